@@ -1,1 +1,47 @@
-//! The vocabulary of Iapetus.
+//! The vocabulary of Iapetus. Nothing here does I/O, reads a clock or awaits.
+//!
+//! - The [`World`] is plain data: who exists, who can talk to whom, and who is in sunlight.
+//! - The [`SystemModel`] says what work costs in time and energy, and how a result is scored.
+//! - A [`Ledger`] records what one manager has promised; a [`View`] is a planner's copy of them all.
+//! - A [`Policy`] reads the view and proposes a [`Plan`]. [`View::price`] validates it and lays it
+//!   out in time as a [`Trajectory`], by the same rules for every policy.
+//! - A [`Backend`] runs the layers.
+
+mod accounting;
+mod backend;
+mod contact;
+mod cost;
+mod feed;
+mod ids;
+mod ledger;
+mod objective;
+mod plan;
+mod policy;
+mod power;
+pub mod random;
+mod routing;
+mod task;
+mod time;
+mod topology;
+mod view;
+mod vit;
+mod world;
+
+pub use accounting::{Action, Quote, Refusal, Scheduled, Trajectory};
+pub use backend::{Backend, BackendError, Computed, Inference, Job, Payload};
+pub use contact::{Contact, Link, Sunlight};
+pub use cost::{CostModel, Ingress, LayerTimes, Profile, SystemModel};
+pub use feed::{Feed, FeedError, Segment};
+pub use ids::{Claim, Domain, NodeId, SwarmId, TaskId};
+pub use ledger::{Booking, Calendar, Ledger, NodeLedger, Resource};
+pub use objective::{Lyapunov, Objective, Pressure, Score};
+pub use plan::{Cursor, Plan, Step};
+pub use policy::{Candidate, Mode, Offer, Policy, Reason};
+pub use power::{Power, PowerMode};
+pub use routing::{Alternatives, Reach, Route, Router};
+pub use task::{Capture, Content, DESCRIPTOR_LEN, Descriptor, Task};
+pub use time::{Interval, Span, Time};
+pub use topology::{Satellite, Swarm, Topology, TopologyError};
+pub use view::{Hop, Run, View};
+pub use vit::{Compression, ModelShape};
+pub use world::World;

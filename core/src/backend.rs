@@ -1,0 +1,99 @@
+//! The seam between the runtime and whatever runs ViT layers.
+
+use serde::{Deserialize, Serialize};
+use thiserror::Error;
+
+use crate::{Content, PowerMode, Span};
+
+/// A task's data as it travels from node to node.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Payload {
+    /// The input.
+    pub content: Content,
+    /// The token count after each layer that has run.
+    pub tokens: Vec<u16>,
+    /// The activation in the backend's encoding; empty before the first layer, and where none is computed.
+    #[serde(with = "serde_bytes")]
+    pub activation: Vec<u8>,
+}
+
+impl Payload {
+    /// The data of a task on which no layer has run.
+    pub fn new(content: Content) -> Self {
+        Self { content, tokens: Vec::new(), activation: Vec::new() }
+    }
+}
+
+/// The next layers to run on a [`Payload`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Job<'a> {
+    /// The token count to leave after each.
+    pub tokens: &'a [u16],
+    /// The node's power mode.
+    pub mode: PowerMode,
+}
+
+impl<'a> Job<'a> {
+    /// Layers that leave `tokens`, in `mode`.
+    pub fn new(tokens: &'a [u16], mode: PowerMode) -> Self {
+        Self { tokens, mode }
+    }
+}
+
+/// What a finished model made of a task.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Inference {
+    /// The quality reached (ρ).
+    pub quality: f64,
+    /// The quality that keeping every token would have reached (ρ_d).
+    pub dense_quality: f64,
+    /// The share of the images whose top class is right, where there are real images.
+    pub accuracy: Option<f64>,
+}
+
+impl Inference {
+    /// A result of `quality`, against `dense_quality` without compression.
+    pub fn new(quality: f64, dense_quality: f64) -> Self {
+        Self { quality, dense_quality, accuracy: None }
+    }
+
+    /// The share of the dense quality that was lost (L).
+    pub fn loss(&self) -> f64 {
+        if self.quality < self.dense_quality {
+            1.0 - self.quality / self.dense_quality
+        } else {
+            0.0
+        }
+    }
+}
+
+/// The outcome of a [`Job`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Computed {
+    /// How long the node's processor is busy.
+    pub elapsed: Span,
+    /// The result, once the last layer has run.
+    pub inference: Option<Inference>,
+}
+
+impl Computed {
+    /// A job that took `elapsed`.
+    pub fn new(elapsed: Span, inference: Option<Inference>) -> Self {
+        Self { elapsed, inference }
+    }
+}
+
+/// Why a [`Job`] could not run. The task fails with this text; the run goes on.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[error("{0}")]
+pub struct BackendError(pub String);
+
+/// Runs ranges of ViT layers. Each resource manager and ground endpoint owns one.
+pub trait Backend {
+    /// Runs the layers that follow those in `payload.tokens`, and appends `job.tokens` to it.
+    fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError>;
+}

@@ -1,0 +1,215 @@
+//! What one manager has promised, and what its nodes have accumulated.
+
+mod calendar;
+mod node;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::calendar::{Booking, Calendar, Resource};
+use self::node::Basis;
+pub(crate) use self::node::Load;
+pub use self::node::NodeLedger;
+use crate::{
+    Claim, Domain, Interval, NodeId, Pressure, Refusal, Scheduled, SystemModel, Time, World,
+};
+
+/// The bookings, batteries and pressures of one [`Domain`].
+///
+/// Nothing here ticks. The ledger holds the state at one slot boundary, and works out any later
+/// state on demand, with the same result as stepping the paper's equations 3 and 4 slot by slot.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Ledger {
+    domain: Domain,
+    version: u64,
+    nodes: Vec<NodeLedger>,
+    settled: Time,
+    /// Q at `settled`, and the work admitted in the slot that starts there.
+    queue: f64,
+    admitted: f64,
+    /// The highest mean battery level at any slot boundary so far. Z grows by every fall of the
+    /// mean and shrinks by every rise, never below zero, so it is the drop from this peak.
+    peak_j: f64,
+}
+
+impl Ledger {
+    /// The ledger of `domain` at the start of a run.
+    pub fn new(domain: Domain, world: &World, model: &SystemModel) -> Self {
+        let level_j = model.power.initial_charge * model.power.capacity_j();
+        let members = match &domain {
+            Domain::Swarm(swarm) => world.topology().swarm(*swarm).members(),
+            Domain::Station(station) => std::slice::from_ref(station),
+        };
+        let nodes = members.iter().map(|&node| NodeLedger::new(node, level_j)).collect();
+        Self {
+            domain,
+            version: 0,
+            nodes,
+            settled: Time::ZERO,
+            queue: 0.0,
+            admitted: 0.0,
+            peak_j: level_j,
+        }
+    }
+
+    /// Whose ledger this is.
+    pub fn domain(&self) -> Domain {
+        self.domain
+    }
+
+    /// Grows with every change, so that a late copy never replaces a newer one.
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// The ledger of each node, in the order of the swarm's members.
+    #[inline]
+    pub fn nodes(&self) -> &[NodeLedger] {
+        &self.nodes
+    }
+
+    /// Books all of `steps` for `claim`, or none of them. They must be this domain's, and in sequence.
+    pub fn reserve<'a>(
+        &mut self,
+        world: &World,
+        model: &SystemModel,
+        claim: Claim,
+        steps: impl Iterator<Item = &'a Scheduled> + Clone,
+    ) -> Result<(), Refusal> {
+        let topology = world.topology();
+        for step in steps.clone() {
+            let calendar = self.nodes[topology.seat(step.node)].calendar(step.resource);
+            if !calendar.is_free(step.interval) {
+                return Err(Refusal::Conflict { node: topology.name(step.node).into() });
+            }
+        }
+        for node in &self.nodes {
+            let own = steps.clone().filter(|step| step.node == node.node());
+            let loads: Vec<Load> = own.map(|step| (step.interval, step.power_w)).collect();
+            if !loads.is_empty() && !node.keeps_reserve(world, &model.power, &loads) {
+                return Err(Refusal::Reserve { node: topology.name(node.node()).into() });
+            }
+        }
+        for step in steps {
+            let booking =
+                Booking { claim, planned: step.interval, actual: None, power_w: step.power_w };
+            self.nodes[topology.seat(step.node)].book(step.resource, booking);
+        }
+        self.version += 1;
+        Ok(())
+    }
+
+    /// Frees the bookings of `claim` that have not started.
+    pub fn release(&mut self, claim: Claim) {
+        for node in &mut self.nodes {
+            node.retain(|booking| booking.claim != claim || booking.actual.is_some());
+        }
+        self.version += 1;
+    }
+
+    /// Adds the `work` of a task admitted at `now` to the queue, from the next slot on.
+    pub fn admit(&mut self, world: &World, model: &SystemModel, now: Time, work: f64) {
+        self.settle(world, model, now);
+        self.admitted += work;
+    }
+
+    /// Records that the booked `step` really runs `during` an interval, at `power_w`.
+    pub fn begin(&mut self, world: &World, step: &Scheduled, during: Interval, power_w: f64) {
+        let calendar = self.nodes[world.topology().seat(step.node)].calendar_mut(step.resource);
+        if let Some(booking) = calendar.find_mut(step.interval) {
+            (booking.actual, booking.power_w) = (Some(during), power_w);
+        }
+        self.version += 1;
+    }
+
+    /// Folds everything up to the slot that holds `now` into the batteries and pressures.
+    pub fn settle(&mut self, world: &World, model: &SystemModel, now: Time) {
+        let slot = now.floor(model.lyapunov.slot());
+        self.version += 1;
+        if slot <= self.settled {
+            return;
+        }
+        if matches!(self.domain, Domain::Swarm(_)) {
+            self.peak_j = self.peak_by(world, model, Basis::Actual, slot);
+            self.queue = self.queue_at(world, model, slot);
+        }
+        for node in &mut self.nodes {
+            node.settle(world, &model.power, slot);
+        }
+        (self.settled, self.admitted) = (slot, 0.0);
+    }
+
+    /// The level that a satellite's battery is expected to have at `time`.
+    pub fn battery_j(
+        &self,
+        world: &World,
+        model: &SystemModel,
+        satellite: NodeId,
+        time: Time,
+    ) -> f64 {
+        self.nodes[world.topology().seat(satellite)].level_at(
+            world,
+            &model.power,
+            Basis::Expected,
+            time,
+        )
+    }
+
+    /// A swarm's Q and Z in the slot that holds `now`.
+    pub fn pressure(&self, world: &World, model: &SystemModel, now: Time) -> Pressure {
+        let slot = now.floor(model.lyapunov.slot()).max(self.settled);
+        let peak_j = self.peak_by(world, model, Basis::Expected, slot);
+        let drop_j = peak_j - self.mean_level(world, model, Basis::Expected, slot);
+        Pressure {
+            queue: self.queue_at(world, model, slot),
+            depletion: drop_j.max(0.0) / model.lyapunov.battery_ref_j,
+        }
+    }
+
+    fn queue_at(&self, world: &World, model: &SystemModel, slot: Time) -> f64 {
+        if slot == self.settled || self.queue + self.admitted == 0.0 {
+            return self.queue;
+        }
+        let next = self.settled + model.lyapunov.slot();
+        let after_one = (self.queue - self.service(world, model, self.settled, next)).max(0.0);
+        (after_one + self.admitted - self.service(world, model, next, slot)).max(0.0)
+    }
+
+    /// The sum of Δμ over the slots between two boundaries. A slot has the capacity of its first instant.
+    fn service(&self, world: &World, model: &SystemModel, from: Time, to: Time) -> f64 {
+        let mut served = 0.0;
+        for node in &self.nodes {
+            let mut time = from;
+            while time < to {
+                let (lit, changes) = world.sunlight(node.node()).at(time);
+                let next = changes.min(to).ceil(model.lyapunov.slot());
+                served += model.capacity(lit) * (next - time).secs();
+                time = next;
+            }
+        }
+        served
+    }
+
+    fn mean_level(&self, world: &World, model: &SystemModel, basis: Basis, time: Time) -> f64 {
+        let levels = self.nodes.iter().map(|node| node.level_at(world, &model.power, basis, time));
+        levels.sum::<f64>() / self.nodes.len() as f64
+    }
+
+    /// The mean is linear between its members' corners, so only the boundaries beside those can be a peak.
+    fn peak_by(&self, world: &World, model: &SystemModel, basis: Basis, slot: Time) -> f64 {
+        if self.peak_j >= model.power.capacity_j() {
+            return self.peak_j;
+        }
+        let (length, mut boundaries) = (model.lyapunov.slot(), Vec::new());
+        for node in &self.nodes {
+            node.trace(world, &model.power, node.loads(basis), slot, |time, _| {
+                boundaries.extend([time.floor(length), time.ceil(length)]);
+            });
+        }
+        boundaries.sort_unstable();
+        boundaries.dedup();
+        boundaries
+            .iter()
+            .map(|&time| self.mean_level(world, model, basis, time))
+            .fold(self.peak_j, f64::max)
+    }
+}

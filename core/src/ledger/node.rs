@@ -1,0 +1,180 @@
+//! One node's calendars and battery.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Booking, Calendar, Resource};
+use crate::{Interval, NodeId, Power, Time, World};
+
+/// Extra power that a satellite uses for a time.
+pub(crate) type Load = (Interval, f64);
+
+/// Which bookings drain the battery.
+#[derive(Clone, Copy)]
+pub(super) enum Basis {
+    /// Only steps that have started, when they ran: the truth about the past.
+    Actual,
+    /// Also steps that have yet to start, when they are planned: a forecast.
+    Expected,
+}
+
+/// What is booked on one node, and the state of its battery.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NodeLedger {
+    node: NodeId,
+    calendars: Vec<(Resource, Calendar)>,
+    /// The battery held `level_j` at `settled`; what happens later is worked out on demand.
+    settled: Time,
+    level_j: f64,
+    /// The energy of all bookings, and the end of the last: enough to clear most plans at a glance.
+    booked_j: f64,
+    booked_until: Time,
+}
+
+impl NodeLedger {
+    pub(super) fn new(node: NodeId, level_j: f64) -> Self {
+        let (settled, booked_until) = (Time::ZERO, Time::ZERO);
+        Self { node, calendars: Vec::new(), settled, level_j, booked_j: 0.0, booked_until }
+    }
+
+    /// Whose ledger this is.
+    pub fn node(&self) -> NodeId {
+        self.node
+    }
+
+    /// The bookings of one resource.
+    #[inline]
+    pub fn calendar(&self, resource: Resource) -> &Calendar {
+        self.calendars
+            .iter()
+            .find(|entry| entry.0 == resource)
+            .map_or(Calendar::EMPTY, |entry| &entry.1)
+    }
+
+    /// The bookings of every resource.
+    pub fn bookings(&self) -> impl Iterator<Item = &Booking> {
+        self.calendars.iter().flat_map(|entry| entry.1.bookings())
+    }
+
+    pub(super) fn calendar_mut(&mut self, resource: Resource) -> &mut Calendar {
+        let position =
+            self.calendars.iter().position(|entry| entry.0 == resource).unwrap_or_else(|| {
+                self.calendars.push((resource, Calendar::default()));
+                self.calendars.len() - 1
+            });
+        &mut self.calendars[position].1
+    }
+
+    pub(super) fn book(&mut self, resource: Resource, booking: Booking) {
+        self.booked_j += booking.power_w * booking.planned.length().secs();
+        self.booked_until = self.booked_until.max(booking.planned.end);
+        self.calendar_mut(resource).insert(booking);
+    }
+
+    pub(super) fn retain(&mut self, mut keep: impl FnMut(&Booking) -> bool) {
+        for (_, calendar) in &mut self.calendars {
+            calendar.retain(&mut keep);
+        }
+        self.calendars.retain(|entry| !entry.1.bookings().is_empty());
+        let loads = self.loads(Basis::Expected);
+        (self.booked_j, self.booked_until) = loads
+            .fold((0.0, self.settled), |(sum_j, end), (during, w)| {
+                (sum_j + w * during.length().secs(), end.max(during.end))
+            });
+    }
+
+    /// Moves the battery on to `time`, and drops the bookings that it has absorbed.
+    pub(super) fn settle(&mut self, world: &World, power: &Power, time: Time) {
+        if !world.topology().is_station(self.node) {
+            self.level_j = self.level_at(world, power, Basis::Actual, time);
+        }
+        self.settled = time;
+        self.retain(|booking| booking.actual.is_none_or(|actual| actual.end > time));
+    }
+
+    pub(super) fn level_at(&self, world: &World, power: &Power, basis: Basis, time: Time) -> f64 {
+        self.trace(world, power, self.loads(basis), time, |_, _| {})
+    }
+
+    /// Whether the battery stays above its reserve with `extra` on top of what is booked, from the
+    /// first extra load until the last load has ended and the satellite is in sunlight again.
+    #[inline]
+    pub(crate) fn keeps_reserve(&self, world: &World, power: &Power, extra: &[Load]) -> bool {
+        let (mut first, mut last, mut extra_j) = (Time::MAX, self.booked_until, 0.0);
+        for (during, power_w) in extra {
+            (first, last) = (first.min(during.start), last.max(during.end));
+            extra_j += power_w * during.length().secs();
+        }
+        let enough_without_sun = |until: Time| {
+            let base_j = power.base_w * (until - self.settled).secs();
+            self.level_j - self.booked_j - extra_j - base_j >= power.reserve_j()
+        };
+        if world.topology().is_station(self.node)
+            || enough_without_sun(last.max(world.window().end))
+        {
+            return true;
+        }
+        let until = match world.sunlight(self.node).at(last) {
+            (true, _) => last,
+            (false, sunrise) => sunrise.min(world.window().end).max(last),
+        };
+        let mut lowest_j = f64::INFINITY;
+        enough_without_sun(until) || {
+            let loads = self.loads(Basis::Expected).chain(extra.iter().copied());
+            self.trace(world, power, loads, until, |time, level_j| {
+                if time >= first {
+                    lowest_j = lowest_j.min(level_j);
+                }
+            });
+            // An empty battery stays at zero, which must not pass for keeping a reserve of zero.
+            lowest_j >= power.reserve_j() && lowest_j > 0.0
+        }
+    }
+
+    pub(super) fn loads(&self, basis: Basis) -> impl Iterator<Item = Load> {
+        self.bookings().filter_map(move |booking| {
+            let during = match basis {
+                Basis::Actual => booking.actual?,
+                Basis::Expected => booking.actual.unwrap_or(booking.planned),
+            };
+            Some((during, booking.power_w))
+        })
+    }
+
+    /// Integrates the battery under `loads` up to `until`, and returns its level then. The level is
+    /// piecewise linear, and `corner` is told of every point at which its slope may change.
+    pub(super) fn trace(
+        &self,
+        world: &World,
+        power: &Power,
+        loads: impl Iterator<Item = Load>,
+        until: Time,
+        mut corner: impl FnMut(Time, f64),
+    ) -> f64 {
+        let mut switches = Vec::new();
+        for (during, power_w) in loads {
+            if let Some(during) = during.overlap(Interval::new(self.settled, until)) {
+                switches.extend([(during.start, power_w), (during.end, -power_w)]);
+            }
+        }
+        switches.sort_by_key(|switch| switch.0);
+        let mut switches = switches.into_iter().peekable();
+
+        let (mut time, mut level_j, mut load_w) = (self.settled, self.level_j, power.base_w);
+        while time < until {
+            while let Some((_, change_w)) = switches.next_if(|switch| switch.0 <= time) {
+                load_w += change_w;
+            }
+            let (lit, changes) = world.sunlight(self.node).at(time);
+            let next = changes.min(until).min(switches.peek().map_or(until, |switch| switch.0));
+            let net_w = if lit { power.solar_w } else { 0.0 } - load_w;
+            let unbounded_j = level_j + net_w * (next - time).secs();
+            let bounded_j = unbounded_j.clamp(0.0, power.capacity_j());
+            if bounded_j != unbounded_j && bounded_j != level_j {
+                corner(time + crate::Span::from_secs((bounded_j - level_j) / net_w), bounded_j);
+            }
+            (time, level_j) = (next, bounded_j);
+            corner(time, level_j);
+        }
+        level_j
+    }
+}

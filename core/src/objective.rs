@@ -1,0 +1,116 @@
+//! How outcomes and plans are scored: the cost Φ and the Lyapunov score Ψ.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Span, Task};
+
+/// The weights of the cost Φ: the `[objective]` table of a scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Objective {
+    /// ω_D.
+    pub latency: f64,
+    /// ω_E.
+    pub energy: f64,
+    /// ω_A.
+    pub quality: f64,
+    /// The battery draw that counts as much as a whole deadline of latency (E_ref).
+    pub energy_ref_j: f64,
+}
+
+impl Default for Objective {
+    fn default() -> Self {
+        Self { latency: 0.3, energy: 0.3, quality: 0.4, energy_ref_j: 40.0 }
+    }
+}
+
+impl Objective {
+    /// Φ, the paper's equation 1. `quality_loss` is relative to the dense quality.
+    #[inline]
+    pub fn cost(&self, task: &Task, latency: Span, battery_j: f64, quality_loss: f64) -> f64 {
+        self.latency * latency.secs() / task.allowance().secs()
+            + self.energy * battery_j / self.energy_ref_j
+            + self.quality * quality_loss
+    }
+}
+
+/// The constants of drift-plus-penalty control: the `[lyapunov]` table of a scenario.
+///
+/// Workload is counted in dense tasks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Lyapunov {
+    /// The weight of the task's own cost against the two pressures (V).
+    pub cost_weight: f64,
+    /// How often the pressures move (Δ).
+    pub slot_s: f64,
+    /// The backlog that a swarm should have (θ).
+    pub queue_target: f64,
+    /// The scale of a backlog (Q_ref).
+    pub queue_ref: f64,
+    /// The scale of a battery's depletion (B_ref).
+    pub battery_ref_j: f64,
+}
+
+impl Default for Lyapunov {
+    fn default() -> Self {
+        Self {
+            cost_weight: 50.0,
+            slot_s: 0.1,
+            queue_target: 0.0,
+            queue_ref: 3.0,
+            battery_ref_j: 400.0,
+        }
+    }
+}
+
+impl Lyapunov {
+    /// Δ.
+    #[inline]
+    pub fn slot(&self) -> Span {
+        Span::from_secs(self.slot_s)
+    }
+
+    /// Ψ, the paper's equation 5, for a plan of cost Φ that gives a swarm under `pressure` some
+    /// `work` and draws `mean_battery_j` from each of its satellites on average.
+    #[inline]
+    pub fn score(&self, pressure: Pressure, work: f64, mean_battery_j: f64, cost: f64) -> Score {
+        Score {
+            workload: (pressure.queue - self.queue_target) * work
+                / (self.queue_ref * self.queue_ref),
+            battery: pressure.depletion * mean_battery_j / self.battery_ref_j,
+            cost: self.cost_weight * cost,
+        }
+    }
+}
+
+/// What a swarm has accumulated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Pressure {
+    /// The virtual workload queue (Q), in dense tasks.
+    pub queue: f64,
+    /// The virtual battery deficit (Z).
+    pub depletion: f64,
+}
+
+/// The three terms of Ψ. Lower is better.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// (Q − θ) W / Q_ref².
+    pub workload: f64,
+    /// Z E / B_ref.
+    pub battery: f64,
+    /// V Φ.
+    pub cost: f64,
+}
+
+impl Score {
+    /// Ψ.
+    #[inline]
+    pub fn total(&self) -> f64 {
+        self.workload + self.battery + self.cost
+    }
+}

@@ -1,0 +1,105 @@
+//! A satellite's power budget.
+
+use serde::{Deserialize, Serialize};
+
+/// Which speed and power a processor runs at. A step keeps the mode it started in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PowerMode {
+    /// A satellite in sunlight (the Orin's MAXN mode).
+    Sunlit,
+    /// A satellite in the Earth's shadow (the Orin's 30 W mode).
+    Eclipse,
+    /// A ground station, which has no battery.
+    Ground,
+}
+
+/// The powers and the battery of every satellite: the `[power]` table of a scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Power {
+    /// What the platform always uses.
+    pub base_w: f64,
+    /// What the panels give in sunlight.
+    pub solar_w: f64,
+    /// What computing adds in sunlight.
+    pub compute_sunlit_w: f64,
+    /// What computing adds in eclipse.
+    pub compute_eclipse_w: f64,
+    /// What each busy inter-satellite link adds.
+    pub isl_w: f64,
+    /// What the downlink adds.
+    pub gsl_w: f64,
+    /// The battery's capacity (B_max).
+    pub battery_wh: f64,
+    /// The share of the capacity that no plan may use (B_min / B_max).
+    pub reserve: f64,
+    /// The share of the capacity held at the start.
+    pub initial_charge: f64,
+}
+
+impl Default for Power {
+    fn default() -> Self {
+        Self {
+            base_w: 6.62,
+            solar_w: 19.2,
+            compute_sunlit_w: 16.42,
+            compute_eclipse_w: 5.59,
+            isl_w: 8.5,
+            gsl_w: 10.0,
+            battery_wh: 60.0,
+            reserve: 0.2,
+            initial_charge: 1.0,
+        }
+    }
+}
+
+impl Power {
+    /// B_max.
+    #[inline]
+    pub fn capacity_j(&self) -> f64 {
+        self.battery_wh * 3600.0
+    }
+
+    /// B_min.
+    #[inline]
+    pub fn reserve_j(&self) -> f64 {
+        self.reserve * self.capacity_j()
+    }
+
+    /// What computing in `mode` adds to a satellite's load.
+    #[inline]
+    pub fn compute_w(&self, mode: PowerMode) -> f64 {
+        match mode {
+            PowerMode::Sunlit => self.compute_sunlit_w,
+            PowerMode::Eclipse => self.compute_eclipse_w,
+            PowerMode::Ground => 0.0,
+        }
+    }
+
+    /// The part of a lone load of `extra_w` that comes from the battery, and so is charged to the task.
+    #[inline]
+    pub fn draw_w(&self, mode: PowerMode, extra_w: f64) -> f64 {
+        let shortfall_w = match mode {
+            PowerMode::Sunlit => self.base_w - self.solar_w,
+            PowerMode::Eclipse => self.base_w,
+            PowerMode::Ground => return 0.0,
+        };
+        (shortfall_w + extra_w).max(0.0) - shortfall_w.max(0.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spare_sunlight_is_free() {
+        let power = Power::default();
+        let compute = |mode| power.draw_w(mode, power.compute_w(mode));
+        assert!((compute(PowerMode::Sunlit) - 3.84).abs() < 1e-9);
+        assert!((compute(PowerMode::Eclipse) - 5.59).abs() < 1e-9);
+        assert_eq!(power.draw_w(PowerMode::Sunlit, power.gsl_w), 0.0);
+    }
+}

@@ -1,0 +1,237 @@
+//! Contact-aware, store-and-forward routing that counts the queue on every link.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::{Cursor, Hop, Interval, NodeId, Time, View};
+
+/// Which routes to a node are offered after the earliest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Alternatives {
+    /// None.
+    None,
+    /// Up to this many in all, each drawing less battery than every earlier one.
+    Frugal(usize),
+    /// As `Frugal`, and also routes that leave the origin by another link.
+    Diverse(usize),
+}
+
+/// A path for one payload.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Route {
+    /// The receiver of each hop; empty if the data is already there.
+    pub hops: Vec<NodeId>,
+    /// When the last of them has the data.
+    pub arrival: Time,
+    /// The battery draw of the senders.
+    pub battery_j: f64,
+}
+
+/// One way of reaching a node. [`Router::route`] spells it out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Reach {
+    /// The node reached.
+    pub node: NodeId,
+    /// When it has the data.
+    pub arrival: Time,
+    /// The battery draw so far.
+    pub battery_j: f64,
+    /// The hops so far.
+    pub hops: u32,
+    first_hop: NodeId,
+    /// Its own index among the router's labels, and that of the reach that it extends.
+    label: u32,
+    parent: u32,
+    /// Once offered, the reach of the same node that was offered before it.
+    earlier: Option<u32>,
+}
+
+/// Yields the nodes that a payload can reach by a deadline, in order of arrival, the origin first.
+///
+/// It explores only as far as it is asked to, so stopping early makes the work independent of the
+/// size of the constellation. A satellite that would break its battery reserve does not relay.
+pub struct Router<'a> {
+    view: &'a View,
+    bytes: u64,
+    deadline: Time,
+    alternatives: Alternatives,
+    ground: bool,
+    /// When the data may leave the origin and at what draw, after a resize if one is needed.
+    departure: Option<(Time, f64)>,
+    labels: Vec<Reach>,
+    frontier: BinaryHeap<Reverse<(Time, u32)>>,
+    last_offered: FxHashMap<NodeId, u32>,
+    unexpanded: Option<Reach>,
+}
+
+impl<'a> Router<'a> {
+    /// Earliest routes to satellites for the data at `from`.
+    pub fn new(view: &'a View, from: Cursor, deadline: Time) -> Self {
+        let departure = match view.resize(&from) {
+            None => Some((from.ready, 0.0)),
+            Some(run) => view
+                .affords(from.holder, run.interval, run.power_w)
+                .then_some((run.interval.end, run.battery_j)),
+        };
+        let (node, arrival) = (from.holder, from.ready);
+        let mut labels = Vec::with_capacity(128);
+        let origin = Reach {
+            node,
+            arrival,
+            battery_j: 0.0,
+            hops: 0,
+            first_hop: node,
+            label: 0,
+            parent: 0,
+            earlier: None,
+        };
+        labels.push(origin);
+        Self {
+            view,
+            bytes: view.costs().payload_bytes(from.layers_done, from.tokens),
+            deadline,
+            alternatives: Alternatives::None,
+            ground: false,
+            departure,
+            labels,
+            frontier: BinaryHeap::from([Reverse((arrival, 0))]),
+            last_offered: FxHashMap::with_capacity_and_hasher(64, Default::default()),
+            unexpanded: None,
+        }
+    }
+
+    /// Also yields later routes to a node.
+    #[must_use]
+    pub fn with_alternatives(mut self, alternatives: Alternatives) -> Self {
+        self.alternatives = alternatives;
+        self
+    }
+
+    /// Also yields stations: from each satellite reached, the one that has the data first.
+    #[must_use]
+    pub fn with_ground(mut self) -> Self {
+        self.ground = true;
+        self
+    }
+
+    /// The reaches that lead to `reach`, from itself back to the origin.
+    pub fn trail(&self, reach: Reach) -> impl Iterator<Item = Reach> {
+        std::iter::successors(Some(reach), |reach| {
+            (reach.hops > 0).then(|| self.labels[reach.parent as usize])
+        })
+    }
+
+    /// The path behind a reach that this router yielded.
+    pub fn route(&self, reach: Reach) -> Route {
+        let mut hops: Vec<_> =
+            self.trail(reach).take(reach.hops as usize).map(|reach| reach.node).collect();
+        hops.reverse();
+        Route { hops, arrival: reach.arrival, battery_j: reach.battery_j }
+    }
+
+    /// The first `count` routes to nodes that are `wanted`.
+    pub fn routes(mut self, count: usize, wanted: impl Fn(NodeId) -> bool) -> Vec<Route> {
+        let reaches: Vec<_> =
+            self.by_ref().filter(|reach| wanted(reach.node)).take(count).collect();
+        reaches.into_iter().map(|reach| self.route(reach)).collect()
+    }
+
+    /// Whether a later route to `node` with this first hop and draw adds nothing to those offered.
+    fn is_dominated(&self, node: NodeId, first_hop: NodeId, battery_j: f64) -> bool {
+        let (limit, diverse) = match self.alternatives {
+            Alternatives::None => (1, false),
+            Alternatives::Frugal(limit) => (limit, false),
+            Alternatives::Diverse(limit) => (limit, true),
+        };
+        let last = self.last_offered.get(&node).map(|&label| &self.labels[label as usize]);
+        let offered =
+            std::iter::successors(last, |reach| Some(&self.labels[reach.earlier? as usize]));
+        (1..).zip(offered).any(|(count, earlier)| {
+            let same_way = !diverse || earlier.hops == 0 || earlier.first_hop == first_hop;
+            count >= limit || (same_way && earlier.battery_j <= battery_j)
+        })
+    }
+
+    fn expand(&mut self, from: Reach) {
+        let departure =
+            if from.hops == 0 { self.departure } else { Some((from.arrival, from.battery_j)) };
+        let Some((ready, battery_j)) = departure else { return };
+        let (view, within) = (self.view, Interval::new(ready, self.deadline));
+        let from = Reach { battery_j, ..from };
+        for link in view.world().links(from.node) {
+            if !self.is_dominated(link.to, from.first_hop_via(link.to), battery_j) {
+                self.push(from, view.hop_over(link, self.bytes, within));
+            }
+        }
+        if self.ground {
+            self.push(from, view.downlink(from.node, self.bytes, within));
+        }
+    }
+
+    fn push(&mut self, from: Reach, hop: Option<Hop>) {
+        let Some(hop) = hop.filter(|hop| self.view.affords(from.node, hop.interval, hop.power_w))
+        else {
+            return;
+        };
+        let label = self.labels.len() as u32;
+        self.frontier.push(Reverse((hop.arrival, label)));
+        self.labels.push(Reach {
+            node: hop.to,
+            arrival: hop.arrival,
+            battery_j: from.battery_j + hop.battery_j,
+            hops: from.hops + 1,
+            first_hop: from.first_hop_via(hop.to),
+            label,
+            parent: from.label,
+            earlier: None,
+        });
+    }
+}
+
+impl Reach {
+    fn first_hop_via(&self, next: NodeId) -> NodeId {
+        if self.hops == 0 { next } else { self.first_hop }
+    }
+}
+
+impl Iterator for Router<'_> {
+    type Item = Reach;
+
+    fn next(&mut self) -> Option<Reach> {
+        if let Some(reach) = self.unexpanded.take() {
+            self.expand(reach);
+        }
+        while let Some(Reverse((_, label))) = self.frontier.pop() {
+            let reach = self.labels[label as usize];
+            if !self.is_dominated(reach.node, reach.first_hop, reach.battery_j) {
+                self.labels[label as usize].earlier = self.last_offered.insert(reach.node, label);
+                self.unexpanded = Some(reach);
+                return Some(reach);
+            }
+        }
+        None
+    }
+}
+
+impl View {
+    /// Up to `count` routes from `from` to the satellite `to`, earliest first. Each leaves by a link
+    /// of its own or draws less battery than those before it.
+    pub fn routes(&self, from: Cursor, to: NodeId, deadline: Time, count: usize) -> Vec<Route> {
+        let router =
+            Router::new(self, from, deadline).with_alternatives(Alternatives::Diverse(count));
+        router.routes(count, |node| node == to)
+    }
+
+    /// Up to `count` routes from `from` to any station, earliest first.
+    pub fn ground_exits(&self, from: Cursor, deadline: Time, count: usize) -> Vec<Route> {
+        let router =
+            Router::new(self, from, deadline).with_alternatives(Alternatives::Diverse(count));
+        router.with_ground().routes(count, |node| self.topology().is_station(node))
+    }
+}

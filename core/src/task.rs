@@ -1,0 +1,74 @@
+//! What a sensing satellite captures, split into what a policy may see and what it may not.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Interval, NodeId, Span, TaskId, Time};
+
+/// The number of statistics in a [`Descriptor`].
+pub const DESCRIPTOR_LEN: usize = 16;
+
+/// Cheap statistics of a task's images (ξ): all that a policy knows of their content.
+pub type Descriptor = [f32; DESCRIPTOR_LEN];
+
+/// A batch of images to classify, as a policy sees it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Task {
+    /// Its number.
+    pub id: TaskId,
+    /// The sensing satellite (n).
+    pub source: NodeId,
+    /// When the images exist.
+    pub release: Time,
+    /// The last instant at which the result counts.
+    pub deadline: Time,
+    /// The lowest quality that counts (ρ_min).
+    pub quality_target: f64,
+    /// Statistics of the content (ξ).
+    pub descriptor: Descriptor,
+}
+
+impl Task {
+    /// A task released at the start of `window` and due at its end.
+    pub fn new(
+        id: TaskId,
+        source: NodeId,
+        window: Interval,
+        quality_target: f64,
+        descriptor: Descriptor,
+    ) -> Self {
+        Self { id, source, release: window.start, deadline: window.end, quality_target, descriptor }
+    }
+
+    /// The time from release to deadline (D_max).
+    #[inline]
+    pub fn allowance(&self) -> Span {
+        self.deadline - self.release
+    }
+}
+
+/// What the images really are. Only a [`Backend`](crate::Backend) reads this.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Content {
+    /// The parameters of the quality model, in place of images.
+    Modelled {
+        /// How much token removal hurts (s).
+        sensitivity: f64,
+        /// The quality with every token kept (ρ_d).
+        dense_quality: f64,
+    },
+    /// Image files, each with the index of its true class.
+    Images(Vec<(PathBuf, u32)>),
+}
+
+/// A task together with its hidden content.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Capture {
+    /// What policies see.
+    pub task: Task,
+    /// What backends see.
+    pub content: Content,
+}

@@ -1,0 +1,235 @@
+//! What a planner may read, and the price of a single step on it.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Contact, CostModel, Cursor, Domain, Ingress, Interval, Ledger, Link, NodeId, NodeLedger,
+    PowerMode, Pressure, Resource, Segment, Span, SwarmId, SystemModel, Task, Time, Topology,
+    World,
+};
+
+/// The earliest time at which a processor can take a piece of work.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Run {
+    /// When the processor is busy.
+    pub interval: Interval,
+    /// The power mode at the start.
+    pub mode: PowerMode,
+    /// What the work adds to the node's load.
+    pub power_w: f64,
+    /// The battery draw charged to the task.
+    pub battery_j: f64,
+}
+
+/// The earliest time at which data can cross one link.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Hop {
+    /// The receiver.
+    pub to: NodeId,
+    /// When the transmitter is busy. It lies inside one contact.
+    pub interval: Interval,
+    /// When the receiver has the data.
+    pub arrival: Time,
+    /// What sending adds to the sender's load.
+    pub power_w: f64,
+    /// The battery draw charged to the task.
+    pub battery_j: f64,
+}
+
+/// The world, and the latest ledger that each manager has published.
+///
+/// It may be stale, and holds no true quality and no later arrival. Its methods reserve nothing.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct View {
+    now: Time,
+    lead: Span,
+    world: World,
+    model: SystemModel,
+    ledgers: Vec<Arc<Ledger>>,
+}
+
+impl View {
+    /// The view at the start of a run. A commit takes `lead`, so no step is planned sooner than that.
+    pub fn new(world: World, model: SystemModel, lead: Span) -> Self {
+        let ledgers =
+            world.topology().domains().map(|domain| Ledger::new(domain, &world, &model).into());
+        Self { now: Time::ZERO, lead, ledgers: ledgers.collect(), world, model }
+    }
+
+    /// Moves the clock on. Only the host holds a view mutably.
+    pub fn advance(&mut self, now: Time) {
+        self.now = now;
+    }
+
+    /// Takes a published ledger, unless a newer one is already here.
+    pub fn update(&mut self, ledger: Arc<Ledger>) {
+        let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
+        if ledger.version() > held.version() {
+            *held = ledger;
+        }
+    }
+
+    /// Rolls the window: appends `segment`, and drops what ended before `keep_from`.
+    pub fn roll(&mut self, segment: Segment, keep_from: Time) {
+        self.world.forget_before(keep_from);
+        self.world.extend(segment);
+    }
+
+    /// The present.
+    #[inline]
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// Contacts and sunlight, at least an orbit ahead.
+    #[inline]
+    pub fn world(&self) -> &World {
+        &self.world
+    }
+
+    /// The nodes, planes and swarms.
+    #[inline]
+    pub fn topology(&self) -> &Topology {
+        self.world.topology()
+    }
+
+    /// Powers, weights and constants.
+    #[inline]
+    pub fn model(&self) -> &SystemModel {
+        &self.model
+    }
+
+    /// The backbone, with its times and sizes.
+    #[inline]
+    pub fn costs(&self) -> &CostModel {
+        self.model.costs()
+    }
+
+    /// The ledger of a swarm or station.
+    #[inline]
+    pub fn ledger(&self, domain: Domain) -> &Ledger {
+        &self.ledgers[self.topology().domain_index(domain)]
+    }
+
+    /// What is booked on `node`.
+    #[inline]
+    pub fn node(&self, node: NodeId) -> &NodeLedger {
+        &self.ledger(self.topology().domain_of(node)).nodes()[self.topology().seat(node)]
+    }
+
+    /// A swarm's Q and Z now.
+    pub fn pressure(&self, swarm: SwarmId) -> Pressure {
+        self.ledger(Domain::Swarm(swarm)).pressure(&self.world, &self.model, self.now)
+    }
+
+    /// What a satellite's battery holds now.
+    pub fn battery_j(&self, satellite: NodeId) -> f64 {
+        let ledger = self.ledger(self.topology().domain_of(satellite));
+        ledger.battery_j(&self.world, &self.model, satellite, self.now)
+    }
+
+    /// Where a plan for `task` starts: at its source, as soon as a commit could be through.
+    pub fn origin(&self, task: &Task) -> Cursor {
+        Cursor {
+            holder: task.source,
+            ready: task.release.max(self.now + self.lead),
+            layers_done: 0,
+            tokens: self.costs().shape.tokens,
+            needs_resize: self.costs().ingress == Ingress::Resized,
+        }
+    }
+
+    /// The first gap from `ready` on in which `node` can work for `length(mode)`, where the mode is
+    /// that of the gap's start.
+    #[inline]
+    pub fn run(&self, node: NodeId, mut ready: Time, length: impl Fn(PowerMode) -> Span) -> Run {
+        let calendar = self.node(node).calendar(Resource::Processor);
+        loop {
+            let (mode, changes) = self.world.mode(node, ready);
+            let length = length(mode).max(Span::from_nanos(1));
+            let start = calendar.earliest(ready, length);
+            if start < changes || changes == Time::MAX {
+                let power_w = self.model.power.compute_w(mode);
+                let battery_j = self.model.power.draw_w(mode, power_w) * length.secs();
+                return Run {
+                    interval: Interval::lasting(start, length),
+                    mode,
+                    power_w,
+                    battery_j,
+                };
+            }
+            ready = changes;
+        }
+    }
+
+    /// The resize that must come before the data at `cursor` may be sent, if one must.
+    pub fn resize(&self, cursor: &Cursor) -> Option<Run> {
+        let length = |mode| self.costs().profile.times(mode).resize;
+        cursor.needs_resize.then(|| self.run(cursor.holder, cursor.ready, length))
+    }
+
+    /// The earliest way to send `bytes` from `from` to `to` that starts and arrives `within` an interval.
+    pub fn hop(&self, from: NodeId, to: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
+        self.earliest_hop(self.world.contacts_between(from, to, within), bytes, within)
+    }
+
+    /// [`Self::hop`] for a link that the caller already holds.
+    #[inline]
+    pub fn hop_over(&self, link: &Link, bytes: u64, within: Interval) -> Option<Hop> {
+        self.earliest_hop(link.contacts.iter(), bytes, within)
+    }
+
+    /// [`Self::hop`] to whichever station has the data first.
+    pub fn downlink(&self, from: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
+        self.earliest_hop(self.world.passes(from, within), bytes, within)
+    }
+
+    /// Whether `node` keeps its battery reserve if it also uses `power_w` `during` an interval.
+    #[inline]
+    pub fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
+        self.node(node).keeps_reserve(&self.world, &self.model.power, &[(during, power_w)])
+    }
+
+    /// The resource that sending to `to` occupies, and the power that it takes.
+    #[inline]
+    pub fn transmitter(&self, to: NodeId) -> (Resource, f64) {
+        if self.topology().is_station(to) {
+            (Resource::Downlink, self.model.power.gsl_w)
+        } else {
+            (Resource::Link(to), self.model.power.isl_w)
+        }
+    }
+
+    /// `contacts` share a sender and come in order of start.
+    #[inline]
+    fn earliest_hop<'a>(
+        &self,
+        contacts: impl Iterator<Item = &'a Contact>,
+        bytes: u64,
+        within: Interval,
+    ) -> Option<Hop> {
+        let mut best: Option<Hop> = None;
+        for contact in contacts.filter(|contact| contact.interval.end > within.start) {
+            let latest = best.map_or(within.end, |best| best.arrival - Span::from_nanos(1));
+            if contact.interval.start >= latest {
+                break;
+            }
+            let ((resource, power_w), airtime) =
+                (self.transmitter(contact.b), contact.airtime(bytes));
+            let calendar = self.node(contact.a).calendar(resource);
+            let start = calendar.earliest(within.start.max(contact.interval.start), airtime);
+            let interval = Interval::lasting(start, airtime);
+            let arrival = interval.end + contact.delay;
+            if interval.end <= contact.interval.end && arrival <= latest {
+                let draw_w = self.model.power.draw_w(self.world.mode(contact.a, start).0, power_w);
+                let battery_j = draw_w * airtime.secs();
+                best = Some(Hop { to: contact.b, interval, arrival, power_w, battery_j });
+            }
+        }
+        best
+    }
+}

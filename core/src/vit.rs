@@ -1,0 +1,134 @@
+//! The shape of a Vision Transformer, and the rules for removing its tokens.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// The dimensions that decide what a Vision Transformer costs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ModelShape {
+    /// Transformer blocks (L).
+    pub layers: u16,
+    /// Tokens per image entering the first block, the class token included.
+    pub tokens: u16,
+    /// The width of a token.
+    pub width: u32,
+    /// The width of the MLP's hidden layer.
+    pub mlp_width: u32,
+}
+
+impl ModelShape {
+    /// ViT-L/16 at 224 px.
+    pub const VIT_L16: Self = Self::new(24, 197, 1024, 4096);
+    /// ViT-H/14 at 224 px.
+    pub const VIT_H14: Self = Self::new(32, 257, 1280, 5120);
+    /// DINOv2-L/14 at 224 px, without registers.
+    pub const DINOV2_L14: Self = Self::new(24, 257, 1024, 4096);
+
+    /// A model of `layers` blocks that starts with `tokens` tokens.
+    pub const fn new(layers: u16, tokens: u16, width: u32, mlp_width: u32) -> Self {
+        Self { layers, tokens, width, mlp_width }
+    }
+
+    /// Multiply-accumulates per image in one block's attention over `tokens`.
+    #[inline]
+    pub fn attention_macs(&self, tokens: u16) -> f64 {
+        let (tokens, width) = (f64::from(tokens), f64::from(self.width));
+        4.0 * tokens * width * width + 2.0 * tokens * tokens * width
+    }
+
+    /// Multiply-accumulates per image in one block's MLP over `tokens`.
+    #[inline]
+    pub fn mlp_macs(&self, tokens: u16) -> f64 {
+        2.0 * f64::from(tokens) * f64::from(self.width) * f64::from(self.mlp_width)
+    }
+
+    /// Multiply-accumulates per image in all blocks, with every token kept.
+    #[inline]
+    pub fn dense_macs(&self) -> f64 {
+        f64::from(self.layers) * (self.attention_macs(self.tokens) + self.mlp_macs(self.tokens))
+    }
+
+    /// The workload (W) of a block that takes `before` tokens and leaves `after`, in dense tasks.
+    /// Tokens go between attention and the MLP.
+    #[inline]
+    pub fn work(&self, before: u16, after: u16) -> f64 {
+        (self.attention_macs(before) + self.mlp_macs(after)) / self.dense_macs()
+    }
+
+    /// The token count after each layer when none is removed.
+    pub fn dense(&self) -> Vec<u16> {
+        vec![self.tokens; usize::from(self.layers)]
+    }
+
+    /// The token count after each layer when layer `n` (from 0) is asked to remove `remove(n)`.
+    /// Each request is clamped to [`Compression::max_removal`].
+    pub fn schedule(&self, mut remove: impl FnMut(usize) -> u16) -> Vec<u16> {
+        let mut tokens = self.tokens;
+        (0..usize::from(self.layers))
+            .map(|layer| {
+                tokens -= remove(layer).min(Compression::max_removal(tokens));
+                tokens
+            })
+            .collect()
+    }
+}
+
+/// How a block sheds tokens.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Compression {
+    /// Merge the most similar pairs.
+    #[default]
+    ToMe,
+    /// Drop the patches of smallest norm.
+    TopK,
+}
+
+impl Compression {
+    /// The most that one block can remove of `tokens`: half of those besides the class token.
+    #[inline]
+    pub const fn max_removal(tokens: u16) -> u16 {
+        tokens.saturating_sub(1) / 2
+    }
+}
+
+impl fmt::Display for Compression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::ToMe => "tome",
+            Self::TopK => "topk",
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn macs_match_the_published_counts() {
+        let published = [
+            (ModelShape::VIT_L16, 61.6),
+            (ModelShape::VIT_H14, 167.3),
+            (ModelShape::DINOV2_L14, 81.0),
+        ];
+        for (shape, gmac) in published {
+            // The published counts include the patch embedding, which is under 0.3 %.
+            assert!((shape.dense_macs() / 1e9 / gmac - 1.0).abs() < 0.004, "{shape:?}");
+        }
+    }
+
+    #[test]
+    fn eight_a_block_leaves_13_then_7() {
+        assert_eq!(ModelShape::VIT_L16.schedule(|_| 8)[22..], [13, 7]);
+    }
+
+    #[test]
+    fn the_class_token_and_one_patch_always_survive() {
+        assert_eq!(ModelShape::VIT_L16.schedule(|_| u16::MAX).last(), Some(&2));
+    }
+}

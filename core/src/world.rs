@@ -1,0 +1,220 @@
+//! The constellation as plain data, in a rolling window.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Contact, Interval, Link, NodeId, PowerMode, Segment, Span, Sunlight, Time, Topology};
+
+/// The nodes, with their contacts and sunlight over a window of time. It holds no orbits.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct World {
+    topology: Topology,
+    window: Interval,
+    skies: Vec<Sky>,
+}
+
+/// What one satellite sees.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Sky {
+    links: Vec<Link>,
+    /// Ground contacts by start. They may overlap, so `longest_pass` bounds the search for open ones.
+    passes: Vec<Contact>,
+    longest_pass: Span,
+    sunlight: Sunlight,
+}
+
+impl World {
+    /// A world that knows nothing of any time yet.
+    pub fn new(topology: Topology) -> Self {
+        let skies = vec![Sky::default(); topology.satellites().len()];
+        Self { topology, window: Interval::default(), skies }
+    }
+
+    /// Appends the next segment. A contact cut by the seam is joined, and keeps its first delay.
+    pub fn extend(&mut self, mut segment: Segment) {
+        let seam = self.window.end;
+        segment.contacts.sort_by_key(|contact| (contact.interval, contact.a, contact.b));
+        for contact in segment.contacts {
+            if self.topology.is_station(contact.b) {
+                self.skies[contact.a.index()].add_pass(contact, seam);
+            } else {
+                let back = Contact { a: contact.b, b: contact.a, ..contact };
+                self.skies[contact.a.index()].add_link(contact, seam);
+                self.skies[back.a.index()].add_link(back, seam);
+            }
+        }
+        segment.sunlight.sort();
+        for (satellite, lit) in segment.sunlight {
+            self.skies[satellite.index()].sunlight.push(lit);
+        }
+        self.window.end = segment.span.end;
+    }
+
+    /// Drops everything that ended by `time`.
+    pub fn forget_before(&mut self, time: Time) {
+        self.window.start = self.window.start.max(time);
+        for sky in &mut self.skies {
+            sky.passes.retain(|pass| pass.interval.end > time);
+            for link in &mut sky.links {
+                link.contacts.retain(|contact| contact.interval.end > time);
+            }
+            sky.sunlight.forget_before(time);
+        }
+    }
+
+    /// The nodes, planes and swarms.
+    #[inline]
+    pub fn topology(&self) -> &Topology {
+        &self.topology
+    }
+
+    /// The time for which contacts and sunlight are known.
+    #[inline]
+    pub fn window(&self) -> Interval {
+        self.window
+    }
+
+    /// The links that leave `node`, in order of receiver. A station has none.
+    #[inline]
+    pub fn links(&self, node: NodeId) -> &[Link] {
+        self.skies.get(node.index()).map_or(&[], |sky| &sky.links)
+    }
+
+    /// The ground contacts of `node` that are open at some time `during` an interval, by start.
+    pub fn passes(&self, node: NodeId, during: Interval) -> impl Iterator<Item = &Contact> {
+        let recent = self.skies.get(node.index()).map_or(&[][..], |sky| {
+            let oldest = during.start - sky.longest_pass;
+            &sky.passes[sky.passes.partition_point(|pass| pass.interval.start < oldest)..]
+        });
+        (recent.iter())
+            .take_while(move |pass| pass.interval.start < during.end)
+            .filter(move |pass| pass.interval.end > during.start)
+    }
+
+    /// The contacts from `from` to `to` that are open at some time `during` an interval, by start.
+    pub fn contacts_between(
+        &self,
+        from: NodeId,
+        to: NodeId,
+        during: Interval,
+    ) -> impl Iterator<Item = &Contact> {
+        let link = self.links(from).iter().find(|link| link.to == to);
+        let passes = self.topology.is_station(to).then(|| self.passes(from, during));
+        (link.into_iter().flat_map(|link| &link.contacts))
+            .chain(passes.into_iter().flatten())
+            .filter(move |contact| contact.b == to && contact.interval.overlap(during).is_some())
+    }
+
+    /// Every contact in the window once: inter-satellite ones by pair, then ground ones by satellite.
+    pub fn contacts(&self) -> impl Iterator<Item = &Contact> {
+        let links = self.skies.iter().flat_map(|sky| &sky.links).flat_map(|link| &link.contacts);
+        links
+            .filter(|contact| contact.a < contact.b)
+            .chain(self.skies.iter().flat_map(|sky| &sky.passes))
+    }
+
+    /// When a satellite is lit.
+    #[inline]
+    pub fn sunlight(&self, satellite: NodeId) -> &Sunlight {
+        &self.skies[satellite.index()].sunlight
+    }
+
+    /// The power mode of `node` at `time`, and when that next changes.
+    #[inline]
+    pub fn mode(&self, node: NodeId, time: Time) -> (PowerMode, Time) {
+        match self.skies.get(node.index()).map(|sky| sky.sunlight.at(time)) {
+            Some((true, until)) => (PowerMode::Sunlit, until),
+            Some((false, until)) => (PowerMode::Eclipse, until),
+            None => (PowerMode::Ground, Time::MAX),
+        }
+    }
+}
+
+impl Sky {
+    fn add_link(&mut self, contact: Contact, seam: Time) {
+        let position = self.links.partition_point(|link| link.to < contact.b);
+        if self.links.get(position).is_none_or(|link| link.to != contact.b) {
+            self.links.insert(position, Link { to: contact.b, contacts: Vec::new() });
+        }
+        let contacts = &mut self.links[position].contacts;
+        if !(contact.interval.start == seam
+            && contacts.last_mut().is_some_and(|last| last.join(&contact)))
+        {
+            contacts.push(contact);
+        }
+    }
+
+    fn add_pass(&mut self, pass: Contact, seam: Time) {
+        let open = if pass.interval.start == seam { &mut self.passes[..] } else { &mut [] };
+        let joined =
+            open.iter_mut().find_map(|earlier| earlier.join(&pass).then_some(earlier.interval));
+        if joined.is_none() {
+            self.passes.push(pass);
+        }
+        self.longest_pass = self.longest_pass.max(joined.unwrap_or(pass.interval).length());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Satellite, Swarm};
+
+    const A: NodeId = NodeId(0);
+    const B: NodeId = NodeId(1);
+    const STATION: NodeId = NodeId(2);
+
+    fn contact(b: NodeId, start_s: f64, end_s: f64) -> Contact {
+        Contact::new(A, b, Interval::from_secs(start_s, end_s), 1e8, Span::from_secs(0.002))
+    }
+
+    fn two_segments() -> World {
+        let satellites = vec![Satellite::new("a", 0, 0), Satellite::new("b", 0, 1)];
+        let topology = Topology::new(satellites, vec!["s".into()], vec![Swarm::new(A, [B])]);
+        let mut world = World::new(topology.unwrap());
+        world.extend(Segment {
+            span: Interval::from_secs(0.0, 100.0),
+            contacts: vec![
+                contact(B, 0.0, 100.0),
+                contact(STATION, 90.0, 100.0),
+                contact(STATION, 5.0, 9.0),
+            ],
+            sunlight: vec![(A, Interval::from_secs(60.0, 100.0))],
+        });
+        world.extend(Segment {
+            span: Interval::from_secs(100.0, 200.0),
+            contacts: vec![contact(B, 100.0, 150.0), contact(STATION, 100.0, 180.0)],
+            sunlight: vec![(A, Interval::from_secs(100.0, 120.0))],
+        });
+        world
+    }
+
+    #[test]
+    fn the_seam_between_segments_cuts_nothing() {
+        let world = two_segments();
+        let all: Vec<_> = world.contacts().copied().collect();
+        assert_eq!(
+            all,
+            [contact(B, 0.0, 150.0), contact(STATION, 5.0, 9.0), contact(STATION, 90.0, 180.0)]
+        );
+        assert_eq!(
+            world.mode(A, Time::from_secs(70.0)),
+            (PowerMode::Sunlit, Time::from_secs(120.0))
+        );
+        assert_eq!(world.passes(A, Interval::from_secs(170.0, 171.0)).count(), 1);
+    }
+
+    #[test]
+    fn links_go_both_ways_and_passes_only_down() {
+        let world = two_segments();
+        let count = |from, to| world.contacts_between(from, to, world.window()).count();
+        assert_eq!([count(A, B), count(B, A), count(A, STATION), count(STATION, A)], [1, 1, 2, 0]);
+    }
+
+    #[test]
+    fn forgetting_keeps_what_is_still_open() {
+        let mut world = two_segments();
+        world.forget_before(Time::from_secs(160.0));
+        assert_eq!(world.contacts().copied().collect::<Vec<_>>(), [contact(STATION, 90.0, 180.0)]);
+        assert!(world.sunlight(A).intervals().is_empty());
+    }
+}
