@@ -14,7 +14,6 @@ const MAX_STEPS: usize = 4096;
 
 /// What a [`Scheduled`] step does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Action {
     /// Shrink the images before they leave the source.
     Resize,

@@ -98,12 +98,15 @@ impl Ledger {
         Ok(())
     }
 
-    /// Frees the bookings of `claim` that have not started.
-    pub fn release(&mut self, claim: Claim) {
-        for node in &mut self.nodes {
-            node.retain(|booking| booking.claim != claim || booking.actual.is_some());
+    /// Frees the bookings of `claim` that have not started, and says whether there were any.
+    pub fn release(&mut self, claim: Claim) -> bool {
+        let unused = |booking: &Booking| booking.claim == claim && booking.actual.is_none();
+        let found = self.nodes.iter().flat_map(NodeLedger::bookings).any(unused);
+        if found {
+            self.nodes.iter_mut().for_each(|node| node.retain(|booking| !unused(booking)));
+            self.version += 1;
         }
-        self.version += 1;
+        found
     }
 
     /// Adds the `work` of a task admitted at `now` to the queue, from the next slot on.

@@ -1,0 +1,140 @@
+//! The backend that computes nothing: time comes from a table and quality from a model.
+
+use std::sync::Arc;
+
+use iapetus_core::{
+    Backend, BackendError, Compression, Computed, Content, CostModel, Inference, Job, Payload,
+};
+
+/// Charges each layer its time from the cost model, and ends with the [`modelled_quality`].
+#[derive(Clone, Debug)]
+pub struct CostTable {
+    costs: Arc<CostModel>,
+}
+
+impl CostTable {
+    /// A backend for `costs`. Clones share the table.
+    pub fn new(costs: CostModel) -> Self {
+        Self { costs: Arc::new(costs) }
+    }
+}
+
+impl Backend for CostTable {
+    fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
+        let (shape, first_layer) = (self.costs.shape, payload.tokens.len());
+        let entering = payload.tokens.last().copied().unwrap_or(shape.tokens);
+        if first_layer + job.tokens.len() > usize::from(shape.layers) {
+            return Err(BackendError(format!("the model has only {} layers", shape.layers)));
+        }
+        let mut before = entering;
+        for (layer, &after) in (first_layer + 1..).zip(job.tokens) {
+            if after > before || before - after > Compression::max_removal(before) {
+                return Err(BackendError(format!(
+                    "layer {layer} cannot go from {before} to {after} tokens"
+                )));
+            }
+            before = after;
+        }
+        let elapsed = self.costs.profile.times(job.mode).layers(first_layer, entering, job.tokens);
+        payload.tokens.extend_from_slice(job.tokens);
+        let inference = (payload.tokens.len() == usize::from(shape.layers))
+            .then(|| {
+                modelled_quality(
+                    &payload.content,
+                    self.costs.compression,
+                    shape.tokens,
+                    &payload.tokens,
+                )
+            })
+            .transpose()?;
+        Ok(Computed::new(elapsed, inference))
+    }
+}
+
+/// The quality of `content` when a model that starts with `dense_tokens` leaves `tokens` after each layer.
+///
+/// Removal does damage in proportion to the logarithm of the share removed, and to the square of
+/// the depth that is left. The constants are fixed so that no policy can be favoured;
+/// `docs/model.md` says what they reproduce.
+pub fn modelled_quality(
+    content: &Content,
+    compression: Compression,
+    dense_tokens: u16,
+    tokens: &[u16],
+) -> Result<Inference, BackendError> {
+    let Content::Modelled { sensitivity, dense_quality } = *content else {
+        return Err(BackendError("real images need a backend that runs the model".into()));
+    };
+    let (layers, mut before, mut damage) = (tokens.len() as f64, dense_tokens, 0.0);
+    for (layer, &after) in (1..).zip(tokens) {
+        let depth_left = (layers - f64::from(layer) + 0.5) / layers;
+        damage += depth_left * depth_left * (f64::from(before) / f64::from(after)).ln();
+        before = after;
+    }
+    if compression == Compression::TopK {
+        damage *= 1.6;
+    }
+    Ok(Inference::new(
+        dense_quality * (-0.215 * sensitivity * damage.powf(3.25)).exp(),
+        dense_quality,
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use iapetus_core::{LayerTimes, ModelShape, PowerMode, Profile, Span};
+
+    use super::*;
+
+    const SHAPE: ModelShape = ModelShape::VIT_L16;
+
+    fn class(index: u32) -> Content {
+        Content::Modelled { sensitivity: (f64::from(index) / 29.0).powi(3), dense_quality: 0.95 }
+    }
+
+    fn points_lost(index: u32, compression: Compression, remove: u16) -> f64 {
+        let tokens = SHAPE.schedule(|_| remove);
+        95.0 - 100.0
+            * modelled_quality(&class(index), compression, SHAPE.tokens, &tokens).unwrap().quality
+    }
+
+    fn table() -> CostTable {
+        let times =
+            |dense_s| LayerTimes::from_dense(&SHAPE, Span::from_secs(dense_s), 0.36, Span::ZERO);
+        let profile = Profile { sunlit: times(0.659), eclipse: times(1.784), ground: times(0.02) };
+        CostTable::new(CostModel::new(SHAPE, 32, 34_560_000, profile))
+    }
+
+    #[test]
+    fn losses_are_near_the_two_that_the_paper_reports() {
+        let mean =
+            (0..30).map(|index| points_lost(index, Compression::ToMe, 8)).sum::<f64>() / 30.0;
+        assert!((mean - 0.46).abs() < 0.02, "{mean}");
+        assert!((points_lost(29, Compression::ToMe, 12) - 21.79).abs() < 0.5);
+        assert_eq!(points_lost(29, Compression::ToMe, 0), 0.0);
+        assert!(points_lost(29, Compression::TopK, 8) > points_lost(29, Compression::ToMe, 8));
+    }
+
+    #[test]
+    fn a_cut_changes_neither_time_nor_quality() {
+        let tokens = SHAPE.schedule(|_| 8);
+        let run = |tokens, payload: &mut _| {
+            table().compute(Job::new(tokens, PowerMode::Sunlit), payload).unwrap()
+        };
+        let whole = run(&tokens, &mut Payload::new(class(20)));
+        let mut payload = Payload::new(class(20));
+        let (head, tail) = (run(&tokens[..9], &mut payload), run(&tokens[9..], &mut payload));
+        assert_eq!(head.inference, None);
+        assert_eq!(Computed::new(head.elapsed + tail.elapsed, tail.inference), whole);
+    }
+
+    #[test]
+    fn no_layer_removes_more_than_half() {
+        let run = |after| {
+            table().compute(Job::new(&[after], PowerMode::Sunlit), &mut Payload::new(class(0)))
+        };
+        assert!(run(99).is_ok());
+        assert_eq!(run(98), Err(BackendError("layer 1 cannot go from 197 to 98 tokens".into())));
+        assert!(run(198).is_err());
+    }
+}

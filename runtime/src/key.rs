@@ -1,0 +1,46 @@
+//! Addresses. Actors know each other by these and by nothing else.
+
+use std::fmt;
+
+use iapetus_core::{Domain, NodeId, SwarmId, Topology};
+use serde::{Deserialize, Serialize};
+
+/// A topic on the fabric. It displays as a zenoh key expression, relative to the run's prefix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) enum Key {
+    /// A satellite, as the source of tasks.
+    Sensor(NodeId),
+    /// The leader of a swarm.
+    Leader(SwarmId),
+    /// A swarm's resource manager, or a station's ground endpoint.
+    Manager(Domain),
+    /// Where managers publish their ledgers. Every host subscribes, to keep its view.
+    Ledgers,
+    /// Where finished tasks and steps are published.
+    Records,
+}
+
+impl Key {
+    /// The swarm or station in which the subscriber lives, if it is one actor.
+    pub(crate) fn home(self, topology: &Topology) -> Option<Domain> {
+        match self {
+            Self::Sensor(node) => Some(topology.domain_of(node)),
+            Self::Leader(swarm) => Some(Domain::Swarm(swarm)),
+            Self::Manager(domain) => Some(domain),
+            Self::Ledgers | Self::Records => None,
+        }
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sensor(node) => write!(f, "satellite/{node}/sensor"),
+            Self::Leader(swarm) => write!(f, "swarm/{swarm}/leader"),
+            Self::Manager(Domain::Swarm(swarm)) => write!(f, "swarm/{swarm}/manager"),
+            Self::Manager(Domain::Station(node)) => write!(f, "station/{node}/endpoint"),
+            Self::Ledgers => f.write_str("ledgers"),
+            Self::Records => f.write_str("records"),
+        }
+    }
+}

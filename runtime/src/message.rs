@@ -1,0 +1,141 @@
+//! Everything that the roles say to each other.
+
+use std::sync::Arc;
+
+use iapetus_core::{
+    Candidate, Capture, Claim, Domain, Inference, Ledger, Payload, Plan, Reason, SwarmId, Task,
+    TaskId, Time, Topology, Trajectory,
+};
+use serde::{Deserialize, Serialize};
+
+use crate::record::{Breakdown, StepRecord, TaskRecord};
+
+/// A message, listed in the order of a task's life. Any control message may be lost, repeated or late.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Message {
+    /// Camera to sensing satellite.
+    Capture(Box<Capture>),
+    /// Source to leader: plan candidate number `index`.
+    Plan { task: Arc<Task>, attempt: u32, index: usize, candidate: Candidate },
+    /// Leader to source.
+    Planned { claim: Claim, index: usize, plan: Result<Plan, Reason> },
+    /// Source to the leader of the selected plan.
+    Commit { task: Arc<Task>, attempt: u32, plan: Plan },
+    /// Leader to every manager that the plan touches: hold your part under a lease.
+    Prepare(Arc<Order>),
+    /// Manager to leader: how far it has come with the claim, or why it will not.
+    Vote { claim: Claim, voter: Domain, vote: Result<Stage, Reason> },
+    /// Leader to manager: everyone holds their part, so keep yours.
+    Confirm { claim: Claim, leader: SwarmId },
+    /// To a manager: free whatever of the claim has not started.
+    Abort(Claim),
+    /// Leader to source: all of the plan is reserved, or none.
+    Decided { claim: Claim, verdict: Result<(), Reason> },
+    /// The task's data, reaching the manager of its next step.
+    Handoff(Box<Parcel>),
+    /// The last manager to the source.
+    Report(Box<Report>),
+    /// Source to that manager: stop repeating the report.
+    Reported(Claim),
+    /// Host to manager: the world's window is rolling, so settle and publish.
+    Settle,
+    /// Manager to every view.
+    Ledger(Arc<Ledger>),
+    /// Source to the recorder.
+    Ended(Box<TaskRecord>),
+    /// Manager to the recorder.
+    Ran(Box<StepRecord>),
+    /// A role to its later self.
+    Timer(Timer),
+}
+
+impl Message {
+    /// Whether this travels as a control message, which faults may delay, drop or repeat.
+    pub(crate) fn is_control(&self) -> bool {
+        !matches!(
+            self,
+            Self::Capture(_)
+                | Self::Handoff(_)
+                | Self::Settle
+                | Self::Ended(_)
+                | Self::Ran(_)
+                | Self::Timer(_)
+        )
+    }
+
+    /// The task whose screening, planning or commit this is a part of.
+    pub(crate) fn decides(&self) -> Option<TaskId> {
+        match self {
+            Self::Capture(capture) => Some(capture.task.id),
+            Self::Plan { task, .. } | Self::Commit { task, .. } => Some(task.id),
+            Self::Prepare(order) => Some(order.claim.task),
+            Self::Planned { claim, .. }
+            | Self::Vote { claim, .. }
+            | Self::Confirm { claim, .. }
+            | Self::Decided { claim, .. } => Some(claim.task),
+            _ => None,
+        }
+    }
+}
+
+/// What a role asks to be woken for.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) enum Timer {
+    /// An answer about the claim is overdue, unless it has come.
+    Overdue(Claim),
+    /// The claim's lease or lifetime may be over.
+    Expiry(Claim),
+    /// A step's planned start has come.
+    Dispatch,
+    /// The claim's running step is over.
+    StepEnd(Claim),
+}
+
+/// How far a manager has come with a claim.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Stage {
+    Prepared,
+    Confirmed,
+}
+
+/// A priced plan, as every manager that it touches receives it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Order {
+    pub(crate) claim: Claim,
+    pub(crate) task: Arc<Task>,
+    pub(crate) leader: SwarmId,
+    pub(crate) trajectory: Trajectory,
+}
+
+impl Order {
+    /// The managers of the steps from `first_step` on, each once.
+    pub(crate) fn managers(&self, first_step: usize, topology: &Topology) -> Vec<Domain> {
+        let steps = &self.trajectory.steps[first_step..];
+        let mut domains: Vec<_> = steps.iter().map(|step| topology.domain_of(step.node)).collect();
+        domains.sort_unstable();
+        domains.dedup();
+        domains
+    }
+}
+
+/// A task's data on its way, with what it has cost so far.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Parcel {
+    pub(crate) claim: Claim,
+    /// The index of the step that it is for.
+    pub(crate) step: usize,
+    pub(crate) payload: Payload,
+    /// The time up to which `breakdown` accounts.
+    pub(crate) accounted: Time,
+    pub(crate) breakdown: Breakdown,
+}
+
+/// How a task's execution ended.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Report {
+    pub(crate) claim: Claim,
+    pub(crate) reporter: Domain,
+    pub(crate) finish: Time,
+    pub(crate) breakdown: Breakdown,
+    pub(crate) result: Result<Inference, Reason>,
+}

@@ -1,0 +1,150 @@
+//! What a run reports.
+
+use std::fmt;
+use std::io;
+use std::time::Duration;
+
+use iapetus_core::{
+    Action, Inference, Interval, NodeId, Quote, Reason, Span, SwarmId, TaskId, Time,
+};
+use serde::{Deserialize, Serialize};
+
+/// How a task ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Outcome {
+    /// Finished by its deadline, at or above its quality target.
+    Accomplished,
+    /// Never admitted.
+    Rejected,
+    /// Admitted, but past its deadline.
+    Late,
+    /// Finished in time, but under its quality target.
+    LowQuality,
+    /// Admitted, but lost on the way.
+    Failed,
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Accomplished => "accomplished",
+            Self::Rejected => "rejected",
+            Self::Late => "late",
+            Self::LowQuality => "low_quality",
+            Self::Failed => "failed",
+        })
+    }
+}
+
+/// Where a task's time and battery went, in the terms of the paper's Table 2.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Breakdown {
+    /// Waiting for contacts and links, sending, and propagation.
+    pub link: Span,
+    /// Waiting for a processor.
+    pub wait: Span,
+    /// Computing.
+    pub compute: Span,
+    /// Battery draw of the transfers.
+    pub link_j: f64,
+    /// Battery draw of the computing.
+    pub compute_j: f64,
+    /// Transfers made.
+    pub hops: u32,
+}
+
+impl Breakdown {
+    /// The whole battery draw (E).
+    pub fn battery_j(&self) -> f64 {
+        self.link_j + self.compute_j
+    }
+}
+
+/// How a task was scheduled.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Decision {
+    /// How many times it was screened and planned.
+    pub attempts: u32,
+    /// The swarm of the last plan selected, and that plan's price.
+    pub selected: Option<(SwarmId, Quote)>,
+    /// The first plan that the policy got wrong, even if another was admitted.
+    pub invalid: Option<Reason>,
+}
+
+/// The one final record of a task.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TaskRecord {
+    /// The task.
+    pub task: TaskId,
+    /// Its sensing satellite.
+    pub source: NodeId,
+    /// When it was released.
+    pub release: Time,
+    /// How it ended.
+    pub outcome: Outcome,
+    /// Why, unless it was accomplished.
+    pub reason: Option<Reason>,
+    /// How it was scheduled.
+    pub decision: Decision,
+    /// When its last layer ended, if it did.
+    pub finish: Option<Time>,
+    /// What it used, as far as it came.
+    pub breakdown: Breakdown,
+    /// The model's result, if the last layer ran.
+    pub inference: Option<Inference>,
+    /// Φ, if the last layer ran.
+    pub cost: Option<f64>,
+}
+
+impl TaskRecord {
+    /// From release to the end of the last layer (D).
+    pub fn latency(&self) -> Option<Span> {
+        self.finish.map(|finish| finish - self.release)
+    }
+}
+
+/// A step as it really ran.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StepRecord {
+    /// Its task.
+    pub task: TaskId,
+    /// The node that computed or sent.
+    pub node: NodeId,
+    /// What it did.
+    pub action: Action,
+    /// When. A transfer ends with its last bit sent.
+    pub interval: Interval,
+    /// The battery draw charged to the task.
+    pub battery_j: f64,
+}
+
+/// Receives records as they are published. An error stops the run.
+pub trait Observer {
+    /// A task has ended. `deciding` is the wall-clock time that all roles together spent on
+    /// screening, planning and committing it.
+    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()>;
+
+    /// A step has ended.
+    fn step(&mut self, _record: StepRecord) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Keeps everything, which suits short runs.
+impl Observer for (Vec<TaskRecord>, Vec<StepRecord>) {
+    fn task(&mut self, record: TaskRecord, _: Duration) -> io::Result<()> {
+        self.0.push(record);
+        Ok(())
+    }
+
+    fn step(&mut self, record: StepRecord) -> io::Result<()> {
+        self.1.push(record);
+        Ok(())
+    }
+}

@@ -1,0 +1,72 @@
+//! The one total order of a simulation.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use iapetus_core::Time;
+use serde::{Deserialize, Serialize};
+
+/// Events in order of time, and then of insertion.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct EventQueue<T> {
+    now: Time,
+    inserted: u64,
+    later: BTreeMap<(Time, u64), T>,
+    /// Events for the instant in which they were inserted. They are most of all events, and
+    /// come after anything in `later` for that instant, so they need no sorting.
+    immediate: VecDeque<T>,
+}
+
+impl<T> EventQueue<T> {
+    pub(super) fn new() -> Self {
+        Self { now: Time::ZERO, inserted: 0, later: BTreeMap::new(), immediate: VecDeque::new() }
+    }
+
+    /// The time of the last event taken.
+    pub(super) fn now(&self) -> Time {
+        self.now
+    }
+
+    /// A time in the past means now.
+    pub(super) fn push(&mut self, at: Time, event: T) {
+        if at <= self.now {
+            self.immediate.push_back(event);
+        } else {
+            self.inserted += 1;
+            self.later.insert((at, self.inserted), event);
+        }
+    }
+
+    pub(super) fn pop(&mut self) -> Option<T> {
+        match self.later.first_entry() {
+            Some(first) if first.key().0 == self.now || self.immediate.is_empty() => {
+                self.now = first.key().0;
+                Some(first.remove())
+            }
+            _ => self.immediate.pop_front(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use iapetus_core::{Span, random};
+    use rand::Rng;
+
+    use super::*;
+
+    #[test]
+    fn events_leave_by_time_and_then_by_insertion() {
+        let mut rng = random::stream(1, "queue", 0);
+        let (mut queue, mut taken) = (EventQueue::new(), Vec::new());
+        for inserted in 0..2000 {
+            let at = queue.now() + Span::from_nanos(rng.random_range(0..4));
+            queue.push(at, (at, inserted));
+            if rng.random_bool(0.9) {
+                taken.extend(queue.pop());
+            }
+        }
+        taken.extend(std::iter::from_fn(|| queue.pop()));
+        assert_eq!(taken.len(), 2000);
+        assert!(taken.is_sorted());
+    }
+}

@@ -1,0 +1,171 @@
+//! The paper's metrics, in constant memory.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+
+use crate::{Observer, Outcome, TaskRecord};
+
+/// Values are counted in millionths, which leaves 18 decades for them.
+const SCALE: f64 = 1e6;
+/// A policy names its own reasons, so their number needs a bound.
+const MAX_REASONS: usize = 64;
+
+/// A stream of non-negative values. The mean is exact, and percentiles hold to four digits.
+#[derive(Clone, Debug)]
+pub struct Distribution {
+    sum: f64,
+    histogram: Histogram<u64>,
+}
+
+impl Default for Distribution {
+    fn default() -> Self {
+        Self {
+            sum: 0.0,
+            histogram: Histogram::new(4).expect("four digits are within the supported five"),
+        }
+    }
+}
+
+impl Distribution {
+    fn add(&mut self, value: f64) {
+        self.sum += value;
+        let scaled = (value * SCALE).round() as u64;
+        if self.histogram.record(scaled).is_err() {
+            self.histogram.saturating_record(scaled);
+        }
+    }
+
+    /// The mean, unless there are no values.
+    pub fn mean(&self) -> Option<f64> {
+        (!self.histogram.is_empty()).then(|| self.sum / self.histogram.len() as f64)
+    }
+
+    /// The value that a share `quantile` of all values do not exceed, unless there are none.
+    pub fn quantile(&self, quantile: f64) -> Option<f64> {
+        let bucket =
+            || self.histogram.median_equivalent(self.histogram.value_at_quantile(quantile));
+        (!self.histogram.is_empty()).then(|| bucket() as f64 / SCALE)
+    }
+}
+
+/// Counts over all tasks, and distributions over the accomplished ones, as the paper reports them.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Tasks that have ended.
+    pub released: u64,
+    /// Those whose plan was committed.
+    pub admitted: u64,
+    /// Those that met their deadline and quality target.
+    pub accomplished: u64,
+    /// The others, by outcome and reason.
+    pub reasons: BTreeMap<(Outcome, String), u64>,
+    /// Tasks for which the policy proposed a plan that could never be valid.
+    pub invalid_plans: u64,
+    /// Latency (D).
+    pub latency_s: Distribution,
+    /// Battery draw (E).
+    pub battery_j: Distribution,
+    /// Wall-clock time to decide, over all tasks.
+    pub decision_ms: Distribution,
+    cost: f64,
+    quality_loss: f64,
+    accuracy: Option<f64>,
+    /// Link, wait and compute time, then link and compute draw.
+    parts: [f64; 5],
+}
+
+impl Statistics {
+    /// Counts one task.
+    pub fn add(&mut self, record: &TaskRecord, deciding: Duration) {
+        self.released += 1;
+        self.admitted += u64::from(record.outcome != Outcome::Rejected);
+        self.invalid_plans += u64::from(record.decision.invalid.is_some());
+        self.decision_ms.add(deciding.as_secs_f64() * 1e3);
+        if let Some(reason) = &record.reason {
+            let mut key = (record.outcome, reason.code.to_string());
+            if self.reasons.len() >= MAX_REASONS && !self.reasons.contains_key(&key) {
+                key.1 = "other".into();
+            }
+            *self.reasons.entry(key).or_default() += 1;
+        } else if let (Some(latency), Some(cost), Some(inference)) =
+            (record.latency(), record.cost, &record.inference)
+        {
+            let used = &record.breakdown;
+            self.accomplished += 1;
+            self.latency_s.add(latency.secs());
+            self.battery_j.add(used.battery_j());
+            self.cost += cost;
+            self.quality_loss += inference.loss();
+            if let Some(accuracy) = inference.accuracy {
+                *self.accuracy.get_or_insert(0.0) += accuracy;
+            }
+            let parts = [
+                used.link.secs(),
+                used.wait.secs(),
+                used.compute.secs(),
+                used.link_j,
+                used.compute_j,
+            ];
+            self.parts.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
+        }
+    }
+
+    /// The task accomplishment ratio, from 0 to 1.
+    pub fn tar(&self) -> f64 {
+        self.accomplished as f64 / self.released.max(1) as f64
+    }
+
+    /// The mean cost Φ.
+    pub fn cost(&self) -> Option<f64> {
+        self.mean(self.cost)
+    }
+
+    /// The mean share of the dense quality that was lost.
+    pub fn quality_loss(&self) -> Option<f64> {
+        self.mean(self.quality_loss)
+    }
+
+    /// The mean top-1 accuracy, where real images were classified.
+    pub fn accuracy(&self) -> Option<f64> {
+        self.mean(self.accuracy?)
+    }
+
+    /// The mean seconds on links, waiting for a processor, and computing.
+    pub fn latency_parts_s(&self) -> [Option<f64>; 3] {
+        [0, 1, 2].map(|part| self.mean(self.parts[part]))
+    }
+
+    /// The mean joules drawn by links and by computing.
+    pub fn battery_parts_j(&self) -> [Option<f64>; 2] {
+        [3, 4].map(|part| self.mean(self.parts[part]))
+    }
+
+    fn mean(&self, sum: f64) -> Option<f64> {
+        (self.accomplished > 0).then(|| sum / self.accomplished as f64)
+    }
+}
+
+impl Observer for Statistics {
+    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
+        self.add(&record, deciding);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn percentiles_hold_to_four_digits() {
+        let mut values = Distribution::default();
+        assert_eq!((values.mean(), values.quantile(0.95)), (None, None));
+        (1..=1000).for_each(|step| values.add(f64::from(step) * 0.03));
+        assert!((values.mean().unwrap() - 15.015).abs() < 1e-9);
+        assert!((values.quantile(0.95).unwrap() / 28.5 - 1.0).abs() < 1e-4);
+    }
+}
