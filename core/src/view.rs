@@ -47,6 +47,7 @@ pub struct Hop {
 pub struct View {
     now: Time,
     lead: Span,
+    look_ahead: Span,
     world: World,
     model: SystemModel,
     ledgers: Vec<Arc<Ledger>>,
@@ -54,10 +55,10 @@ pub struct View {
 
 impl View {
     /// The view at the start of a run. A commit takes `lead`, so no step is planned sooner than that.
-    pub fn new(world: World, model: SystemModel, lead: Span) -> Self {
+    pub fn new(world: World, model: SystemModel, look_ahead: Span, lead: Span) -> Self {
         let ledgers =
             world.topology().domains().map(|domain| Ledger::new(domain, &world, &model).into());
-        Self { now: Time::ZERO, lead, ledgers: ledgers.collect(), world, model }
+        Self { now: Time::ZERO, lead, look_ahead, ledgers: ledgers.collect(), world, model }
     }
 
     /// Moves the clock on. Only the host holds a view mutably.
@@ -85,7 +86,12 @@ impl View {
         self.now
     }
 
-    /// Contacts and sunlight, at least an orbit ahead.
+    /// How far past the present the world is always known: an orbit, and at least a deadline.
+    pub fn look_ahead(&self) -> Span {
+        self.look_ahead
+    }
+
+    /// Contacts and sunlight.
     #[inline]
     pub fn world(&self) -> &World {
         &self.world

@@ -10,7 +10,7 @@ use self::node::Basis;
 pub(crate) use self::node::Load;
 pub use self::node::NodeLedger;
 use crate::{
-    Claim, Domain, Interval, NodeId, Pressure, Refusal, Scheduled, SystemModel, Time, World,
+    Claim, Domain, Interval, NodeId, Pressure, Refusal, Scheduled, SystemModel, Task, Time, World,
 };
 
 /// The bookings, batteries and pressures of one [`Domain`].
@@ -109,10 +109,13 @@ impl Ledger {
         found
     }
 
-    /// Adds the `work` of a task admitted at `now` to the queue, from the next slot on.
-    pub fn admit(&mut self, world: &World, model: &SystemModel, now: Time, work: f64) {
+    /// Notes that `task` is admitted at `now`. Its `work` here joins the queue from the next slot on.
+    pub fn admit(&mut self, world: &World, model: &SystemModel, now: Time, task: &Task, work: f64) {
         self.settle(world, model, now);
         self.admitted += work;
+        if let Some(source) = self.nodes.iter_mut().find(|node| node.node() == task.source) {
+            source.last_sensed = source.last_sensed.max(Some(task.release));
+        }
     }
 
     /// Records that the booked `step` really runs `during` an interval, at `power_w`.

@@ -28,17 +28,31 @@ pub struct NodeLedger {
     /// The energy of all bookings, and the end of the last: enough to clear most plans at a glance.
     booked_j: f64,
     booked_until: Time,
+    pub(super) last_sensed: Option<Time>,
 }
 
 impl NodeLedger {
     pub(super) fn new(node: NodeId, level_j: f64) -> Self {
         let (settled, booked_until) = (Time::ZERO, Time::ZERO);
-        Self { node, calendars: Vec::new(), settled, level_j, booked_j: 0.0, booked_until }
+        Self {
+            node,
+            calendars: Vec::new(),
+            settled,
+            level_j,
+            booked_j: 0.0,
+            booked_until,
+            last_sensed: None,
+        }
     }
 
     /// Whose ledger this is.
     pub fn node(&self) -> NodeId {
         self.node
+    }
+
+    /// The release time of the latest admitted task that this satellite captured.
+    pub fn last_sensed(&self) -> Option<Time> {
+        self.last_sensed
     }
 
     /// The bookings of one resource.

@@ -135,13 +135,11 @@ impl ResourceManager {
 
     fn confirm(&mut self, claim: Claim, view: &View) -> Result<Stage, Reason> {
         let held = self.held.get_mut(&claim).ok_or(Reason::new("lease_expired"))?;
-        if std::mem::replace(&mut held.stage, Stage::Confirmed) == Stage::Prepared {
-            let work: f64 =
-                own_steps(&held.order, self.ledger.domain(), view).map(Scheduled::work).sum();
-            if work > 0.0 && matches!(self.ledger.domain(), Domain::Swarm(_)) {
-                self.ledger.admit(view.world(), view.model(), view.now(), work);
-                self.unpublished = true;
-            }
+        let first_time = std::mem::replace(&mut held.stage, Stage::Confirmed) == Stage::Prepared;
+        if let (true, domain @ Domain::Swarm(_)) = (first_time, self.ledger.domain()) {
+            let work = own_steps(&held.order, domain, view).map(Scheduled::work).sum();
+            self.ledger.admit(view.world(), view.model(), view.now(), &held.order.task, work);
+            self.unpublished = true;
         }
         Ok(Stage::Confirmed)
     }

@@ -101,7 +101,8 @@ impl Simulation {
                 .build()
                 .expect("a runtime without drivers")
         };
-        let view = View::new(World::new(self.topology), self.model, self.faults.commit_lead());
+        let (look_ahead, lead) = (self.feed.look_ahead(), self.faults.commit_lead());
+        let view = View::new(World::new(self.topology), self.model, look_ahead, lead);
         System::with_tokio_rt(runtime).block_on(async {
             let (done, finished) = tokio::sync::oneshot::channel();
             // An actor stops once nothing holds its address.

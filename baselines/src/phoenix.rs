@@ -1,0 +1,211 @@
+//! An adaptation of Phoenix (Liu et al., INFOCOM 2024): whole tasks, sunlight first.
+
+use iapetus_core::{
+    Candidate, Interval, NodeId, Plan, Policy, PowerMode, Reach, Reason, Resource, Router, Span,
+    Task, Time, View,
+};
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::ground_only::straight_down;
+
+/// The `[policies.phoenix]` table of a scenario.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct PhoenixSettings {
+    /// Whether a job that would start in eclipse waits for sunrise, when its deadline allows.
+    pub hold_for_sunlight: bool,
+}
+
+/// Sends a task to the ground if that meets its deadline; else keeps it, if it can run in sunlight;
+/// else gives it to the satellite with the most energy in the allowed plane with the least work per
+/// unit of sunlight.
+#[derive(Clone, Debug)]
+pub struct Phoenix {
+    settings: PhoenixSettings,
+    lending: Option<Lending>,
+}
+
+/// The planes that one source's plane may use. It is worked out again once per deadline.
+#[derive(Clone, Debug)]
+struct Lending {
+    borrower: usize,
+    until: Time,
+    /// Each allowed plane, with its satellites' seconds of sunlight over the next orbit.
+    planes: Vec<(usize, f64)>,
+}
+
+impl Phoenix {
+    /// Phoenix with `settings`.
+    pub fn new(settings: PhoenixSettings) -> Self {
+        Self { settings, lending: None }
+    }
+
+    /// Ends `ingress`, which brings the input to `node` at `ready`, with the whole dense model there.
+    fn run_on(&self, ingress: Plan, node: NodeId, ready: Time, task: &Task, view: &View) -> Plan {
+        let length = |mode| view.costs().dense_time(mode);
+        let (mode, sunrise) = view.world().mode(node, view.run(node, ready, length).interval.start);
+        let hold = self.settings.hold_for_sunlight
+            && mode == PowerMode::Eclipse
+            && sunrise < task.deadline
+            && view.run(node, sunrise, length).interval.end <= task.deadline;
+        let plan = if hold { ingress.wait_until(sunrise) } else { ingress };
+        plan.compute(node, view.costs().shape.dense())
+    }
+
+    fn offload(&mut self, task: &Task, view: &View) -> Option<Plan> {
+        let planes = view.topology().planes();
+        let load = |&(plane, sunlight_s): &(usize, f64)| {
+            let queued_s: f64 = planes[plane].iter().map(|&node| queued(node, view).secs()).sum();
+            (queued_s / sunlight_s.max(1.0), plane)
+        };
+        let mut loads: Vec<_> = self.allowed_planes(task, view).iter().map(load).collect();
+        loads.sort_by(|a, b| a.0.total_cmp(&b.0));
+
+        let mut routes = Routes::new(task, view);
+        for tied in loads.chunk_by(|a, b| a.0 == b.0) {
+            // Most planes have no work at all. Among equals the nearest goes first.
+            let mut tied: Vec<usize> = tied.iter().map(|&(_, plane)| plane).collect();
+            let plane_of = |node: NodeId| view.topology().satellites()[node.index()].plane as usize;
+            while let Some(nearest) = routes.first(|node| tied.contains(&plane_of(node))) {
+                let plane = plane_of(nearest.node);
+                tied.retain(|&other| other != plane);
+                let mut by_energy: Vec<_> =
+                    planes[plane].iter().map(|&node| (energy_j(node, view), node)).collect();
+                by_energy.sort_by(|a, b| b.0.total_cmp(&a.0));
+                for (_, node) in by_energy {
+                    let Some(reach) = routes.to(node) else { continue };
+                    let ingress = Plan::new().follow(&routes.router.route(reach));
+                    let plan = self.run_on(ingress, node, reach.arrival, task, view);
+                    if view.price(task, view.origin(task), &plan).is_ok() {
+                        return Some(plan);
+                    }
+                }
+            }
+        }
+        None
+    }
+
+    fn allowed_planes(&mut self, task: &Task, view: &View) -> &[(usize, f64)] {
+        let borrower = view.topology().satellites()[task.source.index()].plane as usize;
+        self.lending.take_if(|lending| lending.borrower != borrower || lending.until <= view.now());
+        &self.lending.get_or_insert_with(|| Lending::new(borrower, task, view)).planes
+    }
+}
+
+impl Policy for Phoenix {
+    fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
+        let origin = view.origin(task);
+        if let Ok(plan) = straight_down(task, view)
+            && view.price(task, origin, &plan).is_ok()
+        {
+            return Ok(plan);
+        }
+        let local = self.run_on(Plan::new(), task.source, origin.ready, task, view);
+        let is_lit = |during: Interval| {
+            view.world().sunlight(task.source).lit_during(during) == during.length()
+        };
+        if view
+            .price(task, origin, &local)
+            .is_ok_and(|trajectory| is_lit(trajectory.steps[0].interval))
+        {
+            return Ok(local);
+        }
+        self.offload(task, view).ok_or(Reason::new("no_plan"))
+    }
+}
+
+impl Lending {
+    /// A plane is busy if one of its satellites has sensed within a deadline. Each busy plane is owed
+    /// a share of all sunlight in proportion to those satellites, and each idle plane, the sunniest
+    /// first, goes to the one that is furthest short.
+    fn new(borrower: usize, task: &Task, view: &View) -> Self {
+        let planes = view.topology().planes();
+        let sunlight_s: Vec<f64> = planes
+            .iter()
+            .map(|plane| plane.iter().map(|&node| sunlight_ahead(node, view).secs()).sum())
+            .collect();
+        let is_sensing = |&&node: &&NodeId| {
+            node == task.source
+                || view
+                    .node(node)
+                    .last_sensed()
+                    .is_some_and(|at| view.now() - at <= task.allowance())
+        };
+        let demand: Vec<f64> =
+            planes.iter().map(|plane| plane.iter().filter(is_sensing).count() as f64).collect();
+        let per_source_s = sunlight_s.iter().sum::<f64>() / demand.iter().sum::<f64>();
+
+        let (busy, mut idle): (Vec<usize>, Vec<usize>) =
+            (0..planes.len()).partition(|&plane| demand[plane] > 0.0);
+        let mut shortfalls: Vec<_> = busy
+            .into_iter()
+            .map(|plane| (demand[plane] * per_source_s - sunlight_s[plane], plane))
+            .collect();
+        idle.sort_by(|&a, &b| sunlight_s[b].total_cmp(&sunlight_s[a]));
+        let mut allowed = vec![(borrower, sunlight_s[borrower])];
+        for plane in idle {
+            if let Some((shortfall_s, neediest)) =
+                shortfalls.iter_mut().max_by(|a, b| a.0.total_cmp(&b.0))
+            {
+                *shortfall_s -= sunlight_s[plane];
+                allowed.extend((*neediest == borrower).then_some((plane, sunlight_s[plane])));
+            }
+        }
+        Self { borrower, until: view.now() + task.allowance(), planes: allowed }
+    }
+}
+
+fn sunlight_ahead(satellite: NodeId, view: &View) -> Span {
+    view.world().sunlight(satellite).lit_during(Interval::lasting(view.now(), view.look_ahead()))
+}
+
+/// The processor time that is booked and still to come.
+fn queued(satellite: NodeId, view: &View) -> Span {
+    let bookings = view.node(satellite).calendar(Resource::Processor).after(view.now());
+    bookings.iter().map(|booking| booking.planned.end - booking.planned.start.max(view.now())).sum()
+}
+
+/// Stored, plus expected over the next orbit, less what is queued.
+fn energy_j(satellite: NodeId, view: &View) -> f64 {
+    let to_come =
+        view.node(satellite).bookings().filter(|booking| booking.planned.end > view.now());
+    let queued_j: f64 =
+        to_come.map(|booking| booking.power_w * booking.planned.length().secs()).sum();
+    view.battery_j(satellite) + view.model().power.solar_w * sunlight_ahead(satellite, view).secs()
+        - queued_j
+}
+
+/// Earliest routes from the source, explored only as far as the questions need.
+struct Routes<'a> {
+    router: Router<'a>,
+    found: Vec<Reach>,
+    positions: FxHashMap<NodeId, usize>,
+}
+
+impl<'a> Routes<'a> {
+    fn new(task: &Task, view: &'a View) -> Self {
+        let router = Router::new(view, view.origin(task), task.deadline);
+        Self { router, found: Vec::new(), positions: FxHashMap::default() }
+    }
+
+    fn first(&mut self, wanted: impl Fn(NodeId) -> bool) -> Option<Reach> {
+        self.found.iter().copied().find(|reach| wanted(reach.node)).or_else(|| self.explore(wanted))
+    }
+
+    fn to(&mut self, node: NodeId) -> Option<Reach> {
+        self.positions
+            .get(&node)
+            .map(|&position| self.found[position])
+            .or_else(|| self.explore(|other| other == node))
+    }
+
+    fn explore(&mut self, wanted: impl Fn(NodeId) -> bool) -> Option<Reach> {
+        self.router.find(|&reach| {
+            self.positions.insert(reach.node, self.found.len());
+            self.found.push(reach);
+            wanted(reach.node)
+        })
+    }
+}
