@@ -1,0 +1,75 @@
+//! The satellites: their names, their orbits and the grid of links between them.
+
+mod catalogue;
+mod grid;
+mod shells;
+mod tle;
+mod walker;
+
+use iapetus_core::Satellite;
+
+pub use self::catalogue::CatalogueRecord;
+use crate::geometry::Orbit;
+use crate::geometry::visibility::sight_margin;
+use crate::{Scenario, ScenarioError};
+
+pub(crate) const MAX_SATELLITES: usize = 100_000;
+
+/// The height below which a satellite counts as down: it is re-entering, or has no horizon to link over.
+pub(crate) fn lowest_altitude_km(clearance_km: f64) -> f64 {
+    // The margin exceeds what a track's bound on its radius gives away, which is under 15 km.
+    clearance_km.max(100.0) + 20.0
+}
+
+/// Satellites in order of plane and slot, which is the order of their node numbers.
+#[derive(Debug, Default)]
+pub(crate) struct Constellation {
+    pub(crate) satellites: Vec<Satellite>,
+    pub(crate) orbits: Vec<Orbit>,
+    /// The +Grid: each pair once, the lower number first, and at most four for a satellite.
+    pub(crate) links: Vec<(usize, usize)>,
+    /// What became of each record, if the satellites come from a catalogue.
+    pub(crate) records: Vec<CatalogueRecord>,
+}
+
+impl Constellation {
+    pub(crate) fn new(
+        scenario: &Scenario,
+        notices: &mut Vec<String>,
+    ) -> Result<Self, ScenarioError> {
+        let mut constellation = match &scenario.constellation.elements {
+            Some(path) => catalogue::load(path, scenario, notices)?,
+            None => walker::generate(&scenario.constellation, scenario.time.start),
+        };
+        // Rings of one or two name a satellite as its own neighbour, or a pair twice.
+        let links = &mut constellation.links;
+        links.iter_mut().for_each(|(a, b)| (*a, *b) = (*a.min(b), *a.max(b)));
+        links.retain(|(a, b)| a != b);
+        links.sort_unstable();
+        links.dedup();
+        Ok(constellation)
+    }
+
+    /// The links that have line of sight at the start.
+    pub(crate) fn open_links(&self, clearance_km: f64) -> Vec<(usize, usize)> {
+        let positions: Vec<_> = self.orbits.iter().map(|orbit| orbit.position_km(0.0)).collect();
+        let is_open = |&(a, b): &(usize, usize)| {
+            positions[a]
+                .zip(positions[b])
+                .is_some_and(|(a, b)| sight_margin(a, b, clearance_km) > 0.0)
+        };
+        self.links.iter().copied().filter(is_open).collect()
+    }
+
+    /// The median period, which a stray satellite in a high orbit does not move.
+    pub(crate) fn period_s(&self) -> f64 {
+        median(self.orbits.iter().map(Orbit::period_s))
+    }
+}
+
+/// The upper median of at least one value.
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
+}

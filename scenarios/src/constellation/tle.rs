@@ -1,0 +1,164 @@
+//! Two- and three-line element sets.
+
+use sgp4::Elements;
+
+use super::catalogue::{Entry, Omission};
+
+const LINE_LEN: usize = 69;
+
+/// Every record of `text`, readable or not. Blank lines and `#` comments are not records.
+pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry> {
+    let mut lines = (1..)
+        .zip(text.lines().map(str::trim))
+        .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
+        .peekable();
+    std::iter::from_fn(move || {
+        let line = lines.peek()?.0;
+        let mut take =
+            |kind| lines.next_if(|(_, text)| kind_of(text) == kind).map(|(_, text)| text);
+        let (title, first, second) = (take(Kind::Title), take(Kind::First), take(Kind::Second));
+        let number = first.or(second).and_then(|text| text.as_bytes().get(2..7));
+        // Space-Track numbers the title line 0.
+        let name = title.map(|title| title.strip_prefix("0 ").unwrap_or(title).trim());
+        Some(Entry {
+            name: name.map(|name| name.chars().take(LINE_LEN).collect()),
+            number: number.and_then(catalogue_number),
+            line,
+            elements: match (first, second) {
+                (Some(first), Some(second)) => parse(first, second),
+                (None, None) => Err(Omission::Malformed("no element lines follow".into())),
+                (None, _) => Err(Omission::Malformed("its first element line is missing".into())),
+                (_, None) => Err(Omission::Malformed("its second element line is missing".into())),
+            },
+        })
+    })
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Title,
+    First,
+    Second,
+}
+
+fn kind_of(line: &str) -> Kind {
+    // A title has at most 24 characters, and may well start with a digit.
+    match line.as_bytes() {
+        [b'1', b' ', ..] if line.len() > 24 => Kind::First,
+        [b'2', b' ', ..] if line.len() > 24 => Kind::Second,
+        _ => Kind::Title,
+    }
+}
+
+/// Five digits, or Alpha-5: a letter other than I and O for the ten-thousands from 10 up.
+fn catalogue_number(field: &[u8]) -> Option<u64> {
+    const LETTERS: &str = "ABCDEFGHJKLMNPQRSTUVWXYZ";
+    let field = str::from_utf8(field).ok()?.trim();
+    match LETTERS.find(field.chars().next()?) {
+        Some(letter) => Some((10 + letter as u64) * 10_000 + field[1..].parse::<u64>().ok()?),
+        None => field.parse().ok(),
+    }
+}
+
+fn parse(first: &str, second: &str) -> Result<Elements, Omission> {
+    for (which, line) in [("first", first), ("second", second)] {
+        // The parser slices by byte and takes the last one for a digit.
+        if !line.is_ascii() || line.len() != LINE_LEN {
+            return Err(Omission::Malformed(format!(
+                "its {which} element line is not {LINE_LEN} ASCII characters"
+            )));
+        }
+        let (body, last) = line.split_at(LINE_LEN - 1);
+        if last.parse() != Ok(checksum(body)) {
+            return Err(Omission::BadChecksum);
+        }
+        if catalogue_number(&line.as_bytes()[2..7]).is_none() {
+            return Err(Omission::Malformed("it has no catalogue number".into()));
+        }
+    }
+    // Catalogues write 1 January as day 366 even of a common year, which the parser refuses.
+    let is_day_366 = &first[20..23] == "366";
+    let mut body = first[..LINE_LEN - 1].to_owned();
+    if is_day_366 {
+        body.replace_range(20..23, "365");
+    }
+    let first = format!("{body}{}", checksum(&body));
+    let mut elements = Elements::from_tle(None, first.as_bytes(), second.as_bytes())
+        .map_err(|error| Omission::Malformed(error.to_string()))?;
+    elements.datetime += chrono::TimeDelta::days(is_day_366.into());
+    Ok(elements)
+}
+
+/// The last digit of the sum of the digits, with a minus sign as 1.
+fn checksum(body: &str) -> u32 {
+    body.chars().map(|c| c.to_digit(10).unwrap_or(u32::from(c == '-'))).sum::<u32>() % 10
+}
+
+#[cfg(test)]
+mod tests {
+    use iapetus_core::random::stream;
+    use rand::Rng;
+
+    use super::*;
+    use crate::Timestamp;
+    use crate::geometry::Orbit;
+
+    const FIRST: &str = "1 T0000U 19001A   19366.82137887  .00000000  00000+0  10000-3 0  999";
+    const SECOND: &str = "2 T0000  53.0000  10.0000 0001000  90.0000 270.0000 15.05000000    1";
+
+    fn signed(body: &str) -> String {
+        format!("{body}{}\n", checksum(body))
+    }
+
+    #[test]
+    fn each_record_stands_or_falls_alone() {
+        let (first, second) = (signed(FIRST), signed(SECOND));
+        let altered = second.replace("53.0", "54.0");
+        let text = format!(
+            "# comment\n0 ONE  \n{first}{second}\n{first}{second}1 HALF\n{first}BAD\n{first}{altered}\
+             {second}END"
+        );
+        let found: Vec<_> = entries(&text)
+            .map(|entry| (entry.line, entry.name, entry.elements.err().map(|why| why.to_string())))
+            .collect();
+        let some = |text: &str| Some(text.to_owned());
+        assert_eq!(
+            found,
+            [
+                (2, some("ONE"), None),
+                (6, None, None),
+                (8, some("1 HALF"), some("malformed: its second element line is missing")),
+                (10, some("BAD"), some("bad checksum")),
+                (13, None, some("malformed: its first element line is missing")),
+                (14, some("END"), some("malformed: no element lines follow")),
+            ]
+        );
+    }
+
+    #[test]
+    fn alpha_5_numbers_and_day_366_are_read() {
+        let entry = entries(&(signed(FIRST) + &signed(SECOND))).next().unwrap();
+        assert_eq!(entry.number, Some(270_000));
+        let epoch = Timestamp::from_utc(entry.elements.unwrap().datetime);
+        assert!(epoch.to_string().starts_with("2020-01-01T19:42:47"), "{epoch}");
+    }
+
+    #[test]
+    fn no_damage_under_a_good_checksum_causes_a_panic() {
+        let start: Timestamp = "2020-01-01T00:00:00Z".parse().unwrap();
+        let mut flown = 0;
+        for case in 0..20_000 {
+            let mut random = stream(1, "damage", case);
+            let mut lines = [FIRST, SECOND].map(|line| line.as_bytes().to_vec());
+            for _ in 0..random.random_range(1..4) {
+                let (line, at) = (random.random_range(0..2), random.random_range(2..66));
+                let run = &mut lines[line][at..at + random.random_range(1..3)];
+                run.fill(b"0123456789 -+.eAz"[random.random_range(0..17)]);
+            }
+            let text = lines.map(|line| signed(str::from_utf8(&line).unwrap())).concat();
+            let elements = entries(&text).next().unwrap().elements;
+            flown += elements.iter().filter_map(|found| Orbit::from_elements(found, start)).count();
+        }
+        assert!((1000..19_000).contains(&flown), "{flown}");
+    }
+}

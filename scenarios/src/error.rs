@@ -1,0 +1,95 @@
+//! What can be wrong with a user's input.
+
+use std::path::{Path, PathBuf};
+
+use thiserror::Error;
+
+/// Why a scenario cannot be loaded or built. Every case is the input's fault, and says where.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[non_exhaustive]
+pub enum ScenarioError {
+    /// The scenario is neither a preset nor a file.
+    #[error("`{name}` is neither a scenario file nor a preset ({presets}){}", hint(.suggestion))]
+    UnknownScenario {
+        /// What was asked for.
+        name: String,
+        /// The presets, comma-separated.
+        presets: String,
+        /// The preset with the nearest name, if one is near.
+        suggestion: Option<String>,
+    },
+    /// A key that no setting has.
+    #[error("unknown key `{key}` (from {origin}){}", hint(.suggestion))]
+    UnknownKey {
+        /// The dotted key.
+        key: String,
+        /// The layer that gave it.
+        origin: String,
+        /// The nearest key that exists.
+        suggestion: Option<String>,
+    },
+    /// A value that its key cannot take.
+    #[error("`{key} = {value}` (from {origin}): {problem}")]
+    Value {
+        /// The dotted key.
+        key: String,
+        /// The value, as TOML.
+        value: String,
+        /// The layer that gave it.
+        origin: String,
+        /// What is wrong, or what would be right.
+        problem: String,
+    },
+    /// An override that is not `KEY=VALUE`.
+    #[error("`{text}` (from {origin}) is not of the form KEY=VALUE, such as workload.rate=5")]
+    Override {
+        /// The override as given.
+        text: String,
+        /// The layer that gave it.
+        origin: String,
+    },
+    /// A file that cannot be read, or whose content is wrong.
+    #[error("{}{}: {problem}", .path.display(), .line.map_or(String::new(), |n| format!(", line {n}")))]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// The line at fault, from 1, if one is.
+        line: Option<usize>,
+        /// What is wrong.
+        problem: String,
+    },
+}
+
+impl ScenarioError {
+    pub(crate) fn in_file(path: &Path, problem: impl ToString) -> Self {
+        Self::File { path: path.into(), line: None, problem: problem.to_string() }
+    }
+
+    pub(crate) fn at_line(path: &Path, line: usize, problem: impl ToString) -> Self {
+        Self::File { path: path.into(), line: Some(line), problem: problem.to_string() }
+    }
+}
+
+fn hint(suggestion: &Option<String>) -> String {
+    suggestion.as_ref().map_or(String::new(), |nearest| format!("; did you mean `{nearest}`?"))
+}
+
+/// The one of `known` that `typed` most resembles.
+///
+/// The last part of a dotted key counts on its own too, so that a key in the wrong table is found.
+pub(crate) fn nearest<'a>(
+    typed: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    // Edit distance is quadratic, and no real name is this long.
+    let typed: String = typed.to_lowercase().chars().take(100).collect();
+    let leaf = |key: &str| key.rsplit('.').next().unwrap_or(key).to_owned();
+    let likeness = |candidate: &str| {
+        let candidate = candidate.to_lowercase();
+        strsim::normalized_damerau_levenshtein(&typed, &candidate)
+            + strsim::jaro_winkler(&leaf(&typed), &leaf(&candidate))
+    };
+    (known.into_iter().map(|candidate| (likeness(candidate), candidate)))
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
+}

@@ -1,0 +1,44 @@
+//! The Earth's figure (WGS 84) and its rotation.
+
+use super::vector::{State, Vector};
+
+/// The equatorial radius. Altitudes, shadows and link clearances count from a sphere of this size.
+pub(crate) const RADIUS_KM: f64 = 6378.137;
+pub(crate) const GRAVITY_KM3_S2: f64 = 398_600.441_8;
+pub(super) const J2: f64 = 1.082_63e-3;
+pub(super) const SPIN_RAD_S: f64 = 7.292_115_855e-5;
+const FLATTENING: f64 = 1.0 / 298.257_223_563;
+pub(super) const JULIAN_YEAR_S: f64 = 365.25 * 86_400.0;
+
+/// Greenwich mean sidereal time (IAU 1982). UTC stands in for UT1, which is within 0.9 s of it.
+pub(super) fn sidereal_rad(since_j2000_s: f64) -> f64 {
+    sgp4::iau_epoch_to_sidereal_time(since_j2000_s / JULIAN_YEAR_S)
+}
+
+/// A state in SGP4's inertial frame (TEME) as the turning Earth sees it. Polar motion is left out.
+pub(super) fn fixed(inertial: State, since_j2000_s: f64) -> State {
+    let angle_rad = -sidereal_rad(since_j2000_s);
+    let position_km = inertial.position_km.turned(angle_rad);
+    let velocity_km_s = inertial.velocity_km_s.turned(angle_rad) - position_km.spin(SPIN_RAD_S);
+    State { position_km, velocity_km_s }
+}
+
+/// A place on the ground.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Site {
+    pub(crate) position_km: Vector,
+    /// The unit normal of the ellipsoid, from which elevation counts.
+    pub(crate) zenith: Vector,
+}
+
+impl Site {
+    /// From geodetic coordinates.
+    pub(crate) fn new(lat_deg: f64, lon_deg: f64, alt_m: f64) -> Self {
+        let (sin_lat, cos_lat) = lat_deg.to_radians().sin_cos();
+        let zenith = Vector::new(cos_lat, 0.0, sin_lat).turned(lon_deg.to_radians());
+        let eccentricity_sq = FLATTENING * (2.0 - FLATTENING);
+        let normal_km = RADIUS_KM / (1.0 - eccentricity_sq * sin_lat * sin_lat).sqrt();
+        let below_centre = Vector::new(0.0, 0.0, eccentricity_sq * normal_km * sin_lat);
+        Self { position_km: zenith * (normal_km + alt_m / 1000.0) - below_centre, zenith }
+    }
+}

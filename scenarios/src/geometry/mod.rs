@@ -1,0 +1,14 @@
+//! Where things are and what they see, in kilometres and seconds, in a frame fixed to the Earth.
+
+mod crossings;
+pub(crate) mod earth;
+mod orbit;
+mod sun;
+mod track;
+mod vector;
+pub(crate) mod visibility;
+
+pub(crate) use earth::Site;
+pub(crate) use orbit::{Circle, Orbit};
+pub(crate) use track::Track;
+pub(crate) use vector::Vector;

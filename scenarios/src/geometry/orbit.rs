@@ -1,0 +1,108 @@
+//! How a satellite moves.
+
+use std::f64::consts::TAU;
+
+use sgp4::{Constants, Elements, MinutesSinceEpoch};
+
+use super::earth::{self, GRAVITY_KM3_S2, J2, RADIUS_KM};
+use super::vector::{State, Vector};
+use crate::Timestamp;
+
+/// A circular orbit at one instant: a slot of a Walker pattern, or a summary of real elements.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Circle {
+    pub(crate) altitude_km: f64,
+    pub(crate) inclination_deg: f64,
+    /// The right ascension of the ascending node.
+    pub(crate) node_deg: f64,
+    /// The argument of latitude: how far the satellite is past that node.
+    pub(crate) phase_deg: f64,
+}
+
+impl Circle {
+    /// Keplerian motion in a plane that the Earth's oblateness (J₂) turns.
+    fn state(&self, time_s: f64) -> State {
+        let radius_km = RADIUS_KM + self.altitude_km;
+        let motion_rad_s = (GRAVITY_KM3_S2 / radius_km.powi(3)).sqrt();
+        let (sin_tilt, cos_tilt) = self.inclination_deg.to_radians().sin_cos();
+        let drift_rad_s = -1.5 * J2 * (RADIUS_KM / radius_km).powi(2) * motion_rad_s * cos_tilt;
+        let node_rad = self.node_deg.to_radians() + drift_rad_s * time_s;
+        let in_plane = |x: f64, y: f64| Vector::new(x, y * cos_tilt, y * sin_tilt).turned(node_rad);
+        let (sin, cos) = (self.phase_deg.to_radians() + motion_rad_s * time_s).sin_cos();
+        let position_km = in_plane(cos, sin) * radius_km;
+        let along_km_s = in_plane(-sin, cos) * (radius_km * motion_rad_s);
+        State { position_km, velocity_km_s: along_km_s + position_km.spin(drift_rad_s) }
+    }
+}
+
+/// A satellite's motion, on the scenario's clock.
+#[derive(Clone, Debug)]
+pub(crate) struct Orbit {
+    motion: Motion,
+    start_since_j2000_s: f64,
+    /// The orbit at the scenario's start.
+    pub(crate) circle: Circle,
+}
+
+#[derive(Clone, Debug)]
+enum Motion {
+    Circular,
+    /// With the time from the elements' epoch to the scenario's start.
+    Sgp4 {
+        constants: Box<Constants>,
+        age_s: f64,
+    },
+}
+
+impl Orbit {
+    pub(crate) fn circular(circle: Circle, start: Timestamp) -> Self {
+        Self { motion: Motion::Circular, start_since_j2000_s: start.since_j2000_s(), circle }
+    }
+
+    /// SGP4 with the WGS 72 constants that element sets are fitted with, unless it fails at `start`.
+    pub(crate) fn from_elements(elements: &Elements, start: Timestamp) -> Option<Self> {
+        let constants = Box::new(Constants::from_elements_afspc_compatibility_mode(elements).ok()?);
+        let start_since_j2000_s = start.since_j2000_s();
+        let age_s = start_since_j2000_s - Timestamp::from_utc(elements.datetime).since_j2000_s();
+        let State { position_km, velocity_km_s } = propagate(&constants, age_s)?;
+
+        // Node and phase move, so they come from the state. Height and inclination come from the
+        // mean elements, since the osculating ones swing by more than shells are apart.
+        let normal = position_km.cross(velocity_km_s).unit();
+        let node_rad = normal.x.atan2(-normal.y);
+        let node = Vector::new(1.0, 0.0, 0.0).turned(node_rad);
+        let phase_rad = position_km.dot(normal.cross(node)).atan2(position_km.dot(node));
+        let motion_rad_s = elements.mean_motion * TAU / 86_400.0;
+        let circle = Circle {
+            altitude_km: (GRAVITY_KM3_S2 / motion_rad_s.powi(2)).cbrt() - RADIUS_KM,
+            inclination_deg: elements.inclination,
+            node_deg: node_rad.to_degrees().rem_euclid(360.0),
+            phase_deg: phase_rad.to_degrees().rem_euclid(360.0),
+        };
+        Some(Self { motion: Motion::Sgp4 { constants, age_s }, start_since_j2000_s, circle })
+    }
+
+    pub(crate) fn period_s(&self) -> f64 {
+        TAU * ((RADIUS_KM + self.circle.altitude_km).powi(3) / GRAVITY_KM3_S2).sqrt()
+    }
+
+    /// The Earth-fixed state, unless SGP4 gives up.
+    pub(super) fn state(&self, time_s: f64) -> Option<State> {
+        let inertial = match &self.motion {
+            Motion::Circular => self.circle.state(time_s),
+            Motion::Sgp4 { constants, age_s } => propagate(constants, age_s + time_s)?,
+        };
+        Some(earth::fixed(inertial, self.start_since_j2000_s + time_s))
+    }
+
+    /// The Earth-fixed position, unless SGP4 gives up.
+    pub(crate) fn position_km(&self, time_s: f64) -> Option<Vector> {
+        self.state(time_s).map(|state| state.position_km)
+    }
+}
+
+fn propagate(constants: &Constants, since_epoch_s: f64) -> Option<State> {
+    let found = constants.propagate(MinutesSinceEpoch(since_epoch_s / 60.0)).ok()?;
+    (found.position.iter().chain(&found.velocity).all(|part| part.is_finite()))
+        .then(|| State { position_km: found.position.into(), velocity_km_s: found.velocity.into() })
+}

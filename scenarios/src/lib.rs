@@ -1,0 +1,42 @@
+//! From what a user writes to a world that Iapetus can run.
+//!
+//! A [`Scenario`] is the settings, layered from a preset or a file, the environment and overrides.
+//! [`Scenario::build`] turns it into a [`Stage`]: the nodes and swarms, the cost model, and a feed
+//! of contacts, sunlight and tasks. No orbit leaves this crate.
+//!
+//! ```
+//! use iapetus_scenarios::Scenario;
+//!
+//! let scenario = Scenario::preset("paper")?.with(&["time.horizon_s=60"])?;
+//! assert_eq!(scenario.task_count(), 300);
+//!
+//! let mut stage = scenario.build()?;
+//! assert_eq!(stage.topology.satellites().len(), 528);
+//! assert!(!stage.feed.segment(0)?.contacts.is_empty());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod constellation;
+mod content;
+mod error;
+mod geometry;
+mod settings;
+mod sky;
+mod stage;
+mod stations;
+mod swarms;
+mod text;
+mod timestamp;
+mod workload;
+
+pub use constellation::CatalogueRecord;
+pub use content::draw_content;
+pub use error::ScenarioError;
+pub use settings::Scenario;
+pub use settings::sections::{
+    Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
+    ModelSettings, Pattern, Region, RuntimeSettings, ShellFilter, SourceSettings, SubsetFilter,
+    TimeSettings, WorkloadSettings,
+};
+pub use stage::Stage;
+pub use timestamp::Timestamp;

@@ -1,0 +1,299 @@
+//! The layers that settings come in, and how figment merges them.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use figment::Figment;
+use figment::error::Kind;
+use figment::providers::Serialized;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use toml::{Table, Value};
+
+use super::provenance::{Provenance, entries, find};
+use super::{FORMAT, Scenario};
+use crate::error::nearest;
+use crate::{ScenarioError, text};
+
+const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
+
+/// The keys that name a file, as table and key.
+const PATH_KEYS: [(&str, &str); 2] = [("constellation", "elements"), ("ground", "stations")];
+
+/// Keys that the defaults leave out, and that a suggestion may still name.
+const OPTIONAL_KEYS: [&str; 6] = [
+    "constellation.elements",
+    "constellation.shell.altitude_km",
+    "constellation.shell.inclination_deg",
+    "constellation.subset.per_plane",
+    "constellation.subset.planes",
+    "ground.stations",
+];
+
+/// Tables are walked recursively, so an override may not nest them without bound.
+const MAX_KEY_PARTS: usize = 16;
+
+/// Settings from one place.
+pub(super) struct Layer {
+    /// That place as errors name it, unless it is on record already.
+    origin: Option<String>,
+    table: Table,
+}
+
+impl Layer {
+    /// A layer whose relative paths start at `folder`.
+    fn new(origin: String, mut table: Table, folder: &Path) -> Result<Self, ScenarioError> {
+        table.iter_mut().for_each(|(_, value)| quote_datetimes(value));
+        for (section, key) in PATH_KEYS {
+            if let Some(Value::String(path)) = table.get_mut(section).and_then(|t| t.get_mut(key))
+                && !path.is_empty()
+            {
+                let joined = folder.join(&path);
+                // A missing file has no canonical path, and is reported later with its key.
+                let absolute = (joined.canonicalize().or_else(|_| std::path::absolute(&joined)))
+                    .map_err(|error| ScenarioError::in_file(&joined, error))?;
+                *path = (absolute.to_str().map(String::from))
+                    .ok_or_else(|| ScenarioError::in_file(&absolute, "the path is not Unicode"))?;
+            }
+        }
+        let layer = Self { origin: Some(origin), table };
+        // Before any other check, since a newer format is sure to have keys unknown here.
+        if layer.table.get("format").and_then(Value::as_integer) > Some(FORMAT.into()) {
+            let problem = format!("this release reads format {FORMAT}; upgrade Iapetus");
+            return Err(layer.blame("format", problem));
+        }
+        Ok(layer)
+    }
+
+    /// A part of a scenario whose origins are known already.
+    pub(super) fn unnamed(table: Table) -> Self {
+        Self { origin: None, table }
+    }
+
+    pub(super) fn preset(name: &str) -> Result<Self, ScenarioError> {
+        let names = || Scenario::PRESETS.iter().map(|(name, _)| *name);
+        let table = Scenario::preset_changes(name).ok_or_else(|| {
+            let is_near = |near: &&str| strsim::jaro_winkler(&name.to_lowercase(), near) > 0.8;
+            ScenarioError::UnknownScenario {
+                name: name.into(),
+                presets: names().collect::<Vec<_>>().join(", "),
+                suggestion: nearest(name, names()).filter(is_near).map(String::from),
+            }
+        })?;
+        Ok(Self { origin: Some(format!("the preset {name}")), table })
+    }
+
+    /// The preset that the file names as its `base`, if any, and then the file.
+    pub(super) fn file(path: &Path, notices: &mut Vec<String>) -> Result<Vec<Self>, ScenarioError> {
+        let text = text::read(path, notices)?;
+        let table = text.parse().map_err(|error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            let line = before.matches('\n').count();
+            let shown: String = text.lines().nth(line).unwrap_or("").chars().take(80).collect();
+            let problem = format!("not valid TOML: {}, in `{}`", error.message(), shown.trim());
+            ScenarioError::at_line(path, line + 1, problem)
+        })?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut file = Self::new(path.display().to_string(), table, folder)?;
+        let Some(base) = file.table.get("base") else { return Ok(vec![file]) };
+        let base = Self::preset(base.as_str().unwrap_or_default()).map_err(|_| {
+            let names: Vec<_> = Scenario::PRESETS.iter().map(|(name, _)| *name).collect();
+            file.blame("base", format!("must be a preset: {}", names.join(", ")))
+        })?;
+        file.table.remove("base");
+        Ok(vec![base, file])
+    }
+
+    /// A layer for each of the `variables` that has the prefix, in order of name.
+    pub(super) fn environment(
+        variables: impl Iterator<Item = (OsString, OsString)>,
+    ) -> Result<Vec<Self>, ScenarioError> {
+        let mut variables: Vec<_> = variables.collect();
+        variables.sort();
+        let ours = variables.iter().filter_map(|(name, value)| {
+            let name = name.to_str()?;
+            let mut key = name.strip_prefix(ENVIRONMENT_PREFIX)?.to_lowercase().replace("__", ".");
+            // Policy names have hyphens, which a shell does not allow in a variable's name.
+            if let Some((policy, rest)) =
+                key.strip_prefix("policies.").and_then(|rest| rest.split_once('.'))
+            {
+                key = format!("policies.{}.{rest}", policy.replace('_', "-"));
+            }
+            let text = format!("{key}={}", value.to_string_lossy());
+            Some(Self::assignment(format!("the environment variable {name}"), &text))
+        });
+        ours.collect()
+    }
+
+    pub(super) fn overrides(overrides: &[impl AsRef<str>]) -> Result<Vec<Self>, ScenarioError> {
+        overrides.iter().map(|text| Self::assignment("--set".into(), text.as_ref())).collect()
+    }
+
+    fn assignment(origin: String, text: &str) -> Result<Self, ScenarioError> {
+        let (key, value) = text.split_once('=').unwrap_or_default();
+        let parts: Vec<_> = key.split('.').map(str::trim).collect();
+        if parts.contains(&"") || parts.len() > MAX_KEY_PARTS {
+            return Err(ScenarioError::Override { text: text.into(), origin });
+        }
+        let is_path = PATH_KEYS.iter().any(|&(section, key)| parts == [section, key]);
+        let value = match parse_value(value.trim()) {
+            parsed if parsed.is_str() || !is_path => parsed,
+            _ => value.trim().into(),
+        };
+        let nest = |value, part: &str| Table::from_iter([(part.to_owned(), value)]);
+        let inner = parts[1..].iter().rfold(value, |value, part| nest(value, part).into());
+        Self::new(origin, nest(inner, parts[0]), Path::new(""))
+    }
+
+    fn blame(&self, key: &str, problem: String) -> ScenarioError {
+        let mut provenance = Provenance::default();
+        self.record_in(&mut provenance);
+        provenance.blame(&self.table, "", key, problem)
+    }
+
+    fn record_in(&self, provenance: &mut Provenance) {
+        if let Some(origin) = &self.origin {
+            provenance.record(origin, &self.table);
+        }
+    }
+}
+
+/// `text` as TOML, or as a number that TOML is too strict for (`.5`, `07`), or else as a bare string.
+fn parse_value(text: &str) -> Value {
+    (text.parse::<Value>().ok())
+        .or_else(|| text.parse().ok().map(Value::Integer))
+        .or_else(|| text.parse().ok().map(Value::Float))
+        .unwrap_or_else(|| text.into())
+}
+
+/// Figment has no type for a TOML datetime.
+fn quote_datetimes(value: &mut Value) {
+    match value {
+        Value::Datetime(datetime) => *value = datetime.to_string().into(),
+        Value::Array(items) => items.iter_mut().for_each(quote_datetimes),
+        Value::Table(table) => table.iter_mut().for_each(|(_, value)| quote_datetimes(value)),
+        _ => {}
+    }
+}
+
+/// `base` under `layers`, weakest first. Errors put `prefix` before its keys.
+pub(super) fn merge<T: Serialize + DeserializeOwned>(
+    base: &T,
+    prefix: &str,
+    layers: &[Layer],
+    provenance: &mut Provenance,
+) -> Result<T, ScenarioError> {
+    let mut figment = Figment::from(Serialized::defaults(base));
+    for layer in layers {
+        figment = figment.merge(Serialized::defaults(&layer.table));
+        layer.record_in(provenance);
+    }
+    let written = |key: &str| {
+        let mut tables = layers.iter().rev().map(|layer| &layer.table);
+        tables.find(|table| find(table, key).is_some()).cloned().unwrap_or_default()
+    };
+    let unknown = |key: &str, siblings: &[&str]| {
+        // A misspelt table is reported by a whole key in it, which makes for a better suggestion.
+        let table = written(key);
+        let inside = |(name, value): &(String, &Value)| {
+            !value.is_table() && name.strip_prefix(key).is_some_and(|rest| rest.starts_with('.'))
+        };
+        let whole = entries(&table).into_iter().find(inside).map_or(key.into(), |(name, _)| name);
+        let known = known_keys(base, prefix, key, siblings);
+        ScenarioError::UnknownKey {
+            suggestion: nearest(&whole, known.iter().map(String::as_str))
+                .map(|near| format!("{prefix}{near}")),
+            origin: provenance.origin(&format!("{prefix}{whole}")),
+            key: format!("{prefix}{whole}"),
+        }
+    };
+    let merged: T = figment.extract().map_err(|error| {
+        let key = error.path.join(".");
+        match &error.kind {
+            Kind::UnknownField(_, siblings) => unknown(&key, siblings),
+            kind => provenance.blame(&written(&key), prefix, &key, explain(kind)),
+        }
+    })?;
+
+    // A policy's settings may not deny unknown fields, but whatever they dropped was unknown.
+    let kept = Table::try_from(&merged).unwrap_or_default();
+    for layer in layers.iter().filter(|layer| layer.origin.is_none()) {
+        let dropped = |(key, _): &(String, &Value)| find(&kept, key).is_none();
+        if let Some((key, _)) = entries(&layer.table).into_iter().find(dropped) {
+            return Err(unknown(&key, &[]));
+        }
+    }
+    Ok(merged)
+}
+
+/// The keys that the unknown `key` might have meant: those of `base`, and the `siblings` beside it.
+fn known_keys(base: &impl Serialize, prefix: &str, key: &str, siblings: &[&str]) -> Vec<String> {
+    let base = Table::try_from(base).unwrap_or_default();
+    let parent = &key[..key.rfind('.').map_or(0, |dot| dot + 1)];
+    let optional = OPTIONAL_KEYS.iter().filter(|_| prefix.is_empty());
+    (entries(&base).into_iter().map(|(key, _)| key))
+        .chain(siblings.iter().map(|sibling| format!("{parent}{sibling}")))
+        .chain(optional.map(|key| key.to_string()))
+        .filter(|key| !find(&base, key).is_some_and(Value::is_table))
+        .collect()
+}
+
+/// Serde's complaint in a user's words.
+fn explain(kind: &Kind) -> String {
+    match kind {
+        Kind::InvalidType(_, expected) | Kind::InvalidValue(_, expected) => {
+            let expected = match expected.as_str() {
+                "f32" | "f64" => "a number",
+                "u8" | "u16" | "u32" | "u64" | "usize" => {
+                    "a whole number that is neither negative nor huge"
+                }
+                "a boolean" => "true or false",
+                "a sequence" => "a list in square brackets",
+                "path string" => "a path",
+                other if other == "a map" || other.starts_with("struct ") => "a table of settings",
+                other if other.starts_with("enum ") => "a name",
+                other => other,
+            };
+            format!("must be {expected}")
+        }
+        Kind::UnknownVariant(_, names) => format!("must be one of: {}", names.join(", ")),
+        Kind::MissingField(name) => format!("needs `{name}`"),
+        other => other.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn environment(variables: &[(&str, &str)]) -> Vec<Layer> {
+        Layer::environment(variables.iter().map(|(name, value)| (name.into(), value.into())))
+            .unwrap()
+    }
+
+    #[test]
+    fn the_environment_is_over_the_preset_and_under_overrides() {
+        let mut layers = vec![Layer::preset("oneweb").unwrap()];
+        layers.extend(environment(&[
+            ("IAPETUS_CONSTELLATION__PER_PLANE", "30"),
+            ("IAPETUS_SEED", "4"),
+            ("IAPETUS_POLICIES__IAPETUS_SEARCH__BEAM_WIDTH", "3"),
+            ("SEED", "5"),
+        ]));
+        layers.extend(Layer::overrides(&["seed=6"]).unwrap());
+        let scenario = Scenario::default().under(&layers).unwrap();
+        let constellation = &scenario.constellation;
+        assert_eq!((constellation.planes, constellation.per_plane, scenario.seed), (14, 30, 6));
+        assert_eq!(scenario.policies["iapetus-search"]["beam_width"], Value::Integer(3));
+    }
+
+    #[test]
+    fn a_misspelt_variable_is_named() {
+        let error = Scenario::default().under(&environment(&[("IAPETUS_WORKLOAD_RATE", "2")]));
+        assert_eq!(
+            error.unwrap_err().to_string(),
+            "unknown key `workload_rate` (from the environment variable IAPETUS_WORKLOAD_RATE); \
+             did you mean `workload.rate`?"
+        );
+    }
+}

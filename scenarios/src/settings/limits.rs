@@ -1,0 +1,198 @@
+//! The values that each setting may take.
+
+use toml::Value;
+
+use super::provenance::entries;
+use super::{FORMAT, Scenario};
+use crate::ScenarioError;
+use crate::constellation::{MAX_SATELLITES, lowest_altitude_km};
+
+const MAX_REGIONS: usize = 1000;
+
+impl Scenario {
+    /// Refuses any value that is out of range, alone or beside another.
+    pub(crate) fn check(&self) -> Result<(), ScenarioError> {
+        self.check_ranges()?;
+        self.check_combinations()?;
+        let files = [
+            ("constellation.elements", &self.constellation.elements),
+            ("ground.stations", &self.ground.stations),
+        ];
+        for (key, path) in files {
+            match path.as_ref().map(std::fs::metadata) {
+                Some(Err(error)) => {
+                    return Err(self.invalid(key, format!("cannot be read: {error}")));
+                }
+                Some(Ok(found)) if found.is_dir() => {
+                    return Err(self.invalid(key, "is a folder, not a file"));
+                }
+                _ => {}
+            }
+        }
+        for (policy, table) in &self.policies {
+            let is_nan = |(_, value): &(_, &Value)| value.as_float().is_some_and(f64::is_nan);
+            if let Some((key, _)) = entries(table).into_iter().find(is_nan) {
+                return Err(self.invalid(&format!("policies.{policy}.{key}"), "must be a number"));
+            }
+        }
+        Ok(())
+    }
+
+    fn within(&self, key: &str, value: f64, least: f64, most: f64) -> Result<(), ScenarioError> {
+        if (least..=most).contains(&value) {
+            return Ok(());
+        }
+        Err(self.invalid(key, format!("must be from {least} to {most}")))
+    }
+
+    fn check_ranges(&self) -> Result<(), ScenarioError> {
+        // The key in the message is the field's own path, so the two cannot drift apart.
+        macro_rules! ranges {
+            ($($first:ident $(.$rest:ident)*: $least:expr, $most:expr;)*) => {$(
+                let key = concat!(stringify!($first) $(, ".", stringify!($rest))*);
+                if let Some(value) = self.$first$(.$rest)*.number() {
+                    self.within(key, value, $least, $most)?;
+                }
+            )*};
+        }
+        ranges! {
+            format: 1.0, FORMAT.into();
+            time.horizon_s: 0.001, 1e8;
+            workload.rate: 1e-6, 1e4;
+            workload.deadline_s: 0.001, 86_400.0;
+            workload.sources: 1.0, 1000.0;
+            workload.quality_target: 0.0, 1.0;
+            compute.sunlit_s: 1e-4, 1e4;
+            compute.eclipse_s: 1e-4, 1e4;
+            compute.ground_s: 1e-4, 1e4;
+            compute.fixed_share: 0.0, 1.0;
+            compute.resize_s: 0.0, 100.0;
+            constellation.planes: 1.0, 1000.0;
+            constellation.per_plane: 1.0, 1000.0;
+            constellation.phasing: 0.0, 999.0;
+            constellation.altitude_km: 150.0, 40_000.0;
+            constellation.inclination_deg: 0.0, 180.0;
+            constellation.max_age_days: 0.001, 3650.0;
+            constellation.shell.inclination_deg: 0.0, 180.0;
+            constellation.shell.altitude_km: 100.0, 40_000.0;
+            constellation.subset.planes: 1.0, 1000.0;
+            constellation.subset.per_plane: 1.0, 1000.0;
+            links.min_rate_bps: 1e3, 1e13;
+            links.max_rate_bps: 1e3, 1e13;
+            links.clearance_km: 0.0, 1000.0;
+            ground.min_elevation_deg: 0.0, 90.0;
+            ground.rate_bps: 1e3, 1e13;
+            sources.phase_s: 10.0, 86_400.0;
+            power.base_w: 0.0, 1e6;
+            power.solar_w: 0.0, 1e6;
+            power.compute_sunlit_w: 0.0, 1e6;
+            power.compute_eclipse_w: 0.0, 1e6;
+            power.isl_w: 0.0, 1e6;
+            power.gsl_w: 0.0, 1e6;
+            power.battery_wh: 0.001, 1e6;
+            power.reserve: 0.0, 1.0;
+            power.initial_charge: 0.0, 1.0;
+            objective.latency: 0.0, 1.0;
+            objective.energy: 0.0, 1.0;
+            objective.quality: 0.0, 1.0;
+            objective.energy_ref_j: 0.001, 1e9;
+            lyapunov.cost_weight: 0.0, 1e9;
+            lyapunov.slot_s: 0.001, 3600.0;
+            lyapunov.queue_target: 0.0, 1e9;
+            lyapunov.queue_ref: 0.001, 1e9;
+            lyapunov.battery_ref_j: 0.001, 1e12;
+            runtime.commit_attempts: 1.0, 100.0;
+        }
+        for (index, region) in self.sources.regions.iter().enumerate() {
+            let key = |name| format!("sources.regions.{index}.{name}");
+            self.within(&key("lat_deg"), region.lat_deg, -90.0, 90.0)?;
+            self.within(&key("lon_deg"), region.lon_deg, -180.0, 360.0)?;
+        }
+        Ok(())
+    }
+
+    fn check_combinations(&self) -> Result<(), ScenarioError> {
+        let require = |holds: bool, keys: &[&str], problem: &str| match holds {
+            true => Ok(()),
+            false => Err(self.invalid(self.provenance.latest(keys), problem)),
+        };
+        let Self { constellation, links, objective, sources, .. } = self;
+        require(!self.policy.trim().is_empty(), &["policy"], "must name a policy")?;
+        let sum = objective.latency + objective.energy + objective.quality;
+        require(
+            (sum - 1.0).abs() < 1e-6,
+            &["objective.latency", "objective.energy", "objective.quality"],
+            &format!(
+                "the weights must sum to 1, but latency {} + energy {} + quality {} is {}",
+                objective.latency, objective.energy, objective.quality, sum as f32
+            ),
+        )?;
+        require(
+            links.min_rate_bps <= links.max_rate_bps,
+            &["links.min_rate_bps", "links.max_rate_bps"],
+            &format!(
+                "links.min_rate_bps ({}) must not exceed links.max_rate_bps ({})",
+                links.min_rate_bps, links.max_rate_bps
+            ),
+        )?;
+        require(
+            (1..=MAX_REGIONS).contains(&sources.regions.len()),
+            &["sources.regions"],
+            &format!("must list from 1 to {MAX_REGIONS} regions"),
+        )?;
+        require(
+            sources.names.is_empty() || sources.names.len() >= self.workload.sources as usize,
+            &["sources.names", "workload.sources"],
+            "sources.names must list at least as many satellites as workload.sources",
+        )?;
+        if constellation.elements.is_some() {
+            return Ok(());
+        }
+
+        let count = constellation.planes as usize * constellation.per_plane as usize;
+        require(
+            count <= MAX_SATELLITES,
+            &["constellation.planes", "constellation.per_plane"],
+            &format!("makes {count} satellites, and the limit is {MAX_SATELLITES}"),
+        )?;
+        let lowest_km = lowest_altitude_km(links.clearance_km);
+        require(
+            constellation.altitude_km > lowest_km,
+            &["constellation.altitude_km", "links.clearance_km"],
+            &format!("with this link clearance, satellites must fly above {lowest_km} km"),
+        )?;
+        let (shell, subset) = (&constellation.shell, &constellation.subset);
+        for (key, is_set) in [
+            ("constellation.shell.inclination_deg", shell.inclination_deg.is_some()),
+            ("constellation.shell.altitude_km", shell.altitude_km.is_some()),
+            ("constellation.subset.planes", subset.planes.is_some()),
+            ("constellation.subset.per_plane", subset.per_plane.is_some()),
+        ] {
+            require(!is_set, &[key], "filters a catalogue, so it needs constellation.elements")?;
+        }
+        Ok(())
+    }
+}
+
+/// A numeric setting, which may be unset.
+trait Number {
+    fn number(&self) -> Option<f64>;
+}
+
+impl Number for f64 {
+    fn number(&self) -> Option<f64> {
+        Some(*self)
+    }
+}
+
+impl Number for u32 {
+    fn number(&self) -> Option<f64> {
+        Some(f64::from(*self))
+    }
+}
+
+impl<T: Number> Number for Option<T> {
+    fn number(&self) -> Option<f64> {
+        self.as_ref()?.number()
+    }
+}

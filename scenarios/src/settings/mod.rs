@@ -1,0 +1,236 @@
+//! The settings of a run.
+
+mod layers;
+mod limits;
+mod provenance;
+pub(crate) mod sections;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use iapetus_core::{
+    CostModel, Ingress, LayerTimes, Lyapunov, ModelShape, Objective, Power, Profile, Span,
+    SystemModel, Time,
+};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use toml::Table;
+
+use self::layers::Layer;
+use self::provenance::Provenance;
+use self::sections::{
+    ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings, ModelSettings,
+    RuntimeSettings, SourceSettings, TimeSettings, WorkloadSettings,
+};
+use crate::ScenarioError;
+use crate::workload::Arrivals;
+
+/// The newest version of the scenario format that this release reads.
+const FORMAT: u32 = 1;
+
+/// The side of the square to which every backbone's input is resized.
+const MODEL_SIDE_PX: u64 = 224;
+
+/// Everything that decides a run. The default is the `paper` preset.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// The version of the file format.
+    pub format: u32,
+    /// The seed of every random stream.
+    pub seed: u64,
+    /// The name of the scheduling policy.
+    pub policy: String,
+    /// When the run starts, and for how long.
+    pub time: TimeSettings,
+    /// The tasks.
+    pub workload: WorkloadSettings,
+    /// The Vision Transformer.
+    pub model: ModelSettings,
+    /// The cost table.
+    pub compute: ComputeSettings,
+    /// The satellites.
+    pub constellation: ConstellationSettings,
+    /// The links between them.
+    pub links: LinkSettings,
+    /// The stations and downlinks.
+    pub ground: GroundSettings,
+    /// Powers and batteries.
+    pub power: Power,
+    /// The weights of the cost.
+    pub objective: Objective,
+    /// The constants of the Lyapunov score.
+    pub lyapunov: Lyapunov,
+    /// The commit protocol.
+    pub runtime: RuntimeSettings,
+    /// Which satellites release tasks.
+    pub sources: SourceSettings,
+    /// Settings by policy name, which [`Self::policy_settings`] reads.
+    pub policies: BTreeMap<String, Table>,
+    #[serde(skip)]
+    provenance: Provenance,
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self {
+            format: FORMAT,
+            seed: 1,
+            policy: "iapetus-search".into(),
+            time: TimeSettings::default(),
+            workload: WorkloadSettings::default(),
+            model: ModelSettings::default(),
+            compute: ComputeSettings::default(),
+            constellation: ConstellationSettings::default(),
+            links: LinkSettings::default(),
+            ground: GroundSettings::default(),
+            power: Power::default(),
+            objective: Objective::default(),
+            lyapunov: Lyapunov::default(),
+            runtime: RuntimeSettings::default(),
+            sources: SourceSettings::default(),
+            policies: BTreeMap::new(),
+            provenance: Provenance::default(),
+        }
+    }
+}
+
+impl Scenario {
+    /// The name and description of each built-in scenario.
+    pub const PRESETS: &[(&str, &str)] = &[
+        ("paper", "The paper's default: 24 × 22 Starlink-like satellites on 16 October 2025"),
+        ("paper-june", "The same constellation on 21 June 2025, at the solstice"),
+        ("oneweb", "14 × 36 OneWeb-like satellites in a polar star at 1,200 km"),
+    ];
+
+    /// What the preset `name` changes in the defaults.
+    fn preset_changes(name: &str) -> Option<Table> {
+        match name {
+            "paper" => Some(Table::new()),
+            "paper-june" => Some(toml::toml! {
+                time.start = "2025-06-21T10:00:00Z"
+            }),
+            "oneweb" => Some(toml::toml! {
+                [constellation]
+                pattern = "star"
+                planes = 14
+                per_plane = 36
+                altitude_km = 1200.0
+                inclination_deg = 87.9
+            }),
+            _ => None,
+        }
+    }
+
+    /// The preset or TOML file `source`, under the `IAPETUS_` environment and then `overrides`,
+    /// each `KEY=VALUE`. A preset's name wins over a file of that name.
+    pub fn load(source: &str, overrides: &[String]) -> Result<Self, ScenarioError> {
+        let mut provenance = Provenance::default();
+        let mut layers = match Layer::preset(source) {
+            Ok(preset) => vec![preset],
+            Err(unknown) if !source.contains(['.', '/', '\\']) && !Path::new(source).exists() => {
+                return Err(unknown);
+            }
+            Err(_) => Layer::file(Path::new(source), &mut provenance.notices)?,
+        };
+        layers.extend(Layer::environment(std::env::vars_os())?);
+        layers.extend(Layer::overrides(overrides)?);
+        Self { provenance, ..Self::default() }.under(&layers)
+    }
+
+    /// The built-in scenario `name`, whatever the environment says.
+    pub fn preset(name: &str) -> Result<Self, ScenarioError> {
+        Self::default().under(&[Layer::preset(name)?])
+    }
+
+    /// This scenario under `overrides`, each `KEY=VALUE`, whatever the environment says.
+    pub fn with(&self, overrides: &[impl AsRef<str>]) -> Result<Self, ScenarioError> {
+        self.under(&Layer::overrides(overrides)?)
+    }
+
+    fn under(&self, layers: &[Layer]) -> Result<Self, ScenarioError> {
+        let mut provenance = self.provenance.clone();
+        let mut scenario = layers::merge(self, "", layers, &mut provenance)?;
+        scenario.provenance = provenance;
+        // An empty path is how a stronger layer takes a file away again.
+        for path in [&mut scenario.constellation.elements, &mut scenario.ground.stations] {
+            path.take_if(|path| path.as_os_str().is_empty());
+        }
+        scenario.check()?;
+        Ok(scenario)
+    }
+
+    /// Every setting as TOML. Loading that gives this scenario again.
+    ///
+    /// # Panics
+    /// If code has set a path that is not Unicode, which loading never does.
+    pub fn to_toml(&self) -> String {
+        toml::to_string(self).expect("settings with Unicode paths are TOML")
+    }
+
+    /// The defaults of `T` under the table `policies.NAME`.
+    pub fn policy_settings<T>(&self, name: &str) -> Result<T, ScenarioError>
+    where
+        T: DeserializeOwned + Serialize + Default,
+    {
+        let Some(table) = self.policies.get(name) else { return Ok(T::default()) };
+        let (prefix, layer) = (format!("policies.{name}."), Layer::unnamed(table.clone()));
+        layers::merge(&T::default(), &prefix, &[layer], &mut self.provenance.clone())
+    }
+
+    /// How long tasks are released.
+    pub fn horizon(&self) -> Span {
+        Span::from_secs(self.time.horizon_s)
+    }
+
+    /// The horizon plus the deadline, after which no task can use anything.
+    pub fn end(&self) -> Time {
+        Time::ZERO + self.horizon() + Span::from_secs(self.workload.deadline_s)
+    }
+
+    /// How many tasks the run releases.
+    pub fn task_count(&self) -> u64 {
+        Arrivals::new(self).count()
+    }
+
+    /// The constants that price a plan.
+    pub fn system_model(&self) -> SystemModel {
+        let (compute, dataset) = (&self.compute, self.workload.dataset);
+        let (shape, images) = (self.model.backbone.shape(), dataset.images());
+        let scale = shape.dense_macs() / ModelShape::VIT_L16.dense_macs() * f64::from(images)
+            / f64::from(Dataset::Aid.images());
+        let times = |dense_s: f64| {
+            let resize_s = compute.resize_s * f64::from(images) * dense_s / compute.sunlit_s;
+            let dense = Span::from_secs(dense_s * scale);
+            LayerTimes::from_dense(&shape, dense, compute.fixed_share, Span::from_secs(resize_s))
+        };
+        let profile = Profile {
+            sunlit: times(compute.sunlit_s),
+            eclipse: times(compute.eclipse_s),
+            ground: times(compute.ground_s),
+        };
+        let ingress = self.workload.ingress;
+        let side_px = if ingress == Ingress::Resized { MODEL_SIDE_PX } else { dataset.side_px() };
+        let rgb_bytes = u64::from(images) * side_px * side_px * 3;
+        let mut costs = CostModel::new(shape, images, rgb_bytes, profile);
+        costs.compression = self.model.compression;
+        costs.ingress = ingress;
+
+        let mut model = SystemModel::new(costs);
+        model.power = self.power.clone();
+        model.objective = self.objective.clone();
+        model.lyapunov = self.lyapunov.clone();
+        model
+    }
+
+    /// What reading the scenario file had to say.
+    pub(crate) fn notices(&self) -> &[String] {
+        &self.provenance.notices
+    }
+
+    /// An error that blames the setting `key`, with its value and where that came from.
+    pub fn invalid(&self, key: &str, problem: impl ToString) -> ScenarioError {
+        self.provenance.blame(&Table::try_from(self).unwrap_or_default(), "", key, problem)
+    }
+}

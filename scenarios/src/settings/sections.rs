@@ -1,0 +1,270 @@
+//! The tables of a scenario file. Their defaults are the `paper` preset.
+
+use std::path::PathBuf;
+
+use iapetus_core::{Compression, Ingress, ModelShape};
+use serde::{Deserialize, Serialize};
+
+use crate::Timestamp;
+
+/// Declares a table with each key's default beside it.
+macro_rules! section {
+    ($(#[$doc:meta])* $name:ident { $($(#[$key_doc:meta])* $key:ident: $type:ty = $default:expr,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields, expecting = "a table of settings")]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$key_doc])* pub $key: $type,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($key: $default,)* }
+            }
+        }
+    };
+}
+
+section! {
+    /// The `[time]` table.
+    TimeSettings {
+        /// The instant from which all times count.
+        start: Timestamp = "2025-10-16T10:00:00Z".parse().expect("the default start is RFC 3339"),
+        /// How long tasks are released.
+        horizon_s: f64 = 6000.0,
+    }
+}
+
+section! {
+    /// The `[workload]` table.
+    WorkloadSettings {
+        /// Tasks per second from each source (λ).
+        rate: f64 = 5.0,
+        /// The time from a task's release to its deadline (D_max).
+        deadline_s: f64 = 30.0,
+        /// How many satellites release tasks at once.
+        sources: u32 = 1,
+        /// The lowest quality that counts (ρ_min).
+        quality_target: f64 = 0.87,
+        /// The shape of a task's batch.
+        dataset: Dataset = Dataset::Aid,
+        /// The form in which images leave their source.
+        ingress: Ingress = Ingress::Raw,
+    }
+}
+
+section! {
+    /// The `[model]` table.
+    ModelSettings {
+        /// The Vision Transformer.
+        backbone: Backbone = Backbone::VitL16,
+        /// How it sheds tokens.
+        compression: Compression = Compression::ToMe,
+    }
+}
+
+section! {
+    /// The `[compute]` table: times of dense ViT-L/16 on 32 images, from which the rest is scaled.
+    ComputeSettings {
+        /// On a satellite in sunlight.
+        sunlit_s: f64 = 0.659,
+        /// On a satellite in eclipse.
+        eclipse_s: f64 = 1.784,
+        /// At a ground station.
+        ground_s: f64 = 0.02,
+        /// The share of a layer's time that removing tokens does not save.
+        fixed_share: f64 = 0.36,
+        /// Resizing one image in sunlight. It scales like the dense time elsewhere.
+        resize_s: f64 = 0.001,
+    }
+}
+
+section! {
+    /// The `[constellation]` table: a Walker pattern, or a catalogue if `elements` is given.
+    ConstellationSettings {
+        /// How a Walker pattern spreads its planes.
+        pattern: Pattern = Pattern::Delta,
+        /// Its planes (P).
+        planes: u32 = 24,
+        /// Its satellites in each plane.
+        per_plane: u32 = 22,
+        /// Its phasing (F): each plane leads the one before by F × 360° / T, for T satellites.
+        phasing: u32 = 1,
+        /// Its height above the equator.
+        altitude_km: f64 = 550.0,
+        /// Its inclination.
+        inclination_deg: f64 = 53.0,
+        /// A TLE file, which replaces the Walker pattern.
+        elements: Option<PathBuf> = None,
+        /// How far from the start the epoch of a usable element set may be.
+        max_age_days: f64 = 14.0,
+        /// Keeps one shell of the catalogue.
+        shell: ShellFilter = ShellFilter::default(),
+        /// Keeps an even grid out of one shell of the catalogue.
+        subset: SubsetFilter = SubsetFilter::default(),
+    }
+}
+
+section! {
+    /// The `[constellation.shell]` table. Either key picks the nearest shell.
+    ShellFilter {
+        /// The shell's inclination.
+        inclination_deg: Option<f64> = None,
+        /// The shell's height above the equator.
+        altitude_km: Option<f64> = None,
+    }
+}
+
+section! {
+    /// The `[constellation.subset]` table.
+    SubsetFilter {
+        /// How many planes to keep.
+        planes: Option<u32> = None,
+        /// How many satellites to keep in each.
+        per_plane: Option<u32> = None,
+    }
+}
+
+section! {
+    /// The `[links]` table: links between satellites.
+    LinkSettings {
+        /// The least that a link's rate is drawn as.
+        min_rate_bps: f64 = 1e8,
+        /// The most that a link's rate is drawn as.
+        max_rate_bps: f64 = 1e9,
+        /// How far above the Earth a line of sight must stay.
+        clearance_km: f64 = 80.0,
+    }
+}
+
+section! {
+    /// The `[ground]` table.
+    GroundSettings {
+        /// A CSV file of stations, in place of the built-in ones.
+        stations: Option<PathBuf> = None,
+        /// The elevation above which a station sees a satellite.
+        min_elevation_deg: f64 = 25.0,
+        /// The rate of every downlink.
+        rate_bps: f64 = 1e8,
+    }
+}
+
+section! {
+    /// The `[sources]` table: which satellites release tasks.
+    SourceSettings {
+        /// How long a satellite stays a source.
+        phase_s: f64 = 600.0,
+        /// Satellites that take turns as sources. With none, sources are drawn near `regions`.
+        names: Vec<String> = Vec::new(),
+        /// The areas of interest.
+        regions: Vec<Region> = LAND_AREAS
+            .map(|(name, lat_deg, lon_deg)| Region { name: name.into(), lat_deg, lon_deg })
+            .into(),
+    }
+}
+
+section! {
+    /// The `[runtime]` table.
+    RuntimeSettings {
+        /// How often a task is planned before refused commits reject it.
+        commit_attempts: u32 = 3,
+    }
+}
+
+/// Spread in longitude and over both hemispheres, so that some are in darkness at any hour and season.
+const LAND_AREAS: [(&str, f64, f64); 16] = [
+    ("California", 37.0, -120.0),
+    ("Great Plains", 41.0, -98.0),
+    ("Yucatan", 19.0, -89.0),
+    ("Amazon basin", -4.0, -62.0),
+    ("Pampas", -35.0, -62.0),
+    ("Sahel", 14.0, -2.0),
+    ("Central Europe", 49.0, 12.0),
+    ("Highveld", -27.0, 28.0),
+    ("East African Rift", 0.0, 36.0),
+    ("Mesopotamia", 33.0, 44.0),
+    ("Kazakh Steppe", 49.0, 68.0),
+    ("Ganges plain", 26.0, 82.0),
+    ("Borneo", 1.0, 114.0),
+    ("North China Plain", 35.0, 116.0),
+    ("Murray-Darling basin", -33.0, 145.0),
+    ("Canterbury Plains", -43.7, 172.0),
+];
+
+/// The centre of an area of interest.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with lat_deg and lon_deg")]
+#[non_exhaustive]
+pub struct Region {
+    /// A label for the reader.
+    #[serde(default)]
+    pub name: String,
+    /// North of the equator.
+    pub lat_deg: f64,
+    /// East of Greenwich.
+    pub lon_deg: f64,
+}
+
+/// How a Walker constellation spreads its planes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Pattern {
+    /// Over 360° of ascending node.
+    Delta,
+    /// Over 180°, which leaves a seam where neighbouring planes fly in opposite directions.
+    Star,
+}
+
+/// A Vision Transformer at 224 px.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Backbone {
+    /// ViT-L/16.
+    #[serde(rename = "vit-l16")]
+    VitL16,
+    /// ViT-H/14.
+    #[serde(rename = "vit-h14")]
+    VitH14,
+    /// DINOv2-L/14.
+    #[serde(rename = "dinov2-l14")]
+    Dinov2L14,
+}
+
+impl Backbone {
+    pub(crate) fn shape(self) -> ModelShape {
+        match self {
+            Self::VitL16 => ModelShape::VIT_L16,
+            Self::VitH14 => ModelShape::VIT_H14,
+            Self::Dinov2L14 => ModelShape::DINOV2_L14,
+        }
+    }
+}
+
+/// The data set whose images a task is shaped like.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Dataset {
+    /// 32 images of 600 × 600 px.
+    Aid,
+    /// 176 images of 256 × 256 px.
+    Resisc45,
+}
+
+impl Dataset {
+    pub(crate) fn images(self) -> u32 {
+        match self {
+            Self::Aid => 32,
+            Self::Resisc45 => 176,
+        }
+    }
+
+    pub(crate) fn side_px(self) -> u64 {
+        match self {
+            Self::Aid => 600,
+            Self::Resisc45 => 256,
+        }
+    }
+}
