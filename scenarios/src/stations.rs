@@ -97,6 +97,11 @@ impl Header {
                 .ok_or_else(|| format!("{title} `{text}` must be a number from {least} to {most}"))
         };
         let name = cell(0).filter(|name| !name.is_empty()).ok_or("the station has no name")?;
+        if ["total", "totals", "sum", "average"].contains(&&*name.to_lowercase()) {
+            return Err(format!(
+                "`{name}` is a spreadsheet's summary, not a station; remove the row"
+            ));
+        }
         if row.iter().any(|cell| cell.contains('\n') && cell.lines().any(|line| self.is_row(line)))
         {
             return Err("a quotation mark is not closed, and takes in the rows below".into());
@@ -236,6 +241,7 @@ mod tests {
             ("A,1,2\nB,1,NaN", "line 3: lon_deg `NaN` must be"),
             ("A,1", "line 2: lon_deg `` must be"),
             ("A,1,5,2,5", "line 2: has 5 fields under a header of 4"),
+            ("A,1,2\nTotal,1,2", "line 3: `Total` is a spreadsheet's summary"),
             (",1,2", "line 2: the station has no name"),
             ("A,1,2,\"1,200\"", "line 2: alt_m `1,200` is ambiguous"),
             ("\"A,1,2,0\n\"B\",3,4,0", "line 2: a quotation mark is not closed"),

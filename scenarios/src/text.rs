@@ -40,6 +40,11 @@ fn decode(bytes: &[u8]) -> Result<(String, bool), String> {
         _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
         _ => (WINDOWS_1252, 0),
     });
+    if encoding == WINDOWS_1252 && is_mostly_utf8(bytes) {
+        let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        let line = valid.matches('\n').count() + 1;
+        return Err(format!("is UTF-8 but for a byte on line {line}; save it again as UTF-8"));
+    }
     let text = (encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark_len..]))
         .ok_or_else(|| format!("is not valid {} text; save it as UTF-8", encoding.name()))?;
     if text.contains('\0') {
@@ -48,6 +53,13 @@ fn decode(bytes: &[u8]) -> Result<(String, bool), String> {
     // Joining files leaves marks in the middle, and DOS tools end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}').replace('\u{feff}', "");
     Ok((text.replace("\r\n", "\n").replace('\r', "\n"), encoding == WINDOWS_1252))
+}
+
+/// Text in a code page hardly ever spells a UTF-8 sequence. Reading such a file as one would garble it.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let accents =
+        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
+    accents.count() >= bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
 }
 
 /// The first few of `names`, and how many more there are.
@@ -89,5 +101,6 @@ mod tests {
     fn a_spreadsheet_or_broken_text_is_refused() {
         assert!(decode(b"PK\x03\x04\x14\0\0\0").unwrap_err().contains("not a text file"));
         assert!(decode(b"\xff\xfea\0b").unwrap_err().contains("UTF-16LE"));
+        assert!(decode(b"Troms\xc3\xb8\nCaf\xe9").unwrap_err().contains("a byte on line 2"));
     }
 }

@@ -17,7 +17,7 @@ pub(crate) const MAX_SATELLITES: usize = 100_000;
 
 /// The height below which a satellite counts as down: it is re-entering, or has no horizon to link over.
 pub(crate) fn lowest_altitude_km(clearance_km: f64) -> f64 {
-    // The margin exceeds what a track's bound on its radius gives away, which is under 15 km.
+    // The margin exceeds what a track's bound on its radius gives away, under 15 km in low orbit.
     clearance_km.max(100.0) + 20.0
 }
 

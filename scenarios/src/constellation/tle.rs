@@ -61,6 +61,11 @@ fn catalogue_number(field: &[u8]) -> Option<u64> {
 }
 
 fn parse(first: &str, second: &str) -> Result<Elements, Omission> {
+    // Some tools keep fields of their own to the right of the checksum.
+    let [first, second] = [first, second].map(|line| match line.split_at_checked(LINE_LEN) {
+        Some((elements, rest)) if rest.starts_with([' ', '\t']) => elements,
+        _ => line,
+    });
     for (which, line) in [("first", first), ("second", second)] {
         // The parser slices by byte and takes the last one for a digit.
         if !line.is_ascii() || line.len() != LINE_LEN {
@@ -136,8 +141,9 @@ mod tests {
     }
 
     #[test]
-    fn alpha_5_numbers_and_day_366_are_read() {
-        let entry = entries(&(signed(FIRST) + &signed(SECOND))).next().unwrap();
+    fn alpha_5_numbers_day_366_and_trailing_fields_are_read() {
+        let text = signed(FIRST) + signed(SECOND).trim_end() + "   0.0  1440.0";
+        let entry = entries(&text).next().unwrap();
         assert_eq!(entry.number, Some(270_000));
         let epoch = Timestamp::from_utc(entry.elements.unwrap().datetime);
         assert!(epoch.to_string().starts_with("2020-01-01T19:42:47"), "{epoch}");

@@ -11,6 +11,10 @@ use super::{Site, Track, Vector};
 
 const LIGHT_KM_S: f64 = 299_792.458;
 
+/// Satellites stay well above the ground and the link clearance, but the bound on the radius of a
+/// very eccentric orbit is too loose to show it.
+const LEAST_KM: f64 = 1.0;
+
 /// When `satellite` is above the elevation whose sine is `sin_mask`. Refraction is left out.
 pub(crate) fn passes(
     satellite: &Track,
@@ -19,7 +23,7 @@ pub(crate) fn passes(
     during_s: &Range<f64>,
 ) -> Vec<Range<f64>> {
     let motion = satellite.bounds;
-    let nearest_km = satellite.least_radius_km - site.position_km.length();
+    let nearest_km = (satellite.least_radius_km - site.position_km.length()).max(LEAST_KM);
     // The range d has |d′| ≤ v and |d″| ≤ a + v² / d.
     let range =
         Bounds { curvature: motion.curvature + motion.slope.powi(2) / nearest_km, ..motion };
@@ -81,7 +85,7 @@ fn horizon_km(position_km: Vector, sphere_km: f64) -> f64 {
 /// From g² = r² − R²: g′ = r·v / g, and g″ = (v² + r·a − g′²) / g.
 fn horizon_bounds(track: &Track, sphere_km: f64) -> Bounds {
     let Bounds { size, slope: speed, curvature: acceleration } = track.bounds;
-    let shortest_km = (track.least_radius_km.powi(2) - sphere_km * sphere_km).sqrt();
+    let shortest_km = (track.least_radius_km.powi(2) - sphere_km * sphere_km).sqrt().max(LEAST_KM);
     let slope = size * speed / shortest_km;
     let curvature = (speed * speed + size * acceleration + slope * slope) / shortest_km;
     Bounds { size: (size * size - sphere_km * sphere_km).sqrt(), slope, curvature }
