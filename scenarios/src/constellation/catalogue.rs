@@ -142,7 +142,9 @@ fn screen(entries: &[Entry], scenario: &Scenario) -> Vec<Result<Orbit, Omission>
     let fate = |(record, entry): (usize, &Entry)| {
         let elements = entry.elements.as_ref().map_err(Omission::clone)?;
         if !(0.0..=180.0).contains(&elements.inclination) || elements.mean_motion < 0.1 {
-            return Err(Omission::Malformed("its inclination or mean motion is out of range".into()));
+            return Err(Omission::Malformed(
+                "its inclination or mean motion is out of range".into(),
+            ));
         }
         if best[&elements.norad_id].1 != record {
             return Err(Omission::Duplicate);
