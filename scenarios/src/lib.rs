@@ -35,8 +35,8 @@ pub use error::ScenarioError;
 pub use settings::Scenario;
 pub use settings::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
-    ModelSettings, Pattern, Region, RuntimeSettings, ShellFilter, SourceSettings, SubsetFilter,
-    TimeSettings, WorkloadSettings,
+    ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
+    SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
 pub use stage::Stage;
 pub use timestamp::Timestamp;

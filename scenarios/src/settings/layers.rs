@@ -17,17 +17,16 @@ use crate::{ScenarioError, text};
 
 const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
 
-/// The keys that name a file, as table and key.
-const PATH_KEYS: [(&str, &str); 2] = [("constellation", "elements"), ("ground", "stations")];
-
 /// Keys that the defaults leave out, and that a suggestion may still name.
-const OPTIONAL_KEYS: [&str; 6] = [
+const OPTIONAL_KEYS: [&str; 8] = [
     "constellation.elements",
     "constellation.shell.altitude_km",
     "constellation.shell.inclination_deg",
     "constellation.subset.per_plane",
     "constellation.subset.planes",
     "ground.stations",
+    "predictor.file",
+    "predictor.margin",
 ];
 
 /// Tables are walked recursively, so an override may not nest them without bound.
@@ -44,18 +43,7 @@ impl Layer {
     /// A layer whose relative paths start at `folder`.
     fn new(origin: String, mut table: Table, folder: &Path) -> Result<Self, ScenarioError> {
         table.iter_mut().for_each(|(_, value)| quote_datetimes(value));
-        for (section, key) in PATH_KEYS {
-            if let Some(Value::String(path)) = table.get_mut(section).and_then(|t| t.get_mut(key))
-                && !path.is_empty()
-            {
-                let joined = folder.join(&path);
-                // A missing file has no canonical path, and is reported later with its key.
-                let absolute = (joined.canonicalize().or_else(|_| std::path::absolute(&joined)))
-                    .map_err(|error| ScenarioError::in_file(&joined, error))?;
-                *path = (absolute.to_str().map(String::from))
-                    .ok_or_else(|| ScenarioError::in_file(&absolute, "the path is not Unicode"))?;
-            }
-        }
+        anchor_paths(&mut table, "", folder)?;
         let layer = Self { origin: Some(origin), table };
         // Before any other check, since a newer format is sure to have keys unknown here.
         if layer.table.get("format").and_then(Value::as_integer) > Some(FORMAT.into()) {
@@ -135,7 +123,7 @@ impl Layer {
         if parts.contains(&"") || parts.len() > MAX_KEY_PARTS {
             return Err(ScenarioError::Override { text: text.into(), origin });
         }
-        let is_path = PATH_KEYS.iter().any(|&(section, key)| parts == [section, key]);
+        let is_path = names_a_file(&parts.join("."));
         let value = match parse_value(value.trim()) {
             parsed if parsed.is_str() || !is_path => parsed,
             _ => value.trim().into(),
@@ -156,6 +144,33 @@ impl Layer {
             provenance.record(origin, &self.table);
         }
     }
+}
+
+/// Any key called `file` or `…_file` does, so that a policy's own settings can have paths too.
+fn names_a_file(key: &str) -> bool {
+    ["constellation.elements", "ground.stations"].contains(&key)
+        || key.ends_with(".file")
+        || key.ends_with("_file")
+}
+
+/// Makes the paths in `table`, whose keys follow `prefix`, absolute from `folder`.
+fn anchor_paths(table: &mut Table, prefix: &str, folder: &Path) -> Result<(), ScenarioError> {
+    for (name, value) in table {
+        let key = format!("{prefix}{name}");
+        match value {
+            Value::Table(inner) => anchor_paths(inner, &format!("{key}."), folder)?,
+            Value::String(path) if names_a_file(&key) && !path.is_empty() => {
+                let joined = folder.join(&path);
+                // A missing file has no canonical path, and is reported later with its key.
+                let absolute = (joined.canonicalize().or_else(|_| std::path::absolute(&joined)))
+                    .map_err(|error| ScenarioError::in_file(&joined, error))?;
+                *path = (absolute.to_str().map(String::from))
+                    .ok_or_else(|| ScenarioError::in_file(&absolute, "the path is not Unicode"))?;
+            }
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 /// `text` as TOML, or as a number that TOML is too strict for (`.5`, `07`), or else as a bare string.

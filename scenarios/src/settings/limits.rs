@@ -17,6 +17,7 @@ impl Scenario {
         let files = [
             ("constellation.elements", &self.constellation.elements),
             ("ground.stations", &self.ground.stations),
+            ("predictor.file", &self.predictor.file),
         ];
         for (key, path) in files {
             match path.as_ref().map(std::fs::metadata) {
@@ -101,6 +102,8 @@ impl Scenario {
             lyapunov.queue_target: 0.0, 1e9;
             lyapunov.queue_ref: 0.001, 1e9;
             lyapunov.battery_ref_j: 0.001, 1e12;
+            predictor.margin_percentile: 0.0, 100.0;
+            predictor.margin: 0.0, 1.0;
             runtime.commit_attempts: 1.0, 100.0;
         }
         for (index, region) in self.sources.regions.iter().enumerate() {

@@ -20,7 +20,7 @@ use self::layers::Layer;
 use self::provenance::Provenance;
 use self::sections::{
     ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings, ModelSettings,
-    RuntimeSettings, SourceSettings, TimeSettings, WorkloadSettings,
+    PredictorSettings, RuntimeSettings, SourceSettings, TimeSettings, WorkloadSettings,
 };
 use crate::ScenarioError;
 use crate::workload::Arrivals;
@@ -62,6 +62,8 @@ pub struct Scenario {
     pub objective: Objective,
     /// The constants of the Lyapunov score.
     pub lyapunov: Lyapunov,
+    /// The quality predictor.
+    pub predictor: PredictorSettings,
     /// The commit protocol.
     pub runtime: RuntimeSettings,
     /// Which satellites release tasks.
@@ -88,6 +90,7 @@ impl Default for Scenario {
             power: Power::default(),
             objective: Objective::default(),
             lyapunov: Lyapunov::default(),
+            predictor: PredictorSettings::default(),
             runtime: RuntimeSettings::default(),
             sources: SourceSettings::default(),
             policies: BTreeMap::new(),
@@ -154,7 +157,11 @@ impl Scenario {
         let mut scenario = layers::merge(self, "", layers, &mut provenance)?;
         scenario.provenance = provenance;
         // An empty path is how a stronger layer takes a file away again.
-        for path in [&mut scenario.constellation.elements, &mut scenario.ground.stations] {
+        for path in [
+            &mut scenario.constellation.elements,
+            &mut scenario.ground.stations,
+            &mut scenario.predictor.file,
+        ] {
             path.take_if(|path| path.as_os_str().is_empty());
         }
         scenario.check()?;

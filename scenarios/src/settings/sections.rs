@@ -165,6 +165,18 @@ section! {
 }
 
 section! {
+    /// The `[predictor]` table: what content-aware policies believe about quality.
+    PredictorSettings {
+        /// A predictor from `iapetus train predictor`, in place of the built-in one.
+        file: Option<PathBuf> = None,
+        /// The percentile of held-out over-estimates that is taken off a predicted quality.
+        margin_percentile: f64 = 99.0,
+        /// A fixed quality to take off instead.
+        margin: Option<f64> = None,
+    }
+}
+
+section! {
     /// The `[runtime]` table.
     RuntimeSettings {
         /// How often a task is planned before refused commits reject it.
