@@ -1,0 +1,147 @@
+//! Linear layers in one flat vector, and the two ways in which they are wired.
+
+use multiversion::multiversion;
+use rand::Rng;
+use serde::{Deserialize, Serialize};
+
+/// The inputs and outputs of each linear layer. In a flat vector, a layer is its weights, input by
+/// input, and then its biases.
+pub type Layout = [(usize, usize)];
+
+/// The weights of some linear layers.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Network {
+    layout: Vec<(usize, usize)>,
+    parameters: Vec<f32>,
+}
+
+impl Network {
+    /// `None` unless `parameters` are finite, and as many as `layout` has.
+    pub fn new(layout: &Layout, parameters: Vec<f32>) -> Option<Self> {
+        Some(Self { layout: layout.to_vec(), parameters }).filter(Self::is_sound)
+    }
+
+    /// Uniform within ±1 / √inputs, as PyTorch starts a linear layer.
+    pub fn random(layout: &Layout, rng: &mut impl Rng) -> Self {
+        let mut parameters = Vec::new();
+        for &(inputs, outputs) in layout {
+            let bound = (inputs as f32).sqrt().recip();
+            parameters.extend((0..(inputs + 1) * outputs).map(|_| rng.random_range(-bound..bound)));
+        }
+        Self { layout: layout.to_vec(), parameters }
+    }
+
+    /// Its layers' sizes.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Its weights and biases.
+    pub fn parameters(&self) -> &[f32] {
+        &self.parameters
+    }
+
+    /// The biases of the last layer.
+    pub fn output_biases_mut(&mut self) -> &mut [f32] {
+        let start = self.parameters.len() - self.layout.last().map_or(0, |layer| layer.1);
+        &mut self.parameters[start..]
+    }
+
+    /// Runs the layers from `first` on, with a ReLU between each two.
+    pub fn perceptron(&self, first: usize, input: &[f32]) -> Vec<f32> {
+        let mut values = self.linear(first, input);
+        for layer in first + 1..self.layout.len() {
+            values.iter_mut().for_each(|value| *value = value.max(0.0));
+            values = self.linear(layer, &values);
+        }
+        values
+    }
+
+    /// The hidden state after `steps`, from zero, with layer 0 as an LSTM cell. The layer takes a
+    /// step and then the hidden state, and gives the input, forget, cell and output gates.
+    pub fn lstm<'a>(&self, steps: impl IntoIterator<Item = &'a [f32]>) -> Vec<f32> {
+        let width = self.layout[0].1 / 4;
+        let (mut hidden, mut cell) = (vec![0.0; width], vec![0.0_f32; width]);
+        let sigmoid = |value: f32| 1.0 / (1.0 + (-value).exp());
+        for step in steps {
+            let gates = self.linear(0, &[step, &hidden].concat());
+            for unit in 0..width {
+                let [input, forget, update, output] =
+                    [0, 1, 2, 3].map(|gate| gates[gate * width + unit]);
+                cell[unit] = sigmoid(forget) * cell[unit] + sigmoid(input) * update.tanh();
+                hidden[unit] = sigmoid(output) * cell[unit].tanh();
+            }
+        }
+        hidden
+    }
+
+    pub(crate) fn is_sound(&self) -> bool {
+        size(&self.layout) == Some(self.parameters.len())
+            && self.parameters.iter().all(|value| value.is_finite())
+    }
+
+    fn linear(&self, layer: usize, input: &[f32]) -> Vec<f32> {
+        let (inputs, outputs) = self.layout[layer];
+        assert_eq!(input.len(), inputs, "the input of layer {layer}");
+        let start = size(&self.layout[..layer]).expect("the whole network has a size");
+        let (weights, biases) =
+            self.parameters[start..][..(inputs + 1) * outputs].split_at(inputs * outputs);
+        let mut output = biases.to_vec();
+        accumulate(weights, input, &mut output);
+        output
+    }
+}
+
+fn size(layout: &Layout) -> Option<usize> {
+    let add = |sum: usize, &(inputs, outputs): &(usize, usize)| {
+        inputs.checked_add(1)?.checked_mul(outputs)?.checked_add(sum)
+    };
+    layout.iter().try_fold(0, add)
+}
+
+/// Adds each input times its row, and skips the zeros that a ReLU leaves. Every output sums in the
+/// same order whatever the vector width, so all processors give the same bits.
+#[multiversion(targets("x86_64+avx2"))]
+fn accumulate(weights: &[f32], input: &[f32], output: &mut [f32]) {
+    const LANES: usize = 64;
+    let width = output.len();
+    let active: Vec<(&[f32], f32)> =
+        weights.chunks_exact(width).zip(input.iter().copied()).filter(|row| row.1 != 0.0).collect();
+    let (blocks, rest) = output.as_chunks_mut::<LANES>();
+    // A block of sums stays in registers while the rows stream past.
+    for (index, block) in blocks.iter_mut().enumerate() {
+        let mut sums = *block;
+        for (row, value) in &active {
+            let row = &row.as_chunks::<LANES>().0[index];
+            for lane in 0..LANES {
+                sums[lane] += row[lane] * value;
+            }
+        }
+        *block = sums;
+    }
+    for (row, value) in &active {
+        for (sum, weight) in rest.iter_mut().zip(&row[width - width % LANES..]) {
+            *sum += weight * value;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_perceptron_worked_by_hand() {
+        let parameters = vec![1.0, -1.0, 2.0, 0.5, 0.0, 0.25, 3.0, 7.0, -1.0];
+        let network = Network::new(&[(2, 2), (2, 1)], parameters).unwrap();
+        // The hidden layer is (1 + 2, −1 + 0.5 + 0.25), and the ReLU takes the second.
+        assert_eq!(network.perceptron(0, &[1.0, 1.0]), [8.0]);
+    }
+
+    #[test]
+    fn parameters_must_fill_the_layout() {
+        assert!(Network::new(&[(2, 2)], vec![0.0; 5]).is_none());
+        assert!(Network::new(&[(1, 1)], vec![0.0, f32::NAN]).is_none());
+        assert!(Network::new(&[(usize::MAX, 2)], Vec::new()).is_none());
+    }
+}

@@ -1,0 +1,281 @@
+//! The content-aware pruning predictor: the paper's section 5.1.
+
+mod forest;
+mod history;
+mod margin;
+
+use std::sync::Arc;
+
+use iapetus_core::{Compression, CostModel, DESCRIPTOR_LEN, Descriptor, ModelShape, Task};
+use iapetus_networks::{Envelope, FileError};
+use serde::{Deserialize, Serialize};
+use thiserror::Error;
+
+pub use self::forest::{Forest, Tree};
+pub use self::history::{features, sample_history};
+pub use self::margin::Margin;
+use self::margin::{Calibration, interpolate};
+
+const ENVELOPE: Envelope = Envelope { kind: "predictor", format: 1 };
+
+macro_rules! shipped {
+    ($($shape:ident $compression:ident $file:literal,)*) => {
+        [$((ModelShape::$shape, Compression::$compression, include_bytes!(concat!("../../models/", $file)).as_slice()),)*]
+    };
+}
+
+const SHIPPED: [(ModelShape, Compression, &[u8]); 6] = shipped![
+    VIT_L16 ToMe "vit-l16-tome.predictor",
+    VIT_L16 TopK "vit-l16-topk.predictor",
+    VIT_H14 ToMe "vit-h14-tome.predictor",
+    VIT_H14 TopK "vit-h14-topk.predictor",
+    DINOV2_L14 ToMe "dinov2-l14-tome.predictor",
+    DINOV2_L14 TopK "dinov2-l14-topk.predictor",
+];
+
+/// Why a predictor cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[non_exhaustive]
+pub enum PredictorError {
+    /// Its file cannot be read.
+    #[error(transparent)]
+    File(#[from] FileError),
+    /// It was trained for another model.
+    #[error(
+        "the predictor is for {trained}, but the scenario has {wanted}; `iapetus train predictor` makes one that fits"
+    )]
+    Mismatch {
+        /// What it was trained for.
+        trained: String,
+        /// What the scenario uses.
+        wanted: String,
+    },
+    /// There is none built in for the model.
+    #[error("no predictor is built in for {0}; `iapetus train predictor` makes one")]
+    NotShipped(String),
+}
+
+/// What a predictor was trained for, and on what.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// The backbone.
+    pub shape: ModelShape,
+    /// The compression method.
+    pub compression: Compression,
+    /// Whether the records came from real inference, and not from the quality model.
+    pub measured: bool,
+    /// The seed that drew or split the records.
+    pub seed: u64,
+}
+
+impl Provenance {
+    /// For `shape` and `compression`, from modelled records drawn with `seed`.
+    pub fn new(shape: ModelShape, compression: Compression, seed: u64) -> Self {
+        Self { shape, compression, measured: false, seed }
+    }
+}
+
+/// Boosted trees that predict how far a history takes quality below the dense model's, with the
+/// errors that they made on held-out tasks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Predictor {
+    provenance: Provenance,
+    forest: Forest,
+    dense_quality: f64,
+    calibration: Calibration,
+    /// A few training descriptors, for questions about content in general.
+    typical: Vec<Descriptor>,
+}
+
+impl Predictor {
+    /// Calibrates `forest`, which predicts the drop from a mean `dense_quality`, on `held_out` tasks:
+    /// each a descriptor, the token counts and the quality reached. `None` if either list is empty.
+    pub fn calibrate<'a>(
+        provenance: Provenance,
+        forest: Forest,
+        dense_quality: f64,
+        typical: Vec<Descriptor>,
+        held_out: impl IntoIterator<Item = (&'a Descriptor, &'a [u16], f64)>,
+    ) -> Option<Self> {
+        let error = |(descriptor, tokens, quality): (&Descriptor, &[u16], f64)| {
+            let drop = forest.evaluate(&features(&provenance.shape, descriptor, tokens)).max(0.0);
+            (drop, dense_quality - drop - quality)
+        };
+        let errors: Vec<_> = held_out.into_iter().map(error).collect();
+        if errors.is_empty() || typical.is_empty() {
+            return None;
+        }
+        let calibration = Calibration::new(errors);
+        Some(Self { provenance, forest, dense_quality, calibration, typical })
+    }
+
+    /// The built-in predictor for a backbone and compression method, trained on modelled quality.
+    pub fn shipped(shape: ModelShape, compression: Compression) -> Result<Self, PredictorError> {
+        let found = SHIPPED.iter().find(|entry| (entry.0, entry.1) == (shape, compression));
+        Self::from_bytes(
+            found.ok_or_else(|| PredictorError::NotShipped(describe(shape, compression)))?.2,
+        )
+    }
+
+    /// Reads what [`Self::to_bytes`] wrote.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, PredictorError> {
+        let predictor: Self = ENVELOPE.open(bytes)?;
+        let shape = predictor.provenance.shape;
+        if shape.layers == 0 || predictor.calibration.is_empty() || predictor.typical.is_empty() {
+            return Err(ENVELOPE.damaged("its model or its calibration is empty").into());
+        }
+        if !(predictor.dense_quality > 0.0 && predictor.dense_quality <= 1.0) {
+            return Err(ENVELOPE.damaged("its dense quality is not between 0 and 1").into());
+        }
+        match predictor.forest.first_broken(features(&shape, &[0.0; DESCRIPTOR_LEN], &[]).len()) {
+            Some(tree) => Err(ENVELOPE.damaged(format!("tree {tree} is damaged")).into()),
+            None => Ok(predictor),
+        }
+    }
+
+    /// The bytes of the predictor's file.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        ENVELOPE.seal(self)
+    }
+
+    /// What it was trained for, and on what.
+    pub fn provenance(&self) -> &Provenance {
+        &self.provenance
+    }
+}
+
+fn describe(shape: ModelShape, compression: Compression) -> String {
+    format!(
+        "{compression} on {} layers of {} tokens, {} wide",
+        shape.layers, shape.tokens, shape.width
+    )
+}
+
+/// What a history is expected to do to a task if no further token is removed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The expected quality.
+    pub quality: f64,
+    /// That, less the margin (ρ̂).
+    pub conservative: f64,
+    /// The expected share of the dense quality that is lost.
+    pub loss: f64,
+}
+
+/// A predictor and a margin: what a planner believes about quality. Clones share the trees.
+#[derive(Clone, Debug)]
+pub struct QualityModel {
+    predictor: Arc<Predictor>,
+    margins: Arc<[(f64, f64)]>,
+}
+
+impl QualityModel {
+    /// Uses `predictor` for the backbone and compression method of `costs`, if it was trained for them.
+    pub fn new(
+        predictor: Predictor,
+        margin: Margin,
+        costs: &CostModel,
+    ) -> Result<Self, PredictorError> {
+        let Provenance { shape, compression, .. } = predictor.provenance;
+        if (shape, compression) != (costs.shape, costs.compression) {
+            let (trained, wanted) =
+                (describe(shape, compression), describe(costs.shape, costs.compression));
+            return Err(PredictorError::Mismatch { trained, wanted });
+        }
+        Ok(Self::with_margin(predictor, margin))
+    }
+
+    /// Uses `predictor` for the model that it was trained for.
+    pub fn with_margin(predictor: Predictor, margin: Margin) -> Self {
+        Self { margins: predictor.calibration.curve(margin).into(), predictor: Arc::new(predictor) }
+    }
+
+    /// The estimate for content like `descriptor` when the first layers leave `tokens`.
+    pub fn estimate(&self, descriptor: &Descriptor, tokens: &[u16]) -> Estimate {
+        self.answer(&mut self.query(tokens), descriptor)
+    }
+
+    /// The expected loss of `tokens` on `task`, if that is safe for its target.
+    pub(crate) fn safe_loss(&self, task: &Task, tokens: &[u16]) -> Option<f64> {
+        self.safe_loss_of(task, &mut self.query(tokens))
+    }
+
+    /// Keeping every token is always allowed, because nothing does better.
+    pub(crate) fn safe_loss_of(&self, task: &Task, query: &mut Query) -> Option<f64> {
+        let estimate = self.answer(query, &task.descriptor);
+        (query.0.is_none() || estimate.conservative >= task.quality_target).then_some(estimate.loss)
+    }
+
+    /// The expected loss of `tokens`, averaged over up to `samples` typical descriptors.
+    pub(crate) fn typical_loss(&self, tokens: &[u16], samples: usize) -> f64 {
+        let (mut query, typical) =
+            (self.query(tokens), self.predictor.typical.iter().take(samples));
+        let count = typical.len() as f64;
+        typical.map(|descriptor| self.answer(&mut query, descriptor).loss).sum::<f64>() / count
+    }
+
+    pub(crate) fn query(&self, tokens: &[u16]) -> Query {
+        let shape = &self.predictor.provenance.shape;
+        let removes = tokens.last().is_some_and(|&left| left < shape.tokens);
+        Query(removes.then(|| features(shape, &[0.0; DESCRIPTOR_LEN], tokens)))
+    }
+
+    fn answer(&self, query: &mut Query, descriptor: &Descriptor) -> Estimate {
+        let dense = self.predictor.dense_quality;
+        let drop = query.0.as_mut().map_or(0.0, |features| {
+            features[..DESCRIPTOR_LEN].copy_from_slice(descriptor);
+            self.predictor.forest.evaluate(features).clamp(0.0, dense)
+        });
+        let quality = dense - drop;
+        Estimate {
+            quality,
+            conservative: quality - interpolate(&self.margins, drop),
+            loss: drop / dense,
+        }
+    }
+}
+
+/// A history's features with room for any descriptor, or `None` if it removes nothing.
+#[derive(Clone, Debug)]
+pub(crate) struct Query(Option<Vec<f32>>);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn vit_l() -> Predictor {
+        Predictor::shipped(ModelShape::VIT_L16, Compression::ToMe).unwrap()
+    }
+
+    #[test]
+    fn each_shipped_predictor_is_for_its_model_and_knows_that_depth_matters() {
+        for (shape, compression, _) in SHIPPED {
+            let predictor = Predictor::shipped(shape, compression).unwrap();
+            assert_eq!(
+                (predictor.provenance.shape, predictor.provenance.compression),
+                (shape, compression)
+            );
+            let quality = QualityModel::with_margin(predictor, Margin::default());
+            let halve_in = |at| {
+                quality.typical_loss(&shape.schedule(|layer| if layer == at { 99 } else { 0 }), 16)
+            };
+            assert!(halve_in(0) > 4.0 * halve_in(18), "{shape:?} {compression}");
+        }
+    }
+
+    #[test]
+    fn damaged_files_are_refused() {
+        let bytes = vit_l().to_bytes();
+        assert_eq!(Predictor::from_bytes(&bytes), Ok(vit_l()));
+        for bad in [&bytes[..bytes.len() / 2], b"", b"name,lat_deg"] {
+            assert!(matches!(Predictor::from_bytes(bad), Err(PredictorError::File(_))));
+        }
+        let mut broken = vit_l();
+        broken.forest.trees[6].splits[0].0 = 999;
+        assert!(
+            Predictor::from_bytes(&broken.to_bytes()).unwrap_err().to_string().contains("tree 7")
+        );
+    }
+}

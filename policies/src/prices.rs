@@ -1,0 +1,36 @@
+//! Ψ is linear in time, energy, work and quality loss, so a planner can add it up step by step.
+
+use iapetus_core::{Pressure, Span, SwarmId, Task, View};
+
+/// What one more unit of each thing adds to Ψ, for one task and one swarm.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Prices {
+    pub(crate) second: f64,
+    /// A joule drawn outside the swarm, and one drawn by a member, which also feeds Z.
+    pub(crate) joule: f64,
+    pub(crate) member_joule: f64,
+    /// A dense task's worth of work on a member. It is negative while Q is under its target.
+    pub(crate) work: f64,
+    pub(crate) loss: f64,
+}
+
+impl Prices {
+    /// The prices for `swarm` as it stands.
+    pub(crate) fn of(swarm: SwarmId, task: &Task, view: &View) -> Self {
+        Self::under(view.pressure(swarm), view.topology().swarm(swarm).members().len(), task, view)
+    }
+
+    /// The prices for a swarm of `size` satellites under `pressure`.
+    pub(crate) fn under(pressure: Pressure, size: usize, task: &Task, view: &View) -> Self {
+        let model = view.model();
+        let psi = |work, mean_j, cost| model.lyapunov.score(pressure, work, mean_j, cost).total();
+        let cost = |latency, battery_j, loss| model.objective.cost(task, latency, battery_j, loss);
+        Self {
+            second: psi(0.0, 0.0, cost(Span::from_secs(1.0), 0.0, 0.0)),
+            joule: psi(0.0, 0.0, cost(Span::ZERO, 1.0, 0.0)),
+            member_joule: psi(0.0, 1.0 / size as f64, cost(Span::ZERO, 1.0, 0.0)),
+            work: psi(1.0, 0.0, 0.0),
+            loss: psi(0.0, 0.0, cost(Span::ZERO, 0.0, 1.0)),
+        }
+    }
+}

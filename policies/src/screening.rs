@@ -1,0 +1,219 @@
+//! Coarse candidate generation at the source: the paper's section 4.2.
+
+use iapetus_core::{
+    Candidate, CostModel, Interval, Mode, NodeId, PowerMode, Pressure, Reach, Reason, Router, Span,
+    SwarmId, Task, Time, View,
+};
+use rustc_hash::FxHashSet;
+
+use crate::QualityModel;
+use crate::prices::Prices;
+
+/// Narrows the constellation to a few (swarm, mode) candidates.
+#[derive(Clone, Debug)]
+pub struct Screening {
+    quality: QualityModel,
+    swarms: usize,
+    candidates: usize,
+    /// The lookup table of the coarse model: uniform removal at a few strengths, the strongest first.
+    nominal: Vec<Vec<u16>>,
+}
+
+/// A reachable swarm, with the summary by which it is ranked.
+struct Summary {
+    swarm: SwarmId,
+    /// The first of its satellites that the input can reach.
+    ingress: Reach,
+    pressure: Pressure,
+    prices: Prices,
+    /// Dense tasks per second over all members (μ), and the mean draw of one dense task on a member.
+    capacity: f64,
+    dense_j: f64,
+    rank: f64,
+}
+
+/// The nominal trajectory up to a layer at which the rest might go to the ground.
+struct Prefix {
+    work: f64,
+    bytes: u64,
+    /// The time of the remaining layers at a station.
+    tail: Span,
+}
+
+impl Screening {
+    /// Keeps up to `swarms` swarms (K_swarm) and then up to `candidates` candidates (K_cand).
+    pub fn new(quality: QualityModel, costs: &CostModel, swarms: usize, candidates: usize) -> Self {
+        let steady = (costs.shape.tokens / costs.shape.layers).max(1);
+        let nominal = [steady, steady / 2, 0].map(|remove| costs.shape.schedule(|_| remove)).into();
+        Self { quality, swarms, candidates, nominal }
+    }
+
+    /// The retained candidates, best coarse score first.
+    pub fn screen(&self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
+        let (tokens, loss) = self.nominal(task);
+        let (whole, cuts) = prefixes(view.costs(), tokens);
+        let mut scored = Vec::new();
+        for summary in self.best_swarms(task, view) {
+            let on_board = summary.estimate(task, view, &whole, false, loss);
+            let tails = cuts.iter().filter_map(|cut| summary.estimate(task, view, cut, true, loss));
+            for (mode, score) in
+                [(Mode::Satellite, on_board), (Mode::GroundAssisted, tails.min_by(f64::total_cmp))]
+            {
+                scored.extend(score.map(|score| (score, Candidate::new(summary.swarm, mode))));
+            }
+        }
+        if scored.is_empty() {
+            return Err(Reason::new("no_candidate"));
+        }
+        Ok(retain(scored, self.candidates))
+    }
+
+    /// The strongest nominal schedule that this content is expected to bear, and its loss.
+    fn nominal(&self, task: &Task) -> (&[u16], f64) {
+        let safe = |tokens| Some((tokens, self.quality.safe_loss(task, tokens)?));
+        let found = self.nominal.iter().map(Vec::as_slice).find_map(safe);
+        found.expect("keeping every token is always allowed")
+    }
+
+    /// Swarms come in order of ingress time, which bounds their rank from below. So the search can
+    /// stop as soon as no later swarm could displace one that it holds.
+    fn best_swarms(&self, task: &Task, view: &View) -> Vec<Summary> {
+        let idle = Prices::under(Pressure::default(), 1, task, view);
+        let (mut best, mut seen) = (Vec::<Summary>::new(), FxHashSet::default());
+        for reach in Router::new(view, view.origin(task), task.deadline) {
+            let floor = idle.work + idle.second * (reach.arrival - task.release).secs();
+            if best.len() == self.swarms && best.last().is_none_or(|worst| worst.rank <= floor) {
+                break;
+            }
+            let swarm = view.topology().swarm_of(reach.node);
+            if !seen.contains(&swarm) && reaches_leader(reach, swarm, task, view) {
+                seen.insert(swarm);
+                let summary = Summary::new(swarm, reach, task, view);
+                best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
+                best.truncate(self.swarms);
+            }
+        }
+        best
+    }
+}
+
+fn reaches_leader(reach: Reach, swarm: SwarmId, task: &Task, view: &View) -> bool {
+    let (leader, lifetime) =
+        (view.topology().swarm(swarm).leader(), Interval::new(reach.arrival, task.deadline));
+    reach.node == leader
+        || reach.hops == 0
+        || view.world().contacts_between(reach.node, leader, lifetime).next().is_some()
+}
+
+/// The whole nominal trajectory, and its prefixes at a few cuts.
+fn prefixes(costs: &CostModel, tokens: &[u16]) -> (Prefix, [Prefix; 4]) {
+    let prefix = |done: usize| {
+        let (mut held, mut work) = (costs.shape.tokens, 0.0);
+        for &after in &tokens[..done] {
+            work += costs.shape.work(std::mem::replace(&mut held, after), after);
+        }
+        let tail = costs.profile.ground.layers(done, held, &tokens[done..]);
+        Prefix { work, bytes: costs.payload_bytes(done, held), tail }
+    };
+    let layers = tokens.len();
+    (prefix(layers), [0, 1, layers / 2, layers - layers.div_ceil(8)].map(prefix))
+}
+
+impl Summary {
+    fn new(swarm: SwarmId, ingress: Reach, task: &Task, view: &View) -> Self {
+        let (model, members) = (view.model(), view.topology().swarm(swarm).members());
+        let (mut capacity, mut dense_j) = (0.0, 0.0);
+        for &member in members {
+            let mode = view.world().mode(member, ingress.arrival).0;
+            let rate = model.capacity(mode == PowerMode::Sunlit);
+            capacity += rate;
+            dense_j +=
+                model.power.draw_w(mode, model.power.compute_w(mode)) / rate / members.len() as f64;
+        }
+        let pressure = view.pressure(swarm);
+        let prices = Prices::under(pressure, members.len(), task, view);
+        // The paper's four terms, each normalised to what it would add to Ψ for one dense task.
+        let rank = prices.work
+            + (prices.member_joule - prices.joule) * dense_j
+            + prices.second * (ingress.arrival - task.release).secs()
+            + prices.second / capacity;
+        Self { swarm, ingress, pressure, prices, capacity, dense_j, rank }
+    }
+
+    /// The coarse Ψ (equation 6) of running `prefix` in this swarm and any rest on the ground,
+    /// unless a check on contacts, the deadline or the reserve rules that out.
+    fn estimate(
+        &self,
+        task: &Task,
+        view: &View,
+        prefix: &Prefix,
+        to_ground: bool,
+        loss: f64,
+    ) -> Option<f64> {
+        let members = view.topology().swarm(self.swarm).members();
+        let mut finish = self.ingress.arrival + Span::from_secs(prefix.work / self.capacity);
+        let mut swarm_j = prefix.work * self.dense_j;
+        if to_ground {
+            let within = Interval::new(finish, task.deadline);
+            let exits =
+                members.iter().filter_map(|&member| view.downlink(member, prefix.bytes, within));
+            let exit = exits.min_by_key(|exit| exit.arrival)?;
+            (finish, swarm_j) = (exit.arrival + prefix.tail, swarm_j + exit.battery_j);
+        }
+        if finish > task.deadline
+            || !members.iter().any(|&member| is_above_reserve(member, finish, view))
+        {
+            return None;
+        }
+        let backlog_s = if prefix.work > 0.0 { self.pressure.queue / self.capacity } else { 0.0 };
+        let prices = &self.prices;
+        Some(
+            prices.second * ((finish - task.release).secs() + backlog_s)
+                + prices.joule * self.ingress.battery_j
+                + prices.member_joule * swarm_j
+                + prices.work * prefix.work
+                + prices.loss * loss,
+        )
+    }
+}
+
+fn is_above_reserve(satellite: NodeId, at: Time, view: &View) -> bool {
+    view.affords(satellite, Interval::new(at, at), 0.0)
+}
+
+/// Coarse scores may misjudge a whole mode, so the best of each mode goes first, and then the rest by score.
+fn retain(mut scored: Vec<(f64, Candidate)>, budget: usize) -> Vec<Candidate> {
+    scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let other_mode = scored.iter().position(|(_, candidate)| candidate.mode != scored[0].1.mode);
+    if let Some(position) = other_mode.filter(|&position| budget > 1 && position >= budget) {
+        scored.swap(budget - 1, position);
+    }
+    scored.into_iter().take(budget).map(|(_, candidate)| candidate).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn kept(budget: usize) -> Vec<u32> {
+        let modes = [
+            Mode::Satellite,
+            Mode::GroundAssisted,
+            Mode::Satellite,
+            Mode::Satellite,
+            Mode::GroundAssisted,
+        ];
+        let scored = (0..).zip([3.0, 9.0, 1.0, 2.0, 8.0]).zip(modes);
+        let scored =
+            scored.map(|((swarm, score), mode)| (score, Candidate::new(SwarmId(swarm), mode)));
+        retain(scored.collect(), budget).iter().map(|candidate| candidate.swarm.0).collect()
+    }
+
+    #[test]
+    fn each_mode_keeps_its_best_when_the_budget_permits() {
+        assert_eq!(kept(1), [2]);
+        assert_eq!(kept(2), [2, 4]);
+        assert_eq!(kept(3), [2, 3, 4]);
+        assert_eq!(kept(9), [2, 3, 0, 4, 1]);
+    }
+}

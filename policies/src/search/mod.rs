@@ -1,0 +1,100 @@
+//! `iapetus-search`: the paper's hierarchy, with a search in place of the learned actor.
+//!
+//! The search has two parts. What removing tokens saves and costs does not depend on where a layer
+//! runs, so the [`Repertoire`] finds the efficient token schedules once, by dynamic programming
+//! over per-layer counts. For each task, a leader asks the predictor which of them the content can
+//! bear, and [`placement`] searches those together with the node of every layer.
+
+mod exposure;
+mod placement;
+mod repertoire;
+mod site;
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use iapetus_core::{Candidate, CostModel, Plan, Policy, Reason, Task, View};
+use serde::{Deserialize, Serialize};
+
+use self::repertoire::Repertoire;
+use crate::predictor::Query;
+use crate::{QualityModel, Screening};
+
+/// The `[policies.iapetus-search]` table of a scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SearchSettings {
+    /// The swarms kept by screening (K_swarm).
+    pub swarms: NonZeroUsize,
+    /// The candidates that are planned in detail (K_cand).
+    pub candidates: NonZeroUsize,
+    /// The most partial plans that a leader tries to cut further. At 0, one satellite runs every
+    /// layer, or none does.
+    pub expansions: usize,
+}
+
+impl Default for SearchSettings {
+    fn default() -> Self {
+        let [swarms, candidates] = [8, 4].map(|count| NonZeroUsize::new(count).expect("not zero"));
+        Self { swarms, candidates, expansions: 256 }
+    }
+}
+
+/// The default policy. Clones share its tables.
+#[derive(Clone, Debug)]
+pub struct IapetusSearch {
+    screening: Screening,
+    quality: QualityModel,
+    repertoire: Arc<Repertoire>,
+    /// The features of each schedule, in the repertoire's order.
+    queries: Vec<Vec<Query>>,
+    expansions: usize,
+}
+
+impl IapetusSearch {
+    /// Works out the efficient token schedules for `costs` under `quality`.
+    pub fn new(settings: &SearchSettings, quality: QualityModel, costs: &CostModel) -> Self {
+        Self {
+            screening: Screening::new(
+                quality.clone(),
+                costs,
+                settings.swarms.get(),
+                settings.candidates.get(),
+            ),
+            repertoire: Arc::new(Repertoire::new(&quality, costs)),
+            queries: Vec::new(),
+            expansions: settings.expansions,
+            quality,
+        }
+    }
+
+    /// The token schedules among which it chooses.
+    pub fn schedules(&self) -> impl Iterator<Item = &[u16]> {
+        self.repertoire.ladders.iter().flatten().map(|schedule| schedule.tokens.as_slice())
+    }
+}
+
+impl Policy for IapetusSearch {
+    fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
+        self.screening.screen(task, view)
+    }
+
+    fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
+        let ladders = &self.repertoire.ladders;
+        if self.queries.is_empty() {
+            let queries = |ladder: &Vec<repertoire::Schedule>| {
+                ladder.iter().map(|schedule| self.quality.query(&schedule.tokens)).collect()
+            };
+            self.queries = ladders.iter().map(queries).collect();
+        }
+        let mut bearable = Vec::new();
+        for (ladder, queries) in ladders.iter().zip(&mut self.queries) {
+            let losses =
+                queries.iter_mut().map_while(|query| self.quality.safe_loss_of(task, query));
+            bearable.extend(ladder.iter().zip(losses));
+        }
+        placement::best_plan(task, candidate, view, &bearable, self.expansions)
+            .ok_or(Reason::new("no_plan"))
+    }
+}

@@ -1,0 +1,11 @@
+//! `iapetus list`.
+
+use crate::cli::print;
+use crate::{Error, Registry, Scenario};
+
+pub(crate) fn execute(registry: &Registry) -> Result<(), Error> {
+    let row = |(name, about): (&str, &str)| format!("  {name:<16} {about}\n");
+    let policies: String = registry.policies().map(row).collect();
+    let scenarios: String = Scenario::PRESETS.iter().copied().map(row).collect();
+    print(&format!("Policies\n{policies}\nScenarios\n{scenarios}"))
+}

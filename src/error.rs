@@ -1,0 +1,51 @@
+//! The two ways in which a command can fail.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::process::ExitCode;
+
+use iapetus_runtime::RunError;
+use iapetus_scenarios::ScenarioError;
+
+/// Why a command did not finish. The text names the file, the place and the cause.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Something that the user gave is wrong. The command exits with 2.
+    #[error("{0}")]
+    Input(String),
+    /// The input was fine, but the work failed. The command exits with 1.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl Error {
+    /// The file at `path` cannot be used.
+    pub(crate) fn in_file(path: &Path, cause: impl Display) -> Self {
+        Self::Input(format!("{}: {cause}", path.display()))
+    }
+
+    /// The file at `path` could not be written.
+    pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {
+        Self::Failed(format!("cannot write {}: {cause}", path.display()))
+    }
+
+    pub(crate) fn exit_code(&self) -> ExitCode {
+        ExitCode::from(match self {
+            Self::Input(_) => 2,
+            Self::Failed(_) => 1,
+        })
+    }
+}
+
+impl From<ScenarioError> for Error {
+    fn from(error: ScenarioError) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
+impl From<RunError> for Error {
+    fn from(error: RunError) -> Self {
+        Self::Failed(error.to_string())
+    }
+}

@@ -1,0 +1,170 @@
+//! A run's headline figures, as `summary.json` and as text.
+
+use std::fmt;
+use std::time::Duration;
+
+use iapetus_core::Topology;
+use iapetus_runtime::Distribution;
+use serde::Serialize;
+
+use super::Folder;
+use crate::{Error, Outcome, Scenario, Statistics};
+
+/// The version of a results folder as a whole.
+const FORMAT: u32 = 1;
+
+#[derive(Serialize)]
+pub(crate) struct Summary {
+    format: u32,
+    version: &'static str,
+    policy: String,
+    seed: u64,
+    complete: bool,
+    /// Whether each was `modelled` or `measured`.
+    quality_source: &'static str,
+    cost_source: &'static str,
+    satellites: usize,
+    swarms: usize,
+    stations: usize,
+    horizon_s: f64,
+    released: u64,
+    admitted: u64,
+    accomplished: u64,
+    tar: f64,
+    cost: Option<f64>,
+    quality_loss: Option<f64>,
+    latency_s: Spread,
+    battery_j: Spread,
+    decision_ms: Spread,
+    breakdown: Breakdown,
+    unaccomplished: Vec<Shortfall>,
+    invalid_plans: u64,
+    wall_s: f64,
+}
+
+#[derive(Serialize)]
+struct Spread {
+    mean: Option<f64>,
+    p95: Option<f64>,
+}
+
+#[derive(Serialize)]
+struct Breakdown {
+    link_s: Option<f64>,
+    wait_s: Option<f64>,
+    compute_s: Option<f64>,
+    link_j: Option<f64>,
+    compute_j: Option<f64>,
+}
+
+#[derive(Serialize)]
+struct Shortfall {
+    outcome: Outcome,
+    reason: String,
+    tasks: u64,
+}
+
+impl Summary {
+    pub(crate) fn new(
+        scenario: &Scenario,
+        topology: &Topology,
+        statistics: &Statistics,
+        complete: bool,
+        wall: Duration,
+    ) -> Self {
+        let spread =
+            |values: &Distribution| Spread { mean: values.mean(), p95: values.quantile(0.95) };
+        let [link_s, wait_s, compute_s] = statistics.latency_parts_s();
+        let [link_j, compute_j] = statistics.battery_parts_j();
+        let shortfall = |((outcome, reason), tasks)| Shortfall { outcome, reason, tasks };
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION"),
+            policy: scenario.policy.clone(),
+            seed: scenario.seed,
+            complete,
+            quality_source: "modelled",
+            cost_source: "modelled",
+            satellites: topology.satellites().len(),
+            swarms: topology.swarms().len(),
+            stations: topology.stations().len(),
+            horizon_s: scenario.horizon().secs(),
+            released: statistics.released,
+            admitted: statistics.admitted,
+            accomplished: statistics.accomplished,
+            tar: statistics.tar(),
+            cost: statistics.cost(),
+            quality_loss: statistics.quality_loss(),
+            latency_s: spread(&statistics.latency_s),
+            battery_j: spread(&statistics.battery_j),
+            decision_ms: spread(&statistics.decision_ms),
+            breakdown: Breakdown { link_s, wait_s, compute_s, link_j, compute_j },
+            unaccomplished: statistics.reasons.clone().into_iter().map(shortfall).collect(),
+            invalid_plans: statistics.invalid_plans,
+            wall_s: wall.as_secs_f64(),
+        }
+    }
+
+    pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
+        let json = serde_json::to_string_pretty(self).expect("plain data always encodes");
+        folder.file("summary.json")?.finish_with(format!("{json}\n").as_bytes())
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = |value: Option<f64>, digits: usize| {
+            value.map_or("-".into(), |value| format!("{value:.digits$}"))
+        };
+        let spread = |spread: &Spread, unit: &str| {
+            format!("{} {unit} mean, {} {unit} P95", shown(spread.mean, 2), shown(spread.p95, 2))
+        };
+        let Breakdown { link_s, wait_s, compute_s, link_j, compute_j } = self.breakdown;
+        let [link_s, wait_s, compute_s, link_j, compute_j] =
+            [link_s, wait_s, compute_s, link_j, compute_j].map(|part| shown(part, 2));
+
+        let Self {
+            policy,
+            seed,
+            satellites,
+            swarms,
+            stations,
+            horizon_s,
+            released,
+            accomplished,
+            ..
+        } = self;
+        writeln!(
+            f,
+            "{policy}, seed {seed}: {satellites} satellites in {swarms} swarms, {stations} stations, {horizon_s} s\n"
+        )?;
+        writeln!(
+            f,
+            "  TAR           {:.2} %  ({accomplished} of {released} tasks)",
+            100.0 * self.tar
+        )?;
+        let (latency, battery) = (spread(&self.latency_s, "s"), spread(&self.battery_j, "J"));
+        writeln!(
+            f,
+            "  Latency       {latency}  (link {link_s}, wait {wait_s}, compute {compute_s})"
+        )?;
+        writeln!(f, "  Battery draw  {battery}  (link {link_j}, compute {compute_j})")?;
+        writeln!(f, "  Quality loss  {} %", shown(self.quality_loss.map(|loss| 100.0 * loss), 2))?;
+        writeln!(f, "  Cost          {}", shown(self.cost, 4))?;
+        for (index, Shortfall { outcome, reason, tasks }) in self.unaccomplished.iter().enumerate()
+        {
+            writeln!(
+                f,
+                "  {:<13} {tasks} {outcome}: {reason}",
+                if index == 0 { "Missed" } else { "" }
+            )?;
+        }
+        let (quality, costs) = (self.quality_source, self.cost_source);
+        writeln!(
+            f,
+            "\nQuality is {quality}; time and energy are {costs}. Means are over accomplished tasks."
+        )?;
+        let decision = spread(&self.decision_ms, "ms");
+        writeln!(f, "Measured here: a decision took {decision}, and the run {:.1} s.", self.wall_s)
+    }
+}

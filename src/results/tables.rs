@@ -1,0 +1,157 @@
+//! `tasks.csv` and `steps.csv`, streamed as the run goes.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::io;
+
+use iapetus_core::{Action, TaskId, Topology};
+
+use super::folder::{Blank, Folder, Table};
+use crate::{Error, StepRecord, TaskRecord};
+
+const TASKS: [&str; 22] = [
+    "task",
+    "source",
+    "release_s",
+    "outcome",
+    "finish_s",
+    "latency_s",
+    "battery_j",
+    "quality",
+    "cost",
+    "reason",
+    "detail",
+    "quality_loss",
+    "link_s",
+    "wait_s",
+    "compute_s",
+    "link_j",
+    "compute_j",
+    "hops",
+    "swarm",
+    "psi_workload",
+    "psi_battery",
+    "psi_cost",
+];
+const STEPS: [&str; 10] = [
+    "task",
+    "kind",
+    "node",
+    "to",
+    "start_s",
+    "end_s",
+    "bytes",
+    "first_layer",
+    "tokens",
+    "battery_j",
+];
+
+pub(crate) struct Tables {
+    topology: Topology,
+    tasks: Table,
+    steps: Option<Table>,
+    /// Rows go out in order of release, so a task that ends early waits here for those before it.
+    ended: BTreeMap<TaskId, TaskRecord>,
+    next: u64,
+}
+
+impl Tables {
+    pub(crate) fn create(folder: &Folder, topology: Topology, steps: bool) -> Result<Self, Error> {
+        let steps = steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
+        Ok(Self {
+            topology,
+            tasks: folder.table("tasks.csv", &TASKS)?,
+            steps,
+            ended: BTreeMap::new(),
+            next: 0,
+        })
+    }
+
+    pub(crate) fn task(&mut self, record: TaskRecord) -> io::Result<()> {
+        self.ended.insert(record.task, record);
+        while let Some(record) = self.ended.remove(&TaskId(self.next)) {
+            self.write_task(&record).map_err(io::Error::other)?;
+            self.next += 1;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn step(&mut self, step: &StepRecord) -> io::Result<()> {
+        let Some(table) = &mut self.steps else { return Ok(()) };
+        let (kind, to, bytes, first_layer, tokens) = match &step.action {
+            Action::Resize => ("compute", "", 0, None, &[][..]),
+            Action::Compute { first_layer, tokens, .. } => {
+                ("compute", "", 0, Some(first_layer + 1), &tokens[..])
+            }
+            Action::Transfer { to, bytes } => {
+                ("transfer", self.topology.name(*to), *bytes, None, &[][..])
+            }
+        };
+        let tokens = tokens.iter().map(u16::to_string).collect::<Vec<_>>().join(" ");
+        let (node, start, end) =
+            (self.topology.name(step.node), step.interval.start, step.interval.end);
+        let (first_layer, battery_j) = (Blank(first_layer), Figure(step.battery_j));
+        let cells: [&dyn Display; STEPS.len()] = [
+            &step.task,
+            &kind,
+            &node,
+            &to,
+            &start,
+            &end,
+            &bytes,
+            &first_layer,
+            &tokens,
+            &battery_j,
+        ];
+        table.row(&cells).map_err(io::Error::other)
+    }
+
+    pub(crate) fn finish(mut self) -> Result<(), Error> {
+        for record in std::mem::take(&mut self.ended).values() {
+            self.write_task(record)?;
+        }
+        self.steps.map_or(Ok(()), Table::finish).and(self.tasks.finish())
+    }
+
+    fn write_task(&mut self, record: &TaskRecord) -> Result<(), Error> {
+        let (used, inference, reason) =
+            (&record.breakdown, record.inference.as_ref(), record.reason.as_ref());
+        let figure = |value: Option<f64>| Blank(value.map(Figure));
+        let score = record.decision.selected.map(|(_, quote)| quote.score);
+        let cells: [&dyn Display; TASKS.len()] = [
+            &record.task,
+            &self.topology.name(record.source),
+            &record.release,
+            &record.outcome,
+            &Blank(record.finish),
+            &Blank(record.latency()),
+            &Figure(used.battery_j()),
+            &figure(inference.map(|inference| inference.quality)),
+            &figure(record.cost),
+            &Blank(reason.map(|reason| &reason.code)),
+            &Blank(reason.map(|reason| &reason.detail)),
+            &figure(inference.map(|inference| inference.loss())),
+            &used.link,
+            &used.wait,
+            &used.compute,
+            &Figure(used.link_j),
+            &Figure(used.compute_j),
+            &used.hops,
+            &Blank(record.decision.selected.map(|(swarm, _)| swarm)),
+            &figure(score.map(|score| score.workload)),
+            &figure(score.map(|score| score.battery)),
+            &figure(score.map(|score| score.cost)),
+        ];
+        self.tasks.row(&cells)
+    }
+}
+
+/// A number to nine decimals, without trailing zeros.
+struct Figure(f64);
+
+impl Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Adding zero turns a negative zero into a plain one.
+        ((self.0 * 1e9).round() / 1e9 + 0.0).fmt(f)
+    }
+}

@@ -1,0 +1,73 @@
+//! The files that describe the world that a run took place in.
+
+use iapetus_core::{Interval, NodeId, Time, World};
+use iapetus_scenarios::Stage;
+
+use super::folder::{Blank, Folder};
+use crate::{Error, Scenario};
+
+/// Writes `scenario.toml` and `satellites.csv`, and `catalogue.csv` if there is a catalogue.
+pub(crate) fn write_nodes(
+    folder: &Folder,
+    scenario: &Scenario,
+    stage: &Stage,
+) -> Result<(), Error> {
+    folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
+
+    let topology = &stage.topology;
+    let mut table =
+        folder.table("satellites.csv", &["satellite", "plane", "slot", "swarm", "leader"])?;
+    for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
+        let swarm = topology.swarm_of(node);
+        let leader = topology.name(topology.swarm(swarm).leader());
+        table.row(&[&satellite.name, &satellite.plane, &satellite.slot, &swarm, &leader])?;
+    }
+    table.finish()?;
+
+    if stage.records.is_empty() {
+        return Ok(());
+    }
+    let mut table = folder.table("catalogue.csv", &["name", "number", "line", "status"])?;
+    for record in &stage.records {
+        table.row(&[&record.name, &Blank(record.number), &record.line, &record.status])?;
+    }
+    table.finish()
+}
+
+/// Writes `contacts.csv` and `sunlight.csv` up to `end`, and counts the link and ground contacts.
+pub(crate) fn write_world(
+    folder: &Folder,
+    stage: &mut Stage,
+    end: Time,
+) -> Result<(usize, usize), Error> {
+    let (topology, span) = (&stage.topology, Interval::new(Time::ZERO, end));
+    let (mut world, mut segments) = (World::new(topology.clone()), 0);
+    while world.window().end < end {
+        world.extend(
+            stage.feed.segment(segments).map_err(|error| Error::Failed(error.to_string()))?,
+        );
+        segments += 1;
+    }
+
+    let (mut links, mut passes) = (0, 0);
+    let mut table = folder
+        .table("contacts.csv", &["kind", "a", "b", "start_s", "end_s", "rate_bps", "delay_s"])?;
+    for contact in world.contacts() {
+        let Some(open) = contact.interval.overlap(span) else { continue };
+        let (kind, count) =
+            if topology.is_station(contact.b) { ("gsl", &mut passes) } else { ("isl", &mut links) };
+        let (a, b) = (topology.name(contact.a), topology.name(contact.b));
+        table.row(&[&kind, &a, &b, &open.start, &open.end, &contact.rate_bps, &contact.delay])?;
+        *count += 1;
+    }
+    table.finish()?;
+
+    let mut table = folder.table("sunlight.csv", &["satellite", "start_s", "end_s"])?;
+    for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
+        for lit in world.sunlight(node).intervals().iter().filter_map(|lit| lit.overlap(span)) {
+            table.row(&[&satellite.name, &lit.start, &lit.end])?;
+        }
+    }
+    table.finish()?;
+    Ok((links, passes))
+}

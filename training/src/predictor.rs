@@ -1,0 +1,140 @@
+//! Fitting, calibrating and assessing the quality predictor.
+
+use iapetus_core::DESCRIPTOR_LEN;
+use iapetus_policies::{Predictor, Provenance, QualityModel, features};
+use thiserror::Error;
+
+use crate::{Record, boosting};
+
+/// How many training descriptors a predictor carries.
+const TYPICAL: usize = 32;
+
+/// Why a model could not be fitted.
+#[derive(Clone, Debug, PartialEq, Eq, Error)]
+#[non_exhaustive]
+pub enum TrainingError {
+    /// One of the sets of records is empty.
+    #[error("there are no {0} records")]
+    NoRecords(&'static str),
+    /// The boosting library refused.
+    #[error("boosting failed: {0}")]
+    Boosting(String),
+}
+
+/// Fits the trees on `training` and calibrates their margin on `held_out`, whose records are whole tasks.
+pub fn fit_predictor(
+    provenance: Provenance,
+    training: &[Record],
+    held_out: &[Record],
+) -> Result<Predictor, TrainingError> {
+    let row = |record: &Record| features(&provenance.shape, &record.descriptor, &record.tokens);
+    let width = row(training.first().ok_or(TrainingError::NoRecords("training"))?).len();
+    let mut columns = vec![0.0; width * training.len()];
+    for (index, record) in training.iter().enumerate() {
+        for (cell, feature) in columns[index..].iter_mut().step_by(training.len()).zip(row(record))
+        {
+            *cell = f64::from(feature);
+        }
+    }
+    // The paired drop is the label, because the dense quality's own spread is only noise to the trees.
+    let drops: Vec<f64> = training.iter().map(Record::drop).collect();
+    // Removing more never helps. Without that rule a search finds the holes between the records.
+    let removals = DESCRIPTOR_LEN + 1..width;
+    let forest = boosting::fit(&columns, &drops, removals).map_err(TrainingError::Boosting)?;
+
+    let dense_quality =
+        training.iter().map(|record| record.dense_quality).sum::<f64>() / training.len() as f64;
+    let typical = training
+        .iter()
+        .step_by(training.len().div_ceil(TYPICAL))
+        .map(|record| record.descriptor)
+        .collect();
+    let held_out = held_out
+        .iter()
+        .map(|record| (&record.descriptor, record.tokens.as_slice(), record.quality));
+    Predictor::calibrate(provenance, forest, dense_quality, typical, held_out)
+        .ok_or(TrainingError::NoRecords("calibration"))
+}
+
+/// How a predictor does on records that it has never seen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Assessment {
+    /// The mean absolute error of the quality.
+    pub error: f64,
+    /// The share of records whose quality is under the conservative estimate.
+    pub breached: f64,
+    /// The share of pairs of records in which it picks the one that loses more. A tie counts half.
+    pub ordered: f64,
+}
+
+/// Assesses `model` on `records`, of which there must be at least two.
+pub fn assess(model: &QualityModel, records: &[Record]) -> Assessment {
+    let rated: Vec<_> = records
+        .iter()
+        .map(|record| (record, model.estimate(&record.descriptor, &record.tokens)))
+        .collect();
+    let count = rated.len() as f64;
+    let agreement = |pair: &[(&Record, iapetus_policies::Estimate)]| {
+        let both = (pair[0].0.drop() - pair[1].0.drop()) * (pair[0].1.loss - pair[1].1.loss);
+        if both == 0.0 { 0.5 } else { f64::from(both > 0.0) }
+    };
+    Assessment {
+        error: rated
+            .iter()
+            .map(|(record, estimate)| (estimate.quality - record.quality).abs())
+            .sum::<f64>()
+            / count,
+        breached: rated
+            .iter()
+            .filter(|(record, estimate)| record.quality < estimate.conservative)
+            .count() as f64
+            / count,
+        ordered: rated.windows(2).map(agreement).sum::<f64>() / (count - 1.0),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use iapetus_core::{Compression, ModelShape};
+    use iapetus_policies::Margin;
+
+    use super::*;
+    use crate::ModelledRecords;
+
+    #[test]
+    fn a_seed_gives_the_same_predictor_and_its_margin_holds_on_unseen_tasks() {
+        let (shape, compression) = (ModelShape::new(6, 50, 64, 256), Compression::ToMe);
+        let records = ModelledRecords::new(shape, compression, 5);
+        let draw = |purpose| records.histories(purpose, 3000).collect::<Vec<_>>();
+        let fit = || {
+            fit_predictor(
+                Provenance::new(shape, compression, 5),
+                &draw("training"),
+                &draw("calibration"),
+            )
+        };
+        let predictor = fit().unwrap();
+        assert_eq!(fit().unwrap().to_bytes(), predictor.to_bytes());
+        let assessed =
+            assess(&QualityModel::with_margin(predictor, Margin::Percentile(95.0)), &draw("test"));
+        assert!((0.03..0.07).contains(&assessed.breached), "{assessed:?}");
+    }
+
+    #[test]
+    fn the_shipped_predictor_is_as_good_as_documented() {
+        let (shape, compression) = (ModelShape::VIT_L16, Compression::ToMe);
+        let model = QualityModel::with_margin(
+            Predictor::shipped(shape, compression).unwrap(),
+            Margin::default(),
+        );
+        let records = ModelledRecords::new(shape, compression, 77);
+        let by_content = assess(
+            &model,
+            &records.following("test", 8000, shape.schedule(|_| 10)).collect::<Vec<_>>(),
+        );
+        assert!((0.60..=0.65).contains(&by_content.ordered), "{by_content:?}");
+        let overall = assess(&model, &records.histories("test", 8000).collect::<Vec<_>>());
+        assert!((0.005..0.015).contains(&overall.breached), "{overall:?}");
+    }
+}
