@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Checks formatting, lints and documentation links, with warnings denied.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+cargo fmt --all --check
+cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
+RUSTDOCFLAGS="-D warnings" cargo doc --workspace --no-deps --all-features --locked
+
+tools=.deps/lint
+[ -x "$tools/bin/mypy" ] || { python3 -m venv "$tools" && "$tools/bin/pip" install --quiet ruff mypy; }
+"$tools/bin/ruff" check .
+"$tools/bin/ruff" format --check .
+"$tools/bin/mypy" --strict --ignore-missing-imports scripts

@@ -1,0 +1,182 @@
+//! `iapetus-search` against every plan there is, on a model and worlds small enough to list them.
+//!
+//! `cargo test --test suite brute_force -- --nocapture` prints the gaps.
+
+use iapetus_core::*;
+use iapetus_policies::{IapetusSearch, Margin, Provenance, QualityModel, SearchSettings};
+use iapetus_training::{ModelledRecords, fit_predictor};
+use rand::Rng;
+
+use crate::toy::{ALWAYS, Toy, book};
+
+const SHAPE: ModelShape = ModelShape::new(4, 9, 1024, 4096);
+const CASES: u64 = 200;
+const SOURCE: NodeId = NodeId(0);
+const STATION: NodeId = NodeId(4);
+const MEMBERS: [NodeId; 3] = [NodeId(1), NodeId(2), NodeId(3)];
+
+/// A source outside a swarm of three, with a station, mixed sunlight, and other tasks already booked.
+fn case(seed: u64, costs: &CostModel) -> (View, Task) {
+    let rng = &mut random::stream(seed, "small case", 0);
+    let mut toy = Toy::new(&[1, 3], 1, SystemModel::new(costs.clone())).task(0, 1.0);
+    for (a, b) in [(0, 2), (0, 3), (1, 2), (1, 3)] {
+        toy = toy.link(a, b, ALWAYS, rng.random_range(1e8..1e9));
+    }
+    toy = toy.link(
+        rng.random_range(1..=3),
+        4,
+        Interval::from_secs(rng.random_range(0.0..4.0), 99.0),
+        1e8,
+    );
+    for satellite in 0..4 {
+        if rng.random_bool(0.4) {
+            toy = toy.lit(satellite, ALWAYS);
+        }
+    }
+    let (mut view, mut task) = (toy.view(), toy.captures[0].task.clone());
+    task.descriptor = iapetus_scenarios::draw_content(seed, "small case", 0).1;
+    for _ in 0..rng.random_range(0..6) {
+        let mut other = task.clone();
+        other.source = MEMBERS[rng.random_range(0..3)];
+        let start = Time::from_secs(rng.random_range(1.0..4.0));
+        book(
+            &mut view,
+            &other,
+            &Plan::new().wait_until(start).compute(other.source, SHAPE.dense()),
+        );
+    }
+    view.advance(task.release);
+    (view, task)
+}
+
+fn every_schedule() -> Vec<Vec<u16>> {
+    (0..SHAPE.layers).fold(vec![Vec::new()], |prefixes, _| {
+        let extend = |prefix: Vec<u16>| {
+            let held = prefix.last().copied().unwrap_or(SHAPE.tokens);
+            (held - Compression::max_removal(held)..=held)
+                .map(move |after| [&prefix[..], &[after]].concat())
+        };
+        prefixes.into_iter().flat_map(extend).collect()
+    })
+}
+
+/// Every simple path from `from` to `to` that only members relay.
+fn paths(view: &View, from: NodeId, to: NodeId, used: &[NodeId]) -> Vec<Vec<NodeId>> {
+    if from == to {
+        return vec![Vec::new()];
+    }
+    let linked = |&next: &NodeId| {
+        !used.contains(&next) && view.world().contacts_between(from, next, ALWAYS).count() > 0
+    };
+    let onward = |next| {
+        paths(view, next, to, &[used, &[from]].concat())
+            .into_iter()
+            .map(move |rest| [vec![next], rest].concat())
+    };
+    MEMBERS.into_iter().chain([STATION]).filter(linked).flat_map(onward).collect()
+}
+
+/// Every way to place the layers from `done` on: for each run of layers, its path and its end.
+fn placements(view: &View, holder: NodeId, done: usize) -> Vec<Vec<(Vec<NodeId>, usize)>> {
+    let layers = usize::from(SHAPE.layers);
+    if done == layers {
+        return vec![Vec::new()];
+    }
+    let mut all = Vec::new();
+    for node in MEMBERS.into_iter().chain([STATION]).filter(|&node| node != holder) {
+        for end in done + 1..=layers {
+            for rest in placements(view, node, end) {
+                all.extend(
+                    paths(view, holder, node, &[])
+                        .into_iter()
+                        .map(|path| [vec![(path, end)], rest.clone()].concat()),
+                );
+            }
+        }
+    }
+    all
+}
+
+fn psi(view: &View, task: &Task, plan: Plan) -> f64 {
+    let offer = Offer::price(task, Candidate::new(SwarmId(1), Mode::GroundAssisted), plan, view);
+    offer.map_or(f64::INFINITY, |offer| offer.quote.score.total())
+}
+
+fn least_psi(view: &View, task: &Task, quality: &QualityModel, schedules: &[Vec<u16>]) -> f64 {
+    let (placements, mut least) = (placements(view, SOURCE, 0), f64::INFINITY);
+    for tokens in schedules {
+        let estimate = quality.estimate(&task.descriptor, tokens);
+        if estimate.conservative < task.quality_target && *tokens != SHAPE.dense() {
+            continue;
+        }
+        for placement in &placements {
+            let (mut plan, mut done) = (Plan::new().expecting_loss(estimate.loss), 0);
+            for (path, end) in placement {
+                plan = path
+                    .iter()
+                    .fold(plan, |plan, &to| plan.send(to))
+                    .compute(path[path.len() - 1], &tokens[done..*end]);
+                done = *end;
+            }
+            least = least.min(psi(view, task, plan));
+        }
+    }
+    least
+}
+
+#[test]
+fn the_search_is_within_its_stated_gap_of_brute_force() {
+    // The paper's task times and payloads, on 4 layers of 9 tokens.
+    let times =
+        |dense_s| LayerTimes::from_dense(&SHAPE, Span::from_secs(dense_s), 0.36, Span::ZERO);
+    let profile = Profile { sunlit: times(0.659), eclipse: times(1.784), ground: times(0.02) };
+    let costs = CostModel::new(SHAPE, 700, 34_560_000, profile);
+    let records = |purpose| {
+        ModelledRecords::new(SHAPE, Compression::ToMe, 3)
+            .histories(purpose, 8000)
+            .collect::<Vec<_>>()
+    };
+    let predictor = fit_predictor(
+        Provenance::new(SHAPE, Compression::ToMe, 3),
+        &records("training"),
+        &records("calibration"),
+    );
+    let quality = QualityModel::new(predictor.unwrap(), Margin::default(), &costs).unwrap();
+    let mut search = IapetusSearch::new(&SearchSettings::default(), quality.clone(), &costs);
+    let (own, all): (Vec<_>, _) =
+        (search.schedules().map(<[u16]>::to_vec).collect(), every_schedule());
+
+    let (mut gaps, mut with_cuts) = ([Vec::new(), Vec::new()], 0);
+    for seed in 0..CASES {
+        let (view, task) = case(seed, &costs);
+        let plan =
+            search.plan(&task, &Candidate::new(SwarmId(1), Mode::GroundAssisted), &view).unwrap();
+        with_cuts += usize::from(
+            plan.steps.iter().filter(|step| matches!(step, Step::Compute { .. })).count() > 1,
+        );
+        let found = psi(&view, &task, plan);
+        for (gaps, schedules) in gaps.iter_mut().zip([&own, &all]) {
+            gaps.push(found / least_psi(&view, &task, &quality, schedules) - 1.0);
+        }
+    }
+    println!("{CASES} cases, {with_cuts} with a cut");
+    assert!(with_cuts > 20);
+    for ((gaps, schedules), (mean_limit, worst_limit)) in
+        gaps.iter().zip([&own, &all]).zip([(0.001, 0.05), (0.02, 0.15)])
+    {
+        let (mean, worst) =
+            (gaps.iter().sum::<f64>() / CASES as f64, gaps.iter().copied().fold(0.0, f64::max));
+        let equal = gaps.iter().filter(|gap| gap.abs() < 1e-9).count();
+        println!(
+            "over {} schedules: {equal} equal, mean gap {:.3} %, worst {:.2} %",
+            schedules.len(),
+            100.0 * mean,
+            100.0 * worst
+        );
+        assert!(
+            gaps.iter().all(|&gap| gap > -1e-9),
+            "the search beat brute force, which must have missed a plan"
+        );
+        assert!(mean <= mean_limit && worst <= worst_limit);
+    }
+}

@@ -1,0 +1,172 @@
+//! The `iapetus` binary, as a user meets it.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use tempfile::TempDir;
+
+/// A small constellation keeps each run to a moment.
+const SMALL: &str =
+    "--set constellation.planes=10 --set constellation.per_plane=12 --set time.horizon_s=60";
+
+pub(crate) struct Shell(pub(crate) TempDir);
+
+impl Shell {
+    pub(crate) fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    /// The exit code, standard output and standard error of `iapetus ARGUMENTS`.
+    pub(crate) fn run(&self, arguments: &str) -> (i32, String, String) {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_iapetus"));
+        let output = command
+            .args(arguments.split_whitespace())
+            .current_dir(&self.0)
+            .env_clear()
+            .output()
+            .unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
+    }
+
+    pub(crate) fn succeed(&self, arguments: &str) -> String {
+        let (code, output, errors) = self.run(arguments);
+        assert_eq!(code, 0, "iapetus {arguments}: {errors}");
+        output
+    }
+
+    /// Asserts that the command exits with 2 and says all of `words`.
+    pub(crate) fn refuse(&self, arguments: &str, words: &[&str]) {
+        let (code, output, errors) = self.run(arguments);
+        assert_eq!((code, output.as_str()), (2, ""), "iapetus {arguments}: {errors}");
+        assert!(words.iter().all(|word| errors.contains(word)), "iapetus {arguments}: {errors}");
+    }
+
+    pub(crate) fn read(&self, file: impl AsRef<Path>) -> String {
+        fs::read_to_string(self.0.path().join(file)).unwrap()
+    }
+
+    pub(crate) fn write(&self, file: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.0.path().join(file), contents).unwrap();
+    }
+}
+
+#[test]
+fn a_run_prints_its_figures_and_writes_the_documented_files() {
+    let shell = Shell::new();
+    let output = shell.succeed(&format!("run {SMALL} --out a --steps"));
+    for figure in ["TAR", "Latency", "Battery draw", "Quality loss", "Cost", "Quality is modelled"]
+    {
+        assert!(output.contains(figure), "{output}");
+    }
+    let headers = [
+        (
+            "tasks",
+            "task,source,release_s,outcome,finish_s,latency_s,battery_j,quality,cost,reason,",
+        ),
+        ("steps", "task,kind,node,to,start_s,end_s,bytes,first_layer,tokens,battery_j\n"),
+        ("contacts", "kind,a,b,start_s,end_s,rate_bps,delay_s\n"),
+        ("sunlight", "satellite,start_s,end_s\n"),
+    ];
+    for (table, header) in headers {
+        assert!(shell.read(format!("a/{table}.csv")).starts_with(header), "{table}");
+    }
+
+    let summary: serde_json::Value = serde_json::from_str(&shell.read("a/summary.json")).unwrap();
+    let tasks = shell.read("a/tasks.csv");
+    let rows: Vec<_> =
+        csv::Reader::from_reader(tasks.as_bytes()).records().map(Result::unwrap).collect();
+    let done: Vec<_> = rows.iter().filter(|row| &row[3] == "accomplished").collect();
+    assert!(rows.iter().map(|row| row[0].parse::<u64>().unwrap()).eq(0..300));
+    assert_eq!(
+        (&summary["format"], &summary["released"], &summary["accomplished"]),
+        (&1.into(), &300.into(), &done.len().into())
+    );
+    for (column, figure) in [
+        (5, &summary["latency_s"]["mean"]),
+        (6, &summary["battery_j"]["mean"]),
+        (8, &summary["cost"]),
+    ] {
+        let mean = done.iter().map(|row| row[column].parse::<f64>().unwrap()).sum::<f64>()
+            / done.len() as f64;
+        assert!((mean - figure.as_f64().unwrap()).abs() < 1e-8);
+    }
+
+    shell.succeed(&format!("contacts {SMALL} --out b"));
+    assert_eq!(shell.read("a/contacts.csv"), shell.read("b/contacts.csv"));
+    assert_eq!(shell.read("a/sunlight.csv"), shell.read("b/sunlight.csv"));
+}
+
+#[test]
+fn a_seed_fixes_every_byte_and_the_saved_scenario_repeats_it() {
+    let shell = Shell::new();
+    shell.succeed(&format!("run {SMALL} --seed 4 --set workload.sources=2 --out first"));
+    shell.succeed("run first/scenario.toml --out again");
+    shell.succeed("run first/scenario.toml --seed 5 --out other");
+    assert_eq!(shell.read("first/tasks.csv"), shell.read("again/tasks.csv"));
+    assert_eq!(shell.read("first/scenario.toml"), shell.read("again/scenario.toml"));
+    assert_ne!(shell.read("first/tasks.csv"), shell.read("other/tasks.csv"));
+}
+
+#[test]
+fn bad_input_is_named_and_exits_with_2() {
+    let shell = Shell::new();
+    shell.write("typo.toml", "[workload]\ndeadline = 20\n");
+    shell.write("junk.predictor", "not a model");
+    shell.refuse("run --set workload.rat=5", &["workload.rat", "workload.rate"]);
+    shell.refuse("run --set workload.rate=-5", &["workload.rate", "-5"]);
+    shell.refuse("run typo.toml", &["typo.toml", "deadline_s"]);
+    shell.refuse("run absent.toml", &["absent.toml"]);
+    shell.refuse("run --set ground.stations=absent.csv", &["absent.csv"]);
+    shell.refuse("run --set constellation.elements=absent.tle", &["absent.tle"]);
+    shell.refuse("run --policy pheonix", &["`pheonix`", "are phoenix"]);
+    shell.refuse(
+        "run --set policies.phoenix.hold=true",
+        &["policies.phoenix.hold", "hold_for_sunlight"],
+    );
+    shell.refuse("run --set policies.iapetus-search.swarms=0", &["swarms"]);
+    shell.refuse(
+        &format!("run {SMALL} --set predictor.file=junk.predictor"),
+        &["junk.predictor", "not a predictor"],
+    );
+}
+
+#[test]
+fn earlier_results_are_replaced_only_when_asked() {
+    let (shell, run) = (Shell::new(), format!("run {SMALL} --policy local-dense --out a"));
+    shell.succeed(&format!("{run} --steps"));
+    shell.write("a/notes.txt", "mine");
+    let first = shell.read("a/tasks.csv");
+    shell.refuse(&format!("{run} --seed 2"), &["summary.json", "--force"]);
+    assert_eq!(shell.read("a/tasks.csv"), first);
+    shell.succeed(&format!("{run} --seed 2 --force"));
+    assert_ne!(shell.read("a/tasks.csv"), first);
+    assert!(!shell.0.path().join("a/steps.csv").exists(), "no file of the earlier run stays");
+    assert_eq!(shell.read("a/notes.txt"), "mine");
+}
+
+#[test]
+fn a_trained_predictor_runs_and_is_refused_for_another_method() {
+    let shell = Shell::new();
+    shell.succeed("train predictor --isolated 2000 --histories 2000");
+    let run = format!("run {SMALL} --set predictor.file=trained.predictor");
+    assert!(shell.succeed(&run).contains("of 300 tasks"));
+    shell.refuse(
+        &format!("{run} --set model.compression=topk"),
+        &["trained.predictor", "is for tome", "has topk"],
+    );
+}
+
+#[test]
+fn every_backbone_data_set_and_method_runs() {
+    let shell = Shell::new();
+    assert!(shell.succeed("list").contains("oneweb"));
+    for variant in [
+        "oneweb --set model.backbone=vit-h14 --set model.compression=topk",
+        "paper-june --set model.backbone=dinov2-l14 --set workload.dataset=resisc45",
+    ] {
+        let output = shell.succeed(&format!("run {variant} --set time.horizon_s=4"));
+        assert!(output.contains("of 20 tasks") && !output.contains("(0 of"), "{output}");
+    }
+}

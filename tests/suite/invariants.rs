@@ -1,0 +1,186 @@
+//! What must hold of any run, checked from its records alone, without the code that priced it.
+
+use std::collections::BTreeMap;
+
+use iapetus::{Outcome, StepRecord, TaskRecord};
+use iapetus_core::{Action, Interval, NodeId, Power, Span, SystemModel, Time, View, World};
+
+use crate::toy::Records;
+
+pub(crate) struct Audit<'a> {
+    pub(crate) world: &'a World,
+    pub(crate) model: &'a SystemModel,
+    pub(crate) records: &'a Records,
+    /// The view after the run.
+    pub(crate) last: &'a View,
+}
+
+impl Audit<'_> {
+    /// What holds even if the fabric loses, repeats and delays messages.
+    pub(crate) fn safety(&self, released: u64) {
+        let mut ended: Vec<u64> = self.records.0.iter().map(|record| record.task.0).collect();
+        ended.sort_unstable();
+        assert_eq!(ended, (0..released).collect::<Vec<_>>(), "each task ends exactly once");
+
+        let mut by_task = BTreeMap::<_, Vec<_>>::new();
+        self.records.1.iter().for_each(|step| by_task.entry(step.task).or_default().push(step));
+        for record in &self.records.0 {
+            self.follow(record, &by_task.remove(&record.task).unwrap_or_default());
+        }
+        self.one_thing_at_a_time();
+        for (node, steps) in self.by_satellite() {
+            let level_j = self.battery(node, &steps, |_| {});
+            assert!(
+                (level_j - self.last.battery_j(node)).abs() < 1e-4,
+                "energy balances on {node}"
+            );
+        }
+        for node in (0..self.world.topology().node_count() as u32).map(NodeId) {
+            assert!(
+                self.last.node(node).bookings().all(|booking| booking.actual.is_some()),
+                "a booking leaked"
+            );
+        }
+    }
+
+    /// What also holds when every step can run as it was planned.
+    pub(crate) fn promises(&self) {
+        for record in &self.records.0 {
+            assert!(!matches!(record.outcome, Outcome::Late | Outcome::Failed), "{record:?}");
+            assert_eq!(record.decision.invalid, None);
+        }
+        for (node, steps) in self.by_satellite() {
+            let reserve_j = self.model.power.reserve_j() - 1e-6;
+            self.battery(node, &steps, |working_j| {
+                assert!(working_j >= reserve_j, "{node} works under its reserve")
+            });
+        }
+    }
+
+    /// Follows one task's data from its source through every step.
+    fn follow(&self, record: &TaskRecord, steps: &[&StepRecord]) {
+        let (topology, costs) = (self.world.topology(), self.model.costs());
+        let (mut holder, mut ready, mut done, mut held) =
+            (record.source, record.release, 0, costs.shape.tokens);
+        let mut battery_j = 0.0;
+        assert!(record.outcome != Outcome::Rejected || steps.is_empty(), "a rejected task ran");
+        for step in steps {
+            assert!(
+                step.node == holder && step.interval.start >= ready,
+                "a step runs where and after the data is"
+            );
+            ready = step.interval.end;
+            match &step.action {
+                Action::Resize => assert_eq!((done, holder), (0, record.source)),
+                Action::Compute { first_layer, tokens, .. } => {
+                    assert_eq!(*first_layer, done, "layers run once and in order");
+                    for &after in tokens {
+                        assert!(after <= held && held - after <= (held - 1) / 2);
+                        (held, done) = (after, done + 1);
+                    }
+                }
+                &Action::Transfer { to, bytes } => {
+                    assert!(!topology.is_station(holder), "ground is absorbing");
+                    let activation =
+                        u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
+                    assert_eq!(bytes, if done == 0 { costs.input_bytes } else { activation });
+                    let contact = (self.world.contacts_between(holder, to, step.interval))
+                        .find(|contact| {
+                            contact.interval.overlap(step.interval) == Some(step.interval)
+                        })
+                        .expect("bytes move only inside a contact");
+                    assert!(
+                        (step.interval.length().secs() * contact.rate_bps / 8.0 - bytes as f64)
+                            .abs()
+                            < 1.0
+                    );
+                    (holder, ready) = (to, ready + contact.delay);
+                }
+            }
+            let Power { base_w, solar_w, .. } = self.model.power;
+            let on_board = !topology.is_station(step.node);
+            let lit = on_board && self.world.sunlight(step.node).is_lit(step.interval.start);
+            let spare_w = if lit { solar_w } else { 0.0 } - base_w;
+            let draw_w = if on_board {
+                (self.extra_w(step) - spare_w).max(0.0) - (-spare_w).max(0.0)
+            } else {
+                0.0
+            };
+            assert!((step.battery_j - draw_w * step.interval.length().secs()).abs() < 1e-9);
+            battery_j += step.battery_j;
+        }
+        if let Some(finish) = record.finish {
+            let used = &record.breakdown;
+            assert_eq!((finish, done), (ready, usize::from(costs.shape.layers)));
+            assert_eq!(used.link + used.wait + used.compute, finish - record.release);
+            assert!((used.battery_j() - battery_j).abs() < 1e-9, "a task's draw is its steps'");
+        }
+    }
+
+    fn one_thing_at_a_time(&self) {
+        let mut busy = BTreeMap::<_, Vec<Interval>>::new();
+        for step in &self.records.1 {
+            let resource = match step.action {
+                Action::Transfer { to, .. } if self.world.topology().is_station(to) => {
+                    ("downlink", None)
+                }
+                Action::Transfer { to, .. } => ("link", Some(to)),
+                _ => ("processor", None),
+            };
+            busy.entry((step.node, resource)).or_default().push(step.interval);
+        }
+        for (resource, mut intervals) in busy {
+            intervals.sort();
+            assert!(
+                intervals.windows(2).all(|pair| pair[0].end <= pair[1].start),
+                "{resource:?} is used twice"
+            );
+        }
+    }
+
+    fn by_satellite(&self) -> BTreeMap<NodeId, Vec<&StepRecord>> {
+        let satellites = 0..self.world.topology().satellites().len() as u32;
+        let mut steps: BTreeMap<_, _> = satellites.map(|node| (NodeId(node), Vec::new())).collect();
+        for step in &self.records.1 {
+            steps.entry(step.node).and_modify(|own| own.push(step));
+        }
+        steps
+    }
+
+    fn extra_w(&self, step: &StepRecord) -> f64 {
+        let power = &self.model.power;
+        match step.action {
+            Action::Transfer { to, .. } if self.world.topology().is_station(to) => power.gsl_w,
+            Action::Transfer { .. } => power.isl_w,
+            _ if self.world.sunlight(step.node).is_lit(step.interval.start) => {
+                power.compute_sunlit_w
+            }
+            _ => power.compute_eclipse_w,
+        }
+    }
+
+    /// Integrates a battery to the end of the run, and shows `working` its level after any stretch of work.
+    fn battery(&self, node: NodeId, steps: &[&StepRecord], working: impl Fn(f64)) -> f64 {
+        let (power, sunlight, end) =
+            (&self.model.power, self.world.sunlight(node), self.last.now());
+        let intervals = steps.iter().map(|step| &step.interval).chain(sunlight.intervals());
+        let mut edges: Vec<Time> =
+            intervals.flat_map(|interval| [interval.start, interval.end]).collect();
+        edges.retain(|&edge| edge < end);
+        edges.extend([Time::ZERO, end]);
+        edges.sort();
+        let mut level_j = power.initial_charge * power.battery_wh * 3600.0;
+        for pair in edges.windows(2).filter(|pair| pair[1] - pair[0] > Span::ZERO) {
+            let running = steps.iter().filter(|step| step.interval.contains(pair[0]));
+            let extra_w: f64 = running.map(|step| self.extra_w(step)).sum();
+            let net_w =
+                if sunlight.is_lit(pair[0]) { power.solar_w } else { 0.0 } - power.base_w - extra_w;
+            level_j = (level_j + net_w * (pair[1] - pair[0]).secs())
+                .clamp(0.0, power.battery_wh * 3600.0);
+            if extra_w > 0.0 {
+                working(level_j);
+            }
+        }
+        level_j
+    }
+}

@@ -1,0 +1,13 @@
+//! Tests that cross crates. They share one binary, because linking takes longer than most of them.
+
+mod accounting;
+mod baselines;
+mod brute_force;
+mod command_line;
+mod invariants;
+mod ledger;
+mod paper;
+mod properties;
+mod refusals;
+mod routing;
+mod toy;

@@ -1,0 +1,153 @@
+//! Seeded property tests over every built-in policy.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use iapetus::{Experiment, Outcome, PolicyFactory, Registry};
+use iapetus_core::*;
+use iapetus_runtime::{Faults, Partition};
+use rand::Rng;
+use rand::seq::IteratorRandom;
+
+use crate::invariants::Audit;
+use crate::toy::{Records, Scripted, Toy, policy, scenario};
+
+/// Every registered policy, the options that change how they plan, and a random walk.
+fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory>)> {
+    let defaults =
+        Registry::new().policies().map(|(name, _)| format!("policy={name}")).collect::<Vec<_>>();
+    let options = [
+        "policy=ground-only policies.ground-only.relay=true",
+        "policy=phoenix policies.phoenix.hold_for_sunlight=true",
+    ];
+    let built_in =
+        |text: String| (text.clone(), policy(&text.split(' ').collect::<Vec<_>>(), model));
+    let random: PolicyFactory = Box::new(|| Box::new(Scripted(random_walk)));
+    defaults
+        .into_iter()
+        .chain(options.map(String::from))
+        .map(built_in)
+        .chain([("random".into(), random.into())])
+        .collect()
+}
+
+/// Cuts anywhere, crosses swarms, comes back, and waits: plans that no built-in policy makes.
+fn random_walk(task: &Task, view: &View) -> Plan {
+    let rng = &mut random::stream(task.id.0, "walk", 0);
+    let tokens = view.costs().shape.schedule(|_| rng.random_range(0..14));
+    let (mut plan, mut holder, mut done) = (Plan::new(), task.source, 0);
+    while done < tokens.len() {
+        let soon = Interval::lasting(task.release, Span::from_secs(5.0));
+        let neighbours = view.world().links(holder).iter().map(|link| link.to);
+        let next =
+            neighbours.chain(view.world().passes(holder, soon).map(|pass| pass.b)).choose(rng);
+        match (rng.random_range(0..5), next) {
+            (0 | 1, Some(to)) => (plan, holder) = (plan.send(to), to),
+            (2, _) => {
+                plan = plan.wait_until(task.release + Span::from_secs(rng.random_range(0.0..3.0)))
+            }
+            _ => {
+                let to = rng.random_range(done + 1..=tokens.len());
+                (plan, done) = (plan.compute(holder, &tokens[done..to]), to);
+            }
+        }
+    }
+    plan
+}
+
+/// Audits `seeds` random worlds under every policy, and counts what became of the tasks.
+fn audit(
+    ingress: &str,
+    seeds: std::ops::Range<u64>,
+    faults: impl Fn(u64) -> Faults,
+) -> BTreeMap<String, usize> {
+    let (model, mut seen) =
+        (scenario(&[&format!("workload.ingress={ingress}")]).system_model(), BTreeMap::new());
+    for (name, policy) in every_policy(&model) {
+        for seed in seeds.clone() {
+            println!("{name}, seed {seed}");
+            let (toy, policy, faults) =
+                (Toy::random(seed, model.clone()), policy.clone(), faults(seed));
+            let reliable = faults.loss == 0.0;
+            let finished = toy.run(move || policy(), faults);
+            let (last, records) = (&finished.result.unwrap(), &finished.observer);
+            let audit = Audit { world: &toy.world(), model: &toy.model, records, last };
+            audit.safety(toy.captures.len() as u64);
+            if reliable {
+                audit.promises();
+            }
+            for record in &records.0 {
+                let reason = record.reason.as_ref().map_or(name.as_str(), |reason| &reason.code);
+                *seen.entry(reason.to_owned()).or_default() += 1;
+                *seen.entry("replanned".into()).or_default() +=
+                    usize::from(record.decision.attempts > 1);
+            }
+        }
+        assert!(
+            seen.get(&name).is_some_and(|&accomplished| accomplished > 20),
+            "{name} accomplishes something"
+        );
+    }
+    seen
+}
+
+fn assert_met(seen: &BTreeMap<String, usize>, cases: &[&str]) {
+    for case in cases {
+        assert!(
+            seen.get(*case).is_some_and(|&count| count > 0),
+            "no world gave `{case}`: {seen:?}"
+        );
+    }
+}
+
+#[test]
+fn every_policy_keeps_every_invariant() {
+    let seen = audit("raw", 0..60, |_| Faults::default());
+    assert_met(&seen, &["battery_reserve", "deadline", "no_contact", "replanned"]);
+}
+
+#[test]
+fn they_hold_with_resized_ingress_and_a_slow_control_plane() {
+    let mut slow = Faults::default();
+    (slow.delay, slow.jitter, slow.repetition) =
+        (Span::from_secs(0.01), Span::from_secs(0.01), 0.2);
+    assert_met(&audit("resized", 100..130, |_| slow.clone()), &["conflict", "replanned"]);
+}
+
+#[test]
+fn nothing_is_lost_or_booked_twice_when_messages_are() {
+    let seen = audit("raw", 200..230, |seed| {
+        let mut faults = Faults::default();
+        (faults.seed, faults.loss, faults.repetition) = (seed, 0.15, 0.15);
+        (faults.delay, faults.jitter) =
+            (Span::from_secs(0.005), Span::from_secs([0.02, 0.4][seed as usize % 2]));
+        faults.partitions = vec![Partition {
+            during: Interval::from_secs(4.0, 9.0),
+            side: vec![Domain::Swarm(SwarmId(0))],
+        }];
+        faults
+    });
+    assert_met(&seen, &["no_answer", "lost", "missed_contact", "replanned"]);
+}
+
+#[test]
+fn they_hold_on_the_papers_constellation() {
+    let registry = Registry::new();
+    for (name, _) in registry.policies() {
+        println!("{name}");
+        let scenario =
+            scenario(&[&format!("policy={name}"), "time.horizon_s=40", "workload.sources=3"]);
+        let mut stage = scenario.build().unwrap();
+        let mut world = World::new(stage.topology);
+        world.extend(stage.feed.segment(0).unwrap());
+        let finished = Experiment::new(scenario, &registry).unwrap().run(Records::default());
+        let (last, records) = (&finished.result.unwrap(), &finished.observer);
+        let audit = Audit { world: &world, model: &stage.model, records, last };
+        audit.safety(600);
+        audit.promises();
+        assert!(
+            name == "ground-only"
+                || records.0.iter().any(|record| record.outcome == Outcome::Accomplished)
+        );
+    }
+}
