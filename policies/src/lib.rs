@@ -9,6 +9,7 @@ mod predictor;
 mod prices;
 mod screening;
 mod search;
+mod site;
 
 pub use predictor::{
     Estimate, Forest, Margin, Predictor, PredictorError, Provenance, QualityModel, Tree, features,

@@ -1,6 +1,6 @@
 //! Ψ is linear in time, energy, work and quality loss, so a planner can add it up step by step.
 
-use iapetus_core::{Pressure, Span, SwarmId, Task, View};
+use iapetus_core::{Pressure, Span, Task, View};
 
 /// What one more unit of each thing adds to Ψ, for one task and one swarm.
 #[derive(Clone, Copy, Debug)]
@@ -15,11 +15,6 @@ pub(crate) struct Prices {
 }
 
 impl Prices {
-    /// The prices for `swarm` as it stands.
-    pub(crate) fn of(swarm: SwarmId, task: &Task, view: &View) -> Self {
-        Self::under(view.pressure(swarm), view.topology().swarm(swarm).members().len(), task, view)
-    }
-
     /// The prices for a swarm of `size` satellites under `pressure`.
     pub(crate) fn under(pressure: Pressure, size: usize, task: &Task, view: &View) -> Self {
         let model = view.model();

@@ -1,5 +1,7 @@
 //! Coarse candidate generation at the source: the paper's section 4.2.
 
+use std::num::NonZeroUsize;
+
 use iapetus_core::{
     Candidate, CostModel, Interval, Mode, NodeId, PowerMode, Pressure, Reach, Reason, Router, Span,
     SwarmId, Task, Time, View,
@@ -8,6 +10,10 @@ use rustc_hash::FxHashSet;
 
 use crate::QualityModel;
 use crate::prices::Prices;
+
+/// The paper's K_swarm and K_cand.
+pub(crate) const SWARMS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
+pub(crate) const CANDIDATES: NonZeroUsize = NonZeroUsize::new(4).unwrap();
 
 /// Narrows the constellation to a few (swarm, mode) candidates.
 #[derive(Clone, Debug)]

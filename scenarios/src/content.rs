@@ -8,7 +8,8 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 
 /// The standard deviation of the noise on each statistic of a descriptor. Class vectors have 1.
-const DESCRIPTOR_NOISE: f32 = 2.0;
+/// With this, the predictor orders pairs of tasks about as well as the paper's does (61 %).
+const DESCRIPTOR_NOISE: f32 = 1.5;
 
 /// As many as AID has.
 const CLASSES: usize = 30;

@@ -5,10 +5,10 @@
 //! over per-layer counts. For each task, a leader asks the predictor which of them the content can
 //! bear, and [`placement`] searches those together with the node of every layer.
 
+mod bounds;
 mod exposure;
 mod placement;
 mod repertoire;
-mod site;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -16,8 +16,11 @@ use std::sync::Arc;
 use iapetus_core::{Candidate, CostModel, Plan, Policy, Reason, Task, View};
 use serde::{Deserialize, Serialize};
 
-use self::repertoire::Repertoire;
+use self::bounds::Rates;
+use self::repertoire::{Repertoire, Schedule};
 use crate::predictor::Query;
+use crate::screening::{CANDIDATES, SWARMS};
+use crate::site::Site;
 use crate::{QualityModel, Screening};
 
 /// The `[policies.iapetus-search]` table of a scenario.
@@ -36,8 +39,7 @@ pub struct SearchSettings {
 
 impl Default for SearchSettings {
     fn default() -> Self {
-        let [swarms, candidates] = [8, 4].map(|count| NonZeroUsize::new(count).expect("not zero"));
-        Self { swarms, candidates, expansions: 256 }
+        Self { swarms: SWARMS, candidates: CANDIDATES, expansions: 32 }
     }
 }
 
@@ -83,18 +85,20 @@ impl Policy for IapetusSearch {
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
         let ladders = &self.repertoire.ladders;
         if self.queries.is_empty() {
-            let queries = |ladder: &Vec<repertoire::Schedule>| {
+            let queries = |ladder: &Vec<Schedule>| {
                 ladder.iter().map(|schedule| self.quality.query(&schedule.tokens)).collect()
             };
             self.queries = ladders.iter().map(queries).collect();
         }
-        let mut bearable = Vec::new();
-        for (ladder, queries) in ladders.iter().zip(&mut self.queries) {
+        let site = Site::survey(task, candidate, view).ok_or(Reason::new("no_plan"))?;
+        let (rates, mut bearable) = (Rates::new(&site), Vec::new());
+        let useful = if rates.favour_cuts() { ladders.len() } else { Repertoire::ON_BOARD };
+        for (ladder, queries) in ladders.iter().zip(&mut self.queries).take(useful) {
             let losses =
                 queries.iter_mut().map_while(|query| self.quality.safe_loss_of(task, query));
             bearable.extend(ladder.iter().zip(losses));
         }
-        placement::best_plan(task, candidate, view, &bearable, self.expansions)
+        placement::best_plan(&site, &rates, &bearable, self.expansions)
             .ok_or(Reason::new("no_plan"))
     }
 }

@@ -1,26 +1,29 @@
 //! Branch and bound over the schedule and the node of every layer, on the real calendars.
 
-use iapetus_core::{Candidate, Hop, Interval, NodeId, Plan, Run, Task, Time, View};
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use iapetus_core::{Hop, Interval, NodeId, Plan, Run, Time};
 use rustc_hash::FxHashMap;
 
+use super::bounds::{Bound, Rates};
 use super::repertoire::Schedule;
-use super::site::{Bound, Site};
+use crate::site::Site;
 
-/// The plan of least Ψ for `candidate` among `options`: schedules, each with its expected loss.
+/// The plan of least Ψ at `site` among `options`: schedules, each with its expected loss.
 ///
-/// Plans with fewer cuts are tried first, so that what `expansions` leaves out is the most elaborate.
+/// Every plan without a cut is priced. After that, the partial plan with the lowest bound is cut
+/// further, until no bound is under the best plan or `expansions` are used up.
 pub(super) fn best_plan(
-    task: &Task,
-    candidate: &Candidate,
-    view: &View,
+    site: &Site<'_>,
+    rates: &Rates<'_>,
     options: &[(&Schedule, f64)],
     expansions: usize,
 ) -> Option<Plan> {
-    let site = Site::survey(task, candidate, view)?;
     let (labels, settled) =
         (Vec::with_capacity(options.len() * site.ingress.len() + 64), FxHashMap::default());
     let mut search =
-        Search { site: &site, options, labels, settled, best: None, best_score: f64::INFINITY };
+        Search { site, rates, options, labels, settled, best: None, best_score: f64::INFINITY };
     for (option, &(_, loss)) in options.iter().enumerate() {
         for (way, &(reach, score)) in site.ingress.iter().enumerate() {
             let (node, ready, score) = (reach.node, reach.arrival, score + site.prices.loss * loss);
@@ -35,14 +38,23 @@ pub(super) fn best_plan(
         }
     }
 
-    let mut bounds: Vec<Option<Vec<Bound>>> = vec![None; options.len()];
-    let (mut next, mut left) = (0, expansions);
-    while left > 0 && next < search.labels.len() {
-        let label = search.labels[next];
-        let bounds =
-            bounds[label.option].get_or_insert_with(|| site.bounds(options[label.option].0));
-        left -= usize::from(search.cut(next, bounds));
-        next += 1;
+    let bounds: Vec<_> = options.iter().map(|(schedule, _)| rates.bounds(schedule)).collect();
+    let (mut open, mut bounded) = (BinaryHeap::new(), 0);
+    for _ in 0..expansions {
+        for (index, &label) in search.labels.iter().enumerate().skip(bounded) {
+            let least = search.least_with_cut(label, &bounds[label.option]);
+            if least < search.best_score {
+                // Millionths of Ψ are fine enough to order by, and unlike floats they have an order.
+                open.push(Reverse(((least * 1e6) as i64, index)));
+            }
+        }
+        bounded = search.labels.len();
+        match open.pop() {
+            Some(Reverse((least, index))) if (least as f64) < search.best_score * 1e6 => {
+                search.cut(index, &bounds[search.labels[index].option]);
+            }
+            _ => break,
+        }
     }
     search.into_plan()
 }
@@ -77,6 +89,7 @@ struct Ending {
 
 struct Search<'a> {
     site: &'a Site<'a>,
+    rates: &'a Rates<'a>,
     options: &'a [(&'a Schedule, f64)],
     labels: Vec<Label>,
     /// For each schedule, layer and member, the time and score of the best label after a cut.
@@ -91,40 +104,46 @@ impl Search<'_> {
         let (index, layers) = (self.labels.len(), self.options[label.option].0.tokens.len());
         self.labels.push(label);
         let (run, end) = self.run(label, layers);
-        if self.site.waited(end.ready) + end.score < self.best_score && self.allows(label.node, run)
+        if self.site.waited(end.ready) + end.score < self.best_score
+            && self.site.allows(label.node, run)
         {
             self.finish(Ending { label: index, done: layers, station: None }, end.ready, end.score);
         }
         self.exit(index, label);
     }
 
-    /// Tries every later layer as the label's next cut. Says whether the bounds left any to try.
-    fn cut(&mut self, index: usize, bounds: &[Bound]) -> bool {
-        let (site, label) = (self.site, self.labels[index]);
-        let bound = &bounds[label.done];
-        let least =
-            (site.waited(label.ready) + bound.split).min(site.least_by_ground(bound, label.ready));
-        if label.score + least >= self.best_score {
-            return false;
+    /// A bound on the plans that cut after `label`. They all run a layer there first, queue included.
+    fn least_with_cut(&self, label: Label, bounds: &[Bound]) -> f64 {
+        let unqueued = label.score + self.rates.with_cut(&bounds[label.done], label.ready);
+        if unqueued >= self.best_score {
+            return unqueued;
         }
-        let mut tried = false;
+        let (_, next) = self.run(label, label.done + 1);
+        next.score + self.rates.with_cut(&bounds[next.done], next.ready)
+    }
+
+    /// Tries every later layer as the label's next cut.
+    fn cut(&mut self, index: usize, bounds: &[Bound]) {
+        let (rates, label) = (self.rates, self.labels[index]);
         for (done, bound) in bounds.iter().enumerate().take(bounds.len() - 1).skip(label.done + 1) {
             let (run, at_cut) = self.run(label, done);
-            if at_cut.score + site.least_after_cut(bound, at_cut.ready) < self.best_score
-                && self.allows(label.node, run)
+            if at_cut.score + rates.with_cut(bound, at_cut.ready) >= self.best_score
+                || !self.site.allows(label.node, run)
             {
-                tried = true;
-                self.exit(index, at_cut);
-                self.spread(index, at_cut, bound, true);
+                break;
             }
+            self.exit(index, at_cut);
+            self.spread(index, at_cut, bound, true);
         }
-        tried
     }
 
     /// Sends the data at `held` to each linked member, and from there once more if `relay`: members
     /// other than the leader are two hops apart.
     fn spread(&mut self, index: usize, held: Label, bound: &Bound, relay: bool) {
         let (site, bytes) = (self.site, self.options[held.option].0.bytes[held.done]);
+        if held.score + self.rates.after_hop(bound, held.ready) >= self.best_score {
+            return;
+        }
         let within = Interval::new(held.ready, site.task.deadline);
         for link in
             site.view.world().links(held.node).iter().filter(|link| site.members.contains(&link.to))
@@ -138,8 +157,7 @@ impl Search<'_> {
                 from: Origin::Label(index),
                 ..held
             };
-            let least =
-                (site.waited(next.ready) + bound.stay).min(site.least_by_ground(bound, next.ready));
+            let least = self.rates.least(bound, next.ready);
             if score + least < self.best_score
                 && self.affords(held.node, hop)
                 && self.improves(next)
@@ -160,13 +178,9 @@ impl Search<'_> {
         if !site.exits.contains(&held.node) || (held.done == 0 && held.option > 0) {
             return;
         }
-        let origin = site.view.origin(site.task);
-        if held.done == 0
-            && held.node == origin.holder
-            && let Some(resize) = site.view.resize(&origin)
-        {
-            held.ready = resize.interval.end;
-            held.score += site.prices.member_joule * resize.battery_j;
+        if held.done == 0 {
+            let (ready, resize) = site.departure(held.node, held.ready);
+            (held.ready, held.score) = (ready, held.score + resize);
         }
         let within = Interval::new(held.ready, site.task.deadline);
         let Some(hop) = site.view.downlink(held.node, schedule.bytes[held.done], within) else {
@@ -200,11 +214,6 @@ impl Search<'_> {
             + prices.member_joule * run.battery_j
             + prices.work * schedule.work(label.done, done);
         (run, Label { done, ready: run.interval.end, score, ..label })
-    }
-
-    fn allows(&self, node: NodeId, run: Run) -> bool {
-        run.interval.end <= self.site.task.deadline
-            && self.site.view.affords(node, run.interval, run.power_w)
     }
 
     fn affords(&self, sender: NodeId, hop: Hop) -> bool {

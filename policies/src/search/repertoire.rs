@@ -63,6 +63,9 @@ pub(super) struct Repertoire {
 }
 
 impl Repertoire {
+    /// How many ladders, from the first, are not shaped for a cut.
+    pub(super) const ON_BOARD: usize = 2;
+
     pub(super) fn new(quality: &QualityModel, costs: &CostModel) -> Self {
         let (layers, weights) =
             (usize::from(costs.shape.layers), layer_weights(quality, &costs.shape));
