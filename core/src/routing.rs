@@ -6,15 +6,15 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{Cursor, Hop, Interval, NodeId, Time, View};
+use crate::{Cursor, Hop, Interval, NodeId, Span, Time, View};
 
-/// Which routes to a node are offered after the earliest.
+/// Which routes to a node are offered after the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Alternatives {
     /// None.
     None,
-    /// Up to this many in all, each drawing less battery than every earlier one.
+    /// Up to this many in all, each sooner or drawing less battery than every one before it.
     Frugal(usize),
     /// As `Frugal`, and also routes that leave the origin by another link.
     Diverse(usize),
@@ -62,6 +62,7 @@ pub struct Router<'a> {
     deadline: Time,
     alternatives: Alternatives,
     ground: bool,
+    seconds_per_joule: f64,
     /// When the data may leave the origin and at what draw, after a resize if one is needed.
     departure: Option<(Time, f64)>,
     labels: Vec<Reach>,
@@ -98,6 +99,7 @@ impl<'a> Router<'a> {
             deadline,
             alternatives: Alternatives::None,
             ground: false,
+            seconds_per_joule: 0.0,
             departure,
             labels,
             frontier: BinaryHeap::from([Reverse((arrival, 0))]),
@@ -110,6 +112,14 @@ impl<'a> Router<'a> {
     #[must_use]
     pub fn with_alternatives(mut self, alternatives: Alternatives) -> Self {
         self.alternatives = alternatives;
+        self
+    }
+
+    /// Yields in order of arrival plus battery draw, a joule counting as `seconds_per_joule`. In
+    /// eclipse the earliest route is often far from the cheapest.
+    #[must_use]
+    pub fn weighing_battery(mut self, seconds_per_joule: f64) -> Self {
+        self.seconds_per_joule = seconds_per_joule;
         self
     }
 
@@ -142,8 +152,8 @@ impl<'a> Router<'a> {
         reaches.into_iter().map(|reach| self.route(reach)).collect()
     }
 
-    /// Whether a later route to `node` with this first hop and draw adds nothing to those offered.
-    fn is_dominated(&self, node: NodeId, first_hop: NodeId, battery_j: f64) -> bool {
+    /// Whether a route to `node` with this first hop, arrival and draw adds nothing to those offered.
+    fn is_dominated(&self, node: NodeId, first_hop: NodeId, arrival: Time, battery_j: f64) -> bool {
         let (limit, diverse) = match self.alternatives {
             Alternatives::None => (1, false),
             Alternatives::Frugal(limit) => (limit, false),
@@ -154,7 +164,8 @@ impl<'a> Router<'a> {
             std::iter::successors(last, |reach| Some(&self.labels[reach.earlier? as usize]));
         (1..).zip(offered).any(|(count, earlier)| {
             let same_way = !diverse || earlier.hops == 0 || earlier.first_hop == first_hop;
-            count >= limit || (same_way && earlier.battery_j <= battery_j)
+            count >= limit
+                || (same_way && earlier.arrival <= arrival && earlier.battery_j <= battery_j)
         })
     }
 
@@ -165,7 +176,7 @@ impl<'a> Router<'a> {
         let (view, within) = (self.view, Interval::new(ready, self.deadline));
         let from = Reach { battery_j, ..from };
         for link in view.world().links(from.node) {
-            if !self.is_dominated(link.to, from.first_hop_via(link.to), battery_j) {
+            if !self.is_dominated(link.to, from.first_hop_via(link.to), ready, battery_j) {
                 self.push(from, view.hop_over(link, self.bytes, within));
             }
         }
@@ -179,12 +190,13 @@ impl<'a> Router<'a> {
         else {
             return;
         };
-        let label = self.labels.len() as u32;
-        self.frontier.push(Reverse((hop.arrival, label)));
+        let (label, battery_j) = (self.labels.len() as u32, from.battery_j + hop.battery_j);
+        let rank = hop.arrival + Span::from_secs(self.seconds_per_joule * battery_j);
+        self.frontier.push(Reverse((rank, label)));
         self.labels.push(Reach {
             node: hop.to,
             arrival: hop.arrival,
-            battery_j: from.battery_j + hop.battery_j,
+            battery_j,
             hops: from.hops + 1,
             first_hop: from.first_hop_via(hop.to),
             label,
@@ -209,7 +221,7 @@ impl Iterator for Router<'_> {
         }
         while let Some(Reverse((_, label))) = self.frontier.pop() {
             let reach = self.labels[label as usize];
-            if !self.is_dominated(reach.node, reach.first_hop, reach.battery_j) {
+            if !self.is_dominated(reach.node, reach.first_hop, reach.arrival, reach.battery_j) {
                 self.labels[label as usize].earlier = self.last_offered.insert(reach.node, label);
                 self.unexpanded = Some(reach);
                 return Some(reach);

@@ -7,7 +7,7 @@ use iapetus_core::{
 
 use crate::prices::Prices;
 
-/// The routes kept to each satellite: the earliest, and the next if it draws less battery.
+/// The routes kept to each satellite: the cheapest, and the next that is sooner or draws less battery.
 const ROUTES: usize = 2;
 
 /// A candidate's swarm, as one task would find it.
@@ -17,8 +17,10 @@ pub(crate) struct Site<'a> {
     pub(crate) prices: Prices,
     pub(crate) members: &'a [NodeId],
     pub(crate) router: Router<'a>,
-    /// The ways for the input to reach a member, earliest first, each with its share of Ψ apart from time.
+    /// The ways for the input to reach a member, each with its share of Ψ apart from time.
     pub(crate) ingress: Vec<(Reach, f64)>,
+    /// From the first of those arrivals to the deadline.
+    pub(crate) lifetime: Interval,
     /// The members that may send to the ground during the task's life.
     pub(crate) exits: Vec<NodeId>,
 }
@@ -29,29 +31,40 @@ impl<'a> Site<'a> {
         let members = view.topology().swarm(candidate.swarm).members();
         let prices = Prices::under(view.pressure(candidate.swarm), members.len(), task, view);
         let router = Router::new(view, view.origin(task), task.deadline)
-            .with_alternatives(Alternatives::Frugal(ROUTES));
-        let mut site =
-            Self { task, view, prices, members, router, ingress: Vec::new(), exits: Vec::new() };
+            .with_alternatives(Alternatives::Frugal(ROUTES))
+            .weighing_battery((prices.joule / prices.second.max(1e-9)).min(1e3));
+        let lifetime = Interval::new(task.release, task.deadline);
+        let mut site = Self {
+            task,
+            view,
+            prices,
+            members,
+            router,
+            lifetime,
+            ingress: Vec::new(),
+            exits: Vec::new(),
+        };
         site.find_ingress();
-        let lifetime = Interval::new(site.ingress.first()?.0.arrival, task.deadline);
+        site.lifetime.start = site.ingress.iter().map(|way| way.0.arrival).min()?;
         if candidate.mode == Mode::GroundAssisted {
             site.exits.extend(
                 members
                     .iter()
-                    .filter(|&&member| view.world().passes(member, lifetime).next().is_some()),
+                    .filter(|&&member| view.world().passes(member, site.lifetime).next().is_some()),
             );
         }
         Some(site)
     }
 
-    /// Stops once every member has a route, or once arriving later could not pay even if all the
-    /// rest were free. The second matters only when some member is cut off.
+    /// Stops once every member has a route, or once a dearer route could not pay even if all the
+    /// rest were free.
     fn find_ingress(&mut self) {
         let (view, prices) = (self.view, self.prices);
         let (mut unreached, mut ceiling) = (self.members.to_vec(), f64::INFINITY);
         while !unreached.is_empty()
             && let Some(reach) = self.router.next()
-            && self.waited(reach.arrival) + prices.work.min(0.0) <= ceiling
+            && self.waited(reach.arrival) + prices.joule * reach.battery_j + prices.work.min(0.0)
+                <= ceiling
         {
             if !self.members.contains(&reach.node) {
                 continue;

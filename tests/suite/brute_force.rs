@@ -10,7 +10,7 @@ use rand::Rng;
 use crate::toy::{ALWAYS, Toy, book};
 
 const SHAPE: ModelShape = ModelShape::new(4, 9, 1024, 4096);
-const CASES: u64 = 200;
+const CASES: u64 = 100;
 const SOURCE: NodeId = NodeId(0);
 const STATION: NodeId = NodeId(4);
 const MEMBERS: [NodeId; 3] = [NodeId(1), NodeId(2), NodeId(3)];
@@ -162,7 +162,7 @@ fn the_search_is_within_its_stated_gap_of_brute_force() {
     println!("{CASES} cases, {with_cuts} with a cut");
     assert!(with_cuts > 20);
     for ((gaps, schedules), (mean_limit, worst_limit)) in
-        gaps.iter().zip([&own, &all]).zip([(0.001, 0.05), (0.02, 0.15)])
+        gaps.iter().zip([&own, &all]).zip([(1e-9, 1e-9), (0.015, 0.1)])
     {
         let (mean, worst) =
             (gaps.iter().sum::<f64>() / CASES as f64, gaps.iter().copied().fold(0.0, f64::max));

@@ -84,4 +84,6 @@ fn alternatives_leave_by_other_links_or_spare_the_battery() {
     assert_eq!(relays(Alternatives::None), [1]);
     assert_eq!(relays(Alternatives::Frugal(3)), [1, 3]);
     assert_eq!(relays(Alternatives::Diverse(3)), [1, 2, 3]);
+    let cheapest = Router::new(&view, view.origin(task), task.deadline).weighing_battery(0.75);
+    assert_eq!(cheapest.routes(1, |node| node == NodeId(4))[0].hops[0], NodeId(3));
 }

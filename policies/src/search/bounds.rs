@@ -36,8 +36,7 @@ impl<'a> Rates<'a> {
         let never = f64::INFINITY;
         let mut rates =
             Self { site, compute: Vec::new(), hop: never, exit: never, exit_opens: Time::MAX };
-        let lifetime = Interval::new(site.ingress[0].0.arrival, site.task.deadline);
-        site.members.iter().for_each(|&member| rates.include(member, lifetime));
+        site.members.iter().for_each(|&member| rates.include(member, site.lifetime));
         rates
     }
 
