@@ -60,8 +60,8 @@ impl Default for Lyapunov {
             cost_weight: 50.0,
             slot_s: 0.1,
             queue_target: 0.0,
-            queue_ref: 3.0,
-            battery_ref_j: 400.0,
+            queue_ref: 0.3,
+            battery_ref_j: 150.0,
         }
     }
 }
