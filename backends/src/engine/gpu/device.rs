@@ -1,0 +1,230 @@
+//! A wgpu device: choosing it, its memory, and putting work on its queue.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+
+use wgpu::BufferUsages;
+use wgpu::util::{BufferInitDescriptor, DeviceExt};
+
+use crate::error::{InferenceError, Result};
+
+/// A matrix of FP32 in device memory. Each row is padded to a whole number of vec4s.
+pub(super) struct Grid {
+    pub(super) buffer: wgpu::Buffer,
+    pub(super) rows: usize,
+    pub(super) columns: usize,
+    /// Where the buffer goes when the matrix is dropped, if it is a scratch buffer.
+    home: Option<Spares>,
+}
+
+/// Scratch buffers that no matrix holds. The queue runs in order, so one can be handed out again
+/// while the work that last used it is still pending; a deep model then needs one layer's memory.
+type Spares = Arc<Mutex<Vec<wgpu::Buffer>>>;
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Grid {
+    /// The vec4s in a row.
+    pub(super) fn quads(&self) -> usize {
+        self.columns.div_ceil(4)
+    }
+}
+
+impl Drop for Grid {
+    fn drop(&mut self) {
+        if let Some(home) = &self.home {
+            lock(home).push(self.buffer.clone());
+        }
+    }
+}
+
+pub(super) struct Device {
+    pub(super) name: String,
+    /// The most bytes that a kernel can bind at once.
+    pub(super) binding_limit: u64,
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    spares: Spares,
+    /// wgpu reports errors through a callback, whose default panics.
+    first_error: Arc<Mutex<Option<String>>>,
+}
+
+fn failed(cause: impl std::fmt::Display) -> InferenceError {
+    InferenceError::Device(format!("wgpu failed: {cause}"))
+}
+
+fn choose_adapter(wanted: Option<&str>) -> Result<wgpu::Adapter> {
+    let instance =
+        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    let names: Vec<String> = adapters.iter().map(|adapter| adapter.get_info().name).collect();
+    if names.is_empty() {
+        return Err(failed("there is no adapter; `scripts/setup-vulkan.sh` installs a driver"));
+    }
+    let wanted = wanted.unwrap_or_default();
+    let matching = adapters
+        .into_iter()
+        .filter(|adapter| adapter.get_info().name.to_lowercase().contains(&wanted.to_lowercase()));
+    let fastest = matching.min_by_key(|adapter| match adapter.get_info().device_type {
+        wgpu::DeviceType::DiscreteGpu => 0,
+        wgpu::DeviceType::IntegratedGpu => 1,
+        wgpu::DeviceType::VirtualGpu | wgpu::DeviceType::Other => 2,
+        wgpu::DeviceType::Cpu => 3,
+    });
+    fastest.ok_or_else(|| {
+        let names = names.join("; ");
+        InferenceError::Request(format!("no wgpu adapter is named `{wanted}`; there are: {names}"))
+    })
+}
+
+impl Device {
+    pub(super) fn open(wanted: Option<&str>) -> Result<Self> {
+        let adapter = choose_adapter(wanted)?;
+        let limits = adapter.limits();
+        // Kernels index with 32 bits, and no batch gains from more than this.
+        let binding_limit =
+            limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(1 << 29);
+        let descriptor = wgpu::DeviceDescriptor { required_limits: limits, ..Default::default() };
+        let (device, queue) =
+            pollster::block_on(adapter.request_device(&descriptor)).map_err(failed)?;
+        let first_error = Arc::new(Mutex::new(None));
+        let slot = Arc::clone(&first_error);
+        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
+            lock(&slot).get_or_insert_with(|| error.to_string());
+        }));
+        let name = adapter.get_info().name;
+        Ok(Self { name, binding_limit, device, queue, spares: Spares::default(), first_error })
+    }
+
+    pub(super) fn compile(&self, source: &str) -> wgpu::ShaderModule {
+        let source = wgpu::ShaderSource::Wgsl(source.into());
+        self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source })
+    }
+
+    pub(super) fn kernel(
+        &self,
+        module: &wgpu::ShaderModule,
+        entry: &str,
+        constants: &[(&str, f64)],
+    ) -> wgpu::ComputePipeline {
+        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(entry),
+            layout: None,
+            module,
+            entry_point: Some(entry),
+            compilation_options: wgpu::PipelineCompilationOptions {
+                constants,
+                zero_initialize_workgroup_memory: false,
+            },
+            cache: None,
+        })
+    }
+
+    fn bytes_for(&self, rows: usize, columns: usize) -> Result<u64> {
+        let bytes = rows as u64 * columns.div_ceil(4) as u64 * 16;
+        if bytes > self.binding_limit {
+            return Err(InferenceError::Request(format!(
+                "the model needs a matrix of {rows} × {columns}, and {} binds at most {} MiB; \
+                 use a smaller image size or the torch backend",
+                self.name,
+                self.binding_limit >> 20
+            )));
+        }
+        Ok(bytes)
+    }
+
+    fn buffer(&self, size: u64, usage: BufferUsages) -> wgpu::Buffer {
+        let descriptor =
+            wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false };
+        self.device.create_buffer(&descriptor)
+    }
+
+    /// A matrix with any contents, for a kernel to fill.
+    pub(super) fn scratch(&self, rows: usize, columns: usize) -> Result<Grid> {
+        // Few distinct sizes, so that buffers fit again although the token count keeps changing.
+        let size = self.bytes_for(rows, columns)?.next_power_of_two().min(self.binding_limit);
+        let mut spares = lock(&self.spares);
+        let buffer = match spares.iter().position(|spare| spare.size() == size) {
+            Some(index) => spares.swap_remove(index),
+            None => self.buffer(size, BufferUsages::STORAGE | BufferUsages::COPY_SRC),
+        };
+        Ok(Grid { buffer, rows, columns, home: Some(Arc::clone(&self.spares)) })
+    }
+
+    pub(super) fn upload(&self, values: &[f32], columns: usize) -> Result<Grid> {
+        let rows = values.len() / columns;
+        let size = self.bytes_for(rows, columns)?;
+        let mut padded = vec![0.0; size as usize / 4];
+        let stride = columns.next_multiple_of(4);
+        for (to, from) in padded.chunks_exact_mut(stride).zip(values.chunks_exact(columns)) {
+            to[..columns].copy_from_slice(from);
+        }
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        let buffer = self.buffer(size, usage);
+        self.queue.write_buffer(&buffer, 0, bytemuck::cast_slice(&padded));
+        Ok(Grid { buffer, rows, columns, home: None })
+    }
+
+    pub(super) fn download(&self, grid: &Grid) -> Result<Vec<f32>> {
+        let size = self.bytes_for(grid.rows, grid.columns)?;
+        let staging = self.buffer(size, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
+        let mut encoder = self.device.create_command_encoder(&Default::default());
+        encoder.copy_buffer_to_buffer(&grid.buffer, 0, &staging, 0, size);
+        self.queue.submit([encoder.finish()]);
+        let (sender, mapped) = mpsc::channel();
+        staging.map_async(wgpu::MapMode::Read, .., move |outcome| drop(sender.send(outcome)));
+        self.wait()?;
+        mapped.recv().map_err(failed)?.map_err(failed)?;
+        let bytes = staging.get_mapped_range(..).map_err(failed)?;
+        let rows = bytes.chunks_exact(grid.quads() * 16);
+        let numbers = rows.flat_map(|row| &row.as_chunks().0[..grid.columns]);
+        Ok(numbers.copied().map(f32::from_le_bytes).collect())
+    }
+
+    /// Queues a kernel. `parameters` is its uniform at binding 0.
+    pub(super) fn dispatch(
+        &self,
+        kernel: &wgpu::ComputePipeline,
+        parameters: &[u32],
+        grids: &[(u32, &Grid)],
+        groups: [usize; 3],
+    ) {
+        let uniform = self.device.create_buffer_init(&BufferInitDescriptor {
+            label: None,
+            contents: bytemuck::cast_slice(parameters),
+            usage: BufferUsages::UNIFORM,
+        });
+        let buffers = grids.iter().map(|&(binding, grid)| (binding, &grid.buffer));
+        let entries: Vec<_> = buffers
+            .chain([(0, &uniform)])
+            .map(|(binding, buffer)| wgpu::BindGroupEntry {
+                binding,
+                resource: buffer.as_entire_binding(),
+            })
+            .collect();
+        let bindings = self.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout: &kernel.get_bind_group_layout(0),
+            entries: &entries,
+        });
+        let mut encoder = self.device.create_command_encoder(&Default::default());
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        pass.set_pipeline(kernel);
+        pass.set_bind_group(0, &bindings, &[]);
+        let [x, y, z] = groups.map(|count| count as u32);
+        pass.dispatch_workgroups(x, y, z);
+        drop(pass);
+        self.queue.submit([encoder.finish()]);
+    }
+
+    /// Waits for the queue to empty, and reports anything that went wrong on the way.
+    pub(super) fn wait(&self) -> Result<()> {
+        self.queue.submit([]);
+        let polled = self.device.poll(wgpu::PollType::wait_indefinitely());
+        if let Some(error) = lock(&self.first_error).take() {
+            return Err(failed(error));
+        }
+        polled.map(drop).map_err(failed)
+    }
+}

@@ -1,0 +1,220 @@
+//! The few tensor operations that a ViT is made of, and the libraries that provide them.
+
+#[cfg(feature = "wgpu")]
+mod gpu;
+#[cfg(feature = "torch")]
+mod torch;
+
+use std::any::Any;
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::{InferenceError, Result};
+
+/// A library that does the arithmetic of a real model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EngineKind {
+    /// libtorch, on the CPU or with CUDA. Needs the `torch` feature.
+    Torch,
+    /// This crate's WGSL kernels, on Vulkan or Metal. Needs the `wgpu` feature.
+    Wgpu,
+}
+
+impl FromStr for EngineKind {
+    type Err = InferenceError;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name {
+            "torch" => Ok(Self::Torch),
+            "wgpu" => Ok(Self::Wgpu),
+            _ => Err(InferenceError::Request(format!(
+                "there is no backend `{name}`; choose torch or wgpu"
+            ))),
+        }
+    }
+}
+
+impl fmt::Display for EngineKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Torch => "torch",
+            Self::Wgpu => "wgpu",
+        })
+    }
+}
+
+/// Where and how a real model runs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EngineOptions {
+    /// The library.
+    pub kind: EngineKind,
+    /// For libtorch `cpu`, `cuda` or `cuda:N`; for wgpu a part of an adapter's name. By default,
+    /// a GPU if there is one.
+    pub device: Option<String>,
+    /// Whether to compute in FP16 rather than FP32. Only libtorch can.
+    pub half: bool,
+    /// How many CPU threads libtorch uses. By default, one for each core.
+    pub threads: Option<u16>,
+}
+
+impl EngineOptions {
+    /// FP32 on the library's default device.
+    pub fn new(kind: EngineKind) -> Self {
+        Self { kind, device: None, half: false, threads: None }
+    }
+
+    pub(crate) fn start(&self) -> Result<Box<dyn Engine>> {
+        let missing = |script| {
+            let kind = self.kind;
+            Err(InferenceError::Request(format!(
+                "this build has no {kind} backend; run `scripts/{script}`, then build with \
+                 `cargo build --release --features {kind}`"
+            )))
+        };
+        match self.kind {
+            #[cfg(feature = "torch")]
+            EngineKind::Torch => Ok(Box::new(torch::Torch::start(self)?)),
+            #[cfg(feature = "wgpu")]
+            EngineKind::Wgpu => Ok(Box::new(gpu::Gpu::start(self)?)),
+            #[allow(unreachable_patterns, reason = "reached only when a feature is off")]
+            kind => missing(match kind {
+                EngineKind::Torch => "setup-libtorch.sh",
+                EngineKind::Wgpu => "setup-vulkan.sh",
+            }),
+        }
+    }
+}
+
+/// A matrix on an engine's device. Only the engine that made it can look inside.
+///
+/// The tokens of a batch are one matrix with a row for each token, image after image.
+/// A clone shares the numbers, which are never changed once made.
+pub(crate) struct Matrix(Box<dyn Handle>);
+
+trait Handle: Any + Send {
+    fn share(&self) -> Box<dyn Handle>;
+}
+
+impl Clone for Matrix {
+    fn clone(&self) -> Self {
+        Self(self.0.share())
+    }
+}
+
+impl Matrix {
+    fn new(inner: impl Handle) -> Self {
+        Self(Box::new(inner))
+    }
+
+    fn inner<T: Any>(&self) -> &T {
+        let inner: &dyn Any = &*self.0;
+        inner.downcast_ref().expect("a model passes its engine only that engine's matrices")
+    }
+}
+
+/// A scale or a weight matrix, with the bias that follows it.
+pub(crate) struct Affine {
+    pub(crate) weight: Matrix,
+    pub(crate) bias: Matrix,
+}
+
+impl Affine {
+    /// Copies an outputs × inputs weight and its bias to an engine.
+    pub(crate) fn linear(engine: &dyn Engine, weight: &[f32], bias: &[f32]) -> Result<Self> {
+        let weight = engine.upload_weight(weight, weight.len() / bias.len())?;
+        Ok(Self { weight, bias: engine.upload(bias, bias.len())? })
+    }
+}
+
+/// What a linear map does with its result, fused where the engine can.
+#[derive(Clone, Copy)]
+pub(crate) enum Then<'a> {
+    Nothing,
+    /// The exact (erf) GELU.
+    Gelu,
+    /// SiLU of the left half of the columns, times the right half.
+    SwiGlu,
+    /// Adds a matrix, repeated downwards if it has fewer rows.
+    Add(&'a Matrix),
+}
+
+/// What a head reads of the last layer's tokens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Pooling {
+    ClassToken,
+    MeanPatch,
+    /// The class token, then the mean patch.
+    Both,
+}
+
+/// How the rows of a matrix divide into images, and its columns into attention heads.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    pub(crate) images: usize,
+    pub(crate) tokens: usize,
+    pub(crate) width: usize,
+    pub(crate) heads: usize,
+}
+
+/// The residual stream of a batch.
+#[derive(Clone)]
+pub(crate) struct Stream {
+    pub(crate) values: Matrix,
+    /// One column: how many of the original tokens each token stands for. Absent while all are 1.
+    pub(crate) sizes: Option<Matrix>,
+}
+
+/// Operations may return before the device has done them; `download` and `wait` see them done.
+pub(crate) trait Engine: Send {
+    /// The library, device and precision, for people.
+    fn describe(&self) -> String;
+
+    /// Refuses a model that the kernels cannot run.
+    fn check(&self, _width: usize, _heads: usize) -> Result<()> {
+        Ok(())
+    }
+
+    /// The most numbers that one matrix should hold. Larger batches are split.
+    fn capacity(&self) -> usize;
+
+    /// Copies a row-major matrix to the device.
+    fn upload(&self, values: &[f32], columns: usize) -> Result<Matrix>;
+
+    /// Copies token sizes to the device, in a type that counts exactly.
+    fn upload_sizes(&self, sizes: &[f32]) -> Result<Matrix>;
+
+    /// Copies an outputs × inputs weight to the device, laid out as `linear` wants it.
+    fn upload_weight(&self, values: &[f32], inputs: usize) -> Result<Matrix>;
+
+    fn download(&self, matrix: &Matrix) -> Result<Vec<f32>>;
+
+    fn wait(&self) -> Result<()>;
+
+    fn layer_norm(&self, input: &Matrix, norm: &Affine, epsilon: f64) -> Result<Matrix>;
+
+    fn linear(&self, input: &Matrix, map: &Affine, then: Then<'_>) -> Result<Matrix>;
+
+    /// Softmax attention on queries, keys and values side by side, with ln(size) of each key
+    /// added to the scaled logits.
+    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, layout: Layout) -> Result<Matrix>;
+
+    /// ToMe: merges the `remove` even tokens that are most like an odd token into it. The even
+    /// survivors come first, then the odd tokens.
+    fn merge(&self, stream: &Stream, qkv: &Matrix, layout: Layout, remove: usize)
+    -> Result<Stream>;
+
+    /// TopK: drops the `remove` patches of least norm and keeps the order of the rest.
+    fn prune(&self, stream: &Stream, layout: Layout, remove: usize) -> Result<Stream>;
+
+    /// A row for each image. The mean is of the tokens from `first_patch` on, weighted by size.
+    fn pool(
+        &self,
+        values: &Matrix,
+        sizes: Option<&Matrix>,
+        layout: Layout,
+        pooling: Pooling,
+        first_patch: usize,
+    ) -> Result<Matrix>;
+}

@@ -1,0 +1,263 @@
+//! The engine on libtorch. It keeps to old and stable operators, because a Jetson is tied to the
+//! libtorch of its JetPack.
+
+use tch::{Cuda, Device, Kind, TchError, Tensor};
+
+use super::{Affine, Engine, EngineOptions, Handle, Layout, Matrix, Pooling, Stream, Then};
+use crate::error::{InferenceError, Result};
+
+/// 16 MB of FP32. glibc hands larger blocks straight back to the kernel, and faulting them in
+/// again at every layer costs more than a larger batch gains.
+const CPU_CAPACITY: usize = 4 << 20;
+
+pub(super) struct Torch {
+    device: Device,
+    kind: Kind,
+    threads: Option<u16>,
+}
+
+impl From<TchError> for InferenceError {
+    fn from(error: TchError) -> Self {
+        // The lines after the first are a C++ stack trace.
+        let message = error.to_string();
+        Self::Device(format!("libtorch failed: {}", message.lines().next().unwrap_or_default()))
+    }
+}
+
+impl Handle for Tensor {
+    fn share(&self) -> Box<dyn Handle> {
+        Box::new(self.shallow_clone())
+    }
+}
+
+fn tensor(matrix: &Matrix) -> &Tensor {
+    matrix.inner()
+}
+
+/// Images, tokens, width and heads, as libtorch counts.
+fn dimensions(layout: Layout) -> [i64; 4] {
+    [layout.images, layout.tokens, layout.width, layout.heads].map(|count| count as i64)
+}
+
+fn choose_device(name: Option<&str>) -> Result<Device> {
+    let index = match name {
+        None => return Ok(Device::cuda_if_available()),
+        Some("cpu") => return Ok(Device::Cpu),
+        Some("cuda") => Some(0),
+        Some(name) => name.strip_prefix("cuda:").and_then(|index| index.parse::<u16>().ok()),
+    };
+    let name = name.unwrap_or_default();
+    let found = Cuda::device_count();
+    match index {
+        Some(index) if i64::from(index) < found => Ok(Device::Cuda(index.into())),
+        Some(_) => Err(InferenceError::Request(format!(
+            "cannot use device `{name}`: this libtorch sees {found} CUDA devices; \
+             docs/backends.md says how to build with CUDA"
+        ))),
+        None => Err(InferenceError::Request(format!(
+            "libtorch has no device `{name}`; choose cpu, cuda or cuda:N"
+        ))),
+    }
+}
+
+impl Torch {
+    pub(super) fn start(options: &EngineOptions) -> Result<Self> {
+        let device = choose_device(options.device.as_deref())?;
+        let kind = if options.half { Kind::Half } else { Kind::Float };
+        let engine = Self { device, kind, threads: options.threads };
+        engine.claim_threads();
+        Ok(engine)
+    }
+
+    /// OpenMP keeps its thread count for each calling thread, and a model may have moved to
+    /// another since it was loaded.
+    fn claim_threads(&self) {
+        if let Some(threads) = self.threads.map(|threads| i32::from(threads.max(1)))
+            && tch::get_num_threads() != threads
+        {
+            tch::set_num_threads(threads);
+        }
+    }
+
+    fn send(&self, values: &[f32], columns: usize, kind: Kind) -> Result<Matrix> {
+        self.claim_threads();
+        let host = Tensor::f_from_slice(values)?.f_view([-1, columns as i64])?;
+        Ok(Matrix::new(host.f_to_device(self.device)?.f_to_kind(kind)?))
+    }
+
+    fn sizes_or_ones(&self, sizes: Option<&Matrix>, rows: i64) -> Result<Tensor> {
+        match sizes {
+            Some(sizes) => Ok(tensor(sizes).shallow_clone()),
+            None => Ok(Tensor::f_ones([rows, 1], (Kind::Float, self.device))?),
+        }
+    }
+
+    /// Turns positions within each image into rows of the whole batch.
+    fn rows(&self, positions: &Tensor, images: i64, tokens: i64) -> Result<Tensor> {
+        let first = Tensor::f_arange(images, (Kind::Int64, self.device))?.f_mul_scalar(tokens)?;
+        Ok(positions.f_add(&first.f_unsqueeze(1)?)?.f_reshape([-1])?)
+    }
+}
+
+fn row_norms(matrix: &Tensor) -> Result<Tensor, TchError> {
+    matrix.f_to_kind(Kind::Float)?.f_norm_scalaropt_dim(2, [-1], true)
+}
+
+impl Engine for Torch {
+    fn describe(&self) -> String {
+        let precision = if self.kind == Kind::Half { "f16" } else { "f32" };
+        match self.device {
+            Device::Cuda(index) => format!("torch on cuda:{index}, {precision}"),
+            _ => format!("torch on the CPU, {precision}, threads: {}", tch::get_num_threads()),
+        }
+    }
+
+    fn capacity(&self) -> usize {
+        if self.device == Device::Cpu { CPU_CAPACITY } else { usize::MAX }
+    }
+
+    fn upload(&self, values: &[f32], columns: usize) -> Result<Matrix> {
+        self.send(values, columns, self.kind)
+    }
+
+    fn upload_sizes(&self, sizes: &[f32]) -> Result<Matrix> {
+        self.send(sizes, 1, Kind::Float)
+    }
+
+    fn upload_weight(&self, values: &[f32], inputs: usize) -> Result<Matrix> {
+        self.upload(values, inputs)
+    }
+
+    fn download(&self, matrix: &Matrix) -> Result<Vec<f32>> {
+        let host = tensor(matrix).f_to_device(Device::Cpu)?.f_to_kind(Kind::Float)?;
+        Ok(Vec::try_from(host.f_reshape([-1])?)?)
+    }
+
+    fn wait(&self) -> Result<()> {
+        if let Device::Cuda(index) = self.device {
+            Cuda::synchronize(index as i64);
+        }
+        Ok(())
+    }
+
+    fn layer_norm(&self, input: &Matrix, norm: &Affine, epsilon: f64) -> Result<Matrix> {
+        let (scale, shift) = (tensor(&norm.weight).f_view([-1])?, tensor(&norm.bias).f_view([-1])?);
+        let normed =
+            tensor(input).f_layer_norm(scale.size(), Some(scale), Some(shift), epsilon, false)?;
+        Ok(Matrix::new(normed))
+    }
+
+    fn linear(&self, input: &Matrix, map: &Affine, then: Then<'_>) -> Result<Matrix> {
+        let bias = tensor(&map.bias).f_view([-1])?;
+        let mut output = tensor(input).f_linear(tensor(&map.weight), Some(bias))?;
+        Ok(Matrix::new(match then {
+            Then::Nothing => output,
+            Then::Gelu => output.f_gelu_("none")?,
+            Then::SwiGlu => {
+                let halves = output.f_chunk(2, 1)?;
+                halves[0].f_silu()?.f_mul_(&halves[1])?
+            }
+            Then::Add(addend) => {
+                let (rows, columns) = tensor(addend).size2()?;
+                let sum = output.f_view([-1, rows, columns])?.f_add_(tensor(addend))?;
+                sum.f_view([-1, columns])?
+            }
+        }))
+    }
+
+    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, layout: Layout) -> Result<Matrix> {
+        let [images, tokens, width, heads] = dimensions(layout);
+        let parts = tensor(qkv).f_view([images, tokens, 3, heads, -1])?;
+        let parts = parts.f_permute([2, 0, 3, 1, 4])?.f_unbind(0)?;
+        let bias = |sizes| tensor(sizes).f_log()?.f_to_kind(self.kind)?.f_view([images, 1, 1, -1]);
+        let bias = sizes.map(bias).transpose()?;
+        let mixed = Tensor::f_scaled_dot_product_attention(
+            &parts[0], &parts[1], &parts[2], bias, 0.0, false, None, false,
+        )?;
+        Ok(Matrix::new(mixed.f_transpose(1, 2)?.f_reshape([-1, width])?))
+    }
+
+    fn merge(
+        &self,
+        stream: &Stream,
+        qkv: &Matrix,
+        layout: Layout,
+        remove: usize,
+    ) -> Result<Stream> {
+        let [images, tokens, _, heads] = dimensions(layout);
+        let remove = remove as i64;
+        let (evens_left, tokens_left) = ((tokens + 1) / 2 - remove, tokens - remove);
+
+        // Scaling to unit length makes the sum over heads as good as their mean.
+        let keys = tensor(qkv).f_view([images, tokens, 3, heads, -1])?.f_select(2, 1)?;
+        let signatures = keys.f_sum_dim_intlist(2, false, Kind::Float)?;
+        let signatures = signatures.f_div(&row_norms(&signatures)?.f_clamp_min(1e-12)?)?;
+        let odd = signatures.f_slice(1, 1, tokens, 2)?;
+        let similarity = signatures.f_slice(1, 0, tokens, 2)?.f_matmul(&odd.f_transpose(1, 2)?)?;
+        let (best, partner) = similarity.f_max_dim(2, false)?;
+        let _ = best.f_select(1, 0)?.f_fill_(f64::NEG_INFINITY)?;
+
+        let order = best.f_argsort_stable(true, 1, true)?;
+        let merged = order.f_narrow(1, 0, remove)?;
+        let (kept, _) = order.f_narrow(1, remove, evens_left)?.f_sort(1, false)?;
+        let odd = Tensor::f_arange_start_step(1, tokens, 2, (Kind::Int64, self.device))?;
+        let survivors = [kept.f_mul_scalar(2)?, odd.f_expand([images, -1], false)?];
+        let survivors = self.rows(&Tensor::f_cat(&survivors, 1)?, images, tokens)?;
+        let from = self.rows(&merged.f_mul_scalar(2)?, images, tokens)?;
+        let into = partner.f_gather(1, &merged, false)?.f_add_scalar(evens_left)?;
+        let into = self.rows(&into, images, tokens_left)?;
+
+        let old_sizes = self.sizes_or_ones(stream.sizes.as_ref(), images * tokens)?;
+        let moved = old_sizes.f_index_select(0, &from)?;
+        let sizes = old_sizes.f_index_select(0, &survivors)?.f_index_add_(0, &into, &moved)?;
+        // The weighted mean as a pull on the receiving token: this touches only the merged rows,
+        // and never forms size × value, which can overflow FP16.
+        let share = moved.f_div(&sizes.f_index_select(0, &into)?)?.f_to_kind(self.kind)?;
+        let old = tensor(&stream.values);
+        let mut values = old.f_index_select(0, &survivors)?;
+        let gap = old.f_index_select(0, &from)?.f_sub_(&values.f_index_select(0, &into)?)?;
+        let values = values.f_index_add_(0, &into, &gap.f_mul(&share)?)?;
+        Ok(Stream { values: Matrix::new(values), sizes: Some(Matrix::new(sizes)) })
+    }
+
+    fn prune(&self, stream: &Stream, layout: Layout, remove: usize) -> Result<Stream> {
+        let [images, tokens, ..] = dimensions(layout);
+        let norms = row_norms(tensor(&stream.values))?.f_view([images, tokens])?;
+        let _ = norms.f_select(1, 0)?.f_fill_(f64::INFINITY)?;
+        let order = norms.f_argsort_stable(true, 1, true)?;
+        let (kept, _) = order.f_narrow(1, 0, tokens - remove as i64)?.f_sort(1, false)?;
+        let kept = self.rows(&kept, images, tokens)?;
+        let select = |matrix| tensor(matrix).f_index_select(0, &kept).map(Matrix::new);
+        Ok(Stream {
+            values: select(&stream.values)?,
+            sizes: stream.sizes.as_ref().map(select).transpose()?,
+        })
+    }
+
+    fn pool(
+        &self,
+        values: &Matrix,
+        sizes: Option<&Matrix>,
+        layout: Layout,
+        pooling: Pooling,
+        first_patch: usize,
+    ) -> Result<Matrix> {
+        let [images, tokens, width, _] = dimensions(layout);
+        let patches = |all: &Tensor| all.f_slice(1, first_patch as i64, tokens, 1);
+        let values = tensor(values).f_view([images, tokens, width])?;
+        let class = values.f_select(1, 0)?;
+        if pooling == Pooling::ClassToken {
+            return Ok(Matrix::new(class));
+        }
+        let sizes = self.sizes_or_ones(sizes, images * tokens)?;
+        let sizes = patches(&sizes.f_view([images, tokens, 1])?)?;
+        let shares = sizes.f_div(&sizes.f_sum_dim_intlist(1, true, Kind::Float)?)?;
+        let shares = shares.f_to_kind(self.kind)?.f_transpose(1, 2)?;
+        let mean = shares.f_matmul(&patches(&values)?)?.f_select(1, 0)?;
+        Ok(Matrix::new(if pooling == Pooling::Both {
+            Tensor::f_cat(&[class, mean], 1)?
+        } else {
+            mean
+        }))
+    }
+}

@@ -1,0 +1,181 @@
+//! Labelled images in a folder for each class.
+
+use std::path::{Path, PathBuf};
+
+use rand::Rng;
+use rand::seq::{IndexedRandom, SliceRandom};
+
+use crate::error::{InFile, InferenceError, Result};
+
+const ENDINGS: &[&str] = &["jpg", "jpeg", "png", "tif", "tiff"];
+
+/// An image file and the index of its true class among a model's logits.
+pub type LabelledImage = (PathBuf, u32);
+
+/// The images under a folder, by class.
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    folder: PathBuf,
+    /// Each has at least one image, in the order of their paths.
+    classes: Vec<Vec<LabelledImage>>,
+    skipped: Vec<PathBuf>,
+}
+
+/// The visible entries of a folder, sorted, since the system's order differs between machines.
+fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in std::fs::read_dir(folder).in_file(folder)? {
+        let entry = entry.in_file(folder)?;
+        let name = entry.file_name();
+        if !name.as_encoded_bytes().starts_with(b".") && name != "__MACOSX" {
+            paths.push(entry.path());
+        }
+    }
+    paths.sort();
+    Ok(paths)
+}
+
+/// The class that a folder is named for: exactly, else ignoring case and punctuation, else by index.
+fn class_of(folder: &Path, labels: &[String]) -> Result<u32> {
+    let name = folder.file_name().unwrap_or_default().to_string_lossy();
+    let plain = |text: &str| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let matches = |same: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        (0..labels.len()).filter(|&class| same(&labels[class])).collect()
+    };
+    let by_index = name.parse().ok().filter(|&class| class < labels.len()).into_iter().collect();
+    let found = [matches(&|label| label == name), matches(&|l| plain(l) == plain(&name)), by_index];
+    match found.iter().find(|classes| !classes.is_empty()).map(Vec::as_slice) {
+        Some(&[class]) => Ok(class as u32),
+        Some(classes) => Err(format!("this name fits classes {classes:?}; name it by its index")),
+        None => Err(format!(
+            "the model has no class `{name}`; each folder here must be named for one of its labels \
+             ({}{}) or for that label's index",
+            labels[..labels.len().min(5)].join(", "),
+            if labels.len() > 5 { ", …" } else { "" }
+        )),
+    }
+    .in_file(folder)
+}
+
+impl Dataset {
+    /// Lists `folder`, whose subfolders are named for `labels`. A class may have folders inside it.
+    pub fn open(folder: &Path, labels: &[String]) -> Result<Self> {
+        if labels.is_empty() {
+            let problem = "the checkpoint has no classifier head, so it has no quality to measure";
+            return Err(InferenceError::Request(problem.into()));
+        }
+        let mut dataset = Self { folder: folder.to_owned(), classes: vec![], skipped: vec![] };
+        for path in entries(folder)? {
+            if !path.is_dir() {
+                dataset.skipped.push(path);
+                continue;
+            }
+            let mut images = Vec::new();
+            dataset.gather(&path, class_of(&path, labels)?, &mut images)?;
+            dataset.classes.extend((!images.is_empty()).then_some(images));
+        }
+        if dataset.classes.is_empty() {
+            let problem =
+                "found no JPEG, PNG or TIFF images; they belong in a folder for each class";
+            return Err(InferenceError::file(folder, problem));
+        }
+        Ok(dataset)
+    }
+
+    fn gather(&mut self, folder: &Path, class: u32, images: &mut Vec<LabelledImage>) -> Result<()> {
+        for path in entries(folder)? {
+            let ending = path.extension().unwrap_or_default();
+            if path.is_dir() {
+                self.gather(&path, class, images)?;
+            } else if ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known)) {
+                images.push((path, class));
+            } else {
+                self.skipped.push(path);
+            }
+        }
+        Ok(())
+    }
+
+    /// The folder that was listed.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Every image, class by class.
+    pub fn images(&self) -> impl Iterator<Item = &LabelledImage> {
+        self.classes.iter().flatten()
+    }
+
+    /// What the user should be told about files that were left out.
+    pub fn notice(&self) -> Option<String> {
+        let (first, count) = (self.skipped.first()?.display(), self.skipped.len());
+        Some(format!("left out {count} file(s) that are not images in a class's folder: {first}"))
+    }
+
+    /// A task's images. They are of one class, as the tiles of one scene would be, and all different
+    /// unless the class has too few.
+    pub fn draw(&self, images: usize, random: &mut impl Rng) -> Vec<LabelledImage> {
+        let class = &self.classes[random.random_range(0..self.classes.len())];
+        let drawn: Vec<_> = class.choose_multiple(random, images).collect();
+        drawn.into_iter().cycle().take(images).cloned().collect()
+    }
+
+    /// Deals every image into tasks like those of [`draw`](Self::draw), in random order. The last
+    /// task of a class is filled up with images of its first.
+    pub(crate) fn deal(&self, images: usize, random: &mut impl Rng) -> Vec<Vec<LabelledImage>> {
+        let mut tasks = Vec::new();
+        for class in &self.classes {
+            let mut class = class.clone();
+            class.shuffle(random);
+            let mut pile = class.iter().cycle().cloned();
+            let hand = |_| pile.by_ref().take(images).collect::<Vec<_>>();
+            tasks.extend((0..class.len().div_ceil(images)).map(hand));
+        }
+        tasks.shuffle(random);
+        tasks
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use iapetus_core::random::stream;
+
+    use super::*;
+
+    fn listed(files: &[&str]) -> Result<Dataset> {
+        let folder = tempfile::tempdir().unwrap();
+        for file in files {
+            let path = folder.path().join(file);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, "").unwrap();
+        }
+        Dataset::open(folder.path(), &["river".into(), "golf course".into(), "port".into()])
+    }
+
+    #[test]
+    fn folders_are_matched_to_labels_by_name_not_by_order() {
+        let files =
+            ["2/a.png", "Golf_Course/b.JPG", "river/2024/c.tif", "river/._c.tif", "river/x.db"];
+        let dataset = listed(&files).unwrap();
+        assert_eq!(dataset.images().map(|image| image.1).collect::<Vec<_>>(), [2, 1, 0]);
+        assert!(dataset.notice().unwrap().contains("1 file(s)"));
+    }
+
+    #[test]
+    fn a_folder_that_is_no_class_is_named() {
+        let error = listed(&["train/river/a.png"]).unwrap_err().to_string();
+        assert!(error.contains("no class `train`") && error.contains("golf course"), "{error}");
+        assert!(listed(&["a.png"]).unwrap_err().to_string().contains("a folder for each class"));
+    }
+
+    #[test]
+    fn dealing_uses_every_image_in_full_tasks_of_one_class() {
+        let dataset = listed(&["0/a.png", "0/b.png", "0/c.png", "1/d.png"]).unwrap();
+        let tasks = dataset.deal(2, &mut stream(1, "test", 0));
+        assert_eq!(tasks.len(), 3);
+        assert!(tasks.iter().all(|task| task.len() == 2 && task[0].1 == task[1].1));
+        assert_eq!(tasks.iter().flatten().collect::<BTreeSet<_>>().len(), 4);
+    }
+}

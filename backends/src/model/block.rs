@@ -1,0 +1,92 @@
+//! One pre-norm transformer block, in the three parts that a cost table times.
+
+use iapetus_core::Compression;
+
+use super::Loader;
+use crate::checkpoint::BlockNames;
+use crate::engine::{Affine, Engine, Layout, Matrix, Stream, Then};
+use crate::error::{InferenceError, Result};
+
+pub(crate) struct Block {
+    first_norm: Affine,
+    qkv: Affine,
+    projection: Affine,
+    second_norm: Affine,
+    expand: Affine,
+    contract: Affine,
+    epsilon: f64,
+    gated: bool,
+}
+
+/// The stream after attention, with the keys that ToMe matches tokens by.
+pub(crate) struct Attended {
+    stream: Stream,
+    qkv: Matrix,
+    layout: Layout,
+}
+
+impl Attended {
+    /// Removes `remove` tokens of each image, which must be within the clamp.
+    pub(crate) fn compress(
+        &self,
+        engine: &dyn Engine,
+        compression: Compression,
+        remove: u16,
+    ) -> Result<Stream> {
+        let Self { stream, qkv, layout } = self;
+        match compression {
+            _ if remove == 0 => Ok(stream.clone()),
+            Compression::ToMe => engine.merge(stream, qkv, *layout, remove.into()),
+            Compression::TopK => engine.prune(stream, *layout, remove.into()),
+            other => Err(InferenceError::Request(format!("real backends cannot do `{other}`"))),
+        }
+    }
+}
+
+impl Block {
+    pub(super) fn load(loader: &Loader<'_>, names: &BlockNames) -> Result<Self> {
+        Ok(Self {
+            first_norm: loader.norm(&names.first_norm)?,
+            qkv: loader.linear(&names.qkv)?,
+            projection: loader.linear(&names.projection)?,
+            second_norm: loader.norm(&names.second_norm)?,
+            expand: loader.linear(&names.expand)?,
+            contract: loader.linear(&names.contract)?,
+            epsilon: loader.checkpoint.architecture.epsilon,
+            gated: loader.checkpoint.architecture.gated,
+        })
+    }
+
+    pub(super) fn run(
+        &self,
+        engine: &dyn Engine,
+        stream: &Stream,
+        layout: Layout,
+        compression: Compression,
+        remove: u16,
+    ) -> Result<Stream> {
+        let kept = self.attend(engine, stream, layout)?.compress(engine, compression, remove)?;
+        self.mlp(engine, &kept)
+    }
+
+    pub(crate) fn attend(
+        &self,
+        engine: &dyn Engine,
+        stream: &Stream,
+        layout: Layout,
+    ) -> Result<Attended> {
+        let normed = engine.layer_norm(&stream.values, &self.first_norm, self.epsilon)?;
+        let qkv = engine.linear(&normed, &self.qkv, Then::Nothing)?;
+        let mixed = engine.attend(&qkv, stream.sizes.as_ref(), layout)?;
+        let values = engine.linear(&mixed, &self.projection, Then::Add(&stream.values))?;
+        Ok(Attended { stream: Stream { values, sizes: stream.sizes.clone() }, qkv, layout })
+    }
+
+    pub(crate) fn mlp(&self, engine: &dyn Engine, stream: &Stream) -> Result<Stream> {
+        let normed = engine.layer_norm(&stream.values, &self.second_norm, self.epsilon)?;
+        let activation = if self.gated { Then::SwiGlu } else { Then::Gelu };
+        let hidden = engine.linear(&normed, &self.expand, activation)?;
+        let values = engine.linear(&hidden, &self.contract, Then::Add(&stream.values))?;
+        Ok(Stream { values, sizes: stream.sizes.clone() })
+    }
+}

@@ -1,0 +1,266 @@
+//! The one definition of a Vision Transformer, on whichever engine.
+
+mod activation;
+mod block;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use iapetus_core::{Compression, ModelShape};
+
+pub(crate) use self::block::Block;
+use crate::checkpoint::{AffineNames, Checkpoint};
+use crate::engine::{Affine, Engine, EngineOptions, Layout, Matrix, Stream, Then};
+use crate::error::{InferenceError, Result};
+use crate::imagery::Picture;
+
+/// A checkpoint loaded onto a device.
+///
+/// A pass is [`embed`](Self::embed), then [`advance`](Self::advance) over the layers in as many
+/// parts as wanted, then [`finish`](Self::finish). Between parts, [`encode`](Self::encode) and
+/// [`decode`](Self::decode) carry the tokens to another model of the same checkpoint.
+pub struct Model {
+    checkpoint: Checkpoint,
+    shape: ModelShape,
+    /// Tells this model's [`Tokens`] from another's, which live on another device.
+    identity: u64,
+    pub(crate) engine: Box<dyn Engine>,
+    patches: Affine,
+    /// What is added to each projected token of an image.
+    positions: Matrix,
+    pub(crate) blocks: Vec<Block>,
+    last_norm: Affine,
+    head: Option<Affine>,
+}
+
+/// A batch of images part of the way through a [`Model`], held on its device.
+pub struct Tokens {
+    owner: u64,
+    layers_done: usize,
+    count: u16,
+    /// Runs of images, each as large as the engine likes, with the number in each.
+    pub(crate) chunks: Vec<(usize, Stream)>,
+}
+
+impl Tokens {
+    /// How many layers have run.
+    pub fn layers_done(&self) -> usize {
+        self.layers_done
+    }
+
+    /// The tokens that each image has left.
+    pub fn count(&self) -> u16 {
+        self.count
+    }
+
+    /// The images in the batch.
+    pub fn images(&self) -> usize {
+        self.chunks.iter().map(|(images, _)| images).sum()
+    }
+}
+
+/// Copies a checkpoint's weights to an engine.
+struct Loader<'a> {
+    checkpoint: &'a Checkpoint,
+    engine: &'a dyn Engine,
+}
+
+impl Loader<'_> {
+    fn norm(&self, names: &AffineNames) -> Result<Affine> {
+        let (scale, shift) = self.checkpoint.read(names)?;
+        let row = |values: &[f32]| self.engine.upload(values, values.len());
+        Ok(Affine { weight: row(&scale)?, bias: row(&shift)? })
+    }
+
+    fn linear(&self, names: &AffineNames) -> Result<Affine> {
+        let (weight, bias) = self.checkpoint.read(names)?;
+        Affine::linear(self.engine, &weight, &bias)
+    }
+}
+
+fn refuse<T>(problem: String) -> Result<T> {
+    Err(InferenceError::Request(problem))
+}
+
+impl Model {
+    /// Starts an engine and copies the weights to it.
+    pub fn load(checkpoint: Checkpoint, options: &EngineOptions) -> Result<Self> {
+        static LOADED: AtomicU64 = AtomicU64::new(0);
+
+        let Checkpoint { architecture, names, .. } = &checkpoint;
+        let engine = options.start()?;
+        engine.check(architecture.width, architecture.heads)?;
+        let loader = Loader { checkpoint: &checkpoint, engine: &*engine };
+        let (projection, positions) = checkpoint.read_embedding()?;
+        Ok(Self {
+            shape: checkpoint.shape(),
+            identity: LOADED.fetch_add(1, Ordering::Relaxed),
+            patches: Affine::linear(&*engine, &projection, &vec![0.0; architecture.width])?,
+            positions: engine.upload(&positions, architecture.width)?,
+            blocks: names.blocks.iter().map(|b| Block::load(&loader, b)).collect::<Result<_>>()?,
+            last_norm: loader.norm(&names.last_norm)?,
+            head: names.head.as_ref().map(|head| loader.linear(head)).transpose()?,
+            engine,
+            checkpoint,
+        })
+    }
+
+    /// The labels and the preprocessing.
+    pub fn checkpoint(&self) -> &Checkpoint {
+        &self.checkpoint
+    }
+
+    /// The dimensions that plans are made with.
+    pub fn shape(&self) -> ModelShape {
+        self.shape
+    }
+
+    /// The library, device and precision, for people.
+    pub fn device(&self) -> String {
+        self.engine.describe()
+    }
+
+    /// A whole pass that leaves `schedule[n]` tokens after layer `n`.
+    pub fn classify(
+        &self,
+        pictures: &[Picture],
+        compression: Compression,
+        schedule: &[u16],
+    ) -> Result<Vec<Vec<f32>>> {
+        self.finish(&self.advance(&self.embed(pictures)?, compression, schedule)?)
+    }
+
+    /// Turns pictures into the tokens that enter the first layer.
+    pub fn embed(&self, pictures: &[Picture]) -> Result<Tokens> {
+        let architecture = &self.checkpoint.architecture;
+        let columns = 3 * architecture.patch.pow(2);
+        let chunks = pictures.chunks(self.chunk_size(pictures.len(), self.shape.tokens));
+        let chunks = chunks.map(|pictures| {
+            let mut rows = Vec::with_capacity(pictures.len() * self.checkpoint.tokens() * columns);
+            for picture in pictures {
+                rows.resize(rows.len() + (1 + architecture.registers) * columns, 0.0);
+                self.checkpoint.preprocessing().cut_patches(
+                    picture,
+                    architecture.patch,
+                    &mut rows,
+                )?;
+            }
+            let rows = self.engine.upload(&rows, columns)?;
+            let values = self.engine.linear(&rows, &self.patches, Then::Add(&self.positions))?;
+            Ok((pictures.len(), Stream { values, sizes: None }))
+        });
+        Ok(self.tokens(0, self.shape.tokens, chunks.collect::<Result<_>>()?))
+    }
+
+    /// Runs the next layers, one for each entry of `schedule`, which is the token count to leave.
+    ///
+    /// `tokens` is untouched, so several continuations can share it. A GPU may still be working
+    /// when this returns; see [`wait`](Self::wait).
+    pub fn advance(
+        &self,
+        tokens: &Tokens,
+        compression: Compression,
+        schedule: &[u16],
+    ) -> Result<Tokens> {
+        self.check_owner(tokens)?;
+        let (first, end) = (tokens.layers_done, tokens.layers_done + schedule.len());
+        let Some(blocks) = self.blocks.get(first..end) else {
+            return refuse(format!("cannot run to layer {end} of {}", self.blocks.len()));
+        };
+        let mut count = tokens.count;
+        for (layer, &after) in (first + 1..).zip(schedule) {
+            let fewest = count - Compression::max_removal(count);
+            if !(fewest..=count).contains(&after) {
+                return refuse(format!(
+                    "layer {layer} takes {count} tokens, so it can leave from {fewest} to {count}, \
+                     not {after}"
+                ));
+            }
+            count = after;
+        }
+        let chunks = tokens.chunks.iter().map(|(images, stream)| {
+            let (mut stream, mut before) = (stream.clone(), tokens.count);
+            for (block, &after) in blocks.iter().zip(schedule) {
+                let layout = self.layout(*images, before);
+                stream = block.run(&*self.engine, &stream, layout, compression, before - after)?;
+                before = after;
+            }
+            Ok((*images, stream))
+        });
+        Ok(self.tokens(end, count, chunks.collect::<Result<_>>()?))
+    }
+
+    /// The logits of each image, or its pooled features if the checkpoint has no head.
+    pub fn finish(&self, tokens: &Tokens) -> Result<Vec<Vec<f32>>> {
+        self.check_owner(tokens)?;
+        if tokens.layers_done != self.blocks.len() {
+            let (done, layers) = (tokens.layers_done, self.blocks.len());
+            return refuse(format!("only {done} of the {layers} layers have run"));
+        }
+        let (engine, architecture) = (&self.engine, &self.checkpoint.architecture);
+        let norm =
+            |values: &Matrix| engine.layer_norm(values, &self.last_norm, architecture.epsilon);
+        // Once any token has gone, registers can no longer be told from patches.
+        let intact = tokens.count == self.shape.tokens;
+        let first_patch = if intact { 1 + architecture.registers } else { 1 };
+        let mut outputs = Vec::new();
+        for (images, stream) in &tokens.chunks {
+            let (layout, sizes) = (self.layout(*images, tokens.count), stream.sizes.as_ref());
+            let pool = |values: &Matrix| {
+                engine.pool(values, sizes, layout, architecture.pooling, first_patch)
+            };
+            let mut output = match self.checkpoint.names.norm_after_pooling {
+                true => norm(&pool(&stream.values)?)?,
+                false => pool(&norm(&stream.values)?)?,
+            };
+            if let Some(head) = &self.head {
+                output = engine.linear(&output, head, Then::Nothing)?;
+            }
+            let output = engine.download(&output)?;
+            if !output.iter().all(|value| value.is_finite()) {
+                let problem = format!("the model overflowed ({})", engine.describe());
+                return Err(InferenceError::Device(problem));
+            }
+            outputs.extend(output.chunks_exact(output.len() / images).map(<[f32]>::to_vec));
+        }
+        Ok(outputs)
+    }
+
+    /// Returns once the device has done all that it was given.
+    pub fn wait(&self) -> Result<()> {
+        self.engine.wait()
+    }
+
+    pub(crate) fn layout(&self, images: usize, tokens: u16) -> Layout {
+        let architecture = &self.checkpoint.architecture;
+        Layout {
+            images,
+            tokens: tokens.into(),
+            width: architecture.width,
+            heads: architecture.heads,
+        }
+    }
+
+    /// The images in each chunk of a batch: as even as can be, with no matrix over the engine's
+    /// capacity.
+    fn chunk_size(&self, images: usize, tokens: u16) -> usize {
+        let (architecture, tokens) = (&self.checkpoint.architecture, usize::from(tokens));
+        let attention = architecture.heads * tokens.next_multiple_of(4);
+        let patch = 3 * architecture.patch.pow(2);
+        let widest = [3 * architecture.width, architecture.expanded(), attention, patch];
+        let per_image = tokens * widest.into_iter().fold(0, usize::max).next_multiple_of(4);
+        // A dispatch counts the heads of all images along one dimension, which has 16 bits.
+        let most = (self.engine.capacity() / per_image).min(65_535 / architecture.heads).max(1);
+        images.div_ceil(images.div_ceil(most).max(1)).max(1)
+    }
+
+    fn tokens(&self, layers_done: usize, count: u16, chunks: Vec<(usize, Stream)>) -> Tokens {
+        Tokens { owner: self.identity, layers_done, count, chunks }
+    }
+
+    fn check_owner(&self, tokens: &Tokens) -> Result<()> {
+        if tokens.owner == self.identity {
+            return Ok(());
+        }
+        refuse("these tokens are on another model's device; `encode` and `decode` them".into())
+    }
+}
