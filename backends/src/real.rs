@@ -114,7 +114,7 @@ impl RealBackend {
     }
 }
 
-fn load(model: &Model, images: &[LabelledImage]) -> Result<Vec<Picture>> {
+pub(crate) fn load(model: &Model, images: &[LabelledImage]) -> Result<Vec<Picture>> {
     images.iter().map(|(path, _)| model.checkpoint().preprocessing().load(path)).collect()
 }
 

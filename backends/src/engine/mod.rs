@@ -21,17 +21,27 @@ pub enum EngineKind {
     Wgpu,
 }
 
+impl EngineKind {
+    fn not_built_in(self) -> InferenceError {
+        let script = if self == Self::Torch { "setup-libtorch.sh" } else { "setup-vulkan.sh" };
+        InferenceError::Request(format!(
+            "this build has no {self} backend; run `scripts/{script}`, then build with \
+             `cargo build --release --features {self}`"
+        ))
+    }
+}
+
+/// An engine that this build lacks is refused here, before any checkpoint is read for it.
 impl FromStr for EngineKind {
     type Err = InferenceError;
 
     fn from_str(name: &str) -> Result<Self> {
-        match name {
-            "torch" => Ok(Self::Torch),
-            "wgpu" => Ok(Self::Wgpu),
-            _ => Err(InferenceError::Request(format!(
-                "there is no backend `{name}`; choose torch or wgpu"
-            ))),
-        }
+        let (kind, built_in) = match name {
+            "torch" => (Self::Torch, cfg!(feature = "torch")),
+            "wgpu" => (Self::Wgpu, cfg!(feature = "wgpu")),
+            _ => return Err(InferenceError::Request("the backends are torch and wgpu".into())),
+        };
+        if built_in { Ok(kind) } else { Err(kind.not_built_in()) }
     }
 }
 
@@ -66,23 +76,13 @@ impl EngineOptions {
     }
 
     pub(crate) fn start(&self) -> Result<Box<dyn Engine>> {
-        let missing = |script| {
-            let kind = self.kind;
-            Err(InferenceError::Request(format!(
-                "this build has no {kind} backend; run `scripts/{script}`, then build with \
-                 `cargo build --release --features {kind}`"
-            )))
-        };
         match self.kind {
             #[cfg(feature = "torch")]
             EngineKind::Torch => Ok(Box::new(torch::Torch::start(self)?)),
             #[cfg(feature = "wgpu")]
             EngineKind::Wgpu => Ok(Box::new(gpu::Gpu::start(self)?)),
             #[allow(unreachable_patterns, reason = "reached only when a feature is off")]
-            kind => missing(match kind {
-                EngineKind::Torch => "setup-libtorch.sh",
-                EngineKind::Wgpu => "setup-vulkan.sh",
-            }),
+            kind => Err(kind.not_built_in()),
         }
     }
 }
@@ -217,4 +217,23 @@ pub(crate) trait Engine: Send {
         pooling: Pooling,
         first_patch: usize,
     ) -> Result<Matrix>;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_engine_is_there_or_the_error_says_how_to_get_it() {
+        for (name, built_in) in
+            [("torch", cfg!(feature = "torch")), ("wgpu", cfg!(feature = "wgpu"))]
+        {
+            match name.parse::<EngineKind>() {
+                Ok(kind) => assert!(built_in && kind.to_string() == name),
+                Err(error) => {
+                    assert!(!built_in && error.to_string().contains(&format!("--features {name}")))
+                }
+            }
+        }
+    }
 }

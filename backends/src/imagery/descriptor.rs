@@ -42,6 +42,14 @@ impl FromIterator<f64> for Moments {
     }
 }
 
+/// A task's descriptor: the mean of its images'.
+pub fn task_descriptor(images: impl ExactSizeIterator<Item = Descriptor>) -> Descriptor {
+    let count = images.len() as f32;
+    images.fold(Descriptor::default(), |sum, image| {
+        std::array::from_fn(|n| sum[n] + image[n] / count)
+    })
+}
+
 impl Picture {
     /// Statistics of colour, luminance, gradient and texture, each from 0 to about 1.
     ///
@@ -122,7 +130,7 @@ mod tests {
 
     fn painted(side: usize, colour: impl Fn(usize, usize) -> [u8; 3]) -> [f32; 16] {
         let rgb = (0..side * side).flat_map(|at| colour(at % side, at / side)).collect();
-        Picture { extent: Extent::square(side), rgb }.descriptor()
+        Picture { extent: Extent::square(side), rgb, raw_pixels: 0 }.descriptor()
     }
 
     fn assert_near(found: &[f32], expected: &[f32]) {

@@ -5,11 +5,15 @@ mod descriptor;
 mod resample;
 
 use std::fmt;
+use std::hint::black_box;
 use std::path::Path;
+use std::time::Instant;
 
 use image::{DynamicImage, ImageReader, Limits};
+use rand::Rng;
 
 pub use self::dataset::{Dataset, LabelledImage};
+pub use self::descriptor::task_descriptor;
 pub(crate) use self::resample::{Filter, resample_positions};
 use crate::error::{InFile, InferenceError, Result};
 
@@ -58,12 +62,25 @@ pub(crate) enum Resize {
 pub struct Picture {
     extent: Extent,
     rgb: Vec<u8>,
+    raw_pixels: u64,
 }
 
 impl Picture {
     /// The pixels, row by row, three bytes each.
     pub fn rgb(&self) -> &[u8] {
         &self.rgb
+    }
+
+    /// The pixels that it had before it was resized.
+    pub fn raw_pixels(&self) -> u64 {
+        self.raw_pixels
+    }
+
+    /// The same for the same pixels, whatever their file is called.
+    pub fn checksum(&self) -> String {
+        // Two halves, since 32 bits would collide by chance between large data sets.
+        let (top, bottom) = self.rgb.split_at(self.rgb.len() / 2);
+        format!("{:08x}{:08x}", crc32fast::hash(top), crc32fast::hash(bottom))
     }
 }
 
@@ -168,7 +185,25 @@ impl Preprocessing {
         if resized != found {
             rgb = resample::resize_pixels(&rgb, found, resized, self.filter);
         }
-        Ok(Picture { extent: self.input, rgb: self.centre(&rgb, resized) })
+        Ok(Picture {
+            extent: self.input,
+            rgb: self.centre(&rgb, resized),
+            raw_pixels: found.area() as u64,
+        })
+    }
+
+    /// A picture of random pixels. A pass takes the same time whatever it is given.
+    pub fn noise(&self, random: &mut impl Rng) -> Picture {
+        let mut rgb = vec![0; self.input.area() * 3];
+        random.fill_bytes(&mut rgb);
+        Picture { extent: self.input, rgb, raw_pixels: self.input.area() as u64 }
+    }
+
+    /// The seconds that it takes to shrink one square image.
+    pub(crate) fn time_resize(&self, side: usize) -> f64 {
+        let (raw, start) = (vec![1; side * side * 3], Instant::now());
+        black_box(resample::resize_pixels(&raw, Extent::square(side), self.input, self.filter));
+        start.elapsed().as_secs_f64()
     }
 
     /// The middle of an image, on black if the image is too small.

@@ -4,6 +4,7 @@ mod checkpoints;
 mod cuts;
 mod fixtures;
 mod images;
+mod measuring;
 mod references;
 
 use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, Picture};

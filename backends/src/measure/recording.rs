@@ -1,0 +1,226 @@
+//! Making quality records.
+
+use std::fs::{File, TryLockError};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use iapetus_core::Compression;
+use iapetus_core::random::stream;
+use rand::seq::IndexedRandom;
+use serde::{Deserialize, Serialize};
+
+use super::records::{FORMAT, Header, RecordedImage, RecordedTask, Records, Trial};
+use super::{HistorySampler, ModelIdentity, create_parent, schedules};
+use crate::error::{InFile, InferenceError, Result};
+use crate::imagery::{Dataset, LabelledImage};
+use crate::model::{Model, Tokens};
+use crate::real::{self, judge};
+
+/// How many of a history's prefixes are finished densely and recorded, the whole of it included.
+const PREFIXES: usize = 3;
+
+/// Which records to make. The same plan on the same data always asks for the same ones.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RecordingPlan {
+    /// How tokens are removed.
+    pub compression: Compression,
+    /// The images in a task.
+    pub images: u16,
+    /// For each task, the schedules in which only one layer removes tokens.
+    pub isolated: u16,
+    /// For each task, the schedules in which several do. Each gives up to three trials.
+    pub histories: u16,
+    /// Chooses the tasks and their schedules.
+    pub seed: u64,
+}
+
+impl Default for RecordingPlan {
+    fn default() -> Self {
+        Self { compression: Compression::default(), images: 4, isolated: 3, histories: 3, seed: 1 }
+    }
+}
+
+/// Appends records to a file, one task at a time, going on from whatever it already holds.
+pub struct Recorder<'a> {
+    model: &'a Model,
+    dataset: &'a Dataset,
+    histories: HistorySampler,
+    tasks: Vec<Vec<LabelledImage>>,
+    records: Records,
+    file: File,
+    path: PathBuf,
+}
+
+impl<'a> Recorder<'a> {
+    /// Starts the file at `path`, or takes it up again if the same model, data and plan began it.
+    pub fn open(
+        model: &'a Model,
+        dataset: &'a Dataset,
+        plan: RecordingPlan,
+        histories: HistorySampler,
+        path: &Path,
+    ) -> Result<Self> {
+        if plan.images == 0 || Compression::max_removal(model.shape().tokens) == 0 {
+            let problem = "records need at least one image in a task, and two patches in an image";
+            return Err(InferenceError::Request(problem.into()));
+        }
+        let tasks = dataset.deal(plan.images.into(), &mut stream(plan.seed, "recorded tasks", 0));
+        let identity = ModelIdentity::of(model.checkpoint())?;
+        let header = Header { format: FORMAT.into(), model: identity, plan };
+
+        create_parent(path)?;
+        let file = File::options().create(true).append(true).open(path).in_file(path)?;
+        // A file system without locks is no reason to stop.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Err(InferenceError::file(path, "another process is writing these records"));
+        }
+        let records = Records { header, tasks: Vec::new(), torn: false };
+        let mut recorder =
+            Self { model, dataset, histories, tasks, records, file, path: path.to_owned() };
+        if recorder.file.metadata().in_file(path)?.len() == 0 {
+            recorder.append(&recorder.records.header)?;
+        } else {
+            recorder.resume()?;
+        }
+        Ok(recorder)
+    }
+
+    fn resume(&mut self) -> Result<()> {
+        let path = &self.path;
+        let found = Records::read(path)?;
+        let same_images = |(task, planned): (&RecordedTask, &Vec<LabelledImage>)| {
+            let recorded = task.images.iter().map(|image| (image.path.as_path(), image.class));
+            recorded.eq(planned.iter().map(|(path, class)| (self.inside(path), *class)))
+        };
+        let other = if found.header.model != self.records.header.model {
+            Some("another checkpoint or image size".to_owned())
+        } else if found.header.plan != self.records.header.plan {
+            Some(format!("other settings, {}", serde_json::json!(found.header.plan)))
+        } else if found.tasks.len() > self.tasks.len()
+            || !found.tasks.iter().zip(&self.tasks).all(same_images)
+            || !self.has_same_pixels(&found)?
+        {
+            Some("other images".to_owned())
+        } else {
+            None
+        };
+        if let Some(other) = other {
+            let problem = format!("these records were made with {other}; write to another file");
+            return Err(InferenceError::file(path, problem));
+        }
+
+        let bytes = std::fs::read(path).in_file(path)?;
+        if bytes.contains(&0) {
+            return Err(InferenceError::file(path, "save it as UTF-8 to add to it"));
+        } else if found.torn {
+            let whole_lines =
+                bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
+            self.file.set_len(whole_lines as u64).in_file(path)?;
+        } else if !bytes.ends_with(b"\n") {
+            (&self.file).write_all(b"\n").in_file(path)?;
+        }
+        self.records.tasks = found.tasks;
+        Ok(())
+    }
+
+    /// Splits of one data set often use the same file names. The first task tells them apart.
+    fn has_same_pixels(&self, found: &Records) -> Result<bool> {
+        let Some(first) = found.tasks.first() else { return Ok(true) };
+        let pictures = real::load(self.model, &self.tasks[0])?;
+        Ok(pictures.iter().zip(&first.images).all(|(now, then)| now.checksum() == then.checksum))
+    }
+
+    /// The tasks that it takes to use every image.
+    pub fn planned(&self) -> usize {
+        self.tasks.len()
+    }
+
+    /// All that the file holds.
+    pub fn records(&self) -> &Records {
+        &self.records
+    }
+
+    /// Measures and saves the next task, if any is left.
+    pub fn record_next(&mut self) -> Result<()> {
+        let Some(images) = self.tasks.get(self.records.tasks.len()) else { return Ok(()) };
+        let pictures = real::load(self.model, images)?;
+        let checksums: Vec<String> = pictures.iter().map(|picture| picture.checksum()).collect();
+        let schedules = self.schedules(&checksums[0]);
+        let mut logits = Vec::new();
+        let compression = self.records.compression();
+        run_all(self.model, compression, &self.model.embed(&pictures)?, &schedules, &mut logits)?;
+
+        let mut verdicts = logits.iter().map(|logits| judge(logits, images));
+        let dense = verdicts.next().transpose()?.unwrap_or_default();
+        let trials = schedules.into_iter().skip(1).zip(verdicts);
+        let trials = trials.map(|(tokens, verdicts)| Ok(Trial { tokens, verdicts: verdicts? }));
+        let image = |(index, checksum): (usize, String)| RecordedImage {
+            path: self.inside(&images[index].0).to_owned(),
+            class: images[index].1,
+            checksum,
+            descriptor: pictures[index].descriptor(),
+            dense: dense[index],
+        };
+        let task = RecordedTask {
+            images: checksums.into_iter().enumerate().map(image).collect(),
+            trials: trials.collect::<Result<_>>()?,
+        };
+        self.append(&task)?;
+        self.records.tasks.push(task);
+        Ok(())
+    }
+
+    /// The next task's distinct schedules, from the most tokens down, so the dense one is first.
+    fn schedules(&self, content: &str) -> Vec<Vec<u16>> {
+        let (shape, plan) = (self.model.shape(), &self.records.header.plan);
+        // Named for the content too, so that two data sets under one seed get different schedules.
+        let purpose = format!("recorded schedules {content}");
+        let mut random = stream(plan.seed, &purpose, self.records.tasks.len() as u64);
+        let mut all = vec![shape.dense()];
+        all.extend((0..plan.isolated).map(|_| schedules::isolated(&shape, &mut random)));
+        for _ in 0..plan.histories {
+            let history = (self.histories)(&shape, &mut random);
+            let mut earlier = schedules::pruning_layers(&shape, &history);
+            earlier.pop();
+            let stops = earlier.choose_multiple(&mut random, PREFIXES - 1);
+            all.extend(stops.map(|&layer| schedules::stopped_after(&history, layer)));
+            all.push(history);
+        }
+        all.sort_by(|a, b| b.cmp(a));
+        all.dedup();
+        all
+    }
+
+    fn inside<'p>(&self, image: &'p Path) -> &'p Path {
+        image.strip_prefix(self.dataset.folder()).unwrap_or(image)
+    }
+
+    fn append(&self, line: &impl Serialize) -> Result<()> {
+        let mut bytes = serde_json::to_vec(line).in_file(&self.path)?;
+        bytes.push(b'\n');
+        (&self.file).write_all(&bytes).and_then(|()| self.file.sync_data()).in_file(&self.path)
+    }
+}
+
+/// Appends the logits of each of the sorted `schedules`, which agree on the layers that `tokens`
+/// has been through. A layer that several of them share runs once.
+fn run_all(
+    model: &Model,
+    compression: Compression,
+    tokens: &Tokens,
+    schedules: &[Vec<u16>],
+    logits: &mut Vec<Vec<Vec<f32>>>,
+) -> Result<()> {
+    let layer = tokens.layers_done();
+    if let [only] = schedules {
+        logits.push(model.finish(&model.advance(tokens, compression, &only[layer..])?)?);
+        return Ok(());
+    }
+    for branch in schedules.chunk_by(|a, b| a[layer] == b[layer]) {
+        let next = model.advance(tokens, compression, &branch[0][layer..=layer])?;
+        run_all(model, compression, &next, branch, logits)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,164 @@
+//! Paired dense and pruned results on real images, and the file that holds them.
+//!
+//! The file is JSON lines: a [`Header`], then a [`RecordedTask`] on each line. It is only ever
+//! appended to, so an interruption can spoil no more than its last line.
+
+use std::path::{Path, PathBuf};
+
+use iapetus_core::{Compression, Descriptor};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{ModelIdentity, RecordingPlan, check_format, schedules};
+use crate::error::{InFile, InferenceError, Result};
+use crate::real::Verdict;
+use crate::text;
+
+pub(super) const FORMAT: &str = "iapetus-records/1";
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Header {
+    pub(super) format: String,
+    pub(super) model: ModelIdentity,
+    pub(super) plan: RecordingPlan,
+}
+
+/// One image, and how the dense model did on it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RecordedImage {
+    /// Its path inside the data set.
+    pub path: PathBuf,
+    /// Its true class.
+    pub class: u32,
+    /// See [`Picture::checksum`](crate::Picture::checksum).
+    pub checksum: String,
+    /// Its content statistics.
+    pub descriptor: Descriptor,
+    /// The result with every token kept.
+    pub dense: Verdict,
+}
+
+/// One pruning schedule on each image of a task.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Trial {
+    /// The token count after each layer.
+    pub tokens: Vec<u16>,
+    /// The result for each image.
+    pub verdicts: Vec<Verdict>,
+}
+
+/// Images of one class that went through the same schedules. Each pair of an image and a trial is
+/// a record; keeping them together lets a margin be calibrated for whole tasks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RecordedTask {
+    /// The images.
+    pub images: Vec<RecordedImage>,
+    /// The schedules, and what came of them.
+    pub trials: Vec<Trial>,
+}
+
+/// A file of quality records.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Records {
+    pub(super) header: Header,
+    pub(super) tasks: Vec<RecordedTask>,
+    /// Whether the file ends in part of a line.
+    pub(super) torn: bool,
+}
+
+fn parse<T: DeserializeOwned>(line: &str, number: usize) -> Result<T, String> {
+    let mut parser = serde_json::Deserializer::from_str(line);
+    let value = serde_path_to_error::deserialize(&mut parser).map_err(|cause| cause.to_string());
+    let value = value.and_then(|value| parser.end().map(|()| value).map_err(|e| e.to_string()));
+    value.map_err(|cause| {
+        format!("line {number}: {}", cause.replace(" at line 1 column", ", column"))
+    })
+}
+
+impl Records {
+    /// Reads what `iapetus profile quality` has written so far.
+    pub fn read(path: &Path) -> Result<Self> {
+        let text = text::read(path)?;
+        check_format(&text, FORMAT, "profile quality", path)?;
+        let lines = (1..).zip(text.split_inclusive('\n'));
+        let mut lines = lines.filter(|(_, line)| !line.trim().is_empty());
+        let (number, first) = lines.next().unwrap_or_default();
+        let header = parse(first, number).in_file(path)?;
+        let mut records = Self { header, tasks: Vec::new(), torn: false };
+        for (number, line) in lines {
+            match parse(line, number) {
+                Ok(task) => {
+                    records.push(task).map_err(|p| format!("line {number}: {p}")).in_file(path)?
+                }
+                Err(_) if !line.ends_with('\n') => records.torn = true,
+                Err(problem) => return Err(InferenceError::file(path, problem)),
+            }
+        }
+        Ok(records)
+    }
+
+    fn push(&mut self, task: RecordedTask) -> Result<(), String> {
+        let Header { model, plan, .. } = &self.header;
+        let images = usize::from(plan.images);
+        let mut counts = task.trials.iter().map(|trial| trial.verdicts.len());
+        if images == 0 || task.images.len() != images || counts.any(|count| count != images) {
+            return Err(format!(
+                "a task must have {images} images, and each trial as many verdicts"
+            ));
+        }
+        let possible = |trial: &&Trial| schedules::is_possible(&model.shape, &trial.tokens);
+        if let Some(trial) = task.trials.iter().find(|trial| !possible(trial)) {
+            return Err(format!("this model cannot leave the token counts {:?}", trial.tokens));
+        }
+        let pruned = task.trials.iter().flat_map(|trial| &trial.verdicts);
+        let mut verdicts = pruned.chain(task.images.iter().map(|image| &image.dense));
+        if let Some(verdict) = verdicts.find(|verdict| !(0.0..=1.0).contains(&verdict.quality)) {
+            return Err(format!("a quality of {} is not a probability", verdict.quality));
+        }
+        self.tasks.push(task);
+        Ok(())
+    }
+
+    /// The model that was measured.
+    pub fn model(&self) -> &ModelIdentity {
+        &self.header.model
+    }
+
+    /// How its tokens were removed.
+    pub fn compression(&self) -> Compression {
+        self.header.plan.compression
+    }
+
+    /// The images in each task.
+    pub fn images_per_task(&self) -> u16 {
+        self.header.plan.images
+    }
+
+    /// The tasks, in the order in which they were measured.
+    pub fn tasks(&self) -> &[RecordedTask] {
+        &self.tasks
+    }
+
+    /// How many records there are: one for each image of each trial.
+    pub fn count(&self) -> usize {
+        self.tasks.iter().map(|task| task.images.len() * task.trials.len()).sum()
+    }
+
+    /// The mean quality and the top-1 accuracy of the dense model, over the distinct images.
+    pub fn dense(&self) -> (f64, f64) {
+        let images = self.tasks.iter().flat_map(|task| &task.images);
+        let distinct: std::collections::BTreeMap<_, _> =
+            images.map(|image| (&image.path, image.dense)).collect();
+        let mean = |of: fn(&Verdict) -> f64| {
+            distinct.values().map(of).sum::<f64>() / distinct.len().max(1) as f64
+        };
+        (mean(|verdict| verdict.quality.into()), mean(|verdict| verdict.correct.into()))
+    }
+}

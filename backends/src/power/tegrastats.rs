@@ -1,0 +1,60 @@
+//! The lines that `tegrastats` prints.
+
+use std::path::Path;
+
+use super::total_rails;
+use crate::error::{InFile, Result};
+use crate::text;
+
+/// The module's watts on each line of a log.
+pub(super) fn read(path: &Path) -> Result<Vec<f64>> {
+    parse(&text::read(path)?).in_file(path)
+}
+
+/// A rail is a name and then `now/mean`, or `now/mean/peak`, in milliwatts.
+fn rail(pair: &[&str]) -> Option<(String, f64)> {
+    let (now, _) = pair[1].split_once('/')?;
+    let milliwatts: u32 = now.strip_suffix("mW").unwrap_or(now).parse().ok()?;
+    (!pair[1].ends_with('B')).then(|| (pair[0].to_owned(), f64::from(milliwatts) / 1e3))
+}
+
+fn parse(log: &str) -> Result<Vec<f64>, String> {
+    let mut samples = Vec::new();
+    let log = log.replace("\r\n", "\n").replace('\r', "\n");
+    for (number, line) in (1..).zip(log.split_inclusive('\n')) {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        // A log copied from a terminal also has prompts and blank lines.
+        if !words.contains(&"RAM") {
+            continue;
+        }
+        match total_rails(&words.windows(2).filter_map(rail).collect::<Vec<_>>()) {
+            Ok(watts) => samples.push(watts.iter().sum()),
+            // tegrastats may be in the middle of its last line.
+            Err(_) if !line.ends_with('\n') => {}
+            Err(problem) => return Err(format!("line {number}: {problem}")),
+        }
+    }
+    Ok(samples)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_release_of_the_format_gives_the_current_total() {
+        let log = "$ tegrastats\r\n\
+            RAM 1/2MB (lfb 1x4MB) CPU [1%@729,off] VDD_IN 4000/9000 VDD_SOC 1000/1000\n\n\
+            01-02-2026 03:04:05 RAM 1/2MB SWAP 0/1MB VDD_IN 5000mW/9000mW VDD_SOC 1mW/1mW\r\n\
+            RAM 1/2MB VDD_GPU_SOC 4000mW/1mW/9mW VDD_CPU_CV 500mW/1mW/9mW \
+            VIN_SYS_5V0 1500mW/1mW/9mW VDDQ_VDD2_1V8AO 700mW/1mW/9mW\n\
+            RAM 1/2MB VDD_IN 70";
+        assert_eq!(parse(log).unwrap(), [4.0, 5.0, 6.0]);
+    }
+
+    #[test]
+    fn a_line_without_the_total_is_named() {
+        let error = parse("RAM 1/2MB VDD_IN 1mW/1mW\nRAM 1/2MB VDD_SOC 1mW/1mW\n").unwrap_err();
+        assert!(error.starts_with("line 2") && error.ends_with("[VDD_SOC]"), "{error}");
+    }
+}
