@@ -3,4 +3,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-cargo test --workspace --locked "$@"
+scripts/setup-libtorch.sh
+scripts/setup-vulkan.sh
+scripts/setup-references.sh
+
+cargo test --workspace --all-features --locked "$@"
