@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::commands::{contacts, list, run, train};
+use crate::commands::{contacts, infer, list, profile, run, train};
 use crate::{Error, Registry, Scenario};
 
 #[derive(Parser)]
@@ -27,6 +27,9 @@ enum Command {
     /// List the policies and the built-in scenarios
     #[command(after_help = "Example:\n  iapetus list")]
     List,
+    Infer(infer::Infer),
+    #[command(subcommand)]
+    Profile(profile::Profile),
     #[command(subcommand)]
     Train(train::Train),
 }
@@ -59,6 +62,8 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Run(run) => run.execute(registry),
         Command::Contacts(contacts) => contacts.execute(),
         Command::List => list::execute(registry),
+        Command::Infer(infer) => infer.execute(),
+        Command::Profile(profile) => profile.execute(),
         Command::Train(train) => train.execute(),
     };
     done.map_or_else(

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 use std::process::ExitCode;
 
+use iapetus_backends::InferenceError;
 use iapetus_runtime::RunError;
 use iapetus_scenarios::ScenarioError;
 
@@ -41,6 +42,16 @@ impl Error {
 impl From<ScenarioError> for Error {
     fn from(error: ScenarioError) -> Self {
         Self::Input(error.to_string())
+    }
+}
+
+impl From<InferenceError> for Error {
+    fn from(error: InferenceError) -> Self {
+        if error.is_bad_input() {
+            Self::Input(error.to_string())
+        } else {
+            Self::Failed(error.to_string())
+        }
     }
 }
 

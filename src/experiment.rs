@@ -1,10 +1,11 @@
 //! One scenario, joined to its policy and backend.
 
-use iapetus_backends::CostTable;
-use iapetus_core::Topology;
+use iapetus_backends::{CostTable, RealBackend};
+use iapetus_core::{Backend, Topology};
 use iapetus_runtime::{Protocol, Simulation};
 use iapetus_scenarios::Stage;
 
+use crate::measured::{Measured, Sources};
 use crate::registry::PolicyFactory;
 use crate::{Error, Finished, Observer, Registry, Scenario};
 
@@ -22,6 +23,8 @@ use crate::{Error, Finished, Observer, Registry, Scenario};
 pub struct Experiment {
     scenario: Scenario,
     pub(crate) stage: Stage,
+    pub(crate) sources: Sources,
+    real: Option<RealBackend>,
     policy: PolicyFactory,
 }
 
@@ -29,9 +32,9 @@ impl Experiment {
     /// Builds the world of `scenario`, and its policy from `registry`.
     pub fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
-        let stage = scenario.build()?;
+        let Measured { stage, real, sources } = Measured::build(&scenario)?;
         let policy = registry.build(&scenario, stage.model.costs())?;
-        Ok(Self { scenario, stage, policy })
+        Ok(Self { scenario, stage, sources, real, policy })
     }
 
     /// The scenario, with the policy's default settings filled in.
@@ -52,10 +55,16 @@ impl Experiment {
     /// Runs to the end, and tells `observer` of every step and task.
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
         let Stage { topology, model, feed, .. } = self.stage;
-        let backend = CostTable::new(model.costs().clone());
+        let table = CostTable::new(model.costs().clone());
+        let backend = move || -> Box<dyn Backend> {
+            match &self.real {
+                Some(real) => Box::new(real.clone()),
+                None => Box::new(table.clone()),
+            }
+        };
         let mut protocol = Protocol::default();
         protocol.attempts = self.scenario.runtime.commit_attempts;
-        Simulation::new(topology, model, feed, self.policy, move || Box::new(backend.clone()))
+        Simulation::new(topology, model, feed, self.policy, backend)
             .with_protocol(protocol)
             .run(observer)
     }

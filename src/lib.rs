@@ -27,6 +27,7 @@ mod cli;
 mod commands;
 mod error;
 mod experiment;
+mod measured;
 mod registry;
 mod results;
 

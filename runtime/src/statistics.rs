@@ -73,7 +73,8 @@ pub struct Statistics {
     pub decision_ms: Distribution,
     cost: f64,
     quality_loss: f64,
-    accuracy: Option<f64>,
+    /// The sum of the tasks' top-1 accuracies, and how many have one.
+    accuracy: (f64, u64),
     /// Link, wait and compute time, then link and compute draw.
     parts: [f64; 5],
 }
@@ -85,6 +86,9 @@ impl Statistics {
         self.admitted += u64::from(record.outcome != Outcome::Rejected);
         self.invalid_plans += u64::from(record.decision.invalid.is_some());
         self.decision_ms.add(deciding.as_secs_f64() * 1e3);
+        if let Some(accuracy) = record.inference.as_ref().and_then(|inference| inference.accuracy) {
+            self.accuracy = (self.accuracy.0 + accuracy, self.accuracy.1 + 1);
+        }
         if let Some(reason) = &record.reason {
             let mut key = (record.outcome, reason.code.to_string());
             if self.reasons.len() >= MAX_REASONS && !self.reasons.contains_key(&key) {
@@ -100,9 +104,6 @@ impl Statistics {
             self.battery_j.add(used.battery_j());
             self.cost += cost;
             self.quality_loss += inference.loss();
-            if let Some(accuracy) = inference.accuracy {
-                *self.accuracy.get_or_insert(0.0) += accuracy;
-            }
             let parts = [
                 used.link.secs(),
                 used.wait.secs(),
@@ -129,9 +130,11 @@ impl Statistics {
         self.mean(self.quality_loss)
     }
 
-    /// The mean top-1 accuracy, where real images were classified.
+    /// The mean top-1 accuracy, where real images were classified. Every finished task counts,
+    /// since leaving out those under their quality target would flatter it.
     pub fn accuracy(&self) -> Option<f64> {
-        self.mean(self.accuracy?)
+        let (sum, tasks) = self.accuracy;
+        (tasks > 0).then(|| sum / tasks as f64)
     }
 
     /// The mean seconds on links, waiting for a processor, and computing.

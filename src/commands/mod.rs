@@ -1,6 +1,10 @@
 //! One module for each subcommand.
 
+mod checkpoint;
 pub(crate) mod contacts;
+pub(crate) mod infer;
 pub(crate) mod list;
+pub(crate) mod profile;
 pub(crate) mod run;
 pub(crate) mod train;
+mod train_measured;

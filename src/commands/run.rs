@@ -52,6 +52,7 @@ impl Run {
             tables = Some(Tables::create(folder, topology.clone(), self.steps)?);
         }
 
+        let sources = experiment.sources;
         let bar = progress_bar(scenario.task_count());
         let finished = experiment.run(Recorder {
             statistics: Statistics::default(),
@@ -76,6 +77,7 @@ impl Run {
             &scenario,
             &topology,
             &statistics,
+            sources,
             finished.result.is_ok(),
             started.elapsed(),
         );

@@ -6,6 +6,7 @@ use clap::{Args, Subcommand};
 use iapetus_policies::{Margin, Provenance, QualityModel};
 use iapetus_training::{ModelledRecords, assess, fit_predictor};
 
+use super::train_measured::RecordArgs;
 use crate::Error;
 use crate::cli::{ScenarioArgs, print, tell};
 use crate::results::Draft;
@@ -48,10 +49,15 @@ pub(crate) struct TrainPredictor {
     #[arg(long, value_name = "N", default_value_t = ModelledRecords::HISTORIES,
         value_parser = clap::value_parser!(u64).range(100..=2_000_000))]
     histories: u64,
+    #[command(flatten)]
+    measured: RecordArgs,
 }
 
 impl TrainPredictor {
     fn execute(self) -> Result<(), Error> {
+        if let Some(trained) = self.measured.train(&self.out, self.force) {
+            return trained;
+        }
         let scenario = self.scenario.load()?;
         let model = scenario.system_model();
         let (shape, compression) = (model.costs().shape, model.costs().compression);

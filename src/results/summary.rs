@@ -8,6 +8,7 @@ use iapetus_runtime::Distribution;
 use serde::Serialize;
 
 use super::Folder;
+use crate::measured::Sources;
 use crate::{Error, Outcome, Scenario, Statistics};
 
 /// The version of a results folder as a whole.
@@ -20,9 +21,8 @@ pub(crate) struct Summary {
     policy: String,
     seed: u64,
     complete: bool,
-    /// Whether each was `modelled` or `measured`.
-    quality_source: &'static str,
-    cost_source: &'static str,
+    #[serde(flatten)]
+    sources: Sources,
     satellites: usize,
     swarms: usize,
     stations: usize,
@@ -33,6 +33,7 @@ pub(crate) struct Summary {
     tar: f64,
     cost: Option<f64>,
     quality_loss: Option<f64>,
+    accuracy: Option<f64>,
     latency_s: Spread,
     battery_j: Spread,
     decision_ms: Spread,
@@ -69,6 +70,7 @@ impl Summary {
         scenario: &Scenario,
         topology: &Topology,
         statistics: &Statistics,
+        sources: Sources,
         complete: bool,
         wall: Duration,
     ) -> Self {
@@ -83,8 +85,7 @@ impl Summary {
             policy: scenario.policy.clone(),
             seed: scenario.seed,
             complete,
-            quality_source: "modelled",
-            cost_source: "modelled",
+            sources,
             satellites: topology.satellites().len(),
             swarms: topology.swarms().len(),
             stations: topology.stations().len(),
@@ -95,6 +96,7 @@ impl Summary {
             tar: statistics.tar(),
             cost: statistics.cost(),
             quality_loss: statistics.quality_loss(),
+            accuracy: statistics.accuracy(),
             latency_s: spread(&statistics.latency_s),
             battery_j: spread(&statistics.battery_j),
             decision_ms: spread(&statistics.decision_ms),
@@ -150,6 +152,9 @@ impl fmt::Display for Summary {
         )?;
         writeln!(f, "  Battery draw  {battery}  (link {link_j}, compute {compute_j})")?;
         writeln!(f, "  Quality loss  {} %", shown(self.quality_loss.map(|loss| 100.0 * loss), 2))?;
+        if let Some(accuracy) = self.accuracy {
+            writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
+        }
         writeln!(f, "  Cost          {}", shown(self.cost, 4))?;
         for (index, Shortfall { outcome, reason, tasks }) in self.unaccomplished.iter().enumerate()
         {
@@ -159,10 +164,11 @@ impl fmt::Display for Summary {
                 if index == 0 { "Missed" } else { "" }
             )?;
         }
-        let (quality, costs) = (self.quality_source, self.cost_source);
+        let Sources { quality_source: quality, cost_source: time, power_source: power } =
+            self.sources;
         writeln!(
             f,
-            "\nQuality is {quality}; time and energy are {costs}. Means are over accomplished tasks."
+            "\nQuality is {quality}, compute time {time}, and power {power}. Means are over accomplished tasks."
         )?;
         let decision = spread(&self.decision_ms, "ms");
         writeln!(f, "Measured here: a decision took {decision}, and the run {:.1} s.", self.wall_s)

@@ -9,7 +9,7 @@ use iapetus_core::{Action, TaskId, Topology};
 use super::folder::{Blank, Folder, Table};
 use crate::{Error, StepRecord, TaskRecord};
 
-const TASKS: [&str; 22] = [
+const TASKS: [&str; 23] = [
     "task",
     "source",
     "release_s",
@@ -32,6 +32,7 @@ const TASKS: [&str; 22] = [
     "psi_workload",
     "psi_battery",
     "psi_cost",
+    "accuracy",
 ];
 const STEPS: [&str; 10] = [
     "task",
@@ -141,6 +142,7 @@ impl Tables {
             &figure(score.map(|score| score.workload)),
             &figure(score.map(|score| score.battery)),
             &figure(score.map(|score| score.cost)),
+            &figure(inference.and_then(|inference| inference.accuracy)),
         ];
         self.tasks.row(&cells)
     }

@@ -8,6 +8,8 @@ mod invariants;
 mod ledger;
 mod paper;
 mod properties;
+#[cfg(all(feature = "torch", feature = "wgpu"))]
+mod real_models;
 mod refusals;
 mod routing;
 mod toy;

@@ -16,6 +16,9 @@ pub enum TrainingError {
     /// One of the sets of records is empty.
     #[error("there are no {0} records")]
     NoRecords(&'static str),
+    /// Sets of measured records do not belong together, or overlap.
+    #[error("{0}")]
+    Mixed(String),
     /// The boosting library refused.
     #[error("boosting failed: {0}")]
     Boosting(String),

@@ -18,15 +18,25 @@ use crate::{ScenarioError, text};
 const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
 
 /// Keys that the defaults leave out, and that a suggestion may still name.
-const OPTIONAL_KEYS: [&str; 8] = [
+const OPTIONAL_KEYS: &[&str] = &[
     "constellation.elements",
     "constellation.shell.altitude_km",
     "constellation.shell.inclination_deg",
     "constellation.subset.per_plane",
     "constellation.subset.planes",
     "ground.stations",
+    "measured.backend",
+    "measured.costs_file",
+    "measured.data_dir",
+    "measured.device",
+    "measured.eclipse_costs_file",
+    "measured.ground_costs_file",
+    "measured.image_size",
+    "measured.model_dir",
+    "measured.threads",
     "predictor.file",
     "predictor.margin",
+    "workload.images",
 ];
 
 /// Tables are walked recursively, so an override may not nest them without bound.
@@ -146,11 +156,12 @@ impl Layer {
     }
 }
 
-/// Any key called `file` or `…_file` does, so that a policy's own settings can have paths too.
+/// Any key called `file`, `…_file` or `…_dir` does, so that a policy's own settings can have paths too.
 fn names_a_file(key: &str) -> bool {
     ["constellation.elements", "ground.stations"].contains(&key)
         || key.ends_with(".file")
         || key.ends_with("_file")
+        || key.ends_with("_dir")
 }
 
 /// Makes the paths in `table`, whose keys follow `prefix`, absolute from `folder`.

@@ -14,6 +14,7 @@ impl Scenario {
     pub(crate) fn check(&self) -> Result<(), ScenarioError> {
         self.check_ranges()?;
         self.check_combinations()?;
+        self.check_measured()?;
         let files = [
             ("constellation.elements", &self.constellation.elements),
             ("ground.stations", &self.ground.stations),
@@ -63,6 +64,7 @@ impl Scenario {
             workload.deadline_s: 0.001, 86_400.0;
             workload.sources: 1.0, 1000.0;
             workload.quality_target: 0.0, 1.0;
+            workload.images: 1.0, 10_000.0;
             compute.sunlit_s: 1e-4, 1e4;
             compute.eclipse_s: 1e-4, 1e4;
             compute.ground_s: 1e-4, 1e4;

@@ -2,24 +2,23 @@
 
 mod layers;
 mod limits;
+pub(crate) mod measured;
 mod provenance;
 pub(crate) mod sections;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use iapetus_core::{
-    CostModel, Ingress, LayerTimes, Lyapunov, ModelShape, Objective, Power, Profile, Span,
-    SystemModel, Time,
-};
+use iapetus_core::{CostModel, Lyapunov, Objective, Power, Span, SystemModel, Time};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
 use self::layers::Layer;
+use self::measured::MeasuredSettings;
 use self::provenance::Provenance;
 use self::sections::{
-    ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings, ModelSettings,
+    ComputeSettings, ConstellationSettings, GroundSettings, LinkSettings, ModelSettings,
     PredictorSettings, RuntimeSettings, SourceSettings, TimeSettings, WorkloadSettings,
 };
 use crate::ScenarioError;
@@ -27,9 +26,6 @@ use crate::workload::Arrivals;
 
 /// The newest version of the scenario format that this release reads.
 const FORMAT: u32 = 1;
-
-/// The side of the square to which every backbone's input is resized.
-const MODEL_SIDE_PX: u64 = 224;
 
 /// Everything that decides a run. The default is the `paper` preset.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,6 +46,8 @@ pub struct Scenario {
     pub model: ModelSettings,
     /// The cost table.
     pub compute: ComputeSettings,
+    /// Measurements that replace the cost table and the modelled quality.
+    pub measured: MeasuredSettings,
     /// The satellites.
     pub constellation: ConstellationSettings,
     /// The links between them.
@@ -84,6 +82,7 @@ impl Default for Scenario {
             workload: WorkloadSettings::default(),
             model: ModelSettings::default(),
             compute: ComputeSettings::default(),
+            measured: MeasuredSettings::default(),
             constellation: ConstellationSettings::default(),
             links: LinkSettings::default(),
             ground: GroundSettings::default(),
@@ -160,6 +159,11 @@ impl Scenario {
         for path in [
             &mut scenario.constellation.elements,
             &mut scenario.ground.stations,
+            &mut scenario.measured.costs_file,
+            &mut scenario.measured.eclipse_costs_file,
+            &mut scenario.measured.ground_costs_file,
+            &mut scenario.measured.model_dir,
+            &mut scenario.measured.data_dir,
             &mut scenario.predictor.file,
         ] {
             path.take_if(|path| path.as_os_str().is_empty());
@@ -203,27 +207,11 @@ impl Scenario {
 
     /// The constants that price a plan.
     pub fn system_model(&self) -> SystemModel {
-        let (compute, dataset) = (&self.compute, self.workload.dataset);
-        let (shape, images) = (self.model.backbone.shape(), dataset.images());
-        let scale = shape.dense_macs() / ModelShape::VIT_L16.dense_macs() * f64::from(images)
-            / f64::from(Dataset::Aid.images());
-        let times = |dense_s: f64| {
-            let resize_s = compute.resize_s * f64::from(images) * dense_s / compute.sunlit_s;
-            let dense = Span::from_secs(dense_s * scale);
-            LayerTimes::from_dense(&shape, dense, compute.fixed_share, Span::from_secs(resize_s))
-        };
-        let profile = Profile {
-            sunlit: times(compute.sunlit_s),
-            eclipse: times(compute.eclipse_s),
-            ground: times(compute.ground_s),
-        };
-        let ingress = self.workload.ingress;
-        let side_px = if ingress == Ingress::Resized { MODEL_SIDE_PX } else { dataset.side_px() };
-        let rgb_bytes = u64::from(images) * side_px * side_px * 3;
-        let mut costs = CostModel::new(shape, images, rgb_bytes, profile);
-        costs.compression = self.model.compression;
-        costs.ingress = ingress;
+        self.system_model_with(self.cost_model(&self.batch()))
+    }
 
+    /// Those constants, around other `costs`.
+    pub fn system_model_with(&self, costs: CostModel) -> SystemModel {
         let mut model = SystemModel::new(costs);
         model.power = self.power.clone();
         model.objective = self.objective.clone();

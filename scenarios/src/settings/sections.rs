@@ -49,6 +49,8 @@ section! {
         quality_target: f64 = 0.87,
         /// The shape of a task's batch.
         dataset: Dataset = Dataset::Aid,
+        /// The images in a task, in place of the data set's count.
+        images: Option<u32> = None,
         /// The form in which images leave their source.
         ingress: Ingress = Ingress::Raw,
     }

@@ -1,0 +1,231 @@
+//! `iapetus profile`.
+
+use std::fmt::Write;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Subcommand, value_parser};
+use iapetus_backends::{
+    Dataset, EngineKind, MeasuredCosts, PowerSensor, Recorder, RecordingPlan, Timer, TimingPlan,
+};
+use iapetus_core::Compression;
+use iapetus_policies::sample_history;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::checkpoint::{CheckpointArgs, compression};
+use crate::Error;
+use crate::cli::{print, tell};
+
+/// Measure a real model on this machine. Run the same command again to resume
+#[derive(Subcommand)]
+#[command(
+    after_help = "Examples:\n  iapetus profile cost --model my-vit --backend torch --batch 4 --out costs.json\n  \
+    iapetus profile quality --model my-vit --backend torch --data scenes/train --out train.jsonl"
+)]
+pub(crate) enum Profile {
+    Cost(Cost),
+    Quality(Quality),
+}
+
+impl Profile {
+    pub(crate) fn execute(self) -> Result<(), Error> {
+        match self {
+            Self::Cost(cost) => cost.execute(),
+            Self::Quality(quality) => quality.execute(),
+        }
+    }
+}
+
+/// Write a cost table: time by layer, token count and batch, and power where there is a sensor
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  iapetus profile cost --model my-vit --backend torch --batch 4,32 --out costs.json"
+)]
+pub(crate) struct Cost {
+    #[command(flatten)]
+    checkpoint: CheckpointArgs,
+    /// torch or wgpu
+    #[arg(long, value_name = "NAME")]
+    backend: EngineKind,
+    /// The table to write, or to add batch sizes to
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// The batch sizes to measure; a run needs its images per task to lie among them
+    #[arg(long, value_name = "N[,N...]", value_delimiter = ',', default_value = "1,4",
+        value_parser = value_parser!(u32).range(1..=1024))]
+    batch: Vec<u32>,
+    /// Each time is the median of this many
+    #[arg(long, value_name = "N", default_value_t = 7, value_parser = value_parser!(u16).range(1..))]
+    rounds: u16,
+    /// Whole passes under random schedules to check the table against
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    checks: u16,
+    /// A log that tegrastats is writing, or an INA3221 folder [default: this board's INA3221]
+    #[arg(long, value_name = "PATH")]
+    power: Option<PathBuf>,
+    /// How long power is averaged over, at work and at rest
+    #[arg(long, value_name = "SECONDS", default_value_t = 5, value_parser = value_parser!(u16).range(1..))]
+    power_window: u16,
+}
+
+impl Cost {
+    fn execute(self) -> Result<(), Error> {
+        let mut plan = TimingPlan::new(sample_history);
+        (plan.rounds, plan.checks) = (self.rounds, self.checks);
+        plan.power_window = Duration::from_secs(self.power_window.into());
+        plan.sensor = match &self.power {
+            Some(path) => Some(PowerSensor::open(path)?),
+            // Monitors that nobody asked for are no reason to go without the times.
+            None => {
+                PowerSensor::detect().inspect_err(|error| tell("warning", error)).unwrap_or(None)
+            }
+        };
+        let model = self.checkpoint.load(self.backend)?;
+        let mut timer = Timer::open(&model, plan, &self.out)?;
+        for images in self.batch {
+            if timer.costs().batches.iter().any(|batch| batch.images == images) {
+                tell(
+                    "note",
+                    format!(
+                        "{} already has a batch of {images}, which is kept",
+                        self.out.display()
+                    ),
+                );
+                continue;
+            }
+            let progress = Progress::new(format!("timing a batch of {images}"), 0, 100);
+            timer.measure(images, |share| progress.reach((100.0 * share) as u64))?;
+        }
+        print(&format!("{} is written. {}", self.out.display(), describe(timer.costs())))
+    }
+}
+
+fn describe(costs: &MeasuredCosts) -> String {
+    let shape = costs.model.shape;
+    let mut text = format!(
+        "Measured with {}:\n\n  images  dense pass  error on unseen schedules  power\n",
+        costs.device
+    );
+    for batch in &costs.batches {
+        let times = costs.layer_times(batch.images, 0, Compression::default());
+        let dense_s =
+            times.map_or(0.0, |times| times.layers(0, shape.tokens, &shape.dense()).secs());
+        let error = batch
+            .check_error()
+            .map_or("not checked".into(), |error| format!("{:.1} %", 100.0 * error));
+        let power = match batch.idle_w.zip(batch.busy_w) {
+            Some((idle, busy)) => format!("{idle:.2} W idle, {busy:.2} W busy"),
+            None => format!("not measured (sensor: {})", batch.power_sensor),
+        };
+        let _ = writeln!(text, "  {:>6}  {dense_s:>8.4} s  {error:>25}  {power}", batch.images);
+    }
+    text
+}
+
+/// Write paired dense and pruned quality records, from a folder of images for each class
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  iapetus profile quality --model my-vit --backend torch --data scenes/train --out train.jsonl"
+)]
+pub(crate) struct Quality {
+    #[command(flatten)]
+    checkpoint: CheckpointArgs,
+    /// torch or wgpu
+    #[arg(long, value_name = "NAME")]
+    backend: EngineKind,
+    /// A folder with a subfolder of images for each class, named as the model's labels are
+    #[arg(long, value_name = "DIR")]
+    data: PathBuf,
+    /// The records to write, or to go on with
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// How tokens are removed: tome or topk
+    #[arg(long, value_name = "METHOD", default_value = "tome", value_parser = compression)]
+    compress: Compression,
+    /// The images in a task, as in the runs that the predictor is for
+    #[arg(long, value_name = "N", default_value_t = RecordingPlan::default().images,
+        value_parser = value_parser!(u16).range(1..=1024))]
+    images: u16,
+    /// Stop when the file has this many tasks [default: when every image is used]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    tasks: Option<u32>,
+    /// For each task, the schedules that prune in one layer
+    #[arg(long, value_name = "N", default_value_t = RecordingPlan::default().isolated)]
+    isolated: u16,
+    /// For each task, the schedules with a history; each is also stopped at two earlier layers
+    #[arg(long, value_name = "N", default_value_t = RecordingPlan::default().histories)]
+    histories: u16,
+    /// Chooses the tasks and their schedules
+    #[arg(long, value_name = "N", default_value_t = RecordingPlan::default().seed)]
+    seed: u64,
+}
+
+impl Quality {
+    fn execute(self) -> Result<(), Error> {
+        let model = self.checkpoint.load(self.backend)?;
+        let dataset = Dataset::open(&self.data, model.checkpoint().labels())?;
+        dataset.notice().into_iter().for_each(|notice| tell("note", notice));
+        let mut plan = RecordingPlan::default();
+        (plan.compression, plan.images, plan.seed) = (self.compress, self.images, self.seed);
+        (plan.isolated, plan.histories) = (self.isolated, self.histories);
+        let mut recorder = Recorder::open(&model, &dataset, plan, sample_history, &self.out)?;
+
+        let wanted = recorder.planned().min(self.tasks.map_or(usize::MAX, |tasks| tasks as usize));
+        let done = recorder.records().tasks().len();
+        if done > 0 {
+            tell(
+                "note",
+                format!("{} already has {done} tasks, which are kept", self.out.display()),
+            );
+        }
+        let progress = Progress::new("recording tasks".into(), done as u64, wanted as u64);
+        for task in done..wanted {
+            recorder.record_next()?;
+            progress.reach(task as u64 + 1);
+        }
+        drop(progress);
+
+        let records = recorder.records();
+        let (quality, accuracy) = records.dense();
+        print(&format!(
+            "{} is written: {} records of {} from {} tasks.\n\
+             Measured on the dense model: quality {quality:.3}, top-1 accuracy {:.1} %.\n",
+            self.out.display(),
+            records.count(),
+            records.compression(),
+            records.tasks().len(),
+            100.0 * accuracy,
+        ))
+    }
+}
+
+/// A bar on a terminal. Elsewhere a line at every tenth, since profiles run for hours into logs.
+struct Progress {
+    bar: ProgressBar,
+    total: u64,
+}
+
+impl Progress {
+    fn new(what: String, done: u64, total: u64) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}  {eta} left");
+        let bar = ProgressBar::new(total).with_style(style.expect("a valid template"));
+        let bar = bar.with_message(what).with_position(done);
+        bar.reset_eta();
+        Self { bar, total }
+    }
+
+    fn reach(&self, done: u64) {
+        let tenth = |done: u64| done * 10 / self.total;
+        if !std::io::stderr().is_terminal() && tenth(done) > tenth(self.bar.position()) {
+            tell(&self.bar.message(), format!("{done}/{}", self.total));
+        }
+        self.bar.set_position(done);
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

@@ -1,0 +1,234 @@
+//! Puts measurements in place of a scenario's models: cost tables for its times, and a real
+//! classifier on real images for its quality.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use iapetus_backends::{
+    Checkpoint, Dataset, EngineOptions, LabelledImage, MeasuredCosts, Model, ModelIdentity,
+    RealBackend, task_descriptor,
+};
+use iapetus_core::random::stream;
+use iapetus_core::{
+    Capture, Content, Descriptor, Feed, FeedError, LayerTimes, PowerMode, Segment, Span,
+};
+use iapetus_scenarios::{Batch, Stage};
+use serde::Serialize;
+
+use crate::{Error, Scenario};
+
+/// Where a run's figures come from. Each is `modelled`, `measured` or `partly measured`.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Sources {
+    pub(crate) quality_source: &'static str,
+    /// Of the time that computing takes.
+    pub(crate) cost_source: &'static str,
+    /// Of the power that it draws.
+    pub(crate) power_source: &'static str,
+}
+
+fn source(measured: &[bool]) -> &'static str {
+    match measured.iter().filter(|&&measured| measured).count() {
+        0 => "modelled",
+        count if count == measured.len() => "measured",
+        _ => "partly measured",
+    }
+}
+
+/// A scenario, built with whatever its `[measured]` table names.
+pub(crate) struct Measured {
+    pub(crate) stage: Stage,
+    /// The backend, if quality comes from real inference.
+    pub(crate) real: Option<RealBackend>,
+    pub(crate) sources: Sources,
+}
+
+/// A cost table, with the setting that named it.
+struct Table {
+    key: &'static str,
+    costs: MeasuredCosts,
+}
+
+impl Measured {
+    pub(crate) fn build(scenario: &Scenario) -> Result<Self, Error> {
+        let (mut stage, settings) = (scenario.build()?, &scenario.measured);
+        let read = |key, path: Option<&Path>| {
+            path.map(|path| Ok(Table { key, costs: MeasuredCosts::read(path)? }))
+        };
+        let tables = [
+            read("measured.costs_file", settings.costs_file.as_deref()),
+            read("measured.eclipse_costs_file", settings.eclipse_costs_file.as_deref()),
+            read("measured.ground_costs_file", settings.ground_costs_file.as_deref()),
+        ];
+        let [sunlit, eclipse, ground]: [Result<Option<Table>, Error>; 3] =
+            tables.map(Option::transpose);
+        let tables = [sunlit?, eclipse?, ground?];
+
+        let mut batch = scenario.batch();
+        let mut identity = tables[0].as_ref().map(|table| table.costs.model.clone());
+        let mut model = None;
+        if let Some((folder, data)) = settings.model_dir.as_ref().zip(settings.data_dir.as_ref()) {
+            let loaded = load(scenario, folder, &mut stage.notices)?;
+            identity = Some(ModelIdentity::of(loaded.checkpoint())?);
+            let scenes = Scenes::read(data, loaded.checkpoint(), &mut batch, &mut stage.notices)?;
+            stage.feed = Box::new(RealFeed {
+                world: stage.feed,
+                scenes,
+                seed: scenario.seed,
+                images: batch.images,
+            });
+            model = Some(loaded);
+        }
+        if let Some(identity) = &identity {
+            batch.shape = identity.shape;
+            // Other weights of the same shape take the same time, so only the shape has to agree.
+            if let Some(table) =
+                tables.iter().flatten().find(|table| table.costs.model.shape != identity.shape)
+            {
+                let problem = format!(
+                    "is for {:?}, but the model is {:?}",
+                    table.costs.model.shape, identity.shape
+                );
+                return Err(scenario.invalid(table.key, problem).into());
+            }
+        }
+
+        let mut costs = scenario.cost_model(&batch);
+        if let Some(sunlit) = &tables[0] {
+            let sunlit = sunlit.times(scenario, &batch)?;
+            let compute = &scenario.compute;
+            let mut other = |table: &Option<Table>, place: &str, dense_s: f64| match table {
+                Some(table) => table.times(scenario, &batch),
+                None => {
+                    let ratio = dense_s / compute.sunlit_s;
+                    stage.notices.push(format!(
+                        "there is no measured.{place}_costs_file, so those times are {ratio:.2} × the measured \
+                         ones, as compute.{place}_s is to compute.sunlit_s"
+                    ));
+                    Ok(scaled(&sunlit, ratio))
+                }
+            };
+            costs.profile.eclipse = other(&tables[1], "eclipse", compute.eclipse_s)?;
+            costs.profile.ground = other(&tables[2], "ground", compute.ground_s)?;
+            costs.profile.sunlit = sunlit;
+        }
+        let real = model.map(|model| {
+            RealBackend::new(model, costs.compression).timed_by(costs.profile.clone())
+        });
+        stage.model = scenario.system_model_with(costs);
+
+        let watts =
+            [&tables[0], &tables[1]].map(|table| table.as_ref()?.costs.compute_w(batch.images));
+        let power = &mut stage.model.power;
+        power.compute_sunlit_w = watts[0].unwrap_or(power.compute_w(PowerMode::Sunlit));
+        power.compute_eclipse_w = watts[1].unwrap_or(power.compute_w(PowerMode::Eclipse));
+        let sources = Sources {
+            quality_source: source(&[real.is_some()]),
+            cost_source: source(&tables.each_ref().map(Option::is_some)),
+            power_source: source(&watts.map(|watts| watts.is_some())),
+        };
+        Ok(Self { stage, real, sources })
+    }
+}
+
+impl Table {
+    fn times(&self, scenario: &Scenario, batch: &Batch) -> Result<LayerTimes, Error> {
+        let Batch { images, raw_pixels, .. } = *batch;
+        let times = self.costs.layer_times(
+            images,
+            u64::from(images) * raw_pixels,
+            scenario.model.compression,
+        );
+        times.ok_or_else(|| {
+            let measured: Vec<u32> = self.costs.batches.iter().map(|batch| batch.images).collect();
+            let problem = format!(
+                "has batches of {measured:?}, and a task has {images} images; set workload.images, or add \
+                 to the table with `iapetus profile cost --batch {images}`"
+            );
+            scenario.invalid(self.key, problem).into()
+        })
+    }
+}
+
+fn scaled(times: &LayerTimes, ratio: f64) -> LayerTimes {
+    let one = |span: &Span| Span::from_secs(span.secs() * ratio);
+    let [fixed, attention, compress, mlp] =
+        [&times.fixed, &times.attention, &times.compress, &times.mlp]
+            .map(|all| all.iter().map(one).collect());
+    LayerTimes { fixed, attention, compress, mlp, resize: one(&times.resize) }
+}
+
+fn load(scenario: &Scenario, folder: &Path, notices: &mut Vec<String>) -> Result<Model, Error> {
+    let settings = &scenario.measured;
+    let kind = settings
+        .backend
+        .as_deref()
+        .unwrap_or("torch")
+        .parse()
+        .map_err(|error| scenario.invalid("measured.backend", error))?;
+    let mut options = EngineOptions::new(kind);
+    (options.device, options.half, options.threads) =
+        (settings.device.clone(), settings.f16, settings.threads);
+    let checkpoint = Checkpoint::open(folder, settings.image_size)?;
+    notices.extend(checkpoint.notice().map(String::from));
+    Ok(Model::load(checkpoint, &options)?)
+}
+
+/// The images that tasks are drawn from.
+struct Scenes {
+    dataset: Dataset,
+    descriptors: HashMap<LabelledImage, Descriptor>,
+}
+
+impl Scenes {
+    /// Reads every image now, so that a bad one stops the run before it starts, and sets the
+    /// batch's sizes from them.
+    fn read(
+        folder: &Path,
+        checkpoint: &Checkpoint,
+        batch: &mut Batch,
+        notices: &mut Vec<String>,
+    ) -> Result<Self, Error> {
+        let dataset = Dataset::open(folder, checkpoint.labels())?;
+        notices.extend(dataset.notice());
+        let (mut descriptors, mut raw_pixels) = (HashMap::new(), 0);
+        for image in dataset.images() {
+            let picture = checkpoint.preprocessing().load(&image.0)?;
+            descriptors.insert(image.clone(), picture.descriptor());
+            raw_pixels += picture.raw_pixels();
+            batch.resized_pixels = picture.rgb().len() as u64 / 3;
+        }
+        batch.raw_pixels = raw_pixels / descriptors.len() as u64;
+        Ok(Self { dataset, descriptors })
+    }
+}
+
+/// A scenario's world and arrivals, with real images in each task.
+struct RealFeed {
+    world: Box<dyn Feed>,
+    scenes: Scenes,
+    seed: u64,
+    images: u32,
+}
+
+impl Feed for RealFeed {
+    fn segment(&mut self, index: u64) -> Result<Segment, FeedError> {
+        self.world.segment(index)
+    }
+
+    fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
+        Ok(self.world.capture(index)?.map(|Capture { mut task, .. }| {
+            let images = self
+                .scenes
+                .dataset
+                .draw(self.images as usize, &mut stream(self.seed, "images", index));
+            task.descriptor =
+                task_descriptor(images.iter().map(|image| self.scenes.descriptors[image]));
+            Capture { task, content: Content::Images(images) }
+        }))
+    }
+
+    fn look_ahead(&self) -> Span {
+        self.world.look_ahead()
+    }
+}
