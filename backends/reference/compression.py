@@ -6,7 +6,9 @@ import torch
 from torch import Tensor
 
 
-def merge(tokens: Tensor, sizes: Tensor, keys: Tensor, remove: int) -> tuple[Tensor, Tensor]:
+def merge(
+    tokens: Tensor, sizes: Tensor, keys: Tensor, remove: int
+) -> tuple[Tensor, Tensor]:
     """ToMe on one image. `keys` is heads by tokens by the width of a head."""
     signatures = torch.nn.functional.normalize(keys.mean(0), dim=1)
     evens, odds = range(0, len(tokens), 2), range(1, len(tokens), 2)
@@ -20,14 +22,18 @@ def merge(tokens: Tensor, sizes: Tensor, keys: Tensor, remove: int) -> tuple[Ten
     partner = {even: best_partner(even) for even in evens[1:]}
     merged = sorted(partner, key=lambda even: -similarity(even, partner[even]))[:remove]
     groups = [[even] for even in evens if even not in merged]
-    groups += [[odd] + [even for even in merged if partner[even] == odd] for odd in odds]
+    groups += [
+        [odd] + [even for even in merged if partner[even] == odd] for odd in odds
+    ]
     means = [sizes[group] @ tokens[group] / sizes[group].sum() for group in groups]
     return torch.stack(means), torch.stack([sizes[group].sum() for group in groups])
 
 
 def prune(tokens: Tensor, sizes: Tensor, remove: int) -> tuple[Tensor, Tensor]:
     """TopK on one image."""
-    largest = sorted(range(1, len(tokens)), key=lambda patch: -float(tokens[patch].norm()))
+    largest = sorted(
+        range(1, len(tokens)), key=lambda patch: -float(tokens[patch].norm())
+    )
     kept = [0, *sorted(largest[: len(largest) - remove])]
     return tokens[kept], sizes[kept]
 

@@ -13,7 +13,9 @@ import transformers as hf
 def main(folder: str, images: int, side: int, threads: int) -> None:
     torch.set_num_threads(threads)
     hf.logging.disable_progress_bar()
-    model = hf.AutoModelForImageClassification.from_pretrained(folder, dtype=torch.float32).eval()
+    model = hf.AutoModelForImageClassification.from_pretrained(
+        folder, dtype=torch.float32
+    ).eval()
     batch = torch.randn(images, 3, side, side)
     with torch.inference_mode():
         for _ in sys.stdin:

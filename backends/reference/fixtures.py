@@ -17,7 +17,11 @@ from PIL import Image
 from safetensors.torch import save_file
 from timm.models._hub import save_for_hf
 
-SIZE: dict[str, Any] = {"hidden_size": 32, "num_hidden_layers": 4, "num_attention_heads": 2}
+SIZE: dict[str, Any] = {
+    "hidden_size": 32,
+    "num_hidden_layers": 4,
+    "num_attention_heads": 2,
+}
 LABELS = {0: "field", 1: "harbour", 2: "forêt"}
 IMAGES = ["square.png", "wide.png", "tall.tiff"]
 REMOVALS = [[5, 5, 5, 5], [0, 99, 0, 1], [99, 99, 99, 99]]
@@ -34,7 +38,9 @@ def scene(height: int, width: int, label: int) -> Image.Image:
 
 def write_images(out: Path) -> None:
     out.mkdir()
-    for label, (name, size) in enumerate(zip(IMAGES, [(48, 48), (37, 90), (203, 61)], strict=True)):
+    for label, (name, size) in enumerate(
+        zip(IMAGES, [(48, 48), (37, 90), (203, 61)], strict=True)
+    ):
         scene(*size, label).save(out / name)
     colour = Image.open(out / "square.png")
     grey = colour.convert("L")
@@ -65,7 +71,13 @@ def pixels_of(processor: Any, path: Path) -> torch.Tensor:
 
 
 def transformers_models(out: Path) -> dict[str, Any]:
-    vit = {**SIZE, "image_size": 48, "patch_size": 8, "intermediate_size": 37, "id2label": LABELS}
+    vit = {
+        **SIZE,
+        "image_size": 48,
+        "patch_size": 8,
+        "intermediate_size": 37,
+        "id2label": LABELS,
+    }
     dino = {**SIZE, "image_size": 70, "patch_size": 7, "id2label": LABELS}
     squash = hf.ViTImageProcessorPil(size={"height": 48, "width": 48})
     oblong = hf.ViTImageProcessorPil(size={"height": 32, "width": 56}, resample=1)
@@ -79,50 +91,79 @@ def transformers_models(out: Path) -> dict[str, Any]:
     def dinov2(**changes: Any) -> Any:
         return hf.Dinov2ForImageClassification(hf.Dinov2Config(**dino | changes))
 
-    registers = hf.Dinov2WithRegistersForImageClassification(hf.Dinov2WithRegistersConfig(**dino))
+    registers = hf.Dinov2WithRegistersForImageClassification(
+        hf.Dinov2WithRegistersConfig(**dino)
+    )
     cases = {
         "vit": (scramble(plain()), squash),
         "vit-sharded-bf16": (scramble(plain(qkv_bias=False), torch.bfloat16), squash),
         "vit-oblong-memory": (scramble(plain(image_size=[32, 56])), oblong),
         "vit-headless": (scramble(hf.ViTModel(hf.ViTConfig(**vit))), squash),
         "dinov2": (scramble(dinov2()), crop),
-        "dinov2-swiglu-f16": (scramble(dinov2(use_swiglu_ffn=True), torch.float16), crop),
+        "dinov2-swiglu-f16": (
+            scramble(dinov2(use_swiglu_ffn=True), torch.float16),
+            crop,
+        ),
         "dinov2-swiglu-memory": (scramble(dinov2(use_swiglu_ffn=True)), crop),
         "dinov2-registers": (scramble(registers), crop),
     }
     expected: dict[str, Any] = {"dense": {}, "compressed": []}
     for name, (model, processor) in cases.items():
-        model.save_pretrained(out / name, max_shard_size="20KB" if "sharded" in name else "1GB")
+        model.save_pretrained(
+            out / name, max_shard_size="20KB" if "sharded" in name else "1GB"
+        )
         processor.save_pretrained(out / name)
         if "memory" in name:
             save_file(model.state_dict(), out / name / "model.safetensors")
-        batch = torch.cat([pixels_of(processor, out / "images" / image) for image in IMAGES])
+        batch = torch.cat(
+            [pixels_of(processor, out / "images" / image) for image in IMAGES]
+        )
         output = model.float()(batch)[0]
-        expected["dense"][name] = (output[:, 0] if "headless" in name else output).tolist()
+        expected["dense"][name] = (
+            output[:, 0] if "headless" in name else output
+        ).tolist()
 
     model = cases["dinov2"][0]
     inputs = [pixels_of(crop, out / "images" / image) for image in IMAGES]
     for method in ["tome", "topk"]:
         for removals in REMOVALS:
-            logits = [compression.classify(model, one, method, removals).tolist() for one in inputs]
-            expected["compressed"].append({"method": method, "remove": removals, "logits": logits})
+            logits = [
+                compression.classify(model, one, method, removals).tolist()
+                for one in inputs
+            ]
+            expected["compressed"].append(
+                {"method": method, "remove": removals, "logits": logits}
+            )
     return expected
 
 
 def timm_models(out: Path) -> dict[str, Any]:
-    size: dict[str, Any] = {"embed_dim": 32, "depth": 3, "num_heads": 4, "num_classes": 5}
+    size: dict[str, Any] = {
+        "embed_dim": 32,
+        "depth": 3,
+        "num_heads": 4,
+        "num_classes": 5,
+    }
     cases: dict[str, tuple[str, dict[str, Any]]] = {
         "timm-vit": ("vit_tiny_patch16_224", {"img_size": 64}),
-        "timm-vit-mean": ("vit_base_patch16_224", {"img_size": 48, "global_pool": "avg"}),
+        "timm-vit-mean": (
+            "vit_base_patch16_224",
+            {"img_size": 48, "global_pool": "avg"},
+        ),
         "timm-dinov2": ("vit_small_patch14_dinov2", {"img_size": 98}),
         "timm-dinov2-registers": ("vit_small_patch14_reg4_dinov2", {"img_size": 56}),
-        "timm-dinov2-giant": ("vit_giant_patch14_dinov2", {"img_size": 42, "mlp_ratio": 4}),
+        "timm-dinov2-giant": (
+            "vit_giant_patch14_dinov2",
+            {"img_size": 42, "mlp_ratio": 4},
+        ),
     }
     expected = {}
     for name, (architecture, changes) in cases.items():
         arguments = size | changes
         model = scramble(timm.create_model(architecture, **arguments))
-        save_for_hf(model, str(out / name), model_args=arguments, safe_serialization=True)
+        save_for_hf(
+            model, str(out / name), model_args=arguments, safe_serialization=True
+        )
         expected[name] = timm_logits(model, out, changes["img_size"])
         if name == "timm-dinov2":
             model.set_input_size(img_size=(56, 56))
@@ -131,9 +172,13 @@ def timm_models(out: Path) -> dict[str, Any]:
 
 
 def timm_logits(model: Any, out: Path, side: int) -> Any:
-    settings = timm.data.resolve_model_data_config(model) | {"input_size": (3, side, side)}
+    settings = timm.data.resolve_model_data_config(model) | {
+        "input_size": (3, side, side)
+    }
     transform = timm.data.create_transform(**settings)
-    batch = torch.stack([transform(Image.open(out / "images" / image)) for image in IMAGES])
+    batch = torch.stack(
+        [transform(Image.open(out / "images" / image)) for image in IMAGES]
+    )
     return model(batch).tolist()
 
 
@@ -147,7 +192,9 @@ def train_classifier(out: Path) -> None:
     optimiser = torch.optim.Adam(model.parameters(), 2e-3)
     for _ in range(80):
         labels = RANDOM.integers(0, len(LABELS), 32).tolist()
-        batch = processor([scene(32, 32, label) for label in labels], return_tensors="pt")
+        batch = processor(
+            [scene(32, 32, label) for label in labels], return_tensors="pt"
+        )
         optimiser.zero_grad()
         model(batch.pixel_values, labels=torch.tensor(labels)).loss.backward()
         optimiser.step()

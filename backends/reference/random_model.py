@@ -30,7 +30,9 @@ def main(name: str, out: str) -> None:
     torch.manual_seed(1)
     model: Any
     if name.startswith("vit"):
-        model = hf.ViTForImageClassification(hf.ViTConfig(**size, intermediate_size=4 * width))
+        model = hf.ViTForImageClassification(
+            hf.ViTConfig(**size, intermediate_size=4 * width)
+        )
     else:
         model = hf.Dinov2ForImageClassification(hf.Dinov2Config(**size, image_size=518))
     model.half().save_pretrained(out)
