@@ -21,6 +21,9 @@ const TOKEN_STEPS: u32 = 12;
 /// The side of the raw image whose resizing is timed: one of the AID data set's.
 const RAW_SIDE: usize = 600;
 
+/// Runs one part of a block.
+type Part<'a> = &'a dyn Fn(&Block) -> Result<()>;
+
 /// How thoroughly to measure.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -235,7 +238,7 @@ impl<'a> Timer<'a> {
         for (images, stream) in &self.noise(images, count, 0, random)?.chunks {
             let layout = model.layout(*images, count);
             let attended = model.blocks[0].attend(engine, stream, layout)?;
-            let parts: [&dyn Fn(&Block) -> Result<()>; 4] = [
+            let parts: [Part<'_>; 4] = [
                 &|block| block.attend(engine, stream, layout).map(drop),
                 &|_| attended.compress(engine, Compression::ToMe, remove).map(drop),
                 &|_| attended.compress(engine, Compression::TopK, remove).map(drop),
