@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Backend, BackendError, Compression, Computed, Content, CostModel, Inference, Job, Payload,
+    Backend, BackendError, Coding, Compression, Computed, Content, CostModel, Inference, Job,
+    Payload, PowerMode, Span,
 };
 
 /// Charges each layer its time from the cost model, and ends with the [`modelled_quality`].
@@ -47,7 +48,24 @@ impl Backend for CostTable {
                 )
             })
             .transpose()?;
+        let kept: f64 = payload.codecs.iter().map(|codec| 1.0 - codec.loss()).product();
+        let inference =
+            inference.map(|whole| Inference::new(whole.quality * kept, whole.dense_quality));
         Ok(Computed::new(elapsed, inference))
+    }
+
+    fn code(
+        &mut self,
+        coding: Coding,
+        mode: PowerMode,
+        payload: &mut Payload,
+    ) -> Result<Span, BackendError> {
+        if let Coding::Encode(codec) = coding {
+            payload.codecs.push(codec);
+        }
+        // A table cannot carry a real activation on, so a later real backend works it out again.
+        (payload.activation, payload.coded_bytes) = (Vec::new(), None);
+        Ok(self.costs.codec_time(mode))
     }
 }
 
@@ -82,7 +100,7 @@ pub fn modelled_quality(
 
 #[cfg(test)]
 mod tests {
-    use iapetus_core::{LayerTimes, ModelShape, PowerMode, Profile, Span};
+    use iapetus_core::{LayerTimes, ModelShape, Profile};
 
     use super::*;
 

@@ -5,12 +5,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use iapetus_core::{
-    Backend, BackendError, Compression, Computed, Content, Inference, Job, Payload, Profile, Span,
+    Backend, BackendError, Coding, Compression, Computed, Content, Inference, Job, Payload,
+    PowerMode, Profile, Span,
 };
 
 use crate::error::{InferenceError, Result};
 use crate::imagery::{LabelledImage, Picture};
-use crate::model::Model;
+use crate::model::{Model, codec};
 
 /// How well a model did on one image.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -141,6 +142,28 @@ impl Shared {
 impl Backend for RealBackend {
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
         self.run(job, payload).map_err(|error| BackendError(error.to_string()))
+    }
+
+    /// The codec's bytes and time are always the measured ones, since no cost table has them.
+    fn code(
+        &mut self,
+        coding: Coding,
+        _: PowerMode,
+        payload: &mut Payload,
+    ) -> Result<Span, BackendError> {
+        let start = Instant::now();
+        let (coded, encoding) = match coding {
+            Coding::Encode(codec) => {
+                payload.codecs.push(codec);
+                (codec::compress(&payload.activation, codec), true)
+            }
+            // A cost table that stood in for the sender has left nothing to decode.
+            Coding::Decode if payload.coded_bytes.is_none() => return Ok(Span::ZERO),
+            Coding::Decode => (codec::expand(&payload.activation), false),
+        };
+        payload.activation = coded.map_err(|error| BackendError(error.to_string()))?;
+        payload.coded_bytes = encoding.then_some(payload.activation.len() as u64);
+        Ok(Span::from_secs(start.elapsed().as_secs_f64()))
     }
 }
 

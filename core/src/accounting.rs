@@ -1,22 +1,21 @@
 //! The one place where a plan is validated and priced, whichever policy made it.
 
 use serde::{Deserialize, Serialize};
-use thiserror::Error;
 
 use crate::ledger::Load;
+use crate::refusal::{MAX_STEPS, Refusal};
 use crate::{
-    Compression, Cursor, Domain, Interval, NodeId, Plan, Resource, Run, Score, Span, Step, SwarmId,
-    Task, Time, View,
+    Coding, Compression, Cursor, Domain, Interval, NodeId, Plan, Resource, Run, Score, Span, Step,
+    SwarmId, Task, Time, View,
 };
-
-/// Far more than a cut after every layer needs. It keeps a runaway plan from stalling the run.
-const MAX_STEPS: usize = 4096;
 
 /// What a [`Scheduled`] step does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Action {
     /// Shrink the images before they leave the source.
     Resize,
+    /// Encode or decode the activation.
+    Code(Coding),
     /// Run layers.
     Compute {
         /// The first of them, from 0.
@@ -86,57 +85,6 @@ pub struct Quote {
     pub score: Score,
 }
 
-/// Why a plan cannot be admitted. Steps and layers count from 1, and nodes go by name.
-#[derive(Clone, Debug, PartialEq, Error, Serialize, Deserialize)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "each message documents its variant and fields")]
-pub enum Refusal {
-    #[error("step {step} names node {node}, but the nodes are numbered below {nodes}")]
-    UnknownNode { step: usize, node: NodeId, nodes: usize },
-    #[error("step {step} computes on {node}, but the data is on {holder}")]
-    DataElsewhere { step: usize, node: String, holder: String },
-    #[error("step {step} computes no layer")]
-    NoLayers { step: usize },
-    #[error("step {step} goes on after the last of {layers} layers")]
-    PastLastLayer { step: usize, layers: usize },
-    #[error("the plan runs {done} of {layers} layers")]
-    Incomplete { done: usize, layers: usize },
-    #[error(
-        "layer {layer} goes from {before} to {after} tokens, but must leave {fewest} to {before}"
-    )]
-    BadTokens { layer: usize, before: u16, after: u16, fewest: u16 },
-    #[error("step {step} sends from station {station}, but data never leaves the ground")]
-    LeavesGround { step: usize, station: String },
-    #[error("the plan has {steps} steps, and the limit is {MAX_STEPS}")]
-    TooManySteps { steps: usize },
-    #[error("the expected quality loss is {loss}, which is not between 0 and 1")]
-    BadLoss { loss: f64 },
-    #[error("step {step}: no contact from {from} to {to} is open before the deadline")]
-    NoContact { step: usize, from: String, to: String },
-    #[error("step {step} cannot end by the deadline")]
-    Deadline { step: usize },
-    #[error("the battery of {node} would fall below its reserve")]
-    Reserve { node: String },
-    #[error("another task has booked the same time on {node}")]
-    Conflict { node: String },
-}
-
-impl Refusal {
-    /// The [`code`](Self::code) of a plan that would be wrong in any state of the world.
-    pub const INVALID_PLAN: &str = "invalid_plan";
-
-    /// The word under which results count this refusal.
-    pub fn code(&self) -> &'static str {
-        match self {
-            Self::NoContact { .. } => "no_contact",
-            Self::Deadline { .. } => "deadline",
-            Self::Reserve { .. } => "battery_reserve",
-            Self::Conflict { .. } => "conflict",
-            _ => Self::INVALID_PLAN,
-        }
-    }
-}
-
 impl View {
     /// Validates `plan` for the data at `from`, and gives each step the earliest time it can have.
     pub fn price(&self, task: &Task, from: Cursor, plan: &Plan) -> Result<Trajectory, Refusal> {
@@ -146,7 +94,13 @@ impl View {
         for (number, step) in (1..).zip(&plan.steps) {
             match step {
                 Step::Compute { tokens, .. } => {
-                    steps.push(self.lay_out_compute(&mut cursor, tokens))
+                    if cursor.codec.is_some() {
+                        steps.push(self.lay_out_coding(&mut cursor, Coding::Decode));
+                    }
+                    steps.push(self.lay_out_compute(&mut cursor, tokens));
+                }
+                Step::Encode { codec } => {
+                    steps.push(self.lay_out_coding(&mut cursor, Coding::Encode(*codec)))
                 }
                 Step::Transfer { to } => {
                     if let Some(run) = self.resize(&cursor) {
@@ -225,6 +179,7 @@ impl View {
                     return Err(Refusal::PastLastLayer { step, layers });
                 }
                 Step::Compute { ref tokens, .. } => {
+                    cursor.codec = None;
                     for &after in tokens {
                         let before = std::mem::replace(&mut cursor.tokens, after);
                         let fewest = before - Compression::max_removal(before);
@@ -243,6 +198,10 @@ impl View {
                     return Err(Refusal::LeavesGround { step, station: name(cursor.holder) });
                 }
                 Step::Transfer { to } => cursor.holder = to,
+                Step::Encode { .. } if cursor.layers_done == 0 || cursor.codec.is_some() => {
+                    return Err(Refusal::NothingToEncode { step });
+                }
+                Step::Encode { codec } => cursor.codec = Some(codec),
                 Step::Wait { .. } => {}
             }
         }
@@ -263,6 +222,12 @@ impl View {
         on_processor(cursor, run, Action::Compute { first_layer, tokens: tokens.to_vec(), work })
     }
 
+    fn lay_out_coding(&self, cursor: &mut Cursor, coding: Coding) -> Scheduled {
+        cursor.codec = if let Coding::Encode(codec) = coding { Some(codec) } else { None };
+        let run = self.run(cursor.holder, cursor.ready, |mode| self.costs().codec_time(mode));
+        on_processor(cursor, run, Action::Code(coding))
+    }
+
     fn lay_out_transfer(
         &self,
         task: &Task,
@@ -270,8 +235,7 @@ impl View {
         cursor: &mut Cursor,
         to: NodeId,
     ) -> Result<Scheduled, Refusal> {
-        let (node, bytes) =
-            (cursor.holder, self.costs().payload_bytes(cursor.layers_done, cursor.tokens));
+        let (node, bytes) = (cursor.holder, cursor.bytes(self.costs()));
         let Some(hop) = self.hop(node, to, bytes, Interval::new(cursor.ready, task.deadline))
         else {
             let lifetime = Interval::new(task.release, task.deadline);

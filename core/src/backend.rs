@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
-use crate::{Content, PowerMode, Span};
+use crate::{Codec, Coding, Content, PowerMode, Span};
 
 /// A task's data as it travels from node to node.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -13,6 +13,10 @@ pub struct Payload {
     pub content: Content,
     /// The token count after each layer that has run.
     pub tokens: Vec<u16>,
+    /// Every codec that the activation has been through.
+    pub codecs: Vec<Codec>,
+    /// The size of the activation while a real codec has it compressed. Transfers are charged this.
+    pub coded_bytes: Option<u64>,
     /// The activation in the backend's encoding; empty before the first layer, and where none is computed.
     #[serde(with = "serde_bytes")]
     pub activation: Vec<u8>,
@@ -21,7 +25,13 @@ pub struct Payload {
 impl Payload {
     /// The data of a task on which no layer has run.
     pub fn new(content: Content) -> Self {
-        Self { content, tokens: Vec::new(), activation: Vec::new() }
+        Self {
+            content,
+            tokens: Vec::new(),
+            codecs: Vec::new(),
+            coded_bytes: None,
+            activation: Vec::new(),
+        }
     }
 }
 
@@ -96,4 +106,15 @@ pub struct BackendError(pub String);
 pub trait Backend {
     /// Runs the layers that follow those in `payload.tokens`, and appends `job.tokens` to it.
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError>;
+
+    /// Makes one pass of the activation codec, and says how long the processor is busy. Encoding
+    /// appends to `payload.codecs`. Only plans that encode need this.
+    fn code(
+        &mut self,
+        _coding: Coding,
+        _mode: PowerMode,
+        _payload: &mut Payload,
+    ) -> Result<Span, BackendError> {
+        Err(BackendError("this backend has no activation codec".into()))
+    }
 }

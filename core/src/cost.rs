@@ -127,6 +127,13 @@ impl CostModel {
         u64::from(self.images) * u64::from(tokens) * u64::from(self.shape.width) * 2
     }
 
+    /// The time of one pass of the activation codec in `mode`, which is assumed to be a dense layer's.
+    #[inline]
+    pub fn codec_time(&self, mode: PowerMode) -> Span {
+        let (middle, tokens) = (usize::from(self.shape.layers / 2), self.shape.tokens);
+        self.profile.times(mode).layer(middle, tokens, tokens)
+    }
+
     /// The time of a whole task in `mode` with every token kept.
     pub fn dense_time(&self, mode: PowerMode) -> Span {
         let (times, tokens) = (self.profile.times(mode), self.shape.tokens);

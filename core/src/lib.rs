@@ -9,6 +9,7 @@
 
 mod accounting;
 mod backend;
+mod codec;
 mod contact;
 mod cost;
 mod feed;
@@ -19,6 +20,7 @@ mod plan;
 mod policy;
 mod power;
 pub mod random;
+mod refusal;
 mod routing;
 mod task;
 mod time;
@@ -27,17 +29,19 @@ mod view;
 mod vit;
 mod world;
 
-pub use accounting::{Action, Quote, Refusal, Scheduled, Trajectory};
+pub use accounting::{Action, Quote, Scheduled, Trajectory};
 pub use backend::{Backend, BackendError, Computed, Inference, Job, Payload};
+pub use codec::{Codec, Coding};
 pub use contact::{Contact, Link, Sunlight};
 pub use cost::{CostModel, Ingress, LayerTimes, Profile, SystemModel};
 pub use feed::{Feed, FeedError, Segment};
 pub use ids::{Claim, Domain, NodeId, SwarmId, TaskId};
 pub use ledger::{Booking, Calendar, Ledger, NodeLedger, Resource};
-pub use objective::{Lyapunov, Objective, Pressure, Score};
+pub use objective::{Lyapunov, Objective, Pressure, Score, WeightProfile};
 pub use plan::{Cursor, Plan, Step};
 pub use policy::{Candidate, Mode, Offer, Policy, Reason};
 pub use power::{Power, PowerMode};
+pub use refusal::Refusal;
 pub use routing::{Alternatives, Reach, Route, Router};
 pub use task::{Capture, Content, DESCRIPTOR_LEN, Descriptor, Task};
 pub use time::{Interval, Span, Time};

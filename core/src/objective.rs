@@ -21,7 +21,38 @@ pub struct Objective {
 
 impl Default for Objective {
     fn default() -> Self {
-        Self { latency: 0.3, energy: 0.3, quality: 0.4, energy_ref_j: 40.0 }
+        let [latency, energy, quality] = WeightProfile::Balanced.weights();
+        Self { latency, energy, quality, energy_ref_j: 40.0 }
+    }
+}
+
+/// The four sets of weights in the paper's appendix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum WeightProfile {
+    /// 0.3, 0.3 and 0.4.
+    Balanced,
+    /// 0.6 on latency, and 0.2 on the others.
+    Latency,
+    /// 0.6 on energy.
+    Energy,
+    /// 0.6 on quality.
+    Accuracy,
+}
+
+impl WeightProfile {
+    /// All four.
+    pub const ALL: [Self; 4] = [Self::Balanced, Self::Latency, Self::Energy, Self::Accuracy];
+
+    /// ω_D, ω_E and ω_A.
+    pub fn weights(self) -> [f64; 3] {
+        match self {
+            Self::Balanced => [0.3, 0.3, 0.4],
+            Self::Latency => [0.6, 0.2, 0.2],
+            Self::Energy => [0.2, 0.6, 0.2],
+            Self::Accuracy => [0.2, 0.2, 0.6],
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{NodeId, Route, Time};
+use crate::{Codec, CostModel, NodeId, Route, Time};
 
 /// One instruction of a [`Plan`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -16,6 +16,12 @@ pub enum Step {
         node: NodeId,
         /// The token count after each layer.
         tokens: Vec<u16>,
+    },
+    /// Compress the activation for the transfers that follow. It is decoded before the next layer.
+    #[non_exhaustive]
+    Encode {
+        /// How hard.
+        codec: Codec,
     },
     /// Send the data one hop.
     #[non_exhaustive]
@@ -65,6 +71,13 @@ impl Plan {
         self
     }
 
+    /// Compresses the activation, on the processor of the node that holds it.
+    #[must_use]
+    pub fn encode(mut self, codec: Codec) -> Self {
+        self.steps.push(Step::Encode { codec });
+        self
+    }
+
     /// Sends the data one hop.
     #[must_use]
     pub fn send(mut self, to: NodeId) -> Self {
@@ -107,4 +120,14 @@ pub struct Cursor {
     pub tokens: u16,
     /// Whether the holder must shrink the images before it may send them.
     pub needs_resize: bool,
+    /// How the activation is compressed, if it is.
+    pub codec: Option<Codec>,
+}
+
+impl Cursor {
+    /// The size of the data.
+    pub fn bytes(&self, costs: &CostModel) -> u64 {
+        let plain = costs.payload_bytes(self.layers_done, self.tokens);
+        self.codec.map_or(plain, |codec| codec.bytes(plain))
+    }
 }

@@ -95,7 +95,7 @@ impl<'a> Router<'a> {
         labels.push(origin);
         Self {
             view,
-            bytes: view.costs().payload_bytes(from.layers_done, from.tokens),
+            bytes: from.bytes(view.costs()),
             deadline,
             alternatives: Alternatives::None,
             ground: false,

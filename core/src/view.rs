@@ -146,6 +146,7 @@ impl View {
             layers_done: 0,
             tokens: self.costs().shape.tokens,
             needs_resize: self.costs().ingress == Ingress::Resized,
+            codec: None,
         }
     }
 

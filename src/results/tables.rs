@@ -80,7 +80,7 @@ impl Tables {
     pub(crate) fn step(&mut self, step: &StepRecord) -> io::Result<()> {
         let Some(table) = &mut self.steps else { return Ok(()) };
         let (kind, to, bytes, first_layer, tokens) = match &step.action {
-            Action::Resize => ("compute", "", 0, None, &[][..]),
+            Action::Resize | Action::Code(_) => ("compute", "", 0, None, &[][..]),
             Action::Compute { first_layer, tokens, .. } => {
                 ("compute", "", 0, Some(first_layer + 1), &tokens[..])
             }

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use iapetus::{Outcome, StepRecord, TaskRecord};
-use iapetus_core::{Action, Interval, NodeId, Power, Span, SystemModel, Time, View, World};
+use iapetus_core::{
+    Action, Codec, Coding, Interval, NodeId, Power, Span, SystemModel, Time, View, World,
+};
 
 use crate::toy::Records;
 
@@ -62,7 +64,7 @@ impl Audit<'_> {
         let (topology, costs) = (self.world.topology(), self.model.costs());
         let (mut holder, mut ready, mut done, mut held) =
             (record.source, record.release, 0, costs.shape.tokens);
-        let mut battery_j = 0.0;
+        let (mut battery_j, mut codec) = (0.0, None);
         assert!(record.outcome != Outcome::Rejected || steps.is_empty(), "a rejected task ran");
         for step in steps {
             assert!(
@@ -72,7 +74,12 @@ impl Audit<'_> {
             ready = step.interval.end;
             match &step.action {
                 Action::Resize => assert_eq!((done, holder), (0, record.source)),
+                &Action::Code(Coding::Encode(new)) => {
+                    assert!(done > 0 && codec.replace(new).is_none())
+                }
+                Action::Code(Coding::Decode) => assert!(codec.take().is_some()),
                 Action::Compute { first_layer, tokens, .. } => {
+                    assert_eq!(codec, None, "a layer needs a decoded activation");
                     assert_eq!(*first_layer, done, "layers run once and in order");
                     for &after in tokens {
                         assert!(after <= held && held - after <= (held - 1) / 2);
@@ -83,6 +90,8 @@ impl Audit<'_> {
                     assert!(!topology.is_station(holder), "ground is absorbing");
                     let activation =
                         u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
+                    let activation =
+                        codec.map_or(activation, |codec: Codec| codec.bytes(activation));
                     assert_eq!(bytes, if done == 0 { costs.input_bytes } else { activation });
                     let contact = (self.world.contacts_between(holder, to, step.interval))
                         .find(|contact| {

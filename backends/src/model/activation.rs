@@ -14,6 +14,7 @@ use crate::error::{InferenceError, Result};
 const MAGIC: &[u8; 4] = b"IAPA";
 const VERSION: u32 = 1;
 const FIELDS: usize = 7;
+pub(super) const HEADER_LEN: usize = MAGIC.len() + 4 * FIELDS;
 
 impl Model {
     /// Packs tokens as FP16, with their sizes, for another model of the same checkpoint.

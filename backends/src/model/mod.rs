@@ -2,6 +2,7 @@
 
 mod activation;
 mod block;
+pub(crate) mod codec;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

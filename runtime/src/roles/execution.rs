@@ -116,7 +116,10 @@ impl Execution {
             used.compute += ready - interval.start;
             used.compute_j += battery_j;
         }
-        let (node, action) = (step.node, step.action.clone());
+        let (node, mut action) = (step.node, step.action.clone());
+        if let Action::Transfer { bytes, .. } = &mut action {
+            *bytes = parcel.payload.coded_bytes.unwrap_or(*bytes);
+        }
         let record = StepRecord {
             task: claim.task,
             node,
@@ -149,14 +152,17 @@ fn perform(
 ) -> Result<Work, Reason> {
     let (mode, power) = (view.world().mode(step.node, view.now()).0, &view.model().power);
     let (mut power_w, mut delay, mut inference) = (power.compute_w(mode), Span::ZERO, None);
+    let failed = |error| Reason::new("backend").with_detail(error);
     let length = match &step.action {
         Action::Compute { tokens, .. } => {
             let computed = backend.compute(Job::new(tokens, mode), &mut parcel.payload);
-            let computed = computed.map_err(|error| Reason::new("backend").with_detail(error))?;
+            let computed = computed.map_err(failed)?;
             inference = computed.inference;
             computed.elapsed
         }
+        &Action::Code(coding) => backend.code(coding, mode, &mut parcel.payload).map_err(failed)?,
         &Action::Transfer { to, bytes } => {
+            let bytes = parcel.payload.coded_bytes.unwrap_or(bytes);
             let airtime;
             (airtime, delay) =
                 transmission(step.node, to, bytes, view).ok_or(Reason::new("missed_contact"))?;

@@ -6,6 +6,7 @@ use std::path::Path;
 use figment::Figment;
 use figment::error::Kind;
 use figment::providers::Serialized;
+use iapetus_core::WeightProfile;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
@@ -34,6 +35,7 @@ const OPTIONAL_KEYS: &[&str] = &[
     "measured.image_size",
     "measured.model_dir",
     "measured.threads",
+    "objective.profile",
     "predictor.file",
     "predictor.margin",
     "workload.images",
@@ -54,13 +56,34 @@ impl Layer {
     fn new(origin: String, mut table: Table, folder: &Path) -> Result<Self, ScenarioError> {
         table.iter_mut().for_each(|(_, value)| quote_datetimes(value));
         anchor_paths(&mut table, "", folder)?;
-        let layer = Self { origin: Some(origin), table };
+        let mut layer = Self { origin: Some(origin), table };
         // Before any other check, since a newer format is sure to have keys unknown here.
         if layer.table.get("format").and_then(Value::as_integer) > Some(FORMAT.into()) {
             let problem = format!("this release reads format {FORMAT}; upgrade Iapetus");
             return Err(layer.blame("format", problem));
         }
+        layer.expand_profile()?;
         Ok(layer)
+    }
+
+    /// `objective.profile` stands for the three weights, so it layers just as they would.
+    fn expand_profile(&mut self) -> Result<(), ScenarioError> {
+        const WEIGHTS: [&str; 3] = ["latency", "energy", "quality"];
+        let Some(name) = find(&self.table, "objective.profile") else { return Ok(()) };
+        let blame = |problem: &str| self.blame("objective.profile", problem.into());
+        let profile: WeightProfile = (name.clone().try_into())
+            .map_err(|_| blame("must be one of: balanced, latency, energy, accuracy"))?;
+        if WEIGHTS.iter().any(|weight| find(&self.table, &format!("objective.{weight}")).is_some())
+        {
+            return Err(blame("sets all three weights, so none may stand beside it"));
+        }
+        if let Some(Value::Table(objective)) = self.table.get_mut("objective") {
+            objective.remove("profile");
+            objective.extend(
+                WEIGHTS.map(String::from).into_iter().zip(profile.weights().map(Value::from)),
+            );
+        }
+        Ok(())
     }
 
     /// A part of a scenario whose origins are known already.

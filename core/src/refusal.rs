@@ -1,0 +1,62 @@
+//! What can be wrong with a plan.
+
+use serde::{Deserialize, Serialize};
+use thiserror::Error;
+
+use crate::NodeId;
+
+/// Far more than a cut after every layer needs. It keeps a runaway plan from stalling the run.
+pub(crate) const MAX_STEPS: usize = 4096;
+
+/// Why a plan cannot be admitted. Steps and layers count from 1, and nodes go by name.
+#[derive(Clone, Debug, PartialEq, Error, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant and fields")]
+pub enum Refusal {
+    #[error("step {step} names node {node}, but the nodes are numbered below {nodes}")]
+    UnknownNode { step: usize, node: NodeId, nodes: usize },
+    #[error("step {step} computes on {node}, but the data is on {holder}")]
+    DataElsewhere { step: usize, node: String, holder: String },
+    #[error("step {step} computes no layer")]
+    NoLayers { step: usize },
+    #[error("step {step} goes on after the last of {layers} layers")]
+    PastLastLayer { step: usize, layers: usize },
+    #[error("the plan runs {done} of {layers} layers")]
+    Incomplete { done: usize, layers: usize },
+    #[error(
+        "layer {layer} goes from {before} to {after} tokens, but must leave {fewest} to {before}"
+    )]
+    BadTokens { layer: usize, before: u16, after: u16, fewest: u16 },
+    #[error("step {step} sends from station {station}, but data never leaves the ground")]
+    LeavesGround { step: usize, station: String },
+    #[error("step {step} encodes, but only an activation that is not yet coded can be")]
+    NothingToEncode { step: usize },
+    #[error("the plan has {steps} steps, and the limit is {MAX_STEPS}")]
+    TooManySteps { steps: usize },
+    #[error("the expected quality loss is {loss}, which is not between 0 and 1")]
+    BadLoss { loss: f64 },
+    #[error("step {step}: no contact from {from} to {to} is open before the deadline")]
+    NoContact { step: usize, from: String, to: String },
+    #[error("step {step} cannot end by the deadline")]
+    Deadline { step: usize },
+    #[error("the battery of {node} would fall below its reserve")]
+    Reserve { node: String },
+    #[error("another task has booked the same time on {node}")]
+    Conflict { node: String },
+}
+
+impl Refusal {
+    /// The [`code`](Self::code) of a plan that would be wrong in any state of the world.
+    pub const INVALID_PLAN: &str = "invalid_plan";
+
+    /// The word under which results count this refusal.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::NoContact { .. } => "no_contact",
+            Self::Deadline { .. } => "deadline",
+            Self::Reserve { .. } => "battery_reserve",
+            Self::Conflict { .. } => "conflict",
+            _ => Self::INVALID_PLAN,
+        }
+    }
+}
