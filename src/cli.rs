@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::commands::{contacts, infer, list, profile, run, train};
+use crate::commands::{contacts, diagnose, infer, list, profile, run, train};
 use crate::{Error, Registry, Scenario};
 
 #[derive(Parser)]
@@ -27,6 +27,7 @@ enum Command {
     /// List the policies and the built-in scenarios
     #[command(after_help = "Example:\n  iapetus list")]
     List,
+    Diagnose(diagnose::Diagnose),
     Infer(infer::Infer),
     #[command(subcommand)]
     Profile(profile::Profile),
@@ -62,6 +63,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Run(run) => run.execute(registry),
         Command::Contacts(contacts) => contacts.execute(),
         Command::List => list::execute(registry),
+        Command::Diagnose(diagnose) => diagnose.execute(registry),
         Command::Infer(infer) => infer.execute(),
         Command::Profile(profile) => profile.execute(),
         Command::Train(train) => train.execute(),

@@ -1,6 +1,5 @@
 //! One scenario, joined to its policy and backend.
 
-use iapetus_backends::{CostTable, RealBackend};
 use iapetus_core::{Backend, Topology};
 use iapetus_runtime::{Protocol, Simulation};
 use iapetus_scenarios::Stage;
@@ -24,17 +23,18 @@ pub struct Experiment {
     scenario: Scenario,
     pub(crate) stage: Stage,
     pub(crate) sources: Sources,
-    real: Option<RealBackend>,
-    policy: PolicyFactory,
+    backend: Box<dyn Fn() -> Box<dyn Backend>>,
+    pub(crate) policy: PolicyFactory,
 }
 
 impl Experiment {
     /// Builds the world of `scenario`, and its policy from `registry`.
     pub fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
-        let Measured { stage, real, sources } = Measured::build(&scenario)?;
+        let measured = Measured::build(&scenario)?;
+        let (backend, Measured { stage, sources, .. }) = (Box::new(measured.backends()), measured);
         let policy = registry.build(&scenario, stage.model.costs())?;
-        Ok(Self { scenario, stage, sources, real, policy })
+        Ok(Self { scenario, stage, sources, backend, policy })
     }
 
     /// The scenario, with the policy's default settings filled in.
@@ -55,16 +55,9 @@ impl Experiment {
     /// Runs to the end, and tells `observer` of every step and task.
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
         let Stage { topology, model, feed, .. } = self.stage;
-        let table = CostTable::new(model.costs().clone());
-        let backend = move || -> Box<dyn Backend> {
-            match &self.real {
-                Some(real) => Box::new(real.clone()),
-                None => Box::new(table.clone()),
-            }
-        };
         let mut protocol = Protocol::default();
         protocol.attempts = self.scenario.runtime.commit_attempts;
-        Simulation::new(topology, model, feed, self.policy, backend)
+        Simulation::new(topology, model, feed, self.policy, self.backend)
             .with_protocol(protocol)
             .run(observer)
     }

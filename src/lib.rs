@@ -27,17 +27,20 @@ mod cli;
 mod commands;
 mod error;
 mod experiment;
+mod learned;
 mod measured;
 mod registry;
 mod results;
+#[cfg(feature = "torch")]
+mod trainer;
 
 pub use cli::main;
 pub use error::Error;
 pub use experiment::Experiment;
 pub use iapetus_core::{
-    Alternatives, Candidate, Compression, CostModel, Cursor, Interval, Mode, NodeId, Offer, Plan,
-    Policy, PowerMode, Quote, Reach, Reason, Refusal, Resource, Route, Router, Span, SwarmId, Task,
-    Time, Trajectory, View,
+    Alternatives, Candidate, Codec, Compression, CostModel, Cursor, Interval, Mode, NodeId, Offer,
+    Plan, Policy, PowerMode, Quote, Reach, Reason, Refusal, Resource, Route, Router, Span, SwarmId,
+    Task, Time, Trajectory, View,
 };
 pub use iapetus_runtime::{Finished, Observer, Outcome, Statistics, StepRecord, TaskRecord};
 pub use iapetus_scenarios::Scenario;

@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use iapetus_backends::{
-    Checkpoint, Dataset, EngineOptions, LabelledImage, MeasuredCosts, Model, ModelIdentity,
-    RealBackend, task_descriptor,
+    Checkpoint, CostTable, Dataset, EngineOptions, LabelledImage, MeasuredCosts, Model,
+    ModelIdentity, RealBackend, task_descriptor,
 };
 use iapetus_core::random::stream;
 use iapetus_core::{
-    Capture, Content, Descriptor, Feed, FeedError, LayerTimes, PowerMode, Segment, Span,
+    Backend, Capture, Content, Descriptor, Feed, FeedError, LayerTimes, PowerMode, Segment, Span,
 };
 use iapetus_scenarios::{Batch, Stage};
 use serde::Serialize;
@@ -50,6 +50,15 @@ struct Table {
 }
 
 impl Measured {
+    /// Makes a backend for each manager: the real one if there is one, and else the cost table.
+    pub(crate) fn backends(&self) -> impl Fn() -> Box<dyn Backend> + use<> {
+        let (real, table) = (self.real.clone(), CostTable::new(self.stage.model.costs().clone()));
+        move || match &real {
+            Some(real) => Box::new(real.clone()),
+            None => Box::new(table.clone()),
+        }
+    }
+
     pub(crate) fn build(scenario: &Scenario) -> Result<Self, Error> {
         let (mut stage, settings) = (scenario.build()?, &scenario.measured);
         let read = |key, path: Option<&Path>| {

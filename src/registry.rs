@@ -2,21 +2,21 @@
 
 use std::fs;
 
-use iapetus_baselines::{GroundOnly, LocalDense, Phoenix};
+use iapetus_baselines::{GroundOnly, LocalDense, Phoenix, SpsAo};
 use iapetus_core::{CostModel, Policy};
 use iapetus_policies::{IapetusSearch, Margin, Predictor, QualityModel};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Scenario};
+use crate::{Error, Scenario, learned};
 
 /// Makes one instance of a policy for each actor that needs one.
 pub type PolicyFactory = Box<dyn Fn() -> Box<dyn Policy>>;
 
 /// What a policy may know while it is being built.
 pub struct Setup<'a> {
-    scenario: &'a Scenario,
-    costs: &'a CostModel,
+    pub(crate) scenario: &'a Scenario,
+    pub(crate) costs: &'a CostModel,
 }
 
 impl Setup<'_> {
@@ -80,6 +80,11 @@ impl Registry {
                 },
             )
             .with_configured_policy(
+                "iapetus",
+                "The paper's system, with its learned actor",
+                learned::iapetus,
+            )
+            .with_configured_policy(
                 "ground-only",
                 "The whole input goes to a station",
                 |policy: GroundOnly, _| Ok(policy),
@@ -92,6 +97,16 @@ impl Registry {
             .with_configured_policy("phoenix", "Whole tasks, sunlight first", |settings, _| {
                 Ok(Phoenix::new(settings))
             })
+            .with_configured_policy(
+                "maratd3",
+                "Whole tasks, placed by a recurrent actor",
+                learned::maratd3,
+            )
+            .with_configured_policy(
+                "sps-ao",
+                "A pipeline along the plane, with coded activations",
+                |policy: SpsAo, _| Ok(policy),
+            )
     }
 
     /// Adds a policy that has no settings, in place of any of that name. Each actor gets a clone.

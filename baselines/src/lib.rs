@@ -2,8 +2,12 @@
 
 mod ground_only;
 mod local_dense;
+pub mod maratd3;
 mod phoenix;
+mod sps_ao;
 
 pub use ground_only::GroundOnly;
 pub use local_dense::LocalDense;
+pub use maratd3::{Maratd3, Maratd3Settings};
 pub use phoenix::{Phoenix, PhoenixSettings};
+pub use sps_ao::SpsAo;

@@ -101,29 +101,43 @@ fn size(layout: &Layout) -> Option<usize> {
 
 /// Adds each input times its row, and skips the zeros that a ReLU leaves. Every output sums in the
 /// same order whatever the vector width, so all processors give the same bits.
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn accumulate(weights: &[f32], input: &[f32], output: &mut [f32]) {
-    const LANES: usize = 64;
+    const GROUP: usize = 256;
     let width = output.len();
-    let active: Vec<(&[f32], f32)> =
-        weights.chunks_exact(width).zip(input.iter().copied()).filter(|row| row.1 != 0.0).collect();
-    let (blocks, rest) = output.as_chunks_mut::<LANES>();
-    // A block of sums stays in registers while the rows stream past.
-    for (index, block) in blocks.iter_mut().enumerate() {
+    for (input, weights) in input.chunks(GROUP).zip(weights.chunks(GROUP * width)) {
+        // Without a branch, since which inputs are zero cannot be predicted.
+        let (mut active, mut count) = ([(0, 0.0); GROUP], 0);
+        for (row, &value) in input.iter().enumerate() {
+            active[count] = ((row * width) as u32, value);
+            count += usize::from(value != 0.0);
+        }
+        let mut done = add_rows::<128>(weights, &active[..count], output, 0);
+        done = add_rows::<8>(weights, &active[..count], output, done);
+        add_rows::<1>(weights, &active[..count], output, done);
+    }
+}
+
+/// Does the outputs from `first` on in whole blocks of `N`, whose sums stay in registers while the
+/// `rows` (offsets into `weights`, with their inputs) stream past. Gives the first output that is left.
+#[inline(always)]
+fn add_rows<const N: usize>(
+    weights: &[f32],
+    rows: &[(u32, f32)],
+    output: &mut [f32],
+    mut first: usize,
+) -> usize {
+    for block in output[first..].as_chunks_mut::<N>().0 {
         let mut sums = *block;
-        for (row, value) in &active {
-            let row = &row.as_chunks::<LANES>().0[index];
-            for lane in 0..LANES {
+        for &(offset, value) in rows {
+            let row = &weights[offset as usize + first..][..N];
+            for lane in 0..N {
                 sums[lane] += row[lane] * value;
             }
         }
-        *block = sums;
+        (*block, first) = (sums, first + N);
     }
-    for (row, value) in &active {
-        for (sum, weight) in rest.iter_mut().zip(&row[width - width % LANES..]) {
-            *sum += weight * value;
-        }
-    }
+    first
 }
 
 #[cfg(test)]

@@ -5,12 +5,16 @@
 //! planner turns a candidate into a trajectory, asking the [`Predictor`] what removing tokens would
 //! do to this task. The source then takes the lowest Ψ, which is every policy's default.
 
+pub mod actor;
+mod diagnosis;
 mod predictor;
 mod prices;
 mod screening;
 mod search;
 mod site;
 
+pub use actor::{Iapetus, IapetusSettings};
+pub use diagnosis::{Exhaustive, Retention};
 pub use predictor::{
     Estimate, Forest, Margin, Predictor, PredictorError, Provenance, QualityModel, Tree, features,
     sample_history,

@@ -1,6 +1,30 @@
 //! Ψ is linear in time, energy, work and quality loss, so a planner can add it up step by step.
 
-use iapetus_core::{Pressure, Span, Task, View};
+use iapetus_core::{Pressure, Quote, Span, SystemModel, Task, View};
+
+/// The parts of Ψ that a planner heeds. Only ablations leave one out.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Terms {
+    pub(crate) energy: bool,
+    pub(crate) pressure: bool,
+}
+
+impl Terms {
+    pub(crate) const ALL: Self = Self { energy: true, pressure: true };
+
+    /// Those parts of a priced plan's Ψ.
+    pub(crate) fn score(self, quote: &Quote, model: &SystemModel) -> f64 {
+        let (objective, score) = (&model.objective, quote.score);
+        let energy = model.lyapunov.cost_weight * objective.energy * quote.battery_j
+            / objective.energy_ref_j;
+        match (self.energy, self.pressure) {
+            (true, true) => score.total(),
+            (true, false) => score.cost,
+            (false, true) => score.workload + score.cost - energy,
+            (false, false) => score.cost - energy,
+        }
+    }
+}
 
 /// What one more unit of each thing adds to Ψ, for one task and one swarm.
 #[derive(Clone, Copy, Debug)]
@@ -16,14 +40,24 @@ pub(crate) struct Prices {
 
 impl Prices {
     /// The prices for a swarm of `size` satellites under `pressure`.
-    pub(crate) fn under(pressure: Pressure, size: usize, task: &Task, view: &View) -> Self {
+    pub(crate) fn under(
+        pressure: Pressure,
+        size: usize,
+        terms: Terms,
+        task: &Task,
+        view: &View,
+    ) -> Self {
         let model = view.model();
-        let psi = |work, mean_j, cost| model.lyapunov.score(pressure, work, mean_j, cost).total();
+        let psi = |work, mean_j, cost| {
+            let score = model.lyapunov.score(pressure, work, mean_j, cost);
+            if terms.pressure { score.total() } else { score.cost }
+        };
+        let joule = f64::from(terms.energy);
         let cost = |latency, battery_j, loss| model.objective.cost(task, latency, battery_j, loss);
         Self {
             second: psi(0.0, 0.0, cost(Span::from_secs(1.0), 0.0, 0.0)),
-            joule: psi(0.0, 0.0, cost(Span::ZERO, 1.0, 0.0)),
-            member_joule: psi(0.0, 1.0 / size as f64, cost(Span::ZERO, 1.0, 0.0)),
+            joule: psi(0.0, 0.0, cost(Span::ZERO, joule, 0.0)),
+            member_joule: psi(0.0, joule / size as f64, cost(Span::ZERO, joule, 0.0)),
             work: psi(1.0, 0.0, 0.0),
             loss: psi(0.0, 0.0, cost(Span::ZERO, 0.0, 1.0)),
         }

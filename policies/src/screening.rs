@@ -9,7 +9,7 @@ use iapetus_core::{
 use rustc_hash::FxHashSet;
 
 use crate::QualityModel;
-use crate::prices::Prices;
+use crate::prices::{Prices, Terms};
 
 /// The paper's K_swarm and K_cand.
 pub(crate) const SWARMS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
@@ -22,7 +22,8 @@ pub struct Screening {
     swarms: usize,
     candidates: usize,
     /// The lookup table of the coarse model: uniform removal at a few strengths, the strongest first.
-    nominal: Vec<Vec<u16>>,
+    pub(crate) nominal: Vec<Vec<u16>>,
+    pub(crate) terms: Terms,
 }
 
 /// A reachable swarm, with the summary by which it is ranked.
@@ -51,7 +52,7 @@ impl Screening {
     pub fn new(quality: QualityModel, costs: &CostModel, swarms: usize, candidates: usize) -> Self {
         let steady = (costs.shape.tokens / costs.shape.layers).max(1);
         let nominal = [steady, steady / 2, 0].map(|remove| costs.shape.schedule(|_| remove)).into();
-        Self { quality, swarms, candidates, nominal }
+        Self { quality, swarms, candidates, nominal, terms: Terms::ALL }
     }
 
     /// The retained candidates, best coarse score first.
@@ -78,13 +79,16 @@ impl Screening {
     fn nominal(&self, task: &Task) -> (&[u16], f64) {
         let safe = |tokens| Some((tokens, self.quality.safe_loss(task, tokens)?));
         let found = self.nominal.iter().map(Vec::as_slice).find_map(safe);
-        found.expect("keeping every token is always allowed")
+        // Only an ablation's table lacks the dense schedule, which is always allowed.
+        found.unwrap_or_else(|| {
+            (&self.nominal[0], self.quality.estimate(&task.descriptor, &self.nominal[0]).loss)
+        })
     }
 
     /// Swarms come in order of ingress time, which bounds their rank from below. So the search can
     /// stop as soon as no later swarm could displace one that it holds.
     fn best_swarms(&self, task: &Task, view: &View) -> Vec<Summary> {
-        let idle = Prices::under(Pressure::default(), 1, task, view);
+        let idle = Prices::under(Pressure::default(), 1, self.terms, task, view);
         let (mut best, mut seen) = (Vec::<Summary>::new(), FxHashSet::default());
         for reach in Router::new(view, view.origin(task), task.deadline) {
             let floor = idle.work + idle.second * (reach.arrival - task.release).secs();
@@ -94,7 +98,7 @@ impl Screening {
             let swarm = view.topology().swarm_of(reach.node);
             if !seen.contains(&swarm) && reaches_leader(reach, swarm, task, view) {
                 seen.insert(swarm);
-                let summary = Summary::new(swarm, reach, task, view);
+                let summary = Summary::new(swarm, reach, self.terms, task, view);
                 best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
                 best.truncate(self.swarms);
             }
@@ -126,7 +130,7 @@ fn prefixes(costs: &CostModel, tokens: &[u16]) -> (Prefix, [Prefix; 4]) {
 }
 
 impl Summary {
-    fn new(swarm: SwarmId, ingress: Reach, task: &Task, view: &View) -> Self {
+    fn new(swarm: SwarmId, ingress: Reach, terms: Terms, task: &Task, view: &View) -> Self {
         let (model, members) = (view.model(), view.topology().swarm(swarm).members());
         let (mut capacity, mut dense_j) = (0.0, 0.0);
         for &member in members {
@@ -137,7 +141,7 @@ impl Summary {
                 model.power.draw_w(mode, model.power.compute_w(mode)) / rate / members.len() as f64;
         }
         let pressure = view.pressure(swarm);
-        let prices = Prices::under(pressure, members.len(), task, view);
+        let prices = Prices::under(pressure, members.len(), terms, task, view);
         // The paper's four terms, each normalised to what it would add to Ψ for one dense task.
         let rank = prices.work
             + (prices.member_joule - prices.joule) * dense_j

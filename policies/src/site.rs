@@ -5,7 +5,7 @@ use iapetus_core::{
     Time, View,
 };
 
-use crate::prices::Prices;
+use crate::prices::{Prices, Terms};
 
 /// The routes kept to each satellite: the cheapest, and the next that is sooner or draws less battery.
 const ROUTES: usize = 2;
@@ -27,9 +27,15 @@ pub(crate) struct Site<'a> {
 
 impl<'a> Site<'a> {
     /// `None` if the input cannot reach any member in time.
-    pub(crate) fn survey(task: &'a Task, candidate: &Candidate, view: &'a View) -> Option<Self> {
+    pub(crate) fn survey(
+        task: &'a Task,
+        candidate: &Candidate,
+        view: &'a View,
+        terms: Terms,
+    ) -> Option<Self> {
         let members = view.topology().swarm(candidate.swarm).members();
-        let prices = Prices::under(view.pressure(candidate.swarm), members.len(), task, view);
+        let prices =
+            Prices::under(view.pressure(candidate.swarm), members.len(), terms, task, view);
         let router = Router::new(view, view.origin(task), task.deadline)
             .with_alternatives(Alternatives::Frugal(ROUTES))
             .weighing_battery((prices.joule / prices.second.max(1e-9)).min(1e3));

@@ -7,8 +7,10 @@ use iapetus_policies::{Margin, Provenance, QualityModel};
 use iapetus_training::{ModelledRecords, assess, fit_predictor};
 
 use super::train_measured::RecordArgs;
+use super::train_policy::TrainPolicy;
 use crate::Error;
 use crate::cli::{ScenarioArgs, print, tell};
+use crate::learned::Learner;
 use crate::results::Draft;
 
 /// Fit a model that a policy uses
@@ -16,12 +18,22 @@ use crate::results::Draft;
 #[command(after_help = "Example:\n  iapetus train predictor --out tome.predictor")]
 pub(crate) enum Train {
     Predictor(TrainPredictor),
+    /// Train the soft actor-critic planner of the `iapetus` policy
+    #[command(
+        after_help = "Example:\n  iapetus train actor --set policies.iapetus.variant=no-energy --out no-energy.model"
+    )]
+    Actor(TrainPolicy),
+    /// Train the recurrent actor of the `maratd3` policy
+    #[command(after_help = "Example:\n  iapetus train maratd3 oneweb --out oneweb.model")]
+    Maratd3(TrainPolicy),
 }
 
 impl Train {
     pub(crate) fn execute(self) -> Result<(), Error> {
         match self {
             Self::Predictor(predictor) => predictor.execute(),
+            Self::Actor(policy) => policy.execute(Learner::Actor),
+            Self::Maratd3(policy) => policy.execute(Learner::Maratd3),
         }
     }
 }

@@ -24,6 +24,7 @@ impl Shell {
             .args(arguments.split_whitespace())
             .current_dir(&self.0)
             .env_clear()
+            .env("HOME", self.0.path())
             .output()
             .unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();

@@ -1,6 +1,7 @@
 //! Tests that cross crates. They share one binary, because linking takes longer than most of them.
 
 mod accounting;
+mod actor;
 mod baselines;
 mod brute_force;
 mod command_line;
@@ -12,4 +13,7 @@ mod properties;
 mod real_models;
 mod refusals;
 mod routing;
+mod sps_ao;
 mod toy;
+#[cfg(feature = "torch")]
+mod training;

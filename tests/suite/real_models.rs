@@ -155,6 +155,24 @@ fn the_measured_path_ends_in_a_repeatable_run_on_real_images() {
     assert!((number(&dense["breakdown"]["compute_s"]) - expected).abs() < 1e-7, "{dense}");
     assert!(number(&dense["quality_loss"]) < 1e-5, "{dense}");
 
+    // SPS-AO's activations really go through the codec, so no two have quite the same size.
+    shell.succeed("run own.toml --policy sps-ao --set policies.sps-ao.keep=[0.9] --set constellation.per_plane=22 --steps --out d");
+    let (coded, steps): (Value, _) =
+        (serde_json::from_str(&shell.read("d/summary.json")).unwrap(), shell.read("d/steps.csv"));
+    let transfers = steps.lines().filter(|row| row.contains(",transfer,"));
+    let sizes: Vec<u64> =
+        transfers.map(|row| row.split(',').nth(6).unwrap().parse().unwrap()).collect();
+    let fp16_bytes = 4.0
+        * number(&table["model"]["shape"]["tokens"])
+        * number(&table["model"]["shape"]["width"])
+        * 2.0;
+    assert!(sizes.len() == 60 && sizes.iter().any(|&size| size != sizes[0]), "{sizes:?}");
+    assert!(
+        sizes.iter().all(|&size| (size as f64) < 0.7 * fp16_bytes),
+        "{sizes:?} of {fp16_bytes}"
+    );
+    assert!(coded["accomplished"] == 20 && number(&coded["accuracy"]) > 0.7, "{coded}");
+
     // A cost table alone leaves quality to the model, and says so.
     let table_only =
         "run own.toml --policy local-dense --set measured.model_dir= --set measured.data_dir=";

@@ -2,27 +2,11 @@
 
 use iapetus_core::DESCRIPTOR_LEN;
 use iapetus_policies::{Predictor, Provenance, QualityModel, features};
-use thiserror::Error;
 
-use crate::{Record, boosting};
+use crate::{Record, TrainingError, boosting};
 
 /// How many training descriptors a predictor carries.
 const TYPICAL: usize = 32;
-
-/// Why a model could not be fitted.
-#[derive(Clone, Debug, PartialEq, Eq, Error)]
-#[non_exhaustive]
-pub enum TrainingError {
-    /// One of the sets of records is empty.
-    #[error("there are no {0} records")]
-    NoRecords(&'static str),
-    /// Sets of measured records do not belong together, or overlap.
-    #[error("{0}")]
-    Mixed(String),
-    /// The boosting library refused.
-    #[error("boosting failed: {0}")]
-    Boosting(String),
-}
 
 /// Fits the trees on `training` and calibrates their margin on `held_out`, whose records are whole tasks.
 pub fn fit_predictor(

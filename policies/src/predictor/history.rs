@@ -17,16 +17,22 @@ pub fn features(shape: &ModelShape, descriptor: &Descriptor, tokens: &[u16]) -> 
     let share = |layer: usize| 1.0 - kept(layer) / entering(layer);
     let last = (0..layers).rfind(|&layer| share(layer) > 0.0).unwrap_or(0);
 
-    let mut features = descriptor.to_vec();
+    let mut features = Vec::with_capacity(descriptor.len() + layers + 6);
+    features.extend(descriptor);
     features.push(last as f32 / (layers - 1).max(1) as f32);
     features.extend((0..layers).map(|layer| if layer < last { share(layer) } else { 0.0 }));
     features.push(share(last));
-    let thinning: Vec<f32> =
-        (0..layers).map(|layer| (f32::from(shape.tokens) / kept(layer)).ln()).collect();
-    features.extend((1..=4).map(|quarters| {
-        let depth = (layers * quarters).div_ceil(4);
-        thinning[..depth].iter().sum::<f32>() / depth as f32
-    }));
+    let (mut thinning, mut sum, mut summed) = (0.0, 0.0, 0);
+    for depth in (1..=4).map(|quarters| (layers * quarters).div_ceil(4)) {
+        for layer in summed..depth {
+            if kept(layer) < entering(layer) {
+                thinning = (f32::from(shape.tokens) / kept(layer)).ln();
+            }
+            sum += thinning;
+        }
+        summed = depth;
+        features.push(sum / depth as f32);
+    }
     features
 }
 

@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use self::bounds::Rates;
 use self::repertoire::{Repertoire, Schedule};
 use crate::predictor::Query;
+use crate::prices::Terms;
 use crate::screening::{CANDIDATES, SWARMS};
 use crate::site::Site;
 use crate::{QualityModel, Screening};
@@ -90,7 +91,7 @@ impl Policy for IapetusSearch {
             };
             self.queries = ladders.iter().map(queries).collect();
         }
-        let site = Site::survey(task, candidate, view).ok_or(Reason::new("no_plan"))?;
+        let site = Site::survey(task, candidate, view, Terms::ALL).ok_or(Reason::new("no_plan"))?;
         let (rates, mut bearable) = (Rates::new(&site), Vec::new());
         let useful = if rates.favour_cuts() { ladders.len() } else { Repertoire::ON_BOARD };
         for (ladder, queries) in ladders.iter().zip(&mut self.queries).take(useful) {

@@ -1,0 +1,113 @@
+//! An adaptation of MARATD3 (Xiu et al., Computer Networks 2025): whole tasks, placed by a recurrent actor.
+
+mod targets;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use iapetus_core::{Candidate, CostModel, NodeId, Plan, Policy, Reason, Task, Time, View, random};
+use iapetus_networks::{FileError, Fit, Layout, Network, TrainedModel};
+use serde::{Deserialize, Serialize};
+
+pub use self::targets::{OBSERVATION_LEN, TARGETS};
+
+/// An observation, and then the agent's previous action, one-hot.
+pub const STEP_LEN: usize = OBSERVATION_LEN + TARGETS;
+/// How many steps the actor looks back over, the present one included.
+pub const MEMORY: usize = 6;
+/// The width of the LSTM's state.
+pub const HIDDEN: usize = 64;
+/// An LSTM cell; then two layers from its state and the present step to a score for each target.
+pub const ACTOR_LAYOUT: &Layout =
+    &[(STEP_LEN + HIDDEN, 4 * HIDDEN), (HIDDEN + STEP_LEN, 128), (128, TARGETS)];
+
+/// The `[policies.maratd3]` table of a scenario.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Maratd3Settings {
+    /// A model from `iapetus train`, in place of the built-in or cached one.
+    pub model_file: Option<PathBuf>,
+}
+
+/// One agent's choice, as a learner needs it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Choice {
+    /// Its last [`MEMORY`] steps, oldest first, with zeros before its first.
+    pub steps: Vec<f32>,
+    /// The targets that could take the task.
+    pub mask: [bool; TARGETS],
+    /// The one that did.
+    pub target: Option<usize>,
+}
+
+/// Each sensing satellite is an agent that scores itself, its four neighbours and the ground. The
+/// best of them that is feasible takes the whole dense task. Agents share their weights.
+#[derive(Clone, Debug)]
+pub struct Maratd3 {
+    actor: Arc<Network>,
+    /// Each agent's last choice, and when that is forgotten.
+    memories: BTreeMap<NodeId, (Time, Choice)>,
+}
+
+impl Maratd3 {
+    /// The actors that are built in.
+    pub const SHIPPED: [&[u8]; 1] = [include_bytes!("../../models/vit-l16-aid.model")];
+
+    /// The actor that `costs` need.
+    pub fn fit(costs: &CostModel) -> Fit {
+        Fit::new("maratd3", costs)
+    }
+
+    /// Places tasks with the actor in `model`, whose fit the caller has compared with [`Self::fit`].
+    pub fn new(model: TrainedModel) -> Result<Self, FileError> {
+        Ok(Self { actor: Arc::new(model.into_network(ACTOR_LAYOUT)?), memories: BTreeMap::new() })
+    }
+
+    /// An actor that has learnt nothing.
+    pub fn untrained_actor(seed: u64) -> Network {
+        Network::random(ACTOR_LAYOUT, &mut random::stream(seed, "recurrent actor weights", 0))
+    }
+
+    /// The actor's score for each target after `steps`.
+    pub fn scores(&self, steps: &[f32]) -> Vec<f32> {
+        let hidden = self.actor.lstm(steps.chunks(STEP_LEN));
+        self.actor.perceptron(1, &[&hidden, &steps[steps.len() - STEP_LEN..]].concat())
+    }
+
+    /// Places `task`, with `noise` added to the scores.
+    pub fn choose(
+        &mut self,
+        task: &Task,
+        view: &View,
+        noise: [f32; TARGETS],
+    ) -> (Choice, Option<Plan>) {
+        let (observation, mut plans) = targets::survey(task, view);
+        self.memories.retain(|_, (until, _)| *until >= view.now());
+        let last = self.memories.get(&task.source).map(|(_, choice)| choice);
+        let mut steps =
+            last.map_or(vec![0.0; (MEMORY - 1) * STEP_LEN], |last| last.steps[STEP_LEN..].to_vec());
+        steps.extend(observation);
+        steps.extend(
+            (0..TARGETS)
+                .map(|target| f32::from(last.is_some_and(|last| last.target == Some(target)))),
+        );
+
+        let (scores, mask) = (self.scores(&steps), plans.each_ref().map(Option::is_some));
+        let score = |&target: &usize| scores[target] + noise[target];
+        let target = (0..TARGETS)
+            .filter(|&target| mask[target])
+            .max_by(|a, b| score(a).total_cmp(&score(b)));
+        let choice = Choice { steps, mask, target };
+        self.memories.insert(task.source, (task.deadline, choice.clone()));
+        (choice, target.and_then(|target| plans[target].take()))
+    }
+}
+
+impl Policy for Maratd3 {
+    fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
+        self.choose(task, view, [0.0; TARGETS]).1.ok_or(Reason::new("no_plan"))
+    }
+}

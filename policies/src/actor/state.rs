@@ -1,0 +1,109 @@
+//! What the actor sees before each layer (x).
+
+use iapetus_core::{PowerMode, Pressure, Span, Swarm, Time};
+
+use super::rollout::{Rollout, SLOTS};
+use crate::Estimate;
+
+/// The state has three parts: progress and the objective, then content and pruning, then each slot.
+const COMMON: usize = 5;
+const PRUNING: usize = 5;
+const PLACEMENT: usize = 3;
+const PER_SLOT: usize = 8;
+const FIRST_SLOT: usize = COMMON + PRUNING + PLACEMENT;
+
+/// The number of inputs of the actor.
+pub const STATE_LEN: usize = FIRST_SLOT + SLOTS * PER_SLOT;
+
+/// The inputs of the actor. `docs/learning.md` lists them.
+pub type State = [f32; STATE_LEN];
+
+/// What stays the same for a whole trajectory.
+pub(super) struct Context {
+    pub(super) pressure: Pressure,
+    /// The predicted loss of a reference schedule: the descriptor, as far as it matters.
+    pub(super) sensitivity: f64,
+    /// Turns Ψ into the units of the state, in which V is 50.
+    pub(super) scale: f64,
+}
+
+/// The state, and for each slot the Ψ that finishing there with no more removal would add.
+pub(super) fn observe(
+    rollout: &Rollout<'_>,
+    context: &Context,
+    estimate: &Estimate,
+) -> (State, [f64; SLOTS]) {
+    let (task, model, held) = (rollout.site.task, rollout.site.view.model(), rollout.held());
+    let (shape, done, (now, psi)) = (model.costs().shape, rollout.tokens.len(), rollout.reached);
+    let (layers, dense) = (f64::from(shape.layers), f64::from(shape.tokens));
+    let share_of_deadline = |time: Time| (time - task.release).secs() / task.allowance().secs();
+    // Nearly linear over the usual range, and gentle beyond it.
+    let squashed = |value: f64| value.abs().ln_1p().copysign(value);
+
+    let common: [f64; COMMON] = [
+        2.0 * done as f64 / layers - 1.0,
+        f64::from(done == 0),
+        model.objective.latency,
+        model.objective.energy,
+        model.objective.quality,
+    ];
+    let pruning: [f64; PRUNING] = [
+        2.0 * f64::from(held) / dense - 1.0,
+        4.0 * rollout.tokens.iter().map(|&kept| 1.0 - f64::from(kept) / dense).sum::<f64>()
+            / layers,
+        squashed(100.0 * estimate.loss),
+        squashed(30.0 * (estimate.conservative - task.quality_target)),
+        squashed(100.0 * context.sensitivity),
+    ];
+    let placement: [f64; PLACEMENT] = [
+        share_of_deadline(now),
+        squashed(context.pressure.queue),
+        squashed(context.pressure.depletion) / 3.0,
+    ];
+
+    let rest = rollout.next_layers(held, usize::from(shape.layers) - done);
+    let finishes =
+        rollout.options.map(|option| option.map(|stint| (stint, rollout.extend(&stint, rest))));
+    let finishing = finishes.map(|finish| finish.map_or(0.0, |(_, (_, total))| total - psi));
+    let least =
+        finishes.iter().flatten().map(|(_, (_, total))| total - psi).fold(f64::INFINITY, f64::min);
+    let slots =
+        finishes.into_iter().zip(finishing).flat_map(|(finish, added)| -> [f64; PER_SLOT] {
+            let Some((stint, (run, _))) = finish else { return [0.0; PER_SLOT] };
+            let seconds = |span: Span| squashed(span.secs().max(0.0));
+            [
+                1.0,
+                f64::from(Some(stint.node) == rollout.holder()),
+                f64::from(run.mode == PowerMode::Eclipse),
+                f64::from(!rollout.site.allows(stint.node, run)),
+                seconds(stint.ready - now),
+                seconds(run.interval.start - stint.ready),
+                squashed(context.scale * added),
+                squashed(10.0 * context.scale * (added - least)),
+            ]
+        });
+
+    let mut state = [0.0; STATE_LEN];
+    let inputs = common.into_iter().chain(pruning).chain(placement).chain(slots);
+    state.iter_mut().zip(inputs).for_each(|(cell, input)| *cell = input as f32);
+    (state, finishing)
+}
+
+/// What the pruning head and the node head may see of a state when they are decoupled, as factors.
+pub fn decoupled_views() -> [State; 2] {
+    let is_pruning = |input| (COMMON..COMMON + PRUNING).contains(&input);
+    [
+        std::array::from_fn(|input| f32::from(input < COMMON + PRUNING)),
+        std::array::from_fn(|input| f32::from(!is_pruning(input))),
+    ]
+}
+
+/// The same state with slot `order[n]` of the swarm in slot `n`.
+pub(super) fn reordered(state: &State, order: [usize; Swarm::MAX_SIZE]) -> State {
+    let mut reordered = *state;
+    for (to, from) in order.into_iter().enumerate() {
+        let block = |slot| FIRST_SLOT + slot * PER_SLOT..FIRST_SLOT + (slot + 1) * PER_SLOT;
+        reordered[block(to)].copy_from_slice(&state[block(from)]);
+    }
+    reordered
+}

@@ -1,0 +1,88 @@
+//! The paper's ablations.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use iapetus_core::CostModel;
+use iapetus_networks::Fit;
+use serde::{Deserialize, Serialize};
+
+use crate::prices::Terms;
+use crate::screening::{CANDIDATES, SWARMS};
+
+/// Which of the paper's systems runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Variant {
+    /// Iapetus itself.
+    #[default]
+    Full,
+    /// Every layer removes `fixed_remove` tokens, whatever the content.
+    FixedPrune,
+    /// Only one layer may remove tokens.
+    SinglePrune,
+    /// No layer removes tokens.
+    NoPrune,
+    /// The pruning head does not see the nodes, and the node head does not see the pruning.
+    Decoupled,
+    /// Energy counts for nothing in planning. The reported cost still includes it.
+    NoEnergy,
+    /// Q and Z count for nothing.
+    NoPressure,
+    /// Only the best coarse candidate is planned.
+    CoarseTop1,
+}
+
+impl Variant {
+    pub(crate) fn terms(self) -> Terms {
+        Terms { energy: self != Self::NoEnergy, pressure: self != Self::NoPressure }
+    }
+}
+
+/// The `[policies.iapetus]` table of a scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct IapetusSettings {
+    /// The system, or one of its ablations.
+    pub variant: Variant,
+    /// The swarms kept by screening (K_swarm).
+    pub swarms: NonZeroUsize,
+    /// The candidates that are planned in detail (K_cand).
+    pub candidates: NonZeroUsize,
+    /// What [`Variant::FixedPrune`] removes in each layer.
+    pub fixed_remove: u16,
+    /// A model from `iapetus train`, in place of the built-in or cached one.
+    pub model_file: Option<PathBuf>,
+}
+
+impl Default for IapetusSettings {
+    fn default() -> Self {
+        Self {
+            variant: Variant::Full,
+            swarms: SWARMS,
+            candidates: CANDIDATES,
+            fixed_remove: 8,
+            model_file: None,
+        }
+    }
+}
+
+impl IapetusSettings {
+    /// The actor that these settings need for `costs`. A budget of candidates needs none of its own.
+    pub fn fit(&self, costs: &CostModel) -> Fit {
+        let mut fit = Fit::new("iapetus", costs);
+        fit.compression = Some(costs.compression);
+        fit.variant = match self.variant {
+            Variant::Full | Variant::CoarseTop1 => None,
+            Variant::FixedPrune => Some(format!("fixed-prune-{}", self.fixed_remove)),
+            Variant::SinglePrune => Some("single-prune".into()),
+            Variant::NoPrune => Some("no-prune".into()),
+            Variant::Decoupled => Some("decoupled".into()),
+            Variant::NoEnergy => Some("no-energy".into()),
+            Variant::NoPressure => Some("no-pressure".into()),
+        };
+        fit
+    }
+}

@@ -1,0 +1,81 @@
+//! The paper's diagnostic of candidate retention (its appendix A), against exhaustive scoring.
+
+use iapetus_core::{Candidate, CostModel, Mode, Offer, Policy, SwarmId, Task, View};
+
+use crate::{QualityModel, Screening};
+
+/// The Ψ of a planner's plan for every swarm and mode of one task, where it has one.
+pub struct Exhaustive(Vec<(Candidate, f64)>);
+
+impl Exhaustive {
+    /// Has `planner` plan every candidate there is.
+    pub fn score(planner: &mut dyn Policy, task: &Task, view: &View) -> Self {
+        let swarms = (0..view.topology().swarms().len() as u32).map(SwarmId);
+        let candidates = swarms.flat_map(|swarm| {
+            [Mode::Satellite, Mode::GroundAssisted].map(|mode| Candidate::new(swarm, mode))
+        });
+        Self::of(planner, candidates, task, view)
+    }
+
+    /// Has `planner` plan just these `candidates`.
+    pub fn of(
+        planner: &mut dyn Policy,
+        candidates: impl Iterator<Item = Candidate>,
+        task: &Task,
+        view: &View,
+    ) -> Self {
+        let priced = |candidate: Candidate| {
+            let plan = planner.plan(task, &candidate, view).ok()?;
+            let offer = Offer::price(task, candidate, plan, view).ok()?;
+            Some((offer.candidate, offer.quote.score.total()))
+        };
+        Self(candidates.filter_map(priced).collect())
+    }
+
+    /// The least Ψ of all (Ψ*), unless no candidate has a plan.
+    pub fn least(&self) -> Option<f64> {
+        self.0.iter().map(|scored| scored.1).min_by(f64::total_cmp)
+    }
+
+    /// The least Ψ among the `retained` candidates.
+    pub fn least_among(&self, retained: &[Candidate]) -> Option<f64> {
+        let scores =
+            self.0.iter().filter(|scored| retained.contains(&scored.0)).map(|scored| scored.1);
+        scores.min_by(f64::total_cmp)
+    }
+}
+
+/// How well one budget (K_swarm, K_cand) keeps the best candidate.
+pub struct Retention {
+    screening: Screening,
+    /// Each sample's normalised gap g, which is infinite if no retained candidate had a plan.
+    gaps: Vec<f64>,
+}
+
+impl Retention {
+    /// For screening that keeps `swarms` and then `candidates`.
+    pub fn new(quality: QualityModel, costs: &CostModel, swarms: usize, candidates: usize) -> Self {
+        Self { screening: Screening::new(quality, costs, swarms, candidates), gaps: Vec::new() }
+    }
+
+    /// Adds a task. One with no feasible plan at all has no optimum, and is left out, as in the paper.
+    pub fn add(&mut self, scores: &Exhaustive, task: &Task, view: &View) {
+        if let Some(least) = scores.least() {
+            let retained = self.screening.screen(task, view).unwrap_or_default();
+            let selected = scores.least_among(&retained).unwrap_or(f64::INFINITY);
+            let gap = (selected - least) / least.abs().max(1e-12);
+            self.gaps.insert(self.gaps.partition_point(|&other| other < gap), gap);
+        }
+    }
+
+    /// The share of samples in which a candidate with the least Ψ was retained.
+    pub fn recall(&self) -> Option<f64> {
+        let kept = self.gaps.partition_point(|&gap| gap < 1e-9);
+        (!self.gaps.is_empty()).then(|| kept as f64 / self.gaps.len() as f64)
+    }
+
+    /// The gap that 95 % of the samples do not exceed.
+    pub fn p95_gap(&self) -> Option<f64> {
+        self.gaps.get((self.gaps.len() * 95).div_ceil(100).checked_sub(1)?).copied()
+    }
+}

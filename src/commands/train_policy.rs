@@ -1,0 +1,67 @@
+//! `iapetus train actor` and `iapetus train maratd3`.
+
+use std::path::PathBuf;
+
+use clap::{Args, value_parser};
+
+use crate::Error;
+use crate::cli::{ScenarioArgs, print};
+use crate::learned::{self, Learner};
+
+#[derive(Args)]
+pub(crate) struct TrainPolicy {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// The file to write [default: the cache, where runs that need it will find it]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Replace the file, and start again even if there is a checkpoint
+    #[arg(long)]
+    force: bool,
+    /// Episodes in all [default: 720 for the actor, 360 for maratd3]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=300_000))]
+    episodes: Option<u64>,
+    /// Gradient updates in all; 0 gives the untrained network [default: 3000; 6000]
+    #[arg(long, value_name = "N")]
+    updates: Option<u64>,
+    /// Transitions in each update [default: 256; 128]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    batch: Option<u16>,
+    /// Adam's step size [default: 0.0003; 0.001]
+    #[arg(long, value_name = "X", value_parser = share)]
+    learning_rate: Option<f64>,
+    /// Transitions kept [default: 200000]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=10_000_000))]
+    replay: Option<u32>,
+    /// Transitions gathered before the first update [default: 20000; 10000]
+    #[arg(long, value_name = "N")]
+    warmup: Option<usize>,
+    /// The discount γ [default: 1; 0.9]
+    #[arg(long, value_name = "X", value_parser = share)]
+    discount: Option<f64>,
+    /// How far the target networks move in each update, τ [default: 0.005]
+    #[arg(long, value_name = "X", value_parser = share)]
+    target_update: Option<f64>,
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|&share| share > 0.0 && share <= 1.0)
+        .ok_or("must be a number above 0 and up to 1")
+}
+
+impl TrainPolicy {
+    pub(crate) fn execute(self, learner: Learner) -> Result<(), Error> {
+        let mut regimen = learner.regimen();
+        regimen.episodes = self.episodes.unwrap_or(regimen.episodes);
+        regimen.updates = self.updates.unwrap_or(regimen.updates);
+        regimen.batch = self.batch.map_or(regimen.batch, usize::from);
+        regimen.learning_rate = self.learning_rate.unwrap_or(regimen.learning_rate);
+        regimen.replay = self.replay.map_or(regimen.replay, |replay| replay as usize);
+        regimen.warmup = self.warmup.unwrap_or(regimen.warmup);
+        regimen.discount = self.discount.unwrap_or(regimen.discount);
+        regimen.target_update = self.target_update.unwrap_or(regimen.target_update);
+        print(&learned::train(learner, &self.scenario.load()?, regimen, self.out, self.force)?)
+    }
+}

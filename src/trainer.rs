@@ -1,0 +1,120 @@
+//! Running a training to its end, with progress, a learning curve and checkpoints.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use iapetus_training::{CurvePoint, Regimen, Training, TrainingError, Venue};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::cli::tell;
+use crate::learned::Learner;
+use crate::measured::Measured;
+use crate::results::Draft;
+use crate::{Error, Scenario, Setup};
+
+/// Trains into `out`, or into the cache, and gives a report. A checkpoint beside the
+/// file is resumed, unless `force` asks for a new start.
+pub(crate) fn train(
+    learner: Learner,
+    scenario: &Scenario,
+    regimen: Regimen,
+    out: Option<PathBuf>,
+    force: bool,
+) -> Result<String, Error> {
+    let failed = |error: TrainingError| Error::Failed(error.to_string());
+    let costs = Measured::build(scenario)?.stage.model.costs().clone();
+    let mut training = match learner {
+        Learner::Actor => {
+            let (settings, quality) = (
+                scenario.policy_settings("iapetus")?,
+                Setup { scenario, costs: &costs }.quality()?,
+            );
+            Training::actor(scenario, regimen, &settings, quality, &costs)
+        }
+        Learner::Maratd3 => Training::maratd3(scenario, regimen, &costs),
+    }
+    .map_err(failed)?;
+
+    let out = match out {
+        Some(out) => out,
+        None => {
+            let file = learner.cache_file(scenario, &training.best().fit)?;
+            file.parent()
+                .map_or(Ok(()), fs::create_dir_all)
+                .map_err(|error| Error::writing(&file, error))?;
+            file
+        }
+    };
+    let model_file = Draft::claim(&out, force)?;
+    let [checkpoint, curve] =
+        ["checkpoint", "curve.csv"].map(|extension| out.with_added_extension(extension));
+    if !force && checkpoint.exists() {
+        let bytes = fs::read(&checkpoint).map_err(|error| Error::in_file(&checkpoint, error))?;
+        let refused =
+            |error| Error::in_file(&checkpoint, format!("{error}; pass --force to start again"));
+        training.resume(&bytes).map_err(refused)?;
+        tell(
+            "note",
+            format!("resuming after round {} from {}", training.rounds().0, checkpoint.display()),
+        );
+    }
+
+    let style = ProgressStyle::with_template("{wide_bar} round {pos}/{len}  {eta} left")
+        .expect("a valid template");
+    let bar =
+        ProgressBar::new(training.rounds().1).with_style(style).with_position(training.rounds().0);
+    let mut shown = training.curve().len();
+    while training.advance(&venue).map_err(failed)? {
+        Draft::claim(&checkpoint, true)?.finish_with(&training.checkpoint())?;
+        write_curve(&curve, training.curve())?;
+        bar.suspend(|| {
+            training.curve()[shown..].iter().for_each(|point| tell("validation", describe(point)))
+        });
+        shown = training.curve().len();
+        bar.inc(1);
+    }
+    bar.finish_and_clear();
+    let best = training.best();
+    model_file.finish_with(&best.to_bytes())?;
+    fs::remove_file(&checkpoint).map_err(|error| Error::writing(&checkpoint, error))?;
+
+    let points = training.curve();
+    let kept = points.iter().find(|point| point.updates == best.updates).unwrap_or(&points[0]);
+    Ok(format!(
+        "{out} is written, for {}. On the validation seeds:\n  untrained  {}\n  kept       {}\n\
+         The learning curve is in {}. To run it:\n  --policy {policy} --set policies.{policy}.model_file={out}\n",
+        best.fit,
+        describe(&points[0]),
+        describe(kept),
+        curve.display(),
+        out = out.display(),
+        policy = learner.policy(),
+    ))
+}
+
+fn venue(scenario: &Scenario) -> Result<Venue, String> {
+    let measured = Measured::build(scenario).map_err(|error| error.to_string())?;
+    let (backend, stage) = (Box::new(measured.backends()), measured.stage);
+    Ok(Venue { topology: stage.topology, model: stage.model, feed: stage.feed, backend })
+}
+
+fn describe(point: &CurvePoint) -> String {
+    format!(
+        "TAR {:.2} %, cost {:.4} after {} updates",
+        100.0 * point.tar,
+        point.cost,
+        point.updates
+    )
+}
+
+fn write_curve(path: &Path, points: &[CurvePoint]) -> Result<(), Error> {
+    let row = |point: &CurvePoint| {
+        let loss = point.critic_loss.map_or(String::new(), |loss| format!("{loss:.6}"));
+        let CurvePoint { episodes, updates, tar, cost, .. } = point;
+        format!("{episodes},{updates},{loss},{tar:.6},{cost:.6},{:.6}\n", point.penalised_cost())
+    };
+    let rows: String = points.iter().map(row).collect();
+    Draft::claim(path, true)?.finish_with(
+        format!("episodes,updates,critic_loss,tar,cost,penalised_cost\n{rows}").as_bytes(),
+    )
+}
