@@ -89,7 +89,13 @@ impl RealBackend {
             activation =
                 model.encode(&model.advance(&embedded, self.compression, &payload.tokens)?)?;
         }
-        let pictures = if done == 0 { load(model, images)? } else { Vec::new() };
+        let (files, preprocessing) =
+            (std::mem::take(&mut payload.files), model.checkpoint().preprocessing());
+        let pictures = match done {
+            0 if files.is_empty() => load(model, images)?,
+            0 => files.iter().map(|file| preprocessing.decode(file)).collect::<Result<_>>()?,
+            _ => Vec::new(),
+        };
 
         let start = Instant::now();
         let tokens = if done == 0 { model.embed(&pictures)? } else { model.decode(&activation)? };
@@ -134,6 +140,12 @@ impl Shared {
         let quality = mean(&|index| verdicts[index].quality);
         let mut inference = Inference::new(quality, mean(&|index| dense[&images[index]]));
         inference.accuracy = Some(mean(&|index| verdicts[index].correct.into()));
+        let names = model.checkpoint().labels();
+        inference.labels = (images.iter().zip(logits))
+            .map(|((path, _), logits)| {
+                (path.display().to_string(), names[top_class(logits)].clone())
+            })
+            .collect();
         Ok(inference)
     }
 }

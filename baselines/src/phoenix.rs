@@ -28,7 +28,7 @@ pub struct Phoenix {
 }
 
 /// The planes that one source's plane may use. It is worked out again once per deadline.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Lending {
     borrower: usize,
     until: Time,
@@ -113,6 +113,15 @@ impl Policy for Phoenix {
             return Ok(local);
         }
         self.offload(task, view).ok_or(Reason::new("no_plan"))
+    }
+
+    fn save(&self) -> Vec<u8> {
+        rmp_serde::to_vec(&self.lending).expect("plain data always encodes")
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        self.lending = rmp_serde::from_slice(state).map_err(|error| error.to_string())?;
+        Ok(())
     }
 }
 

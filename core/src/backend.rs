@@ -16,12 +16,15 @@ pub struct Payload {
     /// The activation in the backend's encoding; empty before the first layer, and where none is computed.
     #[serde(with = "serde_bytes")]
     pub activation: Vec<u8>,
+    /// The contents of the image files, if they came over a real link. The first layer takes these
+    /// in place of the files that `content` names.
+    pub files: Vec<serde_bytes::ByteBuf>,
 }
 
 impl Payload {
     /// The data of a task on which no layer has run.
     pub fn new(content: Content) -> Self {
-        Self { content, tokens: Vec::new(), activation: Vec::new() }
+        Self { content, tokens: Vec::new(), activation: Vec::new(), files: Vec::new() }
     }
 }
 
@@ -52,12 +55,14 @@ pub struct Inference {
     pub dense_quality: f64,
     /// The share of the images whose top class is right, where there are real images.
     pub accuracy: Option<f64>,
+    /// The file of each real image, with the name of its top class.
+    pub labels: Vec<(String, String)>,
 }
 
 impl Inference {
     /// A result of `quality`, against `dense_quality` without compression.
     pub fn new(quality: f64, dense_quality: f64) -> Self {
-        Self { quality, dense_quality, accuracy: None }
+        Self { quality, dense_quality, accuracy: None, labels: Vec::new() }
     }
 
     /// The share of the dense quality that was lost (L).

@@ -125,4 +125,14 @@ pub trait Policy {
         let score = |&index: &usize| offers[index].quote.score.total();
         (0..offers.len()).min_by(|a, b| score(a).total_cmp(&score(b))).ok_or(Reason::new("no_plan"))
     }
+
+    /// Whatever this instance has learnt that affects its later decisions, for a checkpoint.
+    fn save(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// Takes a new instance to the state that [`save`](Self::save) gave, or says why it cannot.
+    fn restore(&mut self, _state: &[u8]) -> Result<(), String> {
+        Ok(())
+    }
 }

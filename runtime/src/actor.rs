@@ -7,12 +7,13 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use actix::{Actor, Context, Handler, Recipient};
-use iapetus_core::{Backend, Domain, Policy, TaskId, View};
+use iapetus_core::{Domain, Policy, TaskId, View};
 
 use crate::key::Key;
 use crate::message::Message;
 use crate::roles::{
-    GroundEndpoint, Outbox, Protocol, ResourceManager, Role, SensingSatellite, SwarmLeader,
+    GroundEndpoint, Hardware, Outbox, Protocol, ResourceManager, Role, SensingSatellite,
+    SwarmLeader,
 };
 
 /// Fabric to actor. The empty outbox travels with it, so that its memory is used again.
@@ -35,36 +36,48 @@ impl actix::Message for Handled {
     type Result = ();
 }
 
+/// Fabric to actor: answer with the role's state.
+pub(crate) struct Save;
+
+impl actix::Message for Save {
+    type Result = Vec<u8>;
+}
+
+/// The address of a role's actor.
+pub(crate) struct Mailbox {
+    pub(crate) deliveries: Recipient<Delivery>,
+    pub(crate) saves: Recipient<Save>,
+}
+
 /// What it takes to start any actor of a run.
 pub(crate) struct Cast {
     pub(crate) policy: Box<dyn Fn() -> Box<dyn Policy>>,
-    pub(crate) backend: Box<dyn Fn() -> Box<dyn Backend>>,
+    pub(crate) hardware: Box<dyn Fn() -> Hardware>,
     pub(crate) protocol: Protocol,
 }
 
 impl Cast {
-    /// Starts the actor that subscribes to `key`, if that is a role's key.
+    /// Starts the actor that subscribes to `key`, from its saved `state` if there is one.
     pub(crate) fn start(
         &self,
         key: Key,
+        state: Option<&[u8]>,
         view: &Rc<RefCell<View>>,
         fabric: Recipient<Handled>,
-    ) -> Option<Recipient<Delivery>> {
+    ) -> Result<Mailbox, String> {
         let (stage, protocol) = (Wiring { key, view: view.clone(), fabric }, self.protocol);
-        Some(match key {
-            Key::Sensor(_) => stage.start(SensingSatellite::new((self.policy)(), protocol)),
-            Key::Leader(swarm) => stage.start(SwarmLeader::new(swarm, (self.policy)(), protocol)),
+        let (policy, hardware, view) = (&self.policy, &self.hardware, &view.borrow());
+        match key {
+            Key::Sensor(_) => stage.start(SensingSatellite::new(policy(), protocol), state),
+            Key::Leader(swarm) => stage.start(SwarmLeader::new(swarm, policy(), protocol), state),
             Key::Manager(Domain::Swarm(swarm)) => {
-                stage.start(ResourceManager::new(swarm, (self.backend)(), protocol, &view.borrow()))
+                stage.start(ResourceManager::new(swarm, hardware(), protocol, view), state)
             }
-            Key::Manager(Domain::Station(station)) => stage.start(GroundEndpoint::new(
-                station,
-                (self.backend)(),
-                protocol,
-                &view.borrow(),
-            )),
-            Key::Ledgers | Key::Records => return None,
-        })
+            Key::Manager(Domain::Station(station)) => {
+                stage.start(GroundEndpoint::new(station, hardware(), protocol, view), state)
+            }
+            Key::Ledgers | Key::Records | Key::Hardware => Err("no role has this key".into()),
+        }
     }
 }
 
@@ -76,8 +89,14 @@ struct Wiring {
 }
 
 impl Wiring {
-    fn start<R: Role + Unpin + 'static>(self, role: R) -> Recipient<Delivery> {
-        RoleActor { role, wiring: self }.start().recipient()
+    fn start<R: Role + Unpin + 'static>(
+        self,
+        mut role: R,
+        state: Option<&[u8]>,
+    ) -> Result<Mailbox, String> {
+        state.map_or(Ok(()), |state| role.restore(state))?;
+        let address = RoleActor { role, wiring: self }.start();
+        Ok(Mailbox { deliveries: address.clone().recipient(), saves: address.recipient() })
     }
 }
 
@@ -104,6 +123,14 @@ impl<R: Role + Unpin + 'static> Handler<Delivery> for RoleActor<R> {
             outbox: handled.map(|()| outbox).map_err(panic_text),
             deciding: timing.map(|(task, started)| (task, started.elapsed())),
         });
+    }
+}
+
+impl<R: Role + Unpin + 'static> Handler<Save> for RoleActor<R> {
+    type Result = Vec<u8>;
+
+    fn handle(&mut self, _: Save, _: &mut Context<Self>) -> Vec<u8> {
+        self.role.save()
     }
 }
 

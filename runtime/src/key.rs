@@ -18,6 +18,8 @@ pub(crate) enum Key {
     Ledgers,
     /// Where finished tasks and steps are published.
     Records,
+    /// The real processor and radio of the sender's own host.
+    Hardware,
 }
 
 impl Key {
@@ -27,7 +29,7 @@ impl Key {
             Self::Sensor(node) => Some(topology.domain_of(node)),
             Self::Leader(swarm) => Some(Domain::Swarm(swarm)),
             Self::Manager(domain) => Some(domain),
-            Self::Ledgers | Self::Records => None,
+            Self::Ledgers | Self::Records | Self::Hardware => None,
         }
     }
 }
@@ -41,6 +43,7 @@ impl fmt::Display for Key {
             Self::Manager(Domain::Station(node)) => write!(f, "station/{node}/endpoint"),
             Self::Ledgers => f.write_str("ledgers"),
             Self::Records => f.write_str("records"),
+            Self::Hardware => f.write_str("hardware"),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The actors of Iapetus, their messages, and the fabric that carries them.
+//! The actors of Iapetus, their messages, and the fabrics that carry them.
 //!
 //! One task passes through four roles, each a state machine without I/O inside a thin actix actor:
 //!
@@ -14,16 +14,34 @@
 //! A [`Simulation`] delivers one message at a time, in order of virtual time and then of sending.
 //! A role finishes with one message before the next is delivered to anyone. Nothing reads the
 //! wall clock except to measure decision time, so a scenario and a seed fix every record.
+//!
+//! A [`Host`] runs some of the same actors on the wall clock, and reaches the rest through a
+//! [`Network`]. It keeps that order among its own events. What arrives from another host takes its
+//! place by the time of its arrival, so two deployed runs may differ.
 
 mod actor;
+mod clock;
+mod dispatch;
+mod host;
 mod key;
 mod message;
 mod record;
+mod replay;
 mod roles;
 mod simulation;
+mod snapshot;
 mod statistics;
+mod telemetry;
 
-pub use record::{Breakdown, Decision, Observer, Outcome, StepRecord, TaskRecord};
+pub use clock::Clock;
+pub use dispatch::{Finished, RunError};
+pub use host::{
+    Compute, Destination, Host, HostId, Letterbox, Network, Placement, Shipment, attach_images,
+};
+pub use record::{Breakdown, Decision, Flow, Observer, Outcome, StepRecord, TaskRecord};
+pub use replay::{Device, Effort, Itinerary, Meter, Replayed};
 pub use roles::Protocol;
-pub use simulation::{Faults, Finished, Partition, RunError, Simulation};
+pub use simulation::{Faults, Partition, Simulation};
+pub use snapshot::Snapshot;
 pub use statistics::{Distribution, Statistics};
+pub use telemetry::{Dropped, Telemetry};

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Capture, Claim, Domain, Inference, Ledger, Payload, Plan, Reason, SwarmId, Task,
-    TaskId, Time, Topology, Trajectory,
+    Candidate, Capture, Claim, Domain, Inference, Interval, Ledger, NodeId, Payload, Plan,
+    PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Topology, Trajectory,
 };
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,12 @@ pub(crate) enum Message {
     Decided { claim: Claim, verdict: Result<(), Reason> },
     /// The task's data, reaching the manager of its next step.
     Handoff(Box<Parcel>),
+    /// Manager to its host's real processor.
+    Compute(Box<Errand>),
+    /// That processor to the manager: when the layers ran, and the result if they were the last.
+    Computed(Box<Errand>, Box<Result<(Interval, Option<Inference>), Reason>>),
+    /// Manager to its host's radio: a transfer has begun.
+    Transmit(Box<Transmission>),
     /// The last manager to the source.
     Report(Box<Report>),
     /// Source to that manager: stop repeating the report.
@@ -75,6 +81,11 @@ impl Message {
             | Self::Decided { claim, .. } => Some(claim.task),
             _ => None,
         }
+    }
+
+    /// The task whose decision time goes with this message, if it leaves its host.
+    pub(crate) fn bears_decision(&self) -> Option<TaskId> {
+        if let Self::Ended(record) = self { Some(record.task) } else { self.decides() }
     }
 }
 
@@ -128,6 +139,31 @@ pub(crate) struct Parcel {
     /// The time up to which `breakdown` accounts.
     pub(crate) accounted: Time,
     pub(crate) breakdown: Breakdown,
+}
+
+/// Layers for a real processor to run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Errand {
+    pub(crate) claim: Claim,
+    pub(crate) issued: Time,
+    pub(crate) tokens: Vec<u16>,
+    pub(crate) mode: PowerMode,
+    pub(crate) payload: Payload,
+}
+
+/// A task's data as it starts across a link.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Transmission {
+    pub(crate) claim: Claim,
+    /// The index of the step that it is for.
+    pub(crate) step: usize,
+    pub(crate) to: NodeId,
+    /// Its modelled size, and the time that this takes at the contact's rate.
+    pub(crate) bytes: u64,
+    pub(crate) airtime: Span,
+    /// The end of the contact.
+    pub(crate) closes: Time,
+    pub(crate) payload: Payload,
 }
 
 /// How a task's execution ended.

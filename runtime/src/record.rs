@@ -5,9 +5,12 @@ use std::io;
 use std::time::Duration;
 
 use iapetus_core::{
-    Action, Inference, Interval, NodeId, Quote, Reason, Span, SwarmId, TaskId, Time,
+    Action, Inference, Interval, NodeId, PowerMode, Quote, Reason, Span, SwarmId, Task, TaskId,
+    Time, View,
 };
 use serde::{Deserialize, Serialize};
+
+use crate::Snapshot;
 
 /// How a task ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -102,6 +105,24 @@ pub struct TaskRecord {
 }
 
 impl TaskRecord {
+    /// The record of a task that was never scheduled and used nothing.
+    pub(crate) fn new(task: &Task, outcome: Outcome, reason: Option<Reason>) -> Self {
+        let (decision, finish, breakdown, inference, cost) = Default::default();
+        let Task { id: task, source, release, .. } = *task;
+        Self {
+            task,
+            source,
+            release,
+            outcome,
+            reason,
+            decision,
+            finish,
+            breakdown,
+            inference,
+            cost,
+        }
+    }
+
     /// From release to the end of the last layer (D).
     pub fn latency(&self) -> Option<Span> {
         self.finish.map(|finish| finish - self.release)
@@ -122,6 +143,24 @@ pub struct StepRecord {
     pub interval: Interval,
     /// The battery draw charged to the task.
     pub battery_j: f64,
+    /// The node's power mode at the start.
+    pub mode: PowerMode,
+    /// What the step added to the node's load.
+    pub power_w: f64,
+    /// From the end of a transfer until its data arrived.
+    pub delay: Span,
+}
+
+/// What an [`Observer`] wants of the run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Flow {
+    /// Nothing.
+    Continue,
+    /// A snapshot, for [`Observer::saved`], and then another pulse at the same instant.
+    Save,
+    /// No further task is released, and the run ends once the open ones have.
+    Close,
 }
 
 /// Receives records as they are published. An error stops the run.
@@ -132,6 +171,16 @@ pub trait Observer {
 
     /// A step has ended.
     fn step(&mut self, _record: StepRecord) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Shows the run between two messages: after each release, and whenever it waits for the clock.
+    fn pulse(&mut self, _view: &View) -> io::Result<Flow> {
+        Ok(Flow::Continue)
+    }
+
+    /// The snapshot that a pulse asked for. It has seen exactly the records that the observer has.
+    fn saved(&mut self, _snapshot: Snapshot) -> io::Result<()> {
         Ok(())
     }
 }

@@ -5,16 +5,18 @@ use std::io;
 use std::time::Duration;
 
 use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize};
 
 use crate::{Observer, Outcome, TaskRecord};
 
 /// Values are counted in millionths, which leaves 18 decades for them.
 const SCALE: f64 = 1e6;
 /// A policy names its own reasons, so their number needs a bound.
-const MAX_REASONS: usize = 64;
+pub(crate) const MAX_REASONS: usize = 64;
 
 /// A stream of non-negative values. The mean is exact, and percentiles hold to four digits.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "Counts", into = "Counts")]
 pub struct Distribution {
     sum: f64,
     histogram: Histogram<u64>,
@@ -29,12 +31,35 @@ impl Default for Distribution {
     }
 }
 
+/// A distribution as it is saved: its sum, and how often each bucket was hit.
+#[derive(Serialize, Deserialize)]
+struct Counts(f64, Vec<(u64, u64)>);
+
+impl From<Distribution> for Counts {
+    fn from(Distribution { sum, histogram }: Distribution) -> Self {
+        let buckets =
+            histogram.iter_recorded().map(|hit| (hit.value_iterated_to(), hit.count_at_value()));
+        Self(sum, buckets.collect())
+    }
+}
+
+impl From<Counts> for Distribution {
+    fn from(Counts(sum, buckets): Counts) -> Self {
+        let mut values = Self { sum, ..Self::default() };
+        buckets.into_iter().for_each(|(scaled, count)| values.count(scaled, count));
+        values
+    }
+}
+
 impl Distribution {
     fn add(&mut self, value: f64) {
         self.sum += value;
-        let scaled = (value * SCALE).round() as u64;
-        if self.histogram.record(scaled).is_err() {
-            self.histogram.saturating_record(scaled);
+        self.count((value * SCALE).round() as u64, 1);
+    }
+
+    fn count(&mut self, scaled: u64, count: u64) {
+        if self.histogram.record_n(scaled, count).is_err() {
+            self.histogram.saturating_record_n(scaled, count);
         }
     }
 
@@ -52,7 +77,7 @@ impl Distribution {
 }
 
 /// Counts over all tasks, and distributions over the accomplished ones, as the paper reports them.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Statistics {
     /// Tasks that have ended.

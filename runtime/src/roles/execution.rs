@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Action, Backend, Claim, Inference, Interval, Job, Ledger, NodeId, Reason, Scheduled, Span,
-    Time, View,
+    Action, Claim, Contact, Inference, Interval, Job, Ledger, NodeId, Payload, PowerMode, Reason,
+    Scheduled, Span, Time, View,
 };
 use serde::{Deserialize, Serialize};
 
-use super::Outbox;
+use super::{Hardware, Outbox};
 use crate::key::Key;
-use crate::message::{Message, Order, Parcel, Timer};
+use crate::message::{Errand, Message, Order, Parcel, Timer, Transmission};
 use crate::record::StepRecord;
 
 /// The steps of one manager that have their data.
@@ -32,10 +32,11 @@ struct Running {
     work: Work,
 }
 
-/// What a step really takes, known as it starts.
+/// What a step really takes, known as it starts. A real processor corrects it at the end.
 #[derive(Serialize, Deserialize)]
 struct Work {
     interval: Interval,
+    mode: PowerMode,
     power_w: f64,
     battery_j: f64,
     /// From its end until the next step has the data.
@@ -74,7 +75,7 @@ impl Execution {
     pub(super) fn start_next(
         &mut self,
         ledger: &mut Ledger,
-        backend: &mut dyn Backend,
+        hardware: &mut Hardware,
         view: &View,
         out: &mut Outbox,
     ) -> Option<Result<bool, Exit>> {
@@ -86,13 +87,15 @@ impl Execution {
         let work = if view.now() > order.task.deadline {
             Err(Reason::new("deadline"))
         } else {
-            perform(step, &mut parcel, backend, view)
+            perform(step, &mut parcel, hardware, view, out)
         };
         Some(match work {
             Ok(work) => {
                 let as_planned = work.interval == step.interval;
                 ledger.begin(view.world(), step, work.interval, work.power_w);
-                out.wake(work.interval.end, Timer::StepEnd(order.claim));
+                if hardware.backend.is_some() || !matches!(step.action, Action::Compute { .. }) {
+                    out.wake(work.interval.end, Timer::StepEnd(order.claim));
+                }
                 self.running.push(Running { order, parcel, work });
                 Ok(as_planned)
             }
@@ -100,13 +103,44 @@ impl Execution {
         })
     }
 
+    /// Ends the step that a real processor has run, at the time that it took.
+    pub(super) fn computed(
+        &mut self,
+        errand: Errand,
+        result: Result<(Interval, Option<Inference>), Reason>,
+        ledger: &mut Ledger,
+        view: &View,
+        out: &mut Outbox,
+    ) -> Option<Exit> {
+        let position =
+            self.running.iter().position(|running| running.order.claim == errand.claim)?;
+        let Running { order, parcel, work } = &mut self.running[position];
+        (work.interval, work.inference) = match result {
+            Ok(ran) => ran,
+            Err(reason) => {
+                let Running { order, parcel, .. } = self.running.swap_remove(position);
+                return Some(Exit { order, parcel, result: Some(Err(reason)) });
+            }
+        };
+        work.battery_j =
+            view.model().power.draw_w(work.mode, work.power_w) * work.interval.length().secs();
+        ledger.begin(
+            view.world(),
+            &order.trajectory.steps[parcel.step],
+            work.interval,
+            work.power_w,
+        );
+        parcel.payload = errand.payload;
+        self.finish(errand.claim, out)
+    }
+
     /// Ends the running step of `claim`, and charges it to the task.
-    pub(super) fn finish(&mut self, claim: Claim, view: &View, out: &mut Outbox) -> Option<Exit> {
+    pub(super) fn finish(&mut self, claim: Claim, out: &mut Outbox) -> Option<Exit> {
         let position = self.running.iter().position(|running| running.order.claim == claim)?;
         let Running { order, mut parcel, work } = self.running.swap_remove(position);
         let (step, Work { interval, battery_j, .. }) =
             (&order.trajectory.steps[parcel.step], &work);
-        let (used, ready) = (&mut parcel.breakdown, view.now() + work.delay);
+        let (used, ready) = (&mut parcel.breakdown, interval.end + work.delay);
         if let Action::Transfer { .. } = step.action {
             used.link += ready - parcel.accounted;
             used.link_j += battery_j;
@@ -123,6 +157,9 @@ impl Execution {
             action,
             interval: *interval,
             battery_j: *battery_j,
+            mode: work.mode,
+            power_w: work.power_w,
+            delay: work.delay,
         };
         out.send(Key::Records, Message::Ran(record.into()));
 
@@ -144,37 +181,53 @@ impl Execution {
 fn perform(
     step: &Scheduled,
     parcel: &mut Parcel,
-    backend: &mut dyn Backend,
+    hardware: &mut Hardware,
     view: &View,
+    out: &mut Outbox,
 ) -> Result<Work, Reason> {
     let (mode, power) = (view.world().mode(step.node, view.now()).0, &view.model().power);
     let (mut power_w, mut delay, mut inference) = (power.compute_w(mode), Span::ZERO, None);
-    let length = match &step.action {
-        Action::Compute { tokens, .. } => {
+    let claim = parcel.claim;
+    let length = match (&step.action, &mut hardware.backend) {
+        (Action::Compute { tokens, .. }, None) => {
+            let absent = Payload::new(parcel.payload.content.clone());
+            let payload = std::mem::replace(&mut parcel.payload, absent);
+            let errand =
+                Errand { claim, issued: view.now(), tokens: tokens.clone(), mode, payload };
+            out.send(Key::Hardware, Message::Compute(errand.into()));
+            step.interval.length()
+        }
+        (Action::Compute { tokens, .. }, Some(backend)) => {
             let computed = backend.compute(Job::new(tokens, mode), &mut parcel.payload);
             let computed = computed.map_err(|error| Reason::new("backend").with_detail(error))?;
             inference = computed.inference;
             computed.elapsed
         }
-        &Action::Transfer { to, bytes } => {
-            let airtime;
-            (airtime, delay) =
-                transmission(step.node, to, bytes, view).ok_or(Reason::new("missed_contact"))?;
-            power_w = step.power_w;
+        (&Action::Transfer { to, bytes }, _) => {
+            let contact =
+                open_contact(step.node, to, bytes, view).ok_or(Reason::new("missed_contact"))?;
+            let airtime = contact.airtime(bytes);
+            (power_w, delay) = (step.power_w, contact.delay);
+            if hardware.radio {
+                let (step, closes, payload) =
+                    (parcel.step + 1, contact.interval.end, parcel.payload.clone());
+                let transmission =
+                    Transmission { claim, step, to, bytes, airtime, closes, payload };
+                out.send(Key::Hardware, Message::Transmit(transmission.into()));
+            }
             airtime
         }
-        Action::Resize => view.costs().profile.times(mode).resize,
+        (Action::Resize, _) => view.costs().profile.times(mode).resize,
     };
     let interval = Interval::lasting(view.now(), length.max(Span::from_nanos(1)));
     let battery_j = power.draw_w(mode, power_w) * interval.length().secs();
-    Ok(Work { interval, power_w, battery_j, delay, inference })
+    Ok(Work { interval, mode, power_w, battery_j, delay, inference })
 }
 
-/// The airtime and delay of sending now, if a contact is open for all of it.
-fn transmission(from: NodeId, to: NodeId, bytes: u64, view: &View) -> Option<(Span, Span)> {
+/// The quickest contact that is open for all of a transfer that starts now.
+fn open_contact(from: NodeId, to: NodeId, bytes: u64, view: &View) -> Option<&Contact> {
     let instant = Interval::lasting(view.now(), Span::from_nanos(1));
     (view.world().contacts_between(from, to, instant))
         .filter(|contact| view.now() + contact.airtime(bytes) <= contact.interval.end)
-        .map(|contact| (contact.airtime(bytes), contact.delay))
-        .min_by_key(|&(airtime, delay)| airtime + delay)
+        .min_by_key(|contact| contact.airtime(bytes) + contact.delay)
 }

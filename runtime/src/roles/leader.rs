@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use iapetus_core::{Claim, Domain, Plan, Policy, Reason, SwarmId, Task, View};
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
 use super::{Outbox, Protocol, Role};
 use crate::key::Key;
 use crate::message::{Message, Order, Stage, Timer};
+use crate::snapshot::{decode, encode};
 
 pub(crate) struct SwarmLeader {
     swarm: SwarmId,
@@ -43,6 +45,16 @@ impl Role for SwarmLeader {
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
             _ => {}
         }
+    }
+
+    fn save(&self) -> Vec<u8> {
+        encode(&(ByteBuf::from(self.policy.save()), &self.commits, &self.verdicts))
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        let policy: ByteBuf;
+        (policy, self.commits, self.verdicts) = decode(state)?;
+        self.policy.restore(&policy)
     }
 }
 

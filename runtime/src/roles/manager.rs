@@ -3,17 +3,18 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use iapetus_core::{Backend, Claim, Domain, Ledger, NodeId, Reason, Scheduled, SwarmId, View};
+use iapetus_core::{Claim, Domain, Ledger, NodeId, Reason, Scheduled, SwarmId, View};
 use serde::{Deserialize, Serialize};
 
 use super::execution::{Execution, Exit};
-use super::{Outbox, Protocol, Role};
+use super::{Hardware, Outbox, Protocol, Role};
 use crate::key::Key;
 use crate::message::{Message, Order, Parcel, Report, Stage, Timer};
+use crate::snapshot::{decode, encode};
 
 /// Books and runs the steps of one swarm's satellites.
 pub(crate) struct ResourceManager {
-    backend: Box<dyn Backend>,
+    hardware: Hardware,
     protocol: Protocol,
     ledger: Ledger,
     held: BTreeMap<Claim, Held>,
@@ -37,17 +38,25 @@ pub(crate) struct GroundEndpoint(ResourceManager);
 impl GroundEndpoint {
     pub(crate) fn new(
         station: NodeId,
-        backend: Box<dyn Backend>,
+        hardware: Hardware,
         protocol: Protocol,
         view: &View,
     ) -> Self {
-        Self(ResourceManager::of(Domain::Station(station), backend, protocol, view))
+        Self(ResourceManager::of(Domain::Station(station), hardware, protocol, view))
     }
 }
 
 impl Role for GroundEndpoint {
     fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
         self.0.handle(message, view, out);
+    }
+
+    fn save(&self) -> Vec<u8> {
+        self.0.save()
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        self.0.restore(state)
     }
 }
 
@@ -72,7 +81,15 @@ impl Role for ResourceManager {
                 self.unpublished = true;
             }
             Message::Timer(Timer::StepEnd(claim)) => {
-                if let Some(exit) = self.execution.finish(claim, view, out) {
+                if let Some(exit) = self.execution.finish(claim, out) {
+                    self.pass_on(exit, view, out);
+                }
+            }
+            Message::Computed(errand, result) => {
+                if let Some(exit) =
+                    self.execution.computed(*errand, *result, &mut self.ledger, view, out)
+                {
+                    self.unpublished = true;
                     self.pass_on(exit, view, out);
                 }
             }
@@ -87,22 +104,26 @@ impl Role for ResourceManager {
             out.0[first_reply..].rotate_right(1);
         }
     }
+
+    fn save(&self) -> Vec<u8> {
+        encode(&(&self.ledger, &self.held, &self.execution))
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        (self.ledger, self.held, self.execution) = decode(state)?;
+        Ok(())
+    }
 }
 
 impl ResourceManager {
-    pub(crate) fn new(
-        swarm: SwarmId,
-        backend: Box<dyn Backend>,
-        protocol: Protocol,
-        view: &View,
-    ) -> Self {
-        Self::of(Domain::Swarm(swarm), backend, protocol, view)
+    pub(crate) fn new(swarm: SwarmId, hardware: Hardware, protocol: Protocol, view: &View) -> Self {
+        Self::of(Domain::Swarm(swarm), hardware, protocol, view)
     }
 
-    fn of(domain: Domain, backend: Box<dyn Backend>, protocol: Protocol, view: &View) -> Self {
+    fn of(domain: Domain, hardware: Hardware, protocol: Protocol, view: &View) -> Self {
         let ledger = Ledger::new(domain, view.world(), view.model());
         Self {
-            backend,
+            hardware,
             protocol,
             ledger,
             held: BTreeMap::new(),
@@ -172,7 +193,7 @@ impl ResourceManager {
     /// Starts every step whose data, time and resource are all there.
     fn dispatch(&mut self, view: &View, out: &mut Outbox) {
         while let Some(started) =
-            self.execution.start_next(&mut self.ledger, self.backend.as_mut(), view, out)
+            self.execution.start_next(&mut self.ledger, &mut self.hardware, view, out)
         {
             match started {
                 Ok(as_planned) => self.unpublished |= !as_planned,
@@ -206,7 +227,8 @@ impl ResourceManager {
             }
         }
         if let Some(held) = self.held.get_mut(&claim) {
-            let (finish, breakdown) = (view.now(), parcel.breakdown);
+            let finish = if result.is_ok() { parcel.accounted } else { view.now() };
+            let breakdown = parcel.breakdown;
             held.report =
                 Some(Report { claim, reporter: domain, finish, breakdown, result }.into());
             self.send_report(claim, view, out);

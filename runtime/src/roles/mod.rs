@@ -5,7 +5,7 @@ mod leader;
 mod manager;
 mod sensor;
 
-use iapetus_core::{Span, Task, Time, View};
+use iapetus_core::{Backend, Span, Task, Time, View};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::leader::SwarmLeader;
@@ -18,6 +18,20 @@ use crate::message::{Message, Timer};
 pub(crate) trait Role {
     /// Reacts to one message. One that is not meant for the role, or no longer matters, is ignored.
     fn handle(&mut self, message: Message, view: &View, out: &mut Outbox);
+
+    /// Everything that it has learnt since it was made.
+    fn save(&self) -> Vec<u8>;
+
+    /// Takes a new role to the state that `save` gave.
+    fn restore(&mut self, state: &[u8]) -> Result<(), String>;
+}
+
+/// What a manager's steps run on.
+pub(crate) struct Hardware {
+    /// Answers at once. Without one, layers go to the host's real processor, which answers later.
+    pub(crate) backend: Option<Box<dyn Backend>>,
+    /// Whether the host wants to hear of each transfer as it begins, to put it on the wire.
+    pub(crate) radio: bool,
 }
 
 /// The limits of the commit protocol.
@@ -46,7 +60,7 @@ impl Protocol {
     }
 
     /// When every role forgets `task`, whatever has become of it.
-    fn end_of_life(&self, task: &Task) -> Time {
+    pub(crate) fn end_of_life(&self, task: &Task) -> Time {
         task.deadline + task.allowance().max(self.lease())
     }
 }

@@ -8,11 +8,13 @@ use iapetus_core::{
     Task, TaskId, View,
 };
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
 use super::{Outbox, Protocol, Role};
 use crate::key::Key;
 use crate::message::{Message, Parcel, Report, Timer};
 use crate::record::{Breakdown, Decision, Outcome, TaskRecord};
+use crate::snapshot::{decode, encode};
 
 pub(crate) struct SensingSatellite {
     policy: Box<dyn Policy>,
@@ -50,6 +52,16 @@ impl Role for SensingSatellite {
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
             _ => {}
         }
+    }
+
+    fn save(&self) -> Vec<u8> {
+        encode(&(ByteBuf::from(self.policy.save()), &self.open))
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        let policy: ByteBuf;
+        (policy, self.open) = decode(state)?;
+        self.policy.restore(&policy)
     }
 }
 
@@ -243,18 +255,7 @@ impl OpenTask {
     }
 
     fn record(self, outcome: Outcome, reason: Option<Reason>) -> TaskRecord {
-        TaskRecord {
-            task: self.task.id,
-            source: self.task.source,
-            release: self.task.release,
-            outcome,
-            reason,
-            decision: self.decision,
-            finish: None,
-            breakdown: Breakdown::default(),
-            inference: None,
-            cost: None,
-        }
+        TaskRecord { decision: self.decision, ..TaskRecord::new(&self.task, outcome, reason) }
     }
 }
 

@@ -2,51 +2,17 @@
 
 mod fabric;
 mod faults;
-mod queue;
 
-use std::io;
+use iapetus_core::{Backend, Feed, Policy, SystemModel, Time, Topology};
 
-use actix::{Actor, System};
-use iapetus_core::{Backend, Feed, FeedError, Policy, SystemModel, Time, Topology, View, World};
-use thiserror::Error;
-
-use self::fabric::Fabric;
+use self::fabric::SimulatedFabric;
 pub use self::faults::{Faults, Partition};
 use crate::actor::Cast;
-use crate::{Observer, Protocol};
-
-/// Why a run stopped before its end.
-#[derive(Debug, Error)]
-#[non_exhaustive]
-pub enum RunError {
-    /// The world or the workload could not be served.
-    #[error(transparent)]
-    Feed(#[from] FeedError),
-    /// The observer, or the actor system, met an I/O error.
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    /// A role, or the policy or backend inside it, panicked.
-    #[error("{actor} panicked at {at} s: {message}")]
-    Panicked {
-        /// The actor's key expression.
-        actor: String,
-        /// The virtual time.
-        at: Time,
-        /// The panic's text.
-        message: String,
-    },
-}
-
-/// What is left after a run, whether or not it reached its end.
-#[non_exhaustive]
-pub struct Finished<O> {
-    /// The observer, with whatever it has gathered.
-    pub observer: O,
-    /// The view, with every manager's last ledger; or why the run stopped early.
-    pub result: Result<View, RunError>,
-    /// The messages and timers that were delivered to actors.
-    pub deliveries: u64,
-}
+use crate::clock::{Clock, Pace};
+use crate::dispatch::{Production, Timeline};
+use crate::roles::Hardware;
+use crate::snapshot::SavedRoles;
+use crate::{Finished, Observer, Protocol, RunError, Snapshot};
 
 /// A run on the simulated fabric.
 pub struct Simulation {
@@ -55,6 +21,8 @@ pub struct Simulation {
     feed: Box<dyn Feed>,
     cast: Cast,
     faults: Faults,
+    speed: Option<f64>,
+    resumed: Option<(Timeline, SavedRoles)>,
 }
 
 impl Simulation {
@@ -69,10 +37,10 @@ impl Simulation {
     ) -> Self {
         let cast = Cast {
             policy: Box::new(policy),
-            backend: Box::new(backend),
+            hardware: Box::new(move || Hardware { backend: Some(backend()), radio: false }),
             protocol: Protocol::default(),
         };
-        Self { topology, model, feed, cast, faults: Faults::default() }
+        Self { topology, model, feed, cast, faults: Faults::default(), speed: None, resumed: None }
     }
 
     /// Changes the limits of the commit protocol.
@@ -89,26 +57,39 @@ impl Simulation {
         self
     }
 
+    /// Lets no more than `speed` seconds of the run pass in each real one. The records stay the same.
+    #[must_use]
+    pub fn paced(mut self, speed: f64) -> Self {
+        self.speed = Some(speed);
+        self
+    }
+
+    /// Goes on from `snapshot`, which a simulation of the same making must have given.
+    pub fn resuming(mut self, snapshot: &Snapshot) -> Result<Self, RunError> {
+        let (timeline, roles) = snapshot.open()?;
+        let view = timeline.view.borrow();
+        if (view.topology(), view.model()) != (&self.topology, &self.model) {
+            return Err(RunError::Snapshot("it is of another constellation or cost model".into()));
+        }
+        drop(view);
+        self.resumed = Some((timeline, roles));
+        Ok(self)
+    }
+
     /// Runs on this thread until every task has ended and every message is delivered.
     ///
     /// # Panics
     ///
     /// If called from inside an async runtime.
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
-        // Without the I/O and timer drivers: virtual time needs neither, and they cost system calls.
-        let runtime = || {
-            tokio::runtime::Builder::new_current_thread()
-                .build()
-                .expect("a runtime without drivers")
-        };
-        let (look_ahead, lead) = (self.feed.look_ahead(), self.faults.commit_lead());
-        let view = View::new(World::new(self.topology), self.model, look_ahead, lead);
-        System::with_tokio_rt(runtime).block_on(async {
-            let (done, finished) = tokio::sync::oneshot::channel();
-            // An actor stops once nothing holds its address.
-            let _fabric =
-                Fabric::new(view, self.feed, self.cast, self.faults, observer, done).start();
-            finished.await.expect("the fabric answers before it stops")
-        })
+        let Self { topology, model, feed, cast, faults, speed, resumed } = self;
+        let (timeline, saved) = resumed.unwrap_or_else(|| {
+            (Timeline::new(topology, model, feed.as_ref(), faults.commit_lead()), Vec::new())
+        });
+        let pace = speed.map(Clock::new).map(|clock| {
+            clock.set_zero(-(clock.wall(timeline.queue.now() - Time::ZERO).as_nanos() as i64));
+            Pace::new(clock)
+        });
+        Production { timeline, feed, cast, saved }.run(SimulatedFabric { faults, pace }, observer)
     }
 }

@@ -1,4 +1,4 @@
-//! The one total order of a simulation.
+//! The one total order of a process's events.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 /// Events in order of time, and then of insertion.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct EventQueue<T> {
+pub(crate) struct EventQueue<T> {
     now: Time,
     inserted: u64,
     later: BTreeMap<(Time, u64), T>,
@@ -17,17 +17,17 @@ pub(super) struct EventQueue<T> {
 }
 
 impl<T> EventQueue<T> {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { now: Time::ZERO, inserted: 0, later: BTreeMap::new(), immediate: VecDeque::new() }
     }
 
     /// The time of the last event taken.
-    pub(super) fn now(&self) -> Time {
+    pub(crate) fn now(&self) -> Time {
         self.now
     }
 
     /// A time in the past means now.
-    pub(super) fn push(&mut self, at: Time, event: T) {
+    pub(crate) fn push(&mut self, at: Time, event: T) {
         if at <= self.now {
             self.immediate.push_back(event);
         } else {
@@ -36,7 +36,21 @@ impl<T> EventQueue<T> {
         }
     }
 
-    pub(super) fn pop(&mut self) -> Option<T> {
+    /// The time of the next event.
+    pub(crate) fn due(&self) -> Option<Time> {
+        if self.immediate.is_empty() {
+            self.later.keys().next().map(|key| key.0)
+        } else {
+            Some(self.now)
+        }
+    }
+
+    pub(crate) fn retain(&mut self, keep: impl Fn(&T) -> bool) {
+        self.later.retain(|_, event| keep(event));
+        self.immediate.retain(keep);
+    }
+
+    pub(crate) fn pop(&mut self) -> Option<T> {
         match self.later.first_entry() {
             Some(first) if first.key().0 == self.now || self.immediate.is_empty() => {
                 self.now = first.key().0;

@@ -1,0 +1,303 @@
+//! The actor that hands each message to its role, one at a time, whichever fabric carried it.
+
+mod queue;
+mod timeline;
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use actix::fut::{ActorFutureExt, wrap_future};
+use actix::{Actor, ActorContext, AsyncContext, Context, Handler, System};
+use iapetus_core::{Domain, Feed, FeedError, Time, View};
+use rustc_hash::FxHashMap;
+use serde_bytes::ByteBuf;
+use thiserror::Error;
+use tokio::sync::oneshot;
+
+pub(crate) use self::timeline::Timeline;
+use crate::actor::{Cast, Delivery, Handled, Mailbox, Save, panic_text};
+use crate::key::Key;
+use crate::message::Message;
+use crate::roles::{Outbox, Outgoing};
+use crate::snapshot::{SavedRoles, Snapshot};
+use crate::{Flow, Observer};
+
+/// Why a run stopped before its end.
+#[derive(Debug, Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// The world or the workload could not be served.
+    #[error(transparent)]
+    Feed(#[from] FeedError),
+    /// The observer, or the actor system, met an I/O error.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// A role, or the policy or backend inside it, panicked.
+    #[error("{actor} panicked at {at} s: {message}")]
+    Panicked {
+        /// The actor's key expression.
+        actor: String,
+        /// The time in the run.
+        at: Time,
+        /// The panic's text.
+        message: String,
+    },
+    /// A [`Snapshot`] could not be taken or read.
+    #[error("the snapshot is unusable: {0}")]
+    Snapshot(String),
+    /// This host can no longer take part in its deployment.
+    #[error("{0}")]
+    Disconnected(String),
+}
+
+/// What is left after a run, whether or not it reached its end.
+#[non_exhaustive]
+pub struct Finished<O> {
+    /// The observer, with whatever it has gathered.
+    pub observer: O,
+    /// The view, with the last ledger of every manager in this process; or why the run failed.
+    pub result: Result<View, RunError>,
+    /// The messages and timers that were delivered to actors.
+    pub deliveries: u64,
+    /// Whether the observer ended it early, with [`Flow::Close`].
+    pub cut_short: bool,
+}
+
+/// Decides where each message goes, and when the next one is due.
+pub(crate) trait Fabric: Unpin + 'static {
+    /// Whether the actors of `domain` live in this process.
+    fn hosts(&self, domain: Domain) -> bool;
+
+    /// Takes what the actor at `sender` has yielded.
+    fn publish(&mut self, sender: Key, outgoing: Outgoing, timeline: &mut Timeline);
+
+    /// Takes the next event from the timeline. It may wait for that, but only for a moment.
+    fn next(&mut self, timeline: &mut Timeline) -> Result<Next, RunError>;
+
+    /// The observer has ended the run early.
+    fn close(&mut self);
+}
+
+pub(crate) enum Next {
+    Event(Key, Message),
+    /// Nothing is due yet.
+    Pause,
+    /// Nothing will ever be.
+    Empty,
+}
+
+impl From<Option<(Key, Message)>> for Next {
+    fn from(event: Option<(Key, Message)>) -> Self {
+        event.map_or(Self::Empty, |(key, message)| Self::Event(key, message))
+    }
+}
+
+/// What a process needs for its part in a run.
+pub(crate) struct Production {
+    pub(crate) timeline: Timeline,
+    pub(crate) feed: Box<dyn Feed>,
+    pub(crate) cast: Cast,
+    /// The state of each actor that had started, if the run is being resumed.
+    pub(crate) saved: SavedRoles,
+}
+
+impl Production {
+    /// Runs on this thread until `fabric` has nothing left.
+    pub(crate) fn run<O: Observer + Unpin + 'static>(
+        self,
+        fabric: impl Fabric,
+        observer: O,
+    ) -> Finished<O> {
+        // Without the I/O and timer drivers: the fabric does the waiting, and they cost system calls.
+        let runtime = || {
+            tokio::runtime::Builder::new_current_thread()
+                .build()
+                .expect("a runtime without drivers")
+        };
+        System::with_tokio_rt(runtime).block_on(async {
+            let (done, finished) = oneshot::channel();
+            let (subscribers, pulse_due, cut_short) = Default::default();
+            let ending = Some((observer, done));
+            // An actor stops once nothing holds its address.
+            let _dispatcher =
+                Dispatcher { run: self, fabric, subscribers, pulse_due, cut_short, ending }.start();
+            finished.await.expect("the dispatcher answers before it stops")
+        })
+    }
+}
+
+struct Dispatcher<F, O> {
+    run: Production,
+    fabric: F,
+    /// An actor starts with its first message, so that idle satellites cost nothing.
+    subscribers: FxHashMap<Key, Mailbox>,
+    pulse_due: bool,
+    cut_short: bool,
+    ending: Option<(O, oneshot::Sender<Finished<O>>)>,
+}
+
+impl<F: Fabric, O: Observer + Unpin + 'static> Actor for Dispatcher<F, O> {
+    type Context = Context<Self>;
+
+    fn started(&mut self, context: &mut Context<Self>) {
+        self.proceed(context, |this, context| {
+            for (key, state) in std::mem::take(&mut this.run.saved) {
+                this.start_actor(key, Some(&state), context)?;
+            }
+            this.run.timeline.open(this.run.feed.as_mut())?;
+            Ok(Outbox::default())
+        });
+    }
+}
+
+impl<F: Fabric, O: Observer + Unpin + 'static> Handler<Handled> for Dispatcher<F, O> {
+    type Result = ();
+
+    fn handle(&mut self, Handled { by, outbox, deciding }: Handled, context: &mut Context<Self>) {
+        if let Some((task, spent)) = deciding
+            && let Some(total) = self.run.timeline.deciding.get_mut(&task)
+        {
+            *total += spent;
+        }
+        self.proceed(context, |this, _| {
+            let mut outbox = outbox.map_err(|message| this.panicked(by, message))?;
+            for outgoing in outbox.0.drain(..) {
+                this.fabric.publish(by, outgoing, &mut this.run.timeline);
+            }
+            Ok(outbox)
+        });
+    }
+}
+
+impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
+    /// Does `first`, and then makes the next delivery or ends the run.
+    fn proceed(
+        &mut self,
+        context: &mut Context<Self>,
+        first: impl FnOnce(&mut Self, &Context<Self>) -> Result<Outbox, RunError>,
+    ) {
+        let attempt = AssertUnwindSafe(|| {
+            first(self, context).and_then(|outbox| self.deliver_next(outbox, context))
+        });
+        let result = match catch_unwind(attempt) {
+            Ok(Ok(true)) => return,
+            Ok(Ok(false)) => Ok(self.run.timeline.view.borrow().clone()),
+            Ok(Err(error)) => Err(error),
+            Err(panic) => Err(self.panicked("the host", panic_text(panic))),
+        };
+        if let Some((observer, done)) = self.ending.take() {
+            let (deliveries, cut_short) = (self.run.timeline.progress.deliveries, self.cut_short);
+            // The receiver is `Production::run`, which is waiting for just this.
+            let _ = done.send(Finished { observer, result, deliveries, cut_short });
+        }
+        context.stop();
+    }
+
+    fn panicked(&self, actor: impl ToString, message: String) -> RunError {
+        RunError::Panicked { actor: actor.to_string(), at: self.run.timeline.queue.now(), message }
+    }
+
+    /// Works through the events up to the next that an actor must answer. `false` means that there is none.
+    fn deliver_next(
+        &mut self,
+        outbox: Outbox,
+        context: &mut Context<Self>,
+    ) -> Result<bool, RunError> {
+        loop {
+            let Some((observer, _)) = &mut self.ending else { return Ok(false) };
+            let Production { timeline, feed, .. } = &mut self.run;
+            if std::mem::take(&mut self.pulse_due) {
+                let flow = observer.pulse(&timeline.view.borrow())?;
+                if flow == Flow::Save {
+                    self.save(context);
+                    return Ok(true);
+                } else if flow == Flow::Close && !self.cut_short {
+                    self.cut_short = true;
+                    timeline.close();
+                    self.fabric.close();
+                }
+            }
+            let (key, message) = match self.fabric.next(timeline)? {
+                Next::Event(key, message) => (key, message),
+                Next::Pause => {
+                    self.pulse_due = true;
+                    continue;
+                }
+                Next::Empty if timeline.progress.draining => return Ok(false),
+                Next::Empty => {
+                    timeline.progress.draining = true;
+                    timeline.settle_all();
+                    continue;
+                }
+            };
+            if timeline.advance(feed.as_mut())? {
+                timeline.settle_all();
+            }
+            match message {
+                Message::Ledger(ledger) => timeline.view.borrow_mut().update(ledger),
+                Message::Ran(step) => observer.step(*step)?,
+                Message::Ended(record) => {
+                    let deciding = timeline.deciding.remove(&record.task).unwrap_or_default();
+                    observer.task(*record, deciding)?;
+                }
+                message => {
+                    if let Message::Capture(capture) = &message {
+                        timeline.deciding.insert(capture.task.id, Duration::ZERO);
+                        timeline.queue_capture(feed.as_mut())?;
+                        self.pulse_due = true;
+                    }
+                    if !self.subscribers.contains_key(&key) {
+                        self.start_actor(key, None, context)?;
+                    }
+                    if let Some(actor) = self.subscribers.get(&key) {
+                        actor.deliveries.do_send(Delivery(message, outbox));
+                        self.run.timeline.progress.deliveries += 1;
+                        return Ok(true);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Does nothing unless `key` is that of a role in this process.
+    fn start_actor(
+        &mut self,
+        key: Key,
+        state: Option<&[u8]>,
+        context: &Context<Self>,
+    ) -> Result<(), RunError> {
+        let view = &self.run.timeline.view;
+        if key.home(view.borrow().topology()).is_some_and(|home| self.fabric.hosts(home)) {
+            let started = self.run.cast.start(key, state, view, context.address().recipient());
+            let mailbox = started.map_err(|cause| RunError::Snapshot(format!("{key}: {cause}")))?;
+            self.subscribers.insert(key, mailbox);
+        }
+        Ok(())
+    }
+
+    /// Asks every actor for its state. Nothing is delivered meanwhile, so the answers are of one instant.
+    fn save(&mut self, context: &mut Context<Self>) {
+        let asked: Vec<_> =
+            self.subscribers.iter().map(|(&key, actor)| (key, actor.saves.send(Save))).collect();
+        let gathered = wrap_future::<_, Self>(async {
+            let mut roles = SavedRoles::new();
+            for (key, answer) in asked {
+                let state =
+                    answer.await.map_err(|_| RunError::Snapshot(format!("{key} panicked")))?;
+                roles.push((key, ByteBuf::from(state)));
+            }
+            Ok(roles)
+        });
+        context.wait(gathered.map(|roles: Result<_, RunError>, this, context| {
+            this.proceed(context, |this, _| {
+                let snapshot = Snapshot::new(&this.run.timeline, &roles?);
+                if let Some((observer, _)) = &mut this.ending {
+                    observer.saved(snapshot)?;
+                }
+                this.pulse_due = true;
+                Ok(Outbox::default())
+            });
+        }));
+    }
+}

@@ -1,0 +1,73 @@
+//! What hosts send each other, and the checks that it must pass on arrival.
+
+use std::time::Duration;
+
+use iapetus_core::{Action, Claim, Domain, NodeId, Payload, SwarmId, Task, Time, View};
+use serde::{Deserialize, Serialize};
+
+use crate::key::Key;
+use crate::message::Message;
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Letter {
+    /// One role's message to another. `deciding` is the time that the sender's host has spent on
+    /// its task, which travels on until it reaches the task's record.
+    Message { to: Key, at: Time, deciding: Duration, message: Message },
+    /// The data for step number `step`. Its handoff follows once the transfer is over.
+    Cargo { claim: Claim, step: usize, payload: Payload },
+    /// Coordinator to every host: each task has its record.
+    Finish,
+    /// The answer to that, behind the host's last records.
+    Finished,
+}
+
+/// Whether another host may send `message` to `to`, and every number in it names something. Roles
+/// index by those numbers without looking.
+pub(super) fn is_sound(to: Key, message: &Message, view: &View) -> bool {
+    let (topology, shape) = (view.topology(), view.costs().shape);
+    let node = |node: NodeId| node.index() < topology.node_count();
+    let satellite = |node: NodeId| node.index() < topology.satellites().len();
+    let swarm = |swarm: SwarmId| swarm.index() < topology.swarms().len();
+    let domain = |domain| match domain {
+        Domain::Swarm(id) => swarm(id),
+        Domain::Station(id) => node(id) && !satellite(id),
+    };
+    let task = |task: &Task| satellite(task.source) && task.release < task.deadline;
+    let tokens = |tokens: &[u16]| {
+        tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
+    };
+    let action = |action: &Action| match action {
+        Action::Resize => true,
+        Action::Compute { tokens: counts, .. } => tokens(counts),
+        Action::Transfer { to, .. } => node(*to),
+    };
+    match (to, message) {
+        (Key::Sensor(id), Message::Planned { .. } | Message::Decided { .. }) => satellite(id),
+        (Key::Sensor(id), Message::Report(report)) => satellite(id) && domain(report.reporter),
+        (Key::Leader(id), Message::Plan { task: asked, candidate, .. }) => {
+            swarm(id) && task(asked) && swarm(candidate.swarm)
+        }
+        (Key::Leader(id), Message::Commit { task: asked, .. }) => swarm(id) && task(asked),
+        (Key::Leader(id), Message::Vote { .. }) => swarm(id),
+        (Key::Manager(id), Message::Prepare(order)) => {
+            let mut steps = order.trajectory.steps.iter();
+            domain(id)
+                && task(&order.task)
+                && swarm(order.leader)
+                && steps.all(|step| node(step.node) && action(&step.action))
+        }
+        (Key::Manager(id), Message::Confirm { leader, .. }) => domain(id) && swarm(*leader),
+        (Key::Manager(id), Message::Abort(_) | Message::Reported(_)) => domain(id),
+        (Key::Manager(id), Message::Handoff(parcel)) => {
+            domain(id) && tokens(&parcel.payload.tokens)
+        }
+        (Key::Ledgers, Message::Ledger(ledger)) => {
+            let nodes = ledger.nodes().iter().map(|node| node.node());
+            domain(ledger.domain())
+                && nodes.eq(view.ledger(ledger.domain()).nodes().iter().map(|node| node.node()))
+        }
+        (Key::Records, Message::Ended(record)) => satellite(record.source),
+        (Key::Records, Message::Ran(step)) => node(step.node) && action(&step.action),
+        _ => false,
+    }
+}

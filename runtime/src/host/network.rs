@@ -1,0 +1,98 @@
+//! What a host needs of the network, and where the network leaves what arrives.
+
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::time::{Duration, Instant};
+
+use super::processor::Done;
+use crate::Clock;
+
+/// A host that falls further behind than this loses messages, which their senders repeat.
+const CAPACITY: usize = 4096;
+
+/// A host's place in its deployment's list of hosts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct HostId(pub usize);
+
+impl HostId {
+    /// The host that keeps the time and the records, and that ends the run.
+    pub const COORDINATOR: Self = Self(0);
+}
+
+/// Carries bytes to the other hosts of a run. No method may wait for the network.
+pub trait Network {
+    /// The clock on which all hosts agree.
+    fn clock(&self) -> Clock;
+
+    /// Sends a small message once, ahead of any shipment. `key` names its reader.
+    fn send(&self, to: HostId, key: &str, bytes: Vec<u8>);
+
+    /// Delivers `shipment` whole and once, or not at all.
+    fn ship(&self, to: HostId, shipment: Shipment);
+}
+
+/// Bytes of any length that must arrive.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Shipment {
+    /// What the receiver gets.
+    pub bytes: Vec<u8>,
+    /// What crosses the wire: `bytes`, and then filler that the receiver discards.
+    pub length: u64,
+    /// The least time that the whole length takes, at an even rate.
+    pub airtime: Duration,
+    /// From its start until nothing more of it may be sent.
+    pub window: Duration,
+}
+
+impl Shipment {
+    /// Sends `bytes` as fast as the network can, for at most `window`.
+    pub fn new(bytes: Vec<u8>, window: Duration) -> Self {
+        Self { length: bytes.len() as u64, bytes, airtime: Duration::ZERO, window }
+    }
+
+    /// Fills it up to `length`, and sends it at the rate at which that takes `airtime`.
+    #[must_use]
+    pub fn paced(mut self, length: u64, airtime: Duration) -> Self {
+        self.length = self.length.max(length);
+        self.airtime = airtime.mul_f64(self.length as f64 / length.max(1) as f64);
+        self
+    }
+}
+
+/// Takes what a [`Network`] receives, on any thread.
+pub trait Destination: Send + Sync + 'static {
+    /// Takes a message or a whole shipment, or gives it back because there is no room.
+    fn deliver(&self, from: HostId, bytes: Vec<u8>) -> Result<(), Vec<u8>>;
+
+    /// The run is out of reach for good, because of `cause`.
+    fn disconnect(&self, cause: String);
+}
+
+/// The [`Destination`] of a [`Host`](super::Host).
+#[derive(Clone)]
+pub struct Letterbox(pub(super) SyncSender<(Instant, Arrival)>);
+
+pub(crate) enum Arrival {
+    Bytes(HostId, Vec<u8>),
+    Disconnected(String),
+    Computed(Box<Done>),
+}
+
+pub(crate) fn letterbox() -> (Letterbox, Receiver<(Instant, Arrival)>) {
+    let (sender, receiver) = sync_channel(CAPACITY);
+    (Letterbox(sender), receiver)
+}
+
+impl Destination for Letterbox {
+    fn deliver(&self, from: HostId, bytes: Vec<u8>) -> Result<(), Vec<u8>> {
+        match self.0.try_send((Instant::now(), Arrival::Bytes(from, bytes))) {
+            Err(std::sync::mpsc::TrySendError::Full((_, Arrival::Bytes(_, bytes)))) => Err(bytes),
+            // A host that has finished has no use for it, and its sender need not try again.
+            _ => Ok(()),
+        }
+    }
+
+    fn disconnect(&self, cause: String) {
+        let _ = self.0.send((Instant::now(), Arrival::Disconnected(cause)));
+    }
+}

@@ -1,0 +1,42 @@
+//! The tasks that may still be alive somewhere. Every host reads them from its own feed.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use iapetus_core::{Capture, Content, Reason, TaskId};
+
+use crate::{Outcome, TaskRecord};
+
+#[derive(Default)]
+pub(super) struct Roster {
+    alive: BTreeMap<TaskId, Capture>,
+    /// Those without a record. Only the coordinator ever sees one.
+    unrecorded: BTreeSet<TaskId>,
+}
+
+impl Roster {
+    pub(super) fn release(&mut self, capture: &Capture) {
+        self.unrecorded.insert(capture.task.id);
+        self.alive.insert(capture.task.id, capture.clone());
+    }
+
+    /// What this host knows the task's images to be.
+    pub(super) fn content(&self, task: TaskId) -> Option<&Content> {
+        self.alive.get(&task).map(|capture| &capture.content)
+    }
+
+    /// Notes a record of `task`, and says whether it is the one that counts.
+    pub(super) fn record(&mut self, task: TaskId) -> bool {
+        self.unrecorded.remove(&task)
+    }
+
+    pub(super) fn is_all_recorded(&self) -> bool {
+        self.unrecorded.is_empty()
+    }
+
+    /// Forgets `task`. If its source never reported, the answer stands in for its record.
+    pub(super) fn expire(&mut self, task: TaskId) -> Option<TaskRecord> {
+        let Capture { task, .. } = self.alive.remove(&task)?;
+        let lost = || TaskRecord::new(&task, Outcome::Failed, Some(Reason::new("host_lost")));
+        self.record(task.id).then(lost)
+    }
+}
