@@ -1,0 +1,242 @@
+//! Who is in the run, whether they agree, and when it starts. No I/O happens here.
+//!
+//! Every host sends every other a beacon, again and again. A host is ready once it has heard terms
+//! equal to its own from all of them, which also proves that their messages reach it, and has timed
+//! enough echoes to know the coordinator's clock. When all are ready the coordinator names the start.
+//! Beacons and echoes go on for the whole run, because two quartz clocks part by seconds in a day.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use iapetus_runtime::HostId;
+use serde::{Deserialize, Serialize};
+
+use crate::FabricError;
+
+/// The echoes that a host needs before the start, and the latest that it goes by.
+const ECHOES_NEEDED: usize = 4;
+const ECHOES_KEPT: usize = 32;
+/// From naming the start to the start: several beacons, so that a lost one does no harm.
+const NOTICE_NS: i64 = 1_000_000_000;
+
+/// What hosts must agree on: values by name.
+pub type Terms = BTreeMap<String, String>;
+
+/// The first term that differs, with its value in each.
+fn difference(ours: &Terms, theirs: &Terms) -> Option<[String; 3]> {
+    let term = ours.keys().chain(theirs.keys()).find(|&term| ours.get(term) != theirs.get(term))?;
+    let shown = |terms: &Terms| terms.get(term).cloned().unwrap_or_else(|| "not set".into());
+    Some([term.clone(), shown(ours), shown(theirs)])
+}
+
+/// A host's part in one run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Membership {
+    /// The run's name, which keeps it apart from others on the network. It and the hosts' names
+    /// become parts of key expressions.
+    pub run: String,
+    /// Every host, the coordinator first.
+    pub hosts: Vec<String>,
+    /// Which of them this is.
+    pub here: HostId,
+    /// What they must agree on.
+    pub terms: Terms,
+    /// The seconds of the run that pass in each real one.
+    pub speed: f64,
+    /// How long to wait for the others at the start, and later for a coordinator that is silent.
+    pub patience: Duration,
+}
+
+impl Membership {
+    /// A run in real time, with no terms, that waits a minute for its hosts.
+    pub fn new(run: impl Into<String>, hosts: Vec<String>, here: HostId) -> Self {
+        Self {
+            run: run.into(),
+            hosts,
+            here,
+            terms: Terms::default(),
+            speed: 1.0,
+            patience: Duration::from_secs(60),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Beacon {
+    /// The sender's clock.
+    pub(crate) ticks: i64,
+    stage: Stage,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+enum Stage {
+    Gathering { terms: Terms, is_ready: bool },
+    Started(Start),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Start {
+    /// Time zero, on the coordinator's clock.
+    ticks: i64,
+    /// The process of each host.
+    processes: Vec<u64>,
+}
+
+#[derive(Clone, Copy)]
+struct Heard {
+    process: u64,
+    is_ready: bool,
+}
+
+pub(crate) struct Barrier {
+    membership: Membership,
+    process: u64,
+    heard: Vec<Option<Heard>>,
+    /// The round trip of each echo, and how far ahead it put the coordinator's clock.
+    echoes: VecDeque<(i64, i64)>,
+    start: Option<Start>,
+    failure: Option<FabricError>,
+}
+
+impl Barrier {
+    pub(crate) fn new(membership: Membership, process: u64) -> Self {
+        let mut heard = vec![None; membership.hosts.len()];
+        heard[membership.here.0] = Some(Heard { process, is_ready: true });
+        Self { membership, process, heard, echoes: VecDeque::new(), start: None, failure: None }
+    }
+
+    /// What to tell the others at `ticks`.
+    pub(crate) fn beacon(&mut self, ticks: i64) -> Beacon {
+        if self.is_coordinator() && self.start.is_none() && self.failure.is_none() {
+            let ready = |heard: &Option<Heard>| {
+                heard.filter(|heard| heard.is_ready).map(|heard| heard.process)
+            };
+            let processes = self.heard.iter().map(ready).collect::<Option<_>>();
+            self.start = processes.map(|processes| Start { ticks: ticks + NOTICE_NS, processes });
+        }
+        let is_ready = self.unheard().is_empty()
+            && self.echoes.len() >= ECHOES_NEEDED
+            && self.failure.is_none();
+        let gathering = || Stage::Gathering { terms: self.membership.terms.clone(), is_ready };
+        Beacon { ticks, stage: self.start.clone().map_or_else(gathering, Stage::Started) }
+    }
+
+    pub(crate) fn hear(&mut self, from: HostId, process: u64, beacon: Beacon) {
+        let Membership { run, hosts, here, terms: ours, .. } = &self.membership;
+        match beacon.stage {
+            _ if self.start.is_some() => {}
+            Stage::Gathering { terms, is_ready } => {
+                if let Some([term, here, there]) = difference(ours, &terms) {
+                    let host = hosts[from.0].clone();
+                    self.failure.get_or_insert(FabricError::Disagreement {
+                        host,
+                        term,
+                        here,
+                        there,
+                    });
+                    return;
+                }
+                if from == HostId::COORDINATOR && !self.knows(from, process) {
+                    self.echoes.clear();
+                }
+                self.heard[from.0] = Some(Heard { process, is_ready });
+            }
+            Stage::Started(_) if from != HostId::COORDINATOR => {}
+            Stage::Started(start) if start.processes.get(here.0) == Some(&self.process) => {
+                self.start = Some(start)
+            }
+            Stage::Started(_) => {
+                let problem = format!(
+                    "the run `{run}` has started without this process; a host cannot join late, and \
+                     another run on the same network needs another name"
+                );
+                self.failure.get_or_insert(FabricError::Unreachable(problem));
+            }
+        }
+    }
+
+    /// A beacon `sent` on this clock was `read` on the coordinator's, and its echo is here at `ticks`.
+    pub(crate) fn echo(&mut self, sent: i64, read: i64, ticks: i64) {
+        if (0..=ticks).contains(&sent) {
+            if self.echoes.len() == ECHOES_KEPT {
+                self.echoes.pop_front();
+            }
+            self.echoes.push_back((ticks - sent, read.saturating_sub(sent.midpoint(ticks))));
+        }
+    }
+
+    /// Time zero on this host's clock, once the run has a start. The quickest echo is the most
+    /// exact: it is wrong by at most half of its round trip.
+    pub(crate) fn zero(&self) -> Option<i64> {
+        let ahead = self.echoes.iter().min().map_or(0, |&(_, ahead)| ahead);
+        self.start.as_ref().map(|start| start.ticks.saturating_sub(ahead))
+    }
+
+    /// Whether `process` is the one that is host `from` in this run.
+    pub(crate) fn knows(&self, from: HostId, process: u64) -> bool {
+        match &self.start {
+            Some(start) => start.processes.get(from.0) == Some(&process),
+            None => self.heard[from.0].is_some_and(|heard| heard.process == process),
+        }
+    }
+
+    pub(crate) fn failure(&self) -> Option<&FabricError> {
+        self.failure.as_ref()
+    }
+
+    /// The names of the hosts that have not been heard.
+    pub(crate) fn unheard(&self) -> Vec<&str> {
+        let hosts = self.membership.hosts.iter().zip(&self.heard);
+        hosts.filter(|(_, heard)| heard.is_none()).map(|(name, _)| name.as_str()).collect()
+    }
+
+    fn is_coordinator(&self) -> bool {
+        self.membership.here == HostId::COORDINATOR
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const WORKER: HostId = HostId(1);
+
+    fn barrier(here: HostId, process: u64) -> Barrier {
+        Barrier::new(Membership::new("run", vec!["a".into(), "b".into()], here), process)
+    }
+
+    #[test]
+    fn the_start_waits_for_both_directions_and_is_one_instant_on_both_clocks() {
+        let (mut coordinator, mut worker) = (barrier(HostId::COORDINATOR, 10), barrier(WORKER, 11));
+        coordinator.hear(WORKER, 11, worker.beacon(0));
+        worker.hear(HostId::COORDINATOR, 10, coordinator.beacon(0));
+        assert_eq!((coordinator.zero(), worker.zero()), (None, None));
+
+        // The coordinator is 7,000 ahead. Only the second echo takes as long each way.
+        for (sent, there, back) in [(100, 90, 10), (300, 5, 5), (500, 10, 60), (700, 40, 5)] {
+            worker.echo(sent, 7000 + sent + there, sent + there + back);
+        }
+        coordinator.hear(WORKER, 11, worker.beacon(800));
+        let start = coordinator.beacon(8000);
+        worker.hear(HostId::COORDINATOR, 10, start.clone());
+        assert_eq!(
+            (coordinator.zero(), worker.zero()),
+            (Some(8000 + NOTICE_NS), Some(1000 + NOTICE_NS))
+        );
+
+        let mut latecomer = barrier(WORKER, 12);
+        coordinator.hear(WORKER, 12, latecomer.beacon(0));
+        latecomer.hear(HostId::COORDINATOR, 10, start);
+        assert!(coordinator.knows(WORKER, 11) && !coordinator.knows(WORKER, 12));
+        assert!(latecomer.failure().unwrap().to_string().contains("started without this process"));
+    }
+
+    #[test]
+    fn a_term_that_only_one_host_has_is_a_difference() {
+        let (none, seeded) = (Terms::new(), Terms::from([("seed".into(), "3".into())]));
+        assert_eq!(difference(&seeded, &seeded), None);
+        assert_eq!(difference(&none, &seeded).unwrap(), ["seed", "not set", "3"]);
+        assert_eq!(difference(&seeded, &none).unwrap(), ["seed", "3", "not set"]);
+    }
+}
