@@ -6,5 +6,6 @@ cd "$(dirname "$0")/.."
 scripts/setup-libtorch.sh
 scripts/setup-vulkan.sh
 scripts/setup-references.sh
+scripts/setup-prometheus.sh
 
 cargo test --workspace --all-features --locked "$@"

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::commands::{contacts, infer, list, profile, run, train};
+use crate::commands::{contacts, infer, list, profile, resume, run, train};
 use crate::{Error, Registry, Scenario};
 
 #[derive(Parser)]
@@ -23,6 +23,16 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Run),
+    Resume(resume::Resume),
+    #[cfg(feature = "zenoh")]
+    #[command(flatten)]
+    Deploy(crate::deployment::Deploy),
+    #[cfg(not(feature = "zenoh"))]
+    #[command(hide = true, aliases = ["replay", "certificates"])]
+    Node {
+        #[arg(allow_hyphen_values = true)]
+        _arguments: Vec<String>,
+    },
     Contacts(contacts::Contacts),
     /// List the policies and the built-in scenarios
     #[command(after_help = "Example:\n  iapetus list")]
@@ -58,8 +68,16 @@ impl ScenarioArgs {
 
 /// Runs the command line of this process, with the policies in `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
+    crate::monitoring::start_logs();
     let done = match Cli::parse().command {
         Command::Run(run) => run.execute(registry),
+        Command::Resume(resume) => resume.execute(registry),
+        #[cfg(feature = "zenoh")]
+        Command::Deploy(deploy) => deploy.execute(registry),
+        #[cfg(not(feature = "zenoh"))]
+        Command::Node { .. } => {
+            Err(Error::Input("this build cannot deploy; build with `--features zenoh`".into()))
+        }
         Command::Contacts(contacts) => contacts.execute(),
         Command::List => list::execute(registry),
         Command::Infer(infer) => infer.execute(),

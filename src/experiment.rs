@@ -5,7 +5,8 @@ use iapetus_core::{Backend, Topology};
 use iapetus_runtime::{Protocol, Simulation};
 use iapetus_scenarios::Stage;
 
-use crate::measured::{Measured, Sources};
+use crate::identity::{Identity, identify};
+use crate::measured::{Measured, Sources, Venue};
 use crate::registry::PolicyFactory;
 use crate::{Error, Finished, Observer, Registry, Scenario};
 
@@ -24,17 +25,28 @@ pub struct Experiment {
     scenario: Scenario,
     pub(crate) stage: Stage,
     pub(crate) sources: Sources,
-    real: Option<RealBackend>,
-    policy: PolicyFactory,
+    pub(crate) real: Option<RealBackend>,
+    pub(crate) policy: PolicyFactory,
+    pub(crate) identity: Identity,
 }
 
 impl Experiment {
     /// Builds the world of `scenario`, and its policy from `registry`.
-    pub fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
+    pub fn new(scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
+        Self::at(Venue::Simulation, scenario, registry)
+    }
+
+    pub(crate) fn at(
+        venue: Venue<'_>,
+        mut scenario: Scenario,
+        registry: &Registry,
+    ) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
-        let Measured { stage, real, sources } = Measured::build(&scenario)?;
+        let Measured { stage, real, sources, fingerprints } = Measured::build(&scenario, venue)?;
         let policy = registry.build(&scenario, stage.model.costs())?;
-        Ok(Self { scenario, stage, sources, real, policy })
+        let mut identity = identify(&scenario, &stage.topology)?;
+        identity.extend(fingerprints);
+        Ok(Self { scenario, stage, sources, real, policy, identity })
     }
 
     /// The scenario, with the policy's default settings filled in.
@@ -54,7 +66,11 @@ impl Experiment {
 
     /// Runs to the end, and tells `observer` of every step and task.
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
-        let Stage { topology, model, feed, .. } = self.stage;
+        self.simulation().run(observer)
+    }
+
+    pub(crate) fn simulation(self) -> Simulation {
+        let (protocol, Stage { topology, model, feed, .. }) = (self.protocol(), self.stage);
         let table = CostTable::new(model.costs().clone());
         let backend = move || -> Box<dyn Backend> {
             match &self.real {
@@ -62,10 +78,12 @@ impl Experiment {
                 None => Box::new(table.clone()),
             }
         };
+        Simulation::new(topology, model, feed, self.policy, backend).with_protocol(protocol)
+    }
+
+    pub(crate) fn protocol(&self) -> Protocol {
         let mut protocol = Protocol::default();
         protocol.attempts = self.scenario.runtime.commit_attempts;
-        Simulation::new(topology, model, feed, self.policy, backend)
-            .with_protocol(protocol)
-            .run(observer)
+        protocol
     }
 }

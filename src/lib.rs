@@ -25,9 +25,15 @@
 
 mod cli;
 mod commands;
+#[cfg(feature = "zenoh")]
+mod deployment;
 mod error;
 mod experiment;
+mod identity;
+mod interrupt;
 mod measured;
+mod monitoring;
+mod recorder;
 mod registry;
 mod results;
 
@@ -39,6 +45,6 @@ pub use iapetus_core::{
     Policy, PowerMode, Quote, Reach, Reason, Refusal, Resource, Route, Router, Span, SwarmId, Task,
     Time, Trajectory, View,
 };
-pub use iapetus_runtime::{Finished, Observer, Outcome, Statistics, StepRecord, TaskRecord};
+pub use iapetus_runtime::{Finished, Flow, Observer, Outcome, Statistics, StepRecord, TaskRecord};
 pub use iapetus_scenarios::Scenario;
 pub use registry::{PolicyFactory, Registry, Setup};

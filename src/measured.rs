@@ -12,9 +12,10 @@ use iapetus_core::random::stream;
 use iapetus_core::{
     Capture, Content, Descriptor, Feed, FeedError, LayerTimes, PowerMode, Segment, Span,
 };
-use iapetus_scenarios::{Batch, Stage};
+use iapetus_scenarios::{Batch, HostSettings, MeasuredSettings, Stage};
 use serde::Serialize;
 
+use crate::identity::Identity;
 use crate::{Error, Scenario};
 
 /// Where a run's figures come from. Each is `modelled`, `measured` or `partly measured`.
@@ -41,6 +42,20 @@ pub(crate) struct Measured {
     /// The backend, if quality comes from real inference.
     pub(crate) real: Option<RealBackend>,
     pub(crate) sources: Sources,
+    /// What the settings that name a folder stand for.
+    pub(crate) fingerprints: Identity,
+}
+
+/// Where a scenario is to run, which decides whether and how its model is loaded.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "zenoh"), allow(dead_code))]
+pub(crate) enum Venue<'a> {
+    /// In virtual time, on the backend that `[measured]` names.
+    Simulation,
+    /// On the wall clock, on the backend of the host with this name.
+    Host(&'a str),
+    /// On the cost table alone.
+    Table,
 }
 
 /// A cost table, with the setting that named it.
@@ -50,7 +65,7 @@ struct Table {
 }
 
 impl Measured {
-    pub(crate) fn build(scenario: &Scenario) -> Result<Self, Error> {
+    pub(crate) fn build(scenario: &Scenario, venue: Venue<'_>) -> Result<Self, Error> {
         let (mut stage, settings) = (scenario.build()?, &scenario.measured);
         let read = |key, path: Option<&Path>| {
             path.map(|path| Ok(Table { key, costs: MeasuredCosts::read(path)? }))
@@ -66,18 +81,25 @@ impl Measured {
 
         let mut batch = scenario.batch();
         let mut identity = tables[0].as_ref().map(|table| table.costs.model.clone());
-        let mut model = None;
+        let (mut model, mut fingerprints) = (None, Identity::new());
         if let Some((folder, data)) = settings.model_dir.as_ref().zip(settings.data_dir.as_ref()) {
-            let loaded = load(scenario, folder, &mut stage.notices)?;
-            identity = Some(ModelIdentity::of(loaded.checkpoint())?);
-            let scenes = Scenes::read(data, loaded.checkpoint(), &mut batch, &mut stage.notices)?;
+            let engine = engine(scenario, venue)?;
+            let checkpoint = Checkpoint::open(folder, settings.image_size)?;
+            stage.notices.extend(checkpoint.notice().map(String::from));
+            let weights = &identity.insert(ModelIdentity::of(&checkpoint)?).fingerprint;
+            let scenes = Scenes::read(data, &checkpoint, &mut batch, &mut stage.notices)?;
+            fingerprints.insert(
+                "measured.model_dir".into(),
+                format!("a checkpoint with checksum {weights}"),
+            );
+            fingerprints.insert("measured.data_dir".into(), scenes.fingerprint());
             stage.feed = Box::new(RealFeed {
                 world: stage.feed,
                 scenes,
                 seed: scenario.seed,
                 images: batch.images,
             });
-            model = Some(loaded);
+            model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
         }
         if let Some(identity) = &identity {
             batch.shape = identity.shape;
@@ -112,9 +134,11 @@ impl Measured {
             costs.profile.ground = other(&tables[2], "ground", compute.ground_s)?;
             costs.profile.sunlit = sunlit;
         }
-        let real = model.map(|model| {
-            RealBackend::new(model, costs.compression).timed_by(costs.profile.clone())
-        });
+        let real =
+            model.map(|model| RealBackend::new(model, costs.compression)).map(|real| match venue {
+                Venue::Simulation => real.timed_by(costs.profile.clone()),
+                _ => real,
+            });
         stage.model = scenario.system_model_with(costs);
 
         let watts =
@@ -122,12 +146,19 @@ impl Measured {
         let power = &mut stage.model.power;
         power.compute_sunlit_w = watts[0].unwrap_or(power.compute_w(PowerMode::Sunlit));
         power.compute_eclipse_w = watts[1].unwrap_or(power.compute_w(PowerMode::Eclipse));
-        let sources = Sources {
+        let mut sources = Sources {
             quality_source: source(&[real.is_some()]),
             cost_source: source(&tables.each_ref().map(Option::is_some)),
             power_source: source(&watts.map(|watts| watts.is_some())),
         };
-        Ok(Self { stage, real, sources })
+        if let Venue::Host(_) = venue {
+            let are_real: Vec<_> = scenario.hosts.values().map(HostSettings::is_real).collect();
+            sources.quality_source = source(&are_real);
+            if are_real.contains(&true) && sources.cost_source != "measured" {
+                sources.cost_source = source(&are_real);
+            }
+        }
+        Ok(Self { stage, real, sources, fingerprints })
     }
 }
 
@@ -158,20 +189,24 @@ fn scaled(times: &LayerTimes, ratio: f64) -> LayerTimes {
     LayerTimes { fixed, attention, compress, mlp, resize: one(&times.resize) }
 }
 
-fn load(scenario: &Scenario, folder: &Path, notices: &mut Vec<String>) -> Result<Model, Error> {
-    let settings = &scenario.measured;
-    let kind = settings
-        .backend
-        .as_deref()
-        .unwrap_or("torch")
-        .parse()
-        .map_err(|error| scenario.invalid("measured.backend", error))?;
+/// What is to run the model, if anything.
+fn engine(scenario: &Scenario, venue: Venue<'_>) -> Result<Option<EngineOptions>, Error> {
+    let (table, backend, device, f16, threads) = match venue {
+        Venue::Simulation => {
+            let MeasuredSettings { backend, device, f16, threads, .. } = &scenario.measured;
+            ("measured".into(), backend.as_deref().unwrap_or("torch"), device, f16, threads)
+        }
+        Venue::Host(name) if scenario.hosts[name].is_real() => {
+            let HostSettings { backend, device, f16, threads, .. } = &scenario.hosts[name];
+            (format!("hosts.{name}"), backend.as_str(), device, f16, threads)
+        }
+        Venue::Host(_) | Venue::Table => return Ok(None),
+    };
+    let kind =
+        backend.parse().map_err(|error| scenario.invalid(&format!("{table}.backend"), error))?;
     let mut options = EngineOptions::new(kind);
-    (options.device, options.half, options.threads) =
-        (settings.device.clone(), settings.f16, settings.threads);
-    let checkpoint = Checkpoint::open(folder, settings.image_size)?;
-    notices.extend(checkpoint.notice().map(String::from));
-    Ok(Model::load(checkpoint, &options)?)
+    (options.device, options.half, options.threads) = (device.clone(), *f16, *threads);
+    Ok(Some(options))
 }
 
 /// The images that tasks are drawn from.
@@ -200,6 +235,16 @@ impl Scenes {
         }
         batch.raw_pixels = raw_pixels / descriptors.len() as u64;
         Ok(Self { dataset, descriptors })
+    }
+
+    /// From names and classes. Pixels would not do: decoders may round otherwise on another processor.
+    fn fingerprint(&self) -> String {
+        let mut checksum = crc32fast::Hasher::new();
+        for (path, class) in self.dataset.images() {
+            checksum.update(path.file_name().unwrap_or_default().as_encoded_bytes());
+            checksum.update(&class.to_le_bytes());
+        }
+        format!("{} images with checksum {:08x}", self.descriptors.len(), checksum.finalize())
     }
 }
 

@@ -33,6 +33,7 @@ pub use constellation::CatalogueRecord;
 pub use content::draw_content;
 pub use error::ScenarioError;
 pub use settings::Scenario;
+pub use settings::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use settings::measured::{Batch, MeasuredSettings};
 pub use settings::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,

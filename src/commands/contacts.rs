@@ -6,7 +6,7 @@ use clap::Args;
 
 use crate::Error;
 use crate::cli::{ScenarioArgs, print, tell};
-use crate::results::{Folder, write_nodes, write_world};
+use crate::results::{Folder, require_an_end, write_nodes, write_world};
 
 /// Write a scenario's contacts and sunlight without running it
 #[derive(Args)]
@@ -25,10 +25,11 @@ pub(crate) struct Contacts {
 impl Contacts {
     pub(crate) fn execute(self) -> Result<(), Error> {
         let scenario = self.scenario.load()?;
+        require_an_end(&scenario)?;
         let mut stage = scenario.build()?;
         stage.notices.iter().for_each(|notice| tell("note", notice));
         let folder = Folder::claim(&self.out, self.force)?;
-        write_nodes(&folder, &scenario, &stage)?;
+        write_nodes(&folder, &scenario, &stage.topology, &stage.records)?;
         let (links, passes) = write_world(&folder, &mut stage, scenario.end())?;
         print(&format!(
             "{links} link contacts and {passes} ground contacts of {} satellites and {} stations are in {}\n",

@@ -5,6 +5,7 @@ pub(crate) mod contacts;
 pub(crate) mod infer;
 pub(crate) mod list;
 pub(crate) mod profile;
+pub(crate) mod resume;
 pub(crate) mod run;
 pub(crate) mod train;
 mod train_measured;

@@ -1,15 +1,16 @@
 //! `iapetus run`.
 
-use std::io;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::cli::{ScenarioArgs, print, tell};
-use crate::results::{Folder, Summary, Tables, write_nodes, write_world};
-use crate::{Error, Experiment, Observer, Registry, Statistics, StepRecord, TaskRecord};
+use super::resume::Stamina;
+use crate::cli::{ScenarioArgs, tell};
+use crate::monitoring::Exporter;
+use crate::recorder::Recorder;
+use crate::results::{Folder, Tables, require_an_end, write_nodes, write_world};
+use crate::{Error, Experiment, Registry};
 
 /// Simulate a scenario under one policy, and print the results
 #[derive(Args)]
@@ -31,6 +32,8 @@ pub(crate) struct Run {
     /// Replace the results that the folder already holds
     #[arg(long, requires = "out")]
     force: bool,
+    #[command(flatten)]
+    stamina: Stamina,
 }
 
 impl Run {
@@ -42,85 +45,23 @@ impl Run {
         experiment.notices().iter().for_each(|notice| tell("note", notice));
         let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
 
-        let folder = self.out.map(|out| Folder::claim(&out, self.force)).transpose()?;
-        let mut tables = None;
-        if let Some(folder) = &folder {
-            write_nodes(folder, &scenario, &experiment.stage)?;
+        if self.steps {
+            require_an_end(&scenario)?;
+        }
+        let exporter = Exporter::start(&scenario)?;
+
+        let mut files = None;
+        if let Some(out) = &self.out {
+            let folder = Folder::claim(out, self.force)?;
+            write_nodes(&folder, &scenario, &topology, &experiment.stage.records)?;
             if self.steps {
-                write_world(folder, &mut experiment.stage, scenario.end())?;
+                write_world(&folder, &mut experiment.stage, scenario.end())?;
             }
-            tables = Some(Tables::create(folder, topology.clone(), self.steps)?);
+            let tables = Tables::create(&folder, &scenario, topology.clone(), self.steps)?;
+            files = Some((folder, tables));
         }
-
-        let sources = experiment.sources;
-        let bar = progress_bar(scenario.task_count());
-        let finished = experiment.run(Recorder {
-            statistics: Statistics::default(),
-            tables,
-            bar,
-            mistake: None,
-        });
-        let Recorder { statistics, tables, bar, mistake } = finished.observer;
-        bar.finish_and_clear();
-        if let Some(mistake) = mistake {
-            let (policy, count) = (&scenario.policy, statistics.invalid_plans);
-            tell(
-                "warning",
-                format!(
-                    "`{policy}` proposed an invalid plan for {count} tasks; the first was {mistake}"
-                ),
-            );
-        }
-
-        // Whatever has finished is kept, even if the run did not.
-        let summary = Summary::new(
-            &scenario,
-            &topology,
-            &statistics,
-            sources,
-            finished.result.is_ok(),
-            started.elapsed(),
-        );
-        let saved = tables
-            .map_or(Ok(()), Tables::finish)
-            .and_then(|()| folder.map_or(Ok(()), |to| summary.write(&to)));
-        finished.result?;
-        print(&summary.to_string())?;
-        saved
-    }
-}
-
-/// It draws on standard error, and only if that is a terminal.
-fn progress_bar(tasks: u64) -> ProgressBar {
-    let template = "{wide_bar} {human_pos}/{human_len} tasks  {msg}  {eta} left";
-    let bar = ProgressBar::new(tasks)
-        .with_style(ProgressStyle::with_template(template).expect("a valid template"));
-    bar.tick();
-    bar
-}
-
-struct Recorder {
-    statistics: Statistics,
-    tables: Option<Tables>,
-    bar: ProgressBar,
-    /// The first plan that the policy got wrong.
-    mistake: Option<String>,
-}
-
-impl Observer for Recorder {
-    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
-        self.statistics.add(&record, deciding);
-        if let Some(reason) = &record.decision.invalid {
-            self.mistake.get_or_insert_with(|| format!("task {}: {}", record.task, reason.detail));
-        }
-        if self.statistics.released % 64 == 1 {
-            self.bar.set_message(format!("TAR {:.1} %", 100.0 * self.statistics.tar()));
-        }
-        self.bar.inc(1);
-        self.tables.as_mut().map_or(Ok(()), |tables| tables.task(record))
-    }
-
-    fn step(&mut self, record: StepRecord) -> io::Result<()> {
-        self.tables.as_mut().map_or(Ok(()), |tables| tables.step(&record))
+        let mut recorder = Recorder::new(&experiment, started);
+        recorder.export(exporter, |_| true);
+        self.stamina.run(experiment.simulation(), recorder, files)
     }
 }

@@ -2,21 +2,25 @@
 
 use std::fmt::{self, Display, Write as _};
 use std::fs::{self, File};
-use std::io::{self, Write as _};
+use std::io::{self, Seek, SeekFrom, Write as _};
 use std::path::{Path, PathBuf};
 
 use crate::Error;
 
 /// Every file that a run may write. They are replaced together, so that no folder mixes two runs.
-const FILES: [&str; 8] = [
+const FILES: [&str; 12] = [
     "summary.json",
     "scenario.toml",
     "tasks.csv",
     "steps.csv",
+    "labels.csv",
     "contacts.csv",
     "sunlight.csv",
     "satellites.csv",
     "catalogue.csv",
+    "checkpoint",
+    "replay.csv",
+    "replay.json",
 ];
 
 /// A folder that holds no other run's results.
@@ -24,15 +28,35 @@ pub(crate) struct Folder(PathBuf);
 
 impl Folder {
     pub(crate) fn claim(path: &Path, force: bool) -> Result<Self, Error> {
+        Self::check(path, force)?;
+        let folder = Self::reopen(path);
+        FILES.iter().try_for_each(|name| folder.remove(name))?;
+        Ok(folder)
+    }
+
+    /// Says whether `path` could be claimed, and takes nothing from it.
+    pub(crate) fn check(path: &Path, force: bool) -> Result<(), Error> {
         fs::create_dir_all(path)
             .map_err(|error| Error::in_file(path, format!("cannot make this folder: {error}")))?;
-        for file in FILES.iter().map(|name| path.join(name)).filter(|file| file.exists()) {
-            if !force {
-                return Err(taken(&file));
-            }
-            fs::remove_file(&file).map_err(|error| Error::writing(&file, error))?;
+        let found = FILES.iter().map(|name| path.join(name)).find(|file| !force && file.exists());
+        found.map_or(Ok(()), |file| Err(taken(&file)))
+    }
+
+    /// The folder of a run that goes on.
+    pub(crate) fn reopen(path: &Path) -> Self {
+        Self(path.to_owned())
+    }
+
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.0.join(name)
+    }
+
+    pub(crate) fn remove(&self, name: &str) -> Result<(), Error> {
+        let file = self.path(name);
+        if !file.exists() {
+            return Ok(());
         }
-        Ok(Self(path.to_owned()))
+        fs::remove_file(&file).map_err(|error| Error::writing(&file, error))
     }
 
     pub(crate) fn file(&self, name: &str) -> Result<Draft, Error> {
@@ -43,8 +67,37 @@ impl Folder {
     pub(crate) fn table(&self, name: &str, header: &[&str]) -> Result<Table, Error> {
         let draft = self.file(name)?;
         let (mut writer, path) = (csv::Writer::from_writer(draft.create()?), &draft.path);
+        // Only so that the run is not resumed while it lives, which a file system may not support.
+        let _ = writer.get_ref().try_lock();
         writer.write_record(header).map_err(|error| Error::writing(path, error))?;
         Ok(Table { draft, writer, cell: String::new() })
+    }
+
+    /// Opens a table that had `length` bytes at a checkpoint. Nothing changes until the answer is
+    /// called, which cuts the table back to there.
+    pub(super) fn reopen_table(
+        &self,
+        name: &str,
+        length: u64,
+    ) -> Result<impl FnOnce() -> Result<Table, Error> + use<>, Error> {
+        let draft = Draft::at(&self.path(name));
+        let found = if draft.partial.exists() { &draft.partial } else { &draft.path }.clone();
+        let mut file = File::options()
+            .write(true)
+            .open(&found)
+            .map_err(|error| Error::in_file(&found, error))?;
+        if matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) {
+            return Err(Error::in_file(&found, "this is still being written by another process"));
+        } else if !file.metadata().is_ok_and(|metadata| metadata.len() >= length) {
+            return Err(Error::in_file(&found, "this is shorter than it was at the checkpoint"));
+        }
+        Ok(move || {
+            (fs::rename(&found, &draft.partial))
+                .and_then(|()| file.set_len(length))
+                .and_then(|()| file.seek(SeekFrom::End(0)))
+                .map_err(|error| Error::writing(&found, error))?;
+            Ok(Table { draft, writer: csv::Writer::from_writer(file), cell: String::new() })
+        })
     }
 }
 
@@ -67,7 +120,7 @@ impl Draft {
         if path.exists() && !force {
             return Err(taken(path));
         }
-        let draft = Self { path: path.to_owned(), partial: path.with_added_extension("partial") };
+        let draft = Self::at(path);
         File::create(&draft.partial)
             .and_then(|_| fs::remove_file(&draft.partial))
             .map_err(|error| Error::in_file(path, format!("cannot write here: {error}")))?;
@@ -78,6 +131,10 @@ impl Draft {
         let mut file = self.create()?;
         file.write_all(contents).map_err(|error| Error::writing(&self.path, error))?;
         self.publish(&file)
+    }
+
+    fn at(path: &Path) -> Self {
+        Self { path: path.to_owned(), partial: path.with_added_extension("partial") }
     }
 
     fn create(&self) -> Result<File, Error> {
@@ -110,8 +167,20 @@ impl Table {
         write().map_err(|error| Error::writing(&self.draft.path, error))
     }
 
+    pub(super) fn flush(&mut self) -> Result<(), Error> {
+        self.writer.flush().map_err(|error| Error::writing(&self.draft.path, error))
+    }
+
+    /// Puts every row on the disk, and gives their length.
+    pub(super) fn secure(&mut self) -> Result<u64, Error> {
+        self.flush()?;
+        let mut file = self.writer.get_ref();
+        let length = file.sync_data().and_then(|()| file.stream_position());
+        length.map_err(|error| Error::writing(&self.draft.path, error))
+    }
+
     pub(crate) fn finish(mut self) -> Result<(), Error> {
-        self.writer.flush().map_err(|error| Error::writing(&self.draft.path, error))?;
+        self.flush()?;
         self.draft.publish(self.writer.get_ref())
     }
 }

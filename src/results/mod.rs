@@ -1,11 +1,16 @@
 //! The files that a run leaves. `docs/results.md` describes each.
 
+mod checkpoint;
 mod folder;
+mod labels;
 mod summary;
 mod tables;
 mod world;
 
+pub(crate) use checkpoint::{Checkpoint, Tally};
 pub(crate) use folder::{Draft, Folder};
 pub(crate) use summary::Summary;
 pub(crate) use tables::Tables;
-pub(crate) use world::{write_nodes, write_world};
+pub(crate) use world::{require_an_end, write_nodes, write_world};
+#[cfg(feature = "zenoh")]
+pub(crate) use {labels::Labels, tables::listed};

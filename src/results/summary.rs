@@ -1,5 +1,6 @@
 //! A run's headline figures, as `summary.json` and as text.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
@@ -23,6 +24,9 @@ pub(crate) struct Summary {
     complete: bool,
     #[serde(flatten)]
     sources: Sources,
+    /// The backend of each host, if the run was deployed.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    hosts: BTreeMap<String, String>,
     satellites: usize,
     swarms: usize,
     stations: usize,
@@ -86,10 +90,11 @@ impl Summary {
             seed: scenario.seed,
             complete,
             sources,
+            hosts: BTreeMap::new(),
             satellites: topology.satellites().len(),
             swarms: topology.swarms().len(),
             stations: topology.stations().len(),
-            horizon_s: scenario.horizon().secs(),
+            horizon_s: scenario.time.horizon_s,
             released: statistics.released,
             admitted: statistics.admitted,
             accomplished: statistics.accomplished,
@@ -105,6 +110,16 @@ impl Summary {
             invalid_plans: statistics.invalid_plans,
             wall_s: wall.as_secs_f64(),
         }
+    }
+
+    /// Notes that the run was on the wall clock, where transfers between hosts took what they took.
+    #[cfg(feature = "zenoh")]
+    pub(crate) fn deployed(&mut self, scenario: &Scenario) {
+        self.hosts = scenario
+            .hosts
+            .iter()
+            .map(|(name, host)| (name.clone(), host.backend.clone()))
+            .collect();
     }
 
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
@@ -170,6 +185,11 @@ impl fmt::Display for Summary {
             f,
             "\nQuality is {quality}, compute time {time}, and power {power}. Means are over accomplished tasks."
         )?;
+        if !self.hosts.is_empty() {
+            let hosts: Vec<_> =
+                self.hosts.iter().map(|(name, backend)| format!("{name} ({backend})")).collect();
+            writeln!(f, "Run by {}; transfers between them are measured.", hosts.join(", "))?;
+        }
         let decision = spread(&self.decision_ms, "ms");
         writeln!(f, "Measured here: a decision took {decision}, and the run {:.1} s.", self.wall_s)
     }

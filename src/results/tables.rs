@@ -5,9 +5,11 @@ use std::fmt::{self, Display};
 use std::io;
 
 use iapetus_core::{Action, TaskId, Topology};
+use serde::{Deserialize, Serialize};
 
 use super::folder::{Blank, Folder, Table};
-use crate::{Error, StepRecord, TaskRecord};
+use super::labels::{self, Labels};
+use crate::{Error, Scenario, StepRecord, TaskRecord};
 
 const TASKS: [&str; 23] = [
     "task",
@@ -51,21 +53,79 @@ pub(crate) struct Tables {
     topology: Topology,
     tasks: Table,
     steps: Option<Table>,
+    labels: Option<Labels>,
     /// Rows go out in order of release, so a task that ends early waits here for those before it.
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
 }
 
+/// Where the tables were at a checkpoint.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Bookmark {
+    tasks_bytes: u64,
+    steps_bytes: Option<u64>,
+    labels_bytes: Option<u64>,
+    ended: BTreeMap<TaskId, TaskRecord>,
+    next: u64,
+}
+
 impl Tables {
-    pub(crate) fn create(folder: &Folder, topology: Topology, steps: bool) -> Result<Self, Error> {
+    pub(crate) fn create(
+        folder: &Folder,
+        scenario: &Scenario,
+        topology: Topology,
+        steps: bool,
+    ) -> Result<Self, Error> {
         let steps = steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
         Ok(Self {
             topology,
             tasks: folder.table("tasks.csv", &TASKS)?,
             steps,
+            labels: Labels::create(folder, scenario)?,
             ended: BTreeMap::new(),
             next: 0,
         })
+    }
+
+    /// Cuts the tables back to `bookmark`, unless one of them cannot be.
+    pub(crate) fn resume(
+        folder: &Folder,
+        topology: Topology,
+        bookmark: Bookmark,
+    ) -> Result<Self, Error> {
+        let Bookmark { tasks_bytes, steps_bytes, labels_bytes, ended, next } = bookmark;
+        let tasks = folder.reopen_table("tasks.csv", tasks_bytes)?;
+        let steps =
+            steps_bytes.map(|length| folder.reopen_table("steps.csv", length)).transpose()?;
+        let labels =
+            labels_bytes.map(|length| folder.reopen_table(labels::FILE, length)).transpose()?;
+        folder.remove("summary.json")?;
+        Ok(Self {
+            topology,
+            tasks: tasks()?,
+            steps: steps.map(|cut| cut()).transpose()?,
+            labels: labels.map(|cut| cut().map(Labels)).transpose()?,
+            ended,
+            next,
+        })
+    }
+
+    pub(crate) fn bookmark(&mut self) -> Result<Bookmark, Error> {
+        let (tasks_bytes, steps_bytes) =
+            (self.tasks.secure()?, self.steps.as_mut().map(Table::secure).transpose()?);
+        let labels_bytes = self.labels.as_mut().map(|labels| labels.0.secure()).transpose()?;
+        Ok(Bookmark {
+            tasks_bytes,
+            steps_bytes,
+            labels_bytes,
+            ended: self.ended.clone(),
+            next: self.next,
+        })
+    }
+
+    pub(crate) fn flush(&mut self) -> Result<(), Error> {
+        let labels = self.labels.iter_mut().map(|labels| &mut labels.0);
+        self.steps.iter_mut().chain(labels).chain([&mut self.tasks]).try_for_each(Table::flush)
     }
 
     pub(crate) fn task(&mut self, record: TaskRecord) -> io::Result<()> {
@@ -88,7 +148,7 @@ impl Tables {
                 ("transfer", self.topology.name(*to), *bytes, None, &[][..])
             }
         };
-        let tokens = tokens.iter().map(u16::to_string).collect::<Vec<_>>().join(" ");
+        let tokens = listed(tokens);
         let (node, start, end) =
             (self.topology.name(step.node), step.interval.start, step.interval.end);
         let (first_layer, battery_j) = (Blank(first_layer), Figure(step.battery_j));
@@ -111,7 +171,8 @@ impl Tables {
         for record in std::mem::take(&mut self.ended).values() {
             self.write_task(record)?;
         }
-        self.steps.map_or(Ok(()), Table::finish).and(self.tasks.finish())
+        let labels = self.labels.map_or(Ok(()), Labels::finish);
+        self.steps.map_or(Ok(()), Table::finish).and(labels).and(self.tasks.finish())
     }
 
     fn write_task(&mut self, record: &TaskRecord) -> Result<(), Error> {
@@ -144,8 +205,14 @@ impl Tables {
             &figure(score.map(|score| score.cost)),
             &figure(inference.and_then(|inference| inference.accuracy)),
         ];
-        self.tasks.row(&cells)
+        self.tasks.row(&cells)?;
+        self.labels.as_mut().map_or(Ok(()), |labels| labels.add(record.task, inference))
     }
+}
+
+/// Several numbers in one cell.
+pub(crate) fn listed(items: &[impl ToString]) -> String {
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
 }
 
 /// A number to nine decimals, without trailing zeros.

@@ -1,7 +1,7 @@
 //! The files that describe the world that a run took place in.
 
-use iapetus_core::{Interval, NodeId, Time, World};
-use iapetus_scenarios::Stage;
+use iapetus_core::{Interval, NodeId, Time, Topology, World};
+use iapetus_scenarios::{CatalogueRecord, Stage};
 
 use super::folder::{Blank, Folder};
 use crate::{Error, Scenario};
@@ -10,11 +10,11 @@ use crate::{Error, Scenario};
 pub(crate) fn write_nodes(
     folder: &Folder,
     scenario: &Scenario,
-    stage: &Stage,
+    topology: &Topology,
+    records: &[CatalogueRecord],
 ) -> Result<(), Error> {
     folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
 
-    let topology = &stage.topology;
     let mut table =
         folder.table("satellites.csv", &["satellite", "plane", "slot", "swarm", "leader"])?;
     for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
@@ -24,14 +24,24 @@ pub(crate) fn write_nodes(
     }
     table.finish()?;
 
-    if stage.records.is_empty() {
+    if records.is_empty() {
         return Ok(());
     }
     let mut table = folder.table("catalogue.csv", &["name", "number", "line", "status"])?;
-    for record in &stage.records {
+    for record in records {
         table.row(&[&record.name, &Blank(record.number), &record.line, &record.status])?;
     }
     table.finish()
+}
+
+/// Refuses a scenario whose contacts could never all be written.
+pub(crate) fn require_an_end(scenario: &Scenario) -> Result<(), Error> {
+    match scenario.is_endless() {
+        true => {
+            Err(scenario.invalid("time.horizon_s", "writing every contact needs an end").into())
+        }
+        false => Ok(()),
+    }
 }
 
 /// Writes `contacts.csv` and `sunlight.csv` up to `end`, and counts the link and ground contacts.

@@ -4,10 +4,24 @@ mod accounting;
 mod baselines;
 mod brute_force;
 mod command_line;
+#[cfg(feature = "zenoh")]
+mod deployment;
+#[cfg(feature = "zenoh")]
+mod fabrics;
+#[cfg(all(feature = "torch", any(feature = "wgpu", feature = "zenoh")))]
+#[path = "../../backends/tests/real/fixtures.rs"]
+#[allow(dead_code, reason = "the backends' tests use the rest")]
+mod fixtures;
 mod invariants;
 mod ledger;
+mod long_runs;
 mod paper;
+mod process;
+#[cfg(feature = "zenoh")]
+mod prometheus;
 mod properties;
+#[cfg(all(feature = "torch", feature = "zenoh"))]
+mod real_hosts;
 #[cfg(all(feature = "torch", feature = "wgpu"))]
 mod real_models;
 mod refusals;

@@ -1,15 +1,11 @@
 //! `infer`, `profile` and the measured path, on a tiny classifier and generated images.
 
-#[path = "../../backends/tests/real/fixtures.rs"]
-#[allow(dead_code, reason = "the backends' tests use the rest")]
-mod fixtures;
-
 use std::os::unix::fs::symlink;
 
 use serde_json::{Value, json};
 
-use self::fixtures::fixture;
 use crate::command_line::Shell;
+use crate::fixtures::fixture;
 
 const MODEL: &str = "--model classifier --threads 1";
 

@@ -15,6 +15,7 @@ impl Scenario {
         self.check_ranges()?;
         self.check_combinations()?;
         self.check_measured()?;
+        self.check_deployment()?;
         let files = [
             ("constellation.elements", &self.constellation.elements),
             ("ground.stations", &self.ground.stations),
@@ -57,9 +58,11 @@ impl Scenario {
                 }
             )*};
         }
+        if !self.is_endless() {
+            self.within("time.horizon_s", self.time.horizon_s, 0.001, 1e8)?;
+        }
         ranges! {
             format: 1.0, FORMAT.into();
-            time.horizon_s: 0.001, 1e8;
             workload.rate: 1e-6, 1e4;
             workload.deadline_s: 0.001, 86_400.0;
             workload.sources: 1.0, 1000.0;
@@ -107,6 +110,11 @@ impl Scenario {
             predictor.margin_percentile: 0.0, 100.0;
             predictor.margin: 0.0, 1.0;
             runtime.commit_attempts: 1.0, 100.0;
+            metrics.linger_s: 0.0, 86_400.0;
+            deployment.lead_s: 0.0, 60.0;
+            deployment.patience_s: 0.01, 60.0;
+            deployment.wait_s: 1.0, 1e7;
+            deployment.speed: 0.001, 1000.0;
         }
         for (index, region) in self.sources.regions.iter().enumerate() {
             let key = |name| format!("sources.regions.{index}.{name}");

@@ -1,5 +1,6 @@
 //! The settings of a run.
 
+pub(crate) mod deployment;
 mod layers;
 mod limits;
 pub(crate) mod measured;
@@ -14,6 +15,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
+use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 use self::layers::Layer;
 use self::measured::MeasuredSettings;
 use self::provenance::Provenance;
@@ -66,6 +68,12 @@ pub struct Scenario {
     pub runtime: RuntimeSettings,
     /// Which satellites release tasks.
     pub sources: SourceSettings,
+    /// Where metrics are served.
+    pub metrics: MetricsSettings,
+    /// How the hosts of a deployment meet.
+    pub deployment: DeploymentSettings,
+    /// Those hosts, by name.
+    pub hosts: BTreeMap<String, HostSettings>,
     /// Settings by policy name, which [`Self::policy_settings`] reads.
     pub policies: BTreeMap<String, Table>,
     #[serde(skip)]
@@ -92,6 +100,9 @@ impl Default for Scenario {
             predictor: PredictorSettings::default(),
             runtime: RuntimeSettings::default(),
             sources: SourceSettings::default(),
+            metrics: MetricsSettings::default(),
+            deployment: DeploymentSettings::default(),
+            hosts: BTreeMap::new(),
             policies: BTreeMap::new(),
             provenance: Provenance::default(),
         }
@@ -193,6 +204,11 @@ impl Scenario {
     /// How long tasks are released.
     pub fn horizon(&self) -> Span {
         Span::from_secs(self.time.horizon_s)
+    }
+
+    /// Whether tasks are released for ever, which `time.horizon_s = inf` asks for.
+    pub fn is_endless(&self) -> bool {
+        self.time.horizon_s == f64::INFINITY
     }
 
     /// The horizon plus the deadline, after which no task can use anything.

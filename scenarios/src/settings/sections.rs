@@ -25,6 +25,7 @@ macro_rules! section {
         }
     };
 }
+pub(super) use section;
 
 section! {
     /// The `[time]` table.

@@ -1,0 +1,70 @@
+//! What runs a host's layers.
+
+use iapetus_backends::CostTable;
+use iapetus_core::{Backend, BackendError, Computed, Content, Job, Payload, PowerMode};
+use iapetus_runtime::{Compute, RunError};
+use iapetus_scenarios::{Stage, draw_content};
+
+use crate::measured::Venue;
+use crate::{Error, Experiment, Registry, Scenario};
+
+pub(super) fn build(
+    scenario: Scenario,
+    registry: &Registry,
+    host: &str,
+) -> Result<(Experiment, Compute), Error> {
+    let mut experiment = Experiment::at(Venue::Host(host), scenario, registry)?;
+    let compute = match experiment.real.take() {
+        Some(mut real) => {
+            warm_up(&mut real, &mut experiment.stage)?;
+            Compute::Real(Box::new(real))
+        }
+        None => Compute::Emulated(Box::new(emulated(&experiment))),
+    };
+    Ok((experiment, compute))
+}
+
+/// A device's first pass is many times slower than the rest, and shows whether it works at all.
+fn warm_up(backend: &mut dyn Backend, stage: &mut Stage) -> Result<(), Error> {
+    let Some(capture) = stage.feed.capture(0).map_err(RunError::from)? else { return Ok(()) };
+    let (tokens, mut payload) =
+        (stage.model.costs().shape.schedule(|_| 1), Payload::new(capture.content));
+    let computed = backend.compute(Job::new(&tokens, PowerMode::Sunlit), &mut payload);
+    computed
+        .map(drop)
+        .map_err(|error| Error::Failed(format!("this host's backend does not work: {error}")))
+}
+
+/// Makes backends that run no model, whatever the tasks are made of.
+pub(super) fn emulated(experiment: &Experiment) -> impl Fn() -> Box<dyn Backend> + use<> {
+    let (table, seed) =
+        (CostTable::new(experiment.stage.model.costs().clone()), experiment.scenario().seed);
+    move || Box::new(Emulated { table: table.clone(), seed })
+}
+
+/// The cost table, for tasks that may also pass through real hosts.
+struct Emulated {
+    table: CostTable,
+    seed: u64,
+}
+
+impl Backend for Emulated {
+    fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
+        // Both are now behind the layers that have run. A real host that follows starts from its own files.
+        (payload.activation, payload.files) = Default::default();
+        let Content::Images(images) = &payload.content else {
+            return self.table.compute(job, payload);
+        };
+        // The same images stand for the same modelled content on every host.
+        let mut names = crc32fast::Hasher::new();
+        images
+            .iter()
+            .flat_map(|(path, _)| path.file_name())
+            .for_each(|name| names.update(name.as_encoded_bytes()));
+        let (modelled, _) = draw_content(self.seed, "emulated", names.finalize().into());
+        let images = std::mem::replace(&mut payload.content, modelled);
+        let computed = self.table.compute(job, payload);
+        payload.content = images;
+        computed
+    }
+}

@@ -1,0 +1,198 @@
+//! How well the model foretold a replay: `replay.csv`, `replay.json` and the text.
+
+use std::fmt;
+
+use iapetus_core::{Action, TaskId};
+use iapetus_runtime::{Effort, Itinerary, Replayed};
+use serde_json::json;
+
+use crate::results::{Folder, Labels, listed};
+use crate::{Error, Scenario};
+
+const FORMAT: u32 = 1;
+const COLUMNS: [&str; 10] = [
+    "task",
+    "hops",
+    "modelled_s",
+    "measured_s",
+    "modelled_link_s",
+    "measured_link_s",
+    "modelled_j",
+    "measured_j",
+    "cuts",
+    "tokens",
+];
+
+pub(super) struct Fidelity {
+    /// The hosts that only waited out the table's times.
+    emulated: Vec<String>,
+    rows: Vec<Row>,
+}
+
+struct Row {
+    task: TaskId,
+    hops: usize,
+    /// The layers after which the data moved, and the token count after every layer.
+    cuts: Vec<usize>,
+    tokens: Vec<u16>,
+    modelled: Effort,
+    replayed: Replayed,
+}
+
+impl Fidelity {
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        let emulated =
+            scenario.hosts.iter().filter(|(_, host)| !host.is_real()).map(|(name, _)| name.clone());
+        Self { emulated: emulated.collect(), rows: Vec::new() }
+    }
+
+    /// Adds one of `all` tasks.
+    pub(super) fn add(&mut self, itinerary: &Itinerary, replayed: Replayed, all: usize) {
+        let (task, modelled) = (itinerary.task(), itinerary.modelled());
+        let mut row =
+            Row { task, hops: 0, cuts: Vec::new(), tokens: Vec::new(), modelled, replayed };
+        for action in itinerary.actions() {
+            match action {
+                Action::Compute { first_layer, tokens, .. } => {
+                    row.cuts.extend(Some(first_layer).filter(|&&layer| layer > 0));
+                    row.tokens.extend(tokens);
+                }
+                Action::Transfer { .. } => row.hops += 1,
+                Action::Resize => {}
+            }
+        }
+        let (count, measured) = (self.rows.len() + 1, row.replayed.measured.latency.secs());
+        tracing::info!(
+            "{count} of {all}: task {task} took {measured:.3} s, for {:.3} s modelled",
+            modelled.latency.secs()
+        );
+        self.rows.push(row);
+    }
+
+    pub(super) fn write(&self, folder: &Folder, scenario: &Scenario) -> Result<(), Error> {
+        let mut table = folder.table("replay.csv", &COLUMNS)?;
+        let mut labels = Labels::create(folder, scenario)?;
+        for Row {
+            task,
+            hops,
+            cuts,
+            tokens,
+            modelled,
+            replayed: Replayed { measured, inference, .. },
+        } in &self.rows
+        {
+            labels.iter_mut().try_for_each(|labels| labels.add(*task, inference.as_ref()))?;
+            let cells: [&dyn fmt::Display; COLUMNS.len()] = [
+                task,
+                hops,
+                &modelled.latency,
+                &measured.latency,
+                &modelled.link,
+                &measured.link,
+                &modelled.battery_j,
+                &measured.battery_j,
+                &listed(cuts),
+                &listed(tokens),
+            ];
+            table.row(&cells)?;
+        }
+        table.finish()?;
+        labels.map_or(Ok(()), Labels::finish)?;
+        folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
+
+        let compared = |figure| {
+            let [modelled, measured, error] = self.compare(figure);
+            json!({ "modelled_mean": modelled, "measured_mean": measured, "mape": error })
+        };
+        let (metered, unmetered) = self.metering();
+        let summary = json!({
+            "format": FORMAT,
+            "tasks": self.rows.len(),
+            "latency_s": compared(latency_s),
+            "battery_j": compared(battery_j),
+            "transfer_share": self.transfer_share(),
+            "metered_steps": metered,
+            "unmetered_steps": unmetered,
+            "emulated_hosts": self.emulated,
+        });
+        folder.file("replay.json")?.finish_with(format!("{summary:#}\n").as_bytes())
+    }
+
+    /// The modelled mean, the measured mean, and the mean error as a share of the measured value.
+    /// A task that measures zero has no such error, and is left out of the last.
+    fn compare(&self, figure: fn(&Effort) -> f64) -> [Option<f64>; 3] {
+        let pairs =
+            || self.rows.iter().map(|row| (figure(&row.modelled), figure(&row.replayed.measured)));
+        let errors = pairs()
+            .filter(|pair| pair.1 > 0.0)
+            .map(|(modelled, measured)| (modelled / measured - 1.0).abs());
+        [mean(pairs().map(|pair| pair.0)), mean(pairs().map(|pair| pair.1)), mean(errors)]
+    }
+
+    /// The share of all measured time in which data was on a link.
+    fn transfer_share(&self) -> Option<f64> {
+        Some(self.compare(|effort| effort.link.secs())[1]? / self.compare(latency_s)[1]?)
+    }
+
+    fn metering(&self) -> (u32, u32) {
+        let steps =
+            self.rows.iter().map(|row| (row.replayed.metered_steps, row.replayed.unmetered_steps));
+        steps.fold((0, 0), |sum, steps| (sum.0 + steps.0, sum.1 + steps.1))
+    }
+}
+
+fn latency_s(effort: &Effort) -> f64 {
+    effort.latency.secs()
+}
+
+fn battery_j(effort: &Effort) -> f64 {
+    effort.battery_j
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    (count > 0.0).then(|| sum / count)
+}
+
+impl fmt::Display for Fidelity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = |value: Option<f64>, scale: f64| {
+            value.map_or("-".into(), |value| format!("{:.2}", scale * value))
+        };
+        writeln!(
+            f,
+            "{} tasks replayed\n\n                modelled  measured    MAPE",
+            self.rows.len()
+        )?;
+        for (name, [modelled, measured, error]) in
+            [("Latency, s", self.compare(latency_s)), ("Battery, J", self.compare(battery_j))]
+        {
+            writeln!(
+                f,
+                "  {name:<12}{:>10}{:>10}{:>8} %",
+                shown(modelled, 1.0),
+                shown(measured, 1.0),
+                shown(error, 100.0)
+            )?;
+        }
+        writeln!(
+            f,
+            "\nTransfers took {} % of the measured time.",
+            shown(self.transfer_share(), 100.0)
+        )?;
+        let (metered, unmetered) = self.metering();
+        writeln!(
+            f,
+            "Measured draw is measured time at a power: a sensor's for {metered} compute steps, and the model's \
+             for {unmetered} and for every transfer."
+        )?;
+        if !self.emulated.is_empty() {
+            writeln!(
+                f,
+                "No model ran on {}, where the cost table's times were waited out.",
+                self.emulated.join(", ")
+            )?;
+        }
+        Ok(())
+    }
+}

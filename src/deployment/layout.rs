@@ -1,0 +1,131 @@
+//! From a scenario's `[hosts]` to who runs what, and who dials whom.
+
+use std::collections::BTreeMap;
+
+use iapetus_core::{NodeId, Topology};
+use iapetus_fabric::{Address, Route};
+use iapetus_runtime::{HostId, Placement};
+
+use crate::{Error, Scenario};
+
+/// The hosts of a scenario, as one of them sees them.
+pub(super) struct Layout {
+    /// The coordinator, and then the others by name.
+    pub(super) hosts: Vec<String>,
+    pub(super) here: HostId,
+}
+
+impl Layout {
+    pub(super) fn new(scenario: &Scenario, name: &str) -> Result<Self, Error> {
+        let hosts = host_names(scenario)?;
+        let here = hosts.iter().position(|host| host == name).map(HostId).ok_or_else(|| {
+            Error::Input(format!(
+                "the scenario has no host `{name}`; its hosts are {}",
+                hosts.join(", ")
+            ))
+        })?;
+        Ok(Self { hosts, here })
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.hosts[self.here.0]
+    }
+
+    pub(super) fn is_coordinator(&self) -> bool {
+        self.here == HostId::COORDINATOR
+    }
+
+    /// Each host dials those before it, so the last needs no address.
+    pub(super) fn route(&self, scenario: &Scenario) -> Result<Route, Error> {
+        let parsed = |key: &str, text: &str| {
+            text.parse::<Address>().map_err(|problem| scenario.invalid(key, problem))
+        };
+        if let Some(router) =
+            scenario.deployment.router.as_deref().filter(|router| !router.is_empty())
+        {
+            return Ok(Route::Router(parsed("deployment.router", router)?));
+        }
+        let mut addresses = Vec::new();
+        for (index, host) in self.hosts.iter().enumerate() {
+            let key = format!("hosts.{host}.address");
+            match scenario.hosts[host]
+                .address
+                .as_deref()
+                .map(|text| parsed(&key, text))
+                .transpose()?
+            {
+                Some(address) if addresses.contains(&address) => {
+                    return Err(scenario.invalid(&key, "another host has this address").into());
+                }
+                Some(address) => addresses.push(address),
+                None if index + 1 == self.hosts.len() => {}
+                None => {
+                    return Err(scenario
+                        .invalid(&key, "is needed, unless deployment.router is set")
+                        .into());
+                }
+            }
+        }
+        let listen = addresses.get(self.here.0).cloned();
+        addresses.truncate(self.here.0);
+        Ok(Route::Direct { listen, dial: addresses })
+    }
+
+    pub(super) fn placement(
+        &self,
+        scenario: &Scenario,
+        topology: &Topology,
+    ) -> Result<Placement, Error> {
+        let nodes = || (0..topology.node_count() as u32).map(NodeId);
+        let mut placed = BTreeMap::new();
+        for (index, host) in self.hosts.iter().enumerate() {
+            let refuse =
+                |problem| Err(scenario.invalid(&format!("hosts.{host}.nodes"), problem).into());
+            for name in &scenario.hosts[host].nodes {
+                let Some(node) = nodes().find(|&node| topology.name(node) == name) else {
+                    let likeness = |known: &&str| {
+                        strsim::jaro_winkler(&name.to_lowercase(), &known.to_lowercase())
+                    };
+                    let names = nodes().map(|node| topology.name(node));
+                    let nearest = names
+                        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+                        .unwrap_or_default();
+                    return refuse(format!(
+                        "no satellite or station is named `{name}`; did you mean `{nearest}`?"
+                    ));
+                };
+                let &mut (owner, other) =
+                    placed.entry(topology.domain_of(node)).or_insert((index, name));
+                if owner != index {
+                    let owner = &self.hosts[owner];
+                    return refuse(format!(
+                        "`{name}` goes with `{other}`, which is on `{owner}`; a swarm has one host"
+                    ));
+                }
+            }
+        }
+        let placed = placed.into_iter().map(|(domain, (host, _))| (domain, HostId(host)));
+        Ok(Placement::new(self.here, self.hosts.len(), placed))
+    }
+}
+
+/// The coordinator, and then the other hosts by name.
+pub(super) fn host_names(scenario: &Scenario) -> Result<Vec<String>, Error> {
+    let (mut hosts, others): (Vec<_>, Vec<_>) =
+        scenario.hosts.keys().cloned().partition(|host| scenario.hosts[host].nodes.is_empty());
+    let problem = match hosts.as_slice() {
+        [] if others.is_empty() => {
+            "the scenario has no `[hosts.NAME]` tables; docs/deployment.md shows them".into()
+        }
+        [] => "every host lists `nodes`, but one must list none: it runs the rest, and coordinates"
+            .into(),
+        [_] => {
+            hosts.extend(others);
+            return Ok(hosts);
+        }
+        [first, second, ..] => {
+            format!("hosts `{first}` and `{second}` list no `nodes`, but only one can run the rest")
+        }
+    };
+    Err(Error::Input(problem))
+}

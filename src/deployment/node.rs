@@ -1,0 +1,71 @@
+//! `iapetus node`.
+
+use std::time::Instant;
+
+use clap::Args;
+use iapetus_core::Span;
+use iapetus_runtime::Host;
+use iapetus_scenarios::Stage;
+
+use super::HostArgs;
+use crate::monitoring::Exporter;
+use crate::recorder::Recorder;
+use crate::results::{Folder, Tables, write_nodes};
+use crate::{Error, Registry};
+
+/// Run one host of a deployment, on the wall clock and over zenoh
+#[derive(Args)]
+#[command(after_help = "Examples:\n  iapetus node lab.toml --host desktop --out results\n  \
+    iapetus node lab.toml --host orin-a --certificates /etc/iapetus/orin-a")]
+pub(crate) struct Node {
+    #[command(flatten)]
+    host: HostArgs,
+    /// Also write every step that ran
+    #[arg(long, requires = "out")]
+    steps: bool,
+}
+
+impl Node {
+    pub(super) fn execute(self, registry: &Registry) -> Result<(), Error> {
+        let (started, scenario) = (Instant::now(), self.host.scenario.load()?);
+        let mut applicant = self.host.apply(&scenario, "node")?;
+        let (experiment, compute) = applicant.equip(scenario, registry)?;
+        let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
+        let placement = applicant.layout.placement(&scenario, &topology)?;
+        let exporter = Exporter::start(&scenario)?;
+        // Earlier results are replaced only once there is a run to replace them.
+        if let Some(out) = &self.host.out {
+            Folder::check(out, self.host.force)?;
+        }
+
+        let mut recorder = Recorder::new(&experiment, started);
+        recorder.export(exporter, |domain| placement.is_here(domain));
+        let mut protocol = experiment.protocol();
+        protocol.patience = Span::from_secs(scenario.deployment.patience_s);
+        let (Stage { model, feed, records, .. }, policy) = (experiment.stage, experiment.policy);
+        let lead = Span::from_secs(scenario.deployment.lead_s);
+        let host =
+            Host::new(topology.clone(), model, feed, policy, compute, placement.clone(), lead)?;
+        let mesh = applicant.join(host.letterbox())?;
+
+        if let Some(out) = &self.host.out {
+            let folder = Folder::claim(out, self.host.force)?;
+            write_nodes(&folder, &scenario, &topology, &records)?;
+            let tables = Tables::create(&folder, &scenario, topology, self.steps)?;
+            recorder.write_to(folder, tables);
+        }
+        let finished =
+            host.with_protocol(protocol).run(mesh.network(), recorder.catching_ctrl_c()?);
+        drop(mesh);
+        if placement.is_coordinator() {
+            return Recorder::conclude(finished, |summary| summary.deployed(&scenario));
+        }
+        finished.result?;
+        tracing::info!(
+            "{}",
+            if finished.cut_short { "this host has left the run" } else { "the run is over" }
+        );
+        finished.observer.linger();
+        Ok(())
+    }
+}

@@ -1,0 +1,53 @@
+//! What makes two runs the same run: for hosts that are to share one, and for resuming one.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use iapetus_core::Topology;
+use toml::{Table, Value};
+
+use crate::{Error, Scenario};
+
+/// The release, and every setting that bears on the run, by dotted key.
+pub(crate) type Identity = BTreeMap<String, String>;
+
+/// A file stands for its contents, since each machine keeps it in a place of its own.
+pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Identity, Error> {
+    let mut shared = scenario.clone();
+    (shared.metrics, shared.deployment.router, shared.deployment.wait_s) = Default::default();
+    (shared.measured.device, shared.measured.threads) = Default::default();
+    for host in shared.hosts.values_mut() {
+        (host.address, host.device, host.threads) = Default::default();
+    }
+    let mut terms = BTreeMap::from([("(release)".into(), env!("CARGO_PKG_VERSION").into())]);
+    let settings = Table::try_from(shared).map_err(|error| Error::Input(error.to_string()))?;
+    flatten(settings, "", &mut terms)?;
+    // The same settings could still give other swarms, where another processor rounds otherwise. This
+    // name sorts after every key, so that a setting that differs is the one that is named.
+    let nodes = rmp_serde::to_vec(topology).expect("plain data always encodes");
+    terms.insert("{nodes and swarms}".into(), format!("{:08x}", crc32fast::hash(&nodes)));
+    Ok(terms)
+}
+
+fn flatten(table: Table, prefix: &str, terms: &mut Identity) -> Result<(), Error> {
+    for (key, value) in table {
+        let key = format!("{prefix}{key}");
+        // Loading a scenario makes every path in it absolute.
+        let shown = match (value.as_str().map(Path::new).filter(|path| path.is_absolute()), &value)
+        {
+            (Some(path), _) if path.is_file() => {
+                let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
+                format!("a file with checksum {:08x}", crc32fast::hash(&bytes))
+            }
+            (Some(_), _) => "a folder".into(),
+            (None, Value::Table(inner)) => {
+                flatten(inner.clone(), &format!("{key}."), terms)?;
+                continue;
+            }
+            (None, value) => value.to_string(),
+        };
+        terms.insert(key, shown);
+    }
+    Ok(())
+}

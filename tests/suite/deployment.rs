@@ -1,0 +1,164 @@
+//! Deployments of the `iapetus` binary, each host a process of its own on loopback.
+
+use std::process::Command;
+
+use crate::command_line::Shell;
+use crate::process::{Process, column, free_addresses, json, shipped};
+
+pub(crate) const HOSTS: [&str; 3] = ["desktop", "orin-a", "orin-b"];
+
+/// Copies the example's scenario to `lab.toml`, and gives the arguments that move it to free ports
+/// and make it bear a starved machine.
+pub(crate) fn lab(shell: &Shell) -> String {
+    shell.write("lab.toml", std::fs::read(shipped("examples/deployment/scenario.toml")).unwrap());
+    let [desktop, board] = free_addresses();
+    format!(
+        "--set hosts.desktop.address={desktop} --set hosts.orin-a.address={board} \
+         --set deployment.patience_s=3 --set time.horizon_s=20"
+    )
+}
+
+/// Starts `iapetus COMMAND` as each host, with the coordinator's results in `out`.
+pub(crate) fn deploy(shell: &Shell, command: &str, own: [&str; 3]) -> [Process; 3] {
+    [0, 1, 2].map(|index| {
+        let (host, own, out) =
+            (HOSTS[index], own[index], if index == 0 { "--out out" } else { "" });
+        Process::iapetus(shell, &format!("{command} --host {host} {out} {own}"))
+    })
+}
+
+#[test]
+fn the_example_has_the_outcomes_of_its_simulated_twin() {
+    let shell = Shell::new();
+    let settings = lab(&shell);
+    let mut example = Command::new(shipped("examples/deployment/run.sh"));
+    example.args(settings.split(' ')).args(["--set", "metrics.listen="]);
+    Process::start(&shell, example.env("BINARY", env!("CARGO_BIN_EXE_iapetus")).env("OUT", "out"))
+        .exits(0);
+    shell.succeed(&format!("run lab.toml {settings} --out twin"));
+
+    for name in ["task", "source", "release_s", "outcome", "reason"] {
+        assert_eq!(column(&shell, "out/tasks.csv", name), column(&shell, "twin/tasks.csv", name));
+    }
+    let summary = json(&shell, "out/summary.json");
+    assert!(
+        summary["complete"] == true && summary["accomplished"].as_u64() >= Some(5),
+        "{summary}"
+    );
+    assert!(
+        summary["hosts"]["orin-b"] == "table"
+            && summary["decision_ms"]["mean"].as_f64() > Some(0.0)
+    );
+    assert!(column(&shell, "out/steps.csv", "kind").contains(&"transfer".into()));
+}
+
+#[test]
+fn every_task_has_one_outcome_when_its_source_is_killed() {
+    let shell = Shell::new();
+    let brief =
+        "--set workload.deadline_s=4 --set deployment.patience_s=0.5 --set time.horizon_s=10";
+    let [desktop, source, peer] =
+        deploy(&shell, &format!("node lab.toml {} {brief}", lab(&shell)), [""; 3]);
+    source.await_log("the run is starting");
+    drop(source);
+    assert!(desktop.exits(0).contains("host `orin-a` has gone silent"));
+    peer.exits(0);
+    let reasons = column(&shell, "out/tasks.csv", "reason");
+    assert!(json(&shell, "out/summary.json")["released"] == reasons.len() && reasons.len() == 5);
+    assert_eq!(reasons.last().unwrap(), "host_lost");
+}
+
+#[test]
+fn ctrl_c_at_the_coordinator_ends_an_endless_run_everywhere() {
+    let shell = Shell::new();
+    let hosts =
+        deploy(&shell, &format!("node lab.toml {} --set time.horizon_s=inf", lab(&shell)), [""; 3]);
+    let rows = || {
+        std::fs::read_to_string(shell.0.path().join("out/tasks.csv.partial")).unwrap_or_default()
+    };
+    crate::process::eventually(|| {
+        (rows().lines().count() > 2).then_some(()).ok_or_else(|| hosts[0].log())
+    });
+    hosts[0].signal("INT");
+    for host in hosts {
+        host.exits(0);
+    }
+    let summary = json(&shell, "out/summary.json");
+    assert!(
+        summary["complete"] == false
+            && summary["released"] == column(&shell, "out/tasks.csv", "task").len()
+    );
+}
+
+#[test]
+fn hosts_with_different_scenarios_name_the_setting_and_keep_earlier_results() {
+    let shell = Shell::new();
+    let node = format!("node lab.toml {}", lab(&shell));
+    shell.succeed("run lab.toml --set time.horizon_s=1 --out out");
+    let desktop = Process::iapetus(&shell, &format!("{node} --host desktop --out out --force"));
+    let board =
+        Process::iapetus(&shell, &format!("{node} --host orin-a --set workload.deadline_s=20"));
+    assert!(
+        desktop.exits(2).contains("`workload.deadline_s` is 30.0 here, but 20.0 on host `orin-a`")
+    );
+    assert!(board.exits(2).contains("is 20.0 here, but 30.0 on host `desktop`"));
+    assert_eq!(json(&shell, "out/summary.json")["released"], 1);
+}
+
+/// Every one of these is refused before a socket is opened.
+#[test]
+fn a_bad_deployment_is_named_and_exits_with_2() {
+    let shell = Shell::new();
+    let node = format!("node lab.toml {} --host", lab(&shell));
+    let cases: [(&str, &[&str]); 12] = [
+        ("orin-c", &["no host `orin-c`", "desktop, orin-a, orin-b"]),
+        ("orin-a --out out", &["only the coordinator, `desktop`"]),
+        ("orin-a --set hosts.orin-a.nodes=['P00S99']", &["hosts.orin-a.nodes", "did you mean `P"]),
+        (
+            "orin-a --set hosts.orin-a.nodes=['P03S05'] --set hosts.orin-b.nodes=['P03S06']",
+            &["one host"],
+        ),
+        ("orin-a --set hosts.orin-b.nodes=[]", &["`desktop` and `orin-b` list no `nodes`"]),
+        ("orin-a --set hosts.orin-a.adress=x", &["hosts.orin-a.adress", "hosts.orin-a.address"]),
+        ("orin-a --set hosts.orin-a.address=nowhere", &["hosts.orin-a.address", "HOST:PORT"]),
+        ("orin-a --set hosts.orin-a.backend=cuda", &["hosts.orin-a.backend", "table, torch, wgpu"]),
+        ("orin-a --set deployment.name=a/*", &["deployment.name", "letters"]),
+        ("orin-a --certificates absent", &["absent", "iapetus certificates"]),
+        // The node is misspelt too, so that these would stop short of the network even without a guard.
+        (
+            "orin-b --set hosts.orin-b.address=0.0.0.0:7447 --set hosts.orin-b.nodes=['?']",
+            &["--insecure"],
+        ),
+        (
+            "orin-b --set metrics.listen=0.0.0.0:9464 --set hosts.orin-b.nodes=['?']",
+            &["metrics.insecure"],
+        ),
+    ];
+    for (arguments, words) in cases {
+        shell.refuse(&format!("{node} {arguments}"), words);
+    }
+    shell.refuse("node paper --host a", &["[hosts.NAME]"]);
+}
+
+#[test]
+fn a_replay_moves_every_hop_for_real_and_is_never_quicker_than_the_model() {
+    let shell = Shell::new();
+    let [desktop, first, second] =
+        deploy(&shell, &format!("replay lab.toml {}", lab(&shell)), ["--tasks 3", "", ""]);
+    assert!(desktop.exits(0).contains("No model ran on desktop, orin-a, orin-b"));
+    first.exits(0);
+    second.exits(0);
+
+    let numbers = |name| {
+        column(&shell, "out/replay.csv", name).iter().map(|cell| cell.parse().unwrap()).collect()
+    };
+    let (modelled, measured, hops): (Vec<f64>, Vec<f64>, Vec<f64>) =
+        (numbers("modelled_s"), numbers("measured_s"), numbers("hops"));
+    assert!(modelled.len() == 3 && hops.iter().sum::<f64>() >= 3.0, "{hops:?}");
+    let errors =
+        modelled.iter().zip(&measured).map(|(modelled, measured)| (measured - modelled) / measured);
+    // The slack is for the alignment of the clocks.
+    assert!(errors.clone().all(|error| error > -0.05), "{modelled:?} against {measured:?}");
+    let mape = json(&shell, "out/replay.json")["latency_s"]["mape"].as_f64().unwrap();
+    assert!((errors.map(f64::abs).sum::<f64>() / 3.0 - mape).abs() < 1e-6);
+}
