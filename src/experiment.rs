@@ -1,10 +1,12 @@
 //! One scenario, joined to its policy and backend.
 
-use iapetus_core::{Backend, Topology};
+use iapetus_backends::RealBackend;
+use iapetus_core::Topology;
 use iapetus_runtime::{Protocol, Simulation};
 use iapetus_scenarios::Stage;
 
-use crate::measured::{Measured, Sources};
+use crate::identity::{Identity, identify};
+use crate::measured::{Measured, Sources, Venue, backends};
 use crate::registry::PolicyFactory;
 use crate::{Error, Finished, Observer, Registry, Scenario};
 
@@ -23,18 +25,28 @@ pub struct Experiment {
     scenario: Scenario,
     pub(crate) stage: Stage,
     pub(crate) sources: Sources,
-    backend: Box<dyn Fn() -> Box<dyn Backend>>,
+    pub(crate) real: Option<RealBackend>,
     pub(crate) policy: PolicyFactory,
+    pub(crate) identity: Identity,
 }
 
 impl Experiment {
     /// Builds the world of `scenario`, and its policy from `registry`.
-    pub fn new(mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
+    pub fn new(scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
+        Self::at(Venue::Simulation, scenario, registry)
+    }
+
+    pub(crate) fn at(
+        venue: Venue<'_>,
+        mut scenario: Scenario,
+        registry: &Registry,
+    ) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
-        let measured = Measured::build(&scenario)?;
-        let (backend, Measured { stage, sources, .. }) = (Box::new(measured.backends()), measured);
+        let Measured { stage, real, sources, fingerprints } = Measured::build(&scenario, venue)?;
         let policy = registry.build(&scenario, stage.model.costs())?;
-        Ok(Self { scenario, stage, sources, backend, policy })
+        let mut identity = identify(&scenario, &stage.topology)?;
+        identity.extend(fingerprints);
+        Ok(Self { scenario, stage, sources, real, policy, identity })
     }
 
     /// The scenario, with the policy's default settings filled in.
@@ -54,11 +66,18 @@ impl Experiment {
 
     /// Runs to the end, and tells `observer` of every step and task.
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
-        let Stage { topology, model, feed, .. } = self.stage;
+        self.simulation().run(observer)
+    }
+
+    pub(crate) fn simulation(self) -> Simulation {
+        let (protocol, Stage { topology, model, feed, .. }) = (self.protocol(), self.stage);
+        let backend = backends(self.real, model.costs());
+        Simulation::new(topology, model, feed, self.policy, backend).with_protocol(protocol)
+    }
+
+    pub(crate) fn protocol(&self) -> Protocol {
         let mut protocol = Protocol::default();
         protocol.attempts = self.scenario.runtime.commit_attempts;
-        Simulation::new(topology, model, feed, self.policy, self.backend)
-            .with_protocol(protocol)
-            .run(observer)
+        protocol
     }
 }

@@ -55,8 +55,10 @@ struct Entry {
     about: &'static str,
     /// The policy's settings in a scenario, with the defaults filled in.
     resolve: fn(&Scenario, &str) -> Result<toml::Table, Error>,
-    build: Box<dyn Fn(&Setup<'_>) -> Result<PolicyFactory, Error> + Send + Sync>,
+    build: Builder,
 }
+
+type Builder = Box<dyn Fn(&Setup<'_>) -> Result<PolicyFactory, Error> + Send + Sync>;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::cli::tell;
 use crate::learned::Learner;
-use crate::measured::Measured;
+use crate::measured::{self, Measured};
 use crate::results::Draft;
 use crate::{Error, Scenario, Setup};
 
@@ -22,7 +22,7 @@ pub(crate) fn train(
     force: bool,
 ) -> Result<String, Error> {
     let failed = |error: TrainingError| Error::Failed(error.to_string());
-    let costs = Measured::build(scenario)?.stage.model.costs().clone();
+    let costs = Measured::build(scenario, measured::Venue::Table)?.stage.model.costs().clone();
     let mut training = match learner {
         Learner::Actor => {
             let (settings, quality) = (
@@ -93,8 +93,9 @@ pub(crate) fn train(
 }
 
 fn venue(scenario: &Scenario) -> Result<Venue, String> {
-    let measured = Measured::build(scenario).map_err(|error| error.to_string())?;
-    let (backend, stage) = (Box::new(measured.backends()), measured.stage);
+    let Measured { stage, real, .. } = Measured::build(scenario, measured::Venue::Simulation)
+        .map_err(|error| error.to_string())?;
+    let backend = Box::new(measured::backends(real, stage.model.costs()));
     Ok(Venue { topology: stage.topology, model: stage.model, feed: stage.feed, backend })
 }
 

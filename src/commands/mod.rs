@@ -6,6 +6,7 @@ pub(crate) mod diagnose;
 pub(crate) mod infer;
 pub(crate) mod list;
 pub(crate) mod profile;
+pub(crate) mod resume;
 pub(crate) mod run;
 pub(crate) mod train;
 mod train_measured;

@@ -110,4 +110,13 @@ impl Policy for Maratd3 {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
         self.choose(task, view, [0.0; TARGETS]).1.ok_or(Reason::new("no_plan"))
     }
+
+    fn save(&self) -> Vec<u8> {
+        rmp_serde::to_vec(&self.memories).expect("plain data always encodes")
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        self.memories = rmp_serde::from_slice(state).map_err(|error| error.to_string())?;
+        Ok(())
+    }
 }
