@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from skyfield.api import EarthSatellite, load, load_file, wgs84  # type: ignore[import-untyped]
-from skyfield.framelib import itrs  # type: ignore[import-untyped]
-from skyfield.iokit import parse_tle_file  # type: ignore[import-untyped]
+from skyfield.api import EarthSatellite, load, load_file, wgs84
+from skyfield.framelib import itrs
+from skyfield.iokit import parse_tle_file
 
 Floats = NDArray[np.float64]
 Interval = tuple[float, float]
