@@ -111,7 +111,12 @@ fn every_number_in_a_scenario_has_limits() {
     for (section, keys) in table.iter().filter_map(|(name, keys)| Some((name, keys.as_table()?))) {
         for (key, _) in keys.iter().filter(|(_, value)| value.is_float() || value.is_integer()) {
             for bad in ["-1", "nan", "inf", "4000000000000000"] {
-                let error = refusal(&[&format!("{section}.{key}={bad}")]);
+                let setting = format!("{section}.{key}={bad}");
+                if setting == "time.horizon_s=inf" {
+                    assert!(Scenario::default().with(&[setting]).unwrap().is_endless());
+                    continue;
+                }
+                let error = refusal(&[&setting]);
                 assert!(error.starts_with(&format!("`{section}.{key} = ")), "{error}");
             }
             checked += 1;
