@@ -28,6 +28,8 @@ pub struct Task {
     pub quality_target: f64,
     /// Statistics of the content (ξ).
     pub descriptor: Descriptor,
+    /// Its place among the scenario's task classes, or 0 if there are none.
+    pub class: u16,
 }
 
 impl Task {
@@ -39,7 +41,8 @@ impl Task {
         quality_target: f64,
         descriptor: Descriptor,
     ) -> Self {
-        Self { id, source, release: window.start, deadline: window.end, quality_target, descriptor }
+        let Interval { start: release, end: deadline } = window;
+        Self { id, source, release, deadline, quality_target, descriptor, class: 0 }
     }
 
     /// The time from release to deadline (D_max).

@@ -16,6 +16,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod atlas;
 mod constellation;
 mod content;
 mod error;
@@ -29,11 +30,13 @@ mod text;
 mod timestamp;
 mod workload;
 
+pub use atlas::Atlas;
 pub use constellation::CatalogueRecord;
 pub use content::draw_content;
 pub use error::ScenarioError;
 pub use settings::Scenario;
 pub use settings::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
+pub use settings::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
 pub use settings::measured::{Batch, MeasuredSettings};
 pub use settings::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,

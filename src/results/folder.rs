@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use crate::Error;
 
 /// Every file that a run may write. They are replaced together, so that no folder mixes two runs.
-const FILES: [&str; 12] = [
+const FILES: [&str; 14] = [
     "summary.json",
     "scenario.toml",
     "tasks.csv",
@@ -18,6 +18,8 @@ const FILES: [&str; 12] = [
     "sunlight.csv",
     "satellites.csv",
     "catalogue.csv",
+    "scene.json",
+    "fairness.csv",
     "checkpoint",
     "replay.csv",
     "replay.json",

@@ -31,3 +31,4 @@ mod sps_ao;
 mod toy;
 #[cfg(feature = "torch")]
 mod training;
+mod user_files;

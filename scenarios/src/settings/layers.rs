@@ -37,6 +37,8 @@ const OPTIONAL_KEYS: &[&str] = &[
     "measured.model_dir",
     "measured.threads",
     "metrics.listen",
+    "model.backend",
+    "model.method",
     "objective.profile",
     "predictor.file",
     "predictor.margin",

@@ -16,6 +16,7 @@ impl Scenario {
         self.check_combinations()?;
         self.check_measured()?;
         self.check_deployment()?;
+        self.check_disturbances()?;
         let files = [
             ("constellation.elements", &self.constellation.elements),
             ("ground.stations", &self.ground.stations),

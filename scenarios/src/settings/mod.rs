@@ -1,6 +1,7 @@
 //! The settings of a run.
 
 pub(crate) mod deployment;
+pub(crate) mod disturbance;
 mod layers;
 mod limits;
 pub(crate) mod measured;
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use toml::Table;
 
 use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
+use self::disturbance::{FaultSettings, RecoverySettings};
 use self::layers::Layer;
 use self::measured::MeasuredSettings;
 use self::provenance::Provenance;
@@ -66,6 +68,10 @@ pub struct Scenario {
     pub predictor: PredictorSettings,
     /// The commit protocol.
     pub runtime: RuntimeSettings,
+    /// What goes wrong.
+    pub faults: FaultSettings,
+    /// What is done about it.
+    pub recovery: RecoverySettings,
     /// Which satellites release tasks.
     pub sources: SourceSettings,
     /// Where metrics are served.
@@ -99,6 +105,8 @@ impl Default for Scenario {
             lyapunov: Lyapunov::default(),
             predictor: PredictorSettings::default(),
             runtime: RuntimeSettings::default(),
+            faults: FaultSettings::default(),
+            recovery: RecoverySettings::default(),
             sources: SourceSettings::default(),
             metrics: MetricsSettings::default(),
             deployment: DeploymentSettings::default(),
@@ -189,6 +197,13 @@ impl Scenario {
     /// If code has set a path that is not Unicode, which loading never does.
     pub fn to_toml(&self) -> String {
         toml::to_string(self).expect("settings with Unicode paths are TOML")
+    }
+
+    /// Every setting that is not a table, by dotted key.
+    pub fn settings(&self) -> BTreeMap<String, toml::Value> {
+        let table = Table::try_from(self).unwrap_or_default();
+        let values = provenance::entries(&table).into_iter().filter(|(_, value)| !value.is_table());
+        values.map(|(key, value)| (key, value.clone())).collect()
     }
 
     /// The defaults of `T` under the table `policies.NAME`.

@@ -64,6 +64,10 @@ section! {
         backbone: Backbone = Backbone::VitL16,
         /// How it sheds tokens.
         compression: Compression = Compression::ToMe,
+        /// A plugin's compression method, which takes the place of that in the backend.
+        method: Option<String> = None,
+        /// A plugin's backend, in place of the cost table.
+        backend: Option<String> = None,
     }
 }
 
@@ -80,6 +84,10 @@ section! {
         fixed_share: f64 = 0.36,
         /// Resizing one image in sunlight. It scales like the dense time elsewhere.
         resize_s: f64 = 0.001,
+        /// Whether each step on a satellite runs at 1 + min(0, X) of its speed, for a normal X.
+        fluctuation: bool = false,
+        /// The standard deviation of X.
+        deviation: f64 = 0.3,
     }
 }
 
@@ -138,6 +146,14 @@ section! {
         max_rate_bps: f64 = 1e9,
         /// How far above the Earth a line of sight must stay.
         clearance_km: f64 = 80.0,
+        /// Whether every link, to the ground too, moves between a good and a bad state.
+        fluctuation: bool = false,
+        /// The probability in each slot that a good link turns bad.
+        good_to_bad: f64 = 0.15,
+        /// The probability in each slot that a bad link turns good.
+        bad_to_good: f64 = 0.25,
+        /// The share of its rate that a bad link loses.
+        bad_rate_loss: f64 = 0.8,
     }
 }
 

@@ -1,0 +1,42 @@
+//! Where the nodes are over the Earth, for drawing them.
+
+use crate::constellation::Constellation;
+use crate::geometry::Vector;
+use crate::{Scenario, ScenarioError, stations};
+
+/// Geocentric latitudes and longitudes in degrees, in the order of the topology's nodes.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Atlas {
+    /// For each time that was asked for, each satellite's place, unless it has come down.
+    pub satellites: Vec<Vec<Option<[f64; 2]>>>,
+    /// Each station's place.
+    pub stations: Vec<[f64; 2]>,
+    /// For each time, the place that has the Sun overhead.
+    pub sun: Vec<[f64; 2]>,
+}
+
+impl Scenario {
+    /// Where everything is at each of `times_s`, or `None` if the world has no orbits.
+    pub fn atlas(&self, times_s: &[f64]) -> Result<Option<Atlas>, ScenarioError> {
+        let notices = &mut Vec::new();
+        let Constellation { satellites, orbits, .. } = Constellation::new(self, notices)?;
+        let stations = stations::load(self.ground.stations.as_deref(), &satellites, notices)?;
+        let at = |&time_s: &f64| {
+            orbits.iter().map(|orbit| orbit.position_km(time_s).map(overhead)).collect()
+        };
+        let sun = |&time_s: &f64| {
+            let track = crate::geometry::Track::of_sun(self.time.start, &(time_s..time_s + 1.0));
+            overhead(track.at(time_s))
+        };
+        Ok(Some(Atlas {
+            satellites: times_s.iter().map(at).collect(),
+            stations: stations.iter().map(|station| overhead(station.site.position_km)).collect(),
+            sun: times_s.iter().map(sun).collect(),
+        }))
+    }
+}
+
+fn overhead(Vector { x, y, z }: Vector) -> [f64; 2] {
+    [z.atan2(x.hypot(y)), y.atan2(x)].map(f64::to_degrees)
+}
