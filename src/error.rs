@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use iapetus_backends::InferenceError;
 use iapetus_runtime::RunError;
-use iapetus_scenarios::ScenarioError;
+use iapetus_scenarios::{Scenario, ScenarioError};
 
 /// Why a command did not finish. The text names the file, the place and the cause.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +29,22 @@ impl Error {
     /// The file at `path` could not be written.
     pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {
         Self::Failed(format!("cannot write {}: {cause}", path.display()))
+    }
+
+    /// A run of `scenario` has stopped. A panic is laid at the door of the plugin in that actor.
+    pub(crate) fn in_run(scenario: &Scenario, error: RunError) -> Self {
+        let RunError::Panicked { actor, at, message } = &error else { return error.into() };
+        let model = &scenario.model;
+        let plugin = match (&model.backend, &model.method) {
+            _ if actor.ends_with("sensor") || actor.ends_with("leader") => {
+                format!("policy `{}`", scenario.policy)
+            }
+            _ if !actor.contains('/') => return error.into(),
+            (Some(backend), _) => format!("backend `{backend}`"),
+            (None, Some(method)) => format!("compression method `{method}`"),
+            (None, None) => return error.into(),
+        };
+        Self::Failed(format!("{plugin} failed at {at} s, in {actor}: {message}"))
     }
 
     pub(crate) fn exit_code(&self) -> ExitCode {

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use iapetus_core::Topology;
-use toml::{Table, Value};
+use toml::Value;
 
 use crate::{Error, Scenario};
 
@@ -21,8 +21,9 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
         (host.address, host.device, host.threads) = Default::default();
     }
     let mut terms = BTreeMap::from([("(release)".into(), env!("CARGO_PKG_VERSION").into())]);
-    let settings = Table::try_from(shared).map_err(|error| Error::Input(error.to_string()))?;
-    flatten(settings, "", &mut terms)?;
+    for (key, value) in shared.settings() {
+        terms.insert(key, shown(&value)?);
+    }
     // The same settings could still give other swarms, where another processor rounds otherwise. This
     // name sorts after every key, so that a setting that differs is the one that is named.
     let nodes = rmp_serde::to_vec(topology).expect("plain data always encodes");
@@ -30,24 +31,15 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
     Ok(terms)
 }
 
-fn flatten(table: Table, prefix: &str, terms: &mut Identity) -> Result<(), Error> {
-    for (key, value) in table {
-        let key = format!("{prefix}{key}");
-        // Loading a scenario makes every path in it absolute.
-        let shown = match (value.as_str().map(Path::new).filter(|path| path.is_absolute()), &value)
-        {
-            (Some(path), _) if path.is_file() => {
-                let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
-                format!("a file with checksum {:08x}", crc32fast::hash(&bytes))
-            }
-            (Some(_), _) => "a folder".into(),
-            (None, Value::Table(inner)) => {
-                flatten(inner.clone(), &format!("{key}."), terms)?;
-                continue;
-            }
-            (None, value) => value.to_string(),
-        };
-        terms.insert(key, shown);
+/// A setting's value, or what the file that it names holds.
+pub(crate) fn shown(value: &Value) -> Result<String, Error> {
+    // Loading a scenario makes every path in it absolute.
+    match value.as_str().map(Path::new).filter(|path| path.is_absolute()) {
+        Some(path) if path.is_file() => {
+            let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
+            Ok(format!("a file with checksum {:08x}", crc32fast::hash(&bytes)))
+        }
+        Some(_) => Ok("a folder".into()),
+        None => Ok(value.to_string()),
     }
-    Ok(())
 }

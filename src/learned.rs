@@ -6,7 +6,7 @@ use std::{env, fs};
 
 use iapetus_baselines::{Maratd3, Maratd3Settings};
 use iapetus_networks::{FileError, Fit, TrainedModel};
-use iapetus_policies::{Iapetus, IapetusSettings};
+use iapetus_policies::{Iapetus, IapetusSettings, QualityModel};
 use iapetus_training::Regimen;
 use toml::{Table, Value};
 
@@ -18,7 +18,7 @@ use crate::{Error, Scenario, Setup};
 /// The seed of every built-in or cached model.
 const SEED: u64 = 1000;
 
-const NO_TORCH: &str = "Training needs libtorch, which this build lacks: run scripts/setup-libtorch.sh, and then \
+pub(crate) const NO_TORCH: &str = "Training needs libtorch, which this build lacks: run scripts/setup-libtorch.sh, and then \
     `cargo build --release --features torch`.";
 
 #[cfg(not(feature = "torch"))]
@@ -118,6 +118,13 @@ impl Learner {
         Ok(root.join("iapetus/models").join(format!("{fit}-{:08x}.model", hasher.finish() as u32)))
     }
 
+    fn shipped(self, fit: &Fit) -> Option<TrainedModel> {
+        let shipped: &[&[u8]] =
+            if self == Self::Actor { &Iapetus::SHIPPED } else { &Maratd3::SHIPPED };
+        let mut shipped = shipped.iter().filter_map(|bytes| TrainedModel::from_bytes(bytes).ok());
+        shipped.find(|model| model.fit == *fit)
+    }
+
     /// The `chosen` file, else the built-in model that fits, else the cached one, else a new one.
     fn find<P>(
         self,
@@ -142,10 +149,7 @@ impl Learner {
         if let Some(path) = chosen.filter(|path| !path.as_os_str().is_empty()) {
             return open(path);
         }
-        let shipped: &[&[u8]] =
-            if self == Self::Actor { &Iapetus::SHIPPED } else { &Maratd3::SHIPPED };
-        let mut shipped = shipped.iter().filter_map(|bytes| TrainedModel::from_bytes(bytes).ok());
-        if let Some(model) = shipped.find(|model| model.fit == *fit) {
+        if let Some(model) = self.shipped(fit) {
             return build(model).map_err(|error| Error::Failed(error.to_string()));
         }
 
@@ -173,9 +177,28 @@ impl Learner {
     }
 }
 
-pub(crate) fn iapetus(settings: IapetusSettings, setup: &Setup<'_>) -> Result<Iapetus, Error> {
-    let (quality, costs) = (setup.quality()?, setup.costs());
-    let build = |model| Iapetus::new(&settings, quality.clone(), costs, model);
+/// Whether the policy of `scenario` would have to be trained before it could run.
+pub(crate) fn is_untrained(scenario: &Scenario) -> Result<bool, Error> {
+    let model = scenario.system_model();
+    let (learner, fit) = match scenario.policy.as_str() {
+        "iapetus" => {
+            let settings: IapetusSettings = scenario.policy_settings("iapetus")?;
+            (Learner::Actor, settings.fit(model.costs()))
+        }
+        "maratd3" => (Learner::Maratd3, Maratd3::fit(model.costs())),
+        _ => return Ok(false),
+    };
+    let is_cached = || learner.cache_file(scenario, &fit).is_ok_and(|file| file.exists());
+    Ok(learner.shipped(&fit).is_none() && !is_cached())
+}
+
+pub(crate) fn iapetus(
+    settings: &IapetusSettings,
+    quality: QualityModel,
+    setup: &Setup<'_>,
+) -> Result<Iapetus, Error> {
+    let costs = setup.costs();
+    let build = |model| Iapetus::new(settings, quality.clone(), costs, model);
     Learner::Actor.find(setup.scenario, &settings.fit(costs), settings.model_file.as_deref(), build)
 }
 
@@ -190,13 +213,9 @@ pub(crate) fn maratd3(settings: Maratd3Settings, setup: &Setup<'_>) -> Result<Ma
 
 /// Every setting, as `KEY=VALUE`.
 fn assignments(scenario: &Scenario) -> Vec<String> {
-    fn flatten(prefix: &str, table: Table) -> Vec<String> {
-        let entry = |(key, value)| match value {
-            Value::Table(inner) => flatten(&format!("{prefix}{key}."), inner),
-            Value::String(text) => vec![format!("{prefix}{key}={text}")],
-            other => vec![format!("{prefix}{key}={other}")],
-        };
-        table.into_iter().flat_map(entry).collect()
-    }
-    flatten("", Table::try_from(scenario).unwrap_or_default())
+    let assignment = |(key, value)| match value {
+        Value::String(text) => format!("{key}={text}"),
+        other => format!("{key}={other}"),
+    };
+    scenario.settings().into_iter().map(assignment).collect()
 }

@@ -21,33 +21,47 @@
 //! }
 //! ```
 //!
-//! To run a scenario from code, see [`Experiment`].
+//! [`Registry`] also takes settings, backends and compression methods. [`Staged`] and [`Setup`]
+//! replace one stage of our own schedulers. To run a scenario from code, see [`Experiment`].
 
 mod cli;
 mod commands;
 #[cfg(feature = "zenoh")]
 mod deployment;
+mod disturbances;
 mod error;
 mod experiment;
+mod external;
 mod identity;
 mod interrupt;
+mod layout;
 mod learned;
 mod measured;
 mod monitoring;
+mod onlooker;
 mod recorder;
 mod registry;
+mod report;
+mod reproduce;
 mod results;
+mod sweep;
 #[cfg(feature = "torch")]
 mod trainer;
+mod watchdog;
 
 pub use cli::main;
 pub use error::Error;
 pub use experiment::Experiment;
+pub use iapetus_backends::CostTable;
 pub use iapetus_core::{
-    Alternatives, Candidate, Codec, Compression, CostModel, Cursor, Interval, Mode, NodeId, Offer,
-    Plan, Policy, PowerMode, Quote, Reach, Reason, Refusal, Resource, Route, Router, Span, SwarmId,
-    Task, Time, Trajectory, View,
+    Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Codec, Coding,
+    Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor, Descriptor,
+    Ending, Hop, Inference, Interval, Job, Link, Mode, ModelShape, NodeId, NodeLedger, Offer,
+    Payload, Plan, Policy, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource, Route,
+    Router, Run, Scheduled, Score, Span, Step, SwarmId, SystemModel, Task, TaskId, Time, Topology,
+    Trajectory, View, World, random,
 };
+pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{Finished, Flow, Observer, Outcome, Statistics, StepRecord, TaskRecord};
 pub use iapetus_scenarios::Scenario;
-pub use registry::{PolicyFactory, Registry, Setup};
+pub use registry::{PolicyFactory, Registry, Setup, Staged};

@@ -5,13 +5,12 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use iapetus_backends::{
-    Checkpoint, CostTable, Dataset, EngineOptions, LabelledImage, MeasuredCosts, Model,
-    ModelIdentity, RealBackend, task_descriptor,
+    Checkpoint, Dataset, EngineOptions, LabelledImage, MeasuredCosts, Model, ModelIdentity,
+    RealBackend, task_descriptor,
 };
 use iapetus_core::random::stream;
 use iapetus_core::{
-    Backend, Capture, Content, CostModel, Descriptor, Feed, FeedError, LayerTimes, PowerMode,
-    Segment, Span,
+    Capture, Content, Descriptor, Feed, FeedError, LayerTimes, PowerMode, Segment, Span,
 };
 use iapetus_scenarios::{Batch, HostSettings, MeasuredSettings, Stage};
 use serde::Serialize;
@@ -19,7 +18,8 @@ use serde::Serialize;
 use crate::identity::Identity;
 use crate::{Error, Scenario};
 
-/// Where a run's figures come from. Each is `modelled`, `measured` or `partly measured`.
+/// Where a run's figures come from. Each is `modelled`, `measured`, `partly measured`
+/// or `from a plugin`.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct Sources {
     pub(crate) quality_source: &'static str,
@@ -50,25 +50,13 @@ pub(crate) struct Measured {
 /// Where a scenario is to run, which decides whether and how its model is loaded.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "zenoh"), allow(dead_code))]
-pub(crate) enum Venue<'a> {
+pub(crate) enum Place<'a> {
     /// In virtual time, on the backend that `[measured]` names.
     Simulation,
     /// On the wall clock, on the backend of the host with this name.
     Host(&'a str),
     /// On the cost table alone.
     Table,
-}
-
-/// Makes a backend for each manager: the `real` one if there is one, and else the cost table.
-pub(crate) fn backends(
-    real: Option<RealBackend>,
-    costs: &CostModel,
-) -> impl Fn() -> Box<dyn Backend> + use<> {
-    let table = CostTable::new(costs.clone());
-    move || match &real {
-        Some(real) => Box::new(real.clone()),
-        None => Box::new(table.clone()),
-    }
 }
 
 /// A cost table, with the setting that named it.
@@ -78,7 +66,7 @@ struct Table {
 }
 
 impl Measured {
-    pub(crate) fn build(scenario: &Scenario, venue: Venue<'_>) -> Result<Self, Error> {
+    pub(crate) fn build(scenario: &Scenario, place: Place<'_>) -> Result<Self, Error> {
         let (mut stage, settings) = (scenario.build()?, &scenario.measured);
         let read = |key, path: Option<&Path>| {
             path.map(|path| Ok(Table { key, costs: MeasuredCosts::read(path)? }))
@@ -96,7 +84,7 @@ impl Measured {
         let mut identity = tables[0].as_ref().map(|table| table.costs.model.clone());
         let (mut model, mut fingerprints) = (None, Identity::new());
         if let Some((folder, data)) = settings.model_dir.as_ref().zip(settings.data_dir.as_ref()) {
-            let engine = engine(scenario, venue)?;
+            let engine = engine(scenario, place)?;
             let checkpoint = Checkpoint::open(folder, settings.image_size)?;
             stage.notices.extend(checkpoint.notice().map(String::from));
             let weights = &identity.insert(ModelIdentity::of(&checkpoint)?).fingerprint;
@@ -148,8 +136,8 @@ impl Measured {
             costs.profile.sunlit = sunlit;
         }
         let real =
-            model.map(|model| RealBackend::new(model, costs.compression)).map(|real| match venue {
-                Venue::Simulation => real.timed_by(costs.profile.clone()),
+            model.map(|model| RealBackend::new(model, costs.compression)).map(|real| match place {
+                Place::Simulation => real.timed_by(costs.profile.clone()),
                 _ => real,
             });
         stage.model = scenario.system_model_with(costs);
@@ -164,7 +152,7 @@ impl Measured {
             cost_source: source(&tables.each_ref().map(Option::is_some)),
             power_source: source(&watts.map(|watts| watts.is_some())),
         };
-        if let Venue::Host(_) = venue {
+        if let Place::Host(_) = place {
             let are_real: Vec<_> = scenario.hosts.values().map(HostSettings::is_real).collect();
             sources.quality_source = source(&are_real);
             if are_real.contains(&true) && sources.cost_source != "measured" {
@@ -203,17 +191,17 @@ fn scaled(times: &LayerTimes, ratio: f64) -> LayerTimes {
 }
 
 /// What is to run the model, if anything.
-fn engine(scenario: &Scenario, venue: Venue<'_>) -> Result<Option<EngineOptions>, Error> {
-    let (table, backend, device, f16, threads) = match venue {
-        Venue::Simulation => {
+fn engine(scenario: &Scenario, place: Place<'_>) -> Result<Option<EngineOptions>, Error> {
+    let (table, backend, device, f16, threads) = match place {
+        Place::Simulation => {
             let MeasuredSettings { backend, device, f16, threads, .. } = &scenario.measured;
             ("measured".into(), backend.as_deref().unwrap_or("torch"), device, f16, threads)
         }
-        Venue::Host(name) if scenario.hosts[name].is_real() => {
+        Place::Host(name) if scenario.hosts[name].is_real() => {
             let HostSettings { backend, device, f16, threads, .. } = &scenario.hosts[name];
             (format!("hosts.{name}"), backend.as_str(), device, f16, threads)
         }
-        Venue::Host(_) | Venue::Table => return Ok(None),
+        Place::Host(_) | Place::Table => return Ok(None),
     };
     let kind =
         backend.parse().map_err(|error| scenario.invalid(&format!("{table}.backend"), error))?;

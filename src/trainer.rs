@@ -8,9 +8,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::cli::tell;
 use crate::learned::Learner;
-use crate::measured::{self, Measured};
+use crate::measured::{Measured, Place};
 use crate::results::Draft;
-use crate::{Error, Scenario, Setup};
+use crate::{Backend, CostTable, Error, Scenario, Setup};
 
 /// Trains into `out`, or into the cache, and gives a report. A checkpoint beside the
 /// file is resumed, unless `force` asks for a new start.
@@ -22,7 +22,7 @@ pub(crate) fn train(
     force: bool,
 ) -> Result<String, Error> {
     let failed = |error: TrainingError| Error::Failed(error.to_string());
-    let costs = Measured::build(scenario, measured::Venue::Table)?.stage.model.costs().clone();
+    let costs = Measured::build(scenario, Place::Table)?.stage.model.costs().clone();
     let mut training = match learner {
         Learner::Actor => {
             let (settings, quality) = (
@@ -93,9 +93,13 @@ pub(crate) fn train(
 }
 
 fn venue(scenario: &Scenario) -> Result<Venue, String> {
-    let Measured { stage, real, .. } = Measured::build(scenario, measured::Venue::Simulation)
-        .map_err(|error| error.to_string())?;
-    let backend = Box::new(measured::backends(real, stage.model.costs()));
+    let Measured { stage, real, .. } =
+        Measured::build(scenario, Place::Simulation).map_err(|error| error.to_string())?;
+    let table = CostTable::new(stage.model.costs().clone());
+    let backend = Box::new(move || match &real {
+        Some(real) => Box::new(real.clone()) as Box<dyn Backend>,
+        None => Box::new(table.clone()),
+    });
     Ok(Venue { topology: stage.topology, model: stage.model, feed: stage.feed, backend })
 }
 

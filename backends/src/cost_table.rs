@@ -3,20 +3,27 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Backend, BackendError, Coding, Compression, Computed, Content, CostModel, Inference, Job,
-    Payload, PowerMode, Span,
+    Backend, BackendError, Coding, Compression, CompressionMethod, Computed, Content, CostModel,
+    Inference, Job, Payload, PowerMode, Span,
 };
 
 /// Charges each layer its time from the cost model, and ends with the [`modelled_quality`].
 #[derive(Clone, Debug)]
 pub struct CostTable {
     costs: Arc<CostModel>,
+    harm: Harm,
 }
 
 impl CostTable {
     /// A backend for `costs`. Clones share the table.
     pub fn new(costs: CostModel) -> Self {
-        Self { costs: Arc::new(costs) }
+        Self { harm: costs.compression.into(), costs: Arc::new(costs) }
+    }
+
+    /// Models the quality with another `harm` than that of the costs' compression method.
+    #[must_use]
+    pub fn with_harm(self, harm: Harm) -> Self {
+        Self { harm, ..self }
     }
 }
 
@@ -39,14 +46,7 @@ impl Backend for CostTable {
         let elapsed = self.costs.profile.times(job.mode).layers(first_layer, entering, job.tokens);
         payload.tokens.extend_from_slice(job.tokens);
         let inference = (payload.tokens.len() == usize::from(shape.layers))
-            .then(|| {
-                modelled_quality(
-                    &payload.content,
-                    self.costs.compression,
-                    shape.tokens,
-                    &payload.tokens,
-                )
-            })
+            .then(|| modelled_quality(&payload.content, &self.harm, shape.tokens, &payload.tokens))
             .transpose()?;
         let kept: f64 = payload.codecs.iter().map(|codec| 1.0 - codec.loss()).product();
         let inference =
@@ -69,6 +69,29 @@ impl Backend for CostTable {
     }
 }
 
+/// How much more damage than ToMe a compression method does in the quality model.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Harm {
+    overall: f64,
+    by_layer: Arc<[f64]>,
+}
+
+impl Harm {
+    /// That of `method` in a model of `layers`, unless it gives one that is negative or not a number.
+    pub fn of(method: &dyn CompressionMethod, layers: usize) -> Option<Self> {
+        let by_layer: Arc<[f64]> = (0..layers).map(|layer| method.harm(layer)).collect();
+        let is_sound = by_layer.iter().all(|harm| (0.0..f64::INFINITY).contains(harm));
+        is_sound.then_some(Self { overall: 1.0, by_layer })
+    }
+}
+
+impl From<Compression> for Harm {
+    fn from(compression: Compression) -> Self {
+        let overall = if compression == Compression::TopK { 1.6 } else { 1.0 };
+        Self { overall, by_layer: Arc::default() }
+    }
+}
+
 /// The quality of `content` when a model that starts with `dense_tokens` leaves `tokens` after each layer.
 ///
 /// Removal does damage in proportion to the logarithm of the share removed, and to the square of
@@ -76,7 +99,7 @@ impl Backend for CostTable {
 /// `docs/model.md` says what they reproduce.
 pub fn modelled_quality(
     content: &Content,
-    compression: Compression,
+    harm: &Harm,
     dense_tokens: u16,
     tokens: &[u16],
 ) -> Result<Inference, BackendError> {
@@ -86,12 +109,11 @@ pub fn modelled_quality(
     let (layers, mut before, mut damage) = (tokens.len() as f64, dense_tokens, 0.0);
     for (layer, &after) in (1..).zip(tokens) {
         let depth_left = (layers - f64::from(layer) + 0.5) / layers;
-        damage += depth_left * depth_left * (f64::from(before) / f64::from(after)).ln();
+        let factor = harm.by_layer.get(layer as usize - 1).unwrap_or(&1.0);
+        damage += factor * depth_left * depth_left * (f64::from(before) / f64::from(after)).ln();
         before = after;
     }
-    if compression == Compression::TopK {
-        damage *= 1.6;
-    }
+    damage *= harm.overall;
     Ok(Inference::new(
         dense_quality * (-0.215 * sensitivity * damage.powf(3.25)).exp(),
         dense_quality,
@@ -113,7 +135,9 @@ mod tests {
     fn points_lost(index: u32, compression: Compression, remove: u16) -> f64 {
         let tokens = SHAPE.schedule(|_| remove);
         95.0 - 100.0
-            * modelled_quality(&class(index), compression, SHAPE.tokens, &tokens).unwrap().quality
+            * modelled_quality(&class(index), &compression.into(), SHAPE.tokens, &tokens)
+                .unwrap()
+                .quality
     }
 
     fn table() -> CostTable {

@@ -20,7 +20,7 @@ mod real;
 mod text;
 
 pub use checkpoint::Checkpoint;
-pub use cost_table::{CostTable, modelled_quality};
+pub use cost_table::{CostTable, Harm, modelled_quality};
 pub use engine::{EngineKind, EngineOptions};
 pub use error::InferenceError;
 pub use imagery::{Dataset, LabelledImage, Picture, Preprocessing, task_descriptor};

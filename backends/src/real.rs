@@ -5,13 +5,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use iapetus_core::{
-    Backend, BackendError, Coding, Compression, Computed, Content, Inference, Job, Payload,
-    PowerMode, Profile, Span,
+    Backend, BackendError, Coding, Compression, CompressionMethod, Computed, Content, Inference,
+    Job, Payload, PowerMode, Profile, Span,
 };
 
 use crate::error::{InferenceError, Result};
 use crate::imagery::{LabelledImage, Picture};
-use crate::model::{Model, codec};
+use crate::model::{Model, Tokens, codec};
 
 /// How well a model did on one image.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -53,6 +53,7 @@ struct Shared {
 pub struct RealBackend {
     shared: Arc<Mutex<Shared>>,
     compression: Compression,
+    method: Option<Arc<dyn CompressionMethod>>,
     profile: Option<Arc<Profile>>,
 }
 
@@ -60,12 +61,24 @@ impl RealBackend {
     /// A backend whose jobs take as long as they do on the wall clock.
     pub fn new(model: Model, compression: Compression) -> Self {
         let shared = Arc::new(Mutex::new(Shared { model, dense: HashMap::new() }));
-        Self { shared, compression, profile: None }
+        Self { shared, compression, method: None, profile: None }
     }
 
     /// Reports the times of `profile` instead, which keeps a simulated run repeatable.
     pub fn timed_by(self, profile: Profile) -> Self {
         Self { profile: Some(Arc::new(profile)), ..self }
+    }
+
+    /// Sheds tokens by `method`, in place of the built-in one.
+    pub fn with_method(self, method: Arc<dyn CompressionMethod>) -> Self {
+        Self { method: Some(method), ..self }
+    }
+
+    fn advance(&self, model: &Model, tokens: Tokens, schedule: &[u16]) -> Result<Tokens> {
+        match &self.method {
+            Some(method) => model.advance_by(tokens, method.as_ref(), schedule),
+            None => model.advance(&tokens, self.compression, schedule),
+        }
     }
 
     fn run(&self, job: Job<'_>, payload: &mut Payload) -> Result<Computed> {
@@ -87,8 +100,7 @@ impl RealBackend {
         let mut activation = std::mem::take(&mut payload.activation);
         if done > 0 && activation.is_empty() {
             let embedded = model.embed(&load(model, images)?)?;
-            activation =
-                model.encode(&model.advance(&embedded, self.compression, &payload.tokens)?)?;
+            activation = model.encode(&self.advance(model, embedded, &payload.tokens)?)?;
         }
         let (files, preprocessing) =
             (std::mem::take(&mut payload.files), model.checkpoint().preprocessing());
@@ -103,7 +115,7 @@ impl RealBackend {
         if (tokens.layers_done(), tokens.count(), tokens.images()) != (done, before, images.len()) {
             return Err(InferenceError::Request("the activation is not this task's".into()));
         }
-        let tokens = model.advance(&tokens, self.compression, job.tokens)?;
+        let tokens = self.advance(model, tokens, job.tokens)?;
         let mut logits = None;
         if tokens.layers_done() == usize::from(model.shape().layers) {
             logits = Some(model.finish(&tokens)?);

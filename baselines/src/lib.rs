@@ -1,11 +1,13 @@
 //! The schedulers that Iapetus is compared with. They use the same public trait as any plugin.
 
+mod greedy;
 mod ground_only;
 mod local_dense;
 pub mod maratd3;
 mod phoenix;
 mod sps_ao;
 
+pub use greedy::Greedy;
 pub use ground_only::GroundOnly;
 pub use local_dense::LocalDense;
 pub use maratd3::{Maratd3, Maratd3Settings};

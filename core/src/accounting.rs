@@ -92,6 +92,9 @@ impl View {
         self.check_form(from, plan)?;
         let (mut cursor, mut steps) = (from, Vec::with_capacity(plan.steps.len()));
         for (number, step) in (1..).zip(&plan.steps) {
+            if self.is_down(cursor.holder) {
+                return Err(Refusal::Down { node: self.topology().name(cursor.holder).into() });
+            }
             match step {
                 Step::Compute { tokens, .. } => {
                     if cursor.codec.is_some() {
@@ -241,8 +244,8 @@ impl View {
             let lifetime = Interval::new(task.release, task.deadline);
             let name = |node| self.topology().name(node).to_owned();
             return Err(match self.world().contacts_between(node, to, lifetime).next() {
-                Some(_) => Refusal::Deadline { step },
-                None => Refusal::NoContact { step, from: name(node), to: name(to) },
+                Some(_) if !self.is_cut(node, to) => Refusal::Deadline { step },
+                _ => Refusal::NoContact { step, from: name(node), to: name(to) },
             });
         };
         (cursor.holder, cursor.ready) = (to, hop.arrival);

@@ -64,6 +64,13 @@ impl Objective {
             + self.energy * battery_j / self.energy_ref_j
             + self.quality * quality_loss
     }
+
+    /// The latency that adds as much to the Φ of `task` as a joule does, for
+    /// [`Router::weighing_battery`](crate::Router::weighing_battery).
+    pub fn seconds_per_joule(&self, task: &Task) -> f64 {
+        let second = self.latency / task.allowance().secs();
+        (self.energy / self.energy_ref_j / second.max(1e-12)).min(1e3)
+    }
 }
 
 /// The constants of drift-plus-penalty control: the `[lyapunov]` table of a scenario.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Codec, CostModel, NodeId, Route, Time};
+use crate::{Action, Codec, Coding, CostModel, NodeId, Route, Time};
 
 /// One instruction of a [`Plan`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -125,6 +125,23 @@ pub struct Cursor {
 }
 
 impl Cursor {
+    /// The data once `action` has been done to it. The time stays as it is.
+    #[must_use]
+    pub fn after(mut self, action: &Action) -> Self {
+        self.needs_resize = false;
+        match action {
+            Action::Resize => {}
+            Action::Code(Coding::Encode(codec)) => self.codec = Some(*codec),
+            Action::Code(Coding::Decode) => self.codec = None,
+            Action::Compute { tokens, .. } => {
+                self.layers_done += tokens.len();
+                self.tokens = tokens.last().copied().unwrap_or(self.tokens);
+            }
+            Action::Transfer { to, .. } => self.holder = *to,
+        }
+        self
+    }
+
     /// The size of the data.
     pub fn bytes(&self, costs: &CostModel) -> u64 {
         let plain = costs.payload_bytes(self.layers_done, self.tokens);

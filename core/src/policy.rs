@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Plan, Quote, Refusal, SwarmId, Task, View};
+use crate::{Cursor, Plan, Quote, Refusal, Span, SwarmId, Task, View};
 
 /// Where a candidate's layers may run (m).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ pub enum Mode {
 
 /// A request that a swarm's leader plan a task (c).
 ///
-/// The mode is the policy's note to its own planning stage. The runtime accepts any valid plan.
+/// The mode and the margin are the policy's notes to its own planning stage. The runtime accepts any valid plan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Candidate {
@@ -28,12 +28,14 @@ pub struct Candidate {
     pub swarm: SwarmId,
     /// Where the layers may run.
     pub mode: Mode,
+    /// How long before the deadline the plan should end.
+    pub margin: Span,
 }
 
 impl Candidate {
     /// Asks the leader of `swarm` for a plan in `mode`.
     pub fn new(swarm: SwarmId, mode: Mode) -> Self {
-        Self { swarm, mode }
+        Self { swarm, mode, margin: Span::ZERO }
     }
 }
 
@@ -60,6 +62,13 @@ impl Offer {
         let trajectory = view.price(task, view.origin(task), &plan)?;
         let quote = view.quote(task, candidate.swarm, &trajectory, plan.expected_loss);
         Ok(Self { candidate, plan, quote })
+    }
+
+    /// The index of the first of `offers` with the lowest `score`, as [`Policy::select`] returns it.
+    pub fn least(offers: &[Self], score: impl Fn(&Self) -> f64) -> Result<usize, Reason> {
+        let scored = offers.iter().map(score).enumerate();
+        let least = scored.min_by(|a, b| a.1.total_cmp(&b.1));
+        least.map(|(index, _)| index).ok_or(Reason::new("no_plan"))
     }
 }
 
@@ -93,6 +102,23 @@ impl From<Refusal> for Reason {
     }
 }
 
+/// What a source has seen of an admitted task by its end. It never learns the true quality.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Ending {
+    /// The latency of the first plan that was committed.
+    pub promised: Span,
+    /// The latency that it had, unless its last layer never ran.
+    pub latency: Option<Span>,
+}
+
+impl Ending {
+    /// A task that took `latency`, where its plan had `promised` another.
+    pub fn new(promised: Span, latency: Option<Span>) -> Self {
+        Self { promised, latency }
+    }
+}
+
 /// A scheduler, in three stages: screen at the source, plan at each chosen leader, select at the source.
 ///
 /// Only [`plan`](Self::plan) is required. Every sensing satellite and leader owns an instance of its
@@ -122,8 +148,30 @@ pub trait Policy {
 
     /// Gives the index of the offer to commit; there is at least one. By default, the lowest Ψ.
     fn select(&mut self, _task: &Task, offers: &[Offer], _view: &View) -> Result<usize, Reason> {
-        let score = |&index: &usize| offers[index].quote.score.total();
-        (0..offers.len()).min_by(|a, b| score(a).total_cmp(&score(b))).ok_or(Reason::new("no_plan"))
+        Offer::least(offers, |offer| offer.quote.score.total())
+    }
+
+    /// Under recovery, plans the rest of a task whose activation has survived at `from`. The failed
+    /// plan would have left `tokens` after each remaining layer; by default they run on one node nearby.
+    ///
+    /// A task on which no layer has run goes through the three stages again instead, with the
+    /// satellite that holds its input as its source.
+    fn resume(
+        &mut self,
+        task: &Task,
+        from: Cursor,
+        tokens: &[u16],
+        view: &View,
+    ) -> Result<Plan, Reason> {
+        view.finish_nearby(task, from, tokens).ok_or(Reason::new("no_plan"))
+    }
+
+    /// Tells the source's instance how an admitted task ended.
+    fn ended(&mut self, _task: &Task, _ending: Ending) {}
+
+    /// How [`screen`](Self::screen) would come to its answer, in lines for `iapetus explain`.
+    fn explain(&mut self, _task: &Task, _view: &View) -> String {
+        String::new()
     }
 
     /// Whatever this instance has learnt that affects its later decisions, for a checkpoint.

@@ -43,6 +43,8 @@ pub enum Refusal {
     Reserve { node: String },
     #[error("another task has booked the same time on {node}")]
     Conflict { node: String },
+    #[error("{node} is out of service")]
+    Down { node: String },
 }
 
 impl Refusal {
@@ -56,6 +58,7 @@ impl Refusal {
             Self::Deadline { .. } => "deadline",
             Self::Reserve { .. } => "battery_reserve",
             Self::Conflict { .. } => "conflict",
+            Self::Down { .. } => "node_down",
             _ => Self::INVALID_PLAN,
         }
     }

@@ -62,6 +62,7 @@ pub struct Router<'a> {
     deadline: Time,
     alternatives: Alternatives,
     ground: bool,
+    most_hops: u32,
     seconds_per_joule: f64,
     /// When the data may leave the origin and at what draw, after a resize if one is needed.
     departure: Option<(Time, f64)>,
@@ -99,6 +100,7 @@ impl<'a> Router<'a> {
             deadline,
             alternatives: Alternatives::None,
             ground: false,
+            most_hops: u32::MAX,
             seconds_per_joule: 0.0,
             departure,
             labels,
@@ -127,6 +129,13 @@ impl<'a> Router<'a> {
     #[must_use]
     pub fn with_ground(mut self) -> Self {
         self.ground = true;
+        self
+    }
+
+    /// Yields no route of more than `hops` hops.
+    #[must_use]
+    pub fn within_hops(mut self, hops: u32) -> Self {
+        self.most_hops = hops;
         self
     }
 
@@ -172,6 +181,7 @@ impl<'a> Router<'a> {
     fn expand(&mut self, from: Reach) {
         let departure =
             if from.hops == 0 { self.departure } else { Some((from.arrival, from.battery_j)) };
+        let departure = departure.filter(|_| from.hops < self.most_hops);
         let Some((ready, battery_j)) = departure else { return };
         let (view, within) = (self.view, Interval::new(ready, self.deadline));
         let from = Reach { battery_j, ..from };

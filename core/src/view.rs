@@ -51,6 +51,8 @@ pub struct View {
     world: World,
     model: SystemModel,
     ledgers: Vec<Arc<Ledger>>,
+    /// The ledgers that list an outage. Routing looks for none while this is zero.
+    troubled: usize,
 }
 
 impl View {
@@ -58,7 +60,8 @@ impl View {
     pub fn new(world: World, model: SystemModel, look_ahead: Span, lead: Span) -> Self {
         let ledgers =
             world.topology().domains().map(|domain| Ledger::new(domain, &world, &model).into());
-        Self { now: Time::ZERO, lead, look_ahead, ledgers: ledgers.collect(), world, model }
+        let ledgers = ledgers.collect();
+        Self { now: Time::ZERO, lead, look_ahead, ledgers, troubled: 0, world, model }
     }
 
     /// Moves the clock on. Only the host holds a view mutably.
@@ -70,6 +73,8 @@ impl View {
     pub fn update(&mut self, ledger: Arc<Ledger>) {
         let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
         if ledger.version() > held.version() {
+            self.troubled += usize::from(ledger.has_outage());
+            self.troubled -= usize::from(held.has_outage());
             *held = ledger;
         }
     }
@@ -125,6 +130,19 @@ impl View {
     #[inline]
     pub fn node(&self, node: NodeId) -> &NodeLedger {
         &self.ledger(self.topology().domain_of(node)).nodes()[self.topology().seat(node)]
+    }
+
+    /// Whether `node` is known to be out of service. Outages are only made known under recovery.
+    #[inline]
+    pub fn is_down(&self, node: NodeId) -> bool {
+        self.troubled > 0 && self.node(node).is_down
+    }
+
+    /// Whether the link from `from` to `to`, or either end of it, is known to be out of service.
+    #[inline]
+    pub fn is_cut(&self, from: NodeId, to: NodeId) -> bool {
+        self.troubled > 0
+            && (self.is_down(from) || self.is_down(to) || self.node(from).cut.contains(&to))
     }
 
     /// A swarm's Q and Z now.
@@ -195,10 +213,11 @@ impl View {
         self.earliest_hop(self.world.passes(from, within), bytes, within)
     }
 
-    /// Whether `node` keeps its battery reserve if it also uses `power_w` `during` an interval.
+    /// Whether `node` is in service, and keeps its battery reserve if it also uses `power_w` `during` an interval.
     #[inline]
     pub fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
-        self.node(node).keeps_reserve(&self.world, &self.model.power, &[(during, power_w)])
+        let node = self.node(node);
+        !node.is_down && node.keeps_reserve(&self.world, &self.model.power, &[(during, power_w)])
     }
 
     /// The resource that sending to `to` occupies, and the power that it takes.
@@ -224,6 +243,8 @@ impl View {
             let latest = best.map_or(within.end, |best| best.arrival - Span::from_nanos(1));
             if contact.interval.start >= latest {
                 break;
+            } else if self.is_cut(contact.a, contact.b) {
+                continue;
             }
             let ((resource, power_w), airtime) =
                 (self.transmitter(contact.b), contact.airtime(bytes));

@@ -4,6 +4,9 @@
 //! equal to its own from all of them, which also proves that their messages reach it, and has timed
 //! enough echoes to know the coordinator's clock. When all are ready the coordinator names the start.
 //! Beacons and echoes go on for the whole run, because two quartz clocks part by seconds in a day.
+//!
+//! A process that starts later may take the place of a host that has gone silent. It gathers in the
+//! same way, and the coordinator then names it in the start, from which the others learn of it.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -66,13 +69,9 @@ impl Membership {
 pub(crate) struct Beacon {
     /// The sender's clock.
     pub(crate) ticks: i64,
-    stage: Stage,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-enum Stage {
-    Gathering { terms: Terms, is_ready: bool },
-    Started(Start),
+    terms: Terms,
+    is_ready: bool,
+    start: Option<Start>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -81,6 +80,8 @@ struct Start {
     ticks: i64,
     /// The process of each host.
     processes: Vec<u64>,
+    /// How often one of those has been replaced.
+    changes: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -97,13 +98,16 @@ pub(crate) struct Barrier {
     echoes: VecDeque<(i64, i64)>,
     start: Option<Start>,
     failure: Option<FabricError>,
+    /// Whether the run had started without this process.
+    is_late: bool,
 }
 
 impl Barrier {
     pub(crate) fn new(membership: Membership, process: u64) -> Self {
         let mut heard = vec![None; membership.hosts.len()];
         heard[membership.here.0] = Some(Heard { process, is_ready: true });
-        Self { membership, process, heard, echoes: VecDeque::new(), start: None, failure: None }
+        let (echoes, start, failure, is_late) = Default::default();
+        Self { membership, process, heard, echoes, start, failure, is_late }
     }
 
     /// What to tell the others at `ticks`.
@@ -113,47 +117,66 @@ impl Barrier {
                 heard.filter(|heard| heard.is_ready).map(|heard| heard.process)
             };
             let processes = self.heard.iter().map(ready).collect::<Option<_>>();
-            self.start = processes.map(|processes| Start { ticks: ticks + NOTICE_NS, processes });
+            let ticks = ticks + NOTICE_NS;
+            self.start = processes.map(|processes| Start { ticks, processes, changes: 0 });
         }
-        let is_ready = self.unheard().is_empty()
+        // A latecomer cannot wait for all the others, since more than one may have died.
+        let is_ready = (self.is_late || self.unheard().is_empty())
             && self.echoes.len() >= ECHOES_NEEDED
             && self.failure.is_none();
-        let gathering = || Stage::Gathering { terms: self.membership.terms.clone(), is_ready };
-        Beacon { ticks, stage: self.start.clone().map_or_else(gathering, Stage::Started) }
+        Beacon { ticks, terms: self.membership.terms.clone(), is_ready, start: self.start.clone() }
     }
 
-    pub(crate) fn hear(&mut self, from: HostId, process: u64, beacon: Beacon) {
-        let Membership { run, hosts, here, terms: ours, .. } = &self.membership;
-        match beacon.stage {
-            _ if self.start.is_some() => {}
-            Stage::Gathering { terms, is_ready } => {
-                if let Some([term, here, there]) = difference(ours, &terms) {
-                    let host = hosts[from.0].clone();
-                    self.failure.get_or_insert(FabricError::Disagreement {
-                        host,
-                        term,
-                        here,
-                        there,
-                    });
-                    return;
+    /// `is_vacant` says whether the process that has been host `from` has gone silent.
+    pub(crate) fn hear(&mut self, from: HostId, process: u64, beacon: Beacon, is_vacant: bool) {
+        let Beacon { terms, is_ready, start: theirs, .. } = beacon;
+        let Membership { hosts, here, terms: ours, .. } = &self.membership;
+        if let Some([term, here, there]) = difference(ours, &terms) {
+            if self.start.is_none() {
+                let host = hosts[from.0].clone();
+                self.failure.get_or_insert(FabricError::Disagreement { host, term, here, there });
+            }
+            return;
+        }
+        let (is_coordinator, is_new) = (self.is_coordinator(), !self.knows(from, process));
+        let theirs = theirs.filter(|theirs| theirs.processes.len() == hosts.len());
+        match (&mut self.start, theirs) {
+            (Some(start), None) if is_coordinator && is_new && is_ready && is_vacant => {
+                (start.processes[from.0], start.changes) = (process, start.changes + 1);
+            }
+            (Some(start), Some(theirs)) if from == HostId::COORDINATOR && !is_new => {
+                if theirs.changes > start.changes {
+                    *start = theirs;
                 }
-                if from == HostId::COORDINATOR && !self.knows(from, process) {
+            }
+            (Some(_), _) => {}
+            (None, Some(_)) if is_coordinator => {
+                let problem = "the other hosts are in a run that an earlier coordinator began; \
+                               stop them, or give this run another deployment.name";
+                self.failure.get_or_insert(FabricError::Unreachable(problem.into()));
+                return;
+            }
+            (None, theirs) if from == HostId::COORDINATOR => {
+                if is_new {
                     self.echoes.clear();
                 }
-                self.heard[from.0] = Some(Heard { process, is_ready });
+                let is_member = |start: &Start| start.processes[here.0] == self.process;
+                self.is_late |= theirs.as_ref().is_some_and(|start| !is_member(start));
+                self.start = theirs.filter(is_member);
             }
-            Stage::Started(_) if from != HostId::COORDINATOR => {}
-            Stage::Started(start) if start.processes.get(here.0) == Some(&self.process) => {
-                self.start = Some(start)
-            }
-            Stage::Started(_) => {
-                let problem = format!(
-                    "the run `{run}` has started without this process; a host cannot join late, and \
-                     another run on the same network needs another name"
-                );
-                self.failure.get_or_insert(FabricError::Unreachable(problem));
-            }
+            (None, _) => {}
         }
+        self.heard[from.0] = Some(Heard { process, is_ready });
+    }
+
+    /// The process of each host, once the run has a start.
+    pub(crate) fn processes(&self) -> &[u64] {
+        self.start.as_ref().map_or(&[], |start| &start.processes)
+    }
+
+    /// Whether the run had started without this process.
+    pub(crate) fn is_late(&self) -> bool {
+        self.is_late
     }
 
     /// A beacon `sent` on this clock was `read` on the coordinator's, and its echo is here at `ticks`.
@@ -209,27 +232,36 @@ mod tests {
     #[test]
     fn the_start_waits_for_both_directions_and_is_one_instant_on_both_clocks() {
         let (mut coordinator, mut worker) = (barrier(HostId::COORDINATOR, 10), barrier(WORKER, 11));
-        coordinator.hear(WORKER, 11, worker.beacon(0));
-        worker.hear(HostId::COORDINATOR, 10, coordinator.beacon(0));
+        coordinator.hear(WORKER, 11, worker.beacon(0), false);
+        worker.hear(HostId::COORDINATOR, 10, coordinator.beacon(0), false);
         assert_eq!((coordinator.zero(), worker.zero()), (None, None));
 
         // The coordinator is 7,000 ahead. Only the second echo takes as long each way.
         for (sent, there, back) in [(100, 90, 10), (300, 5, 5), (500, 10, 60), (700, 40, 5)] {
             worker.echo(sent, 7000 + sent + there, sent + there + back);
         }
-        coordinator.hear(WORKER, 11, worker.beacon(800));
+        coordinator.hear(WORKER, 11, worker.beacon(800), false);
         let start = coordinator.beacon(8000);
-        worker.hear(HostId::COORDINATOR, 10, start.clone());
+        worker.hear(HostId::COORDINATOR, 10, start.clone(), false);
         assert_eq!(
             (coordinator.zero(), worker.zero()),
             (Some(8000 + NOTICE_NS), Some(1000 + NOTICE_NS))
         );
 
         let mut latecomer = barrier(WORKER, 12);
-        coordinator.hear(WORKER, 12, latecomer.beacon(0));
-        latecomer.hear(HostId::COORDINATOR, 10, start);
+        coordinator.hear(WORKER, 12, latecomer.beacon(0), false);
+        latecomer.hear(HostId::COORDINATOR, 10, start, false);
         assert!(coordinator.knows(WORKER, 11) && !coordinator.knows(WORKER, 12));
-        assert!(latecomer.failure().unwrap().to_string().contains("started without this process"));
+        assert!(latecomer.is_late() && latecomer.zero().is_none());
+
+        // It takes the worker's place once it knows the time, and only if the worker is silent.
+        (0..4).for_each(|sent| latecomer.echo(sent, 9000 + sent, sent));
+        for is_vacant in [false, true] {
+            coordinator.hear(WORKER, 12, latecomer.beacon(5), is_vacant);
+            latecomer.hear(HostId::COORDINATOR, 10, coordinator.beacon(9005), false);
+            assert_eq!(coordinator.knows(WORKER, 12), is_vacant);
+            assert_eq!(latecomer.zero(), is_vacant.then_some(NOTICE_NS - 1000));
+        }
     }
 
     #[test]

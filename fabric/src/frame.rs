@@ -24,8 +24,10 @@ pub(crate) struct Frame {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Body {
     Beacon(Beacon),
-    /// The coordinator's answer to a beacon: the ticks in that, and its own ticks on reading it.
+    /// The coordinator's answer to a beacon: the process and the ticks in that, and its own ticks on
+    /// reading it.
     Echo {
+        to: u64,
         sent: i64,
         read: i64,
     },

@@ -3,10 +3,11 @@
 //! [`Mesh::join`] opens the session that a [`Wiring`] describes, and waits at the start barrier until
 //! every host is there, agrees on the [`Terms`] and has set its clock. The mesh's
 //! [`network`](Mesh::network) then carries the bytes of a [`Host`](iapetus_runtime::Host), or of
-//! anything else: it knows nothing of roles.
+//! anything else: it knows nothing of roles. A [`Channel`] joins a host to a policy in another process.
 
 mod barrier;
 mod certificates;
+mod channel;
 mod frame;
 mod mesh;
 mod shipping;
@@ -18,6 +19,7 @@ use std::path::PathBuf;
 
 pub use barrier::{Membership, Terms};
 pub use certificates::make_certificates;
+pub use channel::Channel;
 pub use mesh::{Links, Mesh};
 pub use wiring::{Address, Route, Security, Wiring};
 

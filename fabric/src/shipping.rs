@@ -83,6 +83,11 @@ impl Outbound {
         Ok(())
     }
 
+    /// Gives up every shipment. Their numbers are not used again.
+    pub(crate) fn abandon(&mut self) {
+        self.jobs.clear();
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.jobs.is_empty()
     }

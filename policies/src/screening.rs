@@ -57,15 +57,9 @@ impl Screening {
 
     /// The retained candidates, best coarse score first.
     pub fn screen(&self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        let (tokens, loss) = self.nominal(task);
-        let (whole, cuts) = prefixes(view.costs(), tokens);
         let mut scored = Vec::new();
-        for summary in self.best_swarms(task, view) {
-            let on_board = summary.estimate(task, view, &whole, false, loss);
-            let tails = cuts.iter().filter_map(|cut| summary.estimate(task, view, cut, true, loss));
-            for (mode, score) in
-                [(Mode::Satellite, on_board), (Mode::GroundAssisted, tails.min_by(f64::total_cmp))]
-            {
+        for (summary, scores) in self.coarse(task, view) {
+            for (mode, score) in [Mode::Satellite, Mode::GroundAssisted].into_iter().zip(scores) {
                 scored.extend(score.map(|score| (score, Candidate::new(summary.swarm, mode))));
             }
         }
@@ -73,6 +67,55 @@ impl Screening {
             return Err(Reason::new("no_candidate"));
         }
         Ok(retain(scored, self.candidates))
+    }
+
+    /// The size in MessagePack of what screening reads of the swarms that it keeps: for each, its
+    /// number, Q, Z, capacity and energy per task, and the node, time and draw of its ingress.
+    pub fn summary_bytes(&self, task: &Task, view: &View) -> usize {
+        let encoded = |Summary { swarm, ingress, pressure, capacity, dense_j, .. }| {
+            let ingress = (ingress.node, ingress.arrival, ingress.battery_j);
+            rmp_serde::to_vec(&(swarm, pressure, capacity, dense_j, ingress))
+                .map_or(0, |it| it.len())
+        };
+        self.best_swarms(task, view).into_iter().map(encoded).sum()
+    }
+
+    /// A table of the swarms that it keeps, with their coarse scores.
+    pub(crate) fn explain(&self, task: &Task, view: &View) -> String {
+        let row = |(summary, scores): (Summary, [Option<f64>; 2])| {
+            let Summary { swarm, ingress, pressure, rank, .. } = summary;
+            let [on_board, assisted] =
+                scores.map(|score| score.map_or("-".into(), |score| format!("{score:.3}")));
+            format!(
+                "{:>5}  {:>4}  {:>9.3}  {:>6.2}  {:>6.2}  {rank:>8.3}  {on_board:>9}  {assisted:>15}\n",
+                swarm.0,
+                ingress.hops,
+                (ingress.arrival - task.release).secs(),
+                pressure.queue,
+                pressure.depletion,
+            )
+        };
+        let rows: String = self.coarse(task, view).map(row).collect();
+        format!(
+            "The best swarms by rank, with the coarse Ψ of each mode:\n\
+             swarm  hops  ingress_s       Q       Z      rank  satellite  ground-assisted\n{rows}"
+        )
+    }
+
+    /// The best swarms, each with its coarse Ψ on satellites alone and with the ground.
+    fn coarse(
+        &self,
+        task: &Task,
+        view: &View,
+    ) -> impl Iterator<Item = (Summary, [Option<f64>; 2])> {
+        let (tokens, loss) = self.nominal(task);
+        let (whole, cuts) = prefixes(view.costs(), tokens);
+        self.best_swarms(task, view).into_iter().map(move |summary| {
+            let on_board = summary.estimate(task, view, &whole, false, loss);
+            let tails = cuts.iter().filter_map(|cut| summary.estimate(task, view, cut, true, loss));
+            let assisted = tails.min_by(f64::total_cmp);
+            (summary, [on_board, assisted])
+        })
     }
 
     /// The strongest nominal schedule that this content is expected to bear, and its loss.

@@ -9,10 +9,11 @@ use std::time::{Duration, Instant};
 use actix::{Actor, Context, Handler, Recipient};
 use iapetus_core::{Domain, Policy, TaskId, View};
 
+use crate::Hazards;
 use crate::key::Key;
 use crate::message::Message;
 use crate::roles::{
-    GroundEndpoint, Hardware, Outbox, Protocol, ResourceManager, Role, SensingSatellite,
+    GroundEndpoint, Hardware, Outbox, Protocol, ResourceManager, Role, SensingSatellite, Setting,
     SwarmLeader,
 };
 
@@ -54,6 +55,7 @@ pub(crate) struct Cast {
     pub(crate) policy: Box<dyn Fn() -> Box<dyn Policy>>,
     pub(crate) hardware: Box<dyn Fn() -> Hardware>,
     pub(crate) protocol: Protocol,
+    pub(crate) hazards: Rc<Hazards>,
 }
 
 impl Cast {
@@ -65,16 +67,17 @@ impl Cast {
         view: &Rc<RefCell<View>>,
         fabric: Recipient<Handled>,
     ) -> Result<Mailbox, String> {
-        let (stage, protocol) = (Wiring { key, view: view.clone(), fabric }, self.protocol);
+        let stage = Wiring { key, view: view.clone(), fabric };
+        let setting = Setting { protocol: self.protocol, hazards: self.hazards.clone() };
         let (policy, hardware, view) = (&self.policy, &self.hardware, &view.borrow());
         match key {
-            Key::Sensor(_) => stage.start(SensingSatellite::new(policy(), protocol), state),
-            Key::Leader(swarm) => stage.start(SwarmLeader::new(swarm, policy(), protocol), state),
+            Key::Sensor(_) => stage.start(SensingSatellite::new(policy(), setting), state),
+            Key::Leader(swarm) => stage.start(SwarmLeader::new(swarm, policy(), setting), state),
             Key::Manager(Domain::Swarm(swarm)) => {
-                stage.start(ResourceManager::new(swarm, hardware(), protocol, view), state)
+                stage.start(ResourceManager::new(swarm, hardware(), setting, view), state)
             }
             Key::Manager(Domain::Station(station)) => {
-                stage.start(GroundEndpoint::new(station, hardware(), protocol, view), state)
+                stage.start(GroundEndpoint::new(station, hardware(), setting, view), state)
             }
             Key::Ledgers | Key::Records | Key::Hardware => Err("no role has this key".into()),
         }

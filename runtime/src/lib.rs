@@ -22,6 +22,7 @@
 mod actor;
 mod clock;
 mod dispatch;
+mod hazards;
 mod host;
 mod key;
 mod message;
@@ -36,6 +37,7 @@ mod telemetry;
 
 pub use clock::Clock;
 pub use dispatch::{Finished, RunError};
+pub use hazards::{Churn, Hazards, LinkStates, Part};
 pub use host::{
     Compute, Destination, Host, HostId, Letterbox, Network, Placement, Shipment, attach_images,
 };
@@ -44,5 +46,5 @@ pub use replay::{Device, Effort, Itinerary, Meter, Replayed};
 pub use roles::Protocol;
 pub use simulation::{Faults, Partition, Simulation};
 pub use snapshot::Snapshot;
-pub use statistics::{Distribution, Statistics};
+pub use statistics::{Distribution, Share, Statistics};
 pub use telemetry::{Dropped, Telemetry};

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Action, Candidate, Capture, Claim, Domain, Inference, Interval, Ledger, NodeId, Payload, Plan,
-    PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Topology, Trajectory,
+    Action, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger, NodeId,
+    Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Topology, Trajectory,
 };
 use serde::{Deserialize, Serialize};
 
@@ -15,12 +15,13 @@ use crate::record::{Breakdown, StepRecord, TaskRecord};
 pub(crate) enum Message {
     /// Camera to sensing satellite.
     Capture(Box<Capture>),
-    /// Source to leader: plan candidate number `index`.
-    Plan { task: Arc<Task>, attempt: u32, index: usize, candidate: Candidate },
+    /// Source to leader: plan candidate number `index`. Under recovery the task may name the
+    /// satellite that now holds its input, so the answer goes to `sensor`.
+    Plan { task: Arc<Task>, sensor: NodeId, attempt: u32, index: usize, candidate: Candidate },
     /// Leader to source.
     Planned { claim: Claim, index: usize, plan: Result<Plan, Reason> },
-    /// Source to the leader of the selected plan.
-    Commit { task: Arc<Task>, attempt: u32, plan: Plan },
+    /// Source to the leader of the selected plan, which starts at the source unless `from` says otherwise.
+    Commit { task: Arc<Task>, attempt: u32, plan: Plan, from: Option<Cursor> },
     /// Leader to every manager that the plan touches: hold your part under a lease.
     Prepare(Arc<Order>),
     /// Manager to leader: how far it has come with the claim, or why it will not.
@@ -30,9 +31,15 @@ pub(crate) enum Message {
     /// To a manager: free whatever of the claim has not started.
     Abort(Claim),
     /// Leader to source: all of the plan is reserved, or none.
-    Decided { claim: Claim, verdict: Result<(), Reason> },
+    Decided { claim: Claim, verdict: Result<Promise, Reason> },
     /// The task's data, reaching the manager of its next step.
     Handoff(Box<Parcel>),
+    /// Source to the manager that kept the data of a failed attempt: this claim goes on with it.
+    Proceed(Claim),
+    /// Source to every manager of a plan that is overdue: who has the data?
+    Probe { claim: Claim, sensor: NodeId },
+    /// That manager to the source.
+    Holding(Claim),
     /// Manager to its host's real processor.
     Compute(Box<Errand>),
     /// That processor to the manager: when the layers ran, and the result if they were the last.
@@ -62,6 +69,7 @@ impl Message {
             self,
             Self::Capture(_)
                 | Self::Handoff(_)
+                | Self::Proceed(_)
                 | Self::Settle
                 | Self::Ended(_)
                 | Self::Ran(_)
@@ -100,6 +108,16 @@ pub(crate) enum Timer {
     Dispatch,
     /// The claim's running step is over.
     StepEnd(Claim),
+    /// The pause after a refused commit is over.
+    Retry(Claim),
+    /// A crash may have taken data that was waiting.
+    Review,
+    /// The failure of the claim has now been noticed.
+    Noticed(Claim),
+    /// A node, or its link to another, is back in service.
+    Restored(NodeId, Option<NodeId>),
+    /// Data that was kept for another attempt is past its deadline.
+    Discard(TaskId),
 }
 
 /// How far a manager has come with a claim.
@@ -115,10 +133,36 @@ pub(crate) struct Order {
     pub(crate) claim: Claim,
     pub(crate) task: Arc<Task>,
     pub(crate) leader: SwarmId,
+    pub(crate) from: Cursor,
     pub(crate) trajectory: Trajectory,
 }
 
+/// What a source needs to know of a committed plan.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Promise {
+    pub(crate) finish: Time,
+    pub(crate) managers: Vec<Domain>,
+}
+
+/// Data that has outlived its plan, with the token counts that the plan had yet to leave.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Survivor {
+    pub(crate) cursor: Cursor,
+    pub(crate) tokens: Vec<u16>,
+}
+
 impl Order {
+    /// The data as it is before step number `step`.
+    pub(crate) fn survivor(&self, step: usize) -> Survivor {
+        let (done, left) = self.trajectory.steps.split_at(step);
+        let tokens = left.iter().flat_map(|step| match &step.action {
+            Action::Compute { tokens, .. } => tokens.as_slice(),
+            _ => &[],
+        });
+        let cursor = done.iter().fold(self.from, |cursor, step| cursor.after(&step.action));
+        Survivor { cursor, tokens: tokens.copied().collect() }
+    }
+
     /// The managers of the steps from `first_step` on, each once.
     pub(crate) fn managers(&self, first_step: usize, topology: &Topology) -> Vec<Domain> {
         let steps = &self.trajectory.steps[first_step..];
@@ -136,6 +180,8 @@ pub(crate) struct Parcel {
     /// The index of the step that it is for.
     pub(crate) step: usize,
     pub(crate) payload: Payload,
+    /// Since when its holder has had it. A crash at any time since then has taken it.
+    pub(crate) arrived: Time,
     /// The time up to which `breakdown` accounts.
     pub(crate) accounted: Time,
     pub(crate) breakdown: Breakdown,
@@ -171,7 +217,12 @@ pub(crate) struct Transmission {
 pub(crate) struct Report {
     pub(crate) claim: Claim,
     pub(crate) reporter: Domain,
+    /// When the last layer ended, or the failure was noticed.
     pub(crate) finish: Time,
+    /// The time up to which `breakdown` accounts.
+    pub(crate) accounted: Time,
     pub(crate) breakdown: Breakdown,
     pub(crate) result: Result<Inference, Reason>,
+    /// What the reporter keeps for another attempt.
+    pub(crate) survivor: Option<Survivor>,
 }

@@ -72,6 +72,12 @@ impl Breakdown {
 pub struct Decision {
     /// How many times it was screened and planned.
     pub attempts: u32,
+    /// How many of its plans were sent to be committed.
+    pub commits: u32,
+    /// How many of those were refused.
+    pub refusals: u32,
+    /// How many times recovery took it up again after it was admitted.
+    pub recoveries: u32,
     /// The swarm of the last plan selected, and that plan's price.
     pub selected: Option<(SwarmId, Quote)>,
     /// The first plan that the policy got wrong, even if another was admitted.
@@ -86,6 +92,8 @@ pub struct TaskRecord {
     pub task: TaskId,
     /// Its sensing satellite.
     pub source: NodeId,
+    /// Its class.
+    pub class: u16,
     /// When it was released.
     pub release: Time,
     /// How it ended.
@@ -108,10 +116,11 @@ impl TaskRecord {
     /// The record of a task that was never scheduled and used nothing.
     pub(crate) fn new(task: &Task, outcome: Outcome, reason: Option<Reason>) -> Self {
         let (decision, finish, breakdown, inference, cost) = Default::default();
-        let Task { id: task, source, release, .. } = *task;
+        let Task { id: task, source, class, release, .. } = *task;
         Self {
             task,
             source,
+            class,
             release,
             outcome,
             reason,
@@ -135,6 +144,10 @@ impl TaskRecord {
 pub struct StepRecord {
     /// Its task.
     pub task: TaskId,
+    /// The plan that it is a part of, counted from 0 over all of the task's attempts.
+    pub attempt: u32,
+    /// Whether it ran to its end. One that a fault cut short still drew from the battery.
+    pub completed: bool,
     /// The node that computed or sent.
     pub node: NodeId,
     /// What it did.

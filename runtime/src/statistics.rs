@@ -5,6 +5,7 @@ use std::io;
 use std::time::Duration;
 
 use hdrhistogram::Histogram;
+use iapetus_core::NodeId;
 use serde::{Deserialize, Serialize};
 
 use crate::{Observer, Outcome, TaskRecord};
@@ -76,6 +77,23 @@ impl Distribution {
     }
 }
 
+/// How one source or class has fared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Share {
+    /// Its tasks that have ended.
+    pub released: u64,
+    /// Those that met their deadline and quality target.
+    pub accomplished: u64,
+}
+
+impl Share {
+    /// Its task accomplishment ratio.
+    pub fn tar(&self) -> f64 {
+        self.accomplished as f64 / self.released.max(1) as f64
+    }
+}
+
 /// Counts over all tasks, and distributions over the accomplished ones, as the paper reports them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -90,6 +108,18 @@ pub struct Statistics {
     pub reasons: BTreeMap<(Outcome, String), u64>,
     /// Tasks for which the policy proposed a plan that could never be valid.
     pub invalid_plans: u64,
+    /// Plans that were sent to be committed.
+    pub commits: u64,
+    /// Those that were refused.
+    pub refusals: u64,
+    /// Tasks that recovery took up again.
+    pub replanned: u64,
+    /// Those of them that were accomplished.
+    pub recovered: u64,
+    /// The counts of each source.
+    pub sources: BTreeMap<NodeId, Share>,
+    /// The counts of each class.
+    pub classes: BTreeMap<u16, Share>,
     /// Latency (D).
     pub latency_s: Distribution,
     /// Battery draw (E).
@@ -110,6 +140,16 @@ impl Statistics {
         self.released += 1;
         self.admitted += u64::from(record.outcome != Outcome::Rejected);
         self.invalid_plans += u64::from(record.decision.invalid.is_some());
+        let (decision, is_done) = (&record.decision, record.outcome == Outcome::Accomplished);
+        self.commits += u64::from(decision.commits);
+        self.refusals += u64::from(decision.refusals);
+        self.replanned += u64::from(decision.recoveries > 0);
+        self.recovered += u64::from(decision.recoveries > 0 && is_done);
+        let (source, class) = (self.sources.entry(record.source), self.classes.entry(record.class));
+        for share in [source.or_default(), class.or_default()] {
+            share.released += 1;
+            share.accomplished += u64::from(is_done);
+        }
         self.decision_ms.add(deciding.as_secs_f64() * 1e3);
         if let Some(accuracy) = record.inference.as_ref().and_then(|inference| inference.accuracy) {
             self.accuracy = (self.accuracy.0 + accuracy, self.accuracy.1 + 1);
@@ -143,6 +183,13 @@ impl Statistics {
     /// The task accomplishment ratio, from 0 to 1.
     pub fn tar(&self) -> f64 {
         self.accomplished as f64 / self.released.max(1) as f64
+    }
+
+    /// Jain's index over the sources' TARs: 1 if all are equal, and 1 / n if one source has it all.
+    pub fn fairness(&self) -> Option<f64> {
+        let tars = || self.sources.values().map(Share::tar);
+        let squares: f64 = tars().map(|tar| tar * tar).sum();
+        (squares > 0.0).then(|| tars().sum::<f64>().powi(2) / squares / self.sources.len() as f64)
     }
 
     /// The mean cost Φ.

@@ -8,13 +8,13 @@ use clap::Args;
 use iapetus_policies::{Exhaustive, Retention};
 
 use crate::cli::{ScenarioArgs, print, tell};
+use crate::onlooker::Onlooker;
 use crate::{
-    Candidate, Error, Experiment, Offer, Plan, Policy, Reason, Registry, Setup, Statistics, Task,
-    View,
+    Candidate, Error, Experiment, Policy, Reason, Registry, Scenario, Setup, Statistics, Task, View,
 };
 
 /// The paper's (K_swarm, K_cand).
-const BUDGETS: [(usize, usize); 4] = [(4, 1), (8, 1), (8, 4), (16, 8)];
+pub(crate) const BUDGETS: [(usize, usize); 4] = [(4, 1), (8, 1), (8, 4), (16, 8)];
 
 /// Compare screening with exhaustive scoring, and one planner with another, on the states of a run
 #[derive(Args)]
@@ -35,47 +35,54 @@ pub(crate) struct Diagnose {
     samples: u64,
 }
 
-struct Findings {
+pub(crate) struct Findings {
     rival: Box<dyn Policy>,
-    budgets: Vec<Retention>,
+    /// One for each of the [`BUDGETS`].
+    pub(crate) budgets: Vec<Retention>,
     /// For each sample that both can plan, the policy's Ψ and the rival's.
     scores: Vec<[f64; 2]>,
 }
 
-/// Schedules just as `policy` does, and examines every `period`-th task before it is screened.
-struct Probe {
-    policy: Box<dyn Policy>,
+/// Examines every `period`-th task as it is screened.
+pub(crate) struct Probe {
     period: u64,
-    findings: Rc<RefCell<Findings>>,
+    pub(crate) findings: RefCell<Findings>,
+}
+
+impl Probe {
+    /// Runs `experiment`, and has the policy `against` plan the same candidates for some `samples`.
+    pub(crate) fn run(
+        experiment: Experiment,
+        against: &str,
+        samples: u64,
+        registry: &Registry,
+    ) -> Result<(Rc<Self>, Statistics), Error> {
+        let (mut scenario, costs): (Scenario, _) =
+            (experiment.scenario().clone(), experiment.stage.model.costs());
+        let quality = Setup { scenario: &scenario, costs }.quality()?;
+        let budgets = BUDGETS
+            .map(|(swarms, candidates)| Retention::new(quality.clone(), costs, swarms, candidates))
+            .into();
+        registry.choose(&mut scenario, against)?;
+        let findings =
+            Findings { rival: registry.build(&scenario, costs)?(), budgets, scores: Vec::new() };
+        let period = (scenario.task_count() / samples).max(1);
+        let probe = Rc::new(Self { period, findings: findings.into() });
+        let finished = experiment.watched_by(probe.clone()).run(Statistics::default());
+        finished.result?;
+        Ok((probe, finished.observer))
+    }
 }
 
 impl Diagnose {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let mut scenario = self.scenario.load()?;
         scenario.policy = self.policy.clone();
-        let mut experiment = Experiment::new(scenario.clone(), registry)?;
+        let experiment = Experiment::new(scenario, registry)?;
         experiment.notices().iter().for_each(|notice| tell("note", notice));
-        let costs = experiment.stage.model.costs();
-        let quality = Setup { scenario: &scenario, costs }.quality()?;
-        let budgets = BUDGETS
-            .map(|(swarms, candidates)| Retention::new(quality.clone(), costs, swarms, candidates))
-            .into();
-        scenario.policy = self.against.clone();
-        let findings = Rc::new(RefCell::new(Findings {
-            rival: registry.build(&scenario, costs)?(),
-            budgets,
-            scores: Vec::new(),
-        }));
-
-        let (policy, shared, period) =
-            (experiment.policy, findings.clone(), (scenario.task_count() / self.samples).max(1));
-        experiment.policy = Box::new(move || {
-            Box::new(Probe { policy: policy(), period, findings: shared.clone() })
-        });
         let quality_source = experiment.sources.quality_source;
-        let finished = experiment.run(Statistics::default());
-        finished.result?;
-        print(&self.report(&findings.borrow(), &finished.observer, quality_source))
+        let (probe, run) = Probe::run(experiment, &self.against, self.samples, registry)?;
+        print(&self.report(&probe.findings.borrow(), &run, quality_source))
     }
 
     fn report(&self, findings: &Findings, run: &Statistics, quality_source: &str) -> String {
@@ -102,25 +109,20 @@ impl Diagnose {
     }
 }
 
-impl Policy for Probe {
-    fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        let candidates = self.policy.screen(task, view)?;
-        if task.id.0 % self.period == self.period / 2 {
-            let Findings { rival, budgets, scores } = &mut *self.findings.borrow_mut();
-            let every = Exhaustive::score(self.policy.as_mut(), task, view);
-            budgets.iter_mut().for_each(|retention| retention.add(&every, task, view));
-            let rival =
-                Exhaustive::of(rival.as_mut(), candidates.iter().cloned(), task, view).least();
-            scores.extend(every.least_among(&candidates).zip(rival).map(<[f64; 2]>::from));
-        }
-        Ok(candidates)
-    }
-
-    fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        self.policy.plan(task, candidate, view)
-    }
-
-    fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
-        self.policy.select(task, offers, view)
+impl Onlooker for Probe {
+    fn screened(
+        &self,
+        policy: &mut dyn Policy,
+        task: &Task,
+        view: &View,
+        found: &Result<Vec<Candidate>, Reason>,
+    ) {
+        let is_sampled = task.id.0 % self.period == self.period / 2;
+        let (Ok(candidates), true) = (found, is_sampled) else { return };
+        let Findings { rival, budgets, scores } = &mut *self.findings.borrow_mut();
+        let every = Exhaustive::score(policy, task, view);
+        budgets.iter_mut().for_each(|retention| retention.add(&every, task, view));
+        let rival = Exhaustive::of(rival.as_mut(), candidates.iter().cloned(), task, view).least();
+        scores.extend(every.least_among(candidates).zip(rival).map(<[f64; 2]>::from));
     }
 }

@@ -6,12 +6,14 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use iapetus_runtime::Simulation;
 
+use crate::cli::positive;
 use crate::monitoring::Exporter;
 use crate::recorder::Recorder;
 use crate::results::{Checkpoint, Folder, Tables};
+use crate::watchdog::{Patience, Watchdog};
 use crate::{Error, Experiment, Registry, Scenario};
 
-/// How a simulated run spends wall-clock time. Neither option changes its results.
+/// How a simulated run spends wall-clock time. No option changes its results.
 #[derive(Args)]
 pub(crate) struct Stamina {
     /// Let this many seconds of the run pass in each real one; 1 is real time [default: flat out]
@@ -20,11 +22,8 @@ pub(crate) struct Stamina {
     /// Save a checkpoint in the results folder after this many real seconds, again and again
     #[arg(long, value_name = "SECONDS", default_value_t = 30.0, value_parser = positive)]
     checkpoint_every: f64,
-}
-
-fn positive(text: &str) -> Result<f64, String> {
-    let number = text.parse().ok().filter(|number| (1e-3..=1e9).contains(number));
-    number.ok_or_else(|| "must be a number from 0.001 to 1e9".into())
+    #[command(flatten)]
+    pub(crate) patience: Patience,
 }
 
 impl Stamina {
@@ -33,6 +32,7 @@ impl Stamina {
         &self,
         simulation: Simulation,
         mut recorder: Recorder,
+        watchdog: Watchdog,
         files: Option<(Folder, Tables)>,
     ) -> Result<(), Error> {
         if let Some((folder, tables)) = files {
@@ -43,7 +43,7 @@ impl Stamina {
             Some(speed) => simulation.paced(speed),
             None => simulation,
         };
-        Recorder::conclude(simulation.run(recorder.catching_ctrl_c()?), |_| {})
+        recorder.record(watchdog, |recorder| simulation.run(recorder))?.conclude(|_| {})
     }
 }
 
@@ -63,6 +63,7 @@ impl Resume {
         let (started, checkpoint) = (Instant::now(), Checkpoint::read(&self.folder)?);
         let scenario = Scenario::load(&self.folder.join("scenario.toml").to_string_lossy(), &[])?;
         let experiment = Experiment::new(scenario, registry)?;
+        let (experiment, watchdog) = Watchdog::new(experiment, self.stamina.patience);
         let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
         checkpoint.check(&experiment.identity, &self.folder)?;
         let mut recorder = Recorder::new(&experiment, started);
@@ -72,7 +73,7 @@ impl Resume {
         let folder = Folder::reopen(&self.folder);
         recorder.export(Exporter::start(&scenario)?, |_| true);
         recorder.count_from(checkpoint.tally);
-        let tables = Tables::resume(&folder, topology, checkpoint.tables)?;
-        self.stamina.run(simulation, recorder, Some((folder, tables)))
+        let tables = Tables::resume(&folder, &scenario, topology, checkpoint.tables)?;
+        self.stamina.run(simulation, recorder, watchdog, Some((folder, tables)))
     }
 }

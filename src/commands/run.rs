@@ -10,17 +10,18 @@ use crate::cli::{ScenarioArgs, tell};
 use crate::monitoring::Exporter;
 use crate::recorder::Recorder;
 use crate::results::{Folder, Tables, require_an_end, write_nodes, write_world};
+use crate::watchdog::Watchdog;
 use crate::{Error, Experiment, Registry};
 
 /// Simulate a scenario under one policy, and print the results
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  iapetus run\n  iapetus run oneweb --policy phoenix --seed 2 --set workload.rate=9 --out results"
+    after_help = "Examples:\n  iapetus run\n  iapetus run oneweb --policy phoenix --seed 2 --set workload.rate=9 --out results\n  iapetus run --policy my_policy.py"
 )]
 pub(crate) struct Run {
     #[command(flatten)]
     scenario: ScenarioArgs,
-    /// A policy from `iapetus list` [default: the scenario's]
+    /// A policy from `iapetus list`, or a Python file [default: the scenario's]
     #[arg(long, value_name = "NAME")]
     policy: Option<String>,
     /// Write summary.json, tasks.csv and the resolved scenario.toml to this folder
@@ -41,7 +42,8 @@ impl Run {
         let started = Instant::now();
         let mut scenario = self.scenario.load()?;
         scenario.policy = self.policy.unwrap_or(scenario.policy);
-        let mut experiment = Experiment::new(scenario, registry)?;
+        let experiment = Experiment::new(scenario, registry)?;
+        let (mut experiment, watchdog) = Watchdog::new(experiment, self.stamina.patience);
         experiment.notices().iter().for_each(|notice| tell("note", notice));
         let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
 
@@ -62,6 +64,6 @@ impl Run {
         }
         let mut recorder = Recorder::new(&experiment, started);
         recorder.export(exporter, |_| true);
-        self.stamina.run(experiment.simulation(), recorder, files)
+        self.stamina.run(experiment.simulation(), recorder, watchdog, files)
     }
 }

@@ -8,10 +8,11 @@ use iapetus_training::{ModelledRecords, assess, fit_predictor};
 
 use super::train_measured::RecordArgs;
 use super::train_policy::TrainPolicy;
-use crate::Error;
 use crate::cli::{ScenarioArgs, print, tell};
+use crate::experiment::harm;
 use crate::learned::Learner;
 use crate::results::Draft;
+use crate::{Error, Registry, Setup};
 
 /// Fit a model that a policy uses
 #[derive(Subcommand)]
@@ -29,9 +30,9 @@ pub(crate) enum Train {
 }
 
 impl Train {
-    pub(crate) fn execute(self) -> Result<(), Error> {
+    pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         match self {
-            Self::Predictor(predictor) => predictor.execute(),
+            Self::Predictor(predictor) => predictor.execute(registry),
             Self::Actor(policy) => policy.execute(Learner::Actor),
             Self::Maratd3(policy) => policy.execute(Learner::Maratd3),
         }
@@ -66,7 +67,7 @@ pub(crate) struct TrainPredictor {
 }
 
 impl TrainPredictor {
-    fn execute(self) -> Result<(), Error> {
+    fn execute(self, registry: &Registry) -> Result<(), Error> {
         if let Some(trained) = self.measured.train(&self.out, self.force) {
             return trained;
         }
@@ -76,7 +77,11 @@ impl TrainPredictor {
         let out = self.out;
         let file = Draft::claim(&out, self.force)?;
 
-        let records = ModelledRecords::new(shape, compression, scenario.seed);
+        let harm = match registry.method(&Setup { scenario: &scenario, costs: model.costs() })? {
+            Some(method) => harm(method.as_ref(), &scenario, model.costs())?,
+            None => compression.into(),
+        };
+        let records = ModelledRecords::new(shape, harm, scenario.seed);
         let histories = |purpose| records.histories(purpose, self.histories);
         let training: Vec<_> =
             records.isolated("training", self.isolated).chain(histories("training")).collect();

@@ -1,13 +1,12 @@
 //! What runs a host's layers.
 
-use iapetus_backends::CostTable;
 use iapetus_core::{
     Backend, BackendError, Coding, Computed, Content, Job, Payload, PowerMode, Span,
 };
 use iapetus_runtime::{Compute, RunError};
 use iapetus_scenarios::{Stage, draw_content};
 
-use crate::measured::Venue;
+use crate::measured::Place;
 use crate::{Error, Experiment, Registry, Scenario};
 
 pub(super) fn build(
@@ -15,7 +14,7 @@ pub(super) fn build(
     registry: &Registry,
     host: &str,
 ) -> Result<(Experiment, Compute), Error> {
-    let mut experiment = Experiment::at(Venue::Host(host), scenario, registry)?;
+    let mut experiment = Experiment::at(Place::Host(host), scenario, registry)?;
     let compute = match experiment.real.take() {
         Some(mut real) => {
             warm_up(&mut real, &mut experiment.stage)?;
@@ -39,14 +38,13 @@ fn warm_up(backend: &mut dyn Backend, stage: &mut Stage) -> Result<(), Error> {
 
 /// Makes backends that run no model, whatever the tasks are made of.
 pub(super) fn emulated(experiment: &Experiment) -> impl Fn() -> Box<dyn Backend> + use<> {
-    let (table, seed) =
-        (CostTable::new(experiment.stage.model.costs().clone()), experiment.scenario().seed);
-    move || Box::new(Emulated { table: table.clone(), seed })
+    let (table, seed) = (experiment.emulated.clone(), experiment.scenario().seed);
+    move || Box::new(Emulated { table: table(), seed })
 }
 
 /// The cost table, for tasks that may also pass through real hosts.
 struct Emulated {
-    table: CostTable,
+    table: Box<dyn Backend>,
     seed: u64,
 }
 

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use iapetus_core::{NodeId, Topology};
+use iapetus_core::Topology;
 use iapetus_fabric::{Address, Route};
 use iapetus_runtime::{HostId, Placement};
 
+use crate::disturbances::node_named;
 use crate::{Error, Scenario};
 
 /// The hosts of a scenario, as one of them sees them.
@@ -76,23 +77,14 @@ impl Layout {
         scenario: &Scenario,
         topology: &Topology,
     ) -> Result<Placement, Error> {
-        let nodes = || (0..topology.node_count() as u32).map(NodeId);
         let mut placed = BTreeMap::new();
         for (index, host) in self.hosts.iter().enumerate() {
             let refuse =
                 |problem| Err(scenario.invalid(&format!("hosts.{host}.nodes"), problem).into());
             for name in &scenario.hosts[host].nodes {
-                let Some(node) = nodes().find(|&node| topology.name(node) == name) else {
-                    let likeness = |known: &&str| {
-                        strsim::jaro_winkler(&name.to_lowercase(), &known.to_lowercase())
-                    };
-                    let names = nodes().map(|node| topology.name(node));
-                    let nearest = names
-                        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-                        .unwrap_or_default();
-                    return refuse(format!(
-                        "no satellite or station is named `{name}`; did you mean `{nearest}`?"
-                    ));
+                let node = match node_named(topology, name) {
+                    Ok(node) => node,
+                    Err(problem) => return refuse(problem),
                 };
                 let &mut (owner, other) =
                     placed.entry(topology.domain_of(node)).or_insert((index, name));

@@ -4,13 +4,16 @@ use std::time::Instant;
 
 use clap::Args;
 use iapetus_core::Span;
-use iapetus_runtime::Host;
+use iapetus_runtime::{Faults, Host};
 use iapetus_scenarios::Stage;
 
 use super::HostArgs;
+use crate::cli::tell;
+use crate::disturbances::Disturbances;
 use crate::monitoring::Exporter;
 use crate::recorder::Recorder;
 use crate::results::{Folder, Tables, write_nodes};
+use crate::watchdog::{Patience, Watchdog};
 use crate::{Error, Registry};
 
 /// Run one host of a deployment, on the wall clock and over zenoh
@@ -23,6 +26,8 @@ pub(crate) struct Node {
     /// Also write every step that ran
     #[arg(long, requires = "out")]
     steps: bool,
+    #[command(flatten)]
+    patience: Patience,
 }
 
 impl Node {
@@ -30,6 +35,7 @@ impl Node {
         let (started, scenario) = (Instant::now(), self.host.scenario.load()?);
         let mut applicant = self.host.apply(&scenario, "node")?;
         let (experiment, compute) = applicant.equip(scenario, registry)?;
+        let (experiment, watchdog) = Watchdog::new(experiment, self.patience);
         let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
         let placement = applicant.layout.placement(&scenario, &topology)?;
         let exporter = Exporter::start(&scenario)?;
@@ -40,7 +46,11 @@ impl Node {
 
         let mut recorder = Recorder::new(&experiment, started);
         recorder.export(exporter, |domain| placement.is_here(domain));
-        let mut protocol = experiment.protocol();
+        let Disturbances { mut faults, hazards, mut protocol } = experiment.disturbances;
+        faults.seed = Faults::default().seed;
+        if faults != Faults::default() {
+            tell("note", "partitions and faults of control messages only happen in a simulation");
+        }
         protocol.patience = Span::from_secs(scenario.deployment.patience_s);
         let (Stage { model, feed, records, .. }, policy) = (experiment.stage, experiment.policy);
         let lead = Span::from_secs(scenario.deployment.lead_s);
@@ -54,18 +64,12 @@ impl Node {
             let tables = Tables::create(&folder, &scenario, topology, self.steps)?;
             recorder.write_to(folder, tables);
         }
-        let finished =
-            host.with_protocol(protocol).run(mesh.network(), recorder.catching_ctrl_c()?);
+        let host = host.with_protocol(protocol).with_hazards(hazards);
+        let run = recorder.record(watchdog, |recorder| host.run(mesh.network(), recorder))?;
         drop(mesh);
-        if placement.is_coordinator() {
-            return Recorder::conclude(finished, |summary| summary.deployed(&scenario));
+        match placement.is_coordinator() {
+            true => run.conclude(|summary| summary.deployed(&scenario)),
+            false => run.leave(),
         }
-        finished.result?;
-        tracing::info!(
-            "{}",
-            if finished.cut_short { "this host has left the run" } else { "the run is over" }
-        );
-        finished.observer.linger();
-        Ok(())
     }
 }

@@ -15,7 +15,7 @@ use super::fidelity::Fidelity;
 use super::{HostArgs, compute};
 use crate::cli::{print, tell};
 use crate::interrupt::Interrupt;
-use crate::measured::Venue;
+use crate::measured::Place;
 use crate::monitoring::Exporter;
 use crate::results::Folder;
 use crate::{Error, Experiment, Observer, Outcome, Registry, Scenario, StepRecord, TaskRecord};
@@ -126,8 +126,8 @@ fn simulate(
     registry: &Registry,
     wanted: u64,
 ) -> Result<Vec<Itinerary>, Error> {
-    let experiment = Experiment::at(Venue::Table, scenario.clone(), registry)?;
-    let (backend, protocol) = (compute::emulated(&experiment), experiment.protocol());
+    let experiment = Experiment::at(Place::Table, scenario.clone(), registry)?;
+    let (backend, protocol) = (compute::emulated(&experiment), experiment.disturbances.protocol);
     let Stage { topology, model, feed, .. } = experiment.stage;
     let (steps, chosen) = Default::default();
     let stride = (scenario.task_count() / wanted).max(1);
@@ -158,7 +158,11 @@ impl Observer for Sample {
         let (steps, share) =
             (self.steps.remove(&record.task).unwrap_or_default(), record.task.0 / self.stride);
         let is_earlier = self.chosen.get(&share).is_none_or(|other| record.task < other.task());
-        if record.outcome == Outcome::Accomplished && share < self.wanted && is_earlier {
+        if record.outcome == Outcome::Accomplished
+            && record.decision.recoveries == 0
+            && share < self.wanted
+            && is_earlier
+        {
             self.chosen.insert(share, Itinerary::new(record.task, steps, &self.topology));
         }
         Ok(())

@@ -7,6 +7,7 @@ use std::time::Duration;
 use iapetus_runtime::Snapshot;
 use serde::{Deserialize, Serialize};
 
+use super::scene::Scene;
 use super::tables::Bookmark;
 use super::{Draft, Folder};
 use crate::identity::Identity;
@@ -28,6 +29,7 @@ pub(crate) struct Checkpoint {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub(crate) statistics: Statistics,
+    pub(crate) scene: Scene,
     /// The first plan that the policy got wrong.
     pub(crate) mistake: Option<String>,
     /// The wall-clock time of earlier processes.

@@ -5,7 +5,7 @@ use std::fmt;
 use std::time::Duration;
 
 use iapetus_core::Topology;
-use iapetus_runtime::Distribution;
+use iapetus_runtime::{Distribution, Share};
 use serde::Serialize;
 
 use super::Folder;
@@ -43,7 +43,16 @@ pub(crate) struct Summary {
     decision_ms: Spread,
     breakdown: Breakdown,
     unaccomplished: Vec<Shortfall>,
+    /// Jain's index over the sources' TARs, and the lowest of those.
+    fairness: Option<f64>,
+    worst_source_tar: Option<f64>,
+    commits: u64,
+    refusals: u64,
+    replanned: u64,
+    recovered: u64,
     invalid_plans: u64,
+    #[serde(skip)]
+    is_crowded: bool,
     wall_s: f64,
 }
 
@@ -107,6 +116,13 @@ impl Summary {
             decision_ms: spread(&statistics.decision_ms),
             breakdown: Breakdown { link_s, wait_s, compute_s, link_j, compute_j },
             unaccomplished: statistics.reasons.clone().into_iter().map(shortfall).collect(),
+            fairness: statistics.fairness(),
+            worst_source_tar: statistics.sources.values().map(Share::tar).min_by(f64::total_cmp),
+            commits: statistics.commits,
+            refusals: statistics.refusals,
+            replanned: statistics.replanned,
+            recovered: statistics.recovered,
+            is_crowded: scenario.workload.sources > 1,
             invalid_plans: statistics.invalid_plans,
             wall_s: wall.as_secs_f64(),
         }
@@ -171,6 +187,22 @@ impl fmt::Display for Summary {
             writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
         }
         writeln!(f, "  Cost          {}", shown(self.cost, 4))?;
+        if self.is_crowded {
+            let worst = shown(self.worst_source_tar.map(|tar| 100.0 * tar), 2);
+            let index = shown(self.fairness, 4);
+            writeln!(f, "  Fairness      {index}  (Jain's index; the worst source has {worst} %)")?;
+        }
+        let Self { commits, refusals, replanned, recovered, .. } = *self;
+        if refusals > 0 {
+            let share = 100.0 * refusals as f64 / commits as f64;
+            writeln!(f, "  Refused       {share:.2} %  ({refusals} of {commits} commits)")?;
+        }
+        if replanned > 0 {
+            writeln!(
+                f,
+                "  Recovered     {recovered} of {replanned} tasks that were planned again"
+            )?;
+        }
         for (index, Shortfall { outcome, reason, tasks }) in self.unaccomplished.iter().enumerate()
         {
             writeln!(

@@ -7,11 +7,12 @@ use std::io;
 use iapetus_core::{Action, TaskId, Topology};
 use serde::{Deserialize, Serialize};
 
+use super::fairness::class_names;
 use super::folder::{Blank, Folder, Table};
 use super::labels::{self, Labels};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
-const TASKS: [&str; 23] = [
+const TASKS: [&str; 26] = [
     "task",
     "source",
     "release_s",
@@ -35,8 +36,11 @@ const TASKS: [&str; 23] = [
     "psi_battery",
     "psi_cost",
     "accuracy",
+    "class",
+    "attempts",
+    "recoveries",
 ];
-const STEPS: [&str; 10] = [
+const STEPS: [&str; 12] = [
     "task",
     "kind",
     "node",
@@ -47,10 +51,13 @@ const STEPS: [&str; 10] = [
     "first_layer",
     "tokens",
     "battery_j",
+    "attempt",
+    "completed",
 ];
 
 pub(crate) struct Tables {
     topology: Topology,
+    classes: Vec<String>,
     tasks: Table,
     steps: Option<Table>,
     labels: Option<Labels>,
@@ -79,6 +86,7 @@ impl Tables {
         let steps = steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
         Ok(Self {
             topology,
+            classes: class_names(scenario),
             tasks: folder.table("tasks.csv", &TASKS)?,
             steps,
             labels: Labels::create(folder, scenario)?,
@@ -90,6 +98,7 @@ impl Tables {
     /// Cuts the tables back to `bookmark`, unless one of them cannot be.
     pub(crate) fn resume(
         folder: &Folder,
+        scenario: &Scenario,
         topology: Topology,
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
@@ -99,9 +108,12 @@ impl Tables {
             steps_bytes.map(|length| folder.reopen_table("steps.csv", length)).transpose()?;
         let labels =
             labels_bytes.map(|length| folder.reopen_table(labels::FILE, length)).transpose()?;
-        folder.remove("summary.json")?;
+        ["summary.json", "fairness.csv", "scene.json"]
+            .iter()
+            .try_for_each(|it| folder.remove(it))?;
         Ok(Self {
             topology,
+            classes: class_names(scenario),
             tasks: tasks()?,
             steps: steps.map(|cut| cut()).transpose()?,
             labels: labels.map(|cut| cut().map(Labels)).transpose()?,
@@ -163,6 +175,8 @@ impl Tables {
             &first_layer,
             &tokens,
             &battery_j,
+            &(step.attempt + 1),
+            &step.completed,
         ];
         table.row(&cells).map_err(io::Error::other)
     }
@@ -204,6 +218,9 @@ impl Tables {
             &figure(score.map(|score| score.battery)),
             &figure(score.map(|score| score.cost)),
             &figure(inference.and_then(|inference| inference.accuracy)),
+            &Blank(self.classes.get(usize::from(record.class))),
+            &record.decision.attempts,
+            &record.decision.recoveries,
         ];
         self.tasks.row(&cells)?;
         self.labels.as_mut().map_or(Ok(()), |labels| labels.add(record.task, inference))

@@ -1,25 +1,32 @@
 //! The `iapetus` binary, as a user meets it.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
 
 /// A small constellation keeps each run to a moment.
-const SMALL: &str =
+pub(crate) const SMALL: &str =
     "--set constellation.planes=10 --set constellation.per_plane=12 --set time.horizon_s=60";
 
-pub(crate) struct Shell(pub(crate) TempDir);
+/// An empty folder, and the program that is run there.
+pub(crate) struct Shell(pub(crate) TempDir, PathBuf);
 
 impl Shell {
     pub(crate) fn new() -> Self {
-        Self(TempDir::new().unwrap())
+        Self(TempDir::new().unwrap(), env!("CARGO_BIN_EXE_iapetus").into())
+    }
+
+    /// For a program with plugins, which `cargo test` builds unless it is given one target.
+    pub(crate) fn of_example(name: &str) -> Self {
+        let Self(folder, program) = Self::new();
+        Self(folder, program.with_file_name("examples").join(name))
     }
 
     /// The exit code, standard output and standard error of `iapetus ARGUMENTS`.
     pub(crate) fn run(&self, arguments: &str) -> (i32, String, String) {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_iapetus"));
+        let mut command = Command::new(&self.1);
         let output = command
             .args(arguments.split_whitespace())
             .current_dir(&self.0)

@@ -69,6 +69,32 @@ fn every_task_has_one_outcome_when_its_source_is_killed() {
 }
 
 #[test]
+fn a_worker_that_is_killed_in_mid_task_and_restarted_rejoins() {
+    let shell = Shell::new();
+    let settings = "--set time.horizon_s=24 --set workload.rate=2 --set workload.deadline_s=8 \
+                    --set deployment.patience_s=0.5 --set recovery.enabled=true";
+    let node = format!("node lab.toml {} {settings}", lab(&shell));
+    let [desktop, source, peer] = deploy(&shell, &node, ["--steps", "", ""]);
+    crate::process::eventually(|| {
+        let steps = std::fs::read_to_string(shell.0.path().join("out/steps.csv.partial"));
+        steps.is_ok_and(|steps| steps.contains(",P03S04,")).then_some(()).ok_or_else(|| peer.log())
+    });
+    drop(peer);
+    let peer = Process::iapetus(&shell, &format!("{node} --host orin-b"));
+    for host in [desktop, source] {
+        assert!(host.exits(0).contains("host `orin-b` has been restarted, and rejoins"));
+    }
+    assert!(peer.exits(0).contains("the run is over"));
+
+    let numbers: Vec<_> = (0..48).map(|task| task.to_string()).collect();
+    assert_eq!(column(&shell, "out/tasks.csv", "task"), numbers);
+    let (nodes, tasks) = ["node", "task"].map(|name| column(&shell, "out/steps.csv", name)).into();
+    let is_back =
+        |(node, task): (&String, &String)| node == "P03S04" && task.parse::<u32>().unwrap() > 36;
+    assert!(nodes.iter().zip(&tasks).any(is_back), "the restarted worker runs steps");
+}
+
+#[test]
 fn ctrl_c_at_the_coordinator_ends_an_endless_run_everywhere() {
     let shell = Shell::new();
     let hosts =

@@ -27,7 +27,9 @@ impl Audit<'_> {
         let mut by_task = BTreeMap::<_, Vec<_>>::new();
         self.records.1.iter().for_each(|step| by_task.entry(step.task).or_default().push(step));
         for record in &self.records.0 {
-            self.follow(record, &by_task.remove(&record.task).unwrap_or_default());
+            let mut steps: Vec<&StepRecord> = by_task.remove(&record.task).unwrap_or_default();
+            steps.sort_by_key(|step| step.attempt);
+            self.follow(record, &steps);
         }
         self.one_thing_at_a_time();
         for (node, steps) in self.by_satellite() {
@@ -51,6 +53,13 @@ impl Audit<'_> {
             assert!(!matches!(record.outcome, Outcome::Late | Outcome::Failed), "{record:?}");
             assert_eq!(record.decision.invalid, None);
         }
+        for step in &self.records.1 {
+            if let Action::Transfer { to, bytes } = step.action {
+                let mut open = self.world.contacts_between(step.node, to, step.interval);
+                let sent = |rate_bps: f64| step.interval.length().secs() * rate_bps / 8.0;
+                assert!(open.any(|contact| (sent(contact.rate_bps) - bytes as f64).abs() < 1.0));
+            }
+        }
         for (node, steps) in self.by_satellite() {
             let reserve_j = self.model.power.reserve_j() - 1e-6;
             self.battery(node, &steps, |working_j| {
@@ -66,13 +75,27 @@ impl Audit<'_> {
             (record.source, record.release, 0, costs.shape.tokens);
         let (mut battery_j, mut codec) = (0.0, None);
         assert!(record.outcome != Outcome::Rejected || steps.is_empty(), "a rejected task ran");
+        let mut attempt = steps.first().map_or(0, |step| step.attempt);
         for step in steps {
+            let takes_input = match step.action {
+                Action::Compute { first_layer, .. } => first_layer == 0,
+                Action::Transfer { bytes, .. } => bytes == costs.input_bytes,
+                Action::Resize => true,
+                Action::Code(_) => false,
+            };
+            if std::mem::replace(&mut attempt, step.attempt) != step.attempt
+                && (step.node, takes_input) == (record.source, true)
+            {
+                (holder, ready, done, held, codec) =
+                    (record.source, record.release, 0, costs.shape.tokens, None);
+            }
             assert!(
                 step.node == holder && step.interval.start >= ready,
                 "a step runs where and after the data is"
             );
             ready = step.interval.end;
             match &step.action {
+                _ if !step.completed => {}
                 Action::Resize => assert_eq!((done, holder), (0, record.source)),
                 &Action::Code(Coding::Encode(new)) => {
                     assert!(done > 0 && codec.replace(new).is_none())
@@ -98,11 +121,8 @@ impl Audit<'_> {
                             contact.interval.overlap(step.interval) == Some(step.interval)
                         })
                         .expect("bytes move only inside a contact");
-                    assert!(
-                        (step.interval.length().secs() * contact.rate_bps / 8.0 - bytes as f64)
-                            .abs()
-                            < 1.0
-                    );
+                    let room = step.interval.length().secs() * contact.rate_bps / 8.0;
+                    assert!(room > bytes as f64 - 1.0, "no link is faster than its rate");
                     (holder, ready) = (to, ready + contact.delay);
                 }
             }
@@ -122,7 +142,10 @@ impl Audit<'_> {
             let used = &record.breakdown;
             assert_eq!((finish, done), (ready, usize::from(costs.shape.layers)));
             assert_eq!(used.link + used.wait + used.compute, finish - record.release);
-            assert!((used.battery_j() - battery_j).abs() < 1e-9, "a task's draw is its steps'");
+            // A source never hears what an attempt used that it has given up for lost.
+            let unheard_j = if record.decision.recoveries > 0 { battery_j } else { 0.0 };
+            let short_j = battery_j - used.battery_j();
+            assert!((-1e-9..unheard_j + 1e-9).contains(&short_j), "a task's draw is its steps'");
         }
     }
 

@@ -17,17 +17,23 @@ mod invariants;
 mod ledger;
 mod long_runs;
 mod paper;
+mod plugins;
 mod process;
 #[cfg(feature = "zenoh")]
 mod prometheus;
 mod properties;
+#[cfg(feature = "zenoh")]
+mod python;
 #[cfg(all(feature = "torch", feature = "zenoh"))]
 mod real_hosts;
 #[cfg(all(feature = "torch", feature = "wgpu"))]
 mod real_models;
+mod recovery;
 mod refusals;
 mod routing;
 mod sps_ao;
+mod storms;
+mod sweeps;
 mod toy;
 #[cfg(feature = "torch")]
 mod training;

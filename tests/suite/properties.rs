@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use iapetus::{Experiment, Outcome, PolicyFactory, Registry};
 use iapetus_core::*;
-use iapetus_runtime::{Faults, Partition};
+use iapetus_runtime::Faults;
 use rand::Rng;
 use rand::seq::IteratorRandom;
 
@@ -13,11 +13,12 @@ use crate::invariants::Audit;
 use crate::toy::{Records, Scripted, Toy, policy, scenario};
 
 /// Every registered policy, the options that change how they plan, and a random walk.
-fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory>)> {
+pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory>)> {
     let defaults =
         Registry::new().policies().map(|(name, _)| format!("policy={name}")).collect::<Vec<_>>();
     let options = [
         "policy=ground-only policies.ground-only.relay=true",
+        "policy=iapetus-search policies.iapetus-search.learned_margin=true",
         "policy=phoenix policies.phoenix.hold_for_sunlight=true",
     ];
     let built_in =
@@ -68,14 +69,11 @@ fn audit(
             println!("{name}, seed {seed}");
             let (toy, policy, faults) =
                 (Toy::random(seed, model.clone()), policy.clone(), faults(seed));
-            let reliable = faults.loss == 0.0;
             let finished = toy.run(move || policy(), faults);
             let (last, records) = (&finished.result.unwrap(), &finished.observer);
             let audit = Audit { world: &toy.world(), model: &toy.model, records, last };
             audit.safety(toy.captures.len() as u64);
-            if reliable {
-                audit.promises();
-            }
+            audit.promises();
             for record in &records.0 {
                 let reason = record.reason.as_ref().map_or(name.as_str(), |reason| &reason.code);
                 *seen.entry(reason.to_owned()).or_default() += 1;
@@ -112,22 +110,6 @@ fn they_hold_with_resized_ingress_and_a_slow_control_plane() {
     (slow.delay, slow.jitter, slow.repetition) =
         (Span::from_secs(0.01), Span::from_secs(0.01), 0.2);
     assert_met(&audit("resized", 100..130, |_| slow.clone()), &["conflict", "replanned"]);
-}
-
-#[test]
-fn nothing_is_lost_or_booked_twice_when_messages_are() {
-    let seen = audit("raw", 200..230, |seed| {
-        let mut faults = Faults::default();
-        (faults.seed, faults.loss, faults.repetition) = (seed, 0.15, 0.15);
-        (faults.delay, faults.jitter) =
-            (Span::from_secs(0.005), Span::from_secs([0.02, 0.4][seed as usize % 2]));
-        faults.partitions = vec![Partition {
-            during: Interval::from_secs(4.0, 9.0),
-            side: vec![Domain::Swarm(SwarmId(0))],
-        }];
-        faults
-    });
-    assert_met(&seen, &["no_answer", "lost", "missed_contact", "replanned"]);
 }
 
 #[test]

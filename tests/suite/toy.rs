@@ -126,17 +126,19 @@ impl Toy {
         View::new(self.world(), self.model.clone(), self.look_ahead(), Span::ZERO)
     }
 
+    pub(crate) fn simulation(&self, policy: impl Fn() -> Box<dyn Policy> + 'static) -> Simulation {
+        let backend = CostTable::new(self.model.costs().clone());
+        let (topology, model, feed) =
+            (self.topology.clone(), self.model.clone(), Box::new(self.clone()));
+        Simulation::new(topology, model, feed, policy, move || Box::new(backend.clone()))
+    }
+
     pub(crate) fn run(
         &self,
         policy: impl Fn() -> Box<dyn Policy> + 'static,
         faults: Faults,
     ) -> Finished<Records> {
-        let backend = CostTable::new(self.model.costs().clone());
-        let (topology, model, feed) =
-            (self.topology.clone(), self.model.clone(), Box::new(self.clone()));
-        let simulation =
-            Simulation::new(topology, model, feed, policy, move || Box::new(backend.clone()));
-        let mut finished = simulation.with_faults(faults).run(Records::default());
+        let mut finished = self.simulation(policy).with_faults(faults).run(Records::default());
         finished.observer.0.sort_by_key(|record| record.task);
         finished
     }

@@ -1,6 +1,6 @@
 //! Paired dense and pruned results, from which the predictor learns.
 
-use iapetus_backends::modelled_quality;
+use iapetus_backends::{Harm, modelled_quality};
 use iapetus_core::{Compression, Descriptor, ModelShape, random};
 use iapetus_policies::sample_history;
 use iapetus_scenarios::draw_content;
@@ -28,10 +28,10 @@ impl Record {
 
 /// Draws records from the quality model. Each `purpose` has contents and histories of its own,
 /// and none shares any with a workload.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct ModelledRecords {
     shape: ModelShape,
-    compression: Compression,
+    harm: Harm,
     seed: u64,
 }
 
@@ -42,12 +42,12 @@ impl ModelledRecords {
     pub const HISTORIES: u64 = 48_000;
 
     /// Records for one backbone and compression method.
-    pub fn new(shape: ModelShape, compression: Compression, seed: u64) -> Self {
-        Self { shape, compression, seed }
+    pub fn new(shape: ModelShape, harm: impl Into<Harm>, seed: u64) -> Self {
+        Self { shape, harm: harm.into(), seed }
     }
 
     /// `count` records that each remove tokens in one layer.
-    pub fn isolated(self, purpose: &str, count: u64) -> impl Iterator<Item = Record> {
+    pub fn isolated(&self, purpose: &str, count: u64) -> impl Iterator<Item = Record> {
         self.draw(format!("isolated {purpose}"), count, move |rng| {
             let at = rng.random_range(0..usize::from(self.shape.layers));
             let remove = rng.random_range(0..=Compression::max_removal(self.shape.tokens));
@@ -56,13 +56,13 @@ impl ModelledRecords {
     }
 
     /// `count` records that each follow a random history.
-    pub fn histories(self, purpose: &str, count: u64) -> impl Iterator<Item = Record> {
+    pub fn histories(&self, purpose: &str, count: u64) -> impl Iterator<Item = Record> {
         self.draw(format!("history {purpose}"), count, move |rng| sample_history(&self.shape, rng))
     }
 
     /// `count` records that all follow `tokens`.
     pub fn following(
-        self,
+        &self,
         purpose: &str,
         count: u64,
         tokens: Vec<u16>,
@@ -71,7 +71,7 @@ impl ModelledRecords {
     }
 
     fn draw(
-        self,
+        &self,
         purpose: String,
         count: u64,
         mut history: impl FnMut(&mut random::Stream) -> Vec<u16>,
@@ -80,7 +80,7 @@ impl ModelledRecords {
         (0..count).map(move |index| {
             let ((content, descriptor), tokens) =
                 (draw_content(self.seed, &purpose, index), history(&mut rng));
-            let result = modelled_quality(&content, self.compression, self.shape.tokens, &tokens);
+            let result = modelled_quality(&content, &self.harm, self.shape.tokens, &tokens);
             let result = result.expect("drawn content is modelled");
             Record {
                 descriptor,

@@ -3,6 +3,7 @@
 mod activation;
 mod block;
 pub(crate) mod codec;
+mod custom;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

@@ -28,16 +28,27 @@ pub struct Booking {
     pub actual: Option<Interval>,
     /// What it adds to the node's load.
     pub power_w: f64,
+    /// When the resource is expected to be done with it and with all before it: the planned end,
+    /// unless steps have run late.
+    pub until: Time,
+}
+
+impl Booking {
+    pub(super) fn new(claim: Claim, planned: Interval, power_w: f64) -> Self {
+        Self { claim, planned, actual: None, power_w, until: planned.end }
+    }
 }
 
 /// Bookings in order of planned time. They never overlap, and a later task may use a gap between them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Calendar {
     bookings: Vec<Booking>,
+    /// The end of the last step that has started.
+    busy_until: Time,
 }
 
 impl Calendar {
-    pub(super) const EMPTY: &Self = &Self { bookings: Vec::new() };
+    pub(super) const EMPTY: &Self = &Self { bookings: Vec::new(), busy_until: Time::ZERO };
 
     /// The bookings, earliest first.
     pub fn bookings(&self) -> &[Booking] {
@@ -52,15 +63,15 @@ impl Calendar {
             if start + length <= booking.planned.start {
                 break;
             }
-            start = booking.planned.end;
+            start = booking.until;
         }
         start
     }
 
-    /// The bookings planned to end after `time`.
+    /// The bookings expected to end after `time`.
     #[inline]
     pub fn after(&self, time: Time) -> &[Booking] {
-        &self.bookings[self.bookings.partition_point(|booking| booking.planned.end <= time)..]
+        &self.bookings[self.bookings.partition_point(|booking| booking.until <= time)..]
     }
 
     pub(super) fn is_free(&self, interval: Interval) -> bool {
@@ -72,14 +83,48 @@ impl Calendar {
         self.bookings.insert(position, booking);
     }
 
-    pub(super) fn find_mut(&mut self, planned: Interval) -> Option<&mut Booking> {
-        let position =
-            self.bookings.binary_search_by_key(&planned, |booking| booking.planned).ok()?;
-        Some(&mut self.bookings[position])
+    /// The booking that was planned for just this interval.
+    pub fn find(&self, planned: Interval) -> Option<&Booking> {
+        Some(&self.bookings[self.position(planned)?])
+    }
+
+    /// Records when the step that was `planned` runs, and moves those behind it back if it is late.
+    pub(super) fn record(&mut self, planned: Interval, actual: Interval, power_w: f64) {
+        let Some(position) = self.position(planned) else { return };
+        let booking = &mut self.bookings[position];
+        let earlier = booking.actual.replace(actual);
+        booking.power_w = power_w;
+        self.busy_until = actual.end;
+        if actual != planned || earlier.is_some() {
+            self.slide();
+        }
     }
 
     pub(super) fn retain(&mut self, keep: impl FnMut(&Booking) -> bool) {
+        let count = self.bookings.len();
         self.bookings.retain(keep);
+        if self.bookings.len() < count
+            && self.bookings.iter().any(|booking| booking.until > booking.planned.end)
+        {
+            self.slide();
+        }
+    }
+
+    fn position(&self, planned: Interval) -> Option<usize> {
+        self.bookings.binary_search_by_key(&planned, |booking| booking.planned).ok()
+    }
+
+    /// Queues the steps that have not started behind the last that has, each for its planned length.
+    fn slide(&mut self) {
+        let (mut free, mut until) = (self.busy_until, Time::ZERO);
+        for booking in &mut self.bookings {
+            let Booking { planned, actual, .. } = *booking;
+            if actual.is_none() {
+                free = free.max(planned.start) + planned.length();
+            }
+            until = until.max(planned.end).max(actual.map_or(free, |actual| actual.end));
+            booking.until = until;
+        }
     }
 }
 
@@ -89,6 +134,21 @@ mod tests {
 
     use super::*;
     use crate::{TaskId, random};
+
+    #[test]
+    fn a_late_step_holds_up_its_queue_until_a_gap_or_a_release_absorbs_that() {
+        let (mut calendar, at) = (Calendar::default(), Time::from_secs);
+        let planned = [0.0, 1.0, 2.0, 9.0].map(|start| Interval::from_secs(start, start + 1.0));
+        for (task, planned) in (0..).map(TaskId).zip(planned) {
+            calendar.insert(Booking::new(Claim { task, attempt: 0 }, planned, 0.0));
+        }
+        calendar.record(planned[0], Interval::from_secs(0.0, 2.5), 0.0);
+        let ends: Vec<_> = calendar.bookings().iter().map(|booking| booking.until).collect();
+        assert_eq!(ends, [2.5, 3.5, 4.5, 10.0].map(at));
+        assert_eq!(calendar.earliest(at(3.0), Span::from_secs(1.0)), at(4.5));
+        calendar.retain(|booking| booking.claim.task != TaskId(1));
+        assert_eq!(calendar.earliest(at(3.0), Span::from_secs(1.0)), at(3.5));
+    }
 
     #[test]
     fn earliest_is_the_first_free_instant_of_a_naive_scan() {
@@ -108,7 +168,7 @@ mod tests {
                 assert_eq!(Some(planned), naive, "seed {seed}");
                 assert!(calendar.is_free(planned));
                 let claim = Claim { task: TaskId(task), attempt: 0 };
-                calendar.insert(Booking { claim, planned, actual: None, power_w: 0.0 });
+                calendar.insert(Booking::new(claim, planned, 0.0));
                 assert!(!calendar.is_free(planned));
             }
         }

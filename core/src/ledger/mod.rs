@@ -90,8 +90,7 @@ impl Ledger {
             }
         }
         for step in steps {
-            let booking =
-                Booking { claim, planned: step.interval, actual: None, power_w: step.power_w };
+            let booking = Booking::new(claim, step.interval, step.power_w);
             self.nodes[topology.seat(step.node)].book(step.resource, booking);
         }
         self.version += 1;
@@ -121,10 +120,31 @@ impl Ledger {
     /// Records that the booked `step` really runs `during` an interval, at `power_w`.
     pub fn begin(&mut self, world: &World, step: &Scheduled, during: Interval, power_w: f64) {
         let calendar = self.nodes[world.topology().seat(step.node)].calendar_mut(step.resource);
-        if let Some(booking) = calendar.find_mut(step.interval) {
-            (booking.actual, booking.power_w) = (Some(during), power_w);
+        calendar.record(step.interval, during, power_w);
+        self.version += 1;
+    }
+
+    /// Says whether `node`, or its link `to` another, is known to be out of service.
+    pub fn mark(&mut self, world: &World, node: NodeId, to: Option<NodeId>, is_out: bool) {
+        let node = &mut self.nodes[world.topology().seat(node)];
+        match to {
+            None => node.is_down = is_out,
+            Some(to) => {
+                node.cut.retain(|&other| other != to);
+                node.cut.extend(is_out.then_some(to));
+            }
         }
         self.version += 1;
+    }
+
+    /// Lifts the version to the time of publication, so that the ledger of a manager that has
+    /// been restarted still replaces those of its earlier life.
+    pub fn stamp(&mut self, now: Time) {
+        self.version = self.version.max(now.nanos().max(0) as u64);
+    }
+
+    pub(crate) fn has_outage(&self) -> bool {
+        self.nodes.iter().any(|node| node.is_down || !node.cut.is_empty())
     }
 
     /// Folds everything up to the slot that holds `now` into the batteries and pressures.

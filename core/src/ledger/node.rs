@@ -29,6 +29,9 @@ pub struct NodeLedger {
     booked_j: f64,
     booked_until: Time,
     pub(super) last_sensed: Option<Time>,
+    /// What is known to be out of service: the node, and its links to these.
+    pub(crate) is_down: bool,
+    pub(crate) cut: Vec<NodeId>,
 }
 
 impl NodeLedger {
@@ -42,6 +45,8 @@ impl NodeLedger {
             booked_j: 0.0,
             booked_until,
             last_sensed: None,
+            is_down: false,
+            cut: Vec::new(),
         }
     }
 

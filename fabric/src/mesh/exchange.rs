@@ -151,21 +151,34 @@ impl Exchange {
         let from = from.filter(|from| from != here).ok_or(Dropped::Stranger)?;
         let (peer, mut barrier) = (&self.peers[from.0], locked(&self.barrier));
         if let Body::Beacon(beacon) = &body {
-            barrier.hear(from, process, beacon.clone());
+            let before = barrier.processes().to_vec();
+            barrier.hear(from, process, beacon.clone(), peer.is_down.load(Ordering::Relaxed));
+            for (host, (old, new)) in before.iter().zip(barrier.processes()).enumerate() {
+                if old != new {
+                    self.replace(HostId(host));
+                }
+            }
+            if *here == HostId::COORDINATOR {
+                // To a process that is not yet a member too, since it must know the time to become one.
+                self.send(
+                    from,
+                    "clock",
+                    Body::Echo { to: process, sent: beacon.ticks, read: ticks },
+                );
+            }
         }
         if !barrier.knows(from, process) {
-            return Err(Dropped::Stranger);
+            return if matches!(body, Body::Beacon(_)) { Ok(()) } else { Err(Dropped::Stranger) };
         }
-        if let (Body::Echo { sent, read }, HostId::COORDINATOR) = (&body, from) {
+        if let (Body::Echo { to, sent, read }, HostId::COORDINATOR) = (&body, from)
+            && *to == self.process
+        {
             barrier.echo(*sent, *read, ticks);
         }
         drop(barrier);
         *locked(&peer.last_heard) = Instant::now();
 
         match body {
-            Body::Beacon(beacon) if *here == HostId::COORDINATOR => {
-                self.send(from, "clock", Body::Echo { sent: beacon.ticks, read: ticks });
-            }
             Body::Beacon(_) | Body::Echo { .. } => {}
             Body::Message(bytes) => {
                 self.destination.deliver(from, bytes.into_vec()).map_err(|_| Dropped::QueueFull)?;
@@ -182,6 +195,19 @@ impl Exchange {
             }
         }
         Ok(())
+    }
+
+    /// Forgets what was under way with the last process that was `host`.
+    fn replace(&self, host: HostId) {
+        let peer = &self.peers[host.0];
+        locked(&peer.outbound).abandon();
+        *locked(&peer.inbound) = Inbound::default();
+        tracing::info!("host `{}` has been restarted, and rejoins", self.membership.hosts[host.0]);
+    }
+
+    /// Whether this process has taken the place of one that died.
+    pub(super) fn is_late(&self) -> bool {
+        locked(&self.barrier).is_late()
     }
 
     /// Sends the beacons. Once the run has started, it also sets the clock and looks for silent hosts.
@@ -240,6 +266,10 @@ impl Exchange {
                 "another host does not speak wire format {}; install one release everywhere",
                 frame::VERSION
             )
+        } else if barrier.is_late() {
+            "it is under way, and another process is this host in it; a second run on the same \
+             network needs another deployment.name"
+                .into()
         } else if unheard.is_empty() {
             "this host hears all the others, but they do not all hear each other".into()
         } else {

@@ -12,6 +12,7 @@ use std::sync::mpsc::Receiver;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use iapetus_core::Time;
 use iapetus_runtime::{Clock, Destination, HostId, Network, Shipment};
 use zenoh::qos::{CongestionControl, Priority};
 use zenoh::{Session, Wait};
@@ -144,6 +145,10 @@ pub struct Links(Arc<Exchange>);
 impl Network for Links {
     fn clock(&self) -> Clock {
         self.0.clock.clone()
+    }
+
+    fn joined(&self) -> Time {
+        if self.0.is_late() { self.0.clock.now() } else { Time::ZERO }
     }
 
     fn send(&self, to: HostId, key: &str, bytes: Vec<u8>) {

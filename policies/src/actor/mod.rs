@@ -262,7 +262,10 @@ impl Policy for Iapetus {
     }
 
     fn select(&mut self, _: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
-        let score = |&index: &usize| self.variant.terms().score(&offers[index].quote, view.model());
-        (0..offers.len()).min_by(|a, b| score(a).total_cmp(&score(b))).ok_or(Reason::new("no_plan"))
+        Offer::least(offers, |offer| self.variant.terms().score(&offer.quote, view.model()))
+    }
+
+    fn explain(&mut self, task: &Task, view: &View) -> String {
+        self.screening.explain(task, view)
     }
 }

@@ -3,18 +3,19 @@
 mod forest;
 mod history;
 mod margin;
+mod quality;
 
-use std::sync::Arc;
-
-use iapetus_core::{Compression, CostModel, DESCRIPTOR_LEN, Descriptor, ModelShape, Task};
+use iapetus_core::{Compression, DESCRIPTOR_LEN, Descriptor, ModelShape};
 use iapetus_networks::{Envelope, FileError};
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
 pub use self::forest::{Forest, Tree};
 pub use self::history::{features, sample_history};
+use self::margin::Calibration;
 pub use self::margin::Margin;
-use self::margin::{Calibration, interpolate};
+pub(crate) use self::quality::Query;
+pub use self::quality::{Estimate, QualityModel};
 
 const ENVELOPE: Envelope = Envelope { kind: "predictor", format: 1 };
 
@@ -151,95 +152,6 @@ fn describe(shape: ModelShape, compression: Compression) -> String {
         shape.layers, shape.tokens, shape.width
     )
 }
-
-/// What a history is expected to do to a task if no further token is removed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// The expected quality.
-    pub quality: f64,
-    /// That, less the margin (ρ̂).
-    pub conservative: f64,
-    /// The expected share of the dense quality that is lost.
-    pub loss: f64,
-}
-
-/// A predictor and a margin: what a planner believes about quality. Clones share the trees.
-#[derive(Clone, Debug)]
-pub struct QualityModel {
-    predictor: Arc<Predictor>,
-    margins: Arc<[(f64, f64)]>,
-}
-
-impl QualityModel {
-    /// Uses `predictor` for the backbone and compression method of `costs`, if it was trained for them.
-    pub fn new(
-        predictor: Predictor,
-        margin: Margin,
-        costs: &CostModel,
-    ) -> Result<Self, PredictorError> {
-        let Provenance { shape, compression, .. } = predictor.provenance;
-        if (shape, compression) != (costs.shape, costs.compression) {
-            let (trained, wanted) =
-                (describe(shape, compression), describe(costs.shape, costs.compression));
-            return Err(PredictorError::Mismatch { trained, wanted });
-        }
-        Ok(Self::with_margin(predictor, margin))
-    }
-
-    /// Uses `predictor` for the model that it was trained for.
-    pub fn with_margin(predictor: Predictor, margin: Margin) -> Self {
-        Self { margins: predictor.calibration.curve(margin).into(), predictor: Arc::new(predictor) }
-    }
-
-    /// The estimate for content like `descriptor` when the first layers leave `tokens`.
-    pub fn estimate(&self, descriptor: &Descriptor, tokens: &[u16]) -> Estimate {
-        self.answer(&mut self.query(tokens), descriptor)
-    }
-
-    /// The expected loss of `tokens` on `task`, if that is safe for its target.
-    pub(crate) fn safe_loss(&self, task: &Task, tokens: &[u16]) -> Option<f64> {
-        self.safe_loss_of(task, &mut self.query(tokens))
-    }
-
-    /// Keeping every token is always allowed, because nothing does better.
-    pub(crate) fn safe_loss_of(&self, task: &Task, query: &mut Query) -> Option<f64> {
-        let estimate = self.answer(query, &task.descriptor);
-        (query.0.is_none() || estimate.conservative >= task.quality_target).then_some(estimate.loss)
-    }
-
-    /// The expected loss of `tokens`, averaged over up to `samples` typical descriptors.
-    pub(crate) fn typical_loss(&self, tokens: &[u16], samples: usize) -> f64 {
-        let (mut query, typical) =
-            (self.query(tokens), self.predictor.typical.iter().take(samples));
-        let count = typical.len() as f64;
-        typical.map(|descriptor| self.answer(&mut query, descriptor).loss).sum::<f64>() / count
-    }
-
-    pub(crate) fn query(&self, tokens: &[u16]) -> Query {
-        let shape = &self.predictor.provenance.shape;
-        let removes = tokens.last().is_some_and(|&left| left < shape.tokens);
-        Query(removes.then(|| features(shape, &[0.0; DESCRIPTOR_LEN], tokens)))
-    }
-
-    fn answer(&self, query: &mut Query, descriptor: &Descriptor) -> Estimate {
-        let dense = self.predictor.dense_quality;
-        let drop = query.0.as_mut().map_or(0.0, |features| {
-            features[..DESCRIPTOR_LEN].copy_from_slice(descriptor);
-            self.predictor.forest.evaluate(features).clamp(0.0, dense)
-        });
-        let quality = dense - drop;
-        Estimate {
-            quality,
-            conservative: quality - interpolate(&self.margins, drop),
-            loss: drop / dense,
-        }
-    }
-}
-
-/// A history's features with room for any descriptor, or `None` if it removes nothing.
-#[derive(Clone, Debug)]
-pub(crate) struct Query(Option<Vec<f32>>);
 
 #[cfg(test)]
 mod tests {

@@ -7,16 +7,18 @@
 
 mod bounds;
 mod exposure;
+mod lateness;
 mod placement;
 mod repertoire;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
-use iapetus_core::{Candidate, CostModel, Plan, Policy, Reason, Task, View};
+use iapetus_core::{Candidate, CostModel, Ending, Plan, Policy, Reason, Span, Task, View};
 use serde::{Deserialize, Serialize};
 
 use self::bounds::Rates;
+use self::lateness::Lateness;
 use self::repertoire::{Repertoire, Schedule};
 use crate::predictor::Query;
 use crate::prices::Terms;
@@ -36,11 +38,13 @@ pub struct SearchSettings {
     /// The most partial plans that a leader tries to cut further. At 0, one satellite runs every
     /// layer, or none does.
     pub expansions: usize,
+    /// Whether plans must end early by a margin that each source learns from its late tasks.
+    pub learned_margin: bool,
 }
 
 impl Default for SearchSettings {
     fn default() -> Self {
-        Self { swarms: SWARMS, candidates: CANDIDATES, expansions: 32 }
+        Self { swarms: SWARMS, candidates: CANDIDATES, expansions: 32, learned_margin: false }
     }
 }
 
@@ -53,6 +57,7 @@ pub struct IapetusSearch {
     /// The features of each schedule, in the repertoire's order.
     queries: Vec<Vec<Query>>,
     expansions: usize,
+    lateness: Option<Lateness>,
 }
 
 impl IapetusSearch {
@@ -68,6 +73,7 @@ impl IapetusSearch {
             repertoire: Arc::new(Repertoire::new(&quality, costs)),
             queries: Vec::new(),
             expansions: settings.expansions,
+            lateness: settings.learned_margin.then(Lateness::default),
             quality,
         }
     }
@@ -80,11 +86,14 @@ impl IapetusSearch {
 
 impl Policy for IapetusSearch {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        self.screening.screen(task, view)
+        let margin = self.lateness.as_ref().map_or(Span::ZERO, |lateness| lateness.margin(task));
+        let mut candidates = self.screening.screen(&hurried(task, margin), view)?;
+        candidates.iter_mut().for_each(|candidate| candidate.margin = margin);
+        Ok(candidates)
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let ladders = &self.repertoire.ladders;
+        let (task, ladders) = (&hurried(task, candidate.margin), &self.repertoire.ladders);
         if self.queries.is_empty() {
             let queries = |ladder: &Vec<Schedule>| {
                 ladder.iter().map(|schedule| self.quality.query(&schedule.tokens)).collect()
@@ -102,4 +111,29 @@ impl Policy for IapetusSearch {
         placement::best_plan(&site, &rates, &bearable, self.expansions)
             .ok_or(Reason::new("no_plan"))
     }
+
+    fn ended(&mut self, _: &Task, ending: Ending) {
+        self.lateness.iter_mut().for_each(|lateness| lateness.add(ending));
+    }
+
+    fn explain(&mut self, task: &Task, view: &View) -> String {
+        let margin = self.lateness.as_ref().map_or(Span::ZERO, |lateness| lateness.margin(task));
+        self.screening.explain(&hurried(task, margin), view)
+    }
+
+    fn save(&self) -> Vec<u8> {
+        rmp_serde::to_vec(&self.lateness).expect("plain data always encodes")
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        self.lateness = rmp_serde::from_slice(state).map_err(|error| error.to_string())?;
+        Ok(())
+    }
+}
+
+/// `task` with an earlier deadline. Each planned second then costs as much more as it is expected to last.
+fn hurried(task: &Task, margin: Span) -> Task {
+    let mut task = task.clone();
+    task.deadline = (task.deadline - margin).max(task.release + Span::from_nanos(1));
+    task
 }

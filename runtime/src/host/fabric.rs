@@ -44,6 +44,8 @@ pub(super) struct HostFabric {
     roster: Roster,
     landing: Landing,
     phase: Phase,
+    /// When this process joined the run, which for a restarted one is after the start.
+    joined: Time,
 }
 
 enum Phase {
@@ -108,11 +110,15 @@ impl Fabric for HostFabric {
                 self.accept(clock.time_at(at), arrival, timeline)?;
                 return Ok(Next::Pause);
             }
-            if !self.pace.is_due(due.unwrap_or(Time::MAX)) {
+            let due = due.unwrap_or(Time::MAX);
+            if due >= self.joined && !self.pace.is_due(due) {
                 return Ok(Next::Pause);
             }
         }
         Ok(timeline.queue.pop().map_or(Next::Empty, |(key, message)| {
+            // An earlier life of this host had those tasks, and the coordinator gives them up.
+            let is_past = matches!(&message, Message::Capture(it) if it.task.release < self.joined);
+            let key = if is_past { Key::Hardware } else { key };
             self.screen(key, message, timeline)
                 .map_or(Next::Pause, |message| Next::Event(key, message))
         }))
@@ -136,7 +142,20 @@ impl HostFabric {
     ) -> Self {
         let (pace, phase) = (Pace::new(network.clock()), Phase::Running);
         let (held, roster, landing) = Default::default();
-        Self { inbox, processor, network, placement, protocol, pace, held, roster, landing, phase }
+        let joined = network.joined();
+        Self {
+            inbox,
+            processor,
+            network,
+            placement,
+            protocol,
+            pace,
+            held,
+            roster,
+            landing,
+            phase,
+            joined,
+        }
     }
 
     fn forward(

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use iapetus_core::{Action, Claim, Domain, NodeId, Payload, SwarmId, Task, Time, View};
+use iapetus_core::{Action, Claim, Cursor, Domain, NodeId, Payload, SwarmId, Task, Time, View};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;
@@ -41,23 +41,41 @@ pub(super) fn is_sound(to: Key, message: &Message, view: &View) -> bool {
         Action::Compute { tokens: counts, .. } => tokens(counts),
         Action::Transfer { to, .. } => node(*to),
     };
+    let cursor = |cursor: &Cursor| {
+        node(cursor.holder)
+            && cursor.layers_done < shape.layers.into()
+            && cursor.tokens <= shape.tokens
+    };
     match (to, message) {
-        (Key::Sensor(id), Message::Planned { .. } | Message::Decided { .. }) => satellite(id),
-        (Key::Sensor(id), Message::Report(report)) => satellite(id) && domain(report.reporter),
-        (Key::Leader(id), Message::Plan { task: asked, candidate, .. }) => {
-            swarm(id) && task(asked) && swarm(candidate.swarm)
+        (Key::Sensor(id), Message::Planned { .. } | Message::Holding(_)) => satellite(id),
+        (Key::Sensor(id), Message::Decided { verdict, .. }) => {
+            satellite(id) && verdict.iter().flat_map(|it| &it.managers).copied().all(domain)
         }
-        (Key::Leader(id), Message::Commit { task: asked, .. }) => swarm(id) && task(asked),
+        (Key::Sensor(id), Message::Report(report)) => {
+            satellite(id)
+                && domain(report.reporter)
+                && report.survivor.iter().all(|it| cursor(&it.cursor) && tokens(&it.tokens))
+        }
+        (Key::Leader(id), Message::Plan { task: asked, sensor, candidate, .. }) => {
+            swarm(id) && task(asked) && satellite(*sensor) && swarm(candidate.swarm)
+        }
+        (Key::Leader(id), Message::Commit { task: asked, from, .. }) => {
+            swarm(id) && task(asked) && from.iter().all(cursor)
+        }
         (Key::Leader(id), Message::Vote { .. }) => swarm(id),
         (Key::Manager(id), Message::Prepare(order)) => {
             let mut steps = order.trajectory.steps.iter();
             domain(id)
                 && task(&order.task)
                 && swarm(order.leader)
+                && cursor(&order.from)
                 && steps.all(|step| node(step.node) && action(&step.action))
         }
         (Key::Manager(id), Message::Confirm { leader, .. }) => domain(id) && swarm(*leader),
-        (Key::Manager(id), Message::Abort(_) | Message::Reported(_)) => domain(id),
+        (Key::Manager(id), Message::Abort(_) | Message::Proceed(_) | Message::Reported(_)) => {
+            domain(id)
+        }
+        (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
         (Key::Manager(id), Message::Handoff(parcel)) => {
             domain(id) && tokens(&parcel.payload.tokens)
         }

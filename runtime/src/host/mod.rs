@@ -21,7 +21,7 @@ use self::processor::Processor;
 use crate::actor::Cast;
 use crate::dispatch::{Production, Timeline};
 use crate::roles::Hardware;
-use crate::{Finished, Observer, Protocol, RunError};
+use crate::{Finished, Hazards, Observer, Protocol, RunError};
 
 /// Which host runs the actors of each swarm and station, as one of those hosts sees it.
 #[derive(Clone, Debug)]
@@ -113,6 +113,7 @@ impl Host {
             policy: Box::new(policy),
             hardware: Box::new(hardware),
             protocol: Protocol::default(),
+            hazards: Default::default(),
         };
         let production = Production { timeline, feed, cast, saved: Vec::new() };
         Ok(Self { production, placement, processor, letterbox, inbox })
@@ -122,6 +123,13 @@ impl Host {
     #[must_use]
     pub fn with_protocol(mut self, protocol: Protocol) -> Self {
         self.production.cast.protocol = protocol;
+        self
+    }
+
+    /// Makes this host's emulated processors, links and nodes unreliable.
+    #[must_use]
+    pub fn with_hazards(mut self, hazards: Hazards) -> Self {
+        self.production.cast.hazards = hazards.into();
         self
     }
 

@@ -3,6 +3,8 @@
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
+use iapetus_core::Time;
+
 use super::processor::Done;
 use crate::Clock;
 
@@ -22,6 +24,11 @@ impl HostId {
 pub trait Network {
     /// The clock on which all hosts agree.
     fn clock(&self) -> Clock;
+
+    /// When this process joined the run: zero, unless it has taken the place of one that died.
+    fn joined(&self) -> Time {
+        Time::ZERO
+    }
 
     /// Sends a small message once, ahead of any shipment. `key` names its reader.
     fn send(&self, to: HostId, key: &str, bytes: Vec<u8>);

@@ -39,7 +39,7 @@ impl Itinerary {
             }
             Leg { action, holder, mode, length: interval.length(), delay, power_w, battery_j }
         };
-        Self { task, legs: steps.into_iter().map(leg).collect() }
+        Self { task, legs: steps.into_iter().filter(|step| step.completed).map(leg).collect() }
     }
 
     /// The task.

@@ -3,22 +3,25 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Plan, Policy, Reason, SwarmId, Task, View};
+use iapetus_core::{Claim, Cursor, Domain, Plan, Policy, Reason, SwarmId, Task, Time, View};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Outbox, Protocol, Role};
+use super::{Outbox, Protocol, Role, Setting};
+use crate::hazards::through;
 use crate::key::Key;
-use crate::message::{Message, Order, Stage, Timer};
+use crate::message::{Message, Order, Promise, Stage, Timer};
 use crate::snapshot::{decode, encode};
 
 pub(crate) struct SwarmLeader {
     swarm: SwarmId,
     policy: Box<dyn Policy>,
-    protocol: Protocol,
+    setting: Setting,
+    /// The time of its last message.
+    last_heard: Time,
     commits: BTreeMap<Claim, Commit>,
     /// Kept until the task's end of life, so that a repeated request gets the same answer.
-    verdicts: BTreeMap<Claim, (Arc<Task>, Result<(), Reason>)>,
+    verdicts: BTreeMap<Claim, (Arc<Task>, Result<Promise, Reason>)>,
 }
 
 /// A commit in progress. The source hears of success only once every manager has confirmed, so no
@@ -34,13 +37,18 @@ struct Commit {
 
 impl Role for SwarmLeader {
     fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
+        if !self.is_awake(view) {
+            return;
+        }
         match message {
-            Message::Plan { task, attempt, index, candidate } => {
+            Message::Plan { task, sensor, attempt, index, candidate } => {
                 let (claim, plan) =
                     (Claim { task: task.id, attempt }, self.policy.plan(&task, &candidate, view));
-                out.send(Key::Sensor(task.source), Message::Planned { claim, index, plan });
+                out.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
-            Message::Commit { task, attempt, plan } => self.begin(task, attempt, &plan, view, out),
+            Message::Commit { task, attempt, plan, from } => {
+                self.begin(task, attempt, &plan, from, view, out)
+            }
             Message::Vote { claim, voter, vote } => self.count(claim, voter, vote, view, out),
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
             _ => {}
@@ -48,22 +56,51 @@ impl Role for SwarmLeader {
     }
 
     fn save(&self) -> Vec<u8> {
-        encode(&(ByteBuf::from(self.policy.save()), &self.commits, &self.verdicts))
+        encode(&(ByteBuf::from(self.policy.save()), self.last_heard, &self.commits, &self.verdicts))
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
         let policy: ByteBuf;
-        (policy, self.commits, self.verdicts) = decode(state)?;
+        (policy, self.last_heard, self.commits, self.verdicts) = decode(state)?;
         self.policy.restore(&policy)
     }
 }
 
 impl SwarmLeader {
-    pub(crate) fn new(swarm: SwarmId, policy: Box<dyn Policy>, protocol: Protocol) -> Self {
-        Self { swarm, policy, protocol, commits: BTreeMap::new(), verdicts: BTreeMap::new() }
+    pub(crate) fn new(swarm: SwarmId, policy: Box<dyn Policy>, setting: Setting) -> Self {
+        let (last_heard, commits, verdicts) = Default::default();
+        Self { swarm, policy, setting, last_heard, commits, verdicts }
     }
 
-    fn begin(&mut self, task: Arc<Task>, attempt: u32, plan: &Plan, view: &View, out: &mut Outbox) {
+    /// Whether the leader is up, or a member stands in for it. Either way a crash takes every commit
+    /// with it: sources ask again, and leases free what was held.
+    fn is_awake(&mut self, view: &View) -> bool {
+        let (Setting { protocol, hazards }, now, topology) =
+            (&self.setting, view.now(), view.topology());
+        let last_heard = std::mem::replace(&mut self.last_heard, now);
+        let mut since = hazards.leaderless(self.swarm, through(last_heard, now), topology);
+        if since.any(|outage| outage.start > last_heard) {
+            (self.commits, self.verdicts) = Default::default();
+        }
+        let instant = through(now, now);
+        let Some(outage) = hazards.leaderless(self.swarm, instant, topology).min() else {
+            return true;
+        };
+        let mut followers = topology.swarm(self.swarm).members()[1..].iter();
+        protocol.recovers()
+            && now >= outage.start + protocol.detection
+            && followers.any(|&member| hazards.crash(member, instant, topology).is_none())
+    }
+
+    fn begin(
+        &mut self,
+        task: Arc<Task>,
+        attempt: u32,
+        plan: &Plan,
+        from: Option<Cursor>,
+        view: &View,
+        out: &mut Outbox,
+    ) {
         let claim = Claim { task: task.id, attempt };
         if let Some((_, verdict)) = self.verdicts.get(&claim) {
             return out.send(
@@ -75,11 +112,14 @@ impl SwarmLeader {
             return;
         }
         // Priced afresh, because other tasks may have been booked since the source chose.
-        match view.price(&task, view.origin(&task), plan) {
+        let origin = view.origin(&task);
+        let mut from = from.unwrap_or(origin);
+        from.ready = origin.ready;
+        match view.price(&task, from, plan) {
             Ok(trajectory) => {
-                let order = Arc::new(Order { claim, task, leader: self.swarm, trajectory });
+                let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
                 self.commits.insert(claim, Commit::ask_all(order, Stage::Prepared, view, out));
-                out.wake(view.now() + self.protocol.patience, Timer::Overdue(claim));
+                out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
             }
             Err(refusal) => self.decide(claim, task, Err(refusal.into()), view, out),
         }
@@ -114,17 +154,19 @@ impl SwarmLeader {
             return self.end(claim, Err(Reason::new("no_answer")), view, out);
         }
         commit.ask(out);
-        out.wake(view.now() + self.protocol.patience, Timer::Overdue(claim));
+        out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
     }
 
     fn end(&mut self, claim: Claim, verdict: Result<(), Reason>, view: &View, out: &mut Outbox) {
         let Some(Commit { order, .. }) = self.commits.remove(&claim) else { return };
+        let managers = order.managers(0, view.topology());
         if verdict.is_err() {
             // A lost abort costs only time: the manager's own timers free the part.
-            for domain in order.managers(0, view.topology()) {
+            for &domain in &managers {
                 out.send(Key::Manager(domain), Message::Abort(claim));
             }
         }
+        let verdict = verdict.map(|()| Promise { finish: order.trajectory.finish, managers });
         self.decide(claim, order.task.clone(), verdict, view, out);
     }
 
@@ -132,12 +174,12 @@ impl SwarmLeader {
         &mut self,
         claim: Claim,
         task: Arc<Task>,
-        verdict: Result<(), Reason>,
+        verdict: Result<Promise, Reason>,
         view: &View,
         out: &mut Outbox,
     ) {
         while let Some(oldest) = self.verdicts.first_entry()
-            && self.protocol.end_of_life(&oldest.get().0) < view.now()
+            && self.setting.protocol.end_of_life(&oldest.get().0) < view.now()
         {
             drop(oldest.remove());
         }

@@ -1,9 +1,10 @@
 //! The four roles as state machines: given a message and the view, each yields messages and timers.
 
-mod execution;
 mod leader;
 mod manager;
 mod sensor;
+
+use std::rc::Rc;
 
 use iapetus_core::{Backend, Span, Task, Time, View};
 use serde::{Deserialize, Serialize};
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::leader::SwarmLeader;
 pub(crate) use self::manager::{GroundEndpoint, ResourceManager};
 pub(crate) use self::sensor::SensingSatellite;
+use crate::Hazards;
 use crate::key::Key;
 use crate::message::{Message, Timer};
 
@@ -34,7 +36,13 @@ pub(crate) struct Hardware {
     pub(crate) radio: bool,
 }
 
-/// The limits of the commit protocol.
+/// What every role of a run is made with.
+pub(crate) struct Setting {
+    pub(crate) protocol: Protocol,
+    pub(crate) hazards: Rc<Hazards>,
+}
+
+/// The limits of the commit protocol, and of recovery.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Protocol {
@@ -42,17 +50,27 @@ pub struct Protocol {
     pub attempts: u32,
     /// How long to wait for an answer before asking again.
     pub patience: Span,
+    /// How many times an admitted task may be planned again. At zero there is no recovery: no
+    /// outage is published, and no member stands in for a leader.
+    pub recoveries: u32,
+    /// How long an outage goes unnoticed.
+    pub detection: Span,
 }
 
 impl Default for Protocol {
     fn default() -> Self {
-        Self { attempts: 3, patience: Span::from_secs(0.25) }
+        let [patience, detection] = [0.25, 0.5].map(Span::from_secs);
+        Self { attempts: 3, patience, recoveries: 0, detection }
     }
 }
 
 impl Protocol {
     /// How often a leader asks a silent manager in each phase of a commit.
     const ASKS: u32 = 5;
+
+    fn recovers(&self) -> bool {
+        self.recoveries > 0
+    }
 
     /// How long a manager holds a part that is not confirmed: longer than both phases can last.
     fn lease(&self) -> Span {

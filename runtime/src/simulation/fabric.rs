@@ -39,7 +39,7 @@ impl Fabric for SimulatedFabric {
             return queue.push(at, (to, message));
         }
         progress.control_messages += 1;
-        let [first, second] = self.faults.fate(progress.control_messages);
+        let [first, second] = self.faults.fate(progress.control_messages, now);
         if let Some(delay) = second {
             queue.push(now + delay, (to, message.clone()));
         }

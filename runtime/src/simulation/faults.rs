@@ -13,6 +13,12 @@ pub struct Partition {
     pub side: Vec<Domain>,
 }
 
+impl Partition {
+    pub(crate) fn separates(&self, a: Domain, b: Domain) -> bool {
+        self.side.contains(&a) != self.side.contains(&b)
+    }
+}
+
 /// How unreliable the fabric is. The default delivers everything, once and at once.
 ///
 /// Delay, loss and repetition apply to control messages, not to a task's data.
@@ -31,6 +37,8 @@ pub struct Faults {
     pub repetition: f64,
     /// When the network is split.
     pub partitions: Vec<Partition>,
+    /// From this time on every control message arrives once, after just the delay.
+    pub calm_from: Option<Time>,
 }
 
 impl Faults {
@@ -42,12 +50,13 @@ impl Faults {
 
     pub(super) fn separates(&self, now: Time, a: Domain, b: Domain) -> bool {
         let mut active = self.partitions.iter().filter(|partition| partition.during.contains(now));
-        active.any(|partition| partition.side.contains(&a) != partition.side.contains(&b))
+        active.any(|partition| partition.separates(a, b))
     }
 
     /// The delay of each copy that arrives of control message number `index`.
-    pub(super) fn fate(&self, index: u64) -> [Option<Span>; 2] {
-        if self.jitter == Span::ZERO && self.loss == 0.0 && self.repetition == 0.0 {
+    pub(super) fn fate(&self, index: u64, now: Time) -> [Option<Span>; 2] {
+        let is_reliable = self.jitter == Span::ZERO && self.loss == 0.0 && self.repetition == 0.0;
+        if is_reliable || self.calm_from.is_some_and(|calm| now >= calm) {
             return [Some(self.delay), None];
         }
         let mut rng = random::stream(self.seed, "control messages", index);

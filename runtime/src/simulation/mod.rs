@@ -12,7 +12,7 @@ use crate::clock::{Clock, Pace};
 use crate::dispatch::{Production, Timeline};
 use crate::roles::Hardware;
 use crate::snapshot::SavedRoles;
-use crate::{Finished, Observer, Protocol, RunError, Snapshot};
+use crate::{Finished, Hazards, Observer, Protocol, RunError, Snapshot};
 
 /// A run on the simulated fabric.
 pub struct Simulation {
@@ -21,6 +21,7 @@ pub struct Simulation {
     feed: Box<dyn Feed>,
     cast: Cast,
     faults: Faults,
+    hazards: Hazards,
     speed: Option<f64>,
     resumed: Option<(Timeline, SavedRoles)>,
 }
@@ -39,8 +40,10 @@ impl Simulation {
             policy: Box::new(policy),
             hardware: Box::new(move || Hardware { backend: Some(backend()), radio: false }),
             protocol: Protocol::default(),
+            hazards: Default::default(),
         };
-        Self { topology, model, feed, cast, faults: Faults::default(), speed: None, resumed: None }
+        let (faults, hazards, speed, resumed) = Default::default();
+        Self { topology, model, feed, cast, faults, hazards, speed, resumed }
     }
 
     /// Changes the limits of the commit protocol.
@@ -54,6 +57,13 @@ impl Simulation {
     #[must_use]
     pub fn with_faults(mut self, faults: Faults) -> Self {
         self.faults = faults;
+        self
+    }
+
+    /// Makes processors, links and nodes unreliable.
+    #[must_use]
+    pub fn with_hazards(mut self, hazards: Hazards) -> Self {
+        self.hazards = hazards;
         self
     }
 
@@ -82,7 +92,9 @@ impl Simulation {
     ///
     /// If called from inside an async runtime.
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
-        let Self { topology, model, feed, cast, faults, speed, resumed } = self;
+        let Self { topology, model, feed, mut cast, faults, mut hazards, speed, resumed } = self;
+        hazards.partitions.clone_from(&faults.partitions);
+        cast.hazards = hazards.into();
         let (timeline, saved) = resumed.unwrap_or_else(|| {
             (Timeline::new(topology, model, feed.as_ref(), faults.commit_lead()), Vec::new())
         });

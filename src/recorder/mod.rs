@@ -1,5 +1,7 @@
 //! The observer behind every command that runs a scenario: results, progress, metrics and checkpoints.
 
+mod ending;
+
 use std::io;
 use std::time::{Duration, Instant};
 
@@ -7,13 +9,13 @@ use iapetus_core::{Domain, Topology, View};
 use iapetus_runtime::{Flow, Snapshot, Telemetry};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::cli::{print, tell};
+use crate::cli::tell;
 use crate::identity::Identity;
 use crate::interrupt::Interrupt;
 use crate::measured::Sources;
 use crate::monitoring::Exporter;
-use crate::results::{Checkpoint, Folder, Summary, Tables, Tally};
-use crate::{Error, Experiment, Finished, Observer, Scenario, StepRecord, TaskRecord};
+use crate::results::{Checkpoint, Folder, Tables, Tally};
+use crate::{Experiment, Observer, Scenario, StepRecord, TaskRecord};
 
 /// How much of a table can be lost with a killed process.
 const FLUSH_EVERY: Duration = Duration::from_secs(1);
@@ -66,11 +68,6 @@ impl Recorder {
         }
     }
 
-    /// From here on, Ctrl-C winds the run up.
-    pub(crate) fn catching_ctrl_c(self) -> Result<Self, Error> {
-        Ok(Self { interrupt: Interrupt::catch()?, ..self })
-    }
-
     pub(crate) fn write_to(&mut self, folder: Folder, tables: Tables) {
         self.files = Some((folder, tables));
     }
@@ -91,74 +88,6 @@ impl Recorder {
         self.metrics =
             exporter.map(|exporter| (exporter, Telemetry::new(self.topology.clone(), is_own)));
     }
-
-    /// Ends a host that has no results of its own.
-    #[cfg(feature = "zenoh")]
-    pub(crate) fn linger(self) {
-        self.interrupt.release();
-        self.metrics.into_iter().for_each(|(exporter, _)| exporter.linger());
-    }
-
-    /// Writes and prints the results of `finished`, after `amend` has added to them.
-    pub(crate) fn conclude(
-        finished: Finished<Self>,
-        amend: impl FnOnce(&mut Summary),
-    ) -> Result<(), Error> {
-        let Finished { observer, result, cut_short, .. } = finished;
-        let Self {
-            scenario,
-            topology,
-            started,
-            tally,
-            files,
-            checkpoints,
-            mut metrics,
-            bar,
-            interrupt,
-            sources,
-            ..
-        } = observer;
-        bar.finish_and_clear();
-        if let Some(mistake) = &tally.mistake {
-            let (policy, count) = (&scenario.policy, tally.statistics.invalid_plans);
-            tell(
-                "warning",
-                format!(
-                    "`{policy}` proposed an invalid plan for {count} tasks; the first was {mistake}"
-                ),
-            );
-        }
-        if let (Some((_, telemetry)), Ok(view)) = (&mut metrics, &result) {
-            telemetry.sample(view);
-        }
-
-        // Whatever has finished is kept, even if the run did not.
-        let (complete, wall) = (result.is_ok() && !cut_short, tally.earlier + started.elapsed());
-        let mut summary =
-            Summary::new(&scenario, &topology, &tally.statistics, sources, complete, wall);
-        amend(&mut summary);
-        let saved = files.map_or(Ok(()), |(folder, tables)| {
-            tables.finish()?;
-            summary.write(&folder)?;
-            if complete { Checkpoint::discard(&folder) } else { Ok(()) }
-        });
-        result?;
-        print(&summary.to_string())?;
-        saved?;
-        if cut_short && checkpoints.is_some() {
-            tell("note", "`iapetus resume` with the results folder goes on from here");
-        }
-        interrupt.release();
-        if let Some((exporter, _)) = metrics {
-            exporter.linger();
-        }
-        match cut_short && !scenario.is_endless() {
-            true => Err(Error::Failed(
-                "interrupted; the results are those of the tasks released so far".into(),
-            )),
-            false => Ok(()),
-        }
-    }
 }
 
 /// It draws on standard error, and only if that is a terminal.
@@ -173,7 +102,10 @@ fn progress_bar(scenario: &Scenario) -> ProgressBar {
 
 impl Observer for Recorder {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
-        let Tally { statistics, mistake, .. } = &mut self.tally;
+        let Tally { statistics, mistake, scene, .. } = &mut self.tally;
+        if self.files.is_some() {
+            scene.task(&record, &self.topology);
+        }
         statistics.add(&record, deciding);
         if let Some(reason) = &record.decision.invalid {
             mistake.get_or_insert_with(|| format!("task {}: {}", record.task, reason.detail));
@@ -192,12 +124,17 @@ impl Observer for Recorder {
         if let Some((_, telemetry)) = &self.metrics {
             telemetry.step(&record);
         }
-        self.files.as_mut().map_or(Ok(()), |(_, tables)| tables.step(&record))
+        let Some((_, tables)) = &mut self.files else { return Ok(()) };
+        self.tally.scene.step(&record);
+        tables.step(&record)
     }
 
     fn pulse(&mut self, view: &View) -> io::Result<Flow> {
         if let Some((_, telemetry)) = &mut self.metrics {
             telemetry.pulse(view);
+        }
+        if self.files.is_some() {
+            self.tally.scene.pulse(view, &self.scenario);
         }
         if let Some((_, tables)) =
             self.files.as_mut().filter(|_| self.flushed.elapsed() >= FLUSH_EVERY)

@@ -1,0 +1,40 @@
+//! Layers that shed their tokens by a plugin's method.
+
+use iapetus_core::{Compression, CompressionMethod};
+
+use super::{Model, Tokens, refuse};
+use crate::error::Result;
+
+impl Model {
+    /// [`advance`](Self::advance), with `method` called on the host after each layer that removes tokens.
+    pub(crate) fn advance_by(
+        &self,
+        mut tokens: Tokens,
+        method: &dyn CompressionMethod,
+        schedule: &[u16],
+    ) -> Result<Tokens> {
+        let width = self.shape.width as usize;
+        for &after in schedule {
+            tokens = self.advance(&tokens, Compression::default(), &[tokens.count])?;
+            if after == tokens.count {
+                continue;
+            }
+            let (keep, mut kept) = (usize::from(after), Vec::new());
+            for (_, stream) in &tokens.chunks {
+                let values = self.engine.download(&stream.values)?;
+                for image in values.chunks_exact(usize::from(tokens.count) * width) {
+                    let reduced = method.reduce(image, width, keep);
+                    if reduced.len() != keep * width {
+                        let count = reduced.len();
+                        return refuse(format!(
+                            "the compression method gave {count} values for {keep} tokens of {width}"
+                        ));
+                    }
+                    kept.extend(reduced);
+                }
+            }
+            tokens = self.place(tokens.layers_done, after, &kept, None)?;
+        }
+        Ok(tokens)
+    }
+}

@@ -1,0 +1,24 @@
+//! Going on with a task whose plan has failed part of the way.
+
+use crate::{Cursor, Plan, Router, Task, View};
+
+/// The nodes that are tried, the nearest first. The rest of a model is never worth a longer way.
+const NEAREST: usize = 24;
+
+impl View {
+    /// The plan of least Φ that runs the remaining layers, which leave `tokens`, all on one node
+    /// near the data at `from`.
+    pub fn finish_nearby(&self, task: &Task, from: Cursor, tokens: &[u16]) -> Option<Plan> {
+        let objective = &self.model().objective;
+        let mut router = Router::new(self, from, task.deadline)
+            .weighing_battery(objective.seconds_per_joule(task))
+            .with_ground();
+        let reaches: Vec<_> = router.by_ref().take(NEAREST).collect();
+        let priced = reaches.into_iter().filter_map(|reach| {
+            let plan = Plan::new().follow(&router.route(reach)).compute(reach.node, tokens);
+            let priced = self.price(task, from, &plan).ok()?;
+            Some((objective.cost(task, priced.finish - task.release, priced.battery_j, 0.0), plan))
+        });
+        priced.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, plan)| plan)
+    }
+}

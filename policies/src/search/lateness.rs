@@ -1,0 +1,62 @@
+//! A margin on the deadline, learned from how late a source's recent tasks have been.
+
+use std::collections::VecDeque;
+
+use iapetus_core::{Ending, Span, Task};
+use serde::{Deserialize, Serialize};
+
+/// Some seconds of tasks at the paper's rate: enough for a percentile, and quick to forget a bad spell.
+const REMEMBERED: usize = 64;
+/// The share of all promised time whose lateness the margin covers.
+const COVERED: f64 = 0.9;
+
+/// The promised seconds of each recent task, and how many times that it took.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Lateness(VecDeque<(f64, f64)>);
+
+impl Lateness {
+    /// A task that never finished has no latency to learn from: it may as well have met a crash.
+    pub(super) fn add(&mut self, Ending { promised, latency, .. }: Ending) {
+        let Some(latency) = latency else { return };
+        if self.0.len() == REMEMBERED {
+            self.0.pop_front();
+        }
+        self.0.push_back((promised.secs(), latency.secs() / promised.secs().max(1e-9)));
+    }
+
+    /// How long before its deadline a plan for `task` should end. Tasks count by their promised
+    /// time, because a short one is often late by a large share and never by much.
+    pub(super) fn margin(&self, task: &Task) -> Span {
+        let mut recent = Vec::from(self.0.clone());
+        recent.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let mut left_s = COVERED * recent.iter().map(|task| task.0).sum::<f64>();
+        let covering = recent.iter().find(|(promised_s, _)| {
+            left_s -= promised_s;
+            left_s <= 0.0
+        });
+        let stretch = covering.map_or(1.0, |task| task.1.max(1.0));
+        Span::from_secs(task.allowance().secs() * (1.0 - stretch.recip()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use iapetus_core::{Interval, NodeId, TaskId};
+
+    use super::*;
+
+    #[test]
+    fn the_margin_follows_long_tasks_and_is_forgotten() {
+        let task = Task::new(TaskId(0), NodeId(0), Interval::from_secs(0.0, 30.0), 0.0, [0.0; 16]);
+        let mut lateness = Lateness::default();
+        let mut margin_after = |count, promised_s, latency_s| {
+            let ending = Ending::new(Span::from_secs(promised_s), Some(Span::from_secs(latency_s)));
+            (0..count).for_each(|_| lateness.add(ending));
+            lateness.margin(&task).secs()
+        };
+        assert_eq!(margin_after(0, 1.0, 1.0), 0.0);
+        assert_eq!(margin_after(20, 10.0, 15.0), 10.0);
+        assert_eq!(margin_after(20, 0.1, 1.0), 10.0);
+        assert_eq!(margin_after(REMEMBERED, 5.0, 4.0), 0.0);
+    }
+}

@@ -1,0 +1,168 @@
+"""A Gymnasium environment on the real runtime. It needs the package's `gym` extra."""
+
+import subprocess
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from .link import Link, Message
+from .plan import Plan, Rejected, packed
+from .values import Task
+from .view import View
+from .world import World
+
+Observation = NDArray[np.float32]
+
+# Training seeds start here, clear of those that policies are validated and evaluated on.
+_FIRST_SEED = 1000
+
+
+class Placement:
+    """What an agent sees of a task, and the plan that an action stands for.
+
+    The action picks one of the nodes that the input reaches first, and how many tokens every layer
+    removes. Derive from this for other spaces. A `Policy` can use the same object to run the agent.
+    """
+
+    nodes = 8
+    removals = (0, 2, 4, 6, 8, 10)
+
+    def __init__(self) -> None:
+        size = 4 * self.nodes + len(self.removals)
+        self.observation_space: gymnasium.Space[Any] = gymnasium.spaces.Box(-1, 1, (size,))
+        self.action_space: gymnasium.Space[Any] = gymnasium.spaces.MultiDiscrete(
+            [self.nodes, len(self.removals)]
+        )
+
+    def observe(self, task: Task, view: View) -> Observation:
+        """For each node: whether the dense task fits, its latency and draw, and whether it is a
+        station. Then for each removal, how far the predicted quality is above the target."""
+        seen = np.zeros((self.nodes, 4), np.float32)
+        for row, (node, route) in enumerate(view.nearest(self.nodes, ground=True)):
+            try:
+                quote = view.price(Plan().follow(route).compute(node, view.world.schedule()))
+            except Rejected:
+                continue
+            latency = quote.latency_s / (task.deadline_s - task.release_s)
+            draw = quote.battery_j / view.world.objective["energy_ref_j"]
+            seen[row] = [1, latency, draw, view.world.is_station(node)]
+        estimates = [view.quality(view.world.schedule(remove)) for remove in self.removals]
+        room = [10 * (estimate.conservative - task.quality_target) for estimate in estimates]
+        return np.clip(np.append(seen, room), -1, 1).astype(np.float32)
+
+    def plan(self, action: Any, task: Task, view: View) -> Plan:
+        """The plan for `action`. Raises `Rejected` if it picks a node that is not there."""
+        nearest = view.nearest(self.nodes, ground=True)
+        if action[0] >= len(nearest):
+            raise Rejected("no_route")
+        node, route = nearest[action[0]]
+        return Plan().follow(route).compute(node, view.world.schedule(self.removals[action[1]]))
+
+    def reward(self, outcome: str, cost: float | None) -> float:
+        """Of a task that has ended: one less its cost Φ if it was accomplished, and else nothing."""
+        return 1.0 - cost if outcome == "accomplished" and cost is not None else 0.0
+
+
+class SchedulingEnv(gymnasium.Env[Any, Any]):
+    """An episode is a run of `scenario` under `settings`, and a step plans one task.
+
+    A step's reward is that of the tasks that end before the next is released, which `info["ended"]`
+    lists. So an episode's rewards add up to those of all its tasks. `program` is the `iapetus`
+    command, or a plugin's.
+    """
+
+    def __init__(
+        self,
+        scenario: str = "paper",
+        settings: Mapping[str, object] | None = None,
+        placement: Placement | None = None,
+        program: str = "iapetus",
+    ) -> None:
+        self.placement = placement or Placement()
+        self.observation_space = self.placement.observation_space
+        self.action_space = self.placement.action_space
+        self._command = [program, "environment", scenario]
+        for key, value in {"time.horizon_s": 60, **(settings or {})}.items():
+            shown = str(value).lower() if isinstance(value, bool) else value
+            self._command += ["--set", f"{key}={shown}"]
+        self._episode: _Episode | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Starts a run, on a seed of its own that `seed` decides."""
+        super().reset(seed=seed)
+        self.close()
+        run_seed = int(self.np_random.integers(_FIRST_SEED, 2**31))
+        self._episode = _Episode([*self._command, "--seed", str(run_seed)])
+        self._episode.advance()
+        if self._episode.asked is None:
+            raise RuntimeError("the scenario releases no task")
+        self._seen = self.placement.observe(*self._episode.asked)
+        return self._seen, {"seed": run_seed}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Plans the waiting task, and runs on to the next."""
+        episode = self._episode
+        if episode is None or episode.asked is None:
+            raise gymnasium.error.ResetNeeded("the episode is over, or has not begun")
+        try:
+            plan = self.placement.plan(action, *episode.asked)
+            episode.link.send({"type": "answer", "value": packed(plan)})
+        except Rejected as reason:
+            episode.link.send({"type": "reject", "code": reason.code, "detail": reason.detail})
+        ended = episode.advance()
+        reward = sum(self.placement.reward(one["outcome"], one["cost"]) for one in ended)
+        is_over = episode.asked is None
+        self._seen = self._seen.copy() if is_over else self.placement.observe(*episode.asked)
+        return self._seen, float(reward), is_over, False, {"ended": ended}
+
+    def close(self) -> None:
+        """Ends the run, if there is one."""
+        if self._episode is not None:
+            self._episode.close()
+            self._episode = None
+
+
+class _Episode:
+    """One runtime process, and the task that it is waiting to have planned."""
+
+    def __init__(self, command: list[str]) -> None:
+        pipe = subprocess.PIPE
+        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True)
+        address = self._process.stdout.readline().split() if self._process.stdout else []
+        if len(address) != 2:
+            self._process.communicate()
+            raise RuntimeError(f"`{' '.join(command)}` did not start; its message is above")
+        self._has_ended = False
+        self.link = Link(address[0], address[1], self._check)
+        self.link.greet()
+        self.link.send({"type": "answer", "value": ["plan"]})
+        self.asked: tuple[Task, View] | None = None
+
+    def advance(self) -> list[Message]:
+        """Runs to the next task or the end, and gives the records of the tasks that end by then."""
+        ended: list[Message] = []
+        self.asked = None
+        while (message := self.link.receive())["type"] != "end":
+            if message["type"] == "world":
+                self._world = World(message["world"])
+            elif message["type"] == "record":
+                ended.append({key: message[key] for key in ("task", "outcome", "cost")})
+            else:
+                self.asked = Task(**message["task"]), View(self.link, self._world, message)
+                break
+        return ended
+
+    def close(self) -> None:
+        self.link.close()
+        self._process.communicate()
+
+    def _check(self) -> None:
+        # Only at the second look, since its last messages may arrive after it has gone.
+        if self._has_ended:
+            raise RuntimeError(f"the runtime ended with status {self._process.returncode}")
+        self._has_ended = self._process.poll() is not None

@@ -1,0 +1,49 @@
+"""The class that a scheduler derives from."""
+
+import pickle
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from .plan import Candidate, Offer, Plan
+from .values import Task
+from .view import View
+
+
+class Policy(ABC):
+    """A scheduler, in three stages: screen at the source, plan at each leader, select at the source.
+
+    Only `plan` is required. Every sensing satellite and leader has an instance of its own, made with
+    the scenario's `[policies.NAME]` table as keyword arguments; a dataclass suits that well. Raise
+    `Rejected` to turn a task or a candidate down. Any other exception ends the run.
+    """
+
+    def screen(self, task: Task, view: View) -> Sequence[Candidate]:
+        """Chooses the leaders to ask. By default, the source's own."""
+        return [Candidate(view.world.satellites[task.source].swarm)]
+
+    @abstractmethod
+    def plan(self, task: Task, candidate: Candidate, view: View) -> Plan:
+        """Plans one candidate. Nothing is reserved until the source has chosen."""
+
+    def select(self, task: Task, offers: Sequence[Offer], view: View) -> int:
+        """Gives the index of the offer to commit; there is at least one. By default, the lowest Ψ."""
+        return min(range(len(offers)), key=lambda index: offers[index].quote.psi)
+
+    def resume(self, task: Task, tokens: Sequence[int], view: View) -> Plan:
+        """Under recovery, plans the rest of a task whose activation has survived at `view.start`.
+
+        The failed plan would have left `tokens`. By default they run on one node nearby.
+        """
+        nearby = view.nearest(24, ground=True)
+        return view.cheapest(Plan().follow(route).compute(node, tokens) for node, route in nearby)
+
+    def ended(self, task: Task, promised_s: float, latency_s: float | None) -> None:  # noqa: B027
+        """Tells the source's instance the latency that an admitted task was promised, and had."""
+
+    def save(self) -> bytes:
+        """Whatever this instance remembers, for a checkpoint. By default, its pickled attributes."""
+        return pickle.dumps(vars(self))
+
+    def restore(self, state: bytes) -> None:
+        """Takes a new instance to the state that `save` gave."""
+        vars(self).update(pickle.loads(state))

@@ -1,0 +1,66 @@
+"""What never changes in a run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .values import PowerMode
+
+
+class Satellite(NamedTuple):
+    """A satellite's name and place."""
+
+    name: str
+    plane: int
+    slot: int
+    swarm: int
+
+
+class World:
+    """The nodes, the model and the constants. Satellites count from 0, and stations follow."""
+
+    def __init__(self, sent: Mapping[str, Any]) -> None:
+        self.satellites: Sequence[Satellite] = [Satellite(**one) for one in sent["satellites"]]
+        self.stations: Sequence[str] = sent["stations"]
+        self.swarms: Sequence[Sequence[int]] = sent["swarms"]
+        """The members of each swarm, the leader first."""
+        self.planes: Sequence[Sequence[int]] = sent["planes"]
+        self.look_ahead_s: float = sent["look_ahead_s"]
+        self.layers: int = sent["model"]["layers"]
+        self.tokens: int = sent["model"]["tokens"]
+        """The tokens of an image that enter the first layer."""
+        self.model: Mapping[str, Any] = sent["model"]
+        self.power: Mapping[str, float] = sent["power"]
+        self.objective: Mapping[str, float] = sent["objective"]
+        self.lyapunov: Mapping[str, float] = sent["lyapunov"]
+        self._times = sent["times"]
+
+    def name(self, node: int) -> str:
+        """The name of a satellite or station."""
+        if self.is_station(node):
+            return self.stations[node - len(self.satellites)]
+        return self.satellites[node].name
+
+    def is_station(self, node: int) -> bool:
+        """Whether `node` is on the ground."""
+        return node >= len(self.satellites)
+
+    def schedule(self, remove: int | Sequence[int] = 0) -> list[int]:
+        """The tokens left by removing `remove` in every layer, or in each, as far as a layer can."""
+        held, tokens = self.tokens, []
+        for asked in remove if isinstance(remove, Sequence) else [remove] * self.layers:
+            held -= min(asked, (held - 1) // 2)
+            tokens.append(held)
+        return tokens
+
+    def payload_bytes(self, layers_done: int, tokens: int) -> int:
+        """The size of the input, or of the activation once `layers_done` have left `tokens`."""
+        if layers_done == 0:
+            return int(self.model["input_bytes"])
+        return int(self.model["images"] * tokens * self.model["width"] * 2)
+
+    def layer_s(self, mode: PowerMode, layer: int, before: int, after: int) -> float:
+        """The time of `layer`, from 0, when it takes `before` tokens and leaves `after`."""
+        times = self._times[mode]
+        compress_s = times["compress_s"][before] if after < before else 0.0
+        kept_s = times["attention_s"][before] + times["mlp_s"][after]
+        return float(times["fixed_s"][layer] + compress_s + kept_s)

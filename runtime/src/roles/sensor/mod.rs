@@ -1,0 +1,252 @@
+//! The sensing satellite: releases tasks, screens, selects, and gives each task its one outcome.
+
+mod open;
+mod recovery;
+
+use std::collections::BTreeMap;
+
+use iapetus_core::{
+    Candidate, Claim, Ending, Offer, Plan, Policy, Reason, Refusal, Span, SwarmId, TaskId, View,
+    random,
+};
+use rand::Rng;
+use serde_bytes::ByteBuf;
+
+use self::open::{OpenTask, Phase};
+use super::{Outbox, Role, Setting};
+use crate::key::Key;
+use crate::message::{Message, Promise, Report, Timer};
+use crate::record::TaskRecord;
+use crate::snapshot::{decode, encode};
+
+pub(crate) struct SensingSatellite {
+    policy: Box<dyn Policy>,
+    setting: Setting,
+    open: BTreeMap<TaskId, OpenTask>,
+}
+
+impl Role for SensingSatellite {
+    fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
+        match message {
+            Message::Capture(capture) => self.screen(OpenTask::new(*capture), view, out),
+            Message::Planned { claim, index, plan } => self.collect(claim, index, plan, view, out),
+            Message::Decided { claim, verdict } => self.decided(claim, verdict, view, out),
+            Message::Holding(claim) => self.heard(claim),
+            Message::Report(report) => self.reported(*report, view, out),
+            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
+            Message::Timer(Timer::Retry(claim)) => {
+                if let Some(open) = self.take(claim, |phase| matches!(phase, Phase::Pausing)) {
+                    self.screen(open, view, out);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn save(&self) -> Vec<u8> {
+        encode(&(ByteBuf::from(self.policy.save()), &self.open))
+    }
+
+    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        let policy: ByteBuf;
+        (policy, self.open) = decode(state)?;
+        self.policy.restore(&policy)
+    }
+}
+
+impl SensingSatellite {
+    pub(crate) fn new(policy: Box<dyn Policy>, setting: Setting) -> Self {
+        Self { policy, setting, open: BTreeMap::new() }
+    }
+
+    /// Takes out the task of `claim`, if that is its current attempt and it is in a `wanted` phase.
+    fn take(&mut self, claim: Claim, wanted: impl Fn(&Phase) -> bool) -> Option<OpenTask> {
+        let open = self.open.get(&claim.task)?;
+        (open.claim() == claim && wanted(&open.phase)).then(|| self.open.remove(&claim.task))?
+    }
+
+    fn keep(&mut self, mut open: OpenTask, phase: Phase) {
+        open.phase = phase;
+        self.open.insert(open.task.id, open);
+    }
+
+    /// Begins an attempt.
+    fn screen(&mut self, mut open: OpenTask, view: &View, out: &mut Outbox) {
+        open.decision.attempts += 1;
+        open.tries += 1;
+        if open.survivor().is_none() && !self.has_images(&open, view) {
+            return self.give_up(open, Reason::new("source_down"), view, out);
+        }
+        let claim = open.claim();
+        out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
+        let Some(task) = open.unstarted(view) else { return self.resume(open, view, out) };
+        let screened = self.policy.screen(&task, view).and_then(|found| checked(found, view));
+        let candidates = match screened {
+            Ok(candidates) => candidates,
+            Err(reason) => return self.give_up(open, reason, view, out),
+        };
+        for (index, candidate) in candidates.iter().cloned().enumerate() {
+            let (leader, task, sensor) =
+                (Key::Leader(candidate.swarm), task.clone(), open.task.source);
+            let attempt = claim.attempt;
+            out.send(leader, Message::Plan { task, sensor, attempt, index, candidate });
+        }
+        let asked = candidates.into_iter().map(|candidate| (candidate, None)).collect();
+        self.keep(open, Phase::Planning(task, asked));
+    }
+
+    fn collect(
+        &mut self,
+        claim: Claim,
+        index: usize,
+        plan: Result<Plan, Reason>,
+        view: &View,
+        out: &mut Outbox,
+    ) {
+        let current = self.open.get_mut(&claim.task).filter(|open| open.claim() == claim);
+        let Some(OpenTask { phase: Phase::Planning(_, asked), .. }) = current else { return };
+        if let Some((_, answer)) = asked.get_mut(index) {
+            *answer = Some(plan);
+        }
+        if asked.iter().all(|(_, answer)| answer.is_some()) {
+            self.select(claim, view, out);
+        }
+    }
+
+    /// Prices the plans that have come in, and commits the policy's choice.
+    fn select(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+        let Some(mut open) = self.open.remove(&claim.task) else { return };
+        let Phase::Planning(task, asked) = std::mem::replace(&mut open.phase, Phase::Pausing)
+        else {
+            return;
+        };
+        let (mut offers, mut first_failure) = (Vec::new(), None);
+        for (candidate, answer) in asked {
+            let Some(answer) = answer else { continue };
+            match answer.and_then(|plan| Ok(Offer::price(&task, candidate, plan, view)?)) {
+                Ok(offer) => offers.push(offer),
+                Err(reason) => {
+                    open.note(&reason);
+                    first_failure.get_or_insert(reason);
+                }
+            }
+        }
+        if offers.is_empty() {
+            return match open.decision.invalid.clone().or(first_failure) {
+                Some(reason) => self.give_up(open, reason, view, out),
+                None => self.retry(open, Reason::new("no_answer"), view, out),
+            };
+        }
+        let offer = match self.policy.select(&task, &offers, view) {
+            Ok(index) if index < offers.len() => offers.swap_remove(index),
+            Ok(index) => {
+                let detail =
+                    format!("selected offer {index}, but they are numbered below {}", offers.len());
+                let reason = Reason::new(Refusal::INVALID_PLAN).with_detail(detail);
+                return self.give_up(open, reason, view, out);
+            }
+            Err(reason) => return self.give_up(open, reason, view, out),
+        };
+        open.decision.selected = Some((offer.candidate.swarm, offer.quote));
+        self.commit(open, offer.candidate.swarm, offer.plan, out);
+    }
+
+    fn commit(&mut self, mut open: OpenTask, swarm: SwarmId, plan: Plan, out: &mut Outbox) {
+        open.decision.commits += 1;
+        open.ask_to_commit(swarm, &plan, out);
+        self.keep(open, Phase::Committing(swarm, plan));
+    }
+
+    fn decided(
+        &mut self,
+        claim: Claim,
+        verdict: Result<Promise, Reason>,
+        view: &View,
+        out: &mut Outbox,
+    ) {
+        let Some(mut open) = self.take(claim, |phase| matches!(phase, Phase::Committing(..)))
+        else {
+            return;
+        };
+        match verdict {
+            Ok(promise) => {
+                open.promised.get_or_insert(promise.finish - open.task.release);
+                open.launch(view, out);
+                self.keep(open, Phase::Running { promise, unanswered: 0 });
+            }
+            Err(reason) => {
+                open.decision.refusals += 1;
+                self.retry(open, reason, view, out);
+            }
+        }
+    }
+
+    /// Two sources that refuse each other would meet again if both came straight back. So each
+    /// pauses for a random part of the time that a commit takes, and for longer each time.
+    fn retry(&mut self, open: OpenTask, reason: Reason, view: &View, out: &mut Outbox) {
+        if open.tries >= self.setting.protocol.attempts || view.now() >= open.task.deadline {
+            return self.give_up(open, reason, view, out);
+        }
+        let (claim, lead) = (open.claim(), view.origin(&open.task).ready - view.now());
+        if lead == Span::ZERO {
+            return self.screen(open, view, out);
+        }
+        let share: f64 = random::stream(claim.attempt.into(), "pause", claim.task.0).random();
+        let pause = Span::from_secs(share * f64::from(open.tries) * lead.secs());
+        out.wake(view.now() + pause, Timer::Retry(claim));
+        self.keep(open, Phase::Pausing);
+    }
+
+    fn overdue(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+        let Some(open) = self.take(claim, |phase| !matches!(phase, Phase::Pausing)) else { return };
+        if matches!(open.phase, Phase::Running { .. }) {
+            return self.watch(open, view, out);
+        } else if view.now() >= open.task.deadline {
+            return self.give_up(open, Reason::new("no_answer"), view, out);
+        }
+        out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
+        if let Phase::Committing(swarm, plan) = &open.phase {
+            open.ask_to_commit(*swarm, plan, out);
+            self.open.insert(claim.task, open);
+        } else {
+            self.open.insert(claim.task, open);
+            self.select(claim, view, out);
+        }
+    }
+
+    fn reported(&mut self, report: Report, view: &View, out: &mut Outbox) {
+        out.send(Key::Manager(report.reporter), Message::Reported(report.claim));
+        let is_running = |phase: &Phase| matches!(phase, Phase::Running { .. });
+        let Some(mut open) = self.take(report.claim, is_running) else { return };
+        (open.breakdown, open.accounted) = (report.breakdown, report.accounted);
+        match report.result {
+            Ok(inference) => {
+                let record = open.finished(report.finish, inference, view);
+                self.publish(&open, record, out);
+            }
+            Err(_) if report.finish > open.task.deadline => {
+                self.set_back(open, Reason::new("deadline"), None, view, out);
+            }
+            Err(reason) => self.set_back(open, reason, report.survivor, view, out),
+        }
+    }
+
+    fn publish(&mut self, open: &OpenTask, record: TaskRecord, out: &mut Outbox) {
+        if let Some(promised) = open.promised {
+            self.policy.ended(&open.task, Ending::new(promised, record.latency()));
+        }
+        out.send(Key::Records, Message::Ended(record.into()));
+    }
+}
+
+fn checked(candidates: Vec<Candidate>, view: &View) -> Result<Vec<Candidate>, Reason> {
+    let swarms = view.topology().swarms().len();
+    if let Some(Candidate { swarm, .. }) =
+        candidates.iter().find(|candidate| candidate.swarm.index() >= swarms)
+    {
+        let detail =
+            format!("a candidate names swarm {swarm}, but they are numbered below {swarms}");
+        return Err(Reason::new(Refusal::INVALID_PLAN).with_detail(detail));
+    }
+    if candidates.is_empty() { Err(Reason::new("no_candidate")) } else { Ok(candidates) }
+}

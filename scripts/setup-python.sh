@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Makes .deps/plugins, an environment with the Python package of this repository and what its tests
+# and the linters need, and installs Chromium for the report's test if it is missing.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+wanted=python/tests/requirements.txt
+target=.deps/plugins
+
+if ! cmp -s "$wanted" "$target/requirements.txt"; then
+    echo "Installing the Python package into $target" >&2
+    python3 -m venv "$target"
+    "$target/bin/python" -m pip install --quiet --disable-pip-version-check -r "$wanted" -e 'python[gym]'
+    cp "$wanted" "$target/requirements.txt"
+fi
+
+if ! command -v chromium >/dev/null; then
+    root=()
+    [ "$(id -u)" = 0 ] || root=(sudo)
+    "${root[@]}" apt-get update -qq
+    "${root[@]}" apt-get install -qq --yes --no-install-recommends chromium fonts-liberation
+fi

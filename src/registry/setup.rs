@@ -1,0 +1,73 @@
+//! What a plugin is given while it is being built.
+
+use std::fs;
+
+use iapetus_core::{CostModel, Policy};
+use iapetus_policies::{IapetusSearch, Margin, Predictor, QualityModel};
+
+use crate::{Error, Scenario, learned};
+
+/// What a plugin may know while it is being built.
+///
+/// To replace only the predictor of one of ours, give it a changed [`quality`](Self::quality):
+///
+/// ```
+/// use iapetus::{Estimate, Registry};
+///
+/// #[derive(Default, serde::Serialize, serde::Deserialize)]
+/// struct NoSettings {}
+///
+/// let registry = Registry::new().with_configured_policy("blind", "", |NoSettings {}, setup| {
+///     let dense = f64::from(setup.costs().shape.tokens);
+///     setup.search(setup.quality()?.replaced_by(move |_descriptor, tokens| {
+///         let removed = tokens.last().map_or(0.0, |&left| 1.0 - f64::from(left) / dense);
+///         Estimate::new(0.95 - 0.02 * removed, 0.95, 0.05)
+///     }))
+/// });
+/// ```
+pub struct Setup<'a> {
+    pub(crate) scenario: &'a Scenario,
+    pub(crate) costs: &'a CostModel,
+}
+
+impl Setup<'_> {
+    /// The backbone, with its times and sizes.
+    pub fn costs(&self) -> &CostModel {
+        self.costs
+    }
+
+    /// The run's seed, for a plugin's own [`random::stream`](crate::random::stream)s.
+    pub fn seed(&self) -> u64 {
+        self.scenario.seed
+    }
+
+    /// The scenario's quality predictor, with its margin.
+    pub fn quality(&self) -> Result<QualityModel, Error> {
+        let settings = &self.scenario.predictor;
+        let margin =
+            settings.margin.map_or(Margin::Percentile(settings.margin_percentile), Margin::Fixed);
+        let fitted = |predictor| QualityModel::new(predictor, margin, self.costs);
+        match &settings.file {
+            Some(path) => {
+                let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
+                Predictor::from_bytes(&bytes)
+                    .and_then(fitted)
+                    .map_err(|error| Error::in_file(path, error))
+            }
+            None => Predictor::shipped(self.costs.shape, self.costs.compression)
+                .and_then(fitted)
+                .map_err(|error| Error::Input(error.to_string())),
+        }
+    }
+
+    /// `iapetus-search`, as the scenario sets it, believing `quality`.
+    pub fn search(&self, quality: QualityModel) -> Result<impl Policy + Clone + use<>, Error> {
+        let settings = self.scenario.policy_settings("iapetus-search")?;
+        Ok(IapetusSearch::new(&settings, quality, self.costs))
+    }
+
+    /// `iapetus`, the paper's policy, as the scenario sets it, believing `quality`.
+    pub fn iapetus(&self, quality: QualityModel) -> Result<impl Policy + Clone + use<>, Error> {
+        learned::iapetus(&self.scenario.policy_settings("iapetus")?, quality, self)
+    }
+}

@@ -1,0 +1,76 @@
+//! The plugins of one kind, by name.
+
+use iapetus_scenarios::ScenarioError;
+use serde::Serialize;
+
+use super::Setup;
+use crate::{Error, Scenario};
+
+pub(super) struct Shelf<T> {
+    kind: &'static str,
+    entries: Vec<Entry<T>>,
+}
+
+type Builder<T> = dyn Fn(&Setup<'_>) -> Result<T, Error> + Send + Sync;
+type Resolver = dyn Fn(&Scenario) -> Result<toml::Table, Error> + Send + Sync;
+
+struct Entry<T> {
+    name: &'static str,
+    about: &'static str,
+    resolve: Box<Resolver>,
+    build: Box<Builder<T>>,
+}
+
+impl<T> Shelf<T> {
+    pub(super) fn new(kind: &'static str) -> Self {
+        Self { kind, entries: Vec::new() }
+    }
+
+    /// `read` finds the settings of a name in a scenario.
+    pub(super) fn add<S: Serialize + 'static>(
+        &mut self,
+        name: &'static str,
+        about: &'static str,
+        read: fn(&Scenario, &str) -> Result<S, ScenarioError>,
+        build: impl Fn(S, &Setup<'_>) -> Result<T, Error> + Send + Sync + 'static,
+    ) {
+        let resolve = Box::new(move |scenario: &Scenario| {
+            toml::Table::try_from(read(scenario, name)?).map_err(|error| {
+                Error::Input(format!("the settings of `{name}` are not a table: {error}"))
+            })
+        });
+        let build = Box::new(move |setup: &Setup<'_>| build(read(setup.scenario, name)?, setup));
+        self.entries.retain(|entry| entry.name != name);
+        self.entries.push(Entry { name, about, resolve, build });
+    }
+
+    pub(super) fn list(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        self.entries.iter().map(|entry| (entry.name, entry.about))
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.entries.iter().any(|entry| entry.name == name)
+    }
+
+    /// The settings of `name` in `scenario`, with the defaults filled in.
+    pub(super) fn settings(&self, name: &str, scenario: &Scenario) -> Result<toml::Table, Error> {
+        (self.entry(name)?.resolve)(scenario)
+    }
+
+    pub(super) fn build(&self, name: &str, setup: &Setup<'_>) -> Result<T, Error> {
+        (self.entry(name)?.build)(setup)
+    }
+
+    fn entry(&self, name: &str) -> Result<&Entry<T>, Error> {
+        self.entries.iter().find(|entry| entry.name == name).ok_or_else(|| {
+            let mut known: Vec<_> = self.list().map(|(name, _)| name).collect();
+            let likeness = |known| strsim::jaro_winkler(name, known);
+            known.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)));
+            let others = match known.is_empty() {
+                true => "this program registers none".into(),
+                false => format!("the nearest first, there are {}", known.join(", ")),
+            };
+            Error::Input(format!("there is no {} `{name}`; {others}", self.kind))
+        })
+    }
+}

@@ -1,0 +1,181 @@
+//! Decision time by stage as the constellation and the budget grow, and what a budget retains.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::io;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use iapetus_policies::Screening;
+
+use super::Terms;
+use crate::commands::diagnose::{BUDGETS, Probe};
+use crate::layout::markdown;
+use crate::onlooker::{Call, Onlooker};
+use crate::{
+    Candidate, Error, Experiment, Observer, Policy, Reason, Setup, Task, TaskId, TaskRecord, View,
+};
+
+/// Planes, satellites in each, K_swarm and K_cand; then the paper's mean time in ms, and its summary bytes.
+type Case = ([u32; 4], Option<(f64, u32)>);
+
+const CASES: [Case; 6] = [
+    ([24, 22, 8, 4], Some((217.49, 596))),
+    ([36, 22, 8, 4], Some((263.53, 597))),
+    ([48, 22, 8, 4], Some((306.90, 601))),
+    ([100, 100, 8, 4], None),
+    ([24, 22, 4, 1], Some((208.19, 297))),
+    ([24, 22, 16, 8], Some((251.62, 1193))),
+];
+/// Recall and P95 gap in %, for each of the [`BUDGETS`].
+const RETENTION: [[f64; 2]; 4] = [[86.6, 24.76], [89.1, 24.76], [97.5, 1.66], [100.0, 0.0]];
+/// Decision time depends on where the source is, so the sources change often.
+const MANY_SOURCES: &str = "sources.phase_s=20";
+const SIZED_EVERY: u64 = 50;
+
+/// Times each call of a policy. Screening, the slowest leader, all leaders, and the whole decision.
+struct Stopwatch {
+    screening: Screening,
+    started: Cell<Instant>,
+    open: RefCell<BTreeMap<TaskId, [Duration; 4]>>,
+    times: RefCell<Vec<[Duration; 4]>>,
+    summary_bytes: RefCell<Vec<usize>>,
+}
+
+impl Onlooker for Stopwatch {
+    fn entered(&self, _: Call, _: TaskId) {
+        self.started.set(Instant::now());
+    }
+
+    fn left(&self, call: Call, task: TaskId) {
+        let (spent, mut open) = (self.started.get().elapsed(), self.open.borrow_mut());
+        let [screening, slowest, planning, _] = open.entry(task).or_default();
+        match call {
+            Call::Screen => *screening += spent,
+            Call::Plan => (*slowest, *planning) = (spent.max(*slowest), spent + *planning),
+            _ => {}
+        }
+    }
+
+    fn screened(
+        &self,
+        _: &mut dyn Policy,
+        task: &Task,
+        view: &View,
+        _: &Result<Vec<Candidate>, Reason>,
+    ) {
+        if task.id.0.is_multiple_of(SIZED_EVERY) {
+            self.summary_bytes.borrow_mut().push(self.screening.summary_bytes(task, view));
+        }
+    }
+}
+
+struct Timed(Rc<Stopwatch>);
+
+impl Observer for Timed {
+    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
+        let mut times = self.0.open.borrow_mut().remove(&record.task).unwrap_or_default();
+        times[3] = deciding;
+        // Sizing a summary counts as deciding, so those tasks are not timed.
+        if !record.task.0.is_multiple_of(SIZED_EVERY) {
+            self.0.times.borrow_mut().push(times);
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
+    let header = [
+        "Policy",
+        "Satellites",
+        "Budget",
+        "Screening",
+        "Slowest leader",
+        "All leaders",
+        "Decision",
+        "Growth",
+        "Summary B",
+    ];
+    let mut lines = vec![header.map(String::from).to_vec()];
+    let horizon = format!("time.horizon_s={}", if terms.is_quick { 400 } else { 2000 });
+    for policy in ["iapetus-search", "iapetus"] {
+        let mut first = None;
+        for ([planes, per_plane, swarms, candidates], published) in CASES {
+            let scenario = terms.base.with(&[
+                format!("policy={policy}"),
+                format!("constellation.planes={planes}"),
+                format!("constellation.per_plane={per_plane}"),
+                format!("policies.{policy}.swarms={swarms}"),
+                format!("policies.{policy}.candidates={candidates}"),
+                horizon.clone(),
+                MANY_SOURCES.into(),
+            ])?;
+            let experiment = Experiment::new(scenario, terms.registry)?;
+            let setup =
+                Setup { scenario: experiment.scenario(), costs: experiment.stage.model.costs() };
+            let screening =
+                Screening::new(setup.quality()?, setup.costs, swarms as usize, candidates as usize);
+            let (open, times, summary_bytes) = Default::default();
+            let watch = Rc::new(Stopwatch {
+                screening,
+                started: Instant::now().into(),
+                open,
+                times,
+                summary_bytes,
+            });
+            experiment.watched_by(watch.clone()).run(Timed(watch.clone())).result?;
+
+            let stages = [0, 1, 2, 3].map(|stage| {
+                let mut all: Vec<_> =
+                    watch.times.borrow().iter().map(|it| 1e3 * it[stage].as_secs_f64()).collect();
+                all.sort_by(f64::total_cmp);
+                (all.iter().sum::<f64>() / all.len() as f64, all[all.len() * 95 / 100])
+            });
+            let sizes = watch.summary_bytes.borrow();
+            let published = published.filter(|_| policy == "iapetus");
+            let beside =
+                |figure: Option<String>| figure.map_or(String::new(), |it| format!(" ({it})"));
+            let mut line = vec![
+                policy.into(),
+                (planes * per_plane).to_string(),
+                format!("({swarms}, {candidates})"),
+            ];
+            line.extend(stages.map(|(mean, p95)| format!("{mean:.3} / {p95:.3}")));
+            line[6] += &beside(published.map(|it| it.0.to_string()));
+            line.push(format!("{:.2}", stages[3].0 / *first.get_or_insert(stages[3].0)));
+            line.push(
+                (sizes.iter().sum::<usize>() / sizes.len()).to_string()
+                    + &beside(published.map(|it| it.1.to_string())),
+            );
+            lines.push(line);
+        }
+    }
+    Ok(markdown(&lines, 3)
+        + &format!(
+            "\nMeasured in ms, as mean / P95, with `{horizon}` and `{MANY_SOURCES}` on seed 1. A decision is screening, all \
+             leaders one after another, selection and the commit; growth is its mean over that of the policy's first row. In \
+             brackets are the paper's mean and bytes. Its times are from a Jetson AGX Orin, where leaders plan in parallel: \
+             49.58 ms for screening, 167.87 for the slowest leader, and 262.91 in all at P95. The hardware differs, so compare \
+             growth and not times.\n\n"
+        ))
+}
+
+pub(super) fn retention(terms: &Terms<'_>) -> Result<String, Error> {
+    let samples = if terms.is_quick { 40 } else { 360 };
+    let experiment = Experiment::new(terms.base.with(&["policy=iapetus"])?, terms.registry)?;
+    let (probe, _) = Probe::run(experiment, "iapetus", samples, terms.registry)?;
+    let mut lines = vec![["Budget", "Recall %", "P95 gap %"].map(String::from).to_vec()];
+    for ((budget, ours), published) in
+        BUDGETS.iter().zip(&probe.findings.borrow().budgets).zip(RETENTION)
+    {
+        let shown = |(ours, published): (Option<f64>, f64)| {
+            format!("{:.2} ({published})", 100.0 * ours.unwrap_or(f64::NAN))
+        };
+        let cells = [ours.recall(), ours.p95_gap()].into_iter().zip(published).map(shown);
+        lines.push(std::iter::once(format!("{budget:?}")).chain(cells).collect());
+    }
+    Ok(markdown(&lines, 1)
+        + &format!(
+            "\nHow often screening keeps the best of all candidates, on {samples} tasks of seed 1.\n\n"
+        ))
+}

@@ -1,0 +1,150 @@
+//! The experiments: which policies run under which settings.
+
+use super::{Terms, counterfactual, scaling};
+use crate::Error;
+
+pub(super) const POLICIES: [&str; 8] = [
+    "iapetus-search",
+    "iapetus",
+    "greedy",
+    "phoenix",
+    "maratd3",
+    "sps-ao",
+    "local-dense",
+    "ground-only",
+];
+const OURS: [&str; 2] = ["iapetus-search", "iapetus"];
+const ONEWEB: &str = "constellation.pattern=star constellation.planes=14 constellation.per_plane=36 \
+                      constellation.altitude_km=1200 constellation.inclination_deg=87.9";
+
+pub(super) struct Study {
+    pub(super) name: &'static str,
+    pub(super) title: &'static str,
+    /// Is given the policies that the user asked for, if any.
+    pub(super) trials: fn(&[String]) -> Vec<Trial>,
+    /// Whether its table has the upper bound on TAR, or what became of commits and recoveries.
+    pub(super) extra: Extra,
+    pub(super) sequel: Option<Sequel>,
+}
+
+/// Gives the text that follows an experiment's table.
+type Sequel = fn(&Terms<'_>) -> Result<String, Error>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Extra {
+    Nothing,
+    Bound,
+    Contention,
+}
+
+/// A row of a table: one policy under one setting.
+pub(super) struct Trial {
+    pub(super) setting: &'static str,
+    pub(super) policy: String,
+    pub(super) varied: Vec<(String, String)>,
+}
+
+/// Each of the `asked` policies, or else of the `usual`, under each of the `settings`: a name, and
+/// overrides. A setting of one policy's own is only for that policy.
+fn cross(settings: &[(&'static str, &str)], usual: &[&str], asked: &[String]) -> Vec<Trial> {
+    let policies = if asked.is_empty() {
+        usual.iter().map(|it| it.to_string()).collect()
+    } else {
+        asked.to_vec()
+    };
+    let mut trials = Vec::new();
+    for &(setting, overrides) in settings {
+        let pairs = overrides.split_whitespace().filter_map(|it| it.split_once('='));
+        let varied: Vec<(String, String)> =
+            pairs.map(|(key, value)| (key.into(), value.into())).collect();
+        let owner =
+            varied.iter().find_map(|(key, _)| key.strip_prefix("policies.")?.split('.').next());
+        let fitting = policies.iter().filter(|policy| owner.is_none_or(|owner| owner == *policy));
+        trials.extend(fitting.map(|policy| Trial {
+            setting,
+            policy: policy.clone(),
+            varied: varied.clone(),
+        }));
+    }
+    trials
+}
+
+const fn study(
+    name: &'static str,
+    title: &'static str,
+    trials: fn(&[String]) -> Vec<Trial>,
+) -> Study {
+    Study { name, title, trials, extra: Extra::Nothing, sequel: None }
+}
+
+#[rustfmt::skip]
+pub(super) const STUDIES: [Study; 14] = [
+    Study { extra: Extra::Bound, ..study("load", "Load", |asked| cross(&[
+        ("3/s", "workload.rate=3"),
+        ("4/s", "workload.rate=4"),
+        ("5/s", ""),
+        ("7/s", "workload.rate=7"),
+        ("9/s", "workload.rate=9"),
+    ], &POLICIES, asked)) },
+    study("resized", "Resized ingress, which the paper does not have", |asked| cross(&[
+        ("5/s", "workload.ingress=resized"),
+    ], &POLICIES, asked)),
+    study("deadline", "Deadline", |asked| cross(&[
+        ("10 s", "workload.deadline_s=10"),
+        ("20 s", "workload.deadline_s=20"),
+        ("30 s", ""),
+        ("45 s", "workload.deadline_s=45"),
+        ("60 s", "workload.deadline_s=60"),
+    ], &POLICIES, asked)),
+    study("fluctuations", "Fluctuations, without and with recovery", |asked| cross(&[
+        ("compute", "compute.fluctuation=true"),
+        ("compute, recovery", "compute.fluctuation=true recovery.enabled=true"),
+        ("links", "links.fluctuation=true"),
+        ("links, recovery", "links.fluctuation=true recovery.enabled=true"),
+        ("links, margin", "links.fluctuation=true policies.iapetus-search.learned_margin=true"),
+        ("links, both", "links.fluctuation=true recovery.enabled=true policies.iapetus-search.learned_margin=true"),
+    ], &POLICIES, asked)),
+    Study { extra: Extra::Contention, ..study("faults", "Crashes and crowds, which the paper leaves to future work", |asked| cross(&[
+        ("no faults", ""),
+        ("5 % down", "faults.satellites_down=0.05"),
+        ("5 % down, recovery", "faults.satellites_down=0.05 recovery.enabled=true"),
+        ("20 sources, 20 ms", "workload.sources=20 faults.control_delay_s=0.02"),
+    ], &OURS[..1], asked)) },
+    study("season", "Season", |asked| cross(&[("June", "time.start=2025-06-21T10:00:00Z")], &POLICIES, asked)),
+    study("constellation", "Constellation", |asked| cross(&[("OneWeb", ONEWEB)], &POLICIES, asked)),
+    study("models", "Models and data sets", |asked| cross(&[
+        ("ViT-L, AID", ""),
+        ("ViT-H, AID", "model.backbone=vit-h14"),
+        ("DINOv2, AID", "model.backbone=dinov2-l14"),
+        ("ViT-L, RESISC45", "workload.dataset=resisc45"),
+        ("ViT-H, RESISC45", "model.backbone=vit-h14 workload.dataset=resisc45"),
+        ("DINOv2, RESISC45", "model.backbone=dinov2-l14 workload.dataset=resisc45"),
+    ], &POLICIES, asked)),
+    study("compression", "Compression method", |asked| cross(&[
+        ("ToMe", ""),
+        ("TopK", "model.compression=topk"),
+    ], &OURS, asked)),
+    study("ablations", "Ablations", |asked| cross(&[
+        ("Full", ""),
+        ("FixedPrune", "policies.iapetus.variant=fixed-prune"),
+        ("SinglePrune", "policies.iapetus.variant=single-prune"),
+        ("NoPrune", "policies.iapetus.variant=no-prune"),
+        ("Decoupled", "policies.iapetus.variant=decoupled"),
+        ("NoEnergy", "policies.iapetus.variant=no-energy"),
+        ("NoPressure", "policies.iapetus.variant=no-pressure"),
+    ], &OURS[1..], asked)),
+    Study { sequel: Some(scaling::retention), ..study("budgets", "Candidate budgets", |asked| cross(&[
+        ("(4, 1)", "policies.iapetus.swarms=4 policies.iapetus.candidates=1"),
+        ("(8, 1)", "policies.iapetus.variant=coarse-top1"),
+        ("(8, 4)", ""),
+        ("(16, 8)", "policies.iapetus.swarms=16 policies.iapetus.candidates=8"),
+    ], &OURS[1..], asked)) },
+    study("weights", "Objective weights", |asked| cross(&[
+        ("balanced", ""),
+        ("latency", "objective.profile=latency"),
+        ("energy", "objective.profile=energy"),
+        ("accuracy", "objective.profile=accuracy"),
+    ], &OURS, asked)),
+    Study { sequel: Some(scaling::decision_time), ..study("scaling", "Decision time and scaling", |_| Vec::new()) },
+    Study { sequel: Some(counterfactual::pairs), ..study("predictor", "The predictor's counterfactual pairs", |_| Vec::new()) },
+];

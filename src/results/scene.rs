@@ -1,0 +1,151 @@
+//! `scene.json`: a sketch of a run for `iapetus report`, of the same size however long the run is.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use iapetus_core::{Action, Interval, NodeId, Span, TaskId, Time, Topology, View};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::Folder;
+use crate::{Error, Outcome, Scenario, StepRecord, TaskRecord};
+
+const FORMAT: u32 = 1;
+/// A run of known length gets half as many. Once there are this many, every other is dropped.
+const MOST_FRAMES: usize = 240;
+/// A frame shows the links that were busy in this time before it.
+const EXPOSURE: Span = Span::from_nanos(10_000_000_000);
+const MOST_EXAMPLES: usize = 8;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Scene {
+    frames: Vec<Frame>,
+    halvings: u32,
+    /// The transfers of the last exposure, and the steps of the tasks that are still open.
+    transfers: VecDeque<(NodeId, NodeId, Interval)>,
+    open: BTreeMap<TaskId, Vec<StepRecord>>,
+    sources: BTreeMap<NodeId, Time>,
+    /// By how many nodes computed, whether the last is a station, and whether the input moved.
+    examples: BTreeMap<(usize, bool, bool), (TaskRecord, Vec<StepRecord>)>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Frame {
+    time_s: f64,
+    /// The lowest and the mean charge of the batteries.
+    charge: [f32; 2],
+    /// A hexadecimal digit for each four satellites, the first in its lowest bit.
+    lit: String,
+    /// Sender, receiver and the share of the exposure for which the link was busy.
+    links: Vec<(NodeId, NodeId, f32)>,
+    sources: Vec<NodeId>,
+}
+
+impl Scene {
+    pub(crate) fn step(&mut self, step: &StepRecord) {
+        if let Action::Transfer { to, .. } = step.action {
+            self.transfers.push_back((step.node, to, step.interval));
+        }
+        let oldest = step.interval.end - EXPOSURE;
+        while self.transfers.pop_front_if(|transfer| transfer.2.end < oldest).is_some() {}
+        if step.completed && self.examples.len() < MOST_EXAMPLES {
+            self.open.entry(step.task).or_default().push(step.clone());
+        }
+    }
+
+    pub(crate) fn task(&mut self, record: &TaskRecord, topology: &Topology) {
+        let latest = self.sources.entry(record.source).or_default();
+        *latest = record.release.max(*latest);
+        let steps = self.open.remove(&record.task).unwrap_or_default();
+        // A step may be heard of after its task has been given up.
+        let oldest = record.task.0.saturating_sub(1 << 16);
+        while self
+            .open
+            .first_entry()
+            .filter(|it| it.key().0 < oldest)
+            .map(|it| it.remove())
+            .is_some()
+        {}
+        if let (Outcome::Accomplished, 0, Some(first), Some(last)) =
+            (record.outcome, record.decision.recoveries, steps.first(), steps.last())
+            && self.examples.len() < MOST_EXAMPLES
+        {
+            let computes = |step: &&StepRecord| matches!(step.action, Action::Compute { .. });
+            let stints = steps.iter().filter(computes).count();
+            let kind = (stints, topology.is_station(last.node), !computes(&first));
+            self.examples.entry(kind).or_insert_with(|| (record.clone(), steps));
+        }
+    }
+
+    /// Takes a frame, if one is due.
+    pub(crate) fn pulse(&mut self, view: &View, scenario: &Scenario) {
+        let first_s = if scenario.is_endless() { 6000.0 } else { scenario.time.horizon_s };
+        let stride_s = 2.0 * first_s / MOST_FRAMES as f64 * f64::from(self.halvings).exp2();
+        let number = |time_s: f64| (time_s / stride_s + 1e-9).floor();
+        let now = view.now();
+        if self.frames.last().is_some_and(|last| number(last.time_s) == number(now.secs())) {
+            return;
+        }
+        let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
+        let capacity_j = view.model().power.capacity_j();
+        let charges: Vec<_> = satellites().map(|node| view.battery_j(node) / capacity_j).collect();
+        let mean = charges.iter().sum::<f64>() / charges.len() as f64;
+        let lit: Vec<_> =
+            satellites().map(|node| view.world().sunlight(node).is_lit(now)).collect();
+        let digit =
+            |four: &[bool]| four.iter().rev().fold(0, |bits, &lit| 2 * bits + u32::from(lit));
+        let mut busy = BTreeMap::<_, f64>::new();
+        for &(from, to, during) in &self.transfers {
+            if let Some(seen) = during.overlap(Interval::new(now - EXPOSURE, now)) {
+                *busy.entry((from, to)).or_default() += seen.length().secs() / EXPOSURE.secs();
+            }
+        }
+        self.sources.retain(|_, &mut release| now - release <= EXPOSURE * 4);
+        self.frames.push(Frame {
+            time_s: now.secs(),
+            charge: [charges.iter().copied().fold(1.0, f64::min) as f32, mean as f32],
+            lit: lit.chunks(4).filter_map(|four| char::from_digit(digit(four), 16)).collect(),
+            links: busy.into_iter().map(|((from, to), share)| (from, to, share as f32)).collect(),
+            sources: self.sources.keys().copied().collect(),
+        });
+        if self.frames.len() == MOST_FRAMES {
+            self.frames = self.frames.drain(..).step_by(2).collect();
+            self.halvings += 1;
+        }
+    }
+
+    pub(crate) fn write(&self, folder: &Folder, topology: &Topology) -> Result<(), Error> {
+        let example = |(record, steps): &(TaskRecord, Vec<StepRecord>)| {
+            let step = |step: &StepRecord| {
+                let (to, tokens) = match &step.action {
+                    Action::Transfer { to, .. } => (Some(to), &[][..]),
+                    Action::Compute { tokens, .. } => (None, &tokens[..]),
+                    _ => (None, &[][..]),
+                };
+                let Interval { start, end } = step.interval;
+                json!({ "node": step.node, "to": to, "tokens": tokens, "start_s": start.secs(), "end_s": end.secs() })
+            };
+            json!({
+                "task": record.task, "source": record.source, "release_s": record.release.secs(),
+                "steps": steps.iter().map(step).collect::<Vec<_>>(),
+            })
+        };
+        let names = (0..topology.node_count() as u32).map(|node| topology.name(NodeId(node)));
+        #[derive(Serialize)]
+        struct File<'a> {
+            format: u32,
+            satellites: usize,
+            names: Vec<&'a str>,
+            frames: &'a [Frame],
+            examples: Vec<serde_json::Value>,
+        }
+        let file = File {
+            format: FORMAT,
+            satellites: topology.satellites().len(),
+            names: names.collect(),
+            frames: &self.frames,
+            examples: self.examples.values().rev().map(example).collect(),
+        };
+        let text = serde_json::to_vec(&file).expect("plain data always encodes");
+        folder.file("scene.json")?.finish_with(&text)
+    }
+}

@@ -1,0 +1,150 @@
+//! One run of a sweep, and the folder that it leaves.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::identity::shown;
+use crate::results::Draft;
+use crate::{Error, Registry, Scenario};
+
+const FORMAT: u32 = 1;
+const LABEL: &str = "label.json";
+pub(super) const LOG: &str = "log.txt";
+
+/// What a run is in its sweep. The tables are made from these alone, so any folders can be merged.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Label {
+    format: u32,
+    pub(crate) policy: String,
+    pub(crate) varied: Vec<(String, String)>,
+    pub(crate) seed: u64,
+    /// The places of its setting and its policy in the tables.
+    pub(super) rank: [usize; 2],
+    /// Of every setting that bears on it, and every file that one names.
+    pub(crate) checksum: u32,
+}
+
+#[derive(Clone)]
+pub(crate) struct Job {
+    pub(crate) label: Label,
+    pub(crate) scenario: Scenario,
+}
+
+impl Job {
+    pub(crate) fn new(
+        base: &Scenario,
+        policy: &str,
+        varied: Vec<(String, String)>,
+        seed: u64,
+        rank: [usize; 2],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        let overrides: Vec<_> =
+            varied.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        let mut scenario = base.with(&overrides)?;
+        (scenario.policy, scenario.seed) = (policy.into(), seed);
+        if scenario.is_endless() {
+            return Err(scenario.invalid("time.horizon_s", "a sweep needs runs that end").into());
+        }
+        // They would all want the same port.
+        scenario.metrics = Default::default();
+        registry.resolve(&mut scenario)?;
+        // Another policy's file may change without making this run stale.
+        scenario.policies.retain(|name, table| name == policy || !table.contains_key("file"));
+        let mut checksum = crc32fast::Hasher::new();
+        for (key, value) in scenario.settings() {
+            checksum.update(format!("{key}={}\n", shown(&value)?).as_bytes());
+        }
+        let (policy, checksum) = (policy.into(), checksum.finalize());
+        Ok(Self { label: Label { format: FORMAT, policy, varied, seed, rank, checksum }, scenario })
+    }
+
+    /// What the sweep in `out` has of this run.
+    pub(crate) fn find(&self, out: &Path) -> Result<Option<Row>, Error> {
+        Row::read(&self.label.folder(out))
+    }
+}
+
+impl Label {
+    pub(super) fn folder(&self, out: &Path) -> PathBuf {
+        let varied: String =
+            self.varied.iter().map(|(key, value)| format!("_{key}={value}")).collect();
+        let whole = format!("{}{varied}", self.policy);
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.=".contains(c);
+        let mut name: String = whole.replace(|c| !is_plain(c), "-").chars().take(160).collect();
+        if name != whole {
+            name += &format!("_{:08x}", crc32fast::hash(whole.as_bytes()));
+        }
+        out.join("runs").join(format!("{name}_seed-{}", self.seed))
+    }
+
+    pub(super) fn write(&self, folder: &Path) -> Result<(), Error> {
+        let text = serde_json::to_vec_pretty(self).expect("plain data always encodes");
+        Draft::claim(&folder.join(LABEL), true)?.finish_with(&text)
+    }
+
+    pub(crate) fn setting(&self) -> String {
+        let pairs: Vec<_> =
+            self.varied.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        pairs.join(" ")
+    }
+}
+
+/// A run that has been started.
+pub(crate) struct Row {
+    pub(crate) label: Label,
+    pub(crate) folder: PathBuf,
+    /// Its `summary.json`, if it ran to its end with valid plans; or else what is known of why not.
+    pub(crate) summary: Result<Value, String>,
+}
+
+impl Row {
+    /// Every run in the sweep at `out`, in the order of the tables.
+    pub(crate) fn all(out: &Path) -> Result<Vec<Self>, Error> {
+        let runs = out.join("runs");
+        let entries = fs::read_dir(&runs).map_err(|error| {
+            Error::in_file(
+                out,
+                format!("this is not a sweep's folder, since `runs` cannot be read: {error}"),
+            )
+        })?;
+        let mut rows = Vec::new();
+        for entry in entries {
+            rows.extend(Self::read(&entry.map_err(|error| Error::in_file(&runs, error))?.path())?);
+        }
+        let order = |Label { rank, varied, policy, seed, .. }: &Label| {
+            (rank[0], varied.clone(), rank[1], policy.clone(), *seed)
+        };
+        rows.sort_by_cached_key(|row| order(&row.label));
+        Ok(rows)
+    }
+
+    pub(super) fn read(folder: &Path) -> Result<Option<Self>, Error> {
+        let path = folder.join(LABEL);
+        let Ok(text) = fs::read(&path) else { return Ok(None) };
+        let label: Label =
+            serde_json::from_slice(&text).map_err(|error| Error::in_file(&path, error))?;
+        if label.format > FORMAT {
+            return Err(Error::in_file(&path, "a later release wrote this; upgrade Iapetus"));
+        }
+        let summary = fs::read(folder.join("summary.json")).ok();
+        let summary = summary.and_then(|text| serde_json::from_slice::<Value>(&text).ok());
+        let summary = summary
+            .filter(|it| it["complete"] == true && it["invalid_plans"] == 0)
+            .ok_or_else(|| {
+                let log = fs::read(folder.join(LOG)).unwrap_or_default();
+                let log = String::from_utf8_lossy(&log);
+                let error = log.lines().rev().find_map(|line| line.strip_prefix("error: "));
+                error.unwrap_or("it did not reach its end").to_owned()
+            });
+        Ok(Some(Self { label, folder: folder.into(), summary }))
+    }
+
+    /// The number at a JSON `pointer` of its summary.
+    pub(crate) fn figure(&self, pointer: &str) -> Option<f64> {
+        self.summary.as_ref().ok()?.pointer(pointer)?.as_f64()
+    }
+}

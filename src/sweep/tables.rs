@@ -1,0 +1,150 @@
+//! `sweep.csv` and `differences.csv`. Neither holds a wall-clock value, so shards add up to the same bytes.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::path::Path;
+
+use super::{Mean, Row};
+use crate::Error;
+use crate::layout::aligned;
+use crate::results::Draft;
+// SHIM
+struct Table(Draft, csv::Writer<Vec<u8>>);
+impl Table {
+    fn replacing(path: &Path, header: &[&str]) -> Result<Self, Error> {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        writer.write_record(header).unwrap();
+        Ok(Self(Draft::claim(path, true)?, writer))
+    }
+    fn row(&mut self, cells: &[&dyn Display]) -> Result<(), Error> {
+        self.1.write_record(cells.iter().map(|it| it.to_string())).unwrap();
+        Ok(())
+    }
+    fn finish(self) -> Result<(), Error> {
+        self.0.finish_with(&self.1.into_inner().unwrap())
+    }
+}
+// END
+
+/// Each figure's column, and its place in `summary.json`.
+const COUNTS: [(&str, &str); 3] =
+    [("released", "/released"), ("admitted", "/admitted"), ("accomplished", "/accomplished")];
+const METRICS: [(&str, &str); 8] = [
+    ("tar", "/tar"),
+    ("cost", "/cost"),
+    ("latency_mean_s", "/latency_s/mean"),
+    ("latency_p95_s", "/latency_s/p95"),
+    ("battery_mean_j", "/battery_j/mean"),
+    ("battery_p95_j", "/battery_j/p95"),
+    ("quality_loss", "/quality_loss"),
+    ("fairness", "/fairness"),
+];
+
+/// Writes the tables of every run in `out`, and gives a summary for the terminal.
+pub(crate) fn tabulate(out: &Path) -> Result<String, Error> {
+    // Shards that share the folder take turns, where the file system has locks.
+    let turn = File::open(out).ok().filter(|folder| folder.lock().is_ok());
+    let rows = Row::all(out)?;
+    let mut keys: Vec<&str> = Vec::new();
+    for (key, _) in rows.iter().flat_map(|row| &row.label.varied) {
+        keys.extend(Some(key.as_str()).filter(|key| !keys.contains(key)));
+    }
+    write_runs(out, &rows, &keys)?;
+    let text = write_differences(out, &rows, &keys)?;
+    drop(turn);
+    Ok(text)
+}
+
+fn setting(row: &Row, keys: &[&str]) -> Vec<String> {
+    let value =
+        |key: &&str| row.label.varied.iter().find(|pair| pair.0 == *key).map(|pair| pair.1.clone());
+    keys.iter().map(|key| value(key).unwrap_or_default()).collect()
+}
+
+fn cell(figure: Option<f64>) -> String {
+    figure.map(|figure| figure.to_string()).unwrap_or_default()
+}
+
+fn write(table: &mut Table, cells: &[String]) -> Result<(), Error> {
+    table.row(&cells.iter().map(|cell| cell as &dyn Display).collect::<Vec<_>>())
+}
+
+fn write_runs(out: &Path, rows: &[Row], keys: &[&str]) -> Result<(), Error> {
+    let figures = || COUNTS.iter().chain(&METRICS);
+    let names: Vec<_> = figures().map(|figure| figure.0).collect();
+    let header = [&["policy"], keys, &["seed", "status"], &names, &["quality_source", "error"]];
+    let mut table = Table::replacing(&out.join("sweep.csv"), &header.concat())?;
+    for row in rows {
+        let (status, source, error) = match &row.summary {
+            Ok(summary) => ("ok", summary["quality_source"].as_str().unwrap_or_default(), ""),
+            Err(error) => ("failed", "", error.as_str()),
+        };
+        let mut cells = vec![row.label.policy.clone()];
+        cells.extend(setting(row, keys));
+        cells.extend([row.label.seed.to_string(), status.into()]);
+        cells.extend(figures().map(|figure| cell(row.figure(figure.1))));
+        cells.extend([source, error].map(String::from));
+        write(&mut table, &cells)?;
+    }
+    table.finish()
+}
+
+/// The mean of `runs` less `others` at `pointer`, over the seeds that both have.
+fn difference(runs: &[Row], others: &[Row], pointer: &str) -> Option<Mean> {
+    Mean::of(runs.iter().filter_map(|run| {
+        let other = others.iter().find(|other| other.label.seed == run.label.seed)?;
+        Some(run.figure(pointer)? - other.figure(pointer)?)
+    }))
+}
+
+fn write_differences(out: &Path, rows: &[Row], keys: &[&str]) -> Result<String, Error> {
+    let header = [keys, &["policy", "against", "metric", "seeds", "difference", "low", "high"]];
+    let mut table = Table::replacing(&out.join("differences.csv"), &header.concat())?;
+    let columns = ["policy", "seeds", "TAR %", "cost", "latency s", "battery J", "Δ TAR", "Δ cost"];
+    let mut lines =
+        vec![[keys, &columns].concat().into_iter().map(String::from).collect::<Vec<_>>()];
+    for point in rows.chunk_by(|a, b| a.label.varied == b.label.varied) {
+        let policies: Vec<_> = point.chunk_by(|a, b| a.label.policy == b.label.policy).collect();
+        for (place, runs) in policies.iter().enumerate() {
+            for (others, (metric, pointer)) in
+                policies[..place].iter().flat_map(|others| METRICS.map(|metric| (others, metric)))
+            {
+                let Some(Mean { count, value, half_width }) = difference(runs, others, pointer)
+                else {
+                    continue;
+                };
+                let mut cells = setting(&runs[0], keys);
+                cells.extend([&runs[0], &others[0]].map(|row| row.label.policy.clone()));
+                cells.extend([metric.into(), count.to_string(), value.to_string()]);
+                cells.extend(
+                    [-1.0, 1.0].map(|side| cell(half_width.map(|half| value + side * half))),
+                );
+                write(&mut table, &cells)?;
+            }
+            let shown = |mean: Option<Mean>, scale, digits| {
+                mean.map_or("-".into(), |it| it.shown(scale, digits))
+            };
+            let mean = |pointer| Mean::of(runs.iter().filter_map(|run| run.figure(pointer)));
+            let lead = |pointer| difference(runs, policies[0], pointer).filter(|_| place > 0);
+            let mut line = setting(&runs[0], keys);
+            line.extend([
+                runs[0].label.policy.clone(),
+                mean("/tar").map_or(0, |mean| mean.count).to_string(),
+                shown(mean("/tar"), 100.0, 2),
+                shown(mean("/cost"), 1.0, 4),
+                shown(mean("/latency_s/mean"), 1.0, 2),
+                shown(mean("/battery_j/mean"), 1.0, 2),
+                shown(lead("/tar"), 100.0, 2),
+                shown(lead("/cost"), 1.0, 4),
+            ]);
+            lines.push(line);
+        }
+    }
+    table.finish()?;
+    Ok(format!(
+        "{}\n± is a 95 % confidence interval over seeds, and Δ the paired difference from the first policy.\n\
+         sweep.csv and differences.csv are in {}.\n",
+        aligned(&lines, keys.len() + 1),
+        out.display()
+    ))
+}

@@ -1,0 +1,123 @@
+//! Policies and learners in Python, and the report in a browser.
+
+use std::process::Command;
+
+use crate::command_line::{SMALL, Shell};
+use crate::deployment::{deploy, lab};
+use crate::process::{Process, column, json, shipped};
+
+const PYTHON: &str = ".deps/plugins/bin/python";
+
+/// The arguments that run the Python file at `path`, which is policy `name`.
+fn policy(name: &str, path: &str) -> String {
+    let python = shipped(PYTHON);
+    format!("--set policy={path} --set policies.{name}.python={}", python.display())
+}
+
+fn ours(name: &str, folder: &str) -> String {
+    policy(name, &shipped(&format!("{folder}/{name}.py")).display().to_string())
+}
+
+fn script(shell: &Shell, name: &str, arguments: &[&str]) {
+    let mut command = Command::new(shipped(PYTHON));
+    Process::start(shell, command.arg(shipped("python/tests").join(name)).args(arguments)).exits(0);
+}
+
+#[test]
+fn a_twin_gives_the_tasks_of_the_built_in_policy() {
+    let shell = Shell::new();
+    let world = format!("{SMALL} --set sources.phase_s=10");
+    for (twin, built_in) in [("local_twin", "local-dense"), ("ground_twin", "ground-only")] {
+        shell.succeed(&format!("run {world} {} --out {twin}", ours(twin, "examples/python")));
+        shell.succeed(&format!("run {world} --policy {built_in} --out {built_in}"));
+        assert_eq!(
+            shell.read(format!("{twin}/tasks.csv")),
+            shell.read(format!("{built_in}/tasks.csv"))
+        );
+        assert!(json(&shell, &format!("{twin}/summary.json"))["accomplished"].as_u64() > Some(5));
+    }
+    shell.succeed("run ground_twin/scenario.toml --out again");
+    assert_eq!(shell.read("again/tasks.csv"), shell.read("ground_twin/tasks.csv"));
+}
+
+#[test]
+fn a_policy_with_every_stage_and_question_conforms() {
+    let curious = ours("curious", "python/tests");
+    let output =
+        Shell::new().succeed(&format!("check-policy {SMALL} --set workload.rate=1 {curious}"));
+    assert_eq!(output.matches(" ok ").count(), 14, "{output}");
+}
+
+#[test]
+fn a_policy_that_raises_hangs_dies_or_makes_no_sense_is_named_and_results_are_kept() {
+    for (vice, words) in [
+        ("return 1 / 0", "ZeroDivisionError: division by zero\n  File"),
+        ("while True: pass", "hangs: `plan` for task 5"),
+        ("__import__('os')._exit(3)", "its process ended with exit status: 3"),
+        ("return 'soon'", "a Plan is needed, not 'soon'"),
+        ("return Plan().send(-1)", "`plan` for task 5: it sent something unusable"),
+        ("view.node(9999)", "there is no node 9999"),
+    ] {
+        let shell = Shell::new();
+        shell.write(
+            "mine.py",
+            format!(
+                "from iapetus import *\nclass Mine(Policy):\n  def plan(self, task, _, view):\n    \
+                 if task.id < 5: return Plan().compute(task.source, view.world.schedule())\n    {vice}\n"
+            ),
+        );
+        let mine = policy("mine", "mine.py");
+        let (code, _, errors) =
+            shell.run(&format!("run {SMALL} --set workload.rate=0.5 {mine} --timeout 5 --out out"));
+        assert!(
+            code == 1 && errors.contains("policy `mine`") && errors.contains(words),
+            "{errors}"
+        );
+        assert_eq!(column(&shell, "out/tasks.csv", "outcome"), ["accomplished"; 5]);
+    }
+}
+
+#[test]
+fn a_file_that_cannot_be_a_policy_is_refused_before_the_run() {
+    let (shell, careful) = (Shell::new(), ours("careful", "examples/python"));
+    shell.refuse(
+        &format!("run {SMALL} {careful} --set policies.careful.node=3"),
+        &["policy `careful`", "'node'"],
+    );
+    shell.refuse("run --policy absent.py", &["absent.py"]);
+    for (text, words) in
+        [("x = 1", "one subclass of iapetus.Policy, not 0"), ("def (", "mine.py, line 1")]
+    {
+        shell.write("mine.py", text);
+        shell.refuse(&format!("run {SMALL} {}", policy("mine", "mine.py")), &[words]);
+    }
+}
+
+#[test]
+fn a_python_policy_runs_on_every_host_of_a_deployment() {
+    let shell = Shell::new();
+    let node = format!(
+        "node lab.toml {} --set time.horizon_s=6 {}",
+        lab(&shell),
+        ours("careful", "examples/python")
+    );
+    deploy(&shell, &node, [""; 3]).into_iter().for_each(|host| drop(host.exits(0)));
+    assert_eq!(column(&shell, "out/tasks.csv", "outcome"), ["accomplished"; 3]);
+}
+
+#[test]
+fn the_environment_passes_gymnasiums_checker() {
+    script(&Shell::new(), "check_gym.py", &[env!("CARGO_BIN_EXE_iapetus")]);
+}
+
+#[test]
+fn the_report_works_offline_and_shows_any_name_as_text() {
+    let (shell, name) = (Shell::new(), "</script><script>alert(1)</script>");
+    shell.write("stations.csv", format!("name,lat_deg,lon_deg\n{name},10,10\n=1+1,20,20\n"));
+    shell.succeed(&format!(
+        "sweep {SMALL} --set ground.stations=stations.csv --policy greedy,ground-only --seeds 2 \
+         --vary workload.rate=2,4 --vary workload.deadline_s=5,30 --out out"
+    ));
+    shell.succeed("report out");
+    script(&shell, "drive_report.py", &["out/report.html", name]);
+}

@@ -1,0 +1,196 @@
+//! Simulation testing. A seed picks a small world, a policy and faults. Invariants are checked as the
+//! run goes; then the faults stop, and everything must drain. `scripts/storms.sh` runs more seeds.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
+use std::time::Duration;
+
+use iapetus::{Flow, Observer, Outcome, PolicyFactory, StepRecord, TaskRecord};
+use iapetus_core::*;
+use iapetus_runtime::{Faults, Hazards, LinkStates, Part, Partition, Protocol};
+use rand::Rng;
+use rand::seq::{IndexedRandom, IteratorRandom};
+
+use crate::invariants::Audit;
+use crate::properties::every_policy;
+use crate::toy::{Records, Toy, scenario};
+
+/// Faults begin within the first burst of tasks, and all have ended by this time.
+const CALM_S: f64 = 60.0;
+/// Every role has forgotten a task this long after its release: two deadlines and a lease.
+const FORGOTTEN_S: f64 = 65.0;
+
+struct Storm {
+    toy: Toy,
+    faults: Faults,
+    hazards: Hazards,
+    protocol: Protocol,
+    outages: Vec<(Part, Interval)>,
+}
+
+impl Storm {
+    /// Each kind of fault is in only some storms, so that one does not always hide another.
+    fn new(seed: u64, model: SystemModel) -> Self {
+        let rng = &mut random::stream(seed, "storm", 0);
+        let toy = Toy::random(seed, model);
+        let (nodes, swarms) =
+            (toy.topology.node_count() as u32, toy.topology.swarms().len() as u32);
+        let spell = |rng: &mut random::Stream| {
+            let start_s = rng.random_range(0.0..25.0);
+            Interval::from_secs(start_s, start_s + [0.1, 2.0, 30.0].choose(rng).unwrap())
+        };
+        let some = |rng: &mut random::Stream, most| {
+            if rng.random_bool(0.4) { rng.random_range(1..=most) } else { 0 }
+        };
+
+        let mut faults = Faults::default();
+        (faults.seed, faults.calm_from) = (seed, Some(Time::from_secs(CALM_S)));
+        [faults.delay, faults.jitter] = [[0.0, 0.02, 0.05], [0.0, 0.02, 0.4]]
+            .map(|it| Span::from_secs(*it.choose(rng).unwrap()));
+        [faults.loss, faults.repetition] = [(); 2].map(|()| 0.1 * f64::from(some(rng, 3)));
+        for _ in 0..some(rng, 2) {
+            let side = toy.topology.domains().choose_multiple(rng, 1);
+            faults.partitions.push(Partition { during: spell(rng), side });
+        }
+
+        let mut outages = Vec::new();
+        for kind in 0..3 {
+            for _ in 0..some(rng, 5) {
+                let part = match (kind, toy.contacts.choose(rng)) {
+                    (0, Some(contact)) => Part::Link(contact.a, contact.b),
+                    (1, _) => Part::Leader(SwarmId(rng.random_range(0..swarms))),
+                    _ => Part::Node(NodeId(rng.random_range(0..nodes))),
+                };
+                outages.push((part, spell(rng)));
+            }
+        }
+        let mut hazards = Hazards::default();
+        outages.iter().for_each(|&(part, during)| hazards.script(part, during));
+        (hazards.seed, hazards.compute_deviation) = (seed, rng.random_bool(0.3).then_some(0.3));
+        let slot = Span::from_secs(0.1);
+        let states = LinkStates { slot, good_to_bad: 0.15, bad_to_good: 0.25, bad_rate_loss: 0.8 };
+        hazards.link_states = rng.random_bool(0.3).then_some(states);
+
+        let mut protocol = Protocol::default();
+        protocol.recoveries = *[0, 2, 8].choose(rng).unwrap();
+        protocol.detection = Span::from_secs(*[0.0, 0.5].choose(rng).unwrap());
+        Self { toy, faults, hazards, protocol, outages }
+    }
+
+    /// Runs and audits it, and counts what became of its tasks into `seen`.
+    fn weather(self, policy: Rc<PolicyFactory>, seen: &mut BTreeMap<String, u64>) {
+        let Self { toy, faults, hazards, protocol, outages } = self;
+        // Only these can take a task without its source hearing of it.
+        let may_lose = !faults.partitions.is_empty()
+            || (faults.loss > 0.0 || faults.jitter > protocol.patience) && protocol.recoveries > 0
+            || outages.iter().any(|(part, _)| !matches!(part, Part::Link(..)));
+        let simulation = toy.simulation(move || policy());
+        let simulation =
+            simulation.with_faults(faults).with_hazards(hazards).with_protocol(protocol);
+        let finished = simulation.run(Lookout { records: Records::default() });
+        let (last, records) = (&finished.result.unwrap(), &finished.observer.records);
+        Audit { world: &toy.world(), model: &toy.model, records, last }
+            .safety(toy.captures.len() as u64);
+
+        for (step, (part, during)) in
+            records.1.iter().flat_map(|step| outages.iter().map(move |it| (step, it)))
+        {
+            let to = if let Action::Transfer { to, .. } = step.action { to } else { step.node };
+            let needs = [
+                Part::Node(step.node),
+                Part::Node(to),
+                Part::Link(step.node, to),
+                Part::Link(to, step.node),
+            ];
+            assert!(
+                !needs.contains(part) || during.overlap(step.interval).is_none(),
+                "{step:?} ran in an outage"
+            );
+        }
+        for record in &records.0 {
+            let reason = record.reason.as_ref().map_or("none", |reason| &reason.code);
+            assert!(may_lose || reason != "lost", "{record:?} was lost without a cause");
+            let faulty =
+                ["lost", "no_answer", "lease_expired", "node_down", "link_down", "source_down"];
+            let is_calm = record.release.secs() > CALM_S + FORGOTTEN_S;
+            assert!(
+                !(is_calm && faulty.contains(&reason)),
+                "{record:?} met a fault after the storm"
+            );
+            assert_eq!(record.decision.invalid, None);
+            let is_recovered =
+                record.decision.recoveries > 0 && record.outcome == Outcome::Accomplished;
+            *seen.entry(if is_recovered { "recovered" } else { reason }.into()).or_default() += 1;
+        }
+    }
+}
+
+/// Checks each record as it comes, and the published ledgers at every release.
+struct Lookout {
+    records: Records,
+}
+
+impl Observer for Lookout {
+    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
+        assert!(self.records.0.iter().all(|it| it.task != record.task), "{record:?} is a second");
+        self.records.task(record, deciding)
+    }
+
+    fn step(&mut self, record: StepRecord) -> io::Result<()> {
+        self.records.step(record)
+    }
+
+    fn pulse(&mut self, view: &View) -> io::Result<Flow> {
+        let nodes = || (0..view.topology().node_count() as u32).map(NodeId);
+        for ledger in nodes().map(|node| view.node(node)) {
+            for resource in
+                nodes().map(Resource::Link).chain([Resource::Processor, Resource::Downlink])
+            {
+                for pair in ledger.calendar(resource).bookings().windows(2) {
+                    assert!(pair[0].planned.end <= pair[1].planned.start, "booked twice: {pair:?}");
+                }
+            }
+        }
+        Ok(Flow::Continue)
+    }
+}
+
+#[test]
+fn nothing_is_lost_counted_twice_or_leaked() {
+    let asked = std::env::var("STORMS").unwrap_or("0..300".into());
+    let (first, end) = asked.split_once("..").expect("STORMS is FIRST..END");
+    let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
+    let casts = ["raw", "resized"].map(|ingress| {
+        let model = scenario(&[&format!("workload.ingress={ingress}")]).system_model();
+        (every_policy(&model), model)
+    });
+    let mut seen = BTreeMap::new();
+    for seed in seeds.clone() {
+        let rng = &mut random::stream(seed, "storm's cast", 0);
+        let (policies, model) = &casts[usize::from(rng.random_bool(0.25))];
+        let (name, policy) = policies.choose(rng).unwrap();
+        let storm = || Storm::new(seed, model.clone()).weather(policy.clone(), &mut seen);
+        if catch_unwind(AssertUnwindSafe(storm)).is_err() {
+            panic!(
+                "storm {seed}, with {name}, failed. Replay it with\n  scripts/storms.sh {seed}..{}",
+                seed + 1
+            );
+        }
+    }
+    println!("{} storms: {seen:?}", seeds.end - seeds.start);
+    let wanted = [
+        "none",
+        "recovered",
+        "lost",
+        "no_answer",
+        "conflict",
+        "node_down",
+        "link_down",
+        "source_down",
+        "missed_contact",
+        "behind",
+    ];
+    assert!(seeds.count() < 300 || wanted.iter().all(|case| seen.contains_key(*case)), "{seen:?}");
+}

@@ -1,0 +1,74 @@
+//! Sweeps, their shards and tables, and the paper's experiments.
+
+use crate::command_line::{SMALL, Shell};
+use crate::process::{column, json};
+
+#[test]
+fn shards_add_up_to_the_whole_and_finished_runs_are_kept() {
+    let shell = Shell::new();
+    let sweep =
+        format!("sweep {SMALL} --policy greedy,local-dense --vary workload.rate=4,2 --seeds 3");
+    shell.succeed(&format!("{sweep} --out whole"));
+    for (shard, out) in [("1/2", "a"), ("2/2", "b"), ("1/2", "shared"), ("0/2", "shared")] {
+        shell.succeed(&format!("{sweep} --shard {shard} --out {out}"));
+    }
+    assert_eq!(column(&shell, "a/sweep.csv", "seed").len(), 6);
+    shell.succeed("merge b a --out merged");
+    for table in ["sweep.csv", "differences.csv"] {
+        for parts in ["merged", "shared"] {
+            assert_eq!(
+                shell.read(format!("{parts}/{table}")),
+                shell.read(format!("whole/{table}"))
+            );
+        }
+    }
+
+    let numbers = |file, name| -> Vec<f64> {
+        column(&shell, file, name).iter().map(|cell| cell.parse().unwrap()).collect()
+    };
+    let tars = numbers("whole/sweep.csv", "tar");
+    assert_eq!(
+        tars[4],
+        json(&shell, "whole/runs/local-dense_workload.rate=4_seed-2/summary.json")["tar"]
+    );
+    let paired = (0..3).map(|seed| tars[3 + seed] - tars[seed]).sum::<f64>() / 3.0;
+    assert!((numbers("whole/differences.csv", "difference")[0] - paired).abs() < 1e-12);
+
+    let (code, _, errors) = shell.run(&format!("{sweep} --out whole"));
+    assert!(code == 0 && errors.contains("12 finished runs are kept") && !errors.contains("1/"));
+    shell.refuse(
+        &format!("{sweep} --set workload.deadline_s=9 --out whole"),
+        &["other settings", "--force"],
+    );
+    shell.refuse(
+        &format!("{sweep} --vary workload.rat=1 --out new"),
+        &["did you mean `workload.rate`"],
+    );
+    shell.refuse(&format!("{sweep} --shard 3/2 --out new"), &["I no more than N"]);
+}
+
+#[test]
+fn a_sweep_survives_a_run_that_fails() {
+    let shell = Shell::of_example("unruly");
+    let (code, _, errors) = shell.run(&format!(
+        "sweep {SMALL} --policy unruly --vary policies.unruly.vice=panic,none,hang --timeout 3 --out out"
+    ));
+    assert!(code == 1 && errors.contains("2 of 3 runs failed"), "{errors}");
+    assert_eq!(column(&shell, "out/sweep.csv", "status"), ["failed", "ok", "failed"]);
+    assert!(column(&shell, "out/sweep.csv", "error")[0].contains("out of ideas"));
+    shell.succeed("report out");
+    shell.refuse("report out/runs", &["neither a run's summary.json"]);
+}
+
+#[test]
+fn reproduce_puts_the_published_figures_beside_ours_and_says_what_it_cut() {
+    let shell = Shell::new();
+    let text = shell.succeed("reproduce load predictor --quick --policy local-dense --out out");
+    let row = text.lines().find(|line| line.starts_with("| 5/s")).unwrap();
+    let tar = json(&shell, "out/runs/local-dense_seed-1/summary.json")["tar"].as_f64().unwrap();
+    assert!(row.contains(&format!("{:.2} (24.66)", 100.0 * tar)), "{text}");
+    assert!(text.contains("Quick mode cut the horizon") && text.contains("(83.33)"));
+    assert!(text.starts_with(&shell.read("out/load.md")));
+    let cut = shell.succeed("reproduce ablations --quick --policy greedy --out out");
+    assert!(!cut.contains("NoPrune"), "{cut}");
+}
