@@ -7,5 +7,6 @@ scripts/setup-libtorch.sh
 scripts/setup-vulkan.sh
 scripts/setup-references.sh
 scripts/setup-prometheus.sh
+scripts/setup-python.sh
 
 cargo test --workspace --all-features --locked "$@"

@@ -51,7 +51,7 @@ class Placement:
             seen[row] = [1, latency, draw, view.world.is_station(node)]
         estimates = [view.quality(view.world.schedule(remove)) for remove in self.removals]
         room = [10 * (estimate.conservative - task.quality_target) for estimate in estimates]
-        return np.clip(np.append(seen, room), -1, 1).astype(np.float32)
+        return np.asarray(np.clip(np.append(seen, room), -1, 1), np.float32)
 
     def plan(self, action: Any, task: Task, view: View) -> Plan:
         """The plan for `action`. Raises `Rejected` if it picks a node that is not there."""

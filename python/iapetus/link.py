@@ -63,7 +63,7 @@ class Link:
 
     def close(self) -> None:
         """Ends the session."""
-        self._session.close()
+        self._session.close()  # type: ignore[no-untyped-call]
 
     def _arrived(self, sample: zenoh.Sample) -> None:
         self._inbox.put(sample.payload.to_bytes())

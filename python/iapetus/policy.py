@@ -37,7 +37,7 @@ class Policy(ABC):
         nearby = view.nearest(24, ground=True)
         return view.cheapest(Plan().follow(route).compute(node, tokens) for node, route in nearby)
 
-    def ended(self, task: Task, promised_s: float, latency_s: float | None) -> None:  # noqa: B027
+    def ended(self, task: Task, promised_s: float, latency_s: float | None) -> None:
         """Tells the source's instance the latency that an admitted task was promised, and had."""
 
     def save(self) -> bytes:
