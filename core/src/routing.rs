@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{Cursor, Hop, Interval, NodeId, Span, Time, View};
@@ -68,7 +67,8 @@ pub struct Router<'a> {
     departure: Option<(Time, f64)>,
     labels: Vec<Reach>,
     frontier: BinaryHeap<Reverse<(Time, u32)>>,
-    last_offered: FxHashMap<NodeId, u32>,
+    /// By node, one more than the label that was last offered for it; or zero.
+    last_offered: Vec<u32>,
     unexpanded: Option<Reach>,
 }
 
@@ -94,6 +94,8 @@ impl<'a> Router<'a> {
             earlier: None,
         };
         labels.push(origin);
+        let mut frontier = BinaryHeap::with_capacity(64);
+        frontier.push(Reverse((arrival, 0)));
         Self {
             view,
             bytes: from.bytes(view.costs()),
@@ -104,8 +106,8 @@ impl<'a> Router<'a> {
             seconds_per_joule: 0.0,
             departure,
             labels,
-            frontier: BinaryHeap::from([Reverse((arrival, 0))]),
-            last_offered: FxHashMap::with_capacity_and_hasher(64, Default::default()),
+            frontier,
+            last_offered: vec![0; view.topology().node_count()],
             unexpanded: None,
         }
     }
@@ -168,7 +170,8 @@ impl<'a> Router<'a> {
             Alternatives::Frugal(limit) => (limit, false),
             Alternatives::Diverse(limit) => (limit, true),
         };
-        let last = self.last_offered.get(&node).map(|&label| &self.labels[label as usize]);
+        let last =
+            self.last_offered[node.index()].checked_sub(1).map(|it| &self.labels[it as usize]);
         let offered =
             std::iter::successors(last, |reach| Some(&self.labels[reach.earlier? as usize]));
         (1..).zip(offered).any(|(count, earlier)| {
@@ -232,7 +235,8 @@ impl Iterator for Router<'_> {
         while let Some(Reverse((_, label))) = self.frontier.pop() {
             let reach = self.labels[label as usize];
             if !self.is_dominated(reach.node, reach.first_hop, reach.arrival, reach.battery_j) {
-                self.labels[label as usize].earlier = self.last_offered.insert(reach.node, label);
+                let last = std::mem::replace(&mut self.last_offered[reach.node.index()], label + 1);
+                self.labels[label as usize].earlier = last.checked_sub(1);
                 self.unexpanded = Some(reach);
                 return Some(reach);
             }

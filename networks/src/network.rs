@@ -1,5 +1,7 @@
 //! Linear layers in one flat vector, and the two ways in which they are wired.
 
+use std::sync::{Arc, OnceLock};
+
 use multiversion::multiversion;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -13,12 +15,42 @@ pub type Layout = [(usize, usize)];
 pub struct Network {
     layout: Vec<(usize, usize)>,
     parameters: Vec<f32>,
+    #[serde(skip)]
+    aligned: Aligned,
+}
+
+/// A copy of the parameters that starts on a cache line. A vector load across two takes twice as long.
+#[derive(Clone, Debug, Default)]
+struct Aligned(OnceLock<Arc<[f32]>>);
+
+impl Aligned {
+    const LINE: usize = 64;
+
+    fn of(&self, parameters: &[f32]) -> &[f32] {
+        let offset =
+            |copy: &[f32]| copy.as_ptr().addr().wrapping_neg() % Self::LINE / size_of::<f32>();
+        let copy = self.0.get_or_init(|| {
+            let mut copy: Arc<[f32]> = vec![0.0; parameters.len() + Self::LINE].into();
+            let room = Arc::get_mut(&mut copy).expect("nothing shares it yet");
+            let first = offset(room);
+            room[first..][..parameters.len()].copy_from_slice(parameters);
+            copy
+        });
+        &copy[offset(copy)..]
+    }
+}
+
+impl PartialEq for Aligned {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Network {
     /// `None` unless `parameters` are finite, and as many as `layout` has.
     pub fn new(layout: &Layout, parameters: Vec<f32>) -> Option<Self> {
-        Some(Self { layout: layout.to_vec(), parameters }).filter(Self::is_sound)
+        Some(Self { layout: layout.to_vec(), parameters, aligned: Aligned::default() })
+            .filter(Self::is_sound)
     }
 
     /// Uniform within ±1 / √inputs, as PyTorch starts a linear layer.
@@ -28,7 +60,7 @@ impl Network {
             let bound = (inputs as f32).sqrt().recip();
             parameters.extend((0..(inputs + 1) * outputs).map(|_| rng.random_range(-bound..bound)));
         }
-        Self { layout: layout.to_vec(), parameters }
+        Self { layout: layout.to_vec(), parameters, aligned: Aligned::default() }
     }
 
     /// Its layers' sizes.
@@ -44,6 +76,7 @@ impl Network {
     /// The biases of the last layer.
     pub fn output_biases_mut(&mut self) -> &mut [f32] {
         let start = self.parameters.len() - self.layout.last().map_or(0, |layer| layer.1);
+        self.aligned = Aligned::default();
         &mut self.parameters[start..]
     }
 
@@ -84,8 +117,9 @@ impl Network {
         let (inputs, outputs) = self.layout[layer];
         assert_eq!(input.len(), inputs, "the input of layer {layer}");
         let start = size(&self.layout[..layer]).expect("the whole network has a size");
-        let (weights, biases) =
-            self.parameters[start..][..(inputs + 1) * outputs].split_at(inputs * outputs);
+        let (weights, biases) = self.aligned.of(&self.parameters)[start..]
+            [..(inputs + 1) * outputs]
+            .split_at(inputs * outputs);
         let mut output = biases.to_vec();
         accumulate(weights, input, &mut output);
         output

@@ -1,6 +1,7 @@
 //! Coarse candidate generation at the source: the paper's section 4.2.
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 
 use iapetus_core::{
     Candidate, CostModel, Interval, Mode, NodeId, PowerMode, Pressure, Reach, Reason, Router, Span,
@@ -9,6 +10,7 @@ use iapetus_core::{
 use rustc_hash::FxHashSet;
 
 use crate::QualityModel;
+use crate::predictor::Query;
 use crate::prices::{Prices, Terms};
 
 /// The paper's K_swarm and K_cand.
@@ -22,8 +24,19 @@ pub struct Screening {
     swarms: usize,
     candidates: usize,
     /// The lookup table of the coarse model: uniform removal at a few strengths, the strongest first.
-    pub(crate) nominal: Vec<Vec<u16>>,
+    nominal: Arc<[Nominal]>,
     pub(crate) terms: Terms,
+    /// Beyond the paper: whether the coarse model books the work on the real calendar of the ingress
+    /// node, and keeps one candidate for each swarm.
+    pub(crate) is_exact: bool,
+}
+
+/// A schedule of the coarse model: whole, and up to each of a few cuts.
+#[derive(Debug)]
+struct Nominal {
+    query: Query,
+    whole: Prefix,
+    cuts: [Prefix; 4],
 }
 
 /// A reachable swarm, with the summary by which it is ranked.
@@ -40,8 +53,11 @@ struct Summary {
 }
 
 /// The nominal trajectory up to a layer at which the rest might go to the ground.
+#[derive(Debug)]
 struct Prefix {
     work: f64,
+    /// Its time in sunlight and in eclipse.
+    time: [Span; 2],
     bytes: u64,
     /// The time of the remaining layers at a station.
     tail: Span,
@@ -51,14 +67,35 @@ impl Screening {
     /// Keeps up to `swarms` swarms (K_swarm) and then up to `candidates` candidates (K_cand).
     pub fn new(quality: QualityModel, costs: &CostModel, swarms: usize, candidates: usize) -> Self {
         let steady = (costs.shape.tokens / costs.shape.layers).max(1);
-        let nominal = [steady, steady / 2, 0].map(|remove| costs.shape.schedule(|_| remove)).into();
-        Self { quality, swarms, candidates, nominal, terms: Terms::ALL }
+        let (nominal, terms) = (Arc::default(), Terms::ALL);
+        Self { quality, swarms, candidates, nominal, terms, is_exact: false }
+            .removing(&[steady, steady / 2, 0], costs)
+    }
+
+    /// With a coarse model that removes each of `strengths` in every layer, the strongest first.
+    pub(crate) fn removing(self, strengths: &[u16], costs: &CostModel) -> Self {
+        let nominal = strengths.iter().map(|&remove| {
+            let tokens = costs.shape.schedule(|_| remove);
+            let (whole, cuts) = prefixes(costs, &tokens);
+            Nominal { query: self.quality.query(&tokens), whole, cuts }
+        });
+        Self { nominal: nominal.collect(), ..self }
+    }
+
+    /// The strongest schedule of the coarse model.
+    pub(crate) fn strongest(&self) -> &Query {
+        &self.nominal[0].query
     }
 
     /// The retained candidates, best coarse score first.
     pub fn screen(&self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
         let mut scored = Vec::new();
         for (summary, scores) in self.coarse(task, view) {
+            // A planner that searches does at least as well with the ground as without.
+            let scores = match scores {
+                [Some(alone), Some(assisted)] if self.is_exact => [None, Some(alone.min(assisted))],
+                _ => scores,
+            };
             for (mode, score) in [Mode::Satellite, Mode::GroundAssisted].into_iter().zip(scores) {
                 scored.extend(score.map(|score| (score, Candidate::new(summary.swarm, mode))));
             }
@@ -108,24 +145,25 @@ impl Screening {
         task: &Task,
         view: &View,
     ) -> impl Iterator<Item = (Summary, [Option<f64>; 2])> {
-        let (tokens, loss) = self.nominal(task);
-        let (whole, cuts) = prefixes(view.costs(), tokens);
+        let (Nominal { whole, cuts, .. }, loss) = self.nominal(task);
         self.best_swarms(task, view).into_iter().map(move |summary| {
-            let on_board = summary.estimate(task, view, &whole, false, loss);
-            let tails = cuts.iter().filter_map(|cut| summary.estimate(task, view, cut, true, loss));
+            let on_board = summary.estimate(task, view, whole, [false, self.is_exact], loss);
+            let tails = cuts
+                .iter()
+                .filter_map(|cut| summary.estimate(task, view, cut, [true, self.is_exact], loss));
             let assisted = tails.min_by(f64::total_cmp);
             (summary, [on_board, assisted])
         })
     }
 
     /// The strongest nominal schedule that this content is expected to bear, and its loss.
-    fn nominal(&self, task: &Task) -> (&[u16], f64) {
-        let safe = |tokens| Some((tokens, self.quality.safe_loss(task, tokens)?));
-        let found = self.nominal.iter().map(Vec::as_slice).find_map(safe);
+    fn nominal(&self, task: &Task) -> (&Nominal, f64) {
+        let content = self.quality.read(&task.descriptor);
+        let mut all = self.nominal.iter();
+        let found =
+            all.find_map(|it| Some((it, content.safe_loss(&it.query, task.quality_target)?)));
         // Only an ablation's table lacks the dense schedule, which is always allowed.
-        found.unwrap_or_else(|| {
-            (&self.nominal[0], self.quality.estimate(&task.descriptor, &self.nominal[0]).loss)
-        })
+        found.unwrap_or_else(|| (&self.nominal[0], content.answer(self.strongest()).loss))
     }
 
     /// Swarms come in order of ingress time, which bounds their rank from below. So the search can
@@ -166,7 +204,9 @@ fn prefixes(costs: &CostModel, tokens: &[u16]) -> (Prefix, [Prefix; 4]) {
             work += costs.shape.work(std::mem::replace(&mut held, after), after);
         }
         let tail = costs.profile.ground.layers(done, held, &tokens[done..]);
-        Prefix { work, bytes: costs.payload_bytes(done, held), tail }
+        let time = [&costs.profile.sunlit, &costs.profile.eclipse]
+            .map(|times| times.layers(0, costs.shape.tokens, &tokens[..done]));
+        Prefix { work, time, bytes: costs.payload_bytes(done, held), tail }
     };
     let layers = tokens.len();
     (prefix(layers), [0, 1, layers / 2, layers - layers.div_ceil(8)].map(prefix))
@@ -200,12 +240,21 @@ impl Summary {
         task: &Task,
         view: &View,
         prefix: &Prefix,
-        to_ground: bool,
+        [to_ground, is_exact]: [bool; 2],
         loss: f64,
     ) -> Option<f64> {
         let members = view.topology().swarm(self.swarm).members();
         let mut finish = self.ingress.arrival + Span::from_secs(prefix.work / self.capacity);
         let mut swarm_j = prefix.work * self.dense_j;
+        let mut backlog_s =
+            if prefix.work > 0.0 { self.pressure.queue / self.capacity } else { 0.0 };
+        if is_exact && prefix.work > 0.0 {
+            let length = |mode| prefix.time[usize::from(mode != PowerMode::Sunlit)];
+            let run = view.run(self.ingress.node, self.ingress.arrival, length);
+            // Other members may be free, so a queue that outlasts the deadline rules nothing out.
+            backlog_s = (run.interval.end - task.deadline).max(Span::ZERO).secs();
+            (finish, swarm_j) = (run.interval.end.min(task.deadline).max(finish), run.battery_j);
+        }
         if to_ground {
             let within = Interval::new(finish, task.deadline);
             let exits =
@@ -218,7 +267,6 @@ impl Summary {
         {
             return None;
         }
-        let backlog_s = if prefix.work > 0.0 { self.pressure.queue / self.capacity } else { 0.0 };
         let prices = &self.prices;
         Some(
             prices.second * ((finish - task.release).secs() + backlog_s)

@@ -1,5 +1,6 @@
 //! One run of a sweep, and the folder that it leaves.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -115,10 +116,15 @@ impl Row {
         for entry in entries {
             rows.extend(Self::read(&entry.map_err(|error| Error::in_file(&runs, error))?.path())?);
         }
-        let order = |Label { rank, varied, policy, seed, .. }: &Label| {
-            (rank[0], varied.clone(), rank[1], policy.clone(), *seed)
-        };
-        rows.sort_by_cached_key(|row| order(&row.label));
+        // A folder that has grown holds the ranks of several sweeps, and the lowest counts.
+        let (mut settings, mut policies) = (BTreeMap::new(), BTreeMap::new());
+        for Label { rank: [setting, policy], varied, policy: name, .. } in rows.iter().map(|row| row.label.clone()) {
+            settings.entry(varied).and_modify(|it: &mut usize| *it = setting.min(*it)).or_insert(setting);
+            policies.entry(name).and_modify(|it: &mut usize| *it = policy.min(*it)).or_insert(policy);
+        }
+        rows.sort_by_cached_key(|Self { label: Label { varied, policy, seed, .. }, .. }| {
+            (settings[varied], varied.clone(), policies[policy], policy.clone(), *seed)
+        });
         Ok(rows)
     }
 

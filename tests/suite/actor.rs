@@ -49,9 +49,7 @@ fn walks(
             let (candidate, mut decisions) =
                 (Candidate::new(swarm, Mode::GroundAssisted), Vec::new());
             let walked =
-                planner.walk(task, &candidate, &view, explore.then_some(rng), |decision| {
-                    decisions.push(decision)
-                });
+                planner.walk(task, &candidate, &view, explore.then_some(rng), Some(&mut |decision| decisions.push(decision)));
             let Some(plan) = walked else { continue };
             let offer = Offer::price(task, candidate, plan, &view)
                 .expect("the mask lets only feasible plans through");

@@ -24,6 +24,7 @@ pub use self::rollout::SLOTS;
 use self::state::Context;
 pub use self::state::{STATE_LEN, State, decoupled_views};
 pub use self::variant::{IapetusSettings, Variant};
+use crate::predictor::Growing;
 use crate::site::Site;
 use crate::{Estimate, QualityModel, Screening};
 
@@ -98,8 +99,8 @@ impl Iapetus {
         let mut screening = Screening::new(quality.clone(), costs, swarms.get(), candidates);
         screening.terms = variant.terms();
         match variant {
-            Variant::NoPrune => screening.nominal = vec![costs.shape.dense()],
-            Variant::FixedPrune => screening.nominal = vec![costs.shape.schedule(|_| fixed_remove)],
+            Variant::NoPrune => screening = screening.removing(&[0], costs),
+            Variant::FixedPrune => screening = screening.removing(&[fixed_remove], costs),
             _ => {}
         }
         Ok(Self {
@@ -119,7 +120,7 @@ impl Iapetus {
         network
     }
 
-    /// Builds one trajectory and tells `decided` of each layer. `None` if it comes to a layer that
+    /// Builds one trajectory and tells any `learner` of each layer. `None` if it comes to a layer that
     /// no node can run.
     ///
     /// With `exploring`, actions are drawn from the actor's distributions, and a removal stands even
@@ -130,20 +131,22 @@ impl Iapetus {
         candidate: &Candidate,
         view: &View,
         mut exploring: Option<&mut random::Stream>,
-        mut decided: impl FnMut(LayerDecision),
+        mut learner: Option<&mut dyn FnMut(LayerDecision)>,
     ) -> Option<Plan> {
         let (shape, terms) = (view.costs().shape, self.variant.terms());
         let mut rollout = Rollout::new(Site::survey(task, candidate, view, terms)?);
+        let content = self.quality.read(&task.descriptor);
         let context = Context {
             pressure: if terms.pressure {
                 view.pressure(candidate.swarm)
             } else {
                 Pressure::default()
             },
-            sensitivity: self.quality.estimate(&task.descriptor, &self.screening.nominal[0]).loss,
+            sensitivity: content.answer(self.screening.strongest()).loss,
             scale: psi_scale(view.model().lyapunov.cost_weight),
         };
-        let mut estimate = self.quality.estimate(&task.descriptor, &[]);
+        let (mut history, mut estimate) =
+            (content.growing(), self.quality.estimate(&task.descriptor, &[]));
         for _ in 0..shape.layers {
             let (state, finishing) = state::observe(&rollout, &context, &estimate);
             let (proposal, scores) = self.act(&state, exploring.as_deref_mut());
@@ -152,25 +155,30 @@ impl Iapetus {
             let imposed = self.imposed(held < shape.tokens);
             let remove =
                 imposed.unwrap_or_else(|| (share(proposal) * f32::from(held)).round() as u16);
-            let guarded = imposed.is_none() && exploring.is_none();
-            let after =
-                self.project(task, &mut rollout.tokens, held, remove, guarded, &mut estimate);
+            let is_guarded = imposed.is_none() && exploring.is_none();
+            let target = if is_guarded { task.quality_target } else { f64::NEG_INFINITY };
+            let projected = project(&mut history, &mut rollout.tokens, held, remove, target);
+            let after;
+            (after, estimate) = projected.unwrap_or((held, estimate));
 
             let layer = rollout.next_layers(after, 1);
-            let mask = rollout.mask(layer);
-            let slot = (0..SLOTS)
-                .filter(|&slot| mask[slot])
-                .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
+            let mut ranked: [usize; SLOTS] = std::array::from_fn(|slot| slot);
+            ranked.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+            let slot = ranked.into_iter().rfind(|&slot| rollout.allows(slot, layer))?;
+            let mask =
+                learner.is_some().then(|| std::array::from_fn(|it| rollout.allows(it, layer)));
             rollout.advance(slot, layer, after);
-            decided(LayerDecision {
-                state: state.to_vec(),
-                control: proposal_for(f32::from(held - after) / f32::from(held)),
-                free: imposed.is_none(),
-                mask,
-                slot,
-                finishing: finishing.map(|added| added as f32),
-                reward: before - rollout.reached.1 - rollout.site.prices.loss * estimate.loss,
-            });
+            if let Some((learner, mask)) = learner.as_mut().zip(mask) {
+                learner(LayerDecision {
+                    state: state.to_vec(),
+                    control: proposal_for(f32::from(held - after) / f32::from(held)),
+                    free: imposed.is_none(),
+                    mask,
+                    slot,
+                    finishing: finishing.map(|added| added as f32),
+                    reward: before - rollout.reached.1 - rollout.site.prices.loss * estimate.loss,
+                });
+            }
         }
         Some(rollout.into_plan().expecting_loss(estimate.loss))
     }
@@ -211,31 +219,25 @@ impl Iapetus {
             _ => None,
         }
     }
+}
 
-    /// The tokens left by the native control for `remove`. If `guarded`, it is halved until the
-    /// conservative estimate meets the target.
-    fn project(
-        &self,
-        task: &Task,
-        prefix: &mut Vec<u16>,
-        held: u16,
-        remove: u16,
-        guarded: bool,
-        estimate: &mut Estimate,
-    ) -> u16 {
-        let mut remove = remove.min(Compression::max_removal(held));
-        while remove > 0 {
-            prefix.push(held - remove);
-            let prospect = self.quality.estimate(&task.descriptor, prefix);
-            prefix.pop();
-            if !guarded || prospect.conservative >= task.quality_target {
-                *estimate = prospect;
-                break;
-            }
-            remove /= 2;
-        }
-        held - remove
-    }
+/// The tokens left by the native control for `remove`, which is halved until the conservative
+/// estimate meets `target`, and that estimate. `None` if nothing is removed.
+fn project(
+    history: &mut Growing<'_>,
+    prefix: &mut Vec<u16>,
+    held: u16,
+    remove: u16,
+    target: f64,
+) -> Option<(u16, Estimate)> {
+    let halvings =
+        std::iter::successors(Some(remove.min(Compression::max_removal(held))), |it| Some(it / 2));
+    halvings.take_while(|&remove| remove > 0).find_map(|remove| {
+        prefix.push(held - remove);
+        let prospect = history.estimate(prefix);
+        prefix.pop();
+        (prospect.conservative >= target).then_some((held - remove, prospect))
+    })
 }
 
 /// What turns Ψ under a weight V into the units that the networks work in, in which V is 50.
@@ -258,7 +260,7 @@ impl Policy for Iapetus {
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        self.walk(task, candidate, view, None, |_| {}).ok_or(Reason::new("no_plan"))
+        self.walk(task, candidate, view, None, None).ok_or(Reason::new("no_plan"))
     }
 
     fn select(&mut self, _: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {

@@ -42,6 +42,8 @@ pub(super) struct Stint {
 pub(super) struct Rollout<'a> {
     pub(super) site: Site<'a>,
     pub(super) tokens: Vec<u16>,
+    /// The sum over those of the share of all tokens that is gone.
+    pub(super) thinned: f64,
     stints: Vec<Stint>,
     pub(super) options: [Option<Stint>; SLOTS],
     /// The end of the last layer, and Ψ by then apart from quality.
@@ -51,8 +53,9 @@ pub(super) struct Rollout<'a> {
 impl<'a> Rollout<'a> {
     pub(super) fn new(site: Site<'a>) -> Self {
         let reached = (site.task.release, 0.0);
-        let mut rollout =
-            Self { site, tokens: Vec::new(), stints: Vec::new(), options: [None; SLOTS], reached };
+        let tokens = Vec::with_capacity(site.view.costs().shape.layers.into());
+        let (stints, options) = Default::default();
+        let mut rollout = Self { site, tokens, thinned: 0.0, stints, options, reached };
         for way in 0..rollout.site.ingress.len() {
             let (reach, score) = rollout.site.ingress[way];
             let (node, ready, layers) = (reach.node, reach.arrival, Layers::default());
@@ -86,8 +89,10 @@ impl<'a> Rollout<'a> {
         let (costs, first, held) = (self.site.view.costs(), self.tokens.len(), self.held());
         let time = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground].map(|mode| {
             let times = costs.profile.times(mode);
-            let later = (first + 1..first + count).map(|layer| times.layer(layer, after, after));
-            times.layer(first, held, after) + later.sum()
+            let kept = times.attention[usize::from(after)] + times.mlp[usize::from(after)];
+            let fixed: i64 =
+                times.fixed[first + 1..first + count].iter().map(|it| it.nanos()).sum();
+            times.layer(first, held, after) + Span::from_nanos(fixed) + kept * (count as i64 - 1)
         });
         Layers {
             time,
@@ -106,11 +111,10 @@ impl<'a> Rollout<'a> {
         (run, stint.score + own + site.waited(run.interval.end))
     }
 
-    /// The slots that could run `layer` within the deadline and the battery reserve.
-    pub(super) fn mask(&self, layer: Layers) -> [bool; SLOTS] {
-        self.options.map(|option| {
-            option.is_some_and(|stint| self.site.allows(stint.node, self.extend(&stint, layer).0))
-        })
+    /// Whether `slot` could run `layer` within the deadline and the battery reserve.
+    pub(super) fn allows(&self, slot: usize, layer: Layers) -> bool {
+        let option = self.options[slot].as_ref();
+        option.is_some_and(|stint| self.site.allows(stint.node, self.extend(stint, layer).0))
     }
 
     /// Runs `layer`, which leaves `after` tokens, in `slot`.
@@ -121,6 +125,7 @@ impl<'a> Rollout<'a> {
         self.stints.pop_if(|last| last.first_layer == stint.first_layer);
         self.stints.push(stint);
         self.tokens.push(after);
+        self.thinned += 1.0 - f64::from(after) / f64::from(self.site.view.costs().shape.tokens);
         self.reached = (run.interval.end, psi);
 
         self.options = [None; SLOTS];

@@ -38,7 +38,8 @@ pub(super) fn observe(
     let (layers, dense) = (f64::from(shape.layers), f64::from(shape.tokens));
     let share_of_deadline = |time: Time| (time - task.release).secs() / task.allowance().secs();
     // Nearly linear over the usual range, and gentle beyond it.
-    let squashed = |value: f64| value.abs().ln_1p().copysign(value);
+    let squashed =
+        |value: f64| if value == 0.0 { value } else { value.abs().ln_1p().copysign(value) };
 
     let common: [f64; COMMON] = [
         2.0 * done as f64 / layers - 1.0,
@@ -49,8 +50,7 @@ pub(super) fn observe(
     ];
     let pruning: [f64; PRUNING] = [
         2.0 * f64::from(held) / dense - 1.0,
-        4.0 * rollout.tokens.iter().map(|&kept| 1.0 - f64::from(kept) / dense).sum::<f64>()
-            / layers,
+        4.0 * rollout.thinned / layers,
         squashed(100.0 * estimate.loss),
         squashed(30.0 * (estimate.conservative - task.quality_target)),
         squashed(100.0 * context.sensitivity),
@@ -62,30 +62,37 @@ pub(super) fn observe(
     ];
 
     let rest = rollout.next_layers(held, usize::from(shape.layers) - done);
-    let finishes =
-        rollout.options.map(|option| option.map(|stint| (stint, rollout.extend(&stint, rest))));
-    let finishing = finishes.map(|finish| finish.map_or(0.0, |(_, (_, total))| total - psi));
-    let least =
-        finishes.iter().flatten().map(|(_, (_, total))| total - psi).fold(f64::INFINITY, f64::min);
-    let slots =
-        finishes.into_iter().zip(finishing).flat_map(|(finish, added)| -> [f64; PER_SLOT] {
-            let Some((stint, (run, _))) = finish else { return [0.0; PER_SLOT] };
-            let seconds = |span: Span| squashed(span.secs().max(0.0));
-            [
-                1.0,
-                f64::from(Some(stint.node) == rollout.holder()),
-                f64::from(run.mode == PowerMode::Eclipse),
-                f64::from(!rollout.site.allows(stint.node, run)),
-                seconds(stint.ready - now),
-                seconds(run.interval.start - stint.ready),
-                squashed(context.scale * added),
-                squashed(10.0 * context.scale * (added - least)),
-            ]
-        });
+    let (mut runs, mut finishing, mut least) = ([None; SLOTS], [0.0; SLOTS], f64::INFINITY);
+    for (slot, stint) in rollout.options.iter().enumerate() {
+        if let Some(stint) = stint {
+            let (run, total) = rollout.extend(stint, rest);
+            (runs[slot], finishing[slot]) = (Some(run), total - psi);
+            least = least.min(total - psi);
+        }
+    }
 
     let mut state = [0.0; STATE_LEN];
-    let inputs = common.into_iter().chain(pruning).chain(placement).chain(slots);
-    state.iter_mut().zip(inputs).for_each(|(cell, input)| *cell = input as f32);
+    let mut set = |first: usize, inputs: &[f64]| {
+        state[first..].iter_mut().zip(inputs).for_each(|(cell, &input)| *cell = input as f32);
+    };
+    set(0, &common);
+    set(COMMON, &pruning);
+    set(COMMON + PRUNING, &placement);
+    for (slot, (stint, run)) in rollout.options.iter().zip(runs).enumerate() {
+        let (Some(stint), Some(run), added) = (stint, run, finishing[slot]) else { continue };
+        let seconds = |span: Span| squashed(span.secs().max(0.0));
+        let inputs: [f64; PER_SLOT] = [
+            1.0,
+            f64::from(Some(stint.node) == rollout.holder()),
+            f64::from(run.mode == PowerMode::Eclipse),
+            f64::from(!rollout.site.allows(stint.node, run)),
+            seconds(stint.ready - now),
+            seconds(run.interval.start - stint.ready),
+            squashed(context.scale * added),
+            squashed(10.0 * context.scale * (added - least)),
+        ];
+        set(FIRST_SLOT + slot * PER_SLOT, &inputs);
+    }
     (state, finishing)
 }
 

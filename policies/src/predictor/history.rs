@@ -10,30 +10,50 @@ use rand::Rng;
 /// so four sums follow: the mean of ln(dense / kept) over the first one to four quarters of the depth.
 pub fn features(shape: &ModelShape, descriptor: &Descriptor, tokens: &[u16]) -> Vec<f32> {
     let layers = usize::from(shape.layers);
-    let kept = |layer: usize| {
-        f32::from(tokens.get(layer).or(tokens.last()).copied().unwrap_or(shape.tokens))
-    };
-    let entering = |layer: usize| layer.checked_sub(1).map_or(f32::from(shape.tokens), kept);
-    let share = |layer: usize| 1.0 - kept(layer) / entering(layer);
-    let last = (0..layers).rfind(|&layer| share(layer) > 0.0).unwrap_or(0);
-
+    let last = (0..layers).rfind(|&layer| share(shape, tokens, layer) > 0.0).unwrap_or(0);
     let mut features = Vec::with_capacity(descriptor.len() + layers + 6);
     features.extend(descriptor);
-    features.push(last as f32 / (layers - 1).max(1) as f32);
-    features.extend((0..layers).map(|layer| if layer < last { share(layer) } else { 0.0 }));
-    features.push(share(last));
-    let (mut thinning, mut sum, mut summed) = (0.0, 0.0, 0);
-    for depth in (1..=4).map(|quarters| (layers * quarters).div_ceil(4)) {
-        for layer in summed..depth {
-            if kept(layer) < entering(layer) {
-                thinning = (f32::from(shape.tokens) / kept(layer)).ln();
-            }
-            sum += thinning;
-        }
-        summed = depth;
-        features.push(sum / depth as f32);
-    }
+    features.push(depth(shape, last));
+    let before = |layer| if layer < last { share(shape, tokens, layer) } else { 0.0 };
+    features.extend((0..layers).map(before));
+    features.push(share(shape, tokens, last));
+    features.extend(thinning(shape, tokens, |kept| log_ratio(shape, kept)));
     features
+}
+
+pub(super) fn depth(shape: &ModelShape, layer: usize) -> f32 {
+    layer as f32 / f32::from((shape.layers - 1).max(1))
+}
+
+/// The share of its tokens that `layer` removes.
+pub(super) fn share(shape: &ModelShape, tokens: &[u16], layer: usize) -> f32 {
+    let entering = layer.checked_sub(1).map_or(shape.tokens, |it| kept(shape, tokens, it));
+    1.0 - f32::from(kept(shape, tokens, layer)) / f32::from(entering)
+}
+
+pub(super) fn log_ratio(shape: &ModelShape, kept: u16) -> f32 {
+    (f32::from(shape.tokens) / f32::from(kept)).ln()
+}
+
+/// The four means, where `log_ratio` gives what [`log_ratio`] does.
+pub(super) fn thinning(
+    shape: &ModelShape,
+    tokens: &[u16],
+    log_ratio: impl Fn(u16) -> f32,
+) -> [f32; 4] {
+    let (mut sum, mut summed) = (0.0, 0);
+    [1, 2, 3, 4].map(|quarters| {
+        let depth = (usize::from(shape.layers) * quarters).div_ceil(4);
+        for layer in std::mem::replace(&mut summed, depth)..depth {
+            sum += log_ratio(kept(shape, tokens, layer));
+        }
+        sum / depth as f32
+    })
+}
+
+/// Layers beyond those given keep what they get.
+fn kept(shape: &ModelShape, tokens: &[u16], layer: usize) -> u16 {
+    tokens.get(layer).or(tokens.last()).copied().unwrap_or(shape.tokens)
 }
 
 /// The token counts of a random trajectory, of the kinds that planners try: steady, proportional,

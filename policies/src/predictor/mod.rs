@@ -4,6 +4,7 @@ mod forest;
 mod history;
 mod margin;
 mod quality;
+mod sieve;
 
 use iapetus_core::{Compression, DESCRIPTOR_LEN, Descriptor, ModelShape};
 use iapetus_networks::{Envelope, FileError};
@@ -14,8 +15,8 @@ pub use self::forest::{Forest, Tree};
 pub use self::history::{features, sample_history};
 use self::margin::Calibration;
 pub use self::margin::Margin;
-pub(crate) use self::quality::Query;
 pub use self::quality::{Estimate, QualityModel};
+pub(crate) use self::quality::{Growing, Query, Reading};
 
 const ENVELOPE: Envelope = Envelope { kind: "predictor", format: 1 };
 
@@ -171,7 +172,7 @@ mod tests {
             );
             let quality = QualityModel::with_margin(predictor, Margin::default());
             let halve_in = |at| {
-                quality.typical_loss(&shape.schedule(|layer| if layer == at { 99 } else { 0 }), 16)
+                quality.typical_loss(16)(&shape.schedule(|layer| if layer == at { 99 } else { 0 }))
             };
             assert!(halve_in(0) > 4.0 * halve_in(18), "{shape:?} {compression}");
         }

@@ -2,14 +2,14 @@
 
 use iapetus_core::{Interval, NodeId, PowerMode, Time};
 
-use super::repertoire::Schedule;
+use super::repertoire::{Layer, Schedule};
 use crate::site::Site;
 
 /// The least Ψ that each kind of step can have in one swarm.
 pub(super) struct Rates<'a> {
     site: &'a Site<'a>,
-    /// Of a second of computing, in each power mode that some member will be in.
-    compute: Vec<(PowerMode, f64)>,
+    /// Of a second of computing, in sunlight and in eclipse; infinite if no member will be there.
+    compute: [f64; 2],
     /// Of a byte from member to member, and to the ground.
     hop: f64,
     exit: f64,
@@ -35,14 +35,14 @@ impl<'a> Rates<'a> {
     pub(super) fn new(site: &'a Site<'a>) -> Self {
         let never = f64::INFINITY;
         let mut rates =
-            Self { site, compute: Vec::new(), hop: never, exit: never, exit_opens: Time::MAX };
+            Self { site, compute: [never; 2], hop: never, exit: never, exit_opens: Time::MAX };
         site.members.iter().for_each(|&member| rates.include(member, site.lifetime));
         rates
     }
 
     /// Whether some cut could lead to a cheaper kind of processor: the ground, or a sunlit member.
     pub(super) fn favour_cuts(&self) -> bool {
-        self.exit.is_finite() || self.compute.len() > 1
+        self.exit.is_finite() || self.compute.iter().all(|rate| rate.is_finite())
     }
 
     fn include(&mut self, member: NodeId, lifetime: Interval) {
@@ -58,9 +58,7 @@ impl<'a> Rates<'a> {
                 / rate_bps
         };
         for &mode in modes {
-            if self.compute.iter().all(|known| known.0 != mode) {
-                self.compute.push((mode, second(mode, power.compute_w(mode))));
-            }
+            self.compute[mode as usize] = second(mode, power.compute_w(mode));
         }
         let inside =
             site.view.world().links(member).iter().filter(|link| site.members.contains(&link.to));
@@ -81,9 +79,9 @@ impl<'a> Rates<'a> {
         }
     }
 
-    /// The bounds of `schedule`, by the number of layers done.
-    pub(super) fn bounds(&self, schedule: &Schedule) -> Vec<Bound> {
-        let (layers, prices, never) = (schedule.tokens.len(), &self.site.prices, f64::INFINITY);
+    /// Fills `bounds` for `schedule`, by the number of layers done.
+    pub(super) fn bound(&self, schedule: &Schedule, bounds: &mut Vec<Bound>) {
+        let (prices, never) = (&self.site.prices, f64::INFINITY);
         let end = Bound {
             stay: 0.0,
             moved: never,
@@ -92,18 +90,16 @@ impl<'a> Rates<'a> {
             exit_only: never,
             hop: never,
         };
-        let mut bounds = vec![end; layers + 1];
-        for done in (0..layers).rev() {
-            let (next, bytes) = (bounds[done + 1], schedule.bytes[done] as f64);
-            let in_mode = |&(mode, rate): &(PowerMode, f64)| {
-                rate * schedule.time(mode, done, done + 1).secs()
-            };
-            let work = prices.work * schedule.work(done, done + 1);
-            let layer = self.compute.iter().map(in_mode).fold(never, lesser) + work;
-            let leave = self.exit * bytes
-                + prices.second * schedule.time(PowerMode::Ground, done, layers).secs();
+        bounds.clear();
+        bounds.resize(schedule.layers.len() + 1, end);
+        let mut next = end;
+        for (bound, layer) in bounds.iter_mut().zip(&schedule.layers).rev() {
+            let Layer { bytes_before: bytes, time_s: [lit_s, dark_s], tail_s, .. } = *layer;
+            let work = prices.work * layer.work;
+            let layer = lesser(self.compute[0] * lit_s, self.compute[1] * dark_s) + work;
+            let leave = self.exit * bytes + prices.second * tail_s;
             let (stay, hop) = (layer + next.stay, self.hop * bytes);
-            bounds[done] = Bound {
+            next = Bound {
                 stay,
                 moved: hop + stay,
                 split: layer + lesser(next.moved, next.split),
@@ -111,8 +107,8 @@ impl<'a> Rates<'a> {
                 exit_only: lesser(leave, work + next.exit_only),
                 hop,
             };
+            *bound = next;
         }
-        bounds
     }
 
     /// For data that is `ready` at a member, the least Ψ to come, the time so far included: of any plan.

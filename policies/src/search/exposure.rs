@@ -14,10 +14,11 @@ const SWEEPS: usize = 60;
 /// The weights are fitted so that exposure orders random histories as the predictor does. Only the
 /// order is used, so nothing is assumed about how loss grows with exposure. The largest weight is 1.
 pub(super) fn layer_weights(quality: &QualityModel, shape: &ModelShape) -> Vec<f64> {
+    let typical_loss = quality.typical_loss(DESCRIPTORS);
     let mut rated: Vec<(f64, Vec<f64>)> = (0..HISTORIES)
         .map(|index| {
             let tokens = sample_history(shape, &mut random::stream(0, "exposure", index));
-            (quality.typical_loss(&tokens, DESCRIPTORS), log_removals(shape, &tokens))
+            (typical_loss(&tokens), log_removals(shape, &tokens))
         })
         .collect();
     rated.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -54,8 +54,8 @@ pub struct IapetusSearch {
     screening: Screening,
     quality: QualityModel,
     repertoire: Arc<Repertoire>,
-    /// The features of each schedule, in the repertoire's order.
-    queries: Vec<Vec<Query>>,
+    /// Each schedule as the predictor needs it, in the repertoire's order.
+    queries: Arc<[Vec<Query>]>,
     expansions: usize,
     lateness: Option<Lateness>,
 }
@@ -63,15 +63,17 @@ pub struct IapetusSearch {
 impl IapetusSearch {
     /// Works out the efficient token schedules for `costs` under `quality`.
     pub fn new(settings: &SearchSettings, quality: QualityModel, costs: &CostModel) -> Self {
+        let (swarms, candidates) = (settings.swarms.get(), settings.candidates.get());
+        let mut screening = Screening::new(quality.clone(), costs, swarms, candidates);
+        screening.is_exact = true;
+        let repertoire = Repertoire::new(&quality, costs);
+        let queries = |ladder: &Vec<Schedule>| {
+            ladder.iter().map(|schedule| quality.query(&schedule.tokens)).collect()
+        };
         Self {
-            screening: Screening::new(
-                quality.clone(),
-                costs,
-                settings.swarms.get(),
-                settings.candidates.get(),
-            ),
-            repertoire: Arc::new(Repertoire::new(&quality, costs)),
-            queries: Vec::new(),
+            screening,
+            queries: repertoire.ladders.iter().map(queries).collect(),
+            repertoire: Arc::new(repertoire),
             expansions: settings.expansions,
             lateness: settings.learned_margin.then(Lateness::default),
             quality,
@@ -94,18 +96,12 @@ impl Policy for IapetusSearch {
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
         let (task, ladders) = (&hurried(task, candidate.margin), &self.repertoire.ladders);
-        if self.queries.is_empty() {
-            let queries = |ladder: &Vec<Schedule>| {
-                ladder.iter().map(|schedule| self.quality.query(&schedule.tokens)).collect()
-            };
-            self.queries = ladders.iter().map(queries).collect();
-        }
         let site = Site::survey(task, candidate, view, Terms::ALL).ok_or(Reason::new("no_plan"))?;
         let (rates, mut bearable) = (Rates::new(&site), Vec::new());
         let useful = if rates.favour_cuts() { ladders.len() } else { Repertoire::ON_BOARD };
-        for (ladder, queries) in ladders.iter().zip(&mut self.queries).take(useful) {
-            let losses =
-                queries.iter_mut().map_while(|query| self.quality.safe_loss_of(task, query));
+        let content = self.quality.read(&task.descriptor);
+        for (ladder, queries) in ladders.iter().zip(&*self.queries).take(useful) {
+            let losses = queries.iter().map_while(|it| content.safe_loss(it, task.quality_target));
             bearable.extend(ladder.iter().zip(losses));
         }
         placement::best_plan(&site, &rates, &bearable, self.expansions)

@@ -12,7 +12,7 @@ use crate::site::Site;
 
 /// The plan of least Ψ at `site` among `options`: schedules, each with its expected loss.
 ///
-/// Every plan without a cut is priced. After that, the partial plan with the lowest bound is cut
+/// Every plan without a cut that could win is priced. After that, the partial plan with the lowest bound is cut
 /// further, until no bound is under the best plan or `expansions` are used up.
 pub(super) fn best_plan(
     site: &Site<'_>,
@@ -20,25 +20,25 @@ pub(super) fn best_plan(
     options: &[(&Schedule, f64)],
     expansions: usize,
 ) -> Option<Plan> {
-    let (labels, settled) =
-        (Vec::with_capacity(options.len() * site.ingress.len() + 64), FxHashMap::default());
+    let (labels, settled) = (Vec::with_capacity(64), FxHashMap::default());
     let mut search =
         Search { site, rates, options, labels, settled, best: None, best_score: f64::INFINITY };
-    for (option, &(_, loss)) in options.iter().enumerate() {
+    let (mut bounds, mut scratch) = (vec![Vec::new(); options.len()], Vec::new());
+    for (option, &(schedule, loss)) in options.iter().enumerate() {
+        rates.bound(schedule, &mut scratch);
+        let before = search.labels.len();
         for (way, &(reach, score)) in site.ingress.iter().enumerate() {
             let (node, ready, score) = (reach.node, reach.arrival, score + site.prices.loss * loss);
-            search.arrive(Label {
-                option,
-                done: 0,
-                node,
-                ready,
-                score,
-                from: Origin::Ingress(way),
-            });
+            if score + rates.least(&scratch[0], ready) < search.best_score {
+                let from = Origin::Ingress(way);
+                search.arrive(Label { option, done: 0, node, ready, score, from });
+            }
+        }
+        if search.labels.len() > before {
+            bounds[option] = std::mem::take(&mut scratch);
         }
     }
 
-    let bounds: Vec<_> = options.iter().map(|(schedule, _)| rates.bounds(schedule)).collect();
     let (mut open, mut bounded) = (BinaryHeap::new(), 0);
     for _ in 0..expansions {
         for (index, &label) in search.labels.iter().enumerate().skip(bounded) {

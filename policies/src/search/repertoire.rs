@@ -22,6 +22,18 @@ pub(super) struct Schedule {
     elapsed: [Vec<Span>; 3],
     work: Vec<f64>,
     pub(super) bytes: Vec<u64>,
+    pub(super) layers: Vec<Layer>,
+}
+
+/// One layer of a schedule, in the units that bounds are worked out in.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Layer {
+    pub(super) bytes_before: f64,
+    /// In sunlight and in eclipse.
+    pub(super) time_s: [f64; 2],
+    pub(super) work: f64,
+    /// Of it and all that follow, at a station.
+    pub(super) tail_s: f64,
 }
 
 impl Schedule {
@@ -38,7 +50,16 @@ impl Schedule {
             held[..=done].windows(2).map(|pair| costs.shape.work(pair[0], pair[1])).sum()
         };
         let bytes = done().map(|done| costs.payload_bytes(done, held[done])).collect();
-        Self { elapsed, work: done().map(work_of).collect(), bytes, tokens }
+        let work = done().map(work_of).collect();
+        let whole = Self { elapsed, work, bytes, tokens, layers: Vec::new() };
+        let layer = |done: usize| Layer {
+            bytes_before: whole.bytes[done] as f64,
+            time_s: [PowerMode::Sunlit, PowerMode::Eclipse]
+                .map(|mode| whole.time(mode, done, done + 1).secs()),
+            work: whole.work(done, done + 1),
+            tail_s: whole.time(PowerMode::Ground, done, whole.tokens.len()).secs(),
+        };
+        Self { layers: (0..whole.tokens.len()).map(layer).collect(), ..whole }
     }
 
     /// The time of the layers `from..to`.
@@ -73,6 +94,7 @@ impl Repertoire {
         cuts.retain(|&cut| cut > 0);
         cuts.dedup();
 
+        let typical_loss = quality.typical_loss(32);
         let mut taken = vec![costs.shape.dense()];
         let mut ladders = vec![vec![Schedule::new(costs.shape.dense(), costs)]];
         for cut in cuts {
@@ -80,8 +102,7 @@ impl Repertoire {
             let mut frontier: Vec<_> =
                 prices.map(|price| cheapest(costs, &weights, price, cut)).collect();
             frontier.dedup();
-            let losses: Vec<f64> =
-                frontier.iter().map(|tokens| quality.typical_loss(tokens, 32)).collect();
+            let losses: Vec<f64> = frontier.iter().map(|tokens| typical_loss(tokens)).collect();
             let mut ladder = Vec::new();
             for rung in RUNGS {
                 let within =

@@ -56,8 +56,13 @@ impl Policy for Explorer {
             return self.actor.plan(task, candidate, view);
         }
         let (Log { rng, walks }, mut decisions) = (&mut *self.log.borrow_mut(), Vec::new());
-        let plan =
-            self.actor.walk(task, candidate, view, Some(rng), |decision| decisions.push(decision));
+        let plan = self.actor.walk(
+            task,
+            candidate,
+            view,
+            Some(rng),
+            Some(&mut |decision| decisions.push(decision)),
+        );
         walks.insert(task.id, (decisions, plan.clone()));
         plan.ok_or(Reason::new("no_plan"))
     }
