@@ -19,6 +19,9 @@ pub struct Atlas {
 impl Scenario {
     /// Where everything is at each of `times_s`, or `None` if the world has no orbits.
     pub fn atlas(&self, times_s: &[f64]) -> Result<Option<Atlas>, ScenarioError> {
+        if self.contacts.file.is_some() {
+            return Ok(None);
+        }
         let notices = &mut Vec::new();
         let Constellation { satellites, orbits, .. } = Constellation::new(self, notices)?;
         let stations = stations::load(self.ground.stations.as_deref(), &satellites, notices)?;

@@ -74,6 +74,11 @@ fn hint(suggestion: &Option<String>) -> String {
     suggestion.as_ref().map_or(String::new(), |nearest| format!("; did you mean `{nearest}`?"))
 }
 
+/// The end of a message that offers the one of `known` that `typed` most resembles.
+pub(crate) fn suggest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    hint(&nearest(typed, known).map(String::from))
+}
+
 /// The one of `known` that `typed` most resembles.
 ///
 /// The last part of a dotted key counts on its own too, so that a key in the wrong table is found.

@@ -19,29 +19,37 @@
 mod atlas;
 mod constellation;
 mod content;
+mod document;
 mod error;
+mod export;
 mod geometry;
+mod scenery;
 mod settings;
 mod sky;
 mod stage;
 mod stations;
 mod swarms;
-mod text;
+mod table;
 mod timestamp;
+mod traces;
 mod workload;
 
 pub use atlas::Atlas;
 pub use constellation::CatalogueRecord;
 pub use content::draw_content;
 pub use error::ScenarioError;
+pub use export::Export;
 pub use settings::Scenario;
 pub use settings::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use settings::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
+pub use settings::imports::{ContactSettings, Lighting, SunlightSettings};
 pub use settings::measured::{Batch, MeasuredSettings};
 pub use settings::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
     ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
     SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
+pub use settings::workload::{ArrivalProcess, TaskClass};
 pub use stage::Stage;
+pub use table::escape_formula;
 pub use timestamp::Timestamp;

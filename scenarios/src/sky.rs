@@ -1,28 +1,47 @@
 //! Contacts and sunlight from orbits, a segment at a time.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use iapetus_core::random::stream;
-use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time};
-use rand::Rng;
+use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time, Topology};
 
-use crate::Scenario;
 use crate::constellation::{Constellation, lowest_altitude_km};
-use crate::geometry::{Site, Track, visibility};
+use crate::geometry::{Site, Track, Vector, visibility};
+use crate::scenery::{Candidate, Scenery, clipped, interval, segment_s};
+use crate::stage::Layout;
+use crate::{Scenario, ScenarioError, stations, swarms, traces};
 
-/// Long enough for the paper's run, and short enough that a large catalogue's tracks stay small.
-const SEGMENT_S: f64 = 7200.0;
+pub(crate) fn lay_out(
+    scenario: &Arc<Scenario>,
+    notices: &mut Vec<String>,
+) -> Result<Layout, ScenarioError> {
+    let mut constellation = Constellation::new(scenario, notices)?;
+    let satellites = &constellation.satellites;
+    let stations = stations::load(scenario.ground.stations.as_deref(), satellites, notices)?;
+    let (names, sites) = stations.into_iter().map(|station| (station.name, station.site)).unzip();
+    let imported_light = traces::sunlight::of_satellites(satellites, scenario, notices)?;
 
-/// The satellites and stations, and the settings that say what they see.
-pub(crate) struct Sky {
-    pub(crate) scenario: Scenario,
-    pub(crate) constellation: Constellation,
-    pub(crate) sites: Vec<Site>,
+    let swarms = swarms::form(satellites, &constellation.open_links(scenario.links.clearance_km));
+    let topology = Topology::new(satellites.clone(), names, swarms)
+        .expect("swarm formation partitions any set of satellites");
+    let records = std::mem::take(&mut constellation.records);
+    let period = Span::from_secs(constellation.period_s());
+    let sky = Sky { scenario: scenario.clone(), constellation, sites, imported_light };
+    Ok(Layout { topology, scenery: Arc::new(sky), period, records, rota: None })
 }
 
-impl Sky {
-    pub(crate) fn segment(&self, index: u64) -> Result<Segment, FeedError> {
-        let during_s = index as f64 * SEGMENT_S..(index as f64 + 1.0) * SEGMENT_S;
+/// The satellites and stations, and the settings that say what they see.
+struct Sky {
+    scenario: Arc<Scenario>,
+    constellation: Constellation,
+    sites: Vec<Site>,
+    /// For each satellite, the light that replaces what its orbit gives.
+    imported_light: Vec<Option<Vec<Interval>>>,
+}
+
+impl Scenery for Sky {
+    fn segment(&self, index: u64) -> Result<Segment, FeedError> {
+        let during_s = segment_s(index);
         let span = interval(&during_s);
         let usable = Interval::new(Time::ZERO, self.scenario.end()).overlap(span);
         let usable_s = during_s.start..usable.map_or(during_s.start, |usable| usable.end.secs());
@@ -40,7 +59,7 @@ impl Sky {
                     satellite.name, covered_s.end
                 )));
             }
-            let lit = visibility::sunlit(&track, &sun, &during_s);
+            let lit = self.light(node, &track, &sun, &during_s);
             let lit = lit.iter().filter_map(|lit_s| interval(lit_s).overlap(span));
             segment.sunlight.extend(lit.map(|lit| (node, lit)));
             tracks.extend(usable.map(|_| track));
@@ -52,11 +71,52 @@ impl Sky {
         Ok(segment)
     }
 
-    pub(crate) fn sun(&self, during_s: &Range<f64>) -> Track {
+    /// The satellites nearest to any region in the middle of a phase: two for each region or each source.
+    fn candidates(&self, phase_s: &Range<f64>) -> Vec<Candidate> {
+        let regions: Vec<Vector> = (self.scenario.sources.regions.iter())
+            .map(|region| Site::new(region.lat_deg, region.lon_deg, 0.0).position_km.unit())
+            .collect();
+        let middle_s = phase_s.start.midpoint(phase_s.end);
+        let mut ranked: Vec<_> = (self.constellation.orbits.iter().zip(0..))
+            .map(|(orbit, node)| {
+                let overhead = orbit.position_km(middle_s).map(Vector::unit);
+                let cosines =
+                    overhead.iter().flat_map(|up| regions.iter().map(|region| up.dot(*region)));
+                (cosines.fold(-1.0, f64::max), NodeId(node))
+            })
+            .collect();
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        ranked.truncate(2 * regions.len().max(self.scenario.workload.sources as usize).max(2));
+
+        let sun = self.sun(phase_s);
+        let with_sunlight = |(_, node)| {
+            let lit = self.light(node, &self.track(node, phase_s), &sun, phase_s);
+            Candidate { node, lit_s: lit.iter().map(|lit_s| lit_s.end - lit_s.start).sum() }
+        };
+        ranked.into_iter().map(with_sunlight).collect()
+    }
+}
+
+impl Sky {
+    /// When `satellite`, which flies `track`, is lit.
+    fn light(
+        &self,
+        satellite: NodeId,
+        track: &Track,
+        sun: &Track,
+        during_s: &Range<f64>,
+    ) -> Vec<Range<f64>> {
+        match &self.imported_light[satellite.index()] {
+            Some(lit) => clipped(lit, interval(during_s)).map(seconds).collect(),
+            None => visibility::sunlit(track, sun, during_s),
+        }
+    }
+
+    fn sun(&self, during_s: &Range<f64>) -> Track {
         Track::of_sun(self.scenario.time.start, during_s)
     }
 
-    pub(crate) fn track(&self, satellite: NodeId, during_s: &Range<f64>) -> Track {
+    fn track(&self, satellite: NodeId, during_s: &Range<f64>) -> Track {
         let floor_km = lowest_altitude_km(self.scenario.links.clearance_km);
         Track::of_satellite(&self.constellation.orbits[satellite.index()], during_s, floor_km)
     }
@@ -64,9 +124,7 @@ impl Sky {
     fn add_links(&self, tracks: &[Track], usable: Interval, contacts: &mut Vec<Contact>) {
         let (settings, usable_s) = (&self.scenario.links, seconds(usable));
         for &(a, b) in &self.constellation.links {
-            let rate_bps = stream(self.scenario.seed, "link-rate", (a as u64) << 32 | b as u64)
-                .random_range(settings.min_rate_bps..=settings.max_rate_bps)
-                .round();
+            let rate_bps = self.scenario.link_rate_bps(a, b);
             let (from, to) = (&tracks[a], &tracks[b]);
             for open_s in visibility::in_sight(from, to, settings.clearance_km, &usable_s) {
                 let delay_s = visibility::mean_light_time_s(&open_s, |t| to.at(t) - from.at(t));
@@ -100,10 +158,6 @@ fn contact(
 ) -> Option<Contact> {
     let open = interval(open_s).overlap(usable)?;
     Some(Contact::new(NodeId(a as u32), NodeId(b as u32), open, rate_bps, Span::from_secs(delay_s)))
-}
-
-fn interval(range_s: &Range<f64>) -> Interval {
-    Interval::from_secs(range_s.start, range_s.end)
 }
 
 fn seconds(interval: Interval) -> Range<f64> {

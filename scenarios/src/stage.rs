@@ -1,13 +1,13 @@
 //! A scenario, built.
 
 use std::fmt;
+use std::sync::Arc;
 
 use iapetus_core::{Capture, Feed, FeedError, Segment, Span, SystemModel, Topology};
 
-use crate::constellation::Constellation;
-use crate::sky::Sky;
-use crate::workload::Workload;
-use crate::{CatalogueRecord, Scenario, ScenarioError, stations, swarms};
+use crate::scenery::Scenery;
+use crate::workload::{Rota, Sources, Workload};
+use crate::{CatalogueRecord, Scenario, ScenarioError, sky, traces};
 
 /// What the runtime needs of a scenario, and what the user should hear about it.
 #[non_exhaustive]
@@ -22,6 +22,8 @@ pub struct Stage {
     pub notices: Vec<String>,
     /// What became of each record of the catalogue, in file order. A Walker pattern has none.
     pub records: Vec<CatalogueRecord>,
+    pub(crate) scenario: Arc<Scenario>,
+    pub(crate) sources: Sources,
 }
 
 impl fmt::Debug for Stage {
@@ -33,44 +35,50 @@ impl fmt::Debug for Stage {
     }
 }
 
+/// A world without its tasks, from orbits or from files.
+pub(crate) struct Layout {
+    pub(crate) topology: Topology,
+    pub(crate) scenery: Arc<dyn Scenery>,
+    /// How long an orbit takes.
+    pub(crate) period: Span,
+    pub(crate) records: Vec<CatalogueRecord>,
+    /// The sources, if the world was exported with them.
+    pub(crate) rota: Option<Rota>,
+}
+
 impl Scenario {
     /// Reads the scenario's files and lays out its world. Contacts are computed as the feed is read.
     pub fn build(&self) -> Result<Stage, ScenarioError> {
         // The fields are public, so they may have changed since loading checked them.
         self.check()?;
-        let mut notices = self.notices().to_vec();
-        let mut constellation = Constellation::new(self, &mut notices)?;
-        let satellites = &constellation.satellites;
-        let stations = stations::load(self.ground.stations.as_deref(), satellites, &mut notices)?;
-        let (names, sites) =
-            stations.into_iter().map(|station| (station.name, station.site)).unzip();
-
-        let swarms = swarms::form(satellites, &constellation.open_links(self.links.clearance_km));
-        let topology = Topology::new(satellites.clone(), names, swarms)
-            .expect("swarm formation partitions any set of satellites");
-        let records = std::mem::take(&mut constellation.records);
-        let look_ahead = Span::from_secs(constellation.period_s().max(self.workload.deadline_s));
-        let sky = Sky { scenario: self.clone(), constellation, sites };
-        let workload = Workload::new(&sky, &mut notices)?;
-        let feed = Box::new(OrbitFeed { sky, workload, look_ahead });
-        Ok(Stage { topology, model: self.system_model(), feed, notices, records })
+        let (scenario, mut notices) = (Arc::new(self.clone()), self.notices().to_vec());
+        let layout = match &self.contacts.file {
+            Some(path) => traces::lay_out(path, self, &mut notices)?,
+            None => sky::lay_out(&scenario, &mut notices)?,
+        };
+        let sources = Sources::new(&scenario, &layout, &mut notices)?;
+        let Layout { topology, scenery, period, records, .. } = layout;
+        let workload = Workload::new(&scenario, &topology, sources.clone(), &mut notices)?;
+        let look_ahead = period.max(self.longest_deadline());
+        let feed = Box::new(ScenarioFeed { scenery, workload, look_ahead });
+        let model = self.system_model();
+        Ok(Stage { topology, model, feed, notices, records, scenario, sources })
     }
 }
 
-/// The feed of a world that is computed from orbits.
-struct OrbitFeed {
-    sky: Sky,
+struct ScenarioFeed {
+    scenery: Arc<dyn Scenery>,
     workload: Workload,
     look_ahead: Span,
 }
 
-impl Feed for OrbitFeed {
+impl Feed for ScenarioFeed {
     fn segment(&mut self, index: u64) -> Result<Segment, FeedError> {
-        self.sky.segment(index)
+        self.scenery.segment(index)
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
-        Ok(self.workload.capture(&self.sky, index))
+        Ok(self.workload.capture(index))
     }
 
     fn look_ahead(&self) -> Span {

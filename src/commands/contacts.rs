@@ -8,9 +8,11 @@ use crate::Error;
 use crate::cli::{ScenarioArgs, print, tell};
 use crate::results::{Folder, require_an_end, write_nodes, write_world};
 
-/// Write a scenario's contacts and sunlight without running it
+/// Write a scenario's contacts and sunlight, and an ION contact plan, without running it
 #[derive(Args)]
-#[command(after_help = "Example:\n  iapetus contacts oneweb --set time.horizon_s=600 --out world")]
+#[command(
+    after_help = "Example:\n  iapetus contacts oneweb --set time.horizon_s=600 --out world\n  iapetus run world/imported.toml"
+)]
 pub(crate) struct Contacts {
     #[command(flatten)]
     scenario: ScenarioArgs,

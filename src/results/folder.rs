@@ -5,17 +5,22 @@ use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write as _};
 use std::path::{Path, PathBuf};
 
+use iapetus_scenarios::{Export, escape_formula};
+
 use crate::Error;
 
 /// Every file that a run may write. They are replaced together, so that no folder mixes two runs.
-const FILES: [&str; 14] = [
+const FILES: [&str; 17] = [
     "summary.json",
     "scenario.toml",
     "tasks.csv",
     "steps.csv",
     "labels.csv",
-    "contacts.csv",
-    "sunlight.csv",
+    Export::CONTACTS,
+    Export::SUNLIGHT,
+    Export::WORLD,
+    "contacts.ionrc",
+    "imported.toml",
     "satellites.csv",
     "catalogue.csv",
     "scene.json",
@@ -157,12 +162,13 @@ pub(crate) struct Table {
 }
 
 impl Table {
+    /// Adds a row. A cell that a spreadsheet would run as a formula is escaped.
     pub(crate) fn row(&mut self, cells: &[&dyn Display]) -> Result<(), Error> {
         let mut write = || {
             for cell in cells {
                 self.cell.clear();
                 write!(self.cell, "{cell}").map_err(io::Error::other)?;
-                self.writer.write_field(&self.cell)?;
+                self.writer.write_field(escape_formula(&self.cell).as_bytes())?;
             }
             self.writer.write_record(None::<&[u8]>)
         };

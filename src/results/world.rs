@@ -1,7 +1,7 @@
 //! The files that describe the world that a run took place in.
 
-use iapetus_core::{Interval, NodeId, Time, Topology, World};
-use iapetus_scenarios::{CatalogueRecord, Stage};
+use iapetus_core::{Interval, NodeId, Time, Topology};
+use iapetus_scenarios::{CatalogueRecord, Export, Stage};
 
 use super::folder::{Blank, Folder};
 use crate::{Error, Scenario};
@@ -44,25 +44,20 @@ pub(crate) fn require_an_end(scenario: &Scenario) -> Result<(), Error> {
     }
 }
 
-/// Writes `contacts.csv` and `sunlight.csv` up to `end`, and counts the link and ground contacts.
+/// Writes `contacts.csv` and `sunlight.csv` up to `end`, and what else rebuilds the world. It counts
+/// the link and ground contacts.
 pub(crate) fn write_world(
     folder: &Folder,
     stage: &mut Stage,
     end: Time,
 ) -> Result<(usize, usize), Error> {
+    let export = stage.export().map_err(|error| Error::Failed(error.to_string()))?;
     let (topology, span) = (&stage.topology, Interval::new(Time::ZERO, end));
-    let (mut world, mut segments) = (World::new(topology.clone()), 0);
-    while world.window().end < end {
-        world.extend(
-            stage.feed.segment(segments).map_err(|error| Error::Failed(error.to_string()))?,
-        );
-        segments += 1;
-    }
 
     let (mut links, mut passes) = (0, 0);
     let mut table = folder
-        .table("contacts.csv", &["kind", "a", "b", "start_s", "end_s", "rate_bps", "delay_s"])?;
-    for contact in world.contacts() {
+        .table(Export::CONTACTS, &["kind", "a", "b", "start_s", "end_s", "rate_bps", "delay_s"])?;
+    for contact in export.contacts() {
         let Some(open) = contact.interval.overlap(span) else { continue };
         let (kind, count) =
             if topology.is_station(contact.b) { ("gsl", &mut passes) } else { ("isl", &mut links) };
@@ -72,12 +67,16 @@ pub(crate) fn write_world(
     }
     table.finish()?;
 
-    let mut table = folder.table("sunlight.csv", &["satellite", "start_s", "end_s"])?;
+    let mut table = folder.table(Export::SUNLIGHT, &["satellite", "start_s", "end_s"])?;
     for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
-        for lit in world.sunlight(node).intervals().iter().filter_map(|lit| lit.overlap(span)) {
+        for lit in export.sunlight(node).filter_map(|lit| lit.overlap(span)) {
             table.row(&[&satellite.name, &lit.start, &lit.end])?;
         }
     }
     table.finish()?;
+
+    folder.file(Export::WORLD)?.finish_with(export.world_json().as_bytes())?;
+    folder.file("contacts.ionrc")?.finish_with(export.ion_plan().as_bytes())?;
+    folder.file("imported.toml")?.finish_with(export.scenario_toml().as_bytes())?;
     Ok((links, passes))
 }

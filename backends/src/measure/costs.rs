@@ -115,8 +115,9 @@ pub(super) fn blend(batches: &[(&BatchCosts, f64)], compression: Compression) ->
 impl MeasuredCosts {
     /// Reads what `iapetus profile cost` wrote.
     pub fn read(path: &Path) -> Result<Self> {
-        check_format(&text::read(path)?, FORMAT, "profile cost", path)?;
-        let costs: Self = text::read_json(path)?;
+        let json = text::read(path, text::MAX_JSON_MIB)?;
+        check_format(&json, FORMAT, "profile cost", path)?;
+        let costs: Self = text::parse_json(&json, path)?;
         costs.check().in_file(path)?;
         Ok(costs)
     }
@@ -243,6 +244,9 @@ mod tests {
         table().write(&path).unwrap();
         assert_eq!(MeasuredCosts::read(&path).unwrap(), table());
         let json = std::fs::read_to_string(&path).unwrap();
+        let windows = json.replace('\n', "\r\n").replacen("test", "tést", 1);
+        std::fs::write(&path, windows.chars().map(|c| c as u8).collect::<Vec<_>>()).unwrap();
+        assert_eq!(MeasuredCosts::read(&path).unwrap().device, "tést");
         for (from, to, words) in [
             ("costs/1", "costs/2", "its format is \"iapetus-costs/2\""),
             ("\"layers\": 2", "\"layers\": 3", "batches[0]: `layer_s`"),

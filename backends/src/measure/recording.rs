@@ -112,11 +112,12 @@ impl<'a> Recorder<'a> {
         }
 
         let bytes = std::fs::read(path).in_file(path)?;
-        if bytes.contains(&0) {
+        // A line in UTF-8 must not follow lines in any other encoding.
+        if bytes.contains(&0) || str::from_utf8(&bytes).is_err() {
             return Err(InferenceError::file(path, "save it as UTF-8 to add to it"));
         } else if found.torn {
             let whole_lines =
-                bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
+                bytes.iter().rposition(|byte| b"\r\n".contains(byte)).map_or(0, |end| end + 1);
             self.file.set_len(whole_lines as u64).in_file(path)?;
         } else if !bytes.ends_with(b"\n") {
             (&self.file).write_all(b"\n").in_file(path)?;

@@ -85,7 +85,7 @@ fn parse<T: DeserializeOwned>(line: &str, number: usize) -> Result<T, String> {
 impl Records {
     /// Reads what `iapetus profile quality` has written so far.
     pub fn read(path: &Path) -> Result<Self> {
-        let text = text::read(path)?;
+        let text = text::read(path, text::MAX_LOG_MIB)?;
         check_format(&text, FORMAT, "profile quality", path)?;
         let lines = (1..).zip(text.split_inclusive('\n'));
         let mut lines = lines.filter(|(_, line)| !line.trim().is_empty());

@@ -68,6 +68,11 @@ impl PowerSensor {
         Ok(Self { path: path.to_owned(), source })
     }
 
+    /// The module's watts on each line of a tegrastats log, as it stands now.
+    pub fn read_log(path: &Path) -> Result<Vec<f64>> {
+        tegrastats::read(path)
+    }
+
     /// What the readings come from, for people.
     pub fn describe(&self) -> String {
         let path = self.path.display();

@@ -6,9 +6,12 @@ use super::total_rails;
 use crate::error::{InFile, Result};
 use crate::text;
 
+/// An AGX Orin's lines have under 1 KiB.
+const MAX_LINE_KIB: usize = 64;
+
 /// The module's watts on each line of a log.
 pub(super) fn read(path: &Path) -> Result<Vec<f64>> {
-    parse(&text::read(path)?).in_file(path)
+    parse(&text::read(path, text::MAX_LOG_MIB)?).in_file(path)
 }
 
 /// A rail is a name and then `now/mean`, or `now/mean/peak`, in milliwatts.
@@ -20,8 +23,10 @@ fn rail(pair: &[&str]) -> Option<(String, f64)> {
 
 fn parse(log: &str) -> Result<Vec<f64>, String> {
     let mut samples = Vec::new();
-    let log = log.replace("\r\n", "\n").replace('\r', "\n");
     for (number, line) in (1..).zip(log.split_inclusive('\n')) {
+        if line.len() > MAX_LINE_KIB << 10 {
+            return Err(format!("line {number} is longer than the limit of {MAX_LINE_KIB} KiB"));
+        }
         let words: Vec<&str> = line.split_whitespace().collect();
         // A log copied from a terminal also has prompts and blank lines.
         if !words.contains(&"RAM") {

@@ -8,12 +8,19 @@ use iapetus_core::Satellite;
 use serde::Serialize;
 use sgp4::Elements;
 
-use super::{Constellation, MAX_SATELLITES, grid, lowest_altitude_km, shells, tle};
+use super::{Constellation, MAX_SATELLITES, grid, lowest_altitude_km, omm, shells, tle};
+use crate::document::{Document, some_of};
 use crate::geometry::earth::RADIUS_KM;
 use crate::geometry::{Orbit, Vector};
-use crate::{Scenario, ScenarioError, Timestamp, text};
+use crate::{Scenario, ScenarioError, Timestamp};
 
 const DAY_S: f64 = 86_400.0;
+
+/// Room for 100,000 records of Space-Track's JSON, the wordiest form.
+const MAX_FILE_MIB: u64 = 128;
+
+/// In revolutions a day. Anything slower is beyond the Moon, and does not circle the Earth.
+const MIN_MEAN_MOTION: f64 = 0.03;
 
 /// What became of one record of a catalogue.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -110,14 +117,17 @@ pub(super) fn load(
 }
 
 fn read(path: &Path, notices: &mut Vec<String>) -> Result<Vec<Entry>, ScenarioError> {
-    let entries: Vec<_> =
-        tle::entries(&text::read(path, notices)?).take(MAX_SATELLITES + 1).collect();
+    let document = Document::read(path, MAX_FILE_MIB, notices)?;
+    let entries = omm::entries(&document)?
+        .unwrap_or_else(|| tle::entries(&document.text).take(MAX_SATELLITES + 1).collect());
     if entries.iter().all(|entry| entry.number.is_none()) {
-        return Err(ScenarioError::in_file(path, "holds no two- or three-line element set (TLE)"));
+        return Err(document.error(
+            "holds no two- or three-line element set (TLE), and no OMM with a NORAD_CAT_ID as \
+             JSON, CSV or XML",
+        ));
     }
     if entries.len() > MAX_SATELLITES {
-        let problem = format!("has more than the limit of {MAX_SATELLITES} records");
-        return Err(ScenarioError::in_file(path, problem));
+        return Err(document.too_many(MAX_SATELLITES, "records"));
     }
     Ok(entries)
 }
@@ -141,7 +151,8 @@ fn screen(entries: &[Entry], scenario: &Scenario) -> Vec<Result<Orbit, Omission>
     }
     let fate = |(record, entry): (usize, &Entry)| {
         let elements = entry.elements.as_ref().map_err(Omission::clone)?;
-        if !(0.0..=180.0).contains(&elements.inclination) || elements.mean_motion < 0.1 {
+        if !(0.0..=180.0).contains(&elements.inclination) || elements.mean_motion < MIN_MEAN_MOTION
+        {
             return Err(Omission::Malformed(
                 "its inclination or mean motion is out of range".into(),
             ));
@@ -248,7 +259,12 @@ fn omissions(records: &[CatalogueRecord], fates: &[Result<Orbit, Omission>]) -> 
     }
     let line = |(omission, places): (&Omission, Vec<String>)| {
         let places: Vec<_> = places.iter().map(String::as_str).collect();
-        format!("left out {} ({omission}): {}", places.len(), text::some_of(&places))
+        format!("left out {} ({omission}): {}", places.len(), some_of(&places))
     };
-    by_reason.into_iter().map(line).collect()
+    // A malformed record's cause quotes its value, so there can be as many reasons as records.
+    const SHOWN: usize = 20;
+    let hidden = by_reason.values().rev().skip(SHOWN).map(Vec::len).sum::<usize>();
+    let mut lines: Vec<_> = by_reason.into_iter().rev().take(SHOWN).rev().map(line).collect();
+    lines.extend((hidden > 0).then(|| format!("left out {hidden} more (malformed)")));
+    lines
 }

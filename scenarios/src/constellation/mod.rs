@@ -2,8 +2,11 @@
 
 mod catalogue;
 mod grid;
+mod omm;
 mod shells;
 mod tle;
+#[cfg(test)]
+mod verification;
 mod walker;
 
 use iapetus_core::Satellite;

@@ -3,6 +3,7 @@
 use sgp4::Elements;
 
 use super::catalogue::{Entry, Omission};
+use crate::document::tidy_name;
 
 const LINE_LEN: usize = 69;
 
@@ -21,7 +22,8 @@ pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry> {
         // Space-Track numbers the title line 0.
         let name = title.map(|title| title.strip_prefix("0 ").unwrap_or(title).trim());
         Some(Entry {
-            name: name.map(|name| name.chars().take(LINE_LEN).collect()),
+            name: name
+                .and_then(|name| tidy_name(&name.chars().take(LINE_LEN).collect::<String>()).ok()),
             number: number.and_then(catalogue_number),
             line,
             elements: match (first, second) {
@@ -51,7 +53,7 @@ fn kind_of(line: &str) -> Kind {
 }
 
 /// Five digits, or Alpha-5: a letter other than I and O for the ten-thousands from 10 up.
-fn catalogue_number(field: &[u8]) -> Option<u64> {
+pub(super) fn catalogue_number(field: &[u8]) -> Option<u64> {
     const LETTERS: &str = "ABCDEFGHJKLMNPQRSTUVWXYZ";
     let field = str::from_utf8(field).ok()?.trim();
     match LETTERS.find(field.chars().next()?) {
@@ -87,6 +89,12 @@ fn parse(first: &str, second: &str) -> Result<Elements, Omission> {
     if is_day_366 {
         body.replace_range(20..23, "365");
     }
+    // Old sets leave the ephemeris type blank, and the parser wants a digit. Type 4 is SGP4-XP.
+    match &body[62..63] {
+        " " => body.replace_range(62..63, "0"),
+        "4" => return Err(Omission::Malformed("it is for SGP4-XP, not SGP4".into())),
+        _ => {}
+    }
     let first = format!("{body}{}", checksum(&body));
     let mut elements = Elements::from_tle(None, first.as_bytes(), second.as_bytes())
         .map_err(|error| Omission::Malformed(error.to_string()))?;
@@ -95,7 +103,7 @@ fn parse(first: &str, second: &str) -> Result<Elements, Omission> {
 }
 
 /// The last digit of the sum of the digits, with a minus sign as 1.
-fn checksum(body: &str) -> u32 {
+pub(super) fn checksum(body: &str) -> u32 {
     body.chars().map(|c| c.to_digit(10).unwrap_or(u32::from(c == '-'))).sum::<u32>() % 10
 }
 

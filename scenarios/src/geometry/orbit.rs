@@ -88,11 +88,20 @@ impl Orbit {
 
     /// The Earth-fixed state, unless SGP4 gives up.
     pub(super) fn state(&self, time_s: f64) -> Option<State> {
-        let inertial = match &self.motion {
-            Motion::Circular => self.circle.state(time_s),
-            Motion::Sgp4 { constants, age_s } => propagate(constants, age_s + time_s)?,
-        };
-        Some(earth::fixed(inertial, self.start_since_j2000_s + time_s))
+        Some(earth::fixed(self.inertial(time_s)?, self.start_since_j2000_s + time_s))
+    }
+
+    fn inertial(&self, time_s: f64) -> Option<State> {
+        match &self.motion {
+            Motion::Circular => Some(self.circle.state(time_s)),
+            Motion::Sgp4 { constants, age_s } => propagate(constants, age_s + time_s),
+        }
+    }
+
+    /// The position in SGP4's own frame (TEME), in which references give it.
+    #[cfg(test)]
+    pub(crate) fn inertial_km(&self, time_s: f64) -> Option<Vector> {
+        self.inertial(time_s).map(|state| state.position_km)
     }
 
     /// The Earth-fixed position, unless SGP4 gives up.

@@ -13,8 +13,9 @@ use toml::{Table, Value};
 
 use super::provenance::{Provenance, entries, find};
 use super::{FORMAT, Scenario};
+use crate::ScenarioError;
+use crate::document::Document;
 use crate::error::nearest;
-use crate::{ScenarioError, text};
 
 const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
 
@@ -25,6 +26,10 @@ const OPTIONAL_KEYS: &[&str] = &[
     "constellation.shell.inclination_deg",
     "constellation.subset.per_plane",
     "constellation.subset.planes",
+    "contacts.file",
+    "contacts.look_ahead_s",
+    "contacts.stations",
+    "contacts.world_file",
     "deployment.router",
     "ground.stations",
     "measured.backend",
@@ -42,8 +47,13 @@ const OPTIONAL_KEYS: &[&str] = &[
     "objective.profile",
     "predictor.file",
     "predictor.margin",
+    "sunlight.file",
+    "workload.arrivals_file",
     "workload.images",
 ];
+
+/// Room for 20,000 scripted faults. Parsed and merged, TOML takes a hundred times its size.
+const MAX_FILE_MIB: u64 = 2;
 
 /// Tables are walked recursively, so an override may not nest them without bound.
 const MAX_KEY_PARTS: usize = 16;
@@ -110,7 +120,7 @@ impl Layer {
 
     /// The preset that the file names as its `base`, if any, and then the file.
     pub(super) fn file(path: &Path, notices: &mut Vec<String>) -> Result<Vec<Self>, ScenarioError> {
-        let text = text::read(path, notices)?;
+        let text = Document::read(path, MAX_FILE_MIB, notices)?.text;
         let table = text.parse().map_err(|error: toml::de::Error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count();

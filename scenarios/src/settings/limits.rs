@@ -17,13 +17,19 @@ impl Scenario {
         self.check_measured()?;
         self.check_deployment()?;
         self.check_disturbances()?;
+        self.check_workload()?;
+        self.check_imports()?;
         let files = [
-            ("constellation.elements", &self.constellation.elements),
-            ("ground.stations", &self.ground.stations),
-            ("predictor.file", &self.predictor.file),
+            ("constellation.elements", self.constellation.elements.as_deref()),
+            ("contacts.file", self.contacts.file.as_deref()),
+            ("contacts.world_file", self.contacts.world_path()),
+            ("sunlight.file", self.sunlight.file.as_deref()),
+            ("workload.arrivals_file", self.workload.arrivals_file.as_deref()),
+            ("ground.stations", self.ground.stations.as_deref()),
+            ("predictor.file", self.predictor.file.as_deref()),
         ];
         for (key, path) in files {
-            match path.as_ref().map(std::fs::metadata) {
+            match path.map(std::fs::metadata) {
                 Some(Err(error)) => {
                     return Err(self.invalid(key, format!("cannot be read: {error}")));
                 }
@@ -42,7 +48,13 @@ impl Scenario {
         Ok(())
     }
 
-    fn within(&self, key: &str, value: f64, least: f64, most: f64) -> Result<(), ScenarioError> {
+    pub(super) fn within(
+        &self,
+        key: &str,
+        value: f64,
+        least: f64,
+        most: f64,
+    ) -> Result<(), ScenarioError> {
         if (least..=most).contains(&value) {
             return Ok(());
         }
@@ -65,6 +77,7 @@ impl Scenario {
         ranges! {
             format: 1.0, FORMAT.into();
             workload.rate: 1e-6, 1e4;
+            workload.burst_tasks: 1.0, 10_000.0;
             workload.deadline_s: 0.001, 86_400.0;
             workload.sources: 1.0, 1000.0;
             workload.quality_target: 0.0, 1.0;
@@ -89,6 +102,8 @@ impl Scenario {
             links.clearance_km: 0.0, 1000.0;
             ground.min_elevation_deg: 0.0, 90.0;
             ground.rate_bps: 1e3, 1e13;
+            contacts.delay_s: 0.0, 86_400.0;
+            contacts.look_ahead_s: 0.001, 1e6;
             sources.phase_s: 10.0, 86_400.0;
             power.base_w: 0.0, 1e6;
             power.solar_w: 0.0, 1e6;

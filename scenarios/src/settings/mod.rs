@@ -2,22 +2,27 @@
 
 pub(crate) mod deployment;
 pub(crate) mod disturbance;
+pub(crate) mod imports;
 mod layers;
 mod limits;
 pub(crate) mod measured;
 mod provenance;
 pub(crate) mod sections;
+pub(crate) mod workload;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use iapetus_core::random::stream;
 use iapetus_core::{CostModel, Lyapunov, Objective, Power, Span, SystemModel, Time};
+use rand::Rng;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
 use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 use self::disturbance::{FaultSettings, RecoverySettings};
+use self::imports::{ContactSettings, SunlightSettings};
 use self::layers::Layer;
 use self::measured::MeasuredSettings;
 use self::provenance::Provenance;
@@ -26,7 +31,6 @@ use self::sections::{
     PredictorSettings, RuntimeSettings, SourceSettings, TimeSettings, WorkloadSettings,
 };
 use crate::ScenarioError;
-use crate::workload::Arrivals;
 
 /// The newest version of the scenario format that this release reads.
 const FORMAT: u32 = 1;
@@ -58,6 +62,10 @@ pub struct Scenario {
     pub links: LinkSettings,
     /// The stations and downlinks.
     pub ground: GroundSettings,
+    /// Imported contacts, which replace the constellation and the stations.
+    pub contacts: ContactSettings,
+    /// Imported sunlight.
+    pub sunlight: SunlightSettings,
     /// Powers and batteries.
     pub power: Power,
     /// The weights of the cost.
@@ -100,6 +108,8 @@ impl Default for Scenario {
             constellation: ConstellationSettings::default(),
             links: LinkSettings::default(),
             ground: GroundSettings::default(),
+            contacts: ContactSettings::default(),
+            sunlight: SunlightSettings::default(),
             power: Power::default(),
             objective: Objective::default(),
             lyapunov: Lyapunov::default(),
@@ -177,6 +187,9 @@ impl Scenario {
         // An empty path is how a stronger layer takes a file away again.
         for path in [
             &mut scenario.constellation.elements,
+            &mut scenario.contacts.file,
+            &mut scenario.sunlight.file,
+            &mut scenario.workload.arrivals_file,
             &mut scenario.ground.stations,
             &mut scenario.measured.costs_file,
             &mut scenario.measured.eclipse_costs_file,
@@ -187,6 +200,7 @@ impl Scenario {
         ] {
             path.take_if(|path| path.as_os_str().is_empty());
         }
+        scenario.find_exported_files();
         scenario.check()?;
         Ok(scenario)
     }
@@ -226,14 +240,21 @@ impl Scenario {
         self.time.horizon_s == f64::INFINITY
     }
 
-    /// The horizon plus the deadline, after which no task can use anything.
+    /// The horizon plus the longest deadline, after which no task can use anything.
     pub fn end(&self) -> Time {
-        Time::ZERO + self.horizon() + Span::from_secs(self.workload.deadline_s)
+        Time::ZERO + self.horizon() + self.longest_deadline()
     }
 
-    /// How many tasks the run releases.
+    /// How many tasks the run releases; for random arrivals, the mean. A trace is read to count it.
     pub fn task_count(&self) -> u64 {
-        Arrivals::new(self).count()
+        crate::workload::task_count(self)
+    }
+
+    /// The rate of the link between two satellites, the lower number first.
+    pub(crate) fn link_rate_bps(&self, a: usize, b: usize) -> f64 {
+        stream(self.seed, "link-rate", (a as u64) << 32 | b as u64)
+            .random_range(self.links.min_rate_bps..=self.links.max_rate_bps)
+            .round()
     }
 
     /// The constants that price a plan.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use iapetus_core::{Compression, Ingress, ModelShape};
 use serde::{Deserialize, Serialize};
 
-use crate::Timestamp;
+use crate::{ArrivalProcess, TaskClass, Timestamp};
 
 /// Declares a table with each key's default beside it.
 macro_rules! section {
@@ -42,6 +42,12 @@ section! {
     WorkloadSettings {
         /// Tasks per second from each source (λ).
         rate: f64 = 5.0,
+        /// How those tasks are spaced.
+        arrivals: ArrivalProcess = ArrivalProcess::Periodic,
+        /// The mean number of tasks in a burst, where they come in bursts.
+        burst_tasks: f64 = 10.0,
+        /// A table of arrivals, in place of those three.
+        arrivals_file: Option<PathBuf> = None,
         /// The time from a task's release to its deadline (D_max).
         deadline_s: f64 = 30.0,
         /// How many satellites release tasks at once.
@@ -54,6 +60,8 @@ section! {
         images: Option<u32> = None,
         /// The form in which images leave their source.
         ingress: Ingress = Ingress::Raw,
+        /// Kinds of task with deadlines and quality targets of their own.
+        classes: Vec<TaskClass> = Vec::new(),
     }
 }
 
@@ -106,7 +114,7 @@ section! {
         altitude_km: f64 = 550.0,
         /// Its inclination.
         inclination_deg: f64 = 53.0,
-        /// A TLE file, which replaces the Walker pattern.
+        /// A TLE or OMM file, which replaces the Walker pattern.
         elements: Option<PathBuf> = None,
         /// How far from the start the epoch of a usable element set may be.
         max_age_days: f64 = 14.0,

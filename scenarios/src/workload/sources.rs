@@ -4,17 +4,20 @@
 //! would stray far from that, and the seed would then decide a result more than the policy does.
 //! So the phases of a round are drawn together, and redrawn until their share of sunlight is right.
 
-use std::ops::{Range, RangeInclusive};
+use std::collections::{HashMap, HashSet};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use iapetus_core::random::stream;
-use iapetus_core::{NodeId, Span, Time};
+use iapetus_core::{NodeId, Span, Time, Topology};
 use rand::Rng;
 use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
 
-use crate::ScenarioError;
-use crate::error::nearest;
-use crate::geometry::{Site, Vector, visibility};
-use crate::sky::Sky;
+use crate::error::suggest;
+use crate::scenery::{Candidate, Scenery};
+use crate::stage::Layout;
+use crate::{Scenario, ScenarioError};
 
 /// The length of the paper's trace, which it calls about one orbit.
 const ROUND_S: f64 = 6000.0;
@@ -28,94 +31,145 @@ const AIM: RangeInclusive<f64> = 0.63..=0.67;
 /// Redraws for each source of a round, after which the geometry is taken not to allow the aim.
 const REDRAWS: usize = 200;
 
-pub(super) enum Sources {
-    /// The user's satellites, in turn.
-    Named(Vec<NodeId>),
-    /// The last round that was drawn.
-    Drawn(Round),
+/// The sources of a run, written down.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Rota {
+    seed: u64,
+    phase_s: f64,
+    /// The sources of each phase.
+    pub(crate) phases: Vec<Vec<NodeId>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Sources {
+    scenario: Arc<Scenario>,
+    scenery: Arc<dyn Scenery>,
+    /// The user's satellites, which take turns.
+    named: Vec<NodeId>,
+    /// Failing those, the phases of an exported world.
+    recorded: Vec<Vec<NodeId>>,
+    /// Failing those, the last round that was drawn.
+    round: Option<Round>,
 }
 
 impl Sources {
-    pub(super) fn new(sky: &Sky, notices: &mut Vec<String>) -> Result<Self, ScenarioError> {
-        let (scenario, count) = (&sky.scenario, sky.constellation.satellites.len());
-        if scenario.workload.sources as usize > count {
+    pub(crate) fn new(
+        scenario: &Arc<Scenario>,
+        layout: &Layout,
+        notices: &mut Vec<String>,
+    ) -> Result<Self, ScenarioError> {
+        let (seats, count) =
+            (scenario.workload.sources as usize, layout.topology.satellites().len());
+        if seats > count {
             let problem = format!("must not exceed the number of satellites, {count}");
             return Err(scenario.invalid("workload.sources", problem));
         }
-        if !scenario.sources.names.is_empty() {
-            return find_named(sky).map(Self::Named);
+        let mut sources = Self {
+            scenario: scenario.clone(),
+            scenery: layout.scenery.clone(),
+            named: find_named(scenario, &layout.topology)?,
+            recorded: Vec::new(),
+            round: None,
+        };
+        let suits = |rota: &Rota| {
+            (rota.seed, rota.phase_s) == (scenario.seed, scenario.sources.phase_s)
+                && rota.phases.iter().all(|phase| phase.len() == seats)
+        };
+        match &layout.rota {
+            _ if !sources.named.is_empty() => {}
+            Some(rota) if suits(rota) => sources.recorded = rota.phases.clone(),
+            _ if scenario.contacts.file.is_some() => notices.push(
+                "sources are drawn from all satellites, since no orbit says which are near \
+                 sources.regions; sources.names picks them"
+                    .into(),
+            ),
+            _ => {
+                let share = sources.round(0).sunlit_share;
+                notices.extend((!SUNLIT_SHARE.contains(&share)).then(|| {
+                    format!(
+                        "sources are sunlit {:.0} % of the first orbit: the satellites near \
+                         sources.regions cannot give 60 to 70 %",
+                        100.0 * share
+                    )
+                }));
+            }
         }
-        let round = Round::draw(sky, 0);
-        if !SUNLIT_SHARE.contains(&round.sunlit_share) {
-            notices.push(format!(
-                "sources are sunlit {:.0} % of the first orbit: the satellites near \
-                 sources.regions cannot give 60 to 70 %",
-                100.0 * round.sunlit_share
-            ));
-        }
-        Ok(Self::Drawn(round))
+        Ok(sources)
     }
 
     /// The satellite that is active source number `seat` at `time`.
-    pub(super) fn at(&mut self, sky: &Sky, time: Time, seat: usize) -> NodeId {
-        let phase = (time.nanos() / Span::from_secs(sky.scenario.sources.phase_s).nanos()) as usize;
-        match self {
-            Self::Named(nodes) => {
-                nodes[(phase * sky.scenario.workload.sources as usize + seat) % nodes.len()]
-            }
-            Self::Drawn(round) => {
-                let (index, phase) = (phase / round.phases.len(), phase % round.phases.len());
-                if round.index != index {
-                    *round = Round::draw(sky, index);
-                }
-                round.phases[phase][seat].node
-            }
+    pub(super) fn at(&mut self, time: Time, seat: usize) -> NodeId {
+        self.in_phase(self.phase_at(time), seat)
+    }
+
+    /// The sources of every phase up to the horizon.
+    pub(crate) fn rota(&mut self) -> Rota {
+        let last = self.phase_at(Time::ZERO + self.scenario.horizon() - Span::from_nanos(1));
+        let seats = 0..self.scenario.workload.sources as usize;
+        let phases = (0..=last)
+            .map(|phase| seats.clone().map(|seat| self.in_phase(phase, seat)).collect())
+            .collect();
+        Rota { seed: self.scenario.seed, phase_s: self.scenario.sources.phase_s, phases }
+    }
+
+    fn phase_at(&self, time: Time) -> usize {
+        (time.nanos() / Span::from_secs(self.scenario.sources.phase_s).nanos()) as usize
+    }
+
+    fn in_phase(&mut self, phase: usize, seat: usize) -> NodeId {
+        if !self.named.is_empty() {
+            let turn = phase * self.scenario.workload.sources as usize + seat;
+            return self.named[turn % self.named.len()];
+        } else if let Some(recorded) = self.recorded.get(phase) {
+            return recorded[seat];
         }
+        let count = phases_per_round(&self.scenario);
+        self.round(phase / count).phases[phase % count][seat].node
+    }
+
+    fn round(&mut self, index: usize) -> &Round {
+        self.round.take_if(|round| round.index != index);
+        self.round.get_or_insert_with(|| Round::draw(&self.scenario, &*self.scenery, index))
     }
 }
 
-fn find_named(sky: &Sky) -> Result<Vec<NodeId>, ScenarioError> {
-    let known = || sky.constellation.satellites.iter().map(|satellite| satellite.name.as_str());
-    let mut nodes = Vec::new();
-    for name in &sky.scenario.sources.names {
-        let problem = match known().position(|known| known == name).map(|n| NodeId(n as u32)) {
-            Some(node) if !nodes.contains(&node) => {
-                nodes.push(node);
-                continue;
-            }
-            Some(_) => format!("lists `{name}` twice"),
-            None => format!(
-                "no satellite in use is named `{name}`; did you mean `{}`?",
-                nearest(name, known()).unwrap_or_default()
-            ),
-        };
-        return Err(sky.scenario.invalid("sources.names", problem));
-    }
-    Ok(nodes)
+fn find_named(scenario: &Scenario, topology: &Topology) -> Result<Vec<NodeId>, ScenarioError> {
+    let known = || topology.satellites().iter().map(|satellite| satellite.name.as_str());
+    let (nodes, mut seen): (HashMap<_, _>, _) =
+        (known().zip((0..).map(NodeId)).collect(), HashSet::new());
+    let find = |name: &String| match nodes.get(name.as_str()) {
+        Some(&node) if seen.insert(node) => Ok(node),
+        Some(_) => Err(format!("lists `{name}` twice")),
+        None => Err(format!("no satellite in use is named `{name}`{}", suggest(name, known()))),
+    };
+    let named: Result<_, _> = scenario.sources.names.iter().map(find).collect();
+    named.map_err(|problem| scenario.invalid("sources.names", problem))
+}
+
+fn phases_per_round(scenario: &Scenario) -> usize {
+    ((ROUND_S / scenario.sources.phase_s).round() as usize).max(1)
 }
 
 /// The sources of about an orbit. It does not depend on the horizon, so a short run is the
 /// beginning of a long one.
-pub(super) struct Round {
+#[derive(Clone)]
+struct Round {
     index: usize,
     /// Each phase's candidates. Its sources come first.
     phases: Vec<Vec<Candidate>>,
     sunlit_share: f64,
 }
 
-struct Candidate {
-    node: NodeId,
-    lit_s: f64,
-}
-
 impl Round {
-    fn draw(sky: &Sky, index: usize) -> Self {
-        let (phase_s, seats) =
-            (sky.scenario.sources.phase_s, sky.scenario.workload.sources as usize);
-        let count = ((ROUND_S / phase_s).round() as usize).max(1);
-        let mut random = stream(sky.scenario.seed, "sources", index as u64);
+    fn draw(scenario: &Scenario, scenery: &dyn Scenery, index: usize) -> Self {
+        let (phase_s, seats) = (scenario.sources.phase_s, scenario.workload.sources as usize);
+        let count = phases_per_round(scenario);
+        let mut random = stream(scenario.seed, "sources", index as u64);
         let mut phases: Vec<_> = (index * count..(index + 1) * count)
-            .map(|phase| candidates(sky, &(phase as f64 * phase_s..(phase + 1) as f64 * phase_s)))
+            .map(|phase| {
+                scenery.candidates(&(phase as f64 * phase_s..(phase + 1) as f64 * phase_s))
+            })
             .collect();
         phases.iter_mut().for_each(|candidates| candidates.shuffle(&mut random));
 
@@ -138,29 +192,4 @@ impl Round {
         }
         Self { index, phases, sunlit_share }
     }
-}
-
-/// The satellites nearest to any region in the middle of a phase: two for each region or each source.
-fn candidates(sky: &Sky, phase_s: &Range<f64>) -> Vec<Candidate> {
-    let regions: Vec<Vector> = (sky.scenario.sources.regions.iter())
-        .map(|region| Site::new(region.lat_deg, region.lon_deg, 0.0).position_km.unit())
-        .collect();
-    let middle_s = phase_s.start.midpoint(phase_s.end);
-    let mut ranked: Vec<_> = (sky.constellation.orbits.iter().zip(0..))
-        .map(|(orbit, node)| {
-            let overhead = orbit.position_km(middle_s).map(Vector::unit);
-            let cosines =
-                overhead.iter().flat_map(|up| regions.iter().map(|region| up.dot(*region)));
-            (cosines.fold(-1.0, f64::max), NodeId(node))
-        })
-        .collect();
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-    ranked.truncate(2 * regions.len().max(sky.scenario.workload.sources as usize).max(2));
-
-    let sun = sky.sun(phase_s);
-    let with_sunlight = |(_, node)| {
-        let lit = visibility::sunlit(&sky.track(node, phase_s), &sun, phase_s);
-        Candidate { node, lit_s: lit.iter().map(|lit_s| lit_s.end - lit_s.start).sum() }
-    };
-    ranked.into_iter().map(with_sunlight).collect()
 }

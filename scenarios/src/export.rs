@@ -1,0 +1,76 @@
+//! A world as files, from which the same run can be made without its orbits.
+
+use iapetus_core::{Contact, FeedError, Interval, NodeId, Time, World};
+
+use crate::scenery::clipped;
+use crate::traces::{Manifest, ion};
+use crate::{ContactSettings, Scenario, Stage, SunlightSettings};
+
+/// The whole world of a run that has an end.
+#[derive(Debug)]
+pub struct Export {
+    world: World,
+    /// From zero to the end of the run.
+    span: Interval,
+    manifest: Manifest,
+    scenario: Scenario,
+}
+
+impl Stage {
+    /// Computes every contact of the run, and as much sunlight as a planner can see during it.
+    pub fn export(&mut self) -> Result<Export, FeedError> {
+        if self.scenario.is_endless() {
+            return Err(FeedError("a world without an end cannot be exported".into()));
+        }
+        let (end, look_ahead) = (self.scenario.end(), self.feed.look_ahead());
+        let (mut world, mut segments) = (World::new(self.topology.clone()), 0);
+        while world.window().end <= end + look_ahead {
+            world.extend(self.feed.segment(segments)?);
+            segments += 1;
+        }
+        let manifest = Manifest::new(&world, end, look_ahead, self.sources.rota());
+        let (span, scenario) = (Interval::new(Time::ZERO, end), Scenario::clone(&self.scenario));
+        Ok(Export { world, span, manifest, scenario })
+    }
+}
+
+impl Export {
+    /// The name of the table of [`Self::contacts`], beside which the other two files are looked for.
+    pub const CONTACTS: &str = "contacts.csv";
+    /// That of the table of [`Self::sunlight`].
+    pub const SUNLIGHT: &str = "sunlight.csv";
+    /// That of [`Self::world_json`].
+    pub const WORLD: &str = "world.json";
+
+    /// Every contact once: those between satellites by pair, then passes by satellite.
+    pub fn contacts(&self) -> impl Iterator<Item = &Contact> {
+        self.world.contacts()
+    }
+
+    /// When `satellite` is lit during the run.
+    pub fn sunlight(&self, satellite: NodeId) -> impl Iterator<Item = Interval> {
+        clipped(self.world.sunlight(satellite).intervals(), self.span)
+    }
+
+    /// What those two leave out: the order of the nodes, planes, swarms, sources and later sunlight.
+    pub fn world_json(&self) -> String {
+        serde_json::to_string(&self.manifest).expect("plain data always encodes") + "\n"
+    }
+
+    /// The scenario, as a file that takes its world from the three files beside it.
+    pub fn scenario_toml(&self) -> String {
+        let mut scenario = self.scenario.clone();
+        scenario.contacts =
+            ContactSettings { file: Some(Self::CONTACTS.into()), ..ContactSettings::default() };
+        scenario.contacts.world_file = Some(Self::WORLD.into());
+        scenario.sunlight =
+            SunlightSettings { file: Some(Self::SUNLIGHT.into()), ..SunlightSettings::default() };
+        (scenario.constellation, scenario.ground.stations) = Default::default();
+        scenario.to_toml()
+    }
+
+    /// The contacts as commands for ION's `ionadmin`.
+    pub fn ion_plan(&self) -> String {
+        ion::write(&self.world, self.scenario.time.start)
+    }
+}

@@ -1,0 +1,105 @@
+//! The tables that name imported contacts and sunlight, and say what those files leave unsaid.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::Scenario;
+use super::sections::section;
+use crate::{Export, ScenarioError};
+
+section! {
+    /// The `[contacts]` table.
+    ContactSettings {
+        /// A report, a plan or a table of contacts, which replaces the orbits and the stations.
+        file: Option<PathBuf> = None,
+        /// The nodes that are on the ground, where the file does not say.
+        #[serde(deserialize_with = "names_or_numbers")]
+        stations: Option<Vec<String>> = None,
+        /// The two ends of each section that does not name them.
+        pairs: Vec<[String; 2]> = Vec::new(),
+        /// The satellites of each plane, in the direction of flight.
+        planes: Vec<Vec<String>> = Vec::new(),
+        /// The delay of a contact for which the file has none.
+        delay_s: f64 = 0.005,
+        /// How far ahead planners see, in place of an orbit.
+        look_ahead_s: Option<f64> = None,
+        /// The rest of an exported world. It is found beside `contacts.csv`, unless this is empty.
+        world_file: Option<PathBuf> = None,
+    }
+}
+
+section! {
+    /// The `[sunlight]` table.
+    SunlightSettings {
+        /// A report or a table of light or shadow.
+        file: Option<PathBuf> = None,
+        /// The satellites that it is about, in its order, in place of any names that it has.
+        satellites: Vec<String> = Vec::new(),
+        /// What each of a satellite's sections lists, where the file does not say.
+        sections: Vec<Lighting> = Vec::new(),
+    }
+}
+
+/// How much of the Sun a satellite sees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Lighting {
+    /// All of it.
+    Sunlight,
+    /// A part.
+    Penumbra,
+    /// None.
+    Umbra,
+}
+
+/// ION's nodes have numbers, which nobody would think of quoting.
+fn names_or_numbers<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Vec<String>>, D::Error> {
+    let name = |value: toml::Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+    Ok(Option::<Vec<_>>::deserialize(from)?.map(|values| values.into_iter().map(name).collect()))
+}
+
+impl ContactSettings {
+    pub(crate) fn world_path(&self) -> Option<&Path> {
+        self.world_file.as_deref().filter(|path| !path.as_os_str().is_empty())
+    }
+}
+
+impl Scenario {
+    /// Names the files that were exported beside `contacts.csv`, so that the resolved scenario shows
+    /// everything that a run reads.
+    pub(super) fn find_exported_files(&mut self) {
+        let exported = self.contacts.file.as_ref().filter(|file| file.ends_with(Export::CONTACTS));
+        let beside = |name| exported.map(|file| file.with_file_name(name)).filter(|f| f.is_file());
+        if self.contacts.world_file.is_none() && beside(Export::WORLD).is_some() {
+            self.sunlight.file = self.sunlight.file.take().or(beside(Export::SUNLIGHT));
+            self.contacts.world_file = beside(Export::WORLD);
+        }
+    }
+
+    /// Refuses a setting that would be ignored for want of its file.
+    pub(super) fn check_imports(&self) -> Result<(), ScenarioError> {
+        let Self { contacts, sunlight, .. } = self;
+        let (no_contacts, no_sunlight) = (contacts.file.is_none(), sunlight.file.is_none());
+        for (table, key, is_idle) in [
+            ("contacts", "stations", no_contacts && contacts.stations.is_some()),
+            ("contacts", "pairs", no_contacts && !contacts.pairs.is_empty()),
+            ("contacts", "planes", no_contacts && !contacts.planes.is_empty()),
+            ("contacts", "look_ahead_s", no_contacts && contacts.look_ahead_s.is_some()),
+            ("contacts", "world_file", no_contacts && contacts.world_path().is_some()),
+            ("sunlight", "satellites", no_sunlight && !sunlight.satellites.is_empty()),
+            ("sunlight", "sections", no_sunlight && !sunlight.sections.is_empty()),
+        ] {
+            if is_idle {
+                return Err(self.invalid(&format!("{table}.{key}"), format!("needs {table}.file")));
+            }
+        }
+        if contacts.world_path().is_some() && !contacts.planes.is_empty() {
+            let problem =
+                "contacts.world_file has the planes; set that to nothing to give your own";
+            return Err(self.invalid("contacts.planes", problem));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! From the records of a file to contacts that the model can use.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use iapetus_core::{Contact, Interval, NodeId, Span, Swarm, Time};
+
+use super::listing::Listing;
+use super::nodes::Nodes;
+use super::tally::{OUTSIDE, Tally};
+use crate::Scenario;
+
+/// The contacts during the run, each with a satellite first. The tally hears of every other record.
+pub(super) fn resolve(listing: &mut Listing, nodes: &Nodes, scenario: &Scenario) -> Vec<Contact> {
+    let (tally, is_directed) = (&mut listing.tally, listing.is_directed);
+    let is_station = |node: NodeId| node.index() >= nodes.satellites.len();
+    let run = Interval::new(Time::ZERO, scenario.end());
+    let mut by_pair: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for window in std::mem::take(&mut listing.windows) {
+        let [from, to] = window.ends.map(|place| nodes.ids[place]);
+        let (low, high) = (from.min(to), from.max(to));
+        match window.interval.overlap(run) {
+            _ if from == to => tally.leave_out("from a node to itself"),
+            _ if is_station(low) => tally.leave_out("between stations"),
+            _ if is_directed && is_station(from) => tally.leave_out("uplinks"),
+            _ if window.interval.length() == Span::ZERO => tally.leave_out("of no length"),
+            None => tally.leave_out(OUTSIDE),
+            Some(open) => {
+                let rate_bps = window.rate_bps.unwrap_or_else(|| match is_station(high) {
+                    true => scenario.ground.rate_bps,
+                    false => scenario.link_rate_bps(low.index(), high.index()),
+                });
+                let delay = window.delay.unwrap_or(Span::from_secs(scenario.contacts.delay_s));
+                let (a, b) = if is_directed { (from, to) } else { (low, high) };
+                by_pair.entry((a, b)).or_default().push(Contact::new(a, b, open, rate_bps, delay));
+            }
+        }
+    }
+    by_pair.values_mut().for_each(|contacts| separate(contacts, tally));
+
+    let mut resolved = Vec::new();
+    for (&(a, b), contacts) in &by_pair {
+        if !is_directed || is_station(b) {
+            resolved.extend(contacts);
+            continue;
+        }
+        let back = by_pair.get(&(b, a)).map_or(&[][..], Vec::as_slice);
+        for contact in contacts {
+            let mut shared = both_ways(contact, back).peekable();
+            if shared.peek().is_none() {
+                tally.leave_out("one-way between satellites");
+            } else if a < b {
+                resolved.extend(shared);
+            }
+        }
+    }
+    resolved
+}
+
+/// Puts one pair's contacts in order and apart. Where two overlap, the earlier holds until it ends.
+fn separate(contacts: &mut Vec<Contact>, tally: &mut Tally) {
+    contacts.sort_by_key(|contact| contact.interval);
+    contacts.dedup_by(|later, earlier| {
+        let overlaps = later.interval.start < earlier.interval.end;
+        let is_alike = (later.rate_bps, later.delay) == (earlier.rate_bps, earlier.delay);
+        if overlaps && (is_alike || later.interval.end <= earlier.interval.end) {
+            earlier.interval.end = earlier.interval.end.max(later.interval.end);
+            tally.leave_out("merged with one that they overlap");
+            return true;
+        }
+        later.interval.start = later.interval.start.max(earlier.interval.end);
+        false
+    });
+}
+
+/// The parts of `contact` during which one of `back` is open too, on the worse terms of the two.
+fn both_ways(contact: &Contact, back: &[Contact]) -> impl Iterator<Item = Contact> {
+    let first = back.partition_point(|back| back.interval.end <= contact.interval.start);
+    back[first..].iter().map_while(|back| {
+        let open = contact.interval.overlap(back.interval)?;
+        let (rate_bps, delay) =
+            (contact.rate_bps.min(back.rate_bps), contact.delay.max(back.delay));
+        Some(Contact::new(contact.a, contact.b, open, rate_bps, delay))
+    })
+}
+
+/// The links for swarms to form on: the longest open first, and at most four for a satellite, as in
+/// a grid. A report may well link every satellite with every other.
+pub(super) fn steadiest_links(contacts: &[Contact], satellites: usize) -> Vec<(usize, usize)> {
+    let mut open: BTreeMap<_, Span> = BTreeMap::new();
+    for contact in contacts.iter().filter(|contact| contact.b.index() < satellites) {
+        *open.entry((contact.a.index(), contact.b.index())).or_default() +=
+            contact.interval.length();
+    }
+    let mut links: Vec<_> = open.into_iter().collect();
+    links.sort_by_key(|&(_, open)| Reverse(open));
+    let mut degrees = vec![0; satellites];
+    links.retain(|&((a, b), _)| {
+        let fits = degrees[a].max(degrees[b]) < Swarm::MAX_SIZE - 1;
+        [a, b].into_iter().for_each(|end| degrees[end] += usize::from(fits));
+        fits
+    });
+    links.into_iter().map(|(link, _)| link).collect()
+}

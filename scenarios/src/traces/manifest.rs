@@ -1,0 +1,98 @@
+//! `world.json`: what an exported world holds beyond its contacts and its sunlight.
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::Path;
+
+use iapetus_core::{Interval, NodeId, Satellite, Span, Swarm, Time, Topology, World};
+use serde::{Deserialize, Serialize};
+
+use crate::ScenarioError;
+use crate::document::{Document, quote};
+use crate::scenery::clipped;
+use crate::workload::Rota;
+
+const FORMAT: &str = "iapetus-world/1";
+const MAX_FILE_MIB: u64 = 64;
+const MAX_LOOK_AHEAD_S: f64 = 1e7;
+
+/// Nodes go by their place in `satellites`, and times are whole nanoseconds.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Manifest {
+    format: String,
+    /// Where the two tables stop.
+    #[serde(rename = "end_ns")]
+    pub(super) end: Time,
+    #[serde(rename = "look_ahead_ns")]
+    pub(super) look_ahead: Span,
+    pub(super) satellites: Vec<Satellite>,
+    pub(super) stations: Vec<String>,
+    /// Each with its leader first.
+    swarms: Vec<Vec<NodeId>>,
+    pub(super) sources: Rota,
+    /// What planners see when they look past the end.
+    #[serde(rename = "later_sunlight_ns")]
+    pub(super) later_sunlight: Vec<(NodeId, Interval)>,
+}
+
+impl Manifest {
+    pub(crate) fn new(world: &World, end: Time, look_ahead: Span, sources: Rota) -> Self {
+        let (topology, later) = (world.topology(), Interval::new(end, Time::MAX));
+        let later_sunlight = (0..topology.satellites().len() as u32).map(NodeId).flat_map(|node| {
+            clipped(world.sunlight(node).intervals(), later).map(move |lit| (node, lit))
+        });
+        Self {
+            format: FORMAT.into(),
+            end,
+            look_ahead,
+            satellites: topology.satellites().to_vec(),
+            stations: topology.stations().map(|node| topology.name(node).into()).collect(),
+            swarms: topology.swarms().iter().map(|swarm| swarm.members().to_vec()).collect(),
+            sources,
+            later_sunlight: later_sunlight.collect(),
+        }
+    }
+
+    pub(super) fn read(path: &Path, notices: &mut Vec<String>) -> Result<Self, ScenarioError> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: String,
+        }
+
+        let document = Document::read(path, MAX_FILE_MIB, notices)?;
+        let refuse = |error| document.error(format!("is not an exported world: {error}"));
+        let Versioned { format } = serde_json::from_str(&document.text).map_err(refuse)?;
+        if format != FORMAT {
+            let problem = format!("its format is {}; this release reads {FORMAT}", quote(&format));
+            return Err(document.error(problem));
+        }
+        let manifest: Self = serde_json::from_str(&document.text).map_err(refuse)?;
+        manifest.check().map_err(|problem| document.error(problem))?;
+        Ok(manifest)
+    }
+
+    fn check(&self) -> Result<(), String> {
+        let mut names = HashSet::new();
+        let mut all = self.satellites.iter().map(|satellite| &satellite.name).chain(&self.stations);
+        let planes: BTreeSet<_> = self.satellites.iter().map(|s| s.plane as usize).collect();
+        let lit = self.later_sunlight.iter().map(|(node, _)| node);
+        let mut mentioned = self.sources.phases.iter().flatten().chain(lit);
+        if let Some(name) = all.find(|name| !names.insert(*name)) {
+            Err(format!("two nodes are named {}", quote(name)))
+        } else if !planes.iter().copied().eq(0..planes.len()) {
+            Err("the planes must be numbered from 0 without a gap".into())
+        } else if let Some(node) = mentioned.find(|node| node.index() >= self.satellites.len()) {
+            Err(format!("there is no satellite number {node}"))
+        } else if !(0.0..=MAX_LOOK_AHEAD_S).contains(&self.look_ahead.secs()) {
+            Err(format!("the look-ahead must be from 0 to {MAX_LOOK_AHEAD_S} s"))
+        } else {
+            let topology = Topology::new(self.satellites.clone(), Vec::new(), self.swarms());
+            topology.map(drop).map_err(|error| error.to_string())
+        }
+    }
+
+    pub(super) fn swarms(&self) -> Vec<Swarm> {
+        let led = self.swarms.iter().filter_map(|members| members.split_first());
+        led.map(|(leader, followers)| Swarm::new(*leader, followers.iter().copied())).collect()
+    }
+}

@@ -1,0 +1,71 @@
+//! What became of the records of a file.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::Path;
+
+use iapetus_core::{Interval, Span, Time};
+
+use crate::{Scenario, ScenarioError};
+
+pub(super) const OUTSIDE: &str = "outside the run";
+
+/// A file whose records all lie further from the run than this is about another time.
+const MAX_GAP: Span = Span::from_nanos(86_400_000_000_000);
+
+pub(super) struct Tally {
+    /// The kind of file, after "of".
+    format: &'static str,
+    records: usize,
+    left_out: BTreeMap<&'static str, usize>,
+    /// From the first time in the file to the last.
+    pub(super) extent: Option<Interval>,
+    /// Whether it has calendar times, which `time.start` must suit.
+    pub(super) is_dated: bool,
+}
+
+impl Tally {
+    pub(super) fn new(format: &'static str) -> Self {
+        Self { format, records: 0, left_out: BTreeMap::new(), extent: None, is_dated: false }
+    }
+
+    pub(super) fn count(&mut self, interval: Interval) {
+        let Interval { start, end } = self.extent.unwrap_or(interval);
+        self.extent = Some(Interval::new(start.min(interval.start), end.max(interval.end)));
+        self.records += 1;
+    }
+
+    /// Counts a record that has no times worth reading, and leaves it out.
+    pub(super) fn skip(&mut self, reason: &'static str) {
+        self.records += 1;
+        self.leave_out(reason);
+    }
+
+    pub(super) fn leave_out(&mut self, reason: &'static str) {
+        *self.left_out.entry(reason).or_default() += 1;
+    }
+
+    /// Refuses a start that has nothing to do with the file, and says which would.
+    pub(super) fn check_start(
+        &self,
+        path: &Path,
+        scenario: &Scenario,
+    ) -> Result<(), ScenarioError> {
+        let Some(extent) = self.extent.filter(|_| self.is_dated) else { return Ok(()) };
+        if extent.end + MAX_GAP >= Time::ZERO && extent.start - MAX_GAP <= scenario.end() {
+            return Ok(());
+        }
+        let [first, last] = [extent.start, extent.end].map(|time| scenario.time.start.after(time));
+        let (path, advice) = (path.display(), first.whole_hour());
+        let problem = format!("{path} runs from {first} to {last}; set time.start={advice}");
+        Err(scenario.invalid("time.start", problem))
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let used = self.records - self.left_out.values().sum::<usize>();
+        write!(f, "used {used} of {} records of {}", self.records, self.format)?;
+        self.left_out.iter().try_for_each(|(reason, count)| write!(f, "; {count} {reason}"))
+    }
+}

@@ -1,0 +1,106 @@
+//! Arrivals from a table.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use iapetus_core::{NodeId, Time, Topology};
+
+use super::arrivals::{Arrival, Origin};
+use crate::document::Document;
+use crate::error::suggest;
+use crate::table::{Column, Row, Table};
+use crate::{Scenario, ScenarioError, timestamp};
+
+const MAX_FILE_MIB: u64 = 128;
+const MAX_ARRIVALS: usize = 5_000_000;
+
+const RELEASE: usize = 0;
+const SOURCE: usize = 1;
+const CLASS: usize = 2;
+const COLUMNS: [Column; 3] = [
+    Column::required(&[
+        "releases",
+        "release",
+        "arrivals",
+        "arrival",
+        "times",
+        "time",
+        "timeutc",
+        "timestamp",
+    ]),
+    Column::optional(&["source", "satellite"]),
+    Column::optional(&["class"]),
+];
+
+/// The arrivals of `path` that fall inside the run, in order of release and then of the file.
+pub(super) fn load(
+    path: &Path,
+    scenario: &Scenario,
+    topology: &Topology,
+    notices: &mut Vec<String>,
+) -> Result<Vec<Arrival>, ScenarioError> {
+    let document = Document::read(path, MAX_FILE_MIB, notices)?;
+    let table = find_table(&document)?;
+    notices.extend(table.ignored_columns("arrivals"));
+    let names = || topology.satellites().iter().map(|satellite| satellite.name.as_str());
+    let satellites: HashMap<_, _> = names().zip((0..).map(NodeId)).collect();
+    let classes = || scenario.workload.classes.iter().map(|class| class.name.as_str());
+
+    let mut arrivals = table.read(MAX_ARRIVALS, |row| {
+        let origin = match row.text(SOURCE) {
+            "" => Origin::Seat(0),
+            name => Origin::Satellite(*satellites.get(&*row.name(SOURCE)?).ok_or_else(|| {
+                row.blame(SOURCE, &format!("is no satellite in use{}", suggest(name, names())))
+            })?),
+        };
+        let class = match row.text(CLASS) {
+            "" => None,
+            name => Some(classes().position(|known| known == name).ok_or_else(|| {
+                row.blame(CLASS, &format!("is not in workload.classes{}", suggest(name, classes())))
+            })? as u16),
+        };
+        Ok(Arrival { release: release(row, scenario)?, origin, class })
+    })?;
+
+    let listed = arrivals.len();
+    arrivals.retain(|arrival| is_in_run(arrival.release, scenario));
+    if arrivals.is_empty() {
+        return Err(document.error(format!(
+            "none of its {listed} arrivals lies between time.start and time.horizon_s"
+        )));
+    } else if arrivals.len() < listed {
+        let used = arrivals.len();
+        notices.push(format!("arrivals: used {used} of {listed}; the rest lie outside the run"));
+    }
+    arrivals.sort_by_key(|arrival| arrival.release);
+    let seats = arrivals.iter_mut().filter(|arrival| matches!(arrival.origin, Origin::Seat(_)));
+    for (arrival, seat) in seats.zip((0..scenario.workload.sources).cycle()) {
+        arrival.origin = Origin::Seat(seat);
+    }
+    Ok(arrivals)
+}
+
+/// How many [`load`] gives, which needs no world.
+pub(super) fn count(path: &Path, scenario: &Scenario) -> Result<u64, ScenarioError> {
+    let document = Document::read(path, MAX_FILE_MIB, &mut Vec::new())?;
+    let releases = find_table(&document)?.read(MAX_ARRIVALS, |row| release(row, scenario))?;
+    Ok(releases.into_iter().filter(|&release| is_in_run(release, scenario)).count() as u64)
+}
+
+fn find_table(document: &Document) -> Result<Table<'_>, ScenarioError> {
+    Table::find(document, &COLUMNS)?
+        .ok_or_else(|| document.error("has no header with the columns release_s[,source][,class]"))
+}
+
+fn release(row: &Row<'_>, scenario: &Scenario) -> Result<Time, String> {
+    if !row.text(RELEASE).contains(':') {
+        return row.number(RELEASE, -1e9..=1e9).map(Time::from_secs);
+    }
+    let problem = "is neither seconds nor a time such as 2025-10-16T10:00:00Z";
+    let utc = timestamp::parse_iso(row.text(RELEASE)).ok_or_else(|| row.blame(RELEASE, problem))?;
+    Ok(scenario.time.start.until(utc))
+}
+
+fn is_in_run(release: Time, scenario: &Scenario) -> bool {
+    (Time::ZERO..Time::ZERO + scenario.horizon()).contains(&release)
+}
