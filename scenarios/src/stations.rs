@@ -65,9 +65,6 @@ fn parse(document: &Document, notices: &mut Vec<String>) -> Result<Vec<Station>,
 
 fn station(row: &Row<'_>) -> Result<Station, String> {
     let name = row.name(NAME)?;
-    if ["total", "totals", "sum", "average"].contains(&&*name.to_lowercase()) {
-        return Err(format!("`{name}` is a spreadsheet's summary, not a station; remove the row"));
-    }
     let site = Site::new(
         row.number(LATITUDE, -90.0..=90.0)?,
         row.number(LONGITUDE, -180.0..=360.0)?,

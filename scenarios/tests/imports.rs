@@ -107,7 +107,7 @@ fn every_form_of_contacts_gives_the_same_passes() {
         ("gmat_contacts.txt", &[]),
         ("contacts.csv", &[]),
     ] {
-        let text = sample(&format!("traces/{file}"));
+        let text = sample(&format!("traces/{file}")).replace("  16", "\u{a0}\u{a0}16");
         let mut stage = build(&[("contacts.file", &text)], settings).unwrap();
         let expected = ["A Oslo 10 100.5 100000000 0.005", "B Oslo 0 30 100000000 0.005"];
         assert_eq!(contacts(&mut stage), expected, "{file}");
@@ -141,6 +141,12 @@ fn a_damaged_or_unclear_report_is_refused_with_its_line() {
             "1    16 Oct",
             "1    16 Okt",
             "line 9: `16 Okt 2025 10:00:10.000` is not",
+        ),
+        (
+            "stk_access.txt",
+            "1    16 Oct 2025 10:00:10.000    16 Oct 2025 10:01:40.500            ",
+            "1 ",
+            "line 9: has 1 fields",
         ),
         ("stk_access.txt", "UTCG", "LCLG", "line 7: times in `LCLG` cannot be read"),
         ("stk_access.txt", "2025", "2027", "set time.start=2027-10-16T09:00:00Z"),

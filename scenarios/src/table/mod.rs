@@ -172,7 +172,12 @@ impl Row<'_> {
     }
 
     pub(crate) fn name(&self, column: usize) -> Result<String, String> {
-        tidy_name(self.text(column))
+        let name = tidy_name(self.text(column))?;
+        if ["total", "totals", "sum", "average"].iter().any(|word| word.eq_ignore_ascii_case(&name))
+        {
+            return Err(format!("`{name}` is a spreadsheet's summary, not a name; remove the row"));
+        }
+        Ok(name)
     }
 
     pub(crate) fn number(&self, column: usize, range: RangeInclusive<f64>) -> Result<f64, String> {

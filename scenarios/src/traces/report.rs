@@ -45,7 +45,10 @@ impl Report {
             all_rows: 0,
         };
         for (line, text) in document.lines()? {
-            reader.read(line, text).map_err(|problem| document.at(line, problem))?;
+            // A report that has been through a mail or a web page has no-break spaces.
+            reader
+                .read(line, &text.replace('\u{a0}', " "))
+                .map_err(|problem| document.at(line, problem))?;
             if reader.all_rows.max(reader.report.sections.len()) > MAX_RECORDS {
                 return Err(document.too_many(MAX_RECORDS, "records"));
             }
@@ -57,7 +60,7 @@ impl Report {
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     Between,
-    /// Directly below a row.
+    /// Directly below a header or a row.
     Rows,
     /// Below the title of a block of statistics.
     Statistics,
@@ -81,7 +84,9 @@ impl Reader {
         let trimmed = text.trim_matches(|c: char| c.is_whitespace() || "\",;|".contains(c));
         let words = if starts_with_digit(trimmed) { String::new() } else { bare(trimmed) };
         if trimmed.chars().all(|c| "-= ".contains(c)) {
-            self.place = if self.place == Place::Rows { Place::Between } else { self.place };
+            if trimmed.is_empty() && self.place == Place::Rows {
+                self.place = Place::Between;
+            }
         } else if STATISTICS.iter().any(|label| words.starts_with(label)) {
             if std::mem::replace(&mut self.place, Place::Between) == Place::StatisticsHeader {
                 self.report.sections.pop_if(|section| section.rows.is_empty());
@@ -97,7 +102,7 @@ impl Reader {
             let (heading, has_conditions) = (self.titles.take(), header.condition.is_some());
             self.report.sections.push(Section { line, heading, has_conditions, rows: Vec::new() });
             let is_statistics = self.place == Place::Statistics;
-            self.place = if is_statistics { Place::StatisticsHeader } else { Place::Between };
+            self.place = if is_statistics { Place::StatisticsHeader } else { Place::Rows };
             (self.header, self.table_rows) = (Some(header), 0);
         } else if let Some(header) = self.header
             && let Some(cells) = header.row(text, self.place == Place::Rows)
@@ -201,11 +206,12 @@ impl Header {
     }
 
     /// The fields of `line` if it is meant as a row. A damaged one must not pass for a title.
-    fn row<'a>(&self, line: &'a str, follows_a_row: bool) -> Option<Vec<&'a str>> {
+    fn row<'a>(&self, line: &'a str, is_in_table: bool) -> Option<Vec<&'a str>> {
         let cells = split(line, self.delimiter);
         let has_digits = cells.iter().any(|cell| starts_with_digit(cell));
-        let is_row = (has_digits && (follows_a_row || cells.len() > 1))
-            || (follows_a_row && cells.len() == self.width);
+        let has_two_times = line.matches(':').count() >= 4;
+        let is_row = (has_digits && (is_in_table || has_two_times || cells.len() > 1))
+            || (is_in_table && cells.len() == self.width);
         is_row.then_some(cells)
     }
 

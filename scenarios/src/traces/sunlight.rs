@@ -18,7 +18,7 @@ const COLUMNS: [Column; 3] = [START, END, Column::required(&["satellite", "sat",
 /// Reports round their times, so intervals this near to each other meet.
 const TOUCH: Span = Span::from_nanos(10_000_000);
 
-/// Low orbits have no shadow this long, so a list of light that ends earlier than this is cut short.
+/// Low orbits have no shadow this long, so a longer silence at either end is worth a notice.
 const LONGEST_NIGHT: Span = Span::from_nanos(3_600_000_000_000);
 
 /// The content of `sunlight.file`.
@@ -82,11 +82,14 @@ impl Daylight {
         Ok(Some(daylight))
     }
 
-    /// A notice if the file stops well before `end`.
+    /// A notice if the file starts well after zero, or stops well before `end`.
     pub(super) fn shortfall(&self, end: Time) -> Option<String> {
-        let last = self.tally.extent?.end;
-        (last + LONGEST_NIGHT < end)
-            .then(|| format!("sunlight: the file ends at {last} s, and nothing changes after that"))
+        let Interval { start: first, end: last } = self.tally.extent?;
+        (first - LONGEST_NIGHT > Time::ZERO || last + LONGEST_NIGHT < end).then(|| {
+            format!(
+                "sunlight: the file runs from {first} s to {last} s; nothing changes outside that"
+            )
+        })
     }
 
     fn from_table(table: &Table<'_>, scenario: &Scenario) -> Result<Self, ScenarioError> {

@@ -1,0 +1,24 @@
+//! TLEs, and OMM as JSON, CSV and XML, as far as the first tasks.
+
+#![no_main]
+
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use iapetus_fuzz::{file, unroll};
+use iapetus_scenarios::Scenario;
+
+static STATION: LazyLock<PathBuf> = LazyLock::new(|| file("station.csv", "name,lat,lon\nG,9,9"));
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let mut scenario = Scenario::default();
+    scenario.constellation.elements = Some(file("input", data));
+    scenario.constellation.max_age_days = 3650.0;
+    scenario.ground.stations = Some(STATION.clone());
+    (scenario.time.horizon_s, scenario.sources.phase_s) = (60.0, 6000.0);
+    if let Ok(stage) = scenario.build() {
+        let used = stage.records.iter().filter(|record| record.status == "used");
+        assert_eq!(used.count(), stage.topology.satellites().len());
+        unroll(stage);
+    }
+});

@@ -1,0 +1,39 @@
+//! Stations, arrivals, scenarios and overrides, cost tables, quality records and tegrastats logs.
+
+#![no_main]
+
+use iapetus_backends::{MeasuredCosts, PowerSensor, Records};
+use iapetus_core::Compression;
+use iapetus_fuzz::{file, imported, unroll};
+use iapetus_scenarios::Scenario;
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    // The first byte picks the reader, since a file that suits one fails at once in the others.
+    let Some((reader, content)) = data.split_first() else { return };
+    let input = file("input", content);
+    match reader {
+        b'g' => {
+            let mut scenario = Scenario::default();
+            (scenario.constellation.planes, scenario.constellation.per_plane) = (1, 1);
+            (scenario.time.horizon_s, scenario.sources.names) = (60.0, vec!["P00S00".into()]);
+            scenario.ground.stations = Some(input);
+            scenario.build().into_iter().for_each(unroll);
+        }
+        b'a' => {
+            let mut scenario = imported();
+            scenario.workload.arrivals_file = Some(input);
+            scenario.build().into_iter().for_each(unroll);
+        }
+        // Scenarios are not built, since they could name any file or ask for hours of work.
+        b's' => drop(Scenario::load(&input.to_string_lossy(), &[]).map(|s| s.to_toml())),
+        b'o' => drop(Scenario::default().with(&[String::from_utf8_lossy(content)])),
+        b'c' => {
+            if let Ok(costs) = MeasuredCosts::read(&input) {
+                costs.layer_times(3, 1000, Compression::ToMe);
+                costs.compute_w(3);
+            }
+        }
+        b'r' => drop(Records::read(&input).map(|records| (records.count(), records.dense()))),
+        _ => drop(PowerSensor::read_log(&input)),
+    }
+});
