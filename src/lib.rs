@@ -54,14 +54,17 @@ pub use error::Error;
 pub use experiment::Experiment;
 pub use iapetus_backends::CostTable;
 pub use iapetus_core::{
-    Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Codec, Coding,
-    Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor, Descriptor,
-    Ending, Hop, Inference, Interval, Job, Link, Mode, ModelShape, NodeId, NodeLedger, Offer,
-    Payload, Plan, Policy, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource, Route,
-    Router, Run, Scheduled, Score, Span, Step, SwarmId, SystemModel, Task, TaskId, Time, Topology,
-    Trajectory, View, World, random,
+    Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Claim, Codec,
+    Coding, Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor,
+    Descriptor, Domain, Ending, Hop, Inference, Interval, Job, Ledger, Link, Mode, ModelShape,
+    NodeId, NodeLedger, Offer, Payload, Plan, Policy, PowerMode, Pressure, Quote, Reach, Reason,
+    Refusal, Resource, Route, Router, Run, Satellite, Scheduled, Score, Span, Step, Sunlight,
+    Swarm, SwarmId, SystemModel, Task, TaskId, Time, Topology, Trajectory, View, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
-pub use iapetus_runtime::{Finished, Flow, Observer, Outcome, Statistics, StepRecord, TaskRecord};
+pub use iapetus_runtime::{
+    Breakdown, Decision, Distribution, Finished, Flow, Observer, Outcome, RunError, Share,
+    Statistics, StepRecord, TaskRecord,
+};
 pub use iapetus_scenarios::Scenario;
 pub use registry::{PolicyFactory, Registry, Setup, Staged};

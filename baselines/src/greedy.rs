@@ -17,7 +17,7 @@ pub struct Greedy {
 
 impl Default for Greedy {
     fn default() -> Self {
-        Self { remove: 6, hops: 3 }
+        Self { remove: 8, hops: 3 }
     }
 }
 

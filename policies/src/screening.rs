@@ -27,7 +27,7 @@ pub struct Screening {
     nominal: Arc<[Nominal]>,
     pub(crate) terms: Terms,
     /// Beyond the paper: whether the coarse model books the work on the real calendar of the ingress
-    /// node, and keeps one candidate for each swarm.
+    /// node, and keeps one candidate for each swarm, the source's own first.
     pub(crate) is_exact: bool,
 }
 
@@ -102,6 +102,13 @@ impl Screening {
         }
         if scored.is_empty() {
             return Err(Reason::new("no_candidate"));
+        }
+        if self.is_exact {
+            // The coarse model does not know how little there is to send after a layer at the source.
+            let home = view.topology().swarm_of(task.source);
+            let rank = |(score, it): &(f64, Candidate)| (it.swarm != home, (score * 1e6) as i64);
+            scored.sort_by_key(rank);
+            return Ok(scored.into_iter().take(self.candidates).map(|(_, it)| it).collect());
         }
         Ok(retain(scored, self.candidates))
     }

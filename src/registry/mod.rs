@@ -179,15 +179,10 @@ impl Registry {
         S: Serialize + DeserializeOwned + Default + 'static,
         B: Backend + Clone + 'static,
     {
-        self.backends.add(
-            name,
-            about,
-            Scenario::policy_settings, /*PLUGIN*/
-            move |settings, setup| {
-                let backend = build(settings, setup)?;
-                Ok(Rc::new(move || Box::new(backend.clone())))
-            },
-        );
+        self.backends.add(name, about, Scenario::plugin_settings, move |settings, setup| {
+            let backend = build(settings, setup)?;
+            Ok(Rc::new(move || Box::new(backend.clone())))
+        });
         self
     }
 
@@ -204,12 +199,9 @@ impl Registry {
         S: Serialize + DeserializeOwned + Default + 'static,
         M: CompressionMethod + 'static,
     {
-        self.methods.add(
-            name,
-            about,
-            Scenario::policy_settings, /*PLUGIN*/
-            move |settings, setup| Ok(Arc::new(build(settings, setup)?)),
-        );
+        self.methods.add(name, about, Scenario::plugin_settings, move |settings, setup| {
+            Ok(Arc::new(build(settings, setup)?))
+        });
         self
     }
 
@@ -259,7 +251,16 @@ impl Registry {
                 scenario.policies.extend((!settings.is_empty()).then_some((name, settings)));
             }
         }
-        // PLUGINS
+        let (backend, method) = (named(&scenario.model.backend), named(&scenario.model.method));
+        let plugins = backend.into_iter().chain(method).map(String::from);
+        for name in plugins.chain(scenario.plugins.keys().cloned()).collect::<Vec<_>>() {
+            let is_method = self.methods.has(&name) || named(&scenario.model.method) == Some(&name);
+            let settings = match is_method {
+                true => self.methods.settings(&name, scenario)?,
+                false => self.backends.settings(&name, scenario)?,
+            };
+            scenario.plugins.extend((!settings.is_empty()).then_some((name, settings)));
+        }
         Ok(())
     }
 

@@ -72,12 +72,7 @@ impl Folder {
     }
 
     pub(crate) fn table(&self, name: &str, header: &[&str]) -> Result<Table, Error> {
-        let draft = self.file(name)?;
-        let (mut writer, path) = (csv::Writer::from_writer(draft.create()?), &draft.path);
-        // Only so that the run is not resumed while it lives, which a file system may not support.
-        let _ = writer.get_ref().try_lock();
-        writer.write_record(header).map_err(|error| Error::writing(path, error))?;
-        Ok(Table { draft, writer, cell: String::new() })
+        Table::new(self.file(name)?, header)
     }
 
     /// Opens a table that had `length` bytes at a checkpoint. Nothing changes until the answer is
@@ -162,6 +157,19 @@ pub(crate) struct Table {
 }
 
 impl Table {
+    fn new(draft: Draft, header: &[&str]) -> Result<Self, Error> {
+        let (mut writer, path) = (csv::Writer::from_writer(draft.create()?), &draft.path);
+        // Only so that the run is not resumed while it lives, which a file system may not support.
+        let _ = writer.get_ref().try_lock();
+        writer.write_record(header).map_err(|error| Error::writing(path, error))?;
+        Ok(Self { draft, writer, cell: String::new() })
+    }
+
+    /// A table that is made from other files, and so may replace an earlier one.
+    pub(crate) fn replacing(path: &Path, header: &[&str]) -> Result<Self, Error> {
+        Self::new(Draft::claim(path, true)?, header)
+    }
+
     /// Adds a row. A cell that a spreadsheet would run as a formula is escaped.
     pub(crate) fn row(&mut self, cells: &[&dyn Display]) -> Result<(), Error> {
         let mut write = || {

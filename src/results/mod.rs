@@ -11,7 +11,7 @@ mod world;
 
 pub(crate) use checkpoint::{Checkpoint, Tally};
 pub(crate) use fairness::write_fairness;
-pub(crate) use folder::{Draft, Folder};
+pub(crate) use folder::{Draft, Folder, Table};
 pub(crate) use summary::Summary;
 pub(crate) use tables::Tables;
 pub(crate) use world::{require_an_end, write_nodes, write_world};

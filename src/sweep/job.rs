@@ -118,9 +118,17 @@ impl Row {
         }
         // A folder that has grown holds the ranks of several sweeps, and the lowest counts.
         let (mut settings, mut policies) = (BTreeMap::new(), BTreeMap::new());
-        for Label { rank: [setting, policy], varied, policy: name, .. } in rows.iter().map(|row| row.label.clone()) {
-            settings.entry(varied).and_modify(|it: &mut usize| *it = setting.min(*it)).or_insert(setting);
-            policies.entry(name).and_modify(|it: &mut usize| *it = policy.min(*it)).or_insert(policy);
+        for Label { rank: [setting, policy], varied, policy: name, .. } in
+            rows.iter().map(|row| row.label.clone())
+        {
+            settings
+                .entry(varied)
+                .and_modify(|it: &mut usize| *it = setting.min(*it))
+                .or_insert(setting);
+            policies
+                .entry(name)
+                .and_modify(|it: &mut usize| *it = policy.min(*it))
+                .or_insert(policy);
         }
         rows.sort_by_cached_key(|Self { label: Label { varied, policy, seed, .. }, .. }| {
             (settings[varied], varied.clone(), policies[policy], policy.clone(), *seed)

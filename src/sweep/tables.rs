@@ -7,24 +7,7 @@ use std::path::Path;
 use super::{Mean, Row};
 use crate::Error;
 use crate::layout::aligned;
-use crate::results::Draft;
-// SHIM
-struct Table(Draft, csv::Writer<Vec<u8>>);
-impl Table {
-    fn replacing(path: &Path, header: &[&str]) -> Result<Self, Error> {
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        writer.write_record(header).unwrap();
-        Ok(Self(Draft::claim(path, true)?, writer))
-    }
-    fn row(&mut self, cells: &[&dyn Display]) -> Result<(), Error> {
-        self.1.write_record(cells.iter().map(|it| it.to_string())).unwrap();
-        Ok(())
-    }
-    fn finish(self) -> Result<(), Error> {
-        self.0.finish_with(&self.1.into_inner().unwrap())
-    }
-}
-// END
+use crate::results::Table;
 
 /// Each figure's column, and its place in `summary.json`.
 const COUNTS: [(&str, &str); 3] =

@@ -48,8 +48,13 @@ fn walks(
             let swarm = SwarmId(task.id.0 as u32 % view.topology().swarms().len() as u32);
             let (candidate, mut decisions) =
                 (Candidate::new(swarm, Mode::GroundAssisted), Vec::new());
-            let walked =
-                planner.walk(task, &candidate, &view, explore.then_some(rng), Some(&mut |decision| decisions.push(decision)));
+            let walked = planner.walk(
+                task,
+                &candidate,
+                &view,
+                explore.then_some(rng),
+                Some(&mut |decision| decisions.push(decision)),
+            );
             let Some(plan) = walked else { continue };
             let offer = Offer::price(task, candidate, plan, &view)
                 .expect("the mask lets only feasible plans through");

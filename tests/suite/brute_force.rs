@@ -103,7 +103,13 @@ fn psi(view: &View, task: &Task, plan: Plan) -> f64 {
 }
 
 fn least_psi(view: &View, task: &Task, quality: &QualityModel, schedules: &[Vec<u16>]) -> f64 {
-    let (placements, mut least) = (placements(view, SOURCE, 0), f64::INFINITY);
+    let after = |done: usize| {
+        let first = Vec::from_iter((done > 0).then_some((Vec::new(), done)));
+        placements(view, SOURCE, done).into_iter().map(move |rest| [first.clone(), rest].concat())
+    };
+    // The source may run any layers but the last.
+    let placements: Vec<_> = (0..usize::from(SHAPE.layers)).flat_map(after).collect();
+    let mut least = f64::INFINITY;
     for tokens in schedules {
         let estimate = quality.estimate(&task.descriptor, tokens);
         if estimate.conservative < task.quality_target && *tokens != SHAPE.dense() {
@@ -115,7 +121,7 @@ fn least_psi(view: &View, task: &Task, quality: &QualityModel, schedules: &[Vec<
                 plan = path
                     .iter()
                     .fold(plan, |plan, &to| plan.send(to))
-                    .compute(path[path.len() - 1], &tokens[done..*end]);
+                    .compute(*path.last().unwrap_or(&SOURCE), &tokens[done..*end]);
                 done = *end;
             }
             least = least.min(psi(view, task, plan));

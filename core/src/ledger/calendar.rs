@@ -74,13 +74,19 @@ impl Calendar {
         &self.bookings[self.bookings.partition_point(|booking| booking.until <= time)..]
     }
 
+    /// Only promises count. Lateness that a planner had not heard of just makes its plan late too.
     pub(super) fn is_free(&self, interval: Interval) -> bool {
-        self.after(interval.start).first().is_none_or(|next| interval.end <= next.planned.start)
+        let next = self.bookings.partition_point(|other| other.planned.end <= interval.start);
+        self.bookings.get(next).is_none_or(|next| interval.end <= next.planned.start)
     }
 
     pub(super) fn insert(&mut self, booking: Booking) {
         let position = self.bookings.partition_point(|other| other.planned < booking.planned);
+        let is_behind = position > 0 && self.bookings[position - 1].until > booking.planned.start;
         self.bookings.insert(position, booking);
+        if is_behind {
+            self.slide();
+        }
     }
 
     /// The booking that was planned for just this interval.

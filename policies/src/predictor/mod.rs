@@ -16,7 +16,7 @@ pub use self::history::{features, sample_history};
 use self::margin::Calibration;
 pub use self::margin::Margin;
 pub use self::quality::{Estimate, QualityModel};
-pub(crate) use self::quality::{Growing, Query, Reading};
+pub(crate) use self::quality::{Growing, Query};
 
 const ENVELOPE: Envelope = Envelope { kind: "predictor", format: 1 };
 

@@ -15,6 +15,8 @@ pub(super) struct Rates<'a> {
     exit: f64,
     /// No byte leaves for the ground before this.
     exit_opens: Time,
+    /// If the source is outside the swarm but linked to a member, when it could start a layer.
+    pub(super) feeder: Option<Time>,
 }
 
 /// The least Ψ of the layers that are left at one depth.
@@ -34,8 +36,15 @@ pub(super) struct Bound {
 impl<'a> Rates<'a> {
     pub(super) fn new(site: &'a Site<'a>) -> Self {
         let never = f64::INFINITY;
-        let mut rates =
-            Self { site, compute: [never; 2], hop: never, exit: never, exit_opens: Time::MAX };
+        let (source, view) = (site.task.source, site.view);
+        let feeds = !site.members.contains(&source)
+            && view.world().links(source).iter().any(|link| site.members.contains(&link.to));
+        let feeder = feeds.then(|| view.origin(site.task).ready);
+        let (compute, hop, exit, exit_opens) = ([never; 2], never, never, Time::MAX);
+        let mut rates = Self { site, compute, hop, exit, exit_opens, feeder };
+        feeder
+            .into_iter()
+            .for_each(|ready| rates.include(source, Interval::new(ready, site.task.deadline)));
         site.members.iter().for_each(|&member| rates.include(member, site.lifetime));
         rates
     }

@@ -34,6 +34,10 @@ pub(super) fn best_plan(
                 search.arrive(Label { option, done: 0, node, ready, score, from });
             }
         }
+        if let Some(ready) = rates.feeder {
+            let (node, score) = (site.task.source, site.prices.loss * loss);
+            search.labels.push(Label { option, done: 0, node, ready, score, from: Origin::Source });
+        }
         if search.labels.len() > before {
             bounds[option] = std::mem::take(&mut scratch);
         }
@@ -59,7 +63,7 @@ pub(super) fn best_plan(
     search.into_plan()
 }
 
-/// A task's data at a member, ready for the next layer.
+/// A task's data at a member or at its source, ready for the next layer.
 #[derive(Clone, Copy)]
 struct Label {
     option: usize,
@@ -73,6 +77,8 @@ struct Label {
 
 #[derive(Clone, Copy)]
 enum Origin {
+    /// It has not moved, and the source is no member. It may only run first layers, to send less.
+    Source,
     /// By one of the site's ways in.
     Ingress(usize),
     /// In one hop from an earlier label's node, which ran the layers between the two.
@@ -252,6 +258,7 @@ impl Search<'_> {
     fn plan_up_to(&self, index: usize, done: usize, tokens: &[u16]) -> Plan {
         let label = self.labels[index];
         let plan = match label.from {
+            Origin::Source => Plan::new(),
             Origin::Ingress(way) => {
                 Plan::new().follow(&self.site.router.route(self.site.ingress[way].0))
             }

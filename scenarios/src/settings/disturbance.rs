@@ -6,7 +6,7 @@ use super::Scenario;
 use super::sections::section;
 use crate::ScenarioError;
 
-const MAX_EVENTS: usize = 100_000;
+const MAX_EVENTS: usize = 10_000;
 
 section! {
     /// The `[faults]` table. Nothing fails unless it says so.
@@ -93,8 +93,8 @@ impl Scenario {
             ("faults.outage_s", faults.outage_s, 0.1, 86_400.0),
             ("recovery.attempts", recovery.attempts.into(), 1.0, 100.0),
             ("recovery.detection_s", recovery.detection_s, 0.0, 3600.0),
-            ("links.good_to_bad", links.good_to_bad, 0.001, 1.0),
-            ("links.bad_to_good", links.bad_to_good, 0.001, 1.0),
+            ("links.good_to_bad", links.good_to_bad, 0.001, 0.999),
+            ("links.bad_to_good", links.bad_to_good, 0.001, 0.999),
             ("links.bad_rate_loss", links.bad_rate_loss, 0.0, 0.999),
             ("compute.deviation", compute.deviation, 0.0, 10.0),
         ] {

@@ -90,6 +90,8 @@ pub struct Scenario {
     pub hosts: BTreeMap<String, HostSettings>,
     /// Settings by policy name, which [`Self::policy_settings`] reads.
     pub policies: BTreeMap<String, Table>,
+    /// Settings by the name of a backend or compression method, which [`Self::plugin_settings`] reads.
+    pub plugins: BTreeMap<String, Table>,
     #[serde(skip)]
     provenance: Provenance,
 }
@@ -122,6 +124,7 @@ impl Default for Scenario {
             deployment: DeploymentSettings::default(),
             hosts: BTreeMap::new(),
             policies: BTreeMap::new(),
+            plugins: BTreeMap::new(),
             provenance: Provenance::default(),
         }
     }
@@ -225,8 +228,25 @@ impl Scenario {
     where
         T: DeserializeOwned + Serialize + Default,
     {
-        let Some(table) = self.policies.get(name) else { return Ok(T::default()) };
-        let (prefix, layer) = (format!("policies.{name}."), Layer::unnamed(table.clone()));
+        self.settings_in(&self.policies, "policies", name)
+    }
+
+    /// The defaults of `T` under the table `plugins.NAME`.
+    pub fn plugin_settings<T>(&self, name: &str) -> Result<T, ScenarioError>
+    where
+        T: DeserializeOwned + Serialize + Default,
+    {
+        self.settings_in(&self.plugins, "plugins", name)
+    }
+
+    fn settings_in<T: DeserializeOwned + Serialize + Default>(
+        &self,
+        tables: &BTreeMap<String, Table>,
+        key: &str,
+        name: &str,
+    ) -> Result<T, ScenarioError> {
+        let Some(table) = tables.get(name) else { return Ok(T::default()) };
+        let (prefix, layer) = (format!("{key}.{name}."), Layer::unnamed(table.clone()));
         layers::merge(&T::default(), &prefix, &[layer], &mut self.provenance.clone())
     }
 
