@@ -163,7 +163,12 @@ impl Observer for Story {
                 Action::Compute { first_layer, tokens, .. } => {
                     let counts: Vec<_> = tokens.iter().map(u16::to_string).collect();
                     let (first, last) = (first_layer + 1, first_layer + tokens.len());
-                    format!("runs layers {first} to {last}, leaving {}", counts.join(" "))
+                    let layers = if first == last {
+                        format!("layer {last}")
+                    } else {
+                        format!("layers {first} to {last}")
+                    };
+                    format!("runs {layers}, leaving {}", counts.join(" "))
                 }
                 &Action::Transfer { to, bytes } => {
                     let mebibytes = bytes as f64 / f64::from(1 << 20);

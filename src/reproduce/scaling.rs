@@ -16,21 +16,24 @@ use crate::{
     Candidate, Error, Experiment, Observer, Policy, Reason, Setup, Task, TaskId, TaskRecord, View,
 };
 
-/// Planes, satellites in each, K_swarm and K_cand; then the paper's mean time in ms, and its summary bytes.
-type Case = ([u32; 4], Option<(f64, u32)>);
+/// A policy; planes, satellites in each, K_swarm and K_cand; and the paper's mean time in ms and summary bytes.
+type Case = (&'static str, [u32; 4], Option<(f64, u32)>);
 
-const CASES: [Case; 6] = [
-    ([24, 22, 8, 4], Some((217.49, 596))),
-    ([36, 22, 8, 4], Some((263.53, 597))),
-    ([48, 22, 8, 4], Some((306.90, 601))),
-    ([100, 100, 8, 4], None),
-    ([24, 22, 4, 1], Some((208.19, 297))),
-    ([24, 22, 16, 8], Some((251.62, 1193))),
+const CASES: [Case; 9] = [
+    ("iapetus-search", [24, 22, 4, 2], None),
+    ("iapetus-search", [36, 22, 4, 2], None),
+    ("iapetus-search", [48, 22, 4, 2], None),
+    ("iapetus-search", [100, 100, 4, 2], None),
+    ("iapetus", [24, 22, 8, 4], Some((217.49, 596))),
+    ("iapetus", [36, 22, 8, 4], Some((263.53, 597))),
+    ("iapetus", [48, 22, 8, 4], Some((306.90, 601))),
+    ("iapetus", [24, 22, 4, 1], Some((208.19, 297))),
+    ("iapetus", [24, 22, 16, 8], Some((251.62, 1193))),
 ];
 /// Recall and P95 gap in %, for each of the [`BUDGETS`].
 const RETENTION: [[f64; 2]; 4] = [[86.6, 24.76], [89.1, 24.76], [97.5, 1.66], [100.0, 0.0]];
 /// Decision time depends on where the source is, so the sources change often.
-const MANY_SOURCES: &str = "sources.phase_s=20";
+const MANY_SOURCES: &str = "sources.phase_s=10";
 const SIZED_EVERY: u64 = 50;
 
 /// Times each call of a policy. Screening, the slowest leader, all leaders, and the whole decision.
@@ -97,10 +100,10 @@ pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
         "Summary B",
     ];
     let mut lines = vec![header.map(String::from).to_vec()];
-    let horizon = format!("time.horizon_s={}", if terms.is_quick { 400 } else { 2000 });
-    for policy in ["iapetus-search", "iapetus"] {
+    let horizon = format!("time.horizon_s={}", if terms.is_quick { 300 } else { 1000 });
+    for cases in CASES.chunk_by(|a, b| a.0 == b.0) {
         let mut first = None;
-        for ([planes, per_plane, swarms, candidates], published) in CASES {
+        for &(policy, [planes, per_plane, swarms, candidates], published) in cases {
             let scenario = terms.base.with(&[
                 format!("policy={policy}"),
                 format!("constellation.planes={planes}"),
@@ -132,7 +135,6 @@ pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
                 (all.iter().sum::<f64>() / all.len() as f64, all[all.len() * 95 / 100])
             });
             let sizes = watch.summary_bytes.borrow();
-            let published = published.filter(|_| policy == "iapetus");
             let beside =
                 |figure: Option<String>| figure.map_or(String::new(), |it| format!(" ({it})"));
             let mut line = vec![

@@ -108,7 +108,7 @@ pub(super) const STUDIES: [Study; 14] = [
         ("no faults", ""),
         ("5 % down", "faults.satellites_down=0.05"),
         ("5 % down, recovery", "faults.satellites_down=0.05 recovery.enabled=true"),
-        ("20 sources, 20 ms", "workload.sources=20 faults.control_delay_s=0.02"),
+        ("20 sources, 20 ms, 600 s", "workload.sources=20 faults.control_delay_s=0.02 time.horizon_s=600"),
     ], &OURS[..1], asked)) },
     study("season", "Season", |asked| cross(&[("June", "time.start=2025-06-21T10:00:00Z")], &POLICIES, asked)),
     study("constellation", "Constellation", |asked| cross(&[("OneWeb", ONEWEB)], &POLICIES, asked)),

@@ -87,7 +87,7 @@ fn explain_agrees_with_the_run() {
     });
     let cost = format!("cost {:.4}", cell("cost").parse::<f64>().unwrap());
     let selected = format!("Selected: swarm {},", cell("swarm"));
-    for words in ["The best swarms by rank", "Ψ battery", &selected, "to 24, leaving", &cost] {
+    for words in ["The best swarms by rank", "Ψ battery", &selected, "24, leaving", &cost] {
         assert!(text.contains(words), "{words}: {text}");
     }
     let rejected =

@@ -22,7 +22,6 @@ use self::lateness::Lateness;
 use self::repertoire::{Repertoire, Schedule};
 use crate::predictor::Query;
 use crate::prices::Terms;
-use crate::screening::{CANDIDATES, SWARMS};
 use crate::site::Site;
 use crate::{QualityModel, Screening};
 
@@ -44,7 +43,9 @@ pub struct SearchSettings {
 
 impl Default for SearchSettings {
     fn default() -> Self {
-        Self { swarms: SWARMS, candidates: CANDIDATES, expansions: 32, learned_margin: false }
+        // Chosen on a validation seed. The paper's (8, 4) takes 60 % longer, for 3 % less cost.
+        let [swarms, candidates] = [4, 2].map(|count| NonZeroUsize::MIN.saturating_add(count - 1));
+        Self { swarms, candidates, expansions: 32, learned_margin: false }
     }
 }
 

@@ -85,7 +85,7 @@ function axes(svg, box, xTicks, yTicks, xName, yName) {
 function linePlot(parent, { title, xName, yName, series, xTicks, yTop, fromZero = true, marks = false }) {
   const { svg, close } = figure(parent, title);
   const points = series.flatMap((one) => one.points);
-  const [xs, ys] = [points.map((point) => point[0]), points.map((point) => point[1] + (point[2] ?? 0))];
+  const [xs, ys] = [points.map((point) => point[0]), points.map((point) => point[1])];
   const box = { left: 54, right: WIDTH - 14, top: 34, bottom: 250, inset: marks ? 14 : 0 };
   const yTicks = ticks(fromZero ? 0 : Math.min(yTop - 0.5, ...ys), yTop ?? Math.max(0, ...ys));
   const [x, y] = axes(svg, box, xTicks ?? ticks(0, Math.max(0, ...xs)), yTicks, xName, yName);
