@@ -14,13 +14,16 @@ pub(crate) enum Call {
     Select,
     Resume,
     Ended,
+    Explain,
+    Save,
+    Restore,
 }
 
 /// Is told of the calls to every instance of a policy.
 #[allow(unused_variables)]
 pub(crate) trait Onlooker {
-    fn entered(&self, call: Call, task: TaskId) {}
-    fn left(&self, call: Call, task: TaskId) {}
+    fn entered(&self, call: Call, task: Option<TaskId>) {}
+    fn left(&self, call: Call, task: Option<TaskId>) {}
     fn screened(
         &self,
         policy: &mut dyn Policy,
@@ -43,30 +46,36 @@ struct Watched {
     onlooker: Rc<dyn Onlooker>,
 }
 
-impl Watched {
-    fn call<T>(&mut self, call: Call, task: &Task, work: impl FnOnce(&mut dyn Policy) -> T) -> T {
-        self.onlooker.entered(call, task.id);
-        let answer = work(self.policy.as_mut());
-        self.onlooker.left(call, task.id);
+impl dyn Onlooker {
+    fn around<T>(&self, call: Call, task: Option<&Task>, work: impl FnOnce() -> T) -> T {
+        let task = task.map(|task| task.id);
+        self.entered(call, task);
+        let answer = work();
+        self.left(call, task);
         answer
     }
 }
 
 impl Policy for Watched {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        let found = self.call(Call::Screen, task, |policy| policy.screen(task, view));
+        let found =
+            self.onlooker.around(Call::Screen, Some(task), || self.policy.screen(task, view));
         self.onlooker.screened(self.policy.as_mut(), task, view, &found);
         found
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let plan = self.call(Call::Plan, task, |policy| policy.plan(task, candidate, view));
+        let plan = self
+            .onlooker
+            .around(Call::Plan, Some(task), || self.policy.plan(task, candidate, view));
         self.onlooker.planned(task, candidate, view, &plan);
         plan
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
-        let choice = self.call(Call::Select, task, |policy| policy.select(task, offers, view));
+        let choice = self
+            .onlooker
+            .around(Call::Select, Some(task), || self.policy.select(task, offers, view));
         self.onlooker.selected(task, offers, &choice);
         choice
     }
@@ -78,22 +87,23 @@ impl Policy for Watched {
         tokens: &[u16],
         view: &View,
     ) -> Result<Plan, Reason> {
-        self.call(Call::Resume, task, |policy| policy.resume(task, from, tokens, view))
+        self.onlooker
+            .around(Call::Resume, Some(task), || self.policy.resume(task, from, tokens, view))
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {
-        self.call(Call::Ended, task, |policy| policy.ended(task, ending));
+        self.onlooker.around(Call::Ended, Some(task), || self.policy.ended(task, ending));
     }
 
     fn explain(&mut self, task: &Task, view: &View) -> String {
-        self.policy.explain(task, view)
+        self.onlooker.around(Call::Explain, Some(task), || self.policy.explain(task, view))
     }
 
     fn save(&self) -> Vec<u8> {
-        self.policy.save()
+        self.onlooker.around(Call::Save, None, || self.policy.save())
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        self.policy.restore(state)
+        self.onlooker.around(Call::Restore, None, || self.policy.restore(state))
     }
 }

@@ -26,7 +26,7 @@ pub(crate) struct Patience {
 }
 
 /// How many there have been, and the one that is under way.
-type Calls = (u64, Option<(Call, TaskId)>);
+type Calls = (u64, Option<(Call, Option<TaskId>)>);
 
 #[derive(Clone, Default)]
 struct Activity(Arc<Mutex<Calls>>);
@@ -38,12 +38,12 @@ impl Activity {
 }
 
 impl Onlooker for Activity {
-    fn entered(&self, call: Call, task: TaskId) {
+    fn entered(&self, call: Call, task: Option<TaskId>) {
         let mut activity = self.lock();
         *activity = (activity.0 + 1, Some((call, task)));
     }
 
-    fn left(&self, _: Call, _: TaskId) {
+    fn left(&self, _: Call, _: Option<TaskId>) {
         self.lock().1 = None;
     }
 }
@@ -77,8 +77,9 @@ impl Watchdog {
                 if let Some((call, task)) = current.filter(|_| unchanged >= LOOKS) {
                     let (policy, seconds) = (&self.policy, self.timeout.as_secs_f64());
                     let call = format!("{call:?}").to_lowercase();
+                    let task = task.map_or(String::new(), |task| format!(" for task {task}"));
                     let error = Error::Failed(format!(
-                        "policy `{policy}` hangs: `{call}` for task {task} has not returned in \
+                        "policy `{policy}` hangs: `{call}`{task} has not returned in \
                          {seconds} s (see --timeout)"
                     ));
                     tell("error", rescue(error));

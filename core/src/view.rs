@@ -222,7 +222,7 @@ impl View {
 
     /// The resource that sending to `to` occupies, and the power that it takes.
     #[inline]
-    pub fn transmitter(&self, to: NodeId) -> (Resource, f64) {
+    pub(crate) fn transmitter(&self, to: NodeId) -> (Resource, f64) {
         if self.topology().is_station(to) {
             (Resource::Downlink, self.model.power.gsl_w)
         } else {

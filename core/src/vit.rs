@@ -34,14 +34,14 @@ impl ModelShape {
 
     /// Multiply-accumulates per image in one block's attention over `tokens`.
     #[inline]
-    pub fn attention_macs(&self, tokens: u16) -> f64 {
+    pub(crate) fn attention_macs(&self, tokens: u16) -> f64 {
         let (tokens, width) = (f64::from(tokens), f64::from(self.width));
         4.0 * tokens * width * width + 2.0 * tokens * tokens * width
     }
 
     /// Multiply-accumulates per image in one block's MLP over `tokens`.
     #[inline]
-    pub fn mlp_macs(&self, tokens: u16) -> f64 {
+    pub(crate) fn mlp_macs(&self, tokens: u16) -> f64 {
         2.0 * f64::from(tokens) * f64::from(self.width) * f64::from(self.mlp_width)
     }
 

@@ -50,7 +50,7 @@ impl World {
     }
 
     /// Drops everything that ended by `time`.
-    pub fn forget_before(&mut self, time: Time) {
+    pub(crate) fn forget_before(&mut self, time: Time) {
         self.window.start = self.window.start.max(time);
         for sky in &mut self.skies {
             sky.passes.retain(|pass| pass.interval.end > time);

@@ -24,8 +24,9 @@ set -m
 port=9465
 for host in orin-a orin-b; do
     "$BINARY" node "$scenario" --host $host --certificates "$keys/$host" \
-        --set metrics.listen=127.0.0.1:$((port++)) "$@" &
+        --set metrics.listen=127.0.0.1:$port "$@" &
     boards+=($!)
+    port=$((port + 1))
 done
 set +m
 

@@ -154,7 +154,9 @@ class _Episode:
                 ended.append({key: message[key] for key in ("task", "outcome", "cost")})
             else:
                 self.asked = Task(**message["task"]), View(self.link, self._world, message)
-                break
+                return ended
+        if self._process.wait() != 0:
+            raise RuntimeError("the run failed; its message is above")
         return ended
 
     def close(self) -> None:

@@ -37,11 +37,11 @@ impl actix::Message for Handled {
     type Result = ();
 }
 
-/// Fabric to actor: answer with the role's state.
+/// Fabric to actor: answer with the role's state, or the text of its panic.
 pub(crate) struct Save;
 
 impl actix::Message for Save {
-    type Result = Vec<u8>;
+    type Result = Result<Vec<u8>, String>;
 }
 
 /// The address of a role's actor.
@@ -130,10 +130,10 @@ impl<R: Role + Unpin + 'static> Handler<Delivery> for RoleActor<R> {
 }
 
 impl<R: Role + Unpin + 'static> Handler<Save> for RoleActor<R> {
-    type Result = Vec<u8>;
+    type Result = Result<Vec<u8>, String>;
 
-    fn handle(&mut self, _: Save, _: &mut Context<Self>) -> Vec<u8> {
-        self.role.save()
+    fn handle(&mut self, _: Save, _: &mut Context<Self>) -> Self::Result {
+        catch_unwind(AssertUnwindSafe(|| self.role.save())).map_err(panic_text)
     }
 }
 

@@ -8,7 +8,9 @@ use iapetus_runtime::Snapshot;
 
 use crate::cli::{ScenarioArgs, print};
 use crate::watchdog::{Patience, Watchdog};
-use crate::{Error, Experiment, Flow, Observer, Registry, Scenario, Statistics, TaskRecord, View};
+use crate::{
+    Error, Experiment, Flow, Observer, Registry, Scenario, Span, Statistics, TaskRecord, Time, View,
+};
 
 /// Each is a name, and what it changes in the scenario. A policy may reject every task of one, but
 /// it must not fail, hang or propose a plan that could never be valid.
@@ -16,7 +18,8 @@ const EDGES: [(&str, &[&str]); 10] = [
     (
         "one satellite",
         &[
-            ELEMENTS,
+            "constellation.elements=",
+            "faults.events=[]",
             "constellation.planes=1",
             "constellation.per_plane=1",
             "constellation.phasing=0",
@@ -27,7 +30,8 @@ const EDGES: [(&str, &[&str]); 10] = [
     (
         "one plane",
         &[
-            ELEMENTS,
+            "constellation.elements=",
+            "faults.events=[]",
             "constellation.planes=1",
             "constellation.per_plane=12",
             "constellation.phasing=0",
@@ -61,7 +65,6 @@ const EDGES: [(&str, &[&str]); 10] = [
         ],
     ),
 ];
-const ELEMENTS: &str = "constellation.elements=";
 /// Three sources take their turn in that time, so that some are likely to be in eclipse.
 const BRIEF: [&str; 2] = ["time.horizon_s=30", "sources.phase_s=10"];
 
@@ -85,8 +88,7 @@ pub(crate) struct CheckPolicy {
 struct Witness {
     records: Vec<TaskRecord>,
     statistics: Statistics,
-    /// Save once this many tasks have ended.
-    save_after: Option<usize>,
+    save_at: Option<Time>,
     saved: Option<(usize, Snapshot)>,
 }
 
@@ -106,7 +108,7 @@ impl CheckPolicy {
         };
 
         let halfway =
-            Witness { save_after: Some(scenario.task_count() as usize / 4), ..Witness::default() };
+            Witness { save_at: Some(Time::ZERO + Span::from_secs(15.0)), ..Witness::default() };
         let first = self.run(&scenario, registry, halfway, None)?;
         report("valid plans", first.as_ref().map_err(String::clone).and_then(valid))?;
         if let Ok(first) = &first {
@@ -123,13 +125,18 @@ impl CheckPolicy {
                     "resumable",
                     rest.and_then(|it| same(&first.records[*done..], &it.records, hint)),
                 )?;
+            } else {
+                print("  resumable            not run, since no task is released after 15 s\n")?;
             }
             report("decision time", in_time(&first.statistics, scenario.workload.rate))?;
         }
         for (name, changes) in EDGES {
-            let run = scenario.with(changes).map_err(Error::from);
-            match run.and_then(|edge| self.run(&edge, registry, Witness::default(), None)) {
-                Ok(run) => report(name, run.and_then(|run| valid(&run)))?,
+            match scenario.with(changes).and_then(|edge| edge.build().map(|_| edge)) {
+                Ok(edge) => {
+                    let run = self.run(&edge, registry, Witness::default(), None);
+                    let run = run.unwrap_or_else(|error| Err(error.to_string()));
+                    report(name, run.and_then(|run| valid(&run)))?;
+                }
                 Err(error) => print(&format!("  {name:<20} not run, since {error}\n"))?,
             }
         }
@@ -195,8 +202,8 @@ impl Observer for Witness {
         Ok(())
     }
 
-    fn pulse(&mut self, _: &View) -> io::Result<Flow> {
-        let is_due = self.save_after.take_if(|&mut count| self.records.len() >= count).is_some();
+    fn pulse(&mut self, view: &View) -> io::Result<Flow> {
+        let is_due = self.save_at.take_if(|&mut time| view.now() >= time).is_some();
         Ok(if is_due { Flow::Save } else { Flow::Continue })
     }
 

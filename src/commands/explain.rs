@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::Args;
 
 use crate::cli::{ScenarioArgs, print, tell};
-use crate::onlooker::Onlooker;
+use crate::onlooker::{Call, Onlooker};
 use crate::watchdog::{Patience, Watchdog};
 use crate::{
     Action, Candidate, Coding, Error, Experiment, Flow, Mode, Observer, Offer, Plan, Policy,
@@ -100,6 +100,12 @@ fn because(reason: &Reason) -> String {
 }
 
 impl Onlooker for Notes {
+    fn entered(&self, call: Call, task: Option<TaskId>) {
+        if let (Call::Resume, Some(task)) = (call, task) {
+            self.add(task, || "\nPlanned again, from an activation that survived\n".into());
+        }
+    }
+
     fn screened(
         &self,
         policy: &mut dyn Policy,

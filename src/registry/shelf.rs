@@ -67,7 +67,7 @@ impl<T> Shelf<T> {
             let likeness = |known| strsim::jaro_winkler(name, known);
             known.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)));
             let others = match known.is_empty() {
-                true => "this program registers none".into(),
+                true => "this program registers no plugin of that kind".into(),
                 false => format!("the nearest first, there are {}", known.join(", ")),
             };
             Error::Input(format!("there is no {} `{name}`; {others}", self.kind))

@@ -106,14 +106,11 @@ impl Reproduce {
                 .finish_with(text.as_bytes())?;
             print(&text)?;
         }
-        tabulate(&out)?;
-        tell(
-            "note",
-            format!(
-                "the tables and runs are in {0}; `iapetus report {0}` plots them",
-                out.display()
-            ),
-        );
+        tell("note", format!("the tables are in {}", out.display()));
+        if !done.is_empty() {
+            tabulate(&out)?;
+            tell("note", format!("`iapetus report {}` plots the runs", out.display()));
+        }
         failure
     }
 

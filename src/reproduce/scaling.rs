@@ -46,11 +46,12 @@ struct Stopwatch {
 }
 
 impl Onlooker for Stopwatch {
-    fn entered(&self, _: Call, _: TaskId) {
+    fn entered(&self, _: Call, _: Option<TaskId>) {
         self.started.set(Instant::now());
     }
 
-    fn left(&self, call: Call, task: TaskId) {
+    fn left(&self, call: Call, task: Option<TaskId>) {
+        let Some(task) = task else { return };
         let (spent, mut open) = (self.started.get().elapsed(), self.open.borrow_mut());
         let [screening, slowest, planning, _] = open.entry(task).or_default();
         match call {

@@ -1,6 +1,6 @@
 //! One run of a sweep, and the folder that it leaves.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -26,6 +26,8 @@ pub(crate) struct Label {
     pub(super) rank: [usize; 2],
     /// Of every setting that bears on it, and every file that one names.
     pub(crate) checksum: u32,
+    /// The same without the seed and the policies: equal in all runs that are compared.
+    world: u32,
 }
 
 #[derive(Clone)]
@@ -55,18 +57,55 @@ impl Job {
         registry.resolve(&mut scenario)?;
         // Another policy's file may change without making this run stale.
         scenario.policies.retain(|name, table| name == policy || !table.contains_key("file"));
-        let mut checksum = crc32fast::Hasher::new();
+        let [mut checksum, mut world] = [(); 2].map(|()| crc32fast::Hasher::new());
         for (key, value) in scenario.settings() {
-            checksum.update(format!("{key}={}\n", shown(&value)?).as_bytes());
+            let line = format!("{key}={}{}\n", shown(&value)?, listing(&value));
+            checksum.update(line.as_bytes());
+            if !(key == "seed" || key == "policy" || key.starts_with("policies.")) {
+                world.update(line.as_bytes());
+            }
         }
-        let (policy, checksum) = (policy.into(), checksum.finalize());
-        Ok(Self { label: Label { format: FORMAT, policy, varied, seed, rank, checksum }, scenario })
+        let (policy, checksum, world) = (policy.into(), checksum.finalize(), world.finalize());
+        let label = Label { format: FORMAT, policy, varied, seed, rank, checksum, world };
+        Ok(Self { label, scenario })
     }
 
     /// What the sweep in `out` has of this run.
     pub(crate) fn find(&self, out: &Path) -> Result<Option<Row>, Error> {
         Row::read(&self.label.folder(out))
     }
+}
+
+/// The names and sizes of the files in and one level under the folder that a setting names, if it does.
+fn listing(setting: &toml::Value) -> String {
+    let inside = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
+    let folder = setting.as_str().map(Path::new).filter(|path| path.is_absolute());
+    let outer = folder.into_iter().flat_map(inside);
+    let entries = outer.flat_map(|entry| inside(&entry.path()).chain([entry]));
+    let files = entries.filter_map(|entry| {
+        let size = fs::metadata(entry.path()).ok().filter(fs::Metadata::is_file)?.len();
+        Some(format!(" {}:{size}", entry.file_name().display()))
+    });
+    files.collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+/// Refuses runs that the tables would compare, but that did not meet the same world.
+pub(super) fn check_comparable<'a>(
+    labels: impl IntoIterator<Item = &'a Label>,
+    out: &Path,
+) -> Result<(), Error> {
+    let mut firsts = BTreeMap::new();
+    for label in labels {
+        let first = *firsts.entry(&label.varied).or_insert(label);
+        if first.world != label.world {
+            let [first, other] = [first, label].map(|it| it.folder(out).display().to_string());
+            return Err(Error::Input(format!(
+                "{first} and {other} would be compared, but have other settings or files; choose \
+                 another --out, or --vary what differs"
+            )));
+        }
+    }
+    Ok(())
 }
 
 impl Label {

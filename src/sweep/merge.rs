@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::job::check_comparable;
 use super::{Row, tabulate};
 use crate::Error;
 use crate::cli::print;
@@ -24,7 +25,10 @@ pub(crate) struct Merge {
 impl Merge {
     pub(crate) fn execute(self) -> Result<(), Error> {
         let shards = self.shards.iter().map(|shard| Row::all(shard));
-        for row in shards.collect::<Result<Vec<_>, _>>()?.into_iter().flatten() {
+        let rows: Vec<_> = shards.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
+        let there = Row::all(&self.out).unwrap_or_default();
+        check_comparable(there.iter().chain(&rows).map(|row| &row.label), &self.out)?;
+        for row in rows {
             let target = row.label.folder(&self.out);
             match Row::read(&target)? {
                 Some(there) if there.label.checksum != row.label.checksum => {

@@ -6,6 +6,7 @@ mod merge;
 mod runner;
 mod tables;
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::str::FromStr;
 
@@ -125,6 +126,10 @@ impl Sweep {
                 return Err(Error::Input(format!("--policy lists `{}` twice", base.policy)));
             }
             policies.push(base.policy.clone());
+        }
+        let mut keys = BTreeSet::new();
+        if let Some(axis) = self.vary.iter().find(|axis| !keys.insert(&axis.key)) {
+            return Err(Error::Input(format!("--vary lists `{}` twice", axis.key)));
         }
         let sizes = self.vary.iter().map(|axis| axis.values.len());
         let points = sizes.fold(1_usize, usize::saturating_mul);

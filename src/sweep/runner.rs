@@ -1,5 +1,6 @@
 //! Runs each job in a process of its own, so that no crash or hang takes the others with it.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::num::NonZeroUsize;
 use std::path::Path;
@@ -10,8 +11,8 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::Job;
-use super::job::LOG;
+use super::job::{LOG, check_comparable};
+use super::{Job, Row};
 use crate::cli::tell;
 use crate::watchdog::Patience;
 use crate::{Error, Experiment, Registry, learned};
@@ -43,6 +44,11 @@ impl Runner {
                 }
             }
         }
+        fs::create_dir_all(out.join("runs")).map_err(|error| Error::in_file(out, error))?;
+        let replaced: BTreeSet<_> = due.iter().map(|job| job.label.folder(out)).collect();
+        let kept = Row::all(out)?;
+        let kept = kept.iter().filter(|row| row.summary.is_ok() && !replaced.contains(&row.folder));
+        check_comparable(kept.map(|row| &row.label).chain(due.iter().map(|job| &job.label)), out)?;
         if due.len() < jobs.len() {
             tell(
                 "note",
@@ -58,7 +64,6 @@ impl Runner {
                 Experiment::new(job.scenario.clone(), registry)?;
             }
         }
-        fs::create_dir_all(out.join("runs")).map_err(|error| Error::in_file(out, error))?;
 
         let (next, ended, failures) =
             (AtomicUsize::new(0), AtomicUsize::new(0), Mutex::new(Vec::new()));

@@ -44,6 +44,11 @@ fn shards_add_up_to_the_whole_and_finished_runs_are_kept() {
         &format!("{sweep} --vary workload.rat=1 --out new"),
         &["did you mean `workload.rate`"],
     );
+    shell.refuse(&format!("{sweep} --vary workload.rate=1 --out new"), &["`workload.rate` twice"]);
+    let unlike = format!(
+        "sweep {SMALL} --policy phoenix --vary workload.rate=4 --set workload.deadline_s=9"
+    );
+    shell.refuse(&format!("{unlike} --out whole"), &["would be compared"]);
     shell.refuse(&format!("{sweep} --shard 3/2 --out new"), &["I no more than N"]);
 }
 

@@ -10,14 +10,15 @@ use iapetus_core::{Candidate, CostModel, NodeId, Plan, Policy, Reason, Task, Tim
 use iapetus_networks::{FileError, Fit, Layout, Network, TrainedModel};
 use serde::{Deserialize, Serialize};
 
-pub use self::targets::{OBSERVATION_LEN, TARGETS};
+use self::targets::OBSERVATION_LEN;
+pub use self::targets::TARGETS;
 
 /// An observation, and then the agent's previous action, one-hot.
 pub const STEP_LEN: usize = OBSERVATION_LEN + TARGETS;
 /// How many steps the actor looks back over, the present one included.
 pub const MEMORY: usize = 6;
 /// The width of the LSTM's state.
-pub const HIDDEN: usize = 64;
+const HIDDEN: usize = 64;
 /// An LSTM cell; then two layers from its state and the present step to a score for each target.
 pub const ACTOR_LAYOUT: &Layout =
     &[(STEP_LEN + HIDDEN, 4 * HIDDEN), (HIDDEN + STEP_LEN, 128), (128, TARGETS)];

@@ -10,7 +10,7 @@ const PER_TARGET: usize = 6;
 /// The source itself, its neighbours, and the ground.
 pub const TARGETS: usize = NEIGHBOURS + 2;
 /// The numbers in an observation.
-pub const OBSERVATION_LEN: usize = TARGETS * PER_TARGET;
+pub(super) const OBSERVATION_LEN: usize = TARGETS * PER_TARGET;
 
 /// The observation, and the plan for each target that is feasible.
 pub(super) fn survey(

@@ -280,11 +280,16 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
     fn save(&mut self, context: &mut Context<Self>) {
         let asked: Vec<_> =
             self.subscribers.iter().map(|(&key, actor)| (key, actor.saves.send(Save))).collect();
-        let gathered = wrap_future::<_, Self>(async {
+        let at = self.run.timeline.queue.now();
+        let gathered = wrap_future::<_, Self>(async move {
             let mut roles = SavedRoles::new();
             for (key, answer) in asked {
-                let state =
-                    answer.await.map_err(|_| RunError::Snapshot(format!("{key} panicked")))?;
+                let state = answer.await.unwrap_or_else(|error| Err(error.to_string()));
+                let state = state.map_err(|message| RunError::Panicked {
+                    actor: key.to_string(),
+                    at,
+                    message,
+                })?;
                 roles.push((key, ByteBuf::from(state)));
             }
             Ok(roles)

@@ -161,7 +161,7 @@ impl Host {
 }
 
 /// Reads the image files into a payload that is about to leave its host before its first layer.
-pub fn attach_images(payload: &mut Payload) -> io::Result<()> {
+pub(crate) fn attach_images(payload: &mut Payload) -> io::Result<()> {
     if let Content::Images(images) = &payload.content
         && payload.tokens.is_empty()
         && payload.files.is_empty()

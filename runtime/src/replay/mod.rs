@@ -14,10 +14,10 @@ use serde::{Deserialize, Serialize};
 
 use self::itinerary::{DEVICES, GROUND, Leg, SOURCE};
 pub use self::itinerary::{Effort, Itinerary, Replayed};
-use crate::host::{Arrival, letterbox};
+use crate::host::{Arrival, attach_images, letterbox};
 use crate::processing::process;
 use crate::snapshot::{decode, encode};
-use crate::{Compute, Dropped, HostId, Letterbox, Network, RunError, Shipment, attach_images};
+use crate::{Compute, Dropped, HostId, Letterbox, Network, RunError, Shipment};
 
 /// How much longer than the model says a task may take, before a device counts as lost.
 const PATIENCE: Duration = Duration::from_secs(120);

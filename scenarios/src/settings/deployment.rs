@@ -50,7 +50,7 @@ section! {
 
 impl HostSettings {
     /// The backend that runs no model, and takes its times from the cost table.
-    pub const TABLE: &str = "table";
+    const TABLE: &str = "table";
 
     /// Whether the host runs the real model.
     pub fn is_real(&self) -> bool {

@@ -6,6 +6,7 @@ pub(crate) mod imports;
 mod layers;
 mod limits;
 pub(crate) mod measured;
+mod merge;
 mod provenance;
 pub(crate) mod sections;
 pub(crate) mod workload;
@@ -25,6 +26,7 @@ use self::disturbance::{FaultSettings, RecoverySettings};
 use self::imports::{ContactSettings, SunlightSettings};
 use self::layers::Layer;
 use self::measured::MeasuredSettings;
+use self::merge::merge;
 use self::provenance::Provenance;
 use self::sections::{
     ComputeSettings, ConstellationSettings, GroundSettings, LinkSettings, ModelSettings,
@@ -185,7 +187,7 @@ impl Scenario {
 
     fn under(&self, layers: &[Layer]) -> Result<Self, ScenarioError> {
         let mut provenance = self.provenance.clone();
-        let mut scenario = layers::merge(self, "", layers, &mut provenance)?;
+        let mut scenario = merge(self, "", layers, &mut provenance)?;
         scenario.provenance = provenance;
         // An empty path is how a stronger layer takes a file away again.
         for path in [
@@ -247,7 +249,7 @@ impl Scenario {
     ) -> Result<T, ScenarioError> {
         let Some(table) = tables.get(name) else { return Ok(T::default()) };
         let (prefix, layer) = (format!("{key}.{name}."), Layer::unnamed(table.clone()));
-        layers::merge(&T::default(), &prefix, &[layer], &mut self.provenance.clone())
+        merge(&T::default(), &prefix, &[layer], &mut self.provenance.clone())
     }
 
     /// How long tasks are released.

@@ -1,0 +1,136 @@
+//! How figment merges layers of settings, and what a user is told when it cannot.
+
+use figment::Figment;
+use figment::error::Kind;
+use figment::providers::Serialized;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use toml::{Table, Value};
+
+use super::layers::Layer;
+use super::provenance::{Provenance, entries, find};
+use crate::ScenarioError;
+use crate::error::nearest;
+
+/// Keys that the defaults leave out, and that a suggestion may still name.
+const OPTIONAL_KEYS: &[&str] = &[
+    "constellation.elements",
+    "constellation.shell.altitude_km",
+    "constellation.shell.inclination_deg",
+    "constellation.subset.per_plane",
+    "constellation.subset.planes",
+    "contacts.file",
+    "contacts.look_ahead_s",
+    "contacts.stations",
+    "contacts.world_file",
+    "deployment.router",
+    "ground.stations",
+    "measured.backend",
+    "measured.costs_file",
+    "measured.data_dir",
+    "measured.device",
+    "measured.eclipse_costs_file",
+    "measured.ground_costs_file",
+    "measured.image_size",
+    "measured.model_dir",
+    "measured.threads",
+    "metrics.listen",
+    "model.backend",
+    "model.method",
+    "objective.profile",
+    "predictor.file",
+    "predictor.margin",
+    "sunlight.file",
+    "workload.arrivals_file",
+    "workload.images",
+];
+
+/// Room for 20,000 scripted faults. Parsed and merged, TOML takes a hundred times its size.
+const MAX_FILE_MIB: u64 = 2;
+
+/// `base` under `layers`, weakest first. Errors put `prefix` before its keys.
+pub(super) fn merge<T: Serialize + DeserializeOwned>(
+    base: &T,
+    prefix: &str,
+    layers: &[Layer],
+    provenance: &mut Provenance,
+) -> Result<T, ScenarioError> {
+    let mut figment = Figment::from(Serialized::defaults(base));
+    for layer in layers {
+        figment = figment.merge(Serialized::defaults(&layer.table));
+        layer.record_in(provenance);
+    }
+    let written = |key: &str| {
+        let mut tables = layers.iter().rev().map(|layer| &layer.table);
+        tables.find(|table| find(table, key).is_some()).cloned().unwrap_or_default()
+    };
+    let unknown = |key: &str, siblings: &[&str]| {
+        // A misspelt table is reported by a whole key in it, which makes for a better suggestion.
+        let table = written(key);
+        let inside = |(name, value): &(String, &Value)| {
+            !value.is_table() && name.strip_prefix(key).is_some_and(|rest| rest.starts_with('.'))
+        };
+        let whole = entries(&table).into_iter().find(inside).map_or(key.into(), |(name, _)| name);
+        let known = known_keys(base, prefix, key, siblings);
+        ScenarioError::UnknownKey {
+            suggestion: nearest(&whole, known.iter().map(String::as_str))
+                .map(|near| format!("{prefix}{near}")),
+            origin: provenance.origin(&format!("{prefix}{whole}")),
+            key: format!("{prefix}{whole}"),
+        }
+    };
+    let merged: T = figment.extract().map_err(|error| {
+        let key = error.path.join(".");
+        match &error.kind {
+            Kind::UnknownField(_, siblings) => unknown(&key, siblings),
+            kind => provenance.blame(&written(&key), prefix, &key, explain(kind)),
+        }
+    })?;
+
+    // A policy's settings may not deny unknown fields, but whatever they dropped was unknown.
+    let kept = Table::try_from(&merged).unwrap_or_default();
+    for layer in layers.iter().filter(|layer| layer.origin.is_none()) {
+        let dropped = |(key, _): &(String, &Value)| find(&kept, key).is_none();
+        if let Some((key, _)) = entries(&layer.table).into_iter().find(dropped) {
+            return Err(unknown(&key, &[]));
+        }
+    }
+    Ok(merged)
+}
+
+/// The keys that the unknown `key` might have meant: those of `base`, and the `siblings` beside it.
+fn known_keys(base: &impl Serialize, prefix: &str, key: &str, siblings: &[&str]) -> Vec<String> {
+    let base = Table::try_from(base).unwrap_or_default();
+    let parent = &key[..key.rfind('.').map_or(0, |dot| dot + 1)];
+    let optional = OPTIONAL_KEYS.iter().filter(|_| prefix.is_empty());
+    (entries(&base).into_iter().map(|(key, _)| key))
+        .chain(siblings.iter().map(|sibling| format!("{parent}{sibling}")))
+        .chain(optional.map(|key| key.to_string()))
+        .filter(|key| !find(&base, key).is_some_and(Value::is_table))
+        .collect()
+}
+
+/// Serde's complaint in a user's words.
+fn explain(kind: &Kind) -> String {
+    match kind {
+        Kind::InvalidType(_, expected) | Kind::InvalidValue(_, expected) => {
+            let expected = match expected.as_str() {
+                "f32" | "f64" => "a number",
+                "u8" | "u16" | "u32" | "u64" | "usize" => {
+                    "a whole number that is neither negative nor huge"
+                }
+                "a nonzero usize" => "a whole number from 1",
+                "a boolean" => "true or false",
+                "a sequence" => "a list in square brackets",
+                "path string" => "a path",
+                other if other == "a map" || other.starts_with("struct ") => "a table of settings",
+                other if other.starts_with("enum ") => "a name",
+                other => other,
+            };
+            format!("must be {expected}")
+        }
+        Kind::UnknownVariant(_, names) => format!("must be one of: {}", names.join(", ")),
+        Kind::MissingField(name) => format!("needs `{name}`"),
+        other => other.to_string(),
+    }
+}
