@@ -73,7 +73,7 @@ fn a_run_prints_its_figures_and_writes_the_documented_files() {
             "tasks",
             "task,source,release_s,outcome,finish_s,latency_s,battery_j,quality,cost,reason,",
         ),
-        ("steps", "task,kind,node,to,start_s,end_s,bytes,first_layer,tokens,battery_j\n"),
+        ("steps", "task,kind,node,to,start_s,end_s,bytes,first_layer,tokens,battery_j,"),
         ("contacts", "kind,a,b,start_s,end_s,rate_bps,delay_s\n"),
         ("sunlight", "satellite,start_s,end_s\n"),
     ];

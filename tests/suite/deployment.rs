@@ -77,7 +77,7 @@ fn a_worker_that_is_killed_in_mid_task_and_restarted_rejoins() {
     let [desktop, source, peer] = deploy(&shell, &node, ["--steps", "", ""]);
     crate::process::eventually(|| {
         let steps = std::fs::read_to_string(shell.0.path().join("out/steps.csv.partial"));
-        steps.is_ok_and(|steps| steps.contains(",P03S04,")).then_some(()).ok_or_else(|| peer.log())
+        steps.is_ok_and(|steps| steps.contains(",Si Racha,")).then_some(()).ok_or_else(|| peer.log())
     });
     drop(peer);
     let peer = Process::iapetus(&shell, &format!("{node} --host orin-b"));
@@ -90,7 +90,7 @@ fn a_worker_that_is_killed_in_mid_task_and_restarted_rejoins() {
     assert_eq!(column(&shell, "out/tasks.csv", "task"), numbers);
     let (nodes, tasks) = ["node", "task"].map(|name| column(&shell, "out/steps.csv", name)).into();
     let is_back =
-        |(node, task): (&String, &String)| node == "P03S04" && task.parse::<u32>().unwrap() > 36;
+        |(node, task): (&String, &String)| node == "Si Racha" && task.parse::<u32>().unwrap() > 36;
     assert!(nodes.iter().zip(&tasks).any(is_back), "the restarted worker runs steps");
 }
 

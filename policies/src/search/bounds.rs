@@ -15,8 +15,9 @@ pub(super) struct Rates<'a> {
     exit: f64,
     /// No byte leaves for the ground before this.
     exit_opens: Time,
-    /// If the source is outside the swarm but linked to a member, when it could start a layer.
-    pub(super) feeder: Option<Time>,
+    /// If the source is outside the swarm but linked to a member, when it could start a layer, and
+    /// the price of work under its own swarm's pressure.
+    pub(super) feeder: Option<(Time, f64)>,
 }
 
 /// The least Ψ of the layers that are left at one depth.
@@ -39,12 +40,16 @@ impl<'a> Rates<'a> {
         let (source, view) = (site.task.source, site.view);
         let feeds = !site.members.contains(&source)
             && view.world().links(source).iter().any(|link| site.members.contains(&link.to));
-        let feeder = feeds.then(|| view.origin(site.task).ready);
+        let feeder = feeds.then(|| {
+            let pressure = view.pressure(view.topology().swarm_of(source));
+            let own = view.model().lyapunov.score(pressure, 1.0, 0.0, 0.0).workload;
+            (view.origin(site.task).ready, own)
+        });
         let (compute, hop, exit, exit_opens) = ([never; 2], never, never, Time::MAX);
         let mut rates = Self { site, compute, hop, exit, exit_opens, feeder };
         feeder
             .into_iter()
-            .for_each(|ready| rates.include(source, Interval::new(ready, site.task.deadline)));
+            .for_each(|(ready, _)| rates.include(source, Interval::new(ready, site.task.deadline)));
         site.members.iter().for_each(|&member| rates.include(member, site.lifetime));
         rates
     }
@@ -99,12 +104,13 @@ impl<'a> Rates<'a> {
             exit_only: never,
             hop: never,
         };
+        let work_price = self.feeder.map_or(prices.work, |(_, own)| lesser(own, prices.work));
         bounds.clear();
         bounds.resize(schedule.layers.len() + 1, end);
         let mut next = end;
         for (bound, layer) in bounds.iter_mut().zip(&schedule.layers).rev() {
             let Layer { bytes_before: bytes, time_s: [lit_s, dark_s], tail_s, .. } = *layer;
-            let work = prices.work * layer.work;
+            let work = work_price * layer.work;
             let layer = lesser(self.compute[0] * lit_s, self.compute[1] * dark_s) + work;
             let leave = self.exit * bytes + prices.second * tail_s;
             let (stay, hop) = (layer + next.stay, self.hop * bytes);

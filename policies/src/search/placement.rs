@@ -34,7 +34,7 @@ pub(super) fn best_plan(
                 search.arrive(Label { option, done: 0, node, ready, score, from });
             }
         }
-        if let Some(ready) = rates.feeder {
+        if let Some((ready, _)) = rates.feeder {
             let (node, score) = (site.task.source, site.prices.loss * loss);
             search.labels.push(Label { option, done: 0, node, ready, score, from: Origin::Source });
         }
@@ -216,9 +216,10 @@ impl Search<'_> {
             .site
             .view
             .run(label.node, label.ready, |mode| schedule.time(mode, label.done, done));
+        let feeder = self.rates.feeder.filter(|_| label.node == self.site.task.source);
         let score = label.score
             + prices.member_joule * run.battery_j
-            + prices.work * schedule.work(label.done, done);
+            + feeder.map_or(prices.work, |(_, own)| own) * schedule.work(label.done, done);
         (run, Label { done, ready: run.interval.end, score, ..label })
     }
 

@@ -14,6 +14,9 @@ use crate::error::nearest;
 
 const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
 
+/// Room for every scripted fault that is allowed. Parsed and merged, TOML takes a hundred times its size.
+const MAX_FILE_MIB: u64 = 2;
+
 /// Tables are walked recursively, so an override may not nest them without bound.
 const MAX_KEY_PARTS: usize = 16;
 

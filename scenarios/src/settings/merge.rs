@@ -45,9 +45,6 @@ const OPTIONAL_KEYS: &[&str] = &[
     "workload.images",
 ];
 
-/// Room for 20,000 scripted faults. Parsed and merged, TOML takes a hundred times its size.
-const MAX_FILE_MIB: u64 = 2;
-
 /// `base` under `layers`, weakest first. Errors put `prefix` before its keys.
 pub(super) fn merge<T: Serialize + DeserializeOwned>(
     base: &T,
