@@ -77,7 +77,10 @@ fn a_worker_that_is_killed_in_mid_task_and_restarted_rejoins() {
     let [desktop, source, peer] = deploy(&shell, &node, ["--steps", "", ""]);
     crate::process::eventually(|| {
         let steps = std::fs::read_to_string(shell.0.path().join("out/steps.csv.partial"));
-        steps.is_ok_and(|steps| steps.contains(",Si Racha,")).then_some(()).ok_or_else(|| peer.log())
+        steps
+            .is_ok_and(|steps| steps.contains(",Si Racha,"))
+            .then_some(())
+            .ok_or_else(|| peer.log())
     });
     drop(peer);
     let peer = Process::iapetus(&shell, &format!("{node} --host orin-b"));
