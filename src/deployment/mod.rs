@@ -84,7 +84,10 @@ impl HostArgs {
             )));
         }
         let security = match (&self.certificates, self.insecure) {
-            (Some(folder), _) => Security::MutualTls(folder.clone()),
+            (Some(folder), _) => {
+                serialise_tls()?;
+                Security::MutualTls(folder.clone())
+            }
             (None, true) => Security::Insecure,
             (None, false) => Security::Loopback,
         };
@@ -96,6 +99,25 @@ impl HostArgs {
         membership.terms.insert("(command)".into(), command.into());
         Ok(Applicant { layout, wiring, membership })
     }
+}
+
+/// zenoh 1.10 reads and writes one TLS stream from two threads without a lock, which breaks links and
+/// corrupts memory. Only this variable puts both on one thread. Setting it in a running process is
+/// unsafe, so the process starts again with it, under the same id.
+fn serialise_tls() -> Result<(), Error> {
+    const NAME: &str = "ZENOH_RUNTIME";
+    const ONE_THREAD: &str = "(rx: (handover: app), tx: (handover: app))";
+    if std::env::var_os(NAME).is_some() {
+        return Ok(());
+    }
+    #[cfg(unix)]
+    if let Ok(program) = std::env::current_exe() {
+        let mut again = std::process::Command::new(program);
+        again.args(std::env::args_os().skip(1)).env(NAME, ONE_THREAD);
+        // This returns only if it has failed.
+        let _ = std::os::unix::process::CommandExt::exec(&mut again);
+    }
+    Err(Error::Input(format!("TLS needs {NAME}='{ONE_THREAD}' in the environment")))
 }
 
 impl Applicant {
