@@ -14,5 +14,4 @@ python3 scripts/bench_runs.py "$program" "$PWD/.deps/plugins/bin/python"
 echo
 "$program" reproduce scaling --out "$scratch"
 scripts/bench-geometry.sh
-# docs/deployment.md says why TLS needs this.
-ZENOH_RUNTIME='(rx: (handover: app), tx: (handover: app))' cargo bench --locked --bench paced_link
+cargo bench --locked --bench paced_link
