@@ -135,43 +135,44 @@ fn size(layout: &Layout) -> Option<usize> {
 
 /// Adds each input times its row, and skips the zeros that a ReLU leaves. Every output sums in the
 /// same order whatever the vector width, so all processors give the same bits.
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f+bmi1", "x86_64+avx2+bmi1"))]
 fn accumulate(weights: &[f32], input: &[f32], output: &mut [f32]) {
     const GROUP: usize = 256;
+    const NARROW: usize = 8;
     let width = output.len();
     for (input, weights) in input.chunks(GROUP).zip(weights.chunks(GROUP * width)) {
-        // Without a branch, since which inputs are zero cannot be predicted.
-        let (mut active, mut count) = ([(0, 0.0); GROUP], 0);
-        for (row, &value) in input.iter().enumerate() {
-            active[count] = ((row * width) as u32, value);
-            count += usize::from(value != 0.0);
-        }
-        let mut done = add_rows::<128>(weights, &active[..count], output, 0);
-        done = add_rows::<8>(weights, &active[..count], output, done);
-        add_rows::<1>(weights, &active[..count], output, done);
-    }
-}
-
-/// Does the outputs from `first` on in whole blocks of `N`, whose sums stay in registers while the
-/// `rows` (offsets into `weights`, with their inputs) stream past. Gives the first output that is left.
-#[inline(always)]
-fn add_rows<const N: usize>(
-    weights: &[f32],
-    rows: &[(u32, f32)],
-    output: &mut [f32],
-    mut first: usize,
-) -> usize {
-    for block in output[first..].as_chunks_mut::<N>().0 {
-        let mut sums = *block;
-        for &(offset, value) in rows {
-            let row = &weights[offset as usize + first..][..N];
-            for lane in 0..N {
-                sums[lane] += row[lane] * value;
+        // A mask, since a branch on which inputs are zero cannot be predicted.
+        let (mut active, mut count) = ([0_u8; GROUP], 0);
+        for (first, values) in (0..=u8::MAX).step_by(64).zip(input.chunks(64)) {
+            let bits = values.iter().enumerate().map(|(bit, &it)| u64::from(it != 0.0) << bit);
+            let mut mask = bits.fold(0, |mask, bit| mask | bit);
+            while mask != 0 {
+                active[count] = first + mask.trailing_zeros() as u8;
+                (count, mask) = (count + 1, mask & (mask - 1));
             }
         }
-        (*block, first) = (sums, first + N);
+        let term =
+            |row: u8| (&weights[usize::from(row) * width..][..width], input[usize::from(row)]);
+        if let Ok(output) = <&mut [f32; NARROW]>::try_from(&mut *output) {
+            *output =
+                active[..count].iter().map(|&row| term(row)).fold(*output, |sums, (row, value)| {
+                    std::array::from_fn(|unit| sums[unit] + row[unit] * value)
+                });
+            continue;
+        }
+        // Whole rows are read in order, which the cache rewards; four at once spare the stores.
+        let (fours, rest) = active[..count].as_chunks::<4>();
+        for &[a, b, c, d] in fours {
+            let (a, b, c, d) = (term(a), term(b), term(c), term(d));
+            let columns = a.0.iter().zip(b.0).zip(c.0.iter().zip(d.0));
+            for (sum, ((p, q), (r, s))) in output.iter_mut().zip(columns) {
+                *sum = *sum + p * a.1 + q * b.1 + r * c.1 + s * d.1;
+            }
+        }
+        for (row, value) in rest.iter().map(|&row| term(row)) {
+            output.iter_mut().zip(row).for_each(|(sum, weight)| *sum += weight * value);
+        }
     }
-    first
 }
 
 #[cfg(test)]

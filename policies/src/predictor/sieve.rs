@@ -4,6 +4,8 @@
 //! leaf on its left, and the row ends in the first leaf that no split rules out. So each feature's
 //! value gives a set of leaves by itself, and the sets of different features are simply intersected.
 
+use multiversion::multiversion;
+
 use super::Forest;
 
 /// The paper's forest has 120 trees of 64 leaves.
@@ -69,19 +71,28 @@ impl Sieve {
 
     /// Rules out what `values` do, which are those of the features from `first` on.
     pub(super) fn narrow(&self, leaves: &mut Leaves, first: usize, values: &[f32]) {
-        for ((thresholds, rows), value) in self.features[first..].iter().zip(values) {
-            if let Some(row) = thresholds.partition_point(|it| it <= value).checked_sub(1) {
-                leaves.0.iter_mut().zip(&rows[row].0).for_each(|(left, row)| *left &= row);
-            }
-        }
+        narrow(leaves, &self.features[first..], values);
     }
 
     /// The prediction for a row whose features have all gone into one of the two. It is that of
     /// [`Forest::evaluate`], to the bit.
     pub(super) fn evaluate(&self, some: &Leaves, others: &Leaves) -> f64 {
-        let trees = self.values.iter().zip(some.0.iter().zip(&others.0));
-        let leaves =
-            trees.map(|(values, (a, b))| values[(a & b).trailing_zeros() as usize % LEAVES]);
-        f64::from(leaves.fold(self.base, |sum, leaf| sum + leaf))
+        f64::from(sum(self.base, &self.values, some, others))
     }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn narrow(leaves: &mut Leaves, features: &[(Vec<f32>, Vec<Leaves>)], values: &[f32]) {
+    for ((thresholds, rows), value) in features.iter().zip(values) {
+        if let Some(row) = thresholds.partition_point(|it| it <= value).checked_sub(1) {
+            leaves.0.iter_mut().zip(&rows[row].0).for_each(|(left, row)| *left &= row);
+        }
+    }
+}
+
+#[multiversion(targets("x86_64+bmi1"))]
+fn sum(base: f32, values: &[[f32; LEAVES]], some: &Leaves, others: &Leaves) -> f32 {
+    let trees = values.iter().zip(some.0.iter().zip(&others.0));
+    let leaves = trees.map(|(values, (a, b))| values[(a & b).trailing_zeros() as usize % LEAVES]);
+    leaves.fold(base, |sum, leaf| sum + leaf)
 }
