@@ -108,11 +108,13 @@ pub struct CostModel {
     /// Their total size in that form.
     pub input_bytes: u64,
     /// Layer times for that many images.
+    #[doc(hidden)]
     pub profile: Profile,
 }
 
 impl CostModel {
     /// Tasks of `images` raw images, `input_bytes` in all, compressed with ToMe.
+    #[doc(hidden)]
     pub fn new(shape: ModelShape, images: u32, input_bytes: u64, profile: Profile) -> Self {
         let (compression, ingress) = Default::default();
         Self { shape, compression, images, ingress, input_bytes, profile }
@@ -125,6 +127,12 @@ impl CostModel {
             return self.input_bytes;
         }
         u64::from(self.images) * u64::from(tokens) * u64::from(self.shape.width) * 2
+    }
+
+    /// The time in `mode` of the layers from `first_layer` (from 0) that take `before` tokens and
+    /// leave `tokens`.
+    pub fn time(&self, mode: PowerMode, first_layer: usize, before: u16, tokens: &[u16]) -> Span {
+        self.profile.times(mode).layers(first_layer, before, tokens)
     }
 
     /// The time of one pass of the activation codec in `mode`, which is assumed to be a dense layer's.
@@ -158,6 +166,7 @@ pub struct SystemModel {
 
 impl SystemModel {
     /// The given costs, with the paper's powers, weights and constants.
+    #[doc(hidden)]
     pub fn new(costs: CostModel) -> Self {
         let capacity =
             [PowerMode::Sunlit, PowerMode::Eclipse].map(|mode| 1.0 / costs.dense_time(mode).secs());

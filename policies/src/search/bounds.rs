@@ -2,7 +2,7 @@
 
 use iapetus_core::{Interval, NodeId, PowerMode, Time};
 
-use super::repertoire::{Layer, Schedule};
+use super::repertoire::{Schedule, Stage};
 use crate::site::Site;
 
 /// The least Ψ that each kind of step can have in one swarm.
@@ -23,7 +23,7 @@ pub(super) struct Rates<'a> {
 /// The least Ψ of the layers that are left at one depth.
 #[derive(Clone, Copy)]
 pub(super) struct Bound {
-    /// If satellites run them all: with no transfer, with one at once, and with one after some layer.
+    /// If satellites run them all: with no transfer, with one at once, and with one after some stage.
     stay: f64,
     moved: f64,
     split: f64,
@@ -47,10 +47,11 @@ impl<'a> Rates<'a> {
         });
         let (compute, hop, exit, exit_opens) = ([never; 2], never, never, Time::MAX);
         let mut rates = Self { site, compute, hop, exit, exit_opens, feeder };
-        feeder
-            .into_iter()
-            .for_each(|(ready, _)| rates.include(source, Interval::new(ready, site.task.deadline)));
-        site.members.iter().for_each(|&member| rates.include(member, site.lifetime));
+        // After a layer at the source, the data may be at a member long before the input could.
+        let lifetime =
+            feeder.map_or(site.lifetime, |(ready, _)| Interval::new(ready, site.task.deadline));
+        let nodes = site.members.iter().copied().chain(feeder.map(|_| source));
+        nodes.for_each(|node| rates.include(node, lifetime));
         rates
     }
 
@@ -93,7 +94,7 @@ impl<'a> Rates<'a> {
         }
     }
 
-    /// Fills `bounds` for `schedule`, by the number of layers done.
+    /// Fills `bounds` for `schedule`, by the number of stages done.
     pub(super) fn bound(&self, schedule: &Schedule, bounds: &mut Vec<Bound>) {
         let (prices, never) = (&self.site.prices, f64::INFINITY);
         let end = Bound {
@@ -106,19 +107,19 @@ impl<'a> Rates<'a> {
         };
         let work_price = self.feeder.map_or(prices.work, |(_, own)| lesser(own, prices.work));
         bounds.clear();
-        bounds.resize(schedule.layers.len() + 1, end);
+        bounds.resize(schedule.stages.len() + 1, end);
         let mut next = end;
-        for (bound, layer) in bounds.iter_mut().zip(&schedule.layers).rev() {
-            let Layer { bytes_before: bytes, time_s: [lit_s, dark_s], tail_s, .. } = *layer;
-            let work = work_price * layer.work;
-            let layer = lesser(self.compute[0] * lit_s, self.compute[1] * dark_s) + work;
+        for (bound, stage) in bounds.iter_mut().zip(&schedule.stages).rev() {
+            let Stage { bytes_before: bytes, time_s: [lit_s, dark_s], tail_s, .. } = *stage;
+            let work = work_price * stage.work;
+            let here = lesser(self.compute[0] * lit_s, self.compute[1] * dark_s) + work;
             let leave = self.exit * bytes + prices.second * tail_s;
-            let (stay, hop) = (layer + next.stay, self.hop * bytes);
+            let (stay, hop) = (here + next.stay, self.hop * bytes);
             next = Bound {
                 stay,
                 moved: hop + stay,
-                split: layer + lesser(next.moved, next.split),
-                exit: lesser(leave, layer + next.exit),
+                split: here + lesser(next.moved, next.split),
+                exit: lesser(leave, here + next.exit),
                 exit_only: lesser(leave, work + next.exit_only),
                 hop,
             };
@@ -129,7 +130,13 @@ impl<'a> Rates<'a> {
     /// For data that is `ready` at a member, the least Ψ to come, the time so far included: of any plan.
     #[inline]
     pub(super) fn least(&self, bound: &Bound, ready: Time) -> f64 {
-        lesser(self.site.waited(ready) + bound.stay, self.by_ground(bound, ready, 0.0))
+        lesser(self.on_board(bound, ready), self.by_ground(bound, ready, 0.0))
+    }
+
+    /// Of any plan that ends on board.
+    #[inline]
+    pub(super) fn on_board(&self, bound: &Bound, ready: Time) -> f64 {
+        self.site.waited(ready) + bound.stay
     }
 
     /// Of any plan with another cut, now or later.
@@ -149,7 +156,7 @@ impl<'a> Rates<'a> {
 
     /// Of any plan that ends on the ground, after spending at least `detour` on the way.
     #[inline]
-    fn by_ground(&self, bound: &Bound, ready: Time, detour: f64) -> f64 {
+    pub(super) fn by_ground(&self, bound: &Bound, ready: Time, detour: f64) -> f64 {
         (self.site.waited(ready) + detour + bound.exit)
             .max(self.site.waited(self.exit_opens) + bound.exit_only)
     }

@@ -20,7 +20,8 @@ pub(super) fn best_plan(
     options: &[(&Schedule, f64)],
     expansions: usize,
 ) -> Option<Plan> {
-    let (labels, settled) = (Vec::with_capacity(64), FxHashMap::default());
+    let (labels, settled) =
+        (Vec::with_capacity(256), FxHashMap::with_capacity_and_hasher(192, Default::default()));
     let mut search =
         Search { site, rates, options, labels, settled, best: None, best_score: f64::INFINITY };
     let (mut bounds, mut scratch) = (vec![Vec::new(); options.len()], Vec::new());
@@ -31,7 +32,7 @@ pub(super) fn best_plan(
             let (node, ready, score) = (reach.node, reach.arrival, score + site.prices.loss * loss);
             if score + rates.least(&scratch[0], ready) < search.best_score {
                 let from = Origin::Ingress(way);
-                search.arrive(Label { option, done: 0, node, ready, score, from });
+                search.arrive(Label { option, done: 0, node, ready, score, from }, &scratch[0]);
             }
         }
         if let Some((ready, _)) = rates.feeder {
@@ -63,10 +64,11 @@ pub(super) fn best_plan(
     search.into_plan()
 }
 
-/// A task's data at a member or at its source, ready for the next layer.
+/// A task's data at a member or at its source, ready for the next stage.
 #[derive(Clone, Copy)]
 struct Label {
     option: usize,
+    /// In stages of that schedule.
     done: usize,
     node: NodeId,
     ready: Time,
@@ -98,7 +100,7 @@ struct Search<'a> {
     rates: &'a Rates<'a>,
     options: &'a [(&'a Schedule, f64)],
     labels: Vec<Label>,
-    /// For each schedule, layer and member, the time and score of the best label after a cut.
+    /// For each schedule, stage and member, the time and score of the best label after a cut.
     settled: FxHashMap<(usize, usize, NodeId), (Time, f64)>,
     best: Option<Ending>,
     best_score: f64,
@@ -106,19 +108,22 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// Keeps `label`, and tries the two endings with no further cut: all the rest here, or on the ground.
-    fn arrive(&mut self, label: Label) {
-        let (index, layers) = (self.labels.len(), self.options[label.option].0.tokens.len());
+    fn arrive(&mut self, label: Label, bound: &Bound) {
+        let (index, done) = (self.labels.len(), self.options[label.option].0.stages.len());
         self.labels.push(label);
-        let (run, end) = self.run(label, layers);
+        self.exit(index, label, bound);
+        if label.score + self.rates.on_board(bound, label.ready) >= self.best_score {
+            return;
+        }
+        let (run, end) = self.run(label, done);
         if self.site.waited(end.ready) + end.score < self.best_score
             && self.site.allows(label.node, run)
         {
-            self.finish(Ending { label: index, done: layers, station: None }, end.ready, end.score);
+            self.finish(Ending { label: index, done, station: None }, end.ready, end.score);
         }
-        self.exit(index, label);
     }
 
-    /// A bound on the plans that cut after `label`. They all run a layer there first, queue included.
+    /// A bound on the plans that cut after `label`. They all run a stage there first, queue included.
     fn least_with_cut(&self, label: Label, bounds: &[Bound]) -> f64 {
         let unqueued = label.score + self.rates.with_cut(&bounds[label.done], label.ready);
         if unqueued >= self.best_score {
@@ -128,7 +133,7 @@ impl Search<'_> {
         next.score + self.rates.with_cut(&bounds[next.done], next.ready)
     }
 
-    /// Tries every later layer as the label's next cut.
+    /// Tries every later stage as the label's next cut.
     fn cut(&mut self, index: usize, bounds: &[Bound]) {
         let (rates, label) = (self.rates, self.labels[index]);
         for (done, bound) in bounds.iter().enumerate().take(bounds.len() - 1).skip(label.done + 1) {
@@ -138,14 +143,15 @@ impl Search<'_> {
             {
                 break;
             }
-            self.exit(index, at_cut);
-            self.spread(index, at_cut, bound, true);
+            self.exit(index, at_cut, bound);
+            // Members other than the leader are two hops apart, and the source is one further.
+            let hops = if matches!(label.from, Origin::Source) { 3 } else { 2 };
+            self.spread(index, at_cut, bound, hops);
         }
     }
 
-    /// Sends the data at `held` to each linked member, and from there once more if `relay`: members
-    /// other than the leader are two hops apart.
-    fn spread(&mut self, index: usize, held: Label, bound: &Bound, relay: bool) {
+    /// Sends the data at `held` to each member within so many `hops`.
+    fn spread(&mut self, index: usize, held: Label, bound: &Bound, hops: u8) {
         let (site, bytes) = (self.site, self.options[held.option].0.bytes[held.done]);
         if held.score + self.rates.after_hop(bound, held.ready) >= self.best_score {
             return;
@@ -169,19 +175,22 @@ impl Search<'_> {
                 && self.improves(next)
             {
                 let index = self.labels.len();
-                self.arrive(next);
-                if relay {
-                    self.spread(index, next, bound, false);
+                self.arrive(next, bound);
+                if hops > 1 {
+                    self.spread(index, next, bound, hops - 1);
                 }
             }
         }
     }
 
     /// Tries sending the data at `held` straight down, for a station to finish.
-    fn exit(&mut self, index: usize, mut held: Label) {
+    fn exit(&mut self, index: usize, mut held: Label, bound: &Bound) {
         let (site, schedule) = (self.site, self.options[held.option].0);
         // With no layer run on board, there is nothing to gain from removing tokens.
-        if !site.exits.contains(&held.node) || (held.done == 0 && held.option > 0) {
+        if !site.exits.contains(&held.node)
+            || (held.done == 0 && held.option > 0)
+            || held.score + self.rates.by_ground(bound, held.ready, 0.0) >= self.best_score
+        {
             return;
         }
         if held.done == 0 {
@@ -194,7 +203,7 @@ impl Search<'_> {
         };
         let tail = site
             .view
-            .run(hop.to, hop.arrival, |mode| schedule.time(mode, held.done, schedule.tokens.len()));
+            .run(hop.to, hop.arrival, |mode| schedule.time(mode, held.done, schedule.stages.len()));
         let score = held.score + site.prices.member_joule * hop.battery_j;
         if site.waited(tail.interval.end) + score < self.best_score
             && tail.interval.end <= site.task.deadline
@@ -208,7 +217,7 @@ impl Search<'_> {
         }
     }
 
-    /// Runs the layers up to `done` at the label's node.
+    /// Runs the stages up to `done` at the label's node.
     #[inline]
     fn run(&self, label: Label, done: usize) -> (Run, Label) {
         let (prices, schedule) = (&self.site.prices, self.options[label.option].0);
@@ -247,24 +256,31 @@ impl Search<'_> {
     fn into_plan(self) -> Option<Plan> {
         let ending = self.best?;
         let (schedule, loss) = self.options[self.labels[ending.label].option];
-        let tokens = &schedule.tokens;
-        let mut plan = self.plan_up_to(ending.label, ending.done, tokens);
+        let mut plan = self.plan_up_to(ending.label, ending.done, schedule);
         if let Some(station) = ending.station {
-            plan = plan.send(station).compute(station, &tokens[ending.done..]);
+            plan = plan
+                .send(station)
+                .compute(station, schedule.tokens(ending.done, schedule.stages.len()));
         }
         Some(plan.expecting_loss(loss))
     }
 
-    /// The steps that lead to a label, and then run the layers up to `done` there.
-    fn plan_up_to(&self, index: usize, done: usize, tokens: &[u16]) -> Plan {
+    /// The steps that lead to a label, and then run the stages up to `done` there.
+    fn plan_up_to(&self, index: usize, done: usize, schedule: &Schedule) -> Plan {
         let label = self.labels[index];
         let plan = match label.from {
             Origin::Source => Plan::new(),
             Origin::Ingress(way) => {
                 Plan::new().follow(&self.site.router.route(self.site.ingress[way].0))
             }
-            Origin::Label(earlier) => self.plan_up_to(earlier, label.done, tokens).send(label.node),
+            Origin::Label(earlier) => {
+                self.plan_up_to(earlier, label.done, schedule).send(label.node)
+            }
         };
-        if done > label.done { plan.compute(label.node, &tokens[label.done..done]) } else { plan }
+        if done > label.done {
+            plan.compute(label.node, schedule.tokens(label.done, done))
+        } else {
+            plan
+        }
     }
 }

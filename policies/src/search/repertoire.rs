@@ -14,20 +14,25 @@ const EXPOSURE_PRICES: i32 = 64;
 /// only shapes the schedules on offer; each is then priced on the real links.
 const PAYLOAD_PRICE: f64 = 0.6;
 
-/// Token counts for every layer, with running totals from which any range is priced in constant time.
+/// Token counts for every layer, in *stages* between which a plan may be cut, with running totals
+/// from which any range of stages is priced in constant time.
+///
+/// A stage ends wherever the payload has just shrunk. A cut anywhere else only shares out time, so
+/// one at each quarter of the depth is enough.
 #[derive(Clone, Debug)]
 pub(super) struct Schedule {
     pub(super) tokens: Vec<u16>,
-    /// Each by the number of layers done, from none to all.
+    /// Each by the number of stages done, from none to all.
+    layers: Vec<usize>,
     elapsed: [Vec<Span>; 3],
     work: Vec<f64>,
     pub(super) bytes: Vec<u64>,
-    pub(super) layers: Vec<Layer>,
+    pub(super) stages: Vec<Stage>,
 }
 
-/// One layer of a schedule, in the units that bounds are worked out in.
+/// One stage of a schedule, in the units that bounds are worked out in.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Layer {
+pub(super) struct Stage {
     pub(super) bytes_before: f64,
     /// In sunlight and in eclipse.
     pub(super) time_s: [f64; 2],
@@ -40,36 +45,44 @@ impl Schedule {
     pub(super) fn new(tokens: Vec<u16>, costs: &CostModel) -> Self {
         let held: Vec<u16> =
             std::iter::once(costs.shape.tokens).chain(tokens.iter().copied()).collect();
-        let done = || 0..held.len();
-        let elapsed = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground].map(|mode| {
-            done()
-                .map(|done| costs.profile.times(mode).layers(0, held[0], &tokens[..done]))
-                .collect()
-        });
+        let payload = |done: usize| costs.payload_bytes(done, held[done]);
+        let is_cut = |&done: &usize| {
+            (0..=4).any(|quarters| done == tokens.len() * quarters / 4)
+                || payload(done) < payload(done - 1)
+        };
+        let layers: Vec<usize> = (0..held.len()).filter(is_cut).collect();
+        let done = || layers.iter().copied();
+        let elapsed = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground]
+            .map(|mode| done().map(|done| costs.time(mode, 0, held[0], &tokens[..done])).collect());
         let work_of = |done: usize| {
             held[..=done].windows(2).map(|pair| costs.shape.work(pair[0], pair[1])).sum()
         };
-        let bytes = done().map(|done| costs.payload_bytes(done, held[done])).collect();
-        let work = done().map(work_of).collect();
-        let whole = Self { elapsed, work, bytes, tokens, layers: Vec::new() };
-        let layer = |done: usize| Layer {
+        let (bytes, work) = (done().map(payload).collect(), done().map(work_of).collect());
+        let count = layers.len() - 1;
+        let whole = Self { layers, elapsed, work, bytes, tokens, stages: Vec::new() };
+        let stage = |done: usize| Stage {
             bytes_before: whole.bytes[done] as f64,
             time_s: [PowerMode::Sunlit, PowerMode::Eclipse]
                 .map(|mode| whole.time(mode, done, done + 1).secs()),
             work: whole.work(done, done + 1),
-            tail_s: whole.time(PowerMode::Ground, done, whole.tokens.len()).secs(),
+            tail_s: whole.time(PowerMode::Ground, done, count).secs(),
         };
-        Self { layers: (0..whole.tokens.len()).map(layer).collect(), ..whole }
+        Self { stages: (0..count).map(stage).collect(), ..whole }
     }
 
-    /// The time of the layers `from..to`.
+    /// The token counts of the stages `from..to`.
+    pub(super) fn tokens(&self, from: usize, to: usize) -> &[u16] {
+        &self.tokens[self.layers[from]..self.layers[to]]
+    }
+
+    /// The time of the stages `from..to`.
     #[inline]
     pub(super) fn time(&self, mode: PowerMode, from: usize, to: usize) -> Span {
         let elapsed = &self.elapsed[mode as usize];
         elapsed[to] - elapsed[from]
     }
 
-    /// The workload of the layers `from..to`.
+    /// The workload of the stages `from..to`.
     #[inline]
     pub(super) fn work(&self, from: usize, to: usize) -> f64 {
         self.work[to] - self.work[from]
