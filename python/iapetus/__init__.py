@@ -11,32 +11,36 @@ Subclass `Policy` in a file, and run it with `iapetus run --policy FILE.py`:
 Nodes and swarms are numbers, and times are seconds from the start of the run.
 """
 
-from .plan import Candidate, Offer, Plan, Quote, Rejected
-from .policy import Policy
-from .values import (
+from ._plan import Candidate, Offer, Plan, Quote, Rejected
+from ._policy import Policy
+from ._values import (
     Booking,
     Contact,
     Cursor,
+    Ending,
     Estimate,
     NodeState,
+    PowerMode,
     Pressure,
     Route,
     ScheduledStep,
     Task,
 )
-from .view import View
-from .world import Satellite, World
+from ._view import View
+from ._world import Satellite, World
 
 __all__ = [
     "Booking",
     "Candidate",
     "Contact",
     "Cursor",
+    "Ending",
     "Estimate",
     "NodeState",
     "Offer",
     "Plan",
     "Policy",
+    "PowerMode",
     "Pressure",
     "Quote",
     "Rejected",

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .server import serve
+from ._server import serve
 
 parser = argparse.ArgumentParser(
     prog="python -m iapetus",

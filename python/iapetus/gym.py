@@ -2,22 +2,34 @@
 
 import subprocess
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from .link import Link, Message
-from .plan import Plan, Rejected, packed
-from .values import Task
-from .view import View
-from .world import World
+from ._link import Link
+from ._plan import Plan, Rejected, packed
+from ._values import Task, unpacked
+from ._view import View
+from ._world import World
+
+__all__ = ["Observation", "Placement", "Record", "SchedulingEnv"]
 
 Observation = NDArray[np.float32]
 
 # Training seeds start here, clear of those that policies are validated and evaluated on.
 _FIRST_SEED = 1000
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    """How a task has ended. `outcome` and `cost` are the columns of `tasks.csv`."""
+
+    task: int
+    outcome: str
+    cost: float | None
 
 
 class Placement:
@@ -61,16 +73,18 @@ class Placement:
         node, route = nearest[action[0]]
         return Plan().follow(route).compute(node, view.world.schedule(self.removals[action[1]]))
 
-    def reward(self, outcome: str, cost: float | None) -> float:
+    def reward(self, record: Record) -> float:
         """Of a task that has ended: one less its cost Φ if it was accomplished, and else nothing."""
-        return 1.0 - cost if outcome == "accomplished" and cost is not None else 0.0
+        if record.outcome != "accomplished" or record.cost is None:
+            return 0.0
+        return 1.0 - record.cost
 
 
 class SchedulingEnv(gymnasium.Env[Any, Any]):
     """An episode is a run of `scenario` under `settings`, and a step plans one task.
 
-    A step's reward is that of the tasks that end before the next is released, which `info["ended"]`
-    lists. So an episode's rewards add up to those of all its tasks. `program` is the `iapetus`
+    A step's reward is that of the tasks that end before the next is released, whose records are
+    `info["ended"]`. So an episode's rewards add up to those of all its tasks. `program` is the `iapetus`
     command, or a plugin's.
     """
 
@@ -115,7 +129,7 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         except Rejected as reason:
             episode.link.send({"type": "reject", "code": reason.code, "detail": reason.detail})
         ended = episode.advance()
-        reward = sum(self.placement.reward(one["outcome"], one["cost"]) for one in ended)
+        reward = sum(map(self.placement.reward, ended))
         is_over = episode.asked is None
         self._seen = self._seen.copy() if is_over else self.placement.observe(*episode.asked)
         return self._seen, float(reward), is_over, False, {"ended": ended}
@@ -139,21 +153,21 @@ class _Episode:
             raise RuntimeError(f"`{' '.join(command)}` did not start; its message is above")
         self._has_ended = False
         self.link = Link(address[0], address[1], self._check)
-        self.link.greet()
+        self._seed: int = self.link.greet()["seed"]
         self.link.send({"type": "answer", "value": ["plan"]})
         self.asked: tuple[Task, View] | None = None
 
-    def advance(self) -> list[Message]:
+    def advance(self) -> list[Record]:
         """Runs to the next task or the end, and gives the records of the tasks that end by then."""
-        ended: list[Message] = []
+        ended: list[Record] = []
         self.asked = None
         while (message := self.link.receive())["type"] != "end":
             if message["type"] == "world":
-                self._world = World(message["world"])
+                self._world = World(message["world"], self._seed)
             elif message["type"] == "record":
-                ended.append({key: message[key] for key in ("task", "outcome", "cost")})
+                ended.append(unpacked(Record, message))
             else:
-                self.asked = Task(**message["task"]), View(self.link, self._world, message)
+                self.asked = unpacked(Task, message["task"]), View(self.link, self._world, message)
                 return ended
         if self._process.wait() != 0:
             raise RuntimeError("the run failed; its message is above")

@@ -2,16 +2,27 @@
 
 import sys
 
+import numpy as np
 from gymnasium.utils.env_checker import check_env
 
-from iapetus.gym import SchedulingEnv
+from iapetus.gym import Placement, SchedulingEnv
 
 small = {"constellation.planes": 10, "constellation.per_plane": 12, "time.horizon_s": 8}
 env = SchedulingEnv(settings=small, program=sys.argv[1])
 check_env(env, skip_render_check=True)
 
+
+class Watchful(Placement):
+    def observe(self, task, view):
+        world = view.world
+        assert world.schedule(np.full(world.layers, 3)) == world.schedule(np.int64(3)) == world.schedule(3)
+        self.seed = world.seed
+        return super().observe(task, view)
+
+
+env.placement = Watchful()
 _, info = env.reset(seed=1)
-assert info["seed"] >= 1000
+assert env.placement.seed == info["seed"] >= 1000
 steps, total, ended, is_over = 0, 0.0, [], False
 while not is_over:
     observation, reward, is_over, _, info = env.step([steps % 3, 2])
@@ -19,6 +30,6 @@ while not is_over:
     steps, total, ended = steps + 1, total + reward, ended + info["ended"]
 env.close()
 
-assert steps == 40 and sorted(record["task"] for record in ended) == list(range(40))
-done = [record["cost"] for record in ended if record["outcome"] == "accomplished"]
+assert steps == 40 and sorted(record.task for record in ended) == list(range(40))
+done = [record.cost for record in ended if record.outcome == "accomplished"]
 assert len(done) > 20 and abs(total - sum(1 - cost for cost in done)) < 1e-9

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from iapetus import Candidate, Plan, Policy, Rejected
 
 
-@dataclass
+@dataclass(slots=True)
 class Curious(Policy):
     remove: int = 2
     latencies: list = field(default_factory=list)
@@ -45,7 +45,7 @@ class Curious(Policy):
 
     def resume(self, task, tokens, view):
         assert view.start.layers_done + len(tokens) == view.world.layers
-        return super().resume(task, tokens, view)
+        return Policy.resume(self, task, tokens, view)
 
-    def ended(self, task, promised_s, latency_s):
-        self.latencies.append(latency_s)
+    def ended(self, task, ending):
+        self.latencies.append(ending.latency_s)

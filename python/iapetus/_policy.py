@@ -4,9 +4,9 @@ import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from .plan import Candidate, Offer, Plan
-from .values import Task
-from .view import View
+from ._plan import Candidate, Offer, Plan
+from ._values import Ending, Task
+from ._view import View
 
 
 class Policy(ABC):
@@ -37,13 +37,17 @@ class Policy(ABC):
         nearby = view.nearest(24, ground=True)
         return view.cheapest(Plan().follow(route).compute(node, tokens) for node, route in nearby)
 
-    def ended(self, task: Task, promised_s: float, latency_s: float | None) -> None:
-        """Tells the source's instance the latency that an admitted task was promised, and had."""
+    def ended(self, task: Task, ending: Ending) -> None:
+        """Tells the source's instance how an admitted task ended."""
 
     def save(self) -> bytes:
         """Whatever this instance remembers, for a checkpoint. By default, its pickled attributes."""
-        return pickle.dumps(vars(self))
+        return pickle.dumps(object.__getstate__(self))
 
     def restore(self, state: bytes) -> None:
         """Takes a new instance to the state that `save` gave."""
-        vars(self).update(pickle.loads(state))
+        saved = pickle.loads(state)
+        # A class with `__slots__` has them beside its dictionary, and either may be None.
+        for attributes in saved if isinstance(saved, tuple) else [saved]:
+            for name, value in (attributes or {}).items():
+                object.__setattr__(self, name, value)

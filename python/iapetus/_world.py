@@ -1,12 +1,14 @@
 """What never changes in a run."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from .values import PowerMode
+from ._values import PowerMode, unpacked
 
 
-class Satellite(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Satellite:
     """A satellite's name and place."""
 
     name: str
@@ -18,8 +20,10 @@ class Satellite(NamedTuple):
 class World:
     """The nodes, the model and the constants. Satellites count from 0, and stations follow."""
 
-    def __init__(self, sent: Mapping[str, Any]) -> None:
-        self.satellites: Sequence[Satellite] = [Satellite(**one) for one in sent["satellites"]]
+    def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
+        self.seed = seed
+        """The run's. A policy that seeds its generators from it stays repeatable."""
+        self.satellites: Sequence[Satellite] = [unpacked(Satellite, one) for one in sent["satellites"]]
         self.stations: Sequence[str] = sent["stations"]
         self.swarms: Sequence[Sequence[int]] = sent["swarms"]
         """The members of each swarm, the leader first."""
@@ -44,10 +48,12 @@ class World:
         """Whether `node` is on the ground."""
         return node >= len(self.satellites)
 
-    def schedule(self, remove: int | Sequence[int] = 0) -> list[int]:
+    def schedule(self, remove: int | Iterable[int] = 0) -> list[int]:
         """The tokens left by removing `remove` in every layer, or in each, as far as a layer can."""
         held, tokens = self.tokens, []
-        for asked in remove if isinstance(remove, Sequence) else [remove] * self.layers:
+        # NumPy's and PyTorch's numbers and arrays may stand for Python's.
+        plain: Any = remove.tolist() if hasattr(remove, "tolist") else remove
+        for asked in plain if isinstance(plain, Iterable) else [plain] * self.layers:
             held -= min(asked, (held - 1) // 2)
             tokens.append(held)
         return tokens

@@ -1,12 +1,22 @@
 """What a policy is told about tasks, routes and nodes."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
 
 PowerMode = Literal["sunlit", "eclipse", "ground"]
 
+_Value = TypeVar("_Value")
 
-class Task(NamedTuple):
+
+def unpacked(kind: type[_Value], sent: Mapping[str, Any]) -> _Value:
+    """The dataclass that the runtime has `sent`, without the keys that a later runtime may add."""
+    known = vars(kind)["__dataclass_fields__"]
+    return kind(**{key: value for key, value in sent.items() if key in known})
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Task:
     """A batch of images to classify."""
 
     id: int
@@ -19,7 +29,8 @@ class Task(NamedTuple):
     task_class: int
 
 
-class Cursor(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Cursor:
     """Where a task's data is, and how far it has come."""
 
     holder: int
@@ -31,7 +42,8 @@ class Cursor(NamedTuple):
     """How the activation is coded, if it is."""
 
 
-class Route(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Route:
     """A path for the data, with the queues on its links counted."""
 
     hops: Sequence[int]
@@ -40,7 +52,8 @@ class Route(NamedTuple):
     battery_j: float
 
 
-class ScheduledStep(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ScheduledStep:
     """When a step of a plan would run. `to` is the receiver of a transfer."""
 
     node: int
@@ -50,7 +63,8 @@ class ScheduledStep(NamedTuple):
     battery_j: float
 
 
-class Contact(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Contact:
     """A time during which a satellite can send to another, or to a station."""
 
     to: int
@@ -61,7 +75,8 @@ class Contact(NamedTuple):
     is_cut: bool
 
 
-class Booking(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Booking:
     """Time on a resource that is promised to a task. `to` is the far end of a link."""
 
     resource: Literal["processor", "downlink", "link"]
@@ -71,7 +86,8 @@ class Booking(NamedTuple):
     end_s: float
 
 
-class NodeState(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NodeState:
     """A satellite or station, as its manager last published it."""
 
     mode: PowerMode
@@ -83,16 +99,28 @@ class NodeState(NamedTuple):
     bookings: Sequence[Booking]
 
 
-class Pressure(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pressure:
     """A swarm's virtual workload queue (Q) and battery deficit (Z)."""
 
     queue: float
     depletion: float
 
 
-class Estimate(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Estimate:
     """What the predictor expects of some token counts. `conservative` is less its margin."""
 
     quality: float
     conservative: float
     loss: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Ending:
+    """How an admitted task ended, as its source knows it."""
+
+    promised_s: float
+    """The latency at which it was admitted."""
+    latency_s: float | None
+    """The latency that it had, if it finished."""

@@ -7,15 +7,16 @@ import sys
 import threading
 import traceback
 from collections import defaultdict
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .link import Link, Message
-from .plan import Candidate, Offer, Plan, Quote, Rejected, packed
-from .policy import Policy
-from .values import Task
-from .view import View
-from .world import World
+from ._link import Link, Message
+from ._plan import Candidate, Offer, Plan, Quote, Rejected, packed
+from ._policy import Policy
+from ._values import Ending, Task, unpacked
+from ._view import View
+from ._world import World
 
 
 def serve(file: Path, endpoint: str, prefix: str) -> None:
@@ -59,11 +60,12 @@ class _Server:
     def __init__(self, link: Link, file: Path) -> None:
         self._link, self._file = link, file
         self._instances: dict[int, Policy] = {}
+        self._seed: int
         self._world: World
 
     def handle(self, request: Message) -> None:
         if request["type"] == "world":
-            self._world = World(request["world"])
+            self._world = World(request["world"], self._seed)
             return
         try:
             self._link.send({"type": "answer", "value": self._answer(request)})
@@ -77,6 +79,7 @@ class _Server:
         if request["type"] == "hello":
             kind, settings = _load(self._file), request["settings"]
             kind(**settings)
+            self._seed = request["seed"]
             self._instances = defaultdict(lambda: kind(**settings))
             optional = ["screen", "select", "resume", "ended"]
             own = [name for name in optional if getattr(kind, name) is not getattr(Policy, name)]
@@ -88,27 +91,34 @@ class _Server:
             case "restore":
                 policy.restore(request["state"])
             case "ended":
-                policy.ended(Task(**request["task"]), request["promised_s"], request["latency_s"])
+                policy.ended(unpacked(Task, request["task"]), unpacked(Ending, request))
             case stage:
                 return self._decide(policy, stage, request)
         return None
 
     def _decide(self, policy: Policy, stage: str, request: Message) -> Any:
-        task, view = Task(**request["task"]), View(self._link, self._world, request)
+        task, view = unpacked(Task, request["task"]), View(self._link, self._world, request)
         match stage:
             case "screen":
-                return [Candidate._asdict(one) for one in policy.screen(task, view)]
+                return [_candidate(one) for one in policy.screen(task, view)]
             case "plan":
-                return packed(policy.plan(task, Candidate(**request["candidate"]), view))
+                return packed(policy.plan(task, unpacked(Candidate, request["candidate"]), view))
             case "resume":
                 return packed(policy.resume(task, request["tokens"], view))
             case _:
                 return policy.select(task, [_offer(one) for one in request["offers"]], view)
 
 
+def _candidate(candidate: Candidate) -> Message:
+    if not isinstance(candidate, Candidate):
+        raise TypeError(f"a Candidate is needed, not {candidate!r}")
+    return asdict(candidate)
+
+
 def _offer(sent: Message) -> Offer:
     plan = Plan(tuple(sent["plan"]["steps"]), sent["plan"]["expected_loss"])
-    return Offer(Candidate(**sent["candidate"]), plan, Quote(**sent["quote"]))
+    candidate, quote = unpacked(Candidate, sent["candidate"]), unpacked(Quote, sent["quote"])
+    return Offer(candidate=candidate, plan=plan, quote=quote)
 
 
 def _describe(error: Exception) -> str:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
-from .values import Route
+from ._values import Route
 
 
 class Rejected(Exception):
@@ -59,7 +59,8 @@ class Plan:
         return type(self)((*self.steps, step), self.expected_loss)
 
 
-class Candidate(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Candidate:
     """A request that a swarm's leader plan a task. The rest are notes to `Policy.plan`."""
 
     swarm: int
@@ -67,7 +68,8 @@ class Candidate(NamedTuple):
     margin_s: float = 0.0
 
 
-class Quote(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quote:
     """The runtime's price for a plan: its cost Φ, and the three terms of its score Ψ."""
 
     latency_s: float
@@ -83,7 +85,8 @@ class Quote(NamedTuple):
         return self.psi_workload + self.psi_battery + self.psi_cost
 
 
-class Offer(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Offer:
     """A leader's valid plan, with its price."""
 
     candidate: Candidate
