@@ -8,6 +8,8 @@ use iapetus_backends::InferenceError;
 use iapetus_runtime::RunError;
 use iapetus_scenarios::{Scenario, ScenarioError};
 
+use crate::registry::named;
+
 /// Why a command did not finish. The text names the file, the place and the cause.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -33,9 +35,9 @@ impl Error {
 
     /// A run of `scenario` has stopped. A panic is laid at the door of the plugin in that actor.
     pub(crate) fn in_run(scenario: &Scenario, error: RunError) -> Self {
-        let RunError::Panicked { actor, at, message } = &error else { return error.into() };
+        let RunError::Panicked { actor, at, message, .. } = &error else { return error.into() };
         let model = &scenario.model;
-        let plugin = match (&model.backend, &model.method) {
+        let plugin = match (named(&model.backend), named(&model.method)) {
             _ if actor.ends_with("sensor") || actor.ends_with("leader") => {
                 format!("policy `{}`", scenario.policy)
             }

@@ -11,6 +11,8 @@ use iapetus_training::Regimen;
 use toml::{Table, Value};
 
 use crate::cli::tell;
+use crate::identity::shown;
+use crate::measured::{Measured, Place};
 #[cfg(feature = "torch")]
 pub(crate) use crate::trainer::train;
 use crate::{Error, Scenario, Setup};
@@ -114,7 +116,11 @@ impl Learner {
             })?;
         // If a release changes this hash, a model is only trained again.
         let mut hasher = DefaultHasher::new();
-        self.departures(scenario).hash(&mut hasher);
+        for departure in self.departures(scenario) {
+            // A predictor or a cost table may be made again under the same name.
+            let value = departure.split_once('=').unwrap_or_default().1;
+            (&departure, shown(&value.into())?).hash(&mut hasher);
+        }
         Ok(root.join("iapetus/models").join(format!("{fit}-{:08x}.model", hasher.finish() as u32)))
     }
 
@@ -179,13 +185,16 @@ impl Learner {
 
 /// Whether the policy of `scenario` would have to be trained before it could run.
 pub(crate) fn is_untrained(scenario: &Scenario) -> Result<bool, Error> {
-    let model = scenario.system_model();
+    let model = || match scenario.measured == Default::default() {
+        true => Ok(scenario.system_model()),
+        false => Measured::build(scenario, Place::Table).map(|measured| measured.stage.model),
+    };
     let (learner, fit) = match scenario.policy.as_str() {
         "iapetus" => {
             let settings: IapetusSettings = scenario.policy_settings("iapetus")?;
-            (Learner::Actor, settings.fit(model.costs()))
+            (Learner::Actor, settings.fit(model()?.costs()))
         }
-        "maratd3" => (Learner::Maratd3, Maratd3::fit(model.costs())),
+        "maratd3" => (Learner::Maratd3, Maratd3::fit(model()?.costs())),
         _ => return Ok(false),
     };
     let is_cached = || learner.cache_file(scenario, &fit).is_ok_and(|file| file.exists());

@@ -23,6 +23,10 @@
 //!
 //! [`Registry`] also takes settings, backends and compression methods. [`Staged`] and [`Setup`]
 //! replace one stage of our own schedulers. To run a scenario from code, see [`Experiment`].
+//!
+//! What these pages show keeps working in later releases. Items that they hide belong to the runtime
+//! and may change, as may the serde layout of any type here: the formats to rely on are the files
+//! and the protocol that the manual describes.
 
 mod cli;
 mod commands;
@@ -56,15 +60,18 @@ pub use iapetus_backends::CostTable;
 pub use iapetus_core::{
     Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Claim, Codec,
     Coding, Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor,
-    Descriptor, Domain, Ending, Hop, Inference, Interval, Job, Ledger, Link, Mode, ModelShape,
-    NodeId, NodeLedger, Offer, Payload, Plan, Policy, PowerMode, Pressure, Quote, Reach, Reason,
-    Refusal, Resource, Route, Router, Run, Satellite, Scheduled, Score, Span, Step, Sunlight,
-    Swarm, SwarmId, SystemModel, Task, TaskId, Time, Topology, Trajectory, View, World, random,
+    DESCRIPTOR_LEN, Descriptor, Domain, Ending, FeedError, Hop, Inference, Ingress, Interval, Job,
+    Ledger, Link, Lyapunov, Mode, ModelShape, NodeId, NodeLedger, Objective, Offer, Payload, Plan,
+    Policy, Power, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource, Route, Router,
+    Run, Satellite, Scheduled, Score, Span, Step, Sunlight, Swarm, SwarmId, SystemModel, Task,
+    TaskId, Time, Topology, Trajectory, View, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{
     Breakdown, Decision, Distribution, Finished, Flow, Observer, Outcome, RunError, Share,
     Statistics, StepRecord, TaskRecord,
 };
-pub use iapetus_scenarios::Scenario;
-pub use registry::{PolicyFactory, Registry, Setup, Staged};
+pub use iapetus_scenarios::{Scenario, ScenarioError};
+#[doc(hidden)]
+pub use registry::PolicyFactory;
+pub use registry::{Registry, Setup, Staged};

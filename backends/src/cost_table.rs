@@ -22,6 +22,7 @@ impl CostTable {
 
     /// Models the quality with another `harm` than that of the costs' compression method.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_harm(self, harm: Harm) -> Self {
         Self { harm, ..self }
     }
@@ -32,12 +33,12 @@ impl Backend for CostTable {
         let (shape, first_layer) = (self.costs.shape, payload.tokens.len());
         let entering = payload.tokens.last().copied().unwrap_or(shape.tokens);
         if first_layer + job.tokens.len() > usize::from(shape.layers) {
-            return Err(BackendError(format!("the model has only {} layers", shape.layers)));
+            return Err(BackendError::new(format!("the model has only {} layers", shape.layers)));
         }
         let mut before = entering;
         for (layer, &after) in (first_layer + 1..).zip(job.tokens) {
             if after > before || before - after > Compression::max_removal(before) {
-                return Err(BackendError(format!(
+                return Err(BackendError::new(format!(
                     "layer {layer} cannot go from {before} to {after} tokens"
                 )));
             }
@@ -103,8 +104,8 @@ pub fn modelled_quality(
     dense_tokens: u16,
     tokens: &[u16],
 ) -> Result<Inference, BackendError> {
-    let Content::Modelled { sensitivity, dense_quality } = *content else {
-        return Err(BackendError("real images need a backend that runs the model".into()));
+    let Content::Modelled { sensitivity, dense_quality, .. } = *content else {
+        return Err(BackendError::new("real images need a backend that runs the model"));
     };
     let (layers, mut before, mut damage) = (tokens.len() as f64, dense_tokens, 0.0);
     for (layer, &after) in (1..).zip(tokens) {
@@ -129,7 +130,7 @@ mod tests {
     const SHAPE: ModelShape = ModelShape::VIT_L16;
 
     fn class(index: u32) -> Content {
-        Content::Modelled { sensitivity: (f64::from(index) / 29.0).powi(3), dense_quality: 0.95 }
+        Content::modelled((f64::from(index) / 29.0).powi(3), 0.95)
     }
 
     fn points_lost(index: u32, compression: Compression, remove: u16) -> f64 {
@@ -177,7 +178,7 @@ mod tests {
             table().compute(Job::new(&[after], PowerMode::Sunlit), &mut Payload::new(class(0)))
         };
         assert!(run(99).is_ok());
-        assert_eq!(run(98), Err(BackendError("layer 1 cannot go from 197 to 98 tokens".into())));
+        assert_eq!(run(98), Err(BackendError::new("layer 1 cannot go from 197 to 98 tokens")));
         assert!(run(198).is_err());
     }
 }

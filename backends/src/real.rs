@@ -165,7 +165,7 @@ impl Shared {
 
 impl Backend for RealBackend {
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
-        self.run(job, payload).map_err(|error| BackendError(error.to_string()))
+        self.run(job, payload).map_err(BackendError::new)
     }
 
     /// The codec's bytes and time are always the measured ones, since no cost table has them.
@@ -185,7 +185,7 @@ impl Backend for RealBackend {
             Coding::Decode if payload.coded_bytes.is_none() => return Ok(Span::ZERO),
             Coding::Decode => (codec::expand(&payload.activation), false),
         };
-        payload.activation = coded.map_err(|error| BackendError(error.to_string()))?;
+        payload.activation = coded.map_err(BackendError::new)?;
         payload.coded_bytes = encoding.then_some(payload.activation.len() as u64);
         Ok(Span::from_secs(start.elapsed().as_secs_f64()))
     }

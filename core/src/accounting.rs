@@ -11,12 +11,14 @@ use crate::{
 
 /// What a [`Scheduled`] step does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Action {
     /// Shrink the images before they leave the source.
     Resize,
     /// Encode or decode the activation.
     Code(Coding),
     /// Run layers.
+    #[non_exhaustive]
     Compute {
         /// The first of them, from 0.
         first_layer: usize,
@@ -26,6 +28,7 @@ pub enum Action {
         work: f64,
     },
     /// Send the data one hop.
+    #[non_exhaustive]
     Transfer {
         /// The receiver.
         to: NodeId,
@@ -216,7 +219,7 @@ impl View {
 
     fn lay_out_compute(&self, cursor: &mut Cursor, tokens: &[u16]) -> Scheduled {
         let (costs, first_layer) = (self.costs(), cursor.layers_done);
-        let length = |mode| costs.profile.times(mode).layers(first_layer, cursor.tokens, tokens);
+        let length = |mode| costs.time(mode, first_layer, cursor.tokens, tokens);
         let run = self.run(cursor.holder, cursor.ready, length);
         let layer_work =
             |&after| costs.shape.work(std::mem::replace(&mut cursor.tokens, after), after);

@@ -22,6 +22,7 @@ pub struct Payload {
     pub activation: Vec<u8>,
     /// The contents of the image files, if they came over a real link. The first layer takes these
     /// in place of the files that `content` names.
+    #[doc(hidden)]
     pub files: Vec<serde_bytes::ByteBuf>,
 }
 
@@ -106,7 +107,14 @@ impl Computed {
 /// Why a [`Job`] could not run. The task fails with this text; the run goes on.
 #[derive(Clone, Debug, PartialEq, Eq, Error)]
 #[error("{0}")]
-pub struct BackendError(pub String);
+pub struct BackendError(String);
+
+impl BackendError {
+    /// A failure with this `cause`.
+    pub fn new(cause: impl ToString) -> Self {
+        Self(cause.to_string())
+    }
+}
 
 /// Runs ranges of ViT layers. Each resource manager and ground endpoint owns one.
 pub trait Backend {
@@ -121,6 +129,6 @@ pub trait Backend {
         _mode: PowerMode,
         _payload: &mut Payload,
     ) -> Result<Span, BackendError> {
-        Err(BackendError("this backend has no activation codec".into()))
+        Err(BackendError::new("this backend has no activation codec"))
     }
 }

@@ -126,6 +126,7 @@ impl Lyapunov {
 
 /// What a swarm has accumulated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Pressure {
     /// The virtual workload queue (Q), in dense tasks.
     pub queue: f64,

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 /// Which speed and power a processor runs at. A step keeps the mode it started in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum PowerMode {
     /// A satellite in sunlight (the Orin's MAXN mode).
     Sunlit,

@@ -4,6 +4,8 @@
 //! another, so every policy meets the same arrivals, content and link rates, and there is no
 //! generator state to save beyond the index.
 
+/// For drawing from a [`Stream`], whichever version of `rand` your crate has.
+pub use rand::Rng;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 

@@ -14,36 +14,51 @@ pub(crate) const MAX_STEPS: usize = 4096;
 #[allow(missing_docs, reason = "each message documents its variant and fields")]
 pub enum Refusal {
     #[error("step {step} names node {node}, but the nodes are numbered below {nodes}")]
+    #[non_exhaustive]
     UnknownNode { step: usize, node: NodeId, nodes: usize },
     #[error("step {step} computes on {node}, but the data is on {holder}")]
+    #[non_exhaustive]
     DataElsewhere { step: usize, node: String, holder: String },
     #[error("step {step} computes no layer")]
+    #[non_exhaustive]
     NoLayers { step: usize },
     #[error("step {step} goes on after the last of {layers} layers")]
+    #[non_exhaustive]
     PastLastLayer { step: usize, layers: usize },
     #[error("the plan runs {done} of {layers} layers")]
+    #[non_exhaustive]
     Incomplete { done: usize, layers: usize },
     #[error(
         "layer {layer} goes from {before} to {after} tokens, but must leave {fewest} to {before}"
     )]
+    #[non_exhaustive]
     BadTokens { layer: usize, before: u16, after: u16, fewest: u16 },
     #[error("step {step} sends from station {station}, but data never leaves the ground")]
+    #[non_exhaustive]
     LeavesGround { step: usize, station: String },
     #[error("step {step} encodes, but only an activation that is not yet coded can be")]
+    #[non_exhaustive]
     NothingToEncode { step: usize },
     #[error("the plan has {steps} steps, and the limit is {MAX_STEPS}")]
+    #[non_exhaustive]
     TooManySteps { steps: usize },
     #[error("the expected quality loss is {loss}, which is not between 0 and 1")]
+    #[non_exhaustive]
     BadLoss { loss: f64 },
     #[error("step {step}: no contact from {from} to {to} is open before the deadline")]
+    #[non_exhaustive]
     NoContact { step: usize, from: String, to: String },
     #[error("step {step} cannot end by the deadline")]
+    #[non_exhaustive]
     Deadline { step: usize },
     #[error("the battery of {node} would fall below its reserve")]
+    #[non_exhaustive]
     Reserve { node: String },
     #[error("another task has booked the same time on {node}")]
+    #[non_exhaustive]
     Conflict { node: String },
     #[error("{node} is out of service")]
+    #[non_exhaustive]
     Down { node: String },
 }
 

@@ -57,6 +57,7 @@ impl Task {
 #[non_exhaustive]
 pub enum Content {
     /// The parameters of the quality model, in place of images.
+    #[non_exhaustive]
     Modelled {
         /// How much token removal hurts (s).
         sensitivity: f64,
@@ -65,6 +66,13 @@ pub enum Content {
     },
     /// Image files, each with the index of its true class.
     Images(Vec<(PathBuf, u32)>),
+}
+
+impl Content {
+    /// [`Self::Modelled`] content.
+    pub fn modelled(sensitivity: f64, dense_quality: f64) -> Self {
+        Self::Modelled { sensitivity, dense_quality }
+    }
 }
 
 /// A task together with its hidden content.

@@ -57,6 +57,7 @@ pub struct View {
 
 impl View {
     /// The view at the start of a run. A commit takes `lead`, so no step is planned sooner than that.
+    #[doc(hidden)]
     pub fn new(world: World, model: SystemModel, look_ahead: Span, lead: Span) -> Self {
         let ledgers =
             world.topology().domains().map(|domain| Ledger::new(domain, &world, &model).into());
@@ -65,11 +66,13 @@ impl View {
     }
 
     /// Moves the clock on. Only the host holds a view mutably.
+    #[doc(hidden)]
     pub fn advance(&mut self, now: Time) {
         self.now = now;
     }
 
     /// Takes a published ledger, unless a newer one is already here.
+    #[doc(hidden)]
     pub fn update(&mut self, ledger: Arc<Ledger>) {
         let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
         if ledger.version() > held.version() {
@@ -80,6 +83,7 @@ impl View {
     }
 
     /// Rolls the window: appends `segment`, and drops what ended before `keep_from`.
+    #[doc(hidden)]
     pub fn roll(&mut self, segment: Segment, keep_from: Time) {
         self.world.forget_before(keep_from);
         self.world.extend(segment);

@@ -24,12 +24,14 @@ struct Sky {
 
 impl World {
     /// A world that knows nothing of any time yet.
+    #[doc(hidden)]
     pub fn new(topology: Topology) -> Self {
         let skies = vec![Sky::default(); topology.satellites().len()];
         Self { topology, window: Interval::default(), skies }
     }
 
     /// Appends the next segment. A contact cut by the seam is joined, and keeps its first delay.
+    #[doc(hidden)]
     pub fn extend(&mut self, mut segment: Segment) {
         let seam = self.window.end;
         segment.contacts.sort_by_key(|contact| (contact.interval, contact.a, contact.b));

@@ -12,8 +12,6 @@ pub(crate) fn process(
     match action {
         Action::Compute { tokens, .. } => backend.compute(Job::new(tokens, mode), payload),
         Action::Code(coding) => Ok(Computed::new(backend.code(*coding, mode, payload)?, None)),
-        Action::Resize | Action::Transfer { .. } => {
-            Err(BackendError("this step is not a backend's".into()))
-        }
+        _ => Err(BackendError::new("this step is not a backend's")),
     }
 }

@@ -171,6 +171,7 @@ pub enum Flow {
     /// Nothing.
     Continue,
     /// A snapshot, for [`Observer::saved`], and then another pulse at the same instant.
+    #[doc(hidden)]
     Save,
     /// No further task is released, and the run ends once the open ones have.
     Close,
@@ -193,6 +194,7 @@ pub trait Observer {
     }
 
     /// The snapshot that a pulse asked for. It has seen exactly the records that the observer has.
+    #[doc(hidden)]
     fn saved(&mut self, _snapshot: Snapshot) -> io::Result<()> {
         Ok(())
     }

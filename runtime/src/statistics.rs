@@ -105,6 +105,7 @@ pub struct Statistics {
     /// Those that met their deadline and quality target.
     pub accomplished: u64,
     /// The others, by outcome and reason.
+    #[serde(with = "pairs")]
     pub reasons: BTreeMap<(Outcome, String), u64>,
     /// Tasks for which the policy proposed a plan that could never be valid.
     pub invalid_plans: u64,
@@ -132,6 +133,21 @@ pub struct Statistics {
     accuracy: (f64, u64),
     /// Link, wait and compute time, then link and compute draw.
     parts: [f64; 5],
+}
+
+/// A map as a list of pairs, since JSON's keys must be strings.
+mod pairs {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    type Reasons = std::collections::BTreeMap<(crate::Outcome, String), u64>;
+
+    pub(super) fn serialize<S: Serializer>(map: &Reasons, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_seq(map)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Reasons, D::Error> {
+        Ok(Vec::deserialize(from)?.into_iter().collect())
+    }
 }
 
 impl Statistics {
@@ -210,11 +226,13 @@ impl Statistics {
     }
 
     /// The mean seconds on links, waiting for a processor, and computing.
+    #[doc(hidden)]
     pub fn latency_parts_s(&self) -> [Option<f64>; 3] {
         [0, 1, 2].map(|part| self.mean(self.parts[part]))
     }
 
     /// The mean joules drawn by links and by computing.
+    #[doc(hidden)]
     pub fn battery_parts_j(&self) -> [Option<f64>; 2] {
         [3, 4].map(|part| self.mean(self.parts[part]))
     }

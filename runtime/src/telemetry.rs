@@ -159,7 +159,7 @@ impl Telemetry {
             return;
         }
         let mut resource = "processor";
-        if let Action::Transfer { to, bytes } = record.action {
+        if let Action::Transfer { to, bytes, .. } = record.action {
             resource = if self.topology.is_station(to) { "gsl" } else { "isl" };
             counter!(SENT, "resource" => resource).increment(bytes);
         }

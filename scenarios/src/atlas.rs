@@ -18,6 +18,7 @@ pub struct Atlas {
 
 impl Scenario {
     /// Where everything is at each of `times_s`, or `None` if the world has no orbits.
+    #[doc(hidden)]
     pub fn atlas(&self, times_s: &[f64]) -> Result<Option<Atlas>, ScenarioError> {
         if self.contacts.file.is_some() {
             return Ok(None);

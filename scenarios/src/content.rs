@@ -35,10 +35,10 @@ pub fn draw_content(seed: u64, purpose: &str, index: u64) -> (Content, Descripto
     let [spread, dense]: [f64; 2] = std::array::from_fn(|_| random.sample(StandardNormal));
     // Subtracting σ² / 2 gives the log-normal factor a mean of 1.
     let factor = (SENSITIVITY_SPREAD * (spread - SENSITIVITY_SPREAD / 2.0)).exp();
-    let content = Content::Modelled {
-        sensitivity: (class as f64 / (CLASSES - 1) as f64).powi(3) * factor,
-        dense_quality: (0.95 + 0.015 * dense).clamp(0.88, 1.0),
-    };
+    let content = Content::modelled(
+        (class as f64 / (CLASSES - 1) as f64).powi(3) * factor,
+        (0.95 + 0.015 * dense).clamp(0.88, 1.0),
+    );
     let descriptor = CLASS_VECTORS[class]
         .map(|centre| centre + DESCRIPTOR_NOISE * random.sample::<f32, _>(StandardNormal));
     (content, descriptor)
@@ -53,7 +53,7 @@ mod tests {
         let count = 20_000;
         let (mut mean_sensitivity, mut mean_quality) = (0.0, 0.0);
         for index in 0..count {
-            let (Content::Modelled { sensitivity, dense_quality }, _) =
+            let (Content::Modelled { sensitivity, dense_quality, .. }, _) =
                 draw_content(1, "content", index)
             else {
                 panic!("content is not modelled");

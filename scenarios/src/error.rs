@@ -10,6 +10,7 @@ use thiserror::Error;
 pub enum ScenarioError {
     /// The scenario is neither a preset nor a file.
     #[error("`{name}` is neither a scenario file nor a preset ({presets}){}", hint(.suggestion))]
+    #[non_exhaustive]
     UnknownScenario {
         /// What was asked for.
         name: String,
@@ -20,6 +21,7 @@ pub enum ScenarioError {
     },
     /// A key that no setting has.
     #[error("unknown key `{key}` (from {origin}){}", hint(.suggestion))]
+    #[non_exhaustive]
     UnknownKey {
         /// The dotted key.
         key: String,
@@ -30,6 +32,7 @@ pub enum ScenarioError {
     },
     /// A value that its key cannot take.
     #[error("`{key} = {value}` (from {origin}): {problem}")]
+    #[non_exhaustive]
     Value {
         /// The dotted key.
         key: String,
@@ -42,6 +45,7 @@ pub enum ScenarioError {
     },
     /// An override that is not `KEY=VALUE`.
     #[error("`{text}` (from {origin}) is not of the form KEY=VALUE, such as workload.rate=5")]
+    #[non_exhaustive]
     Override {
         /// The override as given.
         text: String,
@@ -50,6 +54,7 @@ pub enum ScenarioError {
     },
     /// A file that cannot be read, or whose content is wrong.
     #[error("{}{}: {problem}", .path.display(), .line.map_or(String::new(), |n| format!(", line {n}")))]
+    #[non_exhaustive]
     File {
         /// The file.
         path: PathBuf,

@@ -48,6 +48,7 @@ pub(crate) struct Layout {
 
 impl Scenario {
     /// Reads the scenario's files and lays out its world. Contacts are computed as the feed is read.
+    #[doc(hidden)]
     pub fn build(&self) -> Result<Stage, ScenarioError> {
         // The fields are public, so they may have changed since loading checked them.
         self.check()?;

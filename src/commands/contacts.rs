@@ -30,7 +30,7 @@ impl Contacts {
         require_an_end(&scenario)?;
         let mut stage = scenario.build()?;
         stage.notices.iter().for_each(|notice| tell("note", notice));
-        let folder = Folder::claim(&self.out, self.force)?;
+        let folder = Folder::claim(&self.out, self.force, &scenario)?;
         write_nodes(&folder, &scenario, &stage.topology, &stage.records)?;
         let (links, passes) = write_world(&folder, &mut stage, scenario.end())?;
         print(&format!(

@@ -68,8 +68,9 @@ impl Probe {
             Findings { rival: registry.build(&scenario, costs)?(), budgets, scores: Vec::new() };
         let period = (scenario.task_count() / samples).max(1);
         let probe = Rc::new(Self { period, findings: findings.into() });
+        let running = experiment.scenario().clone();
         let finished = experiment.watched_by(probe.clone()).run(Statistics::default());
-        finished.result?;
+        finished.result.map_err(|error| Error::in_run(&running, error))?;
         Ok((probe, finished.observer))
     }
 }
@@ -77,6 +78,9 @@ impl Probe {
 impl Diagnose {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let mut scenario = self.scenario.load()?;
+        if scenario.is_endless() {
+            return Err(scenario.invalid("time.horizon_s", "samples need a run that ends").into());
+        }
         scenario.policy = self.policy.clone();
         let experiment = Experiment::new(scenario, registry)?;
         experiment.notices().iter().for_each(|notice| tell("note", notice));
@@ -90,14 +94,18 @@ impl Diagnose {
             share.map_or("-".into(), |share| format!("{:.2} %", 100.0 * share))
         };
         let (policy, against, count) = (&self.policy, &self.against, findings.scores.len());
-        let (tar, cost) = (percent(Some(run.tar())), run.cost().unwrap_or(f64::NAN));
+        let (tar, cost) =
+            (percent(Some(run.tar())), run.cost().map_or("-".into(), |cost| format!("{cost:.4}")));
         let mut text =
-            format!("{policy}: TAR {tar}, cost {cost:.4}, with {quality_source} quality\n\n");
+            format!("{policy}: TAR {tar}, cost {cost}, with {quality_source} quality\n\n");
         text += "Retained candidates against every swarm and mode\n  K_swarm  K_cand    recall   P95 gap\n";
         for ((swarms, candidates), retention) in BUDGETS.iter().zip(&findings.budgets) {
             let (recall, gap) = (percent(retention.recall()), percent(retention.p95_gap()));
             writeln!(text, "  {swarms:>7}  {candidates:>6}  {recall:>8}  {gap:>8}")
                 .expect("a string takes any text");
+        }
+        if count == 0 {
+            return text + "\nNo sampled task had a plan from both policies.\n";
         }
         let [own, rival] = [0, 1]
             .map(|side| findings.scores.iter().map(|pair| pair[side]).sum::<f64>() / count as f64);

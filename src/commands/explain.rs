@@ -9,6 +9,7 @@ use clap::Args;
 
 use crate::cli::{ScenarioArgs, print, tell};
 use crate::onlooker::{Call, Onlooker};
+use crate::results::listed;
 use crate::watchdog::{Patience, Watchdog};
 use crate::{
     Action, Candidate, Coding, Error, Experiment, Flow, Mode, Observer, Offer, Plan, Policy,
@@ -167,22 +168,22 @@ impl Observer for Story {
         notes.add(step.task, || {
             let what = match &step.action {
                 Action::Compute { first_layer, tokens, .. } => {
-                    let counts: Vec<_> = tokens.iter().map(u16::to_string).collect();
                     let (first, last) = (first_layer + 1, first_layer + tokens.len());
                     let layers = if first == last {
                         format!("layer {last}")
                     } else {
                         format!("layers {first} to {last}")
                     };
-                    format!("runs {layers}, leaving {}", counts.join(" "))
+                    format!("runs {layers}, leaving {}", listed(tokens))
                 }
-                &Action::Transfer { to, bytes } => {
+                &Action::Transfer { to, bytes, .. } => {
                     let mebibytes = bytes as f64 / f64::from(1 << 20);
                     format!("sends {mebibytes:.2} MiB to {}", notes.topology.name(to))
                 }
                 Action::Resize => "resizes the images".into(),
                 Action::Code(Coding::Encode(_)) => "encodes the activation".into(),
                 Action::Code(Coding::Decode) => "decodes the activation".into(),
+                other => format!("{other:?}"),
             };
             format!(
                 "{}{:>10.3}  {:>9.3}  {:>9.3}  {} {what}{}\n",

@@ -54,7 +54,7 @@ impl Run {
 
         let mut files = None;
         if let Some(out) = &self.out {
-            let folder = Folder::claim(out, self.force)?;
+            let folder = Folder::claim(out, self.force, &scenario)?;
             write_nodes(&folder, &scenario, &topology, &experiment.stage.records)?;
             if self.steps {
                 write_world(&folder, &mut experiment.stage, scenario.end())?;

@@ -58,7 +58,7 @@ impl Fidelity {
                     row.tokens.extend(tokens);
                 }
                 Action::Transfer { .. } => row.hops += 1,
-                Action::Resize | Action::Code(_) => {}
+                _ => {}
             }
         }
         let (count, measured) = (self.rows.len() + 1, row.replayed.measured.latency.secs());

@@ -41,7 +41,7 @@ impl Node {
         let exporter = Exporter::start(&scenario)?;
         // Earlier results are replaced only once there is a run to replace them.
         if let Some(out) = &self.host.out {
-            Folder::check(out, self.host.force)?;
+            Folder::check(out, self.host.force, &scenario)?;
         }
 
         let mut recorder = Recorder::new(&experiment, started);
@@ -59,7 +59,7 @@ impl Node {
         let mesh = applicant.join(host.letterbox())?;
 
         if let Some(out) = &self.host.out {
-            let folder = Folder::claim(out, self.host.force)?;
+            let folder = Folder::claim(out, self.host.force, &scenario)?;
             write_nodes(&folder, &scenario, &topology, &records)?;
             let tables = Tables::create(&folder, &scenario, topology, self.steps)?;
             recorder.write_to(folder, tables);

@@ -61,7 +61,10 @@ impl Replay {
         let exporter = Exporter::start(&scenario)?;
         let mut itineraries = None;
         if applicant.layout.is_coordinator() {
-            self.host.out.as_ref().map_or(Ok(()), |out| Folder::check(out, self.host.force))?;
+            self.host
+                .out
+                .as_ref()
+                .map_or(Ok(()), |out| Folder::check(out, self.host.force, &scenario))?;
             itineraries = Some(simulate(&scenario, registry, self.tasks)?);
         }
 
@@ -81,7 +84,7 @@ impl Replay {
         device.dismiss(&network);
         drop(mesh);
         if let Some(out) = &self.host.out {
-            fidelity.write(&Folder::claim(out, self.host.force)?, &scenario)?;
+            fidelity.write(&Folder::claim(out, self.host.force, &scenario)?, &scenario)?;
         }
         print(&fidelity.to_string())?;
         replayed?;

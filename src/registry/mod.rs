@@ -211,6 +211,7 @@ impl Registry {
     }
 
     /// Builds the policy that `scenario` names, for a world with these `costs`.
+    #[doc(hidden)]
     pub fn build(&self, scenario: &Scenario, costs: &CostModel) -> Result<PolicyFactory, Error> {
         let (name, setup) = (&scenario.policy, Setup { scenario, costs });
         match self.is_external(scenario, name) {
@@ -270,6 +271,6 @@ impl Registry {
 }
 
 /// An empty name is how a stronger layer takes one away again.
-fn named(setting: &Option<String>) -> Option<&str> {
+pub(crate) fn named(setting: &Option<String>) -> Option<&str> {
     setting.as_deref().filter(|name| !name.is_empty())
 }

@@ -7,11 +7,10 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::cli::tell;
+use crate::results::{read_scene, read_summary};
 use crate::sweep::Mean;
 use crate::{Error, Scenario};
 
-/// The newest version of a results folder, and of its scene, that this release reads.
-const FORMAT: u64 = 1;
 const LOAD: &str = "workload.rate";
 /// The points of a CDF.
 const QUANTILES: usize = 100;
@@ -92,26 +91,15 @@ fn find(folder: &Path) -> Result<Vec<PathBuf>, Error> {
     }
 }
 
-fn read_json(path: &Path) -> Result<Value, Error> {
-    let text = fs::read(path).map_err(|error| Error::in_file(path, error))?;
-    let value: Value =
-        serde_json::from_slice(&text).map_err(|error| Error::in_file(path, error))?;
-    match value["format"].as_u64() {
-        Some(..=FORMAT) => Ok(value),
-        Some(_) => Err(Error::in_file(path, "a later release wrote this; upgrade Iapetus")),
-        None => Err(Error::in_file(path, "this has no `format`, so it is not one of our results")),
-    }
-}
-
 impl Run {
     fn read(folder: &Path) -> Result<Self, Error> {
+        let summary = read_summary(folder)?;
         // Not as a scenario, since the files that it names may be on another machine.
         let path = folder.join("scenario.toml");
         let text = fs::read_to_string(&path).map_err(|error| Error::in_file(&path, error))?;
         let scenario: Scenario =
             toml::from_str(&text).map_err(|it| Error::in_file(&path, it.message()))?;
-        let (summary, mut settings) =
-            (read_json(&folder.join("summary.json"))?, scenario.settings());
+        let mut settings = scenario.settings();
         let own = format!("policies.{}.", scenario.policy);
         let is_aside = |key: &str| {
             ["seed", "policy"].contains(&key)
@@ -163,8 +151,8 @@ fn entry(place: &[String; 3], runs: &[&Run], atlases: &mut Atlases) -> Result<Va
         *missed.entry(format!("{outcome}: {reason}")).or_default() +=
             shortfall["tasks"].as_u64().unwrap_or(0);
     }
-    let (first, path) = (runs[0], runs[0].folder.join("scene.json"));
-    let scene = path.exists().then(|| read_json(&path)).transpose()?;
+    let first = runs[0];
+    let scene = read_scene(&first.folder)?;
     let [latency, battery] = distributions(runs)?;
     let sources = ["quality_source", "cost_source", "power_source"].map(|it| &first.summary[it]);
     Ok(json!({

@@ -2,7 +2,8 @@
 
 use iapetus_core::{Inference, TaskId};
 
-use super::folder::{Folder, Table};
+use super::folder::Folder;
+use super::table::Table;
 use crate::{Error, Scenario};
 
 pub(super) const FILE: &str = "labels.csv";

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::Folder;
 use crate::{Error, Outcome, Scenario, StepRecord, TaskRecord};
 
-const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 1;
 /// A run of known length gets half as many. Once there are this many, every other is dropped.
 const MOST_FRAMES: usize = 240;
 /// A frame shows the links that were busy in this time before it.

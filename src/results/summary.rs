@@ -13,7 +13,7 @@ use crate::measured::Sources;
 use crate::{Error, Outcome, Scenario, Statistics};
 
 /// The version of a results folder as a whole.
-const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 1;
 
 #[derive(Serialize)]
 pub(crate) struct Summary {

@@ -8,8 +8,9 @@ use iapetus_core::{Action, TaskId, Topology};
 use serde::{Deserialize, Serialize};
 
 use super::fairness::class_names;
-use super::folder::{Blank, Folder, Table};
+use super::folder::Folder;
 use super::labels::{self, Labels};
+use super::table::{Blank, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
 const TASKS: [&str; 26] = [
@@ -103,11 +104,13 @@ impl Tables {
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
         let Bookmark { tasks_bytes, steps_bytes, labels_bytes, ended, next } = bookmark;
-        let tasks = folder.reopen_table("tasks.csv", tasks_bytes)?;
-        let steps =
-            steps_bytes.map(|length| folder.reopen_table("steps.csv", length)).transpose()?;
-        let labels =
-            labels_bytes.map(|length| folder.reopen_table(labels::FILE, length)).transpose()?;
+        let tasks = Table::reopen(&folder.path("tasks.csv"), tasks_bytes)?;
+        let steps = steps_bytes
+            .map(|length| Table::reopen(&folder.path("steps.csv"), length))
+            .transpose()?;
+        let labels = labels_bytes
+            .map(|length| Table::reopen(&folder.path(labels::FILE), length))
+            .transpose()?;
         ["summary.json", "fairness.csv", "scene.json"]
             .iter()
             .try_for_each(|it| folder.remove(it))?;
@@ -152,13 +155,13 @@ impl Tables {
     pub(crate) fn step(&mut self, step: &StepRecord) -> io::Result<()> {
         let Some(table) = &mut self.steps else { return Ok(()) };
         let (kind, to, bytes, first_layer, tokens) = match &step.action {
-            Action::Resize | Action::Code(_) => ("compute", "", 0, None, &[][..]),
             Action::Compute { first_layer, tokens, .. } => {
                 ("compute", "", 0, Some(first_layer + 1), &tokens[..])
             }
-            Action::Transfer { to, bytes } => {
+            Action::Transfer { to, bytes, .. } => {
                 ("transfer", self.topology.name(*to), *bytes, None, &[][..])
             }
+            _ => ("compute", "", 0, None, &[][..]),
         };
         let tokens = listed(tokens);
         let (node, start, end) =

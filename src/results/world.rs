@@ -3,7 +3,8 @@
 use iapetus_core::{Interval, NodeId, Time, Topology};
 use iapetus_scenarios::{CatalogueRecord, Export, Stage};
 
-use super::folder::{Blank, Folder};
+use super::folder::Folder;
+use super::table::Blank;
 use crate::{Error, Scenario};
 
 /// Writes `scenario.toml` and `satellites.csv`, and `catalogue.csv` if there is a catalogue.

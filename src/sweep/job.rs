@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::identity::shown;
-use crate::results::Draft;
+use crate::results::{Draft, read_json, read_summary};
 use crate::{Error, Registry, Scenario};
 
 const FORMAT: u32 = 1;
@@ -58,7 +58,7 @@ impl Job {
         // Another policy's file may change without making this run stale.
         scenario.policies.retain(|name, table| name == policy || !table.contains_key("file"));
         let [mut checksum, mut world] = [(); 2].map(|()| crc32fast::Hasher::new());
-        for (key, value) in scenario.settings() {
+        for (key, value) in departures(&scenario)? {
             let line = format!("{key}={}{}\n", shown(&value)?, listing(&value));
             checksum.update(line.as_bytes());
             if !(key == "seed" || key == "policy" || key.starts_with("policies.")) {
@@ -74,6 +74,16 @@ impl Job {
     pub(crate) fn find(&self, out: &Path) -> Result<Option<Row>, Error> {
         Row::read(&self.label.folder(out))
     }
+}
+
+/// The settings that are not our defaults. A release that adds a setting thus leaves sweeps valid.
+fn departures(scenario: &Scenario) -> Result<BTreeMap<String, toml::Value>, Error> {
+    let (ours, mut usual) = (Registry::new(), Scenario::default());
+    usual.policies.extend(ours.policies().map(|(name, _)| (name.into(), toml::Table::new())));
+    ours.resolve(&mut usual)?;
+    let (usual, mut own) = (usual.settings(), scenario.settings());
+    own.retain(|key, value| usual.get(key) != Some(value));
+    Ok(own)
 }
 
 /// The names and sizes of the files in and one level under the folder that a setting names, if it does.
@@ -177,14 +187,13 @@ impl Row {
 
     pub(super) fn read(folder: &Path) -> Result<Option<Self>, Error> {
         let path = folder.join(LABEL);
-        let Ok(text) = fs::read(&path) else { return Ok(None) };
-        let label: Label =
-            serde_json::from_slice(&text).map_err(|error| Error::in_file(&path, error))?;
-        if label.format > FORMAT {
-            return Err(Error::in_file(&path, "a later release wrote this; upgrade Iapetus"));
+        if !path.exists() {
+            return Ok(None);
         }
-        let summary = fs::read(folder.join("summary.json")).ok();
-        let summary = summary.and_then(|text| serde_json::from_slice::<Value>(&text).ok());
+        let label = Label::deserialize(read_json(&path, FORMAT)?);
+        let label = label.map_err(|error| Error::in_file(&path, error))?;
+        let summary =
+            folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
         let summary = summary
             .filter(|it| it["complete"] == true && it["invalid_plans"] == 0)
             .ok_or_else(|| {

@@ -26,7 +26,7 @@ impl Merge {
     pub(crate) fn execute(self) -> Result<(), Error> {
         let shards = self.shards.iter().map(|shard| Row::all(shard));
         let rows: Vec<_> = shards.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
-        let there = Row::all(&self.out).unwrap_or_default();
+        let there = if self.out.join("runs").exists() { Row::all(&self.out)? } else { Vec::new() };
         check_comparable(there.iter().chain(&rows).map(|row| &row.label), &self.out)?;
         for row in rows {
             let target = row.label.folder(&self.out);

@@ -52,7 +52,8 @@ fn resizing_is_charged_to_the_source_and_shrinks_the_input() {
     assert!(
         steps[0].action == Action::Resize && steps[0].node == NodeId(0) && steps[0].battery_j > 0.0
     );
-    assert_eq!(steps[1].action, Action::Transfer { to: NodeId(1), bytes: 32 * 224 * 224 * 3 });
+    const RESIZED: u64 = 32 * 224 * 224 * 3;
+    assert!(matches!(steps[1].action, Action::Transfer { to: NodeId(1), bytes: RESIZED, .. }));
 }
 
 #[test]

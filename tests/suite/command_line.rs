@@ -178,3 +178,11 @@ fn every_backbone_data_set_and_method_runs() {
         assert!(output.contains("of 20 tasks") && !output.contains("(0 of"), "{output}");
     }
 }
+
+#[test]
+fn a_diagnosis_needs_an_end_and_says_when_it_has_no_sample() {
+    let shell = Shell::new();
+    shell.refuse("diagnose --set time.horizon_s=inf", &["time.horizon_s", "a run that ends"]);
+    let output = shell.succeed(&format!("diagnose {SMALL} --set workload.deadline_s=0.01"));
+    assert!(output.contains("No sampled task") && !output.contains("NaN"), "{output}");
+}

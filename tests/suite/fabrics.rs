@@ -177,7 +177,7 @@ fn each_way_of_missing_has_its_reason(fabric: Fabric) {
         _ => Plan::new().send(NodeId(1)).compute(NodeId(1), view.costs().shape.schedule(|_| 90)),
     };
     let mut toy = toy().task(0, 0.0).task(0, 0.0).task(0, 0.0);
-    toy.captures[2].content = Content::Modelled { sensitivity: 1.0, dense_quality: 0.95 };
+    toy.captures[2].content = Content::modelled(1.0, 0.95);
     let expected = [
         (Outcome::Rejected, "no_contact"),
         (Outcome::Rejected, "invalid_plan"),

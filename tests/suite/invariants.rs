@@ -54,7 +54,7 @@ impl Audit<'_> {
             assert_eq!(record.decision.invalid, None);
         }
         for step in &self.records.1 {
-            if let Action::Transfer { to, bytes } = step.action {
+            if let Action::Transfer { to, bytes, .. } = step.action {
                 let mut open = self.world.contacts_between(step.node, to, step.interval);
                 let sent = |rate_bps: f64| step.interval.length().secs() * rate_bps / 8.0;
                 assert!(open.any(|contact| (sent(contact.rate_bps) - bytes as f64).abs() < 1.0));
@@ -81,7 +81,7 @@ impl Audit<'_> {
                 Action::Compute { first_layer, .. } => first_layer == 0,
                 Action::Transfer { bytes, .. } => bytes == costs.input_bytes,
                 Action::Resize => true,
-                Action::Code(_) => false,
+                _ => false,
             };
             if std::mem::replace(&mut attempt, step.attempt) != step.attempt
                 && (step.node, takes_input) == (record.source, true)
@@ -109,7 +109,7 @@ impl Audit<'_> {
                         (held, done) = (after, done + 1);
                     }
                 }
-                &Action::Transfer { to, bytes } => {
+                &Action::Transfer { to, bytes, .. } => {
                     assert!(!topology.is_station(holder), "ground is absorbing");
                     let activation =
                         u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
@@ -125,6 +125,7 @@ impl Audit<'_> {
                     assert!(room > bytes as f64 - 1.0, "no link is faster than its rate");
                     (holder, ready) = (to, ready + contact.delay);
                 }
+                other => panic!("no invariant is stated for {other:?}"),
             }
             let Power { base_w, solar_w, .. } = self.model.power;
             let on_board = !topology.is_station(step.node);

@@ -1,5 +1,7 @@
 //! Plugins in Rust, through a program that has them, and the commands that judge a policy.
 
+use iapetus::{Experiment, Registry, Scenario, Statistics};
+
 use crate::command_line::{SMALL, Shell};
 use crate::process::{column, json, shipped};
 
@@ -102,4 +104,15 @@ fn the_tutorials_show_the_examples_as_they_are() {
     let rust = read("examples/careful.rs").split_once("\n\n").unwrap().1.to_owned();
     assert!(rust.lines().count() < 50 && read("docs/plugins.md").contains(&rust));
     assert!(read("docs/python.md").contains(&read("examples/python/careful.py")));
+}
+
+#[test]
+fn statistics_with_missed_tasks_can_be_kept_as_json() {
+    let settings = ["policy=local-dense", "time.horizon_s=4", "workload.deadline_s=2"];
+    let scenario = Scenario::default().with(&settings).unwrap();
+    let experiment = Experiment::new(scenario, &Registry::new()).unwrap();
+    let statistics = experiment.run(Statistics::default()).observer;
+    let text = serde_json::to_string(&statistics).unwrap();
+    let read: Statistics = serde_json::from_str(&text).unwrap();
+    assert!(!read.reasons.is_empty() && read.reasons == statistics.reasons);
 }

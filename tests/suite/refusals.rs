@@ -137,7 +137,7 @@ fn a_policy_cannot_talk_its_quality_up() {
     let reckless =
         Plan::new().compute(SOURCE, ModelShape::VIT_L16.schedule(|_| 99)).expecting_loss(0.0);
     let mut toy = toy(&[]);
-    toy.captures[0].content = Content::Modelled { sensitivity: 0.5, dense_quality: 0.95 };
+    toy.captures[0].content = Content::modelled(0.5, 0.95);
     let (tasks, _) = toy.records(always(reckless));
     assert_eq!(tasks[0].outcome, Outcome::LowQuality);
     assert!(tasks[0].cost.unwrap() > 0.4);

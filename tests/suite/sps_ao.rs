@@ -82,5 +82,5 @@ fn each_pass_costs_a_dense_layer_and_only_an_activation_can_be_coded() {
 
     let (view, task) = (toy.view(), &toy.captures[0].task);
     let refusal = view.price(task, view.origin(task), &Plan::new().encode(Codec::REFERENCE));
-    assert_eq!(refusal, Err(Refusal::NothingToEncode { step: 1 }));
+    assert!(matches!(refusal, Err(Refusal::NothingToEncode { step: 1, .. })), "{refusal:?}");
 }

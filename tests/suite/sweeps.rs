@@ -53,6 +53,24 @@ fn shards_add_up_to_the_whole_and_finished_runs_are_kept() {
 }
 
 #[test]
+fn a_default_may_be_spelt_out_but_a_later_format_is_refused() {
+    let shell = Shell::new();
+    let sweep = format!("sweep {SMALL} --policy greedy --out out");
+    shell.succeed(&sweep);
+    let (code, _, errors) =
+        shell.run(&format!("{sweep} --set policies.phoenix.hold_for_sunlight=false"));
+    assert!(code == 0 && errors.contains("kept"), "{errors}");
+
+    shell.succeed(&format!("sweep {SMALL} --policy local-dense --out other"));
+    for name in ["summary", "label"] {
+        shell.write(&format!("out/runs/greedy_seed-1/{name}.json"), r#"{"format": 2}"#);
+        for command in [&sweep, "report out", "merge other --out out"] {
+            shell.refuse(command, &[name, "upgrade Iapetus"]);
+        }
+    }
+}
+
+#[test]
 fn a_sweep_survives_a_run_that_fails() {
     let shell = Shell::of_example("unruly");
     let (code, _, errors) = shell.run(&format!(

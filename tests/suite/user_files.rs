@@ -89,3 +89,15 @@ fn a_file_that_cannot_be_written_whole_is_an_error_and_never_appears() {
     assert!(log.contains("cannot write out/contacts.csv"), "{log}");
     assert!(!shell.0.path().join("out/contacts.csv").exists());
 }
+
+#[test]
+fn results_never_replace_the_files_that_a_run_reads() {
+    let shell = Shell::new();
+    shell.succeed(&format!("contacts {SMALL} --out world"));
+    let contacts = shell.read("world/contacts.csv");
+    for command in ["run", "contacts"] {
+        let command = format!("{command} world/imported.toml --out world --force");
+        shell.refuse(&command, &["contacts.file", "another --out"]);
+    }
+    assert_eq!(shell.read("world/contacts.csv"), contacts);
+}

@@ -33,6 +33,7 @@ pub struct Ledger {
 
 impl Ledger {
     /// The ledger of `domain` at the start of a run.
+    #[doc(hidden)]
     pub fn new(domain: Domain, world: &World, model: &SystemModel) -> Self {
         let level_j = model.power.initial_charge * model.power.capacity_j();
         let members = match &domain {
@@ -68,6 +69,7 @@ impl Ledger {
     }
 
     /// Books all of `steps` for `claim`, or none of them. They must be this domain's, and in sequence.
+    #[doc(hidden)]
     pub fn reserve<'a>(
         &mut self,
         world: &World,
@@ -98,6 +100,7 @@ impl Ledger {
     }
 
     /// Frees the bookings of `claim` that have not started, and says whether there were any.
+    #[doc(hidden)]
     pub fn release(&mut self, claim: Claim) -> bool {
         let unused = |booking: &Booking| booking.claim == claim && booking.actual.is_none();
         let found = self.nodes.iter().flat_map(NodeLedger::bookings).any(unused);
@@ -109,6 +112,7 @@ impl Ledger {
     }
 
     /// Notes that `task` is admitted at `now`. Its `work` here joins the queue from the next slot on.
+    #[doc(hidden)]
     pub fn admit(&mut self, world: &World, model: &SystemModel, now: Time, task: &Task, work: f64) {
         self.settle(world, model, now);
         self.admitted += work;
@@ -118,6 +122,7 @@ impl Ledger {
     }
 
     /// Records that the booked `step` really runs `during` an interval, at `power_w`.
+    #[doc(hidden)]
     pub fn begin(&mut self, world: &World, step: &Scheduled, during: Interval, power_w: f64) {
         let calendar = self.nodes[world.topology().seat(step.node)].calendar_mut(step.resource);
         calendar.record(step.interval, during, power_w);
@@ -125,6 +130,7 @@ impl Ledger {
     }
 
     /// Says whether `node`, or its link `to` another, is known to be out of service.
+    #[doc(hidden)]
     pub fn mark(&mut self, world: &World, node: NodeId, to: Option<NodeId>, is_out: bool) {
         let node = &mut self.nodes[world.topology().seat(node)];
         match to {
@@ -139,6 +145,7 @@ impl Ledger {
 
     /// Lifts the version to the time of publication, so that the ledger of a manager that has
     /// been restarted still replaces those of its earlier life.
+    #[doc(hidden)]
     pub fn stamp(&mut self, now: Time) {
         self.version = self.version.max(now.nanos().max(0) as u64);
     }
@@ -148,6 +155,7 @@ impl Ledger {
     }
 
     /// Folds everything up to the slot that holds `now` into the batteries and pressures.
+    #[doc(hidden)]
     pub fn settle(&mut self, world: &World, model: &SystemModel, now: Time) {
         let slot = now.floor(model.lyapunov.slot());
         self.version += 1;
@@ -165,6 +173,7 @@ impl Ledger {
     }
 
     /// The level that a satellite's battery is expected to have at `time`.
+    #[doc(hidden)]
     pub fn battery_j(
         &self,
         world: &World,
@@ -181,6 +190,7 @@ impl Ledger {
     }
 
     /// A swarm's Q and Z in the slot that holds `now`.
+    #[doc(hidden)]
     pub fn pressure(&self, world: &World, model: &SystemModel, now: Time) -> Pressure {
         let slot = now.floor(model.lyapunov.slot()).max(self.settled);
         let peak_j = self.peak_by(world, model, Basis::Expected, slot);

@@ -54,7 +54,7 @@ impl Feed for Pair {
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
         let window = Interval::from_secs(0.0, 2.0);
         let task = Task::new(TaskId(index), NodeId(index as u32), window, 0.5, [0.0; 16]);
-        let content = Content::Modelled { sensitivity: 0.1, dense_quality: 0.9 };
+        let content = Content::modelled(0.1, 0.9);
         Ok((index < 2).then_some(Capture { task, content }))
     }
 

@@ -56,6 +56,7 @@ impl fmt::Debug for QualityModel {
 
 impl QualityModel {
     /// Uses `predictor` for the backbone and compression method of `costs`, if it was trained for them.
+    #[doc(hidden)]
     pub fn new(
         predictor: Predictor,
         margin: Margin,
@@ -71,6 +72,7 @@ impl QualityModel {
     }
 
     /// Uses `predictor` for the model that it was trained for.
+    #[doc(hidden)]
     pub fn with_margin(predictor: Predictor, margin: Margin) -> Self {
         let margins = predictor.calibration.curve(margin).into();
         let shape = &predictor.provenance.shape;

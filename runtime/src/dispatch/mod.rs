@@ -35,6 +35,7 @@ pub enum RunError {
     Io(#[from] io::Error),
     /// A role, or the policy or backend inside it, panicked.
     #[error("{actor} panicked at {at} s: {message}")]
+    #[non_exhaustive]
     Panicked {
         /// The actor's key expression.
         actor: String,
@@ -58,8 +59,6 @@ pub struct Finished<O> {
     pub observer: O,
     /// The view, with the last ledger of every manager in this process; or why the run failed.
     pub result: Result<View, RunError>,
-    /// The messages and timers that were delivered to actors.
-    pub deliveries: u64,
     /// Whether the observer ended it early, with [`Flow::Close`].
     pub cut_short: bool,
 }
@@ -187,9 +186,8 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
             Err(panic) => Err(self.panicked("the host", panic_text(panic))),
         };
         if let Some((observer, done)) = self.ending.take() {
-            let (deliveries, cut_short) = (self.run.timeline.progress.deliveries, self.cut_short);
             // The receiver is `Production::run`, which is waiting for just this.
-            let _ = done.send(Finished { observer, result, deliveries, cut_short });
+            let _ = done.send(Finished { observer, result, cut_short: self.cut_short });
         }
         context.stop();
     }
@@ -252,7 +250,6 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
                     }
                     if let Some(actor) = self.subscribers.get(&key) {
                         actor.deliveries.do_send(Delivery(message, outbox));
-                        self.run.timeline.progress.deliveries += 1;
                         return Ok(true);
                     }
                 }

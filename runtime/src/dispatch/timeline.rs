@@ -32,7 +32,6 @@ pub(crate) struct Progress {
     segments: u64,
     settled: Time,
     pub(crate) control_messages: u64,
-    pub(crate) deliveries: u64,
     /// No further task is released.
     pub(crate) closed: bool,
     /// Only the last settlement is left.

@@ -37,9 +37,9 @@ pub(super) fn is_sound(to: Key, message: &Message, view: &View) -> bool {
         tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
     };
     let action = |action: &Action| match action {
-        Action::Resize | Action::Code(_) => true,
         Action::Compute { tokens: counts, .. } => tokens(counts),
         Action::Transfer { to, .. } => node(*to),
+        _ => true,
     };
     let cursor = |cursor: &Cursor| {
         node(cursor.holder)

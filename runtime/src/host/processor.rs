@@ -37,8 +37,10 @@ impl Processor {
         let work = move || {
             for (manager, mut errand) in waiting {
                 let (began, Errand { action, mode, payload, .. }) = (Instant::now(), &mut *errand);
-                let compute =
-                    || process(backend.as_mut(), action, *mode, payload).map_err(|error| error.0);
+                let compute = || {
+                    process(backend.as_mut(), action, *mode, payload)
+                        .map_err(|error| error.to_string())
+                };
                 let result = catch_unwind(AssertUnwindSafe(compute))
                     .unwrap_or_else(|panic| Err(panic_text(panic)))
                     .map_err(|cause| Reason::new("backend").with_detail(cause));

@@ -178,7 +178,6 @@ impl Device {
                     network.ship(HostId(leg.holder), shipment.paced(bytes, airtime));
                     return Ok(None);
                 }
-                Action::Resize => sleep(clock.wall(length)),
                 Action::Compute { .. } | Action::Code(_) => {
                     let mut computed = Err("the meter did not run the step".into());
                     let mut work = || {
@@ -188,7 +187,7 @@ impl Device {
                             leg.mode,
                             &mut baton.payload,
                         )
-                        .map_err(|error| error.0);
+                        .map_err(|error| error.to_string());
                     };
                     match self.meter.as_mut().filter(|_| !self.is_emulated) {
                         Some(meter) => watts = meter(&mut work),
@@ -204,6 +203,7 @@ impl Device {
                         baton.so_far.unmetered_steps += u32::from(watts.is_none());
                     }
                 }
+                _ => sleep(clock.wall(length)),
             }
             baton.so_far.measured.battery_j +=
                 self.draw_j(leg, watts.unwrap_or(leg.power_w), length.secs());

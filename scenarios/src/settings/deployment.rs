@@ -72,6 +72,7 @@ section! {
 
 impl Scenario {
     /// Where to serve metrics, if anywhere.
+    #[doc(hidden)]
     pub fn metrics_address(&self) -> Result<Option<SocketAddr>, ScenarioError> {
         let Some(text) = self.metrics.listen.as_deref().filter(|text| !text.is_empty()) else {
             return Ok(None);

@@ -110,11 +110,11 @@ impl Layer {
         let ours = variables.iter().filter_map(|(name, value)| {
             let name = name.to_str()?;
             let mut key = name.strip_prefix(ENVIRONMENT_PREFIX)?.to_lowercase().replace("__", ".");
-            // Policy names have hyphens, which a shell does not allow in a variable's name.
-            if let Some((policy, rest)) =
-                key.strip_prefix("policies.").and_then(|rest| rest.split_once('.'))
+            // Plugins' names have hyphens, which a shell does not allow in a variable's name.
+            if let [table @ ("policies" | "plugins"), plugin, rest] =
+                key.splitn(3, '.').collect::<Vec<_>>()[..]
             {
-                key = format!("policies.{}.{rest}", policy.replace('_', "-"));
+                key = format!("{table}.{}.{rest}", plugin.replace('_', "-"));
             }
             let text = format!("{key}={}", value.to_string_lossy());
             Some(Self::assignment(format!("the environment variable {name}"), &text))

@@ -55,6 +55,7 @@ pub struct Batch {
 
 impl Scenario {
     /// The batch that the settings describe, before any measurement replaces a part of it.
+    #[doc(hidden)]
     pub fn batch(&self) -> Batch {
         let dataset = self.workload.dataset;
         Batch {
@@ -66,6 +67,7 @@ impl Scenario {
     }
 
     /// The sizes of `batch`, and its times as scaled from the `[compute]` table.
+    #[doc(hidden)]
     pub fn cost_model(&self, batch: &Batch) -> CostModel {
         let (compute, Batch { shape, images, .. }) = (&self.compute, *batch);
         let scale = shape.dense_macs() / ModelShape::VIT_L16.dense_macs() * f64::from(images)

@@ -38,61 +38,87 @@ use crate::ScenarioError;
 const FORMAT: u32 = 1;
 
 /// Everything that decides a run. The default is the `paper` preset.
+///
+/// Settings go by the keys of a scenario file: [`Self::with`] changes them, and [`Self::to_toml`] shows them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Scenario {
     /// The version of the file format.
+    #[doc(hidden)]
     pub format: u32,
     /// The seed of every random stream.
     pub seed: u64,
     /// The name of the scheduling policy.
     pub policy: String,
     /// When the run starts, and for how long.
+    #[doc(hidden)]
     pub time: TimeSettings,
     /// The tasks.
+    #[doc(hidden)]
     pub workload: WorkloadSettings,
     /// The Vision Transformer.
+    #[doc(hidden)]
     pub model: ModelSettings,
     /// The cost table.
+    #[doc(hidden)]
     pub compute: ComputeSettings,
     /// Measurements that replace the cost table and the modelled quality.
+    #[doc(hidden)]
     pub measured: MeasuredSettings,
     /// The satellites.
+    #[doc(hidden)]
     pub constellation: ConstellationSettings,
     /// The links between them.
+    #[doc(hidden)]
     pub links: LinkSettings,
     /// The stations and downlinks.
+    #[doc(hidden)]
     pub ground: GroundSettings,
     /// Imported contacts, which replace the constellation and the stations.
+    #[doc(hidden)]
     pub contacts: ContactSettings,
     /// Imported sunlight.
+    #[doc(hidden)]
     pub sunlight: SunlightSettings,
     /// Powers and batteries.
+    #[doc(hidden)]
     pub power: Power,
     /// The weights of the cost.
+    #[doc(hidden)]
     pub objective: Objective,
     /// The constants of the Lyapunov score.
+    #[doc(hidden)]
     pub lyapunov: Lyapunov,
     /// The quality predictor.
+    #[doc(hidden)]
     pub predictor: PredictorSettings,
     /// The commit protocol.
+    #[doc(hidden)]
     pub runtime: RuntimeSettings,
     /// What goes wrong.
+    #[doc(hidden)]
     pub faults: FaultSettings,
     /// What is done about it.
+    #[doc(hidden)]
     pub recovery: RecoverySettings,
     /// Which satellites release tasks.
+    #[doc(hidden)]
     pub sources: SourceSettings,
     /// Where metrics are served.
+    #[doc(hidden)]
     pub metrics: MetricsSettings,
     /// How the hosts of a deployment meet.
+    #[doc(hidden)]
     pub deployment: DeploymentSettings,
     /// Those hosts, by name.
+    #[doc(hidden)]
     pub hosts: BTreeMap<String, HostSettings>,
     /// Settings by policy name, which [`Self::policy_settings`] reads.
+    #[doc(hidden)]
     pub policies: BTreeMap<String, Table>,
     /// Settings by the name of a backend or compression method, which [`Self::plugin_settings`] reads.
+    #[doc(hidden)]
     pub plugins: BTreeMap<String, Table>,
     #[serde(skip)]
     provenance: Provenance,
@@ -219,6 +245,7 @@ impl Scenario {
     }
 
     /// Every setting that is not a table, by dotted key.
+    #[doc(hidden)]
     pub fn settings(&self) -> BTreeMap<String, toml::Value> {
         let table = Table::try_from(self).unwrap_or_default();
         let values = provenance::entries(&table).into_iter().filter(|(_, value)| !value.is_table());
@@ -226,6 +253,7 @@ impl Scenario {
     }
 
     /// The defaults of `T` under the table `policies.NAME`.
+    #[doc(hidden)]
     pub fn policy_settings<T>(&self, name: &str) -> Result<T, ScenarioError>
     where
         T: DeserializeOwned + Serialize + Default,
@@ -234,6 +262,7 @@ impl Scenario {
     }
 
     /// The defaults of `T` under the table `plugins.NAME`.
+    #[doc(hidden)]
     pub fn plugin_settings<T>(&self, name: &str) -> Result<T, ScenarioError>
     where
         T: DeserializeOwned + Serialize + Default,
@@ -280,11 +309,13 @@ impl Scenario {
     }
 
     /// The constants that price a plan.
+    #[doc(hidden)]
     pub fn system_model(&self) -> SystemModel {
         self.system_model_with(self.cost_model(&self.batch()))
     }
 
     /// Those constants, around other `costs`.
+    #[doc(hidden)]
     pub fn system_model_with(&self, costs: CostModel) -> SystemModel {
         let mut model = SystemModel::new(costs);
         model.power = self.power.clone();

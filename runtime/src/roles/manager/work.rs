@@ -106,7 +106,7 @@ pub(super) fn perform(
             work.inference = computed.inference;
             slowed(computed.elapsed)
         }
-        (&Action::Transfer { to, bytes }, _) => {
+        (&Action::Transfer { to, bytes, .. }, _) => {
             let bytes = parcel.payload.coded_bytes.unwrap_or(bytes);
             let contact = open_contact(step.node, to, bytes, view)
                 .ok_or(Failure::stranded("missed_contact"))?;
@@ -117,13 +117,14 @@ pub(super) fn perform(
             end.min(limit) - now
         }
         (Action::Resize, _) => slowed(view.costs().profile.times(mode).resize),
+        _ => slowed(step.interval.length()),
     };
     work.interval = Interval::lasting(now, length.max(Span::from_nanos(1)));
     if let Some(outage) = obstacle(step, work.interval, hazards, view) {
         work.interval.end = outage.during.start;
         work.failure = Some(Failure::by(outage, step.node, view));
     }
-    if let (&Action::Transfer { to, bytes }, Some(closes)) = (&step.action, closes)
+    if let (&Action::Transfer { to, bytes, .. }, Some(closes)) = (&step.action, closes)
         && hardware.radio
         && work.failure.is_none()
     {

@@ -1,20 +1,18 @@
 //! Puts measurements in place of a scenario's models: cost tables for its times, and a real
 //! classifier on real images for its quality.
 
-use std::collections::HashMap;
+mod scenes;
+
 use std::path::Path;
 
 use iapetus_backends::{
-    Checkpoint, Dataset, EngineOptions, LabelledImage, MeasuredCosts, Model, ModelIdentity,
-    RealBackend, task_descriptor,
+    Checkpoint, EngineOptions, MeasuredCosts, Model, ModelIdentity, RealBackend,
 };
-use iapetus_core::random::stream;
-use iapetus_core::{
-    Capture, Content, Descriptor, Feed, FeedError, LayerTimes, PowerMode, Segment, Span,
-};
+use iapetus_core::{LayerTimes, PowerMode, Span};
 use iapetus_scenarios::{Batch, HostSettings, MeasuredSettings, Stage};
 use serde::Serialize;
 
+use self::scenes::{RealFeed, Scenes};
 use crate::identity::Identity;
 use crate::{Error, Scenario};
 
@@ -208,73 +206,4 @@ fn engine(scenario: &Scenario, place: Place<'_>) -> Result<Option<EngineOptions>
     let mut options = EngineOptions::new(kind);
     (options.device, options.half, options.threads) = (device.clone(), *f16, *threads);
     Ok(Some(options))
-}
-
-/// The images that tasks are drawn from.
-struct Scenes {
-    dataset: Dataset,
-    descriptors: HashMap<LabelledImage, Descriptor>,
-}
-
-impl Scenes {
-    /// Reads every image now, so that a bad one stops the run before it starts, and sets the
-    /// batch's sizes from them.
-    fn read(
-        folder: &Path,
-        checkpoint: &Checkpoint,
-        batch: &mut Batch,
-        notices: &mut Vec<String>,
-    ) -> Result<Self, Error> {
-        let dataset = Dataset::open(folder, checkpoint.labels())?;
-        notices.extend(dataset.notice());
-        let (mut descriptors, mut raw_pixels) = (HashMap::new(), 0);
-        for image in dataset.images() {
-            let picture = checkpoint.preprocessing().load(&image.0)?;
-            descriptors.insert(image.clone(), picture.descriptor());
-            raw_pixels += picture.raw_pixels();
-            batch.resized_pixels = picture.rgb().len() as u64 / 3;
-        }
-        batch.raw_pixels = raw_pixels / descriptors.len() as u64;
-        Ok(Self { dataset, descriptors })
-    }
-
-    /// From names and classes. Pixels would not do: decoders may round otherwise on another processor.
-    fn fingerprint(&self) -> String {
-        let mut checksum = crc32fast::Hasher::new();
-        for (path, class) in self.dataset.images() {
-            checksum.update(path.file_name().unwrap_or_default().as_encoded_bytes());
-            checksum.update(&class.to_le_bytes());
-        }
-        format!("{} images with checksum {:08x}", self.descriptors.len(), checksum.finalize())
-    }
-}
-
-/// A scenario's world and arrivals, with real images in each task.
-struct RealFeed {
-    world: Box<dyn Feed>,
-    scenes: Scenes,
-    seed: u64,
-    images: u32,
-}
-
-impl Feed for RealFeed {
-    fn segment(&mut self, index: u64) -> Result<Segment, FeedError> {
-        self.world.segment(index)
-    }
-
-    fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
-        Ok(self.world.capture(index)?.map(|Capture { mut task, .. }| {
-            let images = self
-                .scenes
-                .dataset
-                .draw(self.images as usize, &mut stream(self.seed, "images", index));
-            task.descriptor =
-                task_descriptor(images.iter().map(|image| self.scenes.descriptors[image]));
-            Capture { task, content: Content::Images(images) }
-        }))
-    }
-
-    fn look_ahead(&self) -> Span {
-        self.world.look_ahead()
-    }
 }

@@ -1,0 +1,30 @@
+//! Reading results back, each file by its own version.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::{scene, summary};
+use crate::Error;
+
+pub(crate) fn read_summary(folder: &Path) -> Result<Value, Error> {
+    read_json(&folder.join("summary.json"), summary::FORMAT)
+}
+
+pub(crate) fn read_scene(folder: &Path) -> Result<Option<Value>, Error> {
+    let path = folder.join("scene.json");
+    path.exists().then(|| read_json(&path, scene::FORMAT)).transpose()
+}
+
+/// A JSON file whose `format` is no later than `newest`.
+pub(crate) fn read_json(path: &Path, newest: u32) -> Result<Value, Error> {
+    let text = fs::read(path).map_err(|error| Error::in_file(path, error))?;
+    let value: Value =
+        serde_json::from_slice(&text).map_err(|error| Error::in_file(path, error))?;
+    match value["format"].as_u64() {
+        Some(format) if format <= newest.into() => Ok(value),
+        Some(_) => Err(Error::in_file(path, "a later release wrote this; upgrade Iapetus")),
+        None => Err(Error::in_file(path, "this has no `format`, so it is not one of our results")),
+    }
+}
