@@ -69,7 +69,7 @@ pub(crate) struct ScenarioArgs {
     #[arg(default_value = "paper")]
     scenario: String,
     /// The seed of every random stream [default: the scenario's]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
     seed: Option<u64>,
     /// Change one setting, such as workload.rate=9; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
@@ -82,7 +82,12 @@ impl ScenarioArgs {
         let overrides: Vec<String> = self.overrides.iter().cloned().chain(seed).collect();
         let resolved = Path::new(&self.scenario).join("scenario.toml");
         let is_preset = Scenario::PRESETS.iter().any(|(name, _)| *name == self.scenario);
-        let source = resolved.to_str().filter(|_| !is_preset && resolved.is_file());
+        let is_folder = !is_preset && Path::new(&self.scenario).is_dir();
+        if is_folder && !resolved.is_file() {
+            let problem = "this folder has no scenario.toml; a sweep's are in its `runs`";
+            return Err(Error::in_file(Path::new(&self.scenario), problem));
+        }
+        let source = resolved.to_str().filter(|_| is_folder);
         Ok(Scenario::load(source.unwrap_or(&self.scenario), &overrides)?)
     }
 }

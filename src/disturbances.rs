@@ -2,7 +2,7 @@
 
 use iapetus_core::{Domain, Interval, NodeId, Span, Topology};
 use iapetus_runtime::{Faults, Hazards, LinkStates, Part, Partition, Protocol};
-use iapetus_scenarios::FaultKind;
+use iapetus_scenarios::{FaultKind, suggest};
 
 use crate::{Error, Scenario};
 
@@ -76,10 +76,7 @@ impl Disturbances {
 pub(crate) fn node_named(topology: &Topology, name: &str) -> Result<NodeId, String> {
     let nodes = || (0..topology.node_count() as u32).map(NodeId);
     nodes().find(|&node| topology.name(node) == name).ok_or_else(|| {
-        let likeness =
-            |known: &&str| strsim::jaro_winkler(&name.to_lowercase(), &known.to_lowercase());
-        let names = nodes().map(|node| topology.name(node));
-        let nearest = names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();
-        format!("no satellite or station is named `{name}`; did you mean `{nearest}`?")
+        let hint = suggest(name, nodes().map(|node| topology.name(node)));
+        format!("no satellite or station is named `{name}`{hint}")
     })
 }

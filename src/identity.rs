@@ -20,6 +20,9 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
     for host in shared.hosts.values_mut() {
         (host.address, host.device, host.threads) = Default::default();
     }
+    for policy in shared.policies.values_mut().filter(|policy| policy.contains_key("file")) {
+        policy.remove("python");
+    }
     let mut terms = BTreeMap::from([("(release)".into(), env!("CARGO_PKG_VERSION").into())]);
     for (key, value) in shared.settings() {
         terms.insert(key, shown(&value)?);

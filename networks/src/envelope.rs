@@ -55,8 +55,8 @@ impl Envelope {
     /// The contents of such a file.
     pub fn open<T: DeserializeOwned>(self, bytes: &[u8]) -> Result<T, FileError> {
         // The version is read first, because a newer format's contents need not parse.
-        let head: Sealed<serde::de::IgnoredAny> =
-            rmp_serde::from_slice(bytes).map_err(|error| self.damaged(error))?;
+        let head: Sealed<serde::de::IgnoredAny> = rmp_serde::from_slice(bytes)
+            .map_err(|_| self.damaged("it is another kind of file, or was cut short"))?;
         if head.kind.strip_prefix("iapetus-") != Some(self.kind) {
             return Err(self.damaged(format!("its kind is {:?}", head.kind)));
         }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from operator import index
 from typing import Any, Literal, Self
 
 from ._values import Route
@@ -30,11 +31,11 @@ class Plan:
 
     def compute(self, node: int, tokens: Iterable[int]) -> Self:
         """Runs the next layers on `node`, leaving `tokens` after each."""
-        return self._then(kind="compute", node=node, tokens=list(tokens))
+        return self._then(kind="compute", node=index(node), tokens=list(map(index, tokens)))
 
     def send(self, to: int) -> Self:
         """Sends the data one hop."""
-        return self._then(kind="transfer", to=to)
+        return self._then(kind="transfer", to=index(to))
 
     def follow(self, route: Route) -> Self:
         """Sends the data along every hop of `route`."""

@@ -56,6 +56,16 @@ def _load(file: Path) -> type[Policy]:
     return last[0]
 
 
+def _check_settings(kind: type[Policy], settings: Message) -> None:
+    takes = inspect.signature(kind)
+    try:
+        takes.bind(**settings)
+    except TypeError as error:
+        problem = f"the keys under [policies] do not fit {kind.__name__}{takes}: {error}"
+        raise TypeError(problem) from None
+    kind(**settings)
+
+
 class _Server:
     def __init__(self, link: Link, file: Path) -> None:
         self._link, self._file = link, file
@@ -78,7 +88,7 @@ class _Server:
     def _answer(self, request: Message) -> Any:
         if request["type"] == "hello":
             kind, settings = _load(self._file), request["settings"]
-            kind(**settings)
+            _check_settings(kind, settings)
             self._seed = request["seed"]
             self._instances = defaultdict(lambda: kind(**settings))
             optional = ["screen", "select", "resume", "ended"]

@@ -35,8 +35,8 @@ class Record:
 class Placement:
     """What an agent sees of a task, and the plan that an action stands for.
 
-    The action picks one of the nodes that the input reaches first, and how many tokens every layer
-    removes. Derive from this for other spaces. A `Policy` can use the same object to run the agent.
+    The action picks one of the nodes that the input reaches first, and which of `removals` every
+    layer makes. Derive from this for other spaces. A `Policy` can use the same object to run the agent.
     """
 
     nodes = 8
@@ -67,6 +67,8 @@ class Placement:
 
     def plan(self, action: Any, task: Task, view: View) -> Plan:
         """The plan for `action`. Raises `Rejected` if it picks a node that is not there."""
+        if not (0 <= action[0] < self.nodes and 0 <= action[1] < len(self.removals)):
+            raise ValueError(f"the action {action} is not in {self.action_space}")
         nearest = view.nearest(self.nodes, ground=True)
         if action[0] >= len(nearest):
             raise Rejected("no_route")

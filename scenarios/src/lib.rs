@@ -37,7 +37,7 @@ mod workload;
 pub use atlas::Atlas;
 pub use constellation::CatalogueRecord;
 pub use content::draw_content;
-pub use error::ScenarioError;
+pub use error::{ScenarioError, suggest};
 pub use export::Export;
 pub use settings::Scenario;
 pub use settings::deployment::{DeploymentSettings, HostSettings, MetricsSettings};

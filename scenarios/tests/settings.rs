@@ -58,6 +58,7 @@ fn an_unknown_key_gets_the_nearest_one() {
         ("constellation.element", "constellation.elements"),
         ("power.batery_wh", "power.battery_wh"),
         ("sead", "seed"),
+        ("workload.seed", "seed"),
     ] {
         assert_eq!(
             refusal(&[&format!("{typed}=1")]),

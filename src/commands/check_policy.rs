@@ -97,7 +97,7 @@ type Verdict = Result<String, String>;
 impl CheckPolicy {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let mut scenario = self.scenario.load()?.with(&BRIEF)?;
-        scenario.policy = self.policy.clone().unwrap_or(scenario.policy);
+        self.policy.iter().try_for_each(|policy| registry.choose(&mut scenario, policy))?;
         registry.resolve(&mut scenario)?;
         print(&format!("Checking {} on short runs\n", scenario.policy))?;
         let mut failures = 0;

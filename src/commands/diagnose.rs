@@ -81,7 +81,7 @@ impl Diagnose {
         if scenario.is_endless() {
             return Err(scenario.invalid("time.horizon_s", "samples need a run that ends").into());
         }
-        scenario.policy = self.policy.clone();
+        registry.choose(&mut scenario, &self.policy)?;
         let experiment = Experiment::new(scenario, registry)?;
         experiment.notices().iter().for_each(|notice| tell("note", notice));
         let quality_source = experiment.sources.quality_source;
@@ -112,7 +112,7 @@ impl Diagnose {
         let as_good = findings.scores.iter().filter(|[own, rival]| *own <= rival + 1e-9).count();
         text + &format!(
             "\nMean Ψ of the selected plan, on the same {count} states and candidates\n  \
-             {policy:<16} {own:.4}  (as low or lower in {as_good})\n  {against:<16} {rival:.4}\n"
+             {policy:<16} {own:.4}  (no higher in {as_good} of them)\n  {against:<16} {rival:.4}\n"
         )
     }
 }

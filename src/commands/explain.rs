@@ -51,7 +51,7 @@ struct Notes {
 impl Explain {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let mut scenario = self.scenario.load()?;
-        scenario.policy = self.policy.unwrap_or(scenario.policy);
+        self.policy.iter().try_for_each(|policy| registry.choose(&mut scenario, policy))?;
         let (mut experiment, watchdog) =
             Watchdog::new(Experiment::new(scenario, registry)?, self.patience);
         experiment.notices().iter().for_each(|notice| tell("note", notice));

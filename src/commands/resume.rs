@@ -60,7 +60,8 @@ pub(crate) struct Resume {
 
 impl Resume {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let (started, checkpoint) = (Instant::now(), Checkpoint::read(&self.folder)?);
+        let (started, folder) = (Instant::now(), Folder::reopen(&self.folder)?);
+        let checkpoint = Checkpoint::read(&self.folder)?;
         let scenario = Scenario::load(&self.folder.join("scenario.toml").to_string_lossy(), &[])?;
         let experiment = Experiment::new(scenario, registry)?;
         let (experiment, watchdog) = Watchdog::new(experiment, self.stamina.patience);
@@ -70,7 +71,6 @@ impl Resume {
         let simulation = experiment.simulation().resuming(&checkpoint.snapshot);
         let simulation = simulation.map_err(|error| Error::in_file(&self.folder, error))?;
 
-        let folder = Folder::reopen(&self.folder);
         recorder.export(Exporter::start(&scenario)?, |_| true);
         recorder.count_from(checkpoint.tally);
         let tables = Tables::resume(&folder, &scenario, topology, checkpoint.tables)?;

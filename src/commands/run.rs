@@ -41,7 +41,7 @@ impl Run {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let started = Instant::now();
         let mut scenario = self.scenario.load()?;
-        scenario.policy = self.policy.unwrap_or(scenario.policy);
+        self.policy.iter().try_for_each(|policy| registry.choose(&mut scenario, policy))?;
         let experiment = Experiment::new(scenario, registry)?;
         let (mut experiment, watchdog) = Watchdog::new(experiment, self.stamina.patience);
         experiment.notices().iter().for_each(|notice| tell("note", notice));

@@ -21,7 +21,7 @@ pub(crate) struct TrainPolicy {
     /// Episodes in all [default: 720 for the actor, 360 for maratd3]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=300_000))]
     episodes: Option<u64>,
-    /// Gradient updates in all; 0 gives the untrained network [default: 3000; 6000]
+    /// Gradient updates in all; 0 gives the untrained network [default: 3000 for the actor, 6000 for maratd3]
     #[arg(long, value_name = "N")]
     updates: Option<u64>,
     /// Transitions in each update [default: 256; 128]

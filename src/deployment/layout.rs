@@ -19,6 +19,11 @@ pub(super) struct Layout {
 impl Layout {
     pub(super) fn new(scenario: &Scenario, name: &str) -> Result<Self, Error> {
         let hosts = host_names(scenario)?;
+        let real = hosts.iter().find(|&host| scenario.hosts[host].is_real());
+        if let (Some(host), None) = (real, &scenario.measured.model_dir) {
+            let problem = "a real backend needs measured.model_dir and measured.data_dir";
+            return Err(scenario.invalid(&format!("hosts.{host}.backend"), problem).into());
+        }
         let here = hosts.iter().position(|host| host == name).map(HostId).ok_or_else(|| {
             Error::Input(format!(
                 "the scenario has no host `{name}`; its hosts are {}",

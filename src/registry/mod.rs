@@ -107,7 +107,12 @@ impl Registry {
         .with_configured_policy(
             "sps-ao",
             "A pipeline along the plane, with coded activations",
-            |policy: SpsAo, _| Ok(policy),
+            |policy: SpsAo, setup| match policy.keep.is_empty() {
+                true => {
+                    Err(setup.scenario.invalid("policies.sps-ao.keep", "needs a strength").into())
+                }
+                false => Ok(policy),
+            },
         )
     }
 
@@ -238,7 +243,10 @@ impl Registry {
 
     /// Makes `policy`, a name or a Python file, the scenario's.
     pub(crate) fn choose(&self, scenario: &mut Scenario, policy: &str) -> Result<(), Error> {
-        scenario.policy = policy.into();
+        if policy != scenario.policy {
+            let chosen = format!("policy={}", toml::Value::from(policy));
+            *scenario = scenario.with_from("--policy", &[chosen])?;
+        }
         external::adopt(scenario, |name| self.policies.has(name))
     }
 
@@ -248,17 +256,26 @@ impl Registry {
         let policies = std::iter::once(&scenario.policy).chain(scenario.policies.keys());
         for name in policies.cloned().collect::<Vec<_>>() {
             if !self.is_external(scenario, &name) {
-                let settings = self.policies.settings(&name, scenario)?;
+                let key =
+                    if name == scenario.policy { "policy" } else { &format!("policies.{name}") };
+                let settings = self.policies.settings(&name, key, scenario)?;
                 scenario.policies.extend((!settings.is_empty()).then_some((name, settings)));
             }
         }
-        let (backend, method) = (named(&scenario.model.backend), named(&scenario.model.method));
-        let plugins = backend.into_iter().chain(method).map(String::from);
-        for name in plugins.chain(scenario.plugins.keys().cloned()).collect::<Vec<_>>() {
-            let is_method = self.methods.has(&name) || named(&scenario.model.method) == Some(&name);
-            let settings = match is_method {
-                true => self.methods.settings(&name, scenario)?,
-                false => self.backends.settings(&name, scenario)?,
+        let model = &scenario.model;
+        if named(&model.backend)
+            .is_some_and(|it| ["torch", "wgpu"].contains(&it) && !self.backends.has(it))
+        {
+            let problem = "this key is for plugins; measured.backend chooses a built-in backend";
+            return Err(scenario.invalid("model.backend", problem).into());
+        }
+        let chosen = [("model.backend", &model.backend), ("model.method", &model.method)];
+        let chosen = chosen.map(|(key, name)| Some((key.to_owned(), named(name)?.to_owned())));
+        let tables = scenario.plugins.keys().map(|name| (format!("plugins.{name}"), name.clone()));
+        for (key, name) in chosen.into_iter().flatten().chain(tables).collect::<Vec<_>>() {
+            let settings = match self.methods.has(&name) || key == "model.method" {
+                true => self.methods.settings(&name, &key, scenario)?,
+                false => self.backends.settings(&name, &key, scenario)?,
             };
             scenario.plugins.extend((!settings.is_empty()).then_some((name, settings)));
         }

@@ -1,6 +1,6 @@
 //! The plugins of one kind, by name.
 
-use iapetus_scenarios::ScenarioError;
+use iapetus_scenarios::{ScenarioError, suggest};
 use serde::Serialize;
 
 use super::Setup;
@@ -52,25 +52,29 @@ impl<T> Shelf<T> {
         self.entries.iter().any(|entry| entry.name == name)
     }
 
-    /// The settings of `name` in `scenario`, with the defaults filled in.
-    pub(super) fn settings(&self, name: &str, scenario: &Scenario) -> Result<toml::Table, Error> {
-        (self.entry(name)?.resolve)(scenario)
+    /// The settings of `name`, which `key` of `scenario` asks for, with the defaults filled in.
+    pub(super) fn settings(
+        &self,
+        name: &str,
+        key: &str,
+        scenario: &Scenario,
+    ) -> Result<toml::Table, Error> {
+        (self.entry(name).map_err(|problem| scenario.invalid(key, problem))?.resolve)(scenario)
     }
 
     pub(super) fn build(&self, name: &str, setup: &Setup<'_>) -> Result<T, Error> {
-        (self.entry(name)?.build)(setup)
+        (self.entry(name).map_err(Error::Input)?.build)(setup)
     }
 
-    fn entry(&self, name: &str) -> Result<&Entry<T>, Error> {
+    fn entry(&self, name: &str) -> Result<&Entry<T>, String> {
         self.entries.iter().find(|entry| entry.name == name).ok_or_else(|| {
-            let mut known: Vec<_> = self.list().map(|(name, _)| name).collect();
-            let likeness = |known| strsim::jaro_winkler(name, known);
-            known.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)));
+            let known: Vec<_> = self.list().map(|(name, _)| name).collect();
             let others = match known.is_empty() {
-                true => "this program registers no plugin of that kind".into(),
-                false => format!("the nearest first, there are {}", known.join(", ")),
+                true => "it registers no plugin of that kind".into(),
+                false => format!("it has {}", known.join(", ")),
             };
-            Error::Input(format!("there is no {} `{name}`; {others}", self.kind))
+            let hint = suggest(name, known);
+            format!("this program has no {} `{name}`; {others}{hint}", self.kind)
         })
     }
 }

@@ -70,24 +70,21 @@ pub(super) fn gather(folders: &[PathBuf]) -> Result<Value, Error> {
     )
 }
 
-/// The folder itself if it is a run's, or else the finished runs of the sweep in it.
+/// The folder itself if it is a run's, and the finished runs of any sweep in it.
 fn find(folder: &Path) -> Result<Vec<PathBuf>, Error> {
-    if folder.join("summary.json").exists() {
-        return Ok(vec![folder.into()]);
-    } else if !folder.join("runs").is_dir() {
-        return Err(Error::in_file(
-            folder,
-            "this holds neither a run's summary.json nor a sweep's runs",
-        ));
+    let own = folder.join("summary.json").exists().then(|| folder.to_owned());
+    if !folder.join("runs").is_dir() {
+        let problem = "this holds neither a run's summary.json nor a sweep's runs";
+        return own.map(|own| vec![own]).ok_or_else(|| Error::in_file(folder, problem));
     }
     let (finished, failed): (Vec<_>, Vec<_>) =
         crate::sweep::Row::all(folder)?.into_iter().partition(|row| row.summary.is_ok());
     for row in failed {
         tell("note", format!("{} did not finish, and is left out", row.folder.display()));
     }
-    match finished.is_empty() {
+    match finished.is_empty() && own.is_none() {
         true => Err(Error::in_file(folder, "no run of this sweep has finished")),
-        false => Ok(finished.into_iter().map(|row| row.folder).collect()),
+        false => Ok(finished.into_iter().map(|row| row.folder).chain(own).collect()),
     }
 }
 

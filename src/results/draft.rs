@@ -6,10 +6,6 @@ use std::path::{Path, PathBuf};
 
 use crate::Error;
 
-pub(super) fn taken(file: &Path) -> Error {
-    Error::in_file(file, "this already exists; choose another --out, or pass --force to replace it")
-}
-
 /// A file that takes its name only once it is whole. Until then it ends in `.partial`.
 pub(crate) struct Draft {
     pub(super) path: PathBuf,
@@ -23,7 +19,9 @@ impl Draft {
             return Err(Error::in_file(path, "this is a folder, and a file name is needed"));
         }
         if path.exists() && !force {
-            return Err(taken(path));
+            let problem =
+                "this already exists; choose another --out, or pass --force to replace it";
+            return Err(Error::in_file(path, problem));
         }
         let draft = Self::at(path);
         File::create(&draft.partial)

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use iapetus_scenarios::Export;
 
-use super::draft::{Draft, taken};
+use super::draft::Draft;
 use super::table::Table;
 use crate::{Error, Scenario};
 
-/// Every file that a run may write. They are replaced together, so that no folder mixes two runs.
-const FILES: [&str; 17] = [
+/// Every file that is made of a run. They are replaced together, so that no folder mixes two runs.
+const FILES: [&str; 18] = [
     "summary.json",
     "scenario.toml",
     "tasks.csv",
@@ -28,6 +28,7 @@ const FILES: [&str; 17] = [
     "checkpoint",
     "replay.csv",
     "replay.json",
+    "report.html",
 ];
 
 /// A folder that holds no other run's results.
@@ -36,7 +37,7 @@ pub(crate) struct Folder(PathBuf);
 impl Folder {
     pub(crate) fn claim(path: &Path, force: bool, scenario: &Scenario) -> Result<Self, Error> {
         Self::check(path, force, scenario)?;
-        let folder = Self::reopen(path);
+        let folder = Self(path.to_owned());
         FILES.iter().try_for_each(|name| folder.remove(name))?;
         Ok(folder)
     }
@@ -45,24 +46,41 @@ impl Folder {
     pub(crate) fn check(path: &Path, force: bool, scenario: &Scenario) -> Result<(), Error> {
         fs::create_dir_all(path)
             .map_err(|error| Error::in_file(path, format!("cannot make this folder: {error}")))?;
-        let doomed = FILES.map(|name| path.join(name).canonicalize().ok());
-        for (key, value) in scenario.settings() {
-            let input = value.as_str().map(Path::new).filter(|input| input.is_absolute());
-            if input
-                .and_then(|it| it.canonicalize().ok())
-                .is_some_and(|it| doomed.contains(&Some(it)))
-            {
-                let problem = "the results would replace this file; choose another --out";
-                return Err(scenario.invalid(&key, problem).into());
-            }
+        Self::reopen(path)?.spare_inputs(scenario)?;
+        let found: Vec<_> = FILES.into_iter().filter(|name| path.join(name).exists()).collect();
+        if force || found.is_empty() {
+            return Ok(());
         }
-        let found = FILES.iter().map(|name| path.join(name)).find(|file| !force && file.exists());
-        found.map_or(Ok(()), |file| Err(taken(&file)))
+        let or_resume = match found.contains(&"checkpoint") {
+            true => format!("go on with `iapetus resume {}`, ", path.display()),
+            false => String::new(),
+        };
+        let problem = format!(
+            "this already holds {}; {or_resume}choose another --out, or pass --force to delete that",
+            found.join(", ")
+        );
+        Err(Error::in_file(path, problem))
     }
 
-    /// The folder of a run that goes on.
-    pub(crate) fn reopen(path: &Path) -> Self {
-        Self(path.to_owned())
+    /// A folder that exists, unless a run is still writing to it.
+    pub(crate) fn reopen(path: &Path) -> Result<Self, Error> {
+        fs::read_dir(path).map_err(|error| Error::in_file(path, error))?;
+        Table::require_idle(&path.join("tasks.csv"))?;
+        Ok(Self(path.to_owned()))
+    }
+
+    fn spare_inputs(&self, scenario: &Scenario) -> Result<(), Error> {
+        const PROBLEM: &str = "the results would replace this file; choose another --out";
+        let doomed = FILES.map(|name| self.path(name).canonicalize().ok());
+        let is_doomed =
+            |input: &Path| input.canonicalize().is_ok_and(|it| doomed.contains(&Some(it)));
+        for (key, value) in scenario.settings() {
+            if value.as_str().map(Path::new).is_some_and(|it| it.is_absolute() && is_doomed(it)) {
+                return Err(scenario.invalid(&key, PROBLEM).into());
+            }
+        }
+        let file = scenario.file().filter(|file| is_doomed(file));
+        file.map_or(Ok(()), |file| Err(Error::in_file(file, PROBLEM)))
     }
 
     pub(super) fn path(&self, name: &str) -> PathBuf {

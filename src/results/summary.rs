@@ -167,10 +167,12 @@ impl fmt::Display for Summary {
             accomplished,
             ..
         } = self;
-        writeln!(
-            f,
-            "{policy}, seed {seed}: {satellites} satellites in {swarms} swarms, {stations} stations, {horizon_s} s\n"
-        )?;
+        let [satellites, swarms, stations] =
+            [(satellites, "satellite"), (swarms, "swarm"), (stations, "station")].map(
+                |(&count, noun)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" }),
+            );
+        let horizon = if horizon_s.is_finite() { &format!("{horizon_s} s") } else { "no horizon" };
+        writeln!(f, "{policy}, seed {seed}: {satellites} in {swarms}, {stations}, {horizon}\n")?;
         writeln!(
             f,
             "  TAR           {:.2} %  ({accomplished} of {released} tasks)",

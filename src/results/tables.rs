@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::fairness::class_names;
 use super::folder::Folder;
 use super::labels::{self, Labels};
-use super::table::{Blank, Table};
+use super::table::{Blank, Mark, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
 const TASKS: [&str; 26] = [
@@ -70,9 +70,9 @@ pub(crate) struct Tables {
 /// Where the tables were at a checkpoint.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Bookmark {
-    tasks_bytes: u64,
-    steps_bytes: Option<u64>,
-    labels_bytes: Option<u64>,
+    tasks: Mark,
+    steps: Option<Mark>,
+    labels: Option<Mark>,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
 }
@@ -103,15 +103,12 @@ impl Tables {
         topology: Topology,
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
-        let Bookmark { tasks_bytes, steps_bytes, labels_bytes, ended, next } = bookmark;
-        let tasks = Table::reopen(&folder.path("tasks.csv"), tasks_bytes)?;
-        let steps = steps_bytes
-            .map(|length| Table::reopen(&folder.path("steps.csv"), length))
-            .transpose()?;
-        let labels = labels_bytes
-            .map(|length| Table::reopen(&folder.path(labels::FILE), length))
-            .transpose()?;
-        ["summary.json", "fairness.csv", "scene.json"]
+        let Bookmark { tasks, steps, labels, ended, next } = bookmark;
+        let tasks = Table::reopen(&folder.path("tasks.csv"), tasks)?;
+        let steps = steps.map(|mark| Table::reopen(&folder.path("steps.csv"), mark)).transpose()?;
+        let labels =
+            labels.map(|mark| Table::reopen(&folder.path(labels::FILE), mark)).transpose()?;
+        ["summary.json", "fairness.csv", "scene.json", "report.html"]
             .iter()
             .try_for_each(|it| folder.remove(it))?;
         Ok(Self {
@@ -126,16 +123,10 @@ impl Tables {
     }
 
     pub(crate) fn bookmark(&mut self) -> Result<Bookmark, Error> {
-        let (tasks_bytes, steps_bytes) =
+        let (tasks, steps) =
             (self.tasks.secure()?, self.steps.as_mut().map(Table::secure).transpose()?);
-        let labels_bytes = self.labels.as_mut().map(|labels| labels.0.secure()).transpose()?;
-        Ok(Bookmark {
-            tasks_bytes,
-            steps_bytes,
-            labels_bytes,
-            ended: self.ended.clone(),
-            next: self.next,
-        })
+        let labels = self.labels.as_mut().map(|labels| labels.0.secure()).transpose()?;
+        Ok(Bookmark { tasks, steps, labels, ended: self.ended.clone(), next: self.next })
     }
 
     pub(crate) fn flush(&mut self) -> Result<(), Error> {

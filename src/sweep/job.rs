@@ -47,7 +47,7 @@ impl Job {
     ) -> Result<Self, Error> {
         let overrides: Vec<_> =
             varied.iter().map(|(key, value)| format!("{key}={value}")).collect();
-        let mut scenario = base.with(&overrides)?;
+        let mut scenario = base.with_from("--vary", &overrides)?;
         (scenario.policy, scenario.seed) = (policy.into(), seed);
         if scenario.is_endless() {
             return Err(scenario.invalid("time.horizon_s", "a sweep needs runs that end").into());

@@ -43,7 +43,7 @@ pub(crate) struct Sweep {
     /// How many seeds, from the scenario's on
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u64).range(1..=10_000))]
     seeds: u64,
-    /// Do only every Nth run, starting with the Ith; I may count from 0 or from 1
+    /// Do only every Nth run, starting with the Ith; shards may be numbered from 0 or from 1
     #[arg(long, value_name = "I/N", default_value = "1/1")]
     shard: Shard,
     /// The folder for the runs and the tables
@@ -74,9 +74,13 @@ impl FromStr for Axis {
             c == ',' && depth == 0 && !is_quoted
         });
         let values: Vec<String> = values.map(|value| value.trim().into()).collect();
+        let is_same =
+            |a: &String, b: &String| a == b || a.parse::<f64>().is_ok_and(|a| b.parse() == Ok(a));
         match key.trim() {
             "seed" | "policy" => Err("use --seeds and --policy for those"),
-            _ if (1..values.len()).any(|it| values[..it].contains(&values[it])) => {
+            _ if (1..values.len())
+                .any(|it| values[..it].iter().any(|a| is_same(a, &values[it]))) =>
+            {
                 Err("a value is listed twice")
             }
             key => Ok(Self { key: key.into(), values }),

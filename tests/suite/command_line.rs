@@ -128,7 +128,7 @@ fn bad_input_is_named_and_exits_with_2() {
     shell.refuse("run absent.toml", &["absent.toml"]);
     shell.refuse("run --set ground.stations=absent.csv", &["absent.csv"]);
     shell.refuse("run --set constellation.elements=absent.tle", &["absent.tle"]);
-    shell.refuse("run --policy pheonix", &["`pheonix`", "are phoenix"]);
+    shell.refuse("run --policy pheonix", &["`pheonix`", "did you mean `phoenix`"]);
     shell.refuse(
         "run --set policies.phoenix.hold=true",
         &["policies.phoenix.hold", "hold_for_sunlight"],
@@ -146,12 +146,47 @@ fn earlier_results_are_replaced_only_when_asked() {
     shell.succeed(&format!("{run} --steps"));
     shell.write("a/notes.txt", "mine");
     let first = shell.read("a/tasks.csv");
-    shell.refuse(&format!("{run} --seed 2"), &["summary.json", "--force"]);
+    shell.succeed("report a");
+    shell.refuse(&format!("{run} --seed 2"), &["summary.json", "steps.csv", "--force"]);
     assert_eq!(shell.read("a/tasks.csv"), first);
     shell.succeed(&format!("{run} --seed 2 --force"));
     assert_ne!(shell.read("a/tasks.csv"), first);
-    assert!(!shell.0.path().join("a/steps.csv").exists(), "no file of the earlier run stays");
+    for file in ["a/steps.csv", "a/report.html"] {
+        assert!(!shell.0.path().join(file).exists(), "no file of the earlier run stays");
+    }
     assert_eq!(shell.read("a/notes.txt"), "mine");
+}
+
+#[test]
+fn a_wrong_name_is_traced_to_its_key_and_its_layer() {
+    let shell = Shell::new();
+    shell.write("typo.toml", "policy = 'gredy'");
+    for (arguments, words) in [
+        ("run typo.toml", &["`policy = ", "(from typo.toml)", "did you mean `greedy`"][..]),
+        ("run --policy gredy", &["(from --policy)"]),
+        ("run --set policies.gredy.remove=4", &["`policies.gredy", "(from --set)"]),
+        ("run --set plugins.mine.x=1", &["`plugins.mine"]),
+        ("run --set model.backend=torch", &["measured.backend"]),
+        ("run --set base=oneweb", &["only in a file"]),
+        ("run --set workload.sources=2.0", &["no decimal point"]),
+        ("run --set sources.names=['P5S0']", &["did you mean `P05S00`"]),
+        ("run --policy sps-ao --set policies.sps-ao.keep=[]", &["policies.sps-ao.keep"]),
+        ("run .", &["no scenario.toml"]),
+        ("sweep --vary workload.rate=3,x --out a", &["(from --vary)"]),
+        ("sweep --vary workload.rate=3,3.0 --out a", &["listed twice"]),
+    ] {
+        shell.refuse(arguments, words);
+    }
+}
+
+#[test]
+fn a_report_shows_both_a_run_and_a_sweep_that_share_a_folder() {
+    let shell = Shell::new();
+    shell.succeed(&format!("sweep {SMALL} --policy ground-only --out a"));
+    shell.succeed(&format!("run {SMALL} --policy local-dense --out a"));
+    shell.succeed("report a");
+    let page = shell.read("a/report.html");
+    assert!(page.contains("\"ground-only\"") && page.contains("\"local-dense\""));
 }
 
 #[test]

@@ -121,7 +121,9 @@ fn a_run_that_is_killed_and_then_interrupted_ends_with_the_files_of_an_unbroken_
     let killed = Process::iapetus(&shell, &format!("{RUN} --steps --out broken {slowly}"));
     await_progress(&shell, "broken");
     shell.refuse("resume broken", &["tasks.csv", "still being written"]);
+    shell.refuse(&format!("{RUN} --out broken --force"), &["tasks.csv", "still being written"]);
     drop(killed);
+    shell.refuse(&format!("{RUN} --out broken"), &["iapetus resume broken"]);
 
     let interrupted = Process::iapetus(&shell, &format!("resume broken {slowly}"));
     await_progress(&shell, "broken");
@@ -165,7 +167,9 @@ fn a_run_without_an_end_stops_cleanly_and_is_resumed_only_as_it_was() {
     shell.refuse("resume a", &["`seed` was 1", "now 2"]);
     shell.write("a/scenario.toml", settings);
     shell.write("a/tasks.csv", &tasks[..100]);
-    shell.refuse("resume a", &["tasks.csv", "shorter"]);
+    shell.refuse("resume a", &["tasks.csv", "cut short"]);
+    shell.write("a/tasks.csv", tasks.replacen("accomplished", "ACCOMPLISHED", 1));
+    shell.refuse("resume a", &["tasks.csv", "was changed"]);
     let mut checkpoint = std::fs::read(shell.0.path().join("a/checkpoint")).unwrap();
     checkpoint[1000] ^= 1;
     shell.write("a/checkpoint", checkpoint);

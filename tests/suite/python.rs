@@ -56,6 +56,7 @@ fn a_policy_that_raises_hangs_dies_or_makes_no_sense_is_named_and_results_are_ke
         ("__import__('os')._exit(3)", "its process ended with exit status: 3"),
         ("return 'soon'", "a Plan is needed, not 'soon'"),
         ("return Plan().send(-1)", "`plan` for task 5: it sent something unusable"),
+        ("return Plan().send('P00S00')", "cannot be interpreted as an integer\n  File"),
         ("view.node(9999)", "there is no node 9999"),
     ] {
         let shell = Shell::new();

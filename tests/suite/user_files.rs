@@ -100,4 +100,8 @@ fn results_never_replace_the_files_that_a_run_reads() {
         shell.refuse(&command, &["contacts.file", "another --out"]);
     }
     assert_eq!(shell.read("world/contacts.csv"), contacts);
+
+    shell.write("scenario.toml", "# My notes");
+    shell.refuse(&format!("run scenario.toml {SMALL} --out . --force"), &["another --out"]);
+    assert_eq!(shell.read("scenario.toml"), "# My notes");
 }

@@ -117,11 +117,6 @@ impl Scenario {
                     ".backend",
                     "a real backend keeps real time, so deployment.speed must be 1",
                 );
-            } else if host.is_real() && self.measured.model_dir.is_none() {
-                return refuse(
-                    ".backend",
-                    "a real backend needs measured.model_dir and measured.data_dir",
-                );
             } else if host.threads == Some(0) {
                 return refuse(".threads", "must be at least 1");
             }

@@ -122,8 +122,11 @@ impl Layer {
         ours.collect()
     }
 
-    pub(super) fn overrides(overrides: &[impl AsRef<str>]) -> Result<Vec<Self>, ScenarioError> {
-        overrides.iter().map(|text| Self::assignment("--set".into(), text.as_ref())).collect()
+    pub(super) fn overrides(
+        origin: &str,
+        overrides: &[impl AsRef<str>],
+    ) -> Result<Vec<Self>, ScenarioError> {
+        overrides.iter().map(|text| Self::assignment(origin.into(), text.as_ref())).collect()
     }
 
     fn assignment(origin: String, text: &str) -> Result<Self, ScenarioError> {
@@ -139,7 +142,9 @@ impl Layer {
         };
         let nest = |value, part: &str| Table::from_iter([(part.to_owned(), value)]);
         let inner = parts[1..].iter().rfold(value, |value, part| nest(value, part).into());
-        Self::new(origin, nest(inner, parts[0]), Path::new(""))
+        let layer = Self::new(origin, nest(inner, parts[0]), Path::new(""))?;
+        let problem = "works only in a file; elsewhere a preset is the command's first argument";
+        if parts == ["base"] { Err(layer.blame("base", problem.into())) } else { Ok(layer) }
     }
 
     fn blame(&self, key: &str, problem: String) -> ScenarioError {
@@ -163,16 +168,27 @@ fn names_a_file(key: &str) -> bool {
         || key.ends_with("_dir")
 }
 
+/// Whether this is a policy's interpreter by its path, and not by a name to look up.
+fn is_python(key: &str, value: &str) -> bool {
+    key.starts_with("policies.")
+        && key.ends_with(".python")
+        && value.contains(std::path::is_separator)
+}
+
 /// Makes the paths in `table`, whose keys follow `prefix`, absolute from `folder`.
 fn anchor_paths(table: &mut Table, prefix: &str, folder: &Path) -> Result<(), ScenarioError> {
     for (name, value) in table {
         let key = format!("{prefix}{name}");
         match value {
             Value::Table(inner) => anchor_paths(inner, &format!("{key}."), folder)?,
-            Value::String(path) if names_a_file(&key) && !path.is_empty() => {
+            Value::String(path)
+                if names_a_file(&key) && !path.is_empty() || is_python(&key, path) =>
+            {
                 let joined = folder.join(&path);
-                // A missing file has no canonical path, and is reported later with its key.
-                let absolute = (joined.canonicalize().or_else(|_| std::path::absolute(&joined)))
+                // A missing file has no canonical path, and is reported later with its key. Python
+                // finds its virtual environment by the link that started it.
+                let canonical = joined.canonicalize().ok().filter(|_| names_a_file(&key));
+                let absolute = (canonical.map_or_else(|| std::path::absolute(&joined), Ok))
                     .map_err(|error| ScenarioError::in_file(&joined, error))?;
                 *path = (absolute.to_str().map(String::from))
                     .ok_or_else(|| ScenarioError::in_file(&absolute, "the path is not Unicode"))?;
@@ -219,11 +235,21 @@ mod tests {
             ("IAPETUS_POLICIES__IAPETUS_SEARCH__BEAM_WIDTH", "3"),
             ("SEED", "5"),
         ]));
-        layers.extend(Layer::overrides(&["seed=6"]).unwrap());
+        layers.extend(Layer::overrides("--set", &["seed=6"]).unwrap());
         let scenario = Scenario::default().under(&layers).unwrap();
         let constellation = &scenario.constellation;
         assert_eq!((constellation.planes, constellation.per_plane, scenario.seed), (14, 30, 6));
         assert_eq!(scenario.policies["iapetus-search"]["beam_width"], Value::Integer(3));
+    }
+
+    #[test]
+    fn an_interpreter_is_anchored_only_if_it_is_a_path() {
+        let python = |value: &str| {
+            let scenario = Scenario::default().with(&[format!("policies.mine.python={value}")]);
+            scenario.unwrap().policies["mine"]["python"].as_str().unwrap().to_owned()
+        };
+        assert_eq!(python("python3"), "python3");
+        assert!(Path::new(&python("env/bin/python")).is_absolute());
     }
 
     #[test]

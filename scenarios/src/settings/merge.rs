@@ -1,7 +1,7 @@
 //! How figment merges layers of settings, and what a user is told when it cannot.
 
 use figment::Figment;
-use figment::error::Kind;
+use figment::error::{Actual, Kind};
 use figment::providers::Serialized;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -110,15 +110,21 @@ fn known_keys(base: &impl Serialize, prefix: &str, key: &str, siblings: &[&str])
 /// Serde's complaint in a user's words.
 fn explain(kind: &Kind) -> String {
     match kind {
-        Kind::InvalidType(_, expected) | Kind::InvalidValue(_, expected) => {
+        Kind::InvalidType(actual, expected) | Kind::InvalidValue(actual, expected) => {
+            let has_point = matches!(actual, Actual::Float(number) if number.abs() < 1e9);
             let expected = match expected.as_str() {
                 "f32" | "f64" => "a number",
+                "u8" | "u16" | "u32" | "u64" | "usize" if has_point => {
+                    "a whole number, with no decimal point"
+                }
                 "u8" | "u16" | "u32" | "u64" | "usize" => {
                     "a whole number that is neither negative nor huge"
                 }
                 "a nonzero usize" => "a whole number from 1",
                 "a boolean" => "true or false",
-                "a sequence" => "a list in square brackets",
+                "a sequence" => {
+                    "a list in square brackets, with any names in quotes: 'KEY=[\"A\"]' in a shell"
+                }
                 "path string" => "a path",
                 other if other == "a map" || other.starts_with("struct ") => "a table of settings",
                 other if other.starts_with("enum ") => "a name",

@@ -194,10 +194,10 @@ impl Scenario {
             Err(unknown) if !source.contains(['.', '/', '\\']) && !Path::new(source).exists() => {
                 return Err(unknown);
             }
-            Err(_) => Layer::file(Path::new(source), &mut provenance.notices)?,
+            Err(_) => Layer::file(provenance.file.insert(source.into()), &mut provenance.notices)?,
         };
         layers.extend(Layer::environment(std::env::vars_os())?);
-        layers.extend(Layer::overrides(overrides)?);
+        layers.extend(Layer::overrides("--set", overrides)?);
         Self { provenance, ..Self::default() }.under(&layers)
     }
 
@@ -208,7 +208,17 @@ impl Scenario {
 
     /// This scenario under `overrides`, each `KEY=VALUE`, whatever the environment says.
     pub fn with(&self, overrides: &[impl AsRef<str>]) -> Result<Self, ScenarioError> {
-        self.under(&Layer::overrides(overrides)?)
+        self.with_from("--set", overrides)
+    }
+
+    /// The same, for overrides that an error should trace to `origin`.
+    #[doc(hidden)]
+    pub fn with_from(
+        &self,
+        origin: &str,
+        overrides: &[impl AsRef<str>],
+    ) -> Result<Self, ScenarioError> {
+        self.under(&Layer::overrides(origin, overrides)?)
     }
 
     fn under(&self, layers: &[Layer]) -> Result<Self, ScenarioError> {
@@ -322,6 +332,12 @@ impl Scenario {
         model.objective = self.objective.clone();
         model.lyapunov = self.lyapunov.clone();
         model
+    }
+
+    /// The file that it was loaded from.
+    #[doc(hidden)]
+    pub fn file(&self) -> Option<&Path> {
+        self.provenance.file.as_deref()
     }
 
     /// What reading the scenario file had to say.

@@ -1,6 +1,7 @@
 //! Where each setting came from, so that an error can point there.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use toml::{Table, Value};
 
@@ -15,6 +16,7 @@ pub(super) struct Provenance {
     /// By dotted key, tables included: the last layer that touched it, and that layer's rank.
     origins: BTreeMap<String, (usize, String)>,
     layers: usize,
+    pub(super) file: Option<PathBuf>,
     pub(super) notices: Vec<String>,
 }
 

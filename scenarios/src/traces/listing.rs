@@ -162,7 +162,8 @@ impl Listing {
                 unnamed.first().map_or(1, |section| section.line),
                 format!(
                     "{count} of its tables do not name their nodes, and contacts.pairs names {}; \
-                     give a pair for each, as in contacts.pairs=[[\"Satellite\",\"Station\"]]",
+                     give a pair for each, as in contacts.pairs=[[\"Satellite\",\"Station\"]], or \
+                     a lighting report as sunlight.file",
                     pairs.len()
                 ),
             ));
