@@ -25,7 +25,7 @@ def measure(program: str, name: str, arguments: list[str]) -> None:
         summary = json.loads(Path(out, "summary.json").read_text())
     decision = summary["decision_ms"]
     print(
-        f"| {name} | {wall_s:.1f} | {usage.ru_maxrss / 1000:.0f} "
+        f"| {name} | {wall_s:.1f} | {usage.ru_maxrss * 1024 / 1e6:.0f} "
         f"| {decision['mean']:.2f} / {decision['p95']:.2f} "
         f"| {summary['released'] / wall_s:,.0f} |",
         flush=True,
@@ -40,6 +40,9 @@ def main(program: str, python: str) -> None:
         measure(program, f"`{policy}`", ["--policy", policy])
     large = [f"--set=constellation.{key}=100" for key in ("planes", "per_plane")]
     measure(program, "`iapetus-search`, 10,000 satellites", large)
+    for name, horizon_s in (("a tenth of a day", 8640), ("a day", 86400)):
+        longer = [f"--set=time.horizon_s={horizon_s}"]
+        measure(program, f"`iapetus-search`, {name}", longer)
     for twin in ("local_twin", "ground_twin"):
         interpreter = f"--set=policies.{twin}.python={python}"
         arguments = [f"--policy={EXAMPLES / twin}.py", interpreter]

@@ -50,7 +50,7 @@ pub(crate) enum Message {
     Report(Box<Report>),
     /// Source to that manager: stop repeating the report.
     Reported(Claim),
-    /// Host to manager: the world's window is rolling, so settle and publish.
+    /// Host to managers and leaders: the world's window is rolling, so let go of the past.
     Settle,
     /// Manager to every view.
     Ledger(Arc<Ledger>),

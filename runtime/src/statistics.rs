@@ -16,8 +16,8 @@ const SCALE: f64 = 1e6;
 pub(crate) const MAX_REASONS: usize = 64;
 
 /// A stream of non-negative values. The mean is exact, and percentiles hold to four digits.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(from = "Counts", into = "Counts")]
+#[derive(Clone, Debug, Deserialize)]
+#[serde(from = "Counts")]
 pub struct Distribution {
     sum: f64,
     histogram: Histogram<u64>,
@@ -25,22 +25,30 @@ pub struct Distribution {
 
 impl Default for Distribution {
     fn default() -> Self {
-        Self {
-            sum: 0.0,
-            histogram: Histogram::new(4).expect("four digits are within the supported five"),
-        }
+        // Sized for usual values at once, since each growth leaves a hole of megabytes in the heap.
+        let histogram = Histogram::new_with_max((100.0 * SCALE) as u64, 4);
+        let mut histogram = histogram.expect("four digits are within the supported five");
+        histogram.auto(true);
+        Self { sum: 0.0, histogram }
     }
 }
 
 /// A distribution as it is saved: its sum, and how often each bucket was hit.
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Counts(f64, Vec<(u64, u64)>);
 
-impl From<Distribution> for Counts {
-    fn from(Distribution { sum, histogram }: Distribution) -> Self {
-        let buckets =
-            histogram.iter_recorded().map(|hit| (hit.value_iterated_to(), hit.count_at_value()));
-        Self(sum, buckets.collect())
+impl Serialize for Distribution {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.sum, Buckets(&self.histogram)).serialize(serializer)
+    }
+}
+
+struct Buckets<'a>(&'a Histogram<u64>);
+
+impl Serialize for Buckets<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let hits = self.0.iter_recorded();
+        serializer.collect_seq(hits.map(|hit| (hit.value_iterated_to(), hit.count_at_value())))
     }
 }
 

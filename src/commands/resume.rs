@@ -72,7 +72,7 @@ impl Resume {
         let simulation = simulation.map_err(|error| Error::in_file(&self.folder, error))?;
 
         recorder.export(Exporter::start(&scenario)?, |_| true);
-        recorder.count_from(checkpoint.tally);
+        recorder.count_from(checkpoint.tally.into_owned(), checkpoint.elapsed);
         let tables = Tables::resume(&folder, &scenario, topology, checkpoint.tables)?;
         self.stamina.run(simulation, recorder, watchdog, Some((folder, tables)))
     }

@@ -72,7 +72,7 @@ impl Recorded {
         let Recorder { scenario, topology, tally, files, sources, .. } = recorder;
         recorder.bar.finish_and_clear();
         let complete = result.is_ok() && !cut_short;
-        let (statistics, wall) = (&tally.statistics, tally.earlier + recorder.started.elapsed());
+        let (statistics, wall) = (&tally.statistics, recorder.earlier + recorder.started.elapsed());
         let mut summary = Summary::new(&scenario, &topology, statistics, sources, complete, wall);
         amend(&mut summary);
         // Whatever has finished is kept, even if the run did not.

@@ -2,6 +2,7 @@
 
 mod ending;
 
+use std::borrow::Cow;
 use std::io;
 use std::time::{Duration, Instant};
 
@@ -26,6 +27,8 @@ pub(crate) struct Recorder {
     identity: Identity,
     sources: Sources,
     started: Instant,
+    /// The wall-clock time of earlier processes.
+    earlier: Duration,
     tally: Tally,
     files: Option<(Folder, Tables)>,
     flushed: Instant,
@@ -59,6 +62,7 @@ impl Recorder {
             started,
             tally,
             files,
+            earlier: Duration::ZERO,
             flushed: started,
             checkpoints,
             metrics,
@@ -77,10 +81,10 @@ impl Recorder {
         self.checkpoints = Some(Checkpoints { every, last: Instant::now() });
     }
 
-    pub(crate) fn count_from(&mut self, tally: Tally) {
+    pub(crate) fn count_from(&mut self, tally: Tally, earlier: Duration) {
         self.bar.set_position(tally.statistics.released);
         self.bar.reset_eta();
-        self.tally = tally;
+        (self.tally, self.earlier) = (tally, earlier);
     }
 
     /// Feeds the `exporter`, if there is one, for a process that runs what `is_own` picks.
@@ -163,10 +167,9 @@ impl Observer for Recorder {
         let (Some(saves), Some((folder, tables))) = (&mut self.checkpoints, &mut self.files) else {
             return Ok(());
         };
-        let tally =
-            Tally { earlier: self.tally.earlier + self.started.elapsed(), ..self.tally.clone() };
-        let checkpoint =
-            |tables| Checkpoint { identity: self.identity.clone(), snapshot, tally, tables };
+        let (identity, tally) = (self.identity.clone(), Cow::Borrowed(&self.tally));
+        let elapsed = self.earlier + self.started.elapsed();
+        let checkpoint = |tables| Checkpoint { identity, snapshot, tally, elapsed, tables };
         tables
             .bookmark()
             .and_then(|tables| checkpoint(tables).write(folder))

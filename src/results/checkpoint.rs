@@ -1,5 +1,6 @@
 //! The file from which a simulated run goes on after it was stopped or killed.
 
+use std::borrow::Cow;
 use std::fs;
 use std::path::Path;
 use std::time::Duration;
@@ -18,10 +19,12 @@ const FILE: &str = "checkpoint";
 const HEADER: &[u8] = b"iapetus-checkpoint/1\n";
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Checkpoint {
+pub(crate) struct Checkpoint<'a> {
     pub(crate) identity: Identity,
     pub(crate) snapshot: Snapshot,
-    pub(crate) tally: Tally,
+    pub(crate) tally: Cow<'a, Tally>,
+    /// The wall-clock time of all processes so far.
+    pub(crate) elapsed: Duration,
     pub(crate) tables: Bookmark,
 }
 
@@ -32,11 +35,9 @@ pub(crate) struct Tally {
     pub(crate) scene: Scene,
     /// The first plan that the policy got wrong.
     pub(crate) mistake: Option<String>,
-    /// The wall-clock time of earlier processes.
-    pub(crate) earlier: Duration,
 }
 
-impl Checkpoint {
+impl Checkpoint<'_> {
     /// Replaces the last one, which stays whole until this one is.
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
         let body = rmp_serde::to_vec(self).expect("plain data always encodes");

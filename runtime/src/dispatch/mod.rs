@@ -245,7 +245,9 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
                         timeline.queue_capture(feed.as_mut())?;
                         self.pulse_due = true;
                     }
-                    if !self.subscribers.contains_key(&key) {
+                    // A leader that has yet to start has no past, and its policy may be large.
+                    let is_needed = !matches!((key, &message), (Key::Leader(_), Message::Settle));
+                    if is_needed && !self.subscribers.contains_key(&key) {
                         self.start_actor(key, None, context)?;
                     }
                     if let Some(actor) = self.subscribers.get(&key) {

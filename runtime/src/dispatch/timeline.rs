@@ -4,7 +4,9 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use iapetus_core::{Feed, FeedError, Span, SystemModel, TaskId, Time, Topology, View, World};
+use iapetus_core::{
+    Domain, Feed, FeedError, Span, SystemModel, TaskId, Time, Topology, View, World,
+};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -88,6 +90,9 @@ impl Timeline {
         self.progress.settled = self.queue.now();
         for domain in self.view.borrow().topology().domains() {
             self.queue.push(Time::ZERO, (Key::Manager(domain), Message::Settle));
+            if let Domain::Swarm(swarm) = domain {
+                self.queue.push(Time::ZERO, (Key::Leader(swarm), Message::Settle));
+            }
         }
     }
 }

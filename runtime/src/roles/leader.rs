@@ -37,7 +37,9 @@ struct Commit {
 
 impl Role for SwarmLeader {
     fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
-        if !self.is_awake(view) {
+        if matches!(message, Message::Settle) {
+            return self.forget(view);
+        } else if !self.is_awake(view) {
             return;
         }
         match message {
@@ -178,13 +180,17 @@ impl SwarmLeader {
         view: &View,
         out: &mut Outbox,
     ) {
+        self.forget(view);
+        out.send(Key::Sensor(task.source), Message::Decided { claim, verdict: verdict.clone() });
+        self.verdicts.insert(claim, (task, verdict));
+    }
+
+    fn forget(&mut self, view: &View) {
         while let Some(oldest) = self.verdicts.first_entry()
             && self.setting.protocol.end_of_life(&oldest.get().0) < view.now()
         {
             drop(oldest.remove());
         }
-        out.send(Key::Sensor(task.source), Message::Decided { claim, verdict: verdict.clone() });
-        self.verdicts.insert(claim, (task, verdict));
     }
 }
 
