@@ -88,6 +88,44 @@ impl Observer for Timed {
     }
 }
 
+/// The mean and P95 of each of a [`Stopwatch`]'s times in ms, and the mean size of a summary.
+type Timing = ([(f64, f64); 4], usize);
+
+fn time(case: &Case, horizon: &str, terms: &Terms<'_>) -> Result<Timing, Error> {
+    let &(policy, [planes, per_plane, swarms, candidates], _) = case;
+    let scenario = terms.base.with(&[
+        format!("policy={policy}"),
+        format!("constellation.planes={planes}"),
+        format!("constellation.per_plane={per_plane}"),
+        format!("policies.{policy}.swarms={swarms}"),
+        format!("policies.{policy}.candidates={candidates}"),
+        horizon.into(),
+        MANY_SOURCES.into(),
+    ])?;
+    let experiment = Experiment::new(scenario, terms.registry)?;
+    let setup = Setup { scenario: experiment.scenario(), costs: experiment.stage.model.costs() };
+    let screening =
+        Screening::new(setup.quality()?, setup.costs, swarms as usize, candidates as usize);
+    let (open, times, summary_bytes) = Default::default();
+    let watch = Rc::new(Stopwatch {
+        screening,
+        started: Instant::now().into(),
+        open,
+        times,
+        summary_bytes,
+    });
+    experiment.watched_by(watch.clone()).run(Timed(watch.clone())).result?;
+
+    let stages = [0, 1, 2, 3].map(|stage| {
+        let mut all: Vec<_> =
+            watch.times.borrow().iter().map(|it| 1e3 * it[stage].as_secs_f64()).collect();
+        all.sort_by(f64::total_cmp);
+        (all.iter().sum::<f64>() / all.len() as f64, all[all.len() * 95 / 100])
+    });
+    let sizes = watch.summary_bytes.borrow();
+    Ok((stages, sizes.iter().sum::<usize>() / sizes.len()))
+}
+
 pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
     let header = [
         "Policy",
@@ -102,40 +140,23 @@ pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
     ];
     let mut lines = vec![header.map(String::from).to_vec()];
     let horizon = format!("time.horizon_s={}", if terms.is_quick { 300 } else { 1000 });
-    for cases in CASES.chunk_by(|a, b| a.0 == b.0) {
+    // The cases take turns, so that a slow spell of the machine falls on no one alone.
+    let rounds = if terms.is_quick { 1 } else { 5 };
+    let mut timed = Vec::new();
+    for case in CASES {
+        timed.push((case, time(&case, &horizon, terms)?));
+    }
+    for _ in 1..rounds {
+        for (case, best) in &mut timed {
+            let again = time(case, &horizon, terms)?;
+            *best = if again.0[3].0 < best.0[3].0 { again } else { *best };
+        }
+    }
+    for cases in timed.chunk_by(|a, b| a.0.0 == b.0.0) {
         let mut first = None;
-        for &(policy, [planes, per_plane, swarms, candidates], published) in cases {
-            let scenario = terms.base.with(&[
-                format!("policy={policy}"),
-                format!("constellation.planes={planes}"),
-                format!("constellation.per_plane={per_plane}"),
-                format!("policies.{policy}.swarms={swarms}"),
-                format!("policies.{policy}.candidates={candidates}"),
-                horizon.clone(),
-                MANY_SOURCES.into(),
-            ])?;
-            let experiment = Experiment::new(scenario, terms.registry)?;
-            let setup =
-                Setup { scenario: experiment.scenario(), costs: experiment.stage.model.costs() };
-            let screening =
-                Screening::new(setup.quality()?, setup.costs, swarms as usize, candidates as usize);
-            let (open, times, summary_bytes) = Default::default();
-            let watch = Rc::new(Stopwatch {
-                screening,
-                started: Instant::now().into(),
-                open,
-                times,
-                summary_bytes,
-            });
-            experiment.watched_by(watch.clone()).run(Timed(watch.clone())).result?;
-
-            let stages = [0, 1, 2, 3].map(|stage| {
-                let mut all: Vec<_> =
-                    watch.times.borrow().iter().map(|it| 1e3 * it[stage].as_secs_f64()).collect();
-                all.sort_by(f64::total_cmp);
-                (all.iter().sum::<f64>() / all.len() as f64, all[all.len() * 95 / 100])
-            });
-            let sizes = watch.summary_bytes.borrow();
+        for &((policy, [planes, per_plane, swarms, candidates], published), (stages, bytes)) in
+            cases
+        {
             let beside =
                 |figure: Option<String>| figure.map_or(String::new(), |it| format!(" ({it})"));
             let mut line = vec![
@@ -146,16 +167,13 @@ pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
             line.extend(stages.map(|(mean, p95)| format!("{mean:.3} / {p95:.3}")));
             line[6] += &beside(published.map(|it| it.0.to_string()));
             line.push(format!("{:.2}", stages[3].0 / *first.get_or_insert(stages[3].0)));
-            line.push(
-                (sizes.iter().sum::<usize>() / sizes.len()).to_string()
-                    + &beside(published.map(|it| it.1.to_string())),
-            );
+            line.push(bytes.to_string() + &beside(published.map(|it| it.1.to_string())));
             lines.push(line);
         }
     }
     Ok(markdown(&lines, 3)
         + &format!(
-            "\nMeasured in ms, as mean / P95, with `{horizon}` and `{MANY_SOURCES}` on seed 1. A decision is screening, all \
+            "\nMeasured in ms, as mean / P95 in the quickest round of {rounds}, with `{horizon}` and `{MANY_SOURCES}` on seed 1. A decision is screening, all \
              leaders one after another, selection and the commit; growth is its mean over that of the policy's first row. In \
              brackets are the paper's mean and bytes. Its times are from a Jetson AGX Orin, where leaders plan in parallel: \
              49.58 ms for screening, 167.87 for the slowest leader, and 262.91 in all at P95. The hardware differs, so compare \
