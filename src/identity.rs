@@ -9,7 +9,7 @@ use toml::Value;
 
 use crate::{Error, Scenario};
 
-/// The release, and every setting that bears on the run, by dotted key.
+/// Every setting that bears on the run, by dotted key.
 pub(crate) type Identity = BTreeMap<String, String>;
 
 /// A file stands for its contents, since each machine keeps it in a place of its own.
@@ -23,7 +23,7 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
     for policy in shared.policies.values_mut().filter(|policy| policy.contains_key("file")) {
         policy.remove("python");
     }
-    let mut terms = BTreeMap::from([("(release)".into(), env!("CARGO_PKG_VERSION").into())]);
+    let mut terms = BTreeMap::new();
     for (key, value) in shared.settings() {
         terms.insert(key, shown(&value)?);
     }

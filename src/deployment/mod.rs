@@ -97,6 +97,7 @@ impl HostArgs {
         (membership.speed, membership.patience) =
             (settings.speed, Duration::from_secs_f64(settings.wait_s));
         membership.terms.insert("(command)".into(), command.into());
+        membership.terms.insert("(release)".into(), env!("CARGO_PKG_VERSION").into());
         Ok(Applicant { layout, wiring, membership })
     }
 }
