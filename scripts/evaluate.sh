@@ -19,14 +19,10 @@ tables() {
     printf 'From `iapetus reproduce %s`.\n\n' "$*"
 }
 
-# `iapetus` takes longer than the other seven together, so it has one seed.
-others=iapetus-search,greedy,phoenix,maratd3,sps-ao,local-dense,ground-only
 text=$(
     sed '/^## Load$/,$d' $page
-    for name in load resized; do
-        tables full $name --seeds 5 --policy $others
-        tables full $name --seeds 1 --policy iapetus | sed 1,2d
-    done
+    tables full load --seeds 5
+    tables full resized --seeds 5
     tables full fluctuations --seeds 1
     tables full faults
     for name in deadline season constellation models compression ablations budgets weights predictor; do
