@@ -129,6 +129,13 @@ fn a_host_gives_up_on_one_that_never_comes_and_on_a_coordinator_that_has_gone() 
 
 #[test]
 fn two_runs_share_a_router_with_the_shipped_settings_and_hear_only_themselves() {
+    // A router with one thread deadlocks, so this runs in a process that lacks the hosts' variable.
+    if std::env::var_os("ZENOH_RUNTIME").is_some() {
+        let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+        let output = again.arg("two_runs_share_a_router").env_remove("ZENOH_RUNTIME").output();
+        let report = String::from_utf8(output.unwrap().stdout).unwrap();
+        return assert!(report.contains("ok. 1 passed"), "{report}");
+    }
     let (folder, address) = (TempDir::new().unwrap(), free_address());
     make_certificates(folder.path(), &["router", "a", "b"]).unwrap();
     let mut settings =
