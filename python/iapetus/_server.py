@@ -44,10 +44,11 @@ def _load(file: Path) -> type[Policy]:
     """The policy that `file` defines, and that nothing there derives from."""
     sys.path.insert(0, str(file.parent))
     spec = importlib.util.spec_from_file_location(f"_policy_{file.stem}", file)
-    if spec is None or spec.loader is None:
+    if spec is None:
         raise ImportError(f"{file} is not a Python file")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # From the source, since cached bytecode misses an edit of the same length in the same second.
+    exec(compile(file.read_bytes(), file, "exec"), vars(module))  # noqa: S102
     classes = {kind for _, kind in inspect.getmembers(module, inspect.isclass)}
     own = [kind for kind in classes if issubclass(kind, Policy) and kind.__module__ == spec.name]
     last = [kind for kind in own if not any(kind in other.__mro__[1:] for other in own)]
