@@ -9,8 +9,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use iapetus_core::random;
-use iapetus_fabric::{Address, Membership, Mesh, Route, Security, Wiring, make_certificates};
 use iapetus_runtime::{Destination, HostId, Network, Shipment};
+use iapetus_transport::{Address, Membership, Mesh, Route, Security, Wiring, make_certificates};
 use rand::RngCore;
 
 const PAYLOADS: u64 = 20;
@@ -36,7 +36,7 @@ fn join(
     here: usize,
     route: Route,
     security: Security,
-) -> Result<Joined, iapetus_fabric::FabricError> {
+) -> Result<Joined, iapetus_transport::TransportError> {
     let (arrivals, inbox) = channel();
     let membership = Membership::new("bench", vec!["a".into(), "b".into()], HostId(here));
     Ok((Mesh::join(&Wiring::new(route, security)?, membership, Stamped(arrivals))?, inbox))

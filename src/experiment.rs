@@ -5,7 +5,7 @@ use std::rc::Rc;
 use iapetus_backends::{CostTable, Harm, RealBackend};
 use iapetus_core::{CompressionMethod, CostModel, Topology};
 use iapetus_runtime::Simulation;
-use iapetus_scenarios::Stage;
+use iapetus_scenarios::BuiltScenario;
 
 use crate::disturbances::Disturbances;
 use crate::identity::{Identity, identify};
@@ -27,7 +27,7 @@ use crate::{Error, Finished, Observer, Registry, Scenario, Setup};
 /// ```
 pub struct Experiment {
     scenario: Scenario,
-    pub(crate) stage: Stage,
+    pub(crate) stage: BuiltScenario,
     pub(crate) sources: Sources,
     pub(crate) real: Option<RealBackend>,
     /// What stands in where no real model runs: the cost table, or a plugin's backend.
@@ -104,7 +104,7 @@ impl Experiment {
     }
 
     pub(crate) fn simulation(self) -> Simulation {
-        let Self { stage: Stage { topology, model, feed, .. }, real, emulated, .. } = self;
+        let Self { stage: BuiltScenario { topology, model, feed, .. }, real, emulated, .. } = self;
         let Disturbances { faults, hazards, protocol } = self.disturbances;
         let backend = move || real.clone().map_or_else(|| emulated(), |real| Box::new(real));
         Simulation::new(topology, model, feed, self.policy, backend)

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use iapetus_baselines::{Maratd3, Maratd3Settings};
-use iapetus_networks::{FileError, Fit, TrainedModel};
+use iapetus_nn::{FileError, Fit, TrainedModel};
 use iapetus_policies::{Iapetus, IapetusSettings, QualityModel};
-use iapetus_training::Regimen;
+use iapetus_training::TrainingConfig;
 use toml::{Table, Value};
 
 use crate::cli::tell;
@@ -27,7 +27,7 @@ pub(crate) const NO_TORCH: &str = "Training needs libtorch, which this build lac
 pub(crate) fn train(
     _: Learner,
     _: &Scenario,
-    _: Regimen,
+    _: TrainingConfig,
     _: Option<PathBuf>,
     _: bool,
 ) -> Result<String, Error> {
@@ -50,10 +50,10 @@ impl Learner {
         }
     }
 
-    pub(crate) fn regimen(self) -> Regimen {
+    pub(crate) fn config(self) -> TrainingConfig {
         match self {
-            Self::Actor => Regimen::ACTOR,
-            Self::Maratd3 => Regimen::MARATD3,
+            Self::Actor => TrainingConfig::ACTOR,
+            Self::Maratd3 => TrainingConfig::MARATD3,
         }
     }
 
@@ -177,7 +177,7 @@ impl Learner {
             // On `paper`, so that what is cached does not depend on which run first asked for it.
             let mut training = Scenario::default().with(&self.departures(scenario))?;
             training.seed = SEED;
-            train(self, &training, self.regimen(), None, false)?;
+            train(self, &training, self.config(), None, false)?;
         }
         open(&path)
     }

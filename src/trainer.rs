@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use iapetus_training::{CurvePoint, Regimen, Training, TrainingError, Venue};
+use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::cli::tell;
@@ -17,7 +17,7 @@ use crate::{Backend, CostTable, Error, Scenario, Setup};
 pub(crate) fn train(
     learner: Learner,
     scenario: &Scenario,
-    regimen: Regimen,
+    config: TrainingConfig,
     out: Option<PathBuf>,
     force: bool,
 ) -> Result<String, Error> {
@@ -29,9 +29,9 @@ pub(crate) fn train(
                 scenario.policy_settings("iapetus")?,
                 Setup { scenario, costs: &costs }.quality()?,
             );
-            Training::actor(scenario, regimen, &settings, quality, &costs)
+            Training::actor(scenario, config, &settings, quality, &costs)
         }
-        Learner::Maratd3 => Training::maratd3(scenario, regimen, &costs),
+        Learner::Maratd3 => Training::maratd3(scenario, config, &costs),
     }
     .map_err(failed)?;
 
@@ -92,7 +92,7 @@ pub(crate) fn train(
     ))
 }
 
-fn venue(scenario: &Scenario) -> Result<Venue, String> {
+fn venue(scenario: &Scenario) -> Result<TrainingWorld, String> {
     let Measured { stage, real, .. } =
         Measured::build(scenario, Place::Simulation).map_err(|error| error.to_string())?;
     let table = CostTable::new(stage.model.costs().clone());
@@ -100,7 +100,7 @@ fn venue(scenario: &Scenario) -> Result<Venue, String> {
         Some(real) => Box::new(real.clone()) as Box<dyn Backend>,
         None => Box::new(table.clone()),
     });
-    Ok(Venue { topology: stage.topology, model: stage.model, feed: stage.feed, backend })
+    Ok(TrainingWorld { topology: stage.topology, model: stage.model, feed: stage.feed, backend })
 }
 
 fn describe(point: &CurvePoint) -> String {

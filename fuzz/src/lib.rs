@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use iapetus_core::World;
-use iapetus_scenarios::{Scenario, Stage};
+use iapetus_scenarios::{Scenario, BuiltScenario};
 use tempfile::TempDir;
 
 /// scripts/fuzz.sh removes it, by removing the temporary folder that it sets.
@@ -27,7 +27,7 @@ pub fn imported() -> Scenario {
 }
 
 /// Reads the beginning of a stage as the runtime would, and checks what the runtime relies on.
-pub fn unroll(mut stage: Stage) {
+pub fn unroll(mut stage: BuiltScenario) {
     let mut world = World::new(stage.topology.clone());
     if let Ok(segment) = stage.feed.segment(0) {
         for contact in &segment.contacts {

@@ -38,7 +38,7 @@ mod telemetry;
 pub use clock::Clock;
 pub use dispatch::{Finished, RunError};
 pub use hazards::{Churn, Hazards, LinkStates, Part};
-pub use host::{Compute, Destination, Host, HostId, Letterbox, Network, Placement, Shipment};
+pub use host::{Compute, Destination, Host, HostId, InboxSender, Network, Placement, Shipment};
 pub use record::{Breakdown, Decision, Flow, Observer, Outcome, StepRecord, TaskRecord};
 pub use replay::{Device, Effort, Itinerary, Meter, Replayed};
 pub use roles::Protocol;

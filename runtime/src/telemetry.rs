@@ -22,7 +22,7 @@ const QUEUE: &str = "iapetus_swarm_queue_tasks";
 const DEPLETION: &str = "iapetus_swarm_depletion_ratio";
 const TIME: &str = "iapetus_run_time_seconds";
 const LAG: &str = "iapetus_clock_lag_seconds";
-const DROPPED: &str = "iapetus_fabric_dropped_total";
+const DROPPED: &str = "iapetus_transport_dropped_total";
 
 const SECONDS: &[f64] =
     &[0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.5, 10.0, 15.0, 20.0, 30.0, 60.0, 300.0];

@@ -4,7 +4,7 @@ use iapetus_core::{Contact, FeedError, Interval, NodeId, Time, World};
 
 use crate::scenery::clipped;
 use crate::traces::{Manifest, ion};
-use crate::{ContactSettings, Scenario, Stage, SunlightSettings};
+use crate::{BuiltScenario, ContactSettings, Scenario, SunlightSettings};
 
 /// The whole world of a run that has an end.
 #[derive(Debug)]
@@ -16,7 +16,7 @@ pub struct Export {
     scenario: Scenario,
 }
 
-impl Stage {
+impl BuiltScenario {
     /// Computes every contact of the run, and as much sunlight as a planner can see during it.
     pub fn export(&mut self) -> Result<Export, FeedError> {
         if self.scenario.is_endless() {

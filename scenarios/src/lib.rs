@@ -1,7 +1,7 @@
 //! From what a user writes to a world that Iapetus can run.
 //!
 //! A [`Scenario`] is the settings, layered from a preset or a file, the environment and overrides.
-//! [`Scenario::build`] turns it into a [`Stage`]: the nodes and swarms, the cost model, and a feed
+//! [`Scenario::build`] turns it into a [`BuiltScenario`]: the nodes and swarms, the cost model, and a feed
 //! of contacts, sunlight and tasks. No orbit leaves this crate.
 //!
 //! ```
@@ -16,17 +16,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod atlas;
+mod built;
 mod constellation;
 mod content;
 mod document;
 mod error;
 mod export;
 mod geometry;
+mod ground_tracks;
 mod scenery;
 mod settings;
 mod sky;
-mod stage;
 mod stations;
 mod swarms;
 mod table;
@@ -34,11 +34,12 @@ mod timestamp;
 mod traces;
 mod workload;
 
-pub use atlas::Atlas;
+pub use built::BuiltScenario;
 pub use constellation::CatalogueRecord;
 pub use content::draw_content;
 pub use error::{ScenarioError, suggest};
 pub use export::Export;
+pub use ground_tracks::GroundTracks;
 pub use settings::Scenario;
 pub use settings::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use settings::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
@@ -50,6 +51,5 @@ pub use settings::sections::{
     SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
 pub use settings::workload::{ArrivalProcess, TaskClass};
-pub use stage::Stage;
 pub use table::escape_formula;
 pub use timestamp::Timestamp;

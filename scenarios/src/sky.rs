@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time, Topology};
 
+use crate::built::Layout;
 use crate::constellation::{Constellation, lowest_altitude_km};
 use crate::geometry::{Site, Track, Vector, visibility};
 use crate::scenery::{Candidate, Scenery, clipped, interval, segment_s};
-use crate::stage::Layout;
 use crate::{Scenario, ScenarioError, stations, swarms, traces};
 
 pub(crate) fn lay_out(

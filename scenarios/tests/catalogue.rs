@@ -5,7 +5,7 @@ use std::fs;
 
 use iapetus_core::NodeId;
 use iapetus_core::random::stream;
-use iapetus_scenarios::{Scenario, ScenarioError, Stage};
+use iapetus_scenarios::{BuiltScenario, Scenario, ScenarioError};
 use rand::Rng;
 use rand::seq::SliceRandom;
 
@@ -78,7 +78,7 @@ fn two_shells(seed: u64) -> String {
     records.iter().map(Record::text).collect()
 }
 
-fn build(text: &str, overrides: &[&str]) -> Result<Stage, ScenarioError> {
+fn build(text: &str, overrides: &[&str]) -> Result<BuiltScenario, ScenarioError> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, text).unwrap();
     let elements = format!("constellation.elements={}", file.path().display());
@@ -86,12 +86,12 @@ fn build(text: &str, overrides: &[&str]) -> Result<Stage, ScenarioError> {
 }
 
 /// The true shell and plane of a satellite.
-fn truth(stage: &Stage, node: NodeId) -> (String, u32) {
+fn truth(stage: &BuiltScenario, node: NodeId) -> (String, u32) {
     let parts: Vec<_> = stage.topology.name(node).split(' ').collect();
     (parts[0].into(), parts[1].parse().unwrap())
 }
 
-fn count(stage: &Stage, status: &str) -> usize {
+fn count(stage: &BuiltScenario, status: &str) -> usize {
     stage.records.iter().filter(|record| record.status == status).count()
 }
 

@@ -3,19 +3,19 @@
 use std::collections::HashSet;
 
 use iapetus_core::{Contact, Interval, NodeId, Span, Task, Time, World};
-use iapetus_scenarios::{Scenario, Stage};
+use iapetus_scenarios::{BuiltScenario, Scenario};
 
-fn stage(preset: &str, overrides: &[&str]) -> Stage {
+fn stage(preset: &str, overrides: &[&str]) -> BuiltScenario {
     Scenario::preset(preset).unwrap().with(overrides).unwrap().build().unwrap()
 }
 
-fn world(stage: &mut Stage, segments: u64) -> World {
+fn world(stage: &mut BuiltScenario, segments: u64) -> World {
     let mut world = World::new(stage.topology.clone());
     (0..segments).for_each(|index| world.extend(stage.feed.segment(index).unwrap()));
     world
 }
 
-fn task(stage: &mut Stage, index: u64) -> Task {
+fn task(stage: &mut BuiltScenario, index: u64) -> Task {
     stage.feed.capture(index).unwrap().unwrap().task
 }
 

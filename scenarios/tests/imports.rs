@@ -3,7 +3,7 @@
 use std::fs;
 
 use iapetus_core::{NodeId, Task, World};
-use iapetus_scenarios::{Scenario, Stage};
+use iapetus_scenarios::{BuiltScenario, Scenario};
 
 const UNNAMED: [&str; 2] =
     ["contacts.pairs=[['A','Oslo'],['Oslo','B']]", "contacts.stations=['Oslo']"];
@@ -13,7 +13,7 @@ fn sample(name: &str) -> String {
 }
 
 /// The stage of `settings`, with each of `files` under its key.
-fn build(files: &[(&str, &str)], settings: &[&str]) -> Result<Stage, String> {
+fn build(files: &[(&str, &str)], settings: &[&str]) -> Result<BuiltScenario, String> {
     let folder = tempfile::tempdir().unwrap();
     let mut settings: Vec<_> = settings.iter().map(|setting| setting.to_string()).collect();
     for (key, content) in files {
@@ -24,13 +24,13 @@ fn build(files: &[(&str, &str)], settings: &[&str]) -> Result<Stage, String> {
     scenario.and_then(|scenario| scenario.build()).map_err(|error| error.to_string())
 }
 
-fn world(stage: &mut Stage) -> World {
+fn world(stage: &mut BuiltScenario) -> World {
     let mut world = World::new(stage.topology.clone());
     world.extend(stage.feed.segment(0).unwrap());
     world
 }
 
-fn contacts(stage: &mut Stage) -> Vec<String> {
+fn contacts(stage: &mut BuiltScenario) -> Vec<String> {
     let world = world(stage);
     let name = |node| world.topology().name(node);
     let rows = world.contacts().map(|c| {
@@ -40,18 +40,18 @@ fn contacts(stage: &mut Stage) -> Vec<String> {
     rows.collect()
 }
 
-fn light(stage: &mut Stage, node: u32) -> Vec<(f64, f64)> {
+fn light(stage: &mut BuiltScenario, node: u32) -> Vec<(f64, f64)> {
     let world = world(stage);
     let lit = world.sunlight(NodeId(node)).intervals().iter();
     lit.map(|lit| (lit.start.secs(), lit.end.secs())).collect()
 }
 
-fn tasks(stage: &mut Stage) -> Vec<Task> {
+fn tasks(stage: &mut BuiltScenario) -> Vec<Task> {
     (0..).map_while(|index| stage.feed.capture(index).unwrap()).map(|c| c.task).collect()
 }
 
 #[track_caller]
-fn refuse(result: Result<Stage, String>, words: &str) {
+fn refuse(result: Result<BuiltScenario, String>, words: &str) {
     let error = result.unwrap_err();
     assert!(error.contains(words), "{error}");
 }
@@ -293,8 +293,8 @@ fn classes_have_their_shares_and_the_longest_deadline_ends_the_run() {
 
 #[test]
 fn only_a_world_with_orbits_has_an_atlas() {
-    let atlas = Scenario::default().atlas(&[0.0]).unwrap().unwrap();
+    let atlas = Scenario::default().ground_tracks(&[0.0]).unwrap().unwrap();
     assert!(atlas.satellites[0][0].unwrap()[0].abs() < 1e-6 && atlas.stations.len() == 60);
     let file = format!("contacts.file={}/tests/traces/contacts.csv", env!("CARGO_MANIFEST_DIR"));
-    assert_eq!(Scenario::default().with(&[file]).unwrap().atlas(&[0.0]), Ok(None));
+    assert_eq!(Scenario::default().with(&[file]).unwrap().ground_tracks(&[0.0]), Ok(None));
 }

@@ -53,15 +53,15 @@ fn share(text: &str) -> Result<f64, &'static str> {
 
 impl TrainPolicy {
     pub(crate) fn execute(self, learner: Learner) -> Result<(), Error> {
-        let mut regimen = learner.regimen();
-        regimen.episodes = self.episodes.unwrap_or(regimen.episodes);
-        regimen.updates = self.updates.unwrap_or(regimen.updates);
-        regimen.batch = self.batch.map_or(regimen.batch, usize::from);
-        regimen.learning_rate = self.learning_rate.unwrap_or(regimen.learning_rate);
-        regimen.replay = self.replay.map_or(regimen.replay, |replay| replay as usize);
-        regimen.warmup = self.warmup.unwrap_or(regimen.warmup);
-        regimen.discount = self.discount.unwrap_or(regimen.discount);
-        regimen.target_update = self.target_update.unwrap_or(regimen.target_update);
-        print(&learned::train(learner, &self.scenario.load()?, regimen, self.out, self.force)?)
+        let mut config = learner.config();
+        config.episodes = self.episodes.unwrap_or(config.episodes);
+        config.updates = self.updates.unwrap_or(config.updates);
+        config.batch = self.batch.map_or(config.batch, usize::from);
+        config.learning_rate = self.learning_rate.unwrap_or(config.learning_rate);
+        config.replay = self.replay.map_or(config.replay, |replay| replay as usize);
+        config.warmup = self.warmup.unwrap_or(config.warmup);
+        config.discount = self.discount.unwrap_or(config.discount);
+        config.target_update = self.target_update.unwrap_or(config.target_update);
+        print(&learned::train(learner, &self.scenario.load()?, config, self.out, self.force)?)
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use iapetus_fabric::make_certificates;
+use iapetus_transport::make_certificates;
 
 use super::layout::host_names;
 use crate::Error;

@@ -4,7 +4,7 @@ use iapetus_core::{
     Backend, BackendError, Coding, Computed, Content, Job, Payload, PowerMode, Span,
 };
 use iapetus_runtime::{Compute, RunError};
-use iapetus_scenarios::{Stage, draw_content};
+use iapetus_scenarios::{BuiltScenario, draw_content};
 
 use crate::measured::Place;
 use crate::{Error, Experiment, Registry, Scenario};
@@ -26,7 +26,7 @@ pub(super) fn build(
 }
 
 /// A device's first pass is many times slower than the rest, and shows whether it works at all.
-fn warm_up(backend: &mut dyn Backend, stage: &mut Stage) -> Result<(), Error> {
+fn warm_up(backend: &mut dyn Backend, stage: &mut BuiltScenario) -> Result<(), Error> {
     let Some(capture) = stage.feed.capture(0).map_err(RunError::from)? else { return Ok(()) };
     let (tokens, mut payload) =
         (stage.model.costs().shape.schedule(|_| 1), Payload::new(capture.content));

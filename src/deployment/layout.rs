@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use iapetus_core::Topology;
-use iapetus_fabric::{Address, Route};
 use iapetus_runtime::{HostId, Placement};
+use iapetus_transport::{Address, Route};
 
 use crate::disturbances::node_named;
 use crate::{Error, Scenario};

@@ -11,8 +11,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use iapetus_fabric::{FabricError, Membership, Mesh, Security, Wiring};
-use iapetus_runtime::{Compute, Letterbox};
+use iapetus_runtime::{Compute, InboxSender};
+use iapetus_transport::{Membership, Mesh, Security, TransportError, Wiring};
 
 use self::layout::Layout;
 use crate::cli::{ScenarioArgs, tell};
@@ -35,10 +35,10 @@ impl Deploy {
     }
 }
 
-impl From<FabricError> for Error {
-    fn from(error: FabricError) -> Self {
+impl From<TransportError> for Error {
+    fn from(error: TransportError) -> Self {
         match error {
-            FabricError::Unreachable(_) => Self::Failed(error.to_string()),
+            TransportError::Unreachable(_) => Self::Failed(error.to_string()),
             _ => Self::Input(error.to_string()),
         }
     }
@@ -135,10 +135,10 @@ impl Applicant {
     }
 
     /// Waits at the start barrier.
-    fn join(self, letterbox: Letterbox) -> Result<Mesh, Error> {
+    fn join(self, inbox_sender: InboxSender) -> Result<Mesh, Error> {
         let (run, hosts) = (self.membership.run.clone(), self.layout.hosts.len());
         tracing::info!("`{}` is waiting for the other hosts of `{run}`", self.layout.name());
-        let mesh = Mesh::join(&self.wiring, self.membership, letterbox)?;
+        let mesh = Mesh::join(&self.wiring, self.membership, inbox_sender)?;
         tracing::info!("all {hosts} hosts agree, and the run is starting");
         Ok(mesh)
     }

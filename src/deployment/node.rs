@@ -5,7 +5,7 @@ use std::time::Instant;
 use clap::Args;
 use iapetus_core::Span;
 use iapetus_runtime::{Faults, Host};
-use iapetus_scenarios::Stage;
+use iapetus_scenarios::BuiltScenario;
 
 use super::HostArgs;
 use crate::cli::tell;
@@ -52,11 +52,12 @@ impl Node {
             tell("note", "partitions and faults of control messages only happen in a simulation");
         }
         protocol.patience = Span::from_secs(scenario.deployment.patience_s);
-        let (Stage { model, feed, records, .. }, policy) = (experiment.stage, experiment.policy);
+        let (BuiltScenario { model, feed, records, .. }, policy) =
+            (experiment.stage, experiment.policy);
         let lead = Span::from_secs(scenario.deployment.lead_s);
         let host =
             Host::new(topology.clone(), model, feed, policy, compute, placement.clone(), lead)?;
-        let mesh = applicant.join(host.letterbox())?;
+        let mesh = applicant.join(host.inbox_sender())?;
 
         if let Some(out) = &self.host.out {
             let folder = Folder::claim(out, self.host.force, &scenario)?;

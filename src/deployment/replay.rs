@@ -9,7 +9,7 @@ use clap::Args;
 use iapetus_backends::PowerSensor;
 use iapetus_core::{TaskId, Topology};
 use iapetus_runtime::{Device, Itinerary, Meter, Simulation};
-use iapetus_scenarios::Stage;
+use iapetus_scenarios::BuiltScenario;
 
 use super::fidelity::Fidelity;
 use super::{HostArgs, compute};
@@ -68,9 +68,9 @@ impl Replay {
             itineraries = Some(simulate(&scenario, registry, self.tasks)?);
         }
 
-        let Stage { feed, model, .. } = experiment.stage;
+        let BuiltScenario { feed, model, .. } = experiment.stage;
         let mut device = Device::new(feed, model.power, compute, self.meter()?);
-        let mesh = applicant.join(device.letterbox())?;
+        let mesh = applicant.join(device.inbox_sender())?;
         let (network, mut fidelity) = (mesh.network(), Fidelity::new(&scenario));
         let Some(itineraries) = itineraries else { return Ok(device.serve(&network)?) };
 
@@ -131,7 +131,7 @@ fn simulate(
 ) -> Result<Vec<Itinerary>, Error> {
     let experiment = Experiment::at(Place::Table, scenario.clone(), registry)?;
     let (backend, protocol) = (compute::emulated(&experiment), experiment.disturbances.protocol);
-    let Stage { topology, model, feed, .. } = experiment.stage;
+    let BuiltScenario { topology, model, feed, .. } = experiment.stage;
     let (steps, chosen) = Default::default();
     let stride = (scenario.task_count() / wanted).max(1);
     let sample = Sample { topology: topology.clone(), wanted, stride, steps, chosen };

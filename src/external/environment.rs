@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use clap::Args;
-use iapetus_fabric::Channel;
+use iapetus_transport::Channel;
 use serde_json::json;
 
 use super::link::Link;

@@ -5,8 +5,8 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use iapetus_core::Reason;
-use iapetus_fabric::Channel;
 use iapetus_policies::QualityModel;
+use iapetus_transport::Channel;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};

@@ -5,7 +5,7 @@ use std::process::Command;
 use std::rc::Rc;
 
 use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Span, Task, View};
-use iapetus_fabric::Channel;
+use iapetus_transport::Channel;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_bytes::{ByteBuf, Bytes};

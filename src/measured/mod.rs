@@ -9,7 +9,7 @@ use iapetus_backends::{
     Checkpoint, EngineOptions, MeasuredCosts, Model, ModelIdentity, RealBackend,
 };
 use iapetus_core::{LayerTimes, PowerMode, Span};
-use iapetus_scenarios::{Batch, HostSettings, MeasuredSettings, Stage};
+use iapetus_scenarios::{Batch, BuiltScenario, HostSettings, MeasuredSettings};
 use serde::Serialize;
 
 use self::scenes::{RealFeed, Scenes};
@@ -37,7 +37,7 @@ fn source(measured: &[bool]) -> &'static str {
 
 /// A scenario, built with whatever its `[measured]` table names.
 pub(crate) struct Measured {
-    pub(crate) stage: Stage,
+    pub(crate) stage: BuiltScenario,
     /// The backend, if quality comes from real inference.
     pub(crate) real: Option<RealBackend>,
     pub(crate) sources: Sources,

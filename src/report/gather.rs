@@ -217,7 +217,7 @@ impl Atlases {
             return format!("A report has maps of {MOST_ATLASES} worlds. Report on this run's own folder for its map.").into();
         }
         let scenario = Scenario::load(&run.folder.join("scenario.toml").to_string_lossy(), &[]);
-        let atlas = match scenario.and_then(|scenario| scenario.atlas(&times_s)) {
+        let atlas = match scenario.and_then(|scenario| scenario.ground_tracks(&times_s)) {
             Ok(Some(atlas)) => atlas,
             Ok(None) => {
                 return "This world comes from imported contacts, so it has no positions.".into();

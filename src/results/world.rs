@@ -1,7 +1,7 @@
 //! The files that describe the world that a run took place in.
 
 use iapetus_core::{Interval, NodeId, Time, Topology};
-use iapetus_scenarios::{CatalogueRecord, Export, Stage};
+use iapetus_scenarios::{BuiltScenario, CatalogueRecord, Export};
 
 use super::folder::Folder;
 use super::table::Blank;
@@ -49,7 +49,7 @@ pub(crate) fn require_an_end(scenario: &Scenario) -> Result<(), Error> {
 /// the link and ground contacts.
 pub(crate) fn write_world(
     folder: &Folder,
-    stage: &mut Stage,
+    stage: &mut BuiltScenario,
     end: Time,
 ) -> Result<(usize, usize), Error> {
     let export = stage.export().map_err(|error| Error::Failed(error.to_string()))?;

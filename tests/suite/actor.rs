@@ -2,7 +2,7 @@
 
 use iapetus::{Experiment, Registry, Statistics};
 use iapetus_core::*;
-use iapetus_networks::TrainedModel;
+use iapetus_nn::TrainedModel;
 use iapetus_policies::actor::{LayerDecision, Variant};
 use iapetus_policies::{Iapetus, IapetusSettings, Margin, Predictor, QualityModel};
 

@@ -9,10 +9,10 @@ use std::time::Duration;
 use iapetus::Outcome;
 use iapetus_backends::CostTable;
 use iapetus_core::*;
-use iapetus_fabric::{Address, Membership, Mesh, Route, Security, Wiring};
 use iapetus_runtime::{
     Clock, Compute, Faults, Host, HostId, Network, Placement, Protocol, Shipment,
 };
+use iapetus_transport::{Address, Membership, Mesh, Route, Security, Wiring};
 use rand::Rng;
 
 use crate::invariants::Audit;
@@ -90,7 +90,7 @@ fn deploy(
             let mesh = Mesh::join(
                 &Wiring::new(route, Security::Loopback).unwrap(),
                 membership,
-                host.letterbox(),
+                host.inbox_sender(),
             )
             .unwrap();
             let chance = random::stream(1, "lossy", here as u64).into();

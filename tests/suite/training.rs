@@ -3,7 +3,7 @@
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use iapetus_networks::TrainedModel;
+use iapetus_nn::TrainedModel;
 
 use crate::command_line::Shell;
 

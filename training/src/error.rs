@@ -1,6 +1,6 @@
 //! What can go wrong in training.
 
-use iapetus_networks::FileError;
+use iapetus_nn::FileError;
 use thiserror::Error;
 
 /// Why a model could not be fitted.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use iapetus_core::{Candidate, CostModel, NodeId, Plan, Policy, Reason, Task, Time, View, random};
-use iapetus_networks::{FileError, Fit, Layout, Network, TrainedModel};
+use iapetus_nn::{FileError, Fit, Layout, Network, TrainedModel};
 use serde::{Deserialize, Serialize};
 
 use self::targets::OBSERVATION_LEN;

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 use iapetus_backends::CostTable;
 use iapetus_core::*;
 use iapetus_runtime::{
-    Clock, Compute, Destination, Host, HostId, Letterbox, Network, Placement, Protocol, Shipment,
+    Clock, Compute, Destination, Host, HostId, InboxSender, Network, Placement, Protocol, Shipment,
     Statistics,
 };
 
@@ -36,7 +36,7 @@ mod mesh {
 }
 
 #[derive(Debug)]
-enum FabricError {
+enum TransportError {
     Disagreement { host: String, term: String, here: String, there: String },
     Unreachable(String),
 }
@@ -96,7 +96,7 @@ fn host(here: HostId) -> Host {
 #[derive(Clone)]
 struct Wire {
     clock: Clock,
-    peers: Arc<Mutex<Vec<(HostId, Letterbox)>>>,
+    peers: Arc<Mutex<Vec<(HostId, InboxSender)>>>,
     heard: Arc<Mutex<Vec<Vec<u8>>>>,
 }
 
@@ -112,9 +112,9 @@ impl Network for Wire {
     }
 
     fn send(&self, to: HostId, _: &str, bytes: Vec<u8>) {
-        if let Some((_, letterbox)) = self.peers.lock().unwrap().iter().find(|peer| peer.0 == to) {
+        if let Some((_, inbox_sender)) = self.peers.lock().unwrap().iter().find(|peer| peer.0 == to) {
             self.heard.lock().unwrap().extend((to == WORKER).then(|| bytes.clone()));
-            let _ = letterbox.deliver(HostId(1 - to.0), bytes);
+            let _ = inbox_sender.deliver(HostId(1 - to.0), bytes);
         }
     }
 
@@ -134,7 +134,7 @@ fn seed() {
         for (here, wire) in [HostId::COORDINATOR, WORKER].map(|here| (here, wire.clone())) {
             scope.spawn(move || {
                 let host = host(here);
-                wire.peers.lock().unwrap().push((here, host.letterbox()));
+                wire.peers.lock().unwrap().push((here, host.inbox_sender()));
                 while wire.peers.lock().unwrap().len() < 2 {}
                 host.run(wire, Statistics::default()).result.unwrap();
             });
@@ -176,7 +176,7 @@ libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| {
     if !letters.is_empty() {
         let (wire, host) = (Wire::new(), host(WORKER));
         for letter in letters.into_iter().chain([FINISH.to_vec()]) {
-            host.letterbox().deliver(HostId::COORDINATOR, letter).unwrap();
+            host.inbox_sender().deliver(HostId::COORDINATOR, letter).unwrap();
         }
         host.run(wire, Statistics::default()).result.unwrap();
     }

@@ -14,7 +14,7 @@ use iapetus_core::{
     Candidate, Compression, CostModel, Offer, Plan, Policy, Pressure, Reason, Swarm, Task, View,
     random,
 };
-use iapetus_networks::{FileError, Layout, Network, TrainedModel};
+use iapetus_nn::{FileError, Layout, Network, TrainedModel};
 use rand::Rng;
 use rand_distr::{Gumbel, StandardNormal};
 use serde::{Deserialize, Serialize};

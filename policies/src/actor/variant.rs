@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use iapetus_core::CostModel;
-use iapetus_networks::Fit;
+use iapetus_nn::Fit;
 use serde::{Deserialize, Serialize};
 
 use crate::prices::Terms;

@@ -7,7 +7,7 @@ mod quality;
 mod sieve;
 
 use iapetus_core::{Compression, DESCRIPTOR_LEN, Descriptor, ModelShape};
-use iapetus_networks::{Envelope, FileError};
+use iapetus_nn::{Envelope, FileError};
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 

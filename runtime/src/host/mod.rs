@@ -15,8 +15,8 @@ use std::time::Instant;
 use iapetus_core::{Backend, Content, Domain, Feed, Payload, Policy, Span, SystemModel, Topology};
 
 use self::fabric::HostFabric;
-pub(crate) use self::network::{Arrival, letterbox};
-pub use self::network::{Destination, HostId, Letterbox, Network, Shipment};
+pub(crate) use self::network::{Arrival, inbox_sender};
+pub use self::network::{Destination, HostId, InboxSender, Network, Shipment};
 use self::processor::Processor;
 use crate::actor::Cast;
 use crate::dispatch::{Production, Timeline};
@@ -83,7 +83,7 @@ pub struct Host {
     production: Production,
     placement: Placement,
     processor: Option<Processor>,
-    letterbox: Letterbox,
+    inbox_sender: InboxSender,
     inbox: Receiver<(Instant, Arrival)>,
 }
 
@@ -102,10 +102,12 @@ impl Host {
         let mut timeline = Timeline::new(topology, model, feed.as_ref(), lead);
         timeline.open(feed.as_mut())?;
         timeline.advance(feed.as_mut())?;
-        let (letterbox, inbox) = letterbox();
+        let (inbox_sender, inbox) = inbox_sender();
         let (backend, processor) = match compute {
             Compute::Emulated(backend) => (Some(backend), None),
-            Compute::Real(backend) => (None, Some(Processor::start(backend, letterbox.clone())?)),
+            Compute::Real(backend) => {
+                (None, Some(Processor::start(backend, inbox_sender.clone())?))
+            }
         };
         let hardware =
             move || Hardware { backend: backend.as_ref().map(|make| make()), radio: true };
@@ -116,7 +118,7 @@ impl Host {
             hazards: Default::default(),
         };
         let production = Production { timeline, feed, cast, saved: Vec::new() };
-        Ok(Self { production, placement, processor, letterbox, inbox })
+        Ok(Self { production, placement, processor, inbox_sender, inbox })
     }
 
     /// Changes the limits of the commit protocol, which must be the same on every host.
@@ -134,8 +136,8 @@ impl Host {
     }
 
     /// Where the network is to leave what it receives for this host.
-    pub fn letterbox(&self) -> Letterbox {
-        self.letterbox.clone()
+    pub fn inbox_sender(&self) -> InboxSender {
+        self.inbox_sender.clone()
     }
 
     /// Runs on this thread until the coordinator has every task's record.

@@ -77,7 +77,7 @@ pub trait Destination: Send + Sync + 'static {
 
 /// The [`Destination`] of a [`Host`](super::Host).
 #[derive(Clone)]
-pub struct Letterbox(pub(super) SyncSender<(Instant, Arrival)>);
+pub struct InboxSender(pub(super) SyncSender<(Instant, Arrival)>);
 
 pub(crate) enum Arrival {
     Bytes(HostId, Vec<u8>),
@@ -85,12 +85,12 @@ pub(crate) enum Arrival {
     Computed(Box<Done>),
 }
 
-pub(crate) fn letterbox() -> (Letterbox, Receiver<(Instant, Arrival)>) {
+pub(crate) fn inbox_sender() -> (InboxSender, Receiver<(Instant, Arrival)>) {
     let (sender, receiver) = sync_channel(CAPACITY);
-    (Letterbox(sender), receiver)
+    (InboxSender(sender), receiver)
 }
 
-impl Destination for Letterbox {
+impl Destination for InboxSender {
     fn deliver(&self, from: HostId, bytes: Vec<u8>) -> Result<(), Vec<u8>> {
         match self.0.try_send((Instant::now(), Arrival::Bytes(from, bytes))) {
             Err(std::sync::mpsc::TrySendError::Full((_, Arrival::Bytes(_, bytes)))) => Err(bytes),

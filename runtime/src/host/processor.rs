@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use iapetus_core::{Backend, Computed, Reason};
 
-use super::network::{Arrival, Letterbox};
+use super::network::{Arrival, InboxSender};
 use crate::actor::panic_text;
 use crate::key::Key;
 use crate::message::Errand;
@@ -31,7 +31,7 @@ pub(crate) struct Done {
 impl Processor {
     pub(super) fn start(
         mut backend: Box<dyn Backend + Send>,
-        results: Letterbox,
+        results: InboxSender,
     ) -> io::Result<Self> {
         let (errands, waiting) = channel::<(Key, Box<Errand>)>();
         let work = move || {

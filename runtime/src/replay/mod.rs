@@ -14,10 +14,10 @@ use serde::{Deserialize, Serialize};
 
 use self::itinerary::{DEVICES, GROUND, Leg, SOURCE};
 pub use self::itinerary::{Effort, Itinerary, Replayed};
-use crate::host::{Arrival, attach_images, letterbox};
+use crate::host::{Arrival, attach_images, inbox_sender};
 use crate::processing::process;
 use crate::snapshot::{decode, encode};
-use crate::{Compute, Dropped, HostId, Letterbox, Network, RunError, Shipment};
+use crate::{Compute, Dropped, HostId, InboxSender, Network, RunError, Shipment};
 
 /// How much longer than the model says a task may take, before a device counts as lost.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -52,7 +52,7 @@ pub struct Device {
     /// Whether the backend only names a time, which the device must then wait out.
     is_emulated: bool,
     meter: Option<Meter>,
-    letterbox: Letterbox,
+    inbox_sender: InboxSender,
     inbox: Receiver<(Instant, Arrival)>,
 }
 
@@ -63,13 +63,13 @@ impl Device {
             Compute::Emulated(make) => (make(), true),
             Compute::Real(backend) => (backend, false),
         };
-        let (letterbox, inbox) = letterbox();
-        Self { feed, power, backend, is_emulated, meter, letterbox, inbox }
+        let (inbox_sender, inbox) = inbox_sender();
+        Self { feed, power, backend, is_emulated, meter, inbox_sender, inbox }
     }
 
     /// Where the network is to leave what it receives for this device.
-    pub fn letterbox(&self) -> Letterbox {
-        self.letterbox.clone()
+    pub fn inbox_sender(&self) -> InboxSender {
+        self.inbox_sender.clone()
     }
 
     /// On the coordinator: replays one task, and waits for its result.

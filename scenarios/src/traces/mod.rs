@@ -22,9 +22,9 @@ use self::listing::Listing;
 pub(crate) use self::manifest::Manifest;
 use self::nodes::Nodes;
 use self::sunlight::Daylight;
+use crate::built::Layout;
 use crate::document::{Document, some_of};
 use crate::scenery::{Candidate, Scenery, clipped, interval, segment_s};
-use crate::stage::Layout;
 use crate::{Export, Scenario, ScenarioError, swarms};
 
 const MAX_FILE_MIB: u64 = 128;

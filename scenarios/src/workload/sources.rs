@@ -14,9 +14,9 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
+use crate::built::Layout;
 use crate::error::suggest;
 use crate::scenery::{Candidate, Scenery};
-use crate::stage::Layout;
 use crate::{Scenario, ScenarioError};
 
 /// The length of the paper's trace, which it calls about one orbit.

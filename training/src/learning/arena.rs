@@ -9,7 +9,7 @@ use iapetus_core::{
 use iapetus_runtime::{Observer, Simulation};
 use iapetus_scenarios::Scenario;
 
-use super::VenueBuilder;
+use super::TrainingWorldBuilder;
 use crate::TrainingError;
 
 /// A longer horizon would show nothing new.
@@ -19,7 +19,7 @@ const LONGEST_HORIZON_S: f64 = 6000.0;
 const CROWDING: [i64; 4] = [1, 2, 1, 4];
 
 /// Everything of a run but its policy.
-pub struct Venue {
+pub struct TrainingWorld {
     /// The nodes.
     pub topology: Topology,
     /// The constants.
@@ -31,7 +31,7 @@ pub struct Venue {
 }
 
 pub(super) struct Arena {
-    venue: Venue,
+    venue: TrainingWorld,
     bursts: Bursts,
 }
 
@@ -48,7 +48,7 @@ impl Arena {
     /// Up to `episodes` bursts, each of `burst` tasks from every source.
     pub(super) fn new(
         mut scenario: Scenario,
-        build: VenueBuilder<'_>,
+        build: TrainingWorldBuilder<'_>,
         episodes: u64,
         burst: u64,
     ) -> Result<Self, TrainingError> {
@@ -82,7 +82,7 @@ impl Arena {
         policy: impl Fn() -> Box<dyn Policy> + 'static,
         observer: O,
     ) -> Result<O, TrainingError> {
-        let Venue { topology, model, feed, backend } = self.venue;
+        let TrainingWorld { topology, model, feed, backend } = self.venue;
         let feed = Box::new(Thinned { feed, bursts: self.bursts });
         let finished = Simulation::new(topology, model, feed, policy, backend).run(observer);
         finished.result.map_err(|error| TrainingError::Episode(error.to_string()))?;

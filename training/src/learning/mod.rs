@@ -11,15 +11,15 @@ mod sac;
 
 use iapetus_baselines::Maratd3;
 use iapetus_core::{CostModel, Policy, random};
-use iapetus_networks::{Envelope, Fit, Network, TrainedModel};
+use iapetus_nn::{Envelope, Fit, Network, TrainedModel};
 use iapetus_policies::{IapetusSettings, QualityModel};
 use iapetus_runtime::Statistics;
 use iapetus_scenarios::Scenario;
 use serde::{Deserialize, Serialize};
 
 use self::arena::Arena;
-pub use self::arena::Venue;
-use crate::{Regimen, TrainingError};
+pub use self::arena::TrainingWorld;
+use crate::{TrainingConfig, TrainingError};
 
 const CHECKPOINT: Envelope = Envelope { kind: "checkpoint", format: 1 };
 const EPISODES_PER_ROUND: u64 = 30;
@@ -28,7 +28,7 @@ const VALIDATION_SEEDS: [u64; 2] = [1_000_001, 1_000_002];
 const FIRST_TRAINING_SEED: u64 = 2_000_000;
 
 /// Builds the world, workload and backend of a scenario.
-pub type VenueBuilder<'a> = &'a dyn Fn(&Scenario) -> Result<Venue, String>;
+pub type TrainingWorldBuilder<'a> = &'a dyn Fn(&Scenario) -> Result<TrainingWorld, String>;
 
 /// One learning algorithm.
 trait Learner {
@@ -81,7 +81,7 @@ impl CurvePoint {
 /// What a checkpoint holds besides the learner.
 #[derive(Serialize, Deserialize)]
 struct Standing {
-    regimen: Regimen,
+    config: TrainingConfig,
     rounds_done: u64,
     curve: Vec<CurvePoint>,
     current: TrainedModel,
@@ -99,41 +99,41 @@ impl Training {
     /// The paper's soft actor-critic, for the `iapetus` policy with `settings`.
     pub fn actor(
         scenario: &Scenario,
-        regimen: Regimen,
+        config: TrainingConfig,
         settings: &IapetusSettings,
         quality: QualityModel,
         costs: &CostModel,
     ) -> Result<Self, TrainingError> {
         let learner =
-            sac::Sac::new(scenario.seed, regimen.clone(), settings.clone(), quality, costs.clone());
-        Self::new(scenario, regimen, settings.fit(costs), Box::new(learner))
+            sac::Sac::new(scenario.seed, config.clone(), settings.clone(), quality, costs.clone());
+        Self::new(scenario, config, settings.fit(costs), Box::new(learner))
     }
 
     /// Multi-agent recurrent attentional TD3, for the `maratd3` policy.
     pub fn maratd3(
         scenario: &Scenario,
-        regimen: Regimen,
+        config: TrainingConfig,
         costs: &CostModel,
     ) -> Result<Self, TrainingError> {
-        let learner = maratd3::Td3::new(scenario.seed, regimen.clone());
-        Self::new(scenario, regimen, Maratd3::fit(costs), Box::new(learner))
+        let learner = maratd3::Td3::new(scenario.seed, config.clone());
+        Self::new(scenario, config, Maratd3::fit(costs), Box::new(learner))
     }
 
     fn new(
         scenario: &Scenario,
-        regimen: Regimen,
+        config: TrainingConfig,
         fit: Fit,
         learner: Box<dyn Learner>,
     ) -> Result<Self, TrainingError> {
         let current = TrainedModel::new(fit, scenario.to_toml(), scenario.seed, learner.actor()?);
         let standing =
-            Standing { regimen, rounds_done: 0, curve: Vec::new(), best: current.clone(), current };
+            Standing { config, rounds_done: 0, curve: Vec::new(), best: current.clone(), current };
         Ok(Self { scenario: scenario.clone(), learner, standing })
     }
 
     /// The rounds that are done, and the number in all.
     pub fn rounds(&self) -> (u64, u64) {
-        (self.standing.rounds_done, self.standing.regimen.episodes.div_ceil(EPISODES_PER_ROUND))
+        (self.standing.rounds_done, self.standing.config.episodes.div_ceil(EPISODES_PER_ROUND))
     }
 
     /// The learning curve so far. Its first point is the untrained network.
@@ -147,21 +147,21 @@ impl Training {
     }
 
     /// Does the next round, and says whether there was one.
-    pub fn advance(&mut self, build: VenueBuilder<'_>) -> Result<bool, TrainingError> {
+    pub fn advance(&mut self, build: TrainingWorldBuilder<'_>) -> Result<bool, TrainingError> {
         // The networks are too small to gain from threads, and the sums would depend on their number.
         tch::set_num_threads(1);
         if self.standing.curve.is_empty() {
             self.validate(build, 0, None)?;
         }
-        let ((round, rounds), regimen, seed) =
-            (self.rounds(), self.standing.regimen.clone(), self.scenario.seed);
+        let ((round, rounds), config, seed) =
+            (self.rounds(), self.standing.config.clone(), self.scenario.seed);
         if round == rounds {
             return Ok(false);
         }
         let mut scenario = self.scenario.clone();
         scenario.seed = FIRST_TRAINING_SEED + seed % 1_000_000 * 10_000 + round;
         self.learner.prepare(&mut scenario, round);
-        let episodes = EPISODES_PER_ROUND.min(regimen.episodes - round * EPISODES_PER_ROUND);
+        let episodes = EPISODES_PER_ROUND.min(config.episodes - round * EPISODES_PER_ROUND);
         let arena = Arena::new(scenario, build, episodes, self.learner.burst())?.crowded();
         let held = self.learner.collect(
             arena,
@@ -169,10 +169,10 @@ impl Training {
             random::stream(seed, "exploration", round),
         )?;
 
-        let updates = (regimen.updates - self.standing.current.updates) / (rounds - round);
+        let updates = (config.updates - self.standing.current.updates) / (rounds - round);
         if updates > 0
             && held > 0
-            && (held >= regimen.warmup.min(regimen.replay) || round + 1 == rounds)
+            && (held >= config.warmup.min(config.replay) || round + 1 == rounds)
         {
             let rng = &mut random::stream(seed, "updates", round);
             let loss = (0..updates).map(|_| self.learner.update(rng)).sum::<f64>() / updates as f64;
@@ -186,7 +186,7 @@ impl Training {
 
     fn validate(
         &mut self,
-        build: VenueBuilder<'_>,
+        build: TrainingWorldBuilder<'_>,
         episodes: u64,
         critic_loss: Option<f64>,
     ) -> Result<(), TrainingError> {
@@ -217,8 +217,8 @@ impl Training {
     pub fn resume(&mut self, checkpoint: &[u8]) -> Result<(), TrainingError> {
         let (standing, learner): (Standing, serde_bytes::ByteBuf) = CHECKPOINT.open(checkpoint)?;
         let (ours, theirs) = (&self.standing.current, &standing.current);
-        if (&ours.fit, &ours.scenario, &self.standing.regimen)
-            != (&theirs.fit, &theirs.scenario, &standing.regimen)
+        if (&ours.fit, &ours.scenario, &self.standing.config)
+            != (&theirs.fit, &theirs.scenario, &standing.config)
         {
             return Err(TrainingError::OtherTraining);
         }

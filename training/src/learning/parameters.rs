@@ -2,7 +2,7 @@
 //!
 //! tch cannot save an optimiser, which a checkpoint needs. On a flat tensor, Adam is a few lines.
 
-use iapetus_networks::{Layout, Network};
+use iapetus_nn::{Layout, Network};
 use rand::Rng;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 
 use iapetus_baselines::maratd3::{ACTOR_LAYOUT, Choice, MEMORY, Maratd3, STEP_LEN, TARGETS};
 use iapetus_core::{Policy, random};
-use iapetus_networks::{Layout, Network, TrainedModel};
+use iapetus_nn::{Layout, Network, TrainedModel};
 use iapetus_scenarios::Scenario;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -16,7 +16,7 @@ use self::episodes::{OTHERS, Transition};
 use super::Learner;
 use super::arena::Arena;
 use super::parameters::{Layers, Parameters, masked_log_softmax, noise, row_sums, rows};
-use crate::{Regimen, TrainingError};
+use crate::{TrainingConfig, TrainingError};
 
 /// An action is a share for each target, and one for rejecting when none is feasible.
 const ACTIONS: usize = TARGETS + 1;
@@ -44,7 +44,7 @@ const REWARD_SCALE: f64 = 5.0;
 const BURST: u64 = 150;
 
 pub(super) struct Td3 {
-    regimen: Regimen,
+    config: TrainingConfig,
     learnt: Learnt,
 }
 
@@ -58,7 +58,7 @@ struct Learnt {
 }
 
 impl Td3 {
-    pub(super) fn new(seed: u64, regimen: Regimen) -> Self {
+    pub(super) fn new(seed: u64, config: TrainingConfig) -> Self {
         let critic = |twin| {
             Network::random(
                 CRITIC_LAYOUT,
@@ -67,7 +67,7 @@ impl Td3 {
         };
         let actor = Parameters::new(Maratd3::untrained_actor(seed).parameters());
         let critics = [0, 1].map(|twin| Parameters::new(critic(twin).parameters()));
-        Self { regimen, learnt: Learnt { actor, critics, updates: 0, replay: VecDeque::new() } }
+        Self { config, learnt: Learnt { actor, critics, updates: 0, replay: VecDeque::new() } }
     }
 }
 
@@ -93,7 +93,7 @@ impl Learner for Td3 {
         replay.push_back(episodes::gather(arena, Maratd3::new(model)?, rng)?);
         replay.retain(|run| !run.is_empty());
         let held = |replay: &VecDeque<Vec<_>>| replay.iter().map(Vec::len).sum();
-        while replay.len() > 1 && held(replay) > self.regimen.replay {
+        while replay.len() > 1 && held(replay) > self.config.replay {
             replay.pop_front();
         }
         Ok(held(replay))
@@ -101,7 +101,7 @@ impl Learner for Td3 {
 
     fn update(&mut self, rng: &mut random::Stream) -> f64 {
         let Learnt { actor, critics, updates, replay } = &mut self.learnt;
-        let Regimen { learning_rate, discount, target_update, batch, .. } = self.regimen;
+        let TrainingConfig { learning_rate, discount, target_update, batch, .. } = self.config;
         let mut draw = || {
             let run = &replay[rng.random_range(0..replay.len())];
             (&run[..], &run[rng.random_range(0..run.len())])

@@ -5,7 +5,7 @@ mod episodes;
 use std::collections::VecDeque;
 
 use iapetus_core::{CostModel, Policy, WeightProfile, random};
-use iapetus_networks::{Layout, Network, TrainedModel};
+use iapetus_nn::{Layout, Network, TrainedModel};
 use iapetus_policies::actor::{
     ACTOR_LAYOUT, LOG_DEVIATION, LayerDecision, SLOTS, STATE_LEN, Variant, decoupled_views,
 };
@@ -20,7 +20,7 @@ use self::episodes::Transition;
 use super::Learner;
 use super::arena::Arena;
 use super::parameters::{Layers, Parameters, masked_log_softmax, noise, row_sums, rows};
-use crate::{Regimen, TrainingError};
+use crate::{TrainingConfig, TrainingError};
 
 /// A critic takes the state and the projected control, and gives a value for each slot.
 const CRITIC_LAYOUT: &Layout = &[(STATE_LEN + 1, 256), (256, 256), (256, SLOTS)];
@@ -33,7 +33,7 @@ const FIRST_TEMPERATURES: [f32; 2] = [0.003, 0.05];
 const BURST: u64 = 40;
 
 pub(super) struct Sac {
-    regimen: Regimen,
+    config: TrainingConfig,
     settings: IapetusSettings,
     quality: QualityModel,
     costs: CostModel,
@@ -70,7 +70,7 @@ struct Actions {
 impl Sac {
     pub(super) fn new(
         seed: u64,
-        regimen: Regimen,
+        config: TrainingConfig,
         settings: IapetusSettings,
         quality: QualityModel,
         costs: CostModel,
@@ -84,7 +84,7 @@ impl Sac {
             log_temperatures: Parameters::new(&FIRST_TEMPERATURES.map(f32::ln)),
             replay: VecDeque::new(),
         };
-        Self { regimen, settings, quality, costs, learnt }
+        Self { config, settings, quality, costs, learnt }
     }
 
     fn planner(&self, model: TrainedModel) -> Result<Iapetus, TrainingError> {
@@ -115,15 +115,15 @@ impl Learner for Sac {
         let transitions = episodes::gather(arena, self.planner(model)?, rng)?;
         let replay = &mut self.learnt.replay;
         replay.extend(transitions);
-        replay.drain(..replay.len().saturating_sub(self.regimen.replay));
+        replay.drain(..replay.len().saturating_sub(self.config.replay));
         Ok(replay.len())
     }
 
     fn update(&mut self, rng: &mut random::Stream) -> f64 {
         let Learnt { actor, critics, log_temperatures, replay } = &mut self.learnt;
-        let Regimen { learning_rate, discount, target_update, .. } = self.regimen;
+        let TrainingConfig { learning_rate, discount, target_update, .. } = self.config;
         let variant = self.settings.variant;
-        let batch: Vec<_> = (0..self.regimen.batch).map(|_| sample(replay, rng)).collect();
+        let batch: Vec<_> = (0..self.config.batch).map(|_| sample(replay, rng)).collect();
         let (now, next) = (
             States::new(batch.iter().map(|drawn| &drawn.0)),
             States::new(batch.iter().map(|drawn| &drawn.1)),

@@ -12,12 +12,12 @@ use metrics::{counter, describe_counter, describe_gauge, gauge};
 use crate::barrier::Barrier;
 use crate::frame::{self, Body, Frame};
 use crate::shipping::{Inbound, Outbound};
-use crate::{FabricError, Membership};
+use crate::{Membership, TransportError};
 
-const BYTES: &str = "iapetus_fabric_bytes_total";
-const FRAMES: &str = "iapetus_fabric_frames_total";
-const PEER_UP: &str = "iapetus_fabric_peer_up";
-pub(crate) const RESENT: &str = "iapetus_fabric_resends_total";
+const BYTES: &str = "iapetus_transport_bytes_total";
+const FRAMES: &str = "iapetus_transport_frames_total";
+const PEER_UP: &str = "iapetus_transport_peer_up";
+pub(crate) const RESENT: &str = "iapetus_transport_resends_total";
 
 pub(super) const BEACON_EVERY: Duration = Duration::from_millis(200);
 /// A host that is silent for this long counts as down.
@@ -247,7 +247,7 @@ impl Exchange {
     }
 
     /// Whether the run has a start, in which case the clock is set; or why it never will.
-    pub(super) fn admission(&self, is_overdue: bool) -> Result<bool, FabricError> {
+    pub(super) fn admission(&self, is_overdue: bool) -> Result<bool, TransportError> {
         let barrier = locked(&self.barrier);
         if let Some(failure) = barrier.failure() {
             return Err(failure.clone());
@@ -278,7 +278,7 @@ impl Exchange {
                  scenario and with certificates of the same set"
             )
         };
-        Err(FabricError::Unreachable(format!(
+        Err(TransportError::Unreachable(format!(
             "the run did not start within {seconds} s: {problem}"
         )))
     }

@@ -62,7 +62,7 @@ fn pair(
     run: &str,
     wirings: [Wiring; 2],
     adjust: impl Fn(&mut Membership),
-) -> [Result<Joined, FabricError>; 2] {
+) -> [Result<Joined, TransportError>; 2] {
     let joining = [0, 1].map(|here| {
         let (mut membership, wiring) = (
             Membership::new(run, vec!["a".into(), "b".into()], HostId(here)),
@@ -176,7 +176,7 @@ fn bad_frames_are_counted_and_dropped_and_the_run_goes_on() {
         ("stranger", stranger),
     ];
     for (reason, frame) in frames {
-        let none = format!("iapetus_fabric_dropped_total{{reason=\"{reason}\"}} 0\n");
+        let none = format!("iapetus_transport_dropped_total{{reason=\"{reason}\"}} 0\n");
         // Other tests' hosts count strangers too.
         assert!(reason == "stranger" || metrics.render().contains(&none));
         eventually(reason, || {

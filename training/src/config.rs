@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 /// The settings that both reinforcement learners have.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Regimen {
+pub struct TrainingConfig {
     /// Episodes in all. Each is a burst of tasks in the runtime.
     pub episodes: u64,
     /// Gradient updates in all.
@@ -24,7 +24,7 @@ pub struct Regimen {
     pub target_update: f64,
 }
 
-impl Regimen {
+impl TrainingConfig {
     /// For the soft actor-critic: the values in the paper's appendix.
     pub const ACTOR: Self = Self {
         episodes: 720,

@@ -14,7 +14,7 @@ use std::time::Duration;
 use iapetus_runtime::HostId;
 use serde::{Deserialize, Serialize};
 
-use crate::FabricError;
+use crate::TransportError;
 
 /// The echoes that a host needs before the start, and the latest that it goes by.
 const ECHOES_NEEDED: usize = 4;
@@ -97,7 +97,7 @@ pub(crate) struct Barrier {
     /// The round trip of each echo, and how far ahead it put the coordinator's clock.
     echoes: VecDeque<(i64, i64)>,
     start: Option<Start>,
-    failure: Option<FabricError>,
+    failure: Option<TransportError>,
     /// Whether the run had started without this process.
     is_late: bool,
 }
@@ -134,7 +134,12 @@ impl Barrier {
         if let Some([term, here, there]) = difference(ours, &terms) {
             if self.start.is_none() {
                 let host = hosts[from.0].clone();
-                self.failure.get_or_insert(FabricError::Disagreement { host, term, here, there });
+                self.failure.get_or_insert(TransportError::Disagreement {
+                    host,
+                    term,
+                    here,
+                    there,
+                });
             }
             return;
         }
@@ -153,7 +158,7 @@ impl Barrier {
             (None, Some(_)) if is_coordinator => {
                 let problem = "the other hosts are in a run that an earlier coordinator began; \
                                stop them, or give this run another deployment.name";
-                self.failure.get_or_insert(FabricError::Unreachable(problem.into()));
+                self.failure.get_or_insert(TransportError::Unreachable(problem.into()));
                 return;
             }
             (None, theirs) if from == HostId::COORDINATOR => {
@@ -204,7 +209,7 @@ impl Barrier {
         }
     }
 
-    pub(crate) fn failure(&self) -> Option<&FabricError> {
+    pub(crate) fn failure(&self) -> Option<&TransportError> {
         self.failure.as_ref()
     }
 

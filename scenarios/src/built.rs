@@ -11,7 +11,7 @@ use crate::{CatalogueRecord, Scenario, ScenarioError, sky, traces};
 
 /// What the runtime needs of a scenario, and what the user should hear about it.
 #[non_exhaustive]
-pub struct Stage {
+pub struct BuiltScenario {
     /// The nodes, planes and swarms.
     pub topology: Topology,
     /// The constants that price a plan.
@@ -26,9 +26,9 @@ pub struct Stage {
     pub(crate) sources: Sources,
 }
 
-impl fmt::Debug for Stage {
+impl fmt::Debug for BuiltScenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Stage")
+        f.debug_struct("BuiltScenario")
             .field("nodes", &self.topology.node_count())
             .field("notices", &self.notices)
             .finish_non_exhaustive()
@@ -49,7 +49,7 @@ pub(crate) struct Layout {
 impl Scenario {
     /// Reads the scenario's files and lays out its world. Contacts are computed as the feed is read.
     #[doc(hidden)]
-    pub fn build(&self) -> Result<Stage, ScenarioError> {
+    pub fn build(&self) -> Result<BuiltScenario, ScenarioError> {
         // The fields are public, so they may have changed since loading checked them.
         self.check()?;
         let (scenario, mut notices) = (Arc::new(self.clone()), self.notices().to_vec());
@@ -63,7 +63,7 @@ impl Scenario {
         let look_ahead = period.max(self.longest_deadline());
         let feed = Box::new(ScenarioFeed { scenery, workload, look_ahead });
         let model = self.system_model();
-        Ok(Stage { topology, model, feed, notices, records, scenario, sources })
+        Ok(BuiltScenario { topology, model, feed, notices, records, scenario, sources })
     }
 }
 

@@ -26,7 +26,7 @@ pub use wiring::{Address, Route, Security, Wiring};
 /// Why a host could not join its run.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-pub enum FabricError {
+pub enum TransportError {
     /// An address beyond this machine, with nothing to protect it.
     #[error(
         "{0} is not a loopback address, so anyone who can reach it could join; make certificates with \

@@ -20,7 +20,7 @@ use zenoh::{Session, Wait};
 pub(crate) use self::exchange::RESENT;
 use self::exchange::{Addressed, BEACON_EVERY, Exchange, locked};
 use crate::frame::Body;
-use crate::{FabricError, Membership, Wiring};
+use crate::{Membership, TransportError, Wiring};
 
 /// How long a host that leaves goes on sending: its last shipments, or the terms that were refused.
 const FAREWELL: Duration = Duration::from_secs(2);
@@ -40,19 +40,19 @@ impl Mesh {
         wiring: &Wiring,
         membership: Membership,
         destination: impl Destination,
-    ) -> Result<Self, FabricError> {
+    ) -> Result<Self, TransportError> {
         let (started, patience) = (Instant::now(), membership.patience);
         let session = wiring.open(patience)?;
         let (exchange, queues) = Exchange::new(membership, Box::new(destination));
         let mut mesh = Self { exchange: Arc::new(exchange), session, threads: Vec::new() };
-        mesh.start(queues).map_err(|error| FabricError::Unreachable(error.to_string()))?;
+        mesh.start(queues).map_err(|error| TransportError::Unreachable(error.to_string()))?;
         loop {
             thread::sleep(GLANCE);
             match mesh.exchange.admission(started.elapsed() > patience) {
                 Ok(true) => return Ok(mesh),
                 Ok(false) => {}
                 Err(error) => {
-                    if matches!(error, FabricError::Disagreement { .. }) {
+                    if matches!(error, TransportError::Disagreement { .. }) {
                         thread::sleep(FAREWELL);
                     }
                     return Err(error);

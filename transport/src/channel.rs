@@ -9,7 +9,7 @@ use std::time::Duration;
 use zenoh::qos::CongestionControl;
 use zenoh::{Session, Wait};
 
-use crate::{Address, FabricError, Route, Security, Wiring};
+use crate::{Address, Route, Security, TransportError, Wiring};
 
 /// The two sides take turns, so only a peer that ignores the protocol fills a queue.
 const MOST_QUEUED: usize = 1024;
@@ -28,7 +28,7 @@ pub struct Channel {
 
 impl Channel {
     /// Opens a channel on a free port, with a prefix that cannot be guessed.
-    pub fn listen() -> Result<Self, FabricError> {
+    pub fn listen() -> Result<Self, TransportError> {
         let prefix = format!("iapetus-policy/{:016x}", RandomState::new().hash_one(0));
         let (outgoing, queued) = sync_channel::<Vec<u8>>(MOST_QUEUED);
         let (received, incoming) = sync_channel(MOST_QUEUED);
@@ -81,7 +81,10 @@ impl Drop for Channel {
     }
 }
 
-fn subscribe(key: &str, received: SyncSender<Vec<u8>>) -> Result<(Session, Address), FabricError> {
+fn subscribe(
+    key: &str,
+    received: SyncSender<Vec<u8>>,
+) -> Result<(Session, Address), TransportError> {
     let free = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|port| port.local_addr());
     let address: Address = free.map_err(unreachable)?.to_string().parse().map_err(unreachable)?;
     let route = Route::Direct { listen: Some(address.clone()), dial: Vec::new() };
@@ -94,6 +97,6 @@ fn subscribe(key: &str, received: SyncSender<Vec<u8>>) -> Result<(Session, Addre
     Ok((session, address))
 }
 
-fn unreachable(cause: impl ToString) -> FabricError {
-    FabricError::Unreachable(cause.to_string())
+fn unreachable(cause: impl ToString) -> TransportError {
+    TransportError::Unreachable(cause.to_string())
 }

@@ -9,7 +9,7 @@ use rcgen::{
     KeyPair, KeyUsagePurpose,
 };
 
-use crate::FabricError;
+use crate::TransportError;
 
 /// The common name of every host's certificate. With its spaces it is no domain name.
 pub(crate) const MEMBER: &str = "iapetus deployment member";
@@ -21,13 +21,13 @@ pub(crate) fn files(folder: &Path) -> [PathBuf; 3] {
 
 /// Writes a new folder inside `folder` for each of the `holders`, with all that it needs to join the
 /// others. The authority's key is never stored, so no further certificate can be made for this set.
-pub fn make_certificates(folder: &Path, holders: &[&str]) -> Result<(), FabricError> {
+pub fn make_certificates(folder: &Path, holders: &[&str]) -> Result<(), TransportError> {
     let members: Vec<_> = holders.iter().map(|&holder| (holder, MEMBER)).collect();
     issue(folder, &members)
 }
 
 /// Each holder comes with the common name to give it.
-pub(crate) fn issue(folder: &Path, holders: &[(&str, &str)]) -> Result<(), FabricError> {
+pub(crate) fn issue(folder: &Path, holders: &[(&str, &str)]) -> Result<(), TransportError> {
     if let Some(taken) =
         holders.iter().map(|(holder, _)| folder.join(holder)).find(|own| own.exists())
     {
@@ -76,7 +76,7 @@ fn named(common_name: &str) -> CertificateParams {
 }
 
 /// zenoh reads the files only as it dials, and then just tries again, so a mistake is caught here.
-pub(crate) fn check(folder: &Path) -> Result<(), FabricError> {
+pub(crate) fn check(folder: &Path) -> Result<(), TransportError> {
     for (path, kind) in files(folder).iter().zip(["CERTIFICATE", "CERTIFICATE", "PRIVATE KEY"]) {
         let hint = "give this host's own folder from `iapetus certificates`";
         let text =
@@ -88,6 +88,6 @@ pub(crate) fn check(folder: &Path) -> Result<(), FabricError> {
     Ok(())
 }
 
-fn blame(path: &Path, problem: impl ToString) -> FabricError {
-    FabricError::Certificate { path: path.to_owned(), problem: problem.to_string() }
+fn blame(path: &Path, problem: impl ToString) -> TransportError {
+    TransportError::Certificate { path: path.to_owned(), problem: problem.to_string() }
 }

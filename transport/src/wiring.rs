@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use zenoh::{Config, Session, Wait};
 
-use crate::FabricError;
+use crate::TransportError;
 use crate::certificates::{self, MEMBER};
 
 /// zenoh drops a longer message without a word, so this is well above the limit that is counted.
@@ -88,14 +88,14 @@ pub struct Wiring {
 
 impl Wiring {
     /// Refuses an address that `security` does not allow, and certificates that cannot be read.
-    pub fn new(route: Route, security: Security) -> Result<Self, FabricError> {
+    pub fn new(route: Route, security: Security) -> Result<Self, TransportError> {
         let (listen, dial) = route.addresses();
         match &security {
             Security::Loopback => {
                 if let Some(exposed) =
                     listen.iter().chain(dial).find(|address| !address.is_loopback)
                 {
-                    return Err(FabricError::Exposed(exposed.clone()));
+                    return Err(TransportError::Exposed(exposed.clone()));
                 }
             }
             Security::MutualTls(folder) => certificates::check(folder)?,
@@ -105,7 +105,7 @@ impl Wiring {
     }
 
     /// Opens the session. A router is tried again for as long as `patience`.
-    pub(crate) fn open(&self, patience: Duration) -> Result<Session, FabricError> {
+    pub(crate) fn open(&self, patience: Duration) -> Result<Session, TransportError> {
         let started = Instant::now();
         loop {
             let error = match open(&self.settings()) {
@@ -124,7 +124,7 @@ impl Wiring {
                 }
                 Route::Direct { .. } => format!("cannot open this host's address: {cause}"),
             };
-            return Err(FabricError::Unreachable(problem));
+            return Err(TransportError::Unreachable(problem));
         }
     }
 
@@ -224,7 +224,7 @@ mod tests {
         {
             assert!(matches!(
                 Wiring::new(route.clone(), Security::Loopback),
-                Err(FabricError::Exposed(_))
+                Err(TransportError::Exposed(_))
             ));
             assert!(Wiring::new(route, Security::Insecure).is_ok());
         }

@@ -7,7 +7,7 @@ use crate::{Scenario, ScenarioError, stations};
 /// Geocentric latitudes and longitudes in degrees, in the order of the topology's nodes.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct Atlas {
+pub struct GroundTracks {
     /// For each time that was asked for, each satellite's place, unless it has come down.
     pub satellites: Vec<Vec<Option<[f64; 2]>>>,
     /// Each station's place.
@@ -19,7 +19,7 @@ pub struct Atlas {
 impl Scenario {
     /// Where everything is at each of `times_s`, or `None` if the world has no orbits.
     #[doc(hidden)]
-    pub fn atlas(&self, times_s: &[f64]) -> Result<Option<Atlas>, ScenarioError> {
+    pub fn ground_tracks(&self, times_s: &[f64]) -> Result<Option<GroundTracks>, ScenarioError> {
         if self.contacts.file.is_some() {
             return Ok(None);
         }
@@ -33,7 +33,7 @@ impl Scenario {
             let track = crate::geometry::Track::of_sun(self.time.start, &(time_s..time_s + 1.0));
             overhead(track.at(time_s))
         };
-        Ok(Some(Atlas {
+        Ok(Some(GroundTracks {
             satellites: times_s.iter().map(at).collect(),
             stations: stations.iter().map(|station| overhead(station.site.position_km)).collect(),
             sun: times_s.iter().map(sun).collect(),
