@@ -2,13 +2,12 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::process::ExitCode;
 
 use iapetus_backends::InferenceError;
 use iapetus_runtime::RunError;
-use iapetus_scenarios::{Scenario, ScenarioError};
-
-use crate::registry::named;
+use iapetus_scenarios::ScenarioError;
+#[cfg(feature = "zenoh")]
+use iapetus_transport::TransportError;
 
 /// Why a command did not finish. The text names the file, the place and the cause.
 #[derive(Debug, thiserror::Error)]
@@ -32,29 +31,6 @@ impl Error {
     pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {
         Self::Failed(format!("cannot write {}: {cause}", path.display()))
     }
-
-    /// A run of `scenario` has stopped. A panic is laid at the door of the plugin in that actor.
-    pub(crate) fn in_run(scenario: &Scenario, error: RunError) -> Self {
-        let RunError::Panicked { actor, at, message, .. } = &error else { return error.into() };
-        let model = &scenario.model;
-        let plugin = match (named(&model.backend), named(&model.method)) {
-            _ if actor.ends_with("sensor") || actor.ends_with("leader") => {
-                format!("policy `{}`", scenario.policy)
-            }
-            _ if !actor.contains('/') => return error.into(),
-            (Some(backend), _) => format!("backend `{backend}`"),
-            (None, Some(method)) => format!("compression method `{method}`"),
-            (None, None) => return error.into(),
-        };
-        Self::Failed(format!("{plugin} failed at {at} s, in {actor}: {message}"))
-    }
-
-    pub(crate) fn exit_code(&self) -> ExitCode {
-        ExitCode::from(match self {
-            Self::Input(_) => 2,
-            Self::Failed(_) => 1,
-        })
-    }
 }
 
 impl From<ScenarioError> for Error {
@@ -76,5 +52,15 @@ impl From<InferenceError> for Error {
 impl From<RunError> for Error {
     fn from(error: RunError) -> Self {
         Self::Failed(error.to_string())
+    }
+}
+
+#[cfg(feature = "zenoh")]
+impl From<TransportError> for Error {
+    fn from(error: TransportError) -> Self {
+        match error {
+            TransportError::Unreachable(_) => Self::Failed(error.to_string()),
+            _ => Self::Input(error.to_string()),
+        }
     }
 }

@@ -9,14 +9,14 @@ use signal_hook::flag;
 use crate::Error;
 
 /// The first signal is only noted, so that the work can be wound up. A second ends the process.
-#[derive(Default)]
+#[derive(Clone)]
 pub(crate) struct Interrupt(Arc<AtomicBool>);
 
 impl Interrupt {
     pub(crate) fn catch() -> Result<Self, Error> {
         let noted = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
-            (flag::register_conditional_default(signal, noted.clone()))
+            flag::register_conditional_default(signal, noted.clone())
                 .and_then(|_| flag::register(signal, noted.clone()))
                 .map_err(|error| Error::Failed(format!("cannot catch Ctrl-C: {error}")))?;
         }

@@ -1,15 +1,30 @@
-//! The command line.
+//! The command line: every clap type, and all printing, progress, signals and logging.
+//!
+//! Nothing else in the crate imports this module.
 
-use std::io::{self, Write};
-use std::path::Path;
+mod args;
+mod commands;
+mod interrupt;
+mod monitoring;
+mod output;
+mod progress;
+mod running;
+mod sweeping;
+
 use std::process::ExitCode;
+use std::sync::Arc;
 
-use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::commands::{
-    check_policy, contacts, diagnose, explain, infer, list, profile, resume, run, train,
+#[cfg(feature = "zenoh")]
+use self::commands::{certificates, environment, node, replay};
+use self::commands::{
+    check_policy, contacts, diagnose, explain, infer, list, merge, profile, report, reproduce,
+    resume, run, sweep, train,
 };
-use crate::{Error, Registry, Scenario, report, reproduce, sweep};
+use self::output::{print, tell};
+use self::progress::TrainingBar;
+use crate::{Error, Registry};
 
 #[derive(Parser)]
 #[command(
@@ -28,16 +43,19 @@ enum Command {
     Run(run::Run),
     Resume(resume::Resume),
     Sweep(sweep::Sweep),
-    Merge(sweep::Merge),
+    Merge(merge::Merge),
     Report(report::Report),
     Explain(explain::Explain),
     CheckPolicy(check_policy::CheckPolicy),
     Reproduce(reproduce::Reproduce),
     #[cfg(feature = "zenoh")]
-    Environment(crate::external::environment::Environment),
+    Environment(environment::Environment),
     #[cfg(feature = "zenoh")]
-    #[command(flatten)]
-    Deploy(crate::deployment::Deploy),
+    Node(node::Node),
+    #[cfg(feature = "zenoh")]
+    Replay(replay::Replay),
+    #[cfg(feature = "zenoh")]
+    Certificates(certificates::Certificates),
     #[cfg(not(feature = "zenoh"))]
     #[command(hide = true, aliases = ["replay", "certificates", "environment"])]
     Node {
@@ -62,39 +80,10 @@ enum Command {
     },
 }
 
-/// The arguments that choose a scenario.
-#[derive(Args)]
-pub(crate) struct ScenarioArgs {
-    /// A TOML file, a results folder, or a built-in name from `iapetus list`
-    #[arg(default_value = "paper")]
-    scenario: String,
-    /// The seed of every random stream [default: the scenario's]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
-    seed: Option<u64>,
-    /// Change one setting, such as workload.rate=9; may be repeated
-    #[arg(long = "set", value_name = "KEY=VALUE")]
-    overrides: Vec<String>,
-}
-
-impl ScenarioArgs {
-    pub(crate) fn load(&self) -> Result<Scenario, Error> {
-        let seed = self.seed.map(|seed| format!("seed={seed}"));
-        let overrides: Vec<String> = self.overrides.iter().cloned().chain(seed).collect();
-        let resolved = Path::new(&self.scenario).join("scenario.toml");
-        let is_preset = Scenario::PRESETS.iter().any(|(name, _)| *name == self.scenario);
-        let is_folder = !is_preset && Path::new(&self.scenario).is_dir();
-        if is_folder && !resolved.is_file() {
-            let problem = "this folder has no scenario.toml; a sweep's are in its `runs`";
-            return Err(Error::in_file(Path::new(&self.scenario), problem));
-        }
-        let source = resolved.to_str().filter(|_| is_folder);
-        Ok(Scenario::load(source.unwrap_or(&self.scenario), &overrides)?)
-    }
-}
-
 /// Runs the command line of this process, with the policies in `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
-    crate::monitoring::start_logs();
+    monitoring::start_logs();
+    let registry = &registry.training_on_demand(Arc::new(TrainingBar::default()));
     let done = match Cli::parse().command {
         Command::Run(run) => run.execute(registry),
         Command::Resume(resume) => resume.execute(registry),
@@ -107,7 +96,11 @@ pub fn main(registry: &Registry) -> ExitCode {
         #[cfg(feature = "zenoh")]
         Command::Environment(environment) => environment.execute(registry),
         #[cfg(feature = "zenoh")]
-        Command::Deploy(deploy) => deploy.execute(registry),
+        Command::Node(node) => node.execute(registry),
+        #[cfg(feature = "zenoh")]
+        Command::Replay(replay) => replay.execute(registry),
+        #[cfg(feature = "zenoh")]
+        Command::Certificates(certificates) => certificates.execute(),
         #[cfg(not(feature = "zenoh"))]
         Command::Node { .. } => {
             Err(Error::Input("this build only simulates; build with `--features zenoh`".into()))
@@ -120,43 +113,21 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Train(train) => train.execute(registry),
         Command::Completions { shell } => print(&completions(shell)),
     };
-    done.map_or_else(
-        |error| {
-            tell("error", &error);
-            error.exit_code()
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    let Err(error) = done else { return ExitCode::SUCCESS };
+    tell("error", &error);
+    ExitCode::from(match error {
+        Error::Input(_) => 2,
+        Error::Failed(_) => 1,
+    })
 }
 
-/// For this program under its own name, which a plugin's is not `iapetus`.
+/// They are for this program's own name, since a program with plugins is not called `iapetus`.
 fn completions(shell: clap_complete::Shell) -> String {
     let program = std::env::current_exe().unwrap_or_default();
     let name = program.file_stem().map_or("iapetus".into(), |stem| stem.to_string_lossy());
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), name, &mut script);
     String::from_utf8_lossy(&script).into_owned()
-}
-
-/// Parses a number of seconds, or a speed.
-pub(crate) fn positive(text: &str) -> Result<f64, String> {
-    let number = text.parse().ok().filter(|number| (1e-3..=1e9).contains(number));
-    number.ok_or_else(|| "must be a number from 0.001 to 1e9".into())
-}
-
-/// Writes results to standard output. A reader that has seen enough, such as `head`, is no error.
-pub(crate) fn print(text: &str) -> Result<(), Error> {
-    match io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::Failed(format!("cannot write to standard output: {error}")))
-        }
-        _ => Ok(()),
-    }
-}
-
-/// Writes a line to standard error. If that fails there is nowhere left to say so.
-pub(crate) fn tell(kind: &str, text: impl std::fmt::Display) {
-    let _ = writeln!(io::stderr(), "{kind}: {text}");
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use iapetus_core::{
 use iapetus_runtime::{Compute, RunError};
 use iapetus_scenarios::{BuiltScenario, draw_content};
 
-use crate::measured::Place;
+use crate::models::Place;
 use crate::{Error, Experiment, Registry, Scenario};
 
 pub(super) fn build(
@@ -17,7 +17,7 @@ pub(super) fn build(
     let mut experiment = Experiment::at(Place::Host(host), scenario, registry)?;
     let compute = match experiment.real.take() {
         Some(mut real) => {
-            warm_up(&mut real, &mut experiment.stage)?;
+            warm_up(&mut real, &mut experiment.built)?;
             Compute::Real(Box::new(real))
         }
         None => Compute::Emulated(Box::new(emulated(&experiment))),
@@ -26,10 +26,10 @@ pub(super) fn build(
 }
 
 /// A device's first pass is many times slower than the rest, and shows whether it works at all.
-fn warm_up(backend: &mut dyn Backend, stage: &mut BuiltScenario) -> Result<(), Error> {
-    let Some(capture) = stage.feed.capture(0).map_err(RunError::from)? else { return Ok(()) };
+fn warm_up(backend: &mut dyn Backend, built: &mut BuiltScenario) -> Result<(), Error> {
+    let Some(capture) = built.feed.capture(0).map_err(RunError::from)? else { return Ok(()) };
     let (tokens, mut payload) =
-        (stage.model.costs().shape.schedule(|_| 1), Payload::new(capture.content));
+        (built.model.costs().shape.schedule(|_| 1), Payload::new(capture.content));
     let computed = backend.compute(Job::new(&tokens, PowerMode::Sunlit), &mut payload);
     computed
         .map(drop)
@@ -50,8 +50,10 @@ struct Emulated {
 
 impl Backend for Emulated {
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
-        // Both are now behind the layers that have run. A real host that follows starts from its own files.
-        (payload.activation, payload.files) = Default::default();
+        // No model runs here, so the activation and the image files would be out of date after this
+        // job. A real host that comes later starts again from its own copy of the files.
+        payload.activation = Default::default();
+        payload.files = Default::default();
         let Content::Images(images) = &payload.content else {
             return self.table.compute(job, payload);
         };

@@ -6,7 +6,7 @@ use iapetus_core::Topology;
 use iapetus_runtime::{HostId, Placement};
 use iapetus_transport::{Address, Route};
 
-use crate::disturbances::node_named;
+use crate::experiment::node_named;
 use crate::{Error, Scenario};
 
 /// The hosts of a scenario, as one of them sees them.
@@ -106,8 +106,17 @@ impl Layout {
     }
 }
 
+/// Everyone who needs a certificate: the hosts, and the router if there is one.
+pub(crate) fn certificate_holders(scenario: &Scenario) -> Result<Vec<String>, Error> {
+    let (mut holders, router) = (host_names(scenario)?, "router".to_owned());
+    if scenario.deployment.router.is_some() && !holders.contains(&router) {
+        holders.push(router);
+    }
+    Ok(holders)
+}
+
 /// The coordinator, and then the other hosts by name.
-pub(super) fn host_names(scenario: &Scenario) -> Result<Vec<String>, Error> {
+fn host_names(scenario: &Scenario) -> Result<Vec<String>, Error> {
     let (mut hosts, others): (Vec<_>, Vec<_>) =
         scenario.hosts.keys().cloned().partition(|host| scenario.hosts[host].nodes.is_empty());
     let problem = match hosts.as_slice() {

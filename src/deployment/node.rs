@@ -1,76 +1,82 @@
-//! `iapetus node`.
+//! One host of a deployment, on the wall clock.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use clap::Args;
 use iapetus_core::Span;
-use iapetus_runtime::{Faults, Host};
+use iapetus_runtime::{Compute, Faults, Host, Placement};
 use iapetus_scenarios::BuiltScenario;
 
-use super::HostArgs;
-use crate::cli::tell;
-use crate::disturbances::Disturbances;
-use crate::monitoring::Exporter;
-use crate::recorder::Recorder;
+use super::compute;
+use super::joining::JoinRequest;
+use crate::experiment::{Disturbances, RecordedRun, Recorder};
 use crate::results::{Folder, Tables, write_nodes};
-use crate::watchdog::{Patience, Watchdog};
-use crate::{Error, Registry};
+use crate::{Error, Experiment, Registry, Scenario};
 
-/// Run one host of a deployment, on the wall clock and over zenoh
-#[derive(Args)]
-#[command(after_help = "Examples:\n  iapetus node lab.toml --host desktop --out results\n  \
-    iapetus node lab.toml --host orin-a --certificates /etc/iapetus/orin-a")]
+/// A host that has built its part of the run, and has yet to join the others.
 pub(crate) struct Node {
-    #[command(flatten)]
-    host: HostArgs,
-    /// Also write every step that ran
-    #[arg(long, requires = "out")]
-    steps: bool,
-    #[command(flatten)]
-    patience: Patience,
+    request: JoinRequest,
+    experiment: Experiment,
+    compute: Compute,
+    placement: Placement,
 }
 
 impl Node {
-    pub(super) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let (started, scenario) = (Instant::now(), self.host.scenario.load()?);
-        let mut applicant = self.host.apply(&scenario, "node")?;
-        let (experiment, compute) = applicant.equip(scenario, registry)?;
-        let (experiment, watchdog) = Watchdog::new(experiment, self.patience);
-        let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
-        let placement = applicant.layout.placement(&scenario, &topology)?;
-        let exporter = Exporter::start(&scenario)?;
-        // Earlier results are replaced only once there is a run to replace them.
-        if let Some(out) = &self.host.out {
-            Folder::check(out, self.host.force, &scenario)?;
-        }
-
-        let mut recorder = Recorder::new(&experiment, started);
-        recorder.export(exporter, |domain| placement.is_here(domain));
-        let Disturbances { mut faults, hazards, mut protocol } = experiment.disturbances;
+    pub(crate) fn new(
+        mut request: JoinRequest,
+        scenario: Scenario,
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        let (mut experiment, compute) = compute::build(scenario, registry, request.layout.name())?;
+        request.require_same(&experiment);
+        let placement = request.layout.placement(experiment.scenario(), experiment.topology())?;
+        let mut faults = experiment.disturbances.faults.clone();
         faults.seed = Faults::default().seed;
         if faults != Faults::default() {
-            tell("note", "partitions and faults of control messages only happen in a simulation");
+            let notice = "partitions and faults of control messages only happen in a simulation";
+            experiment.built.notices.push(notice.into());
         }
-        protocol.patience = Span::from_secs(scenario.deployment.patience_s);
-        let (BuiltScenario { model, feed, records, .. }, policy) =
-            (experiment.stage, experiment.policy);
-        let lead = Span::from_secs(scenario.deployment.lead_s);
-        let host =
-            Host::new(topology.clone(), model, feed, policy, compute, placement.clone(), lead)?;
-        let mesh = applicant.join(host.inbox_sender())?;
+        Ok(Self { request, experiment, compute, placement })
+    }
 
-        if let Some(out) = &self.host.out {
-            let folder = Folder::claim(out, self.host.force, &scenario)?;
+    pub(crate) fn experiment(&self) -> &Experiment {
+        &self.experiment
+    }
+
+    /// Waits for the other hosts. The policy will have `timeout` for each call, and with `steps` the
+    /// results will list every step.
+    pub(crate) fn join(
+        self,
+        started: Instant,
+        timeout: Duration,
+        steps: bool,
+    ) -> Result<RecordedRun, Error> {
+        let Self { request, mut experiment, compute, placement } = self;
+        let (scenario, output) = (experiment.scenario().clone(), request.output.clone());
+        // Earlier results are only checked for now, and replaced once there is a run to replace them.
+        if let Some(output) = &output {
+            Folder::check(output, &scenario)?;
+        }
+        let watchdog = experiment.add_watchdog(timeout);
+        let mut recorder = Recorder::new(&experiment, started, |domain| placement.is_here(domain))?;
+        recorder.mark_deployed();
+
+        let Experiment { built, policy, disturbances, .. } = experiment;
+        let BuiltScenario { topology, model, feed, records, .. } = built;
+        let Disturbances { hazards, mut protocol, .. } = disturbances;
+        protocol.patience = Span::from_secs(scenario.deployment.patience_s);
+        let lead = Span::from_secs(scenario.deployment.lead_s);
+        let policy = move || policy();
+        let host = Host::new(topology.clone(), model, feed, policy, compute, placement, lead)?
+            .with_protocol(protocol)
+            .with_hazards(hazards);
+        let mesh = request.join(host.inbox_sender())?;
+
+        if let Some(output) = &output {
+            let folder = Folder::claim(output, &scenario)?;
             write_nodes(&folder, &scenario, &topology, &records)?;
-            let tables = Tables::create(&folder, &scenario, topology, self.steps)?;
+            let tables = Tables::create(&folder, &scenario, topology, steps)?;
             recorder.write_to(folder, tables);
         }
-        let host = host.with_protocol(protocol).with_hazards(hazards);
-        let run = recorder.record(watchdog, |recorder| host.run(mesh.network(), recorder))?;
-        drop(mesh);
-        match placement.is_coordinator() {
-            true => run.conclude(|summary| summary.deployed(&scenario)),
-            false => run.leave(),
-        }
+        Ok(RecordedRun::new(recorder, watchdog, move |recorder| host.run(mesh.network(), recorder)))
     }
 }

@@ -1,125 +1,140 @@
-//! `iapetus replay`.
+//! Running simulated trajectories again on three hosts, to compare the model with what they take.
 
 use std::collections::BTreeMap;
 use std::io;
-use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::Args;
 use iapetus_backends::PowerSensor;
 use iapetus_core::{TaskId, Topology};
-use iapetus_runtime::{Device, Itinerary, Meter, Simulation};
+use iapetus_runtime::{Compute, Device, Itinerary, Meter, Simulation};
 use iapetus_scenarios::BuiltScenario;
+use iapetus_transport::Mesh;
 
-use super::fidelity::Fidelity;
-use super::{HostArgs, compute};
-use crate::cli::{print, tell};
-use crate::interrupt::Interrupt;
-use crate::measured::Place;
-use crate::monitoring::Exporter;
-use crate::results::Folder;
+use super::compute;
+use super::joining::JoinRequest;
+use super::replay_report::ReplayReport;
+use crate::models::Place;
+use crate::results::{Folder, Output};
 use crate::{Error, Experiment, Observer, Outcome, Registry, Scenario, StepRecord, TaskRecord};
 
-/// Long enough for tegrastats to write several lines.
+/// How long the idle power is measured for: long enough for tegrastats to write several lines.
 const IDLE_FOR: Duration = Duration::from_secs(2);
 
-/// Run simulated trajectories again on three hosts, and compare the model with what they take
-///
-/// The coordinator simulates the scenario and then stands for the ground. The other two hosts stand
-/// for all satellites, and take turns at each hop.
-#[derive(Args)]
-#[command(after_help = "Example, each line on its own machine:\n  \
-    iapetus replay lab.toml --host desktop --tasks 50 --out replay\n  \
-    iapetus replay lab.toml --host orin-a\n  iapetus replay lab.toml --host orin-b")]
-pub(crate) struct Replay {
-    #[command(flatten)]
-    host: HostArgs,
-    /// On the coordinator, how many accomplished tasks to replay, spread evenly over the run
-    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
-    tasks: u64,
-    /// A tegrastats log that is being written, or an INA3221 folder [default: this board's monitors]
-    #[arg(long, value_name = "PATH")]
-    power: Option<PathBuf>,
+/// One of the three hosts of a replay, before it has joined the others.
+pub(crate) struct ReplayHost {
+    request: JoinRequest,
+    experiment: Experiment,
+    compute: Compute,
+    /// What is to be replayed. Only the coordinator knows.
+    itineraries: Option<Vec<Itinerary>>,
 }
 
-impl Replay {
-    pub(super) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let scenario = self.host.scenario.load()?;
-        let mut applicant = self.host.apply(&scenario, "replay")?;
-        if scenario.hosts.len() != 3 {
-            let count = scenario.hosts.len();
+/// A host that has passed the start barrier.
+pub(crate) struct JoinedReplay {
+    scenario: Scenario,
+    output: Option<Output>,
+    device: Device,
+    mesh: Mesh,
+    itineraries: Vec<Itinerary>,
+}
+
+impl ReplayHost {
+    /// On the coordinator this simulates the scenario, and picks `tasks` of its tasks.
+    pub(crate) fn new(
+        mut request: JoinRequest,
+        scenario: Scenario,
+        registry: &Registry,
+        tasks: u64,
+    ) -> Result<Self, Error> {
+        let count = scenario.hosts.len();
+        if count != 3 {
             return Err(Error::Input(format!(
                 "a replay needs exactly three hosts, and the scenario has {count}"
             )));
-        } else if scenario.is_endless() {
+        }
+        if scenario.is_endless() {
             return Err(scenario
                 .invalid("time.horizon_s", "a replay needs a run that ends")
                 .into());
         }
-        let (experiment, compute) = applicant.equip(scenario, registry)?;
-        let scenario = experiment.scenario().clone();
-        let exporter = Exporter::start(&scenario)?;
-        let mut itineraries = None;
-        if applicant.layout.is_coordinator() {
-            self.host
-                .out
-                .as_ref()
-                .map_or(Ok(()), |out| Folder::check(out, self.host.force, &scenario))?;
-            itineraries = Some(simulate(&scenario, registry, self.tasks)?);
+        let (experiment, compute) = compute::build(scenario, registry, request.layout.name())?;
+        request.require_same(&experiment);
+        if let Some(output) = &request.output {
+            Folder::check(output, experiment.scenario())?;
         }
-
-        let BuiltScenario { feed, model, .. } = experiment.stage;
-        let mut device = Device::new(feed, model.power, compute, self.meter()?);
-        let mesh = applicant.join(device.inbox_sender())?;
-        let (network, mut fidelity) = (mesh.network(), Fidelity::new(&scenario));
-        let Some(itineraries) = itineraries else { return Ok(device.serve(&network)?) };
-
-        let interrupt = Interrupt::catch()?;
-        let replayed =
-            itineraries.iter().take_while(|_| !interrupt.has_come()).try_for_each(|itinerary| {
-                device
-                    .replay(&network, itinerary)
-                    .map(|replayed| fidelity.add(itinerary, replayed, itineraries.len()))
-            });
-        device.dismiss(&network);
-        drop(mesh);
-        if let Some(out) = &self.host.out {
-            fidelity.write(&Folder::claim(out, self.host.force, &scenario)?, &scenario)?;
-        }
-        print(&fidelity.to_string())?;
-        replayed?;
-        if interrupt.has_come() {
-            return Err(Error::Failed(
-                "interrupted; the results are those of the tasks replayed so far".into(),
-            ));
-        }
-        interrupt.release();
-        exporter.into_iter().for_each(Exporter::linger);
-        Ok(())
+        let pick = || simulate(experiment.scenario(), registry, tasks);
+        let itineraries = request.is_coordinator().then(pick).transpose()?;
+        Ok(Self { request, experiment, compute, itineraries })
     }
 
-    fn meter(&self) -> Result<Option<Meter>, Error> {
-        let sensor = match &self.power {
-            Some(path) => Some(PowerSensor::open(path)?),
-            None => PowerSensor::detect()?,
-        };
-        let Some(sensor) = sensor else { return Ok(None) };
-        tell("note", format!("power sensor: {}", sensor.describe()));
+    pub(crate) fn experiment(&self) -> &Experiment {
+        &self.experiment
+    }
+
+    /// Waits for the other two hosts.
+    pub(crate) fn join(self, meter: Option<PowerMeter>) -> Result<JoinedReplay, Error> {
+        let (scenario, output) = (self.experiment.scenario().clone(), self.request.output.clone());
+        let BuiltScenario { feed, model, .. } = self.experiment.built;
+        let device = Device::new(feed, model.power, self.compute, meter.map(|meter| meter.0));
+        let mesh = self.request.join(device.inbox_sender())?;
+        let itineraries = self.itineraries.unwrap_or_default();
+        Ok(JoinedReplay { scenario, output, device, mesh, itineraries })
+    }
+}
+
+impl JoinedReplay {
+    /// Runs the steps that the coordinator sends, until it has no more.
+    pub(crate) fn serve(mut self) -> Result<(), Error> {
+        Ok(self.device.serve(&self.mesh.network())?)
+    }
+
+    /// As the coordinator, replays the tasks until the user `wants_stop`, and writes the results.
+    /// The report holds the tasks that were replayed, even if an error beside it ended the replay.
+    pub(crate) fn coordinate(
+        self,
+        wants_stop: impl Fn() -> bool,
+    ) -> Result<(ReplayReport, Result<(), Error>), Error> {
+        let Self { scenario, output, mut device, mesh, itineraries } = self;
+        let (network, mut report) = (mesh.network(), ReplayReport::new(&scenario));
+        let ending = itineraries.iter().take_while(|_| !wants_stop()).try_for_each(|itinerary| {
+            report.add(itinerary, device.replay(&network, itinerary)?, itineraries.len());
+            Ok(())
+        });
+        device.dismiss(&network);
+        drop(mesh);
+        if let Some(output) = &output {
+            report.write(&Folder::claim(output, &scenario)?, &scenario)?;
+        }
+        Ok((report, ending))
+    }
+}
+
+/// Measures the power that a step adds to the board's idle power.
+pub(crate) struct PowerMeter(Meter);
+
+impl PowerMeter {
+    /// Measures the idle power first. Gives `None` if `sensor` has no reading in that time.
+    pub(crate) fn new(sensor: PowerSensor) -> Result<Option<Self>, Error> {
         let rest = || {
             std::thread::sleep(IDLE_FOR);
             Ok(())
         };
         let Some(idle_w) = sensor.watts_during(rest)? else { return Ok(None) };
-        Ok(Some(Box::new(move |work| {
-            let mut work = Some(work);
+        Ok(Some(Self(Box::new(move |work| {
+            let mut pending = Some(work);
+            let mut run_once = || {
+                if let Some(work) = pending.take() {
+                    work();
+                }
+            };
             let busy_w = sensor.watts_during(|| {
-                work.take().into_iter().for_each(|work| work());
+                run_once();
                 Ok(())
             });
-            // A sensor that fails, or a step too short for it, costs only the reading.
-            work.into_iter().for_each(|work| work());
+            // If the sensor failed before the step ran, only the reading may be lost.
+            run_once();
             busy_w.ok().flatten().map(|busy_w| (busy_w - idle_w).max(0.0))
-        })))
+        }))))
     }
 }
 
@@ -131,11 +146,16 @@ fn simulate(
 ) -> Result<Vec<Itinerary>, Error> {
     let experiment = Experiment::at(Place::Table, scenario.clone(), registry)?;
     let (backend, protocol) = (compute::emulated(&experiment), experiment.disturbances.protocol);
-    let BuiltScenario { topology, model, feed, .. } = experiment.stage;
-    let (steps, chosen) = Default::default();
-    let stride = (scenario.task_count() / wanted).max(1);
-    let sample = Sample { topology: topology.clone(), wanted, stride, steps, chosen };
-    let finished = Simulation::new(topology, model, feed, experiment.policy, backend)
+    let BuiltScenario { topology, model, feed, .. } = experiment.built;
+    let sample = Sample {
+        topology: topology.clone(),
+        wanted,
+        stride: (scenario.task_count() / wanted).max(1),
+        steps: BTreeMap::new(),
+        chosen: BTreeMap::new(),
+    };
+    let policy = experiment.policy;
+    let finished = Simulation::new(topology, model, feed, move || policy(), backend)
         .with_protocol(protocol)
         .run(sample);
     finished.result?;
@@ -158,15 +178,15 @@ struct Sample {
 
 impl Observer for Sample {
     fn task(&mut self, record: TaskRecord, _: Duration) -> io::Result<()> {
-        let (steps, share) =
-            (self.steps.remove(&record.task).unwrap_or_default(), record.task.0 / self.stride);
-        let is_earlier = self.chosen.get(&share).is_none_or(|other| record.task < other.task());
+        let steps = self.steps.remove(&record.task).unwrap_or_default();
+        let group = record.task.0 / self.stride;
+        let is_earlier = self.chosen.get(&group).is_none_or(|other| record.task < other.task());
         if record.outcome == Outcome::Accomplished
             && record.decision.recoveries == 0
-            && share < self.wanted
+            && group < self.wanted
             && is_earlier
         {
-            self.chosen.insert(share, Itinerary::new(record.task, steps, &self.topology));
+            self.chosen.insert(group, Itinerary::new(record.task, steps, &self.topology));
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! How well the model foretold a replay: `replay.csv`, `replay.json` and the text.
+//! How well the model predicted a replay: `replay.csv`, `replay.json` and the text.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use iapetus_core::{Action, TaskId};
 use iapetus_runtime::{Effort, Itinerary, Replayed};
 use serde_json::json;
 
-use crate::results::{Folder, Labels, listed};
+use crate::results::{Folder, Labels, space_separated};
 use crate::{Error, Scenario};
 
 const FORMAT: u32 = 1;
@@ -23,23 +23,32 @@ const COLUMNS: [&str; 10] = [
     "tokens",
 ];
 
-pub(super) struct Fidelity {
+pub(crate) struct ReplayReport {
     /// The hosts that only waited out the table's times.
     emulated: Vec<String>,
     rows: Vec<Row>,
 }
 
+/// One figure over all tasks. Each is `None` if no task has it.
+struct Comparison {
+    modelled: Option<f64>,
+    measured: Option<f64>,
+    /// The mean error as a share of the measured value (MAPE), over the tasks where that is not zero.
+    error: Option<f64>,
+}
+
 struct Row {
     task: TaskId,
     hops: usize,
-    /// The layers after which the data moved, and the token count after every layer.
+    /// The layers after which the data moved.
     cuts: Vec<usize>,
+    /// The token count after every layer.
     tokens: Vec<u16>,
     modelled: Effort,
     replayed: Replayed,
 }
 
-impl Fidelity {
+impl ReplayReport {
     pub(super) fn new(scenario: &Scenario) -> Self {
         let emulated =
             scenario.hosts.iter().filter(|(_, host)| !host.is_real()).map(|(name, _)| name.clone());
@@ -91,8 +100,8 @@ impl Fidelity {
                 &measured.link,
                 &modelled.battery_j,
                 &measured.battery_j,
-                &listed(cuts),
-                &listed(tokens),
+                &space_separated(cuts),
+                &space_separated(tokens),
             ];
             table.row(&cells)?;
         }
@@ -101,7 +110,7 @@ impl Fidelity {
         folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
 
         let compared = |figure| {
-            let [modelled, measured, error] = self.compare(figure);
+            let Comparison { modelled, measured, error } = self.compare(figure);
             json!({ "modelled_mean": modelled, "measured_mean": measured, "mape": error })
         };
         let (metered, unmetered) = self.metering();
@@ -118,26 +127,28 @@ impl Fidelity {
         folder.file("replay.json")?.finish_with(format!("{summary:#}\n").as_bytes())
     }
 
-    /// The modelled mean, the measured mean, and the mean error as a share of the measured value.
-    /// A task that measures zero has no such error, and is left out of the last.
-    fn compare(&self, figure: fn(&Effort) -> f64) -> [Option<f64>; 3] {
-        let pairs =
-            || self.rows.iter().map(|row| (figure(&row.modelled), figure(&row.replayed.measured)));
-        let errors = pairs()
-            .filter(|pair| pair.1 > 0.0)
-            .map(|(modelled, measured)| (modelled / measured - 1.0).abs());
-        [mean(pairs().map(|pair| pair.0)), mean(pairs().map(|pair| pair.1)), mean(errors)]
+    fn compare(&self, figure: fn(&Effort) -> f64) -> Comparison {
+        let modelled = || self.rows.iter().map(|row| figure(&row.modelled));
+        let measured = || self.rows.iter().map(|row| figure(&row.replayed.measured));
+        let pairs = modelled().zip(measured()).filter(|&(_, measured)| measured > 0.0);
+        Comparison {
+            modelled: mean(modelled()),
+            measured: mean(measured()),
+            error: mean(pairs.map(|(modelled, measured)| (modelled / measured - 1.0).abs())),
+        }
     }
 
     /// The share of all measured time in which data was on a link.
     fn transfer_share(&self) -> Option<f64> {
-        Some(self.compare(|effort| effort.link.secs())[1]? / self.compare(latency_s)[1]?)
+        let link_s = self.compare(|effort| effort.link.secs()).measured?;
+        Some(link_s / self.compare(latency_s).measured?)
     }
 
+    /// How many compute steps had their power measured, and how many had not.
     fn metering(&self) -> (u32, u32) {
-        let steps =
-            self.rows.iter().map(|row| (row.replayed.metered_steps, row.replayed.unmetered_steps));
-        steps.fold((0, 0), |sum, steps| (sum.0 + steps.0, sum.1 + steps.1))
+        let replayed = || self.rows.iter().map(|row| &row.replayed);
+        let metered = replayed().map(|task| task.metered_steps).sum();
+        (metered, replayed().map(|task| task.unmetered_steps).sum())
     }
 }
 
@@ -154,7 +165,7 @@ fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
     (count > 0.0).then(|| sum / count)
 }
 
-impl fmt::Display for Fidelity {
+impl fmt::Display for ReplayReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let shown = |value: Option<f64>, scale: f64| {
             value.map_or("-".into(), |value| format!("{:.2}", scale * value))
@@ -164,7 +175,7 @@ impl fmt::Display for Fidelity {
             "{} tasks replayed\n\n                modelled  measured    MAPE",
             self.rows.len()
         )?;
-        for (name, [modelled, measured, error]) in
+        for (name, Comparison { modelled, measured, error }) in
             [("Latency, s", self.compare(latency_s)), ("Battery, J", self.compare(battery_j))]
         {
             writeln!(

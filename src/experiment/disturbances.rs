@@ -16,10 +16,11 @@ impl Disturbances {
     pub(crate) fn new(scenario: &Scenario, topology: &Topology) -> Result<Self, Error> {
         let Scenario { faults: settings, recovery, links, compute, .. } = scenario;
         let mut faults = Faults::default();
-        (faults.seed, faults.loss, faults.repetition) =
-            (scenario.seed, settings.control_loss, settings.control_repetition);
-        [faults.delay, faults.jitter] =
-            [settings.control_delay_s, settings.control_jitter_s].map(Span::from_secs);
+        faults.seed = scenario.seed;
+        faults.loss = settings.control_loss;
+        faults.repetition = settings.control_repetition;
+        faults.delay = Span::from_secs(settings.control_delay_s);
+        faults.jitter = Span::from_secs(settings.control_jitter_s);
 
         let mut protocol = Protocol::default();
         protocol.attempts = scenario.runtime.commit_attempts;
@@ -38,8 +39,10 @@ impl Disturbances {
             bad_rate_loss: links.bad_rate_loss,
         });
         let churn = &mut hazards.churn;
-        (churn.satellites, churn.leaders) = (settings.satellites_down, settings.leaders_down);
-        (churn.stations, churn.links) = (settings.stations_down, settings.links_down);
+        churn.satellites = settings.satellites_down;
+        churn.leaders = settings.leaders_down;
+        churn.stations = settings.stations_down;
+        churn.links = settings.links_down;
         churn.outage = Span::from_secs(settings.outage_s);
         if settings.spare_sources && settings.satellites_down > 0.0 {
             hazards.spare_sources(scenario.build()?.feed);

@@ -4,8 +4,6 @@ use std::rc::Rc;
 
 use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Task, TaskId, View};
 
-use crate::PolicyFactory;
-
 /// One of a policy's methods.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Call {
@@ -21,9 +19,14 @@ pub(crate) enum Call {
 
 /// Is told of the calls to every instance of a policy.
 #[allow(unused_variables)]
-pub(crate) trait Onlooker {
+pub(crate) trait PolicyHook {
+    /// A call is about to be made.
     fn entered(&self, call: Call, task: Option<TaskId>) {}
+
+    /// A call has returned.
     fn left(&self, call: Call, task: Option<TaskId>) {}
+
+    /// `screen` has `found` these candidates. The hook may ask `policy` for more.
     fn screened(
         &self,
         policy: &mut dyn Policy,
@@ -32,21 +35,25 @@ pub(crate) trait Onlooker {
         found: &Result<Vec<Candidate>, Reason>,
     ) {
     }
+
+    /// `plan` has answered for one candidate.
     fn planned(&self, task: &Task, asked: &Candidate, view: &View, plan: &Result<Plan, Reason>) {}
+
+    /// `select` has chosen among `offers`.
     fn selected(&self, task: &Task, offers: &[Offer], choice: &Result<usize, Reason>) {}
 }
 
-/// `policy`, under the eyes of `onlooker`.
-pub(crate) fn watched(policy: PolicyFactory, onlooker: Rc<dyn Onlooker>) -> PolicyFactory {
-    Box::new(move || Box::new(Watched { policy: policy(), onlooker: onlooker.clone() }))
+/// `policy`, with every call reported to `hook`.
+pub(super) fn hooked(policy: Box<dyn Policy>, hook: Rc<dyn PolicyHook>) -> Box<dyn Policy> {
+    Box::new(HookedPolicy { policy, hook })
 }
 
-struct Watched {
+struct HookedPolicy {
     policy: Box<dyn Policy>,
-    onlooker: Rc<dyn Onlooker>,
+    hook: Rc<dyn PolicyHook>,
 }
 
-impl dyn Onlooker {
+impl dyn PolicyHook {
     fn around<T>(&self, call: Call, task: Option<&Task>, work: impl FnOnce() -> T) -> T {
         let task = task.map(|task| task.id);
         self.entered(call, task);
@@ -56,27 +63,24 @@ impl dyn Onlooker {
     }
 }
 
-impl Policy for Watched {
+impl Policy for HookedPolicy {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        let found =
-            self.onlooker.around(Call::Screen, Some(task), || self.policy.screen(task, view));
-        self.onlooker.screened(self.policy.as_mut(), task, view, &found);
+        let found = self.hook.around(Call::Screen, Some(task), || self.policy.screen(task, view));
+        self.hook.screened(self.policy.as_mut(), task, view, &found);
         found
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let plan = self
-            .onlooker
-            .around(Call::Plan, Some(task), || self.policy.plan(task, candidate, view));
-        self.onlooker.planned(task, candidate, view, &plan);
+        let plan =
+            self.hook.around(Call::Plan, Some(task), || self.policy.plan(task, candidate, view));
+        self.hook.planned(task, candidate, view, &plan);
         plan
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
-        let choice = self
-            .onlooker
-            .around(Call::Select, Some(task), || self.policy.select(task, offers, view));
-        self.onlooker.selected(task, offers, &choice);
+        let choice =
+            self.hook.around(Call::Select, Some(task), || self.policy.select(task, offers, view));
+        self.hook.selected(task, offers, &choice);
         choice
     }
 
@@ -87,23 +91,22 @@ impl Policy for Watched {
         tokens: &[u16],
         view: &View,
     ) -> Result<Plan, Reason> {
-        self.onlooker
-            .around(Call::Resume, Some(task), || self.policy.resume(task, from, tokens, view))
+        self.hook.around(Call::Resume, Some(task), || self.policy.resume(task, from, tokens, view))
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {
-        self.onlooker.around(Call::Ended, Some(task), || self.policy.ended(task, ending));
+        self.hook.around(Call::Ended, Some(task), || self.policy.ended(task, ending));
     }
 
     fn explain(&mut self, task: &Task, view: &View) -> String {
-        self.onlooker.around(Call::Explain, Some(task), || self.policy.explain(task, view))
+        self.hook.around(Call::Explain, Some(task), || self.policy.explain(task, view))
     }
 
     fn save(&self) -> Vec<u8> {
-        self.onlooker.around(Call::Save, None, || self.policy.save())
+        self.hook.around(Call::Save, None, || self.policy.save())
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        self.onlooker.around(Call::Restore, None, || self.policy.restore(state))
+        self.hook.around(Call::Restore, None, || self.policy.restore(state))
     }
 }

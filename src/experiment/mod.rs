@@ -1,18 +1,39 @@
-//! One scenario, joined to its policy and backend.
+//! One scenario, joined to its policy and backend, and run.
+
+mod disturbances;
+#[cfg(feature = "zenoh")]
+mod environment;
+mod hook;
+mod loading;
+mod recorded_run;
+mod recorder;
+mod watchdog;
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use iapetus_backends::{CostTable, Harm, RealBackend};
-use iapetus_core::{CompressionMethod, CostModel, Topology};
-use iapetus_runtime::Simulation;
+use iapetus_core::{CompressionMethod, CostModel, Policy, Topology};
+use iapetus_policies::QualityModel;
+use iapetus_runtime::{PluginKind, RunError, Simulation};
 use iapetus_scenarios::BuiltScenario;
 
-use crate::disturbances::Disturbances;
-use crate::identity::{Identity, identify};
-use crate::measured::{Measured, Place, Sources};
-use crate::onlooker::{Onlooker, watched};
-use crate::registry::{BackendFactory, PolicyFactory};
-use crate::{Error, Finished, Observer, Registry, Scenario, Setup};
+pub(crate) use self::disturbances::Disturbances;
+#[cfg(feature = "zenoh")]
+pub(crate) use self::disturbances::node_named;
+#[cfg(feature = "zenoh")]
+pub(crate) use self::environment::LearnerEpisode;
+pub(crate) use self::hook::{Call, PolicyHook};
+pub(crate) use self::loading::load_scenario;
+pub(crate) use self::recorded_run::{RecordedRun, RunOptions, SavedRun};
+#[cfg(feature = "zenoh")]
+pub(crate) use self::recorder::Recorder;
+pub(crate) use self::recorder::{RunMonitor, RunReport};
+pub(crate) use self::watchdog::Watchdog;
+use crate::models::{Measured, Place, load_predictor};
+use crate::plugins::{BackendFactory, Registry, plugin_name};
+use crate::results::{Identity, Source, Sources, identify};
+use crate::{Error, Finished, Observer, Scenario};
 
 /// A scenario that has been checked and built, ready to run on the simulated fabric.
 ///
@@ -27,18 +48,22 @@ use crate::{Error, Finished, Observer, Registry, Scenario, Setup};
 /// ```
 pub struct Experiment {
     scenario: Scenario,
-    pub(crate) stage: BuiltScenario,
+    pub(crate) built: BuiltScenario,
     pub(crate) sources: Sources,
+    /// The backend, if a real model runs.
     pub(crate) real: Option<RealBackend>,
     /// What stands in where no real model runs: the cost table, or a plugin's backend.
     pub(crate) emulated: BackendFactory,
     pub(crate) disturbances: Disturbances,
-    pub(crate) policy: PolicyFactory,
+    pub(crate) policy: Rc<dyn Fn() -> Box<dyn Policy>>,
     pub(crate) identity: Identity,
 }
 
 impl Experiment {
     /// Builds the world of `scenario`, and its policy from `registry`.
+    ///
+    /// It prints nothing and writes no file. If a learned policy has no model that is built in, named
+    /// or cached, the error gives the command that trains one.
     pub fn new(scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
         Self::at(Place::Simulation, scenario, registry)
     }
@@ -49,34 +74,39 @@ impl Experiment {
         registry: &Registry,
     ) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
-        let Measured { mut stage, mut real, mut sources, fingerprints } =
+        let Measured { mut built, mut real, mut sources, fingerprints } =
             Measured::build(&scenario, place)?;
-        let setup = Setup { scenario: &scenario, costs: stage.model.costs() };
-        let mut table = CostTable::new(setup.costs.clone());
-        if let Some(method) = registry.method(&setup)? {
-            table = table.with_harm(harm(method.as_ref(), &scenario, setup.costs)?);
+        let costs = built.model.costs();
+        let setup = registry.setup(&scenario, costs);
+        let mut table = CostTable::new(costs.clone());
+        if let Some(method) = registry.build_method(&setup)? {
+            table = table.with_harm(harm(method.as_ref(), &scenario, costs)?);
             real = real.map(|real| real.with_method(method));
             if scenario.predictor.file.is_none() {
-                stage.notices.push(
+                built.notices.push(
                     "the built-in predictor has not seen model.method; `iapetus train predictor` \
                      makes one for predictor.file"
                         .into(),
                 );
             }
         }
-        let emulated = match registry.backend(&setup)? {
+        let emulated = match registry.build_backend(&setup)? {
             Some(plugin) => {
-                (sources.quality_source, sources.cost_source) = ("from a plugin", "from a plugin");
-                real.take_if(|_| matches!(place, Place::Simulation));
+                sources.quality_source = Source::Plugin;
+                sources.cost_source = Source::Plugin;
+                // A host whose own backend is a real one keeps it.
+                if matches!(place, Place::Simulation) {
+                    real = None;
+                }
                 plugin
             }
             None => Rc::new(move || Box::new(table.clone()) as _),
         };
-        let disturbances = Disturbances::new(&scenario, &stage.topology)?;
-        let policy = registry.build(&scenario, stage.model.costs())?;
-        let mut identity = identify(&scenario, &stage.topology)?;
+        let disturbances = Disturbances::new(&scenario, &built.topology)?;
+        let policy = registry.build(&scenario, costs)?.into();
+        let mut identity = identify(&scenario, &built.topology)?;
         identity.extend(fingerprints);
-        Ok(Self { scenario, stage, sources, real, emulated, disturbances, policy, identity })
+        Ok(Self { scenario, built, sources, real, emulated, disturbances, policy, identity })
     }
 
     /// The scenario, with the policy's default settings filled in.
@@ -86,12 +116,12 @@ impl Experiment {
 
     /// The nodes, which records refer to by number.
     pub fn topology(&self) -> &Topology {
-        &self.stage.topology
+        &self.built.topology
     }
 
     /// What the user should know about their files, such as records that were left out.
     pub fn notices(&self) -> &[String] {
-        &self.stage.notices
+        &self.built.notices
     }
 
     /// Runs to the end, and tells `observer` of every step and task.
@@ -99,15 +129,29 @@ impl Experiment {
         self.simulation().run(observer)
     }
 
-    pub(crate) fn watched_by(self, onlooker: Rc<dyn Onlooker>) -> Self {
-        Self { policy: watched(self.policy, onlooker), ..self }
+    /// The scenario's quality predictor.
+    pub(crate) fn quality(&self) -> Result<QualityModel, Error> {
+        load_predictor(&self.scenario, self.built.model.costs())
+    }
+
+    /// Tells `hook` of every call to the policy.
+    pub(crate) fn add_hook(&mut self, hook: Rc<dyn PolicyHook>) {
+        let policy = self.policy.clone();
+        self.policy = Rc::new(move || hook::hooked(policy(), hook.clone()));
+    }
+
+    /// Makes a watchdog that allows the policy `timeout` for each call.
+    pub(crate) fn add_watchdog(&mut self, timeout: Duration) -> Watchdog {
+        let watchdog = Watchdog::new(self.scenario.policy.clone(), timeout);
+        self.add_hook(watchdog.hook());
+        watchdog
     }
 
     pub(crate) fn simulation(self) -> Simulation {
-        let Self { stage: BuiltScenario { topology, model, feed, .. }, real, emulated, .. } = self;
-        let Disturbances { faults, hazards, protocol } = self.disturbances;
+        let Self { built, real, emulated, policy, disturbances, .. } = self;
+        let Disturbances { faults, hazards, protocol } = disturbances;
         let backend = move || real.clone().map_or_else(|| emulated(), |real| Box::new(real));
-        Simulation::new(topology, model, feed, self.policy, backend)
+        Simulation::new(built.topology, built.model, built.feed, move || policy(), backend)
             .with_protocol(protocol)
             .with_faults(faults)
             .with_hazards(hazards)
@@ -123,4 +167,17 @@ pub(crate) fn harm(
     Harm::of(method, costs.shape.layers.into()).ok_or_else(|| {
         scenario.invalid("model.method", "gives a harm that is negative or not a number").into()
     })
+}
+
+/// Why a run of `scenario` has stopped. A panic is put down to the plugin in the actor that had it.
+pub(crate) fn run_error(scenario: &Scenario, error: RunError) -> Error {
+    let RunError::Panicked { actor, at, message, .. } = &error else { return error.into() };
+    let (backend, method) = (&scenario.model.backend, &scenario.model.method);
+    let plugin = match (error.panicked_in(), plugin_name(backend), plugin_name(method)) {
+        (Some(PluginKind::Policy), ..) => format!("policy `{}`", scenario.policy),
+        (Some(PluginKind::Backend), Some(backend), _) => format!("backend `{backend}`"),
+        (Some(PluginKind::Backend), None, Some(method)) => format!("compression method `{method}`"),
+        _ => return error.into(),
+    };
+    Error::Failed(format!("{plugin} failed at {at} s, in {actor}: {message}"))
 }

@@ -1,115 +1,169 @@
-//! Seeing a recorded run through, and keeping what has finished however it ends.
+//! Starting or resuming a run whose results are kept, and seeing it through however it ends.
 
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
-use iapetus_runtime::{Flow, Snapshot};
+use iapetus_runtime::{Flow, Simulation, Snapshot};
 
-use super::Recorder;
-use crate::cli::{print, tell};
-use crate::interrupt::Interrupt;
-use crate::results::{Checkpoint, Summary, write_fairness};
-use crate::watchdog::Watchdog;
-use crate::{Error, Finished, Observer, StepRecord, TaskRecord, View};
+use super::recorder::{Recorder, RunMonitor, RunReport};
+use super::watchdog::Watchdog;
+use super::{Experiment, run_error};
+use crate::results::{
+    Checkpoint, Folder, Output, Tables, require_an_end, write_nodes, write_world,
+};
+use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, View};
 
-/// A recorder that the watchdog can take away from a run that hangs.
-#[derive(Clone)]
-pub(crate) struct Lent(Arc<Mutex<Option<Recorder>>>);
-
-/// A run that is over.
-pub(crate) struct Recorded {
-    recorder: Recorder,
-    result: Result<(), Error>,
-    cut_short: bool,
+/// How a simulated run spends wall-clock time. No option changes its results.
+pub(crate) struct RunOptions {
+    /// When the run's wall-clock time starts to count.
+    pub(crate) started: Instant,
+    /// The seconds of the run that may pass in each real one. `None` is flat out.
+    pub(crate) pace: Option<f64>,
+    pub(crate) checkpoint_every: Duration,
+    /// How long the policy may take over one call.
+    pub(crate) timeout: Duration,
 }
 
-impl Recorder {
-    /// Observes `run`. Ctrl-C winds it up, and if its policy hangs the process ends with the results so far.
-    pub(crate) fn record(
-        self,
+/// A results folder with a checkpoint in it.
+pub(crate) struct SavedRun {
+    path: PathBuf,
+    folder: Folder,
+    checkpoint: Checkpoint<'static>,
+}
+
+impl SavedRun {
+    pub(crate) fn open(path: &Path) -> Result<Self, Error> {
+        let folder = Folder::reopen(path)?;
+        Ok(Self { path: path.to_owned(), folder, checkpoint: Checkpoint::read(path)? })
+    }
+
+    pub(crate) fn scenario(&self) -> Result<Scenario, Error> {
+        Ok(Scenario::load(&self.path.join("scenario.toml").to_string_lossy(), &[])?)
+    }
+}
+
+/// A run that is ready to go, simulated or deployed, with the recorder that will observe it.
+pub(crate) struct RecordedRun {
+    recorder: Recorder,
+    watchdog: Watchdog,
+    run: Box<dyn FnOnce(SharedRecorder) -> Finished<SharedRecorder>>,
+}
+
+impl RecordedRun {
+    pub(crate) fn new(
+        recorder: Recorder,
         watchdog: Watchdog,
-        run: impl FnOnce(Lent) -> Finished<Lent>,
-    ) -> Result<Recorded, Error> {
-        let recorder = Self { interrupt: Interrupt::catch()?, ..self };
-        let lent = Lent(Arc::new(Mutex::new(Some(recorder))));
-        let rescuer = lent.clone();
-        let _watch = watchdog.start(move |error| {
-            let Some(recorder) = rescuer.lock().take() else { return error };
-            let hung = Recorded { recorder, result: Err(error), cut_short: false };
-            hung.conclude(|_| {}).expect_err("a run that failed has an error")
+        run: impl FnOnce(SharedRecorder) -> Finished<SharedRecorder> + 'static,
+    ) -> Self {
+        Self { recorder, watchdog, run: Box::new(run) }
+    }
+
+    /// A new simulation. With `steps`, the `output` also gets every step and the world's contacts.
+    pub(crate) fn simulate(
+        mut experiment: Experiment,
+        options: &RunOptions,
+        output: Option<&Output>,
+        steps: bool,
+    ) -> Result<Self, Error> {
+        let watchdog = experiment.add_watchdog(options.timeout);
+        let mut recorder = Recorder::new(&experiment, options.started, |_| true)?;
+        if let Some(output) = output {
+            let Experiment { scenario, built, .. } = &mut experiment;
+            if steps {
+                require_an_end(scenario)?;
+            }
+            let folder = Folder::claim(output, scenario)?;
+            write_nodes(&folder, scenario, &built.topology, &built.records)?;
+            if steps {
+                write_world(&folder, built, scenario.end())?;
+            }
+            let tables = Tables::create(&folder, scenario, built.topology.clone(), steps)?;
+            recorder.write_to(folder, tables);
+            recorder.save_checkpoints(options.checkpoint_every);
+        }
+        Ok(Self::of_simulation(recorder, watchdog, experiment.simulation(), options))
+    }
+
+    /// Goes on with `saved`. The `experiment` must have been built from its scenario.
+    pub(crate) fn resume(
+        mut experiment: Experiment,
+        options: &RunOptions,
+        saved: SavedRun,
+    ) -> Result<Self, Error> {
+        let SavedRun { path, folder, checkpoint } = saved;
+        checkpoint.check(&experiment.identity, &path)?;
+        let watchdog = experiment.add_watchdog(options.timeout);
+        let mut recorder = Recorder::new(&experiment, options.started, |_| true)?;
+        let topology = experiment.topology().clone();
+        let simulation = experiment.simulation().resuming(&checkpoint.snapshot);
+        let simulation = simulation.map_err(|error| Error::in_file(&path, error))?;
+
+        // This cuts the tables back to the checkpoint, so it comes after all that can be refused.
+        let tables = Tables::resume(&folder, &recorder.scenario, topology, checkpoint.tables)?;
+        recorder.count_from(checkpoint.tally.into_owned(), checkpoint.elapsed);
+        recorder.write_to(folder, tables);
+        recorder.save_checkpoints(options.checkpoint_every);
+        Ok(Self::of_simulation(recorder, watchdog, simulation, options))
+    }
+
+    fn of_simulation(
+        recorder: Recorder,
+        watchdog: Watchdog,
+        mut simulation: Simulation,
+        options: &RunOptions,
+    ) -> Self {
+        if let Some(speed) = options.pace {
+            simulation = simulation.paced(speed);
+        }
+        Self::new(recorder, watchdog, |recorder| simulation.run(recorder))
+    }
+
+    pub(crate) fn scenario(&self) -> &Scenario {
+        &self.recorder.scenario
+    }
+
+    /// Runs to the end, or until `monitor` wants to stop.
+    ///
+    /// If the policy hangs, this never returns. The results so far are then written on another thread,
+    /// which gives their report to `on_hang`. That should end the process.
+    pub(crate) fn run(
+        mut self,
+        monitor: impl RunMonitor + 'static,
+        on_hang: impl FnOnce(RunReport) + Send + 'static,
+    ) -> RunReport {
+        self.recorder.report_to(Box::new(monitor));
+        let shared = SharedRecorder(Arc::new(Mutex::new(Some(self.recorder))));
+        let for_watchdog = shared.clone();
+        let _guard = self.watchdog.start(move |error| {
+            if let Some(recorder) = for_watchdog.take() {
+                on_hang(recorder.finish(Err(error), false));
+            }
         });
-        let Finished { observer, result, cut_short, .. } = run(lent);
-        let Some(mut recorder) = observer.lock().take() else {
-            // The policy came back just too late, and the watchdog is ending the process.
+        let Finished { observer, result, cut_short, .. } = (self.run)(shared);
+        let Some(recorder) = observer.take() else {
+            // The policy came back just too late, and `on_hang` is ending the process.
             loop {
                 std::thread::park();
             }
         };
-        if let (Some((_, telemetry)), Ok(view)) = (&mut recorder.metrics, &result) {
-            telemetry.sample(view);
-        }
-        let result = result.map(drop).map_err(|error| Error::in_run(&recorder.scenario, error));
-        Ok(Recorded { recorder, result, cut_short })
+        let ending = result.map_err(|error| run_error(&recorder.scenario, error));
+        recorder.finish(ending, cut_short)
     }
 }
 
-impl Recorded {
-    /// Ends a host that has no results of its own.
-    #[cfg(feature = "zenoh")]
-    pub(crate) fn leave(self) -> Result<(), Error> {
-        self.result?;
-        let ending = if self.cut_short { "this host has left the run" } else { "the run is over" };
-        tracing::info!("{ending}");
-        self.recorder.interrupt.release();
-        self.recorder.metrics.into_iter().for_each(|(exporter, _)| exporter.linger());
-        Ok(())
-    }
+/// A recorder that the watchdog can take away from a run that hangs.
+#[derive(Clone)]
+pub(crate) struct SharedRecorder(Arc<Mutex<Option<Recorder>>>);
 
-    /// Writes and prints the results, after `amend` has added to them.
-    pub(crate) fn conclude(self, amend: impl FnOnce(&mut Summary)) -> Result<(), Error> {
-        let Self { recorder, result, cut_short } = self;
-        let Recorder { scenario, topology, tally, files, sources, .. } = recorder;
-        recorder.bar.finish_and_clear();
-        let complete = result.is_ok() && !cut_short;
-        let (statistics, wall) = (&tally.statistics, recorder.earlier + recorder.started.elapsed());
-        let mut summary = Summary::new(&scenario, &topology, statistics, sources, complete, wall);
-        amend(&mut summary);
-        // Whatever has finished is kept, even if the run did not.
-        let saved = files.map_or(Ok(()), |(folder, tables)| {
-            tables.finish()?;
-            write_fairness(&folder, &scenario, &topology, statistics)?;
-            tally.scene.write(&folder, &topology)?;
-            summary.write(&folder)?;
-            if result.is_err() {
-                tell("note", format!("the results of {} tasks are kept", statistics.released));
-            }
-            if complete { Checkpoint::discard(&folder) } else { Ok(()) }
-        });
-        result?;
-        print(&summary.to_string())?;
-        saved?;
-        if cut_short && recorder.checkpoints.is_some() {
-            tell("note", "`iapetus resume` with the results folder goes on from here");
-        }
-        recorder.interrupt.release();
-        recorder.metrics.into_iter().for_each(|(exporter, _)| exporter.linger());
-        let (policy, count) = (&scenario.policy, statistics.invalid_plans);
-        Err(Error::Failed(match &tally.mistake {
-            Some(first) => format!(
-                "policy `{policy}` proposed an invalid plan for {count} tasks; the first was {first}"
-            ),
-            None if cut_short && !scenario.is_endless() => {
-                "interrupted; the results are those of the tasks released so far".into()
-            }
-            None => return Ok(()),
-        }))
-    }
-}
-
-impl Lent {
-    fn lock(&self) -> std::sync::MutexGuard<'_, Option<Recorder>> {
+impl SharedRecorder {
+    fn lock(&self) -> MutexGuard<'_, Option<Recorder>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn take(&self) -> Option<Recorder> {
+        self.lock().take()
     }
 
     fn with<T>(&self, call: impl FnOnce(&mut Recorder) -> io::Result<T>) -> io::Result<T> {
@@ -117,7 +171,7 @@ impl Lent {
     }
 }
 
-impl Observer for Lent {
+impl Observer for SharedRecorder {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         self.with(|recorder| recorder.task(record, deciding))
     }

@@ -1,6 +1,4 @@
-//! The observer behind every command that runs a scenario: results, progress, metrics and checkpoints.
-
-mod ending;
+//! The observer that keeps a run's results: statistics, files, metrics and checkpoints.
 
 use std::borrow::Cow;
 use std::io;
@@ -8,35 +6,62 @@ use std::time::{Duration, Instant};
 
 use iapetus_core::{Domain, Topology, View};
 use iapetus_runtime::{Flow, Snapshot, Telemetry};
-use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::cli::tell;
-use crate::identity::Identity;
-use crate::interrupt::Interrupt;
-use crate::measured::Sources;
-use crate::monitoring::Exporter;
-use crate::results::{Checkpoint, Folder, Tables, Tally};
-use crate::{Experiment, Observer, Scenario, StepRecord, TaskRecord};
+use super::Experiment;
+use crate::results::{
+    Checkpoint, Folder, Identity, Sources, Summary, Tables, Tally, write_fairness,
+};
+use crate::{Error, Observer, Scenario, Statistics, StepRecord, TaskRecord};
 
-/// How much of a table can be lost with a killed process.
+/// A killed process loses at most the rows of this much time.
 const FLUSH_EVERY: Duration = Duration::from_secs(1);
 
+/// Shows a run's progress to the user, and passes on their wish to stop it.
+pub(crate) trait RunMonitor: Send {
+    /// The run is about to start. A resumed one already has `statistics`.
+    fn started(&mut self, statistics: &Statistics);
+
+    /// One more task has ended, and is counted in `statistics`.
+    fn task_ended(&mut self, statistics: &Statistics);
+
+    fn wants_stop(&self) -> bool;
+
+    /// No more tasks are released, but the open ones still have to end.
+    fn winding_up(&mut self);
+}
+
+/// How a run has ended. Whatever had finished is in the files, even if the run had not.
+pub(crate) struct RunReport {
+    pub(crate) summary: Summary,
+    /// An error if the run broke off.
+    pub(crate) run: Result<(), Error>,
+    /// Whether the result files could be written, if any were wanted.
+    pub(crate) files: Option<Result<(), Error>>,
+    /// An error if the results are not those that were asked for, although the run did not break off.
+    pub(crate) validity: Result<(), Error>,
+    /// Whether the user stopped it before its end.
+    #[cfg_attr(not(feature = "zenoh"), allow(dead_code, reason = "only hosts ask"))]
+    pub(crate) cut_short: bool,
+    /// Whether it has left a checkpoint to go on from.
+    pub(crate) is_resumable: bool,
+}
+
 pub(crate) struct Recorder {
-    scenario: Scenario,
+    pub(super) scenario: Scenario,
     topology: Topology,
     identity: Identity,
     sources: Sources,
+    is_deployed: bool,
     started: Instant,
-    /// The wall-clock time of earlier processes.
+    /// The wall-clock time that earlier processes spent on this run.
     earlier: Duration,
     tally: Tally,
     files: Option<(Folder, Tables)>,
     flushed: Instant,
     checkpoints: Option<Checkpoints>,
-    metrics: Option<(Exporter, Telemetry)>,
-    bar: ProgressBar,
-    interrupt: Interrupt,
-    winding_up: Option<WindingUp>,
+    telemetry: Option<Telemetry>,
+    monitor: Option<Box<dyn RunMonitor>>,
+    phase: Phase,
 }
 
 struct Checkpoints {
@@ -45,87 +70,151 @@ struct Checkpoints {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum WindingUp {
-    Saving,
-    Closed,
+enum Phase {
+    Running,
+    /// The user wants to stop, and a last checkpoint has been asked for.
+    SavingToStop,
+    WindingUp,
 }
 
 impl Recorder {
-    /// For a run whose command began at `started`.
-    pub(crate) fn new(experiment: &Experiment, started: Instant) -> Self {
-        let (tally, files, checkpoints, metrics, interrupt, winding_up) = Default::default();
-        Self {
-            scenario: experiment.scenario().clone(),
-            topology: experiment.topology().clone(),
+    /// For a run whose wall-clock time counts from `started`, in a process that runs the actors which
+    /// `is_own` picks. If the scenario asks for metrics, their exporter must have been installed.
+    pub(crate) fn new(
+        experiment: &Experiment,
+        started: Instant,
+        is_own: impl Fn(Domain) -> bool,
+    ) -> Result<Self, Error> {
+        let (scenario, topology) = (experiment.scenario(), experiment.topology());
+        Ok(Self {
+            scenario: scenario.clone(),
+            topology: topology.clone(),
             identity: experiment.identity.clone(),
             sources: experiment.sources,
+            is_deployed: false,
             started,
-            tally,
-            files,
             earlier: Duration::ZERO,
+            tally: Tally::default(),
+            files: None,
             flushed: started,
-            checkpoints,
-            metrics,
-            bar: progress_bar(experiment.scenario()),
-            interrupt,
-            winding_up,
-        }
+            checkpoints: None,
+            telemetry: scenario
+                .metrics_address()?
+                .map(|_| Telemetry::new(topology.clone(), is_own)),
+            monitor: None,
+            phase: Phase::Running,
+        })
+    }
+
+    #[cfg(feature = "zenoh")]
+    pub(crate) fn mark_deployed(&mut self) {
+        self.is_deployed = true;
     }
 
     pub(crate) fn write_to(&mut self, folder: Folder, tables: Tables) {
         self.files = Some((folder, tables));
     }
 
-    /// Saves a checkpoint beside the tables `every` so often, and at Ctrl-C.
-    pub(crate) fn save(&mut self, every: Duration) {
+    /// Saves a checkpoint beside the tables `every` so often, and when the user stops the run.
+    pub(super) fn save_checkpoints(&mut self, every: Duration) {
         self.checkpoints = Some(Checkpoints { every, last: Instant::now() });
     }
 
-    pub(crate) fn count_from(&mut self, tally: Tally, earlier: Duration) {
-        self.bar.set_position(tally.statistics.released);
-        self.bar.reset_eta();
-        (self.tally, self.earlier) = (tally, earlier);
+    /// Goes on from what earlier processes have counted.
+    pub(super) fn count_from(&mut self, tally: Tally, earlier: Duration) {
+        self.tally = tally;
+        self.earlier = earlier;
     }
 
-    /// Feeds the `exporter`, if there is one, for a process that runs what `is_own` picks.
-    pub(crate) fn export(&mut self, exporter: Option<Exporter>, is_own: impl Fn(Domain) -> bool) {
-        self.metrics =
-            exporter.map(|exporter| (exporter, Telemetry::new(self.topology.clone(), is_own)));
+    pub(super) fn report_to(&mut self, mut monitor: Box<dyn RunMonitor>) {
+        monitor.started(&self.tally.statistics);
+        self.monitor = Some(monitor);
     }
-}
 
-/// It draws on standard error, and only if that is a terminal.
-fn progress_bar(scenario: &Scenario) -> ProgressBar {
-    let template = match scenario.is_endless() {
-        true => "{human_pos} tasks  {msg}  in {elapsed}",
-        false => "{wide_bar} {human_pos}/{human_len} tasks  {msg}  {eta} left",
-    };
-    ProgressBar::new(scenario.task_count())
-        .with_style(ProgressStyle::with_template(template).expect("a valid template"))
+    /// Writes the remaining files. `ending` is the run's last view, or why it broke off.
+    pub(super) fn finish(mut self, ending: Result<View, Error>, cut_short: bool) -> RunReport {
+        if let (Some(telemetry), Ok(view)) = (&mut self.telemetry, &ending) {
+            telemetry.sample(view);
+        }
+        let (wall, validity) = (self.wall_time(), self.validity(cut_short));
+        let Self { scenario, topology, tally, sources, .. } = &self;
+        let complete = ending.is_ok() && !cut_short;
+        let mut summary =
+            Summary::new(scenario, topology, &tally.statistics, *sources, complete, wall);
+        if self.is_deployed {
+            summary.mark_deployed(scenario);
+        }
+        let files = self.files.map(|(folder, tables)| {
+            tables.finish()?;
+            write_fairness(&folder, scenario, topology, &tally.statistics)?;
+            tally.scene.write(&folder, topology)?;
+            summary.write(&folder)?;
+            if complete { Checkpoint::discard(&folder) } else { Ok(()) }
+        });
+        let is_resumable = cut_short && self.checkpoints.is_some();
+        RunReport { summary, run: ending.map(drop), files, validity, cut_short, is_resumable }
+    }
+
+    fn validity(&self, cut_short: bool) -> Result<(), Error> {
+        if let Some(first) = &self.tally.mistake {
+            let (policy, count) = (&self.scenario.policy, self.tally.statistics.invalid_plans);
+            return Err(Error::Failed(format!(
+                "policy `{policy}` proposed an invalid plan for {count} tasks; the first was {first}"
+            )));
+        }
+        // Stopping is the only way in which an endless run can end.
+        if cut_short && !self.scenario.is_endless() {
+            let problem = "interrupted; the results are those of the tasks released so far";
+            return Err(Error::Failed(problem.into()));
+        }
+        Ok(())
+    }
+
+    fn wall_time(&self) -> Duration {
+        self.earlier + self.started.elapsed()
+    }
+
+    /// What the run should do next.
+    fn flow(&mut self) -> Flow {
+        let Some(monitor) = self.monitor.as_mut().filter(|monitor| monitor.wants_stop()) else {
+            let is_due = |saves: &Checkpoints| saves.last.elapsed() >= saves.every;
+            let wants_checkpoint = self.checkpoints.as_ref().is_some_and(is_due);
+            return if wants_checkpoint { Flow::Save } else { Flow::Continue };
+        };
+        // The checkpoint comes first. Once releases stop, this is no longer the run that a resumed
+        // one must repeat.
+        if self.phase == Phase::Running && self.checkpoints.is_some() {
+            self.phase = Phase::SavingToStop;
+            return Flow::Save;
+        }
+        if self.phase != Phase::WindingUp {
+            self.phase = Phase::WindingUp;
+            monitor.winding_up();
+        }
+        Flow::Close
+    }
 }
 
 impl Observer for Recorder {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         let Tally { statistics, mistake, scene, .. } = &mut self.tally;
-        if self.files.is_some() {
-            scene.task(&record, &self.topology);
-        }
         statistics.add(&record, deciding);
         if let Some(reason) = &record.decision.invalid {
             mistake.get_or_insert_with(|| format!("task {}: {}", record.task, reason.detail));
         }
-        if statistics.released % 64 == 1 {
-            self.bar.set_message(format!("TAR {:.1} %", 100.0 * statistics.tar()));
+        if let Some(monitor) = &mut self.monitor {
+            monitor.task_ended(statistics);
         }
-        self.bar.inc(1);
-        if let Some((_, telemetry)) = &mut self.metrics {
+        if let Some(telemetry) = &mut self.telemetry {
             telemetry.task(&record, deciding);
         }
-        self.files.as_mut().map_or(Ok(()), |(_, tables)| tables.task(record))
+        let Some((_, tables)) = &mut self.files else { return Ok(()) };
+        scene.task(&record, &self.topology);
+        tables.task(record)
     }
 
     fn step(&mut self, record: StepRecord) -> io::Result<()> {
-        if let Some((_, telemetry)) = &self.metrics {
+        if let Some(telemetry) = &self.telemetry {
             telemetry.step(&record);
         }
         let Some((_, tables)) = &mut self.files else { return Ok(()) };
@@ -134,46 +223,32 @@ impl Observer for Recorder {
     }
 
     fn pulse(&mut self, view: &View) -> io::Result<Flow> {
-        if let Some((_, telemetry)) = &mut self.metrics {
+        if let Some(telemetry) = &mut self.telemetry {
             telemetry.pulse(view);
         }
-        if self.files.is_some() {
+        if let Some((_, tables)) = &mut self.files {
             self.tally.scene.pulse(view, &self.scenario);
+            if self.flushed.elapsed() >= FLUSH_EVERY {
+                self.flushed = Instant::now();
+                tables.flush().map_err(io::Error::other)?;
+            }
         }
-        if let Some((_, tables)) =
-            self.files.as_mut().filter(|_| self.flushed.elapsed() >= FLUSH_EVERY)
-        {
-            self.flushed = Instant::now();
-            tables.flush().map_err(io::Error::other)?;
-        }
-        if !self.interrupt.has_come() {
-            let is_due =
-                self.checkpoints.as_ref().is_some_and(|saves| saves.last.elapsed() >= saves.every);
-            return Ok(if is_due { Flow::Save } else { Flow::Continue });
-        }
-        // The checkpoint comes first: what follows is no longer the run that a resumed one must repeat.
-        if self.winding_up.is_none() && self.checkpoints.is_some() {
-            self.winding_up = Some(WindingUp::Saving);
-            return Ok(Flow::Save);
-        }
-        if self.winding_up.replace(WindingUp::Closed) != Some(WindingUp::Closed) {
-            self.bar
-                .suspend(|| tell("note", "winding up; a second Ctrl-C ends the process at once"));
-        }
-        Ok(Flow::Close)
+        Ok(self.flow())
     }
 
     fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {
+        let elapsed = self.wall_time();
         let (Some(saves), Some((folder, tables))) = (&mut self.checkpoints, &mut self.files) else {
             return Ok(());
         };
-        let (identity, tally) = (self.identity.clone(), Cow::Borrowed(&self.tally));
-        let elapsed = self.earlier + self.started.elapsed();
-        let checkpoint = |tables| Checkpoint { identity, snapshot, tally, elapsed, tables };
-        tables
-            .bookmark()
-            .and_then(|tables| checkpoint(tables).write(folder))
-            .map_err(io::Error::other)?;
+        let checkpoint = Checkpoint {
+            identity: self.identity.clone(),
+            snapshot,
+            tally: Cow::Borrowed(&self.tally),
+            elapsed,
+            tables: tables.bookmark().map_err(io::Error::other)?,
+        };
+        checkpoint.write(folder).map_err(io::Error::other)?;
         saves.last = Instant::now();
         Ok(())
     }

@@ -4,13 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
-use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::cli::tell;
-use crate::learned::Learner;
-use crate::measured::{Measured, Place};
-use crate::results::Draft;
-use crate::{Backend, CostTable, Error, Scenario, Setup};
+use super::learner::Learner;
+use super::measured::{Measured, Place};
+use super::predictor::load_predictor;
+use super::progress::TrainingProgress;
+use crate::results::AtomicFile;
+use crate::{Backend, CostTable, Error, Scenario};
 
 /// Trains into `out`, or into the cache, and gives a report. A checkpoint beside the
 /// file is resumed, unless `force` asks for a new start.
@@ -20,15 +20,14 @@ pub(crate) fn train(
     config: TrainingConfig,
     out: Option<PathBuf>,
     force: bool,
+    progress: &dyn TrainingProgress,
 ) -> Result<String, Error> {
     let failed = |error: TrainingError| Error::Failed(error.to_string());
-    let costs = Measured::build(scenario, Place::Table)?.stage.model.costs().clone();
+    let costs = Measured::build(scenario, Place::Table)?.built.model.costs().clone();
     let mut training = match learner {
         Learner::Actor => {
-            let (settings, quality) = (
-                scenario.policy_settings("iapetus")?,
-                Setup { scenario, costs: &costs }.quality()?,
-            );
+            let settings = scenario.policy_settings(learner.policy())?;
+            let quality = load_predictor(scenario, &costs)?;
             Training::actor(scenario, config, &settings, quality, &costs)
         }
         Learner::Maratd3 => Training::maratd3(scenario, config, &costs),
@@ -45,7 +44,7 @@ pub(crate) fn train(
             file
         }
     };
-    let model_file = Draft::claim(&out, force)?;
+    let model_file = AtomicFile::claim(&out, force)?;
     let [checkpoint, curve] =
         ["checkpoint", "curve.csv"].map(|extension| out.with_added_extension(extension));
     if !force && checkpoint.exists() {
@@ -53,27 +52,22 @@ pub(crate) fn train(
         let refused =
             |error| Error::in_file(&checkpoint, format!("{error}; pass --force to start again"));
         training.resume(&bytes).map_err(refused)?;
-        tell(
-            "note",
-            format!("resuming after round {} from {}", training.rounds().0, checkpoint.display()),
-        );
+        let (done, _) = training.rounds();
+        progress.note(&format!("resuming after round {done} from {}", checkpoint.display()));
     }
 
-    let style = ProgressStyle::with_template("{wide_bar} round {pos}/{len}  {eta} left")
-        .expect("a valid template");
-    let bar =
-        ProgressBar::new(training.rounds().1).with_style(style).with_position(training.rounds().0);
-    let mut shown = training.curve().len();
-    while training.advance(&venue).map_err(failed)? {
-        Draft::claim(&checkpoint, true)?.finish_with(&training.checkpoint())?;
+    let report_rounds = |(done, total)| progress.rounds(done, total);
+    report_rounds(training.rounds());
+    let mut reported = training.curve().len();
+    while training.advance(&build_world).map_err(failed)? {
+        AtomicFile::claim(&checkpoint, true)?.finish_with(&training.checkpoint())?;
         write_curve(&curve, training.curve())?;
-        bar.suspend(|| {
-            training.curve()[shown..].iter().for_each(|point| tell("validation", describe(point)))
-        });
-        shown = training.curve().len();
-        bar.inc(1);
+        for point in &training.curve()[reported..] {
+            progress.validated(&describe(point));
+        }
+        reported = training.curve().len();
+        report_rounds(training.rounds());
     }
-    bar.finish_and_clear();
     let best = training.best();
     model_file.finish_with(&best.to_bytes())?;
     fs::remove_file(&checkpoint).map_err(|error| Error::writing(&checkpoint, error))?;
@@ -92,15 +86,16 @@ pub(crate) fn train(
     ))
 }
 
-fn venue(scenario: &Scenario) -> Result<TrainingWorld, String> {
-    let Measured { stage, real, .. } =
+/// The world of one training episode.
+fn build_world(scenario: &Scenario) -> Result<TrainingWorld, String> {
+    let Measured { built, real, .. } =
         Measured::build(scenario, Place::Simulation).map_err(|error| error.to_string())?;
-    let table = CostTable::new(stage.model.costs().clone());
+    let table = CostTable::new(built.model.costs().clone());
     let backend = Box::new(move || match &real {
         Some(real) => Box::new(real.clone()) as Box<dyn Backend>,
         None => Box::new(table.clone()),
     });
-    Ok(TrainingWorld { topology: stage.topology, model: stage.model, feed: stage.feed, backend })
+    Ok(TrainingWorld { topology: built.topology, model: built.model, feed: built.feed, backend })
 }
 
 fn describe(point: &CurvePoint) -> String {
@@ -119,7 +114,7 @@ fn write_curve(path: &Path, points: &[CurvePoint]) -> Result<(), Error> {
         format!("{episodes},{updates},{loss},{tar:.6},{cost:.6},{:.6}\n", point.penalised_cost())
     };
     let rows: String = points.iter().map(row).collect();
-    Draft::claim(path, true)?.finish_with(
+    AtomicFile::claim(path, true)?.finish_with(
         format!("episodes,updates,critic_loss,tar,cost,penalised_cost\n{rows}").as_bytes(),
     )
 }

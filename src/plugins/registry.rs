@@ -1,25 +1,21 @@
 //! Joins the names of policies, backends and compression methods to the code behind them.
 
-mod setup;
-mod shelf;
-mod staged;
-
 use std::rc::Rc;
 use std::sync::Arc;
 
+use iapetus_backends::EngineKind;
 use iapetus_baselines::{Greedy, GroundOnly, LocalDense, Phoenix, SpsAo};
 use iapetus_core::{Backend, CompressionMethod, CostModel, Policy};
 use iapetus_policies::IapetusSearch;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub use self::setup::Setup;
-use self::shelf::Shelf;
-pub use self::staged::Staged;
-use crate::{Error, Scenario, external, learned};
+use super::external;
+use super::setup::{PolicyFactory, Setup};
+use super::table::PluginTable;
+use crate::models::{TrainingProgress, load_iapetus, load_maratd3};
+use crate::{Error, Scenario};
 
-/// Makes one instance of a policy for each actor that needs one.
-pub type PolicyFactory = Box<dyn Fn() -> Box<dyn Policy>>;
 pub(crate) type BackendFactory = Rc<dyn Fn() -> Box<dyn Backend>>;
 
 /// The policies, backends and compression methods that a command line knows.
@@ -47,9 +43,11 @@ pub(crate) type BackendFactory = Rc<dyn Fn() -> Box<dyn Backend>>;
 /// assert!(registry.policies().any(|(name, _)| name == "local"));
 /// ```
 pub struct Registry {
-    policies: Shelf<PolicyFactory>,
-    backends: Shelf<BackendFactory>,
-    methods: Shelf<Arc<dyn CompressionMethod>>,
+    policies: PluginTable<PolicyFactory>,
+    backends: PluginTable<BackendFactory>,
+    methods: PluginTable<Arc<dyn CompressionMethod>>,
+    /// If this is set, a learned policy that has no model is trained when it is built.
+    training: Option<Arc<dyn TrainingProgress>>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -65,11 +63,11 @@ impl Default for Registry {
 impl Registry {
     /// The built-in policies.
     pub fn new() -> Self {
-        let policies = Shelf::new("policy");
         Self {
-            policies,
-            backends: Shelf::new("backend"),
-            methods: Shelf::new("compression method"),
+            policies: PluginTable::new("policy"),
+            backends: PluginTable::new("backend"),
+            methods: PluginTable::new("compression method"),
+            training: None,
         }
         .with_configured_policy(
             "iapetus-search",
@@ -79,7 +77,10 @@ impl Registry {
         .with_configured_policy(
             "iapetus",
             "The paper's system, with its learned actor",
-            |settings, setup| learned::iapetus(&settings, setup.quality()?, setup),
+            |settings, setup| {
+                let Setup { scenario, costs, training } = *setup;
+                load_iapetus(&settings, &setup.quality()?, scenario, costs, training)
+            },
         )
         .with_configured_policy(
             "greedy",
@@ -102,16 +103,17 @@ impl Registry {
         .with_configured_policy(
             "maratd3",
             "Whole tasks, placed by a recurrent actor",
-            learned::maratd3,
+            |settings, setup| load_maratd3(&settings, setup.scenario, setup.costs, setup.training),
         )
         .with_configured_policy(
             "sps-ao",
             "A pipeline along the plane, with coded activations",
-            |policy: SpsAo, setup| match policy.keep.is_empty() {
-                true => {
-                    Err(setup.scenario.invalid("policies.sps-ao.keep", "needs a strength").into())
+            |policy: SpsAo, setup| {
+                if policy.keep.is_empty() {
+                    let problem = "needs a strength";
+                    return Err(setup.scenario.invalid("policies.sps-ao.keep", problem).into());
                 }
-                false => Ok(policy),
+                Ok(policy)
             },
         )
     }
@@ -218,27 +220,51 @@ impl Registry {
     /// Builds the policy that `scenario` names, for a world with these `costs`.
     #[doc(hidden)]
     pub fn build(&self, scenario: &Scenario, costs: &CostModel) -> Result<PolicyFactory, Error> {
-        let (name, setup) = (&scenario.policy, Setup { scenario, costs });
-        match self.is_external(scenario, name) {
-            true => external::build(name, &setup),
-            false => self.policies.build(name, &setup),
+        let setup = self.setup(scenario, costs);
+        if self.is_external(scenario, &scenario.policy) {
+            external::build(&scenario.policy, &setup)
+        } else {
+            self.policies.build(&scenario.policy, &setup)
         }
     }
 
-    /// The name and description of each backend, and of each compression method.
-    pub(crate) fn plugins(&self) -> [Vec<(&'static str, &'static str)>; 2] {
-        [self.backends.list().collect(), self.methods.list().collect()]
+    /// A copy that trains a learned policy whose model is missing, and writes it to the user's cache.
+    pub(crate) fn training_on_demand(&self, progress: Arc<dyn TrainingProgress>) -> Self {
+        Self {
+            policies: self.policies.clone(),
+            backends: self.backends.clone(),
+            methods: self.methods.clone(),
+            training: Some(progress),
+        }
     }
 
-    pub(crate) fn backend(&self, setup: &Setup<'_>) -> Result<Option<BackendFactory>, Error> {
-        named(&setup.scenario.model.backend).map(|it| self.backends.build(it, setup)).transpose()
+    pub(crate) fn setup<'a>(&'a self, scenario: &'a Scenario, costs: &'a CostModel) -> Setup<'a> {
+        Setup { scenario, costs, training: self.training.as_deref() }
     }
 
-    pub(crate) fn method(
+    /// The name and description of each backend.
+    pub(crate) fn backends(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        self.backends.list()
+    }
+
+    /// The name and description of each compression method.
+    pub(crate) fn methods(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        self.methods.list()
+    }
+
+    /// Builds the backend that `model.backend` names, if it names one.
+    pub(crate) fn build_backend(&self, setup: &Setup<'_>) -> Result<Option<BackendFactory>, Error> {
+        let name = plugin_name(&setup.scenario.model.backend);
+        name.map(|name| self.backends.build(name, setup)).transpose()
+    }
+
+    /// Builds the compression method that `model.method` names, if it names one.
+    pub(crate) fn build_method(
         &self,
         setup: &Setup<'_>,
     ) -> Result<Option<Arc<dyn CompressionMethod>>, Error> {
-        named(&setup.scenario.model.method).map(|it| self.methods.build(it, setup)).transpose()
+        let name = plugin_name(&setup.scenario.model.method);
+        name.map(|name| self.methods.build(name, setup)).transpose()
     }
 
     /// Makes `policy`, a name or a Python file, the scenario's.
@@ -247,38 +273,58 @@ impl Registry {
             let chosen = format!("policy={}", toml::Value::from(policy));
             *scenario = scenario.with_from("--policy", &[chosen])?;
         }
-        external::adopt(scenario, |name| self.policies.has(name))
+        external::declare_python_file(scenario, |name| self.policies.has(name))
     }
 
     /// Checks the settings of every plugin that `scenario` mentions, and writes the defaults into them.
     pub(crate) fn resolve(&self, scenario: &mut Scenario) -> Result<(), Error> {
         self.choose(scenario, &scenario.policy.clone())?;
-        let policies = std::iter::once(&scenario.policy).chain(scenario.policies.keys());
-        for name in policies.cloned().collect::<Vec<_>>() {
-            if !self.is_external(scenario, &name) {
-                let key =
-                    if name == scenario.policy { "policy" } else { &format!("policies.{name}") };
-                let settings = self.policies.settings(&name, key, scenario)?;
-                scenario.policies.extend((!settings.is_empty()).then_some((name, settings)));
+        self.resolve_policies(scenario)?;
+        self.resolve_backends_and_methods(scenario)
+    }
+
+    fn resolve_policies(&self, scenario: &mut Scenario) -> Result<(), Error> {
+        let names = std::iter::once(&scenario.policy).chain(scenario.policies.keys());
+        for name in names.cloned().collect::<Vec<_>>() {
+            if self.is_external(scenario, &name) {
+                continue;
+            }
+            let key = if name == scenario.policy { "policy" } else { &format!("policies.{name}") };
+            let settings = self.policies.settings(&name, key, scenario)?;
+            if !settings.is_empty() {
+                scenario.policies.insert(name, settings);
             }
         }
-        let model = &scenario.model;
-        if named(&model.backend)
-            .is_some_and(|it| ["torch", "wgpu"].contains(&it) && !self.backends.has(it))
-        {
-            let problem = "this key is for plugins; measured.backend chooses a built-in backend";
-            return Err(scenario.invalid("model.backend", problem).into());
+        Ok(())
+    }
+
+    fn resolve_backends_and_methods(&self, scenario: &mut Scenario) -> Result<(), Error> {
+        let mut resolved = Vec::new();
+        if let Some(name) = plugin_name(&scenario.model.backend) {
+            let is_built_in = EngineKind::ALL.iter().any(|kind| kind.to_string() == name);
+            if is_built_in && !self.backends.has(name) {
+                let problem =
+                    "this key is for plugins; measured.backend chooses a built-in backend";
+                return Err(scenario.invalid("model.backend", problem).into());
+            }
+            resolved
+                .push((name.to_owned(), self.backends.settings(name, "model.backend", scenario)?));
         }
-        let chosen = [("model.backend", &model.backend), ("model.method", &model.method)];
-        let chosen = chosen.map(|(key, name)| Some((key.to_owned(), named(name)?.to_owned())));
-        let tables = scenario.plugins.keys().map(|name| (format!("plugins.{name}"), name.clone()));
-        for (key, name) in chosen.into_iter().flatten().chain(tables).collect::<Vec<_>>() {
-            let settings = match self.methods.has(&name) || key == "model.method" {
-                true => self.methods.settings(&name, &key, scenario)?,
-                false => self.backends.settings(&name, &key, scenario)?,
+        if let Some(name) = plugin_name(&scenario.model.method) {
+            resolved
+                .push((name.to_owned(), self.methods.settings(name, "model.method", scenario)?));
+        }
+        // Both kinds keep their settings in `[plugins]`.
+        for name in scenario.plugins.keys() {
+            let key = format!("plugins.{name}");
+            let settings = if self.methods.has(name) {
+                self.methods.settings(name, &key, scenario)?
+            } else {
+                self.backends.settings(name, &key, scenario)?
             };
-            scenario.plugins.extend((!settings.is_empty()).then_some((name, settings)));
+            resolved.push((name.clone(), settings));
         }
+        scenario.plugins.extend(resolved.into_iter().filter(|(_, settings)| !settings.is_empty()));
         Ok(())
     }
 
@@ -287,7 +333,8 @@ impl Registry {
     }
 }
 
-/// An empty name is how a stronger layer takes one away again.
-pub(crate) fn named(setting: &Option<String>) -> Option<&str> {
+/// The plugin that a setting names. An empty name stands for none, so that `--set` can take away a
+/// plugin that the scenario's file chose.
+pub(crate) fn plugin_name(setting: &Option<String>) -> Option<&str> {
     setting.as_deref().filter(|name| !name.is_empty())
 }

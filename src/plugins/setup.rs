@@ -1,11 +1,13 @@
 //! What a plugin is given while it is being built.
 
-use std::fs;
-
 use iapetus_core::{CostModel, Policy};
-use iapetus_policies::{IapetusSearch, Margin, Predictor, QualityModel};
+use iapetus_policies::{IapetusSearch, QualityModel};
 
-use crate::{Error, Scenario, learned};
+use crate::models::{TrainingProgress, load_iapetus, load_predictor};
+use crate::{Error, Scenario};
+
+/// Makes one instance of a policy for each actor that needs one.
+pub type PolicyFactory = Box<dyn Fn() -> Box<dyn Policy>>;
 
 /// What a plugin may know while it is being built.
 ///
@@ -28,6 +30,7 @@ use crate::{Error, Scenario, learned};
 pub struct Setup<'a> {
     pub(crate) scenario: &'a Scenario,
     pub(crate) costs: &'a CostModel,
+    pub(super) training: Option<&'a dyn TrainingProgress>,
 }
 
 impl Setup<'_> {
@@ -43,21 +46,7 @@ impl Setup<'_> {
 
     /// The scenario's quality predictor, with its margin.
     pub fn quality(&self) -> Result<QualityModel, Error> {
-        let settings = &self.scenario.predictor;
-        let margin =
-            settings.margin.map_or(Margin::Percentile(settings.margin_percentile), Margin::Fixed);
-        let fitted = |predictor| QualityModel::new(predictor, margin, self.costs);
-        match &settings.file {
-            Some(path) => {
-                let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
-                Predictor::from_bytes(&bytes)
-                    .and_then(fitted)
-                    .map_err(|error| Error::in_file(path, error))
-            }
-            None => Predictor::shipped(self.costs.shape, self.costs.compression)
-                .and_then(fitted)
-                .map_err(|error| Error::Input(error.to_string())),
-        }
+        load_predictor(self.scenario, self.costs)
     }
 
     /// `iapetus-search`, as the scenario sets it, believing `quality`.
@@ -68,6 +57,7 @@ impl Setup<'_> {
 
     /// `iapetus`, the paper's policy, as the scenario sets it, believing `quality`.
     pub fn iapetus(&self, quality: QualityModel) -> Result<impl Policy + Clone + use<>, Error> {
-        learned::iapetus(&self.scenario.policy_settings("iapetus")?, quality, self)
+        let settings = self.scenario.policy_settings("iapetus")?;
+        load_iapetus(&settings, &quality, self.scenario, self.costs, self.training)
     }
 }

@@ -1,14 +1,17 @@
 //! The plugins of one kind, by name.
 
+use std::sync::Arc;
+
 use iapetus_scenarios::{ScenarioError, suggest};
 use serde::Serialize;
 
-use super::Setup;
+use super::setup::Setup;
 use crate::{Error, Scenario};
 
-pub(super) struct Shelf<T> {
+pub(super) struct PluginTable<T> {
+    /// What such a plugin is called in messages.
     kind: &'static str,
-    entries: Vec<Entry<T>>,
+    entries: Vec<Arc<Entry<T>>>,
 }
 
 type Builder<T> = dyn Fn(&Setup<'_>) -> Result<T, Error> + Send + Sync;
@@ -21,12 +24,19 @@ struct Entry<T> {
     build: Box<Builder<T>>,
 }
 
-impl<T> Shelf<T> {
+// Deriving this would demand that `T` be `Clone`.
+impl<T> Clone for PluginTable<T> {
+    fn clone(&self) -> Self {
+        Self { kind: self.kind, entries: self.entries.clone() }
+    }
+}
+
+impl<T> PluginTable<T> {
     pub(super) fn new(kind: &'static str) -> Self {
         Self { kind, entries: Vec::new() }
     }
 
-    /// `read` finds the settings of a name in a scenario.
+    /// Adds a plugin, in place of any of that name. `read` finds its settings in a scenario.
     pub(super) fn add<S: Serialize + 'static>(
         &mut self,
         name: &'static str,
@@ -41,7 +51,7 @@ impl<T> Shelf<T> {
         });
         let build = Box::new(move |setup: &Setup<'_>| build(read(setup.scenario, name)?, setup));
         self.entries.retain(|entry| entry.name != name);
-        self.entries.push(Entry { name, about, resolve, build });
+        self.entries.push(Arc::new(Entry { name, about, resolve, build }));
     }
 
     pub(super) fn list(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -59,14 +69,16 @@ impl<T> Shelf<T> {
         key: &str,
         scenario: &Scenario,
     ) -> Result<toml::Table, Error> {
-        (self.entry(name).map_err(|problem| scenario.invalid(key, problem))?.resolve)(scenario)
+        let entry = self.entry(name).map_err(|problem| scenario.invalid(key, problem))?;
+        (entry.resolve)(scenario)
     }
 
     pub(super) fn build(&self, name: &str, setup: &Setup<'_>) -> Result<T, Error> {
-        (self.entry(name).map_err(Error::Input)?.build)(setup)
+        let entry = self.entry(name).map_err(Error::Input)?;
+        (entry.build)(setup)
     }
 
-    fn entry(&self, name: &str) -> Result<&Entry<T>, String> {
+    fn entry(&self, name: &str) -> Result<&Arc<Entry<T>>, String> {
         self.entries.iter().find(|entry| entry.name == name).ok_or_else(|| {
             let known: Vec<_> = self.list().map(|(name, _)| name).collect();
             let others = match known.is_empty() {

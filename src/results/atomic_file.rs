@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use crate::Error;
 
 /// A file that takes its name only once it is whole. Until then it ends in `.partial`.
-pub(crate) struct Draft {
+pub(crate) struct AtomicFile {
     pub(super) path: PathBuf,
     pub(super) partial: PathBuf,
 }
 
-impl Draft {
+impl AtomicFile {
     /// Checks that `path` can be written, before any long work is done for it.
     pub(crate) fn claim(path: &Path, force: bool) -> Result<Self, Error> {
         if path.is_dir() {
@@ -23,11 +23,11 @@ impl Draft {
                 "this already exists; choose another --out, or pass --force to replace it";
             return Err(Error::in_file(path, problem));
         }
-        let draft = Self::at(path);
-        File::create(&draft.partial)
-            .and_then(|_| fs::remove_file(&draft.partial))
+        let atomic_file = Self::at(path);
+        File::create(&atomic_file.partial)
+            .and_then(|_| fs::remove_file(&atomic_file.partial))
             .map_err(|error| Error::in_file(path, format!("cannot write here: {error}")))?;
-        Ok(draft)
+        Ok(atomic_file)
     }
 
     pub(crate) fn finish_with(self, contents: &[u8]) -> Result<(), Error> {

@@ -8,10 +8,11 @@ use std::time::Duration;
 use iapetus_runtime::Snapshot;
 use serde::{Deserialize, Serialize};
 
-use super::scene::Scene;
+use super::atomic_file::AtomicFile;
+use super::folder::Folder;
+use super::identity::Identity;
+use super::sketch::Sketch;
 use super::tables::Bookmark;
-use super::{Draft, Folder};
-use crate::identity::Identity;
 use crate::{Error, Statistics};
 
 const FILE: &str = "checkpoint";
@@ -32,7 +33,7 @@ pub(crate) struct Checkpoint<'a> {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub(crate) statistics: Statistics,
-    pub(crate) scene: Scene,
+    pub(crate) scene: Sketch,
     /// The first plan that the policy got wrong.
     pub(crate) mistake: Option<String>,
 }
@@ -42,7 +43,7 @@ impl Checkpoint<'_> {
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
         let body = rmp_serde::to_vec(self).expect("plain data always encodes");
         let file = [HEADER, &crc32fast::hash(&body).to_le_bytes(), &body].concat();
-        Draft::claim(&folder.path(FILE), true)?.finish_with(&file)
+        AtomicFile::claim(&folder.path(FILE), true)?.finish_with(&file)
     }
 
     pub(crate) fn read(folder: &Path) -> Result<Self, Error> {

@@ -2,7 +2,7 @@
 
 use iapetus_core::Topology;
 
-use super::Folder;
+use super::folder::Folder;
 use crate::{Error, Scenario, Statistics};
 
 pub(crate) fn write_fairness(

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use iapetus_scenarios::Export;
 
-use super::draft::Draft;
+use super::atomic_file::AtomicFile;
 use super::table::Table;
 use crate::{Error, Scenario};
 
@@ -31,24 +31,34 @@ const FILES: [&str; 18] = [
     "report.html",
 ];
 
+/// Where the user wants results to go.
+#[derive(Clone)]
+pub(crate) struct Output {
+    pub(crate) folder: PathBuf,
+    /// Whether earlier results in the folder may be replaced.
+    pub(crate) force: bool,
+}
+
 /// A folder that holds no other run's results.
 pub(crate) struct Folder(PathBuf);
 
 impl Folder {
-    pub(crate) fn claim(path: &Path, force: bool, scenario: &Scenario) -> Result<Self, Error> {
-        Self::check(path, force, scenario)?;
-        let folder = Self(path.to_owned());
+    /// Makes the folder, or clears it of earlier results, for a run of `scenario`.
+    pub(crate) fn claim(output: &Output, scenario: &Scenario) -> Result<Self, Error> {
+        Self::check(output, scenario)?;
+        let folder = Self(output.folder.clone());
         FILES.iter().try_for_each(|name| folder.remove(name))?;
         Ok(folder)
     }
 
-    /// Says whether `path` could be claimed for a run of `scenario`, and takes nothing from it.
-    pub(crate) fn check(path: &Path, force: bool, scenario: &Scenario) -> Result<(), Error> {
+    /// Says whether `output` could be claimed for a run of `scenario`, and deletes nothing.
+    pub(crate) fn check(output: &Output, scenario: &Scenario) -> Result<(), Error> {
+        let path = output.folder.as_path();
         fs::create_dir_all(path)
             .map_err(|error| Error::in_file(path, format!("cannot make this folder: {error}")))?;
-        Self::reopen(path)?.spare_inputs(scenario)?;
+        Self::reopen(path)?.protect_inputs(scenario)?;
         let found: Vec<_> = FILES.into_iter().filter(|name| path.join(name).exists()).collect();
-        if force || found.is_empty() {
+        if output.force || found.is_empty() {
             return Ok(());
         }
         let or_resume = match found.contains(&"checkpoint") {
@@ -69,17 +79,18 @@ impl Folder {
         Ok(Self(path.to_owned()))
     }
 
-    fn spare_inputs(&self, scenario: &Scenario) -> Result<(), Error> {
+    /// Refuses a scenario that reads a file which the results would overwrite.
+    fn protect_inputs(&self, scenario: &Scenario) -> Result<(), Error> {
         const PROBLEM: &str = "the results would replace this file; choose another --out";
-        let doomed = FILES.map(|name| self.path(name).canonicalize().ok());
-        let is_doomed =
-            |input: &Path| input.canonicalize().is_ok_and(|it| doomed.contains(&Some(it)));
+        let replaced = FILES.map(|name| self.path(name).canonicalize().ok());
+        let is_replaced =
+            |input: &Path| input.canonicalize().is_ok_and(|it| replaced.contains(&Some(it)));
         for (key, value) in scenario.settings() {
-            if value.as_str().map(Path::new).is_some_and(|it| it.is_absolute() && is_doomed(it)) {
+            if value.as_str().map(Path::new).is_some_and(|it| it.is_absolute() && is_replaced(it)) {
                 return Err(scenario.invalid(&key, PROBLEM).into());
             }
         }
-        let file = scenario.file().filter(|file| is_doomed(file));
+        let file = scenario.file().filter(|file| is_replaced(file));
         file.map_or(Ok(()), |file| Err(Error::in_file(file, PROBLEM)))
     }
 
@@ -95,9 +106,9 @@ impl Folder {
         fs::remove_file(&file).map_err(|error| Error::writing(&file, error))
     }
 
-    pub(crate) fn file(&self, name: &str) -> Result<Draft, Error> {
+    pub(crate) fn file(&self, name: &str) -> Result<AtomicFile, Error> {
         debug_assert!(FILES.contains(&name), "{name} would survive --force");
-        Draft::claim(&self.0.join(name), false)
+        AtomicFile::claim(&self.0.join(name), false)
     }
 
     pub(crate) fn table(&self, name: &str, header: &[&str]) -> Result<Table, Error> {

@@ -25,7 +25,7 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
     }
     let mut terms = BTreeMap::new();
     for (key, value) in shared.settings() {
-        terms.insert(key, shown(&value)?);
+        terms.insert(key, fingerprint(&value)?);
     }
     // The same settings could still give other swarms, where another processor rounds otherwise. This
     // name sorts after every key, so that a setting that differs is the one that is named.
@@ -35,7 +35,7 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
 }
 
 /// A setting's value, or what the file that it names holds.
-pub(crate) fn shown(value: &Value) -> Result<String, Error> {
+pub(crate) fn fingerprint(value: &Value) -> Result<String, Error> {
     // Loading a scenario makes every path in it absolute.
     match value.as_str().map(Path::new).filter(|path| path.is_absolute()) {
         Some(path) if path.is_file() => {

@@ -1,25 +1,38 @@
-//! The files that a run leaves. `docs/results.md` describes each.
+//! The files that runs and sweeps leave, and the report that is made of them.
+//!
+//! `docs/results.md` describes each file.
 
+mod atomic_file;
 mod checkpoint;
-mod draft;
 mod fairness;
 mod folder;
+mod identity;
+mod interval;
 mod labels;
 mod reading;
-mod scene;
+mod report;
+mod sketch;
+mod sources;
 mod summary;
+mod sweep_run;
 mod table;
 mod tables;
+mod text_table;
 mod world;
 
+pub(crate) use atomic_file::AtomicFile;
 pub(crate) use checkpoint::{Checkpoint, Tally};
-pub(crate) use draft::Draft;
 pub(crate) use fairness::write_fairness;
-pub(crate) use folder::Folder;
+pub(crate) use folder::{Folder, Output};
+pub(crate) use identity::{Identity, fingerprint, identify};
+pub(crate) use interval::Mean;
 #[cfg(feature = "zenoh")]
 pub(crate) use labels::Labels;
-pub(crate) use reading::{read_json, read_scene, read_summary};
+pub(crate) use report::write_report;
+pub(crate) use sources::{Source, Sources};
 pub(crate) use summary::Summary;
+pub(crate) use sweep_run::{SweepLabel, SweepRun};
 pub(crate) use table::Table;
-pub(crate) use tables::{Tables, listed};
+pub(crate) use tables::{Tables, space_separated};
+pub(crate) use text_table::{aligned, markdown};
 pub(crate) use world::{require_an_end, write_nodes, write_world};

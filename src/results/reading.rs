@@ -5,16 +5,16 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::{scene, summary};
+use super::{sketch, summary};
 use crate::Error;
 
 pub(crate) fn read_summary(folder: &Path) -> Result<Value, Error> {
     read_json(&folder.join("summary.json"), summary::FORMAT)
 }
 
-pub(crate) fn read_scene(folder: &Path) -> Result<Option<Value>, Error> {
+pub(crate) fn read_sketch(folder: &Path) -> Result<Option<Value>, Error> {
     let path = folder.join("scene.json");
-    path.exists().then(|| read_json(&path, scene::FORMAT)).transpose()
+    path.exists().then(|| read_json(&path, sketch::FORMAT)).transpose()
 }
 
 /// A JSON file whose `format` is no later than `newest`.

@@ -6,25 +6,30 @@ use iapetus_core::{Action, Interval, NodeId, Span, TaskId, Time, Topology, View}
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::Folder;
+use super::folder::Folder;
 use crate::{Error, Outcome, Scenario, StepRecord, TaskRecord};
 
 pub(super) const FORMAT: u32 = 1;
-/// A run of known length gets half as many. Once there are this many, every other is dropped.
-const MOST_FRAMES: usize = 240;
+/// Whenever there are this many frames, every other one is dropped, which bounds an endless run's
+/// sketch. A run of known length is spaced so that it ends with half as many.
+const MAX_FRAMES: usize = 240;
 /// A frame shows the links that were busy in this time before it.
-const EXPOSURE: Span = Span::from_nanos(10_000_000_000);
-const MOST_EXAMPLES: usize = 8;
+const FRAME_WINDOW: Span = Span::from_nanos(10_000_000_000);
+const MAX_EXAMPLES: usize = 8;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Scene {
+pub(crate) struct Sketch {
     frames: Vec<Frame>,
+    /// How often every other frame has been dropped. Each time doubles the time between frames.
     halvings: u32,
-    /// The transfers of the last exposure, and the steps of the tasks that are still open.
+    /// The sender, receiver and time of each transfer in the last [`FRAME_WINDOW`].
     transfers: VecDeque<(NodeId, NodeId, Interval)>,
+    /// The steps so far of each open task, which may yet become an example.
     open: BTreeMap<TaskId, Vec<StepRecord>>,
+    /// When each recent source last released a task.
     sources: BTreeMap<NodeId, Time>,
-    /// By how many nodes computed, whether the last is a station, and whether the input moved.
+    /// One accomplished task of each kind. A kind is the number of compute steps, whether the last
+    /// was at a station, and whether the input moved before the first.
     examples: BTreeMap<(usize, bool, bool), (TaskRecord, Vec<StepRecord>)>,
 }
 
@@ -35,19 +40,19 @@ struct Frame {
     charge: [f32; 2],
     /// A hexadecimal digit for each four satellites, the first in its lowest bit.
     lit: String,
-    /// Sender, receiver and the share of the exposure for which the link was busy.
+    /// Sender, receiver and the share of the window for which the link was busy.
     links: Vec<(NodeId, NodeId, f32)>,
     sources: Vec<NodeId>,
 }
 
-impl Scene {
+impl Sketch {
     pub(crate) fn step(&mut self, step: &StepRecord) {
         if let Action::Transfer { to, .. } = step.action {
             self.transfers.push_back((step.node, to, step.interval));
         }
-        let oldest = step.interval.end - EXPOSURE;
-        while self.transfers.pop_front_if(|transfer| transfer.2.end < oldest).is_some() {}
-        if step.completed && self.examples.len() < MOST_EXAMPLES {
+        let oldest = step.interval.end - FRAME_WINDOW;
+        while self.transfers.pop_front_if(|(_, _, during)| during.end < oldest).is_some() {}
+        if step.completed && self.examples.len() < MAX_EXAMPLES {
             self.open.entry(step.task).or_default().push(step.clone());
         }
     }
@@ -56,22 +61,18 @@ impl Scene {
         let latest = self.sources.entry(record.source).or_default();
         *latest = record.release.max(*latest);
         let steps = self.open.remove(&record.task).unwrap_or_default();
-        // A step may be heard of after its task has been given up.
+        // A step may be reported after its task has ended, and would stay in `open` for ever.
         let oldest = record.task.0.saturating_sub(1 << 16);
-        while self
-            .open
-            .first_entry()
-            .filter(|it| it.key().0 < oldest)
-            .map(|it| it.remove())
-            .is_some()
-        {}
+        while self.open.first_key_value().is_some_and(|(task, _)| task.0 < oldest) {
+            self.open.pop_first();
+        }
         if let (Outcome::Accomplished, 0, Some(first), Some(last)) =
             (record.outcome, record.decision.recoveries, steps.first(), steps.last())
-            && self.examples.len() < MOST_EXAMPLES
+            && self.examples.len() < MAX_EXAMPLES
         {
             let computes = |step: &&StepRecord| matches!(step.action, Action::Compute { .. });
-            let stints = steps.iter().filter(computes).count();
-            let kind = (stints, topology.is_station(last.node), !computes(&first));
+            let compute_steps = steps.iter().filter(computes).count();
+            let kind = (compute_steps, topology.is_station(last.node), !computes(&first));
             self.examples.entry(kind).or_insert_with(|| (record.clone(), steps));
         }
     }
@@ -79,7 +80,7 @@ impl Scene {
     /// Takes a frame, if one is due.
     pub(crate) fn pulse(&mut self, view: &View, scenario: &Scenario) {
         let first_s = if scenario.is_endless() { 6000.0 } else { scenario.time.horizon_s };
-        let stride_s = 2.0 * first_s / MOST_FRAMES as f64 * f64::from(self.halvings).exp2();
+        let stride_s = 2.0 * first_s / MAX_FRAMES as f64 * f64::from(self.halvings).exp2();
         let number = |time_s: f64| (time_s / stride_s + 1e-9).floor();
         let now = view.now();
         if self.frames.last().is_some_and(|last| number(last.time_s) == number(now.secs())) {
@@ -95,11 +96,11 @@ impl Scene {
             |four: &[bool]| four.iter().rev().fold(0, |bits, &lit| 2 * bits + u32::from(lit));
         let mut busy = BTreeMap::<_, f64>::new();
         for &(from, to, during) in &self.transfers {
-            if let Some(seen) = during.overlap(Interval::new(now - EXPOSURE, now)) {
-                *busy.entry((from, to)).or_default() += seen.length().secs() / EXPOSURE.secs();
+            if let Some(seen) = during.overlap(Interval::new(now - FRAME_WINDOW, now)) {
+                *busy.entry((from, to)).or_default() += seen.length().secs() / FRAME_WINDOW.secs();
             }
         }
-        self.sources.retain(|_, &mut release| now - release <= EXPOSURE * 4);
+        self.sources.retain(|_, &mut release| now - release <= FRAME_WINDOW * 4);
         self.frames.push(Frame {
             time_s: now.secs(),
             charge: [charges.iter().copied().fold(1.0, f64::min) as f32, mean as f32],
@@ -107,7 +108,7 @@ impl Scene {
             links: busy.into_iter().map(|((from, to), share)| (from, to, share as f32)).collect(),
             sources: self.sources.keys().copied().collect(),
         });
-        if self.frames.len() == MOST_FRAMES {
+        if self.frames.len() == MAX_FRAMES {
             self.frames = self.frames.drain(..).step_by(2).collect();
             self.halvings += 1;
         }

@@ -8,8 +8,8 @@ use iapetus_core::Topology;
 use iapetus_runtime::{Distribution, Share};
 use serde::Serialize;
 
-use super::Folder;
-use crate::measured::Sources;
+use super::folder::Folder;
+use super::sources::Sources;
 use crate::{Error, Outcome, Scenario, Statistics};
 
 /// The version of a results folder as a whole.
@@ -31,18 +31,18 @@ pub(crate) struct Summary {
     swarms: usize,
     stations: usize,
     horizon_s: f64,
-    released: u64,
+    pub(crate) released: u64,
     admitted: u64,
     accomplished: u64,
     tar: f64,
     cost: Option<f64>,
     quality_loss: Option<f64>,
     accuracy: Option<f64>,
-    latency_s: Spread,
-    battery_j: Spread,
-    decision_ms: Spread,
+    latency_s: MeanAndP95,
+    battery_j: MeanAndP95,
+    decision_ms: MeanAndP95,
     breakdown: Breakdown,
-    unaccomplished: Vec<Shortfall>,
+    unaccomplished: Vec<MissedTasks>,
     /// Jain's index over the sources' TARs, and the lowest of those.
     fairness: Option<f64>,
     worst_source_tar: Option<f64>,
@@ -52,12 +52,12 @@ pub(crate) struct Summary {
     recovered: u64,
     invalid_plans: u64,
     #[serde(skip)]
-    is_crowded: bool,
+    has_many_sources: bool,
     wall_s: f64,
 }
 
 #[derive(Serialize)]
-struct Spread {
+struct MeanAndP95 {
     mean: Option<f64>,
     p95: Option<f64>,
 }
@@ -72,7 +72,7 @@ struct Breakdown {
 }
 
 #[derive(Serialize)]
-struct Shortfall {
+struct MissedTasks {
     outcome: Outcome,
     reason: String,
     tasks: u64,
@@ -88,10 +88,10 @@ impl Summary {
         wall: Duration,
     ) -> Self {
         let spread =
-            |values: &Distribution| Spread { mean: values.mean(), p95: values.quantile(0.95) };
+            |values: &Distribution| MeanAndP95 { mean: values.mean(), p95: values.quantile(0.95) };
         let [link_s, wait_s, compute_s] = statistics.latency_parts_s();
         let [link_j, compute_j] = statistics.battery_parts_j();
-        let shortfall = |((outcome, reason), tasks)| Shortfall { outcome, reason, tasks };
+        let missed = |((outcome, reason), tasks)| MissedTasks { outcome, reason, tasks };
         Self {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION"),
@@ -115,22 +115,21 @@ impl Summary {
             battery_j: spread(&statistics.battery_j),
             decision_ms: spread(&statistics.decision_ms),
             breakdown: Breakdown { link_s, wait_s, compute_s, link_j, compute_j },
-            unaccomplished: statistics.reasons.clone().into_iter().map(shortfall).collect(),
+            unaccomplished: statistics.reasons.clone().into_iter().map(missed).collect(),
             fairness: statistics.fairness(),
             worst_source_tar: statistics.sources.values().map(Share::tar).min_by(f64::total_cmp),
             commits: statistics.commits,
             refusals: statistics.refusals,
             replanned: statistics.replanned,
             recovered: statistics.recovered,
-            is_crowded: scenario.workload.sources > 1,
+            has_many_sources: scenario.workload.sources > 1,
             invalid_plans: statistics.invalid_plans,
             wall_s: wall.as_secs_f64(),
         }
     }
 
     /// Notes that the run was on the wall clock, where transfers between hosts took what they took.
-    #[cfg(feature = "zenoh")]
-    pub(crate) fn deployed(&mut self, scenario: &Scenario) {
+    pub(crate) fn mark_deployed(&mut self, scenario: &Scenario) {
         self.hosts = scenario
             .hosts
             .iter()
@@ -149,7 +148,7 @@ impl fmt::Display for Summary {
         let shown = |value: Option<f64>, digits: usize| {
             value.map_or("-".into(), |value| format!("{value:.digits$}"))
         };
-        let spread = |spread: &Spread, unit: &str| {
+        let spread = |spread: &MeanAndP95, unit: &str| {
             format!("{} {unit} mean, {} {unit} P95", shown(spread.mean, 2), shown(spread.p95, 2))
         };
         let Breakdown { link_s, wait_s, compute_s, link_j, compute_j } = self.breakdown;
@@ -189,7 +188,7 @@ impl fmt::Display for Summary {
             writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
         }
         writeln!(f, "  Cost          {}", shown(self.cost, 4))?;
-        if self.is_crowded {
+        if self.has_many_sources {
             let worst = shown(self.worst_source_tar.map(|tar| 100.0 * tar), 2);
             let index = shown(self.fairness, 4);
             writeln!(f, "  Fairness      {index}  (Jain's index; the worst source has {worst} %)")?;
@@ -205,7 +204,8 @@ impl fmt::Display for Summary {
                 "  Recovered     {recovered} of {replanned} tasks that were planned again"
             )?;
         }
-        for (index, Shortfall { outcome, reason, tasks }) in self.unaccomplished.iter().enumerate()
+        for (index, MissedTasks { outcome, reason, tasks }) in
+            self.unaccomplished.iter().enumerate()
         {
             writeln!(
                 f,

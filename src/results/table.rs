@@ -8,37 +8,41 @@ use std::path::Path;
 use iapetus_scenarios::escape_formula;
 use serde::{Deserialize, Serialize};
 
-use super::draft::Draft;
+use super::atomic_file::AtomicFile;
 use crate::Error;
 
 /// A CSV file, written row by row.
 pub(crate) struct Table {
-    draft: Draft,
-    writer: csv::Writer<Marked<File>>,
+    atomic_file: AtomicFile,
+    writer: csv::Writer<TrackedWriter<File>>,
     cell: String,
 }
 
-/// What a table held at a checkpoint.
+/// How much of a table was written at a checkpoint, and the checksum of that much.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Mark {
+pub(super) struct Position {
     bytes: u64,
     checksum: u32,
 }
 
-/// A writer, and all that has gone through it.
-struct Marked<W>(W, Mark);
+/// A writer that keeps the length and checksum of all that has gone through it.
+struct TrackedWriter<W> {
+    inner: W,
+    position: Position,
+}
 
-impl<W: io::Write> io::Write for Marked<W> {
+impl<W: io::Write> io::Write for TrackedWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.0.write(bytes)?;
-        let mut hasher = crc32fast::Hasher::new_with_initial(self.1.checksum);
+        let count = self.inner.write(bytes)?;
+        let mut hasher = crc32fast::Hasher::new_with_initial(self.position.checksum);
         hasher.update(&bytes[..count]);
-        self.1 = Mark { bytes: self.1.bytes + count as u64, checksum: hasher.finalize() };
+        self.position =
+            Position { bytes: self.position.bytes + count as u64, checksum: hasher.finalize() };
         Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+        self.inner.flush()
     }
 }
 
@@ -53,49 +57,52 @@ fn lock(file: &File, path: &Path) -> Result<(), Error> {
 }
 
 impl Table {
-    pub(super) fn new(draft: Draft, header: &[&str]) -> Result<Self, Error> {
-        let (file, path) = (draft.create()?, &draft.path);
+    pub(super) fn new(atomic_file: AtomicFile, header: &[&str]) -> Result<Self, Error> {
+        let (file, path) = (atomic_file.create()?, &atomic_file.path);
         lock(&file, path)?;
-        let mut writer = csv::Writer::from_writer(Marked(file, Mark::default()));
+        let mut writer =
+            csv::Writer::from_writer(TrackedWriter { inner: file, position: Position::default() });
         writer.write_record(header).map_err(|error| Error::writing(path, error))?;
-        Ok(Self { draft, writer, cell: String::new() })
+        Ok(Self { atomic_file, writer, cell: String::new() })
     }
 
     /// A table that is made from other files, and so may replace an earlier one.
     pub(crate) fn replacing(path: &Path, header: &[&str]) -> Result<Self, Error> {
-        Self::new(Draft::claim(path, true)?, header)
+        Self::new(AtomicFile::claim(path, true)?, header)
     }
 
     /// Refuses a table that a run is still writing.
     pub(super) fn require_idle(path: &Path) -> Result<(), Error> {
-        let file = File::options().write(true).open(Draft::at(path).partial);
+        let file = File::options().write(true).open(AtomicFile::at(path).partial);
         file.map_or(Ok(()), |file| lock(&file, path))
     }
 
-    /// Opens a table that was at `mark` at a checkpoint. Nothing changes until the answer is
-    /// called, which cuts the table back to there.
+    /// Opens a table that was at `position` at a checkpoint. Calling the closure cuts the table
+    /// back to there. Nothing changes before, so that all of a run's tables can be checked first.
     pub(super) fn reopen(
         path: &Path,
-        mark: Mark,
+        position: Position,
     ) -> Result<impl FnOnce() -> Result<Self, Error> + use<>, Error> {
-        let draft = Draft::at(path);
-        let found = if draft.partial.exists() { &draft.partial } else { &draft.path }.clone();
+        let atomic_file = AtomicFile::at(path);
+        let found =
+            if atomic_file.partial.exists() { &atomic_file.partial } else { &atomic_file.path }
+                .clone();
         let unreadable = |error| Error::in_file(&found, error);
         let file = File::options().read(true).write(true).open(&found).map_err(unreadable)?;
         lock(&file, &found)?;
-        let mut kept = Marked(io::sink(), Mark::default());
-        io::copy(&mut (&file).take(mark.bytes), &mut kept).map_err(unreadable)?;
-        if kept.1 != mark {
+        let mut kept = TrackedWriter { inner: io::sink(), position: Position::default() };
+        io::copy(&mut (&file).take(position.bytes), &mut kept).map_err(unreadable)?;
+        if kept.position != position {
             return Err(Error::in_file(
                 &found,
                 "this was changed or cut short after the checkpoint",
             ));
         }
         Ok(move || {
-            (fs::rename(&found, &draft.partial).and_then(|()| file.set_len(mark.bytes)))
+            (fs::rename(&found, &atomic_file.partial).and_then(|()| file.set_len(position.bytes)))
                 .map_err(|error| Error::writing(&found, error))?;
-            let writer = csv::Writer::from_writer(Marked(file, mark));
-            Ok(Self { draft, writer, cell: String::new() })
+            let writer = csv::Writer::from_writer(TrackedWriter { inner: file, position });
+            Ok(Self { atomic_file, writer, cell: String::new() })
         })
     }
 
@@ -109,23 +116,25 @@ impl Table {
             }
             self.writer.write_record(None::<&[u8]>)
         };
-        write().map_err(|error| Error::writing(&self.draft.path, error))
+        write().map_err(|error| Error::writing(&self.atomic_file.path, error))
     }
 
     pub(super) fn flush(&mut self) -> Result<(), Error> {
-        self.writer.flush().map_err(|error| Error::writing(&self.draft.path, error))
+        self.writer.flush().map_err(|error| Error::writing(&self.atomic_file.path, error))
     }
 
     /// Puts every row on the disk.
-    pub(super) fn secure(&mut self) -> Result<Mark, Error> {
+    pub(super) fn sync(&mut self) -> Result<Position, Error> {
         self.flush()?;
-        let Marked(file, mark) = self.writer.get_ref();
-        file.sync_data().map(|()| *mark).map_err(|error| Error::writing(&self.draft.path, error))
+        let TrackedWriter { inner: file, position } = self.writer.get_ref();
+        file.sync_data()
+            .map(|()| *position)
+            .map_err(|error| Error::writing(&self.atomic_file.path, error))
     }
 
     pub(crate) fn finish(mut self) -> Result<(), Error> {
         self.flush()?;
-        self.draft.publish(&self.writer.get_ref().0)
+        self.atomic_file.publish(&self.writer.get_ref().inner)
     }
 }
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::fairness::class_names;
 use super::folder::Folder;
 use super::labels::{self, Labels};
-use super::table::{Blank, Mark, Table};
+use super::table::{Blank, Position, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
 const TASKS: [&str; 26] = [
@@ -70,9 +70,9 @@ pub(crate) struct Tables {
 /// Where the tables were at a checkpoint.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Bookmark {
-    tasks: Mark,
-    steps: Option<Mark>,
-    labels: Option<Mark>,
+    tasks: Position,
+    steps: Option<Position>,
+    labels: Option<Position>,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
 }
@@ -105,9 +105,11 @@ impl Tables {
     ) -> Result<Self, Error> {
         let Bookmark { tasks, steps, labels, ended, next } = bookmark;
         let tasks = Table::reopen(&folder.path("tasks.csv"), tasks)?;
-        let steps = steps.map(|mark| Table::reopen(&folder.path("steps.csv"), mark)).transpose()?;
-        let labels =
-            labels.map(|mark| Table::reopen(&folder.path(labels::FILE), mark)).transpose()?;
+        let steps =
+            steps.map(|position| Table::reopen(&folder.path("steps.csv"), position)).transpose()?;
+        let labels = labels
+            .map(|position| Table::reopen(&folder.path(labels::FILE), position))
+            .transpose()?;
         ["summary.json", "fairness.csv", "scene.json", "report.html"]
             .iter()
             .try_for_each(|it| folder.remove(it))?;
@@ -124,8 +126,8 @@ impl Tables {
 
     pub(crate) fn bookmark(&mut self) -> Result<Bookmark, Error> {
         let (tasks, steps) =
-            (self.tasks.secure()?, self.steps.as_mut().map(Table::secure).transpose()?);
-        let labels = self.labels.as_mut().map(|labels| labels.0.secure()).transpose()?;
+            (self.tasks.sync()?, self.steps.as_mut().map(Table::sync).transpose()?);
+        let labels = self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?;
         Ok(Bookmark { tasks, steps, labels, ended: self.ended.clone(), next: self.next })
     }
 
@@ -154,10 +156,10 @@ impl Tables {
             }
             _ => ("compute", "", 0, None, &[][..]),
         };
-        let tokens = listed(tokens);
+        let tokens = space_separated(tokens);
         let (node, start, end) =
             (self.topology.name(step.node), step.interval.start, step.interval.end);
-        let (first_layer, battery_j) = (Blank(first_layer), Figure(step.battery_j));
+        let (first_layer, battery_j) = (Blank(first_layer), Rounded(step.battery_j));
         let cells: [&dyn Display; STEPS.len()] = [
             &step.task,
             &kind,
@@ -186,7 +188,7 @@ impl Tables {
     fn write_task(&mut self, record: &TaskRecord) -> Result<(), Error> {
         let (used, inference, reason) =
             (&record.breakdown, record.inference.as_ref(), record.reason.as_ref());
-        let figure = |value: Option<f64>| Blank(value.map(Figure));
+        let figure = |value: Option<f64>| Blank(value.map(Rounded));
         let score = record.decision.selected.map(|(_, quote)| quote.score);
         let cells: [&dyn Display; TASKS.len()] = [
             &record.task,
@@ -195,7 +197,7 @@ impl Tables {
             &record.outcome,
             &Blank(record.finish),
             &Blank(record.latency()),
-            &Figure(used.battery_j()),
+            &Rounded(used.battery_j()),
             &figure(inference.map(|inference| inference.quality)),
             &figure(record.cost),
             &Blank(reason.map(|reason| &reason.code)),
@@ -204,8 +206,8 @@ impl Tables {
             &used.link,
             &used.wait,
             &used.compute,
-            &Figure(used.link_j),
-            &Figure(used.compute_j),
+            &Rounded(used.link_j),
+            &Rounded(used.compute_j),
             &used.hops,
             &Blank(record.decision.selected.map(|(swarm, _)| swarm)),
             &figure(score.map(|score| score.workload)),
@@ -222,14 +224,14 @@ impl Tables {
 }
 
 /// Several numbers in one cell.
-pub(crate) fn listed(items: &[impl ToString]) -> String {
+pub(crate) fn space_separated(items: &[impl ToString]) -> String {
     items.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
 }
 
 /// A number to nine decimals, without trailing zeros.
-struct Figure(f64);
+struct Rounded(f64);
 
-impl Display for Figure {
+impl Display for Rounded {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // Adding zero turns a negative zero into a plain one.
         ((self.0 * 1e9).round() / 1e9 + 0.0).fmt(f)

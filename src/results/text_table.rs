@@ -1,4 +1,5 @@
-//! Tables as text. The first row is the header, and the first `labels` columns are set to the left.
+//! Tables as text. The first row is the header. The first `labels` columns are aligned left, and
+//! the others, which hold numbers, right.
 
 fn padded(rows: &[Vec<String>], labels: usize) -> Vec<Vec<String>> {
     let width =

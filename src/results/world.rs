@@ -45,15 +45,22 @@ pub(crate) fn require_an_end(scenario: &Scenario) -> Result<(), Error> {
     }
 }
 
-/// Writes `contacts.csv` and `sunlight.csv` up to `end`, and what else rebuilds the world. It counts
-/// the link and ground contacts.
+/// How many contacts were written.
+pub(crate) struct ContactCounts {
+    /// Between two satellites.
+    pub(crate) links: usize,
+    /// Between a satellite and a station.
+    pub(crate) passes: usize,
+}
+
+/// Writes `contacts.csv` and `sunlight.csv` up to `end`, and what else rebuilds the world.
 pub(crate) fn write_world(
     folder: &Folder,
-    stage: &mut BuiltScenario,
+    built: &mut BuiltScenario,
     end: Time,
-) -> Result<(usize, usize), Error> {
-    let export = stage.export().map_err(|error| Error::Failed(error.to_string()))?;
-    let (topology, span) = (&stage.topology, Interval::new(Time::ZERO, end));
+) -> Result<ContactCounts, Error> {
+    let export = built.export().map_err(|error| Error::Failed(error.to_string()))?;
+    let (topology, span) = (&built.topology, Interval::new(Time::ZERO, end));
 
     let (mut links, mut passes) = (0, 0);
     let mut table = folder
@@ -79,5 +86,5 @@ pub(crate) fn write_world(
     folder.file(Export::WORLD)?.finish_with(export.world_json().as_bytes())?;
     folder.file("contacts.ionrc")?.finish_with(export.ion_plan().as_bytes())?;
     folder.file("imported.toml")?.finish_with(export.scenario_toml().as_bytes())?;
-    Ok((links, passes))
+    Ok(ContactCounts { links, passes })
 }

@@ -1,20 +1,18 @@
-//! `iapetus check-policy`.
+//! Checks that a policy makes valid plans, is repeatable, bears edge cases, and decides in time.
 
 use std::io;
 use std::time::Duration;
 
-use clap::Args;
 use iapetus_runtime::Snapshot;
 
-use crate::cli::{ScenarioArgs, print};
-use crate::watchdog::{Patience, Watchdog};
+use crate::experiment::run_error;
 use crate::{
-    Error, Experiment, Flow, Observer, Registry, Scenario, Span, Statistics, TaskRecord, Time, View,
+    Error, Experiment, Flow, Observer, Registry, Scenario, Statistics, TaskRecord, Time, View,
 };
 
 /// Each is a name, and what it changes in the scenario. A policy may reject every task of one, but
 /// it must not fail, hang or propose a plan that could never be valid.
-const EDGES: [(&str, &[&str]); 10] = [
+const EDGE_CASES: [(&str, &[&str]); 10] = [
     (
         "one satellite",
         &[
@@ -66,136 +64,165 @@ const EDGES: [(&str, &[&str]); 10] = [
     ),
 ];
 /// Three sources take their turn in that time, so that some are likely to be in eclipse.
-const BRIEF: [&str; 2] = ["time.horizon_s=30", "sources.phase_s=10"];
+const SHORT_RUN: [&str; 2] = ["time.horizon_s=30", "sources.phase_s=10"];
+/// When the snapshot is taken from which a run must be able to go on.
+const SNAPSHOT_AT_S: f64 = 15.0;
 
-/// Check that a policy makes valid plans, is repeatable, bears edge cases, and decides in time
-#[derive(Args)]
-#[command(
-    after_help = "Examples:\n  iapetus check-policy --policy greedy\n  iapetus check-policy --policy my_policy.py"
-)]
-pub(crate) struct CheckPolicy {
-    #[command(flatten)]
-    scenario: ScenarioArgs,
-    /// A policy from `iapetus list`, or a Python file [default: the scenario's]
-    #[arg(long, value_name = "NAME")]
-    policy: Option<String>,
-    #[command(flatten)]
-    patience: Patience,
+/// The outcome of one check, with a line that explains it.
+pub(crate) enum Verdict {
+    Passed(String),
+    Failed(String),
+    NotRun(String),
+}
+
+pub(crate) struct PolicyChecker<'a> {
+    scenario: Scenario,
+    registry: &'a Registry,
+    /// How long the policy may take over one call, and what to do if it takes longer.
+    timeout: Duration,
+    on_hang: fn(Error),
 }
 
 /// Keeps every record, and a snapshot from part of the way.
 #[derive(Default)]
-struct Witness {
+struct Recording {
     records: Vec<TaskRecord>,
     statistics: Statistics,
     save_at: Option<Time>,
+    /// The snapshot, after the number of records that came before it.
     saved: Option<(usize, Snapshot)>,
 }
 
-type Verdict = Result<String, String>;
+/// A run, or what the policy did to break it off.
+type Attempt = Result<Recording, String>;
 
-impl CheckPolicy {
-    pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let mut scenario = self.scenario.load()?.with(&BRIEF)?;
-        self.policy.iter().try_for_each(|policy| registry.choose(&mut scenario, policy))?;
+impl<'a> PolicyChecker<'a> {
+    /// For the policy of `scenario`, on short runs of that scenario.
+    pub(crate) fn new(
+        scenario: &Scenario,
+        registry: &'a Registry,
+        timeout: Duration,
+        on_hang: fn(Error),
+    ) -> Result<Self, Error> {
+        let mut scenario = scenario.with(&SHORT_RUN)?;
         registry.resolve(&mut scenario)?;
-        print(&format!("Checking {} on short runs\n", scenario.policy))?;
-        let mut failures = 0;
-        let mut report = |name: &str, verdict: Verdict| {
-            failures += usize::from(verdict.is_err());
-            let (word, text) = verdict.map_or_else(|text| ("FAILED", text), |text| ("ok", text));
-            print(&format!("  {name:<20} {word:<7} {text}\n"))
-        };
+        Ok(Self { scenario, registry, timeout, on_hang })
+    }
 
-        let halfway =
-            Witness { save_at: Some(Time::ZERO + Span::from_secs(15.0)), ..Witness::default() };
-        let first = self.run(&scenario, registry, halfway, None)?;
-        report("valid plans", first.as_ref().map_err(String::clone).and_then(valid))?;
-        if let Ok(first) = &first {
-            let again = self.run(&scenario, registry, Witness::default(), None)?;
-            let hint = "does it read a clock, or draw unseeded random numbers?";
-            report(
-                "repeatable",
-                again.and_then(|again| same(&first.records, &again.records, hint)),
-            )?;
-            if let Some((done, snapshot)) = &first.saved {
-                let rest = self.run(&scenario, registry, Witness::default(), Some(snapshot))?;
-                let hint = "do `save` and `restore` cover all that it remembers?";
-                report(
-                    "resumable",
-                    rest.and_then(|it| same(&first.records[*done..], &it.records, hint)),
-                )?;
-            } else {
-                print("  resumable            not run, since no task is released after 15 s\n")?;
+    pub(crate) fn policy(&self) -> &str {
+        &self.scenario.policy
+    }
+
+    /// Gives `report` the name and verdict of each check as it ends. Fails if any of them has.
+    pub(crate) fn check_all(
+        &self,
+        mut report: impl FnMut(&str, Verdict) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut failures = 0;
+        let mut counted = |name: &str, verdict: Verdict| {
+            failures += usize::from(matches!(verdict, Verdict::Failed(_)));
+            report(name, verdict)
+        };
+        let save_at = Some(Time::from_secs(SNAPSHOT_AT_S));
+        match self.run(&self.scenario, Recording { save_at, ..Recording::default() }, None)? {
+            Ok(first) => {
+                counted("valid plans", has_valid_plans(&first))?;
+                counted("repeatable", self.is_repeatable(&first)?)?;
+                counted("resumable", self.is_resumable(&first)?)?;
+                let rate = self.scenario.workload.rate;
+                counted("decision time", decides_in_time(&first.statistics, rate))?;
             }
-            report("decision time", in_time(&first.statistics, scenario.workload.rate))?;
+            Err(problem) => counted("valid plans", Verdict::Failed(problem))?,
         }
-        for (name, changes) in EDGES {
-            match scenario.with(changes).and_then(|edge| edge.build().map(|_| edge)) {
-                Ok(edge) => {
-                    let run = self.run(&edge, registry, Witness::default(), None);
-                    let run = run.unwrap_or_else(|error| Err(error.to_string()));
-                    report(name, run.and_then(|run| valid(&run)))?;
-                }
-                Err(error) => print(&format!("  {name:<20} not run, since {error}\n"))?,
-            }
+        for (name, changes) in EDGE_CASES {
+            counted(name, self.bears_edge_case(changes))?;
         }
-        match failures {
-            0 => Ok(()),
-            _ => Err(Error::Failed(format!(
-                "policy `{}` failed {failures} check(s)",
-                scenario.policy
-            ))),
+        if failures == 0 {
+            return Ok(());
+        }
+        Err(Error::Failed(format!("policy `{}` failed {failures} check(s)", self.policy())))
+    }
+
+    fn is_repeatable(&self, first: &Recording) -> Result<Verdict, Error> {
+        let again = self.run(&self.scenario, Recording::default(), None)?;
+        let hint = "does it read a clock, or draw unseeded random numbers?";
+        Ok(again.map_or_else(Verdict::Failed, |again| same(&first.records, &again.records, hint)))
+    }
+
+    fn is_resumable(&self, first: &Recording) -> Result<Verdict, Error> {
+        let Some((done, snapshot)) = &first.saved else {
+            return Ok(Verdict::NotRun(format!("no task is released after {SNAPSHOT_AT_S} s")));
+        };
+        let rest = self.run(&self.scenario, Recording::default(), Some(snapshot))?;
+        let hint = "do `save` and `restore` cover all that it remembers?";
+        let expected = &first.records[*done..];
+        Ok(rest.map_or_else(Verdict::Failed, |rest| same(expected, &rest.records, hint)))
+    }
+
+    fn bears_edge_case(&self, changes: &[&str]) -> Verdict {
+        let scenario = match self.scenario.with(changes).and_then(|edge| edge.build().map(|_| edge))
+        {
+            Ok(scenario) => scenario,
+            Err(error) => return Verdict::NotRun(error.to_string()),
+        };
+        match self.run(&scenario, Recording::default(), None) {
+            Ok(Ok(run)) => has_valid_plans(&run),
+            Ok(Err(problem)) => Verdict::Failed(problem),
+            Err(error) => Verdict::Failed(error.to_string()),
         }
     }
 
-    /// The outer error is the scenario's, and the inner one the policy's.
+    /// An error means that the run could not be set up.
     fn run(
         &self,
         scenario: &Scenario,
-        registry: &Registry,
-        witness: Witness,
+        recording: Recording,
         from: Option<&Snapshot>,
-    ) -> Result<Result<Witness, String>, Error> {
-        let (experiment, watchdog) =
-            Watchdog::new(Experiment::new(scenario.clone(), registry)?, self.patience);
-        let (_watch, simulation) = (watchdog.start(|error| error), experiment.simulation());
+    ) -> Result<Attempt, Error> {
+        let mut experiment = Experiment::new(scenario.clone(), self.registry)?;
+        let _guard = experiment.add_watchdog(self.timeout).start(self.on_hang);
         let finished = match from {
-            Some(snapshot) => simulation.resuming(snapshot)?.run(witness),
-            None => simulation.run(witness),
+            Some(snapshot) => experiment.simulation().resuming(snapshot)?.run(recording),
+            None => experiment.run(recording),
         };
-        let result = finished.result.map_err(|error| Error::in_run(scenario, error).to_string());
-        Ok(result.map(|_| finished.observer))
+        Ok(match finished.result {
+            Ok(_) => Ok(finished.observer),
+            Err(error) => Err(run_error(scenario, error).to_string()),
+        })
     }
 }
 
-fn valid(run: &Witness) -> Verdict {
+fn has_valid_plans(run: &Recording) -> Verdict {
     let mut mistakes =
         run.records.iter().filter_map(|it| Some((it.task, it.decision.invalid.as_ref()?)));
     let Statistics { released, admitted, accomplished, .. } = run.statistics;
     match mistakes.next() {
-        Some((task, reason)) => Err(format!("task {task}: {}", reason.detail)),
-        None => Ok(format!("{released} tasks, {admitted} admitted, {accomplished} accomplished")),
+        Some((task, reason)) => Verdict::Failed(format!("task {task}: {}", reason.detail)),
+        None => Verdict::Passed(format!(
+            "{released} tasks, {admitted} admitted, {accomplished} accomplished"
+        )),
     }
 }
 
 fn same(first: &[TaskRecord], second: &[TaskRecord], hint: &str) -> Verdict {
     match first.iter().zip(second).find(|(first, second)| first != second) {
-        Some((record, _)) => Err(format!("task {} came out otherwise; {hint}", record.task)),
-        None => Ok(format!("{} records are the same", first.len())),
+        Some((record, _)) => {
+            Verdict::Failed(format!("task {} came out otherwise; {hint}", record.task))
+        }
+        None => Verdict::Passed(format!("{} records are the same", first.len())),
     }
 }
 
 /// A source must decide a task before its next, or a deployment falls ever further behind.
-fn in_time(statistics: &Statistics, rate: f64) -> Verdict {
+fn decides_in_time(statistics: &Statistics, rate: f64) -> Verdict {
     let (times, gap_ms) = (&statistics.decision_ms, 1e3 / rate);
     let [mean, p95] = [times.mean(), times.quantile(0.95)].map(Option::unwrap_or_default);
     let text =
         format!("{mean:.2} ms mean, {p95:.2} ms P95 (measured); tasks are {gap_ms:.0} ms apart");
-    if mean <= gap_ms { Ok(text) } else { Err(text) }
+    if mean <= gap_ms { Verdict::Passed(text) } else { Verdict::Failed(text) }
 }
 
-impl Observer for Witness {
+impl Observer for Recording {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         self.statistics.add(&record, deciding);
         self.records.push(record);

@@ -1,106 +1,89 @@
-//! `iapetus explain`.
+//! The account of how one task was screened, planned and run, or why it was rejected.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
-use clap::Args;
-
-use crate::cli::{ScenarioArgs, print, tell};
-use crate::onlooker::{Call, Onlooker};
-use crate::results::listed;
-use crate::watchdog::{Patience, Watchdog};
+use crate::experiment::{Call, PolicyHook, run_error};
+use crate::results::space_separated;
 use crate::{
     Action, Candidate, Coding, Error, Experiment, Flow, Mode, Observer, Offer, Plan, Policy,
-    Reason, Registry, StepRecord, Task, TaskId, TaskRecord, Topology, View,
+    Reason, StepRecord, Task, TaskId, TaskRecord, Topology, View,
 };
 
-/// Show how one task was screened, planned and run, or why it was rejected
-///
-/// The run is repeated up to that task, so give the same scenario, seed and policy, or its results folder.
-#[derive(Args)]
-#[command(
-    after_help = "Examples:\n  iapetus explain --task 42\n  iapetus explain results --task 1500"
-)]
-pub(crate) struct Explain {
-    #[command(flatten)]
-    scenario: ScenarioArgs,
-    /// The task's number in tasks.csv
-    #[arg(long, value_name = "N")]
-    task: u64,
-    /// A policy from `iapetus list`, or a Python file [default: the scenario's]
-    #[arg(long, value_name = "NAME")]
-    policy: Option<String>,
-    #[command(flatten)]
-    patience: Patience,
+pub(crate) struct Explanation {
+    /// As much of the account as the run got to.
+    pub(crate) text: String,
+    /// An error if the run broke off.
+    pub(crate) run: Result<(), Error>,
+}
+
+/// Runs `experiment` until the task with that `number` has ended.
+pub(crate) fn explain(mut experiment: Experiment, number: u64) -> Result<Explanation, Error> {
+    let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
+    let capture = experiment.built.feed.capture(number);
+    let Some(capture) = capture.map_err(|error| Error::Failed(error.to_string()))? else {
+        let count = scenario.task_count();
+        return Err(Error::Input(format!(
+            "there is no task {number}; the run has about {count}, numbered from 0"
+        )));
+    };
+    let Task { id: task, source, release, deadline, quality_target, .. } = capture.task;
+    let heading = format!(
+        "Task {task} of {}, under {} with seed {}\nReleased at {release} s, due at {deadline} s, \
+         with a quality target of {quality_target}\n",
+        topology.name(source),
+        scenario.policy,
+        scenario.seed,
+    );
+    let trace = Rc::new(DecisionTrace {
+        task,
+        topology,
+        text: heading.into(),
+        last_line_is_step: Cell::new(false),
+        has_ended: Cell::new(false),
+    });
+    experiment.add_hook(trace.clone());
+    let finished = experiment.run(TraceObserver(trace.clone()));
+    let run = finished.result.map(drop).map_err(|error| run_error(&scenario, error));
+    Ok(Explanation { text: trace.text.take(), run })
 }
 
 /// The account of one task, which the policy's calls and the run's records both add to.
-#[derive(Clone)]
-struct Story(Rc<Notes>);
-
-struct Notes {
+struct DecisionTrace {
     task: TaskId,
     topology: Topology,
     text: RefCell<String>,
-    /// Whether the last line is a step, and whether the task has ended.
-    state: RefCell<(bool, bool)>,
+    /// Steps that follow one another share a heading.
+    last_line_is_step: Cell<bool>,
+    has_ended: Cell<bool>,
 }
 
-impl Explain {
-    pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let mut scenario = self.scenario.load()?;
-        self.policy.iter().try_for_each(|policy| registry.choose(&mut scenario, policy))?;
-        let (mut experiment, watchdog) =
-            Watchdog::new(Experiment::new(scenario, registry)?, self.patience);
-        experiment.notices().iter().for_each(|notice| tell("note", notice));
-        let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
-        let capture = experiment.stage.feed.capture(self.task);
-        let Some(capture) = capture.map_err(|error| Error::Failed(error.to_string()))? else {
-            let (number, count) = (self.task, scenario.task_count());
-            return Err(Error::Input(format!(
-                "there is no task {number}; the run has about {count}, numbered from 0"
-            )));
-        };
-        let Task { id: task, source, release, deadline, quality_target, .. } = capture.task;
-        let text = format!(
-            "Task {task} of {}, under {} with seed {}\nReleased at {release} s, due at {deadline} s, \
-             with a quality target of {quality_target}\n",
-            topology.name(source),
-            scenario.policy,
-            scenario.seed,
-        );
-        let notes = Rc::new(Notes { task, topology, text: text.into(), state: RefCell::default() });
-        let _watch = watchdog.start(|error| error);
-        let finished = experiment.watched_by(notes.clone()).run(Story(notes.clone()));
-        print(&notes.text.borrow())?;
-        finished.result.map(drop).map_err(|error| Error::in_run(&scenario, error))
-    }
-}
+struct TraceObserver(Rc<DecisionTrace>);
 
-impl Notes {
+impl DecisionTrace {
+    /// Adds `lines`, if `task` is the one that is being explained.
     fn add(&self, task: TaskId, lines: impl FnOnce() -> String) {
         if task == self.task {
-            self.state.borrow_mut().0 = false;
+            self.last_line_is_step.set(false);
             self.text.borrow_mut().push_str(&lines());
         }
     }
 }
 
-fn named(candidate: &Candidate) -> String {
-    let mode = if candidate.mode == Mode::Satellite { "satellite" } else { "ground-assisted" };
-    format!("{:>5}  {mode:<15}", candidate.swarm.0)
+fn mode_name(candidate: &Candidate) -> &'static str {
+    if candidate.mode == Mode::Satellite { "satellite" } else { "ground-assisted" }
 }
 
-fn because(reason: &Reason) -> String {
+fn describe(reason: &Reason) -> String {
     match reason.detail.is_empty() {
         true => reason.code.to_string(),
         false => format!("{} ({})", reason.code, reason.detail),
     }
 }
 
-impl Onlooker for Notes {
+impl PolicyHook for DecisionTrace {
     fn entered(&self, call: Call, task: Option<TaskId>) {
         if let (Call::Resume, Some(task)) = (call, task) {
             self.add(task, || "\nPlanned again, from an activation that survived\n".into());
@@ -120,7 +103,7 @@ impl Onlooker for Notes {
                 Ok(_) => "Candidates, as their leaders planned them:\nswarm  mode             \
                           latency_s  battery_j  loss %       Φ  Ψ workload  Ψ battery    Ψ cost         Ψ"
                     .into(),
-                Err(reason) => format!("No candidate: {}", because(reason)),
+                Err(reason) => format!("No candidate: {}", describe(reason)),
             };
             let own = policy.explain(task, view);
             let gap = if own.is_empty() { "" } else { "\n" };
@@ -143,29 +126,27 @@ impl Onlooker for Notes {
                     quote.score.cost,
                     quote.score.total(),
                 ),
-                Err(reason) => format!("no plan: {}", because(&reason)),
+                Err(reason) => format!("no plan: {}", describe(&reason)),
             };
-            format!("{}  {figures}\n", named(asked))
+            format!("{:>5}  {:<15}  {figures}\n", asked.swarm.0, mode_name(asked))
         });
     }
 
     fn selected(&self, task: &Task, offers: &[Offer], choice: &Result<usize, Reason>) {
         self.add(task.id, || match choice.as_ref().map(|&index| offers.get(index)) {
-            Ok(Some(offer)) => {
-                let words: Vec<_> =
-                    named(&offer.candidate).split_whitespace().map(String::from).collect();
-                format!("Selected: swarm {}\n", words.join(", "))
+            Ok(Some(Offer { candidate, .. })) => {
+                format!("Selected: swarm {}, {}\n", candidate.swarm, mode_name(candidate))
             }
             Ok(None) => "Selected: an offer that does not exist\n".into(),
-            Err(reason) => format!("None selected: {}\n", because(reason)),
+            Err(reason) => format!("None selected: {}\n", describe(reason)),
         });
     }
 }
 
-impl Observer for Story {
+impl Observer for TraceObserver {
     fn step(&mut self, step: StepRecord) -> io::Result<()> {
-        let (notes, follows_one) = (&self.0, self.0.state.borrow().0);
-        notes.add(step.task, || {
+        let (trace, follows_one) = (&self.0, self.0.last_line_is_step.get());
+        trace.add(step.task, || {
             let what = match &step.action {
                 Action::Compute { first_layer, tokens, .. } => {
                     let (first, last) = (first_layer + 1, first_layer + tokens.len());
@@ -174,11 +155,11 @@ impl Observer for Story {
                     } else {
                         format!("layers {first} to {last}")
                     };
-                    format!("runs {layers}, leaving {}", listed(tokens))
+                    format!("runs {layers}, leaving {}", space_separated(tokens))
                 }
                 &Action::Transfer { to, bytes, .. } => {
                     let mebibytes = bytes as f64 / f64::from(1 << 20);
-                    format!("sends {mebibytes:.2} MiB to {}", notes.topology.name(to))
+                    format!("sends {mebibytes:.2} MiB to {}", trace.topology.name(to))
                 }
                 Action::Resize => "resizes the images".into(),
                 Action::Code(Coding::Encode(_)) => "encodes the activation".into(),
@@ -191,19 +172,23 @@ impl Observer for Story {
                 step.interval.start.secs(),
                 step.interval.end.secs(),
                 step.battery_j,
-                notes.topology.name(step.node),
+                trace.topology.name(step.node),
                 if step.completed { "" } else { ", but is cut short" },
             )
         });
-        notes.state.borrow_mut().0 |= step.task == notes.task;
+        if step.task == trace.task {
+            trace.last_line_is_step.set(true);
+        }
         Ok(())
     }
 
     fn task(&mut self, record: TaskRecord, _: Duration) -> io::Result<()> {
-        self.0.state.borrow_mut().1 |= record.task == self.0.task;
+        if record.task == self.0.task {
+            self.0.has_ended.set(true);
+        }
         self.0.add(record.task, || {
             let mut text = format!("\nOutcome: {}", record.outcome);
-            text.extend(record.reason.as_ref().map(|reason| format!(", {}", because(reason))));
+            text.extend(record.reason.as_ref().map(|reason| format!(", {}", describe(reason))));
             if let (Some(latency), Some(inference), Some(cost)) =
                 (record.latency(), &record.inference, record.cost)
             {
@@ -223,6 +208,6 @@ impl Observer for Story {
     }
 
     fn pulse(&mut self, _: &View) -> io::Result<Flow> {
-        Ok(if self.0.state.borrow().1 { Flow::Close } else { Flow::Continue })
+        Ok(if self.0.has_ended.get() { Flow::Close } else { Flow::Continue })
     }
 }

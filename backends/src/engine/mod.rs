@@ -32,6 +32,11 @@ impl EngineKind {
 }
 
 /// An engine that this build lacks is refused here, before any checkpoint is read for it.
+impl EngineKind {
+    /// Every engine, whether or not this build has it.
+    pub const ALL: [Self; 2] = [Self::Torch, Self::Wgpu];
+}
+
 impl FromStr for EngineKind {
     type Err = InferenceError;
 

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use iapetus_transport::make_certificates;
 
-use super::layout::host_names;
 use crate::Error;
-use crate::cli::{ScenarioArgs, print};
+use crate::cli::args::ScenarioArgs;
+use crate::cli::output::print;
+use crate::deployment::certificate_holders;
 
 /// Make the certificates with which a scenario's hosts, and no one else, can join its runs
 #[derive(Args)]
@@ -22,13 +23,9 @@ pub(crate) struct Certificates {
 }
 
 impl Certificates {
-    pub(super) fn execute(self) -> Result<(), Error> {
-        let scenario = self.scenario.load()?;
-        let hosts = host_names(&scenario)?;
-        let mut holders: Vec<_> = hosts.iter().map(String::as_str).collect();
-        if scenario.deployment.router.is_some() && !holders.contains(&"router") {
-            holders.push("router");
-        }
+    pub(crate) fn execute(self) -> Result<(), Error> {
+        let holders = certificate_holders(&self.scenario.load()?)?;
+        let holders: Vec<_> = holders.iter().map(String::as_str).collect();
         make_certificates(&self.out, &holders)?;
         let folders: String =
             holders.iter().map(|holder| format!("{}\n", self.out.join(holder).display())).collect();

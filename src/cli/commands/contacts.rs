@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::Error;
-use crate::cli::{ScenarioArgs, print, tell};
-use crate::results::{Folder, require_an_end, write_nodes, write_world};
+use crate::cli::args::ScenarioArgs;
+use crate::cli::output::{print, tell_notices};
+use crate::results::{Folder, Output, require_an_end, write_nodes, write_world};
 
 /// Write a scenario's contacts and sunlight, and an ION contact plan, without running it
 #[derive(Args)]
@@ -28,15 +29,18 @@ impl Contacts {
     pub(crate) fn execute(self) -> Result<(), Error> {
         let scenario = self.scenario.load()?;
         require_an_end(&scenario)?;
-        let mut stage = scenario.build()?;
-        stage.notices.iter().for_each(|notice| tell("note", notice));
-        let folder = Folder::claim(&self.out, self.force, &scenario)?;
-        write_nodes(&folder, &scenario, &stage.topology, &stage.records)?;
-        let (links, passes) = write_world(&folder, &mut stage, scenario.end())?;
+        let mut built = scenario.build()?;
+        tell_notices(&built.notices);
+        let folder =
+            Folder::claim(&Output { folder: self.out.clone(), force: self.force }, &scenario)?;
+        write_nodes(&folder, &scenario, &built.topology, &built.records)?;
+        let counts = write_world(&folder, &mut built, scenario.end())?;
         print(&format!(
-            "{links} link contacts and {passes} ground contacts of {} satellites and {} stations are in {}\n",
-            stage.topology.satellites().len(),
-            stage.topology.stations().len(),
+            "{} link contacts and {} ground contacts of {} satellites and {} stations are in {}\n",
+            counts.links,
+            counts.passes,
+            built.topology.satellites().len(),
+            built.topology.stations().len(),
             self.out.display()
         ))
     }

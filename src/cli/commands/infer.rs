@@ -8,9 +8,9 @@ use iapetus_backends::{EngineKind, Model, Picture, top_class};
 use iapetus_core::{Compression, Descriptor, ModelShape};
 use serde::Serialize;
 
-use super::checkpoint::{CheckpointArgs, compression};
+use super::model_args::{ModelArgs, compression};
 use crate::Error;
-use crate::cli::{print, tell};
+use crate::cli::output::{print, tell};
 
 /// Classify images with a real model, and print a line of JSON for each
 #[derive(Args)]
@@ -18,7 +18,7 @@ use crate::cli::{print, tell};
     iapetus infer --model my-vit --backend torch,wgpu --compress tome --remove 16 --cut 6 *.png")]
 pub(crate) struct Infer {
     #[command(flatten)]
-    checkpoint: CheckpointArgs,
+    checkpoint: ModelArgs,
     /// torch or wgpu; with --cut, a list that the parts take in turn
     #[arg(long, value_name = "NAME[,NAME...]", value_delimiter = ',', required = true)]
     backend: Vec<EngineKind>,

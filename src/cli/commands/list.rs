@@ -1,6 +1,6 @@
 //! `iapetus list`.
 
-use crate::cli::print;
+use crate::cli::output::print;
 use crate::{Error, Registry, Scenario};
 
 pub(crate) fn execute(registry: &Registry) -> Result<(), Error> {
@@ -8,9 +8,11 @@ pub(crate) fn execute(registry: &Registry) -> Result<(), Error> {
     let policies: String = registry.policies().map(row).collect();
     let scenarios: String = Scenario::PRESETS.iter().copied().map(row).collect();
     let mut text = format!("Policies\n{policies}\nScenarios\n{scenarios}");
-    for (kind, plugins) in ["Backends", "Compression methods"].iter().zip(registry.plugins()) {
-        if !plugins.is_empty() {
-            text += &format!("\n{kind}\n{}", plugins.into_iter().map(row).collect::<String>());
+    let backends: String = registry.backends().map(row).collect();
+    let methods: String = registry.methods().map(row).collect();
+    for (heading, rows) in [("Backends", backends), ("Compression methods", methods)] {
+        if !rows.is_empty() {
+            text += &format!("\n{heading}\n{rows}");
         }
     }
     print(&text)

@@ -1,15 +1,29 @@
-//! One module for each subcommand.
+//! One module for each subcommand. Each parses its arguments, calls the library, and prints.
 
-pub(crate) mod check_policy;
-mod checkpoint;
-pub(crate) mod contacts;
-pub(crate) mod diagnose;
-pub(crate) mod explain;
-pub(crate) mod infer;
-pub(crate) mod list;
-pub(crate) mod profile;
-pub(crate) mod resume;
-pub(crate) mod run;
-pub(crate) mod train;
+#[cfg(feature = "zenoh")]
+pub(super) mod certificates;
+pub(super) mod check_policy;
+pub(super) mod contacts;
+pub(super) mod diagnose;
+#[cfg(feature = "zenoh")]
+pub(super) mod environment;
+pub(super) mod explain;
+#[cfg(feature = "zenoh")]
+mod host_args;
+pub(super) mod infer;
+pub(super) mod list;
+pub(super) mod merge;
+mod model_args;
+#[cfg(feature = "zenoh")]
+pub(super) mod node;
+pub(super) mod profile;
+#[cfg(feature = "zenoh")]
+pub(super) mod replay;
+pub(super) mod report;
+pub(super) mod reproduce;
+pub(super) mod resume;
+pub(super) mod run;
+pub(super) mod sweep;
+pub(super) mod train;
 mod train_measured;
-pub(crate) mod train_policy;
+mod train_policy;

@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model};
 use iapetus_core::Compression;
 
 use crate::Error;
-use crate::cli::tell;
+use crate::cli::output::tell;
 
 #[derive(Args)]
-pub(super) struct CheckpointArgs {
+pub(super) struct ModelArgs {
     /// A folder with config.json and safetensors weights, from transformers or timm
     #[arg(long, value_name = "DIR")]
     model: PathBuf,
@@ -21,18 +21,24 @@ pub(super) struct CheckpointArgs {
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// The precision of the arithmetic; f16 needs torch
-    #[arg(long, default_value = "f32", value_parser = ["f32", "f16"])]
-    precision: String,
+    #[arg(long, value_enum, default_value_t = Precision::F32)]
+    precision: Precision,
     /// CPU threads for torch [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
 }
 
-impl CheckpointArgs {
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Precision {
+    F32,
+    F16,
+}
+
+impl ModelArgs {
     pub(super) fn load(&self, backend: EngineKind) -> Result<Model, Error> {
         let mut options = EngineOptions::new(backend);
         options.device = self.device.clone();
-        options.half = self.precision == "f16";
+        options.half = self.precision == Precision::F16;
         options.threads = self.threads;
         let checkpoint = Checkpoint::open(&self.model, self.image_size)?;
         checkpoint.notice().into_iter().for_each(|notice| tell("note", notice));

@@ -1,7 +1,6 @@
 //! `iapetus profile`.
 
 use std::fmt::Write;
-use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -11,11 +10,11 @@ use iapetus_backends::{
 };
 use iapetus_core::Compression;
 use iapetus_policies::sample_history;
-use indicatif::{ProgressBar, ProgressStyle};
 
-use super::checkpoint::{CheckpointArgs, compression};
+use super::model_args::{ModelArgs, compression};
 use crate::Error;
-use crate::cli::{print, tell};
+use crate::cli::output::{print, tell};
+use crate::cli::progress::LoggedBar;
 
 /// Measure a real model on this machine. Run the same command again to resume
 #[derive(Subcommand)]
@@ -44,7 +43,7 @@ impl Profile {
 )]
 pub(crate) struct Cost {
     #[command(flatten)]
-    checkpoint: CheckpointArgs,
+    checkpoint: ModelArgs,
     /// torch or wgpu
     #[arg(long, value_name = "NAME")]
     backend: EngineKind,
@@ -72,7 +71,8 @@ pub(crate) struct Cost {
 impl Cost {
     fn execute(self) -> Result<(), Error> {
         let mut plan = TimingPlan::new(sample_history);
-        (plan.rounds, plan.checks) = (self.rounds, self.checks);
+        plan.rounds = self.rounds;
+        plan.checks = self.checks;
         plan.power_window = Duration::from_secs(self.power_window.into());
         plan.sensor = match &self.power {
             Some(path) => Some(PowerSensor::open(path)?),
@@ -94,7 +94,7 @@ impl Cost {
                 );
                 continue;
             }
-            let progress = Progress::new(format!("timing a batch of {images}"), 0, 100);
+            let progress = LoggedBar::new(format!("timing a batch of {images}"), 0, 100);
             timer.measure(images, |share| progress.reach((100.0 * share) as u64))?;
         }
         print(&format!("{} is written. {}", self.out.display(), describe(timer.costs())))
@@ -130,7 +130,7 @@ fn describe(costs: &MeasuredCosts) -> String {
 )]
 pub(crate) struct Quality {
     #[command(flatten)]
-    checkpoint: CheckpointArgs,
+    checkpoint: ModelArgs,
     /// torch or wgpu
     #[arg(long, value_name = "NAME")]
     backend: EngineKind,
@@ -167,8 +167,11 @@ impl Quality {
         let dataset = Dataset::open(&self.data, model.checkpoint().labels())?;
         dataset.notice().into_iter().for_each(|notice| tell("note", notice));
         let mut plan = RecordingPlan::default();
-        (plan.compression, plan.images, plan.seed) = (self.compress, self.images, self.seed);
-        (plan.isolated, plan.histories) = (self.isolated, self.histories);
+        plan.compression = self.compress;
+        plan.images = self.images;
+        plan.seed = self.seed;
+        plan.isolated = self.isolated;
+        plan.histories = self.histories;
         let mut recorder = Recorder::open(&model, &dataset, plan, sample_history, &self.out)?;
 
         let wanted = recorder.planned().min(self.tasks.map_or(usize::MAX, |tasks| tasks as usize));
@@ -179,7 +182,7 @@ impl Quality {
                 format!("{} already has {done} tasks, which are kept", self.out.display()),
             );
         }
-        let progress = Progress::new("recording tasks".into(), done as u64, wanted as u64);
+        let progress = LoggedBar::new("recording tasks".into(), done as u64, wanted as u64);
         for task in done..wanted {
             recorder.record_next()?;
             progress.reach(task as u64 + 1);
@@ -197,35 +200,5 @@ impl Quality {
             records.tasks().len(),
             100.0 * accuracy,
         ))
-    }
-}
-
-/// A bar on a terminal. Elsewhere a line at every tenth, since profiles run for hours into logs.
-struct Progress {
-    bar: ProgressBar,
-    total: u64,
-}
-
-impl Progress {
-    fn new(what: String, done: u64, total: u64) -> Self {
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}  {eta} left");
-        let bar = ProgressBar::new(total).with_style(style.expect("a valid template"));
-        let bar = bar.with_message(what).with_position(done);
-        bar.reset_eta();
-        Self { bar, total }
-    }
-
-    fn reach(&self, done: u64) {
-        let tenth = |done: u64| done * 10 / self.total;
-        if !std::io::stderr().is_terminal() && tenth(done) > tenth(self.bar.position()) {
-            tell(&self.bar.message(), format!("{done}/{}", self.total));
-        }
-        self.bar.set_position(done);
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        self.bar.finish_and_clear();
     }
 }

@@ -1,16 +1,15 @@
 //! `iapetus run`.
 
 use std::path::PathBuf;
-use std::time::Instant;
 
 use clap::Args;
 
-use super::resume::Stamina;
-use crate::cli::{ScenarioArgs, tell};
-use crate::monitoring::Exporter;
-use crate::recorder::Recorder;
-use crate::results::{Folder, Tables, require_an_end, write_nodes, write_world};
-use crate::watchdog::Watchdog;
+use crate::cli::args::ScenarioArgs;
+use crate::cli::monitoring::Exporter;
+use crate::cli::output::tell_notices;
+use crate::cli::running::{RunArgs, run_to_end, show_summary};
+use crate::experiment::RecordedRun;
+use crate::results::Output;
 use crate::{Error, Experiment, Registry};
 
 /// Simulate a scenario under one policy, and print the results
@@ -34,36 +33,19 @@ pub(crate) struct Run {
     #[arg(long, requires = "out")]
     force: bool,
     #[command(flatten)]
-    stamina: Stamina,
+    options: RunArgs,
 }
 
 impl Run {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let started = Instant::now();
-        let mut scenario = self.scenario.load()?;
-        self.policy.iter().try_for_each(|policy| registry.choose(&mut scenario, policy))?;
+        let options = self.options.start();
+        let scenario = self.scenario.load_with_policy(self.policy.as_deref(), registry)?;
         let experiment = Experiment::new(scenario, registry)?;
-        let (mut experiment, watchdog) = Watchdog::new(experiment, self.stamina.patience);
-        experiment.notices().iter().for_each(|notice| tell("note", notice));
-        let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
-
-        if self.steps {
-            require_an_end(&scenario)?;
-        }
-        let exporter = Exporter::start(&scenario)?;
-
-        let mut files = None;
-        if let Some(out) = &self.out {
-            let folder = Folder::claim(out, self.force, &scenario)?;
-            write_nodes(&folder, &scenario, &topology, &experiment.stage.records)?;
-            if self.steps {
-                write_world(&folder, &mut experiment.stage, scenario.end())?;
-            }
-            let tables = Tables::create(&folder, &scenario, topology.clone(), self.steps)?;
-            files = Some((folder, tables));
-        }
-        let mut recorder = Recorder::new(&experiment, started);
-        recorder.export(exporter, |_| true);
-        self.stamina.run(experiment.simulation(), recorder, watchdog, files)
+        tell_notices(experiment.notices());
+        // A port that is taken must be noticed before earlier results are deleted.
+        let exporter = Exporter::start(experiment.scenario())?;
+        let output = self.out.map(|folder| Output { folder, force: self.force });
+        let run = RecordedRun::simulate(experiment, &options, output.as_ref(), self.steps)?;
+        run_to_end(run, exporter, show_summary)
     }
 }

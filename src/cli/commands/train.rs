@@ -8,11 +8,12 @@ use iapetus_training::{ModelledRecords, assess, fit_predictor};
 
 use super::train_measured::RecordArgs;
 use super::train_policy::TrainPolicy;
-use crate::cli::{ScenarioArgs, print, tell};
+use crate::cli::args::ScenarioArgs;
+use crate::cli::output::{print, tell};
 use crate::experiment::harm;
-use crate::learned::Learner;
-use crate::results::Draft;
-use crate::{Error, Registry, Setup};
+use crate::models::Learner;
+use crate::results::AtomicFile;
+use crate::{Error, Registry};
 
 /// Fit a model that a policy uses
 #[derive(Subcommand)]
@@ -75,9 +76,9 @@ impl TrainPredictor {
         let model = scenario.system_model();
         let (shape, compression) = (model.costs().shape, model.costs().compression);
         let out = self.out;
-        let file = Draft::claim(&out, self.force)?;
+        let file = AtomicFile::claim(&out, self.force)?;
 
-        let harm = match registry.method(&Setup { scenario: &scenario, costs: model.costs() })? {
+        let harm = match registry.build_method(&registry.setup(&scenario, model.costs()))? {
             Some(method) => harm(method.as_ref(), &scenario, model.costs())?,
             None => compression.into(),
         };

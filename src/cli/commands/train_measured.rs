@@ -8,8 +8,8 @@ use iapetus_backends::Records;
 use iapetus_training::{Ablation, MeasuredAssessment, MeasuredRecords, TrainingError};
 
 use crate::Error;
-use crate::cli::print;
-use crate::results::Draft;
+use crate::cli::output::print;
+use crate::results::AtomicFile;
 
 #[derive(Args)]
 #[command(next_help_heading = "Measured records, from `iapetus profile quality`")]
@@ -39,7 +39,7 @@ impl RecordArgs {
         out: &Path,
         force: bool,
     ) -> Result<(), Error> {
-        let file = Draft::claim(out, force)?;
+        let file = AtomicFile::claim(out, force)?;
         let (training, calibration) = (Records::read(training)?, Records::read(calibration)?);
         let test = self.test.as_deref().map(Records::read).transpose()?;
         let records = MeasuredRecords::new(&training, &calibration, test.as_ref())

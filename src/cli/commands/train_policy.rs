@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use clap::{Args, value_parser};
 
 use crate::Error;
-use crate::cli::{ScenarioArgs, print};
-use crate::learned::{self, Learner};
+use crate::cli::args::ScenarioArgs;
+use crate::cli::output::print;
+use crate::cli::progress::TrainingBar;
+use crate::models::{Learner, train};
 
 #[derive(Args)]
 pub(crate) struct TrainPolicy {
@@ -53,7 +55,7 @@ fn share(text: &str) -> Result<f64, &'static str> {
 
 impl TrainPolicy {
     pub(crate) fn execute(self, learner: Learner) -> Result<(), Error> {
-        let mut config = learner.config();
+        let mut config = learner.default_config();
         config.episodes = self.episodes.unwrap_or(config.episodes);
         config.updates = self.updates.unwrap_or(config.updates);
         config.batch = self.batch.map_or(config.batch, usize::from);
@@ -62,6 +64,7 @@ impl TrainPolicy {
         config.warmup = self.warmup.unwrap_or(config.warmup);
         config.discount = self.discount.unwrap_or(config.discount);
         config.target_update = self.target_update.unwrap_or(config.target_update);
-        print(&learned::train(learner, &self.scenario.load()?, config, self.out, self.force)?)
+        let scenario = self.scenario.load()?;
+        print(&train(learner, &scenario, config, self.out, self.force, &TrainingBar::default())?)
     }
 }

@@ -11,12 +11,12 @@ use iapetus_scenarios::Batch;
 use crate::Error;
 
 /// The images that tasks are drawn from.
-pub(super) struct Scenes {
+pub(super) struct ImageSet {
     dataset: Dataset,
     descriptors: HashMap<LabelledImage, Descriptor>,
 }
 
-impl Scenes {
+impl ImageSet {
     /// Reads every image now, so that a bad one stops the run before it starts, and sets the
     /// batch's sizes from them.
     pub(super) fn read(
@@ -38,7 +38,8 @@ impl Scenes {
         Ok(Self { dataset, descriptors })
     }
 
-    /// From names and classes. Pixels would not do: decoders may round otherwise on another processor.
+    /// A checksum of the names and classes. One of the pixels would differ between hosts, since
+    /// decoders may round differently on another processor.
     pub(super) fn fingerprint(&self) -> String {
         let mut checksum = crc32fast::Hasher::new();
         for (path, class) in self.dataset.images() {
@@ -52,7 +53,7 @@ impl Scenes {
 /// A scenario's world and arrivals, with real images in each task.
 pub(super) struct RealFeed {
     pub(super) world: Box<dyn Feed>,
-    pub(super) scenes: Scenes,
+    pub(super) set: ImageSet,
     pub(super) seed: u64,
     pub(super) images: u32,
 }
@@ -65,11 +66,11 @@ impl Feed for RealFeed {
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
         Ok(self.world.capture(index)?.map(|Capture { mut task, .. }| {
             let images = self
-                .scenes
+                .set
                 .dataset
                 .draw(self.images as usize, &mut stream(self.seed, "images", index));
             task.descriptor =
-                task_descriptor(images.iter().map(|image| self.scenes.descriptors[image]));
+                task_descriptor(images.iter().map(|image| self.set.descriptors[image]));
             Capture { task, content: Content::Images(images) }
         }))
     }

@@ -1,146 +1,161 @@
 //! The conversation with one policy process: a call, any questions, and then its answer.
 
 use std::cell::{Cell, RefCell};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use iapetus_core::Reason;
 use iapetus_policies::QualityModel;
+use iapetus_runtime::TaskRecord;
 use iapetus_transport::Channel;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use super::convert;
+use super::protocol::{Answer, FromPolicy, OptionalCall, ToPolicy, VERSION};
 use super::questions::Context;
-use super::wire::{self, PROTOCOL};
-use crate::{Error, Setup};
+use crate::Error;
+use crate::plugins::setup::Setup;
 
 /// How often a silent process is checked for being alive.
-const GLANCE: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// Long enough to import a large library from a slow disk.
-const STARTING: Duration = Duration::from_secs(300);
+const START_TIMEOUT: Duration = Duration::from_secs(300);
+/// How long a process gets to end by itself before it is killed.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub(super) struct Link {
+pub(crate) struct Link {
     channel: Channel,
     /// `None` if the other process has started this one.
     child: Option<RefCell<Child>>,
     quality: Result<QualityModel, Error>,
     /// The calls that the policy has code for. The rest take the defaults, without a round trip.
-    pub(super) stages: Vec<String>,
-    has_world: Cell<bool>,
+    implemented: Vec<OptionalCall>,
+    has_sent_world: Cell<bool>,
 }
 
-/// What every message from the policy has, or may have.
-#[derive(Deserialize)]
-#[serde(tag = "type", rename_all = "snake_case")]
-enum Heading {
-    Ready,
-    Ask,
-    Answer,
-    Reject {
-        code: String,
-        #[serde(default)]
-        detail: String,
-    },
-    Error {
-        message: String,
-    },
-}
-
-#[derive(Deserialize)]
-struct Answer<T> {
-    value: T,
+/// Why a conversation cannot go on.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum LinkError {
+    #[error("cannot start {program}: {cause}")]
+    NotStarted { program: String, cause: std::io::Error },
+    #[error("it was not ready within {} s", START_TIMEOUT.as_secs())]
+    NotReady,
+    #[error("its process ended with {0}")]
+    Exited(ExitStatus),
+    #[error("it sent something unusable: {0}")]
+    Unusable(String),
+    /// The policy's own account of what went wrong.
+    #[error("{0}")]
+    Reported(String),
 }
 
 impl Link {
+    /// Waits for a learner that has started this process, and knows how to reach `channel`.
+    pub(crate) fn to_learner(channel: Channel, setup: &Setup<'_>) -> Result<Self, Error> {
+        Self::open(channel, None, &json!({}), setup)
+            .map_err(|error| Error::Failed(error.to_string()))
+    }
+
     /// Starts `command`, if there is one, and waits until the policy has taken its `settings`.
     pub(super) fn open(
         channel: Channel,
         command: Option<Command>,
-        settings: Value,
+        settings: &Value,
         setup: &Setup<'_>,
-    ) -> Result<Self, String> {
-        let start = |mut command: Command| {
-            command.args(["--connect", &channel.endpoint(), "--prefix", channel.prefix()]);
-            // It ends when its input does. What it prints must not mix with the results.
-            command.stdin(Stdio::piped()).stdout(std::io::stderr());
-            // Ctrl-C is for this process, which needs the policy until the open tasks have ended.
-            #[cfg(unix)]
-            std::os::unix::process::CommandExt::process_group(&mut command, 0);
-            let program = command.get_program().display().to_string();
-            command.spawn().map_err(|error| format!("cannot start {program}: {error}"))
+    ) -> Result<Self, LinkError> {
+        let child = command.map(|command| start(command, &channel)).transpose()?;
+        let mut link = Self {
+            channel,
+            child: child.map(RefCell::new),
+            quality: setup.quality(),
+            implemented: Vec::new(),
+            has_sent_world: Cell::new(false),
         };
-        let child = command.map(start).transpose()?.map(RefCell::new);
-        let (stages, has_world) = Default::default();
-        let mut link = Self { channel, child, quality: setup.quality(), stages, has_world };
-        let hello = json!({
-            "type": "hello", "protocol": PROTOCOL, "seed": setup.seed(), "settings": settings,
-        });
         loop {
-            // The first may be sent before its subscription is known here, so each `ready` gets one.
-            let message = link.receive(Some(STARTING))?;
+            let message = link.receive(Some(START_TIMEOUT))?;
             match decode(&message)? {
-                Heading::Ready => link.tell(&hello),
-                Heading::Error { message } => return Err(message),
+                // A `hello` is lost if zenoh does not know of the policy's subscription yet, so every
+                // `ready` gets one.
+                FromPolicy::Ready => {
+                    link.send(&ToPolicy::Hello { protocol: VERSION, seed: setup.seed(), settings });
+                }
+                FromPolicy::Error { message } => return Err(LinkError::Reported(message)),
                 _ => {
-                    link.stages = decode::<Answer<_>>(&message)?.value;
+                    link.implemented = decode::<Answer<_>>(&message)?.value;
                     return Ok(link);
                 }
             }
         }
     }
 
-    /// Sends a message that has no answer.
-    pub(super) fn tell(&self, message: &impl serde::Serialize) {
-        self.channel.send(rmp_serde::to_vec_named(message).expect("plain data always encodes"));
+    pub(super) fn implements(&self, call: OptionalCall) -> bool {
+        self.implemented.contains(&call)
+    }
+
+    /// Tells a learner how a task has ended.
+    pub(crate) fn send_record(&self, record: &TaskRecord) {
+        let outcome = convert::outcome(record.outcome);
+        self.send(&ToPolicy::Record { task: record.task.0, outcome, cost: record.cost });
     }
 
     /// Makes a call, and answers the policy's questions about `context` until it has decided.
     pub(super) fn call<T: DeserializeOwned>(
         &self,
-        request: &impl serde::Serialize,
+        request: &ToPolicy<'_>,
         context: Option<&Context<'_>>,
-    ) -> Result<Result<T, Reason>, String> {
-        if let Some(context) = context.filter(|_| !self.has_world.get()) {
-            self.tell(&json!({ "type": "world", "world": wire::world(context.view) }));
-            self.has_world.set(true);
+    ) -> Result<Result<T, Reason>, LinkError> {
+        if let Some(context) = context
+            && !self.has_sent_world.replace(true)
+        {
+            self.send(&ToPolicy::World { world: &convert::world(context.view) });
         }
-        self.tell(request);
+        self.send(request);
         loop {
             let message = self.receive(None)?;
             match decode(&message)? {
-                Heading::Ready => {}
-                Heading::Answer => return Ok(Ok(decode::<Answer<T>>(&message)?.value)),
-                Heading::Error { message } => return Err(message),
-                Heading::Reject { code, detail } => {
+                FromPolicy::Ready => {}
+                FromPolicy::Answer => return Ok(Ok(decode::<Answer<T>>(&message)?.value)),
+                FromPolicy::Error { message } => return Err(LinkError::Reported(message)),
+                FromPolicy::Reject { code, detail } => {
                     let mut reason = Reason::new("").with_detail(detail);
                     reason.code = code.into();
                     return Ok(Err(reason));
                 }
-                Heading::Ask => {
-                    let context = context.ok_or_else(|| "this call has no view".to_owned());
-                    let answer = context.and_then(|it| it.answer(decode(&message)?, &self.quality));
-                    self.tell(&match answer {
-                        Ok(value) => json!({ "type": "reply", "value": value }),
-                        Err(problem) => json!({ "type": "reply", "error": problem }),
-                    });
-                }
+                FromPolicy::Ask => self.reply(&message, context),
             }
         }
     }
 
-    fn receive(&self, patience: Option<Duration>) -> Result<Vec<u8>, String> {
+    fn reply(&self, question: &[u8], context: Option<&Context<'_>>) {
+        let answer = match (context, decode(question)) {
+            (None, _) => Err("this call has no view".to_owned()),
+            (Some(_), Err(error)) => Err(error.to_string()),
+            (Some(context), Ok(question)) => context.answer(question, &self.quality),
+        };
+        self.send(&match answer {
+            Ok(value) => ToPolicy::Reply { value },
+            Err(error) => ToPolicy::BadQuestion { error },
+        });
+    }
+
+    fn send(&self, message: &ToPolicy<'_>) {
+        self.channel.send(rmp_serde::to_vec_named(message).expect("plain data always encodes"));
+    }
+
+    fn receive(&self, timeout: Option<Duration>) -> Result<Vec<u8>, LinkError> {
         let asked = Instant::now();
         loop {
-            if let Some(message) = self.channel.receive(GLANCE) {
+            if let Some(message) = self.channel.receive(POLL_INTERVAL) {
                 return Ok(message);
             }
             let ended = self.child.as_ref().and_then(|child| child.borrow_mut().try_wait().ok()?);
             if let Some(status) = ended {
-                return (self.channel.receive(GLANCE))
-                    .ok_or_else(|| format!("its process ended with {status}"));
-            } else if patience.is_some_and(|patience| asked.elapsed() > patience) {
-                return Err(format!("it was not ready within {} s", STARTING.as_secs()));
+                // Its last words may still be on their way.
+                return self.channel.receive(POLL_INTERVAL).ok_or(LinkError::Exited(status));
+            }
+            if timeout.is_some_and(|timeout| asked.elapsed() > timeout) {
+                return Err(LinkError::NotReady);
             }
         }
     }
@@ -148,16 +163,28 @@ impl Link {
 
 impl Drop for Link {
     fn drop(&mut self) {
-        self.tell(&json!({ "type": "end" }));
+        self.send(&ToPolicy::End);
         let Some(child) = self.child.as_mut().map(RefCell::get_mut) else { return };
-        let leaving = Instant::now();
-        while matches!(child.try_wait(), Ok(None)) && leaving.elapsed() < 20 * GLANCE {
-            std::thread::sleep(GLANCE / 20);
+        let asked = Instant::now();
+        while matches!(child.try_wait(), Ok(None)) && asked.elapsed() < EXIT_TIMEOUT {
+            std::thread::sleep(Duration::from_millis(5));
         }
         let _ = child.kill().and_then(|()| child.wait());
     }
 }
 
-fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<T, String> {
-    rmp_serde::from_slice(message).map_err(|error| format!("it sent something unusable: {error}"))
+fn start(mut command: Command, channel: &Channel) -> Result<Child, LinkError> {
+    command.args(["--connect", &channel.endpoint(), "--prefix", channel.prefix()]);
+    // The policy exits when its standard input closes, so it cannot outlive this process. What it
+    // prints must not mix with the results.
+    command.stdin(Stdio::piped()).stdout(std::io::stderr());
+    // Ctrl-C is for this process, which needs the policy until the open tasks have ended.
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(&mut command, 0);
+    let program = command.get_program().display().to_string();
+    command.spawn().map_err(|cause| LinkError::NotStarted { program, cause })
+}
+
+fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<T, LinkError> {
+    rmp_serde::from_slice(message).map_err(|error| LinkError::Unusable(error.to_string()))
 }

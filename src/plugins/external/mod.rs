@@ -1,30 +1,37 @@
 //! Policies that run in a process of their own. `docs/protocol.md` describes what is said.
 
 #[cfg(feature = "zenoh")]
-pub(crate) mod environment;
+mod convert;
 #[cfg(feature = "zenoh")]
 mod link;
 #[cfg(feature = "zenoh")]
 mod policy;
 #[cfg(feature = "zenoh")]
-mod questions;
+mod protocol;
 #[cfg(feature = "zenoh")]
-mod wire;
+mod questions;
 
 use std::path::Path;
 
 #[cfg(feature = "zenoh")]
-pub(crate) use self::policy::build;
+pub(crate) use self::link::Link;
+#[cfg(feature = "zenoh")]
+pub(super) use self::policy::build;
+#[cfg(feature = "zenoh")]
+pub(crate) use self::policy::factory;
 use crate::{Error, Scenario};
 
 /// Whether `[policies.NAME]` says which program is the policy.
-pub(crate) fn is_declared(scenario: &Scenario, name: &str) -> bool {
+pub(super) fn is_declared(scenario: &Scenario, name: &str) -> bool {
     let table = scenario.policies.get(name);
     table.is_some_and(|table| table.contains_key("file") || table.contains_key("command"))
 }
 
 /// Turns a policy that is given as a Python file into a name, and a table that names the file.
-pub(crate) fn adopt(scenario: &mut Scenario, is_taken: impl Fn(&str) -> bool) -> Result<(), Error> {
+pub(super) fn declare_python_file(
+    scenario: &mut Scenario,
+    is_taken: impl Fn(&str) -> bool,
+) -> Result<(), Error> {
     let path = Path::new(&scenario.policy);
     if path.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("py")) {
         return Ok(());
@@ -49,7 +56,10 @@ pub(crate) fn adopt(scenario: &mut Scenario, is_taken: impl Fn(&str) -> bool) ->
 }
 
 #[cfg(not(feature = "zenoh"))]
-pub(crate) fn build(name: &str, _: &crate::Setup<'_>) -> Result<crate::PolicyFactory, Error> {
+pub(super) fn build(
+    name: &str,
+    _: &super::setup::Setup<'_>,
+) -> Result<super::setup::PolicyFactory, Error> {
     Err(Error::Input(format!(
         "policy `{name}` runs in its own process, which needs a build with `--features zenoh`"
     )))

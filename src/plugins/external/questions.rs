@@ -4,54 +4,10 @@ use iapetus_core::{
     Contact, Cursor, Hop, Interval, NodeId, Plan, Resource, Router, Span, SwarmId, Task, Time, View,
 };
 use iapetus_policies::QualityModel;
-use serde::Deserialize;
-use serde_json::{Value, json};
 
-use super::wire::{self, WireCursor, WirePlan};
+use super::convert;
+use super::protocol::{self as wire, Question, Reply};
 use crate::Error;
-
-#[derive(Deserialize)]
-#[serde(tag = "question", rename_all = "snake_case")]
-pub(super) enum Question {
-    Price {
-        plan: WirePlan,
-        swarm: Option<SwarmId>,
-        start: Option<WireCursor>,
-    },
-    Routes {
-        to: Option<NodeId>,
-        count: usize,
-        start: Option<WireCursor>,
-    },
-    Nearest {
-        count: usize,
-        hops: Option<u32>,
-        ground: bool,
-        seconds_per_joule: f64,
-        start: Option<WireCursor>,
-    },
-    Downlink {
-        node: NodeId,
-        bytes: u64,
-        ready_s: f64,
-    },
-    Contacts {
-        node: NodeId,
-        until_s: f64,
-    },
-    Sunlight {
-        node: NodeId,
-    },
-    Node {
-        node: NodeId,
-    },
-    Pressure {
-        swarm: SwarmId,
-    },
-    Quality {
-        tokens: Vec<u16>,
-    },
-}
 
 /// The call during which a question is asked.
 pub(super) struct Context<'a> {
@@ -61,129 +17,152 @@ pub(super) struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// `quality` may be missing without harm, until it is asked for.
+    /// A scenario without a usable predictor is an error only if the policy asks about `quality`.
     pub(super) fn answer(
         &self,
         question: Question,
         quality: &Result<QualityModel, Error>,
-    ) -> Result<Value, String> {
+    ) -> Result<Reply, String> {
         let Self { task, view, .. } = *self;
-        let (world, topology) = (view.world(), view.topology());
-        let start = |start: Option<WireCursor>| {
-            start.map_or(Ok(self.from), |cursor| cursor.over(self.from, view))
-        };
         Ok(match question {
-            Question::Price { plan, swarm, start: from } => {
-                let swarm = self.swarm(swarm.unwrap_or(topology.swarm_of(task.source)))?;
-                let plan = Plan::from(plan);
-                match view.price(task, start(from)?, &plan) {
-                    Ok(priced) => json!({
-                        "quote": wire::quote(&view.quote(task, swarm, &priced, plan.expected_loss)),
-                        "steps": wire::trajectory(&priced),
-                    }),
-                    Err(refusal) => {
-                        json!({ "code": refusal.code(), "detail": refusal.to_string() })
-                    }
-                }
+            Question::Price { plan, swarm, start } => {
+                let swarm = self.swarm(swarm.unwrap_or(view.topology().swarm_of(task.source).0))?;
+                self.price(&plan.try_into()?, swarm, self.cursor(start)?)
             }
-            Question::Routes { to, count, start: from } => {
+            Question::Routes { to, count, start } => {
+                let from = self.cursor(start)?;
                 let routes = match to {
-                    Some(to) => {
-                        view.routes(start(from)?, self.satellite(to)?, task.deadline, count)
-                    }
-                    None => view.ground_exits(start(from)?, task.deadline, count),
+                    Some(to) => view.routes(from, self.satellite(to)?, task.deadline, count),
+                    None => view.ground_exits(from, task.deadline, count),
                 };
-                routes.iter().map(wire::route).collect()
+                Reply::Routes(routes.iter().map(Into::into).collect())
             }
-            Question::Nearest { count, hops, ground, seconds_per_joule, start: from } => {
-                let router = Router::new(view, start(from)?, task.deadline)
+            Question::Nearest { count, hops, ground, seconds_per_joule, start } => {
+                let router = Router::new(view, self.cursor(start)?, task.deadline)
                     .weighing_battery(seconds_per_joule)
                     .within_hops(hops.unwrap_or(u32::MAX));
                 let router = if ground { router.with_ground() } else { router };
-                router.routes(count, |_| true).iter().map(wire::route).collect()
+                Reply::Routes(router.routes(count, |_| true).iter().map(Into::into).collect())
             }
             Question::Downlink { node, bytes, ready_s } => {
                 let within = Interval::new(Time::from_secs(ready_s), task.deadline);
-                let route = |Hop { to, arrival, battery_j, .. }| json!({ "hops": [to], "arrival_s": arrival.secs(), "battery_j": battery_j });
-                view.downlink(self.node(node)?, bytes, within).map_or(Value::Null, route)
+                let hop = view.downlink(self.node(node)?, bytes, within);
+                Reply::Downlink(hop.map(|Hop { to, arrival, battery_j, .. }| wire::Route {
+                    hops: vec![to.0],
+                    arrival_s: arrival.secs(),
+                    battery_j,
+                }))
             }
             Question::Contacts { node, until_s } => {
-                let during = Interval::new(view.now(), Time::from_secs(until_s));
-                let links = world.links(self.node(node)?).iter().flat_map(|link| &link.contacts);
-                let open = links.filter(|contact| contact.interval.overlap(during).is_some());
-                let shown = |&Contact { a, b, interval, rate_bps, delay, .. }| {
-                    json!({
-                        "to": b, "start_s": interval.start.secs(), "end_s": interval.end.secs(),
-                        "rate_bps": rate_bps, "delay_s": delay.secs(), "is_cut": view.is_cut(a, b),
-                    })
-                };
-                open.chain(world.passes(node, during)).map(shown).collect()
+                Reply::Contacts(self.contacts(self.node(node)?, Time::from_secs(until_s)))
             }
             Question::Sunlight { node } => {
-                let lit = world.sunlight(self.satellite(node)?).intervals().iter();
-                lit.map(|lit| json!([lit.start.secs(), lit.end.secs()])).collect()
+                let lit = view.world().sunlight(self.satellite(node)?).intervals().iter();
+                Reply::Sunlight(lit.map(|lit| [lit.start.secs(), lit.end.secs()]).collect())
             }
-            Question::Node { node } => self.state(self.node(node)?),
-            Question::Pressure { swarm } => json!(view.pressure(self.swarm(swarm)?)),
+            Question::Node { node } => Reply::Node(self.state(self.node(node)?)),
+            Question::Pressure { swarm } => {
+                let pressure = view.pressure(self.swarm(swarm)?);
+                Reply::Pressure { queue: pressure.queue, depletion: pressure.depletion }
+            }
             Question::Quality { tokens } => {
-                let shape = view.costs().shape;
-                let held: Vec<_> = std::iter::once(shape.tokens).chain(tokens).collect();
-                if held.len() > usize::from(shape.layers) + 1
-                    || held.windows(2).any(|pair| !(1..=pair[0]).contains(&pair[1]))
-                {
-                    return Err("token counts must not rise, nor outnumber the layers".into());
-                }
+                self.check_schedule(&tokens)?;
                 let quality = quality.as_ref().map_err(Error::to_string)?;
-                let it = quality.estimate(&task.descriptor, &held[1..]);
-                json!({ "quality": it.quality, "conservative": it.conservative, "loss": it.loss })
+                let estimate = quality.estimate(&task.descriptor, &tokens);
+                Reply::Quality {
+                    quality: estimate.quality,
+                    conservative: estimate.conservative,
+                    loss: estimate.loss,
+                }
             }
         })
     }
 
-    fn state(&self, node: NodeId) -> Value {
+    fn price(&self, plan: &Plan, swarm: SwarmId, from: Cursor) -> Reply {
+        let Self { task, view, .. } = *self;
+        match view.price(task, from, plan) {
+            Ok(priced) => Reply::Priced {
+                quote: (&view.quote(task, swarm, &priced, plan.expected_loss)).into(),
+                steps: priced.steps.iter().map(Into::into).collect(),
+            },
+            Err(refusal) => {
+                Reply::Refused { code: refusal.code().into(), detail: refusal.to_string() }
+            }
+        }
+    }
+
+    fn contacts(&self, node: NodeId, until: Time) -> Vec<wire::Contact> {
+        let (world, during) = (self.view.world(), Interval::new(self.view.now(), until));
+        let links = world.links(node).iter().flat_map(|link| &link.contacts);
+        let links = links.filter(|contact| contact.interval.overlap(during).is_some());
+        let convert = |&Contact { a, b, interval, rate_bps, delay, .. }| wire::Contact {
+            to: b.0,
+            start_s: interval.start.secs(),
+            end_s: interval.end.secs(),
+            rate_bps,
+            delay_s: delay.secs(),
+            is_cut: self.view.is_cut(a, b),
+        };
+        links.chain(world.passes(node, during)).map(convert).collect()
+    }
+
+    fn state(&self, node: NodeId) -> wire::NodeState {
         let (view, ledger) = (self.view, self.view.node(node));
-        let links = view
-            .world()
-            .links(node)
-            .iter()
-            .map(|link| ("link", Some(link.to), Resource::Link(link.to)));
+        let links = view.world().links(node).iter();
+        let links = links.map(|link| ("link", Some(link.to.0), Resource::Link(link.to)));
         let own =
             [("processor", None, Resource::Processor), ("downlink", None, Resource::Downlink)];
         let bookings = own.into_iter().chain(links).flat_map(|(name, to, resource)| {
-            ledger.calendar(resource).after(view.now()).iter().map(move |booking| {
-                json!({
-                    "resource": name, "to": to, "task": booking.claim.task,
-                    "start_s": booking.planned.start.secs(), "end_s": booking.until.secs(),
-                })
+            ledger.calendar(resource).after(view.now()).iter().map(move |booking| wire::Booking {
+                resource: name,
+                to,
+                task: booking.claim.task.0,
+                start_s: booking.planned.start.secs(),
+                end_s: booking.until.secs(),
             })
         });
-        let idle = view.run(node, view.now(), |_| Span::ZERO).interval.start;
-        json!({
-            "mode": view.world().mode(node, view.now()).0,
-            "battery_j": (!view.topology().is_station(node)).then(|| view.battery_j(node)),
-            "is_down": view.is_down(node),
-            "idle_s": idle.secs(),
-            "last_sensed_s": ledger.last_sensed().map(Time::secs),
-            "bookings": bookings.collect::<Vec<_>>(),
-        })
+        let (mode, _) = view.world().mode(node, view.now());
+        wire::NodeState {
+            mode: convert::power_mode(mode),
+            battery_j: (!view.topology().is_station(node)).then(|| view.battery_j(node)),
+            is_down: view.is_down(node),
+            idle_s: view.run(node, view.now(), |_| Span::ZERO).interval.start.secs(),
+            last_sensed_s: ledger.last_sensed().map(Time::secs),
+            bookings: bookings.collect(),
+        }
     }
 
-    fn node(&self, node: NodeId) -> Result<NodeId, String> {
-        below(node.index(), self.view.topology().node_count(), "node").map(|()| node)
+    fn check_schedule(&self, tokens: &[u16]) -> Result<(), String> {
+        let shape = self.view.costs().shape;
+        let entering = std::iter::once(&shape.tokens).chain(tokens);
+        let never_rises = entering.zip(tokens).all(|(&before, after)| (1..=before).contains(after));
+        if never_rises && tokens.len() <= shape.layers.into() {
+            return Ok(());
+        }
+        Err("token counts must not rise, nor outnumber the layers".into())
     }
 
-    fn satellite(&self, node: NodeId) -> Result<NodeId, String> {
-        below(node.index(), self.view.topology().satellites().len(), "satellite").map(|()| node)
+    /// Where the question says that the data is, or else where the call does.
+    fn cursor(&self, asked: Option<wire::Cursor>) -> Result<Cursor, String> {
+        asked.map_or(Ok(self.from), |asked| convert::moved_cursor(self.from, asked, self.view))
     }
 
-    fn swarm(&self, swarm: SwarmId) -> Result<SwarmId, String> {
-        below(swarm.index(), self.view.topology().swarms().len(), "swarm").map(|()| swarm)
+    fn node(&self, number: wire::Node) -> Result<NodeId, String> {
+        require_below(number, self.view.topology().node_count(), "node").map(NodeId)
+    }
+
+    fn satellite(&self, number: wire::Node) -> Result<NodeId, String> {
+        require_below(number, self.view.topology().satellites().len(), "satellite").map(NodeId)
+    }
+
+    fn swarm(&self, number: wire::Swarm) -> Result<SwarmId, String> {
+        require_below(number, self.view.topology().swarms().len(), "swarm").map(SwarmId)
     }
 }
 
-fn below(index: usize, count: usize, kind: &str) -> Result<(), String> {
-    match index < count {
-        true => Ok(()),
-        false => Err(format!("there is no {kind} {index}; they are numbered below {count}")),
+fn require_below(number: u32, count: usize, kind: &str) -> Result<u32, String> {
+    if (number as usize) < count {
+        return Ok(number);
     }
+    Err(format!("there is no {kind} {number}; they are numbered below {count}"))
 }

@@ -1,14 +1,12 @@
-//! `iapetus report`: one HTML file that needs no network. The page's own code draws the plots.
+//! The report: one HTML file that needs no network. The page's own code draws the plots.
 
 mod gather;
+mod maps;
 
 use std::path::PathBuf;
 
-use clap::Args;
-
+use super::atomic_file::AtomicFile;
 use crate::Error;
-use crate::cli::print;
-use crate::results::Draft;
 
 const PAGE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/style.css");
@@ -20,22 +18,17 @@ const SCRIPTS: [&str; 4] = [
     include_str!("page/report.js"),
 ];
 
-/// Write report.html, with tables, plots and a map, into the first folder
-#[derive(Args)]
-#[command(after_help = "Examples:\n  iapetus report load\n  iapetus report results-a results-b")]
-pub(crate) struct Report {
-    /// The folders of runs or sweeps
-    #[arg(value_name = "DIR", required = true)]
-    folders: Vec<PathBuf>,
-}
-
-impl Report {
-    pub(crate) fn execute(self) -> Result<(), Error> {
-        let data = gather::gather(&self.folders)?;
-        let path = self.folders[0].join("report.html");
-        Draft::claim(&path, true)?.finish_with(page(&data.to_string()).as_bytes())?;
-        print(&format!("{}\n", path.display()))
-    }
+/// Writes a report on the runs and sweeps in `folders` into the first of them, and gives its path.
+/// Each run that is left out gets a line in `notices`.
+pub(crate) fn write_report(
+    folders: &[PathBuf],
+    notices: &mut Vec<String>,
+) -> Result<PathBuf, Error> {
+    let first = folders.first().ok_or_else(|| Error::Input("a report needs a folder".into()))?;
+    let data = gather::gather(folders, notices)?;
+    let path = first.join("report.html");
+    AtomicFile::claim(&path, true)?.finish_with(page(&data.to_string()).as_bytes())?;
+    Ok(path)
 }
 
 fn page(json: &str) -> String {

@@ -17,14 +17,14 @@ type Demand = [f64; 2];
 /// For any policy, and for one that neither removes tokens nor cuts the model.
 pub(super) fn bounds(scenario: &Scenario) -> Result<[f64; 2], Error> {
     let failed = |error: iapetus_core::FeedError| Error::Failed(error.to_string());
-    let mut stage = scenario.build()?;
-    let (mut world, mut segments) = (World::new(stage.topology), 0);
+    let mut built = scenario.build()?;
+    let (mut world, mut segments) = (World::new(built.topology), 0);
     while world.window().end < scenario.end() {
-        world.extend(stage.feed.segment(segments).map_err(failed)?);
+        world.extend(built.feed.segment(segments).map_err(failed)?);
         segments += 1;
     }
     let (mut spells, mut count) = (BTreeMap::<NodeId, Vec<(Interval, f64)>>::new(), 0);
-    while let Some(capture) = stage.feed.capture(count).map_err(failed)? {
+    while let Some(capture) = built.feed.capture(count).map_err(failed)? {
         let (task, own) = (&capture.task, spells.entry(capture.task.source).or_default());
         match own.last_mut() {
             Some((spell, tasks)) if spell.end >= task.release => {
@@ -34,7 +34,7 @@ pub(super) fn bounds(scenario: &Scenario) -> Result<[f64; 2], Error> {
         }
         count += 1;
     }
-    let costs = stage.model.costs();
+    let costs = built.model.costs();
     Ok(demands(costs).map(|demands| {
         let all = spells.iter().flat_map(|(&node, own)| own.iter().map(move |spell| (node, spell)));
         let most = all.map(|(node, &(spell, tasks))| {

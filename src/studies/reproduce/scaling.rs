@@ -1,4 +1,4 @@
-//! Decision time by stage as the constellation and the budget grow, and what a budget retains.
+//! Decision time by built as the constellation and the budget grow, and what a budget retains.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -8,44 +8,76 @@ use std::time::{Duration, Instant};
 
 use iapetus_policies::Screening;
 
-use super::Terms;
-use crate::commands::diagnose::{BUDGETS, Probe};
-use crate::layout::markdown;
-use crate::onlooker::{Call, Onlooker};
+use super::context::StudyContext;
+use crate::experiment::{Call, PolicyHook};
+use crate::results::markdown;
+use crate::studies::diagnose::{BUDGETS, Budget, Diagnosis};
 use crate::{
-    Candidate, Error, Experiment, Observer, Policy, Reason, Setup, Task, TaskId, TaskRecord, View,
+    Candidate, Error, Experiment, Observer, Policy, Reason, Task, TaskId, TaskRecord, View,
 };
 
-/// A policy; planes, satellites in each, K_swarm and K_cand; and the paper's mean time in ms and summary bytes.
-type Case = (&'static str, [u32; 4], Option<(f64, u32)>);
+/// A row of the table.
+struct Case {
+    policy: &'static str,
+    planes: u32,
+    per_plane: u32,
+    budget: Budget,
+    published: Option<Published>,
+}
+
+#[derive(Clone, Copy)]
+struct Published {
+    decision_ms: f64,
+    summary_bytes: u32,
+}
+
+const fn search(planes: u32, per_plane: u32) -> Case {
+    Case { policy: "iapetus-search", planes, per_plane, budget: Budget::new(4, 2), published: None }
+}
+
+const fn paper(planes: u32, budget: Budget, decision_ms: f64, summary_bytes: u32) -> Case {
+    let published = Some(Published { decision_ms, summary_bytes });
+    Case { policy: "iapetus", planes, per_plane: 22, budget, published }
+}
 
 const CASES: [Case; 9] = [
-    ("iapetus-search", [24, 22, 4, 2], None),
-    ("iapetus-search", [36, 22, 4, 2], None),
-    ("iapetus-search", [48, 22, 4, 2], None),
-    ("iapetus-search", [100, 100, 4, 2], None),
-    ("iapetus", [24, 22, 8, 4], Some((217.49, 596))),
-    ("iapetus", [36, 22, 8, 4], Some((263.53, 597))),
-    ("iapetus", [48, 22, 8, 4], Some((306.90, 601))),
-    ("iapetus", [24, 22, 4, 1], Some((208.19, 297))),
-    ("iapetus", [24, 22, 16, 8], Some((251.62, 1193))),
+    search(24, 22),
+    search(36, 22),
+    search(48, 22),
+    search(100, 100),
+    paper(24, Budget::new(8, 4), 217.49, 596),
+    paper(36, Budget::new(8, 4), 263.53, 597),
+    paper(48, Budget::new(8, 4), 306.90, 601),
+    paper(24, Budget::new(4, 1), 208.19, 297),
+    paper(24, Budget::new(16, 8), 251.62, 1193),
 ];
 /// Recall and P95 gap in %, for each of the [`BUDGETS`].
 const RETENTION: [[f64; 2]; 4] = [[86.6, 24.76], [89.1, 24.76], [97.5, 1.66], [100.0, 0.0]];
 /// Decision time depends on where the source is, so the sources change often.
 const MANY_SOURCES: &str = "sources.phase_s=10";
+/// The size of the summaries that screening reads is taken for one task in this many.
 const SIZED_EVERY: u64 = 50;
 
-/// Times each call of a policy. Screening, the slowest leader, all leaders, and the whole decision.
+/// The time that was spent on deciding one task.
+#[derive(Clone, Copy, Default)]
+struct StageTimes {
+    screening: Duration,
+    slowest_leader: Duration,
+    all_leaders: Duration,
+    /// All of it, with selection and the commit.
+    decision: Duration,
+}
+
+/// Times each call of a policy.
 struct Stopwatch {
     screening: Screening,
     started: Cell<Instant>,
-    open: RefCell<BTreeMap<TaskId, [Duration; 4]>>,
-    times: RefCell<Vec<[Duration; 4]>>,
+    open: RefCell<BTreeMap<TaskId, StageTimes>>,
+    times: RefCell<Vec<StageTimes>>,
     summary_bytes: RefCell<Vec<usize>>,
 }
 
-impl Onlooker for Stopwatch {
+impl PolicyHook for Stopwatch {
     fn entered(&self, _: Call, _: Option<TaskId>) {
         self.started.set(Instant::now());
     }
@@ -53,10 +85,13 @@ impl Onlooker for Stopwatch {
     fn left(&self, call: Call, task: Option<TaskId>) {
         let Some(task) = task else { return };
         let (spent, mut open) = (self.started.get().elapsed(), self.open.borrow_mut());
-        let [screening, slowest, planning, _] = open.entry(task).or_default();
+        let times = open.entry(task).or_default();
         match call {
-            Call::Screen => *screening += spent,
-            Call::Plan => (*slowest, *planning) = (spent.max(*slowest), spent + *planning),
+            Call::Screen => times.screening += spent,
+            Call::Plan => {
+                times.slowest_leader = times.slowest_leader.max(spent);
+                times.all_leaders += spent;
+            }
             _ => {}
         }
     }
@@ -79,7 +114,7 @@ struct Timed(Rc<Stopwatch>);
 impl Observer for Timed {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         let mut times = self.0.open.borrow_mut().remove(&record.task).unwrap_or_default();
-        times[3] = deciding;
+        times.decision = deciding;
         // Sizing a summary counts as deciding, so those tasks are not timed.
         if !record.task.0.is_multiple_of(SIZED_EVERY) {
             self.0.times.borrow_mut().push(times);
@@ -88,12 +123,35 @@ impl Observer for Timed {
     }
 }
 
-/// The mean and P95 of each of a [`Stopwatch`]'s times in ms, and the mean size of a summary.
-type Timing = ([(f64, f64); 4], usize);
+/// One round of one case.
+struct Timing {
+    screening: Milliseconds,
+    slowest_leader: Milliseconds,
+    all_leaders: Milliseconds,
+    decision: Milliseconds,
+    mean_summary_bytes: usize,
+}
 
-fn time(case: &Case, horizon: &str, terms: &Terms<'_>) -> Result<Timing, Error> {
-    let &(policy, [planes, per_plane, swarms, candidates], _) = case;
-    let scenario = terms.base.with(&[
+struct Milliseconds {
+    mean: f64,
+    p95: f64,
+}
+
+impl Milliseconds {
+    fn of(times: &[StageTimes], stage: fn(&StageTimes) -> Duration) -> Self {
+        let mut all: Vec<_> = times.iter().map(|times| 1e3 * stage(times).as_secs_f64()).collect();
+        all.sort_by(f64::total_cmp);
+        Self { mean: all.iter().sum::<f64>() / all.len() as f64, p95: all[all.len() * 95 / 100] }
+    }
+
+    fn cell(&self) -> String {
+        format!("{:.3} / {:.3}", self.mean, self.p95)
+    }
+}
+
+fn time(case: &Case, horizon: &str, context: &StudyContext<'_>) -> Result<Timing, Error> {
+    let Case { policy, planes, per_plane, budget: Budget { swarms, candidates }, .. } = *case;
+    let scenario = context.base.with(&[
         format!("policy={policy}"),
         format!("constellation.planes={planes}"),
         format!("constellation.per_plane={per_plane}"),
@@ -102,31 +160,50 @@ fn time(case: &Case, horizon: &str, terms: &Terms<'_>) -> Result<Timing, Error> 
         horizon.into(),
         MANY_SOURCES.into(),
     ])?;
-    let experiment = Experiment::new(scenario, terms.registry)?;
-    let setup = Setup { scenario: experiment.scenario(), costs: experiment.stage.model.costs() };
-    let screening =
-        Screening::new(setup.quality()?, setup.costs, swarms as usize, candidates as usize);
-    let (open, times, summary_bytes) = Default::default();
-    let watch = Rc::new(Stopwatch {
-        screening,
-        started: Instant::now().into(),
-        open,
-        times,
-        summary_bytes,
+    let mut experiment = Experiment::new(scenario, context.registry)?;
+    let costs = experiment.built.model.costs();
+    let stopwatch = Rc::new(Stopwatch {
+        screening: Screening::new(experiment.quality()?, costs, swarms, candidates),
+        started: Cell::new(Instant::now()),
+        open: RefCell::default(),
+        times: RefCell::default(),
+        summary_bytes: RefCell::default(),
     });
-    experiment.watched_by(watch.clone()).run(Timed(watch.clone())).result?;
+    experiment.add_hook(stopwatch.clone());
+    experiment.run(Timed(stopwatch.clone())).result?;
 
-    let stages = [0, 1, 2, 3].map(|stage| {
-        let mut all: Vec<_> =
-            watch.times.borrow().iter().map(|it| 1e3 * it[stage].as_secs_f64()).collect();
-        all.sort_by(f64::total_cmp);
-        (all.iter().sum::<f64>() / all.len() as f64, all[all.len() * 95 / 100])
-    });
-    let sizes = watch.summary_bytes.borrow();
-    Ok((stages, sizes.iter().sum::<usize>() / sizes.len()))
+    let (times, sizes) = (stopwatch.times.take(), stopwatch.summary_bytes.take());
+    Ok(Timing {
+        screening: Milliseconds::of(&times, |times| times.screening),
+        slowest_leader: Milliseconds::of(&times, |times| times.slowest_leader),
+        all_leaders: Milliseconds::of(&times, |times| times.all_leaders),
+        decision: Milliseconds::of(&times, |times| times.decision),
+        mean_summary_bytes: sizes.iter().sum::<usize>() / sizes.len(),
+    })
 }
 
-pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
+/// Growth is measured from `first`, the policy's first row.
+fn row(case: &Case, timing: &Timing, first: &Timing) -> Vec<String> {
+    let mut decision = timing.decision.cell();
+    let mut summary_bytes = timing.mean_summary_bytes.to_string();
+    if let Some(published) = case.published {
+        decision += &format!(" ({})", published.decision_ms);
+        summary_bytes += &format!(" ({})", published.summary_bytes);
+    }
+    vec![
+        case.policy.into(),
+        (case.planes * case.per_plane).to_string(),
+        case.budget.to_string(),
+        timing.screening.cell(),
+        timing.slowest_leader.cell(),
+        timing.all_leaders.cell(),
+        decision,
+        format!("{:.2}", timing.decision.mean / first.decision.mean),
+        summary_bytes,
+    ]
+}
+
+pub(super) fn decision_time(context: &StudyContext<'_>) -> Result<String, Error> {
     let header = [
         "Policy",
         "Satellites",
@@ -139,37 +216,24 @@ pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
         "Summary B",
     ];
     let mut lines = vec![header.map(String::from).to_vec()];
-    let horizon = format!("time.horizon_s={}", if terms.is_quick { 300 } else { 1000 });
+    let horizon = format!("time.horizon_s={}", if context.is_quick { 300 } else { 1000 });
     // The cases take turns, so that a slow spell of the machine falls on no one alone.
-    let rounds = if terms.is_quick { 1 } else { 5 };
+    let rounds = if context.is_quick { 1 } else { 5 };
     let mut timed = Vec::new();
-    for case in CASES {
-        timed.push((case, time(&case, &horizon, terms)?));
+    for case in &CASES {
+        timed.push((case, time(case, &horizon, context)?));
     }
     for _ in 1..rounds {
         for (case, best) in &mut timed {
-            let again = time(case, &horizon, terms)?;
-            *best = if again.0[3].0 < best.0[3].0 { again } else { *best };
+            let again = time(case, &horizon, context)?;
+            if again.decision.mean < best.decision.mean {
+                *best = again;
+            }
         }
     }
-    for cases in timed.chunk_by(|a, b| a.0.0 == b.0.0) {
-        let mut first = None;
-        for &((policy, [planes, per_plane, swarms, candidates], published), (stages, bytes)) in
-            cases
-        {
-            let beside =
-                |figure: Option<String>| figure.map_or(String::new(), |it| format!(" ({it})"));
-            let mut line = vec![
-                policy.into(),
-                (planes * per_plane).to_string(),
-                format!("({swarms}, {candidates})"),
-            ];
-            line.extend(stages.map(|(mean, p95)| format!("{mean:.3} / {p95:.3}")));
-            line[6] += &beside(published.map(|it| it.0.to_string()));
-            line.push(format!("{:.2}", stages[3].0 / *first.get_or_insert(stages[3].0)));
-            line.push(bytes.to_string() + &beside(published.map(|it| it.1.to_string())));
-            lines.push(line);
-        }
+    for cases in timed.chunk_by(|(a, _), (b, _)| a.policy == b.policy) {
+        let (_, first) = &cases[0];
+        lines.extend(cases.iter().map(|(case, timing)| row(case, timing, first)));
     }
     Ok(markdown(&lines, 3)
         + &format!(
@@ -181,19 +245,17 @@ pub(super) fn decision_time(terms: &Terms<'_>) -> Result<String, Error> {
         ))
 }
 
-pub(super) fn retention(terms: &Terms<'_>) -> Result<String, Error> {
-    let samples = if terms.is_quick { 40 } else { 360 };
-    let experiment = Experiment::new(terms.base.with(&["policy=iapetus"])?, terms.registry)?;
-    let (probe, _) = Probe::run(experiment, "iapetus", samples, terms.registry)?;
+pub(super) fn retention(context: &StudyContext<'_>) -> Result<String, Error> {
+    let samples = if context.is_quick { 40 } else { 360 };
+    let experiment = Experiment::new(context.base.with(&["policy=iapetus"])?, context.registry)?;
+    let diagnosis = Diagnosis::run(experiment, "iapetus", samples, context.registry)?;
     let mut lines = vec![["Budget", "Recall %", "P95 gap %"].map(String::from).to_vec()];
-    for ((budget, ours), published) in
-        BUDGETS.iter().zip(&probe.findings.borrow().budgets).zip(RETENTION)
-    {
+    for ((budget, ours), published) in BUDGETS.iter().zip(&diagnosis.retention).zip(RETENTION) {
         let shown = |(ours, published): (Option<f64>, f64)| {
             format!("{:.2} ({published})", 100.0 * ours.unwrap_or(f64::NAN))
         };
         let cells = [ours.recall(), ours.p95_gap()].into_iter().zip(published).map(shown);
-        lines.push(std::iter::once(format!("{budget:?}")).chain(cells).collect());
+        lines.push(std::iter::once(budget.to_string()).chain(cells).collect());
     }
     Ok(markdown(&lines, 1)
         + &format!(

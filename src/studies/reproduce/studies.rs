@@ -1,6 +1,7 @@
 //! The experiments: which policies run under which settings.
 
-use super::{Terms, counterfactual, scaling};
+use super::context::StudyContext;
+use super::{counterfactual, scaling};
 use crate::Error;
 
 pub(super) const POLICIES: [&str; 8] = [
@@ -17,23 +18,25 @@ const OURS: [&str; 2] = ["iapetus-search", "iapetus"];
 const ONEWEB: &str = "constellation.pattern=star constellation.planes=14 constellation.per_plane=36 \
                       constellation.altitude_km=1200 constellation.inclination_deg=87.9";
 
-pub(super) struct Study {
-    pub(super) name: &'static str,
-    pub(super) title: &'static str,
+/// One of the experiments.
+pub(crate) struct Study {
+    pub(crate) name: &'static str,
+    pub(crate) title: &'static str,
     /// Is given the policies that the user asked for, if any.
     pub(super) trials: fn(&[String]) -> Vec<Trial>,
-    /// Whether its table has the upper bound on TAR, or what became of commits and recoveries.
-    pub(super) extra: Extra,
-    pub(super) sequel: Option<Sequel>,
+    pub(super) extra: ExtraColumns,
+    pub(super) appendix: Option<Appendix>,
 }
 
 /// Gives the text that follows an experiment's table.
-type Sequel = fn(&Terms<'_>) -> Result<String, Error>;
+type Appendix = fn(&StudyContext<'_>) -> Result<String, Error>;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Extra {
+pub(super) enum ExtraColumns {
     Nothing,
+    /// How far each policy is under the upper bound on TAR.
     Bound,
+    /// What became of commits and recoveries.
     Contention,
 }
 
@@ -74,12 +77,12 @@ const fn study(
     title: &'static str,
     trials: fn(&[String]) -> Vec<Trial>,
 ) -> Study {
-    Study { name, title, trials, extra: Extra::Nothing, sequel: None }
+    Study { name, title, trials, extra: ExtraColumns::Nothing, appendix: None }
 }
 
 #[rustfmt::skip]
-pub(super) const STUDIES: [Study; 14] = [
-    Study { extra: Extra::Bound, ..study("load", "Load", |asked| cross(&[
+pub(crate) static STUDIES: [Study; 14] = [
+    Study { extra: ExtraColumns::Bound, ..study("load", "Load", |asked| cross(&[
         ("3/s", "workload.rate=3"),
         ("4/s", "workload.rate=4"),
         ("5/s", ""),
@@ -104,7 +107,7 @@ pub(super) const STUDIES: [Study; 14] = [
         ("links, margin", "links.fluctuation=true policies.iapetus-search.learned_margin=true"),
         ("links, both", "links.fluctuation=true recovery.enabled=true policies.iapetus-search.learned_margin=true"),
     ], &POLICIES, asked)),
-    Study { extra: Extra::Contention, ..study("faults", "Crashes and crowds, which the paper leaves to future work", |asked| cross(&[
+    Study { extra: ExtraColumns::Contention, ..study("faults", "Crashes and crowds, which the paper leaves to future work", |asked| cross(&[
         ("no faults", ""),
         ("5 % down", "faults.satellites_down=0.05"),
         ("5 % down, recovery", "faults.satellites_down=0.05 recovery.enabled=true"),
@@ -133,7 +136,7 @@ pub(super) const STUDIES: [Study; 14] = [
         ("NoEnergy", "policies.iapetus.variant=no-energy"),
         ("NoPressure", "policies.iapetus.variant=no-pressure"),
     ], &OURS[1..], asked)),
-    Study { sequel: Some(scaling::retention), ..study("budgets", "Candidate budgets", |asked| cross(&[
+    Study { appendix: Some(scaling::retention), ..study("budgets", "Candidate budgets", |asked| cross(&[
         ("(4, 1)", "policies.iapetus.swarms=4 policies.iapetus.candidates=1"),
         ("(8, 1)", "policies.iapetus.variant=coarse-top1"),
         ("(8, 4)", ""),
@@ -145,6 +148,6 @@ pub(super) const STUDIES: [Study; 14] = [
         ("energy", "objective.profile=energy"),
         ("accuracy", "objective.profile=accuracy"),
     ], &OURS, asked)),
-    Study { sequel: Some(scaling::decision_time), ..study("scaling", "Decision time and scaling", |_| Vec::new()) },
-    Study { sequel: Some(counterfactual::pairs), ..study("predictor", "The predictor's counterfactual pairs", |_| Vec::new()) },
+    Study { appendix: Some(scaling::decision_time), ..study("scaling", "Decision time and scaling", |_| Vec::new()) },
+    Study { appendix: Some(counterfactual::pairs), ..study("predictor", "The predictor's counterfactual pairs", |_| Vec::new()) },
 ];

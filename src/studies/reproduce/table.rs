@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use super::studies::{Extra, Study, Trial};
-use super::{Terms, capacity, published};
+use super::context::StudyContext;
+use super::studies::{ExtraColumns, Study, Trial};
+use super::{capacity, published};
 use crate::Error;
-use crate::layout::markdown;
-use crate::sweep::{Job, Mean, Row};
+use crate::results::{Mean, SweepRun, markdown};
+use crate::studies::sweep::SweepJob;
 
 /// Heading, place in `summary.json`, scale and decimals, in the order of the published figures.
 const COLUMNS: [(&str, &str, f64, usize); 5] = [
@@ -19,27 +20,29 @@ const COLUMNS: [(&str, &str, f64, usize); 5] = [
 
 pub(super) fn compare(
     study: &Study,
-    trials: &[(Trial, Vec<Job>)],
+    trials: &[(Trial, Vec<SweepJob>)],
     out: &Path,
-    terms: &Terms<'_>,
+    context: &StudyContext<'_>,
 ) -> Result<String, Error> {
     let extras: &[&str] = match study.extra {
-        Extra::Nothing => &[],
-        Extra::Bound => &["Under the bound"],
-        Extra::Contention => &["Refused %", "Fairness", "Recovered"],
+        ExtraColumns::Nothing => &[],
+        ExtraColumns::Bound => &["Under the bound"],
+        ExtraColumns::Contention => &["Refused %", "Fairness", "Recovered"],
     };
     let header = [&["Setting", "Policy"], &COLUMNS.map(|column| column.0)[..], extras].concat();
     let (mut lines, mut bounds) =
         (vec![header.into_iter().map(String::from).collect()], Vec::new());
-    for group in trials.chunk_by(|a, b| a.0.setting == b.0.setting) {
+    for group in trials.chunk_by(|(a, _), (b, _)| a.setting == b.setting) {
         let mut bound = None;
-        if study.extra == Extra::Bound {
-            let each = group[0].1.iter().map(|job| capacity::bounds(&job.scenario));
+        if study.extra == ExtraColumns::Bound {
+            // The bound is the same for every policy, so the first one's jobs will do.
+            let (trial, jobs) = &group[0];
+            let each = jobs.iter().map(|job| capacity::bounds(&job.scenario));
             let each = each.collect::<Result<Vec<_>, _>>()?;
             let [any, whole] = [0, 1].map(|kind| {
                 100.0 * each.iter().map(|it| it[kind]).sum::<f64>() / each.len() as f64
             });
-            bounds.push(format!("{any:.2} % and {whole:.2} % at {}", group[0].0.setting));
+            bounds.push(format!("{any:.2} % and {whole:.2} % at {}", trial.setting));
             bound = Some(any);
         }
         for (trial, jobs) in group {
@@ -50,13 +53,13 @@ pub(super) fn compare(
         }
     }
 
-    let (horizon_s, phase_s) = (terms.base.time.horizon_s, terms.base.sources.phase_s);
+    let (horizon_s, phase_s) = (context.base.time.horizon_s, context.base.sources.phase_s);
     let mut text = markdown(&lines, 2) + "\nModelled, ";
-    text += &match terms.seeds {
+    text += &match context.seeds {
         1 => "on seed 1".into(),
         last => format!("as the mean of seeds 1 to {last} (± a 95 % interval)"),
     };
-    text += &match terms.is_quick {
+    text += &match context.is_quick {
         true => format!(
             ". Quick mode cut the horizon from 6000 to {horizon_s} s, and each source's turn from 600 to {phase_s} s."
         ),
@@ -77,11 +80,11 @@ pub(super) fn compare(
 fn line(
     study: &Study,
     trial: &Trial,
-    runs: &[Row],
+    runs: &[SweepRun],
     published: published::Figures,
     bound: Option<f64>,
 ) -> Vec<String> {
-    let mean = |of: &dyn Fn(&Row) -> Option<f64>| Mean::of(runs.iter().filter_map(of));
+    let mean = |of: &dyn Fn(&SweepRun) -> Option<f64>| Mean::of(runs.iter().filter_map(of));
     let plain = |mean: Option<Mean>, scale, digits| {
         mean.map_or("-".into(), |mean| Mean { half_width: None, ..mean }.shown(scale, digits))
     };
@@ -101,11 +104,11 @@ fn line(
         line.push(cell);
     }
     match study.extra {
-        Extra::Nothing => {}
-        Extra::Bound => {
+        ExtraColumns::Nothing => {}
+        ExtraColumns::Bound => {
             line.push(plain(mean(&|run| Some(bound? - 100.0 * run.figure("/tar")?)), 1.0, 2))
         }
-        Extra::Contention => line.extend([
+        ExtraColumns::Contention => line.extend([
             plain(mean(&|run| Some(run.figure("/refusals")? / run.figure("/commits")?)), 100.0, 2),
             plain(mean(&|run| run.figure("/fairness")), 1.0, 4),
             plain(mean(&|run| run.figure("/recovered")), 1.0, 0),

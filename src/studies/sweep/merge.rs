@@ -1,46 +1,32 @@
-//! `iapetus merge`.
+//! Gathering the shards of a sweep that wrote to different folders.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use clap::Args;
-
 use super::job::check_comparable;
-use super::{Row, tabulate};
 use crate::Error;
-use crate::cli::print;
+use crate::results::SweepRun;
 
-/// Gather the shards of a sweep that wrote to different folders, and make its tables
-#[derive(Args)]
-#[command(after_help = "Example:\n  iapetus merge shard-1 shard-2 --out load")]
-pub(crate) struct Merge {
-    /// The folders that the shards' --out named
-    #[arg(value_name = "DIR", required = true)]
-    shards: Vec<PathBuf>,
-    /// The folder to copy their runs into; it may be one of them
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
-}
-
-impl Merge {
-    pub(crate) fn execute(self) -> Result<(), Error> {
-        let shards = self.shards.iter().map(|shard| Row::all(shard));
-        let rows: Vec<_> = shards.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
-        let there = if self.out.join("runs").exists() { Row::all(&self.out)? } else { Vec::new() };
-        check_comparable(there.iter().chain(&rows).map(|row| &row.label), &self.out)?;
-        for row in rows {
-            let target = row.label.folder(&self.out);
-            match Row::read(&target)? {
-                Some(there) if there.label.checksum != row.label.checksum => {
-                    let problem = format!("has other settings than {}", target.display());
-                    return Err(Error::in_file(&row.folder, problem));
-                }
-                Some(there) if there.summary.is_ok() || row.summary.is_err() => {}
-                _ => copy(&row.folder, &target).map_err(|error| Error::writing(&target, error))?,
-            }
-        }
-        print(&tabulate(&self.out)?)
+/// Copies the runs of `shards` into `out`, which may be one of them. A finished run is never replaced.
+pub(crate) fn merge(shards: &[PathBuf], out: &Path) -> Result<(), Error> {
+    let mut runs = Vec::new();
+    for shard in shards {
+        runs.extend(SweepRun::read_all(shard)?);
     }
+    let present = if out.join("runs").exists() { SweepRun::read_all(out)? } else { Vec::new() };
+    check_comparable(present.iter().chain(&runs).map(|run| &run.label), out)?;
+    for run in runs {
+        let target = run.label.folder(out);
+        match SweepRun::read(&target)? {
+            Some(present) if present.label.checksum != run.label.checksum => {
+                let problem = format!("has other settings than {}", target.display());
+                return Err(Error::in_file(&run.folder, problem));
+            }
+            Some(present) if present.summary.is_ok() || run.summary.is_err() => {}
+            _ => copy(&run.folder, &target).map_err(|error| Error::writing(&target, error))?,
+        }
+    }
+    Ok(())
 }
 
 /// The summary goes last, since it is what marks a run as finished.

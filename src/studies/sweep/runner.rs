@@ -2,129 +2,144 @@
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
+use std::io;
 use std::num::NonZeroUsize;
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
-use clap::Args;
+use super::job::{SweepJob, check_comparable};
+use crate::models::is_untrained;
+use crate::results::{SweepLabel, SweepRun};
+use crate::{Error, Experiment, Registry};
 
-use super::job::{LOG, check_comparable};
-use super::{Job, Row};
-use crate::cli::tell;
-use crate::watchdog::Patience;
-use crate::{Error, Experiment, Registry, learned};
+/// The program that a sweep runs in. It knows how to start a run, and shows the progress.
+pub(crate) trait SweepHost: Sync {
+    /// A command that runs the `scenario` file, and replaces any results in `folder` with its own.
+    fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command>;
 
-#[derive(Args, Clone)]
-pub(crate) struct Runner {
-    /// How many runs go at once [default: one for each core]
-    #[arg(long, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
-    /// Run finished ones again, as after a change to a policy
-    #[arg(long)]
-    pub(crate) force: bool,
-    #[command(flatten)]
-    patience: Patience,
+    /// That many of the jobs had finished before, and are not run again.
+    fn kept(&self, count: usize);
+
+    /// The `number`-th of `total` runs has ended, after that time or with that error.
+    fn ended(
+        &self,
+        label: &SweepLabel,
+        number: usize,
+        total: usize,
+        result: Result<Duration, Error>,
+    );
 }
 
-impl Runner {
+pub(crate) struct SweepRunner<'a> {
+    /// How many runs go at once. `None` is one for each core.
+    pub(crate) processes: Option<NonZeroUsize>,
+    /// Whether finished runs are done again.
+    pub(crate) force: bool,
+    pub(crate) host: &'a dyn SweepHost,
+    pub(crate) registry: &'a Registry,
+}
+
+impl SweepRunner<'_> {
     /// Does those of `jobs` that `out` does not have yet. An input error means that none was started.
-    pub(crate) fn run(&self, jobs: &[Job], out: &Path, registry: &Registry) -> Result<(), Error> {
+    pub(crate) fn run(&self, jobs: &[SweepJob], out: &Path) -> Result<(), Error> {
+        let due = self.due(jobs, out)?;
+        if due.len() < jobs.len() {
+            self.host.kept(jobs.len() - due.len());
+        }
+        // Missing models are trained here, one at a time. Otherwise several runs would each train the
+        // same one.
+        for job in &due {
+            if is_untrained(&job.scenario)? {
+                Experiment::new(job.scenario.clone(), self.registry)?;
+            }
+        }
+        let failed = self.run_in_parallel(&due, out);
+        let Some(first) = failed.first() else { return Ok(()) };
+        Err(Error::Failed(format!(
+            "{} of {} runs failed, and the rest are kept; see {}",
+            failed.len(),
+            jobs.len(),
+            first.label.folder(out).join(SweepRun::LOG_FILE).display()
+        )))
+    }
+
+    /// The jobs that have to run, after checking that they fit with the runs which `out` keeps.
+    fn due<'a>(&self, jobs: &'a [SweepJob], out: &Path) -> Result<Vec<&'a SweepJob>, Error> {
         let mut due = Vec::new();
         for job in jobs {
-            match job.find(out)?.filter(|row| row.summary.is_ok() && !self.force) {
+            match job.find(out)?.filter(|run| run.summary.is_ok() && !self.force) {
                 None => due.push(job),
-                Some(row) if row.label.checksum == job.label.checksum => {}
-                Some(row) => {
+                Some(run) if run.label.checksum == job.label.checksum => {}
+                Some(run) => {
                     let problem = "this run had other settings or files; choose another --out, or \
                                    pass --force to run it again";
-                    return Err(Error::in_file(&row.folder, problem));
+                    return Err(Error::in_file(&run.folder, problem));
                 }
             }
         }
         fs::create_dir_all(out.join("runs")).map_err(|error| Error::in_file(out, error))?;
         let replaced: BTreeSet<_> = due.iter().map(|job| job.label.folder(out)).collect();
-        let kept = Row::all(out)?;
-        let kept = kept.iter().filter(|row| row.summary.is_ok() && !replaced.contains(&row.folder));
-        check_comparable(kept.map(|row| &row.label).chain(due.iter().map(|job| &job.label)), out)?;
-        if due.len() < jobs.len() {
-            tell(
-                "note",
-                format!(
-                    "{} finished runs are kept; --force runs them again",
-                    jobs.len() - due.len()
-                ),
-            );
-        }
-        // Here, one at a time, or several runs would train the same model at once.
-        for job in &due {
-            if learned::is_untrained(&job.scenario)? {
-                Experiment::new(job.scenario.clone(), registry)?;
-            }
-        }
-
-        let (next, ended, failures) =
-            (AtomicUsize::new(0), AtomicUsize::new(0), Mutex::new(Vec::new()));
-        let work = || {
-            while let Some(job) = due.get(next.fetch_add(1, Ordering::Relaxed)) {
-                let (started, result) = (Instant::now(), self.run_one(job, out));
-                let label = &job.label;
-                let name = format!("{} {}", label.policy, label.setting());
-                let name = format!("{}, seed {}", name.trim_end(), label.seed);
-                let count = format!("{}/{}", ended.fetch_add(1, Ordering::Relaxed) + 1, due.len());
-                match result {
-                    Ok(()) => {
-                        tell(&count, format!("{name}, in {:.1} s", started.elapsed().as_secs_f64()))
-                    }
-                    Err(error) => {
-                        tell(&count, format!("{name} FAILED: {error}"));
-                        failures.lock().into_iter().for_each(|mut all| all.push(label.folder(out)));
-                    }
-                }
-            }
-        };
-        let cores = self.jobs.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
-        std::thread::scope(|scope| (0..cores.min(due.len())).for_each(|_| drop(scope.spawn(work))));
-        let failures = failures.into_inner().unwrap_or_default();
-        failures.first().map_or(Ok(()), |first| {
-            let (count, log) = (failures.len(), first.join(LOG));
-            Err(Error::Failed(format!(
-                "{count} of {} runs failed, and the rest are kept; see {}",
-                jobs.len(),
-                log.display()
-            )))
-        })
+        let kept = SweepRun::read_all(out)?;
+        let kept = kept.iter().filter(|run| run.summary.is_ok() && !replaced.contains(&run.folder));
+        check_comparable(kept.map(|run| &run.label).chain(due.iter().map(|job| &job.label)), out)?;
+        Ok(due)
     }
 
-    fn run_one(&self, job: &Job, out: &Path) -> Result<(), Error> {
+    /// Gives the jobs that failed.
+    fn run_in_parallel<'a>(&self, jobs: &[&'a SweepJob], out: &Path) -> Vec<&'a SweepJob> {
+        let next = AtomicUsize::new(0);
+        let ended = AtomicUsize::new(0);
+        let failed = Mutex::new(Vec::new());
+        let work = || {
+            while let Some(&job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
+                let started = Instant::now();
+                let result = self.run_one(job, out).map(|()| started.elapsed());
+                if result.is_err() {
+                    failed.lock().unwrap_or_else(PoisonError::into_inner).push(job);
+                }
+                let number = ended.fetch_add(1, Ordering::Relaxed) + 1;
+                self.host.ended(&job.label, number, jobs.len(), result);
+            }
+        };
+        let processes = self.processes.or(std::thread::available_parallelism().ok());
+        std::thread::scope(|scope| {
+            for _ in 0..processes.map_or(1, usize::from).min(jobs.len()) {
+                scope.spawn(work);
+            }
+        });
+        failed.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn run_one(&self, job: &SweepJob, out: &Path) -> Result<(), Error> {
         let folder = job.label.folder(out);
-        let (input, failed) = (folder.join("asked.toml"), |error| Error::writing(&folder, error));
+        let input = folder.join("asked.toml");
+        let failed = |error| Error::writing(&folder, error);
         fs::create_dir_all(&folder).map_err(failed)?;
-        // Before the label changes, so that an old result never passes for the new run's.
+        // The summary goes before the label changes, so that an old result never passes for this run's.
         let summary = folder.join("summary.json");
         if summary.exists() {
             fs::remove_file(summary).map_err(failed)?;
         }
         job.label.write(&folder)?;
         fs::write(&input, job.scenario.to_toml()).map_err(failed)?;
-        let mut command = Command::new(std::env::current_exe().map_err(failed)?);
-        command.arg("run").arg(&input).arg("--out").arg(&folder);
-        command.args(["--force", "--timeout", &self.patience.timeout.to_string()]);
-        // The scenario already has them, under whatever was varied.
+        let mut command = self.host.command(&input, &folder).map_err(failed)?;
+        // Settings from the environment are in the scenario already. Read again, they would override
+        // what was varied.
         for (name, _) in std::env::vars_os() {
             if name.as_encoded_bytes().starts_with(b"IAPETUS_") {
                 command.env_remove(name);
             }
         }
-        let log = File::create(folder.join(LOG)).map_err(failed)?;
-        let status = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log).status();
-        let status =
-            status.and_then(|status| fs::remove_file(&input).map(|()| status)).map_err(failed)?;
-        match job.find(out)?.map(|row| row.summary) {
-            Some(Err(problem)) if status.code().is_some() => Err(Error::Failed(problem)),
+        let log = File::create(folder.join(SweepRun::LOG_FILE)).map_err(failed)?;
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
+        let status = command.status().map_err(failed)?;
+        fs::remove_file(&input).map_err(failed)?;
+        match job.find(out)?.map(|run| run.summary) {
             Some(Ok(_)) => Ok(()),
+            Some(Err(problem)) if status.code().is_some() => Err(Error::Failed(problem)),
             _ => Err(Error::Failed(format!("its process ended with {status}"))),
         }
     }

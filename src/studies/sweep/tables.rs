@@ -4,10 +4,8 @@ use std::fmt::Display;
 use std::fs::File;
 use std::path::Path;
 
-use super::{Mean, Row};
 use crate::Error;
-use crate::layout::aligned;
-use crate::results::Table;
+use crate::results::{Mean, SweepRun, Table, aligned};
 
 /// Each figure's column, and its place in `summary.json`.
 const COUNTS: [(&str, &str); 3] =
@@ -24,21 +22,21 @@ const METRICS: [(&str, &str); 8] = [
 ];
 
 /// Writes the tables of every run in `out`, and gives a summary for the terminal.
-pub(crate) fn tabulate(out: &Path) -> Result<String, Error> {
+pub(crate) fn write_tables(out: &Path) -> Result<String, Error> {
     // Shards that share the folder take turns, where the file system has locks.
-    let turn = File::open(out).ok().filter(|folder| folder.lock().is_ok());
-    let rows = Row::all(out)?;
+    let lock = File::open(out).ok().filter(|folder| folder.lock().is_ok());
+    let rows = SweepRun::read_all(out)?;
     let mut keys: Vec<&str> = Vec::new();
     for (key, _) in rows.iter().flat_map(|row| &row.label.varied) {
         keys.extend(Some(key.as_str()).filter(|key| !keys.contains(key)));
     }
     write_runs(out, &rows, &keys)?;
     let text = write_differences(out, &rows, &keys)?;
-    drop(turn);
+    drop(lock);
     Ok(text)
 }
 
-fn setting(row: &Row, keys: &[&str]) -> Vec<String> {
+fn setting(row: &SweepRun, keys: &[&str]) -> Vec<String> {
     let value =
         |key: &&str| row.label.varied.iter().find(|pair| pair.0 == *key).map(|pair| pair.1.clone());
     keys.iter().map(|key| value(key).unwrap_or_default()).collect()
@@ -52,7 +50,7 @@ fn write(table: &mut Table, cells: &[String]) -> Result<(), Error> {
     table.row(&cells.iter().map(|cell| cell as &dyn Display).collect::<Vec<_>>())
 }
 
-fn write_runs(out: &Path, rows: &[Row], keys: &[&str]) -> Result<(), Error> {
+fn write_runs(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error> {
     let figures = || COUNTS.iter().chain(&METRICS);
     let names: Vec<_> = figures().map(|figure| figure.0).collect();
     let header = [&["policy"], keys, &["seed", "status"], &names, &["quality_source", "error"]];
@@ -73,14 +71,14 @@ fn write_runs(out: &Path, rows: &[Row], keys: &[&str]) -> Result<(), Error> {
 }
 
 /// The mean of `runs` less `others` at `pointer`, over the seeds that both have.
-fn difference(runs: &[Row], others: &[Row], pointer: &str) -> Option<Mean> {
+fn difference(runs: &[SweepRun], others: &[SweepRun], pointer: &str) -> Option<Mean> {
     Mean::of(runs.iter().filter_map(|run| {
         let other = others.iter().find(|other| other.label.seed == run.label.seed)?;
         Some(run.figure(pointer)? - other.figure(pointer)?)
     }))
 }
 
-fn write_differences(out: &Path, rows: &[Row], keys: &[&str]) -> Result<String, Error> {
+fn write_differences(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<String, Error> {
     let header = [keys, &["policy", "against", "metric", "seeds", "difference", "low", "high"]];
     let mut table = Table::replacing(&out.join("differences.csv"), &header.concat())?;
     let columns = ["policy", "seeds", "TAR %", "cost", "latency s", "battery J", "Δ TAR", "Δ cost"];

@@ -24,15 +24,15 @@ function night([latitude, longitude]) {
   return `${edge.join(" ")} ${MAP.width},${pole} 0,${pole}`;
 }
 
-function drawMap(parent, title, scene, atlas, index) {
+function drawMap(parent, title, scene, tracks, index) {
   const { svg, close } = figure(parent, title, MAP.width);
   const earth = add(svg, "svg", { y: MAP.top, width: MAP.width, height: MAP.height });
   add(earth, "rect", { width: MAP.width, height: MAP.height, fill: "#eef4f9" });
   add(earth, "path", { d: byId("land").getAttribute("d"), fill: "#d9ded6" });
-  add(earth, "polygon", { points: night(atlas.sun[index]), fill: "#1d2350", opacity: 0.13 });
+  add(earth, "polygon", { points: night(tracks.sun[index]), fill: "#1d2350", opacity: 0.13 });
 
   const frame = scene.frames[index];
-  const places = [...atlas.satellites[index], ...atlas.stations].map((place) => place && projected(place));
+  const places = [...tracks.satellites[index], ...tracks.stations].map((place) => place && projected(place));
   const radius = scene.satellites > 3000 ? 1.2 : 2.3;
   const station = (x, y) => ({ points: `${x},${y - 4.5} ${x + 4},${y + 3} ${x - 4},${y + 3}`, fill: MARKS.station.colour });
   places.forEach((place, node) => {

@@ -116,13 +116,13 @@ function showFailures(entries) {
 }
 
 function showMap() {
-  const [{ scene, atlas, series, seeds }, slider] = [watched(), byId("time")];
-  const hasMap = typeof atlas === "number" && scene.frames.length > 0;
+  const [{ scene, tracks, series, seeds }, slider] = [watched(), byId("time")];
+  const hasMap = typeof tracks === "number" && scene.frames.length > 0;
   slider.hidden = byId("play").hidden = byId("clock").hidden = !hasMap;
-  if (!hasMap) return add(emptied("map"), "p", { class: "note" }, typeof atlas === "string" ? atlas : "This run left no scene.");
+  if (!hasMap) return add(emptied("map"), "p", { class: "note" }, typeof tracks === "string" ? tracks : "This run left no scene.");
   slider.max = scene.frames.length - 1;
   byId("clock").value = `${Math.round(scene.frames[slider.value].time_s).toLocaleString("en")} s`;
-  drawMap(emptied("map"), `${series}, seed ${seeds[0]}, at ${byId("clock").value}`, scene, DATA.atlases[atlas], Number(slider.value));
+  drawMap(emptied("map"), `${series}, seed ${seeds[0]}, at ${byId("clock").value}`, scene, DATA.tracks[tracks], Number(slider.value));
 }
 
 function showTask() {

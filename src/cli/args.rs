@@ -1,0 +1,62 @@
+//! Arguments that several commands share.
+
+use std::time::Duration;
+
+use clap::Args;
+
+use crate::experiment::load_scenario;
+use crate::{Error, Registry, Scenario};
+
+/// The arguments that choose a scenario.
+#[derive(Args)]
+pub(super) struct ScenarioArgs {
+    /// A TOML file, a results folder, or a built-in name from `iapetus list`
+    #[arg(default_value = "paper")]
+    scenario: String,
+    /// The seed of every random stream [default: the scenario's]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
+    seed: Option<u64>,
+    /// Change one setting, such as workload.rate=9; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    overrides: Vec<String>,
+}
+
+impl ScenarioArgs {
+    pub(super) fn load(&self) -> Result<Scenario, Error> {
+        let seed = self.seed.map(|seed| format!("seed={seed}"));
+        let overrides: Vec<String> = self.overrides.iter().cloned().chain(seed).collect();
+        load_scenario(&self.scenario, &overrides)
+    }
+
+    /// The scenario, with `policy` in place of its own if one is given.
+    pub(super) fn load_with_policy(
+        &self,
+        policy: Option<&str>,
+        registry: &Registry,
+    ) -> Result<Scenario, Error> {
+        let mut scenario = self.load()?;
+        if let Some(policy) = policy {
+            registry.choose(&mut scenario, policy)?;
+        }
+        Ok(scenario)
+    }
+}
+
+#[derive(Args, Clone, Copy)]
+pub(super) struct Timeout {
+    /// Fail the run if the policy takes longer than this over one call
+    #[arg(long = "timeout", value_name = "SECONDS", default_value_t = 60.0, value_parser = positive)]
+    pub(super) seconds: f64,
+}
+
+impl Timeout {
+    pub(super) fn duration(self) -> Duration {
+        Duration::from_secs_f64(self.seconds)
+    }
+}
+
+/// Parses a number of seconds, or a speed.
+pub(super) fn positive(text: &str) -> Result<f64, String> {
+    let number = text.parse().ok().filter(|number| (1e-3..=1e9).contains(number));
+    number.ok_or_else(|| "must be a number from 0.001 to 1e9".into())
+}

@@ -1,0 +1,33 @@
+//! `iapetus environment`.
+
+use std::io::{self, Read};
+
+use clap::Args;
+
+use crate::cli::args::ScenarioArgs;
+use crate::cli::output::print;
+use crate::experiment::LearnerEpisode;
+use crate::{Error, Registry};
+
+/// Serve one episode to a learner, such as the Python package's Gymnasium environment
+///
+/// It prints the endpoint and the prefix to connect with, and ends when its standard input does.
+#[derive(Args)]
+#[command(after_help = "Example:\n  iapetus environment paper --seed 1000 --set time.horizon_s=60")]
+pub(crate) struct Environment {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+}
+
+impl Environment {
+    pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
+        let episode = LearnerEpisode::new(self.scenario.load()?, registry)?;
+        print(&format!("{} {}\n", episode.channel.endpoint(), episode.channel.prefix()))?;
+        // Standard input closes when the learner's process ends, however it ends.
+        std::thread::spawn(|| {
+            let _ = io::stdin().read_to_end(&mut Vec::new());
+            std::process::exit(0);
+        });
+        episode.run()
+    }
+}

@@ -1,0 +1,69 @@
+//! `iapetus replay`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use iapetus_backends::PowerSensor;
+
+use super::host_args::HostArgs;
+use crate::cli::interrupt::Interrupt;
+use crate::cli::monitoring::Exporter;
+use crate::cli::output::{print, tell, tell_notices};
+use crate::deployment::{Activity, PowerMeter, ReplayHost};
+use crate::{Error, Registry};
+
+/// Run simulated trajectories again on three hosts, and compare the model with what they take
+///
+/// The coordinator simulates the scenario and then stands for the ground. The other two hosts stand
+/// for all satellites, and take turns at each hop.
+#[derive(Args)]
+#[command(after_help = "Example, each line on its own machine:\n  \
+    iapetus replay lab.toml --host desktop --tasks 50 --out replay\n  \
+    iapetus replay lab.toml --host orin-a\n  iapetus replay lab.toml --host orin-b")]
+pub(crate) struct Replay {
+    #[command(flatten)]
+    host: HostArgs,
+    /// On the coordinator, how many accomplished tasks to replay, spread evenly over the run
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    tasks: u64,
+    /// A tegrastats log that is being written, or an INA3221 folder [default: this board's monitors]
+    #[arg(long, value_name = "PATH")]
+    power: Option<PathBuf>,
+}
+
+impl Replay {
+    pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
+        let (scenario, request) = self.host.load(Activity::Replay)?;
+        let is_coordinator = request.is_coordinator();
+        let host = ReplayHost::new(request, scenario, registry, self.tasks)?;
+        tell_notices(host.experiment().notices());
+        let exporter = Exporter::start(host.experiment().scenario())?;
+        let replay = host.join(power_meter(self.power.as_deref())?)?;
+        if !is_coordinator {
+            return replay.serve();
+        }
+
+        let interrupt = Interrupt::catch()?;
+        let (report, ending) = replay.coordinate(|| interrupt.has_come())?;
+        print(&report.to_string())?;
+        ending?;
+        if interrupt.has_come() {
+            return Err(Error::Failed(
+                "interrupted; the results are those of the tasks replayed so far".into(),
+            ));
+        }
+        interrupt.release();
+        exporter.into_iter().for_each(Exporter::linger);
+        Ok(())
+    }
+}
+
+fn power_meter(path: Option<&Path>) -> Result<Option<PowerMeter>, Error> {
+    let sensor = match path {
+        Some(path) => Some(PowerSensor::open(path)?),
+        None => PowerSensor::detect()?,
+    };
+    let Some(sensor) = sensor else { return Ok(None) };
+    tell("note", format!("power sensor: {}", sensor.describe()));
+    PowerMeter::new(sensor)
+}

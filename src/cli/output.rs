@@ -1,0 +1,31 @@
+//! Standard output is for results, and standard error for everything else.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use crate::Error;
+
+/// Writes results to standard output. A reader that has seen enough, such as `head`, is no error.
+pub(super) fn print(text: &str) -> Result<(), Error> {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::Failed(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes a line to standard error. If that fails there is nowhere left to say so.
+pub(super) fn tell(kind: &str, text: impl Display) {
+    let _ = writeln!(io::stderr(), "{kind}: {text}");
+}
+
+pub(super) fn tell_notices(notices: &[String]) {
+    notices.iter().for_each(|notice| tell("note", notice));
+}
+
+/// Ends the process from any thread. This is the only way out of a policy that hangs.
+pub(super) fn exit_with(error: Error) {
+    tell("error", error);
+    std::process::exit(1);
+}

@@ -1,0 +1,72 @@
+//! Seeing a run through at a terminal: its options, its progress, Ctrl-C, and its summary.
+
+use std::time::{Duration, Instant};
+
+use clap::Args;
+
+use super::args::{Timeout, positive};
+use super::interrupt::Interrupt;
+use super::monitoring::Exporter;
+use super::output::{exit_with, print, tell};
+use super::progress::RunBar;
+use crate::Error;
+use crate::experiment::{RecordedRun, RunOptions, RunReport};
+
+/// How a simulated run spends wall-clock time. No option changes its results.
+#[derive(Args)]
+pub(super) struct RunArgs {
+    /// Let this many seconds of the run pass in each real one; 1 is real time [default: flat out]
+    #[arg(long, value_name = "SPEED", value_parser = positive)]
+    pace: Option<f64>,
+    /// Save a checkpoint in the results folder after this many real seconds, again and again
+    #[arg(long, value_name = "SECONDS", default_value_t = 30.0, value_parser = positive)]
+    checkpoint_every: f64,
+    #[command(flatten)]
+    timeout: Timeout,
+}
+
+impl RunArgs {
+    /// The options of a run whose wall-clock time counts from now.
+    pub(super) fn start(&self) -> RunOptions {
+        RunOptions {
+            started: Instant::now(),
+            pace: self.pace,
+            checkpoint_every: Duration::from_secs_f64(self.checkpoint_every),
+            timeout: self.timeout.duration(),
+        }
+    }
+}
+
+/// Runs to the end or to Ctrl-C, and has `show` tell the user how it went.
+pub(super) fn run_to_end(
+    run: RecordedRun,
+    exporter: Option<Exporter>,
+    show: fn(RunReport) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let interrupt = Interrupt::catch()?;
+    let bar = RunBar::new(run.scenario(), interrupt.clone());
+    let report = run.run(bar, move |report| show(report).unwrap_or_else(exit_with));
+    let broke_off = report.run.is_err();
+    let shown = show(report);
+    interrupt.release();
+    if let Some(exporter) = exporter.filter(|_| !broke_off) {
+        exporter.linger();
+    }
+    shown
+}
+
+/// For a simulation, or the coordinator of a deployment.
+pub(super) fn show_summary(report: RunReport) -> Result<(), Error> {
+    if let Err(error) = report.run {
+        if let Some(Ok(())) = report.files {
+            tell("note", format!("the results of {} tasks are kept", report.summary.released));
+        }
+        return Err(error);
+    }
+    print(&report.summary.to_string())?;
+    report.files.transpose()?;
+    if report.is_resumable {
+        tell("note", "`iapetus resume` with the results folder goes on from here");
+    }
+    report.validity
+}

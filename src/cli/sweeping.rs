@@ -1,0 +1,63 @@
+//! How the commands that do many runs start them, and show their progress.
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use clap::Args;
+
+use super::args::Timeout;
+use super::output::tell;
+use crate::results::SweepLabel;
+use crate::studies::sweep::{SweepHost, SweepRunner};
+use crate::{Error, Registry};
+
+#[derive(Args)]
+pub(super) struct RunnerArgs {
+    /// How many runs go at once [default: one for each core]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Run finished ones again, as after a change to a policy
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    timeout: Timeout,
+}
+
+impl RunnerArgs {
+    pub(super) fn runner<'a>(&'a self, registry: &'a Registry) -> SweepRunner<'a> {
+        SweepRunner { processes: self.jobs, force: self.force, host: self, registry }
+    }
+}
+
+impl SweepHost for RunnerArgs {
+    /// This very program, since it may have plugins that `iapetus` lacks.
+    fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.arg("run").arg(scenario).arg("--out").arg(folder);
+        command.args(["--force", "--timeout", &self.timeout.seconds.to_string()]);
+        Ok(command)
+    }
+
+    fn kept(&self, count: usize) {
+        tell("note", format!("{count} finished runs are kept; --force runs them again"));
+    }
+
+    fn ended(
+        &self,
+        label: &SweepLabel,
+        number: usize,
+        total: usize,
+        result: Result<Duration, Error>,
+    ) {
+        let name = format!("{} {}", label.policy, label.setting());
+        let name = format!("{}, seed {}", name.trim_end(), label.seed);
+        let text = match result {
+            Ok(time) => format!("{name}, in {:.1} s", time.as_secs_f64()),
+            Err(error) => format!("{name} FAILED: {error}"),
+        };
+        tell(&format!("{number}/{total}"), text);
+    }
+}

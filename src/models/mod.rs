@@ -1,0 +1,20 @@
+//! The models that a run needs: measured costs and classifiers, the quality predictor, and the
+//! networks of learned policies, which may have to be found, cached or trained.
+
+mod learned;
+mod learner;
+mod measured;
+mod predictor;
+mod progress;
+#[cfg(feature = "torch")]
+mod trainer;
+#[cfg(not(feature = "torch"))]
+#[path = "no_trainer.rs"]
+mod trainer;
+
+pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
+pub(crate) use self::learner::{Learner, NO_TORCH};
+pub(crate) use self::measured::{Measured, Place};
+pub(crate) use self::predictor::load_predictor;
+pub(crate) use self::progress::TrainingProgress;
+pub(crate) use self::trainer::train;

@@ -1,0 +1,136 @@
+//! The folder of one run in a sweep: its label, its log and its summary.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::atomic_file::AtomicFile;
+use super::reading::{read_json, read_summary};
+use crate::Error;
+
+const LABEL_FILE: &str = "label.json";
+/// File systems allow 255 bytes, and a checksum and the seed may still follow.
+const MAX_NAME_CHARS: usize = 160;
+
+/// What a run is in its sweep. The tables are made from these alone, so any folders can be merged.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SweepLabel {
+    pub(crate) format: u32,
+    pub(crate) policy: String,
+    /// Each varied key, with its value in this run.
+    pub(crate) varied: Vec<(String, String)>,
+    pub(crate) seed: u64,
+    /// The place of its setting in the tables, and then the place of its policy.
+    pub(crate) rank: [usize; 2],
+    /// A checksum of every setting that bears on the run, and of every file that one names.
+    pub(crate) checksum: u32,
+    /// The same without the seed and the policies. It is equal in all runs that are compared.
+    pub(crate) world: u32,
+}
+
+impl SweepLabel {
+    pub(crate) const FORMAT: u32 = 1;
+
+    /// The run's folder in the sweep at `out`.
+    pub(crate) fn folder(&self, out: &Path) -> PathBuf {
+        let varied: String =
+            self.varied.iter().map(|(key, value)| format!("_{key}={value}")).collect();
+        let whole = format!("{}{varied}", self.policy);
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.=".contains(c);
+        let mut name: String =
+            whole.replace(|c| !is_plain(c), "-").chars().take(MAX_NAME_CHARS).collect();
+        // Two settings must not end up with one name.
+        if name != whole {
+            name += &format!("_{:08x}", crc32fast::hash(whole.as_bytes()));
+        }
+        out.join("runs").join(format!("{name}_seed-{}", self.seed))
+    }
+
+    pub(crate) fn write(&self, folder: &Path) -> Result<(), Error> {
+        let text = serde_json::to_vec_pretty(self).expect("plain data always encodes");
+        AtomicFile::claim(&folder.join(LABEL_FILE), true)?.finish_with(&text)
+    }
+
+    /// What is varied, as `KEY=VALUE KEY=VALUE`.
+    pub(crate) fn setting(&self) -> String {
+        let pairs: Vec<_> =
+            self.varied.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        pairs.join(" ")
+    }
+}
+
+/// A run of a sweep that has been started.
+pub(crate) struct SweepRun {
+    pub(crate) label: SweepLabel,
+    pub(crate) folder: PathBuf,
+    /// Its `summary.json`, if it ran to its end with valid plans; or else what is known of why not.
+    pub(crate) summary: Result<Value, String>,
+}
+
+impl SweepRun {
+    /// The file that holds what the run's process wrote to standard error.
+    pub(crate) const LOG_FILE: &str = "log.txt";
+
+    /// Every run in the sweep at `out`, in the order of the tables.
+    pub(crate) fn read_all(out: &Path) -> Result<Vec<Self>, Error> {
+        let folder = out.join("runs");
+        let entries = fs::read_dir(&folder).map_err(|error| {
+            Error::in_file(
+                out,
+                format!("this is not a sweep's folder, since `runs` cannot be read: {error}"),
+            )
+        })?;
+        let mut runs = Vec::new();
+        for entry in entries {
+            let entry = entry.map_err(|error| Error::in_file(&folder, error))?;
+            runs.extend(Self::read(&entry.path())?);
+        }
+        // A sweep that was extended holds ranks from several commands. The lowest one counts.
+        let mut setting_ranks = BTreeMap::new();
+        let mut policy_ranks = BTreeMap::new();
+        for Self { label, .. } in &runs {
+            let [setting_rank, policy_rank] = label.rank;
+            let lowest = setting_ranks.entry(label.varied.clone()).or_insert(setting_rank);
+            *lowest = setting_rank.min(*lowest);
+            let lowest = policy_ranks.entry(label.policy.clone()).or_insert(policy_rank);
+            *lowest = policy_rank.min(*lowest);
+        }
+        runs.sort_by_cached_key(
+            |Self { label: SweepLabel { varied, policy, seed, .. }, .. }| {
+                (setting_ranks[varied], varied.clone(), policy_ranks[policy], policy.clone(), *seed)
+            },
+        );
+        Ok(runs)
+    }
+
+    /// The run in `folder`, unless none was started there.
+    pub(crate) fn read(folder: &Path) -> Result<Option<Self>, Error> {
+        let path = folder.join(LABEL_FILE);
+        if !path.exists() {
+            return Ok(None);
+        }
+        let label = SweepLabel::deserialize(read_json(&path, SweepLabel::FORMAT)?);
+        let label = label.map_err(|error| Error::in_file(&path, error))?;
+        let summary =
+            folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
+        let summary = summary
+            .filter(|summary| summary["complete"] == true && summary["invalid_plans"] == 0)
+            .ok_or_else(|| last_logged_error(folder));
+        Ok(Some(Self { label, folder: folder.into(), summary }))
+    }
+
+    /// The number at a JSON `pointer` of its summary.
+    pub(crate) fn figure(&self, pointer: &str) -> Option<f64> {
+        self.summary.as_ref().ok()?.pointer(pointer)?.as_f64()
+    }
+}
+
+fn last_logged_error(folder: &Path) -> String {
+    let log = fs::read(folder.join(SweepRun::LOG_FILE)).unwrap_or_default();
+    let log = String::from_utf8_lossy(&log);
+    let error = log.lines().rev().find_map(|line| line.strip_prefix("error: "));
+    error.unwrap_or("it did not reach its end").to_owned()
+}

@@ -1,0 +1,7 @@
+//! Work that is made of experiments: sweeps, the paper's experiments, and looking into a policy.
+
+pub(crate) mod check_policy;
+pub(crate) mod diagnose;
+pub(crate) mod explain;
+pub(crate) mod reproduce;
+pub(crate) mod sweep;
