@@ -10,7 +10,9 @@ use std::time::{Duration, Instant};
 
 use iapetus_core::random;
 use iapetus_runtime::{Destination, HostId, Network, Shipment};
-use iapetus_transport::{Address, Membership, Mesh, Route, Security, Wiring, make_certificates};
+use iapetus_transport::{
+    Address, Membership, Mesh, Route, Security, SessionConfig, make_certificates,
+};
 use rand::RngCore;
 
 const PAYLOADS: u64 = 20;
@@ -18,9 +20,10 @@ const BYTES: usize = 33 << 20;
 const RATE_BPS: f64 = 1e8;
 const CONTROL_EVERY: Duration = Duration::from_millis(50);
 
-struct Stamped(Sender<(Instant, Vec<u8>)>);
+/// Passes on what arrives, with the instant at which it did.
+struct TimedInbox(Sender<(Instant, Vec<u8>)>);
 
-impl Destination for Stamped {
+impl Destination for TimedInbox {
     fn deliver(&self, _: HostId, bytes: Vec<u8>) -> Result<(), Vec<u8>> {
         self.0.send((Instant::now(), bytes)).map_err(|unsent| unsent.0.1)
     }
@@ -39,7 +42,25 @@ fn join(
 ) -> Result<Joined, iapetus_transport::TransportError> {
     let (arrivals, inbox) = channel();
     let membership = Membership::new("bench", vec!["a".into(), "b".into()], HostId(here));
-    Ok((Mesh::join(&Wiring::new(route, security)?, membership, Stamped(arrivals))?, inbox))
+    Ok((
+        Mesh::join(&SessionConfig::new(route, security)?, membership, TimedInbox(arrivals))?,
+        inbox,
+    ))
+}
+
+struct Spread {
+    median: f64,
+    worst: f64,
+}
+
+impl Spread {
+    fn of(mut values: Vec<f64>) -> Self {
+        values.sort_by(f64::total_cmp);
+        Self {
+            median: values.get(values.len() / 2).copied().unwrap_or(f64::NAN),
+            worst: values.last().copied().unwrap_or(f64::NAN),
+        }
+    }
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -52,9 +73,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (sender, _) = join(0, Route::Direct { listen: Some(address), dial: Vec::new() }, a)?;
     let (_receiver, inbox) = receiver.join().map_err(|_| "the receiver panicked")??;
 
-    let (network, airtime) =
-        (sender.network(), Duration::from_secs_f64(BYTES as f64 * 8.0 / RATE_BPS));
-    let (mut errors, mut delays, mut intact, epoch) = (Vec::new(), Vec::new(), 0, Instant::now());
+    let network = sender.network();
+    let airtime = Duration::from_secs_f64(BYTES as f64 * 8.0 / RATE_BPS);
+    let mut errors = Vec::new();
+    let mut delays = Vec::new();
+    let mut intact = 0;
+    let epoch = Instant::now();
     for index in 0..PAYLOADS {
         let mut payload = vec![0; BYTES];
         random::stream(1, "payloads", index).fill_bytes(&mut payload);
@@ -62,6 +86,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let started = Instant::now();
         network.ship(HostId(1), shipment);
         while started.elapsed() < airtime * 10 {
+            // A control message is the eight bytes of the time at which it was sent.
             match inbox
                 .recv_timeout(CONTROL_EVERY)
                 .map(|(at, bytes)| (at, <[u8; 8]>::try_from(bytes)))
@@ -86,24 +111,21 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
     }
 
-    let [errors, delays] = [errors, delays].map(|mut values| {
-        values.sort_by(f64::total_cmp);
-        [values.get(values.len() / 2), values.last()]
-            .map(|value| value.copied().unwrap_or(f64::NAN))
-    });
+    let errors = Spread::of(errors);
+    let delays = Spread::of(delays);
     println!(
         "{intact} of {PAYLOADS} payloads of 33 MiB arrived intact over mutual TLS, at {RATE_BPS:e} bit/s."
     );
     let modelled = airtime.as_secs_f64();
     println!(
         "Off the modelled {modelled:.3} s: median {:.3} %, worst {:.3} %.",
-        100.0 * errors[0],
-        100.0 * errors[1]
+        100.0 * errors.median,
+        100.0 * errors.worst
     );
     println!(
         "Control messages meanwhile: median {:.2} ms, worst {:.2} ms.",
-        1e3 * delays[0],
-        1e3 * delays[1]
+        1e3 * delays.median,
+        1e3 * delays.worst
     );
     if intact == PAYLOADS { Ok(()) } else { Err("a payload was lost or damaged".into()) }
 }

@@ -9,7 +9,7 @@ groups:
           summary: "{{ $labels.instance }} cannot be scraped."
 
       - alert: IapetusHostSilent
-        expr: iapetus_transport_peer_up == 0
+        expr: iapetus_fabric_peer_up == 0
         for: 30s
         labels: { severity: critical }
         annotations:
@@ -46,7 +46,7 @@ groups:
           summary: "A satellite on {{ $labels.instance }} is near the default battery reserve."
 
       - alert: IapetusMessagesDropped
-        expr: increase(iapetus_transport_dropped_total[5m]) > 0
+        expr: increase(iapetus_fabric_dropped_total[5m]) > 0
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} is dropping messages: {{ $labels.reason }}."

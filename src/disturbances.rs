@@ -24,7 +24,7 @@ impl Disturbances {
         let mut protocol = Protocol::default();
         protocol.attempts = scenario.runtime.commit_attempts;
         // Nobody asks again before an answer could be back.
-        protocol.patience = protocol.patience.max((faults.delay + faults.jitter) * 3);
+        protocol.timeout = protocol.timeout.max((faults.delay + faults.jitter) * 3);
         protocol.recoveries = if recovery.enabled { recovery.attempts } else { 0 };
         protocol.detection = Span::from_secs(recovery.detection_s);
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use iapetus_backends::InferenceError;
-use iapetus_runtime::RunError;
+use iapetus_runtime::{PluginKind, RunError};
 use iapetus_scenarios::{Scenario, ScenarioError};
 
 use crate::registry::named;
@@ -38,10 +38,10 @@ impl Error {
         let RunError::Panicked { actor, at, message, .. } = &error else { return error.into() };
         let model = &scenario.model;
         let plugin = match (named(&model.backend), named(&model.method)) {
-            _ if actor.ends_with("sensor") || actor.ends_with("leader") => {
+            _ if error.panicked_in() == Some(PluginKind::Policy) => {
                 format!("policy `{}`", scenario.policy)
             }
-            _ if !actor.contains('/') => return error.into(),
+            _ if error.panicked_in().is_none() => return error.into(),
             (Some(backend), _) => format!("backend `{backend}`"),
             (None, Some(method)) => format!("compression method `{method}`"),
             (None, None) => return error.into(),

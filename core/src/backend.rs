@@ -1,4 +1,4 @@
-//! The seam between the runtime and whatever runs ViT layers.
+//! The interface between the runtime and whatever runs ViT layers.
 
 use serde::{Deserialize, Serialize};
 use thiserror::Error;

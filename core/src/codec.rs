@@ -35,9 +35,10 @@ impl Codec {
 
     /// The modelled size of `fp16_bytes` of activations once coded: the entropy of the mask, and the kept values.
     pub fn bytes(self, fp16_bytes: u64) -> u64 {
-        let surprise = |share: f64| if share > 0.0 { -share * share.log2() } else { 0.0 };
-        let bits =
-            surprise(self.keep) + surprise(1.0 - self.keep) + BITS_PER_KEPT_VALUE * self.keep;
+        let entropy_term = |share: f64| if share > 0.0 { -share * share.log2() } else { 0.0 };
+        let bits = entropy_term(self.keep)
+            + entropy_term(1.0 - self.keep)
+            + BITS_PER_KEPT_VALUE * self.keep;
         (fp16_bytes as f64 * bits / 16.0).ceil() as u64
     }
 

@@ -1,4 +1,4 @@
-//! The seam for a way of shedding tokens that is not built in.
+//! The interface for a way of removing tokens that is not built in.
 
 /// A compression method of a plugin's. Plans stay the same: they only say how many tokens are left.
 ///

@@ -45,16 +45,20 @@ impl LayerTimes {
     /// The time of `layer` (from 0) when it takes `before` tokens and leaves `after`.
     #[inline]
     pub fn layer(&self, layer: usize, before: u16, after: u16) -> Span {
-        let (before, after) = (usize::from(before), usize::from(after));
+        let before = usize::from(before);
+        let after = usize::from(after);
         let compress = if after < before { self.compress[before] } else { Span::ZERO };
         self.fixed[layer] + self.attention[before] + compress + self.mlp[after]
     }
 
     /// The time of the layers from `first_layer` (from 0) that take `before` tokens and leave `tokens`.
     pub fn layers(&self, first_layer: usize, mut before: u16, tokens: &[u16]) -> Span {
-        ((first_layer..).zip(tokens))
-            .map(|(layer, &after)| self.layer(layer, std::mem::replace(&mut before, after), after))
-            .sum()
+        let mut total = Span::ZERO;
+        for (layer, &after) in (first_layer..).zip(tokens) {
+            total += self.layer(layer, before, after);
+            before = after;
+        }
+        total
     }
 }
 
@@ -116,8 +120,14 @@ impl CostModel {
     /// Tasks of `images` raw images, `input_bytes` in all, compressed with ToMe.
     #[doc(hidden)]
     pub fn new(shape: ModelShape, images: u32, input_bytes: u64, profile: Profile) -> Self {
-        let (compression, ingress) = Default::default();
-        Self { shape, compression, images, ingress, input_bytes, profile }
+        Self {
+            shape,
+            compression: Compression::default(),
+            images,
+            ingress: Ingress::default(),
+            input_bytes,
+            profile,
+        }
     }
 
     /// The bytes that move after `layers_done` layers have left `tokens`: the input, or FP16 activations.
@@ -138,13 +148,15 @@ impl CostModel {
     /// The time of one pass of the activation codec in `mode`, which is assumed to be a dense layer's.
     #[inline]
     pub fn codec_time(&self, mode: PowerMode) -> Span {
-        let (middle, tokens) = (usize::from(self.shape.layers / 2), self.shape.tokens);
+        let middle = usize::from(self.shape.layers / 2);
+        let tokens = self.shape.tokens;
         self.profile.times(mode).layer(middle, tokens, tokens)
     }
 
     /// The time of a whole task in `mode` with every token kept.
     pub fn dense_time(&self, mode: PowerMode) -> Span {
-        let (times, tokens) = (self.profile.times(mode), self.shape.tokens);
+        let times = self.profile.times(mode);
+        let tokens = self.shape.tokens;
         (0..usize::from(self.shape.layers)).map(|layer| times.layer(layer, tokens, tokens)).sum()
     }
 }
@@ -170,8 +182,13 @@ impl SystemModel {
     pub fn new(costs: CostModel) -> Self {
         let capacity =
             [PowerMode::Sunlit, PowerMode::Eclipse].map(|mode| 1.0 / costs.dense_time(mode).secs());
-        let (power, objective, lyapunov) = Default::default();
-        Self { power, objective, lyapunov, costs, capacity }
+        Self {
+            power: Power::default(),
+            objective: Objective::default(),
+            lyapunov: Lyapunov::default(),
+            costs,
+            capacity,
+        }
     }
 
     /// Times and sizes.
@@ -183,6 +200,7 @@ impl SystemModel {
     /// A satellite's compute capacity (μ), in dense tasks per second.
     #[inline]
     pub fn capacity(&self, lit: bool) -> f64 {
-        self.capacity[usize::from(!lit)]
+        let [sunlit, eclipse] = self.capacity;
+        if lit { sunlit } else { eclipse }
     }
 }

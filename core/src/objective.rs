@@ -68,8 +68,10 @@ impl Objective {
     /// The latency that adds as much to the Φ of `task` as a joule does, for
     /// [`Router::weighing_battery`](crate::Router::weighing_battery).
     pub fn seconds_per_joule(&self, task: &Task) -> f64 {
-        let second = self.latency / task.allowance().secs();
-        (self.energy / self.energy_ref_j / second.max(1e-12)).min(1e3)
+        let cost_per_second = self.latency / task.allowance().secs();
+        let cost_per_joule = self.energy / self.energy_ref_j;
+        // The bounds keep the ratio finite when latency has no weight.
+        (cost_per_joule / cost_per_second.max(1e-12)).min(1e3)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The seam between the runtime and a scheduler.
+//! The interface between the runtime and a scheduler.
 
 use std::borrow::Cow;
 use std::fmt;

@@ -2,7 +2,8 @@
 
 use crate::{Cursor, Plan, Router, Task, View};
 
-/// The nodes that are tried, the nearest first. The rest of a model is never worth a longer way.
+/// How many nodes are tried, the nearest first. The remaining layers are too little work to repay
+/// a longer route.
 const NEAREST: usize = 24;
 
 impl View {

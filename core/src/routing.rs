@@ -44,8 +44,9 @@ pub struct Reach {
     /// The hops so far.
     pub hops: u32,
     first_hop: NodeId,
-    /// Its own index among the router's labels, and that of the reach that it extends.
+    /// Its index among the router's labels.
     label: u32,
+    /// The label of the reach that it extends by one hop.
     parent: u32,
     /// Once offered, the reach of the same node that was offered before it.
     earlier: Option<u32>,
@@ -61,14 +62,18 @@ pub struct Router<'a> {
     deadline: Time,
     alternatives: Alternatives,
     ground: bool,
-    most_hops: u32,
+    max_hops: u32,
     seconds_per_joule: f64,
     /// When the data may leave the origin and at what draw, after a resize if one is needed.
     departure: Option<(Time, f64)>,
+    /// Every reach found so far. As in any label-setting search, its index here is its label.
     labels: Vec<Reach>,
+    /// The labels that have yet to be offered, the best rank first.
     frontier: BinaryHeap<Reverse<(Time, u32)>>,
-    /// By node, one more than the label that was last offered for it; or zero.
+    /// By node, one more than the label that was last offered for it, or zero if none was. A vector
+    /// of zeros is much cheaper to allocate than one of `None`s.
     last_offered: Vec<u32>,
+    /// The reach that was yielded last. Its links are explored only if another is asked for.
     unexpanded: Option<Reach>,
 }
 
@@ -81,7 +86,8 @@ impl<'a> Router<'a> {
                 .affords(from.holder, run.interval, run.power_w)
                 .then_some((run.interval.end, run.battery_j)),
         };
-        let (node, arrival) = (from.holder, from.ready);
+        let node = from.holder;
+        let arrival = from.ready;
         let mut labels = Vec::with_capacity(128);
         let origin = Reach {
             node,
@@ -102,7 +108,7 @@ impl<'a> Router<'a> {
             deadline,
             alternatives: Alternatives::None,
             ground: false,
-            most_hops: u32::MAX,
+            max_hops: u32::MAX,
             seconds_per_joule: 0.0,
             departure,
             labels,
@@ -137,7 +143,7 @@ impl<'a> Router<'a> {
     /// Yields no route of more than `hops` hops.
     #[must_use]
     pub fn within_hops(mut self, hops: u32) -> Self {
-        self.most_hops = hops;
+        self.max_hops = hops;
         self
     }
 
@@ -184,9 +190,10 @@ impl<'a> Router<'a> {
     fn expand(&mut self, from: Reach) {
         let departure =
             if from.hops == 0 { self.departure } else { Some((from.arrival, from.battery_j)) };
-        let departure = departure.filter(|_| from.hops < self.most_hops);
+        let departure = departure.filter(|_| from.hops < self.max_hops);
         let Some((ready, battery_j)) = departure else { return };
-        let (view, within) = (self.view, Interval::new(ready, self.deadline));
+        let view = self.view;
+        let within = Interval::new(ready, self.deadline);
         let from = Reach { battery_j, ..from };
         for link in view.world().links(from.node) {
             if !self.is_dominated(link.to, from.first_hop_via(link.to), ready, battery_j) {
@@ -203,7 +210,8 @@ impl<'a> Router<'a> {
         else {
             return;
         };
-        let (label, battery_j) = (self.labels.len() as u32, from.battery_j + hop.battery_j);
+        let label = self.labels.len() as u32;
+        let battery_j = from.battery_j + hop.battery_j;
         let rank = hop.arrival + Span::from_secs(self.seconds_per_joule * battery_j);
         self.frontier.push(Reverse((rank, label)));
         self.labels.push(Reach {

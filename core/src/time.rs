@@ -93,7 +93,8 @@ nanoseconds! {
 fn write_seconds(nanos: i64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     let sign = if nanos < 0 { "-" } else { "" };
     let whole = (nanos / NANOS_PER_SECOND).abs();
-    let (mut fraction, mut digits) = ((nanos % NANOS_PER_SECOND).abs(), 9);
+    let mut fraction = (nanos % NANOS_PER_SECOND).abs();
+    let mut digits = 9;
     if fraction == 0 {
         return write!(f, "{sign}{whole}");
     }
@@ -211,7 +212,8 @@ mod tests {
 
     #[test]
     fn slots_round_both_ways() {
-        let (slot, at) = (Span::from_secs(0.1), Time::from_secs);
+        let slot = Span::from_secs(0.1);
+        let at = Time::from_secs;
         assert_eq!((at(0.25).floor(slot), at(0.25).ceil(slot)), (at(0.2), at(0.3)));
         assert_eq!((at(0.3).floor(slot), at(0.3).ceil(slot)), (at(0.3), at(0.3)));
     }

@@ -79,7 +79,8 @@ pub struct Topology {
     swarms: Vec<Swarm>,
     planes: Vec<Vec<NodeId>>,
     /// Each satellite's swarm, and its position among that swarm's members.
-    seats: Vec<(SwarmId, u8)>,
+    #[serde(rename = "seats")]
+    memberships: Vec<(SwarmId, u8)>,
 }
 
 impl Topology {
@@ -90,22 +91,23 @@ impl Topology {
         stations: Vec<String>,
         swarms: Vec<Swarm>,
     ) -> Result<Self, TopologyError> {
-        let mut seats = vec![None; satellites.len()];
+        let mut memberships = vec![None; satellites.len()];
         for (id, swarm) in (0..).map(SwarmId).zip(&swarms) {
             if swarm.members.len() > Swarm::MAX_SIZE {
                 return Err(TopologyError::TooLarge(id));
             }
             for (position, &node) in (0..).zip(&swarm.members) {
-                let seat =
-                    seats.get_mut(node.index()).ok_or(TopologyError::NotASatellite(id, node))?;
-                if seat.replace((id, position)).is_some() {
+                let membership = memberships
+                    .get_mut(node.index())
+                    .ok_or(TopologyError::NotASatellite(id, node))?;
+                if membership.replace((id, position)).is_some() {
                     return Err(TopologyError::CoveredTwice(satellites[node.index()].name.clone()));
                 }
             }
         }
-        let seats = (seats.into_iter().zip(&satellites))
-            .map(|(seat, satellite)| {
-                seat.ok_or_else(|| TopologyError::Uncovered(satellite.name.clone()))
+        let memberships = (memberships.into_iter().zip(&satellites))
+            .map(|(membership, satellite)| {
+                membership.ok_or_else(|| TopologyError::Uncovered(satellite.name.clone()))
             })
             .collect::<Result<_, _>>()?;
 
@@ -117,7 +119,7 @@ impl Topology {
         for plane in &mut planes {
             plane.sort_by_key(|node| satellites[node.index()].slot);
         }
-        Ok(Self { satellites, stations, swarms, planes, seats })
+        Ok(Self { satellites, stations, swarms, planes, memberships })
     }
 
     /// The satellites, indexed by [`NodeId`].
@@ -171,13 +173,15 @@ impl Topology {
     /// The swarm of a satellite.
     #[inline]
     pub fn swarm_of(&self, satellite: NodeId) -> SwarmId {
-        self.seats[satellite.index()].0
+        self.memberships[satellite.index()].0
     }
 
     /// Who books the resources of `node`.
     #[inline]
     pub fn domain_of(&self, node: NodeId) -> Domain {
-        self.seats.get(node.index()).map_or(Domain::Station(node), |seat| Domain::Swarm(seat.0))
+        self.memberships
+            .get(node.index())
+            .map_or(Domain::Station(node), |membership| Domain::Swarm(membership.0))
     }
 
     /// Every swarm, then every station.
@@ -197,8 +201,8 @@ impl Topology {
 
     /// The position of `node` within its domain.
     #[inline]
-    pub(crate) fn seat(&self, node: NodeId) -> usize {
-        self.seats.get(node.index()).map_or(0, |seat| usize::from(seat.1))
+    pub(crate) fn position_in_domain(&self, node: NodeId) -> usize {
+        self.memberships.get(node.index()).map_or(0, |membership| usize::from(membership.1))
     }
 }
 

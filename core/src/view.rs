@@ -51,8 +51,9 @@ pub struct View {
     world: World,
     model: SystemModel,
     ledgers: Vec<Arc<Ledger>>,
-    /// The ledgers that list an outage. Routing looks for none while this is zero.
-    troubled: usize,
+    /// How many ledgers list an outage. While none does, routing skips the checks for one.
+    #[serde(rename = "troubled")]
+    ledgers_with_outages: usize,
 }
 
 impl View {
@@ -62,7 +63,7 @@ impl View {
         let ledgers =
             world.topology().domains().map(|domain| Ledger::new(domain, &world, &model).into());
         let ledgers = ledgers.collect();
-        Self { now: Time::ZERO, lead, look_ahead, ledgers, troubled: 0, world, model }
+        Self { now: Time::ZERO, lead, look_ahead, ledgers, ledgers_with_outages: 0, world, model }
     }
 
     /// Moves the clock on. Only the host holds a view mutably.
@@ -76,8 +77,8 @@ impl View {
     pub fn update(&mut self, ledger: Arc<Ledger>) {
         let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
         if ledger.version() > held.version() {
-            self.troubled += usize::from(ledger.has_outage());
-            self.troubled -= usize::from(held.has_outage());
+            self.ledgers_with_outages += usize::from(ledger.has_outage());
+            self.ledgers_with_outages -= usize::from(held.has_outage());
             *held = ledger;
         }
     }
@@ -133,19 +134,20 @@ impl View {
     /// What is booked on `node`.
     #[inline]
     pub fn node(&self, node: NodeId) -> &NodeLedger {
-        &self.ledger(self.topology().domain_of(node)).nodes()[self.topology().seat(node)]
+        &self.ledger(self.topology().domain_of(node)).nodes()
+            [self.topology().position_in_domain(node)]
     }
 
     /// Whether `node` is known to be out of service. Outages are only made known under recovery.
     #[inline]
     pub fn is_down(&self, node: NodeId) -> bool {
-        self.troubled > 0 && self.node(node).is_down
+        self.ledgers_with_outages > 0 && self.node(node).is_down
     }
 
     /// Whether the link from `from` to `to`, or either end of it, is known to be out of service.
     #[inline]
     pub fn is_cut(&self, from: NodeId, to: NodeId) -> bool {
-        self.troubled > 0
+        self.ledgers_with_outages > 0
             && (self.is_down(from) || self.is_down(to) || self.node(from).cut.contains(&to))
     }
 
@@ -191,6 +193,7 @@ impl View {
                     battery_j,
                 };
             }
+            // The gap lies in another power mode, in which the work has another length.
             ready = changes;
         }
     }
@@ -234,7 +237,8 @@ impl View {
         }
     }
 
-    /// `contacts` share a sender and come in order of start.
+    /// The hop that arrives first over any of `contacts`, which must have one sender and come in
+    /// order of start.
     #[inline]
     fn earliest_hop<'a>(
         &self,
@@ -250,8 +254,8 @@ impl View {
             } else if self.is_cut(contact.a, contact.b) {
                 continue;
             }
-            let ((resource, power_w), airtime) =
-                (self.transmitter(contact.b), contact.airtime(bytes));
+            let (resource, power_w) = self.transmitter(contact.b);
+            let airtime = contact.airtime(bytes);
             let calendar = self.node(contact.a).calendar(resource);
             let start = calendar.earliest(within.start.max(contact.interval.start), airtime);
             let interval = Interval::lasting(start, airtime);

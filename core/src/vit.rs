@@ -35,7 +35,8 @@ impl ModelShape {
     /// Multiply-accumulates per image in one block's attention over `tokens`.
     #[inline]
     pub(crate) fn attention_macs(&self, tokens: u16) -> f64 {
-        let (tokens, width) = (f64::from(tokens), f64::from(self.width));
+        let tokens = f64::from(tokens);
+        let width = f64::from(self.width);
         4.0 * tokens * width * width + 2.0 * tokens * tokens * width
     }
 

@@ -9,12 +9,14 @@ use crate::{Contact, Interval, Link, NodeId, PowerMode, Segment, Span, Sunlight,
 pub struct World {
     topology: Topology,
     window: Interval,
-    skies: Vec<Sky>,
+    /// By satellite.
+    #[serde(rename = "skies")]
+    timetables: Vec<SatelliteTimetable>,
 }
 
-/// What one satellite sees.
+/// The links, ground passes and sunlight of one satellite.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-struct Sky {
+struct SatelliteTimetable {
     links: Vec<Link>,
     /// Ground contacts by start. They may overlap, so `longest_pass` bounds the search for open ones.
     passes: Vec<Contact>,
@@ -26,27 +28,27 @@ impl World {
     /// A world that knows nothing of any time yet.
     #[doc(hidden)]
     pub fn new(topology: Topology) -> Self {
-        let skies = vec![Sky::default(); topology.satellites().len()];
-        Self { topology, window: Interval::default(), skies }
+        let timetables = vec![SatelliteTimetable::default(); topology.satellites().len()];
+        Self { topology, window: Interval::default(), timetables }
     }
 
-    /// Appends the next segment. A contact cut by the seam is joined, and keeps its first delay.
+    /// Appends the next segment. A contact that spans both segments is joined, and keeps its first delay.
     #[doc(hidden)]
     pub fn extend(&mut self, mut segment: Segment) {
-        let seam = self.window.end;
+        let boundary = self.window.end;
         segment.contacts.sort_by_key(|contact| (contact.interval, contact.a, contact.b));
         for contact in segment.contacts {
             if self.topology.is_station(contact.b) {
-                self.skies[contact.a.index()].add_pass(contact, seam);
+                self.timetables[contact.a.index()].add_pass(contact, boundary);
             } else {
                 let back = Contact { a: contact.b, b: contact.a, ..contact };
-                self.skies[contact.a.index()].add_link(contact, seam);
-                self.skies[back.a.index()].add_link(back, seam);
+                self.timetables[contact.a.index()].add_link(contact, boundary);
+                self.timetables[back.a.index()].add_link(back, boundary);
             }
         }
         segment.sunlight.sort();
         for (satellite, lit) in segment.sunlight {
-            self.skies[satellite.index()].sunlight.push(lit);
+            self.timetables[satellite.index()].sunlight.push(lit);
         }
         self.window.end = segment.span.end;
     }
@@ -54,12 +56,12 @@ impl World {
     /// Drops everything that ended by `time`.
     pub(crate) fn forget_before(&mut self, time: Time) {
         self.window.start = self.window.start.max(time);
-        for sky in &mut self.skies {
-            sky.passes.retain(|pass| pass.interval.end > time);
-            for link in &mut sky.links {
+        for timetable in &mut self.timetables {
+            timetable.passes.retain(|pass| pass.interval.end > time);
+            for link in &mut timetable.links {
                 link.contacts.retain(|contact| contact.interval.end > time);
             }
-            sky.sunlight.forget_before(time);
+            timetable.sunlight.forget_before(time);
         }
     }
 
@@ -78,14 +80,15 @@ impl World {
     /// The links that leave `node`, in order of receiver. A station has none.
     #[inline]
     pub fn links(&self, node: NodeId) -> &[Link] {
-        self.skies.get(node.index()).map_or(&[], |sky| &sky.links)
+        self.timetables.get(node.index()).map_or(&[], |timetable| &timetable.links)
     }
 
     /// The ground contacts of `node` that are open at some time `during` an interval, by start.
     pub fn passes(&self, node: NodeId, during: Interval) -> impl Iterator<Item = &Contact> {
-        let recent = self.skies.get(node.index()).map_or(&[][..], |sky| {
-            let oldest = during.start - sky.longest_pass;
-            &sky.passes[sky.passes.partition_point(|pass| pass.interval.start < oldest)..]
+        let recent = self.timetables.get(node.index()).map_or(&[][..], |timetable| {
+            let oldest = during.start - timetable.longest_pass;
+            &timetable.passes
+                [timetable.passes.partition_point(|pass| pass.interval.start < oldest)..]
         });
         (recent.iter())
             .take_while(move |pass| pass.interval.start < during.end)
@@ -108,22 +111,26 @@ impl World {
 
     /// Every contact in the window once: inter-satellite ones by pair, then ground ones by satellite.
     pub fn contacts(&self) -> impl Iterator<Item = &Contact> {
-        let links = self.skies.iter().flat_map(|sky| &sky.links).flat_map(|link| &link.contacts);
+        let links = self
+            .timetables
+            .iter()
+            .flat_map(|timetable| &timetable.links)
+            .flat_map(|link| &link.contacts);
         links
             .filter(|contact| contact.a < contact.b)
-            .chain(self.skies.iter().flat_map(|sky| &sky.passes))
+            .chain(self.timetables.iter().flat_map(|timetable| &timetable.passes))
     }
 
     /// When a satellite is lit.
     #[inline]
     pub fn sunlight(&self, satellite: NodeId) -> &Sunlight {
-        &self.skies[satellite.index()].sunlight
+        &self.timetables[satellite.index()].sunlight
     }
 
     /// The power mode of `node` at `time`, and when that next changes.
     #[inline]
     pub fn mode(&self, node: NodeId, time: Time) -> (PowerMode, Time) {
-        match self.skies.get(node.index()).map(|sky| sky.sunlight.at(time)) {
+        match self.timetables.get(node.index()).map(|timetable| timetable.sunlight.at(time)) {
             Some((true, until)) => (PowerMode::Sunlit, until),
             Some((false, until)) => (PowerMode::Eclipse, until),
             None => (PowerMode::Ground, Time::MAX),
@@ -131,22 +138,22 @@ impl World {
     }
 }
 
-impl Sky {
-    fn add_link(&mut self, contact: Contact, seam: Time) {
+impl SatelliteTimetable {
+    fn add_link(&mut self, contact: Contact, boundary: Time) {
         let position = self.links.partition_point(|link| link.to < contact.b);
         if self.links.get(position).is_none_or(|link| link.to != contact.b) {
             self.links.insert(position, Link { to: contact.b, contacts: Vec::new() });
         }
         let contacts = &mut self.links[position].contacts;
-        if !(contact.interval.start == seam
-            && contacts.last_mut().is_some_and(|last| last.join(&contact)))
-        {
+        let was_joined = contact.interval.start == boundary
+            && contacts.last_mut().is_some_and(|last| last.join(&contact));
+        if !was_joined {
             contacts.push(contact);
         }
     }
 
-    fn add_pass(&mut self, pass: Contact, seam: Time) {
-        let open = if pass.interval.start == seam { &mut self.passes[..] } else { &mut [] };
+    fn add_pass(&mut self, pass: Contact, boundary: Time) {
+        let open = if pass.interval.start == boundary { &mut self.passes[..] } else { &mut [] };
         let joined =
             open.iter_mut().find_map(|earlier| earlier.join(&pass).then_some(earlier.interval));
         if joined.is_none() {
@@ -191,7 +198,7 @@ mod tests {
     }
 
     #[test]
-    fn the_seam_between_segments_cuts_nothing() {
+    fn the_boundary_between_segments_cuts_nothing() {
         let world = two_segments();
         let all: Vec<_> = world.contacts().copied().collect();
         assert_eq!(

@@ -1,6 +1,5 @@
 //! The actix actor around a role. It knows nothing of the fabric but where to return the outbox.
 
-use std::any::Any;
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
@@ -10,21 +9,22 @@ use actix::{Actor, Context, Handler, Recipient};
 use iapetus_core::{Domain, Policy, TaskId, View};
 
 use crate::Hazards;
+use crate::error::panic_text;
 use crate::key::Key;
 use crate::message::Message;
 use crate::roles::{
-    GroundEndpoint, Hardware, Outbox, Protocol, ResourceManager, Role, SensingSatellite, Setting,
-    SwarmLeader,
+    GroundEndpoint, Hardware, Outbox, Protocol, ResourceManager, Role, RoleConfig,
+    SensingSatellite, SwarmLeader,
 };
 
-/// Fabric to actor. The empty outbox travels with it, so that its memory is used again.
+/// A message from the dispatcher to an actor. An empty outbox comes with it, to save an allocation.
 pub(crate) struct Delivery(pub(crate) Message, pub(crate) Outbox);
 
 impl actix::Message for Delivery {
     type Result = ();
 }
 
-/// Actor to fabric: what came of one delivery.
+/// An actor's answer to the dispatcher: what came of one delivery.
 pub(crate) struct Handled {
     pub(crate) by: Key,
     /// What the role yielded, or the text of its panic.
@@ -37,7 +37,7 @@ impl actix::Message for Handled {
     type Result = ();
 }
 
-/// Fabric to actor: answer with the role's state, or the text of its panic.
+/// Asks an actor for its role's state. If saving panics, the answer is the panic's text.
 pub(crate) struct Save;
 
 impl actix::Message for Save {
@@ -51,14 +51,14 @@ pub(crate) struct Mailbox {
 }
 
 /// What it takes to start any actor of a run.
-pub(crate) struct Cast {
+pub(crate) struct ActorFactory {
     pub(crate) policy: Box<dyn Fn() -> Box<dyn Policy>>,
     pub(crate) hardware: Box<dyn Fn() -> Hardware>,
     pub(crate) protocol: Protocol,
     pub(crate) hazards: Rc<Hazards>,
 }
 
-impl Cast {
+impl ActorFactory {
     /// Starts the actor that subscribes to `key`, from its saved `state` if there is one.
     pub(crate) fn start(
         &self,
@@ -67,45 +67,50 @@ impl Cast {
         view: &Rc<RefCell<View>>,
         fabric: Recipient<Handled>,
     ) -> Result<Mailbox, String> {
-        let stage = Wiring { key, view: view.clone(), fabric };
-        let setting = Setting { protocol: self.protocol, hazards: self.hazards.clone() };
-        let (policy, hardware, view) = (&self.policy, &self.hardware, &view.borrow());
+        let handles = ActorHandles { key, view: view.clone(), fabric };
+        let config = RoleConfig { protocol: self.protocol, hazards: self.hazards.clone() };
+        let policy = &self.policy;
+        let hardware = &self.hardware;
+        let view = &view.borrow();
         match key {
-            Key::Sensor(_) => stage.start(SensingSatellite::new(policy(), setting), state),
-            Key::Leader(swarm) => stage.start(SwarmLeader::new(swarm, policy(), setting), state),
+            Key::Sensor(_) => handles.start(SensingSatellite::new(policy(), config), state),
+            Key::Leader(swarm) => handles.start(SwarmLeader::new(swarm, policy(), config), state),
             Key::Manager(Domain::Swarm(swarm)) => {
-                stage.start(ResourceManager::new(swarm, hardware(), setting, view), state)
+                handles.start(ResourceManager::new(swarm, hardware(), config, view), state)
             }
             Key::Manager(Domain::Station(station)) => {
-                stage.start(GroundEndpoint::new(station, hardware(), setting, view), state)
+                handles.start(GroundEndpoint::new(station, hardware(), config, view), state)
             }
             Key::Ledgers | Key::Records | Key::Hardware => Err("no role has this key".into()),
         }
     }
 }
 
-struct Wiring {
+/// What connects one actor to the rest of its process.
+struct ActorHandles {
     key: Key,
     /// The process's one view. Only the host ever borrows it mutably.
     view: Rc<RefCell<View>>,
     fabric: Recipient<Handled>,
 }
 
-impl Wiring {
+impl ActorHandles {
     fn start<R: Role + Unpin + 'static>(
         self,
         mut role: R,
         state: Option<&[u8]>,
     ) -> Result<Mailbox, String> {
-        state.map_or(Ok(()), |state| role.restore(state))?;
-        let address = RoleActor { role, wiring: self }.start();
+        if let Some(state) = state {
+            role.restore(state)?;
+        }
+        let address = RoleActor { role, handles: self }.start();
         Ok(Mailbox { deliveries: address.clone().recipient(), saves: address.recipient() })
     }
 }
 
 struct RoleActor<R> {
     role: R,
-    wiring: Wiring,
+    handles: ActorHandles,
 }
 
 impl<R: Role + Unpin + 'static> Actor for RoleActor<R> {
@@ -117,12 +122,12 @@ impl<R: Role + Unpin + 'static> Handler<Delivery> for RoleActor<R> {
 
     fn handle(&mut self, Delivery(message, mut outbox): Delivery, _: &mut Context<Self>) {
         let timing = message.decides().map(|task| (task, Instant::now()));
-        let view = self.wiring.view.borrow();
+        let view = self.handles.view.borrow();
         // A panic in a plugin would only end this actor, and leave the fabric waiting for ever.
         let handled =
             catch_unwind(AssertUnwindSafe(|| self.role.handle(message, &view, &mut outbox)));
-        self.wiring.fabric.do_send(Handled {
-            by: self.wiring.key,
+        self.handles.fabric.do_send(Handled {
+            by: self.handles.key,
             outbox: handled.map(|()| outbox).map_err(panic_text),
             deciding: timing.map(|(task, started)| (task, started.elapsed())),
         });
@@ -135,12 +140,4 @@ impl<R: Role + Unpin + 'static> Handler<Save> for RoleActor<R> {
     fn handle(&mut self, _: Save, _: &mut Context<Self>) -> Self::Result {
         catch_unwind(AssertUnwindSafe(|| self.role.save())).map_err(panic_text)
     }
-}
-
-pub(crate) fn panic_text(panic: Box<dyn Any + Send>) -> String {
-    let text = panic
-        .downcast_ref::<&str>()
-        .copied()
-        .or(panic.downcast_ref::<String>().map(String::as_str));
-    text.unwrap_or("no message").to_owned()
 }

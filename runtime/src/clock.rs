@@ -8,9 +8,9 @@ use iapetus_core::{Span, Time};
 
 use crate::telemetry;
 
-/// The longest that a fabric waits before its observer is heard again.
-pub(crate) const BEAT: Duration = Duration::from_millis(50);
-/// Less than this is the ordinary work of an event or of the operating system.
+/// The longest that a fabric waits at a time, so that its observer gets a pulse now and then.
+pub(crate) const MAX_WAIT: Duration = Duration::from_millis(50);
+/// A smaller lag comes from handling an event or from the operating system, and gets no warning.
 const NOTABLE_LAG: Duration = Duration::from_millis(500);
 const WARN_EVERY: Duration = Duration::from_secs(10);
 

@@ -25,15 +25,15 @@ pub(crate) enum Message {
     /// Leader to every manager that the plan touches: hold your part under a lease.
     Prepare(Arc<Order>),
     /// Manager to leader: how far it has come with the claim, or why it will not.
-    Vote { claim: Claim, voter: Domain, vote: Result<Stage, Reason> },
+    Vote { claim: Claim, voter: Domain, vote: Result<CommitPhase, Reason> },
     /// Leader to manager: everyone holds their part, so keep yours.
     Confirm { claim: Claim, leader: SwarmId },
     /// To a manager: free whatever of the claim has not started.
     Abort(Claim),
     /// Leader to source: all of the plan is reserved, or none.
-    Decided { claim: Claim, verdict: Result<Promise, Reason> },
+    Decided { claim: Claim, verdict: Result<CommittedPlan, Reason> },
     /// The task's data, reaching the manager of its next step.
-    Handoff(Box<Parcel>),
+    Handoff(Box<TaskData>),
     /// Source to the manager that kept the data of a failed attempt: this claim goes on with it.
     Proceed(Claim),
     /// Source to every manager of a plan that is overdue: who has the data?
@@ -41,9 +41,9 @@ pub(crate) enum Message {
     /// That manager to the source.
     Holding(Claim),
     /// Manager to its host's real processor.
-    Compute(Box<Errand>),
+    Compute(Box<ComputeRequest>),
     /// That processor to the manager: when the layers ran, and the result if they were the last.
-    Computed(Box<Errand>, Box<Result<(Interval, Option<Inference>), Reason>>),
+    Computed(Box<ComputeRequest>, Box<Result<(Interval, Option<Inference>), Reason>>),
     /// Manager to its host's radio: a transfer has begun.
     Transmit(Box<Transmission>),
     /// The last manager to the source.
@@ -92,7 +92,7 @@ impl Message {
     }
 
     /// The task whose decision time goes with this message, if it leaves its host.
-    pub(crate) fn bears_decision(&self) -> Option<TaskId> {
+    pub(crate) fn carries_decision_time(&self) -> Option<TaskId> {
         if let Self::Ended(record) = self { Some(record.task) } else { self.decides() }
     }
 }
@@ -120,9 +120,9 @@ pub(crate) enum Timer {
     Discard(TaskId),
 }
 
-/// How far a manager has come with a claim.
+/// How far a manager has come in the two-phase commit of a claim.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Stage {
+pub(crate) enum CommitPhase {
     Prepared,
     Confirmed,
 }
@@ -139,28 +139,29 @@ pub(crate) struct Order {
 
 /// What a source needs to know of a committed plan.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Promise {
+pub(crate) struct CommittedPlan {
     pub(crate) finish: Time,
     pub(crate) managers: Vec<Domain>,
 }
 
-/// Data that has outlived its plan, with the token counts that the plan had yet to leave.
+/// Data that has outlived a failed plan, and from which another attempt can go on.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Survivor {
+pub(crate) struct RecoveryPoint {
     pub(crate) cursor: Cursor,
+    /// The token count that the failed plan would have left after each remaining layer.
     pub(crate) tokens: Vec<u16>,
 }
 
 impl Order {
     /// The data as it is before step number `step`.
-    pub(crate) fn survivor(&self, step: usize) -> Survivor {
+    pub(crate) fn recovery_point(&self, step: usize) -> RecoveryPoint {
         let (done, left) = self.trajectory.steps.split_at(step);
         let tokens = left.iter().flat_map(|step| match &step.action {
             Action::Compute { tokens, .. } => tokens.as_slice(),
             _ => &[],
         });
         let cursor = done.iter().fold(self.from, |cursor, step| cursor.after(&step.action));
-        Survivor { cursor, tokens: tokens.copied().collect() }
+        RecoveryPoint { cursor, tokens: tokens.copied().collect() }
     }
 
     /// The managers of the steps from `first_step` on, each once.
@@ -175,7 +176,7 @@ impl Order {
 
 /// A task's data on its way, with what it has cost so far.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Parcel {
+pub(crate) struct TaskData {
     pub(crate) claim: Claim,
     /// The index of the step that it is for.
     pub(crate) step: usize,
@@ -189,7 +190,7 @@ pub(crate) struct Parcel {
 
 /// Layers for a real processor to run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Errand {
+pub(crate) struct ComputeRequest {
     pub(crate) claim: Claim,
     pub(crate) issued: Time,
     pub(crate) action: Action,
@@ -204,8 +205,9 @@ pub(crate) struct Transmission {
     /// The index of the step that it is for.
     pub(crate) step: usize,
     pub(crate) to: NodeId,
-    /// Its modelled size, and the time that this takes at the contact's rate.
+    /// Its modelled size.
     pub(crate) bytes: u64,
+    /// The time that those bytes take at the contact's rate.
     pub(crate) airtime: Span,
     /// The end of the contact.
     pub(crate) closes: Time,
@@ -224,5 +226,6 @@ pub(crate) struct Report {
     pub(crate) breakdown: Breakdown,
     pub(crate) result: Result<Inference, Reason>,
     /// What the reporter keeps for another attempt.
-    pub(crate) survivor: Option<Survivor>,
+    #[serde(rename = "survivor")]
+    pub(crate) recovery_point: Option<RecoveryPoint>,
 }

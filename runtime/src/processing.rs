@@ -1,6 +1,6 @@
 //! Handing a step to a backend, wherever that backend runs.
 
-use iapetus_core::{Action, Backend, BackendError, Computed, Job, Payload, PowerMode};
+use iapetus_core::{Action, ActionKind, Backend, BackendError, Computed, Job, Payload, PowerMode};
 
 /// Runs the layers, or makes the pass of the codec, that `action` asks for.
 pub(crate) fn process(
@@ -9,9 +9,11 @@ pub(crate) fn process(
     mode: PowerMode,
     payload: &mut Payload,
 ) -> Result<Computed, BackendError> {
-    match action {
-        Action::Compute { tokens, .. } => backend.compute(Job::new(tokens, mode), payload),
-        Action::Code(coding) => Ok(Computed::new(backend.code(*coding, mode, payload)?, None)),
-        _ => Err(BackendError::new("this step is not a backend's")),
+    match action.kind() {
+        ActionKind::Compute { tokens } => backend.compute(Job::new(tokens, mode), payload),
+        ActionKind::Code(coding) => Ok(Computed::new(backend.code(coding, mode, payload)?, None)),
+        ActionKind::Resize | ActionKind::Transfer { .. } => {
+            Err(BackendError::new("this step is not a backend's"))
+        }
     }
 }

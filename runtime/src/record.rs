@@ -1,16 +1,12 @@
 //! What a run reports.
 
 use std::fmt;
-use std::io;
-use std::time::Duration;
 
 use iapetus_core::{
     Action, Inference, Interval, NodeId, PowerMode, Quote, Reason, Span, SwarmId, Task, TaskId,
-    Time, View,
+    Time,
 };
 use serde::{Deserialize, Serialize};
-
-use crate::Snapshot;
 
 /// How a task ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -115,20 +111,18 @@ pub struct TaskRecord {
 impl TaskRecord {
     /// The record of a task that was never scheduled and used nothing.
     pub(crate) fn new(task: &Task, outcome: Outcome, reason: Option<Reason>) -> Self {
-        let (decision, finish, breakdown, inference, cost) = Default::default();
-        let Task { id: task, source, class, release, .. } = *task;
         Self {
-            task,
-            source,
-            class,
-            release,
+            task: task.id,
+            source: task.source,
+            class: task.class,
+            release: task.release,
             outcome,
             reason,
-            decision,
-            finish,
-            breakdown,
-            inference,
-            cost,
+            decision: Decision::default(),
+            finish: None,
+            breakdown: Breakdown::default(),
+            inference: None,
+            cost: None,
         }
     }
 
@@ -162,53 +156,4 @@ pub struct StepRecord {
     pub power_w: f64,
     /// From the end of a transfer until its data arrived.
     pub delay: Span,
-}
-
-/// What an [`Observer`] wants of the run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Flow {
-    /// Nothing.
-    Continue,
-    /// A snapshot, for [`Observer::saved`], and then another pulse at the same instant.
-    #[doc(hidden)]
-    Save,
-    /// No further task is released, and the run ends once the open ones have.
-    Close,
-}
-
-/// Receives records as they are published. An error stops the run.
-pub trait Observer {
-    /// A task has ended. `deciding` is the wall-clock time that all roles together spent on
-    /// screening, planning and committing it.
-    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()>;
-
-    /// A step has ended.
-    fn step(&mut self, _record: StepRecord) -> io::Result<()> {
-        Ok(())
-    }
-
-    /// Shows the run between two messages: after each release, and whenever it waits for the clock.
-    fn pulse(&mut self, _view: &View) -> io::Result<Flow> {
-        Ok(Flow::Continue)
-    }
-
-    /// The snapshot that a pulse asked for. It has seen exactly the records that the observer has.
-    #[doc(hidden)]
-    fn saved(&mut self, _snapshot: Snapshot) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-/// Keeps everything, which suits short runs.
-impl Observer for (Vec<TaskRecord>, Vec<StepRecord>) {
-    fn task(&mut self, record: TaskRecord, _: Duration) -> io::Result<()> {
-        self.0.push(record);
-        Ok(())
-    }
-
-    fn step(&mut self, record: StepRecord) -> io::Result<()> {
-        self.1.push(record);
-        Ok(())
-    }
 }

@@ -4,86 +4,13 @@ use std::collections::BTreeMap;
 use std::io;
 use std::time::Duration;
 
-use hdrhistogram::Histogram;
 use iapetus_core::NodeId;
 use serde::{Deserialize, Serialize};
 
-use crate::{Observer, Outcome, TaskRecord};
+use crate::{Distribution, Observer, Outcome, TaskRecord};
 
-/// Values are counted in millionths, which leaves 18 decades for them.
-const SCALE: f64 = 1e6;
 /// A policy names its own reasons, so their number needs a bound.
 pub(crate) const MAX_REASONS: usize = 64;
-
-/// A stream of non-negative values. The mean is exact, and percentiles hold to four digits.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(from = "Counts")]
-pub struct Distribution {
-    sum: f64,
-    histogram: Histogram<u64>,
-}
-
-impl Default for Distribution {
-    fn default() -> Self {
-        // Sized for usual values at once, since each growth leaves a hole of megabytes in the heap.
-        let histogram = Histogram::new_with_max((100.0 * SCALE) as u64, 4);
-        let mut histogram = histogram.expect("four digits are within the supported five");
-        histogram.auto(true);
-        Self { sum: 0.0, histogram }
-    }
-}
-
-/// A distribution as it is saved: its sum, and how often each bucket was hit.
-#[derive(Deserialize)]
-struct Counts(f64, Vec<(u64, u64)>);
-
-impl Serialize for Distribution {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (self.sum, Buckets(&self.histogram)).serialize(serializer)
-    }
-}
-
-struct Buckets<'a>(&'a Histogram<u64>);
-
-impl Serialize for Buckets<'_> {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let hits = self.0.iter_recorded();
-        serializer.collect_seq(hits.map(|hit| (hit.value_iterated_to(), hit.count_at_value())))
-    }
-}
-
-impl From<Counts> for Distribution {
-    fn from(Counts(sum, buckets): Counts) -> Self {
-        let mut values = Self { sum, ..Self::default() };
-        buckets.into_iter().for_each(|(scaled, count)| values.count(scaled, count));
-        values
-    }
-}
-
-impl Distribution {
-    fn add(&mut self, value: f64) {
-        self.sum += value;
-        self.count((value * SCALE).round() as u64, 1);
-    }
-
-    fn count(&mut self, scaled: u64, count: u64) {
-        if self.histogram.record_n(scaled, count).is_err() {
-            self.histogram.saturating_record_n(scaled, count);
-        }
-    }
-
-    /// The mean, unless there are no values.
-    pub fn mean(&self) -> Option<f64> {
-        (!self.histogram.is_empty()).then(|| self.sum / self.histogram.len() as f64)
-    }
-
-    /// The value that a share `quantile` of all values do not exceed, unless there are none.
-    pub fn quantile(&self, quantile: f64) -> Option<f64> {
-        let bucket =
-            || self.histogram.median_equivalent(self.histogram.value_at_quantile(quantile));
-        (!self.histogram.is_empty()).then(|| bucket() as f64 / SCALE)
-    }
-}
 
 /// How one source or class has fared.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -139,7 +66,8 @@ pub struct Statistics {
     quality_loss: f64,
     /// The sum of the tasks' top-1 accuracies, and how many have one.
     accuracy: (f64, u64),
-    /// Link, wait and compute time, then link and compute draw.
+    /// The sums of link, wait and compute time, then of link and compute draw. Checkpoints hold them as
+    /// an array, in this order.
     parts: [f64; 5],
 }
 
@@ -164,19 +92,23 @@ impl Statistics {
         self.released += 1;
         self.admitted += u64::from(record.outcome != Outcome::Rejected);
         self.invalid_plans += u64::from(record.decision.invalid.is_some());
-        let (decision, is_done) = (&record.decision, record.outcome == Outcome::Accomplished);
+        let decision = &record.decision;
+        let is_done = record.outcome == Outcome::Accomplished;
         self.commits += u64::from(decision.commits);
         self.refusals += u64::from(decision.refusals);
         self.replanned += u64::from(decision.recoveries > 0);
         self.recovered += u64::from(decision.recoveries > 0 && is_done);
-        let (source, class) = (self.sources.entry(record.source), self.classes.entry(record.class));
+        let source = self.sources.entry(record.source);
+        let class = self.classes.entry(record.class);
         for share in [source.or_default(), class.or_default()] {
             share.released += 1;
             share.accomplished += u64::from(is_done);
         }
         self.decision_ms.add(deciding.as_secs_f64() * 1e3);
         if let Some(accuracy) = record.inference.as_ref().and_then(|inference| inference.accuracy) {
-            self.accuracy = (self.accuracy.0 + accuracy, self.accuracy.1 + 1);
+            let (sum, tasks) = &mut self.accuracy;
+            *sum += accuracy;
+            *tasks += 1;
         }
         if let Some(reason) = &record.reason {
             let mut key = (record.outcome, reason.code.to_string());
@@ -236,13 +168,15 @@ impl Statistics {
     /// The mean seconds on links, waiting for a processor, and computing.
     #[doc(hidden)]
     pub fn latency_parts_s(&self) -> [Option<f64>; 3] {
-        [0, 1, 2].map(|part| self.mean(self.parts[part]))
+        let [link_s, wait_s, compute_s, _, _] = self.parts;
+        [link_s, wait_s, compute_s].map(|sum| self.mean(sum))
     }
 
     /// The mean joules drawn by links and by computing.
     #[doc(hidden)]
     pub fn battery_parts_j(&self) -> [Option<f64>; 2] {
-        [3, 4].map(|part| self.mean(self.parts[part]))
+        let [_, _, _, link_j, compute_j] = self.parts;
+        [link_j, compute_j].map(|sum| self.mean(sum))
     }
 
     fn mean(&self, sum: f64) -> Option<f64> {
@@ -254,19 +188,5 @@ impl Observer for Statistics {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         self.add(&record, deciding);
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn percentiles_hold_to_four_digits() {
-        let mut values = Distribution::default();
-        assert_eq!((values.mean(), values.quantile(0.95)), (None, None));
-        (1..=1000).for_each(|step| values.add(f64::from(step) * 0.03));
-        assert!((values.mean().unwrap() - 15.015).abs() < 1e-9);
-        assert!((values.quantile(0.95).unwrap() / 28.5 - 1.0).abs() < 1e-4);
     }
 }

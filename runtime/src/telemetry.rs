@@ -22,7 +22,7 @@ const QUEUE: &str = "iapetus_swarm_queue_tasks";
 const DEPLETION: &str = "iapetus_swarm_depletion_ratio";
 const TIME: &str = "iapetus_run_time_seconds";
 const LAG: &str = "iapetus_clock_lag_seconds";
-const DROPPED: &str = "iapetus_transport_dropped_total";
+const DROPPED: &str = "iapetus_fabric_dropped_total";
 
 const SECONDS: &[f64] =
     &[0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.5, 10.0, 15.0, 20.0, 30.0, 60.0, 300.0];
@@ -30,7 +30,7 @@ const JOULES: &[f64] = &[0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 1
 const BRIEF_SECONDS: &[f64] =
     &[2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.03, 0.1, 0.3, 1.0];
 
-/// Reading every ledger is the only part whose cost grows with the constellation.
+/// Gauges are set only this often, since they read every ledger and so cost more in a large constellation.
 const SAMPLE_EVERY: Duration = Duration::from_millis(500);
 
 /// Why a message between hosts was not delivered.
@@ -144,7 +144,9 @@ impl Telemetry {
             let key = (record.outcome, given.code.to_string());
             let is_kept = self.reasons.len() < MAX_REASONS || self.reasons.contains(&key);
             reason = if is_kept { key.1.clone() } else { "other".into() };
-            self.reasons.extend(is_kept.then_some(key));
+            if is_kept {
+                self.reasons.insert(key);
+            }
         } else if let Some(latency) = record.latency() {
             histogram!(LATENCY).record(latency.secs());
             histogram!(TASK_DRAW).record(record.breakdown.battery_j());
@@ -192,7 +194,9 @@ impl Telemetry {
         );
 
         let ahead = |start: Time, end: Time| (end - start.max(view.now())).max(Span::ZERO).secs();
-        let (mut all_s, mut processor_s, mut downlink_s) = (0.0, 0.0, 0.0);
+        let mut all_s = 0.0;
+        let mut processor_s = 0.0;
+        let mut downlink_s = 0.0;
         for node in self.own.iter().flat_map(|&domain| view.ledger(domain).nodes()) {
             let booked = |resource| node.calendar(resource).bookings().iter();
             let left =
@@ -210,11 +214,18 @@ impl Telemetry {
     }
 }
 
-/// Three series stand for any number of satellites or swarms.
+/// Exports the least, mean and greatest of `values`, so that the number of series does not grow with
+/// the constellation.
 fn set_spread(name: &'static str, values: impl Iterator<Item = f64>) {
-    let (mut least, mut most, mut sum, mut count) = (f64::INFINITY, f64::NEG_INFINITY, 0.0, 0.0);
+    let mut least = f64::INFINITY;
+    let mut most = f64::NEG_INFINITY;
+    let mut sum = 0.0;
+    let mut count = 0.0;
     for value in values {
-        (least, most, sum, count) = (least.min(value), most.max(value), sum + value, count + 1.0);
+        least = least.min(value);
+        most = most.max(value);
+        sum += value;
+        count += 1.0;
     }
     if count > 0.0 {
         for (statistic, value) in [("min", least), ("mean", sum / count), ("max", most)] {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use iapetus_core::{Action, TaskId};
-use iapetus_runtime::{Effort, Itinerary, Replayed};
+use iapetus_runtime::{ReplayPlan, Replayed, TimeAndEnergy};
 use serde_json::json;
 
 use crate::results::{Folder, Labels, listed};
@@ -35,7 +35,7 @@ struct Row {
     /// The layers after which the data moved, and the token count after every layer.
     cuts: Vec<usize>,
     tokens: Vec<u16>,
-    modelled: Effort,
+    modelled: TimeAndEnergy,
     replayed: Replayed,
 }
 
@@ -47,7 +47,7 @@ impl Fidelity {
     }
 
     /// Adds one of `all` tasks.
-    pub(super) fn add(&mut self, itinerary: &Itinerary, replayed: Replayed, all: usize) {
+    pub(super) fn add(&mut self, itinerary: &ReplayPlan, replayed: Replayed, all: usize) {
         let (task, modelled) = (itinerary.task(), itinerary.modelled());
         let mut row =
             Row { task, hops: 0, cuts: Vec::new(), tokens: Vec::new(), modelled, replayed };
@@ -120,7 +120,7 @@ impl Fidelity {
 
     /// The modelled mean, the measured mean, and the mean error as a share of the measured value.
     /// A task that measures zero has no such error, and is left out of the last.
-    fn compare(&self, figure: fn(&Effort) -> f64) -> [Option<f64>; 3] {
+    fn compare(&self, figure: fn(&TimeAndEnergy) -> f64) -> [Option<f64>; 3] {
         let pairs =
             || self.rows.iter().map(|row| (figure(&row.modelled), figure(&row.replayed.measured)));
         let errors = pairs()
@@ -141,11 +141,11 @@ impl Fidelity {
     }
 }
 
-fn latency_s(effort: &Effort) -> f64 {
+fn latency_s(effort: &TimeAndEnergy) -> f64 {
     effort.latency.secs()
 }
 
-fn battery_j(effort: &Effort) -> f64 {
+fn battery_j(effort: &TimeAndEnergy) -> f64 {
     effort.battery_j
 }
 

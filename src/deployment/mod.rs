@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand};
 use iapetus_runtime::{Compute, InboxSender};
-use iapetus_transport::{Membership, Mesh, Security, TransportError, Wiring};
+use iapetus_transport::{Membership, Mesh, Security, SessionConfig, TransportError};
 
 use self::layout::Layout;
 use crate::cli::{ScenarioArgs, tell};
@@ -69,7 +69,7 @@ struct HostArgs {
 /// A host whose arguments have been checked, before any socket is opened.
 struct Applicant {
     layout: Layout,
-    wiring: Wiring,
+    wiring: SessionConfig,
     membership: Membership,
 }
 
@@ -91,10 +91,10 @@ impl HostArgs {
             (None, true) => Security::Insecure,
             (None, false) => Security::Loopback,
         };
-        let wiring = Wiring::new(layout.route(scenario)?, security)?;
+        let wiring = SessionConfig::new(layout.route(scenario)?, security)?;
         let settings = &scenario.deployment;
         let mut membership = Membership::new(&settings.name, layout.hosts.clone(), layout.here);
-        (membership.speed, membership.patience) =
+        (membership.speed, membership.timeout) =
             (settings.speed, Duration::from_secs_f64(settings.wait_s));
         membership.terms.insert("(command)".into(), command.into());
         membership.terms.insert("(release)".into(), env!("CARGO_PKG_VERSION").into());
@@ -107,7 +107,7 @@ impl HostArgs {
 /// unsafe, so the process starts again with it, under the same id.
 fn serialise_tls() -> Result<(), Error> {
     const NAME: &str = "ZENOH_RUNTIME";
-    const ONE_THREAD: &str = "(rx: (handover: app), tx: (handover: app))";
+    const ONE_THREAD: &str = iapetus_transport::ZENOH_RUNTIME_FOR_TLS;
     if std::env::var_os(NAME).is_some() {
         return Ok(());
     }

@@ -51,7 +51,7 @@ impl Node {
         if faults != Faults::default() {
             tell("note", "partitions and faults of control messages only happen in a simulation");
         }
-        protocol.patience = Span::from_secs(scenario.deployment.patience_s);
+        protocol.timeout = Span::from_secs(scenario.deployment.patience_s);
         let (BuiltScenario { model, feed, records, .. }, policy) =
             (experiment.stage, experiment.policy);
         let lead = Span::from_secs(scenario.deployment.lead_s);

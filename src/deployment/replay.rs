@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::Args;
 use iapetus_backends::PowerSensor;
 use iapetus_core::{TaskId, Topology};
-use iapetus_runtime::{Device, Itinerary, Meter, Simulation};
+use iapetus_runtime::{Device, Meter, ReplayPlan, Simulation};
 use iapetus_scenarios::BuiltScenario;
 
 use super::fidelity::Fidelity;
@@ -81,7 +81,7 @@ impl Replay {
                     .replay(&network, itinerary)
                     .map(|replayed| fidelity.add(itinerary, replayed, itineraries.len()))
             });
-        device.dismiss(&network);
+        device.finish_replay(&network);
         drop(mesh);
         if let Some(out) = &self.host.out {
             fidelity.write(&Folder::claim(out, self.host.force, &scenario)?, &scenario)?;
@@ -128,7 +128,7 @@ fn simulate(
     scenario: &Scenario,
     registry: &Registry,
     wanted: u64,
-) -> Result<Vec<Itinerary>, Error> {
+) -> Result<Vec<ReplayPlan>, Error> {
     let experiment = Experiment::at(Place::Table, scenario.clone(), registry)?;
     let (backend, protocol) = (compute::emulated(&experiment), experiment.disturbances.protocol);
     let BuiltScenario { topology, model, feed, .. } = experiment.stage;
@@ -153,7 +153,7 @@ struct Sample {
     wanted: u64,
     stride: u64,
     steps: BTreeMap<TaskId, Vec<StepRecord>>,
-    chosen: BTreeMap<u64, Itinerary>,
+    chosen: BTreeMap<u64, ReplayPlan>,
 }
 
 impl Observer for Sample {
@@ -166,7 +166,7 @@ impl Observer for Sample {
             && share < self.wanted
             && is_earlier
         {
-            self.chosen.insert(share, Itinerary::new(record.task, steps, &self.topology));
+            self.chosen.insert(share, ReplayPlan::new(record.task, steps, &self.topology));
         }
         Ok(())
     }

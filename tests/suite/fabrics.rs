@@ -12,7 +12,7 @@ use iapetus_core::*;
 use iapetus_runtime::{
     Clock, Compute, Faults, Host, HostId, Network, Placement, Protocol, Shipment,
 };
-use iapetus_transport::{Address, Membership, Mesh, Route, Security, Wiring};
+use iapetus_transport::{Address, Membership, Mesh, Route, Security, SessionConfig};
 use rand::Rng;
 
 use crate::invariants::Audit;
@@ -88,14 +88,14 @@ fn deploy(
                 Membership::new("toy", ["ground", "a", "b"].map(String::from).into(), HostId(here));
             membership.speed = SPEED;
             let mesh = Mesh::join(
-                &Wiring::new(route, Security::Loopback).unwrap(),
+                &SessionConfig::new(route, Security::Loopback).unwrap(),
                 membership,
                 host.inbox_sender(),
             )
             .unwrap();
             let chance = random::stream(1, "lossy", here as u64).into();
             let mut protocol = Protocol::default();
-            protocol.patience = Span::from_secs(2.0);
+            protocol.timeout = Span::from_secs(2.0);
             let network = Lossy { network: mesh.network(), loss, chance, late: RefCell::default() };
             let finished = host.with_protocol(protocol).run(network, Records::default());
             (finished.observer, finished.result.unwrap())

@@ -31,8 +31,8 @@ mod real_models;
 mod recovery;
 mod refusals;
 mod routing;
+mod simulation_tests;
 mod sps_ao;
-mod storms;
 mod sweeps;
 mod toy;
 #[cfg(feature = "torch")]

@@ -157,11 +157,10 @@ fn a_deployment_has_its_summarys_counts_and_data_for_every_panel() {
     }
     // Payloads of megabytes crossed between the processes, and every message was understood.
     assert!(
-        server.values("sum(iapetus_transport_bytes_total{direction=\"received\"})").unwrap()[0]
-            > 5e6
+        server.values("sum(iapetus_fabric_bytes_total{direction=\"received\"})").unwrap()[0] > 5e6
     );
     assert_eq!(
-        server.values("sum(iapetus_transport_dropped_total{reason=\"malformed\"})").unwrap(),
+        server.values("sum(iapetus_fabric_dropped_total{reason=\"malformed\"})").unwrap(),
         [0.0]
     );
 }

@@ -1,72 +1,31 @@
 //! Who is in the run, whether they agree, and when it starts. No I/O happens here.
 //!
-//! Every host sends every other a beacon, again and again. A host is ready once it has heard terms
-//! equal to its own from all of them, which also proves that their messages reach it, and has timed
-//! enough echoes to know the coordinator's clock. When all are ready the coordinator names the start.
-//! Beacons and echoes go on for the whole run, because two quartz clocks part by seconds in a day.
+//! Every host sends every other a regular heartbeat, and the coordinator answers each with an echo
+//! that holds its own clock. A host is ready once it has heard terms equal to its own from all the
+//! others, which also proves that their messages reach it, and has timed enough echoes to know the
+//! coordinator's clock. When all are ready the coordinator names the start. Heartbeats and echoes go
+//! on for the whole run, because two quartz clocks drift apart by seconds in a day.
 //!
 //! A process that starts later may take the place of a host that has gone silent. It gathers in the
 //! same way, and the coordinator then names it in the start, from which the others learn of it.
 
-use std::collections::{BTreeMap, VecDeque};
-use std::time::Duration;
+use std::collections::VecDeque;
 
 use iapetus_runtime::HostId;
 use serde::{Deserialize, Serialize};
 
 use crate::TransportError;
+use crate::membership::{Difference, Membership, Terms, difference};
 
-/// The echoes that a host needs before the start, and the latest that it goes by.
+/// How many echoes a host must have timed before it is ready.
 const ECHOES_NEEDED: usize = 4;
+/// How many of the latest echoes it sets its clock by.
 const ECHOES_KEPT: usize = 32;
-/// From naming the start to the start: several beacons, so that a lost one does no harm.
+/// From naming the start to the start: several heartbeats, so that a lost one does no harm.
 const NOTICE_NS: i64 = 1_000_000_000;
 
-/// What hosts must agree on: values by name.
-pub type Terms = BTreeMap<String, String>;
-
-/// The first term that differs, with its value in each.
-fn difference(ours: &Terms, theirs: &Terms) -> Option<[String; 3]> {
-    let term = ours.keys().chain(theirs.keys()).find(|&term| ours.get(term) != theirs.get(term))?;
-    let shown = |terms: &Terms| terms.get(term).cloned().unwrap_or_else(|| "not set".into());
-    Some([term.clone(), shown(ours), shown(theirs)])
-}
-
-/// A host's part in one run.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Membership {
-    /// The run's name, which keeps it apart from others on the network. It and the hosts' names
-    /// become parts of key expressions.
-    pub run: String,
-    /// Every host, the coordinator first.
-    pub hosts: Vec<String>,
-    /// Which of them this is.
-    pub here: HostId,
-    /// What they must agree on.
-    pub terms: Terms,
-    /// The seconds of the run that pass in each real one.
-    pub speed: f64,
-    /// How long to wait for the others at the start, and later for a coordinator that is silent.
-    pub patience: Duration,
-}
-
-impl Membership {
-    /// A run in real time, with no terms, that waits a minute for its hosts.
-    pub fn new(run: impl Into<String>, hosts: Vec<String>, here: HostId) -> Self {
-        Self {
-            run: run.into(),
-            hosts,
-            here,
-            terms: Terms::default(),
-            speed: 1.0,
-            patience: Duration::from_secs(60),
-        }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Beacon {
+pub(crate) struct Heartbeat {
     /// The sender's clock.
     pub(crate) ticks: i64,
     terms: Terms,
@@ -90,12 +49,20 @@ struct Heard {
     is_ready: bool,
 }
 
+/// What one echo says of the coordinator's clock. The least sample is the one that came back quickest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct ClockSample {
+    round_trip_ns: i64,
+    /// How far the coordinator's clock is ahead of this one, if both ways took equally long.
+    ahead_ns: i64,
+}
+
+/// One host's knowledge of who is in the run, and of when it starts.
 pub(crate) struct Barrier {
     membership: Membership,
     process: u64,
     heard: Vec<Option<Heard>>,
-    /// The round trip of each echo, and how far ahead it put the coordinator's clock.
-    echoes: VecDeque<(i64, i64)>,
+    echoes: VecDeque<ClockSample>,
     start: Option<Start>,
     failure: Option<TransportError>,
     /// Whether the run had started without this process.
@@ -106,12 +73,19 @@ impl Barrier {
     pub(crate) fn new(membership: Membership, process: u64) -> Self {
         let mut heard = vec![None; membership.hosts.len()];
         heard[membership.here.0] = Some(Heard { process, is_ready: true });
-        let (echoes, start, failure, is_late) = Default::default();
-        Self { membership, process, heard, echoes, start, failure, is_late }
+        Self {
+            membership,
+            process,
+            heard,
+            echoes: VecDeque::new(),
+            start: None,
+            failure: None,
+            is_late: false,
+        }
     }
 
     /// What to tell the others at `ticks`.
-    pub(crate) fn beacon(&mut self, ticks: i64) -> Beacon {
+    pub(crate) fn heartbeat(&mut self, ticks: i64) -> Heartbeat {
         if self.is_coordinator() && self.start.is_none() && self.failure.is_none() {
             let ready = |heard: &Option<Heard>| {
                 heard.filter(|heard| heard.is_ready).map(|heard| heard.process)
@@ -124,14 +98,25 @@ impl Barrier {
         let is_ready = (self.is_late || self.unheard().is_empty())
             && self.echoes.len() >= ECHOES_NEEDED
             && self.failure.is_none();
-        Beacon { ticks, terms: self.membership.terms.clone(), is_ready, start: self.start.clone() }
+        Heartbeat {
+            ticks,
+            terms: self.membership.terms.clone(),
+            is_ready,
+            start: self.start.clone(),
+        }
     }
 
-    /// `is_vacant` says whether the process that has been host `from` has gone silent.
-    pub(crate) fn hear(&mut self, from: HostId, process: u64, beacon: Beacon, is_vacant: bool) {
-        let Beacon { terms, is_ready, start: theirs, .. } = beacon;
+    /// Takes a heartbeat. `is_vacant` says whether the process that has been host `from` has gone silent.
+    pub(crate) fn hear(
+        &mut self,
+        from: HostId,
+        process: u64,
+        heartbeat: Heartbeat,
+        is_vacant: bool,
+    ) {
+        let Heartbeat { terms, is_ready, start: theirs, .. } = heartbeat;
         let Membership { hosts, here, terms: ours, .. } = &self.membership;
-        if let Some([term, here, there]) = difference(ours, &terms) {
+        if let Some(Difference { term, here, there }) = difference(ours, &terms) {
             if self.start.is_none() {
                 let host = hosts[from.0].clone();
                 self.failure.get_or_insert(TransportError::Disagreement {
@@ -143,12 +128,16 @@ impl Barrier {
             }
             return;
         }
-        let (is_coordinator, is_new) = (self.is_coordinator(), !self.knows(from, process));
+        let is_coordinator = self.is_coordinator();
+        let is_new = !self.knows(from, process);
         let theirs = theirs.filter(|theirs| theirs.processes.len() == hosts.len());
         match (&mut self.start, theirs) {
+            // The coordinator lets a new process take the place of one that has gone silent.
             (Some(start), None) if is_coordinator && is_new && is_ready && is_vacant => {
-                (start.processes[from.0], start.changes) = (process, start.changes + 1);
+                start.processes[from.0] = process;
+                start.changes += 1;
             }
+            // The other hosts learn of such a change from the coordinator.
             (Some(start), Some(theirs)) if from == HostId::COORDINATOR && !is_new => {
                 if theirs.changes > start.changes {
                     *start = theirs;
@@ -161,8 +150,10 @@ impl Barrier {
                 self.failure.get_or_insert(TransportError::Unreachable(problem.into()));
                 return;
             }
+            // The coordinator names the start. It is this process's only if it lists this process.
             (None, theirs) if from == HostId::COORDINATOR => {
                 if is_new {
+                    // They timed another process's clock.
                     self.echoes.clear();
                 }
                 let is_member = |start: &Start| start.processes[here.0] == self.process;
@@ -184,20 +175,23 @@ impl Barrier {
         self.is_late
     }
 
-    /// A beacon `sent` on this clock was `read` on the coordinator's, and its echo is here at `ticks`.
+    /// A heartbeat `sent` on this clock was `read` on the coordinator's, and its echo is here at `ticks`.
     pub(crate) fn echo(&mut self, sent: i64, read: i64, ticks: i64) {
         if (0..=ticks).contains(&sent) {
             if self.echoes.len() == ECHOES_KEPT {
                 self.echoes.pop_front();
             }
-            self.echoes.push_back((ticks - sent, read.saturating_sub(sent.midpoint(ticks))));
+            self.echoes.push_back(ClockSample {
+                round_trip_ns: ticks - sent,
+                ahead_ns: read.saturating_sub(sent.midpoint(ticks)),
+            });
         }
     }
 
     /// Time zero on this host's clock, once the run has a start. The quickest echo is the most
     /// exact: it is wrong by at most half of its round trip.
     pub(crate) fn zero(&self) -> Option<i64> {
-        let ahead = self.echoes.iter().min().map_or(0, |&(_, ahead)| ahead);
+        let ahead = self.echoes.iter().min().map_or(0, |sample| sample.ahead_ns);
         self.start.as_ref().map(|start| start.ticks.saturating_sub(ahead))
     }
 
@@ -236,17 +230,18 @@ mod tests {
 
     #[test]
     fn the_start_waits_for_both_directions_and_is_one_instant_on_both_clocks() {
-        let (mut coordinator, mut worker) = (barrier(HostId::COORDINATOR, 10), barrier(WORKER, 11));
-        coordinator.hear(WORKER, 11, worker.beacon(0), false);
-        worker.hear(HostId::COORDINATOR, 10, coordinator.beacon(0), false);
+        let mut coordinator = barrier(HostId::COORDINATOR, 10);
+        let mut worker = barrier(WORKER, 11);
+        coordinator.hear(WORKER, 11, worker.heartbeat(0), false);
+        worker.hear(HostId::COORDINATOR, 10, coordinator.heartbeat(0), false);
         assert_eq!((coordinator.zero(), worker.zero()), (None, None));
 
         // The coordinator is 7,000 ahead. Only the second echo takes as long each way.
         for (sent, there, back) in [(100, 90, 10), (300, 5, 5), (500, 10, 60), (700, 40, 5)] {
             worker.echo(sent, 7000 + sent + there, sent + there + back);
         }
-        coordinator.hear(WORKER, 11, worker.beacon(800), false);
-        let start = coordinator.beacon(8000);
+        coordinator.hear(WORKER, 11, worker.heartbeat(800), false);
+        let start = coordinator.heartbeat(8000);
         worker.hear(HostId::COORDINATOR, 10, start.clone(), false);
         assert_eq!(
             (coordinator.zero(), worker.zero()),
@@ -254,7 +249,7 @@ mod tests {
         );
 
         let mut latecomer = barrier(WORKER, 12);
-        coordinator.hear(WORKER, 12, latecomer.beacon(0), false);
+        coordinator.hear(WORKER, 12, latecomer.heartbeat(0), false);
         latecomer.hear(HostId::COORDINATOR, 10, start, false);
         assert!(coordinator.knows(WORKER, 11) && !coordinator.knows(WORKER, 12));
         assert!(latecomer.is_late() && latecomer.zero().is_none());
@@ -262,18 +257,10 @@ mod tests {
         // It takes the worker's place once it knows the time, and only if the worker is silent.
         (0..4).for_each(|sent| latecomer.echo(sent, 9000 + sent, sent));
         for is_vacant in [false, true] {
-            coordinator.hear(WORKER, 12, latecomer.beacon(5), is_vacant);
-            latecomer.hear(HostId::COORDINATOR, 10, coordinator.beacon(9005), false);
+            coordinator.hear(WORKER, 12, latecomer.heartbeat(5), is_vacant);
+            latecomer.hear(HostId::COORDINATOR, 10, coordinator.heartbeat(9005), false);
             assert_eq!(coordinator.knows(WORKER, 12), is_vacant);
             assert_eq!(latecomer.zero(), is_vacant.then_some(NOTICE_NS - 1000));
         }
-    }
-
-    #[test]
-    fn a_term_that_only_one_host_has_is_a_difference() {
-        let (none, seeded) = (Terms::new(), Terms::from([("seed".into(), "3".into())]));
-        assert_eq!(difference(&seeded, &seeded), None);
-        assert_eq!(difference(&none, &seeded).unwrap(), ["seed", "not set", "3"]);
-        assert_eq!(difference(&seeded, &none).unwrap(), ["seed", "3", "not set"]);
     }
 }

@@ -1,4 +1,4 @@
-//! A line between this process and one other on the same machine, such as a policy in Python.
+//! A connection between this process and one other on the same machine, such as a policy in Python.
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::{Ipv4Addr, TcpListener};
@@ -9,10 +9,10 @@ use std::time::Duration;
 use zenoh::qos::CongestionControl;
 use zenoh::{Session, Wait};
 
-use crate::{Address, Route, Security, TransportError, Wiring};
+use crate::{Address, Route, Security, SessionConfig, TransportError};
 
 /// The two sides take turns, so only a peer that ignores the protocol fills a queue.
-const MOST_QUEUED: usize = 1024;
+const MAX_QUEUED: usize = 1024;
 /// A free port may be taken by another process before zenoh binds it.
 const PORTS_TRIED: usize = 5;
 
@@ -30,20 +30,27 @@ impl Channel {
     /// Opens a channel on a free port, with a prefix that cannot be guessed.
     pub fn listen() -> Result<Self, TransportError> {
         let prefix = format!("iapetus-policy/{:016x}", RandomState::new().hash_one(0));
-        let (outgoing, queued) = sync_channel::<Vec<u8>>(MOST_QUEUED);
-        let (received, incoming) = sync_channel(MOST_QUEUED);
+        let (outgoing, queued) = sync_channel::<Vec<u8>>(MAX_QUEUED);
+        let (received, incoming) = sync_channel(MAX_QUEUED);
         let (opened, opening) = sync_channel(1);
         let [inward, outward] = ["to-host", "to-policy"].map(|way| format!("{prefix}/{way}"));
         let serve = move || {
-            let retry = |_| subscribe(&inward, received.clone());
-            let first = subscribe(&inward, received.clone());
-            let session = (1..PORTS_TRIED).fold(first, |last, _| last.or_else(retry));
-            let _ = opened.send(session.as_ref().map(|open| open.1.clone()).map_err(Clone::clone));
+            let mut session = subscribe(&inward, received.clone());
+            for _ in 1..PORTS_TRIED {
+                if session.is_ok() {
+                    break;
+                }
+                session = subscribe(&inward, received.clone());
+            }
+            let address = session.as_ref().map(|(_, address)| address.clone());
+            let _ = opened.send(address.map_err(Clone::clone));
             let Ok((session, _)) = session else { return };
             let publisher = session.declare_publisher(outward).express(true);
             if let Ok(publisher) = publisher.congestion_control(CongestionControl::Block).wait() {
                 // A message that is not sent shows as a peer that does not answer.
-                queued.into_iter().for_each(|message| drop(publisher.put(message).wait()));
+                for message in queued {
+                    let _ = publisher.put(message).wait();
+                }
             }
             let _ = session.close().wait();
         };
@@ -65,19 +72,24 @@ impl Channel {
 
     /// Sends `message` to the other process.
     pub fn send(&self, message: Vec<u8>) {
-        let _ = self.outgoing.as_ref().map(|outgoing| outgoing.send(message));
+        if let Some(outgoing) = &self.outgoing {
+            let _ = outgoing.send(message);
+        }
     }
 
-    /// The next message from the other process, if one comes within `patience`.
-    pub fn receive(&self, patience: Duration) -> Option<Vec<u8>> {
-        self.incoming.recv_timeout(patience).ok()
+    /// The next message from the other process, if one comes within `timeout`.
+    pub fn receive(&self, timeout: Duration) -> Option<Vec<u8>> {
+        self.incoming.recv_timeout(timeout).ok()
     }
 }
 
 impl Drop for Channel {
     fn drop(&mut self) {
+        // Closing the queue ends the thread's loop.
         self.outgoing = None;
-        let _ = self.thread.take().map(JoinHandle::join);
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }
 
@@ -88,7 +100,7 @@ fn subscribe(
     let free = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|port| port.local_addr());
     let address: Address = free.map_err(unreachable)?.to_string().parse().map_err(unreachable)?;
     let route = Route::Direct { listen: Some(address.clone()), dial: Vec::new() };
-    let session = Wiring::new(route, Security::Loopback)?.open(Duration::ZERO)?;
+    let session = SessionConfig::new(route, Security::Loopback)?.open(Duration::ZERO)?;
     (session.declare_subscriber(key))
         .callback(move |sample| drop(received.try_send(sample.payload().to_bytes().into_owned())))
         .background()

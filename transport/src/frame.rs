@@ -4,13 +4,13 @@ use iapetus_runtime::Dropped;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::barrier::Beacon;
+use crate::barrier::Heartbeat;
 use crate::shipping::Chunk;
 
 /// Changes with the layout of a frame, or of any message of the runtime.
 pub(crate) const VERSION: u32 = 1;
 /// The longest frame. A shipment of any size goes in chunks far below it.
-pub(crate) const MOST_BYTES: usize = 1 << 20;
+pub(crate) const MAX_BYTES: usize = 1 << 20;
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Frame {
@@ -23,8 +23,9 @@ pub(crate) struct Frame {
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Body {
-    Beacon(Beacon),
-    /// The coordinator's answer to a beacon: the process and the ticks in that, and its own ticks on
+    #[serde(rename = "Beacon")]
+    Heartbeat(Heartbeat),
+    /// The coordinator's answer to a heartbeat: the process and the ticks in that, and its own ticks on
     /// reading it.
     Echo {
         to: u64,
@@ -50,7 +51,7 @@ impl Frame {
     }
 
     pub(crate) fn decode(mut bytes: &[u8]) -> Result<Self, Dropped> {
-        if bytes.len() > MOST_BYTES {
+        if bytes.len() > MAX_BYTES {
             return Err(Dropped::Oversized);
         }
         match rmp_serde::from_read(&mut bytes) {

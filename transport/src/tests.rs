@@ -14,10 +14,10 @@ use zenoh::{Session, Wait};
 
 use crate::certificates::{MEMBER, files, issue};
 use crate::frame::{self, Body, Frame};
-use crate::wiring::open;
+use crate::session::open;
 use crate::*;
 
-const AGES: Duration = Duration::from_secs(60);
+const LONG_WAIT: Duration = Duration::from_secs(60);
 
 struct Inbox(Sender<Result<Vec<u8>, String>>);
 
@@ -32,11 +32,14 @@ impl Destination for Inbox {
     }
 }
 
-struct Joined(Mesh, Receiver<Result<Vec<u8>, String>>);
+struct Joined {
+    mesh: Mesh,
+    arrivals: Receiver<Result<Vec<u8>, String>>,
+}
 
 impl Joined {
     fn next(&self) -> Result<Vec<u8>, String> {
-        self.1.recv_timeout(AGES).expect("something arrives")
+        self.arrivals.recv_timeout(LONG_WAIT).expect("something arrives")
     }
 }
 
@@ -52,26 +55,24 @@ fn dialling(address: &Address) -> Route {
     Route::Direct { listen: None, dial: vec![address.clone()] }
 }
 
-fn direct(address: &Address) -> [Wiring; 2] {
+fn direct(address: &Address) -> [SessionConfig; 2] {
     [listening(address), dialling(address)]
-        .map(|route| Wiring::new(route, Security::Loopback).unwrap())
+        .map(|route| SessionConfig::new(route, Security::Loopback).unwrap())
 }
 
-/// Joins the hosts `a` and `b` of `run`, after `adjust` has had its way with each.
+/// Joins the hosts `a` and `b` of `run`, after `adjust` has changed each one's membership.
 fn pair(
     run: &str,
-    wirings: [Wiring; 2],
+    configs: [SessionConfig; 2],
     adjust: impl Fn(&mut Membership),
 ) -> [Result<Joined, TransportError>; 2] {
     let joining = [0, 1].map(|here| {
-        let (mut membership, wiring) = (
-            Membership::new(run, vec!["a".into(), "b".into()], HostId(here)),
-            wirings[here].clone(),
-        );
+        let mut membership = Membership::new(run, vec!["a".into(), "b".into()], HostId(here));
+        let config = configs[here].clone();
         adjust(&mut membership);
         let (inbox, arrivals) = channel();
         thread::spawn(move || {
-            Mesh::join(&wiring, membership, Inbox(inbox)).map(|mesh| Joined(mesh, arrivals))
+            Mesh::join(&config, membership, Inbox(inbox)).map(|mesh| Joined { mesh, arrivals })
         })
     });
     joining.map(|thread| thread.join().unwrap())
@@ -80,7 +81,7 @@ fn pair(
 fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();
     while !holds() {
-        assert!(started.elapsed() < AGES, "{what} never happened");
+        assert!(started.elapsed() < LONG_WAIT, "{what} never happened");
         thread::sleep(Duration::from_millis(50));
     }
 }
@@ -88,16 +89,19 @@ fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 #[test]
 fn a_control_message_overtakes_a_paced_shipment_that_arrives_whole_and_no_sooner_than_its_rate() {
     let [a, b] = pair("paced", direct(&free_address()), |_| {}).map(Result::unwrap);
-    let cargo: Vec<u8> = (0..3_000_000_u32).map(|index| (index % 251) as u8).collect();
-    let (started, airtime) = (Instant::now(), Duration::from_secs(3));
-    a.0.network().ship(HostId(1), Shipment::new(cargo.clone(), AGES).paced(5_000_000, airtime));
+    let payload: Vec<u8> = (0..3_000_000_u32).map(|index| (index % 251) as u8).collect();
+    let started = Instant::now();
+    let airtime = Duration::from_secs(3);
+    a.mesh
+        .network()
+        .ship(HostId(1), Shipment::new(payload.clone(), LONG_WAIT).paced(5_000_000, airtime));
     thread::sleep(airtime / 10);
-    a.0.network().send(HostId(1), "swarm/0/leader", vec![7]);
+    a.mesh.network().send(HostId(1), "swarm/0/leader", vec![7]);
     assert_eq!(b.next(), Ok(vec![7]));
-    assert!(b.next() == Ok(cargo) && started.elapsed() >= airtime);
+    assert!(b.next() == Ok(payload) && started.elapsed() >= airtime);
 
     let now = Instant::now();
-    let [here, there] = [&a, &b].map(|host| host.0.network().clock().time_at(now).secs());
+    let [here, there] = [&a, &b].map(|host| host.mesh.network().clock().time_at(now).secs());
     assert!((here - there).abs() < 0.1, "the clocks read {here} and {there}");
 }
 
@@ -114,15 +118,15 @@ fn hosts_that_disagree_both_say_on_what() {
 
 #[test]
 fn a_host_gives_up_on_one_that_never_comes_and_on_a_coordinator_that_has_gone() {
-    let patience = |seconds| {
-        move |membership: &mut Membership| membership.patience = Duration::from_secs(seconds)
+    let timeout = |seconds| {
+        move |membership: &mut Membership| membership.timeout = Duration::from_secs(seconds)
     };
-    let apart =
-        [(); 2].map(|()| Wiring::new(listening(&free_address()), Security::Loopback).unwrap());
-    let [alone, _] = pair("apart", apart, patience(1));
+    let apart = [(); 2]
+        .map(|()| SessionConfig::new(listening(&free_address()), Security::Loopback).unwrap());
+    let [alone, _] = pair("apart", apart, timeout(1));
     assert!(alone.err().unwrap().to_string().contains("nothing was heard from `b`"));
 
-    let [a, b] = pair("orphaned", direct(&free_address()), patience(10)).map(Result::unwrap);
+    let [a, b] = pair("orphaned", direct(&free_address()), timeout(10)).map(Result::unwrap);
     drop(a);
     assert!(b.next().unwrap_err().contains("the coordinator `a` has been silent"));
 }
@@ -136,33 +140,40 @@ fn two_runs_share_a_router_with_the_shipped_settings_and_hear_only_themselves() 
         let report = String::from_utf8(output.unwrap().stdout).unwrap();
         return assert!(report.contains("ok. 1 passed"), "{report}");
     }
-    let (folder, address) = (TempDir::new().unwrap(), free_address());
+    let folder = TempDir::new().unwrap();
+    let address = free_address();
     make_certificates(folder.path(), &["router", "a", "b"]).unwrap();
     let mut settings =
         include_str!("../../deploy/zenohd.json5").replace("127.0.0.1:7447", &address.to_string());
-    for (name, path) in files(Path::new("")).iter().zip(files(&folder.path().join("router"))) {
+    let router = files(&folder.path().join("router"));
+    for path in [router.authority, router.certificate, router.key] {
+        let name = path.file_name().unwrap();
         settings = settings.replace(&format!("{name:?}"), &format!("{path:?}"));
     }
     let _router = zenoh::open(zenoh::Config::from_json5(&settings).unwrap()).wait().unwrap();
 
-    let wiring = |host| {
-        Wiring::new(Route::Router(address.clone()), Security::MutualTls(folder.path().join(host)))
+    let config = |host| {
+        SessionConfig::new(
+            Route::Router(address.clone()),
+            Security::MutualTls(folder.path().join(host)),
+        )
     };
     let runs = ["one", "two"].map(|run| {
-        pair(run, ["a", "b"].map(|host| wiring(host).unwrap()), |_| {}).map(Result::unwrap)
+        pair(run, ["a", "b"].map(|host| config(host).unwrap()), |_| {}).map(Result::unwrap)
     });
     for (mark, [_, b]) in (0..).zip(&runs) {
-        b.0.network().ship(HostId(0), Shipment::new(vec![mark; 100_000], AGES));
+        b.mesh.network().ship(HostId(0), Shipment::new(vec![mark; 100_000], LONG_WAIT));
     }
     for (mark, [a, _]) in (0..).zip(&runs) {
         assert!(a.next() == Ok(vec![mark; 100_000]));
     }
-    assert!(runs.iter().flatten().all(|host| host.1.try_recv().is_err()));
+    assert!(runs.iter().flatten().all(|host| host.arrivals.try_recv().is_err()));
 }
 
 #[test]
 fn bad_frames_are_counted_and_dropped_and_the_run_goes_on() {
-    let (metrics, address) = (PrometheusBuilder::new().install_recorder().unwrap(), free_address());
+    let metrics = PrometheusBuilder::new().install_recorder().unwrap();
+    let address = free_address();
     let [a, b] = pair("pestered", direct(&address), |_| {}).map(Result::unwrap);
     let sender = open(&direct(&address)[1].settings()).unwrap();
     let stranger =
@@ -171,12 +182,12 @@ fn bad_frames_are_counted_and_dropped_and_the_run_goes_on() {
     next_version[0] += 1;
     let frames = [
         ("malformed", stranger[..5].to_vec()),
-        ("oversized", vec![1; frame::MOST_BYTES + 1]),
+        ("oversized", vec![1; frame::MAX_BYTES + 1]),
         ("wrong_version", next_version),
         ("stranger", stranger),
     ];
     for (reason, frame) in frames {
-        let none = format!("iapetus_transport_dropped_total{{reason=\"{reason}\"}} 0\n");
+        let none = format!("iapetus_fabric_dropped_total{{reason=\"{reason}\"}} 0\n");
         // Other tests' hosts count strangers too.
         assert!(reason == "stranger" || metrics.render().contains(&none));
         eventually(reason, || {
@@ -185,16 +196,21 @@ fn bad_frames_are_counted_and_dropped_and_the_run_goes_on() {
             !metrics.render().contains(&none)
         });
     }
-    b.0.network().send(HostId(0), "records", vec![2]);
+    b.mesh.network().send(HostId(0), "records", vec![2]);
     assert_eq!(a.next(), Ok(vec![2]));
 }
 
 /// A session that says its name, and gathers the names that it hears.
-struct Caller(Session, &'static str, Receiver<Vec<u8>>);
+struct Caller {
+    session: Session,
+    name: &'static str,
+    names: Receiver<Vec<u8>>,
+}
 
 impl Caller {
     fn new(settings: &Value, name: &'static str) -> Self {
-        let (session, (heard, names)) = (open(settings).unwrap(), channel());
+        let session = open(settings).unwrap();
+        let (heard, names) = channel();
         let subscriber = session
             .declare_subscriber("iapetus/**")
             .allowed_origin(zenoh::sample::Locality::Remote);
@@ -202,12 +218,12 @@ impl Caller {
             drop(heard.send(sample.payload().to_bytes().to_vec()))
         };
         subscriber.callback(gather).background().wait().unwrap();
-        Self(session, name, names)
+        Self { session, name, names }
     }
 
     fn call(&self) -> Vec<String> {
-        self.0.put("iapetus/names", self.1).wait().unwrap();
-        self.2.try_iter().map(|name| String::from_utf8(name).unwrap()).collect()
+        self.session.put("iapetus/names", self.name).wait().unwrap();
+        self.names.try_iter().map(|name| String::from_utf8(name).unwrap()).collect()
     }
 }
 
@@ -215,7 +231,8 @@ impl Caller {
 #[test]
 fn only_holders_of_the_deployments_certificates_get_through_whoever_dials() {
     let folder = TempDir::new().unwrap();
-    let (ours, theirs) = (folder.path().join("ours"), folder.path().join("theirs"));
+    let ours = folder.path().join("ours");
+    let theirs = folder.path().join("theirs");
     // A server that a public authority vouches for is, to zenoh, a trusted one with another name.
     issue(&ours, &[("member", MEMBER), ("friend", MEMBER), ("web", "example.invalid")]).unwrap();
     make_certificates(&theirs, &["foreigner"]).unwrap();
@@ -227,7 +244,9 @@ fn only_holders_of_the_deployments_certificates_get_through_whoever_dials() {
         ("plain", None),
     ];
     for member_dials in [false, true] {
-        let (door, mut dial, mut callers) = (free_address(), Vec::new(), Vec::new());
+        let door = free_address();
+        let mut dial = Vec::new();
+        let mut callers = Vec::new();
         // No TLS server is without a certificate; to the member, that is the plain one.
         for (name, folder) in
             visitors.iter().filter(|(name, _)| !(member_dials && *name == "anonymous"))
@@ -235,35 +254,44 @@ fn only_holders_of_the_deployments_certificates_get_through_whoever_dials() {
             let address = free_address();
             let route = if member_dials { listening(&address) } else { dialling(&door) };
             let security = folder.clone().map_or(Security::Loopback, Security::MutualTls);
-            let mut settings = Wiring::new(route, security).unwrap().settings();
+            let mut settings = SessionConfig::new(route, security).unwrap().settings();
             settings["access_control"] = json!({ "enabled": false });
             if let Some(tls) = settings.pointer_mut("/transport/link/tls") {
-                tls["root_ca_certificate"] = json!(files(&ours.join("member"))[0]);
+                tls["root_ca_certificate"] = json!(files(&ours.join("member")).authority);
                 tls["enable_mtls"] = json!(*name != "anonymous");
             }
             dial.extend(member_dials.then_some(address));
             callers.push(Caller::new(&settings, name));
         }
         let route = Route::Direct { listen: Some(door), dial };
-        let wiring = Wiring::new(route, Security::MutualTls(ours.join("member"))).unwrap();
-        let member = Caller::new(&wiring.settings(), "member");
+        let config = SessionConfig::new(route, Security::MutualTls(ours.join("member"))).unwrap();
+        let member = Caller::new(&config.settings(), "member");
 
         // Thirty rounds are longer than anyone takes to dial again.
-        let (mut heard, mut hearing) = (0, 0);
+        let mut heard = 0;
+        let mut hearing = 0;
         eventually("the friend's conversation", || {
             let names = member.call();
             assert!(names.iter().all(|name| name == "friend"), "the member heard {names:?}");
             heard += usize::from(!names.is_empty());
             for caller in &callers {
                 let names = caller.call();
-                assert!(caller.1 == "friend" || names.is_empty(), "{} heard the member", caller.1);
+                assert!(
+                    caller.name == "friend" || names.is_empty(),
+                    "{} heard the member",
+                    caller.name
+                );
                 hearing += usize::from(!names.is_empty());
             }
             heard.min(hearing) >= 30
         });
-        let connected = member.0.info().peers_zid().wait().collect::<Vec<_>>();
-        for caller in callers.iter().filter(|caller| !["friend", "web"].contains(&caller.1)) {
-            assert!(!connected.contains(&caller.0.zid()), "{} got past the handshake", caller.1);
+        let connected = member.session.info().peers_zid().wait().collect::<Vec<_>>();
+        for caller in callers.iter().filter(|caller| !["friend", "web"].contains(&caller.name)) {
+            assert!(
+                !connected.contains(&caller.session.zid()),
+                "{} got past the handshake",
+                caller.name
+            );
         }
     }
 }
@@ -272,7 +300,7 @@ fn only_holders_of_the_deployments_certificates_get_through_whoever_dials() {
 fn keys_are_private_and_never_replaced_and_a_wrong_folder_is_named() {
     let folder = TempDir::new().unwrap();
     make_certificates(folder.path(), &["a"]).unwrap();
-    let [_, _, key] = files(&folder.path().join("a"));
+    let key = files(&folder.path().join("a")).key;
     #[cfg(unix)]
     assert_eq!(std::os::unix::fs::MetadataExt::mode(&key.metadata().unwrap()) & 0o077, 0);
     assert!(
@@ -280,7 +308,7 @@ fn keys_are_private_and_never_replaced_and_a_wrong_folder_is_named() {
     );
 
     let refusal = |folder: &Path| {
-        Wiring::new(listening(&free_address()), Security::MutualTls(folder.into()))
+        SessionConfig::new(listening(&free_address()), Security::MutualTls(folder.into()))
             .unwrap_err()
             .to_string()
     };

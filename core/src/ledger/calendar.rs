@@ -2,19 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Claim, Interval, NodeId, Span, Time};
-
-/// Something of a node's that can be booked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Resource {
-    /// Its processor.
-    Processor,
-    /// Its one transmitter to the ground, whichever station listens.
-    Downlink,
-    /// Its link towards a satellite.
-    Link(NodeId),
-}
+use crate::{Claim, Interval, Span, Time};
 
 /// A resource's time, promised to one step of a task.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -74,7 +62,8 @@ impl Calendar {
         &self.bookings[self.bookings.partition_point(|booking| booking.until <= time)..]
     }
 
-    /// Only promises count. Lateness that a planner had not heard of just makes its plan late too.
+    /// Whether `interval` overlaps no planned booking. Delays are ignored on purpose: a plan made
+    /// before its planner heard of a delay should run late, and not be refused.
     pub(super) fn is_free(&self, interval: Interval) -> bool {
         let next = self.bookings.partition_point(|other| other.planned.end <= interval.start);
         self.bookings.get(next).is_none_or(|next| interval.end <= next.planned.start)
@@ -122,7 +111,8 @@ impl Calendar {
 
     /// Queues the steps that have not started behind the last that has, each for its planned length.
     fn slide(&mut self) {
-        let (mut free, mut until) = (self.busy_until, Time::ZERO);
+        let mut free = self.busy_until;
+        let mut until = Time::ZERO;
         for booking in &mut self.bookings {
             let Booking { planned, actual, .. } = *booking;
             if actual.is_none() {
@@ -143,7 +133,8 @@ mod tests {
 
     #[test]
     fn a_late_step_holds_up_its_queue_until_a_gap_or_a_release_absorbs_that() {
-        let (mut calendar, at) = (Calendar::default(), Time::from_secs);
+        let mut calendar = Calendar::default();
+        let at = Time::from_secs;
         let planned = [0.0, 1.0, 2.0, 9.0].map(|start| Interval::from_secs(start, start + 1.0));
         for (task, planned) in (0..).map(TaskId).zip(planned) {
             calendar.insert(Booking::new(Claim { task, attempt: 0 }, planned, 0.0));

@@ -5,7 +5,7 @@ mod node;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::calendar::{Booking, Calendar, Resource};
+pub use self::calendar::{Booking, Calendar};
 use self::node::Basis;
 pub(crate) use self::node::Load;
 pub use self::node::NodeLedger;
@@ -22,9 +22,11 @@ pub struct Ledger {
     domain: Domain,
     version: u64,
     nodes: Vec<NodeLedger>,
+    /// The slot boundary up to which the past has been folded into the other fields.
     settled: Time,
-    /// Q at `settled`, and the work admitted in the slot that starts there.
+    /// Q at `settled`.
     queue: f64,
+    /// The work admitted in the slot that starts at `settled`.
     admitted: f64,
     /// The highest mean battery level at any slot boundary so far. Z grows by every fall of the
     /// mean and shrinks by every rise, never below zero, so it is the drop from this peak.
@@ -79,7 +81,8 @@ impl Ledger {
     ) -> Result<(), Refusal> {
         let topology = world.topology();
         for step in steps.clone() {
-            let calendar = self.nodes[topology.seat(step.node)].calendar(step.resource);
+            let calendar =
+                self.nodes[topology.position_in_domain(step.node)].calendar(step.resource);
             if !calendar.is_free(step.interval) {
                 return Err(Refusal::Conflict { node: topology.name(step.node).into() });
             }
@@ -93,7 +96,7 @@ impl Ledger {
         }
         for step in steps {
             let booking = Booking::new(claim, step.interval, step.power_w);
-            self.nodes[topology.seat(step.node)].book(step.resource, booking);
+            self.nodes[topology.position_in_domain(step.node)].book(step.resource, booking);
         }
         self.version += 1;
         Ok(())
@@ -124,7 +127,8 @@ impl Ledger {
     /// Records that the booked `step` really runs `during` an interval, at `power_w`.
     #[doc(hidden)]
     pub fn begin(&mut self, world: &World, step: &Scheduled, during: Interval, power_w: f64) {
-        let calendar = self.nodes[world.topology().seat(step.node)].calendar_mut(step.resource);
+        let calendar =
+            self.nodes[world.topology().position_in_domain(step.node)].calendar_mut(step.resource);
         calendar.record(step.interval, during, power_w);
         self.version += 1;
     }
@@ -132,12 +136,14 @@ impl Ledger {
     /// Says whether `node`, or its link `to` another, is known to be out of service.
     #[doc(hidden)]
     pub fn mark(&mut self, world: &World, node: NodeId, to: Option<NodeId>, is_out: bool) {
-        let node = &mut self.nodes[world.topology().seat(node)];
+        let node = &mut self.nodes[world.topology().position_in_domain(node)];
         match to {
             None => node.is_down = is_out,
             Some(to) => {
                 node.cut.retain(|&other| other != to);
-                node.cut.extend(is_out.then_some(to));
+                if is_out {
+                    node.cut.push(to);
+                }
             }
         }
         self.version += 1;
@@ -169,7 +175,8 @@ impl Ledger {
         for node in &mut self.nodes {
             node.settle(world, &model.power, slot);
         }
-        (self.settled, self.admitted) = (slot, 0.0);
+        self.settled = slot;
+        self.admitted = 0.0;
     }
 
     /// The level that a satellite's battery is expected to have at `time`.
@@ -181,7 +188,7 @@ impl Ledger {
         satellite: NodeId,
         time: Time,
     ) -> f64 {
-        self.nodes[world.topology().seat(satellite)].level_at(
+        self.nodes[world.topology().position_in_domain(satellite)].level_at(
             world,
             &model.power,
             Basis::Expected,
@@ -201,6 +208,7 @@ impl Ledger {
         }
     }
 
+    /// Q at the boundary `slot`. Work that was admitted in one slot is served from the next on.
     fn queue_at(&self, world: &World, model: &SystemModel, slot: Time) -> f64 {
         if slot == self.settled || self.queue + self.admitted == 0.0 {
             return self.queue;
@@ -230,12 +238,16 @@ impl Ledger {
         levels.sum::<f64>() / self.nodes.len() as f64
     }
 
-    /// The mean is linear between its members' corners, so only the boundaries beside those can be a peak.
+    /// The highest mean battery level at any slot boundary up to `slot`.
+    ///
+    /// The mean is linear between the instants at which a member's slope changes, so only the
+    /// boundaries on either side of those instants need to be tried.
     fn peak_by(&self, world: &World, model: &SystemModel, basis: Basis, slot: Time) -> f64 {
         if self.peak_j >= model.power.capacity_j() {
             return self.peak_j;
         }
-        let (length, mut boundaries) = (model.lyapunov.slot(), Vec::new());
+        let length = model.lyapunov.slot();
+        let mut boundaries = Vec::new();
         for node in &self.nodes {
             node.trace(world, &model.power, node.loads(basis), slot, |time, _| {
                 boundaries.extend([time.floor(length), time.ceil(length)]);

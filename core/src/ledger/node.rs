@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Booking, Calendar, Resource};
-use crate::{Interval, NodeId, Power, Time, World};
+use super::{Booking, Calendar};
+use crate::{Interval, NodeId, Power, Resource, Span, Time, World};
 
 /// Extra power that a satellite uses for a time.
 pub(crate) type Load = (Interval, f64);
@@ -25,25 +25,27 @@ pub struct NodeLedger {
     /// The battery held `level_j` at `settled`; what happens later is worked out on demand.
     settled: Time,
     level_j: f64,
-    /// The energy of all bookings, and the end of the last: enough to clear most plans at a glance.
+    /// The energy of all bookings. With `booked_until` it gives a bound by which most plans pass the
+    /// reserve check without the battery being integrated.
     booked_j: f64,
+    /// The end of the last booking.
     booked_until: Time,
     pub(super) last_sensed: Option<Time>,
-    /// What is known to be out of service: the node, and its links to these.
+    /// Whether the node is known to be out of service.
     pub(crate) is_down: bool,
+    /// The receivers of its links that are known to be out of service.
     pub(crate) cut: Vec<NodeId>,
 }
 
 impl NodeLedger {
     pub(super) fn new(node: NodeId, level_j: f64) -> Self {
-        let (settled, booked_until) = (Time::ZERO, Time::ZERO);
         Self {
             node,
             calendars: Vec::new(),
-            settled,
+            settled: Time::ZERO,
             level_j,
             booked_j: 0.0,
-            booked_until,
+            booked_until: Time::ZERO,
             last_sensed: None,
             is_down: false,
             cut: Vec::new(),
@@ -94,11 +96,14 @@ impl NodeLedger {
             calendar.retain(&mut keep);
         }
         self.calendars.retain(|entry| !entry.1.bookings().is_empty());
-        let loads = self.loads(Basis::Expected);
-        (self.booked_j, self.booked_until) = loads
-            .fold((0.0, self.settled), |(sum_j, end), (during, w)| {
-                (sum_j + w * during.length().secs(), end.max(during.end))
-            });
+        let mut booked_j = 0.0;
+        let mut booked_until = self.settled;
+        for (during, power_w) in self.loads(Basis::Expected) {
+            booked_j += power_w * during.length().secs();
+            booked_until = booked_until.max(during.end);
+        }
+        self.booked_j = booked_j;
+        self.booked_until = booked_until;
     }
 
     /// Moves the battery on to `time`, and drops the bookings that it has absorbed.
@@ -118,11 +123,15 @@ impl NodeLedger {
     /// first extra load until the last load has ended and the satellite is in sunlight again.
     #[inline]
     pub(crate) fn keeps_reserve(&self, world: &World, power: &Power, extra: &[Load]) -> bool {
-        let (mut first, mut last, mut extra_j) = (Time::MAX, self.booked_until, 0.0);
+        let mut first = Time::MAX;
+        let mut last = self.booked_until;
+        let mut extra_j = 0.0;
         for (during, power_w) in extra {
-            (first, last) = (first.min(during.start), last.max(during.end));
+            first = first.min(during.start);
+            last = last.max(during.end);
             extra_j += power_w * during.length().secs();
         }
+        // A cheap bound that ignores the panels. Most plans pass it, and need no integration.
         let enough_without_sun = |until: Time| {
             let base_j = power.base_w * (until - self.settled).secs();
             self.level_j - self.booked_j - extra_j - base_j >= power.reserve_j()
@@ -136,17 +145,18 @@ impl NodeLedger {
             (true, _) => last,
             (false, sunrise) => sunrise.min(world.window().end).max(last),
         };
-        let mut lowest_j = f64::INFINITY;
-        enough_without_sun(until) || {
-            let loads = self.loads(Basis::Expected).chain(extra.iter().copied());
-            self.trace(world, power, loads, until, |time, level_j| {
-                if time >= first {
-                    lowest_j = lowest_j.min(level_j);
-                }
-            });
-            // An empty battery stays at zero, which must not pass for keeping a reserve of zero.
-            lowest_j >= power.reserve_j() && lowest_j > 0.0
+        if enough_without_sun(until) {
+            return true;
         }
+        let mut lowest_j = f64::INFINITY;
+        let loads = self.loads(Basis::Expected).chain(extra.iter().copied());
+        self.trace(world, power, loads, until, |time, level_j| {
+            if time >= first {
+                lowest_j = lowest_j.min(level_j);
+            }
+        });
+        // An empty battery stays at zero, which must not pass for keeping a reserve of zero.
+        lowest_j >= power.reserve_j() && lowest_j > 0.0
     }
 
     pub(super) fn loads(&self, basis: Basis) -> impl Iterator<Item = Load> {
@@ -178,7 +188,9 @@ impl NodeLedger {
         switches.sort_by_key(|switch| switch.0);
         let mut switches = switches.into_iter().peekable();
 
-        let (mut time, mut level_j, mut load_w) = (self.settled, self.level_j, power.base_w);
+        let mut time = self.settled;
+        let mut level_j = self.level_j;
+        let mut load_w = power.base_w;
         while time < until {
             while let Some((_, change_w)) = switches.next_if(|switch| switch.0 <= time) {
                 load_w += change_w;
@@ -188,10 +200,12 @@ impl NodeLedger {
             let net_w = if lit { power.solar_w } else { 0.0 } - load_w;
             let unbounded_j = level_j + net_w * (next - time).secs();
             let bounded_j = unbounded_j.clamp(0.0, power.capacity_j());
+            // The battery fills or empties on the way, and its level is flat from there.
             if bounded_j != unbounded_j && bounded_j != level_j {
-                corner(time + crate::Span::from_secs((bounded_j - level_j) / net_w), bounded_j);
+                corner(time + Span::from_secs((bounded_j - level_j) / net_w), bounded_j);
             }
-            (time, level_j) = (next, bounded_j);
+            time = next;
+            level_j = bounded_j;
             corner(time, level_j);
         }
         level_j

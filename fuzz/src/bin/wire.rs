@@ -1,14 +1,20 @@
-//! What one host accepts from another: frames, chunks and beacons, and the letters inside them as
+//! What one host accepts from another: frames, chunks and heartbeats, and the messages inside them as
 //! far as the roles that read them. An input is frames with [`BETWEEN`] between them.
 
 #![no_main]
-#![allow(dead_code, reason = "the fabric's own source is compiled in, without zenoh")]
+#![allow(
+    dead_code,
+    unused_imports,
+    reason = "the transport's own source is compiled in, without zenoh"
+)]
 
-#[path = "../../../fabric/src/barrier.rs"]
+#[path = "../../../transport/src/barrier.rs"]
 mod barrier;
-#[path = "../../../fabric/src/frame.rs"]
+#[path = "../../../transport/src/frame.rs"]
 mod frame;
-#[path = "../../../fabric/src/shipping.rs"]
+#[path = "../../../transport/src/membership.rs"]
+mod membership;
+#[path = "../../../transport/src/shipping/mod.rs"]
 mod shipping;
 
 use std::sync::{Arc, Mutex};
@@ -21,19 +27,16 @@ use iapetus_runtime::{
     Statistics,
 };
 
-use self::barrier::{Barrier, Membership};
+use self::barrier::Barrier;
 use self::frame::{Body, Frame};
+use self::membership::Membership;
 use self::shipping::{Inbound, Outbound};
 
 /// MessagePack never uses this byte as a marker.
 const BETWEEN: [u8; 2] = [0xc1; 2];
-/// The letter that ends a run.
+/// The message that ends a run.
 const FINISH: &[u8] = b"\xa6Finish";
 const WORKER: HostId = HostId(1);
-
-mod mesh {
-    pub(crate) const RESENT: &str = "resent";
-}
 
 #[derive(Debug)]
 enum TransportError {
@@ -85,7 +88,9 @@ fn host(here: HostId) -> Host {
     let table = CostTable::new(costs.clone());
     let compute = Compute::Emulated(Box::new(move || Box::new(table.clone())));
     let placement = Placement::new(here, 2, [(Domain::Swarm(SwarmId(1)), WORKER)]);
-    let (model, lead, mut protocol) = (SystemModel::new(costs), Span::ZERO, Protocol::default());
+    let model = SystemModel::new(costs);
+    let lead = Span::ZERO;
+    let mut protocol = Protocol::default();
     protocol.recoveries = 2;
     let host =
         Host::new(topology, model, Box::new(Pair), || Box::new(Pair), compute, placement, lead);
@@ -112,7 +117,8 @@ impl Network for Wire {
     }
 
     fn send(&self, to: HostId, _: &str, bytes: Vec<u8>) {
-        if let Some((_, inbox_sender)) = self.peers.lock().unwrap().iter().find(|peer| peer.0 == to) {
+        if let Some((_, inbox_sender)) = self.peers.lock().unwrap().iter().find(|peer| peer.0 == to)
+        {
             self.heard.lock().unwrap().extend((to == WORKER).then(|| bytes.clone()));
             let _ = inbox_sender.deliver(HostId(1 - to.0), bytes);
         }
@@ -141,14 +147,14 @@ fn seed() {
         }
     });
     let framed = |body| Frame { from: "a".into(), process: 0, body }.encode();
-    let letters = wire.heard.lock().unwrap().clone();
+    let messages = wire.heard.lock().unwrap().clone();
     let mut frames: Vec<_> =
-        letters.iter().map(|it| framed(Body::Message(it.clone().into()))).collect();
+        messages.iter().map(|it| framed(Body::Message(it.clone().into()))).collect();
     std::fs::write("corpus/wire/run", frames.join(&BETWEEN[..])).unwrap();
     let mut outbound = Outbound::default();
-    outbound.push(Shipment::new(letters[0].clone(), Duration::MAX), Instant::now()).unwrap();
+    outbound.push(Shipment::new(messages[0].clone(), Duration::MAX), Instant::now()).unwrap();
     frames.push(framed(Body::Chunk(outbound.poll(Instant::now()).unwrap())));
-    frames.push(framed(Body::Beacon(barrier(HostId::COORDINATOR).beacon(5))));
+    frames.push(framed(Body::Heartbeat(barrier(HostId::COORDINATOR).heartbeat(5))));
     frames.push(framed(Body::Echo { to: 1, sent: 1, read: 2 }));
     frames.push(framed(Body::Receipt { shipment: 0, bytes: 1 }));
     for (number, frame) in frames.iter().enumerate() {
@@ -157,26 +163,30 @@ fn seed() {
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| {
-    let (mut barrier, mut inbound, mut outbound) = (barrier(WORKER), Inbound::default(), Outbound::default());
+    let mut barrier = barrier(WORKER);
+    let mut inbound = Inbound::default();
+    let mut outbound = Outbound::default();
     outbound.push(Shipment::new(vec![0; 9], Duration::MAX), Instant::now()).unwrap();
-    let (mut rest, mut letters) = (input, Vec::new());
+    let mut rest = input;
+    let mut messages = Vec::new();
     while !rest.is_empty() {
         let length = rest.windows(2).position(|pair| pair == BETWEEN).unwrap_or(rest.len());
         match Frame::decode(&rest[..length]).map(|frame| (frame.process, frame.body)) {
-            Ok((process, Body::Beacon(beacon))) => barrier.hear(HostId::COORDINATOR, process, beacon, true),
+            Ok((process, Body::Heartbeat(heartbeat))) => barrier.hear(HostId::COORDINATOR, process, heartbeat, true),
             Ok((_, Body::Echo { sent, read, .. })) => barrier.echo(sent, read, 1000),
-            Ok((_, Body::Message(letter))) => letters.push(letter.into_vec()),
-            Ok((_, Body::Chunk(chunk))) => drop(inbound.receive(chunk, |letter| Ok(letters.push(letter)))),
+            Ok((_, Body::Message(message))) => messages.push(message.into_vec()),
+            Ok((_, Body::Chunk(chunk))) => drop(inbound.receive(chunk, |message| Ok(messages.push(message)))),
             Ok((_, Body::Receipt { shipment, bytes })) => outbound.acknowledge(shipment, bytes, Instant::now()),
             Err(_) => {}
         }
         let _ = (barrier.zero(), outbound.poll(Instant::now()));
         rest = &rest[(length + BETWEEN.len()).min(rest.len())..];
     }
-    if !letters.is_empty() {
-        let (wire, host) = (Wire::new(), host(WORKER));
-        for letter in letters.into_iter().chain([FINISH.to_vec()]) {
-            host.inbox_sender().deliver(HostId::COORDINATOR, letter).unwrap();
+    if !messages.is_empty() {
+        let wire = Wire::new();
+        let host = host(WORKER);
+        for message in messages.into_iter().chain([FINISH.to_vec()]) {
+            host.inbox_sender().deliver(HostId::COORDINATOR, message).unwrap();
         }
         host.run(wire, Statistics::default()).result.unwrap();
     }

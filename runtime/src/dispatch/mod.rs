@@ -1,56 +1,26 @@
 //! The actor that hands each message to its role, one at a time, whichever fabric carried it.
 
-mod queue;
-mod timeline;
+mod fabric;
 
-use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use actix::fut::{ActorFutureExt, wrap_future};
 use actix::{Actor, ActorContext, AsyncContext, Context, Handler, System};
-use iapetus_core::{Domain, Feed, FeedError, Time, View};
+use iapetus_core::{Feed, View};
 use rustc_hash::FxHashMap;
 use serde_bytes::ByteBuf;
-use thiserror::Error;
 use tokio::sync::oneshot;
 
-pub(crate) use self::timeline::Timeline;
-use crate::actor::{Cast, Delivery, Handled, Mailbox, Save, panic_text};
+pub(crate) use self::fabric::{Fabric, Next};
+use crate::actor::{ActorFactory, Delivery, Handled, Mailbox, Save};
+use crate::error::panic_text;
 use crate::key::Key;
 use crate::message::Message;
-use crate::roles::{Outbox, Outgoing};
+use crate::roles::Outbox;
 use crate::snapshot::{SavedRoles, Snapshot};
-use crate::{Flow, Observer};
-
-/// Why a run stopped before its end.
-#[derive(Debug, Error)]
-#[non_exhaustive]
-pub enum RunError {
-    /// The world or the workload could not be served.
-    #[error(transparent)]
-    Feed(#[from] FeedError),
-    /// The observer, or the actor system, met an I/O error.
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    /// A role, or the policy or backend inside it, panicked.
-    #[error("{actor} panicked at {at} s: {message}")]
-    #[non_exhaustive]
-    Panicked {
-        /// The actor's key expression.
-        actor: String,
-        /// The time in the run.
-        at: Time,
-        /// The panic's text.
-        message: String,
-    },
-    /// A [`Snapshot`] could not be taken or read.
-    #[error("the snapshot is unusable: {0}")]
-    Snapshot(String),
-    /// This host can no longer take part in its deployment.
-    #[error("{0}")]
-    Disconnected(String),
-}
+pub(crate) use crate::timeline::Timeline;
+use crate::{Flow, Observer, RunError};
 
 /// What is left after a run, whether or not it reached its end.
 #[non_exhaustive]
@@ -63,45 +33,16 @@ pub struct Finished<O> {
     pub cut_short: bool,
 }
 
-/// Decides where each message goes, and when the next one is due.
-pub(crate) trait Fabric: Unpin + 'static {
-    /// Whether the actors of `domain` live in this process.
-    fn hosts(&self, domain: Domain) -> bool;
-
-    /// Takes what the actor at `sender` has yielded.
-    fn publish(&mut self, sender: Key, outgoing: Outgoing, timeline: &mut Timeline);
-
-    /// Takes the next event from the timeline. It may wait for that, but only for a moment.
-    fn next(&mut self, timeline: &mut Timeline) -> Result<Next, RunError>;
-
-    /// The observer has ended the run early.
-    fn close(&mut self);
-}
-
-pub(crate) enum Next {
-    Event(Key, Message),
-    /// Nothing is due yet.
-    Pause,
-    /// Nothing will ever be.
-    Empty,
-}
-
-impl From<Option<(Key, Message)>> for Next {
-    fn from(event: Option<(Key, Message)>) -> Self {
-        event.map_or(Self::Empty, |(key, message)| Self::Event(key, message))
-    }
-}
-
 /// What a process needs for its part in a run.
-pub(crate) struct Production {
+pub(crate) struct RunContext {
     pub(crate) timeline: Timeline,
     pub(crate) feed: Box<dyn Feed>,
-    pub(crate) cast: Cast,
+    pub(crate) factory: ActorFactory,
     /// The state of each actor that had started, if the run is being resumed.
     pub(crate) saved: SavedRoles,
 }
 
-impl Production {
+impl RunContext {
     /// Runs on this thread until `fabric` has nothing left.
     pub(crate) fn run<O: Observer + Unpin + 'static>(
         self,
@@ -116,23 +57,38 @@ impl Production {
         };
         System::with_tokio_rt(runtime).block_on(async {
             let (done, finished) = oneshot::channel();
-            let (subscribers, pulse_due, cut_short) = Default::default();
-            let ending = Some((observer, done));
+            let dispatcher = Dispatcher {
+                run: self,
+                fabric,
+                subscribers: FxHashMap::default(),
+                pulse_due: false,
+                cut_short: false,
+                ending: Some((observer, done)),
+            };
             // An actor stops once nothing holds its address.
-            let _dispatcher =
-                Dispatcher { run: self, fabric, subscribers, pulse_due, cut_short, ending }.start();
+            let _address = dispatcher.start();
             finished.await.expect("the dispatcher answers before it stops")
         })
     }
 }
 
+/// Why the dispatcher has stopped delivering.
+enum Status {
+    /// It goes on once an actor has answered.
+    AwaitingActor,
+    /// No event is left.
+    Ended,
+}
+
 struct Dispatcher<F, O> {
-    run: Production,
+    run: RunContext,
     fabric: F,
     /// An actor starts with its first message, so that idle satellites cost nothing.
     subscribers: FxHashMap<Key, Mailbox>,
+    /// Whether the observer is to be shown the run before the next delivery.
     pulse_due: bool,
     cut_short: bool,
+    /// The observer, and where to send it back. Both are taken when the run ends.
     ending: Option<(O, oneshot::Sender<Finished<O>>)>,
 }
 
@@ -144,6 +100,8 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Actor for Dispatcher<F, O> {
             for (key, state) in std::mem::take(&mut this.run.saved) {
                 this.start_actor(key, Some(&state), context)?;
             }
+            let is_running = |swarm| this.subscribers.contains_key(&Key::Leader(swarm));
+            this.run.timeline.drop_needless_settles(is_running);
             this.run.timeline.open(this.run.feed.as_mut())?;
             Ok(Outbox::default())
         });
@@ -160,7 +118,8 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Handler<Handled> for Dispatcher<F
             *total += spent;
         }
         self.proceed(context, |this, _| {
-            let mut outbox = outbox.map_err(|message| this.panicked(by, message))?;
+            let now = this.run.timeline.queue.now();
+            let mut outbox = outbox.map_err(|message| RunError::role_panicked(by, now, message))?;
             for outgoing in outbox.0.drain(..) {
                 this.fabric.publish(by, outgoing, &mut this.run.timeline);
             }
@@ -180,57 +139,57 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
             first(self, context).and_then(|outbox| self.deliver_next(outbox, context))
         });
         let result = match catch_unwind(attempt) {
-            Ok(Ok(true)) => return,
-            Ok(Ok(false)) => Ok(self.run.timeline.view.borrow().clone()),
+            Ok(Ok(Status::AwaitingActor)) => return,
+            Ok(Ok(Status::Ended)) => Ok(self.run.timeline.view.borrow().clone()),
             Ok(Err(error)) => Err(error),
-            Err(panic) => Err(self.panicked("the host", panic_text(panic))),
+            Err(panic) => {
+                Err(RunError::host_panicked(self.run.timeline.queue.now(), panic_text(panic)))
+            }
         };
         if let Some((observer, done)) = self.ending.take() {
-            // The receiver is `Production::run`, which is waiting for just this.
+            // The receiver is `RunContext::run`, which is waiting for just this.
             let _ = done.send(Finished { observer, result, cut_short: self.cut_short });
         }
         context.stop();
     }
 
-    fn panicked(&self, actor: impl ToString, message: String) -> RunError {
-        RunError::Panicked { actor: actor.to_string(), at: self.run.timeline.queue.now(), message }
-    }
-
-    /// Works through the events up to the next that an actor must answer. `false` means that there is none.
+    /// Works through the events up to the next that an actor must answer.
     fn deliver_next(
         &mut self,
         outbox: Outbox,
         context: &mut Context<Self>,
-    ) -> Result<bool, RunError> {
+    ) -> Result<Status, RunError> {
         loop {
-            let Some((observer, _)) = &mut self.ending else { return Ok(false) };
-            let Production { timeline, feed, .. } = &mut self.run;
+            let Some((observer, _)) = &mut self.ending else { return Ok(Status::Ended) };
+            let RunContext { timeline, feed, .. } = &mut self.run;
             if std::mem::take(&mut self.pulse_due) {
                 let flow = observer.pulse(&timeline.view.borrow())?;
                 if flow == Flow::Save {
                     self.save(context);
-                    return Ok(true);
+                    return Ok(Status::AwaitingActor);
                 } else if flow == Flow::Close && !self.cut_short {
                     self.cut_short = true;
                     timeline.close();
                     self.fabric.close();
                 }
             }
+            let is_leader_running = |swarm| self.subscribers.contains_key(&Key::Leader(swarm));
             let (key, message) = match self.fabric.next(timeline)? {
                 Next::Event(key, message) => (key, message),
                 Next::Pause => {
                     self.pulse_due = true;
                     continue;
                 }
-                Next::Empty if timeline.progress.draining => return Ok(false),
+                Next::Empty if timeline.progress.draining => return Ok(Status::Ended),
                 Next::Empty => {
+                    // One last settlement, so that the final view holds every ledger as it ended.
                     timeline.progress.draining = true;
-                    timeline.settle_all();
+                    timeline.settle_all(is_leader_running);
                     continue;
                 }
             };
             if timeline.advance(feed.as_mut())? {
-                timeline.settle_all();
+                timeline.settle_all(is_leader_running);
             }
             match message {
                 Message::Ledger(ledger) => timeline.view.borrow_mut().update(ledger),
@@ -245,14 +204,12 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
                         timeline.queue_capture(feed.as_mut())?;
                         self.pulse_due = true;
                     }
-                    // A leader that has yet to start has no past, and its policy may be large.
-                    let is_needed = !matches!((key, &message), (Key::Leader(_), Message::Settle));
-                    if is_needed && !self.subscribers.contains_key(&key) {
+                    if !self.subscribers.contains_key(&key) {
                         self.start_actor(key, None, context)?;
                     }
                     if let Some(actor) = self.subscribers.get(&key) {
                         actor.deliveries.do_send(Delivery(message, outbox));
-                        return Ok(true);
+                        return Ok(Status::AwaitingActor);
                     }
                 }
             }
@@ -268,7 +225,7 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
     ) -> Result<(), RunError> {
         let view = &self.run.timeline.view;
         if key.home(view.borrow().topology()).is_some_and(|home| self.fabric.hosts(home)) {
-            let started = self.run.cast.start(key, state, view, context.address().recipient());
+            let started = self.run.factory.start(key, state, view, context.address().recipient());
             let mailbox = started.map_err(|cause| RunError::Snapshot(format!("{key}: {cause}")))?;
             self.subscribers.insert(key, mailbox);
         }
@@ -284,11 +241,7 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
             let mut roles = SavedRoles::new();
             for (key, answer) in asked {
                 let state = answer.await.unwrap_or_else(|error| Err(error.to_string()));
-                let state = state.map_err(|message| RunError::Panicked {
-                    actor: key.to_string(),
-                    at,
-                    message,
-                })?;
+                let state = state.map_err(|message| RunError::role_panicked(key, at, message))?;
                 roles.push((key, ByteBuf::from(state)));
             }
             Ok(roles)

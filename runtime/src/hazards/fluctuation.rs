@@ -6,7 +6,8 @@ use rand_distr::StandardNormal;
 
 use super::{Hazards, Part, mix, uniform};
 
-/// The paper leaves open what happens when X falls to −1 or below.
+/// The least share of its speed at which a step runs. The paper leaves open what happens
+/// when X falls to −1 or below.
 const SLOWEST: f64 = 0.1;
 
 /// A Gilbert–Elliott chain for every link, shared by its two directions.
@@ -23,16 +24,21 @@ pub struct LinkStates {
 }
 
 impl LinkStates {
-    fn moved(&self, was_bad: bool, draw: f64) -> bool {
+    /// Whether the link is bad in the next slot, given a uniform `draw`.
+    fn next_is_bad(&self, was_bad: bool, draw: f64) -> bool {
         draw < if was_bad { 1.0 - self.bad_to_good } else { self.good_to_bad }
     }
 
-    /// Some draws lead to one state whichever the last was. The chain is run from the latest of those.
+    /// Whether the link of `key` is bad in `slot`.
+    ///
+    /// Running the chain from slot 0 would take longer as the run goes on. But some draws lead to the
+    /// same state whatever the state before, so it is enough to run it from the latest of those.
     fn is_bad(&self, key: u64, slot: u64) -> bool {
         let draw = |slot| uniform(key, slot);
-        let forgets = |&slot: &u64| self.moved(true, draw(slot)) == self.moved(false, draw(slot));
+        let forgets =
+            |&slot: &u64| self.next_is_bad(true, draw(slot)) == self.next_is_bad(false, draw(slot));
         let first = (0..=slot).rev().find(forgets).unwrap_or(0);
-        (first..=slot).fold(false, |is_bad, slot| self.moved(is_bad, draw(slot)))
+        (first..=slot).fold(false, |is_bad, slot| self.next_is_bad(is_bad, draw(slot)))
     }
 }
 
@@ -56,7 +62,8 @@ impl Hazards {
     /// after `limit` only says that it has not ended by then.
     pub(crate) fn transfer_end(
         &self,
-        (from, to): (NodeId, NodeId),
+        from: NodeId,
+        to: NodeId,
         start: Time,
         airtime: Span,
         limit: Time,
@@ -64,7 +71,9 @@ impl Hazards {
         let Some(states) = &self.link_states else { return start + airtime };
         let key = mix(Part::Link(from, to).key(self.seed), u64::MAX);
         let mut slot = (start.nanos() / states.slot.nanos()) as u64;
-        let (mut is_bad, mut now, mut left_s) = (states.is_bad(key, slot), start, airtime.secs());
+        let mut is_bad = states.is_bad(key, slot);
+        let mut now = start;
+        let mut left_s = airtime.secs();
         loop {
             let speed = if is_bad { 1.0 - states.bad_rate_loss } else { 1.0 };
             let slot_end = now.floor(states.slot) + states.slot;
@@ -72,8 +81,10 @@ impl Hazards {
             if left_s <= sent_s || now > limit {
                 return now + Span::from_secs(left_s / speed);
             }
-            (slot, now, left_s) = (slot + 1, slot_end, left_s - sent_s);
-            is_bad = states.moved(is_bad, uniform(key, slot));
+            slot += 1;
+            now = slot_end;
+            left_s -= sent_s;
+            is_bad = states.next_is_bad(is_bad, uniform(key, slot));
         }
     }
 }
@@ -105,8 +116,7 @@ mod tests {
     fn a_long_transfer_gets_the_mean_rate_however_it_is_split() {
         let hazards = Hazards { link_states: Some(PAPER), ..Hazards::default() };
         let end = |start, airtime_s| {
-            let link = (NodeId(1), NodeId(2));
-            hazards.transfer_end(link, start, Span::from_secs(airtime_s), Time::MAX)
+            hazards.transfer_end(NodeId(1), NodeId(2), start, Span::from_secs(airtime_s), Time::MAX)
         };
         // Bad for 0.15 / 0.4 of the time, which leaves 70 % of the rate.
         let whole = end(Time::ZERO, 7000.0);

@@ -1,17 +1,20 @@
-//! What befalls processors, links and nodes. Only the roles that meet it can see it; no view holds it.
+//! Fluctuations and outages of processors, links and nodes.
+//!
+//! Only the role that runs into one can see it. No view holds them, so no policy can.
 //!
 //! Everything here is a function of the seed and the time. So nothing ticks, nothing is saved in a
 //! snapshot, and every policy meets the same faults.
 
 mod fluctuation;
 mod outages;
+mod partition;
 
 use iapetus_core::{Feed, Interval, NodeId, Span, SwarmId, Time, Topology};
 
 pub use self::fluctuation::LinkStates;
 use self::outages::SourceLog;
 pub use self::outages::{Churn, Part};
-use crate::Partition;
+pub use self::partition::Partition;
 
 /// Fluctuations and outages. The default has none.
 #[derive(Default)]
@@ -59,7 +62,7 @@ impl Hazards {
     }
 
     /// The first outage that keeps data from going from `from` to `to`, apart from the sender's own.
-    pub(crate) fn blockage(
+    pub(crate) fn link_outage(
         &self,
         from: NodeId,
         to: NodeId,
@@ -79,7 +82,7 @@ impl Hazards {
     }
 
     /// The times within `during` at which the leader of `swarm` is down, alone or with its satellite.
-    pub(crate) fn leaderless(
+    pub(crate) fn leader_outages(
         &self,
         swarm: SwarmId,
         during: Interval,

@@ -21,11 +21,12 @@ pub enum Part {
 }
 
 impl Part {
+    /// The same part, with the ends of a link in one fixed order, so that both directions are equal.
     pub(super) fn ordered(self) -> Self {
         if let Self::Link(a, b) = self { Self::Link(a.min(b), a.max(b)) } else { self }
     }
 
-    /// What its draws under `seed` hang on.
+    /// The key from which all of its random draws under `seed` are derived.
     pub(super) fn key(self, seed: u64) -> u64 {
         let (kind, first, second) = match self.ordered() {
             Self::Node(node) => (1, node.0, 0),
@@ -83,8 +84,10 @@ impl Hazards {
             .map(move |during| Outage { part, during })
     }
 
+    /// The seeded outages of `part` that touch `during`. [`Churn`] says how they are drawn.
     fn seeded(&self, part: Part, share: f64, during: Interval) -> impl Iterator<Item = Interval> {
-        let (key, length) = (part.key(self.seed), self.churn.outage.nanos().max(1));
+        let key = part.key(self.seed);
+        let length = self.churn.outage.nanos().max(1);
         let offset = (key % length as u64) as i64;
         let number = |time: Time| time.nanos().saturating_add(offset).div_euclid(length);
         let is_spared = move |period: Interval| match (part, &self.sources) {
@@ -123,14 +126,16 @@ impl SourceLog {
                 *until = Time::MAX;
                 break;
             };
-            let (task, spells) = (&capture.task, busy.entry(capture.task.source).or_default());
-            match spells.last_mut() {
+            let task = &capture.task;
+            let periods = busy.entry(capture.task.source).or_default();
+            match periods.last_mut() {
                 Some(last) if last.end >= task.release => last.end = last.end.max(task.deadline),
-                _ => spells.push(Interval::new(task.release, task.deadline)),
+                _ => periods.push(Interval::new(task.release, task.deadline)),
             }
-            (*next, *until) = (*next + 1, task.release);
+            *next += 1;
+            *until = task.release;
         }
-        busy.get(&node).into_iter().flatten().any(|spell| spell.overlap(during).is_some())
+        busy.get(&node).into_iter().flatten().any(|period| period.overlap(during).is_some())
     }
 }
 

@@ -1,70 +1,29 @@
 //! One process of a deployment: its share of the actors, on the wall clock.
 
 mod fabric;
-mod landing;
-mod letter;
+mod handoffs;
+mod images;
+mod inbox;
+mod live_tasks;
 mod network;
+mod placement;
 mod processor;
-mod roster;
+mod wire;
 
-use std::collections::BTreeMap;
-use std::io;
-use std::sync::mpsc::Receiver;
-use std::time::Instant;
-
-use iapetus_core::{Backend, Content, Domain, Feed, Payload, Policy, Span, SystemModel, Topology};
+use iapetus_core::{Backend, Feed, Policy, Span, SystemModel, Topology};
 
 use self::fabric::HostFabric;
-pub(crate) use self::network::{Arrival, inbox_sender};
-pub use self::network::{Destination, HostId, InboxSender, Network, Shipment};
+pub(crate) use self::images::attach_images;
+pub use self::inbox::InboxSender;
+pub(crate) use self::inbox::{Arrival, Inbox, inbox};
+pub use self::network::{Destination, HostId, Network, Shipment};
+pub use self::placement::Placement;
 use self::processor::Processor;
-use crate::actor::Cast;
-use crate::dispatch::{Production, Timeline};
+use crate::actor::ActorFactory;
+use crate::dispatch::RunContext;
 use crate::roles::Hardware;
+use crate::timeline::Timeline;
 use crate::{Finished, Hazards, Observer, Protocol, RunError};
-
-/// Which host runs the actors of each swarm and station, as one of those hosts sees it.
-#[derive(Clone, Debug)]
-pub struct Placement {
-    here: HostId,
-    hosts: usize,
-    placed: BTreeMap<Domain, HostId>,
-}
-
-impl Placement {
-    /// A deployment of `hosts`, seen from `here`. The coordinator runs whatever is not `placed`.
-    pub fn new(
-        here: HostId,
-        hosts: usize,
-        placed: impl IntoIterator<Item = (Domain, HostId)>,
-    ) -> Self {
-        Self { here, hosts, placed: placed.into_iter().collect() }
-    }
-
-    /// The host that this is seen from.
-    pub fn here(&self) -> HostId {
-        self.here
-    }
-
-    /// Whether this host runs the actors of `domain`.
-    pub fn is_here(&self, domain: Domain) -> bool {
-        self.host_of(domain) == self.here
-    }
-
-    /// Whether this host is the coordinator.
-    pub fn is_coordinator(&self) -> bool {
-        self.here == HostId::COORDINATOR
-    }
-
-    fn host_of(&self, domain: Domain) -> HostId {
-        self.placed.get(&domain).copied().unwrap_or(HostId::COORDINATOR)
-    }
-
-    fn others(&self) -> impl Iterator<Item = HostId> + use<> {
-        let here = self.here;
-        (0..self.hosts).map(HostId).filter(move |&host| host != here)
-    }
-}
 
 /// How a host runs layers.
 #[non_exhaustive]
@@ -80,11 +39,11 @@ pub enum Compute {
 /// The coordinator's observer is told of every task and step. Any other host's is told only of the
 /// steps that ran there.
 pub struct Host {
-    production: Production,
+    context: RunContext,
     placement: Placement,
     processor: Option<Processor>,
     inbox_sender: InboxSender,
-    inbox: Receiver<(Instant, Arrival)>,
+    inbox: Inbox,
 }
 
 impl Host {
@@ -102,7 +61,7 @@ impl Host {
         let mut timeline = Timeline::new(topology, model, feed.as_ref(), lead);
         timeline.open(feed.as_mut())?;
         timeline.advance(feed.as_mut())?;
-        let (inbox_sender, inbox) = inbox_sender();
+        let (inbox_sender, inbox) = inbox();
         let (backend, processor) = match compute {
             Compute::Emulated(backend) => (Some(backend), None),
             Compute::Real(backend) => {
@@ -111,27 +70,27 @@ impl Host {
         };
         let hardware =
             move || Hardware { backend: backend.as_ref().map(|make| make()), radio: true };
-        let cast = Cast {
+        let factory = ActorFactory {
             policy: Box::new(policy),
             hardware: Box::new(hardware),
             protocol: Protocol::default(),
             hazards: Default::default(),
         };
-        let production = Production { timeline, feed, cast, saved: Vec::new() };
-        Ok(Self { production, placement, processor, inbox_sender, inbox })
+        let context = RunContext { timeline, feed, factory, saved: Vec::new() };
+        Ok(Self { context, placement, processor, inbox_sender, inbox })
     }
 
     /// Changes the limits of the commit protocol, which must be the same on every host.
     #[must_use]
     pub fn with_protocol(mut self, protocol: Protocol) -> Self {
-        self.production.cast.protocol = protocol;
+        self.context.factory.protocol = protocol;
         self
     }
 
     /// Makes this host's emulated processors, links and nodes unreliable.
     #[must_use]
     pub fn with_hazards(mut self, hazards: Hazards) -> Self {
-        self.production.cast.hazards = hazards.into();
+        self.context.factory.hazards = hazards.into();
         self
     }
 
@@ -150,30 +109,14 @@ impl Host {
         network: impl Network + 'static,
         observer: O,
     ) -> Finished<O> {
-        let Self { production, placement, processor, inbox, .. } = self;
+        let Self { context, placement, processor, inbox, .. } = self;
         let fabric = HostFabric::new(
             Box::new(network),
             inbox,
             processor,
             placement,
-            production.cast.protocol,
+            context.factory.protocol,
         );
-        production.run(fabric, observer)
+        context.run(fabric, observer)
     }
-}
-
-/// Reads the image files into a payload that is about to leave its host before its first layer.
-pub(crate) fn attach_images(payload: &mut Payload) -> io::Result<()> {
-    if let Content::Images(images) = &payload.content
-        && payload.tokens.is_empty()
-        && payload.files.is_empty()
-    {
-        for (path, _) in images {
-            let named = |error: io::Error| {
-                io::Error::new(error.kind(), format!("{}: {error}", path.display()))
-            };
-            payload.files.push(std::fs::read(path).map_err(named)?.into());
-        }
-    }
-    Ok(())
 }

@@ -1,15 +1,10 @@
-//! What a host needs of the network, and where the network leaves what arrives.
+//! What a host needs of the network.
 
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use iapetus_core::Time;
 
-use super::processor::Done;
 use crate::Clock;
-
-/// A host that falls further behind than this loses messages, which their senders repeat.
-const CAPACITY: usize = 4096;
 
 /// A host's place in its deployment's list of hosts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -73,33 +68,4 @@ pub trait Destination: Send + Sync + 'static {
 
     /// The run is out of reach for good, because of `cause`.
     fn disconnect(&self, cause: String);
-}
-
-/// The [`Destination`] of a [`Host`](super::Host).
-#[derive(Clone)]
-pub struct InboxSender(pub(super) SyncSender<(Instant, Arrival)>);
-
-pub(crate) enum Arrival {
-    Bytes(HostId, Vec<u8>),
-    Disconnected(String),
-    Computed(Box<Done>),
-}
-
-pub(crate) fn inbox_sender() -> (InboxSender, Receiver<(Instant, Arrival)>) {
-    let (sender, receiver) = sync_channel(CAPACITY);
-    (InboxSender(sender), receiver)
-}
-
-impl Destination for InboxSender {
-    fn deliver(&self, from: HostId, bytes: Vec<u8>) -> Result<(), Vec<u8>> {
-        match self.0.try_send((Instant::now(), Arrival::Bytes(from, bytes))) {
-            Err(std::sync::mpsc::TrySendError::Full((_, Arrival::Bytes(_, bytes)))) => Err(bytes),
-            // A host that has finished has no use for it, and its sender need not try again.
-            _ => Ok(()),
-        }
-    }
-
-    fn disconnect(&self, cause: String) {
-        let _ = self.0.send((Instant::now(), Arrival::Disconnected(cause)));
-    }
 }

@@ -6,26 +6,19 @@ use std::sync::mpsc::{Sender, channel};
 use std::thread::JoinHandle;
 use std::time::Instant;
 
-use iapetus_core::{Backend, Computed, Reason};
+use iapetus_core::{Backend, Reason};
 
-use super::network::{Arrival, InboxSender};
-use crate::actor::panic_text;
+use super::inbox::{Arrival, ComputeResult, InboxSender};
+use crate::error::panic_text;
 use crate::key::Key;
-use crate::message::Errand;
+use crate::message::ComputeRequest;
 use crate::processing::process;
+use crate::reasons::BACKEND;
 
-/// Runs the errands of all of a host's nodes in turn. Each node has at most one waiting.
+/// Runs the requests of all of a host's nodes in turn. Each node has at most one waiting.
 pub(super) struct Processor {
-    errands: Option<Sender<(Key, Box<Errand>)>>,
+    requests: Option<Sender<(Key, Box<ComputeRequest>)>>,
     thread: Option<JoinHandle<()>>,
-}
-
-pub(crate) struct Done {
-    pub(super) manager: Key,
-    /// With its payload as the backend left it.
-    pub(super) errand: Box<Errand>,
-    pub(super) began: Instant,
-    pub(super) result: Result<Computed, Reason>,
 }
 
 impl Processor {
@@ -33,37 +26,44 @@ impl Processor {
         mut backend: Box<dyn Backend + Send>,
         results: InboxSender,
     ) -> io::Result<Self> {
-        let (errands, waiting) = channel::<(Key, Box<Errand>)>();
+        let (requests, waiting) = channel::<(Key, Box<ComputeRequest>)>();
         let work = move || {
-            for (manager, mut errand) in waiting {
-                let (began, Errand { action, mode, payload, .. }) = (Instant::now(), &mut *errand);
+            for (manager, mut request) in waiting {
+                let began = Instant::now();
+                let ComputeRequest { action, mode, payload, .. } = &mut *request;
                 let compute = || {
                     process(backend.as_mut(), action, *mode, payload)
                         .map_err(|error| error.to_string())
                 };
                 let result = catch_unwind(AssertUnwindSafe(compute))
                     .unwrap_or_else(|panic| Err(panic_text(panic)))
-                    .map_err(|cause| Reason::new("backend").with_detail(cause));
-                let done = Arrival::Computed(Done { manager, errand, began, result }.into());
+                    .map_err(|cause| Reason::new(BACKEND).with_detail(cause));
+                let done =
+                    Arrival::Computed(ComputeResult { manager, request, began, result }.into());
                 if results.0.send((Instant::now(), done)).is_err() {
                     return;
                 }
             }
         };
         let thread = std::thread::Builder::new().name("processor".into()).spawn(work)?;
-        Ok(Self { errands: Some(errands), thread: Some(thread) })
+        Ok(Self { requests: Some(requests), thread: Some(thread) })
     }
 
-    pub(super) fn run(&self, manager: Key, errand: Box<Errand>) {
+    pub(super) fn run(&self, manager: Key, request: Box<ComputeRequest>) {
         // The thread lives as long as the host reads its results.
-        let _ = self.errands.as_ref().map(|errands| errands.send((manager, errand)));
+        if let Some(requests) = &self.requests {
+            let _ = requests.send((manager, request));
+        }
     }
 }
 
-/// A process that exits while a thread is inside libtorch may crash.
+/// Waits for the thread, since a process that exits while a thread is inside libtorch may crash.
 impl Drop for Processor {
     fn drop(&mut self) {
-        self.errands = None;
-        let _ = self.thread.take().map(JoinHandle::join);
+        // Closing the channel ends the thread's loop.
+        self.requests = None;
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }

@@ -3,45 +3,58 @@
 //! Two devices stand for all satellites and take turns at each hop; the coordinator stands for the
 //! ground. One task runs at a time, and its state travels with its data.
 
-mod itinerary;
+mod plan;
 
-use std::sync::mpsc::Receiver;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Action, Backend, Content, Feed, Payload, Power, PowerMode, TaskId, Time};
+use iapetus_core::{ActionKind, Backend, Content, Feed, Payload, Power, PowerMode, TaskId, Time};
 use serde::{Deserialize, Serialize};
 
-use self::itinerary::{DEVICES, GROUND, Leg, SOURCE};
-pub use self::itinerary::{Effort, Itinerary, Replayed};
-use crate::host::{Arrival, attach_images, inbox_sender};
+use self::plan::{DEVICES, GROUND, ReplayStep, SOURCE};
+pub use self::plan::{ReplayPlan, Replayed, TimeAndEnergy};
+use crate::host::{Arrival, Inbox, attach_images, inbox};
 use crate::processing::process;
 use crate::snapshot::{decode, encode};
 use crate::{Compute, Dropped, HostId, InboxSender, Network, RunError, Shipment};
 
 /// How much longer than the model says a task may take, before a device counts as lost.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Runs the work that it is given, and says how many watts that added to the device's draw, if it can tell.
 pub type Meter = Box<dyn FnMut(&mut dyn FnMut()) -> Option<f64>>;
 
 #[derive(Serialize, Deserialize)]
-enum Letter {
-    Baton(Box<Baton>),
+enum ReplayMessage {
+    /// A task that the receiver is to go on with.
+    #[serde(rename = "Baton")]
+    Task(Box<ReplayState>),
     Done(Result<Replayed, String>),
     Finish,
 }
 
+/// A task part of the way through its replay. It travels from device to device.
 #[derive(Serialize, Deserialize)]
-struct Baton {
-    itinerary: Itinerary,
-    /// The next leg, and the time at which the first began.
-    leg: usize,
+struct ReplayState {
+    #[serde(rename = "itinerary")]
+    plan: ReplayPlan,
+    /// The index of the next step.
+    #[serde(rename = "leg")]
+    next_step: usize,
+    /// When the first step began.
     started: Time,
-    /// When the leg that brought it here began.
+    /// When the transfer that brought it here began.
     sent: Time,
     payload: Payload,
     so_far: Replayed,
+}
+
+/// Why a device has stopped waiting for messages.
+enum Served {
+    /// A task's result is here, or why it has none.
+    Result(Result<Replayed, String>),
+    /// The coordinator has ended the replay.
+    Finish,
 }
 
 /// One of the three devices of a replay.
@@ -53,7 +66,7 @@ pub struct Device {
     is_emulated: bool,
     meter: Option<Meter>,
     inbox_sender: InboxSender,
-    inbox: Receiver<(Instant, Arrival)>,
+    inbox: Inbox,
 }
 
 impl Device {
@@ -63,7 +76,7 @@ impl Device {
             Compute::Emulated(make) => (make(), true),
             Compute::Real(backend) => (backend, false),
         };
-        let (inbox_sender, inbox) = inbox_sender();
+        let (inbox_sender, inbox) = inbox();
         Self { feed, power, backend, is_emulated, meter, inbox_sender, inbox }
     }
 
@@ -76,116 +89,123 @@ impl Device {
     pub fn replay(
         &mut self,
         network: &dyn Network,
-        itinerary: &Itinerary,
+        plan: &ReplayPlan,
     ) -> Result<Replayed, RunError> {
-        let (task, modelled) = (itinerary.task, network.clock().wall(itinerary.modelled().latency));
-        let (payload, so_far) = (Payload::new(self.content(task)?), Replayed::default());
-        let baton = Baton {
-            itinerary: itinerary.clone(),
-            leg: 0,
+        let task = plan.task;
+        let modelled = network.clock().wall(plan.modelled().latency);
+        let payload = Payload::new(self.content(task)?);
+        let so_far = Replayed::default();
+        let state = ReplayState {
+            plan: plan.clone(),
+            next_step: 0,
             started: Time::ZERO,
             sent: Time::ZERO,
             payload,
             so_far,
         };
-        network.ship(HostId(SOURCE), Shipment::new(encode(&Letter::Baton(baton.into())), PATIENCE));
-        let done = self.work(network, modelled + PATIENCE)?.unwrap_or(Err("a device left".into()));
+        network.ship(
+            HostId(SOURCE),
+            Shipment::new(encode(&ReplayMessage::Task(state.into())), TIMEOUT),
+        );
+        let done = match self.serve_next(network, modelled + TIMEOUT)? {
+            Served::Result(done) => done,
+            Served::Finish => Err("a device left".into()),
+        };
         done.map_err(|cause| {
             RunError::Disconnected(format!("task {task} was not replayed: {cause}"))
         })
     }
 
-    /// On the coordinator: lets the other two go.
-    pub fn dismiss(&self, network: &dyn Network) {
+    /// On the coordinator: tells the other two that the replay is over.
+    pub fn finish_replay(&self, network: &dyn Network) {
         for device in SOURCE..DEVICES {
-            network.ship(HostId(device), Shipment::new(encode(&Letter::Finish), PATIENCE));
+            network.ship(HostId(device), Shipment::new(encode(&ReplayMessage::Finish), TIMEOUT));
         }
     }
 
-    /// On the other two: does what it is sent until it is dismissed.
+    /// On the other two: does what it is sent until the replay is over.
     pub fn serve(&mut self, network: &dyn Network) -> Result<(), RunError> {
-        while self.work(network, Duration::MAX)?.is_some() {}
+        while let Served::Result(_) = self.serve_next(network, Duration::MAX)? {}
         Ok(())
     }
 
-    /// Runs legs until a task's result is here, or until it is dismissed.
-    fn work(
-        &mut self,
-        network: &dyn Network,
-        patience: Duration,
-    ) -> Result<Option<Result<Replayed, String>>, RunError> {
+    /// Runs the steps that it is sent, until a task's result is here or the replay is over.
+    fn serve_next(&mut self, network: &dyn Network, timeout: Duration) -> Result<Served, RunError> {
         loop {
-            let (at, bytes) = match self.inbox.recv_timeout(patience) {
+            let (at, bytes) = match self.inbox.recv_timeout(timeout) {
                 Ok((at, Arrival::Bytes(_, bytes))) => (at, bytes),
                 Ok((_, Arrival::Disconnected(cause))) => return Err(RunError::Disconnected(cause)),
                 Ok((_, Arrival::Computed(_))) => continue,
-                Err(_) => return Ok(Some(Err("no device answered in time".into()))),
+                Err(_) => return Ok(Served::Result(Err("no device answered in time".into()))),
             };
             match decode(&bytes) {
-                Ok(Letter::Baton(baton)) if baton.is_sound() => {
-                    let is_ground = baton.holder() == GROUND;
-                    match self.carry(network, *baton, at).transpose() {
-                        Some(done) if is_ground => return Ok(Some(done)),
+                Ok(ReplayMessage::Task(state)) if state.is_valid() => {
+                    let is_ground = state.holder() == GROUND;
+                    match self.run_steps(network, *state, at).transpose() {
+                        Some(done) if is_ground => return Ok(Served::Result(done)),
                         Some(done) => {
                             network.ship(
                                 HostId(GROUND),
-                                Shipment::new(encode(&Letter::Done(done)), PATIENCE),
+                                Shipment::new(encode(&ReplayMessage::Done(done)), TIMEOUT),
                             );
                         }
                         None => {}
                     }
                 }
-                Ok(Letter::Done(done)) => return Ok(Some(done)),
-                Ok(Letter::Finish) => return Ok(None),
+                Ok(ReplayMessage::Done(done)) => return Ok(Served::Result(done)),
+                Ok(ReplayMessage::Finish) => return Ok(Served::Finish),
                 _ => Dropped::Malformed.count(),
             }
         }
     }
 
-    /// Runs legs up to the next transfer, which passes the baton on, or up to the task's result.
-    fn carry(
+    /// Runs steps up to the next transfer, which sends the task on, or up to the task's result.
+    fn run_steps(
         &mut self,
         network: &dyn Network,
-        mut baton: Baton,
+        mut state: ReplayState,
         arrived: Instant,
     ) -> Result<Option<Replayed>, String> {
-        let (clock, legs) = (network.clock(), baton.itinerary.legs.clone());
+        let clock = network.clock();
+        let steps = state.plan.steps.clone();
         // File names come from this device's own scenario, never from the network.
-        baton.payload.content =
-            self.content(baton.itinerary.task).map_err(|error| error.to_string())?;
+        state.payload.content = self.content(state.plan.task).map_err(|error| error.to_string())?;
         let mut ended = Time::ZERO;
-        if let Some(transfer) = baton.leg.checked_sub(1).map(|last| &legs[last]) {
+        if let Some(transfer) = state.next_step.checked_sub(1).map(|last| &steps[last]) {
             let received = clock.time_at(arrived);
             sleep(clock.until(received + transfer.delay));
-            baton.so_far.measured.link += received + transfer.delay - baton.sent;
-            baton.so_far.measured.battery_j +=
-                self.draw_j(transfer, transfer.power_w, (received - baton.sent).secs());
+            state.so_far.measured.link += received + transfer.delay - state.sent;
+            state.so_far.measured.battery_j +=
+                self.draw_j(transfer, transfer.power_w, (received - state.sent).secs());
         } else {
             sleep(clock.until(Time::ZERO));
-            baton.started = clock.now();
+            state.started = clock.now();
         }
-        for leg in &legs[baton.leg..] {
-            baton.leg += 1;
+        for step in &steps[state.next_step..] {
+            state.next_step += 1;
             let began = clock.now();
-            let (mut length, mut watts) = (leg.length, None);
-            match &leg.action {
-                &Action::Transfer { bytes, .. } => {
-                    attach_images(&mut baton.payload).map_err(|error| error.to_string())?;
-                    baton.sent = began;
-                    let airtime = clock.wall(leg.length);
-                    let shipment =
-                        Shipment::new(encode(&Letter::Baton(baton.into())), airtime + PATIENCE);
-                    network.ship(HostId(leg.holder), shipment.paced(bytes, airtime));
+            let mut length = step.length;
+            let mut watts = None;
+            match step.action.kind() {
+                ActionKind::Transfer { bytes, .. } => {
+                    attach_images(&mut state.payload).map_err(|error| error.to_string())?;
+                    state.sent = began;
+                    let airtime = clock.wall(step.length);
+                    let shipment = Shipment::new(
+                        encode(&ReplayMessage::Task(state.into())),
+                        airtime + TIMEOUT,
+                    );
+                    network.ship(HostId(step.holder), shipment.paced(bytes, airtime));
                     return Ok(None);
                 }
-                Action::Compute { .. } | Action::Code(_) => {
+                ActionKind::Compute { .. } | ActionKind::Code(_) => {
                     let mut computed = Err("the meter did not run the step".into());
                     let mut work = || {
                         computed = process(
                             self.backend.as_mut(),
-                            &leg.action,
-                            leg.mode,
-                            &mut baton.payload,
+                            &step.action,
+                            step.mode,
+                            &mut state.payload,
                         )
                         .map_err(|error| error.to_string());
                     };
@@ -194,28 +214,29 @@ impl Device {
                         None => work(),
                     }
                     let computed = computed?;
-                    (length, baton.so_far.inference) = (computed.elapsed, computed.inference);
+                    length = computed.elapsed;
+                    state.so_far.inference = computed.inference;
                     if self.is_emulated {
                         sleep(clock.until(began + length));
                     }
-                    if leg.mode != PowerMode::Ground {
-                        baton.so_far.metered_steps += u32::from(watts.is_some());
-                        baton.so_far.unmetered_steps += u32::from(watts.is_none());
+                    if step.mode != PowerMode::Ground {
+                        state.so_far.metered_steps += u32::from(watts.is_some());
+                        state.so_far.unmetered_steps += u32::from(watts.is_none());
                     }
                 }
-                _ => sleep(clock.wall(length)),
+                ActionKind::Resize => sleep(clock.wall(length)),
             }
-            baton.so_far.measured.battery_j +=
-                self.draw_j(leg, watts.unwrap_or(leg.power_w), length.secs());
+            state.so_far.measured.battery_j +=
+                self.draw_j(step, watts.unwrap_or(step.power_w), length.secs());
             // Not the time now, which would count the backend's scoring of the result.
             ended = began + length;
         }
-        baton.so_far.measured.latency = ended - baton.started;
-        Ok(Some(baton.so_far))
+        state.so_far.measured.latency = ended - state.started;
+        Ok(Some(state.so_far))
     }
 
-    fn draw_j(&self, leg: &Leg, watts: f64, seconds: f64) -> f64 {
-        self.power.draw_w(leg.mode, watts) * seconds
+    fn draw_j(&self, step: &ReplayStep, watts: f64, seconds: f64) -> f64 {
+        self.power.draw_w(step.mode, watts) * seconds
     }
 
     fn content(&mut self, task: TaskId) -> Result<Content, RunError> {
@@ -225,14 +246,14 @@ impl Device {
     }
 }
 
-impl Baton {
-    fn is_sound(&self) -> bool {
-        self.leg < self.itinerary.legs.len()
-            && self.itinerary.legs.iter().all(|leg| leg.holder < DEVICES)
+impl ReplayState {
+    fn is_valid(&self) -> bool {
+        self.next_step < self.plan.steps.len()
+            && self.plan.steps.iter().all(|step| step.holder < DEVICES)
     }
 
     /// The device that it is meant for.
     fn holder(&self) -> usize {
-        self.leg.checked_sub(1).map_or(SOURCE, |last| self.itinerary.legs[last].holder)
+        self.next_step.checked_sub(1).map_or(SOURCE, |last| self.plan.steps[last].holder)
     }
 }

@@ -7,21 +7,21 @@ use iapetus_core::{Claim, Cursor, Domain, Plan, Policy, Reason, SwarmId, Task, T
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Outbox, Protocol, Role, Setting};
+use super::{Outbox, Protocol, Role, RoleConfig};
 use crate::hazards::through;
 use crate::key::Key;
-use crate::message::{Message, Order, Promise, Stage, Timer};
+use crate::message::{CommitPhase, CommittedPlan, Message, Order, Timer};
 use crate::snapshot::{decode, encode};
 
 pub(crate) struct SwarmLeader {
     swarm: SwarmId,
     policy: Box<dyn Policy>,
-    setting: Setting,
+    config: RoleConfig,
     /// The time of its last message.
     last_heard: Time,
     commits: BTreeMap<Claim, Commit>,
     /// Kept until the task's end of life, so that a repeated request gets the same answer.
-    verdicts: BTreeMap<Claim, (Arc<Task>, Result<Promise, Reason>)>,
+    verdicts: BTreeMap<Claim, (Arc<Task>, Result<CommittedPlan, Reason>)>,
 }
 
 /// A commit in progress. The source hears of success only once every manager has confirmed, so no
@@ -29,29 +29,32 @@ pub(crate) struct SwarmLeader {
 #[derive(Serialize, Deserialize)]
 struct Commit {
     order: Arc<Order>,
-    /// The stage that the managers are being asked to reach, and those that have yet to.
-    stage: Stage,
+    /// The phase that the managers are being asked to reach.
+    #[serde(rename = "stage")]
+    phase: CommitPhase,
+    /// The managers that have yet to reach it.
     awaited: Vec<Domain>,
+    /// How often they have been asked in this phase.
     asks: u32,
 }
 
 impl Role for SwarmLeader {
     fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
         if matches!(message, Message::Settle) {
-            return self.forget(view);
-        } else if !self.is_awake(view) {
+            return self.forget_old_verdicts(view);
+        } else if !self.is_in_service(view) {
             return;
         }
         match message {
             Message::Plan { task, sensor, attempt, index, candidate } => {
-                let (claim, plan) =
-                    (Claim { task: task.id, attempt }, self.policy.plan(&task, &candidate, view));
+                let claim = Claim { task: task.id, attempt };
+                let plan = self.policy.plan(&task, &candidate, view);
                 out.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
             Message::Commit { task, attempt, plan, from } => {
-                self.begin(task, attempt, &plan, from, view, out)
+                self.begin_commit(task, attempt, &plan, from, view, out)
             }
-            Message::Vote { claim, voter, vote } => self.count(claim, voter, vote, view, out),
+            Message::Vote { claim, voter, vote } => self.count_vote(claim, voter, vote, view, out),
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
             _ => {}
         }
@@ -69,23 +72,31 @@ impl Role for SwarmLeader {
 }
 
 impl SwarmLeader {
-    pub(crate) fn new(swarm: SwarmId, policy: Box<dyn Policy>, setting: Setting) -> Self {
-        let (last_heard, commits, verdicts) = Default::default();
-        Self { swarm, policy, setting, last_heard, commits, verdicts }
+    pub(crate) fn new(swarm: SwarmId, policy: Box<dyn Policy>, config: RoleConfig) -> Self {
+        Self {
+            swarm,
+            policy,
+            config,
+            last_heard: Time::ZERO,
+            commits: BTreeMap::new(),
+            verdicts: BTreeMap::new(),
+        }
     }
 
     /// Whether the leader is up, or a member stands in for it. Either way a crash takes every commit
     /// with it: sources ask again, and leases free what was held.
-    fn is_awake(&mut self, view: &View) -> bool {
-        let (Setting { protocol, hazards }, now, topology) =
-            (&self.setting, view.now(), view.topology());
+    fn is_in_service(&mut self, view: &View) -> bool {
+        let RoleConfig { protocol, hazards } = &self.config;
+        let now = view.now();
+        let topology = view.topology();
         let last_heard = std::mem::replace(&mut self.last_heard, now);
-        let mut since = hazards.leaderless(self.swarm, through(last_heard, now), topology);
+        let mut since = hazards.leader_outages(self.swarm, through(last_heard, now), topology);
         if since.any(|outage| outage.start > last_heard) {
-            (self.commits, self.verdicts) = Default::default();
+            self.commits.clear();
+            self.verdicts.clear();
         }
         let instant = through(now, now);
-        let Some(outage) = hazards.leaderless(self.swarm, instant, topology).min() else {
+        let Some(outage) = hazards.leader_outages(self.swarm, instant, topology).min() else {
             return true;
         };
         let mut followers = topology.swarm(self.swarm).members()[1..].iter();
@@ -94,7 +105,8 @@ impl SwarmLeader {
             && followers.any(|&member| hazards.crash(member, instant, topology).is_none())
     }
 
-    fn begin(
+    /// Prices `plan` and starts its commit. A repeated request starts no second one.
+    fn begin_commit(
         &mut self,
         task: Arc<Task>,
         attempt: u32,
@@ -120,46 +132,55 @@ impl SwarmLeader {
         match view.price(&task, from, plan) {
             Ok(trajectory) => {
                 let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
-                self.commits.insert(claim, Commit::ask_all(order, Stage::Prepared, view, out));
-                out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
+                self.commits
+                    .insert(claim, Commit::ask_all(order, CommitPhase::Prepared, view, out));
+                out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
             }
             Err(refusal) => self.decide(claim, task, Err(refusal.into()), view, out),
         }
     }
 
-    fn count(
+    fn count_vote(
         &mut self,
         claim: Claim,
         voter: Domain,
-        vote: Result<Stage, Reason>,
+        vote: Result<CommitPhase, Reason>,
         view: &View,
         out: &mut Outbox,
     ) {
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         match vote {
-            Ok(stage) if stage == commit.stage => commit.awaited.retain(|&domain| domain != voter),
+            Ok(phase) if phase == commit.phase => commit.awaited.retain(|&domain| domain != voter),
             Ok(_) => return,
-            Err(reason) => return self.end(claim, Err(reason), view, out),
+            Err(reason) => return self.end_commit(claim, Err(reason), view, out),
         }
-        match commit.stage {
-            _ if !commit.awaited.is_empty() => {}
-            Stage::Prepared => {
-                *commit = Commit::ask_all(commit.order.clone(), Stage::Confirmed, view, out)
+        if !commit.awaited.is_empty() {
+            return;
+        }
+        match commit.phase {
+            CommitPhase::Prepared => {
+                *commit = Commit::ask_all(commit.order.clone(), CommitPhase::Confirmed, view, out)
             }
-            Stage::Confirmed => self.end(claim, Ok(()), view, out),
+            CommitPhase::Confirmed => self.end_commit(claim, Ok(()), view, out),
         }
     }
 
     fn overdue(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
         let Some(commit) = self.commits.get_mut(&claim) else { return };
-        if commit.asks >= Protocol::ASKS {
-            return self.end(claim, Err(Reason::new("no_answer")), view, out);
+        if commit.asks >= Protocol::MAX_ASKS {
+            return self.end_commit(claim, Err(Reason::new("no_answer")), view, out);
         }
         commit.ask(out);
-        out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
+        out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
     }
 
-    fn end(&mut self, claim: Claim, verdict: Result<(), Reason>, view: &View, out: &mut Outbox) {
+    fn end_commit(
+        &mut self,
+        claim: Claim,
+        verdict: Result<(), Reason>,
+        view: &View,
+        out: &mut Outbox,
+    ) {
         let Some(Commit { order, .. }) = self.commits.remove(&claim) else { return };
         let managers = order.managers(0, view.topology());
         if verdict.is_err() {
@@ -168,7 +189,7 @@ impl SwarmLeader {
                 out.send(Key::Manager(domain), Message::Abort(claim));
             }
         }
-        let verdict = verdict.map(|()| Promise { finish: order.trajectory.finish, managers });
+        let verdict = verdict.map(|()| CommittedPlan { finish: order.trajectory.finish, managers });
         self.decide(claim, order.task.clone(), verdict, view, out);
     }
 
@@ -176,18 +197,19 @@ impl SwarmLeader {
         &mut self,
         claim: Claim,
         task: Arc<Task>,
-        verdict: Result<Promise, Reason>,
+        verdict: Result<CommittedPlan, Reason>,
         view: &View,
         out: &mut Outbox,
     ) {
-        self.forget(view);
+        self.forget_old_verdicts(view);
         out.send(Key::Sensor(task.source), Message::Decided { claim, verdict: verdict.clone() });
         self.verdicts.insert(claim, (task, verdict));
     }
 
-    fn forget(&mut self, view: &View) {
+    /// Drops the verdicts of tasks about which no role can ask any more.
+    fn forget_old_verdicts(&mut self, view: &View) {
         while let Some(oldest) = self.verdicts.first_entry()
-            && self.setting.protocol.end_of_life(&oldest.get().0) < view.now()
+            && self.config.protocol.end_of_life(&oldest.get().0) < view.now()
         {
             drop(oldest.remove());
         }
@@ -195,9 +217,9 @@ impl SwarmLeader {
 }
 
 impl Commit {
-    fn ask_all(order: Arc<Order>, stage: Stage, view: &View, out: &mut Outbox) -> Self {
+    fn ask_all(order: Arc<Order>, phase: CommitPhase, view: &View, out: &mut Outbox) -> Self {
         let mut commit =
-            Self { awaited: order.managers(0, view.topology()), order, stage, asks: 0 };
+            Self { awaited: order.managers(0, view.topology()), order, phase, asks: 0 };
         commit.ask(out);
         commit
     }
@@ -205,9 +227,9 @@ impl Commit {
     fn ask(&mut self, out: &mut Outbox) {
         self.asks += 1;
         for &domain in &self.awaited {
-            let message = match self.stage {
-                Stage::Prepared => Message::Prepare(self.order.clone()),
-                Stage::Confirmed => {
+            let message = match self.phase {
+                CommitPhase::Prepared => Message::Prepare(self.order.clone()),
+                CommitPhase::Confirmed => {
                     Message::Confirm { claim: self.order.claim, leader: self.order.leader }
                 }
             };

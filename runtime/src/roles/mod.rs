@@ -2,19 +2,21 @@
 
 mod leader;
 mod manager;
+mod outbox;
+mod protocol;
 mod sensor;
 
 use std::rc::Rc;
 
-use iapetus_core::{Backend, Span, Task, Time, View};
-use serde::{Deserialize, Serialize};
+use iapetus_core::{Backend, View};
 
 pub(crate) use self::leader::SwarmLeader;
 pub(crate) use self::manager::{GroundEndpoint, ResourceManager};
+pub(crate) use self::outbox::{Outbox, Outgoing};
+pub use self::protocol::Protocol;
 pub(crate) use self::sensor::SensingSatellite;
 use crate::Hazards;
-use crate::key::Key;
-use crate::message::{Message, Timer};
+use crate::message::Message;
 
 /// A role's logic. The time is the view's.
 pub(crate) trait Role {
@@ -37,77 +39,7 @@ pub(crate) struct Hardware {
 }
 
 /// What every role of a run is made with.
-pub(crate) struct Setting {
+pub(crate) struct RoleConfig {
     pub(crate) protocol: Protocol,
     pub(crate) hazards: Rc<Hazards>,
-}
-
-/// The limits of the commit protocol, and of recovery.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Protocol {
-    /// How many times a task is screened and planned before a refused commit rejects it.
-    pub attempts: u32,
-    /// How long to wait for an answer before asking again.
-    pub patience: Span,
-    /// How many times an admitted task may be planned again. At zero there is no recovery: no
-    /// outage is published, and no member stands in for a leader.
-    pub recoveries: u32,
-    /// How long an outage goes unnoticed.
-    pub detection: Span,
-}
-
-impl Default for Protocol {
-    fn default() -> Self {
-        let [patience, detection] = [0.25, 0.5].map(Span::from_secs);
-        Self { attempts: 3, patience, recoveries: 0, detection }
-    }
-}
-
-impl Protocol {
-    /// How often a leader asks a silent manager in each phase of a commit.
-    const ASKS: u32 = 5;
-
-    fn recovers(&self) -> bool {
-        self.recoveries > 0
-    }
-
-    /// How long a manager holds a part that is not confirmed: longer than both phases can last.
-    fn lease(&self) -> Span {
-        self.patience * i64::from(2 * Self::ASKS + 1)
-    }
-
-    /// When every role forgets `task`, whatever has become of it.
-    pub(crate) fn end_of_life(&self, task: &Task) -> Time {
-        task.deadline + task.allowance().max(self.lease())
-    }
-}
-
-/// A message that a role wants delivered.
-#[derive(Debug)]
-pub(crate) struct Outgoing {
-    /// `None` for the role itself.
-    pub(crate) to: Option<Key>,
-    /// The earliest time of delivery.
-    pub(crate) at: Time,
-    pub(crate) message: Message,
-}
-
-/// What a role yields.
-#[derive(Debug, Default)]
-pub(crate) struct Outbox(pub(crate) Vec<Outgoing>);
-
-impl Outbox {
-    fn send(&mut self, to: Key, message: Message) {
-        self.send_at(to, Time::ZERO, message);
-    }
-
-    /// For data that a link's delay holds up.
-    fn send_at(&mut self, to: Key, at: Time, message: Message) {
-        self.0.push(Outgoing { to: Some(to), at, message });
-    }
-
-    fn wake(&mut self, at: Time, timer: Timer) {
-        self.0.push(Outgoing { to: None, at, message: Message::Timer(timer) });
-    }
 }

@@ -4,10 +4,11 @@ use iapetus_core::Domain;
 
 use super::Faults;
 use crate::RunError;
-use crate::clock::{BEAT, Pace};
-use crate::dispatch::{Fabric, Next, Timeline};
+use crate::clock::{MAX_WAIT, Pace};
+use crate::dispatch::{Fabric, Next};
 use crate::key::Key;
 use crate::roles::Outgoing;
+use crate::timeline::Timeline;
 
 pub(super) struct SimulatedFabric {
     pub(super) faults: Faults,
@@ -27,7 +28,8 @@ impl Fabric for SimulatedFabric {
         timeline: &mut Timeline,
     ) {
         let Timeline { view, queue, progress, .. } = timeline;
-        let (to, now) = (to.unwrap_or(sender), queue.now());
+        let to = to.unwrap_or(sender);
+        let now = queue.now();
         if !self.faults.partitions.is_empty() {
             let view = view.borrow();
             let homes = sender.home(view.topology()).zip(to.home(view.topology()));
@@ -39,11 +41,11 @@ impl Fabric for SimulatedFabric {
             return queue.push(at, (to, message));
         }
         progress.control_messages += 1;
-        let [first, second] = self.faults.fate(progress.control_messages, now);
-        if let Some(delay) = second {
+        let delays = self.faults.delays(progress.control_messages, now);
+        if let Some(delay) = delays.duplicate {
             queue.push(now + delay, (to, message.clone()));
         }
-        if let Some(delay) = first {
+        if let Some(delay) = delays.original {
             queue.push(now + delay, (to, message));
         }
     }
@@ -55,7 +57,7 @@ impl Fabric for SimulatedFabric {
             && let Some(due) = timeline.queue.due()
             && !pace.is_due(due)
         {
-            std::thread::sleep(pace.clock.until(due).min(BEAT));
+            std::thread::sleep(pace.clock.until(due).min(MAX_WAIT));
             return Ok(Next::Pause);
         }
         Ok(timeline.queue.pop().into())

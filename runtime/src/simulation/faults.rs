@@ -1,23 +1,10 @@
 //! What the simulated fabric may do to a message.
 
-use iapetus_core::{Domain, Interval, Span, Time, random};
+use iapetus_core::{Domain, Span, Time, random};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-/// A time during which some swarms and stations exchange nothing with the rest.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Partition {
-    /// When.
-    pub during: Interval,
-    /// One side.
-    pub side: Vec<Domain>,
-}
-
-impl Partition {
-    pub(crate) fn separates(&self, a: Domain, b: Domain) -> bool {
-        self.side.contains(&a) != self.side.contains(&b)
-    }
-}
+use crate::Partition;
 
 /// How unreliable the fabric is. The default delivers everything, once and at once.
 ///
@@ -41,6 +28,12 @@ pub struct Faults {
     pub calm_from: Option<Time>,
 }
 
+/// How long each copy of one control message takes. `None` stands for a copy that never arrives.
+pub(super) struct Delays {
+    pub(super) original: Option<Span>,
+    pub(super) duplicate: Option<Span>,
+}
+
 impl Faults {
     /// The time from a leader pricing a plan to the source hearing that it may start: prepare,
     /// vote, confirm, vote and the verdict.
@@ -53,18 +46,19 @@ impl Faults {
         active.any(|partition| partition.separates(a, b))
     }
 
-    /// The delay of each copy that arrives of control message number `index`.
-    pub(super) fn fate(&self, index: u64, now: Time) -> [Option<Span>; 2] {
+    /// What becomes of control message number `index`.
+    pub(super) fn delays(&self, index: u64, now: Time) -> Delays {
         let is_reliable = self.jitter == Span::ZERO && self.loss == 0.0 && self.repetition == 0.0;
         if is_reliable || self.calm_from.is_some_and(|calm| now >= calm) {
-            return [Some(self.delay), None];
+            return Delays { original: Some(self.delay), duplicate: None };
         }
         let mut rng = random::stream(self.seed, "control messages", index);
-        let arrives = [rng.random::<f64>() >= self.loss, rng.random::<f64>() < self.repetition];
-        arrives.map(|arrives| {
-            arrives.then(|| {
-                self.delay + Span::from_nanos(rng.random_range(0..=self.jitter.nanos().max(0)))
-            })
-        })
+        let arrives = rng.random::<f64>() >= self.loss;
+        let is_repeated = rng.random::<f64>() < self.repetition;
+        let mut draw_delay =
+            || self.delay + Span::from_nanos(rng.random_range(0..=self.jitter.nanos().max(0)));
+        let original = arrives.then(&mut draw_delay);
+        let duplicate = is_repeated.then(&mut draw_delay);
+        Delays { original, duplicate }
     }
 }

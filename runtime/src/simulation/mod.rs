@@ -6,12 +6,13 @@ mod faults;
 use iapetus_core::{Backend, Feed, Policy, SystemModel, Time, Topology};
 
 use self::fabric::SimulatedFabric;
-pub use self::faults::{Faults, Partition};
-use crate::actor::Cast;
+pub use self::faults::Faults;
+use crate::actor::ActorFactory;
 use crate::clock::{Clock, Pace};
-use crate::dispatch::{Production, Timeline};
+use crate::dispatch::RunContext;
 use crate::roles::Hardware;
 use crate::snapshot::SavedRoles;
+use crate::timeline::Timeline;
 use crate::{Finished, Hazards, Observer, Protocol, RunError, Snapshot};
 
 /// A run on the simulated fabric.
@@ -19,7 +20,7 @@ pub struct Simulation {
     topology: Topology,
     model: SystemModel,
     feed: Box<dyn Feed>,
-    cast: Cast,
+    factory: ActorFactory,
     faults: Faults,
     hazards: Hazards,
     speed: Option<f64>,
@@ -36,20 +37,28 @@ impl Simulation {
         policy: impl Fn() -> Box<dyn Policy> + 'static,
         backend: impl Fn() -> Box<dyn Backend> + 'static,
     ) -> Self {
-        let cast = Cast {
+        let factory = ActorFactory {
             policy: Box::new(policy),
             hardware: Box::new(move || Hardware { backend: Some(backend()), radio: false }),
             protocol: Protocol::default(),
             hazards: Default::default(),
         };
-        let (faults, hazards, speed, resumed) = Default::default();
-        Self { topology, model, feed, cast, faults, hazards, speed, resumed }
+        Self {
+            topology,
+            model,
+            feed,
+            factory,
+            faults: Faults::default(),
+            hazards: Hazards::default(),
+            speed: None,
+            resumed: None,
+        }
     }
 
     /// Changes the limits of the commit protocol.
     #[must_use]
     pub fn with_protocol(mut self, protocol: Protocol) -> Self {
-        self.cast.protocol = protocol;
+        self.factory.protocol = protocol;
         self
     }
 
@@ -74,7 +83,7 @@ impl Simulation {
         self
     }
 
-    /// Goes on from `snapshot`, which a simulation of the same making must have given.
+    /// Goes on from `snapshot`, which must come from a simulation that was built in the same way.
     pub fn resuming(mut self, snapshot: &Snapshot) -> Result<Self, RunError> {
         let (timeline, roles) = snapshot.open()?;
         let view = timeline.view.borrow();
@@ -92,16 +101,19 @@ impl Simulation {
     ///
     /// If called from inside an async runtime.
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
-        let Self { topology, model, feed, mut cast, faults, mut hazards, speed, resumed } = self;
+        let Self { topology, model, feed, mut factory, faults, mut hazards, speed, resumed } = self;
         hazards.partitions.clone_from(&faults.partitions);
-        cast.hazards = hazards.into();
+        factory.hazards = hazards.into();
         let (timeline, saved) = resumed.unwrap_or_else(|| {
             (Timeline::new(topology, model, feed.as_ref(), faults.commit_lead()), Vec::new())
         });
         let pace = speed.map(Clock::new).map(|clock| {
-            clock.set_zero(-(clock.wall(timeline.queue.now() - Time::ZERO).as_nanos() as i64));
+            // A resumed run is already some way in, so its time zero lies in the past.
+            let elapsed = clock.wall(timeline.queue.now() - Time::ZERO);
+            clock.set_zero(-(elapsed.as_nanos() as i64));
             Pace::new(clock)
         });
-        Production { timeline, feed, cast, saved }.run(SimulatedFabric { faults, pace }, observer)
+        RunContext { timeline, feed, factory, saved }
+            .run(SimulatedFabric { faults, pace }, observer)
     }
 }

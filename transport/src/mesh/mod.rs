@@ -4,7 +4,7 @@
 //! peer has two plain threads, one for control messages and one for shipments, and the host reaches
 //! them only through bounded queues. A peer that stalls holds up nothing but its own two.
 
-mod exchange;
+mod state;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -17,18 +17,17 @@ use iapetus_runtime::{Clock, Destination, HostId, Network, Shipment};
 use zenoh::qos::{CongestionControl, Priority};
 use zenoh::{Session, Wait};
 
-pub(crate) use self::exchange::RESENT;
-use self::exchange::{Addressed, BEACON_EVERY, Exchange, locked};
+use self::state::{Addressed, HEARTBEAT_EVERY, MeshState, locked};
 use crate::frame::Body;
-use crate::{Membership, TransportError, Wiring};
+use crate::{Membership, SessionConfig, TransportError};
 
 /// How long a host that leaves goes on sending: its last shipments, or the terms that were refused.
-const FAREWELL: Duration = Duration::from_secs(2);
-const GLANCE: Duration = Duration::from_millis(20);
+const LINGER: Duration = Duration::from_secs(2);
+const POLL_EVERY: Duration = Duration::from_millis(20);
 
 /// A host's connection to its run. Make it and drop it outside any async runtime.
 pub struct Mesh {
-    exchange: Arc<Exchange>,
+    state: Arc<MeshState>,
     session: Session,
     threads: Vec<JoinHandle<()>>,
 }
@@ -37,23 +36,25 @@ impl Mesh {
     /// Connects, and returns once the run has a start time, which is then about a second away.
     /// Everything that arrives goes to `destination`.
     pub fn join(
-        wiring: &Wiring,
+        config: &SessionConfig,
         membership: Membership,
         destination: impl Destination,
     ) -> Result<Self, TransportError> {
-        let (started, patience) = (Instant::now(), membership.patience);
-        let session = wiring.open(patience)?;
-        let (exchange, queues) = Exchange::new(membership, Box::new(destination));
-        let mut mesh = Self { exchange: Arc::new(exchange), session, threads: Vec::new() };
+        let started = Instant::now();
+        let timeout = membership.timeout;
+        let session = config.open(timeout)?;
+        let (state, queues) = MeshState::new(membership, Box::new(destination));
+        let mut mesh = Self { state: Arc::new(state), session, threads: Vec::new() };
         mesh.start(queues).map_err(|error| TransportError::Unreachable(error.to_string()))?;
         loop {
-            thread::sleep(GLANCE);
-            match mesh.exchange.admission(started.elapsed() > patience) {
+            thread::sleep(POLL_EVERY);
+            match mesh.state.has_started(started.elapsed() > timeout) {
                 Ok(true) => return Ok(mesh),
                 Ok(false) => {}
                 Err(error) => {
                     if matches!(error, TransportError::Disagreement { .. }) {
-                        thread::sleep(FAREWELL);
+                        // The other host must hear our terms too, to report the difference itself.
+                        thread::sleep(LINGER);
                     }
                     return Err(error);
                 }
@@ -62,34 +63,33 @@ impl Mesh {
     }
 
     /// The handle for sending. It holds no session, so it may live on an actor's thread.
-    pub fn network(&self) -> Links {
-        Links(self.exchange.clone())
+    pub fn network(&self) -> MeshSender {
+        MeshSender(self.state.clone())
     }
 
     fn start(&mut self, queues: Vec<(HostId, Receiver<Addressed>)>) -> zenoh::Result<()> {
-        let exchange = self.exchange.clone();
-        let subscriber =
-            self.session.declare_subscriber(exchange.key(exchange.membership.here, "**"));
+        let state = self.state.clone();
+        let subscriber = self.session.declare_subscriber(state.key(state.membership.here, "**"));
         subscriber
-            .callback(move |sample| exchange.receive(&sample.payload().to_bytes()))
+            .callback(move |sample| state.receive(&sample.payload().to_bytes()))
             .background()
             .wait()?;
 
         for (peer, queue) in queues {
             self.spawn("control", move |_, session| {
-                if let Ok((key, frame)) = queue.recv_timeout(BEACON_EVERY) {
+                if let Ok((key, frame)) = queue.recv_timeout(HEARTBEAT_EVERY) {
                     put(session, key, frame, Priority::InteractiveHigh);
                 }
             })?;
-            self.spawn("shipments", move |exchange, session| {
-                if let Some(frame) = exchange.next_chunk(peer) {
-                    put(session, exchange.key(peer, "shipments"), frame, Priority::DataLow);
+            self.spawn("shipments", move |state, session| {
+                if let Some(frame) = state.next_chunk(peer) {
+                    put(session, state.key(peer, "shipments"), frame, Priority::DataLow);
                 }
             })?;
         }
-        self.spawn("beacons", |exchange, _| {
-            exchange.beat();
-            thread::sleep(BEACON_EVERY);
+        self.spawn("heartbeats", |state, _| {
+            state.send_heartbeats();
+            thread::sleep(HEARTBEAT_EVERY);
         })?;
         Ok(())
     }
@@ -98,12 +98,13 @@ impl Mesh {
     fn spawn(
         &mut self,
         name: &str,
-        turn: impl Fn(&Exchange, &Session) + Send + 'static,
+        turn: impl Fn(&MeshState, &Session) + Send + 'static,
     ) -> std::io::Result<()> {
-        let (exchange, session) = (self.exchange.clone(), self.session.clone());
+        let state = self.state.clone();
+        let session = self.session.clone();
         self.threads.push(thread::Builder::new().name(name.into()).spawn(move || {
-            while !exchange.is_closed.load(Ordering::Relaxed) {
-                turn(&exchange, &session);
+            while !state.is_closed.load(Ordering::Relaxed) {
+                turn(&state, &session);
             }
         })?);
         Ok(())
@@ -113,24 +114,26 @@ impl Mesh {
 impl Drop for Mesh {
     fn drop(&mut self) {
         let leaving = Instant::now();
-        // At least one glance, in which the receipts for others' last shipments go out.
+        // It sleeps at least once, so that the receipts for other hosts' last shipments go out.
         loop {
-            thread::sleep(GLANCE);
-            if self.exchange.has_shipped_all() || leaving.elapsed() > FAREWELL {
+            thread::sleep(POLL_EVERY);
+            if self.state.has_shipped_all() || leaving.elapsed() > LINGER {
                 break;
             }
         }
-        self.exchange.is_closed.store(true, Ordering::Relaxed);
-        self.threads.drain(..).for_each(|thread| drop(thread.join()));
+        self.state.is_closed.store(true, Ordering::Relaxed);
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
         if let Err(error) = self.session.close().wait() {
             tracing::debug!("the session did not close cleanly: {error}");
         }
     }
 }
 
-/// zenoh's default is to drop what does not fit its queue at once.
+/// Sends a frame, and waits for room. By default zenoh would drop what does not fit its queue.
 fn put(session: &Session, key: String, frame: Vec<u8>, priority: Priority) {
-    exchange::count_traffic("sent", frame.len());
+    state::count_traffic("sent", frame.len());
     let put =
         session.put(key, frame).priority(priority).congestion_control(CongestionControl::Block);
     if let Err(error) = put.express(true).wait() {
@@ -140,9 +143,9 @@ fn put(session: &Session, key: String, frame: Vec<u8>, priority: Priority) {
 
 /// The sending side of a [`Mesh`].
 #[derive(Clone)]
-pub struct Links(Arc<Exchange>);
+pub struct MeshSender(Arc<MeshState>);
 
-impl Network for Links {
+impl Network for MeshSender {
     fn clock(&self) -> Clock {
         self.0.clock.clone()
     }
@@ -160,6 +163,6 @@ impl Network for Links {
         if let Err(dropped) = locked(&peer.outbound).push(shipment, Instant::now()) {
             dropped.count();
         }
-        peer.stirred.notify_one();
+        peer.outbound_changed.notify_one();
     }
 }

@@ -8,10 +8,11 @@ use iapetus_core::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::work::{Failure, Work, backend_failure, perform};
+use super::step::{Failure, StartedStep, backend_failure, start_step};
 use crate::Hazards;
 use crate::key::Key;
-use crate::message::{Errand, Message, Order, Parcel, Timer};
+use crate::message::{ComputeRequest, Message, Order, TaskData, Timer};
+use crate::reasons::{BACKEND, DEADLINE};
 use crate::record::StepRecord;
 use crate::roles::{Hardware, Outbox};
 
@@ -22,42 +23,43 @@ use crate::roles::{Hardware, Outbox};
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Execution {
     /// By planned start.
-    waiting: BTreeMap<(Time, Claim), Passage>,
-    running: Vec<(Passage, Work)>,
+    waiting: BTreeMap<(Time, Claim), ActiveTask>,
+    running: Vec<(ActiveTask, StartedStep)>,
     /// Whether a step has strayed from its plan since this was last cleared.
     pub(super) has_strayed: bool,
 }
 
 /// A task's data, with the plan that it follows.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Passage {
+pub(super) struct ActiveTask {
     pub(super) order: Arc<Order>,
-    pub(super) parcel: Box<Parcel>,
+    #[serde(rename = "parcel")]
+    pub(super) data: Box<TaskData>,
 }
 
-/// Data that has left a step: on its way to `parcel.step`, or with the task's `result`.
-pub(super) struct Exit {
-    pub(super) passage: Passage,
+/// Data that has left a step: on its way to `data.step`, or with the task's `result`.
+pub(super) struct StepExit {
+    pub(super) active: ActiveTask,
     pub(super) result: Option<Result<Inference, Failure>>,
 }
 
-impl Passage {
+impl ActiveTask {
     pub(super) fn step(&self) -> &Scheduled {
-        &self.order.trajectory.steps[self.parcel.step]
+        &self.order.trajectory.steps[self.data.step]
     }
 
-    pub(super) fn failing(self, failure: Failure) -> Exit {
-        Exit { passage: self, result: Some(Err(failure)) }
+    pub(super) fn failing(self, failure: Failure) -> StepExit {
+        StepExit { active: self, result: Some(Err(failure)) }
     }
 }
 
 impl Execution {
-    pub(super) fn enqueue(&mut self, passage: Passage, view: &View, out: &mut Outbox) {
-        let start = passage.step().interval.start;
+    pub(super) fn enqueue(&mut self, active: ActiveTask, view: &View, out: &mut Outbox) {
+        let start = active.step().interval.start;
         if start > view.now() {
             out.wake(start, Timer::Dispatch);
         }
-        self.waiting.insert((start, passage.order.claim), passage);
+        self.waiting.insert((start, active.order.claim), active);
     }
 
     pub(super) fn cancel(&mut self, claim: Claim) {
@@ -68,10 +70,13 @@ impl Execution {
         self.waiting.keys().any(|key| key.1 == claim) || self.position(claim).is_some()
     }
 
-    /// Takes out the first waiting data in which `fault` finds one.
-    pub(super) fn evict(&mut self, fault: impl Fn(&Passage) -> Option<Failure>) -> Option<Exit> {
+    /// Removes the first waiting task for which `fault` gives a failure.
+    pub(super) fn evict(
+        &mut self,
+        fault: impl Fn(&ActiveTask) -> Option<Failure>,
+    ) -> Option<StepExit> {
         let (key, failure) =
-            self.waiting.iter().find_map(|(&key, passage)| Some((key, fault(passage)?)))?;
+            self.waiting.iter().find_map(|(&key, active)| Some((key, fault(active)?)))?;
         Some(self.waiting.remove(&key)?.failing(failure))
     }
 
@@ -79,41 +84,44 @@ impl Execution {
     pub(super) fn start_next(
         &mut self,
         ledger: &mut Ledger,
-        (hardware, hazards): (&mut Hardware, &Hazards),
+        hardware: &mut Hardware,
+        hazards: &Hazards,
         view: &View,
         out: &mut Outbox,
-    ) -> Option<Result<(), Exit>> {
+    ) -> Option<Result<(), StepExit>> {
         let mut due = self.waiting.iter().take_while(|((start, _), _)| *start <= view.now());
-        let (&key, _) = due.find(|(_, passage)| self.is_idle(passage.step()))?;
-        let mut passage = self.waiting.remove(&key)?;
-        let Passage { order, parcel } = &mut passage;
-        let step = &order.trajectory.steps[parcel.step];
-        let work = match view.now() > order.task.deadline {
-            true => Err(Failure::stranded("deadline")),
-            false => perform(step, parcel, (hardware, hazards), view, out),
+        let (&key, _) = due.find(|(_, active)| self.is_idle(active.step()))?;
+        let mut active = self.waiting.remove(&key)?;
+        let ActiveTask { order, data } = &mut active;
+        let step = &order.trajectory.steps[data.step];
+        let started = if view.now() > order.task.deadline {
+            Err(Failure::recoverable(DEADLINE))
+        } else {
+            start_step(step, data, hardware, hazards, view, out)
         };
-        let work = match work {
-            Ok(work) => work,
-            Err(failure) => return Some(Err(passage.failing(failure))),
+        let started = match started {
+            Ok(started) => started,
+            Err(failure) => return Some(Err(active.failing(failure))),
         };
-        // The planned length, since the real one would show planners what has not happened yet.
+        // The ledger gets the planned length. The real one would show planners the future.
         let expected = Interval::lasting(view.now(), step.interval.length());
-        ledger.begin(view.world(), step, expected, work.power_w);
+        ledger.begin(view.world(), step, expected, started.power_w);
         self.has_strayed |= expected != step.interval;
-        let is_errand = matches!(step.action, Action::Compute { .. } | Action::Code(_));
-        if hardware.backend.is_some() || !is_errand {
-            out.wake(work.interval.end, Timer::StepEnd(order.claim));
+        let needs_backend = matches!(step.action, Action::Compute { .. } | Action::Code(_));
+        // A real processor says itself when it is done. Every other step ends on a timer.
+        if hardware.backend.is_some() || !needs_backend {
+            out.wake(started.interval.end, Timer::StepEnd(order.claim));
         }
-        self.running.push((passage, work));
+        self.running.push((active, started));
         Some(Ok(()))
     }
 
     /// Tells the ledger of the steps that are still running past their planned length.
     pub(super) fn note_overruns(&self, ledger: &mut Ledger, view: &View) {
-        for (passage, Work { interval, power_w, .. }) in &self.running {
-            if interval.start + passage.step().interval.length() <= view.now() {
+        for (active, StartedStep { interval, power_w, .. }) in &self.running {
+            if interval.start + active.step().interval.length() <= view.now() {
                 let so_far = Interval::new(interval.start, view.now() + Span::from_nanos(1));
-                ledger.begin(view.world(), passage.step(), so_far, *power_w);
+                ledger.begin(view.world(), active.step(), so_far, *power_w);
             }
         }
     }
@@ -121,18 +129,21 @@ impl Execution {
     /// Corrects the step that a real processor has run to the time that it took.
     pub(super) fn computed(
         &mut self,
-        errand: Errand,
+        request: ComputeRequest,
         result: Result<(Interval, Option<Inference>), Reason>,
         view: &View,
     ) {
-        let Some(position) = self.position(errand.claim) else { return };
-        let (passage, work) = &mut self.running[position];
-        passage.parcel.payload = errand.payload;
+        let Some(position) = self.position(request.claim) else { return };
+        let (active, started) = &mut self.running[position];
+        active.data.payload = request.payload;
         match result {
-            Ok(ran) => (work.interval, work.inference) = ran,
+            Ok((interval, inference)) => {
+                started.interval = interval;
+                started.inference = inference;
+            }
             Err(reason) => {
-                work.interval.end = view.now();
-                work.failure = Some(backend_failure(reason));
+                started.interval.end = view.now();
+                started.failure = Some(backend_failure(reason));
             }
         }
     }
@@ -144,11 +155,12 @@ impl Execution {
         ledger: &mut Ledger,
         view: &View,
         out: &mut Outbox,
-    ) -> Option<Exit> {
-        let (mut passage, work) = self.running.swap_remove(self.position(claim)?);
-        let Work { interval, mode, power_w, delay, inference, failure } = work;
-        let Passage { order, parcel } = &mut passage;
-        let (step, completed) = (&order.trajectory.steps[parcel.step], failure.is_none());
+    ) -> Option<StepExit> {
+        let (mut active, started) = self.running.swap_remove(self.position(claim)?);
+        let StartedStep { interval, mode, power_w, delay, inference, failure } = started;
+        let ActiveTask { order, data } = &mut active;
+        let step = &order.trajectory.steps[data.step];
+        let completed = failure.is_none();
         let booked = ledger.nodes().iter().find(|node| node.node() == step.node);
         let booking = booked.and_then(|node| node.calendar(step.resource).find(step.interval));
         if booking.is_some_and(|booking| booking.actual != Some(interval)) {
@@ -158,19 +170,21 @@ impl Execution {
 
         let battery_j = view.model().power.draw_w(mode, power_w) * interval.length().secs();
         let delay = if completed { delay } else { Span::ZERO };
-        let (used, ready, mut action) =
-            (&mut parcel.breakdown, interval.end + delay, step.action.clone());
+        let used = &mut data.breakdown;
+        let ready = interval.end + delay;
+        let mut action = step.action.clone();
         if let Action::Transfer { bytes, .. } = &mut action {
-            *bytes = parcel.payload.coded_bytes.unwrap_or(*bytes);
-            used.link += ready - parcel.accounted;
+            *bytes = data.payload.coded_bytes.unwrap_or(*bytes);
+            used.link += ready - data.accounted;
             used.link_j += battery_j;
             used.hops += u32::from(completed);
         } else {
-            used.wait += interval.start - parcel.accounted;
+            used.wait += interval.start - data.accounted;
             used.compute += ready - interval.start;
             used.compute_j += battery_j;
         }
-        let (Claim { task, attempt }, node) = (claim, step.node);
+        let Claim { task, attempt } = claim;
+        let node = step.node;
         let record = StepRecord {
             task,
             attempt,
@@ -185,24 +199,25 @@ impl Execution {
         };
         out.send(Key::Records, Message::Ran(record.into()));
 
-        parcel.accounted = ready;
+        data.accounted = ready;
         if let Some(failure) = failure {
-            return Some(passage.failing(failure));
+            return Some(active.failing(failure));
         }
-        (parcel.step, parcel.arrived) = (parcel.step + 1, ready);
-        let silent =
-            || backend_failure(Reason::new("backend").with_detail("the last layer gave no result"));
+        data.step += 1;
+        data.arrived = ready;
+        let no_result =
+            || backend_failure(Reason::new(BACKEND).with_detail("the last layer gave no result"));
         let result =
-            (parcel.step == order.trajectory.steps.len()).then(|| inference.ok_or_else(silent));
-        Some(Exit { passage, result })
+            (data.step == order.trajectory.steps.len()).then(|| inference.ok_or_else(no_result));
+        Some(StepExit { active, result })
     }
 
     fn position(&self, claim: Claim) -> Option<usize> {
-        self.running.iter().position(|(passage, _)| passage.order.claim == claim)
+        self.running.iter().position(|(active, _)| active.order.claim == claim)
     }
 
     fn is_idle(&self, step: &Scheduled) -> bool {
-        let mut busy = self.running.iter().map(|(passage, _)| passage.step());
+        let mut busy = self.running.iter().map(|(active, _)| active.step());
         !busy.any(|other| (other.node, other.resource) == (step.node, step.resource))
     }
 }

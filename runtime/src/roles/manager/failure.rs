@@ -2,13 +2,14 @@
 
 use iapetus_core::{Action, Claim, Ledger, NodeId, Reason, Scheduled, Span, View};
 
-use super::execution::Passage;
-use super::work::{Failure, obstacle};
+use super::execution::ActiveTask;
+use super::step::{Failure, blocking_outage};
 use super::{ResourceManager, own_steps};
 use crate::Part;
 use crate::hazards::{Outage, through};
 use crate::key::Key;
 use crate::message::{Message, Order, Timer};
+use crate::reasons::BEHIND;
 use crate::roles::Outbox;
 
 /// The light time across any link in low orbit.
@@ -22,19 +23,20 @@ impl ResourceManager {
         view: &View,
         out: &mut Outbox,
     ) -> Result<(), Reason> {
-        let (now, detection) = (view.now(), self.setting.protocol.detection);
+        let now = view.now();
+        let detection = self.config.protocol.detection;
         let found = own_steps(order, self.ledger.domain(), view).find_map(|step| {
-            let outage = obstacle(step, through(now, now), &self.setting.hazards, view)?;
+            let outage = blocking_outage(step, through(now, now), &self.config.hazards, view)?;
             (outage.during.start + detection <= now).then_some((outage, step.node))
         });
         let Some((outage, node)) = found else { return Ok(()) };
-        self.make_known(outage, node, view, out);
+        self.publish_outage(outage, node, view, out);
         Err(Failure::by(outage, node, view).reason)
     }
 
-    /// Under recovery, lists in the ledger what `node` has found to be out, until that is back.
-    fn make_known(&mut self, outage: Outage, node: NodeId, view: &View, out: &mut Outbox) {
-        if !self.setting.protocol.recovers() || !outage.during.contains(view.now()) {
+    /// Under recovery, lists an outage that `node` has run into in the ledger, so that planners avoid it.
+    fn publish_outage(&mut self, outage: Outage, node: NodeId, view: &View, out: &mut Outbox) {
+        if !self.config.protocol.recovers() || !outage.during.contains(view.now()) {
             return;
         }
         let (node, to) = match outage.part {
@@ -47,33 +49,37 @@ impl ResourceManager {
         self.ledger.mark(view.world(), node, to, true);
         self.unpublished = true;
         self.needs_review = true;
-        // An outage for good would keep the run waiting for its end.
-        let until = outage.during.end.min(view.now() + self.setting.hazards.churn.outage);
+        // A permanent outage is listed only for a while, or its timer would keep the run from ending.
+        let until = outage.during.end.min(view.now() + self.config.hazards.churn.outage);
         out.wake(until, Timer::Restored(node, to));
     }
 
-    /// Sets a timer for the first crash that would take `passage` while it waits.
-    pub(super) fn mind(&mut self, passage: &Passage, view: &View, out: &mut Outbox) {
-        let stay = through(passage.parcel.arrived, passage.order.task.deadline);
-        let crash = self.setting.hazards.crash(passage.step().node, stay, view.topology());
+    /// Sets a timer for the first crash that would destroy the data of `active` while it waits.
+    pub(super) fn watch_for_crash(&mut self, active: &ActiveTask, view: &View, out: &mut Outbox) {
+        let stay = through(active.data.arrived, active.order.task.deadline);
+        let crash = self.config.hazards.crash(active.step().node, stay, view.topology());
         if let Some(crash) = crash {
-            out.wake(crash.during.start + self.setting.protocol.detection, Timer::Review);
+            out.wake(crash.during.start + self.config.protocol.detection, Timer::Review);
         }
-        self.needs_review |= view.now() > passage.step().interval.start;
+        self.needs_review |= view.now() > active.step().interval.start;
     }
 
-    /// Gives up the waiting data that a crash has taken and, under recovery, that whose plan is doomed.
+    /// Fails each waiting task whose data a crash has destroyed. Under recovery, it also fails those
+    /// whose plan can no longer succeed, so that they are planned again in time.
     pub(super) fn review(&mut self, view: &View, out: &mut Outbox) {
         loop {
-            let (setting, ledger) = (&self.setting, &self.ledger);
-            let fault = |passage: &Passage| {
-                let (node, arrived) = (passage.step().node, passage.parcel.arrived);
+            let config = &self.config;
+            let ledger = &self.ledger;
+            let fault = |active: &ActiveTask| {
+                let node = active.step().node;
+                let arrived = active.data.arrived;
                 let crash =
-                    setting.hazards.crash(node, through(arrived, view.now()), view.topology());
+                    config.hazards.crash(node, through(arrived, view.now()), view.topology());
                 match crash {
-                    Some(crash) => (crash.during.start + setting.protocol.detection <= view.now())
+                    Some(crash) => (crash.during.start + config.protocol.detection <= view.now())
                         .then(|| Failure::by(crash, node, view)),
-                    None => setting.protocol.recovers().then(|| doom(passage, ledger, view))?,
+                    None if config.protocol.recovers() => foreseen_failure(active, ledger, view),
+                    None => None,
                 }
             };
             let Some(exit) = self.execution.evict(fault) else { break };
@@ -85,15 +91,16 @@ impl ResourceManager {
     /// Holds a failure back until it would be noticed.
     pub(super) fn fail(
         &mut self,
-        passage: Passage,
+        active: ActiveTask,
         failure: Failure,
         view: &View,
         out: &mut Outbox,
     ) {
-        let (claim, detection) = (passage.order.claim, self.setting.protocol.detection);
+        let claim = active.order.claim;
+        let detection = self.config.protocol.detection;
         let noticed = failure.outage.map_or(view.now(), |outage| outage.during.start + detection);
         let Some(held) = self.held.get_mut(&claim) else { return };
-        held.unnoticed = Some((passage, failure));
+        held.unnoticed = Some((active, failure));
         if noticed > view.now() {
             out.wake(noticed, Timer::Noticed(claim));
         } else {
@@ -104,60 +111,69 @@ impl ResourceManager {
     /// Frees the rest of a failed plan, keeps its data for another attempt, and tells the source.
     pub(super) fn notice(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
         let unnoticed = self.held.get_mut(&claim).and_then(|held| held.unnoticed.take());
-        let Some((passage, Failure { reason, survives, outage })) = unnoticed else { return };
-        let Passage { order, parcel } = &passage;
+        let Some((active, Failure { reason, survives, outage })) = unnoticed else { return };
+        let ActiveTask { order, data } = &active;
         if let Some(outage) = outage {
-            self.make_known(outage, passage.step().node, view, out);
+            self.publish_outage(outage, active.step().node, view, out);
         }
         self.unpublished |= self.ledger.release(claim);
-        for other in order.managers(parcel.step, view.topology()) {
+        for other in order.managers(data.step, view.topology()) {
             if other != self.ledger.domain() {
                 out.send(Key::Manager(other), Message::Abort(claim));
             }
         }
-        let keeps =
-            survives && self.setting.protocol.recovers() && view.now() < order.task.deadline;
-        self.report(&passage, Err(reason), keeps.then(|| order.survivor(parcel.step)), view, out);
+        let keeps = survives && self.config.protocol.recovers() && view.now() < order.task.deadline;
+        self.report(
+            &active,
+            Err(reason),
+            keeps.then(|| order.recovery_point(data.step)),
+            view,
+            out,
+        );
         if keeps {
             out.wake(order.task.deadline, Timer::Discard(claim.task));
-            self.kept.insert(claim.task, passage);
+            self.kept.insert(claim.task, active);
         }
     }
 
-    /// Sets the data that was kept off along the plan of `claim`.
+    /// Starts the plan of `claim` on the data that was kept from a failed attempt.
     pub(super) fn proceed(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
         let Some((held, kept)) = self.held.get(&claim).zip(self.kept.get(&claim.task)) else {
             return;
         };
-        // The source may have chosen on the report of an older attempt than the one that left this.
-        let mut there = kept.order.survivor(kept.parcel.step).cursor;
-        there.ready = held.order.from.ready;
-        if there == held.order.from
-            && let Some(Passage { mut parcel, .. }) = self.kept.remove(&claim.task)
+        // The source may have planned from the report of an earlier attempt than the one that left this
+        // data. The plan is followed only if it starts from the data as it really is.
+        let mut kept_at = kept.order.recovery_point(kept.data.step).cursor;
+        kept_at.ready = held.order.from.ready;
+        if kept_at == held.order.from
+            && let Some(ActiveTask { mut data, .. }) = self.kept.remove(&claim.task)
         {
-            (parcel.claim, parcel.step) = (claim, 0);
-            self.receive(parcel, view, out);
+            data.claim = claim;
+            data.step = 0;
+            self.receive(data, view, out);
         }
     }
 }
 
 /// Why the plan of waiting data cannot succeed, if that is plain already: it needs something that is
 /// out of service, or it ends too late even if nothing else runs late.
-fn doom(passage: &Passage, ledger: &Ledger, view: &View) -> Option<Failure> {
-    let (Passage { order, parcel }, next) = (passage, passage.step());
-    let steps = &order.trajectory.steps[parcel.step..];
+fn foreseen_failure(active: &ActiveTask, ledger: &Ledger, view: &View) -> Option<Failure> {
+    let ActiveTask { order, data } = active;
+    let next = active.step();
+    let steps = &order.trajectory.steps[data.step..];
     let is_cut = |step: &Scheduled| matches!(step.action, Action::Transfer { to, .. } if view.is_cut(step.node, to));
     if steps.iter().any(is_cut) {
-        return Some(Failure::stranded("link_down"));
+        return Some(Failure::recoverable("link_down"));
     }
     let node = ledger.nodes().iter().find(|node| node.node() == next.node)?;
     let booked = node.calendar(next.resource).find(next.interval)?.until;
     let mut end = booked.max(view.now() + next.interval.length());
     for pair in steps.windows(2) {
-        let (before, step) = (pair[0].interval, pair[1].interval);
+        let before = pair[0].interval;
+        let step = pair[1].interval;
         // The gap between two steps holds the first one's delay, and any more is slack.
         let delay = (step.start - before.end).min(LONGEST_DELAY);
         end = step.start.max(end + delay) + step.length();
     }
-    (end > order.task.deadline).then(|| Failure::stranded("behind"))
+    (end > order.task.deadline).then(|| Failure::recoverable(BEHIND))
 }

@@ -1,8 +1,9 @@
 //! The resource manager and the ground endpoint: the only writers of their nodes' ledgers.
 
+mod commit;
 mod execution;
 mod failure;
-mod work;
+mod step;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -12,35 +13,36 @@ use iapetus_core::{
 };
 use serde::{Deserialize, Serialize};
 
-use self::execution::{Execution, Exit, Passage};
-use self::work::Failure;
-use super::{Hardware, Outbox, Role, Setting};
+use self::execution::{ActiveTask, Execution, StepExit};
+use self::step::Failure;
+use super::{Hardware, Outbox, Role, RoleConfig};
 use crate::key::Key;
-use crate::message::{Message, Order, Parcel, Report, Stage, Survivor, Timer};
+use crate::message::{CommitPhase, Message, Order, RecoveryPoint, Report, TaskData, Timer};
 use crate::snapshot::{decode, encode};
 
 /// Books and runs the steps of one swarm's satellites.
 pub(crate) struct ResourceManager {
     hardware: Hardware,
-    setting: Setting,
+    config: RoleConfig,
     ledger: Ledger,
-    held: BTreeMap<Claim, Held>,
+    held: BTreeMap<Claim, HeldPlan>,
     execution: Execution,
     /// The data of failed plans, until another attempt takes it on.
-    kept: BTreeMap<TaskId, Passage>,
+    kept: BTreeMap<TaskId, ActiveTask>,
     /// Whether the ledger now says something that views cannot work out from its last copy.
     unpublished: bool,
-    /// Whether something has happened that may doom data that is waiting.
+    /// Whether something has happened that may make the plan of a waiting task fail.
     needs_review: bool,
 }
 
 /// A plan of which this manager holds a part.
 #[derive(Serialize, Deserialize)]
-struct Held {
+struct HeldPlan {
     order: Arc<Order>,
-    stage: Stage,
+    #[serde(rename = "stage")]
+    phase: CommitPhase,
     /// A failure that has happened, but that nobody knows of yet.
-    unnoticed: Option<(Passage, Failure)>,
+    unnoticed: Option<(ActiveTask, Failure)>,
     /// The result, from the last step's end until the source has acknowledged it.
     report: Option<Box<Report>>,
 }
@@ -49,8 +51,13 @@ struct Held {
 pub(crate) struct GroundEndpoint(ResourceManager);
 
 impl GroundEndpoint {
-    pub(crate) fn new(station: NodeId, hardware: Hardware, setting: Setting, view: &View) -> Self {
-        Self(ResourceManager::of(Domain::Station(station), hardware, setting, view))
+    pub(crate) fn new(
+        station: NodeId,
+        hardware: Hardware,
+        config: RoleConfig,
+        view: &View,
+    ) -> Self {
+        Self(ResourceManager::of(Domain::Station(station), hardware, config, view))
     }
 }
 
@@ -73,7 +80,8 @@ impl Role for ResourceManager {
         let first_reply = out.0.len();
         match message {
             Message::Prepare(order) => {
-                let (claim, leader) = (order.claim, order.leader);
+                let claim = order.claim;
+                let leader = order.leader;
                 let vote = self.prepare(order, view, out);
                 self.vote(claim, leader, vote, out);
             }
@@ -82,7 +90,7 @@ impl Role for ResourceManager {
                 self.vote(claim, leader, vote, out);
             }
             Message::Abort(claim) => self.release(claim),
-            Message::Handoff(parcel) => self.receive(parcel, view, out),
+            Message::Handoff(data) => self.receive(data, view, out),
             Message::Proceed(claim) => self.proceed(claim, view, out),
             Message::Probe { claim, sensor } if self.has_data(claim) => {
                 out.send(Key::Sensor(sensor), Message::Holding(claim));
@@ -90,9 +98,9 @@ impl Role for ResourceManager {
             Message::Reported(claim) => self.release(claim),
             Message::Settle => self.settle(view),
             Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, view, out),
-            Message::Computed(errand, result) => {
-                let claim = errand.claim;
-                self.execution.computed(*errand, *result, view);
+            Message::Computed(request, result) => {
+                let claim = request.claim;
+                self.execution.computed(*request, *result, view);
                 self.end_step(claim, view, out);
             }
             Message::Timer(Timer::Review) => self.needs_review = true,
@@ -108,7 +116,8 @@ impl Role for ResourceManager {
         }
         self.dispatch(view, out);
         if std::mem::take(&mut self.unpublished) {
-            // Ahead of the replies, so that whoever is refused plans again on a view that shows why.
+            // The ledger goes out before the replies, so that a source that is refused plans again on a
+            // view that shows why.
             self.ledger.stamp(view.now());
             out.send(Key::Ledgers, Message::Ledger(Arc::new(self.ledger.clone())));
             out.0[first_reply..].rotate_right(1);
@@ -126,67 +135,21 @@ impl Role for ResourceManager {
 }
 
 impl ResourceManager {
-    pub(crate) fn new(swarm: SwarmId, hardware: Hardware, setting: Setting, view: &View) -> Self {
-        Self::of(Domain::Swarm(swarm), hardware, setting, view)
+    pub(crate) fn new(swarm: SwarmId, hardware: Hardware, config: RoleConfig, view: &View) -> Self {
+        Self::of(Domain::Swarm(swarm), hardware, config, view)
     }
 
-    fn of(domain: Domain, hardware: Hardware, setting: Setting, view: &View) -> Self {
+    fn of(domain: Domain, hardware: Hardware, config: RoleConfig, view: &View) -> Self {
         let ledger = Ledger::new(domain, view.world(), view.model());
-        let (held, execution, kept, unpublished, needs_review) = Default::default();
-        Self { hardware, setting, ledger, held, execution, kept, unpublished, needs_review }
-    }
-
-    fn vote(&self, claim: Claim, leader: SwarmId, vote: Result<Stage, Reason>, out: &mut Outbox) {
-        out.send(Key::Leader(leader), Message::Vote { claim, voter: self.ledger.domain(), vote });
-    }
-
-    fn prepare(
-        &mut self,
-        order: Arc<Order>,
-        view: &View,
-        out: &mut Outbox,
-    ) -> Result<Stage, Reason> {
-        let claim = order.claim;
-        if !self.held.contains_key(&claim) {
-            self.settle(view);
-            self.check_service(&order, view, out)?;
-            let steps = own_steps(&order, self.ledger.domain(), view);
-            self.ledger.reserve(view.world(), view.model(), claim, steps)?;
-            self.held.insert(
-                claim,
-                Held { order, stage: Stage::Prepared, unnoticed: None, report: None },
-            );
-            out.wake(view.now() + self.setting.protocol.lease(), Timer::Expiry(claim));
-        }
-        Ok(Stage::Prepared)
-    }
-
-    fn confirm(&mut self, claim: Claim, view: &View) -> Result<Stage, Reason> {
-        let held = self.held.get_mut(&claim).ok_or(Reason::new("lease_expired"))?;
-        let first_time = std::mem::replace(&mut held.stage, Stage::Confirmed) == Stage::Prepared;
-        if let (true, domain @ Domain::Swarm(_)) = (first_time, self.ledger.domain()) {
-            let work = own_steps(&held.order, domain, view).map(Scheduled::work).sum();
-            self.execution.note_overruns(&mut self.ledger, view);
-            self.ledger.admit(view.world(), view.model(), view.now(), &held.order.task, work);
-            self.unpublished = true;
-        }
-        Ok(Stage::Confirmed)
-    }
-
-    fn expire(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
-        let Some(held) = self.held.get(&claim) else { return };
-        let end_of_life = self.setting.protocol.end_of_life(&held.order.task);
-        if held.stage == Stage::Confirmed && view.now() < end_of_life {
-            out.wake(end_of_life, Timer::Expiry(claim));
-        } else {
-            self.release(claim);
-        }
-    }
-
-    fn release(&mut self, claim: Claim) {
-        if self.held.remove(&claim).is_some() {
-            self.execution.cancel(claim);
-            self.unpublished |= self.ledger.release(claim);
+        Self {
+            hardware,
+            config,
+            ledger,
+            held: BTreeMap::new(),
+            execution: Execution::default(),
+            kept: BTreeMap::new(),
+            unpublished: false,
+            needs_review: false,
         }
     }
 
@@ -197,19 +160,21 @@ impl ResourceManager {
     }
 
     fn has_data(&self, claim: Claim) -> bool {
-        let is_ending = |held: &Held| held.unnoticed.is_some() || held.report.is_some();
+        let is_ending = |held: &HeldPlan| held.unnoticed.is_some() || held.report.is_some();
         self.held.get(&claim).is_some_and(is_ending) || self.execution.holds(claim)
     }
 
-    fn receive(&mut self, parcel: Box<Parcel>, view: &View, out: &mut Outbox) {
-        let Some(Held { order, stage: Stage::Confirmed, .. }) = self.held.get(&parcel.claim) else {
+    fn receive(&mut self, data: Box<TaskData>, view: &View, out: &mut Outbox) {
+        let Some(HeldPlan { order, phase: CommitPhase::Confirmed, .. }) =
+            self.held.get(&data.claim)
+        else {
             return;
         };
-        let step = order.trajectory.steps.get(parcel.step);
+        let step = order.trajectory.steps.get(data.step);
         if step.is_some_and(|step| view.topology().domain_of(step.node) == self.ledger.domain()) {
-            let passage = Passage { order: order.clone(), parcel };
-            self.mind(&passage, view, out);
-            self.execution.enqueue(passage, view, out);
+            let active = ActiveTask { order: order.clone(), data };
+            self.watch_for_crash(&active, view, out);
+            self.execution.enqueue(active, view, out);
         }
     }
 
@@ -218,13 +183,19 @@ impl ResourceManager {
         loop {
             if std::mem::take(&mut self.execution.has_strayed) {
                 self.unpublished = true;
-                self.needs_review |= self.setting.protocol.recovers();
+                self.needs_review |= self.config.protocol.recovers();
             }
             if self.needs_review {
                 self.review(view, out);
             }
-            let equipment = (&mut self.hardware, &*self.setting.hazards);
-            match self.execution.start_next(&mut self.ledger, equipment, view, out) {
+            let hazards = &self.config.hazards;
+            match self.execution.start_next(
+                &mut self.ledger,
+                &mut self.hardware,
+                hazards,
+                view,
+                out,
+            ) {
                 Some(Ok(())) => {}
                 Some(Err(exit)) => self.pass_on(exit, view, out),
                 None => return,
@@ -239,44 +210,46 @@ impl ResourceManager {
     }
 
     /// Sends the data to its next step, or the result to the source.
-    fn pass_on(&mut self, Exit { passage, result }: Exit, view: &View, out: &mut Outbox) {
+    fn pass_on(&mut self, StepExit { active, result }: StepExit, view: &View, out: &mut Outbox) {
         match result {
-            Some(Ok(inference)) => return self.report(&passage, Ok(inference), None, view, out),
-            Some(Err(failure)) => return self.fail(passage, failure, view, out),
+            Some(Ok(inference)) => return self.report(&active, Ok(inference), None, view, out),
+            Some(Err(failure)) => return self.fail(active, failure, view, out),
             None => {}
         }
-        let (here, next) = (self.ledger.domain(), view.topology().domain_of(passage.step().node));
-        let Passage { order, parcel } = passage;
-        if next == here && parcel.accounted <= view.now() {
-            return self.receive(parcel, view, out);
+        let here = self.ledger.domain();
+        let next = view.topology().domain_of(active.step().node);
+        let ActiveTask { order, data } = active;
+        if next == here && data.accounted <= view.now() {
+            return self.receive(data, view, out);
         }
-        if !order.managers(parcel.step, view.topology()).contains(&here) {
+        if !order.managers(data.step, view.topology()).contains(&here) {
             self.held.remove(&order.claim);
         }
-        out.send_at(Key::Manager(next), parcel.accounted, Message::Handoff(parcel));
+        out.send_at(Key::Manager(next), data.accounted, Message::Handoff(data));
     }
 
     fn report(
         &mut self,
-        Passage { parcel, .. }: &Passage,
+        ActiveTask { data, .. }: &ActiveTask,
         result: Result<Inference, Reason>,
-        survivor: Option<Survivor>,
+        recovery_point: Option<RecoveryPoint>,
         view: &View,
         out: &mut Outbox,
     ) {
-        let Parcel { claim, accounted, breakdown, .. } = **parcel;
+        let TaskData { claim, accounted, breakdown, .. } = **data;
         let Some(held) = self.held.get_mut(&claim) else { return };
         let finish = if result.is_ok() { accounted } else { view.now() };
         let reporter = self.ledger.domain();
-        held.report =
-            Some(Report { claim, reporter, finish, accounted, breakdown, result, survivor }.into());
+        held.report = Some(
+            Report { claim, reporter, finish, accounted, breakdown, result, recovery_point }.into(),
+        );
         self.send_report(claim, view, out);
     }
 
     fn send_report(&self, claim: Claim, view: &View, out: &mut Outbox) {
-        if let Some(Held { order, report: Some(report), .. }) = self.held.get(&claim) {
+        if let Some(HeldPlan { order, report: Some(report), .. }) = self.held.get(&claim) {
             out.send(Key::Sensor(order.task.source), Message::Report(report.clone()));
-            out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
+            out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
         }
     }
 }

@@ -12,16 +12,17 @@ use iapetus_core::{
 use rand::Rng;
 use serde_bytes::ByteBuf;
 
-use self::open::{OpenTask, Phase};
-use super::{Outbox, Role, Setting};
+use self::open::{OpenTask, TaskPhase};
+use super::{Outbox, Role, RoleConfig};
 use crate::key::Key;
-use crate::message::{Message, Promise, Report, Timer};
+use crate::message::{CommittedPlan, Message, Report, Timer};
+use crate::reasons::DEADLINE;
 use crate::record::TaskRecord;
 use crate::snapshot::{decode, encode};
 
 pub(crate) struct SensingSatellite {
     policy: Box<dyn Policy>,
-    setting: Setting,
+    config: RoleConfig,
     open: BTreeMap<TaskId, OpenTask>,
 }
 
@@ -31,11 +32,11 @@ impl Role for SensingSatellite {
             Message::Capture(capture) => self.screen(OpenTask::new(*capture), view, out),
             Message::Planned { claim, index, plan } => self.collect(claim, index, plan, view, out),
             Message::Decided { claim, verdict } => self.decided(claim, verdict, view, out),
-            Message::Holding(claim) => self.heard(claim),
+            Message::Holding(claim) => self.probe_answered(claim),
             Message::Report(report) => self.reported(*report, view, out),
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
             Message::Timer(Timer::Retry(claim)) => {
-                if let Some(open) = self.take(claim, |phase| matches!(phase, Phase::Pausing)) {
+                if let Some(open) = self.take(claim, |phase| matches!(phase, TaskPhase::Pausing)) {
                     self.screen(open, view, out);
                 }
             }
@@ -55,17 +56,20 @@ impl Role for SensingSatellite {
 }
 
 impl SensingSatellite {
-    pub(crate) fn new(policy: Box<dyn Policy>, setting: Setting) -> Self {
-        Self { policy, setting, open: BTreeMap::new() }
+    pub(crate) fn new(policy: Box<dyn Policy>, config: RoleConfig) -> Self {
+        Self { policy, config, open: BTreeMap::new() }
     }
 
     /// Takes out the task of `claim`, if that is its current attempt and it is in a `wanted` phase.
-    fn take(&mut self, claim: Claim, wanted: impl Fn(&Phase) -> bool) -> Option<OpenTask> {
+    fn take(&mut self, claim: Claim, wanted: impl Fn(&TaskPhase) -> bool) -> Option<OpenTask> {
         let open = self.open.get(&claim.task)?;
-        (open.claim() == claim && wanted(&open.phase)).then(|| self.open.remove(&claim.task))?
+        if open.claim() != claim || !wanted(&open.phase) {
+            return None;
+        }
+        self.open.remove(&claim.task)
     }
 
-    fn keep(&mut self, mut open: OpenTask, phase: Phase) {
+    fn keep(&mut self, mut open: OpenTask, phase: TaskPhase) {
         open.phase = phase;
         self.open.insert(open.task.id, open);
     }
@@ -74,11 +78,11 @@ impl SensingSatellite {
     fn screen(&mut self, mut open: OpenTask, view: &View, out: &mut Outbox) {
         open.decision.attempts += 1;
         open.tries += 1;
-        if open.survivor().is_none() && !self.has_images(&open, view) {
+        if open.recovery_point().is_none() && !self.has_images(&open, view) {
             return self.give_up(open, Reason::new("source_down"), view, out);
         }
         let claim = open.claim();
-        out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
+        out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
         let Some(task) = open.unstarted(view) else { return self.resume(open, view, out) };
         let screened = self.policy.screen(&task, view).and_then(|found| checked(found, view));
         let candidates = match screened {
@@ -86,13 +90,14 @@ impl SensingSatellite {
             Err(reason) => return self.give_up(open, reason, view, out),
         };
         for (index, candidate) in candidates.iter().cloned().enumerate() {
-            let (leader, task, sensor) =
-                (Key::Leader(candidate.swarm), task.clone(), open.task.source);
+            let leader = Key::Leader(candidate.swarm);
+            let task = task.clone();
+            let sensor = open.task.source;
             let attempt = claim.attempt;
             out.send(leader, Message::Plan { task, sensor, attempt, index, candidate });
         }
         let asked = candidates.into_iter().map(|candidate| (candidate, None)).collect();
-        self.keep(open, Phase::Planning(task, asked));
+        self.keep(open, TaskPhase::Planning(task, asked));
     }
 
     fn collect(
@@ -104,7 +109,7 @@ impl SensingSatellite {
         out: &mut Outbox,
     ) {
         let current = self.open.get_mut(&claim.task).filter(|open| open.claim() == claim);
-        let Some(OpenTask { phase: Phase::Planning(_, asked), .. }) = current else { return };
+        let Some(OpenTask { phase: TaskPhase::Planning(_, asked), .. }) = current else { return };
         if let Some((_, answer)) = asked.get_mut(index) {
             *answer = Some(plan);
         }
@@ -116,11 +121,13 @@ impl SensingSatellite {
     /// Prices the plans that have come in, and commits the policy's choice.
     fn select(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
         let Some(mut open) = self.open.remove(&claim.task) else { return };
-        let Phase::Planning(task, asked) = std::mem::replace(&mut open.phase, Phase::Pausing)
+        let TaskPhase::Planning(task, asked) =
+            std::mem::replace(&mut open.phase, TaskPhase::Pausing)
         else {
             return;
         };
-        let (mut offers, mut first_failure) = (Vec::new(), None);
+        let mut offers = Vec::new();
+        let mut first_failure = None;
         for (candidate, answer) in asked {
             let Some(answer) = answer else { continue };
             match answer.and_then(|plan| Ok(Offer::price(&task, candidate, plan, view)?)) {
@@ -154,25 +161,25 @@ impl SensingSatellite {
     fn commit(&mut self, mut open: OpenTask, swarm: SwarmId, plan: Plan, out: &mut Outbox) {
         open.decision.commits += 1;
         open.ask_to_commit(swarm, &plan, out);
-        self.keep(open, Phase::Committing(swarm, plan));
+        self.keep(open, TaskPhase::Committing(swarm, plan));
     }
 
     fn decided(
         &mut self,
         claim: Claim,
-        verdict: Result<Promise, Reason>,
+        verdict: Result<CommittedPlan, Reason>,
         view: &View,
         out: &mut Outbox,
     ) {
-        let Some(mut open) = self.take(claim, |phase| matches!(phase, Phase::Committing(..)))
+        let Some(mut open) = self.take(claim, |phase| matches!(phase, TaskPhase::Committing(..)))
         else {
             return;
         };
         match verdict {
-            Ok(promise) => {
-                open.promised.get_or_insert(promise.finish - open.task.release);
+            Ok(committed) => {
+                open.promised.get_or_insert(committed.finish - open.task.release);
                 open.launch(view, out);
-                self.keep(open, Phase::Running { promise, unanswered: 0 });
+                self.keep(open, TaskPhase::Running { committed, unanswered: 0 });
             }
             Err(reason) => {
                 open.decision.refusals += 1;
@@ -184,28 +191,32 @@ impl SensingSatellite {
     /// Two sources that refuse each other would meet again if both came straight back. So each
     /// pauses for a random part of the time that a commit takes, and for longer each time.
     fn retry(&mut self, open: OpenTask, reason: Reason, view: &View, out: &mut Outbox) {
-        if open.tries >= self.setting.protocol.attempts || view.now() >= open.task.deadline {
+        if open.tries >= self.config.protocol.attempts || view.now() >= open.task.deadline {
             return self.give_up(open, reason, view, out);
         }
-        let (claim, lead) = (open.claim(), view.origin(&open.task).ready - view.now());
+        let claim = open.claim();
+        let lead = view.origin(&open.task).ready - view.now();
         if lead == Span::ZERO {
             return self.screen(open, view, out);
         }
         let share: f64 = random::stream(claim.attempt.into(), "pause", claim.task.0).random();
         let pause = Span::from_secs(share * f64::from(open.tries) * lead.secs());
         out.wake(view.now() + pause, Timer::Retry(claim));
-        self.keep(open, Phase::Pausing);
+        self.keep(open, TaskPhase::Pausing);
     }
 
+    /// Acts on a timeout: asks the leader again, or selects among the plans that have come in.
     fn overdue(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
-        let Some(open) = self.take(claim, |phase| !matches!(phase, Phase::Pausing)) else { return };
-        if matches!(open.phase, Phase::Running { .. }) {
+        let Some(open) = self.take(claim, |phase| !matches!(phase, TaskPhase::Pausing)) else {
+            return;
+        };
+        if matches!(open.phase, TaskPhase::Running { .. }) {
             return self.watch(open, view, out);
         } else if view.now() >= open.task.deadline {
             return self.give_up(open, Reason::new("no_answer"), view, out);
         }
-        out.wake(view.now() + self.setting.protocol.patience, Timer::Overdue(claim));
-        if let Phase::Committing(swarm, plan) = &open.phase {
+        out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+        if let TaskPhase::Committing(swarm, plan) = &open.phase {
             open.ask_to_commit(*swarm, plan, out);
             self.open.insert(claim.task, open);
         } else {
@@ -216,18 +227,19 @@ impl SensingSatellite {
 
     fn reported(&mut self, report: Report, view: &View, out: &mut Outbox) {
         out.send(Key::Manager(report.reporter), Message::Reported(report.claim));
-        let is_running = |phase: &Phase| matches!(phase, Phase::Running { .. });
+        let is_running = |phase: &TaskPhase| matches!(phase, TaskPhase::Running { .. });
         let Some(mut open) = self.take(report.claim, is_running) else { return };
-        (open.breakdown, open.accounted) = (report.breakdown, report.accounted);
+        open.breakdown = report.breakdown;
+        open.accounted = report.accounted;
         match report.result {
             Ok(inference) => {
                 let record = open.finished(report.finish, inference, view);
                 self.publish(&open, record, out);
             }
             Err(_) if report.finish > open.task.deadline => {
-                self.set_back(open, Reason::new("deadline"), None, view, out);
+                self.plan_failed(open, Reason::new(DEADLINE), None, view, out);
             }
-            Err(reason) => self.set_back(open, reason, report.survivor, view, out),
+            Err(reason) => self.plan_failed(open, reason, report.recovery_point, view, out),
         }
     }
 
@@ -239,6 +251,7 @@ impl SensingSatellite {
     }
 }
 
+/// Refuses an empty list of candidates, and one that names a swarm that does not exist.
 fn checked(candidates: Vec<Candidate>, view: &View) -> Result<Vec<Candidate>, Reason> {
     let swarms = view.topology().swarms().len();
     if let Some(Candidate { swarm, .. }) =

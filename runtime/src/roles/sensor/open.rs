@@ -9,7 +9,8 @@ use iapetus_core::{
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;
-use crate::message::{Message, Parcel, Promise, Survivor};
+use crate::message::{CommittedPlan, Message, RecoveryPoint, TaskData};
+use crate::reasons::{BEHIND, DEADLINE};
 use crate::record::{Breakdown, Decision, Outcome, TaskRecord};
 use crate::roles::Outbox;
 
@@ -18,20 +19,21 @@ pub(super) struct OpenTask {
     pub(super) task: Arc<Task>,
     content: Content,
     pub(super) decision: Decision,
-    pub(super) phase: Phase,
-    /// The attempts since the release, or since the last setback.
+    pub(super) phase: TaskPhase,
+    /// The attempts since the release, or since the last failure.
     pub(super) tries: u32,
     /// The latency of the first plan that was committed.
     pub(super) promised: Option<Span>,
     /// Why the last committed plan failed, and any data that outlived it.
-    pub(super) setback: Option<(Reason, Option<Survivor>)>,
+    #[serde(rename = "setback")]
+    pub(super) last_failure: Option<(Reason, Option<RecoveryPoint>)>,
     /// What the task is known to have used, and up to when.
     pub(super) breakdown: Breakdown,
     pub(super) accounted: Time,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Phase {
+pub(super) enum TaskPhase {
     /// Between two attempts.
     Pausing,
     /// The task as the policy sees it, and each candidate, with its leader's answer once that is in.
@@ -39,29 +41,43 @@ pub(super) enum Phase {
     Committing(SwarmId, Plan),
     /// With the rounds of probes that no manager has answered.
     Running {
-        promise: Promise,
+        #[serde(rename = "promise")]
+        committed: CommittedPlan,
         unanswered: u32,
     },
 }
 
 impl OpenTask {
     pub(super) fn new(Capture { task, content }: Capture) -> Self {
-        let (decision, tries, promised, setback, breakdown) = Default::default();
-        let (accounted, task, phase) = (task.release, Arc::new(task), Phase::Pausing);
-        Self { task, content, decision, phase, tries, promised, setback, breakdown, accounted }
+        let accounted = task.release;
+        Self {
+            task: Arc::new(task),
+            content,
+            decision: Decision::default(),
+            phase: TaskPhase::Pausing,
+            tries: 0,
+            promised: None,
+            last_failure: None,
+            breakdown: Breakdown::default(),
+            accounted,
+        }
     }
 
     pub(super) fn claim(&self) -> Claim {
         Claim { task: self.task.id, attempt: self.decision.attempts - 1 }
     }
 
-    pub(super) fn survivor(&self) -> Option<&Survivor> {
-        self.setback.as_ref()?.1.as_ref()
+    pub(super) fn recovery_point(&self) -> Option<&RecoveryPoint> {
+        let (_, recovery_point) = self.last_failure.as_ref()?;
+        recovery_point.as_ref()
     }
 
-    /// The task as a new one from the satellite that holds its input, unless it is past that.
+    /// The task to screen and plan afresh, with the satellite that holds its input as its source. There
+    /// is none if a layer has run or the input is on the ground: such a task can only be resumed.
     pub(super) fn unstarted(&self, view: &View) -> Option<Arc<Task>> {
-        let Some(Survivor { cursor, .. }) = self.survivor() else { return Some(self.task.clone()) };
+        let Some(RecoveryPoint { cursor, .. }) = self.recovery_point() else {
+            return Some(self.task.clone());
+        };
         (cursor.layers_done == 0 && !view.topology().is_station(cursor.holder)).then(|| {
             let mut task = Task::clone(&self.task);
             task.source = cursor.holder;
@@ -70,18 +86,20 @@ impl OpenTask {
     }
 
     pub(super) fn ask_to_commit(&self, swarm: SwarmId, plan: &Plan, out: &mut Outbox) {
-        let (task, attempt, plan) = (self.task.clone(), self.claim().attempt, plan.clone());
-        let from = self.survivor().map(|survivor| survivor.cursor);
+        let task = self.task.clone();
+        let attempt = self.claim().attempt;
+        let plan = plan.clone();
+        let from = self.recovery_point().map(|recovery_point| recovery_point.cursor);
         out.send(Key::Leader(swarm), Message::Commit { task, attempt, plan, from });
     }
 
-    /// Sets the data off along the plan that has been committed.
+    /// Starts the data along the plan that has been committed.
     pub(super) fn launch(&self, view: &View, out: &mut Outbox) {
         let manager = |node| Key::Manager(view.topology().domain_of(node));
-        if let Some(survivor) = self.survivor() {
-            return out.send(manager(survivor.cursor.holder), Message::Proceed(self.claim()));
+        if let Some(recovery_point) = self.recovery_point() {
+            return out.send(manager(recovery_point.cursor.holder), Message::Proceed(self.claim()));
         }
-        let parcel = Parcel {
+        let data = TaskData {
             claim: self.claim(),
             step: 0,
             payload: Payload::new(self.content.clone()),
@@ -89,7 +107,7 @@ impl OpenTask {
             accounted: self.accounted,
             breakdown: self.breakdown,
         };
-        out.send(manager(self.task.source), Message::Handoff(parcel.into()));
+        out.send(manager(self.task.source), Message::Handoff(data.into()));
     }
 
     /// Remembers the policy's first mistake.
@@ -102,22 +120,27 @@ impl OpenTask {
     /// The record of a task whose last layer ended at `finish`.
     pub(super) fn finished(&self, finish: Time, inference: Inference, view: &View) -> TaskRecord {
         let task = &self.task;
-        let mut record = match inference.quality >= task.quality_target {
-            _ if finish > task.deadline => self.record(Outcome::Late, Reason::new("deadline")),
-            true => self.record(Outcome::Accomplished, None),
-            false => self.record(Outcome::LowQuality, Reason::new("quality_target")),
+        let mut record = if finish > task.deadline {
+            self.record(Outcome::Late, Reason::new(DEADLINE))
+        } else if inference.quality >= task.quality_target {
+            self.record(Outcome::Accomplished, None)
+        } else {
+            self.record(Outcome::LowQuality, Reason::new("quality_target"))
         };
-        let (latency, battery_j) = (finish - task.release, self.breakdown.battery_j());
+        let latency = finish - task.release;
+        let battery_j = self.breakdown.battery_j();
         record.cost = Some(view.model().objective.cost(task, latency, battery_j, inference.loss()));
-        (record.finish, record.inference) = (Some(finish), Some(inference));
+        record.finish = Some(finish);
+        record.inference = Some(inference);
         record
     }
 
-    /// The record of a task that goes no further. One that was admitted is blamed on its setback.
+    /// The record of a task that goes no further. If it had been admitted, the reason is why its
+    /// last plan failed, and not why no new one was found.
     pub(super) fn abandoned(&self, reason: Reason) -> TaskRecord {
-        match &self.setback {
+        match &self.last_failure {
             None => self.record(Outcome::Rejected, reason),
-            Some((reason, _)) if ["deadline", "behind"].contains(&&*reason.code) => {
+            Some((reason, _)) if reason.code == DEADLINE || reason.code == BEHIND => {
                 self.record(Outcome::Late, reason.clone())
             }
             Some((reason, _)) => self.record(Outcome::Failed, reason.clone()),
@@ -125,7 +148,8 @@ impl OpenTask {
     }
 
     fn record(&self, outcome: Outcome, reason: impl Into<Option<Reason>>) -> TaskRecord {
-        let (decision, breakdown) = (self.decision.clone(), self.breakdown);
+        let decision = self.decision.clone();
+        let breakdown = self.breakdown;
         TaskRecord { decision, breakdown, ..TaskRecord::new(&self.task, outcome, reason.into()) }
     }
 }

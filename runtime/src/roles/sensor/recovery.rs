@@ -4,35 +4,38 @@
 use iapetus_core::{Claim, Reason, View};
 
 use super::SensingSatellite;
-use super::open::{OpenTask, Phase};
+use super::open::{OpenTask, TaskPhase};
 use crate::hazards::through;
 use crate::key::Key;
-use crate::message::{Message, Survivor, Timer};
+use crate::message::{Message, RecoveryPoint, Timer};
+use crate::reasons::BACKEND;
 use crate::roles::{Outbox, Protocol};
 
-/// Data between two managers is with neither, and a probe may be lost, so one silence proves nothing.
+/// The rounds of probes that must go unanswered before a task counts as lost. One is too few, since a
+/// probe may be lost, and no manager answers for data that is on a link.
 const SILENT_ROUNDS: u32 = 3;
 
 impl SensingSatellite {
+    /// Whether the source still has its own copy of the images, which a crash would have destroyed.
     pub(super) fn has_images(&self, open: &OpenTask, view: &View) -> bool {
         let since_release = through(open.task.release, view.now());
-        self.setting.hazards.crash(open.task.source, since_release, view.topology()).is_none()
+        self.config.hazards.crash(open.task.source, since_release, view.topology()).is_none()
     }
 
     /// The committed plan has failed for `reason`.
-    pub(super) fn set_back(
+    pub(super) fn plan_failed(
         &mut self,
         mut open: OpenTask,
         reason: Reason,
-        survivor: Option<Survivor>,
+        recovery_point: Option<RecoveryPoint>,
         view: &View,
         out: &mut Outbox,
     ) {
         // A backend that has refused a task would only refuse it again.
-        let is_worth_it = open.decision.recoveries < self.setting.protocol.recoveries
+        let is_worth_it = open.decision.recoveries < self.config.protocol.recoveries
             && view.now() < open.task.deadline
-            && reason.code != "backend";
-        open.setback = Some((reason.clone(), survivor));
+            && reason.code != BACKEND;
+        open.last_failure = Some((reason.clone(), recovery_point));
         if !is_worth_it {
             return self.publish(&open, open.abandoned(reason), out);
         }
@@ -43,7 +46,9 @@ impl SensingSatellite {
 
     /// Plans the layers that are left after an activation that has survived.
     pub(super) fn resume(&mut self, open: OpenTask, view: &View, out: &mut Outbox) {
-        let Some(Survivor { mut cursor, tokens }) = open.survivor().cloned() else { return };
+        let Some(RecoveryPoint { mut cursor, tokens }) = open.recovery_point().cloned() else {
+            return;
+        };
         cursor.ready = view.origin(&open.task).ready;
         match self.policy.resume(&open.task, cursor, &tokens, view) {
             Ok(plan) => {
@@ -63,10 +68,13 @@ impl SensingSatellite {
         out: &mut Outbox,
     ) {
         open.note(&reason);
-        let survivor = open.setback.as_mut().and_then(|(_, survivor)| survivor.take());
-        let has_moved =
-            |Survivor { cursor, .. }| cursor.holder != open.task.source || cursor.layers_done > 0;
-        if survivor.is_some_and(has_moved) && view.now() < open.task.deadline {
+        let recovery_point =
+            open.last_failure.as_mut().and_then(|(_, recovery_point)| recovery_point.take());
+        let has_moved = |RecoveryPoint { cursor, .. }| {
+            cursor.holder != open.task.source || cursor.layers_done > 0
+        };
+        // The source's own copy of the images is somewhere else, so a plan from there may still work.
+        if recovery_point.is_some_and(has_moved) && view.now() < open.task.deadline {
             open.tries = 0;
             return self.screen(open, view, out);
         }
@@ -76,34 +84,39 @@ impl SensingSatellite {
     /// Looks after a running task. Under recovery, one that is overdue and that no manager has
     /// counts as lost; this is what notices a partition, or a host that has died.
     pub(super) fn watch(&mut self, mut open: OpenTask, view: &View, out: &mut Outbox) {
-        let (claim, now, protocol) = (open.claim(), view.now(), self.setting.protocol);
-        let (Protocol { patience, detection, .. }, sensor) = (protocol, open.task.source);
+        let claim = open.claim();
+        let now = view.now();
+        let protocol = self.config.protocol;
+        let Protocol { timeout, detection, .. } = protocol;
+        let sensor = open.task.source;
         let end_of_life = protocol.end_of_life(&open.task);
-        let Phase::Running { promise, unanswered } = &mut open.phase else { return };
+        let TaskPhase::Running { committed, unanswered } = &mut open.phase else { return };
         let mut tell_all = |message: Message| {
-            promise.managers.iter().for_each(|&it| out.send(Key::Manager(it), message.clone()));
+            for &domain in &committed.managers {
+                out.send(Key::Manager(domain), message.clone());
+            }
         };
         let is_watching = protocol.recovers() && now < open.task.deadline;
         let next = if now >= end_of_life || (is_watching && *unanswered == SILENT_ROUNDS) {
             tell_all(Message::Abort(claim));
-            return self.set_back(open, Reason::new("lost"), None, view, out);
+            return self.plan_failed(open, Reason::new("lost"), None, view, out);
         } else if !is_watching {
             end_of_life
-        } else if now < promise.finish + detection {
-            (promise.finish + detection).min(end_of_life)
+        } else if now < committed.finish + detection {
+            (committed.finish + detection).min(end_of_life)
         } else {
             *unanswered += 1;
             tell_all(Message::Probe { claim, sensor });
-            now + patience.max(detection).min(end_of_life - now)
+            now + timeout.max(detection).min(end_of_life - now)
         };
         out.wake(next, Timer::Overdue(claim));
         self.open.insert(claim.task, open);
     }
 
     /// A manager has answered a probe.
-    pub(super) fn heard(&mut self, claim: Claim) {
+    pub(super) fn probe_answered(&mut self, claim: Claim) {
         let current = self.open.get_mut(&claim.task).filter(|open| open.claim() == claim);
-        if let Some(OpenTask { phase: Phase::Running { unanswered, .. }, .. }) = current {
+        if let Some(OpenTask { phase: TaskPhase::Running { unanswered, .. }, .. }) = current {
             *unanswered = 0;
         }
     }

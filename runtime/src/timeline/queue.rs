@@ -71,7 +71,8 @@ mod tests {
     #[test]
     fn events_leave_by_time_and_then_by_insertion() {
         let mut rng = random::stream(1, "queue", 0);
-        let (mut queue, mut taken) = (EventQueue::new(), Vec::new());
+        let mut queue = EventQueue::new();
+        let mut taken = Vec::new();
         for inserted in 0..2000 {
             let at = queue.now() + Span::from_nanos(rng.random_range(0..4));
             queue.push(at, (at, inserted));

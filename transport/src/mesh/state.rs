@@ -11,23 +11,22 @@ use metrics::{counter, describe_counter, describe_gauge, gauge};
 
 use crate::barrier::Barrier;
 use crate::frame::{self, Body, Frame};
-use crate::shipping::{Inbound, Outbound};
+use crate::shipping::{Inbound, Outbound, RESENT};
 use crate::{Membership, TransportError};
 
-const BYTES: &str = "iapetus_transport_bytes_total";
-const FRAMES: &str = "iapetus_transport_frames_total";
-const PEER_UP: &str = "iapetus_transport_peer_up";
-pub(crate) const RESENT: &str = "iapetus_transport_resends_total";
+const BYTES: &str = "iapetus_fabric_bytes_total";
+const FRAMES: &str = "iapetus_fabric_frames_total";
+const PEER_UP: &str = "iapetus_fabric_peer_up";
 
-pub(super) const BEACON_EVERY: Duration = Duration::from_millis(200);
+pub(super) const HEARTBEAT_EVERY: Duration = Duration::from_millis(200);
 /// A host that is silent for this long counts as down.
 const SILENCE: Duration = Duration::from_secs(3);
-const MOST_QUEUED_FRAMES: usize = 2048;
+const MAX_QUEUED_FRAMES: usize = 2048;
 
 /// A frame, with the key expression to put it on.
 pub(super) type Addressed = (String, Vec<u8>);
 
-pub(super) struct Exchange {
+pub(super) struct MeshState {
     pub(super) membership: Membership,
     pub(super) clock: Clock,
     /// By host. This host's own is never used.
@@ -43,7 +42,7 @@ pub(super) struct Exchange {
 pub(super) struct Peer {
     pub(super) outbound: Mutex<Outbound>,
     /// Signalled whenever `outbound` changes.
-    pub(super) stirred: Condvar,
+    pub(super) outbound_changed: Condvar,
     control: SyncSender<Addressed>,
     inbound: Mutex<Inbound>,
     last_heard: Mutex<Instant>,
@@ -60,8 +59,8 @@ pub(super) fn count_traffic(direction: &'static str, bytes: usize) {
     counter!(BYTES, "direction" => direction).increment(bytes as u64);
 }
 
-impl Exchange {
-    /// With it comes the queue of control frames for each other host.
+impl MeshState {
+    /// Also returns the queue of control frames for each other host.
     pub(super) fn new(
         membership: Membership,
         destination: Box<dyn Destination>,
@@ -73,33 +72,37 @@ impl Exchange {
         counter!(RESENT).increment(0);
         Dropped::register();
 
-        let peer = |host| {
-            let (control, queue) = sync_channel(MOST_QUEUED_FRAMES);
-            let (outbound, stirred, inbound, is_down) = Default::default();
-            let last_heard = Mutex::new(Instant::now());
-            (
-                Peer { outbound, stirred, control, inbound, last_heard, is_down },
-                (HostId(host), queue),
-            )
-        };
-        let (peers, mut queues): (_, Vec<_>) = (0..membership.hosts.len()).map(peer).unzip();
-        queues.remove(membership.here.0);
+        let mut peers = Vec::new();
+        let mut queues = Vec::new();
+        for host in (0..membership.hosts.len()).map(HostId) {
+            let (control, queue) = sync_channel(MAX_QUEUED_FRAMES);
+            peers.push(Peer {
+                outbound: Mutex::default(),
+                outbound_changed: Condvar::new(),
+                control,
+                inbound: Mutex::default(),
+                last_heard: Mutex::new(Instant::now()),
+                is_down: AtomicBool::new(false),
+            });
+            if host != membership.here {
+                queues.push((host, queue));
+            }
+        }
         let process = RandomState::new().hash_one(std::process::id());
-        let (clock, barrier) =
-            (Clock::new(membership.speed), Barrier::new(membership.clone(), process).into());
-        let (is_closed, met_another_version, gave_up) = Default::default();
-        let exchange = Self {
+        let clock = Clock::new(membership.speed);
+        let barrier = Barrier::new(membership.clone(), process).into();
+        let state = Self {
             membership,
             clock,
             peers,
-            is_closed,
+            is_closed: AtomicBool::new(false),
             process,
             barrier,
             destination,
-            met_another_version,
-            gave_up,
+            met_another_version: AtomicBool::new(false),
+            gave_up: AtomicBool::new(false),
         };
-        (exchange, queues)
+        (state, queues)
     }
 
     pub(super) fn key(&self, host: HostId, reader: &str) -> String {
@@ -108,7 +111,7 @@ impl Exchange {
 
     pub(super) fn send(&self, to: HostId, reader: &str, body: Body) {
         let frame = self.frame(body);
-        if frame.len() > frame::MOST_BYTES {
+        if frame.len() > frame::MAX_BYTES {
             Dropped::Oversized.count();
         } else if self.peers[to.0].control.try_send((self.key(to, reader), frame)).is_err() {
             Dropped::QueueFull.count();
@@ -117,7 +120,8 @@ impl Exchange {
 
     /// The frame of a chunk that is due for `peer`; or nothing, after waiting a while for one.
     pub(super) fn next_chunk(&self, peer: HostId) -> Option<Vec<u8>> {
-        let (peer, now) = (&self.peers[peer.0], Instant::now());
+        let peer = &self.peers[peer.0];
+        let now = Instant::now();
         let mut outbound = locked(&peer.outbound);
         match outbound.poll(now) {
             Ok(chunk) => {
@@ -125,8 +129,8 @@ impl Exchange {
                 Some(self.frame(Body::Chunk(chunk)))
             }
             Err(due) => {
-                let wait = due.map_or(BEACON_EVERY, |due| (due - now).min(BEACON_EVERY));
-                drop(peer.stirred.wait_timeout(outbound, wait));
+                let wait = due.map_or(HEARTBEAT_EVERY, |due| (due - now).min(HEARTBEAT_EVERY));
+                drop(peer.outbound_changed.wait_timeout(outbound, wait));
                 None
             }
         }
@@ -146,29 +150,35 @@ impl Exchange {
     }
 
     fn read(&self, Frame { from, process, body }: Frame) -> Result<(), Dropped> {
-        let (Membership { hosts, here, .. }, ticks) = (&self.membership, self.clock.ticks());
+        let Membership { hosts, here, .. } = &self.membership;
+        let ticks = self.clock.ticks();
         let from = hosts.iter().position(|host| *host == from).map(HostId);
         let from = from.filter(|from| from != here).ok_or(Dropped::Stranger)?;
-        let (peer, mut barrier) = (&self.peers[from.0], locked(&self.barrier));
-        if let Body::Beacon(beacon) = &body {
+        let peer = &self.peers[from.0];
+        let mut barrier = locked(&self.barrier);
+        if let Body::Heartbeat(heartbeat) = &body {
             let before = barrier.processes().to_vec();
-            barrier.hear(from, process, beacon.clone(), peer.is_down.load(Ordering::Relaxed));
+            barrier.hear(from, process, heartbeat.clone(), peer.is_down.load(Ordering::Relaxed));
             for (host, (old, new)) in before.iter().zip(barrier.processes()).enumerate() {
                 if old != new {
                     self.replace(HostId(host));
                 }
             }
             if *here == HostId::COORDINATOR {
-                // To a process that is not yet a member too, since it must know the time to become one.
+                // A process that is not yet a member gets an echo too, since it must know the time to become one.
                 self.send(
                     from,
                     "clock",
-                    Body::Echo { to: process, sent: beacon.ticks, read: ticks },
+                    Body::Echo { to: process, sent: heartbeat.ticks, read: ticks },
                 );
             }
         }
         if !barrier.knows(from, process) {
-            return if matches!(body, Body::Beacon(_)) { Ok(()) } else { Err(Dropped::Stranger) };
+            return if matches!(body, Body::Heartbeat(_)) {
+                Ok(())
+            } else {
+                Err(Dropped::Stranger)
+            };
         }
         if let (Body::Echo { to, sent, read }, HostId::COORDINATOR) = (&body, from)
             && *to == self.process
@@ -179,7 +189,7 @@ impl Exchange {
         *locked(&peer.last_heard) = Instant::now();
 
         match body {
-            Body::Beacon(_) | Body::Echo { .. } => {}
+            Body::Heartbeat(_) | Body::Echo { .. } => {}
             Body::Message(bytes) => {
                 self.destination.deliver(from, bytes.into_vec()).map_err(|_| Dropped::QueueFull)?;
             }
@@ -191,7 +201,7 @@ impl Exchange {
             }
             Body::Receipt { shipment, bytes } => {
                 locked(&peer.outbound).acknowledge(shipment, bytes, Instant::now());
-                peer.stirred.notify_one();
+                peer.outbound_changed.notify_one();
             }
         }
         Ok(())
@@ -210,13 +220,14 @@ impl Exchange {
         locked(&self.barrier).is_late()
     }
 
-    /// Sends the beacons. Once the run has started, it also sets the clock and looks for silent hosts.
-    pub(super) fn beat(&self) {
+    /// Sends the heartbeats. Once the run has started, it also sets the clock and looks for silent hosts.
+    pub(super) fn send_heartbeats(&self) {
         let mut barrier = locked(&self.barrier);
-        let (beacon, zero) = (barrier.beacon(self.clock.ticks()), barrier.zero());
+        let heartbeat = barrier.heartbeat(self.clock.ticks());
+        let zero = barrier.zero();
         drop(barrier);
         for host in (0..self.peers.len()).map(HostId).filter(|&host| host != self.membership.here) {
-            self.send(host, "beacons", Body::Beacon(beacon.clone()));
+            self.send(host, "beacons", Body::Heartbeat(heartbeat.clone()));
             if let Some(zero) = zero {
                 self.clock.set_zero(zero);
                 self.watch(host);
@@ -225,7 +236,8 @@ impl Exchange {
     }
 
     fn watch(&self, host: HostId) {
-        let (peer, name) = (&self.peers[host.0], &self.membership.hosts[host.0]);
+        let peer = &self.peers[host.0];
+        let name = &self.membership.hosts[host.0];
         let silence = locked(&peer.last_heard).elapsed();
         let is_down = silence > SILENCE;
         gauge!(PEER_UP, "peer" => name.clone()).set(u8::from(!is_down));
@@ -237,7 +249,7 @@ impl Exchange {
             _ => {}
         }
         if host == HostId::COORDINATOR
-            && silence > self.membership.patience
+            && silence > self.membership.timeout
             && !self.gave_up.swap(true, Ordering::Relaxed)
         {
             let seconds = silence.as_secs();
@@ -247,7 +259,7 @@ impl Exchange {
     }
 
     /// Whether the run has a start, in which case the clock is set; or why it never will.
-    pub(super) fn admission(&self, is_overdue: bool) -> Result<bool, TransportError> {
+    pub(super) fn has_started(&self, is_overdue: bool) -> Result<bool, TransportError> {
         let barrier = locked(&self.barrier);
         if let Some(failure) = barrier.failure() {
             return Err(failure.clone());
@@ -259,8 +271,8 @@ impl Exchange {
         if !is_overdue {
             return Ok(false);
         }
-        let (unheard, seconds) =
-            (barrier.unheard().join("`, `"), self.membership.patience.as_secs());
+        let unheard = barrier.unheard().join("`, `");
+        let seconds = self.membership.timeout.as_secs();
         let problem = if self.met_another_version.load(Ordering::Relaxed) {
             format!(
                 "another host does not speak wire format {}; install one release everywhere",

@@ -1,20 +1,23 @@
 //! A process's place in a run: its view, its events, and how far it has read its feed.
 
+mod queue;
+
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
 use iapetus_core::{
-    Domain, Feed, FeedError, Span, SystemModel, TaskId, Time, Topology, View, World,
+    Domain, Feed, FeedError, Span, SwarmId, SystemModel, TaskId, Time, Topology, View, World,
 };
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::queue::EventQueue;
+use self::queue::EventQueue;
 use crate::key::Key;
 use crate::message::Message;
 
-/// History kept behind the last settlement, for the slot that it fell in and for copies still in flight.
+/// How much of the world is kept before the last settlement. A ledger settles only up to the start of
+/// a slot, and older copies of it may still be on their way; both read the world from there on.
 const HISTORY: Span = Span::from_nanos(600_000_000_000);
 
 /// Everything that a run has come to, apart from the roles.
@@ -44,8 +47,13 @@ impl Timeline {
     /// The start of a run in which a commit takes `lead`.
     pub(crate) fn new(topology: Topology, model: SystemModel, feed: &dyn Feed, lead: Span) -> Self {
         let view = View::new(World::new(topology), model, feed.look_ahead(), lead);
-        let (deciding, progress) = Default::default();
-        Self { view: Rc::new(RefCell::new(view)), queue: EventQueue::new(), deciding, progress }
+
+        Self {
+            view: Rc::new(RefCell::new(view)),
+            queue: EventQueue::new(),
+            deciding: FxHashMap::default(),
+            progress: Progress::default(),
+        }
     }
 
     /// Queues the first task, unless the run is already under way.
@@ -54,16 +62,26 @@ impl Timeline {
     }
 
     /// Only the next task is ever queued, and no actor can see it before its release.
-    pub(super) fn queue_capture(&mut self, feed: &mut dyn Feed) -> Result<(), FeedError> {
+    pub(crate) fn queue_capture(&mut self, feed: &mut dyn Feed) -> Result<(), FeedError> {
         match feed.capture(self.progress.captures)? {
             Some(capture) => {
                 self.progress.captures += 1;
-                let (release, source) = (capture.task.release, capture.task.source);
+                let release = capture.task.release;
+                let source = capture.task.source;
                 self.queue.push(release, (Key::Sensor(source), Message::Capture(capture.into())));
             }
             None => self.progress.closed = true,
         }
         Ok(())
+    }
+
+    /// Drops each queued `Settle` for a leader that is not running. Only the checkpoints of earlier
+    /// releases hold any, because those sent one to every leader.
+    pub(crate) fn drop_needless_settles(&mut self, is_leader_running: impl Fn(SwarmId) -> bool) {
+        self.queue.retain(|event| match event {
+            (Key::Leader(swarm), Message::Settle) => is_leader_running(*swarm),
+            _ => true,
+        });
     }
 
     /// Gives up the task that waits for its release, and with it all later ones.
@@ -75,7 +93,8 @@ impl Timeline {
     /// Brings the view's clock, and the window of its world, up to the present. The answer says
     /// whether the ledgers are due to be settled.
     pub(crate) fn advance(&mut self, feed: &mut dyn Feed) -> Result<bool, FeedError> {
-        let (now, segments) = (self.queue.now(), self.progress.segments);
+        let now = self.queue.now();
+        let segments = self.progress.segments;
         let mut view = self.view.borrow_mut();
         view.advance(now);
         while view.world().window().end <= now + view.look_ahead() {
@@ -85,12 +104,16 @@ impl Timeline {
         Ok(segments > 0 && self.progress.segments > segments)
     }
 
-    /// Once every ledger has moved past a time, the world before it can be forgotten.
-    pub(super) fn settle_all(&mut self) {
+    /// Tells every manager to settle its ledger, after which the world before now can be forgotten.
+    /// Leaders are told too, so that they drop old verdicts. One that is not running has none, and a
+    /// message would start it with a policy of its own, which may be large.
+    pub(crate) fn settle_all(&mut self, is_leader_running: impl Fn(SwarmId) -> bool) {
         self.progress.settled = self.queue.now();
         for domain in self.view.borrow().topology().domains() {
             self.queue.push(Time::ZERO, (Key::Manager(domain), Message::Settle));
-            if let Domain::Swarm(swarm) = domain {
+            if let Domain::Swarm(swarm) = domain
+                && is_leader_running(swarm)
+            {
                 self.queue.push(Time::ZERO, (Key::Leader(swarm), Message::Settle));
             }
         }

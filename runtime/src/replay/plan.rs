@@ -12,13 +12,14 @@ pub(super) const DEVICES: usize = 3;
 
 /// One task's trajectory, without the time that it waited for anything.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Itinerary {
+pub struct ReplayPlan {
     pub(super) task: TaskId,
-    pub(super) legs: Vec<Leg>,
+    #[serde(rename = "legs")]
+    pub(super) steps: Vec<ReplayStep>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Leg {
+pub(super) struct ReplayStep {
     pub(super) action: Action,
     /// The device that has the data afterwards.
     pub(super) holder: usize,
@@ -29,17 +30,28 @@ pub(super) struct Leg {
     pub(super) battery_j: f64,
 }
 
-impl Itinerary {
-    /// From all the `steps` of one task, in order. Every hop between satellites changes device.
-    pub fn new(task: TaskId, steps: Vec<StepRecord>, topology: &Topology) -> Self {
+impl ReplayPlan {
+    /// From the `records` of all the steps of one task, in order. Every hop between satellites changes device.
+    pub fn new(task: TaskId, records: Vec<StepRecord>, topology: &Topology) -> Self {
         let mut holder = SOURCE;
-        let leg = |StepRecord { action, interval, battery_j, mode, power_w, delay, .. }| {
+        let mut steps = Vec::new();
+        for step in records.into_iter().filter(|step| step.completed) {
+            let StepRecord { action, interval, battery_j, mode, power_w, delay, .. } = step;
             if let Action::Transfer { to, .. } = action {
+                // The satellites are devices 1 and 2, so each is `DEVICES` less the other.
                 holder = if topology.is_station(to) { GROUND } else { DEVICES - holder };
             }
-            Leg { action, holder, mode, length: interval.length(), delay, power_w, battery_j }
-        };
-        Self { task, legs: steps.into_iter().filter(|step| step.completed).map(leg).collect() }
+            steps.push(ReplayStep {
+                action,
+                holder,
+                mode,
+                length: interval.length(),
+                delay,
+                power_w,
+                battery_j,
+            });
+        }
+        Self { task, steps }
     }
 
     /// The task.
@@ -49,27 +61,27 @@ impl Itinerary {
 
     /// What each step does.
     pub fn actions(&self) -> impl Iterator<Item = &Action> {
-        self.legs.iter().map(|leg| &leg.action)
+        self.steps.iter().map(|step| &step.action)
     }
 
     /// What the model says that it takes.
-    pub fn modelled(&self) -> Effort {
-        let mut effort = Effort::default();
-        for leg in &self.legs {
-            effort.latency += leg.length + leg.delay;
-            effort.battery_j += leg.battery_j;
-            if matches!(leg.action, Action::Transfer { .. }) {
-                effort.link += leg.length + leg.delay;
+    pub fn modelled(&self) -> TimeAndEnergy {
+        let mut total = TimeAndEnergy::default();
+        for step in &self.steps {
+            total.latency += step.length + step.delay;
+            total.battery_j += step.battery_j;
+            if matches!(step.action, Action::Transfer { .. }) {
+                total.link += step.length + step.delay;
             }
         }
-        effort
+        total
     }
 }
 
 /// The time and energy of one task.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Effort {
+pub struct TimeAndEnergy {
     /// From the start of the first step to the end of the last.
     pub latency: Span,
     /// The part of that in which data was on a link.
@@ -78,12 +90,12 @@ pub struct Effort {
     pub battery_j: f64,
 }
 
-/// What became of an [`Itinerary`] on the devices.
+/// What became of a [`ReplayPlan`] on the devices.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Replayed {
     /// The times are the wall clock's. The draw is each step's measured time at its power.
-    pub measured: Effort,
+    pub measured: TimeAndEnergy,
     /// The compute steps on satellites whose power a meter read.
     pub metered_steps: u32,
     /// Those that were charged the model's power, as every transfer is.

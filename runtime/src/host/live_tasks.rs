@@ -7,13 +7,13 @@ use iapetus_core::{Capture, Content, Reason, TaskId};
 use crate::{Outcome, TaskRecord};
 
 #[derive(Default)]
-pub(super) struct Roster {
+pub(super) struct LiveTasks {
     alive: BTreeMap<TaskId, Capture>,
-    /// Those without a record. Only the coordinator ever sees one.
+    /// The tasks without a record. Records reach only the coordinator, so elsewhere this is all of them.
     unrecorded: BTreeSet<TaskId>,
 }
 
-impl Roster {
+impl LiveTasks {
     pub(super) fn release(&mut self, capture: &Capture) {
         self.unrecorded.insert(capture.task.id);
         self.alive.insert(capture.task.id, capture.clone());
@@ -36,7 +36,8 @@ impl Roster {
     /// Forgets `task`. If its source never reported, the answer stands in for its record.
     pub(super) fn expire(&mut self, task: TaskId) -> Option<TaskRecord> {
         let Capture { task, .. } = self.alive.remove(&task)?;
-        let lost = || TaskRecord::new(&task, Outcome::Failed, Some(Reason::new("host_lost")));
-        self.record(task.id).then(lost)
+        let had_no_record = self.record(task.id);
+        had_no_record
+            .then(|| TaskRecord::new(&task, Outcome::Failed, Some(Reason::new("host_lost"))))
     }
 }

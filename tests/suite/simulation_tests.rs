@@ -1,5 +1,5 @@
 //! Simulation testing. A seed picks a small world, a policy and faults. Invariants are checked as the
-//! run goes; then the faults stop, and everything must drain. `scripts/storms.sh` runs more seeds.
+//! run goes; then the faults stop, and everything must drain. `scripts/simulation-tests.sh` runs more seeds.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -22,7 +22,7 @@ const CALM_S: f64 = 60.0;
 /// Every role has forgotten a task this long after its release: two deadlines and a lease.
 const FORGOTTEN_S: f64 = 65.0;
 
-struct Storm {
+struct FaultyRun {
     toy: Toy,
     faults: Faults,
     hazards: Hazards,
@@ -30,14 +30,15 @@ struct Storm {
     outages: Vec<(Part, Interval)>,
 }
 
-impl Storm {
-    /// Each kind of fault is in only some storms, so that one does not always hide another.
+impl FaultyRun {
+    /// Each kind of fault is in only some runs, so that one does not always hide another.
     fn new(seed: u64, model: SystemModel) -> Self {
+        // A stream's name decides its draws: another name would change what every seed tests.
         let rng = &mut random::stream(seed, "storm", 0);
         let toy = Toy::random(seed, model);
         let (nodes, swarms) =
             (toy.topology.node_count() as u32, toy.topology.swarms().len() as u32);
-        let spell = |rng: &mut random::Stream| {
+        let random_interval = |rng: &mut random::Stream| {
             let start_s = rng.random_range(0.0..25.0);
             Interval::from_secs(start_s, start_s + [0.1, 2.0, 30.0].choose(rng).unwrap())
         };
@@ -52,7 +53,7 @@ impl Storm {
         [faults.loss, faults.repetition] = [(); 2].map(|()| 0.1 * f64::from(some(rng, 3)));
         for _ in 0..some(rng, 2) {
             let side = toy.topology.domains().choose_multiple(rng, 1);
-            faults.partitions.push(Partition { during: spell(rng), side });
+            faults.partitions.push(Partition { during: random_interval(rng), side });
         }
 
         let mut outages = Vec::new();
@@ -63,7 +64,7 @@ impl Storm {
                     (1, _) => Part::Leader(SwarmId(rng.random_range(0..swarms))),
                     _ => Part::Node(NodeId(rng.random_range(0..nodes))),
                 };
-                outages.push((part, spell(rng)));
+                outages.push((part, random_interval(rng)));
             }
         }
         let mut hazards = Hazards::default();
@@ -80,16 +81,16 @@ impl Storm {
     }
 
     /// Runs and audits it, and counts what became of its tasks into `seen`.
-    fn weather(self, policy: Rc<PolicyFactory>, seen: &mut BTreeMap<String, u64>) {
+    fn run_and_check(self, policy: Rc<PolicyFactory>, seen: &mut BTreeMap<String, u64>) {
         let Self { toy, faults, hazards, protocol, outages } = self;
         // Only these can take a task without its source hearing of it.
         let may_lose = !faults.partitions.is_empty()
-            || (faults.loss > 0.0 || faults.jitter > protocol.patience) && protocol.recoveries > 0
+            || (faults.loss > 0.0 || faults.jitter > protocol.timeout) && protocol.recoveries > 0
             || outages.iter().any(|(part, _)| !matches!(part, Part::Link(..)));
         let simulation = toy.simulation(move || policy());
         let simulation =
             simulation.with_faults(faults).with_hazards(hazards).with_protocol(protocol);
-        let finished = simulation.run(Lookout { records: Records::default() });
+        let finished = simulation.run(InvariantChecker { records: Records::default() });
         let (last, records) = (&finished.result.unwrap(), &finished.observer.records);
         Audit { world: &toy.world(), model: &toy.model, records, last }
             .safety(toy.captures.len() as u64);
@@ -117,7 +118,7 @@ impl Storm {
             let is_calm = record.release.secs() > CALM_S + FORGOTTEN_S;
             assert!(
                 !(is_calm && faulty.contains(&reason)),
-                "{record:?} met a fault after the storm"
+                "{record:?} met a fault after the faults had ended"
             );
             assert_eq!(record.decision.invalid, None);
             let is_recovered =
@@ -128,11 +129,11 @@ impl Storm {
 }
 
 /// Checks each record as it comes, and the published ledgers at every release.
-struct Lookout {
+struct InvariantChecker {
     records: Records,
 }
 
-impl Observer for Lookout {
+impl Observer for InvariantChecker {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         assert!(self.records.0.iter().all(|it| it.task != record.task), "{record:?} is a second");
         self.records.task(record, deciding)
@@ -159,27 +160,27 @@ impl Observer for Lookout {
 
 #[test]
 fn nothing_is_lost_counted_twice_or_leaked() {
-    let asked = std::env::var("STORMS").unwrap_or("0..300".into());
-    let (first, end) = asked.split_once("..").expect("STORMS is FIRST..END");
+    let asked = std::env::var("SIMULATION_SEEDS").unwrap_or("0..300".into());
+    let (first, end) = asked.split_once("..").expect("SIMULATION_SEEDS is FIRST..END");
     let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
-    let casts = ["raw", "resized"].map(|ingress| {
+    let setups = ["raw", "resized"].map(|ingress| {
         let model = scenario(&[&format!("workload.ingress={ingress}")]).system_model();
         (every_policy(&model), model)
     });
     let mut seen = BTreeMap::new();
     for seed in seeds.clone() {
         let rng = &mut random::stream(seed, "storm's cast", 0);
-        let (policies, model) = &casts[usize::from(rng.random_bool(0.25))];
+        let (policies, model) = &setups[usize::from(rng.random_bool(0.25))];
         let (name, policy) = policies.choose(rng).unwrap();
-        let storm = || Storm::new(seed, model.clone()).weather(policy.clone(), &mut seen);
-        if catch_unwind(AssertUnwindSafe(storm)).is_err() {
+        let run = || FaultyRun::new(seed, model.clone()).run_and_check(policy.clone(), &mut seen);
+        if catch_unwind(AssertUnwindSafe(run)).is_err() {
             panic!(
-                "storm {seed}, with {name}, failed. Replay it with\n  scripts/storms.sh {seed}..{}",
+                "seed {seed}, with {name}, failed. Replay it with\n  scripts/simulation-tests.sh {seed}..{}",
                 seed + 1
             );
         }
     }
-    println!("{} storms: {seen:?}", seeds.end - seeds.start);
+    println!("{} seeds: {seen:?}", seeds.end - seeds.start);
     let wanted = [
         "none",
         "recovered",

@@ -2,29 +2,33 @@
 
 use std::time::Duration;
 
-use iapetus_core::{Action, Claim, Cursor, Domain, NodeId, Payload, SwarmId, Task, Time, View};
+use iapetus_core::{
+    Action, ActionKind, Claim, Cursor, Domain, NodeId, Payload, SwarmId, Task, Time, View,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;
 use crate::message::Message;
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Letter {
+pub(super) enum WireMessage {
     /// One role's message to another. `deciding` is the time that the sender's host has spent on
     /// its task, which travels on until it reaches the task's record.
     Message { to: Key, at: Time, deciding: Duration, message: Message },
     /// The data for step number `step`. Its handoff follows once the transfer is over.
-    Cargo { claim: Claim, step: usize, payload: Payload },
+    #[serde(rename = "Cargo")]
+    Payload { claim: Claim, step: usize, payload: Payload },
     /// Coordinator to every host: each task has its record.
     Finish,
-    /// The answer to that, behind the host's last records.
+    /// The answer to `Finish`. It is sent after the host's last records.
     Finished,
 }
 
 /// Whether another host may send `message` to `to`, and every number in it names something. Roles
-/// index by those numbers without looking.
-pub(super) fn is_sound(to: Key, message: &Message, view: &View) -> bool {
-    let (topology, shape) = (view.topology(), view.costs().shape);
+/// index by those numbers without checking them, so a wrong one would be a panic.
+pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
+    let topology = view.topology();
+    let shape = view.costs().shape;
     let node = |node: NodeId| node.index() < topology.node_count();
     let satellite = |node: NodeId| node.index() < topology.satellites().len();
     let swarm = |swarm: SwarmId| swarm.index() < topology.swarms().len();
@@ -36,10 +40,10 @@ pub(super) fn is_sound(to: Key, message: &Message, view: &View) -> bool {
     let tokens = |tokens: &[u16]| {
         tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
     };
-    let action = |action: &Action| match action {
-        Action::Compute { tokens: counts, .. } => tokens(counts),
-        Action::Transfer { to, .. } => node(*to),
-        _ => true,
+    let action = |action: &Action| match action.kind() {
+        ActionKind::Compute { tokens: counts } => tokens(counts),
+        ActionKind::Transfer { to, .. } => node(to),
+        ActionKind::Resize | ActionKind::Code(_) => true,
     };
     let cursor = |cursor: &Cursor| {
         node(cursor.holder)
@@ -54,7 +58,7 @@ pub(super) fn is_sound(to: Key, message: &Message, view: &View) -> bool {
         (Key::Sensor(id), Message::Report(report)) => {
             satellite(id)
                 && domain(report.reporter)
-                && report.survivor.iter().all(|it| cursor(&it.cursor) && tokens(&it.tokens))
+                && report.recovery_point.iter().all(|it| cursor(&it.cursor) && tokens(&it.tokens))
         }
         (Key::Leader(id), Message::Plan { task: asked, sensor, candidate, .. }) => {
             swarm(id) && task(asked) && satellite(*sensor) && swarm(candidate.swarm)
@@ -76,9 +80,7 @@ pub(super) fn is_sound(to: Key, message: &Message, view: &View) -> bool {
             domain(id)
         }
         (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
-        (Key::Manager(id), Message::Handoff(parcel)) => {
-            domain(id) && tokens(&parcel.payload.tokens)
-        }
+        (Key::Manager(id), Message::Handoff(data)) => domain(id) && tokens(&data.payload.tokens),
         (Key::Ledgers, Message::Ledger(ledger)) => {
             let nodes = ledger.nodes().iter().map(|node| node.node());
             domain(ledger.domain())

@@ -1,55 +1,24 @@
 //! Which sockets a host opens, and whom it trusts. Nothing is opened that is not named here.
 
-use std::fmt;
-use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
-use std::str::FromStr;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use zenoh::{Config, Session, Wait};
 
 use crate::TransportError;
+use crate::address::Address;
 use crate::certificates::{self, MEMBER};
 
-/// zenoh drops a longer message without a word, so this is well above the limit that is counted.
-const MOST_ZENOH_BYTES: usize = 4 * crate::frame::MOST_BYTES;
+/// The value that the environment variable `ZENOH_RUNTIME` must have in a host that uses TLS.
+///
+/// zenoh 1.10 reads and writes one TLS stream from two threads without a lock, which breaks links and
+/// corrupts memory. This value puts both on one thread. A router must not have it, or it deadlocks.
+pub const ZENOH_RUNTIME_FOR_TLS: &str = "(rx: (handover: app), tx: (handover: app))";
 
-/// A host name or IP address, with a port.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Address {
-    text: String,
-    is_loopback: bool,
-}
-
-impl FromStr for Address {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let wrong = || "must be HOST:PORT, such as 127.0.0.1:7447 or orin-a.local:7447".to_owned();
-        let (host, port) = text.rsplit_once(':').ok_or_else(wrong)?;
-        let port = port.parse::<u16>().ok().filter(|&port| port > 0).ok_or_else(wrong)?;
-        let local =
-            host.eq_ignore_ascii_case("localhost").then(|| (Ipv4Addr::LOCALHOST, port).into());
-        // Other punctuation would mean something to zenoh.
-        let is_name = !host.is_empty()
-            && host.chars().all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c));
-        match local.or(text.parse::<SocketAddr>().ok()) {
-            Some(socket) => {
-                Ok(Self { text: socket.to_string(), is_loopback: socket.ip().is_loopback() })
-            }
-            // A name is never looked up to see where it leads: that may change before it is dialled.
-            None if is_name => Ok(Self { text: format!("{host}:{port}"), is_loopback: false }),
-            None => Err(wrong()),
-        }
-    }
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
-    }
-}
+/// zenoh silently drops a longer message. This is well above our own limit on a frame, so that most
+/// oversized frames reach us and are counted.
+const MAX_ZENOH_BYTES: usize = 4 * crate::frame::MAX_BYTES;
 
 /// How a host reaches the others.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -79,14 +48,14 @@ pub enum Security {
     Insecure,
 }
 
-/// A host's place on the network.
+/// The settings of a host's zenoh session: how it reaches the others, and whom it trusts.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Wiring {
+pub struct SessionConfig {
     route: Route,
     security: Security,
 }
 
-impl Wiring {
+impl SessionConfig {
     /// Refuses an address that `security` does not allow, and certificates that cannot be read.
     pub fn new(route: Route, security: Security) -> Result<Self, TransportError> {
         let (listen, dial) = route.addresses();
@@ -104,8 +73,8 @@ impl Wiring {
         Ok(Self { route, security })
     }
 
-    /// Opens the session. A router is tried again for as long as `patience`.
-    pub(crate) fn open(&self, patience: Duration) -> Result<Session, TransportError> {
+    /// Opens the session. A router is tried again for as long as `timeout`.
+    pub(crate) fn open(&self, timeout: Duration) -> Result<Session, TransportError> {
         let started = Instant::now();
         loop {
             let error = match open(&self.settings()) {
@@ -115,7 +84,7 @@ impl Wiring {
             // zenoh ends each message with the place in its own source.
             let cause = error.split(" at /").next().unwrap_or_default();
             let problem = match &self.route {
-                Route::Router(_) if started.elapsed() < patience => {
+                Route::Router(_) if started.elapsed() < timeout => {
                     std::thread::sleep(Duration::from_millis(250));
                     continue;
                 }
@@ -147,12 +116,14 @@ impl Wiring {
                 "protocols": [scheme],
                 // The default takes a third of a deadline to notice a dead link.
                 "tx": { "lease": 4000 },
-                "rx": { "max_message_size": MOST_ZENOH_BYTES },
+                "rx": { "max_message_size": MAX_ZENOH_BYTES },
             } },
         });
         if let Security::MutualTls(folder) = &self.security {
-            let [authority, certificate, key] =
-                certificates::files(folder).map(|file| file.display().to_string());
+            let files = certificates::files(folder);
+            let authority = files.authority.display().to_string();
+            let certificate = files.certificate.display().to_string();
+            let key = files.key.display().to_string();
             settings["transport"]["link"]["tls"] = json!({
                 "root_ca_certificate": authority,
                 "listen_certificate": certificate,
@@ -216,26 +187,24 @@ mod tests {
         for route in
             ["127.0.0.1:1", "127.8.0.1:1", "[::1]:1", "LocalHost:1"].into_iter().flat_map(routes)
         {
-            assert!(Wiring::new(route, Security::Loopback).is_ok());
+            assert!(SessionConfig::new(route, Security::Loopback).is_ok());
         }
         for route in ["0.0.0.0:1", "[::]:1", "192.0.2.1:1", "localhost.invalid:1"]
             .into_iter()
             .flat_map(routes)
         {
             assert!(matches!(
-                Wiring::new(route.clone(), Security::Loopback),
+                SessionConfig::new(route.clone(), Security::Loopback),
                 Err(TransportError::Exposed(_))
             ));
-            assert!(Wiring::new(route, Security::Insecure).is_ok());
+            assert!(SessionConfig::new(route, Security::Insecure).is_ok());
         }
     }
 
     #[test]
-    fn an_address_is_a_host_and_a_port_and_nothing_more() {
-        for text in
-            ["", "7447", ":7447", "a:0", "a:70000", "tcp/a:1", "a#iface=x:1", "a:1?b", "::1:1"]
-        {
-            assert!(text.parse::<Address>().is_err(), "{text}");
-        }
+    fn cargo_gives_tests_the_zenoh_runtime_that_hosts_use_for_tls() {
+        let config = include_str!("../../.cargo/config.toml");
+        let wanted = format!("ZENOH_RUNTIME = \"{ZENOH_RUNTIME_FOR_TLS}\"");
+        assert!(config.lines().any(|line| line == wanted), "{wanted} is not in {config}");
     }
 }

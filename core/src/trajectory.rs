@@ -1,0 +1,123 @@
+//! A plan after pricing: steps with their resources, times and energy.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Coding, Interval, NodeId, Score, Span, Time};
+
+/// Something of a node's that can be booked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Resource {
+    /// Its processor.
+    Processor,
+    /// Its one transmitter to the ground, whichever station listens.
+    Downlink,
+    /// Its link towards a satellite.
+    Link(NodeId),
+}
+
+/// What a [`Scheduled`] step does.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Action {
+    /// Shrink the images before they leave the source.
+    Resize,
+    /// Encode or decode the activation.
+    Code(Coding),
+    /// Run layers.
+    #[non_exhaustive]
+    Compute {
+        /// The first of them, from 0.
+        first_layer: usize,
+        /// The token count after each.
+        tokens: Vec<u16>,
+        /// Their workload (W), in dense tasks.
+        work: f64,
+    },
+    /// Send the data one hop.
+    #[non_exhaustive]
+    Transfer {
+        /// The receiver.
+        to: NodeId,
+        /// The size of the data.
+        bytes: u64,
+    },
+}
+
+/// An [`Action`] as an enum that can be matched exhaustively.
+///
+/// `Action` may grow, so other crates can match it only with a `_` arm, which would let a new
+/// variant through unnoticed. The runtime matches this instead, and a new variant fails to compile.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ActionKind<'a> {
+    Resize,
+    Code(Coding),
+    Compute { tokens: &'a [u16] },
+    Transfer { to: NodeId, bytes: u64 },
+}
+
+impl Action {
+    /// This action in the form that can be matched exhaustively.
+    #[doc(hidden)]
+    #[inline]
+    pub fn kind(&self) -> ActionKind<'_> {
+        match self {
+            Self::Resize => ActionKind::Resize,
+            Self::Code(coding) => ActionKind::Code(*coding),
+            Self::Compute { tokens, .. } => ActionKind::Compute { tokens },
+            Self::Transfer { to, bytes } => ActionKind::Transfer { to: *to, bytes: *bytes },
+        }
+    }
+}
+
+/// A step with a resource and a time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Scheduled {
+    /// The node that computes or sends.
+    pub node: NodeId,
+    /// What it occupies there.
+    pub resource: Resource,
+    /// What it does.
+    pub action: Action,
+    /// When.
+    pub interval: Interval,
+    /// What it adds to the node's load.
+    pub power_w: f64,
+    /// The battery draw charged to the task.
+    pub battery_j: f64,
+}
+
+impl Scheduled {
+    /// The step's workload (W), in dense tasks.
+    pub fn work(&self) -> f64 {
+        if let Action::Compute { work, .. } = self.action { work } else { 0.0 }
+    }
+}
+
+/// A valid plan, laid out in time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Trajectory {
+    /// The steps, in order.
+    pub steps: Vec<Scheduled>,
+    /// When the last layer ends.
+    pub finish: Time,
+    /// The battery draw of all steps (E).
+    pub battery_j: f64,
+}
+
+/// The figures by which plans are compared.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Quote {
+    /// From release to the end of the last layer (D).
+    pub latency: Span,
+    /// The battery draw (E).
+    pub battery_j: f64,
+    /// Φ, with the quality loss that the policy expects.
+    pub cost: f64,
+    /// Ψ for the candidate's swarm.
+    pub score: Score,
+}

@@ -1,0 +1,67 @@
+//! Putting messages and data on the network.
+
+use std::time::Duration;
+
+use iapetus_core::{Span, Time};
+
+use super::{HostFabric, RunState};
+use crate::host::images::attach_images;
+use crate::host::network::{HostId, Shipment};
+use crate::host::wire::WireMessage;
+use crate::key::Key;
+use crate::message::{Message, Transmission};
+use crate::snapshot::encode;
+use crate::timeline::Timeline;
+
+/// How long a record or a handoff is sent again before it is given up.
+const RESEND_TIMEOUT: Duration = Duration::from_secs(30);
+
+impl HostFabric {
+    /// Sends `message` to the role at `to`, which lives on `host`.
+    pub(super) fn forward(
+        &self,
+        host: HostId,
+        to: Key,
+        at: Time,
+        mut message: Message,
+        timeline: &mut Timeline,
+    ) {
+        if matches!(self.state, RunState::Over) {
+            return;
+        }
+        if let Message::Handoff(data) = &mut message {
+            // `transmit` has already sent these, at the rate of the modelled link.
+            data.payload.activation = Vec::new();
+            data.payload.files = Vec::new();
+        }
+        let spent =
+            message.carries_decision_time().and_then(|task| timeline.deciding.get_mut(&task));
+        let deciding = spent.map(std::mem::take).unwrap_or_default();
+        let is_control = message.is_control();
+        // The message must come after its cause, even if the receiver's clock is a little behind.
+        let at = at.max(timeline.queue.now() + Span::from_nanos(1));
+        let bytes = encode(&WireMessage::Message { to, at, deciding, message });
+        if is_control {
+            self.network.send(host, &to.to_string(), bytes);
+        } else {
+            self.network.ship(host, Shipment::new(bytes, RESEND_TIMEOUT));
+        }
+    }
+
+    /// Puts a transfer on the wire, if its receiver is on another host.
+    pub(super) fn transmit(&self, transmission: Transmission, timeline: &Timeline) {
+        let Transmission { claim, step, to, bytes, airtime, closes, mut payload } = transmission;
+        let host = self.placement.host_of(timeline.view.borrow().topology().domain_of(to));
+        if host == self.placement.here() || matches!(self.state, RunState::Over) {
+            return;
+        }
+        if let Err(error) = attach_images(&mut payload) {
+            return tracing::error!("task {} cannot be sent: {error}", claim.task);
+        }
+        let encoded = encode(&WireMessage::Payload { claim, step, payload });
+        let clock = &self.pace.clock;
+        let shipment =
+            Shipment::new(encoded, clock.until(closes).min(clock.wall(airtime) + RESEND_TIMEOUT));
+        self.network.ship(host, shipment.paced(bytes, clock.wall(airtime)));
+    }
+}

@@ -1,0 +1,10 @@
+//! The codes of [`Reason`](iapetus_core::Reason) that one role gives and another acts on.
+//!
+//! A code is a string, because policies add their own and results are counted by it.
+
+/// The task's deadline has passed.
+pub(crate) const DEADLINE: &str = "deadline";
+/// The queues show that the plan must miss its deadline.
+pub(crate) const BEHIND: &str = "behind";
+/// The backend could not run a step.
+pub(crate) const BACKEND: &str = "backend";

@@ -1,0 +1,172 @@
+//! What one step really does, in the conditions of the instant at which it starts.
+
+use iapetus_core::{
+    Action, ActionKind, Contact, Inference, Interval, NodeId, Payload, PowerMode, Reason,
+    Scheduled, Span, View,
+};
+use serde::{Deserialize, Serialize};
+
+use crate::hazards::{Outage, through};
+use crate::key::Key;
+use crate::message::{ComputeRequest, Message, TaskData, Transmission};
+use crate::processing::process;
+use crate::reasons::BACKEND;
+use crate::roles::{Hardware, Outbox};
+use crate::{Hazards, Part};
+
+/// What a step that has started really takes.
+///
+/// No other role learns this before the step ends. On a real processor it is an estimate until then.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StartedStep {
+    pub(super) interval: Interval,
+    pub(super) mode: PowerMode,
+    pub(super) power_w: f64,
+    /// From its end until the next step has the data.
+    pub(super) delay: Span,
+    pub(super) inference: Option<Inference>,
+    /// What cuts it short at the end of `interval`.
+    pub(super) failure: Option<Failure>,
+}
+
+/// Why data goes no further along its plan.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Failure {
+    pub(super) reason: Reason,
+    /// Whether the node that was to compute or send still has the data.
+    pub(super) survives: bool,
+    pub(super) outage: Option<Outage>,
+}
+
+impl Failure {
+    /// A failure that leaves the data intact where it is.
+    pub(super) fn recoverable(code: &'static str) -> Self {
+        Self { reason: Reason::new(code), survives: true, outage: None }
+    }
+
+    /// The failure that `outage` causes for data at `holder`.
+    pub(super) fn by(outage: Outage, holder: NodeId, view: &View) -> Self {
+        let name = |node| view.topology().name(node);
+        let reason = match outage.part {
+            Part::Node(node) => Reason::new("node_down").with_detail(name(node)),
+            Part::Link(a, b) => {
+                Reason::new("link_down").with_detail(format_args!("{} to {}", name(a), name(b)))
+            }
+            Part::Leader(_) => Reason::new("leader_down"),
+        };
+        Self { reason, survives: outage.part != Part::Node(holder), outage: Some(outage) }
+    }
+}
+
+/// The first outage within `during` of anything that `step` needs.
+pub(super) fn blocking_outage(
+    step: &Scheduled,
+    during: Interval,
+    hazards: &Hazards,
+    view: &View,
+) -> Option<Outage> {
+    let link_outage = match step.action {
+        Action::Transfer { to, .. } => hazards.link_outage(step.node, to, during, view.topology()),
+        _ => None,
+    };
+    let crash = hazards.crash(step.node, during, view.topology());
+    crash.into_iter().chain(link_outage).min_by_key(|outage| outage.during.start.max(during.start))
+}
+
+/// Starts `step` now, which may be later than was planned.
+pub(super) fn start_step(
+    step: &Scheduled,
+    data: &mut TaskData,
+    hardware: &mut Hardware,
+    hazards: &Hazards,
+    view: &View,
+    out: &mut Outbox,
+) -> Result<StartedStep, Failure> {
+    let now = view.now();
+    let claim = data.claim;
+    let lost = hazards.crash(step.node, through(data.arrived, now), view.topology());
+    if let Some(outage) = lost.or_else(|| blocking_outage(step, through(now, now), hazards, view)) {
+        return Err(Failure::by(outage, step.node, view));
+    }
+    let mode = view.world().mode(step.node, now).0;
+    let power_w = view.model().power.compute_w(mode);
+    let layers_done = data.payload.tokens.len();
+    let mut started = StartedStep {
+        interval: Interval::default(),
+        mode,
+        power_w,
+        delay: Span::ZERO,
+        inference: None,
+        failure: None,
+    };
+    let slowed = |nominal| match mode {
+        PowerMode::Ground => nominal,
+        _ => hazards.compute_time(claim.task, step.node, layers_done, nominal),
+    };
+    let mut closes = None;
+    let length = match step.action.kind() {
+        ActionKind::Compute { .. } | ActionKind::Code(_) => {
+            let Some(backend) = &mut hardware.backend else {
+                // The payload goes to the real processor, and comes back with the true length.
+                let placeholder = Payload::new(data.payload.content.clone());
+                let payload = std::mem::replace(&mut data.payload, placeholder);
+                let request = ComputeRequest {
+                    claim,
+                    issued: now,
+                    action: step.action.clone(),
+                    mode,
+                    payload,
+                };
+                out.send(Key::Hardware, Message::Compute(request.into()));
+                started.interval = Interval::lasting(now, step.interval.length());
+                return Ok(started);
+            };
+            let computed = process(backend.as_mut(), &step.action, mode, &mut data.payload)
+                .map_err(|error| backend_failure(Reason::new(BACKEND).with_detail(error)))?;
+            started.inference = computed.inference;
+            slowed(computed.elapsed)
+        }
+        ActionKind::Transfer { to, bytes } => {
+            let bytes = data.payload.coded_bytes.unwrap_or(bytes);
+            let contact = open_contact(step.node, to, bytes, view)
+                .ok_or(Failure::recoverable("missed_contact"))?;
+            let limit = contact.interval.end;
+            let end = hazards.transfer_end(step.node, to, now, contact.airtime(bytes), limit);
+            started.power_w = step.power_w;
+            started.delay = contact.delay;
+            closes = Some(limit);
+            started.failure = (end > limit).then(|| Failure::recoverable("missed_contact"));
+            end.min(limit) - now
+        }
+        ActionKind::Resize => slowed(view.costs().profile.times(mode).resize),
+    };
+    started.interval = Interval::lasting(now, length.max(Span::from_nanos(1)));
+    if let Some(outage) = blocking_outage(step, started.interval, hazards, view) {
+        started.interval.end = outage.during.start;
+        started.failure = Some(Failure::by(outage, step.node, view));
+    }
+    if let Action::Transfer { to, bytes, .. } = step.action
+        && let Some(closes) = closes
+        && hardware.radio
+        && started.failure.is_none()
+    {
+        let step = data.step + 1;
+        let airtime = started.interval.length();
+        let payload = data.payload.clone();
+        let bytes = payload.coded_bytes.unwrap_or(bytes);
+        let transmission = Transmission { claim, step, to, bytes, airtime, closes, payload };
+        out.send(Key::Hardware, Message::Transmit(transmission.into()));
+    }
+    Ok(started)
+}
+
+pub(super) fn backend_failure(reason: Reason) -> Failure {
+    Failure { reason, survives: false, outage: None }
+}
+
+/// The quickest contact that is open for all of a transfer that starts now, at its full rate.
+fn open_contact(from: NodeId, to: NodeId, bytes: u64, view: &View) -> Option<&Contact> {
+    (view.world().contacts_between(from, to, through(view.now(), view.now())))
+        .filter(|contact| view.now() + contact.airtime(bytes) <= contact.interval.end)
+        .min_by_key(|contact| contact.airtime(bytes) + contact.delay)
+}

@@ -1,0 +1,76 @@
+//! A host's part in a run, and the terms on which all hosts must agree.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use iapetus_runtime::HostId;
+
+/// What hosts must agree on: values by name.
+pub type Terms = BTreeMap<String, String>;
+
+/// A term on which two hosts differ, with its value on each.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Difference {
+    pub(crate) term: String,
+    pub(crate) here: String,
+    pub(crate) there: String,
+}
+
+/// The first term that differs.
+pub(crate) fn difference(ours: &Terms, theirs: &Terms) -> Option<Difference> {
+    let term = ours.keys().chain(theirs.keys()).find(|&term| ours.get(term) != theirs.get(term))?;
+    let shown = |terms: &Terms| terms.get(term).cloned().unwrap_or_else(|| "not set".into());
+    Some(Difference { term: term.clone(), here: shown(ours), there: shown(theirs) })
+}
+
+/// A host's part in one run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Membership {
+    /// The run's name, which keeps it apart from others on the network. It and the hosts' names
+    /// become parts of key expressions.
+    pub run: String,
+    /// Every host, the coordinator first.
+    pub hosts: Vec<String>,
+    /// Which of them this is.
+    pub here: HostId,
+    /// What they must agree on.
+    pub terms: Terms,
+    /// The seconds of the run that pass in each real one.
+    pub speed: f64,
+    /// How long to wait for the others at the start, and later for a coordinator that is silent.
+    pub timeout: Duration,
+}
+
+impl Membership {
+    /// A run in real time, with no terms, that waits a minute for its hosts.
+    pub fn new(run: impl Into<String>, hosts: Vec<String>, here: HostId) -> Self {
+        Self {
+            run: run.into(),
+            hosts,
+            here,
+            terms: Terms::default(),
+            speed: 1.0,
+            timeout: Duration::from_secs(60),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_term_that_only_one_host_has_is_a_difference() {
+        let none = Terms::new();
+        let seeded = Terms::from([("seed".into(), "3".into())]);
+        assert_eq!(difference(&seeded, &seeded), None);
+        let seed = |here: &str, there: &str| Difference {
+            term: "seed".into(),
+            here: here.into(),
+            there: there.into(),
+        };
+        assert_eq!(difference(&none, &seeded), Some(seed("not set", "3")));
+        assert_eq!(difference(&seeded, &none), Some(seed("3", "not set")));
+    }
+}
