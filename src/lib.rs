@@ -54,7 +54,7 @@
 //!             let plan = Plan::new().follow(&route).compute(node, tokens.clone());
 //!             // A plan that would miss the deadline or drain a battery is refused.
 //!             if let Ok(trajectory) = view.price(task, input, &plan) {
-//!                 priced.push((trajectory.finish(), plan));
+//!                 priced.push((trajectory.finish, plan));
 //!             }
 //!         }
 //!         let soonest = priced.into_iter().min_by_key(|(finish, _)| *finish);

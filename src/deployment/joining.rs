@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use iapetus_runtime::InboxSender;
-use iapetus_transport::{Membership, Mesh, Security, Wiring};
+use iapetus_transport::{Membership, Mesh, Security, SessionConfig};
 
 use super::layout::Layout;
 use crate::results::Output;
@@ -21,7 +21,7 @@ pub(crate) struct JoinRequest {
     pub(super) layout: Layout,
     /// Where the results go. Only the coordinator has any.
     pub(super) output: Option<Output>,
-    wiring: Wiring,
+    wiring: SessionConfig,
     membership: Membership,
 }
 
@@ -40,11 +40,11 @@ impl JoinRequest {
                 "only the coordinator, `{coordinator}`, has results for --out"
             )));
         }
-        let wiring = Wiring::new(layout.route(scenario)?, security)?;
+        let wiring = SessionConfig::new(layout.route(scenario)?, security)?;
         let settings = &scenario.deployment;
         let mut membership = Membership::new(&settings.name, layout.hosts.clone(), layout.here);
         membership.speed = settings.speed;
-        membership.patience = Duration::from_secs_f64(settings.wait_s);
+        membership.timeout = Duration::from_secs_f64(settings.wait_s);
         let command = match activity {
             Activity::Node => "node",
             Activity::Replay => "replay",

@@ -63,7 +63,7 @@ impl Node {
         let Experiment { built, policy, disturbances, .. } = experiment;
         let BuiltScenario { topology, model, feed, records, .. } = built;
         let Disturbances { hazards, mut protocol, .. } = disturbances;
-        protocol.patience = Span::from_secs(scenario.deployment.patience_s);
+        protocol.timeout = Span::from_secs(scenario.deployment.patience_s);
         let lead = Span::from_secs(scenario.deployment.lead_s);
         let policy = move || policy();
         let host = Host::new(topology.clone(), model, feed, policy, compute, placement, lead)?

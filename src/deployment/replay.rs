@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use iapetus_backends::PowerSensor;
 use iapetus_core::{TaskId, Topology};
-use iapetus_runtime::{Compute, Device, Itinerary, Meter, Simulation};
+use iapetus_runtime::{Compute, Device, Meter, ReplayPlan, Simulation};
 use iapetus_scenarios::BuiltScenario;
 use iapetus_transport::Mesh;
 
@@ -26,7 +26,7 @@ pub(crate) struct ReplayHost {
     experiment: Experiment,
     compute: Compute,
     /// What is to be replayed. Only the coordinator knows.
-    itineraries: Option<Vec<Itinerary>>,
+    itineraries: Option<Vec<ReplayPlan>>,
 }
 
 /// A host that has passed the start barrier.
@@ -35,7 +35,7 @@ pub(crate) struct JoinedReplay {
     output: Option<Output>,
     device: Device,
     mesh: Mesh,
-    itineraries: Vec<Itinerary>,
+    itineraries: Vec<ReplayPlan>,
 }
 
 impl ReplayHost {
@@ -100,7 +100,7 @@ impl JoinedReplay {
             report.add(itinerary, device.replay(&network, itinerary)?, itineraries.len());
             Ok(())
         });
-        device.dismiss(&network);
+        device.finish_replay(&network);
         drop(mesh);
         if let Some(output) = &output {
             report.write(&Folder::claim(output, &scenario)?, &scenario)?;
@@ -143,7 +143,7 @@ fn simulate(
     scenario: &Scenario,
     registry: &Registry,
     wanted: u64,
-) -> Result<Vec<Itinerary>, Error> {
+) -> Result<Vec<ReplayPlan>, Error> {
     let experiment = Experiment::at(Place::Table, scenario.clone(), registry)?;
     let (backend, protocol) = (compute::emulated(&experiment), experiment.disturbances.protocol);
     let BuiltScenario { topology, model, feed, .. } = experiment.built;
@@ -173,7 +173,7 @@ struct Sample {
     wanted: u64,
     stride: u64,
     steps: BTreeMap<TaskId, Vec<StepRecord>>,
-    chosen: BTreeMap<u64, Itinerary>,
+    chosen: BTreeMap<u64, ReplayPlan>,
 }
 
 impl Observer for Sample {
@@ -186,7 +186,7 @@ impl Observer for Sample {
             && group < self.wanted
             && is_earlier
         {
-            self.chosen.insert(group, Itinerary::new(record.task, steps, &self.topology));
+            self.chosen.insert(group, ReplayPlan::new(record.task, steps, &self.topology));
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use iapetus_core::{Action, TaskId};
-use iapetus_runtime::{Effort, Itinerary, Replayed};
+use iapetus_runtime::{ReplayPlan, Replayed, TimeAndEnergy};
 use serde_json::json;
 
 use crate::results::{Folder, Labels, space_separated};
@@ -44,7 +44,7 @@ struct Row {
     cuts: Vec<usize>,
     /// The token count after every layer.
     tokens: Vec<u16>,
-    modelled: Effort,
+    modelled: TimeAndEnergy,
     replayed: Replayed,
 }
 
@@ -56,7 +56,7 @@ impl ReplayReport {
     }
 
     /// Adds one of `all` tasks.
-    pub(super) fn add(&mut self, itinerary: &Itinerary, replayed: Replayed, all: usize) {
+    pub(super) fn add(&mut self, itinerary: &ReplayPlan, replayed: Replayed, all: usize) {
         let (task, modelled) = (itinerary.task(), itinerary.modelled());
         let mut row =
             Row { task, hops: 0, cuts: Vec::new(), tokens: Vec::new(), modelled, replayed };
@@ -127,7 +127,7 @@ impl ReplayReport {
         folder.file("replay.json")?.finish_with(format!("{summary:#}\n").as_bytes())
     }
 
-    fn compare(&self, figure: fn(&Effort) -> f64) -> Comparison {
+    fn compare(&self, figure: fn(&TimeAndEnergy) -> f64) -> Comparison {
         let modelled = || self.rows.iter().map(|row| figure(&row.modelled));
         let measured = || self.rows.iter().map(|row| figure(&row.replayed.measured));
         let pairs = modelled().zip(measured()).filter(|&(_, measured)| measured > 0.0);
@@ -152,11 +152,11 @@ impl ReplayReport {
     }
 }
 
-fn latency_s(effort: &Effort) -> f64 {
+fn latency_s(effort: &TimeAndEnergy) -> f64 {
     effort.latency.secs()
 }
 
-fn battery_j(effort: &Effort) -> f64 {
+fn battery_j(effort: &TimeAndEnergy) -> f64 {
     effort.battery_j
 }
 

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::fmt;
 use std::rc::Rc;
 
-use iapetus_policies::{Exhaustive, Retention};
+use iapetus_policies::{ExhaustiveScores, Retention};
 
 use crate::experiment::{PolicyHook, run_error};
 use crate::results::Source;
@@ -139,12 +139,13 @@ impl PolicyHook for Sampler {
         if task.id.0 % self.period != self.period / 2 {
             return;
         }
-        let every = Exhaustive::score(policy, task, view);
+        let every = ExhaustiveScores::score(policy, task, view);
         for retention in self.retention.borrow_mut().iter_mut() {
             retention.add(&every, task, view);
         }
         let mut rival = self.rival.borrow_mut();
-        let rival = Exhaustive::of(rival.as_mut(), candidates.iter().cloned(), task, view).least();
+        let rival =
+            ExhaustiveScores::of(rival.as_mut(), candidates.iter().cloned(), task, view).least();
         if let (Some(own), Some(rival)) = (every.least_among(candidates), rival) {
             self.scores.borrow_mut().push(Scores { own, rival });
         }
