@@ -2,12 +2,15 @@
 
 use iapetus_core::{Candidate, CostModel, Mode, Offer, Policy, SwarmId, Task, View};
 
-use crate::{QualityModel, Screening};
+use crate::predictor::QualityModel;
+use crate::screening::Screening;
 
 /// The Ψ of a planner's plan for every swarm and mode of one task, where it has one.
-pub struct Exhaustive(Vec<(Candidate, f64)>);
+pub struct ExhaustiveScores {
+    scores: Vec<(Candidate, f64)>,
+}
 
-impl Exhaustive {
+impl ExhaustiveScores {
     /// Has `planner` plan every candidate there is.
     pub fn score(planner: &mut dyn Policy, task: &Task, view: &View) -> Self {
         let swarms = (0..view.topology().swarms().len() as u32).map(SwarmId);
@@ -29,26 +32,25 @@ impl Exhaustive {
             let offer = Offer::price(task, candidate, plan, view).ok()?;
             Some((offer.candidate, offer.quote.score.total()))
         };
-        Self(candidates.filter_map(priced).collect())
+        Self { scores: candidates.filter_map(priced).collect() }
     }
 
     /// The least Ψ of all (Ψ*), unless no candidate has a plan.
     pub fn least(&self) -> Option<f64> {
-        self.0.iter().map(|scored| scored.1).min_by(f64::total_cmp)
+        self.scores.iter().map(|&(_, score)| score).min_by(f64::total_cmp)
     }
 
     /// The least Ψ among the `retained` candidates.
     pub fn least_among(&self, retained: &[Candidate]) -> Option<f64> {
-        let scores =
-            self.0.iter().filter(|scored| retained.contains(&scored.0)).map(|scored| scored.1);
-        scores.min_by(f64::total_cmp)
+        let kept = self.scores.iter().filter(|(candidate, _)| retained.contains(candidate));
+        kept.map(|&(_, score)| score).min_by(f64::total_cmp)
     }
 }
 
 /// How well one budget (K_swarm, K_cand) keeps the best candidate.
 pub struct Retention {
     screening: Screening,
-    /// Each sample's normalised gap g, which is infinite if no retained candidate had a plan.
+    /// Each sample's normalised gap g, in rising order. It is infinite if no retained candidate had a plan.
     gaps: Vec<f64>,
 }
 
@@ -59,7 +61,7 @@ impl Retention {
     }
 
     /// Adds a task. One with no feasible plan at all has no optimum, and is left out, as in the paper.
-    pub fn add(&mut self, scores: &Exhaustive, task: &Task, view: &View) {
+    pub fn add(&mut self, scores: &ExhaustiveScores, task: &Task, view: &View) {
         if let Some(least) = scores.least() {
             let retained = self.screening.screen(task, view).unwrap_or_default();
             let selected = scores.least_among(&retained).unwrap_or(f64::INFINITY);

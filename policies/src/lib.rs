@@ -11,10 +11,10 @@ mod predictor;
 mod prices;
 mod screening;
 mod search;
-mod site;
+mod swarm_context;
 
 pub use actor::{Iapetus, IapetusSettings};
-pub use diagnosis::{Exhaustive, Retention};
+pub use diagnosis::{ExhaustiveScores, Retention};
 pub use predictor::{
     Estimate, Forest, Margin, Predictor, PredictorError, Provenance, QualityModel, Tree, features,
     sample_history,

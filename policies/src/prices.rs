@@ -2,17 +2,17 @@
 
 use iapetus_core::{Pressure, Quote, Span, SystemModel, Task, View};
 
-/// The parts of Ψ that a planner heeds. Only ablations leave one out.
+/// The parts of Ψ that a planner counts. Only ablations leave one out.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Terms {
+pub(crate) struct ScoreTerms {
     pub(crate) energy: bool,
     pub(crate) pressure: bool,
 }
 
-impl Terms {
+impl ScoreTerms {
     pub(crate) const ALL: Self = Self { energy: true, pressure: true };
 
-    /// Those parts of a priced plan's Ψ.
+    /// A priced plan's Ψ, without the parts that are left out.
     pub(crate) fn score(self, quote: &Quote, model: &SystemModel) -> f64 {
         let (objective, score) = (&model.objective, quote.score);
         let energy = model.lyapunov.cost_weight * objective.energy * quote.battery_j
@@ -29,12 +29,15 @@ impl Terms {
 /// What one more unit of each thing adds to Ψ, for one task and one swarm.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Prices {
+    /// A second of latency.
     pub(crate) second: f64,
-    /// A joule drawn outside the swarm, and one drawn by a member, which also feeds Z.
+    /// A joule drawn outside the swarm.
     pub(crate) joule: f64,
+    /// A joule drawn by a member, which also adds to the swarm's Z.
     pub(crate) member_joule: f64,
     /// A dense task's worth of work on a member. It is negative while Q is under its target.
     pub(crate) work: f64,
+    /// The loss of all quality.
     pub(crate) loss: f64,
 }
 
@@ -43,7 +46,7 @@ impl Prices {
     pub(crate) fn under(
         pressure: Pressure,
         size: usize,
-        terms: Terms,
+        terms: ScoreTerms,
         task: &Task,
         view: &View,
     ) -> Self {

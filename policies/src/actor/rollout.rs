@@ -2,7 +2,7 @@
 
 use iapetus_core::{Hop, Interval, NodeId, Plan, PowerMode, Run, Span, Swarm, Time};
 
-use crate::site::Site;
+use crate::swarm_context::{IngressRoute, SwarmContext};
 
 /// The node head has a slot for each member of the swarm, the leader first, and then one for the ground.
 pub const SLOTS: usize = Swarm::MAX_SIZE + 1;
@@ -10,13 +10,13 @@ pub(super) const GROUND: usize = SLOTS - 1;
 
 /// Some layers: their time in each power mode, and their workload.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Layers {
+pub(super) struct LayerCost {
     time: [Span; 3],
     work: f64,
 }
 
-impl Layers {
-    fn and(self, more: Self) -> Self {
+impl LayerCost {
+    fn plus(self, more: Self) -> Self {
         Self {
             time: [0, 1, 2].map(|mode| self.time[mode] + more.time[mode]),
             work: self.work + more.work,
@@ -26,67 +26,76 @@ impl Layers {
 
 /// Consecutive layers on one node, with the way that the data came there.
 #[derive(Clone, Copy)]
-pub(super) struct Stint {
+pub(super) struct NodeVisit {
     pub(super) node: NodeId,
-    /// One of the site's ways in, for the first stint; then any hops: through the leader to a member, and down.
+    /// For the first visit, the index of its ingress route.
     ingress: Option<usize>,
+    /// The hops after that. There are at most three: to the leader, to a member, and to the ground.
     hops: [Option<NodeId>; 3],
     pub(super) ready: Time,
     /// Ψ up to here, apart from time and quality.
     score: f64,
     first_layer: usize,
-    layers: Layers,
+    layers: LayerCost,
 }
 
-/// A trajectory so far, with the stint that each slot would give the next layer.
+/// A trajectory so far, with the visit that each slot would give the next layer.
 pub(super) struct Rollout<'a> {
-    pub(super) site: Site<'a>,
+    pub(super) context: SwarmContext<'a>,
+    /// The token count after each layer so far.
     pub(super) tokens: Vec<u16>,
-    /// The sum over those of the share of all tokens that is gone.
-    pub(super) thinned: f64,
-    stints: Vec<Stint>,
-    pub(super) options: [Option<Stint>; SLOTS],
-    /// The end of the last layer, and Ψ by then apart from quality.
-    pub(super) reached: (Time, f64),
+    /// The sum, over the layers so far, of the share of the dense tokens that is gone after each.
+    pub(super) removed_share_sum: f64,
+    visits: Vec<NodeVisit>,
+    pub(super) options: [Option<NodeVisit>; SLOTS],
+    /// When the last layer ends.
+    pub(super) end: Time,
+    /// Ψ by then, apart from quality.
+    pub(super) psi: f64,
 }
 
 impl<'a> Rollout<'a> {
-    pub(super) fn new(site: Site<'a>) -> Self {
-        let reached = (site.task.release, 0.0);
-        let tokens = Vec::with_capacity(site.view.costs().shape.layers.into());
-        let (stints, options) = Default::default();
-        let mut rollout = Self { site, tokens, thinned: 0.0, stints, options, reached };
-        for way in 0..rollout.site.ingress.len() {
-            let (reach, score) = rollout.site.ingress[way];
-            let (node, ready, layers) = (reach.node, reach.arrival, Layers::default());
-            let stint = Stint {
-                node,
-                ingress: Some(way),
+    pub(super) fn new(context: SwarmContext<'a>) -> Self {
+        let mut rollout = Self {
+            tokens: Vec::with_capacity(context.view.costs().shape.layers.into()),
+            removed_share_sum: 0.0,
+            visits: Vec::new(),
+            options: [None; SLOTS],
+            end: context.task.release,
+            psi: 0.0,
+            context,
+        };
+        for route in 0..rollout.context.ingress.len() {
+            let IngressRoute { reach, score } = rollout.context.ingress[route];
+            let visit = NodeVisit {
+                node: reach.node,
+                ingress: Some(route),
                 hops: [None; 3],
-                ready,
+                ready: reach.arrival,
                 score,
                 first_layer: 0,
-                layers,
+                layers: LayerCost::default(),
             };
-            rollout.offer(stint);
-            let (ready, resize) = rollout.site.departure(node, ready);
-            rollout.offer_exit(Stint { ready, score: score + resize, ..stint });
+            rollout.offer(visit);
+            let (ready, resize) = rollout.context.departure(reach.node, reach.arrival);
+            rollout.offer_ground(NodeVisit { ready, score: score + resize, ..visit });
         }
         rollout
     }
 
     /// The tokens that enter the next layer.
     pub(super) fn held(&self) -> u16 {
-        self.tokens.last().copied().unwrap_or(self.site.view.costs().shape.tokens)
+        self.tokens.last().copied().unwrap_or(self.context.view.costs().shape.tokens)
     }
 
+    /// The node that ran the last layer, if any has run.
     pub(super) fn holder(&self) -> Option<NodeId> {
-        self.stints.last().map(|stint| stint.node)
+        self.visits.last().map(|visit| visit.node)
     }
 
     /// The next `count` layers, if the first leaves `after` tokens and the others keep them.
-    pub(super) fn next_layers(&self, after: u16, count: usize) -> Layers {
-        let (costs, first, held) = (self.site.view.costs(), self.tokens.len(), self.held());
+    pub(super) fn next_layers(&self, after: u16, count: usize) -> LayerCost {
+        let (costs, first, held) = (self.context.view.costs(), self.tokens.len(), self.held());
         let time = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground].map(|mode| {
             let times = costs.profile.times(mode);
             let kept = times.attention[usize::from(after)] + times.mlp[usize::from(after)];
@@ -94,73 +103,81 @@ impl<'a> Rollout<'a> {
                 times.fixed[first + 1..first + count].iter().map(|it| it.nanos()).sum();
             times.layer(first, held, after) + Span::from_nanos(fixed) + kept * (count as i64 - 1)
         });
-        Layers {
+        LayerCost {
             time,
             work: costs.shape.work(held, after)
                 + (count - 1) as f64 * costs.shape.work(after, after),
         }
     }
 
-    /// When `stint` would run with `more` layers, and Ψ after that apart from quality. The stint is
+    /// When `visit` would run with `more` layers, and Ψ after that apart from quality. The visit is
     /// fitted whole, as the runtime will book it.
-    pub(super) fn extend(&self, stint: &Stint, more: Layers) -> (Run, f64) {
-        let (site, layers) = (&self.site, stint.layers.and(more));
-        let run = site.view.run(stint.node, stint.ready, |mode| layers.time[mode as usize]);
+    pub(super) fn extend(&self, visit: &NodeVisit, more: LayerCost) -> (Run, f64) {
+        let (context, layers) = (&self.context, visit.layers.plus(more));
+        let run = context.view.run(visit.node, visit.ready, |mode| layers.time[mode as usize]);
         let work = if run.mode == PowerMode::Ground { 0.0 } else { layers.work };
-        let own = site.prices.member_joule * run.battery_j + site.prices.work * work;
-        (run, stint.score + own + site.waited(run.interval.end))
+        let own = context.prices.member_joule * run.battery_j + context.prices.work * work;
+        (run, visit.score + own + context.latency_score(run.interval.end))
     }
 
     /// Whether `slot` could run `layer` within the deadline and the battery reserve.
-    pub(super) fn allows(&self, slot: usize, layer: Layers) -> bool {
+    pub(super) fn allows(&self, slot: usize, layer: LayerCost) -> bool {
         let option = self.options[slot].as_ref();
-        option.is_some_and(|stint| self.site.allows(stint.node, self.extend(stint, layer).0))
+        option.is_some_and(|visit| self.context.allows(visit.node, self.extend(visit, layer).0))
     }
 
     /// Runs `layer`, which leaves `after` tokens, in `slot`.
-    pub(super) fn advance(&mut self, slot: usize, layer: Layers, after: u16) {
-        let mut stint = self.options[slot].expect("the mask allows only slots that can be reached");
-        let (run, psi) = self.extend(&stint, layer);
-        stint.layers = stint.layers.and(layer);
-        self.stints.pop_if(|last| last.first_layer == stint.first_layer);
-        self.stints.push(stint);
+    pub(super) fn advance(&mut self, slot: usize, layer: LayerCost, after: u16) {
+        let mut visit = self.options[slot].expect("the mask allows only slots that can be reached");
+        let (run, psi) = self.extend(&visit, layer);
+        visit.layers = visit.layers.plus(layer);
+        // If the layer stays on the same node, the longer visit replaces the last one.
+        self.visits.pop_if(|last| last.first_layer == visit.first_layer);
+        self.visits.push(visit);
         self.tokens.push(after);
-        self.thinned += 1.0 - f64::from(after) / f64::from(self.site.view.costs().shape.tokens);
-        self.reached = (run.interval.end, psi);
+        self.removed_share_sum +=
+            1.0 - f64::from(after) / f64::from(self.context.view.costs().shape.tokens);
+        self.end = run.interval.end;
+        self.psi = psi;
 
         self.options = [None; SLOTS];
+        // Nothing leaves the ground, so only a layer on board opens other slots.
         if slot != GROUND {
             let (ready, first_layer) = (run.interval.end, self.tokens.len());
-            let (score, layers) = (psi - self.site.waited(ready), Layers::default());
-            self.offer_moves(Stint {
+            let (score, layers) = (psi - self.context.latency_score(ready), LayerCost::default());
+            self.offer_moves(NodeVisit {
                 ingress: None,
                 hops: [None; 3],
                 ready,
                 score,
                 first_layer,
                 layers,
-                ..stint
+                ..visit
             });
         }
-        self.options[slot] = Some(stint);
+        self.options[slot] = Some(visit);
     }
 
     pub(super) fn into_plan(self) -> Plan {
         let ends =
-            self.stints.iter().skip(1).map(|next| next.first_layer).chain([self.tokens.len()]);
-        self.stints.iter().zip(ends).fold(Plan::new(), |mut plan, (stint, end)| {
-            if let Some(way) = stint.ingress {
-                plan = plan.follow(&self.site.router.route(self.site.ingress[way].0));
+            self.visits.iter().skip(1).map(|next| next.first_layer).chain([self.tokens.len()]);
+        let mut plan = Plan::new();
+        for (visit, end) in self.visits.iter().zip(ends) {
+            if let Some(route) = visit.ingress {
+                plan = plan.follow(&self.context.router.route(self.context.ingress[route].reach));
             }
-            let plan = stint.hops.into_iter().flatten().fold(plan, Plan::send);
-            plan.compute(stint.node, &self.tokens[stint.first_layer..end])
-        })
+            for to in visit.hops.into_iter().flatten() {
+                plan = plan.send(to);
+            }
+            plan = plan.compute(visit.node, &self.tokens[visit.first_layer..end]);
+        }
+        plan
     }
 
     /// Offers the ground and every member within two hops of `from`.
-    fn offer_moves(&mut self, from: Stint) {
-        self.offer_exit(from);
-        let (view, members) = (self.site.view, self.site.members);
+    fn offer_moves(&mut self, from: NodeVisit) {
+        self.offer_ground(from);
+        let (view, members) = (self.context.view, self.context.members);
         if from.hops[1].is_some() {
             return;
         }
@@ -168,7 +185,7 @@ impl<'a> Rollout<'a> {
             if members.contains(&link.to)
                 && Some(link.to) != self.holder()
                 && let Some(next) =
-                    self.moved(from, view.hop_over(link, self.bytes(), self.within(from)))
+                    self.after_hop(from, view.hop_over(link, self.bytes(), self.within(from)))
             {
                 self.offer(next);
                 self.offer_moves(next);
@@ -176,37 +193,44 @@ impl<'a> Rollout<'a> {
         }
     }
 
-    fn offer_exit(&mut self, from: Stint) {
-        if self.site.exits.contains(&from.node)
-            && let Some(next) = self
-                .moved(from, self.site.view.downlink(from.node, self.bytes(), self.within(from)))
+    /// Offers the ground, by the downlink of `from`'s node.
+    fn offer_ground(&mut self, from: NodeVisit) {
+        if self.context.downlink_members.contains(&from.node)
+            && let Some(next) = self.after_hop(
+                from,
+                self.context.view.downlink(from.node, self.bytes(), self.within(from)),
+            )
         {
             self.offer(next);
         }
     }
 
     /// Each slot keeps the way to it that has the lowest Ψ on arrival.
-    fn offer(&mut self, stint: Stint) {
+    fn offer(&mut self, visit: NodeVisit) {
         let slot =
-            self.site.members.iter().position(|&member| member == stint.node).unwrap_or(GROUND);
-        let psi = |stint: &Stint| stint.score + self.site.waited(stint.ready);
-        if self.options[slot].is_none_or(|held| psi(&stint) < psi(&held)) {
-            self.options[slot] = Some(stint);
+            self.context.members.iter().position(|&member| member == visit.node).unwrap_or(GROUND);
+        let psi = |visit: &NodeVisit| visit.score + self.context.latency_score(visit.ready);
+        if self.options[slot].is_none_or(|held| psi(&visit) < psi(&held)) {
+            self.options[slot] = Some(visit);
         }
     }
 
-    fn moved(&self, mut from: Stint, hop: Option<Hop>) -> Option<Stint> {
-        let hop = hop.filter(|hop| self.site.view.affords(from.node, hop.interval, hop.power_w))?;
+    /// `from` after `hop`, if there is such a hop and the sender's battery allows it.
+    fn after_hop(&self, mut from: NodeVisit, hop: Option<Hop>) -> Option<NodeVisit> {
+        let hop =
+            hop.filter(|hop| self.context.view.affords(from.node, hop.interval, hop.power_w))?;
         *from.hops.iter_mut().find(|hop| hop.is_none())? = Some(hop.to);
-        let score = from.score + self.site.prices.member_joule * hop.battery_j;
-        Some(Stint { node: hop.to, ready: hop.arrival, score, ..from })
+        let score = from.score + self.context.prices.member_joule * hop.battery_j;
+        Some(NodeVisit { node: hop.to, ready: hop.arrival, score, ..from })
     }
 
+    /// The size of the data as it now is.
     fn bytes(&self) -> u64 {
-        self.site.view.costs().payload_bytes(self.tokens.len(), self.held())
+        self.context.view.costs().payload_bytes(self.tokens.len(), self.held())
     }
 
-    fn within(&self, from: Stint) -> Interval {
-        Interval::new(from.ready, self.site.task.deadline)
+    /// The time in which a hop from `from` must lie.
+    fn within(&self, from: NodeVisit) -> Interval {
+        Interval::new(from.ready, self.context.task.deadline)
     }
 }

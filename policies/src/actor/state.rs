@@ -3,9 +3,10 @@
 use iapetus_core::{PowerMode, Pressure, Span, Swarm, Time};
 
 use super::rollout::{Rollout, SLOTS};
-use crate::Estimate;
+use crate::predictor::Estimate;
 
-/// The state has three parts: progress and the objective, then content and pruning, then each slot.
+// The lengths of the parts of the state, in order: progress and the objective; content and pruning;
+// time and pressure; and then one part for each slot.
 const COMMON: usize = 5;
 const PRUNING: usize = 5;
 const PLACEMENT: usize = 3;
@@ -19,9 +20,9 @@ pub const STATE_LEN: usize = FIRST_SLOT + SLOTS * PER_SLOT;
 pub type State = [f32; STATE_LEN];
 
 /// What stays the same for a whole trajectory.
-pub(super) struct Context {
+pub(super) struct TaskConstants {
     pub(super) pressure: Pressure,
-    /// The predicted loss of a reference schedule: the descriptor, as far as it matters.
+    /// The predicted loss under one fixed schedule. The actor sees this in place of the descriptor.
     pub(super) sensitivity: f64,
     /// Turns Ψ into the units of the state, in which V is 50.
     pub(super) scale: f64,
@@ -30,14 +31,16 @@ pub(super) struct Context {
 /// The state, and for each slot the Ψ that finishing there with no more removal would add.
 pub(super) fn observe(
     rollout: &Rollout<'_>,
-    context: &Context,
+    constants: &TaskConstants,
     estimate: &Estimate,
 ) -> (State, [f64; SLOTS]) {
-    let (task, model, held) = (rollout.site.task, rollout.site.view.model(), rollout.held());
-    let (shape, done, (now, psi)) = (model.costs().shape, rollout.tokens.len(), rollout.reached);
+    let (task, model, held) = (rollout.context.task, rollout.context.view.model(), rollout.held());
+    let shape = model.costs().shape;
+    let done = rollout.tokens.len();
+    let now = rollout.end;
     let (layers, dense) = (f64::from(shape.layers), f64::from(shape.tokens));
     let share_of_deadline = |time: Time| (time - task.release).secs() / task.allowance().secs();
-    // Nearly linear over the usual range, and gentle beyond it.
+    // A signed logarithm: nearly linear over the usual range, and keeps outliers from swamping the rest.
     let squashed =
         |value: f64| if value == 0.0 { value } else { value.abs().ln_1p().copysign(value) };
 
@@ -50,24 +53,24 @@ pub(super) fn observe(
     ];
     let pruning: [f64; PRUNING] = [
         2.0 * f64::from(held) / dense - 1.0,
-        4.0 * rollout.thinned / layers,
+        4.0 * rollout.removed_share_sum / layers,
         squashed(100.0 * estimate.loss),
         squashed(30.0 * (estimate.conservative - task.quality_target)),
-        squashed(100.0 * context.sensitivity),
+        squashed(100.0 * constants.sensitivity),
     ];
     let placement: [f64; PLACEMENT] = [
         share_of_deadline(now),
-        squashed(context.pressure.queue),
-        squashed(context.pressure.depletion) / 3.0,
+        squashed(constants.pressure.queue),
+        squashed(constants.pressure.depletion) / 3.0,
     ];
 
     let rest = rollout.next_layers(held, usize::from(shape.layers) - done);
     let (mut runs, mut finishing, mut least) = ([None; SLOTS], [0.0; SLOTS], f64::INFINITY);
-    for (slot, stint) in rollout.options.iter().enumerate() {
-        if let Some(stint) = stint {
-            let (run, total) = rollout.extend(stint, rest);
-            (runs[slot], finishing[slot]) = (Some(run), total - psi);
-            least = least.min(total - psi);
+    for (slot, visit) in rollout.options.iter().enumerate() {
+        if let Some(visit) = visit {
+            let (run, total) = rollout.extend(visit, rest);
+            (runs[slot], finishing[slot]) = (Some(run), total - rollout.psi);
+            least = least.min(total - rollout.psi);
         }
     }
 
@@ -78,25 +81,26 @@ pub(super) fn observe(
     set(0, &common);
     set(COMMON, &pruning);
     set(COMMON + PRUNING, &placement);
-    for (slot, (stint, run)) in rollout.options.iter().zip(runs).enumerate() {
-        let (Some(stint), Some(run), added) = (stint, run, finishing[slot]) else { continue };
+    for (slot, (visit, run)) in rollout.options.iter().zip(runs).enumerate() {
+        let (Some(visit), Some(run), added) = (visit, run, finishing[slot]) else { continue };
         let seconds = |span: Span| squashed(span.secs().max(0.0));
         let inputs: [f64; PER_SLOT] = [
             1.0,
-            f64::from(Some(stint.node) == rollout.holder()),
+            f64::from(Some(visit.node) == rollout.holder()),
             f64::from(run.mode == PowerMode::Eclipse),
-            f64::from(!rollout.site.allows(stint.node, run)),
-            seconds(stint.ready - now),
-            seconds(run.interval.start - stint.ready),
-            squashed(context.scale * added),
-            squashed(10.0 * context.scale * (added - least)),
+            f64::from(!rollout.context.allows(visit.node, run)),
+            seconds(visit.ready - now),
+            seconds(run.interval.start - visit.ready),
+            squashed(constants.scale * added),
+            squashed(10.0 * constants.scale * (added - least)),
         ];
         set(FIRST_SLOT + slot * PER_SLOT, &inputs);
     }
     (state, finishing)
 }
 
-/// What the pruning head and the node head may see of a state when they are decoupled, as factors.
+/// The masks for the pruning head and for the node head under the `decoupled` ablation: 1 for each
+/// input that the head may see, and 0 for the others.
 pub fn decoupled_views() -> [State; 2] {
     let is_pruning = |input| (COMMON..COMMON + PRUNING).contains(&input);
     [

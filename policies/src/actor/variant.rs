@@ -7,7 +7,7 @@ use iapetus_core::CostModel;
 use iapetus_nn::Fit;
 use serde::{Deserialize, Serialize};
 
-use crate::prices::Terms;
+use crate::prices::ScoreTerms;
 use crate::screening::{CANDIDATES, SWARMS};
 
 /// Which of the paper's systems runs.
@@ -35,8 +35,8 @@ pub enum Variant {
 }
 
 impl Variant {
-    pub(crate) fn terms(self) -> Terms {
-        Terms { energy: self != Self::NoEnergy, pressure: self != Self::NoPressure }
+    pub(crate) fn terms(self) -> ScoreTerms {
+        ScoreTerms { energy: self != Self::NoEnergy, pressure: self != Self::NoPressure }
     }
 }
 

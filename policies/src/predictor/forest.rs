@@ -43,6 +43,7 @@ impl Forest {
     }
 }
 
+/// The value of the leaf that `features` lead to, in each of `trees`.
 #[inline]
 fn leaves<const N: usize>(trees: &[Tree; N], features: &[f32]) -> [f32; N] {
     let mut nodes = [0; N];

@@ -24,6 +24,13 @@ impl Default for Margin {
     }
 }
 
+/// How the trees did on one task that they were not trained on.
+pub(super) struct HeldOutError {
+    pub(super) predicted_drop: f64,
+    /// The predicted quality less the true one.
+    pub(super) over_estimate: f64,
+}
+
 /// Held-out over-estimates, in bands of predicted drop.
 ///
 /// Errors grow with the drop. One percentile over all histories would be set by the most
@@ -40,17 +47,20 @@ struct Band {
 }
 
 impl Calibration {
-    /// From each held-out task's predicted drop and over-estimate. There must be at least one.
-    pub(super) fn new(mut errors: Vec<(f64, f64)>) -> Self {
-        errors.sort_by(|a, b| a.0.total_cmp(&b.0));
+    /// Sorts `errors` into bands of equal size. There must be at least one.
+    pub(super) fn new(mut errors: Vec<HeldOutError>) -> Self {
+        errors.sort_by(|a, b| a.predicted_drop.total_cmp(&b.predicted_drop));
         let count = (errors.len() / BAND_SIZE).clamp(1, MAX_BANDS);
         let bands = errors.chunks(errors.len().div_ceil(count)).map(|band| {
-            let mut sorted: Vec<f64> = band.iter().map(|error| error.1).collect();
+            let mut sorted: Vec<f64> = band.iter().map(|error| error.over_estimate).collect();
             sorted.sort_by(f64::total_cmp);
             let at = |percentile: f64| {
                 sorted[(percentile / 100.0 * (sorted.len() - 1) as f64).ceil() as usize]
             };
-            Band { median_drop: band[band.len() / 2].0, over_estimates: PERCENTILES.map(at) }
+            Band {
+                median_drop: band[band.len() / 2].predicted_drop,
+                over_estimates: PERCENTILES.map(at),
+            }
         });
         Self { bands: bands.collect() }
     }
@@ -72,7 +82,8 @@ impl Calibration {
     }
 }
 
-/// Linear between `points`, which are in order of their first part, and level beyond them.
+/// The y at `x` on straight lines between `points`, which are (x, y) in order of x. Beyond either
+/// end it is that end's y.
 pub(super) fn interpolate(points: &[(f64, f64)], x: f64) -> f64 {
     let next = points.partition_point(|point| point.0 <= x);
     match (next.checked_sub(1).map(|index| points[index]), points.get(next)) {
@@ -89,7 +100,10 @@ mod tests {
     #[test]
     fn mild_histories_do_not_pay_for_the_errors_of_harsh_ones() {
         let band = |drop: f64, worst: f64| {
-            (0..=400).map(move |step| (drop, worst * f64::from(step) / 400.0))
+            (0..=400).map(move |step| HeldOutError {
+                predicted_drop: drop,
+                over_estimate: worst * f64::from(step) / 400.0,
+            })
         };
         let calibration = Calibration::new(band(0.0, 0.04).chain(band(0.2, 0.5)).collect());
         let margin = |margin, drop| interpolate(&calibration.curve(margin), drop);

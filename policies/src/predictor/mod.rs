@@ -3,36 +3,63 @@
 mod forest;
 mod history;
 mod margin;
+mod prepared;
 mod quality;
-mod sieve;
+mod quick_scorer;
 
-use iapetus_core::{Compression, DESCRIPTOR_LEN, Descriptor, ModelShape};
+use iapetus_core::{Compression, Descriptor, ModelShape};
 use iapetus_nn::{Envelope, FileError};
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
 pub use self::forest::{Forest, Tree};
+use self::history::feature_count;
 pub use self::history::{features, sample_history};
-use self::margin::Calibration;
 pub use self::margin::Margin;
+use self::margin::{Calibration, HeldOutError};
+pub(crate) use self::prepared::{IncrementalEstimator, PreparedSchedule};
 pub use self::quality::{Estimate, QualityModel};
-pub(crate) use self::quality::{Growing, Query};
 
 const ENVELOPE: Envelope = Envelope { kind: "predictor", format: 1 };
 
-macro_rules! shipped {
-    ($($shape:ident $compression:ident $file:literal,)*) => {
-        [$((ModelShape::$shape, Compression::$compression, include_bytes!(concat!("../../models/", $file)).as_slice()),)*]
-    };
+/// A predictor's file that is built into the program.
+struct Shipped {
+    shape: ModelShape,
+    compression: Compression,
+    bytes: &'static [u8],
 }
 
-const SHIPPED: [(ModelShape, Compression, &[u8]); 6] = shipped![
-    VIT_L16 ToMe "vit-l16-tome.predictor",
-    VIT_L16 TopK "vit-l16-topk.predictor",
-    VIT_H14 ToMe "vit-h14-tome.predictor",
-    VIT_H14 TopK "vit-h14-topk.predictor",
-    DINOV2_L14 ToMe "dinov2-l14-tome.predictor",
-    DINOV2_L14 TopK "dinov2-l14-topk.predictor",
+const SHIPPED: [Shipped; 6] = [
+    Shipped {
+        shape: ModelShape::VIT_L16,
+        compression: Compression::ToMe,
+        bytes: include_bytes!("../../models/vit-l16-tome.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::VIT_L16,
+        compression: Compression::TopK,
+        bytes: include_bytes!("../../models/vit-l16-topk.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::VIT_H14,
+        compression: Compression::ToMe,
+        bytes: include_bytes!("../../models/vit-h14-tome.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::VIT_H14,
+        compression: Compression::TopK,
+        bytes: include_bytes!("../../models/vit-h14-topk.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::DINOV2_L14,
+        compression: Compression::ToMe,
+        bytes: include_bytes!("../../models/dinov2-l14-tome.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::DINOV2_L14,
+        compression: Compression::TopK,
+        bytes: include_bytes!("../../models/dinov2-l14-topk.predictor"),
+    },
 ];
 
 /// Why a predictor cannot be used.
@@ -102,7 +129,7 @@ impl Predictor {
     ) -> Option<Self> {
         let error = |(descriptor, tokens, quality): (&Descriptor, &[u16], f64)| {
             let drop = forest.evaluate(&features(&provenance.shape, descriptor, tokens)).max(0.0);
-            (drop, dense_quality - drop - quality)
+            HeldOutError { predicted_drop: drop, over_estimate: dense_quality - drop - quality }
         };
         let errors: Vec<_> = held_out.into_iter().map(error).collect();
         if errors.is_empty() || typical.is_empty() {
@@ -114,10 +141,10 @@ impl Predictor {
 
     /// The built-in predictor for a backbone and compression method, trained on modelled quality.
     pub fn shipped(shape: ModelShape, compression: Compression) -> Result<Self, PredictorError> {
-        let found = SHIPPED.iter().find(|entry| (entry.0, entry.1) == (shape, compression));
-        Self::from_bytes(
-            found.ok_or_else(|| PredictorError::NotShipped(describe(shape, compression)))?.2,
-        )
+        match SHIPPED.iter().find(|it| it.shape == shape && it.compression == compression) {
+            Some(shipped) => Self::from_bytes(shipped.bytes),
+            None => Err(PredictorError::NotShipped(describe(shape, compression))),
+        }
     }
 
     /// Reads what [`Self::to_bytes`] wrote.
@@ -130,7 +157,7 @@ impl Predictor {
         if !(predictor.dense_quality > 0.0 && predictor.dense_quality <= 1.0) {
             return Err(ENVELOPE.damaged("its dense quality is not between 0 and 1").into());
         }
-        match predictor.forest.first_broken(features(&shape, &[0.0; DESCRIPTOR_LEN], &[]).len()) {
+        match predictor.forest.first_broken(feature_count(&shape)) {
             Some(tree) => Err(ENVELOPE.damaged(format!("tree {tree} is damaged")).into()),
             None => Ok(predictor),
         }
@@ -164,7 +191,7 @@ mod tests {
 
     #[test]
     fn each_shipped_predictor_is_for_its_model_and_knows_that_depth_matters() {
-        for (shape, compression, _) in SHIPPED {
+        for Shipped { shape, compression, .. } in SHIPPED {
             let predictor = Predictor::shipped(shape, compression).unwrap();
             assert_eq!(
                 (predictor.provenance.shape, predictor.provenance.compression),

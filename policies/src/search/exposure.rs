@@ -2,11 +2,15 @@
 
 use iapetus_core::{ModelShape, random};
 
-use crate::{QualityModel, sample_history};
+use crate::predictor::{QualityModel, sample_history};
 
+/// The random histories that the weights are fitted to.
 const HISTORIES: u64 = 4000;
+/// The descriptors over which each history's loss is averaged.
 const DESCRIPTORS: usize = 4;
+/// How often the targets are sorted anew.
 const ROUNDS: usize = 8;
+/// The passes of coordinate descent in each round.
 const SWEEPS: usize = 60;
 
 /// The weight of each layer in a history's *exposure*, Σ weight × ln(tokens before / tokens after).
@@ -25,6 +29,7 @@ pub(super) fn layer_weights(quality: &QualityModel, shape: &ModelShape) -> Vec<f
     fit_to_order(&rated.into_iter().map(|(_, removals)| removals).collect::<Vec<_>>())
 }
 
+/// ln(tokens before / tokens after), for each layer.
 fn log_removals(shape: &ModelShape, tokens: &[u16]) -> Vec<f64> {
     let before = std::iter::once(&shape.tokens).chain(tokens);
     before

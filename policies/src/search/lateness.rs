@@ -5,17 +5,20 @@ use std::collections::VecDeque;
 use iapetus_core::{Ending, Span, Task};
 use serde::{Deserialize, Serialize};
 
-/// Some seconds of tasks at the paper's rate: enough for a percentile, and quick to forget a bad spell.
+/// How many tasks are remembered. It is enough for a percentile, and few enough to forget a bad spell
+/// within seconds at the paper's rate.
 const REMEMBERED: usize = 64;
 /// The share of all promised time whose lateness the margin covers.
 const COVERED: f64 = 0.9;
 
-/// The promised seconds of each recent task, and how many times that it took.
+/// For each recent task, the latency that it was promised in seconds, and its *stretch*: its real
+/// latency over the promised one.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Lateness(VecDeque<(f64, f64)>);
 
 impl Lateness {
-    /// A task that never finished has no latency to learn from: it may as well have met a crash.
+    /// Remembers how late a task was. One that never finished is skipped: it has no latency, and the
+    /// cause may have been a crash and not a delay.
     pub(super) fn add(&mut self, Ending { promised, latency, .. }: Ending) {
         let Some(latency) = latency else { return };
         if self.0.len() == REMEMBERED {
@@ -28,13 +31,13 @@ impl Lateness {
     /// time, because a short one is often late by a large share and never by much.
     pub(super) fn margin(&self, task: &Task) -> Span {
         let mut recent = Vec::from(self.0.clone());
-        recent.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let mut left_s = COVERED * recent.iter().map(|task| task.0).sum::<f64>();
+        recent.sort_by(|(_, a), (_, b)| a.total_cmp(b));
+        let mut left_s = COVERED * recent.iter().map(|(promised_s, _)| promised_s).sum::<f64>();
         let covering = recent.iter().find(|(promised_s, _)| {
             left_s -= promised_s;
             left_s <= 0.0
         });
-        let stretch = covering.map_or(1.0, |task| task.1.max(1.0));
+        let stretch = covering.map_or(1.0, |(_, stretch)| stretch.max(1.0));
         Span::from_secs(task.allowance().secs() * (1.0 - stretch.recip()))
     }
 }

@@ -1,15 +1,16 @@
 //! `iapetus-search`: the paper's hierarchy, with a search in place of the learned actor.
 //!
 //! The search has two parts. What removing tokens saves and costs does not depend on where a layer
-//! runs, so the [`Repertoire`] finds the efficient token schedules once, by dynamic programming
-//! over per-layer counts. For each task, a leader asks the predictor which of them the content can
-//! bear, and [`placement`] searches those together with the node of every layer.
+//! runs, so the [`ScheduleSet`] finds the efficient token schedules once, by dynamic programming
+//! over per-layer counts. For each task, a leader asks the predictor which of them would meet its
+//! quality target, and [`placement`] searches those together with the node of every layer.
 
 mod bounds;
 mod exposure;
 mod lateness;
 mod placement;
-mod repertoire;
+mod schedule;
+mod schedule_set;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -17,13 +18,20 @@ use std::sync::Arc;
 use iapetus_core::{Candidate, CostModel, Ending, Plan, Policy, Reason, Span, Task, View};
 use serde::{Deserialize, Serialize};
 
-use self::bounds::Rates;
+use self::bounds::BestCasePrices;
 use self::lateness::Lateness;
-use self::repertoire::{Repertoire, Schedule};
-use crate::predictor::Query;
-use crate::prices::Terms;
-use crate::site::Site;
-use crate::{QualityModel, Screening};
+use self::placement::SafeSchedule;
+use self::schedule::Schedule;
+use self::schedule_set::ScheduleSet;
+use crate::predictor::{PreparedSchedule, QualityModel};
+use crate::prices::ScoreTerms;
+use crate::screening::Screening;
+use crate::swarm_context::SwarmContext;
+
+// Chosen on a validation seed. The paper's budget of (8, 4) costs less but decides more slowly, and
+// `docs/policies.md` has the figures.
+const DEFAULT_SWARMS: NonZeroUsize = NonZeroUsize::new(4).unwrap();
+const DEFAULT_CANDIDATES: NonZeroUsize = NonZeroUsize::new(2).unwrap();
 
 /// The `[policies.iapetus-search]` table of a scenario.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,9 +51,12 @@ pub struct SearchSettings {
 
 impl Default for SearchSettings {
     fn default() -> Self {
-        // Chosen on a validation seed. The paper's (8, 4) takes 60 % longer, for 3 % less cost.
-        let [swarms, candidates] = [4, 2].map(|count| NonZeroUsize::MIN.saturating_add(count - 1));
-        Self { swarms, candidates, expansions: 32, learned_margin: false }
+        Self {
+            swarms: DEFAULT_SWARMS,
+            candidates: DEFAULT_CANDIDATES,
+            expansions: 32,
+            learned_margin: false,
+        }
     }
 }
 
@@ -54,9 +65,9 @@ impl Default for SearchSettings {
 pub struct IapetusSearch {
     screening: Screening,
     quality: QualityModel,
-    repertoire: Arc<Repertoire>,
-    /// Each schedule as the predictor needs it, in the repertoire's order.
-    queries: Arc<[Vec<Query>]>,
+    schedule_set: Arc<ScheduleSet>,
+    /// Each schedule as the predictor needs it, in the same families and order.
+    prepared: Arc<[Vec<PreparedSchedule>]>,
     expansions: usize,
     lateness: Option<Lateness>,
 }
@@ -66,15 +77,15 @@ impl IapetusSearch {
     pub fn new(settings: &SearchSettings, quality: QualityModel, costs: &CostModel) -> Self {
         let (swarms, candidates) = (settings.swarms.get(), settings.candidates.get());
         let mut screening = Screening::new(quality.clone(), costs, swarms, candidates);
-        screening.is_exact = true;
-        let repertoire = Repertoire::new(&quality, costs);
-        let queries = |ladder: &Vec<Schedule>| {
-            ladder.iter().map(|schedule| quality.query(&schedule.tokens)).collect()
+        screening.is_queue_aware = true;
+        let schedule_set = ScheduleSet::new(&quality, costs);
+        let prepared = |family: &Vec<Schedule>| {
+            family.iter().map(|schedule| quality.prepare_schedule(&schedule.tokens)).collect()
         };
         Self {
             screening,
-            queries: repertoire.ladders.iter().map(queries).collect(),
-            repertoire: Arc::new(repertoire),
+            prepared: schedule_set.families.iter().map(prepared).collect(),
+            schedule_set: Arc::new(schedule_set),
             expansions: settings.expansions,
             lateness: settings.learned_margin.then(Lateness::default),
             quality,
@@ -83,39 +94,53 @@ impl IapetusSearch {
 
     /// The token schedules among which it chooses.
     pub fn schedules(&self) -> impl Iterator<Item = &[u16]> {
-        self.repertoire.ladders.iter().flatten().map(|schedule| schedule.tokens.as_slice())
+        self.schedule_set.families.iter().flatten().map(|schedule| schedule.tokens.as_slice())
+    }
+
+    /// How long before its deadline a plan for `task` should end.
+    fn margin(&self, task: &Task) -> Span {
+        self.lateness.as_ref().map_or(Span::ZERO, |lateness| lateness.margin(task))
     }
 }
 
 impl Policy for IapetusSearch {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        let margin = self.lateness.as_ref().map_or(Span::ZERO, |lateness| lateness.margin(task));
-        let mut candidates = self.screening.screen(&hurried(task, margin), view)?;
-        candidates.iter_mut().for_each(|candidate| candidate.margin = margin);
+        let margin = self.margin(task);
+        let mut candidates = self.screening.screen(&with_earlier_deadline(task, margin), view)?;
+        for candidate in &mut candidates {
+            candidate.margin = margin;
+        }
         Ok(candidates)
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let (task, ladders) = (&hurried(task, candidate.margin), &self.repertoire.ladders);
-        let site = Site::survey(task, candidate, view, Terms::ALL).ok_or(Reason::new("no_plan"))?;
-        let (rates, mut bearable) = (Rates::new(&site), Vec::new());
-        let useful = if rates.favour_cuts() { ladders.len() } else { Repertoire::ON_BOARD };
-        let content = self.quality.read(&task.descriptor);
-        for (ladder, queries) in ladders.iter().zip(&*self.queries).take(useful) {
-            let losses = queries.iter().map_while(|it| content.safe_loss(it, task.quality_target));
-            bearable.extend(ladder.iter().zip(losses));
+        let task = &with_earlier_deadline(task, candidate.margin);
+        let families = &self.schedule_set.families;
+        let context = SwarmContext::new(task, candidate, view, ScoreTerms::ALL)
+            .ok_or(Reason::new("no_plan"))?;
+        let (best_case, mut options) = (BestCasePrices::new(&context), Vec::new());
+        let useful = if best_case.favour_cuts() { families.len() } else { ScheduleSet::ON_BOARD };
+        let content = self.quality.prepare_content(&task.descriptor);
+        for (family, prepared) in families.iter().zip(&*self.prepared).take(useful) {
+            // A family runs from mild to harsh, so nothing after its first unsafe schedule is tried.
+            let losses = prepared.iter().map_while(|it| content.safe_loss(it, task.quality_target));
+            options.extend(
+                family.iter().zip(losses).map(|(schedule, loss)| SafeSchedule { schedule, loss }),
+            );
         }
-        placement::best_plan(&site, &rates, &bearable, self.expansions)
+        placement::best_plan(&context, &best_case, &options, self.expansions)
             .ok_or(Reason::new("no_plan"))
     }
 
     fn ended(&mut self, _: &Task, ending: Ending) {
-        self.lateness.iter_mut().for_each(|lateness| lateness.add(ending));
+        if let Some(lateness) = &mut self.lateness {
+            lateness.add(ending);
+        }
     }
 
     fn explain(&mut self, task: &Task, view: &View) -> String {
-        let margin = self.lateness.as_ref().map_or(Span::ZERO, |lateness| lateness.margin(task));
-        self.screening.explain(&hurried(task, margin), view)
+        let margin = self.margin(task);
+        self.screening.explain(&with_earlier_deadline(task, margin), view)
     }
 
     fn save(&self) -> Vec<u8> {
@@ -128,8 +153,9 @@ impl Policy for IapetusSearch {
     }
 }
 
-/// `task` with an earlier deadline. Each planned second then costs as much more as it is expected to last.
-fn hurried(task: &Task, margin: Span) -> Task {
+/// `task` with its deadline `margin` earlier. Φ divides latency by the time allowed, so this also makes
+/// each planned second dearer, by the factor by which it is expected to overrun.
+fn with_earlier_deadline(task: &Task, margin: Span) -> Task {
     let mut task = task.clone();
     task.deadline = (task.deadline - margin).max(task.release + Span::from_nanos(1));
     task

@@ -6,39 +6,61 @@ use std::collections::BinaryHeap;
 use iapetus_core::{Hop, Interval, NodeId, Plan, Run, Time};
 use rustc_hash::FxHashMap;
 
-use super::bounds::{Bound, Rates};
-use super::repertoire::Schedule;
-use crate::site::Site;
+use super::bounds::{AdjacentSource, BestCasePrices, Bound};
+use super::schedule::Schedule;
+use crate::swarm_context::{IngressRoute, SwarmContext};
 
-/// The plan of least Ψ at `site` among `options`: schedules, each with its expected loss.
+/// A schedule under which the task is expected to meet its quality target.
+#[derive(Clone, Copy)]
+pub(super) struct SafeSchedule<'a> {
+    pub(super) schedule: &'a Schedule,
+    /// The quality loss that is expected.
+    pub(super) loss: f64,
+}
+
+/// The plan of least Ψ in the swarm, under any of `options`. The first of them is the dense schedule.
 ///
 /// Every plan without a cut that could win is priced. After that, the partial plan with the lowest bound is cut
 /// further, until no bound is under the best plan or `expansions` are used up.
 pub(super) fn best_plan(
-    site: &Site<'_>,
-    rates: &Rates<'_>,
-    options: &[(&Schedule, f64)],
+    context: &SwarmContext<'_>,
+    best_case: &BestCasePrices<'_>,
+    options: &[SafeSchedule<'_>],
     expansions: usize,
 ) -> Option<Plan> {
-    let (labels, settled) =
-        (Vec::with_capacity(256), FxHashMap::with_capacity_and_hasher(192, Default::default()));
-    let mut search =
-        Search { site, rates, options, labels, settled, best: None, best_score: f64::INFINITY };
+    let mut search = Search {
+        context,
+        best_case,
+        options,
+        labels: Vec::with_capacity(256),
+        best_arrivals: FxHashMap::with_capacity_and_hasher(192, Default::default()),
+        best: None,
+        best_score: f64::INFINITY,
+    };
     let (mut bounds, mut scratch) = (vec![Vec::new(); options.len()], Vec::new());
-    for (option, &(schedule, loss)) in options.iter().enumerate() {
-        rates.bound(schedule, &mut scratch);
+    for (option, &SafeSchedule { schedule, loss }) in options.iter().enumerate() {
+        best_case.bound(schedule, &mut scratch);
         let before = search.labels.len();
-        for (way, &(reach, score)) in site.ingress.iter().enumerate() {
-            let (node, ready, score) = (reach.node, reach.arrival, score + site.prices.loss * loss);
-            if score + rates.least(&scratch[0], ready) < search.best_score {
-                let from = Origin::Ingress(way);
+        for (route, &IngressRoute { reach, score }) in context.ingress.iter().enumerate() {
+            let (node, ready, score) =
+                (reach.node, reach.arrival, score + context.prices.loss * loss);
+            if score + best_case.least(&scratch[0], ready) < search.best_score {
+                let from = Predecessor::Ingress(route);
                 search.arrive(Label { option, done: 0, node, ready, score, from }, &scratch[0]);
             }
         }
-        if let Some((ready, _)) = rates.feeder {
-            let (node, score) = (site.task.source, site.prices.loss * loss);
-            search.labels.push(Label { option, done: 0, node, ready, score, from: Origin::Source });
+        if let Some(AdjacentSource { ready, .. }) = best_case.adjacent_source {
+            let (node, score) = (context.task.source, context.prices.loss * loss);
+            search.labels.push(Label {
+                option,
+                done: 0,
+                node,
+                ready,
+                score,
+                from: Predecessor::Source,
+            });
         }
+        // Only a schedule with a label needs its bounds again. The others reuse the buffer.
         if search.labels.len() > before {
             bounds[option] = std::mem::take(&mut scratch);
         }
@@ -56,7 +78,7 @@ pub(super) fn best_plan(
         bounded = search.labels.len();
         match open.pop() {
             Some(Reverse((least, index))) if (least as f64) < search.best_score * 1e6 => {
-                search.cut(index, &bounds[search.labels[index].option]);
+                search.expand(index, &bounds[search.labels[index].option]);
             }
             _ => break,
         }
@@ -64,24 +86,26 @@ pub(super) fn best_plan(
     search.into_plan()
 }
 
-/// A task's data at a member or at its source, ready for the next stage.
+/// A partial plan: the task's data at a member or at its source, ready for the next group of layers.
 #[derive(Clone, Copy)]
 struct Label {
+    /// Its schedule, as an index into the options.
     option: usize,
-    /// In stages of that schedule.
+    /// How many groups of that schedule have run.
     done: usize,
     node: NodeId,
     ready: Time,
     /// Ψ so far, apart from time.
     score: f64,
-    from: Origin,
+    from: Predecessor,
 }
 
+/// How the data came to a label's node.
 #[derive(Clone, Copy)]
-enum Origin {
+enum Predecessor {
     /// It has not moved, and the source is no member. It may only run first layers, to send less.
     Source,
-    /// By one of the site's ways in.
+    /// By the ingress route with this index.
     Ingress(usize),
     /// In one hop from an earlier label's node, which ran the layers between the two.
     Label(usize),
@@ -89,87 +113,97 @@ enum Origin {
 
 /// How a complete plan ends: a label's node runs up to `done`, and any station given runs the rest.
 #[derive(Clone, Copy)]
-struct Ending {
+struct PlanEnd {
     label: usize,
     done: usize,
     station: Option<NodeId>,
 }
 
+/// When a label has its data, and its Ψ apart from time.
+struct Arrival {
+    ready: Time,
+    score: f64,
+}
+
 struct Search<'a> {
-    site: &'a Site<'a>,
-    rates: &'a Rates<'a>,
-    options: &'a [(&'a Schedule, f64)],
+    context: &'a SwarmContext<'a>,
+    best_case: &'a BestCasePrices<'a>,
+    options: &'a [SafeSchedule<'a>],
     labels: Vec<Label>,
-    /// For each schedule, stage and member, the time and score of the best label after a cut.
-    settled: FxHashMap<(usize, usize, NodeId), (Time, f64)>,
-    best: Option<Ending>,
+    /// The best label so far for each (option, groups done, member) that a cut has led to.
+    best_arrivals: FxHashMap<(usize, usize, NodeId), Arrival>,
+    best: Option<PlanEnd>,
     best_score: f64,
 }
 
 impl Search<'_> {
     /// Keeps `label`, and tries the two endings with no further cut: all the rest here, or on the ground.
     fn arrive(&mut self, label: Label, bound: &Bound) {
-        let (index, done) = (self.labels.len(), self.options[label.option].0.stages.len());
+        let (index, done) = (self.labels.len(), self.options[label.option].schedule.groups.len());
         self.labels.push(label);
-        self.exit(index, label, bound);
-        if label.score + self.rates.on_board(bound, label.ready) >= self.best_score {
+        self.try_downlink(index, label, bound);
+        if label.score + self.best_case.on_board(bound, label.ready) >= self.best_score {
             return;
         }
         let (run, end) = self.run(label, done);
-        if self.site.waited(end.ready) + end.score < self.best_score
-            && self.site.allows(label.node, run)
+        if self.context.latency_score(end.ready) + end.score < self.best_score
+            && self.context.allows(label.node, run)
         {
-            self.finish(Ending { label: index, done, station: None }, end.ready, end.score);
+            self.keep_best(PlanEnd { label: index, done, station: None }, end.ready, end.score);
         }
     }
 
-    /// A bound on the plans that cut after `label`. They all run a stage there first, queue included.
+    /// A bound on the plans that cut after `label`. They all run a group there first, queue included.
     fn least_with_cut(&self, label: Label, bounds: &[Bound]) -> f64 {
-        let unqueued = label.score + self.rates.with_cut(&bounds[label.done], label.ready);
+        let unqueued = label.score + self.best_case.with_cut(&bounds[label.done], label.ready);
         if unqueued >= self.best_score {
             return unqueued;
         }
         let (_, next) = self.run(label, label.done + 1);
-        next.score + self.rates.with_cut(&bounds[next.done], next.ready)
+        next.score + self.best_case.with_cut(&bounds[next.done], next.ready)
     }
 
-    /// Tries every later stage as the label's next cut.
-    fn cut(&mut self, index: usize, bounds: &[Bound]) {
-        let (rates, label) = (self.rates, self.labels[index]);
+    /// Tries every later group as the label's next cut.
+    fn expand(&mut self, index: usize, bounds: &[Bound]) {
+        let (best_case, label) = (self.best_case, self.labels[index]);
         for (done, bound) in bounds.iter().enumerate().take(bounds.len() - 1).skip(label.done + 1) {
             let (run, at_cut) = self.run(label, done);
-            if at_cut.score + rates.with_cut(bound, at_cut.ready) >= self.best_score
-                || !self.site.allows(label.node, run)
+            if at_cut.score + best_case.with_cut(bound, at_cut.ready) >= self.best_score
+                || !self.context.allows(label.node, run)
             {
                 break;
             }
-            self.exit(index, at_cut, bound);
+            self.try_downlink(index, at_cut, bound);
             // Members other than the leader are two hops apart, and the source is one further.
-            let hops = if matches!(label.from, Origin::Source) { 3 } else { 2 };
-            self.spread(index, at_cut, bound, hops);
+            let hops = if matches!(label.from, Predecessor::Source) { 3 } else { 2 };
+            self.try_members(index, at_cut, bound, hops);
         }
     }
 
     /// Sends the data at `held` to each member within so many `hops`.
-    fn spread(&mut self, index: usize, held: Label, bound: &Bound, hops: u8) {
-        let (site, bytes) = (self.site, self.options[held.option].0.bytes[held.done]);
-        if held.score + self.rates.after_hop(bound, held.ready) >= self.best_score {
+    fn try_members(&mut self, index: usize, held: Label, bound: &Bound, hops: u8) {
+        let (context, bytes) = (self.context, self.options[held.option].schedule.bytes[held.done]);
+        if held.score + self.best_case.after_hop(bound, held.ready) >= self.best_score {
             return;
         }
-        let within = Interval::new(held.ready, site.task.deadline);
-        for link in
-            site.view.world().links(held.node).iter().filter(|link| site.members.contains(&link.to))
+        let within = Interval::new(held.ready, context.task.deadline);
+        for link in context
+            .view
+            .world()
+            .links(held.node)
+            .iter()
+            .filter(|link| context.members.contains(&link.to))
         {
-            let Some(hop) = site.view.hop_over(link, bytes, within) else { continue };
-            let score = held.score + site.prices.member_joule * hop.battery_j;
+            let Some(hop) = context.view.hop_over(link, bytes, within) else { continue };
+            let score = held.score + context.prices.member_joule * hop.battery_j;
             let next = Label {
                 node: hop.to,
                 ready: hop.arrival,
                 score,
-                from: Origin::Label(index),
+                from: Predecessor::Label(index),
                 ..held
             };
-            let least = self.rates.least(bound, next.ready);
+            let least = self.best_case.least(bound, next.ready);
             if score + least < self.best_score
                 && self.affords(held.node, hop)
                 && self.improves(next)
@@ -177,103 +211,109 @@ impl Search<'_> {
                 let index = self.labels.len();
                 self.arrive(next, bound);
                 if hops > 1 {
-                    self.spread(index, next, bound, hops - 1);
+                    self.try_members(index, next, bound, hops - 1);
                 }
             }
         }
     }
 
     /// Tries sending the data at `held` straight down, for a station to finish.
-    fn exit(&mut self, index: usize, mut held: Label, bound: &Bound) {
-        let (site, schedule) = (self.site, self.options[held.option].0);
+    fn try_downlink(&mut self, index: usize, mut held: Label, bound: &Bound) {
+        let (context, schedule) = (self.context, self.options[held.option].schedule);
         // With no layer run on board, there is nothing to gain from removing tokens.
-        if !site.exits.contains(&held.node)
+        if !context.downlink_members.contains(&held.node)
             || (held.done == 0 && held.option > 0)
-            || held.score + self.rates.by_ground(bound, held.ready, 0.0) >= self.best_score
+            || held.score + self.best_case.by_ground(bound, held.ready, 0.0) >= self.best_score
         {
             return;
         }
         if held.done == 0 {
-            let (ready, resize) = site.departure(held.node, held.ready);
+            let (ready, resize) = context.departure(held.node, held.ready);
             (held.ready, held.score) = (ready, held.score + resize);
         }
-        let within = Interval::new(held.ready, site.task.deadline);
-        let Some(hop) = site.view.downlink(held.node, schedule.bytes[held.done], within) else {
+        let within = Interval::new(held.ready, context.task.deadline);
+        let Some(hop) = context.view.downlink(held.node, schedule.bytes[held.done], within) else {
             return;
         };
-        let tail = site
+        let tail = context
             .view
-            .run(hop.to, hop.arrival, |mode| schedule.time(mode, held.done, schedule.stages.len()));
-        let score = held.score + site.prices.member_joule * hop.battery_j;
-        if site.waited(tail.interval.end) + score < self.best_score
-            && tail.interval.end <= site.task.deadline
+            .run(hop.to, hop.arrival, |mode| schedule.time(mode, held.done, schedule.groups.len()));
+        let score = held.score + context.prices.member_joule * hop.battery_j;
+        if context.latency_score(tail.interval.end) + score < self.best_score
+            && tail.interval.end <= context.task.deadline
             && self.affords(held.node, hop)
         {
-            self.finish(
-                Ending { label: index, done: held.done, station: Some(hop.to) },
+            self.keep_best(
+                PlanEnd { label: index, done: held.done, station: Some(hop.to) },
                 tail.interval.end,
                 score,
             );
         }
     }
 
-    /// Runs the stages up to `done` at the label's node.
+    /// Runs the groups up to `done` at the label's node.
     #[inline]
     fn run(&self, label: Label, done: usize) -> (Run, Label) {
-        let (prices, schedule) = (&self.site.prices, self.options[label.option].0);
+        let (prices, schedule) = (&self.context.prices, self.options[label.option].schedule);
         let run = self
-            .site
+            .context
             .view
             .run(label.node, label.ready, |mode| schedule.time(mode, label.done, done));
-        let feeder = self.rates.feeder.filter(|_| label.node == self.site.task.source);
+        let work_price = match self.best_case.adjacent_source {
+            Some(source) if label.node == self.context.task.source => source.work_price,
+            _ => prices.work,
+        };
         let score = label.score
             + prices.member_joule * run.battery_j
-            + feeder.map_or(prices.work, |(_, own)| own) * schedule.work(label.done, done);
+            + work_price * schedule.work(label.done, done);
         (run, Label { done, ready: run.interval.end, score, ..label })
     }
 
     fn affords(&self, sender: NodeId, hop: Hop) -> bool {
-        self.site.view.affords(sender, hop.interval, hop.power_w)
+        self.context.view.affords(sender, hop.interval, hop.power_w)
     }
 
     /// Whether `label` is sooner or cheaper than the best that has reached the same point.
     fn improves(&mut self, label: Label) -> bool {
         let known = self
-            .settled
+            .best_arrivals
             .entry((label.option, label.done, label.node))
-            .or_insert((Time::MAX, f64::INFINITY));
-        let improves = label.ready < known.0 || label.score < known.1;
-        if self.site.waited(label.ready) + label.score < self.site.waited(known.0) + known.1 {
-            *known = (label.ready, label.score);
+            .or_insert(Arrival { ready: Time::MAX, score: f64::INFINITY });
+        let improves = label.ready < known.ready || label.score < known.score;
+        if self.context.latency_score(label.ready) + label.score
+            < self.context.latency_score(known.ready) + known.score
+        {
+            *known = Arrival { ready: label.ready, score: label.score };
         }
         improves
     }
 
-    fn finish(&mut self, ending: Ending, finish: Time, score: f64) {
-        (self.best, self.best_score) = (Some(ending), self.site.waited(finish) + score);
+    /// Takes a complete plan as the best so far.
+    fn keep_best(&mut self, ending: PlanEnd, finish: Time, score: f64) {
+        (self.best, self.best_score) = (Some(ending), self.context.latency_score(finish) + score);
     }
 
     fn into_plan(self) -> Option<Plan> {
         let ending = self.best?;
-        let (schedule, loss) = self.options[self.labels[ending.label].option];
+        let SafeSchedule { schedule, loss } = self.options[self.labels[ending.label].option];
         let mut plan = self.plan_up_to(ending.label, ending.done, schedule);
         if let Some(station) = ending.station {
             plan = plan
                 .send(station)
-                .compute(station, schedule.tokens(ending.done, schedule.stages.len()));
+                .compute(station, schedule.tokens(ending.done, schedule.groups.len()));
         }
         Some(plan.expecting_loss(loss))
     }
 
-    /// The steps that lead to a label, and then run the stages up to `done` there.
+    /// The steps that lead to a label, and then run the groups up to `done` there.
     fn plan_up_to(&self, index: usize, done: usize, schedule: &Schedule) -> Plan {
         let label = self.labels[index];
         let plan = match label.from {
-            Origin::Source => Plan::new(),
-            Origin::Ingress(way) => {
-                Plan::new().follow(&self.site.router.route(self.site.ingress[way].0))
+            Predecessor::Source => Plan::new(),
+            Predecessor::Ingress(route) => {
+                Plan::new().follow(&self.context.router.route(self.context.ingress[route].reach))
             }
-            Origin::Label(earlier) => {
+            Predecessor::Label(earlier) => {
                 self.plan_up_to(earlier, label.done, schedule).send(label.node)
             }
         };

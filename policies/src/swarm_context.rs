@@ -1,46 +1,56 @@
-//! What a leader works out about its swarm before any planner starts: prices, ways in and ways down.
+//! What a leader works out about its swarm before any planner starts: prices, the routes into
+//! the swarm, and the members that can reach the ground.
 
 use iapetus_core::{
     Alternatives, Candidate, Interval, Mode, NodeId, PowerMode, Reach, Router, Run, Span, Task,
     Time, View,
 };
 
-use crate::prices::{Prices, Terms};
+use crate::prices::{Prices, ScoreTerms};
 
 /// The routes kept to each satellite: the cheapest, and the next that is sooner or draws less battery.
 const ROUTES: usize = 2;
 
+/// One route by which a task's input can reach a member of the swarm.
+#[derive(Clone, Copy)]
+pub(crate) struct IngressRoute {
+    pub(crate) reach: Reach,
+    /// What the route's battery draw adds to Ψ. Its time is not counted here.
+    pub(crate) score: f64,
+}
+
 /// A candidate's swarm, as one task would find it.
-pub(crate) struct Site<'a> {
+pub(crate) struct SwarmContext<'a> {
     pub(crate) task: &'a Task,
     pub(crate) view: &'a View,
     pub(crate) prices: Prices,
     pub(crate) members: &'a [NodeId],
     pub(crate) router: Router<'a>,
-    /// The ways for the input to reach a member, each with its share of Ψ apart from time.
-    pub(crate) ingress: Vec<(Reach, f64)>,
-    /// From the first of those arrivals to the deadline.
+    pub(crate) ingress: Vec<IngressRoute>,
+    /// From the input's first arrival at a member to the deadline.
     pub(crate) lifetime: Interval,
     /// The members that may send to the ground during the task's life.
-    pub(crate) exits: Vec<NodeId>,
+    pub(crate) downlink_members: Vec<NodeId>,
 }
 
-impl<'a> Site<'a> {
+impl<'a> SwarmContext<'a> {
     /// `None` if the input cannot reach any member in time.
-    pub(crate) fn survey(
+    pub(crate) fn new(
         task: &'a Task,
         candidate: &Candidate,
         view: &'a View,
-        terms: Terms,
+        terms: ScoreTerms,
     ) -> Option<Self> {
         let members = view.topology().swarm(candidate.swarm).members();
         let prices =
             Prices::under(view.pressure(candidate.swarm), members.len(), terms, task, view);
+        // The router counts in seconds, so it is told how many of them a joule is worth. The limits
+        // keep that finite when latency has no weight.
         let router = Router::new(view, view.origin(task), task.deadline)
             .with_alternatives(Alternatives::Frugal(ROUTES))
             .weighing_battery((prices.joule / prices.second.max(1e-9)).min(1e3));
         let lifetime = Interval::new(task.release, task.deadline);
-        let mut site = Self {
+        let mut context = Self {
             task,
             view,
             prices,
@@ -48,28 +58,30 @@ impl<'a> Site<'a> {
             router,
             lifetime,
             ingress: Vec::new(),
-            exits: Vec::new(),
+            downlink_members: Vec::new(),
         };
-        site.find_ingress();
-        site.lifetime.start = site.ingress.iter().map(|way| way.0.arrival).min()?;
+        context.find_ingress();
+        context.lifetime.start = context.ingress.iter().map(|route| route.reach.arrival).min()?;
         if candidate.mode == Mode::GroundAssisted {
-            site.exits.extend(
-                members
-                    .iter()
-                    .filter(|&&member| view.world().passes(member, site.lifetime).next().is_some()),
+            context.downlink_members.extend(
+                members.iter().filter(|&&member| {
+                    view.world().passes(member, context.lifetime).next().is_some()
+                }),
             );
         }
-        Some(site)
+        Some(context)
     }
 
-    /// Stops once every member has a route, or once a dearer route could not pay even if all the
-    /// rest were free.
+    /// Collects routes to the members, the cheapest first. It stops once every member has one, or once
+    /// a route alone costs more than a whole plan that is already known (the `ceiling`).
     fn find_ingress(&mut self) {
         let (view, prices) = (self.view, self.prices);
         let (mut unreached, mut ceiling) = (self.members.to_vec(), f64::INFINITY);
         while !unreached.is_empty()
             && let Some(reach) = self.router.next()
-            && self.waited(reach.arrival) + prices.joule * reach.battery_j + prices.work.min(0.0)
+            && self.latency_score(reach.arrival)
+                + prices.joule * reach.battery_j
+                + prices.work.min(0.0)
                 <= ceiling
         {
             if !self.members.contains(&reach.node) {
@@ -82,13 +94,13 @@ impl<'a> Site<'a> {
             let hops = self.router.trail(reach).zip(self.router.trail(reach).skip(1));
             let score: f64 =
                 hops.map(|(to, from)| joule(from.node) * (to.battery_j - from.battery_j)).sum();
-            self.ingress.push((reach, score));
+            self.ingress.push(IngressRoute { reach, score });
 
             let dense_time =
                 |mode| Span::from_secs(1.0 / view.model().capacity(mode == PowerMode::Sunlit));
             let dense = view.run(reach.node, reach.arrival, dense_time);
             if self.allows(reach.node, dense) {
-                let rest = self.waited(dense.interval.end)
+                let rest = self.latency_score(dense.interval.end)
                     + prices.member_joule * dense.battery_j
                     + prices.work;
                 ceiling = ceiling.min(score + rest);
@@ -96,7 +108,8 @@ impl<'a> Site<'a> {
         }
     }
 
-    /// When the input that is `ready` at `member` may be sent on, and the Ψ of any resize that takes.
+    /// When the input that is `ready` at `member` may be sent on, and what that adds to Ψ. Only the
+    /// source has anything to do first: it may have to resize the images.
     pub(crate) fn departure(&self, member: NodeId, ready: Time) -> (Time, f64) {
         let resize =
             self.view.resize(&self.view.origin(self.task)).filter(|_| member == self.task.source);
@@ -113,7 +126,7 @@ impl<'a> Site<'a> {
 
     /// The Ψ of the time from release until `time`.
     #[inline]
-    pub(crate) fn waited(&self, time: Time) -> f64 {
+    pub(crate) fn latency_score(&self, time: Time) -> f64 {
         self.prices.second * (time - self.task.release).secs()
     }
 }

@@ -1,0 +1,239 @@
+//! Coarse candidate generation at the source: the paper's section 4.2.
+
+mod coarse_schedule;
+mod swarm_summary;
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use iapetus_core::{
+    Candidate, CostModel, Interval, Mode, Pressure, Reach, Reason, Router, SwarmId, Task, View,
+};
+use rustc_hash::FxHashSet;
+
+use self::coarse_schedule::CoarseSchedule;
+use self::swarm_summary::SwarmSummary;
+use crate::predictor::{PreparedSchedule, QualityModel};
+use crate::prices::{Prices, ScoreTerms};
+
+/// How many swarms the paper keeps (K_swarm).
+pub(crate) const SWARMS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
+/// How many candidates the paper plans in detail (K_cand).
+pub(crate) const CANDIDATES: NonZeroUsize = NonZeroUsize::new(4).unwrap();
+
+/// Narrows the constellation to a few (swarm, mode) candidates.
+#[derive(Clone, Debug)]
+pub struct Screening {
+    quality: QualityModel,
+    swarms: usize,
+    candidates: usize,
+    /// The lookup table of the coarse model: uniform removal at a few strengths, the strongest first.
+    schedules: Arc<[CoarseSchedule]>,
+    pub(crate) terms: ScoreTerms,
+    /// Beyond the paper: whether the coarse model fits the work into the real calendar of the ingress
+    /// node. Screening then keeps one candidate for each swarm, the source's own first.
+    pub(crate) is_queue_aware: bool,
+}
+
+/// A swarm with its coarse Ψ in each mode, which is `None` where the mode is ruled out.
+struct ScoredSwarm {
+    summary: SwarmSummary,
+    on_board: Option<f64>,
+    ground_assisted: Option<f64>,
+}
+
+/// A candidate with its coarse Ψ.
+struct ScoredCandidate {
+    candidate: Candidate,
+    score: f64,
+}
+
+impl Screening {
+    /// Keeps up to `swarms` swarms (K_swarm) and then up to `candidates` candidates (K_cand).
+    pub fn new(quality: QualityModel, costs: &CostModel, swarms: usize, candidates: usize) -> Self {
+        // Removing this many in every layer uses up nearly all the tokens by the last.
+        let strongest = (costs.shape.tokens / costs.shape.layers).max(1);
+        Self {
+            quality,
+            swarms,
+            candidates,
+            schedules: Arc::default(),
+            terms: ScoreTerms::ALL,
+            is_queue_aware: false,
+        }
+        .with_removals(&[strongest, strongest / 2, 0], costs)
+    }
+
+    /// Gives the coarse model a schedule for each of `removals`, which are tokens per layer, the
+    /// largest first.
+    pub(crate) fn with_removals(self, removals: &[u16], costs: &CostModel) -> Self {
+        let schedule = |&remove: &u16| CoarseSchedule::new(remove, &self.quality, costs);
+        Self { schedules: removals.iter().map(schedule).collect(), ..self }
+    }
+
+    /// The schedule of the coarse model that removes most.
+    pub(crate) fn strongest(&self) -> &PreparedSchedule {
+        &self.schedules[0].prepared
+    }
+
+    /// The retained candidates, best coarse score first.
+    pub fn screen(&self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
+        let mut scored = Vec::new();
+        for ScoredSwarm { summary, on_board, ground_assisted } in self.score_swarms(task, view) {
+            let mut add = |mode, score: Option<f64>| {
+                let candidate = Candidate::new(summary.swarm, mode);
+                scored.extend(score.map(|score| ScoredCandidate { candidate, score }));
+            };
+            match (on_board, ground_assisted) {
+                // A planner that searches does at least as well with the ground as without, so one
+                // candidate stands for both modes.
+                (Some(alone), Some(assisted)) if self.is_queue_aware => {
+                    add(Mode::GroundAssisted, Some(alone.min(assisted)));
+                }
+                _ => {
+                    add(Mode::Satellite, on_board);
+                    add(Mode::GroundAssisted, ground_assisted);
+                }
+            }
+        }
+        if scored.is_empty() {
+            return Err(Reason::new("no_candidate"));
+        }
+        if self.is_queue_aware {
+            // The source's own swarm goes first, because the coarse model underrates it: it does not
+            // know how little there is to send after a layer has run at the source.
+            let home = view.topology().swarm_of(task.source);
+            scored.sort_by_key(|it| (it.candidate.swarm != home, (it.score * 1e6) as i64));
+            return Ok(scored.into_iter().take(self.candidates).map(|it| it.candidate).collect());
+        }
+        Ok(retain(scored, self.candidates))
+    }
+
+    /// The size in MessagePack of what screening reads of the swarms that it keeps: for each, its
+    /// number, Q, Z, capacity and energy per task, and the node, time and draw of its ingress.
+    pub fn summary_bytes(&self, task: &Task, view: &View) -> usize {
+        let encoded = |SwarmSummary { swarm, ingress, pressure, capacity, dense_j, .. }| {
+            let ingress = (ingress.node, ingress.arrival, ingress.battery_j);
+            rmp_serde::to_vec(&(swarm, pressure, capacity, dense_j, ingress))
+                .map_or(0, |it| it.len())
+        };
+        self.best_swarms(task, view).into_iter().map(encoded).sum()
+    }
+
+    /// A table of the swarms that it keeps, with their coarse scores.
+    pub(crate) fn explain(&self, task: &Task, view: &View) -> String {
+        let cell = |score: Option<f64>| score.map_or("-".into(), |score| format!("{score:.3}"));
+        let row = |scored: ScoredSwarm| {
+            let SwarmSummary { swarm, ingress, pressure, rank, .. } = scored.summary;
+            let on_board = cell(scored.on_board);
+            let assisted = cell(scored.ground_assisted);
+            format!(
+                "{:>5}  {:>4}  {:>9.3}  {:>6.2}  {:>6.2}  {rank:>8.3}  {on_board:>9}  {assisted:>15}\n",
+                swarm.0,
+                ingress.hops,
+                (ingress.arrival - task.release).secs(),
+                pressure.queue,
+                pressure.depletion,
+            )
+        };
+        let rows: String = self.score_swarms(task, view).map(row).collect();
+        format!(
+            "The best swarms by rank, with the coarse Ψ of each mode:\n\
+             swarm  hops  ingress_s       Q       Z      rank  satellite  ground-assisted\n{rows}"
+        )
+    }
+
+    /// The best swarms, each with its coarse Ψ on satellites alone and with the ground.
+    fn score_swarms(&self, task: &Task, view: &View) -> impl Iterator<Item = ScoredSwarm> {
+        let (schedule, loss) = self.strongest_safe_schedule(task);
+        self.best_swarms(task, view).into_iter().map(move |summary| {
+            let score = |prefix| summary.estimate(task, view, prefix, self.is_queue_aware, loss);
+            let on_board = score(&schedule.whole);
+            let ground_assisted = schedule.cuts.iter().filter_map(score).min_by(f64::total_cmp);
+            ScoredSwarm { summary, on_board, ground_assisted }
+        })
+    }
+
+    /// The strongest schedule under which `task` is expected to meet its quality target, and its loss.
+    fn strongest_safe_schedule(&self, task: &Task) -> (&CoarseSchedule, f64) {
+        let content = self.quality.prepare_content(&task.descriptor);
+        for schedule in self.schedules.iter() {
+            if let Some(loss) = content.safe_loss(&schedule.prepared, task.quality_target) {
+                return (schedule, loss);
+            }
+        }
+        // Only an ablation's table lacks the dense schedule, which is always safe.
+        (&self.schedules[0], content.estimate(self.strongest()).loss)
+    }
+
+    /// The swarms with the lowest rank, the best first.
+    ///
+    /// Swarms come in order of ingress time, which bounds their rank from below. So the search can
+    /// stop as soon as no later swarm could displace one that it holds.
+    fn best_swarms(&self, task: &Task, view: &View) -> Vec<SwarmSummary> {
+        let idle = Prices::under(Pressure::default(), 1, self.terms, task, view);
+        let (mut best, mut seen) = (Vec::<SwarmSummary>::new(), FxHashSet::default());
+        for reach in Router::new(view, view.origin(task), task.deadline) {
+            let floor = idle.work + idle.second * (reach.arrival - task.release).secs();
+            if best.len() == self.swarms && best.last().is_none_or(|worst| worst.rank <= floor) {
+                break;
+            }
+            let swarm = view.topology().swarm_of(reach.node);
+            if !seen.contains(&swarm) && reaches_leader(reach, swarm, task, view) {
+                seen.insert(swarm);
+                let summary = SwarmSummary::new(swarm, reach, self.terms, task, view);
+                best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
+                best.truncate(self.swarms);
+            }
+        }
+        best
+    }
+}
+
+/// Whether data that enters `swarm` by `reach` can get to its leader. The source's own swarm always counts.
+fn reaches_leader(reach: Reach, swarm: SwarmId, task: &Task, view: &View) -> bool {
+    let (leader, lifetime) =
+        (view.topology().swarm(swarm).leader(), Interval::new(reach.arrival, task.deadline));
+    reach.node == leader
+        || reach.hops == 0
+        || view.world().contacts_between(reach.node, leader, lifetime).next().is_some()
+}
+
+/// Coarse scores may misjudge a whole mode, so the best of each mode goes first, and then the rest by score.
+fn retain(mut scored: Vec<ScoredCandidate>, budget: usize) -> Vec<Candidate> {
+    scored.sort_by(|a, b| a.score.total_cmp(&b.score));
+    let other_mode = scored.iter().position(|it| it.candidate.mode != scored[0].candidate.mode);
+    if let Some(position) = other_mode.filter(|&position| budget > 1 && position >= budget) {
+        scored.swap(budget - 1, position);
+    }
+    scored.into_iter().take(budget).map(|it| it.candidate).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn kept(budget: usize) -> Vec<u32> {
+        let modes = [
+            Mode::Satellite,
+            Mode::GroundAssisted,
+            Mode::Satellite,
+            Mode::Satellite,
+            Mode::GroundAssisted,
+        ];
+        let scored = (0..).zip([3.0, 9.0, 1.0, 2.0, 8.0]).zip(modes);
+        let scored = scored.map(|((swarm, score), mode)| ScoredCandidate {
+            candidate: Candidate::new(SwarmId(swarm), mode),
+            score,
+        });
+        retain(scored.collect(), budget).iter().map(|candidate| candidate.swarm.0).collect()
+    }
+
+    #[test]
+    fn each_mode_keeps_its_best_when_the_budget_permits() {
+        assert_eq!(kept(1), [2]);
+        assert_eq!(kept(2), [2, 4]);
+        assert_eq!(kept(3), [2, 3, 4]);
+        assert_eq!(kept(9), [2, 3, 0, 4, 1]);
+    }
+}
