@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub struct Greedy {
     /// The tokens that each layer removes (r).
     pub remove: u16,
-    /// How far it looks.
+    /// The most hops from the source that it considers.
     pub hops: u32,
 }
 
@@ -23,7 +23,9 @@ impl Default for Greedy {
 
 impl Policy for Greedy {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let (costs, objective, origin) = (view.costs(), &view.model().objective, view.origin(task));
+        let costs = view.costs();
+        let objective = &view.model().objective;
+        let origin = view.origin(task);
         let tokens = costs.shape.schedule(|_| self.remove);
         let cost = |end, battery_j| objective.cost(task, end - task.release, battery_j, 0.0);
         let mut router = Router::new(view, origin, task.deadline)
@@ -31,7 +33,8 @@ impl Policy for Greedy {
             .weighing_battery(objective.seconds_per_joule(task))
             .within_hops(self.hops)
             .with_ground();
-        let (mut best, mut least) = (None, f64::INFINITY);
+        let mut best = None;
+        let mut least = f64::INFINITY;
         // Nodes come in order of what reaching them costs, so none after a dear one can win.
         while let Some(reach) = router.next()
             && cost(reach.arrival, reach.battery_j) < least
@@ -40,7 +43,8 @@ impl Policy for Greedy {
             if let Ok(priced) = view.price(task, origin, &plan)
                 && cost(priced.finish, priced.battery_j) < least
             {
-                (best, least) = (Some(plan), cost(priced.finish, priced.battery_j));
+                best = Some(plan);
+                least = cost(priced.finish, priced.battery_j);
             }
         }
         best.ok_or(Reason::new("no_plan"))

@@ -1,4 +1,4 @@
-//! GroundOnly: the bent pipe.
+//! GroundOnly: no computing in orbit, as with a conventional "bent pipe" satellite.
 
 use iapetus_core::{Candidate, Interval, Plan, Policy, Reason, Router, Task, View};
 use serde::{Deserialize, Serialize};

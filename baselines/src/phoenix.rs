@@ -30,7 +30,9 @@ pub struct Phoenix {
 /// The planes that one source's plane may use. It is worked out again once per deadline.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Lending {
+    /// The source's plane.
     borrower: usize,
+    /// When this goes out of date.
     until: Time,
     /// Each allowed plane, with its satellites' seconds of sunlight over the next orbit.
     planes: Vec<(usize, f64)>,
@@ -54,17 +56,20 @@ impl Phoenix {
         plan.compute(node, view.costs().shape.dense())
     }
 
+    /// Gives the task to another satellite: the planes are tried from the least loaded, and the
+    /// satellites of a plane from the one with the most energy.
     fn offload(&mut self, task: &Task, view: &View) -> Option<Plan> {
         let planes = view.topology().planes();
         let load = |&(plane, sunlight_s): &(usize, f64)| {
-            let queued_s: f64 = planes[plane].iter().map(|&node| queued(node, view).secs()).sum();
+            let queued_s: f64 =
+                planes[plane].iter().map(|&node| queued_time(node, view).secs()).sum();
             (queued_s / sunlight_s.max(1.0), plane)
         };
         let mut loads: Vec<_> = self.allowed_planes(task, view).iter().map(load).collect();
-        loads.sort_by(|a, b| a.0.total_cmp(&b.0));
+        loads.sort_by(|(a, _), (b, _)| a.total_cmp(b));
 
-        let mut routes = Routes::new(task, view);
-        for tied in loads.chunk_by(|a, b| a.0 == b.0) {
+        let mut routes = LazyRoutes::new(task, view);
+        for tied in loads.chunk_by(|(a, _), (b, _)| a == b) {
             // Most planes have no work at all. Among equals the nearest goes first.
             let mut tied: Vec<usize> = tied.iter().map(|&(_, plane)| plane).collect();
             let plane_of = |node: NodeId| view.topology().satellites()[node.index()].plane as usize;
@@ -73,7 +78,7 @@ impl Phoenix {
                 tied.retain(|&other| other != plane);
                 let mut by_energy: Vec<_> =
                     planes[plane].iter().map(|&node| (energy_j(node, view), node)).collect();
-                by_energy.sort_by(|a, b| b.0.total_cmp(&a.0));
+                by_energy.sort_by(|(a, _), (b, _)| b.total_cmp(a));
                 for (_, node) in by_energy {
                     let Some(reach) = routes.to(node) else { continue };
                     let ingress = Plan::new().follow(&routes.router.route(reach));
@@ -87,6 +92,7 @@ impl Phoenix {
         None
     }
 
+    /// The planes that the source's plane may use, each with its seconds of sunlight.
     fn allowed_planes(&mut self, task: &Task, view: &View) -> &[(usize, f64)] {
         let borrower = view.topology().satellites()[task.source.index()].plane as usize;
         self.lending.take_if(|lending| lending.borrower != borrower || lending.until <= view.now());
@@ -156,27 +162,30 @@ impl Lending {
         let mut allowed = vec![(borrower, sunlight_s[borrower])];
         for plane in idle {
             if let Some((shortfall_s, neediest)) =
-                shortfalls.iter_mut().max_by(|a, b| a.0.total_cmp(&b.0))
+                shortfalls.iter_mut().max_by(|(a, _), (b, _)| a.total_cmp(b))
             {
                 *shortfall_s -= sunlight_s[plane];
-                allowed.extend((*neediest == borrower).then_some((plane, sunlight_s[plane])));
+                if *neediest == borrower {
+                    allowed.push((plane, sunlight_s[plane]));
+                }
             }
         }
         Self { borrower, until: view.now() + task.allowance(), planes: allowed }
     }
 }
 
+/// A satellite's time in sunlight over the next orbit.
 fn sunlight_ahead(satellite: NodeId, view: &View) -> Span {
     view.world().sunlight(satellite).lit_during(Interval::lasting(view.now(), view.look_ahead()))
 }
 
 /// The processor time that is booked and still to come.
-fn queued(satellite: NodeId, view: &View) -> Span {
+fn queued_time(satellite: NodeId, view: &View) -> Span {
     let bookings = view.node(satellite).calendar(Resource::Processor).after(view.now());
     bookings.iter().map(|booking| booking.planned.end - booking.planned.start.max(view.now())).sum()
 }
 
-/// Stored, plus expected over the next orbit, less what is queued.
+/// A satellite's energy: what is stored, plus what is expected over the next orbit, less what is queued.
 fn energy_j(satellite: NodeId, view: &View) -> f64 {
     let to_come =
         view.node(satellite).bookings().filter(|booking| booking.planned.end > view.now());
@@ -187,18 +196,20 @@ fn energy_j(satellite: NodeId, view: &View) -> f64 {
 }
 
 /// Earliest routes from the source, explored only as far as the questions need.
-struct Routes<'a> {
+struct LazyRoutes<'a> {
     router: Router<'a>,
     found: Vec<Reach>,
+    /// The index of each node in `found`.
     positions: FxHashMap<NodeId, usize>,
 }
 
-impl<'a> Routes<'a> {
+impl<'a> LazyRoutes<'a> {
     fn new(task: &Task, view: &'a View) -> Self {
         let router = Router::new(view, view.origin(task), task.deadline);
         Self { router, found: Vec::new(), positions: FxHashMap::default() }
     }
 
+    /// The earliest route to any node that is `wanted`.
     fn first(&mut self, wanted: impl Fn(NodeId) -> bool) -> Option<Reach> {
         self.found.iter().copied().find(|reach| wanted(reach.node)).or_else(|| self.explore(wanted))
     }
@@ -210,6 +221,7 @@ impl<'a> Routes<'a> {
             .or_else(|| self.explore(|other| other == node))
     }
 
+    /// Goes on from where the router stopped, until it finds a node that is `wanted`.
     fn explore(&mut self, wanted: impl Fn(NodeId) -> bool) -> Option<Reach> {
         self.router.find(|&reach| {
             self.positions.insert(reach.node, self.found.len());

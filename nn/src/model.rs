@@ -44,8 +44,13 @@ impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ModelShape { layers, tokens, width, mlp_width, .. } = self.shape;
         write!(f, "{}-{layers}x{tokens}x{width}x{mlp_width}-{}", self.policy, self.images)?;
-        self.compression.iter().try_for_each(|compression| write!(f, "-{compression}"))?;
-        self.variant.iter().try_for_each(|variant| write!(f, "-{variant}"))
+        if let Some(compression) = &self.compression {
+            write!(f, "-{compression}")?;
+        }
+        if let Some(variant) = &self.variant {
+            write!(f, "-{variant}")?;
+        }
+        Ok(())
     }
 }
 

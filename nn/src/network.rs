@@ -16,17 +16,19 @@ pub struct Network {
     layout: Vec<(usize, usize)>,
     parameters: Vec<f32>,
     #[serde(skip)]
-    aligned: Aligned,
+    aligned: AlignedCopy,
 }
 
-/// A copy of the parameters that starts on a cache line. A vector load across two takes twice as long.
+/// A copy of the parameters that starts on a cache line, made on first use. A vector load that
+/// straddles two lines takes twice as long.
 #[derive(Clone, Debug, Default)]
-struct Aligned(OnceLock<Arc<[f32]>>);
+struct AlignedCopy(OnceLock<Arc<[f32]>>);
 
-impl Aligned {
+impl AlignedCopy {
     const LINE: usize = 64;
 
-    fn of(&self, parameters: &[f32]) -> &[f32] {
+    /// The aligned copy of `parameters`, which may be followed by padding.
+    fn get(&self, parameters: &[f32]) -> &[f32] {
         let offset =
             |copy: &[f32]| copy.as_ptr().addr().wrapping_neg() % Self::LINE / size_of::<f32>();
         let copy = self.0.get_or_init(|| {
@@ -40,7 +42,8 @@ impl Aligned {
     }
 }
 
-impl PartialEq for Aligned {
+/// It is only a cache, so it must not make two networks unequal.
+impl PartialEq for AlignedCopy {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -49,7 +52,7 @@ impl PartialEq for Aligned {
 impl Network {
     /// `None` unless `parameters` are finite, and as many as `layout` has.
     pub fn new(layout: &Layout, parameters: Vec<f32>) -> Option<Self> {
-        Some(Self { layout: layout.to_vec(), parameters, aligned: Aligned::default() })
+        Some(Self { layout: layout.to_vec(), parameters, aligned: AlignedCopy::default() })
             .filter(Self::is_sound)
     }
 
@@ -60,7 +63,7 @@ impl Network {
             let bound = (inputs as f32).sqrt().recip();
             parameters.extend((0..(inputs + 1) * outputs).map(|_| rng.random_range(-bound..bound)));
         }
-        Self { layout: layout.to_vec(), parameters, aligned: Aligned::default() }
+        Self { layout: layout.to_vec(), parameters, aligned: AlignedCopy::default() }
     }
 
     /// Its layers' sizes.
@@ -76,7 +79,7 @@ impl Network {
     /// The biases of the last layer.
     pub fn output_biases_mut(&mut self) -> &mut [f32] {
         let start = self.parameters.len() - self.layout.last().map_or(0, |layer| layer.1);
-        self.aligned = Aligned::default();
+        self.aligned = AlignedCopy::default();
         &mut self.parameters[start..]
     }
 
@@ -94,7 +97,8 @@ impl Network {
     /// step and then the hidden state, and gives the input, forget, cell and output gates.
     pub fn lstm<'a>(&self, steps: impl IntoIterator<Item = &'a [f32]>) -> Vec<f32> {
         let width = self.layout[0].1 / 4;
-        let (mut hidden, mut cell) = (vec![0.0; width], vec![0.0_f32; width]);
+        let mut hidden = vec![0.0; width];
+        let mut cell = vec![0.0_f32; width];
         let sigmoid = |value: f32| 1.0 / (1.0 + (-value).exp());
         for step in steps {
             let gates = self.linear(0, &[step, &hidden].concat());
@@ -108,6 +112,7 @@ impl Network {
         hidden
     }
 
+    /// Whether the parameters are finite, and as many as the layout needs.
     pub(crate) fn is_sound(&self) -> bool {
         size(&self.layout) == Some(self.parameters.len())
             && self.parameters.iter().all(|value| value.is_finite())
@@ -117,7 +122,7 @@ impl Network {
         let (inputs, outputs) = self.layout[layer];
         assert_eq!(input.len(), inputs, "the input of layer {layer}");
         let start = size(&self.layout[..layer]).expect("the whole network has a size");
-        let (weights, biases) = self.aligned.of(&self.parameters)[start..]
+        let (weights, biases) = self.aligned.get(&self.parameters)[start..]
             [..(inputs + 1) * outputs]
             .split_at(inputs * outputs);
         let mut output = biases.to_vec();
@@ -126,6 +131,7 @@ impl Network {
     }
 }
 
+/// The number of parameters in `layout`. `None` on overflow, which a damaged file can cause.
 fn size(layout: &Layout) -> Option<usize> {
     let add = |sum: usize, &(inputs, outputs): &(usize, usize)| {
         inputs.checked_add(1)?.checked_mul(outputs)?.checked_add(sum)
@@ -137,18 +143,23 @@ fn size(layout: &Layout) -> Option<usize> {
 /// same order whatever the vector width, so all processors give the same bits.
 #[multiversion(targets("x86_64+avx512f+bmi1", "x86_64+avx2+bmi1"))]
 fn accumulate(weights: &[f32], input: &[f32], output: &mut [f32]) {
+    // Inputs go in groups small enough for an index to fit a byte.
     const GROUP: usize = 256;
+    // The width of the actor's last layer, whose sums fit one register.
     const NARROW: usize = 8;
     let width = output.len();
     for (input, weights) in input.chunks(GROUP).zip(weights.chunks(GROUP * width)) {
-        // A mask, since a branch on which inputs are zero cannot be predicted.
-        let (mut active, mut count) = ([0_u8; GROUP], 0);
+        // The inputs that are not zero are listed through a bit mask, because the processor cannot
+        // predict a branch on each.
+        let mut active = [0_u8; GROUP];
+        let mut count = 0;
         for (first, values) in (0..=u8::MAX).step_by(64).zip(input.chunks(64)) {
             let bits = values.iter().enumerate().map(|(bit, &it)| u64::from(it != 0.0) << bit);
             let mut mask = bits.fold(0, |mask, bit| mask | bit);
             while mask != 0 {
                 active[count] = first + mask.trailing_zeros() as u8;
-                (count, mask) = (count + 1, mask & (mask - 1));
+                count += 1;
+                mask &= mask - 1;
             }
         }
         let term =
@@ -160,13 +171,16 @@ fn accumulate(weights: &[f32], input: &[f32], output: &mut [f32]) {
                 });
             continue;
         }
-        // Whole rows are read in order, which the cache rewards; four at once spare the stores.
+        // Reading whole rows in order suits the cache, and adding four at once stores each sum less often.
         let (fours, rest) = active[..count].as_chunks::<4>();
         for &[a, b, c, d] in fours {
-            let (a, b, c, d) = (term(a), term(b), term(c), term(d));
-            let columns = a.0.iter().zip(b.0).zip(c.0.iter().zip(d.0));
-            for (sum, ((p, q), (r, s))) in output.iter_mut().zip(columns) {
-                *sum = *sum + p * a.1 + q * b.1 + r * c.1 + s * d.1;
+            let (row_a, input_a) = term(a);
+            let (row_b, input_b) = term(b);
+            let (row_c, input_c) = term(c);
+            let (row_d, input_d) = term(d);
+            let columns = row_a.iter().zip(row_b).zip(row_c.iter().zip(row_d));
+            for (sum, ((a, b), (c, d))) in output.iter_mut().zip(columns) {
+                *sum = *sum + a * input_a + b * input_b + c * input_c + d * input_d;
             }
         }
         for (row, value) in rest.iter().map(|&row| term(row)) {

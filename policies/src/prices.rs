@@ -14,7 +14,8 @@ impl ScoreTerms {
 
     /// A priced plan's Ψ, without the parts that are left out.
     pub(crate) fn score(self, quote: &Quote, model: &SystemModel) -> f64 {
-        let (objective, score) = (&model.objective, quote.score);
+        let objective = &model.objective;
+        let score = quote.score;
         let energy = model.lyapunov.cost_weight * objective.energy * quote.battery_j
             / objective.energy_ref_j;
         match (self.energy, self.pressure) {

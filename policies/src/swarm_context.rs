@@ -75,8 +75,10 @@ impl<'a> SwarmContext<'a> {
     /// Collects routes to the members, the cheapest first. It stops once every member has one, or once
     /// a route alone costs more than a whole plan that is already known (the `ceiling`).
     fn find_ingress(&mut self) {
-        let (view, prices) = (self.view, self.prices);
-        let (mut unreached, mut ceiling) = (self.members.to_vec(), f64::INFINITY);
+        let view = self.view;
+        let prices = self.prices;
+        let mut unreached = self.members.to_vec();
+        let mut ceiling = f64::INFINITY;
         while !unreached.is_empty()
             && let Some(reach) = self.router.next()
             && self.latency_score(reach.arrival)

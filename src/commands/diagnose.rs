@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::rc::Rc;
 
 use clap::Args;
-use iapetus_policies::{Exhaustive, Retention};
+use iapetus_policies::{ExhaustiveScores, Retention};
 
 use crate::cli::{ScenarioArgs, print, tell};
 use crate::onlooker::Onlooker;
@@ -128,9 +128,10 @@ impl Onlooker for Probe {
         let is_sampled = task.id.0 % self.period == self.period / 2;
         let (Ok(candidates), true) = (found, is_sampled) else { return };
         let Findings { rival, budgets, scores } = &mut *self.findings.borrow_mut();
-        let every = Exhaustive::score(policy, task, view);
+        let every = ExhaustiveScores::score(policy, task, view);
         budgets.iter_mut().for_each(|retention| retention.add(&every, task, view));
-        let rival = Exhaustive::of(rival.as_mut(), candidates.iter().cloned(), task, view).least();
+        let rival =
+            ExhaustiveScores::of(rival.as_mut(), candidates.iter().cloned(), task, view).least();
         scores.extend(every.least_among(candidates).zip(rival).map(<[f64; 2]>::from));
     }
 }

@@ -48,7 +48,7 @@ fn walks(
             let swarm = SwarmId(task.id.0 as u32 % view.topology().swarms().len() as u32);
             let (candidate, mut decisions) =
                 (Candidate::new(swarm, Mode::GroundAssisted), Vec::new());
-            let walked = planner.walk(
+            let walked = planner.roll_out(
                 task,
                 &candidate,
                 &view,

@@ -40,7 +40,8 @@ pub(crate) fn fit(
 
 /// Pads a tree to full depth: below an early leaf, both sides lead to its value.
 fn complete(tree: &forust_ml::tree::Tree) -> Tree {
-    let (mut level, mut splits) = (vec![&tree.nodes[0]], Vec::new());
+    let mut level = vec![&tree.nodes[0]];
+    let mut splits = Vec::new();
     for _ in 0..DEPTH {
         let mut below = Vec::new();
         for node in level {

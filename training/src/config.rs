@@ -18,7 +18,7 @@ pub struct TrainingConfig {
     pub replay: usize,
     /// The transitions that are gathered before the first update.
     pub warmup: usize,
-    /// γ.
+    /// The discount of later rewards (γ).
     pub discount: f64,
     /// The share of the way that a target network moves in each update (τ).
     pub target_update: f64,

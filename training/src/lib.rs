@@ -1,5 +1,6 @@
 //! Fitting the models that Iapetus schedules with.
 
+mod ablation;
 mod boosting;
 mod config;
 mod error;
@@ -9,10 +10,11 @@ mod measured;
 mod predictor;
 mod records;
 
+pub use ablation::Ablation;
 pub use config::TrainingConfig;
 pub use error::TrainingError;
 #[cfg(feature = "torch")]
 pub use learning::{CurvePoint, Training, TrainingWorld, TrainingWorldBuilder};
-pub use measured::{Ablation, MeasuredAssessment, MeasuredRecords};
+pub use measured::{MeasuredAssessment, MeasuredRecords};
 pub use predictor::{Assessment, assess, fit_predictor};
 pub use records::{ModelledRecords, Record};

@@ -1,9 +1,11 @@
 //! Fitting, calibrating and assessing the quality predictor.
 
 use iapetus_core::DESCRIPTOR_LEN;
-use iapetus_policies::{Predictor, Provenance, QualityModel, features};
+use iapetus_policies::{Estimate, Predictor, Provenance, QualityModel, features};
 
-use crate::{Record, TrainingError, boosting};
+use crate::boosting;
+use crate::error::TrainingError;
+use crate::records::Record;
 
 /// How many training descriptors a predictor carries.
 const TYPICAL: usize = 32;
@@ -25,7 +27,8 @@ pub fn fit_predictor(
     }
     // The paired drop is the label, because the dense quality's own spread is only noise to the trees.
     let drops: Vec<f64> = training.iter().map(Record::drop).collect();
-    // Removing more never helps. Without that rule a search finds the holes between the records.
+    // The trees may never predict that removing more helps. Otherwise a search would seek out the
+    // schedules, far from any record, for which they happen to be too hopeful.
     let removals = DESCRIPTOR_LEN + 1..width;
     let forest = boosting::fit(&columns, &drops, removals).map_err(TrainingError::Boosting)?;
 
@@ -62,8 +65,11 @@ pub fn assess(model: &QualityModel, records: &[Record]) -> Assessment {
         .map(|record| (record, model.estimate(&record.descriptor, &record.tokens)))
         .collect();
     let count = rated.len() as f64;
-    let agreement = |pair: &[(&Record, iapetus_policies::Estimate)]| {
-        let both = (pair[0].0.drop() - pair[1].0.drop()) * (pair[0].1.loss - pair[1].1.loss);
+    let agreement = |pair: &[(&Record, Estimate)]| {
+        let (first, first_estimate) = pair[0];
+        let (second, second_estimate) = pair[1];
+        // Positive if the true and the predicted difference have the same sign.
+        let both = (first.drop() - second.drop()) * (first_estimate.loss - second_estimate.loss);
         if both == 0.0 { 0.5 } else { f64::from(both > 0.0) }
     };
     Assessment {
@@ -87,11 +93,12 @@ mod tests {
     use iapetus_policies::Margin;
 
     use super::*;
-    use crate::ModelledRecords;
+    use crate::records::ModelledRecords;
 
     #[test]
     fn a_seed_gives_the_same_predictor_and_its_margin_holds_on_unseen_tasks() {
-        let (shape, compression) = (ModelShape::new(6, 50, 64, 256), Compression::ToMe);
+        let shape = ModelShape::new(6, 50, 64, 256);
+        let compression = Compression::ToMe;
         let records = ModelledRecords::new(shape, compression, 5);
         let draw = |purpose| records.histories(purpose, 3000).collect::<Vec<_>>();
         let fit = || {
@@ -110,7 +117,8 @@ mod tests {
 
     #[test]
     fn the_shipped_predictor_is_as_good_as_documented() {
-        let (shape, compression) = (ModelShape::VIT_L16, Compression::ToMe);
+        let shape = ModelShape::VIT_L16;
+        let compression = Compression::ToMe;
         let model = QualityModel::with_margin(
             Predictor::shipped(shape, compression).unwrap(),
             Margin::default(),

@@ -78,8 +78,8 @@ impl ModelledRecords {
     ) -> impl Iterator<Item = Record> {
         let mut rng = random::stream(self.seed, &format!("{purpose} tokens"), 0);
         (0..count).map(move |index| {
-            let ((content, descriptor), tokens) =
-                (draw_content(self.seed, &purpose, index), history(&mut rng));
+            let (content, descriptor) = draw_content(self.seed, &purpose, index);
+            let tokens = history(&mut rng);
             let result = modelled_quality(&content, &self.harm, self.shape.tokens, &tokens);
             let result = result.expect("drawn content is modelled");
             Record {

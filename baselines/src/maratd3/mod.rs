@@ -40,7 +40,7 @@ pub struct Choice {
     pub steps: Vec<f32>,
     /// The targets that could take the task.
     pub mask: [bool; TARGETS],
-    /// The one that did.
+    /// The target that took it, unless none could.
     pub target: Option<usize>,
 }
 
@@ -85,9 +85,10 @@ impl Maratd3 {
         view: &View,
         noise: [f32; TARGETS],
     ) -> (Choice, Option<Plan>) {
-        let (observation, mut plans) = targets::survey(task, view);
+        let (observation, mut plans) = targets::observe(task, view);
         self.memories.retain(|_, (until, _)| *until >= view.now());
         let last = self.memories.get(&task.source).map(|(_, choice)| choice);
+        // The oldest step makes way for the present one.
         let mut steps =
             last.map_or(vec![0.0; (MEMORY - 1) * STEP_LEN], |last| last.steps[STEP_LEN..].to_vec());
         steps.extend(observation);
@@ -96,7 +97,8 @@ impl Maratd3 {
                 .map(|target| f32::from(last.is_some_and(|last| last.target == Some(target)))),
         );
 
-        let (scores, mask) = (self.scores(&steps), plans.each_ref().map(Option::is_some));
+        let scores = self.scores(&steps);
+        let mask = plans.each_ref().map(Option::is_some);
         let score = |&target: &usize| scores[target] + noise[target];
         let target = (0..TARGETS)
             .filter(|&target| mask[target])
@@ -109,7 +111,8 @@ impl Maratd3 {
 
 impl Policy for Maratd3 {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
-        self.choose(task, view, [0.0; TARGETS]).1.ok_or(Reason::new("no_plan"))
+        let (_, plan) = self.choose(task, view, [0.0; TARGETS]);
+        plan.ok_or(Reason::new("no_plan"))
     }
 
     fn save(&self) -> Vec<u8> {

@@ -13,12 +13,12 @@ pub const TARGETS: usize = NEIGHBOURS + 2;
 pub(super) const OBSERVATION_LEN: usize = TARGETS * PER_TARGET;
 
 /// The observation, and the plan for each target that is feasible.
-pub(super) fn survey(
+pub(super) fn observe(
     task: &Task,
     view: &View,
 ) -> ([f32; OBSERVATION_LEN], [Option<Plan>; TARGETS]) {
-    let (dense, lifetime) =
-        (view.costs().shape.dense(), Interval::new(task.release, task.deadline));
+    let dense = view.costs().shape.dense();
+    let lifetime = Interval::new(task.release, task.deadline);
     let linked = view.world().links(task.source).iter().map(|link| link.to);
     let mut neighbours = linked
         .filter(|&to| view.world().contacts_between(task.source, to, lifetime).next().is_some());
@@ -29,10 +29,10 @@ pub(super) fn survey(
     });
 
     let mut observation = [0.0; OBSERVATION_LEN];
-    for (plan, seen) in plans.iter_mut().zip(observation.as_chunks_mut().0) {
+    for (plan, features) in plans.iter_mut().zip(observation.as_chunks_mut().0) {
         match plan.as_ref().map(|plan| view.price(task, view.origin(task), plan)) {
             Some(Ok(trajectory)) => {
-                *seen = describe(task, view, &trajectory).map(|input| input as f32)
+                *features = target_features(task, view, &trajectory).map(|input| input as f32)
             }
             _ => *plan = None,
         }
@@ -40,10 +40,12 @@ pub(super) fn survey(
     (observation, plans)
 }
 
-/// That it is feasible; the time until the input is sent, and until the end; the battery draw;
-/// whether it is dark; and how full its battery is.
-fn describe(task: &Task, view: &View, trajectory: &Trajectory) -> [f64; PER_TARGET] {
-    let (last, model) = (&trajectory.steps[trajectory.steps.len() - 1], view.model());
+/// What an agent sees of a feasible target, in order: a 1; the time until the input is sent; the time
+/// until the task ends; the battery draw; whether the target is in eclipse; and how full its battery
+/// is. An infeasible target is all zeros.
+fn target_features(task: &Task, view: &View, trajectory: &Trajectory) -> [f64; PER_TARGET] {
+    let last = &trajectory.steps[trajectory.steps.len() - 1];
+    let model = view.model();
     let mode = view.world().mode(last.node, last.interval.start).0;
     let transfer =
         trajectory.steps.iter().find(|step| matches!(step.action, Action::Transfer { .. }));

@@ -99,7 +99,8 @@ impl Iapetus {
         mut exploring: Option<&mut random::Stream>,
         mut learner: Option<&mut dyn FnMut(LayerDecision)>,
     ) -> Option<Plan> {
-        let (shape, terms) = (view.costs().shape, self.variant.terms());
+        let shape = view.costs().shape;
+        let terms = self.variant.terms();
         let mut rollout = Rollout::new(SwarmContext::new(task, candidate, view, terms)?);
         let content = self.quality.prepare_content(&task.descriptor);
         let constants = TaskConstants {
@@ -111,8 +112,8 @@ impl Iapetus {
             sensitivity: content.estimate(self.screening.strongest()).loss,
             scale: psi_scale(view.model().lyapunov.cost_weight),
         };
-        let (mut estimator, mut estimate) =
-            (content.incremental(), self.quality.estimate(&task.descriptor, &[]));
+        let mut estimator = content.incremental();
+        let mut estimate = self.quality.estimate(&task.descriptor, &[]);
         for _ in 0..shape.layers {
             let (state, finishing) = state::observe(&rollout, &constants, &estimate);
             let (proposal, scores) = self.act(&state, exploring.as_deref_mut());
@@ -170,7 +171,8 @@ impl Iapetus {
     /// The pruning proposal, and a score for each slot of which the highest is taken.
     fn act(&self, state: &State, exploring: Option<&mut random::Stream>) -> (f32, [f32; SLOTS]) {
         let heads = self.heads(state);
-        let (mut proposal, mut scores) = (heads[0], std::array::from_fn(|slot| heads[2 + slot]));
+        let mut proposal = heads[0];
+        let mut scores = std::array::from_fn(|slot| heads[2 + slot]);
         if let Some(rng) = exploring {
             proposal += heads[1].clamp(LOG_DEVIATION.0, LOG_DEVIATION.1).exp()
                 * rng.sample::<f32, _>(StandardNormal);

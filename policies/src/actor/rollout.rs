@@ -95,7 +95,9 @@ impl<'a> Rollout<'a> {
 
     /// The next `count` layers, if the first leaves `after` tokens and the others keep them.
     pub(super) fn next_layers(&self, after: u16, count: usize) -> LayerCost {
-        let (costs, first, held) = (self.context.view.costs(), self.tokens.len(), self.held());
+        let costs = self.context.view.costs();
+        let first = self.tokens.len();
+        let held = self.held();
         let time = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground].map(|mode| {
             let times = costs.profile.times(mode);
             let kept = times.attention[usize::from(after)] + times.mlp[usize::from(after)];
@@ -113,7 +115,8 @@ impl<'a> Rollout<'a> {
     /// When `visit` would run with `more` layers, and Ψ after that apart from quality. The visit is
     /// fitted whole, as the runtime will book it.
     pub(super) fn extend(&self, visit: &NodeVisit, more: LayerCost) -> (Run, f64) {
-        let (context, layers) = (&self.context, visit.layers.plus(more));
+        let context = &self.context;
+        let layers = visit.layers.plus(more);
         let run = context.view.run(visit.node, visit.ready, |mode| layers.time[mode as usize]);
         let work = if run.mode == PowerMode::Ground { 0.0 } else { layers.work };
         let own = context.prices.member_joule * run.battery_j + context.prices.work * work;
@@ -143,8 +146,10 @@ impl<'a> Rollout<'a> {
         self.options = [None; SLOTS];
         // Nothing leaves the ground, so only a layer on board opens other slots.
         if slot != GROUND {
-            let (ready, first_layer) = (run.interval.end, self.tokens.len());
-            let (score, layers) = (psi - self.context.latency_score(ready), LayerCost::default());
+            let ready = run.interval.end;
+            let first_layer = self.tokens.len();
+            let score = psi - self.context.latency_score(ready);
+            let layers = LayerCost::default();
             self.offer_moves(NodeVisit {
                 ingress: None,
                 hops: [None; 3],
@@ -177,7 +182,8 @@ impl<'a> Rollout<'a> {
     /// Offers the ground and every member within two hops of `from`.
     fn offer_moves(&mut self, from: NodeVisit) {
         self.offer_ground(from);
-        let (view, members) = (self.context.view, self.context.members);
+        let view = self.context.view;
+        let members = self.context.members;
         if from.hops[1].is_some() {
             return;
         }

@@ -34,11 +34,14 @@ pub(super) fn observe(
     constants: &TaskConstants,
     estimate: &Estimate,
 ) -> (State, [f64; SLOTS]) {
-    let (task, model, held) = (rollout.context.task, rollout.context.view.model(), rollout.held());
+    let task = rollout.context.task;
+    let model = rollout.context.view.model();
+    let held = rollout.held();
     let shape = model.costs().shape;
     let done = rollout.tokens.len();
     let now = rollout.end;
-    let (layers, dense) = (f64::from(shape.layers), f64::from(shape.tokens));
+    let layers = f64::from(shape.layers);
+    let dense = f64::from(shape.tokens);
     let share_of_deadline = |time: Time| (time - task.release).secs() / task.allowance().secs();
     // A signed logarithm: nearly linear over the usual range, and keeps outliers from swamping the rest.
     let squashed =
@@ -65,11 +68,14 @@ pub(super) fn observe(
     ];
 
     let rest = rollout.next_layers(held, usize::from(shape.layers) - done);
-    let (mut runs, mut finishing, mut least) = ([None; SLOTS], [0.0; SLOTS], f64::INFINITY);
+    let mut runs = [None; SLOTS];
+    let mut finishing = [0.0; SLOTS];
+    let mut least = f64::INFINITY;
     for (slot, visit) in rollout.options.iter().enumerate() {
         if let Some(visit) = visit {
             let (run, total) = rollout.extend(visit, rest);
-            (runs[slot], finishing[slot]) = (Some(run), total - rollout.psi);
+            runs[slot] = Some(run);
+            finishing[slot] = total - rollout.psi;
             least = least.min(total - rollout.psi);
         }
     }

@@ -92,14 +92,16 @@ const PATTERNS: [Pattern; 5] = [
 /// The token counts of a random trajectory, of the kinds that planners try: steady, proportional,
 /// tapering or occasional removal, sometimes starting late, ending early, or halving the last layers.
 pub fn sample_history(shape: &ModelShape, rng: &mut impl Rng) -> Vec<u16> {
-    let (layers, dense) = (usize::from(shape.layers), f64::from(shape.tokens));
+    let layers = usize::from(shape.layers);
+    let dense = f64::from(shape.tokens);
     let pattern = PATTERNS[rng.random_range(0..PATTERNS.len() as i32) as usize];
     let strength = rng.random::<f64>();
     let first = if rng.random_bool(0.4) { rng.random_range(0..layers) } else { 0 };
     let last = if rng.random_bool(0.35) { rng.random_range(first..layers) } else { layers };
     let halving_from =
         if rng.random_bool(0.35) { rng.random_range(layers / 2..layers) } else { layers };
-    let (bend, unevenness) = (rng.random_range(0.5..2.0), rng.random::<f64>().powi(2));
+    let bend = rng.random_range(0.5..2.0);
+    let unevenness = rng.random::<f64>().powi(2);
 
     let mut tokens = dense;
     shape.schedule(|layer| {

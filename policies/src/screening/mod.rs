@@ -172,7 +172,8 @@ impl Screening {
     /// stop as soon as no later swarm could displace one that it holds.
     fn best_swarms(&self, task: &Task, view: &View) -> Vec<SwarmSummary> {
         let idle = Prices::under(Pressure::default(), 1, self.terms, task, view);
-        let (mut best, mut seen) = (Vec::<SwarmSummary>::new(), FxHashSet::default());
+        let mut best = Vec::<SwarmSummary>::new();
+        let mut seen = FxHashSet::default();
         for reach in Router::new(view, view.origin(task), task.deadline) {
             let floor = idle.work + idle.second * (reach.arrival - task.release).secs();
             if best.len() == self.swarms && best.last().is_none_or(|worst| worst.rank <= floor) {
@@ -192,8 +193,8 @@ impl Screening {
 
 /// Whether data that enters `swarm` by `reach` can get to its leader. The source's own swarm always counts.
 fn reaches_leader(reach: Reach, swarm: SwarmId, task: &Task, view: &View) -> bool {
-    let (leader, lifetime) =
-        (view.topology().swarm(swarm).leader(), Interval::new(reach.arrival, task.deadline));
+    let leader = view.topology().swarm(swarm).leader();
+    let lifetime = Interval::new(reach.arrival, task.deadline);
     reach.node == leader
         || reach.hops == 0
         || view.world().contacts_between(reach.node, leader, lifetime).next().is_some()

@@ -28,8 +28,10 @@ impl SwarmSummary {
         task: &Task,
         view: &View,
     ) -> Self {
-        let (model, members) = (view.model(), view.topology().swarm(swarm).members());
-        let (mut capacity, mut dense_j) = (0.0, 0.0);
+        let model = view.model();
+        let members = view.topology().swarm(swarm).members();
+        let mut capacity = 0.0;
+        let mut dense_j = 0.0;
         for &member in members {
             let mode = view.world().mode(member, ingress.arrival).0;
             let rate = model.capacity(mode == PowerMode::Sunlit);
@@ -69,14 +71,16 @@ impl SwarmSummary {
             let run = view.run(self.ingress.node, self.ingress.arrival, length);
             // Other members may be free, so a queue that outlasts the deadline rules nothing out.
             backlog_s = (run.interval.end - task.deadline).max(Span::ZERO).secs();
-            (finish, swarm_j) = (run.interval.end.min(task.deadline).max(finish), run.battery_j);
+            finish = run.interval.end.min(task.deadline).max(finish);
+            swarm_j = run.battery_j;
         }
         if let Some(tail) = &prefix.ground_tail {
             let within = Interval::new(finish, task.deadline);
             let downlink_members =
                 members.iter().filter_map(|&member| view.downlink(member, tail.bytes, within));
             let exit = downlink_members.min_by_key(|exit| exit.arrival)?;
-            (finish, swarm_j) = (exit.arrival + tail.time, swarm_j + exit.battery_j);
+            finish = exit.arrival + tail.time;
+            swarm_j += exit.battery_j;
         }
         if finish > task.deadline
             || !members.iter().any(|&member| is_above_reserve(member, finish, view))

@@ -90,7 +90,8 @@ impl<'a> BestCasePrices<'a> {
 
     /// Lowers the prices to whatever `member` can offer during `lifetime`.
     fn include(&mut self, member: NodeId, lifetime: Interval) {
-        let (context, power) = (self.context, &self.context.view.model().power);
+        let context = self.context;
+        let power = &self.context.view.model().power;
         let (mode, changes) = context.view.world().mode(member, lifetime.start);
         let both = [PowerMode::Sunlit, PowerMode::Eclipse];
         let modes = if changes < lifetime.end { &both[..] } else { std::slice::from_ref(&mode) };
@@ -134,7 +135,8 @@ impl<'a> BestCasePrices<'a> {
 
     /// Fills `bounds` for `schedule`, by the number of groups done.
     pub(super) fn bound(&self, schedule: &Schedule, bounds: &mut Vec<Bound>) {
-        let (prices, never) = (&self.context.prices, f64::INFINITY);
+        let prices = &self.context.prices;
+        let never = f64::INFINITY;
         let end = Bound {
             stay: 0.0,
             hop_now: never,
@@ -155,7 +157,8 @@ impl<'a> BestCasePrices<'a> {
                 lesser(self.sunlit_second * group.sunlit_s, self.eclipse_second * group.eclipse_s)
                     + work;
             let leave = self.downlink_byte * group.bytes_before + prices.second * group.tail_s;
-            let (stay, hop) = (here + next.stay, self.hop_byte * group.bytes_before);
+            let stay = here + next.stay;
+            let hop = self.hop_byte * group.bytes_before;
             next = Bound {
                 stay,
                 hop_now: hop + stay,

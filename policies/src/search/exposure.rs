@@ -73,7 +73,8 @@ mod tests {
 
     #[test]
     fn weights_are_recovered_from_the_order_alone() {
-        let (truth, mut rng) = ([0.3, 1.0, 0.0, 0.6], random::stream(1, "rows", 0));
+        let truth = [0.3, 1.0, 0.0, 0.6];
+        let mut rng = random::stream(1, "rows", 0);
         let mut rows: Vec<Vec<f64>> =
             (0..2000).map(|_| (0..4).map(|_| rng.random()).collect()).collect();
         let harm = |row: &Vec<f64>| row.iter().zip(truth).map(|(a, b)| a * b).sum::<f64>().exp();

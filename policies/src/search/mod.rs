@@ -75,7 +75,8 @@ pub struct IapetusSearch {
 impl IapetusSearch {
     /// Works out the efficient token schedules for `costs` under `quality`.
     pub fn new(settings: &SearchSettings, quality: QualityModel, costs: &CostModel) -> Self {
-        let (swarms, candidates) = (settings.swarms.get(), settings.candidates.get());
+        let swarms = settings.swarms.get();
+        let candidates = settings.candidates.get();
         let mut screening = Screening::new(quality.clone(), costs, swarms, candidates);
         screening.is_queue_aware = true;
         let schedule_set = ScheduleSet::new(&quality, costs);
@@ -118,7 +119,8 @@ impl Policy for IapetusSearch {
         let families = &self.schedule_set.families;
         let context = SwarmContext::new(task, candidate, view, ScoreTerms::ALL)
             .ok_or(Reason::new("no_plan"))?;
-        let (best_case, mut options) = (BestCasePrices::new(&context), Vec::new());
+        let best_case = BestCasePrices::new(&context);
+        let mut options = Vec::new();
         let useful = if best_case.favour_cuts() { families.len() } else { ScheduleSet::ON_BOARD };
         let content = self.quality.prepare_content(&task.descriptor);
         for (family, prepared) in families.iter().zip(&*self.prepared).take(useful) {

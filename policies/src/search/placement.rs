@@ -37,20 +37,23 @@ pub(super) fn best_plan(
         best: None,
         best_score: f64::INFINITY,
     };
-    let (mut bounds, mut scratch) = (vec![Vec::new(); options.len()], Vec::new());
+    let mut bounds = vec![Vec::new(); options.len()];
+    let mut scratch = Vec::new();
     for (option, &SafeSchedule { schedule, loss }) in options.iter().enumerate() {
         best_case.bound(schedule, &mut scratch);
         let before = search.labels.len();
         for (route, &IngressRoute { reach, score }) in context.ingress.iter().enumerate() {
-            let (node, ready, score) =
-                (reach.node, reach.arrival, score + context.prices.loss * loss);
+            let node = reach.node;
+            let ready = reach.arrival;
+            let score = score + context.prices.loss * loss;
             if score + best_case.least(&scratch[0], ready) < search.best_score {
                 let from = Predecessor::Ingress(route);
                 search.arrive(Label { option, done: 0, node, ready, score, from }, &scratch[0]);
             }
         }
         if let Some(AdjacentSource { ready, .. }) = best_case.adjacent_source {
-            let (node, score) = (context.task.source, context.prices.loss * loss);
+            let node = context.task.source;
+            let score = context.prices.loss * loss;
             search.labels.push(Label {
                 option,
                 done: 0,
@@ -66,7 +69,8 @@ pub(super) fn best_plan(
         }
     }
 
-    let (mut open, mut bounded) = (BinaryHeap::new(), 0);
+    let mut open = BinaryHeap::new();
+    let mut bounded = 0;
     for _ in 0..expansions {
         for (index, &label) in search.labels.iter().enumerate().skip(bounded) {
             let least = search.least_with_cut(label, &bounds[label.option]);
@@ -139,7 +143,8 @@ struct Search<'a> {
 impl Search<'_> {
     /// Keeps `label`, and tries the two endings with no further cut: all the rest here, or on the ground.
     fn arrive(&mut self, label: Label, bound: &Bound) {
-        let (index, done) = (self.labels.len(), self.options[label.option].schedule.groups.len());
+        let index = self.labels.len();
+        let done = self.options[label.option].schedule.groups.len();
         self.labels.push(label);
         self.try_downlink(index, label, bound);
         if label.score + self.best_case.on_board(bound, label.ready) >= self.best_score {
@@ -165,7 +170,8 @@ impl Search<'_> {
 
     /// Tries every later group as the label's next cut.
     fn expand(&mut self, index: usize, bounds: &[Bound]) {
-        let (best_case, label) = (self.best_case, self.labels[index]);
+        let best_case = self.best_case;
+        let label = self.labels[index];
         for (done, bound) in bounds.iter().enumerate().take(bounds.len() - 1).skip(label.done + 1) {
             let (run, at_cut) = self.run(label, done);
             if at_cut.score + best_case.with_cut(bound, at_cut.ready) >= self.best_score
@@ -182,7 +188,8 @@ impl Search<'_> {
 
     /// Sends the data at `held` to each member within so many `hops`.
     fn try_members(&mut self, index: usize, held: Label, bound: &Bound, hops: u8) {
-        let (context, bytes) = (self.context, self.options[held.option].schedule.bytes[held.done]);
+        let context = self.context;
+        let bytes = self.options[held.option].schedule.bytes[held.done];
         if held.score + self.best_case.after_hop(bound, held.ready) >= self.best_score {
             return;
         }
@@ -219,7 +226,8 @@ impl Search<'_> {
 
     /// Tries sending the data at `held` straight down, for a station to finish.
     fn try_downlink(&mut self, index: usize, mut held: Label, bound: &Bound) {
-        let (context, schedule) = (self.context, self.options[held.option].schedule);
+        let context = self.context;
+        let schedule = self.options[held.option].schedule;
         // With no layer run on board, there is nothing to gain from removing tokens.
         if !context.downlink_members.contains(&held.node)
             || (held.done == 0 && held.option > 0)
@@ -229,7 +237,8 @@ impl Search<'_> {
         }
         if held.done == 0 {
             let (ready, resize) = context.departure(held.node, held.ready);
-            (held.ready, held.score) = (ready, held.score + resize);
+            held.ready = ready;
+            held.score += resize;
         }
         let within = Interval::new(held.ready, context.task.deadline);
         let Some(hop) = context.view.downlink(held.node, schedule.bytes[held.done], within) else {
@@ -254,7 +263,8 @@ impl Search<'_> {
     /// Runs the groups up to `done` at the label's node.
     #[inline]
     fn run(&self, label: Label, done: usize) -> (Run, Label) {
-        let (prices, schedule) = (&self.context.prices, self.options[label.option].schedule);
+        let prices = &self.context.prices;
+        let schedule = self.options[label.option].schedule;
         let run = self
             .context
             .view
@@ -290,7 +300,8 @@ impl Search<'_> {
 
     /// Takes a complete plan as the best so far.
     fn keep_best(&mut self, ending: PlanEnd, finish: Time, score: f64) {
-        (self.best, self.best_score) = (Some(ending), self.context.latency_score(finish) + score);
+        self.best = Some(ending);
+        self.best_score = self.context.latency_score(finish) + score;
     }
 
     fn into_plan(self) -> Option<Plan> {

@@ -49,7 +49,8 @@ impl Schedule {
         let work_of = |done: usize| {
             held[..=done].windows(2).map(|pair| costs.shape.work(pair[0], pair[1])).sum()
         };
-        let (bytes, work) = (done().map(payload).collect(), done().map(work_of).collect());
+        let bytes = done().map(payload).collect();
+        let work = done().map(work_of).collect();
         let count = layers.len() - 1;
         let whole = Self { layers, elapsed, work, bytes, tokens, groups: Vec::new() };
         let group = |done: usize| LayerGroup {

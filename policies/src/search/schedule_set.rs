@@ -30,8 +30,8 @@ impl ScheduleSet {
     pub(super) const ON_BOARD: usize = 2;
 
     pub(super) fn new(quality: &QualityModel, costs: &CostModel) -> Self {
-        let (layers, weights) =
-            (usize::from(costs.shape.layers), layer_weights(quality, &costs.shape));
+        let layers = usize::from(costs.shape.layers);
+        let weights = layer_weights(quality, &costs.shape);
         let mut cuts = vec![layers, layers * 3 / 4, layers / 2, layers / 4, 1];
         cuts.retain(|&cut| cut > 0);
         cuts.dedup();
@@ -63,7 +63,8 @@ impl ScheduleSet {
 /// The schedule with the least time up to `cut`, plus `price` times its exposure, plus the price of
 /// its payload there. After the cut it keeps every token, since a station has time to spare.
 fn cheapest_schedule(costs: &CostModel, weights: &[f64], price: f64, cut: usize) -> Vec<u16> {
-    let (shape, times) = (costs.shape, &costs.profile.sunlit);
+    let shape = costs.shape;
+    let times = &costs.profile.sunlit;
     let dense_s = costs.dense_time(PowerMode::Sunlit).secs();
     let logs: Vec<f64> = (0..=shape.tokens).map(|tokens| f64::from(tokens.max(1)).ln()).collect();
     let payload_price =
@@ -88,10 +89,12 @@ fn cheapest_schedule(costs: &CostModel, weights: &[f64], price: f64, cut: usize)
             .map(|before| {
                 let index = usize::from(before);
                 let compress = times.compress[index].secs() / dense_s;
-                let (mut least, mut choice) = (leaving[index], before);
+                let mut least = leaving[index];
+                let mut choice = before;
                 for after in before - Compression::max_removal(before)..before {
                     if leaving[usize::from(after)] + compress < least {
-                        (least, choice) = (leaving[usize::from(after)] + compress, after);
+                        least = leaving[usize::from(after)] + compress;
+                        choice = after;
                     }
                 }
                 (least + times.attention[index].secs() / dense_s + exposure(before), choice)

@@ -4,56 +4,31 @@
 //! updates, and tries the actor on the validation seeds. Everything random comes from a stream
 //! named by the seed and the round, so a resumed training ends with the same weights as an unbroken one.
 
-mod arena;
+mod learner;
 mod maratd3;
 mod parameters;
+mod runner;
 mod sac;
 
 use iapetus_baselines::Maratd3;
-use iapetus_core::{CostModel, Policy, random};
-use iapetus_nn::{Envelope, Fit, Network, TrainedModel};
+use iapetus_core::{CostModel, random};
+use iapetus_nn::{Envelope, Fit, TrainedModel};
 use iapetus_policies::{IapetusSettings, QualityModel};
 use iapetus_runtime::Statistics;
 use iapetus_scenarios::Scenario;
 use serde::{Deserialize, Serialize};
 
-use self::arena::Arena;
-pub use self::arena::TrainingWorld;
-use crate::{TrainingConfig, TrainingError};
+use self::learner::Learner;
+use self::runner::EpisodeRunner;
+pub use self::runner::{TrainingWorld, TrainingWorldBuilder};
+use crate::config::TrainingConfig;
+use crate::error::TrainingError;
 
 const CHECKPOINT: Envelope = Envelope { kind: "checkpoint", format: 1 };
 const EPISODES_PER_ROUND: u64 = 30;
 /// Worlds for training and validation have seeds from here up, far from those that people evaluate with.
 const VALIDATION_SEEDS: [u64; 2] = [1_000_001, 1_000_002];
 const FIRST_TRAINING_SEED: u64 = 2_000_000;
-
-/// Builds the world, workload and backend of a scenario.
-pub type TrainingWorldBuilder<'a> = &'a dyn Fn(&Scenario) -> Result<TrainingWorld, String>;
-
-/// One learning algorithm.
-trait Learner {
-    /// Tasks from each source in an episode.
-    fn burst(&self) -> u64;
-    /// Changes the scenario of training round `round`.
-    fn prepare(&self, scenario: &mut Scenario, round: u64);
-    /// Runs episodes with exploration, and returns how many transitions the replay now holds.
-    fn collect(
-        &mut self,
-        arena: Arena,
-        model: TrainedModel,
-        rng: random::Stream,
-    ) -> Result<usize, TrainingError>;
-    /// Makes one gradient update, and returns the critics' loss.
-    fn update(&mut self, rng: &mut random::Stream) -> f64;
-    fn actor(&self) -> Result<Network, TrainingError>;
-    /// The policy that runs `model` as it is deployed.
-    fn deploy(
-        &self,
-        model: TrainedModel,
-    ) -> Result<Box<dyn Fn() -> Box<dyn Policy>>, TrainingError>;
-    fn save(&self) -> Vec<u8>;
-    fn restore(&mut self, bytes: &[u8]) -> Result<(), rmp_serde::decode::Error>;
-}
 
 /// One row of the learning curve. The figures are modelled, on the validation seeds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -80,7 +55,7 @@ impl CurvePoint {
 
 /// What a checkpoint holds besides the learner.
 #[derive(Serialize, Deserialize)]
-struct Standing {
+struct TrainingProgress {
     config: TrainingConfig,
     rounds_done: u64,
     curve: Vec<CurvePoint>,
@@ -92,7 +67,7 @@ struct Standing {
 pub struct Training {
     scenario: Scenario,
     learner: Box<dyn Learner>,
-    standing: Standing,
+    progress: TrainingProgress,
 }
 
 impl Training {
@@ -126,64 +101,75 @@ impl Training {
         learner: Box<dyn Learner>,
     ) -> Result<Self, TrainingError> {
         let current = TrainedModel::new(fit, scenario.to_toml(), scenario.seed, learner.actor()?);
-        let standing =
-            Standing { config, rounds_done: 0, curve: Vec::new(), best: current.clone(), current };
-        Ok(Self { scenario: scenario.clone(), learner, standing })
+        let progress = TrainingProgress {
+            config,
+            rounds_done: 0,
+            curve: Vec::new(),
+            best: current.clone(),
+            current,
+        };
+        Ok(Self { scenario: scenario.clone(), learner, progress })
     }
 
     /// The rounds that are done, and the number in all.
     pub fn rounds(&self) -> (u64, u64) {
-        (self.standing.rounds_done, self.standing.config.episodes.div_ceil(EPISODES_PER_ROUND))
+        (self.progress.rounds_done, self.progress.config.episodes.div_ceil(EPISODES_PER_ROUND))
     }
 
     /// The learning curve so far. Its first point is the untrained network.
     pub fn curve(&self) -> &[CurvePoint] {
-        &self.standing.curve
+        &self.progress.curve
     }
 
     /// The actor that has done best on the validation seeds.
     pub fn best(&self) -> &TrainedModel {
-        &self.standing.best
+        &self.progress.best
     }
 
     /// Does the next round, and says whether there was one.
     pub fn advance(&mut self, build: TrainingWorldBuilder<'_>) -> Result<bool, TrainingError> {
         // The networks are too small to gain from threads, and the sums would depend on their number.
         tch::set_num_threads(1);
-        if self.standing.curve.is_empty() {
+        if self.progress.curve.is_empty() {
             self.validate(build, 0, None)?;
         }
-        let ((round, rounds), config, seed) =
-            (self.rounds(), self.standing.config.clone(), self.scenario.seed);
+        let (round, rounds) = self.rounds();
+        let config = self.progress.config.clone();
+        let seed = self.scenario.seed;
         if round == rounds {
             return Ok(false);
         }
         let mut scenario = self.scenario.clone();
+        // Each training seed has a range of 10,000 world seeds, one for each round.
         scenario.seed = FIRST_TRAINING_SEED + seed % 1_000_000 * 10_000 + round;
         self.learner.prepare(&mut scenario, round);
         let episodes = EPISODES_PER_ROUND.min(config.episodes - round * EPISODES_PER_ROUND);
-        let arena = Arena::new(scenario, build, episodes, self.learner.burst())?.crowded();
+        let runner =
+            EpisodeRunner::new(scenario, build, episodes, self.learner.burst())?.with_speedups();
         let held = self.learner.collect(
-            arena,
-            self.standing.current.clone(),
+            runner,
+            self.progress.current.clone(),
             random::stream(seed, "exploration", round),
         )?;
 
-        let updates = (config.updates - self.standing.current.updates) / (rounds - round);
-        if updates > 0
-            && held > 0
-            && (held >= config.warmup.min(config.replay) || round + 1 == rounds)
-        {
+        // The remaining updates are shared among the remaining rounds, so those that the warm-up
+        // holds back are made later.
+        let updates = (config.updates - self.progress.current.updates) / (rounds - round);
+        let is_warm = held >= config.warmup.min(config.replay);
+        let is_last_round = round + 1 == rounds;
+        if updates > 0 && held > 0 && (is_warm || is_last_round) {
             let rng = &mut random::stream(seed, "updates", round);
             let loss = (0..updates).map(|_| self.learner.update(rng)).sum::<f64>() / updates as f64;
-            self.standing.current.network = self.learner.actor()?;
-            self.standing.current.updates += updates;
+            self.progress.current.network = self.learner.actor()?;
+            self.progress.current.updates += updates;
             self.validate(build, round * EPISODES_PER_ROUND + episodes, Some(loss))?;
         }
-        self.standing.rounds_done += 1;
+        self.progress.rounds_done += 1;
         Ok(true)
     }
 
+    /// Tries the current actor on the validation seeds, adds a point to the curve, and keeps the actor
+    /// if it is the best so far.
     fn validate(
         &mut self,
         build: TrainingWorldBuilder<'_>,
@@ -194,12 +180,14 @@ impl Training {
         for seed in VALIDATION_SEEDS {
             let mut scenario = self.scenario.clone();
             scenario.seed = seed;
-            let arena = Arena::new(scenario, build, EPISODES_PER_ROUND / 2, self.learner.burst())?;
+            let runner =
+                EpisodeRunner::new(scenario, build, EPISODES_PER_ROUND / 2, self.learner.burst())?;
             statistics =
-                arena.run(self.learner.deploy(self.standing.current.clone())?, statistics)?;
+                runner.run(self.learner.deploy(self.progress.current.clone())?, statistics)?;
         }
-        let Standing { curve, current, best, .. } = &mut self.standing;
-        let (tar, cost) = (statistics.tar(), statistics.cost().unwrap_or(0.0));
+        let TrainingProgress { curve, current, best, .. } = &mut self.progress;
+        let tar = statistics.tar();
+        let cost = statistics.cost().unwrap_or(0.0);
         let point = CurvePoint { episodes, updates: current.updates, critic_loss, tar, cost };
         if curve.iter().all(|earlier| point.penalised_cost() < earlier.penalised_cost()) {
             *best = current.clone();
@@ -210,20 +198,23 @@ impl Training {
 
     /// Everything that [`Self::resume`] needs: the networks, the optimisers and the replay.
     pub fn checkpoint(&self) -> Vec<u8> {
-        CHECKPOINT.seal(&(&self.standing, serde_bytes::ByteBuf::from(self.learner.save())))
+        CHECKPOINT.seal(&(&self.progress, serde_bytes::ByteBuf::from(self.learner.save())))
     }
 
     /// Goes on from a checkpoint of this same training.
     pub fn resume(&mut self, checkpoint: &[u8]) -> Result<(), TrainingError> {
-        let (standing, learner): (Standing, serde_bytes::ByteBuf) = CHECKPOINT.open(checkpoint)?;
-        let (ours, theirs) = (&self.standing.current, &standing.current);
-        if (&ours.fit, &ours.scenario, &self.standing.config)
-            != (&theirs.fit, &theirs.scenario, &standing.config)
+        let (progress, learner): (TrainingProgress, serde_bytes::ByteBuf) =
+            CHECKPOINT.open(checkpoint)?;
+        let ours = &self.progress.current;
+        let theirs = &progress.current;
+        if ours.fit != theirs.fit
+            || ours.scenario != theirs.scenario
+            || self.progress.config != progress.config
         {
             return Err(TrainingError::OtherTraining);
         }
         self.learner.restore(&learner).map_err(|error| CHECKPOINT.damaged(error))?;
-        self.standing = standing;
+        self.progress = progress;
         Ok(())
     }
 }

@@ -8,12 +8,12 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use tch::{Kind, Tensor};
 
-use crate::TrainingError;
+use crate::error::TrainingError;
 
 /// A tensor of one dimension that can be saved.
-pub(super) struct Flat(pub(super) Tensor);
+pub(super) struct FlatTensor(pub(super) Tensor);
 
-impl Flat {
+impl FlatTensor {
     pub(super) fn of(values: &[f32]) -> Self {
         Self(Tensor::from_slice(values))
     }
@@ -23,13 +23,13 @@ impl Flat {
     }
 }
 
-impl Serialize for Flat {
+impl Serialize for FlatTensor {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.values().serialize(serializer)
     }
 }
 
-impl<'de> Deserialize<'de> for Flat {
+impl<'de> Deserialize<'de> for FlatTensor {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Vec::deserialize(deserializer).map(|values| Self::of(&values))
     }
@@ -38,20 +38,22 @@ impl<'de> Deserialize<'de> for Flat {
 /// Values that learn by Adam (Kingma and Ba, 2015), with a slowly following copy for targets.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Parameters {
-    values: Flat,
-    target: Flat,
-    moments: [Flat; 2],
+    values: FlatTensor,
+    target: FlatTensor,
+    /// Adam's running means of the gradient and of its square.
+    moments: [FlatTensor; 2],
     steps: i32,
 }
 
 impl Parameters {
     pub(super) fn new(values: &[f32]) -> Self {
-        let moments = [(); 2].map(|()| Flat::of(&vec![0.0; values.len()]));
-        Self { values: Flat::of(values), target: Flat::of(values), moments, steps: 0 }
+        let zeros = vec![0.0; values.len()];
+        let moments = [FlatTensor::of(&zeros), FlatTensor::of(&zeros)];
+        Self { values: FlatTensor::of(values), target: FlatTensor::of(values), moments, steps: 0 }
     }
 
     /// The values, outside any gradient.
-    pub(super) fn fixed(&self) -> &Tensor {
+    pub(super) fn values(&self) -> &Tensor {
         &self.values.0
     }
 
@@ -60,27 +62,29 @@ impl Parameters {
     }
 
     /// Takes one step down `loss`, a function of the values, and returns the loss before it.
-    pub(super) fn descend(
+    pub(super) fn adam_step(
         &mut self,
         learning_rate: f64,
         loss: impl FnOnce(&Tensor) -> Tensor,
     ) -> f64 {
-        const DECAY: [f64; 2] = [0.9, 0.999];
+        const MEAN_DECAY: f64 = 0.9;
+        const SQUARE_DECAY: f64 = 0.999;
         let values = self.values.0.detach().set_requires_grad(true);
         let loss = loss(&values);
         let gradient = Tensor::run_backward(&[&loss], &[&values], false, false).remove(0);
         self.steps += 1;
         let [first, second] = &mut self.moments;
-        first.0 = first.0.lerp(&gradient, 1.0 - DECAY[0]);
-        second.0 = second.0.lerp(&gradient.square(), 1.0 - DECAY[1]);
-        let [mean, variance] =
-            [0, 1].map(|moment| &self.moments[moment].0 / (1.0 - DECAY[moment].powi(self.steps)));
+        first.0 = first.0.lerp(&gradient, 1.0 - MEAN_DECAY);
+        second.0 = second.0.lerp(&gradient.square(), 1.0 - SQUARE_DECAY);
+        // The moments start at zero, which these divisions correct for.
+        let mean = &first.0 / (1.0 - MEAN_DECAY.powi(self.steps));
+        let variance = &second.0 / (1.0 - SQUARE_DECAY.powi(self.steps));
         self.values.0 = &self.values.0 - mean * learning_rate / (variance.sqrt() + 1e-8);
         loss.double_value(&[])
     }
 
     /// Moves the target a `share` of the way to the values.
-    pub(super) fn follow(&mut self, share: f64) {
+    pub(super) fn update_target(&mut self, share: f64) {
         self.target.0 = self.target.0.lerp(&self.values.0, share);
     }
 
@@ -90,7 +94,12 @@ impl Parameters {
 }
 
 /// The linear layers inside a flat tensor. It mirrors [`Network`], on batches of rows.
-pub(super) struct Layers(Vec<(Tensor, Tensor)>);
+pub(super) struct Layers(Vec<Linear>);
+
+struct Linear {
+    weights: Tensor,
+    biases: Tensor,
+}
 
 impl Layers {
     pub(super) fn new(flat: &Tensor, layout: &Layout) -> Self {
@@ -99,14 +108,15 @@ impl Layers {
             .flat_map(|&(inputs, outputs)| [(inputs * outputs) as i64, outputs as i64])
             .collect();
         let parts = flat.split_with_sizes(sizes, 0);
-        let layer = |(parts, shape): (&[Tensor], &(usize, usize))| {
-            (parts[0].view([shape.0 as i64, -1]), parts[1].shallow_clone())
+        let layer = |(parts, &(inputs, _)): (&[Tensor], &(usize, usize))| Linear {
+            weights: parts[0].view([inputs as i64, -1]),
+            biases: parts[1].shallow_clone(),
         };
         Self(parts.chunks(2).zip(layout).map(layer).collect())
     }
 
     pub(super) fn linear(&self, layer: usize, input: &Tensor) -> Tensor {
-        let (weights, biases) = &self.0[layer];
+        let Linear { weights, biases } = &self.0[layer];
         biases.addmm(input, weights)
     }
 
@@ -116,8 +126,9 @@ impl Layers {
     }
 
     pub(super) fn lstm(&self, steps: &[Tensor]) -> Tensor {
-        let size = [steps[0].size()[0], self.0[0].1.size()[0] / 4];
-        let [mut hidden, mut cell] = [(); 2].map(|()| Tensor::zeros(size, tch::kind::FLOAT_CPU));
+        let size = [steps[0].size()[0], self.0[0].biases.size()[0] / 4];
+        let mut hidden = Tensor::zeros(size, tch::kind::FLOAT_CPU);
+        let mut cell = Tensor::zeros(size, tch::kind::FLOAT_CPU);
         for step in steps {
             let gates = self.linear(0, &Tensor::cat(&[step, &hidden], 1)).chunk(4, 1);
             cell = gates[1].sigmoid() * cell + gates[0].sigmoid() * gates[2].tanh();
@@ -132,7 +143,8 @@ pub(super) fn rows<T, R: IntoIterator<Item = f32>>(
     items: impl IntoIterator<Item = T>,
     row: impl Fn(T) -> R,
 ) -> Tensor {
-    let (mut values, mut count) = (Vec::new(), 0);
+    let mut values = Vec::new();
+    let mut count = 0;
     for item in items {
         values.extend(row(item));
         count += 1;
@@ -164,15 +176,16 @@ mod tests {
 
     #[test]
     fn adam_takes_the_steps_that_libtorchs_does() {
-        let (start, store) = ([0.5, -1.5, 2.0], nn::VarStore::new(tch::Device::Cpu));
-        let (theirs, mut ours) =
-            (store.root().var_copy("values", &Tensor::from_slice(&start)), Parameters::new(&start));
+        let start = [0.5, -1.5, 2.0];
+        let store = nn::VarStore::new(tch::Device::Cpu);
+        let theirs = store.root().var_copy("values", &Tensor::from_slice(&start));
+        let mut ours = Parameters::new(&start);
         let mut adam = nn::Adam::default().build(&store, 0.05).unwrap();
         let loss = |values: &Tensor| (values - 1.0).pow_tensor_scalar(4).sum(Kind::Float);
         for _ in 0..30 {
             adam.backward_step(&loss(&theirs));
-            ours.descend(0.05, loss);
+            ours.adam_step(0.05, loss);
         }
-        assert!(ours.fixed().allclose(&theirs, 0.0, 1e-5, false));
+        assert!(ours.values().allclose(&theirs, 0.0, 1e-5, false));
     }
 }

@@ -11,8 +11,8 @@ use iapetus_runtime::{Outcome, StepRecord, TaskRecord};
 use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
-use super::super::arena::Arena;
-use crate::TrainingError;
+use crate::error::TrainingError;
+use crate::learning::runner::EpisodeRunner;
 
 /// The layer decisions that an episode adds to the replay, as in the paper's appendix.
 const EPISODE_STEPS: u64 = 64;
@@ -28,20 +28,26 @@ pub(super) struct Transition {
 }
 
 /// What the actors of one run have explored. Only training shares anything between actors.
-struct Log {
+struct ExplorationLog {
     rng: random::Stream,
-    walks: BTreeMap<TaskId, (Vec<LayerDecision>, Option<Plan>)>,
+    explored: BTreeMap<TaskId, ExploredTask>,
+}
+
+struct ExploredTask {
+    decisions: Vec<LayerDecision>,
+    /// `None` if the decisions led to a layer that no node could run.
+    plan: Option<Plan>,
 }
 
 /// Schedules as `actor` would when deployed, but explores on every `period`-th task.
 #[derive(Clone)]
-struct Explorer {
+struct ExploringPolicy {
     actor: Iapetus,
     period: u64,
-    log: Rc<RefCell<Log>>,
+    log: Rc<RefCell<ExplorationLog>>,
 }
 
-impl Policy for Explorer {
+impl Policy for ExploringPolicy {
     /// An explored task has one candidate, so that its trajectory is the one that runs.
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
         let candidates = self.actor.screen(task, view)?;
@@ -55,15 +61,16 @@ impl Policy for Explorer {
         if !task.id.0.is_multiple_of(self.period) {
             return self.actor.plan(task, candidate, view);
         }
-        let (Log { rng, walks }, mut decisions) = (&mut *self.log.borrow_mut(), Vec::new());
-        let plan = self.actor.walk(
+        let ExplorationLog { rng, explored } = &mut *self.log.borrow_mut();
+        let mut decisions = Vec::new();
+        let plan = self.actor.roll_out(
             task,
             candidate,
             view,
             Some(rng),
             Some(&mut |decision| decisions.push(decision)),
         );
-        walks.insert(task.id, (decisions, plan.clone()));
+        explored.insert(task.id, ExploredTask { decisions, plan: plan.clone() });
         plan.ok_or(Reason::new("no_plan"))
     }
 
@@ -72,24 +79,27 @@ impl Policy for Explorer {
     }
 }
 
-/// Runs the arena's episodes. Each trajectory's last reward has the realised quality in place of the predicted.
-pub(super) fn gather(
-    arena: Arena,
+/// Runs the episodes. Each trajectory's last reward has the realised quality in place of the predicted.
+pub(super) fn collect_transitions(
+    runner: EpisodeRunner,
     actor: Iapetus,
     rng: random::Stream,
 ) -> Result<Vec<Transition>, TrainingError> {
-    let model = arena.model().clone();
+    let model = runner.model().clone();
     let trajectories =
-        (arena.episodes() * EPISODE_STEPS).div_ceil(u64::from(model.costs().shape.layers));
-    let log = Rc::new(RefCell::new(Log { rng, walks: BTreeMap::new() }));
-    let explorer =
-        Explorer { actor, period: (arena.tasks() / trajectories).max(1), log: log.clone() };
-    let records: (Vec<TaskRecord>, Vec<StepRecord>) = Default::default();
-    let (records, _) = arena.run(move || Box::new(explorer.clone()), records)?;
+        (runner.episodes() * EPISODE_STEPS).div_ceil(u64::from(model.costs().shape.layers));
+    let log = Rc::new(RefCell::new(ExplorationLog { rng, explored: BTreeMap::new() }));
+    let policy =
+        ExploringPolicy { actor, period: (runner.tasks() / trajectories).max(1), log: log.clone() };
+    let no_records = (Vec::<TaskRecord>::new(), Vec::<StepRecord>::new());
+    let (records, _) = runner.run(move || Box::new(policy.clone()), no_records)?;
 
-    let (weight, mut transitions) = (model.lyapunov.cost_weight, Vec::new());
+    let weight = model.lyapunov.cost_weight;
+    let mut transitions = Vec::new();
     for record in records {
-        let Some((mut decisions, plan)) = log.borrow_mut().walks.remove(&record.task) else {
+        let Some(ExploredTask { mut decisions, plan }) =
+            log.borrow_mut().explored.remove(&record.task)
+        else {
             continue;
         };
         let Some(last) = decisions.last_mut() else { continue };
@@ -100,7 +110,8 @@ pub(super) fn gather(
         if record.outcome != Outcome::Accomplished {
             last.reward -= weight * PENALTY;
         }
-        let (count, scale) = (decisions.len(), psi_scale(weight));
+        let count = decisions.len();
+        let scale = psi_scale(weight);
         transitions.extend((1..).zip(decisions).map(|(number, mut decision)| {
             decision.reward *= scale;
             decision.finishing = decision.finishing.map(|added| added * scale as f32);

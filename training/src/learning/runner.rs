@@ -9,14 +9,13 @@ use iapetus_core::{
 use iapetus_runtime::{Observer, Simulation};
 use iapetus_scenarios::Scenario;
 
-use super::TrainingWorldBuilder;
-use crate::TrainingError;
+use crate::error::TrainingError;
 
 /// A longer horizon would show nothing new.
 const LONGEST_HORIZON_S: f64 = 6000.0;
 /// In training, successive bursts arrive this many times faster than the scenario says, so that the
 /// actor also meets the queues of a heavier load.
-const CROWDING: [i64; 4] = [1, 2, 1, 4];
+const ARRIVAL_SPEEDUPS: [i64; 4] = [1, 2, 1, 4];
 
 /// Everything of a run but its policy.
 pub struct TrainingWorld {
@@ -30,21 +29,27 @@ pub struct TrainingWorld {
     pub backend: Box<dyn Fn() -> Box<dyn Backend>>,
 }
 
-pub(super) struct Arena {
-    venue: TrainingWorld,
+/// Builds the world, workload and backend of a scenario.
+pub type TrainingWorldBuilder<'a> = &'a dyn Fn(&Scenario) -> Result<TrainingWorld, String>;
+
+/// A world whose workload is cut down to bursts, each of which is an episode.
+pub(super) struct EpisodeRunner {
+    world: TrainingWorld,
     bursts: Bursts,
 }
 
 #[derive(Clone, Copy)]
 struct Bursts {
     count: u64,
-    /// Tasks in one, and from the first task of one to the first of the next.
+    /// The tasks in one.
     length: u64,
+    /// The scenario's tasks from the start of one to the start of the next.
     stride: u64,
-    crowded: bool,
+    /// Whether [`ARRIVAL_SPEEDUPS`] applies.
+    has_speedups: bool,
 }
 
-impl Arena {
+impl EpisodeRunner {
     /// Up to `episodes` bursts, each of `burst` tasks from every source.
     pub(super) fn new(
         mut scenario: Scenario,
@@ -56,12 +61,12 @@ impl Arena {
         let tasks = scenario.task_count().max(1);
         let length = (burst * u64::from(scenario.workload.sources)).min(tasks);
         let count = episodes.min(tasks / length);
-        let bursts = Bursts { count, length, stride: tasks / count, crowded: false };
-        Ok(Self { venue: build(&scenario).map_err(TrainingError::Scenario)?, bursts })
+        let bursts = Bursts { count, length, stride: tasks / count, has_speedups: false };
+        Ok(Self { world: build(&scenario).map_err(TrainingError::Scenario)?, bursts })
     }
 
-    pub(super) fn crowded(mut self) -> Self {
-        self.bursts.crowded = true;
+    pub(super) fn with_speedups(mut self) -> Self {
+        self.bursts.has_speedups = true;
         self
     }
 
@@ -74,7 +79,7 @@ impl Arena {
     }
 
     pub(super) fn model(&self) -> &SystemModel {
-        &self.venue.model
+        &self.world.model
     }
 
     pub(super) fn run<O: Observer + Unpin + 'static>(
@@ -82,39 +87,50 @@ impl Arena {
         policy: impl Fn() -> Box<dyn Policy> + 'static,
         observer: O,
     ) -> Result<O, TrainingError> {
-        let TrainingWorld { topology, model, feed, backend } = self.venue;
-        let feed = Box::new(Thinned { feed, bursts: self.bursts });
+        let TrainingWorld { topology, model, feed, backend } = self.world;
+        let feed = Box::new(BurstFeed { feed, bursts: self.bursts });
         let finished = Simulation::new(topology, model, feed, policy, backend).run(observer);
         finished.result.map_err(|error| TrainingError::Episode(error.to_string()))?;
         Ok(finished.observer)
     }
 }
 
-struct Thinned {
+/// Serves the scenario's world whole, but of its tasks only the bursts, numbered from 0.
+struct BurstFeed {
     feed: Box<dyn Feed>,
     bursts: Bursts,
 }
 
-impl Feed for Thinned {
+impl Feed for BurstFeed {
     fn segment(&mut self, index: u64) -> Result<Segment, FeedError> {
         self.feed.segment(index)
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
-        let Bursts { count, length, stride, crowded } = self.bursts;
-        let (burst, first) = (index / length, index / length * stride + (stride - length) / 2);
+        let Bursts { count, length, stride, has_speedups } = self.bursts;
+        let burst = index / length;
+        // Each burst is taken from the middle of its stride.
+        let first = burst * stride + (stride - length) / 2;
         if burst >= count {
             return Ok(None);
         }
-        let Some((opening, mut capture)) =
+        let Some((first_capture, mut capture)) =
             self.feed.capture(first)?.zip(self.feed.capture(first + index % length)?)
         else {
             return Ok(None);
         };
-        let crowding = if crowded { CROWDING[burst as usize % CROWDING.len()] } else { 1 };
-        let (task, start) = (&mut capture.task, opening.task.release);
-        let release = start + Span::from_nanos((task.release - start).nanos() / crowding);
-        (task.id.0, task.release, task.deadline) = (index, release, release + task.allowance());
+        let speedup = if has_speedups {
+            ARRIVAL_SPEEDUPS[burst as usize % ARRIVAL_SPEEDUPS.len()]
+        } else {
+            1
+        };
+        let task = &mut capture.task;
+        let start = first_capture.task.release;
+        let release = start + Span::from_nanos((task.release - start).nanos() / speedup);
+        let allowance = task.allowance();
+        task.id.0 = index;
+        task.release = release;
+        task.deadline = release + allowance;
         Ok(Some(capture))
     }
 

@@ -1,0 +1,81 @@
+//! An adaptation of SPS-AO (Zhang et al., arXiv:2604.04654): a pipeline along the source's plane.
+
+mod pipeline;
+
+use iapetus_core::{Candidate, Codec, Plan, Policy, Reason, Task, View};
+use serde::{Deserialize, Serialize};
+
+use self::pipeline::Pipeline;
+
+/// The finish time falls with every round, and it settles within two or three.
+const MAX_ROUNDS: usize = 8;
+
+/// Cuts the dense model three times, along the source and the next three satellites of its plane,
+/// and compresses the activation at each cut. It is also the `[policies.sps-ao]` table of a scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SpsAo {
+    /// The strengths among which it chooses for each cut, as the share of values kept.
+    pub keep: Vec<Codec>,
+    /// The dense quality that it counts on. What lies between this and the target may be lost.
+    pub dense_quality: f64,
+}
+
+impl Default for SpsAo {
+    fn default() -> Self {
+        let milder = [1.0, 0.5, 0.25].into_iter().filter_map(|keep| Codec::try_from(keep).ok());
+        // Three deviations under the mean of the modelled dense quality.
+        Self { keep: milder.pipeline([Codec::REFERENCE]).collect(), dense_quality: 0.905 }
+    }
+}
+
+impl Policy for SpsAo {
+    fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
+        let pipeline = Pipeline::new(task, view);
+        let choices = self.choices(pipeline.cut_count(), task);
+        // It starts from the strongest compression, and then improves the codecs and the cuts in turn.
+        // Any large size serves to compare codecs.
+        let bytes =
+            |codecs: &&Vec<Codec>| codecs.iter().map(|codec| codec.bytes(1 << 30)).sum::<u64>();
+        let mut codecs = choices.iter().min_by_key(bytes).ok_or(Reason::new("no_codec"))?;
+        let mut best = pipeline.best_cuts(codecs).ok_or(Reason::new("no_plan"))?;
+        for _ in 0..MAX_ROUNDS {
+            // The choices come mildest first, so quality is only spent where it saves time.
+            let timed = choices
+                .iter()
+                .filter_map(|codecs| Some((pipeline.finish(&best.cuts, codecs)?, codecs)));
+            codecs = timed.min_by_key(|&(finish, _)| finish).map_or(codecs, |(_, fastest)| fastest);
+            match pipeline.best_cuts(codecs) {
+                Some(better) if better.end < best.end => best = better,
+                _ => break,
+            }
+        }
+        Ok(pipeline.plan(&best.cuts, codecs).expecting_loss(loss(codecs)))
+    }
+}
+
+impl SpsAo {
+    /// Every choice of a codec per cut that meets the quality target, or else the mildest alone.
+    fn choices(&self, cuts: usize, task: &Task) -> Vec<Vec<Codec>> {
+        let mut choices: Vec<Vec<Codec>> = vec![Vec::new()];
+        for _ in 0..cuts {
+            let mut longer = Vec::new();
+            for start in &choices {
+                longer.extend(self.keep.iter().map(|&codec| [start, &[codec][..]].concat()));
+            }
+            choices = longer;
+        }
+        choices.sort_by(|a, b| loss(a).total_cmp(&loss(b)));
+        let safe = choices.partition_point(|codecs| {
+            self.dense_quality * (1.0 - loss(codecs)) >= task.quality_target
+        });
+        choices.truncate(safe.max(1));
+        choices
+    }
+}
+
+/// The share of quality that is lost by coding once with each of `codecs`.
+fn loss(codecs: &[Codec]) -> f64 {
+    1.0 - codecs.iter().map(|codec| 1.0 - codec.loss()).product::<f64>()
+}
