@@ -1,4 +1,4 @@
-"""The line to the runtime: MessagePack over zenoh."""
+"""The connection to the runtime: MessagePack over zenoh."""
 
 import json
 import queue
@@ -9,13 +9,13 @@ import msgpack
 import zenoh
 
 PROTOCOL = 1
-_GLANCE_S = 0.05
+_POLL_INTERVAL_S = 0.05
 
 Message = Mapping[str, Any]
 
 
 class Link:
-    """A connection to one runtime. `check` is called while it is silent, and may raise."""
+    """A connection to one runtime. While no message comes, `check` is called, and may raise to give up."""
 
     def __init__(self, endpoint: str, prefix: str, check: Callable[[], None]) -> None:
         # zenoh's defaults scout by multicast and listen on every interface.
@@ -30,7 +30,7 @@ class Link:
         self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._session = zenoh.open(zenoh.Config.from_json5(json.dumps(settings)))
         self._subscriber = self._session.declare_subscriber(
-            f"{prefix}/to-policy", zenoh.handlers.Callback(self._arrived, indirect=False)
+            f"{prefix}/to-policy", zenoh.handlers.Callback(self._on_sample, indirect=False)
         )
         self._publisher = self._session.declare_publisher(
             f"{prefix}/to-host", congestion_control=zenoh.CongestionControl.BLOCK, express=True
@@ -40,7 +40,7 @@ class Link:
         """Says `ready` until the runtime says `hello`, and returns that."""
         while True:
             self.send({"type": "ready"})
-            hello = self._next()
+            hello = self._poll()
             if hello is None:
                 continue
             if hello["protocol"] != PROTOCOL:
@@ -52,12 +52,13 @@ class Link:
 
     def send(self, message: Message) -> None:
         """Sends one message."""
-        self._publisher.put(msgpack.packb(message, default=_plain))
+        self._publisher.put(msgpack.packb(message, default=_to_builtin))
 
     def receive(self) -> Message:
         """Waits for the next message."""
         while True:
-            message = self._next()
+            message = self._poll()
+            # Each `ready` that `greet` repeated may still get a `hello` of its own.
             if message is not None and message["type"] != "hello":
                 return message
 
@@ -65,19 +66,19 @@ class Link:
         """Ends the session."""
         self._session.close()  # type: ignore[no-untyped-call]
 
-    def _arrived(self, sample: zenoh.Sample) -> None:
+    def _on_sample(self, sample: zenoh.Sample) -> None:
         self._inbox.put(sample.payload.to_bytes())
 
-    def _next(self) -> Message | None:
+    def _poll(self) -> Message | None:
         try:
-            message: Message = msgpack.unpackb(self._inbox.get(timeout=_GLANCE_S))
+            message: Message = msgpack.unpackb(self._inbox.get(timeout=_POLL_INTERVAL_S))
         except queue.Empty:
             self._check()
             return None
         return message
 
 
-def _plain(value: Any) -> Any:
+def _to_builtin(value: Any) -> Any:
     """Lets NumPy's and PyTorch's numbers and arrays stand for Python's."""
     if hasattr(value, "tolist"):
         return value.tolist()

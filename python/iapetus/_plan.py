@@ -95,7 +95,7 @@ class Offer:
     quote: Quote
 
 
-def packed(plan: Plan) -> dict[str, Any]:
+def plan_to_message(plan: Plan) -> dict[str, Any]:
     """`plan` as the protocol has it."""
     if not isinstance(plan, Plan):
         raise TypeError(f"a Plan is needed, not {plan!r}")

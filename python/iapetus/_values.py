@@ -9,10 +9,14 @@ PowerMode = Literal["sunlit", "eclipse", "ground"]
 _Value = TypeVar("_Value")
 
 
-def unpacked(kind: type[_Value], sent: Mapping[str, Any]) -> _Value:
-    """The dataclass that the runtime has `sent`, without the keys that a later runtime may add."""
-    known = vars(kind)["__dataclass_fields__"]
-    return kind(**{key: value for key, value in sent.items() if key in known})
+def from_message(kind: type[_Value], sent: Mapping[str, Any]) -> _Value:
+    """Builds the dataclass `kind` from a message. Keys that a later runtime may add are ignored."""
+    try:
+        return kind(**sent)
+    except TypeError:
+        # This is on the path of every decision, so keys are only filtered when one is unknown.
+        known = vars(kind)["__dataclass_fields__"]
+        return kind(**{key: value for key, value in sent.items() if key in known})
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -109,7 +113,7 @@ class Pressure:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Estimate:
-    """What the predictor expects of some token counts. `conservative` is less its margin."""
+    """What the predictor expects of some token counts. `conservative` is `quality` less the margin."""
 
     quality: float
     conservative: float

@@ -6,8 +6,18 @@ from dataclasses import asdict
 from typing import Any
 
 from ._link import Link, Message
-from ._plan import Plan, Quote, Rejected, packed
-from ._values import Booking, Contact, Cursor, Estimate, NodeState, Pressure, Route, ScheduledStep, unpacked
+from ._plan import Plan, Quote, Rejected, plan_to_message
+from ._values import (
+    Booking,
+    Contact,
+    Cursor,
+    Estimate,
+    NodeState,
+    Pressure,
+    Route,
+    ScheduledStep,
+    from_message,
+)
 from ._world import World
 
 
@@ -22,13 +32,13 @@ class View:
     def __init__(self, link: Link, world: World, request: Message) -> None:
         self.world = world
         self.now_s: float = request["now_s"]
-        self.start = unpacked(Cursor, request["start"])
+        self.start = from_message(Cursor, request["start"])
         """Where the task's data is, and the earliest time for its first step."""
         self._link = link
 
     def price(self, plan: Plan, swarm: int | None = None, start: Cursor | None = None) -> Quote:
         """What `plan` would cost, with Ψ for `swarm` or the source's. Raises `Rejected`."""
-        return unpacked(Quote, self._priced(plan, swarm, start)["quote"])
+        return from_message(Quote, self._priced(plan, swarm, start)["quote"])
 
     def cheapest(self, plans: Iterable[Plan]) -> Plan:
         """The first of the admissible `plans` with the lowest cost Φ. Raises `Rejected` if none is."""
@@ -48,7 +58,7 @@ class View:
 
     def lay_out(self, plan: Plan, start: Cursor | None = None) -> list[ScheduledStep]:
         """When each step of `plan` would run. Raises `Rejected`."""
-        return [unpacked(ScheduledStep, step) for step in self._priced(plan, None, start)["steps"]]
+        return [from_message(ScheduledStep, step) for step in self._priced(plan, None, start)["steps"]]
 
     def nearest(
         self,
@@ -72,24 +82,24 @@ class View:
             seconds_per_joule=seconds_per_joule,
         )
         holder = (start or self.start).holder
-        return [((route["hops"] or [holder])[-1], unpacked(Route, route)) for route in found]
+        return [((route["hops"] or [holder])[-1], from_message(Route, route)) for route in found]
 
     def routes(self, to: int, count: int = 1, start: Cursor | None = None) -> list[Route]:
         """Up to `count` different routes to a satellite, earliest first."""
-        return [unpacked(Route, route) for route in self._ask("routes", start, to=to, count=count)]
+        return [from_message(Route, route) for route in self._ask("routes", start, to=to, count=count)]
 
     def ground_exits(self, count: int = 1, start: Cursor | None = None) -> list[Route]:
         """Up to `count` different routes to any station, earliest first."""
-        return [unpacked(Route, route) for route in self._ask("routes", start, to=None, count=count)]
+        return [from_message(Route, route) for route in self._ask("routes", start, to=None, count=count)]
 
     def downlink(self, node: int, size_bytes: int, ready_s: float) -> Route | None:
         """The one hop from `node` to the station that would have the data first, if any in time."""
         found = self._ask("downlink", node=node, bytes=size_bytes, ready_s=ready_s)
-        return None if found is None else unpacked(Route, found)
+        return None if found is None else from_message(Route, found)
 
     def contacts(self, node: int, until_s: float) -> list[Contact]:
         """The contacts of `node` between now and `until_s`: with satellites, then with stations."""
-        return [unpacked(Contact, one) for one in self._ask("contacts", node=node, until_s=until_s)]
+        return [from_message(Contact, one) for one in self._ask("contacts", node=node, until_s=until_s)]
 
     def sunlight(self, satellite: int) -> list[tuple[float, float]]:
         """When a satellite is lit, for at least an orbit ahead."""
@@ -98,20 +108,20 @@ class View:
     def node(self, node: int) -> NodeState:
         """A node's power mode, battery and bookings."""
         state = self._ask("node", node=node)
-        return unpacked(
-            NodeState, state | {"bookings": [unpacked(Booking, one) for one in state["bookings"]]}
+        return from_message(
+            NodeState, state | {"bookings": [from_message(Booking, one) for one in state["bookings"]]}
         )
 
     def pressure(self, swarm: int) -> Pressure:
         """A swarm's Q and Z."""
-        return unpacked(Pressure, self._ask("pressure", swarm=swarm))
+        return from_message(Pressure, self._ask("pressure", swarm=swarm))
 
     def quality(self, tokens: Sequence[int]) -> Estimate:
         """What the scenario's predictor expects of this task when its layers leave `tokens`."""
-        return unpacked(Estimate, self._ask("quality", tokens=list(tokens)))
+        return from_message(Estimate, self._ask("quality", tokens=list(tokens)))
 
     def _priced(self, plan: Plan, swarm: int | None, start: Cursor | None) -> Any:
-        priced = self._ask("price", start, plan=packed(plan), swarm=swarm)
+        priced = self._ask("price", start, plan=plan_to_message(plan), swarm=swarm)
         if "code" in priced:
             raise Rejected(priced["code"], priced["detail"])
         return priced

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ._values import PowerMode, unpacked
+from ._values import PowerMode, from_message
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -23,7 +23,7 @@ class World:
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
         self.seed = seed
         """The run's. A policy that seeds its generators from it stays repeatable."""
-        self.satellites: Sequence[Satellite] = [unpacked(Satellite, one) for one in sent["satellites"]]
+        self.satellites: Sequence[Satellite] = [from_message(Satellite, one) for one in sent["satellites"]]
         self.stations: Sequence[str] = sent["stations"]
         self.swarms: Sequence[Sequence[int]] = sent["swarms"]
         """The members of each swarm, the leader first."""

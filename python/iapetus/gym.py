@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._link import Link
-from ._plan import Plan, Rejected, packed
-from ._values import Task, unpacked
+from ._plan import Plan, Rejected, plan_to_message
+from ._values import Task, from_message
 from ._view import View
 from ._world import World
 
@@ -52,7 +52,7 @@ class Placement:
     def observe(self, task: Task, view: View) -> Observation:
         """For each node: whether the dense task fits, its latency and draw, and whether it is a
         station. Then for each removal, how far the predicted quality is above the target."""
-        seen = np.zeros((self.nodes, 4), np.float32)
+        node_features = np.zeros((self.nodes, 4), np.float32)
         for row, (node, route) in enumerate(view.nearest(self.nodes, ground=True)):
             try:
                 quote = view.price(Plan().follow(route).compute(node, view.world.schedule()))
@@ -60,10 +60,10 @@ class Placement:
                 continue
             latency = quote.latency_s / (task.deadline_s - task.release_s)
             draw = quote.battery_j / view.world.objective["energy_ref_j"]
-            seen[row] = [1, latency, draw, view.world.is_station(node)]
+            node_features[row] = [1, latency, draw, view.world.is_station(node)]
         estimates = [view.quality(view.world.schedule(remove)) for remove in self.removals]
         room = [10 * (estimate.conservative - task.quality_target) for estimate in estimates]
-        return np.asarray(np.clip(np.append(seen, room), -1, 1), np.float32)
+        return np.asarray(np.clip(np.append(node_features, room), -1, 1), np.float32)
 
     def plan(self, action: Any, task: Task, view: View) -> Plan:
         """The plan for `action`. Raises `Rejected` if it picks a node that is not there."""
@@ -76,7 +76,7 @@ class Placement:
         return Plan().follow(route).compute(node, view.world.schedule(self.removals[action[1]]))
 
     def reward(self, record: Record) -> float:
-        """Of a task that has ended: one less its cost Φ if it was accomplished, and else nothing."""
+        """The reward for a task that has ended: 1 - Φ if it was accomplished, and otherwise 0."""
         if record.outcome != "accomplished" or record.cost is None:
             return 0.0
         return 1.0 - record.cost
@@ -115,26 +115,26 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         run_seed = int(self.np_random.integers(_FIRST_SEED, 2**31))
         self._episode = _Episode([*self._command, "--seed", str(run_seed)])
         self._episode.advance()
-        if self._episode.asked is None:
+        if self._episode.pending is None:
             raise RuntimeError("the scenario releases no task")
-        self._seen = self.placement.observe(*self._episode.asked)
-        return self._seen, {"seed": run_seed}
+        self._observation = self.placement.observe(*self._episode.pending)
+        return self._observation, {"seed": run_seed}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Plans the waiting task, and runs on to the next."""
         episode = self._episode
-        if episode is None or episode.asked is None:
+        if episode is None or episode.pending is None:
             raise gymnasium.error.ResetNeeded("the episode is over, or has not begun")
         try:
-            plan = self.placement.plan(action, *episode.asked)
-            episode.link.send({"type": "answer", "value": packed(plan)})
+            plan = self.placement.plan(action, *episode.pending)
+            episode.link.send({"type": "answer", "value": plan_to_message(plan)})
         except Rejected as reason:
             episode.link.send({"type": "reject", "code": reason.code, "detail": reason.detail})
         ended = episode.advance()
         reward = sum(map(self.placement.reward, ended))
-        is_over = episode.asked is None
-        self._seen = self._seen.copy() if is_over else self.placement.observe(*episode.asked)
-        return self._seen, float(reward), is_over, False, {"ended": ended}
+        is_over = episode.pending is None
+        self._observation = self._observation.copy() if is_over else self.placement.observe(*episode.pending)
+        return self._observation, float(reward), is_over, False, {"ended": ended}
 
     def close(self) -> None:
         """Ends the run, if there is one."""
@@ -154,22 +154,22 @@ class _Episode:
             self._process.communicate()
             raise RuntimeError(f"`{' '.join(command)}` did not start; its message is above")
         self._has_ended = False
-        self.link = Link(address[0], address[1], self._check)
+        self.link = Link(address[0], address[1], self._check_alive)
         self._seed: int = self.link.greet()["seed"]
         self.link.send({"type": "answer", "value": ["plan"]})
-        self.asked: tuple[Task, View] | None = None
+        self.pending: tuple[Task, View] | None = None
 
     def advance(self) -> list[Record]:
         """Runs to the next task or the end, and gives the records of the tasks that end by then."""
         ended: list[Record] = []
-        self.asked = None
+        self.pending = None
         while (message := self.link.receive())["type"] != "end":
             if message["type"] == "world":
                 self._world = World(message["world"], self._seed)
             elif message["type"] == "record":
-                ended.append(unpacked(Record, message))
+                ended.append(from_message(Record, message))
             else:
-                self.asked = unpacked(Task, message["task"]), View(self.link, self._world, message)
+                self.pending = from_message(Task, message["task"]), View(self.link, self._world, message)
                 return ended
         if self._process.wait() != 0:
             raise RuntimeError("the run failed; its message is above")
@@ -179,8 +179,9 @@ class _Episode:
         self.link.close()
         self._process.communicate()
 
-    def _check(self) -> None:
-        # Only at the second look, since its last messages may arrive after it has gone.
+    def _check_alive(self) -> None:
+        # This raises only at the second call after the process ends, because its last messages may
+        # still be on their way at the first.
         if self._has_ended:
             raise RuntimeError(f"the runtime ended with status {self._process.returncode}")
         self._has_ended = self._process.poll() is not None
