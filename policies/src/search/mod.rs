@@ -7,6 +7,7 @@
 
 mod bounds;
 mod exposure;
+mod label;
 mod lateness;
 mod placement;
 mod schedule;

@@ -7,6 +7,7 @@ use iapetus_core::{Hop, Interval, NodeId, Plan, Run, Time};
 use rustc_hash::FxHashMap;
 
 use super::bounds::{AdjacentSource, BestCasePrices, Bound};
+use super::label::{Arrival, Label, PlanEnd, Predecessor};
 use super::schedule::Schedule;
 use crate::swarm_context::{IngressRoute, SwarmContext};
 
@@ -37,6 +38,7 @@ pub(super) fn best_plan(
         best: None,
         best_score: f64::INFINITY,
     };
+    // First, a label for each schedule and each way into the swarm.
     let mut bounds = vec![Vec::new(); options.len()];
     let mut scratch = Vec::new();
     for (option, &SafeSchedule { schedule, loss }) in options.iter().enumerate() {
@@ -69,17 +71,18 @@ pub(super) fn best_plan(
         }
     }
 
+    // Then the most promising labels are cut, which makes more labels.
     let mut open = BinaryHeap::new();
-    let mut bounded = 0;
+    let mut labels_seen = 0;
     for _ in 0..expansions {
-        for (index, &label) in search.labels.iter().enumerate().skip(bounded) {
+        for (index, &label) in search.labels.iter().enumerate().skip(labels_seen) {
             let least = search.least_with_cut(label, &bounds[label.option]);
             if least < search.best_score {
                 // Millionths of Ψ are fine enough to order by, and unlike floats they have an order.
                 open.push(Reverse(((least * 1e6) as i64, index)));
             }
         }
-        bounded = search.labels.len();
+        labels_seen = search.labels.len();
         match open.pop() {
             Some(Reverse((least, index))) if (least as f64) < search.best_score * 1e6 => {
                 search.expand(index, &bounds[search.labels[index].option]);
@@ -88,45 +91,6 @@ pub(super) fn best_plan(
         }
     }
     search.into_plan()
-}
-
-/// A partial plan: the task's data at a member or at its source, ready for the next group of layers.
-#[derive(Clone, Copy)]
-struct Label {
-    /// Its schedule, as an index into the options.
-    option: usize,
-    /// How many groups of that schedule have run.
-    done: usize,
-    node: NodeId,
-    ready: Time,
-    /// Ψ so far, apart from time.
-    score: f64,
-    from: Predecessor,
-}
-
-/// How the data came to a label's node.
-#[derive(Clone, Copy)]
-enum Predecessor {
-    /// It has not moved, and the source is no member. It may only run first layers, to send less.
-    Source,
-    /// By the ingress route with this index.
-    Ingress(usize),
-    /// In one hop from an earlier label's node, which ran the layers between the two.
-    Label(usize),
-}
-
-/// How a complete plan ends: a label's node runs up to `done`, and any station given runs the rest.
-#[derive(Clone, Copy)]
-struct PlanEnd {
-    label: usize,
-    done: usize,
-    station: Option<NodeId>,
-}
-
-/// When a label has its data, and its Ψ apart from time.
-struct Arrival {
-    ready: Time,
-    score: f64,
 }
 
 struct Search<'a> {
