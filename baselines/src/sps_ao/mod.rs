@@ -26,7 +26,7 @@ impl Default for SpsAo {
     fn default() -> Self {
         let milder = [1.0, 0.5, 0.25].into_iter().filter_map(|keep| Codec::try_from(keep).ok());
         // Three deviations under the mean of the modelled dense quality.
-        Self { keep: milder.pipeline([Codec::REFERENCE]).collect(), dense_quality: 0.905 }
+        Self { keep: milder.chain([Codec::REFERENCE]).collect(), dense_quality: 0.905 }
     }
 }
 
