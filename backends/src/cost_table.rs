@@ -3,9 +3,13 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Backend, BackendError, Coding, Compression, CompressionMethod, Computed, Content, CostModel,
-    Inference, Job, Payload, PowerMode, Span,
+    Backend, BackendError, Coding, Compression, Computed, CostModel, Inference, Job, Payload,
+    PowerMode, Span,
 };
+
+use iapetus_text::counted;
+
+use crate::quality_model::{Harm, modelled_quality};
 
 /// Charges each layer its time from the cost model, and ends with the [`modelled_quality`].
 #[derive(Clone, Debug)]
@@ -30,10 +34,14 @@ impl CostTable {
 
 impl Backend for CostTable {
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
-        let (shape, first_layer) = (self.costs.shape, payload.tokens.len());
+        let shape = self.costs.shape;
+        let first_layer = payload.tokens.len();
         let entering = payload.tokens.last().copied().unwrap_or(shape.tokens);
         if first_layer + job.tokens.len() > usize::from(shape.layers) {
-            return Err(BackendError::new(format!("the model has only {} layers", shape.layers)));
+            return Err(BackendError::new(format!(
+                "the model has only {}",
+                counted(shape.layers, "layer")
+            )));
         }
         let mut before = entering;
         for (layer, &after) in (first_layer + 1..).zip(job.tokens) {
@@ -49,6 +57,7 @@ impl Backend for CostTable {
         let inference = (payload.tokens.len() == usize::from(shape.layers))
             .then(|| modelled_quality(&payload.content, &self.harm, shape.tokens, &payload.tokens))
             .transpose()?;
+        // Each time that an activation was coded on the way, it lost a share of the quality.
         let kept: f64 = payload.codecs.iter().map(|codec| 1.0 - codec.loss()).product();
         let inference =
             inference.map(|whole| Inference::new(whole.quality * kept, whole.dense_quality));
@@ -65,65 +74,15 @@ impl Backend for CostTable {
             payload.codecs.push(codec);
         }
         // A table cannot carry a real activation on, so a later real backend works it out again.
-        (payload.activation, payload.coded_bytes) = (Vec::new(), None);
+        payload.activation = Vec::new();
+        payload.coded_bytes = None;
         Ok(self.costs.codec_time(mode))
     }
 }
 
-/// How much more damage than ToMe a compression method does in the quality model.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Harm {
-    overall: f64,
-    by_layer: Arc<[f64]>,
-}
-
-impl Harm {
-    /// That of `method` in a model of `layers`, unless it gives one that is negative or not a number.
-    pub fn of(method: &dyn CompressionMethod, layers: usize) -> Option<Self> {
-        let by_layer: Arc<[f64]> = (0..layers).map(|layer| method.harm(layer)).collect();
-        let is_sound = by_layer.iter().all(|harm| (0.0..f64::INFINITY).contains(harm));
-        is_sound.then_some(Self { overall: 1.0, by_layer })
-    }
-}
-
-impl From<Compression> for Harm {
-    fn from(compression: Compression) -> Self {
-        let overall = if compression == Compression::TopK { 1.6 } else { 1.0 };
-        Self { overall, by_layer: Arc::default() }
-    }
-}
-
-/// The quality of `content` when a model that starts with `dense_tokens` leaves `tokens` after each layer.
-///
-/// Removal does damage in proportion to the logarithm of the share removed, and to the square of
-/// the depth that is left. The constants are fixed so that no policy can be favoured;
-/// `docs/model.md` says what they reproduce.
-pub fn modelled_quality(
-    content: &Content,
-    harm: &Harm,
-    dense_tokens: u16,
-    tokens: &[u16],
-) -> Result<Inference, BackendError> {
-    let Content::Modelled { sensitivity, dense_quality, .. } = *content else {
-        return Err(BackendError::new("real images need a backend that runs the model"));
-    };
-    let (layers, mut before, mut damage) = (tokens.len() as f64, dense_tokens, 0.0);
-    for (layer, &after) in (1..).zip(tokens) {
-        let depth_left = (layers - f64::from(layer) + 0.5) / layers;
-        let factor = harm.by_layer.get(layer as usize - 1).unwrap_or(&1.0);
-        damage += factor * depth_left * depth_left * (f64::from(before) / f64::from(after)).ln();
-        before = after;
-    }
-    damage *= harm.overall;
-    Ok(Inference::new(
-        dense_quality * (-0.215 * sensitivity * damage.powf(3.25)).exp(),
-        dense_quality,
-    ))
-}
-
 #[cfg(test)]
 mod tests {
-    use iapetus_core::{LayerTimes, ModelShape, Profile};
+    use iapetus_core::{Content, LayerTimes, ModelShape, Profile};
 
     use super::*;
 

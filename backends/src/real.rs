@@ -10,37 +10,12 @@ use iapetus_core::{
 };
 
 use crate::error::{InferenceError, Result};
-use crate::imagery::{LabelledImage, Picture};
+use crate::imagery::LabelledImage;
 use crate::model::{Model, Tokens, codec};
+use crate::score::{score_images, top_class};
 
-/// How well a model did on one image.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-pub struct Verdict {
-    /// The probability that it gave the true class.
-    pub quality: f32,
-    /// Whether the true class was its first choice.
-    pub correct: bool,
-}
-
-/// The class with the largest logit; the first, if several tie.
-pub fn top_class(logits: &[f32]) -> usize {
-    (0..logits.len()).fold(0, |best, class| if logits[class] > logits[best] { class } else { best })
-}
-
-/// Judges each image's logits against its true class.
-pub(crate) fn judge(logits: &[Vec<f32>], images: &[LabelledImage]) -> Result<Vec<Verdict>> {
-    let verdict = |(logits, (path, class)): (&Vec<f32>, &LabelledImage)| {
-        let Some(&truth) = logits.get(*class as usize) else {
-            let problem = format!("its class is {class}, and the model has {}", logits.len());
-            return Err(InferenceError::file(path, problem));
-        };
-        let odds: f64 = logits.iter().map(|&logit| f64::from(logit - truth).exp()).sum();
-        Ok(Verdict { quality: odds.recip() as f32, correct: top_class(logits) == *class as usize })
-    };
-    logits.iter().zip(images).map(verdict).collect()
-}
-
-struct Shared {
+/// What all clones of a backend share.
+struct SharedModel {
     model: Model,
     /// Each image's quality without compression, which every task that holds it is scored against.
     dense: HashMap<LabelledImage, f32>,
@@ -51,7 +26,7 @@ struct Shared {
 /// Clones share one model, so a process holds its weights once however many nodes it hosts.
 #[derive(Clone)]
 pub struct RealBackend {
-    shared: Arc<Mutex<Shared>>,
+    shared: Arc<Mutex<SharedModel>>,
     compression: Compression,
     method: Option<Arc<dyn CompressionMethod>>,
     profile: Option<Arc<Profile>>,
@@ -60,7 +35,7 @@ pub struct RealBackend {
 impl RealBackend {
     /// A backend whose jobs take as long as they do on the wall clock.
     pub fn new(model: Model, compression: Compression) -> Self {
-        let shared = Arc::new(Mutex::new(Shared { model, dense: HashMap::new() }));
+        let shared = Arc::new(Mutex::new(SharedModel { model, dense: HashMap::new() }));
         Self { shared, compression, method: None, profile: None }
     }
 
@@ -88,7 +63,8 @@ impl RealBackend {
             ));
         };
         let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let (model, done) = (&shared.model, payload.tokens.len());
+        let model = &shared.model;
+        let done = payload.tokens.len();
         if model.checkpoint().labels().is_empty() || images.is_empty() {
             let problem = "a task's quality needs a classifier head and at least one image";
             return Err(InferenceError::Request(problem.into()));
@@ -96,16 +72,16 @@ impl RealBackend {
         let before = payload.tokens.last().copied().unwrap_or(model.shape().tokens);
 
         // Where a cost table stood in for the earlier layers there is no activation. They are then
-        // run here, off the clock.
+        // run here, and that time is not counted.
         let mut activation = std::mem::take(&mut payload.activation);
         if done > 0 && activation.is_empty() {
-            let embedded = model.embed(&load(model, images)?)?;
+            let embedded = model.embed(&model.load_pictures(images)?)?;
             activation = model.encode(&self.advance(model, embedded, &payload.tokens)?)?;
         }
-        let (files, preprocessing) =
-            (std::mem::take(&mut payload.files), model.checkpoint().preprocessing());
+        let files = std::mem::take(&mut payload.files);
+        let preprocessing = model.checkpoint().preprocessing();
         let pictures = match done {
-            0 if files.is_empty() => load(model, images)?,
+            0 if files.is_empty() => model.load_pictures(images)?,
             0 => files.iter().map(|file| preprocessing.decode(file)).collect::<Result<_>>()?,
             _ => Vec::new(),
         };
@@ -133,26 +109,25 @@ impl RealBackend {
     }
 }
 
-pub(crate) fn load(model: &Model, images: &[LabelledImage]) -> Result<Vec<Picture>> {
-    images.iter().map(|(path, _)| model.checkpoint().preprocessing().load(path)).collect()
-}
-
-impl Shared {
+impl SharedModel {
     fn score(&mut self, logits: &[Vec<f32>], images: &[LabelledImage]) -> Result<Inference> {
         let Self { model, dense } = self;
         let new: Vec<_> =
             images.iter().filter(|&image| !dense.contains_key(image)).cloned().collect();
         let whole = model.shape().dense();
-        let unpruned = model.classify(&load(model, &new)?, Compression::default(), &whole)?;
-        dense.extend(new.iter().cloned().zip(judge(&unpruned, &new)?.iter().map(|v| v.quality)));
+        let unpruned =
+            model.classify(&model.load_pictures(&new)?, Compression::default(), &whole)?;
+        dense.extend(
+            new.iter().cloned().zip(score_images(&unpruned, &new)?.iter().map(|v| v.quality)),
+        );
 
-        let verdicts = judge(logits, images)?;
+        let scores = score_images(logits, images)?;
         let mean = |of: &dyn Fn(usize) -> f32| {
             (0..images.len()).map(|index| f64::from(of(index))).sum::<f64>() / images.len() as f64
         };
-        let quality = mean(&|index| verdicts[index].quality);
+        let quality = mean(&|index| scores[index].quality);
         let mut inference = Inference::new(quality, mean(&|index| dense[&images[index]]));
-        inference.accuracy = Some(mean(&|index| verdicts[index].correct.into()));
+        inference.accuracy = Some(mean(&|index| scores[index].correct.into()));
         let names = model.checkpoint().labels();
         inference.labels = (images.iter().zip(logits))
             .map(|((path, _), logits)| {
@@ -176,31 +151,21 @@ impl Backend for RealBackend {
         payload: &mut Payload,
     ) -> Result<Span, BackendError> {
         let start = Instant::now();
-        let (coded, encoding) = match coding {
+        match coding {
             Coding::Encode(codec) => {
                 payload.codecs.push(codec);
-                (codec::compress(&payload.activation, codec), true)
+                payload.activation =
+                    codec::compress(&payload.activation, codec).map_err(BackendError::new)?;
+                payload.coded_bytes = Some(payload.activation.len() as u64);
             }
             // A cost table that stood in for the sender has left nothing to decode.
             Coding::Decode if payload.coded_bytes.is_none() => return Ok(Span::ZERO),
-            Coding::Decode => (codec::expand(&payload.activation), false),
-        };
-        payload.activation = coded.map_err(BackendError::new)?;
-        payload.coded_bytes = encoding.then_some(payload.activation.len() as u64);
+            Coding::Decode => {
+                payload.activation =
+                    codec::expand(&payload.activation).map_err(BackendError::new)?;
+                payload.coded_bytes = None;
+            }
+        }
         Ok(Span::from_secs(start.elapsed().as_secs_f64()))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn quality_is_the_probability_of_the_true_class() {
-        let logits = vec![vec![1000.0, 1000.0 + 3_f32.ln()]; 2];
-        let verdicts = judge(&logits, &[("a".into(), 0), ("b".into(), 1)]).unwrap();
-        assert!((verdicts[0].quality - 0.25).abs() < 1e-4 && !verdicts[0].correct);
-        assert!((verdicts[1].quality - 0.75).abs() < 1e-4 && verdicts[1].correct);
-        assert!(judge(&logits, &[("c".into(), 2)]).is_err());
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use iapetus_core::World;
-use iapetus_scenarios::{Scenario, BuiltScenario};
+use iapetus_scenarios::{BuiltScenario, Scenario};
 use tempfile::TempDir;
 
 /// scripts/fuzz.sh removes it, by removing the temporary folder that it sets.
@@ -26,18 +26,18 @@ pub fn imported() -> Scenario {
     scenario
 }
 
-/// Reads the beginning of a stage as the runtime would, and checks what the runtime relies on.
-pub fn unroll(mut stage: BuiltScenario) {
-    let mut world = World::new(stage.topology.clone());
-    if let Ok(segment) = stage.feed.segment(0) {
+/// Reads the beginning of a built scenario as the runtime would, and checks what the runtime relies on.
+pub fn check_feed(mut built: BuiltScenario) {
+    let mut world = World::new(built.topology.clone());
+    if let Ok(segment) = built.feed.segment(0) {
         for contact in &segment.contacts {
-            assert!(contact.a < contact.b && !stage.topology.is_station(contact.a));
+            assert!(contact.a < contact.b && !built.topology.is_station(contact.a));
             assert_eq!(contact.interval.overlap(segment.span), Some(contact.interval));
             assert!(contact.rate_bps >= 1.0 && contact.delay.nanos() >= 0);
         }
         world.extend(segment);
     }
-    let tasks: Vec<_> = (0..4).map_while(|index| stage.feed.capture(index).ok()?).collect();
+    let tasks: Vec<_> = (0..4).map_while(|index| built.feed.capture(index).ok()?).collect();
     assert!(tasks.is_sorted_by_key(|capture| capture.task.release));
-    assert!(tasks.iter().all(|capture| !stage.topology.is_station(capture.task.source)));
+    assert!(tasks.iter().all(|capture| !built.topology.is_station(capture.task.source)));
 }

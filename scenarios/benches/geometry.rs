@@ -30,15 +30,15 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (mut best, mut summary) = (Duration::MAX, String::new());
     for _ in 0..REPEATS {
         let started = Instant::now();
-        let mut stage = scenario.build()?;
+        let mut built = scenario.build()?;
         let (mut index, mut reached, mut contacts) = (0, Time::ZERO, 0);
         while reached < scenario.end() {
-            let segment = stage.feed.segment(index)?;
+            let segment = built.feed.segment(index)?;
             (index, reached) = (index + 1, segment.span.end);
             contacts += segment.contacts.len();
         }
         best = best.min(started.elapsed());
-        let (satellites, stations) = (stage.topology.satellites(), stage.topology.stations());
+        let (satellites, stations) = (built.topology.satellites(), built.topology.stations());
         summary = format!(
             "{} satellites, {} stations, {} s, {contacts} contacts",
             satellites.len(),

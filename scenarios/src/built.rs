@@ -1,13 +1,17 @@
-//! A scenario, built.
+//! Building a scenario: from its settings to the nodes, contacts and tasks that the runtime reads.
 
 use std::fmt;
 use std::sync::Arc;
 
 use iapetus_core::{Capture, Feed, FeedError, Segment, Span, SystemModel, Topology};
 
-use crate::scenery::Scenery;
-use crate::workload::{Rota, Sources, Workload};
-use crate::{CatalogueRecord, Scenario, ScenarioError, sky, traces};
+use crate::base_world::BaseWorld;
+use crate::constellation::CatalogueRecord;
+use crate::contact_source::ContactSource;
+use crate::error::ScenarioError;
+use crate::settings::Scenario;
+use crate::workload::{Sources, Workload};
+use crate::{orbital_contacts, traces};
 
 /// What the runtime needs of a scenario, and what the user should hear about it.
 #[non_exhaustive]
@@ -35,47 +39,38 @@ impl fmt::Debug for BuiltScenario {
     }
 }
 
-/// A world without its tasks, from orbits or from files.
-pub(crate) struct Layout {
-    pub(crate) topology: Topology,
-    pub(crate) scenery: Arc<dyn Scenery>,
-    /// How long an orbit takes.
-    pub(crate) period: Span,
-    pub(crate) records: Vec<CatalogueRecord>,
-    /// The sources, if the world was exported with them.
-    pub(crate) rota: Option<Rota>,
-}
-
 impl Scenario {
-    /// Reads the scenario's files and lays out its world. Contacts are computed as the feed is read.
+    /// Reads the scenario's files and builds its world. Contacts are computed as the feed is read.
     #[doc(hidden)]
     pub fn build(&self) -> Result<BuiltScenario, ScenarioError> {
         // The fields are public, so they may have changed since loading checked them.
         self.check()?;
-        let (scenario, mut notices) = (Arc::new(self.clone()), self.notices().to_vec());
-        let layout = match &self.contacts.file {
-            Some(path) => traces::lay_out(path, self, &mut notices)?,
-            None => sky::lay_out(&scenario, &mut notices)?,
+        let scenario = Arc::new(self.clone());
+        let mut notices = self.notices().to_vec();
+        let base = match &self.contacts.file {
+            Some(path) => traces::base_world(path, self, &mut notices)?,
+            None => orbital_contacts::base_world(&scenario, &mut notices)?,
         };
-        let sources = Sources::new(&scenario, &layout, &mut notices)?;
-        let Layout { topology, scenery, period, records, .. } = layout;
+        let sources = Sources::new(&scenario, &base, &mut notices)?;
+        let BaseWorld { topology, contact_source, look_ahead, records, .. } = base;
         let workload = Workload::new(&scenario, &topology, sources.clone(), &mut notices)?;
-        let look_ahead = period.max(self.longest_deadline());
-        let feed = Box::new(ScenarioFeed { scenery, workload, look_ahead });
+        // A planner must be able to see up to any deadline.
+        let look_ahead = look_ahead.max(self.longest_deadline());
+        let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead });
         let model = self.system_model();
         Ok(BuiltScenario { topology, model, feed, notices, records, scenario, sources })
     }
 }
 
 struct ScenarioFeed {
-    scenery: Arc<dyn Scenery>,
+    contact_source: Arc<dyn ContactSource>,
     workload: Workload,
     look_ahead: Span,
 }
 
 impl Feed for ScenarioFeed {
     fn segment(&mut self, index: u64) -> Result<Segment, FeedError> {
-        self.scenery.segment(index)
+        self.contact_source.segment(index)
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {

@@ -11,7 +11,7 @@ use rand_distr::StandardNormal;
 /// With this, the predictor orders pairs of tasks about as well as the paper's does (61 %).
 const DESCRIPTOR_NOISE: f32 = 1.5;
 
-/// As many as AID has.
+/// The number of scene classes, which is that of the AID data set.
 const CLASSES: usize = 30;
 
 /// The σ of the log-normal spread of sensitivity within a class.
@@ -32,7 +32,8 @@ static CLASS_VECTORS: LazyLock<[Descriptor; CLASSES]> = LazyLock::new(|| {
 pub fn draw_content(seed: u64, purpose: &str, index: u64) -> (Content, Descriptor) {
     let mut random = stream(seed, purpose, index);
     let class = random.random_range(0..CLASSES as u32) as usize;
-    let [spread, dense]: [f64; 2] = std::array::from_fn(|_| random.sample(StandardNormal));
+    let spread: f64 = random.sample(StandardNormal);
+    let dense: f64 = random.sample(StandardNormal);
     // Subtracting σ² / 2 gives the log-normal factor a mean of 1.
     let factor = (SENSITIVITY_SPREAD * (spread - SENSITIVITY_SPREAD / 2.0)).exp();
     let content = Content::modelled(

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::ScenarioError;
+use crate::error::ScenarioError;
 
-/// An STK report's title names every object on one line.
+/// Generous, because an STK report's title names every object on one line.
 const MAX_LINE_MIB: usize = 1;
 
 /// The longest name of a node or a class.
@@ -58,8 +58,8 @@ impl Document {
     }
 }
 
-/// A title as bare lower-case letters, so that `Lat (deg)` and `lat_deg` are the same.
-pub(crate) fn bare(title: &str) -> String {
+/// The letters of a title, in lower case, so that `Lat (deg)` and `lat_deg` are the same.
+pub(crate) fn letters_of(title: &str) -> String {
     title.chars().filter(|c| c.is_alphabetic()).flat_map(char::to_lowercase).collect()
 }
 
@@ -83,7 +83,7 @@ pub(crate) fn quote(text: &str) -> String {
 }
 
 /// The first few of `names`, and how many more there are.
-pub(crate) fn some_of(names: &[&str]) -> String {
+pub(crate) fn first_few(names: &[&str]) -> String {
     const SHOWN: usize = 4;
     let shown = names[..names.len().min(SHOWN)].join("; ");
     match names.len().saturating_sub(SHOWN) {

@@ -2,9 +2,11 @@
 
 use iapetus_core::{Contact, FeedError, Interval, NodeId, Time, World};
 
-use crate::scenery::clipped;
+use crate::built::BuiltScenario;
+use crate::contact_source::clipped;
+use crate::exported_files;
+use crate::settings::{ConstellationSettings, ContactSettings, Scenario, SunlightSettings};
 use crate::traces::{Manifest, ion};
-use crate::{BuiltScenario, ContactSettings, Scenario, SunlightSettings};
 
 /// The whole world of a run that has an end.
 #[derive(Debug)]
@@ -22,25 +24,28 @@ impl BuiltScenario {
         if self.scenario.is_endless() {
             return Err(FeedError("a world without an end cannot be exported".into()));
         }
-        let (end, look_ahead) = (self.scenario.end(), self.feed.look_ahead());
-        let (mut world, mut segments) = (World::new(self.topology.clone()), 0);
+        let end = self.scenario.end();
+        let look_ahead = self.feed.look_ahead();
+        let mut world = World::new(self.topology.clone());
+        let mut segments = 0;
         while world.window().end <= end + look_ahead {
             world.extend(self.feed.segment(segments)?);
             segments += 1;
         }
-        let manifest = Manifest::new(&world, end, look_ahead, self.sources.rota());
-        let (span, scenario) = (Interval::new(Time::ZERO, end), Scenario::clone(&self.scenario));
+        let manifest = Manifest::new(&world, end, look_ahead, self.sources.schedule());
+        let span = Interval::new(Time::ZERO, end);
+        let scenario = Scenario::clone(&self.scenario);
         Ok(Export { world, span, manifest, scenario })
     }
 }
 
 impl Export {
     /// The name of the table of [`Self::contacts`], beside which the other two files are looked for.
-    pub const CONTACTS: &str = "contacts.csv";
-    /// That of the table of [`Self::sunlight`].
-    pub const SUNLIGHT: &str = "sunlight.csv";
-    /// That of [`Self::world_json`].
-    pub const WORLD: &str = "world.json";
+    pub const CONTACTS: &str = exported_files::CONTACTS;
+    /// The name of the table of [`Self::sunlight`].
+    pub const SUNLIGHT: &str = exported_files::SUNLIGHT;
+    /// The name of the file for [`Self::world_json`].
+    pub const WORLD: &str = exported_files::WORLD;
 
     /// Every contact once: those between satellites by pair, then passes by satellite.
     pub fn contacts(&self) -> impl Iterator<Item = &Contact> {
@@ -52,7 +57,7 @@ impl Export {
         clipped(self.world.sunlight(satellite).intervals(), self.span)
     }
 
-    /// What those two leave out: the order of the nodes, planes, swarms, sources and later sunlight.
+    /// What the two tables leave out: the order of the nodes, planes, swarms, sources and later sunlight.
     pub fn world_json(&self) -> String {
         serde_json::to_string(&self.manifest).expect("plain data always encodes") + "\n"
     }
@@ -65,7 +70,9 @@ impl Export {
         scenario.contacts.world_file = Some(Self::WORLD.into());
         scenario.sunlight =
             SunlightSettings { file: Some(Self::SUNLIGHT.into()), ..SunlightSettings::default() };
-        (scenario.constellation, scenario.ground.stations) = Default::default();
+        // The imported contacts replace the orbits and the stations.
+        scenario.constellation = ConstellationSettings::default();
+        scenario.ground.stations = None;
         scenario.to_toml()
     }
 

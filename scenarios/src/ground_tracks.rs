@@ -1,8 +1,10 @@
 //! Where the nodes are over the Earth, for drawing them.
 
 use crate::constellation::Constellation;
-use crate::geometry::Vector;
-use crate::{Scenario, ScenarioError, stations};
+use crate::error::ScenarioError;
+use crate::geometry::{Track, Vector};
+use crate::settings::Scenario;
+use crate::stations;
 
 /// Geocentric latitudes and longitudes in degrees, in the order of the topology's nodes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,20 +29,25 @@ impl Scenario {
         let Constellation { satellites, orbits, .. } = Constellation::new(self, notices)?;
         let stations = stations::load(self.ground.stations.as_deref(), &satellites, notices)?;
         let at = |&time_s: &f64| {
-            orbits.iter().map(|orbit| orbit.position_km(time_s).map(overhead)).collect()
+            orbits.iter().map(|orbit| orbit.position_km(time_s).map(lat_lon_deg)).collect()
         };
         let sun = |&time_s: &f64| {
-            let track = crate::geometry::Track::of_sun(self.time.start, &(time_s..time_s + 1.0));
-            overhead(track.at(time_s))
+            let track = Track::of_sun(self.time.start, &(time_s..time_s + 1.0));
+            lat_lon_deg(track.at(time_s))
         };
         Ok(Some(GroundTracks {
             satellites: times_s.iter().map(at).collect(),
-            stations: stations.iter().map(|station| overhead(station.site.position_km)).collect(),
+            stations: stations
+                .iter()
+                .map(|station| lat_lon_deg(station.site.position_km))
+                .collect(),
             sun: times_s.iter().map(sun).collect(),
         }))
     }
 }
 
-fn overhead(Vector { x, y, z }: Vector) -> [f64; 2] {
-    [z.atan2(x.hypot(y)), y.atan2(x)].map(f64::to_degrees)
+fn lat_lon_deg(Vector { x, y, z }: Vector) -> [f64; 2] {
+    let lat_deg = z.atan2(x.hypot(y)).to_degrees();
+    let lon_deg = y.atan2(x).to_degrees();
+    [lat_deg, lon_deg]
 }

@@ -10,24 +10,28 @@
 //! let scenario = Scenario::preset("paper")?.with(&["time.horizon_s=60"])?;
 //! assert_eq!(scenario.task_count(), 300);
 //!
-//! let mut stage = scenario.build()?;
-//! assert_eq!(stage.topology.satellites().len(), 528);
-//! assert!(!stage.feed.segment(0)?.contacts.is_empty());
+//! let mut built = scenario.build()?;
+//! assert_eq!(built.topology.satellites().len(), 528);
+//! assert!(!built.feed.segment(0)?.contacts.is_empty());
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod base_world;
 mod built;
 mod constellation;
+mod contact_source;
 mod content;
 mod document;
 mod error;
 mod export;
+mod exported_files;
 mod geometry;
 mod ground_tracks;
-mod scenery;
+mod limits;
+mod orbital_contacts;
 mod settings;
-mod sky;
 mod stations;
+mod suggestion;
 mod swarms;
 mod table;
 mod timestamp;
@@ -37,19 +41,17 @@ mod workload;
 pub use built::BuiltScenario;
 pub use constellation::CatalogueRecord;
 pub use content::draw_content;
-pub use error::{ScenarioError, suggest};
+pub use error::ScenarioError;
 pub use export::Export;
 pub use ground_tracks::GroundTracks;
-pub use settings::Scenario;
-pub use settings::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
-pub use settings::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
-pub use settings::imports::{ContactSettings, Lighting, SunlightSettings};
-pub use settings::measured::{Batch, MeasuredSettings};
-pub use settings::sections::{
-    Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
-    ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
-    SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
+pub use iapetus_text::counted;
+pub use settings::{
+    ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
+    Dataset, DeploymentSettings, FaultEvent, FaultKind, FaultSettings, GroundSettings,
+    HostSettings, Lighting, LinkSettings, MeasuredSettings, MetricsSettings, ModelSettings,
+    Pattern, PredictorSettings, RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter,
+    SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TimeSettings, WorkloadSettings,
 };
-pub use settings::workload::{ArrivalProcess, TaskClass};
+pub use suggestion::suggest;
 pub use table::escape_formula;
 pub use timestamp::Timestamp;

@@ -4,15 +4,16 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use iapetus_core::Satellite;
+use iapetus_text::counted;
 
-use crate::ScenarioError;
-use crate::document::{Document, some_of};
+use crate::document::{Document, first_few};
+use crate::error::ScenarioError;
 use crate::geometry::Site;
+use crate::limits::MAX_STATIONS;
 use crate::table::{Column, Row, Table};
 
 const BUILT_IN: &str = include_str!("../data/stations.csv");
 const MAX_FILE_MIB: u64 = 16;
-pub(crate) const MAX_STATIONS: usize = 10_000;
 
 /// Rows of one name that are nearer than this are one site.
 const SAME_SITE_KM: f64 = 0.001;
@@ -46,7 +47,7 @@ pub(crate) fn load(
     };
     let rows = parse(&document, notices)?;
     let mut stations = merge(rows, notices);
-    rename_namesakes(&mut stations, satellites, notices);
+    rename_duplicates(&mut stations, satellites, notices);
     Ok(stations)
 }
 
@@ -68,7 +69,7 @@ fn station(row: &Row<'_>) -> Result<Station, String> {
     let site = Site::new(
         row.number(LATITUDE, -90.0..=90.0)?,
         row.number(LONGITUDE, -180.0..=360.0)?,
-        row.any_number(ALTITUDE, -500.0..=9000.0)?.unwrap_or(0.0),
+        row.optional_number(ALTITUDE, -500.0..=9000.0)?.unwrap_or(0.0),
     );
     Ok(Station { name, site })
 }
@@ -80,30 +81,37 @@ fn merge(rows: Vec<Station>, notices: &mut Vec<String>) -> Vec<Station> {
         let seen = sites.entry(row.name.clone()).or_default();
         let apart_km = |site: &Site| (site.position_km - row.site.position_km).length();
         let is_new = seen.iter().all(|site| apart_km(site) >= SAME_SITE_KM);
-        seen.extend(is_new.then_some(row.site));
+        if is_new {
+            seen.push(row.site);
+        }
         is_new
     });
     if !repeats.is_empty() {
         let mut names: Vec<_> = repeats.iter().map(|row| row.name.as_str()).collect();
         names.dedup();
         notices.push(format!(
-            "stations: merged {} rows into {} stations, where name and site repeat: {}",
+            "stations: merged {} rows into {}, where name and site repeat: {}",
             stations.len() + repeats.len(),
-            stations.len(),
-            some_of(&names)
+            counted(stations.len(), "station"),
+            first_few(&names)
         ));
     }
     stations
 }
 
 /// Numbers each station whose name a satellite or an earlier station has.
-fn rename_namesakes(stations: &mut [Station], satellites: &[Satellite], notices: &mut Vec<String>) {
+fn rename_duplicates(
+    stations: &mut [Station],
+    satellites: &[Satellite],
+    notices: &mut Vec<String>,
+) {
     let mut taken: HashSet<_> = satellites.iter().map(|satellite| satellite.name.clone()).collect();
     // Every name is claimed first, so that no new one displaces a name from the file.
-    let namesakes: Vec<_> = stations.iter_mut().filter(|s| !taken.insert(s.name.clone())).collect();
+    let duplicates: Vec<_> =
+        stations.iter_mut().filter(|s| !taken.insert(s.name.clone())).collect();
     let mut numbers = HashMap::new();
     let mut renamed = Vec::new();
-    for station in namesakes {
+    for station in duplicates {
         let name = station.name.clone();
         let number = numbers.entry(name.clone()).or_insert(1);
         while !taken.insert(station.name.clone()) {
@@ -113,7 +121,7 @@ fn rename_namesakes(stations: &mut [Station], satellites: &[Satellite], notices:
         renamed.push(station.name.as_str());
     }
     if !renamed.is_empty() {
-        let names = some_of(&renamed);
+        let names = first_few(&renamed);
         notices.push(format!("stations: numbered those whose name another node has: {names}"));
     }
 }
@@ -164,7 +172,7 @@ mod tests {
             read("name,lat,lon\nA,1,-2\nA,1,358\nA,5,5\nA (2),6,6\nB,1,-2\nSat,0,0").unwrap();
         let mut notices = Vec::new();
         let mut stations = merge(rows, &mut notices);
-        rename_namesakes(&mut stations, &[Satellite::new("Sat", 0, 0)], &mut notices);
+        rename_duplicates(&mut stations, &[Satellite::new("Sat", 0, 0)], &mut notices);
         let names: Vec<_> = stations.iter().map(|station| &station.name).collect();
         assert_eq!(names, ["A", "A (3)", "A (2)", "B", "Sat (2)"]);
         assert!(

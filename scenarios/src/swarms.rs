@@ -9,22 +9,30 @@ use iapetus_core::{NodeId, Satellite, Swarm};
 
 /// Swarms that partition `satellites`, each follower joined to its leader by one of `links`.
 pub(crate) fn form(satellites: &[Satellite], links: &[(usize, usize)]) -> Vec<Swarm> {
-    let mut cover = Cover::new(satellites.len(), links);
+    let mut leaders = LeaderSet::new(satellites.len(), links);
     for (node, satellite) in satellites.iter().enumerate() {
+        // The Lee colouring.
         if (satellite.plane + 2 * satellite.slot) % 5 == 0 {
-            cover.set_leader(node, true);
+            leaders.set_leader(node, true);
         }
     }
-    cover.reach_everyone();
+    leaders.reach_everyone();
     for node in 0..satellites.len() {
-        cover.dismiss_if_spare(node);
+        leaders.dismiss_if_redundant(node);
     }
-    while (0..satellites.len()).filter(|&node| cover.replace_several_with(node)).count() > 0 {}
-    cover.swarms()
+    // Each replacement lowers the number of leaders, so this ends.
+    let mut has_improved = true;
+    while has_improved {
+        has_improved = false;
+        for node in 0..satellites.len() {
+            has_improved |= leaders.replace_several_with(node);
+        }
+    }
+    leaders.swarms()
 }
 
-/// A choice of leaders.
-struct Cover {
+/// A choice of leaders, on its way to being a small dominating set of the link graph.
+struct LeaderSet {
     /// Each satellite and those one hop from it.
     reach: Vec<Vec<usize>>,
     leads: Vec<bool>,
@@ -32,7 +40,7 @@ struct Cover {
     leaders_near: Vec<u32>,
 }
 
-impl Cover {
+impl LeaderSet {
     fn new(count: usize, links: &[(usize, usize)]) -> Self {
         let mut reach: Vec<_> = (0..count).map(|node| vec![node]).collect();
         for &(a, b) in links {
@@ -63,16 +71,17 @@ impl Cover {
         }
     }
 
-    fn dismiss_if_spare(&mut self, node: usize) -> bool {
-        let is_spare =
+    /// Dismisses `node` if it leads and every satellite in its reach has another leader.
+    fn dismiss_if_redundant(&mut self, node: usize) -> bool {
+        let is_redundant =
             self.leads[node] && self.reach[node].iter().all(|&near| self.leaders_near[near] > 1);
-        if is_spare {
+        if is_redundant {
             self.set_leader(node, false);
         }
-        is_spare
+        is_redundant
     }
 
-    /// Appoints `node` if that makes at least two leaders spare.
+    /// Appoints `node` if that makes at least two other leaders redundant.
     fn replace_several_with(&mut self, node: usize) -> bool {
         if self.leads[node] {
             return false;
@@ -80,8 +89,9 @@ impl Cover {
         self.set_leader(node, true);
         let mut dismissed: Vec<_> =
             self.reach[node].iter().flat_map(|&near| &self.reach[near]).copied().collect();
-        dismissed.retain(|&rival| rival != node && self.dismiss_if_spare(rival));
+        dismissed.retain(|&rival| rival != node && self.dismiss_if_redundant(rival));
         if dismissed.len() < 2 {
+            // Nothing was gained, so the change is undone.
             dismissed.iter().for_each(|&rival| self.set_leader(rival, true));
             self.set_leader(node, false);
         }
@@ -118,13 +128,15 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::Scenario;
     use crate::constellation::Constellation;
+    use crate::settings::Scenario;
 
     fn grid(planes: u32, per_plane: u32, phasing: u32) -> Constellation {
         let mut scenario = Scenario::default();
         let settings = &mut scenario.constellation;
-        (settings.planes, settings.per_plane, settings.phasing) = (planes, per_plane, phasing);
+        settings.planes = planes;
+        settings.per_plane = per_plane;
+        settings.phasing = phasing;
         Constellation::new(&scenario, &mut Vec::new()).unwrap()
     }
 

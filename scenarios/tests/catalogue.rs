@@ -86,30 +86,30 @@ fn build(text: &str, overrides: &[&str]) -> Result<BuiltScenario, ScenarioError>
 }
 
 /// The true shell and plane of a satellite.
-fn truth(stage: &BuiltScenario, node: NodeId) -> (String, u32) {
-    let parts: Vec<_> = stage.topology.name(node).split(' ').collect();
+fn truth(built: &BuiltScenario, node: NodeId) -> (String, u32) {
+    let parts: Vec<_> = built.topology.name(node).split(' ').collect();
     (parts[0].into(), parts[1].parse().unwrap())
 }
 
-fn count(stage: &BuiltScenario, status: &str) -> usize {
-    stage.records.iter().filter(|record| record.status == status).count()
+fn count(built: &BuiltScenario, status: &str) -> usize {
+    built.records.iter().filter(|record| record.status == status).count()
 }
 
 #[test]
 fn the_true_planes_are_recovered_and_linked_except_across_the_seam() {
     for seed in 0..5 {
-        let mut stage = build(&two_shells(seed), &[]).unwrap();
-        assert_eq!((count(&stage, "used"), stage.topology.planes().len()), (319, 19));
-        for plane in stage.topology.planes() {
-            assert!(plane.iter().all(|&node| truth(&stage, node) == truth(&stage, plane[0])));
+        let mut built = build(&two_shells(seed), &[]).unwrap();
+        assert_eq!((count(&built, "used"), built.topology.planes().len()), (319, 19));
+        for plane in built.topology.planes() {
+            assert!(plane.iter().all(|&node| truth(&built, node) == truth(&built, plane[0])));
         }
 
-        let mut links = stage.feed.segment(0).unwrap().contacts;
-        links.retain(|link| !stage.topology.is_station(link.b));
+        let mut links = built.feed.segment(0).unwrap().contacts;
+        links.retain(|link| !built.topology.is_station(link.b));
         let mut joined = BTreeSet::new();
         let mut degrees = [0; 319];
         for link in &links {
-            let ((shell, a), (other, b)) = (truth(&stage, link.a), truth(&stage, link.b));
+            let ((shell, a), (other, b)) = (truth(&built, link.a), truth(&built, link.b));
             assert_eq!(shell, other);
             joined.extend((a != b).then_some((shell, a.min(b), a.max(b))));
             degrees[link.a.index()] += 1;
@@ -119,14 +119,14 @@ fn the_true_planes_are_recovered_and_linked_except_across_the_seam() {
         let delta = (0..11).map(|plane| (plane, plane + 1)).chain([(0, 11)]);
         assert_eq!(joined, star.chain(delta.map(|(a, b)| ("delta".into(), a, b))).collect());
         for (node, degree) in (0..).map(NodeId).zip(degrees) {
-            let expected = match truth(&stage, node).0.as_str() {
+            let expected = match truth(&built, node).0.as_str() {
                 "delta" => 4..=4,
                 "star" => 2..=4,
                 _ => 0..=0,
             };
-            assert!(expected.contains(&degree), "{}: {degree}", stage.topology.name(node));
+            assert!(expected.contains(&degree), "{}: {degree}", built.topology.name(node));
         }
-        for swarm in stage.topology.swarms() {
+        for swarm in built.topology.swarms() {
             let is_near = |&node: &NodeId| {
                 let pair = (node.min(swarm.leader()), node.max(swarm.leader()));
                 links.iter().any(|link| (link.a, link.b) == pair)
@@ -169,10 +169,10 @@ fn every_record_flies_or_is_reported_by_name() {
         Record::new("DEBRIS", 6).text(),
         Record::new("", 7).text(),
     ];
-    let stage = build(&texts.concat(), &[]).unwrap();
-    let fates: Vec<_> = stage.records.iter().map(|r| (r.line, &*r.name, &*r.status)).collect();
+    let built = build(&texts.concat(), &[]).unwrap();
+    let statuses: Vec<_> = built.records.iter().map(|r| (r.line, &*r.name, &*r.status)).collect();
     assert_eq!(
-        fates,
+        statuses,
         [
             (1, "OLDER", "duplicate"),
             (4, "NEWER", "used"),
@@ -185,8 +185,8 @@ fn every_record_flies_or_is_reported_by_name() {
             (26, "7", "used"),
         ]
     );
-    assert_eq!(stage.topology.satellites().len(), 4);
-    let notices = stage.notices.join("\n");
+    assert_eq!(built.topology.satellites().len(), 4);
+    let notices = built.notices.join("\n");
     for part in ["used 4 of 9", "1 (decayed): FALLEN (line 16)", "TYPO", "ANCIENT", "OLDER"] {
         assert!(notices.contains(part), "{notices}");
     }

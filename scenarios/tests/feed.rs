@@ -5,33 +5,33 @@ use std::collections::HashSet;
 use iapetus_core::{Contact, Interval, NodeId, Span, Task, Time, World};
 use iapetus_scenarios::{BuiltScenario, Scenario};
 
-fn stage(preset: &str, overrides: &[&str]) -> BuiltScenario {
+fn build(preset: &str, overrides: &[&str]) -> BuiltScenario {
     Scenario::preset(preset).unwrap().with(overrides).unwrap().build().unwrap()
 }
 
-fn world(stage: &mut BuiltScenario, segments: u64) -> World {
-    let mut world = World::new(stage.topology.clone());
-    (0..segments).for_each(|index| world.extend(stage.feed.segment(index).unwrap()));
+fn world(built: &mut BuiltScenario, segments: u64) -> World {
+    let mut world = World::new(built.topology.clone());
+    (0..segments).for_each(|index| world.extend(built.feed.segment(index).unwrap()));
     world
 }
 
-fn task(stage: &mut BuiltScenario, index: u64) -> Task {
-    stage.feed.capture(index).unwrap().unwrap().task
+fn task(built: &mut BuiltScenario, index: u64) -> Task {
+    built.feed.capture(index).unwrap().unwrap().task
 }
 
 #[test]
 fn the_paper_has_a_steady_grid_and_30_000_even_arrivals() {
-    let mut stage = stage("paper", &[]);
+    let mut built = build("paper", &[]);
     assert_eq!(Scenario::default().task_count(), 30_000);
-    assert_eq!(task(&mut stage, 0).release, Time::ZERO);
-    assert_eq!(task(&mut stage, 29_999).deadline, Time::from_secs(6029.8));
-    assert_eq!(stage.feed.capture(30_000), Ok(None));
-    assert!((stage.feed.look_ahead().secs() - 5739.0).abs() < 1.0);
-    assert!(stage.topology.swarms().len() <= 120);
+    assert_eq!(task(&mut built, 0).release, Time::ZERO);
+    assert_eq!(task(&mut built, 29_999).deadline, Time::from_secs(6029.8));
+    assert_eq!(built.feed.capture(30_000), Ok(None));
+    assert!((built.feed.look_ahead().secs() - 5739.0).abs() < 1.0);
+    assert!(built.topology.swarms().len() <= 120);
 
-    let world = world(&mut stage, 2);
+    let world = world(&mut built, 2);
     let (passes, links): (Vec<&Contact>, Vec<_>) =
-        world.contacts().partition(|contact| stage.topology.is_station(contact.b));
+        world.contacts().partition(|contact| built.topology.is_station(contact.b));
     assert_eq!(links.len(), 2 * 528);
     for link in &links {
         assert_eq!(link.interval, Interval::from_secs(0.0, 6030.0));
@@ -55,8 +55,8 @@ fn the_count_of_tasks_ignores_rounding() {
 #[test]
 fn a_link_keeps_its_rate_and_is_not_cut_between_segments() {
     let rates = |seed| {
-        let mut stage = stage("oneweb", &["time.horizon_s=8000", seed]);
-        let world = world(&mut stage, 2);
+        let mut built = build("oneweb", &["time.horizon_s=8000", seed]);
+        let world = world(&mut built, 2);
         let links = world.links(NodeId(40)).iter();
         assert!(links.clone().all(|link| link.contacts.len() == 1));
         links.map(|link| link.contacts[0].rate_bps).collect::<Vec<_>>()
@@ -70,18 +70,18 @@ fn a_link_keeps_its_rate_and_is_not_cut_between_segments() {
 fn sources_are_sunlit_60_to_70_percent_of_each_orbit_on_every_seed() {
     for (preset, _) in Scenario::PRESETS {
         // Sunlight does not depend on the seed or the horizon.
-        let world = world(&mut stage(preset, &["time.horizon_s=1"]), 2);
+        let world = world(&mut build(preset, &["time.horizon_s=1"]), 2);
         let mut first_sources = HashSet::new();
         for seed in 0..40 {
             let count = if seed % 4 == 0 { 3 } else { 1 };
             let (seed, sources) = (format!("seed={seed}"), format!("workload.sources={count}"));
-            let mut stage = stage(preset, &[&seed, &sources, "time.horizon_s=12000"]);
+            let mut built = build(preset, &[&seed, &sources, "time.horizon_s=12000"]);
             for orbit in 0..2 {
                 let mut lit = Span::ZERO;
                 for phase in orbit * 10..(orbit + 1) * 10 {
                     let first = phase * 3000 * count;
                     let tasks: Vec<_> =
-                        (first..first + count).map(|n| task(&mut stage, n)).collect();
+                        (first..first + count).map(|n| task(&mut built, n)).collect();
                     let nodes: HashSet<_> = tasks.iter().map(|task| task.source).collect();
                     assert_eq!(nodes.len() as u64, count);
                     let during = Interval::lasting(tasks[0].release, Span::from_secs(600.0));
@@ -90,7 +90,7 @@ fn sources_are_sunlit_60_to_70_percent_of_each_orbit_on_every_seed() {
                 let share = lit.secs() / 6000.0 / count as f64;
                 assert!((0.6..=0.7).contains(&share), "{preset}, {seed}: {share}");
             }
-            first_sources.insert(task(&mut stage, 0).source);
+            first_sources.insert(task(&mut built, 0).source);
         }
         assert!(first_sources.len() > 10, "{preset}");
     }
@@ -98,8 +98,8 @@ fn sources_are_sunlit_60_to_70_percent_of_each_orbit_on_every_seed() {
 
 #[test]
 fn a_task_depends_on_neither_the_horizon_nor_the_order_of_reading() {
-    let mut long = stage("paper", &["time.horizon_s=20000"]);
-    let mut short = stage("paper", &["time.horizon_s=700"]);
+    let mut long = build("paper", &["time.horizon_s=20000"]);
+    let mut short = build("paper", &["time.horizon_s=700"]);
     task(&mut long, 90_000);
     for index in [3400, 0, 2999, 3000] {
         assert_eq!(long.feed.capture(index), short.feed.capture(index));
@@ -115,15 +115,15 @@ fn a_constellation_that_is_always_lit_still_runs_and_says_so() {
         "constellation.inclination_deg=0",
         "constellation.altitude_km=20000",
     ];
-    let mut stage = stage("paper-june", &ring);
-    assert!(stage.notices[0].starts_with("sources are sunlit 100 %"), "{:?}", stage.notices);
-    assert!(task(&mut stage, 29_999).source.index() < 22);
+    let mut built = build("paper-june", &ring);
+    assert!(built.notices[0].starts_with("sources are sunlit 100 %"), "{:?}", built.notices);
+    assert!(task(&mut built, 29_999).source.index() < 22);
 }
 
 #[test]
 fn named_sources_take_turns() {
-    let mut stage = stage("paper", &["sources.names=['P01S02', 'P00S05']"]);
-    let sources = [0, 2999, 3000, 6000].map(|index| task(&mut stage, index).source.0);
+    let mut built = build("paper", &["sources.names=['P01S02', 'P00S05']"]);
+    let sources = [0, 2999, 3000, 6000].map(|index| task(&mut built, index).source.0);
     assert_eq!(sources, [24, 24, 5, 24]);
 
     let misspelt = Scenario::default().with(&["sources.names=['P1S02']"]).unwrap();

@@ -12,7 +12,7 @@ fn sample(name: &str) -> String {
     fs::read_to_string(format!("{}/tests/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
-/// The stage of `settings`, with each of `files` under its key.
+/// The built scenario of `settings`, with each of `files` under its key.
 fn build(files: &[(&str, &str)], settings: &[&str]) -> Result<BuiltScenario, String> {
     let folder = tempfile::tempdir().unwrap();
     let mut settings: Vec<_> = settings.iter().map(|setting| setting.to_string()).collect();
@@ -24,14 +24,14 @@ fn build(files: &[(&str, &str)], settings: &[&str]) -> Result<BuiltScenario, Str
     scenario.and_then(|scenario| scenario.build()).map_err(|error| error.to_string())
 }
 
-fn world(stage: &mut BuiltScenario) -> World {
-    let mut world = World::new(stage.topology.clone());
-    world.extend(stage.feed.segment(0).unwrap());
+fn world(built: &mut BuiltScenario) -> World {
+    let mut world = World::new(built.topology.clone());
+    world.extend(built.feed.segment(0).unwrap());
     world
 }
 
-fn contacts(stage: &mut BuiltScenario) -> Vec<String> {
-    let world = world(stage);
+fn contacts(built: &mut BuiltScenario) -> Vec<String> {
+    let world = world(built);
     let name = |node| world.topology().name(node);
     let rows = world.contacts().map(|c| {
         let (open, rate_bps) = (c.interval, c.rate_bps);
@@ -40,14 +40,14 @@ fn contacts(stage: &mut BuiltScenario) -> Vec<String> {
     rows.collect()
 }
 
-fn light(stage: &mut BuiltScenario, node: u32) -> Vec<(f64, f64)> {
-    let world = world(stage);
+fn light(built: &mut BuiltScenario, node: u32) -> Vec<(f64, f64)> {
+    let world = world(built);
     let lit = world.sunlight(NodeId(node)).intervals().iter();
     lit.map(|lit| (lit.start.secs(), lit.end.secs())).collect()
 }
 
-fn tasks(stage: &mut BuiltScenario) -> Vec<Task> {
-    (0..).map_while(|index| stage.feed.capture(index).unwrap()).map(|c| c.task).collect()
+fn tasks(built: &mut BuiltScenario) -> Vec<Task> {
+    (0..).map_while(|index| built.feed.capture(index).unwrap()).map(|c| c.task).collect()
 }
 
 #[track_caller]
@@ -70,10 +70,10 @@ fn every_form_of_elements_gives_the_same_world() {
         (sample("elements/omm.csv"), [2, 3]),
         (format!("Fleet\n{semicolons}"), [3, 4]),
     ] {
-        let mut stage = fly(&text);
-        let records: Vec<_> = stage.records.iter().map(|r| (r.number.unwrap(), r.line)).collect();
+        let mut built = fly(&text);
+        let records: Vec<_> = built.records.iter().map(|r| (r.number.unwrap(), r.line)).collect();
         assert_eq!(records, [(90_001, lines[0]), (270_000, lines[1])]);
-        assert_eq!(contacts(&mut stage), expected);
+        assert_eq!(contacts(&mut built), expected);
     }
 }
 
@@ -108,10 +108,10 @@ fn every_form_of_contacts_gives_the_same_passes() {
         ("contacts.csv", &[]),
     ] {
         let text = sample(&format!("traces/{file}")).replace("  16", "\u{a0}\u{a0}16");
-        let mut stage = build(&[("contacts.file", &text)], settings).unwrap();
+        let mut built = build(&[("contacts.file", &text)], settings).unwrap();
         let expected = ["A Oslo 10 100.5 100000000 0.005", "B Oslo 0 30 100000000 0.005"];
-        assert_eq!(contacts(&mut stage), expected, "{file}");
-        let notice = &stage.notices[1];
+        assert_eq!(contacts(&mut built), expected, "{file}");
+        let notice = &built.notices[1];
         assert!(notice.contains("used 2 of 3") && notice.contains("1 outside the run"), "{notice}");
     }
 }
@@ -120,14 +120,14 @@ fn every_form_of_contacts_gives_the_same_passes() {
 fn an_ion_plan_links_satellites_while_both_directions_are_open() {
     let plan = sample("traces/plan.ionrc");
     refuse(build(&[("contacts.file", &plan)], &[]), "list those in contacts.stations");
-    let mut stage = build(&[("contacts.file", &plan)], &["contacts.stations=[9]"]).unwrap();
-    assert_eq!(contacts(&mut stage), ["1 2 50 100 4000 1", "2 9 300 310 16000 0.005"]);
+    let mut built = build(&[("contacts.file", &plan)], &["contacts.stations=[9]"]).unwrap();
+    assert_eq!(contacts(&mut built), ["1 2 50 100 4000 1", "2 9 300 310 16000 0.005"]);
     let tally = "used 3 of 6 records of an ION plan; 1 from a node to itself; 1 one-way between \
                  satellites; 1 uplinks";
-    assert!(stage.notices[1].contains(tally), "{:?}", stage.notices);
-    assert_eq!(stage.topology.swarms().len(), 1);
+    assert!(built.notices[1].contains(tally), "{:?}", built.notices);
+    assert_eq!(built.topology.swarms().len(), 1);
 
-    let exported = stage.export().unwrap().ion_plan();
+    let exported = built.export().unwrap().ion_plan();
     let mut again = build(&[("contacts.file", &exported)], &[]).unwrap();
     assert_eq!(contacts(&mut again), ["1 2 50 100 4000 1", "2 9 300 310 16000 0"]);
 }
@@ -146,7 +146,7 @@ fn a_damaged_or_unclear_report_is_refused_with_its_line() {
             "stk_access.txt",
             "1    16 Oct 2025 10:00:10.000    16 Oct 2025 10:01:40.500            ",
             "1 ",
-            "line 9: has 1 fields",
+            "line 9: has 1 field under",
         ),
         ("stk_access.txt", "UTCG", "LCLG", "line 7: times in `LCLG` cannot be read"),
         ("stk_access.txt", "2025", "2027", "set time.start=2027-10-16T09:00:00Z"),
@@ -178,9 +178,9 @@ fn every_form_of_sunlight_puts_the_edge_in_the_middle_of_the_penumbra() {
         ("gmat_eclipse.txt", &[]),
         ("sunlight.csv", &[]),
     ] {
-        let mut stage = lit(file, settings).unwrap();
-        assert_eq!(light(&mut stage, 0), [(0.0, 65.0), (185.0, 7200.0)], "{file}");
-        assert_eq!(light(&mut stage, 1), [(0.0, 7200.0)], "{file}");
+        let mut built = lit(file, settings).unwrap();
+        assert_eq!(light(&mut built, 0), [(0.0, 65.0), (185.0, 7200.0)], "{file}");
+        assert_eq!(light(&mut built, 1), [(0.0, 7200.0)], "{file}");
     }
     refuse(lit("stk_lighting.csv", &[]), "sunlight.sections=");
     refuse(lit("stk_lighting.csv", &told[..1]), "sunlight.satellites=");
@@ -198,10 +198,10 @@ fn swarms_form_on_the_steadiest_links_of_a_full_mesh() {
     for (a, b) in (0..20).flat_map(|a| (0..a).map(move |b| (a, b))) {
         text += &format!("isl,S{a},S{b},0,{}\n", if a / 5 == b / 5 { 5000 } else { 10 });
     }
-    let stage = build(&[("contacts.file", &text)], &[]).unwrap();
-    assert_eq!(stage.topology.name(NodeId(10)), "S10");
-    assert_eq!(stage.topology.swarms().len(), 4);
-    for swarm in stage.topology.swarms() {
+    let built = build(&[("contacts.file", &text)], &[]).unwrap();
+    assert_eq!(built.topology.name(NodeId(10)), "S10");
+    assert_eq!(built.topology.swarms().len(), 4);
+    for swarm in built.topology.swarms() {
         assert!(swarm.members().iter().all(|node| node.0 / 5 == swarm.leader().0 / 5));
     }
 }
@@ -210,10 +210,10 @@ fn swarms_form_on_the_steadiest_links_of_a_full_mesh() {
 fn an_exported_world_keeps_its_order_and_is_checked() {
     let (links, json) = (sample("traces/contacts.csv"), sample("traces/manifest.json"));
     let load = |json: &str| build(&[("contacts.file", &links), ("contacts.world_file", json)], &[]);
-    let mut stage = load(&json).unwrap();
-    assert_eq!([0, 1, 2, 3].map(|n| stage.topology.name(NodeId(n))), ["B", "A", "Lima", "Oslo"]);
-    assert_eq!([0, 3000].map(|n| stage.feed.capture(n).unwrap().unwrap().task.source.0), [1, 0]);
-    assert_eq!(stage.feed.look_ahead().secs(), 5000.0);
+    let mut built = load(&json).unwrap();
+    assert_eq!([0, 1, 2, 3].map(|n| built.topology.name(NodeId(n))), ["B", "A", "Lima", "Oslo"]);
+    assert_eq!([0, 3000].map(|n| built.feed.capture(n).unwrap().unwrap().task.source.0), [1, 0]);
+    assert_eq!(built.feed.look_ahead().secs(), 5000.0);
     refuse(load(&json.replace("world/1", "world/2")), "this release reads iapetus-world/1");
     refuse(load(&json.replace("[[1,0]]", "[[1]]")), "satellite B is in no swarm");
     refuse(load(&json.replace("[[1],[0]]", "[[7]]")), "no satellite number 7");
@@ -242,7 +242,7 @@ fn a_trace_gives_its_arrivals_in_order_with_their_sources_and_classes() {
     refuse(run("release_s,source\n1,P0S01"), "line 2: source `P0S01` is no satellite in use; did");
     refuse(run("release_s,class\n1,urgnt"), "did you mean `urgent`?");
     refuse(run("release_s\n\"1,250\""), "is ambiguous");
-    refuse(run("release_s\n7000"), "none of its 1 arrivals");
+    refuse(run("release_s\n7000"), "has 1 arrival, and none lies");
 }
 
 #[test]
@@ -251,8 +251,8 @@ fn random_arrivals_have_their_rate_and_their_spread_from_every_source() {
     for (process, dispersion) in [("poisson", 1.0), ("bursty", 19.0)] {
         let process = format!("workload.arrivals={process}");
         let settings = [&*process, "workload.sources=2", "sources.names=['P00S00','P00S01']"];
-        let mut stage = build(&[], &settings).unwrap();
-        let all = tasks(&mut stage);
+        let mut built = build(&[], &settings).unwrap();
+        let all = tasks(&mut built);
         assert!(all.is_sorted_by_key(|task| task.release));
         for source in 0..2 {
             let mut counts = [0.0; 1000];
@@ -264,7 +264,7 @@ fn random_arrivals_have_their_rate_and_their_spread_from_every_source() {
             assert!((mean / 30.0 - 1.0).abs() < 0.08, "{process}: {mean}");
             assert!((variance / mean / dispersion - 1.0).abs() < 0.2, "{process}: {variance}");
         }
-        assert_eq!(stage.feed.capture(u64::MAX - 1), Ok(None));
+        assert_eq!(built.feed.capture(u64::MAX - 1), Ok(None));
 
         let mut endless = build(&[], &[&settings[..], &["time.horizon_s=inf"]].concat()).unwrap();
         assert!(endless.feed.capture(500_000).unwrap().is_some());
@@ -279,9 +279,9 @@ fn classes_have_their_shares_and_the_longest_deadline_ends_the_run() {
     let classes =
         "workload.classes=[{name='a',share=3,quality_target=0.5},{name='b',deadline_s=7000}]";
     let scenario = Scenario::default().with(&[classes, "time.horizon_s=1000"]).unwrap();
-    let mut stage = scenario.build().unwrap();
-    assert_eq!((scenario.end().secs(), stage.feed.look_ahead().secs()), (8000.0, 7000.0));
-    let (a, b): (Vec<_>, Vec<_>) = tasks(&mut stage).into_iter().partition(|t| t.class == 0);
+    let mut built = scenario.build().unwrap();
+    assert_eq!((scenario.end().secs(), built.feed.look_ahead().secs()), (8000.0, 7000.0));
+    let (a, b): (Vec<_>, Vec<_>) = tasks(&mut built).into_iter().partition(|t| t.class == 0);
     assert!((3650..3850).contains(&a.len()), "{}", a.len());
     assert!(a.iter().all(|task| (task.allowance().secs(), task.quality_target) == (30.0, 0.5)));
     assert!(b.iter().all(|task| (task.allowance().secs(), task.quality_target) == (7000.0, 0.87)));
@@ -293,8 +293,8 @@ fn classes_have_their_shares_and_the_longest_deadline_ends_the_run() {
 
 #[test]
 fn only_a_world_with_orbits_has_an_atlas() {
-    let atlas = Scenario::default().ground_tracks(&[0.0]).unwrap().unwrap();
-    assert!(atlas.satellites[0][0].unwrap()[0].abs() < 1e-6 && atlas.stations.len() == 60);
+    let tracks = Scenario::default().ground_tracks(&[0.0]).unwrap().unwrap();
+    assert!(tracks.satellites[0][0].unwrap()[0].abs() < 1e-6 && tracks.stations.len() == 60);
     let file = format!("contacts.file={}/tests/traces/contacts.csv", env!("CARGO_MANIFEST_DIR"));
     assert_eq!(Scenario::default().with(&[file]).unwrap().ground_tracks(&[0.0]), Ok(None));
 }

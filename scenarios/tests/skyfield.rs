@@ -12,10 +12,10 @@ type Sightings = BTreeMap<(String, String), Vec<Interval>>;
 
 fn ours(folder: &str) -> Sightings {
     let scenario = Scenario::load(&format!("{folder}/scenario.toml"), &[]).unwrap();
-    let (mut stage, run) = (scenario.build().unwrap(), Interval::new(Time::ZERO, scenario.end()));
-    let mut world = World::new(stage.topology);
+    let (mut built, run) = (scenario.build().unwrap(), Interval::new(Time::ZERO, scenario.end()));
+    let mut world = World::new(built.topology);
     for index in 0.. {
-        world.extend(stage.feed.segment(index).unwrap());
+        world.extend(built.feed.segment(index).unwrap());
         if world.window().end >= run.end {
             break;
         }

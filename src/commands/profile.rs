@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand, value_parser};
 use iapetus_backends::{
-    Dataset, EngineKind, MeasuredCosts, PowerSensor, Recorder, RecordingPlan, Timer, TimingPlan,
+    CostProfiler, Dataset, EngineKind, MeasuredCosts, PowerSensor, QualityProfiler, RecordingPlan,
+    TimingPlan,
 };
 use iapetus_core::Compression;
 use iapetus_policies::sample_history;
@@ -82,7 +83,7 @@ impl Cost {
             }
         };
         let model = self.checkpoint.load(self.backend)?;
-        let mut timer = Timer::open(&model, plan, &self.out)?;
+        let mut timer = CostProfiler::open(&model, plan, &self.out)?;
         for images in self.batch {
             if timer.costs().batches.iter().any(|batch| batch.images == images) {
                 tell(
@@ -169,7 +170,8 @@ impl Quality {
         let mut plan = RecordingPlan::default();
         (plan.compression, plan.images, plan.seed) = (self.compress, self.images, self.seed);
         (plan.isolated, plan.histories) = (self.isolated, self.histories);
-        let mut recorder = Recorder::open(&model, &dataset, plan, sample_history, &self.out)?;
+        let mut recorder =
+            QualityProfiler::open(&model, &dataset, plan, sample_history, &self.out)?;
 
         let wanted = recorder.planned().min(self.tasks.map_or(usize::MAX, |tasks| tasks as usize));
         let done = recorder.records().tasks().len();
@@ -187,7 +189,7 @@ impl Quality {
         drop(progress);
 
         let records = recorder.records();
-        let (quality, accuracy) = records.dense();
+        let (quality, accuracy) = (records.dense_quality(), records.dense_accuracy());
         print(&format!(
             "{} is written: {} records of {} from {} tasks.\n\
              Measured on the dense model: quality {quality:.3}, top-1 accuracy {:.1} %.\n",

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use iapetus_backends::{RecordedImage, Records, Verdict, task_descriptor};
+use iapetus_backends::{ImageScore, RecordedImage, Records, task_descriptor};
 use iapetus_core::{DESCRIPTOR_LEN, ModelShape};
 use iapetus_policies::{Margin, Predictor, Provenance, QualityModel};
 
@@ -86,7 +86,7 @@ fn grouped(records: &Records, size: u16) -> Vec<Record> {
     let mean = |qualities: &mut dyn Iterator<Item = f32>| {
         qualities.map(f64::from).sum::<f64>() / f64::from(size)
     };
-    let record = |tokens: &[u16], images: &[RecordedImage], verdicts: &[Verdict]| Record {
+    let record = |tokens: &[u16], images: &[RecordedImage], verdicts: &[ImageScore]| Record {
         descriptor: task_descriptor(images.iter().map(|image| image.descriptor)),
         tokens: tokens.to_vec(),
         dense_quality: mean(&mut images.iter().map(|image| image.dense.quality)),

@@ -20,7 +20,7 @@ use crate::imagery::{Extent, Preprocessing, resample_positions};
 use crate::text;
 
 /// Token sizes cross a cut as 16-bit counts, and kernels loop over an image's tokens.
-const MOST_TOKENS: usize = 16_384;
+const MAX_TOKENS: usize = 16_384;
 
 /// A height and a width, as both libraries write them.
 #[derive(Clone, Copy, Deserialize)]
@@ -112,8 +112,9 @@ impl Checkpoint {
     /// `image_size` replaces the side, in pixels, that the checkpoint brings images to. Its
     /// positions are then resampled as its own library would resample them.
     pub fn open(folder: &Path, image_size: Option<u16>) -> Result<Self> {
+        /// Only timm's `config.json` has this key.
         #[derive(Deserialize)]
-        struct Marks {
+        struct TimmKey {
             architecture: Option<IgnoredAny>,
         }
 
@@ -126,7 +127,7 @@ impl Checkpoint {
                            `save_pretrained` or timm's `save_for_hf`";
             return Err(InferenceError::file(folder, problem));
         }
-        let from_timm = text::read_json::<Marks>(&path)?.architecture.is_some();
+        let from_timm = text::read_json::<TimmKey>(&path)?.architecture.is_some();
         let store = TensorStore::open(folder)?;
         let Description { name, architecture, mut preprocessing, mut labels, notice } = if from_timm
         {
@@ -141,7 +142,7 @@ impl Checkpoint {
             preprocessing = preprocessing.for_side(side.into());
         }
         let patches = preprocessing.input.in_patches(architecture.patch).area();
-        let most = MOST_TOKENS.saturating_sub(1 + architecture.registers);
+        let most = MAX_TOKENS.saturating_sub(1 + architecture.registers);
         if !(1..=most).contains(&patches) {
             return Err(InferenceError::Request(format!(
                 "an image of {} makes {patches} patches of {} pixels; there must be from 1 to {}",

@@ -17,7 +17,7 @@ use crate::text;
 const SINGLE: &str = "model.safetensors";
 const INDEX: &str = "model.safetensors.index.json";
 /// The format's own limit.
-const LARGEST_HEADER: u64 = 100_000_000;
+const MAX_HEADER_BYTES: u64 = 100_000_000;
 
 #[derive(Deserialize)]
 struct ShardIndex {
@@ -25,7 +25,7 @@ struct ShardIndex {
 }
 
 #[derive(Debug)]
-struct Stored {
+struct StoredTensor {
     file: PathBuf,
     /// Where the file's data starts.
     base: u64,
@@ -36,7 +36,7 @@ struct Stored {
 pub(super) struct TensorStore {
     /// The single file, or the index of the shards: what to blame for a missing tensor.
     pub(super) origin: PathBuf,
-    tensors: BTreeMap<String, Stored>,
+    tensors: BTreeMap<String, StoredTensor>,
 }
 
 impl TensorStore {
@@ -75,7 +75,7 @@ impl TensorStore {
         if &start == b"version " {
             let problem = "this is a Git LFS pointer, not the weights; run `git lfs pull`";
             return Err(InferenceError::file(path, problem));
-        } else if header_length > LARGEST_HEADER {
+        } else if header_length > MAX_HEADER_BYTES {
             return Err(InferenceError::file(path, "this is not a safetensors file"));
         }
         let mut header = vec![0; header_length as usize];
@@ -96,7 +96,8 @@ impl TensorStore {
                 );
                 return Err(InferenceError::file(path, problem));
             }
-            self.tensors.insert(name, Stored { file: path.to_owned(), base, info: info.clone() });
+            self.tensors
+                .insert(name, StoredTensor { file: path.to_owned(), base, info: info.clone() });
         }
         Ok(())
     }
@@ -110,20 +111,24 @@ impl TensorStore {
     }
 
     /// An error that names a tensor and the file that holds it, or should.
-    pub(super) fn blame(&self, name: &str, problem: impl std::fmt::Display) -> InferenceError {
+    pub(super) fn error_about(
+        &self,
+        name: &str,
+        problem: impl std::fmt::Display,
+    ) -> InferenceError {
         let file = self.tensors.get(name).map_or(&self.origin, |stored| &stored.file);
         InferenceError::file(file, format!("tensor `{name}` {problem}"))
     }
 
     fn bytes(&self, name: &str) -> Result<(Dtype, Vec<u8>)> {
-        let Stored { file: path, base, info } =
-            self.tensors.get(name).ok_or_else(|| self.blame(name, "is missing"))?;
+        let StoredTensor { file: path, base, info } =
+            self.tensors.get(name).ok_or_else(|| self.error_about(name, "is missing"))?;
         let (start, end) = info.data_offsets;
         let mut bytes = vec![0; end - start];
         let mut file = File::open(path).in_file(path)?;
         file.seek(SeekFrom::Start(base + start as u64))
             .and_then(|_| file.read_exact(&mut bytes))
-            .map_err(|cause| self.blame(name, format!("cannot be read: {cause}")))?;
+            .map_err(|cause| self.error_about(name, format!("cannot be read: {cause}")))?;
         Ok((info.dtype, bytes))
     }
 
@@ -134,12 +139,15 @@ impl TensorStore {
             Dtype::F32 => quads.map(|&quad| f32::from_le_bytes(quad)).collect(),
             Dtype::F16 => pairs.map(|&pair| f16::from_le_bytes(pair).to_f32()).collect(),
             Dtype::BF16 => pairs.map(|&pair| bf16::from_le_bytes(pair).to_f32()).collect(),
-            other => return Err(self.blame(name, format!("is {other}; use F32, F16 or BF16"))),
+            other => {
+                return Err(self.error_about(name, format!("is {other}; use F32, F16 or BF16")));
+            }
         };
+        // Unlike `all`, a fold without an early exit can be vectorised.
         if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
             Ok(values)
         } else {
-            Err(self.blame(name, "holds NaN or infinity"))
+            Err(self.error_about(name, "holds NaN or infinity"))
         }
     }
 

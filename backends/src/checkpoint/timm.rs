@@ -11,7 +11,7 @@ use super::tensors::TensorStore;
 use super::{Architecture, Description, Sides};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
-use crate::imagery::{Extent, Filter, IMAGENET, Preprocessing, Resize};
+use crate::imagery::{Extent, Filter, IMAGENET_MEAN, IMAGENET_STD, Preprocessing, Resize};
 use crate::text;
 
 #[derive(Deserialize)]
@@ -59,28 +59,39 @@ struct Pretrained {
 /// Families whose tensors are named like a plain ViT's, but mean something else.
 const LOOKALIKES: &[&str] = &["clip", "siglip", "rpn", "xp", "gap", "relpos", "rope", "tipsv2"];
 
-/// Width, layers and heads. The head count is the one thing that the tensors do not show.
-fn standard_size(name: &str) -> Option<[u16; 3]> {
+#[derive(Clone, Copy)]
+struct ModelSize {
+    width: usize,
+    layers: usize,
+    heads: usize,
+}
+
+/// The size that a name such as `vit_base_patch16_224` stands for.
+///
+/// The head count is the one thing that the tensors do not show.
+fn standard_size(name: &str) -> Option<ModelSize> {
     Some(match name.split('_').nth(1)? {
-        "tiny" => [192, 12, 3],
-        "small" => [384, 12, 6],
-        "medium" => [512, 12, 8],
-        "base" => [768, 12, 12],
-        "large" => [1024, 24, 16],
-        "huge" => [1280, 32, 16],
-        "giant" if name.contains("dinov2") => [1536, 40, 24],
-        "giant" => [1408, 40, 16],
-        "gigantic" => [1664, 48, 16],
+        "tiny" => ModelSize { width: 192, layers: 12, heads: 3 },
+        "small" => ModelSize { width: 384, layers: 12, heads: 6 },
+        "medium" => ModelSize { width: 512, layers: 12, heads: 8 },
+        "base" => ModelSize { width: 768, layers: 12, heads: 12 },
+        "large" => ModelSize { width: 1024, layers: 24, heads: 16 },
+        "huge" => ModelSize { width: 1280, layers: 32, heads: 16 },
+        "giant" if name.contains("dinov2") => ModelSize { width: 1536, layers: 40, heads: 24 },
+        "giant" => ModelSize { width: 1408, layers: 40, heads: 16 },
+        "gigantic" => ModelSize { width: 1664, layers: 48, heads: 16 },
         _ => return None,
     })
 }
 
 pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> {
     let config: Config = text::read_json(path)?;
-    let [width, layers, heads] = config.size().in_file(path)?;
+    let ModelSize { width, layers, heads } = config.size().in_file(path)?;
     let dimension = |name: &str, axis: usize| {
         let found = store.shape(name).and_then(|shape| shape.get(axis).copied());
-        found.filter(|&length| length > 0).ok_or_else(|| store.blame(name, "is missing or empty"))
+        found
+            .filter(|&length| length > 0)
+            .ok_or_else(|| store.error_about(name, "is missing or empty"))
     };
     let has = |ending: &str| store.names().any(|name| name.ends_with(ending));
     let patch = dimension("patch_embed.proj.weight", 2)?;
@@ -91,7 +102,8 @@ pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> 
 
     let published = config.pretrained_cfg.input_size.map(|[_, h, w]| Sides::Two([h, w]));
     let input = config.model_args.img_size.or(published).unwrap_or(Sides::One(224)).extent();
-    // Some models give no position to their class and register tokens.
+    // The stored positions are for the input's grid or for a square one. Some models have no
+    // positions for their class and register tokens, so each grid is tried with and without those.
     let rows = dimension("pos_embed", 1)?;
     let grids =
         [input.in_patches(patch), Extent::square(rows.saturating_sub(1 + registers).isqrt())];
@@ -100,7 +112,9 @@ pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> 
         .chain([Extent::square(rows.isqrt())])
         .flat_map(|grid| [(grid, 1 + registers), (grid, 0)])
         .find(|(grid, prefix)| grid.area() + prefix == rows)
-        .ok_or_else(|| store.blame("pos_embed", format!("has {rows} rows, which fit no grid")))?;
+        .ok_or_else(|| {
+            store.error_about("pos_embed", format!("has {rows} rows, which fit no grid"))
+        })?;
 
     let pool = config.model_args.global_pool.as_deref().or(config.global_pool.as_deref());
     let pooling = match pool {
@@ -146,7 +160,7 @@ pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> 
 }
 
 impl Config {
-    fn size(&self) -> Result<[usize; 3], String> {
+    fn size(&self) -> Result<ModelSize, String> {
         let Self { architecture: name, model_args: given, .. } = self;
         let words: Vec<&str> = name.split(['_', '.']).collect();
         if !["vit", "deit", "deit3"].contains(&words[0])
@@ -155,16 +169,16 @@ impl Config {
             return Err(format!("`architecture` is `{name}`, which is no plain ViT or DINOv2"));
         }
         let standard = standard_size(name);
-        let pick = |given: Option<u16>, index: usize, key: &str| {
-            given.or(standard.map(|size| size[index])).map(usize::from).ok_or_else(|| {
+        let pick = |given: Option<u16>, standard: Option<usize>, key: &str| {
+            given.map(usize::from).or(standard).ok_or_else(|| {
                 format!("`{name}` is not one of timm's standard sizes; give `model_args.{key}`")
             })
         };
-        Ok([
-            pick(given.embed_dim, 0, "embed_dim")?,
-            pick(given.depth, 1, "depth")?,
-            pick(given.num_heads, 2, "num_heads")?,
-        ])
+        Ok(ModelSize {
+            width: pick(given.embed_dim, standard.map(|size| size.width), "embed_dim")?,
+            layers: pick(given.depth, standard.map(|size| size.layers), "depth")?,
+            heads: pick(given.num_heads, standard.map(|size| size.heads), "num_heads")?,
+        })
     }
 
     /// Refuses the arguments that change the arithmetic without leaving a trace in the tensors.
@@ -213,7 +227,7 @@ impl Pretrained {
                 ));
             }
         };
-        let (mean, std) = (self.mean.unwrap_or(IMAGENET.0), self.std.unwrap_or(IMAGENET.1));
+        let (mean, std) = (self.mean.unwrap_or(IMAGENET_MEAN), self.std.unwrap_or(IMAGENET_STD));
         let rescale = 1.0 / 255.0;
         Preprocessing { resize, filter, input, crop: true, round_crop: true, rescale, mean, std }
             .checked()

@@ -8,8 +8,12 @@ use serde::Deserialize;
 use super::{Architecture, Description, Sides};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
-use crate::imagery::{Extent, Filter, IMAGENET, Preprocessing, Resize};
+use crate::imagery::{Extent, Filter, IMAGENET_MEAN, IMAGENET_STD, Preprocessing, Resize};
 use crate::text;
+
+/// The normalisation that BiT's and CLIP's processors default to.
+const CLIP_MEAN: [f64; 3] = [0.48145466, 0.4578275, 0.40821073];
+const CLIP_STD: [f64; 3] = [0.26862954, 0.26130258, 0.27577711];
 
 /// A key that is left out has the default that transformers gives it.
 #[derive(Deserialize)]
@@ -85,7 +89,7 @@ impl PerChannel {
 pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
     let config: Config = text::read_json(path)?;
     let refuse = |problem: String| Err(InferenceError::file(path, problem));
-    let (dino, registers) = match config.model_type.as_str() {
+    let (is_dino, registers) = match config.model_type.as_str() {
         "vit" => (false, None),
         "dinov2" => (true, None),
         "dinov2_with_registers" => (true, Some(config.num_register_tokens.unwrap_or(4))),
@@ -95,13 +99,13 @@ pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
             ));
         }
     };
-    let gated = dino && config.use_swiglu_ffn == Some(true);
+    let gated = is_dino && config.use_swiglu_ffn == Some(true);
     if let Some(name) = config.hidden_act.filter(|_| !gated)
         && !["gelu", "gelu_python"].contains(&name.as_str())
     {
         return refuse(format!("`hidden_act` is `{name}`; only the exact `gelu` is supported"));
     }
-    let patch = config.patch_size.unwrap_or(Sides::One(if dino { 14 } else { 16 })).extent();
+    let patch = config.patch_size.unwrap_or(Sides::One(if is_dino { 14 } else { 16 })).extent();
     if patch.height != patch.width || patch.width == 0 {
         return refuse(format!("`patch_size` is {patch}; patches must be square and not empty"));
     }
@@ -116,7 +120,7 @@ pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
         layers: config.num_hidden_layers.unwrap_or(12).into(),
         width,
         heads: config.num_attention_heads.unwrap_or(12).into(),
-        hidden: match (dino, gated) {
+        hidden: match (is_dino, gated) {
             (false, _) => config.intermediate_size.unwrap_or(3072).into(),
             (true, false) => by_ratio,
             (true, true) => (by_ratio * 2 / 3).next_multiple_of(8),
@@ -125,9 +129,9 @@ pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
         patch: patch.width,
         registers: registers.unwrap_or(0).into(),
         qkv_bias: config.qkv_bias.unwrap_or(true),
-        layer_scale: dino,
-        epsilon: config.layer_norm_eps.unwrap_or(if dino { 1e-6 } else { 1e-12 }),
-        pooling: if dino { Pooling::Both } else { Pooling::ClassToken },
+        layer_scale: is_dino,
+        epsilon: config.layer_norm_eps.unwrap_or(if is_dino { 1e-6 } else { 1e-12 }),
+        pooling: if is_dino { Pooling::Both } else { Pooling::ClassToken },
         classes: (classifies && !labels.is_empty()).then_some(labels.len()),
         stored_grid: image.in_patches(patch.width),
         stored_prefix: 1,
@@ -141,34 +145,34 @@ pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
         let notice = format!(
             "{} is missing, so images are prepared as the published {} checkpoints prepare them",
             path.display(),
-            if dino { "DINOv2" } else { "ViT" }
+            if is_dino { "DINOv2" } else { "ViT" }
         );
-        (Processor::published(dino, image), Some(notice))
+        (Processor::published(is_dino, image), Some(notice))
     };
-    let preprocessing = processor.preprocessing(dino, image).in_file(&path)?;
+    let preprocessing = processor.preprocessing(is_dino, image).in_file(&path)?;
     Ok(Description { name: config.model_type, architecture, preprocessing, labels, notice })
 }
 
 impl Processor {
-    fn published(dino: bool, image: Extent) -> Self {
+    fn published(is_dino: bool, image: Extent) -> Self {
         let (height, width) = (image.height as u16, image.width as u16);
-        if !dino {
+        if !is_dino {
             return Self { size: Some(Size::Exact { height, width }), ..Self::default() };
         }
         let side = height.min(224);
         Self {
             size: Some(Size::Shortest { shortest_edge: side * 8 / 7 }),
             crop_size: Some(Size::Exact { height: side, width: side }),
-            image_mean: Some(PerChannel::Each(IMAGENET.0)),
-            image_std: Some(PerChannel::Each(IMAGENET.1)),
+            image_mean: Some(PerChannel::Each(IMAGENET_MEAN)),
+            image_std: Some(PerChannel::Each(IMAGENET_STD)),
             ..Self::default()
         }
     }
 
-    fn preprocessing(self, dino: bool, image: Extent) -> Result<Preprocessing, String> {
+    fn preprocessing(self, is_dino: bool, image: Extent) -> Result<Preprocessing, String> {
         // The two families of processor differ in their defaults, and in what a bare size means.
         let crops = match self.image_processor_type.as_deref() {
-            None => dino,
+            None => is_dino,
             Some(name) if name.starts_with("ViT") => false,
             Some(name) if name.starts_with("Bit") || name.starts_with("CLIP") => true,
             Some(name) => {
@@ -190,6 +194,7 @@ impl Processor {
             (false, Resize::Shortest(side)) => Extent::square(side),
             (false, Resize::Never) => image,
         };
+        // These are Pillow's numbers for its filters.
         let filter = match self.resample.unwrap_or(if crops { 3 } else { 2 }) {
             1 => Filter::Lanczos,
             2 => Filter::Bilinear,
@@ -200,8 +205,7 @@ impl Processor {
                 ));
             }
         };
-        let clip = ([0.48145466, 0.4578275, 0.40821073], [0.26862954, 0.26130258, 0.27577711]);
-        let (mean, std) = if crops { clip } else { ([0.5; 3], [0.5; 3]) };
+        let (mean, std) = if crops { (CLIP_MEAN, CLIP_STD) } else { ([0.5; 3], [0.5; 3]) };
         let (mean, std) = match self.do_normalize {
             Some(false) => ([0.0; 3], [1.0; 3]),
             _ => (

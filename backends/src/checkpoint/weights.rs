@@ -25,8 +25,8 @@ const SECOND_NORM: &[&str] = &["layernorm_after", "norm2"];
 const EXPAND: &[&str] =
     &["intermediate.dense", "mlp.weights_in", "mlp.gate_proj mlp.up_proj", "mlp.fc1"];
 const CONTRACT: &[&str] = &["output.dense", "mlp.weights_out", "mlp.down_proj", "mlp.fc2"];
-const LAYER_SCALES: [&[&str]; 2] =
-    [&["layer_scale1.lambda1", "ls1.gamma"], &["layer_scale2.lambda1", "ls2.gamma"]];
+const FIRST_SCALE: &[&str] = &["layer_scale1.lambda1", "ls1.gamma"];
+const SECOND_SCALE: &[&str] = &["layer_scale2.lambda1", "ls2.gamma"];
 /// Used only in pre-training, or by heads that classification does not read.
 const IGNORED: &[&str] = &["embeddings.mask_token", "mask_token", "pooler.dense."];
 
@@ -85,12 +85,13 @@ pub(crate) struct WeightNames {
     pub(super) classes: usize,
 }
 
-struct Finder<'a> {
+/// Looks tensors up by name, and keeps track of those that nothing has asked for.
+struct WeightFinder<'a> {
     store: &'a TensorStore,
     unclaimed: BTreeSet<&'a str>,
 }
 
-impl Finder<'_> {
+impl WeightFinder<'_> {
     fn has_prefix(&self, prefix: &str) -> bool {
         self.store.names().any(|name| name.starts_with(prefix))
     }
@@ -103,10 +104,11 @@ impl Finder<'_> {
 
     fn claim(&mut self, name: String, shape: &[usize]) -> Result<String> {
         match self.store.shape(&name) {
-            None => Err(self.store.blame(&name, "is missing")),
-            Some(found) if found != shape => Err(self
-                .store
-                .blame(&name, format!("has shape {found:?}, but config.json calls for {shape:?}"))),
+            None => Err(self.store.error_about(&name, "is missing")),
+            Some(found) if found != shape => Err(self.store.error_about(
+                &name,
+                format!("has shape {found:?}, but config.json calls for {shape:?}"),
+            )),
             Some(_) => {
                 self.unclaimed.remove(name.as_str());
                 Ok(name)
@@ -120,7 +122,7 @@ impl Finder<'_> {
                 .iter()
                 .map(|spelling| format!("{prefix}{}", spelling.split(' ').next().unwrap_or("")))
                 .collect();
-            self.store.blame(&names.join("` or `"), "is missing")
+            self.store.error_about(&names.join("` or `"), "is missing")
         })
     }
 
@@ -159,8 +161,8 @@ impl Finder<'_> {
             contract: self.affine(prefix, CONTRACT, &[width, hidden], true)?,
         };
         if model.layer_scale {
-            block.projection.scale = Some(self.tensor(prefix, LAYER_SCALES[0], &[width])?);
-            block.contract.scale = Some(self.tensor(prefix, LAYER_SCALES[1], &[width])?);
+            block.projection.scale = Some(self.tensor(prefix, FIRST_SCALE, &[width])?);
+            block.contract.scale = Some(self.tensor(prefix, SECOND_SCALE, &[width])?);
         }
         Ok(block)
     }
@@ -170,7 +172,7 @@ impl WeightNames {
     /// Fails unless every tensor that the model needs is there, and no other: one left over means
     /// a variant of the architecture, which would run and give wrong answers.
     pub(super) fn find(store: &TensorStore, model: &Architecture) -> Result<Self> {
-        let mut finder = Finder { store, unclaimed: store.names().collect() };
+        let mut finder = WeightFinder { store, unclaimed: store.names().collect() };
         let root = finder.spelling("", &["vit.", "dinov2.", "dinov2_with_registers."]);
         let root = root.unwrap_or_default();
         let Architecture { width, patch, registers, .. } = *model;
@@ -182,6 +184,7 @@ impl WeightNames {
             .transpose()?;
         let rows = model.stored_prefix + model.stored_grid.area();
         let positions = finder.tensor(root, POSITIONS, &[1, rows, width])?;
+        // `encoder.layer` is also the start of `encoder.layers`, so it is the fallback, not a match.
         let stack = finder.spelling(root, &BLOCK[1..]).unwrap_or(BLOCK[0]);
         let blocks = (0..model.layers)
             .map(|layer| finder.block(&format!("{root}{stack}.{layer}."), model))
@@ -203,7 +206,7 @@ impl WeightNames {
         };
         if let Some(name) = finder.unclaimed.iter().find(|name| !ignored(name)) {
             let problem = "has no place in the plain ViT or DINOv2 that config.json describes";
-            return Err(store.blame(name, problem));
+            return Err(store.error_about(name, problem));
         }
         Ok(Self {
             patches,

@@ -2,79 +2,17 @@
 
 #[cfg(feature = "wgpu")]
 mod gpu;
+mod options;
 #[cfg(feature = "torch")]
 mod torch;
 
 use std::any::Any;
-use std::fmt;
-use std::str::FromStr;
 
-use crate::error::{InferenceError, Result};
-
-/// A library that does the arithmetic of a real model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum EngineKind {
-    /// libtorch, on the CPU or with CUDA. Needs the `torch` feature.
-    Torch,
-    /// This crate's WGSL kernels, on Vulkan or Metal. Needs the `wgpu` feature.
-    Wgpu,
-}
-
-impl EngineKind {
-    fn not_built_in(self) -> InferenceError {
-        let script = if self == Self::Torch { "setup-libtorch.sh" } else { "setup-vulkan.sh" };
-        InferenceError::Request(format!(
-            "this build has no {self} backend; run `scripts/{script}`, then build with \
-             `cargo build --release --features {self}`"
-        ))
-    }
-}
-
-/// An engine that this build lacks is refused here, before any checkpoint is read for it.
-impl FromStr for EngineKind {
-    type Err = InferenceError;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let (kind, built_in) = match name {
-            "torch" => (Self::Torch, cfg!(feature = "torch")),
-            "wgpu" => (Self::Wgpu, cfg!(feature = "wgpu")),
-            _ => return Err(InferenceError::Request("the backends are torch and wgpu".into())),
-        };
-        if built_in { Ok(kind) } else { Err(kind.not_built_in()) }
-    }
-}
-
-impl fmt::Display for EngineKind {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Torch => "torch",
-            Self::Wgpu => "wgpu",
-        })
-    }
-}
-
-/// Where and how a real model runs.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct EngineOptions {
-    /// The library.
-    pub kind: EngineKind,
-    /// For libtorch `cpu`, `cuda` or `cuda:N`; for wgpu a part of an adapter's name. By default,
-    /// a GPU if there is one.
-    pub device: Option<String>,
-    /// Whether to compute in FP16 rather than FP32. Only libtorch can.
-    pub half: bool,
-    /// How many CPU threads libtorch uses. By default, one for each core.
-    pub threads: Option<u16>,
-}
+pub use self::options::{EngineKind, EngineOptions};
+use crate::error::Result;
 
 impl EngineOptions {
-    /// FP32 on the library's default device.
-    pub fn new(kind: EngineKind) -> Self {
-        Self { kind, device: None, half: false, threads: None }
-    }
-
+    /// Opens the device.
     pub(crate) fn start(&self) -> Result<Box<dyn Engine>> {
         match self.kind {
             #[cfg(feature = "torch")]
@@ -93,6 +31,7 @@ impl EngineOptions {
 /// A clone shares the numbers, which are never changed once made.
 pub(crate) struct Matrix(Box<dyn Handle>);
 
+/// What an engine keeps inside a [`Matrix`].
 trait Handle: Any + Send {
     fn share(&self) -> Box<dyn Handle>;
 }
@@ -130,8 +69,8 @@ impl Affine {
 
 /// What a linear map does with its result, fused where the engine can.
 #[derive(Clone, Copy)]
-pub(crate) enum Then<'a> {
-    Nothing,
+pub(crate) enum Epilogue<'a> {
+    None,
     /// The exact (erf) GELU.
     Gelu,
     /// SiLU of the left half of the columns, times the right half.
@@ -151,7 +90,7 @@ pub(crate) enum Pooling {
 
 /// How the rows of a matrix divide into images, and its columns into attention heads.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Layout {
+pub(crate) struct BatchShape {
     pub(crate) images: usize,
     pub(crate) tokens: usize,
     pub(crate) width: usize,
@@ -160,7 +99,7 @@ pub(crate) struct Layout {
 
 /// The residual stream of a batch.
 #[derive(Clone)]
-pub(crate) struct Stream {
+pub(crate) struct ResidualStream {
     pub(crate) values: Matrix,
     /// One column: how many of the original tokens each token stands for. Absent while all are 1.
     pub(crate) sizes: Option<Matrix>,
@@ -194,46 +133,37 @@ pub(crate) trait Engine: Send {
 
     fn layer_norm(&self, input: &Matrix, norm: &Affine, epsilon: f64) -> Result<Matrix>;
 
-    fn linear(&self, input: &Matrix, map: &Affine, then: Then<'_>) -> Result<Matrix>;
+    fn linear(&self, input: &Matrix, map: &Affine, epilogue: Epilogue<'_>) -> Result<Matrix>;
 
     /// Softmax attention on queries, keys and values side by side, with ln(size) of each key
     /// added to the scaled logits.
-    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, layout: Layout) -> Result<Matrix>;
+    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, batch: BatchShape) -> Result<Matrix>;
 
     /// ToMe: merges the `remove` even tokens that are most like an odd token into it. The even
     /// survivors come first, then the odd tokens.
-    fn merge(&self, stream: &Stream, qkv: &Matrix, layout: Layout, remove: usize)
-    -> Result<Stream>;
+    fn merge(
+        &self,
+        stream: &ResidualStream,
+        qkv: &Matrix,
+        batch: BatchShape,
+        remove: usize,
+    ) -> Result<ResidualStream>;
 
     /// TopK: drops the `remove` patches of least norm and keeps the order of the rest.
-    fn prune(&self, stream: &Stream, layout: Layout, remove: usize) -> Result<Stream>;
+    fn prune(
+        &self,
+        stream: &ResidualStream,
+        batch: BatchShape,
+        remove: usize,
+    ) -> Result<ResidualStream>;
 
     /// A row for each image. The mean is of the tokens from `first_patch` on, weighted by size.
     fn pool(
         &self,
         values: &Matrix,
         sizes: Option<&Matrix>,
-        layout: Layout,
+        batch: BatchShape,
         pooling: Pooling,
         first_patch: usize,
     ) -> Result<Matrix>;
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_engine_is_there_or_the_error_says_how_to_get_it() {
-        for (name, built_in) in
-            [("torch", cfg!(feature = "torch")), ("wgpu", cfg!(feature = "wgpu"))]
-        {
-            match name.parse::<EngineKind>() {
-                Ok(kind) => assert!(built_in && kind.to_string() == name),
-                Err(error) => {
-                    assert!(!built_in && error.to_string().contains(&format!("--features {name}")))
-                }
-            }
-        }
-    }
 }

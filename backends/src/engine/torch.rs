@@ -3,7 +3,9 @@
 
 use tch::{Cuda, Device, Kind, TchError, Tensor};
 
-use super::{Affine, Engine, EngineOptions, Handle, Layout, Matrix, Pooling, Stream, Then};
+use super::{
+    Affine, BatchShape, Engine, EngineOptions, Epilogue, Handle, Matrix, Pooling, ResidualStream,
+};
 use crate::error::{InferenceError, Result};
 
 /// 16 MB of FP32. glibc hands larger blocks straight back to the kernel, and faulting them in
@@ -35,8 +37,8 @@ fn tensor(matrix: &Matrix) -> &Tensor {
 }
 
 /// Images, tokens, width and heads, as libtorch counts.
-fn dimensions(layout: Layout) -> [i64; 4] {
-    [layout.images, layout.tokens, layout.width, layout.heads].map(|count| count as i64)
+fn dimensions(batch: BatchShape) -> [i64; 4] {
+    [batch.images, batch.tokens, batch.width, batch.heads].map(|count| count as i64)
 }
 
 fn choose_device(name: Option<&str>) -> Result<Device> {
@@ -65,13 +67,13 @@ impl Torch {
         let device = choose_device(options.device.as_deref())?;
         let kind = if options.half { Kind::Half } else { Kind::Float };
         let engine = Self { device, kind, threads: options.threads };
-        engine.claim_threads();
+        engine.apply_thread_count();
         Ok(engine)
     }
 
     /// OpenMP keeps its thread count for each calling thread, and a model may have moved to
     /// another since it was loaded.
-    fn claim_threads(&self) {
+    fn apply_thread_count(&self) {
         if let Some(threads) = self.threads.map(|threads| i32::from(threads.max(1)))
             && tch::get_num_threads() != threads
         {
@@ -80,7 +82,7 @@ impl Torch {
     }
 
     fn send(&self, values: &[f32], columns: usize, kind: Kind) -> Result<Matrix> {
-        self.claim_threads();
+        self.apply_thread_count();
         let host = Tensor::f_from_slice(values)?.f_view([-1, columns as i64])?;
         Ok(Matrix::new(host.f_to_device(self.device)?.f_to_kind(kind)?))
     }
@@ -147,17 +149,17 @@ impl Engine for Torch {
         Ok(Matrix::new(normed))
     }
 
-    fn linear(&self, input: &Matrix, map: &Affine, then: Then<'_>) -> Result<Matrix> {
+    fn linear(&self, input: &Matrix, map: &Affine, epilogue: Epilogue<'_>) -> Result<Matrix> {
         let bias = tensor(&map.bias).f_view([-1])?;
         let mut output = tensor(input).f_linear(tensor(&map.weight), Some(bias))?;
-        Ok(Matrix::new(match then {
-            Then::Nothing => output,
-            Then::Gelu => output.f_gelu_("none")?,
-            Then::SwiGlu => {
+        Ok(Matrix::new(match epilogue {
+            Epilogue::None => output,
+            Epilogue::Gelu => output.f_gelu_("none")?,
+            Epilogue::SwiGlu => {
                 let halves = output.f_chunk(2, 1)?;
                 halves[0].f_silu()?.f_mul_(&halves[1])?
             }
-            Then::Add(addend) => {
+            Epilogue::Add(addend) => {
                 let (rows, columns) = tensor(addend).size2()?;
                 let sum = output.f_view([-1, rows, columns])?.f_add_(tensor(addend))?;
                 sum.f_view([-1, columns])?
@@ -165,8 +167,8 @@ impl Engine for Torch {
         }))
     }
 
-    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, layout: Layout) -> Result<Matrix> {
-        let [images, tokens, width, heads] = dimensions(layout);
+    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, batch: BatchShape) -> Result<Matrix> {
+        let [images, tokens, width, heads] = dimensions(batch);
         let parts = tensor(qkv).f_view([images, tokens, 3, heads, -1])?;
         let parts = parts.f_permute([2, 0, 3, 1, 4])?.f_unbind(0)?;
         let bias = |sizes| tensor(sizes).f_log()?.f_to_kind(self.kind)?.f_view([images, 1, 1, -1]);
@@ -179,12 +181,12 @@ impl Engine for Torch {
 
     fn merge(
         &self,
-        stream: &Stream,
+        stream: &ResidualStream,
         qkv: &Matrix,
-        layout: Layout,
+        batch: BatchShape,
         remove: usize,
-    ) -> Result<Stream> {
-        let [images, tokens, _, heads] = dimensions(layout);
+    ) -> Result<ResidualStream> {
+        let [images, tokens, _, heads] = dimensions(batch);
         let remove = remove as i64;
         let (evens_left, tokens_left) = ((tokens + 1) / 2 - remove, tokens - remove);
 
@@ -195,6 +197,7 @@ impl Engine for Torch {
         let odd = signatures.f_slice(1, 1, tokens, 2)?;
         let similarity = signatures.f_slice(1, 0, tokens, 2)?.f_matmul(&odd.f_transpose(1, 2)?)?;
         let (best, partner) = similarity.f_max_dim(2, false)?;
+        // The class token is never merged away.
         let _ = best.f_select(1, 0)?.f_fill_(f64::NEG_INFINITY)?;
 
         let order = best.f_argsort_stable(true, 1, true)?;
@@ -217,18 +220,24 @@ impl Engine for Torch {
         let mut values = old.f_index_select(0, &survivors)?;
         let gap = old.f_index_select(0, &from)?.f_sub_(&values.f_index_select(0, &into)?)?;
         let values = values.f_index_add_(0, &into, &gap.f_mul(&share)?)?;
-        Ok(Stream { values: Matrix::new(values), sizes: Some(Matrix::new(sizes)) })
+        Ok(ResidualStream { values: Matrix::new(values), sizes: Some(Matrix::new(sizes)) })
     }
 
-    fn prune(&self, stream: &Stream, layout: Layout, remove: usize) -> Result<Stream> {
-        let [images, tokens, ..] = dimensions(layout);
+    fn prune(
+        &self,
+        stream: &ResidualStream,
+        batch: BatchShape,
+        remove: usize,
+    ) -> Result<ResidualStream> {
+        let [images, tokens, ..] = dimensions(batch);
         let norms = row_norms(tensor(&stream.values))?.f_view([images, tokens])?;
+        // The class token is never dropped.
         let _ = norms.f_select(1, 0)?.f_fill_(f64::INFINITY)?;
         let order = norms.f_argsort_stable(true, 1, true)?;
         let (kept, _) = order.f_narrow(1, 0, tokens - remove as i64)?.f_sort(1, false)?;
         let kept = self.rows(&kept, images, tokens)?;
         let select = |matrix| tensor(matrix).f_index_select(0, &kept).map(Matrix::new);
-        Ok(Stream {
+        Ok(ResidualStream {
             values: select(&stream.values)?,
             sizes: stream.sizes.as_ref().map(select).transpose()?,
         })
@@ -238,11 +247,11 @@ impl Engine for Torch {
         &self,
         values: &Matrix,
         sizes: Option<&Matrix>,
-        layout: Layout,
+        batch: BatchShape,
         pooling: Pooling,
         first_patch: usize,
     ) -> Result<Matrix> {
-        let [images, tokens, width, _] = dimensions(layout);
+        let [images, tokens, width, _] = dimensions(batch);
         let patches = |all: &Tensor| all.f_slice(1, first_patch as i64, tokens, 1);
         let values = tensor(values).f_view([images, tokens, width])?;
         let class = values.f_select(1, 0)?;

@@ -7,7 +7,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 
 use crate::error::{InFile, InferenceError, Result};
 
-const ENDINGS: &[&str] = &["jpg", "jpeg", "png", "tif", "tiff"];
+const EXTENSIONS: &[&str] = &["jpg", "jpeg", "png", "tif", "tiff"];
 
 /// An image file and the index of its true class among a model's logits.
 pub type LabelledImage = (PathBuf, u32);
@@ -72,7 +72,9 @@ impl Dataset {
             }
             let mut images = Vec::new();
             dataset.gather(&path, class_of(&path, labels)?, &mut images)?;
-            dataset.classes.extend((!images.is_empty()).then_some(images));
+            if !images.is_empty() {
+                dataset.classes.push(images);
+            }
         }
         if dataset.classes.is_empty() {
             let problem =
@@ -84,10 +86,10 @@ impl Dataset {
 
     fn gather(&mut self, folder: &Path, class: u32, images: &mut Vec<LabelledImage>) -> Result<()> {
         for path in entries(folder)? {
-            let ending = path.extension().unwrap_or_default();
+            let extension = path.extension().unwrap_or_default();
             if path.is_dir() {
                 self.gather(&path, class, images)?;
-            } else if ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known)) {
+            } else if EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)) {
                 images.push((path, class));
             } else {
                 self.skipped.push(path);
@@ -108,8 +110,12 @@ impl Dataset {
 
     /// What the user should be told about files that were left out.
     pub fn notice(&self) -> Option<String> {
-        let (first, count) = (self.skipped.first()?.display(), self.skipped.len());
-        Some(format!("left out {count} file(s) that are not images in a class's folder: {first}"))
+        let first = self.skipped.first()?.display();
+        let files = match self.skipped.len() {
+            1 => "1 file that is not an image".to_owned(),
+            count => format!("{count} files that are not images"),
+        };
+        Some(format!("left out {files} in a class's folder: {first}"))
     }
 
     /// A task's images. They are of one class, as the tiles of one scene would be, and all different
@@ -120,16 +126,20 @@ impl Dataset {
         drawn.into_iter().cycle().take(images).cloned().collect()
     }
 
-    /// Deals every image into tasks like those of [`draw`](Self::draw), in random order. The last
+    /// Splits all the images into tasks like those of [`draw`](Self::draw), in random order. The last
     /// task of a class is filled up with images of its first.
-    pub(crate) fn deal(&self, images: usize, random: &mut impl Rng) -> Vec<Vec<LabelledImage>> {
+    pub(crate) fn split_into_tasks(
+        &self,
+        images: usize,
+        random: &mut impl Rng,
+    ) -> Vec<Vec<LabelledImage>> {
         let mut tasks = Vec::new();
         for class in &self.classes {
             let mut class = class.clone();
             class.shuffle(random);
-            let mut pile = class.iter().cycle().cloned();
-            let hand = |_| pile.by_ref().take(images).collect::<Vec<_>>();
-            tasks.extend((0..class.len().div_ceil(images)).map(hand));
+            let mut endless = class.iter().cycle().cloned();
+            let next_task = |_| endless.by_ref().take(images).collect::<Vec<_>>();
+            tasks.extend((0..class.len().div_ceil(images)).map(next_task));
         }
         tasks.shuffle(random);
         tasks
@@ -160,7 +170,7 @@ mod tests {
             ["2/a.png", "Golf_Course/b.JPG", "river/2024/c.tif", "river/._c.tif", "river/x.db"];
         let dataset = listed(&files).unwrap();
         assert_eq!(dataset.images().map(|image| image.1).collect::<Vec<_>>(), [2, 1, 0]);
-        assert!(dataset.notice().unwrap().contains("1 file(s)"));
+        assert!(dataset.notice().unwrap().contains("1 file that"));
     }
 
     #[test]
@@ -171,9 +181,9 @@ mod tests {
     }
 
     #[test]
-    fn dealing_uses_every_image_in_full_tasks_of_one_class() {
+    fn splitting_uses_every_image_in_full_tasks_of_one_class() {
         let dataset = listed(&["0/a.png", "0/b.png", "0/c.png", "1/d.png"]).unwrap();
-        let tasks = dataset.deal(2, &mut stream(1, "test", 0));
+        let tasks = dataset.split_into_tasks(2, &mut stream(1, "test", 0));
         assert_eq!(tasks.len(), 3);
         assert!(tasks.iter().all(|task| task.len() == 2 && task[0].1 == task[1].1));
         assert_eq!(tasks.iter().flatten().collect::<BTreeSet<_>>().len(), 4);

@@ -83,8 +83,10 @@ impl Picture {
         let shares = histogram.iter().map(|count| count / luminance.len() as f64);
         let bits: f64 = shares.filter(|&share| share > 0.0).map(|p| -p * p.log2()).sum();
 
-        let [mut gradient, mut edges, mut laplacian] = [Moments::default(); 3];
-        // The structure tensor.
+        let mut gradient = Moments::default();
+        let mut edges = Moments::default();
+        let mut laplacian = Moments::default();
+        // The structure tensor, which tells how far the gradients agree in direction.
         let (mut xx, mut yy, mut xy) = (0.0, 0.0, 0.0);
         for y in 1..height.saturating_sub(1) {
             for at in (1..width.saturating_sub(1)).map(|x| y * width + x) {
@@ -95,7 +97,9 @@ impl Picture {
                 gradient.add(length);
                 edges.add(f64::from(length > EDGE));
                 laplacian.add(((left + right + up + down) / 4.0 - luminance[at]).abs());
-                (xx, yy, xy) = (xx + dx * dx, yy + dy * dy, xy + dx * dy);
+                xx += dx * dx;
+                yy += dy * dy;
+                xy += dx * dy;
             }
         }
         let coherence = (xx - yy).hypot(2.0 * xy) / (xx + yy).max(1e-12);
@@ -110,6 +114,7 @@ impl Picture {
             blue.std(),
             chroma.mean(),
             luminance.iter().copied().collect::<Moments>().std(),
+            // A histogram of 32 bins has at most 5 bits of entropy.
             bits / 5.0,
             gradient.mean(),
             gradient.std(),
@@ -142,7 +147,10 @@ mod tests {
     fn a_flat_image_has_colour_and_nothing_else() {
         for side in [1, 2, 40] {
             let mut expected = [0.0; 16];
-            (expected[0], expected[2], expected[6]) = (1.0, 0.2, 1.0);
+            expected[0] = 1.0; // Mean red.
+            expected[2] = 0.2; // Mean blue.
+            expected[6] = 1.0; // Mean chroma.
+
             assert_near(&painted(side, |_, _| [255, 0, 51]), &expected);
         }
     }

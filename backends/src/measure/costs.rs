@@ -39,7 +39,7 @@ pub struct BatchCosts {
     /// From the fewest tokens to all of them.
     pub(super) by_tokens: Vec<PartTimes>,
     /// Whole passes under random schedules. The table is checked against them, not made from them.
-    pub(super) checks: Vec<Check>,
+    pub(super) checks: Vec<CheckedPass>,
     /// Where the powers came from, or why there are none.
     pub power_sensor: String,
     /// The board's draw at rest.
@@ -48,9 +48,10 @@ pub struct BatchCosts {
     pub busy_w: Option<f64>,
 }
 
+/// A whole pass, as the table predicts it and as it was measured.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Check {
+pub(super) struct CheckedPass {
     pub(super) compression: Compression,
     pub(super) tokens: Vec<u16>,
     pub(super) predicted_s: f64,
@@ -160,6 +161,7 @@ impl MeasuredCosts {
         std::fs::write(&partial, json).and_then(|()| std::fs::rename(&partial, path)).in_file(path)
     }
 
+    /// The measured batches on either side of `images`, with their shares of the interpolation.
     fn near(&self, images: u32) -> Option<[(&BatchCosts, f64); 2]> {
         let measured = self.batches.first()?.images..=self.batches.last()?.images;
         let near = || bracket(&self.batches, |batch| batch.images.into(), images.into());

@@ -12,10 +12,10 @@ use iapetus_core::ModelShape;
 use serde::{Deserialize, Serialize};
 
 pub use self::costs::{BatchCosts, MeasuredCosts};
-pub use self::recording::{Recorder, RecordingPlan};
-pub use self::records::{RecordedImage, RecordedTask, Records, Trial};
+pub use self::recording::QualityProfiler;
+pub use self::records::{RecordedImage, RecordedTask, RecordingPlan, Records, Trial};
 pub use self::schedules::HistorySampler;
-pub use self::timing::{Timer, TimingPlan};
+pub use self::timing::{CostProfiler, TimingPlan};
 use crate::checkpoint::Checkpoint;
 use crate::error::{InFile, InferenceError, Result};
 

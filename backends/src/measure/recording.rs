@@ -7,43 +7,20 @@ use std::path::{Path, PathBuf};
 use iapetus_core::Compression;
 use iapetus_core::random::stream;
 use rand::seq::IndexedRandom;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::records::{FORMAT, Header, RecordedImage, RecordedTask, Records, Trial};
+use super::records::{FORMAT, Header, RecordedImage, RecordedTask, RecordingPlan, Records, Trial};
 use super::{HistorySampler, ModelIdentity, create_parent, schedules};
 use crate::error::{InFile, InferenceError, Result};
 use crate::imagery::{Dataset, LabelledImage};
 use crate::model::{Model, Tokens};
-use crate::real::{self, judge};
+use crate::score::score_images;
 
 /// How many of a history's prefixes are finished densely and recorded, the whole of it included.
 const PREFIXES: usize = 3;
 
-/// Which records to make. The same plan on the same data always asks for the same ones.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct RecordingPlan {
-    /// How tokens are removed.
-    pub compression: Compression,
-    /// The images in a task.
-    pub images: u16,
-    /// For each task, the schedules in which only one layer removes tokens.
-    pub isolated: u16,
-    /// For each task, the schedules in which several do. Each gives up to three trials.
-    pub histories: u16,
-    /// Chooses the tasks and their schedules.
-    pub seed: u64,
-}
-
-impl Default for RecordingPlan {
-    fn default() -> Self {
-        Self { compression: Compression::default(), images: 4, isolated: 3, histories: 3, seed: 1 }
-    }
-}
-
 /// Appends records to a file, one task at a time, going on from whatever it already holds.
-pub struct Recorder<'a> {
+pub struct QualityProfiler<'a> {
     model: &'a Model,
     dataset: &'a Dataset,
     histories: HistorySampler,
@@ -53,7 +30,7 @@ pub struct Recorder<'a> {
     path: PathBuf,
 }
 
-impl<'a> Recorder<'a> {
+impl<'a> QualityProfiler<'a> {
     /// Starts the file at `path`, or takes it up again if the same model, data and plan began it.
     pub fn open(
         model: &'a Model,
@@ -66,7 +43,8 @@ impl<'a> Recorder<'a> {
             let problem = "records need at least one image in a task, and two patches in an image";
             return Err(InferenceError::Request(problem.into()));
         }
-        let tasks = dataset.deal(plan.images.into(), &mut stream(plan.seed, "recorded tasks", 0));
+        let tasks = dataset
+            .split_into_tasks(plan.images.into(), &mut stream(plan.seed, "recorded tasks", 0));
         let identity = ModelIdentity::of(model.checkpoint())?;
         let header = Header { format: FORMAT.into(), model: identity, plan };
 
@@ -77,14 +55,14 @@ impl<'a> Recorder<'a> {
             return Err(InferenceError::file(path, "another process is writing these records"));
         }
         let records = Records { header, tasks: Vec::new(), torn: false };
-        let mut recorder =
+        let mut profiler =
             Self { model, dataset, histories, tasks, records, file, path: path.to_owned() };
-        if recorder.file.metadata().in_file(path)?.len() == 0 {
-            recorder.append(&recorder.records.header)?;
+        if profiler.file.metadata().in_file(path)?.len() == 0 {
+            profiler.append(&profiler.records.header)?;
         } else {
-            recorder.resume()?;
+            profiler.resume()?;
         }
-        Ok(recorder)
+        Ok(profiler)
     }
 
     fn resume(&mut self) -> Result<()> {
@@ -92,7 +70,7 @@ impl<'a> Recorder<'a> {
         let found = Records::read(path)?;
         let same_images = |(task, planned): (&RecordedTask, &Vec<LabelledImage>)| {
             let recorded = task.images.iter().map(|image| (image.path.as_path(), image.class));
-            recorded.eq(planned.iter().map(|(path, class)| (self.inside(path), *class)))
+            recorded.eq(planned.iter().map(|(path, class)| (self.relative_path(path), *class)))
         };
         let other = if found.header.model != self.records.header.model {
             Some("another checkpoint or image size".to_owned())
@@ -129,7 +107,7 @@ impl<'a> Recorder<'a> {
     /// Splits of one data set often use the same file names. The first task tells them apart.
     fn has_same_pixels(&self, found: &Records) -> Result<bool> {
         let Some(first) = found.tasks.first() else { return Ok(true) };
-        let pictures = real::load(self.model, &self.tasks[0])?;
+        let pictures = self.model.load_pictures(&self.tasks[0])?;
         Ok(pictures.iter().zip(&first.images).all(|(now, then)| now.checksum() == then.checksum))
     }
 
@@ -146,19 +124,20 @@ impl<'a> Recorder<'a> {
     /// Measures and saves the next task, if any is left.
     pub fn record_next(&mut self) -> Result<()> {
         let Some(images) = self.tasks.get(self.records.tasks.len()) else { return Ok(()) };
-        let pictures = real::load(self.model, images)?;
+        let pictures = self.model.load_pictures(images)?;
         let checksums: Vec<String> = pictures.iter().map(|picture| picture.checksum()).collect();
         let schedules = self.schedules(&checksums[0]);
         let mut logits = Vec::new();
         let compression = self.records.compression();
         run_all(self.model, compression, &self.model.embed(&pictures)?, &schedules, &mut logits)?;
 
-        let mut verdicts = logits.iter().map(|logits| judge(logits, images));
-        let dense = verdicts.next().transpose()?.unwrap_or_default();
-        let trials = schedules.into_iter().skip(1).zip(verdicts);
-        let trials = trials.map(|(tokens, verdicts)| Ok(Trial { tokens, verdicts: verdicts? }));
+        // The dense schedule is the first.
+        let mut scores = logits.iter().map(|logits| score_images(logits, images));
+        let dense = scores.next().transpose()?.unwrap_or_default();
+        let trials = schedules.into_iter().skip(1).zip(scores);
+        let trials = trials.map(|(tokens, scores)| Ok(Trial { tokens, verdicts: scores? }));
         let image = |(index, checksum): (usize, String)| RecordedImage {
-            path: self.inside(&images[index].0).to_owned(),
+            path: self.relative_path(&images[index].0).to_owned(),
             class: images[index].1,
             checksum,
             descriptor: pictures[index].descriptor(),
@@ -194,7 +173,8 @@ impl<'a> Recorder<'a> {
         all
     }
 
-    fn inside<'p>(&self, image: &'p Path) -> &'p Path {
+    /// An image's path within the data set, which is the same on every machine.
+    fn relative_path<'p>(&self, image: &'p Path) -> &'p Path {
         image.strip_prefix(self.dataset.folder()).unwrap_or(image)
     }
 

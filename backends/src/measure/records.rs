@@ -3,18 +3,43 @@
 //! The file is JSON lines: a [`Header`], then a [`RecordedTask`] on each line. It is only ever
 //! appended to, so an interruption can spoil no more than its last line.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use iapetus_core::{Compression, Descriptor};
+use iapetus_text::counted;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{ModelIdentity, RecordingPlan, check_format, schedules};
+use super::{ModelIdentity, check_format, schedules};
 use crate::error::{InFile, InferenceError, Result};
-use crate::real::Verdict;
+use crate::score::ImageScore;
 use crate::text;
 
 pub(super) const FORMAT: &str = "iapetus-records/1";
+
+/// Which records to make. The same plan on the same data always asks for the same ones.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RecordingPlan {
+    /// How tokens are removed.
+    pub compression: Compression,
+    /// The images in a task.
+    pub images: u16,
+    /// For each task, the schedules in which only one layer removes tokens.
+    pub isolated: u16,
+    /// For each task, the schedules in which several do. Each gives up to three trials.
+    pub histories: u16,
+    /// Chooses the tasks and their schedules.
+    pub seed: u64,
+}
+
+impl Default for RecordingPlan {
+    fn default() -> Self {
+        Self { compression: Compression::default(), images: 4, isolated: 3, histories: 3, seed: 1 }
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -38,7 +63,7 @@ pub struct RecordedImage {
     /// Its content statistics.
     pub descriptor: Descriptor,
     /// The result with every token kept.
-    pub dense: Verdict,
+    pub dense: ImageScore,
 }
 
 /// One pruning schedule on each image of a task.
@@ -48,8 +73,8 @@ pub struct RecordedImage {
 pub struct Trial {
     /// The token count after each layer.
     pub tokens: Vec<u16>,
-    /// The result for each image.
-    pub verdicts: Vec<Verdict>,
+    /// The score on each image.
+    pub verdicts: Vec<ImageScore>,
 }
 
 /// Images of one class that went through the same schedules. Each pair of an image and a trial is
@@ -110,7 +135,8 @@ impl Records {
         let mut counts = task.trials.iter().map(|trial| trial.verdicts.len());
         if images == 0 || task.images.len() != images || counts.any(|count| count != images) {
             return Err(format!(
-                "a task must have {images} images, and each trial as many verdicts"
+                "a task must have {}, and each trial as many verdicts",
+                counted(images, "image")
             ));
         }
         let possible = |trial: &&Trial| schedules::is_possible(&model.shape, &trial.tokens);
@@ -119,8 +145,8 @@ impl Records {
         }
         let pruned = task.trials.iter().flat_map(|trial| &trial.verdicts);
         let mut verdicts = pruned.chain(task.images.iter().map(|image| &image.dense));
-        if let Some(verdict) = verdicts.find(|verdict| !(0.0..=1.0).contains(&verdict.quality)) {
-            return Err(format!("a quality of {} is not a probability", verdict.quality));
+        if let Some(score) = verdicts.find(|score| !(0.0..=1.0).contains(&score.quality)) {
+            return Err(format!("a quality of {} is not a probability", score.quality));
         }
         self.tasks.push(task);
         Ok(())
@@ -151,14 +177,20 @@ impl Records {
         self.tasks.iter().map(|task| task.images.len() * task.trials.len()).sum()
     }
 
-    /// The mean quality and the top-1 accuracy of the dense model, over the distinct images.
-    pub fn dense(&self) -> (f64, f64) {
+    /// The mean quality of the dense model, over the distinct images.
+    pub fn dense_quality(&self) -> f64 {
+        self.dense_mean(|score| score.quality.into())
+    }
+
+    /// The top-1 accuracy of the dense model, over the distinct images.
+    pub fn dense_accuracy(&self) -> f64 {
+        self.dense_mean(|score| score.correct.into())
+    }
+
+    /// An image that fills up a second task must not count twice.
+    fn dense_mean(&self, of: fn(&ImageScore) -> f64) -> f64 {
         let images = self.tasks.iter().flat_map(|task| &task.images);
-        let distinct: std::collections::BTreeMap<_, _> =
-            images.map(|image| (&image.path, image.dense)).collect();
-        let mean = |of: fn(&Verdict) -> f64| {
-            distinct.values().map(of).sum::<f64>() / distinct.len().max(1) as f64
-        };
-        (mean(|verdict| verdict.quality.into()), mean(|verdict| verdict.correct.into()))
+        let distinct: BTreeMap<_, _> = images.map(|image| (&image.path, image.dense)).collect();
+        distinct.values().map(of).sum::<f64>() / distinct.len().max(1) as f64
     }
 }

@@ -7,12 +7,12 @@ use iapetus_core::Compression;
 use iapetus_core::random::stream;
 use rand::Rng;
 
-use super::costs::{BatchCosts, Check, FORMAT, MeasuredCosts, PartTimes, blend};
+use super::costs::{BatchCosts, CheckedPass, FORMAT, MeasuredCosts, PartTimes, blend};
 use super::{HistorySampler, ModelIdentity};
-use crate::engine::{Affine, Then};
+use crate::engine::{Affine, Epilogue};
 use crate::error::{InferenceError, Result};
 use crate::imagery::Picture;
-use crate::model::{Block, Model, Tokens};
+use crate::model::{Block, Chunk, Model, Tokens};
 use crate::power::PowerSensor;
 
 /// The token counts measured, besides the fewest. They are evenly spaced, and time is near enough
@@ -54,11 +54,18 @@ impl TimingPlan {
 }
 
 /// Adds batch sizes to a cost table, and saves it after each.
-pub struct Timer<'a> {
+pub struct CostProfiler<'a> {
     model: &'a Model,
     plan: TimingPlan,
     costs: MeasuredCosts,
     path: PathBuf,
+}
+
+/// The board's draw, as far as a sensor could measure it.
+#[derive(Default)]
+struct PowerDraw {
+    idle_w: Option<f64>,
+    busy_w: Option<f64>,
 }
 
 /// The median of each column.
@@ -77,7 +84,7 @@ impl Model {
     pub fn time_product(&self, [rows, inputs, outputs]: [usize; 3]) -> Result<f64> {
         let input = self.engine.upload(&vec![0.5; rows * inputs], inputs)?;
         let map = Affine::linear(&*self.engine, &vec![0.5; outputs * inputs], &vec![0.5; outputs])?;
-        self.time(|| self.engine.linear(&input, &map, Then::Nothing))
+        self.time(|| self.engine.linear(&input, &map, Epilogue::None))
     }
 
     /// The seconds until the device has finished `work`.
@@ -90,7 +97,7 @@ impl Model {
     }
 }
 
-impl<'a> Timer<'a> {
+impl<'a> CostProfiler<'a> {
     /// Starts the table at `path`, or takes it up again if it is of the same model and device.
     pub fn open(model: &'a Model, plan: TimingPlan, path: &Path) -> Result<Self> {
         let (identity, device) = (ModelIdentity::of(model.checkpoint())?, model.device());
@@ -154,7 +161,11 @@ impl<'a> Timer<'a> {
             done += 1;
             progress(f64::from(done) / steps as f64);
         };
-        let (mut ends, mut parts, mut passes) = (Vec::new(), Vec::new(), Vec::new());
+        // Each of these gets a row of times for each round.
+        let mut ends = Vec::new();
+        let mut parts = Vec::new();
+        let mut passes = Vec::new();
+        // An untimed pass warms up the caches and the device.
         model.classify(&pictures, Compression::ToMe, &shape.schedule(|_| 1))?;
         for _ in 0..self.plan.rounds {
             ends.push(self.time_ends(&pictures, &mut random)?);
@@ -175,8 +186,9 @@ impl<'a> Timer<'a> {
 
         let (ends, parts) = (medians(&ends), medians(&parts));
         let mut layer_s = vec![0.0; shape.layers.into()];
-        layer_s[0] += ends[0];
-        layer_s[usize::from(shape.layers) - 1] += ends[1];
+        let (embedding_s, head_s) = (ends[0], ends[1]);
+        layer_s[0] += embedding_s;
+        layer_s[usize::from(shape.layers) - 1] += head_s;
         let row = |(&tokens, &[attention_s, tome_s, topk_s, mlp_s]): (_, &[f64; 4])| PartTimes {
             tokens,
             attention_s,
@@ -184,7 +196,7 @@ impl<'a> Timer<'a> {
             topk_s,
             mlp_s,
         };
-        let (idle_w, busy_w) = self.power(&pictures)?;
+        let PowerDraw { idle_w, busy_w } = self.power(&pictures)?;
         let sensor = self.plan.sensor.as_ref();
         let mut batch = BatchCosts {
             images,
@@ -199,7 +211,7 @@ impl<'a> Timer<'a> {
         for ((compression, tokens), measured_s) in checks.into_iter().zip(medians(&passes)) {
             let times = blend(&[(&batch, 1.0)], compression);
             let predicted_s = times.layers(0, shape.tokens, &tokens).secs();
-            batch.checks.push(Check { compression, tokens, predicted_s, measured_s });
+            batch.checks.push(CheckedPass { compression, tokens, predicted_s, measured_s });
         }
         self.costs.batches.insert(place, batch);
         self.costs.write(&self.path)
@@ -220,14 +232,14 @@ impl<'a> Timer<'a> {
         self.model.place(layers_done, count, &values.collect::<Vec<f32>>(), sizes.as_deref())
     }
 
-    /// The embedding, and the head at half the tokens.
+    /// The seconds of the embedding, and then those of the head at half the tokens.
     fn time_ends(&self, pictures: &[Picture], random: &mut impl Rng) -> Result<Vec<f64>> {
         let (model, shape) = (self.model, self.model.shape());
         let last = self.noise(pictures.len(), shape.tokens / 2 + 1, shape.layers.into(), random)?;
         Ok(vec![model.time(|| model.embed(pictures))?, model.time(|| model.finish(&last))?])
     }
 
-    /// Attention, ToMe, TopK and the MLP of one block.
+    /// The seconds of attention, ToMe, TopK and the MLP of one block.
     ///
     /// Each is the mean over all the blocks, run back to back. One block run over and over would
     /// keep its weights in cache, and a wait after each part would stall a GPU, as no pass does.
@@ -235,11 +247,11 @@ impl<'a> Timer<'a> {
         let (model, engine) = (self.model, &*self.model.engine);
         let remove = Compression::max_removal(count).div_ceil(2);
         let mut seconds = [0.0; 4];
-        for (images, stream) in &self.noise(images, count, 0, random)?.chunks {
-            let layout = model.layout(*images, count);
-            let attended = model.blocks[0].attend(engine, stream, layout)?;
+        for Chunk { images, stream } in &self.noise(images, count, 0, random)?.chunks {
+            let batch = model.batch_shape(*images, count);
+            let attended = model.blocks[0].attend(engine, stream, batch)?;
             let parts: [Part<'_>; 4] = [
-                &|block| block.attend(engine, stream, layout).map(drop),
+                &|block| block.attend(engine, stream, batch).map(drop),
                 &|_| attended.compress(engine, Compression::ToMe, remove).map(drop),
                 &|_| attended.compress(engine, Compression::TopK, remove).map(drop),
                 &|block| block.mlp(engine, stream).map(drop),
@@ -252,8 +264,8 @@ impl<'a> Timer<'a> {
     }
 
     /// The board's watts at rest, and over dense passes.
-    fn power(&self, pictures: &[Picture]) -> Result<(Option<f64>, Option<f64>)> {
-        let Some(sensor) = &self.plan.sensor else { return Ok((None, None)) };
+    fn power(&self, pictures: &[Picture]) -> Result<PowerDraw> {
+        let Some(sensor) = &self.plan.sensor else { return Ok(PowerDraw::default()) };
         let (window, dense) = (self.plan.power_window, self.model.shape().dense());
         // At work first, while the clocks are still up from the timing.
         let busy_w = sensor.watts_during(|| {
@@ -263,11 +275,14 @@ impl<'a> Timer<'a> {
             }
             Ok(())
         })?;
-        let rest = |time| {
-            std::thread::sleep(time);
+        if busy_w.is_some() {
+            // The draw takes a while to fall after the work.
+            std::thread::sleep(window / 2);
+        }
+        let idle_w = sensor.watts_during(|| {
+            std::thread::sleep(window);
             Ok(())
-        };
-        rest(if busy_w.is_some() { window / 2 } else { Duration::ZERO })?;
-        Ok((sensor.watts_during(|| rest(window))?, busy_w))
+        })?;
+        Ok(PowerDraw { idle_w, busy_w })
     }
 }

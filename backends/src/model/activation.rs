@@ -7,8 +7,8 @@
 use half::f16;
 use half::slice::HalfFloatSliceExt;
 
-use super::{Model, Tokens, refuse};
-use crate::engine::Stream;
+use super::{Chunk, Model, Tokens, refuse};
+use crate::engine::ResidualStream;
 use crate::error::{InferenceError, Result};
 
 const MAGIC: &[u8; 4] = b"IAPA";
@@ -16,12 +16,43 @@ const VERSION: u32 = 1;
 const FIELDS: usize = 7;
 pub(super) const HEADER_LEN: usize = MAGIC.len() + 4 * FIELDS;
 
+/// The numbers that follow the magic bytes, in their order.
+pub(super) struct Header {
+    version: u32,
+    layers_done: usize,
+    pub(super) images: usize,
+    /// The tokens of each image.
+    pub(super) count: usize,
+    pub(super) width: usize,
+    /// The tokens of an unpruned image.
+    full: usize,
+    /// 1 if sizes follow the values, and 0 if not.
+    sized: usize,
+}
+
+impl Header {
+    /// The header at the start of an activation. The magic bytes are skipped, not checked.
+    pub(super) fn read(activation: &[u8]) -> Option<Self> {
+        let mut words = activation.get(MAGIC.len()..)?.as_chunks::<4>().0.iter();
+        let mut next = || words.next().copied().map(u32::from_le_bytes);
+        Some(Self {
+            version: next()?,
+            layers_done: next()? as usize,
+            images: next()? as usize,
+            count: next()? as usize,
+            width: next()? as usize,
+            full: next()? as usize,
+            sized: next()? as usize,
+        })
+    }
+}
+
 impl Model {
     /// Packs tokens as FP16, with their sizes, for another model of the same checkpoint.
     pub fn encode(&self, tokens: &Tokens) -> Result<Vec<u8>> {
         self.check_owner(tokens)?;
         let sizes: Vec<_> =
-            tokens.chunks.iter().filter_map(|(_, run)| run.sizes.as_ref()).collect();
+            tokens.chunks.iter().filter_map(|chunk| chunk.stream.sizes.as_ref()).collect();
         let header: [u32; FIELDS] = [
             VERSION,
             tokens.layers_done as u32,
@@ -33,7 +64,7 @@ impl Model {
         ];
         let mut bytes = MAGIC.to_vec();
         bytes.extend(header.into_iter().flat_map(u32::to_le_bytes));
-        for (_, stream) in &tokens.chunks {
+        for Chunk { stream, .. } in &tokens.chunks {
             let values = self.engine.download(&stream.values)?;
             let mut halves = vec![f16::ZERO; values.len()];
             halves.convert_from_f32_slice(&values);
@@ -53,16 +84,14 @@ impl Model {
 
     /// Unpacks what [`encode`](Self::encode) made, on this model's device.
     pub fn decode(&self, bytes: &[u8]) -> Result<Tokens> {
-        let parts = bytes.strip_prefix(MAGIC).and_then(|rest| rest.split_at_checked(4 * FIELDS));
-        let Some((header, body)) = parts else {
+        let Some(header) = Header::read(bytes).filter(|_| bytes.starts_with(MAGIC)) else {
             return refuse("these bytes are not an activation".into());
         };
-        let field = |index: usize| u32::from_le_bytes(header.as_chunks().0[index]);
-        if field(0) != VERSION {
-            return refuse(format!("the activation has format {}, not {VERSION}", field(0)));
+        let Header { version, layers_done, images, count, width, full, sized } = header;
+        if version != VERSION {
+            return refuse(format!("the activation has format {version}, not {VERSION}"));
         }
-        let [layers_done, images, count, width, full, sized] =
-            std::array::from_fn(|index| field(index + 1) as usize);
+        let body = &bytes[HEADER_LEN..];
         let shape = self.shape;
         if (width, full) != (shape.width as usize, shape.tokens.into())
             || layers_done > shape.layers.into()
@@ -107,7 +136,10 @@ impl Model {
             let length = values.len() / width;
             let sizes = sizes.map(|all| self.engine.upload_sizes(&all[index * rows..][..length]));
             let values = self.engine.upload(values, width)?;
-            Ok((length / tokens, Stream { values, sizes: sizes.transpose()? }))
+            Ok(Chunk {
+                images: length / tokens,
+                stream: ResidualStream { values, sizes: sizes.transpose()? },
+            })
         });
         Ok(self.tokens(layers_done, count, chunks.collect::<Result<_>>()?))
     }

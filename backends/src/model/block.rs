@@ -4,7 +4,7 @@ use iapetus_core::Compression;
 
 use super::Loader;
 use crate::checkpoint::BlockNames;
-use crate::engine::{Affine, Engine, Layout, Matrix, Stream, Then};
+use crate::engine::{Affine, BatchShape, Engine, Epilogue, Matrix, ResidualStream};
 use crate::error::{InferenceError, Result};
 
 pub(crate) struct Block {
@@ -20,24 +20,24 @@ pub(crate) struct Block {
 
 /// The stream after attention, with the keys that ToMe matches tokens by.
 pub(crate) struct Attended {
-    stream: Stream,
+    stream: ResidualStream,
     qkv: Matrix,
-    layout: Layout,
+    batch: BatchShape,
 }
 
 impl Attended {
-    /// Removes `remove` tokens of each image, which must be within the clamp.
+    /// Removes `remove` tokens of each image, which must not exceed [`Compression::max_removal`].
     pub(crate) fn compress(
         &self,
         engine: &dyn Engine,
         compression: Compression,
         remove: u16,
-    ) -> Result<Stream> {
-        let Self { stream, qkv, layout } = self;
+    ) -> Result<ResidualStream> {
+        let Self { stream, qkv, batch } = self;
         match compression {
             _ if remove == 0 => Ok(stream.clone()),
-            Compression::ToMe => engine.merge(stream, qkv, *layout, remove.into()),
-            Compression::TopK => engine.prune(stream, *layout, remove.into()),
+            Compression::ToMe => engine.merge(stream, qkv, *batch, remove.into()),
+            Compression::TopK => engine.prune(stream, *batch, remove.into()),
             other => Err(InferenceError::Request(format!("real backends cannot do `{other}`"))),
         }
     }
@@ -60,33 +60,37 @@ impl Block {
     pub(super) fn run(
         &self,
         engine: &dyn Engine,
-        stream: &Stream,
-        layout: Layout,
+        stream: &ResidualStream,
+        batch: BatchShape,
         compression: Compression,
         remove: u16,
-    ) -> Result<Stream> {
-        let kept = self.attend(engine, stream, layout)?.compress(engine, compression, remove)?;
+    ) -> Result<ResidualStream> {
+        let kept = self.attend(engine, stream, batch)?.compress(engine, compression, remove)?;
         self.mlp(engine, &kept)
     }
 
     pub(crate) fn attend(
         &self,
         engine: &dyn Engine,
-        stream: &Stream,
-        layout: Layout,
+        stream: &ResidualStream,
+        batch: BatchShape,
     ) -> Result<Attended> {
         let normed = engine.layer_norm(&stream.values, &self.first_norm, self.epsilon)?;
-        let qkv = engine.linear(&normed, &self.qkv, Then::Nothing)?;
-        let mixed = engine.attend(&qkv, stream.sizes.as_ref(), layout)?;
-        let values = engine.linear(&mixed, &self.projection, Then::Add(&stream.values))?;
-        Ok(Attended { stream: Stream { values, sizes: stream.sizes.clone() }, qkv, layout })
+        let qkv = engine.linear(&normed, &self.qkv, Epilogue::None)?;
+        let mixed = engine.attend(&qkv, stream.sizes.as_ref(), batch)?;
+        let values = engine.linear(&mixed, &self.projection, Epilogue::Add(&stream.values))?;
+        Ok(Attended { stream: ResidualStream { values, sizes: stream.sizes.clone() }, qkv, batch })
     }
 
-    pub(crate) fn mlp(&self, engine: &dyn Engine, stream: &Stream) -> Result<Stream> {
+    pub(crate) fn mlp(
+        &self,
+        engine: &dyn Engine,
+        stream: &ResidualStream,
+    ) -> Result<ResidualStream> {
         let normed = engine.layer_norm(&stream.values, &self.second_norm, self.epsilon)?;
-        let activation = if self.gated { Then::SwiGlu } else { Then::Gelu };
+        let activation = if self.gated { Epilogue::SwiGlu } else { Epilogue::Gelu };
         let hidden = engine.linear(&normed, &self.expand, activation)?;
-        let values = engine.linear(&hidden, &self.contract, Then::Add(&stream.values))?;
-        Ok(Stream { values, sizes: stream.sizes.clone() })
+        let values = engine.linear(&hidden, &self.contract, Epilogue::Add(&stream.values))?;
+        Ok(ResidualStream { values, sizes: stream.sizes.clone() })
     }
 }

@@ -10,7 +10,7 @@ use iapetus_core::Codec;
 use miniz_oxide::deflate::compress_to_vec;
 use miniz_oxide::inflate::decompress_to_vec_with_limit;
 
-use super::activation::HEADER_LEN;
+use super::activation::{HEADER_LEN, Header};
 use super::refuse;
 use crate::error::Result;
 
@@ -22,8 +22,8 @@ const MAX_VALUES: usize = 1 << 30;
 
 /// The number of tokens in all images, and their width, from an activation's header.
 fn dimensions(header: &[u8]) -> Option<(usize, usize)> {
-    let field = |index: usize| Some(u32::from_le_bytes(*header.as_chunks().0.get(index)?) as usize);
-    let (tokens, width) = (field(3)?.checked_mul(field(4)?)?, field(5)?);
+    let Header { images, count, width, .. } = Header::read(header)?;
+    let tokens = images.checked_mul(count)?;
     (width > 0 && tokens.checked_mul(width)? <= MAX_VALUES).then_some((tokens, width))
 }
 
@@ -38,7 +38,9 @@ pub(crate) fn compress(activation: &[u8], codec: Codec) -> Result<Vec<u8>> {
     };
     let keep = ((codec.keep() * width as f64).round() as usize).clamp(1, width);
     let mut mask = vec![0; (values.len() / 2).div_ceil(8)];
-    let (mut scales, mut levels, mut magnitudes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut scales = Vec::new();
+    let mut levels = Vec::new();
+    let mut magnitudes = Vec::new();
     for (token, row) in values.as_chunks::<2>().0.chunks(width).enumerate() {
         // Without its sign, an FP16's bits order as its magnitude does.
         let magnitude = |value: &[u8; 2]| u16::from_le_bytes(*value) & 0x7fff;
@@ -47,6 +49,7 @@ pub(crate) fn compress(activation: &[u8], codec: Codec) -> Result<Vec<u8>> {
         let (_, &mut least, larger) = magnitudes.select_nth_unstable(width - keep);
         let scale = f16::from_bits(larger.iter().copied().fold(least, u16::max));
         scales.extend(scale.to_le_bytes());
+        // The floor keeps a token of all zeros from dividing by zero.
         let step = 127.0 / scale.to_f32().max(f32::MIN_POSITIVE.sqrt());
         for (index, value) in
             (token * width..).zip(row).filter(|(_, value)| magnitude(value) >= least)
@@ -74,13 +77,15 @@ fn try_expand(coded: &[u8]) -> Option<Vec<u8>> {
     let (tokens, width) = dimensions(header)?;
     let mut next_stream = || {
         let (length, after) = rest.split_first_chunk()?;
-        let stream;
-        (stream, rest) = after.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+        let (stream, remaining) = after.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+        rest = remaining;
         decompress_to_vec_with_limit(stream, 2 * tokens * width).ok()
     };
-    let (mask, scales, levels, sizes) =
-        (next_stream()?, next_stream()?, next_stream()?, next_stream()?);
-    let (mut activation, mut levels) = (header.to_vec(), levels.into_iter());
+    let mask = next_stream()?;
+    let scales = next_stream()?;
+    let mut levels = next_stream()?.into_iter();
+    let sizes = next_stream()?;
+    let mut activation = header.to_vec();
     for token in 0..tokens {
         let step = f16::from_le_bytes(*scales.as_chunks().0.get(token)?).to_f32() / 127.0;
         for index in token * width..(token + 1) * width {

@@ -3,7 +3,7 @@
 mod activation;
 mod block;
 pub(crate) mod codec;
-mod custom;
+mod plugin_compression;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -11,9 +11,9 @@ use iapetus_core::{Compression, ModelShape};
 
 pub(crate) use self::block::Block;
 use crate::checkpoint::{AffineNames, Checkpoint};
-use crate::engine::{Affine, Engine, EngineOptions, Layout, Matrix, Stream, Then};
+use crate::engine::{Affine, BatchShape, Engine, EngineOptions, Epilogue, Matrix, ResidualStream};
 use crate::error::{InferenceError, Result};
-use crate::imagery::Picture;
+use crate::imagery::{LabelledImage, Picture};
 
 /// A checkpoint loaded onto a device.
 ///
@@ -39,8 +39,14 @@ pub struct Tokens {
     owner: u64,
     layers_done: usize,
     count: u16,
-    /// Runs of images, each as large as the engine likes, with the number in each.
-    pub(crate) chunks: Vec<(usize, Stream)>,
+    /// The batch in parts, each small enough for the engine.
+    pub(crate) chunks: Vec<Chunk>,
+}
+
+/// Consecutive images of a batch that go through the engine together.
+pub(crate) struct Chunk {
+    pub(crate) images: usize,
+    pub(crate) stream: ResidualStream,
 }
 
 impl Tokens {
@@ -56,7 +62,7 @@ impl Tokens {
 
     /// The images in the batch.
     pub fn images(&self) -> usize {
-        self.chunks.iter().map(|(images, _)| images).sum()
+        self.chunks.iter().map(|chunk| chunk.images).sum()
     }
 }
 
@@ -121,6 +127,11 @@ impl Model {
         self.engine.describe()
     }
 
+    /// Reads the files of `images` and prepares them for this model.
+    pub(crate) fn load_pictures(&self, images: &[LabelledImage]) -> Result<Vec<Picture>> {
+        images.iter().map(|(path, _)| self.checkpoint.preprocessing().load(path)).collect()
+    }
+
     /// A whole pass that leaves `schedule[n]` tokens after layer `n`.
     pub fn classify(
         &self,
@@ -139,6 +150,7 @@ impl Model {
         let chunks = chunks.map(|pictures| {
             let mut rows = Vec::with_capacity(pictures.len() * self.checkpoint.tokens() * columns);
             for picture in pictures {
+                // The class and register tokens start as rows of zeros; `positions` holds their values.
                 rows.resize(rows.len() + (1 + architecture.registers) * columns, 0.0);
                 self.checkpoint.preprocessing().cut_patches(
                     picture,
@@ -147,8 +159,9 @@ impl Model {
                 )?;
             }
             let rows = self.engine.upload(&rows, columns)?;
-            let values = self.engine.linear(&rows, &self.patches, Then::Add(&self.positions))?;
-            Ok((pictures.len(), Stream { values, sizes: None }))
+            let values =
+                self.engine.linear(&rows, &self.patches, Epilogue::Add(&self.positions))?;
+            Ok(Chunk { images: pictures.len(), stream: ResidualStream { values, sizes: None } })
         });
         Ok(self.tokens(0, self.shape.tokens, chunks.collect::<Result<_>>()?))
     }
@@ -179,14 +192,15 @@ impl Model {
             }
             count = after;
         }
-        let chunks = tokens.chunks.iter().map(|(images, stream)| {
-            let (mut stream, mut before) = (stream.clone(), tokens.count);
+        let chunks = tokens.chunks.iter().map(|Chunk { images, stream }| {
+            let mut stream = stream.clone();
+            let mut before = tokens.count;
             for (block, &after) in blocks.iter().zip(schedule) {
-                let layout = self.layout(*images, before);
-                stream = block.run(&*self.engine, &stream, layout, compression, before - after)?;
+                let batch = self.batch_shape(*images, before);
+                stream = block.run(&*self.engine, &stream, batch, compression, before - after)?;
                 before = after;
             }
-            Ok((*images, stream))
+            Ok(Chunk { images: *images, stream })
         });
         Ok(self.tokens(end, count, chunks.collect::<Result<_>>()?))
     }
@@ -205,17 +219,17 @@ impl Model {
         let intact = tokens.count == self.shape.tokens;
         let first_patch = if intact { 1 + architecture.registers } else { 1 };
         let mut outputs = Vec::new();
-        for (images, stream) in &tokens.chunks {
-            let (layout, sizes) = (self.layout(*images, tokens.count), stream.sizes.as_ref());
+        for Chunk { images, stream } in &tokens.chunks {
+            let (batch, sizes) = (self.batch_shape(*images, tokens.count), stream.sizes.as_ref());
             let pool = |values: &Matrix| {
-                engine.pool(values, sizes, layout, architecture.pooling, first_patch)
+                engine.pool(values, sizes, batch, architecture.pooling, first_patch)
             };
             let mut output = match self.checkpoint.names.norm_after_pooling {
                 true => norm(&pool(&stream.values)?)?,
                 false => pool(&norm(&stream.values)?)?,
             };
             if let Some(head) = &self.head {
-                output = engine.linear(&output, head, Then::Nothing)?;
+                output = engine.linear(&output, head, Epilogue::None)?;
             }
             let output = engine.download(&output)?;
             if !output.iter().all(|value| value.is_finite()) {
@@ -232,9 +246,9 @@ impl Model {
         self.engine.wait()
     }
 
-    pub(crate) fn layout(&self, images: usize, tokens: u16) -> Layout {
+    pub(crate) fn batch_shape(&self, images: usize, tokens: u16) -> BatchShape {
         let architecture = &self.checkpoint.architecture;
-        Layout {
+        BatchShape {
             images,
             tokens: tokens.into(),
             width: architecture.width,
@@ -252,10 +266,11 @@ impl Model {
         let per_image = tokens * widest.into_iter().fold(0, usize::max).next_multiple_of(4);
         // A dispatch counts the heads of all images along one dimension, which has 16 bits.
         let most = (self.engine.capacity() / per_image).min(65_535 / architecture.heads).max(1);
-        images.div_ceil(images.div_ceil(most).max(1)).max(1)
+        let chunks = images.div_ceil(most).max(1);
+        images.div_ceil(chunks).max(1)
     }
 
-    fn tokens(&self, layers_done: usize, count: u16, chunks: Vec<(usize, Stream)>) -> Tokens {
+    fn tokens(&self, layers_done: usize, count: u16, chunks: Vec<Chunk>) -> Tokens {
         Tokens { owner: self.identity, layers_done, count, chunks }
     }
 

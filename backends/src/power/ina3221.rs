@@ -7,7 +7,13 @@ use crate::error::{InFile, Result};
 
 /// The voltage and the current file of each rail that counts.
 #[derive(Debug)]
-pub(super) struct Monitors(Vec<[PathBuf; 2]>);
+pub(super) struct Monitors(Vec<RailFiles>);
+
+#[derive(Clone, Debug)]
+struct RailFiles {
+    voltage: PathBuf,
+    current: PathBuf,
+}
 
 /// Each chip's folder: `<address>/hwmon/hwmon<n>` under the driver's, or the folder itself.
 fn chips(driver: &Path) -> Vec<PathBuf> {
@@ -37,19 +43,22 @@ impl Monitors {
                 let label = chip.join(format!("in{channel}_label"));
                 if label.exists() {
                     let name = std::fs::read_to_string(&label).in_file(&label)?;
-                    let files =
-                        ["in", "curr"].map(|kind| chip.join(format!("{kind}{channel}_input")));
+                    let files = RailFiles {
+                        voltage: chip.join(format!("in{channel}_input")),
+                        current: chip.join(format!("curr{channel}_input")),
+                    };
                     rails.push((name.trim().to_owned(), files));
                 }
             }
         }
         let monitors = Self(total_rails(&rails).in_file(driver)?);
+        // Read once now, so that a broken sensor is refused before any measuring.
         monitors.watts()?;
         Ok(monitors)
     }
 
     pub(super) fn watts(&self) -> Result<f64> {
-        self.0.iter().map(|[volts, amperes]| Ok(reading(volts)? * reading(amperes)?)).sum()
+        self.0.iter().map(|rail| Ok(reading(&rail.voltage)? * reading(&rail.current)?)).sum()
     }
 }
 

@@ -14,8 +14,8 @@ use crate::error::{InFile, InferenceError, Result};
 /// Each other rail of those modules is already inside one of these.
 const TOTALS: [&[&str]; 2] = [&["VDD_IN"], &["VDD_GPU_SOC", "VDD_CPU_CV", "VIN_SYS_5V0"]];
 const SAMPLE_EVERY: Duration = Duration::from_millis(20);
-/// tegrastats writes once a second unless told otherwise.
-const LOG_PATIENCE: Duration = Duration::from_millis(2500);
+/// A log that has not grown for this long is finished. By default tegrastats writes once a second.
+const LOG_TIMEOUT: Duration = Duration::from_millis(2500);
 
 /// Of named rails, those that make up the total.
 fn total_rails<T: Clone>(rails: &[(String, T)]) -> Result<Vec<T>, String> {
@@ -60,7 +60,7 @@ impl PowerSensor {
                 // Read once now, so that a log of something else is refused before any measuring.
                 tegrastats::read(path)?;
                 break Source::GrowingLog;
-            } else if start.elapsed() > LOG_PATIENCE {
+            } else if start.elapsed() > LOG_TIMEOUT {
                 break Source::FinishedLog(mean(&tegrastats::read(path)?, path)?);
             }
             std::thread::sleep(SAMPLE_EVERY);

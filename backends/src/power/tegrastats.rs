@@ -18,6 +18,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<f64>> {
 fn rail(pair: &[&str]) -> Option<(String, f64)> {
     let (now, _) = pair[1].split_once('/')?;
     let milliwatts: u32 = now.strip_suffix("mW").unwrap_or(now).parse().ok()?;
+    // Memory is written the same way, as in `RAM 1/2MB`.
     (!pair[1].ends_with('B')).then(|| (pair[0].to_owned(), f64::from(milliwatts) / 1e3))
 }
 

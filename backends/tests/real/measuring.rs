@@ -5,8 +5,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use iapetus_backends::{
-    Dataset, EngineKind, InferenceError, MeasuredCosts, Model, PowerSensor, Recorder,
-    RecordingPlan, Records, Timer, TimingPlan,
+    CostProfiler, Dataset, EngineKind, InferenceError, MeasuredCosts, Model, PowerSensor,
+    QualityProfiler, RecordingPlan, Records, TimingPlan,
 };
 use iapetus_core::random::Stream;
 use iapetus_core::{Compression, ModelShape, Span};
@@ -27,8 +27,8 @@ fn record(
     tasks: usize,
 ) -> Result<(), InferenceError> {
     let dataset = Dataset::open(&fixture("scenes").join(data), model.checkpoint().labels())?;
-    let mut recorder = Recorder::open(model, &dataset, plan, histories, path)?;
-    (recorder.records().tasks().len()..tasks).try_for_each(|_| recorder.record_next())
+    let mut profiler = QualityProfiler::open(model, &dataset, plan, histories, path)?;
+    (profiler.records().tasks().len()..tasks).try_for_each(|_| profiler.record_next())
 }
 
 #[test]
@@ -38,7 +38,11 @@ fn a_record_from_a_shared_prefix_equals_a_pass_of_its_own() {
         let path = folder.path().join("records.jsonl");
         record(&model, "test", RecordingPlan::default(), &path, 2).unwrap();
         let records = Records::read(&path).unwrap();
-        assert!(records.count() >= 2 * 4 * 6 && records.dense().1 > 0.7, "{:?}", records.dense());
+        assert!(
+            records.count() >= 2 * 4 * 6 && records.dense_accuracy() > 0.7,
+            "{}",
+            records.dense_accuracy()
+        );
         for task in records.tasks() {
             let image = &task.images[1];
             let file = fixture("scenes/test").join(&image.path);
@@ -106,20 +110,20 @@ fn a_cost_table_grows_by_batch_and_keeps_what_it_has() {
     };
     let model = load("classifier", EngineKind::Wgpu);
     let mut done = 0.0;
-    Timer::open(&model, plan(), &path).unwrap().measure(3, |share| done = share).unwrap();
+    CostProfiler::open(&model, plan(), &path).unwrap().measure(3, |share| done = share).unwrap();
     assert_eq!(done, 1.0);
     let first = MeasuredCosts::read(&path).unwrap().batches.remove(0);
     assert_eq!((first.idle_w, first.busy_w), (Some(7.5), Some(7.5)));
     assert!(first.check_error().is_some());
 
-    let mut timer = Timer::open(&model, plan(), &path).unwrap();
-    [3, 1].into_iter().for_each(|images| timer.measure(images, drop).unwrap());
+    let mut profiler = CostProfiler::open(&model, plan(), &path).unwrap();
+    [3, 1].into_iter().for_each(|images| profiler.measure(images, drop).unwrap());
     let costs = MeasuredCosts::read(&path).unwrap();
     assert_eq!((costs.batches[0].images, &costs.batches[1]), (1, &first));
     let times = costs.layer_times(2, 0, Compression::TopK).unwrap();
     assert!(times.layer(1, 17, 9) > Span::ZERO && times.fixed[0] > Span::ZERO);
 
     let elsewhere = load("classifier", EngineKind::Torch);
-    let error = Timer::open(&elsewhere, plan(), &path).err().expect("a refusal").to_string();
+    let error = CostProfiler::open(&elsewhere, plan(), &path).err().expect("a refusal").to_string();
     assert!(error.contains("with wgpu on"), "{error}");
 }

@@ -5,7 +5,7 @@
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use iapetus_fuzz::{file, unroll};
+use iapetus_fuzz::{check_feed, file};
 use iapetus_scenarios::Scenario;
 
 static STATION: LazyLock<PathBuf> = LazyLock::new(|| file("station.csv", "name,lat,lon\nG,9,9"));
@@ -15,10 +15,12 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     scenario.constellation.elements = Some(file("input", data));
     scenario.constellation.max_age_days = 3650.0;
     scenario.ground.stations = Some(STATION.clone());
-    (scenario.time.horizon_s, scenario.sources.phase_s) = (60.0, 6000.0);
-    if let Ok(stage) = scenario.build() {
-        let used = stage.records.iter().filter(|record| record.status == "used");
-        assert_eq!(used.count(), stage.topology.satellites().len());
-        unroll(stage);
+    // A short run with one phase keeps each input quick.
+    scenario.time.horizon_s = 60.0;
+    scenario.sources.phase_s = 6000.0;
+    if let Ok(built) = scenario.build() {
+        let used = built.records.iter().filter(|record| record.status == "used");
+        assert_eq!(used.count(), built.topology.satellites().len());
+        check_feed(built);
     }
 });

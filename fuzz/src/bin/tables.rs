@@ -4,7 +4,7 @@
 
 use iapetus_backends::{MeasuredCosts, PowerSensor, Records};
 use iapetus_core::Compression;
-use iapetus_fuzz::{file, imported, unroll};
+use iapetus_fuzz::{check_feed, file, imported};
 use iapetus_scenarios::Scenario;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -14,15 +14,17 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     match reader {
         b'g' => {
             let mut scenario = Scenario::default();
-            (scenario.constellation.planes, scenario.constellation.per_plane) = (1, 1);
-            (scenario.time.horizon_s, scenario.sources.names) = (60.0, vec!["P00S00".into()]);
+            scenario.constellation.planes = 1;
+            scenario.constellation.per_plane = 1;
+            scenario.time.horizon_s = 60.0;
+            scenario.sources.names = vec!["P00S00".into()];
             scenario.ground.stations = Some(input);
-            scenario.build().into_iter().for_each(unroll);
+            scenario.build().into_iter().for_each(check_feed);
         }
         b'a' => {
             let mut scenario = imported();
             scenario.workload.arrivals_file = Some(input);
-            scenario.build().into_iter().for_each(unroll);
+            scenario.build().into_iter().for_each(check_feed);
         }
         // Scenarios are not built, since they could name any file or ask for hours of work.
         b's' => drop(Scenario::load(&input.to_string_lossy(), &[]).map(|s| s.to_toml())),
@@ -33,7 +35,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
                 costs.compute_w(3);
             }
         }
-        b'r' => drop(Records::read(&input).map(|records| (records.count(), records.dense()))),
+        b'r' => {
+            drop(Records::read(&input).map(|records| (records.count(), records.dense_quality())))
+        }
         _ => drop(PowerSensor::read_log(&input)),
     }
 });

@@ -2,14 +2,19 @@
 
 #![no_main]
 
-use iapetus_fuzz::{file, imported, unroll};
+use iapetus_fuzz::{check_feed, file, imported};
 use iapetus_scenarios::Lighting;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let input = Some(file("input", data));
-    let [mut contacts, mut sunlight, mut world] = [(); 3].map(|()| imported());
-    (contacts.contacts.file, contacts.contacts.stations) = (input.clone(), Some(Vec::new()));
-    (sunlight.sunlight.file, world.contacts.world_file) = (input.clone(), input);
+    // The same input is tried as each of the three kinds of file.
+    let mut contacts = imported();
+    contacts.contacts.file = input.clone();
+    contacts.contacts.stations = Some(Vec::new());
+    let mut sunlight = imported();
+    sunlight.sunlight.file = input.clone();
+    let mut world = imported();
+    world.contacts.world_file = input;
     // A blank line more or less lets the same report meet both kinds of settings.
     if data.len().is_multiple_of(2) {
         contacts.contacts.pairs = vec![["A".into(), "B".into()]];
@@ -19,5 +24,5 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     [contacts, sunlight, world]
         .iter()
         .filter_map(|scenario| scenario.build().ok())
-        .for_each(unroll);
+        .for_each(check_feed);
 });

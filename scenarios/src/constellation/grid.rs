@@ -1,9 +1,16 @@
 //! Recovering the planes of a shell, and a +Grid of links over them.
 
-use crate::geometry::Circle;
+use super::median::median;
+use crate::geometry::CircularOrbit;
 
-/// A record's position in the catalogue, and its orbit at the start.
-pub(super) type Member = (usize, Circle);
+/// A satellite of a shell or a plane.
+#[derive(Clone, Copy)]
+pub(super) struct Member {
+    /// The index of its record in the catalogue.
+    pub(super) record: usize,
+    /// Its orbit at the start.
+    pub(super) circle: CircularOrbit,
+}
 
 /// A wider gap in ascending node parts two planes. Starlink fans a plane out over 0.8°, and flies
 /// some planes only 1.3° apart.
@@ -33,16 +40,20 @@ fn apart_deg(a_deg: f64, b_deg: f64) -> f64 {
 
 /// The planes of a shell, eastwards from its widest gap, which is the seam if there is one.
 pub(super) fn planes(mut members: Vec<Member>) -> Vec<Plane> {
-    members.sort_by(|a, b| a.1.node_deg.total_cmp(&b.1.node_deg));
-    let gap_deg = |a: &Member, b: &Member| ahead_deg(a.1.node_deg, b.1.node_deg);
+    members.sort_by(|a, b| a.circle.node_deg.total_cmp(&b.circle.node_deg));
+    let gap_deg = |a: &Member, b: &Member| ahead_deg(a.circle.node_deg, b.circle.node_deg);
     let count = members.len();
     let gap_before = |n: usize| gap_deg(&members[(n + count - 1) % count], &members[n]);
     let widest = (0..count).max_by(|&a, &b| gap_before(a).total_cmp(&gap_before(b)));
     members.rotate_left(widest.unwrap_or(0));
 
     let mut planes: Vec<_> = (members.chunk_by(|a, b| gap_deg(a, b) <= PLANE_GAP_DEG))
-        .map(|group| Plane { node_deg: group[group.len() / 2].1.node_deg, members: group.into() })
+        .map(|group| Plane {
+            node_deg: group[group.len() / 2].circle.node_deg,
+            members: group.into(),
+        })
         .collect();
+    // Stragglers join a fuller plane nearby.
     // Smallest first, so that the pieces of a sparse plane gather in its largest.
     let regular = regular_size(&planes).max(3);
     let mut order: Vec<_> = (0..planes.len()).collect();
@@ -50,18 +61,18 @@ pub(super) fn planes(mut members: Vec<Member>) -> Vec<Plane> {
     for n in order {
         let (size, node_deg) = (planes[n].members.len(), planes[n].node_deg);
         let off_deg = |other: usize| apart_deg(node_deg, planes[other].node_deg);
-        let host = (0..planes.len())
+        let fuller = (0..planes.len())
             .filter(|&other| other != n && planes[other].members.len() >= size)
             .min_by(|&a, &b| off_deg(a).total_cmp(&off_deg(b)))
-            .filter(|&host| size < regular && off_deg(host) <= STRAGGLER_REACH_DEG);
-        if let Some(host) = host {
+            .filter(|&fuller| size < regular && off_deg(fuller) <= STRAGGLER_REACH_DEG);
+        if let Some(fuller) = fuller {
             let stragglers = std::mem::take(&mut planes[n].members);
-            planes[host].members.extend(stragglers);
+            planes[fuller].members.extend(stragglers);
         }
     }
     planes.retain(|plane| !plane.members.is_empty());
     for plane in &mut planes {
-        plane.members.sort_by(|a, b| a.1.phase_deg.total_cmp(&b.1.phase_deg));
+        plane.members.sort_by(|a, b| a.circle.phase_deg.total_cmp(&b.circle.phase_deg));
     }
     planes
 }
@@ -70,7 +81,7 @@ pub(super) fn planes(mut members: Vec<Member>) -> Vec<Plane> {
 pub(super) fn regular_size(planes: &[Plane]) -> usize {
     let sizes = planes.iter().map(|plane| plane.members.len());
     let by_satellite = sizes.flat_map(|size| std::iter::repeat_n(size as f64, size));
-    (super::median(by_satellite) / 3.0).ceil() as usize
+    (median(by_satellite) / 3.0).ceil() as usize
 }
 
 /// The links of a shell whose satellites are numbered from `first`, plane by plane.
@@ -79,9 +90,11 @@ pub(super) fn regular_size(planes: &[Plane]) -> usize {
 /// a few satellites between two of them do not cut the grid; those get the terminals left over.
 pub(super) fn links(planes: &[Plane], first: usize) -> Vec<(usize, usize)> {
     let mut links = Vec::new();
+    // The number of each plane's first satellite within the shell, and at the end their count.
     let mut starts = vec![0];
     for plane in planes {
-        let (start, size) = (starts[starts.len() - 1], plane.members.len());
+        let start = starts[starts.len() - 1];
+        let size = plane.members.len();
         links.extend((0..size).map(|slot| (start + slot, start + (slot + 1) % size)));
         starts.push(start + size);
     }
@@ -100,7 +113,8 @@ pub(super) fn links(planes: &[Plane], first: usize) -> Vec<(usize, usize)> {
             for (a, b) in abreast(&planes[west].members, &planes[east].members) {
                 let (a, b) = (starts[west] + a, starts[east] + b);
                 if east_is_free[a] && west_is_free[b] {
-                    (east_is_free[a], west_is_free[b]) = (false, false);
+                    east_is_free[a] = false;
+                    west_is_free[b] = false;
                     links.push((a, b));
                 }
             }
@@ -115,11 +129,12 @@ fn abreast(west: &[Member], east: &[Member]) -> Vec<(usize, usize)> {
     // Leaning one way makes all choose alike, so that none is left without a partner.
     let lean_deg = 0.1 * 360.0 / east.len() as f64;
     let mut pairs = Vec::new();
-    for (a, (_, circle)) in west.iter().enumerate() {
+    for (a, Member { circle, .. }) in west.iter().enumerate() {
         let aim_deg = (circle.phase_deg + lean_deg) % 360.0;
-        let next = east.partition_point(|(_, other)| other.phase_deg < aim_deg);
+        let next = east.partition_point(|other| other.circle.phase_deg < aim_deg);
+        // The two satellites behind the aim and the two ahead of it, around the ring.
         for b in (0..4).map(|step| (next + 2 * east.len() + step - 2) % east.len()) {
-            pairs.push((apart_deg(aim_deg, east[b].1.phase_deg), a, b));
+            pairs.push((apart_deg(aim_deg, east[b].circle.phase_deg), a, b));
         }
     }
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));

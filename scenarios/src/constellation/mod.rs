@@ -1,28 +1,26 @@
 //! The satellites: their names, their orbits and the grid of links between them.
 
+mod accounting;
 mod catalogue;
 mod grid;
+mod median;
 mod omm;
+mod record;
 mod shells;
 mod tle;
+mod usability;
 #[cfg(test)]
 mod verification;
 mod walker;
 
 use iapetus_core::Satellite;
 
-pub use self::catalogue::CatalogueRecord;
+use self::median::median;
+pub use self::record::CatalogueRecord;
+use crate::error::ScenarioError;
 use crate::geometry::Orbit;
 use crate::geometry::visibility::sight_margin;
-use crate::{Scenario, ScenarioError};
-
-pub(crate) const MAX_SATELLITES: usize = 100_000;
-
-/// The height below which a satellite counts as down: it is re-entering, or has no horizon to link over.
-pub(crate) fn lowest_altitude_km(clearance_km: f64) -> f64 {
-    // The margin exceeds what a track's bound on its radius gives away, under 15 km in low orbit.
-    clearance_km.max(100.0) + 20.0
-}
+use crate::settings::Scenario;
 
 /// Satellites in order of plane and slot, which is the order of their node numbers.
 #[derive(Debug, Default)]
@@ -46,7 +44,11 @@ impl Constellation {
         };
         // Rings of one or two name a satellite as its own neighbour, or a pair twice.
         let links = &mut constellation.links;
-        links.iter_mut().for_each(|(a, b)| (*a, *b) = (*a.min(b), *a.max(b)));
+        for (a, b) in links.iter_mut() {
+            if a > b {
+                std::mem::swap(a, b);
+            }
+        }
         links.retain(|(a, b)| a != b);
         links.sort_unstable();
         links.dedup();
@@ -68,11 +70,4 @@ impl Constellation {
     pub(crate) fn period_s(&self) -> f64 {
         median(self.orbits.iter().map(Orbit::period_s))
     }
-}
-
-/// The upper median of at least one value.
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    let middle = values.len() / 2;
-    *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }

@@ -6,11 +6,12 @@ use quick_xml::events::Event;
 use serde_json::Value;
 use sgp4::{Classification, Elements};
 
-use super::MAX_SATELLITES;
-use super::catalogue::{Entry, Omission};
-use crate::document::{Document, bare, quote, tidy_name};
+use super::record::{Omission, ParsedRecord};
+use crate::document::{Document, letters_of, quote, tidy_name};
+use crate::error::ScenarioError;
+use crate::limits::MAX_SATELLITES;
 use crate::table::{Column, Table};
-use crate::{ScenarioError, timestamp};
+use crate::timestamp;
 
 /// Space-Track's records, the longest, have under 2 KiB.
 const MAX_RECORD_KIB: usize = 64;
@@ -38,7 +39,7 @@ const KEYWORDS: [(&str, Column); 15] = [
 ];
 
 /// Every record of `document`, readable or not, unless it is in none of the three forms.
-pub(super) fn entries(document: &Document) -> Result<Option<Vec<Entry>>, ScenarioError> {
+pub(super) fn entries(document: &Document) -> Result<Option<Vec<ParsedRecord>>, ScenarioError> {
     match document.text.trim_start().chars().next() {
         Some('[' | '{') => from_json(document).map(Some),
         Some('<') => from_xml(document).map(Some),
@@ -48,16 +49,17 @@ pub(super) fn entries(document: &Document) -> Result<Option<Vec<Entry>>, Scenari
 
 /// One record's values, by keyword.
 #[derive(Default)]
-struct Message {
+struct OmmFields {
     values: BTreeMap<&'static str, String>,
     /// A keyword that it has twice, with different values.
     repeated: Option<&'static str>,
 }
 
-impl Message {
+impl OmmFields {
     fn set(&mut self, key: &str, value: &str) {
-        let (key, value) = (bare(key), value.trim());
-        let known = KEYWORDS.iter().map(|(keyword, _)| *keyword).find(|known| bare(known) == key);
+        let (key, value) = (letters_of(key), value.trim());
+        let known =
+            KEYWORDS.iter().map(|(keyword, _)| *keyword).find(|known| letters_of(known) == key);
         if let Some(keyword) = known {
             self.insert(keyword, value);
         }
@@ -133,8 +135,8 @@ impl Message {
         })
     }
 
-    fn entry(&self, line: usize) -> Entry {
-        Entry {
+    fn entry(&self, line: usize) -> ParsedRecord {
+        ParsedRecord {
             name: self.text("OBJECT_NAME").and_then(tidy_name).ok(),
             number: self.catalogue_number().ok(),
             line,
@@ -143,58 +145,64 @@ impl Message {
     }
 }
 
-fn from_csv(document: &Document) -> Result<Option<Vec<Entry>>, ScenarioError> {
+fn from_csv(document: &Document) -> Result<Option<Vec<ParsedRecord>>, ScenarioError> {
     let keywords = KEYWORDS.map(|(keyword, _)| keyword);
     let table = Table::find(document, &KEYWORDS.map(|(_, column)| column))?;
     let entries = table.map(|table| {
         table.read(MAX_SATELLITES, |row| {
-            let mut message = Message::default();
-            (0..).zip(keywords).for_each(|(n, keyword)| message.insert(keyword, row.text(n)));
-            Ok(message.entry(row.line))
+            let mut fields = OmmFields::default();
+            for (column, keyword) in keywords.into_iter().enumerate() {
+                fields.insert(keyword, row.text(column));
+            }
+            Ok(fields.entry(row.line))
         })
     });
     entries.transpose()
 }
 
-/// Turns places in a text into line numbers, as long as they never go back.
+/// Turns byte offsets in a text into line numbers, as long as they never go back.
 struct LineCounter<'a> {
     text: &'a [u8],
-    place: usize,
+    offset: usize,
     line: usize,
 }
 
 impl<'a> LineCounter<'a> {
     fn new(document: &'a Document) -> Self {
-        Self { text: document.text.as_bytes(), place: 0, line: 1 }
+        Self { text: document.text.as_bytes(), offset: 0, line: 1 }
     }
 
-    fn at(&mut self, place: usize) -> usize {
-        let passed = self.text.get(self.place..place).unwrap_or_default();
+    fn at(&mut self, offset: usize) -> usize {
+        let passed = self.text.get(self.offset..offset).unwrap_or_default();
         self.line += passed.iter().filter(|&&byte| byte == b'\n').count();
-        self.place += passed.len();
+        self.offset += passed.len();
         self.line
     }
 }
 
-/// Objects, in a list or on their own. They are parsed one by one, so that each has a line and a limit.
-fn from_json(document: &Document) -> Result<Vec<Entry>, ScenarioError> {
-    let (text, mut lines) = (document.text.as_bytes(), LineCounter::new(document));
-    let (mut entries, mut place, mut is_in_list) = (Vec::new(), 0, false);
-    while let Some(&byte) = text.get(place).filter(|_| entries.len() <= MAX_SATELLITES) {
+/// Reads JSON objects, in a list or on their own. They are parsed one by one, so that each has a
+/// line number for errors and a limit on its size.
+fn from_json(document: &Document) -> Result<Vec<ParsedRecord>, ScenarioError> {
+    let text = document.text.as_bytes();
+    let mut lines = LineCounter::new(document);
+    let mut entries = Vec::new();
+    let mut offset = 0;
+    let mut is_in_list = false;
+    while let Some(&byte) = text.get(offset).filter(|_| entries.len() <= MAX_SATELLITES) {
         match (byte, is_in_list) {
             (b'[', false) | (b']', true) => is_in_list = !is_in_list,
             (b',' | b' ' | b'\t' | b'\n', _) => {}
             _ => {
-                let line = lines.at(place);
-                let (message, length) = json_object(&text[place..], line, document)?;
-                entries.push(message.entry(line));
-                place += length - 1;
+                let line = lines.at(offset);
+                let (fields, length) = json_object(&text[offset..], line, document)?;
+                entries.push(fields.entry(line));
+                offset += length - 1;
             }
         }
-        place += 1;
+        offset += 1;
     }
-    if is_in_list && place == text.len() {
-        return Err(document.at(lines.at(place), "the JSON list is cut short"));
+    if is_in_list && offset == text.len() {
+        return Err(document.at(lines.at(offset), "the JSON list is cut short"));
     }
     Ok(entries)
 }
@@ -204,7 +212,7 @@ fn json_object(
     text: &[u8],
     line: usize,
     document: &Document,
-) -> Result<(Message, usize), ScenarioError> {
+) -> Result<(OmmFields, usize), ScenarioError> {
     let allowed = &text[..text.len().min(MAX_RECORD_KIB << 10)];
     let mut objects =
         serde_json::Deserializer::from_slice(allowed).into_iter::<BTreeMap<String, Value>>();
@@ -216,22 +224,25 @@ fn json_object(
         };
         document.at(line + error.line().saturating_sub(1), problem)
     })?;
-    let mut message = Message::default();
+    let mut fields = OmmFields::default();
     for (key, value) in object.unwrap_or_default() {
         match value {
             Value::Null => {}
-            Value::String(text) => message.set(&key, &text),
-            other => message.set(&key, &other.to_string()),
+            Value::String(text) => fields.set(&key, &text),
+            other => fields.set(&key, &other.to_string()),
         }
     }
-    Ok((message, objects.byte_offset().max(1)))
+    Ok((fields, objects.byte_offset().max(1)))
 }
 
-fn from_xml(document: &Document) -> Result<Vec<Entry>, ScenarioError> {
-    let (mut reader, mut lines) =
-        (quick_xml::Reader::from_str(&document.text), LineCounter::new(document));
-    let (mut entries, mut depth, mut content) = (Vec::new(), 0, String::new());
-    let mut open: Option<(usize, Message)> = None;
+fn from_xml(document: &Document) -> Result<Vec<ParsedRecord>, ScenarioError> {
+    let mut reader = quick_xml::Reader::from_str(&document.text);
+    let mut lines = LineCounter::new(document);
+    let mut entries = Vec::new();
+    let mut depth = 0;
+    let mut content = String::new();
+    // The `<omm>` element that is being read, and the line on which it starts.
+    let mut open: Option<(usize, OmmFields)> = None;
     while entries.len() <= MAX_SATELLITES {
         let line = lines.at(reader.buffer_position() as usize);
         let refuse = |cause: &dyn std::fmt::Display| document.at(line, format!("not XML: {cause}"));
@@ -245,7 +256,7 @@ fn from_xml(document: &Document) -> Result<Vec<Entry>, ScenarioError> {
                 depth += 1;
                 content.clear();
                 if tag.local_name().into_inner().eq_ignore_ascii_case("omm") {
-                    entries.extend(open.replace((line, Message::default())).map(finish));
+                    entries.extend(open.replace((line, OmmFields::default())).map(finish));
                 }
             }
             Event::End(tag) => {
@@ -253,8 +264,8 @@ fn from_xml(document: &Document) -> Result<Vec<Entry>, ScenarioError> {
                 let name = tag.local_name().into_inner();
                 if name.eq_ignore_ascii_case("omm") {
                     entries.extend(open.take().map(finish));
-                } else if let Some((_, message)) = &mut open {
-                    message.set(name, &content);
+                } else if let Some((_, fields)) = &mut open {
+                    fields.set(name, &content);
                 }
                 content.clear();
             }
@@ -272,6 +283,6 @@ fn from_xml(document: &Document) -> Result<Vec<Entry>, ScenarioError> {
     Ok(entries)
 }
 
-fn finish((line, message): (usize, Message)) -> Entry {
-    message.entry(line)
+fn finish((line, fields): (usize, OmmFields)) -> ParsedRecord {
+    fields.entry(line)
 }

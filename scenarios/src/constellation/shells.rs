@@ -3,10 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::catalogue::Omission;
+use iapetus_text::counted;
+
 use super::grid::{self, Member, Plane};
-use super::median;
-use crate::{Scenario, ScenarioError, ShellFilter, SubsetFilter};
+use super::median::median;
+use super::record::Omission;
+use crate::error::ScenarioError;
+use crate::settings::{Scenario, ShellFilter, SubsetFilter};
 
 /// Starlink keeps shells at 53.05°, 53.16° and 53.22°, each to about 0.01°.
 const INCLINATION_SPREAD_DEG: f64 = 0.08;
@@ -34,14 +37,14 @@ pub(super) struct Shell {
 impl Shell {
     fn new(members: Vec<Member>) -> Self {
         Self {
-            inclination_deg: median(members.iter().map(|(_, circle)| circle.inclination_deg)),
-            altitude_km: median(members.iter().map(|(_, circle)| circle.altitude_km)),
+            inclination_deg: median(members.iter().map(|member| member.circle.inclination_deg)),
+            altitude_km: median(members.iter().map(|member| member.circle.altitude_km)),
             planes: grid::planes(members),
         }
     }
 
     fn records(&self) -> impl Iterator<Item = usize> {
-        self.planes.iter().flat_map(|plane| &plane.members).map(|(record, _)| *record)
+        self.planes.iter().flat_map(|plane| &plane.members).map(|member| member.record)
     }
 
     fn size(&self) -> usize {
@@ -54,14 +57,16 @@ impl Shell {
 /// Each grows from the most crowded place that is left. Chaining near neighbours would not do,
 /// since climbing satellites bridge the gaps between shells.
 pub(super) fn recover(members: &[Member]) -> Vec<Shell> {
-    let band = |member: &Member| (member.1.altitude_km / BAND_KM).floor() as i64;
+    let band = |member: &Member| (member.circle.altitude_km / BAND_KM).floor() as i64;
     let cell = |member: &Member| {
-        (band(member), (member.1.inclination_deg / INCLINATION_SPREAD_DEG) as i64)
+        (band(member), (member.circle.inclination_deg / INCLINATION_SPREAD_DEG) as i64)
     };
-    let (mut bands, mut cells) = (BTreeMap::new(), BTreeMap::new());
+    // A band is a range of heights, and a cell is a range of inclinations within a band.
+    let mut bands = BTreeMap::new();
+    let mut cells = BTreeMap::new();
     for member in members {
         bands.entry(band(member)).or_insert_with(Vec::new).push(*member);
-        cells.entry(cell(member)).or_insert_with(Vec::new).push(member.1.inclination_deg);
+        cells.entry(cell(member)).or_insert_with(Vec::new).push(member.circle.inclination_deg);
     }
     let mut seeds: Vec<_> = cells.into_iter().collect();
     seeds.sort_by_key(|(_, inclinations)| Reverse(inclinations.len()));
@@ -70,20 +75,22 @@ pub(super) fn recover(members: &[Member]) -> Vec<Shell> {
     for ((seed, _), inclinations) in seeds {
         let centre_deg = median(inclinations.into_iter());
         let belongs =
-            |m: &Member| (m.1.inclination_deg - centre_deg).abs() <= INCLINATION_SPREAD_DEG;
+            |m: &Member| (m.circle.inclination_deg - centre_deg).abs() <= INCLINATION_SPREAD_DEG;
         let count = |band| bands.get(&band).map_or(0, |b| b.iter().filter(|m| belongs(m)).count());
         let peak = count(seed);
         if peak == 0 {
             continue;
         }
-        let [low, high] = [-1, 1].map(|direction| {
+        // The shell spreads up or down through crowded bands, and a little past the last of them.
+        let outermost_band = |direction: i64| {
             let next = |edge: &i64| {
                 let mut beyond = (1..=BAND_REACH).map(|step| edge + direction * step);
                 beyond.find(|&band| count(band) * CROWDED_ONE_IN >= peak)
             };
             let edge = std::iter::successors(Some(seed), next).last().unwrap_or(seed);
             edge + direction * BAND_REACH
-        });
+        };
+        let (low, high) = (outermost_band(-1), outermost_band(1));
         let taken = bands.range_mut(low..=high).flat_map(|(_, b)| b.extract_if(.., |m| belongs(m)));
         shells.push(Shell::new(taken.collect()));
     }
@@ -95,15 +102,15 @@ pub(super) fn recover(members: &[Member]) -> Vec<Shell> {
 pub(super) fn describe(shells: &[Shell]) -> String {
     const SHOWN: usize = 6;
     let one = |shell: &Shell| {
-        let (size, planes) = (shell.size(), shell.planes.len());
-        let noun = if planes == 1 { "plane" } else { "planes" };
+        let size = shell.size();
+        let planes = counted(shell.planes.len(), "plane");
         let Shell { inclination_deg, altitude_km, .. } = shell;
-        format!("{size} in {planes} {noun} at {inclination_deg:.2}° and {altitude_km:.0} km")
+        format!("{size} in {planes} at {inclination_deg:.2}° and {altitude_km:.0} km")
     };
     let mut parts: Vec<_> = shells.iter().take(SHOWN).map(one).collect();
     if shells.len() > SHOWN {
         let rest: usize = shells[SHOWN..].iter().map(Shell::size).sum();
-        parts.push(format!("{rest} in {} smaller ones", shells.len() - SHOWN));
+        parts.push(format!("{rest} in {}", counted(shells.len() - SHOWN, "smaller one")));
     }
     format!("shells: {}", parts.join(", "))
 }
@@ -141,7 +148,7 @@ fn choose(shells: &[Shell], wanted: &ShellFilter) -> Option<usize> {
     let in_reach = (shells.iter().enumerate()).filter_map(|(index, shell)| {
         let off_deg = off(wanted.inclination_deg, shell.inclination_deg);
         let off_km = off(wanted.altitude_km, shell.altitude_km);
-        // Shells differ by tenths of a degree as they do by tens of kilometres.
+        // The distance counts 0.05° as much as 5 km, and is rounded so that near misses tie.
         (off_deg <= FILTER_REACH_DEG && off_km <= FILTER_REACH_KM)
             .then_some((index, (off_deg / 0.05).round() + (off_km / 5.0).round()))
     });
@@ -166,8 +173,13 @@ fn thin(shell: &mut Shell, scenario: &Scenario) -> Result<(), ScenarioError> {
     let available = shell.planes.len();
     let planes = subset.planes.map_or(available.max(1), |count| count as usize);
     if planes > available {
+        let verb = if available == 1 { "has" } else { "have" };
         let key = if available == 0 { "per_plane" } else { "planes" };
-        let problem = format!("only {available} planes have {least} satellites or more; {summary}");
+        let problem = format!(
+            "only {} {verb} {} or more; {summary}",
+            counted(available, "plane"),
+            counted(least, "satellite")
+        );
         return Err(scenario.invalid(&format!("constellation.subset.{key}"), problem));
     }
     shell.planes = spread(&shell.planes, planes);
@@ -177,6 +189,7 @@ fn thin(shell: &mut Shell, scenario: &Scenario) -> Result<(), ScenarioError> {
     Ok(())
 }
 
+/// `count` of `items`, evenly spaced.
 fn spread<T: Clone>(items: &[T], count: usize) -> Vec<T> {
     (0..count).map(|pick| items[pick * items.len() / count].clone()).collect()
 }

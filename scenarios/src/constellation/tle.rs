@@ -2,13 +2,13 @@
 
 use sgp4::Elements;
 
-use super::catalogue::{Entry, Omission};
+use super::record::{Omission, ParsedRecord};
 use crate::document::tidy_name;
 
 const LINE_LEN: usize = 69;
 
 /// Every record of `text`, readable or not. Blank lines and `#` comments are not records.
-pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry> {
+pub(super) fn entries(text: &str) -> impl Iterator<Item = ParsedRecord> {
     let mut lines = (1..)
         .zip(text.lines().map(str::trim))
         .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
@@ -17,11 +17,13 @@ pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry> {
         let line = lines.peek()?.0;
         let mut take =
             |kind| lines.next_if(|(_, text)| kind_of(text) == kind).map(|(_, text)| text);
-        let (title, first, second) = (take(Kind::Title), take(Kind::First), take(Kind::Second));
+        let title = take(LineKind::Title);
+        let first = take(LineKind::First);
+        let second = take(LineKind::Second);
         let number = first.or(second).and_then(|text| text.as_bytes().get(2..7));
         // Space-Track numbers the title line 0.
         let name = title.map(|title| title.strip_prefix("0 ").unwrap_or(title).trim());
-        Some(Entry {
+        Some(ParsedRecord {
             name: name
                 .and_then(|name| tidy_name(&name.chars().take(LINE_LEN).collect::<String>()).ok()),
             number: number.and_then(catalogue_number),
@@ -37,18 +39,18 @@ pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum LineKind {
     Title,
     First,
     Second,
 }
 
-fn kind_of(line: &str) -> Kind {
+fn kind_of(line: &str) -> LineKind {
     // A title has at most 24 characters, and may well start with a digit.
     match line.as_bytes() {
-        [b'1', b' ', ..] if line.len() > 24 => Kind::First,
-        [b'2', b' ', ..] if line.len() > 24 => Kind::Second,
-        _ => Kind::Title,
+        [b'1', b' ', ..] if line.len() > 24 => LineKind::First,
+        [b'2', b' ', ..] if line.len() > 24 => LineKind::Second,
+        _ => LineKind::Title,
     }
 }
 
@@ -113,19 +115,19 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::Timestamp;
     use crate::geometry::Orbit;
+    use crate::timestamp::Timestamp;
 
     const FIRST: &str = "1 T0000U 19001A   19366.82137887  .00000000  00000+0  10000-3 0  999";
     const SECOND: &str = "2 T0000  53.0000  10.0000 0001000  90.0000 270.0000 15.05000000    1";
 
-    fn signed(body: &str) -> String {
+    fn with_checksum(body: &str) -> String {
         format!("{body}{}\n", checksum(body))
     }
 
     #[test]
     fn each_record_stands_or_falls_alone() {
-        let (first, second) = (signed(FIRST), signed(SECOND));
+        let (first, second) = (with_checksum(FIRST), with_checksum(SECOND));
         let altered = second.replace("53.0", "54.0");
         let text = format!(
             "# comment\n0 ONE  \n{first}{second}\n{first}{second}1 HALF\n{first}BAD\n{first}{altered}\
@@ -150,7 +152,7 @@ mod tests {
 
     #[test]
     fn alpha_5_numbers_day_366_and_trailing_fields_are_read() {
-        let text = signed(FIRST) + signed(SECOND).trim_end() + "   0.0  1440.0";
+        let text = with_checksum(FIRST) + with_checksum(SECOND).trim_end() + "   0.0  1440.0";
         let entry = entries(&text).next().unwrap();
         assert_eq!(entry.number, Some(270_000));
         let epoch = Timestamp::from_utc(entry.elements.unwrap().datetime);
@@ -169,7 +171,7 @@ mod tests {
                 let run = &mut lines[line][at..at + random.random_range(1..3)];
                 run.fill(b"0123456789 -+.eAz"[random.random_range(0..17)]);
             }
-            let text = lines.map(|line| signed(str::from_utf8(&line).unwrap())).concat();
+            let text = lines.map(|line| with_checksum(str::from_utf8(&line).unwrap())).concat();
             let elements = entries(&text).next().unwrap().elements;
             flown += elements.iter().filter_map(|found| Orbit::from_elements(found, start)).count();
         }

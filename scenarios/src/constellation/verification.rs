@@ -4,11 +4,11 @@
 
 use std::path::PathBuf;
 
-use super::catalogue::Omission;
+use super::record::Omission;
 use super::tle;
-use crate::Timestamp;
 use crate::geometry::earth::RADIUS_KM;
 use crate::geometry::{Orbit, Vector};
+use crate::timestamp::Timestamp;
 
 fn numbers(text: &str, count: usize) -> Vec<f64> {
     text.split_whitespace().take(count).map(|word| word.parse().unwrap()).collect()
@@ -21,8 +21,9 @@ fn orbit(lines: &[&str]) -> Option<Orbit> {
         // Vallado's error cases were edited without mending their checksums.
         assert_eq!(omission, Omission::BadChecksum, "{}", lines[0]);
         println!("{}: {omission}", &lines[0][2..7]);
-        let signed = |line: &&str| format!("{}{}\n", &line[..68], tle::checksum(&line[..68]));
-        read(&lines.iter().map(signed).collect::<String>()).unwrap()
+        let with_checksum =
+            |line: &&str| format!("{}{}\n", &line[..68], tle::checksum(&line[..68]));
+        read(&lines.iter().map(with_checksum).collect::<String>()).unwrap()
     });
     Orbit::from_elements(&elements, Timestamp::from_utc(elements.datetime))
 }

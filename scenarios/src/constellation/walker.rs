@@ -3,8 +3,9 @@
 use iapetus_core::Satellite;
 
 use super::Constellation;
-use crate::geometry::{Circle, Orbit};
-use crate::{ConstellationSettings, Pattern, Timestamp};
+use crate::geometry::{CircularOrbit, Orbit};
+use crate::settings::{ConstellationSettings, Pattern};
+use crate::timestamp::Timestamp;
 
 /// The pattern, with slot 0 of plane 0 crossing the equator northwards at the equinox at `start`.
 pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Constellation {
@@ -19,7 +20,7 @@ pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Co
     let mut constellation = Constellation::default();
     for (plane, slot) in (0..planes).flat_map(|plane| (0..per_plane).map(move |slot| (plane, slot)))
     {
-        let circle = Circle {
+        let circle = CircularOrbit {
             altitude_km: settings.altitude_km,
             inclination_deg: settings.inclination_deg,
             node_deg: spread_deg * f64::from(plane) / f64::from(planes),
@@ -38,7 +39,7 @@ pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Co
         if plane + 1 < planes {
             constellation.links.push((here, number(plane + 1, slot)));
         } else if pattern == Pattern::Delta {
-            // Once round, the shifts add up to F whole slots.
+            // The last plane joins the first. Around the Earth the phase shifts add up to F slots.
             constellation.links.push((here, number(0, slot + phasing)));
         }
     }
@@ -48,7 +49,7 @@ pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Co
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Scenario;
+    use crate::settings::Scenario;
 
     fn walker(preset: &str, overrides: &[&str]) -> Constellation {
         let scenario = Scenario::preset(preset).unwrap().with(overrides).unwrap();

@@ -5,7 +5,8 @@ use std::ops::{Add, Mul, Range};
 /// Only a stretch or a gap shorter than this can go unnoticed.
 const RESOLUTION_S: f64 = 0.001;
 
-/// The step where the slope alone rules out less. It affects the speed, not what is found.
+/// The shortest step of the outer search, which steps further where the slope bound shows that no
+/// root is near. It affects the speed, not what is found.
 const STRIDE_S: f64 = 60.0;
 
 /// Upper bounds on the magnitude of a function of time and of its first two derivatives.
@@ -85,11 +86,15 @@ pub(super) fn positive(
     edges.chunks_exact(2).map(|pair| pair[0]..pair[1]).collect()
 }
 
-/// To reach zero and return, a function must travel both ends' values, and must leave its chord by
-/// the smaller of them. Its slope limits the first, and its curvature the second to M h² / 8.
+/// Whether the bounds prove that the function has no root between two samples.
+///
+/// With the same sign at both ends, a root needs two things. The function must travel to zero and
+/// back, which its slope may not allow in a step of length h. It must also leave its chord by the
+/// smaller end value, and a curvature of at most M allows only M h² / 8.
 #[inline]
 fn is_rootless(from: Sample, to: Sample, bounds: Bounds) -> bool {
-    let (step_s, first, last) = (to.time_s - from.time_s, from.value.abs(), to.value.abs());
+    let step_s = to.time_s - from.time_s;
+    let (first, last) = (from.value.abs(), to.value.abs());
     (from.value > 0.0) == (to.value > 0.0)
         && (first + last > bounds.slope * step_s
             || first.min(last) > bounds.curvature * step_s * step_s / 8.0)

@@ -9,6 +9,6 @@ mod vector;
 pub(crate) mod visibility;
 
 pub(crate) use earth::Site;
-pub(crate) use orbit::{Circle, Orbit};
+pub(crate) use orbit::{CircularOrbit, Orbit};
 pub(crate) use track::Track;
 pub(crate) use vector::Vector;

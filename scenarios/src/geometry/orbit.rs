@@ -6,11 +6,11 @@ use sgp4::{Constants, Elements, MinutesSinceEpoch};
 
 use super::earth::{self, GRAVITY_KM3_S2, J2, RADIUS_KM};
 use super::vector::{State, Vector};
-use crate::Timestamp;
+use crate::timestamp::Timestamp;
 
 /// A circular orbit at one instant: a slot of a Walker pattern, or a summary of real elements.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Circle {
+pub(crate) struct CircularOrbit {
     pub(crate) altitude_km: f64,
     pub(crate) inclination_deg: f64,
     /// The right ascension of the ascending node.
@@ -19,7 +19,7 @@ pub(crate) struct Circle {
     pub(crate) phase_deg: f64,
 }
 
-impl Circle {
+impl CircularOrbit {
     /// Keplerian motion in a plane that the Earth's oblateness (J₂) turns.
     fn state(&self, time_s: f64) -> State {
         let radius_km = RADIUS_KM + self.altitude_km;
@@ -41,7 +41,7 @@ pub(crate) struct Orbit {
     motion: Motion,
     start_since_j2000_s: f64,
     /// The orbit at the scenario's start.
-    pub(crate) circle: Circle,
+    pub(crate) circle: CircularOrbit,
 }
 
 #[derive(Clone, Debug)]
@@ -55,7 +55,7 @@ enum Motion {
 }
 
 impl Orbit {
-    pub(crate) fn circular(circle: Circle, start: Timestamp) -> Self {
+    pub(crate) fn circular(circle: CircularOrbit, start: Timestamp) -> Self {
         Self { motion: Motion::Circular, start_since_j2000_s: start.since_j2000_s(), circle }
     }
 
@@ -73,7 +73,7 @@ impl Orbit {
         let node = Vector::new(1.0, 0.0, 0.0).turned(node_rad);
         let phase_rad = position_km.dot(normal.cross(node)).atan2(position_km.dot(node));
         let motion_rad_s = elements.mean_motion * TAU / 86_400.0;
-        let circle = Circle {
+        let circle = CircularOrbit {
             altitude_km: (GRAVITY_KM3_S2 / motion_rad_s.powi(2)).cbrt() - RADIUS_KM,
             inclination_deg: elements.inclination,
             node_deg: node_rad.to_degrees().rem_euclid(360.0),

@@ -3,7 +3,7 @@
 use super::earth::{self, JULIAN_YEAR_S};
 use super::vector::{State, Vector};
 
-/// Terrestrial Time less UTC, since 2017. The Sun moves 0.04″ in a second, so its history is moot.
+/// Terrestrial Time less UTC, since 2017. The Sun moves 0.04″ in a second, so earlier values do not matter.
 const TT_LEAD_S: f64 = 69.184;
 
 /// The unit vector to the Sun's centre in the Earth-fixed frame, and its rate of change.
@@ -31,7 +31,8 @@ pub(super) fn direction(since_j2000_s: f64) -> State {
         + nutation;
     let obliquity = angle(23.452_294 + 0.002_56 * lunar_node.cos(), -0.013_012_5);
 
-    let ((sin, cos), (sin_tilt, cos_tilt)) = (longitude.sin_cos(), obliquity.sin_cos());
+    let (sin, cos) = longitude.sin_cos();
+    let (sin_tilt, cos_tilt) = obliquity.sin_cos();
     // TEME has the true equator but the mean equinox.
     let teme =
         |x: f64, y: f64| Vector::new(x, y * cos_tilt, y * sin_tilt).turned(-nutation * cos_tilt);

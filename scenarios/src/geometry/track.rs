@@ -6,7 +6,7 @@ use super::crossings::Bounds;
 use super::earth::RADIUS_KM;
 use super::vector::{State, Vector};
 use super::{Orbit, sun};
-use crate::Timestamp;
+use crate::timestamp::Timestamp;
 
 /// Cubics over a minute follow a low orbit to about a metre.
 const KNOT_S: f64 = 60.0;
@@ -71,7 +71,8 @@ impl Track {
     pub(crate) fn at(&self, time_s: f64) -> Vector {
         let minutes = (time_s - self.start_s) * (1.0 / KNOT_S);
         let index = (minutes as u32).min(self.cubics.len() as u32 - 1);
-        let ([a, b, c, d], share) = (self.cubics[index as usize], minutes - f64::from(index));
+        let [a, b, c, d] = self.cubics[index as usize];
+        let share = minutes - f64::from(index);
         a + (b + (c + d * share) * share) * share
     }
 }
@@ -90,13 +91,17 @@ fn hermite(from: State, to: State) -> [Vector; 4] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Scenario;
-    use crate::geometry::Circle;
+    use crate::geometry::CircularOrbit;
+    use crate::settings::Scenario;
 
     #[test]
     fn a_track_stays_within_a_metre_of_its_orbit_and_inside_its_bounds() {
-        let circle =
-            Circle { altitude_km: 300.0, inclination_deg: 97.0, node_deg: 10.0, phase_deg: 20.0 };
+        let circle = CircularOrbit {
+            altitude_km: 300.0,
+            inclination_deg: 97.0,
+            node_deg: 10.0,
+            phase_deg: 20.0,
+        };
         let orbit = Orbit::circular(circle, Scenario::default().time.start);
         let track = Track::of_satellite(&orbit, &(100.0..6000.0), 100.0);
         for time_s in (101..6000).step_by(7).map(f64::from) {

@@ -11,8 +11,8 @@ use super::{Site, Track, Vector};
 
 const LIGHT_KM_S: f64 = 299_792.458;
 
-/// Satellites stay well above the ground and the link clearance, but the bound on the radius of a
-/// very eccentric orbit is too loose to show it.
+/// A floor for distances that the bounds divide by. Satellites stay well above the ground and the
+/// link clearance, but for a very eccentric orbit the lower bound on the radius may not.
 const LEAST_KM: f64 = 1.0;
 
 /// When `satellite` is above the elevation whose sine is `sin_mask`. Refraction is left out.
@@ -69,6 +69,7 @@ pub(crate) fn mean_light_time_s(during_s: &Range<f64>, sight: impl Fn(f64) -> Ve
     let length_s = during_s.end - during_s.start;
     let steps = 2 * (length_s / 120.0) as u32 + 4;
     let weighted_km = (0..=steps).map(|step| {
+        // Simpson's weights are 1, 4, 2, 4, …, 4, 1.
         let weight = if step % steps == 0 { 1 } else { 2 + 2 * (step % 2) };
         let time_s = during_s.start + length_s * f64::from(step) / f64::from(steps);
         f64::from(weight) * sight(time_s).length()
@@ -97,8 +98,8 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::Scenario;
-    use crate::geometry::{Circle, Orbit};
+    use crate::geometry::{CircularOrbit, Orbit};
+    use crate::settings::Scenario;
 
     #[test]
     fn at_550_km_a_link_reaches_5016_6_km() {
@@ -124,7 +125,7 @@ mod tests {
         for case in 0..60 {
             let mut random = stream(1, "visibility", case);
             let [a, b] = [(); 2].map(|()| {
-                let circle = Circle {
+                let circle = CircularOrbit {
                     altitude_km: random.random_range(200.0..2000.0),
                     inclination_deg: random.random_range(0.0..180.0),
                     node_deg: random.random_range(0.0..360.0),

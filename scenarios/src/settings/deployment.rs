@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Scenario;
 use super::sections::section;
-use crate::ScenarioError;
+use crate::error::ScenarioError;
 
 /// Every host connects to every other, and each is a label of a metric.
 const MAX_HOSTS: usize = 64;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Scenario;
 use super::sections::section;
-use crate::ScenarioError;
+use crate::error::ScenarioError;
 
 const MAX_EVENTS: usize = 10_000;
 
@@ -21,15 +21,15 @@ section! {
         control_repetition: f64 = 0.0,
         /// The share of the satellites that is down at any time.
         satellites_down: f64 = 0.0,
-        /// That of the swarm leaders, whose satellites go on working.
+        /// The share of the swarm leaders that is down. Their satellites go on working.
         leaders_down: f64 = 0.0,
-        /// That of the stations.
+        /// The share of the stations that is down.
         stations_down: f64 = 0.0,
-        /// That of the links, between satellites and to the ground.
+        /// The share of the links that is down, between satellites and to the ground.
         links_down: f64 = 0.0,
         /// How long each of those seeded outages lasts.
         outage_s: f64 = 60.0,
-        /// Whether they pass over a satellite while it has tasks of its own.
+        /// Whether those outages spare a satellite while it has tasks of its own.
         spare_sources: bool = true,
         /// Faults at stated times.
         events: Vec<FaultEvent> = Vec::new(),
@@ -98,9 +98,7 @@ impl Scenario {
             ("links.bad_rate_loss", links.bad_rate_loss, 0.0, 0.999),
             ("compute.deviation", compute.deviation, 0.0, 10.0),
         ] {
-            if !(least..=most).contains(&value) {
-                return Err(self.invalid(key, format!("must be from {least} to {most}")));
-            }
+            self.within(key, value, least, most)?;
         }
         if faults.events.len() > MAX_EVENTS {
             return Err(self.invalid("faults.events", format!("the limit is {MAX_EVENTS} events")));

@@ -6,7 +6,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Scenario;
 use super::sections::section;
-use crate::{Export, ScenarioError};
+use crate::error::ScenarioError;
+use crate::exported_files;
 
 section! {
     /// The `[contacts]` table.
@@ -54,7 +55,7 @@ pub enum Lighting {
     Umbra,
 }
 
-/// ION's nodes have numbers, which nobody would think of quoting.
+/// Reads a list of names in which numbers need no quotes, since ION numbers its nodes.
 fn names_or_numbers<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Vec<String>>, D::Error> {
     let name = |value: toml::Value| value.as_str().map_or_else(|| value.to_string(), String::from);
     Ok(Option::<Vec<_>>::deserialize(from)?.map(|values| values.into_iter().map(name).collect()))
@@ -70,19 +71,20 @@ impl Scenario {
     /// Names the files that were exported beside `contacts.csv`, so that the resolved scenario shows
     /// everything that a run reads.
     pub(super) fn find_exported_files(&mut self) {
-        let exported = self.contacts.file.as_ref().filter(|file| file.ends_with(Export::CONTACTS));
+        let exported =
+            self.contacts.file.as_ref().filter(|file| file.ends_with(exported_files::CONTACTS));
         let beside = |name| exported.map(|file| file.with_file_name(name)).filter(|f| f.is_file());
-        if self.contacts.world_file.is_none() && beside(Export::WORLD).is_some() {
-            self.sunlight.file = self.sunlight.file.take().or(beside(Export::SUNLIGHT));
-            self.contacts.world_file = beside(Export::WORLD);
+        if self.contacts.world_file.is_none() && beside(exported_files::WORLD).is_some() {
+            self.sunlight.file = self.sunlight.file.take().or(beside(exported_files::SUNLIGHT));
+            self.contacts.world_file = beside(exported_files::WORLD);
         }
     }
 
-    /// Refuses a setting that would be ignored for want of its file.
+    /// Refuses a setting that would be ignored because its file is not given.
     pub(super) fn check_imports(&self) -> Result<(), ScenarioError> {
         let Self { contacts, sunlight, .. } = self;
         let (no_contacts, no_sunlight) = (contacts.file.is_none(), sunlight.file.is_none());
-        for (table, key, is_idle) in [
+        for (table, key, is_ignored) in [
             ("contacts", "stations", no_contacts && contacts.stations.is_some()),
             ("contacts", "pairs", no_contacts && !contacts.pairs.is_empty()),
             ("contacts", "planes", no_contacts && !contacts.planes.is_empty()),
@@ -91,7 +93,7 @@ impl Scenario {
             ("sunlight", "satellites", no_sunlight && !sunlight.satellites.is_empty()),
             ("sunlight", "sections", no_sunlight && !sunlight.sections.is_empty()),
         ] {
-            if is_idle {
+            if is_ignored {
                 return Err(self.invalid(&format!("{table}.{key}"), format!("needs {table}.file")));
             }
         }

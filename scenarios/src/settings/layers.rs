@@ -6,11 +6,13 @@ use std::path::Path;
 use iapetus_core::WeightProfile;
 use toml::{Table, Value};
 
-use super::provenance::{Provenance, find};
+use super::dotted::find;
+use super::paths::{make_absolute, names_a_file};
+use super::provenance::Provenance;
 use super::{FORMAT, Scenario};
-use crate::ScenarioError;
 use crate::document::Document;
-use crate::error::nearest;
+use crate::error::ScenarioError;
+use crate::suggestion::nearest;
 
 const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
 
@@ -22,7 +24,7 @@ const MAX_KEY_PARTS: usize = 16;
 
 /// Settings from one place.
 pub(super) struct Layer {
-    /// That place as errors name it, unless it is on record already.
+    /// What errors call that place. `None` for a part of a scenario, whose provenance already knows it.
     pub(super) origin: Option<String>,
     pub(super) table: Table,
 }
@@ -31,12 +33,12 @@ impl Layer {
     /// A layer whose relative paths start at `folder`.
     fn new(origin: String, mut table: Table, folder: &Path) -> Result<Self, ScenarioError> {
         table.iter_mut().for_each(|(_, value)| quote_datetimes(value));
-        anchor_paths(&mut table, "", folder)?;
+        make_absolute(&mut table, folder)?;
         let mut layer = Self { origin: Some(origin), table };
         // Before any other check, since a newer format is sure to have keys unknown here.
         if layer.table.get("format").and_then(Value::as_integer) > Some(FORMAT.into()) {
             let problem = format!("this release reads format {FORMAT}; upgrade Iapetus");
-            return Err(layer.blame("format", problem));
+            return Err(layer.error_about("format", problem));
         }
         layer.expand_profile()?;
         Ok(layer)
@@ -46,12 +48,12 @@ impl Layer {
     fn expand_profile(&mut self) -> Result<(), ScenarioError> {
         const WEIGHTS: [&str; 3] = ["latency", "energy", "quality"];
         let Some(name) = find(&self.table, "objective.profile") else { return Ok(()) };
-        let blame = |problem: &str| self.blame("objective.profile", problem.into());
+        let error_about = |problem: &str| self.error_about("objective.profile", problem.into());
         let profile: WeightProfile = (name.clone().try_into())
-            .map_err(|_| blame("must be one of: balanced, latency, energy, accuracy"))?;
+            .map_err(|_| error_about("must be one of: balanced, latency, energy, accuracy"))?;
         if WEIGHTS.iter().any(|weight| find(&self.table, &format!("objective.{weight}")).is_some())
         {
-            return Err(blame("sets all three weights, so none may stand beside it"));
+            return Err(error_about("sets all three weights, so none may stand beside it"));
         }
         if let Some(Value::Table(objective)) = self.table.get_mut("objective") {
             objective.remove("profile");
@@ -95,7 +97,7 @@ impl Layer {
         let Some(base) = file.table.get("base") else { return Ok(vec![file]) };
         let base = Self::preset(base.as_str().unwrap_or_default()).map_err(|_| {
             let names: Vec<_> = Scenario::PRESETS.iter().map(|(name, _)| *name).collect();
-            file.blame("base", format!("must be a preset: {}", names.join(", ")))
+            file.error_about("base", format!("must be a preset: {}", names.join(", ")))
         })?;
         file.table.remove("base");
         Ok(vec![base, file])
@@ -136,21 +138,23 @@ impl Layer {
             return Err(ScenarioError::Override { text: text.into(), origin });
         }
         let is_path = names_a_file(&parts.join("."));
+        // A file may be called `2025` or `true`, and its name is still a string.
         let value = match parse_value(value.trim()) {
             parsed if parsed.is_str() || !is_path => parsed,
             _ => value.trim().into(),
         };
+        // `a.b.c=1` becomes the table `{ a = { b = { c = 1 } } }`.
         let nest = |value, part: &str| Table::from_iter([(part.to_owned(), value)]);
         let inner = parts[1..].iter().rfold(value, |value, part| nest(value, part).into());
         let layer = Self::new(origin, nest(inner, parts[0]), Path::new(""))?;
         let problem = "works only in a file; elsewhere a preset is the command's first argument";
-        if parts == ["base"] { Err(layer.blame("base", problem.into())) } else { Ok(layer) }
+        if parts == ["base"] { Err(layer.error_about("base", problem.into())) } else { Ok(layer) }
     }
 
-    fn blame(&self, key: &str, problem: String) -> ScenarioError {
+    fn error_about(&self, key: &str, problem: String) -> ScenarioError {
         let mut provenance = Provenance::default();
         self.record_in(&mut provenance);
-        provenance.blame(&self.table, "", key, problem)
+        provenance.error_about(&self.table, "", key, problem)
     }
 
     pub(super) fn record_in(&self, provenance: &mut Provenance) {
@@ -158,45 +162,6 @@ impl Layer {
             provenance.record(origin, &self.table);
         }
     }
-}
-
-/// Any key called `file`, `…_file` or `…_dir` does, so that a policy's own settings can have paths too.
-fn names_a_file(key: &str) -> bool {
-    ["constellation.elements", "ground.stations"].contains(&key)
-        || key.ends_with(".file")
-        || key.ends_with("_file")
-        || key.ends_with("_dir")
-}
-
-/// Whether this is a policy's interpreter by its path, and not by a name to look up.
-fn is_python(key: &str, value: &str) -> bool {
-    key.starts_with("policies.")
-        && key.ends_with(".python")
-        && value.contains(std::path::is_separator)
-}
-
-/// Makes the paths in `table`, whose keys follow `prefix`, absolute from `folder`.
-fn anchor_paths(table: &mut Table, prefix: &str, folder: &Path) -> Result<(), ScenarioError> {
-    for (name, value) in table {
-        let key = format!("{prefix}{name}");
-        match value {
-            Value::Table(inner) => anchor_paths(inner, &format!("{key}."), folder)?,
-            Value::String(path)
-                if names_a_file(&key) && !path.is_empty() || is_python(&key, path) =>
-            {
-                let joined = folder.join(&path);
-                // A missing file has no canonical path, and is reported later with its key. Python
-                // finds its virtual environment by the link that started it.
-                let canonical = joined.canonicalize().ok().filter(|_| names_a_file(&key));
-                let absolute = (canonical.map_or_else(|| std::path::absolute(&joined), Ok))
-                    .map_err(|error| ScenarioError::in_file(&joined, error))?;
-                *path = (absolute.to_str().map(String::from))
-                    .ok_or_else(|| ScenarioError::in_file(&absolute, "the path is not Unicode"))?;
-            }
-            _ => {}
-        }
-    }
-    Ok(())
 }
 
 /// `text` as TOML, or as a number that TOML is too strict for (`.5`, `07`), or else as a bare string.
@@ -207,7 +172,7 @@ fn parse_value(text: &str) -> Value {
         .unwrap_or_else(|| text.into())
 }
 
-/// Figment has no type for a TOML datetime.
+/// Turns TOML datetimes into strings, because figment has no type for them.
 fn quote_datetimes(value: &mut Value) {
     match value {
         Value::Datetime(datetime) => *value = datetime.to_string().into(),
@@ -236,7 +201,7 @@ mod tests {
             ("SEED", "5"),
         ]));
         layers.extend(Layer::overrides("--set", &["seed=6"]).unwrap());
-        let scenario = Scenario::default().under(&layers).unwrap();
+        let scenario = Scenario::default().with_layers(&layers).unwrap();
         let constellation = &scenario.constellation;
         assert_eq!((constellation.planes, constellation.per_plane, scenario.seed), (14, 30, 6));
         assert_eq!(scenario.policies["iapetus-search"]["beam_width"], Value::Integer(3));
@@ -254,7 +219,8 @@ mod tests {
 
     #[test]
     fn a_misspelt_variable_is_named() {
-        let error = Scenario::default().under(&environment(&[("IAPETUS_WORKLOAD_RATE", "2")]));
+        let error =
+            Scenario::default().with_layers(&environment(&[("IAPETUS_WORKLOAD_RATE", "2")]));
         assert_eq!(
             error.unwrap_err().to_string(),
             "unknown key `workload_rate` (from the environment variable IAPETUS_WORKLOAD_RATE); \

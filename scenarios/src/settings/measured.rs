@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Scenario;
 use super::sections::Dataset;
-use crate::ScenarioError;
+use crate::error::ScenarioError;
 
 /// The side of the square to which every built-in backbone's input is resized.
 const MODEL_SIDE_PX: u64 = 224;
@@ -19,9 +19,9 @@ const MODEL_SIDE_PX: u64 = 224;
 pub struct MeasuredSettings {
     /// The cost table of a satellite in sunlight.
     pub costs_file: Option<PathBuf>,
-    /// That of a satellite in eclipse.
+    /// The cost table of a satellite in eclipse.
     pub eclipse_costs_file: Option<PathBuf>,
-    /// That of a station.
+    /// The cost table of a station.
     pub ground_costs_file: Option<PathBuf>,
     /// The checkpoint that gives each task its quality.
     pub model_dir: Option<PathBuf>,
@@ -69,7 +69,9 @@ impl Scenario {
     /// The sizes of `batch`, and its times as scaled from the `[compute]` table.
     #[doc(hidden)]
     pub fn cost_model(&self, batch: &Batch) -> CostModel {
-        let (compute, Batch { shape, images, .. }) = (&self.compute, *batch);
+        let compute = &self.compute;
+        let Batch { shape, images, .. } = *batch;
+        // The table's times are for ViT-L/16 on one AID task.
         let scale = shape.dense_macs() / ModelShape::VIT_L16.dense_macs() * f64::from(images)
             / f64::from(Dataset::Aid.images());
         let times = |dense_s: f64| {
@@ -91,7 +93,7 @@ impl Scenario {
         costs
     }
 
-    /// Refuses a measurement that would be ignored for want of another.
+    /// Refuses a measurement that would be ignored because one that it needs is missing.
     pub(super) fn check_measured(&self) -> Result<(), ScenarioError> {
         let MeasuredSettings { costs_file, model_dir, data_dir, .. } = &self.measured;
         for (key, given, other_key, other) in [

@@ -7,10 +7,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
+use super::dotted::{entries, find};
 use super::layers::Layer;
-use super::provenance::{Provenance, entries, find};
-use crate::ScenarioError;
-use crate::error::nearest;
+use super::provenance::Provenance;
+use crate::error::ScenarioError;
+use crate::suggestion::nearest;
 
 /// Keys that the defaults leave out, and that a suggestion may still name.
 const OPTIONAL_KEYS: &[&str] = &[
@@ -45,7 +46,7 @@ const OPTIONAL_KEYS: &[&str] = &[
     "workload.images",
 ];
 
-/// `base` under `layers`, weakest first. Errors put `prefix` before its keys.
+/// Merges `layers` over `base`, weakest first. Errors put `prefix` before its keys.
 pub(super) fn merge<T: Serialize + DeserializeOwned>(
     base: &T,
     prefix: &str,
@@ -57,6 +58,7 @@ pub(super) fn merge<T: Serialize + DeserializeOwned>(
         figment = figment.merge(Serialized::defaults(&layer.table));
         layer.record_in(provenance);
     }
+    // The strongest layer that has `key`.
     let written = |key: &str| {
         let mut tables = layers.iter().rev().map(|layer| &layer.table);
         tables.find(|table| find(table, key).is_some()).cloned().unwrap_or_default()
@@ -80,11 +82,12 @@ pub(super) fn merge<T: Serialize + DeserializeOwned>(
         let key = error.path.join(".");
         match &error.kind {
             Kind::UnknownField(_, siblings) => unknown(&key, siblings),
-            kind => provenance.blame(&written(&key), prefix, &key, explain(kind)),
+            kind => provenance.error_about(&written(&key), prefix, &key, explain(kind)),
         }
     })?;
 
-    // A policy's settings may not deny unknown fields, but whatever they dropped was unknown.
+    // A policy's settings type may ignore unknown keys silently. Writing the result out again shows
+    // them: a key that did not survive was unknown.
     let kept = Table::try_from(&merged).unwrap_or_default();
     for layer in layers.iter().filter(|layer| layer.origin.is_none()) {
         let dropped = |(key, _): &(String, &Value)| find(&kept, key).is_none();

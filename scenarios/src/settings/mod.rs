@@ -1,15 +1,19 @@
 //! The settings of a run.
 
-pub(crate) mod deployment;
-pub(crate) mod disturbance;
-pub(crate) mod imports;
+mod deployment;
+mod disturbance;
+mod dotted;
+mod imports;
 mod layers;
-mod limits;
-pub(crate) mod measured;
+mod load;
+mod measured;
 mod merge;
+mod paths;
+mod presets;
 mod provenance;
-pub(crate) mod sections;
-pub(crate) mod workload;
+mod sections;
+mod validation;
+mod workload;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -17,22 +21,21 @@ use std::path::Path;
 use iapetus_core::random::stream;
 use iapetus_core::{CostModel, Lyapunov, Objective, Power, Span, SystemModel, Time};
 use rand::Rng;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
-use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
-use self::disturbance::{FaultSettings, RecoverySettings};
-use self::imports::{ContactSettings, SunlightSettings};
-use self::layers::Layer;
-use self::measured::MeasuredSettings;
-use self::merge::merge;
+pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
+pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
+pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
+pub use self::measured::{Batch, MeasuredSettings};
 use self::provenance::Provenance;
-use self::sections::{
-    ComputeSettings, ConstellationSettings, GroundSettings, LinkSettings, ModelSettings,
-    PredictorSettings, RuntimeSettings, SourceSettings, TimeSettings, WorkloadSettings,
+pub use self::sections::{
+    Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
+    ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
+    SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
-use crate::ScenarioError;
+pub use self::workload::{ArrivalProcess, TaskClass};
+use crate::error::ScenarioError;
 
 /// The newest version of the scenario format that this release reads.
 const FORMAT: u32 = 1;
@@ -159,93 +162,6 @@ impl Default for Scenario {
 }
 
 impl Scenario {
-    /// The name and description of each built-in scenario.
-    pub const PRESETS: &[(&str, &str)] = &[
-        ("paper", "The paper's default: 24 × 22 Starlink-like satellites on 16 October 2025"),
-        ("paper-june", "The same constellation on 21 June 2025, at the solstice"),
-        ("oneweb", "14 × 36 OneWeb-like satellites in a polar star at 1,200 km"),
-    ];
-
-    /// What the preset `name` changes in the defaults.
-    fn preset_changes(name: &str) -> Option<Table> {
-        match name {
-            "paper" => Some(Table::new()),
-            "paper-june" => Some(toml::toml! {
-                time.start = "2025-06-21T10:00:00Z"
-            }),
-            "oneweb" => Some(toml::toml! {
-                [constellation]
-                pattern = "star"
-                planes = 14
-                per_plane = 36
-                altitude_km = 1200.0
-                inclination_deg = 87.9
-            }),
-            _ => None,
-        }
-    }
-
-    /// The preset or TOML file `source`, under the `IAPETUS_` environment and then `overrides`,
-    /// each `KEY=VALUE`. A preset's name wins over a file of that name.
-    pub fn load(source: &str, overrides: &[String]) -> Result<Self, ScenarioError> {
-        let mut provenance = Provenance::default();
-        let mut layers = match Layer::preset(source) {
-            Ok(preset) => vec![preset],
-            Err(unknown) if !source.contains(['.', '/', '\\']) && !Path::new(source).exists() => {
-                return Err(unknown);
-            }
-            Err(_) => Layer::file(provenance.file.insert(source.into()), &mut provenance.notices)?,
-        };
-        layers.extend(Layer::environment(std::env::vars_os())?);
-        layers.extend(Layer::overrides("--set", overrides)?);
-        Self { provenance, ..Self::default() }.under(&layers)
-    }
-
-    /// The built-in scenario `name`, whatever the environment says.
-    pub fn preset(name: &str) -> Result<Self, ScenarioError> {
-        Self::default().under(&[Layer::preset(name)?])
-    }
-
-    /// This scenario under `overrides`, each `KEY=VALUE`, whatever the environment says.
-    pub fn with(&self, overrides: &[impl AsRef<str>]) -> Result<Self, ScenarioError> {
-        self.with_from("--set", overrides)
-    }
-
-    /// The same, for overrides that an error should trace to `origin`.
-    #[doc(hidden)]
-    pub fn with_from(
-        &self,
-        origin: &str,
-        overrides: &[impl AsRef<str>],
-    ) -> Result<Self, ScenarioError> {
-        self.under(&Layer::overrides(origin, overrides)?)
-    }
-
-    fn under(&self, layers: &[Layer]) -> Result<Self, ScenarioError> {
-        let mut provenance = self.provenance.clone();
-        let mut scenario = merge(self, "", layers, &mut provenance)?;
-        scenario.provenance = provenance;
-        // An empty path is how a stronger layer takes a file away again.
-        for path in [
-            &mut scenario.constellation.elements,
-            &mut scenario.contacts.file,
-            &mut scenario.sunlight.file,
-            &mut scenario.workload.arrivals_file,
-            &mut scenario.ground.stations,
-            &mut scenario.measured.costs_file,
-            &mut scenario.measured.eclipse_costs_file,
-            &mut scenario.measured.ground_costs_file,
-            &mut scenario.measured.model_dir,
-            &mut scenario.measured.data_dir,
-            &mut scenario.predictor.file,
-        ] {
-            path.take_if(|path| path.as_os_str().is_empty());
-        }
-        scenario.find_exported_files();
-        scenario.check()?;
-        Ok(scenario)
-    }
-
     /// Every setting as TOML. Loading that gives this scenario again.
     ///
     /// # Panics
@@ -258,37 +174,8 @@ impl Scenario {
     #[doc(hidden)]
     pub fn settings(&self) -> BTreeMap<String, toml::Value> {
         let table = Table::try_from(self).unwrap_or_default();
-        let values = provenance::entries(&table).into_iter().filter(|(_, value)| !value.is_table());
+        let values = dotted::entries(&table).into_iter().filter(|(_, value)| !value.is_table());
         values.map(|(key, value)| (key, value.clone())).collect()
-    }
-
-    /// The defaults of `T` under the table `policies.NAME`.
-    #[doc(hidden)]
-    pub fn policy_settings<T>(&self, name: &str) -> Result<T, ScenarioError>
-    where
-        T: DeserializeOwned + Serialize + Default,
-    {
-        self.settings_in(&self.policies, "policies", name)
-    }
-
-    /// The defaults of `T` under the table `plugins.NAME`.
-    #[doc(hidden)]
-    pub fn plugin_settings<T>(&self, name: &str) -> Result<T, ScenarioError>
-    where
-        T: DeserializeOwned + Serialize + Default,
-    {
-        self.settings_in(&self.plugins, "plugins", name)
-    }
-
-    fn settings_in<T: DeserializeOwned + Serialize + Default>(
-        &self,
-        tables: &BTreeMap<String, Table>,
-        key: &str,
-        name: &str,
-    ) -> Result<T, ScenarioError> {
-        let Some(table) = tables.get(name) else { return Ok(T::default()) };
-        let (prefix, layer) = (format!("{key}.{name}."), Layer::unnamed(table.clone()));
-        merge(&T::default(), &prefix, &[layer], &mut self.provenance.clone())
     }
 
     /// How long tasks are released.
@@ -306,13 +193,9 @@ impl Scenario {
         Time::ZERO + self.horizon() + self.longest_deadline()
     }
 
-    /// How many tasks the run releases; for random arrivals, the mean. A trace is read to count it.
-    pub fn task_count(&self) -> u64 {
-        crate::workload::task_count(self)
-    }
-
     /// The rate of the link between two satellites, the lower number first.
     pub(crate) fn link_rate_bps(&self, a: usize, b: usize) -> f64 {
+        // Each pair has its own random stream, so its rate does not depend on which other links exist.
         stream(self.seed, "link-rate", (a as u64) << 32 | b as u64)
             .random_range(self.links.min_rate_bps..=self.links.max_rate_bps)
             .round()
@@ -324,7 +207,7 @@ impl Scenario {
         self.system_model_with(self.cost_model(&self.batch()))
     }
 
-    /// Those constants, around other `costs`.
+    /// The constants that price a plan, with `costs` in place of the modelled cost table.
     #[doc(hidden)]
     pub fn system_model_with(&self, costs: CostModel) -> SystemModel {
         let mut model = SystemModel::new(costs);
@@ -340,13 +223,13 @@ impl Scenario {
         self.provenance.file.as_deref()
     }
 
-    /// What reading the scenario file had to say.
+    /// The notices from reading the scenario file.
     pub(crate) fn notices(&self) -> &[String] {
         &self.provenance.notices
     }
 
     /// An error that blames the setting `key`, with its value and where that came from.
     pub fn invalid(&self, key: &str, problem: impl ToString) -> ScenarioError {
-        self.provenance.blame(&Table::try_from(self).unwrap_or_default(), "", key, problem)
+        self.provenance.error_about(&Table::try_from(self).unwrap_or_default(), "", key, problem)
     }
 }

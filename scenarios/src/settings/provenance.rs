@@ -5,22 +5,33 @@ use std::path::PathBuf;
 
 use toml::{Table, Value};
 
-use crate::ScenarioError;
+use super::dotted::{entries, find};
+use crate::error::ScenarioError;
 
 /// The most characters of a value that an error repeats.
 const MAX_SHOWN: usize = 200;
 
-/// The origins of a scenario's settings, and what reading them had to say.
+/// The origins of a scenario's settings, and the notices from reading its file.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Provenance {
-    /// By dotted key, tables included: the last layer that touched it, and that layer's rank.
-    origins: BTreeMap<String, (usize, String)>,
+    /// By dotted key, tables included: the last layer that set it.
+    origins: BTreeMap<String, Origin>,
+    /// How many layers have been recorded.
     layers: usize,
     pub(super) file: Option<PathBuf>,
     pub(super) notices: Vec<String>,
 }
 
-/// The same settings are the same scenario, wherever they were written.
+/// A layer that set a key.
+#[derive(Clone, Debug)]
+struct Origin {
+    /// A layer overrides those of lower rank.
+    rank: usize,
+    /// What errors call it.
+    name: String,
+}
+
+/// Provenance never makes two scenarios differ: the same settings are the same scenario, wherever they were written.
 impl PartialEq for Provenance {
     fn eq(&self, _: &Self) -> bool {
         true
@@ -32,7 +43,7 @@ impl Provenance {
     pub(super) fn record(&mut self, origin: &str, table: &Table) {
         self.layers += 1;
         for (key, _) in entries(table) {
-            self.origins.insert(key, (self.layers, origin.into()));
+            self.origins.insert(key, Origin { rank: self.layers, name: origin.into() });
         }
     }
 
@@ -41,17 +52,17 @@ impl Provenance {
         let is_index = |part: &&str| part.parse::<usize>().is_ok();
         let list = key.split('.').take_while(|part| !is_index(part)).collect::<Vec<_>>().join(".");
         let found = self.origins.get(key).or_else(|| self.origins.get(&list));
-        found.map_or("the defaults".into(), |(_, origin)| origin.clone())
+        found.map_or("the defaults".into(), |origin| origin.name.clone())
     }
 
     /// Of `keys` that conflict, the one that the strongest layer set.
     pub(super) fn latest<'a>(&self, keys: &[&'a str]) -> &'a str {
-        let rank = |key: &&str| self.origins.get(*key).map(|(rank, _)| *rank);
+        let rank = |key: &&str| self.origins.get(*key).map(|origin| origin.rank);
         keys.iter().copied().rev().max_by_key(rank).unwrap_or_default()
     }
 
     /// An error about `key` of `table`, which the scenario holds under `prefix`.
-    pub(super) fn blame(
+    pub(super) fn error_about(
         &self,
         table: &Table,
         prefix: &str,
@@ -75,25 +86,4 @@ fn show(value: &Value) -> String {
         Value::Float(number) => number.to_string(),
         other => other.to_string(),
     }
-}
-
-/// The value at a dotted key, in which a number indexes a list.
-pub(super) fn find<'a>(table: &'a Table, key: &str) -> Option<&'a Value> {
-    let mut parts = key.split('.');
-    let first = table.get(parts.next()?)?;
-    parts.try_fold(first, |value, part| match value {
-        Value::Array(items) => items.get(part.parse::<usize>().ok()?),
-        _ => value.get(part),
-    })
-}
-
-/// Everything in `table` by dotted key, each inner table before its contents.
-pub(super) fn entries(table: &Table) -> Vec<(String, &Value)> {
-    let mut all = Vec::new();
-    for (key, value) in table {
-        all.push((key.clone(), value));
-        let inner = value.as_table().map(entries).unwrap_or_default();
-        all.extend(inner.into_iter().map(|(rest, value)| (format!("{key}.{rest}"), value)));
-    }
-    all
 }

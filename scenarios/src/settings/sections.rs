@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use iapetus_core::{Compression, Ingress, ModelShape};
 use serde::{Deserialize, Serialize};
 
-use crate::{ArrivalProcess, TaskClass, Timestamp};
+use super::{ArrivalProcess, TaskClass};
+use crate::timestamp::Timestamp;
 
 /// Declares a table with each key's default beside it.
 macro_rules! section {

@@ -4,8 +4,8 @@ use iapetus_core::Span;
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
-use crate::ScenarioError;
 use crate::document::tidy_name;
+use crate::error::ScenarioError;
 
 const MAX_CLASSES: usize = 1000;
 

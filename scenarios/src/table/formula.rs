@@ -12,7 +12,7 @@ pub(super) fn unescape(cell: &str) -> &str {
     cell.strip_prefix('\'').filter(|rest| needs_escape(rest)).unwrap_or(cell)
 }
 
-/// What only looks escaped is escaped too, so that reading can tell the two apart.
+/// A cell such as `'=x` needs escaping too. Otherwise reading would take its own apostrophe off.
 fn needs_escape(cell: &str) -> bool {
     let is_negative = || cell.starts_with('-') && cell.parse().is_ok_and(f64::is_finite);
     cell.trim_start_matches(['\'', ' ']).starts_with(['=', '+', '-', '@', '\t', '\r'])

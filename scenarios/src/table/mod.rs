@@ -1,40 +1,20 @@
 //! Tables as people and spreadsheets save them.
 
 mod formula;
+mod header;
 mod number;
 
 use std::ops::RangeInclusive;
 
-use csv::{ReaderBuilder, StringRecord, Trim};
+use csv::StringRecord;
+use iapetus_text::counted;
 
 pub use self::formula::escape_formula;
-use self::number::Marks;
-use crate::ScenarioError;
-use crate::document::{Document, bare, quote, some_of, tidy_name};
-
-/// How many lines of title may stand above the header.
-const MAX_TITLE_LINES: usize = 20;
-
-/// A column that a reader knows. Rows are asked for it by its place among the reader's columns.
-pub(crate) struct Column {
-    /// Its titles, as [`bare`] letters.
-    spellings: &'static [&'static str],
-    is_required: bool,
-}
-
-impl Column {
-    pub(crate) const fn required(spellings: &'static [&'static str]) -> Self {
-        Self { spellings, is_required: true }
-    }
-
-    pub(crate) const fn optional(spellings: &'static [&'static str]) -> Self {
-        Self { spellings, is_required: false }
-    }
-
-    fn places(&self, titles: &[String]) -> Vec<usize> {
-        (0..titles.len()).filter(|&n| self.spellings.contains(&titles[n].as_str())).collect()
-    }
-}
+pub(crate) use self::header::Column;
+use self::header::{Header, records};
+use self::number::DecimalMarks;
+use crate::document::{Document, first_few, quote, tidy_name};
+use crate::error::ScenarioError;
 
 pub(crate) struct Table<'a> {
     document: &'a Document,
@@ -44,9 +24,10 @@ pub(crate) struct Table<'a> {
     delimiter: u8,
     titles: StringRecord,
     /// Where each of the reader's columns is.
-    places: Vec<Option<usize>>,
+    positions: Vec<Option<usize>>,
+    /// How many of the reader's columns are required.
     required: usize,
-    marks: Marks,
+    marks: DecimalMarks,
 }
 
 impl<'a> Table<'a> {
@@ -55,27 +36,8 @@ impl<'a> Table<'a> {
         document: &'a Document,
         columns: &[Column],
     ) -> Result<Option<Self>, ScenarioError> {
-        let lines = document.lines()?.take(MAX_TITLE_LINES + 1);
-        let header =
-            lines.filter(|(_, text)| may_be_header(text, columns)).find_map(|(line, text)| {
-                let mut delimiters =
-                    b",;\t|".iter().filter(|&&d| d == b',' || text.contains(d as char));
-                delimiters.find_map(|&delimiter| {
-                    let titles = records(text, delimiter).next()?.ok()?;
-                    let bare: Vec<_> = titles.iter().map(bare).collect();
-                    let places: Vec<_> =
-                        columns.iter().map(|column| column.places(&bare)).collect();
-                    let is_whole =
-                        columns.iter().zip(&places).all(|(c, at)| !c.is_required || !at.is_empty());
-                    is_whole.then_some((line, delimiter, titles, places))
-                })
-            });
-        let Some((header_line, delimiter, titles, places)) = header else { return Ok(None) };
-        if let Some(twice) = places.iter().find(|places| places.len() > 1) {
-            let (first, second) = (quote(&titles[twice[0]]), quote(&titles[twice[1]]));
-            let problem = format!("the columns {first} and {second} mean the same; rename one");
-            return Err(document.at(header_line, problem));
-        }
+        let Some(header) = Header::find(document, columns)? else { return Ok(None) };
+        let Header { line: header_line, delimiter, titles, positions } = header;
         let mut table = Self {
             document,
             header_line,
@@ -83,14 +45,16 @@ impl<'a> Table<'a> {
             // In a table of one column, a comma can only belong to a number.
             delimiter: if titles.len() == 1 { b';' } else { delimiter },
             titles,
-            places: places.iter().map(|places| places.first().copied()).collect(),
+            positions,
             required: columns.iter().filter(|column| column.is_required).count(),
-            marks: Marks::new(delimiter == b';'),
+            marks: DecimalMarks::new(delimiter == b';'),
         };
-        // Without a comma inside a field, every mark is a decimal point.
-        if table.body.contains(if table.delimiter == b',' { '"' } else { ',' }) {
+        // Decimal commas need a comma inside a field, which takes quotes where commas part the fields.
+        // Most tables have none, and are spared this extra pass.
+        let sign_of_commas = if table.delimiter == b',' { '"' } else { ',' };
+        if table.body.contains(sign_of_commas) {
             for record in records(table.body, table.delimiter).flatten() {
-                let cells = table.places.iter().filter_map(|&place| record.get(place?));
+                let cells = table.positions.iter().filter_map(|&position| record.get(position?));
                 cells.for_each(|cell| table.marks.learn_from(cell));
             }
         }
@@ -99,9 +63,10 @@ impl<'a> Table<'a> {
 
     /// A notice that names the columns which the reader of `subject` does not know.
     pub(crate) fn ignored_columns(&self, subject: &str) -> Option<String> {
-        let unused = (0..self.titles.len()).filter(|&n| !self.places.contains(&Some(n)));
+        let unused = (0..self.titles.len()).filter(|&n| !self.positions.contains(&Some(n)));
         let unused: Vec<_> = unused.map(|n| &self.titles[n]).filter(|t| !t.is_empty()).collect();
-        (!unused.is_empty()).then(|| format!("{subject}: ignored the columns {}", some_of(&unused)))
+        (!unused.is_empty())
+            .then(|| format!("{subject}: ignored the columns {}", first_few(&unused)))
     }
 
     /// What `read` makes of each of at most `limit` rows, apart from empty ones and repeated headers.
@@ -118,7 +83,8 @@ impl<'a> Table<'a> {
             } else if items.len() == limit {
                 return Err(self.document.too_many(limit, "rows"));
             }
-            // The reader places a row where the one before it ended, ahead of any blank lines.
+            // The CSV reader says that a row starts where the one before it ended. Blank lines between
+            // the two must be added for an error to name the right line.
             let (line, byte) = cells.position().map_or((1, 0), |at| (at.line(), at.byte()));
             let rest = self.body.as_bytes().get(byte as usize..).unwrap_or_default();
             let blank = rest.iter().take_while(|&&byte| byte == b'\n').count();
@@ -128,19 +94,6 @@ impl<'a> Table<'a> {
         }
         Ok(items)
     }
-}
-
-/// Setting up a CSV reader takes far longer than ruling a line out by its letters.
-fn may_be_header(line: &str, columns: &[Column]) -> bool {
-    let letters = bare(line);
-    let mut required = columns.iter().filter(|column| column.is_required);
-    required.all(|column| column.spellings.iter().any(|title| letters.contains(title)))
-}
-
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = csv::Result<StringRecord>> {
-    let mut reader = ReaderBuilder::new();
-    reader.delimiter(delimiter).has_headers(false).flexible(true).trim(Trim::All);
-    reader.from_reader(text.as_bytes()).into_records()
 }
 
 pub(crate) struct Row<'a> {
@@ -154,8 +107,8 @@ impl Row<'_> {
         let (width, delimiter) = (self.table.titles.len(), char::from(self.table.delimiter));
         if self.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
             return Err(format!(
-                "has {} fields under a header of {width}; quote any field that contains `{delimiter}`",
-                self.cells.len(),
+                "has {} under a header of {width}; quote any field that contains `{delimiter}`",
+                counted(self.cells.len(), "field"),
             ));
         }
         let is_row = |line: &str| line.split(delimiter).count() >= self.table.required.max(2);
@@ -167,7 +120,7 @@ impl Row<'_> {
 
     /// The cell, which is empty if the table lacks the column.
     pub(crate) fn text(&self, column: usize) -> &str {
-        let cell = self.table.places[column].and_then(|place| self.cells.get(place));
+        let cell = self.table.positions[column].and_then(|position| self.cells.get(position));
         formula::unescape(cell.unwrap_or(""))
     }
 
@@ -182,11 +135,11 @@ impl Row<'_> {
 
     pub(crate) fn number(&self, column: usize, range: RangeInclusive<f64>) -> Result<f64, String> {
         let number = self.table.marks.read(self.text(column), &range);
-        number.map_err(|problem| self.blame(column, &problem))
+        number.map_err(|problem| self.error_about(column, &problem))
     }
 
     /// The number, unless the cell is empty.
-    pub(crate) fn any_number(
+    pub(crate) fn optional_number(
         &self,
         column: usize,
         range: RangeInclusive<f64>,
@@ -195,8 +148,9 @@ impl Row<'_> {
     }
 
     /// `problem`, after the cell's title and content.
-    pub(crate) fn blame(&self, column: usize, problem: &str) -> String {
-        let title = self.table.places[column].map_or("", |place| &self.table.titles[place]);
+    pub(crate) fn error_about(&self, column: usize, problem: &str) -> String {
+        let title =
+            self.table.positions[column].map_or("", |position| &self.table.titles[position]);
         format!("{title} {} {problem}", quote(self.text(column)))
     }
 }

@@ -4,21 +4,26 @@ use std::ops::RangeInclusive;
 
 /// The decimal marks that a table uses beyond doubt. They say what `1,200` or `1.200` means in it.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Marks {
+pub(super) struct DecimalMarks {
     comma: bool,
     point: bool,
-    /// Spreadsheets part fields with semicolons where the comma is taken.
+    /// Whether semicolons part the fields, as spreadsheets do where the comma is the decimal mark.
     semicolons: bool,
 }
 
-impl Marks {
+impl DecimalMarks {
     pub(super) fn new(semicolons: bool) -> Self {
         Self { semicolons, ..Self::default() }
     }
 
+    /// Notes the mark in `cell`, if it can only be a decimal mark.
     pub(super) fn learn_from(&mut self, cell: &str) {
         if cell.contains([',', '.']) && as_grouped(cell).is_none() && as_decimal(cell).is_some() {
-            *(if cell.contains(',') { &mut self.comma } else { &mut self.point }) = true;
+            if cell.contains(',') {
+                self.comma = true;
+            } else {
+                self.point = true;
+            }
         }
     }
 
@@ -64,7 +69,7 @@ mod tests {
     #[test]
     fn the_other_cells_decide_what_a_mark_before_three_digits_means() {
         let read = |cell, other, semicolons| {
-            let mut marks = Marks::new(semicolons);
+            let mut marks = DecimalMarks::new(semicolons);
             marks.learn_from(other);
             marks.read(cell, &(0.0..=9000.0)).ok()
         };

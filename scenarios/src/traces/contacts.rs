@@ -5,38 +5,40 @@ use std::collections::BTreeMap;
 
 use iapetus_core::{Contact, Interval, NodeId, Span, Swarm, Time};
 
-use super::listing::Listing;
+use super::contact_list::ContactList;
 use super::nodes::Nodes;
-use super::tally::{OUTSIDE, Tally};
-use crate::Scenario;
+use super::record_counts::{Exclusion, RecordCounts};
+use crate::settings::Scenario;
 
-/// The contacts during the run, each with a satellite first. The tally hears of every other record.
-pub(super) fn resolve(listing: &mut Listing, nodes: &Nodes, scenario: &Scenario) -> Vec<Contact> {
-    let (tally, is_directed) = (&mut listing.tally, listing.is_directed);
+/// The contacts during the run, each with a satellite first. Every other record is counted as left out.
+pub(super) fn resolve(list: &mut ContactList, nodes: &Nodes, scenario: &Scenario) -> Vec<Contact> {
+    let counts = &mut list.counts;
+    let is_directed = list.is_directed;
     let is_station = |node: NodeId| node.index() >= nodes.satellites.len();
     let run = Interval::new(Time::ZERO, scenario.end());
     let mut by_pair: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for window in std::mem::take(&mut listing.windows) {
-        let [from, to] = window.ends.map(|place| nodes.ids[place]);
+    for record in std::mem::take(&mut list.records) {
+        let [from, to] = record.ends.map(|index| nodes.ids[index]);
+        // Stations are numbered after satellites, so if the lower node is one, both are.
         let (low, high) = (from.min(to), from.max(to));
-        match window.interval.overlap(run) {
-            _ if from == to => tally.leave_out("from a node to itself"),
-            _ if is_station(low) => tally.leave_out("between stations"),
-            _ if is_directed && is_station(from) => tally.leave_out("uplinks"),
-            _ if window.interval.length() == Span::ZERO => tally.leave_out("of no length"),
-            None => tally.leave_out(OUTSIDE),
+        match record.interval.overlap(run) {
+            _ if from == to => counts.leave_out(Exclusion::ToItself),
+            _ if is_station(low) => counts.leave_out(Exclusion::BetweenStations),
+            _ if is_directed && is_station(from) => counts.leave_out(Exclusion::Uplink),
+            _ if record.interval.length() == Span::ZERO => counts.leave_out(Exclusion::NoLength),
+            None => counts.leave_out(Exclusion::OutsideRun),
             Some(open) => {
-                let rate_bps = window.rate_bps.unwrap_or_else(|| match is_station(high) {
+                let rate_bps = record.rate_bps.unwrap_or_else(|| match is_station(high) {
                     true => scenario.ground.rate_bps,
                     false => scenario.link_rate_bps(low.index(), high.index()),
                 });
-                let delay = window.delay.unwrap_or(Span::from_secs(scenario.contacts.delay_s));
+                let delay = record.delay.unwrap_or(Span::from_secs(scenario.contacts.delay_s));
                 let (a, b) = if is_directed { (from, to) } else { (low, high) };
                 by_pair.entry((a, b)).or_default().push(Contact::new(a, b, open, rate_bps, delay));
             }
         }
     }
-    by_pair.values_mut().for_each(|contacts| separate(contacts, tally));
+    by_pair.values_mut().for_each(|contacts| separate(contacts, counts));
 
     let mut resolved = Vec::new();
     for (&(a, b), contacts) in &by_pair {
@@ -44,11 +46,12 @@ pub(super) fn resolve(listing: &mut Listing, nodes: &Nodes, scenario: &Scenario)
             resolved.extend(contacts);
             continue;
         }
+        // A link between satellites needs both directions. Each pair is met twice, and added once.
         let back = by_pair.get(&(b, a)).map_or(&[][..], Vec::as_slice);
         for contact in contacts {
             let mut shared = both_ways(contact, back).peekable();
             if shared.peek().is_none() {
-                tally.leave_out("one-way between satellites");
+                counts.leave_out(Exclusion::OneWay);
             } else if a < b {
                 resolved.extend(shared);
             }
@@ -57,15 +60,15 @@ pub(super) fn resolve(listing: &mut Listing, nodes: &Nodes, scenario: &Scenario)
     resolved
 }
 
-/// Puts one pair's contacts in order and apart. Where two overlap, the earlier holds until it ends.
-fn separate(contacts: &mut Vec<Contact>, tally: &mut Tally) {
+/// Makes one pair's contacts sorted and disjoint. Where two overlap, the earlier holds until it ends.
+fn separate(contacts: &mut Vec<Contact>, counts: &mut RecordCounts) {
     contacts.sort_by_key(|contact| contact.interval);
     contacts.dedup_by(|later, earlier| {
         let overlaps = later.interval.start < earlier.interval.end;
         let is_alike = (later.rate_bps, later.delay) == (earlier.rate_bps, earlier.delay);
         if overlaps && (is_alike || later.interval.end <= earlier.interval.end) {
             earlier.interval.end = earlier.interval.end.max(later.interval.end);
-            tally.leave_out("merged with one that they overlap");
+            counts.leave_out(Exclusion::Merged);
             return true;
         }
         later.interval.start = later.interval.start.max(earlier.interval.end);
@@ -78,8 +81,8 @@ fn both_ways(contact: &Contact, back: &[Contact]) -> impl Iterator<Item = Contac
     let first = back.partition_point(|back| back.interval.end <= contact.interval.start);
     back[first..].iter().map_while(|back| {
         let open = contact.interval.overlap(back.interval)?;
-        let (rate_bps, delay) =
-            (contact.rate_bps.min(back.rate_bps), contact.delay.max(back.delay));
+        let rate_bps = contact.rate_bps.min(back.rate_bps);
+        let delay = contact.delay.max(back.delay);
         Some(Contact::new(contact.a, contact.b, open, rate_bps, delay))
     })
 }
@@ -97,7 +100,10 @@ pub(super) fn steadiest_links(contacts: &[Contact], satellites: usize) -> Vec<(u
     let mut degrees = vec![0; satellites];
     links.retain(|&((a, b), _)| {
         let fits = degrees[a].max(degrees[b]) < Swarm::MAX_SIZE - 1;
-        [a, b].into_iter().for_each(|end| degrees[end] += usize::from(fits));
+        if fits {
+            degrees[a] += 1;
+            degrees[b] += 1;
+        }
         fits
     });
     links.into_iter().map(|(link, _)| link).collect()

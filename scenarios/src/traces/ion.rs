@@ -5,11 +5,13 @@ use std::fmt::Write;
 
 use iapetus_core::{Interval, NodeId, Span, Time, World};
 
-use super::listing::{Listing, MAX_DELAY_S, MAX_RATE_BPS, Party, Role, Window};
-use super::tally::Tally;
-use super::{MAX_OFFSET_S, MAX_RECORDS};
+use super::contact_list::{ContactList, ContactRecord};
+use super::limits::{MAX_DELAY_S, MAX_OFFSET_S, MAX_RATE_BPS, MAX_RECORDS};
+use super::node_list::{NamedNode, NodeKind};
+use super::record_counts::{Exclusion, RecordCounts};
 use crate::document::{Document, quote};
-use crate::{ScenarioError, Timestamp, timestamp};
+use crate::error::ScenarioError;
+use crate::timestamp::{self, Timestamp};
 
 const SECOND: Span = Span::from_nanos(1_000_000_000);
 
@@ -22,48 +24,62 @@ pub(super) fn is_plan(text: &str) -> bool {
     })
 }
 
-pub(super) fn read(document: &Document, start: Timestamp) -> Result<Listing, ScenarioError> {
-    let mut plan = Plan {
-        listing: Listing { is_directed: true, ..Listing::new(Tally::new("an ION plan")) },
+pub(super) fn read(document: &Document, start: Timestamp) -> Result<ContactList, ScenarioError> {
+    let mut reader = PlanReader {
+        list: ContactList {
+            is_directed: true,
+            ..ContactList::new(RecordCounts::new("an ION plan"))
+        },
         start,
         reference: Time::ZERO,
-        places: HashMap::new(),
+        indices: HashMap::new(),
         ranges: HashMap::new(),
     };
     let mut commands = 0;
     for (line, text) in document.lines()? {
-        plan.obey(text).map_err(|problem| document.at(line, problem))?;
+        reader.read_line(text).map_err(|problem| document.at(line, problem))?;
         commands += usize::from(text.trim_start().starts_with('a'));
-        if commands > 2 * MAX_RECORDS || plan.listing.windows.len() > MAX_RECORDS {
+        if commands > 2 * MAX_RECORDS || reader.list.records.len() > MAX_RECORDS {
             return Err(document.too_many(MAX_RECORDS, "contacts or ranges"));
         }
     }
-    let Plan { mut listing, mut ranges, .. } = plan;
+    let PlanReader { mut list, mut ranges, .. } = reader;
     ranges.values_mut().for_each(|ranges| ranges.sort());
-    for Window { ends: [from, to], interval, delay, .. } in &mut listing.windows {
+    for ContactRecord { ends: [from, to], interval, delay, .. } in &mut list.records {
         // A range holds both ways, unless the way back has one of its own.
         *delay = [[*from, *to], [*to, *from]].iter().find_map(|ends| {
             let ranges = ranges.get(ends)?;
-            let first = ranges.partition_point(|(range, _)| range.end <= interval.start);
-            ranges.get(first).filter(|(range, _)| range.start < interval.end).map(|range| range.1)
+            let first = ranges.partition_point(|range| range.interval.end <= interval.start);
+            ranges
+                .get(first)
+                .filter(|range| range.interval.start < interval.end)
+                .map(|range| range.delay)
         });
     }
-    Ok(listing)
+    Ok(list)
 }
 
-struct Plan {
-    listing: Listing,
+/// What an `a range` command says.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct LightTime {
+    interval: Interval,
+    delay: Span,
+}
+
+/// The state of reading a plan, command by command.
+struct PlanReader {
+    list: ContactList,
     start: Timestamp,
     /// What `+N` counts from.
     reference: Time,
-    /// The place in the roster of each node number.
-    places: HashMap<u64, usize>,
-    /// The light times between two places.
-    ranges: HashMap<[usize; 2], Vec<(Interval, Span)>>,
+    /// The index in the node list of each node number.
+    indices: HashMap<u64, usize>,
+    /// The light times between two nodes.
+    ranges: HashMap<[usize; 2], Vec<LightTime>>,
 }
 
-impl Plan {
-    fn obey(&mut self, line: &str) -> Result<(), String> {
+impl PlanReader {
+    fn read_line(&mut self, line: &str) -> Result<(), String> {
         if let Some(comment) = line.strip_prefix(NAME_COMMENT) {
             return self.name_node(comment);
         }
@@ -72,23 +88,24 @@ impl Plan {
             ["@", "0"] => self.reference = Time::ZERO,
             ["@", time] => self.reference = self.time(time)?,
             // These only register a node in a region.
-            ["a", "contact", "-1", ..] => self.listing.tally.skip("registrations"),
+            ["a", "contact", "-1", ..] => self.list.counts.skip(Exclusion::Registration),
             ["a", "contact", start, end, from, to, rate]
             | ["a", "contact", start, end, from, to, rate, _] => {
                 let (interval, ends) = (self.interval(start, end)?, self.ends(from, to)?);
                 let rate_bps = 8.0 * amount(rate, "rate in bytes per second", MAX_RATE_BPS / 8.0)?;
                 if rate_bps < 1.0 {
-                    self.listing.tally.skip("without a rate");
+                    self.list.counts.skip(Exclusion::NoRate);
                 } else {
-                    self.listing.tally.count(interval);
-                    let window = Window { ends, interval, rate_bps: Some(rate_bps), delay: None };
-                    self.listing.windows.push(window);
+                    self.list.counts.count(interval);
+                    let record =
+                        ContactRecord { ends, interval, rate_bps: Some(rate_bps), delay: None };
+                    self.list.records.push(record);
                 }
             }
             ["a", "range", start, end, from, to, light_time] => {
                 let (interval, ends) = (self.interval(start, end)?, self.ends(from, to)?);
                 let delay = Span::from_secs(amount(light_time, "light time", MAX_DELAY_S)?);
-                self.ranges.entry(ends).or_default().push((interval, delay));
+                self.ranges.entry(ends).or_default().push(LightTime { interval, delay });
             }
             ["@", ..] => return Err("must be `@ TIME`".into()),
             ["a", what @ ("contact" | "range"), ..] => {
@@ -105,29 +122,31 @@ impl Plan {
     }
 
     fn name_node(&mut self, comment: &str) -> Result<(), String> {
-        let (number, party) = match comment.splitn(3, ' ').collect::<Vec<_>>()[..] {
-            [number, "satellite", name] => (number, Party::new(name, Some(Role::Satellite))?),
-            [number, "station", name] => (number, Party::new(name, Some(Role::Station))?),
+        let (number, node) = match comment.splitn(3, ' ').collect::<Vec<_>>()[..] {
+            [number, "satellite", name] => {
+                (number, NamedNode::new(name, Some(NodeKind::Satellite))?)
+            }
+            [number, "station", name] => (number, NamedNode::new(name, Some(NodeKind::Station))?),
             _ => return Err(format!("must be `{NAME_COMMENT}NUMBER satellite|station NAME`")),
         };
-        let place = self.listing.roster.enter(party)?;
-        match self.places.insert(node_number(number)?, place) {
-            Some(earlier) if earlier != place => Err(format!("node {number} has another name")),
+        let index = self.list.node_list.add(node)?;
+        match self.indices.insert(node_number(number)?, index) {
+            Some(earlier) if earlier != index => Err(format!("node {number} has another name")),
             _ => Ok(()),
         }
     }
 
     fn ends(&mut self, from: &str, to: &str) -> Result<[usize; 2], String> {
-        let mut place = |word: &str| {
+        let mut index = |word: &str| {
             let number = node_number(word)?;
-            if let Some(&place) = self.places.get(&number) {
-                return Ok::<_, String>(place);
+            if let Some(&index) = self.indices.get(&number) {
+                return Ok::<_, String>(index);
             }
-            let place = self.listing.roster.enter(Party::new(&number.to_string(), None)?)?;
-            self.places.insert(number, place);
-            Ok(place)
+            let index = self.list.node_list.add(NamedNode::new(&number.to_string(), None)?)?;
+            self.indices.insert(number, index);
+            Ok(index)
         };
-        Ok([place(from)?, place(to)?])
+        Ok([index(from)?, index(to)?])
     }
 
     fn interval(&mut self, start: &str, end: &str) -> Result<Interval, String> {
@@ -143,7 +162,7 @@ impl Plan {
         if let Some(seconds) = word.strip_prefix('+').or((word == "0").then_some(word)) {
             return Ok(self.reference + Span::from_secs(amount(seconds, "time", MAX_OFFSET_S)?));
         }
-        self.listing.tally.is_dated = true;
+        self.list.counts.is_dated = true;
         let utc = timestamp::parse(word, &["%Y/%m/%d-%H:%M:%S"]);
         utc.map(|utc| self.start.until(utc))
             .ok_or_else(|| format!("{} is neither +SECONDS nor yyyy/mm/dd-hh:mm:ss", quote(word)))
@@ -165,13 +184,15 @@ pub(crate) fn write(world: &World, start: Timestamp) -> String {
     let mut plan = format!("# An ION contact plan. Times are seconds from {start}.\n");
     // Writing to a string cannot fail.
     for node in (0..topology.node_count() as u32).map(NodeId) {
-        let role = if topology.is_station(node) { "station" } else { "satellite" };
-        let _ = writeln!(plan, "{NAME_COMMENT}{} {role} {}", node.0 + 1, topology.name(node));
+        let kind = if topology.is_station(node) { "station" } else { "satellite" };
+        let _ = writeln!(plan, "{NAME_COMMENT}{} {kind} {}", node.0 + 1, topology.name(node));
     }
     for contact in world.contacts() {
-        let (start, end) =
-            (contact.interval.start.ceil(SECOND), contact.interval.end.floor(SECOND));
-        let (a, b, rate) = (contact.a.0 + 1, contact.b.0 + 1, (contact.rate_bps / 8.0).floor());
+        let start = contact.interval.start.ceil(SECOND);
+        let end = contact.interval.end.floor(SECOND);
+        // ION numbers its nodes from 1.
+        let (a, b) = (contact.a.0 + 1, contact.b.0 + 1);
+        let rate = (contact.rate_bps / 8.0).floor();
         if start >= end {
             continue;
         }

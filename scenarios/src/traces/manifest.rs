@@ -6,16 +6,16 @@ use std::path::Path;
 use iapetus_core::{Interval, NodeId, Satellite, Span, Swarm, Time, Topology, World};
 use serde::{Deserialize, Serialize};
 
-use crate::ScenarioError;
+use crate::base_world::SourceSchedule;
+use crate::contact_source::clipped;
 use crate::document::{Document, quote};
-use crate::scenery::clipped;
-use crate::workload::Rota;
+use crate::error::ScenarioError;
 
 const FORMAT: &str = "iapetus-world/1";
 const MAX_FILE_MIB: u64 = 64;
 const MAX_LOOK_AHEAD_S: f64 = 1e7;
 
-/// Nodes go by their place in `satellites`, and times are whole nanoseconds.
+/// Nodes go by their index in `satellites`, and times are whole nanoseconds.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Manifest {
@@ -29,15 +29,16 @@ pub(crate) struct Manifest {
     pub(super) stations: Vec<String>,
     /// Each with its leader first.
     swarms: Vec<Vec<NodeId>>,
-    pub(super) sources: Rota,
+    pub(super) sources: SourceSchedule,
     /// What planners see when they look past the end.
     #[serde(rename = "later_sunlight_ns")]
     pub(super) later_sunlight: Vec<(NodeId, Interval)>,
 }
 
 impl Manifest {
-    pub(crate) fn new(world: &World, end: Time, look_ahead: Span, sources: Rota) -> Self {
-        let (topology, later) = (world.topology(), Interval::new(end, Time::MAX));
+    pub(crate) fn new(world: &World, end: Time, look_ahead: Span, sources: SourceSchedule) -> Self {
+        let topology = world.topology();
+        let later = Interval::new(end, Time::MAX);
         let later_sunlight = (0..topology.satellites().len() as u32).map(NodeId).flat_map(|node| {
             clipped(world.sunlight(node).intervals(), later).map(move |lit| (node, lit))
         });

@@ -4,36 +4,36 @@ use std::collections::{HashMap, HashSet};
 
 use iapetus_core::{NodeId, Satellite};
 
-use super::Manifest;
-use super::listing::{Role, Roster};
-use super::sunlight::Daylight;
-use crate::constellation::MAX_SATELLITES;
-use crate::document::{quote, some_of};
-use crate::error::suggest;
-use crate::stations::MAX_STATIONS;
-use crate::{Scenario, ScenarioError};
+use super::manifest::Manifest;
+use super::node_list::{NodeKind, NodeList};
+use super::sunlight::ImportedSunlight;
+use crate::document::{first_few, quote};
+use crate::error::ScenarioError;
+use crate::limits::{MAX_SATELLITES, MAX_STATIONS};
+use crate::settings::Scenario;
+use crate::suggestion::suggest;
 
 pub(super) struct Nodes {
     pub(super) satellites: Vec<Satellite>,
     pub(super) stations: Vec<String>,
-    /// The node at each place of the roster.
+    /// The id of each node of the file's node list, by its index there.
     pub(super) ids: Vec<NodeId>,
 }
 
 impl Nodes {
     pub(super) fn new(
-        roster: &Roster,
-        daylight: Option<&Daylight>,
+        node_list: &NodeList,
+        imported: Option<&ImportedSunlight>,
         manifest: Option<&Manifest>,
         scenario: &Scenario,
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
-        let (mut flying, mut grounded) = sort_out(roster, scenario)?;
-        let lit = || daylight.into_iter().flat_map(|daylight| daylight.lit.keys()).map(|n| &**n);
-        let unlinked: Vec<_> = lit().filter(|name| !roster.has(name)).collect();
+        let (mut satellite_names, mut station_names) = split_by_kind(node_list, scenario)?;
+        let lit = || imported.into_iter().flat_map(|imported| imported.lit.keys()).map(|n| &**n);
+        let unlinked: Vec<_> = lit().filter(|name| !node_list.has(name)).collect();
         if manifest.is_none() && !unlinked.is_empty() {
-            if !flying.is_empty() && unlinked.len() == lit().count() {
-                let hint = suggest(unlinked[0], flying.iter().copied());
+            if !satellite_names.is_empty() && unlinked.len() == lit().count() {
+                let hint = suggest(unlinked[0], satellite_names.iter().copied());
                 let problem = format!(
                     "names no satellite of contacts.file, so say in sunlight.satellites which it \
                      is about; it has {}{hint}",
@@ -41,21 +41,22 @@ impl Nodes {
                 );
                 return Err(scenario.invalid("sunlight.file", problem));
             }
-            notices.push(format!("contacts: these satellites have none: {}", some_of(&unlinked)));
+            notices.push(format!("contacts: these satellites have none: {}", first_few(&unlinked)));
         }
-        flying.extend(unlinked);
-        // Neither the order of the file nor a 9 before a 10 should matter.
-        for names in [&mut flying, &mut grounded] {
+        satellite_names.extend(unlinked);
+        // Sorted, so that the order of the file does not matter. By length first, so that 9 comes before 10.
+        for names in [&mut satellite_names, &mut station_names] {
             names.sort_by_key(|&name| (name.len(), name));
         }
 
         let satellites = match manifest {
-            Some(manifest) => exported(manifest, &flying, scenario)?,
-            None => in_planes(&flying, scenario, notices)?,
+            Some(manifest) => exported(manifest, &satellite_names, scenario)?,
+            None => in_planes(&satellite_names, scenario, notices)?,
         };
         let mut stations = manifest.map_or(Vec::new(), |manifest| manifest.stations.clone());
         let known: HashSet<_> = stations.iter().cloned().collect();
-        stations.extend(grounded.into_iter().filter(|&n| !known.contains(n)).map(String::from));
+        stations
+            .extend(station_names.into_iter().filter(|&n| !known.contains(n)).map(String::from));
         if !(1..=MAX_SATELLITES).contains(&satellites.len()) || stations.len() > MAX_STATIONS {
             let problem = format!(
                 "must have 1 to {MAX_SATELLITES} satellites and at most {MAX_STATIONS} stations"
@@ -71,37 +72,37 @@ impl Nodes {
                 return Err(scenario.invalid("contacts.file", problem));
             }
         }
-        let ids = roster.parties.iter().map(|party| numbers[party.name.as_str()]).collect();
+        let ids = node_list.nodes.iter().map(|node| numbers[node.name.as_str()]).collect();
         Ok(Self { satellites, stations, ids })
     }
 }
 
 /// The names of the satellites and of the stations.
-fn sort_out<'a>(
-    roster: &'a Roster,
+fn split_by_kind<'a>(
+    node_list: &'a NodeList,
     scenario: &Scenario,
 ) -> Result<(Vec<&'a str>, Vec<&'a str>), ScenarioError> {
-    let names = || roster.parties.iter().map(|party| party.name.as_str());
+    let names = || node_list.nodes.iter().map(|node| node.name.as_str());
     let listed = scenario.contacts.stations.as_ref();
-    if let Some(unknown) = listed.into_iter().flatten().find(|name| !roster.has(name)) {
+    if let Some(unknown) = listed.into_iter().flatten().find(|name| !node_list.has(name)) {
         let problem =
             format!("the file has no node {}{}", quote(unknown), suggest(unknown, names()));
         return Err(scenario.invalid("contacts.stations", problem));
     }
-    let untold = roster.parties.iter().filter(|party| party.role.is_none());
-    let untold: Vec<_> = untold.map(|party| party.name.as_str()).collect();
-    if listed.is_none() && !untold.is_empty() {
+    let of_unknown_kind = node_list.nodes.iter().filter(|node| node.kind.is_none());
+    let of_unknown_kind: Vec<_> = of_unknown_kind.map(|node| node.name.as_str()).collect();
+    if listed.is_none() && !of_unknown_kind.is_empty() {
         let problem = format!(
             "does not say which of its nodes are on the ground ({}); list those in \
              contacts.stations, or set it to [] if none is",
-            some_of(&untold)
+            first_few(&of_unknown_kind)
         );
         return Err(scenario.invalid("contacts.file", problem));
     }
-    let mut grounded: HashSet<_> = listed.into_iter().flatten().map(String::as_str).collect();
-    let told = roster.parties.iter().filter(|party| party.role == Some(Role::Station));
-    grounded.extend(told.map(|party| party.name.as_str()));
-    Ok(names().partition(|name| !grounded.contains(name)))
+    let mut station_names: HashSet<_> = listed.into_iter().flatten().map(String::as_str).collect();
+    let known_stations = node_list.nodes.iter().filter(|node| node.kind == Some(NodeKind::Station));
+    station_names.extend(known_stations.map(|node| node.name.as_str()));
+    Ok(names().partition(|name| !station_names.contains(name)))
 }
 
 /// The satellites of the exported world, which must include all of `names`.
@@ -120,7 +121,7 @@ fn exported(
     }
 }
 
-/// `names` in the planes that the settings give, and all the others in one more.
+/// Puts `names` into the planes that the settings give. Those in none share one more plane.
 fn in_planes(
     names: &[&str],
     scenario: &Scenario,

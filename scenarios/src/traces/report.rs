@@ -1,23 +1,23 @@
 //! STK and GMAT reports, as text or CSV: tables of intervals, between titles and statistics.
 
 use iapetus_core::Interval;
+use iapetus_text::counted;
 
-use super::MAX_RECORDS;
-use super::clock::Clock;
-use super::tally::Tally;
+use super::limits::MAX_RECORDS;
+use super::record_counts::RecordCounts;
+use super::report_header::{Header, starts_with_digit};
 use super::titles::{Heading, Titles};
-use crate::document::{Document, bare, quote};
-use crate::{Lighting, ScenarioError, Timestamp};
-
-/// How far a row's duration may be from its times, which may be rounded or span a leap second.
-const DURATION_SLACK_S: f64 = 2.0;
+use crate::document::{Document, letters_of, quote};
+use crate::error::ScenarioError;
+use crate::settings::Lighting;
+use crate::timestamp::Timestamp;
 
 const STATISTICS: [&str; 5] =
     ["minduration", "maxduration", "meanduration", "totalduration", "maximumduration"];
 
 pub(super) struct Report {
     pub(super) sections: Vec<Section>,
-    pub(super) tally: Tally,
+    pub(super) counts: RecordCounts,
 }
 
 /// One table, or a stretch of one whose rows name the same nodes.
@@ -26,7 +26,13 @@ pub(super) struct Section {
     pub(super) heading: Heading,
     /// Whether each row has a lighting of its own.
     pub(super) has_conditions: bool,
-    pub(super) rows: Vec<(Interval, Option<Lighting>)>,
+    pub(super) rows: Vec<ReportRow>,
+}
+
+pub(super) struct ReportRow {
+    pub(super) interval: Interval,
+    /// Its own lighting, if the table has a column for that.
+    pub(super) lighting: Option<Lighting>,
 }
 
 impl Report {
@@ -36,11 +42,11 @@ impl Report {
         start: Timestamp,
     ) -> Result<Option<Self>, ScenarioError> {
         let mut reader = Reader {
-            report: Self { sections: Vec::new(), tally: Tally::new("a report") },
+            report: Self { sections: Vec::new(), counts: RecordCounts::new("a report") },
             start,
             titles: Titles::default(),
             header: None,
-            place: Place::Between,
+            state: ReaderState::Between,
             table_rows: 0,
             all_rows: 0,
         };
@@ -57,8 +63,10 @@ impl Report {
     }
 }
 
+/// Where in a report the reader is.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum ReaderState {
+    /// Between two tables.
     Between,
     /// Directly below a header or a row.
     Rows,
@@ -73,7 +81,7 @@ struct Reader {
     start: Timestamp,
     titles: Titles,
     header: Option<Header>,
-    place: Place,
+    state: ReaderState,
     /// The rows since the last header or count of events.
     table_rows: usize,
     all_rows: usize,
@@ -82,49 +90,54 @@ struct Reader {
 impl Reader {
     fn read(&mut self, line: usize, text: &str) -> Result<(), String> {
         let trimmed = text.trim_matches(|c: char| c.is_whitespace() || "\",;|".contains(c));
-        let words = if starts_with_digit(trimmed) { String::new() } else { bare(trimmed) };
+        let words = if starts_with_digit(trimmed) { String::new() } else { letters_of(trimmed) };
         if trimmed.chars().all(|c| "-= ".contains(c)) {
-            if trimmed.is_empty() && self.place == Place::Rows {
-                self.place = Place::Between;
+            if trimmed.is_empty() && self.state == ReaderState::Rows {
+                self.state = ReaderState::Between;
             }
         } else if STATISTICS.iter().any(|label| words.starts_with(label)) {
-            if std::mem::replace(&mut self.place, Place::Between) == Place::StatisticsHeader {
+            if self.state == ReaderState::StatisticsHeader {
+                // The last header was that of these statistics, so it began no section.
                 self.report.sections.pop_if(|section| section.rows.is_empty());
             }
+            self.state = ReaderState::Between;
         } else if ["statistics", "globalstatistics", "sectionstatistics"].contains(&&*words) {
-            self.place = Place::Statistics;
+            self.state = ReaderState::Statistics;
         } else if words.starts_with("numberof") {
             self.check_count(&words, trimmed)?;
         } else if words.contains("starttime")
             && let Some(header) = Header::read(text)?
         {
-            self.report.tally.is_dated |= header.start.1.is_dated();
-            let (heading, has_conditions) = (self.titles.take(), header.condition.is_some());
+            self.report.counts.is_dated |= header.is_dated();
+            let heading = self.titles.take();
+            let has_conditions = header.condition.is_some();
             self.report.sections.push(Section { line, heading, has_conditions, rows: Vec::new() });
-            let is_statistics = self.place == Place::Statistics;
-            self.place = if is_statistics { Place::StatisticsHeader } else { Place::Rows };
-            (self.header, self.table_rows) = (Some(header), 0);
+            let is_statistics = self.state == ReaderState::Statistics;
+            self.state =
+                if is_statistics { ReaderState::StatisticsHeader } else { ReaderState::Rows };
+            self.header = Some(header);
+            self.table_rows = 0;
         } else if let Some(header) = self.header
-            && let Some(cells) = header.row(text, self.place == Place::Rows)
+            && let Some(cells) = header.row(text, self.state == ReaderState::Rows)
         {
             self.add_row(line, &header, &cells)?;
         } else {
             self.titles.read(trimmed)?;
-            self.place = Place::Between;
+            self.state = ReaderState::Between;
         }
         Ok(())
     }
 
-    /// GMAT counts the rows below each table.
+    /// Below each table GMAT says how many rows it had. A mismatch means that the file is damaged.
     fn check_count(&mut self, words: &str, text: &str) -> Result<(), String> {
-        self.place = Place::Between;
+        self.state = ReaderState::Between;
         if !["numberofevents", "numberofindividualevents"].contains(&words) {
             return Ok(());
         }
         let rows = std::mem::take(&mut self.table_rows);
         match text.rsplit(':').next().and_then(|count| count.trim().parse::<usize>().ok()) {
             Some(count) if count != rows => {
-                Err(format!("counts {count} events, but the table above has {rows}"))
+                Err(format!("counts {}, but the table above has {rows}", counted(count, "event")))
             }
             _ => Ok(()),
         }
@@ -132,123 +145,41 @@ impl Reader {
 
     fn add_row(&mut self, line: usize, header: &Header, cells: &[&str]) -> Result<(), String> {
         if cells.len() != header.width {
-            return Err(format!("has {} fields under a header of {}", cells.len(), header.width));
+            return Err(format!(
+                "has {} under a header of {}",
+                counted(cells.len(), "field"),
+                header.width
+            ));
         }
         let interval = header.interval(cells, self.start)?;
-        let lighting = header.condition.map(|place| match &*bare(cells[place]) {
+        let lighting = header.condition.map(|index| match &*letters_of(cells[index]) {
             "sunlight" | "directsun" => Ok(Lighting::Sunlight),
             "penumbra" | "antumbra" => Ok(Lighting::Penumbra),
             "umbra" => Ok(Lighting::Umbra),
-            _ => Err(format!("{} is not sunlight, penumbra or umbra", quote(cells[place]))),
+            _ => Err(format!("{} is not sunlight, penumbra or umbra", quote(cells[index]))),
         });
         let pair = match (header.ends, header.observer) {
             (Some((from, to)), _) => {
-                Some([self.titles.party(cells[from])?, self.titles.party(cells[to])?])
+                Some([self.titles.node(cells[from])?, self.titles.node(cells[to])?])
             }
             (None, Some(observer)) => self.titles.observed_by(cells[observer])?,
             (None, None) => None,
         };
         let sections = &mut self.report.sections;
         let last = sections.last().ok_or("is a row among the statistics")?;
+        // A row that names other nodes than the row before starts a new section.
         if pair.is_some() && pair != last.heading.pair {
             sections.pop_if(|section| section.rows.is_empty());
             let heading = Heading { pair, ..Heading::default() };
             sections.push(Section { line, heading, has_conditions: false, rows: Vec::new() });
         }
         if let Some(section) = sections.last_mut() {
-            section.rows.push((interval, lighting.transpose()?));
+            section.rows.push(ReportRow { interval, lighting: lighting.transpose()? });
         }
-        self.report.tally.count(interval);
+        self.report.counts.count(interval);
         self.table_rows += 1;
         self.all_rows += 1;
-        self.place = Place::Rows;
+        self.state = ReaderState::Rows;
         Ok(())
     }
-}
-
-/// Where a table has the columns that are read.
-#[derive(Clone, Copy)]
-struct Header {
-    /// Without one, two spaces part the fields.
-    delimiter: Option<char>,
-    width: usize,
-    start: (usize, Clock),
-    stop: (usize, Clock),
-    duration_s: Option<usize>,
-    condition: Option<usize>,
-    ends: Option<(usize, usize)>,
-    observer: Option<usize>,
-}
-
-impl Header {
-    fn read(line: &str) -> Result<Option<Self>, String> {
-        for delimiter in [Some(','), Some(';'), Some('\t'), Some('|'), None] {
-            let titles = split(line, delimiter);
-            let bare: Vec<_> = titles.iter().map(|title| bare(title)).collect();
-            let time = |names: &[&str]| {
-                bare.iter().position(|title| names.iter().any(|name| title.starts_with(name)))
-            };
-            let exact = |names: &[&str]| bare.iter().position(|title| names.contains(&&**title));
-            if let Some((start, stop)) = time(&["starttime"]).zip(time(&["stoptime", "endtime"])) {
-                return Ok(Some(Self {
-                    delimiter,
-                    width: titles.len(),
-                    start: (start, Clock::of(titles[start])?),
-                    stop: (stop, Clock::of(titles[stop])?),
-                    duration_s: exact(&["durationsec", "durations"]),
-                    condition: exact(&["type", "currentcondition", "condition"]),
-                    ends: exact(&["fromobject"]).zip(exact(&["toobject"])),
-                    observer: exact(&["observer"]),
-                }));
-            }
-        }
-        Ok(None)
-    }
-
-    /// The fields of `line` if it is meant as a row. A damaged one must not pass for a title.
-    fn row<'a>(&self, line: &'a str, is_in_table: bool) -> Option<Vec<&'a str>> {
-        let cells = split(line, self.delimiter);
-        let has_digits = cells.iter().any(|cell| starts_with_digit(cell));
-        let has_two_times = line.matches(':').count() >= 4;
-        let is_row = (has_digits && (is_in_table || has_two_times || cells.len() > 1))
-            || (is_in_table && cells.len() == self.width);
-        is_row.then_some(cells)
-    }
-
-    fn interval(&self, cells: &[&str], start: Timestamp) -> Result<Interval, String> {
-        let time = |(place, clock): (usize, Clock)| {
-            clock.read(cells[place], start).ok_or_else(|| {
-                format!("{} is not a time in the format that its header names", quote(cells[place]))
-            })
-        };
-        let interval = Interval::new(time(self.start)?, time(self.stop)?);
-        let length_s = interval.length().secs();
-        let stated = self.duration_s.map(|place| cells[place].replace(',', ".").parse::<f64>());
-        match stated {
-            _ if length_s < 0.0 => Err("stops before it starts".into()),
-            Some(Ok(stated_s)) if (stated_s - length_s).abs() > DURATION_SLACK_S => {
-                Err(format!("has a duration of {stated_s} s, but its times are {length_s} s apart"))
-            }
-            _ => Ok(interval),
-        }
-    }
-}
-
-/// The fields of a line, up to the last that is not empty.
-fn split(line: &str, delimiter: Option<char>) -> Vec<&str> {
-    let Some(delimiter) = delimiter else {
-        return line.split("  ").map(str::trim).filter(|cell| !cell.is_empty()).collect();
-    };
-    let mut is_quoted = false;
-    let cells = line.split(|c| {
-        is_quoted ^= c == '"';
-        c == delimiter && !is_quoted
-    });
-    let mut cells: Vec<_> = cells.map(|cell| cell.trim().trim_matches('"').trim()).collect();
-    while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-    cells
-}
-
-fn starts_with_digit(text: &str) -> bool {
-    text.trim_start_matches('-').starts_with(|c: char| c.is_ascii_digit())
 }

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::listing::{Party, Role};
-use crate::Lighting;
-use crate::document::{bare, quote, tidy_name};
+use super::node_list::{NamedNode, NodeKind};
+use crate::document::{letters_of, quote, tidy_name};
+use crate::settings::Lighting;
 
 /// STK's classes of objects that stay on the Earth.
 const GROUND_CLASSES: [&str; 6] =
@@ -14,7 +14,7 @@ const GROUND_CLASSES: [&str; 6] =
 #[derive(Clone, Default)]
 pub(super) struct Heading {
     /// The two ends of its contacts.
-    pub(super) pair: Option<[Party; 2]>,
+    pub(super) pair: Option<[NamedNode; 2]>,
     /// The satellite whose light or shadow it lists.
     pub(super) subject: Option<String>,
     pub(super) lighting: Option<Lighting>,
@@ -24,9 +24,9 @@ pub(super) struct Heading {
 pub(super) struct Titles {
     next: Heading,
     /// The node behind each short name in STK's title, unless several share the name.
-    objects: HashMap<String, Option<Party>>,
+    objects: HashMap<String, Option<NamedNode>>,
     /// GMAT's satellite, which all its observers share.
-    target: Option<Party>,
+    target: Option<NamedNode>,
 }
 
 impl Titles {
@@ -38,8 +38,10 @@ impl Titles {
 
     pub(super) fn read(&mut self, line: &str) -> Result<(), String> {
         let (label, value) = line.split_once(':').unwrap_or((line, ""));
-        match (&*bare(label), value.is_empty()) {
-            ("target", false) => self.target = Some(Party::new(value, Some(Role::Satellite))?),
+        match (&*letters_of(label), value.is_empty()) {
+            ("target", false) => {
+                self.target = Some(NamedNode::new(value, Some(NodeKind::Satellite))?)
+            }
             ("observer", false) => self.next.pair = self.observed_by(value)?,
             ("spacecraft", false) => self.next.subject = Some(tidy_name(value)?),
             (_, false) => self.read_objects(label)?,
@@ -47,10 +49,8 @@ impl Titles {
             ("penumbratimes", _) => self.next.lighting = Some(Lighting::Penumbra),
             ("umbratimes", _) => self.next.lighting = Some(Lighting::Umbra),
             _ => match (line.split_once("-To-"), self.objects.get(line)) {
-                (Some((from, to)), _) => {
-                    self.next.pair = Some([self.party(from)?, self.party(to)?])
-                }
-                (None, Some(Some(party))) => self.next.subject = Some(party.name.clone()),
+                (Some((from, to)), _) => self.next.pair = Some([self.node(from)?, self.node(to)?]),
+                (None, Some(Some(node))) => self.next.subject = Some(node.name.clone()),
                 _ => {}
             },
         }
@@ -58,19 +58,19 @@ impl Titles {
     }
 
     /// GMAT's target and `observer`, if it has named a target.
-    pub(super) fn observed_by(&self, observer: &str) -> Result<Option<[Party; 2]>, String> {
-        let observer = Party::new(observer, Some(Role::Station))?;
+    pub(super) fn observed_by(&self, observer: &str) -> Result<Option<[NamedNode; 2]>, String> {
+        let observer = NamedNode::new(observer, Some(NodeKind::Station))?;
         Ok(self.target.clone().map(|target| [target, observer]))
     }
 
     /// The node that STK means by `name`, which may be short or have its class in front.
-    pub(super) fn party(&self, name: &str) -> Result<Party, String> {
+    pub(super) fn node(&self, name: &str) -> Result<NamedNode, String> {
         match self.objects.get(name) {
-            Some(Some(party)) => Ok(party.clone()),
+            Some(Some(node)) => Ok(node.clone()),
             Some(None) => Err(format!("several objects are called {}; rename them", quote(name))),
             None => match object(name, '/')? {
-                Some((_, party)) => Ok(party),
-                None => Party::new(name, None),
+                Some((_, node)) => Ok(node),
+                None => NamedNode::new(name, None),
             },
         }
     }
@@ -91,19 +91,19 @@ impl Titles {
             _ => Heading::default(),
         };
         self.objects = HashMap::new();
-        for (short, party) in objects {
-            let known = self.objects.entry(short.into()).or_insert_with(|| Some(party.clone()));
-            known.take_if(|known| *known != party);
+        for (short, node) in objects {
+            let known = self.objects.entry(short.into()).or_insert_with(|| Some(node.clone()));
+            known.take_if(|known| *known != node);
         }
         Ok(())
     }
 }
 
 /// The short name and the node of `Satellite-A`, or of something on it, as in `Satellite-A-Sensor-S`.
-fn object(path: &str, mark: char) -> Result<Option<(&str, Party)>, String> {
-    let (role, rest) = match path.split_once(mark) {
-        Some(("Satellite", rest)) => (Role::Satellite, rest),
-        Some((class, rest)) if GROUND_CLASSES.contains(&class) => (Role::Station, rest),
+fn object(path: &str, mark: char) -> Result<Option<(&str, NamedNode)>, String> {
+    let (kind, rest) = match path.split_once(mark) {
+        Some(("Satellite", rest)) => (NodeKind::Satellite, rest),
+        Some((class, rest)) if GROUND_CLASSES.contains(&class) => (NodeKind::Station, rest),
         _ => return Ok(None),
     };
     let (mut owner, mut short) = (rest, rest);
@@ -112,5 +112,5 @@ fn object(path: &str, mark: char) -> Result<Option<(&str, Party)>, String> {
         owner = owner.split(&link).next().unwrap_or(owner);
         short = short.rsplit(&link).next().unwrap_or(short);
     }
-    Ok(Some((short, Party::new(owner, Some(role))?)))
+    Ok(Some((short, NamedNode::new(owner, Some(kind))?)))
 }

@@ -5,7 +5,7 @@ use iapetus_core::{NodeId, Span, Time};
 use rand::Rng;
 use rand_distr::Exp1;
 
-use crate::{ArrivalProcess, Scenario};
+use crate::settings::{ArrivalProcess, Scenario};
 
 /// Random arrivals are drawn this many at a time.
 const BLOCK: u64 = 4096;
@@ -21,7 +21,7 @@ pub(super) struct Arrival {
 #[derive(Clone, Copy)]
 pub(super) enum Origin {
     /// Whichever satellite is then the active source of this number.
-    Seat(u32),
+    ActiveSource(u32),
     Satellite(NodeId),
 }
 
@@ -54,7 +54,8 @@ impl Arrivals {
     pub(super) fn get(&mut self, index: u64) -> Option<Arrival> {
         match self {
             &mut Self::Periodic { rate, sources, ticks } => {
-                let (tick, origin) = (index / sources, Origin::Seat((index % sources) as u32));
+                let tick = index / sources;
+                let origin = Origin::ActiveSource((index % sources) as u32);
                 let release = Time::from_secs(tick as f64 / rate);
                 (tick < ticks).then_some(Arrival { release, origin, class: None })
             }
@@ -70,7 +71,7 @@ pub(super) fn ticks(scenario: &Scenario) -> u64 {
     let ticks = (scenario.time.horizon_s * rate).ceil() as u64;
     // The product can round up past a whole number, which would put a tick on the horizon.
     let is_over = ticks > 1 && Span::from_secs((ticks - 1) as f64 / rate) >= scenario.horizon();
-    ticks - u64::from(is_over)
+    if is_over { ticks - 1 } else { ticks }
 }
 
 /// The bursts of all sources as one Poisson process. Giving each to a source at random makes the
@@ -100,7 +101,8 @@ impl Bursts {
     fn get(&mut self, index: u64) -> Option<Arrival> {
         let wanted = index / BLOCK + 1;
         if wanted < self.drawn {
-            (self.drawn, self.block) = (0, Vec::new());
+            self.drawn = 0;
+            self.block.clear();
         }
         while self.drawn < wanted {
             if self.block.last().is_some_and(|last| last.release >= self.horizon) {
@@ -116,11 +118,12 @@ impl Bursts {
         let mut last = self.block.last().copied();
         self.block.clear();
         for _ in 0..BLOCK {
+            // Each task ends its burst with the same probability, so burst sizes are geometric.
             let same_burst = last.filter(|_| !random.random_bool(1.0 / self.mean_tasks));
             let arrival = same_burst.unwrap_or_else(|| {
                 let gap = Span::from_secs(self.mean_gap_s * random.sample::<f64, _>(Exp1));
                 let release = last.map_or(Time::ZERO, |last| last.release) + gap;
-                let origin = Origin::Seat(random.random_range(0..self.sources));
+                let origin = Origin::ActiveSource(random.random_range(0..self.sources));
                 Arrival { release, origin, class: None }
             });
             self.block.push(arrival);

@@ -1,8 +1,8 @@
 //! The tasks of a run: when each is released, by whom, and of which class.
 
 mod arrivals;
+mod arrivals_file;
 mod sources;
-mod trace;
 
 use std::sync::Arc;
 
@@ -12,15 +12,19 @@ use rand::Rng;
 use rand::distr::weighted::WeightedIndex;
 
 use self::arrivals::{Arrivals, Origin};
-pub(crate) use self::sources::{Rota, Sources};
-use crate::{Scenario, ScenarioError, draw_content};
+pub(crate) use self::sources::Sources;
+use crate::content::draw_content;
+use crate::error::ScenarioError;
+use crate::settings::Scenario;
 
-/// How many tasks `scenario` releases: the mean if they come at random, and 0 for a trace that
-/// cannot be read.
-pub(crate) fn task_count(scenario: &Scenario) -> u64 {
-    match &scenario.workload.arrivals_file {
-        Some(path) => trace::count(path, scenario).unwrap_or(0),
-        None => arrivals::ticks(scenario).saturating_mul(scenario.workload.sources.into()),
+impl Scenario {
+    /// How many tasks the run releases; for random arrivals, the mean. A trace is read to count it.
+    pub fn task_count(&self) -> u64 {
+        match &self.workload.arrivals_file {
+            // A file that cannot be read counts as empty here. Building the scenario reports it.
+            Some(path) => arrivals_file::count(path, self).unwrap_or(0),
+            None => arrivals::ticks(self).saturating_mul(self.workload.sources.into()),
+        }
     }
 }
 
@@ -28,7 +32,7 @@ pub(crate) struct Workload {
     scenario: Arc<Scenario>,
     arrivals: Arrivals,
     sources: Sources,
-    /// The draw of a class, if there are any.
+    /// The distribution of task classes, if the scenario has any.
     shares: Option<WeightedIndex<f64>>,
 }
 
@@ -40,7 +44,7 @@ impl Workload {
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
         let arrivals = match &scenario.workload.arrivals_file {
-            Some(path) => Arrivals::Listed(trace::load(path, scenario, topology, notices)?),
+            Some(path) => Arrivals::Listed(arrivals_file::load(path, scenario, topology, notices)?),
             None => Arrivals::generated(scenario),
         };
         let shares = WeightedIndex::new(scenario.workload.classes.iter().map(|c| c.share)).ok();
@@ -51,14 +55,19 @@ impl Workload {
         let Scenario { seed, workload, .. } = &*self.scenario;
         let arrival = self.arrivals.get(index)?;
         let source = match arrival.origin {
-            Origin::Seat(seat) => self.sources.at(arrival.release, seat as usize),
+            Origin::ActiveSource(source_index) => {
+                self.sources.at(arrival.release, source_index as usize)
+            }
             Origin::Satellite(node) => node,
         };
         let drawn = |shares| stream(*seed, "class", index).sample::<usize, _>(shares) as u16;
         let class = arrival.class.or_else(|| self.shares.as_ref().map(drawn)).unwrap_or(0);
-        let own = workload.classes.get(usize::from(class));
-        let deadline_s = own.and_then(|own| own.deadline_s).unwrap_or(workload.deadline_s);
-        let target = own.and_then(|own| own.quality_target).unwrap_or(workload.quality_target);
+        let task_class = workload.classes.get(usize::from(class));
+        let deadline_s =
+            task_class.and_then(|task_class| task_class.deadline_s).unwrap_or(workload.deadline_s);
+        let target = task_class
+            .and_then(|task_class| task_class.quality_target)
+            .unwrap_or(workload.quality_target);
 
         let window = Interval::lasting(arrival.release, Span::from_secs(deadline_s));
         let (content, descriptor) = draw_content(*seed, "content", index);

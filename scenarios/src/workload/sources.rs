@@ -12,14 +12,14 @@ use iapetus_core::random::stream;
 use iapetus_core::{NodeId, Span, Time, Topology};
 use rand::Rng;
 use rand::seq::SliceRandom;
-use serde::{Deserialize, Serialize};
 
-use crate::built::Layout;
-use crate::error::suggest;
-use crate::scenery::{Candidate, Scenery};
-use crate::{Scenario, ScenarioError};
+use crate::base_world::{BaseWorld, SourceSchedule};
+use crate::contact_source::{ContactSource, SourceCandidate};
+use crate::error::ScenarioError;
+use crate::settings::Scenario;
+use crate::suggestion::suggest;
 
-/// The length of the paper's trace, which it calls about one orbit.
+/// The length of a round: that of the paper's trace, which it calls about one orbit.
 const ROUND_S: f64 = 6000.0;
 
 /// The share of source time in a round that should be sunlit.
@@ -31,20 +31,10 @@ const AIM: RangeInclusive<f64> = 0.63..=0.67;
 /// Redraws for each source of a round, after which the geometry is taken not to allow the aim.
 const REDRAWS: usize = 200;
 
-/// The sources of a run, written down.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Rota {
-    seed: u64,
-    phase_s: f64,
-    /// The sources of each phase.
-    pub(crate) phases: Vec<Vec<NodeId>>,
-}
-
 #[derive(Clone)]
 pub(crate) struct Sources {
     scenario: Arc<Scenario>,
-    scenery: Arc<dyn Scenery>,
+    contact_source: Arc<dyn ContactSource>,
     /// The user's satellites, which take turns.
     named: Vec<NodeId>,
     /// Failing those, the phases of an exported world.
@@ -56,29 +46,30 @@ pub(crate) struct Sources {
 impl Sources {
     pub(crate) fn new(
         scenario: &Arc<Scenario>,
-        layout: &Layout,
+        base: &BaseWorld,
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
-        let (seats, count) =
-            (scenario.workload.sources as usize, layout.topology.satellites().len());
-        if seats > count {
+        let source_count = scenario.workload.sources as usize;
+        let count = base.topology.satellites().len();
+        if source_count > count {
             let problem = format!("must not exceed the number of satellites, {count}");
             return Err(scenario.invalid("workload.sources", problem));
         }
         let mut sources = Self {
             scenario: scenario.clone(),
-            scenery: layout.scenery.clone(),
-            named: find_named(scenario, &layout.topology)?,
+            contact_source: base.contact_source.clone(),
+            named: find_named(scenario, &base.topology)?,
             recorded: Vec::new(),
             round: None,
         };
-        let suits = |rota: &Rota| {
-            (rota.seed, rota.phase_s) == (scenario.seed, scenario.sources.phase_s)
-                && rota.phases.iter().all(|phase| phase.len() == seats)
+        // An exported schedule holds only for the settings that it was drawn with.
+        let suits = |schedule: &SourceSchedule| {
+            (schedule.seed, schedule.phase_s) == (scenario.seed, scenario.sources.phase_s)
+                && schedule.phases.iter().all(|phase| phase.len() == source_count)
         };
-        match &layout.rota {
+        match &base.source_schedule {
             _ if !sources.named.is_empty() => {}
-            Some(rota) if suits(rota) => sources.recorded = rota.phases.clone(),
+            Some(schedule) if suits(schedule) => sources.recorded = schedule.phases.clone(),
             _ if scenario.contacts.file.is_some() => notices.push(
                 "sources are drawn from all satellites, since no orbit says which are near \
                  sources.regions; sources.names picks them"
@@ -86,58 +77,60 @@ impl Sources {
             ),
             _ => {
                 let share = sources.round(0).sunlit_share;
-                notices.extend((!SUNLIT_SHARE.contains(&share)).then(|| {
-                    format!(
+                if !SUNLIT_SHARE.contains(&share) {
+                    notices.push(format!(
                         "sources are sunlit {:.0} % of the first orbit: the satellites near \
                          sources.regions cannot give 60 to 70 %",
                         100.0 * share
-                    )
-                }));
+                    ));
+                }
             }
         }
         Ok(sources)
     }
 
-    /// The satellite that is active source number `seat` at `time`.
-    pub(super) fn at(&mut self, time: Time, seat: usize) -> NodeId {
-        self.in_phase(self.phase_at(time), seat)
+    /// The satellite that is active source number `source_index` at `time`.
+    pub(super) fn at(&mut self, time: Time, source_index: usize) -> NodeId {
+        self.in_phase(self.phase_at(time), source_index)
     }
 
     /// The sources of every phase up to the horizon.
-    pub(crate) fn rota(&mut self) -> Rota {
+    pub(crate) fn schedule(&mut self) -> SourceSchedule {
         let last = self.phase_at(Time::ZERO + self.scenario.horizon() - Span::from_nanos(1));
-        let seats = 0..self.scenario.workload.sources as usize;
+        let indices = 0..self.scenario.workload.sources as usize;
         let phases = (0..=last)
-            .map(|phase| seats.clone().map(|seat| self.in_phase(phase, seat)).collect())
+            .map(|phase| {
+                indices.clone().map(|source_index| self.in_phase(phase, source_index)).collect()
+            })
             .collect();
-        Rota { seed: self.scenario.seed, phase_s: self.scenario.sources.phase_s, phases }
+        SourceSchedule { seed: self.scenario.seed, phase_s: self.scenario.sources.phase_s, phases }
     }
 
     fn phase_at(&self, time: Time) -> usize {
         (time.nanos() / Span::from_secs(self.scenario.sources.phase_s).nanos()) as usize
     }
 
-    fn in_phase(&mut self, phase: usize, seat: usize) -> NodeId {
+    fn in_phase(&mut self, phase: usize, source_index: usize) -> NodeId {
         if !self.named.is_empty() {
-            let turn = phase * self.scenario.workload.sources as usize + seat;
+            let turn = phase * self.scenario.workload.sources as usize + source_index;
             return self.named[turn % self.named.len()];
         } else if let Some(recorded) = self.recorded.get(phase) {
-            return recorded[seat];
+            return recorded[source_index];
         }
         let count = phases_per_round(&self.scenario);
-        self.round(phase / count).phases[phase % count][seat].node
+        self.round(phase / count).phases[phase % count][source_index].node
     }
 
     fn round(&mut self, index: usize) -> &Round {
         self.round.take_if(|round| round.index != index);
-        self.round.get_or_insert_with(|| Round::draw(&self.scenario, &*self.scenery, index))
+        self.round.get_or_insert_with(|| Round::draw(&self.scenario, &*self.contact_source, index))
     }
 }
 
 fn find_named(scenario: &Scenario, topology: &Topology) -> Result<Vec<NodeId>, ScenarioError> {
     let known = || topology.satellites().iter().map(|satellite| satellite.name.as_str());
-    let (nodes, mut seen): (HashMap<_, _>, _) =
-        (known().zip((0..).map(NodeId)).collect(), HashSet::new());
+    let nodes: HashMap<_, _> = known().zip((0..).map(NodeId)).collect();
+    let mut seen = HashSet::new();
     let find = |name: &String| match nodes.get(name.as_str()) {
         Some(&node) if seen.insert(node) => Ok(node),
         Some(_) => Err(format!("lists `{name}` twice")),
@@ -157,36 +150,39 @@ fn phases_per_round(scenario: &Scenario) -> usize {
 struct Round {
     index: usize,
     /// Each phase's candidates. Its sources come first.
-    phases: Vec<Vec<Candidate>>,
+    phases: Vec<Vec<SourceCandidate>>,
     sunlit_share: f64,
 }
 
 impl Round {
-    fn draw(scenario: &Scenario, scenery: &dyn Scenery, index: usize) -> Self {
-        let (phase_s, seats) = (scenario.sources.phase_s, scenario.workload.sources as usize);
+    fn draw(scenario: &Scenario, contact_source: &dyn ContactSource, index: usize) -> Self {
+        let phase_s = scenario.sources.phase_s;
+        let source_count = scenario.workload.sources as usize;
         let count = phases_per_round(scenario);
         let mut random = stream(scenario.seed, "sources", index as u64);
         let mut phases: Vec<_> = (index * count..(index + 1) * count)
             .map(|phase| {
-                scenery.candidates(&(phase as f64 * phase_s..(phase + 1) as f64 * phase_s))
+                contact_source.candidates(&(phase as f64 * phase_s..(phase + 1) as f64 * phase_s))
             })
             .collect();
         phases.iter_mut().for_each(|candidates| candidates.shuffle(&mut random));
 
-        let total_s = (count * seats) as f64 * phase_s;
-        let sources = phases.iter().flat_map(|candidates| &candidates[..seats]);
+        let total_s = (count * source_count) as f64 * phase_s;
+        let sources = phases.iter().flat_map(|candidates| &candidates[..source_count]);
         let mut sunlit_share = sources.map(|source| source.lit_s).sum::<f64>() / total_s;
         let miss = |share: f64| (AIM.start() - share).max(share - AIM.end()).max(0.0);
-        for _ in 0..REDRAWS * count * seats {
+        for _ in 0..REDRAWS * count * source_count {
             if AIM.contains(&sunlit_share) {
                 break;
             }
             let candidates = &mut phases[random.random_range(0..count)];
-            let (seat, other) =
-                (random.random_range(0..seats), random.random_range(0..candidates.len()));
-            let share = sunlit_share + (candidates[other].lit_s - candidates[seat].lit_s) / total_s;
-            if other >= seats && miss(share) < miss(sunlit_share) {
-                candidates.swap(seat, other);
+            // Swap a source for another candidate of its phase, if that comes nearer to the aim.
+            let source_index = random.random_range(0..source_count);
+            let other = random.random_range(0..candidates.len());
+            let share =
+                sunlit_share + (candidates[other].lit_s - candidates[source_index].lit_s) / total_s;
+            if other >= source_count && miss(share) < miss(sunlit_share) {
+                candidates.swap(source_index, other);
                 sunlit_share = share;
             }
         }

@@ -10,27 +10,27 @@
 @group(0) @binding(8) var<storage, read_write> new_sizes: array<vec4f>;
 
 fn candidates() -> u32 {
-    return select(job.tokens, (job.tokens + 1) / 2, job.merging != 0);
+    return select(params.tokens, (params.tokens + 1) / 2, params.merging != 0);
 }
 
-// A token's key, summed over heads and scaled to unit length. `job.quads` is one head's.
+// A token's key, summed over heads and scaled to unit length. `params.quads` is one head's.
 @compute @workgroup_size(LANES)
 fn signature(place: Place) {
     let token = row_of(place.group, place.groups);
     let quads = length_of(token);
-    let keys = (token * 3 + 1) * job.heads * job.quads;
+    let keys = (token * 3 + 1) * params.heads * params.quads;
     var squares = 0.0;
     for (var quad = place.lane; quad < quads; quad += LANES) {
         var sum = vec4f(0.0);
-        for (var head = 0u; head < job.heads; head++) {
-            sum += input[keys + head * job.quads + quad];
+        for (var head = 0u; head < params.heads; head++) {
+            sum += input[keys + head * params.quads + quad];
         }
-        output[token * job.quads + quad] = sum;
+        output[token * params.quads + quad] = sum;
         squares += dot(sum, sum);
     }
     let norm = max(sqrt(across_lanes(place.lane, squares).x), 1e-12);
     for (var quad = place.lane; quad < quads; quad += LANES) {
-        output[token * job.quads + quad] /= norm;
+        output[token * params.quads + quad] /= norm;
     }
 }
 
@@ -38,13 +38,13 @@ fn signature(place: Place) {
 @compute @workgroup_size(LANES)
 fn choose_partner(place: Place) {
     let row = row_of(place.group, place.groups);
-    if row >= job.rows || place.lane != 0 {
+    if row >= params.rows || place.lane != 0 {
         return;
     }
     var choice = vec4f(LOWEST, 0.0, 0.0, 0.0);
     let is_class_token = row % candidates() == 0;
-    for (var odd = 0u; odd < job.tokens / 2 && !is_class_token; odd++) {
-        let similarity = input[row * job.quads + odd / 4][odd % 4];
+    for (var odd = 0u; odd < params.tokens / 2 && !is_class_token; odd++) {
+        let similarity = input[row * params.quads + odd / 4][odd % 4];
         if similarity > choice.x {
             choice = vec4f(similarity, f32(odd), 0.0, 0.0);
         }
@@ -58,12 +58,12 @@ fn choose_smallest(place: Place) {
     let row = row_of(place.group, place.groups);
     var squares = 0.0;
     for (var quad = place.lane; quad < length_of(row); quad += LANES) {
-        let value = input[row * job.quads + quad];
+        let value = input[row * params.quads + quad];
         squares += dot(value, value);
     }
     let total = across_lanes(place.lane, squares).x;
-    if row < job.rows && place.lane == 0 {
-        output[row] = vec4f(select(-total, LOWEST, row % job.tokens == 0), 0.0, 0.0, 0.0);
+    if row < params.rows && place.lane == 0 {
+        output[row] = vec4f(select(-total, LOWEST, row % params.tokens == 0), 0.0, 0.0, 0.0);
     }
 }
 
@@ -73,15 +73,15 @@ fn choose_smallest(place: Place) {
 fn rank(place: Place) {
     let row = row_of(place.group, place.groups);
     let first = row - row % candidates();
-    let end = select(0, first + candidates(), row < job.rows);
-    let score = choices[min(row, job.rows - 1)].x;
+    let end = select(0, first + candidates(), row < params.rows);
+    let score = choices[min(row, params.rows - 1)].x;
     var ahead = 0.0;
     for (var other = first + place.lane; other < end; other += LANES) {
-        let wins_tie = select((other > row), (other < row), job.merging != 0);
+        let wins_tie = select((other > row), (other < row), params.merging != 0);
         ahead += f32(choices[other].x > score || (choices[other].x == score && wins_tie));
     }
     let total = across_lanes(place.lane, ahead).x;
-    if row < job.rows && place.lane == 0 {
+    if row < params.rows && place.lane == 0 {
         output[row] = vec4f(total, 0.0, 0.0, 0.0);
     }
 }
@@ -91,15 +91,15 @@ fn rank(place: Place) {
 fn arrange(place: Place) {
     let row = row_of(place.group, place.groups);
     let first = row - row % candidates();
-    let end = select(0, row, row < job.rows);
+    let end = select(0, row, row < params.rows);
     var survivors = 0.0;
     for (var other = first + place.lane; other < end; other += LANES) {
-        survivors += f32(u32(input[other].x) >= job.count);
+        survivors += f32(u32(input[other].x) >= params.count);
     }
     let survivors_before = u32(across_lanes(place.lane, survivors).x);
-    if row < job.rows && place.lane == 0 {
+    if row < params.rows && place.lane == 0 {
         let own_rank = u32(input[row].x);
-        let slot = select(job.count + survivors_before, own_rank, own_rank < job.count);
+        let slot = select(params.count + survivors_before, own_rank, own_rank < params.count);
         output[first + slot] = vec4f(f32(row - first), 0.0, 0.0, 0.0);
     }
 }
@@ -112,29 +112,29 @@ fn gather(place: Place) {
     if quad >= length_of(row) {
         return;
     }
-    let image = row / (job.tokens - job.count);
-    let position = row % (job.tokens - job.count);
-    let first_token = image * job.tokens;
+    let image = row / (params.tokens - params.count);
+    let position = row % (params.tokens - params.count);
+    let first_token = image * params.tokens;
     let first = image * candidates();
-    let survivors = candidates() - job.count;
+    let survivors = candidates() - params.count;
 
     let receives = position >= survivors;
     var token = first_token + 2 * (position - survivors) + 1;
     if !receives {
-        token = first_token + u32(order[first + job.count + position].x) * (1 + job.merging);
+        token = first_token + u32(order[first + params.count + position].x) * (1 + params.merging);
     }
-    let own = input[token * job.quads + quad];
+    let own = input[token * params.quads + quad];
     var size = size_of(token);
     var pull = vec4f(0.0);
-    for (var gone = 0u; gone < job.count && receives; gone++) {
+    for (var gone = 0u; gone < params.count && receives; gone++) {
         let even = u32(order[first + gone].x);
         if u32(choices[first + even].y) == position - survivors {
             let other = first_token + 2 * even;
-            pull += size_of(other) * (input[other * job.quads + quad] - own);
+            pull += size_of(other) * (input[other * params.quads + quad] - own);
             size += size_of(other);
         }
     }
-    output[row * job.quads + quad] = own + pull / size;
+    output[row * params.quads + quad] = own + pull / size;
     if quad == 0 {
         new_sizes[row] = vec4f(size, 0.0, 0.0, 0.0);
     }

@@ -8,33 +8,33 @@ use wgpu::util::{BufferInitDescriptor, DeviceExt};
 use crate::error::{InferenceError, Result};
 
 /// A matrix of FP32 in device memory. Each row is padded to a whole number of vec4s.
-pub(super) struct Grid {
+pub(super) struct GpuMatrix {
     pub(super) buffer: wgpu::Buffer,
     pub(super) rows: usize,
     pub(super) columns: usize,
     /// Where the buffer goes when the matrix is dropped, if it is a scratch buffer.
-    home: Option<Spares>,
+    pool: Option<BufferPool>,
 }
 
 /// Scratch buffers that no matrix holds. The queue runs in order, so one can be handed out again
 /// while the work that last used it is still pending; a deep model then needs one layer's memory.
-type Spares = Arc<Mutex<Vec<wgpu::Buffer>>>;
+type BufferPool = Arc<Mutex<Vec<wgpu::Buffer>>>;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Grid {
+impl GpuMatrix {
     /// The vec4s in a row.
     pub(super) fn quads(&self) -> usize {
         self.columns.div_ceil(4)
     }
 }
 
-impl Drop for Grid {
+impl Drop for GpuMatrix {
     fn drop(&mut self) {
-        if let Some(home) = &self.home {
-            lock(home).push(self.buffer.clone());
+        if let Some(pool) = &self.pool {
+            lock(pool).push(self.buffer.clone());
         }
     }
 }
@@ -45,7 +45,7 @@ pub(super) struct Device {
     pub(super) binding_limit: u64,
     device: wgpu::Device,
     queue: wgpu::Queue,
-    spares: Spares,
+    pool: BufferPool,
     /// wgpu reports errors through a callback, whose default panics.
     first_error: Arc<Mutex<Option<String>>>,
 }
@@ -94,7 +94,7 @@ impl Device {
             lock(&slot).get_or_insert_with(|| error.to_string());
         }));
         let name = adapter.get_info().name;
-        Ok(Self { name, binding_limit, device, queue, spares: Spares::default(), first_error })
+        Ok(Self { name, binding_limit, device, queue, pool: BufferPool::default(), first_error })
     }
 
     pub(super) fn compile(&self, source: &str) -> wgpu::ShaderModule {
@@ -141,18 +141,18 @@ impl Device {
     }
 
     /// A matrix with any contents, for a kernel to fill.
-    pub(super) fn scratch(&self, rows: usize, columns: usize) -> Result<Grid> {
+    pub(super) fn scratch(&self, rows: usize, columns: usize) -> Result<GpuMatrix> {
         // Few distinct sizes, so that buffers fit again although the token count keeps changing.
         let size = self.bytes_for(rows, columns)?.next_power_of_two().min(self.binding_limit);
-        let mut spares = lock(&self.spares);
-        let buffer = match spares.iter().position(|spare| spare.size() == size) {
-            Some(index) => spares.swap_remove(index),
+        let mut pool = lock(&self.pool);
+        let buffer = match pool.iter().position(|free| free.size() == size) {
+            Some(index) => pool.swap_remove(index),
             None => self.buffer(size, BufferUsages::STORAGE | BufferUsages::COPY_SRC),
         };
-        Ok(Grid { buffer, rows, columns, home: Some(Arc::clone(&self.spares)) })
+        Ok(GpuMatrix { buffer, rows, columns, pool: Some(Arc::clone(&self.pool)) })
     }
 
-    pub(super) fn upload(&self, values: &[f32], columns: usize) -> Result<Grid> {
+    pub(super) fn upload(&self, values: &[f32], columns: usize) -> Result<GpuMatrix> {
         let rows = values.len() / columns;
         let size = self.bytes_for(rows, columns)?;
         let mut padded = vec![0.0; size as usize / 4];
@@ -163,22 +163,22 @@ impl Device {
         let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
         let buffer = self.buffer(size, usage);
         self.queue.write_buffer(&buffer, 0, bytemuck::cast_slice(&padded));
-        Ok(Grid { buffer, rows, columns, home: None })
+        Ok(GpuMatrix { buffer, rows, columns, pool: None })
     }
 
-    pub(super) fn download(&self, grid: &Grid) -> Result<Vec<f32>> {
-        let size = self.bytes_for(grid.rows, grid.columns)?;
+    pub(super) fn download(&self, matrix: &GpuMatrix) -> Result<Vec<f32>> {
+        let size = self.bytes_for(matrix.rows, matrix.columns)?;
         let staging = self.buffer(size, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
         let mut encoder = self.device.create_command_encoder(&Default::default());
-        encoder.copy_buffer_to_buffer(&grid.buffer, 0, &staging, 0, size);
+        encoder.copy_buffer_to_buffer(&matrix.buffer, 0, &staging, 0, size);
         self.queue.submit([encoder.finish()]);
         let (sender, mapped) = mpsc::channel();
         staging.map_async(wgpu::MapMode::Read, .., move |outcome| drop(sender.send(outcome)));
         self.wait()?;
         mapped.recv().map_err(failed)?.map_err(failed)?;
         let bytes = staging.get_mapped_range(..).map_err(failed)?;
-        let rows = bytes.chunks_exact(grid.quads() * 16);
-        let numbers = rows.flat_map(|row| &row.as_chunks().0[..grid.columns]);
+        let rows = bytes.chunks_exact(matrix.quads() * 16);
+        let numbers = rows.flat_map(|row| &row.as_chunks().0[..matrix.columns]);
         Ok(numbers.copied().map(f32::from_le_bytes).collect())
     }
 
@@ -187,7 +187,7 @@ impl Device {
         &self,
         kernel: &wgpu::ComputePipeline,
         parameters: &[u32],
-        grids: &[(u32, &Grid)],
+        matrices: &[(u32, &GpuMatrix)],
         groups: [usize; 3],
     ) {
         let uniform = self.device.create_buffer_init(&BufferInitDescriptor {
@@ -195,7 +195,7 @@ impl Device {
             contents: bytemuck::cast_slice(parameters),
             usage: BufferUsages::UNIFORM,
         });
-        let buffers = grids.iter().map(|&(binding, grid)| (binding, &grid.buffer));
+        let buffers = matrices.iter().map(|&(binding, matrix)| (binding, &matrix.buffer));
         let entries: Vec<_> = buffers
             .chain([(0, &uniform)])
             .map(|(binding, buffer)| wgpu::BindGroupEntry {

@@ -2,14 +2,14 @@
 
 use wgpu::ComputePipeline;
 
-use super::device::{Device, Grid};
+use super::device::{Device, GpuMatrix};
 
 /// The invocations in a workgroup of `rows.wgsl`.
 const LANES: usize = 32;
 /// The rows and the columns that one workgroup of `matmul.wgsl` covers.
 const TILE: usize = 64;
 /// The most workgroups that every adapter allows along one dimension.
-const MOST_GROUPS: usize = 65_535;
+const MAX_GROUPS: usize = 65_535;
 
 // The bindings of `rows.wgsl` and `compress.wgsl`.
 pub(super) const INPUT: u32 = 1;
@@ -59,29 +59,29 @@ impl Kernels {
     }
 }
 
-/// A matrix for each image and head, inside a grid. Offsets and strides count vec4s.
+/// A matrix for each image and head, inside a larger one. Offsets and strides count vec4s.
 #[derive(Clone, Copy)]
-pub(super) struct View<'a> {
-    pub(super) grid: &'a Grid,
+pub(super) struct MatrixView<'a> {
+    pub(super) matrix: &'a GpuMatrix,
     pub(super) start: usize,
     pub(super) image: usize,
     pub(super) head: usize,
     pub(super) row: usize,
 }
 
-impl<'a> View<'a> {
-    /// The grid cut across into `images` × `heads` equal matrices.
-    pub(super) fn stacked(grid: &'a Grid, images: usize, heads: usize) -> Self {
-        let image = grid.rows / images * grid.quads();
-        Self { grid, start: 0, image, head: image / heads, row: grid.quads() }
+impl<'a> MatrixView<'a> {
+    /// `matrix` cut across into `images` × `heads` equal matrices.
+    pub(super) fn stacked(matrix: &'a GpuMatrix, images: usize, heads: usize) -> Self {
+        let image = matrix.rows / images * matrix.quads();
+        Self { matrix, start: 0, image, head: image / heads, row: matrix.quads() }
     }
 
-    pub(super) fn whole(grid: &'a Grid) -> Self {
-        Self::stacked(grid, 1, 1)
+    pub(super) fn whole(matrix: &'a GpuMatrix) -> Self {
+        Self::stacked(matrix, 1, 1)
     }
 }
 
-/// `Product` in `matmul.wgsl`, without its matrices.
+/// The parameters of a batch of matrix products: `Product` in `matmul.wgsl`, without its matrices.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Product<'a> {
     pub(super) images: usize,
@@ -90,19 +90,20 @@ pub(super) struct Product<'a> {
     pub(super) columns: usize,
     pub(super) depth: usize,
     pub(super) transposed: bool,
-    pub(super) bias: Option<&'a Grid>,
+    pub(super) bias: Option<&'a GpuMatrix>,
     pub(super) gelu: bool,
-    pub(super) addend: Option<&'a Grid>,
+    pub(super) addend: Option<&'a GpuMatrix>,
 }
 
 impl Product<'_> {
-    pub(super) fn run(self, device: &Device, kernels: &Kernels, views: [View<'_>; 3]) {
+    pub(super) fn run(self, device: &Device, kernels: &Kernels, views: [MatrixView<'_>; 3]) {
+        let [left, right, result] = views.map(|view| view.matrix);
+        // The numbers go in the order of the shader's struct, padded to whole vec4s.
         let places = views.iter().flat_map(|view| [view.start, view.image, view.head, view.row]);
         let addend_rows = self.addend.map_or(0, |addend| addend.rows);
         let extras = [addend_rows, self.bias.is_some().into(), self.gelu.into(), 0];
         let numbers = places.chain([self.rows, self.columns, self.depth, self.heads]).chain(extras);
         let parameters: Vec<u32> = numbers.map(|number| number as u32).collect();
-        let [left, right, result] = views.map(|view| view.grid);
         // Every binding needs a buffer, even one that the kernel is told not to read.
         let (bias, addend) = (self.bias.unwrap_or(left), self.addend.unwrap_or(left));
         device.dispatch(
@@ -114,9 +115,9 @@ impl Product<'_> {
     }
 }
 
-/// `Job` in `rows.wgsl`.
+/// The parameters of a kernel that works row by row: `RowParams` in `rows.wgsl`.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Job {
+pub(super) struct RowParams {
     pub(super) rows: usize,
     pub(super) quads: usize,
     pub(super) tokens: usize,
@@ -131,18 +132,25 @@ pub(super) struct Job {
     pub(super) spread: bool,
 }
 
-impl Job {
-    /// One workgroup for each row of `grid`.
-    pub(super) fn over(grid: &Grid) -> Self {
-        Self { rows: grid.rows, quads: grid.quads(), ..Self::default() }
+impl RowParams {
+    /// One workgroup for each row of `matrix`.
+    pub(super) fn over(matrix: &GpuMatrix) -> Self {
+        Self { rows: matrix.rows, quads: matrix.quads(), ..Self::default() }
     }
 
-    pub(super) fn run(self, device: &Device, kernel: &ComputePipeline, grids: &[(u32, &Grid)]) {
+    pub(super) fn run(
+        self,
+        device: &Device,
+        kernel: &ComputePipeline,
+        matrices: &[(u32, &GpuMatrix)],
+    ) {
+        // The numbers go in the order of the shader's struct, padded to whole vec4s.
         let counts = [self.rows, self.quads, self.tokens, self.heads, self.count].map(|n| n as u32);
         let flags = [self.sized, self.merging, self.with_class, self.with_mean].map(u32::from);
         let parameters = [&counts[..], &flags, &[self.factor.to_bits(), 0, 0]].concat();
-        let lines = self.rows.div_ceil(MOST_GROUPS);
+        // One dimension of a dispatch cannot hold every row, so the rows wrap onto a second.
+        let lines = self.rows.div_ceil(MAX_GROUPS);
         let slices = if self.spread { self.quads.div_ceil(LANES) } else { 1 };
-        device.dispatch(kernel, &parameters, grids, [self.rows.div_ceil(lines), lines, slices]);
+        device.dispatch(kernel, &parameters, matrices, [self.rows.div_ceil(lines), lines, slices]);
     }
 }

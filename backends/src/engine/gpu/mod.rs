@@ -5,11 +5,14 @@ mod kernels;
 
 use std::sync::Arc;
 
-use self::device::{Device, Grid};
+use self::device::{Device, GpuMatrix};
 use self::kernels::{
-    CHOICES, INPUT, Job, Kernels, NEW_SIZES, ORDER, OUTPUT, Product, SCALE, SHIFT, SIZES, View,
+    CHOICES, INPUT, Kernels, MatrixView, NEW_SIZES, ORDER, OUTPUT, Product, RowParams, SCALE,
+    SHIFT, SIZES,
 };
-use super::{Affine, Engine, EngineOptions, Handle, Layout, Matrix, Pooling, Stream, Then};
+use super::{
+    Affine, BatchShape, Engine, EngineOptions, Epilogue, Handle, Matrix, Pooling, ResidualStream,
+};
 use crate::error::{InferenceError, Result};
 
 pub(super) struct Gpu {
@@ -17,18 +20,20 @@ pub(super) struct Gpu {
     kernels: Kernels,
 }
 
-impl Handle for Arc<Grid> {
+impl Handle for Arc<GpuMatrix> {
     fn share(&self) -> Box<dyn Handle> {
         Box::new(Arc::clone(self))
     }
 }
 
-fn matrix(grid: Grid) -> Matrix {
-    Matrix::new(Arc::new(grid))
+/// Hides a matrix of this engine from the model.
+fn wrap(inner: GpuMatrix) -> Matrix {
+    Matrix::new(Arc::new(inner))
 }
 
-fn grid(matrix: &Matrix) -> &Grid {
-    matrix.inner::<Arc<Grid>>()
+/// The matrix that [`wrap`] hid.
+fn on_gpu(matrix: &Matrix) -> &GpuMatrix {
+    matrix.inner::<Arc<GpuMatrix>>()
 }
 
 impl Gpu {
@@ -43,20 +48,25 @@ impl Gpu {
         Ok(Self { device, kernels })
     }
 
-    /// Removes the `remove` candidates of each image whose `choices` score highest.
-    fn remove_chosen(&self, stream: &Stream, choices: &Grid, job: Job) -> Result<Stream> {
+    /// Removes the `params.count` candidates of each image whose `choices` score highest.
+    fn remove_chosen(
+        &self,
+        stream: &ResidualStream,
+        choices: &GpuMatrix,
+        params: RowParams,
+    ) -> Result<ResidualStream> {
         let Self { device, kernels } = self;
-        let by_candidate = Job { rows: choices.rows, ..job };
+        let by_candidate = RowParams { rows: choices.rows, ..params };
         let ranks = device.scratch(choices.rows, 1)?;
         by_candidate.run(device, &kernels.rank, &[(CHOICES, choices), (OUTPUT, &ranks)]);
         let order = device.scratch(choices.rows, 1)?;
         by_candidate.run(device, &kernels.arrange, &[(INPUT, &ranks), (OUTPUT, &order)]);
 
-        let (old, old_sizes) = (grid(&stream.values), stream.sizes.as_ref().map(grid));
-        let rows = old.rows / job.tokens * (job.tokens - job.count);
+        let (old, old_sizes) = (on_gpu(&stream.values), stream.sizes.as_ref().map(on_gpu));
+        let rows = old.rows / params.tokens * (params.tokens - params.count);
         let (values, sizes) = (device.scratch(rows, old.columns)?, device.scratch(rows, 1)?);
         let sized = old_sizes.is_some();
-        Job { rows, quads: old.quads(), sized, spread: true, ..job }.run(
+        RowParams { rows, quads: old.quads(), sized, spread: true, ..params }.run(
             device,
             &kernels.gather,
             &[
@@ -68,8 +78,8 @@ impl Gpu {
                 (NEW_SIZES, &sizes),
             ],
         );
-        let sizes = (sized || job.merging).then(|| matrix(sizes));
-        Ok(Stream { values: matrix(values), sizes })
+        let sizes = (sized || params.merging).then(|| wrap(sizes));
+        Ok(ResidualStream { values: wrap(values), sizes })
     }
 }
 
@@ -94,7 +104,7 @@ impl Engine for Gpu {
     }
 
     fn upload(&self, values: &[f32], columns: usize) -> Result<Matrix> {
-        self.device.upload(values, columns).map(matrix)
+        self.device.upload(values, columns).map(wrap)
     }
 
     fn upload_sizes(&self, sizes: &[f32]) -> Result<Matrix> {
@@ -117,7 +127,7 @@ impl Engine for Gpu {
     }
 
     fn download(&self, matrix: &Matrix) -> Result<Vec<f32>> {
-        self.device.download(grid(matrix))
+        self.device.download(on_gpu(matrix))
     }
 
     fn wait(&self) -> Result<()> {
@@ -125,20 +135,20 @@ impl Engine for Gpu {
     }
 
     fn layer_norm(&self, input: &Matrix, norm: &Affine, epsilon: f64) -> Result<Matrix> {
-        let input = grid(input);
+        let input = on_gpu(input);
         let output = self.device.scratch(input.rows, input.columns)?;
-        let (scale, shift) = (grid(&norm.weight), grid(&norm.bias));
-        Job { factor: epsilon as f32, ..Job::over(input) }.run(
+        let (scale, shift) = (on_gpu(&norm.weight), on_gpu(&norm.bias));
+        RowParams { factor: epsilon as f32, ..RowParams::over(input) }.run(
             &self.device,
             &self.kernels.layer_norm,
             &[(INPUT, input), (SCALE, scale), (SHIFT, shift), (OUTPUT, &output)],
         );
-        Ok(matrix(output))
+        Ok(wrap(output))
     }
 
-    fn linear(&self, input: &Matrix, map: &Affine, then: Then<'_>) -> Result<Matrix> {
+    fn linear(&self, input: &Matrix, map: &Affine, epilogue: Epilogue<'_>) -> Result<Matrix> {
         let Self { device, kernels } = self;
-        let (input, weight) = (grid(input), grid(&map.weight));
+        let (input, weight) = (on_gpu(input), on_gpu(&map.weight));
         let output = device.scratch(input.rows, weight.columns)?;
         let product = Product {
             images: 1,
@@ -147,116 +157,136 @@ impl Engine for Gpu {
             columns: weight.columns,
             depth: weight.rows,
             transposed: false,
-            bias: Some(grid(&map.bias)),
-            gelu: matches!(then, Then::Gelu),
-            addend: if let Then::Add(addend) = then { Some(grid(addend)) } else { None },
+            bias: Some(on_gpu(&map.bias)),
+            gelu: matches!(epilogue, Epilogue::Gelu),
+            addend: if let Epilogue::Add(addend) = epilogue { Some(on_gpu(addend)) } else { None },
         };
-        product.run(device, kernels, [input, weight, &output].map(View::whole));
-        if !matches!(then, Then::SwiGlu) {
-            return Ok(matrix(output));
+        product.run(device, kernels, [input, weight, &output].map(MatrixView::whole));
+        if !matches!(epilogue, Epilogue::SwiGlu) {
+            return Ok(wrap(output));
         }
         if !output.columns.is_multiple_of(8) {
             let problem = "the wgpu backend needs a SwiGLU whose width is a multiple of 4";
             return Err(InferenceError::Request(problem.into()));
         }
         let gated = device.scratch(output.rows, output.columns / 2)?;
-        Job::over(&output).run(device, &kernels.swiglu, &[(INPUT, &output), (OUTPUT, &gated)]);
-        Ok(matrix(gated))
+        RowParams::over(&output).run(
+            device,
+            &kernels.swiglu,
+            &[(INPUT, &output), (OUTPUT, &gated)],
+        );
+        Ok(wrap(gated))
     }
 
-    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, layout: Layout) -> Result<Matrix> {
+    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, batch: BatchShape) -> Result<Matrix> {
         let Self { device, kernels } = self;
-        let Layout { images, tokens, width, heads } = layout;
-        let (qkv, sizes, head_width) = (grid(qkv), sizes.map(grid), width / heads);
-        let side_by_side = |grid, part: usize| View {
+        let BatchShape { images, tokens, width, heads } = batch;
+        let qkv = on_gpu(qkv);
+        let sizes = sizes.map(on_gpu);
+        let head_width = width / heads;
+        // Part 0, 1 or 2 of each row (the queries, keys or values), split by head.
+        let side_by_side = |gpu_matrix, part: usize| MatrixView {
             start: part * width / 4,
             head: head_width / 4,
-            ..View::stacked(grid, images, 1)
+            ..MatrixView::stacked(gpu_matrix, images, 1)
         };
         let each_head = Product { images, heads, rows: tokens, ..Product::default() };
 
         let scores = device.scratch(images * heads * tokens, tokens)?;
-        let weights = View::stacked(&scores, images, heads);
+        let weights = MatrixView::stacked(&scores, images, heads);
         Product { columns: tokens, depth: head_width, transposed: true, ..each_head }.run(
             device,
             kernels,
             [side_by_side(qkv, 0), side_by_side(qkv, 1), weights],
         );
         let factor = (head_width as f32).sqrt().recip();
-        Job { tokens, heads, sized: sizes.is_some(), factor, ..Job::over(&scores) }.run(
-            device,
-            &kernels.softmax,
-            &[(SIZES, sizes.unwrap_or(qkv)), (OUTPUT, &scores)],
-        );
+        RowParams { tokens, heads, sized: sizes.is_some(), factor, ..RowParams::over(&scores) }
+            .run(device, &kernels.softmax, &[(SIZES, sizes.unwrap_or(qkv)), (OUTPUT, &scores)]);
         let mixed = device.scratch(images * tokens, width)?;
         Product { columns: head_width, depth: tokens, ..each_head }.run(
             device,
             kernels,
             [weights, side_by_side(qkv, 2), side_by_side(&mixed, 0)],
         );
-        Ok(matrix(mixed))
+        Ok(wrap(mixed))
     }
 
     fn merge(
         &self,
-        stream: &Stream,
+        stream: &ResidualStream,
         qkv: &Matrix,
-        layout: Layout,
+        batch: BatchShape,
         remove: usize,
-    ) -> Result<Stream> {
+    ) -> Result<ResidualStream> {
         let Self { device, kernels } = self;
-        let Layout { images, tokens, width, heads } = layout;
+        let BatchShape { images, tokens, width, heads } = batch;
         let signatures = device.scratch(images * tokens, width / heads)?;
-        let grids = [(INPUT, grid(qkv)), (OUTPUT, &signatures)];
-        Job { heads, ..Job::over(&signatures) }.run(device, &kernels.signature, &grids);
+        let matrices = [(INPUT, on_gpu(qkv)), (OUTPUT, &signatures)];
+        RowParams { heads, ..RowParams::over(&signatures) }.run(
+            device,
+            &kernels.signature,
+            &matrices,
+        );
 
-        let (rows, columns, depth) = (tokens.div_ceil(2), tokens / 2, signatures.columns);
+        // The similarity of each even token, a row, with each odd token, a column.
+        let rows = tokens.div_ceil(2);
+        let columns = tokens / 2;
+        let depth = signatures.columns;
         let similarity = device.scratch(images * rows, columns)?;
-        let even = View { row: 2 * signatures.quads(), ..View::stacked(&signatures, images, 1) };
-        let odd = View { start: signatures.quads(), ..even };
+        let even = MatrixView {
+            row: 2 * signatures.quads(),
+            ..MatrixView::stacked(&signatures, images, 1)
+        };
+        let odd = MatrixView { start: signatures.quads(), ..even };
         Product { images, heads: 1, rows, columns, depth, transposed: true, ..Product::default() }
-            .run(device, kernels, [even, odd, View::stacked(&similarity, images, 1)]);
+            .run(device, kernels, [even, odd, MatrixView::stacked(&similarity, images, 1)]);
 
         let choices = device.scratch(similarity.rows, 2)?;
-        let job = Job { tokens, count: remove, merging: true, ..Job::over(&similarity) };
-        job.run(device, &kernels.choose_partner, &[(INPUT, &similarity), (OUTPUT, &choices)]);
-        self.remove_chosen(stream, &choices, job)
+        let params =
+            RowParams { tokens, count: remove, merging: true, ..RowParams::over(&similarity) };
+        params.run(device, &kernels.choose_partner, &[(INPUT, &similarity), (OUTPUT, &choices)]);
+        self.remove_chosen(stream, &choices, params)
     }
 
-    fn prune(&self, stream: &Stream, layout: Layout, remove: usize) -> Result<Stream> {
-        let values = grid(&stream.values);
+    fn prune(
+        &self,
+        stream: &ResidualStream,
+        batch: BatchShape,
+        remove: usize,
+    ) -> Result<ResidualStream> {
+        let values = on_gpu(&stream.values);
         let choices = self.device.scratch(values.rows, 2)?;
-        let job = Job { tokens: layout.tokens, count: remove, ..Job::over(values) };
-        let grids = [(INPUT, values), (OUTPUT, &choices)];
-        job.run(&self.device, &self.kernels.choose_smallest, &grids);
-        self.remove_chosen(stream, &choices, job)
+        let params = RowParams { tokens: batch.tokens, count: remove, ..RowParams::over(values) };
+        let matrices = [(INPUT, values), (OUTPUT, &choices)];
+        params.run(&self.device, &self.kernels.choose_smallest, &matrices);
+        self.remove_chosen(stream, &choices, params)
     }
 
     fn pool(
         &self,
         values: &Matrix,
         sizes: Option<&Matrix>,
-        layout: Layout,
+        batch: BatchShape,
         pooling: Pooling,
         first_patch: usize,
     ) -> Result<Matrix> {
-        let (values, sizes) = (grid(values), sizes.map(grid));
+        let (values, sizes) = (on_gpu(values), sizes.map(on_gpu));
         let (with_class, with_mean) =
             (pooling != Pooling::MeanPatch, pooling != Pooling::ClassToken);
         let parts = usize::from(with_class) + usize::from(with_mean);
-        let pooled = self.device.scratch(layout.images, parts * layout.width)?;
-        let job = Job {
-            rows: layout.images,
-            tokens: layout.tokens,
+        let pooled = self.device.scratch(batch.images, parts * batch.width)?;
+        let params = RowParams {
+            rows: batch.images,
+            tokens: batch.tokens,
             sized: sizes.is_some(),
             count: first_patch,
             with_class,
             with_mean,
             spread: true,
-            ..Job::over(values)
+            ..RowParams::over(values)
         };
-        let grids = [(INPUT, values), (SIZES, sizes.unwrap_or(values)), (OUTPUT, &pooled)];
-        job.run(&self.device, &self.kernels.pool, &grids);
-        Ok(matrix(pooled))
+        let matrices = [(INPUT, values), (SIZES, sizes.unwrap_or(values)), (OUTPUT, &pooled)];
+        params.run(&self.device, &self.kernels.pool, &matrices);
+        Ok(wrap(pooled))
     }
 }

@@ -4,7 +4,7 @@
 const LANES = 32u;
 const LOWEST = -3.0e38;
 
-struct Job {
+struct RowParams {
     rows: u32,
     // The vec4s in a row of the main input.
     quads: u32,
@@ -23,7 +23,7 @@ struct Job {
     factor: f32,
 }
 
-@group(0) @binding(0) var<uniform> job: Job;
+@group(0) @binding(0) var<uniform> params: RowParams;
 @group(0) @binding(1) var<storage, read> input: array<vec4f>;
 @group(0) @binding(2) var<storage, read_write> output: array<vec4f>;
 @group(0) @binding(3) var<storage, read> sizes: array<vec4f>;
@@ -56,7 +56,7 @@ fn across_lanes(lane: u32, value: f32) -> vec2f {
 }
 
 fn size_of(token: u32) -> f32 {
-    if job.sized == 0 {
+    if params.sized == 0 {
         return 1.0;
     }
     return sizes[token].x;
@@ -65,15 +65,15 @@ fn size_of(token: u32) -> f32 {
 // The spare workgroups of a dispatch must pass the same barriers as the rest, so they are given a
 // row of no length rather than sent home.
 fn length_of(row: u32) -> u32 {
-    return select(0, job.quads, row < job.rows);
+    return select(0, params.quads, row < params.rows);
 }
 
 @compute @workgroup_size(LANES)
 fn layer_norm(place: Place) {
     let row = row_of(place.group, place.groups);
     let quads = length_of(row);
-    let base = row * job.quads;
-    let width = f32(job.quads * 4);
+    let base = row * params.quads;
+    let width = f32(params.quads * 4);
     var sum = 0.0;
     for (var quad = place.lane; quad < quads; quad += LANES) {
         sum += dot(input[base + quad], vec4f(1.0));
@@ -84,7 +84,7 @@ fn layer_norm(place: Place) {
         let centred = input[base + quad] - mean;
         squares += dot(centred, centred);
     }
-    let gain = inverseSqrt(across_lanes(place.lane, squares).x / width + job.factor);
+    let gain = inverseSqrt(across_lanes(place.lane, squares).x / width + params.factor);
     for (var quad = place.lane; quad < quads; quad += LANES) {
         output[base + quad] = (input[base + quad] - mean) * gain * scale[quad] + shift[quad];
     }
@@ -95,8 +95,8 @@ fn layer_norm(place: Place) {
 fn softmax(place: Place) {
     let row = row_of(place.group, place.groups);
     let quads = length_of(row);
-    let base = row * job.quads;
-    let first_key = row / (job.heads * job.tokens) * job.tokens;
+    let base = row * params.quads;
+    let first_key = row / (params.heads * params.tokens) * params.tokens;
     var peak = LOWEST;
     for (var quad = place.lane; quad < quads; quad += LANES) {
         // The padding repeats the last key's logit, so it cannot raise the peak.
@@ -107,10 +107,10 @@ fn softmax(place: Place) {
     var sum = 0.0;
     for (var quad = place.lane; quad < quads; quad += LANES) {
         let keys = quad * 4 + vec4u(0, 1, 2, 3);
-        let at = first_key + min(keys, vec4u(job.tokens - 1));
+        let at = first_key + min(keys, vec4u(params.tokens - 1));
         let size = vec4f(size_of(at.x), size_of(at.y), size_of(at.z), size_of(at.w));
-        let raised = size * exp((output[base + quad] - peak) * job.factor);
-        let weights = select(vec4f(0.0), raised, keys < vec4u(job.tokens));
+        let raised = size * exp((output[base + quad] - peak) * params.factor);
+        let weights = select(vec4f(0.0), raised, keys < vec4u(params.tokens));
         output[base + quad] = weights;
         sum += dot(weights, vec4f(1.0));
     }
@@ -125,8 +125,8 @@ fn swiglu(place: Place) {
     let row = row_of(place.group, place.groups);
     let half = length_of(row) / 2;
     for (var quad = place.lane; quad < half; quad += LANES) {
-        let gate = input[row * job.quads + quad];
-        let value = input[row * job.quads + half + quad];
+        let gate = input[row * params.quads + quad];
+        let value = input[row * params.quads + half + quad];
         output[row * half + quad] = gate / (1.0 + exp(min(-gate, vec4f(80.0)))) * value;
     }
 }
@@ -135,25 +135,25 @@ fn swiglu(place: Place) {
 @compute @workgroup_size(LANES)
 fn pool(place: Place) {
     let image = row_of(place.group, place.groups);
-    let first = image * job.tokens;
+    let first = image * params.tokens;
     // Mesa's software adapter silently ends a shader's loops after 65,535 turns in all, so the
     // columns are spread over the dispatch rather than looped over.
     let quad = place.group.z * LANES + place.lane;
     if quad >= length_of(image) {
         return;
     }
-    let at = image * (job.with_class + job.with_mean) * job.quads + quad;
-    if job.with_class != 0 {
-        output[at] = input[first * job.quads + quad];
+    let at = image * (params.with_class + params.with_mean) * params.quads + quad;
+    if params.with_class != 0 {
+        output[at] = input[first * params.quads + quad];
     }
-    if job.with_mean == 0 {
+    if params.with_mean == 0 {
         return;
     }
     var sum = vec4f(0.0);
     var total = 0.0;
-    for (var token = first + job.count; token < first + job.tokens; token++) {
-        sum += size_of(token) * input[token * job.quads + quad];
+    for (var token = first + params.count; token < first + params.tokens; token++) {
+        sum += size_of(token) * input[token * params.quads + quad];
         total += size_of(token);
     }
-    output[at + job.with_class * job.quads] = sum / total;
+    output[at + params.with_class * params.quads] = sum / total;
 }

@@ -1,4 +1,4 @@
-//! What orbits and imported files have in common.
+//! Where contacts and sunlight come from: the interface that orbits and imported files share.
 
 use std::ops::Range;
 
@@ -8,22 +8,23 @@ use iapetus_core::{FeedError, Interval, NodeId, Segment};
 const SEGMENT_S: f64 = 7200.0;
 
 /// A source of contacts and sunlight.
-pub(crate) trait Scenery: Send + Sync {
-    /// Everything during [`segment_s`] of `index`.
+pub(crate) trait ContactSource: Send + Sync {
+    /// The contacts and sunlight of segment number `index`, which covers [`segment_s`].
     fn segment(&self, index: u64) -> Result<Segment, FeedError>;
 
     /// The satellites that a phase's sources are drawn from: at least as many as it has sources.
-    fn candidates(&self, phase_s: &Range<f64>) -> Vec<Candidate>;
+    fn candidates(&self, phase_s: &Range<f64>) -> Vec<SourceCandidate>;
 }
 
 /// A satellite that could be a source, and how long it is lit in that phase.
 #[derive(Clone)]
-pub(crate) struct Candidate {
+pub(crate) struct SourceCandidate {
     pub(crate) node: NodeId,
     pub(crate) lit_s: f64,
 }
 
-/// Every kind of scenery has the same seams, so that an exported world unrolls as its original did.
+/// The seconds that a segment covers. Every contact source cuts time at the same places, so that
+/// an exported world reaches the runtime in the same pieces as its original.
 pub(crate) fn segment_s(index: u64) -> Range<f64> {
     index as f64 * SEGMENT_S..(index as f64 + 1.0) * SEGMENT_S
 }
@@ -32,7 +33,7 @@ pub(crate) fn interval(range_s: &Range<f64>) -> Interval {
     Interval::from_secs(range_s.start, range_s.end)
 }
 
-/// The parts of `intervals`, which are in order and apart, that lie in `span`.
+/// The parts of `intervals`, which are sorted and disjoint, that lie in `span`.
 pub(crate) fn clipped(intervals: &[Interval], span: Interval) -> impl Iterator<Item = Interval> {
     let first = intervals.partition_point(|interval| interval.end <= span.start);
     intervals[first..].iter().map_while(move |interval| interval.overlap(span))

@@ -4,12 +4,15 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use iapetus_core::{NodeId, Time, Topology};
+use iapetus_text::counted;
 
 use super::arrivals::{Arrival, Origin};
 use crate::document::Document;
-use crate::error::suggest;
+use crate::error::ScenarioError;
+use crate::settings::Scenario;
+use crate::suggestion::suggest;
 use crate::table::{Column, Row, Table};
-use crate::{Scenario, ScenarioError, timestamp};
+use crate::timestamp;
 
 const MAX_FILE_MIB: u64 = 128;
 const MAX_ARRIVALS: usize = 5_000_000;
@@ -48,15 +51,21 @@ pub(super) fn load(
 
     let mut arrivals = table.read(MAX_ARRIVALS, |row| {
         let origin = match row.text(SOURCE) {
-            "" => Origin::Seat(0),
+            "" => Origin::ActiveSource(0),
             name => Origin::Satellite(*satellites.get(&*row.name(SOURCE)?).ok_or_else(|| {
-                row.blame(SOURCE, &format!("is no satellite in use{}", suggest(name, names())))
+                row.error_about(
+                    SOURCE,
+                    &format!("is no satellite in use{}", suggest(name, names())),
+                )
             })?),
         };
         let class = match row.text(CLASS) {
             "" => None,
             name => Some(classes().position(|known| known == name).ok_or_else(|| {
-                row.blame(CLASS, &format!("is not in workload.classes{}", suggest(name, classes())))
+                row.error_about(
+                    CLASS,
+                    &format!("is not in workload.classes{}", suggest(name, classes())),
+                )
             })? as u16),
         };
         Ok(Arrival { release: release(row, scenario)?, origin, class })
@@ -66,16 +75,19 @@ pub(super) fn load(
     arrivals.retain(|arrival| is_in_run(arrival.release, scenario));
     if arrivals.is_empty() {
         return Err(document.error(format!(
-            "none of its {listed} arrivals lies between time.start and time.horizon_s"
+            "has {}, and none lies between time.start and time.horizon_s",
+            counted(listed, "arrival")
         )));
     } else if arrivals.len() < listed {
         let used = arrivals.len();
         notices.push(format!("arrivals: used {used} of {listed}; the rest lie outside the run"));
     }
     arrivals.sort_by_key(|arrival| arrival.release);
-    let seats = arrivals.iter_mut().filter(|arrival| matches!(arrival.origin, Origin::Seat(_)));
-    for (arrival, seat) in seats.zip((0..scenario.workload.sources).cycle()) {
-        arrival.origin = Origin::Seat(seat);
+    // Rows that name no source go to the active sources in turn.
+    let unnamed =
+        arrivals.iter_mut().filter(|arrival| matches!(arrival.origin, Origin::ActiveSource(_)));
+    for (arrival, source_index) in unnamed.zip((0..scenario.workload.sources).cycle()) {
+        arrival.origin = Origin::ActiveSource(source_index);
     }
     Ok(arrivals)
 }
@@ -97,7 +109,8 @@ fn release(row: &Row<'_>, scenario: &Scenario) -> Result<Time, String> {
         return row.number(RELEASE, -1e9..=1e9).map(Time::from_secs);
     }
     let problem = "is neither seconds nor a time such as 2025-10-16T10:00:00Z";
-    let utc = timestamp::parse_iso(row.text(RELEASE)).ok_or_else(|| row.blame(RELEASE, problem))?;
+    let utc =
+        timestamp::parse_iso(row.text(RELEASE)).ok_or_else(|| row.error_about(RELEASE, problem))?;
     Ok(scenario.time.start.until(utc))
 }
 

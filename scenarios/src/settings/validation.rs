@@ -2,10 +2,10 @@
 
 use toml::Value;
 
-use super::provenance::entries;
+use super::dotted::entries;
 use super::{FORMAT, Scenario};
-use crate::ScenarioError;
-use crate::constellation::{MAX_SATELLITES, lowest_altitude_km};
+use crate::error::ScenarioError;
+use crate::limits::{MAX_SATELLITES, lowest_altitude_km};
 
 const MAX_REGIONS: usize = 1000;
 
@@ -48,6 +48,7 @@ impl Scenario {
         Ok(())
     }
 
+    /// Refuses `value`, the setting `key`, unless it is from `least` to `most`.
     pub(super) fn within(
         &self,
         key: &str,
@@ -141,6 +142,7 @@ impl Scenario {
     }
 
     fn check_combinations(&self) -> Result<(), ScenarioError> {
+        // Of the `keys` that conflict, the error names the one that the user set last.
         let require = |holds: bool, keys: &[&str], problem: &str| match holds {
             true => Ok(()),
             false => Err(self.invalid(self.provenance.latest(keys), problem)),

@@ -2,7 +2,7 @@
 
 use iapetus_core::{Compression, CompressionMethod};
 
-use super::{Model, Tokens, refuse};
+use super::{Chunk, Model, Tokens, refuse};
 use crate::error::Result;
 
 impl Model {
@@ -19,8 +19,9 @@ impl Model {
             if after == tokens.count {
                 continue;
             }
-            let (keep, mut kept) = (usize::from(after), Vec::new());
-            for (_, stream) in &tokens.chunks {
+            let keep = usize::from(after);
+            let mut kept = Vec::new();
+            for Chunk { stream, .. } in &tokens.chunks {
                 let values = self.engine.download(&stream.values)?;
                 for image in values.chunks_exact(usize::from(tokens.count) * width) {
                     let reduced = method.reduce(image, width, keep);

@@ -2,15 +2,15 @@
 
 use iapetus_core::Time;
 
-use super::MAX_OFFSET_S;
-use crate::document::{bare, quote};
+use super::limits::MAX_OFFSET_S;
+use crate::document::{letters_of, quote};
 use crate::timestamp::{self, Timestamp};
 
 /// The Julian date of 2000-01-01 12:00.
 const J2000: f64 = 2_451_545.0;
 
 #[derive(Clone, Copy)]
-pub(super) enum Clock {
+pub(super) enum TimeFormat {
     /// UTC, in any of these layouts or in ISO 8601.
     Calendar(&'static [&'static str]),
     /// Units of this many seconds from the scenario's start.
@@ -19,11 +19,11 @@ pub(super) enum Clock {
     Julian(f64),
 }
 
-impl Clock {
-    /// The clock that a column's title names in brackets, as in `Start Time (UTCG)`.
+impl TimeFormat {
+    /// The format that a column's title names in brackets, as in `Start Time (UTCG)`.
     pub(super) fn of(title: &str) -> Result<Self, String> {
         let unit = title.split_once('(').map_or("", |(_, unit)| unit.trim_end_matches(')'));
-        Ok(match &*bare(unit) {
+        Ok(match &*letters_of(unit) {
             "" | "utc" | "utcg" | "utcgregorian" => Self::Calendar(&["%d %b %Y %H:%M:%S%.f"]),
             "isoymd" | "isoyd" => Self::Calendar(&[]),
             "yyyymmdd" => Self::Calendar(&["%Y:%m:%d:%H:%M:%S%.f", "%Y/%m/%d %H:%M:%S%.f"]),
@@ -84,9 +84,9 @@ mod tests {
             ("JDate", "2460709.0"),
             ("ModJDate", "60708.5"),
         ] {
-            let clock = Clock::of(&format!("Start Time ({unit})")).unwrap();
-            assert_eq!(clock.read(cell, start), Some(Time::from_secs(129_600.0)), "{unit}");
+            let format = TimeFormat::of(&format!("Start Time ({unit})")).unwrap();
+            assert_eq!(format.read(cell, start), Some(Time::from_secs(129_600.0)), "{unit}");
         }
-        assert!(Clock::of("Start Time (LCLG)").is_err());
+        assert!(TimeFormat::of("Start Time (LCLG)").is_err());
     }
 }

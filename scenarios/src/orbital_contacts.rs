@@ -5,16 +5,20 @@ use std::sync::Arc;
 
 use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time, Topology};
 
-use crate::built::Layout;
-use crate::constellation::{Constellation, lowest_altitude_km};
+use crate::base_world::BaseWorld;
+use crate::constellation::Constellation;
+use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, segment_s};
+use crate::error::ScenarioError;
 use crate::geometry::{Site, Track, Vector, visibility};
-use crate::scenery::{Candidate, Scenery, clipped, interval, segment_s};
-use crate::{Scenario, ScenarioError, stations, swarms, traces};
+use crate::limits::lowest_altitude_km;
+use crate::settings::Scenario;
+use crate::{stations, swarms, traces};
 
-pub(crate) fn lay_out(
+/// The world of a scenario that has a Walker pattern or a catalogue.
+pub(crate) fn base_world(
     scenario: &Arc<Scenario>,
     notices: &mut Vec<String>,
-) -> Result<Layout, ScenarioError> {
+) -> Result<BaseWorld, ScenarioError> {
     let mut constellation = Constellation::new(scenario, notices)?;
     let satellites = &constellation.satellites;
     let stations = stations::load(scenario.ground.stations.as_deref(), satellites, notices)?;
@@ -25,13 +29,20 @@ pub(crate) fn lay_out(
     let topology = Topology::new(satellites.clone(), names, swarms)
         .expect("swarm formation partitions any set of satellites");
     let records = std::mem::take(&mut constellation.records);
-    let period = Span::from_secs(constellation.period_s());
-    let sky = Sky { scenario: scenario.clone(), constellation, sites, imported_light };
-    Ok(Layout { topology, scenery: Arc::new(sky), period, records, rota: None })
+    let look_ahead = Span::from_secs(constellation.period_s());
+    let source =
+        OrbitalContacts { scenario: scenario.clone(), constellation, sites, imported_light };
+    Ok(BaseWorld {
+        topology,
+        contact_source: Arc::new(source),
+        look_ahead,
+        records,
+        source_schedule: None,
+    })
 }
 
 /// The satellites and stations, and the settings that say what they see.
-struct Sky {
+struct OrbitalContacts {
     scenario: Arc<Scenario>,
     constellation: Constellation,
     sites: Vec<Site>,
@@ -39,10 +50,11 @@ struct Sky {
     imported_light: Vec<Option<Vec<Interval>>>,
 }
 
-impl Scenery for Sky {
+impl ContactSource for OrbitalContacts {
     fn segment(&self, index: u64) -> Result<Segment, FeedError> {
         let during_s = segment_s(index);
         let span = interval(&during_s);
+        // Contacts stop at the end of the run. Sunlight goes on, because planners look past it.
         let usable = Interval::new(Time::ZERO, self.scenario.end()).overlap(span);
         let usable_s = during_s.start..usable.map_or(during_s.start, |usable| usable.end.secs());
 
@@ -62,7 +74,9 @@ impl Scenery for Sky {
             let lit = self.light(node, &track, &sun, &during_s);
             let lit = lit.iter().filter_map(|lit_s| interval(lit_s).overlap(span));
             segment.sunlight.extend(lit.map(|lit| (node, lit)));
-            tracks.extend(usable.map(|_| track));
+            if usable.is_some() {
+                tracks.push(track);
+            }
         }
         if let Some(usable) = usable {
             self.add_links(&tracks, usable, &mut segment.contacts);
@@ -71,8 +85,9 @@ impl Scenery for Sky {
         Ok(segment)
     }
 
-    /// The satellites nearest to any region in the middle of a phase: two for each region or each source.
-    fn candidates(&self, phase_s: &Range<f64>) -> Vec<Candidate> {
+    /// The satellites nearest to any region in the middle of a phase. There are twice as many as
+    /// there are regions or sources, and at least four, so that the draw has a choice.
+    fn candidates(&self, phase_s: &Range<f64>) -> Vec<SourceCandidate> {
         let regions: Vec<Vector> = (self.scenario.sources.regions.iter())
             .map(|region| Site::new(region.lat_deg, region.lon_deg, 0.0).position_km.unit())
             .collect();
@@ -85,19 +100,20 @@ impl Scenery for Sky {
                 (cosines.fold(-1.0, f64::max), NodeId(node))
             })
             .collect();
+        // The largest cosine is the smallest angle to a region.
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         ranked.truncate(2 * regions.len().max(self.scenario.workload.sources as usize).max(2));
 
         let sun = self.sun(phase_s);
         let with_sunlight = |(_, node)| {
             let lit = self.light(node, &self.track(node, phase_s), &sun, phase_s);
-            Candidate { node, lit_s: lit.iter().map(|lit_s| lit_s.end - lit_s.start).sum() }
+            SourceCandidate { node, lit_s: lit.iter().map(|lit_s| lit_s.end - lit_s.start).sum() }
         };
         ranked.into_iter().map(with_sunlight).collect()
     }
 }
 
-impl Sky {
+impl OrbitalContacts {
     /// When `satellite`, which flies `track`, is lit.
     fn light(
         &self,

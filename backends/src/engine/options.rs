@@ -1,0 +1,90 @@
+//! Choosing an engine, its device and its precision.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::{InferenceError, Result};
+
+/// A library that does the arithmetic of a real model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EngineKind {
+    /// libtorch, on the CPU or with CUDA. Needs the `torch` feature.
+    Torch,
+    /// This crate's WGSL kernels, on Vulkan or Metal. Needs the `wgpu` feature.
+    Wgpu,
+}
+
+impl EngineKind {
+    pub(super) fn not_built_in(self) -> InferenceError {
+        let script = if self == Self::Torch { "setup-libtorch.sh" } else { "setup-vulkan.sh" };
+        InferenceError::Request(format!(
+            "this build has no {self} backend; run `scripts/{script}`, then build with \
+             `cargo build --release --features {self}`"
+        ))
+    }
+}
+
+/// An engine that this build lacks is refused here, before any checkpoint is read for it.
+impl FromStr for EngineKind {
+    type Err = InferenceError;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let (kind, built_in) = match name {
+            "torch" => (Self::Torch, cfg!(feature = "torch")),
+            "wgpu" => (Self::Wgpu, cfg!(feature = "wgpu")),
+            _ => return Err(InferenceError::Request("the backends are torch and wgpu".into())),
+        };
+        if built_in { Ok(kind) } else { Err(kind.not_built_in()) }
+    }
+}
+
+impl fmt::Display for EngineKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Torch => "torch",
+            Self::Wgpu => "wgpu",
+        })
+    }
+}
+
+/// Where and how a real model runs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EngineOptions {
+    /// The library.
+    pub kind: EngineKind,
+    /// For libtorch `cpu`, `cuda` or `cuda:N`; for wgpu a part of an adapter's name. By default,
+    /// a GPU if there is one.
+    pub device: Option<String>,
+    /// Whether to compute in FP16 rather than FP32. Only libtorch can.
+    pub half: bool,
+    /// How many CPU threads libtorch uses. By default, one for each core.
+    pub threads: Option<u16>,
+}
+
+impl EngineOptions {
+    /// FP32 on the library's default device.
+    pub fn new(kind: EngineKind) -> Self {
+        Self { kind, device: None, half: false, threads: None }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_engine_is_there_or_the_error_says_how_to_get_it() {
+        for (name, built_in) in
+            [("torch", cfg!(feature = "torch")), ("wgpu", cfg!(feature = "wgpu"))]
+        {
+            match name.parse::<EngineKind>() {
+                Ok(kind) => assert!(built_in && kind.to_string() == name),
+                Err(error) => {
+                    assert!(!built_in && error.to_string().contains(&format!("--features {name}")))
+                }
+            }
+        }
+    }
+}

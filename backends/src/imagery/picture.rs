@@ -1,0 +1,30 @@
+//! An image that is ready for a model.
+
+use super::extent::Extent;
+
+/// An 8-bit RGB image at the size that a model takes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Picture {
+    pub(super) extent: Extent,
+    pub(super) rgb: Vec<u8>,
+    pub(super) raw_pixels: u64,
+}
+
+impl Picture {
+    /// The pixels, row by row, three bytes each.
+    pub fn rgb(&self) -> &[u8] {
+        &self.rgb
+    }
+
+    /// The pixels that it had before it was resized.
+    pub fn raw_pixels(&self) -> u64 {
+        self.raw_pixels
+    }
+
+    /// The same for the same pixels, whatever their file is called.
+    pub fn checksum(&self) -> String {
+        // Two halves, since 32 bits would collide by chance between large data sets.
+        let (top, bottom) = self.rgb.split_at(self.rgb.len() / 2);
+        format!("{:08x}{:08x}", crc32fast::hash(top), crc32fast::hash(bottom))
+    }
+}

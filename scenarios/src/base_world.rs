@@ -1,0 +1,31 @@
+//! A world without its tasks, which comes either from orbits or from imported files.
+
+use std::sync::Arc;
+
+use iapetus_core::{NodeId, Span, Topology};
+use serde::{Deserialize, Serialize};
+
+use crate::constellation::CatalogueRecord;
+use crate::contact_source::ContactSource;
+
+/// The nodes and their contacts. A workload is added to it to make a built scenario.
+pub(crate) struct BaseWorld {
+    pub(crate) topology: Topology,
+    pub(crate) contact_source: Arc<dyn ContactSource>,
+    /// How far ahead planners should see: one orbit, or what stands in for it without orbits.
+    pub(crate) look_ahead: Span,
+    pub(crate) records: Vec<CatalogueRecord>,
+    /// The sources of tasks, if the world was exported with them.
+    pub(crate) source_schedule: Option<SourceSchedule>,
+}
+
+/// Which satellites release tasks in each phase of a run, as `world.json` stores it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SourceSchedule {
+    /// The seed that the sources were drawn with. A run with another draws its own.
+    pub(crate) seed: u64,
+    pub(crate) phase_s: f64,
+    /// The sources of each phase.
+    pub(crate) phases: Vec<Vec<NodeId>>,
+}

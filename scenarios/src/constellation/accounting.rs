@@ -1,0 +1,69 @@
+//! Telling the user what became of every record of a catalogue.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::record::{CatalogueRecord, Omission, ParsedRecord};
+use crate::document::first_few;
+use crate::geometry::Orbit;
+
+/// The records, with names that tell apart all those that fly.
+pub(super) fn records(
+    entries: &[ParsedRecord],
+    outcomes: &[Result<Orbit, Omission>],
+) -> Vec<CatalogueRecord> {
+    let mut records: Vec<_> = (entries.iter().zip(outcomes))
+        .map(|(entry, outcome)| CatalogueRecord {
+            name: (entry.name.clone().or(entry.number.map(|number| number.to_string())))
+                .unwrap_or_else(|| "unnamed".into()),
+            number: entry.number,
+            line: entry.line,
+            status: outcome.as_ref().map_or_else(Omission::to_string, |_| "used".into()),
+        })
+        .collect();
+    let mut used: Vec<_> = records
+        .iter_mut()
+        .zip(outcomes)
+        .filter(|(_, outcome)| outcome.is_ok())
+        .map(|(r, _)| r)
+        .collect();
+    // A name with its number added may clash with another name in the file, so this repeats.
+    // It ends because catalogue numbers are unique.
+    loop {
+        let mut seen = HashSet::new();
+        let shared: HashSet<_> =
+            used.iter().filter(|r| !seen.insert(&r.name)).map(|r| r.name.clone()).collect();
+        if shared.is_empty() {
+            return records;
+        }
+        for record in used.iter_mut().filter(|record| shared.contains(&record.name)) {
+            record.name = format!("{} ({})", record.name, record.number.unwrap_or_default());
+        }
+    }
+}
+
+/// A line for each reason, with its count and its first few records.
+pub(super) fn omissions(
+    records: &[CatalogueRecord],
+    outcomes: &[Result<Orbit, Omission>],
+) -> Vec<String> {
+    let mut by_reason: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for (record, outcome) in records.iter().zip(outcomes) {
+        if let Err(omission) = outcome {
+            let place = format!("{} (line {})", record.name, record.line);
+            by_reason.entry(omission).or_default().push(place);
+        }
+    }
+    let line = |(omission, places): (&Omission, Vec<String>)| {
+        let places: Vec<_> = places.iter().map(String::as_str).collect();
+        format!("left out {} ({omission}): {}", places.len(), first_few(&places))
+    };
+    // A malformed record's cause quotes its value, so there can be as many reasons as records.
+    const SHOWN: usize = 20;
+    // Malformed records sort first, so those are the reasons that are cut.
+    let hidden = by_reason.values().rev().skip(SHOWN).map(Vec::len).sum::<usize>();
+    let mut lines: Vec<_> = by_reason.into_iter().rev().take(SHOWN).rev().map(line).collect();
+    if hidden > 0 {
+        lines.push(format!("left out {hidden} more (malformed)"));
+    }
+    lines
+}

@@ -1,0 +1,65 @@
+//! The settings that are paths, and how they become absolute.
+
+use std::path::Path;
+
+use toml::{Table, Value};
+
+use super::Scenario;
+use super::dotted::leaves_mut;
+use crate::error::ScenarioError;
+
+/// The key of a policy's table that names the interpreter for its `file`.
+const INTERPRETER_KEY: &str = "python";
+
+/// Whether the setting `key` is a path. Any key called `file`, `…_file` or `…_dir` is, so that a
+/// policy's own settings can have paths too.
+pub(super) fn names_a_file(key: &str) -> bool {
+    ["constellation.elements", "ground.stations"].contains(&key)
+        || key.ends_with(".file")
+        || key.ends_with("_file")
+        || key.ends_with("_dir")
+}
+
+/// Whether this is a policy's interpreter by its path, and not by a name to look up.
+fn is_interpreter_path(key: &str, value: &str) -> bool {
+    key.starts_with("policies.")
+        && key.rsplit('.').next() == Some(INTERPRETER_KEY)
+        && value.contains(std::path::is_separator)
+}
+
+/// Makes every path in `table` absolute. A relative one starts at `folder`.
+pub(super) fn make_absolute(table: &mut Table, folder: &Path) -> Result<(), ScenarioError> {
+    for (key, value) in leaves_mut(table) {
+        let Value::String(path) = value else { continue };
+        let joined = folder.join(&path);
+        let absolute = if names_a_file(&key) && !path.is_empty() {
+            // A missing file has no canonical path. It is reported later, with its key.
+            joined.canonicalize().or_else(|_| std::path::absolute(&joined))
+        } else if is_interpreter_path(&key, path) {
+            // Links are not followed: Python finds its virtual environment by the link that
+            // started it.
+            std::path::absolute(&joined)
+        } else {
+            continue;
+        };
+        let absolute = absolute.map_err(|error| ScenarioError::in_file(&joined, error))?;
+        let Some(text) = absolute.to_str() else {
+            return Err(ScenarioError::in_file(&absolute, "the path is not Unicode"));
+        };
+        *path = text.to_owned();
+    }
+    Ok(())
+}
+
+impl Scenario {
+    /// Removes the interpreter from each policy that runs from a file.
+    ///
+    /// Each machine keeps its Python in a place of its own, so that setting must not count when
+    /// two scenarios are compared.
+    #[doc(hidden)]
+    pub fn remove_policy_interpreters(&mut self) {
+        for policy in self.policies.values_mut().filter(|policy| policy.contains_key("file")) {
+            policy.remove(INTERPRETER_KEY);
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! The built-in scenarios.
+
+use toml::Table;
+
+use super::Scenario;
+
+impl Scenario {
+    /// The name and description of each built-in scenario.
+    pub const PRESETS: &[(&str, &str)] = &[
+        ("paper", "The paper's default: 24 × 22 Starlink-like satellites on 16 October 2025"),
+        ("paper-june", "The same constellation on 21 June 2025, at the solstice"),
+        ("oneweb", "14 × 36 OneWeb-like satellites in a polar star at 1,200 km"),
+    ];
+
+    /// What the preset `name` changes in the defaults.
+    pub(super) fn preset_changes(name: &str) -> Option<Table> {
+        match name {
+            "paper" => Some(Table::new()),
+            "paper-june" => Some(toml::toml! {
+                time.start = "2025-06-21T10:00:00Z"
+            }),
+            "oneweb" => Some(toml::toml! {
+                [constellation]
+                pattern = "star"
+                planes = 14
+                per_plane = 36
+                altitude_km = 1200.0
+                inclination_deg = 87.9
+            }),
+            _ => None,
+        }
+    }
+}

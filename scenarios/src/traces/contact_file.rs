@@ -1,0 +1,122 @@
+//! Reading `contacts.file`, whichever format it has.
+
+use iapetus_core::Span;
+
+use super::contact_list::{ContactList, ContactRecord};
+use super::intervals::{END, START, row_interval};
+use super::ion;
+use super::limits::{MAX_DELAY_S, MAX_RATE_BPS, MAX_RECORDS};
+use super::node_list::{NamedNode, NodeKind};
+use super::record_counts::RecordCounts;
+use super::report::{Report, ReportRow};
+use crate::document::Document;
+use crate::error::ScenarioError;
+use crate::settings::Scenario;
+use crate::table::{Column, Table};
+
+// Indices into `COLUMNS`.
+const FROM: usize = 2;
+const TO: usize = 3;
+const KIND: usize = 4;
+const RATE: usize = 5;
+const DELAY: usize = 6;
+const COLUMNS: [Column; 7] = [
+    START,
+    END,
+    Column::required(&["a", "from"]),
+    Column::required(&["b", "to"]),
+    Column::optional(&["kind"]),
+    Column::optional(&["ratebps"]),
+    Column::optional(&["delays"]),
+];
+
+/// The contacts that `document` lists. Its content tells its format.
+pub(super) fn read(
+    document: &Document,
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<ContactList, ScenarioError> {
+    if let Some(table) = Table::find(document, &COLUMNS)? {
+        notices.extend(table.ignored_columns("contacts"));
+        from_table(&table)
+    } else if ion::is_plan(&document.text) {
+        ion::read(document, scenario.time.start)
+    } else if let Some(report) = Report::read(document, scenario.time.start)? {
+        from_report(report, document, scenario)
+    } else {
+        Err(document.error(
+            "is not an STK or GMAT report (with Start Time and Stop Time), an ION plan, or a \
+                 table with the columns [kind,]a,b,start_s,end_s[,rate_bps][,delay_s]",
+        ))
+    }
+}
+
+fn from_table(table: &Table<'_>) -> Result<ContactList, ScenarioError> {
+    let mut list = ContactList::new(RecordCounts::new("a table"));
+    list.records = table.read(MAX_RECORDS, |row| {
+        let (from_kind, to_kind) = match &*row.text(KIND).to_lowercase() {
+            "isl" => (Some(NodeKind::Satellite), Some(NodeKind::Satellite)),
+            "gsl" => (Some(NodeKind::Satellite), Some(NodeKind::Station)),
+            "" => (None, None),
+            _ => return Err(row.error_about(KIND, "must be isl or gsl")),
+        };
+        let mut add = |column, kind| list.node_list.add(NamedNode::new(row.text(column), kind)?);
+        let record = ContactRecord {
+            ends: [add(FROM, from_kind)?, add(TO, to_kind)?],
+            interval: row_interval(row)?,
+            rate_bps: row.optional_number(RATE, 1.0..=MAX_RATE_BPS)?,
+            delay: row.optional_number(DELAY, 0.0..=MAX_DELAY_S)?.map(Span::from_secs),
+        };
+        list.counts.count(record.interval);
+        Ok(record)
+    })?;
+    Ok(list)
+}
+
+fn from_report(
+    Report { sections, counts }: Report,
+    document: &Document,
+    scenario: &Scenario,
+) -> Result<ContactList, ScenarioError> {
+    if let Some(light) = sections.iter().find(|s| s.has_conditions || s.heading.lighting.is_some())
+    {
+        return Err(document.at(light.line, "lists light or shadow; give it as sunlight.file"));
+    }
+    let unnamed: Vec<_> = sections.iter().filter(|s| s.heading.pair.is_none()).collect();
+    let count = unnamed.len();
+    let pairs = &scenario.contacts.pairs;
+    if count != pairs.len() {
+        let verb = if count == 1 { "does not name its" } else { "do not name their" };
+        return Err(document.at(
+            unnamed.first().map_or(1, |section| section.line),
+            format!(
+                "{count} of its tables {verb} nodes, and contacts.pairs names {}; \
+                     give a pair for each, as in contacts.pairs=[[\"Satellite\",\"Station\"]], or \
+                     a lighting report as sunlight.file",
+                pairs.len()
+            ),
+        ));
+    }
+    let mut list = ContactList::new(counts);
+    // Each unnamed section takes the next two of these.
+    let mut given_names = pairs.iter().flatten();
+    for section in sections {
+        let mut add = |end: usize| {
+            let node = match &section.heading.pair {
+                Some(pair) => Ok(pair[end].clone()),
+                None => NamedNode::new(given_names.next().map_or("", String::as_str), None),
+            };
+            let index = node.and_then(|node| list.node_list.add(node));
+            index.map_err(|problem| document.at(section.line, problem))
+        };
+        let ends = [add(0)?, add(1)?];
+        let record = |row: &ReportRow| ContactRecord {
+            ends,
+            interval: row.interval,
+            rate_bps: None,
+            delay: None,
+        };
+        list.records.extend(section.rows.iter().map(record));
+    }
+    Ok(list)
+}

@@ -1,0 +1,46 @@
+//! Imported contacts and sunlight, served a segment at a time.
+
+use std::ops::Range;
+
+use iapetus_core::random::stream;
+use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span};
+
+use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, segment_s};
+
+/// The fewest candidates for the sources of a phase: as many as the default regions give with orbits.
+const CANDIDATES: usize = 32;
+
+pub(super) struct ImportedContacts {
+    pub(super) contacts: Vec<Contact>,
+    /// For each satellite, sorted and disjoint.
+    pub(super) sunlight: Vec<Vec<Interval>>,
+    pub(super) seed: u64,
+    /// How many satellites release tasks at once.
+    pub(super) source_count: usize,
+}
+
+impl ContactSource for ImportedContacts {
+    fn segment(&self, index: u64) -> Result<Segment, FeedError> {
+        let span = interval(&segment_s(index));
+        let contacts = self.contacts.iter().filter_map(|&(mut contact)| {
+            contact.interval = contact.interval.overlap(span)?;
+            Some(contact)
+        });
+        let sunlight = ((0..).map(NodeId).zip(&self.sunlight))
+            .flat_map(|(node, lit)| clipped(lit, span).map(move |lit| (node, lit)));
+        Ok(Segment { span, contacts: contacts.collect(), sunlight: sunlight.collect() })
+    }
+
+    /// Nothing says what a satellite flies over, so any will do.
+    fn candidates(&self, phase_s: &Range<f64>) -> Vec<SourceCandidate> {
+        let mut random = stream(self.seed, "candidates", phase_s.start.to_bits());
+        let count = CANDIDATES.max(2 * self.source_count).min(self.sunlight.len());
+        let candidate = |index: usize| {
+            let lit = clipped(&self.sunlight[index], interval(phase_s));
+            let lit_s = lit.map(Interval::length).sum::<Span>().secs();
+            SourceCandidate { node: NodeId(index as u32), lit_s }
+        };
+        let drawn = rand::seq::index::sample(&mut random, self.sunlight.len(), count);
+        drawn.into_iter().map(candidate).collect()
+    }
+}
