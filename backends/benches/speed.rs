@@ -40,7 +40,7 @@ fn medians(rounds: usize, mut round: impl FnMut() -> Outcome<Vec<f64>>) -> Outco
     Ok((0..columns).map(median).collect())
 }
 
-fn verdict(what: &str, ratio: f64, target: &str, met: bool) -> bool {
+fn report_target(what: &str, ratio: f64, target: &str, met: bool) -> bool {
     println!("{what}: {ratio:.2} (target {target}: {})", if met { "met" } else { "MISSED" });
     met
 }
@@ -68,8 +68,8 @@ fn beside_eager(
     let (theirs, dense, merged) = (times[0], times[1], times[2]);
     println!("PyTorch eager {theirs:.3} s, dense {dense:.3} s, ToMe r = 24 {merged:.3} s");
     let (level, gain) = (dense / theirs, dense / merged);
-    Ok(verdict("dense / PyTorch", level, "≤ 1.05", level <= 1.05)
-        & verdict("dense / ToMe", gain, "≥ 1.6", gain >= 1.6))
+    Ok(report_target("dense / PyTorch", level, "≤ 1.05", level <= 1.05)
+        & report_target("dense / ToMe", gain, "≥ 1.6", gain >= 1.6))
 }
 
 fn beside_matmul(model: &Model, pictures: &[Picture], rounds: usize) -> Outcome<bool> {
@@ -86,7 +86,7 @@ fn beside_matmul(model: &Model, pictures: &[Picture], rounds: usize) -> Outcome<
     let seconds = times[PRODUCTS.len()];
     let whole = 2e-9 * model.shape().dense_macs() * pictures.len() as f64 / seconds;
     println!("whole model: {whole:.2} GFLOP/s ({seconds:.3} s)");
-    Ok(verdict("whole model / best product", whole / best, "≥ 0.5", whole / best >= 0.5))
+    Ok(report_target("whole model / best product", whole / best, "≥ 0.5", whole / best >= 0.5))
 }
 
 fn main() -> Outcome<ExitCode> {

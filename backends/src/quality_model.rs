@@ -29,7 +29,8 @@ impl From<Compression> for Harm {
     }
 }
 
-/// The quality of `content` when a model that starts with `dense_tokens` leaves `tokens` after each layer.
+/// The quality of `content` when a model that starts with `dense_tokens` leaves `tokens` after each
+/// layer.
 ///
 /// Removal does damage in proportion to the logarithm of the share removed, and to the square of
 /// the depth that is left. The constants are fixed so that no policy can be favoured;

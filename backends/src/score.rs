@@ -27,7 +27,8 @@ pub(crate) fn score_images(
             let problem = format!("its class is {class}, and the model has {}", logits.len());
             return Err(InferenceError::file(path, problem));
         };
-        // The softmax of the true class. Subtracting its logit first keeps the exponentials in range.
+        // The softmax of the true class. Subtracting its logit first keeps the exponentials in
+        // range.
         let odds: f64 = logits.iter().map(|&logit| f64::from(logit - truth).exp()).sum();
         Ok(ImageScore {
             quality: odds.recip() as f32,

@@ -26,7 +26,8 @@ pub fn imported() -> Scenario {
     scenario
 }
 
-/// Reads the beginning of a built scenario as the runtime would, and checks what the runtime relies on.
+/// Reads the beginning of a built scenario as the runtime would, and checks what the runtime relies
+/// on.
 pub fn check_feed(mut built: BuiltScenario) {
     let mut world = World::new(built.topology.clone());
     if let Ok(segment) = built.feed.segment(0) {

@@ -57,7 +57,8 @@ impl Export {
         clipped(self.world.sunlight(satellite).intervals(), self.span)
     }
 
-    /// What the two tables leave out: the order of the nodes, planes, swarms, sources and later sunlight.
+    /// What the two tables leave out: the order of the nodes, planes, swarms, sources and later
+    /// sunlight.
     pub fn world_json(&self) -> String {
         serde_json::to_string(&self.manifest).expect("plain data always encodes") + "\n"
     }

@@ -122,9 +122,9 @@ fn an_ion_plan_links_satellites_while_both_directions_are_open() {
     refuse(build(&[("contacts.file", &plan)], &[]), "list those in contacts.stations");
     let mut built = build(&[("contacts.file", &plan)], &["contacts.stations=[9]"]).unwrap();
     assert_eq!(contacts(&mut built), ["1 2 50 100 4000 1", "2 9 300 310 16000 0.005"]);
-    let tally = "used 3 of 6 records of an ION plan; 1 from a node to itself; 1 one-way between \
-                 satellites; 1 uplinks";
-    assert!(built.notices[1].contains(tally), "{:?}", built.notices);
+    let counts = "used 3 of 6 records of an ION plan; 1 from a node to itself; 1 one-way between \
+                 satellites; 1 uplink";
+    assert!(built.notices[1].contains(counts), "{:?}", built.notices);
     assert_eq!(built.topology.swarms().len(), 1);
 
     let exported = built.export().unwrap().ion_plan();

@@ -184,7 +184,8 @@ impl WeightNames {
             .transpose()?;
         let rows = model.stored_prefix + model.stored_grid.area();
         let positions = finder.tensor(root, POSITIONS, &[1, rows, width])?;
-        // `encoder.layer` is also the start of `encoder.layers`, so it is the fallback, not a match.
+        // `encoder.layer` is also the start of `encoder.layers`, so it is the fallback, not a
+        // match.
         let stack = finder.spelling(root, &BLOCK[1..]).unwrap_or(BLOCK[0]);
         let blocks = (0..model.layers)
             .map(|layer| finder.block(&format!("{root}{stack}.{layer}."), model))

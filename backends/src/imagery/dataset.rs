@@ -126,8 +126,8 @@ impl Dataset {
         drawn.into_iter().cycle().take(images).cloned().collect()
     }
 
-    /// Splits all the images into tasks like those of [`draw`](Self::draw), in random order. The last
-    /// task of a class is filled up with images of its first.
+    /// Splits all the images into tasks like those of [`draw`](Self::draw), in random order. The
+    /// last task of a class is filled up with images of its first.
     pub(crate) fn split_into_tasks(
         &self,
         images: usize,

@@ -14,8 +14,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<DynamicImage, String> {
     // By content, since a file's ending often lies.
     let format = image::guess_format(bytes).ok().filter(|found| [Jpeg, Png, Tiff].contains(found));
     let format = format.ok_or("this is not a JPEG, PNG or TIFF image")?;
-    // The JPEG decoder would silently fill the missing part of a cut-off file with grey. A whole file
-    // has an end marker after its last scan. An earlier one may belong to a thumbnail.
+    // The JPEG decoder would silently fill the missing part of a cut-off file with grey. A whole
+    // file has an end marker after its last scan. An earlier one may belong to a thumbnail.
     let last = |marker: [u8; 2]| bytes.windows(2).rposition(|pair| pair == marker);
     if format == Jpeg && last(JPEG_END_OF_IMAGE) <= last(JPEG_START_OF_SCAN) {
         return Err("the JPEG image is cut off".into());

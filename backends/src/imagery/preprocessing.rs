@@ -34,7 +34,8 @@ pub struct Preprocessing {
     pub(crate) input: Extent,
     /// Whether an image of another size after resizing is cut to its centre, or refused.
     pub(crate) crop: bool,
-    /// Whether half of an odd margin is rounded to even, as timm does, or down, as transformers does.
+    /// Whether half of an odd margin is rounded to even, as timm does, or down, as transformers
+    /// does.
     pub(crate) round_crop: bool,
     pub(crate) rescale: f64,
     pub(crate) mean: [f64; 3],

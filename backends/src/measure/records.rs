@@ -73,7 +73,7 @@ pub struct RecordedImage {
 pub struct Trial {
     /// The token count after each layer.
     pub tokens: Vec<u16>,
-    /// The score on each image.
+    /// The score on each image, under the name that the file gives it.
     pub verdicts: Vec<ImageScore>,
 }
 
@@ -144,8 +144,8 @@ impl Records {
             return Err(format!("this model cannot leave the token counts {:?}", trial.tokens));
         }
         let pruned = task.trials.iter().flat_map(|trial| &trial.verdicts);
-        let mut verdicts = pruned.chain(task.images.iter().map(|image| &image.dense));
-        if let Some(score) = verdicts.find(|score| !(0.0..=1.0).contains(&score.quality)) {
+        let mut scores = pruned.chain(task.images.iter().map(|image| &image.dense));
+        if let Some(score) = scores.find(|score| !(0.0..=1.0).contains(&score.quality)) {
             return Err(format!("a quality of {} is not a probability", score.quality));
         }
         self.tasks.push(task);

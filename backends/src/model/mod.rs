@@ -150,7 +150,8 @@ impl Model {
         let chunks = chunks.map(|pictures| {
             let mut rows = Vec::with_capacity(pictures.len() * self.checkpoint.tokens() * columns);
             for picture in pictures {
-                // The class and register tokens start as rows of zeros; `positions` holds their values.
+                // The class and register tokens start as rows of zeros; `positions` holds their
+                // values.
                 rows.resize(rows.len() + (1 + architecture.registers) * columns, 0.0);
                 self.checkpoint.preprocessing().cut_patches(
                     picture,

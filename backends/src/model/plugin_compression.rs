@@ -6,7 +6,8 @@ use super::{Chunk, Model, Tokens, refuse};
 use crate::error::Result;
 
 impl Model {
-    /// [`advance`](Self::advance), with `method` called on the host after each layer that removes tokens.
+    /// [`advance`](Self::advance), with `method` called on the host after each layer that removes
+    /// tokens.
     pub(crate) fn advance_by(
         &self,
         mut tokens: Tokens,

@@ -48,11 +48,11 @@ fn a_record_from_a_shared_prefix_equals_a_pass_of_its_own() {
             let file = fixture("scenes/test").join(&image.path);
             let picture = [model.checkpoint().preprocessing().load(&file).unwrap()];
             let pruned = task.trials.iter().map(|trial| (trial.tokens.clone(), trial.verdicts[1]));
-            for (tokens, verdict) in pruned.chain([(model.shape().dense(), image.dense)]) {
+            for (tokens, score) in pruned.chain([(model.shape().dense(), image.dense)]) {
                 let logits = &model.classify(&picture, Compression::ToMe, &tokens).unwrap()[0];
                 let total: f32 = logits.iter().map(|logit| logit.exp()).sum();
                 let quality = logits[image.class as usize].exp() / total;
-                assert!((quality - verdict.quality).abs() < 1e-5, "{tokens:?} on {engine}");
+                assert!((quality - score.quality).abs() < 1e-5, "{tokens:?} on {engine}");
             }
         }
     }

@@ -9,7 +9,8 @@ use sgp4::Elements;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct CatalogueRecord {
-    /// The satellite's name, as results have it if it flies. The number stands in for a missing one.
+    /// The satellite's name, as results have it if it flies. The number stands in for a missing
+    /// one.
     pub name: String,
     /// Its catalogue number, unless that could not be read.
     pub number: Option<u64>,

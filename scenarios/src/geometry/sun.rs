@@ -3,7 +3,8 @@
 use super::earth::{self, JULIAN_YEAR_S};
 use super::vector::{State, Vector};
 
-/// Terrestrial Time less UTC, since 2017. The Sun moves 0.04″ in a second, so earlier values do not matter.
+/// Terrestrial Time less UTC, since 2017. The Sun moves 0.04″ in a second, so earlier values do not
+/// matter.
 const TT_LEAD_S: f64 = 69.184;
 
 /// The unit vector to the Sun's centre in the Earth-fixed frame, and its rate of change.

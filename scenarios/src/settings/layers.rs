@@ -24,7 +24,8 @@ const MAX_KEY_PARTS: usize = 16;
 
 /// Settings from one place.
 pub(super) struct Layer {
-    /// What errors call that place. `None` for a part of a scenario, whose provenance already knows it.
+    /// What errors call that place. `None` for a part of a scenario, whose provenance already knows
+    /// it.
     pub(super) origin: Option<String>,
     pub(super) table: Table,
 }

@@ -195,7 +195,8 @@ impl Scenario {
 
     /// The rate of the link between two satellites, the lower number first.
     pub(crate) fn link_rate_bps(&self, a: usize, b: usize) -> f64 {
-        // Each pair has its own random stream, so its rate does not depend on which other links exist.
+        // Each pair has its own random stream, so its rate does not depend on which other links
+        // exist.
         stream(self.seed, "link-rate", (a as u64) << 32 | b as u64)
             .random_range(self.links.min_rate_bps..=self.links.max_rate_bps)
             .round()

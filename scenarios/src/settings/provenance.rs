@@ -31,7 +31,8 @@ struct Origin {
     name: String,
 }
 
-/// Provenance never makes two scenarios differ: the same settings are the same scenario, wherever they were written.
+/// Provenance never makes two scenarios differ: the same settings are the same scenario, wherever
+/// they were written.
 impl PartialEq for Provenance {
     fn eq(&self, _: &Self) -> bool {
         true

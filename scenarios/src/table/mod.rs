@@ -49,8 +49,8 @@ impl<'a> Table<'a> {
             required: columns.iter().filter(|column| column.is_required).count(),
             marks: DecimalMarks::new(delimiter == b';'),
         };
-        // Decimal commas need a comma inside a field, which takes quotes where commas part the fields.
-        // Most tables have none, and are spared this extra pass.
+        // Decimal commas need a comma inside a field, which takes quotes where commas part the
+        // fields. Most tables have none, and are spared this extra pass.
         let sign_of_commas = if table.delimiter == b',' { '"' } else { ',' };
         if table.body.contains(sign_of_commas) {
             for record in records(table.body, table.delimiter).flatten() {
@@ -83,8 +83,8 @@ impl<'a> Table<'a> {
             } else if items.len() == limit {
                 return Err(self.document.too_many(limit, "rows"));
             }
-            // The CSV reader says that a row starts where the one before it ended. Blank lines between
-            // the two must be added for an error to name the right line.
+            // The CSV reader says that a row starts where the one before it ended. Blank lines
+            // between the two must be added for an error to name the right line.
             let (line, byte) = cells.position().map_or((1, 0), |at| (at.line(), at.byte()));
             let rest = self.body.as_bytes().get(byte as usize..).unwrap_or_default();
             let blank = rest.iter().take_while(|&&byte| byte == b'\n').count();

@@ -46,7 +46,7 @@ pub(super) fn read(
     } else {
         Err(document.error(
             "is not an STK or GMAT report (with Start Time and Stop Time), an ION plan, or a \
-                 table with the columns [kind,]a,b,start_s,end_s[,rate_bps][,delay_s]",
+             table with the columns [kind,]a,b,start_s,end_s[,rate_bps][,delay_s]",
         ))
     }
 }
@@ -91,8 +91,8 @@ fn from_report(
             unnamed.first().map_or(1, |section| section.line),
             format!(
                 "{count} of its tables {verb} nodes, and contacts.pairs names {}; \
-                     give a pair for each, as in contacts.pairs=[[\"Satellite\",\"Station\"]], or \
-                     a lighting report as sunlight.file",
+                 give a pair for each, as in contacts.pairs=[[\"Satellite\",\"Station\"]], or \
+                 a lighting report as sunlight.file",
                 pairs.len()
             ),
         ));

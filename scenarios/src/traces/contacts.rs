@@ -10,7 +10,8 @@ use super::nodes::Nodes;
 use super::record_counts::{Exclusion, RecordCounts};
 use crate::settings::Scenario;
 
-/// The contacts during the run, each with a satellite first. Every other record is counted as left out.
+/// The contacts during the run, each with a satellite first. Every other record is counted as left
+/// out.
 pub(super) fn resolve(list: &mut ContactList, nodes: &Nodes, scenario: &Scenario) -> Vec<Contact> {
     let counts = &mut list.counts;
     let is_directed = list.is_directed;
@@ -60,7 +61,8 @@ pub(super) fn resolve(list: &mut ContactList, nodes: &Nodes, scenario: &Scenario
     resolved
 }
 
-/// Makes one pair's contacts sorted and disjoint. Where two overlap, the earlier holds until it ends.
+/// Makes one pair's contacts sorted and disjoint. Where two overlap, the earlier holds until it
+/// ends.
 fn separate(contacts: &mut Vec<Contact>, counts: &mut RecordCounts) {
     contacts.sort_by_key(|contact| contact.interval);
     contacts.dedup_by(|later, earlier| {

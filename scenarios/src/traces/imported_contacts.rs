@@ -7,7 +7,8 @@ use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span};
 
 use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, segment_s};
 
-/// The fewest candidates for the sources of a phase: as many as the default regions give with orbits.
+/// The fewest candidates for the sources of a phase: as many as the default regions give with
+/// orbits.
 const CANDIDATES: usize = 32;
 
 pub(super) struct ImportedContacts {

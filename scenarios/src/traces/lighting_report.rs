@@ -119,8 +119,8 @@ impl LightingIntervals {
         }
     }
 
-    /// Each half of a penumbra goes with what it borders on, since the model's satellite is lit while
-    /// it sees the Sun's centre.
+    /// Each half of a penumbra goes with what it borders on, since the model's satellite is lit
+    /// while it sees the Sun's centre.
     fn lit(self) -> Vec<Interval> {
         let lists_light = self.lists_light || !self.sunlight.is_empty();
         // A report lists either light or shadow. Shadow is turned into light at the end.

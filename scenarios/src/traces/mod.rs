@@ -51,9 +51,9 @@ pub(crate) fn base_world(
     let manifest = manifest.transpose()?;
     let mut list =
         contact_file::read(&Document::read(path, MAX_FILE_MIB, notices)?, scenario, notices)?;
-    let imported = ImportedSunlight::load(scenario, notices)?;
+    let imported_light = ImportedSunlight::load(scenario, notices)?;
     let nodes =
-        Nodes::new(&list.node_list, imported.as_ref(), manifest.as_ref(), scenario, notices)?;
+        Nodes::new(&list.node_list, imported_light.as_ref(), manifest.as_ref(), scenario, notices)?;
     let contacts = contacts::resolve(&mut list, &nodes, scenario);
     list.counts.check_start(path, scenario)?;
     notices.push(format!(
@@ -62,7 +62,7 @@ pub(crate) fn base_world(
         counted(nodes.satellites.len(), "satellite"),
         counted(nodes.stations.len(), "station")
     ));
-    let sunlight = light(&nodes, imported, manifest.as_ref(), scenario, notices);
+    let sunlight = sunlight_of_all(&nodes, imported_light, manifest.as_ref(), scenario, notices);
 
     let Nodes { satellites, stations, .. } = nodes;
     let swarms = match &manifest {
@@ -86,15 +86,15 @@ pub(crate) fn base_world(
 }
 
 /// When each satellite is lit, including those that no file speaks of.
-fn light(
+fn sunlight_of_all(
     nodes: &Nodes,
-    imported: Option<ImportedSunlight>,
+    imported_light: Option<ImportedSunlight>,
     manifest: Option<&Manifest>,
     scenario: &Scenario,
     notices: &mut Vec<String>,
 ) -> Vec<Vec<Interval>> {
     let always = vec![Interval::new(Time::ZERO, Time::MAX)];
-    let Some(mut imported) = imported else {
+    let Some(mut imported_light) = imported_light else {
         notices.push("there is no sunlight.file, so every satellite is always lit".into());
         return vec![always; nodes.satellites.len()];
     };
@@ -102,20 +102,21 @@ fn light(
     let exported_file =
         scenario.contacts.world_path().map(|p| p.with_file_name(exported_files::SUNLIGHT));
     let manifest = manifest.filter(|_| exported_file == scenario.sunlight.file);
-    let (unlisted, state) = match imported.is_complete {
+    let (unlisted, state) = match imported_light.is_complete {
         true => (Vec::new(), "never"),
         false => (always, "always"),
     };
     let names = || nodes.satellites.iter().map(|satellite| satellite.name.as_str());
-    let missing: Vec<_> = names().filter(|name| !imported.lit.contains_key(*name)).collect();
+    let missing: Vec<_> = names().filter(|name| !imported_light.lit.contains_key(*name)).collect();
     if manifest.is_none() {
-        notices.extend(imported.coverage_notice(scenario.end()));
+        notices.extend(imported_light.coverage_notice(scenario.end()));
         if !missing.is_empty() {
             notices.push(format!("sunlight: not listed, so {state} lit: {}", first_few(&missing)));
         }
     }
-    let mut sunlight: Vec<_> =
-        names().map(|name| imported.lit.remove(name).unwrap_or_else(|| unlisted.clone())).collect();
+    let mut sunlight: Vec<_> = names()
+        .map(|name| imported_light.lit.remove(name).unwrap_or_else(|| unlisted.clone()))
+        .collect();
     for &(node, lit) in manifest.iter().flat_map(|manifest| &manifest.later_sunlight) {
         sunlight[node.index()].push(lit);
     }

@@ -23,13 +23,18 @@ pub(super) struct Nodes {
 impl Nodes {
     pub(super) fn new(
         node_list: &NodeList,
-        imported: Option<&ImportedSunlight>,
+        imported_light: Option<&ImportedSunlight>,
         manifest: Option<&Manifest>,
         scenario: &Scenario,
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
         let (mut satellite_names, mut station_names) = split_by_kind(node_list, scenario)?;
-        let lit = || imported.into_iter().flat_map(|imported| imported.lit.keys()).map(|n| &**n);
+        let lit = || {
+            imported_light
+                .into_iter()
+                .flat_map(|imported_light| imported_light.lit.keys())
+                .map(|n| &**n)
+        };
         let unlinked: Vec<_> = lit().filter(|name| !node_list.has(name)).collect();
         if manifest.is_none() && !unlinked.is_empty() {
             if !satellite_names.is_empty() && unlinked.len() == lit().count() {
@@ -44,7 +49,8 @@ impl Nodes {
             notices.push(format!("contacts: these satellites have none: {}", first_few(&unlinked)));
         }
         satellite_names.extend(unlinked);
-        // Sorted, so that the order of the file does not matter. By length first, so that 9 comes before 10.
+        // Sorted, so that the order of the file does not matter. By length first, so that 9 comes
+        // before 10.
         for names in [&mut satellite_names, &mut station_names] {
             names.sort_by_key(|&name| (name.len(), name));
         }
