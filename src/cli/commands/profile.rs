@@ -83,9 +83,9 @@ impl Cost {
             }
         };
         let model = self.checkpoint.load(self.backend)?;
-        let mut timer = CostProfiler::open(&model, plan, &self.out)?;
+        let mut profiler = CostProfiler::open(&model, plan, &self.out)?;
         for images in self.batch {
-            if timer.costs().batches.iter().any(|batch| batch.images == images) {
+            if profiler.costs().batches.iter().any(|batch| batch.images == images) {
                 tell(
                     "note",
                     format!(
@@ -96,9 +96,9 @@ impl Cost {
                 continue;
             }
             let progress = LoggedBar::new(format!("timing a batch of {images}"), 0, 100);
-            timer.measure(images, |share| progress.reach((100.0 * share) as u64))?;
+            profiler.measure(images, |share| progress.reach((100.0 * share) as u64))?;
         }
-        print(&format!("{} is written. {}", self.out.display(), describe(timer.costs())))
+        print(&format!("{} is written. {}", self.out.display(), describe(profiler.costs())))
     }
 }
 
@@ -173,11 +173,11 @@ impl Quality {
         plan.seed = self.seed;
         plan.isolated = self.isolated;
         plan.histories = self.histories;
-        let mut recorder =
+        let mut profiler =
             QualityProfiler::open(&model, &dataset, plan, sample_history, &self.out)?;
 
-        let wanted = recorder.planned().min(self.tasks.map_or(usize::MAX, |tasks| tasks as usize));
-        let done = recorder.records().tasks().len();
+        let wanted = profiler.planned().min(self.tasks.map_or(usize::MAX, |tasks| tasks as usize));
+        let done = profiler.records().tasks().len();
         if done > 0 {
             tell(
                 "note",
@@ -186,12 +186,12 @@ impl Quality {
         }
         let progress = LoggedBar::new("recording tasks".into(), done as u64, wanted as u64);
         for task in done..wanted {
-            recorder.record_next()?;
+            profiler.record_next()?;
             progress.reach(task as u64 + 1);
         }
         drop(progress);
 
-        let records = recorder.records();
+        let records = profiler.records();
         let (quality, accuracy) = (records.dense_quality(), records.dense_accuracy());
         print(&format!(
             "{} is written: {} records of {} from {} tasks.\n\
