@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::RunError;
-use crate::dispatch::Timeline;
 use crate::key::Key;
+use crate::timeline::Timeline;
 
 /// Changes with the layout of any message or of any role's state.
 const FORMAT: u32 = 1;

@@ -137,10 +137,10 @@ impl Recorder {
             telemetry.sample(view);
         }
         let (wall, validity) = (self.wall_time(), self.validity(cut_short));
-        let Self { scenario, topology, tally, sources, .. } = &self;
+        let (scenario, topology, tally) = (&self.scenario, &self.topology, &self.tally);
         let complete = ending.is_ok() && !cut_short;
         let mut summary =
-            Summary::new(scenario, topology, &tally.statistics, *sources, complete, wall);
+            Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
         if self.is_deployed {
             summary.mark_deployed(scenario);
         }

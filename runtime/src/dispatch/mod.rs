@@ -2,6 +2,7 @@
 
 mod fabric;
 
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
@@ -19,7 +20,7 @@ use crate::key::Key;
 use crate::message::Message;
 use crate::roles::Outbox;
 use crate::snapshot::{SavedRoles, Snapshot};
-pub(crate) use crate::timeline::Timeline;
+use crate::timeline::Timeline;
 use crate::{Flow, Observer, RunError};
 
 /// What is left after a run, whether or not it reached its end.
@@ -32,6 +33,13 @@ pub struct Finished<O> {
     /// Whether the observer ended it early, with [`Flow::Close`].
     pub cut_short: bool,
 }
+
+/// An observer that can be turned back into its own type when the run is over.
+trait AnyObserver: Observer + Any {}
+
+impl<O: Observer + Any> AnyObserver for O {}
+
+type BoxedObserver = Box<dyn AnyObserver>;
 
 /// What a process needs for its part in a run.
 pub(crate) struct RunContext {
@@ -49,6 +57,19 @@ impl RunContext {
         fabric: impl Fabric,
         observer: O,
     ) -> Finished<O> {
+        let Finished { observer, result, cut_short } =
+            self.run_boxed(Box::new(fabric), Box::new(observer));
+        let observer = (observer as Box<dyn Any>).downcast().expect("the observer that was given");
+        Finished { observer: *observer, result, cut_short }
+    }
+
+    /// This has no type parameters, so that it is compiled once, here, and not again in every crate
+    /// for every observer.
+    fn run_boxed(
+        self,
+        fabric: Box<dyn Fabric>,
+        observer: BoxedObserver,
+    ) -> Finished<BoxedObserver> {
         // Without the I/O and timer drivers: the fabric does the waiting, and they cost system calls.
         let runtime = || {
             tokio::runtime::Builder::new_current_thread()
@@ -80,19 +101,19 @@ enum Status {
     Ended,
 }
 
-struct Dispatcher<F, O> {
+struct Dispatcher {
     run: RunContext,
-    fabric: F,
+    fabric: Box<dyn Fabric>,
     /// An actor starts with its first message, so that idle satellites cost nothing.
     subscribers: FxHashMap<Key, Mailbox>,
     /// Whether the observer is to be shown the run before the next delivery.
     pulse_due: bool,
     cut_short: bool,
     /// The observer, and where to send it back. Both are taken when the run ends.
-    ending: Option<(O, oneshot::Sender<Finished<O>>)>,
+    ending: Option<(BoxedObserver, oneshot::Sender<Finished<BoxedObserver>>)>,
 }
 
-impl<F: Fabric, O: Observer + Unpin + 'static> Actor for Dispatcher<F, O> {
+impl Actor for Dispatcher {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
@@ -108,7 +129,7 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Actor for Dispatcher<F, O> {
     }
 }
 
-impl<F: Fabric, O: Observer + Unpin + 'static> Handler<Handled> for Dispatcher<F, O> {
+impl Handler<Handled> for Dispatcher {
     type Result = ();
 
     fn handle(&mut self, Handled { by, outbox, deciding }: Handled, context: &mut Context<Self>) {
@@ -128,7 +149,7 @@ impl<F: Fabric, O: Observer + Unpin + 'static> Handler<Handled> for Dispatcher<F
     }
 }
 
-impl<F: Fabric, O: Observer + Unpin + 'static> Dispatcher<F, O> {
+impl Dispatcher {
     /// Does `first`, and then makes the next delivery or ends the run.
     fn proceed(
         &mut self,

@@ -56,7 +56,7 @@ impl RecordArgs {
             out.display(),
             training.count(),
             trials(&calibration),
-            calibration.dense().0,
+            calibration.dense_quality(),
         );
         if let Some((assessed, test)) = assessed.zip(test) {
             let _ = writeln!(

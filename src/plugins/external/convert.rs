@@ -30,7 +30,7 @@ pub(super) fn world(view: &View) -> wire::World {
         model: wire::Model {
             layers: costs.shape.layers,
             tokens: costs.shape.tokens,
-            width: costs.shape.width.into(),
+            width: costs.shape.width,
             images: costs.images,
             input_bytes: costs.input_bytes,
             compression: match costs.compression {
