@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use clap::Args;
+use iapetus_scenarios::counted;
 
 use super::args::{Timeout, positive};
 use super::interrupt::Interrupt;
@@ -59,7 +60,8 @@ pub(super) fn run_to_end(
 pub(super) fn show_summary(report: RunReport) -> Result<(), Error> {
     if let Err(error) = report.run {
         if let Some(Ok(())) = report.files {
-            tell("note", format!("the results of {} tasks are kept", report.summary.released));
+            let tasks = counted(report.summary.released, "task");
+            tell("note", format!("the results of {tasks} are kept"));
         }
         return Err(error);
     }

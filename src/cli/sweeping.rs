@@ -42,7 +42,10 @@ impl SweepHost for RunnerArgs {
     }
 
     fn kept(&self, count: usize) {
-        tell("note", format!("{count} finished runs are kept; --force runs them again"));
+        match count {
+            1 => tell("note", "1 finished run is kept; --force runs it again"),
+            _ => tell("note", format!("{count} finished runs are kept; --force runs them again")),
+        }
     }
 
     fn ended(

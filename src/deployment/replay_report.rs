@@ -4,6 +4,7 @@ use std::fmt;
 
 use iapetus_core::{Action, TaskId};
 use iapetus_runtime::{ReplayPlan, Replayed, TimeAndEnergy};
+use iapetus_scenarios::counted;
 use serde_json::json;
 
 use crate::results::{Folder, Labels, space_separated};
@@ -172,8 +173,8 @@ impl fmt::Display for ReplayReport {
         };
         writeln!(
             f,
-            "{} tasks replayed\n\n                modelled  measured    MAPE",
-            self.rows.len()
+            "{} replayed\n\n                modelled  measured    MAPE",
+            counted(self.rows.len(), "task")
         )?;
         for (name, Comparison { modelled, measured, error }) in
             [("Latency, s", self.compare(latency_s)), ("Battery, J", self.compare(battery_j))]

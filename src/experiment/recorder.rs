@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use iapetus_core::{Domain, Topology, View};
 use iapetus_runtime::{Flow, Snapshot, Telemetry};
+use iapetus_scenarios::counted;
 
 use super::Experiment;
 use crate::results::{
@@ -157,9 +158,10 @@ impl Recorder {
 
     fn validity(&self, cut_short: bool) -> Result<(), Error> {
         if let Some(first) = &self.tally.mistake {
-            let (policy, count) = (&self.scenario.policy, self.tally.statistics.invalid_plans);
+            let policy = &self.scenario.policy;
+            let tasks = counted(self.tally.statistics.invalid_plans, "task");
             return Err(Error::Failed(format!(
-                "policy `{policy}` proposed an invalid plan for {count} tasks; the first was {first}"
+                "policy `{policy}` proposed an invalid plan for {tasks}; the first was {first}"
             )));
         }
         // Stopping is the only way in which an endless run can end.

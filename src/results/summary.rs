@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use iapetus_core::Topology;
 use iapetus_runtime::{Distribution, Share};
+use iapetus_scenarios::counted;
 use serde::Serialize;
 
 use super::folder::Folder;
@@ -166,10 +167,9 @@ impl fmt::Display for Summary {
             accomplished,
             ..
         } = self;
-        let [satellites, swarms, stations] =
-            [(satellites, "satellite"), (swarms, "swarm"), (stations, "station")].map(
-                |(&count, noun)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" }),
-            );
+        let satellites = counted(*satellites, "satellite");
+        let swarms = counted(*swarms, "swarm");
+        let stations = counted(*stations, "station");
         let horizon = if horizon_s.is_finite() { &format!("{horizon_s} s") } else { "no horizon" };
         writeln!(f, "{policy}, seed {seed}: {satellites} in {swarms}, {stations}, {horizon}\n")?;
         writeln!(

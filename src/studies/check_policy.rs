@@ -4,6 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use iapetus_runtime::Snapshot;
+use iapetus_scenarios::counted;
 
 use crate::experiment::run_error;
 use crate::{
@@ -119,28 +120,29 @@ impl<'a> PolicyChecker<'a> {
         mut report: impl FnMut(&str, Verdict) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut failures = 0;
-        let mut counted = |name: &str, verdict: Verdict| {
+        let mut record = |name: &str, verdict: Verdict| {
             failures += usize::from(matches!(verdict, Verdict::Failed(_)));
             report(name, verdict)
         };
         let save_at = Some(Time::from_secs(SNAPSHOT_AT_S));
         match self.run(&self.scenario, Recording { save_at, ..Recording::default() }, None)? {
             Ok(first) => {
-                counted("valid plans", has_valid_plans(&first))?;
-                counted("repeatable", self.is_repeatable(&first)?)?;
-                counted("resumable", self.is_resumable(&first)?)?;
+                record("valid plans", has_valid_plans(&first))?;
+                record("repeatable", self.is_repeatable(&first)?)?;
+                record("resumable", self.is_resumable(&first)?)?;
                 let rate = self.scenario.workload.rate;
-                counted("decision time", decides_in_time(&first.statistics, rate))?;
+                record("decision time", decides_in_time(&first.statistics, rate))?;
             }
-            Err(problem) => counted("valid plans", Verdict::Failed(problem))?,
+            Err(problem) => record("valid plans", Verdict::Failed(problem))?,
         }
         for (name, changes) in EDGE_CASES {
-            counted(name, self.bears_edge_case(changes))?;
+            record(name, self.bears_edge_case(changes))?;
         }
         if failures == 0 {
             return Ok(());
         }
-        Err(Error::Failed(format!("policy `{}` failed {failures} check(s)", self.policy())))
+        let checks = counted(failures, "check");
+        Err(Error::Failed(format!("policy `{}` failed {checks}", self.policy())))
     }
 
     fn is_repeatable(&self, first: &Recording) -> Result<Verdict, Error> {

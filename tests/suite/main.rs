@@ -14,6 +14,7 @@ mod fabrics;
 #[allow(dead_code, reason = "the backends' tests use the rest")]
 mod fixtures;
 mod invariants;
+mod layers;
 mod ledger;
 mod long_runs;
 mod paper;

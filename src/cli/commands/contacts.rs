@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use iapetus_scenarios::counted;
 
 use crate::Error;
 use crate::cli::args::ScenarioArgs;
@@ -36,11 +37,11 @@ impl Contacts {
         write_nodes(&folder, &scenario, &built.topology, &built.records)?;
         let counts = write_world(&folder, &mut built, scenario.end())?;
         print(&format!(
-            "{} link contacts and {} ground contacts of {} satellites and {} stations are in {}\n",
-            counts.links,
-            counts.passes,
-            built.topology.satellites().len(),
-            built.topology.stations().len(),
+            "{} and {} of {} and {} are in {}\n",
+            counted(counts.links, "link contact"),
+            counted(counts.passes, "ground contact"),
+            counted(built.topology.satellites().len(), "satellite"),
+            counted(built.topology.stations().len(), "station"),
             self.out.display()
         ))
     }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use iapetus_backends::{EngineKind, Model, Picture, top_class};
 use iapetus_core::{Compression, Descriptor, ModelShape};
+use iapetus_scenarios::counted;
 use serde::Serialize;
 
 use super::model_args::{ModelArgs, compression};
@@ -55,9 +56,9 @@ struct Line<'a> {
 impl Infer {
     pub(crate) fn execute(self) -> Result<(), Error> {
         if self.backend.len() > self.cut.len() + 1 {
-            let (backends, parts) = (self.backend.len(), self.cut.len() + 1);
+            let (backends, parts) = (self.backend.len(), counted(self.cut.len() + 1, "part"));
             return Err(Error::Input(format!(
-                "--backend names {backends}, but --cut makes only {parts} part(s)"
+                "--backend names {backends}, but --cut makes only {parts}"
             )));
         }
         let models = self.backend.iter().map(|&backend| self.checkpoint.load(backend));

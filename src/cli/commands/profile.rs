@@ -11,6 +11,7 @@ use iapetus_backends::{
 };
 use iapetus_core::Compression;
 use iapetus_policies::sample_history;
+use iapetus_scenarios::counted;
 
 use super::model_args::{ModelArgs, compression};
 use crate::Error;
@@ -181,7 +182,7 @@ impl Quality {
         if done > 0 {
             tell(
                 "note",
-                format!("{} already has {done} tasks, which are kept", self.out.display()),
+                format!("going on after the {} in {}", counted(done, "task"), self.out.display()),
             );
         }
         let progress = LoggedBar::new("recording tasks".into(), done as u64, wanted as u64);
@@ -194,12 +195,12 @@ impl Quality {
         let records = profiler.records();
         let (quality, accuracy) = (records.dense_quality(), records.dense_accuracy());
         print(&format!(
-            "{} is written: {} records of {} from {} tasks.\n\
+            "{} is written: {} records of {} from {}.\n\
              Measured on the dense model: quality {quality:.3}, top-1 accuracy {:.1} %.\n",
             self.out.display(),
             records.count(),
             records.compression(),
-            records.tasks().len(),
+            counted(records.tasks().len(), "task"),
             100.0 * accuracy,
         ))
     }
