@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use iapetus_core::Topology;
-use toml::Value;
+use iapetus_core::{NodeId, Topology};
+use toml::{Table, Value};
 
 use crate::{Error, Scenario};
 
@@ -14,6 +14,18 @@ pub(crate) type Identity = BTreeMap<String, String>;
 
 /// A file stands for its contents, since each machine keeps it in a place of its own.
 pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Identity, Error> {
+    let mut terms = BTreeMap::new();
+    for (key, value) in shared_settings(scenario) {
+        terms.insert(key, shown(&value)?);
+    }
+    // The same settings could still give other swarms, where another processor rounds otherwise. This
+    // name sorts after every key, so that a setting that differs is the one that is named.
+    terms.insert("{nodes and swarms}".into(), format!("{:08x}", topology_checksum(topology)));
+    Ok(terms)
+}
+
+/// The settings, without those that are each machine's own business.
+fn shared_settings(scenario: &Scenario) -> BTreeMap<String, Value> {
     let mut shared = scenario.clone();
     (shared.metrics, shared.deployment.router, shared.deployment.wait_s) = Default::default();
     (shared.measured.device, shared.measured.threads) = Default::default();
@@ -23,15 +35,64 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
     for policy in shared.policies.values_mut().filter(|policy| policy.contains_key("file")) {
         policy.remove("python");
     }
-    let mut terms = BTreeMap::new();
-    for (key, value) in shared.settings() {
-        terms.insert(key, shown(&value)?);
+    shared.settings()
+}
+
+/// Checkpoints hold this number, so it is of a fixed selection of data and not of the whole type.
+fn topology_checksum(topology: &Topology) -> u32 {
+    let satellites: Vec<_> = (topology.satellites().iter())
+        .map(|satellite| (&satellite.name, satellite.plane, satellite.slot))
+        .collect();
+    let stations: Vec<_> = topology.stations().map(|station| topology.name(station)).collect();
+    let swarms: Vec<_> = topology.swarms().iter().map(|swarm| [swarm.members()]).collect();
+    let seat = |satellite: NodeId| {
+        let swarm = topology.swarm_of(satellite);
+        (swarm, topology.swarm(swarm).members().iter().position(|&member| member == satellite))
+    };
+    let seats: Vec<_> = (0..satellites.len() as u32).map(NodeId).map(seat).collect();
+    let nodes = (satellites, stations, swarms, topology.planes(), seats);
+    crc32fast::hash(&rmp_serde::to_vec(&nodes).expect("plain data always encodes"))
+}
+
+/// The identity that an older release `saved`, with the settings that it did not have at their defaults.
+///
+/// `current` is the identity of the run that is to go on, and `written` is its scenario before the
+/// defaults of its policy and plugins were filled in.
+pub(crate) fn with_new_defaults(
+    saved: &Identity,
+    current: &Identity,
+    written: &Scenario,
+) -> Identity {
+    let mut terms = saved.clone();
+    // Reading the saved settings again fills in every new default, even in a host or a list of tables.
+    for (key, value) in reread(saved).as_ref().map(shared_settings).unwrap_or_default() {
+        if value.is_array() || !terms.contains_key(&key) {
+            terms.insert(key, value.to_string());
+        }
     }
-    // The same settings could still give other swarms, where another processor rounds otherwise. This
-    // name sorts after every key, so that a setting that differs is the one that is named.
-    let nodes = rmp_serde::to_vec(topology).expect("plain data always encodes");
-    terms.insert("{nodes and swarms}".into(), format!("{:08x}", crc32fast::hash(&nodes)));
-    Ok(terms)
+    // A scenario does not know the defaults of policies and plugins, but what nobody wrote is one.
+    let written = written.settings();
+    for (key, value) in current {
+        let is_plugins = key.starts_with("policies.") || key.starts_with("plugins.");
+        if is_plugins && !written.contains_key(key) {
+            terms.entry(key.clone()).or_insert_with(|| value.clone());
+        }
+    }
+    terms
+}
+
+/// The scenario that has the settings of `identity`. The description of a file stands in for its path.
+fn reread(identity: &Identity) -> Option<Scenario> {
+    let mut root = Table::new();
+    for (key, text) in identity.iter().filter(|(key, _)| !key.starts_with('{')) {
+        let mut parts = key.split('.');
+        let (name, mut table) = (parts.next_back()?, &mut root);
+        for part in parts {
+            table = table.entry(part).or_insert_with(|| Table::new().into()).as_table_mut()?;
+        }
+        table.insert(name.into(), text.parse().unwrap_or_else(|_| Value::from(text.as_str())));
+    }
+    root.try_into().ok()
 }
 
 /// A setting's value, or what the file that it names holds.
@@ -44,5 +105,42 @@ pub(crate) fn shown(value: &Value) -> Result<String, Error> {
         }
         Some(_) => Ok("a folder".into()),
         None => Ok(value.to_string()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn scenario(overrides: &[&str]) -> Scenario {
+        let overrides: Vec<_> = overrides.iter().map(|&text| text.to_owned()).collect();
+        Scenario::load("paper", &overrides).unwrap()
+    }
+
+    fn terms(scenario: &Scenario) -> Identity {
+        let settings = shared_settings(scenario).into_iter();
+        settings.map(|(key, value)| (key, value.to_string())).collect()
+    }
+
+    #[test]
+    fn a_setting_that_an_older_release_lacked_counts_as_its_default() {
+        let now = scenario(&["seed=4", "workload.classes=[{name='ships'}]"]);
+        let mut current = terms(&now);
+        current.insert("ground.stations".into(), "a file with checksum 00000001".into());
+        let mut saved = current.clone();
+        saved.remove("recovery.attempts").unwrap();
+        saved.insert("workload.classes".into(), r#"[{ name = "ships" }]"#.into());
+        current.insert("policies.greedy.hops".into(), "2".into());
+        assert_eq!(with_new_defaults(&saved, &current, &now), current);
+    }
+
+    #[test]
+    fn such_a_setting_may_not_be_given_another_value() {
+        for change in ["recovery.attempts=5", "workload.images=4", "policies.greedy.hops=1"] {
+            let (now, key) = (scenario(&[change]), change.split_once('=').unwrap().0);
+            let (mut saved, current) = (terms(&now), terms(&now));
+            saved.remove(key).unwrap();
+            assert_ne!(with_new_defaults(&saved, &current, &now).get(key), current.get(key));
+        }
     }
 }

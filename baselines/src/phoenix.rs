@@ -36,6 +36,21 @@ struct Lending {
     planes: Vec<(usize, f64)>,
 }
 
+/// What a checkpoint keeps of the policy, by name. A new field needs `#[serde(default)]`.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    lending: Option<Lending>,
+}
+
+impl Saved {
+    /// Reads the state of a checkpoint of format 1, whose fields had no names.
+    fn from_format_1(state: &[u8]) -> Option<Self> {
+        let lending: Option<_> = rmp_serde::from_slice(state).ok()?;
+        let named = |(borrower, until, planes)| Lending { borrower, until, planes };
+        Some(Self { lending: lending.map(named) })
+    }
+}
+
 impl Phoenix {
     /// Phoenix with `settings`.
     pub fn new(settings: PhoenixSettings) -> Self {
@@ -116,11 +131,13 @@ impl Policy for Phoenix {
     }
 
     fn save(&self) -> Vec<u8> {
-        rmp_serde::to_vec(&self.lending).expect("plain data always encodes")
+        let saved = Saved { lending: self.lending.clone() };
+        rmp_serde::to_vec_named(&saved).expect("plain data always encodes")
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        self.lending = rmp_serde::from_slice(state).map_err(|error| error.to_string())?;
+        let saved = Saved::from_format_1(state).map_or_else(|| rmp_serde::from_slice(state), Ok);
+        self.lending = saved.map_err(|error| error.to_string())?.lending;
         Ok(())
     }
 }

@@ -43,6 +43,6 @@ pub use record::{Breakdown, Decision, Flow, Observer, Outcome, StepRecord, TaskR
 pub use replay::{Device, Effort, Itinerary, Meter, Replayed};
 pub use roles::Protocol;
 pub use simulation::{Faults, Partition, Simulation};
-pub use snapshot::Snapshot;
+pub use snapshot::{Snapshot, name_fields};
 pub use statistics::{Distribution, Share, Statistics};
 pub use telemetry::{Dropped, Telemetry};

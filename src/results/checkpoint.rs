@@ -1,22 +1,52 @@
 //! The file from which a simulated run goes on after it was stopped or killed.
+//!
+//! It is the line `iapetus-checkpoint/FORMAT`, the CRC-32 of the rest, and a MessagePack
+//! [`Checkpoint`] with named fields. What it holds may grow by the rules at the top of
+//! `runtime/src/snapshot/mod.rs`. The snapshot inside has a format number of its own.
 
 use std::borrow::Cow;
 use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
-use iapetus_runtime::Snapshot;
+use iapetus_runtime::{Snapshot, name_fields};
 use serde::{Deserialize, Serialize};
 
 use super::scene::Scene;
 use super::tables::Bookmark;
 use super::{Draft, Folder};
-use crate::identity::Identity;
-use crate::{Error, Statistics};
+use crate::identity::{Identity, with_new_defaults};
+use crate::{Error, Scenario, Statistics};
 
 const FILE: &str = "checkpoint";
-/// The file is this line, the CRC-32 of the rest, and a MessagePack [`Checkpoint`].
-const HEADER: &[u8] = b"iapetus-checkpoint/1\n";
+const HEADER: &str = "iapetus-checkpoint/";
+const FORMAT: u32 = 2;
+
+/// The fields that format 1 stored without their names. This describes files that exist, so it never changes.
+const FORMAT_1: &str = "{
+    identity: map text text,
+    snapshot: { format: int, state: bytes },
+    tally: {
+        statistics: statistics,
+        scene: {
+            frames: [{ time_s: float, charge: [float], lit: text, links: [(int, int, float)], sources: [int] }],
+            halvings: int,
+            transfers: [(int, int, interval)],
+            open: map int [step_record],
+            sources: map int int,
+            examples: map (int, bool, bool) (task_record, [step_record])
+        },
+        mistake: ?text
+    },
+    elapsed: duration,
+    tables: {
+        tasks: { bytes: int, checksum: int },
+        steps: ?{ bytes: int, checksum: int },
+        labels: ?{ bytes: int, checksum: int },
+        ended: map int task_record,
+        next: int
+    }
+}";
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Checkpoint<'a> {
@@ -40,8 +70,9 @@ pub(crate) struct Tally {
 impl Checkpoint<'_> {
     /// Replaces the last one, which stays whole until this one is.
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
-        let body = rmp_serde::to_vec(self).expect("plain data always encodes");
-        let file = [HEADER, &crc32fast::hash(&body).to_le_bytes(), &body].concat();
+        let body = rmp_serde::to_vec_named(self).expect("plain data always encodes");
+        let header = format!("{HEADER}{FORMAT}\n");
+        let file = [header.as_bytes(), &crc32fast::hash(&body).to_le_bytes(), &body].concat();
         Draft::claim(&folder.path(FILE), true)?.finish_with(&file)
     }
 
@@ -51,27 +82,35 @@ impl Checkpoint<'_> {
             let hint = "a run that has finished has none, nor has one that ended before its first";
             Error::in_file(&path, format!("{error}; {hint}"))
         })?;
-        let body = match file.strip_prefix(HEADER).map(<[u8]>::split_first_chunk) {
-            None => Err("this is not a checkpoint of the format that this release reads".into()),
-            Some(Some((&checksum, body)))
-                if crc32fast::hash(body) == u32::from_le_bytes(checksum) =>
-            {
-                rmp_serde::from_slice(body)
-                    .map_err(|error| format!("another release wrote this: {error}"))
-            }
-            Some(_) => Err("this checkpoint is damaged".to_owned()),
+        Self::decode(&file).map_err(|problem| Error::in_file(&path, problem))
+    }
+
+    fn decode(file: &[u8]) -> Result<Self, String> {
+        let (format, rest) = split_header(file).ok_or("this is not a checkpoint")?;
+        if !(1..=FORMAT).contains(&format) {
+            return Err(format!(
+                "this checkpoint has format {format}, and this release reads 1 to {FORMAT}"
+            ));
+        }
+        let is_whole = |(checksum, body): &(&[u8; 4], &[u8])| {
+            crc32fast::hash(body) == u32::from_le_bytes(**checksum)
         };
-        body.map_err(|problem| Error::in_file(&path, problem))
+        let (_, body) =
+            rest.split_first_chunk().filter(is_whole).ok_or("this checkpoint is damaged")?;
+        let body = if format == 1 { &name_fields(body, FORMAT_1)? } else { body };
+        rmp_serde::from_slice(body).map_err(|error| format!("another release wrote this: {error}"))
     }
 
     /// Refuses a run that is no longer the one that was saved.
     pub(crate) fn check(&self, identity: &Identity, folder: &Path) -> Result<(), Error> {
-        let mut terms = self.identity.keys().chain(identity.keys());
-        let Some(term) = terms.find(|&term| self.identity.get(term) != identity.get(term)) else {
+        let written = Scenario::load(&folder.join("scenario.toml").to_string_lossy(), &[])?;
+        let saved = with_new_defaults(&self.identity, identity, &written);
+        let mut terms = saved.keys().chain(identity.keys());
+        let Some(term) = terms.find(|&term| saved.get(term) != identity.get(term)) else {
             return Ok(());
         };
-        let [then, now] = [&self.identity, identity]
-            .map(|terms| terms.get(term).map_or("not set", String::as_str));
+        let [then, now] =
+            [&saved, identity].map(|terms| terms.get(term).map_or("not set", String::as_str));
         Err(Error::in_file(
             &folder.join(FILE),
             format!("`{term}` was {then} when this was saved, but is now {now}"),
@@ -82,4 +121,12 @@ impl Checkpoint<'_> {
     pub(crate) fn discard(folder: &Folder) -> Result<(), Error> {
         folder.remove(FILE)
     }
+}
+
+/// The format that the first line of `file` names, and all that follows that line.
+fn split_header(file: &[u8]) -> Option<(u32, &[u8])> {
+    let rest = file.strip_prefix(HEADER.as_bytes())?;
+    let end = rest.iter().position(|&byte| byte == b'\n')?;
+    let format = str::from_utf8(&rest[..end]).ok()?.parse().ok()?;
+    Some((format, &rest[end + 1..]))
 }

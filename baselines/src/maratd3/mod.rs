@@ -53,6 +53,23 @@ pub struct Maratd3 {
     memories: BTreeMap<NodeId, (Time, Choice)>,
 }
 
+/// What a checkpoint keeps of the policy, by name. A new field needs `#[serde(default)]`.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    memories: BTreeMap<NodeId, (Time, Choice)>,
+}
+
+impl Saved {
+    /// Reads the state of a checkpoint of format 1, whose fields had no names.
+    fn from_format_1(state: &[u8]) -> Option<Self> {
+        let memories: BTreeMap<NodeId, _> = rmp_serde::from_slice(state).ok()?;
+        let named = |(agent, (until, (steps, mask, target)))| {
+            (agent, (until, Choice { steps, mask, target }))
+        };
+        Some(Self { memories: memories.into_iter().map(named).collect() })
+    }
+}
+
 impl Maratd3 {
     /// The actors that are built in.
     pub const SHIPPED: [&[u8]; 1] = [include_bytes!("../../models/vit-l16-aid.model")];
@@ -113,11 +130,13 @@ impl Policy for Maratd3 {
     }
 
     fn save(&self) -> Vec<u8> {
-        rmp_serde::to_vec(&self.memories).expect("plain data always encodes")
+        let saved = Saved { memories: self.memories.clone() };
+        rmp_serde::to_vec_named(&saved).expect("plain data always encodes")
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        self.memories = rmp_serde::from_slice(state).map_err(|error| error.to_string())?;
+        let saved = Saved::from_format_1(state).map_or_else(|| rmp_serde::from_slice(state), Ok);
+        self.memories = saved.map_err(|error| error.to_string())?.memories;
         Ok(())
     }
 }

@@ -61,6 +61,19 @@ pub struct IapetusSearch {
     lateness: Option<Lateness>,
 }
 
+/// What a checkpoint keeps of the policy, by name. A new field needs `#[serde(default)]`.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    lateness: Option<Lateness>,
+}
+
+impl Saved {
+    /// Reads the state of a checkpoint of format 1, which was the lateness alone.
+    fn from_format_1(state: &[u8]) -> Option<Self> {
+        Some(Self { lateness: rmp_serde::from_slice(state).ok()? })
+    }
+}
+
 impl IapetusSearch {
     /// Works out the efficient token schedules for `costs` under `quality`.
     pub fn new(settings: &SearchSettings, quality: QualityModel, costs: &CostModel) -> Self {
@@ -119,11 +132,13 @@ impl Policy for IapetusSearch {
     }
 
     fn save(&self) -> Vec<u8> {
-        rmp_serde::to_vec(&self.lateness).expect("plain data always encodes")
+        let saved = Saved { lateness: self.lateness.clone() };
+        rmp_serde::to_vec_named(&saved).expect("plain data always encodes")
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        self.lateness = rmp_serde::from_slice(state).map_err(|error| error.to_string())?;
+        let saved = Saved::from_format_1(state).map_or_else(|| rmp_serde::from_slice(state), Ok);
+        self.lateness = saved.map_err(|error| error.to_string())?.lateness;
         Ok(())
     }
 }

@@ -11,7 +11,7 @@ use super::{Outbox, Protocol, Role, Setting};
 use crate::hazards::through;
 use crate::key::Key;
 use crate::message::{Message, Order, Promise, Stage, Timer};
-use crate::snapshot::{decode, encode};
+use crate::snapshot::{decode, encode_named};
 
 pub(crate) struct SwarmLeader {
     swarm: SwarmId,
@@ -24,9 +24,18 @@ pub(crate) struct SwarmLeader {
     verdicts: BTreeMap<Claim, (Arc<Task>, Result<Promise, Reason>)>,
 }
 
+/// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    policy: ByteBuf,
+    last_heard: Time,
+    commits: BTreeMap<Claim, Commit>,
+    verdicts: BTreeMap<Claim, (Arc<Task>, Result<Promise, Reason>)>,
+}
+
 /// A commit in progress. The source hears of success only once every manager has confirmed, so no
 /// step can start while another might still be given up.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Commit {
     order: Arc<Order>,
     /// The stage that the managers are being asked to reach, and those that have yet to.
@@ -58,12 +67,19 @@ impl Role for SwarmLeader {
     }
 
     fn save(&self) -> Vec<u8> {
-        encode(&(ByteBuf::from(self.policy.save()), self.last_heard, &self.commits, &self.verdicts))
+        // Every field is named here, so that a new one cannot be left out by oversight.
+        let Self { policy, last_heard, commits, verdicts, swarm: _, setting: _ } = self;
+        encode_named(&Saved {
+            policy: policy.save().into(),
+            last_heard: *last_heard,
+            commits: commits.clone(),
+            verdicts: verdicts.clone(),
+        })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let policy: ByteBuf;
-        (policy, self.last_heard, self.commits, self.verdicts) = decode(state)?;
+        let Saved { policy, last_heard, commits, verdicts } = decode(state)?;
+        (self.last_heard, self.commits, self.verdicts) = (last_heard, commits, verdicts);
         self.policy.restore(&policy)
     }
 }
@@ -213,5 +229,13 @@ impl Commit {
             };
             out.send(Key::Manager(domain), message);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_state_of_format_1_is_read_whole() {
+        crate::snapshot::assert_reads_format_1::<super::Saved>("leader");
     }
 }

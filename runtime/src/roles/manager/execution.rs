@@ -19,7 +19,7 @@ use crate::roles::{Hardware, Outbox};
 ///
 /// A step starts at its planned time. If its data or its resource is late, it starts when both are
 /// there, and the steps planned behind it wait in turn.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Execution {
     /// By planned start.
     waiting: BTreeMap<(Time, Claim), Passage>,
@@ -29,7 +29,7 @@ pub(super) struct Execution {
 }
 
 /// A task's data, with the plan that it follows.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Passage {
     pub(super) order: Arc<Order>,
     pub(super) parcel: Box<Parcel>,

@@ -17,7 +17,7 @@ use self::work::Failure;
 use super::{Hardware, Outbox, Role, Setting};
 use crate::key::Key;
 use crate::message::{Message, Order, Parcel, Report, Stage, Survivor, Timer};
-use crate::snapshot::{decode, encode};
+use crate::snapshot::{decode, encode_named};
 
 /// Books and runs the steps of one swarm's satellites.
 pub(crate) struct ResourceManager {
@@ -34,8 +34,17 @@ pub(crate) struct ResourceManager {
     needs_review: bool,
 }
 
-/// A plan of which this manager holds a part.
+/// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
 #[derive(Serialize, Deserialize)]
+struct Saved {
+    ledger: Ledger,
+    held: BTreeMap<Claim, Held>,
+    execution: Execution,
+    kept: BTreeMap<TaskId, Passage>,
+}
+
+/// A plan of which this manager holds a part.
+#[derive(Clone, Serialize, Deserialize)]
 struct Held {
     order: Arc<Order>,
     stage: Stage,
@@ -116,11 +125,28 @@ impl Role for ResourceManager {
     }
 
     fn save(&self) -> Vec<u8> {
-        encode(&(&self.ledger, &self.held, &self.execution, &self.kept))
+        // Every field is named here, so that a new one cannot be left out by oversight.
+        let Self {
+            ledger,
+            held,
+            execution,
+            kept,
+            hardware: _,
+            setting: _,
+            unpublished: _,
+            needs_review: _,
+        } = self;
+        encode_named(&Saved {
+            ledger: ledger.clone(),
+            held: held.clone(),
+            execution: execution.clone(),
+            kept: kept.clone(),
+        })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        (self.ledger, self.held, self.execution, self.kept) = decode(state)?;
+        let Saved { ledger, held, execution, kept } = decode(state)?;
+        (self.ledger, self.held, self.execution, self.kept) = (ledger, held, execution, kept);
         Ok(())
     }
 }
@@ -287,4 +313,12 @@ fn own_steps<'a>(
     view: &'a View,
 ) -> impl Iterator<Item = &'a Scheduled> + Clone {
     order.trajectory.steps.iter().filter(move |step| view.topology().domain_of(step.node) == domain)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_state_of_format_1_is_read_whole() {
+        crate::snapshot::assert_reads_format_1::<super::Saved>("manager");
+    }
 }

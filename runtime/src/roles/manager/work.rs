@@ -13,7 +13,7 @@ use crate::roles::{Hardware, Outbox};
 use crate::{Hazards, Part};
 
 /// What a step really takes. Nobody else hears of it before its end. A real processor corrects it then.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Work {
     pub(super) interval: Interval,
     pub(super) mode: PowerMode,
@@ -26,7 +26,7 @@ pub(super) struct Work {
 }
 
 /// Why data goes no further along its plan.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Failure {
     pub(super) reason: Reason,
     /// Whether the node that was to compute or send still has the data.

@@ -10,6 +10,7 @@ use iapetus_core::{
     random,
 };
 use rand::Rng;
+use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use self::open::{OpenTask, Phase};
@@ -17,11 +18,18 @@ use super::{Outbox, Role, Setting};
 use crate::key::Key;
 use crate::message::{Message, Promise, Report, Timer};
 use crate::record::TaskRecord;
-use crate::snapshot::{decode, encode};
+use crate::snapshot::{decode, encode_named};
 
 pub(crate) struct SensingSatellite {
     policy: Box<dyn Policy>,
     setting: Setting,
+    open: BTreeMap<TaskId, OpenTask>,
+}
+
+/// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    policy: ByteBuf,
     open: BTreeMap<TaskId, OpenTask>,
 }
 
@@ -44,12 +52,14 @@ impl Role for SensingSatellite {
     }
 
     fn save(&self) -> Vec<u8> {
-        encode(&(ByteBuf::from(self.policy.save()), &self.open))
+        // Every field is named here, so that a new one cannot be left out by oversight.
+        let Self { policy, open, setting: _ } = self;
+        encode_named(&Saved { policy: policy.save().into(), open: open.clone() })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let policy: ByteBuf;
-        (policy, self.open) = decode(state)?;
+        let Saved { policy, open } = decode(state)?;
+        self.open = open;
         self.policy.restore(&policy)
     }
 }
@@ -249,4 +259,12 @@ fn checked(candidates: Vec<Candidate>, view: &View) -> Result<Vec<Candidate>, Re
         return Err(Reason::new(Refusal::INVALID_PLAN).with_detail(detail));
     }
     if candidates.is_empty() { Err(Reason::new("no_candidate")) } else { Ok(candidates) }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_state_of_format_1_is_read_whole() {
+        crate::snapshot::assert_reads_format_1::<super::Saved>("sensor");
+    }
 }

@@ -13,7 +13,7 @@ use crate::message::{Message, Parcel, Promise, Survivor};
 use crate::record::{Breakdown, Decision, Outcome, TaskRecord};
 use crate::roles::Outbox;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct OpenTask {
     pub(super) task: Arc<Task>,
     content: Content,
@@ -30,7 +30,7 @@ pub(super) struct OpenTask {
     pub(super) accounted: Time,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Phase {
     /// Between two attempts.
     Pausing,
