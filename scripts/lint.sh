@@ -4,6 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 cargo fmt --all --check
+cargo fmt --check --manifest-path scripts/rust-interface/Cargo.toml
 cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
 cargo clippy --no-default-features --locked -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --workspace --no-deps --all-features --locked
