@@ -30,6 +30,7 @@ mod real_hosts;
 mod real_models;
 mod recovery;
 mod refusals;
+mod released;
 mod routing;
 mod sps_ao;
 mod storms;

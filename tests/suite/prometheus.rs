@@ -155,6 +155,9 @@ fn a_deployment_has_its_summarys_counts_and_data_for_every_panel() {
             eventually(|| server.values(name));
         }
     }
+    for released in include_str!("../released/interface/metrics.txt").lines() {
+        eventually(|| server.values(released));
+    }
     // Payloads of megabytes crossed between the processes, and every message was understood.
     assert!(
         server.values("sum(iapetus_fabric_bytes_total{direction=\"received\"})").unwrap()[0] > 5e6

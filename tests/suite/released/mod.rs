@@ -1,0 +1,43 @@
+//! The two promises: what users stored still opens, and what they wrote against a release still works.
+//!
+//! The samples are in `tests/released/`. These tests use only the command line and the `iapetus` crate.
+
+mod checkpoints;
+mod files;
+mod headline;
+mod interface;
+mod plugins;
+
+use std::fs;
+use std::path::Path;
+
+use crate::command_line::Shell;
+use crate::process::{column, shipped};
+
+impl Shell {
+    /// Copies a folder of `tests/released/` into this shell's, under the same name.
+    fn with_released(self, folder: &str) -> Self {
+        copy(&shipped("tests/released").join(folder), &self.0.path().join(folder));
+        self
+    }
+}
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
+
+/// Asserts that the table `new` has every column of `old`, with the same cells. It may have more.
+fn assert_same_cells(shell: &Shell, old: &str, new: &str) {
+    for name in shell.read(old).lines().next().unwrap().split(',') {
+        let cells = column(shell, old, name);
+        assert!(!cells.is_empty(), "{old} has no rows");
+        assert!(cells == column(shell, new, name), "`{name}` differs between {old} and {new}");
+    }
+}
