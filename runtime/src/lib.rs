@@ -51,6 +51,6 @@ pub use record::{Breakdown, Decision, Outcome, StepRecord, TaskRecord};
 pub use replay::{Device, Meter, ReplayPlan, Replayed, TimeAndEnergy};
 pub use roles::Protocol;
 pub use simulation::{Faults, Simulation};
-pub use snapshot::Snapshot;
+pub use snapshot::{Snapshot, name_fields};
 pub use statistics::{Share, Statistics};
 pub use telemetry::{Dropped, Telemetry};

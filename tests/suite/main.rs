@@ -31,6 +31,7 @@ mod real_hosts;
 mod real_models;
 mod recovery;
 mod refusals;
+mod released;
 mod routing;
 mod simulation_tests;
 mod sps_ao;

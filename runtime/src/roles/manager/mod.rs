@@ -18,7 +18,7 @@ use self::step::Failure;
 use super::{Hardware, Outbox, Role, RoleConfig};
 use crate::key::Key;
 use crate::message::{CommitPhase, Message, Order, RecoveryPoint, Report, TaskData, Timer};
-use crate::snapshot::{decode, encode};
+use crate::snapshot::{decode, encode_named};
 
 /// Books and runs the steps of one swarm's satellites.
 pub(crate) struct ResourceManager {
@@ -35,8 +35,17 @@ pub(crate) struct ResourceManager {
     needs_review: bool,
 }
 
-/// A plan of which this manager holds a part.
+/// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
 #[derive(Serialize, Deserialize)]
+struct Saved {
+    ledger: Ledger,
+    held: BTreeMap<Claim, HeldPlan>,
+    execution: Execution,
+    kept: BTreeMap<TaskId, ActiveTask>,
+}
+
+/// A plan of which this manager holds a part.
+#[derive(Clone, Serialize, Deserialize)]
 struct HeldPlan {
     order: Arc<Order>,
     #[serde(rename = "stage")]
@@ -125,11 +134,28 @@ impl Role for ResourceManager {
     }
 
     fn save(&self) -> Vec<u8> {
-        encode(&(&self.ledger, &self.held, &self.execution, &self.kept))
+        // Every field is named here, so that a new one cannot be left out by oversight.
+        let Self {
+            ledger,
+            held,
+            execution,
+            kept,
+            hardware: _,
+            config: _,
+            unpublished: _,
+            needs_review: _,
+        } = self;
+        encode_named(&Saved {
+            ledger: ledger.clone(),
+            held: held.clone(),
+            execution: execution.clone(),
+            kept: kept.clone(),
+        })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        (self.ledger, self.held, self.execution, self.kept) = decode(state)?;
+        let Saved { ledger, held, execution, kept } = decode(state)?;
+        (self.ledger, self.held, self.execution, self.kept) = (ledger, held, execution, kept);
         Ok(())
     }
 }
@@ -260,4 +286,12 @@ fn own_steps<'a>(
     view: &'a View,
 ) -> impl Iterator<Item = &'a Scheduled> + Clone {
     order.trajectory.steps.iter().filter(move |step| view.topology().domain_of(step.node) == domain)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_state_of_format_1_is_read_whole() {
+        crate::snapshot::assert_reads_format_1::<super::Saved>("manager");
+    }
 }

@@ -17,7 +17,7 @@ use crate::{Hazards, Part};
 /// What a step that has started really takes.
 ///
 /// No other role learns this before the step ends. On a real processor it is an estimate until then.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct StartedStep {
     pub(super) interval: Interval,
     pub(super) mode: PowerMode,
@@ -30,7 +30,7 @@ pub(super) struct StartedStep {
 }
 
 /// Why data goes no further along its plan.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Failure {
     pub(super) reason: Reason,
     /// Whether the node that was to compute or send still has the data.

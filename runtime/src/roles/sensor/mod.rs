@@ -10,6 +10,7 @@ use iapetus_core::{
     random,
 };
 use rand::Rng;
+use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use self::open::{OpenTask, TaskPhase};
@@ -18,11 +19,18 @@ use crate::key::Key;
 use crate::message::{CommittedPlan, Message, Report, Timer};
 use crate::reasons::DEADLINE;
 use crate::record::TaskRecord;
-use crate::snapshot::{decode, encode};
+use crate::snapshot::{decode, encode_named};
 
 pub(crate) struct SensingSatellite {
     policy: Box<dyn Policy>,
     config: RoleConfig,
+    open: BTreeMap<TaskId, OpenTask>,
+}
+
+/// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    policy: ByteBuf,
     open: BTreeMap<TaskId, OpenTask>,
 }
 
@@ -45,12 +53,14 @@ impl Role for SensingSatellite {
     }
 
     fn save(&self) -> Vec<u8> {
-        encode(&(ByteBuf::from(self.policy.save()), &self.open))
+        // Every field is named here, so that a new one cannot be left out by oversight.
+        let Self { policy, open, config: _ } = self;
+        encode_named(&Saved { policy: policy.save().into(), open: open.clone() })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let policy: ByteBuf;
-        (policy, self.open) = decode(state)?;
+        let Saved { policy, open } = decode(state)?;
+        self.open = open;
         self.policy.restore(&policy)
     }
 }
@@ -262,4 +272,12 @@ fn checked(candidates: Vec<Candidate>, view: &View) -> Result<Vec<Candidate>, Re
         return Err(Reason::new(Refusal::INVALID_PLAN).with_detail(detail));
     }
     if candidates.is_empty() { Err(Reason::new("no_candidate")) } else { Ok(candidates) }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_state_of_format_1_is_read_whole() {
+        crate::snapshot::assert_reads_format_1::<super::Saved>("sensor");
+    }
 }

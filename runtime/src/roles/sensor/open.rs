@@ -14,7 +14,7 @@ use crate::reasons::{BEHIND, DEADLINE};
 use crate::record::{Breakdown, Decision, Outcome, TaskRecord};
 use crate::roles::Outbox;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct OpenTask {
     pub(super) task: Arc<Task>,
     content: Content,
@@ -32,7 +32,7 @@ pub(super) struct OpenTask {
     pub(super) accounted: Time,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) enum TaskPhase {
     /// Between two attempts.
     Pausing,
