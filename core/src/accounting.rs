@@ -2,34 +2,40 @@
 
 use crate::ledger::Load;
 use crate::{
-    Action, Coding, Cursor, Domain, Interval, NodeId, Plan, Quote, Refusal, Resource, Run,
-    Scheduled, Step, SwarmId, Task, Trajectory, View,
+    Action, Coding, Cursor, Domain, Interval, NodeId, Plan, PowerMode, Quote, Refusal, Resource,
+    Run, Scheduled, Span, Step, SwarmId, Task, Trajectory, View,
 };
 
 impl View {
     /// Validates `plan` for the data at `from`, and gives each step the earliest time it can have.
     pub fn price(&self, task: &Task, from: Cursor, plan: &Plan) -> Result<Trajectory, Refusal> {
+        // A cursor that was made for one task may be reused for another.
+        let mut cursor = Cursor { model: self.model().model_of(task), ..from };
         // Form comes first, so that a policy's bug is never hidden behind a busy resource.
-        self.check_form(from, plan)?;
-        let mut cursor = from;
+        self.check_form(cursor, plan)?;
         let mut steps = Vec::with_capacity(plan.steps.len());
         for (number, step) in (1..).zip(&plan.steps) {
             if self.is_down(cursor.holder) {
                 return Err(Refusal::Down { node: self.topology().name(cursor.holder).into() });
             }
+            let mut process = |cursor: &mut Cursor, action| {
+                steps.push(self.lay_out_work(task, number, cursor, action, &steps)?);
+                Ok::<_, Refusal>(())
+            };
             match step {
                 Step::Compute { tokens, .. } => {
                     if cursor.codec.is_some() {
-                        steps.push(self.lay_out_coding(&mut cursor, Coding::Decode));
+                        process(&mut cursor, Action::Code(Coding::Decode))?;
                     }
-                    steps.push(self.lay_out_compute(&mut cursor, tokens));
+                    let action = self.computing(&cursor, tokens);
+                    process(&mut cursor, action)?;
                 }
                 Step::Encode { codec } => {
-                    steps.push(self.lay_out_coding(&mut cursor, Coding::Encode(*codec)))
+                    process(&mut cursor, Action::Code(Coding::Encode(*codec)))?
                 }
                 Step::Transfer { to } => {
-                    if let Some(run) = self.resize(&cursor) {
-                        steps.push(on_processor(&mut cursor, run, Action::Resize));
+                    if cursor.needs_resize {
+                        process(&mut cursor, Action::Resize)?;
                     }
                     steps.push(self.lay_out_transfer(task, number, &mut cursor, *to)?);
                 }
@@ -74,25 +80,72 @@ impl View {
         }
     }
 
-    fn lay_out_compute(&self, cursor: &mut Cursor, tokens: &[u16]) -> Scheduled {
-        let costs = self.costs();
-        let first_layer = cursor.layers_done;
-        let length = |mode| costs.time(mode, first_layer, cursor.tokens, tokens);
-        let run = self.run(cursor.holder, cursor.ready, length);
-        let work_of_layer = |&after: &u16| {
-            let before = cursor.tokens;
-            cursor.tokens = after;
-            costs.shape.work(before, after)
-        };
-        let work = tokens.iter().map(work_of_layer).sum();
-        cursor.layers_done += tokens.len();
-        on_processor(cursor, run, Action::Compute { first_layer, tokens: tokens.to_vec(), work })
+    /// The action that runs the next layers on the data at `cursor`, leaving `tokens`.
+    fn computing(&self, cursor: &Cursor, tokens: &[u16]) -> Action {
+        let costs = self.costs_at(cursor);
+        let entering = std::iter::once(&cursor.tokens).chain(tokens);
+        let work = entering.zip(tokens).map(|(&before, &after)| costs.work(before, after)).sum();
+        Action::Compute { first_layer: cursor.layers_done, tokens: tokens.to_vec(), work }
     }
 
-    fn lay_out_coding(&self, cursor: &mut Cursor, coding: Coding) -> Scheduled {
-        cursor.codec = if let Coding::Encode(codec) = coding { Some(codec) } else { None };
-        let run = self.run(cursor.holder, cursor.ready, |mode| self.costs().codec_time(mode));
-        on_processor(cursor, run, Action::Code(coding))
+    /// Fits `action` onto the processor that holds the data, and moves `cursor` past it. `earlier` are
+    /// the plan's steps so far.
+    fn lay_out_work(
+        &self,
+        task: &Task,
+        step: usize,
+        cursor: &mut Cursor,
+        action: Action,
+        earlier: &[Scheduled],
+    ) -> Result<Scheduled, Refusal> {
+        let node = cursor.holder;
+        let name = || self.topology().name(node).to_owned();
+        if !self.has_processor(node) {
+            return Err(Refusal::NoProcessor { step, node: name() });
+        }
+        if matches!(action, Action::Compute { .. }) && !self.model().holds(node, cursor.model) {
+            return Err(Refusal::ModelNotHeld { step, node: name() });
+        }
+        let costs = self.costs_at(cursor);
+        let length = |mode| match &action {
+            Action::Compute { first_layer, tokens, .. } => {
+                costs.time(mode, *first_layer, cursor.tokens, tokens)
+            }
+            Action::Code(_) => costs.codec_time(mode),
+            _ => costs.profile.times(mode).resize,
+        };
+        let run = self.run_after(earlier, cursor, length);
+        // Say so if it is heat, and not the queue, that makes the step miss the deadline.
+        let is_in_time = |run: &Run| run.interval.end <= task.deadline;
+        if !run.as_ref().is_some_and(is_in_time)
+            && self.thermal_of(node).is_some()
+            && is_in_time(&self.run_by_calendar(node, cursor.ready, length))
+        {
+            return Err(Refusal::TooHot { node: name() });
+        }
+        let Run { interval, power_w, battery_j, .. } = run.ok_or(Refusal::Deadline { step })?;
+        *cursor = cursor.after(&action);
+        cursor.ready = interval.end;
+        Ok(Scheduled { node, resource: Resource::Processor, action, interval, power_w, battery_j })
+    }
+
+    /// The first gap for the data at `cursor`. The plan's own `earlier` steps have warmed the
+    /// processor too, although they are not booked yet.
+    fn run_after(
+        &self,
+        earlier: &[Scheduled],
+        cursor: &Cursor,
+        length: impl Fn(PowerMode) -> Span,
+    ) -> Option<Run> {
+        let node = cursor.holder;
+        let own =
+            earlier.iter().filter(|step| (step.node, step.resource) == (node, Resource::Processor));
+        let mut own = own.map(|step| (step.interval, step.power_w)).peekable();
+        let with_own = match self.thermal_of(node) {
+            Some(thermal) if own.peek().is_some() => Some(self.node(node).heat_with(thermal, own)),
+            _ => None,
+        };
+        self.first_gap(node, cursor.ready, length, with_own.as_ref().or_else(|| self.heat(node)))
     }
 
     fn lay_out_transfer(
@@ -103,7 +156,7 @@ impl View {
         to: NodeId,
     ) -> Result<Scheduled, Refusal> {
         let node = cursor.holder;
-        let bytes = cursor.bytes(self.costs());
+        let bytes = cursor.bytes(self.costs_at(cursor));
         let Some(hop) = self.hop(node, to, bytes, Interval::new(cursor.ready, task.deadline))
         else {
             // If the two have a contact in the task's life, it was only too late, slow or busy.
@@ -118,7 +171,7 @@ impl View {
         cursor.ready = hop.arrival;
         Ok(Scheduled {
             node,
-            resource: self.transmitter(to).0,
+            resource: self.transmitter(node, to).0,
             action: Action::Transfer { to, bytes },
             interval: hop.interval,
             power_w: hop.power_w,
@@ -136,26 +189,10 @@ impl View {
                     .filter(|step| step.node == node)
                     .map(|step| (step.interval, step.power_w)),
             );
-            if !self.node(node).keeps_reserve(self.world(), &self.model().power, &loads) {
+            if !self.node(node).keeps_reserve(self.world(), self.power_of(node), &loads) {
                 return Err(Refusal::Reserve { node: self.topology().name(node).into() });
             }
         }
         Ok(())
-    }
-}
-
-/// Makes a step of `run`, and moves `cursor` to its end. No resize is needed afterwards, since any
-/// work on the processor leaves the images at the model's size.
-fn on_processor(cursor: &mut Cursor, run: Run, action: Action) -> Scheduled {
-    cursor.ready = run.interval.end;
-    cursor.needs_resize = false;
-    let Run { interval, power_w, battery_j, .. } = run;
-    Scheduled {
-        node: cursor.holder,
-        resource: Resource::Processor,
-        action,
-        interval,
-        power_w,
-        battery_j,
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
-use crate::{Codec, Coding, Content, PowerMode, Span};
+use crate::{Assignment, Codec, Coding, Content, PowerMode, Span};
 
 /// A task's data as it travels from node to node.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -116,7 +116,8 @@ impl BackendError {
     }
 }
 
-/// Runs ranges of ViT layers. Each resource manager and ground endpoint owns one.
+/// Runs ranges of ViT layers. Each resource manager and ground endpoint owns one for each
+/// platform and model that it meets.
 pub trait Backend {
     /// Runs the layers that follow those in `payload.tokens`, and appends `job.tokens` to it.
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError>;
@@ -131,4 +132,8 @@ pub trait Backend {
     ) -> Result<Span, BackendError> {
         Err(BackendError::new("this backend has no activation codec"))
     }
+
+    /// Says which platform and model the next call is for.
+    #[doc(hidden)]
+    fn switch_to(&mut self, _assignment: Assignment) {}
 }

@@ -64,6 +64,8 @@ pub struct Sunlight {
 }
 
 impl Sunlight {
+    pub(crate) const NEVER: &Self = &Self { lit: Vec::new() };
+
     /// The lit intervals, in order and apart.
     pub fn intervals(&self) -> &[Interval] {
         &self.lit

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Compression, Lyapunov, ModelShape, Objective, Power, PowerMode, Span};
+use crate::{Compression, ModelShape, PowerMode, Span};
 
 /// How long one device takes over each part of a layer, for a whole task's batch.
 ///
@@ -97,7 +97,7 @@ pub enum Ingress {
     Resized,
 }
 
-/// The model and the batch that every task of a run has, with their times and sizes.
+/// A model and a batch of images, with their sizes, and their times on one kind of hardware.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct CostModel {
@@ -114,6 +114,14 @@ pub struct CostModel {
     /// Layer times for that many images.
     #[doc(hidden)]
     pub profile: Profile,
+    /// One dense task of this model and batch, in the run's unit of work.
+    #[doc(hidden)]
+    #[serde(default = "one")]
+    pub dense_work: f64,
+}
+
+fn one() -> f64 {
+    1.0
 }
 
 impl CostModel {
@@ -127,6 +135,7 @@ impl CostModel {
             ingress: Ingress::default(),
             input_bytes,
             profile,
+            dense_work: 1.0,
         }
     }
 
@@ -137,6 +146,13 @@ impl CostModel {
             return self.input_bytes;
         }
         u64::from(self.images) * u64::from(tokens) * u64::from(self.shape.width) * 2
+    }
+
+    /// The workload (W) of a layer that takes `before` tokens and leaves `after`. The unit is one dense
+    /// task of the scenario's `[model]`, so that the work of different models can be added up.
+    #[inline]
+    pub fn work(&self, before: u16, after: u16) -> f64 {
+        self.shape.work(before, after) * self.dense_work
     }
 
     /// The time in `mode` of the layers from `first_layer` (from 0) that take `before` tokens and
@@ -158,49 +174,5 @@ impl CostModel {
         let times = self.profile.times(mode);
         let tokens = self.shape.tokens;
         (0..usize::from(self.shape.layers)).map(|layer| times.layer(layer, tokens, tokens)).sum()
-    }
-}
-
-/// Every constant that pricing a plan needs.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct SystemModel {
-    /// Powers and batteries.
-    pub power: Power,
-    /// The weights of Φ.
-    pub objective: Objective,
-    /// The constants of Ψ.
-    pub lyapunov: Lyapunov,
-    costs: CostModel,
-    /// Dense tasks per second in sunlight and in eclipse, kept because every reading of Q needs them.
-    capacity: [f64; 2],
-}
-
-impl SystemModel {
-    /// The given costs, with the paper's powers, weights and constants.
-    #[doc(hidden)]
-    pub fn new(costs: CostModel) -> Self {
-        let capacity =
-            [PowerMode::Sunlit, PowerMode::Eclipse].map(|mode| 1.0 / costs.dense_time(mode).secs());
-        Self {
-            power: Power::default(),
-            objective: Objective::default(),
-            lyapunov: Lyapunov::default(),
-            costs,
-            capacity,
-        }
-    }
-
-    /// Times and sizes.
-    #[inline]
-    pub fn costs(&self) -> &CostModel {
-        &self.costs
-    }
-
-    /// A satellite's compute capacity (μ), in dense tasks per second.
-    #[inline]
-    pub fn capacity(&self, lit: bool) -> f64 {
-        let [sunlit, eclipse] = self.capacity;
-        if lit { sunlit } else { eclipse }
     }
 }

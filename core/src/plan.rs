@@ -122,6 +122,10 @@ pub struct Cursor {
     pub needs_resize: bool,
     /// How the activation is compressed, if it is.
     pub codec: Option<Codec>,
+    /// The number of the task's model.
+    #[doc(hidden)]
+    #[serde(default)]
+    pub model: u16,
 }
 
 impl Cursor {

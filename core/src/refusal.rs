@@ -60,11 +60,23 @@ pub enum Refusal {
     #[error("{node} is out of service")]
     #[non_exhaustive]
     Down { node: String },
+    #[error("step {step} needs the task's model on {node}, whose platform does not hold it")]
+    #[non_exhaustive]
+    ModelNotHeld { step: usize, node: String },
+    #[error("step {step} needs a processor, and {node} only relays")]
+    #[non_exhaustive]
+    NoProcessor { step: usize, node: String },
+    #[error("the processor of {node} would pass its temperature limit")]
+    #[non_exhaustive]
+    TooHot { node: String },
 }
 
 impl Refusal {
     /// The [`code`](Self::code) of a plan that would be wrong in any state of the world.
     pub const INVALID_PLAN: &str = "invalid_plan";
+    /// The [`code`](Self::code) of work that would take a processor past its temperature limit.
+    #[doc(hidden)]
+    pub const THERMAL_LIMIT: &str = "thermal_limit";
 
     /// The word under which results count this refusal.
     pub fn code(&self) -> &'static str {
@@ -74,6 +86,9 @@ impl Refusal {
             Self::Reserve { .. } => "battery_reserve",
             Self::Conflict { .. } => "conflict",
             Self::Down { .. } => "node_down",
+            Self::ModelNotHeld { .. } => "model_not_held",
+            Self::NoProcessor { .. } => "no_processor",
+            Self::TooHot { .. } => Self::THERMAL_LIMIT,
             _ => Self::INVALID_PLAN,
         }
     }

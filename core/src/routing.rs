@@ -82,6 +82,7 @@ impl<'a> Router<'a> {
     pub fn new(view: &'a View, from: Cursor, deadline: Time) -> Self {
         let departure = match view.resize(&from) {
             None => Some((from.ready, 0.0)),
+            Some(run) if run.interval.end == Time::MAX => None,
             Some(run) => view
                 .affords(from.holder, run.interval, run.power_w)
                 .then_some((run.interval.end, run.battery_j)),
@@ -104,7 +105,7 @@ impl<'a> Router<'a> {
         frontier.push(Reverse((arrival, 0)));
         Self {
             view,
-            bytes: from.bytes(view.costs()),
+            bytes: from.bytes(view.costs_at(&from)),
             deadline,
             alternatives: Alternatives::None,
             ground: false,

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
+use crate::cached::Cached;
 use crate::{Domain, NodeId, SwarmId};
 
 /// A satellite's name and place in the constellation.
@@ -81,6 +82,9 @@ pub struct Topology {
     /// Each satellite's swarm, and its position among that swarm's members.
     #[serde(rename = "seats")]
     memberships: Vec<(SwarmId, u8)>,
+    /// What [`Self::swarm`] gives for each station.
+    #[serde(skip)]
+    lone_stations: Cached<Vec<Swarm>>,
 }
 
 impl Topology {
@@ -119,7 +123,14 @@ impl Topology {
         for plane in &mut planes {
             plane.sort_by_key(|node| satellites[node.index()].slot);
         }
-        Ok(Self { satellites, stations, swarms, planes, memberships })
+        Ok(Self {
+            satellites,
+            stations,
+            swarms,
+            planes,
+            memberships,
+            lone_stations: Cached::default(),
+        })
     }
 
     /// The satellites, indexed by [`NodeId`].
@@ -167,13 +178,19 @@ impl Topology {
     /// One swarm.
     #[inline]
     pub fn swarm(&self, swarm: SwarmId) -> &Swarm {
-        &self.swarms[swarm.index()]
+        self.swarms.get(swarm.index()).unwrap_or_else(|| {
+            let alone = || self.stations().map(|station| Swarm::new(station, [])).collect();
+            &self.lone_stations.get_or(alone)[swarm.index() - self.swarms.len()]
+        })
     }
 
     /// The swarm of a satellite.
+    ///
+    /// A station is in none. It gets a number of its own after those of [`Self::swarms`], which stands
+    /// for the station alone, under no pressure. Such a number cannot be a [`Candidate`](crate::Candidate).
     #[inline]
     pub fn swarm_of(&self, satellite: NodeId) -> SwarmId {
-        self.memberships[satellite.index()].0
+        SwarmId(self.domain_index(self.domain_of(satellite)) as u32)
     }
 
     /// Who books the resources of `node`.

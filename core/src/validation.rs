@@ -7,7 +7,7 @@ impl View {
     /// Follows the data from `cursor` through `plan`, and refuses the first step that makes no sense.
     pub(crate) fn check_form(&self, mut cursor: Cursor, plan: &Plan) -> Result<(), Refusal> {
         let topology = self.topology();
-        let layers = usize::from(self.costs().shape.layers);
+        let layers = usize::from(self.costs_at(&cursor).shape.layers);
         let nodes = topology.node_count();
         let name = |node| topology.name(node).to_owned();
         if plan.steps.len() > MAX_STEPS {

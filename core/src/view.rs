@@ -6,23 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Contact, CostModel, Cursor, Domain, Ingress, Interval, Ledger, Link, NodeId, NodeLedger,
-    PowerMode, Pressure, Resource, Segment, Span, SwarmId, SystemModel, Task, Time, Topology,
-    World,
+    Pressure, Resource, Segment, Span, SwarmId, SystemModel, Task, Time, Topology, World,
 };
-
-/// The earliest time at which a processor can take a piece of work.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Run {
-    /// When the processor is busy.
-    pub interval: Interval,
-    /// The power mode at the start.
-    pub mode: PowerMode,
-    /// What the work adds to the node's load.
-    pub power_w: f64,
-    /// The battery draw charged to the task.
-    pub battery_j: f64,
-}
 
 /// The earliest time at which data can cross one link.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -119,7 +104,8 @@ impl View {
         &self.model
     }
 
-    /// The backbone, with its times and sizes.
+    /// The model of the task that is being decided, with its sizes, and its times on a node that is on
+    /// no platform. [`Self::costs_on`] has the times on any node.
     #[inline]
     pub fn costs(&self) -> &CostModel {
         self.model.costs()
@@ -156,52 +142,34 @@ impl View {
         self.ledger(Domain::Swarm(swarm)).pressure(&self.world, &self.model, self.now)
     }
 
-    /// What a satellite's battery holds now.
+    /// What a satellite's battery holds now. A station has mains power, and reads as a full battery.
     pub fn battery_j(&self, satellite: NodeId) -> f64 {
-        let ledger = self.ledger(self.topology().domain_of(satellite));
-        ledger.battery_j(&self.world, &self.model, satellite, self.now)
+        self.battery_at(satellite, self.now)
+    }
+
+    /// The same at a `time` that no ledger has been settled beyond.
+    #[doc(hidden)]
+    pub fn battery_at(&self, node: NodeId, time: Time) -> f64 {
+        if self.topology().is_station(node) {
+            return self.power_of(node).capacity_j();
+        }
+        let ledger = self.ledger(self.topology().domain_of(node));
+        ledger.battery_j(&self.world, &self.model, node, time)
     }
 
     /// Where a plan for `task` starts: at its source, as soon as a commit could be through.
     pub fn origin(&self, task: &Task) -> Cursor {
+        let model = self.model.model_of(task);
+        let costs = self.model.costs_of_model(model);
         Cursor {
             holder: task.source,
             ready: task.release.max(self.now + self.lead),
             layers_done: 0,
-            tokens: self.costs().shape.tokens,
-            needs_resize: self.costs().ingress == Ingress::Resized,
+            tokens: costs.shape.tokens,
+            needs_resize: costs.ingress == Ingress::Resized,
             codec: None,
+            model,
         }
-    }
-
-    /// The first gap from `ready` on in which `node` can work for `length(mode)`, where the mode is
-    /// that of the gap's start.
-    #[inline]
-    pub fn run(&self, node: NodeId, mut ready: Time, length: impl Fn(PowerMode) -> Span) -> Run {
-        let calendar = self.node(node).calendar(Resource::Processor);
-        loop {
-            let (mode, changes) = self.world.mode(node, ready);
-            let length = length(mode).max(Span::from_nanos(1));
-            let start = calendar.earliest(ready, length);
-            if start < changes || changes == Time::MAX {
-                let power_w = self.model.power.compute_w(mode);
-                let battery_j = self.model.power.draw_w(mode, power_w) * length.secs();
-                return Run {
-                    interval: Interval::lasting(start, length),
-                    mode,
-                    power_w,
-                    battery_j,
-                };
-            }
-            // The gap lies in another power mode, in which the work has another length.
-            ready = changes;
-        }
-    }
-
-    /// The resize that must come before the data at `cursor` may be sent, if one must.
-    pub fn resize(&self, cursor: &Cursor) -> Option<Run> {
-        let length = |mode| self.costs().profile.times(mode).resize;
-        cursor.needs_resize.then(|| self.run(cursor.holder, cursor.ready, length))
     }
 
     /// The earliest way to send `bytes` from `from` to `to` that starts and arrives `within` an interval.
@@ -215,25 +183,27 @@ impl View {
         self.earliest_hop(link.contacts.iter(), bytes, within)
     }
 
-    /// [`Self::hop`] to whichever station has the data first.
+    /// [`Self::hop`] to whichever station has the data first, of those that hold the task's model.
     pub fn downlink(&self, from: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
-        self.earliest_hop(self.world.passes(from, within), bytes, within)
+        let passes = self.world.passes(from, within).filter(|pass| self.can_run(pass.b));
+        self.earliest_hop(passes, bytes, within)
     }
 
     /// Whether `node` is in service, and keeps its battery reserve if it also uses `power_w` `during` an interval.
     #[inline]
     pub fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
-        let node = self.node(node);
-        !node.is_down && node.keeps_reserve(&self.world, &self.model.power, &[(during, power_w)])
+        let ledger = self.node(node);
+        !ledger.is_down
+            && ledger.keeps_reserve(&self.world, self.power_of(node), &[(during, power_w)])
     }
 
-    /// The resource that sending to `to` occupies, and the power that it takes.
+    /// The resource that sending from `from` to `to` occupies, and the power that it takes.
     #[inline]
-    pub(crate) fn transmitter(&self, to: NodeId) -> (Resource, f64) {
+    pub(crate) fn transmitter(&self, from: NodeId, to: NodeId) -> (Resource, f64) {
         if self.topology().is_station(to) {
-            (Resource::Downlink, self.model.power.gsl_w)
+            (Resource::Downlink, self.power_of(from).gsl_w)
         } else {
-            (Resource::Link(to), self.model.power.isl_w)
+            (Resource::Link(to), self.power_of(from).isl_w)
         }
     }
 
@@ -254,14 +224,15 @@ impl View {
             } else if self.is_cut(contact.a, contact.b) {
                 continue;
             }
-            let (resource, power_w) = self.transmitter(contact.b);
+            let (resource, power_w) = self.transmitter(contact.a, contact.b);
             let airtime = contact.airtime(bytes);
             let calendar = self.node(contact.a).calendar(resource);
             let start = calendar.earliest(within.start.max(contact.interval.start), airtime);
             let interval = Interval::lasting(start, airtime);
             let arrival = interval.end + contact.delay;
             if interval.end <= contact.interval.end && arrival <= latest {
-                let draw_w = self.model.power.draw_w(self.world.mode(contact.a, start).0, power_w);
+                let (mode, _) = self.world.mode(contact.a, start);
+                let draw_w = self.power_of(contact.a).draw_w(mode, power_w);
                 let battery_j = draw_w * airtime.secs();
                 best = Some(Hop { to: contact.b, interval, arrival, power_w, battery_j });
             }

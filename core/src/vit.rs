@@ -26,6 +26,10 @@ impl ModelShape {
     pub const VIT_H14: Self = Self::new(32, 257, 1280, 5120);
     /// DINOv2-L/14 at 224 px, without registers.
     pub const DINOV2_L14: Self = Self::new(24, 257, 1024, 4096);
+    /// ViT-B/16 at 224 px.
+    pub const VIT_B16: Self = Self::new(12, 197, 768, 3072);
+    /// DINOv2-S/14 at 224 px, without registers.
+    pub const DINOV2_S14: Self = Self::new(12, 257, 384, 1536);
 
     /// A model of `layers` blocks that starts with `tokens` tokens.
     pub const fn new(layers: u16, tokens: u16, width: u32, mlp_width: u32) -> Self {
@@ -116,6 +120,9 @@ mod tests {
             (ModelShape::VIT_L16, 61.6),
             (ModelShape::VIT_H14, 167.3),
             (ModelShape::DINOV2_L14, 81.0),
+            // Their patch embeddings, of 0.116 and 0.058 G, are too large a share to leave in.
+            (ModelShape::VIT_B16, 17.58 - 0.116),
+            (ModelShape::DINOV2_S14, 6.12 - 0.058),
         ];
         for (shape, gmac) in published {
             // The published counts include the patch embedding, which is under 0.3 %.

@@ -121,10 +121,10 @@ impl World {
             .chain(self.timetables.iter().flat_map(|timetable| &timetable.passes))
     }
 
-    /// When a satellite is lit.
+    /// When a satellite is lit. A station has no panels, and never counts as lit.
     #[inline]
     pub fn sunlight(&self, satellite: NodeId) -> &Sunlight {
-        &self.timetables[satellite.index()].sunlight
+        self.timetables.get(satellite.index()).map_or(Sunlight::NEVER, |it| &it.sunlight)
     }
 
     /// The power mode of `node` at `time`, and when that next changes.

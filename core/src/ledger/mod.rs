@@ -1,16 +1,19 @@
 //! What one manager has promised, and what its nodes have accumulated.
 
 mod calendar;
+mod heat;
 mod node;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::calendar::{Booking, Calendar};
+pub(crate) use self::heat::HeatForecast;
 use self::node::Basis;
 pub(crate) use self::node::Load;
 pub use self::node::NodeLedger;
 use crate::{
-    Claim, Domain, Interval, NodeId, Pressure, Refusal, Scheduled, SystemModel, Task, Time, World,
+    Claim, Domain, Interval, NodeId, Power, Pressure, Refusal, Resource, Scheduled, SystemModel,
+    Task, Time, World,
 };
 
 /// The bookings, batteries and pressures of one [`Domain`].
@@ -37,21 +40,15 @@ impl Ledger {
     /// The ledger of `domain` at the start of a run.
     #[doc(hidden)]
     pub fn new(domain: Domain, world: &World, model: &SystemModel) -> Self {
-        let level_j = model.power.initial_charge * model.power.capacity_j();
+        let initial_j = |power: &Power| power.initial_charge * power.capacity_j();
         let members = match &domain {
             Domain::Swarm(swarm) => world.topology().swarm(*swarm).members(),
             Domain::Station(station) => std::slice::from_ref(station),
         };
-        let nodes = members.iter().map(|&node| NodeLedger::new(node, level_j)).collect();
-        Self {
-            domain,
-            version: 0,
-            nodes,
-            settled: Time::ZERO,
-            queue: 0.0,
-            admitted: 0.0,
-            peak_j: level_j,
-        }
+        let new = |&node: &NodeId| NodeLedger::new(node, initial_j(model.power_of(node)));
+        let nodes: Vec<_> = members.iter().map(new).collect();
+        let peak_j = mean_over(&nodes, model, initial_j);
+        Self { domain, version: 0, nodes, settled: Time::ZERO, queue: 0.0, admitted: 0.0, peak_j }
     }
 
     /// Whose ledger this is.
@@ -89,9 +86,17 @@ impl Ledger {
         }
         for node in &self.nodes {
             let own = steps.clone().filter(|step| step.node == node.node());
-            let loads: Vec<Load> = own.map(|step| (step.interval, step.power_w)).collect();
-            if !loads.is_empty() && !node.keeps_reserve(world, &model.power, &loads) {
-                return Err(Refusal::Reserve { node: topology.name(node.node()).into() });
+            let loads: Vec<Load> = own.clone().map(|step| (step.interval, step.power_w)).collect();
+            let name = || topology.name(node.node()).to_owned();
+            if !loads.is_empty() && !node.keeps_reserve(world, model.power_of(node.node()), &loads)
+            {
+                return Err(Refusal::Reserve { node: name() });
+            }
+            if let Some(thermal) = model.thermal_of(node.node(), topology) {
+                let work = own.filter(|step| step.resource == Resource::Processor);
+                if !node.keeps_limit(thermal, work.map(|step| (step.interval, step.power_w))) {
+                    return Err(Refusal::TooHot { node: name() });
+                }
             }
         }
         for step in steps {
@@ -173,7 +178,7 @@ impl Ledger {
             self.queue = self.queue_at(world, model, slot);
         }
         for node in &mut self.nodes {
-            node.settle(world, &model.power, slot);
+            node.settle(world, model, slot);
         }
         self.settled = slot;
         self.admitted = 0.0;
@@ -190,15 +195,36 @@ impl Ledger {
     ) -> f64 {
         self.nodes[world.topology().position_in_domain(satellite)].level_at(
             world,
-            &model.power,
+            model.power_of(satellite),
             Basis::Expected,
             time,
         )
     }
 
+    /// The first instant from the start of `wanted` on at which `node` can work for that long at `power_w` within its
+    /// temperature limit, given the steps that have really run. `None` if that never comes.
+    #[doc(hidden)]
+    pub fn cool_enough_at(
+        &self,
+        world: &World,
+        model: &SystemModel,
+        node: NodeId,
+        wanted: Interval,
+        power_w: f64,
+    ) -> Option<Time> {
+        let Some(thermal) = model.thermal_of(node, world.topology()) else {
+            return Some(wanted.start);
+        };
+        let ledger = &self.nodes[world.topology().position_in_domain(node)];
+        ledger.actual_heat(thermal).earliest(wanted.start, wanted.length(), power_w)
+    }
+
     /// A swarm's Q and Z in the slot that holds `now`.
     #[doc(hidden)]
     pub fn pressure(&self, world: &World, model: &SystemModel, now: Time) -> Pressure {
+        if matches!(self.domain, Domain::Station(_)) {
+            return Pressure::default();
+        }
         let slot = now.floor(model.lyapunov.slot()).max(self.settled);
         let peak_j = self.peak_by(world, model, Basis::Expected, slot);
         let drop_j = peak_j - self.mean_level(world, model, Basis::Expected, slot);
@@ -226,7 +252,7 @@ impl Ledger {
             while time < to {
                 let (lit, changes) = world.sunlight(node.node()).at(time);
                 let next = changes.min(to).ceil(model.lyapunov.slot());
-                served += model.capacity(lit) * (next - time).secs();
+                served += model.capacity_of(node.node(), lit) * (next - time).secs();
                 time = next;
             }
         }
@@ -234,7 +260,10 @@ impl Ledger {
     }
 
     fn mean_level(&self, world: &World, model: &SystemModel, basis: Basis, time: Time) -> f64 {
-        let levels = self.nodes.iter().map(|node| node.level_at(world, &model.power, basis, time));
+        let levels = self
+            .nodes
+            .iter()
+            .map(|node| node.level_at(world, model.power_of(node.node()), basis, time));
         levels.sum::<f64>() / self.nodes.len() as f64
     }
 
@@ -243,13 +272,13 @@ impl Ledger {
     /// The mean is linear between the instants at which a member's slope changes, so only the
     /// boundaries on either side of those instants need to be tried.
     fn peak_by(&self, world: &World, model: &SystemModel, basis: Basis, slot: Time) -> f64 {
-        if self.peak_j >= model.power.capacity_j() {
+        if self.peak_j >= mean_over(&self.nodes, model, Power::capacity_j) {
             return self.peak_j;
         }
         let length = model.lyapunov.slot();
         let mut boundaries = Vec::new();
         for node in &self.nodes {
-            node.trace(world, &model.power, node.loads(basis), slot, |time, _| {
+            node.trace(world, model.power_of(node.node()), node.loads(basis), slot, |time, _| {
                 boundaries.extend([time.floor(length), time.ceil(length)]);
             });
         }
@@ -259,5 +288,14 @@ impl Ledger {
             .iter()
             .map(|&time| self.mean_level(world, model, basis, time))
             .fold(self.peak_j, f64::max)
+    }
+}
+
+/// The mean of a `figure` of the nodes' power tables. Where they agree it is that figure, unrounded.
+fn mean_over(nodes: &[NodeLedger], model: &SystemModel, figure: impl Fn(&Power) -> f64) -> f64 {
+    let figures = || nodes.iter().map(|node| figure(model.power_of(node.node())));
+    match figures().next() {
+        Some(first) if figures().all(|other| other == first) => first,
+        _ => figures().sum::<f64>() / nodes.len() as f64,
     }
 }

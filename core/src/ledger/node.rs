@@ -1,9 +1,11 @@
-//! One node's calendars and battery.
+//! One node's calendars, battery and temperature.
 
 use serde::{Deserialize, Serialize};
 
+use super::heat::{HeatForecast, PLANNING_MARGIN_K, RUNNING_MARGIN_K};
 use super::{Booking, Calendar};
-use crate::{Interval, NodeId, Power, Resource, Span, Time, World};
+use crate::cached::Cached;
+use crate::{Interval, NodeId, Power, Resource, Span, SystemModel, Thermal, Time, World};
 
 /// Extra power that a satellite uses for a time.
 pub(crate) type Load = (Interval, f64);
@@ -17,7 +19,7 @@ pub(super) enum Basis {
     Expected,
 }
 
-/// What is booked on one node, and the state of its battery.
+/// What is booked on one node, and the state of its battery and its processor.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct NodeLedger {
     node: NodeId,
@@ -35,6 +37,17 @@ pub struct NodeLedger {
     pub(crate) is_down: bool,
     /// The receivers of its links that are known to be out of service.
     pub(crate) cut: Vec<NodeId>,
+    /// How far the processor was above its idle temperature at `settled`.
+    #[serde(default)]
+    rise_k: f64,
+    /// The most that it has been above, up to then.
+    #[serde(default)]
+    highest_rise_k: f64,
+    /// The largest share of its capacity that the battery has lacked, up to then.
+    #[serde(default)]
+    deepest_discharge: f64,
+    #[serde(skip)]
+    heat: Cached<HeatForecast>,
 }
 
 impl NodeLedger {
@@ -49,6 +62,10 @@ impl NodeLedger {
             last_sensed: None,
             is_down: false,
             cut: Vec::new(),
+            rise_k: 0.0,
+            highest_rise_k: 0.0,
+            deepest_discharge: 0.0,
+            heat: Cached::default(),
         }
     }
 
@@ -76,7 +93,20 @@ impl NodeLedger {
         self.calendars.iter().flat_map(|entry| entry.1.bookings())
     }
 
+    /// The largest share of its capacity that the battery has lacked, up to the last settlement.
+    #[doc(hidden)]
+    pub fn deepest_discharge(&self) -> f64 {
+        self.deepest_discharge
+    }
+
+    /// The highest temperature of the processor, up to the last settlement.
+    #[doc(hidden)]
+    pub fn highest_temperature_c(&self, thermal: &Thermal) -> f64 {
+        thermal.idle_c() + self.highest_rise_k
+    }
+
     pub(super) fn calendar_mut(&mut self, resource: Resource) -> &mut Calendar {
+        self.heat.clear();
         let position =
             self.calendars.iter().position(|entry| entry.0 == resource).unwrap_or_else(|| {
                 self.calendars.push((resource, Calendar::default()));
@@ -92,6 +122,7 @@ impl NodeLedger {
     }
 
     pub(super) fn retain(&mut self, mut keep: impl FnMut(&Booking) -> bool) {
+        self.heat.clear();
         for (_, calendar) in &mut self.calendars {
             calendar.retain(&mut keep);
         }
@@ -106,10 +137,21 @@ impl NodeLedger {
         self.booked_until = booked_until;
     }
 
-    /// Moves the battery on to `time`, and drops the bookings that it has absorbed.
-    pub(super) fn settle(&mut self, world: &World, power: &Power, time: Time) {
+    /// Moves the battery and the temperature on to `time`, and drops the bookings that they have absorbed.
+    pub(super) fn settle(&mut self, world: &World, model: &SystemModel, time: Time) {
         if !world.topology().is_station(self.node) {
-            self.level_j = self.level_at(world, power, Basis::Actual, time);
+            let power = model.power_of(self.node);
+            let mut lowest_j = self.level_j;
+            let note = |_, level_j: f64| lowest_j = lowest_j.min(level_j);
+            self.level_j = self.trace(world, power, self.loads(Basis::Actual), time, note);
+            self.deepest_discharge =
+                self.deepest_discharge.max(1.0 - lowest_j / power.capacity_j());
+        }
+        if let Some(thermal) = model.thermal_of(self.node, world.topology()) {
+            let heat = self.actual_heat(thermal);
+            self.rise_k = heat.rise_at(time);
+            let peak_k = heat.peak(Interval::new(self.settled, time)).max(self.rise_k);
+            self.highest_rise_k = self.highest_rise_k.max(peak_k);
         }
         self.settled = time;
         self.retain(|booking| booking.actual.is_none_or(|actual| actual.end > time));
@@ -209,5 +251,63 @@ impl NodeLedger {
             corner(time, level_j);
         }
         level_j
+    }
+}
+
+/// The processor's heat.
+impl NodeLedger {
+    /// Under all bookings, for planning.
+    #[inline]
+    pub(crate) fn heat(&self, thermal: &Thermal) -> &HeatForecast {
+        self.heat.get_or(|| self.heat_with(thermal, []))
+    }
+
+    /// Under all bookings and `extra` work, for planning.
+    pub(crate) fn heat_with(
+        &self,
+        thermal: &Thermal,
+        extra: impl IntoIterator<Item = Load>,
+    ) -> HeatForecast {
+        let loads = self.processor_loads(Basis::Expected).chain(extra).collect();
+        HeatForecast::new(thermal, PLANNING_MARGIN_K, self.settled, self.rise_k, loads)
+    }
+
+    /// Under the steps that have started.
+    pub(super) fn actual_heat(&self, thermal: &Thermal) -> HeatForecast {
+        let loads = self.processor_loads(Basis::Actual).collect();
+        HeatForecast::new(thermal, RUNNING_MARGIN_K, self.settled, self.rise_k, loads)
+    }
+
+    /// Whether the processor keeps its limit from the first of the `extra` work on.
+    pub(super) fn keeps_limit(
+        &self,
+        thermal: &Thermal,
+        extra: impl Iterator<Item = Load> + Clone,
+    ) -> bool {
+        let Some(first_end) = extra.clone().map(|(during, _)| during.end).min() else {
+            return true;
+        };
+        let loads = self.processor_loads(Basis::Expected).chain(extra).collect();
+        HeatForecast::new(thermal, RUNNING_MARGIN_K, self.settled, self.rise_k, loads)
+            .keeps_limit_after(first_end)
+    }
+
+    pub(crate) fn temperature_c(&self, thermal: &Thermal, time: Time) -> f64 {
+        thermal.idle_c() + self.heat(thermal).rise_at(time)
+    }
+
+    /// The processor's work from `settled` on. A step that has yet to start is put where the delays of
+    /// those before it have pushed it.
+    fn processor_loads(&self, basis: Basis) -> impl Iterator<Item = Load> {
+        self.calendar(Resource::Processor).bookings().iter().filter_map(move |booking| {
+            let during = match (booking.actual, basis) {
+                (Some(actual), _) => actual.overlap(Interval::new(self.settled, Time::MAX))?,
+                (None, Basis::Expected) => {
+                    Interval::new(booking.until - booking.planned.length(), booking.until)
+                }
+                (None, Basis::Actual) => return None,
+            };
+            Some((during, booking.power_w))
+        })
     }
 }
