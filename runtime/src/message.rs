@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Action, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger, NodeId,
-    Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Topology, Trajectory,
+    Action, Assignment, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger,
+    NodeId, Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Topology,
+    Trajectory,
 };
 use serde::{Deserialize, Serialize};
 
@@ -193,6 +194,8 @@ pub(crate) struct TaskData {
 pub(crate) struct ComputeRequest {
     pub(crate) claim: Claim,
     pub(crate) issued: Time,
+    #[serde(default)]
+    pub(crate) assignment: Assignment,
     pub(crate) action: Action,
     pub(crate) mode: PowerMode,
     pub(crate) payload: Payload,

@@ -18,6 +18,7 @@ const STEP_DRAW: &str = "iapetus_step_battery_draw_joules";
 const SENT: &str = "iapetus_link_sent_bytes_total";
 const BACKLOG: &str = "iapetus_backlog_seconds";
 const CHARGE: &str = "iapetus_battery_charge_ratio";
+const TEMPERATURE: &str = "iapetus_processor_temperature_celsius";
 const QUEUE: &str = "iapetus_swarm_queue_tasks";
 const DEPLETION: &str = "iapetus_swarm_depletion_ratio";
 const TIME: &str = "iapetus_run_time_seconds";
@@ -122,6 +123,7 @@ impl Telemetry {
         describe_counter!(SENT, "Modelled bytes of the transfers that have ended.");
         describe_gauge!(BACKLOG, "Time that is booked and still to come, over all nodes.");
         describe_gauge!(CHARGE, "Satellites' battery levels, as shares of the capacity.");
+        describe_gauge!(TEMPERATURE, "Modelled temperatures of satellites' processors.");
         describe_gauge!(QUEUE, "Swarms' virtual workload queues (Q), in dense tasks.");
         describe_gauge!(DEPLETION, "Swarms' virtual battery deficits (Z).");
         describe_gauge!(TIME, "The time in the run.");
@@ -188,9 +190,10 @@ impl Telemetry {
         set_spread(QUEUE, pressures.iter().map(|pressure| pressure.queue));
         set_spread(DEPLETION, pressures.iter().map(|pressure| pressure.depletion));
         let satellites = swarms.flat_map(|swarm| self.topology.swarm(swarm).members());
+        set_spread(TEMPERATURE, satellites.clone().filter_map(|&node| view.temperature_c(node)));
         set_spread(
             CHARGE,
-            satellites.map(|&node| view.battery_j(node) / view.model().power.capacity_j()),
+            satellites.map(|&node| view.battery_j(node) / view.power_of(node).capacity_j()),
         );
 
         let ahead = |start: Time, end: Time| (end - start.max(view.now())).max(Span::ZERO).secs();

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use actix::fut::{ActorFutureExt, wrap_future};
 use actix::{Actor, ActorContext, AsyncContext, Context, Handler, System};
-use iapetus_core::{Feed, View};
+use iapetus_core::{Feed, Time, View};
 use rustc_hash::FxHashMap;
 use serde_bytes::ByteBuf;
 use tokio::sync::oneshot;
@@ -83,6 +83,7 @@ impl RunContext {
                 fabric,
                 subscribers: FxHashMap::default(),
                 pulse_due: false,
+                next_sample: Time::ZERO,
                 cut_short: false,
                 ending: Some((observer, done)),
             };
@@ -108,6 +109,8 @@ struct Dispatcher {
     subscribers: FxHashMap<Key, Mailbox>,
     /// Whether the observer is to be shown the run before the next delivery.
     pulse_due: bool,
+    /// When the observer next wants a sample.
+    next_sample: Time,
     cut_short: bool,
     /// The observer, and where to send it back. Both are taken when the run ends.
     ending: Option<(BoxedObserver, oneshot::Sender<Finished<BoxedObserver>>)>,
@@ -211,6 +214,9 @@ impl Dispatcher {
             };
             if timeline.advance(feed.as_mut())? {
                 timeline.settle_all(is_leader_running);
+            }
+            if timeline.queue.now() >= self.next_sample {
+                self.next_sample = observer.sample(&timeline.view.borrow())?;
             }
             match message {
                 Message::Ledger(ledger) => timeline.view.borrow_mut().update(ledger),

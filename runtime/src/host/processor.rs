@@ -30,9 +30,9 @@ impl Processor {
         let work = move || {
             for (manager, mut request) in waiting {
                 let began = Instant::now();
-                let ComputeRequest { action, mode, payload, .. } = &mut *request;
+                let ComputeRequest { assignment, action, mode, payload, .. } = &mut *request;
                 let compute = || {
-                    process(backend.as_mut(), action, *mode, payload)
+                    process(backend.as_mut(), *assignment, action, *mode, payload)
                         .map_err(|error| error.to_string())
                 };
                 let result = catch_unwind(AssertUnwindSafe(compute))

@@ -28,7 +28,9 @@ pub(super) enum WireMessage {
 /// index by those numbers without checking them, so a wrong one would be a panic.
 pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
     let topology = view.topology();
-    let shape = view.costs().shape;
+    let model = view.model();
+    let shape_of = |number: u16| model.costs_of_model(number).shape;
+    let shapes = || (0..model.model_count() as u16).map(shape_of);
     let node = |node: NodeId| node.index() < topology.node_count();
     let satellite = |node: NodeId| node.index() < topology.satellites().len();
     let swarm = |swarm: SwarmId| swarm.index() < topology.swarms().len();
@@ -38,7 +40,9 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
     };
     let task = |task: &Task| satellite(task.source) && task.release < task.deadline;
     let tokens = |tokens: &[u16]| {
-        tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
+        shapes().any(|shape| {
+            tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
+        })
     };
     let action = |action: &Action| match action.kind() {
         ActionKind::Compute { tokens: counts } => tokens(counts),
@@ -46,7 +50,9 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         ActionKind::Resize | ActionKind::Code(_) => true,
     };
     let cursor = |cursor: &Cursor| {
+        let shape = shape_of(cursor.model);
         node(cursor.holder)
+            && usize::from(cursor.model) < model.model_count()
             && cursor.layers_done < shape.layers.into()
             && cursor.tokens <= shape.tokens
     };
@@ -64,7 +70,9 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
             swarm(id) && task(asked) && satellite(*sensor) && swarm(candidate.swarm)
         }
         (Key::Leader(id), Message::Commit { task: asked, from, .. }) => {
-            swarm(id) && task(asked) && from.iter().all(cursor)
+            swarm(id)
+                && task(asked)
+                && from.iter().all(|from| cursor(from) && from.model == model.model_of(asked))
         }
         (Key::Leader(id), Message::Vote { .. }) => swarm(id),
         (Key::Manager(id), Message::Prepare(order)) => {

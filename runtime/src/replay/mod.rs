@@ -8,7 +8,9 @@ mod plan;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{ActionKind, Backend, Content, Feed, Payload, Power, PowerMode, TaskId, Time};
+use iapetus_core::{
+    ActionKind, Assignment, Backend, Content, Feed, Payload, PowerMode, SystemModel, TaskId, Time,
+};
 use serde::{Deserialize, Serialize};
 
 use self::plan::{DEVICES, GROUND, ReplayStep, SOURCE};
@@ -60,7 +62,7 @@ enum Served {
 /// One of the three devices of a replay.
 pub struct Device {
     feed: Box<dyn Feed>,
-    power: Power,
+    model: SystemModel,
     backend: Box<dyn Backend>,
     /// Whether the backend only names a time, which the device must then wait out.
     is_emulated: bool,
@@ -70,14 +72,19 @@ pub struct Device {
 }
 
 impl Device {
-    /// A device that reads each task's content from `feed`, and charges batteries by `power`.
-    pub fn new(feed: Box<dyn Feed>, power: Power, compute: Compute, meter: Option<Meter>) -> Self {
+    /// A device that reads each task's content from `feed`, and charges batteries by `model`.
+    pub fn new(
+        feed: Box<dyn Feed>,
+        model: SystemModel,
+        compute: Compute,
+        meter: Option<Meter>,
+    ) -> Self {
         let (backend, is_emulated): (Box<dyn Backend>, _) = match compute {
             Compute::Emulated(make) => (make(), true),
             Compute::Real(backend) => (backend, false),
         };
         let (inbox_sender, inbox) = inbox();
-        Self { feed, power, backend, is_emulated, meter, inbox_sender, inbox }
+        Self { feed, model, backend, is_emulated, meter, inbox_sender, inbox }
     }
 
     /// Where the network is to leave what it receives for this device.
@@ -139,7 +146,7 @@ impl Device {
                 Err(_) => return Ok(Served::Result(Err("no device answered in time".into()))),
             };
             match decode(&bytes) {
-                Ok(ReplayMessage::Task(state)) if state.is_valid() => {
+                Ok(ReplayMessage::Task(state)) if state.is_valid(&self.model) => {
                     let is_ground = state.holder() == GROUND;
                     match self.run_steps(network, *state, at).transpose() {
                         Some(done) if is_ground => return Ok(Served::Result(done)),
@@ -203,6 +210,7 @@ impl Device {
                     let mut work = || {
                         computed = process(
                             self.backend.as_mut(),
+                            step.assignment,
                             &step.action,
                             step.mode,
                             &mut state.payload,
@@ -236,7 +244,9 @@ impl Device {
     }
 
     fn draw_j(&self, step: &ReplayStep, watts: f64, seconds: f64) -> f64 {
-        self.power.draw_w(step.mode, watts) * seconds
+        let platform = self.model.platform(step.assignment.platform);
+        platform.map_or(&self.model.power, |platform| &platform.power).draw_w(step.mode, watts)
+            * seconds
     }
 
     fn content(&mut self, task: TaskId) -> Result<Content, RunError> {
@@ -247,9 +257,13 @@ impl Device {
 }
 
 impl ReplayState {
-    fn is_valid(&self) -> bool {
+    fn is_valid(&self, model: &SystemModel) -> bool {
+        let exists = |Assignment { platform, model: number }| {
+            usize::from(platform) <= model.fleet.platforms.len()
+                && usize::from(number) < model.model_count()
+        };
         self.next_step < self.plan.steps.len()
-            && self.plan.steps.iter().all(|step| step.holder < DEVICES)
+            && self.plan.steps.iter().all(|step| step.holder < DEVICES && exists(step.assignment))
     }
 
     /// The device that it is meant for.

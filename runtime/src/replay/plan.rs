@@ -1,6 +1,6 @@
 //! A simulated task's steps, mapped onto three devices, and what they took there.
 
-use iapetus_core::{Action, Inference, PowerMode, Span, TaskId, Topology};
+use iapetus_core::{Action, Assignment, Inference, NodeId, PowerMode, Span, TaskId, Topology};
 use serde::{Deserialize, Serialize};
 
 use crate::StepRecord;
@@ -21,6 +21,7 @@ pub struct ReplayPlan {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct ReplayStep {
     pub(super) action: Action,
+    pub(super) assignment: Assignment,
     /// The device that has the data afterwards.
     pub(super) holder: usize,
     pub(super) mode: PowerMode,
@@ -32,17 +33,24 @@ pub(super) struct ReplayStep {
 
 impl ReplayPlan {
     /// From the `records` of all the steps of one task, in order. Every hop between satellites changes device.
-    pub fn new(task: TaskId, records: Vec<StepRecord>, topology: &Topology) -> Self {
+    /// `assignment` gives a node's platform, with the task's model.
+    pub fn new(
+        task: TaskId,
+        records: Vec<StepRecord>,
+        topology: &Topology,
+        assignment: impl Fn(NodeId) -> Assignment,
+    ) -> Self {
         let mut holder = SOURCE;
         let mut steps = Vec::new();
         for step in records.into_iter().filter(|step| step.completed) {
-            let StepRecord { action, interval, battery_j, mode, power_w, delay, .. } = step;
+            let StepRecord { node, action, interval, battery_j, mode, power_w, delay, .. } = step;
             if let Action::Transfer { to, .. } = action {
                 // The satellites are devices 1 and 2, so each is `DEVICES` less the other.
                 holder = if topology.is_station(to) { GROUND } else { DEVICES - holder };
             }
             steps.push(ReplayStep {
                 action,
+                assignment: assignment(node),
                 holder,
                 mode,
                 length: interval.length(),

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Action, Claim, Inference, Interval, Ledger, Reason, Scheduled, Span, Time, View,
+    Action, Claim, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span, Time,
+    View,
 };
 use serde::{Deserialize, Serialize};
 
-use super::step::{Failure, StartedStep, backend_failure, start_step};
+use super::step::{Failure, NotStarted, StartedStep, backend_failure, start_step};
 use crate::Hazards;
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Order, TaskData, Timer};
@@ -27,6 +28,9 @@ pub(super) struct Execution {
     running: Vec<(ActiveTask, StartedStep)>,
     /// Whether a step has strayed from its plan since this was last cleared.
     pub(super) has_strayed: bool,
+    /// The processors that have had to cool before their next step, and until when.
+    #[serde(default)]
+    cooling: BTreeMap<NodeId, Time>,
 }
 
 /// A task's data, with the plan that it follows.
@@ -81,6 +85,7 @@ impl Execution {
     }
 
     /// Starts one step that is due and whose resource is idle, if there is one, or says how it failed.
+    /// If its processor is too hot for it, that starts to cool instead.
     pub(super) fn start_next(
         &mut self,
         ledger: &mut Ledger,
@@ -90,18 +95,24 @@ impl Execution {
         out: &mut Outbox,
     ) -> Option<Result<(), StepExit>> {
         let mut due = self.waiting.iter().take_while(|((start, _), _)| *start <= view.now());
-        let (&key, _) = due.find(|(_, active)| self.is_idle(active.step()))?;
+        let (&key, _) = due.find(|(_, active)| self.is_idle(active.step(), view.now()))?;
         let mut active = self.waiting.remove(&key)?;
         let ActiveTask { order, data } = &mut active;
         let step = &order.trajectory.steps[data.step];
         let started = if view.now() > order.task.deadline {
-            Err(Failure::recoverable(DEADLINE))
+            Err(Failure::recoverable(DEADLINE).into())
         } else {
-            start_step(step, data, hardware, hazards, view, out)
+            start_step(order, data, ledger, hardware, hazards, view, out)
         };
         let started = match started {
             Ok(started) => started,
-            Err(failure) => return Some(Err(active.failing(failure))),
+            Err(NotStarted::Failed(failure)) => return Some(Err(active.failing(failure))),
+            Err(NotStarted::Cooling(until)) => {
+                self.cooling.insert(step.node, until);
+                self.waiting.insert(key, active);
+                out.wake(until, Timer::Dispatch);
+                return Some(Ok(()));
+            }
         };
         // The ledger gets the planned length. The real one would show planners the future.
         let expected = Interval::lasting(view.now(), step.interval.length());
@@ -168,7 +179,7 @@ impl Execution {
             self.has_strayed |= interval != step.interval;
         }
 
-        let battery_j = view.model().power.draw_w(mode, power_w) * interval.length().secs();
+        let battery_j = view.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
         let delay = if completed { delay } else { Span::ZERO };
         let used = &mut data.breakdown;
         let ready = interval.end + delay;
@@ -216,7 +227,11 @@ impl Execution {
         self.running.iter().position(|(active, _)| active.order.claim == claim)
     }
 
-    fn is_idle(&self, step: &Scheduled) -> bool {
+    fn is_idle(&self, step: &Scheduled, now: Time) -> bool {
+        let is_cooling = self.cooling.get(&step.node).is_some_and(|&until| now < until);
+        if is_cooling && step.resource == Resource::Processor {
+            return false;
+        }
         let mut busy = self.running.iter().map(|(active, _)| active.step());
         !busy.any(|other| (other.node, other.resource) == (step.node, step.resource))
     }

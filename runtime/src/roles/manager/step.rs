@@ -1,14 +1,14 @@
 //! What one step really does, in the conditions of the instant at which it starts.
 
 use iapetus_core::{
-    Action, ActionKind, Contact, Inference, Interval, NodeId, Payload, PowerMode, Reason,
-    Scheduled, Span, View,
+    Action, ActionKind, Contact, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason,
+    Refusal, Scheduled, Span, Time, View,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::hazards::{Outage, through};
 use crate::key::Key;
-use crate::message::{ComputeRequest, Message, TaskData, Transmission};
+use crate::message::{ComputeRequest, Message, Order, TaskData, Transmission};
 use crate::processing::process;
 use crate::reasons::BACKEND;
 use crate::roles::{Hardware, Outbox};
@@ -73,23 +73,50 @@ pub(super) fn blocking_outage(
     crash.into_iter().chain(link_outage).min_by_key(|outage| outage.during.start.max(during.start))
 }
 
-/// Starts `step` now, which may be later than was planned.
+/// Why a step whose data, time and resource are all there does not start.
+pub(super) enum NotStarted {
+    /// The processor must first cool until then. The data is as it was.
+    Cooling(Time),
+    Failed(Failure),
+}
+
+impl From<Failure> for NotStarted {
+    fn from(failure: Failure) -> Self {
+        Self::Failed(failure)
+    }
+}
+
+/// Starts the next step of `data` now, which may be later than was planned.
+///
+/// A plan keeps the temperature limit only if every step runs as planned. So each is checked again
+/// here, for the length that it really has, and waits if it must. That stands for throttling.
 pub(super) fn start_step(
-    step: &Scheduled,
+    order: &Order,
     data: &mut TaskData,
+    ledger: &Ledger,
     hardware: &mut Hardware,
     hazards: &Hazards,
     view: &View,
     out: &mut Outbox,
-) -> Result<StartedStep, Failure> {
+) -> Result<StartedStep, NotStarted> {
+    let step = &order.trajectory.steps[data.step];
     let now = view.now();
     let claim = data.claim;
     let lost = hazards.crash(step.node, through(data.arrived, now), view.topology());
     if let Some(outage) = lost.or_else(|| blocking_outage(step, through(now, now), hazards, view)) {
-        return Err(Failure::by(outage, step.node, view));
+        return Err(Failure::by(outage, step.node, view).into());
     }
     let mode = view.world().mode(step.node, now).0;
-    let power_w = view.model().power.compute_w(mode);
+    let power_w = view.power_of(step.node).compute_w(mode);
+    let assignment = view.model().assignment(step.node, view.model().model_of(&order.task));
+    let require_cool = |length| {
+        let wanted = Interval::lasting(now, length);
+        match ledger.cool_enough_at(view.world(), view.model(), step.node, wanted, power_w) {
+            Some(start) if start == now => Ok(()),
+            Some(start) if start <= order.task.deadline => Err(NotStarted::Cooling(start)),
+            _ => Err(Failure::recoverable(Refusal::THERMAL_LIMIT).into()),
+        }
+    };
     let layers_done = data.payload.tokens.len();
     let mut started = StartedStep {
         interval: Interval::default(),
@@ -107,12 +134,14 @@ pub(super) fn start_step(
     let length = match step.action.kind() {
         ActionKind::Compute { .. } | ActionKind::Code(_) => {
             let Some(backend) = &mut hardware.backend else {
+                require_cool(step.interval.length())?;
                 // The payload goes to the real processor, and comes back with the true length.
                 let placeholder = Payload::new(data.payload.content.clone());
                 let payload = std::mem::replace(&mut data.payload, placeholder);
                 let request = ComputeRequest {
                     claim,
                     issued: now,
+                    assignment,
                     action: step.action.clone(),
                     mode,
                     payload,
@@ -121,10 +150,18 @@ pub(super) fn start_step(
                 started.interval = Interval::lasting(now, step.interval.length());
                 return Ok(started);
             };
-            let computed = process(backend.as_mut(), &step.action, mode, &mut data.payload)
+            // Only the backend knows the length, so it works on a copy if the step may have to wait.
+            let mut copy = view.thermal_of(step.node).map(|_| data.payload.clone());
+            let payload = copy.as_mut().unwrap_or(&mut data.payload);
+            let computed = process(backend.as_mut(), assignment, &step.action, mode, payload)
                 .map_err(|error| backend_failure(Reason::new(BACKEND).with_detail(error)))?;
+            let length = slowed(computed.elapsed);
+            if let Some(processed) = copy {
+                require_cool(length)?;
+                data.payload = processed;
+            }
             started.inference = computed.inference;
-            slowed(computed.elapsed)
+            length
         }
         ActionKind::Transfer { to, bytes } => {
             let bytes = data.payload.coded_bytes.unwrap_or(bytes);
@@ -138,7 +175,11 @@ pub(super) fn start_step(
             started.failure = (end > limit).then(|| Failure::recoverable("missed_contact"));
             end.min(limit) - now
         }
-        ActionKind::Resize => slowed(view.costs().profile.times(mode).resize),
+        ActionKind::Resize => {
+            let length = slowed(view.model().costs_for(assignment).profile.times(mode).resize);
+            require_cool(length)?;
+            length
+        }
     };
     started.interval = Interval::lasting(now, length.max(Span::from_nanos(1)));
     if let Some(outage) = blocking_outage(step, started.interval, hazards, view) {
