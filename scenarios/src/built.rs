@@ -9,6 +9,7 @@ use crate::base_world::BaseWorld;
 use crate::constellation::CatalogueRecord;
 use crate::contact_source::ContactSource;
 use crate::error::ScenarioError;
+use crate::fleet::FleetBuilder;
 use crate::settings::Scenario;
 use crate::workload::{Sources, Workload};
 use crate::{orbital_contacts, traces};
@@ -57,7 +58,7 @@ impl Scenario {
         // A planner must be able to see up to any deadline.
         let look_ahead = look_ahead.max(self.longest_deadline());
         let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead });
-        let model = self.system_model();
+        let model = FleetBuilder::new(self, &topology).modelled(&mut notices)?;
         Ok(BuiltScenario { topology, model, feed, notices, records, scenario, sources })
     }
 }

@@ -1,8 +1,10 @@
 //! Where the nodes are over the Earth, for drawing them.
 
+use iapetus_core::{NodeId, Time};
+
 use crate::constellation::Constellation;
 use crate::error::ScenarioError;
-use crate::geometry::{Track, Vector};
+use crate::geometry::{Orbit, Track, Vector, place_below};
 use crate::settings::Scenario;
 use crate::stations;
 
@@ -18,7 +20,27 @@ pub struct GroundTracks {
     pub sun: Vec<[f64; 2]>,
 }
 
+/// Says where any satellite is at any time.
+pub struct SatellitePositions(Vec<Orbit>);
+
+impl SatellitePositions {
+    /// The geodetic latitude and the longitude below `satellite` in degrees, unless it has come down,
+    /// or the world has no orbits.
+    pub fn lat_lon_deg(&self, satellite: NodeId, time: Time) -> Option<[f64; 2]> {
+        self.0.get(satellite.index())?.position_km(time.secs()).map(place_below)
+    }
+}
+
 impl Scenario {
+    /// The positions of the satellites that [`Self::build`] gives.
+    #[doc(hidden)]
+    pub fn satellite_positions(&self) -> Result<SatellitePositions, ScenarioError> {
+        if self.contacts.file.is_some() {
+            return Ok(SatellitePositions(Vec::new()));
+        }
+        Ok(SatellitePositions(Constellation::new(self, &mut Vec::new())?.orbits))
+    }
+
     /// Where everything is at each of `times_s`, or `None` if the world has no orbits.
     #[doc(hidden)]
     pub fn ground_tracks(&self, times_s: &[f64]) -> Result<Option<GroundTracks>, ScenarioError> {

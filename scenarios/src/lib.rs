@@ -25,6 +25,7 @@ mod document;
 mod error;
 mod export;
 mod exported_files;
+mod fleet;
 mod geometry;
 mod ground_tracks;
 mod limits;
@@ -43,14 +44,16 @@ pub use constellation::CatalogueRecord;
 pub use content::draw_content;
 pub use error::ScenarioError;
 pub use export::Export;
-pub use ground_tracks::GroundTracks;
+pub use fleet::{CostRequest, FleetBuilder};
+pub use ground_tracks::{GroundTracks, SatellitePositions};
 pub use iapetus_text::counted;
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
     Dataset, DeploymentSettings, FaultEvent, FaultKind, FaultSettings, GroundSettings,
     HostSettings, Lighting, LinkSettings, MeasuredSettings, MetricsSettings, ModelSettings,
-    Pattern, PredictorSettings, RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter,
-    SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TimeSettings, WorkloadSettings,
+    Pattern, PlatformSettings, PredictorSettings, RecoverySettings, Region, RuntimeSettings,
+    Scenario, ShellFilter, SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel,
+    ThermalSettings, TimeSettings, WorkloadSettings,
 };
 pub use suggestion::suggest;
 pub use table::escape_formula;

@@ -23,6 +23,21 @@ pub(super) fn fixed(inertial: State, since_j2000_s: f64) -> State {
     State { position_km, velocity_km_s }
 }
 
+/// The geodetic latitude and the longitude of the place under `position_km`, in degrees.
+pub(crate) fn place_below(position_km: Vector) -> [f64; 2] {
+    let Vector { x, y, z } = position_km;
+    let eccentricity_sq = FLATTENING * (2.0 - FLATTENING);
+    let from_axis_km = x.hypot(y);
+    let mut lat_rad = z.atan2(from_axis_km);
+    // Each round gains more than two digits.
+    for _ in 0..4 {
+        let sin_lat = lat_rad.sin();
+        let normal_km = RADIUS_KM / (1.0 - eccentricity_sq * sin_lat * sin_lat).sqrt();
+        lat_rad = (z + eccentricity_sq * normal_km * sin_lat).atan2(from_axis_km);
+    }
+    [lat_rad, y.atan2(x)].map(f64::to_degrees)
+}
+
 /// A place on the ground.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Site {

@@ -8,7 +8,7 @@ mod track;
 mod vector;
 pub(crate) mod visibility;
 
-pub(crate) use earth::Site;
+pub(crate) use earth::{Site, place_below};
 pub(crate) use orbit::{CircularOrbit, Orbit};
 pub(crate) use track::Track;
 pub(crate) use vector::Vector;

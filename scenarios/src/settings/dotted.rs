@@ -23,7 +23,8 @@ pub(super) fn entries(table: &Table) -> Vec<(String, &Value)> {
     all
 }
 
-/// Every value in `table` that is not itself a table, by dotted key, to be changed in place.
+/// Every value in `table` that is not itself a table or a list, by dotted key, to be
+/// changed in place.
 pub(super) fn leaves_mut(table: &mut Table) -> Vec<(String, &mut Value)> {
     let mut leaves = Vec::new();
     for (key, value) in table {
@@ -31,6 +32,13 @@ pub(super) fn leaves_mut(table: &mut Table) -> Vec<(String, &mut Value)> {
             Value::Table(inner) => {
                 let inner = leaves_mut(inner).into_iter();
                 leaves.extend(inner.map(|(rest, leaf)| (format!("{key}.{rest}"), leaf)));
+            }
+            Value::Array(items) => {
+                for (index, item) in items.iter_mut().enumerate() {
+                    let inner = item.as_table_mut().map(leaves_mut).unwrap_or_default().into_iter();
+                    leaves
+                        .extend(inner.map(|(rest, leaf)| (format!("{key}.{index}.{rest}"), leaf)));
+                }
             }
             leaf => leaves.push((key.clone(), leaf)),
         }

@@ -60,7 +60,8 @@ impl Scenario {
         let mut scenario = merge(self, "", layers, &mut provenance)?;
         scenario.provenance = provenance;
         // An empty path is how a stronger layer takes a file away again.
-        for path in [
+        let of_platforms = scenario.platforms.values_mut().flat_map(|it| it.cost_files_mut());
+        let top_level = [
             &mut scenario.constellation.elements,
             &mut scenario.contacts.file,
             &mut scenario.sunlight.file,
@@ -72,7 +73,8 @@ impl Scenario {
             &mut scenario.measured.model_dir,
             &mut scenario.measured.data_dir,
             &mut scenario.predictor.file,
-        ] {
+        ];
+        for path in top_level.into_iter().chain(of_platforms) {
             path.take_if(|path| path.as_os_str().is_empty());
         }
         scenario.find_exported_files();

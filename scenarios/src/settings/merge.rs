@@ -42,6 +42,11 @@ const OPTIONAL_KEYS: &[&str] = &[
     "predictor.file",
     "predictor.margin",
     "sunlight.file",
+    "thermal.ambient_c",
+    "thermal.idle_w",
+    "thermal.limit_c",
+    "thermal.resistance_k_per_w",
+    "thermal.time_constant_s",
     "workload.arrivals_file",
     "workload.images",
 ];

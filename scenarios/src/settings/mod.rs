@@ -9,9 +9,11 @@ mod load;
 mod measured;
 mod merge;
 mod paths;
+mod platforms;
 mod presets;
 mod provenance;
 mod sections;
+mod task_models;
 mod validation;
 mod workload;
 
@@ -28,12 +30,14 @@ pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
 pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
 pub use self::measured::{Batch, MeasuredSettings};
+pub use self::platforms::{PlatformSettings, ThermalSettings};
 use self::provenance::Provenance;
 pub use self::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
     ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
     SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
+pub use self::task_models::TaskModel;
 pub use self::workload::{ArrivalProcess, TaskClass};
 use crate::error::ScenarioError;
 
@@ -87,6 +91,14 @@ pub struct Scenario {
     /// Powers and batteries.
     #[doc(hidden)]
     pub power: Power,
+    /// How processors heat up.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
+    pub thermal: ThermalSettings,
+    /// The hardware of some nodes, by name.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub platforms: BTreeMap<String, PlatformSettings>,
     /// The weights of the cost.
     #[doc(hidden)]
     pub objective: Objective,
@@ -144,6 +156,8 @@ impl Default for Scenario {
             contacts: ContactSettings::default(),
             sunlight: SunlightSettings::default(),
             power: Power::default(),
+            thermal: ThermalSettings::default(),
+            platforms: BTreeMap::new(),
             objective: Objective::default(),
             lyapunov: Lyapunov::default(),
             predictor: PredictorSettings::default(),
@@ -202,7 +216,7 @@ impl Scenario {
             .round()
     }
 
-    /// The constants that price a plan.
+    /// The constants that price a plan for the top-level model, on the top-level hardware without heat.
     #[doc(hidden)]
     pub fn system_model(&self) -> SystemModel {
         self.system_model_with(self.cost_model(&self.batch()))

@@ -30,6 +30,11 @@ fn is_interpreter_path(key: &str, value: &str) -> bool {
 /// Makes every path in `table` absolute. A relative one starts at `folder`.
 pub(super) fn make_absolute(table: &mut Table, folder: &Path) -> Result<(), ScenarioError> {
     for (key, value) in leaves_mut(table) {
+        // A plugin's lists have always reached it as they were written.
+        let is_in_list = key.split('.').any(|part| part.parse::<usize>().is_ok());
+        if is_in_list && ["policies.", "plugins."].iter().any(|table| key.starts_with(table)) {
+            continue;
+        }
         let Value::String(path) = value else { continue };
         let joined = folder.join(&path);
         let absolute = if names_a_file(&key) && !path.is_empty() {

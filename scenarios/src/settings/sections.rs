@@ -61,7 +61,7 @@ section! {
         images: Option<u32> = None,
         /// The form in which images leave their source.
         ingress: Ingress = Ingress::Raw,
-        /// Kinds of task with deadlines and quality targets of their own.
+        /// Kinds of task with deadlines, quality targets and models of their own.
         classes: Vec<TaskClass> = Vec::new(),
     }
 }
@@ -270,14 +270,36 @@ pub enum Backbone {
     /// DINOv2-L/14.
     #[serde(rename = "dinov2-l14")]
     Dinov2L14,
+    /// ViT-B/16.
+    #[serde(rename = "vit-b16")]
+    VitB16,
+    /// DINOv2-S/14.
+    #[serde(rename = "dinov2-s14")]
+    Dinov2S14,
 }
 
 impl Backbone {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::VitL16, Self::VitH14, Self::Dinov2L14, Self::VitB16, Self::Dinov2S14];
+
+    /// What a scenario calls it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::VitL16 => "vit-l16",
+            Self::VitH14 => "vit-h14",
+            Self::Dinov2L14 => "dinov2-l14",
+            Self::VitB16 => "vit-b16",
+            Self::Dinov2S14 => "dinov2-s14",
+        }
+    }
+
     pub(crate) fn shape(self) -> ModelShape {
         match self {
             Self::VitL16 => ModelShape::VIT_L16,
             Self::VitH14 => ModelShape::VIT_H14,
             Self::Dinov2L14 => ModelShape::DINOV2_L14,
+            Self::VitB16 => ModelShape::VIT_B16,
+            Self::Dinov2S14 => ModelShape::DINOV2_S14,
         }
     }
 }

@@ -1,23 +1,49 @@
 //! The values that each setting may take.
 
-use toml::Value;
+use std::path::Path;
 
-use super::dotted::entries;
+use toml::{Table, Value};
+
+use super::dotted::{entries, find};
 use super::{FORMAT, Scenario};
 use crate::error::ScenarioError;
 use crate::limits::{MAX_SATELLITES, lowest_altitude_km};
 
 const MAX_REGIONS: usize = 1000;
+/// The least and the most of each key that the top level and a platform can both have.
+const HARDWARE_RANGES: [(&str, f64, f64); 19] = [
+    ("compute.sunlit_s", 1e-4, 1e4),
+    ("compute.eclipse_s", 1e-4, 1e4),
+    ("compute.ground_s", 1e-4, 1e4),
+    ("compute.fixed_share", 0.0, 1.0),
+    ("compute.resize_s", 0.0, 100.0),
+    ("power.base_w", 0.0, 1e6),
+    ("power.solar_w", 0.0, 1e6),
+    ("power.compute_sunlit_w", 0.0, 1e6),
+    ("power.compute_eclipse_w", 0.0, 1e6),
+    ("power.isl_w", 0.0, 1e6),
+    ("power.gsl_w", 0.0, 1e6),
+    ("power.battery_wh", 0.001, 1e6),
+    ("power.reserve", 0.0, 1.0),
+    ("power.initial_charge", 0.0, 1.0),
+    ("thermal.resistance_k_per_w", 0.001, 1e4),
+    ("thermal.time_constant_s", 0.01, 1e6),
+    ("thermal.ambient_c", -273.15, 1000.0),
+    ("thermal.idle_w", 0.0, 1e6),
+    ("thermal.limit_c", -273.15, 1e6),
+];
 
 impl Scenario {
     /// Refuses any value that is out of range, alone or beside another.
     pub(crate) fn check(&self) -> Result<(), ScenarioError> {
         self.check_ranges()?;
+        self.check_hardware_ranges()?;
         self.check_combinations()?;
         self.check_measured()?;
         self.check_deployment()?;
         self.check_disturbances()?;
         self.check_workload()?;
+        self.check_platforms()?;
         self.check_imports()?;
         let files = [
             ("constellation.elements", self.constellation.elements.as_deref()),
@@ -29,20 +55,35 @@ impl Scenario {
             ("predictor.file", self.predictor.file.as_deref()),
         ];
         for (key, path) in files {
-            match path.map(std::fs::metadata) {
-                Some(Err(error)) => {
-                    return Err(self.invalid(key, format!("cannot be read: {error}")));
-                }
-                Some(Ok(found)) if found.is_dir() => {
-                    return Err(self.invalid(key, "is a folder, not a file"));
-                }
-                _ => {}
-            }
+            self.check_file(key, path)?;
         }
         for (policy, table) in &self.policies {
             let is_nan = |(_, value): &(_, &Value)| value.as_float().is_some_and(f64::is_nan);
             if let Some((key, _)) = entries(table).into_iter().find(is_nan) {
                 return Err(self.invalid(&format!("policies.{policy}.{key}"), "must be a number"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses the setting `key` if it names something that is not a readable file.
+    pub(super) fn check_file(&self, key: &str, path: Option<&Path>) -> Result<(), ScenarioError> {
+        match path.map(std::fs::metadata) {
+            Some(Err(error)) => Err(self.invalid(key, format!("cannot be read: {error}"))),
+            Some(Ok(found)) if found.is_dir() => Err(self.invalid(key, "is a folder, not a file")),
+            _ => Ok(()),
+        }
+    }
+
+    fn check_hardware_ranges(&self) -> Result<(), ScenarioError> {
+        let table = Table::try_from(self).unwrap_or_default();
+        let of_platforms = self.platforms.keys().map(|name| format!("platforms.{name}."));
+        for prefix in std::iter::once(String::new()).chain(of_platforms) {
+            for (key, least, most) in HARDWARE_RANGES {
+                let key = format!("{prefix}{key}");
+                if let Some(value) = find(&table, &key).and_then(Value::as_float) {
+                    self.within(&key, value, least, most)?;
+                }
             }
         }
         Ok(())
@@ -83,11 +124,6 @@ impl Scenario {
             workload.sources: 1.0, 1000.0;
             workload.quality_target: 0.0, 1.0;
             workload.images: 1.0, 10_000.0;
-            compute.sunlit_s: 1e-4, 1e4;
-            compute.eclipse_s: 1e-4, 1e4;
-            compute.ground_s: 1e-4, 1e4;
-            compute.fixed_share: 0.0, 1.0;
-            compute.resize_s: 0.0, 100.0;
             constellation.planes: 1.0, 1000.0;
             constellation.per_plane: 1.0, 1000.0;
             constellation.phasing: 0.0, 999.0;
@@ -106,15 +142,6 @@ impl Scenario {
             contacts.delay_s: 0.0, 86_400.0;
             contacts.look_ahead_s: 0.001, 1e6;
             sources.phase_s: 10.0, 86_400.0;
-            power.base_w: 0.0, 1e6;
-            power.solar_w: 0.0, 1e6;
-            power.compute_sunlit_w: 0.0, 1e6;
-            power.compute_eclipse_w: 0.0, 1e6;
-            power.isl_w: 0.0, 1e6;
-            power.gsl_w: 0.0, 1e6;
-            power.battery_wh: 0.001, 1e6;
-            power.reserve: 0.0, 1.0;
-            power.initial_charge: 0.0, 1.0;
             objective.latency: 0.0, 1.0;
             objective.energy: 0.0, 1.0;
             objective.quality: 0.0, 1.0;

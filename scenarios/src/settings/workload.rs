@@ -1,13 +1,18 @@
 //! The settings that say when tasks arrive, and what each kind of task asks for.
 
-use iapetus_core::Span;
+use std::path::PathBuf;
+
+use iapetus_core::{Compression, Span};
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
+use super::sections::{Backbone, Dataset};
 use crate::document::tidy_name;
 use crate::error::ScenarioError;
 
 const MAX_CLASSES: usize = 1000;
+/// A policy is built for each, and one in Python gets a process for each.
+const MAX_MODELS: usize = 32;
 
 /// How each source spaces its tasks. All have the mean rate `workload.rate`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,6 +41,20 @@ pub struct TaskClass {
     pub deadline_s: Option<f64>,
     /// In place of `workload.quality_target`.
     pub quality_target: Option<f64>,
+    /// In place of `model.backbone`, or of the top-level checkpoint.
+    pub backbone: Option<Backbone>,
+    /// In place of `model.compression`, or of `model.method`.
+    pub compression: Option<Compression>,
+    /// In place of `workload.dataset`.
+    pub dataset: Option<Dataset>,
+    /// In place of `workload.images`.
+    pub images: Option<u32>,
+    /// In place of `predictor.file`.
+    pub predictor_file: Option<PathBuf>,
+    /// In place of `measured.model_dir`.
+    pub model_dir: Option<PathBuf>,
+    /// In place of `measured.data_dir`.
+    pub data_dir: Option<PathBuf>,
 }
 
 fn equal_share() -> f64 {
@@ -70,6 +89,24 @@ impl Scenario {
             self.within(&key("share"), class.share, 0.0, 1e9)?;
             self.within(&key("deadline_s"), class.deadline_s.unwrap_or(1.0), 0.001, 86_400.0)?;
             self.within(&key("quality_target"), class.quality_target.unwrap_or(0.0), 0.0, 1.0)?;
+            self.within(&key("images"), class.images.unwrap_or(1).into(), 1.0, 10_000.0)?;
+            self.check_file(&key("predictor_file"), class.predictor_file.as_deref())?;
+            let inherited = class.backbone.is_none() && self.measured.model_dir.is_some();
+            let problem = match (&class.model_dir, &class.data_dir) {
+                (Some(_), _) if class.backbone.is_some() => {
+                    Some(("backbone", "model_dir gives the model; set only one of the two"))
+                }
+                (Some(_), None) if !inherited => Some(("model_dir", "needs data_dir as well")),
+                (None, Some(_)) if !inherited => Some(("data_dir", "needs model_dir as well")),
+                _ => None,
+            };
+            if let Some((name, problem)) = problem {
+                return Err(self.invalid(&key(name), problem));
+            }
+        }
+        if self.has_class_models() && self.task_models().len() > MAX_MODELS {
+            let problem = format!("the classes may have at most {MAX_MODELS} different models");
+            return Err(self.invalid("workload.classes", problem));
         }
         if !classes.is_empty() && classes.iter().all(|class| class.share < 1e-9) {
             return Err(self.invalid("workload.classes", "one class must have a share above 0"));

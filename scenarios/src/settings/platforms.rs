@@ -1,0 +1,314 @@
+//! The settings that give nodes hardware of their own: `[platforms.NAME]` and `[thermal]`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use iapetus_core::Thermal;
+use serde::{Deserialize, Serialize};
+
+use super::Scenario;
+use super::sections::Backbone;
+use crate::document::tidy_name;
+use crate::error::ScenarioError;
+use crate::suggestion::suggest;
+
+/// Each has a cost table for every model, which every checkpoint holds.
+const MAX_PLATFORMS: usize = 2000;
+
+static BUILT_IN: LazyLock<BTreeMap<String, PlatformSettings>> = LazyLock::new(|| {
+    toml::from_str(include_str!("../../data/platforms.toml")).expect("the built-in file is valid")
+});
+
+/// Declares a table whose keys are all optional, and stand in for those of another table.
+macro_rules! partial_section {
+    ($(#[$doc:meta])* $visibility:vis $name:ident: $type:ty { $($key:ident,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields, expecting = "a table of settings")]
+        $visibility struct $name {
+            $($key: Option<$type>,)*
+        }
+
+        impl $name {
+            pub(super) fn is_empty(&self) -> bool {
+                *self == Self::default()
+            }
+
+            /// These keys, and those of `weaker` where these are not set.
+            fn or(&self, weaker: &Self) -> Self {
+                Self { $($key: self.$key.as_ref().or(weaker.$key.as_ref()).cloned(),)* }
+            }
+        }
+    };
+}
+
+/// Sets each of the keys of `$whole` that `$partial` has.
+macro_rules! apply {
+    ($partial:expr, $whole:expr, [$($key:ident),*]) => {
+        $($whole.$key = $partial.$key.unwrap_or($whole.$key);)*
+    };
+}
+
+partial_section! {
+    /// The `[thermal]` table, at the top level or in a platform. With no key, heat is not modelled.
+    pub ThermalSettings: f64 { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c, }
+}
+
+partial_section! {
+    /// The keys of `[compute]` that describe hardware.
+    PlatformTimes: f64 { sunlit_s, eclipse_s, ground_s, fixed_share, resize_s, }
+}
+
+partial_section! {
+    /// The keys of `[power]`.
+    PlatformPower: f64 {
+        base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, battery_wh, reserve,
+        initial_charge,
+    }
+}
+
+partial_section! {
+    /// The keys of `[measured]` that name cost tables.
+    PlatformCostFiles: PathBuf { costs_file, eclipse_costs_file, ground_costs_file, }
+}
+
+/// One of the `[platforms.NAME]` tables. What it leaves out comes from its `base`, and then from the
+/// top-level tables.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table of settings")]
+#[non_exhaustive]
+pub struct PlatformSettings {
+    /// A built-in platform. By default, the one with this platform's name, if there is one.
+    pub base: Option<String>,
+    /// The names of its satellites, in which `*` stands for any text and `?` for one character.
+    pub satellites: Vec<String>,
+    /// The same for stations.
+    pub stations: Vec<String>,
+    /// Whether it has a processor. Without one, a satellite only relays.
+    pub processor: Option<bool>,
+    /// The backbones and task classes whose models it holds. By default, all.
+    pub models: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "PlatformTimes::is_empty")]
+    compute: PlatformTimes,
+    #[serde(skip_serializing_if = "PlatformPower::is_empty")]
+    power: PlatformPower,
+    #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
+    thermal: ThermalSettings,
+    #[serde(skip_serializing_if = "PlatformCostFiles::is_empty")]
+    measured: PlatformCostFiles,
+}
+
+impl ThermalSettings {
+    fn keys(&self) -> [(&'static str, Option<f64>); 5] {
+        [
+            ("resistance_k_per_w", self.resistance_k_per_w),
+            ("time_constant_s", self.time_constant_s),
+            ("ambient_c", self.ambient_c),
+            ("idle_w", self.idle_w),
+            ("limit_c", self.limit_c),
+        ]
+    }
+
+    /// The model, if every key is set.
+    pub(crate) fn model(&self) -> Option<Thermal> {
+        Some(Thermal::new(
+            self.resistance_k_per_w?,
+            self.time_constant_s?,
+            self.ambient_c?,
+            self.idle_w?,
+            self.limit_c?,
+        ))
+    }
+}
+
+impl PlatformSettings {
+    /// The table of the platform `name`, with the keys of its base filled in.
+    pub(crate) fn over_base(&self, name: &str) -> Self {
+        let Some(base) = BUILT_IN.get(self.base.as_deref().unwrap_or(name)) else {
+            return self.clone();
+        };
+        Self {
+            processor: self.processor.or(base.processor),
+            compute: self.compute.or(&base.compute),
+            power: self.power.or(&base.power),
+            thermal: self.thermal.or(&base.thermal),
+            measured: self.measured.or(&base.measured),
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn has_processor(&self) -> bool {
+        self.processor.unwrap_or(true)
+    }
+
+    /// Puts this platform's hardware in place of the top-level tables of `scenario`.
+    pub(crate) fn apply_to(&self, scenario: &mut Scenario) {
+        let Scenario { compute, power, .. } = scenario;
+        apply!(self.compute, compute, [sunlit_s, eclipse_s, ground_s, fixed_share, resize_s]);
+        apply!(self.power, power, [base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w]);
+        apply!(self.power, power, [gsl_w, battery_wh, reserve, initial_charge]);
+        scenario.thermal = self.thermal.or(&scenario.thermal);
+
+        // A cost table is of one device, so a platform that states a speed inherits none.
+        let (own, measured) = (&self.measured, &mut scenario.measured);
+        let files = [&own.costs_file, &own.eclipse_costs_file];
+        let times = [self.compute.sunlit_s, self.compute.eclipse_s];
+        if files.iter().any(|file| file.is_some()) || times.iter().any(Option::is_some) {
+            measured.costs_file = own.costs_file.clone();
+            measured.eclipse_costs_file = own.eclipse_costs_file.clone();
+        }
+        if own.ground_costs_file.is_some() || self.compute.ground_s.is_some() {
+            measured.ground_costs_file = own.ground_costs_file.clone();
+            if !self.stations.is_empty() && self.satellites.is_empty() {
+                measured.costs_file = None;
+                measured.eclipse_costs_file = None;
+            }
+        }
+    }
+
+    /// Whether its time in eclipse is that of other hardware.
+    pub(crate) fn inherits_eclipse_time(&self) -> bool {
+        self.compute.sunlit_s.is_some()
+            && self.compute.eclipse_s.is_none()
+            && !self.has_cost_files()
+    }
+
+    /// Whether it names cost tables of its own.
+    pub fn has_cost_files(&self) -> bool {
+        !self.measured.is_empty()
+    }
+
+    pub(super) fn cost_files_mut(&mut self) -> [&mut Option<PathBuf>; 3] {
+        let PlatformCostFiles { costs_file, eclipse_costs_file, ground_costs_file } =
+            &mut self.measured;
+        [costs_file, eclipse_costs_file, ground_costs_file]
+    }
+}
+
+impl Scenario {
+    /// The name and description of each built-in platform.
+    #[doc(hidden)]
+    pub const PLATFORMS: [(&str, &str); 4] = [
+        ("jetson-agx-orin", "The paper's board, with the values of the top-level tables"),
+        ("raspberry-pi-4b", "As on BUPT-1: measured power and heat, and an assumed speed"),
+        ("atlas-200-dk", "As on BUPT-1: measured power and heat, and an assumed speed and limit"),
+        ("relay", "No processor"),
+    ];
+
+    pub(super) fn check_platforms(&self) -> Result<(), ScenarioError> {
+        self.check_thermal("thermal", &self.thermal)?;
+        if self.platforms.len() > MAX_PLATFORMS {
+            return Err(self.invalid("platforms", format!("the limit is {MAX_PLATFORMS}")));
+        }
+        for (name, written) in &self.platforms {
+            let table = format!("platforms.{name}");
+            let refuse =
+                |key: &str, problem: &str| Err(self.invalid(&format!("{table}{key}"), problem));
+            if tidy_name(name).as_ref() != Ok(name) || name.contains('.') {
+                return refuse("", "a platform's name must be plain text without a dot");
+            }
+            if let Some(base) = written.base.as_ref().filter(|&base| !BUILT_IN.contains_key(base)) {
+                let names = Self::PLATFORMS.map(|(name, _)| name);
+                let problem =
+                    format!("must be one of: {}{}", names.join(", "), suggest(base, names));
+                return refuse(".base", &problem);
+            }
+            let platform = written.over_base(name);
+            if platform.satellites.is_empty() && platform.stations.is_empty() {
+                return refuse("", "needs a list of `satellites` or of `stations`");
+            }
+            if platform.measured.eclipse_costs_file.is_some()
+                && platform.measured.costs_file.is_none()
+            {
+                return refuse(
+                    ".measured.eclipse_costs_file",
+                    "needs measured.costs_file beside it",
+                );
+            }
+            if platform.stations.is_empty()
+                && (written.compute.ground_s.is_some()
+                    || written.measured.ground_costs_file.is_some())
+            {
+                return refuse("", "has a speed on the ground, but lists no `stations`");
+            }
+            let has_orbital_keys = [written.compute.sunlit_s, written.compute.eclipse_s]
+                != [None; 2]
+                || written.measured.costs_file.is_some()
+                || !(written.power.is_empty() && written.thermal.is_empty());
+            if platform.satellites.is_empty() && has_orbital_keys {
+                let problem = "has settings for satellites, but lists none; a station's speed is \
+                               compute.ground_s or measured.ground_costs_file";
+                return refuse("", problem);
+            }
+            self.check_held_models(&format!("{table}.models"), &platform)?;
+            self.check_thermal(&format!("{table}.thermal"), &platform.thermal.or(&self.thermal))?;
+        }
+        Ok(())
+    }
+
+    fn check_held_models(
+        &self,
+        key: &str,
+        platform: &PlatformSettings,
+    ) -> Result<(), ScenarioError> {
+        let classes = self.workload.classes.iter().map(|class| class.name.as_str());
+        let known = Backbone::ALL.map(Backbone::name).into_iter().chain(classes);
+        for name in platform.models.iter().flatten() {
+            if !platform.has_processor() {
+                return Err(self.invalid(key, "a platform without a processor holds no model"));
+            }
+            if !known.clone().any(|known| known == name) {
+                let hint = suggest(name, known);
+                let problem = format!("`{name}` is neither a backbone nor a task class{hint}");
+                return Err(self.invalid(key, problem));
+            }
+        }
+        Ok(())
+    }
+
+    /// `thermal` is the whole of the table `key`, with what it inherits.
+    fn check_thermal(&self, key: &str, thermal: &ThermalSettings) -> Result<(), ScenarioError> {
+        let Some(model) = thermal.model() else {
+            let missing = thermal.keys().into_iter().filter(|(_, value)| value.is_none());
+            let missing: Vec<_> = missing.map(|(name, _)| name).collect();
+            return match thermal.is_empty() {
+                true => Ok(()),
+                false => Err(self.invalid(key, format!("also needs {}", missing.join(", ")))),
+            };
+        };
+        if model.idle_c() >= model.limit_c {
+            let problem = format!(
+                "the processor reaches {:.1} °C while idle (ambient_c + resistance_k_per_w × idle_w), so no \
+                 work would keep it under limit_c, {} °C",
+                model.idle_c(),
+                model.limit_c
+            );
+            return Err(self.invalid(key, problem));
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_built_in_platforms_are_listed_and_valid() {
+        assert_eq!(BUILT_IN.len(), Scenario::PLATFORMS.len());
+        for (name, _) in Scenario::PLATFORMS {
+            let scenario =
+                Scenario::default().with(&[format!("platforms.{name}.satellites=['*']")]);
+            let written = &scenario.unwrap().platforms[name];
+            assert_ne!(&written.over_base(name), written);
+        }
+    }
+
+    #[test]
+    fn the_orin_is_the_default_hardware() {
+        let mut orin = Scenario::default();
+        BUILT_IN["jetson-agx-orin"].apply_to(&mut orin);
+        assert_eq!(orin, Scenario::default());
+    }
+}
