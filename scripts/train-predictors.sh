@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 cargo build --release --locked
-for backbone in vit-l16 vit-h14 dinov2-l14; do
+for backbone in vit-l16 vit-h14 dinov2-l14 vit-b16 dinov2-s14; do
     # The paper gives its number of records for ViT-L alone. The others take a fifth, in a fifth of the time.
     isolated=$([ "$backbone" = vit-l16 ] && echo 1134000 || echo 226800)
     for compression in tome topk; do

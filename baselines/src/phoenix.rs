@@ -61,7 +61,7 @@ impl Phoenix {
 
     /// Ends `ingress`, which brings the input to `node` at `ready`, with the whole dense model there.
     fn run_on(&self, ingress: Plan, node: NodeId, ready: Time, task: &Task, view: &View) -> Plan {
-        let length = |mode| view.costs().dense_time(mode);
+        let length = |mode| view.costs_on(node).unwrap_or(view.costs()).dense_time(mode);
         let (mode, sunrise) = view.world().mode(node, view.run(node, ready, length).interval.start);
         let hold = self.settings.hold_for_sunlight
             && mode == PowerMode::Eclipse
@@ -91,8 +91,9 @@ impl Phoenix {
             while let Some(nearest) = routes.first(|node| tied.contains(&plane_of(node))) {
                 let plane = plane_of(nearest.node);
                 tied.retain(|&other| other != plane);
+                let able = planes[plane].iter().filter(|&&node| view.can_run(node));
                 let mut by_energy: Vec<_> =
-                    planes[plane].iter().map(|&node| (energy_j(node, view), node)).collect();
+                    able.map(|&node| (energy_j(node, view), node)).collect();
                 by_energy.sort_by(|(a, _), (b, _)| b.total_cmp(a));
                 for (_, node) in by_energy {
                     let Some(reach) = routes.to(node) else { continue };
@@ -208,7 +209,8 @@ fn energy_j(satellite: NodeId, view: &View) -> f64 {
         view.node(satellite).bookings().filter(|booking| booking.planned.end > view.now());
     let queued_j: f64 =
         to_come.map(|booking| booking.power_w * booking.planned.length().secs()).sum();
-    view.battery_j(satellite) + view.model().power.solar_w * sunlight_ahead(satellite, view).secs()
+    view.battery_j(satellite)
+        + view.power_of(satellite).solar_w * sunlight_ahead(satellite, view).secs()
         - queued_j
 }
 

@@ -7,6 +7,7 @@
 
 pub mod actor;
 mod diagnosis;
+mod hardware;
 mod predictor;
 mod prices;
 mod screening;

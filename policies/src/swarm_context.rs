@@ -2,10 +2,10 @@
 //! the swarm, and the members that can reach the ground.
 
 use iapetus_core::{
-    Alternatives, Candidate, Interval, Mode, NodeId, PowerMode, Reach, Router, Run, Span, Task,
-    Time, View,
+    Alternatives, Candidate, Interval, Mode, NodeId, Reach, Router, Run, Span, Task, Time, View,
 };
 
+use crate::hardware::Hardware;
 use crate::prices::{Prices, ScoreTerms};
 
 /// The routes kept to each satellite: the cheapest, and the next that is sooner or draws less battery.
@@ -23,6 +23,7 @@ pub(crate) struct IngressRoute {
 pub(crate) struct SwarmContext<'a> {
     pub(crate) task: &'a Task,
     pub(crate) view: &'a View,
+    pub(crate) hardware: Hardware<'a>,
     pub(crate) prices: Prices,
     pub(crate) members: &'a [NodeId],
     pub(crate) router: Router<'a>,
@@ -38,9 +39,10 @@ impl<'a> SwarmContext<'a> {
     pub(crate) fn new(
         task: &'a Task,
         candidate: &Candidate,
-        view: &'a View,
+        hardware: Hardware<'a>,
         terms: ScoreTerms,
     ) -> Option<Self> {
+        let view = hardware.view;
         let members = view.topology().swarm(candidate.swarm).members();
         let prices =
             Prices::under(view.pressure(candidate.swarm), members.len(), terms, task, view);
@@ -53,6 +55,7 @@ impl<'a> SwarmContext<'a> {
         let mut context = Self {
             task,
             view,
+            hardware,
             prices,
             members,
             router,
@@ -75,15 +78,16 @@ impl<'a> SwarmContext<'a> {
     /// Collects routes to the members, the cheapest first. It stops once every member has one, or once
     /// a route alone costs more than a whole plan that is already known (the `ceiling`).
     fn find_ingress(&mut self) {
-        let view = self.view;
+        let hardware = self.hardware;
         let prices = self.prices;
+        let dense_work = self.view.costs().dense_work;
         let mut unreached = self.members.to_vec();
         let mut ceiling = f64::INFINITY;
         while !unreached.is_empty()
             && let Some(reach) = self.router.next()
             && self.latency_score(reach.arrival)
                 + prices.joule * reach.battery_j
-                + prices.work.min(0.0)
+                + prices.work.min(0.0) * dense_work
                 <= ceiling
         {
             if !self.members.contains(&reach.node) {
@@ -99,12 +103,12 @@ impl<'a> SwarmContext<'a> {
             self.ingress.push(IngressRoute { reach, score });
 
             let dense_time =
-                |mode| Span::from_secs(1.0 / view.model().capacity(mode == PowerMode::Sunlit));
-            let dense = view.run(reach.node, reach.arrival, dense_time);
+                |mode| Span::from_secs(dense_work / hardware.capacity(reach.node, mode));
+            let dense = hardware.run(reach.node, reach.arrival, dense_time);
             if self.allows(reach.node, dense) {
                 let rest = self.latency_score(dense.interval.end)
                     + prices.member_joule * dense.battery_j
-                    + prices.work;
+                    + prices.work * dense_work;
                 ceiling = ceiling.min(score + rest);
             }
         }

@@ -60,7 +60,7 @@ fn target_features(task: &Task, view: &View, trajectory: &Trajectory) -> [f64; P
         if mode == PowerMode::Ground {
             1.0
         } else {
-            view.battery_j(last.node) / model.power.capacity_j()
+            view.battery_j(last.node) / view.power_of(last.node).capacity_j()
         },
     ]
 }

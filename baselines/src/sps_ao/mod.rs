@@ -10,7 +10,8 @@ use self::pipeline::Pipeline;
 /// The finish time falls with every round, and it settles within two or three.
 const MAX_ROUNDS: usize = 8;
 
-/// Cuts the dense model three times, along the source and the next three satellites of its plane,
+/// Cuts the dense model three times, along the source and the next three satellites of its plane that can run it,
+///
 /// and compresses the activation at each cut. It is also the `[policies.sps-ao]` table of a scenario.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -32,7 +33,7 @@ impl Default for SpsAo {
 
 impl Policy for SpsAo {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let pipeline = Pipeline::new(task, view);
+        let pipeline = Pipeline::new(task, view).ok_or(Reason::new("no_plan"))?;
         let choices = self.choices(pipeline.cut_count(), task);
         // It starts from the strongest compression, and then improves the codecs and the cuts in turn.
         // Any large size serves to compare codecs.

@@ -1,6 +1,6 @@
 //! Timing a pipeline of satellites, and finding the cuts with which it finishes first.
 
-use iapetus_core::{Codec, Interval, NodeId, Plan, PowerMode, Span, Task, Time, View};
+use iapetus_core::{Codec, CostModel, Interval, NodeId, Plan, PowerMode, Span, Task, Time, View};
 
 const MAX_CUTS: usize = 3;
 
@@ -22,88 +22,118 @@ impl Partition {
 pub(super) struct Pipeline<'a> {
     task: &'a Task,
     view: &'a View,
-    nodes: Vec<NodeId>,
+    stages: Vec<Stage<'a>>,
+}
+
+/// A satellite that runs some of the layers.
+struct Stage<'a> {
+    node: NodeId,
+    /// The hops that bring the data here: from the stage before, or for the first from the source.
+    /// All but the last are to satellites that cannot run the model, and only relay.
+    hops: Vec<NodeId>,
+    costs: &'a CostModel,
     /// The time of the first n layers, for each n.
     sunlit_elapsed: Vec<Span>,
     eclipse_elapsed: Vec<Span>,
 }
 
+impl<'a> Stage<'a> {
+    fn new(node: NodeId, hops: Vec<NodeId>, costs: &'a CostModel) -> Self {
+        let tokens = costs.shape.tokens;
+        let elapsed = |mode| {
+            let mut total = Span::ZERO;
+            let after_each = (0..usize::from(costs.shape.layers)).map(|layer| {
+                total += costs.profile.times(mode).layer(layer, tokens, tokens);
+                total
+            });
+            std::iter::once(Span::ZERO).chain(after_each).collect()
+        };
+        let (sunlit_elapsed, eclipse_elapsed) =
+            (elapsed(PowerMode::Sunlit), elapsed(PowerMode::Eclipse));
+        Self { node, hops, costs, sunlit_elapsed, eclipse_elapsed }
+    }
+}
+
 impl<'a> Pipeline<'a> {
-    /// It ends early where the plane has no more satellites, or the next has no link.
-    pub(super) fn new(task: &'a Task, view: &'a View) -> Self {
+    /// It ends early where the plane has no more satellites, or the next has no link. `None` if no
+    /// satellite up to there can run the model.
+    pub(super) fn new(task: &'a Task, view: &'a View) -> Option<Self> {
         let topology = view.topology();
-        let costs = view.costs();
         let lifetime = Interval::new(task.release, task.deadline);
         let plane = &topology.planes()[topology.satellites()[task.source.index()].plane as usize];
-        let ahead = plane.iter().cycle().skip_while(|&&node| node != task.source).skip(1);
-        let mut nodes = vec![task.source];
-        for &next in
-            ahead.take(MAX_CUTS.min(plane.len() - 1).min(usize::from(costs.shape.layers) - 1))
-        {
-            if view
-                .world()
-                .contacts_between(nodes[nodes.len() - 1], next, lifetime)
-                .next()
-                .is_none()
-            {
-                break;
+        let ring = plane.iter().cycle().skip_while(|&&node| node != task.source).take(plane.len());
+        let wanted = (MAX_CUTS + 1).min(view.costs().shape.layers.into());
+        let mut stages = Vec::new();
+        let mut hops = Vec::new();
+        let mut last = task.source;
+        for &node in ring {
+            if node != task.source {
+                let is_linked =
+                    view.world().contacts_between(last, node, lifetime).next().is_some();
+                if stages.len() == wanted || !is_linked {
+                    break;
+                }
+                hops.push(node);
             }
-            nodes.push(next);
+            if let Some(costs) = view.costs_on(node) {
+                stages.push(Stage::new(node, std::mem::take(&mut hops), costs));
+            }
+            last = node;
         }
-        let dense = costs.shape.dense();
-        let elapsed = |mode| {
-            let up_to =
-                |done| costs.profile.times(mode).layers(0, costs.shape.tokens, &dense[..done]);
-            (0..=dense.len()).map(up_to).collect()
-        };
-        Self {
-            task,
-            view,
-            nodes,
-            sunlit_elapsed: elapsed(PowerMode::Sunlit),
-            eclipse_elapsed: elapsed(PowerMode::Eclipse),
-        }
+        (!stages.is_empty()).then_some(Self { task, view, stages })
     }
 
     pub(super) fn cut_count(&self) -> usize {
-        self.nodes.len() - 1
+        self.stages.len() - 1
     }
 
     fn layers(&self) -> usize {
-        self.sunlit_elapsed.len() - 1
+        self.view.costs().shape.layers.into()
     }
 
     /// When `stage` ends the layers `from..to` if it has their input at `ready`.
     fn compute(&self, stage: usize, from: usize, to: usize, ready: Time) -> Time {
+        let Stage { node, sunlit_elapsed, eclipse_elapsed, .. } = &self.stages[stage];
         let length = |mode| {
-            let elapsed = if mode == PowerMode::Sunlit {
-                &self.sunlit_elapsed
-            } else {
-                &self.eclipse_elapsed
-            };
+            let elapsed = if mode == PowerMode::Sunlit { sunlit_elapsed } else { eclipse_elapsed };
             elapsed[to] - elapsed[from]
         };
-        self.view.run(self.nodes[stage], ready, length).interval.end
+        self.view.run(*node, ready, length).interval.end
+    }
+
+    /// When `stage` has the `bytes` that are `ready` at the node `from`.
+    fn send(&self, mut from: NodeId, stage: usize, bytes: u64, mut ready: Time) -> Option<Time> {
+        for &to in &self.stages[stage].hops {
+            ready =
+                self.view.hop(from, to, bytes, Interval::new(ready, self.task.deadline))?.arrival;
+            from = to;
+        }
+        Some(ready)
+    }
+
+    /// When the first stage has the input.
+    fn start(&self) -> Option<Time> {
+        let origin = self.view.origin(self.task);
+        let resize = self.view.resize(&origin).filter(|_| !self.stages[0].hops.is_empty());
+        let ready = resize.map_or(origin.ready, |resize| resize.interval.end);
+        self.send(origin.holder, 0, self.view.costs().input_bytes, ready)
     }
 
     /// When the stage after `stage` has decoded what is `ready` there after `done` layers.
     fn hand_over(&self, stage: usize, done: usize, codec: Codec, ready: Time) -> Option<Time> {
-        let view = self.view;
         let costs = self.view.costs();
-        let from = self.nodes[stage];
-        let to = self.nodes[stage + 1];
+        let (from, to) = (&self.stages[stage], &self.stages[stage + 1]);
         // Encoding and decoding take the same time.
-        let run_codec =
-            |node, ready| view.run(node, ready, |mode| costs.codec_time(mode)).interval.end;
+        let run_codec = |stage: &Stage<'_>, ready| {
+            self.view.run(stage.node, ready, |mode| stage.costs.codec_time(mode)).interval.end
+        };
         let bytes = codec.bytes(costs.payload_bytes(done, costs.shape.tokens));
-        let encoded = run_codec(from, ready);
-        let hop = view.hop(from, to, bytes, Interval::new(encoded, self.task.deadline))?;
-        Some(run_codec(to, hop.arrival))
+        Some(run_codec(to, self.send(from.node, stage + 1, bytes, run_codec(from, ready))?))
     }
 
     /// When the task ends under `cuts` and `codecs`. `None` if some hop has no contact in time.
     pub(super) fn finish(&self, cuts: &[usize], codecs: &[Codec]) -> Option<Time> {
-        let mut ready = self.view.origin(self.task).ready;
+        let mut ready = self.start()?;
         let mut done = 0;
         for (stage, (&cut, &codec)) in cuts.iter().zip(codecs).enumerate() {
             let computed = self.compute(stage, done, cut, ready);
@@ -116,8 +146,7 @@ impl<'a> Pipeline<'a> {
     /// The cuts that finish first, as a shortest path through (stage, layers done). Being at a point
     /// sooner never makes the rest later, so each point keeps only its earliest path.
     pub(super) fn best_cuts(&self, codecs: &[Codec]) -> Option<Partition> {
-        let mut reached =
-            vec![Partition { cuts: Vec::new(), end: self.view.origin(self.task).ready }];
+        let mut reached = vec![Partition { cuts: Vec::new(), end: self.start()? }];
         for (stage, &codec) in codecs.iter().enumerate() {
             let cut_at = |cut| {
                 let mut partition = self.earliest(&reached, stage, cut)?;
@@ -146,10 +175,15 @@ impl<'a> Pipeline<'a> {
         let dense = self.view.costs().shape.dense();
         let mut plan = Plan::new();
         let mut done = 0;
-        for ((pair, &cut), &codec) in self.nodes.windows(2).zip(cuts).zip(codecs) {
-            plan = plan.compute(pair[0], &dense[done..cut]).encode(codec).send(pair[1]);
+        for (number, stage) in self.stages.iter().enumerate() {
+            let cut = cuts.get(number).copied().unwrap_or(dense.len());
+            plan = stage.hops.iter().fold(plan, |plan, &to| plan.send(to));
+            plan = plan.compute(stage.node, &dense[done..cut]);
+            if let Some(&codec) = codecs.get(number) {
+                plan = plan.encode(codec);
+            }
             done = cut;
         }
-        plan.compute(self.nodes[cuts.len()], &dense[done..])
+        plan
     }
 }

@@ -26,6 +26,7 @@ pub use self::rollout::SLOTS;
 use self::state::TaskConstants;
 pub use self::state::{STATE_LEN, State, decoupled_views};
 pub use self::variant::{IapetusSettings, Variant};
+use crate::hardware::Hardware;
 use crate::predictor::QualityModel;
 use crate::screening::Screening;
 use crate::swarm_context::SwarmContext;
@@ -101,7 +102,8 @@ impl Iapetus {
     ) -> Option<Plan> {
         let shape = view.costs().shape;
         let terms = self.variant.terms();
-        let mut rollout = Rollout::new(SwarmContext::new(task, candidate, view, terms)?);
+        let mut rollout =
+            Rollout::new(SwarmContext::new(task, candidate, Hardware::new(view, true), terms)?);
         let content = self.quality.prepare_content(&task.descriptor);
         let constants = TaskConstants {
             pressure: if terms.pressure {

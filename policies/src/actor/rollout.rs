@@ -8,7 +8,7 @@ use crate::swarm_context::{IngressRoute, SwarmContext};
 pub const SLOTS: usize = Swarm::MAX_SIZE + 1;
 pub(super) const GROUND: usize = SLOTS - 1;
 
-/// Some layers: their time in each power mode, and their workload.
+/// Some layers: their time in each power mode on the top-level hardware, and their workload.
 #[derive(Clone, Copy, Default)]
 pub(super) struct LayerCost {
     time: [Span; 3],
@@ -107,8 +107,7 @@ impl<'a> Rollout<'a> {
         });
         LayerCost {
             time,
-            work: costs.shape.work(held, after)
-                + (count - 1) as f64 * costs.shape.work(after, after),
+            work: costs.work(held, after) + (count - 1) as f64 * costs.work(after, after),
         }
     }
 
@@ -117,7 +116,8 @@ impl<'a> Rollout<'a> {
     pub(super) fn extend(&self, visit: &NodeVisit, more: LayerCost) -> (Run, f64) {
         let context = &self.context;
         let layers = visit.layers.plus(more);
-        let run = context.view.run(visit.node, visit.ready, |mode| layers.time[mode as usize]);
+        let length = |mode| context.hardware.time_on(visit.node, mode, layers.time[mode as usize]);
+        let run = context.hardware.run(visit.node, visit.ready, length);
         let work = if run.mode == PowerMode::Ground { 0.0 } else { layers.work };
         let own = context.prices.member_joule * run.battery_j + context.prices.work * work;
         (run, visit.score + own + context.latency_score(run.interval.end))

@@ -72,8 +72,11 @@ pub(super) fn observe(
     let mut finishing = [0.0; SLOTS];
     let mut least = f64::INFINITY;
     for (slot, visit) in rollout.options.iter().enumerate() {
-        if let Some(visit) = visit {
-            let (run, total) = rollout.extend(visit, rest);
+        // A node that can never take the rest is shown as an empty slot, which the actor has met.
+        if let Some(visit) = visit
+            && let (run, total) = rollout.extend(visit, rest)
+            && run.interval.start < Time::MAX
+        {
             runs[slot] = Some(run);
             finishing[slot] = total - rollout.psi;
             least = least.min(total - rollout.psi);

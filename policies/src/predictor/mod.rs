@@ -29,7 +29,7 @@ struct Shipped {
     bytes: &'static [u8],
 }
 
-const SHIPPED: [Shipped; 6] = [
+const SHIPPED: [Shipped; 10] = [
     Shipped {
         shape: ModelShape::VIT_L16,
         compression: Compression::ToMe,
@@ -59,6 +59,26 @@ const SHIPPED: [Shipped; 6] = [
         shape: ModelShape::DINOV2_L14,
         compression: Compression::TopK,
         bytes: include_bytes!("../../models/dinov2-l14-topk.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::VIT_B16,
+        compression: Compression::ToMe,
+        bytes: include_bytes!("../../models/vit-b16-tome.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::VIT_B16,
+        compression: Compression::TopK,
+        bytes: include_bytes!("../../models/vit-b16-topk.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::DINOV2_S14,
+        compression: Compression::ToMe,
+        bytes: include_bytes!("../../models/dinov2-s14-tome.predictor"),
+    },
+    Shipped {
+        shape: ModelShape::DINOV2_S14,
+        compression: Compression::TopK,
+        bytes: include_bytes!("../../models/dinov2-s14-topk.predictor"),
     },
 ];
 

@@ -1,6 +1,6 @@
 //! The token schedules that screening assumes, with their times and sizes worked out once.
 
-use iapetus_core::{CostModel, Span};
+use iapetus_core::{CostModel, PowerMode, Span};
 
 use crate::predictor::{PreparedSchedule, QualityModel};
 
@@ -19,8 +19,8 @@ pub(super) struct CoarseSchedule {
 pub(super) struct Prefix {
     /// In dense tasks.
     pub(super) work: f64,
-    pub(super) sunlit_time: Span,
-    pub(super) eclipse_time: Span,
+    sunlit_time: Span,
+    eclipse_time: Span,
     /// `None` if the task ends on board.
     pub(super) ground_tail: Option<GroundTail>,
 }
@@ -55,11 +55,16 @@ impl CoarseSchedule {
 }
 
 impl Prefix {
+    /// Its time on the top-level hardware.
+    pub(super) fn time(&self, mode: PowerMode) -> Span {
+        if mode == PowerMode::Sunlit { self.sunlit_time } else { self.eclipse_time }
+    }
+
     fn new(tokens: &[u16], ground_tail: Option<GroundTail>, costs: &CostModel) -> Self {
         let mut held = costs.shape.tokens;
         let mut work = 0.0;
         for &after in tokens {
-            work += costs.shape.work(held, after);
+            work += costs.work(held, after);
             held = after;
         }
         Self {

@@ -13,6 +13,7 @@ use rustc_hash::FxHashSet;
 
 use self::coarse_schedule::CoarseSchedule;
 use self::swarm_summary::SwarmSummary;
+use crate::hardware::Hardware;
 use crate::predictor::{PreparedSchedule, QualityModel};
 use crate::prices::{Prices, ScoreTerms};
 
@@ -33,6 +34,8 @@ pub struct Screening {
     /// Beyond the paper: whether the coarse model fits the work into the real calendar of the ingress
     /// node. Screening then keeps one candidate for each swarm, the source's own first.
     pub(crate) is_queue_aware: bool,
+    /// Whether it knows each node's platform and temperature.
+    pub(crate) sees_hardware: bool,
 }
 
 /// A swarm with its coarse Ψ in each mode, which is `None` where the mode is ruled out.
@@ -60,6 +63,7 @@ impl Screening {
             schedules: Arc::default(),
             terms: ScoreTerms::ALL,
             is_queue_aware: false,
+            sees_hardware: true,
         }
         .with_removals(&[strongest, strongest / 2, 0], costs)
     }
@@ -146,8 +150,10 @@ impl Screening {
     /// The best swarms, each with its coarse Ψ on satellites alone and with the ground.
     fn score_swarms(&self, task: &Task, view: &View) -> impl Iterator<Item = ScoredSwarm> {
         let (schedule, loss) = self.strongest_safe_schedule(task);
+        let hardware = Hardware::new(view, self.sees_hardware);
         self.best_swarms(task, view).into_iter().map(move |summary| {
-            let score = |prefix| summary.estimate(task, view, prefix, self.is_queue_aware, loss);
+            let score =
+                |prefix| summary.estimate(task, hardware, prefix, self.is_queue_aware, loss);
             let on_board = score(&schedule.whole);
             let ground_assisted = schedule.cuts.iter().filter_map(score).min_by(f64::total_cmp);
             ScoredSwarm { summary, on_board, ground_assisted }
@@ -172,17 +178,27 @@ impl Screening {
     /// stop as soon as no later swarm could displace one that it holds.
     fn best_swarms(&self, task: &Task, view: &View) -> Vec<SwarmSummary> {
         let idle = Prices::under(Pressure::default(), 1, self.terms, task, view);
+        let hardware = Hardware::new(view, self.sees_hardware);
+        let idle_work = idle.work * view.costs().dense_work;
         let mut best = Vec::<SwarmSummary>::new();
         let mut seen = FxHashSet::default();
         for reach in Router::new(view, view.origin(task), task.deadline) {
-            let floor = idle.work + idle.second * (reach.arrival - task.release).secs();
+            let floor = idle_work + idle.second * (reach.arrival - task.release).secs();
             if best.len() == self.swarms && best.last().is_none_or(|worst| worst.rank <= floor) {
                 break;
             }
             let swarm = view.topology().swarm_of(reach.node);
             if !seen.contains(&swarm) && reaches_leader(reach, swarm, task, view) {
                 seen.insert(swarm);
-                let summary = SwarmSummary::new(swarm, reach, self.terms, task, view);
+                let summary = SwarmSummary::new(
+                    swarm,
+                    reach,
+                    self.terms,
+                    self.is_queue_aware,
+                    task,
+                    hardware,
+                );
+                let Some(summary) = summary else { continue };
                 best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
                 best.truncate(self.swarms);
             }

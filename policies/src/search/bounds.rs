@@ -8,10 +8,12 @@ use crate::swarm_context::SwarmContext;
 /// The least Ψ that each kind of step can have in one swarm.
 pub(super) struct BestCasePrices<'a> {
     context: &'a SwarmContext<'a>,
-    /// A second of computing in sunlight. Each price is infinite if no member can take such a step.
+    /// Work that takes a second in sunlight on the top-level hardware. Each price is infinite if no member can take such a step.
     sunlit_second: f64,
-    /// A second of computing in eclipse.
+    /// The same in eclipse.
     eclipse_second: f64,
+    /// The time of work at the fastest station in sight, as a share of the top-level time.
+    station_slowness: f64,
     /// A byte from member to member.
     hop_byte: f64,
     /// A byte to the ground.
@@ -63,6 +65,7 @@ impl<'a> BestCasePrices<'a> {
             context,
             sunlit_second: f64::INFINITY,
             eclipse_second: f64::INFINITY,
+            station_slowness: 1.0,
             hop_byte: f64::INFINITY,
             downlink_byte: f64::INFINITY,
             downlink_opens: Time::MAX,
@@ -82,16 +85,19 @@ impl<'a> BestCasePrices<'a> {
         prices
     }
 
-    /// Whether some cut could lead to a cheaper kind of processor: the ground, or a sunlit member.
+    /// Whether some cut could lead to a cheaper kind of processor: the ground, a sunlit member, or
+    /// one that is faster or cooler.
     pub(super) fn favour_cuts(&self) -> bool {
         self.downlink_byte.is_finite()
+            || self.context.hardware.differs
             || (self.sunlit_second.is_finite() && self.eclipse_second.is_finite())
     }
 
     /// Lowers the prices to whatever `member` can offer during `lifetime`.
     fn include(&mut self, member: NodeId, lifetime: Interval) {
         let context = self.context;
-        let power = &self.context.view.model().power;
+        let hardware = context.hardware;
+        let power = hardware.power(member);
         let (mode, changes) = context.view.world().mode(member, lifetime.start);
         let both = [PowerMode::Sunlit, PowerMode::Eclipse];
         let modes = if changes < lifetime.end { &both[..] } else { std::slice::from_ref(&mode) };
@@ -102,12 +108,12 @@ impl<'a> BestCasePrices<'a> {
             modes.iter().map(|&mode| second(mode, extra_w)).fold(f64::INFINITY, f64::min) * 8.0
                 / rate_bps
         };
-        for &mode in modes {
-            let price = second(mode, power.compute_w(mode));
+        for &mode in modes.iter().filter(|_| hardware.can_run(member)) {
+            let price = second(mode, power.compute_w(mode)) * hardware.slowness(member, mode);
             if mode == PowerMode::Sunlit {
-                self.sunlit_second = price;
+                self.sunlit_second = self.sunlit_second.min(price);
             } else {
-                self.eclipse_second = price;
+                self.eclipse_second = self.eclipse_second.min(price);
             }
         }
         let inside = context
@@ -129,6 +135,10 @@ impl<'a> BestCasePrices<'a> {
                 .map(|pass| pass.rate_bps)
                 .fold(0.0, f64::max);
             self.downlink_byte = self.downlink_byte.min(byte(power.gsl_w, fastest));
+            for pass in context.view.world().passes(member, lifetime).filter(|_| hardware.differs) {
+                let slowness = hardware.slowness(pass.b, PowerMode::Ground);
+                self.station_slowness = self.station_slowness.min(slowness);
+            }
             self.downlink_opens = self.downlink_opens.min(first.interval.start);
         }
     }
@@ -156,7 +166,8 @@ impl<'a> BestCasePrices<'a> {
             let here =
                 lesser(self.sunlit_second * group.sunlit_s, self.eclipse_second * group.eclipse_s)
                     + work;
-            let leave = self.downlink_byte * group.bytes_before + prices.second * group.tail_s;
+            let leave = self.downlink_byte * group.bytes_before
+                + prices.second * group.tail_s * self.station_slowness;
             let stay = here + next.stay;
             let hop = self.hop_byte * group.bytes_before;
             next = Bound {

@@ -24,6 +24,7 @@ use self::lateness::Lateness;
 use self::placement::SafeSchedule;
 use self::schedule::Schedule;
 use self::schedule_set::ScheduleSet;
+use crate::hardware::Hardware;
 use crate::predictor::{PreparedSchedule, QualityModel};
 use crate::prices::ScoreTerms;
 use crate::screening::Screening;
@@ -48,6 +49,8 @@ pub struct SearchSettings {
     pub expansions: usize,
     /// Whether plans must end early by a margin that each source learns from its late tasks.
     pub learned_margin: bool,
+    /// Whether it knows each node's platform and temperature. Turning this off shows what that is worth.
+    pub sees_hardware: bool,
 }
 
 impl Default for SearchSettings {
@@ -57,6 +60,7 @@ impl Default for SearchSettings {
             candidates: DEFAULT_CANDIDATES,
             expansions: 32,
             learned_margin: false,
+            sees_hardware: true,
         }
     }
 }
@@ -93,6 +97,7 @@ impl IapetusSearch {
         let candidates = settings.candidates.get();
         let mut screening = Screening::new(quality.clone(), costs, swarms, candidates);
         screening.is_queue_aware = true;
+        screening.sees_hardware = settings.sees_hardware;
         let schedule_set = ScheduleSet::new(&quality, costs);
         let prepared = |family: &Vec<Schedule>| {
             family.iter().map(|schedule| quality.prepare_schedule(&schedule.tokens)).collect()
@@ -131,7 +136,8 @@ impl Policy for IapetusSearch {
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
         let task = &with_earlier_deadline(task, candidate.margin);
         let families = &self.schedule_set.families;
-        let context = SwarmContext::new(task, candidate, view, ScoreTerms::ALL)
+        let hardware = Hardware::new(view, self.screening.sees_hardware);
+        let context = SwarmContext::new(task, candidate, hardware, ScoreTerms::ALL)
             .ok_or(Reason::new("no_plan"))?;
         let best_case = BestCasePrices::new(&context);
         let mut options = Vec::new();

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
 use iapetus_core::{Hop, Interval, NodeId, Plan, Run, Time};
 use rustc_hash::FxHashMap;
@@ -205,23 +206,31 @@ impl Search<'_> {
             held.score += resize;
         }
         let within = Interval::new(held.ready, context.task.deadline);
-        let Some(hop) = context.view.downlink(held.node, schedule.bytes[held.done], within) else {
-            return;
-        };
-        let tail = context
-            .view
-            .run(hop.to, hop.arrival, |mode| schedule.time(mode, held.done, schedule.groups.len()));
-        let score = held.score + context.prices.member_joule * hop.battery_j;
-        if context.latency_score(tail.interval.end) + score < self.best_score
-            && tail.interval.end <= context.task.deadline
-            && self.affords(held.node, hop)
-        {
-            self.keep_best(
-                PlanEnd { label: index, done: held.done, station: Some(hop.to) },
-                tail.interval.end,
-                score,
-            );
+        for hop in context.hardware.downlinks(held.node, schedule.bytes[held.done], within) {
+            let tail = self.fit(hop.to, hop.arrival, schedule, held.done..schedule.groups.len());
+            let score = held.score + context.prices.member_joule * hop.battery_j;
+            if context.latency_score(tail.interval.end) + score < self.best_score
+                && tail.interval.end <= context.task.deadline
+                && self.affords(held.node, hop)
+            {
+                self.keep_best(
+                    PlanEnd { label: index, done: held.done, station: Some(hop.to) },
+                    tail.interval.end,
+                    score,
+                );
+            }
         }
+    }
+
+    /// When `node` can run those `groups` of `schedule`, at its own speed and temperature.
+    #[inline]
+    fn fit(&self, node: NodeId, ready: Time, schedule: &Schedule, groups: Range<usize>) -> Run {
+        let hardware = self.context.hardware;
+        let own_costs = hardware.own_costs(node);
+        hardware.run(node, ready, |mode| match own_costs {
+            Some(costs) => schedule.time_with(costs, mode, groups.start, groups.end),
+            None => schedule.time(mode, groups.start, groups.end),
+        })
     }
 
     /// Runs the groups up to `done` at the label's node.
@@ -229,10 +238,7 @@ impl Search<'_> {
     fn run(&self, label: Label, done: usize) -> (Run, Label) {
         let prices = &self.context.prices;
         let schedule = self.options[label.option].schedule;
-        let run = self
-            .context
-            .view
-            .run(label.node, label.ready, |mode| schedule.time(mode, label.done, done));
+        let run = self.fit(label.node, label.ready, schedule, label.done..done);
         let work_price = match self.best_case.adjacent_source {
             Some(source) if label.node == self.context.task.source => source.work_price,
             _ => prices.work,

@@ -46,9 +46,8 @@ impl Schedule {
         let done = || layers.iter().copied();
         let elapsed = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground]
             .map(|mode| done().map(|done| costs.time(mode, 0, held[0], &tokens[..done])).collect());
-        let work_of = |done: usize| {
-            held[..=done].windows(2).map(|pair| costs.shape.work(pair[0], pair[1])).sum()
-        };
+        let work_of =
+            |done: usize| held[..=done].windows(2).map(|pair| costs.work(pair[0], pair[1])).sum();
         let bytes = done().map(payload).collect();
         let work = done().map(work_of).collect();
         let count = layers.len() - 1;
@@ -73,6 +72,19 @@ impl Schedule {
     pub(super) fn time(&self, mode: PowerMode, from: usize, to: usize) -> Span {
         let elapsed = &self.elapsed[mode as usize];
         elapsed[to] - elapsed[from]
+    }
+
+    /// The time of the groups `from..to` on hardware with other `costs`.
+    pub(super) fn time_with(
+        &self,
+        costs: &CostModel,
+        mode: PowerMode,
+        from: usize,
+        to: usize,
+    ) -> Span {
+        let first_layer = self.layers[from];
+        let entering = self.tokens[..first_layer].last().copied().unwrap_or(costs.shape.tokens);
+        costs.time(mode, first_layer, entering, self.tokens(from, to))
     }
 
     /// The workload of the groups `from..to`.
