@@ -121,7 +121,7 @@ pub use iapetus_core::{
     Ledger, Link, Lyapunov, Mode, ModelShape, NodeId, NodeLedger, Objective, Offer, Payload, Plan,
     Policy, Power, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource, Route, Router,
     Run, Satellite, Scheduled, Score, Span, Step, Sunlight, Swarm, SwarmId, SystemModel, Task,
-    TaskId, Time, Topology, Trajectory, View, World, random,
+    TaskId, Thermal, Time, Topology, Trajectory, View, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{

@@ -101,6 +101,8 @@ class NodeState:
     """The first time from now at which its processor is free."""
     last_sensed_s: float | None
     bookings: Sequence[Booking]
+    temperature_c: float | None = None
+    """That of its processor, if heat is modelled."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -60,6 +60,17 @@ class View:
         """When each step of `plan` would run. Raises `Rejected`."""
         return [from_message(ScheduledStep, step) for step in self._priced(plan, None, start)["steps"]]
 
+    def earliest_run(
+        self, node: int, tokens: Sequence[int], ready_s: float, start: Cursor | None = None
+    ) -> ScheduledStep | None:
+        """When `node` could run the next layers, leaving `tokens`, if it had the data at `ready_s`.
+
+        This counts its speed, its bookings and its temperature limit. It is `None` if the node cannot
+        run the model, or if the layers would overheat it even from idle.
+        """
+        found = self._ask("earliest_run", start, node=node, tokens=list(tokens), ready_s=ready_s)
+        return None if found is None else from_message(ScheduledStep, found)
+
     def nearest(
         self,
         count: int,
@@ -106,7 +117,7 @@ class View:
         return [(start_s, end_s) for start_s, end_s in self._ask("sunlight", node=satellite)]
 
     def node(self, node: int) -> NodeState:
-        """A node's power mode, battery and bookings."""
+        """A node's power mode, battery, temperature and bookings."""
         state = self._ask("node", node=node)
         return from_message(
             NodeState, state | {"bookings": [from_message(Booking, one) for one in state["bookings"]]}

@@ -1,5 +1,6 @@
 """What never changes in a run."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,11 @@ class Satellite:
 
 
 class World:
-    """The nodes, the model and the constants. Satellites count from 0, and stations follow."""
+    """The nodes, the model and the constants. Satellites count from 0, and stations follow.
+
+    The model is that of the task being decided. `power`, and `layer_s` without a node, are for the
+    nodes that are on no platform.
+    """
 
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
         self.seed = seed
@@ -36,7 +41,8 @@ class World:
         self.power: Mapping[str, float] = sent["power"]
         self.objective: Mapping[str, float] = sent["objective"]
         self.lyapunov: Mapping[str, float] = sent["lyapunov"]
-        self._times = sent["times"]
+        self._top_level = {"name": None, "thermal": None} | dict(sent)
+        self._platforms = {node: one for one in sent.get("platforms", []) for node in one["nodes"]}
 
     def name(self, node: int) -> str:
         """The name of a satellite or station."""
@@ -47,6 +53,25 @@ class World:
     def is_station(self, node: int) -> bool:
         """Whether `node` is on the ground."""
         return node >= len(self.satellites)
+
+    def platform_of(self, node: int) -> str | None:
+        """The name of the platform that `node` is on, unless it has the scenario's top-level tables."""
+        name: str | None = self._hardware(node)["name"]
+        return name
+
+    def can_run(self, node: int) -> bool:
+        """Whether `node` has a processor, and holds the model."""
+        return self._hardware(node)["times"] is not None
+
+    def power_of(self, node: int) -> Mapping[str, float]:
+        """The powers and the battery of `node`, with the keys of `[power]`."""
+        power: Mapping[str, float] = self._hardware(node)["power"]
+        return power
+
+    def thermal_of(self, node: int) -> Mapping[str, float] | None:
+        """How the processor of `node` heats up, with the keys of `[thermal]`, if that is modelled."""
+        thermal: Mapping[str, float] | None = self._hardware(node)["thermal"]
+        return None if self.is_station(node) else thermal
 
     def schedule(self, remove: int | Iterable[int] = 0) -> list[int]:
         """The tokens left by removing `remove` in every layer, or in each, as far as a layer can."""
@@ -64,9 +89,19 @@ class World:
             return int(self.model["input_bytes"])
         return int(self.model["images"] * tokens * self.model["width"] * 2)
 
-    def layer_s(self, mode: PowerMode, layer: int, before: int, after: int) -> float:
-        """The time of `layer`, from 0, when it takes `before` tokens and leaves `after`."""
-        times = self._times[mode]
+    def layer_s(self, mode: PowerMode, layer: int, before: int, after: int, node: int | None = None) -> float:
+        """The time of `layer`, from 0, when it takes `before` tokens and leaves `after`.
+
+        It is infinite on a `node` that cannot run the model.
+        """
+        by_mode = self._hardware(node)["times"]
+        if by_mode is None:
+            return math.inf
+        times = by_mode[mode]
         compress_s = times["compress_s"][before] if after < before else 0.0
         kept_s = times["attention_s"][before] + times["mlp_s"][after]
         return float(times["fixed_s"][layer] + compress_s + kept_s)
+
+    def _hardware(self, node: int | None) -> Mapping[str, Any]:
+        hardware: Mapping[str, Any] = self._platforms.get(node, self._top_level)
+        return hardware

@@ -5,7 +5,8 @@ use std::time::Duration;
 use clap::Args;
 
 use crate::experiment::load_scenario;
-use crate::{Error, Registry, Scenario};
+use crate::results::ExtraTables;
+use crate::{Error, Registry, Scenario, Span};
 
 /// The arguments that choose a scenario.
 #[derive(Args)]
@@ -52,6 +53,19 @@ pub(super) struct Timeout {
 impl Timeout {
     pub(super) fn duration(self) -> Duration {
         Duration::from_secs_f64(self.seconds)
+    }
+}
+
+#[derive(Args, Clone, Copy)]
+pub(super) struct SeriesArgs {
+    /// Also write nodes.csv: each satellite's position, battery, temperature and backlog, this often
+    #[arg(long, value_name = "SECONDS", requires = "out", value_parser = positive)]
+    series: Option<f64>,
+}
+
+impl SeriesArgs {
+    pub(super) fn and_steps(self, steps: bool) -> ExtraTables {
+        ExtraTables { steps, series: self.series.map(Span::from_secs) }
     }
 }
 

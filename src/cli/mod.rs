@@ -63,7 +63,7 @@ enum Command {
         _arguments: Vec<String>,
     },
     Contacts(contacts::Contacts),
-    /// List the policies and the built-in scenarios
+    /// List the policies, and the built-in scenarios and platforms
     #[command(after_help = "Example:\n  iapetus list")]
     List,
     Diagnose(diagnose::Diagnose),

@@ -1,7 +1,10 @@
 //! What runs a host's layers.
 
+use std::collections::BTreeSet;
+
 use iapetus_core::{
-    Backend, BackendError, Coding, Computed, Content, Job, Payload, PowerMode, Span,
+    Assignment, Backend, BackendError, BackendPerAssignment, Coding, Computed, Content, Job,
+    Payload, PowerMode, Span,
 };
 use iapetus_runtime::{Compute, RunError};
 use iapetus_scenarios::{BuiltScenario, draw_content};
@@ -9,37 +12,63 @@ use iapetus_scenarios::{BuiltScenario, draw_content};
 use crate::models::Place;
 use crate::{Error, Experiment, Registry, Scenario};
 
+/// How many of the first tasks are searched for one of each model.
+const WARM_UP_TASKS: u64 = 1000;
+
 pub(super) fn build(
     scenario: Scenario,
     registry: &Registry,
     host: &str,
 ) -> Result<(Experiment, Compute), Error> {
     let mut experiment = Experiment::at(Place::Host(host), scenario, registry)?;
-    let compute = match experiment.real.take() {
-        Some(mut real) => {
-            warm_up(&mut real, &mut experiment.built)?;
-            Compute::Real(Box::new(real))
-        }
-        None => Compute::Emulated(Box::new(emulated(&experiment))),
-    };
-    Ok((experiment, compute))
+    if experiment.real.iter().all(Option::is_none) {
+        let compute = Compute::Emulated(Box::new(emulated(&experiment)));
+        return Ok((experiment, compute));
+    }
+    let models = experiment.scenario().task_models();
+    let mut backends = Vec::new();
+    for (model, real) in models.iter().zip(std::mem::take(&mut experiment.real)) {
+        let problem =
+            format!("a real backend needs a checkpoint, and {} has none", model.describe());
+        let key = format!("hosts.{host}.backend");
+        backends.push(real.ok_or_else(|| experiment.scenario().invalid(&key, problem))?);
+    }
+    let mut backend = BackendPerAssignment::new(move |assignment: Assignment| {
+        Box::new(backends[usize::from(assignment.model)].clone())
+    });
+    warm_up(&mut backend, &mut experiment.built)?;
+    Ok((experiment, Compute::Real(Box::new(backend))))
 }
 
-/// A device's first pass is many times slower than the rest, and shows whether it works at all.
+/// A device's first pass is many times slower than the rest, and shows whether it works at all. Each
+/// model gets one, on the first of its tasks.
 fn warm_up(backend: &mut dyn Backend, built: &mut BuiltScenario) -> Result<(), Error> {
-    let Some(capture) = built.feed.capture(0).map_err(RunError::from)? else { return Ok(()) };
-    let (tokens, mut payload) =
-        (built.model.costs().shape.schedule(|_| 1), Payload::new(capture.content));
-    let computed = backend.compute(Job::new(&tokens, PowerMode::Sunlit), &mut payload);
-    computed
-        .map(drop)
-        .map_err(|error| Error::Failed(format!("this host's backend does not work: {error}")))
+    let mut cold: BTreeSet<_> = (0..built.model.model_count() as u16).collect();
+    for index in 0..WARM_UP_TASKS {
+        let capture = built.feed.capture(index).map_err(RunError::from)?;
+        let Some(capture) = capture.filter(|_| !cold.is_empty()) else { break };
+        let model = built.model.model_of(&capture.task);
+        if cold.remove(&model) {
+            let tokens = built.model.costs_of_model(model).shape.schedule(|_| 1);
+            backend.switch_to(Assignment { platform: 0, model });
+            backend
+                .compute(Job::new(&tokens, PowerMode::Sunlit), &mut Payload::new(capture.content))
+                .map_err(|error| {
+                    Error::Failed(format!("this host's backend does not work: {error}"))
+                })?;
+        }
+    }
+    Ok(())
 }
 
 /// Makes backends that run no model, whatever the tasks are made of.
 pub(super) fn emulated(experiment: &Experiment) -> impl Fn() -> Box<dyn Backend> + use<> {
-    let (table, seed) = (experiment.emulated.clone(), experiment.scenario().seed);
-    move || Box::new(Emulated { table: table(), seed })
+    let (tables, seed) = (experiment.emulated.clone(), experiment.scenario().seed);
+    move || {
+        let tables = tables.clone();
+        let make = move |assignment| Box::new(Emulated { table: tables(assignment), seed });
+        Box::new(BackendPerAssignment::new(make))
+    }
 }
 
 /// The cost table, for tasks that may also pass through real hosts.

@@ -9,7 +9,7 @@ use iapetus_scenarios::BuiltScenario;
 use super::compute;
 use super::joining::JoinRequest;
 use crate::experiment::{Disturbances, RecordedRun, Recorder};
-use crate::results::{Folder, Tables, write_nodes};
+use crate::results::{ExtraTables, Folder, Tables, write_nodes};
 use crate::{Error, Experiment, Registry, Scenario};
 
 /// A host that has built its part of the run, and has yet to join the others.
@@ -42,13 +42,12 @@ impl Node {
         &self.experiment
     }
 
-    /// Waits for the other hosts. The policy will have `timeout` for each call, and with `steps` the
-    /// results will list every step.
+    /// Waits for the other hosts. The policy will have `timeout` for each call.
     pub(crate) fn join(
         self,
         started: Instant,
         timeout: Duration,
-        steps: bool,
+        extra: ExtraTables,
     ) -> Result<RecordedRun, Error> {
         let Self { request, mut experiment, compute, placement } = self;
         let (scenario, output) = (experiment.scenario().clone(), request.output.clone());
@@ -66,15 +65,16 @@ impl Node {
         protocol.timeout = Span::from_secs(scenario.deployment.patience_s);
         let lead = Span::from_secs(scenario.deployment.lead_s);
         let policy = move || policy();
-        let host = Host::new(topology.clone(), model, feed, policy, compute, placement, lead)?
-            .with_protocol(protocol)
-            .with_hazards(hazards);
+        let host =
+            Host::new(topology.clone(), model.clone(), feed, policy, compute, placement, lead)?
+                .with_protocol(protocol)
+                .with_hazards(hazards);
         let mesh = request.join(host.inbox_sender())?;
 
         if let Some(output) = &output {
             let folder = Folder::claim(output, &scenario)?;
-            write_nodes(&folder, &scenario, &topology, &records)?;
-            let tables = Tables::create(&folder, &scenario, topology, steps)?;
+            write_nodes(&folder, &scenario, &topology, &model, &records)?;
+            let tables = Tables::create(&folder, &scenario, topology, extra)?;
             recorder.write_to(folder, tables);
         }
         Ok(RecordedRun::new(recorder, watchdog, move |recorder| host.run(mesh.network(), recorder)))

@@ -5,7 +5,7 @@ use std::io;
 use std::time::Duration;
 
 use iapetus_backends::PowerSensor;
-use iapetus_core::{TaskId, Topology};
+use iapetus_core::{SystemModel, TaskId, Topology};
 use iapetus_runtime::{Compute, Device, Meter, ReplayPlan, Simulation};
 use iapetus_scenarios::BuiltScenario;
 use iapetus_transport::Mesh;
@@ -75,7 +75,7 @@ impl ReplayHost {
     pub(crate) fn join(self, meter: Option<PowerMeter>) -> Result<JoinedReplay, Error> {
         let (scenario, output) = (self.experiment.scenario().clone(), self.request.output.clone());
         let BuiltScenario { feed, model, .. } = self.experiment.built;
-        let device = Device::new(feed, model.power, self.compute, meter.map(|meter| meter.0));
+        let device = Device::new(feed, model, self.compute, meter.map(|meter| meter.0));
         let mesh = self.request.join(device.inbox_sender())?;
         let itineraries = self.itineraries.unwrap_or_default();
         Ok(JoinedReplay { scenario, output, device, mesh, itineraries })
@@ -149,6 +149,7 @@ fn simulate(
     let BuiltScenario { topology, model, feed, .. } = experiment.built;
     let sample = Sample {
         topology: topology.clone(),
+        model: model.clone(),
         wanted,
         stride: (scenario.task_count() / wanted).max(1),
         steps: BTreeMap::new(),
@@ -170,6 +171,7 @@ fn simulate(
 /// Of each `stride` tasks in order of release, the first that was accomplished.
 struct Sample {
     topology: Topology,
+    model: SystemModel,
     wanted: u64,
     stride: u64,
     steps: BTreeMap<TaskId, Vec<StepRecord>>,
@@ -186,7 +188,10 @@ impl Observer for Sample {
             && group < self.wanted
             && is_earlier
         {
-            self.chosen.insert(group, ReplayPlan::new(record.task, steps, &self.topology));
+            let model = self.model.model_of_class(record.class);
+            let assignment = |node| self.model.assignment(node, model);
+            self.chosen
+                .insert(group, ReplayPlan::new(record.task, steps, &self.topology, assignment));
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ use std::time::Duration;
 use iapetus_transport::Channel;
 
 use super::Experiment;
+use super::assembly::per_model;
 use crate::plugins::Registry;
 use crate::plugins::external::{Link, factory};
 use crate::{Error, Observer, Scenario, TaskRecord};
@@ -31,9 +32,13 @@ impl<'a> LearnerEpisode<'a> {
     /// Waits for the learner, and runs to the end.
     pub(crate) fn run(self) -> Result<(), Error> {
         let Self { mut experiment, registry, channel } = self;
-        let setup = registry.setup(experiment.scenario(), experiment.built.model.costs());
-        let link = Rc::new(Link::to_learner(channel, &setup)?);
-        experiment.policy = factory(link.clone()).into();
+        let (models, system) = (experiment.scenario().task_models(), &experiment.built.model);
+        let setup =
+            |(number, model): (u16, _)| registry.setup(model, system.costs_of_model(number));
+        let setups: Vec<_> = (0..).zip(models.iter().map(|it| &it.scenario)).map(setup).collect();
+        let link = Rc::new(Link::to_learner(channel, &setups)?);
+        let factories = models.iter().map(|_| factory(link.clone())).collect();
+        experiment.policy = per_model(factories, system);
         experiment.run(RecordSender(link)).result?;
         Ok(())
     }

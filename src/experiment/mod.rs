@@ -1,5 +1,6 @@
 //! One scenario, joined to its policy and backend, and run.
 
+mod assembly;
 mod disturbances;
 #[cfg(feature = "zenoh")]
 mod environment;
@@ -12,12 +13,14 @@ mod watchdog;
 use std::rc::Rc;
 use std::time::Duration;
 
-use iapetus_backends::{CostTable, Harm, RealBackend};
-use iapetus_core::{CompressionMethod, CostModel, Policy, Topology};
+use iapetus_backends::RealBackend;
+use iapetus_core::Topology;
 use iapetus_policies::QualityModel;
 use iapetus_runtime::{PluginKind, RunError, Simulation};
 use iapetus_scenarios::BuiltScenario;
 
+pub(crate) use self::assembly::harm;
+use self::assembly::{EmulatedBackends, SharedPolicy, build_backends, build_policy};
 pub(crate) use self::disturbances::Disturbances;
 #[cfg(feature = "zenoh")]
 pub(crate) use self::disturbances::node_named;
@@ -30,9 +33,9 @@ pub(crate) use self::recorded_run::{RecordedRun, RunOptions, SavedRun};
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::recorder::{RunMonitor, RunReport};
 pub(crate) use self::watchdog::Watchdog;
-use crate::models::{Measured, Place, load_predictor};
-use crate::plugins::{BackendFactory, Registry, plugin_name};
-use crate::results::{Identity, Source, Sources, identify};
+use crate::models::{Measured, Place, load_predictor, simulated_backend};
+use crate::plugins::{Registry, plugin_name};
+use crate::results::{Identity, Sources, identify};
 use crate::{Error, Finished, Observer, Scenario};
 
 /// A scenario that has been checked and built, ready to run on the simulated fabric.
@@ -50,12 +53,11 @@ pub struct Experiment {
     scenario: Scenario,
     pub(crate) built: BuiltScenario,
     pub(crate) sources: Sources,
-    /// The backend, if a real model runs.
-    pub(crate) real: Option<RealBackend>,
-    /// What stands in where no real model runs: the cost table, or a plugin's backend.
-    pub(crate) emulated: BackendFactory,
+    /// The backend of each model that really runs, by the model's number.
+    pub(crate) real: Vec<Option<RealBackend>>,
+    pub(crate) emulated: EmulatedBackends,
     pub(crate) disturbances: Disturbances,
-    pub(crate) policy: Rc<dyn Fn() -> Box<dyn Policy>>,
+    pub(crate) policy: SharedPolicy,
     pub(crate) identity: Identity,
 }
 
@@ -74,36 +76,13 @@ impl Experiment {
         registry: &Registry,
     ) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
-        let Measured { mut built, mut real, mut sources, fingerprints } =
-            Measured::build(&scenario, place)?;
-        let costs = built.model.costs();
-        let setup = registry.setup(&scenario, costs);
-        let mut table = CostTable::new(costs.clone());
-        if let Some(method) = registry.build_method(&setup)? {
-            table = table.with_harm(harm(method.as_ref(), &scenario, costs)?);
-            real = real.map(|real| real.with_method(method));
-            if scenario.predictor.file.is_none() {
-                built.notices.push(
-                    "the built-in predictor has not seen model.method; `iapetus train predictor` \
-                     makes one for predictor.file"
-                        .into(),
-                );
-            }
-        }
-        let emulated = match registry.build_backend(&setup)? {
-            Some(plugin) => {
-                sources.quality_source = Source::Plugin;
-                sources.cost_source = Source::Plugin;
-                // A host whose own backend is a real one keeps it.
-                if matches!(place, Place::Simulation) {
-                    real = None;
-                }
-                plugin
-            }
-            None => Rc::new(move || Box::new(table.clone()) as _),
-        };
+        let mut measured = Measured::build(&scenario, place)?;
+        let emulated = build_backends(&mut measured, place, registry)?;
+        let Measured { built, models, sources, fingerprints } = measured;
+        let (models, real): (Vec<_>, _) =
+            models.into_iter().map(|model| (model.settings, model.real)).unzip();
         let disturbances = Disturbances::new(&scenario, &built.topology)?;
-        let policy = registry.build(&scenario, costs)?.into();
+        let policy = build_policy(&models, &built.model, registry)?;
         let mut identity = identify(&scenario, &built.topology)?;
         identity.extend(fingerprints);
         Ok(Self { scenario, built, sources, real, emulated, disturbances, policy, identity })
@@ -129,9 +108,9 @@ impl Experiment {
         self.simulation().run(observer)
     }
 
-    /// The scenario's quality predictor.
+    /// The quality predictor of a scenario that has one model.
     pub(crate) fn quality(&self) -> Result<QualityModel, Error> {
-        load_predictor(&self.scenario, self.built.model.costs())
+        load_predictor(&self.scenario.task_models()[0].scenario, self.built.model.costs())
     }
 
     /// Tells `hook` of every call to the policy.
@@ -150,23 +129,16 @@ impl Experiment {
     pub(crate) fn simulation(self) -> Simulation {
         let Self { built, real, emulated, policy, disturbances, .. } = self;
         let Disturbances { faults, hazards, protocol } = disturbances;
-        let backend = move || real.clone().map_or_else(|| emulated(), |real| Box::new(real));
+        let system = Rc::new(built.model.clone());
+        let backend = move || {
+            let emulated = emulated.clone();
+            simulated_backend(system.clone(), real.clone(), move |assignment| emulated(assignment))
+        };
         Simulation::new(built.topology, built.model, built.feed, move || policy(), backend)
             .with_protocol(protocol)
             .with_faults(faults)
             .with_hazards(hazards)
     }
-}
-
-/// What the scenario's compression `method` does in the quality model.
-pub(crate) fn harm(
-    method: &dyn CompressionMethod,
-    scenario: &Scenario,
-    costs: &CostModel,
-) -> Result<Harm, Error> {
-    Harm::of(method, costs.shape.layers.into()).ok_or_else(|| {
-        scenario.invalid("model.method", "gives a harm that is negative or not a number").into()
-    })
 }
 
 /// Why a run of `scenario` has stopped. A panic is put down to the plugin in the actor that had it.

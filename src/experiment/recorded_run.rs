@@ -11,9 +11,9 @@ use super::recorder::{Recorder, RunMonitor, RunReport};
 use super::watchdog::Watchdog;
 use super::{Experiment, run_error};
 use crate::results::{
-    Checkpoint, Folder, Output, Tables, require_an_end, write_nodes, write_world,
+    Checkpoint, ExtraTables, Folder, Output, Tables, require_an_end, write_nodes, write_world,
 };
-use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, View};
+use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, Time, View};
 
 /// How a simulated run spends wall-clock time. No option changes its results.
 pub(crate) struct RunOptions {
@@ -60,26 +60,26 @@ impl RecordedRun {
         Self { recorder, watchdog, run: Box::new(run) }
     }
 
-    /// A new simulation. With `steps`, the `output` also gets every step and the world's contacts.
+    /// A new simulation. If the `output` is to have every step, it gets the world's contacts too.
     pub(crate) fn simulate(
         mut experiment: Experiment,
         options: &RunOptions,
         output: Option<&Output>,
-        steps: bool,
+        extra: ExtraTables,
     ) -> Result<Self, Error> {
         let watchdog = experiment.add_watchdog(options.timeout);
         let mut recorder = Recorder::new(&experiment, options.started, |_| true)?;
         if let Some(output) = output {
             let Experiment { scenario, built, .. } = &mut experiment;
-            if steps {
+            if extra.steps {
                 require_an_end(scenario)?;
             }
             let folder = Folder::claim(output, scenario)?;
-            write_nodes(&folder, scenario, &built.topology, &built.records)?;
-            if steps {
+            write_nodes(&folder, scenario, &built.topology, &built.model, &built.records)?;
+            if extra.steps {
                 write_world(&folder, built, scenario.end())?;
             }
-            let tables = Tables::create(&folder, scenario, built.topology.clone(), steps)?;
+            let tables = Tables::create(&folder, scenario, built.topology.clone(), extra)?;
             recorder.write_to(folder, tables);
             recorder.save_checkpoints(options.checkpoint_every);
         }
@@ -182,6 +182,10 @@ impl Observer for SharedRecorder {
 
     fn pulse(&mut self, view: &View) -> io::Result<Flow> {
         self.with(|recorder| recorder.pulse(view))
+    }
+
+    fn sample(&mut self, view: &View) -> io::Result<Time> {
+        self.with(|recorder| recorder.sample(view))
     }
 
     fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::io;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Domain, Topology, View};
+use iapetus_core::{Domain, Time, Topology, View};
 use iapetus_runtime::{Flow, Snapshot, Telemetry};
 use iapetus_scenarios::counted;
 
@@ -142,6 +142,9 @@ impl Recorder {
         let complete = ending.is_ok() && !cut_short;
         let mut summary =
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
+        if let Ok(view) = &ending {
+            summary.add_extremes(view);
+        }
         if self.is_deployed {
             summary.mark_deployed(scenario);
         }
@@ -236,6 +239,11 @@ impl Observer for Recorder {
             }
         }
         Ok(self.flow())
+    }
+
+    fn sample(&mut self, view: &View) -> io::Result<Time> {
+        let Some((_, tables)) = &mut self.files else { return Ok(Time::MAX) };
+        tables.sample(view).map_err(io::Error::other)
     }
 
     fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {

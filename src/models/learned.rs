@@ -45,20 +45,26 @@ pub(crate) fn load_maratd3(
 /// Whether the policy of `scenario` would have to be trained before it could run.
 pub(crate) fn is_untrained(scenario: &Scenario) -> Result<bool, Error> {
     let Some(learner) = Learner::of_policy(&scenario.policy) else { return Ok(false) };
-    // Building the world takes time, and only measurements make that necessary.
-    let model = if scenario.measured == Default::default() {
-        scenario.system_model()
-    } else {
-        Measured::build(scenario, Place::Table)?.built.model
-    };
-    let fit = match learner {
-        Learner::Actor => {
-            scenario.policy_settings::<IapetusSettings>(learner.policy())?.fit(model.costs())
+    for model in scenario.task_models() {
+        let scenario = &model.scenario;
+        // Building the world takes time, and only measurements make that necessary.
+        let system = if scenario.measured == Default::default() {
+            scenario.system_model()
+        } else {
+            Measured::build(scenario, Place::Table)?.built.model
+        };
+        let fit = match learner {
+            Learner::Actor => {
+                scenario.policy_settings::<IapetusSettings>(learner.policy())?.fit(system.costs())
+            }
+            Learner::Maratd3 => Maratd3::fit(system.costs()),
+        };
+        let is_cached = || learner.cache_file(scenario, &fit).is_ok_and(|file| file.exists());
+        if learner.shipped(&fit).is_none() && !is_cached() {
+            return Ok(true);
         }
-        Learner::Maratd3 => Maratd3::fit(model.costs()),
-    };
-    let is_cached = || learner.cache_file(scenario, &fit).is_ok_and(|file| file.exists());
-    Ok(learner.shipped(&fit).is_none() && !is_cached())
+    }
+    Ok(false)
 }
 
 /// The model that `scenario` needs for `learner`.

@@ -1,6 +1,7 @@
 //! The models that a run needs: measured costs and classifiers, the quality predictor, and the
 //! networks of learned policies, which may have to be found, cached or trained.
 
+mod backends;
 mod learned;
 mod learner;
 mod measured;
@@ -12,9 +13,10 @@ mod trainer;
 #[path = "no_trainer.rs"]
 mod trainer;
 
+pub(crate) use self::backends::simulated_backend;
 pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
 pub(crate) use self::learner::{Learner, NO_TORCH};
-pub(crate) use self::measured::{Measured, Place};
+pub(crate) use self::measured::{LoadedModel, Measured, Place};
 pub(crate) use self::predictor::load_predictor;
 pub(crate) use self::progress::TrainingProgress;
 pub(crate) use self::trainer::train;

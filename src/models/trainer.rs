@@ -2,15 +2,17 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
 
+use super::backends::simulated_backend;
 use super::learner::Learner;
 use super::measured::{Measured, Place};
 use super::predictor::load_predictor;
 use super::progress::TrainingProgress;
 use crate::results::AtomicFile;
-use crate::{Backend, CostTable, Error, Scenario};
+use crate::{CostTable, Error, Scenario};
 
 /// Trains into `out`, or into the cache, and gives a report. A checkpoint beside the
 /// file is resumed, unless `force` asks for a new start.
@@ -23,6 +25,11 @@ pub(crate) fn train(
     progress: &dyn TrainingProgress,
 ) -> Result<String, Error> {
     let failed = |error: TrainingError| Error::Failed(error.to_string());
+    if scenario.has_class_models() {
+        let problem = "a network is trained for one model; leave the classes' own models out, and train \
+                       once for each, as the error of a run that lacks it says";
+        return Err(scenario.invalid("workload.classes", problem).into());
+    }
     let costs = Measured::build(scenario, Place::Table)?.built.model.costs().clone();
     let mut training = match learner {
         Learner::Actor => {
@@ -88,12 +95,15 @@ pub(crate) fn train(
 
 /// The world of one training episode.
 fn build_world(scenario: &Scenario) -> Result<TrainingWorld, String> {
-    let Measured { built, real, .. } =
+    let Measured { built, models, .. } =
         Measured::build(scenario, Place::Simulation).map_err(|error| error.to_string())?;
-    let table = CostTable::new(built.model.costs().clone());
-    let backend = Box::new(move || match &real {
-        Some(real) => Box::new(real.clone()) as Box<dyn Backend>,
-        None => Box::new(table.clone()),
+    let system = Rc::new(built.model.clone());
+    let real: Vec<_> = models.into_iter().map(|model| model.real).collect();
+    let backend = Box::new(move || {
+        let costs = system.clone();
+        let table =
+            move |assignment| Box::new(CostTable::new(costs.costs_for(assignment).clone())) as _;
+        simulated_backend(system.clone(), real.clone(), table)
     });
     Ok(TrainingWorld { topology: built.topology, model: built.model, feed: built.feed, backend })
 }

@@ -10,12 +10,13 @@ use super::table::Table;
 use crate::{Error, Scenario};
 
 /// Every file that is made of a run. They are replaced together, so that no folder mixes two runs.
-const FILES: [&str; 18] = [
+const FILES: [&str; 19] = [
     "summary.json",
     "scenario.toml",
     "tasks.csv",
     "steps.csv",
     "labels.csv",
+    "nodes.csv",
     Export::CONTACTS,
     Export::SUNLIGHT,
     Export::WORLD,

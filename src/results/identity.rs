@@ -100,14 +100,34 @@ fn reread(identity: &Identity) -> Option<Scenario> {
 
 /// A setting's value, or what the file that it names holds.
 pub(crate) fn fingerprint(value: &Value) -> Result<String, Error> {
+    match (describe_path(value)?, value) {
+        (Some(description), _) => Ok(description),
+        (None, Value::Array(items)) => {
+            // A task class may name files of its own.
+            let mut items = items.clone();
+            let tables = items.iter_mut().filter_map(Value::as_table_mut);
+            for (key, value) in tables.flat_map(Table::iter_mut) {
+                if ["predictor_file", "model_dir", "data_dir"].contains(&key.as_str())
+                    && let Some(description) = describe_path(value)?
+                {
+                    *value = description.into();
+                }
+            }
+            Ok(Value::Array(items).to_string())
+        }
+        (None, _) => Ok(value.to_string()),
+    }
+}
+
+fn describe_path(value: &Value) -> Result<Option<String>, Error> {
     // Loading a scenario makes every path in it absolute.
     match value.as_str().map(Path::new).filter(|path| path.is_absolute()) {
         Some(path) if path.is_file() => {
             let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
-            Ok(format!("a file with checksum {:08x}", crc32fast::hash(&bytes)))
+            Ok(Some(format!("a file with checksum {:08x}", crc32fast::hash(&bytes))))
         }
-        Some(_) => Ok("a folder".into()),
-        None => Ok(value.to_string()),
+        Some(_) => Ok(Some("a folder".into())),
+        None => Ok(None),
     }
 }
 

@@ -13,8 +13,8 @@ pub(crate) struct Labels(pub(super) Table);
 impl Labels {
     /// There is no such file unless the scenario's tasks are made of real images.
     pub(crate) fn create(folder: &Folder, scenario: &Scenario) -> Result<Option<Self>, Error> {
-        let table = |_| folder.table(FILE, &["task", "image", "label"]).map(Self);
-        scenario.measured.model_dir.as_ref().map(table).transpose()
+        let table = || folder.table(FILE, &["task", "image", "label"]).map(Self);
+        scenario.has_real_images().then(table).transpose()
     }
 
     pub(crate) fn add(&mut self, task: TaskId, inference: Option<&Inference>) -> Result<(), Error> {

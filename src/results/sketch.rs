@@ -38,6 +38,9 @@ struct Frame {
     time_s: f64,
     /// The lowest and the mean charge of the batteries.
     charge: [f32; 2],
+    /// The temperature of the hottest processor, if heat is modelled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    hottest_c: Option<f32>,
     /// A hexadecimal digit for each four satellites, the first in its lowest bit.
     lit: String,
     /// Sender, receiver and the share of the window for which the link was busy.
@@ -87,9 +90,11 @@ impl Sketch {
             return;
         }
         let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
-        let capacity_j = view.model().power.capacity_j();
-        let charges: Vec<_> = satellites().map(|node| view.battery_j(node) / capacity_j).collect();
+        let charges: Vec<_> = satellites()
+            .map(|node| view.battery_j(node) / view.power_of(node).capacity_j())
+            .collect();
         let mean = charges.iter().sum::<f64>() / charges.len() as f64;
+        let temperatures = satellites().filter_map(|node| view.temperature_c(node));
         let lit: Vec<_> =
             satellites().map(|node| view.world().sunlight(node).is_lit(now)).collect();
         let digit =
@@ -104,6 +109,7 @@ impl Sketch {
         self.frames.push(Frame {
             time_s: now.secs(),
             charge: [charges.iter().copied().fold(1.0, f64::min) as f32, mean as f32],
+            hottest_c: temperatures.reduce(f64::max).map(|hottest_c| hottest_c as f32),
             lit: lit.chunks(4).filter_map(|four| char::from_digit(digit(four), 16)).collect(),
             links: busy.into_iter().map(|((from, to), share)| (from, to, share as f32)).collect(),
             sources: self.sources.keys().copied().collect(),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use iapetus_core::Topology;
+use iapetus_core::{NodeId, Topology, View};
 use iapetus_runtime::{Distribution, Share};
 use iapetus_scenarios::counted;
 use serde::Serialize;
@@ -43,6 +43,10 @@ pub(crate) struct Summary {
     battery_j: MeanAndP95,
     decision_ms: MeanAndP95,
     breakdown: Breakdown,
+    /// The largest share of its capacity that any battery has lacked.
+    deepest_discharge: Option<f64>,
+    /// Of any processor whose heat is modelled.
+    highest_temperature_c: Option<f64>,
     unaccomplished: Vec<MissedTasks>,
     /// Jain's index over the sources' TARs, and the lowest of those.
     fairness: Option<f64>,
@@ -116,6 +120,8 @@ impl Summary {
             battery_j: spread(&statistics.battery_j),
             decision_ms: spread(&statistics.decision_ms),
             breakdown: Breakdown { link_s, wait_s, compute_s, link_j, compute_j },
+            deepest_discharge: None,
+            highest_temperature_c: None,
             unaccomplished: statistics.reasons.clone().into_iter().map(missed).collect(),
             fairness: statistics.fairness(),
             worst_source_tar: statistics.sources.values().map(Share::tar).min_by(f64::total_cmp),
@@ -127,6 +133,15 @@ impl Summary {
             invalid_plans: statistics.invalid_plans,
             wall_s: wall.as_secs_f64(),
         }
+    }
+
+    /// Adds the extremes that the ledgers of the run's last `view` have kept.
+    pub(crate) fn add_extremes(&mut self, view: &View) {
+        let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
+        let discharges = satellites().map(|node| view.node(node).deepest_discharge());
+        self.deepest_discharge = discharges.reduce(f64::max);
+        let highest = |node| Some(view.node(node).highest_temperature_c(view.thermal_of(node)?));
+        self.highest_temperature_c = satellites().filter_map(highest).reduce(f64::max);
     }
 
     /// Notes that the run was on the wall clock, where transfers between hosts took what they took.
@@ -188,6 +203,15 @@ impl fmt::Display for Summary {
             writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
         }
         writeln!(f, "  Cost          {}", shown(self.cost, 4))?;
+        if let Some(share) = self.deepest_discharge {
+            writeln!(f, "  Discharge     {:.1} %  (the deepest of any battery)", 100.0 * share)?;
+        }
+        if let Some(highest_c) = self.highest_temperature_c {
+            writeln!(
+                f,
+                "  Temperature   {highest_c:.1} °C  (the highest of any processor; modelled)"
+            )?;
+        }
         if self.has_many_sources {
             let worst = shown(self.worst_source_tar.map(|tar| 100.0 * tar), 2);
             let index = shown(self.fairness, 4);

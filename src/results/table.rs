@@ -146,3 +146,13 @@ impl<T: Display> Display for Blank<T> {
         self.0.as_ref().map_or(Ok(()), |value| value.fmt(f))
     }
 }
+
+/// A number to nine decimals, without trailing zeros.
+pub(super) struct Rounded(pub(super) f64);
+
+impl Display for Rounded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Adding zero turns a negative zero into a plain one.
+        ((self.0 * 1e9).round() / 1e9 + 0.0).fmt(f)
+    }
+}

@@ -1,16 +1,18 @@
-//! `tasks.csv` and `steps.csv`, streamed as the run goes.
+//! The tables that are streamed as a run goes: `tasks.csv`, and any of `steps.csv`, `labels.csv` and
+//! `nodes.csv`.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::io;
 
-use iapetus_core::{Action, TaskId, Topology};
+use iapetus_core::{Action, Span, TaskId, Time, Topology, View};
 use serde::{Deserialize, Serialize};
 
 use super::fairness::class_names;
 use super::folder::Folder;
 use super::labels::{self, Labels};
-use super::table::{Blank, Position, Table};
+use super::series::{self, Series, SeriesBookmark};
+use super::table::{Blank, Position, Rounded, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
 const TASKS: [&str; 26] = [
@@ -56,12 +58,21 @@ const STEPS: [&str; 12] = [
     "completed",
 ];
 
+/// The tables that a run writes only if asked to.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ExtraTables {
+    pub(crate) steps: bool,
+    /// The time between the rows of `nodes.csv`.
+    pub(crate) series: Option<Span>,
+}
+
 pub(crate) struct Tables {
     topology: Topology,
     classes: Vec<String>,
     tasks: Table,
     steps: Option<Table>,
     labels: Option<Labels>,
+    series: Option<Series>,
     /// Rows go out in order of release, so a task that ends early waits here for those before it.
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
@@ -73,6 +84,8 @@ pub(crate) struct Bookmark {
     tasks: Position,
     steps: Option<Position>,
     labels: Option<Position>,
+    #[serde(default)]
+    series: Option<SeriesBookmark>,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
 }
@@ -82,15 +95,19 @@ impl Tables {
         folder: &Folder,
         scenario: &Scenario,
         topology: Topology,
-        steps: bool,
+        extra: ExtraTables,
     ) -> Result<Self, Error> {
-        let steps = steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
+        let steps = extra.steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
         Ok(Self {
             topology,
             classes: class_names(scenario),
             tasks: folder.table("tasks.csv", &TASKS)?,
             steps,
             labels: Labels::create(folder, scenario)?,
+            series: extra
+                .series
+                .map(|every| Series::create(folder, scenario, every))
+                .transpose()?,
             ended: BTreeMap::new(),
             next: 0,
         })
@@ -103,13 +120,15 @@ impl Tables {
         topology: Topology,
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
-        let Bookmark { tasks, steps, labels, ended, next } = bookmark;
+        let Bookmark { tasks, steps, labels, series, ended, next } = bookmark;
         let tasks = Table::reopen(&folder.path("tasks.csv"), tasks)?;
         let steps =
             steps.map(|position| Table::reopen(&folder.path("steps.csv"), position)).transpose()?;
         let labels = labels
             .map(|position| Table::reopen(&folder.path(labels::FILE), position))
             .transpose()?;
+        let nodes =
+            series.map(|it| Table::reopen(&folder.path(series::FILE), it.table)).transpose()?;
         ["summary.json", "fairness.csv", "scene.json", "report.html"]
             .iter()
             .try_for_each(|it| folder.remove(it))?;
@@ -119,6 +138,10 @@ impl Tables {
             tasks: tasks()?,
             steps: steps.map(|cut| cut()).transpose()?,
             labels: labels.map(|cut| cut().map(Labels)).transpose()?,
+            series: nodes
+                .zip(series)
+                .map(|(cut, it)| Series::resume(cut()?, scenario, it))
+                .transpose()?,
             ended,
             next,
         })
@@ -128,12 +151,20 @@ impl Tables {
         let (tasks, steps) =
             (self.tasks.sync()?, self.steps.as_mut().map(Table::sync).transpose()?);
         let labels = self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?;
-        Ok(Bookmark { tasks, steps, labels, ended: self.ended.clone(), next: self.next })
+        let series = self.series.as_mut().map(Series::bookmark).transpose()?;
+        Ok(Bookmark { tasks, steps, labels, series, ended: self.ended.clone(), next: self.next })
     }
 
     pub(crate) fn flush(&mut self) -> Result<(), Error> {
         let labels = self.labels.iter_mut().map(|labels| &mut labels.0);
-        self.steps.iter_mut().chain(labels).chain([&mut self.tasks]).try_for_each(Table::flush)
+        let series = self.series.iter_mut().map(|series| &mut series.table);
+        let mut all = self.steps.iter_mut().chain(labels).chain(series).chain([&mut self.tasks]);
+        all.try_for_each(Table::flush)
+    }
+
+    /// Writes the rows of the series that are due, and says when the next are.
+    pub(crate) fn sample(&mut self, view: &View) -> Result<Time, Error> {
+        self.series.as_mut().map_or(Ok(Time::MAX), |series| series.sample(view))
     }
 
     pub(crate) fn task(&mut self, record: TaskRecord) -> io::Result<()> {
@@ -182,7 +213,8 @@ impl Tables {
             self.write_task(record)?;
         }
         let labels = self.labels.map_or(Ok(()), Labels::finish);
-        self.steps.map_or(Ok(()), Table::finish).and(labels).and(self.tasks.finish())
+        let series = self.series.map_or(Ok(()), |series| series.table.finish());
+        self.steps.map_or(Ok(()), Table::finish).and(labels).and(series).and(self.tasks.finish())
     }
 
     fn write_task(&mut self, record: &TaskRecord) -> Result<(), Error> {
@@ -226,14 +258,4 @@ impl Tables {
 /// Several numbers in one cell.
 pub(crate) fn space_separated(items: &[impl ToString]) -> String {
     items.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
-}
-
-/// A number to nine decimals, without trailing zeros.
-struct Rounded(f64);
-
-impl Display for Rounded {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Adding zero turns a negative zero into a plain one.
-        ((self.0 * 1e9).round() / 1e9 + 0.0).fmt(f)
-    }
 }

@@ -1,6 +1,6 @@
 //! The files that describe the world that a run took place in.
 
-use iapetus_core::{Interval, NodeId, Time, Topology};
+use iapetus_core::{Interval, NodeId, SystemModel, Time, Topology};
 use iapetus_scenarios::{BuiltScenario, CatalogueRecord, Export};
 
 use super::folder::Folder;
@@ -12,16 +12,25 @@ pub(crate) fn write_nodes(
     folder: &Folder,
     scenario: &Scenario,
     topology: &Topology,
+    model: &SystemModel,
     records: &[CatalogueRecord],
 ) -> Result<(), Error> {
     folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
 
-    let mut table =
-        folder.table("satellites.csv", &["satellite", "plane", "slot", "swarm", "leader"])?;
+    let mut table = folder
+        .table("satellites.csv", &["satellite", "plane", "slot", "swarm", "leader", "platform"])?;
     for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
         let swarm = topology.swarm_of(node);
         let leader = topology.name(topology.swarm(swarm).leader());
-        table.row(&[&satellite.name, &satellite.plane, &satellite.slot, &swarm, &leader])?;
+        let platform = Blank(model.platform_of(node).map(|platform| &platform.name));
+        table.row(&[
+            &satellite.name,
+            &satellite.plane,
+            &satellite.slot,
+            &swarm,
+            &leader,
+            &platform,
+        ])?;
     }
     table.finish()?;
 

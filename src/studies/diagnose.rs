@@ -72,6 +72,10 @@ impl Diagnosis {
         if scenario.is_endless() {
             return Err(scenario.invalid("time.horizon_s", "samples need a run that ends").into());
         }
+        if scenario.has_class_models() {
+            let problem = "a diagnosis is of one model; leave the classes' own models out";
+            return Err(scenario.invalid("workload.classes", problem).into());
+        }
         let (quality, costs) = (experiment.quality()?, experiment.built.model.costs());
         let retention = BUDGETS
             .map(|budget| Retention::new(quality.clone(), costs, budget.swarms, budget.candidates));

@@ -5,11 +5,13 @@ use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
+use iapetus_scenarios::counted;
+
 use crate::experiment::{Call, PolicyHook, run_error};
 use crate::results::space_separated;
 use crate::{
-    Action, Candidate, Coding, Error, Experiment, Flow, Mode, Observer, Offer, Plan, Policy,
-    Reason, StepRecord, Task, TaskId, TaskRecord, Topology, View,
+    Action, Candidate, Coding, Error, Experiment, Flow, Mode, NodeId, Observer, Offer, Plan,
+    Policy, Reason, StepRecord, SystemModel, Task, TaskId, TaskRecord, Topology, View,
 };
 
 pub(crate) struct Explanation {
@@ -30,16 +32,29 @@ pub(crate) fn explain(mut experiment: Experiment, number: u64) -> Result<Explana
         )));
     };
     let Task { id: task, source, release, deadline, quality_target, .. } = capture.task;
-    let heading = format!(
+    let mut heading = format!(
         "Task {task} of {}, under {} with seed {}\nReleased at {release} s, due at {deadline} s, \
          with a quality target of {quality_target}\n",
         topology.name(source),
         scenario.policy,
         scenario.seed,
     );
+    if scenario.has_class_models() {
+        let system = &experiment.built.model;
+        let costs = system.costs_of_model(system.model_of(&capture.task));
+        heading += &format!(
+            "Of class {}: {} through {} layers of width {}, under {}\n",
+            scenario.workload.classes[usize::from(capture.task.class)].name,
+            counted(costs.images, "image"),
+            costs.shape.layers,
+            costs.shape.width,
+            costs.compression,
+        );
+    }
     let trace = Rc::new(DecisionTrace {
         task,
         topology,
+        system: experiment.built.model.clone(),
         text: heading.into(),
         last_line_is_step: Cell::new(false),
         has_ended: Cell::new(false),
@@ -54,6 +69,7 @@ pub(crate) fn explain(mut experiment: Experiment, number: u64) -> Result<Explana
 struct DecisionTrace {
     task: TaskId,
     topology: Topology,
+    system: SystemModel,
     text: RefCell<String>,
     /// Steps that follow one another share a heading.
     last_line_is_step: Cell<bool>,
@@ -69,6 +85,13 @@ impl DecisionTrace {
             self.last_line_is_step.set(false);
             self.text.borrow_mut().push_str(&lines());
         }
+    }
+
+    /// The name of `node`, with its platform if it is on one.
+    fn describe_node(&self, node: NodeId) -> String {
+        let platform =
+            self.system.platform_of(node).map(|platform| format!(" ({})", platform.name));
+        format!("{}{}", self.topology.name(node), platform.unwrap_or_default())
     }
 }
 
@@ -98,7 +121,9 @@ impl PolicyHook for DecisionTrace {
         found: &Result<Vec<Candidate>, Reason>,
     ) {
         self.add(task.id, || {
-            let (now, holder) = (view.now(), self.topology.name(task.source));
+            let (now, holder) = (view.now(), self.describe_node(task.source));
+            let heat = view.temperature_c(task.source).map(|celsius| format!(", at {celsius:.1} °C"));
+            let heat = heat.unwrap_or_default();
             let verdict = match found {
                 Ok(_) => "Candidates, as their leaders planned them:\nswarm  mode             \
                           latency_s  battery_j  loss %       Φ  Ψ workload  Ψ battery    Ψ cost         Ψ"
@@ -107,7 +132,7 @@ impl PolicyHook for DecisionTrace {
             };
             let own = policy.explain(task, view);
             let gap = if own.is_empty() { "" } else { "\n" };
-            format!("\nScreened at {now} s, with the input on {holder}\n{own}{gap}{verdict}\n")
+            format!("\nScreened at {now} s, with the input on {holder}{heat}\n{own}{gap}{verdict}\n")
         });
     }
 
@@ -172,7 +197,7 @@ impl Observer for TraceObserver {
                 step.interval.start.secs(),
                 step.interval.end.secs(),
                 step.battery_j,
-                trace.topology.name(step.node),
+                trace.describe_node(step.node),
                 if step.completed { "" } else { ", but is cut short" },
             )
         });

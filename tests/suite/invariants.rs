@@ -38,6 +38,7 @@ impl Audit<'_> {
                 (level_j - self.last.battery_j(node)).abs() < 1e-4,
                 "energy balances on {node}"
             );
+            self.keeps_cool(node, &steps);
         }
         for node in (0..self.world.topology().node_count() as u32).map(NodeId) {
             assert!(
@@ -61,7 +62,7 @@ impl Audit<'_> {
             }
         }
         for (node, steps) in self.by_satellite() {
-            let reserve_j = self.model.power.reserve_j() - 1e-6;
+            let reserve_j = self.model.power_of(node).reserve_j() - 1e-6;
             self.battery(node, &steps, |working_j| {
                 assert!(working_j >= reserve_j, "{node} works under its reserve")
             });
@@ -70,7 +71,8 @@ impl Audit<'_> {
 
     /// Follows one task's data from its source through every step.
     fn follow(&self, record: &TaskRecord, steps: &[&StepRecord]) {
-        let (topology, costs) = (self.world.topology(), self.model.costs());
+        let (topology, model) = (self.world.topology(), self.model.model_of_class(record.class));
+        let costs = self.model.costs_of_model(model);
         let (mut holder, mut ready, mut done, mut held) =
             (record.source, record.release, 0, costs.shape.tokens);
         let (mut battery_j, mut codec) = (0.0, None);
@@ -102,6 +104,10 @@ impl Audit<'_> {
                 }
                 Action::Code(Coding::Decode) => assert!(codec.take().is_some()),
                 Action::Compute { first_layer, tokens, .. } => {
+                    assert!(
+                        self.model.holds(holder, model),
+                        "a node runs only a model that it holds"
+                    );
                     assert_eq!(codec, None, "a layer needs a decoded activation");
                     assert_eq!(*first_layer, done, "layers run once and in order");
                     for &after in tokens {
@@ -127,7 +133,7 @@ impl Audit<'_> {
                 }
                 other => panic!("no invariant is stated for {other:?}"),
             }
-            let Power { base_w, solar_w, .. } = self.model.power;
+            let Power { base_w, solar_w, .. } = *self.model.power_of(step.node);
             let on_board = !topology.is_station(step.node);
             let lit = on_board && self.world.sunlight(step.node).is_lit(step.interval.start);
             let spare_w = if lit { solar_w } else { 0.0 } - base_w;
@@ -148,6 +154,33 @@ impl Audit<'_> {
             let short_j = battery_j - used.battery_j();
             assert!((-1e-9..unheard_j + 1e-9).contains(&short_j), "a task's draw is its steps'");
         }
+    }
+
+    /// Integrates a processor's temperature over its steps.
+    fn keeps_cool(&self, node: NodeId, steps: &[&StepRecord]) {
+        let Some(thermal) = self.model.thermal_of(node, self.world.topology()) else { return };
+        let steady_c =
+            |power_w| thermal.ambient_c + thermal.resistance_k_per_w * (thermal.idle_w + power_w);
+        let after = |from_c: f64, power_w, time: Span| {
+            let left = (-time.secs() / thermal.time_constant_s).exp();
+            steady_c(power_w) + (from_c - steady_c(power_w)) * left
+        };
+        let mut work: Vec<_> =
+            steps.iter().filter(|it| !matches!(it.action, Action::Transfer { .. })).collect();
+        work.sort_by_key(|step| step.interval);
+        let (mut time, mut now_c, mut highest_c) = (Time::ZERO, steady_c(0.0), steady_c(0.0));
+        for step in work {
+            let at_start_c = after(now_c, 0.0, step.interval.start - time);
+            (time, now_c) =
+                (step.interval.end, after(at_start_c, self.extra_w(step), step.interval.length()));
+            assert!(now_c <= thermal.limit_c, "{step:?} takes {node} to {now_c} °C");
+            highest_c = highest_c.max(now_c);
+        }
+        let reported_c = self.last.node(node).highest_temperature_c(thermal);
+        assert!(
+            (reported_c - highest_c).abs() < 1e-6,
+            "{node}: {reported_c} against {highest_c} °C"
+        );
     }
 
     fn one_thing_at_a_time(&self) {
@@ -181,7 +214,7 @@ impl Audit<'_> {
     }
 
     fn extra_w(&self, step: &StepRecord) -> f64 {
-        let power = &self.model.power;
+        let power = self.model.power_of(step.node);
         match step.action {
             Action::Transfer { to, .. } if self.world.topology().is_station(to) => power.gsl_w,
             Action::Transfer { .. } => power.isl_w,
@@ -195,7 +228,7 @@ impl Audit<'_> {
     /// Integrates a battery to the end of the run, and shows `working` its level after any stretch of work.
     fn battery(&self, node: NodeId, steps: &[&StepRecord], working: impl Fn(f64)) -> f64 {
         let (power, sunlight, end) =
-            (&self.model.power, self.world.sunlight(node), self.last.now());
+            (self.model.power_of(node), self.world.sunlight(node), self.last.now());
         let intervals = steps.iter().map(|step| &step.interval).chain(sunlight.intervals());
         let mut edges: Vec<Time> =
             intervals.flat_map(|interval| [interval.start, interval.end]).collect();

@@ -13,6 +13,7 @@ mod fabrics;
 #[path = "../../backends/tests/real/fixtures.rs"]
 #[allow(dead_code, reason = "the backends' tests use the rest")]
 mod fixtures;
+mod hardware;
 mod invariants;
 mod layers;
 mod ledger;

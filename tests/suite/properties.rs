@@ -10,9 +10,10 @@ use rand::Rng;
 use rand::seq::IteratorRandom;
 
 use crate::invariants::Audit;
-use crate::toy::{Records, Scripted, Toy, policy, scenario};
+use crate::toy::{Records, Scripted, Toy, mixed_fleet, policy, scenario};
 
-/// Every registered policy, the options that change how they plan, and a random walk.
+/// Every registered policy that has the networks for `model`, the options that change how they plan,
+/// and a random walk.
 pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory>)> {
     let defaults =
         Registry::new().policies().map(|(name, _)| format!("policy={name}")).collect::<Vec<_>>();
@@ -24,8 +25,11 @@ pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory
     let built_in =
         |text: String| (text.clone(), policy(&text.split(' ').collect::<Vec<_>>(), model));
     let random: PolicyFactory = Box::new(|| Box::new(Scripted(random_walk)));
+    let has_network = |text: &String| ["policy=iapetus", "policy=maratd3"].contains(&text.as_str());
+    let networks_fit = model.fleet.models.iter().all(|costs| costs.shape == ModelShape::VIT_L16);
     defaults
         .into_iter()
+        .filter(|text| networks_fit || !has_network(text))
         .chain(options.map(String::from))
         .map(built_in)
         .chain([("random".into(), random.into())])
@@ -58,12 +62,11 @@ fn random_walk(task: &Task, view: &View) -> Plan {
 
 /// Audits `seeds` random worlds under every policy, and counts what became of the tasks.
 fn audit(
-    ingress: &str,
+    model: SystemModel,
     seeds: std::ops::Range<u64>,
     faults: impl Fn(u64) -> Faults,
 ) -> BTreeMap<String, usize> {
-    let (model, mut seen) =
-        (scenario(&[&format!("workload.ingress={ingress}")]).system_model(), BTreeMap::new());
+    let mut seen = BTreeMap::new();
     for (name, policy) in every_policy(&model) {
         for seed in seeds.clone() {
             println!("{name}, seed {seed}");
@@ -100,7 +103,7 @@ fn assert_met(seen: &BTreeMap<String, usize>, cases: &[&str]) {
 
 #[test]
 fn every_policy_keeps_every_invariant() {
-    let seen = audit("raw", 0..60, |_| Faults::default());
+    let seen = audit(scenario(&[]).system_model(), 0..60, |_| Faults::default());
     assert_met(&seen, &["battery_reserve", "deadline", "no_contact", "replanned"]);
 }
 
@@ -109,7 +112,20 @@ fn they_hold_with_resized_ingress_and_a_slow_control_plane() {
     let mut slow = Faults::default();
     (slow.delay, slow.jitter, slow.repetition) =
         (Span::from_secs(0.01), Span::from_secs(0.01), 0.2);
-    assert_met(&audit("resized", 100..130, |_| slow.clone()), &["conflict", "replanned"]);
+    let model = scenario(&["workload.ingress=resized"]).system_model();
+    assert_met(&audit(model, 100..130, |_| slow.clone()), &["conflict", "replanned"]);
+}
+
+#[test]
+fn they_hold_with_heat_on_mixed_hardware_under_two_methods() {
+    let seen = audit(mixed_fleet("compression='topk'", &[]), 200..225, |_| Faults::default());
+    assert_met(&seen, &["thermal_limit", "no_processor", "model_not_held"]);
+}
+
+#[test]
+fn they_hold_with_heat_on_mixed_hardware_under_two_backbones() {
+    let model = mixed_fleet("backbone='vit-b16', images=8", &["workload.ingress=resized"]);
+    assert_met(&audit(model, 300..325, |_| Faults::default()), &["thermal_limit"]);
 }
 
 #[test]

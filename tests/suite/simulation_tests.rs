@@ -15,7 +15,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 
 use crate::invariants::Audit;
 use crate::properties::every_policy;
-use crate::toy::{Records, Toy, scenario};
+use crate::toy::{Records, Toy, mixed_fleet, scenario};
 
 /// Faults begin within the first burst of tasks, and all have ended by this time.
 const CALM_S: f64 = 60.0;
@@ -163,14 +163,19 @@ fn nothing_is_lost_counted_twice_or_leaked() {
     let asked = std::env::var("SIMULATION_SEEDS").unwrap_or("0..300".into());
     let (first, end) = asked.split_once("..").expect("SIMULATION_SEEDS is FIRST..END");
     let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
-    let setups = ["raw", "resized"].map(|ingress| {
-        let model = scenario(&[&format!("workload.ingress={ingress}")]).system_model();
-        (every_policy(&model), model)
-    });
+    let setups = [
+        scenario(&[]).system_model(),
+        scenario(&["workload.ingress=resized"]).system_model(),
+        mixed_fleet("compression='topk'", &[]),
+        mixed_fleet("backbone='vit-b16', images=8", &["workload.ingress=resized"]),
+    ]
+    .map(|model| (every_policy(&model), model));
     let mut seen = BTreeMap::new();
     for seed in seeds.clone() {
         let rng = &mut random::stream(seed, "storm's cast", 0);
-        let (policies, model) = &setups[usize::from(rng.random_bool(0.25))];
+        // Every third seed has heat, platforms and two models.
+        let hardware = if seed % 3 == 2 { 2 } else { 0 };
+        let (policies, model) = &setups[hardware + usize::from(rng.random_bool(0.25))];
         let (name, policy) = policies.choose(rng).unwrap();
         let run = || FaultyRun::new(seed, model.clone()).run_and_check(policy.clone(), &mut seen);
         if catch_unwind(AssertUnwindSafe(run)).is_err() {
@@ -192,6 +197,7 @@ fn nothing_is_lost_counted_twice_or_leaked() {
         "source_down",
         "missed_contact",
         "behind",
+        "thermal_limit",
     ];
     assert!(seeds.count() < 300 || wanted.iter().all(|case| seen.contains_key(*case)), "{seen:?}");
 }

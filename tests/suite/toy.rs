@@ -20,9 +20,36 @@ pub(crate) fn scenario(overrides: &[&str]) -> Scenario {
     Scenario::preset("paper").unwrap().with(&overrides).unwrap()
 }
 
+/// Fast, slow, hot and relaying nodes, and tasks of two models. [`Toy::random`] deals them out anew.
+/// The second model is `second`, as the keys of a task class.
+pub(crate) fn mixed_fleet(second: &str, overrides: &[&str]) -> SystemModel {
+    let classes = format!("workload.classes=[{{name='first'}}, {{name='second', {second}}}]");
+    let hardware = [
+        "constellation.planes=2",
+        "thermal={resistance_k_per_w=6, time_constant_s=8, ambient_c=10, idle_w=2, limit_c=60}",
+        "platforms.fast={satellites=['P00S00'], compute={sunlit_s=0.2, eclipse_s=0.4}, power={isl_w=3}}",
+        "platforms.hot={satellites=['P00S01'], thermal={limit_c=32}, power={compute_eclipse_w=9}}",
+        "platforms.relay={satellites=['P00S02'], power={battery_wh=0.2, base_w=2}}",
+        "platforms.slow={satellites=['P00S03'], stations=['S*'], models=['second'], \
+         compute={sunlit_s=2, eclipse_s=3, ground_s=1}, power={solar_w=30, initial_charge=0.5}}",
+        &classes,
+    ];
+    scenario(&[&hardware, overrides].concat()).build().unwrap().model
+}
+
 /// A built-in policy, for `model`.
 pub(crate) fn policy(overrides: &[&str], model: &SystemModel) -> Rc<PolicyFactory> {
-    Rc::new(Registry::new().build(&scenario(overrides), model.costs()).unwrap())
+    let (registry, scenario) = (Registry::new(), scenario(overrides));
+    let build = |number| registry.build(&scenario, model.costs_of_model(number)).unwrap();
+    let mut each: Vec<_> = (0..model.model_count() as u16).map(build).collect();
+    if each.len() == 1 {
+        return Rc::new(each.remove(0));
+    }
+    let model_of_class = model.fleet.model_of_class.clone();
+    Rc::new(Box::new(move || {
+        let policies = each.iter().map(|make| make()).collect();
+        Box::new(PolicyPerModel::new(policies, model_of_class.clone()))
+    }))
 }
 
 #[derive(Clone)]
@@ -111,7 +138,24 @@ impl Toy {
                 [0.0, 0.03, 0.9][rng.random_range(0..3)]
             };
         }
-        toy
+        toy.with_random_hardware(seed)
+    }
+
+    /// Puts each node on a random one of the model's platforms, and each task in a random class.
+    fn with_random_hardware(mut self, seed: u64) -> Self {
+        let rng = &mut random::stream(seed, "toy's hardware", 0);
+        let fleet = &mut self.model.fleet;
+        if fleet.platforms.is_empty() {
+            return self;
+        }
+        let count = fleet.platforms.len() as u16;
+        let nodes = 0..self.topology.node_count();
+        fleet.platform_of_node =
+            nodes.map(|_| rng.random_range(0..=count + 1) % (count + 1)).collect();
+        for capture in &mut self.captures {
+            capture.task.class = rng.random_range(0..fleet.model_of_class.len().max(1)) as u16;
+        }
+        self
     }
 
     /// The whole world at once.
@@ -127,10 +171,16 @@ impl Toy {
     }
 
     pub(crate) fn simulation(&self, policy: impl Fn() -> Box<dyn Policy> + 'static) -> Simulation {
-        let backend = CostTable::new(self.model.costs().clone());
+        let system = Rc::new(self.model.clone());
+        let backend = move || {
+            let system = system.clone();
+            let table =
+                move |assignment| Box::new(CostTable::new(system.costs_for(assignment).clone()));
+            Box::new(BackendPerAssignment::new(table)) as _
+        };
         let (topology, model, feed) =
             (self.topology.clone(), self.model.clone(), Box::new(self.clone()));
-        Simulation::new(topology, model, feed, policy, move || Box::new(backend.clone()))
+        Simulation::new(topology, model, feed, policy, backend)
     }
 
     pub(crate) fn run(

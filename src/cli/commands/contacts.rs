@@ -34,7 +34,7 @@ impl Contacts {
         tell_notices(&built.notices);
         let folder =
             Folder::claim(&Output { folder: self.out.clone(), force: self.force }, &scenario)?;
-        write_nodes(&folder, &scenario, &built.topology, &built.records)?;
+        write_nodes(&folder, &scenario, &built.topology, &built.model, &built.records)?;
         let counts = write_world(&folder, &mut built, scenario.end())?;
         print(&format!(
             "{} and {} of {} and {} are in {}\n",

@@ -5,7 +5,7 @@ use std::time::Instant;
 use clap::Args;
 
 use super::host_args::HostArgs;
-use crate::cli::args::Timeout;
+use crate::cli::args::{SeriesArgs, Timeout};
 use crate::cli::monitoring::Exporter;
 use crate::cli::output::tell_notices;
 use crate::cli::running::{run_to_end, show_summary};
@@ -24,6 +24,8 @@ pub(crate) struct Node {
     #[arg(long, requires = "out")]
     steps: bool,
     #[command(flatten)]
+    series: SeriesArgs,
+    #[command(flatten)]
     timeout: Timeout,
 }
 
@@ -35,7 +37,8 @@ impl Node {
         let node = deployment::Node::new(request, scenario, registry)?;
         tell_notices(node.experiment().notices());
         let exporter = Exporter::start(node.experiment().scenario())?;
-        run_to_end(node.join(started, self.timeout.duration(), self.steps)?, exporter, show)
+        let extra = self.series.and_steps(self.steps);
+        run_to_end(node.join(started, self.timeout.duration(), extra)?, exporter, show)
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::cli::args::ScenarioArgs;
+use crate::cli::args::{ScenarioArgs, SeriesArgs};
 use crate::cli::monitoring::Exporter;
 use crate::cli::output::tell_notices;
 use crate::cli::running::{RunArgs, run_to_end, show_summary};
@@ -29,6 +29,8 @@ pub(crate) struct Run {
     /// Also write every step that ran, and the contacts and sunlight
     #[arg(long, requires = "out")]
     steps: bool,
+    #[command(flatten)]
+    series: SeriesArgs,
     /// Replace the results that the folder already holds
     #[arg(long, requires = "out")]
     force: bool,
@@ -45,7 +47,8 @@ impl Run {
         // A port that is taken must be noticed before earlier results are deleted.
         let exporter = Exporter::start(experiment.scenario())?;
         let output = self.out.map(|folder| Output { folder, force: self.force });
-        let run = RecordedRun::simulate(experiment, &options, output.as_ref(), self.steps)?;
+        let extra = self.series.and_steps(self.steps);
+        let run = RecordedRun::simulate(experiment, &options, output.as_ref(), extra)?;
         run_to_end(run, exporter, show_summary)
     }
 }

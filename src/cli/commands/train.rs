@@ -73,6 +73,12 @@ impl TrainPredictor {
             return trained;
         }
         let scenario = self.scenario.load()?;
+        if scenario.has_class_models() {
+            tell(
+                "note",
+                "this predictor is for the top-level [model], whatever models the classes have",
+            );
+        }
         let model = scenario.system_model();
         let (shape, compression) = (model.costs().shape, model.costs().compression);
         let out = self.out;

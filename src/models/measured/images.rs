@@ -50,10 +50,12 @@ impl ImageSet {
     }
 }
 
-/// A scenario's world and arrivals, with real images in each task.
+/// A scenario's world and arrivals, with real images in the tasks of one model.
 pub(super) struct RealFeed {
     pub(super) world: Box<dyn Feed>,
     pub(super) set: ImageSet,
+    /// The classes of those tasks. If there are none, it is every task.
+    pub(super) classes: Vec<u16>,
     pub(super) seed: u64,
     pub(super) images: u32,
 }
@@ -64,7 +66,10 @@ impl Feed for RealFeed {
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
-        Ok(self.world.capture(index)?.map(|Capture { mut task, .. }| {
+        Ok(self.world.capture(index)?.map(|Capture { mut task, content }| {
+            if !(self.classes.is_empty() || self.classes.contains(&task.class)) {
+                return Capture { task, content };
+            }
             let images = self
                 .set
                 .dataset

@@ -1,28 +1,38 @@
-//! Puts measurements in place of a scenario's models: cost tables for its times, and a real
-//! classifier on real images for its quality.
+//! Puts measurements in place of a scenario's models: cost tables for its times, and real
+//! classifiers on real images for its quality.
 
 mod cost_tables;
 mod images;
 
 use iapetus_backends::{Checkpoint, EngineOptions, Model, ModelIdentity, RealBackend};
-use iapetus_scenarios::{BuiltScenario, HostSettings, MeasuredSettings};
+use iapetus_scenarios::{
+    Batch, BuiltScenario, CostRequest, FleetBuilder, HostSettings, MeasuredSettings, TaskModel,
+};
 
-use self::cost_tables::CostTables;
+use self::cost_tables::{CostTables, MeasuredParts};
 use self::images::{ImageSet, RealFeed};
 use crate::results::{Identity, Source, Sources};
 use crate::{Error, Scenario};
 
-/// A scenario, built with whatever its `[measured]` table names.
+/// A scenario, built with whatever measurements it names.
 pub(crate) struct Measured {
     pub(crate) built: BuiltScenario,
-    /// The backend, if quality comes from real inference.
-    pub(crate) real: Option<RealBackend>,
+    /// By their numbers in the built scenario.
+    pub(crate) models: Vec<LoadedModel>,
     pub(crate) sources: Sources,
     /// For each setting that names a folder, a description of what the folder holds.
     pub(crate) fingerprints: Identity,
 }
 
-/// Where a scenario is to run, which decides whether and how its model is loaded.
+/// One of the models that a run's tasks have.
+pub(crate) struct LoadedModel {
+    pub(crate) settings: TaskModel,
+    /// Its backend, if its quality comes from real inference in this process.
+    pub(crate) real: Option<RealBackend>,
+    batch: Batch,
+}
+
+/// Where a scenario is to run, which decides whether and how its models are loaded.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "zenoh"), allow(dead_code))]
 pub(crate) enum Place<'a> {
@@ -36,61 +46,122 @@ pub(crate) enum Place<'a> {
 
 impl Measured {
     pub(crate) fn build(scenario: &Scenario, place: Place<'_>) -> Result<Self, Error> {
-        let mut built = scenario.build()?;
-        let settings = &scenario.measured;
-        let tables = CostTables::read(settings)?;
-        let mut batch = scenario.batch();
-        let mut shape = tables.shape();
-        let mut model = None;
-        let mut fingerprints = Identity::new();
-
-        if let (Some(model_dir), Some(data_dir)) = (&settings.model_dir, &settings.data_dir) {
-            let engine = engine_options(scenario, place)?;
-            let checkpoint = Checkpoint::open(model_dir, settings.image_size)?;
-            built.notices.extend(checkpoint.notice().map(String::from));
-            let identity = ModelIdentity::of(&checkpoint)?;
-            shape = Some(identity.shape);
-            let set = ImageSet::read(data_dir, &checkpoint, &mut batch, &mut built.notices)?;
-            fingerprints.insert(
-                "measured.model_dir".into(),
-                format!("a checkpoint with checksum {}", identity.fingerprint),
-            );
-            fingerprints.insert("measured.data_dir".into(), set.fingerprint());
-            let (seed, images) = (scenario.seed, batch.images);
-            built.feed = Box::new(RealFeed { world: built.feed, set, seed, images });
-            model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
-        }
-        if let Some(shape) = shape {
-            batch.shape = shape;
-            tables.require_shape(shape, scenario)?;
-        }
-
-        let mut costs = scenario.cost_model(&batch);
-        tables.replace_times(&mut costs.profile, scenario, &batch, &mut built.notices)?;
-        let real = model.map(|model| {
-            let real = RealBackend::new(model, costs.compression);
-            // Virtual time must not depend on how fast this machine happens to be.
-            match place {
-                Place::Simulation => real.timed_by(costs.profile.clone()),
-                _ => real,
-            }
-        });
-        built.model = scenario.system_model_with(costs);
-
-        let mut sources = Sources {
-            quality_source: Source::of_parts(&[real.is_some()]),
-            cost_source: tables.time_source(),
-            power_source: tables.replace_powers(&mut built.model.power, batch.images),
+        let modelled = Source::Modelled;
+        let mut measured = Self {
+            built: scenario.build()?,
+            models: Vec::new(),
+            sources: Sources {
+                quality_source: modelled,
+                cost_source: modelled,
+                power_source: modelled,
+            },
+            fingerprints: Identity::new(),
         };
+        for settings in scenario.task_models() {
+            measured = measured.with_model(settings, scenario, place)?;
+        }
+        let parts = measured.apply_cost_tables(scenario)?;
+
+        let are_real: Vec<_> = measured.models.iter().map(|model| model.real.is_some()).collect();
+        let sources = &mut measured.sources;
+        sources.quality_source = Source::of_parts(&are_real);
+        sources.cost_source = Source::of_parts(&parts.times);
+        sources.power_source = Source::of_parts(&parts.powers);
         if let Place::Host(_) = place {
-            let are_real: Vec<_> = scenario.hosts.values().map(HostSettings::is_real).collect();
+            let has_checkpoint =
+                |model: &LoadedModel| model.settings.scenario.measured.model_dir.is_some();
+            let hosts = scenario.hosts.values();
+            let are_real: Vec<_> = hosts
+                .flat_map(|host| {
+                    measured.models.iter().map(|it| host.is_real() && has_checkpoint(it))
+                })
+                .collect();
             sources.quality_source = Source::of_parts(&are_real);
             if are_real.contains(&true) && sources.cost_source != Source::Measured {
                 sources.cost_source = Source::of_parts(&are_real);
             }
         }
-        Ok(Self { built, real, sources, fingerprints })
+        Ok(measured)
     }
+
+    /// Adds a model. If it is a checkpoint, that is loaded, and the tasks that have it get real images.
+    fn with_model(
+        mut self,
+        settings: TaskModel,
+        run: &Scenario,
+        place: Place<'_>,
+    ) -> Result<Self, Error> {
+        let (scenario, notices) = (&settings.scenario, &mut self.built.notices);
+        let mut batch = scenario.batch();
+        let mut real = None;
+        let MeasuredSettings { model_dir, data_dir, image_size, .. } = &scenario.measured;
+        if let (Some(model_dir), Some(data_dir)) = (model_dir, data_dir) {
+            let engine = engine_options(scenario, place)?;
+            let checkpoint = Checkpoint::open(model_dir, *image_size)?;
+            notices.extend(checkpoint.notice().map(String::from));
+            let identity = ModelIdentity::of(&checkpoint)?;
+            batch.shape = identity.shape;
+            let set = ImageSet::read(data_dir, &checkpoint, &mut batch, notices)?;
+
+            let classes: Vec<u16> = settings.classes.iter().map(|&(_, class)| class).collect();
+            let table = match classes.first().filter(|_| run.has_class_models()) {
+                Some(class) => format!("workload.classes.{class}"),
+                None => "measured".into(),
+            };
+            let weights = format!("a checkpoint with checksum {}", identity.fingerprint);
+            self.fingerprints.insert(format!("{table}.model_dir"), weights);
+            self.fingerprints.insert(format!("{table}.data_dir"), set.fingerprint());
+            let (world, seed, images) = (self.built.feed, scenario.seed, batch.images);
+            self.built.feed = Box::new(RealFeed { world, set, classes, seed, images });
+            let model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
+            real = model.map(|model| RealBackend::new(model, scenario.model.compression));
+        } else if !settings.has_own_backbone {
+            batch.shape = CostTables::read(scenario, None)?.shape().unwrap_or(batch.shape);
+        }
+        self.models.push(LoadedModel { settings, real, batch });
+        Ok(self)
+    }
+
+    /// Works the costs out again, for the models as they were loaded and with the tables that are named.
+    fn apply_cost_tables(&mut self, scenario: &Scenario) -> Result<MeasuredParts, Error> {
+        let Self { built, models, .. } = self;
+        let unit = unit_batch(scenario, models)?;
+        let shapes: Vec<_> =
+            models.iter().map(|model| model.batch.shape).chain([unit.shape]).collect();
+        let mut parts = MeasuredParts::default();
+        let mut notices = Vec::new();
+        built.model = FleetBuilder::new(scenario, &built.topology).with_costs(|request| {
+            let CostRequest { scenario: variant, model, platform, .. } = request;
+            let batch = model.map_or(unit, |number| models[number].batch);
+            let tables = CostTables::read(variant, platform.map(|name| (name, scenario)))?;
+            tables.require_shape_among(&shapes)?;
+            let mut costs = variant.cost_model(&batch);
+            let mut power = variant.power.clone();
+            tables.apply(&mut costs, &mut power, &batch, &mut parts, &mut notices)?;
+            Ok::<_, Error>((costs, power))
+        })?;
+        for notice in notices {
+            if !built.notices.contains(&notice) {
+                built.notices.push(notice);
+            }
+        }
+        Ok(parts)
+    }
+}
+
+/// The batch of the top-level model, whose dense task is the unit of work.
+fn unit_batch(scenario: &Scenario, models: &[LoadedModel]) -> Result<Batch, Error> {
+    if !scenario.has_class_models() {
+        return Ok(models[0].batch);
+    }
+    let mut batch = scenario.batch();
+    batch.shape = match &scenario.measured.model_dir {
+        Some(folder) => {
+            ModelIdentity::of(&Checkpoint::open(folder, scenario.measured.image_size)?)?.shape
+        }
+        None => CostTables::read(scenario, None)?.shape().unwrap_or(batch.shape),
+    };
+    Ok(batch)
 }
 
 /// What is to run the model, if anything.

@@ -1,8 +1,9 @@
 //! Between the runtime's types and those of the protocol.
 
 use iapetus_core::{
-    Action, Candidate, Codec, Compression, Cursor, Ingress, LayerTimes, Mode, NodeId, Offer, Plan,
-    Power, PowerMode, Quote, Route, Scheduled, Span, Step, SwarmId, SystemModel, Task, Time, View,
+    Action, Candidate, Codec, Compression, CostModel, Cursor, Ingress, LayerTimes, Mode, NodeId,
+    Offer, Plan, Platform, Power, PowerMode, Quote, Route, Scheduled, Span, Step, SwarmId,
+    SystemModel, Task, Thermal, Time, View,
 };
 use iapetus_runtime::Outcome;
 
@@ -44,11 +45,7 @@ pub(super) fn world(view: &View) -> wire::World {
                 _ => OTHER,
             },
         },
-        times: wire::TimesByMode {
-            sunlit: costs.profile.times(PowerMode::Sunlit).into(),
-            eclipse: costs.profile.times(PowerMode::Eclipse).into(),
-            ground: costs.profile.times(PowerMode::Ground).into(),
-        },
+        times: costs.into(),
         power: power.into(),
         objective: wire::Objective {
             latency: objective.latency,
@@ -63,7 +60,26 @@ pub(super) fn world(view: &View) -> wire::World {
             queue_ref: lyapunov.queue_ref,
             battery_ref_j: lyapunov.battery_ref_j,
         },
+        thermal: view.model().fleet.thermal.map(Into::into),
+        platforms: platforms(view),
     }
+}
+
+fn platforms(view: &View) -> Vec<wire::Platform> {
+    let fleet = &view.model().fleet;
+    let model = usize::from(view.model().current_model());
+    let convert = |(number, platform): (u16, &Platform)| wire::Platform {
+        name: platform.name.clone(),
+        nodes: (0..)
+            .zip(&fleet.platform_of_node)
+            .filter(|(_, of)| **of == number)
+            .map(|(node, _)| node)
+            .collect(),
+        times: platform.holds[model].then(|| (&platform.costs[model]).into()),
+        power: (&platform.power).into(),
+        thermal: platform.thermal.map(Into::into),
+    };
+    (1..).zip(&fleet.platforms).map(convert).collect()
 }
 
 fn nodes(nodes: &[NodeId]) -> Vec<wire::Node> {
@@ -87,6 +103,25 @@ pub(super) fn outcome(outcome: Outcome) -> &'static str {
         Outcome::LowQuality => "low_quality",
         Outcome::Failed => "failed",
         _ => OTHER,
+    }
+}
+
+impl From<&CostModel> for wire::TimesByMode {
+    fn from(costs: &CostModel) -> Self {
+        let times = |mode| costs.profile.times(mode).into();
+        Self {
+            sunlit: times(PowerMode::Sunlit),
+            eclipse: times(PowerMode::Eclipse),
+            ground: times(PowerMode::Ground),
+        }
+    }
+}
+
+impl From<Thermal> for wire::Thermal {
+    fn from(thermal: Thermal) -> Self {
+        let Thermal { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c, .. } =
+            thermal;
+        Self { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c }
     }
 }
 

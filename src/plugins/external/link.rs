@@ -28,10 +28,13 @@ pub(crate) struct Link {
     channel: Channel,
     /// `None` if the other process has started this one.
     child: Option<RefCell<Child>>,
-    quality: Result<QualityModel, Error>,
+    /// The predictor of each model that the other process plans for, by the model's number. A policy
+    /// has a process for each model, and so one predictor.
+    predictors: Vec<Result<QualityModel, Error>>,
     /// The calls that the policy has code for. The rest take the defaults, without a round trip.
     implemented: Vec<OptionalCall>,
-    has_sent_world: Cell<bool>,
+    /// The model of the last `world` that was sent.
+    world_model: Cell<Option<u16>>,
 }
 
 /// Why a conversation cannot go on.
@@ -52,9 +55,12 @@ pub(super) enum LinkError {
 
 impl Link {
     /// Waits for a learner that has started this process, and knows how to reach `channel`.
-    pub(crate) fn to_learner(channel: Channel, setup: &Setup<'_>) -> Result<Self, Error> {
-        Self::open(channel, None, &json!({}), setup)
-            .map_err(|error| Error::Failed(error.to_string()))
+    /// It plans for every model, and there is one of the `setups` for each.
+    pub(crate) fn to_learner(channel: Channel, setups: &[Setup<'_>]) -> Result<Self, Error> {
+        let mut link = Self::open(channel, None, &json!({}), &setups[0])
+            .map_err(|error| Error::Failed(error.to_string()))?;
+        link.predictors.extend(setups[1..].iter().map(Setup::quality));
+        Ok(link)
     }
 
     /// Starts `command`, if there is one, and waits until the policy has taken its `settings`.
@@ -68,9 +74,9 @@ impl Link {
         let mut link = Self {
             channel,
             child: child.map(RefCell::new),
-            quality: setup.quality(),
+            predictors: vec![setup.quality()],
             implemented: Vec::new(),
-            has_sent_world: Cell::new(false),
+            world_model: Cell::new(None),
         };
         loop {
             let message = link.receive(Some(START_TIMEOUT))?;
@@ -106,7 +112,8 @@ impl Link {
         context: Option<&Context<'_>>,
     ) -> Result<Result<T, Reason>, LinkError> {
         if let Some(context) = context
-            && !self.has_sent_world.replace(true)
+            && let model = Some(context.view.model().current_model())
+            && self.world_model.replace(model) != model
         {
             self.send(&ToPolicy::World { world: &convert::world(context.view) });
         }
@@ -131,7 +138,10 @@ impl Link {
         let answer = match (context, decode(question)) {
             (None, _) => Err("this call has no view".to_owned()),
             (Some(_), Err(error)) => Err(error.to_string()),
-            (Some(context), Ok(question)) => context.answer(question, &self.quality),
+            (Some(context), Ok(question)) => {
+                let model = usize::from(context.view.model().current_model());
+                context.answer(question, self.predictors.get(model).unwrap_or(&self.predictors[0]))
+            }
         };
         self.send(&match answer {
             Ok(value) => ToPolicy::Reply { value },

@@ -151,6 +151,12 @@ pub(super) enum Question {
     Pressure {
         swarm: Swarm,
     },
+    EarliestRun {
+        node: Node,
+        ready_s: f64,
+        tokens: Vec<u16>,
+        start: Option<Cursor>,
+    },
     Quality {
         tokens: Vec<u16>,
     },
@@ -173,6 +179,7 @@ pub(super) enum Reply {
     /// The start and end of each stretch of sunlight.
     Sunlight(Vec<[f64; 2]>),
     Node(NodeState),
+    EarliestRun(Option<TimedStep>),
     Pressure {
         queue: f64,
         depletion: f64,
@@ -197,6 +204,28 @@ pub(super) struct World {
     pub(super) power: Power,
     pub(super) objective: Objective,
     pub(super) lyapunov: Lyapunov,
+    /// That of the satellites which are on no platform.
+    pub(super) thermal: Option<Thermal>,
+    pub(super) platforms: Vec<Platform>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Platform {
+    pub(super) name: String,
+    pub(super) nodes: Vec<Node>,
+    /// Nothing if it cannot run the model.
+    pub(super) times: Option<TimesByMode>,
+    pub(super) power: Power,
+    pub(super) thermal: Option<Thermal>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Thermal {
+    pub(super) resistance_k_per_w: f64,
+    pub(super) time_constant_s: f64,
+    pub(super) ambient_c: f64,
+    pub(super) idle_w: f64,
+    pub(super) limit_c: f64,
 }
 
 #[derive(Serialize)]
@@ -365,6 +394,7 @@ pub(super) struct Contact {
 pub(super) struct NodeState {
     pub(super) mode: &'static str,
     pub(super) battery_j: Option<f64>,
+    pub(super) temperature_c: Option<f64>,
     pub(super) is_down: bool,
     pub(super) idle_s: f64,
     pub(super) last_sensed_s: Option<f64>,

@@ -1,7 +1,8 @@
 //! What a policy in another process may ask of the view while it decides.
 
 use iapetus_core::{
-    Contact, Cursor, Hop, Interval, NodeId, Plan, Resource, Router, Span, SwarmId, Task, Time, View,
+    Contact, Cursor, Hop, Interval, NodeId, Plan, Resource, Router, Run, Span, SwarmId, Task, Time,
+    View,
 };
 use iapetus_policies::QualityModel;
 
@@ -57,7 +58,7 @@ impl Context<'_> {
                 Reply::Contacts(self.contacts(self.node(node)?, Time::from_secs(until_s)))
             }
             Question::Sunlight { node } => {
-                let lit = view.world().sunlight(self.satellite(node)?).intervals().iter();
+                let lit = view.world().sunlight(self.node(node)?).intervals().iter();
                 Reply::Sunlight(lit.map(|lit| [lit.start.secs(), lit.end.secs()]).collect())
             }
             Question::Node { node } => Reply::Node(self.state(self.node(node)?)),
@@ -65,8 +66,23 @@ impl Context<'_> {
                 let pressure = view.pressure(self.swarm(swarm)?);
                 Reply::Pressure { queue: pressure.queue, depletion: pressure.depletion }
             }
+            Question::EarliestRun { node, ready_s, tokens, start } => {
+                let (node, from) = (self.node(node)?, self.cursor(start)?);
+                self.check_schedule(from.layers_done, from.tokens, &tokens)?;
+                let run = view.costs_on(node).and_then(|costs| {
+                    let length = |mode| costs.time(mode, from.layers_done, from.tokens, &tokens);
+                    view.earliest_run(node, Time::from_secs(ready_s).max(view.now()), length)
+                });
+                Reply::EarliestRun(run.map(|Run { interval, battery_j, .. }| wire::TimedStep {
+                    node: node.0,
+                    to: None,
+                    start_s: interval.start.secs(),
+                    end_s: interval.end.secs(),
+                    battery_j,
+                }))
+            }
             Question::Quality { tokens } => {
-                self.check_schedule(&tokens)?;
+                self.check_schedule(0, view.costs().shape.tokens, &tokens)?;
                 let quality = quality.as_ref().map_err(Error::to_string)?;
                 let estimate = quality.estimate(&task.descriptor, &tokens);
                 Reply::Quality {
@@ -125,18 +141,20 @@ impl Context<'_> {
         wire::NodeState {
             mode: convert::power_mode(mode),
             battery_j: (!view.topology().is_station(node)).then(|| view.battery_j(node)),
+            temperature_c: view.temperature_c(node),
             is_down: view.is_down(node),
-            idle_s: view.run(node, view.now(), |_| Span::ZERO).interval.start.secs(),
+            idle_s: view.run_by_calendar(node, view.now(), |_| Span::ZERO).interval.start.secs(),
             last_sensed_s: ledger.last_sensed().map(Time::secs),
             bookings: bookings.collect(),
         }
     }
 
-    fn check_schedule(&self, tokens: &[u16]) -> Result<(), String> {
+    /// `tokens` are to be left by the layers from `first_layer` on, into which `held` tokens go.
+    fn check_schedule(&self, first_layer: usize, held: u16, tokens: &[u16]) -> Result<(), String> {
         let shape = self.view.costs().shape;
-        let entering = std::iter::once(&shape.tokens).chain(tokens);
+        let entering = std::iter::once(&held).chain(tokens);
         let never_rises = entering.zip(tokens).all(|(&before, after)| (1..=before).contains(after));
-        if never_rises && tokens.len() <= shape.layers.into() {
+        if never_rises && first_layer + tokens.len() <= shape.layers.into() {
             return Ok(());
         }
         Err("token counts must not rise, nor outnumber the layers".into())

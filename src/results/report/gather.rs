@@ -16,7 +16,7 @@ const LOAD: &str = "workload.rate";
 /// The points of a CDF.
 const QUANTILES: usize = 100;
 /// Each figure's name on the page, and its place in `summary.json`.
-const FIGURES: [(&str, &str); 13] = [
+const FIGURES: [(&str, &str); 15] = [
     ("tar", "/tar"),
     ("cost", "/cost"),
     ("latency", "/latency_s/mean"),
@@ -25,6 +25,8 @@ const FIGURES: [(&str, &str); 13] = [
     ("battery95", "/battery_j/p95"),
     ("loss", "/quality_loss"),
     ("decision95", "/decision_ms/p95"),
+    ("discharge", "/deepest_discharge"),
+    ("temperature", "/highest_temperature_c"),
     ("linkS", "/breakdown/link_s"),
     ("waitS", "/breakdown/wait_s"),
     ("computeS", "/breakdown/compute_s"),

@@ -86,12 +86,15 @@ impl<'a> SweepJobBuilder<'a> {
     }
 }
 
-/// If `setting` names a folder, the names and sizes of the files in it and in its subfolders, one
+/// If `setting` or a class in it names a folder, the names and sizes of the files in it and in its subfolders, one
 /// level deep. Reading a whole data set for every job would take too long.
 fn listing(setting: &toml::Value) -> String {
     let inside = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
-    let folder = setting.as_str().map(Path::new).filter(|path| path.is_absolute());
-    let outer = folder.into_iter().flat_map(inside);
+    let of_classes = setting.as_array().into_iter().flatten();
+    let of_classes =
+        of_classes.flat_map(|class| [class.get("model_dir"), class.get("data_dir")]).flatten();
+    let folders = of_classes.chain([setting]).filter_map(toml::Value::as_str).map(Path::new);
+    let outer = folders.filter(|path| path.is_absolute()).flat_map(inside);
     let entries = outer.flat_map(|entry| inside(&entry.path()).chain([entry]));
     let files = entries.filter_map(|entry| {
         let size = fs::metadata(entry.path()).ok().filter(fs::Metadata::is_file)?.len();

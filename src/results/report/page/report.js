@@ -15,6 +15,8 @@ const COLUMNS = [
   ["Battery J", "battery", 1, 2],
   ["P95", "battery95", 1, 2],
   ["Quality loss %", "loss", 100, 2],
+  ["Deepest discharge %", "discharge", 100, 1],
+  ["Hottest °C", "temperature", 1, 1],
   ["Decision ms, P95", "decision95", 1, 2],
 ];
 
@@ -55,13 +57,16 @@ function showScope(entries) {
 function showTable(entries) {
   const table = emptied("comparison");
   const head = add(table, "tr");
-  for (const name of ["Policy", ...COLUMNS.map((column) => column[0])]) add(head, "th", { scope: "col" }, name);
+  // Runs without a thermal model have no temperature, and those of earlier releases no discharge.
+  const isOptional = (key) => ["discharge", "temperature"].includes(key);
+  const columns = COLUMNS.filter(([, key]) => !isOptional(key) || entries.some((entry) => entry.figures[key]));
+  for (const name of ["Policy", ...columns.map((column) => column[0])]) add(head, "th", { scope: "col" }, name);
   for (const entry of entries) {
     const row = add(table, "tr");
     const name = add(row, "td");
     add(name, "span", { class: "swatch" }).style.background = colour(SERIES.indexOf(entry.series));
     name.append(entry.series);
-    for (const [heading, key, factor, digits, isMoreBetter] of COLUMNS) {
+    for (const [heading, key, factor, digits, isMoreBetter] of columns) {
       const [mean, half] = entry.figures[key] ?? [];
       const best = (isMoreBetter ? Math.max : Math.min)(...entries.flatMap((other) => other.figures[key]?.[0] ?? []));
       const isBest = entries.length > 1 && ["tar", "cost"].includes(key) && mean === best;
@@ -113,6 +118,11 @@ function showFailures(entries) {
   });
   const series = entries.filter((entry) => entry.scene).map((entry) => line(entry.series, entry.scene.frames.map((frame) => [frame.time_s, 100 * frame.charge[0]])));
   linePlot(plots, { title: `The emptiest battery, seed ${entries[0].seeds[0]}`, xName: "Time, s", yName: "Charge, %", series, yTop: 100, fromZero: false });
+  const heated = entries.filter((entry) => entry.scene?.frames.some((frame) => "hottest_c" in frame));
+  const hottest = heated.map((entry) => line(entry.series, entry.scene.frames.map((frame) => [frame.time_s, frame.hottest_c])));
+  if (heated.length) {
+    linePlot(plots, { title: `The hottest processor, seed ${entries[0].seeds[0]}`, xName: "Time, s", yName: "Temperature, °C", series: hottest, fromZero: false });
+  }
 }
 
 function showMap() {

@@ -1,0 +1,87 @@
+//! `nodes.csv`: every satellite's position, battery, temperature and backlog at even times.
+
+use iapetus_core::{NodeId, Resource, Span, Time, View};
+use iapetus_scenarios::SatellitePositions;
+use serde::{Deserialize, Serialize};
+
+use super::folder::Folder;
+use super::table::{Blank, Position, Rounded, Table};
+use crate::{Error, Scenario};
+
+pub(super) const FILE: &str = "nodes.csv";
+const COLUMNS: [&str; 8] =
+    ["time_s", "node", "lat_deg", "lon_deg", "sunlit", "battery_j", "temperature_c", "backlog_s"];
+
+pub(super) struct Series {
+    pub(super) table: Table,
+    positions: SatellitePositions,
+    every: Span,
+    next: Time,
+    /// No row is later than this: the horizon, and then the longest deadline.
+    end: Time,
+}
+
+/// Where the series was at a checkpoint.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct SeriesBookmark {
+    pub(super) table: Position,
+    every: Span,
+    next: Time,
+}
+
+impl Series {
+    pub(super) fn create(folder: &Folder, scenario: &Scenario, every: Span) -> Result<Self, Error> {
+        Self::new(folder.table(FILE, &COLUMNS)?, scenario, every, Time::ZERO)
+    }
+
+    /// Goes on in `table`, which has been cut back to `bookmark`.
+    pub(super) fn resume(
+        table: Table,
+        scenario: &Scenario,
+        bookmark: SeriesBookmark,
+    ) -> Result<Self, Error> {
+        Self::new(table, scenario, bookmark.every, bookmark.next)
+    }
+
+    fn new(table: Table, scenario: &Scenario, every: Span, next: Time) -> Result<Self, Error> {
+        Ok(Self {
+            table,
+            positions: scenario.satellite_positions()?,
+            every,
+            next,
+            end: scenario.end(),
+        })
+    }
+
+    pub(super) fn bookmark(&mut self) -> Result<SeriesBookmark, Error> {
+        Ok(SeriesBookmark { table: self.table.sync()?, every: self.every, next: self.next })
+    }
+
+    /// Writes the rows that are due by now, and says when the next are. Nothing may have happened in
+    /// the run since the first of them.
+    pub(super) fn sample(&mut self, view: &View) -> Result<Time, Error> {
+        while self.next <= view.now().min(self.end) {
+            for satellite in (0..view.topology().satellites().len() as u32).map(NodeId) {
+                self.write_row(satellite, self.next, view)?;
+            }
+            self.next += self.every;
+        }
+        Ok(if self.next <= self.end { self.next } else { Time::MAX })
+    }
+
+    fn write_row(&mut self, satellite: NodeId, time: Time, view: &View) -> Result<(), Error> {
+        let place = self.positions.lat_lon_deg(satellite, time);
+        let bookings = view.node(satellite).calendar(Resource::Processor).after(time).iter();
+        let backlog: Span = bookings.map(|it| it.planned.length().min(it.until - time)).sum();
+        self.table.row(&[
+            &time,
+            &view.topology().name(satellite),
+            &Blank(place.map(|[lat_deg, _]| format!("{lat_deg:.5}"))),
+            &Blank(place.map(|[_, lon_deg]| format!("{lon_deg:.5}"))),
+            &view.world().sunlight(satellite).is_lit(time),
+            &Rounded(view.battery_at(satellite, time)),
+            &Blank(view.temperature_at(satellite, time).map(Rounded)),
+            &backlog,
+        ])
+    }
+}
