@@ -8,6 +8,7 @@ use crate::{
 
 impl View {
     /// Validates `plan` for the data at `from`, and gives each step the earliest time it can have.
+    /// If results go to the ground, it adds the hops of [`Self::delivery`] after the last layer.
     pub fn price(&self, task: &Task, from: Cursor, plan: &Plan) -> Result<Trajectory, Refusal> {
         // A cursor that was made for one task may be reused for another.
         let mut cursor = Cursor { model: self.model().model_of(task), ..from };
@@ -37,12 +38,21 @@ impl View {
                     if cursor.needs_resize {
                         process(&mut cursor, Action::Resize)?;
                     }
-                    steps.push(self.lay_out_transfer(task, number, &mut cursor, *to)?);
+                    let bytes = cursor.bytes(self.costs_at(&cursor));
+                    steps.push(self.lay_out_transfer(task, number, &mut cursor, *to, bytes)?);
                 }
                 Step::Wait { until } => cursor.ready = cursor.ready.max(*until),
             }
             if cursor.ready > task.deadline {
                 return Err(Refusal::Deadline { step: number });
+            }
+        }
+        if let Some(bytes) = self.result_bytes() {
+            let Some(route) = self.delivery(cursor.holder, cursor.ready, task.deadline) else {
+                return Err(Refusal::NoDelivery { node: self.topology().name(cursor.holder).into() });
+            };
+            for (number, to) in (plan.steps.len() + 1..).zip(route.hops) {
+                steps.push(self.lay_out_transfer(task, number, &mut cursor, to, bytes)?);
             }
         }
         self.check_reserves(&steps)?;
@@ -154,9 +164,9 @@ impl View {
         step: usize,
         cursor: &mut Cursor,
         to: NodeId,
+        bytes: u64,
     ) -> Result<Scheduled, Refusal> {
         let node = cursor.holder;
-        let bytes = cursor.bytes(self.costs_at(cursor));
         let Some(hop) = self.hop(node, to, bytes, Interval::new(cursor.ready, task.deadline))
         else {
             // If the two have a contact in the task's life, it was only too late, slow or busy.

@@ -35,11 +35,19 @@ impl Contact {
         Span::from_secs(bytes as f64 * 8.0 / self.rate_bps).max(Span::from_nanos(1))
     }
 
-    /// Absorbs `next` if it is this same contact, carried on in the following segment.
-    pub(crate) fn join(&mut self, next: &Self) -> bool {
+    /// How long `next` takes to send what this contact would in `airtime`.
+    #[doc(hidden)]
+    pub fn airtime_at(&self, next: &Self, airtime: Span) -> Span {
+        Span::from_secs(airtime.secs() * (self.rate_bps / next.rate_bps)).max(Span::from_nanos(1))
+    }
+
+    /// Absorbs `next` if it is this same contact carried on. Across the `boundary` between two
+    /// segments the delay may differ, since each has worked out the mean of its own part.
+    pub(crate) fn join(&mut self, next: &Self, boundary: Time) -> bool {
         let continues = self.b == next.b
             && self.interval.end == next.interval.start
-            && self.rate_bps == next.rate_bps;
+            && self.rate_bps == next.rate_bps
+            && (self.delay == next.delay || next.interval.start == boundary);
         if continues {
             self.interval.end = next.interval.end;
         }

@@ -69,6 +69,9 @@ pub enum Refusal {
     #[error("the processor of {node} would pass its temperature limit")]
     #[non_exhaustive]
     TooHot { node: String },
+    #[error("the result cannot get from {node} to a station by the deadline")]
+    #[non_exhaustive]
+    NoDelivery { node: String },
 }
 
 impl Refusal {
@@ -88,6 +91,7 @@ impl Refusal {
             Self::Down { .. } => "node_down",
             Self::ModelNotHeld { .. } => "model_not_held",
             Self::NoProcessor { .. } => "no_processor",
+            Self::NoDelivery { .. } => "no_delivery",
             Self::TooHot { .. } => Self::THERMAL_LIMIT,
             _ => Self::INVALID_PLAN,
         }

@@ -19,6 +19,16 @@ pub enum Alternatives {
     Diverse(usize),
 }
 
+/// Which stations a router yields.
+#[derive(Clone, Copy)]
+enum Ground {
+    Never,
+    /// Those that hold the task's model.
+    ToRun,
+    /// All.
+    ToDeliver,
+}
+
 /// A path for one payload.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -61,7 +71,7 @@ pub struct Router<'a> {
     bytes: u64,
     deadline: Time,
     alternatives: Alternatives,
-    ground: bool,
+    ground: Ground,
     max_hops: u32,
     seconds_per_joule: f64,
     /// When the data may leave the origin and at what draw, after a resize if one is needed.
@@ -87,8 +97,22 @@ impl<'a> Router<'a> {
                 .affords(from.holder, run.interval, run.power_w)
                 .then_some((run.interval.end, run.battery_j)),
         };
-        let node = from.holder;
-        let arrival = from.ready;
+        let bytes = from.bytes(view.costs_at(&from));
+        Self { departure, ..Self::starting(view, from.holder, bytes, from.ready, deadline) }
+    }
+
+    /// Earliest routes to satellites and stations for a result of `bytes` that is `ready` on `node`.
+    pub(crate) fn for_result(
+        view: &'a View,
+        node: NodeId,
+        bytes: u64,
+        ready: Time,
+        deadline: Time,
+    ) -> Self {
+        Self { ground: Ground::ToDeliver, ..Self::starting(view, node, bytes, ready, deadline) }
+    }
+
+    fn starting(view: &'a View, node: NodeId, bytes: u64, arrival: Time, deadline: Time) -> Self {
         let mut labels = Vec::with_capacity(128);
         let origin = Reach {
             node,
@@ -105,13 +129,13 @@ impl<'a> Router<'a> {
         frontier.push(Reverse((arrival, 0)));
         Self {
             view,
-            bytes: from.bytes(view.costs_at(&from)),
+            bytes,
             deadline,
             alternatives: Alternatives::None,
-            ground: false,
+            ground: Ground::Never,
             max_hops: u32::MAX,
             seconds_per_joule: 0.0,
-            departure,
+            departure: Some((arrival, 0.0)),
             labels,
             frontier,
             last_offered: vec![0; view.topology().node_count()],
@@ -137,7 +161,7 @@ impl<'a> Router<'a> {
     /// Also yields stations: from each satellite reached, the one that has the data first.
     #[must_use]
     pub fn with_ground(mut self) -> Self {
-        self.ground = true;
+        self.ground = Ground::ToRun;
         self
     }
 
@@ -201,9 +225,12 @@ impl<'a> Router<'a> {
                 self.push(from, view.hop_over(link, self.bytes, within));
             }
         }
-        if self.ground {
-            self.push(from, view.downlink(from.node, self.bytes, within));
-        }
+        let hop = match self.ground {
+            Ground::Never => return,
+            Ground::ToRun => view.downlink(from.node, self.bytes, within),
+            Ground::ToDeliver => view.result_downlink(from.node, self.bytes, within),
+        };
+        self.push(from, hop);
     }
 
     fn push(&mut self, from: Reach, hop: Option<Hop>) {

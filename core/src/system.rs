@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Assignment, Capacity, CostModel, Fleet, Lyapunov, NodeId, Objective, Platform, Power, Task,
+    Assignment, Capacity, Communication, CostModel, Fleet, Lyapunov, NodeId, Objective, Platform, Power, Task,
     Thermal, Topology,
 };
 
@@ -30,6 +30,9 @@ pub struct SystemModel {
     #[doc(hidden)]
     #[serde(default)]
     pub fleet: Fleet,
+    #[doc(hidden)]
+    #[serde(default)]
+    pub communication: Communication,
     #[serde(skip)]
     deciding: CurrentModel,
 }
@@ -62,6 +65,7 @@ impl SystemModel {
             capacity: Capacity::new(&costs),
             costs,
             fleet: Fleet::default(),
+            communication: Communication::default(),
             deciding: CurrentModel::default(),
         }
     }

@@ -1,6 +1,7 @@
 //! What a sensing satellite captures, split into what a policy may see and what it may not.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +31,8 @@ pub struct Task {
     pub descriptor: Descriptor,
     /// Its place among the scenario's task classes, or 0 if there are none.
     pub class: u16,
+    /// The name of the place that it shows, if tasks are released over targets.
+    pub target: Option<Arc<str>>,
 }
 
 impl Task {
@@ -42,7 +45,7 @@ impl Task {
         descriptor: Descriptor,
     ) -> Self {
         let Interval { start: release, end: deadline } = window;
-        Self { id, source, release, deadline, quality_target, descriptor, class: 0 }
+        Self { id, source, release, deadline, quality_target, descriptor, class: 0, target: None }
     }
 
     /// The time from release to deadline (D_max).

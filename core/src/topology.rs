@@ -16,12 +16,15 @@ pub struct Satellite {
     pub plane: u32,
     /// Its position along that plane, counted from 0 in the direction of flight.
     pub slot: u32,
+    /// The name of its shell, if the scenario has `[[shells]]`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shell: Option<String>,
 }
 
 impl Satellite {
     /// A satellite at `slot` of `plane`.
     pub fn new(name: impl Into<String>, plane: u32, slot: u32) -> Self {
-        Self { name: name.into(), plane, slot }
+        Self { name: name.into(), plane, slot, shell: None }
     }
 }
 

@@ -14,6 +14,8 @@ pub enum Resource {
     Downlink,
     /// Its link towards a satellite.
     Link(NodeId),
+    /// One of a station's antennas, turned to that satellite. Only a station with a limit books these.
+    Antenna(NodeId),
 }
 
 /// What a [`Scheduled`] step does.
@@ -100,9 +102,9 @@ impl Scheduled {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trajectory {
-    /// The steps, in order.
+    /// The steps, in order. If results go to the ground, the last are the result's hops.
     pub steps: Vec<Scheduled>,
-    /// When the last layer ends.
+    /// When the last layer ends, or the result reaches its station.
     pub finish: Time,
     /// The battery draw of all steps (E).
     pub battery_j: f64,
@@ -112,7 +114,7 @@ pub struct Trajectory {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Quote {
-    /// From release to the end of the last layer (D).
+    /// From release to the trajectory's finish (D).
     pub latency: Span,
     /// The battery draw (E).
     pub battery_j: f64,

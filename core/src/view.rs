@@ -5,25 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Contact, CostModel, Cursor, Domain, Ingress, Interval, Ledger, Link, NodeId, NodeLedger,
-    Pressure, Resource, Segment, Span, SwarmId, SystemModel, Task, Time, Topology, World,
+    CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId, NodeLedger, Pressure, Segment,
+    Span, SwarmId, SystemModel, Task, Time, Topology, World,
 };
-
-/// The earliest time at which data can cross one link.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Hop {
-    /// The receiver.
-    pub to: NodeId,
-    /// When the transmitter is busy. It lies inside one contact.
-    pub interval: Interval,
-    /// When the receiver has the data.
-    pub arrival: Time,
-    /// What sending adds to the sender's load.
-    pub power_w: f64,
-    /// The battery draw charged to the task.
-    pub battery_j: f64,
-}
 
 /// The world, and the latest ledger that each manager has published.
 ///
@@ -60,12 +44,18 @@ impl View {
     /// Takes a published ledger, unless a newer one is already here.
     #[doc(hidden)]
     pub fn update(&mut self, ledger: Arc<Ledger>) {
-        let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
-        if ledger.version() > held.version() {
-            self.ledgers_with_outages += usize::from(ledger.has_outage());
-            self.ledgers_with_outages -= usize::from(held.has_outage());
-            *held = ledger;
+        if ledger.version() > self.ledger(ledger.domain()).version() {
+            self.replace(ledger);
         }
+    }
+
+    /// Takes `ledger` whatever its version, and gives back the one that was here.
+    #[doc(hidden)]
+    pub fn replace(&mut self, ledger: Arc<Ledger>) -> Arc<Ledger> {
+        let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
+        self.ledgers_with_outages += usize::from(ledger.has_outage());
+        self.ledgers_with_outages -= usize::from(held.has_outage());
+        std::mem::replace(held, ledger)
     }
 
     /// Rolls the window: appends `segment`, and drops what ended before `keep_from`.
@@ -172,71 +162,11 @@ impl View {
         }
     }
 
-    /// The earliest way to send `bytes` from `from` to `to` that starts and arrives `within` an interval.
-    pub fn hop(&self, from: NodeId, to: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
-        self.earliest_hop(self.world.contacts_between(from, to, within), bytes, within)
-    }
-
-    /// [`Self::hop`] for a link that the caller already holds.
-    #[inline]
-    pub fn hop_over(&self, link: &Link, bytes: u64, within: Interval) -> Option<Hop> {
-        self.earliest_hop(link.contacts.iter(), bytes, within)
-    }
-
-    /// [`Self::hop`] to whichever station has the data first, of those that hold the task's model.
-    pub fn downlink(&self, from: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
-        let passes = self.world.passes(from, within).filter(|pass| self.can_run(pass.b));
-        self.earliest_hop(passes, bytes, within)
-    }
-
     /// Whether `node` is in service, and keeps its battery reserve if it also uses `power_w` `during` an interval.
     #[inline]
     pub fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
         let ledger = self.node(node);
         !ledger.is_down
             && ledger.keeps_reserve(&self.world, self.power_of(node), &[(during, power_w)])
-    }
-
-    /// The resource that sending from `from` to `to` occupies, and the power that it takes.
-    #[inline]
-    pub(crate) fn transmitter(&self, from: NodeId, to: NodeId) -> (Resource, f64) {
-        if self.topology().is_station(to) {
-            (Resource::Downlink, self.power_of(from).gsl_w)
-        } else {
-            (Resource::Link(to), self.power_of(from).isl_w)
-        }
-    }
-
-    /// The hop that arrives first over any of `contacts`, which must have one sender and come in
-    /// order of start.
-    #[inline]
-    fn earliest_hop<'a>(
-        &self,
-        contacts: impl Iterator<Item = &'a Contact>,
-        bytes: u64,
-        within: Interval,
-    ) -> Option<Hop> {
-        let mut best: Option<Hop> = None;
-        for contact in contacts.filter(|contact| contact.interval.end > within.start) {
-            let latest = best.map_or(within.end, |best| best.arrival - Span::from_nanos(1));
-            if contact.interval.start >= latest {
-                break;
-            } else if self.is_cut(contact.a, contact.b) {
-                continue;
-            }
-            let (resource, power_w) = self.transmitter(contact.a, contact.b);
-            let airtime = contact.airtime(bytes);
-            let calendar = self.node(contact.a).calendar(resource);
-            let start = calendar.earliest(within.start.max(contact.interval.start), airtime);
-            let interval = Interval::lasting(start, airtime);
-            let arrival = interval.end + contact.delay;
-            if interval.end <= contact.interval.end && arrival <= latest {
-                let (mode, _) = self.world.mode(contact.a, start);
-                let draw_w = self.power_of(contact.a).draw_w(mode, power_w);
-                let battery_j = draw_w * airtime.secs();
-                best = Some(Hop { to: contact.b, interval, arrival, power_w, battery_j });
-            }
-        }
-        best
     }
 }

@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Contact, Interval, Link, NodeId, PowerMode, Segment, Span, Sunlight, Time, Topology};
 
+/// The most links that a satellite has in a grid.
+const GRID_LINKS: usize = 4;
+
 /// The nodes, with their contacts and sunlight over a window of time. It holds no orbits.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct World {
@@ -33,6 +36,7 @@ impl World {
     }
 
     /// Appends the next segment. A contact that spans both segments is joined, and keeps its first delay.
+    /// So are the slices of one contact, if they all have the same rate and delay.
     #[doc(hidden)]
     pub fn extend(&mut self, mut segment: Segment) {
         let boundary = self.window.end;
@@ -60,6 +64,10 @@ impl World {
             timetable.passes.retain(|pass| pass.interval.end > time);
             for link in &mut timetable.links {
                 link.contacts.retain(|contact| contact.interval.end > time);
+            }
+            // A terminal that is handed over would otherwise collect a link to every satellite.
+            if timetable.links.len() > GRID_LINKS {
+                timetable.links.retain(|link| !link.contacts.is_empty());
             }
             timetable.sunlight.forget_before(time);
         }
@@ -109,6 +117,32 @@ impl World {
             .filter(move |contact| contact.b == to && contact.interval.overlap(during).is_some())
     }
 
+    /// The contact between the same two nodes that starts just as `contact` ends.
+    #[doc(hidden)]
+    pub fn continuation(&self, contact: &Contact) -> Option<&Contact> {
+        let end = contact.interval.end;
+        self.contacts_between(contact.a, contact.b, Interval::lasting(end, Span::from_nanos(1)))
+            .find(|next| next.interval.start == end)
+    }
+
+    /// When the last of `bytes` is sent, and in which contact, if the first is sent at `start` in
+    /// `contact`. A transfer carries on through adjoining contacts, at the rate of each.
+    #[doc(hidden)]
+    pub fn transfer_end<'a>(
+        &'a self,
+        mut contact: &'a Contact,
+        start: Time,
+        bytes: u64,
+    ) -> Option<(Time, &'a Contact)> {
+        let mut end = start + contact.airtime(bytes);
+        while end > contact.interval.end {
+            let next = self.continuation(contact)?;
+            end = next.interval.start + contact.airtime_at(next, end - contact.interval.end);
+            contact = next;
+        }
+        Some((end, contact))
+    }
+
     /// Every contact in the window once: inter-satellite ones by pair, then ground ones by satellite.
     pub fn contacts(&self) -> impl Iterator<Item = &Contact> {
         let links = self
@@ -145,17 +179,16 @@ impl SatelliteTimetable {
             self.links.insert(position, Link { to: contact.b, contacts: Vec::new() });
         }
         let contacts = &mut self.links[position].contacts;
-        let was_joined = contact.interval.start == boundary
-            && contacts.last_mut().is_some_and(|last| last.join(&contact));
-        if !was_joined {
+        if !contacts.last_mut().is_some_and(|last| last.join(&contact, boundary)) {
             contacts.push(contact);
         }
     }
 
     fn add_pass(&mut self, pass: Contact, boundary: Time) {
-        let open = if pass.interval.start == boundary { &mut self.passes[..] } else { &mut [] };
+        let oldest = pass.interval.start - self.longest_pass;
+        let mut open = self.passes.iter_mut().rev().take_while(|it| it.interval.start >= oldest);
         let joined =
-            open.iter_mut().find_map(|earlier| earlier.join(&pass).then_some(earlier.interval));
+            open.find_map(|earlier| earlier.join(&pass, boundary).then_some(earlier.interval));
         if joined.is_none() {
             self.passes.push(pass);
         }

@@ -1,6 +1,8 @@
 //! What a leader works out about its swarm before any planner starts: prices, the routes into
 //! the swarm, and the members that can reach the ground.
 
+use std::cell::RefCell;
+
 use iapetus_core::{
     Alternatives, Candidate, Interval, Mode, NodeId, Reach, Router, Run, Span, Task, Time, View,
 };
@@ -32,6 +34,8 @@ pub(crate) struct SwarmContext<'a> {
     pub(crate) lifetime: Interval,
     /// The members that may send to the ground during the task's life.
     pub(crate) downlink_members: Vec<NodeId>,
+    /// Nodes, each with a time from which a result there cannot be delivered. Finding that out is slow.
+    too_late: RefCell<Vec<(NodeId, Time)>>,
 }
 
 impl<'a> SwarmContext<'a> {
@@ -62,6 +66,7 @@ impl<'a> SwarmContext<'a> {
             lifetime,
             ingress: Vec::new(),
             downlink_members: Vec::new(),
+            too_late: RefCell::default(),
         };
         context.find_ingress();
         context.lifetime.start = context.ingress.iter().map(|route| route.reach.arrival).min()?;
@@ -105,8 +110,11 @@ impl<'a> SwarmContext<'a> {
             let dense_time =
                 |mode| Span::from_secs(dense_work / hardware.capacity(reach.node, mode));
             let dense = hardware.run(reach.node, reach.arrival, dense_time);
-            if self.allows(reach.node, dense) {
-                let rest = self.latency_score(dense.interval.end)
+            if self.allows(reach.node, dense)
+                && let Some((finish, delivery)) = self.finish(reach.node, dense.interval.end)
+            {
+                let rest = self.latency_score(finish)
+                    + delivery
                     + prices.member_joule * dense.battery_j
                     + prices.work * dense_work;
                 ceiling = ceiling.min(score + rest);
@@ -122,6 +130,24 @@ impl<'a> SwarmContext<'a> {
         resize.map_or((ready, 0.0), |resize| {
             (resize.interval.end, self.prices.member_joule * resize.battery_j)
         })
+    }
+
+    /// When the task ends if its last layer does so on `node` at `ready`, and what the draw of its
+    /// result's way down adds to Ψ. `None` if the result would be too late.
+    #[inline]
+    pub(crate) fn finish(&self, node: NodeId, ready: Time) -> Option<(Time, f64)> {
+        if self.view.result_bytes().is_none() {
+            return Some((ready, 0.0));
+        }
+        let mut too_late = self.too_late.borrow_mut();
+        if too_late.iter().any(|&(other, from)| other == node && from <= ready) {
+            return None;
+        }
+        let route = self.view.delivery(node, ready, self.task.deadline);
+        if route.is_none() {
+            too_late.push((node, ready));
+        }
+        route.map(|route| (route.arrival, self.prices.joule * route.battery_j))
     }
 
     /// Whether `run` on `node` keeps the deadline and the battery reserve.

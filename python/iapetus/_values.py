@@ -31,6 +31,8 @@ class Task:
     descriptor: Sequence[float]
     """Cheap statistics of the images: all that a policy knows of their content."""
     task_class: int
+    target: str | None = None
+    """The name of the place that it shows, if tasks are released over targets."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -16,6 +16,7 @@ class Satellite:
     plane: int
     slot: int
     swarm: int
+    shell: str | None = None
 
 
 class World:
@@ -41,6 +42,11 @@ class World:
         self.power: Mapping[str, float] = sent["power"]
         self.objective: Mapping[str, float] = sent["objective"]
         self.lyapunov: Mapping[str, float] = sent["lyapunov"]
+        self.result_bytes: int | None = sent.get("result_bytes")
+        """The size of a result, if a task ends only when that reaches a station."""
+        self.terminals: int | None = sent.get("terminals")
+        """The most transfers that a satellite sends at once, if that is limited."""
+        self._antennas: Mapping[int, int | None] = dict(enumerate(sent.get("antennas", []), len(self.satellites)))
         self._top_level = {"name": None, "thermal": None} | dict(sent)
         self._platforms = {node: one for one in sent.get("platforms", []) for node in one["nodes"]}
 
@@ -53,6 +59,10 @@ class World:
     def is_station(self, node: int) -> bool:
         """Whether `node` is on the ground."""
         return node >= len(self.satellites)
+
+    def antennas(self, station: int) -> int | None:
+        """The most satellites that `station` hears at once, if that is limited."""
+        return self._antennas.get(station)
 
     def platform_of(self, node: int) -> str | None:
         """The name of the platform that `node` is on, unless it has the scenario's top-level tables."""

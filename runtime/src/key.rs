@@ -32,6 +32,22 @@ impl Key {
             Self::Ledgers | Self::Records | Self::Hardware => None,
         }
     }
+
+    /// The satellite or station on which that actor runs.
+    pub(crate) fn node(self, topology: &Topology) -> Option<NodeId> {
+        match self {
+            Self::Sensor(node) => Some(node),
+            _ => self.home(topology).map(|home| manager_node(home, topology)),
+        }
+    }
+}
+
+/// A swarm's manager runs on the satellite that leads it.
+pub(crate) fn manager_node(domain: Domain, topology: &Topology) -> NodeId {
+    match domain {
+        Domain::Swarm(swarm) => topology.swarm(swarm).leader(),
+        Domain::Station(station) => station,
+    }
 }
 
 impl fmt::Display for Key {

@@ -21,6 +21,7 @@
 
 mod actor;
 mod clock;
+mod control;
 mod dispatch;
 mod distribution;
 mod error;
@@ -41,6 +42,7 @@ mod telemetry;
 mod timeline;
 
 pub use clock::Clock;
+pub use control::ControlTraffic;
 pub use dispatch::Finished;
 pub use distribution::Distribution;
 pub use error::{PluginKind, RunError};

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use iapetus_core::{
     Action, Assignment, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger,
-    NodeId, Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Topology,
-    Trajectory,
+    NodeId, Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time,
+    Trajectory, View,
 };
 use serde::{Deserialize, Serialize};
 
@@ -41,6 +41,12 @@ pub(crate) enum Message {
     Probe { claim: Claim, sensor: NodeId },
     /// That manager to the source.
     Holding(Claim),
+    /// Manager to a station with few antennas: a downlink is ready to start, and is over by `until`.
+    AskAntenna { claim: Claim, sender: NodeId, until: Time },
+    /// That station to the manager: an antenna is turned to the sender.
+    GrantAntenna { claim: Claim, station: NodeId },
+    /// The manager to the station: the downlink is over, or will not take place.
+    FreeAntenna(Claim),
     /// Manager to its host's real processor.
     Compute(Box<ComputeRequest>),
     /// That processor to the manager: when the layers ran, and the result if they were the last.
@@ -71,11 +77,20 @@ impl Message {
             Self::Capture(_)
                 | Self::Handoff(_)
                 | Self::Proceed(_)
+                | Self::AskAntenna { .. }
+                | Self::GrantAntenna { .. }
+                | Self::FreeAntenna(_)
                 | Self::Settle
                 | Self::Ended(_)
                 | Self::Ran(_)
                 | Self::Timer(_)
         )
+    }
+
+    /// Whether it stands for a station hearing a satellite's carrier, or no longer hearing it. That is
+    /// part of the downlink, so it takes no path through the constellation, and no fault can lose it.
+    pub(crate) fn is_about_antenna(&self) -> bool {
+        matches!(self, Self::AskAntenna { .. } | Self::GrantAntenna { .. } | Self::FreeAntenna(_))
     }
 
     /// The task whose screening, planning or commit this is a part of.
@@ -105,7 +120,7 @@ pub(crate) enum Timer {
     Overdue(Claim),
     /// The claim's lease or lifetime may be over.
     Expiry(Claim),
-    /// A step's planned start has come.
+    /// A step's planned start has come, or a wait is over.
     Dispatch,
     /// The claim's running step is over.
     StepEnd(Claim),
@@ -166,9 +181,11 @@ impl Order {
     }
 
     /// The managers of the steps from `first_step` on, each once.
-    pub(crate) fn managers(&self, first_step: usize, topology: &Topology) -> Vec<Domain> {
+    pub(crate) fn managers(&self, first_step: usize, view: &View) -> Vec<Domain> {
         let steps = &self.trajectory.steps[first_step..];
-        let mut domains: Vec<_> = steps.iter().map(|step| topology.domain_of(step.node)).collect();
+        let listeners = steps.last().and_then(|step| view.reception(step)).map(|it| it.node);
+        let nodes = steps.iter().map(|step| step.node).chain(listeners);
+        let mut domains: Vec<_> = nodes.map(|node| view.topology().domain_of(node)).collect();
         domains.sort_unstable();
         domains.dedup();
         domains
@@ -187,6 +204,8 @@ pub(crate) struct TaskData {
     /// The time up to which `breakdown` accounts.
     pub(crate) accounted: Time,
     pub(crate) breakdown: Breakdown,
+    /// The result, on its way to the ground.
+    pub(crate) inference: Option<Inference>,
 }
 
 /// Layers for a real processor to run.
@@ -222,7 +241,7 @@ pub(crate) struct Transmission {
 pub(crate) struct Report {
     pub(crate) claim: Claim,
     pub(crate) reporter: Domain,
-    /// When the last layer ended, or the failure was noticed.
+    /// When the task finished, or the failure was noticed.
     pub(crate) finish: Time,
     /// The time up to which `breakdown` accounts.
     pub(crate) accounted: Time,

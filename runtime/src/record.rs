@@ -1,6 +1,7 @@
 //! What a run reports.
 
 use std::fmt;
+use std::sync::Arc;
 
 use iapetus_core::{
     Action, Inference, Interval, NodeId, PowerMode, Quote, Reason, Span, SwarmId, Task, TaskId,
@@ -90,6 +91,8 @@ pub struct TaskRecord {
     pub source: NodeId,
     /// Its class.
     pub class: u16,
+    /// The place that it shows, if tasks are released over targets.
+    pub target: Option<Arc<str>>,
     /// When it was released.
     pub release: Time,
     /// How it ended.
@@ -98,13 +101,13 @@ pub struct TaskRecord {
     pub reason: Option<Reason>,
     /// How it was scheduled.
     pub decision: Decision,
-    /// When its last layer ended, if it did.
+    /// When its last layer ended, or its result reached the ground if it had to.
     pub finish: Option<Time>,
     /// What it used, as far as it came.
     pub breakdown: Breakdown,
-    /// The model's result, if the last layer ran.
+    /// The model's result, if the task has a finish.
     pub inference: Option<Inference>,
-    /// Φ, if the last layer ran.
+    /// Φ, if it has a finish.
     pub cost: Option<f64>,
 }
 
@@ -115,6 +118,7 @@ impl TaskRecord {
             task: task.id,
             source: task.source,
             class: task.class,
+            target: task.target.clone(),
             release: task.release,
             outcome,
             reason,
@@ -126,7 +130,7 @@ impl TaskRecord {
         }
     }
 
-    /// From release to the end of the last layer (D).
+    /// From release to [`Self::finish`] (D).
     pub fn latency(&self) -> Option<Span> {
         self.finish.map(|finish| finish - self.release)
     }
@@ -156,4 +160,7 @@ pub struct StepRecord {
     pub power_w: f64,
     /// From the end of a transfer until its data arrived.
     pub delay: Span,
+    /// Whether it is a hop of the task's result, after the last layer.
+    #[serde(default)]
+    pub carries_result: bool,
 }

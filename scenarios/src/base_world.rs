@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::constellation::CatalogueRecord;
 use crate::contact_source::ContactSource;
+use crate::geometry::Orbit;
 
 /// The nodes and their contacts. A workload is added to it to make a built scenario.
 pub(crate) struct BaseWorld {
@@ -14,6 +15,10 @@ pub(crate) struct BaseWorld {
     pub(crate) contact_source: Arc<dyn ContactSource>,
     /// How far ahead planners should see: one orbit, or what stands in for it without orbits.
     pub(crate) look_ahead: Span,
+    /// By satellite, unless the world is imported.
+    pub(crate) orbits: Vec<Orbit>,
+    /// By station, the antennas that its own row gives it.
+    pub(crate) antennas: Vec<Option<u32>>,
     pub(crate) records: Vec<CatalogueRecord>,
     /// The sources of tasks, if the world was exported with them.
     pub(crate) source_schedule: Option<SourceSchedule>,

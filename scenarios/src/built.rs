@@ -10,7 +10,7 @@ use crate::constellation::CatalogueRecord;
 use crate::contact_source::ContactSource;
 use crate::error::ScenarioError;
 use crate::fleet::FleetBuilder;
-use crate::settings::Scenario;
+use crate::settings::{Delivery, Scenario};
 use crate::workload::{Sources, Workload};
 use crate::{orbital_contacts, traces};
 
@@ -27,6 +27,10 @@ pub struct BuiltScenario {
     pub notices: Vec<String>,
     /// What became of each record of the catalogue, in file order. A Walker pattern has none.
     pub records: Vec<CatalogueRecord>,
+    /// Whether tasks name the places that they show.
+    pub has_targets: bool,
+    /// By station, the antennas that its own row gives it.
+    pub(crate) antennas: Vec<Option<u32>>,
     pub(crate) scenario: Arc<Scenario>,
     pub(crate) sources: Sources,
 }
@@ -53,13 +57,22 @@ impl Scenario {
             None => orbital_contacts::base_world(&scenario, &mut notices)?,
         };
         let sources = Sources::new(&scenario, &base, &mut notices)?;
-        let BaseWorld { topology, contact_source, look_ahead, records, .. } = base;
-        let workload = Workload::new(&scenario, &topology, sources.clone(), &mut notices)?;
+        let workload = Workload::new(&scenario, &base, sources.clone(), &mut notices)?;
+        let has_targets = workload.has_targets();
+        let BaseWorld { topology, contact_source, look_ahead, records, antennas, .. } = base;
+        if self.workload.deliver == Delivery::Ground && topology.stations().len() == 0 {
+            return Err(self.invalid("workload.deliver", "the world has no station"));
+        }
         // A planner must be able to see up to any deadline.
         let look_ahead = look_ahead.max(self.longest_deadline());
         let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead });
-        let model = FleetBuilder::new(self, &topology).modelled(&mut notices)?;
-        Ok(BuiltScenario { topology, model, feed, notices, records, scenario, sources })
+        let mut model = FleetBuilder::new(self, &topology).modelled(&mut notices)?;
+        let own = |station| antennas.get(station).copied().flatten();
+        let limits = (0..topology.stations().len()).map(|station| own(station).or(self.ground.antennas));
+        if limits.clone().any(|limit| limit.is_some()) {
+            model.communication.antennas = limits.collect();
+        }
+        Ok(BuiltScenario { topology, model, feed, notices, records, has_targets, antennas, scenario, sources })
     }
 }
 

@@ -32,7 +32,10 @@ impl BuiltScenario {
             world.extend(self.feed.segment(segments)?);
             segments += 1;
         }
-        let manifest = Manifest::new(&world, end, look_ahead, self.sources.schedule());
+        let mut manifest = Manifest::new(&world, end, look_ahead, self.sources.schedule());
+        if self.antennas.iter().any(Option::is_some) {
+            manifest.antennas.clone_from(&self.antennas);
+        }
         let span = Interval::new(Time::ZERO, end);
         let scenario = Scenario::clone(&self.scenario);
         Ok(Export { world, span, manifest, scenario })
@@ -44,6 +47,8 @@ impl Export {
     pub const CONTACTS: &str = exported_files::CONTACTS;
     /// The name of the table of [`Self::sunlight`].
     pub const SUNLIGHT: &str = exported_files::SUNLIGHT;
+    /// The name of the table of tasks, which a world needs if its tasks come from overflights.
+    pub const ARRIVALS: &str = "arrivals.csv";
     /// The name of the file for [`Self::world_json`].
     pub const WORLD: &str = exported_files::WORLD;
 
@@ -57,13 +62,18 @@ impl Export {
         clipped(self.world.sunlight(satellite).intervals(), self.span)
     }
 
+    /// Whether the run's tasks come from its orbits, so that [`Self::ARRIVALS`] has to list them.
+    pub fn needs_arrivals(&self) -> bool {
+        self.scenario.has_overflights()
+    }
+
     /// What the two tables leave out: the order of the nodes, planes, swarms, sources and later
     /// sunlight.
     pub fn world_json(&self) -> String {
         serde_json::to_string(&self.manifest).expect("plain data always encodes") + "\n"
     }
 
-    /// The scenario, as a file that takes its world from the three files beside it.
+    /// The scenario, as a file that takes its world from the files beside it.
     pub fn scenario_toml(&self) -> String {
         let mut scenario = self.scenario.clone();
         scenario.contacts =
@@ -73,7 +83,14 @@ impl Export {
             SunlightSettings { file: Some(Self::SUNLIGHT.into()), ..SunlightSettings::default() };
         // The imported contacts replace the orbits and the stations.
         scenario.constellation = ConstellationSettings::default();
+        scenario.shells.iter_mut().for_each(|shell| shell.orbits.clear());
         scenario.ground.stations = None;
+        scenario.ground.budget = None;
+        if self.needs_arrivals() {
+            let workload = &mut scenario.workload;
+            (workload.targets_file, workload.land_spacing_km) = (None, None);
+            workload.arrivals_file = Some(Self::ARRIVALS.into());
+        }
         scenario.to_toml()
     }
 

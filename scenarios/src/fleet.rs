@@ -1,12 +1,14 @@
 //! From a scenario's platforms and task classes to the hardware of each node and the model of each task.
 
+use std::collections::BTreeMap;
+
 use iapetus_core::{
     Capacity, CostModel, Fleet, NodeId, Platform, Power, PowerMode, SystemModel, Topology,
 };
 use wildmatch::WildMatch;
 
 use crate::error::ScenarioError;
-use crate::settings::{Scenario, TaskModel};
+use crate::settings::{PlatformSettings, Scenario, TaskModel};
 use crate::suggestion::suggest;
 
 /// One model on one kind of hardware, for which a [`FleetBuilder`] needs the costs.
@@ -24,6 +26,7 @@ pub struct CostRequest<'a> {
 pub struct FleetBuilder<'a> {
     scenario: &'a Scenario,
     topology: &'a Topology,
+    platforms: BTreeMap<String, PlatformSettings>,
     /// The different models that tasks have.
     pub models: Vec<TaskModel>,
 }
@@ -31,7 +34,7 @@ pub struct FleetBuilder<'a> {
 impl<'a> FleetBuilder<'a> {
     /// For the nodes of `topology`, which `scenario` has built.
     pub fn new(scenario: &'a Scenario, topology: &'a Topology) -> Self {
-        Self { scenario, topology, models: scenario.task_models() }
+        Self { scenario, topology, platforms: scenario.all_platforms(), models: scenario.task_models() }
     }
 
     /// With the times of the `[compute]` tables.
@@ -57,7 +60,7 @@ impl<'a> FleetBuilder<'a> {
             let mut ask = |model, task_model: &TaskModel| {
                 let mut variant = task_model.scenario.clone();
                 if let Some(name) = platform {
-                    scenario.platforms[name].over_base(name).apply_to(&mut variant);
+                    self.platforms[name].over_base(name).apply_to(name, &mut variant);
                 }
                 let (costs, power) = costs(CostRequest { scenario: &variant, model, platform })?;
                 Ok::<_, E>((costs, power, variant.thermal.model()))
@@ -79,7 +82,7 @@ impl<'a> FleetBuilder<'a> {
         if has_class_models {
             system.fleet.model_of_class = self.model_of_class();
         }
-        for (name, written) in &scenario.platforms {
+        for (name, written) in &self.platforms {
             let settings = written.over_base(name);
             let (unit, costs, power, thermal) = costs_on(Some(name))?;
             let has_processor = settings.has_processor();
@@ -124,9 +127,14 @@ impl<'a> FleetBuilder<'a> {
     /// The number of each node's platform, from 1 in order of name.
     fn platform_of_node(&self) -> Result<Vec<u16>, ScenarioError> {
         let Self { scenario, topology, .. } = *self;
-        let names: Vec<_> = scenario.platforms.keys().collect();
+        let names: Vec<_> = self.platforms.keys().collect();
         let mut numbers = vec![0; if names.is_empty() { 0 } else { topology.node_count() }];
-        for (number, (name, platform)) in (1..).zip(&scenario.platforms) {
+        for (number, satellite) in numbers.iter_mut().zip(topology.satellites()) {
+            let of_shell = scenario.shell_of(satellite).and_then(|shell| shell.platform.as_ref());
+            let position = names.iter().position(|&name| Some(name) == of_shell);
+            *number = position.map_or(0, |position| position as u16 + 1);
+        }
+        for (number, (name, platform)) in (1..).zip(&self.platforms) {
             for (kind, patterns, on_ground) in
                 [("satellite", &platform.satellites, false), ("station", &platform.stations, true)]
             {
@@ -196,7 +204,7 @@ impl<'a> FleetBuilder<'a> {
     /// Points out hardware that is allowed, but most likely not what was meant.
     fn note_surprises(&self, system: &SystemModel, notices: &mut Vec<String>) {
         for (platform, settings) in
-            system.fleet.platforms.iter().zip(self.scenario.platforms.values())
+            system.fleet.platforms.iter().zip(self.platforms.values())
         {
             let [sunlit, eclipse] = [PowerMode::Sunlit, PowerMode::Eclipse]
                 .map(|mode| platform.costs[0].dense_time(mode));

@@ -7,6 +7,10 @@ use crate::error::ScenarioError;
 use crate::geometry::{Orbit, Track, Vector, place_below};
 use crate::settings::Scenario;
 use crate::stations;
+use crate::workload::targets;
+
+/// More than this would hide the map.
+const MAX_TARGETS: usize = 3000;
 
 /// Geocentric latitudes and longitudes in degrees, in the order of the topology's nodes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,6 +20,8 @@ pub struct GroundTracks {
     pub satellites: Vec<Vec<Option<[f64; 2]>>>,
     /// Each station's place.
     pub stations: Vec<[f64; 2]>,
+    /// The places to be imaged, or an even sample of them.
+    pub targets: Vec<[f64; 2]>,
     /// For each time, the place that has the Sun overhead.
     pub sun: Vec<[f64; 2]>,
 }
@@ -57,7 +63,10 @@ impl Scenario {
             let track = Track::of_sun(self.time.start, &(time_s..time_s + 1.0));
             lat_lon_deg(track.at(time_s))
         };
+        let targets = targets::load(self, notices)?;
+        let sample = targets.iter().step_by(targets.len().div_ceil(MAX_TARGETS).max(1));
         Ok(Some(GroundTracks {
+            targets: sample.map(|target| lat_lon_deg(target.site.position_km)).collect(),
             satellites: times_s.iter().map(at).collect(),
             stations: stations
                 .iter()

@@ -28,7 +28,9 @@ mod exported_files;
 mod fleet;
 mod geometry;
 mod ground_tracks;
+mod handovers;
 mod limits;
+mod link_budget;
 mod orbital_contacts;
 mod settings;
 mod stations;
@@ -48,7 +50,7 @@ pub use fleet::{CostRequest, FleetBuilder};
 pub use ground_tracks::{GroundTracks, SatellitePositions};
 pub use iapetus_text::counted;
 pub use settings::{
-    ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
+    ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings, Control, Delivery, LinkBudget, ShellSettings,
     Dataset, DeploymentSettings, FaultEvent, FaultKind, FaultSettings, GroundSettings,
     HostSettings, Lighting, LinkSettings, MeasuredSettings, MetricsSettings, ModelSettings,
     Pattern, PlatformSettings, PredictorSettings, RecoverySettings, Region, RuntimeSettings,
@@ -58,3 +60,4 @@ pub use settings::{
 pub use suggestion::suggest;
 pub use table::escape_formula;
 pub use timestamp::Timestamp;
+pub use workload::LAND_SVG;

@@ -1,7 +1,8 @@
 //! Contacts and sunlight from orbits, a segment at a time.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time, Topology};
 
@@ -10,8 +11,11 @@ use crate::constellation::Constellation;
 use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, segment_s};
 use crate::error::ScenarioError;
 use crate::geometry::{Site, Track, Vector, visibility};
+use crate::handovers::{Relays, Terminal};
 use crate::limits::lowest_altitude_km;
+use crate::link_budget::RateSteps;
 use crate::settings::Scenario;
+use crate::stations::Station;
 use crate::{stations, swarms, traces};
 
 /// The world of a scenario that has a Walker pattern or a catalogue.
@@ -22,7 +26,16 @@ pub(crate) fn base_world(
     let mut constellation = Constellation::new(scenario, notices)?;
     let satellites = &constellation.satellites;
     let stations = stations::load(scenario.ground.stations.as_deref(), satellites, notices)?;
-    let (names, sites) = stations.into_iter().map(|station| (station.name, station.site)).unzip();
+    let names = stations.iter().map(|station| station.name.clone()).collect();
+    let antennas = stations.iter().map(|station| station.antennas).collect();
+    let rate_steps = scenario.ground.budget.as_ref().map(RateSteps::new);
+    let lowest_km = constellation.orbits.iter().map(|it| it.circle.altitude_km).fold(f64::MAX, f64::min);
+    if let Some(reach_km) = rate_steps.as_ref().map(RateSteps::reach_km).filter(|&km| km < lowest_km) {
+        notices.push(format!(
+            "ground.budget closes only within {reach_km:.0} km, and the lowest orbit is at {lowest_km:.0} km"
+        ));
+    }
+    let terminals = Mutex::new((0, Terminal::all(scenario, satellites)));
     let imported_light = traces::sunlight::of_satellites(satellites, scenario, notices)?;
 
     let swarms = swarms::form(satellites, &constellation.open_links(scenario.links.clearance_km));
@@ -30,12 +43,14 @@ pub(crate) fn base_world(
         .expect("swarm formation partitions any set of satellites");
     let records = std::mem::take(&mut constellation.records);
     let look_ahead = Span::from_secs(constellation.period_s());
-    let source =
-        OrbitalContacts { scenario: scenario.clone(), constellation, sites, imported_light };
+    let (scenario, orbits) = (scenario.clone(), constellation.orbits.clone());
+    let source = OrbitalContacts { scenario, constellation, stations, rate_steps, terminals, imported_light };
     Ok(BaseWorld {
         topology,
         contact_source: Arc::new(source),
         look_ahead,
+        orbits,
+        antennas,
         records,
         source_schedule: None,
     })
@@ -45,7 +60,11 @@ pub(crate) fn base_world(
 struct OrbitalContacts {
     scenario: Arc<Scenario>,
     constellation: Constellation,
-    sites: Vec<Site>,
+    stations: Vec<Station>,
+    rate_steps: Option<RateSteps>,
+    /// The imagers' terminals at the start of the segment with that number. Each segment's handovers
+    /// follow from those before, so going back starts again from the first.
+    terminals: Mutex<(u64, Vec<Terminal>)>,
     /// For each satellite, the light that replaces what its orbit gives.
     imported_light: Vec<Option<Vec<Interval>>>,
 }
@@ -80,6 +99,7 @@ impl ContactSource for OrbitalContacts {
         }
         if let Some(usable) = usable {
             self.add_links(&tracks, usable, &mut segment.contacts);
+            self.add_handovers(index, &tracks, usable, &mut segment.contacts);
             self.add_passes(&tracks, usable, &mut segment.contacts);
         }
         Ok(segment)
@@ -92,12 +112,13 @@ impl ContactSource for OrbitalContacts {
             .map(|region| Site::new(region.lat_deg, region.lon_deg, 0.0).position_km.unit())
             .collect();
         let middle_s = phase_s.start.midpoint(phase_s.end);
-        let mut ranked: Vec<_> = (self.constellation.orbits.iter().zip(0..))
-            .map(|(orbit, node)| {
+        let mut ranked: Vec<_> = (self.scenario.imagers(&self.constellation.satellites).into_iter())
+            .map(|node| {
+                let orbit = &self.constellation.orbits[node.index()];
                 let overhead = orbit.position_km(middle_s).map(Vector::unit);
                 let cosines =
                     overhead.iter().flat_map(|up| regions.iter().map(|region| up.dot(*region)));
-                (cosines.fold(-1.0, f64::max), NodeId(node))
+                (cosines.fold(-1.0, f64::max), node)
             })
             .collect();
         // The largest cosine is the smallest angle to a region.
@@ -149,15 +170,55 @@ impl OrbitalContacts {
         }
     }
 
+    /// The links between shells in segment number `index`.
+    fn add_handovers(&self, index: u64, tracks: &[Track], usable: Interval, contacts: &mut Vec<Contact>) {
+        let (scenario, satellites) = (&*self.scenario, &self.constellation.satellites);
+        let (reached, terminals) = &mut *self.terminals.lock().unwrap_or_else(PoisonError::into_inner);
+        if terminals.is_empty() {
+            return;
+        } else if *reached > index {
+            (*reached, *terminals) = (0, Terminal::all(scenario, satellites));
+        }
+        for earlier_s in (*reached..index).map(segment_s) {
+            let nodes = (0..satellites.len() as u32).map(NodeId);
+            let tracks: Vec<_> = nodes.map(|node| self.track(node, &earlier_s)).collect();
+            let relays = Relays::new(scenario, satellites, &tracks);
+            terminals.iter_mut().for_each(|it| drop(it.follow(&relays, &earlier_s, earlier_s.end)));
+        }
+        *reached = index + 1;
+
+        // Two imagers that also relay may choose each other, and still have only one link.
+        let mut by_pair: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        let relays = Relays::new(scenario, satellites, tracks);
+        for terminal in terminals {
+            for (partner, open_s) in terminal.follow(&relays, &segment_s(index), usable.end.secs()) {
+                let pair = (terminal.imager.min(partner), terminal.imager.max(partner));
+                by_pair.entry(pair).or_default().extend(interval(&open_s).overlap(usable));
+            }
+        }
+        for ((a, b), open) in by_pair {
+            for open_s in traces::intervals::union(open).into_iter().map(seconds) {
+                let delay_s = visibility::mean_light_time_s(&open_s, |t| tracks[b].at(t) - tracks[a].at(t));
+                contacts.extend(contact((a, b), &open_s, usable, scenario.link_rate_bps(a, b), delay_s));
+            }
+        }
+    }
+
     fn add_passes(&self, tracks: &[Track], usable: Interval, contacts: &mut Vec<Contact>) {
         let (settings, usable_s) = (&self.scenario.ground, seconds(usable));
-        let sin_mask = settings.min_elevation_deg.to_radians().sin();
-        for (a, track) in tracks.iter().enumerate() {
-            for (b, site) in (tracks.len()..).zip(&self.sites) {
-                for open_s in visibility::passes(track, site, sin_mask, &usable_s) {
-                    let delay_s =
-                        visibility::mean_light_time_s(&open_s, |t| track.at(t) - site.position_km);
-                    contacts.extend(contact((a, b), &open_s, usable, settings.rate_bps, delay_s));
+        for (b, station) in (tracks.len()..).zip(&self.stations) {
+            let site = &station.site;
+            let sin_mask = station.min_elevation_deg.unwrap_or(settings.min_elevation_deg).to_radians().sin();
+            for (a, track) in tracks.iter().enumerate() {
+                for pass_s in visibility::passes(track, site, sin_mask, &usable_s) {
+                    let slices = match (station.rate_bps, &self.rate_steps) {
+                        (None, Some(steps)) => steps.slices(track, site, &pass_s),
+                        (own, _) => vec![(pass_s, own.unwrap_or(settings.rate_bps))],
+                    };
+                    for (open_s, rate_bps) in slices {
+                        let delay_s = visibility::mean_light_time_s(&open_s, |t| track.at(t) - site.position_km);
+                        contacts.extend(contact((a, b), &open_s, usable, rate_bps, delay_s));
+                    }
                 }
             }
         }

@@ -60,10 +60,10 @@ impl Node {
         recorder.mark_deployed();
 
         let Experiment { built, policy, disturbances, .. } = experiment;
-        let BuiltScenario { topology, model, feed, records, .. } = built;
+        let BuiltScenario { topology, model, feed, records, has_targets, .. } = built;
         let Disturbances { hazards, mut protocol, .. } = disturbances;
-        protocol.timeout = Span::from_secs(scenario.deployment.patience_s);
-        let lead = Span::from_secs(scenario.deployment.lead_s);
+        protocol.timeout = Span::from_secs(scenario.deployment.patience_s) + protocol.routed_lead * 3;
+        let lead = Span::from_secs(scenario.deployment.lead_s) + protocol.routed_lead;
         let policy = move || policy();
         let host =
             Host::new(topology.clone(), model.clone(), feed, policy, compute, placement, lead)?
@@ -74,7 +74,7 @@ impl Node {
         if let Some(output) = &output {
             let folder = Folder::claim(output, &scenario)?;
             write_nodes(&folder, &scenario, &topology, &model, &records)?;
-            let tables = Tables::create(&folder, &scenario, topology, extra)?;
+            let tables = Tables::create(&folder, &scenario, topology, has_targets, extra)?;
             recorder.write_to(folder, tables);
         }
         Ok(RecordedRun::new(recorder, watchdog, move |recorder| host.run(mesh.network(), recorder)))

@@ -2,7 +2,7 @@
 
 use iapetus_core::{Domain, Interval, NodeId, Span, Topology};
 use iapetus_runtime::{Faults, Hazards, LinkStates, Part, Partition, Protocol};
-use iapetus_scenarios::{FaultKind, suggest};
+use iapetus_scenarios::{Control, FaultKind, suggest};
 
 use crate::{Error, Scenario};
 
@@ -24,8 +24,13 @@ impl Disturbances {
 
         let mut protocol = Protocol::default();
         protocol.attempts = scenario.runtime.commit_attempts;
+        protocol.is_routed = scenario.runtime.control == Control::Routed;
+        if protocol.is_routed {
+            protocol.routed_lead = Span::from_secs(scenario.runtime.control_lead_s);
+        }
         // Nobody asks again before an answer could be back.
-        protocol.timeout = protocol.timeout.max((faults.delay + faults.jitter) * 3);
+        let slowest = faults.delay + faults.jitter + protocol.routed_lead;
+        protocol.timeout = protocol.timeout.max(slowest * 3);
         protocol.recoveries = if recovery.enabled { recovery.attempts } else { 0 };
         protocol.detection = Span::from_secs(recovery.detection_s);
 

@@ -141,13 +141,14 @@ impl RecordedRun {
                 on_hang(recorder.finish(Err(error), false));
             }
         });
-        let Finished { observer, result, cut_short, .. } = (self.run)(shared);
-        let Some(recorder) = observer.take() else {
+        let Finished { observer, result, cut_short, control, .. } = (self.run)(shared);
+        let Some(mut recorder) = observer.take() else {
             // The policy came back just too late, and `on_hang` is ending the process.
             loop {
                 std::thread::park();
             }
         };
+        recorder.control = control;
         let ending = result.map_err(|error| run_error(&recorder.scenario, error));
         recorder.finish(ending, cut_short)
     }

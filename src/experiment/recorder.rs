@@ -5,7 +5,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use iapetus_core::{Domain, Time, Topology, View};
-use iapetus_runtime::{Flow, Snapshot, Telemetry};
+use iapetus_runtime::{ControlTraffic, Flow, Snapshot, Telemetry};
 use iapetus_scenarios::counted;
 
 use super::Experiment;
@@ -63,6 +63,8 @@ pub(crate) struct Recorder {
     telemetry: Option<Telemetry>,
     monitor: Option<Box<dyn RunMonitor>>,
     phase: Phase,
+    /// What a routed control plane has carried, once the run is over.
+    pub(super) control: Option<ControlTraffic>,
 }
 
 struct Checkpoints {
@@ -104,6 +106,7 @@ impl Recorder {
                 .map(|_| Telemetry::new(topology.clone(), is_own)),
             monitor: None,
             phase: Phase::Running,
+            control: None,
         })
     }
 
@@ -144,6 +147,9 @@ impl Recorder {
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
         if let Ok(view) = &ending {
             summary.add_extremes(view);
+        }
+        if let Some(traffic) = self.control {
+            summary.add_control(traffic);
         }
         if self.is_deployed {
             summary.mark_deployed(scenario);

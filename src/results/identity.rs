@@ -103,11 +103,11 @@ pub(crate) fn fingerprint(value: &Value) -> Result<String, Error> {
     match (describe_path(value)?, value) {
         (Some(description), _) => Ok(description),
         (None, Value::Array(items)) => {
-            // A task class may name files of its own.
+            // A task class or a shell may name files of its own.
             let mut items = items.clone();
             let tables = items.iter_mut().filter_map(Value::as_table_mut);
             for (key, value) in tables.flat_map(Table::iter_mut) {
-                if ["predictor_file", "model_dir", "data_dir"].contains(&key.as_str())
+                if ["elements", "predictor_file", "model_dir", "data_dir"].contains(&key.as_str())
                     && let Some(description) = describe_path(value)?
                 {
                     *value = description.into();

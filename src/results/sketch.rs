@@ -24,6 +24,9 @@ pub(crate) struct Sketch {
     halvings: u32,
     /// The sender, receiver and time of each transfer in the last [`FRAME_WINDOW`].
     transfers: VecDeque<(NodeId, NodeId, Interval)>,
+    /// When each link last carried a result.
+    #[serde(default)]
+    results: BTreeMap<(NodeId, NodeId), Time>,
     /// The steps so far of each open task, which may yet become an example.
     open: BTreeMap<TaskId, Vec<StepRecord>>,
     /// When each recent source last released a task.
@@ -46,12 +49,19 @@ struct Frame {
     /// Sender, receiver and the share of the window for which the link was busy.
     links: Vec<(NodeId, NodeId, f32)>,
     sources: Vec<NodeId>,
+    /// Sender and receiver of the links that carried a result in the window.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    results: Vec<(NodeId, NodeId)>,
 }
 
 impl Sketch {
     pub(crate) fn step(&mut self, step: &StepRecord) {
-        if let Action::Transfer { to, .. } = step.action {
-            self.transfers.push_back((step.node, to, step.interval));
+        match step.action {
+            Action::Transfer { to, .. } if step.carries_result => {
+                self.results.insert((step.node, to), step.interval.end);
+            }
+            Action::Transfer { to, .. } => self.transfers.push_back((step.node, to, step.interval)),
+            _ => {}
         }
         let oldest = step.interval.end - FRAME_WINDOW;
         while self.transfers.pop_front_if(|(_, _, during)| during.end < oldest).is_some() {}
@@ -106,7 +116,9 @@ impl Sketch {
             }
         }
         self.sources.retain(|_, &mut release| now - release <= FRAME_WINDOW * 4);
+        self.results.retain(|_, &mut sent| now - sent <= FRAME_WINDOW);
         self.frames.push(Frame {
+            results: self.results.keys().copied().collect(),
             time_s: now.secs(),
             charge: [charges.iter().copied().fold(1.0, f64::min) as f32, mean as f32],
             hottest_c: temperatures.reduce(f64::max).map(|hottest_c| hottest_c as f32),

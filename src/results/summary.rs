@@ -5,7 +5,7 @@ use std::fmt;
 use std::time::Duration;
 
 use iapetus_core::{NodeId, Topology, View};
-use iapetus_runtime::{Distribution, Share};
+use iapetus_runtime::{ControlTraffic, Distribution, Share};
 use iapetus_scenarios::counted;
 use serde::Serialize;
 
@@ -56,6 +56,8 @@ pub(crate) struct Summary {
     replanned: u64,
     recovered: u64,
     invalid_plans: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    control: Option<Control>,
     #[serde(skip)]
     has_many_sources: bool,
     wall_s: f64,
@@ -74,6 +76,17 @@ struct Breakdown {
     compute_s: Option<f64>,
     link_j: Option<f64>,
     compute_j: Option<f64>,
+}
+
+/// The traffic of a routed control plane.
+#[derive(Serialize)]
+struct Control {
+    messages: u64,
+    message_link_bytes: u64,
+    mean_delay_s: f64,
+    undeliverable: u64,
+    ledgers: u64,
+    ledger_link_bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -129,8 +142,9 @@ impl Summary {
             refusals: statistics.refusals,
             replanned: statistics.replanned,
             recovered: statistics.recovered,
-            has_many_sources: scenario.workload.sources > 1,
+            has_many_sources: scenario.workload.sources > 1 || scenario.has_overflights(),
             invalid_plans: statistics.invalid_plans,
+            control: None,
             wall_s: wall.as_secs_f64(),
         }
     }
@@ -142,6 +156,17 @@ impl Summary {
         self.deepest_discharge = discharges.reduce(f64::max);
         let highest = |node| Some(view.node(node).highest_temperature_c(view.thermal_of(node)?));
         self.highest_temperature_c = satellites().filter_map(highest).reduce(f64::max);
+    }
+
+    pub(crate) fn add_control(&mut self, traffic: ControlTraffic) {
+        self.control = Some(Control {
+            messages: traffic.messages,
+            message_link_bytes: traffic.message_link_bytes,
+            mean_delay_s: traffic.delay.secs() / traffic.messages.max(1) as f64,
+            undeliverable: traffic.undeliverable,
+            ledgers: traffic.ledgers,
+            ledger_link_bytes: traffic.ledger_link_bytes,
+        });
     }
 
     /// Notes that the run was on the wall clock, where transfers between hosts took what they took.
@@ -226,6 +251,17 @@ impl fmt::Display for Summary {
             writeln!(
                 f,
                 "  Recovered     {recovered} of {replanned} tasks that were planned again"
+            )?;
+        }
+        if let Some(control) = &self.control {
+            let per_task = |count: u64| count as f64 / (*released).max(1) as f64;
+            writeln!(
+                f,
+                "  Control       {:.1} messages a task, of {:.1} ms; on all links {:.1} kB a task, and {:.1} kB of ledgers",
+                per_task(control.messages),
+                1e3 * control.mean_delay_s,
+                per_task(control.message_link_bytes) / 1e3,
+                per_task(control.ledger_link_bytes) / 1e3,
             )?;
         }
         for (index, MissedTasks { outcome, reason, tasks }) in

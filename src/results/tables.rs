@@ -15,7 +15,8 @@ use super::series::{self, Series, SeriesBookmark};
 use super::table::{Blank, Position, Rounded, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
-const TASKS: [&str; 26] = [
+/// The last is left out unless tasks have targets.
+const TASKS: [&str; 27] = [
     "task",
     "source",
     "release_s",
@@ -42,6 +43,7 @@ const TASKS: [&str; 26] = [
     "class",
     "attempts",
     "recoveries",
+    "target",
 ];
 const STEPS: [&str; 12] = [
     "task",
@@ -69,6 +71,7 @@ pub(crate) struct ExtraTables {
 pub(crate) struct Tables {
     topology: Topology,
     classes: Vec<String>,
+    has_targets: bool,
     tasks: Table,
     steps: Option<Table>,
     labels: Option<Labels>,
@@ -86,6 +89,8 @@ pub(crate) struct Bookmark {
     labels: Option<Position>,
     #[serde(default)]
     series: Option<SeriesBookmark>,
+    #[serde(default)]
+    has_targets: bool,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
 }
@@ -95,13 +100,15 @@ impl Tables {
         folder: &Folder,
         scenario: &Scenario,
         topology: Topology,
+        has_targets: bool,
         extra: ExtraTables,
     ) -> Result<Self, Error> {
         let steps = extra.steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
         Ok(Self {
             topology,
             classes: class_names(scenario),
-            tasks: folder.table("tasks.csv", &TASKS)?,
+            has_targets,
+            tasks: folder.table("tasks.csv", &TASKS[..task_columns(has_targets)])?,
             steps,
             labels: Labels::create(folder, scenario)?,
             series: extra
@@ -120,7 +127,7 @@ impl Tables {
         topology: Topology,
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
-        let Bookmark { tasks, steps, labels, series, ended, next } = bookmark;
+        let Bookmark { tasks, steps, labels, series, has_targets, ended, next } = bookmark;
         let tasks = Table::reopen(&folder.path("tasks.csv"), tasks)?;
         let steps =
             steps.map(|position| Table::reopen(&folder.path("steps.csv"), position)).transpose()?;
@@ -135,6 +142,7 @@ impl Tables {
         Ok(Self {
             topology,
             classes: class_names(scenario),
+            has_targets,
             tasks: tasks()?,
             steps: steps.map(|cut| cut()).transpose()?,
             labels: labels.map(|cut| cut().map(Labels)).transpose()?,
@@ -152,7 +160,7 @@ impl Tables {
             (self.tasks.sync()?, self.steps.as_mut().map(Table::sync).transpose()?);
         let labels = self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?;
         let series = self.series.as_mut().map(Series::bookmark).transpose()?;
-        Ok(Bookmark { tasks, steps, labels, series, ended: self.ended.clone(), next: self.next })
+        Ok(Bookmark { tasks, steps, labels, series, has_targets: self.has_targets, ended: self.ended.clone(), next: self.next })
     }
 
     pub(crate) fn flush(&mut self) -> Result<(), Error> {
@@ -249,10 +257,15 @@ impl Tables {
             &Blank(self.classes.get(usize::from(record.class))),
             &record.decision.attempts,
             &record.decision.recoveries,
+            &Blank(record.target.as_ref()),
         ];
-        self.tasks.row(&cells)?;
+        self.tasks.row(&cells[..task_columns(self.has_targets)])?;
         self.labels.as_mut().map_or(Ok(()), |labels| labels.add(record.task, inference))
     }
+}
+
+fn task_columns(has_targets: bool) -> usize {
+    TASKS.len() - usize::from(!has_targets)
 }
 
 /// Several numbers in one cell.

@@ -1,8 +1,9 @@
 //! The files that describe the world that a run took place in.
 
-use iapetus_core::{Interval, NodeId, SystemModel, Time, Topology};
+use iapetus_core::{Capture, Interval, NodeId, SystemModel, Time, Topology};
 use iapetus_scenarios::{BuiltScenario, CatalogueRecord, Export};
 
+use super::fairness::class_names;
 use super::folder::Folder;
 use super::table::Blank;
 use crate::{Error, Scenario};
@@ -18,7 +19,7 @@ pub(crate) fn write_nodes(
     folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
 
     let mut table = folder
-        .table("satellites.csv", &["satellite", "plane", "slot", "swarm", "leader", "platform"])?;
+        .table("satellites.csv", &["satellite", "plane", "slot", "swarm", "leader", "platform", "shell"])?;
     for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
         let swarm = topology.swarm_of(node);
         let leader = topology.name(topology.swarm(swarm).leader());
@@ -30,6 +31,7 @@ pub(crate) fn write_nodes(
             &swarm,
             &leader,
             &platform,
+            &Blank(satellite.shell.as_ref()),
         ])?;
     }
     table.finish()?;
@@ -62,14 +64,14 @@ pub(crate) struct ContactCounts {
     pub(crate) passes: usize,
 }
 
-/// Writes `contacts.csv` and `sunlight.csv` up to `end`, and what else rebuilds the world.
+/// Writes `contacts.csv` and `sunlight.csv` up to the end of the run, and what else rebuilds the world.
 pub(crate) fn write_world(
     folder: &Folder,
     built: &mut BuiltScenario,
-    end: Time,
+    scenario: &Scenario,
 ) -> Result<ContactCounts, Error> {
     let export = built.export().map_err(|error| Error::Failed(error.to_string()))?;
-    let (topology, span) = (&built.topology, Interval::new(Time::ZERO, end));
+    let (topology, span) = (&built.topology, Interval::new(Time::ZERO, scenario.end()));
 
     let (mut links, mut passes) = (0, 0);
     let mut table = folder
@@ -92,8 +94,24 @@ pub(crate) fn write_world(
     }
     table.finish()?;
 
+    if export.needs_arrivals() {
+        write_arrivals(folder, built, scenario)?;
+    }
     folder.file(Export::WORLD)?.finish_with(export.world_json().as_bytes())?;
     folder.file("contacts.ionrc")?.finish_with(export.ion_plan().as_bytes())?;
     folder.file("imported.toml")?.finish_with(export.scenario_toml().as_bytes())?;
     Ok(ContactCounts { links, passes })
+}
+
+/// Lists the tasks, which an imported world cannot work out without its orbits.
+fn write_arrivals(folder: &Folder, built: &mut BuiltScenario, scenario: &Scenario) -> Result<(), Error> {
+    let classes = class_names(scenario);
+    let mut table = folder.table(Export::ARRIVALS, &["release_s", "source", "class", "target"])?;
+    for index in 0.. {
+        let capture = built.feed.capture(index).map_err(|error| Error::Failed(error.to_string()))?;
+        let Some(Capture { task, .. }) = capture else { break };
+        let (source, class) = (built.topology.name(task.source), classes.get(usize::from(task.class)));
+        table.row(&[&task.release, &source, &Blank(class), &Blank(task.target)])?;
+    }
+    table.finish()
 }

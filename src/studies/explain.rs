@@ -39,6 +39,7 @@ pub(crate) fn explain(mut experiment: Experiment, number: u64) -> Result<Explana
         scenario.policy,
         scenario.seed,
     );
+    heading.extend(capture.task.target.iter().map(|target| format!("Over {target}\n")));
     if scenario.has_class_models() {
         let system = &experiment.built.model;
         let costs = system.costs_of_model(system.model_of(&capture.task));
@@ -183,8 +184,11 @@ impl Observer for TraceObserver {
                     format!("runs {layers}, leaving {}", space_separated(tokens))
                 }
                 &Action::Transfer { to, bytes, .. } => {
-                    let mebibytes = bytes as f64 / f64::from(1 << 20);
-                    format!("sends {mebibytes:.2} MiB to {}", trace.topology.name(to))
+                    let to = trace.topology.name(to);
+                    match step.carries_result {
+                        true => format!("sends the result, {bytes} B, to {to}"),
+                        false => format!("sends {:.2} MiB to {to}", bytes as f64 / f64::from(1 << 20)),
+                    }
                 }
                 Action::Resize => "resizes the images".into(),
                 Action::Code(Coding::Encode(_)) => "encodes the activation".into(),

@@ -1,6 +1,6 @@
 //! Where an agent can put a task, and what it sees of each place.
 
-use iapetus_core::{Action, Interval, Plan, PowerMode, Task, Time, Trajectory, View};
+use iapetus_core::{Action, Interval, Plan, PowerMode, Scheduled, Task, Time, Trajectory, View};
 
 use crate::ground_only::straight_down;
 
@@ -44,11 +44,14 @@ pub(super) fn observe(
 /// until the task ends; the battery draw; whether the target is in eclipse; and how full its battery
 /// is. An infeasible target is all zeros.
 fn target_features(task: &Task, view: &View, trajectory: &Trajectory) -> [f64; PER_TARGET] {
-    let last = &trajectory.steps[trajectory.steps.len() - 1];
+    // A result's way to the ground may follow the one step that computes.
+    let computes = |step: &Scheduled| matches!(step.action, Action::Compute { .. });
+    let steps = &trajectory.steps[..=trajectory.steps.iter().position(computes).unwrap_or(0)];
+    let last = &steps[steps.len() - 1];
     let model = view.model();
     let mode = view.world().mode(last.node, last.interval.start).0;
     let transfer =
-        trajectory.steps.iter().find(|step| matches!(step.action, Action::Transfer { .. }));
+        steps.iter().find(|step| matches!(step.action, Action::Transfer { .. }));
     let after =
         |time: Time| (30.0 * (time - task.release).secs() / task.allowance().secs()).ln_1p();
     [

@@ -56,6 +56,12 @@ impl Calendar {
         start
     }
 
+    /// The end of the first booking that is in the way of `wanted`, if one is.
+    pub(crate) fn blocks_until(&self, wanted: Interval) -> Option<Time> {
+        let next = self.after(wanted.start).first()?;
+        (next.planned.start < wanted.end).then_some(next.until)
+    }
+
     /// The bookings expected to end after `time`.
     #[inline]
     pub fn after(&self, time: Time) -> &[Booking] {

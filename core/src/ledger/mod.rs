@@ -78,9 +78,15 @@ impl Ledger {
     ) -> Result<(), Refusal> {
         let topology = world.topology();
         for step in steps.clone() {
-            let calendar =
-                self.nodes[topology.position_in_domain(step.node)].calendar(step.resource);
-            if !calendar.is_free(step.interval) {
+            let node = &self.nodes[topology.position_in_domain(step.node)];
+            let radios = match step.resource {
+                Resource::Processor => None,
+                Resource::Downlink | Resource::Link(_) => model.communication.terminals,
+                Resource::Antenna(_) => model.communication.antennas_of(step.node, topology),
+            };
+            if !node.calendar(step.resource).is_free(step.interval)
+                || radios.is_some_and(|count| !node.has_free_radio(count, step.interval))
+            {
                 return Err(Refusal::Conflict { node: topology.name(step.node).into() });
             }
         }

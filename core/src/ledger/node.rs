@@ -93,6 +93,27 @@ impl NodeLedger {
         self.calendars.iter().flat_map(|entry| entry.1.bookings())
     }
 
+    /// If all `count` terminals or antennas are expected to be in use at some time in `wanted`, when
+    /// the first of them is free again.
+    pub(crate) fn radios_full_until(&self, count: u32, wanted: Interval) -> Option<Time> {
+        let near = self.radios().flat_map(|calendar| {
+            let bookings = calendar.after(wanted.start).iter();
+            bookings.take_while(move |booking| booking.planned.start < wanted.end)
+        });
+        full_until(near.map(|it| Interval::new(it.planned.start, it.until)), count, wanted)
+    }
+
+    /// Whether one of `count` terminals or antennas is free throughout `wanted`, if nothing is late.
+    pub(super) fn has_free_radio(&self, count: u32, wanted: Interval) -> bool {
+        let planned = self.radios().flat_map(Calendar::bookings).map(|booking| booking.planned);
+        full_until(planned.filter(|it| it.overlap(wanted).is_some()), count, wanted).is_none()
+    }
+
+    fn radios(&self) -> impl Iterator<Item = &Calendar> + Clone {
+        let radios = self.calendars.iter().filter(|entry| entry.0 != Resource::Processor);
+        radios.map(|entry| &entry.1)
+    }
+
     /// The largest share of its capacity that the battery has lacked, up to the last settlement.
     #[doc(hidden)]
     pub fn deepest_discharge(&self) -> f64 {
@@ -252,6 +273,20 @@ impl NodeLedger {
         }
         level_j
     }
+}
+
+/// The end of a stretch of `wanted` in which `count` of the `busy` intervals overlap, if there is one.
+fn full_until(
+    busy: impl Iterator<Item = Interval> + Clone,
+    count: u32,
+    wanted: Interval,
+) -> Option<Time> {
+    // The overlap grows only where an interval starts.
+    let mut instants = busy.clone().map(|it| it.start.max(wanted.start));
+    instants.find_map(|instant| {
+        let ends = busy.clone().filter(|it| it.contains(instant)).map(|it| it.end);
+        (ends.clone().count() >= count as usize).then(|| ends.min())?
+    })
 }
 
 /// The processor's heat.

@@ -118,8 +118,11 @@ impl Search<'_> {
         let (run, end) = self.run(label, done);
         if self.context.latency_score(end.ready) + end.score < self.best_score
             && self.context.allows(label.node, run)
+            && let Some((finish, delivery)) = self.context.finish(label.node, end.ready)
+            && self.context.latency_score(finish) + end.score + delivery < self.best_score
         {
-            self.keep_best(PlanEnd { label: index, done, station: None }, end.ready, end.score);
+            let ending = PlanEnd { label: index, done, station: None };
+            self.keep_best(ending, finish, end.score + delivery);
         }
     }
 

@@ -15,13 +15,14 @@ use tokio::sync::oneshot;
 
 pub(crate) use self::fabric::{Fabric, Next};
 use crate::actor::{ActorFactory, Delivery, Handled, Mailbox, Save};
+use crate::control::ControlPlane;
 use crate::error::panic_text;
 use crate::key::Key;
 use crate::message::Message;
 use crate::roles::Outbox;
 use crate::snapshot::{SavedRoles, Snapshot};
 use crate::timeline::Timeline;
-use crate::{Flow, Observer, RunError};
+use crate::{ControlTraffic, Flow, Observer, RunError};
 
 /// What is left after a run, whether or not it reached its end.
 #[non_exhaustive]
@@ -32,6 +33,9 @@ pub struct Finished<O> {
     pub result: Result<View, RunError>,
     /// Whether the observer ended it early, with [`Flow::Close`].
     pub cut_short: bool,
+    /// What this process's actors have sent, if control is routed.
+    #[doc(hidden)]
+    pub control: Option<ControlTraffic>,
 }
 
 /// An observer that can be turned back into its own type when the run is over.
@@ -57,10 +61,10 @@ impl RunContext {
         fabric: impl Fabric,
         observer: O,
     ) -> Finished<O> {
-        let Finished { observer, result, cut_short } =
+        let Finished { observer, result, cut_short, control } =
             self.run_boxed(Box::new(fabric), Box::new(observer));
         let observer = (observer as Box<dyn Any>).downcast().expect("the observer that was given");
-        Finished { observer: *observer, result, cut_short }
+        Finished { observer: *observer, result, cut_short, control }
     }
 
     /// This has no type parameters, so that it is compiled once, here, and not again in every crate
@@ -124,6 +128,9 @@ impl Actor for Dispatcher {
             for (key, state) in std::mem::take(&mut this.run.saved) {
                 this.start_actor(key, Some(&state), context)?;
             }
+            if this.run.factory.protocol.is_routed {
+                this.run.timeline.control.get_or_insert_with(ControlPlane::new);
+            }
             let is_running = |swarm| this.subscribers.contains_key(&Key::Leader(swarm));
             this.run.timeline.drop_needless_settles(is_running);
             this.run.timeline.open(this.run.feed.as_mut())?;
@@ -144,8 +151,18 @@ impl Handler<Handled> for Dispatcher {
         self.proceed(context, |this, _| {
             let now = this.run.timeline.queue.now();
             let mut outbox = outbox.map_err(|message| RunError::role_panicked(by, now, message))?;
-            for outgoing in outbox.0.drain(..) {
-                this.fabric.publish(by, outgoing, &mut this.run.timeline);
+            let RunContext { timeline, factory, .. } = &mut this.run;
+            if let Some(control) = &mut timeline.control {
+                control.show_latest(&mut timeline.view.borrow_mut());
+            }
+            for mut outgoing in outbox.0.drain(..) {
+                if let Some(control) = timeline.control.as_mut().filter(|_| !timeline.progress.draining) {
+                    match control.route(by, outgoing, &factory.hazards, &timeline.view.borrow()) {
+                        Some(routed) => outgoing = routed,
+                        None => continue,
+                    }
+                }
+                this.fabric.publish(by, outgoing, timeline);
             }
             Ok(outbox)
         });
@@ -172,7 +189,8 @@ impl Dispatcher {
         };
         if let Some((observer, done)) = self.ending.take() {
             // The receiver is `RunContext::run`, which is waiting for just this.
-            let _ = done.send(Finished { observer, result, cut_short: self.cut_short });
+            let control = self.run.timeline.control.as_ref().map(|control| control.traffic);
+            let _ = done.send(Finished { observer, result, cut_short: self.cut_short, control });
         }
         context.stop();
     }
@@ -185,7 +203,7 @@ impl Dispatcher {
     ) -> Result<Status, RunError> {
         loop {
             let Some((observer, _)) = &mut self.ending else { return Ok(Status::Ended) };
-            let RunContext { timeline, feed, .. } = &mut self.run;
+            let RunContext { timeline, feed, factory, .. } = &mut self.run;
             if std::mem::take(&mut self.pulse_due) {
                 let flow = observer.pulse(&timeline.view.borrow())?;
                 if flow == Flow::Save {
@@ -219,7 +237,13 @@ impl Dispatcher {
                 self.next_sample = observer.sample(&timeline.view.borrow())?;
             }
             match message {
-                Message::Ledger(ledger) => timeline.view.borrow_mut().update(ledger),
+                Message::Ledger(ledger) => {
+                    let view = &mut timeline.view.borrow_mut();
+                    match &mut timeline.control {
+                        Some(control) => control.publish(ledger, &factory.hazards, view),
+                        None => view.update(ledger),
+                    }
+                }
                 Message::Ran(step) => observer.step(*step)?,
                 Message::Ended(record) => {
                     let deciding = timeline.deciding.remove(&record.task).unwrap_or_default();
@@ -235,6 +259,10 @@ impl Dispatcher {
                         self.start_actor(key, None, context)?;
                     }
                     if let Some(actor) = self.subscribers.get(&key) {
+                        let RunContext { timeline, factory, .. } = &mut self.run;
+                        if let Some(control) = &mut timeline.control {
+                            control.show_to(key, &factory.hazards, &mut timeline.view.borrow_mut());
+                        }
                         actor.deliveries.do_send(Delivery(message, outbox));
                         return Ok(Status::AwaitingActor);
                     }

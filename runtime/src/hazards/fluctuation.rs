@@ -58,17 +58,21 @@ impl Hazards {
         Span::from_secs(nominal.secs() / speed)
     }
 
-    /// When a transfer ends that starts at `start` and takes `airtime` on a good link. Any time
-    /// after `limit` only says that it has not ended by then.
-    pub(crate) fn transfer_end(
+    /// When a transfer ends that starts at `start` and takes `airtime` on a good link. If that is after
+    /// `limit`, the error is the airtime that is still left then.
+    pub(crate) fn transfer_progress(
         &self,
         from: NodeId,
         to: NodeId,
         start: Time,
         airtime: Span,
         limit: Time,
-    ) -> Time {
-        let Some(states) = &self.link_states else { return start + airtime };
+    ) -> Result<Time, Span> {
+        let by_limit = |end: Time, speed: f64| match end <= limit {
+            true => Ok(end),
+            false => Err(Span::from_secs(speed * (end - limit).secs())),
+        };
+        let Some(states) = &self.link_states else { return by_limit(start + airtime, 1.0) };
         let key = mix(Part::Link(from, to).key(self.seed), u64::MAX);
         let mut slot = (start.nanos() / states.slot.nanos()) as u64;
         let mut is_bad = states.is_bad(key, slot);
@@ -78,8 +82,8 @@ impl Hazards {
             let speed = if is_bad { 1.0 - states.bad_rate_loss } else { 1.0 };
             let slot_end = now.floor(states.slot) + states.slot;
             let sent_s = speed * (slot_end - now).secs();
-            if left_s <= sent_s || now > limit {
-                return now + Span::from_secs(left_s / speed);
+            if left_s <= sent_s || slot_end > limit {
+                return by_limit(now + Span::from_secs(left_s / speed), speed);
             }
             slot += 1;
             now = slot_end;
@@ -115,13 +119,17 @@ mod tests {
     #[test]
     fn a_long_transfer_gets_the_mean_rate_however_it_is_split() {
         let hazards = Hazards { link_states: Some(PAPER), ..Hazards::default() };
-        let end = |start, airtime_s| {
-            hazards.transfer_end(NodeId(1), NodeId(2), start, Span::from_secs(airtime_s), Time::MAX)
+        let progress = |start, airtime_s, limit| {
+            hazards.transfer_progress(NodeId(1), NodeId(2), start, Span::from_secs(airtime_s), limit)
         };
+        let end = |start, airtime_s| progress(start, airtime_s, Time::MAX).unwrap();
         // Bad for 0.15 / 0.4 of the time, which leaves 70 % of the rate.
         let whole = end(Time::ZERO, 7000.0);
         assert!((whole.secs() / 10_000.0 - 1.0).abs() < 0.015, "{whole}");
         assert!((end(end(Time::ZERO, 1234.56), 5765.44) - whole).secs().abs() < 1e-5);
+        let limit = Time::from_secs(321.987);
+        let unsent = progress(Time::ZERO, 7000.0, limit).unwrap_err();
+        assert!((end(limit, unsent.secs()) - whole).secs().abs() < 1e-5);
     }
 
     #[test]

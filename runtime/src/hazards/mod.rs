@@ -69,6 +69,17 @@ impl Hazards {
         during: Interval,
         topology: &Topology,
     ) -> Option<Outage> {
+        earliest(self.cut(from, to, during, topology).into_iter().chain(self.crash(to, during, topology)))
+    }
+
+    /// The first outage of the link between `from` and `to` itself, or partition that separates them.
+    pub(crate) fn cut(
+        &self,
+        from: NodeId,
+        to: NodeId,
+        during: Interval,
+        topology: &Topology,
+    ) -> Option<Outage> {
         let part = Part::Link(from, to);
         let splits = self.partitions.iter().filter(|partition| {
             partition.during.overlap(during).is_some()
@@ -76,7 +87,6 @@ impl Hazards {
         });
         earliest(
             (self.outages(part, during, topology))
-                .chain(self.outages(Part::Node(to), during, topology))
                 .chain(splits.map(|partition| Outage { part, during: partition.during })),
         )
     }

@@ -30,6 +30,7 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
     let topology = view.topology();
     let model = view.model();
     let shape_of = |number: u16| model.costs_of_model(number).shape;
+    let has_last_leg = view.result_bytes().is_some();
     let shapes = || (0..model.model_count() as u16).map(shape_of);
     let node = |node: NodeId| node.index() < topology.node_count();
     let satellite = |node: NodeId| node.index() < topology.satellites().len();
@@ -53,7 +54,7 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         let shape = shape_of(cursor.model);
         node(cursor.holder)
             && usize::from(cursor.model) < model.model_count()
-            && cursor.layers_done < shape.layers.into()
+            && cursor.layers_done < usize::from(shape.layers) + usize::from(has_last_leg)
             && cursor.tokens <= shape.tokens
     };
     match (to, message) {
@@ -87,6 +88,11 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         (Key::Manager(id), Message::Abort(_) | Message::Proceed(_) | Message::Reported(_)) => {
             domain(id)
         }
+        (Key::Manager(id), Message::AskAntenna { sender, .. }) => domain(id) && satellite(*sender),
+        (Key::Manager(id), Message::GrantAntenna { station, .. }) => {
+            domain(id) && domain(Domain::Station(*station))
+        }
+        (Key::Manager(id), Message::FreeAntenna(_)) => domain(id),
         (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
         (Key::Manager(id), Message::Handoff(data)) => domain(id) && tokens(&data.payload.tokens),
         (Key::Ledgers, Message::Ledger(ledger)) => {

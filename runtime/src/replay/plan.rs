@@ -32,7 +32,8 @@ pub(super) struct ReplayStep {
 }
 
 impl ReplayPlan {
-    /// From the `records` of all the steps of one task, in order. Every hop between satellites changes device.
+    /// From the `records` of all the steps of one task, in order. Every hop between satellites changes device,
+    /// and a result's way to the ground is left out.
     /// `assignment` gives a node's platform, with the task's model.
     pub fn new(
         task: TaskId,
@@ -42,7 +43,7 @@ impl ReplayPlan {
     ) -> Self {
         let mut holder = SOURCE;
         let mut steps = Vec::new();
-        for step in records.into_iter().filter(|step| step.completed) {
+        for step in records.into_iter().filter(|step| step.completed && !step.carries_result) {
             let StepRecord { node, action, interval, battery_j, mode, power_w, delay, .. } = step;
             if let Action::Transfer { to, .. } = action {
                 // The satellites are devices 1 and 2, so each is `DEVICES` less the other.

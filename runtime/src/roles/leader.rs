@@ -198,7 +198,7 @@ impl SwarmLeader {
         out: &mut Outbox,
     ) {
         let Some(Commit { order, .. }) = self.commits.remove(&claim) else { return };
-        let managers = order.managers(0, view.topology());
+        let managers = order.managers(0, view);
         if verdict.is_err() {
             // A lost abort costs only time: the manager's own timers free the part.
             for &domain in &managers {
@@ -235,7 +235,7 @@ impl SwarmLeader {
 impl Commit {
     fn ask_all(order: Arc<Order>, phase: CommitPhase, view: &View, out: &mut Outbox) -> Self {
         let mut commit =
-            Self { awaited: order.managers(0, view.topology()), order, phase, asks: 0 };
+            Self { awaited: order.managers(0, view), order, phase, asks: 0 };
         commit.ask(out);
         commit
     }

@@ -17,6 +17,12 @@ pub struct Protocol {
     pub recoveries: u32,
     /// How long an outage goes unnoticed.
     pub detection: Span,
+    /// Whether control messages and ledgers need a path, and take its light time.
+    #[serde(default)]
+    pub is_routed: bool,
+    /// The time that plans leave for such messages to commit them.
+    #[serde(default)]
+    pub routed_lead: Span,
 }
 
 impl Default for Protocol {
@@ -26,6 +32,8 @@ impl Default for Protocol {
             timeout: Span::from_secs(0.25),
             recoveries: 0,
             detection: Span::from_secs(0.5),
+            is_routed: false,
+            routed_lead: Span::ZERO,
         }
     }
 }

@@ -30,7 +30,7 @@ impl Fabric for SimulatedFabric {
         let Timeline { view, queue, progress, .. } = timeline;
         let to = to.unwrap_or(sender);
         let now = queue.now();
-        if !self.faults.partitions.is_empty() {
+        if !self.faults.partitions.is_empty() && !message.is_about_antenna() {
             let view = view.borrow();
             let homes = sender.home(view.topology()).zip(to.home(view.topology()));
             if homes.is_some_and(|(a, b)| self.faults.separates(now, a, b)) {
@@ -43,10 +43,10 @@ impl Fabric for SimulatedFabric {
         progress.control_messages += 1;
         let delays = self.faults.delays(progress.control_messages, now);
         if let Some(delay) = delays.duplicate {
-            queue.push(now + delay, (to, message.clone()));
+            queue.push(at.max(now) + delay, (to, message.clone()));
         }
         if let Some(delay) = delays.original {
-            queue.push(now + delay, (to, message));
+            queue.push(at.max(now) + delay, (to, message));
         }
     }
 

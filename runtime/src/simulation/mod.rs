@@ -105,7 +105,8 @@ impl Simulation {
         hazards.partitions.clone_from(&faults.partitions);
         factory.hazards = hazards.into();
         let (timeline, saved) = resumed.unwrap_or_else(|| {
-            (Timeline::new(topology, model, feed.as_ref(), faults.commit_lead()), Vec::new())
+            let lead = faults.commit_lead() + factory.protocol.routed_lead;
+            (Timeline::new(topology, model, feed.as_ref(), lead), Vec::new())
         });
         let pace = speed.map(Clock::new).map(|clock| {
             // A resumed run is already some way in, so its time zero lies in the past.

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use self::queue::EventQueue;
+use crate::control::ControlPlane;
 use crate::key::Key;
 use crate::message::Message;
 
@@ -28,6 +29,8 @@ pub(crate) struct Timeline {
     /// The wall-clock time spent so far on deciding each open task.
     pub(crate) deciding: FxHashMap<TaskId, Duration>,
     pub(crate) progress: Progress,
+    /// Without one, control messages and ledgers are everywhere at once.
+    pub(crate) control: Option<ControlPlane>,
 }
 
 /// How far the run has come through its inputs.
@@ -53,6 +56,7 @@ impl Timeline {
             queue: EventQueue::new(),
             deciding: FxHashMap::default(),
             progress: Progress::default(),
+            control: None,
         }
     }
 

@@ -7,6 +7,7 @@ mod median;
 mod omm;
 mod record;
 mod shells;
+mod side_by_side;
 mod tle;
 mod usability;
 #[cfg(test)]
@@ -38,6 +39,9 @@ impl Constellation {
         scenario: &Scenario,
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
+        if !scenario.shells.is_empty() {
+            return side_by_side::join(scenario, notices);
+        }
         let mut constellation = match &scenario.constellation.elements {
             Some(path) => catalogue::load(path, scenario, notices)?,
             None => walker::generate(&scenario.constellation, scenario.time.start),

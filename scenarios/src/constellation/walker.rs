@@ -3,11 +3,13 @@
 use iapetus_core::Satellite;
 
 use super::Constellation;
+use crate::geometry::earth::right_ascension_deg;
 use crate::geometry::{CircularOrbit, Orbit};
 use crate::settings::{ConstellationSettings, Pattern};
 use crate::timestamp::Timestamp;
 
-/// The pattern, with slot 0 of plane 0 crossing the equator northwards at the equinox at `start`.
+/// The pattern, with slot 0 of plane 0 crossing the equator northwards at `start`: at the equinox, or
+/// where it is the local time `ascending_node_h`.
 pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Constellation {
     let &ConstellationSettings { pattern, planes, per_plane, .. } = settings;
     // F and F + P give the same satellites under other slot numbers.
@@ -16,6 +18,7 @@ pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Co
         Pattern::Delta => 360.0,
         Pattern::Star => 180.0,
     };
+    let first_node_deg = settings.ascending_node_h.map_or(0.0, |hours| right_ascension_deg(hours, start));
     let number = |plane: u32, slot: u32| (plane * per_plane + slot % per_plane) as usize;
     let mut constellation = Constellation::default();
     for (plane, slot) in (0..planes).flat_map(|plane| (0..per_plane).map(move |slot| (plane, slot)))
@@ -23,7 +26,7 @@ pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Co
         let circle = CircularOrbit {
             altitude_km: settings.altitude_km,
             inclination_deg: settings.inclination_deg,
-            node_deg: spread_deg * f64::from(plane) / f64::from(planes),
+            node_deg: first_node_deg + spread_deg * f64::from(plane) / f64::from(planes),
             phase_deg: 360.0 * f64::from(slot * planes + plane * phasing)
                 / f64::from(planes * per_plane),
         };

@@ -1,6 +1,7 @@
 //! The Earth's figure (WGS 84) and its rotation.
 
 use super::vector::{State, Vector};
+use crate::timestamp::Timestamp;
 
 /// The equatorial radius. Altitudes, shadows and link clearances count from a sphere of this size.
 pub(crate) const RADIUS_KM: f64 = 6378.137;
@@ -13,6 +14,14 @@ pub(super) const JULIAN_YEAR_S: f64 = 365.25 * 86_400.0;
 /// Greenwich mean sidereal time (IAU 1982). UTC stands in for UT1, which is within 0.9 s of it.
 pub(super) fn sidereal_rad(since_j2000_s: f64) -> f64 {
     sgp4::iau_epoch_to_sidereal_time(since_j2000_s / JULIAN_YEAR_S)
+}
+
+/// The right ascension of the meridian on which the local mean time is `hours`, at the instant `at`.
+pub(crate) fn right_ascension_deg(hours: f64, at: Timestamp) -> f64 {
+    // J2000 is at noon.
+    let greenwich_h = 12.0 + at.since_j2000_s() / 3600.0;
+    let longitude_deg = 15.0 * (hours - greenwich_h);
+    (sidereal_rad(at.since_j2000_s()).to_degrees() + longitude_deg).rem_euclid(360.0)
 }
 
 /// A state in SGP4's inertial frame (TEME) as the turning Earth sees it. Polar motion is left out.

@@ -3,6 +3,7 @@
 mod crossings;
 pub(crate) mod earth;
 mod orbit;
+pub(crate) mod overflight;
 mod sun;
 mod track;
 mod vector;

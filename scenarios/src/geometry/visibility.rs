@@ -47,6 +47,36 @@ pub(crate) fn in_sight(
     })
 }
 
+/// When two satellites are nearer to each other than `range_km`.
+pub(crate) fn in_range(a: &Track, b: &Track, range_km: f64, during_s: &Range<f64>) -> Vec<Range<f64>> {
+    let apart = a.bounds + b.bounds;
+    nearer_than(range_km, apart, a.covered(&b.covered(during_s)), |t| a.at(t) - b.at(t))
+}
+
+/// When `satellite` is nearer to `site` than `range_km`.
+pub(crate) fn near_site(
+    satellite: &Track,
+    site: &Site,
+    range_km: f64,
+    during_s: &Range<f64>,
+) -> Vec<Range<f64>> {
+    let apart = satellite.bounds + Bounds::constant(site.position_km.length());
+    nearer_than(range_km, apart, satellite.covered(during_s), |t| satellite.at(t) - site.position_km)
+}
+
+/// When `sight`, which obeys `bounds`, is shorter than `range_km`.
+fn nearer_than(
+    range_km: f64,
+    bounds: Bounds,
+    during_s: Range<f64>,
+    sight: impl Fn(f64) -> Vector,
+) -> Vec<Range<f64>> {
+    positive(during_s, bounds * bounds, |time_s| {
+        let sight = sight(time_s);
+        range_km * range_km - sight.dot(sight)
+    })
+}
+
 /// Positive if the angle between `a` and `b` is less than the sum of the angles to their horizons.
 /// This is the difference of the two cosines, times both radii.
 #[inline]

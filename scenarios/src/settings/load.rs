@@ -66,6 +66,7 @@ impl Scenario {
             &mut scenario.contacts.file,
             &mut scenario.sunlight.file,
             &mut scenario.workload.arrivals_file,
+            &mut scenario.workload.targets_file,
             &mut scenario.ground.stations,
             &mut scenario.measured.costs_file,
             &mut scenario.measured.eclipse_costs_file,
@@ -76,6 +77,14 @@ impl Scenario {
         ];
         for path in top_level.into_iter().chain(of_platforms) {
             path.take_if(|path| path.as_os_str().is_empty());
+        }
+        // A list of targets takes the place of a preset's land.
+        let from_preset = |key| scenario.provenance.origin(key).starts_with("the preset");
+        let workload = &scenario.workload;
+        if (workload.targets_file.is_some() || workload.arrivals_file.is_some())
+            && from_preset("workload.land_spacing_km")
+        {
+            scenario.workload.land_spacing_km = None;
         }
         scenario.find_exported_files();
         scenario.check()?;

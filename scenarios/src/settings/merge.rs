@@ -15,6 +15,7 @@ use crate::suggestion::nearest;
 
 /// Keys that the defaults leave out, and that a suggestion may still name.
 const OPTIONAL_KEYS: &[&str] = &[
+    "constellation.ascending_node_h",
     "constellation.elements",
     "constellation.shell.altitude_km",
     "constellation.shell.inclination_deg",
@@ -25,7 +26,9 @@ const OPTIONAL_KEYS: &[&str] = &[
     "contacts.stations",
     "contacts.world_file",
     "deployment.router",
+    "ground.antennas",
     "ground.stations",
+    "links.terminals",
     "measured.backend",
     "measured.costs_file",
     "measured.data_dir",
@@ -49,6 +52,8 @@ const OPTIONAL_KEYS: &[&str] = &[
     "thermal.time_constant_s",
     "workload.arrivals_file",
     "workload.images",
+    "workload.land_spacing_km",
+    "workload.targets_file",
 ];
 
 /// Merges `layers` over `base`, weakest first. Errors put `prefix` before its keys.

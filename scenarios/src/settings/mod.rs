@@ -8,11 +8,13 @@ mod layers;
 mod load;
 mod measured;
 mod merge;
+mod missions;
 mod paths;
 mod platforms;
 mod presets;
 mod provenance;
 mod sections;
+mod shells;
 mod task_models;
 mod validation;
 mod workload;
@@ -30,6 +32,7 @@ pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
 pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
 pub use self::measured::{Batch, MeasuredSettings};
+pub use self::missions::{Control, Delivery, LinkBudget};
 pub use self::platforms::{PlatformSettings, ThermalSettings};
 use self::provenance::Provenance;
 pub use self::sections::{
@@ -37,6 +40,7 @@ pub use self::sections::{
     ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
     SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
+pub use self::shells::ShellSettings;
 pub use self::task_models::TaskModel;
 pub use self::workload::{ArrivalProcess, TaskClass};
 use crate::error::ScenarioError;
@@ -76,6 +80,10 @@ pub struct Scenario {
     /// The satellites.
     #[doc(hidden)]
     pub constellation: ConstellationSettings,
+    /// Several constellations, in place of that one.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub shells: Vec<ShellSettings>,
     /// The links between them.
     #[doc(hidden)]
     pub links: LinkSettings,
@@ -151,6 +159,7 @@ impl Default for Scenario {
             compute: ComputeSettings::default(),
             measured: MeasuredSettings::default(),
             constellation: ConstellationSettings::default(),
+            shells: Vec::new(),
             links: LinkSettings::default(),
             ground: GroundSettings::default(),
             contacts: ContactSettings::default(),
@@ -229,6 +238,9 @@ impl Scenario {
         model.power = self.power.clone();
         model.objective = self.objective.clone();
         model.lyapunov = self.lyapunov.clone();
+        let is_delivered = self.workload.deliver == Delivery::Ground;
+        model.communication.result_bytes = is_delivered.then(|| self.workload.result_bytes.into());
+        model.communication.terminals = self.links.terminals;
         model
     }
 

@@ -15,6 +15,7 @@ const INTERPRETER_KEY: &str = "python";
 /// policy's own settings can have paths too.
 pub(super) fn names_a_file(key: &str) -> bool {
     ["constellation.elements", "ground.stations"].contains(&key)
+        || (key.starts_with("shells.") && key.ends_with(".elements"))
         || key.ends_with(".file")
         || key.ends_with("_file")
         || key.ends_with("_dir")

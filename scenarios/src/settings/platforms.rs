@@ -143,7 +143,8 @@ impl PlatformSettings {
     }
 
     /// Puts this platform's hardware in place of the top-level tables of `scenario`.
-    pub(crate) fn apply_to(&self, scenario: &mut Scenario) {
+    pub(crate) fn apply_to(&self, name: &str, scenario: &mut Scenario) {
+        let is_on_shell = scenario.shells.iter().any(|it| it.platform.as_deref() == Some(name));
         let Scenario { compute, power, .. } = scenario;
         apply!(self.compute, compute, [sunlit_s, eclipse_s, ground_s, fixed_share, resize_s]);
         apply!(self.power, power, [base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w]);
@@ -160,7 +161,8 @@ impl PlatformSettings {
         }
         if own.ground_costs_file.is_some() || self.compute.ground_s.is_some() {
             measured.ground_costs_file = own.ground_costs_file.clone();
-            if !self.stations.is_empty() && self.satellites.is_empty() {
+            let has_orbital_costs = own.costs_file.is_some() || !self.satellites.is_empty();
+            if !self.stations.is_empty() && !has_orbital_costs && !is_on_shell {
                 measured.costs_file = None;
                 measured.eclipse_costs_file = None;
             }
@@ -215,8 +217,10 @@ impl Scenario {
                 return refuse(".base", &problem);
             }
             let platform = written.over_base(name);
-            if platform.satellites.is_empty() && platform.stations.is_empty() {
-                return refuse("", "needs a list of `satellites` or of `stations`");
+            let is_on_shell = self.shells.iter().any(|shell| shell.platform.as_ref() == Some(name));
+            let has_satellites = is_on_shell || !platform.satellites.is_empty();
+            if !has_satellites && platform.stations.is_empty() {
+                return refuse("", "needs a list of `satellites` or of `stations`, or a shell that names it");
             }
             if platform.measured.eclipse_costs_file.is_some()
                 && platform.measured.costs_file.is_none()
@@ -236,7 +240,7 @@ impl Scenario {
                 != [None; 2]
                 || written.measured.costs_file.is_some()
                 || !(written.power.is_empty() && written.thermal.is_empty());
-            if platform.satellites.is_empty() && has_orbital_keys {
+            if !has_satellites && has_orbital_keys {
                 let problem = "has settings for satellites, but lists none; a station's speed is \
                                compute.ground_s or measured.ground_costs_file";
                 return refuse("", problem);
@@ -308,7 +312,7 @@ mod tests {
     #[test]
     fn the_orin_is_the_default_hardware() {
         let mut orin = Scenario::default();
-        BUILT_IN["jetson-agx-orin"].apply_to(&mut orin);
+        BUILT_IN["jetson-agx-orin"].apply_to("jetson-agx-orin", &mut orin);
         assert_eq!(orin, Scenario::default());
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use iapetus_core::{Compression, Ingress, ModelShape};
 use serde::{Deserialize, Serialize};
 
-use super::{ArrivalProcess, TaskClass};
+use super::{ArrivalProcess, Control, Delivery, LinkBudget, TaskClass};
 use crate::timestamp::Timestamp;
 
 /// Declares a table with each key's default beside it.
@@ -49,6 +49,18 @@ section! {
         burst_tasks: f64 = 10.0,
         /// A table of arrivals, in place of those three.
         arrivals_file: Option<PathBuf> = None,
+        /// A table of places. A task is released whenever an imager passes over one in daylight.
+        targets_file: Option<PathBuf> = None,
+        /// In place of that table, places this far apart on all land.
+        land_spacing_km: Option<f64> = None,
+        /// The width of the strip that an imager sees, centred on its ground track.
+        swath_km: f64 = 100.0,
+        /// How high the Sun must stand over a place for it to be imaged.
+        min_sun_elevation_deg: f64 = 0.0,
+        /// Where a task's result must be for the task to end.
+        deliver: Delivery = Delivery::Orbit,
+        /// The size of a result that goes to the ground.
+        result_bytes: u32 = 4096,
         /// The time from a task's release to its deadline (D_max).
         deadline_s: f64 = 30.0,
         /// How many satellites release tasks at once.
@@ -115,6 +127,8 @@ section! {
         altitude_km: f64 = 550.0,
         /// Its inclination.
         inclination_deg: f64 = 53.0,
+        /// The local mean time, in hours, at which its first plane crosses the equator northwards.
+        ascending_node_h: Option<f64> = None,
         /// A TLE or OMM file, which replaces the Walker pattern.
         elements: Option<PathBuf> = None,
         /// How far from the start the epoch of a usable element set may be.
@@ -155,6 +169,12 @@ section! {
         max_rate_bps: f64 = 1e9,
         /// How far above the Earth a line of sight must stay.
         clearance_km: f64 = 80.0,
+        /// The most links that one satellite sends on at once, its downlink included.
+        terminals: Option<u32> = None,
+        /// How far an imager's terminal reaches to another shell.
+        terminal_range_km: f64 = 5400.0,
+        /// How long that terminal carries nothing after each handover.
+        acquisition_s: f64 = 12.0,
         /// Whether every link, to the ground too, moves between a good and a bad state.
         fluctuation: bool = false,
         /// The probability in each slot that a good link turns bad.
@@ -175,6 +195,10 @@ section! {
         min_elevation_deg: f64 = 25.0,
         /// The rate of every downlink.
         rate_bps: f64 = 1e8,
+        /// The most satellites that one station hears at once.
+        antennas: Option<u32> = None,
+        /// A link budget, which gives each downlink's rate by its range instead.
+        budget: Option<LinkBudget> = None,
     }
 }
 
@@ -209,6 +233,10 @@ section! {
     RuntimeSettings {
         /// How often a task is planned before refused commits reject it.
         commit_attempts: u32 = 3,
+        /// How control messages and ledgers travel.
+        control: Control = Control::Instant,
+        /// Under routed control, the time that a plan leaves for its commit.
+        control_lead_s: f64 = 0.15,
     }
 }
 

@@ -44,6 +44,9 @@ impl Scenario {
         self.check_disturbances()?;
         self.check_workload()?;
         self.check_platforms()?;
+        self.check_shells()?;
+        self.check_mission()?;
+        self.check_budget()?;
         self.check_imports()?;
         let files = [
             ("constellation.elements", self.constellation.elements.as_deref()),
@@ -64,6 +67,13 @@ impl Scenario {
             }
         }
         Ok(())
+    }
+
+    /// The part of those checks that a change of `[constellation]` needs again.
+    pub(super) fn check_constellation(&self) -> Result<(), ScenarioError> {
+        self.check_ranges()?;
+        self.check_combinations()?;
+        self.check_file("constellation.elements", self.constellation.elements.as_deref())
     }
 
     /// Refuses the setting `key` if it names something that is not a readable file.
@@ -124,11 +134,16 @@ impl Scenario {
             workload.sources: 1.0, 1000.0;
             workload.quality_target: 0.0, 1.0;
             workload.images: 1.0, 10_000.0;
+            workload.land_spacing_km: 10.0, 5000.0;
+            workload.swath_km: 0.001, 5000.0;
+            workload.min_sun_elevation_deg: -90.0, 90.0;
+            workload.result_bytes: 1.0, 4e9;
             constellation.planes: 1.0, 1000.0;
             constellation.per_plane: 1.0, 1000.0;
             constellation.phasing: 0.0, 999.0;
             constellation.altitude_km: 150.0, 40_000.0;
             constellation.inclination_deg: 0.0, 180.0;
+            constellation.ascending_node_h: 0.0, 24.0;
             constellation.max_age_days: 0.001, 3650.0;
             constellation.shell.inclination_deg: 0.0, 180.0;
             constellation.shell.altitude_km: 100.0, 40_000.0;
@@ -137,6 +152,10 @@ impl Scenario {
             links.min_rate_bps: 1e3, 1e13;
             links.max_rate_bps: 1e3, 1e13;
             links.clearance_km: 0.0, 1000.0;
+            links.terminals: 1.0, 1000.0;
+            links.terminal_range_km: 1.0, 100_000.0;
+            links.acquisition_s: 0.0, 3600.0;
+            ground.antennas: 1.0, 1000.0;
             ground.min_elevation_deg: 0.0, 90.0;
             ground.rate_bps: 1e3, 1e13;
             contacts.delay_s: 0.0, 86_400.0;
@@ -154,6 +173,7 @@ impl Scenario {
             predictor.margin_percentile: 0.0, 100.0;
             predictor.margin: 0.0, 1.0;
             runtime.commit_attempts: 1.0, 100.0;
+            runtime.control_lead_s: 0.0, 60.0;
             metrics.linger_s: 0.0, 86_400.0;
             deployment.lead_s: 0.0, 60.0;
             deployment.patience_s: 0.01, 60.0;
@@ -204,7 +224,11 @@ impl Scenario {
             "sources.names must list at least as many satellites as workload.sources",
         )?;
         if constellation.elements.is_some() {
-            return Ok(());
+            return require(
+                constellation.ascending_node_h.is_none(),
+                &["constellation.ascending_node_h"],
+                "turns a Walker pattern, and constellation.elements replaces that",
+            );
         }
 
         let count = constellation.planes as usize * constellation.per_plane as usize;

@@ -15,6 +15,7 @@ pub(super) struct ImportedContacts {
     pub(super) contacts: Vec<Contact>,
     /// For each satellite, sorted and disjoint.
     pub(super) sunlight: Vec<Vec<Interval>>,
+    pub(super) imagers: Vec<NodeId>,
     pub(super) seed: u64,
     /// How many satellites release tasks at once.
     pub(super) source_count: usize,
@@ -35,13 +36,14 @@ impl ContactSource for ImportedContacts {
     /// Nothing says what a satellite flies over, so any will do.
     fn candidates(&self, phase_s: &Range<f64>) -> Vec<SourceCandidate> {
         let mut random = stream(self.seed, "candidates", phase_s.start.to_bits());
-        let count = CANDIDATES.max(2 * self.source_count).min(self.sunlight.len());
+        let count = CANDIDATES.max(2 * self.source_count).min(self.imagers.len());
         let candidate = |index: usize| {
-            let lit = clipped(&self.sunlight[index], interval(phase_s));
+            let node = self.imagers[index];
+            let lit = clipped(&self.sunlight[node.index()], interval(phase_s));
             let lit_s = lit.map(Interval::length).sum::<Span>().secs();
-            SourceCandidate { node: NodeId(index as u32), lit_s }
+            SourceCandidate { node, lit_s }
         };
-        let drawn = rand::seq::index::sample(&mut random, self.sunlight.len(), count);
+        let drawn = rand::seq::index::sample(&mut random, self.imagers.len(), count);
         drawn.into_iter().map(candidate).collect()
     }
 }

@@ -20,7 +20,7 @@ pub(super) fn row_interval(row: &Row<'_>) -> Result<Interval, String> {
 }
 
 /// The same instants, as intervals that are sorted and disjoint.
-pub(super) fn union(mut intervals: Vec<Interval>) -> Vec<Interval> {
+pub(crate) fn union(mut intervals: Vec<Interval>) -> Vec<Interval> {
     intervals.retain(|interval| interval.start < interval.end);
     intervals.sort();
     intervals.dedup_by(|later, earlier| {

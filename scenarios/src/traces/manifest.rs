@@ -27,6 +27,9 @@ pub(crate) struct Manifest {
     pub(super) look_ahead: Span,
     pub(super) satellites: Vec<Satellite>,
     pub(super) stations: Vec<String>,
+    /// By station, the antennas that its own row gave it. It is empty if none did.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) antennas: Vec<Option<u32>>,
     /// Each with its leader first.
     swarms: Vec<Vec<NodeId>>,
     pub(super) sources: SourceSchedule,
@@ -47,6 +50,7 @@ impl Manifest {
             end,
             look_ahead,
             satellites: topology.satellites().to_vec(),
+            antennas: Vec::new(),
             stations: topology.stations().map(|node| topology.name(node).into()).collect(),
             swarms: topology.swarms().iter().map(|swarm| swarm.members().to_vec()).collect(),
             sources,
@@ -84,6 +88,8 @@ impl Manifest {
             Err("the planes must be numbered from 0 without a gap".into())
         } else if let Some(node) = mentioned.find(|node| node.index() >= self.satellites.len()) {
             Err(format!("there is no satellite number {node}"))
+        } else if self.antennas.contains(&Some(0)) || self.antennas.len() > self.stations.len() {
+            Err("`antennas` must have at most one number for each station, and none may be 0".into())
         } else if !(0.0..=MAX_LOOK_AHEAD_S).contains(&self.look_ahead.secs()) {
             Err(format!("the look-ahead must be from 0 to {MAX_LOOK_AHEAD_S} s"))
         } else {

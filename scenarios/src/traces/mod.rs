@@ -4,7 +4,7 @@ mod contact_file;
 mod contact_list;
 mod contacts;
 mod imported_contacts;
-mod intervals;
+pub(crate) mod intervals;
 pub(crate) mod ion;
 mod lighting_report;
 mod limits;
@@ -65,6 +65,16 @@ pub(crate) fn base_world(
     let sunlight = sunlight_of_all(&nodes, imported_light, manifest.as_ref(), scenario, notices);
 
     let Nodes { satellites, stations, .. } = nodes;
+    for (index, shell) in scenario.shells.iter().enumerate() {
+        if !satellites.iter().any(|satellite| satellite.shell.as_ref() == Some(&shell.name)) {
+            let problem = "contacts.file replaces the orbits, and has no satellite of this shell; \
+                           only an exported world keeps its shells";
+            return Err(scenario.invalid(&format!("shells.{index}.name"), problem));
+        }
+    }
+    if scenario.ground.budget.is_some() {
+        notices.push("contacts.file has no ranges, so ground.budget does not apply".into());
+    }
     let swarms = match &manifest {
         Some(manifest) => manifest.swarms(),
         None => swarms::form(&satellites, &contacts::steadiest_links(&contacts, satellites.len())),
@@ -79,10 +89,12 @@ pub(crate) fn base_world(
         .or(manifest.as_ref().map(|manifest| manifest.look_ahead))
         .unwrap_or(Span::from_secs(DEFAULT_LOOK_AHEAD_S));
     let source_count = scenario.workload.sources as usize;
+    let imagers = scenario.imagers(topology.satellites());
     let contact_source =
-        Arc::new(ImportedContacts { contacts, sunlight, seed: scenario.seed, source_count });
+        Arc::new(ImportedContacts { contacts, sunlight, imagers, seed: scenario.seed, source_count });
+    let antennas = manifest.as_ref().map_or(Vec::new(), |manifest| manifest.antennas.clone());
     let source_schedule = manifest.map(|manifest| manifest.sources);
-    Ok(BaseWorld { topology, contact_source, look_ahead, records: Vec::new(), source_schedule })
+    Ok(BaseWorld { topology, contact_source, look_ahead, orbits: Vec::new(), antennas, records: Vec::new(), source_schedule })
 }
 
 /// When each satellite is lit, including those that no file speaks of.

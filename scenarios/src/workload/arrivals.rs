@@ -1,21 +1,25 @@
 //! When tasks are released.
 
+use std::sync::Arc;
+
 use iapetus_core::random::stream;
 use iapetus_core::{NodeId, Span, Time};
 use rand::Rng;
 use rand_distr::Exp1;
 
+use super::overflights::Overflights;
 use crate::settings::{ArrivalProcess, Scenario};
 
 /// Random arrivals are drawn this many at a time.
 const BLOCK: u64 = 4096;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Arrival {
     pub(super) release: Time,
     pub(super) origin: Origin,
     /// Its class, unless that is to be drawn.
     pub(super) class: Option<u16>,
+    pub(super) target: Option<Arc<str>>,
 }
 
 #[derive(Clone, Copy)]
@@ -35,6 +39,7 @@ pub(super) enum Arrivals {
     Random(Bursts),
     /// In order of release.
     Listed(Vec<Arrival>),
+    Overflights(Box<Overflights>),
 }
 
 impl Arrivals {
@@ -57,10 +62,11 @@ impl Arrivals {
                 let tick = index / sources;
                 let origin = Origin::ActiveSource((index % sources) as u32);
                 let release = Time::from_secs(tick as f64 / rate);
-                (tick < ticks).then_some(Arrival { release, origin, class: None })
+                (tick < ticks).then_some(Arrival { release, origin, class: None, target: None })
             }
             Self::Random(bursts) => bursts.get(index),
-            Self::Listed(arrivals) => arrivals.get(usize::try_from(index).ok()?).copied(),
+            Self::Listed(arrivals) => arrivals.get(usize::try_from(index).ok()?).cloned(),
+            Self::Overflights(overflights) => overflights.get(index),
         }
     }
 }
@@ -110,23 +116,23 @@ impl Bursts {
             }
             self.draw_block();
         }
-        Some(self.block[(index % BLOCK) as usize]).filter(|arrival| arrival.release < self.horizon)
+        Some(self.block[(index % BLOCK) as usize].clone()).filter(|arrival| arrival.release < self.horizon)
     }
 
     fn draw_block(&mut self) {
         let mut random = stream(self.seed, "arrivals", self.drawn);
-        let mut last = self.block.last().copied();
+        let mut last = self.block.last().cloned();
         self.block.clear();
         for _ in 0..BLOCK {
             // Each task ends its burst with the same probability, so burst sizes are geometric.
-            let same_burst = last.filter(|_| !random.random_bool(1.0 / self.mean_tasks));
+            let same_burst = last.clone().filter(|_| !random.random_bool(1.0 / self.mean_tasks));
             let arrival = same_burst.unwrap_or_else(|| {
                 let gap = Span::from_secs(self.mean_gap_s * random.sample::<f64, _>(Exp1));
-                let release = last.map_or(Time::ZERO, |last| last.release) + gap;
+                let release = last.as_ref().map_or(Time::ZERO, |last| last.release) + gap;
                 let origin = Origin::ActiveSource(random.random_range(0..self.sources));
-                Arrival { release, origin, class: None }
+                Arrival { release, origin, class: None, target: None }
             });
-            self.block.push(arrival);
+            self.block.push(arrival.clone());
             last = Some(arrival);
         }
         self.drawn += 1;

@@ -7,6 +7,7 @@ use iapetus_core::{NodeId, Time, Topology};
 use iapetus_text::counted;
 
 use super::arrivals::{Arrival, Origin};
+use super::class_in;
 use crate::document::Document;
 use crate::error::ScenarioError;
 use crate::settings::Scenario;
@@ -20,7 +21,8 @@ const MAX_ARRIVALS: usize = 5_000_000;
 const RELEASE: usize = 0;
 const SOURCE: usize = 1;
 const CLASS: usize = 2;
-const COLUMNS: [Column; 3] = [
+const TARGET: usize = 3;
+const COLUMNS: [Column; 4] = [
     Column::required(&[
         "releases",
         "release",
@@ -33,6 +35,7 @@ const COLUMNS: [Column; 3] = [
     ]),
     Column::optional(&["source", "satellite"]),
     Column::optional(&["class"]),
+    Column::optional(&["target"]),
 ];
 
 /// The arrivals of `path` that fall inside the run, in order of release and then of the file.
@@ -47,7 +50,6 @@ pub(super) fn load(
     notices.extend(table.ignored_columns("arrivals"));
     let names = || topology.satellites().iter().map(|satellite| satellite.name.as_str());
     let satellites: HashMap<_, _> = names().zip((0..).map(NodeId)).collect();
-    let classes = || scenario.workload.classes.iter().map(|class| class.name.as_str());
 
     let mut arrivals = table.read(MAX_ARRIVALS, |row| {
         let origin = match row.text(SOURCE) {
@@ -59,16 +61,9 @@ pub(super) fn load(
                 )
             })?),
         };
-        let class = match row.text(CLASS) {
-            "" => None,
-            name => Some(classes().position(|known| known == name).ok_or_else(|| {
-                row.error_about(
-                    CLASS,
-                    &format!("is not in workload.classes{}", suggest(name, classes())),
-                )
-            })? as u16),
-        };
-        Ok(Arrival { release: release(row, scenario)?, origin, class })
+        let class = class_in(row, CLASS, scenario)?;
+        let target = (!row.text(TARGET).is_empty()).then(|| row.text(TARGET).into());
+        Ok(Arrival { release: release(row, scenario)?, origin, class, target })
     })?;
 
     let listed = arrivals.len();

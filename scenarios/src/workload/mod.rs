@@ -2,25 +2,41 @@
 
 mod arrivals;
 mod arrivals_file;
+mod land;
+mod overflights;
 mod sources;
+pub(crate) mod targets;
 
 use std::sync::Arc;
 
 use iapetus_core::random::stream;
-use iapetus_core::{Capture, Interval, Span, Task, TaskId, Topology};
+use iapetus_core::{Capture, Interval, Span, Task, TaskId};
 use rand::Rng;
 use rand::distr::weighted::WeightedIndex;
 
 use self::arrivals::{Arrivals, Origin};
+pub use self::land::LAND_SVG;
+use self::overflights::Overflights;
 pub(crate) use self::sources::Sources;
+use crate::base_world::BaseWorld;
 use crate::content::draw_content;
 use crate::error::ScenarioError;
+use crate::orbital_contacts;
 use crate::settings::Scenario;
+use crate::suggestion::suggest;
+use crate::table::Row;
 
 impl Scenario {
     /// How many tasks the run releases; for random arrivals, the mean. A trace is read to count it.
+    /// Overflights are counted for two hours, and the rest of a longer run is taken to be like those.
     pub fn task_count(&self) -> u64 {
         match &self.workload.arrivals_file {
+            None if self.has_overflights() => {
+                let notices = &mut Vec::new();
+                let base = orbital_contacts::base_world(&Arc::new(self.clone()), notices);
+                let found = base.and_then(|base| overflights(self, &base, notices));
+                found.map_or(0, |found| found.expected_count())
+            }
             // A file that cannot be read counts as empty here. Building the scenario reports it.
             Some(path) => arrivals_file::count(path, self).unwrap_or(0),
             None => arrivals::ticks(self).saturating_mul(self.workload.sources.into()),
@@ -39,16 +55,32 @@ pub(crate) struct Workload {
 impl Workload {
     pub(crate) fn new(
         scenario: &Arc<Scenario>,
-        topology: &Topology,
+        base: &BaseWorld,
         sources: Sources,
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
-        let arrivals = match &scenario.workload.arrivals_file {
-            Some(path) => Arrivals::Listed(arrivals_file::load(path, scenario, topology, notices)?),
+        let mut arrivals = match &scenario.workload.arrivals_file {
+            Some(path) => Arrivals::Listed(arrivals_file::load(path, scenario, &base.topology, notices)?),
+            None if scenario.has_overflights() => {
+                Arrivals::Overflights(overflights(scenario, base, notices)?.into())
+            }
             None => Arrivals::generated(scenario),
         };
+        if scenario.has_overflights() && arrivals.get(0).is_none() {
+            let problem = "no imager passes over a target in daylight during the run; widen the \
+                           swath, lengthen time.horizon_s or lower workload.min_sun_elevation_deg";
+            return Err(scenario.invalid("workload.swath_km", problem));
+        }
         let shares = WeightedIndex::new(scenario.workload.classes.iter().map(|c| c.share)).ok();
         Ok(Self { scenario: scenario.clone(), arrivals, sources, shares })
+    }
+
+    /// Whether any task names a target.
+    pub(crate) fn has_targets(&self) -> bool {
+        match &self.arrivals {
+            Arrivals::Listed(arrivals) => arrivals.iter().any(|arrival| arrival.target.is_some()),
+            other => matches!(other, Arrivals::Overflights(_)),
+        }
     }
 
     pub(crate) fn capture(&mut self, index: u64) -> Option<Capture> {
@@ -73,6 +105,34 @@ impl Workload {
         let (content, descriptor) = draw_content(*seed, "content", index);
         let mut task = Task::new(TaskId(index), source, window, target, descriptor);
         task.class = class;
+        task.target = arrival.target;
         Some(Capture { task, content })
+    }
+}
+
+fn overflights(
+    scenario: &Scenario,
+    base: &BaseWorld,
+    notices: &mut Vec<String>,
+) -> Result<Overflights, ScenarioError> {
+    let mut imagers = sources::find_named(scenario, &base.topology)?;
+    if imagers.is_empty() {
+        imagers = scenario.imagers(base.topology.satellites());
+    }
+    let with_orbit = imagers.into_iter().map(|node| (node, base.orbits[node.index()].clone()));
+    Ok(Overflights::new(scenario, with_orbit.collect(), targets::load(scenario, notices)?))
+}
+
+/// The task class that a `column` of a table names, unless its cell is empty.
+fn class_in(row: &Row<'_>, column: usize, scenario: &Scenario) -> Result<Option<u16>, String> {
+    let name = row.text(column);
+    let classes = || scenario.workload.classes.iter().map(|class| class.name.as_str());
+    match classes().position(|known| known == name) {
+        Some(position) => Ok(Some(position as u16)),
+        None if name.is_empty() => Ok(None),
+        None => {
+            let hint = suggest(name, classes());
+            Err(row.error_about(column, &format!("is not in workload.classes{hint}")))
+        }
     }
 }

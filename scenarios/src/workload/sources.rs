@@ -50,9 +50,9 @@ impl Sources {
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
         let source_count = scenario.workload.sources as usize;
-        let count = base.topology.satellites().len();
+        let count = scenario.imagers(base.topology.satellites()).len();
         if source_count > count {
-            let problem = format!("must not exceed the number of satellites, {count}");
+            let problem = format!("must not exceed the number of satellites that image, {count}");
             return Err(scenario.invalid("workload.sources", problem));
         }
         let mut sources = Self {
@@ -68,7 +68,7 @@ impl Sources {
                 && schedule.phases.iter().all(|phase| phase.len() == source_count)
         };
         match &base.source_schedule {
-            _ if !sources.named.is_empty() => {}
+            _ if !sources.named.is_empty() || scenario.has_overflights() => {}
             Some(schedule) if suits(schedule) => sources.recorded = schedule.phases.clone(),
             _ if scenario.contacts.file.is_some() => notices.push(
                 "sources are drawn from all satellites, since no orbit says which are near \
@@ -127,11 +127,15 @@ impl Sources {
     }
 }
 
-fn find_named(scenario: &Scenario, topology: &Topology) -> Result<Vec<NodeId>, ScenarioError> {
+pub(super) fn find_named(scenario: &Scenario, topology: &Topology) -> Result<Vec<NodeId>, ScenarioError> {
     let known = || topology.satellites().iter().map(|satellite| satellite.name.as_str());
     let nodes: HashMap<_, _> = known().zip((0..).map(NodeId)).collect();
     let mut seen = HashSet::new();
+    let imagers = scenario.imagers(topology.satellites());
     let find = |name: &String| match nodes.get(name.as_str()) {
+        Some(node) if imagers.binary_search(node).is_err() => {
+            Err(format!("`{name}` is in a shell that does not image"))
+        }
         Some(&node) if seen.insert(node) => Ok(node),
         Some(_) => Err(format!("lists `{name}` twice")),
         None => Err(format!("no satellite in use is named `{name}`{}", suggest(name, known()))),

@@ -44,7 +44,7 @@ impl<'a> CostTables<'a> {
         platform: Option<(&str, &'a Scenario)>,
     ) -> Result<Self, Error> {
         let written = platform.map_or(scenario, |(_, written)| written);
-        let settings = platform.map(|(name, _)| &written.platforms[name]);
+        let settings = platform.and_then(|(name, _)| written.platforms.get(name));
         let prefix = match platform.zip(settings) {
             Some(((name, _), settings)) if settings.has_cost_files() => {
                 format!("platforms.{name}.")

@@ -21,6 +21,7 @@ pub(super) fn world(view: &View) -> wire::World {
         plane: satellite.plane,
         slot: satellite.slot,
         swarm: topology.swarm_of(node).0,
+        shell: satellite.shell.clone(),
     });
     wire::World {
         satellites: satellites.collect(),
@@ -62,6 +63,9 @@ pub(super) fn world(view: &View) -> wire::World {
         },
         thermal: view.model().fleet.thermal.map(Into::into),
         platforms: platforms(view),
+        result_bytes: view.result_bytes(),
+        terminals: view.terminals(),
+        antennas: topology.stations().map(|station| view.antennas(station)).collect(),
     }
 }
 
@@ -164,6 +168,7 @@ impl From<&Task> for wire::Task {
             deadline_s: task.deadline.secs(),
             quality_target: task.quality_target,
             descriptor: task.descriptor.map(f64::from).into(),
+            target: task.target.as_deref().map(String::from),
         }
     }
 }

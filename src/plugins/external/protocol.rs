@@ -138,6 +138,10 @@ pub(super) enum Question {
         bytes: u64,
         ready_s: f64,
     },
+    Delivery {
+        node: Node,
+        ready_s: f64,
+    },
     Contacts {
         node: Node,
         until_s: f64,
@@ -175,6 +179,7 @@ pub(super) enum Reply {
     },
     Routes(Vec<Route>),
     Downlink(Option<Route>),
+    Delivery(Option<Route>),
     Contacts(Vec<Contact>),
     /// The start and end of each stretch of sunlight.
     Sunlight(Vec<[f64; 2]>),
@@ -207,6 +212,11 @@ pub(super) struct World {
     /// That of the satellites which are on no platform.
     pub(super) thermal: Option<Thermal>,
     pub(super) platforms: Vec<Platform>,
+    /// Nothing if results stay in orbit.
+    pub(super) result_bytes: Option<u64>,
+    pub(super) terminals: Option<u32>,
+    /// By station.
+    pub(super) antennas: Vec<Option<u32>>,
 }
 
 #[derive(Serialize)]
@@ -234,6 +244,7 @@ pub(super) struct Satellite {
     pub(super) plane: u32,
     pub(super) slot: u32,
     pub(super) swarm: Swarm,
+    pub(super) shell: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -302,6 +313,8 @@ pub(super) struct Task {
     pub(super) deadline_s: f64,
     pub(super) quality_target: f64,
     pub(super) descriptor: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) target: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -54,6 +54,10 @@ impl Context<'_> {
                     battery_j,
                 }))
             }
+            Question::Delivery { node, ready_s } => {
+                let route = view.delivery(self.node(node)?, Time::from_secs(ready_s), task.deadline);
+                Reply::Delivery(route.as_ref().map(Into::into))
+            }
             Question::Contacts { node, until_s } => {
                 Reply::Contacts(self.contacts(self.node(node)?, Time::from_secs(until_s)))
             }

@@ -11,7 +11,7 @@ use crate::Scenario;
 /// The positions of one world take about as much room as all the rest of a report.
 const MAX_WORLDS: usize = 4;
 /// The settings that decide where the nodes are.
-const GEOMETRY: [&str; 4] = ["constellation.", "time.start", "ground.stations", "contacts."];
+const GEOMETRY: [&str; 7] = ["constellation.", "shells", "time.start", "ground.stations", "contacts.", "workload.targets_file", "workload.land_spacing_km"];
 
 /// Where the nodes are in each frame, once for all the runs that share a world.
 #[derive(Default)]
@@ -67,5 +67,5 @@ fn in_tenths_of_degrees(tracks: &GroundTracks) -> Value {
         places.iter().map(|place| place.as_ref().map(tenths)).collect::<Vec<_>>()
     };
     let satellites: Vec<_> = tracks.satellites.iter().map(frame).collect();
-    json!({ "satellites": satellites, "stations": all(&tracks.stations), "sun": all(&tracks.sun) })
+    json!({ "satellites": satellites, "stations": all(&tracks.stations), "targets": all(&tracks.targets), "sun": all(&tracks.sun) })
 }

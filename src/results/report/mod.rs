@@ -5,12 +5,13 @@ mod maps;
 
 use std::path::PathBuf;
 
+use iapetus_scenarios::LAND_SVG;
+
 use super::atomic_file::AtomicFile;
 use crate::Error;
 
 const PAGE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/style.css");
-const LAND: &str = include_str!("page/land.svg");
 const SCRIPTS: [&str; 4] = [
     include_str!("page/plot.js"),
     include_str!("page/map.js"),
@@ -34,7 +35,7 @@ pub(crate) fn write_report(
 fn page(json: &str) -> String {
     // In JSON a `<` is only ever inside a string, where it could close the element around it. The
     // data goes in last, so that no name in it is taken for a slot.
-    (PAGE.replace("/* style */", STYLE).replace("<!-- land -->", LAND))
+    (PAGE.replace("/* style */", STYLE).replace("<!-- land -->", LAND_SVG))
         .replace("/* scripts */", &SCRIPTS.concat())
         .replace("/* data */", &json.replace('<', "\\u003c"))
 }

@@ -31,7 +31,10 @@ impl ResourceManager {
         if !self.held.contains_key(&claim) {
             self.settle(view);
             self.check_service(&order, view, out)?;
-            let steps = own_steps(&order, self.ledger.domain(), view);
+            let domain = self.ledger.domain();
+            let mut receptions = order.trajectory.steps.iter().filter_map(|it| view.reception(it));
+            let reception = receptions.find(|step| Domain::Station(step.node) == domain);
+            let steps = reception.iter().chain(own_steps(&order, domain, view));
             self.ledger.reserve(view.world(), view.model(), claim, steps)?;
             self.held.insert(
                 claim,
@@ -64,13 +67,13 @@ impl ResourceManager {
         if held.phase == CommitPhase::Confirmed && view.now() < end_of_life {
             out.wake(end_of_life, Timer::Expiry(claim));
         } else {
-            self.release(claim);
+            self.release(claim, view, out);
         }
     }
 
-    pub(super) fn release(&mut self, claim: Claim) {
+    pub(super) fn release(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
         if self.held.remove(&claim).is_some() {
-            self.execution.cancel(claim);
+            self.execution.cancel(claim, view, out);
             self.unpublished |= self.ledger.release(claim);
         }
     }

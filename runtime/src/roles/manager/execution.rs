@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Action, Claim, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span, Time,
+    Action, Claim, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span, Time,
     View,
 };
 use serde::{Deserialize, Serialize};
@@ -31,6 +31,9 @@ pub(super) struct Execution {
     /// The processors that have had to cool before their next step, and until when.
     #[serde(default)]
     cooling: BTreeMap<NodeId, Time>,
+    /// The downlinks that have their transmitter and have asked for an antenna, with whether they have it.
+    #[serde(default)]
+    calling: Vec<(ActiveTask, bool)>,
 }
 
 /// A task's data, with the plan that it follows.
@@ -52,6 +55,17 @@ impl ActiveTask {
         &self.order.trajectory.steps[self.data.step]
     }
 
+    /// The station with few antennas that its step sends to, if it does.
+    fn listener(&self, view: &View) -> Option<Key> {
+        view.reception(self.step()).map(|step| Key::Manager(Domain::Station(step.node)))
+    }
+
+    fn free_antenna(&self, view: &View, out: &mut Outbox) {
+        if let Some(station) = self.listener(view) {
+            out.send(station, Message::FreeAntenna(self.order.claim));
+        }
+    }
+
     pub(super) fn failing(self, failure: Failure) -> StepExit {
         StepExit { active: self, result: Some(Err(failure)) }
     }
@@ -66,12 +80,25 @@ impl Execution {
         self.waiting.insert((start, active.order.claim), active);
     }
 
-    pub(super) fn cancel(&mut self, claim: Claim) {
+    pub(super) fn cancel(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
         self.waiting.retain(|&(_, waiting), _| waiting != claim);
+        for (active, _) in self.calling.extract_if(.., |(active, _)| active.order.claim == claim) {
+            active.free_antenna(view, out);
+        }
+    }
+
+    /// `station` has turned an antenna to the downlink of `claim`.
+    pub(super) fn granted(&mut self, claim: Claim, station: NodeId, out: &mut Outbox) {
+        match self.calling.iter_mut().find(|(active, _)| active.order.claim == claim) {
+            Some((_, is_granted)) => *is_granted = true,
+            None if self.position(claim).is_some() => {}
+            None => out.send(Key::Manager(Domain::Station(station)), Message::FreeAntenna(claim)),
+        }
     }
 
     pub(super) fn holds(&self, claim: Claim) -> bool {
-        self.waiting.keys().any(|key| key.1 == claim) || self.position(claim).is_some()
+        self.waiting.keys().any(|key| key.1 == claim)
+            || self.occupying().any(|active| active.order.claim == claim)
     }
 
     /// Removes the first waiting task for which `fault` gives a failure.
@@ -85,7 +112,7 @@ impl Execution {
     }
 
     /// Starts one step that is due and whose resource is idle, if there is one, or says how it failed.
-    /// If its processor is too hot for it, that starts to cool instead.
+    /// If its processor is too hot for it, that starts to cool instead. If it needs an antenna, it asks.
     pub(super) fn start_next(
         &mut self,
         ledger: &mut Ledger,
@@ -94,9 +121,22 @@ impl Execution {
         view: &View,
         out: &mut Outbox,
     ) -> Option<Result<(), StepExit>> {
-        let mut due = self.waiting.iter().take_while(|((start, _), _)| *start <= view.now());
-        let (&key, _) = due.find(|(_, active)| self.is_idle(active.step(), view.now()))?;
-        let mut active = self.waiting.remove(&key)?;
+        let has_waited_enough = |(active, is_granted): &(ActiveTask, bool)| {
+            *is_granted || view.now() >= active.order.task.deadline
+        };
+        let mut active = match self.calling.iter().position(has_waited_enough) {
+            Some(position) => self.calling.remove(position).0,
+            None => {
+                let mut due = self.waiting.iter().take_while(|(key, _)| key.0 <= view.now());
+                let (&key, _) = due.find(|(_, active)| self.is_idle(active.step(), view))?;
+                let active = self.waiting.remove(&key)?;
+                if let Some(station) = active.listener(view) {
+                    self.call(station, active, out);
+                    return Some(Ok(()));
+                }
+                active
+            }
+        };
         let ActiveTask { order, data } = &mut active;
         let step = &order.trajectory.steps[data.step];
         let started = if view.now() > order.task.deadline {
@@ -106,10 +146,13 @@ impl Execution {
         };
         let started = match started {
             Ok(started) => started,
-            Err(NotStarted::Failed(failure)) => return Some(Err(active.failing(failure))),
+            Err(NotStarted::Failed(failure)) => {
+                active.free_antenna(view, out);
+                return Some(Err(active.failing(failure)));
+            }
             Err(NotStarted::Cooling(until)) => {
                 self.cooling.insert(step.node, until);
-                self.waiting.insert(key, active);
+                self.waiting.insert((step.interval.start, order.claim), active);
                 out.wake(until, Timer::Dispatch);
                 return Some(Ok(()));
             }
@@ -125,6 +168,13 @@ impl Execution {
         }
         self.running.push((active, started));
         Some(Ok(()))
+    }
+
+    fn call(&mut self, station: Key, active: ActiveTask, out: &mut Outbox) {
+        let (claim, until) = (active.order.claim, active.order.task.deadline);
+        out.send(station, Message::AskAntenna { claim, sender: active.step().node, until });
+        out.wake(until, Timer::Dispatch);
+        self.calling.push((active, false));
     }
 
     /// Tells the ledger of the steps that are still running past their planned length.
@@ -168,6 +218,7 @@ impl Execution {
         out: &mut Outbox,
     ) -> Option<StepExit> {
         let (mut active, started) = self.running.swap_remove(self.position(claim)?);
+        active.free_antenna(view, out);
         let StartedStep { interval, mode, power_w, delay, inference, failure } = started;
         let ActiveTask { order, data } = &mut active;
         let step = &order.trajectory.steps[data.step];
@@ -207,6 +258,7 @@ impl Execution {
             mode,
             power_w,
             delay,
+            carries_result: data.inference.is_some(),
         };
         out.send(Key::Records, Message::Ran(record.into()));
 
@@ -216,10 +268,16 @@ impl Execution {
         }
         data.step += 1;
         data.arrived = ready;
+        if inference.is_some() {
+            // Only the result travels on.
+            data.inference = inference;
+            data.payload.activation = Vec::new();
+            data.payload.files = Vec::new();
+        }
         let no_result =
             || backend_failure(Reason::new(BACKEND).with_detail("the last layer gave no result"));
-        let result =
-            (data.step == order.trajectory.steps.len()).then(|| inference.ok_or_else(no_result));
+        let is_last = data.step == order.trajectory.steps.len();
+        let result = is_last.then(|| data.inference.take().ok_or_else(no_result));
         Some(StepExit { active, result })
     }
 
@@ -227,12 +285,19 @@ impl Execution {
         self.running.iter().position(|(active, _)| active.order.claim == claim)
     }
 
-    fn is_idle(&self, step: &Scheduled, now: Time) -> bool {
-        let is_cooling = self.cooling.get(&step.node).is_some_and(|&until| now < until);
-        if is_cooling && step.resource == Resource::Processor {
-            return false;
-        }
-        let mut busy = self.running.iter().map(|(active, _)| active.step());
-        !busy.any(|other| (other.node, other.resource) == (step.node, step.resource))
+    /// The tasks whose step has its resource.
+    fn occupying(&self) -> impl Iterator<Item = &ActiveTask> + Clone {
+        self.running.iter().map(|it| &it.0).chain(self.calling.iter().map(|it| &it.0))
+    }
+
+    fn is_idle(&self, step: &Scheduled, view: &View) -> bool {
+        let mut busy = self.occupying().map(ActiveTask::step).filter(|it| it.node == step.node);
+        let is_held_back = if step.resource == Resource::Processor {
+            self.cooling.get(&step.node).is_some_and(|&until| view.now() < until)
+        } else {
+            let sending = busy.clone().filter(|other| other.resource != Resource::Processor);
+            view.terminals().is_some_and(|terminals| sending.count() >= terminals as usize)
+        };
+        !is_held_back && !busy.any(|other| other.resource == step.resource)
     }
 }

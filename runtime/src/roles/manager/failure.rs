@@ -117,7 +117,7 @@ impl ResourceManager {
             self.publish_outage(outage, active.step().node, view, out);
         }
         self.unpublished |= self.ledger.release(claim);
-        for other in order.managers(data.step, view.topology()) {
+        for other in order.managers(data.step, view) {
             if other != self.ledger.domain() {
                 out.send(Key::Manager(other), Message::Abort(claim));
             }

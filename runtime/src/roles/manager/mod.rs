@@ -1,9 +1,11 @@
 //! The resource manager and the ground endpoint: the only writers of their nodes' ledgers.
 
+mod antennas;
 mod commit;
 mod execution;
 mod failure;
 mod step;
+mod transfer;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -13,6 +15,7 @@ use iapetus_core::{
 };
 use serde::{Deserialize, Serialize};
 
+use self::antennas::Antennas;
 use self::execution::{ActiveTask, Execution, StepExit};
 use self::step::Failure;
 use super::{Hardware, Outbox, Role, RoleConfig};
@@ -27,6 +30,8 @@ pub(crate) struct ResourceManager {
     ledger: Ledger,
     held: BTreeMap<Claim, HeldPlan>,
     execution: Execution,
+    /// Only a station has any.
+    antennas: Antennas,
     /// The data of failed plans, until another attempt takes it on.
     kept: BTreeMap<TaskId, ActiveTask>,
     /// Whether the ledger now says something that views cannot work out from its last copy.
@@ -42,6 +47,8 @@ struct Saved {
     held: BTreeMap<Claim, HeldPlan>,
     execution: Execution,
     kept: BTreeMap<TaskId, ActiveTask>,
+    #[serde(default)]
+    antennas: Antennas,
 }
 
 /// A plan of which this manager holds a part.
@@ -56,7 +63,7 @@ struct HeldPlan {
     report: Option<Box<Report>>,
 }
 
-/// Books and runs the steps of one station, by the same rules. It has only a processor.
+/// Books and runs the steps of one station, by the same rules. It has a processor and antennas.
 pub(crate) struct GroundEndpoint(ResourceManager);
 
 impl GroundEndpoint {
@@ -98,13 +105,17 @@ impl Role for ResourceManager {
                 let vote = self.confirm(claim, view);
                 self.vote(claim, leader, vote, out);
             }
-            Message::Abort(claim) => self.release(claim),
+            Message::Abort(claim) | Message::Reported(claim) => self.release(claim, view, out),
             Message::Handoff(data) => self.receive(data, view, out),
             Message::Proceed(claim) => self.proceed(claim, view, out),
             Message::Probe { claim, sensor } if self.has_data(claim) => {
                 out.send(Key::Sensor(sensor), Message::Holding(claim));
             }
-            Message::Reported(claim) => self.release(claim),
+            Message::AskAntenna { claim, sender, until } => {
+                self.antennas.ask(claim, sender, until, out)
+            }
+            Message::GrantAntenna { claim, station } => self.execution.granted(claim, station, out),
+            Message::FreeAntenna(claim) => self.antennas.free(claim),
             Message::Settle => self.settle(view),
             Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, view, out),
             Message::Computed(request, result) => {
@@ -124,6 +135,9 @@ impl Role for ResourceManager {
             _ => {}
         }
         self.dispatch(view, out);
+        if let Domain::Station(station) = self.ledger.domain() {
+            self.antennas.grant(station, view, out);
+        }
         if std::mem::take(&mut self.unpublished) {
             // The ledger goes out before the replies, so that a source that is refused plans again on a
             // view that shows why.
@@ -140,6 +154,7 @@ impl Role for ResourceManager {
             held,
             execution,
             kept,
+            antennas,
             hardware: _,
             config: _,
             unpublished: _,
@@ -150,11 +165,13 @@ impl Role for ResourceManager {
             held: held.clone(),
             execution: execution.clone(),
             kept: kept.clone(),
+            antennas: antennas.clone(),
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { ledger, held, execution, kept } = decode(state)?;
+        let Saved { ledger, held, execution, kept, antennas } = decode(state)?;
+        self.antennas = antennas;
         (self.ledger, self.held, self.execution, self.kept) = (ledger, held, execution, kept);
         Ok(())
     }
@@ -173,6 +190,7 @@ impl ResourceManager {
             ledger,
             held: BTreeMap::new(),
             execution: Execution::default(),
+            antennas: Antennas::default(),
             kept: BTreeMap::new(),
             unpublished: false,
             needs_review: false,
@@ -248,7 +266,7 @@ impl ResourceManager {
         if next == here && data.accounted <= view.now() {
             return self.receive(data, view, out);
         }
-        if !order.managers(data.step, view.topology()).contains(&here) {
+        if !order.managers(data.step, view).contains(&here) {
             self.held.remove(&order.claim);
         }
         out.send_at(Key::Manager(next), data.accounted, Message::Handoff(data));

@@ -1,16 +1,17 @@
 //! What one step really does, in the conditions of the instant at which it starts.
 
 use iapetus_core::{
-    Action, ActionKind, Contact, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason,
+    Action, ActionKind, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason,
     Refusal, Scheduled, Span, Time, View,
 };
 use serde::{Deserialize, Serialize};
 
+use super::transfer::Transfer;
 use crate::hazards::{Outage, through};
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Order, TaskData, Transmission};
 use crate::processing::process;
-use crate::reasons::BACKEND;
+use crate::reasons::{BACKEND, DEADLINE};
 use crate::roles::{Hardware, Outbox};
 use crate::{Hazards, Part};
 
@@ -165,15 +166,25 @@ pub(super) fn start_step(
         }
         ActionKind::Transfer { to, bytes } => {
             let bytes = data.payload.coded_bytes.unwrap_or(bytes);
-            let contact = open_contact(step.node, to, bytes, view)
-                .ok_or(Failure::recoverable("missed_contact"))?;
-            let limit = contact.interval.end;
-            let end = hazards.transfer_end(step.node, to, now, contact.airtime(bytes), limit);
+            let missed = Failure::recoverable("missed_contact");
+            let Some(transfer) = Transfer::start(step.node, to, bytes, hazards, view) else {
+                return Err(missed.into());
+            };
             started.power_w = step.power_w;
-            started.delay = contact.delay;
-            closes = Some(limit);
-            started.failure = (end > limit).then(|| Failure::recoverable("missed_contact"));
-            end.min(limit) - now
+            started.delay = transfer.delay;
+            closes = Some(transfer.closes);
+            started.failure = (!transfer.is_complete).then_some(missed);
+            // An antenna is granted only until the deadline.
+            let deadline = order.task.deadline;
+            if view.antennas(to).is_some() && transfer.end > deadline {
+                if now >= deadline {
+                    return Err(Failure::recoverable(DEADLINE).into());
+                }
+                started.failure = Some(Failure::recoverable(DEADLINE));
+                deadline - now
+            } else {
+                transfer.end - now
+            }
         }
         ActionKind::Resize => {
             let length = slowed(view.model().costs_for(assignment).profile.times(mode).resize);
@@ -203,11 +214,4 @@ pub(super) fn start_step(
 
 pub(super) fn backend_failure(reason: Reason) -> Failure {
     Failure { reason, survives: false, outage: None }
-}
-
-/// The quickest contact that is open for all of a transfer that starts now, at its full rate.
-fn open_contact(from: NodeId, to: NodeId, bytes: u64, view: &View) -> Option<&Contact> {
-    (view.world().contacts_between(from, to, through(view.now(), view.now())))
-        .filter(|contact| view.now() + contact.airtime(bytes) <= contact.interval.end)
-        .min_by_key(|contact| contact.airtime(bytes) + contact.delay)
 }

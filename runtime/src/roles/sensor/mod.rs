@@ -15,6 +15,7 @@ use serde_bytes::ByteBuf;
 
 use self::open::{OpenTask, TaskPhase};
 use super::{Outbox, Role, RoleConfig};
+use crate::control::reconnection;
 use crate::key::Key;
 use crate::message::{CommittedPlan, Message, Report, Timer};
 use crate::reasons::DEADLINE;
@@ -200,7 +201,16 @@ impl SensingSatellite {
 
     /// Two sources that refuse each other would meet again if both came straight back. So each
     /// pauses for a random part of the time that a commit takes, and for longer each time.
-    fn retry(&mut self, open: OpenTask, reason: Reason, view: &View, out: &mut Outbox) {
+    fn retry(&mut self, mut open: OpenTask, reason: Reason, view: &View, out: &mut Outbox) {
+        // A source that is between two links has not been heard, so that attempt does not count.
+        if self.config.protocol.is_routed
+            && let Some(reconnected) = reconnection(open.task.source, view)
+            && reconnected < open.task.deadline
+        {
+            open.tries = open.tries.saturating_sub(1);
+            out.wake(reconnected, Timer::Retry(open.claim()));
+            return self.keep(open, TaskPhase::Pausing);
+        }
         if open.tries >= self.config.protocol.attempts || view.now() >= open.task.deadline {
             return self.give_up(open, reason, view, out);
         }

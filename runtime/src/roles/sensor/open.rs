@@ -106,6 +106,7 @@ impl OpenTask {
             arrived: self.task.release,
             accounted: self.accounted,
             breakdown: self.breakdown,
+            inference: None,
         };
         out.send(manager(self.task.source), Message::Handoff(data.into()));
     }
@@ -117,7 +118,7 @@ impl OpenTask {
         }
     }
 
-    /// The record of a task whose last layer ended at `finish`.
+    /// The record of a task that came to its end at `finish`.
     pub(super) fn finished(&self, finish: Time, inference: Inference, view: &View) -> TaskRecord {
         let task = &self.task;
         let mut record = if finish > task.deadline {

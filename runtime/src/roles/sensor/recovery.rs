@@ -1,7 +1,7 @@
 //! What a source does when a plan fails: go on from the data that survives, or else from its own
 //! copy of the images, or else give the task up.
 
-use iapetus_core::{Claim, Reason, View};
+use iapetus_core::{Claim, Plan, Reason, View};
 
 use super::SensingSatellite;
 use super::open::{OpenTask, TaskPhase};
@@ -50,7 +50,12 @@ impl SensingSatellite {
             return;
         };
         cursor.ready = view.origin(&open.task).ready;
-        match self.policy.resume(&open.task, cursor, &tokens, view) {
+        // With no layer left it is the result that has survived, and pricing finds its way down.
+        let plan = match tokens.is_empty() {
+            true => Ok(Plan::new()),
+            false => self.policy.resume(&open.task, cursor, &tokens, view),
+        };
+        match plan {
             Ok(plan) => {
                 let swarm = view.topology().swarm_of(open.task.source);
                 self.commit(open, swarm, plan, out);

@@ -1,0 +1,115 @@
+//! A control plane that takes time: each message needs a path, and each planner has a view of its own.
+//!
+//! A process keeps one view, with the latest ledgers. While a source or a leader handles a message,
+//! each ledger that has not reached its satellite yet is swapped for the one that has.
+
+mod paths;
+mod publications;
+mod traffic;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use iapetus_core::{Domain, Ledger, View};
+use serde::{Deserialize, Serialize};
+
+use self::paths::Paths;
+pub(crate) use self::paths::reconnection;
+use self::publications::Publications;
+pub use self::traffic::ControlTraffic;
+use crate::Hazards;
+use crate::key::{Key, manager_node};
+use crate::message::Message;
+use crate::roles::Outgoing;
+use crate::snapshot::encode;
+
+/// It stands between the roles and the fabric, so it is the same in a simulation and a deployment.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ControlPlane {
+    /// For each manager whose latest ledger some satellite lacks.
+    spreading: BTreeMap<Domain, Publications>,
+    pub(crate) traffic: ControlTraffic,
+    #[serde(skip)]
+    paths: Paths,
+    /// The latest ledgers, while a planner is shown older ones.
+    #[serde(skip)]
+    hidden: Vec<Arc<Ledger>>,
+}
+
+impl ControlPlane {
+    pub(crate) fn new() -> Self {
+        ControlTraffic::describe_metrics();
+        Self {
+            spreading: BTreeMap::new(),
+            traffic: ControlTraffic::default(),
+            paths: Paths::default(),
+            hidden: Vec::new(),
+        }
+    }
+
+    /// Holds what `sender` has yielded back by the light time of its path. Without a path it is lost.
+    pub(crate) fn route(
+        &mut self,
+        sender: Key,
+        mut outgoing: Outgoing,
+        hazards: &Hazards,
+        view: &View,
+    ) -> Option<Outgoing> {
+        let message = &outgoing.message;
+        let travels = message.is_control() || matches!(message, Message::Proceed(_));
+        let Some(from) = sender.node(view.topology()).filter(|_| travels) else {
+            return Some(outgoing);
+        };
+        if matches!(message, Message::Ledger(_)) {
+            let paths = self.paths.from(from, hazards, view);
+            let satellites = paths[..view.topology().satellites().len()].iter().flatten();
+            let reached = satellites.filter(|path| path.hops > 0).count();
+            self.traffic.count_ledger(reached, encode(message).len());
+        }
+        let to = outgoing.to.and_then(|to| to.node(view.topology())).filter(|&to| to != from);
+        let Some(to) = to else { return Some(outgoing) };
+        let Some(path) = self.paths.from(from, hazards, view)[to.index()] else {
+            self.traffic.count_undeliverable();
+            return None;
+        };
+        self.traffic.count_message(path, encode(message).len());
+        outgoing.at = outgoing.at.max(view.now() + path.delay);
+        Some(outgoing)
+    }
+
+    /// Takes a published ledger into `view`, and starts it on its way to every satellite.
+    pub(crate) fn publish(&mut self, ledger: Arc<Ledger>, hazards: &Hazards, view: &mut View) {
+        let domain = ledger.domain();
+        if ledger.version() <= view.ledger(domain).version() {
+            return;
+        }
+        let previous = view.replace(ledger.clone());
+        let paths = self.paths.from(manager_node(domain, view.topology()), hazards, view);
+        let copies = self.spreading.entry(domain).or_insert_with(|| Publications::new(previous));
+        copies.add(ledger, view.now(), paths, view.topology().satellites().len());
+        copies.prune(view.now());
+    }
+
+    /// Makes `view` what the actor at `key` knows, if that is a planner, until [`Self::show_latest`].
+    pub(crate) fn show_to(&mut self, key: Key, hazards: &Hazards, view: &mut View) {
+        let is_planner = matches!(key, Key::Sensor(_) | Key::Leader(_));
+        let Some(satellite) = key.node(view.topology()).filter(|_| is_planner) else { return };
+        let Self { spreading, paths, hidden, .. } = self;
+        spreading.retain(|&domain, copies| {
+            copies.catch_up(satellite, || {
+                let path = paths.from(satellite, hazards, view)[manager_node(domain, view.topology()).index()]?;
+                Some((paths.since(), path.delay))
+            });
+            if let Some(older) = copies.older_one_at(satellite, view.now()) {
+                hidden.push(view.replace(older.clone()));
+            }
+            copies.prune(view.now())
+        });
+    }
+
+    pub(crate) fn show_latest(&mut self, view: &mut View) {
+        for ledger in self.hidden.drain(..) {
+            view.replace(ledger);
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! Which downlinks a station with few antennas is hearing, and which wait for one.
+//!
+//! Bookings keep plans apart, but a downlink may start late or take longer, and only its own manager
+//! knows. So each asks the station as it starts. One that is on time gets its antenna at once.
+
+use iapetus_core::{Claim, NodeId, Time, View};
+use serde::{Deserialize, Serialize};
+
+use crate::key::Key;
+use crate::message::{Message, Timer};
+use crate::roles::Outbox;
+
+/// The requests in the order in which they came.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Antennas(Vec<Request>);
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Request {
+    claim: Claim,
+    sender: NodeId,
+    /// It lapses then, in case its manager's host has died.
+    until: Time,
+    is_granted: bool,
+}
+
+impl Antennas {
+    pub(super) fn ask(&mut self, claim: Claim, sender: NodeId, until: Time, out: &mut Outbox) {
+        if self.0.iter().all(|request| request.claim != claim) {
+            self.0.push(Request { claim, sender, until, is_granted: false });
+            out.wake(until, Timer::Dispatch);
+        }
+    }
+
+    pub(super) fn free(&mut self, claim: Claim) {
+        self.0.retain(|request| request.claim != claim);
+    }
+
+    /// Gives the free antennas of `station` to those who have waited longest.
+    pub(super) fn grant(&mut self, station: NodeId, view: &View, out: &mut Outbox) {
+        self.0.retain(|request| view.now() < request.until);
+        let count = view.antennas(station).unwrap_or(0) as usize;
+        for request in self.0.iter_mut().take(count).filter(|request| !request.is_granted) {
+            request.is_granted = true;
+            let manager = Key::Manager(view.topology().domain_of(request.sender));
+            out.send(manager, Message::GrantAntenna { claim: request.claim, station });
+        }
+    }
+}

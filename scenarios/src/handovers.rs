@@ -1,0 +1,120 @@
+//! Which satellite of another shell each imager's terminal is linked to.
+//!
+//! A terminal keeps its partner for as long as that is in range and in sight. It then turns to the one
+//! that will stay longest, and carries nothing until it has acquired it.
+
+use std::ops::Range;
+
+use iapetus_core::Satellite;
+
+use crate::geometry::{Track, visibility};
+use crate::settings::{LinkSettings, Scenario};
+
+/// Visibility is searched this far at a time, since most partners are lost within a few of these.
+const STRETCH_S: f64 = 600.0;
+
+/// One imager's terminal, as it stands at the start of a segment.
+#[derive(Clone)]
+pub(crate) struct Terminal {
+    pub(crate) imager: usize,
+    /// Its partner, and from when that is acquired.
+    partner: Option<(usize, f64)>,
+}
+
+/// The satellites that terminals may link to.
+pub(crate) struct Relays<'a> {
+    scenario: &'a Scenario,
+    satellites: &'a [Satellite],
+    tracks: &'a [Track],
+    numbers: Vec<usize>,
+}
+
+impl Terminal {
+    /// One for each imager of a scenario with several shells, at the start of the run.
+    pub(crate) fn all(scenario: &Scenario, satellites: &[Satellite]) -> Vec<Self> {
+        let imagers = scenario.imagers(satellites).into_iter().filter(|_| scenario.shells.len() > 1);
+        imagers.map(|imager| Self { imager: imager.index(), partner: None }).collect()
+    }
+
+    /// Each partner in turn, with when it is linked, up to `until_s`. The choice looks no further ahead
+    /// than the end of `segment_s`.
+    pub(crate) fn follow(
+        &mut self,
+        relays: &Relays<'_>,
+        segment_s: &Range<f64>,
+        until_s: f64,
+    ) -> Vec<(usize, Range<f64>)> {
+        let mut linked = Vec::new();
+        let mut now_s = segment_s.start;
+        while now_s < until_s {
+            let (partner, acquired_s) = match self.partner.take() {
+                Some(kept) => kept,
+                None => {
+                    let Some((partner, seen_s)) = relays.next(self.imager, now_s..segment_s.end) else {
+                        break;
+                    };
+                    now_s = seen_s;
+                    // The run starts in the middle of a mission, with its links up.
+                    let acquisition_s = if seen_s > 0.0 { relays.scenario.links.acquisition_s } else { 0.0 };
+                    (partner, seen_s + acquisition_s)
+                }
+            };
+            let lost_s = relays.lost_at(self.imager, partner, now_s..segment_s.end);
+            linked.push((partner, acquired_s.max(now_s)..lost_s));
+            self.partner = (lost_s == segment_s.end).then_some((partner, acquired_s));
+            now_s = lost_s;
+        }
+        linked.retain(|(_, during_s)| !during_s.is_empty());
+        linked
+    }
+}
+
+impl<'a> Relays<'a> {
+    pub(crate) fn new(scenario: &'a Scenario, satellites: &'a [Satellite], tracks: &'a [Track]) -> Self {
+        let relays = |&number: &usize| scenario.shell_of(&satellites[number]).is_some_and(|it| it.relays);
+        Self { scenario, satellites, tracks, numbers: (0..satellites.len()).filter(relays).collect() }
+    }
+
+    /// The partner that `imager` takes first `during_s`, and when it starts to acquire it.
+    fn next(&self, imager: usize, during_s: Range<f64>) -> Option<(usize, f64)> {
+        let is_other_shell = |&&relay: &&usize| self.satellites[relay].shell != self.satellites[imager].shell;
+        stretches(&during_s).find_map(|stretch_s| {
+            let first_window = |&relay: &usize| {
+                // The partner that was just lost may seem to linger for less than a root's precision.
+                let is_usable = |it: &Range<f64>| it.end - it.start > 0.01 || it.end == stretch_s.end;
+                Some((relay, self.windows(imager, relay, &stretch_s).into_iter().find(is_usable)?.start))
+            };
+            let seen: Vec<_> = self.numbers.iter().filter(is_other_shell).filter_map(first_window).collect();
+            let first_s = seen.iter().map(|&(_, start_s)| start_s).reduce(f64::min)?;
+            let first = seen.iter().filter(|&&(_, start_s)| start_s == first_s);
+            let stays = first.map(|&(relay, _)| (self.lost_at(imager, relay, first_s..during_s.end), relay));
+            stays.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, relay)| (relay, first_s))
+        })
+    }
+
+    /// When `imager` loses a `relay` that it sees at the start of `during_s`, or else the end of that.
+    fn lost_at(&self, imager: usize, relay: usize, during_s: Range<f64>) -> f64 {
+        // A window's start is a root, at which the relay may not quite be there yet.
+        let from_s = (during_s.start + 0.005).min(during_s.end);
+        let end_in = |stretch_s: Range<f64>| match self.windows(imager, relay, &stretch_s).first() {
+            Some(window_s) if *window_s == stretch_s => None,
+            Some(window_s) if window_s.start == stretch_s.start => Some(window_s.end),
+            _ => Some(stretch_s.start),
+        };
+        stretches(&(from_s..during_s.end)).find_map(end_in).unwrap_or(during_s.end)
+    }
+
+    /// When the two are both in range and in sight.
+    fn windows(&self, imager: usize, relay: usize, during_s: &Range<f64>) -> Vec<Range<f64>> {
+        let LinkSettings { terminal_range_km, clearance_km, .. } = self.scenario.links;
+        let (a, b) = (&self.tracks[imager], &self.tracks[relay]);
+        let near = visibility::in_range(a, b, terminal_range_km, during_s);
+        near.iter().flat_map(|near_s| visibility::in_sight(a, b, clearance_km, near_s)).collect()
+    }
+}
+
+fn stretches(during_s: &Range<f64>) -> impl Iterator<Item = Range<f64>> + use<> {
+    let Range { start, end } = *during_s;
+    let starts = (0..).map(move |count| start + f64::from(count) * STRETCH_S);
+    starts.take_while(move |&start| start < end).map(move |start| start..end.min(start + STRETCH_S))
+}
