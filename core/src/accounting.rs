@@ -49,7 +49,9 @@ impl View {
         }
         if let Some(bytes) = self.result_bytes() {
             let Some(route) = self.delivery(cursor.holder, cursor.ready, task.deadline) else {
-                return Err(Refusal::NoDelivery { node: self.topology().name(cursor.holder).into() });
+                return Err(Refusal::NoDelivery {
+                    node: self.topology().name(cursor.holder).into(),
+                });
             };
             for (number, to) in (plan.steps.len() + 1..).zip(route.hops) {
                 steps.push(self.lay_out_transfer(task, number, &mut cursor, to, bytes)?);

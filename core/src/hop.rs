@@ -37,7 +37,12 @@ impl View {
     }
 
     /// The same for a result, which any station will take.
-    pub(crate) fn result_downlink(&self, from: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
+    pub(crate) fn result_downlink(
+        &self,
+        from: NodeId,
+        bytes: u64,
+        within: Interval,
+    ) -> Option<Hop> {
         self.earliest_hop(self.world().passes(from, within), bytes, within)
     }
 

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Assignment, Capacity, Communication, CostModel, Fleet, Lyapunov, NodeId, Objective, Platform, Power, Task,
-    Thermal, Topology,
+    Assignment, Capacity, Communication, CostModel, Fleet, Lyapunov, NodeId, Objective, Platform,
+    Power, Task, Thermal, Topology,
 };
 
 /// Every constant that pricing a plan needs.

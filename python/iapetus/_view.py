@@ -108,6 +108,14 @@ class View:
         found = self._ask("downlink", node=node, bytes=size_bytes, ready_s=ready_s)
         return None if found is None else from_message(Route, found)
 
+    def delivery(self, node: int, ready_s: float) -> Route | None:
+        """The way to the ground of a result that is ready on `node`, if there is one in time.
+
+        It has no hops on a station, or if results stay in orbit. `price` has added it already.
+        """
+        found = self._ask("delivery", node=node, ready_s=ready_s)
+        return None if found is None else from_message(Route, found)
+
     def contacts(self, node: int, until_s: float) -> list[Contact]:
         """The contacts of `node` between now and `until_s`: with satellites, then with stations."""
         return [from_message(Contact, one) for one in self._ask("contacts", node=node, until_s=until_s)]

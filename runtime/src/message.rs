@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use iapetus_core::{
     Action, Assignment, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger,
-    NodeId, Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time,
-    Trajectory, View,
+    NodeId, Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Trajectory, View,
 };
 use serde::{Deserialize, Serialize};
 

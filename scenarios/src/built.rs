@@ -68,11 +68,22 @@ impl Scenario {
         let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead });
         let mut model = FleetBuilder::new(self, &topology).modelled(&mut notices)?;
         let own = |station| antennas.get(station).copied().flatten();
-        let limits = (0..topology.stations().len()).map(|station| own(station).or(self.ground.antennas));
+        let limits =
+            (0..topology.stations().len()).map(|station| own(station).or(self.ground.antennas));
         if limits.clone().any(|limit| limit.is_some()) {
             model.communication.antennas = limits.collect();
         }
-        Ok(BuiltScenario { topology, model, feed, notices, records, has_targets, antennas, scenario, sources })
+        Ok(BuiltScenario {
+            topology,
+            model,
+            feed,
+            notices,
+            records,
+            has_targets,
+            antennas,
+            scenario,
+            sources,
+        })
     }
 }
 

@@ -48,7 +48,7 @@ impl Export {
     /// The name of the table of [`Self::sunlight`].
     pub const SUNLIGHT: &str = exported_files::SUNLIGHT;
     /// The name of the table of tasks, which a world needs if its tasks come from overflights.
-    pub const ARRIVALS: &str = "arrivals.csv";
+    pub const ARRIVALS: &str = "overflights.csv";
     /// The name of the file for [`Self::world_json`].
     pub const WORLD: &str = exported_files::WORLD;
 

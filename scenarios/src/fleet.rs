@@ -34,7 +34,12 @@ pub struct FleetBuilder<'a> {
 impl<'a> FleetBuilder<'a> {
     /// For the nodes of `topology`, which `scenario` has built.
     pub fn new(scenario: &'a Scenario, topology: &'a Topology) -> Self {
-        Self { scenario, topology, platforms: scenario.all_platforms(), models: scenario.task_models() }
+        Self {
+            scenario,
+            topology,
+            platforms: scenario.all_platforms(),
+            models: scenario.task_models(),
+        }
     }
 
     /// With the times of the `[compute]` tables.
@@ -203,9 +208,7 @@ impl<'a> FleetBuilder<'a> {
 
     /// Points out hardware that is allowed, but most likely not what was meant.
     fn note_surprises(&self, system: &SystemModel, notices: &mut Vec<String>) {
-        for (platform, settings) in
-            system.fleet.platforms.iter().zip(self.platforms.values())
-        {
+        for (platform, settings) in system.fleet.platforms.iter().zip(self.platforms.values()) {
             let [sunlit, eclipse] = [PowerMode::Sunlit, PowerMode::Eclipse]
                 .map(|mode| platform.costs[0].dense_time(mode));
             if eclipse < sunlit && platform.has_processor && settings.inherits_eclipse_time() {

@@ -32,7 +32,8 @@ pub(crate) struct Relays<'a> {
 impl Terminal {
     /// One for each imager of a scenario with several shells, at the start of the run.
     pub(crate) fn all(scenario: &Scenario, satellites: &[Satellite]) -> Vec<Self> {
-        let imagers = scenario.imagers(satellites).into_iter().filter(|_| scenario.shells.len() > 1);
+        let imagers =
+            scenario.imagers(satellites).into_iter().filter(|_| scenario.shells.len() > 1);
         imagers.map(|imager| Self { imager: imager.index(), partner: None }).collect()
     }
 
@@ -50,12 +51,14 @@ impl Terminal {
             let (partner, acquired_s) = match self.partner.take() {
                 Some(kept) => kept,
                 None => {
-                    let Some((partner, seen_s)) = relays.next(self.imager, now_s..segment_s.end) else {
+                    let Some((partner, seen_s)) = relays.next(self.imager, now_s..segment_s.end)
+                    else {
                         break;
                     };
                     now_s = seen_s;
                     // The run starts in the middle of a mission, with its links up.
-                    let acquisition_s = if seen_s > 0.0 { relays.scenario.links.acquisition_s } else { 0.0 };
+                    let acquisition_s =
+                        if seen_s > 0.0 { relays.scenario.links.acquisition_s } else { 0.0 };
                     (partner, seen_s + acquisition_s)
                 }
             };
@@ -70,24 +73,41 @@ impl Terminal {
 }
 
 impl<'a> Relays<'a> {
-    pub(crate) fn new(scenario: &'a Scenario, satellites: &'a [Satellite], tracks: &'a [Track]) -> Self {
-        let relays = |&number: &usize| scenario.shell_of(&satellites[number]).is_some_and(|it| it.relays);
-        Self { scenario, satellites, tracks, numbers: (0..satellites.len()).filter(relays).collect() }
+    pub(crate) fn new(
+        scenario: &'a Scenario,
+        satellites: &'a [Satellite],
+        tracks: &'a [Track],
+    ) -> Self {
+        let relays =
+            |&number: &usize| scenario.shell_of(&satellites[number]).is_some_and(|it| it.relays);
+        Self {
+            scenario,
+            satellites,
+            tracks,
+            numbers: (0..satellites.len()).filter(relays).collect(),
+        }
     }
 
     /// The partner that `imager` takes first `during_s`, and when it starts to acquire it.
     fn next(&self, imager: usize, during_s: Range<f64>) -> Option<(usize, f64)> {
-        let is_other_shell = |&&relay: &&usize| self.satellites[relay].shell != self.satellites[imager].shell;
+        let is_other_shell =
+            |&&relay: &&usize| self.satellites[relay].shell != self.satellites[imager].shell;
         stretches(&during_s).find_map(|stretch_s| {
             let first_window = |&relay: &usize| {
                 // The partner that was just lost may seem to linger for less than a root's precision.
-                let is_usable = |it: &Range<f64>| it.end - it.start > 0.01 || it.end == stretch_s.end;
-                Some((relay, self.windows(imager, relay, &stretch_s).into_iter().find(is_usable)?.start))
+                let is_usable =
+                    |it: &Range<f64>| it.end - it.start > 0.01 || it.end == stretch_s.end;
+                Some((
+                    relay,
+                    self.windows(imager, relay, &stretch_s).into_iter().find(is_usable)?.start,
+                ))
             };
-            let seen: Vec<_> = self.numbers.iter().filter(is_other_shell).filter_map(first_window).collect();
+            let seen: Vec<_> =
+                self.numbers.iter().filter(is_other_shell).filter_map(first_window).collect();
             let first_s = seen.iter().map(|&(_, start_s)| start_s).reduce(f64::min)?;
             let first = seen.iter().filter(|&&(_, start_s)| start_s == first_s);
-            let stays = first.map(|&(relay, _)| (self.lost_at(imager, relay, first_s..during_s.end), relay));
+            let stays = first
+                .map(|&(relay, _)| (self.lost_at(imager, relay, first_s..during_s.end), relay));
             stays.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, relay)| (relay, first_s))
         })
     }

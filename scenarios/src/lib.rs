@@ -50,12 +50,12 @@ pub use fleet::{CostRequest, FleetBuilder};
 pub use ground_tracks::{GroundTracks, SatellitePositions};
 pub use iapetus_text::counted;
 pub use settings::{
-    ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings, Control, Delivery, LinkBudget, ShellSettings,
-    Dataset, DeploymentSettings, FaultEvent, FaultKind, FaultSettings, GroundSettings,
-    HostSettings, Lighting, LinkSettings, MeasuredSettings, MetricsSettings, ModelSettings,
-    Pattern, PlatformSettings, PredictorSettings, RecoverySettings, Region, RuntimeSettings,
-    Scenario, ShellFilter, SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel,
-    ThermalSettings, TimeSettings, WorkloadSettings,
+    ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
+    Control, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
+    GroundSettings, HostSettings, Lighting, LinkBudget, LinkSettings, MeasuredSettings,
+    MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings, RecoverySettings,
+    Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings, SourceSettings, SubsetFilter,
+    SunlightSettings, TaskClass, TaskModel, ThermalSettings, TimeSettings, WorkloadSettings,
 };
 pub use suggestion::suggest;
 pub use table::escape_formula;

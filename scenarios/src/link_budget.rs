@@ -59,7 +59,12 @@ impl RateSteps {
     }
 
     /// A pass in order of time, as stretches of one rate each.
-    pub(crate) fn slices(&self, track: &Track, site: &Site, pass_s: &Range<f64>) -> Vec<(Range<f64>, f64)> {
+    pub(crate) fn slices(
+        &self,
+        track: &Track,
+        site: &Site,
+        pass_s: &Range<f64>,
+    ) -> Vec<(Range<f64>, f64)> {
         let mut slices = Vec::new();
         self.divide(0, track, site, pass_s, &mut slices);
         slices.retain(|(during_s, _)| !during_s.is_empty());
@@ -76,7 +81,8 @@ impl RateSteps {
         slices: &mut Vec<(Range<f64>, f64)>,
     ) {
         let slower_bps = step.checked_sub(1).map(|slower| self.0[slower].0);
-        let near = |&(_, range_km): &(f64, f64)| visibility::near_site(track, site, range_km, during_s);
+        let near =
+            |&(_, range_km): &(f64, f64)| visibility::near_site(track, site, range_km, during_s);
         let mut start_s = during_s.start;
         for faster_s in self.0.get(step).map(near).unwrap_or_default() {
             slices.extend(slower_bps.map(|rate_bps| (start_s..faster_s.start, rate_bps)));

@@ -29,8 +29,11 @@ pub(crate) fn base_world(
     let names = stations.iter().map(|station| station.name.clone()).collect();
     let antennas = stations.iter().map(|station| station.antennas).collect();
     let rate_steps = scenario.ground.budget.as_ref().map(RateSteps::new);
-    let lowest_km = constellation.orbits.iter().map(|it| it.circle.altitude_km).fold(f64::MAX, f64::min);
-    if let Some(reach_km) = rate_steps.as_ref().map(RateSteps::reach_km).filter(|&km| km < lowest_km) {
+    let lowest_km =
+        constellation.orbits.iter().map(|it| it.circle.altitude_km).fold(f64::MAX, f64::min);
+    if let Some(reach_km) =
+        rate_steps.as_ref().map(RateSteps::reach_km).filter(|&km| km < lowest_km)
+    {
         notices.push(format!(
             "ground.budget closes only within {reach_km:.0} km, and the lowest orbit is at {lowest_km:.0} km"
         ));
@@ -44,7 +47,14 @@ pub(crate) fn base_world(
     let records = std::mem::take(&mut constellation.records);
     let look_ahead = Span::from_secs(constellation.period_s());
     let (scenario, orbits) = (scenario.clone(), constellation.orbits.clone());
-    let source = OrbitalContacts { scenario, constellation, stations, rate_steps, terminals, imported_light };
+    let source = OrbitalContacts {
+        scenario,
+        constellation,
+        stations,
+        rate_steps,
+        terminals,
+        imported_light,
+    };
     Ok(BaseWorld {
         topology,
         contact_source: Arc::new(source),
@@ -112,15 +122,16 @@ impl ContactSource for OrbitalContacts {
             .map(|region| Site::new(region.lat_deg, region.lon_deg, 0.0).position_km.unit())
             .collect();
         let middle_s = phase_s.start.midpoint(phase_s.end);
-        let mut ranked: Vec<_> = (self.scenario.imagers(&self.constellation.satellites).into_iter())
-            .map(|node| {
-                let orbit = &self.constellation.orbits[node.index()];
-                let overhead = orbit.position_km(middle_s).map(Vector::unit);
-                let cosines =
-                    overhead.iter().flat_map(|up| regions.iter().map(|region| up.dot(*region)));
-                (cosines.fold(-1.0, f64::max), node)
-            })
-            .collect();
+        let mut ranked: Vec<_> =
+            (self.scenario.imagers(&self.constellation.satellites).into_iter())
+                .map(|node| {
+                    let orbit = &self.constellation.orbits[node.index()];
+                    let overhead = orbit.position_km(middle_s).map(Vector::unit);
+                    let cosines =
+                        overhead.iter().flat_map(|up| regions.iter().map(|region| up.dot(*region)));
+                    (cosines.fold(-1.0, f64::max), node)
+                })
+                .collect();
         // The largest cosine is the smallest angle to a region.
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         ranked.truncate(2 * regions.len().max(self.scenario.workload.sources as usize).max(2));
@@ -171,9 +182,16 @@ impl OrbitalContacts {
     }
 
     /// The links between shells in segment number `index`.
-    fn add_handovers(&self, index: u64, tracks: &[Track], usable: Interval, contacts: &mut Vec<Contact>) {
+    fn add_handovers(
+        &self,
+        index: u64,
+        tracks: &[Track],
+        usable: Interval,
+        contacts: &mut Vec<Contact>,
+    ) {
         let (scenario, satellites) = (&*self.scenario, &self.constellation.satellites);
-        let (reached, terminals) = &mut *self.terminals.lock().unwrap_or_else(PoisonError::into_inner);
+        let (reached, terminals) =
+            &mut *self.terminals.lock().unwrap_or_else(PoisonError::into_inner);
         if terminals.is_empty() {
             return;
         } else if *reached > index {
@@ -191,15 +209,23 @@ impl OrbitalContacts {
         let mut by_pair: BTreeMap<_, Vec<_>> = BTreeMap::new();
         let relays = Relays::new(scenario, satellites, tracks);
         for terminal in terminals {
-            for (partner, open_s) in terminal.follow(&relays, &segment_s(index), usable.end.secs()) {
+            for (partner, open_s) in terminal.follow(&relays, &segment_s(index), usable.end.secs())
+            {
                 let pair = (terminal.imager.min(partner), terminal.imager.max(partner));
                 by_pair.entry(pair).or_default().extend(interval(&open_s).overlap(usable));
             }
         }
         for ((a, b), open) in by_pair {
             for open_s in traces::intervals::union(open).into_iter().map(seconds) {
-                let delay_s = visibility::mean_light_time_s(&open_s, |t| tracks[b].at(t) - tracks[a].at(t));
-                contacts.extend(contact((a, b), &open_s, usable, scenario.link_rate_bps(a, b), delay_s));
+                let delay_s =
+                    visibility::mean_light_time_s(&open_s, |t| tracks[b].at(t) - tracks[a].at(t));
+                contacts.extend(contact(
+                    (a, b),
+                    &open_s,
+                    usable,
+                    scenario.link_rate_bps(a, b),
+                    delay_s,
+                ));
             }
         }
     }
@@ -208,7 +234,8 @@ impl OrbitalContacts {
         let (settings, usable_s) = (&self.scenario.ground, seconds(usable));
         for (b, station) in (tracks.len()..).zip(&self.stations) {
             let site = &station.site;
-            let sin_mask = station.min_elevation_deg.unwrap_or(settings.min_elevation_deg).to_radians().sin();
+            let sin_mask =
+                station.min_elevation_deg.unwrap_or(settings.min_elevation_deg).to_radians().sin();
             for (a, track) in tracks.iter().enumerate() {
                 for pass_s in visibility::passes(track, site, sin_mask, &usable_s) {
                     let slices = match (station.rate_bps, &self.rate_steps) {
@@ -216,7 +243,9 @@ impl OrbitalContacts {
                         (own, _) => vec![(pass_s, own.unwrap_or(settings.rate_bps))],
                     };
                     for (open_s, rate_bps) in slices {
-                        let delay_s = visibility::mean_light_time_s(&open_s, |t| track.at(t) - site.position_km);
+                        let delay_s = visibility::mean_light_time_s(&open_s, |t| {
+                            track.at(t) - site.position_km
+                        });
                         contacts.extend(contact((a, b), &open_s, usable, rate_bps, delay_s));
                     }
                 }

@@ -33,6 +33,9 @@ const COLUMNS: [Column; 4] = [
 pub(crate) struct Station {
     pub(crate) name: String,
     pub(crate) site: Site,
+    pub(crate) min_elevation_deg: Option<f64>,
+    pub(crate) rate_bps: Option<f64>,
+    pub(crate) antennas: Option<u32>,
 }
 
 /// The stations of `path`, or the built-in ones, with names unlike each other's and the satellites'.
@@ -71,7 +74,7 @@ fn station(row: &Row<'_>) -> Result<Station, String> {
         row.number(LONGITUDE, -180.0..=360.0)?,
         row.optional_number(ALTITUDE, -500.0..=9000.0)?.unwrap_or(0.0),
     );
-    Ok(Station { name, site })
+    Ok(Station { name, site, min_elevation_deg: None, rate_bps: None, antennas: None })
 }
 
 /// Keeps the first of the rows that share a name and a site.

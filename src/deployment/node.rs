@@ -62,7 +62,8 @@ impl Node {
         let Experiment { built, policy, disturbances, .. } = experiment;
         let BuiltScenario { topology, model, feed, records, has_targets, .. } = built;
         let Disturbances { hazards, mut protocol, .. } = disturbances;
-        protocol.timeout = Span::from_secs(scenario.deployment.patience_s) + protocol.routed_lead * 3;
+        protocol.timeout =
+            Span::from_secs(scenario.deployment.patience_s) + protocol.routed_lead * 3;
         let lead = Span::from_secs(scenario.deployment.lead_s) + protocol.routed_lead;
         let policy = move || policy();
         let host =

@@ -77,9 +77,10 @@ impl RecordedRun {
             let folder = Folder::claim(output, scenario)?;
             write_nodes(&folder, scenario, &built.topology, &built.model, &built.records)?;
             if extra.steps {
-                write_world(&folder, built, scenario.end())?;
+                write_world(&folder, built, scenario)?;
             }
-            let tables = Tables::create(&folder, scenario, built.topology.clone(), extra)?;
+            let topology = built.topology.clone();
+            let tables = Tables::create(&folder, scenario, topology, built.has_targets, extra)?;
             recorder.write_to(folder, tables);
             recorder.save_checkpoints(options.checkpoint_every);
         }

@@ -10,7 +10,7 @@ use super::table::Table;
 use crate::{Error, Scenario};
 
 /// Every file that is made of a run. They are replaced together, so that no folder mixes two runs.
-const FILES: [&str; 19] = [
+const FILES: [&str; 20] = [
     "summary.json",
     "scenario.toml",
     "tasks.csv",
@@ -19,6 +19,7 @@ const FILES: [&str; 19] = [
     "nodes.csv",
     Export::CONTACTS,
     Export::SUNLIGHT,
+    Export::ARRIVALS,
     Export::WORLD,
     "contacts.ionrc",
     "imported.toml",

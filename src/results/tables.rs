@@ -160,7 +160,15 @@ impl Tables {
             (self.tasks.sync()?, self.steps.as_mut().map(Table::sync).transpose()?);
         let labels = self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?;
         let series = self.series.as_mut().map(Series::bookmark).transpose()?;
-        Ok(Bookmark { tasks, steps, labels, series, has_targets: self.has_targets, ended: self.ended.clone(), next: self.next })
+        Ok(Bookmark {
+            tasks,
+            steps,
+            labels,
+            series,
+            has_targets: self.has_targets,
+            ended: self.ended.clone(),
+            next: self.next,
+        })
     }
 
     pub(crate) fn flush(&mut self) -> Result<(), Error> {

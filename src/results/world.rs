@@ -18,8 +18,10 @@ pub(crate) fn write_nodes(
 ) -> Result<(), Error> {
     folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
 
-    let mut table = folder
-        .table("satellites.csv", &["satellite", "plane", "slot", "swarm", "leader", "platform", "shell"])?;
+    let mut table = folder.table(
+        "satellites.csv",
+        &["satellite", "plane", "slot", "swarm", "leader", "platform", "shell"],
+    )?;
     for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
         let swarm = topology.swarm_of(node);
         let leader = topology.name(topology.swarm(swarm).leader());
@@ -104,13 +106,19 @@ pub(crate) fn write_world(
 }
 
 /// Lists the tasks, which an imported world cannot work out without its orbits.
-fn write_arrivals(folder: &Folder, built: &mut BuiltScenario, scenario: &Scenario) -> Result<(), Error> {
+fn write_arrivals(
+    folder: &Folder,
+    built: &mut BuiltScenario,
+    scenario: &Scenario,
+) -> Result<(), Error> {
     let classes = class_names(scenario);
     let mut table = folder.table(Export::ARRIVALS, &["release_s", "source", "class", "target"])?;
     for index in 0.. {
-        let capture = built.feed.capture(index).map_err(|error| Error::Failed(error.to_string()))?;
+        let capture =
+            built.feed.capture(index).map_err(|error| Error::Failed(error.to_string()))?;
         let Some(Capture { task, .. }) = capture else { break };
-        let (source, class) = (built.topology.name(task.source), classes.get(usize::from(task.class)));
+        let (source, class) =
+            (built.topology.name(task.source), classes.get(usize::from(task.class)));
         table.row(&[&task.release, &source, &Blank(class), &Blank(task.target)])?;
     }
     table.finish()

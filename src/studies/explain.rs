@@ -187,7 +187,9 @@ impl Observer for TraceObserver {
                     let to = trace.topology.name(to);
                     match step.carries_result {
                         true => format!("sends the result, {bytes} B, to {to}"),
-                        false => format!("sends {:.2} MiB to {to}", bytes as f64 / f64::from(1 << 20)),
+                        false => {
+                            format!("sends {:.2} MiB to {to}", bytes as f64 / f64::from(1 << 20))
+                        }
                     }
                 }
                 Action::Resize => "resizes the images".into(),

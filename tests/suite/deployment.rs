@@ -56,6 +56,38 @@ fn the_example_has_the_outcomes_of_its_simulated_twin() {
 }
 
 #[test]
+fn a_mission_delivers_results_across_three_hosts() {
+    let shell = Shell::new();
+    let [desktop, board] = free_addresses();
+    let names = |shell: &str, count| {
+        (0..count).map(|slot| format!("{shell}-P00S{slot:02}")).collect::<Vec<_>>()
+    };
+    shell.write(
+        "lab.toml",
+        format!(
+            "base = 'earth-observation'\npolicy = 'local-dense'\ntime.horizon_s = 8\ndeployment.patience_s = 3\n\
+             workload = {{ land_spacing_km = 60, classes = [{{ name = 'alert', deadline_s = 25 }}] }}\n\
+             hosts.desktop.address = '{desktop}'\nhosts.orin-a = {{ address = '{board}', nodes = {:?} }}\n\
+             hosts.orin-b.nodes = ['relay-P02S00']",
+            names("imager", 24)
+        ),
+    );
+    deploy(&shell, "node lab.toml", ["--steps", "", ""])
+        .into_iter()
+        .for_each(|host| drop(host.exits(0)));
+    shell.succeed("run lab.toml --out twin");
+    for name in ["source", "release_s", "target"] {
+        assert_eq!(column(&shell, "out/tasks.csv", name), column(&shell, "twin/tasks.csv", name));
+    }
+    let summary = json(&shell, "out/summary.json");
+    assert!(
+        summary["complete"] == true && summary["accomplished"].as_u64() >= Some(3),
+        "{summary}"
+    );
+    assert!(column(&shell, "out/steps.csv", "bytes").contains(&"4096".into()));
+}
+
+#[test]
 fn every_task_has_one_outcome_when_its_source_is_killed() {
     let shell = Shell::new();
     let brief =

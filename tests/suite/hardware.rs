@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use iapetus::{Experiment, NodeId, Registry, Statistics};
 
 use crate::command_line::{SMALL, Shell};
-use crate::process::{column, json, shipped};
+use crate::process::{column, json, numbers, shipped};
 use crate::toy::scenario;
 
 /// One source, always lit or dark alike, whose tasks never queue.
@@ -40,10 +40,6 @@ fn shell_with(parts: &[&str]) -> Shell {
     let shell = Shell::new();
     shell.write("lab.toml", parts.concat());
     shell
-}
-
-fn numbers(shell: &Shell, file: &str, name: &str) -> Vec<f64> {
-    column(shell, file, name).iter().map(|cell| cell.parse().unwrap_or(f64::NAN)).collect()
 }
 
 /// Multiply-accumulates of a dense model, from its layers, tokens and width.

@@ -32,6 +32,7 @@ impl Audit<'_> {
             self.follow(record, &steps);
         }
         self.one_thing_at_a_time();
+        self.enough_radios();
         for (node, steps) in self.by_satellite() {
             let level_j = self.battery(node, &steps, |_| {});
             assert!(
@@ -56,9 +57,7 @@ impl Audit<'_> {
         }
         for step in &self.records.1 {
             if let Action::Transfer { to, bytes, .. } = step.action {
-                let mut open = self.world.contacts_between(step.node, to, step.interval);
-                let sent = |rate_bps: f64| step.interval.length().secs() * rate_bps / 8.0;
-                assert!(open.any(|contact| (sent(contact.rate_bps) - bytes as f64).abs() < 1.0));
+                assert!((self.room(step, to).0 - bytes as f64).abs() < 1.0, "{step:?}");
             }
         }
         for (node, steps) in self.by_satellite() {
@@ -121,15 +120,16 @@ impl Audit<'_> {
                         u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
                     let activation =
                         codec.map_or(activation, |codec: Codec| codec.bytes(activation));
-                    assert_eq!(bytes, if done == 0 { costs.input_bytes } else { activation });
-                    let contact = (self.world.contacts_between(holder, to, step.interval))
-                        .find(|contact| {
-                            contact.interval.overlap(step.interval) == Some(step.interval)
-                        })
-                        .expect("bytes move only inside a contact");
-                    let room = step.interval.length().secs() * contact.rate_bps / 8.0;
+                    let is_result = done == usize::from(costs.shape.layers);
+                    let data = match done {
+                        0 => Some(costs.input_bytes),
+                        _ if is_result => self.model.communication.result_bytes,
+                        _ => Some(activation),
+                    };
+                    assert_eq!((Some(bytes), step.carries_result), (data, is_result));
+                    let (room, delay) = self.room(step, to);
                     assert!(room > bytes as f64 - 1.0, "no link is faster than its rate");
-                    (holder, ready) = (to, ready + contact.delay);
+                    (holder, ready) = (to, ready + delay);
                 }
                 other => panic!("no invariant is stated for {other:?}"),
             }
@@ -148,11 +148,44 @@ impl Audit<'_> {
         if let Some(finish) = record.finish {
             let used = &record.breakdown;
             assert_eq!((finish, done), (ready, usize::from(costs.shape.layers)));
+            let must_land = self.model.communication.result_bytes.is_some();
+            assert!(!must_land || topology.is_station(holder), "the result is on the ground");
             assert_eq!(used.link + used.wait + used.compute, finish - record.release);
             // A source never hears what an attempt used that it has given up for lost.
             let unheard_j = if record.decision.recoveries > 0 { battery_j } else { 0.0 };
             let short_j = battery_j - used.battery_j();
             assert!((-1e-9..unheard_j + 1e-9).contains(&short_j), "a task's draw is its steps'");
+        }
+    }
+
+    /// The bytes that the contacts with `to` could carry during `step`, and the delay at its end.
+    fn room(&self, step: &StepRecord, to: NodeId) -> (f64, Span) {
+        let (mut bytes, mut covered, mut delay) = (0.0, Span::ZERO, Span::ZERO);
+        for contact in self.world.contacts_between(step.node, to, step.interval) {
+            let Some(used) = contact.interval.overlap(step.interval) else { continue };
+            bytes += used.length().secs() * contact.rate_bps / 8.0;
+            (covered, delay) = (covered + used.length(), contact.delay);
+        }
+        assert_eq!(covered, step.interval.length(), "bytes move only inside contacts");
+        (bytes, delay)
+    }
+
+    /// No satellite sends on more links than it has terminals, and no station hears too many.
+    fn enough_radios(&self) {
+        let (limits, topology) = (&self.model.communication, self.world.topology());
+        let mut using = BTreeMap::<_, Vec<Interval>>::new();
+        for step in &self.records.1 {
+            let Action::Transfer { to, .. } = step.action else { continue };
+            let ends = [(step.node, limits.terminals), (to, limits.antennas_of(to, topology))];
+            for (node, limit) in ends.into_iter().filter_map(|(node, it)| Some((node, it?))) {
+                using.entry((node, limit)).or_default().push(step.interval);
+            }
+        }
+        for ((node, limit), intervals) in using {
+            for start in intervals.iter().map(|interval| interval.start) {
+                let count = intervals.iter().filter(|other| other.contains(start)).count();
+                assert!(count <= limit as usize, "{node} uses {count} radios at {start}");
+            }
         }
     }
 

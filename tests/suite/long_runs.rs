@@ -4,13 +4,13 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use iapetus::{Observer, Registry, StepRecord, TaskRecord};
-use iapetus_backends::CostTable;
 use iapetus_core::{Span, View};
-use iapetus_runtime::{Faults, Flow, Simulation, Snapshot};
+use iapetus_runtime::{Faults, Flow, Protocol, Snapshot};
 
 use crate::command_line::Shell;
+use crate::missions::MISSION;
 use crate::process::{Process, column, eventually, json};
-use crate::toy::{Records, Toy, policy, scenario};
+use crate::toy::{Records, Toy, mixed_fleet, policy, scenario};
 
 /// Long enough to roll the window, and to change source.
 const RUN: &str = "run --policy phoenix --set constellation.planes=10 --set constellation.per_plane=12 \
@@ -46,24 +46,22 @@ impl Observer for Saver {
 
 #[test]
 fn every_policy_goes_on_from_any_snapshot_as_if_it_had_never_stopped() {
-    let model = scenario(&[]).system_model();
+    let models = [scenario(&[]).system_model(), mixed_fleet("compression='topk'", &[])];
     for (name, _) in Registry::new().policies() {
-        let policy = policy(&[&format!("policy={name}")], &model);
+        let policies = models.each_ref().map(|it| policy(&[&format!("policy={name}")], it));
         for seed in 0..8 {
+            // The later seeds have heat, platforms, two models, a mission and routed control.
+            let is_mission = seed >= 5;
             let simulation = || {
-                let (toy, policy) = (Toy::random(seed, model.clone()), policy.clone());
-                let (table, mut faults) =
-                    (CostTable::new(model.costs().clone()), Faults::default());
+                let mut toy = Toy::random(seed, models[usize::from(is_mission)].clone());
+                let (mut faults, mut protocol) = (Faults::default(), Protocol::default());
                 (faults.seed, faults.loss, faults.jitter) = (seed, 0.05, Span::from_secs(0.05));
-                let (topology, model) = (toy.topology.clone(), toy.model.clone());
-                Simulation::new(
-                    topology,
-                    model,
-                    Box::new(toy),
-                    move || policy(),
-                    move || Box::new(table.clone()),
-                )
-                .with_faults(faults)
+                if is_mission {
+                    toy = toy.with_random_mission(seed);
+                    (protocol.is_routed, protocol.routed_lead) = (true, Span::from_secs(0.15));
+                }
+                let policy = policies[usize::from(is_mission)].clone();
+                toy.simulation(move || policy()).with_faults(faults).with_protocol(protocol)
             };
             let Saver { records, snapshots, .. } = simulation().run(Saver::default()).observer;
             assert!(
@@ -148,6 +146,25 @@ fn a_run_that_is_killed_and_then_interrupted_ends_with_the_files_of_an_unbroken_
     }
     assert_eq!(figures(&shell, "broken"), figures(&shell, "whole"));
     shell.refuse("resume broken", &["checkpoint", "has finished"]);
+}
+
+#[test]
+fn a_mission_that_is_killed_ends_with_the_files_of_an_unbroken_one() {
+    let (shell, run) =
+        (Shell::new(), format!("run {MISSION} --set time.horizon_s=900 --steps --series 20"));
+    shell.succeed(&format!("{run} --out whole"));
+    let killed =
+        Process::iapetus(&shell, &format!("{run} --out broken --pace 50 --checkpoint-every 0.5"));
+    await_progress(&shell, "broken");
+    drop(killed);
+    shell.succeed("resume broken");
+    for file in ["tasks.csv", "steps.csv", "nodes.csv"] {
+        assert!(
+            shell.read(format!("broken/{file}")) == shell.read(format!("whole/{file}")),
+            "{file}"
+        );
+    }
+    assert_eq!(figures(&shell, "broken"), figures(&shell, "whole"));
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod actor;
 mod baselines;
 mod brute_force;
 mod command_line;
+mod communication;
 #[cfg(feature = "zenoh")]
 mod deployment;
 #[cfg(feature = "zenoh")]
@@ -18,6 +19,7 @@ mod invariants;
 mod layers;
 mod ledger;
 mod long_runs;
+mod missions;
 mod paper;
 mod plugins;
 mod process;

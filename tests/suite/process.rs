@@ -120,6 +120,11 @@ pub(crate) fn column(shell: &Shell, file: &str, name: &str) -> Vec<String> {
     table.records().map(|row| row.unwrap()[index].to_owned()).collect()
 }
 
+/// The same as numbers, with NaN for an empty cell.
+pub(crate) fn numbers(shell: &Shell, file: &str, name: &str) -> Vec<f64> {
+    column(shell, file, name).iter().map(|cell| cell.parse().unwrap_or(f64::NAN)).collect()
+}
+
 pub(crate) fn json(shell: &Shell, file: &str) -> serde_json::Value {
     serde_json::from_str(&shell.read(file)).unwrap()
 }

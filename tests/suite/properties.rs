@@ -66,12 +66,21 @@ fn audit(
     seeds: std::ops::Range<u64>,
     faults: impl Fn(u64) -> Faults,
 ) -> BTreeMap<String, usize> {
+    audit_worlds(model, seeds, faults, Toy::random)
+}
+
+/// The same for the worlds that `draw` makes.
+fn audit_worlds(
+    model: SystemModel,
+    seeds: std::ops::Range<u64>,
+    faults: impl Fn(u64) -> Faults,
+    draw: impl Fn(u64, SystemModel) -> Toy,
+) -> BTreeMap<String, usize> {
     let mut seen = BTreeMap::new();
     for (name, policy) in every_policy(&model) {
         for seed in seeds.clone() {
             println!("{name}, seed {seed}");
-            let (toy, policy, faults) =
-                (Toy::random(seed, model.clone()), policy.clone(), faults(seed));
+            let (toy, policy, faults) = (draw(seed, model.clone()), policy.clone(), faults(seed));
             let finished = toy.run(move || policy(), faults);
             let (last, records) = (&finished.result.unwrap(), &finished.observer);
             let audit = Audit { world: &toy.world(), model: &toy.model, records, last };
@@ -126,6 +135,13 @@ fn they_hold_with_heat_on_mixed_hardware_under_two_methods() {
 fn they_hold_with_heat_on_mixed_hardware_under_two_backbones() {
     let model = mixed_fleet("backbone='vit-b16', images=8", &["workload.ingress=resized"]);
     assert_met(&audit(model, 300..325, |_| Faults::default()), &["thermal_limit"]);
+}
+
+#[test]
+fn they_hold_with_delivery_changing_rates_and_scarce_radios() {
+    let draw = |seed, model| Toy::random(seed, model).with_random_mission(seed);
+    let seen = audit_worlds(scenario(&[]).system_model(), 400..440, |_| Faults::default(), draw);
+    assert_met(&seen, &["no_delivery", "replanned"]);
 }
 
 #[test]

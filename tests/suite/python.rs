@@ -4,6 +4,7 @@ use std::process::Command;
 
 use crate::command_line::{SMALL, Shell};
 use crate::deployment::{deploy, lab};
+use crate::missions::MISSION;
 use crate::process::{Process, column, json, shipped};
 
 const PYTHON: &str = ".deps/plugins/bin/python";
@@ -46,6 +47,16 @@ fn a_policy_with_every_stage_and_question_conforms() {
     let output =
         Shell::new().succeed(&format!("check-policy {SMALL} --set workload.rate=1 {curious}"));
     assert_eq!(output.matches(" ok ").count(), 14, "{output}");
+}
+
+#[test]
+fn a_policy_reads_platforms_heat_and_delivery() {
+    let shell = Shell::new();
+    shell.succeed(&format!(
+        "run {MISSION} --set time.horizon_s=60 {} --out out",
+        ours("surveyor", "python/tests")
+    ));
+    assert!(json(&shell, "out/summary.json")["accomplished"].as_u64() > Some(5));
 }
 
 #[test]

@@ -35,7 +35,11 @@ impl FaultyRun {
     fn new(seed: u64, model: SystemModel) -> Self {
         // A stream's name decides its draws: another name would change what every seed tests.
         let rng = &mut random::stream(seed, "storm", 0);
-        let toy = Toy::random(seed, model);
+        let mut toy = Toy::random(seed, model);
+        // Every other seed has scarce radios, changing rates or delivery, and half of those route control.
+        if seed % 2 == 1 {
+            toy = toy.with_random_mission(seed);
+        }
         let (nodes, swarms) =
             (toy.topology.node_count() as u32, toy.topology.swarms().len() as u32);
         let random_interval = |rng: &mut random::Stream| {
@@ -77,6 +81,9 @@ impl FaultyRun {
         let mut protocol = Protocol::default();
         protocol.recoveries = *[0, 2, 8].choose(rng).unwrap();
         protocol.detection = Span::from_secs(*[0.0, 0.5].choose(rng).unwrap());
+        if seed % 4 == 3 {
+            (protocol.is_routed, protocol.routed_lead) = (true, Span::from_secs(0.15));
+        }
         Self { toy, faults, hazards, protocol, outages }
     }
 
@@ -85,6 +92,7 @@ impl FaultyRun {
         let Self { toy, faults, hazards, protocol, outages } = self;
         // Only these can take a task without its source hearing of it.
         let may_lose = !faults.partitions.is_empty()
+            || protocol.is_routed
             || (faults.loss > 0.0 || faults.jitter > protocol.timeout) && protocol.recoveries > 0
             || outages.iter().any(|(part, _)| !matches!(part, Part::Link(..)));
         let simulation = toy.simulation(move || policy());
@@ -115,7 +123,8 @@ impl FaultyRun {
             assert!(may_lose || reason != "lost", "{record:?} was lost without a cause");
             let faulty =
                 ["lost", "no_answer", "lease_expired", "node_down", "link_down", "source_down"];
-            let is_calm = record.release.secs() > CALM_S + FORGOTTEN_S;
+            // Routed control has no path whenever the toy's links flicker, faults or none.
+            let is_calm = record.release.secs() > CALM_S + FORGOTTEN_S && !protocol.is_routed;
             assert!(
                 !(is_calm && faulty.contains(&reason)),
                 "{record:?} met a fault after the faults had ended"
@@ -198,6 +207,7 @@ fn nothing_is_lost_counted_twice_or_leaked() {
         "missed_contact",
         "behind",
         "thermal_limit",
+        "no_delivery",
     ];
     assert!(seeds.count() < 300 || wanted.iter().all(|case| seen.contains_key(*case)), "{seen:?}");
 }

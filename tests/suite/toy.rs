@@ -158,6 +158,33 @@ impl Toy {
         self
     }
 
+    /// Cuts the passes into slices of changing rates, and may make radios scarce and send results down.
+    pub(crate) fn with_random_mission(mut self, seed: u64) -> Self {
+        let rng = &mut random::stream(seed, "toy's mission", 0);
+        let stations = self.topology.stations().len();
+        let radios = |rng: &mut random::Stream| [None, Some(1), Some(2)][rng.random_range(0..3)];
+        let limits = &mut self.model.communication;
+        limits.terminals = radios(rng);
+        limits.antennas = (0..stations).map(|_| radios(rng)).collect();
+        limits.result_bytes = [None, Some(4096), Some(5_000_000)][rng.random_range(0..3)];
+        limits.result_bytes.take_if(|_| stations == 0);
+
+        for whole in std::mem::take(&mut self.contacts) {
+            let is_pass = self.topology.is_station(whole.b);
+            let mut slice = whole;
+            while is_pass && slice.interval.length() > Span::from_secs(5.0) {
+                let mut first = slice;
+                first.interval.end =
+                    slice.interval.start + Span::from_secs(rng.random_range(0.3..5.0));
+                first.rate_bps = [4e7, 1e8, 3e8][rng.random_range(0..3)];
+                slice.interval.start = first.interval.end;
+                self.contacts.push(first);
+            }
+            self.contacts.push(slice);
+        }
+        self
+    }
+
     /// The whole world at once.
     pub(crate) fn world(&self) -> World {
         let mut world = World::new(self.topology.clone());

@@ -50,8 +50,7 @@ fn target_features(task: &Task, view: &View, trajectory: &Trajectory) -> [f64; P
     let last = &steps[steps.len() - 1];
     let model = view.model();
     let mode = view.world().mode(last.node, last.interval.start).0;
-    let transfer =
-        steps.iter().find(|step| matches!(step.action, Action::Transfer { .. }));
+    let transfer = steps.iter().find(|step| matches!(step.action, Action::Transfer { .. }));
     let after =
         |time: Time| (30.0 * (time - task.release).secs() / task.allowance().secs()).ln_1p();
     [

@@ -97,7 +97,8 @@ impl ControlPlane {
         let Self { spreading, paths, hidden, .. } = self;
         spreading.retain(|&domain, copies| {
             copies.catch_up(satellite, || {
-                let path = paths.from(satellite, hazards, view)[manager_node(domain, view.topology()).index()]?;
+                let path = paths.from(satellite, hazards, view)
+                    [manager_node(domain, view.topology()).index()]?;
                 Some((paths.since(), path.delay))
             });
             if let Some(older) = copies.older_one_at(satellite, view.now()) {

@@ -37,21 +37,38 @@ impl Publications {
     /// Starts from a ledger that everyone has.
     pub(super) fn new(ledger: Arc<Ledger>) -> Self {
         let missed = BTreeMap::new();
-        Self(vec![Publication { ledger, sent: Time::ZERO, paths: None, longest: Span::ZERO, missed }])
+        Self(vec![Publication {
+            ledger,
+            sent: Time::ZERO,
+            paths: None,
+            longest: Span::ZERO,
+            missed,
+        }])
     }
 
     /// Adds a ledger that sets out `now` to the first so many nodes, the `satellites`.
-    pub(super) fn add(&mut self, ledger: Arc<Ledger>, now: Time, paths: PathsFrom, satellites: usize) {
+    pub(super) fn add(
+        &mut self,
+        ledger: Arc<Ledger>,
+        now: Time,
+        paths: PathsFrom,
+        satellites: usize,
+    ) {
         let reached = paths[..satellites].iter().flatten();
         let longest = reached.map(|path| path.delay).max().unwrap_or(Span::ZERO);
-        let cut_off = (0..).map(NodeId).zip(&paths[..satellites]).filter(|(_, path)| path.is_none());
+        let cut_off =
+            (0..).map(NodeId).zip(&paths[..satellites]).filter(|(_, path)| path.is_none());
         let missed = cut_off.map(|(node, _)| (node, Time::MAX)).collect();
         self.0.push(Publication { ledger, sent: now, paths: Some(paths), longest, missed });
     }
 
     /// Sends the latest ledger again if it has missed `satellite`. `path` says since when there has
     /// been a path, and gives its delay.
-    pub(super) fn catch_up(&mut self, satellite: NodeId, path: impl FnOnce() -> Option<(Time, Span)>) {
+    pub(super) fn catch_up(
+        &mut self,
+        satellite: NodeId,
+        path: impl FnOnce() -> Option<(Time, Span)>,
+    ) {
         if let Some(latest) = self.0.last_mut()
             && let Some(arrival) = latest.missed.get_mut(&satellite)
             && *arrival == Time::MAX

@@ -29,8 +29,14 @@ pub struct ControlTraffic {
 
 impl ControlTraffic {
     pub(super) fn describe_metrics() {
-        describe_counter!(MESSAGES, "Routed control messages that this process's actors have sent.");
-        describe_counter!(LINK_BYTES, "Their modelled bytes, once for each link that they crossed.");
+        describe_counter!(
+            MESSAGES,
+            "Routed control messages that this process's actors have sent."
+        );
+        describe_counter!(
+            LINK_BYTES,
+            "Their modelled bytes, once for each link that they crossed."
+        );
     }
 
     pub(super) fn count_message(&mut self, path: Path, bytes: usize) {

@@ -156,7 +156,9 @@ impl Handler<Handled> for Dispatcher {
                 control.show_latest(&mut timeline.view.borrow_mut());
             }
             for mut outgoing in outbox.0.drain(..) {
-                if let Some(control) = timeline.control.as_mut().filter(|_| !timeline.progress.draining) {
+                if let Some(control) =
+                    timeline.control.as_mut().filter(|_| !timeline.progress.draining)
+                {
                     match control.route(by, outgoing, &factory.hazards, &timeline.view.borrow()) {
                         Some(routed) => outgoing = routed,
                         None => continue,

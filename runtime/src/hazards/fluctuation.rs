@@ -120,7 +120,13 @@ mod tests {
     fn a_long_transfer_gets_the_mean_rate_however_it_is_split() {
         let hazards = Hazards { link_states: Some(PAPER), ..Hazards::default() };
         let progress = |start, airtime_s, limit| {
-            hazards.transfer_progress(NodeId(1), NodeId(2), start, Span::from_secs(airtime_s), limit)
+            hazards.transfer_progress(
+                NodeId(1),
+                NodeId(2),
+                start,
+                Span::from_secs(airtime_s),
+                limit,
+            )
         };
         let end = |start, airtime_s| progress(start, airtime_s, Time::MAX).unwrap();
         // Bad for 0.15 / 0.4 of the time, which leaves 70 % of the rate.

@@ -69,7 +69,11 @@ impl Hazards {
         during: Interval,
         topology: &Topology,
     ) -> Option<Outage> {
-        earliest(self.cut(from, to, during, topology).into_iter().chain(self.crash(to, during, topology)))
+        earliest(
+            self.cut(from, to, during, topology)
+                .into_iter()
+                .chain(self.crash(to, during, topology)),
+        )
     }
 
     /// The first outage of the link between `from` and `to` itself, or partition that separates them.

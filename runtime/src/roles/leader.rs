@@ -234,8 +234,7 @@ impl SwarmLeader {
 
 impl Commit {
     fn ask_all(order: Arc<Order>, phase: CommitPhase, view: &View, out: &mut Outbox) -> Self {
-        let mut commit =
-            Self { awaited: order.managers(0, view), order, phase, asks: 0 };
+        let mut commit = Self { awaited: order.managers(0, view), order, phase, asks: 0 };
         commit.ask(out);
         commit
     }

@@ -16,7 +16,8 @@ pub(super) fn join(
     let mut shell_of_name = HashMap::new();
     for (index, shell) in scenario.shells.iter().enumerate() {
         let mut own_notices = Vec::new();
-        let one = scenario.with_one_shell(index, |alone| Constellation::new(alone, &mut own_notices))?;
+        let one =
+            scenario.with_one_shell(index, |alone| Constellation::new(alone, &mut own_notices))?;
         notices.extend(own_notices.iter().map(|notice| format!("shell {}: {notice}", shell.name)));
         let refuse = |problem| scenario.invalid(&format!("shells.{index}.name"), problem);
 

@@ -18,7 +18,8 @@ pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Co
         Pattern::Delta => 360.0,
         Pattern::Star => 180.0,
     };
-    let first_node_deg = settings.ascending_node_h.map_or(0.0, |hours| right_ascension_deg(hours, start));
+    let first_node_deg =
+        settings.ascending_node_h.map_or(0.0, |hours| right_ascension_deg(hours, start));
     let number = |plane: u32, slot: u32| (plane * per_plane + slot % per_plane) as usize;
     let mut constellation = Constellation::default();
     for (plane, slot) in (0..planes).flat_map(|plane| (0..per_plane).map(move |slot| (plane, slot)))

@@ -71,7 +71,8 @@ impl PlaceIndex {
         while from.time_s < during_s.end {
             let to = GroundPoint::new(track, (from.time_s + STEP_S).min(during_s.end));
             for number in self.near((from.position_km + to.position_km) * 0.5) {
-                let closest = self.closest_approach(track, from, to, self.positions[number as usize]);
+                let closest =
+                    self.closest_approach(track, from, to, self.positions[number as usize]);
                 found.extend(closest.map(|time_s| (time_s, number)));
             }
             from = to;
@@ -108,7 +109,8 @@ impl PlaceIndex {
             }
             let point = GroundPoint::new(track, from.time_s + share * (to.time_s - from.time_s));
             if (point.time_s - last_s).abs() < TOLERANCE_S {
-                return ((point.position_km - place).length() <= self.reach_km).then_some(point.time_s);
+                return ((point.position_km - place).length() <= self.reach_km)
+                    .then_some(point.time_s);
             }
             last_s = point.time_s;
             *(if point.receding_from(place) > 0.0 { &mut to } else { &mut from }) = point;

@@ -48,7 +48,12 @@ pub(crate) fn in_sight(
 }
 
 /// When two satellites are nearer to each other than `range_km`.
-pub(crate) fn in_range(a: &Track, b: &Track, range_km: f64, during_s: &Range<f64>) -> Vec<Range<f64>> {
+pub(crate) fn in_range(
+    a: &Track,
+    b: &Track,
+    range_km: f64,
+    during_s: &Range<f64>,
+) -> Vec<Range<f64>> {
     let apart = a.bounds + b.bounds;
     nearer_than(range_km, apart, a.covered(&b.covered(during_s)), |t| a.at(t) - b.at(t))
 }
@@ -61,7 +66,9 @@ pub(crate) fn near_site(
     during_s: &Range<f64>,
 ) -> Vec<Range<f64>> {
     let apart = satellite.bounds + Bounds::constant(site.position_km.length());
-    nearer_than(range_km, apart, satellite.covered(during_s), |t| satellite.at(t) - site.position_km)
+    nearer_than(range_km, apart, satellite.covered(during_s), |t| {
+        satellite.at(t) - site.position_km
+    })
 }
 
 /// When `sight`, which obeys `bounds`, is shorter than `range_km`.

@@ -220,7 +220,10 @@ impl Scenario {
             let is_on_shell = self.shells.iter().any(|shell| shell.platform.as_ref() == Some(name));
             let has_satellites = is_on_shell || !platform.satellites.is_empty();
             if !has_satellites && platform.stations.is_empty() {
-                return refuse("", "needs a list of `satellites` or of `stations`, or a shell that names it");
+                return refuse(
+                    "",
+                    "needs a list of `satellites` or of `stations`, or a shell that names it",
+                );
             }
             if platform.measured.eclipse_costs_file.is_some()
                 && platform.measured.costs_file.is_none()

@@ -10,7 +10,10 @@ impl Scenario {
         ("paper", "The paper's default: 24 × 22 Starlink-like satellites on 16 October 2025"),
         ("paper-june", "The same constellation on 21 June 2025, at the solstice"),
         ("oneweb", "14 × 36 OneWeb-like satellites in a polar star at 1,200 km"),
-        ("earth-observation", "Sun-synchronous imagers over land, a relay shell, and results on the ground"),
+        (
+            "earth-observation",
+            "Sun-synchronous imagers over land, a relay shell, and results on the ground",
+        ),
     ];
 
     /// What the preset `name` changes in the defaults.

@@ -48,7 +48,8 @@ impl Scenario {
 
     /// Those of `satellites` that may release tasks.
     pub(crate) fn imagers(&self, satellites: &[Satellite]) -> Vec<NodeId> {
-        let images = |node: &NodeId| self.shell_of(&satellites[node.index()]).is_none_or(|it| it.images);
+        let images =
+            |node: &NodeId| self.shell_of(&satellites[node.index()]).is_none_or(|it| it.images);
         (0..satellites.len() as u32).map(NodeId).filter(images).collect()
     }
 
@@ -100,7 +101,8 @@ impl Scenario {
         }
         for (index, shell) in self.shells.iter().enumerate() {
             self.with_one_shell(index, Self::check_constellation)?;
-            let refuse = |key, problem: &str| Err(self.invalid(&format!("shells.{index}.{key}"), problem));
+            let refuse =
+                |key, problem: &str| Err(self.invalid(&format!("shells.{index}.{key}"), problem));
             let built_in = Self::PLATFORMS.map(|(name, _)| name);
             let platforms = || self.platforms.keys().map(String::as_str).chain(built_in);
             if tidy_name(&shell.name).as_ref() != Ok(&shell.name) {
@@ -113,7 +115,10 @@ impl Scenario {
                 && platforms().all(|known| known != name)
             {
                 let hint = suggest(name, platforms());
-                return refuse("platform", &format!("is neither built in nor in [platforms]{hint}"));
+                return refuse(
+                    "platform",
+                    &format!("is neither built in nor in [platforms]{hint}"),
+                );
             }
         }
         if !self.shells.iter().any(|shell| shell.images) {

@@ -89,7 +89,8 @@ impl Manifest {
         } else if let Some(node) = mentioned.find(|node| node.index() >= self.satellites.len()) {
             Err(format!("there is no satellite number {node}"))
         } else if self.antennas.contains(&Some(0)) || self.antennas.len() > self.stations.len() {
-            Err("`antennas` must have at most one number for each station, and none may be 0".into())
+            Err("`antennas` must have at most one number for each station, and none may be 0"
+                .into())
         } else if !(0.0..=MAX_LOOK_AHEAD_S).contains(&self.look_ahead.secs()) {
             Err(format!("the look-ahead must be from 0 to {MAX_LOOK_AHEAD_S} s"))
         } else {

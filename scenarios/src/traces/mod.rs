@@ -90,11 +90,24 @@ pub(crate) fn base_world(
         .unwrap_or(Span::from_secs(DEFAULT_LOOK_AHEAD_S));
     let source_count = scenario.workload.sources as usize;
     let imagers = scenario.imagers(topology.satellites());
-    let contact_source =
-        Arc::new(ImportedContacts { contacts, sunlight, imagers, seed: scenario.seed, source_count });
+    let contact_source = Arc::new(ImportedContacts {
+        contacts,
+        sunlight,
+        imagers,
+        seed: scenario.seed,
+        source_count,
+    });
     let antennas = manifest.as_ref().map_or(Vec::new(), |manifest| manifest.antennas.clone());
     let source_schedule = manifest.map(|manifest| manifest.sources);
-    Ok(BaseWorld { topology, contact_source, look_ahead, orbits: Vec::new(), antennas, records: Vec::new(), source_schedule })
+    Ok(BaseWorld {
+        topology,
+        contact_source,
+        look_ahead,
+        orbits: Vec::new(),
+        antennas,
+        records: Vec::new(),
+        source_schedule,
+    })
 }
 
 /// When each satellite is lit, including those that no file speaks of.

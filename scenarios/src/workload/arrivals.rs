@@ -116,7 +116,8 @@ impl Bursts {
             }
             self.draw_block();
         }
-        Some(self.block[(index % BLOCK) as usize].clone()).filter(|arrival| arrival.release < self.horizon)
+        Some(self.block[(index % BLOCK) as usize].clone())
+            .filter(|arrival| arrival.release < self.horizon)
     }
 
     fn draw_block(&mut self) {

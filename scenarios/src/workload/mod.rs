@@ -60,7 +60,9 @@ impl Workload {
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
         let mut arrivals = match &scenario.workload.arrivals_file {
-            Some(path) => Arrivals::Listed(arrivals_file::load(path, scenario, &base.topology, notices)?),
+            Some(path) => {
+                Arrivals::Listed(arrivals_file::load(path, scenario, &base.topology, notices)?)
+            }
             None if scenario.has_overflights() => {
                 Arrivals::Overflights(overflights(scenario, base, notices)?.into())
             }

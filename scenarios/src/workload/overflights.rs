@@ -31,7 +31,11 @@ pub(super) struct Overflights {
 }
 
 impl Overflights {
-    pub(super) fn new(scenario: &Scenario, imagers: Vec<(NodeId, Orbit)>, targets: Vec<Target>) -> Self {
+    pub(super) fn new(
+        scenario: &Scenario,
+        imagers: Vec<(NodeId, Orbit)>,
+        targets: Vec<Target>,
+    ) -> Self {
         let positions = targets.iter().map(|target| target.site.position_km).collect();
         Self {
             imagers,
@@ -84,7 +88,9 @@ impl Overflights {
                 let Target { name, site, class } = &self.targets[number as usize];
                 // Whole microseconds are written to a table and read back without change.
                 let release = Time::from_nanos(1000 * (time_s * 1e6).round() as i64);
-                if release.secs() < self.horizon_s && sun.at(time_s).dot(site.zenith) >= self.min_sun_sine {
+                if release.secs() < self.horizon_s
+                    && sun.at(time_s).dot(site.zenith) >= self.min_sun_sine
+                {
                     let (origin, target) = (Origin::Satellite(*node), Some(name.clone()));
                     arrivals.push(Arrival { release, origin, class: *class, target });
                 }
@@ -92,5 +98,76 @@ impl Overflights {
         }
         arrivals.sort_by_key(|arrival| arrival.release);
         arrivals
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::orbital_contacts;
+    use crate::workload::overflights;
+
+    /// A row that `scripts/skyfield_overflights.py` printed.
+    #[derive(Debug, serde::Deserialize)]
+    struct Reference {
+        satellite: String,
+        target: String,
+        time_s: f64,
+        distance_km: f64,
+        sun_elevation_deg: f64,
+    }
+
+    /// `OVERFLIGHT_CASE` names another folder with an `overflights.toml` and an `overflights.csv`.
+    #[test]
+    fn releases_agree_with_skyfield_within_a_second_and_the_sun_within_a_tenth_of_a_degree() {
+        let folder = std::env::var("OVERFLIGHT_CASE").unwrap_or("tests/skyfield".into());
+        let table = csv::Reader::from_path(format!("{folder}/overflights.csv")).unwrap();
+        let all: Vec<Reference> = table.into_deserialize().map(Result::unwrap).collect();
+        for least_deg in [-90.0, 10.0] {
+            let setting = format!("workload.min_sun_elevation_deg={least_deg}");
+            let scenario =
+                Scenario::load(&format!("{folder}/overflights.toml"), &[setting]).unwrap();
+            let scenario = Arc::new(scenario);
+            let base = orbital_contacts::base_world(&scenario, &mut Vec::new()).unwrap();
+            let mut ours = overflights(&scenario, &base, &mut Vec::new()).unwrap();
+            let sun = Track::of_sun(ours.start, &(-1.0..ours.horizon_s + 1.0));
+
+            let mut unmatched: Vec<_> =
+                all.iter().filter(|it| it.sun_elevation_deg >= least_deg).collect();
+            let (count, mut worst_s, mut worst_deg) = (unmatched.len(), 0.0_f64, 0.0_f64);
+            let releases: Vec<_> = (0..).map_while(|index| ours.get(index)).collect();
+            for Arrival { release, origin, target, .. } in releases {
+                let (Origin::Satellite(node), Some(name)) = (origin, target) else {
+                    unreachable!()
+                };
+                let satellite = base.topology.name(node);
+                let offset_s = |twin: &Reference| (twin.time_s - release.secs()).abs();
+                let twins = (0..unmatched.len()).filter(|&at| {
+                    unmatched[at].satellite == satellite && unmatched[at].target == *name
+                });
+                let twin = twins
+                    .min_by(|&a, &b| offset_s(unmatched[a]).total_cmp(&offset_s(unmatched[b])));
+                let twin = twin.filter(|&at| offset_s(unmatched[at]) < 1.0);
+                let twin =
+                    unmatched.swap_remove(twin.unwrap_or_else(|| {
+                        panic!("{satellite} over {name} at {release} is invented")
+                    }));
+                worst_s = worst_s.max(offset_s(twin));
+                // Several targets may have one name.
+                let namesakes = ours.targets.iter().filter(|target| target.name == name);
+                let elevations =
+                    namesakes.map(|it| sun.at(twin.time_s).dot(it.site.zenith).asin().to_degrees());
+                let offset_deg =
+                    elevations.map(|it| (it - twin.sun_elevation_deg).abs()).fold(90.0, f64::min);
+                worst_deg = worst_deg.max(offset_deg);
+            }
+            println!("{count} overflights: worst {worst_s:.3} s and {worst_deg:.4}°");
+            let missed: Vec<_> =
+                unmatched.iter().map(|it| (&it.target, it.time_s, it.distance_km)).collect();
+            assert!(missed.is_empty(), "missed: {missed:?}");
+            assert!(count >= 20 && worst_deg < 0.1);
+        }
     }
 }

@@ -127,7 +127,10 @@ impl Sources {
     }
 }
 
-pub(super) fn find_named(scenario: &Scenario, topology: &Topology) -> Result<Vec<NodeId>, ScenarioError> {
+pub(super) fn find_named(
+    scenario: &Scenario,
+    topology: &Topology,
+) -> Result<Vec<NodeId>, ScenarioError> {
     let known = || topology.satellites().iter().map(|satellite| satellite.name.as_str());
     let nodes: HashMap<_, _> = known().zip((0..).map(NodeId)).collect();
     let mut seen = HashSet::new();

@@ -32,7 +32,10 @@ pub(crate) struct Target {
 }
 
 /// There are none unless tasks are released at overflights.
-pub(crate) fn load(scenario: &Scenario, notices: &mut Vec<String>) -> Result<Vec<Target>, ScenarioError> {
+pub(crate) fn load(
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<Vec<Target>, ScenarioError> {
     if let Some(path) = &scenario.workload.targets_file {
         return read(path, scenario, notices);
     }
@@ -45,13 +48,21 @@ pub(crate) fn load(scenario: &Scenario, notices: &mut Vec<String>) -> Result<Vec
     Ok(scenario.workload.land_spacing_km.into_iter().flat_map(land::places).map(target).collect())
 }
 
-fn read(path: &Path, scenario: &Scenario, notices: &mut Vec<String>) -> Result<Vec<Target>, ScenarioError> {
+fn read(
+    path: &Path,
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<Vec<Target>, ScenarioError> {
     let document = Document::read(path, MAX_FILE_MIB, notices)?;
     let table = Table::find(&document, &COLUMNS)?
         .ok_or_else(|| document.error("has no header with the columns name,lat_deg,lon_deg"))?;
     notices.extend(table.ignored_columns("targets"));
     let targets = table.read(MAX_TARGETS, |row| {
-        let site = Site::new(row.number(LATITUDE, -90.0..=90.0)?, row.number(LONGITUDE, -180.0..=360.0)?, 0.0);
+        let site = Site::new(
+            row.number(LATITUDE, -90.0..=90.0)?,
+            row.number(LONGITUDE, -180.0..=360.0)?,
+            0.0,
+        );
         Ok(Target { name: row.name(NAME)?.into(), site, class: class_in(row, CLASS, scenario)? })
     })?;
     if targets.is_empty() { Err(document.error("lists no target")) } else { Ok(targets) }

@@ -35,7 +35,7 @@ impl Contacts {
         let folder =
             Folder::claim(&Output { folder: self.out.clone(), force: self.force }, &scenario)?;
         write_nodes(&folder, &scenario, &built.topology, &built.model, &built.records)?;
-        let counts = write_world(&folder, &mut built, scenario.end())?;
+        let counts = write_world(&folder, &mut built, &scenario)?;
         print(&format!(
             "{} and {} of {} and {} are in {}\n",
             counted(counts.links, "link contact"),

@@ -130,6 +130,7 @@ impl Measured {
             models.iter().map(|model| model.batch.shape).chain([unit.shape]).collect();
         let mut parts = MeasuredParts::default();
         let mut notices = Vec::new();
+        let communication = std::mem::take(&mut built.model.communication);
         built.model = FleetBuilder::new(scenario, &built.topology).with_costs(|request| {
             let CostRequest { scenario: variant, model, platform, .. } = request;
             let batch = model.map_or(unit, |number| models[number].batch);
@@ -140,6 +141,7 @@ impl Measured {
             tables.apply(&mut costs, &mut power, &batch, &mut parts, &mut notices)?;
             Ok::<_, Error>((costs, power))
         })?;
+        built.model.communication = communication;
         for notice in notices {
             if !built.notices.contains(&notice) {
                 built.notices.push(notice);

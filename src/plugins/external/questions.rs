@@ -55,7 +55,8 @@ impl Context<'_> {
                 }))
             }
             Question::Delivery { node, ready_s } => {
-                let route = view.delivery(self.node(node)?, Time::from_secs(ready_s), task.deadline);
+                let route =
+                    view.delivery(self.node(node)?, Time::from_secs(ready_s), task.deadline);
                 Reply::Delivery(route.as_ref().map(Into::into))
             }
             Question::Contacts { node, until_s } => {

@@ -11,7 +11,15 @@ use crate::Scenario;
 /// The positions of one world take about as much room as all the rest of a report.
 const MAX_WORLDS: usize = 4;
 /// The settings that decide where the nodes are.
-const GEOMETRY: [&str; 7] = ["constellation.", "shells", "time.start", "ground.stations", "contacts.", "workload.targets_file", "workload.land_spacing_km"];
+const GEOMETRY: [&str; 7] = [
+    "constellation.",
+    "shells",
+    "time.start",
+    "ground.stations",
+    "contacts.",
+    "workload.targets_file",
+    "workload.land_spacing_km",
+];
 
 /// Where the nodes are in each frame, once for all the runs that share a world.
 #[derive(Default)]

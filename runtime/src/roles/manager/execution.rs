@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Action, Claim, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span, Time,
-    View,
+    Action, Claim, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span,
+    Time, View,
 };
 use serde::{Deserialize, Serialize};
 

@@ -1,8 +1,8 @@
 //! What one step really does, in the conditions of the instant at which it starts.
 
 use iapetus_core::{
-    Action, ActionKind, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason,
-    Refusal, Scheduled, Span, Time, View,
+    Action, ActionKind, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason, Refusal,
+    Scheduled, Span, Time, View,
 };
 use serde::{Deserialize, Serialize};
 

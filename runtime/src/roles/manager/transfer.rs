@@ -40,7 +40,8 @@ impl Transfer {
             let Some(next) = world.continuation(contact) else { break progress };
             (start, airtime, contact) = (limit, contact.airtime_at(next, unsent), next);
         };
-        let following = std::iter::successors(Some(contact), |it: &&Contact| world.continuation(it));
+        let following =
+            std::iter::successors(Some(contact), |it: &&Contact| world.continuation(it));
         Some(Self {
             end: progress.unwrap_or(contact.interval.end),
             is_complete: progress.is_ok(),
