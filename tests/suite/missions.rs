@@ -131,7 +131,7 @@ fn a_pass_in_slices_gives_the_results_of_the_whole() {
     for policy in ["ground-only", "iapetus-search"] {
         let [whole, slices] = ["whole", "slices"].map(|file| {
             shell.succeed(&format!(
-                "run --policy {policy} --set contacts.file={file}.csv --set sunlight.assume=always \
+                "run --policy {policy} --set contacts.file={file}.csv \
                  --set time.horizon_s=60 --steps --force --out {file}"
             ));
             ["tasks", "steps"].map(|table| shell.read(format!("{file}/{table}.csv")))

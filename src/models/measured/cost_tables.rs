@@ -58,10 +58,13 @@ impl<'a> CostTables<'a> {
                 .transpose()
         };
         let measured = &scenario.measured;
+        let is_on_shell = platform.is_some_and(|(name, _)| {
+            written.shells.iter().any(|shell| shell.platform.as_deref() == Some(name))
+        });
         Ok(Self {
             scenario,
             written,
-            has_satellites: settings.is_none_or(|it| !it.satellites.is_empty()),
+            has_satellites: is_on_shell || settings.is_none_or(|it| !it.satellites.is_empty()),
             has_stations: settings.is_none_or(|it| !it.stations.is_empty()),
             sunlit: read("costs_file", &measured.costs_file)?,
             eclipse: read("eclipse_costs_file", &measured.eclipse_costs_file)?,

@@ -89,9 +89,10 @@ impl Execution {
 
     /// `station` has turned an antenna to the downlink of `claim`.
     pub(super) fn granted(&mut self, claim: Claim, station: NodeId, out: &mut Outbox) {
+        let is_sending = self.position(claim).is_some();
         match self.calling.iter_mut().find(|(active, _)| active.order.claim == claim) {
             Some((_, is_granted)) => *is_granted = true,
-            None if self.position(claim).is_some() => {}
+            None if is_sending => {}
             None => out.send(Key::Manager(Domain::Station(station)), Message::FreeAntenna(claim)),
         }
     }
