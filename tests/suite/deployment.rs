@@ -59,17 +59,15 @@ fn the_example_has_the_outcomes_of_its_simulated_twin() {
 fn a_mission_delivers_results_across_three_hosts() {
     let shell = Shell::new();
     let [desktop, board] = free_addresses();
-    let names = |shell: &str, count| {
-        (0..count).map(|slot| format!("{shell}-P00S{slot:02}")).collect::<Vec<_>>()
-    };
+    let imagers: Vec<_> = (0..12).map(|n| format!("imager-P{:02}S{:02}", n / 6, n % 6)).collect();
     shell.write(
         "lab.toml",
         format!(
             "base = 'earth-observation'\npolicy = 'local-dense'\ntime.horizon_s = 8\ndeployment.patience_s = 3\n\
-             workload = {{ land_spacing_km = 60, classes = [{{ name = 'alert', deadline_s = 25 }}] }}\n\
+             workload = {{ land_spacing_km = 30, classes = [{{ name = 'alert', deadline_s = 25 }}] }}\n\
              hosts.desktop.address = '{desktop}'\nhosts.orin-a = {{ address = '{board}', nodes = {:?} }}\n\
              hosts.orin-b.nodes = ['relay-P02S00']",
-            names("imager", 24)
+            imagers
         ),
     );
     deploy(&shell, "node lab.toml", ["--steps", "", ""])

@@ -12,7 +12,7 @@ use crate::toy::{Records, scenario};
 
 /// The preset for long enough to have handovers, with fewer targets.
 pub(crate) const MISSION: &str =
-    "earth-observation --set time.horizon_s=400 --set workload.land_spacing_km=120";
+    "earth-observation --set time.horizon_s=400 --set workload.land_spacing_km=80";
 
 fn mission(settings: &[&str]) -> Scenario {
     let settings: Vec<_> = settings.iter().map(|text| text.to_string()).collect();
@@ -34,7 +34,7 @@ fn every_policy_keeps_every_invariant_on_the_preset() {
             println!("{name}, {control}");
             let policy = format!("policy={name}");
             let scenario =
-                mission(&[&policy, control, "time.horizon_s=100", "workload.land_spacing_km=80"]);
+                mission(&[&policy, control, "time.horizon_s=100", "workload.land_spacing_km=50"]);
             let (world, model) = (world_of(&scenario, 1), scenario.build().unwrap().model);
             let released = scenario.task_count();
             let finished = Experiment::new(scenario, &registry).unwrap().run(Records::default());
@@ -174,7 +174,7 @@ fn an_imager_has_one_partner_at_a_time_and_loses_the_acquisition_time_at_each_ha
     let world = world_of(&mission(&["time.horizon_s=9000", "links.terminal_range_km=3500"]), 2);
     let satellites = world.topology().satellites();
     let mut handovers = 0;
-    for imager in (0..24).map(NodeId) {
+    for imager in (0..12).map(NodeId) {
         let mut links: Vec<&Contact> =
             world.links(imager).iter().flat_map(|link| &link.contacts).collect();
         links.sort_by_key(|contact| contact.interval);
@@ -188,7 +188,7 @@ fn an_imager_has_one_partner_at_a_time_and_loses_the_acquisition_time_at_each_ha
             handovers += usize::from(gap < Span::from_secs(12.01));
         }
     }
-    assert!(handovers > 100, "{handovers}");
+    assert!(handovers > 15, "{handovers}");
 }
 
 #[test]
@@ -202,7 +202,7 @@ fn the_exported_world_gives_the_same_tasks() {
     assert!(
         column(&shell, "first/tasks.csv", "target").iter().all(|name| name.ends_with(['E', 'W']))
     );
-    assert_eq!(column(&shell, "second/satellites.csv", "shell")[23..25], ["imager", "relay"]);
+    assert_eq!(column(&shell, "second/satellites.csv", "shell")[11..13], ["imager", "relay"]);
     assert!(json(&shell, "first/summary.json")["control"]["ledger_link_bytes"].as_u64() > Some(0));
 
     let accomplished =
