@@ -63,6 +63,7 @@ impl View {
     }
 
     /// Φ and Ψ of a trajectory that is assigned to `swarm` (the paper's equations 1, 2 and 5).
+    /// Work counts against the Q of whichever swarm runs it.
     pub fn quote(
         &self,
         task: &Task,
@@ -72,24 +73,27 @@ impl View {
     ) -> Quote {
         let model = self.model();
         let topology = self.topology();
-        let mut work = 0.0;
-        let mut swarm_j = 0.0;
+        let (mut work, mut swarm_j, mut workload_elsewhere) = (0.0, 0.0, 0.0);
         for step in &trajectory.steps {
-            if topology.domain_of(step.node) == Domain::Swarm(swarm) {
-                work += step.work();
-                swarm_j += step.battery_j;
+            match topology.domain_of(step.node) {
+                Domain::Swarm(own) if own == swarm => {
+                    work += step.work();
+                    swarm_j += step.battery_j;
+                }
+                Domain::Swarm(other) if step.work() > 0.0 => {
+                    let score = model.lyapunov.score(self.pressure(other), step.work(), 0.0, 0.0);
+                    workload_elsewhere += score.workload;
+                }
+                _ => {}
             }
         }
         let latency = trajectory.finish - task.release;
         let battery_j = trajectory.battery_j;
         let cost = model.objective.cost(task, latency, battery_j, quality_loss);
         let mean_j = swarm_j / topology.swarm(swarm).members().len() as f64;
-        Quote {
-            latency,
-            battery_j,
-            cost,
-            score: model.lyapunov.score(self.pressure(swarm), work, mean_j, cost),
-        }
+        let mut score = model.lyapunov.score(self.pressure(swarm), work, mean_j, cost);
+        score.workload += workload_elsewhere;
+        Quote { latency, battery_j, cost, score }
     }
 
     /// The action that runs the next layers on the data at `cursor`, leaving `tokens`.

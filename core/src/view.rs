@@ -1,11 +1,12 @@
 //! What a planner may read, and the price of a single step on it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId, NodeLedger, Pressure, Segment,
+    Claim, Scheduled, CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId, NodeLedger, Pressure, Segment,
     Span, SwarmId, SystemModel, Task, Time, Topology, World,
 };
 
@@ -17,8 +18,8 @@ pub struct View {
     now: Time,
     lead: Span,
     look_ahead: Span,
-    world: World,
-    model: SystemModel,
+    world: Arc<World>,
+    model: Arc<SystemModel>,
     ledgers: Vec<Arc<Ledger>>,
     /// How many ledgers list an outage. While none does, routing skips the checks for one.
     #[serde(rename = "troubled")]
@@ -32,6 +33,7 @@ impl View {
         let ledgers =
             world.topology().domains().map(|domain| Ledger::new(domain, &world, &model).into());
         let ledgers = ledgers.collect();
+        let (world, model) = (world.into(), model.into());
         Self { now: Time::ZERO, lead, look_ahead, ledgers, ledgers_with_outages: 0, world, model }
     }
 
@@ -61,14 +63,37 @@ impl View {
     /// Rolls the window: appends `segment`, and drops what ended before `keep_from`.
     #[doc(hidden)]
     pub fn roll(&mut self, segment: Segment, keep_from: Time) {
-        self.world.forget_before(keep_from);
-        self.world.extend(segment);
+        let world = Arc::make_mut(&mut self.world);
+        world.forget_before(keep_from);
+        world.extend(segment);
+    }
+
+    /// Books `steps` in this copy of the view alone, wherever their managers would and have not yet.
+    #[doc(hidden)]
+    pub fn assume_booked(&mut self, claim: Claim, steps: &[Scheduled]) {
+        let receptions: Vec<_> = steps.iter().filter_map(|step| self.reception(step)).collect();
+        let Self { world, model, ledgers, .. } = self;
+        let place = |step: &Scheduled| {
+            world.topology().domain_index(world.topology().domain_of(step.node))
+        };
+        let all = steps.iter().chain(&receptions);
+        for index in all.clone().map(place).collect::<BTreeSet<_>>() {
+            let own = all.clone().filter(|step| place(step) == index);
+            // A refusal means that the ledger has them already, or that their commit will fail.
+            let _ = Arc::make_mut(&mut ledgers[index]).reserve(world, model, claim, own);
+        }
     }
 
     /// The present.
     #[inline]
     pub fn now(&self) -> Time {
         self.now
+    }
+
+    /// The time that plans leave for their commit.
+    #[doc(hidden)]
+    pub fn lead(&self) -> Span {
+        self.lead
     }
 
     /// How far past the present the world is always known: an orbit, and at least a deadline.

@@ -28,7 +28,7 @@ class World:
 
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
         self.seed = seed
-        """The run's. A policy that seeds its generators from it stays repeatable."""
+        """For a policy's own generators, so that it stays repeatable. It is not the world's seed."""
         self.satellites: Sequence[Satellite] = [from_message(Satellite, one) for one in sent["satellites"]]
         self.stations: Sequence[str] = sent["stations"]
         self.swarms: Sequence[Sequence[int]] = sent["swarms"]

@@ -153,6 +153,12 @@ impl Statistics {
         self.mean(self.cost)
     }
 
+    /// The mean Φ over all tasks, where one that was not accomplished counts 1.
+    pub fn penalised_cost(&self) -> Option<f64> {
+        let missed = (self.released - self.accomplished) as f64;
+        (self.released > 0).then(|| (self.cost + missed) / self.released as f64)
+    }
+
     /// The mean share of the dense quality that was lost.
     pub fn quality_loss(&self) -> Option<f64> {
         self.mean(self.quality_loss)

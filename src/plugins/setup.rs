@@ -1,5 +1,6 @@
 //! What a plugin is given while it is being built.
 
+use iapetus_core::random::{self, Rng};
 use iapetus_core::{CostModel, Policy};
 use iapetus_policies::{IapetusSearch, QualityModel};
 
@@ -39,9 +40,10 @@ impl Setup<'_> {
         self.costs
     }
 
-    /// The run's seed, for a plugin's own [`random::stream`](crate::random::stream)s.
+    /// A seed for a plugin's own [`random::stream`](crate::random::stream)s, under 2³¹. It follows from
+    /// the run's by a one-way function, so that it gives away no task's content, arrival or fault.
     pub fn seed(&self) -> u64 {
-        self.scenario.seed
+        random::stream(self.scenario.seed, "plugin's seed", 0).random_range(0..1 << 31)
     }
 
     /// The scenario's quality predictor, with its margin.

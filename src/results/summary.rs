@@ -37,6 +37,7 @@ pub(crate) struct Summary {
     accomplished: u64,
     tar: f64,
     cost: Option<f64>,
+    penalised_cost: Option<f64>,
     quality_loss: Option<f64>,
     accuracy: Option<f64>,
     latency_s: MeanAndP95,
@@ -127,6 +128,7 @@ impl Summary {
             accomplished: statistics.accomplished,
             tar: statistics.tar(),
             cost: statistics.cost(),
+            penalised_cost: statistics.penalised_cost(),
             quality_loss: statistics.quality_loss(),
             accuracy: statistics.accuracy(),
             latency_s: spread(&statistics.latency_s),
@@ -227,7 +229,8 @@ impl fmt::Display for Summary {
         if let Some(accuracy) = self.accuracy {
             writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
         }
-        writeln!(f, "  Cost          {}", shown(self.cost, 4))?;
+        let (cost, penalised) = (shown(self.cost, 4), shown(self.penalised_cost, 4));
+        writeln!(f, "  Cost          {cost}  ({penalised} with each missed task counting 1)")?;
         if let Some(share) = self.deepest_discharge {
             writeln!(f, "  Discharge     {:.1} %  (the deepest of any battery)", 100.0 * share)?;
         }

@@ -1,5 +1,6 @@
 //! The swarm leader: plans candidates, and commits the selected plan across managers.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -57,7 +58,7 @@ impl Role for SwarmLeader {
         match message {
             Message::Plan { task, sensor, attempt, index, candidate } => {
                 let claim = Claim { task: task.id, attempt };
-                let plan = self.policy.plan(&task, &candidate, view);
+                let plan = self.policy.plan(&task, &candidate, &with_commits(&self.commits, view));
                 out.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
             Message::Commit { task, attempt, plan, from } => {
@@ -145,7 +146,8 @@ impl SwarmLeader {
         let origin = view.origin(&task);
         let mut from = from.unwrap_or(origin);
         from.ready = origin.ready;
-        match view.price(&task, from, plan) {
+        let priced = with_commits(&self.commits, view).price(&task, from, plan);
+        match priced {
             Ok(trajectory) => {
                 let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
                 self.commits
@@ -230,6 +232,15 @@ impl SwarmLeader {
             drop(oldest.remove());
         }
     }
+}
+
+/// `view` with the bookings of a leader's `commits` in progress, so that its plans never clash with them.
+fn with_commits<'a>(commits: &BTreeMap<Claim, Commit>, view: &'a View) -> Cow<'a, View> {
+    let mut view = Cow::Borrowed(view);
+    for (&claim, commit) in commits {
+        view.to_mut().assume_booked(claim, &commit.order.trajectory.steps);
+    }
+    view
 }
 
 impl Commit {

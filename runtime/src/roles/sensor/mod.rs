@@ -2,8 +2,9 @@
 
 mod open;
 mod recovery;
+mod turns;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use iapetus_core::{
     Candidate, Claim, Ending, Offer, Plan, Policy, Reason, Refusal, Span, SwarmId, TaskId, View,
@@ -26,6 +27,8 @@ pub(crate) struct SensingSatellite {
     policy: Box<dyn Policy>,
     config: RoleConfig,
     open: BTreeMap<TaskId, OpenTask>,
+    /// Tasks that have been released, and wait for their turn to be planned.
+    waiting: VecDeque<OpenTask>,
 }
 
 /// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
@@ -33,12 +36,14 @@ pub(crate) struct SensingSatellite {
 struct Saved {
     policy: ByteBuf,
     open: BTreeMap<TaskId, OpenTask>,
+    #[serde(default)]
+    waiting: VecDeque<OpenTask>,
 }
 
 impl Role for SensingSatellite {
     fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
         match message {
-            Message::Capture(capture) => self.screen(OpenTask::new(*capture), view, out),
+            Message::Capture(capture) => self.release(OpenTask::new(*capture), view, out),
             Message::Planned { claim, index, plan } => self.collect(claim, index, plan, view, out),
             Message::Decided { claim, verdict } => self.decided(claim, verdict, view, out),
             Message::Holding(claim) => self.probe_answered(claim),
@@ -51,24 +56,25 @@ impl Role for SensingSatellite {
             }
             _ => {}
         }
+        self.give_turns(view, out);
     }
 
     fn save(&self) -> Vec<u8> {
         // Every field is named here, so that a new one cannot be left out by oversight.
-        let Self { policy, open, config: _ } = self;
-        encode_named(&Saved { policy: policy.save().into(), open: open.clone() })
+        let Self { policy, open, waiting, config: _ } = self;
+        encode_named(&Saved { policy: policy.save().into(), open: open.clone(), waiting: waiting.clone() })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { policy, open } = decode(state)?;
-        self.open = open;
+        let Saved { policy, open, waiting } = decode(state)?;
+        (self.open, self.waiting) = (open, waiting);
         self.policy.restore(&policy)
     }
 }
 
 impl SensingSatellite {
     pub(crate) fn new(policy: Box<dyn Policy>, config: RoleConfig) -> Self {
-        Self { policy, config, open: BTreeMap::new() }
+        Self { policy, config, open: BTreeMap::new(), waiting: VecDeque::new() }
     }
 
     /// Takes out the task of `claim`, if that is its current attempt and it is in a `wanted` phase.
@@ -170,6 +176,7 @@ impl SensingSatellite {
     }
 
     fn commit(&mut self, mut open: OpenTask, swarm: SwarmId, plan: Plan, out: &mut Outbox) {
+        let swarm = self.committing_leader().unwrap_or(swarm);
         open.decision.commits += 1;
         open.ask_to_commit(swarm, &plan, out);
         self.keep(open, TaskPhase::Committing(swarm, plan));
@@ -215,11 +222,12 @@ impl SensingSatellite {
             return self.give_up(open, reason, view, out);
         }
         let claim = open.claim();
-        let lead = view.origin(&open.task).ready - view.now();
+        let lead = view.lead();
         if lead == Span::ZERO {
             return self.screen(open, view, out);
         }
-        let share: f64 = random::stream(claim.attempt.into(), "pause", claim.task.0).random();
+        let pauses = random::stream(self.config.hazards.seed, "pause", claim.task.0);
+        let share: f64 = pauses.random_iter().nth(claim.attempt as usize).expect("a stream has no end");
         let pause = Span::from_secs(share * f64::from(open.tries) * lead.secs());
         out.wake(view.now() + pause, Timer::Retry(claim));
         self.keep(open, TaskPhase::Pausing);

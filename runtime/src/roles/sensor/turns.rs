@@ -1,0 +1,54 @@
+//! How a source keeps its own tasks from refusing each other.
+//!
+//! They are planned one after another, so that each sees what those before it have booked. Where
+//! messages take time, waiting for every commit would cap the source's rate. There a task waits only
+//! for the planning before it, and no longer than a commit takes. Commits that overlap then all go
+//! through one leader, which prices each beside the others.
+
+use iapetus_core::{Span, SwarmId, Time, View};
+
+use super::SensingSatellite;
+use super::open::{OpenTask, TaskPhase};
+use crate::message::Timer;
+use crate::roles::Outbox;
+
+impl SensingSatellite {
+    pub(super) fn release(&mut self, open: OpenTask, view: &View, out: &mut Outbox) {
+        if self.waiting.is_empty() && !self.is_deciding(view) {
+            return self.screen(open, view, out);
+        }
+        out.wake(latest_turn(&open, view), Timer::Dispatch);
+        self.waiting.push_back(open);
+    }
+
+    /// Begins to plan the waiting tasks whose turn has come.
+    pub(super) fn give_turns(&mut self, view: &View, out: &mut Outbox) {
+        while let Some(next) = self.waiting.front()
+            && (view.now() >= latest_turn(next, view) || !self.is_deciding(view))
+            && let Some(next) = self.waiting.pop_front()
+        {
+            self.screen(next, view, out);
+        }
+    }
+
+    /// The leader that is committing another of its tasks, if one is.
+    pub(super) fn committing_leader(&self) -> Option<SwarmId> {
+        self.open.values().find_map(|open| match open.phase {
+            TaskPhase::Committing(swarm, _) => Some(swarm),
+            _ => None,
+        })
+    }
+
+    fn is_deciding(&self, view: &View) -> bool {
+        self.open.values().any(|open| match open.phase {
+            TaskPhase::Planning(..) => true,
+            TaskPhase::Committing(..) => view.lead() == Span::ZERO,
+            _ => false,
+        })
+    }
+}
+
+/// Even without a lead, all that needs no timeout has been answered by then.
+fn latest_turn(open: &OpenTask, view: &View) -> Time {
+    open.task.release + view.lead() + Span::from_nanos(1)
+}
