@@ -12,6 +12,11 @@ pub struct GroundOnly {
     pub relay: bool,
 }
 
+impl GroundOnly {
+    /// With `relay = true`.
+    pub const RELAYED: Self = Self { relay: true };
+}
+
 impl Policy for GroundOnly {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
         if !self.relay {

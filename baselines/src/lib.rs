@@ -2,6 +2,7 @@
 
 mod greedy;
 mod ground_only;
+mod janus;
 mod local_dense;
 pub mod maratd3;
 mod phoenix;
@@ -9,6 +10,7 @@ mod sps_ao;
 
 pub use greedy::Greedy;
 pub use ground_only::GroundOnly;
+pub use janus::{Janus, JanusSettings};
 pub use local_dense::LocalDense;
 pub use maratd3::{Maratd3, Maratd3Settings};
 pub use phoenix::{Phoenix, PhoenixSettings};

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use iapetus_backends::EngineKind;
-use iapetus_baselines::{Greedy, GroundOnly, LocalDense, Phoenix, SpsAo};
+use iapetus_baselines::{Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, SpsAo};
 use iapetus_core::{Backend, CompressionMethod, CostModel, Policy};
 use iapetus_policies::IapetusSearch;
 use serde::de::DeserializeOwned;
@@ -92,6 +92,8 @@ impl Registry {
             "The whole input goes to a station",
             |policy: GroundOnly, _| Ok(policy),
         )
+        .with_policy("ground-relay", "The same, over other satellites if that is sooner", GroundOnly::RELAYED)
+        .with_configured_policy("janus", "The source prunes, and a station finishes", janus)
         .with_policy(
             "local-dense",
             "The whole dense model runs at the source",
@@ -331,6 +333,21 @@ impl Registry {
     fn is_external(&self, scenario: &Scenario, name: &str) -> bool {
         !self.policies.has(name) && external::is_declared(scenario, name)
     }
+}
+
+/// Janus, which prunes only as far as the scenario's predictor allows.
+fn janus(settings: JanusSettings, setup: &Setup<'_>) -> Result<Janus, Error> {
+    for (key, value) in [("target", settings.target), ("decline", settings.decline)] {
+        if !(0.001..=1.0).contains(&value) {
+            let key = format!("policies.janus.{key}");
+            return Err(setup.scenario.invalid(&key, "must be from 0.001 to 1").into());
+        }
+    }
+    let quality = setup.quality()?;
+    Ok(Janus::new(&settings, setup.costs().shape, move |task, tokens| {
+        let estimate = quality.estimate(&task.descriptor, tokens);
+        (estimate.conservative >= task.quality_target).then_some(estimate.loss)
+    }))
 }
 
 /// The plugin that a setting names. An empty name stands for none, so that `--set` can take away a

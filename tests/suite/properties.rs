@@ -18,7 +18,6 @@ pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory
     let defaults =
         Registry::new().policies().map(|(name, _)| format!("policy={name}")).collect::<Vec<_>>();
     let options = [
-        "policy=ground-only policies.ground-only.relay=true",
         "policy=iapetus-search policies.iapetus-search.learned_margin=true",
         "policy=phoenix policies.phoenix.hold_for_sunlight=true",
     ];

@@ -4,10 +4,12 @@ use super::context::StudyContext;
 use super::{counterfactual, scaling};
 use crate::Error;
 
-pub(super) const POLICIES: [&str; 8] = [
+pub(super) const POLICIES: [&str; 10] = [
     "iapetus-search",
     "iapetus",
     "greedy",
+    "janus",
+    "ground-relay",
     "phoenix",
     "maratd3",
     "sps-ao",

@@ -1,0 +1,113 @@
+//! Janus (arXiv:2502.10047): the source prunes and runs the first layers, and a station the rest.
+
+use std::sync::Arc;
+
+use iapetus_core::{
+    Candidate, ModelShape, Plan, Policy, Reason, Route, Router, Span, Task, Time, View,
+};
+use serde::{Deserialize, Serialize};
+
+/// The share of the tokens that each level of pruning would remove in all, if no layer had a limit.
+const REMOVED_SHARES: [f64; 9] = [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85];
+
+/// The `[policies.janus]` table of a scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct JanusSettings {
+    /// Its latency target, as a share of the time to the deadline.
+    pub target: f64,
+    /// The last layer removes this share of what the first does.
+    pub decline: f64,
+}
+
+impl Default for JanusSettings {
+    fn default() -> Self {
+        Self { target: 0.1, decline: 0.25 }
+    }
+}
+
+/// Gives the quality that a task is expected to lose under a schedule, unless it would miss its target.
+type SafeLoss = dyn Fn(&Task, &[u16]) -> Option<f64> + Send + Sync;
+
+/// Takes the least pruning whose quickest split meets the latency target, queues counted. If none
+/// does, it takes the most that quality allows, as long as that meets the deadline.
+#[derive(Clone)]
+pub struct Janus {
+    target: f64,
+    /// The schedules, from dense to harshest.
+    levels: Arc<[Vec<u16>]>,
+    /// The numbers of layers that the source may run. They are closest together where the data shrinks most.
+    splits: Arc<[usize]>,
+    safe_loss: Arc<SafeLoss>,
+}
+
+impl Janus {
+    /// For a model of that `shape`, whose quality `safe_loss` predicts.
+    pub fn new(
+        settings: &JanusSettings,
+        shape: ModelShape,
+        safe_loss: impl Fn(&Task, &[u16]) -> Option<f64> + Send + Sync + 'static,
+    ) -> Self {
+        let layers = usize::from(shape.layers);
+        let weight = |layer| settings.decline.powf(layer as f64 / (layers - 1).max(1) as f64);
+        let total: f64 = (0..layers).map(weight).sum();
+        let level = |share: f64| {
+            shape.schedule(|layer| (share * f64::from(shape.tokens) * weight(layer) / total).round() as u16)
+        };
+        let is_split = |&done: &usize| done <= 2 || done == layers || done % layers.div_ceil(6) == 0;
+        Self {
+            target: settings.target,
+            levels: REMOVED_SHARES.map(level).into(),
+            splits: (0..=layers).filter(is_split).collect(),
+            safe_loss: Arc::new(safe_loss),
+        }
+    }
+
+    /// The plan under `tokens` that finishes first, with its finish.
+    fn quickest(&self, tokens: &[u16], routes: &[Route], task: &Task, view: &View) -> Option<(Time, Plan)> {
+        let split_plan = |(done, route): (usize, &Route)| {
+            let (head, tail) = tokens.split_at(done);
+            let plan = if head.is_empty() { Plan::new() } else { Plan::new().compute(task.source, head) };
+            Some(plan.follow(route).compute(*route.hops.last()?, tail))
+        };
+        let before_end = &self.splits[..self.splits.len() - 1];
+        let splits = before_end.iter().flat_map(|&done| routes.iter().map(move |route| (done, route)));
+        let plans = splits.filter_map(split_plan).chain([Plan::new().compute(task.source, tokens)]);
+        let priced = |plan| Some((view.price(task, view.origin(task), &plan).ok()?.finish, plan));
+        plans.filter_map(priced).min_by_key(|&(finish, _)| finish)
+    }
+}
+
+impl Policy for Janus {
+    fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
+        let pruned = self.levels[1..].iter().map_while(|tokens| Some((tokens, (self.safe_loss)(task, tokens)?)));
+        let safe: Vec<_> = std::iter::once((&self.levels[0], 0.0)).chain(pruned).collect();
+        let (harshest, harshest_loss) = safe[safe.len() - 1];
+        let routes = ways_down(harshest, task, view);
+
+        let target = task.release + Span::from_secs(self.target * task.allowance().secs());
+        let (finish, plan) = self.quickest(harshest, &routes, task, view).ok_or(Reason::new("no_plan"))?;
+        let milder = &safe[..if finish <= target { safe.len() - 1 } else { 0 }];
+        let meets_target = |&(tokens, loss): &(&Vec<u16>, f64)| {
+            let found = self.quickest(tokens, &routes, task, view);
+            found.filter(|&(finish, _)| finish <= target).map(|(_, plan)| plan.expecting_loss(loss))
+        };
+        Ok(milder.iter().find_map(meets_target).unwrap_or(plan.expecting_loss(harshest_loss)))
+    }
+}
+
+/// The earliest routes to any station: for the input, and for the activation a third of the way through `tokens`.
+fn ways_down(tokens: &[u16], task: &Task, view: &View) -> Vec<Route> {
+    let input = view.origin(task);
+    let mut activation = input;
+    activation.layers_done = tokens.len().div_ceil(3);
+    (activation.tokens, activation.needs_resize) = (tokens[activation.layers_done - 1], false);
+    let earliest = |from| {
+        let router = Router::new(view, from, task.deadline).with_ground();
+        router.routes(1, |node| view.topology().is_station(node))
+    };
+    let mut routes: Vec<_> = [input, activation].into_iter().flat_map(earliest).collect();
+    routes.dedup_by(|a, b| a.hops == b.hops);
+    routes
+}
