@@ -132,3 +132,5 @@ pub use iapetus_scenarios::{Scenario, ScenarioError};
 #[doc(hidden)]
 pub use plugins::PolicyFactory;
 pub use plugins::{Registry, Setup, Staged};
+#[doc(hidden)]
+pub use studies::bound::most_accomplished;

@@ -53,9 +53,12 @@ impl Janus {
         let weight = |layer| settings.decline.powf(layer as f64 / (layers - 1).max(1) as f64);
         let total: f64 = (0..layers).map(weight).sum();
         let level = |share: f64| {
-            shape.schedule(|layer| (share * f64::from(shape.tokens) * weight(layer) / total).round() as u16)
+            shape.schedule(|layer| {
+                (share * f64::from(shape.tokens) * weight(layer) / total).round() as u16
+            })
         };
-        let is_split = |&done: &usize| done <= 2 || done == layers || done % layers.div_ceil(6) == 0;
+        let is_split =
+            |&done: &usize| done <= 2 || done == layers || done % layers.div_ceil(6) == 0;
         Self {
             target: settings.target,
             levels: REMOVED_SHARES.map(level).into(),
@@ -65,14 +68,22 @@ impl Janus {
     }
 
     /// The plan under `tokens` that finishes first, with its finish.
-    fn quickest(&self, tokens: &[u16], routes: &[Route], task: &Task, view: &View) -> Option<(Time, Plan)> {
+    fn quickest(
+        &self,
+        tokens: &[u16],
+        routes: &[Route],
+        task: &Task,
+        view: &View,
+    ) -> Option<(Time, Plan)> {
         let split_plan = |(done, route): (usize, &Route)| {
             let (head, tail) = tokens.split_at(done);
-            let plan = if head.is_empty() { Plan::new() } else { Plan::new().compute(task.source, head) };
+            let plan =
+                if head.is_empty() { Plan::new() } else { Plan::new().compute(task.source, head) };
             Some(plan.follow(route).compute(*route.hops.last()?, tail))
         };
         let before_end = &self.splits[..self.splits.len() - 1];
-        let splits = before_end.iter().flat_map(|&done| routes.iter().map(move |route| (done, route)));
+        let splits =
+            before_end.iter().flat_map(|&done| routes.iter().map(move |route| (done, route)));
         let plans = splits.filter_map(split_plan).chain([Plan::new().compute(task.source, tokens)]);
         let priced = |plan| Some((view.price(task, view.origin(task), &plan).ok()?.finish, plan));
         plans.filter_map(priced).min_by_key(|&(finish, _)| finish)
@@ -81,13 +92,16 @@ impl Janus {
 
 impl Policy for Janus {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let pruned = self.levels[1..].iter().map_while(|tokens| Some((tokens, (self.safe_loss)(task, tokens)?)));
+        let pruned = self.levels[1..]
+            .iter()
+            .map_while(|tokens| Some((tokens, (self.safe_loss)(task, tokens)?)));
         let safe: Vec<_> = std::iter::once((&self.levels[0], 0.0)).chain(pruned).collect();
         let (harshest, harshest_loss) = safe[safe.len() - 1];
         let routes = ways_down(harshest, task, view);
 
         let target = task.release + Span::from_secs(self.target * task.allowance().secs());
-        let (finish, plan) = self.quickest(harshest, &routes, task, view).ok_or(Reason::new("no_plan"))?;
+        let (finish, plan) =
+            self.quickest(harshest, &routes, task, view).ok_or(Reason::new("no_plan"))?;
         let milder = &safe[..if finish <= target { safe.len() - 1 } else { 0 }];
         let meets_target = |&(tokens, loss): &(&Vec<u16>, f64)| {
             let found = self.quickest(tokens, &routes, task, view);

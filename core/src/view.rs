@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Claim, Scheduled, CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId, NodeLedger, Pressure, Segment,
-    Span, SwarmId, SystemModel, Task, Time, Topology, World,
+    Claim, CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId, NodeLedger, Pressure,
+    Scheduled, Segment, Span, SwarmId, SystemModel, Task, Time, Topology, World,
 };
 
 /// The world, and the latest ledger that each manager has published.
@@ -73,9 +73,8 @@ impl View {
     pub fn assume_booked(&mut self, claim: Claim, steps: &[Scheduled]) {
         let receptions: Vec<_> = steps.iter().filter_map(|step| self.reception(step)).collect();
         let Self { world, model, ledgers, .. } = self;
-        let place = |step: &Scheduled| {
-            world.topology().domain_index(world.topology().domain_of(step.node))
-        };
+        let place =
+            |step: &Scheduled| world.topology().domain_index(world.topology().domain_of(step.node));
         let all = steps.iter().chain(&receptions);
         for index in all.clone().map(place).collect::<BTreeSet<_>>() {
             let own = all.clone().filter(|step| place(step) == index);

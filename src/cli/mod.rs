@@ -16,12 +16,12 @@ use std::sync::Arc;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use self::commands::{
+    bench, check_policy, contacts, diagnose, explain, infer, list, merge, profile, report,
+    reproduce, resume, run, sweep, train,
+};
 #[cfg(feature = "zenoh")]
 use self::commands::{certificates, environment, node, replay};
-use self::commands::{
-    check_policy, contacts, diagnose, explain, infer, list, merge, profile, report, reproduce,
-    resume, run, sweep, train,
-};
 use self::output::{print, tell};
 use self::progress::TrainingBar;
 use crate::{Error, Registry};
@@ -43,6 +43,7 @@ enum Command {
     Run(run::Run),
     Resume(resume::Resume),
     Sweep(sweep::Sweep),
+    Bench(bench::Bench),
     Merge(merge::Merge),
     Report(report::Report),
     Explain(explain::Explain),
@@ -88,6 +89,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Run(run) => run.execute(registry),
         Command::Resume(resume) => resume.execute(registry),
         Command::Sweep(sweep) => sweep.execute(registry),
+        Command::Bench(bench) => bench.execute(registry),
         Command::Merge(merge) => merge.execute(),
         Command::Report(report) => report.execute(),
         Command::Explain(explain) => explain.execute(registry),

@@ -92,7 +92,11 @@ impl Registry {
             "The whole input goes to a station",
             |policy: GroundOnly, _| Ok(policy),
         )
-        .with_policy("ground-relay", "The same, over other satellites if that is sooner", GroundOnly::RELAYED)
+        .with_policy(
+            "ground-relay",
+            "The same, over other satellites if that is sooner",
+            GroundOnly::RELAYED,
+        )
         .with_configured_policy("janus", "The source prunes, and a station finishes", janus)
         .with_policy(
             "local-dense",
@@ -276,6 +280,24 @@ impl Registry {
             *scenario = scenario.with_from("--policy", &[chosen])?;
         }
         external::declare_python_file(scenario, |name| self.policies.has(name))
+    }
+
+    /// The names of `policies`. Python files among them are declared in `scenario`.
+    pub(crate) fn choose_each(
+        &self,
+        scenario: &mut Scenario,
+        policies: &[String],
+    ) -> Result<Vec<String>, Error> {
+        let mut names = Vec::new();
+        for policy in policies {
+            self.choose(scenario, policy.trim())?;
+            let name = &scenario.policy;
+            if names.contains(name) {
+                return Err(Error::Input(format!("--policy lists `{name}` twice")));
+            }
+            names.push(name.clone());
+        }
+        Ok(names)
     }
 
     /// Checks the settings of every plugin that `scenario` mentions, and writes the defaults into them.

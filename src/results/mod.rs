@@ -33,7 +33,7 @@ pub(crate) use report::write_report;
 pub(crate) use sources::{Source, Sources};
 pub(crate) use summary::Summary;
 pub(crate) use sweep_run::{SweepLabel, SweepRun};
-pub(crate) use table::Table;
+pub(crate) use table::{Blank, Table};
 pub(crate) use tables::{ExtraTables, Tables, space_separated};
 pub(crate) use text_table::{aligned, markdown};
 pub(crate) use world::{require_an_end, write_nodes, write_world};

@@ -33,6 +33,8 @@ pub(crate) struct SweepLabel {
 
 impl SweepLabel {
     pub(crate) const FORMAT: u32 = 1;
+    /// The varied key that names a run's scenario in the benchmark.
+    pub(crate) const SCENARIO: &str = "scenario";
 
     /// The run's folder in the sweep at `out`.
     pub(crate) fn folder(&self, out: &Path) -> PathBuf {

@@ -139,7 +139,7 @@ impl Table {
 }
 
 /// An empty cell where there is no value.
-pub(super) struct Blank<T>(pub(super) Option<T>);
+pub(crate) struct Blank<T>(pub(crate) Option<T>);
 
 impl<T: Display> Display for Blank<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

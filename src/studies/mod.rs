@@ -1,5 +1,7 @@
-//! Work that is made of experiments: sweeps, the paper's experiments, and looking into a policy.
+//! Work that is made of experiments: sweeps, the benchmark, the paper's experiments, and looking into a policy.
 
+pub(crate) mod bench;
+pub(crate) mod bound;
 pub(crate) mod check_policy;
 pub(crate) mod diagnose;
 pub(crate) mod explain;

@@ -1,5 +1,6 @@
 //! One module for each subcommand. Each parses its arguments, calls the library, and prints.
 
+pub(super) mod bench;
 #[cfg(feature = "zenoh")]
 pub(super) mod certificates;
 pub(super) mod check_policy;

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::maps::Maps;
 use crate::results::interval::Mean;
 use crate::results::reading::{read_sketch, read_summary};
-use crate::results::sweep_run::SweepRun;
+use crate::results::sweep_run::{SweepLabel, SweepRun};
 use crate::{Error, Scenario};
 
 const LOAD: &str = "workload.rate";
@@ -38,6 +38,8 @@ struct Run {
     folder: PathBuf,
     summary: Value,
     settings: BTreeMap<String, toml::Value>,
+    /// The name of its scenario, if it is a run of the benchmark.
+    name: Option<String>,
 }
 
 /// Where a run appears on the page. Runs that differ only by seed have the same one.
@@ -109,7 +111,10 @@ impl Run {
                 || ["metrics.", "policies."].iter().any(|it| key.starts_with(it))
         };
         settings.retain(|key, _| key.starts_with(&own) || !is_ignored(key));
-        Ok(Self { folder: folder.into(), summary, settings })
+        let varied = SweepRun::read(folder)?.into_iter().flat_map(|run| run.label.varied);
+        let name =
+            varied.filter(|(key, _)| key == SweepLabel::SCENARIO).map(|(_, name)| name).next();
+        Ok(Self { folder: folder.into(), summary, settings, name })
     }
 
     fn group(&self, differing: &BTreeSet<&str>) -> Group {
@@ -124,7 +129,7 @@ impl Run {
             }
         }
         let load = self.settings.get(LOAD).map(shown).unwrap_or_default();
-        Group { series, setting: setting.join(", "), load }
+        Group { series, setting: self.name.clone().unwrap_or(setting.join(", ")), load }
     }
 }
 

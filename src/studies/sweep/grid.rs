@@ -120,16 +120,7 @@ impl Grid {
         if self.policies.is_empty() {
             self.policies.push(self.base.policy.clone());
         }
-        let mut names = Vec::new();
-        for policy in &self.policies {
-            registry.choose(&mut self.base, policy.trim())?;
-            let name = &self.base.policy;
-            if names.contains(name) {
-                return Err(Error::Input(format!("--policy lists `{name}` twice")));
-            }
-            names.push(name.clone());
-        }
-        Ok(names)
+        registry.choose_each(&mut self.base, &self.policies)
     }
 
     /// The combination with that number. The last axis changes fastest.

@@ -62,7 +62,11 @@ impl Role for SensingSatellite {
     fn save(&self) -> Vec<u8> {
         // Every field is named here, so that a new one cannot be left out by oversight.
         let Self { policy, open, waiting, config: _ } = self;
-        encode_named(&Saved { policy: policy.save().into(), open: open.clone(), waiting: waiting.clone() })
+        encode_named(&Saved {
+            policy: policy.save().into(),
+            open: open.clone(),
+            waiting: waiting.clone(),
+        })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
@@ -227,7 +231,8 @@ impl SensingSatellite {
             return self.screen(open, view, out);
         }
         let pauses = random::stream(self.config.hazards.seed, "pause", claim.task.0);
-        let share: f64 = pauses.random_iter().nth(claim.attempt as usize).expect("a stream has no end");
+        let share: f64 =
+            pauses.random_iter().nth(claim.attempt as usize).expect("a stream has no end");
         let pause = Span::from_secs(share * f64::from(open.tries) * lead.secs());
         out.wake(view.now() + pause, Timer::Retry(claim));
         self.keep(open, TaskPhase::Pausing);

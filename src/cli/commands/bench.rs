@@ -1,0 +1,86 @@
+//! `iapetus bench`.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use clap::{Args, value_parser};
+
+use crate::cli::output::{print, tell, tell_notices};
+use crate::cli::sweeping::RunnerArgs;
+use crate::studies::bench::{Benchmark, SUITE};
+use crate::{Error, Registry};
+
+/// Rank policies on a suite of scenarios, each of which is bound by one thing
+///
+/// It writes bench.csv, bench.md and report.html. Run it again to go on: finished runs are kept.
+#[derive(Args)]
+#[command(after_help = after_help())]
+pub(crate) struct Bench {
+    /// The scenarios [default: all]
+    #[arg(value_name = "NAME", value_parser = names(), hide_possible_values = true)]
+    names: Vec<String>,
+    /// Policies from `iapetus list`, or Python files
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        default_value = "iapetus-search,greedy,janus,ground-relay"
+    )]
+    policy: Vec<String>,
+    /// Change a setting of a policy, such as policies.greedy.hops=2; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// Shorter runs, on two seeds
+    #[arg(long)]
+    quick: bool,
+    /// The first seed. Tune on others than you report, such as those from 101
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u64).range(..1 << 62))]
+    seed: u64,
+    /// How many seeds [default: 3, or 2 with --quick]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1000))]
+    seeds: Option<u64>,
+    /// The folder for the runs and the tables [default: results/bench, or results/bench-quick]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    runner: RunnerArgs,
+}
+
+fn names() -> PossibleValuesParser {
+    PossibleValuesParser::new(SUITE.scenarios.iter().map(|case| case.name.as_str()))
+}
+
+fn after_help() -> String {
+    let rows: String =
+        SUITE.scenarios.iter().map(|it| format!("  {:<18} {}\n", it.name, it.about)).collect();
+    format!(
+        "Scenarios, version {}:\n{rows}\nExamples:\n  iapetus bench --quick\n  \
+         iapetus bench heat bursts --policy mine.py,iapetus-search --out mine",
+        SUITE.version
+    )
+}
+
+impl Bench {
+    pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
+        let (seeds, out) =
+            if self.quick { (2, "results/bench-quick") } else { (3, "results/bench") };
+        let benchmark = Benchmark {
+            names: self.names,
+            policies: self.policy,
+            settings: self.settings,
+            is_quick: self.quick,
+            seeds: self.seed..self.seed + self.seeds.unwrap_or(seeds),
+            out: self.out.unwrap_or(out.into()),
+        };
+        let mut notices = Vec::new();
+        let ran = benchmark.run(&self.runner.runner(registry), &mut notices);
+        tell_notices(&notices);
+        let (text, outcome) = ran?;
+        print(&text)?;
+        tell(
+            "note",
+            format!("bench.csv, bench.md and report.html are in {}", benchmark.out.display()),
+        );
+        outcome
+    }
+}

@@ -1,0 +1,108 @@
+//! The benchmark: a suite of scenarios that tell schedulers apart, and the ranking on it.
+
+mod ranking;
+mod suite;
+
+use std::path::PathBuf;
+
+use self::ranking::{CaseResults, Figures};
+pub(crate) use self::suite::SUITE;
+use super::bound::tar_bound;
+use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, write_tables};
+use crate::models::is_untrained;
+use crate::results::{AtomicFile, SweepLabel, write_report};
+use crate::{Error, Scenario};
+
+/// Which part of the benchmark to run, and for whom.
+pub(crate) struct Benchmark {
+    /// With none, all run.
+    pub(crate) names: Vec<String>,
+    /// Names or Python files. The others are compared with the first.
+    pub(crate) policies: Vec<String>,
+    /// Overrides of the policies' own settings.
+    pub(crate) settings: Vec<String>,
+    pub(crate) is_quick: bool,
+    pub(crate) seeds: std::ops::Range<u64>,
+    pub(crate) out: PathBuf,
+}
+
+impl Benchmark {
+    /// Runs it, writes its files, and gives its Markdown. If some runs fail, the rest are still ranked,
+    /// and the error comes second.
+    pub(crate) fn run(
+        &self,
+        runner: &SweepRunner<'_>,
+        notices: &mut Vec<String>,
+    ) -> Result<(String, Result<(), Error>), Error> {
+        let is_own = |setting: &&String| setting.trim_start().starts_with("policies.");
+        if let Some(setting) = self.settings.iter().find(|setting| !is_own(setting)) {
+            return Err(Error::Input(format!(
+                "--set {setting} would change the benchmark; only keys under `policies.` may be set"
+            )));
+        }
+        let is_wanted = |name| self.names.is_empty() || self.names.contains(name);
+        let mut cases = Vec::new();
+        for (place, case) in
+            SUITE.scenarios.iter().enumerate().filter(|(_, it)| is_wanted(&it.name))
+        {
+            let scenario = case.scenario(self.is_quick)?;
+            let jobs = self.jobs(&case.name, place, &scenario, runner, notices)?;
+            cases.push((case, scenario, jobs));
+        }
+        let all: Vec<_> = cases.iter().flat_map(|(.., jobs)| jobs).cloned().collect();
+        let outcome = match runner.run(&all, &self.out) {
+            Err(error @ Error::Input(_)) => return Err(error),
+            outcome => outcome,
+        };
+
+        let mut results = Vec::new();
+        for (case, scenario, jobs) in &cases {
+            let bound = |seed| {
+                let mut seeded = scenario.clone();
+                seeded.seed = seed;
+                Ok::<_, Error>((seed, tar_bound(&seeded)?))
+            };
+            let bounds = self.seeds.clone().map(bound).collect::<Result<_, _>>()?;
+            let mut runs = Vec::new();
+            for job in jobs {
+                runs.extend(job.find(&self.out)?.as_ref().and_then(Figures::of));
+            }
+            results.push(CaseResults { case, bounds, runs });
+        }
+        ranking::write_table(&results, &self.out.join("bench.csv"))?;
+        let text = ranking::markdown(&results, self.is_quick);
+        AtomicFile::claim(&self.out.join("bench.md"), true)?.finish_with(text.as_bytes())?;
+        write_tables(&self.out)?;
+        let report = write_report(std::slice::from_ref(&self.out), notices);
+        Ok((text, outcome.and(report.map(drop))))
+    }
+
+    /// The runs of the scenario `name`, which has that `place` in the suite.
+    fn jobs(
+        &self,
+        name: &str,
+        place: usize,
+        scenario: &Scenario,
+        runner: &SweepRunner<'_>,
+        notices: &mut Vec<String>,
+    ) -> Result<Vec<SweepJob>, Error> {
+        let mut base = scenario.with(&self.settings)?;
+        let policies = runner.registry.choose_each(&mut base, &self.policies)?;
+        let builder = SweepJobBuilder::new(&base, runner.registry)?;
+        let mut jobs = Vec::new();
+        for (rank, policy) in policies.iter().enumerate() {
+            for seed in self.seeds.clone() {
+                let mut job = builder.job(policy, Vec::new(), seed, [place, rank])?;
+                if is_untrained(&job.scenario)? {
+                    notices.push(format!(
+                        "`{policy}` has no trained model for `{name}`, and is left out of it"
+                    ));
+                    break;
+                }
+                job.label.varied.push((SweepLabel::SCENARIO.into(), name.into()));
+                jobs.push(job);
+            }
+        }
+        Ok(jobs)
+    }
+}

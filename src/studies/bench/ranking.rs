@@ -1,0 +1,122 @@
+//! `bench.csv`, and the tables that rank the policies by penalised cost.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::suite::{Case, SUITE};
+use crate::Error;
+use crate::results::{self, Blank, Mean, SweepRun, Table};
+
+/// The figures of one run that has finished.
+pub(super) struct Figures {
+    policy: String,
+    seed: u64,
+    tar: f64,
+    cost: Option<f64>,
+    penalised_cost: f64,
+}
+
+impl Figures {
+    pub(super) fn of(run: &SweepRun) -> Option<Self> {
+        Some(Self {
+            policy: run.label.policy.clone(),
+            seed: run.label.seed,
+            tar: run.figure("/tar")?,
+            cost: run.figure("/cost"),
+            penalised_cost: run.figure("/penalised_cost")?,
+        })
+    }
+}
+
+pub(super) struct CaseResults {
+    pub(super) case: &'static Case,
+    /// The upper bound on TAR, by seed.
+    pub(super) bounds: BTreeMap<u64, f64>,
+    /// Those of one policy are together.
+    pub(super) runs: Vec<Figures>,
+}
+
+impl CaseResults {
+    fn run(&self, policy: &str, seed: u64) -> Option<&Figures> {
+        self.runs.iter().find(|run| run.policy == policy && run.seed == seed)
+    }
+}
+
+pub(super) fn write_table(results: &[CaseResults], path: &Path) -> Result<(), Error> {
+    let header = ["scenario", "policy", "seed", "tar", "cost", "penalised_cost", "tar_bound"];
+    let mut table = Table::replacing(path, &header)?;
+    for CaseResults { case, bounds, runs } in results {
+        for Figures { policy, seed, tar, cost, penalised_cost } in runs {
+            table.row(&[
+                &case.name,
+                policy,
+                seed,
+                tar,
+                &Blank(*cost),
+                penalised_cost,
+                &bounds[seed],
+            ])?;
+        }
+    }
+    table.finish()
+}
+
+pub(super) fn markdown(results: &[CaseResults], is_quick: bool) -> String {
+    let mode = if is_quick { ", quick mode" } else { "" };
+    let mut text = format!(
+        "# Benchmark, version {}{mode}\n\nEvery figure is modelled. Policies are ranked by penalised cost: the mean \
+         cost of all tasks, where a missed one counts 1.\nΔ is the paired difference from the first row, and ± a 95 % \
+         interval over seeds.\n",
+        SUITE.version
+    );
+    for case in results {
+        let title = format!("{}: {}", case.case.name, case.case.about);
+        text += &section(&title, std::slice::from_ref(case));
+    }
+    if results.len() > 1 {
+        text +=
+            &section("The mean over these scenarios, for the policies that ran in all", results);
+    }
+    text
+}
+
+/// The ranking by the mean over `cases`. A seed counts for a policy if that ran on it in all of them.
+fn section(title: &str, cases: &[CaseResults]) -> String {
+    let seeds = || cases[0].bounds.keys().copied();
+    let over_cases = |figure: &dyn Fn(&CaseResults) -> Option<f64>| {
+        Some(cases.iter().map(figure).sum::<Option<f64>>()? / cases.len() as f64)
+    };
+    let on_seed = |policy: &str, seed, figure: fn(&Figures) -> f64| {
+        over_cases(&|case| case.run(policy, seed).map(figure))
+    };
+    let mean = |policy, figure| Mean::of(seeds().filter_map(|seed| on_seed(policy, seed, figure)));
+    let (tar, penalised): (fn(&Figures) -> f64, fn(&Figures) -> f64) =
+        (|run| 100.0 * run.tar, |run| run.penalised_cost);
+
+    let policies =
+        cases[0].runs.chunk_by(|a, b| a.policy == b.policy).map(|runs| runs[0].policy.as_str());
+    let mut ranked: Vec<_> =
+        policies.filter_map(|policy| Some((policy, mean(policy, penalised)?))).collect();
+    ranked.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));
+    let shown = |mean: Option<Mean>, digits| mean.map_or(String::new(), |it| it.shown(1.0, digits));
+    let mut rows = vec![["Policy", "Penalised cost", "Δ", "TAR %", "Δ"].map(String::from).to_vec()];
+    for &(policy, cost) in &ranked {
+        let best = ranked[0].0;
+        let behind = |figure| {
+            let difference =
+                |seed| Some(on_seed(policy, seed, figure)? - on_seed(best, seed, figure)?);
+            Mean::of(seeds().filter(|_| policy != best).filter_map(difference))
+        };
+        rows.push(vec![
+            policy.into(),
+            format!("{:.4}", cost.value),
+            shown(behind(penalised), 4),
+            mean(policy, tar).map_or(String::new(), |tar| format!("{:.1}", tar.value)),
+            shown(behind(tar), 1),
+        ]);
+    }
+    let bound = Mean::of(seeds().filter_map(|seed| over_cases(&|case| Some(case.bounds[&seed]))));
+    let bound = bound.map_or(String::new(), |bound| format!("{:.1}", 100.0 * bound.value));
+    rows.push(["(upper bound)", "", "", &bound, ""].map(String::from).into());
+    format!("\n## {title}\n\n{}", results::markdown(&rows, 1))
+}

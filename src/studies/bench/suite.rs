@@ -1,0 +1,43 @@
+//! The benchmark's scenarios, which `suite.toml` lists.
+
+use std::sync::LazyLock;
+
+use serde::Deserialize;
+
+use crate::{Error, Scenario};
+
+pub(crate) static SUITE: LazyLock<Suite> = LazyLock::new(|| {
+    toml::from_str(include_str!("suite.toml")).expect("the built-in file is valid")
+});
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Suite {
+    pub(crate) version: u32,
+    common: Vec<String>,
+    /// The longest that a run of the quick mode releases tasks.
+    quick_horizon_s: f64,
+    pub(crate) scenarios: Vec<Case>,
+}
+
+/// One scenario of the suite.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Case {
+    pub(crate) name: String,
+    /// What binds in it.
+    pub(crate) about: String,
+    base: Option<String>,
+    settings: Vec<String>,
+}
+
+impl Case {
+    pub(super) fn scenario(&self, is_quick: bool) -> Result<Scenario, Error> {
+        let preset = Scenario::preset(self.base.as_deref().unwrap_or("paper"))?;
+        let mut scenario = preset.with(&SUITE.common)?.with(&self.settings)?;
+        if is_quick {
+            scenario.time.horizon_s = scenario.time.horizon_s.min(SUITE.quick_horizon_s);
+        }
+        Ok(scenario)
+    }
+}
