@@ -28,6 +28,9 @@ impl Codec {
     /// The strength that Zhang et al. (arXiv:2604.04654) report.
     pub const REFERENCE: Self = Self { keep: REFERENCE_KEEP };
 
+    /// Quantisation and entropy coding alone, which are modelled to lose nothing.
+    pub const KEEP_ALL: Self = Self { keep: 1.0 };
+
     /// The share of the values that the mask keeps.
     pub fn keep(self) -> f64 {
         self.keep

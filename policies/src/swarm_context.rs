@@ -1,8 +1,6 @@
 //! What a leader works out about its swarm before any planner starts: prices, the routes into
 //! the swarm, and the members that can reach the ground.
 
-use std::cell::RefCell;
-
 use iapetus_core::{
     Alternatives, Candidate, Interval, Mode, NodeId, Reach, Router, Run, Span, Task, Time, View,
 };
@@ -34,8 +32,6 @@ pub(crate) struct SwarmContext<'a> {
     pub(crate) lifetime: Interval,
     /// The members that may send to the ground during the task's life.
     pub(crate) downlink_members: Vec<NodeId>,
-    /// Nodes, each with a time from which a result there cannot be delivered. Finding that out is slow.
-    too_late: RefCell<Vec<(NodeId, Time)>>,
 }
 
 impl<'a> SwarmContext<'a> {
@@ -66,7 +62,6 @@ impl<'a> SwarmContext<'a> {
             lifetime,
             ingress: Vec::new(),
             downlink_members: Vec::new(),
-            too_late: RefCell::default(),
         };
         context.find_ingress();
         context.lifetime.start = context.ingress.iter().map(|route| route.reach.arrival).min()?;
@@ -135,18 +130,11 @@ impl<'a> SwarmContext<'a> {
     /// When the task ends if its last layer does so on `node` at `ready`, and what the draw of its
     /// result's way down adds to Ψ. `None` if the result would be too late.
     #[inline]
-    pub(crate) fn finish(&self, node: NodeId, ready: Time) -> Option<(Time, f64)> {
+    fn finish(&self, node: NodeId, ready: Time) -> Option<(Time, f64)> {
         if self.view.result_bytes().is_none() {
             return Some((ready, 0.0));
         }
-        let mut too_late = self.too_late.borrow_mut();
-        if too_late.iter().any(|&(other, from)| other == node && from <= ready) {
-            return None;
-        }
         let route = self.view.delivery(node, ready, self.task.deadline);
-        if route.is_none() {
-            too_late.push((node, ready));
-        }
         route.map(|route| (route.arrival, self.prices.joule * route.battery_j))
     }
 

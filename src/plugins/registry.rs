@@ -6,7 +6,6 @@ use std::sync::Arc;
 use iapetus_backends::EngineKind;
 use iapetus_baselines::{Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, SpsAo};
 use iapetus_core::{Backend, CompressionMethod, CostModel, Policy};
-use iapetus_policies::IapetusSearch;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -71,8 +70,8 @@ impl Registry {
         }
         .with_configured_policy(
             "iapetus-search",
-            "The Iapetus hierarchy, with a search over token counts and nodes",
-            |settings, setup| Ok(IapetusSearch::new(&settings, setup.quality()?, setup.costs())),
+            "A search over token counts, nodes and routes, with prices on what is scarce",
+            |settings, setup| Ok(setup.search_with(settings, setup.quality()?)),
         )
         .with_configured_policy(
             "iapetus",

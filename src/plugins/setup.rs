@@ -2,7 +2,7 @@
 
 use iapetus_core::random::{self, Rng};
 use iapetus_core::{CostModel, Policy};
-use iapetus_policies::{IapetusSearch, QualityModel};
+use iapetus_policies::{IapetusSearch, QualityModel, SearchSettings};
 
 use crate::models::{TrainingProgress, load_iapetus, load_predictor};
 use crate::{Error, Scenario};
@@ -53,8 +53,21 @@ impl Setup<'_> {
 
     /// `iapetus-search`, as the scenario sets it, believing `quality`.
     pub fn search(&self, quality: QualityModel) -> Result<impl Policy + Clone + use<>, Error> {
-        let settings = self.scenario.policy_settings("iapetus-search")?;
-        Ok(IapetusSearch::new(&settings, quality, self.costs))
+        Ok(self.search_with(self.scenario.policy_settings("iapetus-search")?, quality))
+    }
+
+    pub(super) fn search_with(
+        &self,
+        mut settings: SearchSettings,
+        quality: QualityModel,
+    ) -> IapetusSearch {
+        // A plugin's backend may have no codec, and a real one loses far more than the model says.
+        if self.scenario.has_real_images()
+            || self.scenario.model.backend.as_ref().is_some_and(|name| !name.is_empty())
+        {
+            settings.keep.clear();
+        }
+        IapetusSearch::new(&settings, quality, self.costs)
     }
 
     /// `iapetus`, the paper's policy, as the scenario sets it, believing `quality`.

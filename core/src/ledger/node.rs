@@ -109,7 +109,9 @@ impl NodeLedger {
         full_until(planned.filter(|it| it.overlap(wanted).is_some()), count, wanted).is_none()
     }
 
-    fn radios(&self) -> impl Iterator<Item = &Calendar> + Clone {
+    /// The calendars of its links, its downlink and its antennas.
+    #[doc(hidden)]
+    pub fn radios(&self) -> impl Iterator<Item = &Calendar> + Clone {
         let radios = self.calendars.iter().filter(|entry| entry.0 != Resource::Processor);
         radios.map(|entry| &entry.1)
     }

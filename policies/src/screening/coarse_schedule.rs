@@ -1,6 +1,6 @@
 //! The token schedules that screening assumes, with their times and sizes worked out once.
 
-use iapetus_core::{CostModel, PowerMode, Span};
+use iapetus_core::{CostModel, Span};
 
 use crate::predictor::{PreparedSchedule, QualityModel};
 
@@ -19,8 +19,6 @@ pub(super) struct CoarseSchedule {
 pub(super) struct Prefix {
     /// In dense tasks.
     pub(super) work: f64,
-    sunlit_time: Span,
-    eclipse_time: Span,
     /// `None` if the task ends on board.
     pub(super) ground_tail: Option<GroundTail>,
 }
@@ -55,11 +53,6 @@ impl CoarseSchedule {
 }
 
 impl Prefix {
-    /// Its time on the top-level hardware.
-    pub(super) fn time(&self, mode: PowerMode) -> Span {
-        if mode == PowerMode::Sunlit { self.sunlit_time } else { self.eclipse_time }
-    }
-
     fn new(tokens: &[u16], ground_tail: Option<GroundTail>, costs: &CostModel) -> Self {
         let mut held = costs.shape.tokens;
         let mut work = 0.0;
@@ -67,11 +60,6 @@ impl Prefix {
             work += costs.work(held, after);
             held = after;
         }
-        Self {
-            work,
-            sunlit_time: costs.profile.sunlit.layers(0, costs.shape.tokens, tokens),
-            eclipse_time: costs.profile.eclipse.layers(0, costs.shape.tokens, tokens),
-            ground_tail,
-        }
+        Self { work, ground_tail }
     }
 }

@@ -31,9 +31,6 @@ pub struct Screening {
     /// The lookup table of the coarse model: uniform removal at a few strengths, the strongest first.
     schedules: Arc<[CoarseSchedule]>,
     pub(crate) terms: ScoreTerms,
-    /// Beyond the paper: whether the coarse model fits the work into the real calendar of the ingress
-    /// node. Screening then keeps one candidate for each swarm, the source's own first.
-    pub(crate) is_queue_aware: bool,
     /// Whether it knows each node's platform and temperature.
     pub(crate) sees_hardware: bool,
 }
@@ -62,7 +59,6 @@ impl Screening {
             candidates,
             schedules: Arc::default(),
             terms: ScoreTerms::ALL,
-            is_queue_aware: false,
             sees_hardware: true,
         }
         .with_removals(&[strongest, strongest / 2, 0], costs)
@@ -88,27 +84,11 @@ impl Screening {
                 let candidate = Candidate::new(summary.swarm, mode);
                 scored.extend(score.map(|score| ScoredCandidate { candidate, score }));
             };
-            match (on_board, ground_assisted) {
-                // A planner that searches does at least as well with the ground as without, so one
-                // candidate stands for both modes.
-                (Some(alone), Some(assisted)) if self.is_queue_aware => {
-                    add(Mode::GroundAssisted, Some(alone.min(assisted)));
-                }
-                _ => {
-                    add(Mode::Satellite, on_board);
-                    add(Mode::GroundAssisted, ground_assisted);
-                }
-            }
+            add(Mode::Satellite, on_board);
+            add(Mode::GroundAssisted, ground_assisted);
         }
         if scored.is_empty() {
             return Err(Reason::new("no_candidate"));
-        }
-        if self.is_queue_aware {
-            // The source's own swarm goes first, because the coarse model underrates it: it does not
-            // know how little there is to send after a layer has run at the source.
-            let home = view.topology().swarm_of(task.source);
-            scored.sort_by_key(|it| (it.candidate.swarm != home, (it.score * 1e6) as i64));
-            return Ok(scored.into_iter().take(self.candidates).map(|it| it.candidate).collect());
         }
         Ok(retain(scored, self.candidates))
     }
@@ -152,8 +132,7 @@ impl Screening {
         let (schedule, loss) = self.strongest_safe_schedule(task);
         let hardware = Hardware::new(view, self.sees_hardware);
         self.best_swarms(task, view).into_iter().map(move |summary| {
-            let score =
-                |prefix| summary.estimate(task, hardware, prefix, self.is_queue_aware, loss);
+            let score = |prefix| summary.estimate(task, hardware, prefix, loss);
             let on_board = score(&schedule.whole);
             let ground_assisted = schedule.cuts.iter().filter_map(score).min_by(f64::total_cmp);
             ScoredSwarm { summary, on_board, ground_assisted }
@@ -190,14 +169,7 @@ impl Screening {
             let swarm = view.topology().swarm_of(reach.node);
             if !seen.contains(&swarm) && reaches_leader(reach, swarm, task, view) {
                 seen.insert(swarm);
-                let summary = SwarmSummary::new(
-                    swarm,
-                    reach,
-                    self.terms,
-                    self.is_queue_aware,
-                    task,
-                    hardware,
-                );
+                let summary = SwarmSummary::new(swarm, reach, self.terms, task, hardware);
                 let Some(summary) = summary else { continue };
                 best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
                 best.truncate(self.swarms);

@@ -17,10 +17,11 @@ const COVERED: f64 = 0.9;
 pub(super) struct Lateness(VecDeque<(f64, f64)>);
 
 impl Lateness {
-    /// Remembers how late a task was. One that never finished is skipped: it has no latency, and the
-    /// cause may have been a crash and not a delay.
-    pub(super) fn add(&mut self, Ending { promised, latency, .. }: Ending) {
-        let Some(latency) = latency else { return };
+    /// Remembers how late `task` was. One that never finished counts as ending at its deadline if it was
+    /// promised most of that time. Otherwise a crash is a likelier cause than a delay, and it is skipped.
+    pub(super) fn add(&mut self, task: &Task, Ending { promised, latency, .. }: Ending) {
+        let at_least = Some(task.allowance()).filter(|&allowance| promised * 2 > allowance);
+        let Some(latency) = latency.or(at_least) else { return };
         if self.0.len() == REMEMBERED {
             self.0.pop_front();
         }
@@ -54,7 +55,7 @@ mod tests {
         let mut lateness = Lateness::default();
         let mut margin_after = |count, promised_s, latency_s| {
             let ending = Ending::new(Span::from_secs(promised_s), Some(Span::from_secs(latency_s)));
-            (0..count).for_each(|_| lateness.add(ending));
+            (0..count).for_each(|_| lateness.add(&task, ending));
             lateness.margin(&task).secs()
         };
         assert_eq!(margin_after(0, 1.0, 1.0), 0.0);

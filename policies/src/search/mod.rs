@@ -1,37 +1,34 @@
-//! `iapetus-search`: the paper's hierarchy, with a search in place of the learned actor.
+//! `iapetus-search`: a search over token counts, nodes and routes, with prices on what is scarce.
 //!
-//! The search has two parts. What removing tokens saves and costs does not depend on where a layer
-//! runs, so the [`ScheduleSet`] finds the efficient token schedules once, by dynamic programming
-//! over per-layer counts. For each task, a leader asks the predictor which of them would meet its
-//! quality target, and [`placement`] searches those together with the node of every layer.
+//! What removing tokens saves and costs does not depend on where a layer runs, so the [`schedule_set`]
+//! finds the efficient token schedules once, and [`splits`] lists the ways to cut them. For each task, a
+//! leader asks the predictor which of those would meet its quality target, and [`placement`] searches
+//! them together with the nodes. Its score is the task's own cost, plus what [`scarcity`] says that the
+//! task takes from later ones.
 
-mod bounds;
 mod exposure;
-mod label;
 mod lateness;
 mod placement;
-mod schedule;
+mod scarcity;
 mod schedule_set;
+mod scoring;
+mod splits;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
-use iapetus_core::{Candidate, CostModel, Ending, Plan, Policy, Reason, Span, Task, View};
+use iapetus_core::{
+    Candidate, Codec, CostModel, Ending, Mode, Offer, Plan, Policy, Reason, Span, Task, View,
+};
 use serde::{Deserialize, Serialize};
 
-use self::bounds::BestCasePrices;
 use self::lateness::Lateness;
-use self::placement::SafeSchedule;
-use self::schedule::Schedule;
-use self::schedule_set::ScheduleSet;
+use self::scoring::Scorer;
+use self::splits::Splits;
 use crate::hardware::Hardware;
-use crate::predictor::{PreparedSchedule, QualityModel};
-use crate::prices::ScoreTerms;
+use crate::predictor::QualityModel;
 use crate::screening::Screening;
-use crate::swarm_context::SwarmContext;
 
-// Chosen on a validation seed. The paper's budget of (8, 4) costs less but decides more slowly, and
-// `docs/policies.md` has the figures.
 const DEFAULT_SWARMS: NonZeroUsize = NonZeroUsize::new(4).unwrap();
 const DEFAULT_CANDIDATES: NonZeroUsize = NonZeroUsize::new(2).unwrap();
 
@@ -42,15 +39,17 @@ const DEFAULT_CANDIDATES: NonZeroUsize = NonZeroUsize::new(2).unwrap();
 pub struct SearchSettings {
     /// The swarms kept by screening (K_swarm).
     pub swarms: NonZeroUsize,
-    /// The candidates that are planned in detail (K_cand).
+    /// The leaders that are asked (K_cand). The first is always the source's own.
     pub candidates: NonZeroUsize,
-    /// The most partial plans that a leader tries to cut further. At 0, one satellite runs every
-    /// layer, or none does.
+    /// How far a leader searches: the most nodes from which it sends the input on. At 0, one node runs
+    /// every layer.
     pub expansions: usize,
-    /// Whether plans must end early by a margin that each source learns from its late tasks.
+    /// Whether the margin that each source learns from its late tasks is a limit, and not only a price.
     pub learned_margin: bool,
     /// Whether it knows each node's platform and temperature. Turning this off shows what that is worth.
     pub sees_hardware: bool,
+    /// The strengths at which it may code an activation. With none, it only removes tokens.
+    pub keep: Vec<Codec>,
 }
 
 impl Default for SearchSettings {
@@ -61,6 +60,7 @@ impl Default for SearchSettings {
             expansions: 32,
             learned_margin: false,
             sees_hardware: true,
+            keep: vec![Codec::KEEP_ALL, Codec::REFERENCE],
         }
     }
 }
@@ -70,11 +70,9 @@ impl Default for SearchSettings {
 pub struct IapetusSearch {
     screening: Screening,
     quality: QualityModel,
-    schedule_set: Arc<ScheduleSet>,
-    /// Each schedule as the predictor needs it, in the same families and order.
-    prepared: Arc<[Vec<PreparedSchedule>]>,
-    expansions: usize,
-    lateness: Option<Lateness>,
+    splits: Arc<Splits>,
+    settings: SearchSettings,
+    lateness: Lateness,
 }
 
 /// What a checkpoint keeps of the policy, by name. A new field needs `#[serde(default)]`.
@@ -93,94 +91,97 @@ impl Saved {
 impl IapetusSearch {
     /// Works out the efficient token schedules for `costs` under `quality`.
     pub fn new(settings: &SearchSettings, quality: QualityModel, costs: &CostModel) -> Self {
-        let swarms = settings.swarms.get();
-        let candidates = settings.candidates.get();
-        let mut screening = Screening::new(quality.clone(), costs, swarms, candidates);
-        screening.is_queue_aware = true;
+        let mut screening =
+            Screening::new(quality.clone(), costs, settings.swarms.get(), usize::MAX);
         screening.sees_hardware = settings.sees_hardware;
-        let schedule_set = ScheduleSet::new(&quality, costs);
-        let prepared = |family: &Vec<Schedule>| {
-            family.iter().map(|schedule| quality.prepare_schedule(&schedule.tokens)).collect()
-        };
         Self {
             screening,
-            prepared: schedule_set.families.iter().map(prepared).collect(),
-            schedule_set: Arc::new(schedule_set),
-            expansions: settings.expansions,
-            lateness: settings.learned_margin.then(Lateness::default),
+            splits: Splits::new(&quality, costs, &settings.keep).into(),
+            settings: settings.clone(),
+            lateness: Lateness::default(),
             quality,
         }
     }
 
     /// The token schedules among which it chooses.
     pub fn schedules(&self) -> impl Iterator<Item = &[u16]> {
-        self.schedule_set.families.iter().flatten().map(|schedule| schedule.tokens.as_slice())
+        self.splits.schedules()
     }
 
-    /// How long before its deadline a plan for `task` should end.
-    fn margin(&self, task: &Task) -> Span {
-        self.lateness.as_ref().map_or(Span::ZERO, |lateness| lateness.margin(task))
+    /// What `action` makes of the scorer for `task`, whose plans should end `margin` early.
+    fn with_scorer<T>(
+        &self,
+        task: &Task,
+        margin: Span,
+        view: &View,
+        action: impl FnOnce(&Scorer<'_>) -> T,
+    ) -> T {
+        let hardware = Hardware::new(view, self.settings.sees_hardware);
+        if !self.settings.learned_margin {
+            return action(&Scorer::new(task, hardware, margin));
+        }
+        let mut sooner = task.clone();
+        sooner.deadline = (task.deadline - margin).max(task.release + Span::from_nanos(1));
+        action(&Scorer::new(&sooner, hardware, Span::ZERO))
     }
 }
 
 impl Policy for IapetusSearch {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        let margin = self.margin(task);
-        let mut candidates = self.screening.screen(&with_earlier_deadline(task, margin), view)?;
-        for candidate in &mut candidates {
-            candidate.margin = margin;
+        let wanted = self.settings.candidates.get();
+        let mut swarms = vec![view.topology().swarm_of(task.source)];
+        let screened = if wanted > 1 { self.screening.screen(task, view).ok() } else { None };
+        for Candidate { swarm, .. } in screened.into_iter().flatten() {
+            if swarms.len() < wanted && !swarms.contains(&swarm) {
+                swarms.push(swarm);
+            }
         }
-        Ok(candidates)
+        let margin = self.lateness.margin(task);
+        let candidate = |swarm| {
+            let mut candidate = Candidate::new(swarm, Mode::GroundAssisted);
+            candidate.margin = margin;
+            candidate
+        };
+        Ok(swarms.into_iter().map(candidate).collect())
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let task = &with_earlier_deadline(task, candidate.margin);
-        let families = &self.schedule_set.families;
-        let hardware = Hardware::new(view, self.screening.sees_hardware);
-        let context = SwarmContext::new(task, candidate, hardware, ScoreTerms::ALL)
-            .ok_or(Reason::new("no_plan"))?;
-        let best_case = BestCasePrices::new(&context);
-        let mut options = Vec::new();
-        let useful = if best_case.favour_cuts() { families.len() } else { ScheduleSet::ON_BOARD };
-        let content = self.quality.prepare_content(&task.descriptor);
-        for (family, prepared) in families.iter().zip(&*self.prepared).take(useful) {
-            // A family runs from mild to harsh, so nothing after its first unsafe schedule is tried.
-            let losses = prepared.iter().map_while(|it| content.safe_loss(it, task.quality_target));
-            options.extend(
-                family.iter().zip(losses).map(|(schedule, loss)| SafeSchedule { schedule, loss }),
-            );
-        }
-        placement::best_plan(&context, &best_case, &options, self.expansions)
-            .ok_or(Reason::new("no_plan"))
+        let splits = self.splits.safe_for(task, &self.quality);
+        let search = |scorer: &Scorer<'_>| {
+            placement::best_plan(scorer, &splits, candidate, self.settings.expansions)
+        };
+        self.with_scorer(task, candidate.margin, view, search).ok_or(Reason::new("no_plan"))
     }
 
-    fn ended(&mut self, _: &Task, ending: Ending) {
-        if let Some(lateness) = &mut self.lateness {
-            lateness.add(ending);
-        }
+    fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
+        let [first, _, ..] = offers else { return Ok(0) };
+        self.with_scorer(task, first.candidate.margin, view, |scorer| {
+            Offer::least(offers, |Offer { plan, .. }| {
+                let trajectory = view.price(task, view.origin(task), plan).ok();
+                trajectory
+                    .and_then(|it| scorer.of_trajectory(&it, plan.expected_loss))
+                    .unwrap_or(f64::MAX)
+            })
+        })
+    }
+
+    fn ended(&mut self, task: &Task, ending: Ending) {
+        self.lateness.add(task, ending);
     }
 
     fn explain(&mut self, task: &Task, view: &View) -> String {
-        let margin = self.margin(task);
-        self.screening.explain(&with_earlier_deadline(task, margin), view)
+        let choice = "It takes the plan of least Φ plus the prices of what that uses, which need not be the one of least Ψ.\n";
+        self.screening.explain(task, view) + choice
     }
 
     fn save(&self) -> Vec<u8> {
-        let saved = Saved { lateness: self.lateness.clone() };
+        let saved = Saved { lateness: Some(self.lateness.clone()) };
         rmp_serde::to_vec_named(&saved).expect("plain data always encodes")
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
         let saved = Saved::from_format_1(state).map_or_else(|| rmp_serde::from_slice(state), Ok);
-        self.lateness = saved.map_err(|error| error.to_string())?.lateness;
+        self.lateness = saved.map_err(|error| error.to_string())?.lateness.unwrap_or_default();
         Ok(())
     }
-}
-
-/// `task` with its deadline `margin` earlier. Φ divides latency by the time allowed, so this also makes
-/// each planned second dearer, by the factor by which it is expected to overrun.
-fn with_earlier_deadline(task: &Task, margin: Span) -> Task {
-    let mut task = task.clone();
-    task.deadline = (task.deadline - margin).max(task.release + Span::from_nanos(1));
-    task
 }

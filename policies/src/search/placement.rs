@@ -1,310 +1,349 @@
-//! Branch and bound over the schedule and the node of every layer, on the real calendars.
+//! A best-first search for the nodes of a task, and the routes between them, on the real calendars.
+//!
+//! The input spreads from the source. Each node that it reaches may run the whole model, or a head, whose
+//! activation then spreads in turn to a node that runs the tail. To keep that small, each head is
+//! tried for only a few splits, the *probes*. Every path that reaches an end is then fitted with the
+//! best split for it, and priced by the runtime.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::Range;
 
-use iapetus_core::{Hop, Interval, NodeId, Plan, Run, Time};
+use iapetus_core::{Candidate, Hop, Interval, Mode, NodeId, Plan, PowerMode, Time};
 use rustc_hash::FxHashMap;
 
-use super::bounds::{AdjacentSource, BestCasePrices, Bound};
-use super::label::{Arrival, Label, PlanEnd, Predecessor};
-use super::schedule::Schedule;
-use crate::swarm_context::{IngressRoute, SwarmContext};
+use super::scoring::{Progress, Scorer};
+use super::splits::{SafeSplit, SafeSplits};
 
-/// A schedule under which the task is expected to meet its quality target.
+/// For each probe, what it takes a byte's whole way to cost, in units of the cheapest first hop, and
+/// whether it expects its tail to run on a satellite.
+const PROBES: [(f64, bool); 3] = [(1.0, true), (6.0, false), (60.0, false)];
+/// The input, and then the activation of each probe.
+const PAYLOADS: usize = 1 + PROBES.len();
+/// While it has found no end at all, the search may go this many times as far.
+const PERSISTENCE: usize = 8;
+
+/// Data on a node.
 #[derive(Clone, Copy)]
-pub(super) struct SafeSchedule<'a> {
-    pub(super) schedule: &'a Schedule,
-    /// The quality loss that is expected.
-    pub(super) loss: f64,
+struct Label<'a> {
+    progress: Progress,
+    /// 0 for the input, or else one more than the number of its probe.
+    payload: usize,
+    /// The split whose head has run, if one has.
+    split: Option<SafeSplit<'a>>,
+    /// The label that it came from, by one hop or by running the head.
+    parent: Option<usize>,
+    /// What each byte of the activation has cost since the head.
+    byte_price: f64,
+    /// An estimate of the least that is still to pay.
+    ahead: f64,
 }
 
-/// The plan of least Ψ in the swarm, under any of `options`. The first of them is the dense schedule.
-///
-/// Every plan without a cut that could win is priced. After that, the partial plan with the lowest bound is cut
-/// further, until no bound is under the best plan or `expansions` are used up.
-pub(super) fn best_plan(
-    context: &SwarmContext<'_>,
-    best_case: &BestCasePrices<'_>,
-    options: &[SafeSchedule<'_>],
-    expansions: usize,
-) -> Option<Plan> {
-    let mut search = Search {
-        context,
-        best_case,
-        options,
-        labels: Vec::with_capacity(256),
-        best_arrivals: FxHashMap::with_capacity_and_hasher(192, Default::default()),
-        best: None,
-        best_score: f64::INFINITY,
-    };
-    // First, a label for each schedule and each way into the swarm.
-    let mut bounds = vec![Vec::new(); options.len()];
-    let mut scratch = Vec::new();
-    for (option, &SafeSchedule { schedule, loss }) in options.iter().enumerate() {
-        best_case.bound(schedule, &mut scratch);
-        let before = search.labels.len();
-        for (route, &IngressRoute { reach, score }) in context.ingress.iter().enumerate() {
-            let node = reach.node;
-            let ready = reach.arrival;
-            let score = score + context.prices.loss * loss;
-            if score + best_case.least(&scratch[0], ready) < search.best_score {
-                let from = Predecessor::Ingress(route);
-                search.arrive(Label { option, done: 0, node, ready, score, from }, &scratch[0]);
-            }
-        }
-        if let Some(AdjacentSource { ready, .. }) = best_case.adjacent_source {
-            let node = context.task.source;
-            let score = context.prices.loss * loss;
-            search.labels.push(Label {
-                option,
-                done: 0,
-                node,
-                ready,
-                score,
-                from: Predecessor::Source,
-            });
-        }
-        // Only a schedule with a label needs its bounds again. The others reuse the buffer.
-        if search.labels.len() > before {
-            bounds[option] = std::mem::take(&mut scratch);
-        }
-    }
-
-    // Then the most promising labels are cut, which makes more labels.
-    let mut open = BinaryHeap::new();
-    let mut labels_seen = 0;
-    for _ in 0..expansions {
-        for (index, &label) in search.labels.iter().enumerate().skip(labels_seen) {
-            let least = search.least_with_cut(label, &bounds[label.option]);
-            if least < search.best_score {
-                // Millionths of Ψ are fine enough to order by, and unlike floats they have an order.
-                open.push(Reverse(((least * 1e6) as i64, index)));
-            }
-        }
-        labels_seen = search.labels.len();
-        match open.pop() {
-            Some(Reverse((least, index))) if (least as f64) < search.best_score * 1e6 => {
-                search.expand(index, &bounds[search.labels[index].option]);
-            }
-            _ => break,
-        }
-    }
-    search.into_plan()
+/// What to do with a label.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Move {
+    /// Finish the task on its node.
+    End,
+    /// Send its data on.
+    Spread,
 }
 
 struct Search<'a> {
-    context: &'a SwarmContext<'a>,
-    best_case: &'a BestCasePrices<'a>,
-    options: &'a [SafeSchedule<'a>],
-    labels: Vec<Label>,
-    /// The best label so far for each (option, groups done, member) that a cut has led to.
-    best_arrivals: FxHashMap<(usize, usize, NodeId), Arrival>,
-    best: Option<PlanEnd>,
+    scorer: &'a Scorer<'a>,
+    splits: &'a SafeSplits<'a>,
+    candidate: &'a Candidate,
+    labels: Vec<Label<'a>>,
+    /// By score in billionths, which unlike floats have an order.
+    open: BinaryHeap<Reverse<(i64, Move, usize)>>,
+    /// For each payload and node, the earliest of the labels that have spread from there, and their number.
+    visited: FxHashMap<(usize, NodeId), (Time, u8)>,
+    /// By payload, how many labels have spread.
+    spread: [usize; PAYLOADS],
+    has_end: bool,
+    best: Option<Plan>,
     best_score: f64,
 }
 
-impl Search<'_> {
-    /// Keeps `label`, and tries the two endings with no further cut: all the rest here, or on the ground.
-    fn arrive(&mut self, label: Label, bound: &Bound) {
-        let index = self.labels.len();
-        let done = self.options[label.option].schedule.groups.len();
-        self.labels.push(label);
-        self.try_downlink(index, label, bound);
-        if label.score + self.best_case.on_board(bound, label.ready) >= self.best_score {
-            return;
-        }
-        let (run, end) = self.run(label, done);
-        if self.context.latency_score(end.ready) + end.score < self.best_score
-            && self.context.allows(label.node, run)
-            && let Some((finish, delivery)) = self.context.finish(label.node, end.ready)
-            && self.context.latency_score(finish) + end.score + delivery < self.best_score
-        {
-            let ending = PlanEnd { label: index, done, station: None };
-            self.keep_best(ending, finish, end.score + delivery);
-        }
-    }
-
-    /// A bound on the plans that cut after `label`. They all run a group there first, queue included.
-    fn least_with_cut(&self, label: Label, bounds: &[Bound]) -> f64 {
-        let unqueued = label.score + self.best_case.with_cut(&bounds[label.done], label.ready);
-        if unqueued >= self.best_score {
-            return unqueued;
-        }
-        let (_, next) = self.run(label, label.done + 1);
-        next.score + self.best_case.with_cut(&bounds[next.done], next.ready)
-    }
-
-    /// Tries every later group as the label's next cut.
-    fn expand(&mut self, index: usize, bounds: &[Bound]) {
-        let best_case = self.best_case;
-        let label = self.labels[index];
-        for (done, bound) in bounds.iter().enumerate().take(bounds.len() - 1).skip(label.done + 1) {
-            let (run, at_cut) = self.run(label, done);
-            if at_cut.score + best_case.with_cut(bound, at_cut.ready) >= self.best_score
-                || !self.context.allows(label.node, run)
-            {
-                break;
+/// The plan of the least score that it finds. It spreads the input from up to `expansions` nodes and each
+/// activation from twice as many, and tries a quarter as many heads and ends.
+pub(super) fn best_plan(
+    scorer: &Scorer<'_>,
+    splits: &SafeSplits<'_>,
+    candidate: &Candidate,
+    expansions: usize,
+) -> Option<Plan> {
+    let mut search = Search {
+        scorer,
+        splits,
+        candidate,
+        labels: Vec::with_capacity(512),
+        open: BinaryHeap::with_capacity(512),
+        visited: FxHashMap::with_capacity_and_hasher(256, Default::default()),
+        spread: [0; PAYLOADS],
+        has_end: false,
+        best: None,
+        best_score: f64::INFINITY,
+    };
+    let progress = scorer.start();
+    search.push(Label {
+        progress,
+        payload: 0,
+        split: None,
+        parent: None,
+        byte_price: 0.0,
+        ahead: 0.0,
+    });
+    let (mut heads_left, mut ends_left) = (expansions.div_ceil(4), expansions.div_ceil(4).max(1));
+    while let Some(Reverse((score, next, index))) = search.open.pop()
+        && (score as f64) < search.best_score * 1e9
+        && ends_left > 0
+    {
+        if next == Move::End {
+            ends_left -= 1;
+            search.fit(index);
+        } else if search.visit(index, expansions.max(1)) {
+            let Label { progress, payload, .. } = search.labels[index];
+            let may_work = search.may_work(progress.node);
+            if may_work {
+                search.offer_end(index);
             }
-            self.try_downlink(index, at_cut, bound);
-            // Members other than the leader are two hops apart, and the source is one further.
-            let hops = if matches!(label.from, Predecessor::Source) { 3 } else { 2 };
-            self.try_members(index, at_cut, bound, hops);
+            if may_work
+                && payload == 0
+                && heads_left > 0
+                && !scorer.view.topology().is_station(progress.node)
+            {
+                heads_left -= 1;
+                search.run_heads(index);
+            }
+            search.send_on(index);
+        }
+    }
+    search.best
+}
+
+impl<'a> Search<'a> {
+    fn push(&mut self, label: Label<'a>) {
+        let score = self.scorer.total(label.progress) + label.ahead;
+        if score < self.best_score {
+            self.open.push(Reverse(((score * 1e9) as i64, Move::Spread, self.labels.len())));
+            self.labels.push(label);
         }
     }
 
-    /// Sends the data at `held` to each member within so many `hops`.
-    fn try_members(&mut self, index: usize, held: Label, bound: &Bound, hops: u8) {
-        let context = self.context;
-        let bytes = self.options[held.option].schedule.bytes[held.done];
-        if held.score + self.best_case.after_hop(bound, held.ready) >= self.best_score {
-            return;
+    /// Whether data that is `ready` on `node` adds nothing. Labels come cheapest first, so a second one
+    /// counts only if it is sooner.
+    fn is_dominated(&self, payload: usize, node: NodeId, ready: Time) -> bool {
+        self.visited
+            .get(&(payload, node))
+            .is_some_and(|&(earliest, count)| count >= 2 || earliest <= ready)
+    }
+
+    /// Counts a label against the budget, and says whether to go on from it.
+    fn visit(&mut self, index: usize, expansions: usize) -> bool {
+        let Label { progress: Progress { node, ready, .. }, payload, .. } = self.labels[index];
+        let budget = expansions
+            * if payload == 0 { 1 } else { 2 }
+            * if self.has_end { 1 } else { PERSISTENCE };
+        let is_station = self.scorer.view.topology().is_station(node);
+        if self.is_dominated(payload, node, ready)
+            || (self.spread[payload] >= budget && !is_station)
+        {
+            return false;
         }
-        let within = Interval::new(held.ready, context.task.deadline);
-        for link in context
-            .view
+        self.spread[payload] += 1;
+        let (earliest, count) = self.visited.entry((payload, node)).or_insert((ready, 0));
+        (*earliest, *count) = (ready, *count + 1);
+        true
+    }
+
+    /// The source's own leader plans on any satellite. Another keeps to its swarm, and the source.
+    fn may_work(&self, node: NodeId) -> bool {
+        let (topology, source) = (self.scorer.view.topology(), self.scorer.task.source);
+        let swarm = self.candidate.swarm;
+        let is_allowed = topology.is_station(node)
+            || node == source
+            || [source, node].iter().any(|&it| topology.swarm_of(it) == swarm);
+        is_allowed && self.scorer.hardware.can_run(node)
+    }
+
+    fn send_on(&mut self, index: usize) {
+        let (scorer, label) = (self.scorer, self.labels[index]);
+        let from = if index == 0 { scorer.resized(label.progress) } else { Some(label.progress) };
+        let Some(from) = from.filter(|from| !scorer.view.topology().is_station(from.node)) else {
+            return;
+        };
+        let bytes = label.split.map_or(scorer.view.costs().input_bytes, |it| it.split.bytes);
+        let within = scorer.remaining(from);
+        let take = |search: &mut Self, hop: Hop| {
+            let Some(progress) = scorer.send(from, hop) else { return };
+            let is_down = scorer.view.topology().is_station(hop.to);
+            let ahead = if is_down { 0.0 } else { label.ahead };
+            let byte_price =
+                label.byte_price + label.split.map_or(0.0, |_| scorer.byte(from, hop, bytes));
+            search.push(Label { progress, parent: Some(index), byte_price, ahead, ..label });
+        };
+        for link in scorer.view.world().links(from.node) {
+            if !self.is_dominated(label.payload, link.to, from.ready)
+                && let Some(hop) = scorer.view.hop_over(link, bytes, within)
+            {
+                take(self, hop);
+            }
+        }
+        if self.candidate.mode == Mode::GroundAssisted {
+            scorer.hardware.downlinks(from.node, bytes, within).for_each(|hop| take(self, hop));
+        }
+    }
+
+    /// Runs the head of each probe on the node of the input's label `index`.
+    fn run_heads(&mut self, index: usize) {
+        let (scorer, at) = (self.scorer, self.labels[index].progress);
+        let (view, costs) = (scorer.view, scorer.view.costs());
+        let small = costs.payload_bytes(1, 1);
+        let hops = view
             .world()
-            .links(held.node)
+            .links(at.node)
             .iter()
-            .filter(|link| context.members.contains(&link.to))
-        {
-            let Some(hop) = context.view.hop_over(link, bytes, within) else { continue };
-            let score = held.score + context.prices.member_joule * hop.battery_j;
-            let next = Label {
-                node: hop.to,
-                ready: hop.arrival,
-                score,
-                from: Predecessor::Label(index),
-                ..held
-            };
-            let least = self.best_case.least(bound, next.ready);
-            if score + least < self.best_score
-                && self.affords(held.node, hop)
-                && self.improves(next)
-            {
-                let index = self.labels.len();
-                self.arrive(next, bound);
-                if hops > 1 {
-                    self.try_members(index, next, bound, hops - 1);
-                }
-            }
-        }
-    }
-
-    /// Tries sending the data at `held` straight down, for a station to finish.
-    fn try_downlink(&mut self, index: usize, mut held: Label, bound: &Bound) {
-        let context = self.context;
-        let schedule = self.options[held.option].schedule;
-        // With no layer run on board, there is nothing to gain from removing tokens.
-        if !context.downlink_members.contains(&held.node)
-            || (held.done == 0 && held.option > 0)
-            || held.score + self.best_case.by_ground(bound, held.ready, 0.0) >= self.best_score
-        {
+            .filter_map(|link| view.hop_over(link, small, scorer.remaining(at)));
+        let downlink = view.downlink(at.node, small, scorer.remaining(at));
+        let Some(byte) =
+            hops.chain(downlink).map(|hop| scorer.byte(at, hop, small)).reduce(f64::min)
+        else {
             return;
+        };
+        let (head_second, mode) = scorer.work_second(at);
+        let power = scorer.hardware.power(at.node);
+        let tail_second = scorer.idle_second(at, power.compute_w(mode));
+
+        let mut tried: Vec<SafeSplit<'a>> = Vec::new();
+        for (payload, (hops, ends_in_orbit)) in (1..).zip(PROBES) {
+            let tail = (if ends_in_orbit { tail_second } else { 0.0 }, mode);
+            let Some(split) =
+                self.cheapest(&self.splits.cut, (head_second, mode), hops * byte, tail)
+            else {
+                return;
+            };
+            if tried.iter().any(|other| std::ptr::eq(other.split, split.split)) {
+                continue;
+            }
+            tried.push(split);
+            let Some(mut progress) = scorer.work(at, &split.split.head) else { continue };
+            progress.spent += scorer.loss * split.loss;
+            let ahead = self.least_ahead(at, split, tail_second, mode);
+            self.push(Label {
+                progress,
+                payload,
+                split: Some(split),
+                parent: Some(index),
+                byte_price: 0.0,
+                ahead,
+            });
         }
-        if held.done == 0 {
-            let (ready, resize) = context.departure(held.node, held.ready);
-            held.ready = ready;
-            held.score += resize;
+    }
+
+    /// About the least that the tail of `split` can cost: on an idle satellite, or down an idle link
+    /// like the next one from `at`.
+    fn least_ahead(
+        &self,
+        at: Progress,
+        split: SafeSplit<'_>,
+        tail_second: f64,
+        mode: PowerMode,
+    ) -> f64 {
+        let (scorer, view) = (self.scorer, self.scorer.view);
+        let in_orbit = tail_second
+            * split.split.tail[mode as usize]
+                .min(split.split.tail[PowerMode::Sunlit as usize])
+                .secs();
+        let next_pass =
+            view.world().passes(at.node, Interval::lasting(at.ready, view.look_ahead())).next();
+        let sending = scorer.idle_second(at, scorer.hardware.power(at.node).gsl_w);
+        let down = next_pass.map_or(0.0, |pass| sending * pass.airtime(split.split.bytes).secs());
+        // Another satellite may be much faster, and another pass too.
+        if scorer.hardware.differs { 0.25 * in_orbit.min(down) } else { in_orbit.min(down) }
+    }
+
+    /// The split that is cheapest at these prices for a second of its head, a byte, and a second of its tail.
+    fn cheapest(
+        &self,
+        splits: &[SafeSplit<'a>],
+        head: (f64, PowerMode),
+        byte: f64,
+        tail: (f64, PowerMode),
+    ) -> Option<SafeSplit<'a>> {
+        let cost = |SafeSplit { split, loss, .. }: &SafeSplit<'_>| {
+            head.0 * split.head[head.1 as usize].secs()
+                + byte * split.bytes as f64
+                + tail.0 * split.tail[tail.1 as usize].secs()
+                + self.scorer.loss * loss
+        };
+        splits
+            .iter()
+            .map(|split| (cost(split), split))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|it| *it.1)
+    }
+
+    /// The cheapest schedule for the whole model where the input is, and the quickest.
+    fn whole_schedules(&self, at: Progress) -> [Option<SafeSplit<'a>>; 2] {
+        let price = self.scorer.work_second(at);
+        [price.0, 1e9]
+            .map(|second| self.cheapest(&self.splits.whole, (second, price.1), 0.0, (0.0, price.1)))
+    }
+
+    /// Queues the end of the task on the node of the label `index`, if it could end there.
+    fn offer_end(&mut self, index: usize) {
+        let (scorer, label) = (self.scorer, self.labels[index]);
+        let end = match label.split {
+            None => self.whole_schedules(label.progress).into_iter().flatten().find_map(|whole| {
+                let end = scorer.work(label.progress, &whole.split.head)?;
+                Some(Progress { spent: end.spent + scorer.loss * whole.loss, ..end })
+            }),
+            // Right after its head, the activation has gone nowhere.
+            Some(_) if label.parent.is_some_and(|parent| self.labels[parent].split.is_none()) => {
+                None
+            }
+            Some(split) => scorer.work(label.progress, &split.split.tail),
+        };
+        if let Some(end) = end {
+            self.has_end = true;
+            self.open.push(Reverse(((scorer.total(end) * 1e9) as i64, Move::End, index)));
         }
-        let within = Interval::new(held.ready, context.task.deadline);
-        for hop in context.hardware.downlinks(held.node, schedule.bytes[held.done], within) {
-            let tail = self.fit(hop.to, hop.arrival, schedule, held.done..schedule.groups.len());
-            let score = held.score + context.prices.member_joule * hop.battery_j;
-            if context.latency_score(tail.interval.end) + score < self.best_score
-                && tail.interval.end <= context.task.deadline
-                && self.affords(held.node, hop)
+    }
+
+    /// Prices the path to the label `index` under the splits that suit it best.
+    fn fit(&mut self, index: usize) {
+        let (scorer, last) = (self.scorer, self.labels[index]);
+        let mut path: Vec<_> =
+            std::iter::successors(Some(&last), |it| Some(&self.labels[it.parent?])).collect();
+        path.reverse();
+        let (input, activation) =
+            path.split_at(path.partition_point(|label| label.split.is_none()));
+        let hops = |labels: &[&Label<'_>]| {
+            labels.iter().skip(1).map(|it| it.progress.node).collect::<Vec<_>>()
+        };
+        let (before, after, worker) =
+            (hops(input), hops(activation), input[input.len() - 1].progress);
+        let splits = match last.split {
+            None => self.whole_schedules(worker),
+            Some(probe) => {
+                let (head, tail) = (scorer.work_second(worker), scorer.work_second(last.progress));
+                [self.cheapest(&self.splits.cut, head, last.byte_price, tail), Some(probe)]
+            }
+        };
+        let [first, second] = splits;
+        let is_new =
+            |it: &SafeSplit<'_>| first.is_none_or(|first| !std::ptr::eq(first.split, it.split));
+        for split in first.into_iter().chain(second.filter(is_new)) {
+            let plan = split.plan(scorer.task.source, &before, &after);
+            let Ok(trajectory) =
+                scorer.view.price(scorer.task, scorer.view.origin(scorer.task), &plan)
+            else {
+                continue;
+            };
+            if let Some(score) =
+                scorer.of_trajectory(&trajectory, split.loss).filter(|&it| it < self.best_score)
             {
-                self.keep_best(
-                    PlanEnd { label: index, done: held.done, station: Some(hop.to) },
-                    tail.interval.end,
-                    score,
-                );
+                (self.best, self.best_score) = (Some(plan), score);
             }
-        }
-    }
-
-    /// When `node` can run those `groups` of `schedule`, at its own speed and temperature.
-    #[inline]
-    fn fit(&self, node: NodeId, ready: Time, schedule: &Schedule, groups: Range<usize>) -> Run {
-        let hardware = self.context.hardware;
-        let own_costs = hardware.own_costs(node);
-        hardware.run(node, ready, |mode| match own_costs {
-            Some(costs) => schedule.time_with(costs, mode, groups.start, groups.end),
-            None => schedule.time(mode, groups.start, groups.end),
-        })
-    }
-
-    /// Runs the groups up to `done` at the label's node.
-    #[inline]
-    fn run(&self, label: Label, done: usize) -> (Run, Label) {
-        let prices = &self.context.prices;
-        let schedule = self.options[label.option].schedule;
-        let run = self.fit(label.node, label.ready, schedule, label.done..done);
-        let work_price = match self.best_case.adjacent_source {
-            Some(source) if label.node == self.context.task.source => source.work_price,
-            _ => prices.work,
-        };
-        let score = label.score
-            + prices.member_joule * run.battery_j
-            + work_price * schedule.work(label.done, done);
-        (run, Label { done, ready: run.interval.end, score, ..label })
-    }
-
-    fn affords(&self, sender: NodeId, hop: Hop) -> bool {
-        self.context.view.affords(sender, hop.interval, hop.power_w)
-    }
-
-    /// Whether `label` is sooner or cheaper than the best that has reached the same point.
-    fn improves(&mut self, label: Label) -> bool {
-        let known = self
-            .best_arrivals
-            .entry((label.option, label.done, label.node))
-            .or_insert(Arrival { ready: Time::MAX, score: f64::INFINITY });
-        let improves = label.ready < known.ready || label.score < known.score;
-        if self.context.latency_score(label.ready) + label.score
-            < self.context.latency_score(known.ready) + known.score
-        {
-            *known = Arrival { ready: label.ready, score: label.score };
-        }
-        improves
-    }
-
-    /// Takes a complete plan as the best so far.
-    fn keep_best(&mut self, ending: PlanEnd, finish: Time, score: f64) {
-        self.best = Some(ending);
-        self.best_score = self.context.latency_score(finish) + score;
-    }
-
-    fn into_plan(self) -> Option<Plan> {
-        let ending = self.best?;
-        let SafeSchedule { schedule, loss } = self.options[self.labels[ending.label].option];
-        let mut plan = self.plan_up_to(ending.label, ending.done, schedule);
-        if let Some(station) = ending.station {
-            plan = plan
-                .send(station)
-                .compute(station, schedule.tokens(ending.done, schedule.groups.len()));
-        }
-        Some(plan.expecting_loss(loss))
-    }
-
-    /// The steps that lead to a label, and then run the groups up to `done` there.
-    fn plan_up_to(&self, index: usize, done: usize, schedule: &Schedule) -> Plan {
-        let label = self.labels[index];
-        let plan = match label.from {
-            Predecessor::Source => Plan::new(),
-            Predecessor::Ingress(route) => {
-                Plan::new().follow(&self.context.router.route(self.context.ingress[route].reach))
-            }
-            Predecessor::Label(earlier) => {
-                self.plan_up_to(earlier, label.done, schedule).send(label.node)
-            }
-        };
-        if done > label.done {
-            plan.compute(label.node, schedule.tokens(label.done, done))
-        } else {
-            plan
         }
     }
 }

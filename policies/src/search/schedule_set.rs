@@ -3,7 +3,6 @@
 use iapetus_core::{Compression, CostModel, PowerMode};
 
 use super::exposure::layer_weights;
-use super::schedule::Schedule;
 use crate::predictor::QualityModel;
 
 /// A family has the fastest schedule within each of these typical quality losses, without repeats.
@@ -16,53 +15,64 @@ const EXPOSURE_PRICES: i32 = 64;
 /// only shapes the schedules on offer; each is then priced on the real links.
 const PAYLOAD_PRICE: f64 = 0.6;
 
-/// The schedules that the search chooses from, in families that each run from mild to harsh.
-///
-/// The first family is the dense schedule alone. The second has those that finish on board soonest.
-/// Each of the rest is for one cut: its schedules reach that depth soonest, with few tokens to send.
-#[derive(Debug)]
+/// The schedules that the search chooses from. The first family is the dense schedule alone.
 pub(super) struct ScheduleSet {
-    pub(super) families: Vec<Vec<Schedule>>,
+    pub(super) families: Vec<Family>,
+}
+
+/// Schedules for one purpose, from mild to harsh.
+pub(super) struct Family {
+    /// The numbers of layers after which a task may move on. With all of them, it does not.
+    pub(super) cuts: Vec<usize>,
+    pub(super) schedules: Vec<Vec<u16>>,
 }
 
 impl ScheduleSet {
-    /// How many families, from the first, are of use to a plan without a cut.
-    pub(super) const ON_BOARD: usize = 2;
-
     pub(super) fn new(quality: &QualityModel, costs: &CostModel) -> Self {
         let layers = usize::from(costs.shape.layers);
         let weights = layer_weights(quality, &costs.shape);
-        let mut cuts = vec![layers, layers * 3 / 4, layers / 2, layers / 4, 1];
-        cuts.retain(|&cut| cut > 0);
-        cuts.dedup();
+        let mut depths = vec![layers, layers * 3 / 4, layers / 2, layers / 4, 1];
+        depths.retain(|&depth| depth > 0);
+        depths.dedup();
 
         let typical_loss = quality.typical_loss(32);
-        let mut taken = vec![costs.shape.dense()];
-        let mut families = vec![vec![Schedule::new(costs.shape.dense(), costs)]];
-        for cut in cuts {
+        let dense = costs.shape.dense();
+        let family = |cuts: Vec<usize>, timed: usize| {
             let prices = (0..EXPOSURE_PRICES).map(|step| 8.0 * 0.9_f64.powi(step));
-            let mut frontier: Vec<_> =
-                prices.map(|price| cheapest_schedule(costs, &weights, price, cut)).collect();
+            let mut frontier: Vec<_> = prices
+                .map(|price| cheapest_schedule(costs, &weights, price, cuts[0], timed))
+                .collect();
             frontier.dedup();
             let losses: Vec<f64> = frontier.iter().map(|tokens| typical_loss(tokens)).collect();
-            let mut family = Vec::new();
-            for level in LOSS_LEVELS {
-                let within =
-                    losses.iter().rposition(|&loss| loss <= level).map(|index| &frontier[index]);
-                if let Some(tokens) = within.filter(|tokens| !taken.contains(tokens)) {
-                    taken.push(tokens.clone());
-                    family.push(Schedule::new(tokens.clone(), costs));
-                }
-            }
-            families.push(family);
-        }
+            let within = |level: &f64| {
+                Some(frontier[losses.iter().rposition(|loss| loss <= level)?].clone())
+            };
+            let mut schedules: Vec<_> =
+                LOSS_LEVELS.iter().filter_map(within).filter(|it| *it != dense).collect();
+            schedules.dedup();
+            Family { cuts, schedules }
+        };
+        // Those that are quickest on satellites may be cut anywhere. The next are for a tail on a
+        // station, which has time to spare, and the last for one on another satellite.
+        let mut families = vec![
+            Family { cuts: depths.clone(), schedules: vec![dense.clone()] },
+            family(depths.clone(), layers),
+        ];
+        families.extend(depths[1..].iter().map(|&cut| family(vec![cut], cut)));
+        families.extend((layers > 1).then(|| family(vec![1], layers)));
         Self { families }
     }
 }
 
-/// The schedule with the least time up to `cut`, plus `price` times its exposure, plus the price of
-/// its payload there. After the cut it keeps every token, since a station has time to spare.
-fn cheapest_schedule(costs: &CostModel, weights: &[f64], price: f64, cut: usize) -> Vec<u16> {
+/// The schedule with the least time in its first `timed` layers, plus `price` times its exposure, plus
+/// the price of its payload at `cut`. Later layers keep every token.
+fn cheapest_schedule(
+    costs: &CostModel,
+    weights: &[f64],
+    price: f64,
+    cut: usize,
+    timed: usize,
+) -> Vec<u16> {
     let shape = costs.shape;
     let times = &costs.profile.sunlit;
     let dense_s = costs.dense_time(PowerMode::Sunlit).secs();
@@ -70,19 +80,20 @@ fn cheapest_schedule(costs: &CostModel, weights: &[f64], price: f64, cut: usize)
     let payload_price =
         if cut < weights.len() { PAYLOAD_PRICE / f64::from(shape.tokens) } else { 0.0 };
 
-    // Dynamic programming, from the cut back to the first layer. `onward[n]` is the least cost still to
+    // Dynamic programming, from the last timed layer back to the first layer. `onward[n]` is the least cost still to
     // come if the current layer leaves n tokens, and `choices[layer][n]` is what that layer should
     // leave if n enter it.
-    let mut onward: Vec<f64> =
-        (0..=shape.tokens).map(|tokens| payload_price * f64::from(tokens)).collect();
-    let mut choices = vec![Vec::new(); cut];
-    for layer in (0..cut).rev() {
+    let mut onward = vec![0.0; usize::from(shape.tokens) + 1];
+    let mut choices = vec![Vec::new(); timed];
+    for layer in (0..timed).rev() {
+        let token_price = if layer + 1 == cut { payload_price } else { 0.0 };
         let exposure = |tokens: u16| price * weights[layer] * logs[usize::from(tokens)];
         // What leaving n tokens costs, whatever was there before.
         let leaving: Vec<f64> = (0..=shape.tokens)
             .zip(&onward)
             .map(|(after, onward)| {
-                onward + times.mlp[usize::from(after)].secs() / dense_s - exposure(after)
+                let mlp = times.mlp[usize::from(after)].secs() / dense_s;
+                onward + token_price * f64::from(after) + mlp - exposure(after)
             })
             .collect();
         (onward, choices[layer]) = (0..=shape.tokens)

@@ -1,0 +1,169 @@
+//! What a task takes from later ones when it uses something scarce, in units of the cost Φ.
+//!
+//! A missed task counts 1. So a price of 1 says that using the resource will cost another task its place.
+//! Every price is worked out from the view alone, and is nothing where the resource is idle.
+
+use std::cell::RefCell;
+
+use iapetus_core::{Booking, NodeId, PowerMode, Resource, Span, Time, View};
+use rustc_hash::FxHashMap;
+
+use crate::hardware::Hardware;
+
+fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|it| it.parse().ok()).unwrap_or(default)
+}
+static K: std::sync::LazyLock<[f64; 5]> = std::sync::LazyLock::new(|| {
+    [
+        knob("K_LIN", 0.3),
+        knob("K_FULL", 1.0),
+        knob("K_POW", 3.0),
+        knob("K_BAT", 30.0),
+        knob("K_HEAT", 30.0),
+    ]
+});
+/// No more than this share of a stock counts as used, so that its price stays finite.
+const MOST_USED: f64 = 0.99;
+
+/// The prices that one task meets. Each is worked out when it is first needed.
+pub(super) struct Scarcity<'a> {
+    hardware: Hardware<'a>,
+    /// A queue of this length leaves the task no time.
+    window_s: f64,
+    queues: RefCell<FxHashMap<(NodeId, Option<Resource>), Queue>>,
+    stocks: RefCell<FxHashMap<NodeId, Stocks>>,
+}
+
+/// The steps that are booked on a resource, and have yet to end.
+#[derive(Clone, Copy, Default)]
+struct Queue {
+    /// One over their mean length.
+    steps_per_s: f64,
+    /// How long the resource needs for what is left of them.
+    booked_s: f64,
+}
+
+/// The prices of what a satellite can store up and run out of.
+#[derive(Clone, Copy)]
+pub(super) struct Stocks {
+    /// A joule from its battery.
+    pub(super) drawn_joule: f64,
+    /// A joule of computing, which uses up thermal headroom.
+    pub(super) heating_joule: f64,
+}
+
+impl<'a> Scarcity<'a> {
+    pub(super) fn new(hardware: Hardware<'a>, window: Span) -> Self {
+        Self {
+            hardware,
+            window_s: window.secs(),
+            queues: RefCell::default(),
+            stocks: RefCell::default(),
+        }
+    }
+
+    /// The price of a second on the processor of `node`, for a step that is `ready` and can `start` then.
+    pub(super) fn processor_second(&self, node: NodeId, ready: Time, start: Time) -> f64 {
+        // A hot processor has gaps between its steps, which its bookings do not show.
+        let is_held_up = start > ready && self.hardware.differs;
+        let waited_s = if is_held_up { (start - self.hardware.view.now()).secs() } else { 0.0 };
+        let queue = self.queue(node, Some(Resource::Processor));
+        self.price(Queue { booked_s: queue.booked_s.max(waited_s), ..queue })
+    }
+
+    /// The price of a second of sending from `from` to `to`: that of the scarcest thing that it needs.
+    pub(super) fn radio_second(&self, from: NodeId, to: NodeId) -> f64 {
+        let view = self.hardware.view;
+        let is_downlink = view.topology().is_station(to);
+        let link = if is_downlink { Resource::Downlink } else { Resource::Link(to) };
+        let shared = |node, radios: Option<u32>| {
+            radios.map_or(0.0, |radios| {
+                let queue = self.queue(node, None);
+                self.price(Queue { booked_s: queue.booked_s / f64::from(radios), ..queue })
+            })
+        };
+        let own = self.price(self.queue(from, Some(link)));
+        own.max(shared(from, view.terminals())).max(shared(to, view.antennas(to)))
+    }
+
+    /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
+    /// before. As the queue nears the deadline, it pushes one of them out altogether.
+    fn price(&self, Queue { steps_per_s, booked_s }: Queue) -> f64 {
+        let fill = booked_s / self.window_s;
+        steps_per_s * (K[0] * fill + K[1] * fill.powi(K[2] as i32))
+    }
+
+    /// The queue of one `resource` of `node`, or without one of all its radios together.
+    fn queue(&self, node: NodeId, resource: Option<Resource>) -> Queue {
+        let view = self.hardware.view;
+        let (ledger, now) = (view.node(node), view.now());
+        let own = resource.map(|resource| ledger.calendar(resource).after(now));
+        if own.is_some_and(<[Booking]>::is_empty) {
+            return Queue::default();
+        }
+        *self.queues.borrow_mut().entry((node, resource)).or_insert_with(|| match own {
+            Some(bookings) => Queue::of(bookings.iter(), now),
+            None => Queue::of(ledger.radios().flat_map(|calendar| calendar.after(now)), now),
+        })
+    }
+
+    pub(super) fn stocks(&self, node: NodeId) -> Stocks {
+        *self.stocks.borrow_mut().entry(node).or_insert_with(|| Stocks {
+            drawn_joule: drawn_joule(node, self.hardware.view),
+            heating_joule: if self.hardware.differs { self.heating_joule(node) } else { 0.0 },
+        })
+    }
+
+    fn heating_joule(&self, node: NodeId) -> f64 {
+        let view = self.hardware.view;
+        let Some(thermal) = view.thermal_of(node) else { return 0.0 };
+        let headroom_k = thermal.limit_c - thermal.idle_c();
+        let power_w = view.power_of(node).compute_w(view.world().mode(node, view.now()).0);
+        // A chip that can work without a pause never runs out.
+        if thermal.resistance_k_per_w * power_w <= headroom_k {
+            return 0.0;
+        }
+        let last = view.node(node).calendar(Resource::Processor).after(view.now()).last();
+        let warmest_c = view.temperature_at(node, last.map_or(view.now(), |booking| booking.until));
+        let rise_k = warmest_c.map_or(0.0, |celsius| celsius - thermal.idle_c());
+        let capacity_j = headroom_k * thermal.time_constant_s / thermal.resistance_k_per_w;
+        K[4] * stock_price(rise_k / headroom_k, capacity_j)
+    }
+}
+
+impl Queue {
+    fn of<'a>(bookings: impl Iterator<Item = &'a Booking>, now: Time) -> Self {
+        let (mut count, mut whole, mut left) = (0.0, Span::ZERO, Span::ZERO);
+        for booking in bookings {
+            let length = booking.planned.length();
+            count += 1.0;
+            whole += length;
+            left += length.min(booking.until - now);
+        }
+        Self { steps_per_s: count / whole.secs().max(1e-9), booked_s: left.secs() }
+    }
+}
+
+/// The battery has to last until sunrise, so what the platform needs until then counts as used.
+fn drawn_joule(node: NodeId, view: &View) -> f64 {
+    let (power, now) = (view.power_of(node), view.now());
+    let (mode, changes) = view.world().mode(node, now);
+    let dark_s = if mode == PowerMode::Eclipse {
+        (changes - now).min(view.look_ahead()).secs()
+    } else {
+        0.0
+    };
+    let booked = view.node(node).bookings().filter(|booking| booking.until > now);
+    let booked_j: f64 =
+        booked.map(|it| power.draw_w(mode, it.power_w) * it.planned.length().secs()).sum();
+    let spare_j = view.battery_j(node) - power.reserve_j() - power.base_w * dark_s - booked_j;
+    let usable_j = (power.capacity_j() - power.reserve_j()).max(1e-9);
+    K[3] * stock_price(1.0 - spare_j / usable_j, usable_j)
+}
+
+/// The share of what is left that one joule takes, if the share `used` of a stock of `capacity_j` is
+/// gone. A stock that is nearly full is nearly free.
+fn stock_price(used: f64, capacity_j: f64) -> f64 {
+    let used = used.clamp(0.0, MOST_USED);
+    used * used / ((1.0 - used) * capacity_j)
+}

@@ -1,0 +1,230 @@
+//! The score by which the search compares plans: the task's own cost Φ, and the prices of what it takes.
+
+use std::cell::RefCell;
+
+use iapetus_core::{Action, Hop, Interval, NodeId, PowerMode, Span, Task, Time, Trajectory, View};
+use rustc_hash::FxHashMap;
+
+use super::scarcity::Scarcity;
+use crate::hardware::Hardware;
+
+/// What a task that is not accomplished counts for. A plan that costs more is not worth running.
+pub(super) const MISSED: f64 = 1.0;
+
+/// A time on the top-level hardware, for each [`PowerMode`].
+pub(super) type Times = [Span; 3];
+
+/// Where a task's data is after some steps, and what those have cost apart from their time.
+#[derive(Clone, Copy)]
+pub(super) struct Progress {
+    pub(super) node: NodeId,
+    pub(super) ready: Time,
+    /// Battery draw, quality loss and the prices of queues.
+    pub(super) spent: f64,
+    /// The prices of batteries and thermal headroom. They steer a task, but never turn it away, since a
+    /// stock may well be left over.
+    pub(super) stocks: f64,
+}
+
+/// Scores the steps of one task.
+pub(super) struct Scorer<'a> {
+    pub(super) task: &'a Task,
+    pub(super) view: &'a View,
+    pub(super) hardware: Hardware<'a>,
+    /// What a second of latency adds to Φ.
+    second: f64,
+    /// What a joule of battery draw does.
+    joule: f64,
+    /// What the loss of all quality does.
+    pub(super) loss: f64,
+    /// A plan that ends within this of the deadline may well be late.
+    margin: Span,
+    scarcity: Scarcity<'a>,
+    slowness: RefCell<FxHashMap<(u16, usize), f64>>,
+}
+
+impl<'a> Scorer<'a> {
+    pub(super) fn new(task: &'a Task, hardware: Hardware<'a>, margin: Span) -> Self {
+        let view = hardware.view;
+        let cost =
+            |latency, battery_j, loss| view.model().objective.cost(task, latency, battery_j, loss);
+        let window = (task.allowance() - margin).max(Span::from_nanos(1));
+        Self {
+            task,
+            view,
+            hardware,
+            // Without a weight on latency, the search would still need a reason to stay near.
+            second: cost(Span::from_secs(1.0), 0.0, 0.0).max(1e-6),
+            joule: cost(Span::ZERO, 1.0, 0.0),
+            loss: cost(Span::ZERO, 0.0, 1.0),
+            margin,
+            scarcity: Scarcity::new(hardware, window),
+            slowness: RefCell::default(),
+        }
+    }
+
+    pub(super) fn start(&self) -> Progress {
+        let origin = self.view.origin(self.task);
+        Progress { node: origin.holder, ready: origin.ready, spent: 0.0, stocks: 0.0 }
+    }
+
+    /// The score of a plan that has come so far.
+    pub(super) fn total(&self, progress: Progress) -> f64 {
+        let slack = self.task.deadline - progress.ready;
+        let risk = if slack < self.margin {
+            MISSED * (1.0 - slack.secs() / self.margin.secs().max(1e-9))
+        } else {
+            0.0
+        };
+        self.second * (progress.ready - self.task.release).secs()
+            + risk
+            + progress.spent
+            + progress.stocks
+    }
+
+    /// `progress`, unless it is too late or already costs more than missing the task would.
+    fn worthwhile(&self, progress: Progress) -> Option<Progress> {
+        let is_in_time = progress.ready <= self.task.deadline;
+        (is_in_time && self.total(progress) - progress.stocks < MISSED).then_some(progress)
+    }
+
+    /// After work that takes the `usual` times on the top-level hardware has run where the data is.
+    pub(super) fn work(&self, from: Progress, usual: &Times) -> Option<Progress> {
+        let length = |mode| match self.slowness(from.node, mode) {
+            1.0 => usual[mode as usize],
+            slowness => Span::from_secs(usual[mode as usize].secs() * slowness),
+        };
+        let run = self.hardware.run(from.node, from.ready, length);
+        if run.interval.end > self.task.deadline {
+            return None;
+        }
+        let after = self.after_work(from, run.interval, run.power_w, run.battery_j);
+        self.worthwhile(after).filter(|_| self.view.affords(from.node, run.interval, run.power_w))
+    }
+
+    /// After the resize that the images need before they may leave the source, if they need one.
+    pub(super) fn resized(&self, from: Progress) -> Option<Progress> {
+        let Some(run) = self.view.resize(&self.view.origin(self.task)) else { return Some(from) };
+        let is_in_time = run.interval.end <= self.task.deadline;
+        is_in_time.then(|| self.after_work(from, run.interval, run.power_w, run.battery_j))
+    }
+
+    /// The time in which a transfer from `from` has to take place.
+    pub(super) fn remaining(&self, from: Progress) -> Interval {
+        Interval::new(from.ready, self.task.deadline)
+    }
+
+    pub(super) fn send(&self, from: Progress, hop: Hop) -> Option<Progress> {
+        let after = self.after_transfer(from, hop.to, hop.interval.length(), hop.battery_j);
+        self.worthwhile(Progress { ready: hop.arrival, ..after })
+            .filter(|_| self.view.affords(from.node, hop.interval, hop.power_w))
+    }
+
+    /// The score of a plan that the runtime has priced, unless it is not worth running.
+    pub(super) fn of_trajectory(&self, trajectory: &Trajectory, loss: f64) -> Option<f64> {
+        let mut progress = Progress { spent: self.loss * loss, ..self.start() };
+        for step in &trajectory.steps {
+            progress.node = step.node;
+            progress = match step.action {
+                Action::Transfer { to, .. } => {
+                    let after =
+                        self.after_transfer(progress, to, step.interval.length(), step.battery_j);
+                    // Only a wait beyond the time of flight says that the next node is busy.
+                    Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
+                }
+                _ => self.after_work(progress, step.interval, step.power_w, step.battery_j),
+            };
+        }
+        self.worthwhile(Progress { ready: trajectory.finish, ..progress }).map(|it| self.total(it))
+    }
+
+    /// About what work costs where the data is, for each of its seconds on the top-level hardware, and
+    /// the power mode in which those count.
+    pub(super) fn work_second(&self, at: Progress) -> (f64, PowerMode) {
+        let (mode, _) = self.view.world().mode(at.node, at.ready);
+        let power = self.hardware.power(at.node);
+        let (power_w, second) =
+            (power.compute_w(mode), Interval::lasting(at.ready, Span::from_secs(1.0)));
+        let after = self.after_work(at, second, power_w, power.draw_w(mode, power_w));
+        (
+            self.slowness(at.node, mode)
+                * (self.second + after.spent + after.stocks - at.spent - at.stocks),
+            mode,
+        )
+    }
+
+    /// About what each of the `bytes` of `hop` from `from` costs.
+    pub(super) fn byte(&self, from: Progress, hop: Hop, bytes: u64) -> f64 {
+        let airtime = hop.interval.length();
+        let after = self.after_transfer(from, hop.to, airtime, hop.battery_j);
+        let cost =
+            self.second * airtime.secs() + after.spent + after.stocks - from.spent - from.stocks;
+        cost / bytes.max(1) as f64
+    }
+
+    /// What a second of sending at `power_w` from `at` would cost if nothing were scarce.
+    pub(super) fn idle_second(&self, at: Progress, power_w: f64) -> f64 {
+        let (mode, _) = self.view.world().mode(at.node, at.ready);
+        self.second + self.joule * self.hardware.power(at.node).draw_w(mode, power_w)
+    }
+
+    fn after_work(
+        &self,
+        from: Progress,
+        during: Interval,
+        power_w: f64,
+        battery_j: f64,
+    ) -> Progress {
+        let length_s = during.length().secs();
+        let queue = length_s * self.scarcity.processor_second(from.node, from.ready, during.start);
+        let mut after = Progress {
+            ready: during.end,
+            spent: from.spent + queue + self.joule * battery_j,
+            ..from
+        };
+        if power_w > 0.0 {
+            let prices = self.scarcity.stocks(from.node);
+            after.stocks +=
+                prices.drawn_joule * battery_j + prices.heating_joule * power_w * length_s;
+        }
+        after
+    }
+
+    /// It leaves the time as it is.
+    fn after_transfer(
+        &self,
+        from: Progress,
+        to: NodeId,
+        airtime: Span,
+        battery_j: f64,
+    ) -> Progress {
+        let queue = airtime.secs() * self.scarcity.radio_second(from.node, to);
+        let drawn = if battery_j > 0.0 {
+            self.scarcity.stocks(from.node).drawn_joule * battery_j
+        } else {
+            0.0
+        };
+        Progress {
+            node: to,
+            ready: from.ready,
+            spent: from.spent + queue + self.joule * battery_j,
+            stocks: from.stocks + drawn,
+        }
+    }
+
+    /// [`Hardware::slowness`], which takes too long to work out for every step.
+    fn slowness(&self, node: NodeId, mode: PowerMode) -> f64 {
+        if !self.hardware.differs {
+            return 1.0;
+        }
+        let platform = self.view.model().assignment(node, 0).platform;
+        *self
+            .slowness
+            .borrow_mut()
+            .entry((platform, mode as usize))
+            .or_insert_with(|| self.hardware.slowness(node, mode))
+    }
+}
+
+/// More than light takes over any link in low orbit.
+const LONGEST_FLIGHT: Span = Span::from_nanos(25_000_000);

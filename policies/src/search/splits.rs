@@ -1,0 +1,149 @@
+//! The ways to divide a task between two nodes: a token schedule, a cut, and perhaps a codec.
+
+use iapetus_core::{Codec, CostModel, NodeId, Plan, PowerMode, Span, Task};
+
+use super::schedule_set::{Family, ScheduleSet};
+use super::scoring::Times;
+use crate::predictor::{PreparedSchedule, QualityModel};
+
+/// The first node runs the *head*, and the second the *tail*.
+#[derive(Debug)]
+pub(super) struct Split {
+    /// Its number among the schedules.
+    schedule: usize,
+    /// The layers of the head. If that is all of them, there is no tail.
+    layers: usize,
+    codec: Option<Codec>,
+    /// With the encoding.
+    pub(super) head: Times,
+    /// What goes from one node to the other.
+    pub(super) bytes: u64,
+    /// With the decoding.
+    pub(super) tail: Times,
+    /// The share of the quality that the codec keeps.
+    retained: f64,
+}
+
+/// A split under which a task is expected to meet its quality target.
+#[derive(Clone, Copy)]
+pub(super) struct SafeSplit<'a> {
+    pub(super) split: &'a Split,
+    pub(super) loss: f64,
+    tokens: &'a [u16],
+}
+
+/// Those of one task.
+#[derive(Default)]
+pub(super) struct SafeSplits<'a> {
+    /// For one node alone. The first is the dense schedule.
+    pub(super) whole: Vec<SafeSplit<'a>>,
+    pub(super) cut: Vec<SafeSplit<'a>>,
+}
+
+/// Every split that is worth trying, with its times and sizes worked out once.
+#[derive(Debug)]
+pub(super) struct Splits {
+    schedules: Vec<(Vec<u16>, PreparedSchedule)>,
+    /// For each family of schedules, from mild to harsh, the splits of each.
+    families: Vec<Vec<Vec<Split>>>,
+}
+
+impl Splits {
+    pub(super) fn new(quality: &QualityModel, costs: &CostModel, codecs: &[Codec]) -> Self {
+        let mut splits = Self { schedules: Vec::new(), families: Vec::new() };
+        for Family { cuts, schedules } in ScheduleSet::new(quality, costs).families {
+            let mut family = Vec::new();
+            for tokens in schedules {
+                let number = splits.schedules.len();
+                let codings = |layers| {
+                    let codecs = if layers < tokens.len() { codecs } else { &[] };
+                    [None]
+                        .into_iter()
+                        .chain(codecs.iter().copied().map(Some))
+                        .map(move |codec| (layers, codec))
+                };
+                let split = |(layers, codec)| Split::new(number, &tokens, layers, codec, costs);
+                family.push(cuts.iter().copied().flat_map(codings).map(split).collect());
+                let prepared = quality.prepare_schedule(&tokens);
+                splits.schedules.push((tokens, prepared));
+            }
+            splits.families.push(family);
+        }
+        splits
+    }
+
+    pub(super) fn schedules(&self) -> impl Iterator<Item = &[u16]> {
+        self.schedules.iter().map(|(tokens, _)| tokens.as_slice())
+    }
+
+    pub(super) fn safe_for(&self, task: &Task, quality: &QualityModel) -> SafeSplits<'_> {
+        let content = quality.prepare_content(&task.descriptor);
+        let mut safe = SafeSplits::default();
+        for family in &self.families {
+            for splits in family {
+                let (tokens, prepared) = &self.schedules[splits[0].schedule];
+                let estimate = content.estimate(prepared);
+                // Nothing does better than the dense model, so that is safe whatever the target.
+                let is_dense = splits[0].schedule == 0;
+                if !is_dense && estimate.conservative < task.quality_target {
+                    break;
+                }
+                for split in splits {
+                    if split.retained == 1.0
+                        || estimate.conservative * split.retained >= task.quality_target
+                    {
+                        let loss = 1.0 - (1.0 - estimate.loss) * split.retained;
+                        let list = if split.layers == tokens.len() {
+                            &mut safe.whole
+                        } else {
+                            &mut safe.cut
+                        };
+                        list.push(SafeSplit { split, loss, tokens });
+                    }
+                }
+            }
+        }
+        safe
+    }
+}
+
+impl Split {
+    fn new(
+        schedule: usize,
+        tokens: &[u16],
+        layers: usize,
+        codec: Option<Codec>,
+        costs: &CostModel,
+    ) -> Self {
+        let (head, tail) = tokens.split_at(layers);
+        let held = head[layers - 1];
+        let times = |first_layer, entering, tokens| {
+            [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground].map(|mode| {
+                costs.time(mode, first_layer, entering, tokens)
+                    + codec.map_or(Span::ZERO, |_| costs.codec_time(mode))
+            })
+        };
+        let plain = costs.payload_bytes(layers, held);
+        Self {
+            schedule,
+            layers,
+            codec,
+            head: times(0, costs.shape.tokens, head),
+            bytes: codec.map_or(plain, |codec| codec.bytes(plain)),
+            tail: times(layers, held, tail),
+            retained: 1.0 - codec.map_or(0.0, Codec::loss),
+        }
+    }
+}
+
+impl SafeSplit<'_> {
+    /// The plan in which the input takes the hops `before`, and the activation those `after`.
+    pub(super) fn plan(&self, source: NodeId, before: &[NodeId], after: &[NodeId]) -> Plan {
+        let (head, tail) = self.tokens.split_at(self.split.layers);
+        let along = |plan, hops: &[NodeId]| hops.iter().copied().fold(plan, Plan::send);
+        let start = Plan::new().expecting_loss(self.loss);
+        let plan = along(start, before).compute(before.last().copied().unwrap_or(source), head);
+        let Some(&last) = after.last() else { return plan };
+        along(self.split.codec.into_iter().fold(plan, Plan::encode), after).compute(last, tail)
+    }
+}
