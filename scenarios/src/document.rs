@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
+
 use crate::error::ScenarioError;
 
 /// Generous, because an STK report's title names every object on one line.
@@ -42,6 +44,24 @@ impl Document {
         }
     }
 
+    /// Whether it starts as a JSON object does, or a list of them. A name in brackets does not.
+    pub(crate) fn is_json(&self) -> bool {
+        let mut signs = self.text.chars().filter(|c| !c.is_whitespace());
+        matches!(
+            (signs.next(), signs.next()),
+            (Some('{'), Some('"' | '}') | None) | (Some('['), Some('{' | ']') | None)
+        )
+    }
+
+    /// Its content as JSON. An error calls what was expected `format`.
+    pub(crate) fn parse_json<T: DeserializeOwned>(&self, format: &str) -> Result<T, ScenarioError> {
+        serde_json::from_str(&self.text).map_err(|error| {
+            let cause = error.to_string();
+            let cause = cause.split(" at line ").next().unwrap_or("");
+            self.at(error.line().max(1), format!("not {format}: {cause}"))
+        })
+    }
+
     /// An error about the whole file.
     pub(crate) fn error(&self, problem: impl ToString) -> ScenarioError {
         ScenarioError::in_file(&self.path, problem)
@@ -55,6 +75,26 @@ impl Document {
     /// The error for a file with more than `limit` of `things`.
     pub(crate) fn too_many(&self, limit: usize, things: &str) -> ScenarioError {
         self.error(format!("has more than the limit of {limit} {things}"))
+    }
+}
+
+/// Turns byte offsets in a text into line numbers, as long as they never go back.
+pub(crate) struct LineCounter<'a> {
+    text: &'a [u8],
+    offset: usize,
+    line: usize,
+}
+
+impl<'a> LineCounter<'a> {
+    pub(crate) fn new(document: &'a Document) -> Self {
+        Self { text: document.text.as_bytes(), offset: 0, line: 1 }
+    }
+
+    pub(crate) fn at(&mut self, offset: usize) -> usize {
+        let passed = self.text.get(self.offset..offset).unwrap_or_default();
+        self.line += passed.iter().filter(|&&byte| byte == b'\n').count();
+        self.offset += passed.len();
+        self.line
     }
 }
 

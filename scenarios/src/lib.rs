@@ -34,9 +34,11 @@ mod stations;
 mod suggestion;
 mod swarms;
 mod table;
+mod thermal_table;
 mod timestamp;
 mod traces;
 mod workload;
+mod xml;
 
 pub use built::BuiltScenario;
 pub use constellation::CatalogueRecord;
@@ -54,4 +56,5 @@ pub use settings::{
 };
 pub use suggestion::suggest;
 pub use table::escape_formula;
+pub use thermal_table::{ThermalSample, read_thermal_table};
 pub use timestamp::Timestamp;

@@ -12,6 +12,7 @@ use crate::error::ScenarioError;
 use crate::geometry::{Site, Track, Vector, visibility};
 use crate::limits::lowest_altitude_km;
 use crate::settings::Scenario;
+use crate::stations::Station;
 use crate::{stations, swarms, traces};
 
 /// The world of a scenario that has a Walker pattern or a catalogue.
@@ -22,7 +23,7 @@ pub(crate) fn base_world(
     let mut constellation = Constellation::new(scenario, notices)?;
     let satellites = &constellation.satellites;
     let stations = stations::load(scenario.ground.stations.as_deref(), satellites, notices)?;
-    let (names, sites) = stations.into_iter().map(|station| (station.name, station.site)).unzip();
+    let names = stations.iter().map(|station| station.name.clone()).collect();
     let imported_light = traces::sunlight::of_satellites(satellites, scenario, notices)?;
 
     let swarms = swarms::form(satellites, &constellation.open_links(scenario.links.clearance_km));
@@ -31,7 +32,7 @@ pub(crate) fn base_world(
     let records = std::mem::take(&mut constellation.records);
     let look_ahead = Span::from_secs(constellation.period_s());
     let source =
-        OrbitalContacts { scenario: scenario.clone(), constellation, sites, imported_light };
+        OrbitalContacts { scenario: scenario.clone(), constellation, stations, imported_light };
     Ok(BaseWorld {
         topology,
         contact_source: Arc::new(source),
@@ -45,7 +46,7 @@ pub(crate) fn base_world(
 struct OrbitalContacts {
     scenario: Arc<Scenario>,
     constellation: Constellation,
-    sites: Vec<Site>,
+    stations: Vec<Station>,
     /// For each satellite, the light that replaces what its orbit gives.
     imported_light: Vec<Option<Vec<Interval>>>,
 }
@@ -151,13 +152,15 @@ impl OrbitalContacts {
 
     fn add_passes(&self, tracks: &[Track], usable: Interval, contacts: &mut Vec<Contact>) {
         let (settings, usable_s) = (&self.scenario.ground, seconds(usable));
-        let sin_mask = settings.min_elevation_deg.to_radians().sin();
         for (a, track) in tracks.iter().enumerate() {
-            for (b, site) in (tracks.len()..).zip(&self.sites) {
+            for (b, station) in (tracks.len()..).zip(&self.stations) {
+                let mask_deg = station.min_elevation_deg.unwrap_or(settings.min_elevation_deg);
+                let (site, sin_mask) = (&station.site, mask_deg.to_radians().sin());
+                let rate_bps = station.rate_bps.unwrap_or(settings.rate_bps);
                 for open_s in visibility::passes(track, site, sin_mask, &usable_s) {
                     let delay_s =
                         visibility::mean_light_time_s(&open_s, |t| track.at(t) - site.position_km);
-                    contacts.extend(contact((a, b), &open_s, usable, settings.rate_bps, delay_s));
+                    contacts.extend(contact((a, b), &open_s, usable, rate_bps, delay_s));
                 }
             }
         }

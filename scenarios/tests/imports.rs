@@ -246,6 +246,58 @@ fn a_trace_gives_its_arrivals_in_order_with_their_sources_and_classes() {
 }
 
 #[test]
+fn arrivals_may_be_unix_times_or_have_any_usual_zone_or_unit() {
+    let run = |text| build(&[("workload.arrivals_file", text)], &["time.start=1772618400"]);
+    for text in [
+        "time\n1772618410\n1772618420.5",
+        "timestamp\n1772618410000\n1772618420500",
+        "Release (ms)\n10000\n20500",
+        "time,unit\n10,s\n20500,ms",
+        "time\n2026-03-04 10:00:10 UTC\n2026-03-04T05:00:20.5-0500",
+        "date,time,timezone\n2026-03-04,11:00:10,CET\n2026-03-04,10:00:20.5,",
+    ] {
+        let releases: Vec<_> =
+            tasks(&mut run(text).unwrap()).iter().map(|t| t.release.secs()).collect();
+        assert_eq!(releases, [10.0, 20.5], "{text}");
+    }
+    refuse(run("Time (UTC+2)\n2026-03-04 12:00:10"), "the unit of the column `Time (UTC+2)`");
+    refuse(run("time\n2026-03-04 10:00:10 CST"), "or a time such as");
+    refuse(run("time\n1772704810"), "the first is at 2026-03-05T10:00:10Z");
+}
+
+#[test]
+fn a_table_of_contacts_is_read_in_the_units_that_it_names() {
+    let run = |text| build(&[("contacts.file", text)], &["contacts.stations=['G']"]);
+    for text in [
+        "a,b,Start (min),End (min),Rate (Mbit/s),Delay (ms)\nA,G,1,2,40,8",
+        "from,to,start,stop,rate,delay\nA,G,60,2 min,5 MB/s,8 ms",
+        "satellite,station,start_time,end_time,bandwidth_kbps,latency_us\n\
+         A,G,2025-10-16T10:01:00Z,1760608920,40000,8000",
+    ] {
+        assert_eq!(contacts(&mut run(text).unwrap()), ["A G 60 120 40000000 0.008"], "{text}");
+    }
+    refuse(run("a,b,start,end,delay\nA,G,1,2,8"), "delay `8` has no unit");
+    refuse(run("a,b,start,end\nA,G,2024-01-01 10:00,2024-01-01 11:00"), "set time.start=2024");
+    let notices = run("a,b,start,end,range_km\nA,G,1,2,800").unwrap().notices.join("\n");
+    assert!(notices.contains("range_km") && notices.contains("the delay is contacts.delay_s"));
+}
+
+#[test]
+fn a_station_has_its_own_mask_and_rate() {
+    let world = |rows: &str, mask: &str| {
+        let table = format!("name,lat,lon,mask,rate_mbps,antennas\n{rows}");
+        let settings = ["constellation.planes=4", &format!("ground.min_elevation_deg={mask}")];
+        build(&[("ground.stations", &table)], &settings).unwrap()
+    };
+    let own = contacts(&mut world("G,40,10,5,,", "25"));
+    assert_eq!(own, contacts(&mut world("G,40,10,,,", "5")));
+    assert_ne!(own, contacts(&mut world("G,40,10,,,", "25")));
+    let slow = contacts(&mut world("G,40,10,5,20,", "25"));
+    let at_own_rate = |pass: &String| pass.contains(" G ") == pass.contains(" 20000000 ");
+    assert!(slow.len() == own.len() && slow != own && slow.iter().all(at_own_rate));
+}
+
+#[test]
 fn random_arrivals_have_their_rate_and_their_spread_from_every_source() {
     // The variance of a count over its mean is 1 for Poisson, and 2b - 1 for bursts of mean b.
     for (process, dispersion) in [("poisson", 1.0), ("bursty", 19.0)] {

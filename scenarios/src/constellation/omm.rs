@@ -2,22 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use quick_xml::events::Event;
 use serde_json::Value;
 use sgp4::{Classification, Elements};
 
 use super::record::{Omission, ParsedRecord};
-use crate::document::{Document, letters_of, quote, tidy_name};
+use crate::document::{Document, LineCounter, letters_of, quote, tidy_name};
 use crate::error::ScenarioError;
 use crate::limits::MAX_SATELLITES;
 use crate::table::{Column, Table};
-use crate::timestamp;
+use crate::{timestamp, xml};
 
 /// Space-Track's records, the longest, have under 2 KiB.
 const MAX_RECORD_KIB: usize = 64;
-
-/// An OMM in XML has six levels.
-const MAX_DEPTH: usize = 32;
 
 /// The keywords that are read, each with its column.
 const KEYWORDS: [(&str, Column); 15] = [
@@ -160,26 +156,6 @@ fn from_csv(document: &Document) -> Result<Option<Vec<ParsedRecord>>, ScenarioEr
     entries.transpose()
 }
 
-/// Turns byte offsets in a text into line numbers, as long as they never go back.
-struct LineCounter<'a> {
-    text: &'a [u8],
-    offset: usize,
-    line: usize,
-}
-
-impl<'a> LineCounter<'a> {
-    fn new(document: &'a Document) -> Self {
-        Self { text: document.text.as_bytes(), offset: 0, line: 1 }
-    }
-
-    fn at(&mut self, offset: usize) -> usize {
-        let passed = self.text.get(self.offset..offset).unwrap_or_default();
-        self.line += passed.iter().filter(|&&byte| byte == b'\n').count();
-        self.offset += passed.len();
-        self.line
-    }
-}
-
 /// Reads JSON objects, in a list or on their own. They are parsed one by one, so that each has a
 /// line number for errors and a limit on its size.
 fn from_json(document: &Document) -> Result<Vec<ParsedRecord>, ScenarioError> {
@@ -236,53 +212,16 @@ fn json_object(
 }
 
 fn from_xml(document: &Document) -> Result<Vec<ParsedRecord>, ScenarioError> {
-    let mut reader = quick_xml::Reader::from_str(&document.text);
-    let mut lines = LineCounter::new(document);
-    let mut entries = Vec::new();
-    let mut depth = 0;
-    let mut content = String::new();
-    // The `<omm>` element that is being read, and the line on which it starts.
-    let mut open: Option<(usize, OmmFields)> = None;
-    while entries.len() <= MAX_SATELLITES {
-        let line = lines.at(reader.buffer_position() as usize);
-        let refuse = |cause: &dyn std::fmt::Display| document.at(line, format!("not XML: {cause}"));
-        match reader.read_event().map_err(|error| refuse(&error))? {
-            Event::Start(_) if depth == MAX_DEPTH => {
-                return Err(
-                    document.at(line, format!("nests past the limit of {MAX_DEPTH} levels"))
-                );
-            }
-            Event::Start(tag) => {
-                depth += 1;
-                content.clear();
-                if tag.local_name().into_inner().eq_ignore_ascii_case("omm") {
-                    entries.extend(open.replace((line, OmmFields::default())).map(finish));
-                }
-            }
-            Event::End(tag) => {
-                depth -= 1;
-                let name = tag.local_name().into_inner();
-                if name.eq_ignore_ascii_case("omm") {
-                    entries.extend(open.take().map(finish));
-                } else if let Some((_, fields)) = &mut open {
-                    fields.set(name, &content);
-                }
-                content.clear();
-            }
-            Event::Text(text) => content.push_str(&text),
-            Event::CData(text) => content.push_str(&text),
-            Event::GeneralRef(name) => {
-                let reference = format!("&{};", &*name);
-                content += &quick_xml::escape::unescape(&reference).map_err(|e| refuse(&e))?;
-            }
-            Event::Eof if depth > 0 => return Err(document.at(line, "the XML is cut short")),
-            Event::Eof => break,
-            _ => {}
+    let (mut entries, mut fields) = (Vec::new(), OmmFields::default());
+    xml::read(document, |element, ancestors| {
+        if entries.len() > MAX_SATELLITES {
+            return Err(document.too_many(MAX_SATELLITES, "records"));
+        } else if element.is("omm") {
+            entries.push(std::mem::take(&mut fields).entry(element.line));
+        } else if ancestors.iter().any(|ancestor| ancestor.is("omm")) {
+            fields.set(&element.name, &element.text);
         }
-    }
+        Ok(())
+    })?;
     Ok(entries)
-}
-
-fn finish((line, fields): (usize, OmmFields)) -> ParsedRecord {
-    fields.entry(line)
 }

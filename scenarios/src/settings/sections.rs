@@ -169,7 +169,7 @@ section! {
 section! {
     /// The `[ground]` table.
     GroundSettings {
-        /// A CSV file of stations, in place of the built-in ones.
+        /// A table, GeoJSON or KML file of stations, in place of the built-in ones.
         stations: Option<PathBuf> = None,
         /// The elevation above which a station sees a satellite.
         min_elevation_deg: f64 = 25.0,

@@ -1,19 +1,26 @@
 //! Tables as people and spreadsheets save them.
 
+mod angle;
+mod column;
+mod coordinates;
 mod formula;
 mod header;
 mod number;
-
-use std::ops::RangeInclusive;
+mod row;
+mod unit;
 
 use csv::StringRecord;
-use iapetus_text::counted;
 
+pub(crate) use self::column::Column;
+use self::column::Place;
+pub(crate) use self::coordinates::Coordinates;
 pub use self::formula::escape_formula;
-pub(crate) use self::header::Column;
+pub(crate) use self::header::first_row;
 use self::header::{Header, records};
 use self::number::DecimalMarks;
-use crate::document::{Document, first_few, quote, tidy_name};
+pub(crate) use self::row::Row;
+pub(crate) use self::unit::Quantity;
+use crate::document::{Document, first_few, letters_of};
 use crate::error::ScenarioError;
 
 pub(crate) struct Table<'a> {
@@ -23,10 +30,14 @@ pub(crate) struct Table<'a> {
     body: &'a str,
     delimiter: u8,
     titles: StringRecord,
-    /// Where each of the reader's columns is.
-    positions: Vec<Option<usize>>,
-    /// How many of the reader's columns are required.
-    required: usize,
+    columns: Vec<Column>,
+    /// Where each of those is.
+    places: Vec<Option<Place>>,
+    /// The positions of a time's date and of its zone, if those have columns of their own.
+    date_position: Option<usize>,
+    zone_position: Option<usize>,
+    /// The positions of all columns that complete one of the reader's, as a unit or a hemisphere does.
+    companions: Vec<usize>,
     marks: DecimalMarks,
 }
 
@@ -36,17 +47,71 @@ impl<'a> Table<'a> {
         document: &'a Document,
         columns: &[Column],
     ) -> Result<Option<Self>, ScenarioError> {
-        let Some(header) = Header::find(document, columns)? else { return Ok(None) };
-        let Header { line: header_line, delimiter, titles, positions } = header;
+        let under = |header: Header| {
+            let body = document.text.splitn(header.line + 1, '\n').nth(header.line).unwrap_or("");
+            Self::new(document, columns, header, body)
+        };
+        Ok(Header::find(document, columns)?.map(under))
+    }
+
+    /// The rows of `body`, whose `titles` are known in some other way than from a header.
+    pub(crate) fn with_titles(
+        document: &'a Document,
+        columns: &[Column],
+        titles: &[&str],
+        (body, delimiter): (&'a str, u8),
+    ) -> Result<Self, ScenarioError> {
+        let places: Result<_, _> = columns.iter().map(|column| column.find(titles)).collect();
+        let places = places.map_err(|problem| document.error(problem))?;
+        let header = Header { line: 0, delimiter, titles: titles.iter().collect(), places };
+        Ok(Self::new(document, columns, header, body))
+    }
+
+    /// The same for a file that can be nothing else. The error says what its header lacks.
+    pub(crate) fn expect(
+        document: &'a Document,
+        columns: &[Column],
+    ) -> Result<Self, ScenarioError> {
+        Self::find(document, columns)?.ok_or_else(|| {
+            Self::near_miss(document, columns).unwrap_or_else(|| {
+                let required = columns.iter().filter(|column| column.is_required);
+                let titles = required.map(Column::title).collect::<Vec<_>>().join(",");
+                document.error(format!(
+                    "has no header with the columns {titles}, and starts with {}; add a header \
+                     line, or rename its titles",
+                    header::first_cells(document)
+                ))
+            })
+        })
+    }
+
+    /// The error for a file whose header has some of the required `columns`, but not all.
+    pub(crate) fn near_miss(document: &Document, columns: &[Column]) -> Option<ScenarioError> {
+        Header::near_miss(document, columns)
+    }
+
+    fn new(document: &'a Document, columns: &[Column], header: Header, body: &'a str) -> Self {
+        let Header { line: header_line, delimiter, titles, places } = header;
+        let has_times = columns.iter().any(|column| column.quantity == Some(Quantity::Time));
+        let beside_times = |spellings: &[&str]| {
+            titles.iter().position(|title| has_times && spellings.contains(&&*letters_of(title)))
+        };
+        let date_position = beside_times(&["date", "dateutc"]);
+        let zone_position = beside_times(&["timezone", "tz", "utcoffset"]);
+        let units = places.iter().flatten().filter_map(|place| place.unit_position);
+        let companions = units.chain(date_position).chain(zone_position).collect();
         let mut table = Self {
             document,
             header_line,
-            body: document.text.splitn(header_line + 1, '\n').nth(header_line).unwrap_or(""),
+            body,
             // In a table of one column, a comma can only belong to a number.
             delimiter: if titles.len() == 1 { b';' } else { delimiter },
             titles,
-            positions,
-            required: columns.iter().filter(|column| column.is_required).count(),
+            columns: columns.into(),
+            places,
+            date_position,
+            zone_position,
+            companions,
             marks: DecimalMarks::new(delimiter == b';'),
         };
         // Decimal commas need a comma inside a field, which takes quotes where commas part the
@@ -54,19 +119,39 @@ impl<'a> Table<'a> {
         let sign_of_commas = if table.delimiter == b',' { '"' } else { ',' };
         if table.body.contains(sign_of_commas) {
             for record in records(table.body, table.delimiter).flatten() {
-                let cells = table.positions.iter().filter_map(|&position| record.get(position?));
+                let cells = table.places.iter().flatten().filter_map(|at| record.get(at.position));
                 cells.for_each(|cell| table.marks.learn_from(cell));
             }
         }
-        Ok(Some(table))
+        table
     }
 
-    /// A notice that names the columns which the reader of `subject` does not know.
+    /// The title under which it has one of the reader's columns, if it has that.
+    pub(crate) fn title(&self, column: usize) -> Option<&str> {
+        self.places[column].map(|place| &self.titles[place.position])
+    }
+
+    /// The position and title of each column that the reader does not know.
+    fn unknown_columns(&self) -> impl Iterator<Item = (usize, &str)> {
+        let is_known = |position| {
+            self.companions.contains(&position)
+                || self.places.iter().flatten().any(|at| at.position == position)
+        };
+        self.titles.iter().enumerate().filter(move |&(position, _)| !is_known(position))
+    }
+
+    /// A notice that names those columns, and says what applies in place of the ones it lacks.
     pub(crate) fn ignored_columns(&self, subject: &str) -> Option<String> {
-        let unused = (0..self.titles.len()).filter(|&n| !self.positions.contains(&Some(n)));
-        let unused: Vec<_> = unused.map(|n| &self.titles[n]).filter(|t| !t.is_empty()).collect();
-        (!unused.is_empty())
-            .then(|| format!("{subject}: ignored the columns {}", first_few(&unused)))
+        let titles = self.unknown_columns().map(|(_, title)| title);
+        let ignored: Vec<_> = titles.filter(|title| !title.is_empty()).collect();
+        let absent = self.columns.iter().zip(&self.places).filter(|(_, place)| place.is_none());
+        let defaults: Vec<_> = absent.filter_map(|(column, _)| column.default).collect();
+        let instead = match &defaults[..] {
+            [] => String::new(),
+            defaults => format!(". For want of their own columns, {}", defaults.join(", ")),
+        };
+        (!ignored.is_empty())
+            .then(|| format!("{subject}: ignored the columns {}{instead}", first_few(&ignored)))
     }
 
     /// What `read` makes of each of at most `limit` rows, apart from empty ones and repeated headers.
@@ -88,69 +173,10 @@ impl<'a> Table<'a> {
             let (line, byte) = cells.position().map_or((1, 0), |at| (at.line(), at.byte()));
             let rest = self.body.as_bytes().get(byte as usize..).unwrap_or_default();
             let blank = rest.iter().take_while(|&&byte| byte == b'\n').count();
-            let row = Row { table: self, cells, line: self.header_line + line as usize + blank };
+            let row = Row::new(self, cells, self.header_line + line as usize + blank);
             let item = row.check().and_then(|()| read(&row));
             items.push(item.map_err(|problem| self.document.at(row.line, problem))?);
         }
         Ok(items)
-    }
-}
-
-pub(crate) struct Row<'a> {
-    table: &'a Table<'a>,
-    cells: StringRecord,
-    pub(crate) line: usize,
-}
-
-impl Row<'_> {
-    fn check(&self) -> Result<(), String> {
-        let (width, delimiter) = (self.table.titles.len(), char::from(self.table.delimiter));
-        if self.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
-            return Err(format!(
-                "has {} under a header of {width}; quote any field that contains `{delimiter}`",
-                counted(self.cells.len(), "field"),
-            ));
-        }
-        let is_row = |line: &str| line.split(delimiter).count() >= self.table.required.max(2);
-        match self.cells.iter().any(|cell| cell.contains('\n') && cell.lines().any(is_row)) {
-            true => Err("a quotation mark is not closed, and takes in the rows below".into()),
-            false => Ok(()),
-        }
-    }
-
-    /// The cell, which is empty if the table lacks the column.
-    pub(crate) fn text(&self, column: usize) -> &str {
-        let cell = self.table.positions[column].and_then(|position| self.cells.get(position));
-        formula::unescape(cell.unwrap_or(""))
-    }
-
-    pub(crate) fn name(&self, column: usize) -> Result<String, String> {
-        let name = tidy_name(self.text(column))?;
-        if ["total", "totals", "sum", "average"].iter().any(|word| word.eq_ignore_ascii_case(&name))
-        {
-            return Err(format!("`{name}` is a spreadsheet's summary, not a name; remove the row"));
-        }
-        Ok(name)
-    }
-
-    pub(crate) fn number(&self, column: usize, range: RangeInclusive<f64>) -> Result<f64, String> {
-        let number = self.table.marks.read(self.text(column), &range);
-        number.map_err(|problem| self.error_about(column, &problem))
-    }
-
-    /// The number, unless the cell is empty.
-    pub(crate) fn optional_number(
-        &self,
-        column: usize,
-        range: RangeInclusive<f64>,
-    ) -> Result<Option<f64>, String> {
-        (!self.text(column).is_empty()).then(|| self.number(column, range)).transpose()
-    }
-
-    /// `problem`, after the cell's title and content.
-    pub(crate) fn error_about(&self, column: usize, problem: &str) -> String {
-        let title =
-            self.table.positions[column].map_or("", |position| &self.table.titles[position]);
-        format!("{title} {} {problem}", quote(self.text(column)))
     }
 }

@@ -18,6 +18,7 @@ impl DecimalMarks {
 
     /// Notes the mark in `cell`, if it can only be a decimal mark.
     pub(super) fn learn_from(&mut self, cell: &str) {
+        let (cell, _) = split_unit(cell);
         if cell.contains([',', '.']) && as_grouped(cell).is_none() && as_decimal(cell).is_some() {
             if cell.contains(',') {
                 self.comma = true;
@@ -46,6 +47,16 @@ impl DecimalMarks {
             format!("must be a number from {} to {}{hint}", range.start(), range.end())
         })
     }
+}
+
+/// The number at the start of `cell`, and the unit that follows it.
+pub(super) fn split_unit(cell: &str) -> (&str, &str) {
+    let digits = cell.trim_end_matches(|c: char| !c.is_ascii_digit() && c != '.');
+    (digits, cell[digits.len()..].trim())
+}
+
+pub(super) fn is_number(cell: &str) -> bool {
+    as_decimal(cell).is_some_and(f64::is_finite)
 }
 
 fn as_decimal(cell: &str) -> Option<f64> {

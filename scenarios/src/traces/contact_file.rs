@@ -12,7 +12,8 @@ use super::report::{Report, ReportRow};
 use crate::document::Document;
 use crate::error::ScenarioError;
 use crate::settings::Scenario;
-use crate::table::{Column, Table};
+use crate::table::{Column, Quantity, Table};
+use crate::timestamp::Timestamp;
 
 // Indices into `COLUMNS`.
 const FROM: usize = 2;
@@ -21,13 +22,28 @@ const KIND: usize = 4;
 const RATE: usize = 5;
 const DELAY: usize = 6;
 const COLUMNS: [Column; 7] = [
-    START,
-    END,
-    Column::required(&["a", "from"]),
-    Column::required(&["b", "to"]),
-    Column::optional(&["kind"]),
-    Column::optional(&["ratebps"]),
-    Column::optional(&["delays"]),
+    START.or(&["starttime", "aos", "begin"]),
+    END.or(&["endtime", "stoptime", "los"]),
+    Column::required(&["a", "from"]).or(&["source", "src", "nodea", "satellite", "sat"]),
+    Column::required(&["b", "to"]).or(&[
+        "destination",
+        "dest",
+        "dst",
+        "nodeb",
+        "station",
+        "groundstation",
+    ]),
+    Column::optional(&["kind"]).or(&["linktype"]),
+    Column::optional(&["rate", "datarate", "bitrate"])
+        .or(&["linkrate", "bandwidth", "capacity", "throughput", "speed"])
+        .of(Quantity::Rate)
+        .with_stated_unit()
+        .otherwise("rates are ground.rate_bps or drawn from links.min_rate_bps to max_rate_bps"),
+    Column::optional(&["delay"])
+        .or(&["propagationdelay", "onewaydelay", "latency", "lighttime", "owlt"])
+        .of(Quantity::Time)
+        .with_stated_unit()
+        .otherwise("the delay is contacts.delay_s"),
 ];
 
 /// The contacts that `document` lists. Its content tells its format.
@@ -38,7 +54,7 @@ pub(super) fn read(
 ) -> Result<ContactList, ScenarioError> {
     if let Some(table) = Table::find(document, &COLUMNS)? {
         notices.extend(table.ignored_columns("contacts"));
-        from_table(&table)
+        from_table(&table, scenario.time.start)
     } else if ion::is_plan(&document.text) {
         ion::read(document, scenario.time.start)
     } else if let Some(report) = Report::read(document, scenario.time.start)? {
@@ -51,7 +67,7 @@ pub(super) fn read(
     }
 }
 
-fn from_table(table: &Table<'_>) -> Result<ContactList, ScenarioError> {
+fn from_table(table: &Table<'_>, start: Timestamp) -> Result<ContactList, ScenarioError> {
     let mut list = ContactList::new(RecordCounts::new("a table"));
     list.records = table.read(MAX_RECORDS, |row| {
         let (from_kind, to_kind) = match &*row.text(KIND).to_lowercase() {
@@ -61,14 +77,12 @@ fn from_table(table: &Table<'_>) -> Result<ContactList, ScenarioError> {
             _ => return Err(row.error_about(KIND, "must be isl or gsl")),
         };
         let mut add = |column, kind| list.node_list.add(NamedNode::new(row.text(column), kind)?);
-        let record = ContactRecord {
+        Ok(ContactRecord {
             ends: [add(FROM, from_kind)?, add(TO, to_kind)?],
-            interval: row_interval(row)?,
+            interval: row_interval(row, start, &mut list.counts)?,
             rate_bps: row.optional_number(RATE, 1.0..=MAX_RATE_BPS)?,
             delay: row.optional_number(DELAY, 0.0..=MAX_DELAY_S)?.map(Span::from_secs),
-        };
-        list.counts.count(record.interval);
-        Ok(record)
+        })
     })?;
     Ok(list)
 }

@@ -2,21 +2,36 @@
 
 use iapetus_core::{Interval, Time};
 
-use super::limits::MAX_OFFSET_S;
-use crate::table::{Column, Row};
+use super::record_counts::RecordCounts;
+use crate::table::{Column, Quantity, Row};
+use crate::timestamp::{Moment, Timestamp};
 
-pub(super) const START: Column = Column::required(&["starts", "start"]);
-pub(super) const END: Column = Column::required(&["ends", "end", "stops", "stop"]);
+pub(super) const START: Column = Column::required(&["start"]).of(Quantity::Time);
+pub(super) const END: Column = Column::required(&["end", "stop"]).of(Quantity::Time);
 
-/// The interval of a row, for a reader whose first two columns are [`START`] and [`END`].
-pub(super) fn row_interval(row: &Row<'_>) -> Result<Interval, String> {
-    let time_s = |column| row.number(column, -MAX_OFFSET_S..=MAX_OFFSET_S);
-    let start_s = time_s(0)?;
-    let end_s = time_s(1)?;
-    if end_s < start_s {
+/// Reads and counts the interval of a row, for a reader whose first two columns are [`START`] and
+/// [`END`]. Its clock starts at `start`.
+pub(super) fn row_interval(
+    row: &Row<'_>,
+    start: Timestamp,
+    counts: &mut RecordCounts,
+) -> Result<Interval, String> {
+    counted_interval(row.moment(0, start)?, row.moment(1, start)?, counts)
+}
+
+/// The interval between two moments, which is counted as a record.
+pub(super) fn counted_interval(
+    start: Moment,
+    end: Moment,
+    counts: &mut RecordCounts,
+) -> Result<Interval, String> {
+    if end.time < start.time {
         return Err("ends before it starts".into());
     }
-    Ok(Interval::from_secs(start_s, end_s))
+    let interval = Interval::new(start.time, end.time);
+    counts.is_dated |= start.is_dated || end.is_dated;
+    counts.count(interval);
+    Ok(interval)
 }
 
 /// The same instants, as intervals that are sorted and disjoint.

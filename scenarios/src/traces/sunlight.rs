@@ -105,8 +105,7 @@ impl ImportedSunlight {
         let mut lit = BTreeMap::<_, Vec<_>>::new();
         let mut counts = RecordCounts::new("a table");
         table.read(MAX_RECORDS, |row| {
-            let interval = row_interval(row)?;
-            counts.count(interval);
+            let interval = row_interval(row, scenario.time.start, &mut counts)?;
             lit.entry(row.name(SATELLITE)?).or_default().push(interval);
             Ok(())
         })?;

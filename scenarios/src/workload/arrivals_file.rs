@@ -11,8 +11,7 @@ use crate::document::Document;
 use crate::error::ScenarioError;
 use crate::settings::Scenario;
 use crate::suggestion::suggest;
-use crate::table::{Column, Row, Table};
-use crate::timestamp;
+use crate::table::{Column, Quantity, Row, Table};
 
 const MAX_FILE_MIB: u64 = 128;
 const MAX_ARRIVALS: usize = 5_000_000;
@@ -21,18 +20,13 @@ const RELEASE: usize = 0;
 const SOURCE: usize = 1;
 const CLASS: usize = 2;
 const COLUMNS: [Column; 3] = [
-    Column::required(&[
-        "releases",
-        "release",
-        "arrivals",
-        "arrival",
-        "times",
-        "time",
-        "timeutc",
-        "timestamp",
-    ]),
-    Column::optional(&["source", "satellite"]),
-    Column::optional(&["class"]),
+    Column::required(&["release", "arrival", "time", "timestamp"])
+        .or(&["releasetime", "arrivaltime", "datetime", "unixtime", "unix", "epoch", "utc", "t"])
+        .of(Quantity::Time),
+    Column::optional(&["source", "satellite"])
+        .or(&["sat", "satellitename", "spacecraft"])
+        .otherwise("the active sources take turns"),
+    Column::optional(&["class"]).or(&["taskclass"]).otherwise("classes are drawn by their shares"),
 ];
 
 /// The arrivals of `path` that fall inside the run, in order of release and then of the file.
@@ -43,8 +37,10 @@ pub(super) fn load(
     notices: &mut Vec<String>,
 ) -> Result<Vec<Arrival>, ScenarioError> {
     let document = Document::read(path, MAX_FILE_MIB, notices)?;
-    let table = find_table(&document)?;
-    notices.extend(table.ignored_columns("arrivals"));
+    let table = Table::expect(&document, &COLUMNS)?;
+    notices.extend(table.ignored_columns("arrivals").map(|notice| {
+        notice + ". Each row is one task, with the deadline, size and quality target of its class"
+    }));
     let names = || topology.satellites().iter().map(|satellite| satellite.name.as_str());
     let satellites: HashMap<_, _> = names().zip((0..).map(NodeId)).collect();
     let classes = || scenario.workload.classes.iter().map(|class| class.name.as_str());
@@ -72,10 +68,13 @@ pub(super) fn load(
     })?;
 
     let listed = arrivals.len();
+    let first = arrivals.iter().map(|arrival| arrival.release).min();
     arrivals.retain(|arrival| is_in_run(arrival.release, scenario));
     if arrivals.is_empty() {
+        let first = first.map(|first| scenario.time.start.after(first));
+        let hint = first.map_or(String::new(), |first| format!("; the first is at {first}"));
         return Err(document.error(format!(
-            "has {}, and none lies between time.start and time.horizon_s",
+            "has {}, and none lies between time.start and time.horizon_s{hint}",
             counted(listed, "arrival")
         )));
     } else if arrivals.len() < listed {
@@ -95,23 +94,13 @@ pub(super) fn load(
 /// How many [`load`] gives, which needs no world.
 pub(super) fn count(path: &Path, scenario: &Scenario) -> Result<u64, ScenarioError> {
     let document = Document::read(path, MAX_FILE_MIB, &mut Vec::new())?;
-    let releases = find_table(&document)?.read(MAX_ARRIVALS, |row| release(row, scenario))?;
+    let releases =
+        Table::expect(&document, &COLUMNS)?.read(MAX_ARRIVALS, |row| release(row, scenario))?;
     Ok(releases.into_iter().filter(|&release| is_in_run(release, scenario)).count() as u64)
 }
 
-fn find_table(document: &Document) -> Result<Table<'_>, ScenarioError> {
-    Table::find(document, &COLUMNS)?
-        .ok_or_else(|| document.error("has no header with the columns release_s[,source][,class]"))
-}
-
 fn release(row: &Row<'_>, scenario: &Scenario) -> Result<Time, String> {
-    if !row.text(RELEASE).contains(':') {
-        return row.number(RELEASE, -1e9..=1e9).map(Time::from_secs);
-    }
-    let problem = "is neither seconds nor a time such as 2025-10-16T10:00:00Z";
-    let utc =
-        timestamp::parse_iso(row.text(RELEASE)).ok_or_else(|| row.error_about(RELEASE, problem))?;
-    Ok(scenario.time.start.until(utc))
+    Ok(row.moment(RELEASE, scenario.time.start)?.time)
 }
 
 fn is_in_run(release: Time, scenario: &Scenario) -> bool {

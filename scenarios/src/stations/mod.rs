@@ -1,4 +1,9 @@
-//! Ground stations, built in or from a CSV file.
+//! Ground stations: built in, or from a table, GeoJSON or KML.
+
+mod features;
+mod geojson;
+mod kml;
+mod rows;
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -9,30 +14,21 @@ use iapetus_text::counted;
 use crate::document::{Document, first_few};
 use crate::error::ScenarioError;
 use crate::geometry::Site;
-use crate::limits::MAX_STATIONS;
-use crate::table::{Column, Row, Table};
 
-const BUILT_IN: &str = include_str!("../data/stations.csv");
+const BUILT_IN: &str = include_str!("../../data/stations.csv");
 const MAX_FILE_MIB: u64 = 16;
 
 /// Rows of one name that are nearer than this are one site.
 const SAME_SITE_KM: f64 = 0.001;
 
-const NAME: usize = 0;
-const LATITUDE: usize = 1;
-const LONGITUDE: usize = 2;
-const ALTITUDE: usize = 3;
-const COLUMNS: [Column; 4] = [
-    Column::required(&["name", "station", "stationname"]),
-    Column::required(&["latdeg", "lat", "latitude", "latitudedeg"]),
-    Column::required(&["londeg", "lon", "lng", "long", "longitude", "longitudedeg"]),
-    Column::optional(&["altm", "altitudem", "heightm", "elevationm"]),
-];
-
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Station {
     pub(crate) name: String,
     pub(crate) site: Site,
+    /// These three take the place of the `[ground]` keys of the same names.
+    pub(crate) min_elevation_deg: Option<f64>,
+    pub(crate) rate_bps: Option<f64>,
+    pub(crate) antennas: Option<u32>,
 }
 
 /// The stations of `path`, or the built-in ones, with names unlike each other's and the satellites'.
@@ -52,26 +48,18 @@ pub(crate) fn load(
 }
 
 fn parse(document: &Document, notices: &mut Vec<String>) -> Result<Vec<Station>, ScenarioError> {
-    let table = Table::find(document, &COLUMNS)?.ok_or_else(|| {
-        document.error("has no header with the columns name,lat_deg,lon_deg[,alt_m]")
-    })?;
-    notices.extend(table.ignored_columns("stations"));
-    let stations = table.read(MAX_STATIONS, station)?;
+    let stations = if document.is_json() {
+        features::stations(geojson::features(document)?, document, notices)?
+    } else if document.text.trim_start().starts_with('<') {
+        features::stations(kml::features(document)?, document, notices)?
+    } else {
+        rows::stations(document, notices)?
+    };
     if stations.is_empty() {
         let path = document.path.display();
         notices.push(format!("{path} lists no station, so there is no ground"));
     }
     Ok(stations)
-}
-
-fn station(row: &Row<'_>) -> Result<Station, String> {
-    let name = row.name(NAME)?;
-    let site = Site::new(
-        row.number(LATITUDE, -90.0..=90.0)?,
-        row.number(LONGITUDE, -180.0..=360.0)?,
-        row.optional_number(ALTITUDE, -500.0..=9000.0)?.unwrap_or(0.0),
-    );
-    Ok(Station { name, site })
 }
 
 /// Keeps the first of the rows that share a name and a site.
@@ -90,7 +78,8 @@ fn merge(rows: Vec<Station>, notices: &mut Vec<String>) -> Vec<Station> {
         let mut names: Vec<_> = repeats.iter().map(|row| row.name.as_str()).collect();
         names.dedup();
         notices.push(format!(
-            "stations: merged {} rows into {}, where name and site repeat: {}",
+            "stations: merged {} rows into {}, where name and site repeat, keeping the values of \
+             the first: {}",
             stations.len() + repeats.len(),
             counted(stations.len(), "station"),
             first_few(&names)
@@ -164,6 +153,86 @@ mod tests {
         }
         assert!(read("A,1,2").unwrap_err().contains("no header"));
         assert!(read("name,lat,latitude,lon").unwrap_err().contains("mean the same"));
+    }
+
+    #[test]
+    fn every_spelling_of_a_position_gives_the_same_site() {
+        let expected = Site::new(-16.5, -68.25, 1524.0).position_km;
+        let point = r#"{"type": "Point", "coordinates": [-68.25, -16.5, 1524]}"#;
+        for text in [
+            "name,lat,N/S,lon,E/W,alt_km\nA,16.5,S,68.25,W,1.524",
+            "Site,Latitude (°S),Longitude (°W),Height [ft]\nA,16.5,68.25,5000",
+            "Gateway;Latitude (°N);Longitude (°E);Altitude\nA;-16,5;-68,25;1,524 km",
+            "id,name,latitude_degree,longitude_degree,elevation_m\n0,A,-16.5,-68.25,1524",
+            "city,lat,lon,elevation,band\nA,16°30'0\"S,W 68 15,1524,S",
+            "id,lat_d,lat_m,lat_s,lon_d,lon_m,lon_s,hemisphere,alt\nA,16,29,60,68,15,,SW,1524",
+            "Location,Lat,Min,,Lon,Min,Dir,Alt,Unit\nA,16,30,South,68,15,West,5000,ft",
+            "name,lat_rad,lon_rad,alt_m\nA,-0.28797932658,-1.19118721449,1524",
+            "0,A,-16.5,-68.25,1524",
+            &format!(
+                r#"{{"type": "Feature", "geometry": {point}, "properties": {{"Name": "A"}}}}"#
+            ),
+            "<kml><Document><name>All</name><Placemark><name><![CDATA[A]]></name><Point>\
+             <coordinates> -68.25,-16.5,1524 </coordinates></Point></Placemark></Document></kml>",
+        ] {
+            let [station] = &read(text).unwrap()[..] else { panic!("{text}") };
+            let off_km = (station.site.position_km - expected).length();
+            assert!(station.name == "A" && off_km < 1e-6, "{text}: {station:?}");
+        }
+    }
+
+    #[test]
+    fn a_station_has_its_own_mask_rate_and_antennas_in_every_format() {
+        for text in [
+            "name,lat,lon,min_elevation_deg,rate_bps,antennas\nA,1,2,5,4e8,2",
+            "name,lat,lon,Elevation mask (°),Data rate (Mbit/s),No. of antennas\nA,1,2,5,400,2",
+            "name,lat,lon,Elevation (deg),rate,dishes\nA,1,2,5°,50 MB/s,2.0",
+            r#"{"type": "FeatureCollection", "features": [{"type": "Feature", "id": "A",
+                "geometry": {"type": "Point", "coordinates": [2, 1]},
+                "properties": {"mask": 5, "downlink_gbps": "0.4", "antennas": 2, "lat": 1}}]}"#,
+            "<kml><Placemark><ExtendedData><Data name='mask'><value>5</value></Data><SchemaData>\
+             <SimpleData name='rate_mbps'>400</SimpleData><SimpleData name='antennas'>2</SimpleData>\
+             </SchemaData></ExtendedData><Point><coordinates>2,1</coordinates></Point></Placemark></kml>",
+        ] {
+            let Station { min_elevation_deg, rate_bps, antennas, .. } = read(text).unwrap()[0];
+            assert_eq!(
+                (min_elevation_deg, rate_bps, antennas),
+                (Some(5.0), Some(4e8), Some(2)),
+                "{text}"
+            );
+        }
+        let mut notices = Vec::new();
+        parse(&Document::new("", "name,lat,lon,alt_m,cone\nA,1,2,3,4"), &mut notices).unwrap();
+        assert!(notices[0].contains("cone") && notices[0].contains("ground.min_elevation_deg"));
+    }
+
+    #[test]
+    fn what_is_unclear_is_refused_with_a_cure() {
+        let line = r#"{"type": "LineString", "coordinates": [[1, 2], [3, 4]]}"#;
+        for (text, words) in [
+            ("name,lat,east\nA,1,2", "no column lon_deg, only `name`, `lat`, `east`"),
+            ("name,lat,N/S,lon\nA,-1,N,2", "is negative, but said to be north"),
+            ("name,lat,N/S,lon\nA,1,W,2", "N/S `W` must be N or S"),
+            ("name,lat,lon\nA,68 W,16 S", "are the two swapped?"),
+            ("name,lat,lon,zone\nA,1,2,West", "`zone` may hold hemispheres"),
+            ("name,lat,lat_min,lon\nA,1.5,30,2", "with its minutes and seconds must be"),
+            ("name,lat,,lon,\nA,1,30,2,15", "untitled column after a coordinate"),
+            ("name,Lat (DMS),lon\nA,16.3015,2", "where its minutes start"),
+            ("name,lat,Lon (-W)\nA,1,2", "the unit of the column `Lon (-W)`"),
+            ("name,lat,lon,elevation\nA,1,2,10", "could be a height or a mask"),
+            ("name,lat,lon,rate\nA,1,2,100", "rate `100` has no unit"),
+            ("name,lat,lon,Alt (100 m)\nA,1,2,3", "give it in m, km or ft"),
+            ("name,lat,lon,antennas\nA,1,2,1.5", "must be a whole number"),
+            (r#"[{"name": "A"}]"#, "is JSON, but not GeoJSON"),
+            (r#"{"type": "Point", "coordinates": [10, 100]}"#, "longitude first"),
+            (r#"{"type": "Point", "crs": {"properties": {"name": "EPSG:3857"}}}"#, "EPSG:4326"),
+            (line, "has no point"),
+            ("<gpx></gpx>", "is XML, but not KML"),
+            ("<kml><Placemark>", "cut short"),
+        ] {
+            let error = read(text).unwrap_err();
+            assert!(error.starts_with("s.csv") && error.contains(words), "{text}: {error}");
+        }
     }
 
     #[test]
