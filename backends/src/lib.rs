@@ -32,7 +32,7 @@ pub use measure::{
     RecordedImage, RecordedTask, RecordingPlan, Records, TimingPlan, Trial,
 };
 pub use model::{Model, Tokens};
-pub use power::PowerSensor;
+pub use power::{PowerSensor, ThermalChoice, ThermalLine, ThermalLog};
 pub use quality_model::{Harm, modelled_quality};
 pub use real::RealBackend;
 pub use score::{ImageScore, top_class};

@@ -6,6 +6,7 @@ mod learner;
 mod measured;
 mod predictor;
 mod progress;
+pub(crate) mod thermal;
 #[cfg(feature = "torch")]
 mod trainer;
 #[cfg(not(feature = "torch"))]

@@ -36,6 +36,7 @@ mod routing;
 mod simulation_tests;
 mod sps_ao;
 mod sweeps;
+mod thermal_fit;
 mod toy;
 #[cfg(feature = "torch")]
 mod training;

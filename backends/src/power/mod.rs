@@ -2,12 +2,14 @@
 
 mod ina3221;
 mod tegrastats;
+mod thermal_log;
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use self::ina3221::Monitors;
+pub use self::thermal_log::{ThermalChoice, ThermalLine, ThermalLog};
 use crate::error::{InFile, InferenceError, Result};
 
 /// The rails that add up to a module's whole draw: Orin NX, Orin Nano and Xavier NX, then AGX Orin.

@@ -7,7 +7,7 @@ use crate::error::{InFile, Result};
 use crate::text;
 
 /// An AGX Orin's lines have under 1 KiB.
-const MAX_LINE_KIB: usize = 64;
+pub(super) const MAX_LINE_KIB: usize = 64;
 
 /// The module's watts on each line of a log.
 pub(super) fn read(path: &Path) -> Result<Vec<f64>> {
@@ -15,7 +15,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<f64>> {
 }
 
 /// A rail is a name and then `now/mean`, or `now/mean/peak`, in milliwatts.
-fn rail(pair: &[&str]) -> Option<(String, f64)> {
+pub(super) fn rail(pair: &[&str]) -> Option<(String, f64)> {
     let (now, _) = pair[1].split_once('/')?;
     let milliwatts: u32 = now.strip_suffix("mW").unwrap_or(now).parse().ok()?;
     // Memory is written the same way, as in `RAM 1/2MB`.

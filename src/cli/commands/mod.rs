@@ -17,6 +17,7 @@ mod model_args;
 #[cfg(feature = "zenoh")]
 pub(super) mod node;
 pub(super) mod profile;
+mod profile_thermal;
 #[cfg(feature = "zenoh")]
 pub(super) mod replay;
 pub(super) mod report;

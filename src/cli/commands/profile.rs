@@ -14,19 +14,22 @@ use iapetus_policies::sample_history;
 use iapetus_scenarios::counted;
 
 use super::model_args::{ModelArgs, compression};
+use super::profile_thermal::Thermal;
 use crate::Error;
 use crate::cli::output::{print, tell};
 use crate::cli::progress::LoggedBar;
 
-/// Measure a real model on this machine. Run the same command again to resume
+/// Measure a real model on this machine, or fit a board's heat. Run a measurement again to resume
 #[derive(Subcommand)]
 #[command(
     after_help = "Examples:\n  iapetus profile cost --model my-vit --backend torch --batch 4 --out costs.json\n  \
-    iapetus profile quality --model my-vit --backend torch --data scenes/train --out train.jsonl"
+    iapetus profile quality --model my-vit --backend torch --data scenes/train --out train.jsonl\n  \
+    iapetus profile thermal monday.log --test tuesday.log"
 )]
 pub(crate) enum Profile {
     Cost(Cost),
     Quality(Quality),
+    Thermal(Thermal),
 }
 
 impl Profile {
@@ -34,6 +37,7 @@ impl Profile {
         match self {
             Self::Cost(cost) => cost.execute(),
             Self::Quality(quality) => quality.execute(),
+            Self::Thermal(thermal) => thermal.execute(),
         }
     }
 }
