@@ -8,7 +8,7 @@ use crate::document::Document;
 use crate::error::ScenarioError;
 use crate::geometry::Site;
 use crate::settings::Scenario;
-use crate::table::{Column, Table};
+use crate::table::{Column, Coordinates, Table};
 
 const MAX_FILE_MIB: u64 = 128;
 const MAX_TARGETS: usize = 2_000_000;
@@ -18,10 +18,10 @@ const LATITUDE: usize = 1;
 const LONGITUDE: usize = 2;
 const CLASS: usize = 3;
 const COLUMNS: [Column; 4] = [
-    Column::required(&["name", "target", "targetname", "city", "place"]),
-    Column::required(&["latdeg", "lat", "latitude", "latitudedeg"]),
-    Column::required(&["londeg", "lon", "lng", "long", "longitude", "longitudedeg"]),
-    Column::optional(&["class"]),
+    Column::required(&["name", "target"]).or(&["targetname", "city", "place", "site", "id"]),
+    Coordinates::LATITUDE,
+    Coordinates::LONGITUDE,
+    Column::optional(&["class"]).or(&["taskclass"]).otherwise("classes are drawn by their shares"),
 ];
 
 pub(crate) struct Target {
@@ -54,15 +54,12 @@ fn read(
     notices: &mut Vec<String>,
 ) -> Result<Vec<Target>, ScenarioError> {
     let document = Document::read(path, MAX_FILE_MIB, notices)?;
-    let table = Table::find(&document, &COLUMNS)?
-        .ok_or_else(|| document.error("has no header with the columns name,lat_deg,lon_deg"))?;
+    let mut table = Table::expect(&document, &COLUMNS)?;
+    let coordinates = Coordinates::find(&mut table, LATITUDE, LONGITUDE)?;
     notices.extend(table.ignored_columns("targets"));
     let targets = table.read(MAX_TARGETS, |row| {
-        let site = Site::new(
-            row.number(LATITUDE, -90.0..=90.0)?,
-            row.number(LONGITUDE, -180.0..=360.0)?,
-            0.0,
-        );
+        let [lat_deg, lon_deg] = coordinates.read(row)?;
+        let site = Site::new(lat_deg, lon_deg, 0.0);
         Ok(Target { name: row.name(NAME)?.into(), site, class: class_in(row, CLASS, scenario)? })
     })?;
     if targets.is_empty() { Err(document.error("lists no target")) } else { Ok(targets) }
