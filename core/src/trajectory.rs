@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Coding, Interval, NodeId, Score, Span, Time};
 
 /// Something of a node's that can be booked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Resource {
     /// Its processor.

@@ -70,7 +70,6 @@ impl SwarmSummary {
         second * costs.dense_work / self.capacity
     }
 
-
     /// The coarse Ψ (equation 6) of running `prefix` in this swarm and any rest on the ground,
     /// unless a check on contacts, the deadline or the reserve rules that out.
     pub(super) fn estimate(

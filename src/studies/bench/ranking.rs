@@ -90,8 +90,8 @@ fn section(title: &str, cases: &[CaseResults]) -> String {
         over_cases(&|case| case.run(policy, seed).map(figure))
     };
     let mean = |policy, figure| Mean::of(seeds().filter_map(|seed| on_seed(policy, seed, figure)));
-    let (tar, penalised): (fn(&Figures) -> f64, fn(&Figures) -> f64) =
-        (|run| 100.0 * run.tar, |run| run.penalised_cost);
+    let tar: fn(&Figures) -> f64 = |run| 100.0 * run.tar;
+    let penalised: fn(&Figures) -> f64 = |run| run.penalised_cost;
 
     let policies =
         cases[0].runs.chunk_by(|a, b| a.policy == b.policy).map(|runs| runs[0].policy.as_str());
