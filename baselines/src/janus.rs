@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, ModelShape, Plan, Policy, Reason, Route, Router, Span, Task, Time, View,
+    Candidate, ModelShape, Plan, Policy, Reason, Resource, Route, Router, Span, Task, Time,
+    Trajectory, View,
 };
 use serde::{Deserialize, Serialize};
 
@@ -19,22 +20,25 @@ pub struct JanusSettings {
     pub target: f64,
     /// The last layer removes this share of what the first does.
     pub decline: f64,
+    /// In choosing a split, each second of the source's processor counts as so much more latency.
+    pub device_weight: f64,
 }
 
 impl Default for JanusSettings {
     fn default() -> Self {
-        Self { target: 0.1, decline: 0.25 }
+        Self { target: 0.1, decline: 0.02, device_weight: 10.0 }
     }
 }
 
 /// Gives the quality that a task is expected to lose under a schedule, unless it would miss its target.
 type SafeLoss = dyn Fn(&Task, &[u16]) -> Option<f64> + Send + Sync;
 
-/// Takes the least pruning whose quickest split meets the latency target, queues counted. If none
+/// Takes the least pruning whose best split meets the latency target, queues counted. If none
 /// does, it takes the most that quality allows, as long as that meets the deadline.
 #[derive(Clone)]
 pub struct Janus {
     target: f64,
+    device_weight: f64,
     /// The schedules, from dense to harshest.
     levels: Arc<[Vec<u16>]>,
     /// The numbers of layers that the source may run. They are closest together where the data shrinks most.
@@ -61,14 +65,15 @@ impl Janus {
             |&done: &usize| done <= 2 || done == layers || done % layers.div_ceil(6) == 0;
         Self {
             target: settings.target,
+            device_weight: settings.device_weight,
             levels: REMOVED_SHARES.map(level).into(),
             splits: (0..=layers).filter(is_split).collect(),
             safe_loss: Arc::new(safe_loss),
         }
     }
 
-    /// The plan under `tokens` that finishes first, with its finish.
-    fn quickest(
+    /// The best split under `tokens`, with its finish.
+    fn best_split(
         &self,
         tokens: &[u16],
         routes: &[Route],
@@ -85,8 +90,19 @@ impl Janus {
         let splits =
             before_end.iter().flat_map(|&done| routes.iter().map(move |route| (done, route)));
         let plans = splits.filter_map(split_plan).chain([Plan::new().compute(task.source, tokens)]);
-        let priced = |plan| Some((view.price(task, view.origin(task), &plan).ok()?.finish, plan));
-        plans.filter_map(priced).min_by_key(|&(finish, _)| finish)
+        let priced = |plan| {
+            let Trajectory { steps, finish, .. } =
+                view.price(task, view.origin(task), &plan).ok()?;
+            let on_device = steps
+                .iter()
+                .filter(|it| (it.node, it.resource) == (task.source, Resource::Processor));
+            let busy_s: f64 = on_device.map(|step| step.interval.length().secs()).sum();
+            Some((finish + Span::from_secs(self.device_weight * busy_s), finish, plan))
+        };
+        plans
+            .filter_map(priced)
+            .min_by_key(|&(rank, ..)| rank)
+            .map(|(_, finish, plan)| (finish, plan))
     }
 }
 
@@ -101,10 +117,10 @@ impl Policy for Janus {
 
         let target = task.release + Span::from_secs(self.target * task.allowance().secs());
         let (finish, plan) =
-            self.quickest(harshest, &routes, task, view).ok_or(Reason::new("no_plan"))?;
+            self.best_split(harshest, &routes, task, view).ok_or(Reason::new("no_plan"))?;
         let milder = &safe[..if finish <= target { safe.len() - 1 } else { 0 }];
         let meets_target = |&(tokens, loss): &(&Vec<u16>, f64)| {
-            let found = self.quickest(tokens, &routes, task, view);
+            let found = self.best_split(tokens, &routes, task, view);
             found.filter(|&(finish, _)| finish <= target).map(|(_, plan)| plan.expecting_loss(loss))
         };
         Ok(milder.iter().find_map(meets_target).unwrap_or(plan.expecting_loss(harshest_loss)))

@@ -358,10 +358,17 @@ impl Registry {
 
 /// Janus, which prunes only as far as the scenario's predictor allows.
 fn janus(settings: JanusSettings, setup: &Setup<'_>) -> Result<Janus, Error> {
-    for (key, value) in [("target", settings.target), ("decline", settings.decline)] {
-        if !(0.001..=1.0).contains(&value) {
+    for (key, value, least, most) in [
+        ("target", settings.target, 0.0, 1.0),
+        ("decline", settings.decline, 0.001, 1.0),
+        ("device_weight", settings.device_weight, 0.0, 1000.0),
+    ] {
+        if !(least..=most).contains(&value) {
             let key = format!("policies.janus.{key}");
-            return Err(setup.scenario.invalid(&key, "must be from 0.001 to 1").into());
+            return Err(setup
+                .scenario
+                .invalid(&key, format!("must be from {least} to {most}"))
+                .into());
         }
     }
     let quality = setup.quality()?;
