@@ -146,7 +146,7 @@ impl Policy for IapetusSearch {
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let splits = self.splits.safe_for(task, &self.quality);
+        let splits = self.splits.safe_for(task, &self.quality, &view.model().objective);
         let search = |scorer: &Scorer<'_>| {
             placement::best_plan(scorer, &splits, candidate, self.settings.expansions)
         };
@@ -157,9 +157,10 @@ impl Policy for IapetusSearch {
         let [first, _, ..] = offers else { return Ok(0) };
         self.with_scorer(task, first.candidate.margin, view, |scorer| {
             Offer::least(offers, |Offer { plan, .. }| {
+                let quality_cost = view.model().objective.quality * plan.expected_loss;
                 let trajectory = view.price(task, view.origin(task), plan).ok();
                 trajectory
-                    .and_then(|it| scorer.of_trajectory(&it, plan.expected_loss))
+                    .and_then(|it| scorer.of_trajectory(&it, quality_cost))
                     .unwrap_or(f64::MAX)
             })
         })

@@ -226,7 +226,7 @@ impl<'a> Search<'a> {
             }
             tried.push(split);
             let Some(mut progress) = scorer.work(at, &split.split.head) else { continue };
-            progress.spent += scorer.loss * split.loss;
+            progress.spent += split.quality_cost;
             let ahead = self.least_ahead(at, split, tail_second, mode);
             self.push(Label {
                 progress,
@@ -269,11 +269,11 @@ impl<'a> Search<'a> {
         byte: f64,
         tail: (f64, PowerMode),
     ) -> Option<SafeSplit<'a>> {
-        let cost = |SafeSplit { split, loss, .. }: &SafeSplit<'_>| {
+        let cost = |SafeSplit { split, quality_cost, .. }: &SafeSplit<'_>| {
             head.0 * split.head[head.1 as usize].secs()
                 + byte * split.bytes as f64
                 + tail.0 * split.tail[tail.1 as usize].secs()
-                + self.scorer.loss * loss
+                + quality_cost
         };
         splits
             .iter()
@@ -295,7 +295,7 @@ impl<'a> Search<'a> {
         let end = match label.split {
             None => self.whole_schedules(label.progress).into_iter().flatten().find_map(|whole| {
                 let end = scorer.work(label.progress, &whole.split.head)?;
-                Some(Progress { spent: end.spent + scorer.loss * whole.loss, ..end })
+                Some(Progress { spent: end.spent + whole.quality_cost, ..end })
             }),
             // Right after its head, the activation has gone nowhere.
             Some(_) if label.parent.is_some_and(|parent| self.labels[parent].split.is_none()) => {
@@ -339,8 +339,9 @@ impl<'a> Search<'a> {
             else {
                 continue;
             };
-            if let Some(score) =
-                scorer.of_trajectory(&trajectory, split.loss).filter(|&it| it < self.best_score)
+            if let Some(score) = scorer
+                .of_trajectory(&trajectory, split.quality_cost)
+                .filter(|&it| it < self.best_score)
             {
                 (self.best, self.best_score) = (Some(plan), score);
             }

@@ -10,18 +10,15 @@ use rustc_hash::FxHashMap;
 
 use crate::hardware::Hardware;
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|it| it.parse().ok()).unwrap_or(default)
-}
-static K: std::sync::LazyLock<[f64; 5]> = std::sync::LazyLock::new(|| {
-    [
-        knob("K_LIN", 0.3),
-        knob("K_FULL", 1.0),
-        knob("K_POW", 3.0),
-        knob("K_BAT", 30.0),
-        knob("K_HEAT", 30.0),
-    ]
-});
+// These were chosen on validation seeds 101 to 107, under several kinds of overload.
+/// What a second of delay costs a later task, as a share of its deadline: the usual weight of latency.
+const DELAY: f64 = 0.3;
+/// The firm price of a step of the usual length grows with the cube of its queue, to this at the deadline.
+const CROWDING: f64 = 2.0;
+/// The steering price of such a step grows in proportion to its queue, to this.
+const STEERING: f64 = 2.0;
+/// The number of later tasks that are taken to want what is left of a stock.
+const LATER_TASKS: f64 = 30.0;
 /// No more than this share of a stock counts as used, so that its price stays finite.
 const MOST_USED: f64 = 0.99;
 
@@ -43,7 +40,16 @@ struct Queue {
     booked_s: f64,
 }
 
-/// The prices of what a satellite can store up and run out of.
+/// A price in two parts.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Price {
+    /// This part counts when a task is admitted or turned away.
+    pub(super) firm: f64,
+    /// This one only steers it among its plans, since what it would save may well be left over.
+    pub(super) steering: f64,
+}
+
+/// The prices of what a satellite can store up and run out of. Both only steer.
 #[derive(Clone, Copy)]
 pub(super) struct Stocks {
     /// A joule from its battery.
@@ -63,7 +69,7 @@ impl<'a> Scarcity<'a> {
     }
 
     /// The price of a second on the processor of `node`, for a step that is `ready` and can `start` then.
-    pub(super) fn processor_second(&self, node: NodeId, ready: Time, start: Time) -> f64 {
+    pub(super) fn processor_second(&self, node: NodeId, ready: Time, start: Time) -> Price {
         // A hot processor has gaps between its steps, which its bookings do not show.
         let is_held_up = start > ready && self.hardware.differs;
         let waited_s = if is_held_up { (start - self.hardware.view.now()).secs() } else { 0.0 };
@@ -72,25 +78,29 @@ impl<'a> Scarcity<'a> {
     }
 
     /// The price of a second of sending from `from` to `to`: that of the scarcest thing that it needs.
-    pub(super) fn radio_second(&self, from: NodeId, to: NodeId) -> f64 {
+    pub(super) fn radio_second(&self, from: NodeId, to: NodeId) -> Price {
         let view = self.hardware.view;
         let is_downlink = view.topology().is_station(to);
         let link = if is_downlink { Resource::Downlink } else { Resource::Link(to) };
         let shared = |node, radios: Option<u32>| {
-            radios.map_or(0.0, |radios| {
+            radios.map_or(Price::default(), |radios| {
                 let queue = self.queue(node, None);
                 self.price(Queue { booked_s: queue.booked_s / f64::from(radios), ..queue })
             })
         };
         let own = self.price(self.queue(from, Some(link)));
-        own.max(shared(from, view.terminals())).max(shared(to, view.antennas(to)))
+        let others = [shared(from, view.terminals()), shared(to, view.antennas(to))];
+        others.into_iter().fold(own, |a, b| if b.firm > a.firm { b } else { a })
     }
 
     /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
     /// before. As the queue nears the deadline, it pushes one of them out altogether.
-    fn price(&self, Queue { steps_per_s, booked_s }: Queue) -> f64 {
+    fn price(&self, Queue { steps_per_s, booked_s }: Queue) -> Price {
         let fill = booked_s / self.window_s;
-        steps_per_s * (K[0] * fill + K[1] * fill.powi(K[2] as i32))
+        Price {
+            firm: steps_per_s * (DELAY * fill + CROWDING * fill.powi(3)),
+            steering: steps_per_s * STEERING * fill,
+        }
     }
 
     /// The queue of one `resource` of `node`, or without one of all its radios together.
@@ -127,7 +137,7 @@ impl<'a> Scarcity<'a> {
         let warmest_c = view.temperature_at(node, last.map_or(view.now(), |booking| booking.until));
         let rise_k = warmest_c.map_or(0.0, |celsius| celsius - thermal.idle_c());
         let capacity_j = headroom_k * thermal.time_constant_s / thermal.resistance_k_per_w;
-        K[4] * stock_price(rise_k / headroom_k, capacity_j)
+        stock_price(rise_k / headroom_k, capacity_j)
     }
 }
 
@@ -158,12 +168,12 @@ fn drawn_joule(node: NodeId, view: &View) -> f64 {
         booked.map(|it| power.draw_w(mode, it.power_w) * it.planned.length().secs()).sum();
     let spare_j = view.battery_j(node) - power.reserve_j() - power.base_w * dark_s - booked_j;
     let usable_j = (power.capacity_j() - power.reserve_j()).max(1e-9);
-    K[3] * stock_price(1.0 - spare_j / usable_j, usable_j)
+    stock_price(1.0 - spare_j / usable_j, usable_j)
 }
 
-/// The share of what is left that one joule takes, if the share `used` of a stock of `capacity_j` is
+/// The price of a joule, by the share that it takes of what is left, if the share `used` of a stock of `capacity_j` is
 /// gone. A stock that is nearly full is nearly free.
 fn stock_price(used: f64, capacity_j: f64) -> f64 {
     let used = used.clamp(0.0, MOST_USED);
-    used * used / ((1.0 - used) * capacity_j)
+    LATER_TASKS * used * used / ((1.0 - used) * capacity_j)
 }

@@ -11,6 +11,9 @@ use crate::hardware::Hardware;
 /// What a task that is not accomplished counts for. A plan that costs more is not worth running.
 pub(super) const MISSED: f64 = 1.0;
 
+/// More than light takes over any link in low orbit.
+const LONGEST_FLIGHT: Span = Span::from_nanos(25_000_000);
+
 /// A time on the top-level hardware, for each [`PowerMode`].
 pub(super) type Times = [Span; 3];
 
@@ -19,11 +22,10 @@ pub(super) type Times = [Span; 3];
 pub(super) struct Progress {
     pub(super) node: NodeId,
     pub(super) ready: Time,
-    /// Battery draw, quality loss and the prices of queues.
+    /// Battery draw, quality and the firm prices.
     pub(super) spent: f64,
-    /// The prices of batteries and thermal headroom. They steer a task, but never turn it away, since a
-    /// stock may well be left over.
-    pub(super) stocks: f64,
+    /// The prices that steer a task among its plans, but never turn it away.
+    pub(super) steering: f64,
 }
 
 /// Scores the steps of one task.
@@ -35,8 +37,6 @@ pub(super) struct Scorer<'a> {
     second: f64,
     /// What a joule of battery draw does.
     joule: f64,
-    /// What the loss of all quality does.
-    pub(super) loss: f64,
     /// A plan that ends within this of the deadline may well be late.
     margin: Span,
     scarcity: Scarcity<'a>,
@@ -46,17 +46,15 @@ pub(super) struct Scorer<'a> {
 impl<'a> Scorer<'a> {
     pub(super) fn new(task: &'a Task, hardware: Hardware<'a>, margin: Span) -> Self {
         let view = hardware.view;
-        let cost =
-            |latency, battery_j, loss| view.model().objective.cost(task, latency, battery_j, loss);
+        let cost = |latency, battery_j| view.model().objective.cost(task, latency, battery_j, 0.0);
         let window = (task.allowance() - margin).max(Span::from_nanos(1));
         Self {
             task,
             view,
             hardware,
             // Without a weight on latency, the search would still need a reason to stay near.
-            second: cost(Span::from_secs(1.0), 0.0, 0.0).max(1e-6),
-            joule: cost(Span::ZERO, 1.0, 0.0),
-            loss: cost(Span::ZERO, 0.0, 1.0),
+            second: cost(Span::from_secs(1.0), 0.0).max(1e-6),
+            joule: cost(Span::ZERO, 1.0),
             margin,
             scarcity: Scarcity::new(hardware, window),
             slowness: RefCell::default(),
@@ -65,7 +63,7 @@ impl<'a> Scorer<'a> {
 
     pub(super) fn start(&self) -> Progress {
         let origin = self.view.origin(self.task);
-        Progress { node: origin.holder, ready: origin.ready, spent: 0.0, stocks: 0.0 }
+        Progress { node: origin.holder, ready: origin.ready, spent: 0.0, steering: 0.0 }
     }
 
     /// The score of a plan that has come so far.
@@ -79,13 +77,13 @@ impl<'a> Scorer<'a> {
         self.second * (progress.ready - self.task.release).secs()
             + risk
             + progress.spent
-            + progress.stocks
+            + progress.steering
     }
 
     /// `progress`, unless it is too late or already costs more than missing the task would.
     fn worthwhile(&self, progress: Progress) -> Option<Progress> {
         let is_in_time = progress.ready <= self.task.deadline;
-        (is_in_time && self.total(progress) - progress.stocks < MISSED).then_some(progress)
+        (is_in_time && self.total(progress) - progress.steering < MISSED).then_some(progress)
     }
 
     /// After work that takes the `usual` times on the top-level hardware has run where the data is.
@@ -121,8 +119,8 @@ impl<'a> Scorer<'a> {
     }
 
     /// The score of a plan that the runtime has priced, unless it is not worth running.
-    pub(super) fn of_trajectory(&self, trajectory: &Trajectory, loss: f64) -> Option<f64> {
-        let mut progress = Progress { spent: self.loss * loss, ..self.start() };
+    pub(super) fn of_trajectory(&self, trajectory: &Trajectory, quality_cost: f64) -> Option<f64> {
+        let mut progress = Progress { spent: quality_cost, ..self.start() };
         for step in &trajectory.steps {
             progress.node = step.node;
             progress = match step.action {
@@ -148,7 +146,7 @@ impl<'a> Scorer<'a> {
         let after = self.after_work(at, second, power_w, power.draw_w(mode, power_w));
         (
             self.slowness(at.node, mode)
-                * (self.second + after.spent + after.stocks - at.spent - at.stocks),
+                * (self.second + after.spent + after.steering - at.spent - at.steering),
             mode,
         )
     }
@@ -157,8 +155,9 @@ impl<'a> Scorer<'a> {
     pub(super) fn byte(&self, from: Progress, hop: Hop, bytes: u64) -> f64 {
         let airtime = hop.interval.length();
         let after = self.after_transfer(from, hop.to, airtime, hop.battery_j);
-        let cost =
-            self.second * airtime.secs() + after.spent + after.stocks - from.spent - from.stocks;
+        let cost = self.second * airtime.secs() + after.spent + after.steering
+            - from.spent
+            - from.steering;
         cost / bytes.max(1) as f64
     }
 
@@ -176,15 +175,16 @@ impl<'a> Scorer<'a> {
         battery_j: f64,
     ) -> Progress {
         let length_s = during.length().secs();
-        let queue = length_s * self.scarcity.processor_second(from.node, from.ready, during.start);
+        let queue = self.scarcity.processor_second(from.node, from.ready, during.start);
         let mut after = Progress {
+            node: from.node,
             ready: during.end,
-            spent: from.spent + queue + self.joule * battery_j,
-            ..from
+            spent: from.spent + queue.firm * length_s + self.joule * battery_j,
+            steering: from.steering + queue.steering * length_s,
         };
         if power_w > 0.0 {
             let prices = self.scarcity.stocks(from.node);
-            after.stocks +=
+            after.steering +=
                 prices.drawn_joule * battery_j + prices.heating_joule * power_w * length_s;
         }
         after
@@ -198,7 +198,7 @@ impl<'a> Scorer<'a> {
         airtime: Span,
         battery_j: f64,
     ) -> Progress {
-        let queue = airtime.secs() * self.scarcity.radio_second(from.node, to);
+        let queue = self.scarcity.radio_second(from.node, to);
         let drawn = if battery_j > 0.0 {
             self.scarcity.stocks(from.node).drawn_joule * battery_j
         } else {
@@ -207,8 +207,8 @@ impl<'a> Scorer<'a> {
         Progress {
             node: to,
             ready: from.ready,
-            spent: from.spent + queue + self.joule * battery_j,
-            stocks: from.stocks + drawn,
+            spent: from.spent + queue.firm * airtime.secs() + self.joule * battery_j,
+            steering: from.steering + queue.steering * airtime.secs() + drawn,
         }
     }
 
@@ -225,6 +225,3 @@ impl<'a> Scorer<'a> {
             .or_insert_with(|| self.hardware.slowness(node, mode))
     }
 }
-
-/// More than light takes over any link in low orbit.
-const LONGEST_FLIGHT: Span = Span::from_nanos(25_000_000);

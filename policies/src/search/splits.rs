@@ -1,10 +1,10 @@
 //! The ways to divide a task between two nodes: a token schedule, a cut, and perhaps a codec.
 
-use iapetus_core::{Codec, CostModel, NodeId, Plan, PowerMode, Span, Task};
+use iapetus_core::{Codec, CostModel, NodeId, Objective, Plan, PowerMode, Span, Task};
 
 use super::schedule_set::{Family, ScheduleSet};
-use super::scoring::Times;
-use crate::predictor::{PreparedSchedule, QualityModel};
+use super::scoring::{MISSED, Times};
+use crate::predictor::{Estimate, PreparedSchedule, QualityModel};
 
 /// The first node runs the *head*, and the second the *tail*.
 #[derive(Debug)]
@@ -28,7 +28,9 @@ pub(super) struct Split {
 #[derive(Clone, Copy)]
 pub(super) struct SafeSplit<'a> {
     pub(super) split: &'a Split,
-    pub(super) loss: f64,
+    loss: f64,
+    /// What that loss adds to Φ, and the risk of missing the target after all.
+    pub(super) quality_cost: f64,
     tokens: &'a [u16],
 }
 
@@ -76,7 +78,12 @@ impl Splits {
         self.schedules.iter().map(|(tokens, _)| tokens.as_slice())
     }
 
-    pub(super) fn safe_for(&self, task: &Task, quality: &QualityModel) -> SafeSplits<'_> {
+    pub(super) fn safe_for(
+        &self,
+        task: &Task,
+        quality: &QualityModel,
+        objective: &Objective,
+    ) -> SafeSplits<'_> {
         let content = quality.prepare_content(&task.descriptor);
         let mut safe = SafeSplits::default();
         for family in &self.families {
@@ -98,13 +105,23 @@ impl Splits {
                         } else {
                             &mut safe.cut
                         };
-                        list.push(SafeSplit { split, loss, tokens });
+                        let quality_cost = objective.quality * loss
+                            + MISSED * risk(estimate, split.retained, task);
+                        list.push(SafeSplit { split, loss, quality_cost, tokens });
                     }
                 }
             }
         }
         safe
     }
+}
+
+/// About how likely `task` is to miss its target, if the share `retained` of the `estimate` is left. The
+/// margin is taken for a 99th percentile, of a tail that falls exponentially.
+fn risk(estimate: Estimate, retained: f64, task: &Task) -> f64 {
+    let margin = (estimate.quality - estimate.conservative).max(1e-9);
+    let margins = (estimate.quality * retained - task.quality_target) / margin;
+    0.01_f64.powf(margins.max(1.0))
 }
 
 impl Split {
