@@ -3,6 +3,7 @@
 mod accounting;
 mod actor;
 mod baselines;
+mod benchmark;
 mod brute_force;
 mod command_line;
 mod communication;
@@ -10,6 +11,7 @@ mod communication;
 mod deployment;
 #[cfg(feature = "zenoh")]
 mod fabrics;
+mod fairness;
 #[cfg(all(feature = "torch", any(feature = "wgpu", feature = "zenoh")))]
 #[path = "../../backends/tests/real/fixtures.rs"]
 #[allow(dead_code, reason = "the backends' tests use the rest")]

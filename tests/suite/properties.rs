@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use iapetus::{Experiment, Outcome, PolicyFactory, Registry};
+use iapetus::{Experiment, Outcome, PolicyFactory, Registry, most_accomplished};
 use iapetus_core::*;
 use iapetus_runtime::Faults;
 use rand::Rng;
@@ -85,6 +85,14 @@ fn audit_worlds(
             let audit = Audit { world: &toy.world(), model: &toy.model, records, last };
             audit.safety(toy.captures.len() as u64);
             audit.promises();
+            if seed % 8 == 0 {
+                let tasks: Vec<_> = toy.captures.iter().map(|it| it.task.clone()).collect();
+                let finished = records.0.iter().filter(|record| record.finish.is_some()).count();
+                assert!(
+                    finished as f64
+                        <= most_accomplished(audit.world, &toy.model, &tasks).unwrap() + 1e-6
+                );
+            }
             for record in &records.0 {
                 let reason = record.reason.as_ref().map_or(name.as_str(), |reason| &reason.code);
                 *seen.entry(reason.to_owned()).or_default() += 1;

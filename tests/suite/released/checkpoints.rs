@@ -4,7 +4,7 @@ use std::fs;
 
 use super::assert_same_cells;
 use crate::command_line::Shell;
-use crate::process::json;
+use crate::process::{column, json};
 
 /// Resumes the killed run in `folder`, and compares it with an unbroken run of the same scenario.
 fn assert_resumes(folder: &str) {
@@ -28,6 +28,29 @@ fn assert_resumes(folder: &str) {
     assert_eq!(resumed["examples"], whole["examples"]);
 }
 
+/// Resumes the killed run in `folder`, whose decisions would be other ones today. What it had decided
+/// stays, and every later task gets its row.
+fn assert_goes_on(folder: &str) {
+    let shell = Shell::new().with_released(folder);
+    let written = shell.read(format!("{folder}/tasks.csv.partial"));
+    shell.succeed(&format!("run {folder}/scenario.toml --out whole"));
+    shell.succeed(&format!("resume {folder}"));
+
+    let tasks = format!("{folder}/tasks.csv");
+    let kept = shell.read(&tasks).lines().zip(written.lines()).take_while(|(a, b)| a == b).count();
+    assert!(kept > 1, "{folder} has lost its rows");
+    for name in ["task", "source", "release_s", "class"] {
+        assert!(column(&shell, &tasks, name) == column(&shell, "whole/tasks.csv", name), "{name}");
+    }
+    let summary = json(&shell, &format!("{folder}/summary.json"));
+    let accomplished =
+        column(&shell, &tasks, "outcome").iter().filter(|it| *it == "accomplished").count();
+    assert!(
+        summary["complete"] == true && summary["accomplished"] == accomplished && accomplished > 0,
+        "{summary}"
+    );
+}
+
 #[test]
 fn a_killed_run_of_iapetus_resumes() {
     assert_resumes("killed-iapetus");
@@ -35,7 +58,7 @@ fn a_killed_run_of_iapetus_resumes() {
 
 #[test]
 fn a_killed_run_of_iapetus_search_resumes() {
-    assert_resumes("killed-iapetus-search");
+    assert_goes_on("killed-iapetus-search");
 }
 
 #[test]
@@ -46,12 +69,13 @@ fn a_killed_run_of_maratd3_resumes() {
 #[test]
 fn runs_that_were_killed_amid_faults_and_recovery_resume() {
     assert_resumes("killed-phoenix");
-    assert_resumes("killed-learned-margin");
+    assert_goes_on("killed-learned-margin");
 }
 
 #[test]
 fn checkpoints_of_format_2_resume() {
-    for policy in ["iapetus-search", "maratd3", "phoenix"] {
+    assert_goes_on("format-2/iapetus-search");
+    for policy in ["maratd3", "phoenix"] {
         assert_resumes(&format!("format-2/{policy}"));
     }
 }
