@@ -1,5 +1,6 @@
 """Runs a policy file for the runtime that started this process."""
 
+import io
 import os
 import sys
 import threading
@@ -20,6 +21,8 @@ from ._world import World
 
 def serve(file: Path, endpoint: str, prefix: str) -> None:
     """Answers the runtime's calls until it says `end`, or is gone."""
+    log = io.BufferedWriter(_Log(sys.stderr.fileno(), "w", closefd=False))
+    sys.stdout = sys.stderr = io.TextIOWrapper(log, errors="backslashreplace", line_buffering=True)
     threading.Thread(target=_exit_with_the_runtime, daemon=True).start()
     link = Link(endpoint, prefix, check=lambda: None)
     server = _Server(link, file)
@@ -37,6 +40,16 @@ def _exit_with_the_runtime() -> None:
     while os.read(sys.stdin.fileno(), 4096):
         pass
     os._exit(0)
+
+
+class _Log(io.FileIO):
+    """The runtime's log. If that is full or closed, a policy's `print` is lost but does not raise."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError:
+            return len(data)
 
 
 class _Server:

@@ -7,10 +7,13 @@ mod commands;
 mod interrupt;
 mod monitoring;
 mod output;
+mod process;
 mod progress;
 mod running;
+mod stderr;
 mod sweeping;
 
+use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -82,6 +85,8 @@ enum Command {
 
 /// Runs the command line of this process, with the policies in `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
+    process::exit_on_hidden_panics();
+    process::survive_file_size_limit();
     monitoring::start_logs();
     let registry = &registry.training_on_demand(Arc::new(TrainingBar::default()));
     let done = match Cli::parse().command {
@@ -113,6 +118,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Train(train) => train.execute(registry),
         Command::Completions { shell } => print(&completions(shell)),
     };
+    let _ = stderr::Stderr.flush();
     let Err(error) = done else { return ExitCode::SUCCESS };
     tell("error", &error);
     ExitCode::from(match error {

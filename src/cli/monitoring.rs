@@ -7,6 +7,7 @@ use iapetus_runtime::Telemetry;
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder};
 use tracing_subscriber::EnvFilter;
 
+use super::stderr::Stderr;
 use crate::{Error, Scenario};
 
 /// zenoh warns at every attempt to reach a host that has not started yet.
@@ -15,7 +16,7 @@ const DEFAULT_FILTER: &str = "warn,iapetus=info,zenoh=error";
 /// Sends `tracing` events to standard error, as `RUST_LOG` selects them.
 pub(crate) fn start_logs() {
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| DEFAULT_FILTER.into());
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(stderr);
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(|| Stderr);
     // A program that embeds the command line may have set up its own.
     let _ = logs.with_ansi(stderr().is_terminal()).try_init();
 }

@@ -3,10 +3,13 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
+use super::stderr::Stderr;
 use crate::Error;
 
 /// Writes results to standard output. A reader that has seen enough, such as `head`, is no error.
 pub(super) fn print(text: &str) -> Result<(), Error> {
+    // What was logged earlier comes first on a terminal.
+    let _ = Stderr.flush();
     match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::Failed(format!("cannot write to standard output: {error}")))
@@ -15,9 +18,9 @@ pub(super) fn print(text: &str) -> Result<(), Error> {
     }
 }
 
-/// Writes a line to standard error. If that fails there is nowhere left to say so.
+/// Writes a line to standard error, unless that cannot be written.
 pub(super) fn tell(kind: &str, text: impl Display) {
-    let _ = writeln!(io::stderr(), "{kind}: {text}");
+    let _ = Stderr.write_all(format!("{kind}: {text}\n").as_bytes()).and_then(|()| Stderr.flush());
 }
 
 pub(super) fn tell_notices(notices: &[String]) {

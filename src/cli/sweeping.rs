@@ -37,7 +37,7 @@ impl SweepHost for RunnerArgs {
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command> {
         let mut command = Command::new(std::env::current_exe()?);
         command.arg("run").arg(scenario).arg("--out").arg(folder);
-        command.args(["--force", "--timeout", &self.timeout.seconds.to_string()]);
+        command.args(["--force", "--in-sweep", "--timeout", &self.timeout.seconds.to_string()]);
         Ok(command)
     }
 

@@ -53,9 +53,7 @@ impl Node {
         let Self { request, mut experiment, compute, placement } = self;
         let (scenario, output) = (experiment.scenario().clone(), request.output.clone());
         // Earlier results are only checked for now, and replaced once there is a run to replace them.
-        if let Some(output) = &output {
-            Folder::check(output, &scenario)?;
-        }
+        let folder = output.map(|output| Folder::reserve(&output, &scenario)).transpose()?;
         let watchdog = experiment.add_watchdog(timeout);
         let mut recorder = Recorder::new(&experiment, started, |domain| placement.is_here(domain))?;
         recorder.mark_deployed();
@@ -71,8 +69,8 @@ impl Node {
             .with_hazards(hazards);
         let mesh = request.join(host.inbox_sender())?;
 
-        if let Some(output) = &output {
-            let folder = Folder::claim(output, &scenario)?;
+        if let Some(folder) = folder {
+            let folder = folder.cleared()?;
             write_nodes(&folder, &scenario, &topology, &records)?;
             let tables = Tables::create(&folder, &scenario, topology, steps)?;
             recorder.write_to(folder, tables);

@@ -14,7 +14,7 @@ use super::compute;
 use super::joining::JoinRequest;
 use super::replay_report::ReplayReport;
 use crate::models::Place;
-use crate::results::{Folder, Output};
+use crate::results::Folder;
 use crate::{Error, Experiment, Observer, Outcome, Registry, Scenario, StepRecord, TaskRecord};
 
 /// How long the idle power is measured for: long enough for tegrastats to write several lines.
@@ -25,6 +25,7 @@ pub(crate) struct ReplayHost {
     request: JoinRequest,
     experiment: Experiment,
     compute: Compute,
+    folder: Option<Folder>,
     /// What is to be replayed. Only the coordinator knows.
     itineraries: Option<Vec<ReplayPlan>>,
 }
@@ -32,7 +33,7 @@ pub(crate) struct ReplayHost {
 /// A host that has passed the start barrier.
 pub(crate) struct JoinedReplay {
     scenario: Scenario,
-    output: Option<Output>,
+    folder: Option<Folder>,
     device: Device,
     mesh: Mesh,
     itineraries: Vec<ReplayPlan>,
@@ -59,12 +60,11 @@ impl ReplayHost {
         }
         let (experiment, compute) = compute::build(scenario, registry, request.layout.name())?;
         request.require_same(&experiment);
-        if let Some(output) = &request.output {
-            Folder::check(output, experiment.scenario())?;
-        }
+        let reserve = |output| Folder::reserve(output, experiment.scenario());
+        let folder = request.output.as_ref().map(reserve).transpose()?;
         let pick = || simulate(experiment.scenario(), registry, tasks);
         let itineraries = request.is_coordinator().then(pick).transpose()?;
-        Ok(Self { request, experiment, compute, itineraries })
+        Ok(Self { request, experiment, compute, folder, itineraries })
     }
 
     pub(crate) fn experiment(&self) -> &Experiment {
@@ -73,12 +73,12 @@ impl ReplayHost {
 
     /// Waits for the other two hosts.
     pub(crate) fn join(self, meter: Option<PowerMeter>) -> Result<JoinedReplay, Error> {
-        let (scenario, output) = (self.experiment.scenario().clone(), self.request.output.clone());
+        let (scenario, folder) = (self.experiment.scenario().clone(), self.folder);
         let BuiltScenario { feed, model, .. } = self.experiment.built;
         let device = Device::new(feed, model.power, self.compute, meter.map(|meter| meter.0));
         let mesh = self.request.join(device.inbox_sender())?;
         let itineraries = self.itineraries.unwrap_or_default();
-        Ok(JoinedReplay { scenario, output, device, mesh, itineraries })
+        Ok(JoinedReplay { scenario, folder, device, mesh, itineraries })
     }
 }
 
@@ -94,7 +94,7 @@ impl JoinedReplay {
         self,
         wants_stop: impl Fn() -> bool,
     ) -> Result<(ReplayReport, Result<(), Error>), Error> {
-        let Self { scenario, output, mut device, mesh, itineraries } = self;
+        let Self { scenario, folder, mut device, mesh, itineraries } = self;
         let (network, mut report) = (mesh.network(), ReplayReport::new(&scenario));
         let ending = itineraries.iter().take_while(|_| !wants_stop()).try_for_each(|itinerary| {
             report.add(itinerary, device.replay(&network, itinerary)?, itineraries.len());
@@ -102,8 +102,8 @@ impl JoinedReplay {
         });
         device.finish_replay(&network);
         drop(mesh);
-        if let Some(output) = &output {
-            report.write(&Folder::claim(output, &scenario)?, &scenario)?;
+        if let Some(folder) = folder {
+            report.write(&folder.cleared()?, &scenario)?;
         }
         Ok((report, ending))
     }

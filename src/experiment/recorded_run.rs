@@ -167,7 +167,9 @@ impl SharedRecorder {
     }
 
     fn with<T>(&self, call: impl FnOnce(&mut Recorder) -> io::Result<T>) -> io::Result<T> {
-        self.lock().as_mut().map_or(Err(io::ErrorKind::TimedOut.into()), call)
+        let mut recorder = self.lock();
+        let recorder = recorder.as_mut().ok_or(io::ErrorKind::TimedOut)?;
+        call(recorder).inspect_err(|_| recorder.abandon_files())
     }
 }
 

@@ -116,6 +116,11 @@ impl Recorder {
         self.files = Some((folder, tables));
     }
 
+    /// A write has failed. The tables keep their `.partial` names, and the checkpoint stays good.
+    pub(super) fn abandon_files(&mut self) {
+        self.files = None;
+    }
+
     /// Saves a checkpoint beside the tables `every` so often, and when the user stops the run.
     pub(super) fn save_checkpoints(&mut self, every: Duration) {
         self.checkpoints = Some(Checkpoints { every, last: Instant::now() });

@@ -53,6 +53,9 @@ pub(crate) struct Watchdog {
 pub(crate) struct WatchGuard(#[allow(dead_code, reason = "only its drop matters")] Sender<()>);
 
 impl Watchdog {
+    /// The name of its thread.
+    pub(crate) const THREAD: &str = "watchdog";
+
     /// For the policy of that name, which may take `timeout` over one call.
     pub(super) fn new(policy: String, timeout: Duration) -> Self {
         Self { calls: SharedCalls::default(), policy, timeout }
@@ -67,7 +70,7 @@ impl Watchdog {
     /// stopped from outside, so all that it can do is save what there is and end the process.
     pub(crate) fn start(self, on_hang: impl FnOnce(Error) + Send + 'static) -> WatchGuard {
         let (guard, dropped) = channel();
-        std::thread::spawn(move || {
+        let watch = move || {
             let mut last_count = 0;
             let mut checks_in_same_call = 0;
             while dropped.recv_timeout(self.timeout / CHECKS) == Err(RecvTimeoutError::Timeout) {
@@ -79,7 +82,11 @@ impl Watchdog {
                     return on_hang(self.error(call, task));
                 }
             }
-        });
+        };
+        let thread = std::thread::Builder::new().name(Self::THREAD.into());
+        if let Err(error) = thread.spawn(watch) {
+            tracing::warn!("a policy that hangs will not be noticed: {error}");
+        }
         WatchGuard(guard)
     }
 

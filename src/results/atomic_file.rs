@@ -1,7 +1,7 @@
 //! Writing a file so that it never appears half-written.
 
 use std::fs::{self, File};
-use std::io::Write as _;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use crate::Error;
@@ -10,6 +10,16 @@ use crate::Error;
 pub(crate) struct AtomicFile {
     pub(super) path: PathBuf,
     pub(super) partial: PathBuf,
+}
+
+/// Keeps other processes from a file or folder while it is open here, where the file system has locks.
+pub(super) fn lock(file: &File, path: &Path) -> Result<(), Error> {
+    match file.try_lock() {
+        Err(fs::TryLockError::WouldBlock) => {
+            Err(Error::in_file(path, "this is still being written by another process"))
+        }
+        _ => Ok(()),
+    }
 }
 
 impl AtomicFile {
@@ -24,15 +34,24 @@ impl AtomicFile {
             return Err(Error::in_file(path, problem));
         }
         let atomic_file = Self::at(path);
-        File::create(&atomic_file.partial)
-            .and_then(|_| fs::remove_file(&atomic_file.partial))
-            .map_err(|error| Error::in_file(path, format!("cannot write here: {error}")))?;
+        let unwritable = |error| Error::in_file(path, format!("cannot write here: {error}"));
+        let probe = atomic_file.open().map_err(unwritable)?;
+        lock(&probe, path)?;
+        fs::remove_file(&atomic_file.partial).map_err(unwritable)?;
         Ok(atomic_file)
     }
 
     pub(crate) fn finish_with(self, contents: &[u8]) -> Result<(), Error> {
+        self.finish_from(contents)
+    }
+
+    pub(crate) fn finish_from(self, mut contents: impl Read) -> Result<(), Error> {
         let mut file = self.create()?;
-        file.write_all(contents).map_err(|error| Error::writing(&self.path, error))?;
+        if let Err(error) = io::copy(&mut contents, &mut file) {
+            // The part is of no use, and the disk may be full.
+            let _ = fs::remove_file(&self.partial);
+            return Err(Error::writing(&self.path, error));
+        }
         self.publish(&file)
     }
 
@@ -41,7 +60,16 @@ impl AtomicFile {
     }
 
     pub(super) fn create(&self) -> Result<File, Error> {
-        File::create(&self.partial).map_err(|error| Error::writing(&self.path, error))
+        let failed = |error| Error::writing(&self.path, error);
+        let file = self.open().map_err(failed)?;
+        lock(&file, &self.path)?;
+        file.set_len(0).map_err(failed)?;
+        Ok(file)
+    }
+
+    /// Leaves the contents as they are, since they may be another process's.
+    fn open(&self) -> io::Result<File> {
+        File::options().write(true).create(true).truncate(false).open(&self.partial)
     }
 
     pub(super) fn publish(&self, file: &File) -> Result<(), Error> {

@@ -1,11 +1,11 @@
 //! A results folder, which never mixes two runs and is never replaced unasked.
 
-use std::fs;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use iapetus_scenarios::Export;
 
-use super::atomic_file::AtomicFile;
+use super::atomic_file::{AtomicFile, lock};
 use super::table::Table;
 use crate::{Error, Scenario};
 
@@ -39,27 +39,37 @@ pub(crate) struct Output {
     pub(crate) force: bool,
 }
 
-/// A folder that holds no other run's results.
-pub(crate) struct Folder(PathBuf);
+/// A folder that no other process can claim for as long as this lives.
+pub(crate) struct Folder {
+    path: PathBuf,
+    _lock: File,
+}
 
 impl Folder {
     /// Makes the folder, or clears it of earlier results, for a run of `scenario`.
     pub(crate) fn claim(output: &Output, scenario: &Scenario) -> Result<Self, Error> {
-        Self::check(output, scenario)?;
-        let folder = Self(output.folder.clone());
-        FILES.iter().try_for_each(|name| folder.remove(name))?;
-        Ok(folder)
+        Self::reserve(output, scenario)?.cleared()
     }
 
-    /// Says whether `output` could be claimed for a run of `scenario`, and deletes nothing.
-    pub(crate) fn check(output: &Output, scenario: &Scenario) -> Result<(), Error> {
+    /// Deletes earlier results, whole or not.
+    pub(crate) fn cleared(self) -> Result<Self, Error> {
+        for name in FILES {
+            self.remove(name)?;
+            self.remove(&format!("{name}.partial"))?;
+        }
+        Ok(self)
+    }
+
+    /// Takes `output` for a run of `scenario`, but deletes nothing yet.
+    pub(crate) fn reserve(output: &Output, scenario: &Scenario) -> Result<Self, Error> {
         let path = output.folder.as_path();
         fs::create_dir_all(path)
             .map_err(|error| Error::in_file(path, format!("cannot make this folder: {error}")))?;
-        Self::reopen(path)?.protect_inputs(scenario)?;
+        let folder = Self::reopen(path)?;
+        folder.protect_inputs(scenario)?;
         let found: Vec<_> = FILES.into_iter().filter(|name| path.join(name).exists()).collect();
         if output.force || found.is_empty() {
-            return Ok(());
+            return Ok(folder);
         }
         let or_resume = match found.contains(&"checkpoint") {
             true => format!("go on with `iapetus resume {}`, ", path.display()),
@@ -75,8 +85,23 @@ impl Folder {
     /// A folder that exists, unless a run is still writing to it.
     pub(crate) fn reopen(path: &Path) -> Result<Self, Error> {
         fs::read_dir(path).map_err(|error| Error::in_file(path, error))?;
-        Table::require_idle(&path.join("tasks.csv"))?;
-        Ok(Self(path.to_owned()))
+        let folder = File::open(path).map_err(|error| Error::in_file(path, error))?;
+        let tasks = path.join("tasks.csv");
+        lock(&folder, if AtomicFile::at(&tasks).partial.exists() { &tasks } else { path })?;
+        // Release 0.1.0 locks only this table, and NFS shows other machines only the locks of files.
+        Table::require_idle(&tasks)?;
+        Ok(Self { path: path.to_owned(), _lock: folder })
+    }
+
+    /// Returns once no process owns the folder at `path`.
+    pub(crate) fn await_idle(path: &Path) {
+        let Ok(folder) = File::open(path) else { return };
+        if matches!(folder.try_lock(), Err(fs::TryLockError::WouldBlock)) {
+            tracing::info!("waiting for the process that is writing to {}", path.display());
+            let _ = folder.lock();
+        }
+        // Closing is not enough while another thread is starting a process, which has a copy for a moment.
+        let _ = folder.unlock();
     }
 
     /// Refuses a scenario that reads a file which the results would overwrite.
@@ -95,7 +120,7 @@ impl Folder {
     }
 
     pub(super) fn path(&self, name: &str) -> PathBuf {
-        self.0.join(name)
+        self.path.join(name)
     }
 
     pub(crate) fn remove(&self, name: &str) -> Result<(), Error> {
@@ -108,7 +133,7 @@ impl Folder {
 
     pub(crate) fn file(&self, name: &str) -> Result<AtomicFile, Error> {
         debug_assert!(FILES.contains(&name), "{name} would survive --force");
-        AtomicFile::claim(&self.0.join(name), false)
+        AtomicFile::claim(&self.path(name), false)
     }
 
     pub(crate) fn table(&self, name: &str, header: &[&str]) -> Result<Table, Error> {

@@ -8,7 +8,7 @@ use std::path::Path;
 use iapetus_scenarios::escape_formula;
 use serde::{Deserialize, Serialize};
 
-use super::atomic_file::AtomicFile;
+use super::atomic_file::{AtomicFile, lock};
 use crate::Error;
 
 /// A CSV file, written row by row.
@@ -46,20 +46,9 @@ impl<W: io::Write> io::Write for TrackedWriter<W> {
     }
 }
 
-/// Keeps other processes from a table while this one lives, where the file system has locks.
-fn lock(file: &File, path: &Path) -> Result<(), Error> {
-    match file.try_lock() {
-        Err(fs::TryLockError::WouldBlock) => {
-            Err(Error::in_file(path, "this is still being written by another process"))
-        }
-        _ => Ok(()),
-    }
-}
-
 impl Table {
     pub(super) fn new(atomic_file: AtomicFile, header: &[&str]) -> Result<Self, Error> {
         let (file, path) = (atomic_file.create()?, &atomic_file.path);
-        lock(&file, path)?;
         let mut writer =
             csv::Writer::from_writer(TrackedWriter { inner: file, position: Position::default() });
         writer.write_record(header).map_err(|error| Error::writing(path, error))?;

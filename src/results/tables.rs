@@ -181,6 +181,8 @@ impl Tables {
         for record in std::mem::take(&mut self.ended).values() {
             self.write_task(record)?;
         }
+        // No table takes its name unless all are whole.
+        self.flush()?;
         let labels = self.labels.map_or(Ok(()), Labels::finish);
         self.steps.map_or(Ok(()), Table::finish).and(labels).and(self.tasks.finish())
     }

@@ -17,6 +17,7 @@ mod invariants;
 mod layers;
 mod ledger;
 mod long_runs;
+mod mishaps;
 mod paper;
 mod plugins;
 mod process;

@@ -79,6 +79,20 @@ fn a_policy_that_raises_hangs_dies_or_makes_no_sense_is_named_and_results_are_ke
 }
 
 #[test]
+fn a_policy_may_print_to_a_log_that_is_full() {
+    let shell = Shell::new();
+    shell.write(
+        "mine.py",
+        "from iapetus import *\nclass Mine(Policy):\n  def plan(self, task, _, view):\n    \
+         print(task, flush=True)\n    return Plan().compute(task.source, view.world.schedule())\n",
+    );
+    let (program, mine) = (env!("CARGO_BIN_EXE_iapetus"), policy("mine", "mine.py"));
+    let run = format!("{program} run {SMALL} --set time.horizon_s=1 {mine} --out out 2>/dev/full");
+    Process::start(&shell, Command::new("sh").args(["-c", &run])).exits(0);
+    assert_eq!(column(&shell, "out/tasks.csv", "outcome"), ["accomplished"; 5]);
+}
+
+#[test]
 fn a_file_that_cannot_be_a_policy_is_refused_before_the_run() {
     let (shell, careful) = (Shell::new(), ours("careful", "examples/python"));
     shell.refuse(

@@ -1,11 +1,10 @@
 //! `iapetus environment`.
 
-use std::io::{self, Read};
-
 use clap::Args;
 
 use crate::cli::args::ScenarioArgs;
 use crate::cli::output::print;
+use crate::cli::process::exit_with_parent;
 use crate::experiment::LearnerEpisode;
 use crate::{Error, Registry};
 
@@ -23,11 +22,7 @@ impl Environment {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let episode = LearnerEpisode::new(self.scenario.load()?, registry)?;
         print(&format!("{} {}\n", episode.channel.endpoint(), episode.channel.prefix()))?;
-        // Standard input closes when the learner's process ends, however it ends.
-        std::thread::spawn(|| {
-            let _ = io::stdin().read_to_end(&mut Vec::new());
-            std::process::exit(0);
-        });
+        exit_with_parent(0, None);
         episode.run()
     }
 }

@@ -7,6 +7,7 @@ use clap::Args;
 use crate::cli::args::ScenarioArgs;
 use crate::cli::monitoring::Exporter;
 use crate::cli::output::tell_notices;
+use crate::cli::process::exit_with_parent;
 use crate::cli::running::{RunArgs, run_to_end, show_summary};
 use crate::experiment::RecordedRun;
 use crate::results::Output;
@@ -32,6 +33,9 @@ pub(crate) struct Run {
     /// Replace the results that the folder already holds
     #[arg(long, requires = "out")]
     force: bool,
+    /// End at once when standard input closes
+    #[arg(long, hide = true)]
+    in_sweep: bool,
     #[command(flatten)]
     options: RunArgs,
 }
@@ -39,6 +43,9 @@ pub(crate) struct Run {
 impl Run {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let options = self.options.start();
+        if self.in_sweep {
+            exit_with_parent(1, Some("its sweep was stopped"));
+        }
         let scenario = self.scenario.load_with_policy(self.policy.as_deref(), registry)?;
         let experiment = Experiment::new(scenario, registry)?;
         tell_notices(experiment.notices());

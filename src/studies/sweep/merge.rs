@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::job::check_comparable;
 use crate::Error;
-use crate::results::SweepRun;
+use crate::results::{AtomicFile, Folder, SweepRun};
 
 /// Copies the runs of `shards` into `out`, which may be one of them. A finished run is never replaced.
 pub(crate) fn merge(shards: &[PathBuf], out: &Path) -> Result<(), Error> {
@@ -23,17 +23,23 @@ pub(crate) fn merge(shards: &[PathBuf], out: &Path) -> Result<(), Error> {
                 return Err(Error::in_file(&run.folder, problem));
             }
             Some(present) if present.summary.is_ok() || run.summary.is_err() => {}
-            _ => copy(&run.folder, &target).map_err(|error| Error::writing(&target, error))?,
+            _ => copy(&run.folder, &target)?,
         }
     }
     Ok(())
 }
 
 /// The summary goes last, since it is what marks a run as finished.
-fn copy(from: &Path, to: &Path) -> std::io::Result<()> {
-    fs::create_dir_all(to)?;
-    let names = fs::read_dir(from)?.map(|entry| entry.map(|entry| entry.file_name()));
-    let mut names = names.collect::<Result<Vec<_>, _>>()?;
+fn copy(from: &Path, to: &Path) -> Result<(), Error> {
+    fs::create_dir_all(to).map_err(|error| Error::writing(to, error))?;
+    let _owned = Folder::reopen(to)?;
+    let names = fs::read_dir(from)
+        .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
+    let mut names: Vec<_> = names.map_err(|error| Error::in_file(from, error))?;
     names.sort_by_key(|name| name == "summary.json");
-    names.iter().try_for_each(|name| fs::copy(from.join(name), to.join(name)).map(drop))
+    names.iter().try_for_each(|name| {
+        let source = from.join(name);
+        let file = fs::File::open(&source).map_err(|error| Error::in_file(&source, error))?;
+        AtomicFile::claim(&to.join(name), true)?.finish_from(file)
+    })
 }

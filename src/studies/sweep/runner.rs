@@ -12,12 +12,13 @@ use std::time::{Duration, Instant};
 
 use super::job::{SweepJob, check_comparable};
 use crate::models::is_untrained;
-use crate::results::{SweepLabel, SweepRun};
+use crate::results::{Folder, SweepLabel, SweepRun};
 use crate::{Error, Experiment, Registry};
 
 /// The program that a sweep runs in. It knows how to start a run, and shows the progress.
 pub(crate) trait SweepHost: Sync {
     /// A command that runs the `scenario` file, and replaces any results in `folder` with its own.
+    /// It must end when its standard input closes.
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command>;
 
     /// That many of the jobs had finished before, and are not run again.
@@ -118,6 +119,16 @@ impl SweepRunner<'_> {
         let input = folder.join("asked.toml");
         let failed = |error| Error::writing(&folder, error);
         fs::create_dir_all(&folder).map_err(failed)?;
+        // Another sweep may be doing this very run, or one that was killed may have left it going.
+        let log = folder.join(SweepRun::LOG_FILE);
+        let turn = File::options().create(true).append(true).open(&log).map_err(failed)?;
+        let _ = turn.lock();
+        Folder::await_idle(&folder);
+        let is_done =
+            |run: SweepRun| run.summary.is_ok() && run.label.checksum == job.label.checksum;
+        if !self.force && job.find(out)?.is_some_and(is_done) {
+            return Ok(());
+        }
         // The summary goes before the label changes, so that an old result never passes for this run's.
         let summary = folder.join("summary.json");
         if summary.exists() {
@@ -133,9 +144,12 @@ impl SweepRunner<'_> {
                 command.env_remove(name);
             }
         }
-        let log = File::create(folder.join(SweepRun::LOG_FILE)).map_err(failed)?;
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
-        let status = command.status().map_err(failed)?;
+        let log = File::create(log).map_err(failed)?;
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log);
+        let mut child = command.spawn().map_err(failed)?;
+        // The run ends when this closes, so it cannot outlive the sweep.
+        let _lifeline = child.stdin.take();
+        let status = child.wait().map_err(failed)?;
         fs::remove_file(&input).map_err(failed)?;
         match job.find(out)?.map(|run| run.summary) {
             Some(Ok(_)) => Ok(()),
