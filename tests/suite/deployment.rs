@@ -32,10 +32,7 @@ fn the_example_has_the_outcomes_of_its_simulated_twin() {
     let shell = Shell::new();
     let settings = lab(&shell);
     let mut example = Command::new(shipped("examples/deployment/run.sh"));
-    example
-        .args(settings.split(' '))
-        .args(["--set", "metrics.listen="])
-        .env_remove("ZENOH_RUNTIME");
+    example.args(settings.split(' ')).args(["--set", "metrics.listen="]);
     Process::start(&shell, example.env("BINARY", env!("CARGO_BIN_EXE_iapetus")).env("OUT", "out"))
         .exits(0);
     shell.succeed(&format!("run lab.toml {settings} --out twin"));

@@ -8,7 +8,7 @@ use crate::barrier::Heartbeat;
 use crate::shipping::Chunk;
 
 /// Changes with the layout of a frame, or of any message of the runtime.
-pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 2;
 /// The longest frame. A shipment of any size goes in chunks far below it.
 pub(crate) const MAX_BYTES: usize = 1 << 20;
 
@@ -23,10 +23,13 @@ pub(crate) struct Frame {
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Body {
-    #[serde(rename = "Beacon")]
-    Heartbeat(Heartbeat),
+    Heartbeat {
+        heartbeat: Heartbeat,
+        /// How long ago the sender last had a frame from the receiver's host.
+        unheard_ms: u32,
+    },
     /// The coordinator's answer to a heartbeat: the process and the ticks in that, and its own ticks on
-    /// reading it.
+    /// reading it. A coordinator that is resuming gets the same from the others, in ticks since time zero.
     Echo {
         to: u64,
         sent: i64,

@@ -1,6 +1,6 @@
 //! Carries an Iapetus run between processes over [zenoh](https://zenoh.io).
 //!
-//! [`Mesh::join`] opens the session that a [`SessionConfig`] describes, and waits at the start barrier until
+//! [`Mesh::join`] opens the sessions that a [`SessionConfig`] describes, and waits at the start barrier until
 //! every host is there, agrees on the [`Terms`] and has set its clock. The mesh's
 //! [`network`](Mesh::network) then carries the bytes of a [`Host`](iapetus_runtime::Host), or of
 //! anything else: it knows nothing of roles. A [`Channel`] joins a host to a policy in another process.
@@ -22,6 +22,6 @@ pub use address::Address;
 pub use certificates::make_certificates;
 pub use channel::Channel;
 pub use error::TransportError;
-pub use membership::{Membership, Terms};
+pub use membership::{Membership, Resumption, Terms};
 pub use mesh::{Mesh, MeshSender};
-pub use session::{Route, Security, SessionConfig, ZENOH_RUNTIME_FOR_TLS};
+pub use session::{Route, Security, SessionConfig};

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use iapetus_core::Time;
 use iapetus_runtime::HostId;
 
 /// What hosts must agree on: values by name.
@@ -23,6 +24,15 @@ pub(crate) fn difference(ours: &Terms, theirs: &Terms) -> Option<Difference> {
     Some(Difference { term: term.clone(), here: shown(ours), there: shown(theirs) })
 }
 
+/// The run that a coordinator is to go on with.
+#[derive(Clone, Copy, Debug)]
+pub struct Resumption {
+    /// Its [number](crate::Mesh::run_number).
+    pub run: u64,
+    /// The time at which it goes on, if no other host has kept it going.
+    pub time: Time,
+}
+
 /// A host's part in one run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -40,6 +50,8 @@ pub struct Membership {
     pub speed: f64,
     /// How long to wait for the others at the start, and later for a coordinator that is silent.
     pub timeout: Duration,
+    /// Only a coordinator that takes the place of an earlier one has this.
+    pub resumes: Option<Resumption>,
 }
 
 impl Membership {
@@ -52,6 +64,7 @@ impl Membership {
             terms: Terms::default(),
             speed: 1.0,
             timeout: Duration::from_secs(60),
+            resumes: None,
         }
     }
 }

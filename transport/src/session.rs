@@ -1,7 +1,7 @@
 //! Which sockets a host opens, and whom it trusts. Nothing is opened that is not named here.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use zenoh::{Config, Session, Wait};
@@ -9,12 +9,6 @@ use zenoh::{Config, Session, Wait};
 use crate::TransportError;
 use crate::address::Address;
 use crate::certificates::{self, MEMBER};
-
-/// The value that the environment variable `ZENOH_RUNTIME` must have in a host that uses TLS.
-///
-/// zenoh 1.10 reads and writes one TLS stream from two threads without a lock, which breaks links and
-/// corrupts memory. This value puts both on one thread. A router must not have it, or it deadlocks.
-pub const ZENOH_RUNTIME_FOR_TLS: &str = "(rx: (handover: app), tx: (handover: app))";
 
 /// zenoh silently drops a longer message. This is well above our own limit on a frame, so that most
 /// oversized frames reach us and are counted.
@@ -28,7 +22,7 @@ pub enum Route {
     Direct {
         /// Where it waits to be dialled.
         listen: Option<Address>,
-        /// The hosts that it dials.
+        /// The addresses of the first hosts of the run, in their order, which it dials.
         dial: Vec<Address>,
     },
     /// As a client of a zenoh router.
@@ -48,10 +42,10 @@ pub enum Security {
     Insecure,
 }
 
-/// The settings of a host's zenoh session: how it reaches the others, and whom it trusts.
+/// The settings of a host's zenoh sessions: how it reaches the others, and whom it trusts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SessionConfig {
-    route: Route,
+    pub(crate) route: Route,
     security: Security,
 }
 
@@ -73,51 +67,77 @@ impl SessionConfig {
         Ok(Self { route, security })
     }
 
-    /// Opens the session. A router is tried again for as long as `timeout`.
-    pub(crate) fn open(&self, timeout: Duration) -> Result<Session, TransportError> {
-        let started = Instant::now();
-        loop {
-            let error = match open(&self.settings()) {
-                Ok(session) => return Ok(session),
-                Err(error) => error.to_string(),
-            };
-            // zenoh ends each message with the place in its own source.
-            let cause = error.split(" at /").next().unwrap_or_default();
-            let problem = match &self.route {
-                Route::Router(_) if started.elapsed() < timeout => {
-                    std::thread::sleep(Duration::from_millis(250));
-                    continue;
-                }
-                Route::Router(router) => {
-                    format!("no router accepted this host at {router}: {cause}")
-                }
-                Route::Direct { .. } => format!("cannot open this host's address: {cause}"),
-            };
-            return Err(TransportError::Unreachable(problem));
+    /// Opens a session that waits to be dialled at `address`.
+    pub(crate) fn listen(&self, address: &Address) -> Result<Session, TransportError> {
+        let failed = |cause: String| {
+            TransportError::Unreachable(format!(
+                "cannot open this host's address, {address}: {cause}"
+            ))
+        };
+        let found = address.resolve().map_err(|error| failed(error.to_string()))?;
+        let socket = address.listening_socket(&found);
+        if socket != found[0] {
+            tracing::info!(
+                "{address} is a loopback address here, so this host listens on {socket}"
+            );
         }
+        open(&self.settings(&[socket], &[])).map_err(failed)
+    }
+
+    /// Makes one attempt at a session with the host or router at `address`. After `failures`, it tries
+    /// the next of the places that a name leads to.
+    pub(crate) fn dial(&self, address: &Address, failures: u32) -> Result<Session, String> {
+        let protocol = if self.is_secure() { "QUIC, which is UDP" } else { "TCP" };
+        let failed = |cause: String| match self.route {
+            Route::Router(_) => {
+                format!("no router accepted this host at {address} over {protocol}: {cause}")
+            }
+            Route::Direct { .. } => format!("dialling {address} over {protocol}: {cause}"),
+        };
+        let found = address.resolve().map_err(|error| failed(error.to_string()))?;
+        let mut settings = self.settings(&[], &[found[failures as usize % found.len()]]);
+        settings["connect"]["timeout_ms"] = json!(0);
+        settings["connect"]["exit_on_failure"] = json!(true);
+        open(&settings).map_err(failed)
+    }
+
+    fn is_secure(&self) -> bool {
+        matches!(self.security, Security::MutualTls(_))
     }
 
     /// zenoh's defaults scout by multicast and listen on every interface, so each is overridden.
-    pub(crate) fn settings(&self) -> Value {
-        let scheme = if matches!(self.security, Security::MutualTls(_)) { "tls" } else { "tcp" };
-        let endpoints = |addresses: &[Address]| -> Vec<_> {
-            addresses.iter().map(|address| format!("{scheme}/{address}")).collect()
-        };
-        let (listen, dial) = self.route.addresses();
+    ///
+    /// Mutual TLS goes over QUIC. zenoh 1.10's TLS over TCP shares a stream between threads without a
+    /// lock, and cannot finish closing a connection while the network is down.
+    pub(crate) fn settings(&self, listen: &[SocketAddr], dial: &[SocketAddr]) -> Value {
+        let scheme = if self.is_secure() { "quic" } else { "tcp" };
+        // zenoh takes all before the port for the server's name, which may have no brackets.
+        let dialled = |socket: &SocketAddr| format!("{scheme}/{}:{}", socket.ip(), socket.port());
         let mut settings = json!({
             "mode": if matches!(self.route, Route::Router(_)) { "client" } else { "peer" },
-            "listen": { "endpoints": endpoints(listen) },
+            "listen": { "endpoints": Vec::from_iter(listen.iter().map(|socket| format!("{scheme}/{socket}"))) },
             "connect": {
-                "endpoints": endpoints(dial),
+                "endpoints": Vec::from_iter(dial.iter().map(dialled)),
                 "retry": { "period_init_ms": 100, "period_max_ms": 1000, "period_increase_factor": 2 },
             },
             "scouting": { "delay": 0, "multicast": { "enabled": false }, "gossip": { "enabled": false } },
-            "transport": { "link": {
-                "protocols": [scheme],
-                // The default takes a third of a deadline to notice a dead link.
-                "tx": { "lease": 4000 },
-                "rx": { "max_message_size": MAX_ZENOH_BYTES },
-            } },
+            "transport": {
+                // QUIC repeats a first packet after 1, 3 and 7 s. A new attempt is quicker than the last.
+                "unicast": { "open_timeout": 5000 },
+                "link": {
+                    "protocols": [scheme],
+                    "tx": {
+                        // The default takes a third of a deadline to notice a dead link.
+                        "lease": 4000,
+                        // In microseconds. The default drops whatever finds the queue full for a moment.
+                        "queue": { "congestion_control": { "drop": {
+                            "wait_before_drop": 1_000_000,
+                            "max_wait_before_drop_fragments": 1_000_000,
+                        } } },
+                    },
+                    "rx": { "max_message_size": MAX_ZENOH_BYTES },
+                },
+            },
         });
         if let Security::MutualTls(folder) = &self.security {
             let files = certificates::files(folder);
@@ -156,7 +176,7 @@ impl SessionConfig {
 
 impl Route {
     /// Those to listen on, and those to dial.
-    fn addresses(&self) -> (&[Address], &[Address]) {
+    pub(crate) fn addresses(&self) -> (&[Address], &[Address]) {
         match self {
             Self::Direct { listen, dial } => (listen.as_slice(), dial),
             Self::Router(router) => (&[], std::slice::from_ref(router)),
@@ -164,8 +184,11 @@ impl Route {
     }
 }
 
-pub(crate) fn open(settings: &Value) -> zenoh::Result<Session> {
-    zenoh::open(Config::from_json5(&settings.to_string())?).wait()
+pub(crate) fn open(settings: &Value) -> Result<Session, String> {
+    let session =
+        Config::from_json5(&settings.to_string()).and_then(|config| zenoh::open(config).wait());
+    // zenoh ends each message with the place in its own source.
+    session.map_err(|error| error.to_string().split(" at /").next().unwrap_or_default().into())
 }
 
 #[cfg(test)]
@@ -199,12 +222,5 @@ mod tests {
             ));
             assert!(SessionConfig::new(route, Security::Insecure).is_ok());
         }
-    }
-
-    #[test]
-    fn cargo_gives_tests_the_zenoh_runtime_that_hosts_use_for_tls() {
-        let config = include_str!("../../.cargo/config.toml");
-        let wanted = format!("ZENOH_RUNTIME = \"{ZENOH_RUNTIME_FOR_TLS}\"");
-        assert!(config.lines().any(|line| line == wanted), "{wanted} is not in {config}");
     }
 }

@@ -23,6 +23,7 @@ struct Inbox(Sender<Result<Vec<u8>, String>>);
 
 impl Destination for Inbox {
     fn deliver(&self, _: HostId, bytes: Vec<u8>) -> Result<(), Vec<u8>> {
+        assert_ne!(bytes, b"panic");
         drop(self.0.send(Ok(bytes)));
         Ok(())
     }
@@ -58,6 +59,13 @@ fn dialling(address: &Address) -> Route {
 fn direct(address: &Address) -> [SessionConfig; 2] {
     [listening(address), dialling(address)]
         .map(|route| SessionConfig::new(route, Security::Loopback).unwrap())
+}
+
+/// For one session that does all the listening and dialling of `config`.
+fn settings(config: &SessionConfig) -> Value {
+    let sockets = |all: &[Address]| Vec::from_iter(all.iter().map(|it| it.resolve().unwrap()[0]));
+    let (listen, dial) = config.route.addresses();
+    config.settings(&sockets(listen), &sockets(dial))
 }
 
 /// Joins the hosts `a` and `b` of `run`, after `adjust` has changed each one's membership.
@@ -132,14 +140,14 @@ fn a_host_gives_up_on_one_that_never_comes_and_on_a_coordinator_that_has_gone() 
 }
 
 #[test]
+fn a_host_gives_up_when_one_of_its_threads_panics() {
+    let [a, b] = pair("panicking", direct(&free_address()), |_| {}).map(Result::unwrap);
+    a.mesh.network().send(HostId(1), "records", b"panic".into());
+    assert!(b.next().unwrap_err().contains("`receiving` thread has panicked"));
+}
+
+#[test]
 fn two_runs_share_a_router_with_the_shipped_settings_and_hear_only_themselves() {
-    // A router with one thread deadlocks, so this runs in a process that lacks the hosts' variable.
-    if std::env::var_os("ZENOH_RUNTIME").is_some() {
-        let mut again = std::process::Command::new(std::env::current_exe().unwrap());
-        let output = again.arg("two_runs_share_a_router").env_remove("ZENOH_RUNTIME").output();
-        let report = String::from_utf8(output.unwrap().stdout).unwrap();
-        return assert!(report.contains("ok. 1 passed"), "{report}");
-    }
     let folder = TempDir::new().unwrap();
     let address = free_address();
     make_certificates(folder.path(), &["router", "a", "b"]).unwrap();
@@ -175,7 +183,7 @@ fn bad_frames_are_counted_and_dropped_and_the_run_goes_on() {
     let metrics = PrometheusBuilder::new().install_recorder().unwrap();
     let address = free_address();
     let [a, b] = pair("pestered", direct(&address), |_| {}).map(Result::unwrap);
-    let sender = open(&direct(&address)[1].settings()).unwrap();
+    let sender = open(&settings(&direct(&address)[1])).unwrap();
     let stranger =
         Frame { from: "b".into(), process: 0, body: Body::Message(vec![1].into()) }.encode();
     let mut next_version = stranger.clone();
@@ -188,8 +196,7 @@ fn bad_frames_are_counted_and_dropped_and_the_run_goes_on() {
     ];
     for (reason, frame) in frames {
         let none = format!("iapetus_fabric_dropped_total{{reason=\"{reason}\"}} 0\n");
-        // Other tests' hosts count strangers too.
-        assert!(reason == "stranger" || metrics.render().contains(&none));
+        assert!(metrics.render().contains(&none));
         eventually(reason, || {
             let put = sender.put("iapetus/pestered/a/records", frame.clone());
             put.congestion_control(zenoh::qos::CongestionControl::Block).wait().unwrap();
@@ -254,7 +261,7 @@ fn only_holders_of_the_deployments_certificates_get_through_whoever_dials() {
             let address = free_address();
             let route = if member_dials { listening(&address) } else { dialling(&door) };
             let security = folder.clone().map_or(Security::Loopback, Security::MutualTls);
-            let mut settings = SessionConfig::new(route, security).unwrap().settings();
+            let mut settings = settings(&SessionConfig::new(route, security).unwrap());
             settings["access_control"] = json!({ "enabled": false });
             if let Some(tls) = settings.pointer_mut("/transport/link/tls") {
                 tls["root_ca_certificate"] = json!(files(&ours.join("member")).authority);
@@ -265,7 +272,7 @@ fn only_holders_of_the_deployments_certificates_get_through_whoever_dials() {
         }
         let route = Route::Direct { listen: Some(door), dial };
         let config = SessionConfig::new(route, Security::MutualTls(ours.join("member"))).unwrap();
-        let member = Caller::new(&config.settings(), "member");
+        let member = Caller::new(&settings(&config), "member");
 
         // Thirty rounds are longer than anyone takes to dial again.
         let mut heard = 0;

@@ -15,6 +15,17 @@ impl HostId {
     pub const COORDINATOR: Self = Self(0);
 }
 
+/// Whether this process and another host hear each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Contact {
+    /// They have, without a break, since this time.
+    Since(Time),
+    /// They do not, but the host may yet come back with all that it knows.
+    Broken,
+    /// They have not for so long that the host has given up.
+    Lost,
+}
+
 /// Carries bytes to the other hosts of a run. No method may wait for the network.
 pub trait Network {
     /// The clock on which all hosts agree.
@@ -23,6 +34,11 @@ pub trait Network {
     /// When this process joined the run: zero, unless it has taken the place of one that died.
     fn joined(&self) -> Time {
         Time::ZERO
+    }
+
+    /// How things stand between this process and `host`.
+    fn contact(&self, _host: HostId) -> Contact {
+        Contact::Since(Time::ZERO)
     }
 
     /// Sends a small message once, ahead of any shipment. `key` names its reader.

@@ -1,10 +1,13 @@
-//! The zenoh session of one host, and the threads that feed it.
+//! The zenoh sessions of one host, and the threads that feed them.
 //!
 //! A `put` may block, and a session must not be opened or dropped inside an async runtime. So each
 //! peer has two plain threads, one for control messages and one for shipments, and the host reaches
 //! them only through bounded queues. A peer that stalls holds up nothing but its own two.
 
+mod link;
+mod peer;
 mod state;
+mod watch;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -13,23 +16,27 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use iapetus_core::Time;
-use iapetus_runtime::{Clock, Destination, HostId, Network, Shipment};
-use zenoh::qos::{CongestionControl, Priority};
-use zenoh::{Session, Wait};
+use iapetus_runtime::{Clock, Contact, Destination, HostId, Network, Shipment};
+use zenoh::qos::Priority;
 
-use self::state::{Addressed, HEARTBEAT_EVERY, MeshState, locked};
+use self::link::Link;
+use self::peer::Addressed;
+use self::state::{HEARTBEAT_EVERY, MeshState, locked};
 use crate::frame::Body;
-use crate::{Membership, SessionConfig, TransportError};
+use crate::{Address, Membership, Route, SessionConfig, TransportError};
 
 /// How long a host that leaves goes on sending: its last shipments, or the terms that were refused.
 const LINGER: Duration = Duration::from_secs(2);
 const POLL_EVERY: Duration = Duration::from_millis(20);
+/// How often a host that waits for the start looks at why, and logs it if it has changed.
+const EXPLAIN_EVERY: Duration = Duration::from_secs(5);
 
 /// A host's connection to its run. Make it and drop it outside any async runtime.
 pub struct Mesh {
     state: Arc<MeshState>,
-    session: Session,
+    links: Vec<Arc<Link>>,
     threads: Vec<JoinHandle<()>>,
+    joined: Time,
 }
 
 impl Mesh {
@@ -40,72 +47,133 @@ impl Mesh {
         membership: Membership,
         destination: impl Destination,
     ) -> Result<Self, TransportError> {
-        let started = Instant::now();
-        let timeout = membership.timeout;
-        let session = config.open(timeout)?;
         let (state, queues) = MeshState::new(membership, Box::new(destination));
-        let mut mesh = Self { state: Arc::new(state), session, threads: Vec::new() };
-        mesh.start(queues).map_err(|error| TransportError::Unreachable(error.to_string()))?;
-        loop {
-            thread::sleep(POLL_EVERY);
-            match mesh.state.has_started(started.elapsed() > timeout) {
-                Ok(true) => return Ok(mesh),
-                Ok(false) => {}
-                Err(error) => {
-                    if matches!(error, TransportError::Disagreement { .. }) {
-                        // The other host must hear our terms too, to report the difference itself.
-                        thread::sleep(LINGER);
-                    }
-                    return Err(error);
-                }
+        let mut mesh = Self {
+            state: Arc::new(state),
+            links: Vec::new(),
+            threads: Vec::new(),
+            joined: Time::ZERO,
+        };
+        mesh.start(config, queues)
+            .map_err(|error| TransportError::Unreachable(error.to_string()))?;
+        if let Err(error) = mesh.await_start() {
+            if matches!(error, TransportError::Disagreement { .. }) {
+                // The other host must hear our terms too, to report the difference itself.
+                thread::sleep(LINGER);
             }
+            return Err(error);
         }
+        mesh.joined = mesh.state.joined();
+        Ok(mesh)
     }
 
     /// The handle for sending. It holds no session, so it may live on an actor's thread.
     pub fn network(&self) -> MeshSender {
-        MeshSender(self.state.clone())
+        MeshSender { state: self.state.clone(), joined: self.joined }
     }
 
-    fn start(&mut self, queues: Vec<(HostId, Receiver<Addressed>)>) -> zenoh::Result<()> {
-        let state = self.state.clone();
-        let subscriber = self.session.declare_subscriber(state.key(state.membership.here, "**"));
-        subscriber
-            .callback(move |sample| state.receive(&sample.payload().to_bytes()))
-            .background()
-            .wait()?;
+    /// What tells this run from any other, through all of its coordinators.
+    pub fn run_number(&self) -> u64 {
+        locked(&self.state.barrier).run_number().expect("a mesh has joined a run")
+    }
 
-        for (peer, queue) in queues {
-            self.spawn("control", move |_, session| {
-                if let Ok((key, frame)) = queue.recv_timeout(HEARTBEAT_EVERY) {
-                    put(session, key, frame, Priority::InteractiveHigh);
+    fn await_start(&self) -> Result<(), TransportError> {
+        let (started, timeout) = (Instant::now(), self.state.membership.timeout);
+        let (mut explained, mut explanation) = (started, String::new());
+        while !self.state.has_started()? {
+            if started.elapsed() > timeout {
+                let (seconds, problem) = (timeout.as_secs(), self.obstacle());
+                let problem = format!("the run did not start within {seconds} s: {problem}");
+                return Err(TransportError::Unreachable(problem));
+            }
+            if explained.elapsed() > EXPLAIN_EVERY {
+                explained = Instant::now();
+                if std::mem::replace(&mut explanation, self.obstacle()) != explanation {
+                    tracing::info!("the run has not started yet: {explanation}");
                 }
-            })?;
-            self.spawn("shipments", move |state, session| {
-                if let Some(frame) = state.next_chunk(peer) {
-                    put(session, state.key(peer, "shipments"), frame, Priority::DataLow);
-                }
-            })?;
+            }
+            thread::sleep(POLL_EVERY);
         }
-        self.spawn("heartbeats", |state, _| {
-            state.send_heartbeats();
-            thread::sleep(HEARTBEAT_EVERY);
-        })?;
         Ok(())
     }
 
-    /// Repeats `turn` on a new thread until the mesh is dropped.
-    fn spawn(
+    fn obstacle(&self) -> String {
+        let failure = self.links.iter().find_map(|link| locked(&link.failure).clone());
+        self.state.obstacle() + &failure.map_or(String::new(), |failure| format!("; {failure}"))
+    }
+
+    fn start(
         &mut self,
-        name: &str,
-        turn: impl Fn(&MeshState, &Session) + Send + 'static,
+        config: &SessionConfig,
+        queues: Vec<(HostId, Receiver<Addressed>)>,
+    ) -> zenoh::Result<()> {
+        // The link to every host that this one does not dial.
+        let shared = match &config.route {
+            Route::Router(router) => self.dial(config, router, self.state.others().collect())?,
+            Route::Direct { listen, .. } => {
+                let link = Arc::new(Link::default());
+                if let Some(address) = listen {
+                    link.adopt(config.listen(address)?, &self.state)?;
+                }
+                self.links.push(link.clone());
+                link
+            }
+        };
+        for (peer, queue) in queues {
+            let link = match &config.route {
+                Route::Direct { dial, .. } if peer.0 < dial.len() => {
+                    self.dial(config, &dial[peer.0], vec![peer])?
+                }
+                _ => shared.clone(),
+            };
+            let same = link.clone();
+            self.repeat("control", move |_| {
+                if let Ok((key, frame)) = queue.recv_timeout(HEARTBEAT_EVERY) {
+                    same.put(key, frame, Priority::InteractiveHigh);
+                }
+            })?;
+            self.repeat("shipments", move |state| {
+                if let Some(frame) = state.next_chunk(peer) {
+                    link.put(state.key(peer, "shipments"), frame, Priority::DataLow);
+                }
+            })?;
+        }
+        Ok(self.repeat("heartbeats", |state| {
+            state.send_heartbeats();
+            thread::sleep(HEARTBEAT_EVERY);
+        })?)
+    }
+
+    /// A link to the `hosts` at `address`. Nothing waits for its thread, which may be in a long attempt.
+    fn dial(
+        &mut self,
+        config: &SessionConfig,
+        address: &Address,
+        hosts: Vec<HostId>,
+    ) -> std::io::Result<Arc<Link>> {
+        let link = Arc::new(Link::default());
+        self.links.push(link.clone());
+        let (own, config, address, state) =
+            (link.clone(), config.clone(), address.clone(), self.state.clone());
+        let work = move || {
+            state.guarded("dialling", || own.keep_dialling(&config, &address, &hosts, &state))
+        };
+        thread::Builder::new().name("dialling".into()).spawn(work).map(|_| link)
+    }
+
+    /// Repeats `turn` on a new thread until the mesh is dropped.
+    fn repeat(
+        &mut self,
+        name: &'static str,
+        turn: impl Fn(&MeshState) + Send + 'static,
     ) -> std::io::Result<()> {
         let state = self.state.clone();
-        let session = self.session.clone();
         self.threads.push(thread::Builder::new().name(name.into()).spawn(move || {
-            while !state.is_closed.load(Ordering::Relaxed) {
-                turn(&state, &session);
-            }
+            state.guarded(name, || {
+                while !state.is_closed.load(Ordering::Relaxed) {
+                    turn(&state);
+                }
+            });
         })?);
         Ok(())
     }
@@ -125,41 +193,36 @@ impl Drop for Mesh {
         for thread in self.threads.drain(..) {
             let _ = thread.join();
         }
-        if let Err(error) = self.session.close().wait() {
-            tracing::debug!("the session did not close cleanly: {error}");
-        }
-    }
-}
-
-/// Sends a frame, and waits for room. By default zenoh would drop what does not fit its queue.
-fn put(session: &Session, key: String, frame: Vec<u8>, priority: Priority) {
-    state::count_traffic("sent", frame.len());
-    let put =
-        session.put(key, frame).priority(priority).congestion_control(CongestionControl::Block);
-    if let Err(error) = put.express(true).wait() {
-        tracing::debug!("a frame was not sent: {error}");
+        self.links.iter().for_each(|link| link.close());
     }
 }
 
 /// The sending side of a [`Mesh`].
 #[derive(Clone)]
-pub struct MeshSender(Arc<MeshState>);
+pub struct MeshSender {
+    state: Arc<MeshState>,
+    joined: Time,
+}
 
 impl Network for MeshSender {
     fn clock(&self) -> Clock {
-        self.0.clock.clone()
+        self.state.clock.clone()
     }
 
     fn joined(&self) -> Time {
-        if self.0.is_late() { self.0.clock.now() } else { Time::ZERO }
+        self.joined
+    }
+
+    fn contact(&self, host: HostId) -> Contact {
+        self.state.contact(host)
     }
 
     fn send(&self, to: HostId, key: &str, bytes: Vec<u8>) {
-        self.0.send(to, key, Body::Message(bytes.into()));
+        self.state.send(to, key, Body::Message(bytes.into()));
     }
 
     fn ship(&self, to: HostId, shipment: Shipment) {
-        let peer = &self.0.peers[to.0];
+        let peer = &self.state.peers[to.0];
         if let Err(dropped) = locked(&peer.outbound).push(shipment, Instant::now()) {
             dropped.count();
         }

@@ -2,29 +2,23 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::mpsc::Receiver;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use iapetus_runtime::{Clock, Destination, Dropped, HostId};
-use metrics::{counter, describe_counter, describe_gauge, gauge};
+use metrics::{counter, describe_counter};
 
+use super::peer::{Addressed, Peer};
+use crate::Membership;
 use crate::barrier::Barrier;
 use crate::frame::{self, Body, Frame};
-use crate::shipping::{Inbound, Outbound, RESENT};
-use crate::{Membership, TransportError};
+use crate::shipping::{Inbound, RESENT};
 
 const BYTES: &str = "iapetus_fabric_bytes_total";
 const FRAMES: &str = "iapetus_fabric_frames_total";
-const PEER_UP: &str = "iapetus_fabric_peer_up";
 
 pub(super) const HEARTBEAT_EVERY: Duration = Duration::from_millis(200);
-/// A host that is silent for this long counts as down.
-const SILENCE: Duration = Duration::from_secs(3);
-const MAX_QUEUED_FRAMES: usize = 2048;
-
-/// A frame, with the key expression to put it on.
-pub(super) type Addressed = (String, Vec<u8>);
 
 pub(super) struct MeshState {
     pub(super) membership: Membership,
@@ -32,21 +26,11 @@ pub(super) struct MeshState {
     /// By host. This host's own is never used.
     pub(super) peers: Vec<Peer>,
     pub(super) is_closed: AtomicBool,
-    process: u64,
-    barrier: Mutex<Barrier>,
+    pub(super) process: u64,
+    pub(super) barrier: Mutex<Barrier>,
     destination: Box<dyn Destination>,
-    met_another_version: AtomicBool,
+    pub(super) met_another_version: AtomicBool,
     gave_up: AtomicBool,
-}
-
-pub(super) struct Peer {
-    pub(super) outbound: Mutex<Outbound>,
-    /// Signalled whenever `outbound` changes.
-    pub(super) outbound_changed: Condvar,
-    control: SyncSender<Addressed>,
-    inbound: Mutex<Inbound>,
-    last_heard: Mutex<Instant>,
-    is_down: AtomicBool,
 }
 
 /// No update here can panic half-way, so what a lock guards is whole even if its holder died.
@@ -68,22 +52,14 @@ impl MeshState {
         describe_counter!(BYTES, "Bytes that really crossed to and from other hosts.");
         describe_counter!(FRAMES, "Frames that crossed to and from other hosts.");
         describe_counter!(RESENT, "Times that a shipment went back to its last acknowledged byte.");
-        describe_gauge!(PEER_UP, "Whether another host of the run has been heard lately.");
         counter!(RESENT).increment(0);
         Dropped::register();
 
         let mut peers = Vec::new();
         let mut queues = Vec::new();
         for host in (0..membership.hosts.len()).map(HostId) {
-            let (control, queue) = sync_channel(MAX_QUEUED_FRAMES);
-            peers.push(Peer {
-                outbound: Mutex::default(),
-                outbound_changed: Condvar::new(),
-                control,
-                inbound: Mutex::default(),
-                last_heard: Mutex::new(Instant::now()),
-                is_down: AtomicBool::new(false),
-            });
+            let (peer, queue) = Peer::new();
+            peers.push(peer);
             if host != membership.here {
                 queues.push((host, queue));
             }
@@ -156,40 +132,45 @@ impl MeshState {
         let from = from.filter(|from| from != here).ok_or(Dropped::Stranger)?;
         let peer = &self.peers[from.0];
         let mut barrier = locked(&self.barrier);
-        if let Body::Heartbeat(heartbeat) = &body {
+        locked(&peer.heard).any_frame = Some(Instant::now());
+        if let Body::Heartbeat { heartbeat, unheard_ms } = &body {
+            peer.note_heard_there(Duration::from_millis((*unheard_ms).into()));
             let before = barrier.processes().to_vec();
-            barrier.hear(from, process, heartbeat.clone(), peer.is_down.load(Ordering::Relaxed));
+            let is_vacant = locked(&peer.heard).is_down;
+            barrier.hear(from, process, heartbeat.clone(), is_vacant);
             for (host, (old, new)) in before.iter().zip(barrier.processes()).enumerate() {
                 if old != new {
                     self.replace(HostId(host));
                 }
             }
-            if *here == HostId::COORDINATOR {
-                // A process that is not yet a member gets an echo too, since it must know the time to become one.
-                self.send(
-                    from,
-                    "clock",
-                    Body::Echo { to: process, sent: heartbeat.ticks, read: ticks },
-                );
+            // A process that is not yet a member gets an echo too, since it must know the time to become one.
+            let is_heir = from == HostId::COORDINATOR && is_vacant && !barrier.knows(from, process);
+            let read = match barrier.zero() {
+                _ if *here == HostId::COORDINATOR => Some(ticks),
+                zero => zero.filter(|_| is_heir).map(|zero| ticks.saturating_sub(zero)),
+            };
+            if let Some(read) = read {
+                self.send(from, "clock", Body::Echo { to: process, sent: heartbeat.ticks, read });
             }
         }
         if !barrier.knows(from, process) {
-            return if matches!(body, Body::Heartbeat(_)) {
+            return if matches!(body, Body::Heartbeat { .. } | Body::Echo { .. }) {
                 Ok(())
             } else {
                 Err(Dropped::Stranger)
             };
         }
-        if let (Body::Echo { to, sent, read }, HostId::COORDINATOR) = (&body, from)
+        if let Body::Echo { to, sent, read } = &body
             && *to == self.process
+            && barrier.follows(from)
         {
             barrier.echo(*sent, *read, ticks);
         }
         drop(barrier);
-        *locked(&peer.last_heard) = Instant::now();
+        locked(&peer.heard).member = Instant::now();
 
         match body {
-            Body::Heartbeat(_) | Body::Echo { .. } => {}
+            Body::Heartbeat { .. } | Body::Echo { .. } => {}
             Body::Message(bytes) => {
                 self.destination.deliver(from, bytes.into_vec()).map_err(|_| Dropped::QueueFull)?;
             }
@@ -212,87 +193,22 @@ impl MeshState {
         let peer = &self.peers[host.0];
         locked(&peer.outbound).abandon();
         *locked(&peer.inbound) = Inbound::default();
+        locked(&peer.heard).steady_since = None;
         tracing::info!("host `{}` has been restarted, and rejoins", self.membership.hosts[host.0]);
     }
 
-    /// Whether this process has taken the place of one that died.
-    pub(super) fn is_late(&self) -> bool {
-        locked(&self.barrier).is_late()
-    }
-
-    /// Sends the heartbeats. Once the run has started, it also sets the clock and looks for silent hosts.
-    pub(super) fn send_heartbeats(&self) {
-        let mut barrier = locked(&self.barrier);
-        let heartbeat = barrier.heartbeat(self.clock.ticks());
-        let zero = barrier.zero();
-        drop(barrier);
-        for host in (0..self.peers.len()).map(HostId).filter(|&host| host != self.membership.here) {
-            self.send(host, "beacons", Body::Heartbeat(heartbeat.clone()));
-            if let Some(zero) = zero {
-                self.clock.set_zero(zero);
-                self.watch(host);
-            }
+    /// Ends this host's part in the run, because of `cause`.
+    pub(super) fn give_up(&self, cause: String) {
+        if !self.gave_up.swap(true, Ordering::Relaxed) {
+            self.destination.disconnect(cause);
         }
     }
 
-    fn watch(&self, host: HostId) {
-        let peer = &self.peers[host.0];
-        let name = &self.membership.hosts[host.0];
-        let silence = locked(&peer.last_heard).elapsed();
-        let is_down = silence > SILENCE;
-        gauge!(PEER_UP, "peer" => name.clone()).set(u8::from(!is_down));
-        match (peer.is_down.swap(is_down, Ordering::Relaxed), is_down) {
-            (false, true) => {
-                tracing::warn!("host `{name}` has gone silent; tasks that need it will fail")
-            }
-            (true, false) => tracing::info!("host `{name}` is back"),
-            _ => {}
+    /// Does `work`. If that panics the host would be deaf or dumb from then on, so it gives up.
+    pub(super) fn guarded(&self, what: &str, work: impl FnOnce()) {
+        if std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).is_err() {
+            self.give_up(format!("this host's `{what}` thread has panicked"));
         }
-        if host == HostId::COORDINATOR
-            && silence > self.membership.timeout
-            && !self.gave_up.swap(true, Ordering::Relaxed)
-        {
-            let seconds = silence.as_secs();
-            self.destination
-                .disconnect(format!("the coordinator `{name}` has been silent for {seconds} s"));
-        }
-    }
-
-    /// Whether the run has a start, in which case the clock is set; or why it never will.
-    pub(super) fn has_started(&self, is_overdue: bool) -> Result<bool, TransportError> {
-        let barrier = locked(&self.barrier);
-        if let Some(failure) = barrier.failure() {
-            return Err(failure.clone());
-        }
-        if let Some(zero) = barrier.zero() {
-            self.clock.set_zero(zero);
-            return Ok(true);
-        }
-        if !is_overdue {
-            return Ok(false);
-        }
-        let unheard = barrier.unheard().join("`, `");
-        let seconds = self.membership.timeout.as_secs();
-        let problem = if self.met_another_version.load(Ordering::Relaxed) {
-            format!(
-                "another host does not speak wire format {}; install one release everywhere",
-                frame::VERSION
-            )
-        } else if barrier.is_late() {
-            "it is under way, and another process is this host in it; a second run on the same \
-             network needs another deployment.name"
-                .into()
-        } else if unheard.is_empty() {
-            "this host hears all the others, but they do not all hear each other".into()
-        } else {
-            format!(
-                "nothing was heard from `{unheard}`; check that each host is running, with the same \
-                 scenario and with certificates of the same set"
-            )
-        };
-        Err(TransportError::Unreachable(format!(
-            "the run did not start within {seconds} s: {problem}"
-        )))
     }
 
     fn frame(&self, body: Body) -> Vec<u8> {

@@ -8,14 +8,22 @@
 //!
 //! A process that starts later may take the place of a host that has gone silent. It gathers in the
 //! same way, and the coordinator then names it in the start, from which the others learn of it.
+//!
+//! A coordinator that resumes a run learns the time from the hosts that are still in it, by the same
+//! echoes in the other direction, and then names itself in the start. If none is left, all gather
+//! afresh, and the start is placed so that the run goes on from where it was saved.
+
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 
+use iapetus_core::Time;
 use iapetus_runtime::HostId;
 use serde::{Deserialize, Serialize};
 
 use crate::TransportError;
-use crate::membership::{Difference, Membership, Terms, difference};
+use crate::membership::{Difference, Membership, Resumption, Terms, difference};
 
 /// How many echoes a host must have timed before it is ready.
 const ECHOES_NEEDED: usize = 4;
@@ -35,8 +43,12 @@ pub(crate) struct Heartbeat {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Start {
+    /// Tells the run from any other. It is the process of its first coordinator.
+    run: u64,
     /// Time zero, on the coordinator's clock.
     ticks: i64,
+    /// The time at which all hosts last started together.
+    begins: Time,
     /// The process of each host.
     processes: Vec<u64>,
     /// How often one of those has been replaced.
@@ -64,6 +76,10 @@ pub(crate) struct Barrier {
     heard: Vec<Option<Heard>>,
     echoes: VecDeque<ClockSample>,
     start: Option<Start>,
+    /// Time zero on this host's clock, for while too few echoes of a new coordinator have come.
+    kept_zero: Option<i64>,
+    /// For a coordinator that is resuming: the newest start that the others have.
+    found: Option<Start>,
     failure: Option<TransportError>,
     /// Whether the run had started without this process.
     is_late: bool,
@@ -79,6 +95,8 @@ impl Barrier {
             heard,
             echoes: VecDeque::new(),
             start: None,
+            kept_zero: None,
+            found: None,
             failure: None,
             is_late: false,
         }
@@ -87,12 +105,7 @@ impl Barrier {
     /// What to tell the others at `ticks`.
     pub(crate) fn heartbeat(&mut self, ticks: i64) -> Heartbeat {
         if self.is_coordinator() && self.start.is_none() && self.failure.is_none() {
-            let ready = |heard: &Option<Heard>| {
-                heard.filter(|heard| heard.is_ready).map(|heard| heard.process)
-            };
-            let processes = self.heard.iter().map(ready).collect::<Option<_>>();
-            let ticks = ticks + NOTICE_NS;
-            self.start = processes.map(|processes| Start { ticks, processes, changes: 0 });
+            self.start = self.name_start(ticks);
         }
         // A latecomer cannot wait for all the others, since more than one may have died.
         let is_ready = (self.is_late || self.unheard().is_empty())
@@ -106,6 +119,25 @@ impl Barrier {
         }
     }
 
+    /// The start that the coordinator can name at `ticks`, if any.
+    fn name_start(&mut self, ticks: i64) -> Option<Start> {
+        if self.found.is_some() {
+            let mut start = self.found.take_if(|_| self.echoes.len() >= ECHOES_NEEDED)?;
+            start.ticks = self.ahead_ns().saturating_neg();
+            start.processes[HostId::COORDINATOR.0] = self.process;
+            start.changes += 1;
+            self.echoes.clear();
+            self.is_late = true;
+            return Some(start);
+        }
+        let ready = |heard: &Option<Heard>| heard.filter(|it| it.is_ready).map(|it| it.process);
+        let processes = self.heard.iter().map(ready).collect::<Option<_>>()?;
+        let first = Resumption { run: self.process, time: Time::ZERO };
+        let Resumption { run, time: begins } = self.membership.resumes.unwrap_or(first);
+        let passed = (begins.nanos() as f64 / self.membership.speed) as i64;
+        Some(Start { run, ticks: ticks + NOTICE_NS - passed, begins, processes, changes: 0 })
+    }
+
     /// Takes a heartbeat. `is_vacant` says whether the process that has been host `from` has gone silent.
     pub(crate) fn hear(
         &mut self,
@@ -115,7 +147,7 @@ impl Barrier {
         is_vacant: bool,
     ) {
         let Heartbeat { terms, is_ready, start: theirs, .. } = heartbeat;
-        let Membership { hosts, here, terms: ours, .. } = &self.membership;
+        let Membership { hosts, here, terms: ours, resumes, .. } = &self.membership;
         if let Some(Difference { term, here, there }) = difference(ours, &terms) {
             if self.start.is_none() {
                 let host = hosts[from.0].clone();
@@ -129,6 +161,7 @@ impl Barrier {
             return;
         }
         let is_coordinator = self.is_coordinator();
+        let zero = self.zero();
         let is_new = !self.knows(from, process);
         let theirs = theirs.filter(|theirs| theirs.processes.len() == hosts.len());
         match (&mut self.start, theirs) {
@@ -143,10 +176,26 @@ impl Barrier {
                     *start = theirs;
                 }
             }
+            // A coordinator that has resumed this run takes the place of one that has gone silent.
+            (Some(start), Some(theirs))
+                if from == HostId::COORDINATOR && is_vacant && theirs.run == start.run =>
+            {
+                *start = theirs;
+                self.kept_zero = zero;
+                self.echoes.clear();
+            }
             (Some(_), _) => {}
+            (None, Some(theirs))
+                if is_coordinator && resumes.is_some_and(|it| it.run == theirs.run) =>
+            {
+                if self.found.as_ref().is_none_or(|found| theirs.changes > found.changes) {
+                    self.found = Some(theirs);
+                }
+            }
             (None, Some(_)) if is_coordinator => {
-                let problem = "the other hosts are in a run that an earlier coordinator began; \
-                               stop them, or give this run another deployment.name";
+                let problem = "the other hosts are in a run that an earlier coordinator began; go \
+                               on with its --out and --resume, stop them, or give this run another \
+                               deployment.name";
                 self.failure.get_or_insert(TransportError::Unreachable(problem.into()));
                 return;
             }
@@ -191,8 +240,28 @@ impl Barrier {
     /// Time zero on this host's clock, once the run has a start. The quickest echo is the most
     /// exact: it is wrong by at most half of its round trip.
     pub(crate) fn zero(&self) -> Option<i64> {
-        let ahead = self.echoes.iter().min().map_or(0, |sample| sample.ahead_ns);
-        self.start.as_ref().map(|start| start.ticks.saturating_sub(ahead))
+        if self.echoes.len() < ECHOES_NEEDED && self.kept_zero.is_some() {
+            return self.kept_zero;
+        }
+        self.start.as_ref().map(|start| start.ticks.saturating_sub(self.ahead_ns()))
+    }
+
+    fn ahead_ns(&self) -> i64 {
+        self.echoes.iter().min().map_or(0, |sample| sample.ahead_ns)
+    }
+
+    /// The time at which all hosts last started together.
+    pub(crate) fn begins(&self) -> Time {
+        self.start.as_ref().map_or(Time::ZERO, |start| start.begins)
+    }
+
+    pub(crate) fn run_number(&self) -> Option<u64> {
+        self.start.as_ref().map(|start| start.run)
+    }
+
+    /// Whether echoes from `from` are of the clock that this host follows.
+    pub(crate) fn follows(&self, from: HostId) -> bool {
+        from == HostId::COORDINATOR || self.found.is_some()
     }
 
     /// Whether `process` is the one that is host `from` in this run.
@@ -215,52 +284,5 @@ impl Barrier {
 
     fn is_coordinator(&self) -> bool {
         self.membership.here == HostId::COORDINATOR
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const WORKER: HostId = HostId(1);
-
-    fn barrier(here: HostId, process: u64) -> Barrier {
-        Barrier::new(Membership::new("run", vec!["a".into(), "b".into()], here), process)
-    }
-
-    #[test]
-    fn the_start_waits_for_both_directions_and_is_one_instant_on_both_clocks() {
-        let mut coordinator = barrier(HostId::COORDINATOR, 10);
-        let mut worker = barrier(WORKER, 11);
-        coordinator.hear(WORKER, 11, worker.heartbeat(0), false);
-        worker.hear(HostId::COORDINATOR, 10, coordinator.heartbeat(0), false);
-        assert_eq!((coordinator.zero(), worker.zero()), (None, None));
-
-        // The coordinator is 7,000 ahead. Only the second echo takes as long each way.
-        for (sent, there, back) in [(100, 90, 10), (300, 5, 5), (500, 10, 60), (700, 40, 5)] {
-            worker.echo(sent, 7000 + sent + there, sent + there + back);
-        }
-        coordinator.hear(WORKER, 11, worker.heartbeat(800), false);
-        let start = coordinator.heartbeat(8000);
-        worker.hear(HostId::COORDINATOR, 10, start.clone(), false);
-        assert_eq!(
-            (coordinator.zero(), worker.zero()),
-            (Some(8000 + NOTICE_NS), Some(1000 + NOTICE_NS))
-        );
-
-        let mut latecomer = barrier(WORKER, 12);
-        coordinator.hear(WORKER, 12, latecomer.heartbeat(0), false);
-        latecomer.hear(HostId::COORDINATOR, 10, start, false);
-        assert!(coordinator.knows(WORKER, 11) && !coordinator.knows(WORKER, 12));
-        assert!(latecomer.is_late() && latecomer.zero().is_none());
-
-        // It takes the worker's place once it knows the time, and only if the worker is silent.
-        (0..4).for_each(|sent| latecomer.echo(sent, 9000 + sent, sent));
-        for is_vacant in [false, true] {
-            coordinator.hear(WORKER, 12, latecomer.heartbeat(5), is_vacant);
-            latecomer.hear(HostId::COORDINATOR, 10, coordinator.heartbeat(9005), false);
-            assert_eq!(coordinator.knows(WORKER, 12), is_vacant);
-            assert_eq!(latecomer.zero(), is_vacant.then_some(NOTICE_NS - 1000));
-        }
     }
 }

@@ -1,0 +1,113 @@
+//! One zenoh session, and replacing it when it no longer carries frames both ways.
+//!
+//! zenoh dials again by itself, but it begins before it has closed the old connection. If the new one
+//! is up first, it is taken for part of the old, and one direction stays deaf for good. A new session
+//! has a new identity, so nothing old can be mistaken for it. Each dialled host therefore gets a
+//! session of its own, which can be replaced without disturbing any other.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use iapetus_runtime::HostId;
+use zenoh::qos::{CongestionControl, Priority};
+use zenoh::{Session, Wait};
+
+use super::state::{HEARTBEAT_EVERY, MeshState, count_traffic, locked};
+use crate::{Address, SessionConfig};
+
+/// A little over zenoh's lease, by when it has closed a connection that is dead.
+const REPLACE_AFTER: Duration = Duration::from_secs(5);
+const MAX_DIAL_PAUSE: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub(super) struct Link {
+    session: Mutex<Option<Session>>,
+    /// Why the last attempt to dial failed, if it did.
+    pub(super) failure: Mutex<Option<String>>,
+}
+
+impl Link {
+    /// Makes `session` this link's, and passes what it receives to `state`.
+    pub(super) fn adopt(&self, session: Session, state: &Arc<MeshState>) -> zenoh::Result<()> {
+        let receiver = state.clone();
+        (session.declare_subscriber(state.key(state.membership.here, "**")))
+            .callback(move |sample| {
+                receiver.guarded("receiving", || receiver.receive(&sample.payload().to_bytes()));
+            })
+            .background()
+            .wait()?;
+        let mut held = locked(&self.session);
+        if !state.is_closed.load(Ordering::Relaxed) {
+            *held = Some(session);
+        }
+        Ok(())
+    }
+
+    /// Dials `address`, and again whenever none of the `hosts` behind it is in touch, until the mesh closes.
+    pub(super) fn keep_dialling(
+        &self,
+        config: &SessionConfig,
+        address: &Address,
+        hosts: &[HostId],
+        state: &Arc<MeshState>,
+    ) {
+        let is_open = || !state.is_closed.load(Ordering::Relaxed);
+        let mut failures = 0;
+        while is_open() {
+            let dialled = config
+                .dial(address, failures)
+                .and_then(|session| self.adopt(session, state).map_err(|error| error.to_string()));
+            *locked(&self.failure) = dialled.as_ref().err().cloned();
+            if let Err(failure) = dialled {
+                tracing::debug!("{failure}");
+                failures += 1;
+                thread::sleep((HEARTBEAT_EVERY / 2 * failures).min(MAX_DIAL_PAUSE));
+                continue;
+            }
+            failures = 0;
+            let opened = Instant::now();
+            let last_worked = || {
+                hosts
+                    .iter()
+                    .map(|host| locked(&state.peers[host.0].heard).both_ways)
+                    .fold(opened, Instant::max)
+            };
+            while is_open() && last_worked().elapsed() < REPLACE_AFTER {
+                thread::sleep(HEARTBEAT_EVERY);
+            }
+            if is_open() {
+                tracing::debug!("the link to {address} does not work both ways, and is replaced");
+                // Closing a dead connection can take seconds.
+                let old = locked(&self.session).take();
+                let _ = thread::Builder::new().name("closing".into()).spawn(move || close(old));
+            }
+        }
+    }
+
+    /// Sends a frame, unless there is no session or no room in it for a while.
+    ///
+    /// A frame that may not be dropped would make a router wait for its stalled receiver, on a thread
+    /// that all hosts share. Roles and shipments repeat what is lost.
+    pub(super) fn put(&self, key: String, frame: Vec<u8>, priority: Priority) {
+        let Some(session) = locked(&self.session).clone() else { return };
+        count_traffic("sent", frame.len());
+        let put =
+            session.put(key, frame).priority(priority).congestion_control(CongestionControl::Drop);
+        if let Err(error) = put.express(true).wait() {
+            tracing::debug!("a frame was not sent: {error}");
+        }
+    }
+
+    pub(super) fn close(&self) {
+        let session = locked(&self.session).take();
+        close(session);
+    }
+}
+
+fn close(session: Option<Session>) {
+    if let Some(Err(error)) = session.map(|session| session.close().wait()) {
+        tracing::debug!("a session did not close cleanly: {error}");
+    }
+}
