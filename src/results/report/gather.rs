@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::maps::Maps;
+use super::unfinished::{read_tasks, summarise, task_table};
 use crate::results::interval::Mean;
 use crate::results::reading::{read_sketch, read_summary};
 use crate::results::sweep_run::SweepRun;
@@ -76,7 +77,11 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
 
 /// The folder itself if it is a run's, and the finished runs of any sweep in it.
 fn find_runs(folder: &Path, notices: &mut Vec<String>) -> Result<Vec<PathBuf>, Error> {
-    let own = folder.join("summary.json").exists().then(|| folder.to_owned());
+    let is_finished = folder.join("summary.json").exists();
+    let own = (is_finished || task_table(folder).exists()).then(|| folder.to_owned());
+    if own.is_some() && !is_finished {
+        notices.push(format!("{} is unfinished; these are its tasks so far", folder.display()));
+    }
     if !folder.join("runs").is_dir() {
         let problem = "this holds neither a run's summary.json nor a sweep's runs";
         return own.map(|own| vec![own]).ok_or_else(|| Error::in_file(folder, problem));
@@ -94,12 +99,14 @@ fn find_runs(folder: &Path, notices: &mut Vec<String>) -> Result<Vec<PathBuf>, E
 
 impl Run {
     fn read(folder: &Path) -> Result<Self, Error> {
-        let summary = read_summary(folder)?;
+        let summary =
+            folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
         // `Scenario::load` would not do, since the files that it names may be on another machine.
         let path = folder.join("scenario.toml");
         let text = fs::read_to_string(&path).map_err(|error| Error::in_file(&path, error))?;
         let scenario: Scenario =
             toml::from_str(&text).map_err(|it| Error::in_file(&path, it.message()))?;
+        let summary = summary.map_or_else(|| summarise(folder, &scenario), Ok)?;
         let mut settings = scenario.settings();
         let own = format!("policies.{}.", scenario.policy);
         let is_ignored = |key: &str| {
@@ -171,21 +178,13 @@ fn entry(group: &Group, runs: &[&Run], maps: &mut Maps) -> Result<Value, Error> 
 /// The quantiles of the latency and the battery draw of all accomplished tasks.
 fn distributions(runs: &[&Run]) -> Result<[Vec<f32>; 2], Error> {
     let mut values: [Vec<f32>; 2] = Default::default();
-    for path in runs.iter().map(|run| run.folder.join("tasks.csv")) {
-        let unusable = |error: csv::Error| Error::in_file(&path, error);
-        #[derive(serde::Deserialize)]
-        struct Task {
-            outcome: crate::Outcome,
-            latency_s: Option<f32>,
-            battery_j: Option<f32>,
-        }
-        for task in csv::Reader::from_path(&path).map_err(unusable)?.deserialize() {
-            let task: Task = task.map_err(unusable)?;
+    for run in runs {
+        read_tasks(&run.folder, |task| {
             if task.outcome == crate::Outcome::Accomplished {
-                values[0].extend(task.latency_s);
-                values[1].extend(task.battery_j);
+                values[0].extend(task.latency_s.map(|value| value as f32));
+                values[1].extend(task.battery_j.map(|value| value as f32));
             }
-        }
+        })?;
     }
     Ok(values.map(|mut all| {
         all.sort_by(f32::total_cmp);

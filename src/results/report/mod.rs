@@ -2,6 +2,7 @@
 
 mod gather;
 mod maps;
+mod unfinished;
 
 use std::path::PathBuf;
 

@@ -45,7 +45,7 @@ function showScope(entries) {
   const [[satellites, stations, horizon], seeds] = [entries[0].world, distinct(entries.flatMap((entry) => entry.seeds))];
   const partial = entries.every((entry) => entry.complete) ? "" : " Some runs were cut short.";
   const length = horizon ? `${horizon.toLocaleString("en")} s` : "no horizon";
-  byId("scope").textContent = `${satellites.toLocaleString("en")} satellites, ${stations} stations, ${length}, ` +
+  byId("scope").textContent = `${satellites.toLocaleString("en")} satellites, ${stations === null ? "" : `${stations} stations, `}${length}, ` +
     `${entries[0].load} tasks/s from each source. Seed${seeds.length > 1 ? "s" : ""} ${seeds.join(", ")}.${partial}`;
   const [quality, time, power] = [0, 1, 2].map((kind) => distinct(entries.map((entry) => entry.sources[kind])).join(" or "));
   add(emptied("provenance"), "strong", {}, `Quality is ${quality}. `);

@@ -1,0 +1,108 @@
+//! The figures of a run that has no `summary.json`, because it was killed or is still going.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::results::atomic_file::AtomicFile;
+use crate::{Error, Outcome, Scenario};
+
+/// What the report reads of a row of `tasks.csv`.
+#[derive(Deserialize)]
+pub(super) struct TaskRow {
+    pub(super) outcome: Outcome,
+    pub(super) latency_s: Option<f64>,
+    pub(super) battery_j: Option<f64>,
+    reason: Option<String>,
+    cost: Option<f64>,
+    quality_loss: Option<f64>,
+    link_s: Option<f64>,
+    wait_s: Option<f64>,
+    compute_s: Option<f64>,
+    link_j: Option<f64>,
+    compute_j: Option<f64>,
+}
+
+/// The table of tasks in `folder`, whole or not.
+pub(super) fn task_table(folder: &Path) -> PathBuf {
+    let AtomicFile { path, partial } = AtomicFile::at(&folder.join("tasks.csv"));
+    if partial.exists() && !path.exists() { partial } else { path }
+}
+
+/// Shows `take` each row of the run in `folder`, except a last one that is only partly written.
+pub(super) fn read_tasks(folder: &Path, mut take: impl FnMut(TaskRow)) -> Result<(), Error> {
+    let path = task_table(folder);
+    let is_partial = path.extension().is_some_and(|it| it == "partial");
+    let mut read = || -> csv::Result<()> {
+        let mut file = File::open(&path)?;
+        let length = if is_partial { whole_lines(&mut file)? } else { u64::MAX };
+        for row in csv::Reader::from_reader(file.take(length)).deserialize() {
+            take(row?);
+        }
+        Ok(())
+    };
+    read().map_err(|error| Error::in_file(&path, error))
+}
+
+/// The length of `file` up to the end of its last whole line.
+fn whole_lines(file: &mut File) -> io::Result<u64> {
+    const TAIL: u64 = 1 << 20;
+    let start = file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL)))?;
+    let mut tail = Vec::new();
+    file.read_to_end(&mut tail)?;
+    file.rewind()?;
+    Ok(start + tail.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end as u64 + 1))
+}
+
+/// As much of `summary.json` as the rows so far can tell.
+pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Error> {
+    let (mut released, mut missed) = (0_u64, BTreeMap::<_, u64>::new());
+    let (mut latencies_s, mut draws_j, mut sums) = (Vec::new(), Vec::new(), [0.0; 7]);
+    read_tasks(folder, |row| {
+        released += 1;
+        if row.outcome != Outcome::Accomplished {
+            *missed.entry((row.outcome, row.reason)).or_default() += 1;
+            return;
+        }
+        latencies_s.extend(row.latency_s);
+        draws_j.extend(row.battery_j);
+        let TaskRow { cost, quality_loss, link_s, wait_s, compute_s, link_j, compute_j, .. } = row;
+        let parts = [cost, quality_loss, link_s, wait_s, compute_s, link_j, compute_j];
+        sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.unwrap_or_default());
+    })?;
+    // A mean of nothing is not a number, which becomes `null`.
+    let accomplished = latencies_s.len() as f64;
+    let [cost, loss, link_s, wait_s, compute_s, link_j, compute_j] =
+        sums.map(|sum| sum / accomplished);
+    let spread = |mut values: Vec<f64>| {
+        values.sort_by(f64::total_cmp);
+        let p95 = values.get((values.len() * 95).div_ceil(100).saturating_sub(1));
+        json!({ "mean": values.iter().sum::<f64>() / accomplished, "p95": p95 })
+    };
+    let missed: Vec<_> = (missed.into_iter())
+        .map(|((outcome, reason), tasks)| json!({ "outcome": outcome, "reason": reason, "tasks": tasks }))
+        .collect();
+    let path = folder.join("satellites.csv");
+    let mut satellites = csv::Reader::from_path(&path).map_err(|it| Error::in_file(&path, it))?;
+    let source = if is_all_modelled(scenario) { "modelled" } else { "as its scenario says" };
+    Ok(json!({
+        "policy": scenario.policy, "seed": scenario.seed, "complete": false,
+        "quality_source": source, "cost_source": source, "power_source": source,
+        "satellites": satellites.records().count(), "horizon_s": scenario.time.horizon_s,
+        "released": released, "tar": accomplished / released as f64, "unaccomplished": missed,
+        "cost": cost, "quality_loss": loss, "latency_s": spread(latencies_s), "battery_j": spread(draws_j),
+        "breakdown": {
+            "link_s": link_s, "wait_s": wait_s, "compute_s": compute_s, "link_j": link_j, "compute_j": compute_j,
+        },
+    }))
+}
+
+/// Whether the scenario names no measurement and no backend of a plugin.
+fn is_all_modelled(scenario: &Scenario) -> bool {
+    let text = scenario.to_toml();
+    scenario.model.backend.is_none() && !text.contains("costs_file") && !text.contains("model_dir")
+}
