@@ -2,7 +2,8 @@ groups:
   - name: iapetus
     rules:
       - alert: IapetusProcessDown
-        expr: up{job="iapetus"} == 0
+        # A target that was never up is not in use. IapetusHostSilent covers a host that should be.
+        expr: up{job="iapetus"} == 0 and max_over_time(up{job="iapetus"}[1w]) == 1
         for: 1m
         labels: { severity: critical }
         annotations:

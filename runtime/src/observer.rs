@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use iapetus_core::View;
+use iapetus_core::{TaskId, View};
 
 use crate::{Snapshot, StepRecord, TaskRecord};
 
@@ -25,6 +25,10 @@ pub trait Observer {
     /// A task has ended. `deciding` is the wall-clock time that all roles together spent on
     /// screening, planning and committing it.
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()>;
+
+    /// The task with this number has been released, and so have all before it.
+    #[doc(hidden)]
+    fn released(&mut self, _task: TaskId) {}
 
     /// A step has ended.
     fn step(&mut self, _record: StepRecord) -> io::Result<()> {

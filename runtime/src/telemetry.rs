@@ -9,7 +9,7 @@ use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gau
 use crate::statistics::MAX_REASONS;
 use crate::{Outcome, StepRecord, TaskRecord};
 
-const TASKS: &str = "iapetus_tasks_total";
+pub(crate) const TASKS: &str = "iapetus_tasks_total";
 const LATENCY: &str = "iapetus_task_latency_seconds";
 const TASK_DRAW: &str = "iapetus_task_battery_draw_joules";
 const DECISION: &str = "iapetus_decision_duration_seconds";

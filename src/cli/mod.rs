@@ -9,6 +9,7 @@ mod monitoring;
 mod output;
 mod process;
 mod progress;
+mod refusals;
 mod running;
 mod stderr;
 mod sweeping;

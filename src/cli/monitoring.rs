@@ -5,20 +5,27 @@ use std::time::Duration;
 
 use iapetus_runtime::Telemetry;
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder};
+use tracing::Level;
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
+use super::refusals::RefusedCertificates;
 use super::stderr::Stderr;
 use crate::{Error, Scenario};
 
 /// zenoh warns at every attempt to reach a host that has not started yet.
-const DEFAULT_FILTER: &str = "warn,iapetus=info,zenoh=error";
+const DEFAULT_FILTER: &str = "warn,iapetus=info,zenoh=error,quinn=error";
 
 /// Sends `tracing` events to standard error, as `RUST_LOG` selects them.
 pub(crate) fn start_logs() {
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| DEFAULT_FILTER.into());
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(|| Stderr);
+    let logs =
+        tracing_subscriber::fmt::layer().with_writer(|| Stderr).with_ansi(stderr().is_terminal());
+    let refusals = RefusedCertificates::default()
+        .with_filter(Targets::new().with_target("zenoh", Level::WARN));
     // A program that embeds the command line may have set up its own.
-    let _ = logs.with_ansi(stderr().is_terminal()).try_init();
+    let _ = tracing_subscriber::registry().with(logs.with_filter(filter)).with(refusals).try_init();
 }
 
 /// The metrics endpoint, which serves until the process ends.

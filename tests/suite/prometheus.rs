@@ -57,6 +57,7 @@ impl Server {
         let tasks = |labels: &str| format!("sum(iapetus_tasks_total{{{labels}}})");
         let mut counts = vec![
             (tasks(""), &summary["released"]),
+            ("sum(iapetus_tasks_released_total - iapetus_tasks_open)".into(), &summary["released"]),
             (tasks("outcome!=\"rejected\""), &summary["admitted"]),
             (tasks("outcome=\"accomplished\""), &summary["accomplished"]),
             (
@@ -158,12 +159,9 @@ fn a_deployment_has_its_summarys_counts_and_data_for_every_panel() {
     for released in include_str!("../released/interface/metrics.txt").lines() {
         eventually(|| server.values(released));
     }
-    // Payloads of megabytes crossed between the processes, and every message was understood.
+    // Payloads of megabytes crossed between the processes, and no message was dropped.
     assert!(
         server.values("sum(iapetus_fabric_bytes_total{direction=\"received\"})").unwrap()[0] > 5e6
     );
-    assert_eq!(
-        server.values("sum(iapetus_fabric_dropped_total{reason=\"malformed\"})").unwrap(),
-        [0.0]
-    );
+    assert_eq!(server.values("sum(iapetus_fabric_dropped_total)").unwrap(), [0.0]);
 }

@@ -222,6 +222,7 @@ impl Dispatcher {
                 message => {
                     if let Message::Capture(capture) = &message {
                         timeline.deciding.insert(capture.task.id, Duration::ZERO);
+                        observer.released(capture.task.id);
                         timeline.queue_capture(feed.as_mut())?;
                         self.pulse_due = true;
                     }
