@@ -37,6 +37,7 @@ mod roles;
 mod simulation;
 mod snapshot;
 mod statistics;
+mod task_totals;
 mod telemetry;
 mod timeline;
 
@@ -45,7 +46,9 @@ pub use dispatch::Finished;
 pub use distribution::Distribution;
 pub use error::{PluginKind, RunError};
 pub use hazards::{Churn, Hazards, LinkStates, Part, Partition};
-pub use host::{Compute, Destination, Host, HostId, InboxSender, Network, Placement, Shipment};
+pub use host::{
+    Compute, Contact, Destination, Host, HostId, InboxSender, Network, Placement, Shipment,
+};
 pub use observer::{Flow, Observer};
 pub use record::{Breakdown, Decision, Outcome, StepRecord, TaskRecord};
 pub use replay::{Device, Meter, ReplayPlan, Replayed, TimeAndEnergy};
@@ -53,4 +56,5 @@ pub use roles::Protocol;
 pub use simulation::{Faults, Simulation};
 pub use snapshot::{Snapshot, name_fields};
 pub use statistics::{Share, Statistics};
+pub use task_totals::TaskTotals;
 pub use telemetry::{Dropped, Telemetry};

@@ -67,8 +67,8 @@ pub(super) fn show_summary(report: RunReport) -> Result<(), Error> {
     }
     print(&report.summary.to_string())?;
     report.files.transpose()?;
-    if report.is_resumable {
-        tell("note", "`iapetus resume` with the results folder goes on from here");
+    if let Some(command) = report.resumed_by {
+        tell("note", format!("`{command}` with the results folder goes on from here"));
     }
     report.validity
 }

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use iapetus_runtime::InboxSender;
-use iapetus_transport::{Membership, Mesh, Security, SessionConfig};
+use iapetus_core::{Span, Time};
+use iapetus_runtime::{InboxSender, Network};
+use iapetus_transport::{Membership, Mesh, Resumption, Security, SessionConfig};
 
 use super::layout::Layout;
 use crate::results::Output;
@@ -58,9 +59,20 @@ impl JoinRequest {
         self.layout.is_coordinator()
     }
 
+    pub(crate) fn has_output(&self) -> bool {
+        self.output.is_some()
+    }
+
     /// Makes the settings and files of `experiment` part of what all hosts must agree on.
     pub(super) fn require_same(&mut self, experiment: &Experiment) {
         self.membership.terms.extend(experiment.identity.clone());
+    }
+
+    /// Makes this the coordinator of the run with that number, which had reached `time`.
+    pub(super) fn resume(&mut self, run: u64, time: Time) {
+        tracing::info!("going on with the run that had reached {:.1} s", time.secs());
+        // The tasks of that very instant have been released already.
+        self.membership.resumes = Some(Resumption { run, time: time + Span::from_nanos(1) });
     }
 
     /// Waits at the start barrier.
@@ -68,7 +80,10 @@ impl JoinRequest {
         let (run, hosts) = (&self.membership.run, self.layout.hosts.len());
         tracing::info!("`{}` is waiting for the other hosts of `{run}`", self.layout.name());
         let mesh = Mesh::join(&self.wiring, self.membership, inbox)?;
-        tracing::info!("all {hosts} hosts agree, and the run is starting");
+        match mesh.network().joined() {
+            Time::ZERO => tracing::info!("all {hosts} hosts agree, and the run is starting"),
+            time => tracing::info!("this host is in the run, from {:.1} s on", time.secs()),
+        }
         Ok(mesh)
     }
 }

@@ -2,14 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use iapetus_core::Span;
+use iapetus_core::{Span, Time};
 use iapetus_runtime::{Compute, Faults, Host, Placement};
 use iapetus_scenarios::BuiltScenario;
 
 use super::compute;
 use super::joining::JoinRequest;
 use crate::experiment::{Disturbances, RecordedRun, Recorder};
-use crate::results::{Folder, Tables, write_nodes};
+use crate::results::{Folder, SavedJournal, Tables, write_nodes};
 use crate::{Error, Experiment, Registry, Scenario};
 
 /// A host that has built its part of the run, and has yet to join the others.
@@ -18,6 +18,8 @@ pub(crate) struct Node {
     experiment: Experiment,
     compute: Compute,
     placement: Placement,
+    /// Whether to go on with the unfinished run in the results folder, if there is one.
+    pub(crate) resumes: bool,
 }
 
 impl Node {
@@ -35,7 +37,7 @@ impl Node {
             let notice = "partitions and faults of control messages only happen in a simulation";
             experiment.built.notices.push(notice.into());
         }
-        Ok(Self { request, experiment, compute, placement })
+        Ok(Self { request, experiment, compute, placement, resumes: false })
     }
 
     pub(crate) fn experiment(&self) -> &Experiment {
@@ -50,13 +52,21 @@ impl Node {
         timeout: Duration,
         steps: bool,
     ) -> Result<RecordedRun, Error> {
-        let Self { request, mut experiment, compute, placement } = self;
+        let Self { mut request, mut experiment, compute, placement, resumes } = self;
         let (scenario, output) = (experiment.scenario().clone(), request.output.clone());
-        // Earlier results are only checked for now, and replaced once there is a run to replace them.
-        let folder = output.map(|output| Folder::reserve(&output, &scenario)).transpose()?;
         let watchdog = experiment.add_watchdog(timeout);
         let mut recorder = Recorder::new(&experiment, started, |domain| placement.is_here(domain))?;
-        recorder.mark_deployed();
+        recorder.mark_deployed(request.is_coordinator());
+        let folder = match output {
+            Some(output) if resumes && SavedJournal::is_in(&output.folder) => {
+                let folder = Folder::reopen(&output.folder)?;
+                let saved = SavedJournal::read(&folder, &experiment.identity)?;
+                request.resume(saved.start.run, recorder.take_over(folder, saved)?);
+                None
+            }
+            // Earlier results are only checked for now, and replaced once there is a run to replace them.
+            output => output.map(|output| Folder::reserve(&output, &scenario)).transpose()?,
+        };
 
         let Experiment { built, policy, disturbances, .. } = experiment;
         let BuiltScenario { topology, model, feed, records, .. } = built;
@@ -66,14 +76,16 @@ impl Node {
         let policy = move || policy();
         let host = Host::new(topology.clone(), model, feed, policy, compute, placement, lead)?
             .with_protocol(protocol)
-            .with_hazards(hazards);
+            .with_hazards(hazards)
+            .resuming(recorder.recorded_so_far());
         let mesh = request.join(host.inbox_sender())?;
 
         if let Some(folder) = folder {
             let folder = folder.cleared()?;
             write_nodes(&folder, &scenario, &topology, &records)?;
             let tables = Tables::create(&folder, &scenario, topology, steps)?;
-            recorder.write_to(folder, tables);
+            recorder.write_to(folder, tables.prompt());
+            recorder.begin_journal(mesh.run_number(), Time::ZERO)?;
         }
         Ok(RecordedRun::new(recorder, watchdog, move |recorder| host.run(mesh.network(), recorder)))
     }

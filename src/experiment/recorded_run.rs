@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use iapetus_core::TaskId;
 use iapetus_runtime::{Flow, Simulation, Snapshot};
 
 use super::recorder::{Recorder, RunMonitor, RunReport};
 use super::watchdog::Watchdog;
 use super::{Experiment, run_error};
 use crate::results::{
-    Checkpoint, Folder, Output, Tables, require_an_end, write_nodes, write_world,
+    Checkpoint, Folder, Output, SavedJournal, Tables, require_an_end, write_nodes, write_world,
 };
 use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, View};
 
@@ -36,6 +37,10 @@ pub(crate) struct SavedRun {
 impl SavedRun {
     pub(crate) fn open(path: &Path) -> Result<Self, Error> {
         let folder = Folder::reopen(path)?;
+        if SavedJournal::is_in(path) {
+            let problem = "this is a deployment's; start its coordinator again, with --resume";
+            return Err(Error::in_file(path, problem));
+        }
         Ok(Self { path: path.to_owned(), folder, checkpoint: Checkpoint::read(path)? })
     }
 
@@ -176,6 +181,10 @@ impl SharedRecorder {
 impl Observer for SharedRecorder {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         self.with(|recorder| recorder.task(record, deciding))
+    }
+
+    fn released(&mut self, task: TaskId) {
+        self.lock().iter_mut().for_each(|recorder| recorder.released(task));
     }
 
     fn step(&mut self, record: StepRecord) -> io::Result<()> {

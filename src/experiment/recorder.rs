@@ -1,21 +1,25 @@
 //! The observer that keeps a run's results: statistics, files, metrics and checkpoints.
 
+mod journalling;
+
 use std::borrow::Cow;
 use std::io;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Domain, Topology, View};
-use iapetus_runtime::{Flow, Snapshot, Telemetry};
+use iapetus_core::{Domain, TaskId, Topology, View};
+use iapetus_runtime::{Flow, Snapshot, TaskTotals, Telemetry};
 use iapetus_scenarios::counted;
 
+use self::journalling::Journalling;
 use super::Experiment;
 use crate::results::{
-    Checkpoint, Folder, Identity, Sources, Summary, Tables, Tally, write_fairness,
+    Checkpoint, Folder, Identity, Journal, JournalEntry, Sources, Summary, Tables, Tally,
+    write_fairness,
 };
 use crate::{Error, Observer, Scenario, Statistics, StepRecord, TaskRecord};
 
 /// A killed process loses at most the rows of this much time.
-const FLUSH_EVERY: Duration = Duration::from_secs(1);
+const FLUSH_EVERY: Duration = Duration::from_millis(500);
 
 /// Shows a run's progress to the user, and passes on their wish to stop it.
 pub(crate) trait RunMonitor: Send {
@@ -43,8 +47,8 @@ pub(crate) struct RunReport {
     /// Whether the user stopped it before its end.
     #[cfg_attr(not(feature = "zenoh"), allow(dead_code, reason = "only hosts ask"))]
     pub(crate) cut_short: bool,
-    /// Whether it has left a checkpoint to go on from.
-    pub(crate) is_resumable: bool,
+    /// The command that goes on from here, if the run was stopped and can be resumed.
+    pub(crate) resumed_by: Option<&'static str>,
 }
 
 pub(crate) struct Recorder {
@@ -60,7 +64,10 @@ pub(crate) struct Recorder {
     files: Option<(Folder, Tables)>,
     flushed: Instant,
     checkpoints: Option<Checkpoints>,
+    journalling: Option<Journalling>,
     telemetry: Option<Telemetry>,
+    /// Only where there are metrics, and records to count.
+    totals: Option<TaskTotals>,
     monitor: Option<Box<dyn RunMonitor>>,
     phase: Phase,
 }
@@ -99,16 +106,19 @@ impl Recorder {
             files: None,
             flushed: started,
             checkpoints: None,
+            journalling: None,
             telemetry: scenario
                 .metrics_address()?
                 .map(|_| Telemetry::new(topology.clone(), is_own)),
+            totals: scenario.metrics_address()?.map(|_| TaskTotals::default()),
             monitor: None,
             phase: Phase::Running,
         })
     }
 
     #[cfg(feature = "zenoh")]
-    pub(crate) fn mark_deployed(&mut self) {
+    pub(crate) fn mark_deployed(&mut self, is_coordinator: bool) {
+        self.totals.take_if(|_| !is_coordinator);
         self.is_deployed = true;
     }
 
@@ -133,6 +143,7 @@ impl Recorder {
     }
 
     pub(super) fn report_to(&mut self, mut monitor: Box<dyn RunMonitor>) {
+        self.totals.iter().for_each(|totals| totals.carry_over(&self.tally.statistics));
         monitor.started(&self.tally.statistics);
         self.monitor = Some(monitor);
     }
@@ -142,6 +153,8 @@ impl Recorder {
         if let (Some(telemetry), Ok(view)) = (&mut self.telemetry, &ending) {
             telemetry.sample(view);
         }
+        self.export_totals();
+        let journalled = self.shorten_journal();
         let (wall, validity) = (self.wall_time(), self.validity(cut_short));
         let (scenario, topology, tally) = (&self.scenario, &self.topology, &self.tally);
         let complete = ending.is_ok() && !cut_short;
@@ -151,14 +164,21 @@ impl Recorder {
             summary.mark_deployed(scenario);
         }
         let files = self.files.map(|(folder, tables)| {
+            journalled?;
             tables.finish()?;
             write_fairness(&folder, scenario, topology, &tally.statistics)?;
             tally.scene.write(&folder, topology)?;
             summary.write(&folder)?;
-            if complete { Checkpoint::discard(&folder) } else { Ok(()) }
+            if complete {
+                Checkpoint::discard(&folder).and(Journal::discard(&folder))
+            } else {
+                Ok(())
+            }
         });
-        let is_resumable = cut_short && self.checkpoints.is_some();
-        RunReport { summary, run: ending.map(drop), files, validity, cut_short, is_resumable }
+        let resumed_by = (self.checkpoints.map(|_| "iapetus resume"))
+            .or(self.journalling.map(|_| "iapetus node --resume"))
+            .filter(|_| cut_short);
+        RunReport { summary, run: ending.map(drop), files, validity, cut_short, resumed_by }
     }
 
     fn validity(&self, cut_short: bool) -> Result<(), Error> {
@@ -175,6 +195,13 @@ impl Recorder {
             return Err(Error::Failed(problem.into()));
         }
         Ok(())
+    }
+
+    fn export_totals(&self) {
+        let Some(totals) = &self.totals else { return };
+        let journalled = self.journalling.as_ref().map(|journalling| journalling.begun);
+        let saved = self.checkpoints.as_ref().map(|saves| saves.last).or(journalled);
+        totals.export(&self.tally.statistics, saved.map(|saved| saved.elapsed()));
     }
 
     fn wall_time(&self) -> Duration {
@@ -204,6 +231,7 @@ impl Recorder {
 
 impl Observer for Recorder {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
+        self.note(&JournalEntry::Task { record: Cow::Borrowed(&record), deciding })?;
         let Tally { statistics, mistake, scene, .. } = &mut self.tally;
         statistics.add(&record, deciding);
         if let Some(reason) = &record.decision.invalid {
@@ -220,7 +248,12 @@ impl Observer for Recorder {
         tables.task(record)
     }
 
+    fn released(&mut self, task: TaskId) {
+        self.totals.iter_mut().for_each(|totals| totals.release(task));
+    }
+
     fn step(&mut self, record: StepRecord) -> io::Result<()> {
+        self.note(&JournalEntry::Step(Cow::Borrowed(&record)))?;
         if let Some(telemetry) = &self.telemetry {
             telemetry.step(&record);
         }
@@ -230,6 +263,8 @@ impl Observer for Recorder {
     }
 
     fn pulse(&mut self, view: &View) -> io::Result<Flow> {
+        self.note_time(view.now());
+        self.export_totals();
         if let Some(telemetry) = &mut self.telemetry {
             telemetry.pulse(view);
         }
@@ -237,7 +272,7 @@ impl Observer for Recorder {
             self.tally.scene.pulse(view, &self.scenario);
             if self.flushed.elapsed() >= FLUSH_EVERY {
                 self.flushed = Instant::now();
-                tables.flush().map_err(io::Error::other)?;
+                tables.flush().and_then(|()| self.flush_journal()).map_err(io::Error::other)?;
             }
         }
         Ok(self.flow())

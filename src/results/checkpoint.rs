@@ -87,7 +87,7 @@ impl Checkpoint<'_> {
     }
 
     fn decode(file: &[u8]) -> Result<Self, String> {
-        let (format, rest) = split_header(file).ok_or("this is not a checkpoint")?;
+        let (format, rest) = split_header(file, HEADER).ok_or("this is not a checkpoint")?;
         if !(1..=FORMAT).contains(&format) {
             return Err(format!(
                 "this checkpoint has format {format}, and this release reads 1 to {FORMAT}"
@@ -104,18 +104,7 @@ impl Checkpoint<'_> {
 
     /// Refuses a run that is no longer the one that was saved.
     pub(crate) fn check(&self, identity: &Identity, folder: &Path) -> Result<(), Error> {
-        let written = Scenario::load(&folder.join("scenario.toml").to_string_lossy(), &[])?;
-        let saved = with_new_defaults(&self.identity, identity, &written);
-        let mut terms = saved.keys().chain(identity.keys());
-        let Some(term) = terms.find(|&term| saved.get(term) != identity.get(term)) else {
-            return Ok(());
-        };
-        let [then, now] =
-            [&saved, identity].map(|terms| terms.get(term).map_or("not set", String::as_str));
-        Err(Error::in_file(
-            &folder.join(FILE),
-            format!("`{term}` was {then} when this was saved, but is now {now}"),
-        ))
+        require_same_run(&self.identity, identity, &folder.join(FILE))
     }
 
     /// A run that has reached its end needs none.
@@ -124,9 +113,26 @@ impl Checkpoint<'_> {
     }
 }
 
-/// The format that the first line of `file` names, and all that follows that line.
-fn split_header(file: &[u8]) -> Option<(u32, &[u8])> {
-    let rest = file.strip_prefix(HEADER.as_bytes())?;
+/// Refuses a run whose `identity` is not the one that was `saved` in `file`.
+pub(super) fn require_same_run(
+    saved: &Identity,
+    identity: &Identity,
+    file: &Path,
+) -> Result<(), Error> {
+    let written = Scenario::load(&file.with_file_name("scenario.toml").to_string_lossy(), &[])?;
+    let saved = with_new_defaults(saved, identity, &written);
+    let mut terms = saved.keys().chain(identity.keys());
+    let Some(term) = terms.find(|&term| saved.get(term) != identity.get(term)) else {
+        return Ok(());
+    };
+    let [then, now] =
+        [&saved, identity].map(|terms| terms.get(term).map_or("not set", String::as_str));
+    Err(Error::in_file(file, format!("`{term}` was {then} when this was saved, but is now {now}")))
+}
+
+/// The format that the first line of `file` names after `header`, and all that follows that line.
+pub(super) fn split_header<'a>(file: &'a [u8], header: &str) -> Option<(u32, &'a [u8])> {
+    let rest = file.strip_prefix(header.as_bytes())?;
     let end = rest.iter().position(|&byte| byte == b'\n')?;
     let format = str::from_utf8(&rest[..end]).ok()?.parse().ok()?;
     Some((format, &rest[end + 1..]))

@@ -10,7 +10,7 @@ use super::table::Table;
 use crate::{Error, Scenario};
 
 /// Every file that is made of a run. They are replaced together, so that no folder mixes two runs.
-const FILES: [&str; 18] = [
+const FILES: &[&str] = &[
     "summary.json",
     "scenario.toml",
     "tasks.csv",
@@ -26,6 +26,7 @@ const FILES: [&str; 18] = [
     "scene.json",
     "fairness.csv",
     "checkpoint",
+    "journal",
     "replay.csv",
     "replay.json",
     "report.html",
@@ -67,12 +68,13 @@ impl Folder {
             .map_err(|error| Error::in_file(path, format!("cannot make this folder: {error}")))?;
         let folder = Self::reopen(path)?;
         folder.protect_inputs(scenario)?;
-        let found: Vec<_> = FILES.into_iter().filter(|name| path.join(name).exists()).collect();
+        let found: Vec<_> = FILES.iter().copied().filter(|name| path.join(name).exists()).collect();
         if output.force || found.is_empty() {
             return Ok(folder);
         }
         let or_resume = match found.contains(&"checkpoint") {
             true => format!("go on with `iapetus resume {}`, ", path.display()),
+            false if found.contains(&"journal") => "go on with `iapetus node --resume`, ".into(),
             false => String::new(),
         };
         let problem = format!(
@@ -107,7 +109,8 @@ impl Folder {
     /// Refuses a scenario that reads a file which the results would overwrite.
     fn protect_inputs(&self, scenario: &Scenario) -> Result<(), Error> {
         const PROBLEM: &str = "the results would replace this file; choose another --out";
-        let replaced = FILES.map(|name| self.path(name).canonicalize().ok());
+        let replaced: Vec<_> =
+            FILES.iter().map(|name| self.path(name).canonicalize().ok()).collect();
         let is_replaced =
             |input: &Path| input.canonicalize().is_ok_and(|it| replaced.contains(&Some(it)));
         for (key, value) in scenario.settings() {

@@ -8,6 +8,8 @@ mod fairness;
 mod folder;
 mod identity;
 mod interval;
+#[cfg_attr(not(feature = "zenoh"), allow(dead_code, reason = "only a coordinator begins one"))]
+mod journal;
 mod labels;
 mod reading;
 mod report;
@@ -26,6 +28,7 @@ pub(crate) use fairness::write_fairness;
 pub(crate) use folder::{Folder, Output};
 pub(crate) use identity::{Identity, fingerprint, identify};
 pub(crate) use interval::Mean;
+pub(crate) use journal::{Journal, JournalEntry, JournalStart, SavedJournal};
 #[cfg(feature = "zenoh")]
 pub(crate) use labels::Labels;
 pub(crate) use report::write_report;

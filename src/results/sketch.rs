@@ -83,7 +83,7 @@ impl Sketch {
         let stride_s = 2.0 * first_s / MAX_FRAMES as f64 * f64::from(self.halvings).exp2();
         let number = |time_s: f64| (time_s / stride_s + 1e-9).floor();
         let now = view.now();
-        if self.frames.last().is_some_and(|last| number(last.time_s) == number(now.secs())) {
+        if self.frames.last().is_some_and(|last| number(last.time_s) >= number(now.secs())) {
             return;
         }
         let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);

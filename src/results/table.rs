@@ -1,5 +1,6 @@
 //! CSV files that grow with a run, and can be taken up again at a checkpoint.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Write as _};
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -43,6 +44,17 @@ impl<W: io::Write> io::Write for TrackedWriter<W> {
 
     fn flush(&mut self) -> io::Result<()> {
         self.inner.flush()
+    }
+}
+
+impl Position {
+    /// The same length of the table at `path`, with the checksum that this much has now.
+    pub(super) fn whatever_the_order(self, path: &Path) -> Self {
+        let file = File::open(AtomicFile::at(path).partial).or_else(|_| File::open(path));
+        let mut read = TrackedWriter { inner: io::sink(), position: Self::default() };
+        // What cannot be read is reported when the table is reopened.
+        let _ = file.and_then(|file| io::copy(&mut file.take(self.bytes), &mut read));
+        Self { checksum: read.position.checksum, ..self }
     }
 }
 
@@ -121,10 +133,42 @@ impl Table {
             .map_err(|error| Error::writing(&self.atomic_file.path, error))
     }
 
+    /// Finishes a table whose first column counts from zero, but whose rows came a little out of order.
+    pub(super) fn finish_sorted(mut self) -> Result<(), Error> {
+        self.flush()?;
+        let AtomicFile { path, partial } = &self.atomic_file;
+        let copy =
+            AtomicFile { path: partial.clone(), partial: path.with_added_extension("sorting") };
+        let file = copy.create()?;
+        if let Err(error) = sort_rows(partial, &file) {
+            let _ = fs::remove_file(&copy.partial);
+            return Err(Error::writing(path, error));
+        }
+        copy.publish(&file)?;
+        self.atomic_file.publish(&file)
+    }
+
     pub(crate) fn finish(mut self) -> Result<(), Error> {
         self.flush()?;
         self.atomic_file.publish(&self.writer.get_ref().inner)
     }
+}
+
+/// Holds only the rows that are ahead of their turn, so a week's table needs little memory.
+fn sort_rows(from: &Path, to: &File) -> csv::Result<()> {
+    let (mut reader, mut writer) = (csv::Reader::from_path(from)?, csv::Writer::from_writer(to));
+    writer.write_record(reader.headers()?)?;
+    let (mut early, mut next) = (BTreeMap::new(), 0);
+    for row in reader.records() {
+        let row = row?;
+        early.insert(row[0].parse::<u64>().map_err(io::Error::other)?, row);
+        while let Some(row) = early.remove(&next) {
+            writer.write_record(&row)?;
+            next += 1;
+        }
+    }
+    early.values().try_for_each(|row| writer.write_record(row))?;
+    Ok(writer.flush()?)
 }
 
 /// An empty cell where there is no value.

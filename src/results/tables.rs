@@ -65,6 +65,8 @@ pub(crate) struct Tables {
     /// Rows go out in order of release, so a task that ends early waits here for those before it.
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
+    /// Whether `tasks.csv` does not wait for that order, and is sorted when it is finished.
+    is_prompt: bool,
 }
 
 /// Where the tables were at a checkpoint.
@@ -75,6 +77,8 @@ pub(crate) struct Bookmark {
     labels: Option<Position>,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
+    #[serde(default)]
+    is_prompt: bool,
 }
 
 impl Tables {
@@ -93,6 +97,7 @@ impl Tables {
             labels: Labels::create(folder, scenario)?,
             ended: BTreeMap::new(),
             next: 0,
+            is_prompt: false,
         })
     }
 
@@ -103,7 +108,10 @@ impl Tables {
         topology: Topology,
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
-        let Bookmark { tasks, steps, labels, ended, next } = bookmark;
+        let Bookmark { tasks, steps, labels, ended, next, is_prompt } = bookmark;
+        // A run that was stopped has sorted its rows since.
+        let tasks =
+            if is_prompt { tasks.whatever_the_order(&folder.path("tasks.csv")) } else { tasks };
         let tasks = Table::reopen(&folder.path("tasks.csv"), tasks)?;
         let steps =
             steps.map(|position| Table::reopen(&folder.path("steps.csv"), position)).transpose()?;
@@ -121,14 +129,35 @@ impl Tables {
             labels: labels.map(|cut| cut().map(Labels)).transpose()?,
             ended,
             next,
+            is_prompt,
         })
+    }
+
+    /// Writes each task's row as it ends, whatever is still open.
+    #[cfg(feature = "zenoh")]
+    pub(crate) fn prompt(self) -> Self {
+        Self { is_prompt: true, ..self }
+    }
+
+    /// Tells the tasks that have ended by now from the rest.
+    #[cfg(feature = "zenoh")]
+    pub(crate) fn ended_so_far(&self) -> impl Fn(TaskId) -> bool + use<> {
+        let (next, ended): (_, Vec<_>) = (self.next, self.ended.keys().copied().collect());
+        move |task| task.0 < next || ended.binary_search(&task).is_ok()
     }
 
     pub(crate) fn bookmark(&mut self) -> Result<Bookmark, Error> {
         let (tasks, steps) =
             (self.tasks.sync()?, self.steps.as_mut().map(Table::sync).transpose()?);
         let labels = self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?;
-        Ok(Bookmark { tasks, steps, labels, ended: self.ended.clone(), next: self.next })
+        Ok(Bookmark {
+            tasks,
+            steps,
+            labels,
+            ended: self.ended.clone(),
+            next: self.next,
+            is_prompt: self.is_prompt,
+        })
     }
 
     pub(crate) fn flush(&mut self) -> Result<(), Error> {
@@ -137,9 +166,12 @@ impl Tables {
     }
 
     pub(crate) fn task(&mut self, record: TaskRecord) -> io::Result<()> {
+        if self.is_prompt {
+            self.write_task(&record).map_err(io::Error::other)?;
+        }
         self.ended.insert(record.task, record);
         while let Some(record) = self.ended.remove(&TaskId(self.next)) {
-            self.write_task(&record).map_err(io::Error::other)?;
+            self.write_in_order(&record).map_err(io::Error::other)?;
             self.next += 1;
         }
         Ok(())
@@ -179,12 +211,21 @@ impl Tables {
 
     pub(crate) fn finish(mut self) -> Result<(), Error> {
         for record in std::mem::take(&mut self.ended).values() {
-            self.write_task(record)?;
+            self.write_in_order(record)?;
         }
         // No table takes its name unless all are whole.
         self.flush()?;
         let labels = self.labels.map_or(Ok(()), Labels::finish);
-        self.steps.map_or(Ok(()), Table::finish).and(labels).and(self.tasks.finish())
+        self.steps.map_or(Ok(()), Table::finish).and(labels)?;
+        if self.is_prompt { self.tasks.finish_sorted() } else { self.tasks.finish() }
+    }
+
+    fn write_in_order(&mut self, record: &TaskRecord) -> Result<(), Error> {
+        if !self.is_prompt {
+            self.write_task(record)?;
+        }
+        let inference = record.inference.as_ref();
+        self.labels.as_mut().map_or(Ok(()), |labels| labels.add(record.task, inference))
     }
 
     fn write_task(&mut self, record: &TaskRecord) -> Result<(), Error> {
@@ -220,8 +261,7 @@ impl Tables {
             &record.decision.attempts,
             &record.decision.recoveries,
         ];
-        self.tasks.row(&cells)?;
-        self.labels.as_mut().map_or(Ok(()), |labels| labels.add(record.task, inference))
+        self.tasks.row(&cells)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use iapetus_core::{Capture, Content, Reason, TaskId};
+use iapetus_core::{Capture, Content, NodeId, Reason, TaskId};
 
 use crate::{Outcome, TaskRecord};
 
@@ -11,11 +11,15 @@ pub(super) struct LiveTasks {
     alive: BTreeMap<TaskId, Capture>,
     /// The tasks without a record. Records reach only the coordinator, so elsewhere this is all of them.
     unrecorded: BTreeSet<TaskId>,
+    /// Whether an earlier coordinator has recorded a task.
+    pub(super) recorded_earlier: Option<Box<dyn Fn(TaskId) -> bool>>,
 }
 
 impl LiveTasks {
     pub(super) fn release(&mut self, capture: &Capture) {
-        self.unrecorded.insert(capture.task.id);
+        if !self.recorded_earlier.as_ref().is_some_and(|is_recorded| is_recorded(capture.task.id)) {
+            self.unrecorded.insert(capture.task.id);
+        }
         self.alive.insert(capture.task.id, capture.clone());
     }
 
@@ -27,6 +31,11 @@ impl LiveTasks {
     /// Notes a record of `task`, and says whether it is the one that counts.
     pub(super) fn record(&mut self, task: TaskId) -> bool {
         self.unrecorded.remove(&task)
+    }
+
+    /// The source of `task`, if that still owes its record.
+    pub(super) fn awaited_source(&self, task: TaskId) -> Option<NodeId> {
+        Some(self.alive.get(&task).filter(|_| self.unrecorded.contains(&task))?.task.source)
     }
 
     pub(super) fn is_all_recorded(&self) -> bool {

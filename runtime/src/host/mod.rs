@@ -8,15 +8,17 @@ mod live_tasks;
 mod network;
 mod placement;
 mod processor;
+mod receipts;
 mod wire;
 
-use iapetus_core::{Backend, Feed, Policy, Span, SystemModel, Topology};
+use iapetus_core::{Backend, Feed, Policy, Span, SystemModel, TaskId, Topology};
 
 use self::fabric::HostFabric;
 pub(crate) use self::images::attach_images;
 pub use self::inbox::InboxSender;
 pub(crate) use self::inbox::{Arrival, Inbox, inbox};
-pub use self::network::{Destination, HostId, Network, Shipment};
+use self::live_tasks::LiveTasks;
+pub use self::network::{Contact, Destination, HostId, Network, Shipment};
 pub use self::placement::Placement;
 use self::processor::Processor;
 use crate::actor::ActorFactory;
@@ -44,6 +46,7 @@ pub struct Host {
     processor: Option<Processor>,
     inbox_sender: InboxSender,
     inbox: Inbox,
+    live_tasks: LiveTasks,
 }
 
 impl Host {
@@ -77,7 +80,14 @@ impl Host {
             hazards: Default::default(),
         };
         let context = RunContext { timeline, feed, factory, saved: Vec::new() };
-        Ok(Self { context, placement, processor, inbox_sender, inbox })
+        Ok(Self {
+            context,
+            placement,
+            processor,
+            inbox_sender,
+            inbox,
+            live_tasks: LiveTasks::default(),
+        })
     }
 
     /// Changes the limits of the commit protocol, which must be the same on every host.
@@ -91,6 +101,14 @@ impl Host {
     #[must_use]
     pub fn with_hazards(mut self, hazards: Hazards) -> Self {
         self.context.factory.hazards = hazards.into();
+        self
+    }
+
+    /// For a coordinator that takes the place of an earlier one, which recorded the tasks for which
+    /// `is_recorded` holds.
+    #[must_use]
+    pub fn resuming(mut self, is_recorded: impl Fn(TaskId) -> bool + 'static) -> Self {
+        self.live_tasks.recorded_earlier = Some(Box::new(is_recorded));
         self
     }
 
@@ -109,13 +127,14 @@ impl Host {
         network: impl Network + 'static,
         observer: O,
     ) -> Finished<O> {
-        let Self { context, placement, processor, inbox, .. } = self;
+        let Self { context, placement, processor, inbox, live_tasks, .. } = self;
         let fabric = HostFabric::new(
             Box::new(network),
             inbox,
             processor,
             placement,
             context.factory.protocol,
+            live_tasks,
         );
         context.run(fabric, observer)
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use iapetus_core::{
-    Action, ActionKind, Claim, Cursor, Domain, NodeId, Payload, SwarmId, Task, Time, View,
+    Action, ActionKind, Claim, Cursor, Domain, NodeId, Payload, SwarmId, Task, TaskId, Time, View,
 };
 use serde::{Deserialize, Serialize};
 
@@ -22,6 +22,8 @@ pub(super) enum WireMessage {
     Finish,
     /// The answer to `Finish`. It is sent after the host's last records.
     Finished,
+    /// Coordinator to a source's host: these tasks' records are on the disk.
+    Recorded(Vec<TaskId>),
 }
 
 /// Whether another host may send `message` to `to`, and every number in it names something. Roles

@@ -15,14 +15,19 @@ use crate::{Error, Registry};
 
 /// Run one host of a deployment, on the wall clock and over zenoh
 #[derive(Args)]
-#[command(after_help = "Examples:\n  iapetus node lab.toml --host desktop --out results\n  \
-    iapetus node lab.toml --host orin-a --certificates /etc/iapetus/orin-a")]
+#[command(
+    after_help = "Examples:\n  iapetus node lab.toml --host desktop --out results --resume\n  \
+    iapetus node lab.toml --host orin-a --certificates /etc/iapetus/orin-a"
+)]
 pub(crate) struct Node {
     #[command(flatten)]
     host: HostArgs,
     /// Also write every step that ran
     #[arg(long, requires = "out")]
     steps: bool,
+    /// On the coordinator, go on with the unfinished run in --out, or start one if there is none
+    #[arg(long)]
+    resume: bool,
     #[command(flatten)]
     timeout: Timeout,
 }
@@ -32,7 +37,11 @@ impl Node {
         let started = Instant::now();
         let (scenario, request) = self.host.load(Activity::Node)?;
         let show = if request.is_coordinator() { show_summary } else { log_ending };
-        let node = deployment::Node::new(request, scenario, registry)?;
+        if self.resume && request.is_coordinator() && !request.has_output() {
+            return Err(Error::Input("--resume needs --out, the folder of the run".into()));
+        }
+        let mut node = deployment::Node::new(request, scenario, registry)?;
+        node.resumes = self.resume;
         tell_notices(node.experiment().notices());
         let exporter = Exporter::start(node.experiment().scenario())?;
         run_to_end(node.join(started, self.timeout.duration(), self.steps)?, exporter, show)

@@ -6,12 +6,14 @@
 
 mod receive;
 mod send;
+mod upkeep;
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use iapetus_core::{Claim, Domain, Time};
 
+use self::upkeep::Upkeep;
 use super::handoffs::HandoffBuffer;
 use super::inbox::{Arrival, Inbox};
 use super::live_tasks::LiveTasks;
@@ -48,6 +50,7 @@ pub(super) struct HostFabric {
     state: RunState,
     /// When this process joined the run, which for a restarted one is after the start.
     joined: Time,
+    upkeep: Upkeep,
 }
 
 enum RunState {
@@ -98,6 +101,7 @@ impl Fabric for HostFabric {
 
     fn next(&mut self, timeline: &mut Timeline) -> Result<Next, RunError> {
         self.conclude(timeline);
+        self.keep_up(timeline);
         if !matches!(self.state, RunState::Over) {
             let due = timeline.queue.due();
             let clock = &self.pace.clock;
@@ -144,6 +148,7 @@ impl HostFabric {
         processor: Option<Processor>,
         placement: Placement,
         protocol: Protocol,
+        live_tasks: LiveTasks,
     ) -> Self {
         let pace = Pace::new(network.clock());
         let joined = network.joined();
@@ -155,10 +160,11 @@ impl HostFabric {
             protocol,
             pace,
             held: None,
-            live_tasks: LiveTasks::default(),
+            live_tasks,
             handoffs: HandoffBuffer::default(),
             state: RunState::Running,
             joined,
+            upkeep: Upkeep::new(joined),
         }
     }
 
@@ -180,6 +186,10 @@ impl HostFabric {
                     .push(self.protocol.end_of_life(&capture.task) + grace, (Key::Records, expiry));
             }
             &mut Message::Timer(Timer::Expiry(Claim { task, .. })) if key == Key::Records => {
+                if let Some(later) = self.reprieve(task, timeline) {
+                    timeline.queue.push(later, (key, message));
+                    return None;
+                }
                 let lost = self.live_tasks.expire(task).filter(|_| self.placement.is_coordinator());
                 self.handoffs
                     .retain(|other| other > task || self.live_tasks.content(other).is_some());
@@ -191,6 +201,10 @@ impl HostFabric {
                 data.payload.content = self.live_tasks.content(data.claim.task)?.clone()
             }
             Message::Ended(record) => {
+                let home = timeline.view.borrow().topology().domain_of(record.source);
+                if !self.placement.is_here(home) {
+                    self.upkeep.owed.owe(self.placement.host_of(home), record.task, Instant::now());
+                }
                 let is_first = self.live_tasks.record(record.task);
                 if !is_first {
                     return None;

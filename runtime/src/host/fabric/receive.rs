@@ -70,6 +70,11 @@ impl HostFabric {
             WireMessage::Payload { claim, step, payload } => {
                 self.handoffs.add_payload(claim, step, payload, now)
             }
+            WireMessage::Recorded(tasks) if from == HostId::COORDINATOR => {
+                tasks.into_iter().for_each(|task| self.upkeep.kept.release(task));
+                None
+            }
+            WireMessage::Recorded(_) => return false,
             WireMessage::Finish if from == HostId::COORDINATOR => {
                 self.network
                     .ship(from, Shipment::new(encode(&WireMessage::Finished), GRACE_PERIOD));

@@ -1,6 +1,6 @@
 //! Putting messages and data on the network.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use iapetus_core::{Span, Time};
 
@@ -14,19 +14,20 @@ use crate::snapshot::encode;
 use crate::timeline::Timeline;
 
 /// How long a record or a handoff is sent again before it is given up.
-const RESEND_TIMEOUT: Duration = Duration::from_secs(30);
+pub(super) const RESEND_TIMEOUT: Duration = Duration::from_secs(30);
 
 impl HostFabric {
     /// Sends `message` to the role at `to`, which lives on `host`.
     pub(super) fn forward(
-        &self,
+        &mut self,
         host: HostId,
         to: Key,
         at: Time,
         mut message: Message,
         timeline: &mut Timeline,
     ) {
-        if matches!(self.state, RunState::Over) {
+        // What a restarted host makes of the time before it joined is no news to the others.
+        if matches!(self.state, RunState::Over) || timeline.queue.now() < self.joined {
             return;
         }
         if let Message::Handoff(data) = &mut message {
@@ -40,7 +41,11 @@ impl HostFabric {
         let is_control = message.is_control();
         // The message must come after its cause, even if the receiver's clock is a little behind.
         let at = at.max(timeline.queue.now() + Span::from_nanos(1));
+        let ended = if let Message::Ended(record) = &message { Some(record.task) } else { None };
         let bytes = encode(&WireMessage::Message { to, at, deciding, message });
+        if let Some(task) = ended {
+            self.upkeep.kept.keep(task, bytes.clone(), Instant::now());
+        }
         if is_control {
             self.network.send(host, &to.to_string(), bytes);
         } else {
