@@ -11,15 +11,18 @@ use iapetus_core::{
 
 use crate::error::{InferenceError, Result};
 use crate::imagery::LabelledImage;
-use crate::model::{Model, Tokens, codec};
+use crate::model::{Model, ReopeningModel, Tokens, codec};
 use crate::score::{score_images, top_class};
 
 /// What all clones of a backend share.
 struct SharedModel {
-    model: Model,
-    /// Each image's quality without compression, which every task that holds it is scored against.
-    dense: HashMap<LabelledImage, f32>,
+    model: ReopeningModel,
+    dense: DenseQualities,
 }
+
+/// Each image's quality without compression, which every task that holds it is scored against.
+#[derive(Default)]
+struct DenseQualities(HashMap<LabelledImage, f32>);
 
 /// Runs the layers of tasks on their real images, and reports the quality that results.
 ///
@@ -35,7 +38,8 @@ pub struct RealBackend {
 impl RealBackend {
     /// A backend whose jobs take as long as they do on the wall clock.
     pub fn new(model: Model, compression: Compression) -> Self {
-        let shared = Arc::new(Mutex::new(SharedModel { model, dense: HashMap::new() }));
+        let (model, dense) = (ReopeningModel::new(model), DenseQualities::default());
+        let shared = Arc::new(Mutex::new(SharedModel { model, dense }));
         Self { shared, compression, method: None, profile: None }
     }
 
@@ -49,6 +53,16 @@ impl RealBackend {
         Self { method: Some(method), ..self }
     }
 
+    /// For tests: a wgpu device fails from now on, as after a reset of its driver.
+    #[doc(hidden)]
+    pub fn lose_device(&self) {
+        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        drop(shared.model.with(|model| {
+            model.engine.lose_device();
+            Ok(())
+        }));
+    }
+
     fn advance(&self, model: &Model, tokens: Tokens, schedule: &[u16]) -> Result<Tokens> {
         match &self.method {
             Some(method) => model.advance_by(tokens, method.as_ref(), schedule),
@@ -56,14 +70,18 @@ impl RealBackend {
         }
     }
 
-    fn run(&self, job: Job<'_>, payload: &mut Payload) -> Result<Computed> {
+    fn run(
+        &self,
+        model: &Model,
+        dense: &mut DenseQualities,
+        job: Job<'_>,
+        payload: &mut Payload,
+    ) -> Result<Computed> {
         let Content::Images(images) = &payload.content else {
             return Err(InferenceError::Request(
                 "a real backend needs tasks of real images".into(),
             ));
         };
-        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let model = &shared.model;
         let done = payload.tokens.len();
         if model.checkpoint().labels().is_empty() || images.is_empty() {
             let problem = "a task's quality needs a classifier head and at least one image";
@@ -104,14 +122,19 @@ impl RealBackend {
         };
 
         payload.tokens.extend(job.tokens);
-        let inference = logits.map(|logits| shared.score(&logits, images)).transpose()?;
+        let inference = logits.map(|logits| dense.score(model, &logits, images)).transpose()?;
         Ok(Computed::new(elapsed, inference))
     }
 }
 
-impl SharedModel {
-    fn score(&mut self, logits: &[Vec<f32>], images: &[LabelledImage]) -> Result<Inference> {
-        let Self { model, dense } = self;
+impl DenseQualities {
+    fn score(
+        &mut self,
+        model: &Model,
+        logits: &[Vec<f32>],
+        images: &[LabelledImage],
+    ) -> Result<Inference> {
+        let dense = &mut self.0;
         let new: Vec<_> =
             images.iter().filter(|&image| !dense.contains_key(image)).cloned().collect();
         let whole = model.shape().dense();
@@ -140,7 +163,10 @@ impl SharedModel {
 
 impl Backend for RealBackend {
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
-        self.run(job, payload).map_err(BackendError::new)
+        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let SharedModel { model, dense } = &mut *shared;
+        let done = model.with(|model| self.run(model, dense, job, payload));
+        done.map_err(BackendError::fatal)?.map_err(BackendError::new)
     }
 
     /// The codec's bytes and time are always the measured ones, since no cost table has them.

@@ -106,13 +106,27 @@ impl Computed {
 
 /// Why a [`Job`] could not run. The task fails with this text; the run goes on.
 #[derive(Clone, Debug, PartialEq, Eq, Error)]
-#[error("{0}")]
-pub struct BackendError(String);
+#[error("{cause}")]
+pub struct BackendError {
+    cause: String,
+    is_fatal: bool,
+}
 
 impl BackendError {
     /// A failure with this `cause`.
     pub fn new(cause: impl ToString) -> Self {
-        Self(cause.to_string())
+        Self { cause: cause.to_string(), is_fatal: false }
+    }
+
+    /// A failure that only a new process can get over. A deployed host exits, for its service to restart it.
+    #[doc(hidden)]
+    pub fn fatal(cause: impl ToString) -> Self {
+        Self { is_fatal: true, ..Self::new(cause) }
+    }
+
+    #[doc(hidden)]
+    pub fn is_fatal(&self) -> bool {
+        self.is_fatal
     }
 }
 

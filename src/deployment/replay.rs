@@ -17,8 +17,10 @@ use crate::models::Place;
 use crate::results::Folder;
 use crate::{Error, Experiment, Observer, Outcome, Registry, Scenario, StepRecord, TaskRecord};
 
-/// How long the idle power is measured for: long enough for tegrastats to write several lines.
-const IDLE_FOR: Duration = Duration::from_secs(2);
+/// An Orin's monitor is reported to refresh as seldom as every 330 ms, with the mean of the time before.
+const SENSOR_LAG: Duration = Duration::from_millis(700);
+/// How long power is averaged over: long enough for tegrastats to write several lines.
+const POWER_WINDOW: Duration = Duration::from_secs(2);
 
 /// One of the three hosts of a replay, before it has joined the others.
 pub(crate) struct ReplayHost {
@@ -115,24 +117,18 @@ pub(crate) struct PowerMeter(Meter);
 impl PowerMeter {
     /// Measures the idle power first. Gives `None` if `sensor` has no reading in that time.
     pub(crate) fn new(sensor: PowerSensor) -> Result<Option<Self>, Error> {
-        let rest = || {
-            std::thread::sleep(IDLE_FOR);
-            Ok(())
-        };
-        let Some(idle_w) = sensor.watts_during(rest)? else { return Ok(None) };
-        Ok(Some(Self(Box::new(move |work| {
-            let mut pending = Some(work);
-            let mut run_once = || {
-                if let Some(work) = pending.take() {
-                    work();
-                }
-            };
-            let busy_w = sensor.watts_during(|| {
-                run_once();
+        let watts = move |work: &mut dyn FnMut()| {
+            sensor.steady_watts(SENSOR_LAG, POWER_WINDOW, || {
+                work();
                 Ok(())
-            });
-            // If the sensor failed before the step ran, only the reading may be lost.
-            run_once();
+            })
+        };
+        let Some(idle_w) = watts(&mut || std::thread::sleep(SENSOR_LAG / 10))? else {
+            return Ok(None);
+        };
+        Ok(Some(Self(Box::new(move |work| {
+            let busy_w =
+                watts(work).inspect_err(|error| tracing::warn!("a step is not metered: {error}"));
             busy_w.ok().flatten().map(|busy_w| (busy_w - idle_w).max(0.0))
         }))))
     }

@@ -277,3 +277,30 @@ fn a_busy_processor_holds_up_no_commit_and_its_activation_crosses_whole() {
     assert_eq!(outcomes(&records), [(Outcome::Accomplished, ""); 2]);
     assert!(arrived.try_iter().eq([activation()]));
 }
+
+#[test]
+fn a_host_whose_device_is_gone_for_good_ends_its_run() {
+    struct Gone;
+    impl Backend for Gone {
+        fn compute(&mut self, _: Job<'_>, _: &mut Payload) -> Result<Computed, BackendError> {
+            Err(BackendError::fatal("the GPU is gone"))
+        }
+    }
+    struct Alone(Clock);
+    impl Network for Alone {
+        fn clock(&self) -> Clock {
+            self.0.clone()
+        }
+        fn send(&self, _: HostId, _: &str, _: Vec<u8>) {}
+        fn ship(&self, _: HostId, _: Shipment) {}
+    }
+
+    let toy = toy().task(1, 0.0);
+    let (topology, model) = (toy.topology.clone(), toy.model.clone());
+    let (policy, compute) =
+        (|| Box::new(Scripted(on_the_second)) as _, Compute::Real(Box::new(Gone)));
+    let placement = Placement::new(HostId(0), 1, []);
+    let host = Host::new(topology, model, Box::new(toy), policy, compute, placement, Span::ZERO);
+    let finished = host.unwrap().run(Alone(Clock::new(1.0)), Records::default());
+    assert_eq!(finished.result.err().unwrap().to_string(), "the GPU is gone");
+}

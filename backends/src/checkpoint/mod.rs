@@ -95,7 +95,7 @@ struct Description {
 
 /// A checkpoint whose tensors are all present and of the right shape. Their values stay on disk
 /// until a [`Model`](crate::Model) loads them.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Checkpoint {
     name: String,
     pub(crate) architecture: Architecture,

@@ -24,7 +24,7 @@ struct ShardIndex {
     weight_map: BTreeMap<String, String>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct StoredTensor {
     file: PathBuf,
     /// Where the file's data starts.
@@ -32,7 +32,7 @@ struct StoredTensor {
     info: TensorInfo,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct TensorStore {
     /// The single file, or the index of the shards: what to blame for a missing tensor.
     pub(super) origin: PathBuf,

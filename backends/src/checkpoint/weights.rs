@@ -31,7 +31,7 @@ const SECOND_SCALE: &[&str] = &["layer_scale2.lambda1", "ls2.gamma"];
 const IGNORED: &[&str] = &["embeddings.mask_token", "mask_token", "pooler.dense."];
 
 /// The tensors that make up one linear map or norm.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct AffineNames {
     /// Weights and their biases, stacked in this order.
     parts: Vec<(String, Option<String>)>,
@@ -61,7 +61,7 @@ impl AffineNames {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct BlockNames {
     pub(crate) first_norm: AffineNames,
     pub(crate) qkv: AffineNames,
@@ -71,7 +71,7 @@ pub(crate) struct BlockNames {
     pub(crate) contract: AffineNames,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct WeightNames {
     pub(super) patches: AffineNames,
     pub(super) class_token: String,

@@ -110,6 +110,12 @@ pub(crate) trait Engine: Send {
     /// The library, device and precision, for people.
     fn describe(&self) -> String;
 
+    /// Whether the device is a real GPU, and neither the CPU nor a software adapter.
+    fn is_gpu(&self) -> bool;
+
+    /// Makes the device fail from now on, as a reset of its driver would, if the library can do that.
+    fn lose_device(&self) {}
+
     /// Refuses a model that the kernels cannot run.
     fn check(&self, _width: usize, _heads: usize) -> Result<()> {
         Ok(())

@@ -114,6 +114,10 @@ impl Engine for Torch {
         }
     }
 
+    fn is_gpu(&self) -> bool {
+        self.device != Device::Cpu
+    }
+
     fn capacity(&self) -> usize {
         if self.device == Device::Cpu { CPU_CAPACITY } else { usize::MAX }
     }

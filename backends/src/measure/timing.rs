@@ -268,19 +268,11 @@ impl<'a> CostProfiler<'a> {
         let Some(sensor) = &self.plan.sensor else { return Ok(PowerDraw::default()) };
         let (window, dense) = (self.plan.power_window, self.model.shape().dense());
         // At work first, while the clocks are still up from the timing.
-        let busy_w = sensor.watts_during(|| {
-            let start = Instant::now();
-            while start.elapsed() < window {
-                self.model.classify(pictures, Compression::default(), &dense)?;
-            }
-            Ok(())
+        let busy_w = sensor.steady_watts(window / 2, window, || {
+            self.model.classify(pictures, Compression::default(), &dense).map(drop)
         })?;
-        if busy_w.is_some() {
-            // The draw takes a while to fall after the work.
-            std::thread::sleep(window / 2);
-        }
-        let idle_w = sensor.watts_during(|| {
-            std::thread::sleep(window);
+        let idle_w = sensor.steady_watts(window / 2, window, || {
+            std::thread::sleep(window / 10);
             Ok(())
         })?;
         Ok(PowerDraw { idle_w, busy_w })

@@ -4,12 +4,14 @@ mod activation;
 mod block;
 pub(crate) mod codec;
 mod plugin_compression;
+mod reopening;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use iapetus_core::{Compression, ModelShape};
 
 pub(crate) use self::block::Block;
+pub(crate) use self::reopening::ReopeningModel;
 use crate::checkpoint::{AffineNames, Checkpoint};
 use crate::engine::{Affine, BatchShape, Engine, EngineOptions, Epilogue, Matrix, ResidualStream};
 use crate::error::{InferenceError, Result};
@@ -22,6 +24,7 @@ use crate::imagery::{LabelledImage, Picture};
 /// [`decode`](Self::decode) carry the tokens to another model of the same checkpoint.
 pub struct Model {
     checkpoint: Checkpoint,
+    pub(crate) options: EngineOptions,
     shape: ModelShape,
     /// Tells this model's [`Tokens`] from another's, which live on another device.
     identity: u64,
@@ -90,16 +93,22 @@ fn refuse<T>(problem: String) -> Result<T> {
 }
 
 impl Model {
-    /// Starts an engine and copies the weights to it.
+    /// Starts an engine, logs which device that got, and copies the weights to it.
     pub fn load(checkpoint: Checkpoint, options: &EngineOptions) -> Result<Self> {
         static LOADED: AtomicU64 = AtomicU64::new(0);
 
         let Checkpoint { architecture, names, .. } = &checkpoint;
         let engine = options.start()?;
         engine.check(architecture.width, architecture.heads)?;
+        if engine.is_gpu() {
+            tracing::info!("the model runs with {}", engine.describe());
+        } else {
+            tracing::warn!("the model runs on no GPU, but with {}", engine.describe());
+        }
         let loader = Loader { checkpoint: &checkpoint, engine: &*engine };
         let (projection, positions) = checkpoint.read_embedding()?;
         Ok(Self {
+            options: options.clone(),
             shape: checkpoint.shape(),
             identity: LOADED.fetch_add(1, Ordering::Relaxed),
             patches: Affine::linear(&*engine, &projection, &vec![0.0; architecture.width])?,

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::total_rails;
+use super::rails::total_rails;
 use crate::error::{InFile, Result};
 
 /// The voltage and the current file of each rail that counts.
@@ -36,7 +36,7 @@ fn reading(path: &Path) -> Result<f64> {
 }
 
 impl Monitors {
-    pub(super) fn open(driver: &Path) -> Result<Self> {
+    pub(super) fn open(driver: &Path, named: &[String]) -> Result<Self> {
         let mut rails = Vec::new();
         for chip in chips(driver) {
             for channel in 1..=3 {
@@ -51,7 +51,7 @@ impl Monitors {
                 }
             }
         }
-        let monitors = Self(total_rails(&rails).in_file(driver)?);
+        let monitors = Self(total_rails(&rails, named).in_file(driver)?);
         // Read once now, so that a broken sensor is refused before any measuring.
         monitors.watts()?;
         Ok(monitors)
@@ -81,7 +81,7 @@ mod tests {
                 fs::write(chip.join(format!("curr{n}_input")), milliamperes).unwrap();
             }
         }
-        PowerSensor::open(driver.path())?.watts_during(|| Ok(()))
+        PowerSensor::open(driver.path(), &[])?.watts_during(|| Ok(()))
     }
 
     #[test]

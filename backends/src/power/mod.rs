@@ -1,6 +1,7 @@
 //! The power that a Jetson module draws, from its INA3221 monitors or from tegrastats.
 
 mod ina3221;
+mod rails;
 mod tegrastats;
 
 use std::path::{Path, PathBuf};
@@ -10,27 +11,16 @@ use std::time::{Duration, Instant};
 use self::ina3221::Monitors;
 use crate::error::{InFile, InferenceError, Result};
 
-/// The rails that add up to a module's whole draw: Orin NX, Orin Nano and Xavier NX, then AGX Orin.
-/// Each other rail of those modules is already inside one of these.
-const TOTALS: [&[&str]; 2] = [&["VDD_IN"], &["VDD_GPU_SOC", "VDD_CPU_CV", "VIN_SYS_5V0"]];
 const SAMPLE_EVERY: Duration = Duration::from_millis(20);
 /// A log that has not grown for this long is finished. By default tegrastats writes once a second.
 const LOG_TIMEOUT: Duration = Duration::from_millis(2500);
-
-/// Of named rails, those that make up the total.
-fn total_rails<T: Clone>(rails: &[(String, T)]) -> Result<Vec<T>, String> {
-    let find = |wanted: &&str| rails.iter().find(|(name, _)| name == wanted).map(|r| r.1.clone());
-    TOTALS.iter().find_map(|names| names.iter().map(find).collect()).ok_or_else(|| {
-        let found: Vec<&str> = rails.iter().map(|(name, _)| name.as_str()).collect();
-        let known = TOTALS.map(|names| names.join(" + ")).join(", or ");
-        format!("the module's power is {known}; the rails here are [{}]", found.join(", "))
-    })
-}
 
 /// A source of power readings.
 #[derive(Debug)]
 pub struct PowerSensor {
     path: PathBuf,
+    /// The rails to add up. If there are none, those of a known module.
+    rails: Vec<String>,
     source: Source,
 }
 
@@ -43,34 +33,35 @@ enum Source {
 }
 
 impl PowerSensor {
-    /// This machine's INA3221 monitors, if it has any.
-    pub fn detect() -> Result<Option<Self>> {
+    /// This machine's INA3221 monitors, if it has any. `rails` is as for [`open`](Self::open).
+    pub fn detect(rails: &[String]) -> Result<Option<Self>> {
         let driver = Path::new("/sys/bus/i2c/drivers/ina3221");
-        ina3221::has_monitors(driver).then(|| Self::open(driver)).transpose()
+        ina3221::has_monitors(driver).then(|| Self::open(driver, rails)).transpose()
     }
 
-    /// A tegrastats log, or a folder laid out as the INA3221 driver's is.
-    pub fn open(path: &Path) -> Result<Self> {
+    /// A tegrastats log, or a folder laid out as the INA3221 driver's is. The draw is the sum of
+    /// `rails`, which may be empty for a Jetson module that is known.
+    pub fn open(path: &Path, rails: &[String]) -> Result<Self> {
         let length = || path.metadata().map(|metadata| metadata.len()).in_file(path);
         let (at_first, start) = (length()?, Instant::now());
         let source = loop {
             if path.is_dir() {
-                break Source::Monitors(Monitors::open(path)?);
+                break Source::Monitors(Monitors::open(path, rails)?);
             } else if length()? > at_first {
                 // Read once now, so that a log of something else is refused before any measuring.
-                tegrastats::read(path)?;
+                tegrastats::read(path, rails)?;
                 break Source::GrowingLog;
             } else if start.elapsed() > LOG_TIMEOUT {
-                break Source::FinishedLog(mean(&tegrastats::read(path)?, path)?);
+                break Source::FinishedLog(mean(&tegrastats::read(path, rails)?, path)?);
             }
             std::thread::sleep(SAMPLE_EVERY);
         };
-        Ok(Self { path: path.to_owned(), source })
+        Ok(Self { path: path.to_owned(), rails: rails.to_vec(), source })
     }
 
     /// The module's watts on each line of a tegrastats log, as it stands now.
     pub fn read_log(path: &Path) -> Result<Vec<f64>> {
-        tegrastats::read(path)
+        tegrastats::read(path, &[])
     }
 
     /// What the readings come from, for people.
@@ -86,16 +77,40 @@ impl PowerSensor {
         }
     }
 
+    /// The watts that `work` draws, however briefly it lasts.
+    ///
+    /// A sensor averages and refreshes slowly, so a short piece of work would read as what came before
+    /// it. The work is therefore repeated: for `settling` unread, and then for a `window`.
+    pub fn steady_watts(
+        &self,
+        settling: Duration,
+        window: Duration,
+        mut work: impl FnMut() -> Result<()>,
+    ) -> Result<Option<f64>> {
+        let mut repeat = |length: Duration| {
+            let start = Instant::now();
+            work()?;
+            while start.elapsed() < length {
+                work()?;
+            }
+            Ok(())
+        };
+        if !matches!(self.source, Source::FinishedLog(_)) {
+            repeat(settling)?;
+        }
+        self.watts_during(|| repeat(window))
+    }
+
     /// The mean watts while `work` runs. A finished log has none, and `work` is then not run.
-    pub fn watts_during(&self, work: impl FnOnce() -> Result<()>) -> Result<Option<f64>> {
+    fn watts_during(&self, work: impl FnOnce() -> Result<()>) -> Result<Option<f64>> {
         let samples = match &self.source {
             Source::FinishedLog(_) => return Ok(None),
             // Lines are placed by when they appear, since their stamps are whole local seconds. The
             // first may cover the time before the work began.
             Source::GrowingLog => {
-                let before = tegrastats::read(&self.path)?.len();
+                let before = tegrastats::read(&self.path, &self.rails)?.len();
                 work()?;
-                tegrastats::read(&self.path)?.into_iter().skip(before + 1).collect()
+                tegrastats::read(&self.path, &self.rails)?.into_iter().skip(before + 1).collect()
             }
             Source::Monitors(monitors) => std::thread::scope(|scope| {
                 let (working, finished) = mpsc::channel::<()>();
@@ -141,7 +156,11 @@ mod tests {
     fn only_the_lines_written_during_the_work_count() {
         let log = tempfile::NamedTempFile::new().unwrap();
         fs::write(&log, line(1000).repeat(3)).unwrap();
-        let sensor = PowerSensor { path: log.path().to_owned(), source: Source::GrowingLog };
+        let sensor = PowerSensor {
+            path: log.path().to_owned(),
+            rails: Vec::new(),
+            source: Source::GrowingLog,
+        };
         let work = || {
             let mut file = File::options().append(true).open(&log).unwrap();
             file.write_all([2000, 8000, 9000].map(line).concat().as_bytes()).in_file(log.path())
@@ -152,10 +171,30 @@ mod tests {
     }
 
     #[test]
+    fn a_step_that_is_shorter_than_the_sensors_lag_does_not_read_as_idle() {
+        const LAG: Duration = Duration::from_millis(330);
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let (path, rails) = (log.path().to_owned(), Vec::new());
+        let sensor = PowerSensor { path, rails, source: Source::GrowingLog };
+        // The board idles at 5 W and works at 20 W, which its sensor shows only after the lag.
+        let step = |busy_since: &mut Option<Instant>| {
+            let has_noticed = busy_since.is_some_and(|since| since.elapsed() >= LAG);
+            busy_since.get_or_insert_with(Instant::now);
+            let lines = line(if has_noticed { 20_000 } else { 5000 }).repeat(2);
+            std::thread::sleep(Duration::from_millis(10));
+            let mut file = File::options().append(true).open(&log).unwrap();
+            file.write_all(lines.as_bytes()).in_file(log.path())
+        };
+        assert_eq!(sensor.watts_during(|| step(&mut None)).unwrap(), Some(5.0));
+        let mut busy_since = Some(Instant::now());
+        assert_eq!(sensor.steady_watts(LAG, LAG, || step(&mut busy_since)).unwrap(), Some(20.0));
+    }
+
+    #[test]
     fn a_finished_log_is_not_passed_off_as_a_measurement() {
         let log = tempfile::NamedTempFile::new().unwrap();
         fs::write(&log, line(4000) + &line(5000)).unwrap();
-        let sensor = PowerSensor::open(log.path()).unwrap();
+        let sensor = PowerSensor::open(log.path(), &[]).unwrap();
         assert!(sensor.describe().contains("4.50 W"));
         assert_eq!(sensor.watts_during(|| Ok(())).unwrap(), None);
     }

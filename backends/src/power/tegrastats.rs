@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::total_rails;
+use super::rails::total_rails;
 use crate::error::{InFile, Result};
 use crate::text;
 
@@ -10,8 +10,8 @@ use crate::text;
 const MAX_LINE_KIB: usize = 64;
 
 /// The module's watts on each line of a log.
-pub(super) fn read(path: &Path) -> Result<Vec<f64>> {
-    parse(&text::read(path, text::MAX_LOG_MIB)?).in_file(path)
+pub(super) fn read(path: &Path, named: &[String]) -> Result<Vec<f64>> {
+    parse(&text::read(path, text::MAX_LOG_MIB)?, named).in_file(path)
 }
 
 /// A rail is a name and then `now/mean`, or `now/mean/peak`, in milliwatts.
@@ -22,7 +22,7 @@ fn rail(pair: &[&str]) -> Option<(String, f64)> {
     (!pair[1].ends_with('B')).then(|| (pair[0].to_owned(), f64::from(milliwatts) / 1e3))
 }
 
-fn parse(log: &str) -> Result<Vec<f64>, String> {
+fn parse(log: &str, named: &[String]) -> Result<Vec<f64>, String> {
     let mut samples = Vec::new();
     for (number, line) in (1..).zip(log.split_inclusive('\n')) {
         if line.len() > MAX_LINE_KIB << 10 {
@@ -33,7 +33,7 @@ fn parse(log: &str) -> Result<Vec<f64>, String> {
         if !words.contains(&"RAM") {
             continue;
         }
-        match total_rails(&words.windows(2).filter_map(rail).collect::<Vec<_>>()) {
+        match total_rails(&words.windows(2).filter_map(rail).collect::<Vec<_>>(), named) {
             Ok(watts) => samples.push(watts.iter().sum()),
             // tegrastats may be in the middle of its last line.
             Err(_) if !line.ends_with('\n') => {}
@@ -55,12 +55,26 @@ mod tests {
             RAM 1/2MB VDD_GPU_SOC 4000mW/1mW/9mW VDD_CPU_CV 500mW/1mW/9mW \
             VIN_SYS_5V0 1500mW/1mW/9mW VDDQ_VDD2_1V8AO 700mW/1mW/9mW\n\
             RAM 1/2MB VDD_IN 70";
-        assert_eq!(parse(log).unwrap(), [4.0, 5.0, 6.0]);
+        assert_eq!(parse(log, &[]).unwrap(), [4.0, 5.0, 6.0]);
+    }
+
+    #[test]
+    fn thor_and_xavier_are_known_and_any_other_board_can_be_named() {
+        let thor = "RAM 1/2MB VDD_GPU 1000mW/1mW VDD_CPU_SOC_MSS 2000mW/1mW \
+                    VIN_SYS_5V0 4000mW/1mW VIN 16000mW/1mW\n";
+        let xavier = "RAM 1/2MB CPU [1%@1190,off] GPU@31C GPU 250/1 CPU 500/1 SOC 1000/1 CV 2000/1 \
+                      VDDRQ 4000/1 SYS5V 8000/1\n";
+        assert_eq!(parse(&[thor, xavier].concat(), &[]).unwrap(), [7.0, 15.75]);
+        let named =
+            |names: &[&str]| parse(thor, &Vec::from_iter(names.iter().map(|&it| it.into())));
+        assert_eq!(named(&["VIN", "VDD_GPU", "VIN"]).unwrap(), [17.0]);
+        assert!(named(&["VIN", "GPU"]).unwrap_err().contains("--rails names VIN, GPU; the rails"));
     }
 
     #[test]
     fn a_line_without_the_total_is_named() {
-        let error = parse("RAM 1/2MB VDD_IN 1mW/1mW\nRAM 1/2MB VDD_SOC 1mW/1mW\n").unwrap_err();
+        let error =
+            parse("RAM 1/2MB VDD_IN 1mW/1mW\nRAM 1/2MB VDD_SOC 1mW/1mW\n", &[]).unwrap_err();
         assert!(error.starts_with("line 2") && error.ends_with("[VDD_SOC]"), "{error}");
     }
 }

@@ -111,3 +111,27 @@ fn a_backend_timed_by_a_profile_reports_that_profiles_time() {
     let computed = backend.compute(Job::new(&[30, 30, 30], PowerMode::Eclipse), &mut task());
     assert_eq!(computed.unwrap().elapsed, Span::from_secs(6.0));
 }
+
+#[test]
+fn a_lost_gpu_fails_one_step_and_is_opened_again() {
+    let folder = crate::fixtures::copy_of("dinov2");
+    let checkpoint = iapetus_backends::Checkpoint::open(folder.path(), None).unwrap();
+    let options = iapetus_backends::EngineOptions::new(EngineKind::Wgpu);
+    let model = iapetus_backends::Model::load(checkpoint, &options).unwrap();
+    let backend = RealBackend::new(model, Compression::ToMe);
+    let step = || {
+        let job = Job::new(&[25, 20, 15, 10], PowerMode::Sunlit);
+        backend.clone().compute(job, &mut task()).map(|done| done.inference.unwrap().quality)
+    };
+    let quality = step().unwrap();
+    backend.lose_device();
+    let error = step().unwrap_err();
+    assert!(error.to_string().contains("the device was lost") && !error.is_fatal(), "{error}");
+    assert_eq!(step(), Ok(quality));
+
+    std::fs::remove_file(folder.path().join("model.safetensors")).unwrap();
+    backend.lose_device();
+    assert!(!step().unwrap_err().is_fatal());
+    let error = step().unwrap_err();
+    assert!(error.to_string().contains("cannot be opened again") && error.is_fatal(), "{error}");
+}

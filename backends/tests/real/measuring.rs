@@ -105,7 +105,7 @@ fn a_cost_table_grows_by_batch_and_keeps_what_it_has() {
     let plan = || {
         let mut plan = TimingPlan::new(histories);
         (plan.rounds, plan.checks, plan.power_window) = (1, 2, Duration::from_millis(30));
-        plan.sensor = Some(PowerSensor::open(folder.path()).unwrap());
+        plan.sensor = Some(PowerSensor::open(folder.path(), &[]).unwrap());
         plan
     };
     let model = load("classifier", EngineKind::Wgpu);

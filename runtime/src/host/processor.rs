@@ -6,7 +6,7 @@ use std::sync::mpsc::{Sender, channel};
 use std::thread::JoinHandle;
 use std::time::Instant;
 
-use iapetus_core::{Backend, Reason};
+use iapetus_core::{Backend, BackendError, Reason};
 
 use super::inbox::{Arrival, ComputeResult, InboxSender};
 use crate::error::panic_text;
@@ -31,15 +31,17 @@ impl Processor {
             for (manager, mut request) in waiting {
                 let began = Instant::now();
                 let ComputeRequest { action, mode, payload, .. } = &mut *request;
-                let compute = || {
-                    process(backend.as_mut(), action, *mode, payload)
-                        .map_err(|error| error.to_string())
-                };
+                let compute = || process(backend.as_mut(), action, *mode, payload);
                 let result = catch_unwind(AssertUnwindSafe(compute))
-                    .unwrap_or_else(|panic| Err(panic_text(panic)))
-                    .map_err(|cause| Reason::new(BACKEND).with_detail(cause));
-                let done =
-                    Arrival::Computed(ComputeResult { manager, request, began, result }.into());
+                    .unwrap_or_else(|panic| Err(BackendError::new(panic_text(panic))));
+                let done = match result {
+                    Err(error) if error.is_fatal() => Arrival::Disconnected(error.to_string()),
+                    result => {
+                        let result = result
+                            .map_err(|error| Reason::new(BACKEND).with_detail(error.to_string()));
+                        Arrival::Computed(ComputeResult { manager, request, began, result }.into())
+                    }
+                };
                 if results.0.send((Instant::now(), done)).is_err() {
                     return;
                 }

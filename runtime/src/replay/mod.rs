@@ -21,7 +21,7 @@ use crate::{Compute, Dropped, HostId, InboxSender, Network, RunError, Shipment};
 /// How much longer than the model says a task may take, before a device counts as lost.
 const TIMEOUT: Duration = Duration::from_secs(120);
 
-/// Runs the work that it is given, and says how many watts that added to the device's draw, if it can tell.
+/// Says how many watts some work adds to the device's draw, if it can tell. It runs the work as often as it needs.
 pub type Meter = Box<dyn FnMut(&mut dyn FnMut()) -> Option<f64>>;
 
 #[derive(Serialize, Deserialize)]
@@ -41,7 +41,7 @@ struct ReplayState {
     /// The index of the next step.
     #[serde(rename = "leg")]
     next_step: usize,
-    /// When the first step began.
+    /// When the first step began, moved on by all the time that has since gone into metering.
     started: Time,
     /// When the transfer that brought it here began.
     sent: Time,
@@ -183,7 +183,7 @@ impl Device {
         }
         for step in &steps[state.next_step..] {
             state.next_step += 1;
-            let began = clock.now();
+            let mut began = clock.now();
             let mut length = step.length;
             let mut watts = None;
             match step.action.kind() {
@@ -199,21 +199,22 @@ impl Device {
                     return Ok(None);
                 }
                 ActionKind::Compute { .. } | ActionKind::Code(_) => {
-                    let mut computed = Err("the meter did not run the step".into());
-                    let mut work = || {
-                        computed = process(
-                            self.backend.as_mut(),
-                            &step.action,
-                            step.mode,
-                            &mut state.payload,
-                        )
-                        .map_err(|error| error.to_string());
+                    let mut run = |payload: &mut Payload| {
+                        process(self.backend.as_mut(), &step.action, step.mode, payload)
                     };
-                    match self.meter.as_mut().filter(|_| !self.is_emulated) {
-                        Some(meter) => watts = meter(&mut work),
-                        None => work(),
+                    let is_metered = !self.is_emulated && step.mode != PowerMode::Ground;
+                    let meter = self.meter.as_mut().filter(|_| is_metered);
+                    let meter = meter.map(|meter| (meter, state.payload.clone()));
+                    let computed = run(&mut state.payload).map_err(|error| error.to_string())?;
+                    if let Some((meter, input)) = meter {
+                        // The task's clock stands still while the step is repeated for the meter.
+                        let stopped = clock.now();
+                        let mut has_failed = false;
+                        watts = meter(&mut || has_failed |= run(&mut input.clone()).is_err())
+                            .filter(|_| !has_failed);
+                        let pause = clock.now() - stopped;
+                        (began, state.started) = (began + pause, state.started + pause);
                     }
-                    let computed = computed?;
                     length = computed.elapsed;
                     state.so_far.inference = computed.inference;
                     if self.is_emulated {

@@ -16,6 +16,7 @@ pub(super) mod merge;
 mod model_args;
 #[cfg(feature = "zenoh")]
 pub(super) mod node;
+mod power_args;
 pub(super) mod profile;
 #[cfg(feature = "zenoh")]
 pub(super) mod replay;

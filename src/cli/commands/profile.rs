@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand, value_parser};
 use iapetus_backends::{
-    CostProfiler, Dataset, EngineKind, MeasuredCosts, PowerSensor, QualityProfiler, RecordingPlan,
-    TimingPlan,
+    CostProfiler, Dataset, EngineKind, MeasuredCosts, QualityProfiler, RecordingPlan, TimingPlan,
 };
 use iapetus_core::Compression;
 use iapetus_policies::sample_history;
 use iapetus_scenarios::counted;
 
 use super::model_args::{ModelArgs, compression};
+use super::power_args::PowerArgs;
 use crate::Error;
 use crate::cli::output::{print, tell};
 use crate::cli::progress::LoggedBar;
@@ -62,9 +62,8 @@ pub(crate) struct Cost {
     /// Whole passes under random schedules to check the table against
     #[arg(long, value_name = "N", default_value_t = 10)]
     checks: u16,
-    /// A log that tegrastats is writing, or an INA3221 folder [default: this board's INA3221]
-    #[arg(long, value_name = "PATH")]
-    power: Option<PathBuf>,
+    #[command(flatten)]
+    power: PowerArgs,
     /// How long power is averaged over, at work and at rest
     #[arg(long, value_name = "SECONDS", default_value_t = 5, value_parser = value_parser!(u16).range(1..))]
     power_window: u16,
@@ -76,13 +75,7 @@ impl Cost {
         plan.rounds = self.rounds;
         plan.checks = self.checks;
         plan.power_window = Duration::from_secs(self.power_window.into());
-        plan.sensor = match &self.power {
-            Some(path) => Some(PowerSensor::open(path)?),
-            // Monitors that nobody asked for are no reason to go without the times.
-            None => {
-                PowerSensor::detect().inspect_err(|error| tell("warning", error)).unwrap_or(None)
-            }
-        };
+        plan.sensor = self.power.open()?;
         let model = self.checkpoint.load(self.backend)?;
         let mut profiler = CostProfiler::open(&model, plan, &self.out)?;
         for images in self.batch {

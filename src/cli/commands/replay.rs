@@ -1,11 +1,9 @@
 //! `iapetus replay`.
 
-use std::path::{Path, PathBuf};
-
 use clap::Args;
-use iapetus_backends::PowerSensor;
 
 use super::host_args::HostArgs;
+use super::power_args::PowerArgs;
 use crate::cli::interrupt::Interrupt;
 use crate::cli::monitoring::Exporter;
 use crate::cli::output::{print, tell, tell_notices};
@@ -26,9 +24,8 @@ pub(crate) struct Replay {
     /// On the coordinator, how many accomplished tasks to replay, spread evenly over the run
     #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     tasks: u64,
-    /// A tegrastats log that is being written, or an INA3221 folder [default: this board's monitors]
-    #[arg(long, value_name = "PATH")]
-    power: Option<PathBuf>,
+    #[command(flatten)]
+    power: PowerArgs,
 }
 
 impl Replay {
@@ -38,7 +35,7 @@ impl Replay {
         let host = ReplayHost::new(request, scenario, registry, self.tasks)?;
         tell_notices(host.experiment().notices());
         let exporter = Exporter::start(host.experiment().scenario())?;
-        let replay = host.join(power_meter(self.power.as_deref())?)?;
+        let replay = host.join(power_meter(&self.power)?)?;
         if !is_coordinator {
             return replay.serve();
         }
@@ -58,12 +55,8 @@ impl Replay {
     }
 }
 
-fn power_meter(path: Option<&Path>) -> Result<Option<PowerMeter>, Error> {
-    let sensor = match path {
-        Some(path) => Some(PowerSensor::open(path)?),
-        None => PowerSensor::detect()?,
-    };
-    let Some(sensor) = sensor else { return Ok(None) };
+fn power_meter(power: &PowerArgs) -> Result<Option<PowerMeter>, Error> {
+    let Some(sensor) = power.open()? else { return Ok(None) };
     tell("note", format!("power sensor: {}", sensor.describe()));
     PowerMeter::new(sensor)
 }

@@ -1,6 +1,6 @@
 //! A wgpu device: choosing it, its memory, and putting work on its queue.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 
 use wgpu::BufferUsages;
 use wgpu::util::{BufferInitDescriptor, DeviceExt};
@@ -41,6 +41,7 @@ impl Drop for GpuMatrix {
 
 pub(super) struct Device {
     pub(super) name: String,
+    pub(super) is_software: bool,
     /// The most bytes that a kernel can bind at once.
     pub(super) binding_limit: u64,
     device: wgpu::Device,
@@ -48,6 +49,7 @@ pub(super) struct Device {
     pool: BufferPool,
     /// wgpu reports errors through a callback, whose default panics.
     first_error: Arc<Mutex<Option<String>>>,
+    loss: Arc<OnceLock<String>>,
 }
 
 fn failed(cause: impl std::fmt::Display) -> InferenceError {
@@ -93,8 +95,19 @@ impl Device {
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
             lock(&slot).get_or_insert_with(|| error.to_string());
         }));
-        let name = adapter.get_info().name;
-        Ok(Self { name, binding_limit, device, queue, pool: BufferPool::default(), first_error })
+        // Work on a lost device is skipped, and raises no other error.
+        let loss = Arc::new(OnceLock::new());
+        let slot = Arc::clone(&loss);
+        device.set_device_lost_callback(move |reason, message| {
+            slot.get_or_init(|| format!("the device was lost ({reason:?}) {message}"));
+        });
+        let wgpu::AdapterInfo { name, device_type, .. } = adapter.get_info();
+        let (is_software, pool) = (device_type == wgpu::DeviceType::Cpu, BufferPool::default());
+        Ok(Self { name, is_software, binding_limit, device, queue, pool, first_error, loss })
+    }
+
+    pub(super) fn destroy(&self) {
+        self.device.destroy();
     }
 
     pub(super) fn compile(&self, source: &str) -> wgpu::ShaderModule {
@@ -222,7 +235,9 @@ impl Device {
     pub(super) fn wait(&self) -> Result<()> {
         self.queue.submit([]);
         let polled = self.device.poll(wgpu::PollType::wait_indefinitely());
-        if let Some(error) = lock(&self.first_error).take() {
+        if let Some(loss) = self.loss.get() {
+            return Err(failed(loss.trim_end()));
+        } else if let Some(error) = lock(&self.first_error).take() {
             return Err(failed(error));
         }
         polled.map(drop).map_err(failed)

@@ -88,6 +88,14 @@ impl Engine for Gpu {
         format!("wgpu on {}, f32", self.device.name)
     }
 
+    fn is_gpu(&self) -> bool {
+        !self.device.is_software
+    }
+
+    fn lose_device(&self) {
+        self.device.destroy();
+    }
+
     fn check(&self, width: usize, heads: usize) -> Result<()> {
         if width.is_multiple_of(4 * heads) {
             return Ok(());
