@@ -36,9 +36,25 @@ const NOTICE_NS: i64 = 1_000_000_000;
 pub(crate) struct Heartbeat {
     /// The sender's clock.
     pub(crate) ticks: i64,
-    terms: Terms,
+    /// Left out between two processes that both have a start, since the terms are long.
+    terms: Option<Terms>,
     is_ready: bool,
     start: Option<Start>,
+}
+
+impl Heartbeat {
+    pub(crate) fn has_start(&self) -> bool {
+        self.start.is_some()
+    }
+
+    /// All of this that a process needs which has a start.
+    pub(crate) fn for_member(&self) -> Self {
+        let Self { ticks, is_ready, .. } = *self;
+        match &self.start {
+            Some(start) => Self { ticks, terms: None, is_ready, start: Some(start.clone()) },
+            None => self.clone(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -113,7 +129,7 @@ impl Barrier {
             && self.failure.is_none();
         Heartbeat {
             ticks,
-            terms: self.membership.terms.clone(),
+            terms: Some(self.membership.terms.clone()),
             is_ready,
             start: self.start.clone(),
         }
@@ -148,7 +164,11 @@ impl Barrier {
     ) {
         let Heartbeat { terms, is_ready, start: theirs, .. } = heartbeat;
         let Membership { hosts, here, terms: ours, resumes, .. } = &self.membership;
-        if let Some(Difference { term, here, there }) = difference(ours, &terms) {
+        // Terms are left out only by a process that has a start, for one that it believes to have one.
+        if terms.is_none() && (self.start.is_none() || theirs.is_none()) {
+            return;
+        }
+        if let Some(Difference { term, here, there }) = terms.and_then(|it| difference(ours, &it)) {
             if self.start.is_none() {
                 let host = hosts[from.0].clone();
                 self.failure.get_or_insert(TransportError::Disagreement {

@@ -1,4 +1,3 @@
-
 use super::*;
 
 const WORKER: HostId = HostId(1);
@@ -91,6 +90,13 @@ fn with_no_one_left_in_the_run_it_goes_on_from_the_saved_time() {
         assert_eq!(host.zero(), Some(NOTICE_NS - 50_000_000_000));
         assert_eq!((host.begins(), host.run_number()), (Time::from_secs(50.0), Some(10)));
     }
+}
+
+#[test]
+fn a_newcomer_takes_no_notice_of_a_heartbeat_without_terms() {
+    let mut resumed = resuming(10);
+    resumed.hear(WORKER, 11, started().heartbeat(0).for_member(), false);
+    assert!(resumed.found.is_none() && resumed.unheard() == ["b"]);
 }
 
 #[test]

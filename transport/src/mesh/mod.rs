@@ -138,8 +138,10 @@ impl Mesh {
                 }
             })?;
         }
-        Ok(self.repeat("heartbeats", |state| {
-            state.send_heartbeats();
+        let mut round = 0;
+        Ok(self.repeat("heartbeats", move |state| {
+            round += 1;
+            state.send_heartbeats(round);
             thread::sleep(HEARTBEAT_EVERY);
         })?)
     }
@@ -165,7 +167,7 @@ impl Mesh {
     fn repeat(
         &mut self,
         name: &'static str,
-        turn: impl Fn(&MeshState) + Send + 'static,
+        mut turn: impl FnMut(&MeshState) + Send + 'static,
     ) -> std::io::Result<()> {
         let state = self.state.clone();
         self.threads.push(thread::Builder::new().name(name.into()).spawn(move || {

@@ -135,6 +135,7 @@ impl MeshState {
         locked(&peer.heard).any_frame = Some(Instant::now());
         if let Body::Heartbeat { heartbeat, unheard_ms } = &body {
             peer.note_heard_there(Duration::from_millis((*unheard_ms).into()));
+            locked(&peer.heard).has_start = heartbeat.has_start();
             let before = barrier.processes().to_vec();
             let is_vacant = locked(&peer.heard).is_down;
             barrier.hear(from, process, heartbeat.clone(), is_vacant);

@@ -14,6 +14,10 @@ use crate::frame::{self, Body};
 const PEER_UP: &str = "iapetus_fabric_peer_up";
 /// A host that is silent for this long counts as down.
 const SILENCE: Duration = Duration::from_secs(3);
+/// The pairs of hosts grow with the square of their number. So the more there are, the more rounds a
+/// pair skips, unless one of the two is the coordinator, by whose answers clocks are set.
+const HOSTS_PER_STRIDE: usize = 8;
+const MAX_STRIDE: usize = 4;
 
 impl MeshState {
     pub(super) fn others(&self) -> impl Iterator<Item = HostId> {
@@ -21,7 +25,8 @@ impl MeshState {
     }
 
     /// Sends the heartbeats. Once the run has started, it also sets the clock and looks for silent hosts.
-    pub(super) fn send_heartbeats(&self) {
+    /// Each call has the next `round`.
+    pub(super) fn send_heartbeats(&self, round: usize) {
         let mut barrier = locked(&self.barrier);
         let heartbeat = barrier.heartbeat(self.clock.ticks());
         let zero = barrier.zero();
@@ -32,15 +37,20 @@ impl MeshState {
             self.give_up("another process has taken this host's place in the run".into());
         }
         describe_gauge!(PEER_UP, "Whether another host of the run has been heard lately.");
+        let here = self.membership.here;
+        let stride = self.peers.len().div_ceil(HOSTS_PER_STRIDE).min(MAX_STRIDE);
         for host in self.others() {
-            let unheard = locked(&self.peers[host.0].heard).any_frame.map(|at| at.elapsed());
-            let unheard_ms =
-                unheard.and_then(|it| it.as_millis().try_into().ok()).unwrap_or(u32::MAX);
-            self.send(
-                host,
-                "beacons",
-                Body::Heartbeat { heartbeat: heartbeat.clone(), unheard_ms },
-            );
+            let heard = *locked(&self.peers[host.0].heard);
+            let unheard = heard.any_frame.map(|at| at.elapsed());
+            if [here, host].contains(&HostId::COORDINATOR)
+                || (round + host.0).is_multiple_of(stride)
+            {
+                let unheard_ms =
+                    unheard.and_then(|it| it.as_millis().try_into().ok()).unwrap_or(u32::MAX);
+                let heartbeat =
+                    if heard.has_start { heartbeat.for_member() } else { heartbeat.clone() };
+                self.send(host, "beacons", Body::Heartbeat { heartbeat, unheard_ms });
+            }
             let is_up = match zero {
                 Some(zero) => {
                     self.clock.set_zero(zero);
