@@ -42,6 +42,7 @@ pub(crate) struct JournalStart<'a> {
 
 /// One thing that has happened since.
 #[derive(Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "most entries are tasks, and few are held at once")]
 pub(crate) enum JournalEntry<'a> {
     Task { record: Cow<'a, TaskRecord>, deciding: Duration },
     Step(Cow<'a, StepRecord>),

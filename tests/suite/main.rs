@@ -6,6 +6,8 @@ mod baselines;
 mod brute_force;
 mod command_line;
 #[cfg(feature = "zenoh")]
+mod coordinator;
+#[cfg(feature = "zenoh")]
 mod deployment;
 #[cfg(feature = "zenoh")]
 mod fabrics;
