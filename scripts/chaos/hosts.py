@@ -1,0 +1,144 @@
+"""The processes of an endless deployment, and what they let an operator see."""
+
+import csv
+import re
+import signal
+import subprocess
+import time
+import urllib.request
+from pathlib import Path
+
+from network import Network
+
+ROOT = Path(__file__).resolve().parents[2]
+COORDINATOR, SOURCE, ROUTER = "desktop", "orin-a", "router"
+DEADLINE_S = 10
+
+# zenohd is not on most machines, and zenoh's Python package holds the same router.
+ROUTER_PYTHON = ROOT / ".deps/plugins/bin/python"
+ROUTER_PROGRAM = (
+    "import signal, zenoh; zenoh.try_init_log_from_env(); "
+    "router = zenoh.open(zenoh.Config.from_file('zenohd.json5')); signal.pause()"
+)
+
+
+class Failure(Exception):
+    """The deployment did not do what it promises."""
+
+
+class Deployment:
+    """The example's three hosts, and further ones with a swarm each, under mutual TLS."""
+
+    def __init__(
+        self, program: Path, folder: Path, count: int, routed: bool, seed: int, settings: list[str]
+    ) -> None:
+        self.program, self.folder = program, folder
+        self.hosts = [COORDINATOR, SOURCE, "orin-b", *(f"other-{n:02}" for n in range(3, count))]
+        self.machines = self.hosts + [ROUTER] * routed
+        self.network = Network(self.machines, seed)
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._scenario = [str(ROOT / "examples/deployment/scenario.toml")]
+        self._set(f"seed={seed}", "time.horizon_s=inf", "metrics.insecure=true")
+        self._set("workload.images=1", f"workload.deadline_s={DEADLINE_S}", *settings)
+        if count > 3:
+            self._place_others()
+        for host in self.hosts:
+            self._set(f"hosts.{host}.address={self._address(host)}:7447")
+        if routed:
+            self._set(f"deployment.router={self._address(ROUTER)}:7447")
+        self._run("certificates", "--out", "keys")
+
+    def _set(self, *settings: str) -> None:
+        self._scenario += [word for setting in settings for word in ("--set", setting)]
+
+    def _address(self, machine: str) -> str:
+        return self.network.ports[machine].address
+
+    def _run(self, command: str, *arguments: str) -> None:
+        words = [str(self.program), command, *self._scenario, *arguments]
+        subprocess.run(words, cwd=self.folder, stdout=subprocess.DEVNULL, check=True)
+
+    def _place_others(self) -> None:
+        self._run("contacts", "--set", "time.horizon_s=1", "--out", "world")
+        with open(self.folder / "world/satellites.csv", newline="") as file:
+            swarms = {row["name"]: row["swarm"] for row in csv.DictReader(file)}
+        taken = {swarms["P03S05"], swarms["P03S04"]}
+        free = list({swarm: name for name, swarm in swarms.items() if swarm not in taken}.values())
+        if len(free) < len(self.hosts) - 3:
+            raise Failure(f"this constellation has swarms for {len(free) + 3} hosts at most")
+        for host, node in zip(self.hosts[3:], free, strict=False):
+            self._set(f"hosts.{host}.nodes=['{node}']")
+
+    def start(self, machine: str) -> None:
+        folder = self.folder
+        if machine == ROUTER:
+            folder = folder / "keys" / ROUTER
+            shipped = (ROOT / "deploy/zenohd.json5").read_text()
+            settings = shipped.replace("127.0.0.1", self._address(ROUTER))
+            (folder / "zenohd.json5").write_text(settings)
+            words = [str(ROUTER_PYTHON), "-c", ROUTER_PROGRAM]
+        else:
+            words = [str(self.program), "node", *self._scenario, "--host", machine]
+            words += ["--certificates", f"keys/{machine}"]
+            words += ["--set", f"metrics.listen={self._address(machine)}:9464"]
+            if machine == COORDINATOR:
+                words += ["--out", "results"] + ["--resume"] * (machine in self.processes)
+        with open(self.folder / f"{machine}.log", "ab") as log:
+            self.processes[machine] = subprocess.Popen(
+                self.network.ports[machine].prefix + words,
+                cwd=folder,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def log(self, machine: str) -> str:
+        return (self.folder / f"{machine}.log").read_text(errors="replace")
+
+    def metrics(self, host: str) -> str:
+        """Empty if the host does not answer."""
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with direct.open(f"http://{self._address(host)}:9464/metrics", timeout=5) as answer:
+                return str(answer.read().decode())
+        except OSError:
+            return ""
+
+    def run_time_s(self) -> float:
+        times = re.findall(r"^iapetus_run_time_seconds (.*)", self.metrics(COORDINATOR), re.M)
+        return float(times[0]) if times else 0.0
+
+    def unheard(self) -> list[str]:
+        """What is wrong between the hosts now, in words."""
+        wrong = []
+        for machine, process in self.processes.items():
+            if process.poll() is not None:
+                raise Failure(f"{machine} has exited with {process.returncode}")
+        for host in self.hosts:
+            metrics = self.metrics(host)
+            heard = re.findall(r'^iapetus_fabric_peer_up\{peer="(.*)"\} 1', metrics, re.M)
+            if "\niapetus_run_time_seconds" not in metrics:
+                wrong.append(f"{host} is not in the run")
+            elif missing := sorted(set(self.hosts) - {host, *heard}):
+                wrong.append(f"{host} does not hear {', '.join(missing)}")
+        return wrong
+
+    def memory_mb(self, host: str) -> float:
+        status = Path(f"/proc/{self.processes[host].pid}/status").read_text()
+        return int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) * 1024 / 1e6
+
+    def rows_so_far(self) -> list[str]:
+        """The whole rows that the coordinator has written."""
+        return (self.folder / "results/tasks.csv.partial").read_text().split("\n")[1:-1]
+
+    def finish(self) -> None:
+        """Ends the run as its operator would."""
+        self.processes[COORDINATOR].send_signal(signal.SIGTERM)
+        limit = time.monotonic() + 120
+        for host in self.hosts:
+            try:
+                code = self.processes[host].wait(limit - time.monotonic())
+            except subprocess.TimeoutExpired:
+                raise Failure(f"{host} did not exit when the run was stopped") from None
+            if code != 0:
+                raise Failure(f"{host} exited with {code} when the run was stopped")
