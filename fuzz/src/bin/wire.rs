@@ -8,7 +8,7 @@
     reason = "the transport's own source is compiled in, without zenoh"
 )]
 
-#[path = "../../../transport/src/barrier.rs"]
+#[path = "../../../transport/src/barrier/mod.rs"]
 mod barrier;
 #[path = "../../../transport/src/frame.rs"]
 mod frame;
@@ -154,7 +154,8 @@ fn seed() {
     let mut outbound = Outbound::default();
     outbound.push(Shipment::new(messages[0].clone(), Duration::MAX), Instant::now()).unwrap();
     frames.push(framed(Body::Chunk(outbound.poll(Instant::now()).unwrap())));
-    frames.push(framed(Body::Heartbeat(barrier(HostId::COORDINATOR).heartbeat(5))));
+    let heartbeat = barrier(HostId::COORDINATOR).heartbeat(5);
+    frames.push(framed(Body::Heartbeat { heartbeat, unheard_ms: 0 }));
     frames.push(framed(Body::Echo { to: 1, sent: 1, read: 2 }));
     frames.push(framed(Body::Receipt { shipment: 0, bytes: 1 }));
     for (number, frame) in frames.iter().enumerate() {
@@ -172,7 +173,7 @@ libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| {
     while !rest.is_empty() {
         let length = rest.windows(2).position(|pair| pair == BETWEEN).unwrap_or(rest.len());
         match Frame::decode(&rest[..length]).map(|frame| (frame.process, frame.body)) {
-            Ok((process, Body::Heartbeat(heartbeat))) => barrier.hear(HostId::COORDINATOR, process, heartbeat, true),
+            Ok((process, Body::Heartbeat { heartbeat, .. })) => barrier.hear(HostId::COORDINATOR, process, heartbeat, true),
             Ok((_, Body::Echo { sent, read, .. })) => barrier.echo(sent, read, 1000),
             Ok((_, Body::Message(message))) => messages.push(message.into_vec()),
             Ok((_, Body::Chunk(chunk))) => drop(inbound.receive(chunk, |message| Ok(messages.push(message)))),
