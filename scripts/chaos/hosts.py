@@ -56,7 +56,8 @@ class Deployment:
 
     def _run(self, command: str, *arguments: str) -> None:
         words = [str(self.program), command, *self._scenario, *arguments]
-        subprocess.run(words, cwd=self.folder, stdout=subprocess.DEVNULL, check=True)
+        if subprocess.run(words, cwd=self.folder, stdout=subprocess.DEVNULL).returncode != 0:
+            raise Failure(f"`iapetus {command}` has failed")
 
     def _place_others(self) -> None:
         self._run("contacts", "--set", "time.horizon_s=1", "--out", "world")

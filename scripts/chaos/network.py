@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 # Nothing inside can reach a real network, and every process inside ends with this one.
 UNSHARE = ["unshare", "--map-root-user", "--net", "--pid", "--kill-child", "--mount-proc"]
-INSIDE = "IAPETUS_CHAOS_INSIDE"
+INSIDE = "CHAOS_IS_INSIDE"
 
 # From linux/if_tun.h.
 TUNSETIFF = 0x400454CA

@@ -1,9 +1,9 @@
 //! One zenoh session, and replacing it when it no longer carries frames both ways.
 //!
-//! zenoh dials again by itself, but it begins before it has closed the old connection. If the new one
-//! is up first, it is taken for part of the old, and one direction stays deaf for good. A new session
-//! has a new identity, so nothing old can be mistaken for it. Each dialled host therefore gets a
-//! session of its own, which can be replaced without disturbing any other.
+//! zenoh dials again by itself, under the same identity, and may finish closing the old connection only
+//! after the new one is up. It then forgets the peer, and that direction stays deaf for good. A new
+//! session has a new identity, so nothing old can be mistaken for it. Each dialled host therefore gets
+//! a session of its own, which can be replaced without disturbing any other.
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
