@@ -1,9 +1,9 @@
 //! A wgpu device: choosing it, its memory, and putting work on its queue.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 
 use wgpu::BufferUsages;
-use wgpu::util::{BufferInitDescriptor, DeviceExt};
 
 use crate::error::{InferenceError, Result};
 
@@ -203,11 +203,10 @@ impl Device {
         matrices: &[(u32, &GpuMatrix)],
         groups: [usize; 3],
     ) {
-        let uniform = self.device.create_buffer_init(&BufferInitDescriptor {
-            label: None,
-            contents: bytemuck::cast_slice(parameters),
-            usage: BufferUsages::UNIFORM,
-        });
+        // Not `create_buffer_init`, which panics if the device is lost.
+        let usage = BufferUsages::UNIFORM | BufferUsages::COPY_DST;
+        let uniform = self.buffer(size_of_val(parameters) as u64, usage);
+        self.queue.write_buffer(&uniform, 0, bytemuck::cast_slice(parameters));
         let buffers = matrices.iter().map(|&(binding, matrix)| (binding, &matrix.buffer));
         let entries: Vec<_> = buffers
             .chain([(0, &uniform)])
@@ -234,7 +233,9 @@ impl Device {
     /// Waits for the queue to empty, and reports anything that went wrong on the way.
     pub(super) fn wait(&self) -> Result<()> {
         self.queue.submit([]);
-        let polled = self.device.poll(wgpu::PollType::wait_indefinitely());
+        // wgpu panics if the driver reports the loss of the device here.
+        let poll = AssertUnwindSafe(|| self.device.poll(wgpu::PollType::wait_indefinitely()));
+        let polled = catch_unwind(poll).map_err(|_| failed("the device does not answer"))?;
         if let Some(loss) = self.loss.get() {
             return Err(failed(loss.trim_end()));
         } else if let Some(error) = lock(&self.first_error).take() {
