@@ -53,13 +53,38 @@ def parse_arguments() -> argparse.Namespace:
     add("--seed", type=int, default=1)
     add("--count", type=int, help="stop after this many faults")
     add("--minutes", type=float, help="or after this long (default: 5)")
-    add("--faults", nargs="+", choices=WEIGHTS, help="only these, to each machine in turn")
-    add("--seconds", type=float, nargs=2, default=[2, 20], help="the shortest and longest fault")
-    add("--spare", metavar="HOST", help="never kill this host, so that a leak in it would show")
+    add(
+        "--faults",
+        nargs="+",
+        choices=WEIGHTS,
+        help="only these, to each machine in turn",
+    )
+    add(
+        "--seconds",
+        type=float,
+        nargs=2,
+        default=[2, 20],
+        help="the shortest and longest fault",
+    )
+    add(
+        "--spare",
+        metavar="HOST",
+        help="never kill this host, so that a leak in it would show",
+    )
     add("--hosts", type=int, default=3, choices=range(3, 65), metavar="N")
     add("--router", action="store_true", help="connect the hosts through a router")
-    add("--untimed", action="store_true", help="on a busy machine: check no promise about time")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="for the scenario")
+    add(
+        "--untimed",
+        action="store_true",
+        help="on a busy machine: check no promise about time",
+    )
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="for the scenario",
+    )
     add("--out", type=Path, help="a new folder, in which to keep the logs and results")
     options = parser.parse_args()
     if not options.program.is_file():
@@ -85,7 +110,9 @@ def faults(options: argparse.Namespace, lab: Deployment) -> Iterator[tuple[str, 
         yield from deck
 
 
-def inflict(lab: Deployment, kind: str, victim: str, length_s: float, severity: float) -> list[str]:
+def inflict(
+    lab: Deployment, kind: str, victim: str, length_s: float, severity: float
+) -> list[str]:
     """Does one harm and undoes it. The answer is the rows that were on the disk in between."""
     port, process = lab.network.ports[victim], lab.processes[victim]
     port.is_cut = kind == "partition"
@@ -119,8 +146,13 @@ def await_calm(lab: Deployment) -> float:
 
 def run_faults(options: argparse.Namespace, lab: Deployment, notes: Notes) -> None:
     dice, started = random.Random(options.seed), time.monotonic()
-    for number, (kind, victim) in enumerate(itertools.islice(faults(options, lab), options.count)):
-        if options.minutes is not None and time.monotonic() - started > 60 * options.minutes:
+    for number, (kind, victim) in enumerate(
+        itertools.islice(faults(options, lab), options.count)
+    ):
+        if (
+            options.minutes is not None
+            and time.monotonic() - started > 60 * options.minutes
+        ):
             return
         shortest_s, longest_s = options.seconds
         length_s, severity = dice.uniform(shortest_s, longest_s), dice.uniform(0.1, 1)
@@ -145,7 +177,9 @@ def run_faults(options: argparse.Namespace, lab: Deployment, notes: Notes) -> No
         if healing_s > 10:
             notes.problems.append(f"fault {number + 1} took over 10 s to heal")
         for host in bystanders:
-            silent = re.findall(r"host `(.*)` has gone silent", lab.log(host)[read[host] :])
+            silent = re.findall(
+                r"host `(.*)` has gone silent", lab.log(host)[read[host] :]
+            )
             for other in sorted(set(silent) - {victim}):
                 notes.problems.append(f"in fault {number + 1}, {host} lost {other}")
 
@@ -155,53 +189,82 @@ def check_results(folder: Path, notes: Notes, longest_s: float) -> None:
     rows = list(csv.DictReader(lines))
     released = json.loads((folder / "summary.json").read_text())["released"]
     outcomes = Counter(row["reason"] or row["outcome"] for row in rows)
-    print(f"{len(rows)} tasks: " + ", ".join(f"{n} {name}" for name, n in outcomes.most_common()))
+    print(
+        f"{len(rows)} tasks: "
+        + ", ".join(f"{n} {name}" for name, n in outcomes.most_common())
+    )
     if [int(row["task"]) for row in rows] != list(range(released)):
         notes.problems.append(f"the {released} tasks do not have exactly one row each")
     if lost := notes.rows - set(lines):
-        notes.problems.append(f"{len(lost)} rows were written and then lost, such as {min(lost)}")
+        notes.problems.append(
+            f"{len(lost)} rows were written and then lost, such as {min(lost)}"
+        )
     if not outcomes["accomplished"]:
         notes.problems.append("no task was accomplished")
     # A record dies only with its source: while the task is open, or waits out the fault before.
     open_s = 2 * DEADLINE_S + longest_s
     for row in rows:
         release_s = float(row["release_s"])
-        is_excused = any(died - open_s <= release_s <= back for died, back in notes.source_dead_s)
+        is_excused = any(
+            died - open_s <= release_s <= back for died, back in notes.source_dead_s
+        )
         if row["reason"] == "host_lost" and not is_excused:
-            notes.problems.append(f"task {row['task']} has no record, though its source lived")
+            notes.problems.append(
+                f"task {row['task']} has no record, though its source lived"
+            )
 
 
 def report(lab: Deployment, notes: Notes, wall_s: float) -> None:
     for kind, times in notes.healing_s.items():
         median, worst = statistics.median(times), max(times)
-        print(f"{kind}: {len(times)}, healed in a median of {median:.1f} s, at worst {worst:.1f} s")
+        print(
+            f"{kind}: {len(times)}, healed in a median of {median:.1f} s, at worst {worst:.1f} s"
+        )
     print("machine      kills  kB/s out  kB/s in  most MB in each quarter")
     for machine, port in lab.network.ports.items():
         samples = notes.memory_mb.get(machine, [])
-        parts = [samples[len(samples) * n // 4 : len(samples) * (n + 1) // 4] for n in range(4)]
+        parts = [
+            samples[len(samples) * n // 4 : len(samples) * (n + 1) // 4]
+            for n in range(4)
+        ]
         peaks = [max(part) for part in parts if part]
-        sent, received = port.sent_bytes / wall_s / 1e3, port.received_bytes / wall_s / 1e3
+        sent, received = (
+            port.sent_bytes / wall_s / 1e3,
+            port.received_bytes / wall_s / 1e3,
+        )
         memory = " ".join(f"{peak:.0f}" for peak in peaks)
-        print(f"{machine:<12} {notes.kills[machine]:>5} {sent:>9.1f} {received:>8.1f}  {memory}")
-        if wall_s > LEVEL_AFTER_S and len(peaks) == 4 and peaks[3] > LEVEL * max(peaks[:2]):
+        print(
+            f"{machine:<12} {notes.kills[machine]:>5} {sent:>9.1f} {received:>8.1f}  {memory}"
+        )
+        if (
+            wall_s > LEVEL_AFTER_S
+            and len(peaks) == 4
+            and peaks[3] > LEVEL * max(peaks[:2])
+        ):
             notes.problems.append(f"the memory of {machine} is not level")
 
 
 def main() -> int:
     options = parse_arguments()
     if problem := enter_namespaces():
-        print(f"No chaos was run, since network namespaces cannot be made here: {problem}")
+        print(
+            f"No chaos was run, since network namespaces cannot be made here: {problem}"
+        )
         return 3
     folder = (options.out or Path(tempfile.mkdtemp(prefix="chaos."))).resolve()
     folder.mkdir(parents=True, exist_ok=True)
     notes = Notes()
     try:
         program = options.program.resolve()
-        lab = Deployment(program, folder, options.hosts, options.router, options.seed, options.set)
+        lab = Deployment(
+            program, folder, options.hosts, options.router, options.seed, options.set
+        )
         started = time.monotonic()
         for machine in reversed(lab.machines):
             lab.start(machine)
-        print(f"All {len(lab.hosts)} hosts were in the run after {await_calm(lab):.1f} s")
+        print(
+            f"All {len(lab.hosts)} hosts were in the run after {await_calm(lab):.1f} s"
+        )
         run_faults(options, lab, notes)
         notes.rows.update(lab.rows_so_far())
         lab.finish()
@@ -210,7 +273,11 @@ def main() -> int:
     except Failure as failure:
         notes.problems.append(str(failure))
     if notes.problems:
-        print("\nFAILED: " + "\nFAILED: ".join(notes.problems) + f"\nThe logs are in {folder}")
+        print(
+            "\nFAILED: "
+            + "\nFAILED: ".join(notes.problems)
+            + f"\nThe logs are in {folder}"
+        )
         return 1
     if not options.out:
         shutil.rmtree(folder)

@@ -30,10 +30,21 @@ class Deployment:
     """The example's three hosts, and further ones with a swarm each, under mutual TLS."""
 
     def __init__(
-        self, program: Path, folder: Path, count: int, routed: bool, seed: int, settings: list[str]
+        self,
+        program: Path,
+        folder: Path,
+        count: int,
+        routed: bool,
+        seed: int,
+        settings: list[str],
     ) -> None:
         self.program, self.folder = program, folder
-        self.hosts = [COORDINATOR, SOURCE, "orin-b", *(f"other-{n:02}" for n in range(3, count))]
+        self.hosts = [
+            COORDINATOR,
+            SOURCE,
+            "orin-b",
+            *(f"other-{n:02}" for n in range(3, count)),
+        ]
         self.machines = self.hosts + [ROUTER] * routed
         self.network = Network(self.machines, seed)
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
@@ -56,7 +67,10 @@ class Deployment:
 
     def _run(self, command: str, *arguments: str) -> None:
         words = [str(self.program), command, *self._scenario, *arguments]
-        if subprocess.run(words, cwd=self.folder, stdout=subprocess.DEVNULL).returncode != 0:
+        if (
+            subprocess.run(words, cwd=self.folder, stdout=subprocess.DEVNULL).returncode
+            != 0
+        ):
             raise Failure(f"`iapetus {command}` has failed")
 
     def _place_others(self) -> None:
@@ -64,9 +78,15 @@ class Deployment:
         with open(self.folder / "world/satellites.csv", newline="") as file:
             swarms = {row["name"]: row["swarm"] for row in csv.DictReader(file)}
         taken = {swarms["P03S05"], swarms["P03S04"]}
-        free = list({swarm: name for name, swarm in swarms.items() if swarm not in taken}.values())
+        free = list(
+            {
+                swarm: name for name, swarm in swarms.items() if swarm not in taken
+            }.values()
+        )
         if len(free) < len(self.hosts) - 3:
-            raise Failure(f"this constellation has swarms for {len(free) + 3} hosts at most")
+            raise Failure(
+                f"this constellation has swarms for {len(free) + 3} hosts at most"
+            )
         for host, node in zip(self.hosts[3:], free, strict=False):
             self._set(f"hosts.{host}.nodes=['{node}']")
 
@@ -83,7 +103,9 @@ class Deployment:
             words += ["--certificates", f"keys/{machine}"]
             words += ["--set", f"metrics.listen={self._address(machine)}:9464"]
             if machine == COORDINATOR:
-                words += ["--out", "results"] + ["--resume"] * (machine in self.processes)
+                words += ["--out", "results"] + ["--resume"] * (
+                    machine in self.processes
+                )
         with open(self.folder / f"{machine}.log", "ab") as log:
             self.processes[machine] = subprocess.Popen(
                 self.network.ports[machine].prefix + words,
@@ -100,13 +122,17 @@ class Deployment:
         """Empty if the host does not answer."""
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with direct.open(f"http://{self._address(host)}:9464/metrics", timeout=5) as answer:
+            with direct.open(
+                f"http://{self._address(host)}:9464/metrics", timeout=5
+            ) as answer:
                 return str(answer.read().decode())
         except OSError:
             return ""
 
     def run_time_s(self) -> float:
-        times = re.findall(r"^iapetus_run_time_seconds (.*)", self.metrics(COORDINATOR), re.M)
+        times = re.findall(
+            r"^iapetus_run_time_seconds (.*)", self.metrics(COORDINATOR), re.MULTILINE
+        )
         return float(times[0]) if times else 0.0
 
     def unheard(self) -> list[str]:
@@ -117,7 +143,9 @@ class Deployment:
                 raise Failure(f"{machine} has exited with {process.returncode}")
         for host in self.hosts:
             metrics = self.metrics(host)
-            heard = re.findall(r'^iapetus_fabric_peer_up\{peer="(.*)"\} 1', metrics, re.M)
+            heard = re.findall(
+                r'^iapetus_fabric_peer_up\{peer="(.*)"\} 1', metrics, re.MULTILINE
+            )
             if "\niapetus_run_time_seconds" not in metrics:
                 wrong.append(f"{host} is not in the run")
             elif missing := sorted(set(self.hosts) - {host, *heard}):

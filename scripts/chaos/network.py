@@ -16,7 +16,14 @@ import time
 from dataclasses import dataclass
 
 # Nothing inside can reach a real network, and every process inside ends with this one.
-UNSHARE = ["unshare", "--map-root-user", "--net", "--pid", "--kill-child", "--mount-proc"]
+UNSHARE = [
+    "unshare",
+    "--map-root-user",
+    "--net",
+    "--pid",
+    "--kill-child",
+    "--mount-proc",
+]
 INSIDE = "CHAOS_IS_INSIDE"
 
 # From linux/if_tun.h.
@@ -31,12 +38,16 @@ def enter_namespaces() -> str | None:
         return None
     probe = "ip tuntap add mode tap name probe && nsenter --target $$ --net true"
     try:
-        tried = subprocess.run([*UNSHARE, "sh", "-c", probe], capture_output=True, text=True)
+        tried = subprocess.run(
+            [*UNSHARE, "sh", "-c", probe], capture_output=True, text=True
+        )
     except OSError as error:
         return str(error)
     if tried.returncode != 0:
         return tried.stderr.strip()
-    os.execvpe("unshare", [*UNSHARE, sys.executable, *sys.argv], {**os.environ, INSIDE: "1"})
+    os.execvpe(
+        "unshare", [*UNSHARE, sys.executable, *sys.argv], {**os.environ, INSIDE: "1"}
+    )
 
 
 @dataclass
@@ -71,16 +82,24 @@ class Network:
     def _plug_in(self, number: int, is_own: bool = False) -> Port:
         name, address = f"tap{number}", f"192.0.2.{number + 1}"
         device = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-        fcntl.ioctl(device, TUNSETIFF, struct.pack("16sH22x", name.encode(), IFF_TAP | IFF_NO_PI))
+        fcntl.ioctl(
+            device,
+            TUNSETIFF,
+            struct.pack("16sH22x", name.encode(), IFF_TAP | IFF_NO_PI),
+        )
         prefix = []
         if not is_own:
             # It keeps the namespace while the machine's host is dead.
             hold = ["unshare", "--net", "sh", "-c", "echo; exec sleep infinity"]
-            holder = subprocess.Popen(hold, stdout=subprocess.PIPE, start_new_session=True)
+            holder = subprocess.Popen(
+                hold, stdout=subprocess.PIPE, start_new_session=True
+            )
             assert holder.stdout
             holder.stdout.readline()
             self._holders.append(holder)
-            subprocess.run(["ip", "link", "set", name, "netns", str(holder.pid)], check=True)
+            subprocess.run(
+                ["ip", "link", "set", name, "netns", str(holder.pid)], check=True
+            )
             prefix = ["nsenter", "--target", str(holder.pid), "--net"]
         # The last byte of a hardware address is the number of its port.
         commands = (
@@ -88,7 +107,9 @@ class Network:
             f"address add {address}/24 dev {name}\n"
             "link set lo up\n"
         )
-        subprocess.run([*prefix, "ip", "-batch", "-"], input=commands, text=True, check=True)
+        subprocess.run(
+            [*prefix, "ip", "-batch", "-"], input=commands, text=True, check=True
+        )
         return Port(device, address, prefix)
 
     def _switch(self) -> None:
@@ -99,7 +120,11 @@ class Network:
             for device in select.select(list(by_device), [], [], wait_s)[0]:
                 sender, frame = by_device[device], os.read(device, 2048)
                 is_broadcast = frame[0] & 1
-                receivers = self._ports if is_broadcast else self._ports[frame[5] : frame[5] + 1]
+                receivers = (
+                    self._ports
+                    if is_broadcast
+                    else self._ports[frame[5] : frame[5] + 1]
+                )
                 for receiver in receivers:
                     delay_s = self._fate(sender, receiver, len(frame))
                     if delay_s is not None:
@@ -114,7 +139,11 @@ class Network:
             return None
         if sender is self._ports[0] or receiver is self._ports[0]:
             return 0.0
-        if sender.is_cut or receiver.is_cut or self._random.random() < sender.loss + receiver.loss:
+        if (
+            sender.is_cut
+            or receiver.is_cut
+            or self._random.random() < sender.loss + receiver.loss
+        ):
             return None
         sender.sent_bytes += length
         receiver.received_bytes += length
