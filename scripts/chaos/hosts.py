@@ -67,10 +67,10 @@ class Deployment:
 
     def _run(self, command: str, *arguments: str) -> None:
         words = [str(self.program), command, *self._scenario, *arguments]
-        if (
-            subprocess.run(words, cwd=self.folder, stdout=subprocess.DEVNULL).returncode
-            != 0
-        ):
+        ran = subprocess.run(
+            words, cwd=self.folder, stdout=subprocess.DEVNULL, check=False
+        )
+        if ran.returncode != 0:
             raise Failure(f"`iapetus {command}` has failed")
 
     def _place_others(self) -> None:

@@ -39,7 +39,7 @@ def enter_namespaces() -> str | None:
     probe = "ip tuntap add mode tap name probe && nsenter --target $$ --net true"
     try:
         tried = subprocess.run(
-            [*UNSHARE, "sh", "-c", probe], capture_output=True, text=True
+            [*UNSHARE, "sh", "-c", probe], capture_output=True, text=True, check=False
         )
     except OSError as error:
         return str(error)
