@@ -27,6 +27,8 @@ pub(crate) enum Body {
         heartbeat: Heartbeat,
         /// How long ago the sender last had a frame from the receiver's host.
         unheard_ms: u32,
+        /// The process of the receiver's host whose terms the sender has accepted.
+        accepted: Option<u64>,
     },
     /// The coordinator's answer to a heartbeat: the process and the ticks in that, and its own ticks on
     /// reading it. A coordinator that is resuming gets the same from the others, in ticks since time zero.

@@ -155,7 +155,7 @@ fn seed() {
     outbound.push(Shipment::new(messages[0].clone(), Duration::MAX), Instant::now()).unwrap();
     frames.push(framed(Body::Chunk(outbound.poll(Instant::now()).unwrap())));
     let heartbeat = barrier(HostId::COORDINATOR).heartbeat(5);
-    frames.push(framed(Body::Heartbeat { heartbeat, unheard_ms: 0 }));
+    frames.push(framed(Body::Heartbeat { heartbeat, unheard_ms: 0, accepted: None }));
     frames.push(framed(Body::Echo { to: 1, sent: 1, read: 2 }));
     frames.push(framed(Body::Receipt { shipment: 0, bytes: 1 }));
     for (number, frame) in frames.iter().enumerate() {

@@ -36,24 +36,15 @@ const NOTICE_NS: i64 = 1_000_000_000;
 pub(crate) struct Heartbeat {
     /// The sender's clock.
     pub(crate) ticks: i64,
-    /// Left out between two processes that both have a start, since the terms are long.
+    /// They are long, and so are left out once the receiver has [accepted](Barrier::accepted) them.
     terms: Option<Terms>,
     is_ready: bool,
     start: Option<Start>,
 }
 
 impl Heartbeat {
-    pub(crate) fn has_start(&self) -> bool {
-        self.start.is_some()
-    }
-
-    /// All of this that a process needs which has a start.
-    pub(crate) fn for_member(&self) -> Self {
-        let Self { ticks, is_ready, .. } = *self;
-        match &self.start {
-            Some(start) => Self { ticks, terms: None, is_ready, start: Some(start.clone()) },
-            None => self.clone(),
-        }
+    pub(crate) fn without_terms(&self) -> Self {
+        Self { terms: None, start: self.start.clone(), ..*self }
     }
 }
 
@@ -164,8 +155,7 @@ impl Barrier {
     ) {
         let Heartbeat { terms, is_ready, start: theirs, .. } = heartbeat;
         let Membership { hosts, here, terms: ours, resumes, .. } = &self.membership;
-        // Terms are left out only by a process that has a start, for one that it believes to have one.
-        if terms.is_none() && (self.start.is_none() || theirs.is_none()) {
+        if terms.is_none() && self.accepted(from) != Some(process) {
             return;
         }
         if let Some(Difference { term, here, there }) = terms.and_then(|it| difference(ours, &it)) {
@@ -232,6 +222,11 @@ impl Barrier {
             (None, _) => {}
         }
         self.heard[from.0] = Some(Heard { process, is_ready });
+    }
+
+    /// The last process of `host` that was heard with terms equal to this one's.
+    pub(crate) fn accepted(&self, host: HostId) -> Option<u64> {
+        self.heard[host.0].map(|heard| heard.process)
     }
 
     /// The process of each host, once the run has a start.

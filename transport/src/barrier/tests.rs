@@ -93,10 +93,17 @@ fn with_no_one_left_in_the_run_it_goes_on_from_the_saved_time() {
 }
 
 #[test]
-fn a_newcomer_takes_no_notice_of_a_heartbeat_without_terms() {
-    let mut resumed = resuming(10);
-    resumed.hear(WORKER, 11, started().heartbeat(0).for_member(), false);
-    assert!(resumed.found.is_none() && resumed.unheard() == ["b"]);
+fn a_heartbeat_without_terms_counts_only_from_a_process_whose_terms_were_accepted() {
+    let (mut coordinator, mut worker) = (barrier(HostId::COORDINATOR, 10), barrier(WORKER, 11));
+    coordinator.hear(WORKER, 11, worker.heartbeat(0).without_terms(), false);
+    assert_eq!(coordinator.accepted(WORKER), None);
+    coordinator.hear(WORKER, 11, worker.heartbeat(0), false);
+    worker.hear(HostId::COORDINATOR, 10, coordinator.heartbeat(0), false);
+    (0..4).for_each(|_| worker.echo(0, 0, 0));
+    for process in [12, 11] {
+        coordinator.hear(WORKER, process, worker.heartbeat(0).without_terms(), false);
+        assert_eq!(coordinator.heartbeat(0).start.is_some(), process == 11);
+    }
 }
 
 #[test]

@@ -32,8 +32,8 @@ pub(super) struct Heard {
     pub(super) member: Instant,
     /// From here to there, by the peer's own word. That word has come back, so the link worked both ways.
     pub(super) both_ways: Instant,
-    /// Whether the last heartbeat with the peer's name came from a process that had a start.
-    pub(super) has_start: bool,
+    /// Whether the last heartbeat with the peer's name said that this process's terms were accepted.
+    pub(super) has_terms: bool,
     /// Whether the member has been silent for long enough to be replaced.
     pub(super) is_down: bool,
     /// The time in the run since which this process and the member have heard each other, if they do.
@@ -49,7 +49,7 @@ impl Peer {
             any_frame: None,
             member: now,
             both_ways: now,
-            has_start: false,
+            has_terms: false,
             is_down: false,
             steady_since: Some(Time::ZERO),
         };

@@ -133,9 +133,9 @@ impl MeshState {
         let peer = &self.peers[from.0];
         let mut barrier = locked(&self.barrier);
         locked(&peer.heard).any_frame = Some(Instant::now());
-        if let Body::Heartbeat { heartbeat, unheard_ms } = &body {
+        if let Body::Heartbeat { heartbeat, unheard_ms, accepted } = &body {
             peer.note_heard_there(Duration::from_millis((*unheard_ms).into()));
-            locked(&peer.heard).has_start = heartbeat.has_start();
+            locked(&peer.heard).has_terms = *accepted == Some(self.process);
             let before = barrier.processes().to_vec();
             let is_vacant = locked(&peer.heard).is_down;
             barrier.hear(from, process, heartbeat.clone(), is_vacant);

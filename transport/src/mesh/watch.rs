@@ -48,8 +48,9 @@ impl MeshState {
                 let unheard_ms =
                     unheard.and_then(|it| it.as_millis().try_into().ok()).unwrap_or(u32::MAX);
                 let heartbeat =
-                    if heard.has_start { heartbeat.for_member() } else { heartbeat.clone() };
-                self.send(host, "beacons", Body::Heartbeat { heartbeat, unheard_ms });
+                    if heard.has_terms { heartbeat.without_terms() } else { heartbeat.clone() };
+                let accepted = locked(&self.barrier).accepted(host);
+                self.send(host, "beacons", Body::Heartbeat { heartbeat, unheard_ms, accepted });
             }
             let is_up = match zero {
                 Some(zero) => {
