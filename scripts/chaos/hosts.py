@@ -76,7 +76,7 @@ class Deployment:
     def _place_others(self) -> None:
         self._run("contacts", "--set", "time.horizon_s=1", "--out", "world")
         with open(self.folder / "world/satellites.csv", newline="") as file:
-            swarms = {row["name"]: row["swarm"] for row in csv.DictReader(file)}
+            swarms = {row["satellite"]: row["swarm"] for row in csv.DictReader(file)}
         taken = {swarms["P03S05"], swarms["P03S04"]}
         free = list(
             {
