@@ -5,40 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Contact, CostModel, Cursor, Domain, Ingress, Interval, Ledger, Link, NodeId, NodeLedger,
-    PowerMode, Pressure, Resource, Segment, Span, SwarmId, SystemModel, Task, Time, Topology,
-    World,
+    CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId, NodeLedger, Pressure, Segment,
+    Span, SwarmId, SystemModel, Task, Time, Topology, World,
 };
-
-/// The earliest time at which a processor can take a piece of work.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Run {
-    /// When the processor is busy.
-    pub interval: Interval,
-    /// The power mode at the start.
-    pub mode: PowerMode,
-    /// What the work adds to the node's load.
-    pub power_w: f64,
-    /// The battery draw charged to the task.
-    pub battery_j: f64,
-}
-
-/// The earliest time at which data can cross one link.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Hop {
-    /// The receiver.
-    pub to: NodeId,
-    /// When the transmitter is busy. It lies inside one contact.
-    pub interval: Interval,
-    /// When the receiver has the data.
-    pub arrival: Time,
-    /// What sending adds to the sender's load.
-    pub power_w: f64,
-    /// The battery draw charged to the task.
-    pub battery_j: f64,
-}
 
 /// The world, and the latest ledger that each manager has published.
 ///
@@ -75,12 +44,18 @@ impl View {
     /// Takes a published ledger, unless a newer one is already here.
     #[doc(hidden)]
     pub fn update(&mut self, ledger: Arc<Ledger>) {
-        let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
-        if ledger.version() > held.version() {
-            self.ledgers_with_outages += usize::from(ledger.has_outage());
-            self.ledgers_with_outages -= usize::from(held.has_outage());
-            *held = ledger;
+        if ledger.version() > self.ledger(ledger.domain()).version() {
+            self.replace(ledger);
         }
+    }
+
+    /// Takes `ledger` whatever its version, and gives back the one that was here.
+    #[doc(hidden)]
+    pub fn replace(&mut self, ledger: Arc<Ledger>) -> Arc<Ledger> {
+        let held = &mut self.ledgers[self.world.topology().domain_index(ledger.domain())];
+        self.ledgers_with_outages += usize::from(ledger.has_outage());
+        self.ledgers_with_outages -= usize::from(held.has_outage());
+        std::mem::replace(held, ledger)
     }
 
     /// Rolls the window: appends `segment`, and drops what ended before `keep_from`.
@@ -119,7 +94,8 @@ impl View {
         &self.model
     }
 
-    /// The backbone, with its times and sizes.
+    /// The model of the task that is being decided, with its sizes, and its times on a node that is on
+    /// no platform. [`Self::costs_on`] has the times on any node.
     #[inline]
     pub fn costs(&self) -> &CostModel {
         self.model.costs()
@@ -156,116 +132,41 @@ impl View {
         self.ledger(Domain::Swarm(swarm)).pressure(&self.world, &self.model, self.now)
     }
 
-    /// What a satellite's battery holds now.
+    /// What a satellite's battery holds now. A station has mains power, and reads as a full battery.
     pub fn battery_j(&self, satellite: NodeId) -> f64 {
-        let ledger = self.ledger(self.topology().domain_of(satellite));
-        ledger.battery_j(&self.world, &self.model, satellite, self.now)
+        self.battery_at(satellite, self.now)
+    }
+
+    /// The same at a `time` that no ledger has been settled beyond.
+    #[doc(hidden)]
+    pub fn battery_at(&self, node: NodeId, time: Time) -> f64 {
+        if self.topology().is_station(node) {
+            return self.power_of(node).capacity_j();
+        }
+        let ledger = self.ledger(self.topology().domain_of(node));
+        ledger.battery_j(&self.world, &self.model, node, time)
     }
 
     /// Where a plan for `task` starts: at its source, as soon as a commit could be through.
     pub fn origin(&self, task: &Task) -> Cursor {
+        let model = self.model.model_of(task);
+        let costs = self.model.costs_of_model(model);
         Cursor {
             holder: task.source,
             ready: task.release.max(self.now + self.lead),
             layers_done: 0,
-            tokens: self.costs().shape.tokens,
-            needs_resize: self.costs().ingress == Ingress::Resized,
+            tokens: costs.shape.tokens,
+            needs_resize: costs.ingress == Ingress::Resized,
             codec: None,
+            model,
         }
-    }
-
-    /// The first gap from `ready` on in which `node` can work for `length(mode)`, where the mode is
-    /// that of the gap's start.
-    #[inline]
-    pub fn run(&self, node: NodeId, mut ready: Time, length: impl Fn(PowerMode) -> Span) -> Run {
-        let calendar = self.node(node).calendar(Resource::Processor);
-        loop {
-            let (mode, changes) = self.world.mode(node, ready);
-            let length = length(mode).max(Span::from_nanos(1));
-            let start = calendar.earliest(ready, length);
-            if start < changes || changes == Time::MAX {
-                let power_w = self.model.power.compute_w(mode);
-                let battery_j = self.model.power.draw_w(mode, power_w) * length.secs();
-                return Run {
-                    interval: Interval::lasting(start, length),
-                    mode,
-                    power_w,
-                    battery_j,
-                };
-            }
-            // The gap lies in another power mode, in which the work has another length.
-            ready = changes;
-        }
-    }
-
-    /// The resize that must come before the data at `cursor` may be sent, if one must.
-    pub fn resize(&self, cursor: &Cursor) -> Option<Run> {
-        let length = |mode| self.costs().profile.times(mode).resize;
-        cursor.needs_resize.then(|| self.run(cursor.holder, cursor.ready, length))
-    }
-
-    /// The earliest way to send `bytes` from `from` to `to` that starts and arrives `within` an interval.
-    pub fn hop(&self, from: NodeId, to: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
-        self.earliest_hop(self.world.contacts_between(from, to, within), bytes, within)
-    }
-
-    /// [`Self::hop`] for a link that the caller already holds.
-    #[inline]
-    pub fn hop_over(&self, link: &Link, bytes: u64, within: Interval) -> Option<Hop> {
-        self.earliest_hop(link.contacts.iter(), bytes, within)
-    }
-
-    /// [`Self::hop`] to whichever station has the data first.
-    pub fn downlink(&self, from: NodeId, bytes: u64, within: Interval) -> Option<Hop> {
-        self.earliest_hop(self.world.passes(from, within), bytes, within)
     }
 
     /// Whether `node` is in service, and keeps its battery reserve if it also uses `power_w` `during` an interval.
     #[inline]
     pub fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
-        let node = self.node(node);
-        !node.is_down && node.keeps_reserve(&self.world, &self.model.power, &[(during, power_w)])
-    }
-
-    /// The resource that sending to `to` occupies, and the power that it takes.
-    #[inline]
-    pub(crate) fn transmitter(&self, to: NodeId) -> (Resource, f64) {
-        if self.topology().is_station(to) {
-            (Resource::Downlink, self.model.power.gsl_w)
-        } else {
-            (Resource::Link(to), self.model.power.isl_w)
-        }
-    }
-
-    /// The hop that arrives first over any of `contacts`, which must have one sender and come in
-    /// order of start.
-    #[inline]
-    fn earliest_hop<'a>(
-        &self,
-        contacts: impl Iterator<Item = &'a Contact>,
-        bytes: u64,
-        within: Interval,
-    ) -> Option<Hop> {
-        let mut best: Option<Hop> = None;
-        for contact in contacts.filter(|contact| contact.interval.end > within.start) {
-            let latest = best.map_or(within.end, |best| best.arrival - Span::from_nanos(1));
-            if contact.interval.start >= latest {
-                break;
-            } else if self.is_cut(contact.a, contact.b) {
-                continue;
-            }
-            let (resource, power_w) = self.transmitter(contact.b);
-            let airtime = contact.airtime(bytes);
-            let calendar = self.node(contact.a).calendar(resource);
-            let start = calendar.earliest(within.start.max(contact.interval.start), airtime);
-            let interval = Interval::lasting(start, airtime);
-            let arrival = interval.end + contact.delay;
-            if interval.end <= contact.interval.end && arrival <= latest {
-                let draw_w = self.model.power.draw_w(self.world.mode(contact.a, start).0, power_w);
-                let battery_j = draw_w * airtime.secs();
-                best = Some(Hop { to: contact.b, interval, arrival, power_w, battery_j });
-            }
-        }
-        best
+        let ledger = self.node(node);
+        !ledger.is_down
+            && ledger.keeps_reserve(&self.world, self.power_of(node), &[(during, power_w)])
     }
 }

@@ -1,11 +1,13 @@
 //! What a leader works out about its swarm before any planner starts: prices, the routes into
 //! the swarm, and the members that can reach the ground.
 
+use std::cell::RefCell;
+
 use iapetus_core::{
-    Alternatives, Candidate, Interval, Mode, NodeId, PowerMode, Reach, Router, Run, Span, Task,
-    Time, View,
+    Alternatives, Candidate, Interval, Mode, NodeId, Reach, Router, Run, Span, Task, Time, View,
 };
 
+use crate::hardware::Hardware;
 use crate::prices::{Prices, ScoreTerms};
 
 /// The routes kept to each satellite: the cheapest, and the next that is sooner or draws less battery.
@@ -23,6 +25,7 @@ pub(crate) struct IngressRoute {
 pub(crate) struct SwarmContext<'a> {
     pub(crate) task: &'a Task,
     pub(crate) view: &'a View,
+    pub(crate) hardware: Hardware<'a>,
     pub(crate) prices: Prices,
     pub(crate) members: &'a [NodeId],
     pub(crate) router: Router<'a>,
@@ -31,6 +34,8 @@ pub(crate) struct SwarmContext<'a> {
     pub(crate) lifetime: Interval,
     /// The members that may send to the ground during the task's life.
     pub(crate) downlink_members: Vec<NodeId>,
+    /// Nodes, each with a time from which a result there cannot be delivered. Finding that out is slow.
+    too_late: RefCell<Vec<(NodeId, Time)>>,
 }
 
 impl<'a> SwarmContext<'a> {
@@ -38,9 +43,10 @@ impl<'a> SwarmContext<'a> {
     pub(crate) fn new(
         task: &'a Task,
         candidate: &Candidate,
-        view: &'a View,
+        hardware: Hardware<'a>,
         terms: ScoreTerms,
     ) -> Option<Self> {
+        let view = hardware.view;
         let members = view.topology().swarm(candidate.swarm).members();
         let prices =
             Prices::under(view.pressure(candidate.swarm), members.len(), terms, task, view);
@@ -53,12 +59,14 @@ impl<'a> SwarmContext<'a> {
         let mut context = Self {
             task,
             view,
+            hardware,
             prices,
             members,
             router,
             lifetime,
             ingress: Vec::new(),
             downlink_members: Vec::new(),
+            too_late: RefCell::default(),
         };
         context.find_ingress();
         context.lifetime.start = context.ingress.iter().map(|route| route.reach.arrival).min()?;
@@ -75,15 +83,16 @@ impl<'a> SwarmContext<'a> {
     /// Collects routes to the members, the cheapest first. It stops once every member has one, or once
     /// a route alone costs more than a whole plan that is already known (the `ceiling`).
     fn find_ingress(&mut self) {
-        let view = self.view;
+        let hardware = self.hardware;
         let prices = self.prices;
+        let dense_work = self.view.costs().dense_work;
         let mut unreached = self.members.to_vec();
         let mut ceiling = f64::INFINITY;
         while !unreached.is_empty()
             && let Some(reach) = self.router.next()
             && self.latency_score(reach.arrival)
                 + prices.joule * reach.battery_j
-                + prices.work.min(0.0)
+                + prices.work.min(0.0) * dense_work
                 <= ceiling
         {
             if !self.members.contains(&reach.node) {
@@ -99,12 +108,15 @@ impl<'a> SwarmContext<'a> {
             self.ingress.push(IngressRoute { reach, score });
 
             let dense_time =
-                |mode| Span::from_secs(1.0 / view.model().capacity(mode == PowerMode::Sunlit));
-            let dense = view.run(reach.node, reach.arrival, dense_time);
-            if self.allows(reach.node, dense) {
-                let rest = self.latency_score(dense.interval.end)
+                |mode| Span::from_secs(dense_work / hardware.capacity(reach.node, mode));
+            let dense = hardware.run(reach.node, reach.arrival, dense_time);
+            if self.allows(reach.node, dense)
+                && let Some((finish, delivery)) = self.finish(reach.node, dense.interval.end)
+            {
+                let rest = self.latency_score(finish)
+                    + delivery
                     + prices.member_joule * dense.battery_j
-                    + prices.work;
+                    + prices.work * dense_work;
                 ceiling = ceiling.min(score + rest);
             }
         }
@@ -118,6 +130,24 @@ impl<'a> SwarmContext<'a> {
         resize.map_or((ready, 0.0), |resize| {
             (resize.interval.end, self.prices.member_joule * resize.battery_j)
         })
+    }
+
+    /// When the task ends if its last layer does so on `node` at `ready`, and what the draw of its
+    /// result's way down adds to Ψ. `None` if the result would be too late.
+    #[inline]
+    pub(crate) fn finish(&self, node: NodeId, ready: Time) -> Option<(Time, f64)> {
+        if self.view.result_bytes().is_none() {
+            return Some((ready, 0.0));
+        }
+        let mut too_late = self.too_late.borrow_mut();
+        if too_late.iter().any(|&(other, from)| other == node && from <= ready) {
+            return None;
+        }
+        let route = self.view.delivery(node, ready, self.task.deadline);
+        if route.is_none() {
+            too_late.push((node, ready));
+        }
+        route.map(|route| (route.arrival, self.prices.joule * route.battery_j))
     }
 
     /// Whether `run` on `node` keeps the deadline and the battery reserve.

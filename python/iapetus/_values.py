@@ -31,6 +31,8 @@ class Task:
     descriptor: Sequence[float]
     """Cheap statistics of the images: all that a policy knows of their content."""
     task_class: int
+    target: str | None = None
+    """The name of the place that it shows, if tasks are released over targets."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -101,6 +103,8 @@ class NodeState:
     """The first time from now at which its processor is free."""
     last_sensed_s: float | None
     bookings: Sequence[Booking]
+    temperature_c: float | None = None
+    """That of its processor, if heat is modelled."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

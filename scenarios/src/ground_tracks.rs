@@ -1,10 +1,16 @@
 //! Where the nodes are over the Earth, for drawing them.
 
+use iapetus_core::{NodeId, Time};
+
 use crate::constellation::Constellation;
 use crate::error::ScenarioError;
-use crate::geometry::{Track, Vector};
+use crate::geometry::{Orbit, Track, Vector, place_below};
 use crate::settings::Scenario;
 use crate::stations;
+use crate::workload::targets;
+
+/// More than this would hide the map.
+const MAX_TARGETS: usize = 3000;
 
 /// Geocentric latitudes and longitudes in degrees, in the order of the topology's nodes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -14,11 +20,33 @@ pub struct GroundTracks {
     pub satellites: Vec<Vec<Option<[f64; 2]>>>,
     /// Each station's place.
     pub stations: Vec<[f64; 2]>,
+    /// The places to be imaged, or an even sample of them.
+    pub targets: Vec<[f64; 2]>,
     /// For each time, the place that has the Sun overhead.
     pub sun: Vec<[f64; 2]>,
 }
 
+/// Says where any satellite is at any time.
+pub struct SatellitePositions(Vec<Orbit>);
+
+impl SatellitePositions {
+    /// The geodetic latitude and the longitude below `satellite` in degrees, unless it has come down,
+    /// or the world has no orbits.
+    pub fn lat_lon_deg(&self, satellite: NodeId, time: Time) -> Option<[f64; 2]> {
+        self.0.get(satellite.index())?.position_km(time.secs()).map(place_below)
+    }
+}
+
 impl Scenario {
+    /// The positions of the satellites that [`Self::build`] gives.
+    #[doc(hidden)]
+    pub fn satellite_positions(&self) -> Result<SatellitePositions, ScenarioError> {
+        if self.contacts.file.is_some() {
+            return Ok(SatellitePositions(Vec::new()));
+        }
+        Ok(SatellitePositions(Constellation::new(self, &mut Vec::new())?.orbits))
+    }
+
     /// Where everything is at each of `times_s`, or `None` if the world has no orbits.
     #[doc(hidden)]
     pub fn ground_tracks(&self, times_s: &[f64]) -> Result<Option<GroundTracks>, ScenarioError> {
@@ -35,7 +63,10 @@ impl Scenario {
             let track = Track::of_sun(self.time.start, &(time_s..time_s + 1.0));
             lat_lon_deg(track.at(time_s))
         };
+        let targets = targets::load(self, notices)?;
+        let sample = targets.iter().step_by(targets.len().div_ceil(MAX_TARGETS).max(1));
         Ok(Some(GroundTracks {
+            targets: sample.map(|target| lat_lon_deg(target.site.position_km)).collect(),
             satellites: times_s.iter().map(at).collect(),
             stations: stations
                 .iter()

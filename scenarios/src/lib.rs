@@ -25,33 +25,42 @@ mod document;
 mod error;
 mod export;
 mod exported_files;
+mod fleet;
 mod geometry;
 mod ground_tracks;
+mod handovers;
 mod limits;
+mod link_budget;
 mod orbital_contacts;
 mod settings;
 mod stations;
 mod suggestion;
 mod swarms;
 mod table;
+mod thermal_table;
 mod timestamp;
 mod traces;
 mod workload;
+mod xml;
 
 pub use built::BuiltScenario;
 pub use constellation::CatalogueRecord;
 pub use content::draw_content;
 pub use error::ScenarioError;
 pub use export::Export;
-pub use ground_tracks::GroundTracks;
+pub use fleet::{CostRequest, FleetBuilder};
+pub use ground_tracks::{GroundTracks, SatellitePositions};
 pub use iapetus_text::counted;
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
-    Dataset, DeploymentSettings, FaultEvent, FaultKind, FaultSettings, GroundSettings,
-    HostSettings, Lighting, LinkSettings, MeasuredSettings, MetricsSettings, ModelSettings,
-    Pattern, PredictorSettings, RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter,
-    SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TimeSettings, WorkloadSettings,
+    Control, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
+    GroundSettings, HostSettings, Lighting, LinkBudget, LinkSettings, MeasuredSettings,
+    MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings, RecoverySettings,
+    Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings, SourceSettings, SubsetFilter,
+    SunlightSettings, TaskClass, TaskModel, ThermalSettings, TimeSettings, WorkloadSettings,
 };
 pub use suggestion::suggest;
 pub use table::escape_formula;
+pub use thermal_table::{ThermalSample, read_thermal_table};
 pub use timestamp::Timestamp;
+pub use workload::LAND_SVG;

@@ -9,7 +9,7 @@ use iapetus_scenarios::BuiltScenario;
 use super::compute;
 use super::joining::JoinRequest;
 use crate::experiment::{Disturbances, RecordedRun, Recorder};
-use crate::results::{Folder, SavedJournal, Tables, write_nodes};
+use crate::results::{ExtraTables, Folder, SavedJournal, Tables, write_nodes};
 use crate::{Error, Experiment, Registry, Scenario};
 
 /// A host that has built its part of the run, and has yet to join the others.
@@ -44,13 +44,12 @@ impl Node {
         &self.experiment
     }
 
-    /// Waits for the other hosts. The policy will have `timeout` for each call, and with `steps` the
-    /// results will list every step.
+    /// Waits for the other hosts. The policy will have `timeout` for each call.
     pub(crate) fn join(
         self,
         started: Instant,
         timeout: Duration,
-        steps: bool,
+        extra: ExtraTables,
     ) -> Result<RecordedRun, Error> {
         let Self { mut request, mut experiment, compute, placement, resumes } = self;
         let (scenario, output) = (experiment.scenario().clone(), request.output.clone());
@@ -69,21 +68,23 @@ impl Node {
         };
 
         let Experiment { built, policy, disturbances, .. } = experiment;
-        let BuiltScenario { topology, model, feed, records, .. } = built;
+        let BuiltScenario { topology, model, feed, records, has_targets, .. } = built;
         let Disturbances { hazards, mut protocol, .. } = disturbances;
-        protocol.timeout = Span::from_secs(scenario.deployment.patience_s);
-        let lead = Span::from_secs(scenario.deployment.lead_s);
+        protocol.timeout =
+            Span::from_secs(scenario.deployment.patience_s) + protocol.routed_lead * 3;
+        let lead = Span::from_secs(scenario.deployment.lead_s) + protocol.routed_lead;
         let policy = move || policy();
-        let host = Host::new(topology.clone(), model, feed, policy, compute, placement, lead)?
-            .with_protocol(protocol)
-            .with_hazards(hazards)
-            .resuming(recorder.recorded_so_far());
+        let host =
+            Host::new(topology.clone(), model.clone(), feed, policy, compute, placement, lead)?
+                .with_protocol(protocol)
+                .with_hazards(hazards)
+                .resuming(recorder.recorded_so_far());
         let mesh = request.join(host.inbox_sender())?;
 
         if let Some(folder) = folder {
             let folder = folder.cleared()?;
-            write_nodes(&folder, &scenario, &topology, &records)?;
-            let tables = Tables::create(&folder, &scenario, topology, steps)?;
+            write_nodes(&folder, &scenario, &topology, &model, &records)?;
+            let tables = Tables::create(&folder, &scenario, topology, has_targets, extra)?;
             recorder.write_to(folder, tables.prompt());
             recorder.begin_journal(mesh.run_number(), Time::ZERO)?;
         }

@@ -12,9 +12,10 @@ use super::recorder::{Recorder, RunMonitor, RunReport};
 use super::watchdog::Watchdog;
 use super::{Experiment, run_error};
 use crate::results::{
-    Checkpoint, Folder, Output, SavedJournal, Tables, require_an_end, write_nodes, write_world,
+    Checkpoint, ExtraTables, Folder, Output, SavedJournal, Tables, require_an_end, write_nodes,
+    write_world,
 };
-use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, View};
+use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, Time, View};
 
 /// How a simulated run spends wall-clock time. No option changes its results.
 pub(crate) struct RunOptions {
@@ -65,26 +66,27 @@ impl RecordedRun {
         Self { recorder, watchdog, run: Box::new(run) }
     }
 
-    /// A new simulation. With `steps`, the `output` also gets every step and the world's contacts.
+    /// A new simulation. If the `output` is to have every step, it gets the world's contacts too.
     pub(crate) fn simulate(
         mut experiment: Experiment,
         options: &RunOptions,
         output: Option<&Output>,
-        steps: bool,
+        extra: ExtraTables,
     ) -> Result<Self, Error> {
         let watchdog = experiment.add_watchdog(options.timeout);
         let mut recorder = Recorder::new(&experiment, options.started, |_| true)?;
         if let Some(output) = output {
             let Experiment { scenario, built, .. } = &mut experiment;
-            if steps {
+            if extra.steps {
                 require_an_end(scenario)?;
             }
             let folder = Folder::claim(output, scenario)?;
-            write_nodes(&folder, scenario, &built.topology, &built.records)?;
-            if steps {
-                write_world(&folder, built, scenario.end())?;
+            write_nodes(&folder, scenario, &built.topology, &built.model, &built.records)?;
+            if extra.steps {
+                write_world(&folder, built, scenario)?;
             }
-            let tables = Tables::create(&folder, scenario, built.topology.clone(), steps)?;
+            let topology = built.topology.clone();
+            let tables = Tables::create(&folder, scenario, topology, built.has_targets, extra)?;
             recorder.write_to(folder, tables);
             recorder.save_checkpoints(options.checkpoint_every);
         }
@@ -146,13 +148,14 @@ impl RecordedRun {
                 on_hang(recorder.finish(Err(error), false));
             }
         });
-        let Finished { observer, result, cut_short, .. } = (self.run)(shared);
-        let Some(recorder) = observer.take() else {
+        let Finished { observer, result, cut_short, control, .. } = (self.run)(shared);
+        let Some(mut recorder) = observer.take() else {
             // The policy came back just too late, and `on_hang` is ending the process.
             loop {
                 std::thread::park();
             }
         };
+        recorder.control = control;
         let ending = result.map_err(|error| run_error(&recorder.scenario, error));
         recorder.finish(ending, cut_short)
     }
@@ -193,6 +196,10 @@ impl Observer for SharedRecorder {
 
     fn pulse(&mut self, view: &View) -> io::Result<Flow> {
         self.with(|recorder| recorder.pulse(view))
+    }
+
+    fn sample(&mut self, view: &View) -> io::Result<Time> {
+        self.with(|recorder| recorder.sample(view))
     }
 
     fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {

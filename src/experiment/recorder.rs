@@ -6,8 +6,8 @@ use std::borrow::Cow;
 use std::io;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Domain, TaskId, Topology, View};
-use iapetus_runtime::{Flow, Snapshot, TaskTotals, Telemetry};
+use iapetus_core::{Domain, TaskId, Time, Topology, View};
+use iapetus_runtime::{ControlTraffic, Flow, Snapshot, TaskTotals, Telemetry};
 use iapetus_scenarios::counted;
 
 use self::journalling::Journalling;
@@ -70,6 +70,8 @@ pub(crate) struct Recorder {
     totals: Option<TaskTotals>,
     monitor: Option<Box<dyn RunMonitor>>,
     phase: Phase,
+    /// What a routed control plane has carried, once the run is over.
+    pub(super) control: Option<ControlTraffic>,
 }
 
 struct Checkpoints {
@@ -113,6 +115,7 @@ impl Recorder {
             totals: scenario.metrics_address()?.map(|_| TaskTotals::default()),
             monitor: None,
             phase: Phase::Running,
+            control: None,
         })
     }
 
@@ -160,6 +163,12 @@ impl Recorder {
         let complete = ending.is_ok() && !cut_short;
         let mut summary =
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
+        if let Ok(view) = &ending {
+            summary.add_extremes(view);
+        }
+        if let Some(traffic) = self.control {
+            summary.add_control(traffic);
+        }
         if self.is_deployed {
             summary.mark_deployed(scenario);
         }
@@ -276,6 +285,11 @@ impl Observer for Recorder {
             }
         }
         Ok(self.flow())
+    }
+
+    fn sample(&mut self, view: &View) -> io::Result<Time> {
+        let Some((_, tables)) = &mut self.files else { return Ok(Time::MAX) };
+        tables.sample(view).map_err(io::Error::other)
     }
 
     fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {

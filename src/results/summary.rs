@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use iapetus_core::Topology;
-use iapetus_runtime::{Distribution, Share};
+use iapetus_core::{NodeId, Topology, View};
+use iapetus_runtime::{ControlTraffic, Distribution, Share};
 use iapetus_scenarios::counted;
 use serde::Serialize;
 
@@ -43,6 +43,10 @@ pub(crate) struct Summary {
     battery_j: MeanAndP95,
     decision_ms: MeanAndP95,
     breakdown: Breakdown,
+    /// The largest share of its capacity that any battery has lacked.
+    deepest_discharge: Option<f64>,
+    /// Of any processor whose heat is modelled.
+    highest_temperature_c: Option<f64>,
     unaccomplished: Vec<MissedTasks>,
     /// Jain's index over the sources' TARs, and the lowest of those.
     fairness: Option<f64>,
@@ -52,6 +56,8 @@ pub(crate) struct Summary {
     replanned: u64,
     recovered: u64,
     invalid_plans: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    control: Option<Control>,
     #[serde(skip)]
     has_many_sources: bool,
     wall_s: f64,
@@ -70,6 +76,17 @@ struct Breakdown {
     compute_s: Option<f64>,
     link_j: Option<f64>,
     compute_j: Option<f64>,
+}
+
+/// The traffic of a routed control plane.
+#[derive(Serialize)]
+struct Control {
+    messages: u64,
+    message_link_bytes: u64,
+    mean_delay_s: f64,
+    undeliverable: u64,
+    ledgers: u64,
+    ledger_link_bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -116,6 +133,8 @@ impl Summary {
             battery_j: spread(&statistics.battery_j),
             decision_ms: spread(&statistics.decision_ms),
             breakdown: Breakdown { link_s, wait_s, compute_s, link_j, compute_j },
+            deepest_discharge: None,
+            highest_temperature_c: None,
             unaccomplished: statistics.reasons.clone().into_iter().map(missed).collect(),
             fairness: statistics.fairness(),
             worst_source_tar: statistics.sources.values().map(Share::tar).min_by(f64::total_cmp),
@@ -123,10 +142,31 @@ impl Summary {
             refusals: statistics.refusals,
             replanned: statistics.replanned,
             recovered: statistics.recovered,
-            has_many_sources: scenario.workload.sources > 1,
+            has_many_sources: scenario.workload.sources > 1 || scenario.has_overflights(),
             invalid_plans: statistics.invalid_plans,
+            control: None,
             wall_s: wall.as_secs_f64(),
         }
+    }
+
+    /// Adds the extremes that the ledgers of the run's last `view` have kept.
+    pub(crate) fn add_extremes(&mut self, view: &View) {
+        let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
+        let discharges = satellites().map(|node| view.node(node).deepest_discharge());
+        self.deepest_discharge = discharges.reduce(f64::max);
+        let highest = |node| Some(view.node(node).highest_temperature_c(view.thermal_of(node)?));
+        self.highest_temperature_c = satellites().filter_map(highest).reduce(f64::max);
+    }
+
+    pub(crate) fn add_control(&mut self, traffic: ControlTraffic) {
+        self.control = Some(Control {
+            messages: traffic.messages,
+            message_link_bytes: traffic.message_link_bytes,
+            mean_delay_s: traffic.delay.secs() / traffic.messages.max(1) as f64,
+            undeliverable: traffic.undeliverable,
+            ledgers: traffic.ledgers,
+            ledger_link_bytes: traffic.ledger_link_bytes,
+        });
     }
 
     /// Notes that the run was on the wall clock, where transfers between hosts took what they took.
@@ -188,6 +228,15 @@ impl fmt::Display for Summary {
             writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
         }
         writeln!(f, "  Cost          {}", shown(self.cost, 4))?;
+        if let Some(share) = self.deepest_discharge {
+            writeln!(f, "  Discharge     {:.1} %  (the deepest of any battery)", 100.0 * share)?;
+        }
+        if let Some(highest_c) = self.highest_temperature_c {
+            writeln!(
+                f,
+                "  Temperature   {highest_c:.1} °C  (the highest of any processor; modelled)"
+            )?;
+        }
         if self.has_many_sources {
             let worst = shown(self.worst_source_tar.map(|tar| 100.0 * tar), 2);
             let index = shown(self.fairness, 4);
@@ -202,6 +251,17 @@ impl fmt::Display for Summary {
             writeln!(
                 f,
                 "  Recovered     {recovered} of {replanned} tasks that were planned again"
+            )?;
+        }
+        if let Some(control) = &self.control {
+            let per_task = |count: u64| count as f64 / (*released).max(1) as f64;
+            writeln!(
+                f,
+                "  Control       {:.1} messages a task, of {:.1} ms; on all links {:.1} kB a task, and {:.1} kB of ledgers",
+                per_task(control.messages),
+                1e3 * control.mean_delay_s,
+                per_task(control.message_link_bytes) / 1e3,
+                per_task(control.ledger_link_bytes) / 1e3,
             )?;
         }
         for (index, MissedTasks { outcome, reason, tasks }) in

@@ -32,12 +32,14 @@ impl Audit<'_> {
             self.follow(record, &steps);
         }
         self.one_thing_at_a_time();
+        self.enough_radios();
         for (node, steps) in self.by_satellite() {
             let level_j = self.battery(node, &steps, |_| {});
             assert!(
                 (level_j - self.last.battery_j(node)).abs() < 1e-4,
                 "energy balances on {node}"
             );
+            self.keeps_cool(node, &steps);
         }
         for node in (0..self.world.topology().node_count() as u32).map(NodeId) {
             assert!(
@@ -55,13 +57,11 @@ impl Audit<'_> {
         }
         for step in &self.records.1 {
             if let Action::Transfer { to, bytes, .. } = step.action {
-                let mut open = self.world.contacts_between(step.node, to, step.interval);
-                let sent = |rate_bps: f64| step.interval.length().secs() * rate_bps / 8.0;
-                assert!(open.any(|contact| (sent(contact.rate_bps) - bytes as f64).abs() < 1.0));
+                assert!((self.room(step, to).0 - bytes as f64).abs() < 1.0, "{step:?}");
             }
         }
         for (node, steps) in self.by_satellite() {
-            let reserve_j = self.model.power.reserve_j() - 1e-6;
+            let reserve_j = self.model.power_of(node).reserve_j() - 1e-6;
             self.battery(node, &steps, |working_j| {
                 assert!(working_j >= reserve_j, "{node} works under its reserve")
             });
@@ -70,7 +70,8 @@ impl Audit<'_> {
 
     /// Follows one task's data from its source through every step.
     fn follow(&self, record: &TaskRecord, steps: &[&StepRecord]) {
-        let (topology, costs) = (self.world.topology(), self.model.costs());
+        let (topology, model) = (self.world.topology(), self.model.model_of_class(record.class));
+        let costs = self.model.costs_of_model(model);
         let (mut holder, mut ready, mut done, mut held) =
             (record.source, record.release, 0, costs.shape.tokens);
         let (mut battery_j, mut codec) = (0.0, None);
@@ -102,6 +103,10 @@ impl Audit<'_> {
                 }
                 Action::Code(Coding::Decode) => assert!(codec.take().is_some()),
                 Action::Compute { first_layer, tokens, .. } => {
+                    assert!(
+                        self.model.holds(holder, model),
+                        "a node runs only a model that it holds"
+                    );
                     assert_eq!(codec, None, "a layer needs a decoded activation");
                     assert_eq!(*first_layer, done, "layers run once and in order");
                     for &after in tokens {
@@ -115,19 +120,20 @@ impl Audit<'_> {
                         u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
                     let activation =
                         codec.map_or(activation, |codec: Codec| codec.bytes(activation));
-                    assert_eq!(bytes, if done == 0 { costs.input_bytes } else { activation });
-                    let contact = (self.world.contacts_between(holder, to, step.interval))
-                        .find(|contact| {
-                            contact.interval.overlap(step.interval) == Some(step.interval)
-                        })
-                        .expect("bytes move only inside a contact");
-                    let room = step.interval.length().secs() * contact.rate_bps / 8.0;
+                    let is_result = done == usize::from(costs.shape.layers);
+                    let data = match done {
+                        0 => Some(costs.input_bytes),
+                        _ if is_result => self.model.communication.result_bytes,
+                        _ => Some(activation),
+                    };
+                    assert_eq!((Some(bytes), step.carries_result), (data, is_result));
+                    let (room, delay) = self.room(step, to);
                     assert!(room > bytes as f64 - 1.0, "no link is faster than its rate");
-                    (holder, ready) = (to, ready + contact.delay);
+                    (holder, ready) = (to, ready + delay);
                 }
                 other => panic!("no invariant is stated for {other:?}"),
             }
-            let Power { base_w, solar_w, .. } = self.model.power;
+            let Power { base_w, solar_w, .. } = *self.model.power_of(step.node);
             let on_board = !topology.is_station(step.node);
             let lit = on_board && self.world.sunlight(step.node).is_lit(step.interval.start);
             let spare_w = if lit { solar_w } else { 0.0 } - base_w;
@@ -142,12 +148,72 @@ impl Audit<'_> {
         if let Some(finish) = record.finish {
             let used = &record.breakdown;
             assert_eq!((finish, done), (ready, usize::from(costs.shape.layers)));
+            let must_land = self.model.communication.result_bytes.is_some();
+            assert!(!must_land || topology.is_station(holder), "the result is on the ground");
             assert_eq!(used.link + used.wait + used.compute, finish - record.release);
             // A source never hears what an attempt used that it has given up for lost.
             let unheard_j = if record.decision.recoveries > 0 { battery_j } else { 0.0 };
             let short_j = battery_j - used.battery_j();
             assert!((-1e-9..unheard_j + 1e-9).contains(&short_j), "a task's draw is its steps'");
         }
+    }
+
+    /// The bytes that the contacts with `to` could carry during `step`, and the delay at its end.
+    fn room(&self, step: &StepRecord, to: NodeId) -> (f64, Span) {
+        let (mut bytes, mut covered, mut delay) = (0.0, Span::ZERO, Span::ZERO);
+        for contact in self.world.contacts_between(step.node, to, step.interval) {
+            let Some(used) = contact.interval.overlap(step.interval) else { continue };
+            bytes += used.length().secs() * contact.rate_bps / 8.0;
+            (covered, delay) = (covered + used.length(), contact.delay);
+        }
+        assert_eq!(covered, step.interval.length(), "bytes move only inside contacts");
+        (bytes, delay)
+    }
+
+    /// No satellite sends on more links than it has terminals, and no station hears too many.
+    fn enough_radios(&self) {
+        let (limits, topology) = (&self.model.communication, self.world.topology());
+        let mut using = BTreeMap::<_, Vec<Interval>>::new();
+        for step in &self.records.1 {
+            let Action::Transfer { to, .. } = step.action else { continue };
+            let ends = [(step.node, limits.terminals), (to, limits.antennas_of(to, topology))];
+            for (node, limit) in ends.into_iter().filter_map(|(node, it)| Some((node, it?))) {
+                using.entry((node, limit)).or_default().push(step.interval);
+            }
+        }
+        for ((node, limit), intervals) in using {
+            for start in intervals.iter().map(|interval| interval.start) {
+                let count = intervals.iter().filter(|other| other.contains(start)).count();
+                assert!(count <= limit as usize, "{node} uses {count} radios at {start}");
+            }
+        }
+    }
+
+    /// Integrates a processor's temperature over its steps.
+    fn keeps_cool(&self, node: NodeId, steps: &[&StepRecord]) {
+        let Some(thermal) = self.model.thermal_of(node, self.world.topology()) else { return };
+        let steady_c =
+            |power_w| thermal.ambient_c + thermal.resistance_k_per_w * (thermal.idle_w + power_w);
+        let after = |from_c: f64, power_w, time: Span| {
+            let left = (-time.secs() / thermal.time_constant_s).exp();
+            steady_c(power_w) + (from_c - steady_c(power_w)) * left
+        };
+        let mut work: Vec<_> =
+            steps.iter().filter(|it| !matches!(it.action, Action::Transfer { .. })).collect();
+        work.sort_by_key(|step| step.interval);
+        let (mut time, mut now_c, mut highest_c) = (Time::ZERO, steady_c(0.0), steady_c(0.0));
+        for step in work {
+            let at_start_c = after(now_c, 0.0, step.interval.start - time);
+            (time, now_c) =
+                (step.interval.end, after(at_start_c, self.extra_w(step), step.interval.length()));
+            assert!(now_c <= thermal.limit_c, "{step:?} takes {node} to {now_c} °C");
+            highest_c = highest_c.max(now_c);
+        }
+        let reported_c = self.last.node(node).highest_temperature_c(thermal);
+        assert!(
+            (reported_c - highest_c).abs() < 1e-6,
+            "{node}: {reported_c} against {highest_c} °C"
+        );
     }
 
     fn one_thing_at_a_time(&self) {
@@ -181,7 +247,7 @@ impl Audit<'_> {
     }
 
     fn extra_w(&self, step: &StepRecord) -> f64 {
-        let power = &self.model.power;
+        let power = self.model.power_of(step.node);
         match step.action {
             Action::Transfer { to, .. } if self.world.topology().is_station(to) => power.gsl_w,
             Action::Transfer { .. } => power.isl_w,
@@ -195,7 +261,7 @@ impl Audit<'_> {
     /// Integrates a battery to the end of the run, and shows `working` its level after any stretch of work.
     fn battery(&self, node: NodeId, steps: &[&StepRecord], working: impl Fn(f64)) -> f64 {
         let (power, sunlight, end) =
-            (&self.model.power, self.world.sunlight(node), self.last.now());
+            (self.model.power_of(node), self.world.sunlight(node), self.last.now());
         let intervals = steps.iter().map(|step| &step.interval).chain(sunlight.intervals());
         let mut edges: Vec<Time> =
             intervals.flat_map(|interval| [interval.start, interval.end]).collect();

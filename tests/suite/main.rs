@@ -5,6 +5,7 @@ mod actor;
 mod baselines;
 mod brute_force;
 mod command_line;
+mod communication;
 #[cfg(feature = "zenoh")]
 mod coordinator;
 #[cfg(feature = "zenoh")]
@@ -15,11 +16,13 @@ mod fabrics;
 #[path = "../../backends/tests/real/fixtures.rs"]
 #[allow(dead_code, reason = "the backends' tests use the rest")]
 mod fixtures;
+mod hardware;
 mod invariants;
 mod layers;
 mod ledger;
 mod long_runs;
 mod mishaps;
+mod missions;
 mod paper;
 mod plugins;
 mod process;
@@ -39,6 +42,7 @@ mod routing;
 mod simulation_tests;
 mod sps_ao;
 mod sweeps;
+mod thermal_fit;
 mod toy;
 #[cfg(feature = "torch")]
 mod training;

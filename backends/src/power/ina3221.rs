@@ -51,7 +51,7 @@ impl Monitors {
                 }
             }
         }
-        let monitors = Self(total_rails(&rails, named).in_file(driver)?);
+        let monitors = Self(total_rails(&rails, named, "--rails").in_file(driver)?);
         // Read once now, so that a broken sensor is refused before any measuring.
         monitors.watts()?;
         Ok(monitors)

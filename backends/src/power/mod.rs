@@ -3,12 +3,14 @@
 mod ina3221;
 mod rails;
 mod tegrastats;
+mod thermal_log;
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use self::ina3221::Monitors;
+pub use self::thermal_log::{ThermalChoice, ThermalLine, ThermalLog};
 use crate::error::{InFile, InferenceError, Result};
 
 const SAMPLE_EVERY: Duration = Duration::from_millis(20);

@@ -13,9 +13,11 @@ const KNOWN: [&[&str]; 4] = [
 ];
 
 /// Of the rails that were `found`, those that the user has `named`, or else those of a known module.
+/// `option` is how the command at hand names them.
 pub(super) fn total_rails<T: Clone>(
     found: &[(String, T)],
     named: &[String],
+    option: &str,
 ) -> Result<Vec<T>, String> {
     let pick = |wanted: &[&str]| {
         let has_all = wanted.iter().all(|wanted| found.iter().any(|(name, _)| name == wanted));
@@ -23,12 +25,13 @@ pub(super) fn total_rails<T: Clone>(
         has_all.then(|| picked.map(|(_, rail)| rail.clone()).collect())
     };
     let (total, problem) = if named.is_empty() {
-        let problem =
-            "this board is not known, so name the rails that add up to its draw with --rails";
-        (KNOWN.into_iter().find_map(pick), problem.to_owned())
+        let problem = format!(
+            "this board is not known, so name the rails that add up to its draw with {option}"
+        );
+        (KNOWN.into_iter().find_map(pick), problem)
     } else {
         let named: Vec<_> = named.iter().map(String::as_str).collect();
-        (pick(&named), format!("--rails names {}", named.join(", ")))
+        (pick(&named), format!("{option} names {}", named.join(", ")))
     };
     total.ok_or_else(|| {
         let found: Vec<&str> = found.iter().map(|(name, _)| name.as_str()).collect();

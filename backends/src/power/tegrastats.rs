@@ -7,7 +7,7 @@ use crate::error::{InFile, Result};
 use crate::text;
 
 /// An AGX Orin's lines have under 1 KiB.
-const MAX_LINE_KIB: usize = 64;
+pub(super) const MAX_LINE_KIB: usize = 64;
 
 /// The module's watts on each line of a log.
 pub(super) fn read(path: &Path, named: &[String]) -> Result<Vec<f64>> {
@@ -15,7 +15,7 @@ pub(super) fn read(path: &Path, named: &[String]) -> Result<Vec<f64>> {
 }
 
 /// A rail is a name and then `now/mean`, or `now/mean/peak`, in milliwatts.
-fn rail(pair: &[&str]) -> Option<(String, f64)> {
+pub(super) fn rail(pair: &[&str]) -> Option<(String, f64)> {
     let (now, _) = pair[1].split_once('/')?;
     let milliwatts: u32 = now.strip_suffix("mW").unwrap_or(now).parse().ok()?;
     // Memory is written the same way, as in `RAM 1/2MB`.
@@ -33,7 +33,8 @@ fn parse(log: &str, named: &[String]) -> Result<Vec<f64>, String> {
         if !words.contains(&"RAM") {
             continue;
         }
-        match total_rails(&words.windows(2).filter_map(rail).collect::<Vec<_>>(), named) {
+        match total_rails(&words.windows(2).filter_map(rail).collect::<Vec<_>>(), named, "--rails")
+        {
             Ok(watts) => samples.push(watts.iter().sum()),
             // tegrastats may be in the middle of its last line.
             Err(_) if !line.ends_with('\n') => {}

@@ -30,8 +30,8 @@ impl Processor {
         let work = move || {
             for (manager, mut request) in waiting {
                 let began = Instant::now();
-                let ComputeRequest { action, mode, payload, .. } = &mut *request;
-                let compute = || process(backend.as_mut(), action, *mode, payload);
+                let ComputeRequest { assignment, action, mode, payload, .. } = &mut *request;
+                let compute = || process(backend.as_mut(), *assignment, action, *mode, payload);
                 let result = catch_unwind(AssertUnwindSafe(compute))
                     .unwrap_or_else(|panic| Err(BackendError::new(panic_text(panic))));
                 let done = match result {

@@ -30,7 +30,10 @@ pub(super) enum WireMessage {
 /// index by those numbers without checking them, so a wrong one would be a panic.
 pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
     let topology = view.topology();
-    let shape = view.costs().shape;
+    let model = view.model();
+    let shape_of = |number: u16| model.costs_of_model(number).shape;
+    let has_last_leg = view.result_bytes().is_some();
+    let shapes = || (0..model.model_count() as u16).map(shape_of);
     let node = |node: NodeId| node.index() < topology.node_count();
     let satellite = |node: NodeId| node.index() < topology.satellites().len();
     let swarm = |swarm: SwarmId| swarm.index() < topology.swarms().len();
@@ -40,7 +43,9 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
     };
     let task = |task: &Task| satellite(task.source) && task.release < task.deadline;
     let tokens = |tokens: &[u16]| {
-        tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
+        shapes().any(|shape| {
+            tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
+        })
     };
     let action = |action: &Action| match action.kind() {
         ActionKind::Compute { tokens: counts } => tokens(counts),
@@ -48,8 +53,10 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         ActionKind::Resize | ActionKind::Code(_) => true,
     };
     let cursor = |cursor: &Cursor| {
+        let shape = shape_of(cursor.model);
         node(cursor.holder)
-            && cursor.layers_done < shape.layers.into()
+            && usize::from(cursor.model) < model.model_count()
+            && cursor.layers_done < usize::from(shape.layers) + usize::from(has_last_leg)
             && cursor.tokens <= shape.tokens
     };
     match (to, message) {
@@ -66,7 +73,9 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
             swarm(id) && task(asked) && satellite(*sensor) && swarm(candidate.swarm)
         }
         (Key::Leader(id), Message::Commit { task: asked, from, .. }) => {
-            swarm(id) && task(asked) && from.iter().all(cursor)
+            swarm(id)
+                && task(asked)
+                && from.iter().all(|from| cursor(from) && from.model == model.model_of(asked))
         }
         (Key::Leader(id), Message::Vote { .. }) => swarm(id),
         (Key::Manager(id), Message::Prepare(order)) => {
@@ -81,6 +90,11 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         (Key::Manager(id), Message::Abort(_) | Message::Proceed(_) | Message::Reported(_)) => {
             domain(id)
         }
+        (Key::Manager(id), Message::AskAntenna { sender, .. }) => domain(id) && satellite(*sender),
+        (Key::Manager(id), Message::GrantAntenna { station, .. }) => {
+            domain(id) && domain(Domain::Station(*station))
+        }
+        (Key::Manager(id), Message::FreeAntenna(_)) => domain(id),
         (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
         (Key::Manager(id), Message::Handoff(data)) => domain(id) && tokens(&data.payload.tokens),
         (Key::Ledgers, Message::Ledger(ledger)) => {

@@ -1,6 +1,7 @@
 //! The Earth's figure (WGS 84) and its rotation.
 
 use super::vector::{State, Vector};
+use crate::timestamp::Timestamp;
 
 /// The equatorial radius. Altitudes, shadows and link clearances count from a sphere of this size.
 pub(crate) const RADIUS_KM: f64 = 6378.137;
@@ -15,12 +16,35 @@ pub(super) fn sidereal_rad(since_j2000_s: f64) -> f64 {
     sgp4::iau_epoch_to_sidereal_time(since_j2000_s / JULIAN_YEAR_S)
 }
 
+/// The right ascension of the meridian on which the local mean time is `hours`, at the instant `at`.
+pub(crate) fn right_ascension_deg(hours: f64, at: Timestamp) -> f64 {
+    // J2000 is at noon.
+    let greenwich_h = 12.0 + at.since_j2000_s() / 3600.0;
+    let longitude_deg = 15.0 * (hours - greenwich_h);
+    (sidereal_rad(at.since_j2000_s()).to_degrees() + longitude_deg).rem_euclid(360.0)
+}
+
 /// A state in SGP4's inertial frame (TEME) as the turning Earth sees it. Polar motion is left out.
 pub(super) fn fixed(inertial: State, since_j2000_s: f64) -> State {
     let angle_rad = -sidereal_rad(since_j2000_s);
     let position_km = inertial.position_km.turned(angle_rad);
     let velocity_km_s = inertial.velocity_km_s.turned(angle_rad) - position_km.spin(SPIN_RAD_S);
     State { position_km, velocity_km_s }
+}
+
+/// The geodetic latitude and the longitude of the place under `position_km`, in degrees.
+pub(crate) fn place_below(position_km: Vector) -> [f64; 2] {
+    let Vector { x, y, z } = position_km;
+    let eccentricity_sq = FLATTENING * (2.0 - FLATTENING);
+    let from_axis_km = x.hypot(y);
+    let mut lat_rad = z.atan2(from_axis_km);
+    // Each round gains more than two digits.
+    for _ in 0..4 {
+        let sin_lat = lat_rad.sin();
+        let normal_km = RADIUS_KM / (1.0 - eccentricity_sq * sin_lat * sin_lat).sqrt();
+        lat_rad = (z + eccentricity_sq * normal_km * sin_lat).atan2(from_axis_km);
+    }
+    [lat_rad, y.atan2(x)].map(f64::to_degrees)
 }
 
 /// A place on the ground.

@@ -60,11 +60,13 @@ impl Scenario {
         let mut scenario = merge(self, "", layers, &mut provenance)?;
         scenario.provenance = provenance;
         // An empty path is how a stronger layer takes a file away again.
-        for path in [
+        let of_platforms = scenario.platforms.values_mut().flat_map(|it| it.cost_files_mut());
+        let top_level = [
             &mut scenario.constellation.elements,
             &mut scenario.contacts.file,
             &mut scenario.sunlight.file,
             &mut scenario.workload.arrivals_file,
+            &mut scenario.workload.targets_file,
             &mut scenario.ground.stations,
             &mut scenario.measured.costs_file,
             &mut scenario.measured.eclipse_costs_file,
@@ -72,8 +74,17 @@ impl Scenario {
             &mut scenario.measured.model_dir,
             &mut scenario.measured.data_dir,
             &mut scenario.predictor.file,
-        ] {
+        ];
+        for path in top_level.into_iter().chain(of_platforms) {
             path.take_if(|path| path.as_os_str().is_empty());
+        }
+        // A list of targets takes the place of a preset's land.
+        let from_preset = |key| scenario.provenance.origin(key).starts_with("the preset");
+        let workload = &scenario.workload;
+        if (workload.targets_file.is_some() || workload.arrivals_file.is_some())
+            && from_preset("workload.land_spacing_km")
+        {
+            scenario.workload.land_spacing_km = None;
         }
         scenario.find_exported_files();
         scenario.check()?;

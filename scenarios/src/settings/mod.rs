@@ -8,10 +8,14 @@ mod layers;
 mod load;
 mod measured;
 mod merge;
+mod missions;
 mod paths;
+mod platforms;
 mod presets;
 mod provenance;
 mod sections;
+mod shells;
+mod task_models;
 mod validation;
 mod workload;
 
@@ -28,12 +32,16 @@ pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
 pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
 pub use self::measured::{Batch, MeasuredSettings};
+pub use self::missions::{Control, Delivery, LinkBudget};
+pub use self::platforms::{PlatformSettings, ThermalSettings};
 use self::provenance::Provenance;
 pub use self::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
     ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
     SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
+pub use self::shells::ShellSettings;
+pub use self::task_models::TaskModel;
 pub use self::workload::{ArrivalProcess, TaskClass};
 use crate::error::ScenarioError;
 
@@ -72,6 +80,10 @@ pub struct Scenario {
     /// The satellites.
     #[doc(hidden)]
     pub constellation: ConstellationSettings,
+    /// Several constellations, in place of that one.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub shells: Vec<ShellSettings>,
     /// The links between them.
     #[doc(hidden)]
     pub links: LinkSettings,
@@ -87,6 +99,14 @@ pub struct Scenario {
     /// Powers and batteries.
     #[doc(hidden)]
     pub power: Power,
+    /// How processors heat up.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
+    pub thermal: ThermalSettings,
+    /// The hardware of some nodes, by name.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub platforms: BTreeMap<String, PlatformSettings>,
     /// The weights of the cost.
     #[doc(hidden)]
     pub objective: Objective,
@@ -139,11 +159,14 @@ impl Default for Scenario {
             compute: ComputeSettings::default(),
             measured: MeasuredSettings::default(),
             constellation: ConstellationSettings::default(),
+            shells: Vec::new(),
             links: LinkSettings::default(),
             ground: GroundSettings::default(),
             contacts: ContactSettings::default(),
             sunlight: SunlightSettings::default(),
             power: Power::default(),
+            thermal: ThermalSettings::default(),
+            platforms: BTreeMap::new(),
             objective: Objective::default(),
             lyapunov: Lyapunov::default(),
             predictor: PredictorSettings::default(),
@@ -202,7 +225,7 @@ impl Scenario {
             .round()
     }
 
-    /// The constants that price a plan.
+    /// The constants that price a plan for the top-level model, on the top-level hardware without heat.
     #[doc(hidden)]
     pub fn system_model(&self) -> SystemModel {
         self.system_model_with(self.cost_model(&self.batch()))
@@ -215,6 +238,9 @@ impl Scenario {
         model.power = self.power.clone();
         model.objective = self.objective.clone();
         model.lyapunov = self.lyapunov.clone();
+        let is_delivered = self.workload.deliver == Delivery::Ground;
+        model.communication.result_bytes = is_delivered.then(|| self.workload.result_bytes.into());
+        model.communication.terminals = self.links.terminals;
         model
     }
 

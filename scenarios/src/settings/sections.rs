@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use iapetus_core::{Compression, Ingress, ModelShape};
 use serde::{Deserialize, Serialize};
 
-use super::{ArrivalProcess, TaskClass};
+use super::{ArrivalProcess, Control, Delivery, LinkBudget, TaskClass};
 use crate::timestamp::Timestamp;
 
 /// Declares a table with each key's default beside it.
@@ -49,6 +49,18 @@ section! {
         burst_tasks: f64 = 10.0,
         /// A table of arrivals, in place of those three.
         arrivals_file: Option<PathBuf> = None,
+        /// A table of places. A task is released whenever an imager passes over one in daylight.
+        targets_file: Option<PathBuf> = None,
+        /// In place of that table, places this far apart on all land.
+        land_spacing_km: Option<f64> = None,
+        /// The width of the strip that an imager sees, centred on its ground track.
+        swath_km: f64 = 100.0,
+        /// How high the Sun must stand over a place for it to be imaged.
+        min_sun_elevation_deg: f64 = 0.0,
+        /// Where a task's result must be for the task to end.
+        deliver: Delivery = Delivery::Orbit,
+        /// The size of a result that goes to the ground.
+        result_bytes: u32 = 4096,
         /// The time from a task's release to its deadline (D_max).
         deadline_s: f64 = 30.0,
         /// How many satellites release tasks at once.
@@ -61,7 +73,7 @@ section! {
         images: Option<u32> = None,
         /// The form in which images leave their source.
         ingress: Ingress = Ingress::Raw,
-        /// Kinds of task with deadlines and quality targets of their own.
+        /// Kinds of task with deadlines, quality targets and models of their own.
         classes: Vec<TaskClass> = Vec::new(),
     }
 }
@@ -115,6 +127,8 @@ section! {
         altitude_km: f64 = 550.0,
         /// Its inclination.
         inclination_deg: f64 = 53.0,
+        /// The local mean time, in hours, at which its first plane crosses the equator northwards.
+        ascending_node_h: Option<f64> = None,
         /// A TLE or OMM file, which replaces the Walker pattern.
         elements: Option<PathBuf> = None,
         /// How far from the start the epoch of a usable element set may be.
@@ -155,6 +169,12 @@ section! {
         max_rate_bps: f64 = 1e9,
         /// How far above the Earth a line of sight must stay.
         clearance_km: f64 = 80.0,
+        /// The most links that one satellite sends on at once, its downlink included.
+        terminals: Option<u32> = None,
+        /// How far an imager's terminal reaches to another shell.
+        terminal_range_km: f64 = 5400.0,
+        /// How long that terminal carries nothing after each handover.
+        acquisition_s: f64 = 12.0,
         /// Whether every link, to the ground too, moves between a good and a bad state.
         fluctuation: bool = false,
         /// The probability in each slot that a good link turns bad.
@@ -169,12 +189,16 @@ section! {
 section! {
     /// The `[ground]` table.
     GroundSettings {
-        /// A CSV file of stations, in place of the built-in ones.
+        /// A table, GeoJSON or KML file of stations, in place of the built-in ones.
         stations: Option<PathBuf> = None,
         /// The elevation above which a station sees a satellite.
         min_elevation_deg: f64 = 25.0,
         /// The rate of every downlink.
         rate_bps: f64 = 1e8,
+        /// The most satellites that one station hears at once.
+        antennas: Option<u32> = None,
+        /// A link budget, which gives each downlink's rate by its range instead.
+        budget: Option<LinkBudget> = None,
     }
 }
 
@@ -209,6 +233,10 @@ section! {
     RuntimeSettings {
         /// How often a task is planned before refused commits reject it.
         commit_attempts: u32 = 3,
+        /// How control messages and ledgers travel.
+        control: Control = Control::Instant,
+        /// Under routed control, the time that a plan leaves for its commit.
+        control_lead_s: f64 = 0.15,
     }
 }
 
@@ -270,14 +298,36 @@ pub enum Backbone {
     /// DINOv2-L/14.
     #[serde(rename = "dinov2-l14")]
     Dinov2L14,
+    /// ViT-B/16.
+    #[serde(rename = "vit-b16")]
+    VitB16,
+    /// DINOv2-S/14.
+    #[serde(rename = "dinov2-s14")]
+    Dinov2S14,
 }
 
 impl Backbone {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::VitL16, Self::VitH14, Self::Dinov2L14, Self::VitB16, Self::Dinov2S14];
+
+    /// What a scenario calls it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::VitL16 => "vit-l16",
+            Self::VitH14 => "vit-h14",
+            Self::Dinov2L14 => "dinov2-l14",
+            Self::VitB16 => "vit-b16",
+            Self::Dinov2S14 => "dinov2-s14",
+        }
+    }
+
     pub(crate) fn shape(self) -> ModelShape {
         match self {
             Self::VitL16 => ModelShape::VIT_L16,
             Self::VitH14 => ModelShape::VIT_H14,
             Self::Dinov2L14 => ModelShape::DINOV2_L14,
+            Self::VitB16 => ModelShape::VIT_B16,
+            Self::Dinov2S14 => ModelShape::DINOV2_S14,
         }
     }
 }

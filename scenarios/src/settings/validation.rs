@@ -1,23 +1,52 @@
 //! The values that each setting may take.
 
-use toml::Value;
+use std::path::Path;
 
-use super::dotted::entries;
+use toml::{Table, Value};
+
+use super::dotted::{entries, find};
 use super::{FORMAT, Scenario};
 use crate::error::ScenarioError;
 use crate::limits::{MAX_SATELLITES, lowest_altitude_km};
 
 const MAX_REGIONS: usize = 1000;
+/// The least and the most of each key that the top level and a platform can both have.
+const HARDWARE_RANGES: [(&str, f64, f64); 19] = [
+    ("compute.sunlit_s", 1e-4, 1e4),
+    ("compute.eclipse_s", 1e-4, 1e4),
+    ("compute.ground_s", 1e-4, 1e4),
+    ("compute.fixed_share", 0.0, 1.0),
+    ("compute.resize_s", 0.0, 100.0),
+    ("power.base_w", 0.0, 1e6),
+    ("power.solar_w", 0.0, 1e6),
+    ("power.compute_sunlit_w", 0.0, 1e6),
+    ("power.compute_eclipse_w", 0.0, 1e6),
+    ("power.isl_w", 0.0, 1e6),
+    ("power.gsl_w", 0.0, 1e6),
+    ("power.battery_wh", 0.001, 1e6),
+    ("power.reserve", 0.0, 1.0),
+    ("power.initial_charge", 0.0, 1.0),
+    ("thermal.resistance_k_per_w", 0.001, 1e4),
+    ("thermal.time_constant_s", 0.01, 1e6),
+    ("thermal.ambient_c", -273.15, 1000.0),
+    ("thermal.idle_w", 0.0, 1e6),
+    ("thermal.limit_c", -273.15, 1e6),
+];
 
 impl Scenario {
     /// Refuses any value that is out of range, alone or beside another.
     pub(crate) fn check(&self) -> Result<(), ScenarioError> {
         self.check_ranges()?;
+        self.check_hardware_ranges()?;
         self.check_combinations()?;
         self.check_measured()?;
         self.check_deployment()?;
         self.check_disturbances()?;
         self.check_workload()?;
+        self.check_platforms()?;
+        self.check_shells()?;
+        self.check_mission()?;
+        self.check_budget()?;
         self.check_imports()?;
         let files = [
             ("constellation.elements", self.constellation.elements.as_deref()),
@@ -29,20 +58,42 @@ impl Scenario {
             ("predictor.file", self.predictor.file.as_deref()),
         ];
         for (key, path) in files {
-            match path.map(std::fs::metadata) {
-                Some(Err(error)) => {
-                    return Err(self.invalid(key, format!("cannot be read: {error}")));
-                }
-                Some(Ok(found)) if found.is_dir() => {
-                    return Err(self.invalid(key, "is a folder, not a file"));
-                }
-                _ => {}
-            }
+            self.check_file(key, path)?;
         }
         for (policy, table) in &self.policies {
             let is_nan = |(_, value): &(_, &Value)| value.as_float().is_some_and(f64::is_nan);
             if let Some((key, _)) = entries(table).into_iter().find(is_nan) {
                 return Err(self.invalid(&format!("policies.{policy}.{key}"), "must be a number"));
+            }
+        }
+        Ok(())
+    }
+
+    /// The part of those checks that a change of `[constellation]` needs again.
+    pub(super) fn check_constellation(&self) -> Result<(), ScenarioError> {
+        self.check_ranges()?;
+        self.check_combinations()?;
+        self.check_file("constellation.elements", self.constellation.elements.as_deref())
+    }
+
+    /// Refuses the setting `key` if it names something that is not a readable file.
+    pub(super) fn check_file(&self, key: &str, path: Option<&Path>) -> Result<(), ScenarioError> {
+        match path.map(std::fs::metadata) {
+            Some(Err(error)) => Err(self.invalid(key, format!("cannot be read: {error}"))),
+            Some(Ok(found)) if found.is_dir() => Err(self.invalid(key, "is a folder, not a file")),
+            _ => Ok(()),
+        }
+    }
+
+    fn check_hardware_ranges(&self) -> Result<(), ScenarioError> {
+        let table = Table::try_from(self).unwrap_or_default();
+        let of_platforms = self.platforms.keys().map(|name| format!("platforms.{name}."));
+        for prefix in std::iter::once(String::new()).chain(of_platforms) {
+            for (key, least, most) in HARDWARE_RANGES {
+                let key = format!("{prefix}{key}");
+                if let Some(value) = find(&table, &key).and_then(Value::as_float) {
+                    self.within(&key, value, least, most)?;
+                }
             }
         }
         Ok(())
@@ -83,16 +134,16 @@ impl Scenario {
             workload.sources: 1.0, 1000.0;
             workload.quality_target: 0.0, 1.0;
             workload.images: 1.0, 10_000.0;
-            compute.sunlit_s: 1e-4, 1e4;
-            compute.eclipse_s: 1e-4, 1e4;
-            compute.ground_s: 1e-4, 1e4;
-            compute.fixed_share: 0.0, 1.0;
-            compute.resize_s: 0.0, 100.0;
+            workload.land_spacing_km: 10.0, 5000.0;
+            workload.swath_km: 0.001, 5000.0;
+            workload.min_sun_elevation_deg: -90.0, 90.0;
+            workload.result_bytes: 1.0, 4e9;
             constellation.planes: 1.0, 1000.0;
             constellation.per_plane: 1.0, 1000.0;
             constellation.phasing: 0.0, 999.0;
             constellation.altitude_km: 150.0, 40_000.0;
             constellation.inclination_deg: 0.0, 180.0;
+            constellation.ascending_node_h: 0.0, 24.0;
             constellation.max_age_days: 0.001, 3650.0;
             constellation.shell.inclination_deg: 0.0, 180.0;
             constellation.shell.altitude_km: 100.0, 40_000.0;
@@ -101,20 +152,15 @@ impl Scenario {
             links.min_rate_bps: 1e3, 1e13;
             links.max_rate_bps: 1e3, 1e13;
             links.clearance_km: 0.0, 1000.0;
+            links.terminals: 1.0, 1000.0;
+            links.terminal_range_km: 1.0, 100_000.0;
+            links.acquisition_s: 0.0, 3600.0;
+            ground.antennas: 1.0, 1000.0;
             ground.min_elevation_deg: 0.0, 90.0;
             ground.rate_bps: 1e3, 1e13;
             contacts.delay_s: 0.0, 86_400.0;
             contacts.look_ahead_s: 0.001, 1e6;
             sources.phase_s: 10.0, 86_400.0;
-            power.base_w: 0.0, 1e6;
-            power.solar_w: 0.0, 1e6;
-            power.compute_sunlit_w: 0.0, 1e6;
-            power.compute_eclipse_w: 0.0, 1e6;
-            power.isl_w: 0.0, 1e6;
-            power.gsl_w: 0.0, 1e6;
-            power.battery_wh: 0.001, 1e6;
-            power.reserve: 0.0, 1.0;
-            power.initial_charge: 0.0, 1.0;
             objective.latency: 0.0, 1.0;
             objective.energy: 0.0, 1.0;
             objective.quality: 0.0, 1.0;
@@ -127,6 +173,7 @@ impl Scenario {
             predictor.margin_percentile: 0.0, 100.0;
             predictor.margin: 0.0, 1.0;
             runtime.commit_attempts: 1.0, 100.0;
+            runtime.control_lead_s: 0.0, 60.0;
             metrics.linger_s: 0.0, 86_400.0;
             deployment.lead_s: 0.0, 60.0;
             deployment.patience_s: 0.01, 60.0;
@@ -177,7 +224,11 @@ impl Scenario {
             "sources.names must list at least as many satellites as workload.sources",
         )?;
         if constellation.elements.is_some() {
-            return Ok(());
+            return require(
+                constellation.ascending_node_h.is_none(),
+                &["constellation.ascending_node_h"],
+                "turns a Walker pattern, and constellation.elements replaces that",
+            );
         }
 
         let count = constellation.planes as usize * constellation.per_plane as usize;

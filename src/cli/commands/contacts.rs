@@ -34,8 +34,8 @@ impl Contacts {
         tell_notices(&built.notices);
         let folder =
             Folder::claim(&Output { folder: self.out.clone(), force: self.force }, &scenario)?;
-        write_nodes(&folder, &scenario, &built.topology, &built.records)?;
-        let counts = write_world(&folder, &mut built, scenario.end())?;
+        write_nodes(&folder, &scenario, &built.topology, &built.model, &built.records)?;
+        let counts = write_world(&folder, &mut built, &scenario)?;
         print(&format!(
             "{} and {} of {} and {} are in {}\n",
             counted(counts.links, "link contact"),

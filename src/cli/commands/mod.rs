@@ -18,6 +18,7 @@ mod model_args;
 pub(super) mod node;
 mod power_args;
 pub(super) mod profile;
+mod profile_thermal;
 #[cfg(feature = "zenoh")]
 pub(super) mod replay;
 pub(super) mod report;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use clap::Args;
 
 use super::host_args::HostArgs;
-use crate::cli::args::Timeout;
+use crate::cli::args::{SeriesArgs, Timeout};
 use crate::cli::monitoring::Exporter;
 use crate::cli::output::tell_notices;
 use crate::cli::running::{run_to_end, show_summary};
@@ -29,6 +29,8 @@ pub(crate) struct Node {
     #[arg(long)]
     resume: bool,
     #[command(flatten)]
+    series: SeriesArgs,
+    #[command(flatten)]
     timeout: Timeout,
 }
 
@@ -44,7 +46,8 @@ impl Node {
         node.resumes = self.resume;
         tell_notices(node.experiment().notices());
         let exporter = Exporter::start(node.experiment().scenario())?;
-        run_to_end(node.join(started, self.timeout.duration(), self.steps)?, exporter, show)
+        let extra = self.series.and_steps(self.steps);
+        run_to_end(node.join(started, self.timeout.duration(), extra)?, exporter, show)
     }
 }
 

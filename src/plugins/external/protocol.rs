@@ -138,6 +138,10 @@ pub(super) enum Question {
         bytes: u64,
         ready_s: f64,
     },
+    Delivery {
+        node: Node,
+        ready_s: f64,
+    },
     Contacts {
         node: Node,
         until_s: f64,
@@ -150,6 +154,12 @@ pub(super) enum Question {
     },
     Pressure {
         swarm: Swarm,
+    },
+    EarliestRun {
+        node: Node,
+        ready_s: f64,
+        tokens: Vec<u16>,
+        start: Option<Cursor>,
     },
     Quality {
         tokens: Vec<u16>,
@@ -169,10 +179,12 @@ pub(super) enum Reply {
     },
     Routes(Vec<Route>),
     Downlink(Option<Route>),
+    Delivery(Option<Route>),
     Contacts(Vec<Contact>),
     /// The start and end of each stretch of sunlight.
     Sunlight(Vec<[f64; 2]>),
     Node(NodeState),
+    EarliestRun(Option<TimedStep>),
     Pressure {
         queue: f64,
         depletion: f64,
@@ -197,6 +209,33 @@ pub(super) struct World {
     pub(super) power: Power,
     pub(super) objective: Objective,
     pub(super) lyapunov: Lyapunov,
+    /// That of the satellites which are on no platform.
+    pub(super) thermal: Option<Thermal>,
+    pub(super) platforms: Vec<Platform>,
+    /// Nothing if results stay in orbit.
+    pub(super) result_bytes: Option<u64>,
+    pub(super) terminals: Option<u32>,
+    /// By station.
+    pub(super) antennas: Vec<Option<u32>>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Platform {
+    pub(super) name: String,
+    pub(super) nodes: Vec<Node>,
+    /// Nothing if it cannot run the model.
+    pub(super) times: Option<TimesByMode>,
+    pub(super) power: Power,
+    pub(super) thermal: Option<Thermal>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Thermal {
+    pub(super) resistance_k_per_w: f64,
+    pub(super) time_constant_s: f64,
+    pub(super) ambient_c: f64,
+    pub(super) idle_w: f64,
+    pub(super) limit_c: f64,
 }
 
 #[derive(Serialize)]
@@ -205,6 +244,7 @@ pub(super) struct Satellite {
     pub(super) plane: u32,
     pub(super) slot: u32,
     pub(super) swarm: Swarm,
+    pub(super) shell: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -273,6 +313,8 @@ pub(super) struct Task {
     pub(super) deadline_s: f64,
     pub(super) quality_target: f64,
     pub(super) descriptor: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) target: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -365,6 +407,7 @@ pub(super) struct Contact {
 pub(super) struct NodeState {
     pub(super) mode: &'static str,
     pub(super) battery_j: Option<f64>,
+    pub(super) temperature_c: Option<f64>,
     pub(super) is_down: bool,
     pub(super) idle_s: f64,
     pub(super) last_sensed_s: Option<f64>,

@@ -1,0 +1,173 @@
+//! Tasks that are released as imagers pass over targets in daylight.
+
+use iapetus_core::{NodeId, Time};
+
+use super::arrivals::{Arrival, Origin};
+use super::targets::Target;
+use crate::contact_source::segment_s;
+use crate::geometry::overflight::PlaceIndex;
+use crate::geometry::{Orbit, Track};
+use crate::limits::lowest_altitude_km;
+use crate::settings::Scenario;
+use crate::timestamp::Timestamp;
+
+/// An endless run ends after this long without an overflight. Every season has then been tried.
+const LONGEST_GAP_S: f64 = 366.0 * 86_400.0;
+
+/// Only one segment's overflights are kept. Going back starts again from the first.
+pub(super) struct Overflights {
+    imagers: Vec<(NodeId, Orbit)>,
+    targets: Vec<Target>,
+    index: PlaceIndex,
+    start: Timestamp,
+    horizon_s: f64,
+    floor_km: f64,
+    min_sun_sine: f64,
+    /// How many segments have been searched.
+    searched: u64,
+    /// How many tasks came before those of the last of them.
+    earlier: u64,
+    latest: Vec<Arrival>,
+}
+
+impl Overflights {
+    pub(super) fn new(
+        scenario: &Scenario,
+        imagers: Vec<(NodeId, Orbit)>,
+        targets: Vec<Target>,
+    ) -> Self {
+        let positions = targets.iter().map(|target| target.site.position_km).collect();
+        Self {
+            imagers,
+            targets,
+            index: PlaceIndex::new(positions, scenario.workload.swath_km),
+            start: scenario.time.start,
+            horizon_s: scenario.time.horizon_s,
+            floor_km: lowest_altitude_km(scenario.links.clearance_km),
+            min_sun_sine: scenario.workload.min_sun_elevation_deg.to_radians().sin(),
+            searched: 0,
+            earlier: 0,
+            latest: Vec::new(),
+        }
+    }
+
+    pub(super) fn get(&mut self, index: u64) -> Option<Arrival> {
+        if index < self.earlier {
+            (self.searched, self.earlier, self.latest) = (0, 0, Vec::new());
+        }
+        let until_s = match self.horizon_s.is_finite() {
+            true => self.horizon_s,
+            false => segment_s(self.searched).start + LONGEST_GAP_S,
+        };
+        while index - self.earlier >= self.latest.len() as u64 {
+            if segment_s(self.searched).start >= until_s {
+                return None;
+            }
+            self.earlier += self.latest.len() as u64;
+            self.latest = self.search(self.searched);
+            self.searched += 1;
+        }
+        Some(self.latest[(index - self.earlier) as usize].clone())
+    }
+
+    /// The number of tasks: exact for a run of one segment, and otherwise as if all were like the first.
+    pub(super) fn expected_count(&self) -> u64 {
+        (self.search(0).len() as f64 * (self.horizon_s / segment_s(0).end).max(1.0)) as u64
+    }
+
+    fn search(&self, segment: u64) -> Vec<Arrival> {
+        let whole_s = segment_s(segment);
+        // The search ends on a whole minute, so that a short run is the beginning of a long one.
+        let during_s = whole_s.start..whole_s.end.min(60.0 * (self.horizon_s / 60.0).ceil());
+        let padded_s = during_s.start - 1.0..during_s.end + 1.0;
+        let sun = Track::of_sun(self.start, &padded_s);
+        let mut arrivals = Vec::new();
+        for (node, orbit) in &self.imagers {
+            let track = Track::of_satellite(orbit, &padded_s, self.floor_km);
+            for (time_s, number) in self.index.overflights(&track, &during_s) {
+                let Target { name, site, class } = &self.targets[number as usize];
+                // Whole microseconds are written to a table and read back without change.
+                let release = Time::from_nanos(1000 * (time_s * 1e6).round() as i64);
+                if release.secs() < self.horizon_s
+                    && sun.at(time_s).dot(site.zenith) >= self.min_sun_sine
+                {
+                    let (origin, target) = (Origin::Satellite(*node), Some(name.clone()));
+                    arrivals.push(Arrival { release, origin, class: *class, target });
+                }
+            }
+        }
+        arrivals.sort_by_key(|arrival| arrival.release);
+        arrivals
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::orbital_contacts;
+    use crate::workload::overflights;
+
+    /// A row that `scripts/skyfield_overflights.py` printed.
+    #[derive(Debug, serde::Deserialize)]
+    struct Reference {
+        satellite: String,
+        target: String,
+        time_s: f64,
+        distance_km: f64,
+        sun_elevation_deg: f64,
+    }
+
+    /// `OVERFLIGHT_CASE` names another folder with an `overflights.toml` and an `overflights.csv`.
+    #[test]
+    fn releases_agree_with_skyfield_within_a_second_and_the_sun_within_a_tenth_of_a_degree() {
+        let folder = std::env::var("OVERFLIGHT_CASE").unwrap_or("tests/skyfield".into());
+        let table = csv::Reader::from_path(format!("{folder}/overflights.csv")).unwrap();
+        let all: Vec<Reference> = table.into_deserialize().map(Result::unwrap).collect();
+        for least_deg in [-90.0, 10.0] {
+            let setting = format!("workload.min_sun_elevation_deg={least_deg}");
+            let scenario =
+                Scenario::load(&format!("{folder}/overflights.toml"), &[setting]).unwrap();
+            let scenario = Arc::new(scenario);
+            let base = orbital_contacts::base_world(&scenario, &mut Vec::new()).unwrap();
+            let mut ours = overflights(&scenario, &base, &mut Vec::new()).unwrap();
+            let sun = Track::of_sun(ours.start, &(-1.0..ours.horizon_s + 1.0));
+
+            let mut unmatched: Vec<_> =
+                all.iter().filter(|it| it.sun_elevation_deg >= least_deg).collect();
+            let (count, mut worst_s, mut worst_deg) = (unmatched.len(), 0.0_f64, 0.0_f64);
+            let releases: Vec<_> = (0..).map_while(|index| ours.get(index)).collect();
+            for Arrival { release, origin, target, .. } in releases {
+                let (Origin::Satellite(node), Some(name)) = (origin, target) else {
+                    unreachable!()
+                };
+                let satellite = base.topology.name(node);
+                let offset_s = |twin: &Reference| (twin.time_s - release.secs()).abs();
+                let twins = (0..unmatched.len()).filter(|&at| {
+                    unmatched[at].satellite == satellite && unmatched[at].target == *name
+                });
+                let twin = twins
+                    .min_by(|&a, &b| offset_s(unmatched[a]).total_cmp(&offset_s(unmatched[b])));
+                let twin = twin.filter(|&at| offset_s(unmatched[at]) < 1.0);
+                let twin =
+                    unmatched.swap_remove(twin.unwrap_or_else(|| {
+                        panic!("{satellite} over {name} at {release} is invented")
+                    }));
+                worst_s = worst_s.max(offset_s(twin));
+                // Several targets may have one name.
+                let namesakes = ours.targets.iter().filter(|target| target.name == name);
+                let elevations =
+                    namesakes.map(|it| sun.at(twin.time_s).dot(it.site.zenith).asin().to_degrees());
+                let offset_deg =
+                    elevations.map(|it| (it - twin.sun_elevation_deg).abs()).fold(90.0, f64::min);
+                worst_deg = worst_deg.max(offset_deg);
+            }
+            println!("{count} overflights: worst {worst_s:.3} s and {worst_deg:.4}°");
+            let missed: Vec<_> =
+                unmatched.iter().map(|it| (&it.target, it.time_s, it.distance_km)).collect();
+            assert!(missed.is_empty(), "missed: {missed:?}");
+            assert!(count >= 20 && worst_deg < 0.1);
+        }
+    }
+}
