@@ -4,9 +4,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use iapetus_backends::EngineKind;
-use iapetus_baselines::{Greedy, GroundOnly, LocalDense, Phoenix, SpsAo};
+use iapetus_baselines::{Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, SpsAo};
 use iapetus_core::{Backend, CompressionMethod, CostModel, Policy};
-use iapetus_policies::IapetusSearch;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -71,8 +70,8 @@ impl Registry {
         }
         .with_configured_policy(
             "iapetus-search",
-            "The Iapetus hierarchy, with a search over token counts and nodes",
-            |settings, setup| Ok(IapetusSearch::new(&settings, setup.quality()?, setup.costs())),
+            "A search over token counts, nodes and routes, with prices on what is scarce",
+            |settings, setup| Ok(setup.search_with(settings, setup.quality()?)),
         )
         .with_configured_policy(
             "iapetus",
@@ -92,6 +91,12 @@ impl Registry {
             "The whole input goes to a station",
             |policy: GroundOnly, _| Ok(policy),
         )
+        .with_policy(
+            "ground-relay",
+            "The same, over other satellites if that is sooner",
+            GroundOnly::RELAYED,
+        )
+        .with_configured_policy("janus", "The source prunes, and a station finishes", janus)
         .with_policy(
             "local-dense",
             "The whole dense model runs at the source",
@@ -276,6 +281,24 @@ impl Registry {
         external::declare_python_file(scenario, |name| self.policies.has(name))
     }
 
+    /// The names of `policies`. Python files among them are declared in `scenario`.
+    pub(crate) fn choose_each(
+        &self,
+        scenario: &mut Scenario,
+        policies: &[String],
+    ) -> Result<Vec<String>, Error> {
+        let mut names = Vec::new();
+        for policy in policies {
+            self.choose(scenario, policy.trim())?;
+            let name = &scenario.policy;
+            if names.contains(name) {
+                return Err(Error::Input(format!("--policy lists `{name}` twice")));
+            }
+            names.push(name.clone());
+        }
+        Ok(names)
+    }
+
     /// Checks the settings of every plugin that `scenario` mentions, and writes the defaults into them.
     pub(crate) fn resolve(&self, scenario: &mut Scenario) -> Result<(), Error> {
         self.choose(scenario, &scenario.policy.clone())?;
@@ -331,6 +354,28 @@ impl Registry {
     fn is_external(&self, scenario: &Scenario, name: &str) -> bool {
         !self.policies.has(name) && external::is_declared(scenario, name)
     }
+}
+
+/// Janus, which prunes only as far as the scenario's predictor allows.
+fn janus(settings: JanusSettings, setup: &Setup<'_>) -> Result<Janus, Error> {
+    for (key, value, least, most) in [
+        ("target", settings.target, 0.0, 1.0),
+        ("decline", settings.decline, 0.001, 1.0),
+        ("device_weight", settings.device_weight, 0.0, 1000.0),
+    ] {
+        if !(least..=most).contains(&value) {
+            let key = format!("policies.janus.{key}");
+            return Err(setup
+                .scenario
+                .invalid(&key, format!("must be from {least} to {most}"))
+                .into());
+        }
+    }
+    let quality = setup.quality()?;
+    Ok(Janus::new(&settings, setup.costs().shape, move |task, tokens| {
+        let estimate = quality.estimate(&task.descriptor, tokens);
+        (estimate.conservative >= task.quality_target).then_some(estimate.loss)
+    }))
 }
 
 /// The plugin that a setting names. An empty name stands for none, so that `--set` can take away a

@@ -1,7 +1,8 @@
 //! What a plugin is given while it is being built.
 
+use iapetus_core::random::{self, Rng};
 use iapetus_core::{CostModel, Policy};
-use iapetus_policies::{IapetusSearch, QualityModel};
+use iapetus_policies::{IapetusSearch, QualityModel, SearchSettings};
 
 use crate::models::{TrainingProgress, load_iapetus, load_predictor};
 use crate::{Error, Scenario};
@@ -39,9 +40,10 @@ impl Setup<'_> {
         self.costs
     }
 
-    /// The run's seed, for a plugin's own [`random::stream`](crate::random::stream)s.
+    /// A seed for a plugin's own [`random::stream`](crate::random::stream)s, under 2³¹. It follows from
+    /// the run's by a one-way function, so that it gives away no task's content, arrival or fault.
     pub fn seed(&self) -> u64 {
-        self.scenario.seed
+        random::stream(self.scenario.seed, "plugin's seed", 0).random_range(0..1 << 31)
     }
 
     /// The scenario's quality predictor, with its margin.
@@ -51,8 +53,21 @@ impl Setup<'_> {
 
     /// `iapetus-search`, as the scenario sets it, believing `quality`.
     pub fn search(&self, quality: QualityModel) -> Result<impl Policy + Clone + use<>, Error> {
-        let settings = self.scenario.policy_settings("iapetus-search")?;
-        Ok(IapetusSearch::new(&settings, quality, self.costs))
+        Ok(self.search_with(self.scenario.policy_settings("iapetus-search")?, quality))
+    }
+
+    pub(super) fn search_with(
+        &self,
+        mut settings: SearchSettings,
+        quality: QualityModel,
+    ) -> IapetusSearch {
+        // A plugin's backend may have no codec, and a real one loses far more than the model says.
+        if self.scenario.has_real_images()
+            || self.scenario.model.backend.as_ref().is_some_and(|name| !name.is_empty())
+        {
+            settings.keep.clear();
+        }
+        IapetusSearch::new(&settings, quality, self.costs)
     }
 
     /// `iapetus`, the paper's policy, as the scenario sets it, believing `quality`.
