@@ -101,30 +101,36 @@ fn every_task_has_one_outcome_when_its_source_is_killed() {
 #[test]
 fn a_worker_that_is_killed_in_mid_task_and_restarted_rejoins() {
     let shell = Shell::new();
-    let settings = "--set time.horizon_s=24 --set workload.rate=2 --set workload.deadline_s=8 \
+    let settings = "--set time.horizon_s=inf --set workload.rate=2 --set workload.deadline_s=8 \
                     --set deployment.patience_s=0.5 --set recovery.enabled=true";
     let node = format!("node lab.toml {} {settings}", lab(&shell));
     let [desktop, source, peer] = deploy(&shell, &node, ["--steps", "", ""]);
-    crate::process::eventually(|| {
-        let steps = std::fs::read_to_string(shell.0.path().join("out/steps.csv.partial"));
-        steps
-            .is_ok_and(|steps| steps.contains(",Si Racha,"))
-            .then_some(())
-            .ok_or_else(|| peer.log())
-    });
+    // Waits for a step on the worker's station, of a task later than `after`, and gives the task.
+    let await_step = |worker: &Process, after: Option<u32>| {
+        crate::process::eventually(|| {
+            let steps = std::fs::read_to_string(shell.0.path().join("out/steps.csv.partial"));
+            let steps = steps.unwrap_or_default();
+            let own = steps.lines().filter(|step| step.contains(",Si Racha,"));
+            let last = own.map(|step| step.split(',').next().unwrap().parse().unwrap()).max();
+            last.filter(|_| last > after).ok_or_else(|| source.log() + &worker.log())
+        })
+    };
+    await_step(&peer, None);
     drop(peer);
     let peer = Process::iapetus(&shell, &format!("{node} --host orin-b"));
-    for host in [desktop, source] {
-        assert!(host.exits(0).contains("host `orin-b` has been restarted, and rejoins"));
+    for host in [&desktop, &source] {
+        host.await_log("host `orin-b` has been restarted, and rejoins");
     }
+    let last_before = await_step(&peer, None);
+    await_step(&peer, Some(last_before + 2));
+    desktop.signal("TERM");
+    desktop.exits(0);
+    source.exits(0);
     assert!(peer.exits(0).contains("the run is over"));
 
-    let numbers: Vec<_> = (0..48).map(|task| task.to_string()).collect();
+    let released = json(&shell, "out/summary.json")["released"].as_u64().unwrap();
+    let numbers: Vec<_> = (0..released).map(|task| task.to_string()).collect();
     assert_eq!(column(&shell, "out/tasks.csv", "task"), numbers);
-    let (nodes, tasks) = ["node", "task"].map(|name| column(&shell, "out/steps.csv", name)).into();
-    let is_back =
-        |(node, task): (&String, &String)| node == "Si Racha" && task.parse::<u32>().unwrap() > 36;
-    assert!(nodes.iter().zip(&tasks).any(is_back), "the restarted worker runs steps");
 }
 
 #[test]
