@@ -14,17 +14,20 @@ use super::compute;
 use super::joining::JoinRequest;
 use super::replay_report::ReplayReport;
 use crate::models::Place;
-use crate::results::{Folder, Output};
+use crate::results::Folder;
 use crate::{Error, Experiment, Observer, Outcome, Registry, Scenario, StepRecord, TaskRecord};
 
-/// How long the idle power is measured for: long enough for tegrastats to write several lines.
-const IDLE_FOR: Duration = Duration::from_secs(2);
+/// An Orin's monitor is reported to refresh as seldom as every 330 ms, with the mean of the time before.
+const SENSOR_LAG: Duration = Duration::from_millis(700);
+/// How long power is averaged over: long enough for tegrastats to write several lines.
+const POWER_WINDOW: Duration = Duration::from_secs(2);
 
 /// One of the three hosts of a replay, before it has joined the others.
 pub(crate) struct ReplayHost {
     request: JoinRequest,
     experiment: Experiment,
     compute: Compute,
+    folder: Option<Folder>,
     /// What is to be replayed. Only the coordinator knows.
     itineraries: Option<Vec<ReplayPlan>>,
 }
@@ -32,7 +35,7 @@ pub(crate) struct ReplayHost {
 /// A host that has passed the start barrier.
 pub(crate) struct JoinedReplay {
     scenario: Scenario,
-    output: Option<Output>,
+    folder: Option<Folder>,
     device: Device,
     mesh: Mesh,
     itineraries: Vec<ReplayPlan>,
@@ -59,12 +62,11 @@ impl ReplayHost {
         }
         let (experiment, compute) = compute::build(scenario, registry, request.layout.name())?;
         request.require_same(&experiment);
-        if let Some(output) = &request.output {
-            Folder::check(output, experiment.scenario())?;
-        }
+        let reserve = |output| Folder::reserve(output, experiment.scenario());
+        let folder = request.output.as_ref().map(reserve).transpose()?;
         let pick = || simulate(experiment.scenario(), registry, tasks);
         let itineraries = request.is_coordinator().then(pick).transpose()?;
-        Ok(Self { request, experiment, compute, itineraries })
+        Ok(Self { request, experiment, compute, folder, itineraries })
     }
 
     pub(crate) fn experiment(&self) -> &Experiment {
@@ -73,12 +75,12 @@ impl ReplayHost {
 
     /// Waits for the other two hosts.
     pub(crate) fn join(self, meter: Option<PowerMeter>) -> Result<JoinedReplay, Error> {
-        let (scenario, output) = (self.experiment.scenario().clone(), self.request.output.clone());
+        let (scenario, folder) = (self.experiment.scenario().clone(), self.folder);
         let BuiltScenario { feed, model, .. } = self.experiment.built;
         let device = Device::new(feed, model, self.compute, meter.map(|meter| meter.0));
         let mesh = self.request.join(device.inbox_sender())?;
         let itineraries = self.itineraries.unwrap_or_default();
-        Ok(JoinedReplay { scenario, output, device, mesh, itineraries })
+        Ok(JoinedReplay { scenario, folder, device, mesh, itineraries })
     }
 }
 
@@ -94,7 +96,7 @@ impl JoinedReplay {
         self,
         wants_stop: impl Fn() -> bool,
     ) -> Result<(ReplayReport, Result<(), Error>), Error> {
-        let Self { scenario, output, mut device, mesh, itineraries } = self;
+        let Self { scenario, folder, mut device, mesh, itineraries } = self;
         let (network, mut report) = (mesh.network(), ReplayReport::new(&scenario));
         let ending = itineraries.iter().take_while(|_| !wants_stop()).try_for_each(|itinerary| {
             report.add(itinerary, device.replay(&network, itinerary)?, itineraries.len());
@@ -102,8 +104,8 @@ impl JoinedReplay {
         });
         device.finish_replay(&network);
         drop(mesh);
-        if let Some(output) = &output {
-            report.write(&Folder::claim(output, &scenario)?, &scenario)?;
+        if let Some(folder) = folder {
+            report.write(&folder.cleared()?, &scenario)?;
         }
         Ok((report, ending))
     }
@@ -115,24 +117,18 @@ pub(crate) struct PowerMeter(Meter);
 impl PowerMeter {
     /// Measures the idle power first. Gives `None` if `sensor` has no reading in that time.
     pub(crate) fn new(sensor: PowerSensor) -> Result<Option<Self>, Error> {
-        let rest = || {
-            std::thread::sleep(IDLE_FOR);
-            Ok(())
-        };
-        let Some(idle_w) = sensor.watts_during(rest)? else { return Ok(None) };
-        Ok(Some(Self(Box::new(move |work| {
-            let mut pending = Some(work);
-            let mut run_once = || {
-                if let Some(work) = pending.take() {
-                    work();
-                }
-            };
-            let busy_w = sensor.watts_during(|| {
-                run_once();
+        let watts = move |work: &mut dyn FnMut()| {
+            sensor.steady_watts(SENSOR_LAG, POWER_WINDOW, || {
+                work();
                 Ok(())
-            });
-            // If the sensor failed before the step ran, only the reading may be lost.
-            run_once();
+            })
+        };
+        let Some(idle_w) = watts(&mut || std::thread::sleep(SENSOR_LAG / 10))? else {
+            return Ok(None);
+        };
+        Ok(Some(Self(Box::new(move |work| {
+            let busy_w =
+                watts(work).inspect_err(|error| tracing::warn!("a step is not metered: {error}"));
             busy_w.ok().flatten().map(|busy_w| (busy_w - idle_w).max(0.0))
         }))))
     }

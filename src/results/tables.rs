@@ -79,6 +79,8 @@ pub(crate) struct Tables {
     /// Rows go out in order of release, so a task that ends early waits here for those before it.
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
+    /// Whether `tasks.csv` does not wait for that order, and is sorted when it is finished.
+    is_prompt: bool,
 }
 
 /// Where the tables were at a checkpoint.
@@ -93,6 +95,8 @@ pub(crate) struct Bookmark {
     has_targets: bool,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
+    #[serde(default)]
+    is_prompt: bool,
 }
 
 impl Tables {
@@ -117,6 +121,7 @@ impl Tables {
                 .transpose()?,
             ended: BTreeMap::new(),
             next: 0,
+            is_prompt: false,
         })
     }
 
@@ -127,7 +132,11 @@ impl Tables {
         topology: Topology,
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
-        let Bookmark { tasks, steps, labels, series, has_targets, ended, next } = bookmark;
+        let Bookmark { tasks, steps, labels, series, has_targets, ended, next, is_prompt } =
+            bookmark;
+        // A run that was stopped has sorted its rows since.
+        let tasks =
+            if is_prompt { tasks.whatever_the_order(&folder.path("tasks.csv")) } else { tasks };
         let tasks = Table::reopen(&folder.path("tasks.csv"), tasks)?;
         let steps =
             steps.map(|position| Table::reopen(&folder.path("steps.csv"), position)).transpose()?;
@@ -152,7 +161,21 @@ impl Tables {
                 .transpose()?,
             ended,
             next,
+            is_prompt,
         })
+    }
+
+    /// Writes each task's row as it ends, whatever is still open.
+    #[cfg(feature = "zenoh")]
+    pub(crate) fn prompt(self) -> Self {
+        Self { is_prompt: true, ..self }
+    }
+
+    /// Tells the tasks that have ended by now from the rest.
+    #[cfg(feature = "zenoh")]
+    pub(crate) fn ended_so_far(&self) -> impl Fn(TaskId) -> bool + use<> {
+        let (next, ended): (_, Vec<_>) = (self.next, self.ended.keys().copied().collect());
+        move |task| task.0 < next || ended.binary_search(&task).is_ok()
     }
 
     pub(crate) fn bookmark(&mut self) -> Result<Bookmark, Error> {
@@ -168,6 +191,7 @@ impl Tables {
             has_targets: self.has_targets,
             ended: self.ended.clone(),
             next: self.next,
+            is_prompt: self.is_prompt,
         })
     }
 
@@ -184,9 +208,12 @@ impl Tables {
     }
 
     pub(crate) fn task(&mut self, record: TaskRecord) -> io::Result<()> {
+        if self.is_prompt {
+            self.write_task(&record).map_err(io::Error::other)?;
+        }
         self.ended.insert(record.task, record);
         while let Some(record) = self.ended.remove(&TaskId(self.next)) {
-            self.write_task(&record).map_err(io::Error::other)?;
+            self.write_in_order(&record).map_err(io::Error::other)?;
             self.next += 1;
         }
         Ok(())
@@ -226,11 +253,22 @@ impl Tables {
 
     pub(crate) fn finish(mut self) -> Result<(), Error> {
         for record in std::mem::take(&mut self.ended).values() {
-            self.write_task(record)?;
+            self.write_in_order(record)?;
         }
+        // No table takes its name unless all are whole.
+        self.flush()?;
         let labels = self.labels.map_or(Ok(()), Labels::finish);
         let series = self.series.map_or(Ok(()), |series| series.table.finish());
-        self.steps.map_or(Ok(()), Table::finish).and(labels).and(series).and(self.tasks.finish())
+        self.steps.map_or(Ok(()), Table::finish).and(labels).and(series)?;
+        if self.is_prompt { self.tasks.finish_sorted() } else { self.tasks.finish() }
+    }
+
+    fn write_in_order(&mut self, record: &TaskRecord) -> Result<(), Error> {
+        if !self.is_prompt {
+            self.write_task(record)?;
+        }
+        let inference = record.inference.as_ref();
+        self.labels.as_mut().map_or(Ok(()), |labels| labels.add(record.task, inference))
     }
 
     fn write_task(&mut self, record: &TaskRecord) -> Result<(), Error> {
@@ -267,8 +305,7 @@ impl Tables {
             &record.decision.recoveries,
             &Blank(record.target.as_ref()),
         ];
-        self.tasks.row(&cells[..task_columns(self.has_targets)])?;
-        self.labels.as_mut().map_or(Ok(()), |labels| labels.add(record.task, inference))
+        self.tasks.row(&cells[..task_columns(self.has_targets)])
     }
 }
 

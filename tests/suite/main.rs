@@ -8,6 +8,8 @@ mod brute_force;
 mod command_line;
 mod communication;
 #[cfg(feature = "zenoh")]
+mod coordinator;
+#[cfg(feature = "zenoh")]
 mod deployment;
 #[cfg(feature = "zenoh")]
 mod fabrics;
@@ -21,6 +23,7 @@ mod invariants;
 mod layers;
 mod ledger;
 mod long_runs;
+mod mishaps;
 mod missions;
 mod paper;
 mod plugins;

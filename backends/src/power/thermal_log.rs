@@ -2,8 +2,8 @@
 
 use chrono::NaiveDateTime;
 
+use super::rails::total_rails;
 use super::tegrastats::{MAX_LINE_KIB, rail};
-use super::total_rails;
 
 /// The sensors to take, best first. `tj` is the hottest junction, by which a module throttles.
 const SENSORS: [&str; 3] = ["tj", "gpu", "cpu"];
@@ -103,8 +103,7 @@ impl Readings {
         })?;
         let rails = if choice.rails.is_empty() {
             let named = self.rails.iter().map(|(name, _)| (name.clone(), name.clone()));
-            total_rails(&named.collect::<Vec<_>>())
-                .map_err(|problem| format!("{problem}; choose among them with --power"))?
+            total_rails(&named.collect::<Vec<_>>(), &[], "--power")?
         } else {
             choice.rails.clone()
         };

@@ -17,6 +17,7 @@ pub(super) mod merge;
 mod model_args;
 #[cfg(feature = "zenoh")]
 pub(super) mod node;
+mod power_args;
 pub(super) mod profile;
 mod profile_thermal;
 #[cfg(feature = "zenoh")]

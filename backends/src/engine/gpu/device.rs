@@ -1,9 +1,9 @@
 //! A wgpu device: choosing it, its memory, and putting work on its queue.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 
 use wgpu::BufferUsages;
-use wgpu::util::{BufferInitDescriptor, DeviceExt};
 
 use crate::error::{InferenceError, Result};
 
@@ -41,6 +41,7 @@ impl Drop for GpuMatrix {
 
 pub(super) struct Device {
     pub(super) name: String,
+    pub(super) is_software: bool,
     /// The most bytes that a kernel can bind at once.
     pub(super) binding_limit: u64,
     device: wgpu::Device,
@@ -48,6 +49,7 @@ pub(super) struct Device {
     pool: BufferPool,
     /// wgpu reports errors through a callback, whose default panics.
     first_error: Arc<Mutex<Option<String>>>,
+    loss: Arc<OnceLock<String>>,
 }
 
 fn failed(cause: impl std::fmt::Display) -> InferenceError {
@@ -93,8 +95,19 @@ impl Device {
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
             lock(&slot).get_or_insert_with(|| error.to_string());
         }));
-        let name = adapter.get_info().name;
-        Ok(Self { name, binding_limit, device, queue, pool: BufferPool::default(), first_error })
+        // Work on a lost device is skipped, and raises no other error.
+        let loss = Arc::new(OnceLock::new());
+        let slot = Arc::clone(&loss);
+        device.set_device_lost_callback(move |reason, message| {
+            slot.get_or_init(|| format!("the device was lost ({reason:?}) {message}"));
+        });
+        let wgpu::AdapterInfo { name, device_type, .. } = adapter.get_info();
+        let (is_software, pool) = (device_type == wgpu::DeviceType::Cpu, BufferPool::default());
+        Ok(Self { name, is_software, binding_limit, device, queue, pool, first_error, loss })
+    }
+
+    pub(super) fn destroy(&self) {
+        self.device.destroy();
     }
 
     pub(super) fn compile(&self, source: &str) -> wgpu::ShaderModule {
@@ -190,11 +203,10 @@ impl Device {
         matrices: &[(u32, &GpuMatrix)],
         groups: [usize; 3],
     ) {
-        let uniform = self.device.create_buffer_init(&BufferInitDescriptor {
-            label: None,
-            contents: bytemuck::cast_slice(parameters),
-            usage: BufferUsages::UNIFORM,
-        });
+        // Not `create_buffer_init`, which panics if the device is lost.
+        let usage = BufferUsages::UNIFORM | BufferUsages::COPY_DST;
+        let uniform = self.buffer(size_of_val(parameters) as u64, usage);
+        self.queue.write_buffer(&uniform, 0, bytemuck::cast_slice(parameters));
         let buffers = matrices.iter().map(|&(binding, matrix)| (binding, &matrix.buffer));
         let entries: Vec<_> = buffers
             .chain([(0, &uniform)])
@@ -221,8 +233,12 @@ impl Device {
     /// Waits for the queue to empty, and reports anything that went wrong on the way.
     pub(super) fn wait(&self) -> Result<()> {
         self.queue.submit([]);
-        let polled = self.device.poll(wgpu::PollType::wait_indefinitely());
-        if let Some(error) = lock(&self.first_error).take() {
+        // wgpu panics if the driver reports the loss of the device here.
+        let poll = AssertUnwindSafe(|| self.device.poll(wgpu::PollType::wait_indefinitely()));
+        let polled = catch_unwind(poll).map_err(|_| failed("the device does not answer"))?;
+        if let Some(loss) = self.loss.get() {
+            return Err(failed(loss.trim_end()));
+        } else if let Some(error) = lock(&self.first_error).take() {
             return Err(failed(error));
         }
         polled.map(drop).map_err(failed)
