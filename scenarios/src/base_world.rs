@@ -15,6 +15,8 @@ pub(crate) struct BaseWorld {
     /// How far ahead planners should see: one orbit, or what stands in for it without orbits.
     pub(crate) look_ahead: Span,
     pub(crate) records: Vec<CatalogueRecord>,
+    /// The satellites that have no link to any other, in order.
+    pub(crate) unlinked: Vec<NodeId>,
     /// The sources of tasks, if the world was exported with them.
     pub(crate) source_schedule: Option<SourceSchedule>,
 }

@@ -29,6 +29,8 @@ pub(crate) fn base_world(
     let swarms = swarms::form(satellites, &constellation.open_links(scenario.links.clearance_km));
     let topology = Topology::new(satellites.clone(), names, swarms)
         .expect("swarm formation partitions any set of satellites");
+    notices.extend(constellation.pieces_notice(scenario.links.clearance_km));
+    let unlinked = constellation.unlinked(scenario.links.clearance_km);
     let records = std::mem::take(&mut constellation.records);
     let look_ahead = Span::from_secs(constellation.period_s());
     let source =
@@ -38,6 +40,7 @@ pub(crate) fn base_world(
         contact_source: Arc::new(source),
         look_ahead,
         records,
+        unlinked,
         source_schedule: None,
     })
 }

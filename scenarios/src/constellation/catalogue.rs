@@ -5,9 +5,9 @@ use std::path::Path;
 use iapetus_core::Satellite;
 use iapetus_text::counted;
 
-use super::grid::{self, Member};
+use super::planes::Member;
 use super::record::ParsedRecord;
-use super::{Constellation, accounting, omm, shells, tle, usability};
+use super::{Constellation, accounting, grid, omm, shells, tle, usability};
 use crate::document::Document;
 use crate::error::ScenarioError;
 use crate::limits::MAX_SATELLITES;
@@ -27,9 +27,7 @@ pub(super) fn load(
 
     // In order of catalogue number, so that the order of the file changes nothing.
     let mut usable: Vec<_> = (outcomes.iter().enumerate())
-        .filter_map(|(record, outcome)| {
-            Some(Member { record, circle: outcome.as_ref().ok()?.circle })
-        })
+        .filter_map(|(record, outcome)| Some(Member::new(record, outcome.as_ref().ok()?.circle)))
         .collect();
     usable.sort_by_key(|member| entries[member.record].number);
     let mut shells = shells::recover(&usable);

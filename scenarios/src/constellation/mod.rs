@@ -2,9 +2,11 @@
 
 mod accounting;
 mod catalogue;
+mod connectivity;
 mod grid;
 mod median;
 mod omm;
+mod planes;
 mod record;
 mod shells;
 mod tle;

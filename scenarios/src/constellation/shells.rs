@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use iapetus_text::counted;
 
-use super::grid::{self, Member, Plane};
 use super::median::median;
+use super::planes::{self, MIN_GAIN, Member, Plane};
 use super::record::Omission;
 use crate::error::ScenarioError;
 use crate::settings::{Scenario, ShellFilter, SubsetFilter};
@@ -23,6 +23,10 @@ const BAND_REACH: i64 = 4;
 /// A band is crowded if it has at least one in this many of the satellites of the fullest.
 const CROWDED_ONE_IN: usize = 10;
 
+/// How far apart the pieces of one loosely kept shell may be.
+const LOOSE_REACH_DEG: f64 = 1.0;
+const LOOSE_REACH_KM: f64 = 20.0;
+
 /// How far from a filter's values a shell may be.
 const FILTER_REACH_DEG: f64 = 1.0;
 const FILTER_REACH_KM: f64 = 40.0;
@@ -36,15 +40,20 @@ pub(super) struct Shell {
 
 impl Shell {
     fn new(members: Vec<Member>) -> Self {
+        let inclination_deg = median(members.iter().map(|member| member.circle.inclination_deg));
         Self {
-            inclination_deg: median(members.iter().map(|member| member.circle.inclination_deg)),
+            inclination_deg,
             altitude_km: median(members.iter().map(|member| member.circle.altitude_km)),
-            planes: grid::planes(members),
+            planes: planes::recover(members, inclination_deg),
         }
     }
 
+    fn members(&self) -> impl Iterator<Item = Member> {
+        self.planes.iter().flat_map(|plane| &plane.members).copied()
+    }
+
     fn records(&self) -> impl Iterator<Item = usize> {
-        self.planes.iter().flat_map(|plane| &plane.members).map(|member| member.record)
+        self.members().map(|member| member.record)
     }
 
     fn size(&self) -> usize {
@@ -95,7 +104,49 @@ pub(super) fn recover(members: &[Member]) -> Vec<Shell> {
         shells.push(Shell::new(taken.collect()));
     }
     shells.sort_by_key(|shell| Reverse(shell.size()));
+    join_loose_pieces(&mut shells);
+    shells.sort_by_key(|shell| Reverse(shell.size()));
     shells
+}
+
+/// Lets each shell take in the smaller, ragged ones near it, if together they make clearly better rings.
+fn join_loose_pieces(shells: &mut Vec<Shell>) {
+    let cell = |shell: &Shell| {
+        let (height, tilt) =
+            (shell.altitude_km / LOOSE_REACH_KM, shell.inclination_deg / LOOSE_REACH_DEG);
+        (height as i64, tilt as i64)
+    };
+    let raggedness = |shell: &Shell| planes::raggedness(&shell.planes);
+    let mut ragged: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for (index, shell) in shells.iter().enumerate() {
+        if raggedness(shell) > MIN_GAIN * shell.size() as f64 {
+            ragged.entry(cell(shell)).or_default().push(index);
+        }
+    }
+    for host in 0..shells.len() {
+        let (row, column) = cell(&shells[host]);
+        let is_near = |piece: &Shell| {
+            (piece.altitude_km - shells[host].altitude_km).abs() <= LOOSE_REACH_KM
+                && (piece.inclination_deg - shells[host].inclination_deg).abs() <= LOOSE_REACH_DEG
+        };
+        // A shell that has been taken in has no planes left.
+        let pieces: Vec<_> = (row - 1..=row + 1)
+            .flat_map(|row| ragged.range((row, column - 1)..=(row, column + 1)))
+            .flat_map(|(_, indices)| indices.iter().copied())
+            .filter(|&piece| piece > host && shells[piece].size() > 0 && is_near(&shells[piece]))
+            .collect();
+        if pieces.is_empty() || shells[host].size() == 0 {
+            continue;
+        }
+        let parts = || pieces.iter().chain([&host]).map(|&index| &shells[index]);
+        let whole = Shell::new(parts().flat_map(Shell::members).collect());
+        let gain = parts().map(raggedness).sum::<f64>() - raggedness(&whole);
+        if gain > MIN_GAIN * whole.size() as f64 {
+            pieces.iter().for_each(|&piece| shells[piece].planes.clear());
+            shells[host] = whole;
+        }
+    }
+    shells.retain(|shell| shell.size() > 0);
 }
 
 /// The largest shells, for a notice or an error.
@@ -166,7 +217,7 @@ fn thin(shell: &mut Shell, scenario: &Scenario) -> Result<(), ScenarioError> {
     let per_plane = subset.per_plane.map(|count| count as usize);
     let least = match (per_plane, subset.planes) {
         (Some(per_plane), _) => per_plane,
-        (None, Some(_)) => grid::regular_size(&shell.planes),
+        (None, Some(_)) => planes::regular_size(&shell.planes),
         (None, None) => return Ok(()),
     };
     shell.planes.retain(|plane| plane.members.len() >= least);

@@ -1,7 +1,7 @@
 //! From the records of a file to contacts that the model can use.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use iapetus_core::{Contact, Interval, NodeId, Span, Swarm, Time};
 
@@ -109,4 +109,11 @@ pub(super) fn steadiest_links(contacts: &[Contact], satellites: usize) -> Vec<(u
         fits
     });
     links.into_iter().map(|(link, _)| link).collect()
+}
+
+/// Those of the first `satellites` nodes that have no contact with another of them.
+pub(super) fn unlinked(contacts: &[Contact], satellites: usize) -> Vec<NodeId> {
+    let links = contacts.iter().filter(|contact| contact.b.index() < satellites);
+    let linked: HashSet<_> = links.flat_map(|link| [link.a, link.b]).collect();
+    (0..satellites as u32).map(NodeId).filter(|node| !linked.contains(node)).collect()
 }

@@ -78,11 +78,19 @@ pub(crate) fn base_world(
     let look_ahead = (scenario.contacts.look_ahead_s.map(Span::from_secs))
         .or(manifest.as_ref().map(|manifest| manifest.look_ahead))
         .unwrap_or(Span::from_secs(DEFAULT_LOOK_AHEAD_S));
+    let unlinked = contacts::unlinked(&contacts, topology.satellites().len());
     let source_count = scenario.workload.sources as usize;
     let contact_source =
         Arc::new(ImportedContacts { contacts, sunlight, seed: scenario.seed, source_count });
     let source_schedule = manifest.map(|manifest| manifest.sources);
-    Ok(BaseWorld { topology, contact_source, look_ahead, records: Vec::new(), source_schedule })
+    Ok(BaseWorld {
+        topology,
+        contact_source,
+        look_ahead,
+        records: Vec::new(),
+        unlinked,
+        source_schedule,
+    })
 }
 
 /// When each satellite is lit, including those that no file speaks of.

@@ -4,7 +4,7 @@
 //! would stray far from that, and the seed would then decide a result more than the policy does.
 //! So the phases of a round are drawn together, and redrawn until their share of sunlight is right.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -15,6 +15,7 @@ use rand::seq::SliceRandom;
 
 use crate::base_world::{BaseWorld, SourceSchedule};
 use crate::contact_source::{ContactSource, SourceCandidate};
+use crate::document::first_few;
 use crate::error::ScenarioError;
 use crate::settings::Scenario;
 use crate::suggestion::suggest;
@@ -86,7 +87,43 @@ impl Sources {
                 }
             }
         }
+        notices.extend(sources.unlinked_notice(base));
         Ok(sources)
+    }
+
+    /// A notice if any source has no link, since all of its tasks then queue on one processor.
+    fn unlinked_notice(&mut self, base: &BaseWorld) -> Option<String> {
+        let last = self.last_phase();
+        // Drawing takes time, so only the first round is looked at.
+        let known = match self.named.len() {
+            0 => self.recorded.len().max(phases_per_round(&self.scenario)),
+            count => count,
+        };
+        let mut active = BTreeSet::new();
+        for phase in (0..=last).take(known).filter(|_| !base.unlinked.is_empty()) {
+            let indices = 0..self.scenario.workload.sources as usize;
+            active.extend(indices.map(|source_index| self.in_phase(phase, source_index)));
+        }
+        let names = |nodes: &[NodeId]| {
+            first_few(&nodes.iter().map(|&node| base.topology.name(node)).collect::<Vec<_>>())
+        };
+        let (now, others): (Vec<_>, Vec<_>) =
+            base.unlinked.iter().copied().partition(|node| active.contains(node));
+        let may_come_later = self.named.is_empty() && last >= known && !others.is_empty();
+        let which = match (now.is_empty(), may_come_later) {
+            (true, false) => return None,
+            (true, true) => format!("after the first orbit, perhaps {}", names(&others)),
+            (false, false) => names(&now),
+            (false, true) => format!("{}, and perhaps others after the first orbit", names(&now)),
+        };
+        Some(format!(
+            "sources with no link to any satellite, which can only compute alone or on the ground: \
+             {which}. sources.names picks others"
+        ))
+    }
+
+    fn last_phase(&self) -> usize {
+        self.phase_at(Time::ZERO + self.scenario.horizon() - Span::from_nanos(1))
     }
 
     /// The satellite that is active source number `source_index` at `time`.
@@ -96,7 +133,7 @@ impl Sources {
 
     /// The sources of every phase up to the horizon.
     pub(crate) fn schedule(&mut self) -> SourceSchedule {
-        let last = self.phase_at(Time::ZERO + self.scenario.horizon() - Span::from_nanos(1));
+        let last = self.last_phase();
         let indices = 0..self.scenario.workload.sources as usize;
         let phases = (0..=last)
             .map(|phase| {

@@ -1,5 +1,7 @@
 //! Catalogues of invented satellites, whose planes and faults are known.
 
+mod planes;
+
 use std::collections::BTreeSet;
 use std::fs;
 

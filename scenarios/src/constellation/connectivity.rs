@@ -1,0 +1,74 @@
+//! Whether the links of a constellation hold it together.
+
+use iapetus_core::NodeId;
+use iapetus_text::counted;
+
+use super::Constellation;
+use crate::geometry::visibility::sight_margin;
+
+/// How often in the first orbit a link that is closed at the start is looked at again.
+const SAMPLES: u32 = 32;
+
+/// How many pieces a notice gives the size of.
+const PIECES_SHOWN: usize = 6;
+
+impl Constellation {
+    /// A notice if the links that are in sight at the start do not join all satellites.
+    pub(crate) fn pieces_notice(&self, clearance_km: f64) -> Option<String> {
+        let sizes = piece_sizes(self.satellites.len(), &self.open_links(clearance_km));
+        let shown: Vec<_> = sizes.iter().take(PIECES_SHOWN).map(usize::to_string).collect();
+        let alone = sizes.iter().filter(|&&size| size == 1).count();
+        (sizes.len() > 1).then(|| {
+            format!(
+                "links: at the start the grid is in {} pieces, of {}{} satellites, which leaves {} \
+                 alone; links join only neighbours of one shell that see each other",
+                sizes.len(),
+                shown.join(", "),
+                if sizes.len() > PIECES_SHOWN { " or fewer" } else { "" },
+                counted(alone, "satellite"),
+            )
+        })
+    }
+
+    /// The satellites that see none of their neighbours during the first orbit.
+    pub(crate) fn unlinked(&self, clearance_km: f64) -> Vec<NodeId> {
+        let mut is_linked = vec![false; self.satellites.len()];
+        let step_s = self.period_s() / f64::from(SAMPLES);
+        for time_s in (0..SAMPLES).map(|sample| step_s * f64::from(sample)) {
+            for &(a, b) in &self.links {
+                let is_open = || {
+                    let ends =
+                        self.orbits[a].position_km(time_s).zip(self.orbits[b].position_km(time_s));
+                    ends.is_some_and(|(a, b)| sight_margin(a, b, clearance_km) > 0.0)
+                };
+                if !(is_linked[a] && is_linked[b]) && is_open() {
+                    (is_linked[a], is_linked[b]) = (true, true);
+                }
+            }
+        }
+        (0..is_linked.len() as u32).map(NodeId).filter(|node| !is_linked[node.index()]).collect()
+    }
+}
+
+/// The sizes of the connected parts of a graph, largest first.
+fn piece_sizes(count: usize, links: &[(usize, usize)]) -> Vec<usize> {
+    let mut neighbours = vec![Vec::new(); count];
+    for &(a, b) in links {
+        neighbours[a].push(b);
+        neighbours[b].push(a);
+    }
+    let mut is_seen = vec![false; count];
+    let mut sizes = Vec::new();
+    for first in 0..count {
+        let (mut waiting, mut size) = (vec![first], 0);
+        while let Some(node) = waiting.pop() {
+            if !std::mem::replace(&mut is_seen[node], true) {
+                size += 1;
+                waiting.extend(&neighbours[node]);
+            }
+        }
+        sizes.extend((size > 0).then_some(size));
+    }
+    sizes.sort_unstable_by(|a, b| b.cmp(a));
+    sizes
+}
