@@ -1,6 +1,6 @@
 //! Telling the user what became of every record of a catalogue.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::record::{CatalogueRecord, Omission, ParsedRecord};
 use crate::document::first_few;
@@ -26,17 +26,40 @@ pub(super) fn records(
         .filter(|(_, outcome)| outcome.is_ok())
         .map(|(r, _)| r)
         .collect();
-    // A name with its number added may clash with another name in the file, so this repeats.
-    // It ends because catalogue numbers are unique.
+    add_catalogue_numbers(&mut used);
+    // Those that share a number as well are counted.
+    let mut taken = HashSet::new();
+    used.retain(|record| !taken.insert(record.name.clone()));
+    let mut counts = HashMap::new();
+    for record in used {
+        let name = record.name.clone();
+        let count = counts.entry(name.clone()).or_insert(1);
+        while !taken.insert(record.name.clone()) {
+            *count += 1;
+            record.name = format!("{name} #{count}");
+        }
+    }
+    records
+}
+
+/// Adds its number to each name that a satellite of another number has too.
+fn add_catalogue_numbers(used: &mut [&mut CatalogueRecord]) {
+    // The longer name may clash with another name in the file, so this repeats. It ends because two
+    // names with different numbers added never clash.
     loop {
-        let mut seen = HashSet::new();
-        let shared: HashSet<_> =
-            used.iter().filter(|r| !seen.insert(&r.name)).map(|r| r.name.clone()).collect();
+        let mut numbers = HashMap::new();
+        let number = |record: &CatalogueRecord| record.number.unwrap_or_default();
+        let shared: HashSet<_> = (used.iter())
+            .filter(|record| {
+                *numbers.entry(&record.name).or_insert(number(record)) != number(record)
+            })
+            .map(|record| record.name.clone())
+            .collect();
         if shared.is_empty() {
-            return records;
+            return;
         }
         for record in used.iter_mut().filter(|record| shared.contains(&record.name)) {
-            record.name = format!("{} ({})", record.name, record.number.unwrap_or_default());
+            record.name = format!("{} ({})", record.name, number(record));
         }
     }
 }
@@ -55,7 +78,11 @@ pub(super) fn omissions(
     }
     let line = |(omission, places): (&Omission, Vec<String>)| {
         let places: Vec<_> = places.iter().map(String::as_str).collect();
-        format!("left out {} ({omission}): {}", places.len(), first_few(&places))
+        let cure = match omission {
+            Omission::BadChecksum => "; constellation.ignore_checksums=true flies such sets",
+            _ => "",
+        };
+        format!("left out {} ({omission}): {}{cure}", places.len(), first_few(&places))
     };
     // A malformed record's cause quotes its value, so there can be as many reasons as records.
     const SHOWN: usize = 20;

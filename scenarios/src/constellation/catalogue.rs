@@ -7,8 +7,8 @@ use iapetus_text::counted;
 
 use super::planes::Member;
 use super::record::ParsedRecord;
-use super::{Constellation, accounting, grid, omm, shells, tle, usability};
-use crate::document::Document;
+use super::{Constellation, accounting, grid, identity, omm, shells, tle, usability};
+use crate::document::{Document, first_few};
 use crate::error::ScenarioError;
 use crate::limits::MAX_SATELLITES;
 use crate::settings::Scenario;
@@ -21,8 +21,9 @@ pub(super) fn load(
     scenario: &Scenario,
     notices: &mut Vec<String>,
 ) -> Result<Constellation, ScenarioError> {
-    let entries = read(path, notices)?;
-    let mut outcomes = usability::orbits(&entries, scenario);
+    let entries = read(path, scenario, notices)?;
+    let identities = identity::identities(&entries);
+    let mut outcomes = usability::orbits(&entries, &identities, scenario);
     usability::check_start(&entries, &outcomes, scenario, notices)?;
 
     // In order of catalogue number, so that the order of the file changes nothing.
@@ -60,18 +61,50 @@ pub(super) fn load(
     let all = counted(records.len(), "record");
     notices.push(format!("catalogue: used {used} of {all}; {}", shells::describe(&shells)));
     notices.extend(omissions.iter().map(|line| format!("catalogue: {line}")));
+    let flying_where = |test: &dyn Fn(usize) -> bool| -> Vec<_> {
+        let flying = (0..records.len()).filter(|&record| outcomes[record].is_ok() && test(record));
+        flying.map(|record| records[record].name.as_str()).collect()
+    };
+    let shares = |record: usize| identities[record].is_some_and(|it| it.among_sharers.is_some());
+    for (names, remark) in [
+        (
+            flying_where(&|record| entries[record].is_unchecked),
+            "without a right checksum, so a typing error would go unseen",
+        ),
+        (
+            flying_where(&shares),
+            "without a catalogue number of their own, told apart by name and orbit",
+        ),
+    ] {
+        if !names.is_empty() {
+            notices.push(format!(
+                "catalogue: used {} {remark}: {}",
+                names.len(),
+                first_few(&names)
+            ));
+        }
+    }
     Ok(Constellation { records, ..constellation })
 }
 
-fn read(path: &Path, notices: &mut Vec<String>) -> Result<Vec<ParsedRecord>, ScenarioError> {
+fn read(
+    path: &Path,
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<Vec<ParsedRecord>, ScenarioError> {
     let document = Document::read(path, MAX_FILE_MIB, notices)?;
-    let entries = omm::entries(&document)?
-        .unwrap_or_else(|| tle::entries(&document.text).take(MAX_SATELLITES + 1).collect());
-    if entries.iter().all(|entry| entry.number.is_none()) {
-        return Err(document.error(
-            "holds no two- or three-line element set (TLE), and no OMM with a NORAD_CAT_ID as \
-             JSON, CSV or XML",
-        ));
+    let ignores_checksums = scenario.constellation.ignore_checksums;
+    let entries = omm::entries(&document)?.unwrap_or_else(|| {
+        tle::entries(&document.text, ignores_checksums).take(MAX_SATELLITES + 1).collect()
+    });
+    if entries.iter().all(|entry| entry.number.is_none() && entry.elements.is_err()) {
+        let first =
+            entries.first().and_then(|entry| Some((entry.line, entry.elements.as_ref().err()?)));
+        let cause = first.map_or(String::new(), |(line, why)| format!("; line {line} is {why}"));
+        return Err(document.error(format!(
+            "holds no two- or three-line element set (TLE), and no whole OMM as JSON, CSV, XML or \
+             KVN{cause}"
+        )));
     }
     if entries.len() > MAX_SATELLITES {
         return Err(document.too_many(MAX_SATELLITES, "records"));

@@ -1,4 +1,4 @@
-//! Orbit Mean-Elements Messages, as CelesTrak and Space-Track serve them: JSON, CSV and XML.
+//! Orbit Mean-Elements Messages, as CelesTrak and Space-Track serve them: JSON, CSV, XML and KVN.
 
 use std::collections::BTreeMap;
 
@@ -6,6 +6,7 @@ use serde_json::Value;
 use sgp4::{Classification, Elements};
 
 use super::record::{Omission, ParsedRecord};
+use super::{kvn, tle};
 use crate::document::{Document, LineCounter, letters_of, quote, tidy_name};
 use crate::error::ScenarioError;
 use crate::limits::MAX_SATELLITES;
@@ -34,31 +35,42 @@ const KEYWORDS: [(&str, Column); 15] = [
     ("TIME_SYSTEM", Column::optional(&["timesystem"])),
 ];
 
-/// Every record of `document`, readable or not, unless it is in none of the three forms.
+/// Every record of `document`, readable or not, unless it is in none of the four forms.
 pub(super) fn entries(document: &Document) -> Result<Option<Vec<ParsedRecord>>, ScenarioError> {
-    match document.text.trim_start().chars().next() {
-        Some('[' | '{') => from_json(document).map(Some),
-        Some('<') => from_xml(document).map(Some),
-        _ => from_csv(document),
+    let text = document.text.trim_start();
+    // A web page of element sets starts with a tag too, and a satellite's name may.
+    let is_xml = text.starts_with('<') && (text.contains("MEAN_MOTION") || !tle::is_in(text));
+    if document.is_json() {
+        from_json(document).map(Some)
+    } else if is_xml {
+        from_xml(document).map(Some)
+    } else if kvn::is_message(text) {
+        kvn::entries(document).map(Some)
+    } else {
+        from_csv(document)
     }
 }
 
 /// One record's values, by keyword.
 #[derive(Default)]
-struct OmmFields {
+pub(super) struct OmmFields {
     values: BTreeMap<&'static str, String>,
     /// A keyword that it has twice, with different values.
     repeated: Option<&'static str>,
 }
 
 impl OmmFields {
-    fn set(&mut self, key: &str, value: &str) {
+    pub(super) fn set(&mut self, key: &str, value: &str) {
         let (key, value) = (letters_of(key), value.trim());
         let known =
             KEYWORDS.iter().map(|(keyword, _)| *keyword).find(|known| letters_of(known) == key);
         if let Some(keyword) = known {
             self.insert(keyword, value);
         }
+    }
+
+    pub(super) fn has(&self, keyword: &str) -> bool {
+        self.values.contains_key(keyword)
     }
 
     fn insert(&mut self, keyword: &'static str, value: &str) {
@@ -75,7 +87,7 @@ impl OmmFields {
 
     fn catalogue_number(&self) -> Result<u64, String> {
         let text = self.text("NORAD_CAT_ID")?;
-        let alpha_5 = || super::tle::catalogue_number(text.as_bytes()).filter(|_| text.len() == 5);
+        let alpha_5 = || tle::catalogue_number(text.as_bytes()).filter(|_| text.len() == 5);
         (text.strip_suffix(".0").unwrap_or(text).parse().ok().or_else(alpha_5))
             .ok_or_else(|| format!("NORAD_CAT_ID {} is not a catalogue number", quote(text)))
     }
@@ -108,7 +120,8 @@ impl OmmFields {
         };
         let epoch = self.text("EPOCH")?;
         Ok(Elements {
-            norad_id: self.catalogue_number()?,
+            // A satellite that is only designed has no number.
+            norad_id: if self.has("NORAD_CAT_ID") { self.catalogue_number()? } else { 0 },
             datetime: timestamp::parse_iso(epoch).ok_or_else(|| {
                 format!("EPOCH {} is not a time such as 2025-10-16T10:00:00.000", quote(epoch))
             })?,
@@ -131,11 +144,12 @@ impl OmmFields {
         })
     }
 
-    fn entry(&self, line: usize) -> ParsedRecord {
+    pub(super) fn entry(&self, line: usize) -> ParsedRecord {
         ParsedRecord {
             name: self.text("OBJECT_NAME").and_then(tidy_name).ok(),
             number: self.catalogue_number().ok(),
             line,
+            is_unchecked: false,
             elements: self.elements().map_err(Omission::Malformed),
         }
     }

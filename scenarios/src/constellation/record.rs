@@ -25,6 +25,8 @@ pub(super) struct ParsedRecord {
     pub(super) name: Option<String>,
     pub(super) number: Option<u64>,
     pub(super) line: usize,
+    /// Whether a checksum that it should have is missing or wrong.
+    pub(super) is_unchecked: bool,
     pub(super) elements: Result<Elements, Omission>,
 }
 

@@ -2,34 +2,44 @@
 
 use sgp4::Elements;
 
+use super::pasted::{align_first, align_second, plain_lines};
 use super::record::{Omission, ParsedRecord};
 use crate::document::tidy_name;
 
 const LINE_LEN: usize = 69;
 
+/// What stands to the right of this only counts sets and orbits, and is often left out.
+const ELEMENTS_LEN: usize = 63;
+
+/// Whether `text` has a line of elements.
+pub(super) fn is_in(text: &str) -> bool {
+    plain_lines(text).any(|(_, line)| is_element_line(&line))
+}
+
 /// Every record of `text`, readable or not. Blank lines and `#` comments are not records.
-pub(super) fn entries(text: &str) -> impl Iterator<Item = ParsedRecord> {
-    let mut lines = (1..)
-        .zip(text.lines().map(str::trim))
-        .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
-        .peekable();
+pub(super) fn entries(text: &str, ignores_checksums: bool) -> impl Iterator<Item = ParsedRecord> {
+    let mut lines =
+        plain_lines(text).filter(|(_, line)| !line.is_empty() && !line.starts_with('#')).peekable();
     std::iter::from_fn(move || {
         let line = lines.peek()?.0;
         let mut take =
             |kind| lines.next_if(|(_, text)| kind_of(text) == kind).map(|(_, text)| text);
         let title = take(LineKind::Title);
-        let first = take(LineKind::First);
-        let second = take(LineKind::Second);
-        let number = first.or(second).and_then(|text| text.as_bytes().get(2..7));
+        let first = take(LineKind::First).map(|line| aligned(line, &[23, 34], align_first));
+        let second =
+            take(LineKind::Second).map(|line| aligned(line, &[11, 20, 37, 46, 54], align_second));
+        let lines = || first.iter().chain(&second);
+        let number = lines().next().and_then(|text| text.as_bytes().get(2..7));
         // Space-Track numbers the title line 0.
-        let name = title.map(|title| title.strip_prefix("0 ").unwrap_or(title).trim());
+        let name = title.as_deref().map(|title| title.strip_prefix("0 ").unwrap_or(title).trim());
         Some(ParsedRecord {
             name: name
                 .and_then(|name| tidy_name(&name.chars().take(LINE_LEN).collect::<String>()).ok()),
             number: number.and_then(catalogue_number),
             line,
-            elements: match (first, second) {
-                (Some(first), Some(second)) => parse(first, second),
+            is_unchecked: lines().any(|line| has_right_checksum(line) != Some(true)),
+            elements: match (&first, &second) {
+                (Some(first), Some(second)) => parse(first, second, ignores_checksums),
                 (None, None) => Err(Omission::Malformed("no element lines follow".into())),
                 (None, _) => Err(Omission::Malformed("its first element line is missing".into())),
                 (_, None) => Err(Omission::Malformed("its second element line is missing".into())),
@@ -54,6 +64,29 @@ fn kind_of(line: &str) -> LineKind {
     }
 }
 
+pub(super) fn is_element_line(line: &str) -> bool {
+    kind_of(line) != LineKind::Title
+}
+
+/// `line` with its fields in their columns, which the places of its decimal `points` show.
+fn aligned(line: String, points: &[usize], align: fn(&str) -> Option<String>) -> String {
+    let is_aligned = points.iter().all(|&at| line.as_bytes().get(at) == Some(&b'.'));
+    // Where only the spaces near the end have been squeezed, the checksum shows that too.
+    let is_sound = |other: &String| !is_aligned || has_right_checksum(other) == Some(true);
+    match line.split_at_checked(LINE_LEN) {
+        Some((_, "")) if is_aligned => line,
+        // Some tools keep fields of their own to the right of the checksum.
+        Some((elements, rest)) if is_aligned && rest.starts_with(' ') => elements.into(),
+        _ => align(&line).filter(is_sound).unwrap_or(line),
+    }
+}
+
+/// Whether the last digit of `line` is its checksum, unless it ends before that column.
+fn has_right_checksum(line: &str) -> Option<bool> {
+    let (body, last) = line.split_at_checked(LINE_LEN - 1).filter(|(_, last)| !last.is_empty())?;
+    Some(last.parse() == Ok(checksum(body)))
+}
+
 /// Five digits, or Alpha-5: a letter other than I and O for the ten-thousands from 10 up.
 pub(super) fn catalogue_number(field: &[u8]) -> Option<u64> {
     const LETTERS: &str = "ABCDEFGHJKLMNPQRSTUVWXYZ";
@@ -64,40 +97,34 @@ pub(super) fn catalogue_number(field: &[u8]) -> Option<u64> {
     }
 }
 
-fn parse(first: &str, second: &str) -> Result<Elements, Omission> {
-    // Some tools keep fields of their own to the right of the checksum.
-    let [first, second] = [first, second].map(|line| match line.split_at_checked(LINE_LEN) {
-        Some((elements, rest)) if rest.starts_with([' ', '\t']) => elements,
-        _ => line,
-    });
+fn parse(first: &str, second: &str, ignores_checksums: bool) -> Result<Elements, Omission> {
     for (which, line) in [("first", first), ("second", second)] {
-        // The parser slices by byte and takes the last one for a digit.
-        if !line.is_ascii() || line.len() != LINE_LEN {
+        // The parser slices by byte.
+        if !line.is_ascii() || !(ELEMENTS_LEN..=LINE_LEN).contains(&line.len()) {
             return Err(Omission::Malformed(format!(
                 "its {which} element line is not {LINE_LEN} ASCII characters"
             )));
         }
-        let (body, last) = line.split_at(LINE_LEN - 1);
-        if last.parse() != Ok(checksum(body)) {
+        if has_right_checksum(line) == Some(false) && !ignores_checksums {
             return Err(Omission::BadChecksum);
         }
         if catalogue_number(&line.as_bytes()[2..7]).is_none() {
             return Err(Omission::Malformed("it has no catalogue number".into()));
         }
     }
-    // Catalogues write 1 January as day 366 even of a common year, which the parser refuses.
+    if &first[62..63] == "4" {
+        return Err(Omission::Malformed("it is for SGP4-XP, not SGP4".into()));
+    }
+    // SGP4 reads neither the class, the launch designator, the ephemeris type nor the two counts.
+    // Old and invented sets have anything there, which the parser would refuse.
+    let mut first = format!("{}U{:9}{}0    1", &first[..7], "", &first[17..62]);
+    let second = format!("{}    1", &second[..ELEMENTS_LEN]);
+    // Catalogues write 1 January as day 366 even of a common year, which it refuses too.
     let is_day_366 = &first[20..23] == "366";
-    let mut body = first[..LINE_LEN - 1].to_owned();
     if is_day_366 {
-        body.replace_range(20..23, "365");
+        first.replace_range(20..23, "365");
     }
-    // Old sets leave the ephemeris type blank, and the parser wants a digit. Type 4 is SGP4-XP.
-    match &body[62..63] {
-        " " => body.replace_range(62..63, "0"),
-        "4" => return Err(Omission::Malformed("it is for SGP4-XP, not SGP4".into())),
-        _ => {}
-    }
-    let first = format!("{body}{}", checksum(&body));
+    let [first, second] = [first, second].map(|body| format!("{body}{}", checksum(&body)));
     let mut elements = Elements::from_tle(None, first.as_bytes(), second.as_bytes())
         .map_err(|error| Omission::Malformed(error.to_string()))?;
     elements.datetime += chrono::TimeDelta::days(is_day_366.into());
@@ -133,7 +160,7 @@ mod tests {
             "# comment\n0 ONE  \n{first}{second}\n{first}{second}1 HALF\n{first}BAD\n{first}{altered}\
              {second}END"
         );
-        let found: Vec<_> = entries(&text)
+        let found: Vec<_> = entries(&text, false)
             .map(|entry| (entry.line, entry.name, entry.elements.err().map(|why| why.to_string())))
             .collect();
         let some = |text: &str| Some(text.to_owned());
@@ -153,7 +180,7 @@ mod tests {
     #[test]
     fn alpha_5_numbers_day_366_and_trailing_fields_are_read() {
         let text = with_checksum(FIRST) + with_checksum(SECOND).trim_end() + "   0.0  1440.0";
-        let entry = entries(&text).next().unwrap();
+        let entry = entries(&text, false).next().unwrap();
         assert_eq!(entry.number, Some(270_000));
         let epoch = Timestamp::from_utc(entry.elements.unwrap().datetime);
         assert!(epoch.to_string().starts_with("2020-01-01T19:42:47"), "{epoch}");
@@ -172,7 +199,7 @@ mod tests {
                 run.fill(b"0123456789 -+.eAz"[random.random_range(0..17)]);
             }
             let text = lines.map(|line| with_checksum(str::from_utf8(&line).unwrap())).concat();
-            let elements = entries(&text).next().unwrap().elements;
+            let elements = entries(&text, false).next().unwrap().elements;
             flown += elements.iter().filter_map(|found| Orbit::from_elements(found, start)).count();
         }
         assert!((1000..19_000).contains(&flown), "{flown}");

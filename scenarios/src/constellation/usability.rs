@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use sgp4::Elements;
 
+use super::identity::Identity;
 use super::record::{Omission, ParsedRecord};
 use crate::error::ScenarioError;
 use crate::geometry::earth::RADIUS_KM;
@@ -26,6 +27,7 @@ struct Nearest {
 /// Each record's orbit, or why it cannot fly in this run.
 pub(super) fn orbits(
     entries: &[ParsedRecord],
+    identities: &[Option<Identity<'_>>],
     scenario: &Scenario,
 ) -> Vec<Result<Orbit, Omission>> {
     let start = scenario.time.start;
@@ -37,7 +39,7 @@ pub(super) fn orbits(
     for (record, entry) in entries.iter().enumerate() {
         let Ok(elements) = &entry.elements else { continue };
         let distance_s = age_s(elements).abs();
-        let best = nearest.entry(elements.norad_id).or_insert(Nearest { record, distance_s });
+        let best = nearest.entry(identities[record]).or_insert(Nearest { record, distance_s });
         if distance_s < best.distance_s {
             *best = Nearest { record, distance_s };
         }
@@ -50,7 +52,7 @@ pub(super) fn orbits(
                 "its inclination or mean motion is out of range".into(),
             ));
         }
-        if nearest[&elements.norad_id].record != record {
+        if nearest[&identities[record]].record != record {
             return Err(Omission::Duplicate);
         }
         if age_s(elements).abs() > scenario.constellation.max_age_days * DAY_S {

@@ -16,7 +16,7 @@ fn numbers(text: &str, count: usize) -> Vec<f64> {
 
 /// The orbit of a pair of lines, with its epoch as time zero.
 fn orbit(lines: &[&str]) -> Option<Orbit> {
-    let read = |text: &str| tle::entries(text).next().unwrap().elements;
+    let read = |text: &str| tle::entries(text, false).next().unwrap().elements;
     let elements = read(&lines.join("\n")).unwrap_or_else(|omission| {
         // Vallado's error cases were edited without mending their checksums.
         assert_eq!(omission, Omission::BadChecksum, "{}", lines[0]);

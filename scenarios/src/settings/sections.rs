@@ -119,6 +119,8 @@ section! {
         elements: Option<PathBuf> = None,
         /// How far from the start the epoch of a usable element set may be.
         max_age_days: f64 = 14.0,
+        /// Whether element sets with a wrong checksum fly too.
+        ignore_checksums: bool = false,
         /// Keeps one shell of the catalogue.
         shell: ShellFilter = ShellFilter::default(),
         /// Keeps an even grid out of one shell of the catalogue.

@@ -1,6 +1,7 @@
 //! Catalogues of invented satellites, whose planes and faults are known.
 
 mod planes;
+mod spellings;
 
 use std::collections::BTreeSet;
 use std::fs;
