@@ -30,7 +30,7 @@ impl Document {
         let text = iapetus_text::read(path, limit_mib)
             .map_err(|error| ScenarioError::in_file(path, error))?;
         notices.extend(text.notice);
-        Ok(Self::new(path, text.content))
+        Ok(Self::new(path, without_code_fence(text.content)))
     }
 
     /// The lines with their numbers, unless one is too long for any format that goes by lines.
@@ -75,6 +75,15 @@ impl Document {
     /// The error for a file with more than `limit` of `things`.
     pub(crate) fn too_many(&self, limit: usize, things: &str) -> ScenarioError {
         self.error(format!("has more than the limit of {limit} {things}"))
+    }
+}
+
+/// `text` without the lines of backquotes that Markdown puts around it. Line numbers stay the same.
+fn without_code_fence(text: String) -> String {
+    let inside = text.strip_prefix("```").and_then(|rest| rest.trim_end().strip_suffix("```"));
+    match inside.and_then(|inside| inside.split_once('\n')) {
+        Some((_language, lines)) => format!("\n{lines}"),
+        None => text,
     }
 }
 

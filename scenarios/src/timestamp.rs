@@ -127,6 +127,9 @@ pub(crate) struct Moment {
 }
 
 impl Moment {
+    /// The scenario's start, whenever that is.
+    pub(crate) const START: Self = Self { time: Time::ZERO, is_dated: false };
+
     pub(crate) fn dated(time: Time) -> Self {
         Self { time, is_dated: true }
     }

@@ -21,7 +21,7 @@ section! {
         pairs: Vec<[String; 2]> = Vec::new(),
         /// The satellites of each plane, in the direction of flight.
         planes: Vec<Vec<String>> = Vec::new(),
-        /// The delay of a contact for which the file has none.
+        /// The delay of a contact for which the file has none, or only a light time of 0 or 1 s.
         delay_s: f64 = 0.005,
         /// How far ahead planners see, in place of an orbit.
         look_ahead_s: Option<f64> = None,

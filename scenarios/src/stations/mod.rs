@@ -169,6 +169,7 @@ mod tests {
             "Location,Lat,Min,,Lon,Min,Dir,Alt,Unit\nA,16,30,South,68,15,West,5000,ft",
             "name,lat_rad,lon_rad,alt_m\nA,-0.28797932658,-1.19118721449,1524",
             "0,A,-16.5,-68.25,1524",
+            "0.0,A,-16.5,-68.25,1524,",
             &format!(
                 r#"{{"type": "Feature", "geometry": {point}, "properties": {{"Name": "A"}}}}"#
             ),

@@ -122,10 +122,13 @@ pub(super) fn stations(
 }
 
 fn hypatia_table(document: &Document) -> Result<Option<Table<'_>>, ScenarioError> {
-    let Some((delimiter, cells)) = first_row(document) else { return Ok(None) };
+    let Some((delimiter, mut cells)) = first_row(document) else { return Ok(None) };
+    while cells.iter().next_back() == Some("") {
+        cells.truncate(cells.len() - 1);
+    }
     let is_number = |cell: &str| cell.replace(',', ".").parse::<f64>().is_ok();
     let fits = [5, 8].contains(&cells.len())
-        && cells[0].parse::<u32>().is_ok()
+        && cells[0].trim_end_matches(".0").parse::<u32>().is_ok()
         && !is_number(&cells[1])
         && cells.iter().skip(2).all(is_number);
     let table = || {

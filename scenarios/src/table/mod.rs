@@ -175,7 +175,11 @@ impl<'a> Table<'a> {
             let blank = rest.iter().take_while(|&&byte| byte == b'\n').count();
             let row = Row::new(self, cells, self.header_line + line as usize + blank);
             let item = row.check().and_then(|()| read(&row));
-            items.push(item.map_err(|problem| self.document.at(row.line, problem))?);
+            let hint = match item.is_err() && items.is_empty() && row.has_only_words() {
+                true => "; if this row holds units, put them in the titles, as in `Height (km)`",
+                false => "",
+            };
+            items.push(item.map_err(|problem| self.document.at(row.line, problem + hint))?);
         }
         Ok(items)
     }

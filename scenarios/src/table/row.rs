@@ -39,6 +39,10 @@ impl<'a> Row<'a> {
         }
     }
 
+    pub(super) fn has_only_words(&self) -> bool {
+        !self.cells.as_slice().contains(|c: char| c.is_numeric())
+    }
+
     /// The cell, which is empty if the table lacks the column.
     pub(crate) fn text(&self, column: usize) -> &str {
         self.cell_at(self.table.places[column].map(|at| at.position))

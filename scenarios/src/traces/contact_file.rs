@@ -4,12 +4,12 @@ use iapetus_core::Span;
 
 use super::contact_list::{ContactList, ContactRecord};
 use super::intervals::{END, START, row_interval};
-use super::ion;
 use super::limits::{MAX_DELAY_S, MAX_RATE_BPS, MAX_RECORDS};
 use super::node_list::{NamedNode, NodeKind};
 use super::record_counts::RecordCounts;
-use super::report::{Report, ReportRow};
-use crate::document::Document;
+use super::report::{Report, ReportRow, Section};
+use super::{hdtn, ion};
+use crate::document::{Document, quote};
 use crate::error::ScenarioError;
 use crate::settings::Scenario;
 use crate::table::{Column, Quantity, Table};
@@ -52,18 +52,21 @@ pub(super) fn read(
     scenario: &Scenario,
     notices: &mut Vec<String>,
 ) -> Result<ContactList, ScenarioError> {
-    if let Some(table) = Table::find(document, &COLUMNS)? {
+    if document.is_json() {
+        hdtn::read(document, scenario.time.start)
+    } else if let Some(table) = Table::find(document, &COLUMNS)? {
         notices.extend(table.ignored_columns("contacts"));
         from_table(&table, scenario.time.start)
     } else if ion::is_plan(&document.text) {
         ion::read(document, scenario.time.start)
     } else if let Some(report) = Report::read(document, scenario.time.start)? {
-        from_report(report, document, scenario)
+        from_report(report, document, scenario, notices)
     } else {
-        Err(document.error(
-            "is not an STK or GMAT report (with Start Time and Stop Time), an ION plan, or a \
-             table with the columns [kind,]a,b,start_s,end_s[,rate_bps][,delay_s]",
-        ))
+        Err(Table::near_miss(document, &COLUMNS).unwrap_or_else(|| document.error(
+            "is not an STK or GMAT report (with Start Time and Stop Time), an ION or HDTN plan, or a \
+             table with the columns [kind,]a,b,start_s,end_s[,rate_bps][,delay_s]; export STK's \
+             Access report, or set GMAT's ReportFormat to Legacy",
+        )))
     }
 }
 
@@ -88,9 +91,10 @@ fn from_table(table: &Table<'_>, start: Timestamp) -> Result<ContactList, Scenar
 }
 
 fn from_report(
-    Report { sections, counts }: Report,
+    Report { sections, counts, named }: Report,
     document: &Document,
     scenario: &Scenario,
+    notices: &mut Vec<String>,
 ) -> Result<ContactList, ScenarioError> {
     if let Some(light) = sections.iter().find(|s| s.has_conditions || s.heading.lighting.is_some())
     {
@@ -99,7 +103,11 @@ fn from_report(
     let unnamed: Vec<_> = sections.iter().filter(|s| s.heading.pair.is_none()).collect();
     let count = unnamed.len();
     let pairs = &scenario.contacts.pairs;
-    if count != pairs.len() {
+    check_lone_ends(&unnamed, document)?;
+    if count == 0 && !pairs.is_empty() {
+        notices
+            .push("contacts: the file names its own nodes, so contacts.pairs is not used".into());
+    } else if count != pairs.len() {
         let verb = if count == 1 { "does not name its" } else { "do not name their" };
         return Err(document.at(
             unnamed.first().map_or(1, |section| section.line),
@@ -111,7 +119,7 @@ fn from_report(
             ),
         ));
     }
-    let mut list = ContactList::new(counts);
+    let mut list = ContactList { node_list: named, ..ContactList::new(counts) };
     // Each unnamed section takes the next two of these.
     let mut given_names = pairs.iter().flatten();
     for section in sections {
@@ -133,4 +141,19 @@ fn from_report(
         list.records.extend(section.rows.iter().map(record));
     }
     Ok(list)
+}
+
+/// Refuses rows that name different objects but not their other end, since a pair from the settings
+/// would make one node of them all.
+fn check_lone_ends(unnamed: &[&Section], document: &Document) -> Result<(), ScenarioError> {
+    let mut ends = unnamed.iter().filter_map(|it| Some((it.line, it.heading.lone_end.as_ref()?)));
+    let Some((line, first)) = ends.next() else { return Ok(()) };
+    let Some((_, second)) = ends.find(|(_, name)| *name != first) else { return Ok(()) };
+    let problem = format!(
+        "its rows name {} and {}, but not their other end; put that in a line above the header, \
+         such as Place-Base for STK or Target: Sat for GMAT",
+        quote(first),
+        quote(second)
+    );
+    Err(document.at(line, problem))
 }

@@ -1,9 +1,13 @@
 //! The contacts of a file as it lists them, whatever its format.
 
+use std::collections::HashSet;
+
 use iapetus_core::{Interval, Span};
+use iapetus_text::counted;
 
 use super::node_list::NodeList;
 use super::record_counts::RecordCounts;
+use crate::document::first_few;
 
 /// One contact as a file gives it, before the settings fill in what it leaves out.
 pub(super) struct ContactRecord {
@@ -20,11 +24,47 @@ pub(super) struct ContactList {
     pub(super) records: Vec<ContactRecord>,
     /// Whether a record only carries data from its first end to its second.
     pub(super) is_directed: bool,
+    /// How many records have a light time that is too coarse to be their delay.
+    pub(super) coarse_delays: usize,
     pub(super) counts: RecordCounts,
 }
 
 impl ContactList {
     pub(super) fn new(counts: RecordCounts) -> Self {
-        Self { node_list: NodeList::default(), records: Vec::new(), is_directed: false, counts }
+        Self {
+            node_list: NodeList::default(),
+            records: Vec::new(),
+            is_directed: false,
+            coarse_delays: 0,
+            counts,
+        }
+    }
+
+    /// The delay that a plan means by `light_time`. Plans count whole seconds, so 0 and 1 both only
+    /// say that the nodes are near.
+    pub(super) fn delay_of(&mut self, light_time: Span) -> Option<Span> {
+        let is_coarse = [0.0, 1.0].map(Span::from_secs).contains(&light_time);
+        self.coarse_delays += usize::from(is_coarse);
+        (!is_coarse).then_some(light_time)
+    }
+
+    /// Notices on delays that the settings replace, and on nodes that no record is about.
+    pub(super) fn notices(&self, delay_s: f64) -> Vec<String> {
+        let mut notices = Vec::new();
+        if self.coarse_delays > 0 {
+            notices.push(format!(
+                "contacts: the plan counts whole light-seconds, so 0 and 1 both mean near; the delay \
+                 of {} is contacts.delay_s, {delay_s} s",
+                counted(self.coarse_delays, "such contact")
+            ));
+        }
+        let ends: HashSet<_> = self.records.iter().flat_map(|record| record.ends).collect();
+        let nodes = self.node_list.nodes.iter().enumerate();
+        let idle: Vec<_> =
+            nodes.filter(|(index, _)| !ends.contains(index)).map(|(_, node)| &*node.name).collect();
+        if !idle.is_empty() {
+            notices.push(format!("contacts: kept, though they have none: {}", first_few(&idle)));
+        }
+        notices
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt::Write;
 
-use iapetus_core::{Interval, NodeId, Span, Time, World};
+use iapetus_core::{Interval, NodeId, Span, World};
 
 use super::contact_list::{ContactList, ContactRecord};
 use super::limits::{MAX_DELAY_S, MAX_OFFSET_S, MAX_RATE_BPS, MAX_RECORDS};
@@ -11,12 +11,16 @@ use super::node_list::{NamedNode, NodeKind};
 use super::record_counts::{Exclusion, RecordCounts};
 use crate::document::{Document, quote};
 use crate::error::ScenarioError;
-use crate::timestamp::{self, Timestamp};
+use crate::timestamp::{self, Moment, Timestamp};
 
 const SECOND: Span = Span::from_nanos(1_000_000_000);
+const DAY: Span = Span::from_nanos(86_400_000_000_000);
 
 /// ION only numbers its nodes, so exported plans name them in comments that start like this.
 const NAME_COMMENT: &str = "# iapetus node ";
+
+/// ION counts whole light-seconds, so exported plans give the next range's exact delay like this.
+const DELAY_COMMENT: &str = "# iapetus delay_s ";
 
 pub(super) fn is_plan(text: &str) -> bool {
     text.lines().any(|line| {
@@ -31,7 +35,8 @@ pub(super) fn read(document: &Document, start: Timestamp) -> Result<ContactList,
             ..ContactList::new(RecordCounts::new("an ION plan"))
         },
         start,
-        reference: Time::ZERO,
+        reference: Moment::START,
+        exact_delay: None,
         indices: HashMap::new(),
         ranges: HashMap::new(),
     };
@@ -45,16 +50,16 @@ pub(super) fn read(document: &Document, start: Timestamp) -> Result<ContactList,
     }
     let PlanReader { mut list, mut ranges, .. } = reader;
     ranges.values_mut().for_each(|ranges| ranges.sort());
-    for ContactRecord { ends: [from, to], interval, delay, .. } in &mut list.records {
+    for index in 0..list.records.len() {
+        let ContactRecord { ends: [from, to], interval, .. } = list.records[index];
         // A range holds both ways, unless the way back has one of its own.
-        *delay = [[*from, *to], [*to, *from]].iter().find_map(|ends| {
+        let range = [[from, to], [to, from]].iter().find_map(|ends| {
             let ranges = ranges.get(ends)?;
             let first = ranges.partition_point(|range| range.interval.end <= interval.start);
-            ranges
-                .get(first)
-                .filter(|range| range.interval.start < interval.end)
-                .map(|range| range.delay)
+            ranges.get(first).filter(|range| range.interval.start < interval.end)
         });
+        list.records[index].delay =
+            range.and_then(|range| range.exact.or_else(|| list.delay_of(range.delay)));
     }
     Ok(list)
 }
@@ -64,6 +69,8 @@ pub(super) fn read(document: &Document, start: Timestamp) -> Result<ContactList,
 struct LightTime {
     interval: Interval,
     delay: Span,
+    /// The delay that an exported plan rounded to that.
+    exact: Option<Span>,
 }
 
 /// The state of reading a plan, command by command.
@@ -71,7 +78,9 @@ struct PlanReader {
     list: ContactList,
     start: Timestamp,
     /// What `+N` counts from.
-    reference: Time,
+    reference: Moment,
+    /// What a comment says about the next range.
+    exact_delay: Option<Span>,
     /// The index in the node list of each node number.
     indices: HashMap<u64, usize>,
     /// The light times between two nodes.
@@ -82,10 +91,12 @@ impl PlanReader {
     fn read_line(&mut self, line: &str) -> Result<(), String> {
         if let Some(comment) = line.strip_prefix(NAME_COMMENT) {
             return self.name_node(comment);
+        } else if let Some(comment) = line.strip_prefix(DELAY_COMMENT) {
+            self.exact_delay = Some(Span::from_secs(amount(comment.trim(), "delay", MAX_DELAY_S)?));
         }
         let words: Vec<_> = line.split('#').next().unwrap_or("").split_whitespace().collect();
         match words[..] {
-            ["@", "0"] => self.reference = Time::ZERO,
+            ["@", "0"] => self.reference = Moment::START,
             ["@", time] => self.reference = self.time(time)?,
             // These only register a node in a region.
             ["a", "contact", "-1", ..] => self.list.counts.skip(Exclusion::Registration),
@@ -105,7 +116,9 @@ impl PlanReader {
             ["a", "range", start, end, from, to, light_time] => {
                 let (interval, ends) = (self.interval(start, end)?, self.ends(from, to)?);
                 let delay = Span::from_secs(amount(light_time, "light time", MAX_DELAY_S)?);
-                self.ranges.entry(ends).or_default().push(LightTime { interval, delay });
+                // A range that has been edited no longer agrees with its comment.
+                let exact = self.exact_delay.take().filter(|it| it.secs().round() == delay.secs());
+                self.ranges.entry(ends).or_default().push(LightTime { interval, delay, exact });
             }
             ["@", ..] => return Err("must be `@ TIME`".into()),
             ["a", what @ ("contact" | "range"), ..] => {
@@ -150,21 +163,31 @@ impl PlanReader {
     }
 
     fn interval(&mut self, start: &str, end: &str) -> Result<Interval, String> {
-        let interval = Interval::new(self.time(start)?, self.time(end)?);
-        if interval.end < interval.start {
-            Err("ends before it starts".into())
-        } else {
-            Ok(interval)
+        let (first, last) = (self.time(start)?, self.time(end)?);
+        if first.time <= last.time {
+            return Ok(Interval::new(first.time, last.time));
+        } else if first.is_dated == last.is_dated {
+            return Err("ends before it starts".into());
         }
+        let (relative, advice) = match last.is_dated {
+            true => (start, self.start.after(last.time - DAY)),
+            false => (end, self.start.after(first.time)),
+        };
+        Err(format!(
+            "ends before it starts, because {relative} counts from time.start, which is {}; set that \
+             to when the plan is loaded, such as time.start={advice}",
+            self.start
+        ))
     }
 
-    fn time(&mut self, word: &str) -> Result<Time, String> {
+    fn time(&mut self, word: &str) -> Result<Moment, String> {
         if let Some(seconds) = word.strip_prefix('+').or((word == "0").then_some(word)) {
-            return Ok(self.reference + Span::from_secs(amount(seconds, "time", MAX_OFFSET_S)?));
+            let later = Span::from_secs(amount(seconds, "time", MAX_OFFSET_S)?);
+            return Ok(Moment { time: self.reference.time + later, ..self.reference });
         }
         self.list.counts.is_dated = true;
         let utc = timestamp::parse(word, &["%Y/%m/%d-%H:%M:%S"]);
-        utc.map(|utc| self.start.until(utc))
+        utc.map(|utc| Moment::dated(self.start.until(utc)))
             .ok_or_else(|| format!("{} is neither +SECONDS nor yyyy/mm/dd-hh:mm:ss", quote(word)))
     }
 }
@@ -200,6 +223,7 @@ pub(crate) fn write(world: &World, start: Timestamp) -> String {
         if !topology.is_station(contact.b) {
             let _ = writeln!(plan, "a contact +{start} +{end} {b} {a} {rate}");
         }
+        let _ = writeln!(plan, "{DELAY_COMMENT}{}", contact.delay);
         let _ = writeln!(plan, "a range +{start} +{end} {a} {b} {}", contact.delay.secs().round());
     }
     plan

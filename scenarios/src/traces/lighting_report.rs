@@ -22,6 +22,8 @@ pub(super) fn lit_intervals(
 ) -> Result<BTreeMap<String, Vec<Interval>>, ScenarioError> {
     if let Some(access) = sections.iter().find(|section| section.heading.pair.is_some()) {
         return Err(document.at(access.line, "lists contacts; give it as contacts.file"));
+    } else if sections.is_empty() {
+        return Err(document.error("lists no light or shadow, and does not say that there is none"));
     }
     label(&mut sections, &scenario.sunlight.sections, document)?;
     let groups = by_satellite(&sections);
@@ -34,6 +36,12 @@ pub(super) fn lit_intervals(
             count if count == groups.len() => Some(&given[index]),
             _ => None,
         };
+        // GMAT names no satellite where it finds no eclipse, and one that is not listed has none.
+        let has_no_eclipse =
+            group.iter().all(|section| section.has_conditions && section.rows.is_empty());
+        if given.is_empty() && name.is_none() && has_no_eclipse {
+            continue;
+        }
         let Some(name) = name else {
             let problem = format!(
                 "is about {}, and sunlight.satellites names {}; name each in order, as in \

@@ -3,6 +3,7 @@
 mod contact_file;
 mod contact_list;
 mod contacts;
+mod hdtn;
 mod imported_contacts;
 mod intervals;
 pub(crate) mod ion;
@@ -54,6 +55,7 @@ pub(crate) fn base_world(
     let imported_light = ImportedSunlight::load(scenario, notices)?;
     let nodes =
         Nodes::new(&list.node_list, imported_light.as_ref(), manifest.as_ref(), scenario, notices)?;
+    let remarks = list.notices(scenario.contacts.delay_s);
     let contacts = contacts::resolve(&mut list, &nodes, scenario);
     list.counts.check_start(path, scenario)?;
     notices.push(format!(
@@ -62,6 +64,7 @@ pub(crate) fn base_world(
         counted(nodes.satellites.len(), "satellite"),
         counted(nodes.stations.len(), "station")
     ));
+    notices.extend(remarks);
     let sunlight = sunlight_of_all(&nodes, imported_light, manifest.as_ref(), scenario, notices);
 
     let Nodes { satellites, stations, .. } = nodes;

@@ -64,9 +64,14 @@ impl RecordCounts {
 
     /// Counts a record that covers `interval`.
     pub(super) fn count(&mut self, interval: Interval) {
+        self.cover(interval);
+        self.records += 1;
+    }
+
+    /// Notes that a record which has been counted covers `interval` too.
+    pub(super) fn cover(&mut self, interval: Interval) {
         let Interval { start, end } = self.extent.unwrap_or(interval);
         self.extent = Some(Interval::new(start.min(interval.start), end.max(interval.end)));
-        self.records += 1;
     }
 
     /// Counts a record that has no times worth reading, and leaves it out.

@@ -1,9 +1,12 @@
 //! STK and GMAT reports, as text or CSV: tables of intervals, between titles and statistics.
 
+use std::collections::HashMap;
+
 use iapetus_core::Interval;
 use iapetus_text::counted;
 
 use super::limits::MAX_RECORDS;
+use super::node_list::NodeList;
 use super::record_counts::RecordCounts;
 use super::report_header::{Header, starts_with_digit};
 use super::titles::{Heading, Titles};
@@ -15,9 +18,14 @@ use crate::timestamp::Timestamp;
 const STATISTICS: [&str; 5] =
     ["minduration", "maxduration", "meanduration", "totalduration", "maximumduration"];
 
+/// How STK says that a table would be empty. GMAT writes "There are no … events".
+const NO_ROWS: [&str; 4] = ["noaccess", "nodata", "noeclipse", "noevents"];
+
 pub(super) struct Report {
     pub(super) sections: Vec<Section>,
     pub(super) counts: RecordCounts,
+    /// The nodes that its titles name as ends of contacts, which need not have any.
+    pub(super) named: NodeList,
 }
 
 /// One table, or a stretch of one whose rows name the same nodes.
@@ -36,13 +44,20 @@ pub(super) struct ReportRow {
 }
 
 impl Report {
-    /// The report in `document`, unless no line has the titles `Start Time` and `Stop Time`.
+    /// The report in `document`, unless it has no header of a table of times, and no line that says that it has no events.
     pub(super) fn read(
         document: &Document,
         start: Timestamp,
     ) -> Result<Option<Self>, ScenarioError> {
         let mut reader = Reader {
-            report: Self { sections: Vec::new(), counts: RecordCounts::new("a report") },
+            report: Self {
+                sections: Vec::new(),
+                counts: RecordCounts::new("a report"),
+                named: NodeList::default(),
+            },
+            is_report: false,
+            stray_row: None,
+            passes: HashMap::new(),
             start,
             titles: Titles::default(),
             header: None,
@@ -59,7 +74,10 @@ impl Report {
                 return Err(document.too_many(MAX_RECORDS, "records"));
             }
         }
-        Ok(reader.header.map(|_| reader.report))
+        if let Some(line) = reader.stray_row.filter(|_| reader.is_report) {
+            return Err(document.at(line, "is a row with no header above it; restore the header"));
+        }
+        Ok(reader.is_report.then_some(Self { named: reader.titles.named, ..reader.report }))
     }
 }
 
@@ -78,6 +96,11 @@ enum ReaderState {
 
 struct Reader {
     report: Report,
+    is_report: bool,
+    /// The first line that looks like a row, but stands above every header.
+    stray_row: Option<usize>,
+    /// In a table of instants, the section and the row of each pass so far, by its number and observer.
+    passes: HashMap<(String, String), (usize, usize)>,
     start: Timestamp,
     titles: Titles,
     header: Option<Header>,
@@ -91,7 +114,9 @@ impl Reader {
     fn read(&mut self, line: usize, text: &str) -> Result<(), String> {
         let trimmed = text.trim_matches(|c: char| c.is_whitespace() || "\",;|".contains(c));
         let words = if starts_with_digit(trimmed) { String::new() } else { letters_of(trimmed) };
-        if trimmed.chars().all(|c| "-= ".contains(c)) {
+        if self.titles.gathers(text)? {
+            self.state = ReaderState::Between;
+        } else if trimmed.chars().all(|c| "-= ".contains(c)) {
             if trimmed.is_empty() && self.state == ReaderState::Rows {
                 self.state = ReaderState::Between;
             }
@@ -105,7 +130,11 @@ impl Reader {
             self.state = ReaderState::Statistics;
         } else if words.starts_with("numberof") {
             self.check_count(&words, trimmed)?;
-        } else if words.contains("starttime")
+        } else if NO_ROWS.iter().any(|start| words.starts_with(start))
+            || (words.starts_with("thereareno") && words.contains("events"))
+        {
+            self.add_empty_section(line, &words);
+        } else if (words.contains("starttime") || words.contains("passnumber"))
             && let Some(header) = Header::read(text)?
         {
             self.report.counts.is_dated |= header.is_dated();
@@ -116,16 +145,41 @@ impl Reader {
             self.state =
                 if is_statistics { ReaderState::StatisticsHeader } else { ReaderState::Rows };
             self.header = Some(header);
+            self.is_report = true;
+            self.passes = HashMap::new();
             self.table_rows = 0;
         } else if let Some(header) = self.header
             && let Some(cells) = header.row(text, self.state == ReaderState::Rows)
         {
             self.add_row(line, &header, &cells)?;
         } else {
+            // A title may be a date, but not a number and a time among several fields.
+            let fields = trimmed.split([',', ';', '|', '\t']).flat_map(|field| field.split("  "));
+            if starts_with_digit(trimmed)
+                && trimmed.contains(':')
+                && fields.filter(|field| starts_with_digit(field.trim())).count() > 2
+            {
+                self.stray_row.get_or_insert(line);
+            }
             self.titles.read(trimmed)?;
             self.state = ReaderState::Between;
         }
         Ok(())
+    }
+
+    /// Keeps what the titles say about a table for which the report has only these `words`.
+    fn add_empty_section(&mut self, line: usize, words: &str) {
+        let heading = self.titles.take();
+        let could_be_shadow = heading.pair.is_none() && heading.subject.is_some();
+        let is_shadow =
+            words.contains("eclipse") || (words.starts_with("nodata") && could_be_shadow);
+        // Directly below a header, the table has its section already.
+        if self.state != ReaderState::Rows && (is_shadow || heading.pair.is_some()) {
+            let has_conditions = is_shadow && heading.lighting.is_none();
+            self.report.sections.push(Section { line, heading, has_conditions, rows: Vec::new() });
+        }
+        self.is_report = true;
+        self.state = ReaderState::Between;
     }
 
     /// Below each table GMAT says how many rows it had. A mismatch means that the file is damaged.
@@ -134,6 +188,7 @@ impl Reader {
         if !["numberofevents", "numberofindividualevents"].contains(&words) {
             return Ok(());
         }
+        self.is_report = true;
         let rows = std::mem::take(&mut self.table_rows);
         match text.rsplit(':').next().and_then(|count| count.trim().parse::<usize>().ok()) {
             Some(count) if count != rows => {
@@ -158,28 +213,55 @@ impl Reader {
             "umbra" => Ok(Lighting::Umbra),
             _ => Err(format!("{} is not sunlight, penumbra or umbra", quote(cells[index]))),
         });
-        let pair = match (header.ends, header.observer) {
-            (Some((from, to)), _) => {
-                Some([self.titles.node(cells[from])?, self.titles.node(cells[to])?])
+        self.state = ReaderState::Rows;
+        if let Some(pass) = header.pass {
+            let key = (cells[pass].into(), header.observer.map_or("", |at| cells[at]).into());
+            if let Some(&(section, row)) = self.passes.get(&key) {
+                let pass = &mut self.report.sections[section].rows[row].interval;
+                *pass = Interval::new(pass.start.min(interval.start), pass.end.max(interval.end));
+                self.report.counts.cover(interval);
+                return Ok(());
             }
-            (None, Some(observer)) => self.titles.observed_by(cells[observer])?,
-            (None, None) => None,
-        };
-        let sections = &mut self.report.sections;
-        let last = sections.last().ok_or("is a row among the statistics")?;
-        // A row that names other nodes than the row before starts a new section.
-        if pair.is_some() && pair != last.heading.pair {
-            sections.pop_if(|section| section.rows.is_empty());
-            let heading = Heading { pair, ..Heading::default() };
-            sections.push(Section { line, heading, has_conditions: false, rows: Vec::new() });
+            self.open_section(line, header, cells)?;
+            let section = self.report.sections.len() - 1;
+            self.passes.insert(key, (section, self.report.sections[section].rows.len()));
+        } else {
+            self.open_section(line, header, cells)?;
         }
-        if let Some(section) = sections.last_mut() {
+        if let Some(section) = self.report.sections.last_mut() {
             section.rows.push(ReportRow { interval, lighting: lighting.transpose()? });
         }
         self.report.counts.count(interval);
         self.table_rows += 1;
         self.all_rows += 1;
-        self.state = ReaderState::Rows;
+        Ok(())
+    }
+
+    /// Starts a new section if a row names other nodes than the row before.
+    fn open_section(&mut self, line: usize, header: &Header, cells: &[&str]) -> Result<(), String> {
+        let sections = &mut self.report.sections;
+        let last = sections.last().ok_or("is a row among the statistics")?;
+        let is_light = last.has_conditions || last.heading.lighting.is_some();
+        let mut heading = Heading::default();
+        if let Some((from, to)) = header.ends {
+            heading.pair = Some([self.titles.node(cells[from])?, self.titles.node(cells[to])?]);
+        } else if let Some(observer) = header.observer {
+            heading.pair = self.titles.observed_by(cells[observer])?;
+            heading.lone_end = heading.pair.is_none().then(|| cells[observer].into());
+        } else if let Some(strand) = header.strand {
+            heading.pair = Some(self.titles.ends_of(cells[strand])?);
+        } else if let Some(object) = header.object.filter(|_| !is_light) {
+            heading.pair = self.titles.owner_and(cells[object])?;
+            let is_unnamed = heading.pair.is_none() && last.heading.pair.is_none();
+            heading.lone_end = is_unnamed.then(|| cells[object].into());
+        }
+        let ends = (&heading.pair, &heading.lone_end);
+        if ends != (&None, &None) && ends != (&last.heading.pair, &last.heading.lone_end) {
+            if let Some(empty) = sections.pop_if(|section| section.rows.is_empty()) {
+                heading.subject = empty.heading.subject;
+            }
+            sections.push(Section { line, heading, has_conditions: false, rows: Vec::new() });
+        }
         Ok(())
     }
 }

@@ -9,6 +9,21 @@ use crate::timestamp::Timestamp;
 /// How far a row's duration may be from its times, which may be rounded or span a leap second.
 const DURATION_SLACK_S: f64 = 2.0;
 
+/// The titles of a column that names the other end of each row, as in STK's deck access.
+const OBJECT_TITLES: [&str; 11] = [
+    "name",
+    "objectname",
+    "object",
+    "fromobject",
+    "toobject",
+    "satellite",
+    "satellitename",
+    "ssc",
+    "sscnumber",
+    "assetname",
+    "assetfullname",
+];
+
 /// A column of times.
 #[derive(Clone, Copy)]
 struct TimeColumn {
@@ -28,6 +43,11 @@ pub(super) struct Header {
     pub(super) condition: Option<usize>,
     pub(super) ends: Option<(usize, usize)>,
     pub(super) observer: Option<usize>,
+    pub(super) object: Option<usize>,
+    /// A chain's path, as in `Satellite/A to Facility/B`.
+    pub(super) strand: Option<usize>,
+    /// The number of a pass, where each row is one instant of it.
+    pub(super) pass: Option<usize>,
 }
 
 impl Header {
@@ -39,7 +59,10 @@ impl Header {
                 letters.iter().position(|title| names.iter().any(|name| title.starts_with(name)))
             };
             let exact = |names: &[&str]| letters.iter().position(|title| names.contains(&&**title));
-            if let Some((start, stop)) = time(&["starttime"]).zip(time(&["stoptime", "endtime"])) {
+            let span = time(&["starttime"]).zip(time(&["stoptime", "endtime"]));
+            let pass = exact(&["passnumber"]).filter(|_| span.is_none());
+            let instant = pass.and(time(&["time"])).map(|index| (index, index));
+            if let Some((start, stop)) = span.or(instant) {
                 return Ok(Some(Self {
                     delimiter,
                     width: titles.len(),
@@ -49,6 +72,9 @@ impl Header {
                     condition: exact(&["type", "currentcondition", "condition"]),
                     ends: exact(&["fromobject"]).zip(exact(&["toobject"])),
                     observer: exact(&["observer"]),
+                    object: exact(&OBJECT_TITLES),
+                    strand: exact(&["strandname", "strand"]),
+                    pass,
                 }));
             }
         }

@@ -76,10 +76,11 @@ impl ImportedSunlight {
         } else if let Some(report) = Report::read(&document, scenario.time.start)? {
             Self::from_report(report, &document, scenario)?
         } else {
-            return Err(document.error(
+            return Err(Table::near_miss(&document, &COLUMNS).unwrap_or_else(|| document.error(
                 "is not an STK or GMAT report (with Start Time and Stop Time), or a table with \
-                 the columns satellite,start_s,end_s",
-            ));
+                 the columns satellite,start_s,end_s; export STK's Lighting Times or Eclipse Times, \
+                 or the report of GMAT's EclipseLocator",
+            )));
         };
         imported.counts.check_start(path, scenario)?;
         notices.push(format!("sunlight: {}", imported.counts));
@@ -114,7 +115,7 @@ impl ImportedSunlight {
     }
 
     fn from_report(
-        Report { sections, counts }: Report,
+        Report { sections, counts, .. }: Report,
         document: &Document,
         scenario: &Scenario,
     ) -> Result<Self, ScenarioError> {

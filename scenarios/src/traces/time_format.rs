@@ -36,7 +36,14 @@ impl TimeFormat {
             "epday" => Self::Elapsed(86_400.0),
             "jdate" => Self::Julian(J2000),
             "modjdate" => Self::Julian(J2000 - 2_400_000.5),
-            _ => return Err(format!("times in {} cannot be read; export UTCG", quote(unit))),
+            // GMAT counts its modified Julian dates from another day than everyone else.
+            "utcmjd" | "utcmodjulian" => Self::Julian(J2000 - 2_430_000.0),
+            _ => {
+                let unit = quote(unit);
+                return Err(format!(
+                    "times in {unit} cannot be read; export UTCG from STK, or UTCGregorian from GMAT"
+                ));
+            }
         })
     }
 
@@ -83,6 +90,7 @@ mod tests {
             ("EpDay", "1,5"),
             ("JDate", "2460709.0"),
             ("ModJDate", "60708.5"),
+            ("UTC-MJD", "30709.0"),
         ] {
             let format = TimeFormat::of(&format!("Start Time ({unit})")).unwrap();
             assert_eq!(format.read(cell, start), Some(Time::from_secs(129_600.0)), "{unit}");

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::node_list::{NamedNode, NodeKind};
+use super::node_list::{NamedNode, NodeKind, NodeList};
 use crate::document::{letters_of, quote, tidy_name};
 use crate::settings::Lighting;
 
@@ -18,6 +18,8 @@ pub(super) struct Heading {
     /// The satellite whose light or shadow it lists.
     pub(super) subject: Option<String>,
     pub(super) lighting: Option<Lighting>,
+    /// What its rows name in a column, where nothing names their other end.
+    pub(super) lone_end: Option<String>,
 }
 
 #[derive(Default)]
@@ -27,6 +29,12 @@ pub(super) struct Titles {
     objects: HashMap<String, Option<NamedNode>>,
     /// GMAT's satellite, which all its observers share.
     target: Option<NamedNode>,
+    /// The object of an STK title that names only one.
+    owner: Option<NamedNode>,
+    /// The beginning of an STK title that may go on in the next line.
+    unfinished: Option<String>,
+    /// Every node that is named as an end of contacts, whether or not it has any.
+    pub(super) named: NodeList,
 }
 
 impl Titles {
@@ -36,21 +44,62 @@ impl Titles {
         std::mem::replace(&mut self.next, Heading { subject, ..Heading::default() })
     }
 
+    /// Whether `line` is a part of an STK title, which may be broken over several. Any other line ends
+    /// such a title.
+    pub(super) fn gathers(&mut self, line: &str) -> Result<bool, String> {
+        let line = line.trim_matches(|c: char| c.is_whitespace() || "\";|".contains(c));
+        let starts_title = is_object(line.trim_start_matches([',', ' ']));
+        let goes_on = |title: &String| match starts_title {
+            true => line.starts_with(',') || title.ends_with([',', '-']),
+            // It may be broken anywhere, even inside a name.
+            false => {
+                line.split(", ").skip(1).any(is_object)
+                    || line.ends_with("Report") && line.contains(':')
+            }
+        };
+        let mut title = self.unfinished.take();
+        if let Some(finished) = title.take_if(|title| !goes_on(title)) {
+            self.read(finished.trim_end_matches(','))?;
+        }
+        let title = match title {
+            Some(title) => title + line,
+            // A row has times, and so either colons or columns.
+            None if starts_title && !line.contains(':') && !has_number(line) => line.into(),
+            None => return Ok(false),
+        };
+        match line.contains(':') {
+            true => self.read(&title)?,
+            false => self.unfinished = Some(title),
+        }
+        Ok(true)
+    }
+
     pub(super) fn read(&mut self, line: &str) -> Result<(), String> {
         let (label, value) = line.split_once(':').unwrap_or((line, ""));
         match (&*letters_of(label), value.is_empty()) {
             ("target", false) => {
-                self.target = Some(NamedNode::new(value, Some(NodeKind::Satellite))?)
+                let target = NamedNode::new(value, Some(NodeKind::Satellite))?;
+                self.named.add(target.clone())?;
+                self.target = Some(target);
             }
-            ("observer", false) => self.next.pair = self.observed_by(value)?,
+            ("observer", false) => {
+                self.named.add(NamedNode::new(value, Some(NodeKind::Station))?)?;
+                self.next.pair = self.observed_by(value)?;
+            }
             ("spacecraft", false) => self.next.subject = Some(tidy_name(value)?),
             (_, false) => self.read_objects(label)?,
             ("sunlighttimes", _) => self.next.lighting = Some(Lighting::Sunlight),
             ("penumbratimes", _) => self.next.lighting = Some(Lighting::Penumbra),
             ("umbratimes", _) => self.next.lighting = Some(Lighting::Umbra),
             _ => match (line.split_once("-To-"), self.objects.get(line)) {
+                (Some((from, to)), _)
+                    if !self.objects.contains_key(from) && is_object(from) && is_object(to) =>
+                {
+                    self.read_objects(line)?
+                }
                 (Some((from, to)), _) => self.next.pair = Some([self.node(from)?, self.node(to)?]),
                 (None, Some(Some(node))) => self.next.subject = Some(node.name.clone()),
+                (None, None) if is_object(line) => self.read_objects(line)?,
                 _ => {}
             },
         }
@@ -61,6 +110,29 @@ impl Titles {
     pub(super) fn observed_by(&self, observer: &str) -> Result<Option<[NamedNode; 2]>, String> {
         let observer = NamedNode::new(observer, Some(NodeKind::Station))?;
         Ok(self.target.clone().map(|target| [target, observer]))
+    }
+
+    /// The object of the title and `listed`, which a row names, if the title has just one object.
+    pub(super) fn owner_and(&self, listed: &str) -> Result<Option<[NamedNode; 2]>, String> {
+        let Some(owner) = self.owner.clone() else { return Ok(None) };
+        let mut other = self.node(listed)?;
+        // A deck is a catalogue of satellites, unless a satellite looks at it: then it may be of places.
+        if owner.kind == Some(NodeKind::Station) || listed.bytes().all(|byte| byte.is_ascii_digit())
+        {
+            other.kind = other.kind.or(Some(NodeKind::Satellite));
+        }
+        Ok(Some([owner, other]))
+    }
+
+    /// The two ends of a chain's strand, such as `Satellite/A to Facility/B`.
+    pub(super) fn ends_of(&self, strand: &str) -> Result<[NamedNode; 2], String> {
+        match strand.replace(" To ", " to ").split(" to ").collect::<Vec<_>>()[..] {
+            [from, to] => Ok([self.node(from)?, self.node(to)?]),
+            _ => Err(format!(
+                "the strand {} is not one hop; export each hop's access",
+                quote(strand)
+            )),
+        }
     }
 
     /// The node that STK means by `name`, which may be short or have its class in front.
@@ -91,12 +163,29 @@ impl Titles {
             _ => Heading::default(),
         };
         self.objects = HashMap::new();
+        self.owner = objects.first().filter(|_| objects.len() == 1).map(|(_, node)| node.clone());
+        let is_access = title.contains("-To-");
         for (short, node) in objects {
+            if is_access {
+                self.named.add(node.clone())?;
+            }
             let known = self.objects.entry(short.into()).or_insert_with(|| Some(node.clone()));
             known.take_if(|known| *known != node);
         }
         Ok(())
     }
+}
+
+/// Whether `text` starts with one of STK's classes, as `Satellite-A` does.
+fn is_object(text: &str) -> bool {
+    text.split_once('-')
+        .is_some_and(|(class, _)| class == "Satellite" || GROUND_CLASSES.contains(&class))
+}
+
+/// Whether any field of `line` is a number.
+fn has_number(line: &str) -> bool {
+    let fields = line.split([',', ';', '|', '\t']).flat_map(|field| field.split("  "));
+    fields.map(str::trim).any(|field| field.parse::<f64>().is_ok())
 }
 
 /// The short name and the node of `Satellite-A`, or of something on it, as in `Satellite-A-Sensor-S`.

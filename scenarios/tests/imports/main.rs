@@ -1,5 +1,8 @@
 //! Element sets, contacts, sunlight and arrivals, in every form that is read.
 
+mod plans;
+mod reports;
+
 use std::fs;
 
 use iapetus_core::{NodeId, Task, World};
@@ -68,6 +71,7 @@ fn every_form_of_elements_gives_the_same_world() {
         (sample("elements/omm.json"), [2, 3]),
         (sample("elements/omm.xml"), [3, 16]),
         (sample("elements/omm.csv"), [2, 3]),
+        (sample("elements/omm.kvn"), [1, 13]),
         (format!("Fleet\n{semicolons}"), [3, 4]),
     ] {
         let mut built = fly(&text);
@@ -105,6 +109,8 @@ fn every_form_of_contacts_gives_the_same_passes() {
         ("stk_access.csv", &UNNAMED),
         ("stk_objects.csv", &[]),
         ("gmat_contacts.txt", &[]),
+        ("stk_deck.txt", &[]),
+        ("gmat_samples.txt", &[]),
         ("contacts.csv", &[]),
     ] {
         let text = sample(&format!("traces/{file}")).replace("  16", "\u{a0}\u{a0}16");
@@ -121,15 +127,15 @@ fn an_ion_plan_links_satellites_while_both_directions_are_open() {
     let plan = sample("traces/plan.ionrc");
     refuse(build(&[("contacts.file", &plan)], &[]), "list those in contacts.stations");
     let mut built = build(&[("contacts.file", &plan)], &["contacts.stations=[9]"]).unwrap();
-    assert_eq!(contacts(&mut built), ["1 2 50 100 4000 1", "2 9 300 310 16000 0.005"]);
+    assert_eq!(contacts(&mut built), ["1 2 50 100 4000 0.005", "2 9 300 310 16000 0.005"]);
     let counts = "used 3 of 6 records of an ION plan; 1 from a node to itself; 1 one-way between \
                  satellites; 1 uplink";
     assert!(built.notices[1].contains(counts), "{:?}", built.notices);
     assert_eq!(built.topology.swarms().len(), 1);
 
     let exported = built.export().unwrap().ion_plan();
-    let mut again = build(&[("contacts.file", &exported)], &[]).unwrap();
-    assert_eq!(contacts(&mut again), ["1 2 50 100 4000 1", "2 9 300 310 16000 0"]);
+    let mut again = build(&[("contacts.file", &exported)], &["contacts.delay_s=3"]).unwrap();
+    assert_eq!(contacts(&mut again), contacts(&mut built));
 }
 
 #[test]
@@ -153,6 +159,8 @@ fn a_damaged_or_unclear_report_is_refused_with_its_line() {
         ("stk_access.csv", "", "", "line 1: 2 of its tables do not name their nodes"),
         ("stk_access.csv", "100.500,90.500", "", "line 2: has 2 fields under a header of 4"),
         ("gmat_contacts.txt", "events : 2", "events : 3", "line 9: counts 3 events"),
+        ("gmat_samples.txt", "A\n\nPass", "A\n\nPss", "line 5: is a row with no header above it"),
+        ("contacts.csv", "_s\n", "_s\n,,,s,s\n", "if this row holds units"),
         ("gmat_eclipse.txt", "", "", "give it as sunlight.file"),
         ("contacts.csv", "B,Oslo", "Oslo,B", "line 4: `Oslo` is both a satellite and a station"),
         ("contacts.csv", "1e8", "NaN", "line 4: rate_bps `NaN` must be a number"),
