@@ -1,4 +1,4 @@
-//! TLEs, and OMM as JSON, CSV and XML, as far as the first tasks.
+//! TLEs, and OMM as JSON, CSV, XML and KVN, as far as the first tasks.
 
 #![no_main]
 
@@ -14,6 +14,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut scenario = Scenario::default();
     scenario.constellation.elements = Some(file("input", data));
     scenario.constellation.max_age_days = 3650.0;
+    // Few changes to a line leave its checksum right.
+    scenario.constellation.ignore_checksums = data.len().is_multiple_of(2);
     scenario.ground.stations = Some(STATION.clone());
     // A short run with one phase keeps each input quick.
     scenario.time.horizon_s = 60.0;

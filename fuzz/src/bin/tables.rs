@@ -1,11 +1,12 @@
-//! Stations, arrivals, scenarios and overrides, cost tables, quality records and tegrastats logs.
+//! Stations, arrivals, scenarios and overrides, cost tables, quality records and logs of
+//! power and temperature.
 
 #![no_main]
 
-use iapetus_backends::{MeasuredCosts, PowerSensor, Records};
+use iapetus_backends::{MeasuredCosts, PowerSensor, Records, ThermalChoice, ThermalLog};
 use iapetus_core::Compression;
 use iapetus_fuzz::{check_feed, file, imported};
-use iapetus_scenarios::Scenario;
+use iapetus_scenarios::{Scenario, read_thermal_table};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     // The first byte picks the reader, since a file that suits one fails at once in the others.
@@ -37,6 +38,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         }
         b'r' => {
             drop(Records::read(&input).map(|records| (records.count(), records.dense_quality())))
+        }
+        b'h' => {
+            let text = String::from_utf8_lossy(content);
+            drop(ThermalLog::parse(&text, &ThermalChoice::default()));
+            if let Ok(samples) = read_thermal_table(&input, text.into(), &mut Vec::new()) {
+                assert!(samples.is_sorted_by_key(|sample| sample.time_s));
+                assert!(samples.iter().all(|it| (it.power_w + it.temperature_c).is_finite()));
+            }
         }
         _ => drop(PowerSensor::read_log(&input)),
     }

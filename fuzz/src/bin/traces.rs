@@ -1,4 +1,4 @@
-//! STK and GMAT reports, ION plans, tables of contacts and sunlight, and `world.json`.
+//! STK and GMAT reports, ION and HDTN plans, tables of contacts and sunlight, and `world.json`.
 
 #![no_main]
 
