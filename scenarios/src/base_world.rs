@@ -20,6 +20,8 @@ pub(crate) struct BaseWorld {
     /// By station, the antennas that its own row gives it.
     pub(crate) antennas: Vec<Option<u32>>,
     pub(crate) records: Vec<CatalogueRecord>,
+    /// The satellites that have no link to any other, in order.
+    pub(crate) unlinked: Vec<NodeId>,
     /// The sources of tasks, if the world was exported with them.
     pub(crate) source_schedule: Option<SourceSchedule>,
 }

@@ -2,9 +2,14 @@
 
 mod accounting;
 mod catalogue;
+mod connectivity;
 mod grid;
+mod identity;
+mod kvn;
 mod median;
 mod omm;
+mod pasted;
+mod planes;
 mod record;
 mod shells;
 mod side_by_side;

@@ -3,6 +3,7 @@
 mod contact_file;
 mod contact_list;
 mod contacts;
+mod hdtn;
 mod imported_contacts;
 pub(crate) mod intervals;
 pub(crate) mod ion;
@@ -54,6 +55,7 @@ pub(crate) fn base_world(
     let imported_light = ImportedSunlight::load(scenario, notices)?;
     let nodes =
         Nodes::new(&list.node_list, imported_light.as_ref(), manifest.as_ref(), scenario, notices)?;
+    let remarks = list.notices(scenario.contacts.delay_s);
     let contacts = contacts::resolve(&mut list, &nodes, scenario);
     list.counts.check_start(path, scenario)?;
     notices.push(format!(
@@ -62,6 +64,7 @@ pub(crate) fn base_world(
         counted(nodes.satellites.len(), "satellite"),
         counted(nodes.stations.len(), "station")
     ));
+    notices.extend(remarks);
     let sunlight = sunlight_of_all(&nodes, imported_light, manifest.as_ref(), scenario, notices);
 
     let Nodes { satellites, stations, .. } = nodes;
@@ -88,6 +91,7 @@ pub(crate) fn base_world(
     let look_ahead = (scenario.contacts.look_ahead_s.map(Span::from_secs))
         .or(manifest.as_ref().map(|manifest| manifest.look_ahead))
         .unwrap_or(Span::from_secs(DEFAULT_LOOK_AHEAD_S));
+    let unlinked = contacts::unlinked(&contacts, topology.satellites().len());
     let source_count = scenario.workload.sources as usize;
     let imagers = scenario.imagers(topology.satellites());
     let contact_source = Arc::new(ImportedContacts {
@@ -106,6 +110,7 @@ pub(crate) fn base_world(
         orbits: Vec::new(),
         antennas,
         records: Vec::new(),
+        unlinked,
         source_schedule,
     })
 }

@@ -1,5 +1,8 @@
 //! Catalogues of invented satellites, whose planes and faults are known.
 
+mod planes;
+mod spellings;
+
 use std::collections::BTreeSet;
 use std::fs;
 
