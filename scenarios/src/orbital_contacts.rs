@@ -44,8 +44,10 @@ pub(crate) fn base_world(
     let swarms = swarms::form(satellites, &constellation.open_links(scenario.links.clearance_km));
     let topology = Topology::new(satellites.clone(), names, swarms)
         .expect("swarm formation partitions any set of satellites");
-    notices.extend(constellation.pieces_notice(scenario.links.clearance_km));
-    let unlinked = constellation.unlinked(scenario.links.clearance_km);
+    if scenario.shells.is_empty() {
+        notices.extend(constellation.pieces_notice(scenario.links.clearance_km));
+    }
+    let unlinked = constellation.unlinked(scenario);
     let records = std::mem::take(&mut constellation.records);
     let look_ahead = Span::from_secs(constellation.period_s());
     let (scenario, orbits) = (scenario.clone(), constellation.orbits.clone());

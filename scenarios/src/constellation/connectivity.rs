@@ -5,6 +5,7 @@ use iapetus_text::counted;
 
 use super::Constellation;
 use crate::geometry::visibility::sight_margin;
+use crate::settings::{LinkSettings, Scenario};
 
 /// How often in the first orbit a link that is closed at the start is looked at again.
 const SAMPLES: u32 = 32;
@@ -30,20 +31,38 @@ impl Constellation {
         })
     }
 
-    /// The satellites that see none of their neighbours during the first orbit.
-    pub(crate) fn unlinked(&self, clearance_km: f64) -> Vec<NodeId> {
+    /// The satellites that see none of their neighbours during the first orbit, and that have no
+    /// terminal which reaches a relay of another shell.
+    pub(crate) fn unlinked(&self, scenario: &Scenario) -> Vec<NodeId> {
+        let LinkSettings { clearance_km, terminal_range_km, .. } = scenario.links;
+        let shell = |number: usize| &self.satellites[number].shell;
+        let relays: Vec<_> = (0..self.satellites.len())
+            .filter(|&number| {
+                scenario.shell_of(&self.satellites[number]).is_some_and(|it| it.relays)
+            })
+            .collect();
+        let imagers = scenario.imagers(&self.satellites);
+
         let mut is_linked = vec![false; self.satellites.len()];
         let step_s = self.period_s() / f64::from(SAMPLES);
         for time_s in (0..SAMPLES).map(|sample| step_s * f64::from(sample)) {
+            let are_in_sight = |a: usize, b: usize, range_km: f64| {
+                let ends =
+                    self.orbits[a].position_km(time_s).zip(self.orbits[b].position_km(time_s));
+                ends.is_some_and(|(a, b)| {
+                    (a - b).length() <= range_km && sight_margin(a, b, clearance_km) > 0.0
+                })
+            };
             for &(a, b) in &self.links {
-                let is_open = || {
-                    let ends =
-                        self.orbits[a].position_km(time_s).zip(self.orbits[b].position_km(time_s));
-                    ends.is_some_and(|(a, b)| sight_margin(a, b, clearance_km) > 0.0)
-                };
-                if !(is_linked[a] && is_linked[b]) && is_open() {
+                if !(is_linked[a] && is_linked[b]) && are_in_sight(a, b, f64::INFINITY) {
                     (is_linked[a], is_linked[b]) = (true, true);
                 }
+            }
+            for imager in imagers.iter().map(|node| node.index()) {
+                let is_partner = |&relay: &usize| {
+                    shell(relay) != shell(imager) && are_in_sight(imager, relay, terminal_range_km)
+                };
+                is_linked[imager] = is_linked[imager] || relays.iter().any(is_partner);
             }
         }
         (0..is_linked.len() as u32).map(NodeId).filter(|node| !is_linked[node.index()]).collect()

@@ -18,6 +18,9 @@ pub(super) fn join(
         let mut own_notices = Vec::new();
         let one =
             scenario.with_one_shell(index, |alone| Constellation::new(alone, &mut own_notices))?;
+        if shell.relays {
+            own_notices.extend(one.pieces_notice(scenario.links.clearance_km));
+        }
         notices.extend(own_notices.iter().map(|notice| format!("shell {}: {notice}", shell.name)));
         let refuse = |problem| scenario.invalid(&format!("shells.{index}.name"), problem);
 

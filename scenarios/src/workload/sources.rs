@@ -100,16 +100,26 @@ impl Sources {
             count => count,
         };
         let mut active = BTreeSet::new();
-        for phase in (0..=last).take(known).filter(|_| !base.unlinked.is_empty()) {
-            let indices = 0..self.scenario.workload.sources as usize;
-            active.extend(indices.map(|source_index| self.in_phase(phase, source_index)));
+        if self.scenario.has_overflights() {
+            active.extend(match self.named.is_empty() {
+                true => self.scenario.imagers(base.topology.satellites()),
+                false => self.named.clone(),
+            });
+        } else if !base.unlinked.is_empty() {
+            for phase in (0..=last).take(known) {
+                let indices = 0..self.scenario.workload.sources as usize;
+                active.extend(indices.map(|source_index| self.in_phase(phase, source_index)));
+            }
         }
         let names = |nodes: &[NodeId]| {
             first_few(&nodes.iter().map(|&node| base.topology.name(node)).collect::<Vec<_>>())
         };
         let (now, others): (Vec<_>, Vec<_>) =
             base.unlinked.iter().copied().partition(|node| active.contains(node));
-        let may_come_later = self.named.is_empty() && last >= known && !others.is_empty();
+        let may_come_later = !self.scenario.has_overflights()
+            && self.named.is_empty()
+            && last >= known
+            && !others.is_empty();
         let which = match (now.is_empty(), may_come_later) {
             (true, false) => return None,
             (true, true) => format!("after the first orbit, perhaps {}", names(&others)),

@@ -126,3 +126,14 @@ fn a_grid_in_pieces_and_a_source_without_links_are_reported() {
     assert!(notice(&sparse.unwrap().build().unwrap(), "leaves 4 satellites alone").is_some());
     assert_eq!(notice(&Scenario::default().build().unwrap(), "link"), None);
 }
+
+#[test]
+fn an_imager_counts_as_linked_if_its_terminal_reaches_a_relay() {
+    let notices = |changes: &[&str]| {
+        let short =
+            Scenario::preset("earth-observation").unwrap().with(&["time.horizon_s=60"]).unwrap();
+        short.with(changes).unwrap().build().unwrap()
+    };
+    assert_eq!(notice(&notices(&[]), "link"), None);
+    assert!(notice(&notices(&["links.terminal_range_km=100"]), "on the ground: imager-").is_some());
+}
