@@ -116,12 +116,12 @@ impl Splits {
     }
 }
 
-/// About how likely `task` is to miss its target, if the share `retained` of the `estimate` is left. The
-/// margin is taken for a 99th percentile, of a tail that falls exponentially.
+/// The price of `task` missing its target, if the share `retained` of the `estimate` is left. The
+/// predictor's errors have a heavy tail, so it falls slowly with the number of margins to spare.
 fn risk(estimate: Estimate, retained: f64, task: &Task) -> f64 {
     let margin = (estimate.quality - estimate.conservative).max(1e-9);
     let margins = (estimate.quality * retained - task.quality_target) / margin;
-    0.01_f64.powf(margins.max(1.0))
+    0.03 / margins.max(1.0).powi(2)
 }
 
 impl Split {
