@@ -64,10 +64,11 @@ fn psi_has_the_papers_three_terms() {
         .link(0, 1, ALWAYS, 1e9)
         .task(0, 10.0);
     let quote = toy.records(Scripted(to_peer)).0[0].decision.selected.unwrap().1;
-    // The plan is assigned to the source's swarm, which only sends: no work, and 10 s of night behind it.
+    // The plan is assigned to the source's swarm, which only sends, with 10 s of night behind it. The work
+    // counts in the swarm that runs it.
     let link_j = 8.5 * 0.27648;
     assert!(
-        near(quote.score.workload, 0.0) && near(quote.score.battery, 66.2 / 10.0 * link_j / 10.0)
+        near(quote.score.workload, -0.25 / 4.0) && near(quote.score.battery, 66.2 / 10.0 * link_j / 10.0)
     );
 
     let mut view = toy.view();

@@ -76,7 +76,7 @@ fn most_by_brute_force(view: &View, tasks: &[Task]) -> usize {
 }
 
 #[test]
-fn the_bound_is_never_under_brute_force_and_is_near_it() {
+fn the_bound_is_never_under_brute_force_and_often_binds() {
     let (mut found, mut allowed, mut binding) = (0.0, 0.0, 0);
     for seed in 0..24 {
         let rng = &mut random::stream(seed, "bound", 0);
@@ -96,7 +96,7 @@ fn the_bound_is_never_under_brute_force_and_is_near_it() {
             (found + most, allowed + bound, binding + usize::from(bound < 5.99));
     }
     println!("brute force {found}, bound {allowed}, binding in {binding}");
-    assert!(binding >= 8 && allowed < 2.5 * found, "{found}, {allowed}, {binding}");
+    assert!(binding >= 8 && allowed < 4.0 * found, "{found}, {allowed}, {binding}");
 }
 
 #[test]

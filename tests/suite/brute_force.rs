@@ -109,8 +109,8 @@ fn least_cost(view: &View, task: &Task, quality: &QualityModel, schedules: &[Vec
         let first = Vec::from_iter((done > 0).then_some((Vec::new(), done)));
         placements(view, SOURCE, done).into_iter().map(move |rest| [first.clone(), rest].concat())
     };
-    // The source may run any layers but the last.
-    let placements: Vec<_> = (0..usize::from(SHAPE.layers)).flat_map(after).collect();
+    // The source may run any number of the first layers.
+    let placements: Vec<_> = (0..=usize::from(SHAPE.layers)).flat_map(after).collect();
     let mut least = f64::INFINITY;
     for tokens in schedules {
         let estimate = quality.estimate(&task.descriptor, tokens);
