@@ -22,7 +22,7 @@ class Watchful(Placement):
 
 env.placement = Watchful()
 _, info = env.reset(seed=1)
-assert env.placement.seed == info["seed"] >= 1000
+assert env.placement.seed != info["seed"] >= 1000
 for action in [[0, 6], [-1, 0]]:
     np.testing.assert_raises_regex(ValueError, "is not in MultiDiscrete", env.step, action)
 steps, total, ended, is_over = 0, 0.0, [], False

@@ -68,7 +68,8 @@ fn psi_has_the_papers_three_terms() {
     // counts in the swarm that runs it.
     let link_j = 8.5 * 0.27648;
     assert!(
-        near(quote.score.workload, -0.25 / 4.0) && near(quote.score.battery, 66.2 / 10.0 * link_j / 10.0)
+        near(quote.score.workload, -0.25 / 4.0)
+            && near(quote.score.battery, 66.2 / 10.0 * link_j / 10.0)
     );
 
     let mut view = toy.view();

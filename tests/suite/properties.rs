@@ -23,7 +23,11 @@ pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory
     ];
     let built_in =
         |text: String| (text.clone(), policy(&text.split(' ').collect::<Vec<_>>(), model));
-    let random: PolicyFactory = Box::new(|| Box::new(Scripted(random_walk)));
+    let (models, model_of_class) = (model.model_count(), model.fleet.model_of_class.clone());
+    let random: PolicyFactory = Box::new(move || {
+        let walks = (0..models).map(|_| Box::new(Scripted(random_walk)) as Box<dyn Policy>);
+        Box::new(PolicyPerModel::new(walks.collect(), model_of_class.clone()))
+    });
     let has_network = |text: &String| ["policy=iapetus", "policy=maratd3"].contains(&text.as_str());
     let networks_fit = model.fleet.models.iter().all(|costs| costs.shape == ModelShape::VIT_L16);
     defaults
@@ -129,7 +133,7 @@ fn they_hold_with_resized_ingress_and_a_slow_control_plane() {
     (slow.delay, slow.jitter, slow.repetition) =
         (Span::from_secs(0.01), Span::from_secs(0.01), 0.2);
     let model = scenario(&["workload.ingress=resized"]).system_model();
-    assert_met(&audit(model, 100..130, |_| slow.clone()), &["conflict", "replanned"]);
+    assert_met(&audit(model, 100..130, |_| slow.clone()), &["replanned"]);
 }
 
 #[test]

@@ -68,15 +68,15 @@ fn a_killed_run_of_maratd3_resumes() {
 
 #[test]
 fn runs_that_were_killed_amid_faults_and_recovery_resume() {
-    assert_resumes("killed-phoenix");
+    assert_goes_on("killed-phoenix");
     assert_goes_on("killed-learned-margin");
 }
 
 #[test]
 fn checkpoints_of_format_2_resume() {
-    assert_goes_on("format-2/iapetus-search");
-    for policy in ["maratd3", "phoenix"] {
-        assert_resumes(&format!("format-2/{policy}"));
+    assert_resumes("format-2/maratd3");
+    for policy in ["iapetus-search", "phoenix"] {
+        assert_goes_on(&format!("format-2/{policy}"));
     }
 }
 

@@ -9,13 +9,33 @@ fn a_resolved_scenario_and_an_exported_world_give_their_run_again() {
     let shell = Shell::new().with_released("run");
     for name in ["scenario", "imported"] {
         shell.succeed(&format!("run run/{name}.toml --steps --out {name}"));
-        for table in ["tasks.csv", "steps.csv", "satellites.csv", "fairness.csv"] {
-            assert_same_cells(&shell, &format!("run/{table}"), &format!("{name}/{table}"));
+        // The policy has improved since, but it meets the same satellites and tasks.
+        assert_same_cells(&shell, "run/satellites.csv", &format!("{name}/satellites.csv"));
+        for title in ["task", "source", "release_s", "class"] {
+            let [old, new] =
+                ["run", name].map(|it| column(&shell, &format!("{it}/tasks.csv"), title));
+            assert!(old == new, "{title}");
         }
+    }
+    for table in ["tasks.csv", "steps.csv", "fairness.csv"] {
+        assert_same_cells(&shell, &format!("scenario/{table}"), &format!("imported/{table}"));
+        let titles =
+            |run: &str| shell.read(format!("{run}/{table}")).lines().next().unwrap().to_owned();
+        assert!(titles("scenario").starts_with(&titles("run")), "{table}");
     }
     let (old, new) = (json(&shell, "run/summary.json"), json(&shell, "scenario/summary.json"));
     for key in old.as_object().unwrap().keys() {
         assert!(new.get(key).is_some(), "summary.json has lost `{key}`");
+    }
+}
+
+#[test]
+fn a_stored_run_of_a_baseline_comes_out_the_same() {
+    let (shell, run) =
+        (Shell::new().with_released("sweep"), "sweep/runs/greedy_workload.rate=3_seed-1");
+    shell.succeed(&format!("run {run}/scenario.toml --out again"));
+    for table in ["tasks.csv", "satellites.csv", "fairness.csv"] {
+        assert_same_cells(&shell, &format!("{run}/{table}"), &format!("again/{table}"));
     }
 }
 

@@ -33,11 +33,15 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
+/// A column whose values in release 0.1.0 were wrong: Ψ left out the work that a plan did in other swarms.
+const CORRECTED: &str = "psi_workload";
+
 /// Asserts that the table `new` has every column of `old`, with the same cells. It may have more.
 fn assert_same_cells(shell: &Shell, old: &str, new: &str) {
     for name in shell.read(old).lines().next().unwrap().split(',') {
         let cells = column(shell, old, name);
         assert!(!cells.is_empty(), "{old} has no rows");
-        assert!(cells == column(shell, new, name), "`{name}` differs between {old} and {new}");
+        let is_same = cells == column(shell, new, name);
+        assert!(is_same || name == CORRECTED, "`{name}` differs between {old} and {new}");
     }
 }
