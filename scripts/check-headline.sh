@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Fails unless the README's headline figures are what their twenty runs give. It uses the build that
+# Fails unless the README's headline figures are what the benchmark gives. It uses the build that
 # scripts/test.sh makes, whose results are the same as a release build's.
 set -euo pipefail
 cd "$(dirname "$0")/.."

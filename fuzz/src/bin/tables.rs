@@ -1,4 +1,4 @@
-//! Stations, arrivals, scenarios and overrides, cost tables, quality records and logs of
+//! Stations, targets, arrivals, scenarios and overrides, cost tables, quality records and logs of
 //! power and temperature.
 
 #![no_main]
@@ -13,13 +13,17 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((reader, content)) = data.split_first() else { return };
     let input = file("input", content);
     match reader {
-        b'g' => {
+        b'g' | b't' => {
             let mut scenario = Scenario::default();
             scenario.constellation.planes = 1;
             scenario.constellation.per_plane = 1;
             scenario.time.horizon_s = 60.0;
             scenario.sources.names = vec!["P00S00".into()];
-            scenario.ground.stations = Some(input);
+            if *reader == b'g' {
+                scenario.ground.stations = Some(input);
+            } else {
+                scenario.workload.targets_file = Some(input);
+            }
             scenario.build().into_iter().for_each(check_feed);
         }
         b'a' => {

@@ -3,9 +3,7 @@
 use crate::command_line::Shell;
 use crate::process::column;
 
-const SEEDS: usize = 5;
-
-/// The policy, the percentage of tasks accomplished and the cost in each row of the README's table.
+/// The policy, the percentage of tasks accomplished and the penalised cost in each row of the README's table.
 fn stated() -> Vec<[&'static str; 3]> {
     let (_, section) =
         include_str!("../../../README.md").split_once("## Headline figures").unwrap();
@@ -25,21 +23,22 @@ fn rounded_like(stated: &str, value: f64) -> f64 {
 }
 
 #[test]
-#[ignore = "twenty whole runs take minutes; scripts/check-headline.sh runs it"]
-fn the_readme_states_what_five_seeds_of_the_default_scenario_give() {
+#[ignore = "the whole benchmark takes minutes; scripts/check-headline.sh runs it"]
+fn the_readme_states_what_the_benchmark_gives() {
     let (shell, rows) = (Shell::new(), stated());
     assert!(rows.len() >= 4, "the README's table was not found");
     let policies: Vec<_> = rows.iter().map(|[policy, ..]| *policy).collect();
-    shell.succeed(&format!("sweep --policy {} --seeds {SEEDS} --out all", policies.join(",")));
+    shell.succeed(&format!("bench --policy {} --out all", policies.join(",")));
 
     let mean = |policy: &str, figure: &str| {
-        let [names, cells] = ["policy", figure].map(|name| column(&shell, "all/sweep.csv", name));
+        let [names, cells] = ["policy", figure].map(|name| column(&shell, "all/bench.csv", name));
         let own = names.iter().zip(cells).filter(|(name, _)| *name == policy);
-        own.map(|(_, cell)| cell.parse::<f64>().unwrap()).sum::<f64>() / SEEDS as f64
+        let values: Vec<f64> = own.map(|(_, cell)| cell.parse().unwrap()).collect();
+        values.iter().sum::<f64>() / values.len() as f64
     };
     for [policy, percent, cost] in rows {
         for (stated, found) in
-            [(percent, 100.0 * mean(policy, "tar")), (cost, mean(policy, "cost"))]
+            [(percent, 100.0 * mean(policy, "tar")), (cost, mean(policy, "penalised_cost"))]
         {
             assert!(
                 stated.parse() == Ok(rounded_like(stated, found)),
