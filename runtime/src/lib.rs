@@ -24,6 +24,7 @@ mod clock;
 mod control;
 mod dispatch;
 mod distribution;
+mod encoding;
 mod error;
 mod hazards;
 mod host;

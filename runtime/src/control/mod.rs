@@ -18,10 +18,10 @@ pub(crate) use self::paths::reconnection;
 use self::publications::Publications;
 pub use self::traffic::ControlTraffic;
 use crate::Hazards;
+use crate::encoding::encode;
 use crate::key::{Key, manager_node};
 use crate::message::Message;
 use crate::roles::Outgoing;
-use crate::snapshot::encode;
 
 /// It stands between the roles and the fabric, so it is the same in a simulation and a deployment.
 #[derive(Serialize, Deserialize)]

@@ -15,9 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use self::plan::{DEVICES, GROUND, ReplayStep, SOURCE};
 pub use self::plan::{ReplayPlan, Replayed, TimeAndEnergy};
+use crate::encoding::{decode, encode};
 use crate::host::{Arrival, Inbox, attach_images, inbox};
 use crate::processing::process;
-use crate::snapshot::{decode, encode};
 use crate::{Compute, Dropped, HostId, InboxSender, Network, RunError, Shipment};
 
 /// How much longer than the model says a task may take, before a device counts as lost.

@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::{Outbox, Protocol, Role, RoleConfig};
+use crate::encoding::{decode, encode_named};
 use crate::hazards::through;
 use crate::key::Key;
 use crate::message::{CommitPhase, CommittedPlan, Message, Order, Timer};
-use crate::snapshot::{decode, encode_named};
 
 pub(crate) struct SwarmLeader {
     swarm: SwarmId,

@@ -21,7 +21,6 @@ mod layout;
 #[cfg(test)]
 mod tests;
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
@@ -29,6 +28,7 @@ pub use self::format1::name_fields;
 #[cfg(test)]
 pub(crate) use self::tests::assert_reads_format_1;
 use crate::RunError;
+use crate::encoding::{decode, encode_named};
 use crate::key::Key;
 use crate::timeline::Timeline;
 
@@ -73,19 +73,4 @@ fn upgrade(format: u32, state: &[u8]) -> Result<Vec<u8>, String> {
         FORMAT => Ok(state.to_vec()),
         _ => Err(format!("it has format {format}, and this release reads 1 to {FORMAT}")),
     }
-}
-
-/// Encodes state that is saved, and that a later release may therefore read.
-pub(crate) fn encode_named(value: &impl Serialize) -> Vec<u8> {
-    rmp_serde::to_vec_named(value).expect("plain data always encodes")
-}
-
-/// Encodes a message for another host. Hosts agree on a version, so fields go by position, which is shorter.
-pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
-    rmp_serde::to_vec(value).expect("plain data always encodes")
-}
-
-/// Reads either encoding.
-pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
-    rmp_serde::from_slice(bytes).map_err(|error| error.to_string())
 }

@@ -2,6 +2,7 @@
 //! would hardly ever catch.
 
 use rmpv::Value;
+use serde::de::DeserializeOwned;
 
 use super::format1::{DEFINITIONS, read, write};
 use super::layout::Layout;

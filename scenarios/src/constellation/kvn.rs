@@ -1,6 +1,6 @@
 //! Orbit Mean-Elements Messages in the standard's own text form: lines of `KEYWORD = value`.
 
-use super::omm::OmmFields;
+use super::omm_fields::OmmFields;
 use super::record::ParsedRecord;
 use crate::document::{Document, quote};
 use crate::error::ScenarioError;

@@ -1,5 +1,7 @@
 //! Undoing what a web page, a mail or a program's source does to the lines of an element set.
 
+use super::line_kind::is_element_line;
+
 /// Tags that show that a text is a web page.
 const HTML_TAGS: [&str; 6] = ["<html", "<pre", "<br", "<p>", "<div", "<code"];
 
@@ -33,7 +35,7 @@ fn plain(line: &str) -> String {
     let line: String = visible.map(|c| if c.is_whitespace() { ' ' } else { c }).collect();
     // A name keeps its signs.
     let bare = line.trim_matches(|c| " \"'`“”>,;".contains(c)).replace(['−', '–', '‑'], "-");
-    if super::tle::is_element_line(&bare) || bare.is_empty() { bare } else { line.trim().into() }
+    if is_element_line(&bare) || bare.is_empty() { bare } else { line.trim().into() }
 }
 
 /// A first line whose runs of spaces have changed, with its fields back in their columns.

@@ -2,6 +2,7 @@
 
 use sgp4::Elements;
 
+use super::line_kind::{LineKind, is_element_line, kind_of};
 use super::pasted::{align_first, align_second, plain_lines};
 use super::record::{Omission, ParsedRecord};
 use crate::document::tidy_name;
@@ -46,26 +47,6 @@ pub(super) fn entries(text: &str, ignores_checksums: bool) -> impl Iterator<Item
             },
         })
     })
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum LineKind {
-    Title,
-    First,
-    Second,
-}
-
-fn kind_of(line: &str) -> LineKind {
-    // A title has at most 24 characters, and may well start with a digit.
-    match line.as_bytes() {
-        [b'1', b' ', ..] if line.len() > 24 => LineKind::First,
-        [b'2', b' ', ..] if line.len() > 24 => LineKind::Second,
-        _ => LineKind::Title,
-    }
-}
-
-pub(super) fn is_element_line(line: &str) -> bool {
-    kind_of(line) != LineKind::Title
 }
 
 /// `line` with its fields in their columns, which the places of its decimal `points` show.

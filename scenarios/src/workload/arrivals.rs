@@ -1,33 +1,16 @@
 //! When tasks are released.
 
-use std::sync::Arc;
-
 use iapetus_core::random::stream;
-use iapetus_core::{NodeId, Span, Time};
+use iapetus_core::{Span, Time};
 use rand::Rng;
 use rand_distr::Exp1;
 
+use super::arrival::{Arrival, Origin};
 use super::overflights::Overflights;
 use crate::settings::{ArrivalProcess, Scenario};
 
 /// Random arrivals are drawn this many at a time.
 const BLOCK: u64 = 4096;
-
-#[derive(Clone)]
-pub(super) struct Arrival {
-    pub(super) release: Time,
-    pub(super) origin: Origin,
-    /// Its class, unless that is to be drawn.
-    pub(super) class: Option<u16>,
-    pub(super) target: Option<Arc<str>>,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Origin {
-    /// Whichever satellite is then the active source of this number.
-    ActiveSource(u32),
-    Satellite(NodeId),
-}
 
 pub(super) enum Arrivals {
     /// Evenly spaced ticks from time zero. At each, every active source releases a task.

@@ -6,7 +6,7 @@ use std::path::Path;
 use iapetus_core::{NodeId, Time, Topology};
 use iapetus_text::counted;
 
-use super::arrivals::{Arrival, Origin};
+use super::arrival::{Arrival, Origin};
 use super::class_in;
 use crate::document::Document;
 use crate::error::ScenarioError;

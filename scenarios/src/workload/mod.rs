@@ -1,5 +1,6 @@
 //! The tasks of a run: when each is released, by whom, and of which class.
 
+mod arrival;
 mod arrivals;
 mod arrivals_file;
 mod land;
@@ -14,7 +15,8 @@ use iapetus_core::{Capture, Interval, Span, Task, TaskId};
 use rand::Rng;
 use rand::distr::weighted::WeightedIndex;
 
-use self::arrivals::{Arrivals, Origin};
+use self::arrival::Origin;
+use self::arrivals::Arrivals;
 pub use self::land::LAND_SVG;
 use self::overflights::Overflights;
 pub(crate) use self::sources::Sources;

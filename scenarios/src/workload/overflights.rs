@@ -2,7 +2,7 @@
 
 use iapetus_core::{NodeId, Time};
 
-use super::arrivals::{Arrival, Origin};
+use super::arrival::{Arrival, Origin};
 use super::targets::Target;
 use crate::contact_source::segment_s;
 use crate::geometry::overflight::PlaceIndex;

@@ -14,7 +14,8 @@ use iapetus_runtime::HostId;
 use zenoh::qos::{CongestionControl, Priority};
 use zenoh::{Session, Wait};
 
-use super::state::{HEARTBEAT_EVERY, MeshState, count_traffic, locked};
+use super::lock::locked;
+use super::state::{HEARTBEAT_EVERY, MeshState, count_traffic};
 use crate::{Address, SessionConfig};
 
 /// A little over zenoh's lease, by when it has closed a connection that is dead.

@@ -5,6 +5,7 @@
 //! them only through bounded queues. A peer that stalls holds up nothing but its own two.
 
 mod link;
+mod lock;
 mod peer;
 mod state;
 mod watch;
@@ -20,8 +21,9 @@ use iapetus_runtime::{Clock, Contact, Destination, HostId, Network, Shipment};
 use zenoh::qos::Priority;
 
 use self::link::Link;
+use self::lock::locked;
 use self::peer::Addressed;
-use self::state::{HEARTBEAT_EVERY, MeshState, locked};
+use self::state::{HEARTBEAT_EVERY, MeshState};
 use crate::frame::Body;
 use crate::{Address, Membership, Route, SessionConfig, TransportError};
 

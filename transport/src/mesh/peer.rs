@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use iapetus_core::Time;
 
-use super::state::locked;
+use super::lock::locked;
 use crate::shipping::{Inbound, Outbound};
 
 const MAX_QUEUED_FRAMES: usize = 2048;

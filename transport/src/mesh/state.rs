@@ -1,14 +1,15 @@
 //! What a mesh's threads share, and what each does with a frame.
 
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Receiver;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use iapetus_runtime::{Clock, Destination, Dropped, HostId};
 use metrics::{counter, describe_counter};
 
+use super::lock::locked;
 use super::peer::{Addressed, Peer};
 use crate::Membership;
 use crate::barrier::Barrier;
@@ -31,11 +32,6 @@ pub(super) struct MeshState {
     destination: Box<dyn Destination>,
     pub(super) met_another_version: AtomicBool,
     gave_up: AtomicBool,
-}
-
-/// No update here can panic half-way, so what a lock guards is whole even if its holder died.
-pub(super) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub(super) fn count_traffic(direction: &'static str, bytes: usize) {

@@ -7,7 +7,8 @@ use iapetus_core::Time;
 use iapetus_runtime::{Contact, HostId};
 use metrics::{describe_gauge, gauge};
 
-use super::state::{MeshState, locked};
+use super::lock::locked;
+use super::state::MeshState;
 use crate::TransportError;
 use crate::frame::{self, Body};
 

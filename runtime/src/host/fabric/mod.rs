@@ -23,10 +23,10 @@ use super::processor::Processor;
 use super::wire::WireMessage;
 use crate::clock::{MAX_WAIT, Pace};
 use crate::dispatch::{Fabric, Next};
+use crate::encoding::encode;
 use crate::key::Key;
 use crate::message::{Message, Timer};
 use crate::roles::Outgoing;
-use crate::snapshot::encode;
 use crate::timeline::Timeline;
 use crate::{Protocol, RunError};
 

@@ -3,13 +3,13 @@
 use iapetus_core::{Interval, Span, Time};
 
 use super::{GRACE_PERIOD, HostFabric, RunState};
+use crate::encoding::{decode, encode};
 use crate::host::handoffs::Handoff;
 use crate::host::inbox::{Arrival, ComputeResult};
 use crate::host::network::{HostId, Shipment};
 use crate::host::wire::{WireMessage, is_valid};
 use crate::key::Key;
 use crate::message::Message;
-use crate::snapshot::{decode, encode};
 use crate::timeline::Timeline;
 use crate::{Dropped, RunError};
 

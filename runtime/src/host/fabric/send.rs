@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 use iapetus_core::{Span, Time};
 
 use super::{HostFabric, RunState};
+use crate::encoding::encode;
 use crate::host::images::attach_images;
 use crate::host::network::{HostId, Shipment};
 use crate::host::wire::WireMessage;
 use crate::key::Key;
 use crate::message::{Message, Transmission};
-use crate::snapshot::encode;
 use crate::timeline::Timeline;
 
 /// How long a record or a handoff is sent again before it is given up.

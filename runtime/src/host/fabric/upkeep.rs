@@ -6,12 +6,12 @@ use iapetus_core::{TaskId, Time};
 
 use super::send::RESEND_TIMEOUT;
 use super::{HostFabric, RunState};
+use crate::encoding::encode;
 use crate::host::network::{Contact, HostId, Shipment};
 use crate::host::receipts::{KeptRecords, OwedReceipts};
 use crate::host::wire::WireMessage;
 use crate::key::Key;
 use crate::message::Message;
-use crate::snapshot::encode;
 use crate::timeline::Timeline;
 
 const EVERY: Duration = Duration::from_millis(500);

@@ -19,9 +19,9 @@ use self::antennas::Antennas;
 use self::execution::{ActiveTask, Execution, StepExit};
 use self::step::Failure;
 use super::{Hardware, Outbox, Role, RoleConfig};
+use crate::encoding::{decode, encode_named};
 use crate::key::Key;
 use crate::message::{CommitPhase, Message, Order, RecoveryPoint, Report, TaskData, Timer};
-use crate::snapshot::{decode, encode_named};
 
 /// Books and runs the steps of one swarm's satellites.
 pub(crate) struct ResourceManager {

@@ -17,11 +17,11 @@ use serde_bytes::ByteBuf;
 use self::open::{OpenTask, TaskPhase};
 use super::{Outbox, Role, RoleConfig};
 use crate::control::reconnection;
+use crate::encoding::{decode, encode_named};
 use crate::key::Key;
 use crate::message::{CommittedPlan, Message, Report, Timer};
 use crate::reasons::DEADLINE;
 use crate::record::TaskRecord;
-use crate::snapshot::{decode, encode_named};
 
 pub(crate) struct SensingSatellite {
     policy: Box<dyn Policy>,
