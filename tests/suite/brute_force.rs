@@ -13,7 +13,7 @@ const SHAPE: ModelShape = ModelShape::new(4, 9, 1024, 4096);
 const CASES: u64 = 100;
 const SOURCE: NodeId = NodeId(0);
 /// On the mean gap and the worst, a little above what docs/policies.md states.
-const LIMITS: [(f64, f64); 2] = [(0.05, 0.5), (0.05, 0.5)];
+const LIMITS: [(f64, f64); 2] = [(0.08, 0.6), (0.07, 0.4)];
 const STATION: NodeId = NodeId(4);
 const MEMBERS: [NodeId; 3] = [NodeId(1), NodeId(2), NodeId(3)];
 

@@ -148,9 +148,10 @@ fn the_search_gains_from_knowing_speed_and_heat() {
         "platforms.fast={satellites=['*S00','*S05','*S10'], compute={sunlit_s=1, eclipse_s=1}}";
     let hot =
         "thermal={resistance_k_per_w=20, time_constant_s=30, ambient_c=10, idle_w=1, limit_c=60}";
-    // Stations would otherwise take the work from fast and slow satellites alike.
-    let mixed = ["compute.sunlit_s=4", "compute.eclipse_s=4", "ground.min_elevation_deg=90", fast];
-    for world in [&mixed[..], &[hot]] {
+    // Stations would otherwise take the work, and neither speed nor heat would bind.
+    let no_station = "ground.min_elevation_deg=90";
+    let mixed = ["compute.sunlit_s=4", "compute.eclipse_s=4", no_station, fast];
+    for world in [&mixed[..], &[hot, no_station]] {
         let penalised_cost = |sees: bool| {
             let sees = format!("policies.iapetus-search.sees_hardware={sees}");
             let short = ["time.horizon_s=120", "sources.phase_s=40", "workload.rate=3", &sees];

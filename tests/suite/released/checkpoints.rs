@@ -74,8 +74,7 @@ fn runs_that_were_killed_amid_faults_and_recovery_resume() {
 
 #[test]
 fn checkpoints_of_format_2_resume() {
-    assert_resumes("format-2/maratd3");
-    for policy in ["iapetus-search", "phoenix"] {
+    for policy in ["iapetus-search", "maratd3", "phoenix"] {
         assert_goes_on(&format!("format-2/{policy}"));
     }
 }
