@@ -115,6 +115,7 @@ fn the_bound_of_one_link_is_its_capacity() {
 fn the_default_is_not_behind_a_simple_rule_where_something_binds() {
     for world in [
         "workload.ingress=resized workload.rate=20 workload.deadline_s=5",
+        "workload.ingress=resized workload.rate=8 workload.deadline_s=1.5 workload.arrivals=bursty",
         "workload.rate=12 workload.deadline_s=3 links.fluctuation=true compute.fluctuation=true",
         "workload.rate=10 workload.deadline_s=2 model.backbone=vit-h14 workload.arrivals=bursty",
     ] {

@@ -5,18 +5,25 @@
 
 use std::cell::RefCell;
 
-use iapetus_core::{Booking, NodeId, PowerMode, Resource, Span, Time, View};
+use iapetus_core::{Booking, Cursor, NodeId, PowerMode, Resource, Span, Time, View};
 use rustc_hash::FxHashMap;
 
 use crate::hardware::Hardware;
 
-// These were chosen on validation seeds 101 to 107, under several kinds of overload.
+// These were chosen on validation seeds, under several kinds of overload.
 /// What a second of delay costs a later task, as a share of its deadline: the usual weight of latency.
 const DELAY: f64 = 0.3;
 /// The firm price of a step of the usual length grows with the cube of its queue, to this at the deadline.
 const CROWDING: f64 = 2.0;
 /// The steering price of such a step grows in proportion to its queue, to this.
 const STEERING: f64 = 2.0;
+/// Where the source must resize every task, the time of one resize steers by at least this,
+const RESIZER_IDLE: f64 = 0.02;
+/// and by this more in proportion to its queue.
+const RESIZER_STEERING: f64 = 8.0;
+/// The share of a resize's firm price that stays firm. No plan can avoid the resize, so the whole price
+/// would turn away tasks of a burst that the source has time for.
+pub(super) const FIRM_SHARE_OF_RESIZE: f64 = 0.4;
 /// The number of later tasks that are taken to want what is left of a stock.
 const LATER_TASKS: f64 = 30.0;
 /// No more than this share of a stock counts as used, so that its price stays finite.
@@ -27,6 +34,8 @@ pub(super) struct Scarcity<'a> {
     hardware: Hardware<'a>,
     /// A queue of this length leaves the task no time.
     window_s: f64,
+    /// The source, if it must resize every task, and the seconds that each takes it.
+    resizer: Option<(NodeId, f64)>,
     queues: RefCell<FxHashMap<(NodeId, Option<Resource>), Queue>>,
     stocks: RefCell<FxHashMap<NodeId, Stocks>>,
 }
@@ -59,9 +68,11 @@ pub(super) struct Stocks {
 }
 
 impl<'a> Scarcity<'a> {
-    pub(super) fn new(hardware: Hardware<'a>, window: Span) -> Self {
+    pub(super) fn new(hardware: Hardware<'a>, origin: &Cursor, window: Span) -> Self {
+        let resize = hardware.view.resize(origin).map(|run| run.interval.length().secs());
         Self {
             hardware,
+            resizer: resize.filter(|&length_s| length_s > 0.0).map(|it| (origin.holder, it)),
             window_s: window.secs(),
             queues: RefCell::default(),
             stocks: RefCell::default(),
@@ -74,7 +85,13 @@ impl<'a> Scarcity<'a> {
         let is_held_up = start > ready && self.hardware.differs;
         let waited_s = if is_held_up { (start - self.hardware.view.now()).secs() } else { 0.0 };
         let queue = self.queue(node, Some(Resource::Processor));
-        self.price(Queue { booked_s: queue.booked_s.max(waited_s), ..queue })
+        let price = self.price(Queue { booked_s: queue.booked_s.max(waited_s), ..queue });
+        let Some((_, resize_s)) = self.resizer.filter(|&(source, _)| source == node) else {
+            return price;
+        };
+        // No later task can avoid this processor, so it is not free even while it is idle.
+        let least = (RESIZER_IDLE + RESIZER_STEERING * queue.booked_s / self.window_s) / resize_s;
+        Price { steering: price.steering.max(least), ..price }
     }
 
     /// The price of a second of sending from `from` to `to`: that of the scarcest thing that it needs.

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use iapetus_core::{Action, Hop, Interval, NodeId, PowerMode, Span, Task, Time, Trajectory, View};
 use rustc_hash::FxHashMap;
 
-use super::scarcity::Scarcity;
+use super::scarcity::{FIRM_SHARE_OF_RESIZE, Scarcity};
 use crate::hardware::Hardware;
 
 /// What a task that is not accomplished counts for. A plan that costs more is not worth running.
@@ -56,7 +56,7 @@ impl<'a> Scorer<'a> {
             second: cost(Span::from_secs(1.0), 0.0).max(1e-6),
             joule: cost(Span::ZERO, 1.0),
             margin,
-            scarcity: Scarcity::new(hardware, window),
+            scarcity: Scarcity::new(hardware, &view.origin(task), window),
             slowness: RefCell::default(),
         }
     }
@@ -103,8 +103,13 @@ impl<'a> Scorer<'a> {
     /// After the resize that the images need before they may leave the source, if they need one.
     pub(super) fn resized(&self, from: Progress) -> Option<Progress> {
         let Some(run) = self.view.resize(&self.view.origin(self.task)) else { return Some(from) };
-        let is_in_time = run.interval.end <= self.task.deadline;
-        is_in_time.then(|| self.after_work(from, run.interval, run.power_w, run.battery_j))
+        if run.interval.end > self.task.deadline {
+            return None;
+        }
+        let after = self.after_work(from, run.interval, run.power_w, run.battery_j);
+        let price = self.scarcity.processor_second(from.node, from.ready, run.interval.start);
+        let waived = (1.0 - FIRM_SHARE_OF_RESIZE) * price.firm * run.interval.length().secs();
+        Some(Progress { spent: after.spent - waived, steering: after.steering + waived, ..after })
     }
 
     /// The time in which a transfer from `from` has to take place.
@@ -130,6 +135,7 @@ impl<'a> Scorer<'a> {
                     // Only a wait beyond the time of flight says that the next node is busy.
                     Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
                 }
+                Action::Resize => self.resized(progress).unwrap_or(progress),
                 _ => self.after_work(progress, step.interval, step.power_w, step.battery_j),
             };
         }
