@@ -59,8 +59,7 @@ impl Angle {
     pub(super) fn parse(text: &str) -> Option<Self> {
         let text = spell_signs(text).replace('−', "-").replace("''", "\"").replace("′′", "\"");
         let text = text.trim();
-        // A hemisphere may stand before the sign, and later dashes only part the numbers.
-        let is_negative = text.split(|c: char| c.is_ascii_digit()).next()?.contains('-');
+        let is_negative = has_minus_sign(text)?;
         let (mut parts, mut hemisphere) = (Vec::<(usize, f64)>::new(), None);
         for token in tokens(text)? {
             match token {
@@ -83,6 +82,24 @@ impl Angle {
         let size: f64 = parts.iter().map(|&(place, value)| value / 60_f64.powi(place as i32)).sum();
         is_sound.then_some(Self { degrees: if is_negative { -size } else { size }, hemisphere })
     }
+}
+
+/// Whether a minus stands before the first number, unless a dash that could be a sign stands elsewhere.
+fn has_minus_sign(text: &str) -> Option<bool> {
+    let is_digit = |c: char| c.is_ascii_digit();
+    // A hemisphere may stand before the sign, and later dashes only part the numbers.
+    let (before, rest) = text.split_at(text.find(is_digit)?);
+    let is_misplaced = |(at, _)| {
+        let (left, right) = (&rest[..at], &rest[at + 1..]);
+        let starts_a_number = left.ends_with(char::is_whitespace) && right.starts_with(is_digit);
+        let is_hemisphere = |found: Vec<Hemisphere>| found.len() == 1;
+        let parts_two =
+            right.contains(is_digit) || Hemisphere::all_in(right.trim()).is_some_and(is_hemisphere);
+        starts_a_number || !parts_two
+    };
+    let is_clear =
+        before.matches(['-', '+']).count() <= 1 && !rest.match_indices('-').any(is_misplaced);
+    is_clear.then(|| before.contains('-'))
 }
 
 fn tokens(text: &str) -> Option<Vec<Token<'_>>> {
@@ -140,6 +157,7 @@ mod tests {
             "16°30'45''S",
             "-16:30:45",
             "16-30-45S",
+            "16 - 30 - 45 - S",
             "−16d30m45s",
             "16d 30m 45s S",
         ] {
@@ -147,6 +165,11 @@ mod tests {
         }
         assert_eq!(signed("-0 30"), Some(-0.5));
         for text in ["16.5 30", "16 61", "16 1 2 3", "30'", "16D30M45S", "N 16 S", "16 x", "S"] {
+            assert_eq!(signed(text), None, "{text}");
+        }
+        for text in
+            ["16.5-", "16.5 −", "16°30'-", "16.5-°", "16.5 deg -", "0° -30'", "--16", "+-16"]
+        {
             assert_eq!(signed(text), None, "{text}");
         }
     }
