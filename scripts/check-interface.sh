@@ -12,6 +12,7 @@ tools=.deps/interface
 [ -x "$tools/bin/griffe" ] || { python3 -m venv "$tools" && "$tools/bin/pip" install --quiet griffe==2.4.1; }
 "$tools/bin/python" scripts/python_interface.py "$released/python.json" "$@"
 
+scripts/setup-libtorch.sh
 RUSTDOC=$PWD/scripts/rust-interface/rustdoc RUSTDOCFLAGS="-Z unstable-options --output-format json" \
     cargo doc --workspace --no-deps --all-features --locked
 present=$(cargo run --quiet --locked --manifest-path scripts/rust-interface/Cargo.toml \

@@ -3,6 +3,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+scripts/setup-libtorch.sh
+
 cargo fmt --all --check
 cargo fmt --check --manifest-path scripts/rust-interface/Cargo.toml
 cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
