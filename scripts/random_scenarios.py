@@ -61,7 +61,9 @@ def main() -> None:
 
     def lead(seed: int) -> float:
         settings = draw(seed)
-        best, name = max((tar(arguments.program, name, settings), name) for name in BASELINES)
+        best, name = max(
+            (tar(arguments.program, name, settings), name) for name in BASELINES
+        )
         ours = tar(arguments.program, OURS, settings)
         print(f"seed {seed}: {ours:.1f} % against {best:.1f} % of {name}", flush=True)
         return ours - best

@@ -46,7 +46,9 @@ class World:
         """The size of a result, if a task ends only when that reaches a station."""
         self.terminals: int | None = sent.get("terminals")
         """The most transfers that a satellite sends at once, if that is limited."""
-        self._antennas: Mapping[int, int | None] = dict(enumerate(sent.get("antennas", []), len(self.satellites)))
+        self._antennas: Mapping[int, int | None] = dict(
+            enumerate(sent.get("antennas", []), len(self.satellites))
+        )
         self._top_level = {"name": None, "thermal": None} | dict(sent)
         self._platforms = {node: one for one in sent.get("platforms", []) for node in one["nodes"]}
 

@@ -16,7 +16,9 @@ class Surveyor(Policy):
 
         tokens = world.schedule()
         run = view.earliest_run(source, tokens, view.start.ready_s)
-        layers_s = sum(world.layer_s("sunlit", n, world.tokens, world.tokens, source) for n in range(world.layers))
+        layers_s = sum(
+            world.layer_s("sunlit", n, world.tokens, world.tokens, source) for n in range(world.layers)
+        )
         assert abs(run.end_s - run.start_s - layers_s) < 1e-6
         way_down = view.delivery(source, run.end_s)
         if way_down is None:
