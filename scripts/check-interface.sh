@@ -21,7 +21,9 @@ present=$(cargo run --quiet --locked --manifest-path scripts/rust-interface/Carg
 if [ "${1:-}" = --record ]; then
     echo "$present" >"$released/rust.txt"
 fi
-lost=$(comm -23 "$released/rust.txt" <(echo "$present"))
+# No program can tell a tuple struct whose fields are all private from any other struct with private fields.
+without_private_tuples() { sed -E 's/^(struct .*)\((_, )*_\)$/\1/' | sort -u; }
+lost=$(comm -23 <(without_private_tuples <"$released/rust.txt") <(without_private_tuples <<<"$present"))
 if [ -n "$lost" ]; then
     printf 'The iapetus crate was released with these, and no longer has them:\n%s\n' "$lost" >&2
     exit 1

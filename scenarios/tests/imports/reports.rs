@@ -57,7 +57,8 @@ fn rows_that_name_their_satellite_never_merge() {
 
 #[test]
 fn every_layout_of_gmat_gives_the_same_passes() {
-    let formats: [(_, fn(u32) -> String); 3] = [
+    type WriteHour = fn(u32) -> String;
+    let formats: [(_, WriteHour); 3] = [
         ("UTCGregorian", |hour| format!("16 Oct 2025 {hour:02}:00:00.000")),
         ("ISO-YD", |hour| format!("2025-289T{hour:02}:00:00.000")),
         ("UTC-MJD", |hour| format!("{:.8}", 30_964.5 + f64::from(hour) / 24.0)),
