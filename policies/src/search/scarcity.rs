@@ -5,7 +5,7 @@
 
 use std::cell::RefCell;
 
-use iapetus_core::{Booking, Cursor, NodeId, PowerMode, Resource, Span, Time, View};
+use iapetus_core::{Booking, NodeId, PowerMode, Resource, Span, Time, View};
 use rustc_hash::FxHashMap;
 
 use crate::hardware::Hardware;
@@ -68,11 +68,14 @@ pub(super) struct Stocks {
 }
 
 impl<'a> Scarcity<'a> {
-    pub(super) fn new(hardware: Hardware<'a>, origin: &Cursor, window: Span) -> Self {
-        let resize = hardware.view.resize(origin).map(|run| run.interval.length().secs());
+    pub(super) fn new(
+        hardware: Hardware<'a>,
+        resizer: Option<(NodeId, f64)>,
+        window: Span,
+    ) -> Self {
         Self {
             hardware,
-            resizer: resize.filter(|&length_s| length_s > 0.0).map(|it| (origin.holder, it)),
+            resizer: resizer.filter(|&(_, length_s)| length_s > 0.0),
             window_s: window.secs(),
             queues: RefCell::default(),
             stocks: RefCell::default(),

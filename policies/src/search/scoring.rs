@@ -2,7 +2,9 @@
 
 use std::cell::RefCell;
 
-use iapetus_core::{Action, Hop, Interval, NodeId, PowerMode, Span, Task, Time, Trajectory, View};
+use iapetus_core::{
+    Action, Hop, Interval, NodeId, PowerMode, Run, Span, Task, Time, Trajectory, View,
+};
 use rustc_hash::FxHashMap;
 
 use super::scarcity::{FIRM_SHARE_OF_RESIZE, Scarcity};
@@ -39,6 +41,8 @@ pub(super) struct Scorer<'a> {
     joule: f64,
     /// A plan that ends within this of the deadline may well be late.
     margin: Span,
+    /// When the source can resize the images, if they need that.
+    resize: Option<Run>,
     scarcity: Scarcity<'a>,
     slowness: RefCell<FxHashMap<(u16, usize), f64>>,
 }
@@ -48,6 +52,9 @@ impl<'a> Scorer<'a> {
         let view = hardware.view;
         let cost = |latency, battery_j| view.model().objective.cost(task, latency, battery_j, 0.0);
         let window = (task.allowance() - margin).max(Span::from_nanos(1));
+        let origin = view.origin(task);
+        let resize = view.resize(&origin);
+        let resizer = resize.map(|run| (origin.holder, run.interval.length().secs()));
         Self {
             task,
             view,
@@ -56,7 +63,8 @@ impl<'a> Scorer<'a> {
             second: cost(Span::from_secs(1.0), 0.0).max(1e-6),
             joule: cost(Span::ZERO, 1.0),
             margin,
-            scarcity: Scarcity::new(hardware, &view.origin(task), window),
+            resize,
+            scarcity: Scarcity::new(hardware, resizer, window),
             slowness: RefCell::default(),
         }
     }
@@ -102,7 +110,7 @@ impl<'a> Scorer<'a> {
 
     /// After the resize that the images need before they may leave the source, if they need one.
     pub(super) fn resized(&self, from: Progress) -> Option<Progress> {
-        let Some(run) = self.view.resize(&self.view.origin(self.task)) else { return Some(from) };
+        let Some(run) = self.resize else { return Some(from) };
         if run.interval.end > self.task.deadline {
             return None;
         }
