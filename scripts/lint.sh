@@ -17,4 +17,5 @@ tools=.deps/lint
 "$tools/bin/ruff" format --check .
 "$tools/bin/mypy" --strict --ignore-missing-imports scripts backends/reference
 scripts/setup-python.sh
-"$tools/bin/mypy" --strict --ignore-missing-imports --python-executable .deps/plugins/bin/python python/iapetus examples/python
+"$tools/bin/mypy" --strict --ignore-missing-imports --python-executable .deps/plugins/bin/python \
+    python/iapetus python/packaging examples/python

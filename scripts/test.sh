@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs every test, after setting up whatever they need.
+# Runs every test, after setting up whatever they need. With arguments, which go to `cargo test`, it
+# leaves out those of the Python engine.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -10,3 +11,4 @@ scripts/setup-prometheus.sh
 scripts/setup-python.sh
 
 cargo test --workspace --all-features --locked "$@"
+[ $# -gt 0 ] || scripts/test-python.sh

@@ -103,6 +103,8 @@
 mod cli;
 #[cfg(feature = "zenoh")]
 mod deployment;
+#[doc(hidden)]
+pub mod embedding;
 mod error;
 mod experiment;
 mod models;
@@ -128,7 +130,7 @@ pub use iapetus_runtime::{
     Breakdown, Decision, Distribution, Finished, Flow, Observer, Outcome, RunError, Share,
     Statistics, StepRecord, TaskRecord,
 };
-pub use iapetus_scenarios::{Scenario, ScenarioError};
+pub use iapetus_scenarios::{Positions, Scenario, ScenarioError};
 #[doc(hidden)]
 pub use plugins::PolicyFactory;
 pub use plugins::{Registry, Setup, Staged};

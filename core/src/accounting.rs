@@ -11,9 +11,39 @@ impl View {
     /// If results go to the ground, it adds the hops of [`Self::delivery`] after the last layer.
     pub fn price(&self, task: &Task, from: Cursor, plan: &Plan) -> Result<Trajectory, Refusal> {
         // A cursor that was made for one task may be reused for another.
-        let mut cursor = Cursor { model: self.model().model_of(task), ..from };
+        let from = Cursor { model: self.model().model_of(task), ..from };
         // Form comes first, so that a policy's bug is never hidden behind a busy resource.
-        self.check_form(cursor, plan)?;
+        let (done, layers) = (self.check_form(from, plan)?, self.layers_at(&from));
+        if done < layers {
+            return Err(Refusal::Incomplete { done, layers });
+        }
+        self.lay_out(task, from, plan).map(|(_, trajectory)| trajectory)
+    }
+
+    /// As [`Self::price`], for a `plan` that may stop before the last layer. It also says where the
+    /// data is afterwards, which is where a [`Router`](crate::Router) starts when a model is cut.
+    pub fn after(
+        &self,
+        task: &Task,
+        from: Cursor,
+        plan: &Plan,
+    ) -> Result<(Cursor, Trajectory), Refusal> {
+        let from = Cursor { model: self.model().model_of(task), ..from };
+        self.check_form(from, plan)?;
+        self.lay_out(task, from, plan)
+    }
+
+    fn layers_at(&self, cursor: &Cursor) -> usize {
+        self.costs_at(cursor).shape.layers.into()
+    }
+
+    /// Gives times to the steps of a `plan` whose form has been checked.
+    fn lay_out(
+        &self,
+        task: &Task,
+        mut cursor: Cursor,
+        plan: &Plan,
+    ) -> Result<(Cursor, Trajectory), Refusal> {
         let mut steps = Vec::with_capacity(plan.steps.len());
         for (number, step) in (1..).zip(&plan.steps) {
             if self.is_down(cursor.holder) {
@@ -47,7 +77,9 @@ impl View {
                 return Err(Refusal::Deadline { step: number });
             }
         }
-        if let Some(bytes) = self.result_bytes() {
+        if let Some(bytes) = self.result_bytes()
+            && cursor.layers_done == self.layers_at(&cursor)
+        {
             let Some(route) = self.delivery(cursor.holder, cursor.ready, task.deadline) else {
                 return Err(Refusal::NoDelivery {
                     node: self.topology().name(cursor.holder).into(),
@@ -59,7 +91,7 @@ impl View {
         }
         self.check_reserves(&steps)?;
         let battery_j = steps.iter().map(|step| step.battery_j).sum();
-        Ok(Trajectory { steps, finish: cursor.ready, battery_j })
+        Ok((cursor, Trajectory { steps, finish: cursor.ready, battery_j }))
     }
 
     /// Φ and Ψ of a trajectory that is assigned to `swarm` (the paper's equations 1, 2 and 5).

@@ -5,7 +5,8 @@ use crate::{Compression, Cursor, Plan, Refusal, Step, View};
 
 impl View {
     /// Follows the data from `cursor` through `plan`, and refuses the first step that makes no sense.
-    pub(crate) fn check_form(&self, mut cursor: Cursor, plan: &Plan) -> Result<(), Refusal> {
+    /// It gives the number of layers that have run by then.
+    pub(crate) fn check_form(&self, mut cursor: Cursor, plan: &Plan) -> Result<usize, Refusal> {
         let topology = self.topology();
         let layers = usize::from(self.costs_at(&cursor).shape.layers);
         let nodes = topology.node_count();
@@ -66,9 +67,6 @@ impl View {
                 Step::Wait { .. } => {}
             }
         }
-        if cursor.layers_done < layers {
-            return Err(Refusal::Incomplete { done: cursor.layers_done, layers });
-        }
-        Ok(())
+        Ok(cursor.layers_done)
     }
 }

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ._server import serve
+from ._process import serve
 
 parser = argparse.ArgumentParser(
     prog="python -m iapetus",

@@ -1,23 +1,26 @@
 """The connection to the runtime: MessagePack over zenoh."""
 
 import json
+import os
 import queue
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
-import msgpack
 import zenoh
 
-PROTOCOL = 1
-_POLL_INTERVAL_S = 0.05
+from ._messages import PROTOCOL, Message, new_packer, unpack
 
-Message = Mapping[str, Any]
+_POLL_INTERVAL_S = 0.05
 
 
 class Link:
     """A connection to one runtime. While no message comes, `check` is called, and may raise to give up."""
 
+    _first_process: int | None = None
+
     def __init__(self, endpoint: str, prefix: str, check: Callable[[], None]) -> None:
+        Link._first_process = Link._first_process or os.getpid()
+        if Link._first_process != os.getpid():
+            raise RuntimeError("zenoh does not survive a fork; start this process with the `spawn` method")
         # zenoh's defaults scout by multicast and listen on every interface.
         settings = {
             "mode": "client",
@@ -26,6 +29,7 @@ class Link:
             "scouting": {"multicast": {"enabled": False}, "gossip": {"enabled": False}},
             "transport": {"shared_memory": {"enabled": False}},
         }
+        self.pack = new_packer()
         self._check = check
         self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._session = zenoh.open(zenoh.Config.from_json5(json.dumps(settings)))
@@ -39,7 +43,7 @@ class Link:
     def greet(self) -> Message:
         """Says `ready` until the runtime says `hello`, and returns that."""
         while True:
-            self.send({"type": "ready"})
+            self.send(self.pack({"type": "ready"}))
             hello = self._poll()
             if hello is None:
                 continue
@@ -50,9 +54,14 @@ class Link:
                 )
             return hello
 
-    def send(self, message: Message) -> None:
-        """Sends one message."""
-        self._publisher.put(msgpack.packb(message, default=_to_builtin))
+    def send(self, message: bytes) -> None:
+        """Sends one message that `pack` has encoded."""
+        self._publisher.put(message)
+
+    def ask(self, question: Message) -> Message:
+        """Gives the `reply` to an `ask` message."""
+        self.send(self.pack(question))
+        return self.receive()
 
     def receive(self) -> Message:
         """Waits for the next message."""
@@ -71,15 +80,8 @@ class Link:
 
     def _poll(self) -> Message | None:
         try:
-            message: Message = msgpack.unpackb(self._inbox.get(timeout=_POLL_INTERVAL_S))
+            message: Message = unpack(self._inbox.get(timeout=_POLL_INTERVAL_S))
         except queue.Empty:
             self._check()
             return None
         return message
-
-
-def _to_builtin(value: Any) -> Any:
-    """Lets NumPy's and PyTorch's numbers and arrays stand for Python's."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"{value!r} cannot be sent to the runtime")

@@ -1,11 +1,16 @@
 """What a policy proposes, and what the runtime makes of it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from operator import index
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 from ._values import Route
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 class Rejected(Exception):
@@ -18,12 +23,19 @@ class Rejected(Exception):
         super().__init__(f"{code}: {detail}" if detail else code)
         self.code, self.detail = code, detail
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.code, self.detail)
+
 
 @dataclass(frozen=True, slots=True)
 class Plan:
     """Steps that run every layer once. The runtime gives each the earliest time it can have.
 
     Every method returns a new plan, so one beginning can be given several endings.
+
+    Attributes:
+        steps: In order, as `docs/protocol.md` has them.
+        expected_loss: The quality loss that the policy expects.
     """
 
     steps: tuple[Mapping[str, Any], ...] = ()
@@ -31,38 +43,41 @@ class Plan:
 
     def compute(self, node: int, tokens: Iterable[int]) -> Self:
         """Runs the next layers on `node`, leaving `tokens` after each."""
-        return self._then(kind="compute", node=index(node), tokens=list(map(index, tokens)))
+        return self._then({"kind": "compute", "node": index(node), "tokens": list(map(index, tokens))})
 
     def send(self, to: int) -> Self:
         """Sends the data one hop."""
-        return self._then(kind="transfer", to=index(to))
+        return self._then({"kind": "transfer", "to": index(to)})
 
     def follow(self, route: Route) -> Self:
         """Sends the data along every hop of `route`."""
-        plan = self
-        for to in route.hops:
-            plan = plan.send(to)
-        return plan
+        return self._then(*[{"kind": "transfer", "to": index(to)} for to in route.hops])
 
     def encode(self, keep: float) -> Self:
         """Compresses the activation for the transfers that follow, keeping a share of it."""
-        return self._then(kind="encode", keep=keep)
+        return self._then({"kind": "encode", "keep": keep})
 
     def wait_until(self, time_s: float) -> Self:
         """Holds the following steps back."""
-        return self._then(kind="wait", until_s=time_s)
+        return self._then({"kind": "wait", "until_s": time_s})
 
     def expecting_loss(self, loss: float) -> Self:
         """Declares the quality loss that the policy expects. It enters Ψ, and never a result."""
-        return replace(self, expected_loss=loss)
+        return type(self)(self.steps, loss)
 
-    def _then(self, **step: Any) -> Self:
-        return type(self)((*self.steps, step), self.expected_loss)
+    def _then(self, *steps: Mapping[str, Any]) -> Self:
+        return type(self)((*self.steps, *steps), self.expected_loss)
 
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A request that a swarm's leader plan a task. The rest are notes to `Policy.plan`."""
+    """A request that a swarm's leader plan a task.
+
+    Attributes:
+        swarm: The swarm.
+        mode: A note to `Policy.plan`: whether stations may take part.
+        margin_s: Another: how much time screening expects to be left at the deadline.
+    """
 
     swarm: int
     mode: Literal["satellite", "ground_assisted"] = "ground_assisted"
@@ -71,7 +86,16 @@ class Candidate:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Quote:
-    """The runtime's price for a plan: its cost Φ, and the three terms of its score Ψ."""
+    """The runtime's price for a plan.
+
+    Attributes:
+        latency_s: From the task's release to its finish.
+        battery_j: The battery draw of all steps.
+        cost: Φ, with the quality loss that the plan expects.
+        psi_workload: The term of the score Ψ for the swarm's queue.
+        psi_battery: The term for its batteries.
+        psi_cost: The term for Φ.
+    """
 
     latency_s: float
     battery_j: float
@@ -88,11 +112,47 @@ class Quote:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Offer:
-    """A leader's valid plan, with its price."""
+    """A leader's valid plan, with its price.
+
+    Attributes:
+        candidate: What the leader was asked.
+        plan: Its answer.
+        quote: The price.
+    """
 
     candidate: Candidate
     plan: Plan
     quote: Quote
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Option:
+    """One way to run a schedule, from `View.options`.
+
+    Attributes:
+        head: What runs before the data moves.
+        route: The way to `node`.
+        node: Where the other layers run.
+        tokens: What those leave.
+        schedule: Its schedule's place among those that were asked about.
+        latency_s: From the task's release to the end of those layers.
+        battery_j: The battery draw of all that.
+        cost: Φ, without any loss of quality.
+    """
+
+    head: Plan
+    route: Route
+    node: int
+    tokens: Sequence[int]
+    schedule: int
+    latency_s: float
+    battery_j: float
+    cost: float
+
+    @property
+    def plan(self) -> Plan:
+        """The whole of it."""
+        return self.head.follow(self.route).compute(self.node, self.tokens)
 
 
 def plan_to_message(plan: Plan) -> dict[str, Any]:

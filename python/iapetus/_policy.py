@@ -3,6 +3,7 @@
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from types import MemberDescriptorType
 
 from ._plan import Candidate, Offer, Plan
 from ._values import Ending, Task
@@ -13,8 +14,9 @@ class Policy(ABC):
     """A scheduler, in three stages: screen at the source, plan at each leader, select at the source.
 
     Only `plan` is required. Every sensing satellite and leader has an instance of its own, made with
-    the scenario's `[policies.NAME]` table as keyword arguments; a dataclass suits that well. Raise
-    `Rejected` to turn a task or a candidate down. Any other exception ends the run.
+    the scenario's `[policies.NAME]` table as keyword arguments; a dataclass suits that well. If
+    `run` is given an object, each has a deep copy. Raise `Rejected` to turn a task or a candidate down.
+    Any other exception ends the run.
     """
 
     def screen(self, task: Task, view: View) -> Sequence[Candidate]:
@@ -42,7 +44,10 @@ class Policy(ABC):
 
     def save(self) -> bytes:
         """Whatever this instance remembers, for a checkpoint. By default, its pickled attributes."""
-        return pickle.dumps(object.__getstate__(self))
+        classes = [vars(kind) for kind in type(self).__mro__]
+        slots = [name for it in classes for name in it if isinstance(it[name], MemberDescriptorType)]
+        in_slots = {name: getattr(self, name) for name in slots if hasattr(self, name)}
+        return pickle.dumps((vars(self), in_slots))
 
     def restore(self, state: bytes) -> None:
         """Takes a new instance to the state that `save` gave."""

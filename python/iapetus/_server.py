@@ -1,120 +1,97 @@
-"""Runs a policy file for the runtime that started this process."""
+"""Turns the runtime's calls into calls of a policy's methods, however they arrive."""
 
-import io
-import os
-import sys
-import threading
+from __future__ import annotations
+
 import traceback
 from collections import defaultdict
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ._link import Link, Message
-from ._loader import check_settings, load_policy
+from ._loader import Prototype, instance_maker
+from ._messages import EngineRuntime, Message, Packer, Runtime, unpack
 from ._plan import Candidate, Offer, Plan, Quote, Rejected, plan_to_message
 from ._policy import Policy
 from ._values import Ending, Task, from_message
 from ._view import View
 from ._world import World
 
-
-def serve(file: Path, endpoint: str, prefix: str) -> None:
-    """Answers the runtime's calls until it says `end`, or is gone."""
-    log = io.BufferedWriter(_Log(sys.stderr.fileno(), "w", closefd=False))
-    sys.stdout = sys.stderr = io.TextIOWrapper(log, errors="backslashreplace", line_buffering=True)
-    threading.Thread(target=_exit_with_the_runtime, daemon=True).start()
-    link = Link(endpoint, prefix, check=lambda: None)
-    server = _Server(link, file)
-    try:
-        request = link.greet()
-        while request["type"] != "end":
-            server.handle(request)
-            request = link.receive()
-    finally:
-        link.close()
+if TYPE_CHECKING:
+    from ._engine import Questions
 
 
-def _exit_with_the_runtime() -> None:
-    """Exits once standard input closes. The runtime holds its other end, so even its crash is seen."""
-    while os.read(sys.stdin.fileno(), 4096):
-        pass
-    os._exit(0)
+class Server:
+    """Every instance of one policy. `load` is called at `hello`, so that its failure is reported."""
 
-
-class _Log(io.FileIO):
-    """The runtime's log. If that is full or closed, a policy's `print` is lost but does not raise."""
-
-    def write(self, data: Any, /) -> int:
-        try:
-            return super().write(data)
-        except OSError:
-            return len(data)
-
-
-class _Server:
-    def __init__(self, link: Link, file: Path) -> None:
-        self._link = link
-        self._file = file
-        self._instances: dict[int, Policy] = {}
+    def __init__(self, load: Callable[[], Prototype], pack: Packer) -> None:
+        self.instances: dict[int, Policy] = {}
+        self.failure: Exception | None = None
+        self._load, self._pack = load, pack
         self._seed: int
         self._world: World
 
-    def handle(self, request: Message) -> None:
+    def receive(self, request: bytes, questions: Questions | None) -> bytes:
+        """What the engine calls."""
+        return self.handle(unpack(request), questions and EngineRuntime(questions, self._pack))
+
+    def handle(self, request: Message, runtime: Runtime | None) -> bytes:
+        """The encoded message that ends the call. It is empty if `request` needs no answer."""
         if request["type"] == "world":
             self._world = World(request["world"], self._seed)
-            return
+            return b""
         try:
-            self._link.send({"type": "answer", "value": self._answer(request)})
+            return self._pack({"type": "answer", "value": self._answer(request, runtime)})
         except Rejected as reason:
-            code, detail = str(reason.code), str(reason.detail)
-            self._link.send({"type": "reject", "code": code, "detail": detail})
+            return self._pack(reason_to_message(reason))
         except Exception as error:  # noqa: BLE001 (the runtime reports it, and ends the run)
-            self._link.send({"type": "error", "message": _describe(error)})
+            self.failure = error
+            return self._pack({"type": "error", "message": _describe(error)})
 
-    def _answer(self, request: Message) -> Any:
-        if request["type"] == "hello":
-            policy_class = load_policy(self._file)
-            settings = request["settings"]
-            check_settings(policy_class, settings)
-            self._seed = request["seed"]
-            self._instances = defaultdict(lambda: policy_class(**settings))
-            # The runtime skips the round trip for each stage that the policy leaves at its default.
-            optional = ["screen", "select", "resume", "ended"]
-            overridden = [
-                name for name in optional if getattr(policy_class, name) is not getattr(Policy, name)
-            ]
-            return ["plan", "save", *overridden]
-        policy = self._instances[request["instance"]]
-        match request["type"]:
-            case "save":
-                return policy.save()
-            case "restore":
-                policy.restore(request["state"])
-            case "ended":
-                policy.ended(from_message(Task, request["task"]), from_message(Ending, request))
-            case stage:
-                return self._decide(policy, stage, request)
-        return None
-
-    def _decide(self, policy: Policy, stage: str, request: Message) -> Any:
+    def _answer(self, request: Message, runtime: Runtime | None) -> Any:
+        call = request["type"]
+        if call == "hello":
+            return self._start(request)
+        policy = self.instances[request["instance"]]
+        if call == "save":
+            return policy.save()
+        if call == "restore":
+            policy.restore(request["state"])
+            return None
         task = from_message(Task, request["task"])
-        view = View(self._link, self._world, request)
-        match stage:
-            case "screen":
-                return [_candidate_to_message(one) for one in policy.screen(task, view)]
-            case "plan":
-                return plan_to_message(policy.plan(task, from_message(Candidate, request["candidate"]), view))
-            case "resume":
-                return plan_to_message(policy.resume(task, request["tokens"], view))
-            case _:
-                return policy.select(task, [_offer_from_message(one) for one in request["offers"]], view)
+        if call == "ended":
+            policy.ended(task, from_message(Ending, request))
+            return None
+        assert runtime is not None
+        view = View(runtime, self._world, request)
+        if call == "plan":
+            return plan_to_message(policy.plan(task, from_message(Candidate, request["candidate"]), view))
+        if call == "screen":
+            return [_candidate_to_message(one) for one in policy.screen(task, view)]
+        if call == "resume":
+            return plan_to_message(policy.resume(task, request["tokens"], view))
+        return policy.select(task, [_offer_from_message(one) for one in request["offers"]], view)
+
+    def _start(self, hello: Message) -> list[str]:
+        make = instance_maker(self._load(), hello["settings"])
+        # Making one now lets bad settings fail before the run starts.
+        kind = type(make())
+        self._seed = hello["seed"]
+        self.instances = defaultdict(make)
+        # The runtime skips the round trip for each stage that the policy leaves at its default.
+        optional = ["screen", "select", "resume", "ended"]
+        overridden = [name for name in optional if getattr(kind, name) is not getattr(Policy, name)]
+        return ["plan", "save", *overridden]
+
+
+def reason_to_message(reason: Rejected) -> Message:
+    """The message that turns a task or a candidate down."""
+    return {"type": "reject", "code": str(reason.code), "detail": str(reason.detail)}
 
 
 def _candidate_to_message(candidate: Candidate) -> Message:
     if not isinstance(candidate, Candidate):
         raise TypeError(f"a Candidate is needed, not {candidate!r}")
-    return asdict(candidate)
+    return {"swarm": candidate.swarm, "mode": candidate.mode, "margin_s": candidate.margin_s}
 
 
 def _offer_from_message(sent: Message) -> Offer:

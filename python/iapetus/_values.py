@@ -21,7 +21,18 @@ def from_message(kind: type[_Value], sent: Mapping[str, Any]) -> _Value:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Task:
-    """A batch of images to classify."""
+    """A batch of images to classify.
+
+    Attributes:
+        id: Its number, in order of release.
+        source: The satellite that has captured it.
+        release_s: When.
+        deadline_s: The time by which it must have finished.
+        quality_target: The least quality that counts.
+        descriptor: Cheap statistics of the images: all that a policy knows of their content.
+        task_class: Its place in `workload.classes`.
+        target: The name of the place that it shows, if tasks are released over targets.
+    """
 
     id: int
     source: int
@@ -29,15 +40,22 @@ class Task:
     deadline_s: float
     quality_target: float
     descriptor: Sequence[float]
-    """Cheap statistics of the images: all that a policy knows of their content."""
     task_class: int
     target: str | None = None
-    """The name of the place that it shows, if tasks are released over targets."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cursor:
-    """Where a task's data is, and how far it has come."""
+    """Where a task's data is, and how far it has come. `View.after` works one out.
+
+    Attributes:
+        holder: The node that has the data.
+        ready_s: From when.
+        layers_done: How many layers have run.
+        tokens: How many tokens they have left.
+        needs_resize: Whether the holder must shrink the images before it may send them.
+        keep: How the activation is coded, if it is.
+    """
 
     holder: int
     ready_s: float
@@ -45,22 +63,34 @@ class Cursor:
     tokens: int
     needs_resize: bool = False
     keep: float | None = None
-    """How the activation is coded, if it is."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Route:
-    """A path for the data, with the queues on its links counted."""
+    """A path for the data, with the queues on its links counted.
+
+    Attributes:
+        hops: The receiver of each hop; empty if the data is already there.
+        arrival_s: When the last of them has the data.
+        battery_j: The battery draw of the senders.
+    """
 
     hops: Sequence[int]
-    """The receiver of each hop; empty if the data is already there."""
     arrival_s: float
     battery_j: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ScheduledStep:
-    """When a step of a plan would run. `to` is the receiver of a transfer."""
+    """When a step of a plan would run.
+
+    Attributes:
+        node: The node that computes or sends.
+        to: The receiver of a transfer.
+        start_s: When it starts.
+        end_s: When it ends. A transfer ends with its last bit sent.
+        battery_j: Its battery draw.
+    """
 
     node: int
     to: int | None
@@ -71,7 +101,16 @@ class ScheduledStep:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Contact:
-    """A time during which a satellite can send to another, or to a station."""
+    """A time during which a satellite can send to another, or to a station.
+
+    Attributes:
+        to: The receiver.
+        start_s: When it opens.
+        end_s: When it closes.
+        rate_bps: Its bits per second.
+        delay_s: The time that a bit is under way.
+        is_cut: Whether the link is known to be out of service.
+    """
 
     to: int
     start_s: float
@@ -83,7 +122,15 @@ class Contact:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Booking:
-    """Time on a resource that is promised to a task. `to` is the far end of a link."""
+    """Time on a resource that is promised to a task.
+
+    Attributes:
+        resource: What is booked.
+        to: The far end of a link.
+        task: The task's id.
+        start_s: From when.
+        end_s: Until when.
+    """
 
     resource: Literal["processor", "downlink", "link"]
     to: int | None
@@ -94,22 +141,48 @@ class Booking:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class NodeState:
-    """A satellite or station, as its manager last published it."""
+    """A satellite or station, as its manager last published it.
+
+    Attributes:
+        mode: Its power mode now.
+        battery_j: What its battery holds, unless it is a station.
+        is_down: Whether it is known to be out of service.
+        idle_s: The first time from now at which its processor is free.
+        last_sensed_s: When it last released a task, if it has.
+        bookings: What is promised on its processor and links from now on.
+        temperature_c: That of its processor, if heat is modelled.
+    """
 
     mode: PowerMode
     battery_j: float | None
     is_down: bool
     idle_s: float
-    """The first time from now at which its processor is free."""
     last_sensed_s: float | None
     bookings: Sequence[Booking]
     temperature_c: float | None = None
-    """That of its processor, if heat is modelled."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Position:
+    """The place on the Earth that is below a node.
+
+    Attributes:
+        lat_deg: Its geodetic latitude.
+        lon_deg: Its longitude, from -180 to 180.
+    """
+
+    lat_deg: float
+    lon_deg: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Pressure:
-    """A swarm's virtual workload queue (Q) and battery deficit (Z)."""
+    """What a swarm has accumulated.
+
+    Attributes:
+        queue: Its virtual workload queue (Q), in dense tasks.
+        depletion: Its virtual battery deficit (Z).
+    """
 
     queue: float
     depletion: float
@@ -117,7 +190,13 @@ class Pressure:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Estimate:
-    """What the predictor expects of some token counts. `conservative` is `quality` less the margin."""
+    """What the predictor expects of some token counts.
+
+    Attributes:
+        quality: The expected quality.
+        conservative: That less the margin. Compare it with the task's target.
+        loss: The expected share of the dense quality that is lost.
+    """
 
     quality: float
     conservative: float
@@ -126,9 +205,12 @@ class Estimate:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Ending:
-    """How an admitted task ended, as its source knows it."""
+    """How an admitted task ended, as its source knows it.
+
+    Attributes:
+        promised_s: The latency at which it was admitted.
+        latency_s: The latency that it had, if it finished.
+    """
 
     promised_s: float
-    """The latency at which it was admitted."""
     latency_s: float | None
-    """The latency that it had, if it finished."""

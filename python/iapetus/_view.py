@@ -1,18 +1,18 @@
 """What a policy may ask while it decides."""
 
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
-from ._link import Link, Message
-from ._plan import Plan, Quote, Rejected, plan_to_message
+from ._messages import Message, Runtime
+from ._plan import Option, Plan, Quote, Rejected, plan_to_message
 from ._values import (
     Booking,
     Contact,
     Cursor,
     Estimate,
     NodeState,
+    Position,
     Pressure,
     Route,
     ScheduledStep,
@@ -24,41 +24,91 @@ from ._world import World
 class View:
     """The runtime's view, for one task and for the length of one call.
 
-    It may be stale, and holds no true quality and no later arrival. Each method is a round trip to
-    the runtime, and reserves nothing. Routes and prices are for the data at `start`, unless given
-    another cursor.
+    It may be stale, and holds no true quality and no later arrival. Each method is one round trip to
+    the runtime, so ask in the plural where you can. None reserves anything. Routes and prices are for
+    the data at `start`, unless given another cursor.
+
+    Attributes:
+        world: What never changes in a run.
+        now_s: The present.
     """
 
-    def __init__(self, link: Link, world: World, request: Message) -> None:
+    def __init__(self, link: Runtime, world: World, request: Message) -> None:
         self.world = world
         self.now_s: float = request["now_s"]
-        self.start = from_message(Cursor, request["start"])
+        self._link, self._request = link, request
+
+    @cached_property
+    def start(self) -> Cursor:
         """Where the task's data is, and the earliest time for its first step."""
-        self._link = link
+        return from_message(Cursor, self._request["start"])
 
     def price(self, plan: Plan, swarm: int | None = None, start: Cursor | None = None) -> Quote:
         """What `plan` would cost, with Ψ for `swarm` or the source's. Raises `Rejected`."""
-        return from_message(Quote, self._priced(plan, swarm, start)["quote"])
+        return from_message(Quote, admitted(self._reply(_price(plan, swarm, start)))["quote"])
+
+    def prices(
+        self, plans: Iterable[Plan], swarm: int | None = None, start: Cursor | None = None
+    ) -> list[Quote | None]:
+        """The `price` of each plan, or `None` if it would be refused. A malformed one raises `Rejected`."""
+        quotes = self._quotes(plans, swarm, start)
+        return [None if quote is None else from_message(Quote, quote) for quote in quotes]
 
     def cheapest(self, plans: Iterable[Plan]) -> Plan:
         """The first of the admissible `plans` with the lowest cost Φ. Raises `Rejected` if none is."""
-        best, least = None, math.inf
-        for plan in plans:
-            try:
-                cost = self.price(plan).cost
-            except Rejected as refusal:
-                if refusal.code == "invalid_plan":
-                    raise
-                continue
-            if cost < least:
-                best, least = plan, cost
-        if best is None:
+        plans = list(plans)
+        costs = [(quote["cost"], place) for place, quote in enumerate(self._quotes(plans)) if quote]
+        if not costs:
             raise Rejected("no_plan")
-        return best
+        return plans[min(costs)[1]]
+
+    def after(self, plan: Plan, start: Cursor | None = None) -> Cursor:
+        """Where the data is once `plan`, which may stop at any layer, has run. Raises `Rejected`.
+
+        To cut a model, give this as `start` to `nearest`, and add the rest to the same plan.
+        """
+        return from_message(Cursor, admitted(self._ask("after", start, plan=plan_to_message(plan))))
+
+    def options(
+        self,
+        schedules: Iterable[Sequence[int]],
+        count: int,
+        *,
+        cut: int = 0,
+        ground: bool = False,
+        start: Cursor | None = None,
+    ) -> list[Option]:
+        """Every admissible way to run one of `schedules` on one of the `count` nodes cheapest to reach.
+
+        The first `cut` layers run before the data moves, and then it must move. The nodes are found
+        for the first schedule that gets that far.
+        """
+        asked = [list(tokens) for tokens in schedules]
+        found = admitted(self._ask("options", start, schedules=asked, count=count, cut=cut, ground=ground))
+        holder, task = found["start"]["holder"], self._request["task"]
+        heads = [Plan().compute(holder, tokens[:cut]) if cut else Plan() for tokens in asked]
+        routes = [from_message(Route, route) for route in found["routes"]]
+        per_second, per_joule = cost_rates(self.world, task["deadline_s"] - task["release_s"])
+        ways = [(route, number) for route in routes for number in range(len(asked))]
+        return [
+            Option(
+                head=heads[number],
+                route=route,
+                node=route.hops[-1] if route.hops else holder,
+                tokens=asked[number][cut:],
+                schedule=number,
+                latency_s=latency_s,
+                battery_j=battery_j,
+                cost=per_second * latency_s + per_joule * battery_j,
+            )
+            for (route, number), latency_s, battery_j in zip(ways, found["latency_s"], found["battery_j"])
+            if latency_s is not None
+        ]
 
     def lay_out(self, plan: Plan, start: Cursor | None = None) -> list[ScheduledStep]:
         """When each step of `plan` would run. Raises `Rejected`."""
-        return [from_message(ScheduledStep, step) for step in self._priced(plan, None, start)["steps"]]
+        priced = admitted(self._ask("price", start, plan=plan_to_message(plan)))
+        return [from_message(ScheduledStep, step) for step in priced["steps"]]
 
     def earliest_run(
         self, node: int, tokens: Sequence[int], ready_s: float, start: Cursor | None = None
@@ -92,7 +142,7 @@ class View:
             ground=ground,
             seconds_per_joule=seconds_per_joule,
         )
-        holder = (start or self.start).holder
+        holder = start.holder if start else self._request["start"]["holder"]
         return [((route["hops"] or [holder])[-1], from_message(Route, route)) for route in found]
 
     def routes(self, to: int, count: int = 1, start: Cursor | None = None) -> list[Route]:
@@ -126,10 +176,20 @@ class View:
 
     def node(self, node: int) -> NodeState:
         """A node's power mode, battery, temperature and bookings."""
-        state = self._ask("node", node=node)
-        return from_message(
-            NodeState, state | {"bookings": [from_message(Booking, one) for one in state["bookings"]]}
-        )
+        return _node_state(self._ask("node", node=node))
+
+    def nodes(self, nodes: Iterable[int]) -> list[NodeState]:
+        """The same for each of `nodes`."""
+        return [_node_state(state) for state in self._batch([{"question": "node", "node": it} for it in nodes])]
+
+    def position(self, node: int, time_s: float | None = None) -> Position | None:
+        """Where a node is now, or at any time. It is `None` in a world of imported contacts."""
+        return self.positions([node], time_s)[0]
+
+    def positions(self, nodes: Iterable[int], time_s: float | None = None) -> list[Position | None]:
+        """The same for each of `nodes`."""
+        found = self._ask("positions", nodes=list(nodes), time_s=self.now_s if time_s is None else time_s)
+        return [place and Position(lat_deg=place[0], lon_deg=place[1]) for place in found]
 
     def pressure(self, swarm: int) -> Pressure:
         """A swarm's Q and Z."""
@@ -139,17 +199,55 @@ class View:
         """What the scenario's predictor expects of this task when its layers leave `tokens`."""
         return from_message(Estimate, self._ask("quality", tokens=list(tokens)))
 
-    def _priced(self, plan: Plan, swarm: int | None, start: Cursor | None) -> Any:
-        priced = self._ask("price", start, plan=plan_to_message(plan), swarm=swarm)
-        if "code" in priced:
-            raise Rejected(priced["code"], priced["detail"])
-        return priced
+    def qualities(self, schedules: Iterable[Sequence[int]]) -> list[Estimate]:
+        """The same for each of `schedules`."""
+        found = self._batch([{"question": "quality", "tokens": list(tokens)} for tokens in schedules])
+        return [from_message(Estimate, estimate) for estimate in found]
+
+    def _quotes(self, plans: Iterable[Plan], swarm: int | None = None, start: Cursor | None = None) -> list[Any]:
+        found = self._batch([_price(plan, swarm, start) for plan in plans])
+        for priced in found:
+            if priced.get("code") == "invalid_plan":
+                admitted(priced)
+        return [priced.get("quote") for priced in found]
+
+    def _batch(self, questions: list[dict[str, Any]]) -> Any:
+        return self._reply({"question": "batch", "questions": questions})
 
     def _ask(self, question: str, start: Cursor | None = None, **fields: Any) -> Any:
-        if start is not None:
-            fields["start"] = asdict(start)
-        self._link.send({"type": "ask", "question": question, **fields})
-        reply = self._link.receive()
+        fields["question"], fields["start"] = question, start and _cursor_to_message(start)
+        return self._reply(fields)
+
+    def _reply(self, question: dict[str, Any]) -> Any:
+        question["type"] = "ask"
+        reply = self._link.ask(question)
         if "error" in reply:
             raise ValueError(reply["error"])
         return reply["value"]
+
+
+def admitted(reply: Any) -> Any:
+    """The reply about a plan, unless it is a refusal, which is raised."""
+    if "code" in reply:
+        raise Rejected(reply["code"], reply["detail"])
+    return reply
+
+
+def cost_rates(world: World, allowed_s: float) -> tuple[float, float]:
+    """What a second and a joule add to the cost Φ of a task that has `allowed_s` to finish."""
+    weights = world.objective
+    return weights["latency"] / allowed_s, weights["energy"] / weights["energy_ref_j"]
+
+
+def _price(plan: Plan, swarm: int | None, start: Cursor | None) -> dict[str, Any]:
+    cursor = start and _cursor_to_message(start)
+    return {"question": "price", "plan": plan_to_message(plan), "swarm": swarm, "start": cursor, "brief": True}
+
+
+def _cursor_to_message(cursor: Cursor) -> Message:
+    return {name: getattr(cursor, name) for name in Cursor.__slots__}
+
+
+def _node_state(sent: dict[str, Any]) -> NodeState:
+    sent["bookings"] = [from_message(Booking, booking) for booking in sent["bookings"]]
+    return from_message(NodeState, sent)

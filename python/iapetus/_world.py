@@ -10,7 +10,15 @@ from ._values import PowerMode, from_message
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Satellite:
-    """A satellite's name and place."""
+    """A satellite's name and place.
+
+    Attributes:
+        name: As in the results.
+        plane: Its orbital plane.
+        slot: Its place in that.
+        swarm: Its swarm.
+        shell: The name of its shell, if the scenario has several.
+    """
 
     name: str
     plane: int
@@ -24,28 +32,39 @@ class World:
 
     The model is that of the task being decided. `power`, and `layer_s` without a node, are for the
     nodes that are on no platform.
+
+    Attributes:
+        seed: For a policy's own generators, so that it stays repeatable. It is not the world's seed.
+        satellites: By number.
+        stations: Their names.
+        swarms: The members of each swarm, the leader first.
+        planes: The satellites of each plane.
+        look_ahead_s: How far ahead contacts and sunlight are known.
+        layers: The model's layers.
+        tokens: The tokens of an image that enter the first layer.
+        model: Those two, and `width`, `images`, `input_bytes`, `compression` and `ingress`.
+        power: The scenario's `[power]`.
+        objective: Its `[objective]`: the weights of the cost Φ.
+        lyapunov: Its `[lyapunov]`: the constants of the score Ψ.
+        result_bytes: The size of a result, if a task ends only when that reaches a station.
+        terminals: The most transfers that a satellite sends at once, if that is limited.
     """
 
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
         self.seed = seed
-        """For a policy's own generators, so that it stays repeatable. It is not the world's seed."""
         self.satellites: Sequence[Satellite] = [from_message(Satellite, one) for one in sent["satellites"]]
         self.stations: Sequence[str] = sent["stations"]
         self.swarms: Sequence[Sequence[int]] = sent["swarms"]
-        """The members of each swarm, the leader first."""
         self.planes: Sequence[Sequence[int]] = sent["planes"]
         self.look_ahead_s: float = sent["look_ahead_s"]
         self.layers: int = sent["model"]["layers"]
         self.tokens: int = sent["model"]["tokens"]
-        """The tokens of an image that enter the first layer."""
         self.model: Mapping[str, Any] = sent["model"]
         self.power: Mapping[str, float] = sent["power"]
         self.objective: Mapping[str, float] = sent["objective"]
         self.lyapunov: Mapping[str, float] = sent["lyapunov"]
         self.result_bytes: int | None = sent.get("result_bytes")
-        """The size of a result, if a task ends only when that reaches a station."""
         self.terminals: int | None = sent.get("terminals")
-        """The most transfers that a satellite sends at once, if that is limited."""
         self._antennas: Mapping[int, int | None] = dict(
             enumerate(sent.get("antennas", []), len(self.satellites))
         )
@@ -90,8 +109,8 @@ class World:
         held, tokens = self.tokens, []
         # NumPy's and PyTorch's numbers and arrays may stand for Python's.
         plain: Any = remove.tolist() if hasattr(remove, "tolist") else remove
-        for asked in plain if isinstance(plain, Iterable) else [plain] * self.layers:
-            held -= min(asked, (held - 1) // 2)
+        for asked in plain if hasattr(plain, "__iter__") else [plain] * self.layers:
+            held -= asked if 2 * asked < held else (held - 1) // 2
             tokens.append(held)
         return tokens
 
@@ -106,13 +125,14 @@ class World:
 
         It is infinite on a `node` that cannot run the model.
         """
-        by_mode = self._hardware(node)["times"]
+        by_mode = self._platforms.get(node, self._top_level)["times"]
         if by_mode is None:
             return math.inf
         times = by_mode[mode]
         compress_s = times["compress_s"][before] if after < before else 0.0
-        kept_s = times["attention_s"][before] + times["mlp_s"][after]
-        return float(times["fixed_s"][layer] + compress_s + kept_s)
+        kept_s: float = times["attention_s"][before] + times["mlp_s"][after]
+        total_s: float = times["fixed_s"][layer] + compress_s + kept_s
+        return total_s
 
     def _hardware(self, node: int | None) -> Mapping[str, Any]:
         hardware: Mapping[str, Any] = self._platforms.get(node, self._top_level)

@@ -37,7 +37,32 @@ class Curious(Policy):
             for mode in ("sunlit", "eclipse")
         ]
         assert min(abs(last.end_s - last.start_s - time) for time in times) < 1e-6
+        self.check_cutting(task, view, tokens, plan)
+        self.check_plurals(task, view, tokens, plan)
         return plan
+
+    def check_cutting(self, task, view, tokens, plan):
+        first, _, last = view.lay_out(plan)
+        cut = view.after(Plan(plan.steps[:1]))
+        assert (cut.holder, cut.ready_s, cut.layers_done, cut.tokens) == (task.source, first.end_s, 1, tokens[0])
+        assert abs(view.after(Plan(plan.steps[1:]), cut).ready_s - last.end_s) < 1e-6
+        assert view.after(Plan()) == view.start
+        for layers in (0, 1, 5):
+            options = view.options([tokens, view.world.schedule()], 3, cut=layers, ground=True)
+            assert len({option.node for option in options}) <= 3
+            for option in options:
+                quote = view.price(option.plan)
+                assert quote.latency_s == option.latency_s and abs(quote.cost - option.cost) < 1e-9
+                assert not (layers and option.node == task.source)
+                assert option.tokens == [tokens, view.world.schedule()][option.schedule][layers:]
+
+    def check_plurals(self, task, view, tokens, plan):
+        too_late = Plan().wait_until(task.deadline_s + 1).compute(task.source, tokens)
+        assert view.prices([plan, too_late]) == [view.price(plan), None]
+        assert view.qualities([tokens, tokens[:3]]) == [view.quality(tokens), view.quality(tokens[:3])]
+        assert view.nodes([0, task.source]) == [view.node(0), view.node(task.source)]
+        assert view.positions([0, 1]) == [view.position(0), view.position(1, view.now_s)]
+        assert view.position(0) != view.position(0, view.now_s + 10)
 
     def select(self, task, offers, view):
         assert offers[0].plan.steps[1]["kind"] == "transfer"

@@ -26,25 +26,37 @@ pub struct GroundTracks {
     pub sun: Vec<[f64; 2]>,
 }
 
-/// Says where any satellite is at any time.
-pub struct SatellitePositions(Vec<Orbit>);
+/// Says where any node is at any time.
+#[derive(Default)]
+pub struct Positions {
+    orbits: Vec<Orbit>,
+    stations: Vec<Vector>,
+}
 
-impl SatellitePositions {
-    /// The geodetic latitude and the longitude below `satellite` in degrees, unless it has come down,
-    /// or the world has no orbits.
-    pub fn lat_lon_deg(&self, satellite: NodeId, time: Time) -> Option<[f64; 2]> {
-        self.0.get(satellite.index())?.position_km(time.secs()).map(place_below)
+impl Positions {
+    /// The geodetic latitude and the longitude below `node` in degrees, unless it has come down, or
+    /// the world has no orbits.
+    pub fn lat_lon_deg(&self, node: NodeId, time: Time) -> Option<[f64; 2]> {
+        let position_km = match self.orbits.get(node.index()) {
+            Some(orbit) => orbit.position_km(time.secs()),
+            None => self.stations.get(node.index() - self.orbits.len()).copied(),
+        };
+        position_km.map(place_below)
     }
 }
 
 impl Scenario {
-    /// The positions of the satellites that [`Self::build`] gives.
+    /// The positions of the nodes that [`Self::build`] gives.
     #[doc(hidden)]
-    pub fn satellite_positions(&self) -> Result<SatellitePositions, ScenarioError> {
+    pub fn positions(&self) -> Result<Positions, ScenarioError> {
         if self.contacts.file.is_some() {
-            return Ok(SatellitePositions(Vec::new()));
+            return Ok(Positions::default());
         }
-        Ok(SatellitePositions(Constellation::new(self, &mut Vec::new())?.orbits))
+        let notices = &mut Vec::new();
+        let Constellation { satellites, orbits, .. } = Constellation::new(self, notices)?;
+        let stations = stations::load(self.ground.stations.as_deref(), &satellites, notices)?;
+        let stations = stations.iter().map(|station| station.site.position_km).collect();
+        Ok(Positions { orbits, stations })
     }
 
     /// Where everything is at each of `times_s`, or `None` if the world has no orbits.

@@ -49,7 +49,7 @@ pub use content::draw_content;
 pub use error::ScenarioError;
 pub use export::Export;
 pub use fleet::{CostRequest, FleetBuilder};
-pub use ground_tracks::{GroundTracks, SatellitePositions};
+pub use ground_tracks::{GroundTracks, Positions};
 pub use iapetus_text::counted;
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,

@@ -55,8 +55,7 @@ impl SweepHost for RunnerArgs {
         total: usize,
         result: Result<Duration, Error>,
     ) {
-        let name = format!("{} {}", label.policy, label.setting());
-        let name = format!("{}, seed {}", name.trim_end(), label.seed);
+        let name = label.describe();
         let text = match result {
             Ok(time) => format!("{name}, in {:.1} s", time.as_secs_f64()),
             Err(error) => format!("{name} FAILED: {error}"),

@@ -1,4 +1,4 @@
-//! One episode for a learner in another process.
+//! One episode for a learner.
 //!
 //! Unlike a policy, the learner is told each task's true cost. So an episode leaves no results.
 
@@ -6,49 +6,62 @@ use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
-use iapetus_transport::Channel;
+use serde_json::json;
 
 use super::Experiment;
 use super::assembly::per_model;
+use super::verdict::Judge;
 use crate::plugins::Registry;
-use crate::plugins::external::{Link, factory};
+use crate::plugins::external::{Link, Peer, factory};
 use crate::{Error, Observer, Scenario, TaskRecord};
 
 pub(crate) struct LearnerEpisode<'a> {
     experiment: Experiment,
     registry: &'a Registry,
-    /// Where the learner is to connect.
-    pub(crate) channel: Channel,
+    /// Whether the learner hears at once what each of its plans is worth.
+    has_verdicts: bool,
 }
 
 impl<'a> LearnerEpisode<'a> {
     pub(crate) fn new(mut scenario: Scenario, registry: &'a Registry) -> Result<Self, Error> {
         // The learner replaces the policy, so build the cheapest one.
         scenario.policy = "local-dense".into();
-        let experiment = Experiment::new(scenario, registry)?;
-        Ok(Self { experiment, registry, channel: Channel::listen()? })
+        Ok(Self { experiment: Experiment::new(scenario, registry)?, registry, has_verdicts: false })
     }
 
-    /// Waits for the learner, and runs to the end.
-    pub(crate) fn run(self) -> Result<(), Error> {
-        let Self { mut experiment, registry, channel } = self;
+    pub(crate) fn with_verdicts(self) -> Self {
+        Self { has_verdicts: true, ..self }
+    }
+
+    /// Waits for the `learner`, and runs to the end.
+    pub(crate) fn run(self, learner: Box<dyn Peer>) -> Result<(), Error> {
+        let Self { mut experiment, registry, has_verdicts } = self;
         let (models, system) = (experiment.scenario().task_models(), &experiment.built.model);
         let setup =
             |(number, model): (u16, _)| registry.setup(model, system.costs_of_model(number));
         let setups: Vec<_> = (0..).zip(models.iter().map(|it| &it.scenario)).map(setup).collect();
-        let link = Rc::new(Link::to_learner(channel, &setups)?);
+        let link = Link::open(learner, &json!({}), &setups);
+        let link = Rc::new(link.map_err(|error| Error::Failed(error.to_string()))?);
         let factories = models.iter().map(|_| factory(link.clone())).collect();
         experiment.policy = per_model(factories, system);
-        experiment.run(RecordSender(link)).result?;
+        let mut judge = None;
+        if has_verdicts {
+            let (watched, attached) = Judge::attach(experiment, link.clone());
+            (experiment, judge) = (watched, Some(attached));
+        }
+        experiment.run(RecordSender { link, judge }).result?;
         Ok(())
     }
 }
 
-struct RecordSender(Rc<Link>);
+struct RecordSender {
+    link: Rc<Link>,
+    judge: Option<Rc<Judge>>,
+}
 
 impl Observer for RecordSender {
     fn task(&mut self, record: TaskRecord, _: Duration) -> io::Result<()> {
-        self.0.send_record(&record);
-        Ok(())
+        self.judge.iter().for_each(|judge| judge.forget(record.task));
+        self.link.send_record(record.task, record.outcome, record.cost).map_err(io::Error::other)
     }
 }

@@ -2,19 +2,19 @@
 
 mod assembly;
 mod disturbances;
-#[cfg(feature = "zenoh")]
 mod environment;
 mod hook;
 mod loading;
 mod recorded_run;
 mod recorder;
+mod verdict;
 mod watchdog;
 
 use std::rc::Rc;
 use std::time::Duration;
 
 use iapetus_backends::RealBackend;
-use iapetus_core::Topology;
+use iapetus_core::{Backend, Topology};
 use iapetus_policies::QualityModel;
 use iapetus_runtime::{PluginKind, RunError, Simulation};
 use iapetus_scenarios::BuiltScenario;
@@ -24,7 +24,6 @@ use self::assembly::{EmulatedBackends, SharedPolicy, build_backends, build_polic
 pub(crate) use self::disturbances::Disturbances;
 #[cfg(feature = "zenoh")]
 pub(crate) use self::disturbances::node_named;
-#[cfg(feature = "zenoh")]
 pub(crate) use self::environment::LearnerEpisode;
 pub(crate) use self::hook::{Call, PolicyHook};
 pub(crate) use self::loading::load_scenario;
@@ -126,14 +125,20 @@ impl Experiment {
         watchdog
     }
 
-    pub(crate) fn simulation(self) -> Simulation {
-        let Self { built, real, emulated, policy, disturbances, .. } = self;
-        let Disturbances { faults, hazards, protocol } = disturbances;
-        let system = Rc::new(built.model.clone());
-        let backend = move || {
+    /// Makes backends that serve any node and task of a simulation.
+    fn simulated_backends(&self) -> impl Fn() -> Box<dyn Backend> + use<> {
+        let system = Rc::new(self.built.model.clone());
+        let (real, emulated) = (self.real.clone(), self.emulated.clone());
+        move || {
             let emulated = emulated.clone();
             simulated_backend(system.clone(), real.clone(), move |assignment| emulated(assignment))
-        };
+        }
+    }
+
+    pub(crate) fn simulation(self) -> Simulation {
+        let backend = self.simulated_backends();
+        let Self { built, policy, disturbances, .. } = self;
+        let Disturbances { faults, hazards, protocol } = disturbances;
         Simulation::new(built.topology, built.model, built.feed, move || policy(), backend)
             .with_protocol(protocol)
             .with_faults(faults)

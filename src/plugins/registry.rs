@@ -9,7 +9,7 @@ use iapetus_core::{Backend, CompressionMethod, CostModel, Policy};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::external;
+use super::external::{self, Interpreter};
 use super::setup::{PolicyFactory, Setup};
 use super::table::PluginTable;
 use crate::models::{TrainingProgress, load_iapetus, load_maratd3};
@@ -47,6 +47,8 @@ pub struct Registry {
     methods: PluginTable<Arc<dyn CompressionMethod>>,
     /// If this is set, a learned policy that has no model is trained when it is built.
     training: Option<Arc<dyn TrainingProgress>>,
+    /// If this is set, Python policies run in it and not in processes of their own.
+    interpreter: Option<Arc<dyn Interpreter>>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -67,6 +69,7 @@ impl Registry {
             backends: PluginTable::new("backend"),
             methods: PluginTable::new("compression method"),
             training: None,
+            interpreter: None,
         }
         .with_configured_policy(
             "iapetus-search",
@@ -227,7 +230,7 @@ impl Registry {
     pub fn build(&self, scenario: &Scenario, costs: &CostModel) -> Result<PolicyFactory, Error> {
         let setup = self.setup(scenario, costs);
         if self.is_external(scenario, &scenario.policy) {
-            external::build(&scenario.policy, &setup)
+            external::build(&scenario.policy, &setup, self.interpreter.as_deref())
         } else {
             self.policies.build(&scenario.policy, &setup)
         }
@@ -240,7 +243,12 @@ impl Registry {
             backends: self.backends.clone(),
             methods: self.methods.clone(),
             training: Some(progress),
+            interpreter: self.interpreter.clone(),
         }
+    }
+
+    pub(crate) fn within(self, interpreter: Arc<dyn Interpreter>) -> Self {
+        Self { interpreter: Some(interpreter), ..self }
     }
 
     pub(crate) fn setup<'a>(&'a self, scenario: &'a Scenario, costs: &'a CostModel) -> Setup<'a> {
@@ -352,7 +360,8 @@ impl Registry {
     }
 
     fn is_external(&self, scenario: &Scenario, name: &str) -> bool {
-        !self.policies.has(name) && external::is_declared(scenario, name)
+        let is_held = self.interpreter.as_ref().is_some_and(|it| it.holds(name));
+        !self.policies.has(name) && (is_held || external::is_declared(scenario, name))
     }
 }
 

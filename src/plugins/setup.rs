@@ -5,7 +5,7 @@ use iapetus_core::{CostModel, Policy};
 use iapetus_policies::{IapetusSearch, QualityModel, SearchSettings};
 
 use crate::models::{TrainingProgress, load_iapetus, load_predictor};
-use crate::{Error, Scenario};
+use crate::{Error, Positions, Scenario};
 
 /// Makes one instance of a policy for each actor that needs one.
 pub type PolicyFactory = Box<dyn Fn() -> Box<dyn Policy>>;
@@ -49,6 +49,11 @@ impl Setup<'_> {
     /// The scenario's quality predictor, with its margin.
     pub fn quality(&self) -> Result<QualityModel, Error> {
         load_predictor(self.scenario, self.costs)
+    }
+
+    /// Where every satellite and station is, at any time.
+    pub fn positions(&self) -> Result<Positions, Error> {
+        Ok(self.scenario.positions()?)
     }
 
     /// `iapetus-search`, as the scenario sets it, believing `quality`.

@@ -1,7 +1,7 @@
 //! `nodes.csv`: every satellite's position, battery, temperature and backlog at even times.
 
 use iapetus_core::{NodeId, Resource, Span, Time, View};
-use iapetus_scenarios::SatellitePositions;
+use iapetus_scenarios::Positions;
 use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
@@ -14,7 +14,7 @@ const COLUMNS: [&str; 8] =
 
 pub(super) struct Series {
     pub(super) table: Table,
-    positions: SatellitePositions,
+    positions: Positions,
     every: Span,
     next: Time,
     /// No row is later than this: the horizon, and then the longest deadline.
@@ -44,13 +44,7 @@ impl Series {
     }
 
     fn new(table: Table, scenario: &Scenario, every: Span, next: Time) -> Result<Self, Error> {
-        Ok(Self {
-            table,
-            positions: scenario.satellite_positions()?,
-            every,
-            next,
-            end: scenario.end(),
-        })
+        Ok(Self { table, positions: scenario.positions()?, every, next, end: scenario.end() })
     }
 
     pub(super) fn bookmark(&mut self) -> Result<SeriesBookmark, Error> {

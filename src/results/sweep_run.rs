@@ -56,6 +56,12 @@ impl SweepLabel {
         AtomicFile::claim(&folder.join(LABEL_FILE), true)?.finish_with(&text)
     }
 
+    /// The policy, what is varied and the seed, for the user.
+    pub(crate) fn describe(&self) -> String {
+        let name = format!("{} {}", self.policy, self.setting());
+        format!("{}, seed {}", name.trim_end(), self.seed)
+    }
+
     /// What is varied, as `KEY=VALUE KEY=VALUE`.
     pub(crate) fn setting(&self) -> String {
         let pairs: Vec<_> =

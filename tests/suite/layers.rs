@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use crate::process::shipped;
 
 /// Each may import those after it.
-const LAYERS: [&str; 7] =
-    ["cli", "studies", "deployment", "experiment", "plugins", "models", "results"];
+const LAYERS: [&str; 8] =
+    ["cli", "embedding", "studies", "deployment", "experiment", "plugins", "models", "results"];
 const ONLY_IN_CLI: [&str; 8] = [
     "clap::",
     "indicatif::",

@@ -1,11 +1,13 @@
 //! `iapetus environment`.
 
 use clap::Args;
+use iapetus_transport::Channel;
 
 use crate::cli::args::ScenarioArgs;
 use crate::cli::output::print;
 use crate::cli::process::exit_with_parent;
 use crate::experiment::LearnerEpisode;
+use crate::plugins::external::Process;
 use crate::{Error, Registry};
 
 /// Serve one episode to a learner, such as the Python package's Gymnasium environment
@@ -21,8 +23,9 @@ pub(crate) struct Environment {
 impl Environment {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let episode = LearnerEpisode::new(self.scenario.load()?, registry)?;
-        print(&format!("{} {}\n", episode.channel.endpoint(), episode.channel.prefix()))?;
+        let channel = Channel::listen()?;
+        print(&format!("{} {}\n", channel.endpoint(), channel.prefix()))?;
         exit_with_parent(0, None);
-        episode.run()
+        episode.run(Box::new(Process::parent(channel)))
     }
 }

@@ -1,66 +1,52 @@
-//! Policies that run in a process of their own. `docs/protocol.md` describes what is said.
+//! Policies in other languages: in a process of their own, or in an interpreter that has loaded this
+//! library. `docs/protocol.md` describes what is said to either.
 
-#[cfg(feature = "zenoh")]
 mod convert;
-#[cfg(feature = "zenoh")]
+mod declaration;
+mod guest;
 mod link;
-#[cfg(feature = "zenoh")]
+mod options;
 mod policy;
 #[cfg(feature = "zenoh")]
+mod process;
 mod protocol;
-#[cfg(feature = "zenoh")]
 mod questions;
 
-use std::path::Path;
+use std::rc::Rc;
 
-#[cfg(feature = "zenoh")]
-pub(crate) use self::link::Link;
-#[cfg(feature = "zenoh")]
-pub(super) use self::policy::build;
-#[cfg(feature = "zenoh")]
+use self::declaration::Declaration;
+pub(super) use self::declaration::{declare_python_file, is_declared};
+pub use self::guest::{Guest, Interpreter, Questions};
+pub(crate) use self::link::{Link, Peer};
 pub(crate) use self::policy::factory;
-use crate::{Error, Scenario};
+#[cfg(feature = "zenoh")]
+pub(crate) use self::process::Process;
+use super::setup::{PolicyFactory, Setup};
+use crate::Error;
 
-/// Whether `[policies.NAME]` says which program is the policy.
-pub(super) fn is_declared(scenario: &Scenario, name: &str) -> bool {
-    let table = scenario.policies.get(name);
-    table.is_some_and(|table| table.contains_key("file") || table.contains_key("command"))
-}
-
-/// Turns a policy that is given as a Python file into a name, and a table that names the file.
-pub(super) fn declare_python_file(
-    scenario: &mut Scenario,
-    is_taken: impl Fn(&str) -> bool,
-) -> Result<(), Error> {
-    let path = Path::new(&scenario.policy);
-    if path.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("py")) {
-        return Ok(());
-    }
-    let file = path.canonicalize().map_err(|error| Error::in_file(path, error))?;
-    let file = file.to_str().ok_or_else(|| Error::in_file(path, "the path is not Unicode"))?;
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let mut name = stem.replace(|c: char| !c.is_alphanumeric() && c != '_', "-");
-    if is_taken(&name) {
-        name += "-py";
-    }
-    let table = scenario.policies.entry(name.clone()).or_default();
-    if let Some(other) =
-        table.insert("file".into(), file.into()).filter(|it| it.as_str() != Some(file))
-    {
-        return Err(Error::Input(format!(
-            "{other} and \"{file}\" would both be policy `{name}`; rename one"
-        )));
-    }
-    scenario.policy = name;
-    Ok(())
-}
-
-#[cfg(not(feature = "zenoh"))]
+/// Starts the policy `name`: in the `interpreter` if there is one, unless its table has a command.
 pub(super) fn build(
     name: &str,
-    _: &super::setup::Setup<'_>,
-) -> Result<super::setup::PolicyFactory, Error> {
-    Err(Error::Input(format!(
-        "policy `{name}` runs in its own process, which needs a build with `--features zenoh`"
-    )))
+    setup: &Setup<'_>,
+    interpreter: Option<&dyn Interpreter>,
+) -> Result<PolicyFactory, Error> {
+    let declared = Declaration::read(setup.scenario, name)?;
+    let link = match interpreter.filter(|_| declared.command.is_none()) {
+        Some(interpreter) => {
+            let guest = Box::new(interpreter.open(name, declared.file.as_deref()));
+            Link::open(guest, &declared.settings, std::slice::from_ref(setup)).map_err(|error| {
+                Error::Input(format!("policy `{name}` could not start: {error}"))
+            })?
+        }
+        #[cfg(feature = "zenoh")]
+        None => process::start(name, declared, setup)?,
+        #[cfg(not(feature = "zenoh"))]
+        None => {
+            return Err(Error::Input(format!(
+                "policy `{name}` runs in its own process, which needs the `iapetus` program, built \
+                 with `--features zenoh`"
+            )));
+        }
+    };
+    Ok(factory(Rc::new(link)))
 }

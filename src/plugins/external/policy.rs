@@ -1,56 +1,17 @@
-//! The stand-in, inside an actor, for a policy in another process.
+//! The stand-in, inside an actor, for a policy in another language.
 
 use std::cell::Cell;
-use std::process::Command;
 use std::rc::Rc;
 
 use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Span, Task, View};
-use iapetus_transport::Channel;
 use serde::de::DeserializeOwned;
 use serde_bytes::{ByteBuf, Bytes};
-use serde_json::json;
 
 use super::link::{Link, LinkError};
 use super::protocol::{self as wire, Decision, OptionalCall, ToPolicy};
-use super::questions::Context;
-use crate::Error;
-use crate::plugins::setup::{PolicyFactory, Setup};
+use crate::plugins::setup::PolicyFactory;
 
-/// Starts the process that `[policies.NAME]` describes. The other keys of that table are its settings.
-pub(crate) fn build(name: &str, setup: &Setup<'_>) -> Result<PolicyFactory, Error> {
-    let mut settings = setup.scenario.policies.get(name).cloned().unwrap_or_default();
-    let wrong = |key, problem| setup.scenario.invalid(&format!("policies.{name}.{key}"), problem);
-    let mut text = |key| {
-        let value = settings.remove(key).map(|value| value.try_into::<String>());
-        value.transpose().map_err(|_| wrong(key, "must be a path"))
-    };
-    let (file, python) = (text("file")?, text("python")?);
-    let is_python = !settings.contains_key("command");
-    let words = match (settings.remove("command"), &file) {
-        (Some(command), _) => command.try_into::<Vec<String>>().unwrap_or_default(),
-        (None, _) => {
-            [python.as_deref().unwrap_or("python3"), "-m", "iapetus"].map(Into::into).into()
-        }
-    };
-    let Some((program, arguments)) = words.split_first() else {
-        return Err(wrong("command", "must list a program and its arguments").into());
-    };
-    let mut command = Command::new(program);
-    command.args(arguments).args(&file);
-    let channel = Channel::listen()?;
-    let link = Link::open(channel, Some(command), &json!(settings), setup).map_err(|problem| {
-        let hint = match problem {
-            LinkError::Exited(_) if is_python => format!(
-                "; is the `iapetus` package installed for {program}? docs/python.md says how"
-            ),
-            _ => String::new(),
-        };
-        Error::Input(format!("policy `{name}` could not start: {problem}{hint}"))
-    })?;
-    Ok(factory(Rc::new(link)))
-}
-
-/// Makes instances of the policy at the other end of `link`. They share the process, and differ by number.
+/// Makes instances of the policy at the other end of `link`. They share the link, and differ by number.
 pub(crate) fn factory(link: Rc<Link>) -> PolicyFactory {
     let instances = Cell::new(0);
     Box::new(move || {
@@ -63,7 +24,7 @@ struct Remote {
     instance: u64,
 }
 
-/// Stands for the calls that the other process leaves to their defaults.
+/// Stands for the calls that the policy leaves to their defaults.
 struct Defaults;
 
 impl Policy for Defaults {
@@ -72,14 +33,22 @@ impl Policy for Defaults {
     }
 }
 
+/// A task that is to be decided, and where its data is.
+#[derive(Clone, Copy)]
+struct Subject<'a> {
+    task: &'a Task,
+    from: Cursor,
+    view: &'a View,
+}
+
 impl Remote {
     /// What every call with a view has in common.
-    fn decision(&self, context: &Context<'_>) -> Decision {
+    fn decision(&self, Subject { task, from, view }: Subject<'_>) -> Decision {
         Decision {
             instance: self.instance,
-            task: context.task.into(),
-            now_s: context.view.now().secs(),
-            start: context.from.into(),
+            task: task.into(),
+            now_s: view.now().secs(),
+            start: from.into(),
             candidate: None,
             offers: None,
             tokens: None,
@@ -91,25 +60,20 @@ impl Remote {
         &self,
         name: &str,
         request: &ToPolicy<'_>,
-        context: &Context<'_>,
+        Subject { task, from, view }: Subject<'_>,
     ) -> Result<T, Reason> {
-        let answer = self.link.call(request, Some(context));
-        answer.unwrap_or_else(|error| fail_task(name, context.task, error))
+        let answer = self.link.decide(request, task, from, view);
+        answer.unwrap_or_else(|error| fail_task(name, task, error))
     }
 
     fn decide_plan(
         &self,
         name: &str,
         request: &ToPolicy<'_>,
-        context: &Context<'_>,
+        subject: Subject<'_>,
     ) -> Result<Plan, Reason> {
-        let plan = self.decide::<wire::Plan>(name, request, context)?.try_into();
-        Ok(plan.unwrap_or_else(|cause| fail_task(name, context.task, LinkError::Unusable(cause))))
-    }
-
-    /// Makes a call that has no view and cannot be turned down.
-    fn demand<T: DeserializeOwned>(&self, request: &ToPolicy<'_>) -> Result<T, LinkError> {
-        self.link.call(request, None)?.map_err(|reason| LinkError::Reported(reason.detail))
+        let plan = self.decide::<wire::Plan>(name, request, subject)?.try_into();
+        Ok(plan.unwrap_or_else(|cause| fail_task(name, subject.task, LinkError::Unusable(cause))))
     }
 }
 
@@ -122,8 +86,8 @@ fn fail_task(call: &str, task: &Task, error: LinkError) -> ! {
     fail(format!("`{call}` for task {}: {error}", task.id))
 }
 
-fn at_source<'a>(task: &'a Task, view: &'a View) -> Context<'a> {
-    Context { task, from: view.origin(task), view }
+fn at_source<'a>(task: &'a Task, view: &'a View) -> Subject<'a> {
+    Subject { task, from: view.origin(task), view }
 }
 
 impl Policy for Remote {
@@ -131,26 +95,26 @@ impl Policy for Remote {
         if !self.link.implements(OptionalCall::Screen) {
             return Defaults.screen(task, view);
         }
-        let context = at_source(task, view);
-        let request = ToPolicy::Screen(self.decision(&context));
-        let found: Vec<wire::Candidate> = self.decide("screen", &request, &context)?;
+        let subject = at_source(task, view);
+        let request = ToPolicy::Screen(self.decision(subject));
+        let found: Vec<wire::Candidate> = self.decide("screen", &request, subject)?;
         Ok(found.into_iter().map(Into::into).collect())
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let context = at_source(task, view);
-        let decision = Decision { candidate: Some(candidate.into()), ..self.decision(&context) };
-        self.decide_plan("plan", &ToPolicy::Plan(decision), &context)
+        let subject = at_source(task, view);
+        let decision = Decision { candidate: Some(candidate.into()), ..self.decision(subject) };
+        self.decide_plan("plan", &ToPolicy::Plan(decision), subject)
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
         if !self.link.implements(OptionalCall::Select) {
             return Defaults.select(task, offers, view);
         }
-        let context = at_source(task, view);
+        let subject = at_source(task, view);
         let offers = Some(offers.iter().map(Into::into).collect());
-        let decision = Decision { offers, ..self.decision(&context) };
-        self.decide("select", &ToPolicy::Select(decision), &context)
+        let decision = Decision { offers, ..self.decision(subject) };
+        self.decide("select", &ToPolicy::Select(decision), subject)
     }
 
     fn resume(
@@ -163,9 +127,9 @@ impl Policy for Remote {
         if !self.link.implements(OptionalCall::Resume) {
             return Defaults.resume(task, from, tokens, view);
         }
-        let context = Context { task, from, view };
-        let decision = Decision { tokens: Some(tokens.to_vec()), ..self.decision(&context) };
-        self.decide_plan("resume", &ToPolicy::Resume(decision), &context)
+        let subject = Subject { task, from, view };
+        let decision = Decision { tokens: Some(tokens.to_vec()), ..self.decision(subject) };
+        self.decide_plan("resume", &ToPolicy::Resume(decision), subject)
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {
@@ -178,14 +142,14 @@ impl Policy for Remote {
             promised_s: ending.promised.secs(),
             latency_s: ending.latency.map(Span::secs),
         };
-        self.demand::<()>(&request).unwrap_or_else(|error| fail_task("ended", task, error));
+        self.link.demand::<()>(&request).unwrap_or_else(|error| fail_task("ended", task, error));
     }
 
     fn save(&self) -> Vec<u8> {
         if !self.link.implements(OptionalCall::Save) {
             return Vec::new();
         }
-        let state = self.demand::<ByteBuf>(&ToPolicy::Save { instance: self.instance });
+        let state = self.link.demand::<ByteBuf>(&ToPolicy::Save { instance: self.instance });
         state.unwrap_or_else(|error| fail(format!("`save`: {error}"))).into_vec()
     }
 
@@ -194,6 +158,6 @@ impl Policy for Remote {
             return Ok(());
         }
         let request = ToPolicy::Restore { instance: self.instance, state: Bytes::new(state) };
-        self.demand(&request).map_err(|error| error.to_string())
+        self.link.demand(&request).map_err(|error| error.to_string())
     }
 }

@@ -49,12 +49,18 @@ pub(super) enum ToPolicy<'a> {
         error: String,
     },
     /// How a task ended. Only a learner is told.
-    Record {
-        task: u64,
-        outcome: &'static str,
-        cost: Option<f64>,
-    },
+    Record(Record),
+    /// How it will end if it runs as priced. Only a learner in this process is told.
+    Verdict(Record),
+    #[cfg(feature = "zenoh")]
     End,
+}
+
+#[derive(Serialize)]
+pub(super) struct Record {
+    pub(super) task: u64,
+    pub(super) outcome: &'static str,
+    pub(super) cost: Option<f64>,
 }
 
 /// The kind of a message from the policy. An `Ask` is then read again as a [`Question`], and an
@@ -120,6 +126,21 @@ pub(super) enum Question {
         plan: Plan,
         swarm: Option<Swarm>,
         start: Option<Cursor>,
+        /// Whether the reply may leave out the steps.
+        #[serde(default)]
+        brief: bool,
+    },
+    After {
+        plan: Plan,
+        start: Option<Cursor>,
+    },
+    Options(OptionsQuestion),
+    Positions {
+        nodes: Vec<Node>,
+        time_s: f64,
+    },
+    Batch {
+        questions: Vec<Question>,
     },
     Routes {
         to: Option<Node>,
@@ -166,6 +187,17 @@ pub(super) enum Question {
     },
 }
 
+#[derive(Deserialize)]
+pub(super) struct OptionsQuestion {
+    pub(super) schedules: Vec<Vec<u16>>,
+    pub(super) count: usize,
+    pub(super) ground: bool,
+    #[serde(default)]
+    pub(super) cut: usize,
+    pub(super) head: Option<Plan>,
+    pub(super) start: Option<Cursor>,
+}
+
 #[derive(Serialize)]
 #[serde(untagged)]
 pub(super) enum Reply {
@@ -173,6 +205,18 @@ pub(super) enum Reply {
         quote: Quote,
         steps: Vec<TimedStep>,
     },
+    After(Cursor),
+    /// The last two go by route and then by schedule, with nothing where that plan is refused.
+    Options {
+        start: Cursor,
+        head_j: f64,
+        routes: Vec<Route>,
+        latency_s: Vec<Option<f64>>,
+        battery_j: Vec<Option<f64>>,
+    },
+    /// Latitudes and longitudes.
+    Positions(Vec<Option<[f64; 2]>>),
+    Batch(Vec<Reply>),
     Refused {
         code: String,
         detail: String,

@@ -1,34 +1,87 @@
-//! What a policy in another process may ask of the view while it decides.
+//! What a policy in another language may ask of the view while it decides.
+
+use std::sync::{Arc, OnceLock};
 
 use iapetus_core::{
-    Contact, Cursor, Hop, Interval, NodeId, Plan, Resource, Router, Run, Span, SwarmId, Task, Time,
-    View,
+    Contact, Cursor, Hop, Interval, NodeId, Plan, Refusal, Resource, Router, Run, Span, SwarmId,
+    Task, Time, View,
 };
 use iapetus_policies::QualityModel;
 
 use super::convert;
-use super::protocol::{self as wire, Question, Reply};
-use crate::Error;
+use super::link::{decode, encode};
+use super::protocol::{self as wire, Question, Reply, ToPolicy};
+use crate::plugins::setup::Setup;
+use crate::{Error, Positions, Scenario};
+
+/// What a Rust policy would take from its [`Setup`]. Neither is an error until it is asked for.
+pub(super) struct Knowledge {
+    quality: Result<QualityModel, Error>,
+    scenario: Scenario,
+    positions: OnceLock<Result<Positions, String>>,
+}
+
+impl Knowledge {
+    pub(super) fn new(setup: &Setup<'_>) -> Self {
+        let scenario = setup.scenario.clone();
+        Self { quality: setup.quality(), scenario, positions: OnceLock::new() }
+    }
+
+    fn positions(&self) -> Result<&Positions, String> {
+        let load = || self.scenario.positions().map_err(|error| error.to_string());
+        self.positions.get_or_init(load).as_ref().map_err(Clone::clone)
+    }
+}
+
+/// The encoded reply to an encoded `question`.
+pub(super) fn reply(context: Option<Context<'_>>, question: &[u8]) -> Vec<u8> {
+    let answer = match (context, decode(question)) {
+        (None, _) => Err("this call has no view".to_owned()),
+        (Some(_), Err(error)) => Err(error.to_string()),
+        (Some(context), Ok(question)) => context.answer(question),
+    };
+    encode(&match answer {
+        Ok(value) => ToPolicy::Reply { value },
+        Err(error) => ToPolicy::BadQuestion { error },
+    })
+}
+
+pub(super) fn refused(refusal: &Refusal) -> Reply {
+    Reply::Refused { code: refusal.code().into(), detail: refusal.to_string() }
+}
 
 /// The call during which a question is asked.
-pub(super) struct Context<'a> {
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
     pub(super) task: &'a Task,
     pub(super) from: Cursor,
     pub(super) view: &'a View,
+    pub(super) knowledge: &'a Arc<Knowledge>,
 }
 
 impl Context<'_> {
-    /// A scenario without a usable predictor is an error only if the policy asks about `quality`.
-    pub(super) fn answer(
-        &self,
-        question: Question,
-        quality: &Result<QualityModel, Error>,
-    ) -> Result<Reply, String> {
+    fn answer(&self, question: Question) -> Result<Reply, String> {
         let Self { task, view, .. } = *self;
         Ok(match question {
-            Question::Price { plan, swarm, start } => {
+            Question::Price { plan, swarm, start, brief } => {
                 let swarm = self.swarm(swarm.unwrap_or(view.topology().swarm_of(task.source).0))?;
-                self.price(&plan.try_into()?, swarm, self.cursor(start)?)
+                self.price(&plan.try_into()?, swarm, self.cursor(start)?, brief)
+            }
+            Question::After { plan, start } => {
+                match view.after(task, self.cursor(start)?, &plan.try_into()?) {
+                    Ok((cursor, _)) => Reply::After(cursor.into()),
+                    Err(refusal) => refused(&refusal),
+                }
+            }
+            Question::Options(asked) => self.options(asked)?,
+            Question::Positions { nodes, time_s } => {
+                let (positions, time) = (self.knowledge.positions()?, Time::from_secs(time_s));
+                let place = |node| Ok(positions.lat_lon_deg(self.node(node)?, time));
+                Reply::Positions(nodes.into_iter().map(place).collect::<Result<_, String>>()?)
+            }
+            Question::Batch { questions } => {
+                let replies = questions.into_iter().map(|question| self.answer(question));
+                Reply::Batch(replies.collect::<Result<_, _>>()?)
             }
             Question::Routes { to, count, start } => {
                 let from = self.cursor(start)?;
@@ -88,7 +141,7 @@ impl Context<'_> {
             }
             Question::Quality { tokens } => {
                 self.check_schedule(0, view.costs().shape.tokens, &tokens)?;
-                let quality = quality.as_ref().map_err(Error::to_string)?;
+                let quality = self.knowledge.quality.as_ref().map_err(Error::to_string)?;
                 let estimate = quality.estimate(&task.descriptor, &tokens);
                 Reply::Quality {
                     quality: estimate.quality,
@@ -99,16 +152,14 @@ impl Context<'_> {
         })
     }
 
-    fn price(&self, plan: &Plan, swarm: SwarmId, from: Cursor) -> Reply {
+    fn price(&self, plan: &Plan, swarm: SwarmId, from: Cursor, brief: bool) -> Reply {
         let Self { task, view, .. } = *self;
         match view.price(task, from, plan) {
             Ok(priced) => Reply::Priced {
                 quote: (&view.quote(task, swarm, &priced, plan.expected_loss)).into(),
-                steps: priced.steps.iter().map(Into::into).collect(),
+                steps: priced.steps.iter().filter(|_| !brief).map(Into::into).collect(),
             },
-            Err(refusal) => {
-                Reply::Refused { code: refusal.code().into(), detail: refusal.to_string() }
-            }
+            Err(refusal) => refused(&refusal),
         }
     }
 
@@ -166,7 +217,7 @@ impl Context<'_> {
     }
 
     /// Where the question says that the data is, or else where the call does.
-    fn cursor(&self, asked: Option<wire::Cursor>) -> Result<Cursor, String> {
+    pub(super) fn cursor(&self, asked: Option<wire::Cursor>) -> Result<Cursor, String> {
         asked.map_or(Ok(self.from), |asked| convert::moved_cursor(self.from, asked, self.view))
     }
 

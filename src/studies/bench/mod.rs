@@ -58,6 +58,7 @@ impl Benchmark {
         let mut results = Vec::new();
         for (case, scenario, jobs) in &cases {
             let bound = |seed| {
+                runner.require_going()?;
                 let mut seeded = scenario.clone();
                 seeded.seed = seed;
                 Ok::<_, Error>((seed, tar_bound(&seeded)?))

@@ -31,8 +31,18 @@ pub(crate) struct Case {
     settings: Vec<String>,
 }
 
+impl Suite {
+    pub(crate) fn case(&self, name: &str) -> Result<&Case, Error> {
+        self.scenarios.iter().find(|case| case.name == name).ok_or_else(|| {
+            let names: Vec<_> = self.scenarios.iter().map(|case| case.name.as_str()).collect();
+            let names = names.join(", ");
+            Error::Input(format!("the benchmark has no scenario `{name}`; it has {names}"))
+        })
+    }
+}
+
 impl Case {
-    pub(super) fn scenario(&self, is_quick: bool) -> Result<Scenario, Error> {
+    pub(crate) fn scenario(&self, is_quick: bool) -> Result<Scenario, Error> {
         let preset = Scenario::preset(self.base.as_deref().unwrap_or("paper"))?;
         let mut scenario = preset.with(&SUITE.common)?.with(&self.settings)?;
         if is_quick {

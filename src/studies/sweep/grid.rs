@@ -30,9 +30,17 @@ impl FromStr for Axis {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let (key, list) =
             text.split_once('=').ok_or("must be KEY=V1,V2, such as workload.rate=3,5")?;
-        let (key, values) = (key.trim(), split_values(list));
+        Self::new(key.trim(), split_values(list))
+    }
+}
+
+impl Axis {
+    pub(crate) fn new(key: &str, values: Vec<String>) -> Result<Self, &'static str> {
         if ["seed", "policy"].contains(&key) {
             return Err("use --seeds and --policy for those");
+        }
+        if values.is_empty() {
+            return Err("it needs a value");
         }
         // `5` and `5.0` are one value.
         let is_same =
@@ -67,6 +75,10 @@ fn split_values(list: &str) -> Vec<String> {
 pub(crate) struct Shard {
     index: usize,
     count: usize,
+}
+
+impl Shard {
+    pub(crate) const ALL: Self = Self { index: 1, count: 1 };
 }
 
 impl FromStr for Shard {

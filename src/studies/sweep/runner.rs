@@ -15,6 +15,9 @@ use crate::models::is_untrained;
 use crate::results::{Folder, SweepLabel, SweepRun};
 use crate::{Error, Experiment, Registry};
 
+/// How often a run is checked for having ended.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+
 /// The program that a sweep runs in. It knows how to start a run, and shows the progress.
 pub(crate) trait SweepHost: Sync {
     /// A command that runs the `scenario` file, and replaces any results in `folder` with its own.
@@ -23,6 +26,11 @@ pub(crate) trait SweepHost: Sync {
 
     /// That many of the jobs had finished before, and are not run again.
     fn kept(&self, count: usize);
+
+    /// Whether the runs under way are to be ended, and no more started.
+    fn wants_stop(&self) -> bool {
+        false
+    }
 
     /// The `number`-th of `total` runs has ended, after that time or with that error.
     fn ended(
@@ -58,6 +66,7 @@ impl SweepRunner<'_> {
             }
         }
         let failed = self.run_in_parallel(&due, out);
+        self.require_going()?;
         let Some(first) = failed.first() else { return Ok(()) };
         Err(Error::Failed(format!(
             "{} of {} runs failed, and the rest are kept; see {}",
@@ -65,6 +74,14 @@ impl SweepRunner<'_> {
             jobs.len(),
             first.label.folder(out).join(SweepRun::LOG_FILE).display()
         )))
+    }
+
+    /// Fails once the host wants to stop.
+    pub(crate) fn require_going(&self) -> Result<(), Error> {
+        if self.host.wants_stop() {
+            return Err(Error::Failed("interrupted; the finished runs are kept".into()));
+        }
+        Ok(())
     }
 
     /// The jobs that have to run, after checking that they fit with the runs which `out` keeps.
@@ -95,7 +112,9 @@ impl SweepRunner<'_> {
         let ended = AtomicUsize::new(0);
         let failed = Mutex::new(Vec::new());
         let work = || {
-            while let Some(&job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
+            while let Some(&job) = jobs.get(next.fetch_add(1, Ordering::Relaxed))
+                && !self.host.wants_stop()
+            {
                 let started = Instant::now();
                 let result = self.run_one(job, out).map(|()| started.elapsed());
                 if result.is_err() {
@@ -149,7 +168,14 @@ impl SweepRunner<'_> {
         let mut child = command.spawn().map_err(failed)?;
         // The run ends when this closes, so it cannot outlive the sweep.
         let _lifeline = child.stdin.take();
-        let status = child.wait().map_err(failed)?;
+        let status = loop {
+            match child.try_wait().map_err(failed)? {
+                Some(status) => break status,
+                None if self.host.wants_stop() => child.kill().map_err(failed)?,
+                None => {}
+            }
+            std::thread::sleep(POLL_INTERVAL);
+        };
         fs::remove_file(&input).map_err(failed)?;
         match job.find(out)?.map(|run| run.summary) {
             Some(Ok(_)) => Ok(()),

@@ -1,35 +1,18 @@
-"""A Gymnasium environment on the real runtime. It needs the package's `gym` extra."""
+"""`SchedulingEnv`, which pays for tasks as they really end, and can use a program that has plugins."""
 
-import subprocess
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 
-from ._link import Link
-from ._plan import Plan, Rejected, plan_to_message
-from ._values import Task, from_message
-from ._view import View
-from ._world import World
-
-__all__ = ["Observation", "Placement", "Record", "SchedulingEnv"]
-
-Observation = NDArray[np.float32]
-
-# Training seeds start here, clear of those that policies are validated and evaluated on.
-_FIRST_SEED = 1000
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Record:
-    """How a task has ended. `outcome` and `cost` are the columns of `tasks.csv`."""
-
-    task: int
-    outcome: str
-    cost: float | None
+from .._errors import InputError
+from .._host import has_engine
+from .._plan import Plan, Rejected
+from .._values import Task
+from .._view import View
+from ._decision import Observation
+from ._episode import EngineEpisode, Episode, ProgramEpisode, Record, draw_seed
 
 
 class Placement:
@@ -86,8 +69,8 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
     """An episode is a run of `scenario` under `settings`, and a step plans one task.
 
     A step's reward is that of the tasks that end before the next is released, whose records are
-    `info["ended"]`. So an episode's rewards add up to those of all its tasks. `program` is the `iapetus`
-    command, or a plugin's.
+    `info["ended"]`. So an episode's rewards add up to those of all its tasks. The run is in this process,
+    unless `program` names another than `iapetus`, or the package has no engine.
     """
 
     def __init__(
@@ -100,11 +83,12 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         self.placement = placement or Placement()
         self.observation_space = self.placement.observation_space
         self.action_space = self.placement.action_space
-        self._command = [program, "environment", scenario]
+        self._program, self._scenario = program, scenario
+        self._changes: list[str] = []
         for key, value in {"time.horizon_s": 60, **(settings or {})}.items():
             shown = str(value).lower() if isinstance(value, bool) else value
-            self._command += ["--set", f"{key}={shown}"]
-        self._episode: _Episode | None = None
+            self._changes.append(f"{key}={shown}")
+        self._episode: Episode | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -112,11 +96,17 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         """Starts a run, on a seed of its own that `seed` decides."""
         super().reset(seed=seed)
         self.close()
-        run_seed = int(self.np_random.integers(_FIRST_SEED, 2**31))
-        self._episode = _Episode([*self._command, "--seed", str(run_seed)])
-        self._episode.advance()
-        if self._episode.pending is None:
-            raise RuntimeError("the scenario releases no task")
+        run_seed = draw_seed(self.np_random)
+        changes = [*self._changes, f"seed={run_seed}"]
+        if self._program == "iapetus" and has_engine():
+            try:
+                self._episode = EngineEpisode(self._scenario, changes, longest_s=None)
+            except InputError as error:
+                raise RuntimeError(error) from None
+        else:
+            self._episode = ProgramEpisode(self._program, self._scenario, changes)
+        self._episode.begin()
+        assert self._episode.pending is not None
         self._observation = self.placement.observe(*self._episode.pending)
         return self._observation, {"seed": run_seed}
 
@@ -126,11 +116,10 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         if episode is None or episode.pending is None:
             raise gymnasium.error.ResetNeeded("the episode is over, or has not begun")
         try:
-            plan = self.placement.plan(action, *episode.pending)
-            episode.link.send({"type": "answer", "value": plan_to_message(plan)})
+            plan: Plan | Rejected = self.placement.plan(action, *episode.pending)
         except Rejected as reason:
-            episode.link.send({"type": "reject", "code": reason.code, "detail": reason.detail})
-        ended = episode.advance()
+            plan = reason
+        ended = episode.answer(plan)
         reward = sum(map(self.placement.reward, ended))
         is_over = episode.pending is None
         self._observation = self._observation.copy() if is_over else self.placement.observe(*episode.pending)
@@ -141,47 +130,3 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         if self._episode is not None:
             self._episode.close()
             self._episode = None
-
-
-class _Episode:
-    """One runtime process, and the task that it is waiting to have planned."""
-
-    def __init__(self, command: list[str]) -> None:
-        pipe = subprocess.PIPE
-        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True)
-        address = self._process.stdout.readline().split() if self._process.stdout else []
-        if len(address) != 2:
-            self._process.communicate()
-            raise RuntimeError(f"`{' '.join(command)}` did not start; its message is above")
-        self._has_ended = False
-        self.link = Link(address[0], address[1], self._check_alive)
-        self._seed: int = self.link.greet()["seed"]
-        self.link.send({"type": "answer", "value": ["plan"]})
-        self.pending: tuple[Task, View] | None = None
-
-    def advance(self) -> list[Record]:
-        """Runs to the next task or the end, and gives the records of the tasks that end by then."""
-        ended: list[Record] = []
-        self.pending = None
-        while (message := self.link.receive())["type"] != "end":
-            if message["type"] == "world":
-                self._world = World(message["world"], self._seed)
-            elif message["type"] == "record":
-                ended.append(from_message(Record, message))
-            else:
-                self.pending = from_message(Task, message["task"]), View(self.link, self._world, message)
-                return ended
-        if self._process.wait() != 0:
-            raise RuntimeError("the run failed; its message is above")
-        return ended
-
-    def close(self) -> None:
-        self.link.close()
-        self._process.communicate()
-
-    def _check_alive(self) -> None:
-        # This raises only at the second call after the process ends, because its last messages may
-        # still be on their way at the first.
-        if self._has_ended:
-            raise RuntimeError(f"the runtime ended with status {self._process.returncode}")
-        self._has_ended = self._process.poll() is not None

@@ -1,0 +1,27 @@
+"""What the engine raises."""
+
+
+class Error(Exception):
+    """The engine could not do what was asked. The text is the runtime's own."""
+
+
+class InputError(Error, ValueError):
+    """A scenario, setting, policy or file is wrong, and nothing has run."""
+
+
+class RunError(Error, RuntimeError):
+    """The input was fine, but a run failed. If a policy raised, that exception is the cause."""
+
+
+def in_python_terms(text: str) -> str:
+    """A message of the runtime, with the package's arguments in place of the program's flags."""
+    flags = {"--force": "force=True", "--set": "settings"}
+    flags |= {f"--{name}": f"`{name}`" for name in ("out", "policy", "vary", "timeout")}
+    for flag, argument in flags.items():
+        text = text.replace(flag, argument)
+    return text
+
+
+def from_runtime(text: str, is_input: bool) -> Error:
+    """The exception that the engine raises for an error of the runtime."""
+    return (InputError if is_input else RunError)(in_python_terms(text))

@@ -1,0 +1,126 @@
+"""Policies that are objects: their names, and the files that take them to other processes."""
+
+import hashlib
+import io
+import os
+import pickle
+import re
+import sys
+import types
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ._errors import InputError
+from ._host import engine
+from ._loader import Prototype
+from ._policy import Policy
+from ._settings import PathLike, overrides, store
+
+PolicyLike = PathLike | Prototype
+Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, Prototype]
+
+
+def name_policies(policies: Policies | None) -> tuple[list[str], dict[str, Prototype]]:
+    """The name or path of each policy, and the objects by name. An object is named after its class."""
+    given: list[tuple[str | None, Any]] = []
+    if isinstance(policies, Mapping):
+        given += policies.items()
+    elif isinstance(policies, Iterable) and not isinstance(policies, str | Policy):
+        given += [(None, policy) for policy in policies]
+    elif policies is not None:
+        given.append((None, policies))
+    names: list[str] = []
+    objects: dict[str, Prototype] = {}
+    for name, policy in given:
+        if isinstance(policy, str | os.PathLike) and name in (None, policy):
+            names.append(os.fspath(policy))
+            continue
+        kind = policy if isinstance(policy, type) else type(policy)
+        if not issubclass(kind, Policy):
+            wanted = "a name, a file, or an iapetus.Policy" if name is None else "an iapetus.Policy"
+            raise InputError(f"a policy must be {wanted}, not {policy!r}")
+        name = name or kind.__name__
+        if name in objects or name in engine().policies():
+            raise InputError(f"two policies are named `{name}`; name each in a dict")
+        if not re.fullmatch(r"[\w-]+", name):
+            raise InputError(f"the name `{name}` may only have letters, digits, `-` and `_`")
+        names.append(name)
+        objects[name] = policy
+    return names, objects
+
+
+def declare(objects: Mapping[str, Prototype], folder: Path) -> list[str]:
+    """Pickles the `objects` into `folder`, and gives the overrides that name those files."""
+    import cloudpickle
+
+    files = {}
+    for name, policy in objects.items():
+        try:
+            content, digest = cloudpickle.dumps(policy), _digest(policy)
+        except Exception as error:
+            raise InputError(f"policy `{name}` cannot be pickled: {error}") from error
+        files[f"policies.{name}.file"] = store(folder / f"{name}-{digest}.pickle", content)
+    return overrides(files, folder)
+
+
+def _digest(policy: Prototype) -> str:
+    """Changes with the policy's values and code, but not when a notebook runs the same cell again."""
+    buffer = io.BytesIO()
+    _CodePickler(buffer).dump(policy)
+    return hashlib.sha256(buffer.getvalue()).hexdigest()[:12]
+
+
+class _CodePickler(pickle.Pickler):
+    """Writes the user's classes and functions as what they do. Its output is never read back."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self._seen: dict[int, Any] = {}
+
+    def persistent_id(self, value: Any) -> Any:
+        # A set's order differs between processes.
+        return repr(sorted(map(repr, value))) if type(value) in (set, frozenset) else None
+
+    def reducer_override(self, value: Any) -> Any:
+        match value:
+            case types.CodeType():
+                return list, ((value.co_code, value.co_consts, value.co_names),)
+            case types.ModuleType():
+                return str, (value.__name__,)
+            case types.FunctionType() | type() if _is_users(value):
+                if id(value) in self._seen:
+                    return str, (value.__qualname__,)
+                self._seen[id(value)] = value
+                # As state, which may refer back to the class or function.
+                return list, (), (value.__qualname__, _parts(value))
+            case staticmethod() | classmethod():
+                return list, ((value.__func__,),)
+            case property():
+                return list, ((value.fget,),)
+            case types.MemberDescriptorType() | types.GetSetDescriptorType():
+                return str, (value.__name__,)
+        import cloudpickle
+
+        return cloudpickle.Pickler(io.BytesIO()).reducer_override(value) if callable(value) else NotImplemented
+
+
+def _is_users(value: Any) -> bool:
+    """Whether a class or function is neither Python's, nor an installed package's, nor ours."""
+    name = value.__module__ or ""
+    if name.partition(".")[0] in (*sys.stdlib_module_names, __package__):
+        return False
+    return "-packages" not in str(getattr(sys.modules.get(name), "__file__", ""))
+
+
+def _parts(value: Any) -> Any:
+    if isinstance(value, type):
+        is_generated = re.compile(r"_abc_impl|__(?!init__|post_init__|call__)\w+__").fullmatch
+        return value.__bases__, [item for item in vars(value).items() if not is_generated(item[0])]
+    codes, names = [value.__code__], set()
+    for code in codes:
+        names.update(code.co_names)
+        codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+    used = [(name, value.__globals__[name]) for name in sorted(names) if name in value.__globals__]
+    cells = [cell.cell_contents for cell in value.__closure__ or ()]
+    return value.__code__, value.__defaults__, value.__kwdefaults__, used, cells

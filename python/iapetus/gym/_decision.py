@@ -1,0 +1,62 @@
+"""What an environment and a trained policy have in common: one task, decided in one step or many."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from .._plan import Plan, Rejected
+from .._values import Task
+from .._view import View, cost_rates
+
+Observation = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+
+class Decision(ABC):
+    """The decision on one task. Derive from this for other observations and actions.
+
+    It may only use the view, so a trained agent runs wherever a policy does.
+
+    Attributes:
+        removals: What a layer may remove, as multiples of the model's tokens over its layers. They
+            are 0, 4, 8, 12 and 16 tokens for ViT-L/16.
+        task: The task.
+        view: The view.
+        observation: What the agent sees next.
+        mask: Which actions are worth taking.
+        result: The plan, or why there is none, once the decision is over.
+    """
+
+    removals: tuple[float, ...] = (0, 0.5, 1, 1.5, 2)
+    observation: Observation
+    mask: Mask
+
+    def __init__(self, task: Task, view: View) -> None:
+        self.task, self.view = task, view
+        self.result: Plan | Rejected | None = None
+        self._allowed_s = task.deadline_s - task.release_s
+        self._per_second, self._per_joule = cost_rates(view.world, self._allowed_s)
+        self._per_loss = view.world.objective["quality"]
+        self._removed = [round(share * view.world.tokens / view.world.layers) for share in self.removals]
+
+    @classmethod
+    @abstractmethod
+    def spaces(cls) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
+        """The observation space and the action space."""
+
+    @abstractmethod
+    def act(self, action: Any) -> float:
+        """Takes one step, and gives the cost Φ that it is expected to add.
+
+        It sets `result`, or else the next `observation` and `mask`. The environment itself works out
+        the cost of the step that sets `result`.
+        """
+
+
+def clipped(features: Any) -> Observation:
+    """`features` as an observation, within -1 and 1."""
+    observation: Observation = np.array(features, np.float32)
+    return np.minimum(np.maximum(observation, -1, out=observation), 1, out=observation)

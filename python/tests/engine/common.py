@@ -1,0 +1,21 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[3]
+EXAMPLES = ROOT / "examples" / "python"
+SMALL = {"constellation": {"planes": 10, "per_plane": 12}, "time.horizon_s": 20}
+
+
+def program(*arguments):
+    """Runs the `iapetus` program, whose Python policies get this interpreter."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = [os.environ["BINARY"], *map(str, arguments)]
+    subprocess.run(command, check=True, env=os.environ | {"PATH": path}, timeout=300)
+
+
+def python(*arguments):
+    """What another interpreter prints."""
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, timeout=600).stdout

@@ -1,0 +1,56 @@
+"""Times policies and environments in the Python engine, on one core. Run it with an interpreter that
+has the package, such as .deps/engine/bin/python after scripts/test-python.sh."""
+
+import os
+import time
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+import iapetus
+import iapetus.gym
+
+ROOT = Path(__file__).resolve().parent.parent
+POLICIES = [
+    "examples/python/local_twin.py",
+    "examples/python/splitter.py",
+    "tests/released/plugins/split.py",
+]
+EPISODES = {"Tasks": 10, "Layers": 2}
+
+
+def decisions(file: str) -> int:
+    """Runs `paper` whole, geometry and result files included."""
+    return len(iapetus.run("paper", ROOT / file, progress=False).tasks)
+
+
+def steps(name: str) -> int:
+    """Plays whole episodes, resets included. It takes the second removal, and the first node that is unmasked."""
+    env = gymnasium.make(f"iapetus/{name}-v0")
+    count = 0
+    for seed in range(EPISODES[name]):
+        env.reset(seed=seed)
+        truncated = False
+        while not truncated:
+            mask = env.action_masks()
+            action = mask.argmax() if name == "Tasks" else np.array([1, mask[5:].argmax()])
+            truncated = env.step(action)[3]
+            count += 1
+    return count
+
+
+def main() -> None:
+    """Prints the table."""
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    print("| In process | Decisions or steps per second |\n|---|--:|")
+    cases = [(Path(file).name, decisions, file) for file in POLICIES]
+    cases += [(f"{name}-v0", steps, name) for name in EPISODES]
+    for title, work, argument in cases:
+        started = time.process_time()
+        rate = work(argument) / (time.process_time() - started)
+        print(f"| `{title}` | {rate:,.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+//! What the Python extension stands on. Like the command line, it sits on top of the library, and
+//! nothing else in the crate imports it.
+
+mod episode;
+mod run;
+mod studies;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+pub use self::episode::{Episode, Turn};
+use crate::experiment::load_scenario;
+pub use crate::plugins::external::{Guest, Interpreter, Questions};
+use crate::results::write_report;
+use crate::studies::bench::SUITE;
+use crate::{Error, Registry, Scenario};
+
+/// The program that has loaded the library, and that talks to the user.
+pub trait Host: Interpreter {
+    /// Something that the user should know.
+    fn notice(&self, text: &str);
+
+    /// So many tasks or runs have ended, out of `total` if there is an end.
+    fn progress(&self, done: u64, total: Option<u64>, text: &str);
+
+    /// Whether the user has asked to stop. It is called often, and only on the thread of [`execute`].
+    fn wants_stop(&self) -> bool;
+
+    /// The policy has outlasted its timeout, and its results are saved. This should end the process.
+    fn hung(&self, error: Error);
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Request {
+    Run(run::Run),
+    Sweep(studies::Sweep),
+    Bench(studies::Bench),
+    Report(Vec<PathBuf>),
+}
+
+/// Does what the JSON `request` says. The results are files.
+pub fn execute(request: &str, host: Arc<dyn Host>) -> Result<(), Error> {
+    let registry = Registry::new().within(host.clone());
+    match parse(request)? {
+        Request::Run(run) => run.execute(&registry, host),
+        Request::Sweep(sweep) => sweep.execute(&registry, host.as_ref()),
+        Request::Bench(bench) => bench.execute(&registry, host.as_ref()),
+        Request::Report(folders) => {
+            let mut notices = Vec::new();
+            let written = write_report(&folders, &mut notices);
+            notices.iter().for_each(|notice| host.notice(notice));
+            written.map(drop)
+        }
+    }
+}
+
+fn parse<'a, T: Deserialize<'a>>(request: &'a str) -> Result<T, Error> {
+    serde_json::from_str(request).map_err(|error| Error::Input(error.to_string()))
+}
+
+/// A scenario, with `KEY=VALUE` overrides.
+#[derive(Deserialize)]
+struct ScenarioRequest {
+    /// What the command line takes, or `bench/` and a scenario of the benchmark.
+    source: String,
+    overrides: Vec<String>,
+}
+
+impl ScenarioRequest {
+    fn load(&self) -> Result<Scenario, Error> {
+        let is_file = std::path::Path::new(&self.source).exists();
+        match self.source.strip_prefix("bench/").filter(|_| !is_file) {
+            Some(name) => Ok(SUITE.case(name)?.scenario(false)?.with(&self.overrides)?),
+            None => load_scenario(&self.source, &self.overrides),
+        }
+    }
+}

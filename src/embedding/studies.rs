@@ -1,0 +1,144 @@
+//! Sweeps and the benchmark, whose runs are processes that the host says how to start.
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::run::POLL_INTERVAL;
+use super::{Host, ScenarioRequest};
+use crate::results::SweepLabel;
+use crate::studies::bench::{Benchmark, SUITE};
+use crate::studies::sweep::{Axis, Grid, Shard, SweepHost, SweepRunner, write_tables};
+use crate::{Error, Registry};
+
+#[derive(Deserialize)]
+pub(super) struct Sweep {
+    scenario: ScenarioRequest,
+    policies: Vec<String>,
+    vary: Vec<(String, Vec<String>)>,
+    seeds: u64,
+    out: PathBuf,
+    workers: Workers,
+}
+
+impl Sweep {
+    pub(super) fn execute(self, registry: &Registry, host: &dyn Host) -> Result<(), Error> {
+        let axis = |(key, values): (String, _)| {
+            Axis::new(&key, values).map_err(|cause| Error::Input(format!("vary `{key}`: {cause}")))
+        };
+        let axes = self.vary.into_iter().map(axis).collect::<Result<_, _>>()?;
+        let base = self.scenario.load()?;
+        let grid = Grid { base, policies: self.policies, axes, seeds: self.seeds };
+        let jobs = grid.jobs(Shard::ALL, registry)?;
+        let outcome = self.workers.oversee(registry, host, |runner| runner.run(&jobs, &self.out));
+        // The runs that did finish are worth their tables, even if others failed.
+        if !matches!(outcome, Err(Error::Input(_))) {
+            write_tables(&self.out)?;
+        }
+        outcome
+    }
+}
+
+#[derive(Deserialize)]
+pub(super) struct Bench {
+    names: Vec<String>,
+    policies: Vec<String>,
+    overrides: Vec<String>,
+    quick: bool,
+    seeds: std::ops::Range<u64>,
+    out: PathBuf,
+    workers: Workers,
+}
+
+impl Bench {
+    pub(super) fn execute(self, registry: &Registry, host: &dyn Host) -> Result<(), Error> {
+        let Self { names, policies, overrides: settings, quick, seeds, out, workers } = self;
+        names.iter().try_for_each(|name| SUITE.case(name).map(drop))?;
+        let benchmark = Benchmark { names, policies, settings, is_quick: quick, seeds, out };
+        let mut notices = Vec::new();
+        let ran = workers.oversee(registry, host, |runner| benchmark.run(runner, &mut notices)?.1);
+        notices.iter().for_each(|notice| host.notice(notice));
+        ran
+    }
+}
+
+/// How the runs are started.
+#[derive(Deserialize)]
+struct Workers {
+    /// A program and its arguments, to which a run's scenario file and folder are added.
+    program: PathBuf,
+    arguments: Vec<String>,
+    jobs: Option<NonZeroUsize>,
+    force: bool,
+}
+
+impl Workers {
+    /// Does `work` on another thread, so that this one is free to notice Ctrl-C.
+    fn oversee(
+        &self,
+        registry: &Registry,
+        host: &dyn Host,
+        work: impl FnOnce(&SweepRunner<'_>) -> Result<(), Error> + Send,
+    ) -> Result<(), Error> {
+        let overseer = Overseer { workers: self, host, stops: AtomicBool::new(false) };
+        let (working, ended) = channel::<()>();
+        std::thread::scope(|scope| {
+            let worker = scope.spawn(|| {
+                let _working = working;
+                let (processes, force) = (self.jobs, self.force);
+                work(&SweepRunner { processes, force, host: &overseer, registry })
+            });
+            while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                overseer.stops.fetch_or(host.wants_stop(), Ordering::Relaxed);
+            }
+            worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    }
+}
+
+struct Overseer<'a> {
+    workers: &'a Workers,
+    host: &'a dyn Host,
+    stops: AtomicBool,
+}
+
+impl SweepHost for Overseer<'_> {
+    fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command> {
+        let mut command = Command::new(&self.workers.program);
+        command.args(&self.workers.arguments).args([scenario, folder]);
+        // Ctrl-C is for the host, which ends the runs itself.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        Ok(command)
+    }
+
+    fn wants_stop(&self) -> bool {
+        self.stops.load(Ordering::Relaxed)
+    }
+
+    fn kept(&self, count: usize) {
+        self.host.notice(&format!("finished runs that are kept: {count}; --force repeats them"));
+    }
+
+    fn ended(
+        &self,
+        label: &SweepLabel,
+        number: usize,
+        total: usize,
+        result: Result<Duration, Error>,
+    ) {
+        if self.wants_stop() {
+            return;
+        }
+        if let Err(error) = result {
+            self.host.notice(&format!("{} failed: {error}", label.describe()));
+        }
+        self.host.progress(number as u64, Some(total as u64), &label.describe());
+    }
+}

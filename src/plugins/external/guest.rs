@@ -1,0 +1,63 @@
+//! A policy in this process, which gets the protocol's messages as the arguments of a function.
+
+use std::sync::Arc;
+
+use iapetus_core::{Cursor, Task, View};
+
+use super::link::{LinkError, Peer};
+use super::questions::{Context, Knowledge, reply};
+
+/// What has loaded this library, and runs policies of its own language.
+pub trait Interpreter: Send + Sync {
+    /// Whether it holds a policy of that name, which then needs no file.
+    fn holds(&self, name: &str) -> bool;
+
+    /// The policy that it holds as `name`, or else the one in `file`. It says at `hello` if there is none.
+    fn open(&self, name: &str, file: Option<&str>) -> Box<dyn Guest>;
+}
+
+/// The policy's end of the protocol. An error ends the run with that text.
+pub trait Guest {
+    /// Takes a message that has no answer.
+    fn tell(&self, message: Vec<u8>) -> Result<(), String>;
+
+    /// Takes a call, and gives the message that ends it.
+    fn call(&self, request: Vec<u8>, questions: Option<Questions>) -> Result<Vec<u8>, String>;
+}
+
+/// Answers the questions of one call, on any thread. Drop it before the call ends, or the run has to
+/// copy whatever it next changes.
+pub struct Questions {
+    task: Task,
+    from: Cursor,
+    view: View,
+    knowledge: Arc<Knowledge>,
+}
+
+impl Questions {
+    /// The `reply` to an `ask` message.
+    pub fn ask(&self, question: &[u8]) -> Vec<u8> {
+        let Self { task, from, view, knowledge } = self;
+        reply(Some(Context { task, from: *from, view, knowledge }), question)
+    }
+}
+
+impl Peer for Box<dyn Guest> {
+    fn greet(&self, hello: Vec<u8>) -> Result<Vec<u8>, LinkError> {
+        Peer::call(self, hello, None)
+    }
+
+    fn tell(&self, message: Vec<u8>) -> Result<(), LinkError> {
+        self.as_ref().tell(message).map_err(LinkError::Reported)
+    }
+
+    fn call(&self, request: Vec<u8>, context: Option<Context<'_>>) -> Result<Vec<u8>, LinkError> {
+        let questions = context.map(|Context { task, from, view, knowledge }| Questions {
+            task: task.clone(),
+            from,
+            view: view.clone(),
+            knowledge: knowledge.clone(),
+        });
+        self.as_ref().call(request, questions).map_err(LinkError::Reported)
+    }
+}
