@@ -3,13 +3,14 @@ has the package, such as .deps/engine/bin/python after scripts/test-python.sh.""
 
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import gymnasium
-import numpy as np
-
 import iapetus
 import iapetus.gym
+import numpy as np
+import pandas  # noqa: F401 (so that its import is not timed)
 
 ROOT = Path(__file__).resolve().parent.parent
 POLICIES = [
@@ -28,13 +29,16 @@ def decisions(file: str) -> int:
 def steps(name: str) -> int:
     """Plays whole episodes, resets included. It takes the second removal, and the first node that is unmasked."""
     env = gymnasium.make(f"iapetus/{name}-v0")
+    assert isinstance(env, iapetus.gym.DecisionEnv)
     count = 0
     for seed in range(EPISODES[name]):
         env.reset(seed=seed)
         truncated = False
         while not truncated:
             mask = env.action_masks()
-            action = mask.argmax() if name == "Tasks" else np.array([1, mask[5:].argmax()])
+            action = (
+                mask.argmax() if name == "Tasks" else np.array([1, mask[5:].argmax()])
+            )
             truncated = env.step(action)[3]
             count += 1
     return count
@@ -44,7 +48,8 @@ def main() -> None:
     """Prints the table."""
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     print("| In process | Decisions or steps per second |\n|---|--:|")
-    cases = [(Path(file).name, decisions, file) for file in POLICIES]
+    cases: list[tuple[str, Callable[[str], int], str]] = []
+    cases += [(Path(file).name, decisions, file) for file in POLICIES]
     cases += [(f"{name}-v0", steps, name) for name in EPISODES]
     for title, work, argument in cases:
         started = time.process_time()

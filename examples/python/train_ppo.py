@@ -6,12 +6,11 @@ It needs `pip install sb3-contrib`.
 import argparse
 
 import gymnasium
+import iapetus
+import iapetus.gym
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
-
-import iapetus
-import iapetus.gym
 
 ENVIRONMENTS = 8
 

@@ -102,7 +102,9 @@ class _CodePickler(pickle.Pickler):
                 return str, (value.__name__,)
         import cloudpickle
 
-        return cloudpickle.Pickler(io.BytesIO()).reducer_override(value) if callable(value) else NotImplemented
+        return (
+            cloudpickle.Pickler(io.BytesIO()).reducer_override(value) if callable(value) else NotImplemented
+        )
 
 
 def _is_users(value: Any) -> bool:

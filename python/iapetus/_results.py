@@ -80,7 +80,8 @@ def read_run(folder: Path) -> Result:
     if found != _FORMAT:
         raise InputError(f"{path}: its format is {found}, and this release reads {_FORMAT}")
     steps, nodes = (
-        read_table(table) if table.exists() else None for table in (folder / "steps.csv", folder / "nodes.csv")
+        read_table(table) if table.exists() else None
+        for table in (folder / "steps.csv", folder / "nodes.csv")
     )
     tasks = read_table(folder / "tasks.csv")
     return Result(summary=summary, tasks=tasks, steps=steps, nodes=nodes, folder=folder)
@@ -90,8 +91,16 @@ def read_table(path: Path) -> DataFrame:
     """A table of results, with every number as it was written. Only an empty cell is missing."""
     import pandas as pd
 
-    names = dict.fromkeys(_NAMES, str)
+    options: dict[str, Any] = {
+        "dtype": dict.fromkeys(_NAMES, str),
+        "keep_default_na": False,
+        "na_values": [""],
+    }
+    # Later releases read numbers exactly by default, and deprecate this.
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"
     try:
-        return pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        table: DataFrame = pd.read_csv(path, **options)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: {error}") from None
+    return table

@@ -187,9 +187,7 @@ def _values(key: str, values: Iterable[Any], folder: Path) -> list[str]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"vary `{key}`: it needs a list of values, not {values!r}")
     # A plain word goes without quotes, as on the command line, since the tables show it as it is.
-    return [
-        value if _is_word(value) else to_toml(key, value, folder / _INPUTS) for value in values
-    ]
+    return [value if _is_word(value) else to_toml(key, value, folder / _INPUTS) for value in values]
 
 
 def _is_word(value: Any) -> bool:

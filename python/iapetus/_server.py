@@ -32,7 +32,8 @@ class Server:
 
     def receive(self, request: bytes, questions: Questions | None) -> bytes:
         """What the engine calls."""
-        return self.handle(unpack(request), questions and EngineRuntime(questions, self._pack))
+        runtime = None if questions is None else EngineRuntime(questions, self._pack)
+        return self.handle(unpack(request), runtime)
 
     def handle(self, request: Message, runtime: Runtime | None) -> bytes:
         """The encoded message that ends the call. It is empty if `request` needs no answer."""

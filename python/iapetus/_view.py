@@ -74,17 +74,19 @@ class View:
         schedules: Iterable[Sequence[int]],
         count: int,
         *,
+        among: int = 32,
         cut: int = 0,
         ground: bool = False,
         start: Cursor | None = None,
     ) -> list[Option]:
-        """Every admissible way to run one of `schedules` on one of the `count` nodes cheapest to reach.
+        """Every admissible way to run one of `schedules` on one of the best `count` nodes.
 
-        The first `cut` layers run before the data moves, and then it must move. The nodes are found
-        for the first schedule that gets that far.
+        Those are where the first schedule costs least, `among` so many of the nearest, so put the
+        quickest first. The first `cut` layers run before the data moves, and then it must move.
         """
         asked = [list(tokens) for tokens in schedules]
-        found = admitted(self._ask("options", start, schedules=asked, count=count, cut=cut, ground=ground))
+        limits = {"count": count, "among": among, "cut": cut, "ground": ground}
+        found = admitted(self._ask("options", start, schedules=asked, **limits))
         holder, task = found["start"]["holder"], self._request["task"]
         heads = [Plan().compute(holder, tokens[:cut]) if cut else Plan() for tokens in asked]
         routes = [from_message(Route, route) for route in found["routes"]]
@@ -180,7 +182,9 @@ class View:
 
     def nodes(self, nodes: Iterable[int]) -> list[NodeState]:
         """The same for each of `nodes`."""
-        return [_node_state(state) for state in self._batch([{"question": "node", "node": it} for it in nodes])]
+        return [
+            _node_state(state) for state in self._batch([{"question": "node", "node": it} for it in nodes])
+        ]
 
     def position(self, node: int, time_s: float | None = None) -> Position | None:
         """Where a node is now, or at any time. It is `None` in a world of imported contacts."""
@@ -204,7 +208,9 @@ class View:
         found = self._batch([{"question": "quality", "tokens": list(tokens)} for tokens in schedules])
         return [from_message(Estimate, estimate) for estimate in found]
 
-    def _quotes(self, plans: Iterable[Plan], swarm: int | None = None, start: Cursor | None = None) -> list[Any]:
+    def _quotes(
+        self, plans: Iterable[Plan], swarm: int | None = None, start: Cursor | None = None
+    ) -> list[Any]:
         found = self._batch([_price(plan, swarm, start) for plan in plans])
         for priced in found:
             if priced.get("code") == "invalid_plan":
@@ -241,7 +247,13 @@ def cost_rates(world: World, allowed_s: float) -> tuple[float, float]:
 
 def _price(plan: Plan, swarm: int | None, start: Cursor | None) -> dict[str, Any]:
     cursor = start and _cursor_to_message(start)
-    return {"question": "price", "plan": plan_to_message(plan), "swarm": swarm, "start": cursor, "brief": True}
+    return {
+        "question": "price",
+        "plan": plan_to_message(plan),
+        "swarm": swarm,
+        "start": cursor,
+        "brief": True,
+    }
 
 
 def _cursor_to_message(cursor: Cursor) -> Message:

@@ -44,7 +44,12 @@ class Curious(Policy):
     def check_cutting(self, task, view, tokens, plan):
         first, _, last = view.lay_out(plan)
         cut = view.after(Plan(plan.steps[:1]))
-        assert (cut.holder, cut.ready_s, cut.layers_done, cut.tokens) == (task.source, first.end_s, 1, tokens[0])
+        assert (cut.holder, cut.ready_s, cut.layers_done, cut.tokens) == (
+            task.source,
+            first.end_s,
+            1,
+            tokens[0],
+        )
         assert abs(view.after(Plan(plan.steps[1:]), cut).ready_s - last.end_s) < 1e-6
         assert view.after(Plan()) == view.start
         for layers in (0, 1, 5):

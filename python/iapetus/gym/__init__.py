@@ -1,10 +1,10 @@
 """Gymnasium environments on the real runtime. They need the package's `gym` extra.
 
-    import gymnasium, iapetus.gym
+import gymnasium, iapetus.gym
 
-    env = gymnasium.make("iapetus/Tasks-v0", scenario="bench/links")     # or "iapetus/Layers-v0"
-    model = MaskablePPO("MlpPolicy", env).learn(100_000)
-    iapetus.run("bench/links", policy=env.policy(model))
+env = gymnasium.make("iapetus/Tasks-v0", scenario="bench/links")     # or "iapetus/Layers-v0"
+model = MaskablePPO("MlpPolicy", env).learn(100_000)
+iapetus.run("bench/links", policy=env.policy(model))
 """
 
 import gymnasium

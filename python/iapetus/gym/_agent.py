@@ -30,7 +30,9 @@ class AgentPolicy(Policy):
     def plan(self, task: Task, candidate: Candidate, view: View) -> Plan:
         """Lets the agent act until the task is decided."""
         decision = self.decision(task, view)
-        choose: Callable[[Observation, Mask], Any] = self._predict if hasattr(self.agent, "predict") else self.agent
+        choose: Callable[[Observation, Mask], Any] = (
+            self._predict if hasattr(self.agent, "predict") else self.agent
+        )
         while decision.result is None:
             decision.act(choose(decision.observation, decision.mask))
         if isinstance(decision.result, Rejected):

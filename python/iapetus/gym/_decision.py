@@ -23,6 +23,7 @@ class Decision(ABC):
     Attributes:
         removals: What a layer may remove, as multiples of the model's tokens over its layers. They
             are 0, 4, 8, 12 and 16 tokens for ViT-L/16.
+        among: How many of the nearest nodes are looked at, for the few that are offered.
         task: The task.
         view: The view.
         observation: What the agent sees next.
@@ -31,6 +32,7 @@ class Decision(ABC):
     """
 
     removals: tuple[float, ...] = (0, 0.5, 1, 1.5, 2)
+    among = 32
     observation: Observation
     mask: Mask
 

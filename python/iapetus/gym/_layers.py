@@ -18,8 +18,8 @@ _NO_NODE = [0.0] * _PER_NODE
 class LayerDecision(Decision):
     """An action is two indices: of what the next layer removes, and of the node that runs it.
 
-    The nodes are those that are cheapest to reach from where the data is, so the first is its holder
-    if that can run the model. The mask has the removals that keep the predicted quality at the target,
+    The nodes are those on which the layer would cost least, the cheapest first, which is usually the one
+    that holds the data. The mask has the removals that keep the predicted quality at the target,
     followed by the nodes that can run the layer in time. If no node can, the first stays unmasked, and
     the task is lost.
 
@@ -87,6 +87,7 @@ class LayerDecision(Decision):
             "head": {"steps": move},
             "schedules": [[held], [held] * (world.layers - len(tokens))],
             "count": self.nodes,
+            "among": self.among,
             "ground": True,
         }
         hardest = [*tokens, self._left_by(max(self._removed))]
@@ -105,7 +106,11 @@ class LayerDecision(Decision):
 
         target = self.task.quality_target
         features = [len(tokens) / world.layers, held / world.tokens, spent_s / self._allowed_s]
-        features += 10 * self._loss, 10 * (now["conservative"] - target), 10 * (worst["conservative"] - target)
+        features += (
+            10 * self._loss,
+            10 * (now["conservative"] - target),
+            10 * (worst["conservative"] - target),
+        )
         features += self._describe_nodes(found, spent_s)
         can_run = features[_COMMON::_PER_NODE]
         can_run[0] = can_run[0] or not any(can_run)

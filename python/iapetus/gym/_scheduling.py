@@ -12,7 +12,7 @@ from .._plan import Plan, Rejected
 from .._values import Task
 from .._view import View
 from ._decision import Observation
-from ._episode import EngineEpisode, Episode, ProgramEpisode, Record, draw_seed
+from ._episode import EngineEpisode, Episode, ProgramEpisode, Record, Scratch, draw_seed
 
 
 class Placement:
@@ -84,10 +84,7 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         self.observation_space = self.placement.observation_space
         self.action_space = self.placement.action_space
         self._program, self._scenario = program, scenario
-        self._changes: list[str] = []
-        for key, value in {"time.horizon_s": 60, **(settings or {})}.items():
-            shown = str(value).lower() if isinstance(value, bool) else value
-            self._changes.append(f"{key}={shown}")
+        self._settings, self._scratch = {"time.horizon_s": 60, **(settings or {})}, Scratch()
         self._episode: Episode | None = None
 
     def reset(
@@ -97,7 +94,10 @@ class SchedulingEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         self.close()
         run_seed = draw_seed(self.np_random)
-        changes = [*self._changes, f"seed={run_seed}"]
+        changes = []
+        for key, value in (self._settings | {"seed": run_seed}).items():
+            # A string is read as on the command line, so it may spell a number or a table.
+            changes += [f"{key}={value}"] if isinstance(value, str) else self._scratch.overrides({key: value})
         if self._program == "iapetus" and has_engine():
             try:
                 self._episode = EngineEpisode(self._scenario, changes, longest_s=None)

@@ -18,7 +18,7 @@ class TaskDecision(Decision):
     """One action picks a way to place the task and what every layer removes. The last turns it down.
 
     Action `way * len(removals) + removal` takes one of `2 * nodes` ways. In the first half the input
-    goes to one of the nodes that are cheapest to reach. In the second the source runs the first layer,
+    goes to one of the best nodes for it, the cheapest first. In the second the source runs the first layer,
     and the activation goes. The mask leaves the plans that would be admitted and are predicted to meet
     the quality target.
 
@@ -49,7 +49,7 @@ class TaskDecision(Decision):
         # Nothing does better than removing no token, so that is always allowed.
         safe = [place for place, room in enumerate(rooms) if room >= 0 or self._removed[place] == 0]
         self._hops: dict[int, list[int]] = {}
-        costs, ways = self._price(safe)
+        costs, ways = self._price(sorted(safe, key=self._removed.__getitem__, reverse=True))
 
         least = min(costs.values(), default=1.0)
         extra = [1.0] * (2 * self.nodes * len(self.removals))
@@ -62,8 +62,10 @@ class TaskDecision(Decision):
     def _price(self, safe: list[int]) -> tuple[dict[int, float], list[float]]:
         """The cost of each admissible action with one of the `safe` removals, and each way's features."""
         schedules = [self._schedules[removal] for removal in safe]
-        asked = {"question": "options", "schedules": schedules, "count": self.nodes, "ground": True}
-        costs, features = {}, [0.0] * (2 * self.nodes * _PER_WAY)
+        asked: dict[str, Any] = {"question": "options", "schedules": schedules, "ground": True}
+        asked |= {"count": self.nodes, "among": self.among}
+        costs: dict[int, float] = {}
+        features = [0.0] * (2 * self.nodes * _PER_WAY)
         for cut, found in enumerate(self.view._batch([asked, asked | {"cut": 1}])):
             prices = zip(admitted(found)["latency_s"], found["battery_j"])
             for way, route in enumerate(found["routes"], cut * self.nodes):
@@ -72,7 +74,9 @@ class TaskDecision(Decision):
                 for removal, (latency_s, battery_j) in zip(safe, prices):
                     if latency_s is not None:
                         cost = self._per_second * latency_s + self._per_joule * battery_j
-                        costs[way * len(self.removals) + removal] = cost + self._per_loss * self._losses[removal]
+                        costs[way * len(self.removals) + removal] = (
+                            cost + self._per_loss * self._losses[removal]
+                        )
                 features[way * _PER_WAY : (way + 1) * _PER_WAY] = (
                     len(costs) > earlier,
                     bool(hops) and self.view.world.is_station(hops[-1]),

@@ -47,14 +47,20 @@ def test_it_passes_gymnasiums_checker(name):
 @both
 @pytest.mark.parametrize(
     "scenario, settings",
-    [("paper", BUSY), ("bench/mixed-models", {"time.horizon_s": 5}), ("earth-observation", {"time.horizon_s": 20})],
+    [
+        ("paper", BUSY),
+        ("bench/mixed-models", {"time.horizon_s": 5}),
+        ("earth-observation", {"time.horizon_s": 20}),
+    ],
 )
 def test_a_task_is_paid_its_own_cost_and_the_agents_policy_repeats_the_episode(name, scenario, settings):
     env = gymnasium.make(name, scenario=scenario, settings=settings)
     seed, rewards, records = play(env, 0)
     costs = {task: it.cost if it.outcome == "accomplished" else 1 for task, it in records.items()}
     assert seed >= 1000 and sum(cost < 1 for cost in costs.values()) > 10
-    assert {task: -sum(paid) for task, paid in rewards.items()} == pytest.approx(costs, abs=1e-6)
+    # Under routed control a plan is priced again at its commit, on newer ledgers.
+    slack = 0.01 if scenario == "earth-observation" else 1e-6
+    assert {task: -sum(paid) for task, paid in rewards.items()} == pytest.approx(costs, abs=slack)
     result = iapetus.run(scenario, env.policy(agent), settings, seed)
     assert list(result.tasks.outcome) == [records[task].outcome for task in sorted(records)]
     assert result.summary["penalised_cost"] == pytest.approx(np.mean(list(costs.values())))

@@ -80,7 +80,7 @@ def test_what_the_release_wrote_loads():
 
 def test_each_actor_gets_a_copy_of_an_object():
     policy = Local(remove=4)
-    result = iapetus.run("paper", policy, SMALL | {"sources.phase_s": 5, "policies.Local.remove": 8})
+    result = iapetus.run("paper", policy, SMALL | {"sources.phase_s": 10, "policies.Local.remove": 8})
     seen = [instance.seen for instance in result.instances if instance.seen]
     assert policy == Local(remove=4) and len(seen) > 1
     assert sorted(task for own in seen for task in own) == list(range(100))

@@ -16,7 +16,9 @@ def test_a_sweep_gives_what_its_runs_give_alone():
     policies = {"mine": Local(4), "greedy": "greedy"}
     vary = {"workload.rate": [1, 2.5], "workload.arrivals": ["poisson"]}
     runs = iapetus.sweep("paper", policies, SMALL, vary=vary, seeds=2, out="out")
-    assert len(runs) == 8 and set(runs["workload.arrivals"]) == {"poisson"} and runs.equals(iapetus.load("out"))
+    assert (
+        len(runs) == 8 and set(runs["workload.arrivals"]) == {"poisson"} and runs.equals(iapetus.load("out"))
+    )
     row = runs[(runs.policy == "mine") & (runs["workload.rate"] == 2.5) & (runs.seed == 2)].iloc[0]
     alone = iapetus.run("paper", Local(4), SMALL | {key: values[-1] for key, values in vary.items()}, seed=2)
     assert (row.tar, row.cost) == (alone.summary["tar"], alone.summary["cost"])

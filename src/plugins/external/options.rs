@@ -1,14 +1,15 @@
-//! The `options` question: the price of each of some schedules on each of the nearest nodes.
+//! The `options` question: the price of each of some schedules on each of the best nodes.
 
 use iapetus_core::{Cursor, Plan, Refusal, Route, Router};
 
-use super::protocol::{self as wire, Reply};
+use super::protocol::{OptionsQuestion, Reply};
 use super::questions::{Context, refused};
 
 impl Context<'_> {
-    pub(super) fn options(&self, asked: wire::OptionsQuestion) -> Result<Reply, String> {
+    pub(super) fn options(&self, mut asked: OptionsQuestion) -> Result<Reply, String> {
         let Self { task, view, .. } = *self;
-        let wire::OptionsQuestion { schedules, count, ground, cut, head, start } = asked;
+        let (head, start) = (asked.head.take(), asked.start.take());
+        let (schedules, cut) = (&asked.schedules, asked.cut);
         let head = head.map_or(Ok(Plan::new()), Plan::try_from)?;
         let (from, head_j) = match view.after(task, self.cursor(start)?, &head) {
             Ok((from, priced)) => (from, priced.battery_j),
@@ -21,14 +22,23 @@ impl Context<'_> {
             0 => Plan::new(),
             _ => Plan::new().compute(from.holder, &tokens[..cut]),
         };
-        let at_cut = schedules.iter().find_map(|it| view.after(task, from, &before_cut(it)).ok());
-        let routes = at_cut.map_or(Vec::new(), |(at, _)| self.hosts(at, count, ground, cut > 0));
+        let mut routes = Vec::new();
+        for tokens in schedules {
+            match view.after(task, from, &before_cut(tokens)) {
+                Ok((at, _)) => routes = self.best_hosts(at, &tokens[cut..], &asked),
+                Err(mistake) if mistake.code() == Refusal::INVALID_PLAN => {
+                    return Ok(refused(&mistake));
+                }
+                Err(_) => continue,
+            }
+            break;
+        }
 
         let mut latency_s = Vec::with_capacity(routes.len() * schedules.len());
         let mut battery_j = Vec::with_capacity(latency_s.capacity());
         for route in &routes {
             let node = route.hops.last().copied().unwrap_or(from.holder);
-            for tokens in &schedules {
+            for tokens in schedules {
                 let plan = before_cut(tokens).follow(route).compute(node, &tokens[cut..]);
                 let priced = match view.after(task, from, &plan) {
                     Ok((_, priced)) => Some(priced),
@@ -45,13 +55,32 @@ impl Context<'_> {
         Ok(Reply::Options { start: from.into(), head_j, routes, latency_s, battery_j })
     }
 
-    /// Routes to the `count` nodes that hold the model and that cost the least Φ to reach.
-    fn hosts(&self, from: Cursor, count: usize, ground: bool, must_move: bool) -> Vec<Route> {
+    /// Routes to the nodes on which the layers that leave `tokens` cost least, the cheapest first.
+    fn best_hosts(&self, from: Cursor, tokens: &[u16], asked: &OptionsQuestion) -> Vec<Route> {
         let Self { task, view, .. } = *self;
+        let objective = &view.model().objective;
+        let cost = |end, battery_j| objective.cost(task, end - task.release, battery_j, 0.0);
         let router = Router::new(view, from, task.deadline)
-            .weighing_battery(view.model().objective.seconds_per_joule(task));
-        let router = if ground { router.with_ground() } else { router };
-        let is_host = |node| view.costs_on(node).is_some() && !(must_move && node == from.holder);
-        router.routes(count, is_host)
+            .weighing_battery(objective.seconds_per_joule(task));
+        let mut router = if asked.ground { router.with_ground() } else { router };
+        let mut best: Vec<(f64, Route)> = Vec::new();
+        let mut left = asked.among.max(asked.count);
+        // Nodes come in order of what reaching them costs, so none after a dear one can get in.
+        while left > 0
+            && let Some(reach) = router.next()
+            && let reaching = cost(reach.arrival, reach.battery_j)
+            && best.partition_point(|(total, _)| *total <= reaching) < asked.count
+        {
+            if view.costs_on(reach.node).is_none() || (asked.cut > 0 && reach.node == from.holder) {
+                continue;
+            }
+            left -= 1;
+            let route = router.route(reach);
+            let priced = view.after(task, from, &Plan::new().follow(&route).compute(reach.node, tokens));
+            let total = priced.map_or(f64::INFINITY, |(_, it)| cost(it.finish, it.battery_j));
+            best.insert(best.partition_point(|(other, _)| *other <= total), (total, route));
+            best.truncate(asked.count);
+        }
+        best.into_iter().map(|(_, route)| route).collect()
     }
 }

@@ -191,6 +191,8 @@ pub(super) enum Question {
 pub(super) struct OptionsQuestion {
     pub(super) schedules: Vec<Vec<u16>>,
     pub(super) count: usize,
+    #[serde(default)]
+    pub(super) among: usize,
     pub(super) ground: bool,
     #[serde(default)]
     pub(super) cut: usize,
