@@ -40,6 +40,7 @@ mod table;
 mod thermal_table;
 mod timestamp;
 mod traces;
+mod units;
 mod workload;
 mod xml;
 
@@ -59,8 +60,9 @@ pub use settings::{
     Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings, SourceSettings, SubsetFilter,
     SunlightSettings, TaskClass, TaskModel, ThermalSettings, TimeSettings, WorkloadSettings,
 };
-pub use suggestion::suggest;
+pub use suggestion::{nearest_name, suggest};
 pub use table::escape_formula;
 pub use thermal_table::{ThermalSample, read_thermal_table};
 pub use timestamp::Timestamp;
+pub use units::{number_to_write, unit_of, without_unit};
 pub use workload::LAND_SVG;

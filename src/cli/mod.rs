@@ -12,6 +12,7 @@ mod progress;
 mod refusals;
 mod running;
 mod stderr;
+mod suggestions;
 mod sweeping;
 
 use std::io::Write;
@@ -91,7 +92,8 @@ pub fn main(registry: &Registry) -> ExitCode {
     process::survive_file_size_limit();
     monitoring::start_logs();
     let registry = &registry.training_on_demand(Arc::new(TrainingBar::default()));
-    let done = match Cli::parse().command {
+    let cli = Cli::try_parse().unwrap_or_else(|it| suggestions::without_far_fetched(it).exit());
+    let done = match cli.command {
         Command::Run(run) => run.execute(registry),
         Command::Resume(resume) => resume.execute(registry),
         Command::Sweep(sweep) => sweep.execute(registry),

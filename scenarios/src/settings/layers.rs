@@ -12,7 +12,8 @@ use super::provenance::Provenance;
 use super::{FORMAT, Scenario};
 use crate::document::Document;
 use crate::error::ScenarioError;
-use crate::suggestion::nearest;
+use crate::suggestion::nearest_name;
+use crate::units::first_with_unit;
 
 const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
 
@@ -72,14 +73,12 @@ impl Layer {
 
     pub(super) fn preset(name: &str) -> Result<Self, ScenarioError> {
         let names = || Scenario::PRESETS.iter().map(|(name, _)| *name);
-        let table = Scenario::preset_changes(name).ok_or_else(|| {
-            let is_near = |near: &&str| strsim::jaro_winkler(&name.to_lowercase(), near) > 0.8;
-            ScenarioError::UnknownScenario {
+        let table =
+            Scenario::preset_changes(name).ok_or_else(|| ScenarioError::UnknownScenario {
                 name: name.into(),
                 presets: names().collect::<Vec<_>>().join(", "),
-                suggestion: nearest(name, names()).filter(is_near).map(String::from),
-            }
-        })?;
+                suggestion: nearest_name(name, names()).map(String::from),
+            })?;
         Ok(Self { origin: Some(format!("the preset {name}")), table })
     }
 
@@ -89,8 +88,15 @@ impl Layer {
         let table = text.parse().map_err(|error: toml::de::Error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count();
-            let shown: String = text.lines().nth(line).unwrap_or("").chars().take(80).collect();
-            let problem = format!("not valid TOML: {}, in `{}`", error.message(), shown.trim());
+            let written = text.lines().nth(line).unwrap_or("");
+            let shown: String = written.chars().take(80).collect();
+            let problem = match first_with_unit(written) {
+                Some((name, number)) => format!(
+                    "not valid TOML: a number has no unit, in `{}`; write {name} = {number}",
+                    shown.trim()
+                ),
+                None => format!("not valid TOML: {}, in `{}`", error.message(), shown.trim()),
+            };
             ScenarioError::at_line(path, line + 1, problem)
         })?;
         let folder = path.parent().unwrap_or(Path::new(""));

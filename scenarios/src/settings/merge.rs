@@ -11,7 +11,8 @@ use super::dotted::{entries, find};
 use super::layers::Layer;
 use super::provenance::Provenance;
 use crate::error::ScenarioError;
-use crate::suggestion::nearest;
+use crate::suggestion::{nearest_key, nearest_name};
+use crate::units::{first_with_unit, number_to_write, unit_of};
 
 /// Keys that the defaults leave out, and that a suggestion may still name.
 const OPTIONAL_KEYS: &[&str] = &[
@@ -81,9 +82,14 @@ pub(super) fn merge<T: Serialize + DeserializeOwned>(
         };
         let whole = entries(&table).into_iter().find(inside).map_or(key.into(), |(name, _)| name);
         let known = known_keys(base, prefix, key, siblings);
+        let near_table = || {
+            let (parent, name) = key.split_at(key.rfind('.').map_or(0, |dot| dot + 1));
+            let near = nearest_name(name, siblings.iter().copied()).filter(|_| whole != key)?;
+            Some(format!("{parent}{near}"))
+        };
+        let near = nearest_key(&whole, known.iter().map(String::as_str)).map(String::from);
         ScenarioError::UnknownKey {
-            suggestion: nearest(&whole, known.iter().map(String::as_str))
-                .map(|near| format!("{prefix}{near}")),
+            suggestion: near.or_else(near_table).map(|near| format!("{prefix}{near}")),
             origin: provenance.origin(&format!("{prefix}{whole}")),
             key: format!("{prefix}{whole}"),
         }
@@ -92,7 +98,10 @@ pub(super) fn merge<T: Serialize + DeserializeOwned>(
         let key = error.path.join(".");
         match &error.kind {
             Kind::UnknownField(_, siblings) => unknown(&key, siblings),
-            kind => provenance.error_about(&written(&key), prefix, &key, explain(kind)),
+            kind => {
+                let problem = about_units(kind, &key).unwrap_or_else(|| explain(kind));
+                provenance.error_about(&written(&key), prefix, &key, problem)
+            }
         }
     })?;
 
@@ -118,6 +127,24 @@ fn known_keys(base: &impl Serialize, prefix: &str, key: &str, siblings: &[&str])
         .chain(optional.map(|key| key.to_string()))
         .filter(|key| !find(&base, key).is_some_and(Value::is_table))
         .collect()
+}
+
+/// What to write in place of a text that holds a number with a unit.
+fn about_units(kind: &Kind, key: &str) -> Option<String> {
+    let Kind::InvalidType(Actual::Str(text), _) = kind else { return None };
+    let rule = explain(kind);
+    if rule.contains(" number") {
+        let advice = number_to_write(key, text).map(|number| format!("; write {number}"));
+        let unit = unit_of(key).map(|unit| format!(", in {unit}"));
+        return Some(format!("{rule}{}{}", unit.unwrap_or_default(), advice.unwrap_or_default()));
+    }
+    // A unit inside a list or a table has kept all of it from being read as TOML.
+    if let Some((name, number)) = first_with_unit(text) {
+        return Some(format!("a number has no unit; write {name} = {number}"));
+    }
+    let items = text.strip_prefix('[')?.strip_suffix(']')?.split(',');
+    let numbers: Vec<_> = items.map(|item| number_to_write(key, item)).collect::<Option<_>>()?;
+    Some(format!("a number has no unit; write [{}]", numbers.join(", ")))
 }
 
 /// Serde's complaint in a user's words.

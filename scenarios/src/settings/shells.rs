@@ -11,7 +11,7 @@ use super::merge::merge;
 use super::{ConstellationSettings, PlatformSettings, Scenario};
 use crate::document::tidy_name;
 use crate::error::ScenarioError;
-use crate::suggestion::suggest;
+use crate::suggestion::{nearest_name, suggest};
 
 const MAX_SHELLS: usize = 100;
 const OWN_KEYS: [&str; 4] = ["name", "platform", "images", "relays"];
@@ -132,7 +132,7 @@ impl Scenario {
 fn suggesting_own_keys(mut error: ScenarioError, prefix: &str) -> ScenarioError {
     if let ScenarioError::UnknownKey { key, suggestion, .. } = &mut error {
         let written = key.trim_start_matches(prefix);
-        let near = OWN_KEYS.iter().find(|own| strsim::jaro_winkler(written, own) > 0.85);
+        let near = nearest_name(written, OWN_KEYS);
         *suggestion = near.map(|own| format!("{prefix}{own}")).or(suggestion.take());
     }
     error

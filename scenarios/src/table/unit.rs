@@ -103,6 +103,14 @@ impl Quantity {
         }
     }
 
+    /// A `number` that is followed by `unit` and nothing else, in the reader's unit.
+    pub(crate) fn convert(self, number: f64, unit: &str) -> Option<f64> {
+        let is_plain = spell_signs(unit).chars().all(|c| c.is_alphabetic() || " /".contains(c));
+        let is_per = unit.contains('/') && self != Self::Rate;
+        let unit = self.unit(&unit_words(unit)).filter(|_| is_plain && !is_per)?;
+        Some(unit.convert(number))
+    }
+
     /// The unit that has these [`unit_words`].
     pub(super) fn unit(self, words: &[String]) -> Option<Unit> {
         let letters = words.concat();
