@@ -1,8 +1,10 @@
 //! Arguments that several commands share.
 
+use std::path::Path;
 use std::time::Duration;
 
 use clap::Args;
+use iapetus_scenarios::number_to_write;
 
 use crate::experiment::load_scenario;
 use crate::results::ExtraTables;
@@ -29,6 +31,12 @@ impl ScenarioArgs {
         load_scenario(&self.scenario, &overrides)
     }
 
+    /// The results folder that stands for the scenario, if one does.
+    pub(super) fn results_folder(&self) -> Option<&Path> {
+        let is_preset = Scenario::PRESETS.iter().any(|(name, _)| *name == self.scenario);
+        Some(Path::new(&self.scenario)).filter(|path| !is_preset && path.is_dir())
+    }
+
     /// The scenario, with `policy` in place of its own if one is given.
     pub(super) fn load_with_policy(
         &self,
@@ -46,7 +54,7 @@ impl ScenarioArgs {
 #[derive(Args, Clone, Copy)]
 pub(super) struct Timeout {
     /// Fail the run if the policy takes longer than this over one call
-    #[arg(long = "timeout", value_name = "SECONDS", default_value_t = 60.0, value_parser = positive)]
+    #[arg(long = "timeout", value_name = "SECONDS", default_value_t = 60.0, value_parser = seconds)]
     pub(super) seconds: f64,
 }
 
@@ -59,7 +67,7 @@ impl Timeout {
 #[derive(Args, Clone, Copy)]
 pub(super) struct SeriesArgs {
     /// Also write nodes.csv: each satellite's position, battery, temperature and backlog, this often
-    #[arg(long, value_name = "SECONDS", requires = "out", value_parser = positive)]
+    #[arg(long, value_name = "SECONDS", requires = "out", value_parser = seconds)]
     series: Option<f64>,
 }
 
@@ -69,8 +77,20 @@ impl SeriesArgs {
     }
 }
 
-/// Parses a number of seconds, or a speed.
-pub(super) fn positive(text: &str) -> Result<f64, String> {
-    let number = text.parse().ok().filter(|number| (1e-3..=1e9).contains(number));
-    number.ok_or_else(|| "must be a number from 0.001 to 1e9".into())
+pub(super) fn seconds(text: &str) -> Result<f64, String> {
+    positive("time_s", text)
+}
+
+pub(super) fn speed(text: &str) -> Result<f64, String> {
+    positive("speed", text)
+}
+
+/// Parses a number in the unit that a setting called `key` would have.
+fn positive(key: &str, text: &str) -> Result<f64, String> {
+    let parse = |text: &str| text.parse().ok().filter(|number| (1e-3..=1e9).contains(number));
+    parse(text).ok_or_else(|| {
+        let number = number_to_write(key, text).filter(|number| parse(number).is_some());
+        let advice = number.map(|number| format!("; write {number}")).unwrap_or_default();
+        format!("must be a number from 0.001 to 1e9{advice}")
+    })
 }

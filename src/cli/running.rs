@@ -5,25 +5,29 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use iapetus_scenarios::counted;
 
-use super::args::{Timeout, positive};
+use super::args::{Timeout, seconds, speed};
 use super::interrupt::Interrupt;
 use super::monitoring::Exporter;
 use super::output::{exit_with, print, tell};
 use super::progress::RunBar;
 use crate::Error;
 use crate::experiment::{RecordedRun, RunOptions, RunReport};
+use crate::results::Summary;
 
-/// How a simulated run spends wall-clock time. No option changes its results.
+/// How a simulated run spends wall-clock time, and shows its summary. No option changes its results.
 #[derive(Args)]
 pub(super) struct RunArgs {
     /// Let this many seconds of the run pass in each real one; 1 is real time [default: flat out]
-    #[arg(long, value_name = "SPEED", value_parser = positive)]
+    #[arg(long, value_name = "SPEED", value_parser = speed)]
     pace: Option<f64>,
     /// Save a checkpoint in the results folder after this many real seconds, again and again
-    #[arg(long, value_name = "SECONDS", default_value_t = 30.0, value_parser = positive)]
+    #[arg(long, value_name = "SECONDS", default_value_t = 30.0, value_parser = seconds)]
     checkpoint_every: f64,
     #[command(flatten)]
     timeout: Timeout,
+    /// Print what summary.json holds, in place of the text
+    #[arg(long)]
+    json: bool,
 }
 
 impl RunArgs {
@@ -35,6 +39,10 @@ impl RunArgs {
             checkpoint_every: Duration::from_secs_f64(self.checkpoint_every),
             timeout: self.timeout.duration(),
         }
+    }
+
+    pub(super) fn show(&self) -> fn(RunReport) -> Result<(), Error> {
+        if self.json { |report| show_as(report, Summary::to_json) } else { show_summary }
     }
 }
 
@@ -58,6 +66,10 @@ pub(super) fn run_to_end(
 
 /// For a simulation, or the coordinator of a deployment.
 pub(super) fn show_summary(report: RunReport) -> Result<(), Error> {
+    show_as(report, Summary::to_string)
+}
+
+fn show_as(report: RunReport, text: fn(&Summary) -> String) -> Result<(), Error> {
     if let Err(error) = report.run {
         if let Some(Ok(())) = report.files {
             let tasks = counted(report.summary.released, "task");
@@ -65,7 +77,7 @@ pub(super) fn show_summary(report: RunReport) -> Result<(), Error> {
         }
         return Err(error);
     }
-    print(&report.summary.to_string())?;
+    print(&text(&report.summary))?;
     report.files.transpose()?;
     if let Some(command) = report.resumed_by {
         tell("note", format!("`{command}` with the results folder goes on from here"));

@@ -22,6 +22,9 @@ pub(super) struct RunnerArgs {
     /// Run finished ones again, as after a change to a policy
     #[arg(long)]
     force: bool,
+    /// Have each run also write its steps, contacts and sunlight; one that lacks them runs again
+    #[arg(long)]
+    steps: bool,
     #[command(flatten)]
     timeout: Timeout,
 }
@@ -38,7 +41,12 @@ impl SweepHost for RunnerArgs {
         let mut command = Command::new(std::env::current_exe()?);
         command.arg("run").arg(scenario).arg("--out").arg(folder);
         command.args(["--force", "--in-sweep", "--timeout", &self.timeout.seconds.to_string()]);
+        command.args(self.steps.then_some("--steps"));
         Ok(command)
+    }
+
+    fn writes_steps(&self) -> bool {
+        self.steps
     }
 
     fn kept(&self, count: usize) {

@@ -13,7 +13,7 @@ use iapetus_scenarios::counted;
 use self::journalling::Journalling;
 use super::Experiment;
 use crate::results::{
-    Checkpoint, Folder, Identity, Journal, JournalEntry, Sources, Summary, Tables, Tally,
+    Checkpoint, Folder, Identity, Journal, JournalEntry, Sources, Summary, Tables, Tally, files_in,
     write_fairness,
 };
 use crate::{Error, Observer, Scenario, Statistics, StepRecord, TaskRecord};
@@ -163,6 +163,7 @@ impl Recorder {
         let complete = ending.is_ok() && !cut_short;
         let mut summary =
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
+        summary.files = files_in(&self.identity, scenario);
         if let Ok(view) = &ending {
             summary.add_extremes(view);
         }

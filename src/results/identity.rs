@@ -24,6 +24,15 @@ pub(crate) fn identify(scenario: &Scenario, topology: &Topology) -> Result<Ident
     Ok(terms)
 }
 
+/// The part of the `identity` of a run of `scenario` that describes files.
+pub(crate) fn files_in(identity: &Identity, scenario: &Scenario) -> Identity {
+    let settings = shared_settings(scenario);
+    let is_file = |(key, term): &(&String, &String)| {
+        !key.starts_with('{') && settings.get(*key).is_none_or(|it| it.to_string() != **term)
+    };
+    identity.iter().filter(is_file).map(|(key, term)| (key.clone(), term.clone())).collect()
+}
+
 /// The settings, without those that are each machine's own business.
 fn shared_settings(scenario: &Scenario) -> BTreeMap<String, Value> {
     let mut shared = scenario.clone();

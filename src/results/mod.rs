@@ -4,6 +4,7 @@
 
 mod atomic_file;
 mod checkpoint;
+mod endings;
 mod fairness;
 mod folder;
 mod identity;
@@ -20,18 +21,21 @@ mod summary;
 mod sweep_run;
 mod table;
 mod tables;
+mod task_rows;
 mod text_table;
 mod world;
 
 pub(crate) use atomic_file::AtomicFile;
 pub(crate) use checkpoint::{Checkpoint, Tally};
+pub(crate) use endings::Endings;
 pub(crate) use fairness::write_fairness;
 pub(crate) use folder::{Folder, Output};
-pub(crate) use identity::{Identity, fingerprint, identify};
+pub(crate) use identity::{Identity, files_in, fingerprint, identify};
 pub(crate) use interval::Mean;
 pub(crate) use journal::{Journal, JournalEntry, JournalStart, SavedJournal};
 #[cfg(feature = "zenoh")]
 pub(crate) use labels::Labels;
+pub(crate) use reading::saved_files;
 pub(crate) use report::write_report;
 pub(crate) use sources::{Source, Sources};
 pub(crate) use summary::Summary;

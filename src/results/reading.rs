@@ -5,11 +5,26 @@ use std::path::Path;
 
 use serde_json::Value;
 
+use super::checkpoint::Checkpoint;
+use super::identity::Identity;
 use super::{sketch, summary};
 use crate::Error;
 
 pub(crate) fn read_summary(folder: &Path) -> Result<Value, Error> {
     read_json(&folder.join("summary.json"), summary::FORMAT)
+}
+
+/// What the files that the run in `folder` read held then, as far as it has recorded that. A run
+/// that was killed has no summary, but its checkpoint knows.
+pub(crate) fn saved_files(folder: &Path) -> Result<Identity, Error> {
+    let path = folder.join("summary.json");
+    if !path.exists() {
+        return Ok(Checkpoint::read(folder).map(|saved| saved.identity).unwrap_or_default());
+    }
+    let files = serde_json::from_value::<Option<Identity>>(read_summary(folder)?["files"].take());
+    Ok(files
+        .map_err(|error| Error::in_file(&path, format!("`files`: {error}")))?
+        .unwrap_or_default())
 }
 
 pub(crate) fn read_sketch(folder: &Path) -> Result<Option<Value>, Error> {

@@ -10,6 +10,7 @@ use iapetus_scenarios::counted;
 use serde::Serialize;
 
 use super::folder::Folder;
+use super::identity::Identity;
 use super::sources::Sources;
 use crate::{Error, Outcome, Scenario, Statistics};
 
@@ -28,6 +29,9 @@ pub(crate) struct Summary {
     /// The backend of each host, if the run was deployed.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     hosts: BTreeMap<String, String>,
+    /// What each file that a setting names held, by that setting's key.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) files: Identity,
     satellites: usize,
     swarms: usize,
     stations: usize,
@@ -119,6 +123,7 @@ impl Summary {
             complete,
             sources,
             hosts: BTreeMap::new(),
+            files: Identity::new(),
             satellites: topology.satellites().len(),
             swarms: topology.swarms().len(),
             stations: topology.stations().len(),
@@ -180,9 +185,12 @@ impl Summary {
             .collect();
     }
 
+    pub(crate) fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("plain data always encodes") + "\n"
+    }
+
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
-        let json = serde_json::to_string_pretty(self).expect("plain data always encodes");
-        folder.file("summary.json")?.finish_with(format!("{json}\n").as_bytes())
+        folder.file("summary.json")?.finish_with(self.to_json().as_bytes())
     }
 }
 

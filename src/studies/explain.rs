@@ -2,17 +2,20 @@
 
 use std::cell::{Cell, RefCell};
 use std::io;
+use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
 use iapetus_scenarios::counted;
 
 use crate::experiment::{Call, PolicyHook, run_error};
-use crate::results::space_separated;
+use crate::results::{Endings, files_in, saved_files, space_separated};
 use crate::{
     Action, Candidate, Coding, Error, Experiment, Flow, Mode, NodeId, Observer, Offer, Plan,
     Policy, Reason, StepRecord, SystemModel, Task, TaskId, TaskRecord, Topology, View,
 };
+
+const STEPS_HEADING: &str = "\nAs it ran:\n";
 
 pub(crate) struct Explanation {
     /// As much of the account as the run got to.
@@ -21,8 +24,30 @@ pub(crate) struct Explanation {
     pub(crate) run: Result<(), Error>,
 }
 
-/// Runs `experiment` until the task with that `number` has ended.
-pub(crate) fn explain(mut experiment: Experiment, number: u64) -> Result<Explanation, Error> {
+/// Refuses an `experiment` that is to repeat the run in `folder`, if a file that both read has changed.
+pub(crate) fn require_same_files(experiment: &Experiment, folder: &Path) -> Result<(), Error> {
+    let saved = saved_files(folder)?;
+    for (key, now) in files_in(&experiment.identity, experiment.scenario()) {
+        if let Some(then) = saved.get(&key).filter(|then| **then != now) {
+            let scenario = folder.join("scenario.toml");
+            let problem = format!(
+                "`{key}` was {then} in this run, but is now {now}; put it back, or explain {} for \
+                 a new run with today's files",
+                scenario.display()
+            );
+            return Err(Error::in_file(folder, problem));
+        }
+    }
+    Ok(())
+}
+
+/// Runs `experiment` until the task with that `number` has ended. If it comes from a results `folder`,
+/// the account says when its tasks do not end as they did there.
+pub(crate) fn explain(
+    mut experiment: Experiment,
+    number: u64,
+    folder: Option<&Path>,
+) -> Result<Explanation, Error> {
     let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
     let capture = experiment.built.feed.capture(number);
     let Some(capture) = capture.map_err(|error| Error::Failed(error.to_string()))? else {
@@ -59,11 +84,23 @@ pub(crate) fn explain(mut experiment: Experiment, number: u64) -> Result<Explana
         text: heading.into(),
         last_line_is_step: Cell::new(false),
         has_ended: Cell::new(false),
+        endings: RefCell::default(),
     });
     experiment.add_hook(trace.clone());
     let finished = experiment.run(TraceObserver(trace.clone()));
     let run = finished.result.map(drop).map_err(|error| run_error(&scenario, error));
-    Ok(Explanation { text: trace.text.take(), run })
+    let mut text = trace.text.take();
+    if let Some(folder) = folder
+        && let Some(unlike) = trace.endings.borrow().first_unlike(folder)?
+    {
+        text = format!(
+            "This is NOT the run in {}: task {unlike} ended otherwise there. A setting, the policy's \
+             code or the release differs, or that run was deployed.\n\n{}",
+            folder.display(),
+            text.replace(STEPS_HEADING, "\nAs it runs now:\n")
+        );
+    }
+    Ok(Explanation { text, run })
 }
 
 /// The account of one task, which the policy's calls and the run's records both add to.
@@ -75,6 +112,8 @@ struct DecisionTrace {
     /// Steps that follow one another share a heading.
     last_line_is_step: Cell<bool>,
     has_ended: Cell<bool>,
+    /// Of the tasks that ended no later than this one. Releases stop then, so the rest may differ.
+    endings: RefCell<Endings>,
 }
 
 struct TraceObserver(Rc<DecisionTrace>);
@@ -197,9 +236,10 @@ impl Observer for TraceObserver {
                 Action::Code(Coding::Decode) => "decodes the activation".into(),
                 other => format!("{other:?}"),
             };
+            let heading = format!("{STEPS_HEADING}   start_s      end_s  battery_j\n");
             format!(
                 "{}{:>10.3}  {:>9.3}  {:>9.3}  {} {what}{}\n",
-                if follows_one { "" } else { "\nAs it ran:\n   start_s      end_s  battery_j\n" },
+                if follows_one { "" } else { &heading },
                 step.interval.start.secs(),
                 step.interval.end.secs(),
                 step.battery_j,
@@ -214,6 +254,9 @@ impl Observer for TraceObserver {
     }
 
     fn task(&mut self, record: TaskRecord, _: Duration) -> io::Result<()> {
+        if !self.0.has_ended.get() {
+            self.0.endings.borrow_mut().add(&record);
+        }
         if record.task == self.0.task {
             self.0.has_ended.set(true);
         }

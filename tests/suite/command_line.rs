@@ -173,10 +173,31 @@ fn a_wrong_name_is_traced_to_its_key_and_its_layer() {
         ("run --policy sps-ao --set policies.sps-ao.keep=[]", &["policies.sps-ao.keep"]),
         ("run .", &["no scenario.toml"]),
         ("sweep --vary workload.rate=3,x --out a", &["(from --vary)"]),
+        ("sweep --vary workload.deadline_s=500ms,1s --out a", &["(from --vary)", "write 0.5"]),
+        ("run --timeout 2min", &["write 120"]),
+        ("run --jsno", &["'--json'"]),
         ("sweep --vary workload.rate=3,3.0 --out a", &["listed twice"]),
     ] {
         shell.refuse(arguments, words);
     }
+}
+
+#[test]
+fn a_far_fetched_command_or_value_is_not_suggested() {
+    for arguments in ["plot", "run --stats", "bench lanes", "run --policy speedy", "run pleiades"] {
+        let (code, _, errors) = Shell::new().run(arguments);
+        let suggests = errors.contains("similar") || errors.contains("did you mean");
+        assert!(code == 2 && !suggests, "{arguments}: {errors}");
+    }
+}
+
+#[test]
+fn json_prints_the_summary_and_nothing_else() {
+    let shell = Shell::new();
+    let run = format!("run {SMALL} --policy local-dense --json");
+    assert_eq!(shell.succeed(&format!("{run} --out a")), shell.read("a/summary.json"));
+    let alone: serde_json::Value = serde_json::from_str(&shell.succeed(&run)).unwrap();
+    assert_eq!(alone["released"], 300);
 }
 
 #[test]

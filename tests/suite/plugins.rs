@@ -95,7 +95,29 @@ fn explain_agrees_with_the_run() {
     let rejected =
         shell.succeed("explain out --task 3 --policy local-dense --set workload.deadline_s=0.1");
     assert!(rejected.contains("Outcome: rejected, deadline (step 1 cannot end by"), "{rejected}");
+    assert!(text.contains("As it ran") && !text.contains("NOT"), "{text}");
+    assert!(rejected.starts_with("This is NOT the run in out"), "{rejected}");
     shell.refuse("explain out --task 50", &["there is no task 50"]);
+}
+
+#[test]
+fn explain_notices_a_changed_file_and_tasks_that_end_otherwise() {
+    let shell = Shell::new();
+    shell.write("tasks.csv", "release_s\n1\n2\n3\n");
+    shell.succeed(&format!("run {SMALL} --set workload.arrivals_file=tasks.csv --out out"));
+    assert!(shell.succeed("explain out --task 2").contains("As it ran"));
+
+    shell.write("tasks.csv", "release_s\n1\n1\n1\n1\n");
+    shell.refuse("explain out --task 2", &["`workload.arrivals_file` was a file with checksum"]);
+    shell.succeed("explain out/scenario.toml --task 2");
+
+    // Release 0.1.0 recorded no checksums, and none covers a policy's Rust code.
+    shell.write("out/summary.json", shell.read("out/summary.json").replace("\"files\"", "\"x\""));
+    let text = shell.succeed("explain out --task 2");
+    assert!(
+        text.starts_with("This is NOT the run in out") && !text.contains("As it ran"),
+        "{text}"
+    );
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Policies and learners in Python, and the report in a browser.
+//! Policies and learners in Python.
 
 use std::process::Command;
 
@@ -137,13 +137,12 @@ fn the_environment_passes_gymnasiums_checker() {
 }
 
 #[test]
-fn the_report_works_offline_and_shows_any_name_as_text() {
-    let (shell, name) = (Shell::new(), "</script><script>alert(1)</script>");
-    shell.write("stations.csv", format!("name,lat_deg,lon_deg\n{name},10,10\n=1+1,20,20\n"));
-    shell.succeed(&format!(
-        "sweep {SMALL} --set ground.stations=stations.csv --policy greedy,ground-only --seeds 2 \
-         --vary workload.rate=2,4 --vary workload.deadline_s=5,30 --out out"
-    ));
-    shell.succeed("report out");
-    script(&shell, "drive_report.py", &["out/report.html", name]);
+fn explain_refuses_a_policy_that_was_edited_since_its_run() {
+    let shell = Shell::new();
+    let code = std::fs::read_to_string(shipped("examples/python/local_twin.py")).unwrap();
+    shell.write("mine.py", &code);
+    shell.succeed(&format!("run {SMALL} {} --out out", policy("mine", "mine.py")));
+    assert!(shell.succeed("explain out --task 1").contains("As it ran"));
+    shell.write("mine.py", code + "# edited\n");
+    shell.refuse("explain out --task 1", &["`policies.mine.file` was", "but is now"]);
 }

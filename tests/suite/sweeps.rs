@@ -71,6 +71,23 @@ fn a_default_may_be_spelt_out_but_a_later_format_is_refused() {
 }
 
 #[test]
+fn steps_are_written_for_every_run_even_one_that_had_finished() {
+    let shell = Shell::new();
+    let world = format!("{SMALL} --set time.horizon_s=5 --policy greedy");
+    shell.succeed(&format!("sweep {world} --out out"));
+    shell.succeed(&format!("sweep {world} --seeds 2 --steps --out out"));
+    for seed in [1, 2] {
+        shell.succeed(&format!("run {world} --seed {seed} --steps --force --out one"));
+        let swept = shell.read(format!("out/runs/greedy_seed-{seed}/steps.csv"));
+        assert_eq!(swept, shell.read("one/steps.csv"));
+    }
+    for steps in ["--steps", ""] {
+        let (_, _, notes) = shell.run(&format!("sweep {world} --seeds 2 {steps} --out out"));
+        assert!(notes.contains("2 finished runs are kept"), "{notes}");
+    }
+}
+
+#[test]
 fn a_sweep_survives_a_run_that_fails() {
     let shell = Shell::of_example("unruly");
     let (code, _, errors) = shell.run(&format!(

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::cli::monitoring::Exporter;
-use crate::cli::running::{RunArgs, run_to_end, show_summary};
+use crate::cli::running::{RunArgs, run_to_end};
 use crate::experiment::{RecordedRun, SavedRun};
 use crate::{Error, Experiment, Registry};
 
@@ -26,6 +26,6 @@ impl Resume {
         let saved = SavedRun::open(&self.folder)?;
         let experiment = Experiment::new(saved.scenario()?, registry)?;
         let exporter = Exporter::start(experiment.scenario())?;
-        run_to_end(RecordedRun::resume(experiment, &options, saved)?, exporter, show_summary)
+        run_to_end(RecordedRun::resume(experiment, &options, saved)?, exporter, self.options.show())
     }
 }

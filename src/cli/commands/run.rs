@@ -8,7 +8,7 @@ use crate::cli::args::{ScenarioArgs, SeriesArgs};
 use crate::cli::monitoring::Exporter;
 use crate::cli::output::tell_notices;
 use crate::cli::process::exit_with_parent;
-use crate::cli::running::{RunArgs, run_to_end, show_summary};
+use crate::cli::running::{RunArgs, run_to_end};
 use crate::experiment::RecordedRun;
 use crate::results::Output;
 use crate::{Error, Experiment, Registry};
@@ -16,7 +16,7 @@ use crate::{Error, Experiment, Registry};
 /// Simulate a scenario under one policy, and print the results
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  iapetus run\n  iapetus run oneweb --policy phoenix --seed 2 --set workload.rate=9 --out results\n  iapetus run --policy my_policy.py"
+    after_help = "Examples:\n  iapetus run\n  iapetus run oneweb --policy phoenix --seed 2 --set workload.rate=9 --out results\n  iapetus run --policy my_policy.py --json"
 )]
 pub(crate) struct Run {
     #[command(flatten)]
@@ -56,6 +56,6 @@ impl Run {
         let output = self.out.map(|folder| Output { folder, force: self.force });
         let extra = self.series.and_steps(self.steps);
         let run = RecordedRun::simulate(experiment, &options, output.as_ref(), extra)?;
-        run_to_end(run, exporter, show_summary)
+        run_to_end(run, exporter, self.options.show())
     }
 }

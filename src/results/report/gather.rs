@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::maps::Maps;
-use super::unfinished::{read_tasks, summarise, task_table};
+use super::unfinished::summarise;
 use crate::results::interval::Mean;
 use crate::results::reading::{read_sketch, read_summary};
 use crate::results::sweep_run::{SweepLabel, SweepRun};
+use crate::results::task_rows::{read_tasks, task_table};
 use crate::{Error, Scenario};
 
 const LOAD: &str = "workload.rate";

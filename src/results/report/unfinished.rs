@@ -1,62 +1,12 @@
 //! The figures of a run that has no `summary.json`, because it was killed or is still going.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::results::atomic_file::AtomicFile;
+use crate::results::task_rows::{TaskRow, read_tasks};
 use crate::{Error, Outcome, Scenario};
-
-/// What the report reads of a row of `tasks.csv`.
-#[derive(Deserialize)]
-pub(super) struct TaskRow {
-    pub(super) outcome: Outcome,
-    pub(super) latency_s: Option<f64>,
-    pub(super) battery_j: Option<f64>,
-    reason: Option<String>,
-    cost: Option<f64>,
-    quality_loss: Option<f64>,
-    link_s: Option<f64>,
-    wait_s: Option<f64>,
-    compute_s: Option<f64>,
-    link_j: Option<f64>,
-    compute_j: Option<f64>,
-}
-
-/// The table of tasks in `folder`, whole or not.
-pub(super) fn task_table(folder: &Path) -> PathBuf {
-    let AtomicFile { path, partial } = AtomicFile::at(&folder.join("tasks.csv"));
-    if partial.exists() && !path.exists() { partial } else { path }
-}
-
-/// Shows `take` each row of the run in `folder`, except a last one that is only partly written.
-pub(super) fn read_tasks(folder: &Path, mut take: impl FnMut(TaskRow)) -> Result<(), Error> {
-    let path = task_table(folder);
-    let is_partial = path.extension().is_some_and(|it| it == "partial");
-    let mut read = || -> csv::Result<()> {
-        let mut file = File::open(&path)?;
-        let length = if is_partial { whole_lines(&mut file)? } else { u64::MAX };
-        for row in csv::Reader::from_reader(file.take(length)).deserialize() {
-            take(row?);
-        }
-        Ok(())
-    };
-    read().map_err(|error| Error::in_file(&path, error))
-}
-
-/// The length of `file` up to the end of its last whole line.
-fn whole_lines(file: &mut File) -> io::Result<u64> {
-    const TAIL: u64 = 1 << 20;
-    let start = file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL)))?;
-    let mut tail = Vec::new();
-    file.read_to_end(&mut tail)?;
-    file.rewind()?;
-    Ok(start + tail.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end as u64 + 1))
-}
 
 /// As much of `summary.json` as the rows so far can tell.
 pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Error> {

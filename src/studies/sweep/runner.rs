@@ -24,6 +24,11 @@ pub(crate) trait SweepHost: Sync {
     /// It must end when its standard input closes.
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command>;
 
+    /// Whether that command writes `steps.csv`. A finished run without one is then done again.
+    fn writes_steps(&self) -> bool {
+        false
+    }
+
     /// That many of the jobs had finished before, and are not run again.
     fn kept(&self, count: usize);
 
@@ -90,7 +95,9 @@ impl SweepRunner<'_> {
         for job in jobs {
             match job.find(out)?.filter(|run| run.summary.is_ok() && !self.force) {
                 None => due.push(job),
-                Some(run) if run.label.checksum == job.label.checksum => {}
+                Some(run) if run.label.checksum == job.label.checksum => {
+                    due.extend(self.lacks_steps(&run).then_some(job));
+                }
                 Some(run) => {
                     let problem = "this run had other settings or files; choose another --out, or \
                                    pass --force to run it again";
@@ -104,6 +111,10 @@ impl SweepRunner<'_> {
         let kept = kept.iter().filter(|run| run.summary.is_ok() && !replaced.contains(&run.folder));
         check_comparable(kept.map(|run| &run.label).chain(due.iter().map(|job| &job.label)), out)?;
         Ok(due)
+    }
+
+    fn lacks_steps(&self, run: &SweepRun) -> bool {
+        self.host.writes_steps() && !run.folder.join("steps.csv").exists()
     }
 
     /// Gives the jobs that failed.
@@ -143,8 +154,11 @@ impl SweepRunner<'_> {
         let turn = File::options().create(true).append(true).open(&log).map_err(failed)?;
         let _ = turn.lock();
         Folder::await_idle(&folder);
-        let is_done =
-            |run: SweepRun| run.summary.is_ok() && run.label.checksum == job.label.checksum;
+        let is_done = |run: SweepRun| {
+            run.summary.is_ok()
+                && run.label.checksum == job.label.checksum
+                && !self.lacks_steps(&run)
+        };
         if !self.force && job.find(out)?.is_some_and(is_done) {
             return Ok(());
         }
