@@ -7,6 +7,8 @@ use crate::units::without_unit;
 const LONGEST_NAME: usize = 100;
 /// Fewer letters than this say too little about the word that was meant.
 const SHORTEST_WORD: usize = 3;
+/// A name with this many letters before its unit means the same in any table, as `horizon` does.
+const TELLING: usize = 7;
 
 /// The end of a message that offers `suggestion`, if there is one.
 pub(crate) fn hint(suggestion: &Option<String>) -> String {
@@ -49,8 +51,9 @@ pub(crate) fn nearest_key<'a>(
             // TOML puts a top-level key that is written below a table's header into that table.
             leaf == its_leaf
         } else {
-            // One plain word, such as `enabled` or `file`, says nothing without its table.
-            (table.is_empty() || its_leaf.contains('_')) && is_slip(stem, its_stem)
+            // A common word, such as `enabled` or `rate`, says nothing in another table.
+            let is_telling = its_leaf.contains('_') && (leaf == its_leaf || stem.len() >= TELLING);
+            (table.is_empty() || is_telling) && is_slip(stem, its_stem)
         };
         let bonus = f64::from(is_in_table && !table.is_empty()) + f64::from(stem == its_stem) / 2.0;
         is_plausible.then(|| bonus + likeness(stem, its_stem) + likeness(&typed, &key) / 10.0)

@@ -3,7 +3,7 @@
 use std::fs;
 
 use iapetus_core::{PowerMode, Span};
-use iapetus_scenarios::{Scenario, ScenarioError};
+use iapetus_scenarios::{Scenario, ScenarioError, unit_of};
 use serde::{Deserialize, Serialize};
 
 fn refusal(overrides: &[&str]) -> String {
@@ -59,12 +59,75 @@ fn an_unknown_key_gets_the_nearest_one() {
         ("power.batery_wh", "power.battery_wh"),
         ("sead", "seed"),
         ("workload.seed", "seed"),
+        ("workload.deadline_ms", "workload.deadline_s"),
+        ("thermal.ambient", "thermal.ambient_c"),
+        ("orbit.altitude_km", "constellation.altitude_km"),
+        ("ground.elevation", "ground.min_elevation_deg"),
+        ("constellation.num_planes", "constellation.planes"),
+        ("platfroms.a.base", "platforms"),
     ] {
         assert_eq!(
             refusal(&[&format!("{typed}=1")]),
             format!("unknown key `{typed}` (from --set); did you mean `{meant}`?")
         );
     }
+}
+
+#[test]
+fn a_key_that_is_like_no_other_gets_no_suggestion() {
+    for typed in [
+        "cooling.fan_w",
+        "thermal.enabled",
+        "clouds.file",
+        "faults.rate",
+        "links.latency_s",
+        "workload.priority",
+        "time.step_s",
+        "x",
+    ] {
+        assert_eq!(
+            refusal(&[&format!("{typed}=1")]),
+            format!("unknown key `{typed}` (from --set)")
+        );
+    }
+}
+
+#[test]
+fn a_value_with_a_unit_gets_the_number_to_write() {
+    for (setting, ending) in [
+        ("workload.deadline_s=30s", "must be a number, in s; write 30"),
+        ("workload.deadline_s=30kg", "must be a number, in s"),
+        ("ground.rate_bps=100Mbps", "must be a number, in bit/s; write 100000000"),
+        ("thermal.limit_c=176F", "write 80"),
+        ("workload.result_bytes=1kB", "must be a whole number, in B; write 1000"),
+        ("workload.sources=50%", "must be a whole number"),
+        ("platforms.a.power.solar_w=1kW", "write 1000"),
+        ("shells=[{name='a',altitude_km='550000 m'}]", "write 550"),
+        ("workload.classes=[{name='a',deadline_s=2min}]", "write deadline_s = 120"),
+    ] {
+        let error = refusal(&[setting]);
+        assert!(error.ends_with(ending), "{setting}: {error}");
+    }
+    for (text, ending) in [
+        ("[time]\nhorizon_s = 2h # long", "line 2: not valid TOML: a number has no unit"),
+        ("[time]\nhorizon_s = 2h # long", "write horizon_s = 7200"),
+        ("ground.rate_bps = '1 Gbit/s'", "write 1000000000"),
+    ] {
+        let error = load_text(text).unwrap_err().to_string();
+        assert!(error.contains(ending), "{error}");
+    }
+}
+
+#[test]
+fn every_key_that_ends_in_a_unit_takes_that_units_symbol_back() {
+    let mut checked = 0;
+    for (key, value) in Scenario::default().settings() {
+        let Some((number, unit)) = value.as_float().zip(unit_of(&key)) else { continue };
+        let error = refusal(&[&format!("{key}={number} {unit}")]);
+        assert!(error.ends_with(&format!("in {unit}; write {number}")), "{error}");
+        checked += 1;
+    }
+    assert!(checked > 30);
 }
 
 #[test]

@@ -133,10 +133,13 @@ fn known_keys(base: &impl Serialize, prefix: &str, key: &str, siblings: &[&str])
 fn about_units(kind: &Kind, key: &str) -> Option<String> {
     let Kind::InvalidType(Actual::Str(text), _) = kind else { return None };
     let rule = explain(kind);
-    if rule.contains(" number") {
-        let advice = number_to_write(key, text).map(|number| format!("; write {number}"));
-        let unit = unit_of(key).map(|unit| format!(", in {unit}"));
-        return Some(format!("{rule}{}{}", unit.unwrap_or_default(), advice.unwrap_or_default()));
+    let is_whole = rule.starts_with("must be a whole number");
+    if is_whole || rule == "must be a number" {
+        let number = number_to_write(key, text).filter(|it| !is_whole || it.parse::<u64>().is_ok());
+        let advice = number.map(|number| format!("; write {number}")).unwrap_or_default();
+        let unit = unit_of(key).map(|unit| format!(", in {unit}")).unwrap_or_default();
+        let whole = if is_whole { "whole " } else { "" };
+        return Some(format!("must be a {whole}number{unit}{advice}"));
     }
     // A unit inside a list or a table has kept all of it from being read as TOML.
     if let Some((name, number)) = first_with_unit(text) {
