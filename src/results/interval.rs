@@ -34,8 +34,9 @@ impl Mean {
     }
 }
 
-/// Beyond the table, the Cornish–Fisher expansion (Abramowitz and Stegun, 26.7.5).
-fn student(freedom: usize) -> f64 {
+/// The 97.5th percentile of Student's t. Beyond the table, by the Cornish–Fisher expansion
+/// (Abramowitz and Stegun, 26.7.5).
+pub(super) fn student(freedom: usize) -> f64 {
     FEW.get(freedom - 1).copied().unwrap_or_else(|| {
         let (z, n) = (|power| NORMAL.powi(power), freedom as f64);
         z(1) + (z(3) + z(1)) / (4.0 * n)

@@ -12,6 +12,12 @@ pub(super) const FILE: &str = "nodes.csv";
 const COLUMNS: [&str; 8] =
     ["time_s", "node", "lat_deg", "lon_deg", "sunlit", "battery_j", "temperature_c", "backlog_s"];
 
+/// The time that is booked on the processor of `node` from `time` on.
+pub(super) fn backlog(view: &View, node: NodeId, time: Time) -> Span {
+    let bookings = view.node(node).calendar(Resource::Processor).after(time).iter();
+    bookings.map(|it| it.planned.length().min(it.until - time)).sum()
+}
+
 pub(super) struct Series {
     pub(super) table: Table,
     positions: Positions,
@@ -65,8 +71,6 @@ impl Series {
 
     fn write_row(&mut self, satellite: NodeId, time: Time, view: &View) -> Result<(), Error> {
         let place = self.positions.lat_lon_deg(satellite, time);
-        let bookings = view.node(satellite).calendar(Resource::Processor).after(time).iter();
-        let backlog: Span = bookings.map(|it| it.planned.length().min(it.until - time)).sum();
         self.table.row(&[
             &time,
             &view.topology().name(satellite),
@@ -75,7 +79,7 @@ impl Series {
             &view.world().sunlight(satellite).is_lit(time),
             &Rounded(view.battery_at(satellite, time)),
             &Blank(view.temperature_at(satellite, time).map(Rounded)),
-            &backlog,
+            &backlog(view, satellite, time),
         ])
     }
 }

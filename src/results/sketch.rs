@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::folder::Folder;
+use super::series::backlog;
 use crate::{Error, Outcome, Scenario, StepRecord, TaskRecord};
 
 pub(super) const FORMAT: u32 = 1;
@@ -14,7 +15,7 @@ pub(super) const FORMAT: u32 = 1;
 /// sketch. A run of known length is spaced so that it ends with half as many.
 const MAX_FRAMES: usize = 240;
 /// A frame shows the links that were busy in this time before it.
-const FRAME_WINDOW: Span = Span::from_nanos(10_000_000_000);
+pub(super) const FRAME_WINDOW: Span = Span::from_nanos(10_000_000_000);
 const MAX_EXAMPLES: usize = 8;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -48,7 +49,12 @@ struct Frame {
     lit: String,
     /// Sender, receiver and the share of the window for which the link was busy.
     links: Vec<(NodeId, NodeId, f32)>,
+    /// Those whose tasks have ended lately. The report has better ones from `tasks.csv`, but release
+    /// 0.1.0 needs these to read the file.
     sources: Vec<NodeId>,
+    /// The seconds that are booked on each processor that has any. Release 0.1.0 did not record them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    backlog: Option<Vec<(NodeId, f32)>>,
     /// Sender and receiver of the links that carried a result in the window.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     results: Vec<(NodeId, NodeId)>,
@@ -117,7 +123,11 @@ impl Sketch {
         }
         self.sources.retain(|_, &mut release| now - release <= FRAME_WINDOW * 4);
         self.results.retain(|_, &mut sent| now - sent <= FRAME_WINDOW);
+        let nodes = (0..view.topology().node_count() as u32).map(NodeId);
+        let in_hundredths = |span: Span| (100.0 * span.secs()).round() as f32 / 100.0;
+        let booked = nodes.map(|node| (node, in_hundredths(backlog(view, node, now))));
         self.frames.push(Frame {
+            backlog: Some(booked.filter(|&(_, seconds)| seconds > 0.0).collect()),
             results: self.results.keys().copied().collect(),
             time_s: now.secs(),
             charge: [charges.iter().copied().fold(1.0, f64::min) as f32, mean as f32],

@@ -38,7 +38,7 @@ fn it_ranks_policies_by_penalised_cost_under_the_bound() {
         places.is_sorted() && overall.contains('±') && text == shell.read("out/bench.md"),
         "{text}"
     );
-    assert!(shell.read("out/report.html").contains(r#""setting":"deadlines""#));
+    assert!(shell.read("out/report.html").contains(r#""values":[["links"],["deadlines"]]"#));
 
     let (code, again, notes) = shell.run(bench);
     assert!(code == 0 && again == text && notes.contains("12 finished runs are kept"), "{notes}");

@@ -40,6 +40,7 @@ mod real_models;
 mod recovery;
 mod refusals;
 mod released;
+mod report;
 mod routing;
 mod simulation_tests;
 mod sps_ao;

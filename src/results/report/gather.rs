@@ -1,26 +1,28 @@
 //! Reads results folders into what the page shows.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
+use super::dimensions::{Dimension, dimensions, series_names};
 use super::maps::Maps;
-use super::unfinished::summarise;
-use crate::results::interval::Mean;
-use crate::results::reading::{read_sketch, read_summary};
-use crate::results::sweep_run::{SweepLabel, SweepRun};
-use crate::results::task_rows::{read_tasks, task_table};
-use crate::{Error, Scenario};
+use super::runs::{Run, find_runs};
+use super::scene::read_scene;
+use crate::Error;
+use crate::results::interval::student;
+use crate::results::task_rows::read_tasks;
 
-const LOAD: &str = "workload.rate";
+/// With any of these, `workload.rate` has no effect.
+const NOT_AT_A_RATE: [&str; 3] =
+    ["workload.arrivals_file", "workload.targets_file", "workload.land_spacing_km"];
 /// The points of a CDF.
 const QUANTILES: usize = 100;
 /// Each figure's name on the page, and its place in `summary.json`.
-const FIGURES: [(&str, &str); 15] = [
+const FIGURES: [(&str, &str); 16] = [
     ("tar", "/tar"),
     ("cost", "/cost"),
+    ("penalised", "/penalised_cost"),
     ("latency", "/latency_s/mean"),
     ("latency95", "/latency_s/p95"),
     ("battery", "/battery_j/mean"),
@@ -36,22 +38,12 @@ const FIGURES: [(&str, &str); 15] = [
     ("computeJ", "/breakdown/compute_j"),
 ];
 
-struct Run {
-    folder: PathBuf,
-    summary: Value,
-    settings: BTreeMap<String, toml::Value>,
-    /// The name of its scenario, if it is a run of the benchmark.
-    name: Option<String>,
-}
-
 /// Where a run appears on the page. Runs that differ only by seed have the same one.
 #[derive(PartialEq)]
 struct Group {
-    /// The policy, with those of its own settings that differ among the runs.
     series: String,
-    /// The other settings that differ among the runs, apart from the load.
-    setting: String,
-    load: String,
+    /// Its place in each dimension. With none, it stands at every value of that one.
+    places: Vec<Option<usize>>,
 }
 
 /// The page's data, with one entry for each [`Group`].
@@ -62,101 +54,38 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
             runs.push(Run::read(&run_folder)?);
         }
     }
+    let dimensions = dimensions(&runs);
     let mut groups: Vec<(Group, Vec<&Run>)> = Vec::new();
-    let differing = differing(&runs);
-    for run in &runs {
-        let group = run.group(&differing);
-        let has_same_seed = |other: &&Run| other.summary["seed"] == run.summary["seed"];
-        match groups.iter_mut().find(|(known, _)| *known == group) {
-            Some((_, members)) if members.iter().any(has_same_seed) => notices
+    for (index, (run, series)) in runs.iter().zip(series_names(&runs, &dimensions)).enumerate() {
+        let places = dimensions.iter().map(|dimension| dimension.places[index]).collect();
+        let group = Group { series, places };
+        let Some((_, members)) = groups.iter_mut().find(|(known, _)| *known == group) else {
+            groups.push((group, vec![run]));
+            continue;
+        };
+        match members.iter().find(|other| other.summary["seed"] == run.summary["seed"]) {
+            // A sweep over one policy's setting repeats the runs of the other policies.
+            Some(other) if other.varied != run.varied && group.places.contains(&None) => {}
+            Some(_) => notices
                 .push(format!("{} repeats an earlier run, and is left out", run.folder.display())),
-            Some((_, members)) => members.push(run),
-            None => groups.push((group, vec![run])),
+            None => members.push(run),
         }
     }
     let mut maps = Maps::default();
     let entries = groups.iter().map(|(group, runs)| entry(group, runs, &mut maps));
     let entries = entries.collect::<Result<Vec<_>, _>>()?;
-    Ok(json!({ "version": env!("CARGO_PKG_VERSION"), "entries": entries, "tracks": maps.tracks }))
-}
-
-/// The folder itself if it is a run's, and the finished runs of any sweep in it.
-fn find_runs(folder: &Path, notices: &mut Vec<String>) -> Result<Vec<PathBuf>, Error> {
-    let is_finished = folder.join("summary.json").exists();
-    let own = (is_finished || task_table(folder).exists()).then(|| folder.to_owned());
-    if own.is_some() && !is_finished {
-        notices.push(format!("{} is unfinished; these are its tasks so far", folder.display()));
-    }
-    if !folder.join("runs").is_dir() {
-        let problem = "this holds neither a run's summary.json nor a sweep's runs";
-        return own.map(|own| vec![own]).ok_or_else(|| Error::in_file(folder, problem));
-    }
-    let (finished, failed): (Vec<_>, Vec<_>) =
-        SweepRun::read_all(folder)?.into_iter().partition(|run| run.summary.is_ok());
-    for run in failed {
-        notices.push(format!("{} did not finish, and is left out", run.folder.display()));
-    }
-    if finished.is_empty() && own.is_none() {
-        return Err(Error::in_file(folder, "no run of this sweep has finished"));
-    }
-    Ok(finished.into_iter().map(|run| run.folder).chain(own).collect())
-}
-
-impl Run {
-    fn read(folder: &Path) -> Result<Self, Error> {
-        let summary =
-            folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
-        // `Scenario::load` would not do, since the files that it names may be on another machine.
-        let path = folder.join("scenario.toml");
-        let text = fs::read_to_string(&path).map_err(|error| Error::in_file(&path, error))?;
-        let scenario: Scenario =
-            toml::from_str(&text).map_err(|it| Error::in_file(&path, it.message()))?;
-        let summary = summary.map_or_else(|| summarise(folder, &scenario), Ok)?;
-        let mut settings = scenario.settings();
-        let own = format!("policies.{}.", scenario.policy);
-        let is_ignored = |key: &str| {
-            ["seed", "policy"].contains(&key)
-                || ["metrics.", "policies."].iter().any(|it| key.starts_with(it))
-        };
-        settings.retain(|key, _| key.starts_with(&own) || !is_ignored(key));
-        let varied = SweepRun::read(folder)?.into_iter().flat_map(|run| run.label.varied);
-        let name =
-            varied.filter(|(key, _)| key == SweepLabel::SCENARIO).map(|(_, name)| name).next();
-        Ok(Self { folder: folder.into(), summary, settings, name })
-    }
-
-    fn group(&self, differing: &BTreeSet<&str>) -> Group {
-        let shown = |value: &toml::Value| value.as_str().map_or(value.to_string(), String::from);
-        let policy = self.summary["policy"].as_str().unwrap_or_default();
-        let (mut series, mut setting) = (policy.to_owned(), Vec::new());
-        let is_shown = |key: &str| key != LOAD && differing.contains(key);
-        for (key, value) in self.settings.iter().filter(|(key, _)| is_shown(key)) {
-            match key.strip_prefix(&format!("policies.{policy}.")) {
-                Some(key) => series += &format!(" {key}={}", shown(value)),
-                None => setting.push(format!("{key} = {}", shown(value))),
-            }
-        }
-        let load = self.settings.get(LOAD).map(shown).unwrap_or_default();
-        Group { series, setting: self.name.clone().unwrap_or(setting.join(", ")), load }
-    }
-}
-
-/// The keys on which the runs disagree. A policy's own are compared only among its runs.
-fn differing(runs: &[Run]) -> BTreeSet<&str> {
-    let keys: BTreeSet<&str> =
-        runs.iter().flat_map(|run| run.settings.keys()).map(|key| &**key).collect();
-    let differs = |key: &&str| {
-        let values = runs.iter().map(|run| run.settings.get(*key));
-        let mut values = values.filter(|value| value.is_some() || !key.starts_with("policies."));
-        values.next().is_some_and(|first| values.any(|value| value != first))
-    };
-    keys.into_iter().filter(differs).collect()
+    let most_seeds = groups.iter().map(|(_, runs)| runs.len()).max().unwrap_or_default();
+    Ok(json!({
+        "version": env!("CARGO_PKG_VERSION"), "entries": entries, "tracks": maps.tracks,
+        "dimensions": dimensions.iter().map(Dimension::to_json).collect::<Vec<_>>(),
+        "student": (1..most_seeds).map(student).collect::<Vec<_>>(),
+    }))
 }
 
 fn entry(group: &Group, runs: &[&Run], maps: &mut Maps) -> Result<Value, Error> {
+    // Seed by seed, so that the page can pair any two policies.
     let figures = FIGURES.map(|(name, pointer)| {
-        let mean = Mean::of(runs.iter().filter_map(|run| run.summary.pointer(pointer)?.as_f64()));
-        (name, mean.map(|mean| (mean.value, mean.half_width)))
+        (name, runs.iter().map(|run| run.figure(pointer)).collect::<Vec<_>>())
     });
     let mut missed = BTreeMap::<String, u64>::new();
     for shortfall in runs.iter().flat_map(|run| run.summary["unaccomplished"].as_array()).flatten()
@@ -167,11 +96,13 @@ fn entry(group: &Group, runs: &[&Run], maps: &mut Maps) -> Result<Value, Error> 
             shortfall["tasks"].as_u64().unwrap_or(0);
     }
     let first = runs[0];
-    let sketch = read_sketch(&first.folder)?;
+    let sketch = read_scene(&first.folder)?;
     let [latency, battery] = distributions(runs)?;
     let sources = ["quality_source", "cost_source", "power_source"].map(|it| &first.summary[it]);
+    let has_rate = NOT_AT_A_RATE.iter().all(|key| !first.settings.contains_key(*key));
     Ok(json!({
-        "series": group.series, "setting": group.setting, "load": group.load.parse::<f64>().ok(),
+        "rate": first.settings.get("workload.rate").filter(|_| has_rate),
+        "series": group.series, "places": group.places,
         "seeds": runs.iter().map(|run| &run.summary["seed"]).collect::<Vec<_>>(),
         "released": runs.iter().filter_map(|run| run.summary["released"].as_u64()).sum::<u64>(),
         "complete": runs.iter().all(|run| run.summary["complete"] == true),

@@ -1,7 +1,10 @@
 //! The report: one HTML file that needs no network. The page's own code draws the plots.
 
+mod dimensions;
 mod gather;
 mod maps;
+mod runs;
+mod scene;
 mod unfinished;
 
 use std::path::PathBuf;
@@ -13,8 +16,14 @@ use crate::Error;
 
 const PAGE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/style.css");
-const SCRIPTS: [&str; 4] = [
+const SCRIPTS: [&str; 10] = [
+    include_str!("page/figure.js"),
+    include_str!("page/axes.js"),
     include_str!("page/plot.js"),
+    include_str!("page/intervals.js"),
+    include_str!("page/dimensions.js"),
+    include_str!("page/comparison.js"),
+    include_str!("page/details.js"),
     include_str!("page/map.js"),
     include_str!("page/task.js"),
     include_str!("page/report.js"),

@@ -20,6 +20,8 @@ const METRICS: [(&str, &str); 8] = [
     ("quality_loss", "/quality_loss"),
     ("fairness", "/fairness"),
 ];
+/// The metrics that lie from 0 to 1, so that no difference of two is beyond 1.
+const SHARES: [&str; 3] = ["tar", "quality_loss", "fairness"];
 
 /// Writes the tables of every run in `out`, and gives a summary for the terminal.
 pub(crate) fn write_tables(out: &Path) -> Result<String, Error> {
@@ -97,9 +99,9 @@ fn write_differences(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<Str
                 let mut cells = setting(&runs[0], keys);
                 cells.extend([&runs[0], &others[0]].map(|row| row.label.policy.clone()));
                 cells.extend([metric.into(), count.to_string(), value.to_string()]);
-                cells.extend(
-                    [-1.0, 1.0].map(|side| cell(half_width.map(|half| value + side * half))),
-                );
+                let limit = if SHARES.contains(&metric) { 1.0 } else { f64::INFINITY };
+                let end = |side: f64| Some((value + side * half_width?).clamp(-limit, limit));
+                cells.extend([-1.0, 1.0].map(end).map(cell));
                 write(&mut table, &cells)?;
             }
             let shown = |mean: Option<Mean>, scale, digits| {

@@ -16,7 +16,7 @@ use crate::process::{column, shipped};
 
 impl Shell {
     /// Copies a folder of `tests/released/` into this shell's, under the same name.
-    fn with_released(self, folder: &str) -> Self {
+    pub(crate) fn with_released(self, folder: &str) -> Self {
         copy(&shipped("tests/released").join(folder), &self.0.path().join(folder));
         self
     }

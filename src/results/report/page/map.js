@@ -1,15 +1,22 @@
 // The constellation in one frame of a run, on an equirectangular map of three units a degree.
 
-const MAP = { width: 1080, height: 540, top: 26 };
-const MARKS = {
-  lit: { name: "Sunlit satellite", colour: "#e69f00" },
-  dark: { name: "In eclipse", colour: "#46507a" },
-  source: { name: "Source", colour: "#c1121f" },
-  station: { name: "Station", colour: "#009e73" },
-  link: { name: "Busy link (thicker is busier)", colour: "#0072b2" },
-  target: { name: "Target", colour: "#8a6d3b" },
-  result: { name: "Result on its way down", colour: "#cc33aa" },
+const MAP = { width: 1080, height: 540, left: 46 };
+const MAP_STYLES = {
+  lit: { fill: "#ffe08a", stroke: "#7a5a00", "stroke-width": 0.8 },
+  dark: { fill: "#2b3358" },
+  station: { fill: "#00805d", stroke: "#fff", "stroke-width": 0.5 },
+  swarm: { stroke: "#7d8597", "stroke-width": 0.7, fill: "none" },
+  ownSwarm: { stroke: "#c1121f", "stroke-width": 1.3, fill: "none" },
+  source: { fill: "#c1121f", stroke: "#fff", "stroke-width": 1 },
+  backlog: { fill: "#d55e00", "fill-opacity": 0.25, stroke: "#8a3c00", "stroke-width": 1 },
+  link: { stroke: "#005a8f", "stroke-linecap": "round", fill: "none" },
+  result: { stroke: "#a3218a", "stroke-width": 1.8, "stroke-dasharray": "3 4", fill: "none" },
+  target: { stroke: "#8a6d3b", "stroke-width": 2, "stroke-linecap": "round" },
+  night: { fill: "#1d2350", opacity: 0.12 },
 };
+// More names than this would hide the map.
+const MOST_NAMED_SOURCES = 3;
+const STAR = Array.from({ length: 10 }, (_, corner) => [corner % 2 ? 4 : 10, (Math.PI * corner) / 5]);
 
 /** From tenths of a degree. */
 const projected = ([latitude, longitude]) => [0.3 * longitude + 540, 270 - 0.3 * latitude];
@@ -26,57 +33,110 @@ function night([latitude, longitude]) {
   return `${edge.join(" ")} ${MAP.width},${pole} 0,${pole}`;
 }
 
-function drawMap(parent, title, scene, tracks, index) {
-  const { svg, close } = figure(parent, title, MAP.width);
-  const earth = add(svg, "svg", { y: MAP.top, width: MAP.width, height: MAP.height });
-  add(earth, "rect", { width: MAP.width, height: MAP.height, fill: "#eef4f9" });
-  add(earth, "path", { d: byId("land").getAttribute("d"), fill: "#d9ded6" });
-  add(earth, "polygon", { points: night(tracks.sun[index]), fill: "#1d2350", opacity: 0.13 });
+/** A path between two places. One across the date line leaves by one edge and comes in by the other. */
+function segment([x1, y1], [x2, y2]) {
+  const wrap = Math.abs(x2 - x1) > MAP.width / 2 ? Math.sign(x1 - x2) * MAP.width : 0;
+  return (wrap ? [0, -wrap] : [0]).map((shift) => `M${(x1 + shift).toFixed(1)} ${y1.toFixed(1)}L${(x2 + wrap + shift).toFixed(1)} ${y2.toFixed(1)}`).join("");
+}
 
+const drawStation = (svg, x, y) => add(svg, "path", { d: `M${x.toFixed(1)} ${(y - 5.5).toFixed(1)}l5 9h-10z`, ...MAP_STYLES.station });
+const drawSource = (svg, x, y, size = 1) => add(svg, "polygon", {
+  points: STAR.map(([reach, angle]) => [x + size * reach * Math.sin(angle), y - size * reach * Math.cos(angle)].map((it) => it.toFixed(1))).join(" "),
+  ...MAP_STYLES.source,
+});
+
+/** A leader is a square, and a follower a dot. */
+function drawSatellite(svg, x, y, isLit, isLeader, r = 2.5) {
+  const style = MAP_STYLES[isLit ? "lit" : "dark"];
+  return isLeader ? add(svg, "rect", { x: x - 1.2 * r, y: y - 1.2 * r, width: 2.4 * r, height: 2.4 * r, ...style }) : add(svg, "circle", { cx: x, cy: y, r, ...style });
+}
+
+/** The Earth with its graticule, in a frame that cuts off what leaves it. */
+function drawEarth(svg, top, sun) {
+  const earth = add(svg, "svg", { x: MAP.left, y: top, width: MAP.width, height: MAP.height });
+  add(earth, "rect", { width: MAP.width, height: MAP.height, fill: "#fafcfe" });
+  add(earth, "path", { d: byId("land").getAttribute("d"), fill: "#e1e5de" });
+  add(earth, "polygon", { points: night(sun), ...MAP_STYLES.night });
+  add(svg, "rect", { x: MAP.left, y: top, width: MAP.width, height: MAP.height, fill: "none", stroke: INK, "stroke-width": 0.8 });
+  const degrees = (value, [plus, minus]) => `${Math.abs(value)}°${value > 0 ? plus : value < 0 ? minus : ""}`;
+  for (const north of [-60, -30, 0, 30, 60]) {
+    const y = top + projected([10 * north, 0])[1];
+    rule(svg, MAP.left - 4, y, MAP.left, y);
+    label(svg, MAP.left - 7, y + 5, degrees(north, "NS"), { "text-anchor": "end" });
+  }
+  for (const east of [-120, -60, 0, 60, 120]) {
+    const x = MAP.left + projected([0, 10 * east])[0];
+    rule(svg, x, top + MAP.height, x, top + MAP.height + 4);
+    label(svg, x, top + MAP.height + 20, degrees(east, "EW"), { "text-anchor": "middle" });
+  }
+  return earth;
+}
+
+/** A round backlog that none in any frame of `scene` exceeds, so that frames can be compared. */
+const backlogScale = (scene) => linearAxis([0, ...scene.frames.flatMap((frame) => frame.backlog?.map((it) => it[1]) ?? [])]).ticks.at(-1).value;
+const backlogRadius = (seconds, scale) => 17 * Math.sqrt(seconds / scale);
+
+function drawMap(parent, title, caption, scene, tracks, index) {
+  const { svg, top, close } = figure(parent, title, { width: MAP.left + MAP.width + 1, widthMm: 180, size: 15 });
+  const [earth, frame, scale] = [drawEarth(svg, top, tracks.sun[index]), scene.frames[index], backlogScale(scene)];
+  const places = [...tracks.satellites[index], ...tracks.stations].map((place) => place && projected(place));
+  const between = (from, to) => (places[from] && places[to] ? segment(places[from], places[to]) : "");
+  const titled = (mark, kind, text) => {
+    mark.classList.add(kind);
+    add(mark, "title", {}, text);
+  };
   if (tracks.targets.length) {
     const dots = tracks.targets.map((place) => `M${projected(place).map((value) => value.toFixed(1))}h0`);
-    add(earth, "path", { d: dots.join(""), stroke: MARKS.target.colour, "stroke-width": 2, "stroke-linecap": "round", class: "targets" });
+    add(earth, "path", { d: dots.join(""), ...MAP_STYLES.target, class: "targets" });
   }
-
-  const frame = scene.frames[index];
-  const places = [...tracks.satellites[index], ...tracks.stations].map((place) => place && projected(place));
-  const radius = scene.satellites > 3000 ? 1.2 : 2.3;
-  const station = (x, y) => ({ points: `${x},${y - 4.5} ${x + 4},${y + 3} ${x - 4},${y + 3}`, fill: MARKS.station.colour });
-  places.forEach((place, node) => {
-    if (!place) return;
-    const isLit = (parseInt(frame.lit[node >> 2], 16) >> (node & 3)) & 1;
-    const mark = node >= scene.satellites
-      ? add(earth, "polygon", { ...station(...place), class: "station" })
-      : add(earth, "circle", { cx: place[0].toFixed(1), cy: place[1].toFixed(1), r: radius, fill: MARKS[isLit ? "lit" : "dark"].colour, class: "satellite" });
-    add(mark, "title", {}, scene.names[node]);
-  });
-  const drawLink = (from, to, style, what) => {
-    if (!places[from] || !places[to]) return;
-    const [[x1, y1], [x2, y2]] = [places[from], places[to]];
-    // A link across the date line leaves by one edge and comes in by the other.
-    const wrap = Math.abs(x2 - x1) > MAP.width / 2 ? Math.sign(x1 - x2) * MAP.width : 0;
-    for (const shift of wrap ? [0, -wrap] : [0]) {
-      const ends = { x1: x1 + shift, y1, x2: x2 + wrap + shift, y2 };
-      const line = add(earth, "line", { ...ends, ...style, "stroke-linecap": "round", opacity: 0.85 });
-      add(line, "title", {}, `${scene.names[from]} to ${scene.names[to]}: ${what} the last 10 s`);
-    }
+  const ownLeaders = new Set(frame.sources.map((node) => scene.leaders[node]));
+  for (const isOwn of [false, true]) {
+    const spokes = scene.leaders.map((leader, node) => (leader !== node && ownLeaders.has(leader) === isOwn ? between(node, leader) : ""));
+    add(earth, "path", { d: spokes.join(""), ...MAP_STYLES[isOwn ? "ownSwarm" : "swarm"], class: "swarms" });
+  }
+  for (const [node, seconds] of (frame.backlog ?? []).filter(([node]) => places[node])) {
+    const disc = add(earth, "circle", { cx: places[node][0], cy: places[node][1], r: backlogRadius(seconds, scale), ...MAP_STYLES.backlog });
+    titled(disc, "backlog", `${scene.names[node]}: a backlog of ${seconds} s`);
+  }
+  const drawLink = (from, to, style, kind, what) => {
+    titled(add(earth, "path", { d: between(from, to), ...style }), kind, `${scene.names[from]} to ${scene.names[to]}: ${what} the last 10 s`);
   };
   for (const [from, to, share] of frame.links) {
-    drawLink(from, to, { stroke: MARKS.link.colour, "stroke-width": 1 + 3.5 * share }, `busy for ${Math.round(100 * share)} % of`);
+    drawLink(from, to, { ...MAP_STYLES.link, "stroke-width": 2 + 3 * share }, "link", `busy for ${Math.round(100 * share)} % of`);
   }
-  const dashed = { stroke: MARKS.result.colour, "stroke-width": 1.8, "stroke-dasharray": "3 4" };
-  for (const [from, to] of frame.results ?? []) drawLink(from, to, { ...dashed, class: "result" }, "carried a result in");
-  const ring = (cx, cy) => ({ cx, cy, r: 6, fill: "none", stroke: MARKS.source.colour, "stroke-width": 2.2 });
-  for (const node of frame.sources.filter((node) => places[node])) {
-    add(add(earth, "circle", ring(...places[node])), "title", {}, scene.names[node]);
-  }
-  const unused = [!tracks.targets.length && MARKS.target, !scene.frames.some((it) => it.results) && MARKS.result];
-  close(legend(svg, Object.values(MARKS).filter((mark) => !unused.includes(mark)), MAP.top + MAP.height + 16, MAP.width, (mark, x, y) => {
-    if (mark === MARKS.station) add(svg, "polygon", station(x + 17, y));
-    else if (mark === MARKS.source) add(svg, "circle", ring(x + 16, y));
-    else if (mark === MARKS.link) add(svg, "line", { x1: x, x2: x + 22, y1: y, y2: y, stroke: mark.colour, "stroke-width": 3 });
-    else if (mark === MARKS.result) add(svg, "line", { x1: x, x2: x + 22, y1: y, y2: y, ...dashed });
-    else add(svg, "circle", { cx: x + 17, cy: y, r: 3.5, fill: mark.colour });
-  }));
+  for (const [from, to] of frame.results ?? []) drawLink(from, to, MAP_STYLES.result, "result", "carried a result in");
+  places.forEach((place, node) => {
+    if (!place) return;
+    if (node >= scene.satellites) return titled(drawStation(earth, ...place), "station", scene.names[node]);
+    const isLit = (parseInt(frame.lit[node >> 2], 16) >> (node & 3)) & 1;
+    const mark = drawSatellite(earth, ...place, isLit, scene.leaders[node] === node, scene.satellites > 3000 ? 1.2 : 2.5);
+    titled(mark, "satellite", `${scene.names[node]}, in the swarm of ${scene.names[scene.leaders[node]] ?? "no leader"}`);
+  });
+  const isFew = frame.sources.length <= MOST_NAMED_SOURCES;
+  for (const node of frame.sources.filter((node) => places[node])) titled(drawSource(earth, ...places[node], isFew ? 1 : 0.75), "source", scene.names[node]);
+
+  const sources = isFew && frame.sources.length ? ` Source: ${frame.sources.map((node) => scene.names[node]).join(", ")}.` : "";
+  const unknown = frame.backlog ? "" : " The release that made this run recorded no backlog.";
+  close(top + MAP.height + 32, mapKeys(svg, scene, tracks, frame.backlog && scale), caption + sources + unknown);
+}
+
+function mapKeys(svg, scene, tracks, scale) {
+  const line = (style) => (x, y) => add(svg, "path", { d: `M${x - 11} ${y}h22`, ...style });
+  const disc = (seconds) => (x, y) => add(svg, "circle", { cx: x, cy: y, r: backlogRadius(seconds, scale), ...MAP_STYLES.backlog });
+  const sample = scale && tidy(scale / 4);
+  return [
+    ["Source", (x, y) => drawSource(svg, x + 4, y)],
+    ["Sunlit satellite", (x, y) => drawSatellite(svg, x + 8, y, true, false, 3.5)],
+    ["In eclipse", (x, y) => drawSatellite(svg, x + 8, y, false, false, 3.5)],
+    ["Swarm leader", (x, y) => [true, false].forEach((isLit) => drawSatellite(svg, x + (isLit ? -3 : 8), y, isLit, true, 3.3))],
+    ["Follower to its leader", line(MAP_STYLES.swarm)],
+    ["The same in a source's swarm", line(MAP_STYLES.ownSwarm)],
+    ["Station", (x, y) => drawStation(svg, x + 7, y)],
+    ["Link in use in the last 10 s; thicker is busier", line({ ...MAP_STYLES.link, "stroke-width": 3.5 })],
+    sample && [`Backlog of ${sample} s; area is in proportion`, disc(sample)],
+    tracks.targets.length && ["Target", (x, y) => add(svg, "path", { d: `M${x + 8} ${y}h0`, ...MAP_STYLES.target, "stroke-width": 4 })],
+    scene.frames.some((frame) => frame.results) && ["Result on its way down", line(MAP_STYLES.result)],
+    ["Night", (x, y) => add(svg, "rect", { x: x - 7, y: y - 6, width: 18, height: 12, ...MAP_STYLES.night })],
+  ].filter(Boolean).map(([name, draw]) => ({ name, draw }));
 }
 

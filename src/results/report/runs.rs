@@ -1,0 +1,87 @@
+//! The runs that a report is about.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::unfinished::summarise;
+use crate::results::reading::read_summary;
+use crate::results::sweep_run::SweepRun;
+use crate::results::task_rows::task_table;
+use crate::{Error, Scenario};
+
+pub(super) struct Run {
+    pub(super) folder: PathBuf,
+    pub(super) summary: Value,
+    /// Those that bear on it, apart from its seed and the name of its policy.
+    pub(super) settings: BTreeMap<String, toml::Value>,
+    /// The keys that its sweep varied, with their values as they were written.
+    pub(super) varied: Vec<(String, String)>,
+}
+
+/// The folder itself if it is a run's, and the finished runs of any sweep in it.
+pub(super) fn find_runs(folder: &Path, notices: &mut Vec<String>) -> Result<Vec<PathBuf>, Error> {
+    let is_finished = folder.join("summary.json").exists();
+    let own = (is_finished || task_table(folder).exists()).then(|| folder.to_owned());
+    if own.is_some() && !is_finished {
+        notices.push(format!("{} is unfinished; these are its tasks so far", folder.display()));
+    }
+    if !folder.join("runs").is_dir() {
+        let problem = "this holds neither a run's summary.json nor a sweep's runs";
+        return own.map(|own| vec![own]).ok_or_else(|| Error::in_file(folder, problem));
+    }
+    let (finished, failed): (Vec<_>, Vec<_>) =
+        SweepRun::read_all(folder)?.into_iter().partition(|run| run.summary.is_ok());
+    for run in failed {
+        notices.push(format!("{} did not finish, and is left out", run.folder.display()));
+    }
+    if finished.is_empty() && own.is_none() {
+        return Err(Error::in_file(folder, "no run of this sweep has finished"));
+    }
+    Ok(finished.into_iter().map(|run| run.folder).chain(own).collect())
+}
+
+impl Run {
+    pub(super) fn read(folder: &Path) -> Result<Self, Error> {
+        let summary =
+            folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
+        // `Scenario::load` would not do, since the files that it names may be on another machine.
+        let path = folder.join("scenario.toml");
+        let text = fs::read_to_string(&path).map_err(|error| Error::in_file(&path, error))?;
+        let scenario: Scenario =
+            toml::from_str(&text).map_err(|it| Error::in_file(&path, it.message()))?;
+        let summary = summary.map_or_else(|| summarise(folder, &scenario), Ok)?;
+        let mut settings = scenario.settings();
+        let own = format!("policies.{}.", scenario.policy);
+        let is_ignored = |key: &str| {
+            ["seed", "policy"].contains(&key)
+                || ["metrics.", "policies."].iter().any(|it| key.starts_with(it))
+        };
+        settings.retain(|key, _| key.starts_with(&own) || !is_ignored(key));
+        let varied = SweepRun::read(folder)?.map(|run| run.label.varied).unwrap_or_default();
+        Ok(Self { folder: folder.into(), summary, settings, varied })
+    }
+
+    pub(super) fn policy(&self) -> &str {
+        self.summary["policy"].as_str().unwrap_or_default()
+    }
+
+    /// The rest of `key`, if that is a setting of this run's policy.
+    pub(super) fn own_setting<'a>(&self, key: &'a str) -> Option<&'a str> {
+        key.strip_prefix("policies.")?.strip_prefix(self.policy())?.strip_prefix('.')
+    }
+
+    /// The number at a JSON `pointer` of its summary.
+    pub(super) fn figure(&self, pointer: &str) -> Option<f64> {
+        match self.summary.pointer(pointer) {
+            // Release 0.1.0 did not write it, and an unfinished run has not yet.
+            None if pointer == "/penalised_cost" && self.figure("/released")? > 0.0 => {
+                let tar = self.figure("/tar")?;
+                Some(tar * self.figure("/cost").unwrap_or_default() + 1.0 - tar)
+            }
+            figure => figure?.as_f64(),
+        }
+    }
+}
