@@ -32,9 +32,9 @@ function logAxis(values) {
   const round = powers.flatMap((power) => [1, 2, 5].map((factor) => ({ value: tidy(factor * power), factor })));
   const within = round.slice(round.findLastIndex((it) => it.value <= low * (1 + 1e-9)), round.findIndex((it) => it.value >= high * (1 - 1e-9)) + 1);
   const [from, to, start] = [within[0].value, within.at(-1).value, values.some((value) => value <= 0) ? 0.11 : 0];
-  const ticks = within.filter((it) => within.length <= 8 || it.factor === 1).map((it) => it.value);
+  const ticks = within.map(({ value, factor }) => ({ value, text: within.length <= 8 || factor === 1 ? tickText(value) : "" }));
   return {
-    ticks: [...(start ? [0] : []), ...ticks].map((value) => ({ value, text: tickText(value) })),
+    ticks: [...(start ? [{ value: 0, text: "0" }] : []), ...ticks],
     at: (value) => (value > 0 ? start + ((1 - start) * Math.log(value / from)) / Math.log(to / from) : 0),
     breakAt: start / 2,
     isLog: true,
@@ -46,7 +46,7 @@ function settingAxis(values) {
   const along = (measure) => (value) => (measure(value) - measure(values[0])) / (measure(values.at(-1)) - measure(values[0]));
   const narrowest = (at) => Math.min(...values.slice(1).map((value, index) => at(value) - at(values[index])));
   const [linear, log] = [along((value) => value), along(Math.log)];
-  const isLog = values[0] > 0 && values.at(-1) >= 10 * values[0] && narrowest(log) > 2 * narrowest(linear);
+  const isLog = values[0] > 0 && values.at(-1) >= 10 * values[0] && narrowest(log) > 1.5 * narrowest(linear);
   return { ticks: values.map((value) => ({ value, text: tickText(value) })), at: isLog ? log : linear, isLog };
 }
 
@@ -66,9 +66,9 @@ function drawXAxis(svg, box, axis, name, { inset = 0, hasGrid = false } = {}) {
   const x = (value) => along(axis.at(value));
   let taken = -Infinity;
   for (const { value, text } of axis.ticks) {
-    if (hasGrid) rule(svg, x(value), box.top, x(value), box.bottom, GRID);
-    rule(svg, x(value), box.bottom, x(value), box.bottom + 4);
-    if (x(value) - textWidth(text) / 2 < taken) continue;
+    if (hasGrid && text) rule(svg, x(value), box.top, x(value), box.bottom, GRID);
+    rule(svg, x(value), box.bottom, x(value), box.bottom + (text ? 4 : 2));
+    if (!text || x(value) - textWidth(text) / 2 < taken) continue;
     label(svg, x(value), box.bottom + 18, text, { "text-anchor": "middle", class: "x-tick" });
     taken = x(value) + textWidth(text) / 2 + 4;
   }
@@ -87,8 +87,9 @@ function drawYAxis(svg, top, axis, name, inset = 6) {
   const along = (share) => box.bottom - inset - share * (box.bottom - box.top - 6 - inset);
   const y = (value) => along(axis.at(value));
   for (const { value, text } of axis.ticks) {
+    rule(svg, left - (text ? 4 : 2), y(value), left, y(value));
+    if (!text) continue;
     rule(svg, left, y(value), box.right, y(value), GRID);
-    rule(svg, left - 4, y(value), left, y(value));
     label(svg, left - 7, y(value) + 4.5, text, { "text-anchor": "end", class: "y-tick" });
   }
   rule(svg, left, box.top, left, box.bottom).classList.add("y-axis");

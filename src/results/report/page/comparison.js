@@ -1,5 +1,5 @@
-// The tables and plots that compare policies. A choice is { point, against, names, reference, scale }: the settings,
-// the dimension along the x axis, the series that are shown, the one that differences are taken from, and the kind of y axis.
+// The tables and plots that compare policies. A choice is { point, against, names, reference, scale, bars }: the settings, the
+// dimension along the x axis, the series that are shown, the one that differences are taken from, and the kinds of axis and bar.
 
 const TABLED = ["tar", "penalised", "cost", "latency", "latency95", "battery", "battery95", "loss", "discharge", "temperature", "decision95"];
 const PLOTTED = {
@@ -8,7 +8,7 @@ const PLOTTED = {
   penalised: "Penalised cost of all tasks",
   cost: "Cost of accomplished tasks",
   latency: "Latency of accomplished tasks",
-  battery: "Draw of accomplished tasks",
+  battery: "Battery draw of accomplished tasks",
 };
 const PAIRED = { tar: "TAR", penalised: "Penalised cost", latency: "Latency", battery: "Battery draw", cost: "Cost", loss: "Quality loss" };
 
@@ -48,7 +48,7 @@ function showTables(choice) {
   const [reference, table] = [referenceAt(choice, choice.point), emptied("differences")];
   const others = reference ? entries.filter((entry) => entry !== reference) : [];
   if (!others.length) return;
-  add(table, "caption", {}, `Each policy less ${choice.reference}.${pointNote(choice.point)}`);
+  add(table, "caption", {}, `Each policy minus ${choice.reference}.${pointNote(choice.point)}`);
   const difference = (entry, metric) => differenceOf(entry, reference, metric);
   fillTable(table, others, Object.keys(PAIRED).map((name) => METRICS[name]), differenceName, difference, ({ low, high }) => low > 0 || high < 0);
 }
@@ -64,14 +64,14 @@ function plotAgainst(parent, choice, { measure, axisOf, lead = "", ...plot }) {
     const entry = entriesAt(pointAt(place)).find((it) => it.series === name);
     const found = entry && measure(entry, pointAt(place));
     if (found) used.push(entry);
-    return found ? [{ ...found, x: isCurve ? dimension.numbers[place] : row, setting: dimension?.texts[place] }] : [];
+    return found ? [{ ...choice.bars.ends(found), x: isCurve ? dimension.numbers[place] : row, setting: dimension?.texts[place] }] : [];
   });
   const series = choice.names.map((name) => ({ name, index: SERIES.indexOf(name), points: pointsOf(name) })).filter((one) => one.points.length);
   const estimates = series.flatMap((one) => one.points);
   if (!estimates.length) return;
   const alongside = dimension?.keys.length > 1 ? ` Along with ${dimension.keys[0]} change ${dimension.keys.slice(1).join(", ")}.` : "";
   const partial = used.every((entry) => entry.complete) ? "" : " Some runs were cut short.";
-  const caption = `${provenance(used)} ${lead}${seedsNote(estimates)}${pointNote(choice.point, choice.against)}${alongside}${partial}`;
+  const caption = `${provenance(used)} ${lead}${seedsNote(estimates, choice.bars)}${pointNote(choice.point, choice.against)}${alongside}${partial}`;
   const common = { ...plot, caption, series, axis: axisOf(estimates) };
   if (isCurve) return curvePlot(parent, { ...common, xName: dimension.title, xs: places.map((place) => dimension.numbers[place]) });
   if (dimension) return dotPlot(parent, { ...common, rows: places.map((place) => dimension.texts[place]), rowsName: dimension.name });
@@ -83,6 +83,7 @@ const endsOf = (estimates) => estimates.flatMap(({ mean, low, high }) => (low ==
 
 function showMeans(choice) {
   const [plots, dimension] = [emptied("means"), DIMENSIONS[choice.against]];
+  byId("means-section").hidden = DATA.entries.length < 2;
   byId("means-heading").textContent = dimension ? `Against ${dimension.keys[0]}` : "Side by side";
   for (const [name, title] of Object.entries(PLOTTED)) {
     const metric = METRICS[name];
@@ -106,7 +107,7 @@ function showDifferences(choice) {
       return reference && entry !== reference ? differenceOf(entry, reference, metric) : undefined;
     };
     const axisOf = (estimates) => linearAxis([0, ...endsOf(estimates)], differenceLimits(metric));
-    const lead = `Each policy less ${choice.reference}, paired by seed; ${name === "tar" ? "more" : "less"} is better. `;
+    const lead = `Each policy minus ${choice.reference}, paired by seed; ${name === "tar" ? "higher" : "lower"} is better. `;
     plotAgainst(plots, choice, { title: `${title}: paired difference`, name: differenceName(metric), measure, axisOf, lead, hasZero: true });
   }
   if (!plots.children.length) note(plots, `No policy that is shown has a seed in common with ${choice.reference} here.`);

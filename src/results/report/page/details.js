@@ -14,7 +14,7 @@ function showAccomplished(entries, point) {
   const distribution = (title, key, xName) => {
     const points = (values) => values.map((value, step) => [value, (100 * step) / (values.length - 1)]);
     const series = entries.map((entry) => lineOf(entry, points(entry.cdf[key]))).filter((one) => one.points.length);
-    if (series.length) linePlot(plots, { title, caption, xName, yName: "Accomplished tasks within it (%)", series });
+    if (series.length) linePlot(plots, { title, caption, xName, yName: "Accomplished tasks, cumulative (%)", series });
   };
   const mean = (entry, key) => meanOf(entry, metric(key))?.mean ?? 0;
   const rows = (...keys) => entries.map((entry) => ({ name: entry.series, values: keys.map((key) => mean(entry, key)), isEmpty: !entry.cdf.latency.length }));

@@ -30,7 +30,7 @@ function estimate(values, [least, most]) {
   const mean = sum(values) / count;
   if (count === 1) return { mean, count };
   const half = DATA.student[count - 2] * Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / (count * (count - 1)));
-  return { mean, count, low: Math.max(Math.min(least, mean), mean - half), high: Math.min(Math.max(most, mean), mean + half) };
+  return { mean, count, range: extent(values), low: Math.max(Math.min(least, mean), mean - half), high: Math.min(Math.max(most, mean), mean + half) };
 }
 
 /** Each seed of `entry` that has the figure, with its value. */
@@ -54,10 +54,17 @@ function provenance(entries) {
   return isAllModelled ? "Modelled." : `Quality is ${quality}, compute time ${time}, and power ${power}.`;
 }
 
-/** How many seeds the `estimates` rest on, as a sentence. */
-function seedsNote(estimates) {
+// What the error bars may show. With two or three seeds an interval is often far wider than the means lie apart.
+const BARS = {
+  interval: { words: ", with 95 % intervals", ends: (it) => it },
+  range: { words: ", with bars from the least seed to the greatest", ends: (it) => ({ ...it, low: it.range?.[0], high: it.range?.[1] }) },
+  none: { words: "; intervals are not shown", ends: (it) => ({ ...it, low: undefined, high: undefined }) },
+};
+
+/** How many seeds the `estimates` rest on, and what their `bars` are, as a sentence. */
+function seedsNote(estimates, bars) {
   const [fewest, most] = extent(estimates.map((it) => it.count));
   if (most === 1) return "One seed, so no intervals.";
-  return `Means of ${fewest < most ? `${fewest} to ` : ""}${most} seeds, with 95 % intervals.`;
+  return `Means of ${fewest < most ? `${fewest} to ` : ""}${most} seeds${bars.words}.`;
 }
 

@@ -6,9 +6,9 @@ const MAP_STYLES = {
   dark: { fill: "#2b3358" },
   station: { fill: "#00805d", stroke: "#fff", "stroke-width": 0.5 },
   swarm: { stroke: "#7d8597", "stroke-width": 0.7, fill: "none" },
-  ownSwarm: { stroke: "#c1121f", "stroke-width": 1.3, fill: "none" },
+  ownSwarm: { stroke: "#c1121f", "stroke-width": 13, "stroke-linecap": "round", opacity: 0.2, fill: "none" },
   source: { fill: "#c1121f", stroke: "#fff", "stroke-width": 1 },
-  backlog: { fill: "#d55e00", "fill-opacity": 0.25, stroke: "#8a3c00", "stroke-width": 1 },
+  backlog: { fill: "#fff", "fill-opacity": 0.55, stroke: "#111", "stroke-width": 1.3 },
   link: { stroke: "#005a8f", "stroke-linecap": "round", fill: "none" },
   result: { stroke: "#a3218a", "stroke-width": 1.8, "stroke-dasharray": "3 4", fill: "none" },
   target: { stroke: "#8a6d3b", "stroke-width": 2, "stroke-linecap": "round" },
@@ -54,8 +54,8 @@ function drawSatellite(svg, x, y, isLit, isLeader, r = 2.5) {
 /** The Earth with its graticule, in a frame that cuts off what leaves it. */
 function drawEarth(svg, top, sun) {
   const earth = add(svg, "svg", { x: MAP.left, y: top, width: MAP.width, height: MAP.height });
-  add(earth, "rect", { width: MAP.width, height: MAP.height, fill: "#fafcfe" });
-  add(earth, "path", { d: byId("land").getAttribute("d"), fill: "#e1e5de" });
+  add(earth, "rect", { width: MAP.width, height: MAP.height, fill: "#fbfdff" });
+  add(earth, "path", { d: byId("land").getAttribute("d"), fill: "#f0f2ea", stroke: "#aab0a6", "stroke-width": 0.5 });
   add(earth, "polygon", { points: night(sun), ...MAP_STYLES.night });
   add(svg, "rect", { x: MAP.left, y: top, width: MAP.width, height: MAP.height, fill: "none", stroke: INK, "stroke-width": 0.8 });
   const degrees = (value, [plus, minus]) => `${Math.abs(value)}°${value > 0 ? plus : value < 0 ? minus : ""}`;
@@ -72,9 +72,13 @@ function drawEarth(svg, top, sun) {
   return earth;
 }
 
-/** A round backlog that none in any frame of `scene` exceeds, so that frames can be compared. */
-const backlogScale = (scene) => linearAxis([0, ...scene.frames.flatMap((frame) => frame.backlog?.map((it) => it[1]) ?? [])]).ticks.at(-1).value;
-const backlogRadius = (seconds, scale) => 17 * Math.sqrt(seconds / scale);
+/** A round backlog of at least a quarter of the largest in any frame of `scene`, so that frames can be compared. */
+function backlogScale(scene) {
+  const [, largest] = extent([0.4, ...scene.frames.flatMap((frame) => frame.backlog?.map((it) => it[1]) ?? [])]);
+  const power = 10 ** Math.floor(Math.log10(largest / 4));
+  return tidy(power * [1, 2, 5, 10].find((factor) => factor * power >= largest / 4));
+}
+const backlogRadius = (seconds, scale) => 9 * Math.sqrt(seconds / scale);
 
 function drawMap(parent, title, caption, scene, tracks, index) {
   const { svg, top, close } = figure(parent, title, { width: MAP.left + MAP.width + 1, widthMm: 180, size: 15 });
@@ -90,10 +94,9 @@ function drawMap(parent, title, caption, scene, tracks, index) {
     add(earth, "path", { d: dots.join(""), ...MAP_STYLES.target, class: "targets" });
   }
   const ownLeaders = new Set(frame.sources.map((node) => scene.leaders[node]));
-  for (const isOwn of [false, true]) {
-    const spokes = scene.leaders.map((leader, node) => (leader !== node && ownLeaders.has(leader) === isOwn ? between(node, leader) : ""));
-    add(earth, "path", { d: spokes.join(""), ...MAP_STYLES[isOwn ? "ownSwarm" : "swarm"], class: "swarms" });
-  }
+  const spokes = (isWanted) => scene.leaders.map((leader, node) => (isWanted(leader, node) ? between(node, leader) : "")).join("");
+  add(earth, "path", { d: spokes((leader) => ownLeaders.has(leader)), ...MAP_STYLES.ownSwarm });
+  add(earth, "path", { d: spokes((leader, node) => leader !== node), ...MAP_STYLES.swarm, class: "swarms" });
   for (const [node, seconds] of (frame.backlog ?? []).filter(([node]) => places[node])) {
     const disc = add(earth, "circle", { cx: places[node][0], cy: places[node][1], r: backlogRadius(seconds, scale), ...MAP_STYLES.backlog });
     titled(disc, "backlog", `${scene.names[node]}: a backlog of ${seconds} s`);
@@ -115,7 +118,7 @@ function drawMap(parent, title, caption, scene, tracks, index) {
   const isFew = frame.sources.length <= MOST_NAMED_SOURCES;
   for (const node of frame.sources.filter((node) => places[node])) titled(drawSource(earth, ...places[node], isFew ? 1 : 0.75), "source", scene.names[node]);
 
-  const sources = isFew && frame.sources.length ? ` Source: ${frame.sources.map((node) => scene.names[node]).join(", ")}.` : "";
+  const sources = isFew && frame.sources.length ? ` Source${frame.sources.length > 1 ? "s" : ""}: ${frame.sources.map((node) => scene.names[node]).join(", ")}.` : "";
   const unknown = frame.backlog ? "" : " The release that made this run recorded no backlog.";
   close(top + MAP.height + 32, mapKeys(svg, scene, tracks, frame.backlog && scale), caption + sources + unknown);
 }
@@ -123,17 +126,16 @@ function drawMap(parent, title, caption, scene, tracks, index) {
 function mapKeys(svg, scene, tracks, scale) {
   const line = (style) => (x, y) => add(svg, "path", { d: `M${x - 11} ${y}h22`, ...style });
   const disc = (seconds) => (x, y) => add(svg, "circle", { cx: x, cy: y, r: backlogRadius(seconds, scale), ...MAP_STYLES.backlog });
-  const sample = scale && tidy(scale / 4);
   return [
     ["Source", (x, y) => drawSource(svg, x + 4, y)],
     ["Sunlit satellite", (x, y) => drawSatellite(svg, x + 8, y, true, false, 3.5)],
     ["In eclipse", (x, y) => drawSatellite(svg, x + 8, y, false, false, 3.5)],
     ["Swarm leader", (x, y) => [true, false].forEach((isLit) => drawSatellite(svg, x + (isLit ? -3 : 8), y, isLit, true, 3.3))],
     ["Follower to its leader", line(MAP_STYLES.swarm)],
-    ["The same in a source's swarm", line(MAP_STYLES.ownSwarm)],
+    ["A source's swarm", (x, y) => add(svg, "path", { d: `M${x - 5} ${y}h11`, ...MAP_STYLES.ownSwarm })],
     ["Station", (x, y) => drawStation(svg, x + 7, y)],
     ["Link in use in the last 10 s; thicker is busier", line({ ...MAP_STYLES.link, "stroke-width": 3.5 })],
-    sample && [`Backlog of ${sample} s; area is in proportion`, disc(sample)],
+    scale && [`Processor backlog of ${scale} s, by area`, disc(scale)],
     tracks.targets.length && ["Target", (x, y) => add(svg, "path", { d: `M${x + 8} ${y}h0`, ...MAP_STYLES.target, "stroke-width": 4 })],
     scene.frames.some((frame) => frame.results) && ["Result on its way down", line(MAP_STYLES.result)],
     ["Night", (x, y) => add(svg, "rect", { x: x - 7, y: y - 6, width: 18, height: 12, ...MAP_STYLES.night })],

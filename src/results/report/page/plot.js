@@ -38,7 +38,7 @@ function curvePlot(parent, { title, caption, name, axis, series, hasZero, xName,
   for (const [one, across] of placed) {
     for (const point of one.points) drawEstimate(svg, one, point, (value) => [across(point.x), y(value)], true);
   }
-  close(bottom, series.map(lineKey(svg)), caption + (spacing && series.length > 1 ? " Marks are set slightly apart sideways." : ""));
+  close(bottom, series.map(lineKey(svg)), caption + (spacing && series.length > 1 ? " Marks are offset for clarity." : ""));
 }
 
 /** Estimates in named `rows`, which no line joins since they have no order. A point's `x` is the number of its row. */
@@ -47,7 +47,7 @@ function dotPlot(parent, { title, caption, name, axis, series, hasZero, rows, ro
   // Without a name for the rows, they are the series themselves.
   const spacing = rowsName ? 9 : 0;
   if (rowsName) label(svg, 1, top + 8, rowsName, { "font-style": "italic" });
-  const { middles, box } = drawRows(svg, top + (rowsName ? 14 : 0), rows, Math.max(28, spacing * series.length + 10), WIDTH - 10);
+  const { middles, box } = drawRows(svg, top + (rowsName ? 14 : 0), rows, Math.max(28, spacing * series.length + 10, Math.min(55, 170 / rows.length)), WIDTH - 10);
   const { x, bottom } = drawXAxis(svg, box, axis, name, { inset: 12, hasGrid: true });
   middles.slice(1).forEach((middle, row) => rule(svg, box.left, (middle + middles[row]) / 2, box.right, (middle + middles[row]) / 2, "#b9c0cc"));
   if (hasZero) zeroLine(svg, x(0), box.top, x(0), box.bottom);

@@ -9,6 +9,7 @@ const choice = () => ({
   names: SERIES.filter((_, index) => byId(`policy-${index}`).checked),
   reference: SERIES[byId("reference").selectedIndex],
   scale: byId("scale").value,
+  bars: BARS[byId("bars").value],
 });
 
 /** The entries at the chosen settings; all of them, if every one is ticked off. */
@@ -121,7 +122,9 @@ SERIES.forEach((name, index) => {
 byId("policies").hidden = SERIES.length < 2;
 offer("against", DIMENSIONS.map((dimension) => dimension.keys[0]));
 offer("reference", SERIES);
-const handlers = { against: showComparison, scale: showComparison, reference: showComparison, series: showSeries, time: showTime, example: showTask };
-for (const [id, show] of Object.entries(handlers)) byId(id).oninput = show;
+for (const id of ["against", "scale", "bars", "reference"]) byId(id).oninput = showComparison;
+for (const [id, show] of Object.entries({ series: showSeries, time: showTime, example: showTask })) byId(id).oninput = show;
+document.querySelector("nav").hidden = DATA.entries.length < 2;
+byId("bars").parentElement.hidden = !DATA.student.length;
 byId("footer").textContent = `Made by Iapetus ${DATA.version}. Coastlines are from Natural Earth.`;
 showSetting(0);
