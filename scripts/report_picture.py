@@ -6,8 +6,9 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
+# Decision times would say more of the machine that made the picture than of the policies.
 LEFT_OUT = """
-  .note, footer, figure > button, #differences, main > section:not([id]),
+  .note, footer, figure > button, #differences, #comparison tr > :last-child, main > section:not([id]),
   .plots > figure:nth-child(n + 4) { display: none !important; }
   body { padding-bottom: 8px; }
 """
@@ -25,6 +26,8 @@ with sync_playwright() as playwright:
     )
     page = browser.new_page(viewport={"width": 1280, "height": 900})
     page.goto(Path(sys.argv[1]).resolve().as_uri())
+    # A baseline has more backlog to show.
+    page.select_option("#series", "greedy")
     page.add_style_tag(content=LEFT_OUT)
     page.screenshot(path=sys.argv[2], full_page=True)
     browser.close()
