@@ -83,6 +83,11 @@ fn separate_runs_are_set_against_what_they_differ_in() {
     }]);
     assert_eq!(data["dimensions"], together);
     assert_eq!(each(&data["entries"], "series"), json!(["greedy hops=1", "greedy hops=2"]));
+
+    shell.succeed("run oneweb --set time.horizon_s=2 --policy greedy --out unlike");
+    let dimensions = report(&shell, "a unlike b")["dimensions"].take();
+    assert_eq!(each(&dimensions, "keys"), json!([["folder"]]));
+    assert_eq!(dimensions[0]["values"], json!([["a"], ["unlike"], ["b"]]));
 }
 
 #[test]

@@ -9,6 +9,8 @@ use super::runs::Run;
 use crate::results::sweep_run::SweepLabel;
 
 const NOT_SET: &str = "not set";
+/// Runs that differ in more keys than this, beside the varied ones, are of unlike scenarios.
+const MOST_UNVARIED_KEYS: usize = 3;
 
 /// Settings that change together among the runs. The first stands for them on an axis.
 pub(super) struct Dimension {
@@ -21,8 +23,29 @@ pub(super) struct Dimension {
 
 impl Dimension {
     fn of(key: &str, runs: &[Run]) -> Self {
+        Self::new(key, runs.iter().map(|run| Some(vec![value_in(run, key)?])))
+    }
+
+    /// All of `keys` at once. Each combination is named after the first folder that has it.
+    fn of_folders(keys: &[&str], runs: &[Run]) -> Self {
+        let combination = |run| keys.iter().map(|key| value_in(run, key)).collect();
+        let mut dimension = Self::new("folder", runs.iter().map(combination));
+        let mut names = Vec::new();
+        for (run, &place) in runs.iter().zip(&dimension.places) {
+            if place == Some(names.len()) {
+                // A sweep may have grown under other settings.
+                let [given, own] =
+                    [&run.given, &run.folder].map(|it| vec![it.display().to_string()]);
+                names.push(if names.contains(&given) { own } else { given });
+            }
+        }
+        dimension.values = names;
+        dimension
+    }
+
+    fn new(key: &str, of_each_run: impl Iterator<Item = Option<Vec<String>>>) -> Self {
         let (mut values, mut places) = (Vec::new(), Vec::new());
-        for value in runs.iter().map(|run| Some(vec![value_in(run, key)?])) {
+        for value in of_each_run {
             places.push(value.map(|value| {
                 values.iter().position(|known| *known == value).unwrap_or_else(|| {
                     values.push(value);
@@ -53,7 +76,11 @@ pub(super) fn dimensions(runs: &[Run]) -> Vec<Dimension> {
     let others: Vec<_> = all.into_iter().filter(is_unexplained).map(String::as_str).collect();
 
     let mut dimensions: Vec<Dimension> = Vec::new();
-    let each = keys.into_iter().chain(others).map(|key| Dimension::of(key, runs));
+    let unvaried = match others.len() {
+        ..=MOST_UNVARIED_KEYS => others.iter().map(|key| Dimension::of(key, runs)).collect(),
+        _ => vec![Dimension::of_folders(&others, runs)],
+    };
+    let each = keys.into_iter().map(|key| Dimension::of(key, runs)).chain(unvaried);
     for new in each.filter(|dimension| dimension.values.len() > 1) {
         match dimensions.iter_mut().find(|known| known.places == new.places) {
             Some(known) => {

@@ -51,7 +51,7 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
     let mut runs = Vec::new();
     for folder in folders {
         for run_folder in find_runs(folder, notices)? {
-            runs.push(Run::read(&run_folder)?);
+            runs.push(Run::read(&run_folder, folder)?);
         }
     }
     let dimensions = dimensions(&runs);

@@ -14,6 +14,8 @@ use crate::{Error, Scenario};
 
 pub(super) struct Run {
     pub(super) folder: PathBuf,
+    /// The folder that the user named: its own, or its sweep's.
+    pub(super) given: PathBuf,
     pub(super) summary: Value,
     /// Those that bear on it, apart from its seed and the name of its policy.
     pub(super) settings: BTreeMap<String, toml::Value>,
@@ -44,7 +46,7 @@ pub(super) fn find_runs(folder: &Path, notices: &mut Vec<String>) -> Result<Vec<
 }
 
 impl Run {
-    pub(super) fn read(folder: &Path) -> Result<Self, Error> {
+    pub(super) fn read(folder: &Path, given: &Path) -> Result<Self, Error> {
         let summary =
             folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
         // `Scenario::load` would not do, since the files that it names may be on another machine.
@@ -61,7 +63,7 @@ impl Run {
         };
         settings.retain(|key, _| key.starts_with(&own) || !is_ignored(key));
         let varied = SweepRun::read(folder)?.map(|run| run.label.varied).unwrap_or_default();
-        Ok(Self { folder: folder.into(), summary, settings, varied })
+        Ok(Self { folder: folder.into(), given: given.into(), summary, settings, varied })
     }
 
     pub(super) fn policy(&self) -> &str {

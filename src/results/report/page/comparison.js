@@ -69,7 +69,7 @@ function plotAgainst(parent, choice, { measure, axisOf, lead = "", ...plot }) {
   const series = choice.names.map((name) => ({ name, index: SERIES.indexOf(name), points: pointsOf(name) })).filter((one) => one.points.length);
   const estimates = series.flatMap((one) => one.points);
   if (!estimates.length) return;
-  const alongside = dimension?.keys.length > 1 ? ` Along with ${dimension.keys[0]} change ${dimension.keys.slice(1).join(", ")}.` : "";
+  const alongside = dimension?.keys.length > 1 ? ` Changing along with it: ${dimension.keys.slice(1).join(", ")}.` : "";
   const partial = used.every((entry) => entry.complete) ? "" : " Some runs were cut short.";
   const caption = `${provenance(used)} ${lead}${seedsNote(estimates, choice.bars)}${pointNote(choice.point, choice.against)}${alongside}${partial}`;
   const common = { ...plot, caption, series, axis: axisOf(estimates) };

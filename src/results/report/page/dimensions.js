@@ -39,8 +39,9 @@ function described({ keys, name, unit, values }) {
 
 const DIMENSIONS = DATA.dimensions.map(described);
 const SERIES = distinct(DATA.entries.map((entry) => entry.series));
+const ENTRIES = DATA.entries.toSorted((a, b) => SERIES.indexOf(a.series) - SERIES.indexOf(b.series));
 
-const entriesAt = (point) => DATA.entries.filter((entry) => entry.places.every((place, index) => place === null || place === point[index]));
+const entriesAt = (point) => ENTRIES.filter((entry) => entry.places.every((place, index) => place === null || place === point[index]));
 
 /** The value at `place`, with those of the settings that change along with it. */
 function valueText({ keys, values, texts }, place) {

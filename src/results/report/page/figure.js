@@ -57,8 +57,8 @@ function textWidth(text, size = 13) {
 /** `text` in lines that fit `width`, broken at spaces where there are any. */
 function wrapped(text, width, size = 13) {
   const lines = [""];
-  const pieces = (word) => (textWidth(word, size) > width ? [...word] : [word]);
-  for (const piece of text.split(/(?<= )/).flatMap(pieces)) {
+  const cut = (where) => (word) => (textWidth(word, size) > width ? word.split(where) : [word]);
+  for (const piece of text.split(/(?<= )/).flatMap(cut(/(?<=[,/])/)).flatMap(cut(/(?:)/u))) {
     if (lines.at(-1) && textWidth((lines.at(-1) + piece).trimEnd(), size) > width) lines.push("");
     lines[lines.length - 1] += piece;
   }

@@ -30,7 +30,7 @@ function curvePlot(parent, { title, caption, name, axis, series, hasZero, xName,
   const { svg, top, close } = figure(parent, title);
   const { y, box } = drawYAxis(svg, top, axis, name);
   const hasBars = series.some((one) => one.points.some((point) => point.low !== undefined));
-  const spacing = hasBars ? Math.min(4, 20 / series.length) : 0;
+  const spacing = hasBars ? Math.min(7, 17 / series.length) : 0;
   const { x, bottom } = drawXAxis(svg, box, settingAxis(xs), xName, { inset: 18 });
   if (hasZero) zeroLine(svg, box.left, y(0), box.right, y(0));
   const placed = series.map((one, rank) => [one, (value) => x(value) + spacing * (rank - (series.length - 1) / 2)]).reverse();
