@@ -102,8 +102,8 @@ def check_map(page):
 
 
 def check_menus(page):
-    for menu in page.locator("select:visible").all():
-        for index in reversed(range(menu.locator("option").count())):
+    for menu in page.locator("select").all():
+        for index in reversed(range(menu.locator("option").count() * menu.is_visible())):
             menu.select_option(index=index)
             assert not re.search("NaN|undefined|Infinity", page.inner_html("main"))
             assert not page.evaluate(FAULTS), page.evaluate(FAULTS)
@@ -121,7 +121,7 @@ report, problems, requests = (arguments.folder / "report.html").resolve().as_uri
 with sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=CLOSED)
     page = browser.new_page(viewport={"width": 1200, "height": 900})
-    page.set_default_timeout(240_000)
+    page.set_default_timeout(120_000)
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
     page.on("dialog", lambda dialog: problems.append(dialog.message))

@@ -84,6 +84,7 @@ const endsOf = (estimates) => estimates.flatMap(({ mean, low, high }) => (low ==
 function showMeans(choice) {
   const [plots, dimension] = [emptied("means"), DIMENSIONS[choice.against]];
   byId("means-section").hidden = DATA.entries.length < 2;
+  if (byId("means-section").hidden) return;
   byId("means-heading").textContent = dimension ? `Against ${dimension.keys[0]}` : "Side by side";
   for (const [name, title] of Object.entries(PLOTTED)) {
     const metric = METRICS[name];
