@@ -4,6 +4,7 @@ It needs `pip install sb3-contrib`.
 """
 
 import argparse
+import copy
 
 import gymnasium
 import iapetus
@@ -17,9 +18,9 @@ ENVIRONMENTS = 8
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenario", default="processors")
+    parser.add_argument("--scenario", default="links")
     parser.add_argument("--environment", default="iapetus/Tasks-v0")
-    parser.add_argument("--steps", type=int, default=150_000)
+    parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0, help="of the training")
     parser.add_argument("--quick", action="store_true", help="evaluate on shorter runs")
     options = parser.parse_args()
@@ -42,10 +43,16 @@ def main() -> None:
         gamma=0.9,
         seed=options.seed,
     )
+    untrained = copy.deepcopy(model.policy)
     model.learn(options.steps)
 
+    # The mask alone is a fair policy, so the untrained network shows what is learnt.
     # Episodes have seeds from 1000 up, and the benchmark from 1.
-    policies = {"ppo": make().policy(model), "greedy": "greedy"}
+    policies = {
+        "ppo": make().policy(model),
+        "untrained": make().policy(untrained),
+        "greedy": "greedy",
+    }
     runs = iapetus.bench(policies, options.scenario, quick=options.quick)
     print(runs.groupby("policy")[["tar", "penalised_cost"]].mean())
 

@@ -76,6 +76,8 @@ struct Workers {
     arguments: Vec<String>,
     jobs: Option<NonZeroUsize>,
     force: bool,
+    /// Whether that program writes every step.
+    steps: bool,
 }
 
 impl Workers {
@@ -116,6 +118,10 @@ impl SweepHost for Overseer<'_> {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         Ok(command)
+    }
+
+    fn writes_steps(&self) -> bool {
+        self.workers.steps
     }
 
     fn wants_stop(&self) -> bool {

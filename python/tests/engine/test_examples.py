@@ -18,8 +18,6 @@ def test_the_splitter_cuts_the_model():
 
 
 def test_training_lowers_the_penalised_cost():
-    def penalised_cost(steps):
-        table = python(EXAMPLES / "train_ppo.py", "--quick", f"--steps={steps}")
-        return float(next(line for line in table.splitlines() if line.startswith("ppo")).split()[-1])
-
-    assert penalised_cost(20_000) < penalised_cost(0) - 0.05
+    table = python(EXAMPLES / "train_ppo.py", "--quick", "--steps=30000")
+    costs = {line.split()[0]: float(line.split()[-1]) for line in table.splitlines()[2:]}
+    assert costs["ppo"] < min(costs["untrained"], costs["greedy"]) - 0.02

@@ -21,7 +21,7 @@ def test_a_sweep_gives_what_its_runs_give_alone():
     )
     row = runs[(runs.policy == "mine") & (runs["workload.rate"] == 2.5) & (runs.seed == 2)].iloc[0]
     alone = iapetus.run("paper", Local(4), SMALL | {key: values[-1] for key, values in vary.items()}, seed=2)
-    assert (row.tar, row.cost) == (alone.summary["tar"], alone.summary["cost"])
+    assert (row.tar, row.penalised_cost) == (alone.summary["tar"], alone.summary["penalised_cost"])
 
 
 def test_an_objects_own_settings_can_be_varied():

@@ -76,7 +76,8 @@ impl Context<'_> {
             }
             left -= 1;
             let route = router.route(reach);
-            let priced = view.after(task, from, &Plan::new().follow(&route).compute(reach.node, tokens));
+            let priced =
+                view.after(task, from, &Plan::new().follow(&route).compute(reach.node, tokens));
             let total = priced.map_or(f64::INFINITY, |(_, it)| cost(it.finish, it.battery_j));
             best.insert(best.partition_point(|(other, _)| *other <= total), (total, route));
             best.truncate(asked.count);

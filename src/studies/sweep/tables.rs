@@ -55,7 +55,8 @@ fn write(table: &mut Table, cells: &[String]) -> Result<(), Error> {
 fn write_runs(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error> {
     let figures = || COUNTS.iter().chain(&METRICS);
     let names: Vec<_> = figures().map(|figure| figure.0).collect();
-    let header = [&["policy"], keys, &["seed", "status"], &names, &["quality_source", "error"]];
+    let last = ["quality_source", "error", "penalised_cost"];
+    let header = [&["policy"], keys, &["seed", "status"], &names, &last];
     let mut table = Table::replacing(&out.join("sweep.csv"), &header.concat())?;
     for row in rows {
         let (status, source, error) = match &row.summary {
@@ -67,6 +68,7 @@ fn write_runs(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error>
         cells.extend([row.label.seed.to_string(), status.into()]);
         cells.extend(figures().map(|figure| cell(row.figure(figure.1))));
         cells.extend([source, error].map(String::from));
+        cells.push(cell(row.figure("/penalised_cost")));
         write(&mut table, &cells)?;
     }
     table.finish()
