@@ -18,4 +18,4 @@ tools=.deps/lint
 "$tools/bin/mypy" --strict --ignore-missing-imports scripts backends/reference
 scripts/setup-python.sh
 "$tools/bin/mypy" --strict --ignore-missing-imports --python-executable .deps/plugins/bin/python \
-    python/iapetus python/packaging examples/python
+    python/iapetus python/build_backend examples/python

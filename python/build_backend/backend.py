@@ -19,7 +19,9 @@ def _has_engine(settings: Settings) -> bool:
     asked = (settings or {}).get("engine")
     if asked is None:
         has_linker = os.name == "nt" or shutil.which("cc") is not None
-        return has_linker and shutil.which("cargo") is not None
+        # This folder may have been copied to a board without the rest of the source.
+        has_source = any(os.path.exists(it) for it in ("../core/Cargo.toml", "core/Cargo.toml"))
+        return has_linker and has_source and shutil.which("cargo") is not None
     if asked not in ("yes", "no"):
         raise ValueError(f"`engine` must be yes or no, not {asked!r}")
     return bool(asked == "yes")
