@@ -1,5 +1,6 @@
 """What never changes in a run."""
 
+import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -40,6 +41,7 @@ class World:
         swarms: The members of each swarm, the leader first.
         planes: The satellites of each plane.
         look_ahead_s: How far ahead contacts and sunlight are known.
+        relative_target: Whether targets and estimates are shares of each task's dense quality.
         layers: The model's layers.
         tokens: The tokens of an image that enter the first layer.
         model: Those two, and `width`, `images`, `input_bytes`, `compression` and `ingress`.
@@ -57,6 +59,7 @@ class World:
         self.swarms: Sequence[Sequence[int]] = sent["swarms"]
         self.planes: Sequence[Sequence[int]] = sent["planes"]
         self.look_ahead_s: float = sent["look_ahead_s"]
+        self.relative_target: bool = sent.get("relative_target", False)
         self.layers: int = sent["model"]["layers"]
         self.tokens: int = sent["model"]["tokens"]
         self.model: Mapping[str, Any] = sent["model"]
@@ -106,13 +109,11 @@ class World:
 
     def schedule(self, remove: int | Iterable[int] = 0) -> list[int]:
         """The tokens left by removing `remove` in every layer, or in each, as far as a layer can."""
-        held, tokens = self.tokens, []
         # NumPy's and PyTorch's numbers and arrays may stand for Python's.
         plain: Any = remove.tolist() if hasattr(remove, "tolist") else remove
-        for asked in plain if hasattr(plain, "__iter__") else [plain] * self.layers:
-            held -= asked if 2 * asked < held else (held - 1) // 2
-            tokens.append(held)
-        return tokens
+        if hasattr(plain, "__iter__"):
+            return _tokens_left(self.tokens, plain)
+        return list(_steady_schedule(self.tokens, self.layers, plain))
 
     def payload_bytes(self, layers_done: int, tokens: int) -> int:
         """The size of the input, or of the activation once `layers_done` have left `tokens`."""
@@ -137,3 +138,17 @@ class World:
     def _hardware(self, node: int | None) -> Mapping[str, Any]:
         hardware: Mapping[str, Any] = self._platforms.get(node, self._top_level)
         return hardware
+
+
+def _tokens_left(held: int, removals: Iterable[int]) -> list[int]:
+    tokens = []
+    for asked in removals:
+        held -= asked if 2 * asked < held else (held - 1) // 2
+        tokens.append(held)
+    return tokens
+
+
+@functools.lru_cache(maxsize=1024, typed=True)
+def _steady_schedule(held: int, layers: int, remove: int) -> tuple[int, ...]:
+    """Policies ask for the same few of these for every task."""
+    return tuple(_tokens_left(held, [remove] * layers))

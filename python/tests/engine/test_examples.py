@@ -11,8 +11,9 @@ def test_the_notebook_runs_to_its_plot():
     assert "image/png" in notebook.cells[-1].outputs[-1].data
 
 
-def test_the_splitter_cuts_the_model():
-    result = iapetus.run("paper", EXAMPLES / "splitter.py", SMALL, steps=True)
+def test_the_splitter_cuts_the_model_where_links_are_slow():
+    slow = SMALL | {"links.max_rate_bps": 1e8}
+    result = iapetus.run("paper", EXAMPLES / "splitter.py", slow, steps=True)
     computing = result.steps[result.steps.kind == "compute"]
     assert result.summary["tar"] > 0.9 and (computing.groupby("task").node.nunique() == 2).any()
 
