@@ -79,4 +79,17 @@ for board in "${boards[@]}"; do wait "$board"; done
 [ "$(grep -c ,accomplished, "$scratch/deployed/tasks.csv")" = 10 ]
 echo "A deployment whose source is on the Arm host accomplishes all 10 tasks."
 
-python3 scripts/check_logits.py "${arm[@]}"
+# libtorch crashes when the kernel's files describe an x86 processor, so qemu gets a root whose files
+# describe an Arm one.
+root=$scratch/root
+mkdir -p "$root/proc"
+ln -s /usr/aarch64-linux-gnu/lib "$root/lib"
+for core in $(seq 0 $(($(nproc --all) - 1))); do
+    registers=$root/sys/devices/system/cpu/cpu$core/regs/identification
+    mkdir -p "$registers"
+    echo 0x00000000414fd0b1 >"$registers/midr_el1"
+    printf '%s\t: %s\n' processor "$core" Features 'fp asimd' 'CPU implementer' 0x41 'CPU architecture' 8 \
+        'CPU variant' 0x4 'CPU part' 0xd0b 'CPU revision' 1
+    echo
+done >"$root/proc/cpuinfo"
+python3 scripts/check_logits.py qemu-aarch64 -cpu cortex-a76 -L "$root" "${arm[-1]}"

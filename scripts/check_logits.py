@@ -45,7 +45,8 @@ def main(command: list[str]) -> None:
         if ran.returncode != 0:
             sys.exit(f"{name} {flags}: {ran.stderr}")
         for line, wanted in zip(ran.stdout.splitlines(), logits, strict=True):
-            pairs = zip(json.loads(line)["logits"], wanted, strict=True)
+            answer = json.loads(line)
+            pairs = zip(answer["logits"] or answer["features"], wanted, strict=True)
             gap = max(abs(found - reference) for found, reference in pairs)
             if not gap <= TOLERANCE:
                 sys.exit(f"{name} {flags}: the logits are off by {gap}")
