@@ -1,7 +1,7 @@
-//! Each engine beside its yardstick: libtorch beside PyTorch eager, and wgpu beside its own best
+//! Each engine beside its yardstick: libtorch beside PyTorch eager or OpenVINO, and wgpu beside its own best
 //! matrix product. Exits with 1 if a target is missed.
 //!
-//! `cargo bench -p iapetus-backends --all-features -- torch|wgpu MODEL [IMAGES [THREADS [ROUNDS]]]`
+//! `cargo bench -p iapetus-backends --all-features -- torch|openvino|openvino-bf16|wgpu MODEL [IMAGES [THREADS [ROUNDS]]]`
 //!
 //! The sides take turns within one run, so that both meet the same noise.
 
@@ -45,30 +45,34 @@ fn report_target(what: &str, ratio: f64, target: &str, met: bool) -> bool {
     met
 }
 
-fn beside_eager(
+/// `most` is the target for our time over the yardstick's.
+fn beside_python(
     model: &Model,
     pictures: &[Picture],
-    eager: &mut Command,
+    yardstick: &mut Command,
+    most: f64,
     rounds: usize,
 ) -> Outcome<bool> {
-    let mut eager = eager.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
-    let mut ask = eager.stdin.take().ok_or("no pipe")?;
-    let mut answers = BufReader::new(eager.stdout.take().ok_or("no pipe")?).lines();
+    let mut yardstick = yardstick.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+    let mut ask = yardstick.stdin.take().ok_or("no pipe")?;
+    let mut answers = BufReader::new(yardstick.stdout.take().ok_or("no pipe")?).lines();
+    let mut answer = || Outcome::Ok(answers.next().ok_or("the yardstick stopped")??);
+    let name = answer()?;
     // OpenMP's threads spin for a while after a pass, which would slow the other process down.
     let settle = || std::thread::sleep(Duration::from_millis(100));
     let times = medians(rounds, || {
         settle();
         writeln!(ask)?;
-        let theirs = answers.next().ok_or("PyTorch stopped")??.parse()?;
+        let theirs = answer()?.parse()?;
         settle();
         Ok(vec![theirs, pass(model, pictures, 0)?, pass(model, pictures, 24)?])
     })?;
     drop(ask);
-    eager.wait()?;
+    yardstick.wait()?;
     let (theirs, dense, merged) = (times[0], times[1], times[2]);
-    println!("PyTorch eager {theirs:.3} s, dense {dense:.3} s, ToMe r = 24 {merged:.3} s");
+    println!("{name} {theirs:.3} s, dense {dense:.3} s, ToMe r = 24 {merged:.3} s");
     let (level, gain) = (dense / theirs, dense / merged);
-    Ok(report_target("dense / PyTorch", level, "≤ 1.05", level <= 1.05)
+    Ok(report_target(&format!("dense / {name}"), level, &format!("≤ {most}"), level <= most)
         & report_target("dense / ToMe", gain, "≥ 1.6", gain >= 1.6))
 }
 
@@ -92,15 +96,19 @@ fn beside_matmul(model: &Model, pictures: &[Picture], rounds: usize) -> Outcome<
 fn main() -> Outcome<ExitCode> {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     let [engine, folder, numbers @ ..] = words.as_slice() else {
-        return Err("give: torch|wgpu MODEL [IMAGES [THREADS [ROUNDS]]]".into());
+        return Err(
+            "give: torch|openvino|openvino-bf16|wgpu MODEL [IMAGES [THREADS [ROUNDS]]]".into()
+        );
     };
     let number = |index: usize, default: u16| numbers.get(index).map_or(Ok(default), |n| n.parse());
     let (images, threads, rounds) = (number(0, 4)?, number(1, 2)?, number(2, 15)?.into());
     // Cargo runs benchmarks from the package's folder, and people type paths from the workspace's.
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let folder = root.join(folder);
+    let folder = Some(root.join(folder)).filter(|path| path.exists()).unwrap_or(folder.into());
 
-    let mut options = EngineOptions::new(engine.parse()?);
+    let is_openvino = engine.starts_with("openvino");
+    let mut options = EngineOptions::new(if is_openvino { "torch" } else { engine }.parse()?);
+    options.bfloat = engine.ends_with("bf16");
     options.threads = Some(threads);
     options.device = (options.kind == EngineKind::Torch).then(|| "cpu".into());
     let model = Model::load(Checkpoint::open(&folder, Some(SIDE))?, &options)?;
@@ -109,10 +117,14 @@ fn main() -> Outcome<ExitCode> {
     println!("{}; {images} images; medians of {rounds}", model.device());
 
     let met = if options.kind == EngineKind::Torch {
-        let mut eager = Command::new(root.join(".deps/python/bin/python"));
-        eager.arg(root.join("backends/reference/eager.py")).arg(folder).env("HF_HUB_OFFLINE", "1");
-        eager.args([images, SIDE, threads].map(|number| number.to_string()));
-        beside_eager(&model, &pictures, &mut eager, rounds)?
+        let mut python = Command::new(root.join(".deps/python/bin/python"));
+        let (library, most) = if is_openvino { ("openvino", 1.15) } else { ("pytorch", 1.05) };
+        python.arg(root.join("backends/reference/yardstick.py")).env("HF_HUB_OFFLINE", "1");
+        python
+            .args([library, if options.bfloat { "bf16" } else { "f32" }])
+            .arg(model.checkpoint().folder());
+        python.args([images, SIDE, threads].map(|number| number.to_string()));
+        beside_python(&model, &pictures, &mut python, most, rounds)?
     } else {
         beside_matmul(&model, &pictures, rounds)?
     };

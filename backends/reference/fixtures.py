@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import compression
+import geotiffs
 import numpy as np
 import timm
 import torch
@@ -214,6 +215,7 @@ def main(out: Path) -> None:
     hf.logging.disable_progress_bar()
     out.mkdir(parents=True, exist_ok=True)
     write_images(out / "images")
+    geotiffs.write(out / "geotiff")
     with torch.no_grad():
         expected = transformers_models(out)
         expected["dense"] |= timm_models(out)

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Backend, BackendError, Coding, Compression, Computed, CostModel, Inference, Job, Payload,
-    PowerMode, Span,
+    Backend, BackendError, Coding, Compression, Computed, CostModel, Job, Payload, PowerMode, Span,
 };
 
 use iapetus_text::counted;
@@ -54,13 +53,15 @@ impl Backend for CostTable {
         }
         let elapsed = self.costs.profile.times(job.mode).layers(first_layer, entering, job.tokens);
         payload.tokens.extend_from_slice(job.tokens);
-        let inference = (payload.tokens.len() == usize::from(shape.layers))
+        let mut inference = (payload.tokens.len() == usize::from(shape.layers))
             .then(|| modelled_quality(&payload.content, &self.harm, shape.tokens, &payload.tokens))
             .transpose()?;
         // Each time that an activation was coded on the way, it lost a share of the quality.
         let kept: f64 = payload.codecs.iter().map(|codec| 1.0 - codec.loss()).product();
-        let inference =
-            inference.map(|whole| Inference::new(whole.quality * kept, whole.dense_quality));
+        if let Some(inference) = &mut inference {
+            inference.quality *= kept;
+            inference.accuracy = inference.accuracy.map(|accuracy| accuracy * kept);
+        }
         Ok(Computed::new(elapsed, inference))
     }
 

@@ -4,7 +4,7 @@
 //! - A [`Checkpoint`] is loaded as a [`Model`] on libtorch or wgpu, and a [`RealBackend`] offers
 //!   that model to the runtime.
 //! - A [`CostProfiler`] measures the model's [`MeasuredCosts`], and a [`QualityProfiler`] its quality
-//!   [`Records`].
+//!   [`Records`]. A [`RecordedSet`] makes tasks of those, for the cost table.
 
 // Without an engine nothing makes the matrices that the model is written in terms of.
 #![cfg_attr(not(any(feature = "torch", feature = "wgpu")), allow(dead_code))]
@@ -13,7 +13,10 @@ mod checkpoint;
 mod cost_table;
 mod engine;
 mod error;
+mod files;
+mod hub;
 mod imagery;
+mod interpolation;
 mod measure;
 mod model;
 mod power;
@@ -22,17 +25,19 @@ mod real;
 mod score;
 mod text;
 
-pub use checkpoint::Checkpoint;
+pub use checkpoint::{Checkpoint, LinearHead};
 pub use cost_table::CostTable;
 pub use engine::{EngineKind, EngineOptions};
 pub use error::InferenceError;
-pub use imagery::{Dataset, LabelledImage, Picture, Preprocessing, task_descriptor};
+pub use files::link_or_copy;
+pub use hub::{DownloadProgress, watch_downloads};
+pub use imagery::{Dataset, LabelledImage, Picture, Preprocessing, Rendering, task_descriptor};
 pub use measure::{
     BatchCosts, CostProfiler, HistorySampler, MeasuredCosts, ModelIdentity, QualityProfiler,
-    RecordedImage, RecordedTask, RecordingPlan, Records, TimingPlan, Trial,
+    RecordedImage, RecordedSet, RecordedTask, RecordingPlan, Records, TimingPlan, Trial,
 };
 pub use model::{Model, Tokens};
 pub use power::{PowerSensor, ThermalChoice, ThermalLine, ThermalLog};
 pub use quality_model::{Harm, modelled_quality};
 pub use real::RealBackend;
-pub use score::{ImageScore, top_class};
+pub use score::{ImageScore, QualityMeasure, top_class};

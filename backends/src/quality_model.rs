@@ -1,8 +1,10 @@
-//! The modelled quality of a task: how much removing tokens costs when no real model runs.
+//! How much removing tokens costs a task when no real model runs: by a formula, or by records.
 
 use std::sync::Arc;
 
 use iapetus_core::{BackendError, Compression, CompressionMethod, Content, Inference};
+
+use crate::interpolation::{Interpolation, blend};
 
 /// How much more damage than ToMe a compression method does in the quality model.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,13 +36,20 @@ impl From<Compression> for Harm {
 ///
 /// Removal does damage in proportion to the logarithm of the share removed, and to the square of
 /// the depth that is left. The constants are fixed so that no policy can be favoured;
-/// `docs/model.md` says what they reproduce.
+/// `docs/model.md` says what they reproduce. Recorded content has its own values, and no `harm` applies.
 pub fn modelled_quality(
     content: &Content,
     harm: &Harm,
     dense_tokens: u16,
     tokens: &[u16],
 ) -> Result<Inference, BackendError> {
+    if let Content::Recorded { schedules, layer_weights, quality, accuracy } = content {
+        let shares = Interpolation::new(schedules, layer_weights).shares(tokens, None);
+        let dense = quality.first().copied().unwrap_or(0.0);
+        let mut inference = Inference::new(blend(&shares, quality), dense);
+        inference.accuracy = accuracy.as_ref().map(|accuracy| blend(&shares, accuracy));
+        return Ok(inference);
+    }
     let Content::Modelled { sensitivity, dense_quality, .. } = *content else {
         return Err(BackendError::new("real images need a backend that runs the model"));
     };

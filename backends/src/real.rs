@@ -12,17 +12,17 @@ use iapetus_core::{
 use crate::error::{InferenceError, Result};
 use crate::imagery::LabelledImage;
 use crate::model::{Model, ReopeningModel, Tokens, codec};
-use crate::score::{score_images, top_class};
+use crate::score::{QualityMeasure, top_class};
 
 /// What all clones of a backend share.
 struct SharedModel {
     model: ReopeningModel,
-    dense: DenseQualities,
+    dense: DenseLogits,
 }
 
-/// Each image's quality without compression, which every task that holds it is scored against.
+/// Each image's logits without compression, which every task that holds it is scored against.
 #[derive(Default)]
-struct DenseQualities(HashMap<LabelledImage, f32>);
+struct DenseLogits(HashMap<LabelledImage, Vec<f32>>);
 
 /// Runs the layers of tasks on their real images, and reports the quality that results.
 ///
@@ -31,6 +31,7 @@ struct DenseQualities(HashMap<LabelledImage, f32>);
 pub struct RealBackend {
     shared: Arc<Mutex<SharedModel>>,
     compression: Compression,
+    measure: QualityMeasure,
     method: Option<Arc<dyn CompressionMethod>>,
     profile: Option<Arc<Profile>>,
 }
@@ -38,14 +39,19 @@ pub struct RealBackend {
 impl RealBackend {
     /// A backend whose jobs take as long as they do on the wall clock.
     pub fn new(model: Model, compression: Compression) -> Self {
-        let (model, dense) = (ReopeningModel::new(model), DenseQualities::default());
+        let (model, dense) = (ReopeningModel::new(model), DenseLogits::default());
         let shared = Arc::new(Mutex::new(SharedModel { model, dense }));
-        Self { shared, compression, method: None, profile: None }
+        Self { shared, compression, measure: QualityMeasure::Labels, method: None, profile: None }
     }
 
     /// Reports the times of `profile` instead, which keeps a simulated run repeatable.
     pub fn timed_by(self, profile: Profile) -> Self {
         Self { profile: Some(Arc::new(profile)), ..self }
+    }
+
+    /// Takes quality to be `measure`.
+    pub fn with_measure(self, measure: QualityMeasure) -> Self {
+        Self { measure, ..self }
     }
 
     /// Sheds tokens by `method`, in place of the built-in one.
@@ -73,7 +79,7 @@ impl RealBackend {
     fn run(
         &self,
         model: &Model,
-        dense: &mut DenseQualities,
+        dense: &mut DenseLogits,
         job: Job<'_>,
         payload: &mut Payload,
     ) -> Result<Computed> {
@@ -122,15 +128,17 @@ impl RealBackend {
         };
 
         payload.tokens.extend(job.tokens);
-        let inference = logits.map(|logits| dense.score(model, &logits, images)).transpose()?;
+        let inference =
+            logits.map(|logits| dense.score(model, self.measure, &logits, images)).transpose()?;
         Ok(Computed::new(elapsed, inference))
     }
 }
 
-impl DenseQualities {
+impl DenseLogits {
     fn score(
         &mut self,
         model: &Model,
+        measure: QualityMeasure,
         logits: &[Vec<f32>],
         images: &[LabelledImage],
     ) -> Result<Inference> {
@@ -140,17 +148,18 @@ impl DenseQualities {
         let whole = model.shape().dense();
         let unpruned =
             model.classify(&model.load_pictures(&new)?, Compression::default(), &whole)?;
-        dense.extend(
-            new.iter().cloned().zip(score_images(&unpruned, &new)?.iter().map(|v| v.quality)),
-        );
+        dense.extend(new.into_iter().zip(unpruned));
 
-        let scores = score_images(logits, images)?;
+        let unpruned: Vec<_> = images.iter().map(|image| dense[image].clone()).collect();
+        let scores = measure.score_all(logits, &unpruned, images)?;
+        let dense_scores = measure.score_all(&unpruned, &unpruned, images)?;
         let mean = |of: &dyn Fn(usize) -> f32| {
             (0..images.len()).map(|index| f64::from(of(index))).sum::<f64>() / images.len() as f64
         };
         let quality = mean(&|index| scores[index].quality);
-        let mut inference = Inference::new(quality, mean(&|index| dense[&images[index]]));
-        inference.accuracy = Some(mean(&|index| scores[index].correct.into()));
+        let mut inference = Inference::new(quality, mean(&|index| dense_scores[index].quality));
+        inference.accuracy = (measure == QualityMeasure::Labels)
+            .then(|| mean(&|index| scores[index].correct.into()));
         let names = model.checkpoint().labels();
         inference.labels = (images.iter().zip(logits))
             .map(|((path, _), logits)| {

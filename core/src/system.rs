@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Assignment, Capacity, Communication, CostModel, Fleet, Lyapunov, NodeId, Objective, Platform,
-    Power, Task, Thermal, Topology,
+    Assignment, Capacity, Communication, CostModel, Fleet, Inference, Lyapunov, NodeId, Objective,
+    Platform, Power, Task, Thermal, Topology,
 };
 
 /// Every constant that pricing a plan needs.
@@ -33,6 +33,9 @@ pub struct SystemModel {
     #[doc(hidden)]
     #[serde(default)]
     pub communication: Communication,
+    /// Whether each task's quality target is a share of its own dense quality.
+    #[serde(default)]
+    pub relative_target: bool,
     #[serde(skip)]
     deciding: CurrentModel,
 }
@@ -66,6 +69,7 @@ impl SystemModel {
             costs,
             fleet: Fleet::default(),
             communication: Communication::default(),
+            relative_target: false,
             deciding: CurrentModel::default(),
         }
     }
@@ -80,6 +84,13 @@ impl SystemModel {
     #[inline]
     pub fn capacity(&self, lit: bool) -> f64 {
         self.capacity.in_sunlight(lit)
+    }
+
+    /// Whether `inference` is good enough for `task`.
+    #[doc(hidden)]
+    pub fn meets_target(&self, task: &Task, inference: &Inference) -> bool {
+        let unit = if self.relative_target { inference.dense_quality } else { 1.0 };
+        inference.quality >= task.quality_target * unit
     }
 
     /// Makes [`Self::costs`], and all else that names no task, answer for `task`.

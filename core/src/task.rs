@@ -25,7 +25,8 @@ pub struct Task {
     pub release: Time,
     /// The last instant at which the result counts.
     pub deadline: Time,
-    /// The lowest quality that counts (ρ_min).
+    /// The lowest quality that counts (ρ_min). It is on the same scale as a predictor's estimates, also
+    /// where the scenario makes it a share of the task's dense quality.
     pub quality_target: f64,
     /// Statistics of the content (ξ).
     pub descriptor: Descriptor,
@@ -69,6 +70,18 @@ pub enum Content {
     },
     /// Image files, each with the index of its true class.
     Images(Vec<(PathBuf, u32)>),
+    /// What a real model made of real images, measured beforehand.
+    #[doc(hidden)]
+    Recorded {
+        /// The schedules that were measured. The first is the dense one.
+        schedules: Arc<[Vec<u16>]>,
+        /// How much removal in each layer counts, when another schedule is interpolated.
+        layer_weights: Arc<[f64]>,
+        /// The task's quality under each schedule.
+        quality: Vec<f64>,
+        /// Its top-1 accuracy under each, if the images have labels.
+        accuracy: Option<Vec<f64>>,
+    },
 }
 
 impl Content {

@@ -55,10 +55,11 @@ pub use iapetus_text::counted;
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
     Control, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
-    GroundSettings, HostSettings, Lighting, LinkBudget, LinkSettings, MeasuredSettings,
-    MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings, RecoverySettings,
-    Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings, SourceSettings, SubsetFilter,
-    SunlightSettings, TaskClass, TaskModel, ThermalSettings, TimeSettings, WorkloadSettings,
+    GroundSettings, HostSettings, Lighting, LinkBudget, LinkSettings, MeasuredQuality,
+    MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings,
+    RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings,
+    SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel, ThermalSettings,
+    TimeSettings, WorkloadSettings,
 };
 pub use suggestion::{nearest_name, suggest};
 pub use table::escape_formula;

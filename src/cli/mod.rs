@@ -22,7 +22,7 @@ use std::sync::Arc;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::commands::{
-    bench, check_policy, contacts, diagnose, explain, infer, list, merge, profile, report,
+    bench, check_policy, contacts, diagnose, explain, infer, list, measure, merge, profile, report,
     reproduce, resume, run, sweep, train,
 };
 #[cfg(feature = "zenoh")]
@@ -74,6 +74,7 @@ enum Command {
     List,
     Diagnose(diagnose::Diagnose),
     Infer(infer::Infer),
+    Measure(measure::Measure),
     #[command(subcommand)]
     Profile(profile::Profile),
     #[command(subcommand)]
@@ -91,6 +92,7 @@ pub fn main(registry: &Registry) -> ExitCode {
     process::exit_on_hidden_panics();
     process::survive_file_size_limit();
     monitoring::start_logs();
+    iapetus_backends::watch_downloads(progress::show_download);
     let registry = &registry.training_on_demand(Arc::new(TrainingBar::default()));
     let cli = Cli::try_parse().unwrap_or_else(|it| suggestions::without_far_fetched(it).exit());
     let done = match cli.command {
@@ -119,6 +121,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::List => list::execute(registry),
         Command::Diagnose(diagnose) => diagnose.execute(registry),
         Command::Infer(infer) => infer.execute(),
+        Command::Measure(measure) => measure.execute(),
         Command::Profile(profile) => profile.execute(),
         Command::Train(train) => train.execute(registry),
         Command::Completions { shell } => print(&completions(shell)),

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::interrupt::Interrupt;
 use super::output::tell;
 use crate::experiment::RunMonitor;
-use crate::models::TrainingProgress;
+use crate::models::{MeasuringProgress, TrainingProgress};
 use crate::{Scenario, Statistics};
 
 /// Formatting the TAR for every task would slow a run down.
@@ -123,4 +123,31 @@ impl LoggedBar {
         }
         self.bar.set_position(done);
     }
+}
+
+/// A [`LoggedBar`] for each step of a measurement.
+pub(super) struct LoggedSteps;
+
+impl MeasuringProgress for LoggedSteps {
+    fn note(&self, text: &str) {
+        tell("note", text);
+    }
+
+    fn start(&self, what: &str, done: u64, total: u64) -> Box<dyn Fn(u64)> {
+        let bar = LoggedBar::new(what.into(), done, total);
+        Box::new(move |done| bar.reach(done))
+    }
+}
+
+/// Shows the download of a file of a megabyte or more.
+pub(super) fn show_download(file: &str, done: u64, total: u64) {
+    static CURRENT: Mutex<Option<LoggedBar>> = Mutex::new(None);
+    const MB: u64 = 1_000_000;
+
+    let mut current = CURRENT.lock().unwrap_or_else(PoisonError::into_inner);
+    if total >= MB {
+        let start = || LoggedBar::new(format!("downloading {file}, MB"), done / MB, total / MB);
+        current.get_or_insert_with(start).reach(done / MB);
+    }
+    current.take_if(|_| done == total);
 }

@@ -59,7 +59,7 @@ impl Judge {
         };
         let latency = priced.finish - task.release;
         let cost = view.model().objective.cost(task, latency, priced.battery_j, inference.loss());
-        let is_good = inference.quality >= task.quality_target;
+        let is_good = view.model().meets_target(task, &inference);
         (if is_good { Outcome::Accomplished } else { Outcome::LowQuality }, Some(cost))
     }
 

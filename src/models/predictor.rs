@@ -3,11 +3,17 @@
 use std::fs;
 
 use iapetus_core::CostModel;
-use iapetus_policies::{Margin, Predictor, QualityModel};
+use iapetus_policies::{Margin, Predictor, Provenance, QualityModel};
+use iapetus_training::{ModelledRecords, calibrate_relative};
 
+use super::measured::built_in_predictor;
 use crate::{Error, Scenario};
 
-/// The predictor in `predictor.file`, or else the built-in one for the model that `costs` describes.
+/// How many modelled tasks give a relative margin to a predictor that was saved without one.
+const RELATIVE_TASKS: u64 = 9600;
+
+/// The predictor in `predictor.file`, or else the built-in one for the scenario's records, or for the
+/// model that `costs` describes.
 pub(crate) fn load_predictor(
     scenario: &Scenario,
     costs: &CostModel,
@@ -15,7 +21,12 @@ pub(crate) fn load_predictor(
     let settings = &scenario.predictor;
     let margin =
         settings.margin.map_or(Margin::Percentile(settings.margin_percentile), Margin::Fixed);
-    let with_margin = |predictor| QualityModel::new(predictor, margin, costs);
+    let with_margin = |predictor| match scenario.workload.relative_target {
+        true => {
+            Ok(QualityModel::new(with_relative_margin(predictor), margin, costs)?.relative(margin))
+        }
+        false => QualityModel::new(predictor, margin, costs),
+    };
     match &settings.file {
         Some(path) => {
             let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
@@ -23,8 +34,31 @@ pub(crate) fn load_predictor(
                 .and_then(with_margin)
                 .map_err(|error| Error::in_file(path, error))
         }
-        None => Predictor::shipped(costs.shape, costs.compression)
+        None => built_in_predictor(scenario)
+            .map_or_else(
+                || Predictor::shipped(costs.shape, costs.compression),
+                Predictor::from_bytes,
+            )
             .and_then(with_margin)
             .map_err(|error| Error::Input(error.to_string())),
+    }
+}
+
+fn with_relative_margin(predictor: Predictor) -> Predictor {
+    let Provenance { shape, compression, measured, seed, .. } = *predictor.provenance();
+    if predictor.has_relative_calibration() {
+        predictor
+    } else if measured {
+        tracing::warn!(
+            "predictor.file has no margin for workload.relative_target, so its wider one is used; \
+             train it again from the same records to get one"
+        );
+        predictor
+    } else {
+        let records = ModelledRecords::new(shape, compression, seed);
+        calibrate_relative(
+            predictor,
+            &records.histories("calibration", RELATIVE_TASKS).collect::<Vec<_>>(),
+        )
     }
 }

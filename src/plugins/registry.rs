@@ -116,7 +116,10 @@ impl Registry {
         .with_configured_policy(
             "sps-ao",
             "A pipeline along the plane, with coded activations",
-            |policy: SpsAo, setup| {
+            |mut policy: SpsAo, setup| {
+                if setup.scenario.workload.relative_target {
+                    policy.dense_quality = 1.0;
+                }
                 if policy.keep.is_empty() {
                     let problem = "needs a strength";
                     return Err(setup.scenario.invalid("policies.sps-ao.keep", problem).into());

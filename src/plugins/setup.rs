@@ -68,6 +68,7 @@ impl Setup<'_> {
     ) -> IapetusSearch {
         // A plugin's backend may have no codec, and a real one loses far more than the model says.
         if self.scenario.has_real_images()
+            || self.scenario.has_recorded_quality()
             || self.scenario.model.backend.as_ref().is_some_and(|name| !name.is_empty())
         {
             settings.keep.clear();

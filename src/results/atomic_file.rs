@@ -13,7 +13,7 @@ pub(crate) struct AtomicFile {
 }
 
 /// Keeps other processes from a file or folder while it is open here, where the file system has locks.
-pub(super) fn lock(file: &File, path: &Path) -> Result<(), Error> {
+pub(crate) fn lock(file: &File, path: &Path) -> Result<(), Error> {
     match file.try_lock() {
         Err(fs::TryLockError::WouldBlock) => {
             Err(Error::in_file(path, "this is still being written by another process"))

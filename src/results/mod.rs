@@ -25,7 +25,7 @@ mod task_rows;
 mod text_table;
 mod world;
 
-pub(crate) use atomic_file::AtomicFile;
+pub(crate) use atomic_file::{AtomicFile, lock};
 pub(crate) use checkpoint::{Checkpoint, Tally};
 pub(crate) use endings::Endings;
 pub(crate) use fairness::write_fairness;

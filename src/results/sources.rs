@@ -19,10 +19,21 @@ pub(crate) enum Source {
     Modelled,
     PartlyMeasured,
     Measured,
+    /// Measured beforehand, and interpolated between the schedules that were.
+    Recorded,
+    /// Quality as agreement with the dense model.
+    MeasuredAgreement,
+    RecordedAgreement,
     Plugin,
 }
 
 impl Source {
+    /// The source of a figure whose `parts` have these.
+    pub(crate) fn of_all(mut parts: impl Iterator<Item = Self>) -> Self {
+        let first = parts.next().unwrap_or(Self::Modelled);
+        if parts.all(|part| part == first) { first } else { Self::PartlyMeasured }
+    }
+
     /// The source of a figure that has several parts, given whether each of them is measured.
     pub(crate) fn of_parts(are_measured: &[bool]) -> Self {
         match (are_measured.contains(&true), are_measured.contains(&false)) {
@@ -39,6 +50,9 @@ impl fmt::Display for Source {
             Self::Modelled => "modelled",
             Self::PartlyMeasured => "partly measured",
             Self::Measured => "measured",
+            Self::Recorded => "recorded",
+            Self::MeasuredAgreement => "measured agreement",
+            Self::RecordedAgreement => "recorded agreement",
             Self::Plugin => "from a plugin",
         })
     }

@@ -59,10 +59,11 @@ pub(crate) fn explain(
     let Task { id: task, source, release, deadline, quality_target, .. } = capture.task;
     let mut heading = format!(
         "Task {task} of {}, under {} with seed {}\nReleased at {release} s, due at {deadline} s, \
-         with a quality target of {quality_target}\n",
+         with a quality target of {quality_target}{}\n",
         topology.name(source),
         scenario.policy,
         scenario.seed,
+        if scenario.workload.relative_target { " of its dense quality" } else { "" },
     );
     heading.extend(capture.task.target.iter().map(|target| format!("Over {target}\n")));
     if scenario.has_class_models() {

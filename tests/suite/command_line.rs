@@ -26,12 +26,22 @@ impl Shell {
 
     /// The exit code, standard output and standard error of `iapetus ARGUMENTS`.
     pub(crate) fn run(&self, arguments: &str) -> (i32, String, String) {
+        self.run_with(arguments, &[])
+    }
+
+    /// The same, with these environment `variables`.
+    pub(crate) fn run_with(
+        &self,
+        arguments: &str,
+        variables: &[(&str, &str)],
+    ) -> (i32, String, String) {
         let mut command = Command::new(&self.1);
         let output = command
             .args(arguments.split_whitespace())
             .current_dir(&self.0)
             .env_clear()
             .env("HOME", self.0.path())
+            .envs(variables.iter().copied())
             .output()
             .unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();

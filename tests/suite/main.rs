@@ -19,10 +19,14 @@ mod fairness;
 #[allow(dead_code, reason = "the backends' tests use the rest")]
 mod fixtures;
 mod hardware;
+#[cfg(all(feature = "torch", feature = "wgpu"))]
+mod hub;
 mod invariants;
 mod layers;
 mod ledger;
 mod long_runs;
+#[cfg(all(feature = "torch", feature = "wgpu"))]
+mod measuring;
 mod mishaps;
 mod missions;
 mod paper;
@@ -37,6 +41,7 @@ mod python;
 mod real_hosts;
 #[cfg(all(feature = "torch", feature = "wgpu"))]
 mod real_models;
+mod recorded;
 mod recovery;
 mod refusals;
 mod released;

@@ -2,8 +2,13 @@
 
 use std::collections::HashMap;
 
-use iapetus_backends::{ImageScore, RecordedImage, Records, task_descriptor};
-use iapetus_policies::{Margin, Predictor, Provenance, QualityModel};
+use iapetus_backends::{
+    ImageScore, RecordedImage, RecordedSet, Records, modelled_quality, task_descriptor,
+};
+use iapetus_core::Inference;
+use iapetus_core::random::stream;
+use iapetus_policies::{Margin, Predictor, Provenance, QualityModel, sample_history};
+use rand::Rng;
 
 use crate::ablation::Ablation;
 use crate::error::TrainingError;
@@ -74,9 +79,56 @@ fn grouped(records: &Records, size: u16) -> Vec<Record> {
     grouped
 }
 
+/// How many tasks are made of each set of records with common schedules.
+const INTERPOLATED_TASKS: usize = 24_000;
+/// A schedule with this drop is half as likely to be used as a harmless one.
+const MILD_DROP: f64 = 0.02;
+
+/// Tasks of `images` images under random histories, with the values that a run on `records` would give them.
+fn interpolated(
+    records: &Records,
+    images: u16,
+    split: Split,
+) -> Result<Vec<Record>, TrainingError> {
+    let set = RecordedSet::new(records)
+        .map_err(|error| TrainingError::Mixed(format!("the {} file: {error}", split.name())))?;
+    let (shape, harm) = (set.shape(), records.compression().into());
+    let mut random = stream(0, "interpolated records", split as u64);
+    let mut made = Vec::new();
+    while made.len() < INTERPOLATED_TASKS {
+        let tokens = sample_history(&shape, &mut random);
+        let [probe, mut record] = [(); 2].map(|()| {
+            let (content, descriptor) = set.resample(images.into(), &mut random);
+            let result = modelled_quality(&content, &harm, shape.tokens, &tokens);
+            let Inference { quality, dense_quality, .. } = result.expect("records need no model");
+            Record { descriptor, tokens: tokens.clone(), dense_quality, quality }
+        });
+        // Random histories ruin a small model, and the trees would spend their splits on those. So
+        // harsh ones are thinned out, by what they do to another task, which leaves this one unbiased.
+        if random.random_bool(MILD_DROP / (MILD_DROP + probe.drop().max(0.0))) {
+            // A chance gain is no part of the loss in Φ, and would make a risky schedule look harmless.
+            if split == Split::Training {
+                record.quality = record.quality.min(record.dense_quality);
+            }
+            made.push(record);
+        }
+    }
+    Ok(made)
+}
+
 impl MeasuredRecords {
     /// Checks that the sets are of one model and method, and share no image.
     pub fn new(
+        training: &Records,
+        calibration: &Records,
+        test: Option<&Records>,
+    ) -> Result<Self, TrainingError> {
+        Self::for_tasks_of(calibration.images_per_task(), training, calibration, test)
+    }
+
+    /// The same, where records with common schedules make tasks of `images` images.
+    pub fn for_tasks_of(
+        images: u16,
         training: &Records,
         calibration: &Records,
         test: Option<&Records>,
@@ -99,7 +151,14 @@ impl MeasuredRecords {
                     "are of {}, and the training records not",
                     records.compression()
                 ));
+            } else if records.measure() != training.measure() {
+                return mixed("measure quality in another way than the training records".into());
+            } else if records.has_common_schedules() != training.has_common_schedules() {
+                return mixed(
+                    "and the training records must both have common schedules, or neither".into(),
+                );
             } else if split == Split::Test
+                && !records.has_common_schedules()
                 && records.images_per_task() != calibration.images_per_task()
             {
                 return mixed(
@@ -121,9 +180,14 @@ impl MeasuredRecords {
         }
         let mut provenance = Provenance::new(training.model().shape, training.compression(), 0);
         provenance.measured = true;
-        let tasks = |records: &Records| grouped(records, records.images_per_task());
-        let mut training = grouped(training, 1);
-        let calibration = tasks(calibration);
+        let tasks = |records: &Records, split| match (records.has_common_schedules(), split) {
+            (true, _) => interpolated(records, images, split),
+            (false, Split::Training) => Ok(grouped(records, 1)),
+            (false, _) => Ok(grouped(records, records.images_per_task())),
+        };
+        let mut training = tasks(training, Split::Training)?;
+        let calibration = tasks(calibration, Split::Calibration)?;
+        let test = test.map_or(Ok(Vec::new()), |test| tasks(test, Split::Test))?;
 
         // A classifier is surer of the images that it was trained on, and those are often the ones
         // at hand. So the trees learn the drops from them, but the level comes from held-out images.
@@ -133,7 +197,12 @@ impl MeasuredRecords {
             record.quality = level - record.drop();
             record.dense_quality = level;
         }
-        Ok(Self { provenance, training, calibration, test: test.map_or_else(Vec::new, tasks) })
+        Ok(Self { provenance, training, calibration, test })
+    }
+
+    /// How many trials of whole tasks there are to calibrate on, and to test on.
+    pub fn trials(&self) -> (usize, usize) {
+        (self.calibration.len(), self.test.len())
     }
 
     /// Fits and calibrates a predictor, and assesses it if there are test records.

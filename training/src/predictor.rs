@@ -39,11 +39,19 @@ pub fn fit_predictor(
         .step_by(training.len().div_ceil(TYPICAL))
         .map(|record| record.descriptor)
         .collect();
-    let held_out = held_out
+    let qualities = held_out
         .iter()
         .map(|record| (&record.descriptor, record.tokens.as_slice(), record.quality));
-    Predictor::calibrate(provenance, forest, dense_quality, typical, held_out)
-        .ok_or(TrainingError::NoRecords("calibration"))
+    let predictor = Predictor::calibrate(provenance, forest, dense_quality, typical, qualities);
+    Ok(calibrate_relative(predictor.ok_or(TrainingError::NoRecords("calibration"))?, held_out))
+}
+
+/// Gives `predictor` its margin for targets that are a share of each task's dense quality.
+pub fn calibrate_relative(predictor: Predictor, held_out: &[Record]) -> Predictor {
+    let usable = held_out.iter().filter(|record| record.dense_quality > 0.0);
+    predictor.with_relative_calibration(usable.map(|record| {
+        (&record.descriptor, record.tokens.as_slice(), record.quality / record.dense_quality)
+    }))
 }
 
 /// How a predictor does on records that it has never seen.

@@ -1,23 +1,30 @@
 //! A ViT or DINOv2 checkpoint, as transformers or timm saves it.
 
+mod config;
+mod families;
+mod head;
 mod tensors;
 mod timm;
 mod transformers;
 mod weights;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use iapetus_core::ModelShape;
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 
+use self::config::Library;
+pub(crate) use self::config::{check_config, with_family_named};
+#[cfg(feature = "download")]
+pub(crate) use self::families::unsupported_family;
+pub use self::head::LinearHead;
 use self::tensors::TensorStore;
 pub(crate) use self::weights::{AffineNames, BlockNames, WeightNames};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
-use crate::imagery::{Extent, Preprocessing, resample_positions};
-use crate::text;
+use crate::hub;
+use crate::imagery::{Extent, Preprocessing, Rendering, resample_positions};
 
 /// Token sizes cross a cut as 16-bit counts, and kernels loop over an image's tokens.
 const MAX_TOKENS: usize = 16_384;
@@ -97,6 +104,8 @@ struct Description {
 /// until a [`Model`](crate::Model) loads them.
 #[derive(Clone, Debug)]
 pub struct Checkpoint {
+    folder: PathBuf,
+    is_from_timm: bool,
     name: String,
     pub(crate) architecture: Architecture,
     pub(crate) names: WeightNames,
@@ -107,34 +116,26 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
-    /// Opens a folder that holds `config.json` and safetensors weights.
+    /// Opens a folder that holds `config.json` and safetensors weights. If there is none, `model` may be
+    /// `owner/name` or `owner/name@revision` on Hugging Face, which is fetched into the hub's cache.
     ///
     /// `image_size` replaces the side, in pixels, that the checkpoint brings images to. Its
     /// positions are then resampled as its own library would resample them.
-    pub fn open(folder: &Path, image_size: Option<u16>) -> Result<Self> {
-        /// Only timm's `config.json` has this key.
-        #[derive(Deserialize)]
-        struct TimmKey {
-            architecture: Option<IgnoredAny>,
-        }
+    pub fn open(model: &Path, image_size: Option<u16>) -> Result<Self> {
+        let folder = hub::locate(model).map_err(|error| with_family_named(error, model))?;
+        Self::open_folder(&folder, image_size).map_err(|error| with_family_named(error, &folder))
+    }
 
+    fn open_folder(folder: &Path, image_size: Option<u16>) -> Result<Self> {
+        let is_from_timm = check_config(folder)? == Library::Timm;
         let path = folder.join("config.json");
-        if !folder.metadata().in_file(folder)?.is_dir() {
-            let problem = "this is a file; give the folder that holds it and its config.json";
-            return Err(InferenceError::file(folder, problem));
-        } else if !path.exists() {
-            let problem = "there is no config.json; save the model with transformers' \
-                           `save_pretrained` or timm's `save_for_hf`";
-            return Err(InferenceError::file(folder, problem));
-        }
-        let from_timm = text::read_json::<TimmKey>(&path)?.architecture.is_some();
         let store = TensorStore::open(folder)?;
-        let Description { name, architecture, mut preprocessing, mut labels, notice } = if from_timm
-        {
-            timm::describe(&path, &store)?
-        } else {
-            transformers::describe(folder, &path)?
-        };
+        let Description { name, architecture, mut preprocessing, mut labels, notice } =
+            if is_from_timm {
+                timm::describe(&path, &store)?
+            } else {
+                transformers::describe(folder, &path)?
+            };
         architecture.check().in_file(&path)?;
         let names = WeightNames::find(&store, &architecture)?;
 
@@ -151,7 +152,30 @@ impl Checkpoint {
         }
         let label = |class| labels.remove(&class).unwrap_or_else(|| format!("LABEL_{class}"));
         let labels = (0..names.classes).map(label).collect();
-        Ok(Self { name, architecture, names, preprocessing, labels, notice, store })
+        let folder = folder.to_owned();
+        Ok(Self {
+            folder,
+            is_from_timm,
+            name,
+            architecture,
+            names,
+            preprocessing,
+            labels,
+            notice,
+            store,
+        })
+    }
+
+    /// Reads images with these bands and this scale.
+    #[must_use]
+    pub fn with_rendering(mut self, rendering: Rendering) -> Self {
+        self.preprocessing.rendering = rendering;
+        self
+    }
+
+    /// Where its files are.
+    pub fn folder(&self) -> &Path {
+        &self.folder
     }
 
     /// The kind of model, as its configuration names it.

@@ -57,7 +57,7 @@ impl TensorStore {
             if seen.insert(shard) {
                 store.add_file(&path)?;
             }
-            if store.tensors.get(&tensor).is_none_or(|stored| stored.file != path) {
+            if store.tensors.get(unwrapped(&tensor)).is_none_or(|stored| stored.file != path) {
                 let problem = format!("tensor `{tensor}` is not here, though {INDEX} says so");
                 return Err(InferenceError::file(&path, problem));
             }
@@ -96,8 +96,10 @@ impl TensorStore {
                 );
                 return Err(InferenceError::file(path, problem));
             }
-            self.tensors
-                .insert(name, StoredTensor { file: path.to_owned(), base, info: info.clone() });
+            self.tensors.insert(
+                unwrapped(&name).to_owned(),
+                StoredTensor { file: path.to_owned(), base, info: info.clone() },
+            );
         }
         Ok(())
     }
@@ -120,7 +122,7 @@ impl TensorStore {
         InferenceError::file(file, format!("tensor `{name}` {problem}"))
     }
 
-    fn bytes(&self, name: &str) -> Result<(Dtype, Vec<u8>)> {
+    pub(super) fn bytes(&self, name: &str) -> Result<(Dtype, Vec<u8>)> {
         let StoredTensor { file: path, base, info } =
             self.tensors.get(name).ok_or_else(|| self.error_about(name, "is missing"))?;
         let (start, end) = info.data_offsets;
@@ -155,6 +157,11 @@ impl TensorStore {
     pub(super) fn digest(&self, checksum: &mut crc32fast::Hasher) -> Result<()> {
         self.names().try_for_each(|name| self.bytes(name).map(|(_, bytes)| checksum.update(&bytes)))
     }
+}
+
+/// transformers' `Trainer` may leave its wrapper's name before the tensors of a timm model.
+fn unwrapped(name: &str) -> &str {
+    name.strip_prefix("timm_model.").unwrap_or(name)
 }
 
 fn find_weights(folder: &Path) -> Result<PathBuf> {

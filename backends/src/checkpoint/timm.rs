@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::tensors::TensorStore;
@@ -20,10 +20,19 @@ struct Config {
     num_classes: Option<usize>,
     global_pool: Option<String>,
     label_names: Option<Labels>,
-    #[serde(default)]
+    /// Where a `TimmWrapper` has them.
+    id2label: Option<Labels>,
+    #[serde(default, deserialize_with = "default_if_null")]
     model_args: Arguments,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "default_if_null")]
     pretrained_cfg: Pretrained,
+}
+
+/// transformers writes `null` for what it was not given.
+fn default_if_null<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
+    from: D,
+) -> Result<T, D::Error> {
+    Option::deserialize(from).map(Option::unwrap_or_default)
 }
 
 #[derive(Deserialize)]
@@ -57,7 +66,8 @@ struct Pretrained {
 }
 
 /// Families whose tensors are named like a plain ViT's, but mean something else.
-const LOOKALIKES: &[&str] = &["clip", "siglip", "rpn", "xp", "gap", "relpos", "rope", "tipsv2"];
+const LOOKALIKES: &[&str] =
+    &["clip", "siglip", "rpn", "xp", "gap", "relpos", "rope", "tipsv2", "dinov3"];
 
 #[derive(Clone, Copy)]
 struct ModelSize {
@@ -82,6 +92,16 @@ fn standard_size(name: &str) -> Option<ModelSize> {
         "gigantic" => ModelSize { width: 1664, layers: 48, heads: 16 },
         _ => return None,
     })
+}
+
+pub(super) fn check_architecture(name: &str) -> Result<(), String> {
+    let words: Vec<&str> = name.split(['_', '.']).collect();
+    if !["vit", "deit", "deit3"].contains(&words[0])
+        || words.iter().any(|word| LOOKALIKES.contains(word))
+    {
+        return Err(format!("`architecture` is `{name}`, which is no plain ViT or DINOv2"));
+    }
+    Ok(())
 }
 
 pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> {
@@ -143,7 +163,7 @@ pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> 
         stored_prefix,
         antialias_positions: true,
     };
-    let labels = match config.label_names {
+    let labels = match config.label_names.or(config.id2label) {
         None => BTreeMap::new(),
         Some(Labels::Listed(names)) => names.into_iter().enumerate().collect(),
         Some(Labels::Numbered(names)) => names
@@ -162,12 +182,6 @@ pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> 
 impl Config {
     fn size(&self) -> Result<ModelSize, String> {
         let Self { architecture: name, model_args: given, .. } = self;
-        let words: Vec<&str> = name.split(['_', '.']).collect();
-        if !["vit", "deit", "deit3"].contains(&words[0])
-            || words.iter().any(|word| LOOKALIKES.contains(word))
-        {
-            return Err(format!("`architecture` is `{name}`, which is no plain ViT or DINOv2"));
-        }
         let standard = standard_size(name);
         let pick = |given: Option<u16>, standard: Option<usize>, key: &str| {
             given.map(usize::from).or(standard).ok_or_else(|| {
@@ -229,7 +243,17 @@ impl Pretrained {
         };
         let (mean, std) = (self.mean.unwrap_or(IMAGENET_MEAN), self.std.unwrap_or(IMAGENET_STD));
         let rescale = 1.0 / 255.0;
-        Preprocessing { resize, filter, input, crop: true, round_crop: true, rescale, mean, std }
-            .checked()
+        Preprocessing {
+            resize,
+            filter,
+            input,
+            crop: true,
+            round_crop: true,
+            rescale,
+            mean,
+            std,
+            rendering: Default::default(),
+        }
+        .checked()
     }
 }

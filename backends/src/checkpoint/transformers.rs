@@ -38,8 +38,9 @@ struct Config {
 
 #[derive(Default, Deserialize)]
 struct Processor {
-    #[serde(alias = "feature_extractor_type")]
     image_processor_type: Option<String>,
+    /// The older name of that key. Some releases of transformers 4 wrote both.
+    feature_extractor_type: Option<String>,
     do_resize: Option<bool>,
     size: Option<Size>,
     resample: Option<u8>,
@@ -86,19 +87,19 @@ impl PerChannel {
     }
 }
 
+pub(super) fn check_model_type(name: &str) -> Result<(), String> {
+    if ["vit", "dinov2", "dinov2_with_registers"].contains(&name) {
+        return Ok(());
+    }
+    Err(format!("`model_type` is `{name}`; vit, dinov2 and dinov2_with_registers are supported"))
+}
+
 pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
     let config: Config = text::read_json(path)?;
     let refuse = |problem: String| Err(InferenceError::file(path, problem));
-    let (is_dino, registers) = match config.model_type.as_str() {
-        "vit" => (false, None),
-        "dinov2" => (true, None),
-        "dinov2_with_registers" => (true, Some(config.num_register_tokens.unwrap_or(4))),
-        other => {
-            return refuse(format!(
-                "`model_type` is `{other}`; vit, dinov2 and dinov2_with_registers are supported"
-            ));
-        }
-    };
+    let is_dino = config.model_type != "vit";
+    let registers = (config.model_type == "dinov2_with_registers")
+        .then_some(config.num_register_tokens.unwrap_or(4));
     let gated = is_dino && config.use_swiglu_ffn == Some(true);
     if let Some(name) = config.hidden_act.filter(|_| !gated)
         && !["gelu", "gelu_python"].contains(&name.as_str())
@@ -171,7 +172,7 @@ impl Processor {
 
     fn preprocessing(self, is_dino: bool, image: Extent) -> Result<Preprocessing, String> {
         // The two families of processor differ in their defaults, and in what a bare size means.
-        let crops = match self.image_processor_type.as_deref() {
+        let crops = match self.image_processor_type.or(self.feature_extractor_type).as_deref() {
             None => is_dino,
             Some(name) if name.starts_with("ViT") => false,
             Some(name) if name.starts_with("Bit") || name.starts_with("CLIP") => true,
@@ -218,7 +219,17 @@ impl Processor {
             _ => self.rescale_factor.unwrap_or(1.0 / 255.0),
         };
         let crop = self.do_center_crop.unwrap_or(crops);
-        Preprocessing { resize, filter, input, crop, round_crop: false, rescale, mean, std }
-            .checked()
+        Preprocessing {
+            resize,
+            filter,
+            input,
+            crop,
+            round_crop: false,
+            rescale,
+            mean,
+            std,
+            rendering: Default::default(),
+        }
+        .checked()
     }
 }

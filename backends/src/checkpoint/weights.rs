@@ -73,6 +73,8 @@ pub(crate) struct BlockNames {
 
 #[derive(Clone, Debug)]
 pub(crate) struct WeightNames {
+    /// What comes before the names of the backbone's tensors.
+    pub(super) root: &'static str,
     pub(super) patches: AffineNames,
     pub(super) class_token: String,
     pub(super) registers: Option<String>,
@@ -210,6 +212,7 @@ impl WeightNames {
             return Err(store.error_about(name, problem));
         }
         Ok(Self {
+            root,
             patches,
             class_token,
             registers,

@@ -5,6 +5,8 @@ mod gpu;
 mod options;
 #[cfg(feature = "torch")]
 mod torch;
+#[cfg(feature = "torch")]
+mod torch_products;
 
 use std::any::Any;
 
@@ -71,7 +73,7 @@ impl Affine {
 #[derive(Clone, Copy)]
 pub(crate) enum Epilogue<'a> {
     None,
-    /// The exact (erf) GELU.
+    /// The exact (erf) GELU. Its result is only ever the input of another linear map.
     Gelu,
     /// SiLU of the left half of the columns, times the right half.
     SwiGlu,

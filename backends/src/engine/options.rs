@@ -19,6 +19,11 @@ impl EngineKind {
     /// Every engine, whether or not this build has it.
     pub const ALL: [Self; 2] = [Self::Torch, Self::Wgpu];
 
+    /// The engine to use where none is named.
+    pub fn first_built_in() -> Result<Self> {
+        "torch".parse().or_else(|missing| "wgpu".parse().map_err(|_| missing))
+    }
+
     pub(super) fn not_built_in(self) -> InferenceError {
         let script = if self == Self::Torch { "setup-libtorch.sh" } else { "setup-vulkan.sh" };
         InferenceError::Request(format!(
@@ -62,6 +67,8 @@ pub struct EngineOptions {
     pub device: Option<String>,
     /// Whether to compute in FP16 rather than FP32. Only libtorch can.
     pub half: bool,
+    /// Whether to compute in bfloat16 instead. Only libtorch can.
+    pub bfloat: bool,
     /// How many CPU threads libtorch uses. By default, one for each core.
     pub threads: Option<u16>,
 }
@@ -69,7 +76,7 @@ pub struct EngineOptions {
 impl EngineOptions {
     /// FP32 on the library's default device.
     pub fn new(kind: EngineKind) -> Self {
-        Self { kind, device: None, half: false, threads: None }
+        Self { kind, device: None, half: false, bfloat: false, threads: None }
     }
 }
 

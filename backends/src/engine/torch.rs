@@ -3,6 +3,7 @@
 
 use tch::{Cuda, Device, Kind, TchError, Tensor};
 
+use super::torch_products::{Products, plain};
 use super::{
     Affine, BatchShape, Engine, EngineOptions, Epilogue, Handle, Matrix, Pooling, ResidualStream,
 };
@@ -15,6 +16,7 @@ const CPU_CAPACITY: usize = 4 << 20;
 pub(super) struct Torch {
     device: Device,
     kind: Kind,
+    products: Products,
     threads: Option<u16>,
 }
 
@@ -65,8 +67,20 @@ fn choose_device(name: Option<&str>) -> Result<Device> {
 impl Torch {
     pub(super) fn start(options: &EngineOptions) -> Result<Self> {
         let device = choose_device(options.device.as_deref())?;
-        let kind = if options.half { Kind::Half } else { Kind::Float };
-        let engine = Self { device, kind, threads: options.threads };
+        let kind = match (options.half, options.bfloat) {
+            (true, true) => {
+                return Err(InferenceError::Request("choose f16 or bf16, not both".into()));
+            }
+            (true, false) => Kind::Half,
+            (false, true) => Kind::BFloat16,
+            (false, false) => Kind::Float,
+        };
+        let engine = Self {
+            device,
+            kind,
+            products: Products::choose(device, kind),
+            threads: options.threads,
+        };
         engine.apply_thread_count();
         Ok(engine)
     }
@@ -107,7 +121,14 @@ fn row_norms(matrix: &Tensor) -> Result<Tensor, TchError> {
 
 impl Engine for Torch {
     fn describe(&self) -> String {
-        let precision = if self.kind == Kind::Half { "f16" } else { "f32" };
+        let precision = match self.kind {
+            Kind::Half => "f16",
+            Kind::BFloat16 if self.products.is_emulated => {
+                "bf16 (emulated, since this CPU has none)"
+            }
+            Kind::BFloat16 => "bf16",
+            _ => "f32",
+        };
         match self.device {
             Device::Cuda(index) => format!("torch on cuda:{index}, {precision}"),
             _ => format!("torch on the CPU, {precision}, threads: {}", tch::get_num_threads()),
@@ -131,7 +152,7 @@ impl Engine for Torch {
     }
 
     fn upload_weight(&self, values: &[f32], inputs: usize) -> Result<Matrix> {
-        self.upload(values, inputs)
+        Ok(Matrix::new(self.products.operand(tensor(&self.upload(values, inputs)?))?))
     }
 
     fn download(&self, matrix: &Matrix) -> Result<Vec<f32>> {
@@ -155,17 +176,18 @@ impl Engine for Torch {
 
     fn linear(&self, input: &Matrix, map: &Affine, epilogue: Epilogue<'_>) -> Result<Matrix> {
         let bias = tensor(&map.bias).f_view([-1])?;
-        let mut output = tensor(input).f_linear(tensor(&map.weight), Some(bias))?;
+        let mut output = self.products.multiply(tensor(input), tensor(&map.weight), &bias)?;
         Ok(Matrix::new(match epilogue {
-            Epilogue::None => output,
+            Epilogue::None => plain(output)?,
+            Epilogue::Gelu if output.is_mkldnn() => output.f_gelu("none")?,
             Epilogue::Gelu => output.f_gelu_("none")?,
             Epilogue::SwiGlu => {
-                let halves = output.f_chunk(2, 1)?;
+                let halves = plain(output)?.f_chunk(2, 1)?;
                 halves[0].f_silu()?.f_mul_(&halves[1])?
             }
             Epilogue::Add(addend) => {
                 let (rows, columns) = tensor(addend).size2()?;
-                let sum = output.f_view([-1, rows, columns])?.f_add_(tensor(addend))?;
+                let sum = plain(output)?.f_view([-1, rows, columns])?.f_add_(tensor(addend))?;
                 sum.f_view([-1, columns])?
             }
         }))
@@ -173,14 +195,15 @@ impl Engine for Torch {
 
     fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, batch: BatchShape) -> Result<Matrix> {
         let [images, tokens, width, heads] = dimensions(batch);
-        let parts = tensor(qkv).f_view([images, tokens, 3, heads, -1])?;
+        let parts = self.products.widened(tensor(qkv))?.f_view([images, tokens, 3, heads, -1])?;
+        let kind = parts.f_kind()?;
         let parts = parts.f_permute([2, 0, 3, 1, 4])?.f_unbind(0)?;
-        let bias = |sizes| tensor(sizes).f_log()?.f_to_kind(self.kind)?.f_view([images, 1, 1, -1]);
+        let bias = |sizes| tensor(sizes).f_log()?.f_to_kind(kind)?.f_view([images, 1, 1, -1]);
         let bias = sizes.map(bias).transpose()?;
         let mixed = Tensor::f_scaled_dot_product_attention(
             &parts[0], &parts[1], &parts[2], bias, 0.0, false, None, false,
         )?;
-        Ok(Matrix::new(mixed.f_transpose(1, 2)?.f_reshape([-1, width])?))
+        Ok(Matrix::new(mixed.f_transpose(1, 2)?.f_reshape([-1, width])?.f_to_kind(self.kind)?))
     }
 
     fn merge(

@@ -6,6 +6,7 @@ use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 use crate::error::{InFile, InferenceError, Result};
+use crate::score::QualityMeasure;
 
 const EXTENSIONS: &[&str] = &["jpg", "jpeg", "png", "tif", "tiff"];
 
@@ -35,6 +36,22 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+fn is_image(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+}
+
+/// `count` items of one class, all different unless it has too few.
+pub(crate) fn draw_task<'a, T>(
+    classes: &'a [Vec<T>],
+    count: usize,
+    random: &mut impl Rng,
+) -> Vec<&'a T> {
+    let class = &classes[random.random_range(0..classes.len())];
+    let drawn: Vec<_> = class.choose_multiple(random, count).collect();
+    drawn.into_iter().cycle().take(count).collect()
+}
+
 /// The class that a folder is named for: exactly, else ignoring case and punctuation, else by index.
 fn class_of(folder: &Path, labels: &[String]) -> Result<u32> {
     let name = folder.file_name().unwrap_or_default().to_string_lossy();
@@ -60,25 +77,61 @@ fn class_of(folder: &Path, labels: &[String]) -> Result<u32> {
 impl Dataset {
     /// Lists `folder`, whose subfolders are named for `labels`. A class may have folders inside it.
     pub fn open(folder: &Path, labels: &[String]) -> Result<Self> {
+        Self::for_measure(folder, labels, QualityMeasure::Labels)
+    }
+
+    /// Lists `folder` for a model of these `labels`. Agreement takes subfolders of any name as
+    /// scenes, and the images outside them as one more.
+    pub fn for_measure(folder: &Path, labels: &[String], measure: QualityMeasure) -> Result<Self> {
         if labels.is_empty() {
-            let problem = "the checkpoint has no classifier head, so it has no quality to measure";
+            let problem = "the checkpoint has no classifier head, so it has no quality to measure; \
+                           `iapetus train head` gives it one";
             return Err(InferenceError::Request(problem.into()));
         }
+        match measure {
+            QualityMeasure::Labels => Self::list(folder, false, |path, _| class_of(path, labels)),
+            QualityMeasure::Agreement => Self::list(folder, true, |_, number| Ok(number)),
+        }
+    }
+
+    /// Lists `folder` with a class for each subfolder that has images, and gives their names too.
+    pub fn by_folder_names(folder: &Path) -> Result<(Self, Vec<String>)> {
+        let dataset = Self::list(folder, false, |_, number| Ok(number))?;
+        let name = |class: &Vec<LabelledImage>| {
+            let first = dataset.relative_path(&class[0].0).iter().next();
+            first.unwrap_or_default().to_string_lossy().into_owned()
+        };
+        let names = dataset.classes.iter().map(name).collect();
+        Ok((dataset, names))
+    }
+
+    /// `class` is given a subfolder, and how many classes came before it.
+    fn list(
+        folder: &Path,
+        takes_loose_images: bool,
+        class: impl Fn(&Path, u32) -> Result<u32>,
+    ) -> Result<Self> {
         let mut dataset = Self { folder: folder.to_owned(), classes: vec![], skipped: vec![] };
-        for path in entries(folder)? {
-            if !path.is_dir() {
-                dataset.skipped.push(path);
-                continue;
-            }
+        let (subfolders, files): (Vec<_>, _) =
+            entries(folder)?.into_iter().partition(|it| it.is_dir());
+        let (loose, others): (Vec<_>, _) =
+            files.into_iter().partition(|it| takes_loose_images && is_image(it));
+        dataset.skipped = others;
+        dataset.classes.push(loose.into_iter().map(|path| (path, 0)).collect());
+        dataset.classes.retain(|images| !images.is_empty());
+        for path in subfolders {
             let mut images = Vec::new();
-            dataset.gather(&path, class_of(&path, labels)?, &mut images)?;
+            dataset.gather(&path, class(&path, dataset.classes.len() as u32)?, &mut images)?;
             if !images.is_empty() {
                 dataset.classes.push(images);
             }
         }
         if dataset.classes.is_empty() {
-            let problem =
-                "found no JPEG, PNG or TIFF images; they belong in a folder for each class";
+            let mut problem = "found no JPEG, PNG or TIFF images".to_owned();
+            if !takes_loose_images {
+                problem +=
+                    "; they belong in a folder for each class, unless quality is `agreement`";
+            }
             return Err(InferenceError::file(folder, problem));
         }
         Ok(dataset)
@@ -86,10 +139,9 @@ impl Dataset {
 
     fn gather(&mut self, folder: &Path, class: u32, images: &mut Vec<LabelledImage>) -> Result<()> {
         for path in entries(folder)? {
-            let extension = path.extension().unwrap_or_default();
             if path.is_dir() {
                 self.gather(&path, class, images)?;
-            } else if EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)) {
+            } else if is_image(&path) {
                 images.push((path, class));
             } else {
                 self.skipped.push(path);
@@ -101,6 +153,16 @@ impl Dataset {
     /// The folder that was listed.
     pub fn folder(&self) -> &Path {
         &self.folder
+    }
+
+    /// An image's path within the data set, which is the same on every machine.
+    pub fn relative_path<'p>(&self, image: &'p Path) -> &'p Path {
+        image.strip_prefix(&self.folder).unwrap_or(image)
+    }
+
+    /// The images of each class.
+    pub fn classes(&self) -> &[Vec<LabelledImage>] {
+        &self.classes
     }
 
     /// Every image, class by class.
@@ -121,9 +183,7 @@ impl Dataset {
     /// A task's images. They are of one class, as the tiles of one scene would be, and all different
     /// unless the class has too few.
     pub fn draw(&self, images: usize, random: &mut impl Rng) -> Vec<LabelledImage> {
-        let class = &self.classes[random.random_range(0..self.classes.len())];
-        let drawn: Vec<_> = class.choose_multiple(random, images).collect();
-        drawn.into_iter().cycle().take(images).cloned().collect()
+        draw_task(&self.classes, images, random).into_iter().cloned().collect()
     }
 
     /// Splits all the images into tasks like those of [`draw`](Self::draw), in random order. The

@@ -135,7 +135,7 @@ mod tests {
 
     fn painted(side: usize, colour: impl Fn(usize, usize) -> [u8; 3]) -> [f32; 16] {
         let rgb = (0..side * side).flat_map(|at| colour(at % side, at / side)).collect();
-        Picture { extent: Extent::square(side), rgb, raw_pixels: 0 }.descriptor()
+        Picture { extent: Extent::square(side), rgb, raw_pixels: 0, notice: None }.descriptor()
     }
 
     fn assert_near(found: &[f32], expected: &[f32]) {

@@ -6,12 +6,16 @@ mod descriptor;
 mod extent;
 mod picture;
 mod preprocessing;
+mod rendering;
 mod resample;
+mod tiff_bands;
 
+pub(crate) use self::dataset::draw_task;
 pub use self::dataset::{Dataset, LabelledImage};
 pub use self::descriptor::task_descriptor;
 pub(crate) use self::extent::Extent;
 pub use self::picture::Picture;
 pub use self::preprocessing::Preprocessing;
 pub(crate) use self::preprocessing::{IMAGENET_MEAN, IMAGENET_STD, Resize};
+pub use self::rendering::Rendering;
 pub(crate) use self::resample::{Filter, resample_positions};

@@ -8,6 +8,7 @@ pub struct Picture {
     pub(super) extent: Extent,
     pub(super) rgb: Vec<u8>,
     pub(super) raw_pixels: u64,
+    pub(super) notice: Option<String>,
 }
 
 impl Picture {
@@ -19,6 +20,11 @@ impl Picture {
     /// The pixels that it had before it was resized.
     pub fn raw_pixels(&self) -> u64 {
         self.raw_pixels
+    }
+
+    /// What the user should be told, if the image came out nearly black or white.
+    pub fn notice(&self) -> Option<&str> {
+        self.notice.as_deref()
     }
 
     /// The same for the same pixels, whatever their file is called.

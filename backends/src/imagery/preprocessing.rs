@@ -5,10 +5,12 @@ use std::path::Path;
 use std::time::Instant;
 
 use rand::Rng;
+use serde_json::{Value, json};
 
 use super::decode::{MAX_DECODED_BYTES, decode};
 use super::extent::Extent;
 use super::picture::Picture;
+use super::rendering::{Rendered, Rendering};
 use super::resample::{self, Filter};
 use crate::error::{InFile, InferenceError, Result};
 
@@ -40,6 +42,7 @@ pub struct Preprocessing {
     pub(crate) rescale: f64,
     pub(crate) mean: [f64; 3],
     pub(crate) std: [f64; 3],
+    pub(crate) rendering: Rendering,
 }
 
 impl Preprocessing {
@@ -74,6 +77,30 @@ impl Preprocessing {
         Self { resize, input: Extent::square(side), ..self }
     }
 
+    /// The `preprocessor_config.json` under which transformers does the same.
+    pub(crate) fn as_processor_config(&self) -> Value {
+        let sides = |extent: Extent| json!({ "height": extent.height, "width": extent.width });
+        json!({
+            "image_processor_type": if self.crop { "BitImageProcessor" } else { "ViTImageProcessor" },
+            "do_resize": self.resize != Resize::Never,
+            "size": match self.resize {
+                Resize::Shortest(side) => json!({ "shortest_edge": side }),
+                Resize::Exact(extent) => sides(extent),
+                Resize::Never => sides(self.input),
+            },
+            "resample": match self.filter {
+                Filter::Lanczos => 1,
+                Filter::Bilinear => 2,
+                Filter::Bicubic => 3,
+            },
+            "do_center_crop": self.crop,
+            "crop_size": sides(self.input),
+            "rescale_factor": self.rescale,
+            "image_mean": self.mean,
+            "image_std": self.std,
+        })
+    }
+
     /// Adds these settings to a checkpoint's fingerprint. Stored files hold fingerprints, so the
     /// numbers and their order must not change.
     pub(crate) fn digest(&self, checksum: &mut crc32fast::Hasher) {
@@ -85,12 +112,16 @@ impl Preprocessing {
         };
         let counts = resized.into_iter().chain([input.height, input.width, filter as usize]);
         let numbers = counts.map(|count| count as f64).chain(self.mean).chain(self.std);
-        numbers.chain([self.rescale]).for_each(|number| checksum.update(&number.to_le_bytes()));
+        let Rendering { bands, scale } = self.rendering;
+        let chosen = bands.into_iter().flatten().map(f64::from).chain(scale);
+        for number in numbers.chain([self.rescale]).chain(chosen) {
+            checksum.update(&number.to_le_bytes());
+        }
     }
 
     /// Reads a JPEG, PNG or TIFF file and brings it to the model's size.
     ///
-    /// Grey is copied to all three channels, alpha is dropped, and 16 bits are scaled to 8.
+    /// Grey is copied to all three channels, alpha is dropped, and deeper values are scaled to 8 bits.
     pub fn load(&self, path: &Path) -> Result<Picture> {
         let bytes = std::fs::read(path).in_file(path)?;
         self.prepare(&bytes).in_file(path)
@@ -102,8 +133,7 @@ impl Preprocessing {
     }
 
     fn prepare(&self, bytes: &[u8]) -> Result<Picture, String> {
-        let image = decode(bytes)?;
-        let found = Extent { height: image.height() as usize, width: image.width() as usize };
+        let Rendered { extent: found, mut rgb, notice } = decode(bytes, &self.rendering)?;
         let resized = match self.resize {
             _ if found.area() == 0 => return Err("the image has no pixels".into()),
             Resize::Never => found,
@@ -125,7 +155,6 @@ impl Preprocessing {
         } else if resized.area() as u64 * 3 > MAX_DECODED_BYTES {
             return Err(format!("an image of {found} is too long and thin to resize"));
         }
-        let mut rgb = image.into_rgb8().into_raw();
         if resized != found {
             rgb = resample::resize_pixels(&rgb, found, resized, self.filter);
         }
@@ -133,6 +162,7 @@ impl Preprocessing {
             extent: self.input,
             rgb: self.centre(&rgb, resized),
             raw_pixels: found.area() as u64,
+            notice,
         })
     }
 
@@ -140,7 +170,7 @@ impl Preprocessing {
     pub fn noise(&self, random: &mut impl Rng) -> Picture {
         let mut rgb = vec![0; self.input.area() * 3];
         random.fill_bytes(&mut rgb);
-        Picture { extent: self.input, rgb, raw_pixels: self.input.area() as u64 }
+        Picture { extent: self.input, rgb, raw_pixels: self.input.area() as u64, notice: None }
     }
 
     /// The seconds that it takes to shrink one square image.

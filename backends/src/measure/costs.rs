@@ -117,7 +117,7 @@ impl MeasuredCosts {
     /// Reads what `iapetus profile cost` wrote.
     pub fn read(path: &Path) -> Result<Self> {
         let json = text::read(path, text::MAX_JSON_MIB)?;
-        check_format(&json, FORMAT, "profile cost", path)?;
+        check_format(&json, &[FORMAT], "profile cost", path)?;
         let costs: Self = text::parse_json(&json, path)?;
         costs.check().in_file(path)?;
         Ok(costs)

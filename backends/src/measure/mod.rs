@@ -1,6 +1,7 @@
 //! Measuring a real model: what its layers cost, and what pruning does to its answers.
 
 mod costs;
+mod recorded_set;
 mod recording;
 mod records;
 mod schedules;
@@ -12,9 +13,12 @@ use iapetus_core::ModelShape;
 use serde::{Deserialize, Serialize};
 
 pub use self::costs::{BatchCosts, MeasuredCosts};
+pub use self::recorded_set::RecordedSet;
 pub use self::recording::QualityProfiler;
 pub use self::records::{RecordedImage, RecordedTask, RecordingPlan, Records, Trial};
 pub use self::schedules::HistorySampler;
+#[cfg(test)]
+pub(crate) use self::schedules::common_schedules;
 pub use self::timing::{CostProfiler, TimingPlan};
 use crate::checkpoint::Checkpoint;
 use crate::error::{InFile, InferenceError, Result};
@@ -42,18 +46,18 @@ impl ModelIdentity {
 
 /// Checks the `format` key of a JSON object before the rest, which another version may lay out in
 /// another way.
-fn check_format(json: &str, expected: &str, command: &str, path: &Path) -> Result<()> {
+fn check_format(json: &str, expected: &[&str], command: &str, path: &Path) -> Result<()> {
     #[derive(Deserialize)]
     struct Versioned {
         format: Option<serde_json::Value>,
     }
 
-    let wanted = format!("`iapetus {command}` writes `{expected}`");
+    let wanted = format!("`iapetus {command}` writes `{}`", expected.join("` or `"));
     // Only the first value, so that a file of JSON lines is told apart by its format too.
     let first = serde_json::Deserializer::from_str(json).into_iter::<Versioned>().next();
     let first = first.transpose().map_err(|cause| format!("{cause}; {wanted}")).in_file(path)?;
     match first.and_then(|object| object.format) {
-        Some(found) if found == expected => Ok(()),
+        Some(found) if expected.iter().any(|format| found == *format) => Ok(()),
         Some(found) => Err(InferenceError::file(path, format!("its format is {found}; {wanted}"))),
         None => Err(InferenceError::file(path, format!("it names no format; {wanted}"))),
     }

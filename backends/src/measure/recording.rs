@@ -9,12 +9,11 @@ use iapetus_core::random::stream;
 use rand::seq::IndexedRandom;
 use serde::Serialize;
 
-use super::records::{FORMAT, Header, RecordedImage, RecordedTask, RecordingPlan, Records, Trial};
+use super::records::{Header, RecordedImage, RecordedTask, RecordingPlan, Records, Trial};
 use super::{HistorySampler, ModelIdentity, create_parent, schedules};
 use crate::error::{InFile, InferenceError, Result};
 use crate::imagery::{Dataset, LabelledImage};
 use crate::model::{Model, Tokens};
-use crate::score::score_images;
 
 /// How many of a history's prefixes are finished densely and recorded, the whole of it included.
 const PREFIXES: usize = 3;
@@ -28,6 +27,7 @@ pub struct QualityProfiler<'a> {
     records: Records,
     file: File,
     path: PathBuf,
+    has_warned: bool,
 }
 
 impl<'a> QualityProfiler<'a> {
@@ -46,7 +46,7 @@ impl<'a> QualityProfiler<'a> {
         let tasks = dataset
             .split_into_tasks(plan.images.into(), &mut stream(plan.seed, "recorded tasks", 0));
         let identity = ModelIdentity::of(model.checkpoint())?;
-        let header = Header { format: FORMAT.into(), model: identity, plan };
+        let header = Header::new(identity, plan, model.checkpoint().preprocessing().input.area());
 
         create_parent(path)?;
         let file = File::options().create(true).append(true).open(path).in_file(path)?;
@@ -55,8 +55,16 @@ impl<'a> QualityProfiler<'a> {
             return Err(InferenceError::file(path, "another process is writing these records"));
         }
         let records = Records { header, tasks: Vec::new(), torn: false };
-        let mut profiler =
-            Self { model, dataset, histories, tasks, records, file, path: path.to_owned() };
+        let mut profiler = Self {
+            model,
+            dataset,
+            histories,
+            tasks,
+            records,
+            file,
+            path: path.to_owned(),
+            has_warned: false,
+        };
         if profiler.file.metadata().in_file(path)?.len() == 0 {
             profiler.append(&profiler.records.header)?;
         } else {
@@ -70,7 +78,8 @@ impl<'a> QualityProfiler<'a> {
         let found = Records::read(path)?;
         let same_images = |(task, planned): (&RecordedTask, &Vec<LabelledImage>)| {
             let recorded = task.images.iter().map(|image| (image.path.as_path(), image.class));
-            recorded.eq(planned.iter().map(|(path, class)| (self.relative_path(path), *class)))
+            recorded
+                .eq(planned.iter().map(|(path, class)| (self.dataset.relative_path(path), *class)))
         };
         let other = if found.header.model != self.records.header.model {
             Some("another checkpoint or image size".to_owned())
@@ -125,6 +134,13 @@ impl<'a> QualityProfiler<'a> {
     pub fn record_next(&mut self) -> Result<()> {
         let Some(images) = self.tasks.get(self.records.tasks.len()) else { return Ok(()) };
         let pictures = self.model.load_pictures(images)?;
+        // One notice is enough, where every image of a sensor would give it.
+        if let Some((picture, (path, _))) =
+            pictures.iter().zip(images).find(|(it, _)| it.notice().is_some())
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
+            tracing::warn!("{}: {}", path.display(), picture.notice().unwrap_or_default());
+        }
         let checksums: Vec<String> = pictures.iter().map(|picture| picture.checksum()).collect();
         let schedules = self.schedules(&checksums[0]);
         let mut logits = Vec::new();
@@ -132,16 +148,21 @@ impl<'a> QualityProfiler<'a> {
         run_all(self.model, compression, &self.model.embed(&pictures)?, &schedules, &mut logits)?;
 
         // The dense schedule is the first.
-        let mut scores = logits.iter().map(|logits| score_images(logits, images));
+        let measure = self.records.measure();
+        let mut scores = logits.iter().map(|pruned| measure.score_all(pruned, &logits[0], images));
         let dense = scores.next().transpose()?.unwrap_or_default();
         let trials = schedules.into_iter().skip(1).zip(scores);
         let trials = trials.map(|(tokens, scores)| Ok(Trial { tokens, verdicts: scores? }));
         let image = |(index, checksum): (usize, String)| RecordedImage {
-            path: self.relative_path(&images[index].0).to_owned(),
+            path: self.dataset.relative_path(&images[index].0).to_owned(),
             class: images[index].1,
             checksum,
             descriptor: pictures[index].descriptor(),
             dense: dense[index],
+            raw_pixels: self
+                .records
+                .has_common_schedules()
+                .then(|| pictures[index].raw_pixels() as u32),
         };
         let task = RecordedTask {
             images: checksums.into_iter().enumerate().map(image).collect(),
@@ -155,6 +176,9 @@ impl<'a> QualityProfiler<'a> {
     /// The next task's distinct schedules, from the most tokens down, so the dense one is first.
     fn schedules(&self, content: &str) -> Vec<Vec<u16>> {
         let (shape, plan) = (self.model.shape(), &self.records.header.plan);
+        if plan.common {
+            return schedules::common_schedules(&shape);
+        }
         // Named for the content too, so that two data sets under one seed get different schedules.
         let purpose = format!("recorded schedules {content}");
         let mut random = stream(plan.seed, &purpose, self.records.tasks.len() as u64);
@@ -171,11 +195,6 @@ impl<'a> QualityProfiler<'a> {
         all.sort_by(|a, b| b.cmp(a));
         all.dedup();
         all
-    }
-
-    /// An image's path within the data set, which is the same on every machine.
-    fn relative_path<'p>(&self, image: &'p Path) -> &'p Path {
-        image.strip_prefix(self.dataset.folder()).unwrap_or(image)
     }
 
     fn append(&self, line: &impl Serialize) -> Result<()> {

@@ -13,10 +13,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{ModelIdentity, check_format, schedules};
 use crate::error::{InFile, InferenceError, Result};
-use crate::score::ImageScore;
+use crate::score::{ImageScore, QualityMeasure};
 use crate::text;
 
-pub(super) const FORMAT: &str = "iapetus-records/1";
+/// The second has agreement and common schedules. A file that needs neither is written in the first.
+const FORMATS: [&str; 2] = ["iapetus-records/1", "iapetus-records/2"];
 
 /// Which records to make. The same plan on the same data always asks for the same ones.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,11 +34,30 @@ pub struct RecordingPlan {
     pub histories: u16,
     /// Chooses the tasks and their schedules.
     pub seed: u64,
+    /// What quality is.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub quality: QualityMeasure,
+    /// Whether every task has the same schedules, in place of random ones. Such records make a
+    /// [`RecordedSet`](crate::RecordedSet).
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub common: bool,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Default for RecordingPlan {
     fn default() -> Self {
-        Self { compression: Compression::default(), images: 4, isolated: 3, histories: 3, seed: 1 }
+        Self {
+            compression: Compression::default(),
+            images: 4,
+            isolated: 3,
+            histories: 3,
+            seed: 1,
+            quality: QualityMeasure::Labels,
+            common: false,
+        }
     }
 }
 
@@ -47,6 +67,17 @@ pub(super) struct Header {
     pub(super) format: String,
     pub(super) model: ModelIdentity,
     pub(super) plan: RecordingPlan,
+    /// The pixels of an image as the model takes it. Only common schedules have it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    input_pixels: Option<u32>,
+}
+
+impl Header {
+    pub(super) fn new(model: ModelIdentity, plan: RecordingPlan, input_pixels: usize) -> Self {
+        let is_first_format = is_default(&plan.quality) && !plan.common;
+        let format = if is_first_format { FORMATS[0] } else { FORMATS[1] }.into();
+        Self { format, model, input_pixels: plan.common.then_some(input_pixels as u32), plan }
+    }
 }
 
 /// One image, and how the dense model did on it.
@@ -56,7 +87,7 @@ pub(super) struct Header {
 pub struct RecordedImage {
     /// Its path inside the data set.
     pub path: PathBuf,
-    /// Its true class.
+    /// Its true class, or under agreement the number of its scene.
     pub class: u32,
     /// See [`Picture::checksum`](crate::Picture::checksum).
     pub checksum: String,
@@ -64,6 +95,9 @@ pub struct RecordedImage {
     pub descriptor: Descriptor,
     /// The result with every token kept.
     pub dense: ImageScore,
+    /// Its pixels as it was captured. Only common schedules have it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub raw_pixels: Option<u32>,
 }
 
 /// One pruning schedule on each image of a task.
@@ -110,8 +144,12 @@ fn parse<T: DeserializeOwned>(line: &str, number: usize) -> Result<T, String> {
 impl Records {
     /// Reads what `iapetus profile quality` has written so far.
     pub fn read(path: &Path) -> Result<Self> {
-        let text = text::read(path, text::MAX_LOG_MIB)?;
-        check_format(&text, FORMAT, "profile quality", path)?;
+        Self::parse(&text::read(path, text::MAX_LOG_MIB)?, path)
+    }
+
+    /// Reads the `text` of such a file, which errors call `path`.
+    pub fn parse(text: &str, path: &Path) -> Result<Self> {
+        check_format(text, &FORMATS, "profile quality", path)?;
         let lines = (1..).zip(text.split_inclusive('\n'));
         let mut lines = lines.filter(|(_, line)| !line.trim().is_empty());
         let (number, first) = lines.next().unwrap_or_default();
@@ -160,6 +198,21 @@ impl Records {
     /// How its tokens were removed.
     pub fn compression(&self) -> Compression {
         self.header.plan.compression
+    }
+
+    /// What their quality is.
+    pub fn measure(&self) -> QualityMeasure {
+        self.header.plan.quality
+    }
+
+    /// See [`RecordingPlan::common`].
+    pub fn has_common_schedules(&self) -> bool {
+        self.header.plan.common
+    }
+
+    /// The pixels of an image as the model takes it, if the file says.
+    pub fn input_pixels(&self) -> Option<u32> {
+        self.header.input_pixels
     }
 
     /// The images in each task.

@@ -14,6 +14,39 @@ pub(super) fn isolated(shape: &ModelShape, random: &mut impl Rng) -> Vec<u16> {
     shape.schedule(|layer| if layer == chosen { remove } else { 0 })
 }
 
+/// The schedules under which every image of a recorded set is measured, from the most tokens down. They
+/// span those that planners choose, from the dense one to the one that halves in every layer.
+pub(crate) fn common_schedules(shape: &ModelShape) -> Vec<Vec<u16>> {
+    let (layers, dense) = (usize::from(shape.layers), f64::from(shape.tokens));
+    // The given share of what is left goes in each of these layers.
+    let shares = |pruning: std::ops::Range<usize>, share: f64| {
+        let mut left = shape.tokens;
+        shape.schedule(|layer| {
+            let wanted =
+                if pruning.contains(&layer) { (share * f64::from(left)).ceil() as u16 } else { 0 };
+            let removed = wanted.min(Compression::max_removal(left));
+            left -= removed;
+            removed
+        })
+    };
+    let steady = |share: f64| shape.schedule(|_| (share * dense / layers as f64).round() as u16);
+    let halving_from = |sixths: usize| shares(layers * sixths / 6..layers, 0.5);
+    let once = |(quarters, share): (usize, f64)| {
+        let end = (layers * quarters / 4).max(1);
+        shares(end - 1..end, share)
+    };
+    let proportional = |rate: f64| shares(layers / 4..layers, rate / layers as f64);
+
+    let mut all = vec![shape.dense()];
+    all.extend([0.375, 0.75, 1.125].map(steady));
+    all.extend([5, 4, 3, 2, 0].map(halving_from));
+    all.extend([(0, 0.25), (0, 0.5), (1, 0.25), (1, 0.5), (2, 0.5), (3, 0.5)].map(once));
+    all.extend([1.5, 3.0].map(proportional));
+    all.sort_by(|a, b| b.cmp(a));
+    all.dedup();
+    all
+}
+
 /// The layers of a schedule, from 0, that remove something.
 pub(super) fn pruning_layers(shape: &ModelShape, schedule: &[u16]) -> Vec<usize> {
     let entering = |layer: usize| layer.checked_sub(1).map_or(shape.tokens, |last| schedule[last]);

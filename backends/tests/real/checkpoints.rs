@@ -128,3 +128,51 @@ fn the_fingerprint_follows_weights_and_preprocessing_but_not_the_folder() {
     edit(&copy.path().join("model.safetensors"), |bytes| *bytes.last_mut().unwrap() ^= 1);
     assert_ne!(print(copy.path(), None), original);
 }
+
+#[test]
+fn configurations_as_older_releases_and_the_trainer_wrote_them_are_read() {
+    let copy = copy_of("vit");
+    set(
+        &copy.path().join("preprocessor_config.json"),
+        "feature_extractor_type",
+        json!("ViTFeatureExtractor"),
+    );
+    let [both, one] =
+        [copy.path(), &fixture("vit")].map(|folder| Checkpoint::open(folder, None).unwrap());
+    assert_eq!(both.preprocessing(), one.preprocessing());
+
+    // Without its arguments, the model is taken for a full-sized one, which its weights are not.
+    let copy = copy_of("timm-vit");
+    for key in ["model_args", "pretrained_cfg", "label_names"] {
+        set(&copy.path().join("config.json"), key, Value::Null);
+    }
+    assert_refused(copy.path(), &["has shape [32, 3, 16, 16]"]);
+}
+
+#[test]
+fn a_family_that_cannot_run_is_named_with_no_advice_about_its_files() {
+    let config = "config.json";
+    for (folder, file, contents, family) in [
+        ("model", config, r#"{"model_type": "dinov3_vit"}"#, "DINOv3"),
+        ("model", config, r#"{"architecture": "vit_small_patch16_dinov3"}"#, "DINOv3"),
+        ("model", config, r#"{"architecture": "prithvi_eo_v2_300"}"#, "Prithvi"),
+        ("model", "Prithvi_100M.pt", "", "Prithvi"),
+        ("model", "clay-v1.5.ckpt", "", "Clay"),
+        ("satmae-vitlarge-fmow", config, r#"{"embed_dim": 1024}"#, "SatMAE"),
+        ("model", config, r#"{"channel_groups": [[0, 1, 2]]}"#, "SatMAE"),
+    ] {
+        let root = tempfile::tempdir().unwrap();
+        let folder = root.path().join(folder);
+        fs::create_dir(&folder).unwrap();
+        fs::write(folder.join(file), contents).unwrap();
+        let error = Checkpoint::open(&folder, None).unwrap_err().to_string();
+        assert!(
+            error.contains(&format!("this is {family}, ")) && !error.contains("save"),
+            "{error}"
+        );
+    }
+    let copy = copy_of("vit");
+    fs::write(copy.path().join("clay-v2.txt"), "").unwrap();
+    fs::remove_file(copy.path().join("model.safetensors")).unwrap();
+    assert_refused(copy.path(), &["there is no model.safetensors"]);
+}

@@ -3,9 +3,11 @@
 mod checkpoints;
 mod cuts;
 mod fixtures;
+mod geotiffs;
 mod images;
 mod measuring;
 mod references;
+mod stock;
 
 use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, Picture};
 

@@ -133,6 +133,9 @@ pub struct Predictor {
     forest: Forest,
     dense_quality: f64,
     calibration: Calibration,
+    /// The errors that are left if each task's own dense quality is known. Older files have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    relative_calibration: Option<Calibration>,
     /// A few training descriptors, for questions about content in general.
     typical: Vec<Descriptor>,
 }
@@ -156,7 +159,41 @@ impl Predictor {
             return None;
         }
         let calibration = Calibration::new(errors);
-        Some(Self { provenance, forest, dense_quality, calibration, typical })
+        Some(Self {
+            provenance,
+            forest,
+            dense_quality,
+            calibration,
+            relative_calibration: None,
+            typical,
+        })
+    }
+
+    /// Adds a margin for targets that are a share of a task's dense quality. Each `held_out` task is a
+    /// descriptor, the token counts and the share that it kept.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn with_relative_calibration<'a>(
+        mut self,
+        held_out: impl IntoIterator<Item = (&'a Descriptor, &'a [u16], f64)>,
+    ) -> Self {
+        let Self { provenance, forest, dense_quality: dense, .. } = &self;
+        let error = |(descriptor, tokens, kept): (&Descriptor, &[u16], f64)| {
+            let drop = forest.evaluate(&features(&provenance.shape, descriptor, tokens)).max(0.0);
+            HeldOutError { predicted_drop: drop, over_estimate: dense * (1.0 - kept) - drop }
+        };
+        // A planner knows that keeping every token loses nothing, so such tasks would only dilute a band.
+        let is_pruned =
+            |(_, tokens, _): &(_, &[u16], _)| tokens.last() < Some(&provenance.shape.tokens);
+        let errors: Vec<_> = held_out.into_iter().filter(is_pruned).map(error).collect();
+        self.relative_calibration = (!errors.is_empty()).then(|| Calibration::new(errors));
+        self
+    }
+
+    /// Whether it has that margin.
+    #[doc(hidden)]
+    pub fn has_relative_calibration(&self) -> bool {
+        self.relative_calibration.is_some()
     }
 
     /// The built-in predictor for a backbone and compression method, trained on modelled quality.

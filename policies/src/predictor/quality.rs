@@ -31,6 +31,10 @@ impl Estimate {
             loss: (1.0 - quality / dense).clamp(0.0, 1.0),
         }
     }
+
+    fn as_share_of(self, dense: f64) -> Self {
+        Self { quality: self.quality / dense, conservative: self.conservative / dense, ..self }
+    }
 }
 
 type Estimator = dyn Fn(&Descriptor, &[u16]) -> Estimate + Send + Sync;
@@ -41,6 +45,8 @@ pub struct QualityModel {
     pub(super) predictor: Arc<Predictor>,
     /// Points of the curve from predicted drop to margin.
     margins: Arc<[(f64, f64)]>,
+    /// The dense quality, if estimates are shares of it.
+    relative_to: Option<f64>,
     /// A plugin's function, which answers in place of the trees.
     replacement: Option<Arc<Estimator>>,
     /// `None` if the trees are replaced, or are too many for a [`QuickScorer`].
@@ -85,7 +91,26 @@ impl QualityModel {
         let log_ratios = (0..=shape.tokens).map(|kept| log_ratio(shape, kept)).collect();
         let scorer = QuickScorer::new(&predictor.forest, feature_count(shape));
         let fast_path = scorer.map(|scorer| Arc::new(FastPath { scorer, log_ratios }));
-        Self { margins, predictor: Arc::new(predictor), replacement: None, fast_path }
+        Self {
+            margins,
+            relative_to: None,
+            predictor: Arc::new(predictor),
+            replacement: None,
+            fast_path,
+        }
+    }
+
+    /// Gives every quality as a share of the task's own dense quality, less `margin` on that scale.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn relative(self, margin: Margin) -> Self {
+        let Predictor { calibration, relative_calibration, dense_quality, .. } = &*self.predictor;
+        let margin = match margin {
+            Margin::Fixed(share) => Margin::Fixed(share * dense_quality),
+            percentile => percentile,
+        };
+        let margins = relative_calibration.as_ref().unwrap_or(calibration).curve(margin).into();
+        Self { margins, relative_to: Some(*dense_quality), ..self }
     }
 
     /// Answers with `estimate` in place of the trees and their margin. It is given a descriptor and
@@ -102,7 +127,14 @@ impl QualityModel {
     pub fn estimate(&self, descriptor: &Descriptor, tokens: &[u16]) -> Estimate {
         let Predictor { provenance, forest, .. } = &*self.predictor;
         match &self.replacement {
+            Some(estimate) if self.relative_to.is_some() => {
+                let (pruned, dense) = (estimate(descriptor, tokens), estimate(descriptor, &[]));
+                pruned.as_share_of(dense.quality)
+            }
             Some(estimate) => estimate(descriptor, tokens),
+            None if self.relative_to.is_some() && !self.removes_tokens(tokens) => {
+                Estimate::new(1.0, 1.0, 0.0)
+            }
             None if !self.removes_tokens(tokens) => self.estimate_from_drop(0.0),
             None => self.estimate_from_drop(forest.evaluate(&features(
                 &provenance.shape,
@@ -123,6 +155,7 @@ impl QualityModel {
         let drop = drop.clamp(0.0, dense);
         let quality = dense - drop;
         let conservative = quality - interpolate(&self.margins, drop);
-        Estimate { quality, conservative, loss: drop / dense }
+        let estimate = Estimate { quality, conservative, loss: drop / dense };
+        self.relative_to.map_or(estimate, |dense| estimate.as_share_of(dense))
     }
 }

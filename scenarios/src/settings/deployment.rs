@@ -43,6 +43,8 @@ section! {
         device: Option<String> = None,
         /// Whether libtorch computes in FP16.
         f16: bool = false,
+        /// Whether it computes in bfloat16.
+        bf16: bool = false,
         /// The CPU threads that libtorch uses.
         threads: Option<u16> = None,
     }

@@ -73,11 +73,13 @@ impl Scenario {
             &mut scenario.measured.ground_costs_file,
             &mut scenario.measured.model_dir,
             &mut scenario.measured.data_dir,
+            &mut scenario.measured.records_file,
             &mut scenario.predictor.file,
         ];
         for path in top_level.into_iter().chain(of_platforms) {
             path.take_if(|path| path.as_os_str().is_empty());
         }
+        scenario.measured.records.take_if(|name| name.is_empty());
         // A list of targets takes the place of a preset's land.
         let from_preset = |key| scenario.provenance.origin(key).starts_with("the preset");
         let workload = &scenario.workload;

@@ -23,7 +23,7 @@ pub struct MeasuredSettings {
     pub eclipse_costs_file: Option<PathBuf>,
     /// The cost table of a station.
     pub ground_costs_file: Option<PathBuf>,
-    /// The checkpoint that gives each task its quality.
+    /// The checkpoint that gives each task its quality: a folder, or a name on Hugging Face.
     pub model_dir: Option<PathBuf>,
     /// The images that tasks are drawn from, in a folder for each class.
     pub data_dir: Option<PathBuf>,
@@ -33,10 +33,39 @@ pub struct MeasuredSettings {
     pub device: Option<String>,
     /// Whether it computes in FP16.
     pub f16: bool,
+    /// Whether it computes in bfloat16.
+    pub bf16: bool,
     /// Its CPU threads.
     pub threads: Option<u16>,
     /// The side that images are brought to, if not the checkpoint's own.
     pub image_size: Option<u16>,
+    /// The bands of each image that are red, green and blue, counted from 1.
+    pub bands: Option<[u16; 3]>,
+    /// The value in an image that is white.
+    pub scale: Option<f64>,
+    /// What the checkpoint's quality is; by labels if unset.
+    pub quality: Option<MeasuredQuality>,
+    /// The name of built-in records, which give each task its quality where there is no checkpoint.
+    pub records: Option<String>,
+    /// Records of `iapetus measure`, in place of those.
+    pub records_file: Option<PathBuf>,
+}
+
+/// What the quality of a real image is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum MeasuredQuality {
+    /// The probability of its true class.
+    Labels,
+    /// How far the answer agrees with the dense model's.
+    Agreement,
+}
+
+impl MeasuredSettings {
+    pub(super) fn has_records(&self) -> bool {
+        self.records.is_some() || self.records_file.is_some()
+    }
 }
 
 /// What every task of a run is made of.
@@ -107,6 +136,15 @@ impl Scenario {
                 return Err(self.invalid(&format!("measured.{key}"), problem));
             }
         }
-        Ok(())
+        let MeasuredSettings { records, records_file, bands, scale, .. } = &self.measured;
+        if records.as_ref().is_some_and(|name| name != "ucmerced") {
+            let problem = "only `ucmerced` is built in; measured.records_file takes a file";
+            return Err(self.invalid("measured.records", problem));
+        } else if bands.is_some_and(|bands| bands.contains(&0)) {
+            return Err(self.invalid("measured.bands", "the first band is 1"));
+        } else if scale.is_some_and(|white| !(white > 0.0 && white.is_finite())) {
+            return Err(self.invalid("measured.scale", "the value that is white must be above 0"));
+        }
+        self.check_file("measured.records_file", records_file.as_deref())
     }
 }

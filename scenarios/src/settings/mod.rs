@@ -31,7 +31,7 @@ use toml::Table;
 pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
 pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
-pub use self::measured::{Batch, MeasuredSettings};
+pub use self::measured::{Batch, MeasuredQuality, MeasuredSettings};
 pub use self::missions::{Control, Delivery, LinkBudget};
 pub use self::platforms::{PlatformSettings, ThermalSettings};
 use self::provenance::Provenance;
@@ -238,6 +238,7 @@ impl Scenario {
         model.power = self.power.clone();
         model.objective = self.objective.clone();
         model.lyapunov = self.lyapunov.clone();
+        model.relative_target = self.workload.relative_target;
         let is_delivered = self.workload.deliver == Delivery::Ground;
         model.communication.result_bytes = is_delivered.then(|| self.workload.result_bytes.into());
         model.communication.terminals = self.links.terminals;

@@ -28,7 +28,8 @@ fn is_interpreter_path(key: &str, value: &str) -> bool {
         && value.contains(std::path::is_separator)
 }
 
-/// Makes every path in `table` absolute. A relative one starts at `folder`.
+/// Makes every path in `table` absolute. A relative one starts at `folder`. A model's name on
+/// Hugging Face stays as it is, unless there is a folder of that name.
 pub(super) fn make_absolute(table: &mut Table, folder: &Path) -> Result<(), ScenarioError> {
     for (key, value) in leaves_mut(table) {
         // A plugin's lists have always reached it as they were written.
@@ -38,6 +39,11 @@ pub(super) fn make_absolute(table: &mut Table, folder: &Path) -> Result<(), Scen
         }
         let Value::String(path) = value else { continue };
         let joined = folder.join(&path);
+        let is_checkpoint = key == "measured.model_dir"
+            || (key.starts_with("workload.") && key.ends_with(".model_dir"));
+        if is_checkpoint && iapetus_text::hub_name(path).is_some() && !joined.exists() {
+            continue;
+        }
         let absolute = if names_a_file(&key) && !path.is_empty() {
             // A missing file has no canonical path. It is reported later, with its key.
             joined.canonicalize().or_else(|_| std::path::absolute(&joined))

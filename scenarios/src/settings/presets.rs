@@ -14,6 +14,10 @@ impl Scenario {
             "earth-observation",
             "Sun-synchronous imagers over land, a relay shell, and results on the ground",
         ),
+        (
+            "ucmerced",
+            "The paper's constellation, with DINOv2-S's recorded quality on real aerial images",
+        ),
     ];
 
     /// What the preset `name` changes in the defaults.
@@ -32,6 +36,7 @@ impl Scenario {
                 inclination_deg = 87.9
             }),
             "earth-observation" => include_str!("../../data/earth-observation.toml").parse().ok(),
+            "ucmerced" => include_str!("../../data/ucmerced.toml").parse().ok(),
             _ => None,
         }
     }

@@ -67,6 +67,8 @@ section! {
         sources: u32 = 1,
         /// The lowest quality that counts (ρ_min).
         quality_target: f64 = 0.87,
+        /// Whether every quality target is a share of the task's own dense quality.
+        relative_target: bool = false,
         /// The shape of a task's batch.
         dataset: Dataset = Dataset::Aid,
         /// The images in a task, in place of the data set's count.

@@ -21,6 +21,7 @@ impl TaskModel {
     pub(crate) fn is_called(&self, name: &str) -> bool {
         let measured = &self.scenario.measured;
         let is_built_in = measured.model_dir.is_none()
+            && measured.records_file.is_none()
             && (self.has_own_backbone || measured.costs_file.is_none());
         (is_built_in && self.backbone().name() == name)
             || self.classes.iter().any(|(class, _)| class == name)
@@ -68,6 +69,10 @@ impl TaskClass {
             measured.model_dir = None;
             measured.data_dir = None;
         }
+        if self.backbone.is_some() || self.model_dir.is_some() {
+            measured.records = None;
+            measured.records_file = None;
+        }
         if let Some(compression) = self.compression {
             model.compression = compression;
             model.method = None;
@@ -97,6 +102,12 @@ impl Scenario {
     #[doc(hidden)]
     pub fn has_real_images(&self) -> bool {
         self.task_models().iter().any(|model| model.scenario.measured.model_dir.is_some())
+    }
+
+    /// Whether the quality of any class comes from records of real images.
+    #[doc(hidden)]
+    pub fn has_recorded_quality(&self) -> bool {
+        self.task_models().iter().any(|model| model.scenario.measured.has_records())
     }
 
     /// The top-level model. Its dense task is the unit of work, whether or not any task has it.

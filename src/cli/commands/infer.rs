@@ -15,13 +15,16 @@ use crate::cli::output::{print, tell};
 
 /// Classify images with a real model, and print a line of JSON for each
 #[derive(Args)]
-#[command(after_help = "Examples:\n  iapetus infer --model my-vit --backend torch scene.jpg\n  \
-    iapetus infer --model my-vit --backend torch,wgpu --compress tome --remove 16 --cut 6 *.png")]
+#[command(
+    after_help = "Examples:\n  iapetus infer --model google/vit-base-patch16-224 scene.jpg\n  \
+    iapetus infer --model my-vit --bands 4,3,2 --scale 3000 sentinel.tif\n  \
+    iapetus infer --model my-vit --backend torch,wgpu --compress tome --remove 16 --cut 6 *.png"
+)]
 pub(crate) struct Infer {
     #[command(flatten)]
     checkpoint: ModelArgs,
-    /// torch or wgpu; with --cut, a list that the parts take in turn
-    #[arg(long, value_name = "NAME[,NAME...]", value_delimiter = ',', required = true)]
+    /// torch or wgpu; with --cut, a list that the parts take in turn [default: the first that this build has]
+    #[arg(long, value_name = "NAME[,NAME...]", value_delimiter = ',')]
     backend: Vec<EngineKind>,
     /// How tokens are removed: tome or topk
     #[arg(long, value_name = "METHOD", value_parser = compression, requires = "remove")]
@@ -54,7 +57,10 @@ struct Line<'a> {
 }
 
 impl Infer {
-    pub(crate) fn execute(self) -> Result<(), Error> {
+    pub(crate) fn execute(mut self) -> Result<(), Error> {
+        if self.backend.is_empty() {
+            self.backend.push(EngineKind::first_built_in()?);
+        }
         if self.backend.len() > self.cut.len() + 1 {
             let (backends, parts) = (self.backend.len(), counted(self.cut.len() + 1, "part"));
             return Err(Error::Input(format!(
@@ -79,6 +85,9 @@ impl Infer {
             for path in paths {
                 match checkpoint.preprocessing().load(path) {
                     Ok(picture) => {
+                        if let Some(notice) = picture.notice() {
+                            tell("note", format!("{}: {notice}", path.display()));
+                        }
                         names.push(path.to_string_lossy());
                         pictures.push(picture);
                     }

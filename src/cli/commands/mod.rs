@@ -13,6 +13,7 @@ pub(super) mod explain;
 mod host_args;
 pub(super) mod infer;
 pub(super) mod list;
+pub(super) mod measure;
 pub(super) mod merge;
 mod model_args;
 #[cfg(feature = "zenoh")]
@@ -28,5 +29,6 @@ pub(super) mod resume;
 pub(super) mod run;
 pub(super) mod sweep;
 pub(super) mod train;
+mod train_head;
 mod train_measured;
 mod train_policy;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model};
+use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, QualityMeasure, Rendering};
 use iapetus_core::Compression;
 
 use crate::Error;
@@ -11,16 +11,22 @@ use crate::cli::output::tell;
 
 #[derive(Args)]
 pub(super) struct ModelArgs {
-    /// A folder with config.json and safetensors weights, from transformers or timm
-    #[arg(long, value_name = "DIR")]
-    model: PathBuf,
+    /// A folder with config.json and safetensors weights, or OWNER/NAME[@REVISION] on Hugging Face
+    #[arg(long, value_name = "DIR|NAME")]
+    pub(super) model: PathBuf,
     /// The side that images are brought to [default: the checkpoint's]
     #[arg(long, value_name = "PIXELS")]
-    image_size: Option<u16>,
+    pub(super) image_size: Option<u16>,
+    /// The bands that are red, green and blue, counted from 1 [default: the file's own]
+    #[arg(long, value_name = "R,G,B", value_parser = bands)]
+    pub(super) bands: Option<[u16; 3]>,
+    /// The value that is white, such as 3000 [default: the most that the file's type holds; 1 for floats]
+    #[arg(long, value_name = "MAX", value_parser = scale, allow_negative_numbers = true)]
+    pub(super) scale: Option<f64>,
     /// For torch cpu, cuda or cuda:N; for wgpu part of an adapter's name [default: a GPU if any]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
-    /// The precision of the arithmetic; f16 needs torch
+    /// The precision of the arithmetic; f16 and bf16 need torch
     #[arg(long, value_enum, default_value_t = Precision::F32)]
     precision: Precision,
     /// CPU threads for torch [default: one for each core]
@@ -32,18 +38,62 @@ pub(super) struct ModelArgs {
 enum Precision {
     F32,
     F16,
+    Bf16,
 }
 
 impl ModelArgs {
-    pub(super) fn load(&self, backend: EngineKind) -> Result<Model, Error> {
+    pub(super) fn engine(&self, backend: EngineKind) -> EngineOptions {
         let mut options = EngineOptions::new(backend);
         options.device = self.device.clone();
         options.half = self.precision == Precision::F16;
+        options.bfloat = self.precision == Precision::Bf16;
         options.threads = self.threads;
-        let checkpoint = Checkpoint::open(&self.model, self.image_size)?;
-        checkpoint.notice().into_iter().for_each(|notice| tell("note", notice));
-        Ok(Model::load(checkpoint, &options)?)
+        options
     }
+
+    pub(super) fn open(&self) -> Result<Checkpoint, Error> {
+        let mut rendering = Rendering::default();
+        (rendering.bands, rendering.scale) = (self.bands, self.scale);
+        let checkpoint = Checkpoint::open(&self.model, self.image_size)?.with_rendering(rendering);
+        checkpoint.notice().into_iter().for_each(|notice| tell("note", notice));
+        Ok(checkpoint)
+    }
+
+    pub(super) fn load(&self, backend: EngineKind) -> Result<Model, Error> {
+        Ok(Model::load(self.open()?, &self.engine(backend))?)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct BackendArg {
+    /// torch or wgpu [default: the first that this build has]
+    #[arg(long, value_name = "NAME")]
+    backend: Option<EngineKind>,
+}
+
+impl BackendArg {
+    pub(super) fn choose(&self) -> Result<EngineKind, Error> {
+        Ok(self.backend.map_or_else(EngineKind::first_built_in, Ok)?)
+    }
+}
+
+fn bands(text: &str) -> Result<[u16; 3], String> {
+    let band = |word: &str| word.trim().parse().ok().filter(|&band| band > 0);
+    match text.split(',').map(band).collect::<Option<Vec<u16>>>().as_deref() {
+        Some(&[grey]) => Ok([grey; 3]),
+        Some(&[red, green, blue]) => Ok([red, green, blue]),
+        _ => Err("give three bands, such as 4,3,2, or one for grey; the first band is 1".into()),
+    }
+}
+
+fn scale(text: &str) -> Result<f64, String> {
+    let white = text.parse().ok().filter(|white: &f64| white.is_finite() && *white > 0.0);
+    white.ok_or_else(|| "give the value that is white, which is above 0".into())
+}
+
+pub(super) fn quality_measure(name: &str) -> Result<QualityMeasure, String> {
+    serde_json::from_value(name.to_lowercase().into())
+        .map_err(|_| "choose labels or agreement".into())
 }
 
 pub(super) fn compression(name: &str) -> Result<Compression, String> {

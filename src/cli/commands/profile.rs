@@ -6,18 +6,19 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand, value_parser};
 use iapetus_backends::{
-    CostProfiler, Dataset, EngineKind, MeasuredCosts, QualityProfiler, RecordingPlan, TimingPlan,
+    CostProfiler, Dataset, MeasuredCosts, QualityMeasure, RecordingPlan, TimingPlan,
 };
 use iapetus_core::Compression;
 use iapetus_policies::sample_history;
 use iapetus_scenarios::counted;
 
-use super::model_args::{ModelArgs, compression};
+use super::model_args::{BackendArg, ModelArgs, compression, quality_measure};
 use super::power_args::PowerArgs;
 use super::profile_thermal::Thermal;
 use crate::Error;
 use crate::cli::output::{print, tell};
-use crate::cli::progress::LoggedBar;
+use crate::cli::progress::{LoggedBar, LoggedSteps};
+use crate::models::record_quality;
 
 /// Measure a real model on this machine, or fit a board's heat. Run a measurement again to resume
 #[derive(Subcommand)]
@@ -50,9 +51,8 @@ impl Profile {
 pub(crate) struct Cost {
     #[command(flatten)]
     checkpoint: ModelArgs,
-    /// torch or wgpu
-    #[arg(long, value_name = "NAME")]
-    backend: EngineKind,
+    #[command(flatten)]
+    backend: BackendArg,
     /// The table to write, or to add batch sizes to
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -80,7 +80,7 @@ impl Cost {
         plan.checks = self.checks;
         plan.power_window = Duration::from_secs(self.power_window.into());
         plan.sensor = self.power.open()?;
-        let model = self.checkpoint.load(self.backend)?;
+        let model = self.checkpoint.load(self.backend.choose()?)?;
         let mut profiler = CostProfiler::open(&model, plan, &self.out)?;
         for images in self.batch {
             if profiler.costs().batches.iter().any(|batch| batch.images == images) {
@@ -130,9 +130,8 @@ fn describe(costs: &MeasuredCosts) -> String {
 pub(crate) struct Quality {
     #[command(flatten)]
     checkpoint: ModelArgs,
-    /// torch or wgpu
-    #[arg(long, value_name = "NAME")]
-    backend: EngineKind,
+    #[command(flatten)]
+    backend: BackendArg,
     /// A folder with a subfolder of images for each class, named as the model's labels are
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
@@ -155,6 +154,12 @@ pub(crate) struct Quality {
     /// For each task, the schedules with a history; each is also stopped at two earlier layers
     #[arg(long, value_name = "N", default_value_t = RecordingPlan::default().histories)]
     histories: u16,
+    /// Give every task the same schedules, in place of those, so that a run can use the records
+    #[arg(long, conflicts_with_all = ["isolated", "histories"])]
+    common: bool,
+    /// What quality is: labels, or agreement with the dense model, which needs none
+    #[arg(long, value_name = "MEASURE", default_value = "labels", value_parser = quality_measure)]
+    quality: QualityMeasure,
     /// Chooses the tasks and their schedules
     #[arg(long, value_name = "N", default_value_t = RecordingPlan::default().seed)]
     seed: u64,
@@ -162,8 +167,8 @@ pub(crate) struct Quality {
 
 impl Quality {
     fn execute(self) -> Result<(), Error> {
-        let model = self.checkpoint.load(self.backend)?;
-        let dataset = Dataset::open(&self.data, model.checkpoint().labels())?;
+        let model = self.checkpoint.load(self.backend.choose()?)?;
+        let dataset = Dataset::for_measure(&self.data, model.checkpoint().labels(), self.quality)?;
         dataset.notice().into_iter().for_each(|notice| tell("note", notice));
         let mut plan = RecordingPlan::default();
         plan.compression = self.compress;
@@ -171,34 +176,25 @@ impl Quality {
         plan.seed = self.seed;
         plan.isolated = self.isolated;
         plan.histories = self.histories;
-        let mut profiler =
-            QualityProfiler::open(&model, &dataset, plan, sample_history, &self.out)?;
+        plan.common = self.common;
+        plan.quality = self.quality;
+        let most = self.tasks.map_or(usize::MAX, |tasks| tasks as usize);
+        let records = record_quality(&model, &dataset, plan, most, &self.out, &LoggedSteps)?;
 
-        let wanted = profiler.planned().min(self.tasks.map_or(usize::MAX, |tasks| tasks as usize));
-        let done = profiler.records().tasks().len();
-        if done > 0 {
-            tell(
-                "note",
-                format!("going on after the {} in {}", counted(done, "task"), self.out.display()),
-            );
-        }
-        let progress = LoggedBar::new("recording tasks".into(), done as u64, wanted as u64);
-        for task in done..wanted {
-            profiler.record_next()?;
-            progress.reach(task as u64 + 1);
-        }
-        drop(progress);
-
-        let records = profiler.records();
-        let (quality, accuracy) = (records.dense_quality(), records.dense_accuracy());
-        print(&format!(
-            "{} is written: {} records of {} from {}.\n\
-             Measured on the dense model: quality {quality:.3}, top-1 accuracy {:.1} %.\n",
+        let mut text = format!(
+            "{} is written: {} records of {} from {}.\n",
             self.out.display(),
             records.count(),
             records.compression(),
             counted(records.tasks().len(), "task"),
-            100.0 * accuracy,
-        ))
+        );
+        if self.quality == QualityMeasure::Labels {
+            let (quality, percent) = (records.dense_quality(), 100.0 * records.dense_accuracy());
+            let _ = writeln!(
+                text,
+                "Measured on the dense model: quality {quality:.3}, top-1 accuracy {percent:.1} %."
+            );
+        }
+        print(&text)
     }
 }

@@ -6,6 +6,7 @@ use clap::{Args, Subcommand};
 use iapetus_policies::{Margin, Provenance, QualityModel};
 use iapetus_training::{ModelledRecords, assess, fit_predictor};
 
+use super::train_head::TrainHead;
 use super::train_measured::RecordArgs;
 use super::train_policy::TrainPolicy;
 use crate::cli::args::ScenarioArgs;
@@ -15,11 +16,12 @@ use crate::models::Learner;
 use crate::results::AtomicFile;
 use crate::{Error, Registry};
 
-/// Fit a model that a policy uses
+/// Fit a model that a policy uses, or a classifier's head
 #[derive(Subcommand)]
 #[command(after_help = "Example:\n  iapetus train predictor --out tome.predictor")]
 pub(crate) enum Train {
     Predictor(TrainPredictor),
+    Head(TrainHead),
     /// Train the soft actor-critic planner of the `iapetus` policy
     #[command(
         after_help = "Example:\n  iapetus train actor --set policies.iapetus.variant=no-energy --out no-energy.model"
@@ -34,6 +36,7 @@ impl Train {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         match self {
             Self::Predictor(predictor) => predictor.execute(registry),
+            Self::Head(head) => head.execute(),
             Self::Actor(policy) => policy.execute(Learner::Actor),
             Self::Maratd3(policy) => policy.execute(Learner::Maratd3),
         }

@@ -24,6 +24,17 @@ pub(super) struct RecordArgs {
     /// Assess on these, beside predictors without content, depth or history
     #[arg(long, value_name = "FILE", requires = "records")]
     test: Option<PathBuf>,
+    /// For records with common schedules, the images in a task [default: 32]
+    #[arg(long, value_name = "N", requires = "records", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    images: Option<u16>,
+    /// Write a predictor that is denied one input: content, depth or history
+    #[arg(long, value_name = "INPUT", requires = "records", value_parser = ablation)]
+    without: Option<Ablation>,
+}
+
+fn ablation(input: &str) -> Result<Ablation, String> {
+    let found = Ablation::ALL.into_iter().find(|it| it.to_string() == format!("without {input}"));
+    found.ok_or_else(|| "choose content, depth or history".into())
 }
 
 impl RecordArgs {
@@ -42,31 +53,39 @@ impl RecordArgs {
         let file = AtomicFile::claim(out, force)?;
         let (training, calibration) = (Records::read(training)?, Records::read(calibration)?);
         let test = self.test.as_deref().map(Records::read).transpose()?;
-        let records = MeasuredRecords::new(&training, &calibration, test.as_ref())
+        let images = match (self.images, calibration.has_common_schedules()) {
+            (images, true) => images.unwrap_or(32),
+            (None, false) => calibration.images_per_task(),
+            (Some(_), false) => {
+                let problem = "--images needs records of `iapetus profile quality --common`; in \
+                               others, a task has the images that it was recorded with";
+                return Err(Error::Input(problem.into()));
+            }
+        };
+        let records = MeasuredRecords::for_tasks_of(images, &training, &calibration, test.as_ref())
             .map_err(|error| Error::Input(error.to_string()))?;
         let failed = |error: TrainingError| Error::Failed(error.to_string());
-        let (predictor, assessed) = records.fit(None).map_err(failed)?;
+        let (predictor, assessed) = records.fit(self.without).map_err(failed)?;
         file.finish_with(&predictor.to_bytes())?;
 
-        let images = calibration.images_per_task();
-        let trials = |records: &Records| records.count() / usize::from(images);
+        let (calibration_trials, test_trials) = records.trials();
         let mut text = format!(
             "{} is written, from {} measured records, with a margin from {} trials of {images} images.\n\
              Dense quality on the calibration images is {:.3}.\n",
             out.display(),
             training.count(),
-            trials(&calibration),
+            calibration_trials,
             calibration.dense_quality(),
         );
-        if let Some((assessed, test)) = assessed.zip(test) {
+        if let Some(assessed) = assessed {
             let _ = writeln!(
                 text,
                 "\nOn {} trials of the test images, with a margin meant to fail 1 %:\n",
-                trials(&test)
+                test_trials
             );
             text += "  predictor        error of drop  error of quality  pairs ordered  margin  breached\n";
-            text += &row("full", assessed);
-            for ablation in Ablation::ALL {
+            text += &row(&self.without.map_or("full".into(), |it| it.to_string()), assessed);
+            for ablation in Ablation::ALL.into_iter().filter(|_| self.without.is_none()) {
                 let assessed = records.fit(Some(ablation)).map_err(failed)?.1;
                 text.extend(assessed.map(|assessed| row(&ablation.to_string(), assessed)));
             }

@@ -1,10 +1,10 @@
-//! Real images in place of modelled content.
+//! Real images, or their records, in place of modelled content.
 
 use std::collections::HashMap;
 use std::path::Path;
 
-use iapetus_backends::{Checkpoint, Dataset, LabelledImage, task_descriptor};
-use iapetus_core::random::stream;
+use iapetus_backends::{Checkpoint, Dataset, LabelledImage, QualityMeasure, task_descriptor};
+use iapetus_core::random::{Stream, stream};
 use iapetus_core::{Capture, Content, Descriptor, Feed, FeedError, Segment, Span};
 use iapetus_scenarios::Batch;
 
@@ -22,20 +22,31 @@ impl ImageSet {
     pub(super) fn read(
         folder: &Path,
         checkpoint: &Checkpoint,
+        measure: QualityMeasure,
         batch: &mut Batch,
         notices: &mut Vec<String>,
     ) -> Result<Self, Error> {
-        let dataset = Dataset::open(folder, checkpoint.labels())?;
+        let dataset = Dataset::for_measure(folder, checkpoint.labels(), measure)?;
         notices.extend(dataset.notice());
         let (mut descriptors, mut raw_pixels) = (HashMap::new(), 0);
+        let mut notice = None;
         for image in dataset.images() {
             let picture = checkpoint.preprocessing().load(&image.0)?;
             descriptors.insert(image.clone(), picture.descriptor());
+            notice =
+                notice.or_else(|| Some(format!("{}: {}", image.0.display(), picture.notice()?)));
             raw_pixels += picture.raw_pixels();
             batch.resized_pixels = picture.rgb().len() as u64 / 3;
         }
+        notices.extend(notice);
         batch.raw_pixels = raw_pixels / descriptors.len() as u64;
         Ok(Self { dataset, descriptors })
+    }
+
+    pub(super) fn draw(&self, count: usize, random: &mut Stream) -> (Content, Descriptor) {
+        let images = self.dataset.draw(count, random);
+        let descriptor = task_descriptor(images.iter().map(|image| self.descriptors[image]));
+        (Content::Images(images), descriptor)
     }
 
     /// A checksum of the names and classes. One of the pixels would differ between hosts, since
@@ -50,10 +61,13 @@ impl ImageSet {
     }
 }
 
+/// Draws the content of a task of so many images.
+pub(super) type DrawContent = Box<dyn Fn(usize, &mut Stream) -> (Content, Descriptor) + Send>;
+
 /// A scenario's world and arrivals, with real images in the tasks of one model.
 pub(super) struct RealFeed {
     pub(super) world: Box<dyn Feed>,
-    pub(super) set: ImageSet,
+    pub(super) draw: DrawContent,
     /// The classes of those tasks. If there are none, it is every task.
     pub(super) classes: Vec<u16>,
     pub(super) seed: u64,
@@ -70,13 +84,10 @@ impl Feed for RealFeed {
             if !(self.classes.is_empty() || self.classes.contains(&task.class)) {
                 return Capture { task, content };
             }
-            let images = self
-                .set
-                .dataset
-                .draw(self.images as usize, &mut stream(self.seed, "images", index));
-            task.descriptor =
-                task_descriptor(images.iter().map(|image| self.set.descriptors[image]));
-            Capture { task, content: Content::Images(images) }
+            let (content, descriptor) =
+                (self.draw)(self.images as usize, &mut stream(self.seed, "images", index));
+            task.descriptor = descriptor;
+            Capture { task, content }
         }))
     }
 

@@ -3,14 +3,19 @@
 
 mod cost_tables;
 mod images;
+mod recorded;
 
-use iapetus_backends::{Checkpoint, EngineOptions, Model, ModelIdentity, RealBackend};
+use iapetus_backends::{
+    Checkpoint, EngineOptions, Model, ModelIdentity, QualityMeasure, RealBackend, Rendering,
+};
 use iapetus_scenarios::{
-    Batch, BuiltScenario, CostRequest, FleetBuilder, HostSettings, MeasuredSettings, TaskModel,
+    Batch, BuiltScenario, CostRequest, FleetBuilder, HostSettings, MeasuredQuality,
+    MeasuredSettings, TaskModel,
 };
 
 use self::cost_tables::{CostTables, MeasuredParts};
-use self::images::{ImageSet, RealFeed};
+use self::images::{DrawContent, ImageSet, RealFeed};
+pub(super) use self::recorded::built_in_predictor;
 use crate::results::{Identity, Source, Sources};
 use crate::{Error, Scenario};
 
@@ -30,6 +35,8 @@ pub(crate) struct LoadedModel {
     /// Its backend, if its quality comes from real inference in this process.
     pub(crate) real: Option<RealBackend>,
     batch: Batch,
+    /// Where its quality comes from, if a real backend runs its checkpoint and if none does.
+    quality_source: (Source, Source),
 }
 
 /// Where a scenario is to run, which decides whether and how its models are loaded.
@@ -62,9 +69,12 @@ impl Measured {
         }
         let parts = measured.apply_cost_tables(scenario)?;
 
-        let are_real: Vec<_> = measured.models.iter().map(|model| model.real.is_some()).collect();
-        let sources = &mut measured.sources;
-        sources.quality_source = Source::of_parts(&are_real);
+        let quality_source = |model: &LoadedModel, is_real: bool| {
+            if is_real { model.quality_source.0 } else { model.quality_source.1 }
+        };
+        let (models, sources) = (&measured.models, &mut measured.sources);
+        sources.quality_source =
+            Source::of_all(models.iter().map(|it| quality_source(it, it.real.is_some())));
         sources.cost_source = Source::of_parts(&parts.times);
         sources.power_source = Source::of_parts(&parts.powers);
         if let Place::Host(_) = place {
@@ -76,7 +86,9 @@ impl Measured {
                     measured.models.iter().map(|it| host.is_real() && has_checkpoint(it))
                 })
                 .collect();
-            sources.quality_source = Source::of_parts(&are_real);
+            let on_hosts = models.iter().cycle().zip(&are_real);
+            sources.quality_source =
+                Source::of_all(on_hosts.map(|(it, &is_real)| quality_source(it, is_real)));
             if are_real.contains(&true) && sources.cost_source != Source::Measured {
                 sources.cost_source = Source::of_parts(&are_real);
             }
@@ -94,16 +106,25 @@ impl Measured {
         let (scenario, notices) = (&settings.scenario, &mut self.built.notices);
         let mut batch = scenario.batch();
         let mut real = None;
+        let mut draw: Option<DrawContent> = None;
+        let mut quality_source = (Source::Measured, Source::Modelled);
+        let classes: Vec<u16> = settings.classes.iter().map(|&(_, class)| class).collect();
         let MeasuredSettings { model_dir, data_dir, image_size, .. } = &scenario.measured;
         if let (Some(model_dir), Some(data_dir)) = (model_dir, data_dir) {
             let engine = engine_options(scenario, place)?;
-            let checkpoint = Checkpoint::open(model_dir, *image_size)?;
+            let mut rendering = Rendering::default();
+            (rendering.bands, rendering.scale) = (scenario.measured.bands, scenario.measured.scale);
+            let checkpoint = Checkpoint::open(model_dir, *image_size)?.with_rendering(rendering);
+            let mut measure = QualityMeasure::Labels;
+            if scenario.measured.quality == Some(MeasuredQuality::Agreement) {
+                (measure, quality_source.0) =
+                    (QualityMeasure::Agreement, Source::MeasuredAgreement);
+            }
             notices.extend(checkpoint.notice().map(String::from));
             let identity = ModelIdentity::of(&checkpoint)?;
             batch.shape = identity.shape;
-            let set = ImageSet::read(data_dir, &checkpoint, &mut batch, notices)?;
+            let set = ImageSet::read(data_dir, &checkpoint, measure, &mut batch, notices)?;
 
-            let classes: Vec<u16> = settings.classes.iter().map(|&(_, class)| class).collect();
             let table = match classes.first().filter(|_| run.has_class_models()) {
                 Some(class) => format!("workload.classes.{class}"),
                 None => "measured".into(),
@@ -111,14 +132,24 @@ impl Measured {
             let weights = format!("a checkpoint with checksum {}", identity.fingerprint);
             self.fingerprints.insert(format!("{table}.model_dir"), weights);
             self.fingerprints.insert(format!("{table}.data_dir"), set.fingerprint());
-            let (world, seed, images) = (self.built.feed, scenario.seed, batch.images);
-            self.built.feed = Box::new(RealFeed { world, set, classes, seed, images });
+            draw = Some(Box::new(move |images, random| set.draw(images, random)));
             let model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
-            real = model.map(|model| RealBackend::new(model, scenario.model.compression));
+            real = model.map(|model| {
+                RealBackend::new(model, scenario.model.compression).with_measure(measure)
+            });
+        } else if let Some((set, measure)) = recorded::read(scenario, &mut batch)? {
+            let has_labels = measure == QualityMeasure::Labels;
+            quality_source.1 =
+                if has_labels { Source::Recorded } else { Source::RecordedAgreement };
+            draw = Some(Box::new(move |images, random| set.draw(images, random)));
         } else if !settings.has_own_backbone {
             batch.shape = CostTables::read(scenario, None)?.shape().unwrap_or(batch.shape);
         }
-        self.models.push(LoadedModel { settings, real, batch });
+        if let Some(draw) = draw {
+            let (world, seed, images) = (self.built.feed, scenario.seed, batch.images);
+            self.built.feed = Box::new(RealFeed { world, draw, classes, seed, images });
+        }
+        self.models.push(LoadedModel { settings, real, batch, quality_source });
         Ok(self)
     }
 
@@ -161,6 +192,7 @@ fn unit_batch(scenario: &Scenario, models: &[LoadedModel]) -> Result<Batch, Erro
         Some(folder) => {
             ModelIdentity::of(&Checkpoint::open(folder, scenario.measured.image_size)?)?.shape
         }
+        None if recorded::read(scenario, &mut batch)?.is_some() => batch.shape,
         None => CostTables::read(scenario, None)?.shape().unwrap_or(batch.shape),
     };
     Ok(batch)
@@ -168,23 +200,31 @@ fn unit_batch(scenario: &Scenario, models: &[LoadedModel]) -> Result<Batch, Erro
 
 /// What is to run the model, if anything.
 fn engine_options(scenario: &Scenario, place: Place<'_>) -> Result<Option<EngineOptions>, Error> {
-    let options = |table: &str, backend: &str, device: &Option<String>, f16: bool, threads| {
-        let key = format!("{table}.backend");
-        let kind = backend.parse().map_err(|error| scenario.invalid(&key, error))?;
-        let mut options = EngineOptions::new(kind);
-        options.device = device.clone();
-        options.half = f16;
-        options.threads = threads;
-        Ok(Some(options))
-    };
+    let options =
+        |table: &str, backend: &str, device: &Option<String>, [f16, bf16]: [bool; 2], threads| {
+            let key = format!("{table}.backend");
+            let kind = backend.parse().map_err(|error| scenario.invalid(&key, error))?;
+            let mut options = EngineOptions::new(kind);
+            options.device = device.clone();
+            options.half = f16;
+            options.bfloat = bf16;
+            options.threads = threads;
+            Ok(Some(options))
+        };
     match place {
         Place::Simulation => {
-            let MeasuredSettings { backend, device, f16, threads, .. } = &scenario.measured;
-            options("measured", backend.as_deref().unwrap_or("torch"), device, *f16, *threads)
+            let MeasuredSettings { backend, device, f16, bf16, threads, .. } = &scenario.measured;
+            options(
+                "measured",
+                backend.as_deref().unwrap_or("torch"),
+                device,
+                [*f16, *bf16],
+                *threads,
+            )
         }
         Place::Host(name) if scenario.hosts[name].is_real() => {
-            let HostSettings { backend, device, f16, threads, .. } = &scenario.hosts[name];
-            options(&format!("hosts.{name}"), backend, device, *f16, *threads)
+            let HostSettings { backend, device, f16, bf16, threads, .. } = &scenario.hosts[name];
+            options(&format!("hosts.{name}"), backend, device, [*f16, *bf16], *threads)
         }
         Place::Host(_) | Place::Table => Ok(None),
     }

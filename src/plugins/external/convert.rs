@@ -29,6 +29,7 @@ pub(super) fn world(view: &View) -> wire::World {
         swarms: topology.swarms().iter().map(|swarm| nodes(swarm.members())).collect(),
         planes: topology.planes().iter().map(|plane| nodes(plane)).collect(),
         look_ahead_s: view.look_ahead().secs(),
+        relative_target: view.model().relative_target,
         model: wire::Model {
             layers: costs.shape.layers,
             tokens: costs.shape.tokens,

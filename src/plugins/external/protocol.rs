@@ -250,6 +250,7 @@ pub(super) struct World {
     pub(super) swarms: Vec<Vec<Node>>,
     pub(super) planes: Vec<Vec<Node>>,
     pub(super) look_ahead_s: f64,
+    pub(super) relative_target: bool,
     pub(super) model: Model,
     pub(super) times: TimesByMode,
     pub(super) power: Power,

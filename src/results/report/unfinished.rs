@@ -54,5 +54,6 @@ pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Err
 /// Whether the scenario names no measurement and no backend of a plugin.
 fn is_all_modelled(scenario: &Scenario) -> bool {
     let text = scenario.to_toml();
-    scenario.model.backend.is_none() && !text.contains("costs_file") && !text.contains("model_dir")
+    scenario.model.backend.is_none()
+        && !["costs_file", "model_dir", "records"].iter().any(|key| text.contains(key))
 }

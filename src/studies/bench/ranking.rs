@@ -64,7 +64,7 @@ pub(super) fn write_table(results: &[CaseResults], path: &Path) -> Result<(), Er
 pub(super) fn markdown(results: &[CaseResults], is_quick: bool) -> String {
     let mode = if is_quick { ", quick mode" } else { "" };
     let mut text = format!(
-        "# Benchmark, version {}{mode}\n\nEvery figure is modelled. Policies are ranked by penalised cost: the mean \
+        "# Benchmark, version {}{mode}\n\nEvery figure is modelled, but for the recorded quality of `ucmerced`. Policies are ranked by penalised cost: the mean \
          cost of all tasks, where a missed one counts 1.\nΔ is the paired difference from the first row, and ± a 95 % \
          interval over seeds.\n",
         SUITE.version

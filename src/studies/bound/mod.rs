@@ -16,6 +16,7 @@ use microlp::{ComparisonOp, OptimizationDirection, Problem, Variable};
 
 use self::flow::add_group;
 use self::supply::{Scarce, Supply};
+use crate::models::{Measured, Place};
 use crate::{Error, Scenario};
 
 /// Time is cut so that there are about this many pairs of a slice and a source in it. More take the
@@ -25,7 +26,7 @@ const SOURCE_SLICES: usize = 48;
 /// The highest share of the tasks of `scenario`, on its seed, that any policy could accomplish.
 pub(crate) fn tar_bound(scenario: &Scenario) -> Result<f64, Error> {
     let failed = |error: FeedError| Error::Failed(error.to_string());
-    let mut built = scenario.build()?;
+    let mut built = Measured::build(scenario, Place::Table)?.built;
     let (mut world, mut segments) = (World::new(built.topology), 0);
     while world.window().end < scenario.end() {
         world.extend(built.feed.segment(segments).map_err(failed)?);

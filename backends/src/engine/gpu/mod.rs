@@ -38,8 +38,9 @@ fn on_gpu(matrix: &Matrix) -> &GpuMatrix {
 
 impl Gpu {
     pub(super) fn start(options: &EngineOptions) -> Result<Self> {
-        if options.half {
-            let problem = "the wgpu backend computes in f32 only; f16 needs the torch backend";
+        if options.half || options.bfloat {
+            let problem =
+                "the wgpu backend computes in f32 only; f16 and bf16 need the torch backend";
             return Err(InferenceError::Request(problem.into()));
         }
         let device = Device::open(options.device.as_deref())?;

@@ -123,7 +123,7 @@ impl OpenTask {
         let task = &self.task;
         let mut record = if finish > task.deadline {
             self.record(Outcome::Late, Reason::new(DEADLINE))
-        } else if inference.quality >= task.quality_target {
+        } else if view.model().meets_target(task, &inference) {
             self.record(Outcome::Accomplished, None)
         } else {
             self.record(Outcome::LowQuality, Reason::new("quality_target"))

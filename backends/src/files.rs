@@ -1,0 +1,14 @@
+//! Making files that stand for others.
+
+use std::io;
+use std::path::Path;
+
+/// Makes `link` a symbolic link to `target`, or a copy where there are none. A relative `target`
+/// starts at the link's folder.
+pub fn link_or_copy(target: &Path, link: &Path) -> io::Result<()> {
+    #[cfg(unix)]
+    if std::os::unix::fs::symlink(target, link).is_ok() {
+        return Ok(());
+    }
+    std::fs::copy(link.with_file_name("").join(target), link).map(drop)
+}

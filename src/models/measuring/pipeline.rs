@@ -1,0 +1,269 @@
+//! The whole measured path. Each step keeps its work in a file, so a second call goes on where the first stopped.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use iapetus_backends::{
+    Checkpoint, CostProfiler, Dataset, EngineOptions, Model, QualityMeasure, QualityProfiler,
+    RecordingPlan, Records, Rendering, TimingPlan,
+};
+use iapetus_core::Compression;
+use iapetus_policies::sample_history;
+use iapetus_scenarios::counted;
+use iapetus_training::MeasuredRecords;
+use serde::Serialize;
+use serde_json::Value;
+use toml::Table;
+
+use super::head::train_head;
+use super::split::{CALIBRATION, FIT, HEAD, Splitter, TEST};
+use crate::results::{AtomicFile, lock};
+use crate::{Error, Scenario};
+
+/// The images that are recorded together.
+const BATCH: u16 = 5;
+
+/// Is told how long work goes. The library itself prints nothing.
+pub(crate) trait MeasuringProgress {
+    fn note(&self, text: &str);
+
+    /// A step starts with `done` of `total` parts behind it. The result is told how many are done.
+    fn start(&self, what: &str, done: u64, total: u64) -> Box<dyn Fn(u64)>;
+}
+
+/// What to measure. The part that is serialised decides the files, so it must not change on a rerun.
+#[derive(Serialize)]
+pub(crate) struct MeasuredPath {
+    /// As the user gave it, but with a folder made absolute.
+    pub(crate) model: PathBuf,
+    pub(crate) data: PathBuf,
+    pub(crate) compress: Compression,
+    pub(crate) quality: QualityMeasure,
+    pub(crate) per_class: u16,
+    pub(crate) new_head: bool,
+    pub(crate) seed: u64,
+    pub(crate) image_size: Option<u16>,
+    pub(crate) bands: Option<[u16; 3]>,
+    pub(crate) scale: Option<f64>,
+    pub(crate) images: u16,
+    #[serde(skip)]
+    pub(crate) target: f64,
+    #[serde(skip)]
+    pub(crate) measures_costs: bool,
+    #[serde(skip)]
+    pub(crate) engine: EngineOptions,
+    #[serde(skip)]
+    pub(crate) out: PathBuf,
+}
+
+/// Records the tasks of `dataset` into `out`, up to `most` of them, after those that it has.
+pub(crate) fn record_quality(
+    model: &Model,
+    dataset: &Dataset,
+    plan: RecordingPlan,
+    most: usize,
+    out: &Path,
+    progress: &dyn MeasuringProgress,
+) -> Result<Records, Error> {
+    let mut profiler = QualityProfiler::open(model, dataset, plan, sample_history, out)?;
+    let (done, wanted) = (profiler.records().tasks().len(), profiler.planned().min(most));
+    if done > 0 {
+        progress.note(&format!(
+            "going on after the {} in {}",
+            counted(done, "task"),
+            out.display()
+        ));
+    }
+    let report = progress.start("recording tasks", done as u64, wanted as u64);
+    for task in done..wanted {
+        profiler.record_next()?;
+        report(task as u64 + 1);
+    }
+    Ok(profiler.records().clone())
+}
+
+impl MeasuredPath {
+    /// Does whatever is left to do, and gives a report.
+    pub(crate) fn run(&self, progress: &dyn MeasuringProgress) -> Result<String, Error> {
+        let given = self.open(&self.model)?;
+        given.notice().into_iter().for_each(|notice| progress.note(notice));
+        let needs_head =
+            self.quality == QualityMeasure::Labels && (self.new_head || given.labels().is_empty());
+        let _claim = self.claim()?;
+
+        let images = self.out.join("images");
+        if !images.exists() {
+            progress
+                .note(&format!("dividing the images into sets, as links in {}", images.display()));
+            let list = |folder: &Path| {
+                let dataset = match needs_head {
+                    true => Dataset::by_folder_names(folder)?.0,
+                    false => Dataset::for_measure(folder, given.labels(), self.quality)
+                        .map_err(|error| self.with_head_advice(error.into()))?,
+                };
+                dataset.notice().into_iter().for_each(|notice| progress.note(&notice));
+                Ok(dataset)
+            };
+            let (preprocessing, per_class) = (given.preprocessing(), self.per_class.into());
+            Splitter { preprocessing, list: &list, per_class, needs_head, seed: self.seed }
+                .split(&self.data, &images)?;
+        }
+
+        let with_head = self.out.join("model");
+        if needs_head && !with_head.join("config.json").exists() {
+            let backbone = Model::load(given.clone().without_head(), &self.engine)?;
+            progress.note(
+                train_head(&backbone, &images.join(HEAD), None, &with_head, progress)?.trim_end(),
+            );
+        }
+        let model =
+            Model::load(if needs_head { self.open(&with_head)? } else { given }, &self.engine)?;
+
+        let record = |set: &str| {
+            let dataset =
+                Dataset::for_measure(&images.join(set), model.checkpoint().labels(), self.quality)?;
+            let mut plan = RecordingPlan::default();
+            (plan.compression, plan.quality, plan.seed) = (self.compress, self.quality, self.seed);
+            (plan.images, plan.common) = (BATCH, true);
+            progress.note(&format!("measuring quality on the {set} set"));
+            record_quality(
+                &model,
+                &dataset,
+                plan,
+                usize::MAX,
+                &self.out.join(format!("{set}.jsonl")),
+                progress,
+            )
+        };
+        let (fit, calibration, test) = (record(FIT)?, record(CALIBRATION)?, record(TEST)?);
+
+        let predictor = self.out.join("quality.predictor");
+        if !predictor.exists() {
+            let records = MeasuredRecords::for_tasks_of(self.images, &fit, &calibration, None);
+            let fitted =
+                records.and_then(|it| it.fit(None)).map_err(|it| Error::Input(it.to_string()))?;
+            AtomicFile::claim(&predictor, false)?.finish_with(&fitted.0.to_bytes())?;
+        }
+        let dense_s =
+            self.measures_costs.then(|| self.measure_costs(&model, progress)).transpose()?;
+
+        let scenario = self.out.join("scenario.toml");
+        if scenario.exists() {
+            progress.note(&format!(
+                "{} is kept; delete it to have it written again",
+                scenario.display()
+            ));
+        } else {
+            let text =
+                self.scenario(if needs_head { Path::new("model") } else { &self.model }, dense_s);
+            AtomicFile::claim(&scenario, false)?.finish_with(text.as_bytes())?;
+        }
+        let measured = match self.quality {
+            QualityMeasure::Labels => format!(
+                "Measured on the test set, the dense model has quality {:.3} and top-1 accuracy {:.1} %.",
+                test.dense_quality(),
+                100.0 * test.dense_accuracy()
+            ),
+            _ => "Quality is agreement with the dense model.".into(),
+        };
+        Ok(format!("{measured} To run on those records:\n  iapetus run {}\n", scenario.display()))
+    }
+
+    fn open(&self, model: &Path) -> Result<Checkpoint, Error> {
+        let mut rendering = Rendering::default();
+        (rendering.bands, rendering.scale) = (self.bands, self.scale);
+        Ok(Checkpoint::open(model, self.image_size)?.with_rendering(rendering))
+    }
+
+    fn with_head_advice(&self, error: Error) -> Error {
+        match error {
+            Error::Input(problem) if problem.contains("has no class") => Error::Input(format!(
+                "{problem}. For classes of your own pass --new-head, and for images without labels \
+                 --quality agreement"
+            )),
+            other => other,
+        }
+    }
+
+    /// Takes the folder for this process, unless it holds other work.
+    fn claim(&self) -> Result<File, Error> {
+        let path = self.out.join("measure.json");
+        let failed = |error| Error::writing(&path, error);
+        fs::create_dir_all(&self.out).map_err(failed)?;
+        let folder = File::open(&self.out).map_err(failed)?;
+        lock(&folder, &self.out)?;
+        let mut wanted = serde_json::to_value(self).map_err(|it| Error::Input(it.to_string()))?;
+        wanted["format"] = "iapetus-measure/1".into();
+        if !path.exists() && self.out.read_dir().map_err(failed)?.next().is_some() {
+            return Err(Error::in_file(
+                &self.out,
+                "this folder holds other files; choose another --out",
+            ));
+        }
+        // Until the images are divided, nothing has been made that a correction could spoil.
+        if !self.out.join("images").exists() {
+            AtomicFile::claim(&path, true)?.finish_with(format!("{wanted:#}\n").as_bytes())?;
+        }
+        let found: Value =
+            (fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()))
+                .ok_or_else(|| Error::in_file(&path, "this is not what `iapetus measure` wrote"))?;
+        match wanted.as_object().into_iter().flatten().find(|(key, value)| found[key] != **value) {
+            Some((key, value)) => Err(Error::in_file(
+                &path,
+                format!(
+                    "this was begun with `{key}` {}, and not {value}; choose another --out",
+                    found[key]
+                ),
+            )),
+            None => Ok(folder),
+        }
+    }
+
+    /// Writes the cost table, and gives the seconds of a dense task.
+    fn measure_costs(&self, model: &Model, progress: &dyn MeasuringProgress) -> Result<f64, Error> {
+        let mut plan = TimingPlan::new(sample_history);
+        (plan.rounds, plan.checks) = (3, 3);
+        let (images, shape) = (u32::from(self.images), model.shape());
+        let mut profiler = CostProfiler::open(model, plan, &self.out.join("costs.json"))?;
+        if !profiler.costs().batches.iter().any(|batch| batch.images == images) {
+            let report = progress.start(&format!("timing a batch of {images}"), 0, 100);
+            profiler.measure(images, |share| report((100.0 * share) as u64))?;
+        }
+        let times = profiler.costs().layer_times(images, 0, self.compress);
+        Ok(times.map_or(0.0, |times| times.layers(0, shape.tokens, &shape.dense()).secs()))
+    }
+
+    fn scenario(&self, model: &Path, dense_s: Option<f64>) -> String {
+        let (images, target, compression) = (self.images, self.target, self.compress.to_string());
+        let mut workload =
+            toml::toml! { images = images quality_target = target relative_target = true };
+        let mut measured = toml::toml! { records_file = "test.jsonl" };
+        if let Some(dense_s) = dense_s {
+            measured.insert("costs_file".into(), "costs.json".into());
+            // A slower machine gets the paper's load and slack, in units of its own task time.
+            let paper = Scenario::default();
+            let slower = (dense_s / paper.compute.sunlit_s).max(1.0);
+            workload
+                .insert("rate".into(), ((paper.workload.rate / slower * 1e3).ceil() / 1e3).into());
+            workload
+                .insert("deadline_s".into(), (paper.workload.deadline_s * slower).round().into());
+        }
+        let backend = self.engine.kind.to_string();
+        let inference = serde_json::json!({
+            "backend": backend, "quality": self.quality, "image_size": self.image_size,
+            "bands": self.bands, "scale": self.scale,
+        });
+        for (key, value) in inference.as_object().into_iter().flatten() {
+            measured.extend(toml::Value::try_from(value).ok().map(|value| (key.clone(), value)));
+        }
+        let mut tables =
+            toml::toml! { model.compression = compression predictor.file = "quality.predictor" };
+        tables.extend([("workload".into(), workload.into()), ("measured".into(), measured.into())]);
+        let model = toml::Value::from(model.to_string_lossy().as_ref());
+        format!(
+            "# Written by `iapetus measure`. To run the model itself in place of its records, add to [measured]:\n\
+             #   model_dir = {model}\n#   data_dir = \"images/{TEST}\"\n\n{}",
+            Table::to_string(&tables)
+        )
+    }
+}
