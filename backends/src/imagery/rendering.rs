@@ -28,6 +28,11 @@ pub(super) struct Rendered {
 }
 
 impl Rendering {
+    /// With these `bands` and this `scale`. `None` leaves either to the file.
+    pub fn new(bands: Option<[u16; 3]>, scale: Option<f64>) -> Self {
+        Self { bands, scale }
+    }
+
     /// The bands to read, from 0, of an image that has `count`. `own` is the file's choice, if it makes one.
     pub(super) fn choose(
         &self,

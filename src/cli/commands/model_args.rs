@@ -52,8 +52,7 @@ impl ModelArgs {
     }
 
     pub(super) fn open(&self) -> Result<Checkpoint, Error> {
-        let mut rendering = Rendering::default();
-        (rendering.bands, rendering.scale) = (self.bands, self.scale);
+        let rendering = Rendering::new(self.bands, self.scale);
         let checkpoint = Checkpoint::open(&self.model, self.image_size)?.with_rendering(rendering);
         checkpoint.notice().into_iter().for_each(|notice| tell("note", notice));
         Ok(checkpoint)

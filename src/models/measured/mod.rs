@@ -112,8 +112,7 @@ impl Measured {
         let MeasuredSettings { model_dir, data_dir, image_size, .. } = &scenario.measured;
         if let (Some(model_dir), Some(data_dir)) = (model_dir, data_dir) {
             let engine = engine_options(scenario, place)?;
-            let mut rendering = Rendering::default();
-            (rendering.bands, rendering.scale) = (scenario.measured.bands, scenario.measured.scale);
+            let rendering = Rendering::new(scenario.measured.bands, scenario.measured.scale);
             let checkpoint = Checkpoint::open(model_dir, *image_size)?.with_rendering(rendering);
             let mut measure = QualityMeasure::Labels;
             if scenario.measured.quality == Some(MeasuredQuality::Agreement) {

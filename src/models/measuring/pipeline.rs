@@ -170,8 +170,7 @@ impl MeasuredPath {
     }
 
     fn open(&self, model: &Path) -> Result<Checkpoint, Error> {
-        let mut rendering = Rendering::default();
-        (rendering.bands, rendering.scale) = (self.bands, self.scale);
+        let rendering = Rendering::new(self.bands, self.scale);
         Ok(Checkpoint::open(model, self.image_size)?.with_rendering(rendering))
     }
 
