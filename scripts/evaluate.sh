@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Makes the tables in docs/evaluation/ again. It takes about an hour of CPU time.
-# The argument is the folder for the runs, whose finished ones are kept. BINARY names the program.
+# Makes the tables in docs/evaluation/ again, and the one that docs/evaluation.md opens with. It takes about two
+# hours of CPU time. The argument is the folder for the runs, whose finished ones are kept. BINARY names the program.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -10,21 +10,42 @@ if [ -z "${BINARY:-}" ]; then
     BINARY=${CARGO_TARGET_DIR:-target}/release/iapetus
 fi
 
-# Arguments: the subfolder for the runs, the experiment, and its options.
+# Arguments: the preset, the experiment, and its options.
 table() {
-    local folder=$out/$1 name=$2
+    local preset=$1 name=$2
     shift
-    "$BINARY" reproduce "$@" --out "$folder"
+    [ "$preset" = paper ] || set -- "$@" --preset "$preset"
+    "$BINARY" reproduce "$@" --out "$out/$preset"
     {
-        cat "$folder/$name.md"
+        cat "$out/$preset/$name.md"
         echo "From \`iapetus reproduce $*\`."
-    } >"docs/evaluation/$name.md"
+    } >"docs/evaluation/$name${preset#paper}.md"
 }
 
-table full load --seeds 5
-table full resized --seeds 5
-table full fluctuations --seeds 1
-table full faults
-for name in deadline season constellation models compression ablations budgets weights predictor; do
-    table quick "$name" --quick
+# The claims on both presets, side by side, replace the first table of the page.
+claims() {
+    for preset in paper paper-fitted; do
+        "$BINARY" reproduce claims --preset "$preset" --out "$out/$preset"
+    done
+    paste -d '' <(grep '^|' "$out/paper/claims.md") <(grep '^|' "$out/paper-fitted/claims.md" | cut -d '|' -f 4-) >"$out/claims.md"
+    awk -v table="$out/claims.md" '
+        /^\|/ && !done { if (!seen++) while ((getline line < table) > 0) print line; next }
+        seen { done = 1 }
+        { print }' docs/evaluation.md >"$out/evaluation.md"
+    cp "$out/evaluation.md" docs/evaluation.md
+}
+
+claims
+for name in agreement ablations learning budgets; do
+    table paper-fitted "$name"
 done
+table paper rules --seeds 1
+for name in ablations learning budgets weights breakdown compression faults load motivation; do
+    table paper "$name"
+done
+table paper-fitted breakdown
+table paper-fitted admission --seeds 1
+for name in agreement admission season constellation fluctuations resized deadline models; do
+    table paper "$name" --seeds 1
+done
+table paper predictor

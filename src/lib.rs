@@ -122,8 +122,8 @@ pub use iapetus_core::{
     DESCRIPTOR_LEN, Descriptor, Domain, Ending, FeedError, Hop, Inference, Ingress, Interval, Job,
     Ledger, Link, Lyapunov, Mode, ModelShape, NodeId, NodeLedger, Objective, Offer, Payload, Plan,
     Policy, Power, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource, Route, Router,
-    Run, Satellite, Scheduled, Score, Span, Step, Sunlight, Swarm, SwarmId, SystemModel, Task,
-    TaskId, Thermal, Time, Topology, Trajectory, View, World, random,
+    Rules, Run, Satellite, Scheduled, Score, Span, Step, Sunlight, Swarm, SwarmId, SystemModel,
+    Task, TaskId, Thermal, Time, Topology, Trajectory, View, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{

@@ -16,6 +16,8 @@ use crate::ground_only::straight_down;
 pub struct PhoenixSettings {
     /// Whether a job that would start in eclipse waits for sunrise, when its deadline allows.
     pub hold_for_sunlight: bool,
+    /// Whether a task that its first choice of satellite cannot take is rejected. Otherwise the next is tried.
+    pub one_target: bool,
 }
 
 /// Sends a task to the ground if that meets its deadline; else keeps it, if it can run in sunlight;
@@ -96,11 +98,14 @@ impl Phoenix {
                     able.map(|&node| (energy_j(node, view), node)).collect();
                 by_energy.sort_by(|(a, _), (b, _)| b.total_cmp(a));
                 for (_, node) in by_energy {
-                    let Some(reach) = routes.to(node) else { continue };
-                    let ingress = Plan::new().follow(&routes.router.route(reach));
-                    let plan = self.run_on(ingress, node, reach.arrival, task, view);
-                    if view.price(task, view.origin(task), &plan).is_ok() {
-                        return Some(plan);
+                    let plan = routes.to(node).map(|reach| {
+                        let ingress = Plan::new().follow(&routes.router.route(reach));
+                        self.run_on(ingress, node, reach.arrival, task, view)
+                    });
+                    let plan =
+                        plan.filter(|plan| view.price(task, view.origin(task), plan).is_ok());
+                    if plan.is_some() || self.settings.one_target {
+                        return plan;
                     }
                 }
             }

@@ -2,8 +2,8 @@
 
 use crate::ledger::Load;
 use crate::{
-    Action, Coding, Cursor, Domain, Interval, NodeId, Plan, PowerMode, Quote, Refusal, Resource,
-    Run, Scheduled, Span, Step, SwarmId, Task, Trajectory, View,
+    Action, Coding, Cursor, Domain, Plan, PowerMode, Quote, Refusal, Resource, Run, Scheduled,
+    Span, Step, SwarmId, Task, Trajectory, View,
 };
 
 impl View {
@@ -45,7 +45,12 @@ impl View {
         plan: &Plan,
     ) -> Result<(Cursor, Trajectory), Refusal> {
         let mut steps = Vec::with_capacity(plan.steps.len());
+        // The steps up to this number were laid out with the start of their path.
+        let mut laid_out = 0;
         for (number, step) in (1..).zip(&plan.steps) {
+            if number <= laid_out {
+                continue;
+            }
             if self.is_down(cursor.holder) {
                 return Err(Refusal::Down { node: self.topology().name(cursor.holder).into() });
             }
@@ -64,12 +69,17 @@ impl View {
                 Step::Encode { codec } => {
                     process(&mut cursor, Action::Code(Coding::Encode(*codec)))?
                 }
-                Step::Transfer { to } => {
+                Step::Transfer { .. } => {
                     if cursor.needs_resize {
                         process(&mut cursor, Action::Resize)?;
                     }
                     let bytes = cursor.bytes(self.costs_at(&cursor));
-                    steps.push(self.lay_out_transfer(task, number, &mut cursor, *to, bytes)?);
+                    let rest = &plan.steps[number - 1..];
+                    let moves =
+                        |step: &&Step| matches!(step, Step::Transfer { .. } | Step::Wait { .. });
+                    let path = &rest[..rest.iter().take_while(moves).count()];
+                    self.lay_out_path(task, number, &mut cursor, path, bytes, &mut steps)?;
+                    laid_out = number + path.len() - 1;
                 }
                 Step::Wait { until } => cursor.ready = cursor.ready.max(*until),
             }
@@ -85,9 +95,8 @@ impl View {
                     node: self.topology().name(cursor.holder).into(),
                 });
             };
-            for (number, to) in (plan.steps.len() + 1..).zip(route.hops) {
-                steps.push(self.lay_out_transfer(task, number, &mut cursor, to, bytes)?);
-            }
+            let (number, path) = (plan.steps.len() + 1, Plan::new().follow(&route).steps);
+            self.lay_out_path(task, number, &mut cursor, &path, bytes, &mut steps)?;
         }
         self.check_reserves(&steps)?;
         let battery_j = steps.iter().map(|step| step.battery_j).sum();
@@ -194,37 +203,6 @@ impl View {
             _ => None,
         };
         self.first_gap(node, cursor.ready, length, with_own.as_ref().or_else(|| self.heat(node)))
-    }
-
-    fn lay_out_transfer(
-        &self,
-        task: &Task,
-        step: usize,
-        cursor: &mut Cursor,
-        to: NodeId,
-        bytes: u64,
-    ) -> Result<Scheduled, Refusal> {
-        let node = cursor.holder;
-        let Some(hop) = self.hop(node, to, bytes, Interval::new(cursor.ready, task.deadline))
-        else {
-            // If the two have a contact in the task's life, it was only too late, slow or busy.
-            let lifetime = Interval::new(task.release, task.deadline);
-            let name = |node| self.topology().name(node).to_owned();
-            return Err(match self.world().contacts_between(node, to, lifetime).next() {
-                Some(_) if !self.is_cut(node, to) => Refusal::Deadline { step },
-                _ => Refusal::NoContact { step, from: name(node), to: name(to) },
-            });
-        };
-        cursor.holder = to;
-        cursor.ready = hop.arrival;
-        Ok(Scheduled {
-            node,
-            resource: self.transmitter(node, to).0,
-            action: Action::Transfer { to, bytes },
-            interval: hop.interval,
-            power_w: hop.power_w,
-            battery_j: hop.battery_j,
-        })
     }
 
     fn check_reserves(&self, steps: &[Scheduled]) -> Result<(), Refusal> {

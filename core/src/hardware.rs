@@ -138,6 +138,9 @@ impl View {
     ) -> Option<Run> {
         let calendar = self.node(node).calendar(Resource::Processor);
         let power = self.power_of(node);
+        if self.model().rules.ready_times {
+            ready = ready.max(calendar.ready_time());
+        }
         loop {
             let (mode, changes) = self.world().mode(node, ready);
             let length = length(mode).max(Span::from_nanos(1));

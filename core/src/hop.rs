@@ -74,9 +74,13 @@ impl View {
                 continue;
             }
             let (resource, power_w) = self.transmitter(contact.a, contact.b);
-            let ready = within.start.max(contact.interval.start);
+            let calendar = self.node(contact.a).calendar(resource);
+            let mut ready = within.start.max(contact.interval.start);
+            if self.model().rules.ready_times {
+                ready = ready.max(calendar.ready_time());
+            }
             let airtime = contact.airtime(bytes);
-            let start = self.node(contact.a).calendar(resource).earliest(ready, airtime);
+            let start = calendar.earliest(ready, airtime);
             let mut interval = Interval::lasting(start, airtime);
             let mut arrival = interval.end + contact.delay;
             if interval.end > contact.interval.end || self.model().communication.has_limits() {
@@ -85,13 +89,27 @@ impl View {
                 (interval, arrival) = found;
             }
             if arrival <= latest {
-                let (mode, _) = self.world().mode(contact.a, interval.start);
-                let draw_w = self.power_of(contact.a).draw_w(mode, power_w);
-                let battery_j = draw_w * interval.length().secs();
+                let battery_j = self.sending_j(contact.a, interval, power_w);
                 best = Some(Hop { to: contact.b, interval, arrival, power_w, battery_j });
             }
         }
         best
+    }
+
+    /// The draw that is charged for sending from `node` at `power_w` `during` an interval.
+    #[inline]
+    pub(crate) fn sending_j(&self, node: NodeId, during: Interval, power_w: f64) -> f64 {
+        let (mode, _) = self.world().mode(node, during.start);
+        self.power_of(node).draw_w(mode, power_w) * during.length().secs()
+    }
+
+    /// If the link from `from` to `to`, a terminal or an antenna is not free throughout `wanted`,
+    /// when the first thing that is in the way ends.
+    pub(crate) fn blocked_until(&self, from: NodeId, to: NodeId, wanted: Interval) -> Option<Time> {
+        let sender = self.node(from);
+        (sender.calendar(self.transmitter(from, to).0).blocks_until(wanted))
+            .or_else(|| sender.radios_full_until(self.terminals()?, wanted))
+            .or_else(|| self.node(to).radios_full_until(self.antennas(to)?, wanted))
     }
 
     /// The first transfer that begins in `contact` during `starts`, with its arrival. Unlike a look at
@@ -102,17 +120,12 @@ impl View {
         bytes: u64,
         starts: Interval,
     ) -> Option<(Interval, Time)> {
-        let (sender, receiver) = (self.node(contact.a), self.node(contact.b));
-        let calendar = sender.calendar(self.transmitter(contact.a, contact.b).0);
         let mut start = starts.start;
         while start < starts.end {
             // If the contacts end too soon for this start, they do for every later one.
             let (end, last) = self.world().transfer_end(contact, start, bytes)?;
             let wanted = Interval::new(start, end);
-            let blocked_until = (calendar.blocks_until(wanted))
-                .or_else(|| sender.radios_full_until(self.terminals()?, wanted))
-                .or_else(|| receiver.radios_full_until(self.antennas(contact.b)?, wanted));
-            match blocked_until {
+            match self.blocked_until(contact.a, contact.b, wanted) {
                 Some(until) => start = until,
                 None => return Some((wanted, end + last.delay)),
             }

@@ -38,6 +38,8 @@ pub struct Power {
     pub reserve: f64,
     /// The share of the capacity held at the start.
     pub initial_charge: f64,
+    /// Whether a task's draw leaves out what spare sunlight covers. The battery is the same either way.
+    pub sunlight_credit: bool,
 }
 
 impl Default for Power {
@@ -52,6 +54,7 @@ impl Default for Power {
             battery_wh: 60.0,
             reserve: 0.2,
             initial_charge: 1.0,
+            sunlight_credit: true,
         }
     }
 }
@@ -83,6 +86,7 @@ impl Power {
     #[inline]
     pub fn draw_w(&self, mode: PowerMode, extra_w: f64) -> f64 {
         let shortfall_w = match mode {
+            PowerMode::Sunlit if !self.sunlight_credit => return extra_w,
             PowerMode::Sunlit => self.base_w - self.solar_w,
             PowerMode::Eclipse => self.base_w,
             PowerMode::Ground => return 0.0,
@@ -102,5 +106,12 @@ mod tests {
         assert!((compute(PowerMode::Sunlit) - 3.84).abs() < 1e-9);
         assert!((compute(PowerMode::Eclipse) - 5.59).abs() < 1e-9);
         assert_eq!(power.draw_w(PowerMode::Sunlit, power.gsl_w), 0.0);
+    }
+
+    #[test]
+    fn without_the_credit_a_load_is_charged_whole_except_on_the_ground() {
+        let power = Power { sunlight_credit: false, ..Power::default() };
+        let modes = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground];
+        assert_eq!(modes.map(|mode| power.draw_w(mode, 8.0).round()), [8.0, 8.0, 0.0]);
     }
 }

@@ -72,6 +72,11 @@ pub enum Refusal {
     #[error("the result cannot get from {node} to a station by the deadline")]
     #[non_exhaustive]
     NoDelivery { node: String },
+    #[error(
+        "step {step} starts a path from {from} to {to} that the scenario's [rules] forbid; the router's routes keep to them"
+    )]
+    #[non_exhaustive]
+    ForbiddenPath { step: usize, from: String, to: String },
 }
 
 impl Refusal {
@@ -92,6 +97,7 @@ impl Refusal {
             Self::ModelNotHeld { .. } => "model_not_held",
             Self::NoProcessor { .. } => "no_processor",
             Self::NoDelivery { .. } => "no_delivery",
+            Self::ForbiddenPath { .. } => "forbidden_path",
             Self::TooHot { .. } => Self::THERMAL_LIMIT,
             _ => Self::INVALID_PLAN,
         }

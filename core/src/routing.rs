@@ -1,11 +1,11 @@
-//! Contact-aware, store-and-forward routing that counts the queue on every link.
+//! Contact-aware routing that counts the queue on every link, and keeps to the scenario's rules.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cursor, Hop, Interval, NodeId, Span, Time, View};
+use crate::{Cursor, Hop, Interval, NodeId, Path, Span, Time, View};
 
 /// Which routes to a node are offered after the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,6 +78,8 @@ pub struct Router<'a> {
     departure: Option<(Time, f64)>,
     /// Every reach found so far. As in any label-setting search, its index here is its label.
     labels: Vec<Reach>,
+    /// By label, how the path to it stands. It is kept only where the rules bind paths.
+    paths: Vec<Path>,
     /// The labels that have yet to be offered, the best rank first.
     frontier: BinaryHeap<Reverse<(Time, u32)>>,
     /// By node, one more than the label that was last offered for it, or zero if none was. A vector
@@ -137,6 +139,7 @@ impl<'a> Router<'a> {
             seconds_per_joule: 0.0,
             departure: Some((arrival, 0.0)),
             labels,
+            paths: Vec::new(),
             frontier,
             last_offered: vec![0; view.topology().node_count()],
             unexpanded: None,
@@ -187,6 +190,25 @@ impl<'a> Router<'a> {
         Route { hops, arrival: reach.arrival, battery_j: reach.battery_j }
     }
 
+    /// The nodes from the origin to `reach`.
+    #[doc(hidden)]
+    pub fn nodes(&self, reach: Reach) -> Vec<NodeId> {
+        let mut nodes = Vec::with_capacity(reach.hops as usize + 2);
+        nodes.extend(self.trail(reach).map(|reach| reach.node));
+        nodes.reverse();
+        nodes
+    }
+
+    /// The path that a further hop from `reach` would go on with. For the origin, it is ready after any resize.
+    #[doc(hidden)]
+    pub fn path(&self, reach: Reach) -> Path {
+        match self.paths.get(reach.label as usize) {
+            Some(path) => *path,
+            None if reach.hops > 0 => self.view.path_from(reach.node, reach.arrival),
+            None => self.view.path_from(reach.node, self.departure.map_or(Time::MAX, |it| it.0)),
+        }
+    }
+
     /// The first `count` routes to nodes that are `wanted`.
     pub fn routes(mut self, count: usize, wanted: impl Fn(NodeId) -> bool) -> Vec<Route> {
         let reaches: Vec<_> =
@@ -212,17 +234,31 @@ impl<'a> Router<'a> {
         })
     }
 
+    /// Whether even a route that adds nothing at its end may be the only way to somewhere else.
+    fn has_fixed_paths(&self) -> bool {
+        self.view.model().rules.fixed_paths.is_some()
+    }
+
     fn expand(&mut self, from: Reach) {
         let departure =
             if from.hops == 0 { self.departure } else { Some((from.arrival, from.battery_j)) };
         let departure = departure.filter(|_| from.hops < self.max_hops);
         let Some((ready, battery_j)) = departure else { return };
         let view = self.view;
-        let within = Interval::new(ready, self.deadline);
+        let path = self.path(from);
+        if from.hops == 0 && view.model().rules.bind_paths() {
+            self.paths.push(path);
+        }
+        let within = Interval::new(path.ready, self.deadline);
         let from = Reach { battery_j, ..from };
         for link in view.world().links(from.node) {
-            if !self.is_dominated(link.to, from.first_hop_via(link.to), ready, battery_j) {
-                self.push(from, view.hop_over(link, self.bytes, within));
+            let is_worth_trying = if self.has_fixed_paths() {
+                view.may_go_on(&path, link.to)
+            } else {
+                !self.is_dominated(link.to, from.first_hop_via(link.to), ready, battery_j)
+            };
+            if is_worth_trying {
+                self.push(from, &path, view.hop_over(link, self.bytes, within));
             }
         }
         let hop = match self.ground {
@@ -230,14 +266,20 @@ impl<'a> Router<'a> {
             Ground::ToRun => view.downlink(from.node, self.bytes, within),
             Ground::ToDeliver => view.result_downlink(from.node, self.bytes, within),
         };
-        self.push(from, hop);
+        self.push(from, &path, hop);
     }
 
-    fn push(&mut self, from: Reach, hop: Option<Hop>) {
-        let Some(hop) = hop.filter(|hop| self.view.affords(from.node, hop.interval, hop.power_w))
+    fn push(&mut self, from: Reach, path: &Path, hop: Option<Hop>) {
+        let view = self.view;
+        let Some((hop, path)) = hop
+            .and_then(|hop| view.go_on(path, hop, self.bytes, self.deadline, || self.nodes(from)))
+            .filter(|(hop, _)| view.affords(from.node, hop.interval, hop.power_w))
         else {
             return;
         };
+        if !self.paths.is_empty() {
+            self.paths.push(path);
+        }
         let label = self.labels.len() as u32;
         let battery_j = from.battery_j + hop.battery_j;
         let rank = hop.arrival + Span::from_secs(self.seconds_per_joule * battery_j);
@@ -275,6 +317,8 @@ impl Iterator for Router<'_> {
                 self.labels[label as usize].earlier = last.checked_sub(1);
                 self.unexpanded = Some(reach);
                 return Some(reach);
+            } else if self.has_fixed_paths() {
+                self.expand(reach);
             }
         }
         None

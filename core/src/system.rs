@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Assignment, Capacity, Communication, CostModel, Fleet, Inference, Lyapunov, NodeId, Objective,
-    Platform, Power, Task, Thermal, Topology,
+    Platform, Power, Rules, Task, Thermal, Topology,
 };
 
 /// Every constant that pricing a plan needs.
@@ -36,6 +36,9 @@ pub struct SystemModel {
     /// Whether each task's quality target is a share of its own dense quality.
     #[serde(default)]
     pub relative_target: bool,
+    /// How plans may use processors and links.
+    #[serde(default)]
+    pub rules: Rules,
     #[serde(skip)]
     deciding: CurrentModel,
 }
@@ -70,6 +73,7 @@ impl SystemModel {
             fleet: Fleet::default(),
             communication: Communication::default(),
             relative_target: false,
+            rules: Rules::default(),
             deciding: CurrentModel::default(),
         }
     }

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::cached::Cached;
+use crate::shortest_paths::ShortestPaths;
 use crate::{Contact, Interval, Link, NodeId, PowerMode, Segment, Span, Sunlight, Time, Topology};
 
 /// The most links that a satellite has in a grid.
@@ -25,6 +27,9 @@ struct SatelliteTimetable {
     passes: Vec<Contact>,
     longest_pass: Span,
     sunlight: Sunlight,
+    /// From this satellite.
+    #[serde(skip)]
+    shortest_paths: Cached<ShortestPaths>,
 }
 
 impl World {
@@ -55,6 +60,7 @@ impl World {
             self.timetables[satellite.index()].sunlight.push(lit);
         }
         self.window.end = segment.span.end;
+        self.timetables.iter_mut().for_each(|timetable| timetable.shortest_paths.clear());
     }
 
     /// Drops everything that ended by `time`.
@@ -70,6 +76,7 @@ impl World {
                 timetable.links.retain(|link| !link.contacts.is_empty());
             }
             timetable.sunlight.forget_before(time);
+            timetable.shortest_paths.clear();
         }
     }
 
@@ -123,6 +130,19 @@ impl World {
         let end = contact.interval.end;
         self.contacts_between(contact.a, contact.b, Interval::lasting(end, Span::from_nanos(1)))
             .find(|next| next.interval.start == end)
+    }
+
+    /// Up to when `from` and `to` stay in contact from the start of `during`. It looks no further
+    /// than it must to pass the end.
+    pub(crate) fn open_until(&self, from: NodeId, to: NodeId, during: Interval) -> Time {
+        self.contacts_between(from, to, during).fold(during.start, |until, contact| {
+            if contact.interval.start <= until { until.max(contact.interval.end) } else { until }
+        })
+    }
+
+    #[inline]
+    pub(crate) fn shortest_paths(&self, origin: NodeId) -> &ShortestPaths {
+        self.timetables[origin.index()].shortest_paths.get_or(|| ShortestPaths::new(self, origin))
     }
 
     /// When the last of `bytes` is sent, and in which contact, if the first is sent at `start` in

@@ -1,9 +1,10 @@
 //! Frozen neural networks that run without libtorch, and the files that hold trained models.
 
 mod envelope;
+mod layer;
 mod model;
 mod network;
 
 pub use envelope::{Envelope, FileError};
-pub use model::{Fit, TrainedModel};
+pub use model::{BuiltInModels, Fit, TrainedModel, TrainedOn};
 pub use network::{Layout, Network};

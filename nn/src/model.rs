@@ -54,6 +54,39 @@ impl fmt::Display for Fit {
     }
 }
 
+/// The preset in which a built-in model was trained.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum TrainedOn {
+    /// `paper`.
+    #[default]
+    Paper,
+    /// `paper-fitted`. Where that has no model that fits, `paper`'s is taken.
+    PaperFitted,
+}
+
+/// The files of one policy's built-in models.
+#[derive(Debug)]
+pub struct BuiltInModels {
+    /// Those trained on `paper`.
+    pub paper: &'static [&'static [u8]],
+    /// Those trained on `paper-fitted`.
+    pub paper_fitted: &'static [&'static [u8]],
+}
+
+impl BuiltInModels {
+    /// The one for `fit`, if there is one.
+    pub fn find(&self, fit: &Fit, trained_on: TrainedOn) -> Option<TrainedModel> {
+        let preferred = match trained_on {
+            TrainedOn::Paper => &[],
+            TrainedOn::PaperFitted => self.paper_fitted,
+        };
+        let files = preferred.iter().chain(self.paper);
+        files.filter_map(|bytes| TrainedModel::from_bytes(bytes).ok()).find(|it| it.fit == *fit)
+    }
+}
+
 /// The file that `iapetus train` writes for a learned policy.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -2,9 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use multiversion::multiversion;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
+
+use crate::layer::{Layer, to_bfloat16};
 
 /// The inputs and outputs of each linear layer. In a flat vector, a layer is its weights, input by
 /// input, and then its biases.
@@ -16,34 +17,15 @@ pub struct Network {
     layout: Vec<(usize, usize)>,
     parameters: Vec<f32>,
     #[serde(skip)]
-    aligned: AlignedCopy,
+    layers: LayerCache,
 }
 
-/// A copy of the parameters that starts on a cache line, made on first use. A vector load that
-/// straddles two lines takes twice as long.
+/// The parameters as they are laid out for running, which is done on first use.
 #[derive(Clone, Debug, Default)]
-struct AlignedCopy(OnceLock<Arc<[f32]>>);
-
-impl AlignedCopy {
-    const LINE: usize = 64;
-
-    /// The aligned copy of `parameters`, which may be followed by padding.
-    fn get(&self, parameters: &[f32]) -> &[f32] {
-        let offset =
-            |copy: &[f32]| copy.as_ptr().addr().wrapping_neg() % Self::LINE / size_of::<f32>();
-        let copy = self.0.get_or_init(|| {
-            let mut copy: Arc<[f32]> = vec![0.0; parameters.len() + Self::LINE].into();
-            let room = Arc::get_mut(&mut copy).expect("nothing shares it yet");
-            let first = offset(room);
-            room[first..][..parameters.len()].copy_from_slice(parameters);
-            copy
-        });
-        &copy[offset(copy)..]
-    }
-}
+struct LayerCache(OnceLock<Arc<[Layer]>>);
 
 /// It is only a cache, so it must not make two networks unequal.
-impl PartialEq for AlignedCopy {
+impl PartialEq for LayerCache {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -52,7 +34,7 @@ impl PartialEq for AlignedCopy {
 impl Network {
     /// `None` unless `parameters` are finite, and as many as `layout` has.
     pub fn new(layout: &Layout, parameters: Vec<f32>) -> Option<Self> {
-        Some(Self { layout: layout.to_vec(), parameters, aligned: AlignedCopy::default() })
+        Some(Self { layout: layout.to_vec(), parameters, layers: LayerCache::default() })
             .filter(Self::is_sound)
     }
 
@@ -63,7 +45,15 @@ impl Network {
             let bound = (inputs as f32).sqrt().recip();
             parameters.extend((0..(inputs + 1) * outputs).map(|_| rng.random_range(-bound..bound)));
         }
-        Self { layout: layout.to_vec(), parameters, aligned: AlignedCopy::default() }
+        Self { layout: layout.to_vec(), parameters, layers: LayerCache::default() }
+    }
+
+    /// With each parameter rounded to the 8 significant bits of a bfloat16. It then runs in half the
+    /// cache, and its file compresses to half the size.
+    #[must_use]
+    pub fn rounded(self) -> Self {
+        let parameters = self.parameters.into_iter().map(to_bfloat16).collect();
+        Self { layout: self.layout, parameters, layers: LayerCache::default() }
     }
 
     /// Its layers' sizes.
@@ -79,7 +69,7 @@ impl Network {
     /// The biases of the last layer.
     pub fn output_biases_mut(&mut self) -> &mut [f32] {
         let start = self.parameters.len() - self.layout.last().map_or(0, |layer| layer.1);
-        self.aligned = AlignedCopy::default();
+        self.layers = LayerCache::default();
         &mut self.parameters[start..]
     }
 
@@ -91,6 +81,27 @@ impl Network {
             values = self.linear(layer, &values);
         }
         values
+    }
+
+    /// [`Self::perceptron`] from the first layer, with no allocation.
+    ///
+    /// # Panics
+    /// If a layer has more than 256 outputs, or the last has not `N`.
+    pub fn outputs<const N: usize>(&self, input: &[f32]) -> [f32; N] {
+        let (last, hidden) = self.layers().split_last().expect("a network has a layer");
+        let mut buffers = [[0.0; 256]; 2];
+        let [mut values, mut spare] = buffers.each_mut();
+        let mut width = input.len();
+        values[..width].copy_from_slice(input);
+        for layer in hidden {
+            let next = &mut spare[..layer.outputs()];
+            layer.apply(&values[..width], true, next);
+            width = next.len();
+            std::mem::swap(&mut values, &mut spare);
+        }
+        let mut outputs = [0.0; N];
+        last.apply(&values[..width], false, &mut outputs);
+        outputs
     }
 
     /// The hidden state after `steps`, from zero, with layer 0 as an LSTM cell. The layer takes a
@@ -118,15 +129,21 @@ impl Network {
             && self.parameters.iter().all(|value| value.is_finite())
     }
 
+    fn layers(&self) -> &[Layer] {
+        self.layers.0.get_or_init(|| {
+            let mut rest = &self.parameters[..];
+            let layer = |&(inputs, outputs): &(usize, usize)| {
+                let own = rest.split_off(..(inputs + 1) * outputs).expect("the network is sound");
+                Layer::new(inputs, outputs, own)
+            };
+            self.layout.iter().map(layer).collect()
+        })
+    }
+
     fn linear(&self, layer: usize, input: &[f32]) -> Vec<f32> {
-        let (inputs, outputs) = self.layout[layer];
-        assert_eq!(input.len(), inputs, "the input of layer {layer}");
-        let start = size(&self.layout[..layer]).expect("the whole network has a size");
-        let (weights, biases) = self.aligned.get(&self.parameters)[start..]
-            [..(inputs + 1) * outputs]
-            .split_at(inputs * outputs);
-        let mut output = biases.to_vec();
-        accumulate(weights, input, &mut output);
+        let layer = &self.layers()[layer];
+        let mut output = vec![0.0; layer.outputs()];
+        layer.apply(input, false, &mut output);
         output
     }
 }
@@ -137,56 +154,6 @@ fn size(layout: &Layout) -> Option<usize> {
         inputs.checked_add(1)?.checked_mul(outputs)?.checked_add(sum)
     };
     layout.iter().try_fold(0, add)
-}
-
-/// Adds each input times its row, and skips the zeros that a ReLU leaves. Every output sums in the
-/// same order whatever the vector width, so all processors give the same bits.
-#[multiversion(targets("x86_64+avx512f+bmi1", "x86_64+avx2+bmi1"))]
-fn accumulate(weights: &[f32], input: &[f32], output: &mut [f32]) {
-    // Inputs go in groups small enough for an index to fit a byte.
-    const GROUP: usize = 256;
-    // The width of the actor's last layer, whose sums fit one register.
-    const NARROW: usize = 8;
-    let width = output.len();
-    for (input, weights) in input.chunks(GROUP).zip(weights.chunks(GROUP * width)) {
-        // The inputs that are not zero are listed through a bit mask, because the processor cannot
-        // predict a branch on each.
-        let mut active = [0_u8; GROUP];
-        let mut count = 0;
-        for (first, values) in (0..=u8::MAX).step_by(64).zip(input.chunks(64)) {
-            let bits = values.iter().enumerate().map(|(bit, &it)| u64::from(it != 0.0) << bit);
-            let mut mask = bits.fold(0, |mask, bit| mask | bit);
-            while mask != 0 {
-                active[count] = first + mask.trailing_zeros() as u8;
-                count += 1;
-                mask &= mask - 1;
-            }
-        }
-        let term =
-            |row: u8| (&weights[usize::from(row) * width..][..width], input[usize::from(row)]);
-        if let Ok(output) = <&mut [f32; NARROW]>::try_from(&mut *output) {
-            *output =
-                active[..count].iter().map(|&row| term(row)).fold(*output, |sums, (row, value)| {
-                    std::array::from_fn(|unit| sums[unit] + row[unit] * value)
-                });
-            continue;
-        }
-        // Reading whole rows in order suits the cache, and adding four at once stores each sum less often.
-        let (fours, rest) = active[..count].as_chunks::<4>();
-        for &[a, b, c, d] in fours {
-            let (row_a, input_a) = term(a);
-            let (row_b, input_b) = term(b);
-            let (row_c, input_c) = term(c);
-            let (row_d, input_d) = term(d);
-            let columns = row_a.iter().zip(row_b).zip(row_c.iter().zip(row_d));
-            for (sum, ((a, b), (c, d))) in output.iter_mut().zip(columns) {
-                *sum = *sum + a * input_a + b * input_b + c * input_c + d * input_d;
-            }
-        }
-        for (row, value) in rest.iter().map(|&row| term(row)) {
-            output.iter_mut().zip(row).for_each(|(sum, weight)| *sum += weight * value);
-        }
-    }
 }
 
 #[cfg(test)]

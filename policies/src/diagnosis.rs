@@ -1,9 +1,6 @@
 //! The paper's diagnostic of candidate retention (its appendix A), against exhaustive scoring.
 
-use iapetus_core::{Candidate, CostModel, Mode, Offer, Policy, SwarmId, Task, View};
-
-use crate::predictor::QualityModel;
-use crate::screening::Screening;
+use iapetus_core::{Candidate, Mode, Offer, Policy, SwarmId, Task, View};
 
 /// The Ψ of a planner's plan for every swarm and mode of one task, where it has one.
 pub struct ExhaustiveScores {
@@ -42,29 +39,28 @@ impl ExhaustiveScores {
 
     /// The least Ψ among the `retained` candidates.
     pub fn least_among(&self, retained: &[Candidate]) -> Option<f64> {
-        let kept = self.scores.iter().filter(|(candidate, _)| retained.contains(candidate));
+        // A policy may add more of its own to a candidate, such as a margin.
+        let is_retained = |one: &Candidate| {
+            retained.iter().any(|it| (it.swarm, it.mode) == (one.swarm, one.mode))
+        };
+        let kept = self.scores.iter().filter(|(candidate, _)| is_retained(candidate));
         kept.map(|&(_, score)| score).min_by(f64::total_cmp)
     }
 }
 
-/// How well one budget (K_swarm, K_cand) keeps the best candidate.
+/// How well screening keeps the best candidate.
+#[derive(Clone, Debug, Default)]
 pub struct Retention {
-    screening: Screening,
     /// Each sample's normalised gap g, in rising order. It is infinite if no retained candidate had a plan.
     gaps: Vec<f64>,
 }
 
 impl Retention {
-    /// For screening that keeps `swarms` and then `candidates`.
-    pub fn new(quality: QualityModel, costs: &CostModel, swarms: usize, candidates: usize) -> Self {
-        Self { screening: Screening::new(quality, costs, swarms, candidates), gaps: Vec::new() }
-    }
-
-    /// Adds a task. One with no feasible plan at all has no optimum, and is left out, as in the paper.
-    pub fn add(&mut self, scores: &ExhaustiveScores, task: &Task, view: &View) {
+    /// Adds a task for which screening has `retained` these candidates. One with no feasible plan at
+    /// all has no optimum, and is left out, as in the paper.
+    pub fn add(&mut self, scores: &ExhaustiveScores, retained: &[Candidate]) {
         if let Some(least) = scores.least() {
-            let retained = self.screening.screen(task, view).unwrap_or_default();
-            let selected = scores.least_among(&retained).unwrap_or(f64::INFINITY);
+            let selected = scores.least_among(retained).unwrap_or(f64::INFINITY);
             let gap = (selected - least) / least.abs().max(1e-12);
             self.gaps.insert(self.gaps.partition_point(|&other| other < gap), gap);
         }
@@ -72,7 +68,12 @@ impl Retention {
 
     /// The share of samples in which a candidate with the least Ψ was retained.
     pub fn recall(&self) -> Option<f64> {
-        let kept = self.gaps.partition_point(|&gap| gap < 1e-9);
+        self.recall_within(1e-9)
+    }
+
+    /// The share in which one was retained whose Ψ is within that `gap` of the least, as a share of it.
+    pub fn recall_within(&self, gap: f64) -> Option<f64> {
+        let kept = self.gaps.partition_point(|&other| other < gap);
         (!self.gaps.is_empty()).then(|| kept as f64 / self.gaps.len() as f64)
     }
 

@@ -1,6 +1,6 @@
 //! Ψ is linear in time, energy, work and quality loss, so a planner can add it up step by step.
 
-use iapetus_core::{Pressure, Quote, Span, SystemModel, Task, View};
+use iapetus_core::{NodeId, Pressure, Quote, Reach, Router, Span, SystemModel, Task, View};
 
 /// The parts of Ψ that a planner counts. Only ablations leave one out.
 #[derive(Clone, Copy, Debug)]
@@ -65,5 +65,18 @@ impl Prices {
             work: psi(1.0, 0.0, 0.0),
             loss: psi(0.0, 0.0, cost(Span::ZERO, 0.0, 1.0)),
         }
+    }
+
+    /// What a joule is worth to a router, which counts in seconds. The limits keep that finite when
+    /// latency has no weight.
+    pub(crate) fn seconds_per_joule(&self) -> f64 {
+        (self.joule / self.second.max(1e-9)).min(1e3)
+    }
+
+    /// What the battery draw on the way to `reach` adds to Ψ, for the swarm of these `members`.
+    pub(crate) fn of_draw(&self, router: &Router<'_>, reach: Reach, members: &[NodeId]) -> f64 {
+        let joule = |node| if members.contains(&node) { self.member_joule } else { self.joule };
+        let hops = router.trail(reach).zip(router.trail(reach).skip(1));
+        hops.map(|(to, from)| joule(from.node) * (to.battery_j - from.battery_j)).sum()
     }
 }

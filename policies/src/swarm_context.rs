@@ -2,7 +2,8 @@
 //! the swarm, and the members that can reach the ground.
 
 use iapetus_core::{
-    Alternatives, Candidate, Interval, Mode, NodeId, Reach, Router, Run, Span, Task, Time, View,
+    Alternatives, Candidate, Interval, Mode, NodeId, Pressure, Reach, Router, Run, Span, Task,
+    Time, View,
 };
 
 use crate::hardware::Hardware;
@@ -24,6 +25,7 @@ pub(crate) struct SwarmContext<'a> {
     pub(crate) task: &'a Task,
     pub(crate) view: &'a View,
     pub(crate) hardware: Hardware<'a>,
+    pub(crate) pressure: Pressure,
     pub(crate) prices: Prices,
     pub(crate) members: &'a [NodeId],
     pub(crate) router: Router<'a>,
@@ -44,18 +46,17 @@ impl<'a> SwarmContext<'a> {
     ) -> Option<Self> {
         let view = hardware.view;
         let members = view.topology().swarm(candidate.swarm).members();
-        let prices =
-            Prices::under(view.pressure(candidate.swarm), members.len(), terms, task, view);
-        // The router counts in seconds, so it is told how many of them a joule is worth. The limits
-        // keep that finite when latency has no weight.
+        let pressure = view.pressure(candidate.swarm);
+        let prices = Prices::under(pressure, members.len(), terms, task, view);
         let router = Router::new(view, view.origin(task), task.deadline)
             .with_alternatives(Alternatives::Frugal(ROUTES))
-            .weighing_battery((prices.joule / prices.second.max(1e-9)).min(1e3));
+            .weighing_battery(prices.seconds_per_joule());
         let lifetime = Interval::new(task.release, task.deadline);
         let mut context = Self {
             task,
             view,
             hardware,
+            pressure,
             prices,
             members,
             router,
@@ -94,12 +95,7 @@ impl<'a> SwarmContext<'a> {
                 continue;
             }
             unreached.retain(|&member| member != reach.node);
-            let joule = |node| {
-                if self.members.contains(&node) { prices.member_joule } else { prices.joule }
-            };
-            let hops = self.router.trail(reach).zip(self.router.trail(reach).skip(1));
-            let score: f64 =
-                hops.map(|(to, from)| joule(from.node) * (to.battery_j - from.battery_j)).sum();
+            let score = prices.of_draw(&self.router, reach, self.members);
             self.ingress.push(IngressRoute { reach, score });
 
             let dense_time =
@@ -117,14 +113,12 @@ impl<'a> SwarmContext<'a> {
         }
     }
 
-    /// When the input that is `ready` at `member` may be sent on, and what that adds to Ψ. Only the
-    /// source has anything to do first: it may have to resize the images.
-    pub(crate) fn departure(&self, member: NodeId, ready: Time) -> (Time, f64) {
-        let resize =
-            self.view.resize(&self.view.origin(self.task)).filter(|_| member == self.task.source);
-        resize.map_or((ready, 0.0), |resize| {
-            (resize.interval.end, self.prices.member_joule * resize.battery_j)
-        })
+    /// What it adds to Ψ that the input at `member` is made ready to be sent on. Only the source has
+    /// anything to do first: it may have to resize the images.
+    pub(crate) fn departure_score(&self, member: NodeId) -> f64 {
+        let is_source = member == self.task.source;
+        let resize = is_source.then(|| self.view.resize(&self.view.origin(self.task))).flatten();
+        resize.map_or(0.0, |resize| self.prices.member_joule * resize.battery_j)
     }
 
     /// When the task ends if its last layer does so on `node` at `ready`, and what the draw of its

@@ -50,6 +50,7 @@ class World:
         lyapunov: Its `[lyapunov]`: the constants of the score Ψ.
         result_bytes: The size of a result, if a task ends only when that reaches a station.
         terminals: The most transfers that a satellite sends at once, if that is limited.
+        rules: The scenario's `[rules]`, and `sunlight_credit`. Routes and prices already keep to them.
     """
 
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
@@ -68,6 +69,7 @@ class World:
         self.lyapunov: Mapping[str, float] = sent["lyapunov"]
         self.result_bytes: int | None = sent.get("result_bytes")
         self.terminals: int | None = sent.get("terminals")
+        self.rules: Mapping[str, bool | int | None] = sent.get("rules", {})
         self._antennas: Mapping[int, int | None] = dict(
             enumerate(sent.get("antennas", []), len(self.satellites))
         )

@@ -198,7 +198,7 @@ pub(crate) struct TaskData {
     /// The index of the step that it is for.
     pub(crate) step: usize,
     pub(crate) payload: Payload,
-    /// Since when its holder has had it. A crash at any time since then has taken it.
+    /// Since when its holder has had it, or on a held path its first bit. A crash at any time since then has taken it.
     pub(crate) arrived: Time,
     /// The time up to which `breakdown` accounts.
     pub(crate) accounted: Time,

@@ -51,7 +51,7 @@ impl Scenario {
         // The fields are public, so they may have changed since loading checked them.
         self.check()?;
         let scenario = Arc::new(self.clone());
-        let mut notices = self.notices().to_vec();
+        let mut notices = self.notices();
         let base = match &self.contacts.file {
             Some(path) => traces::base_world(path, self, &mut notices)?,
             None => orbital_contacts::base_world(&scenario, &mut notices)?,

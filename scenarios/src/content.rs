@@ -12,7 +12,7 @@ use rand_distr::StandardNormal;
 const DESCRIPTOR_NOISE: f32 = 1.5;
 
 /// The number of scene classes, which is that of the AID data set.
-const CLASSES: usize = 30;
+pub const CLASSES: usize = 30;
 
 /// The σ of the log-normal spread of sensitivity within a class.
 const SENSITIVITY_SPREAD: f64 = 0.3;
@@ -24,6 +24,11 @@ static CLASS_VECTORS: LazyLock<[Descriptor; CLASSES]> = LazyLock::new(|| {
         std::array::from_fn(|_| random.sample(StandardNormal))
     })
 });
+
+/// The mean sensitivity of a scene class, from 0 for the first to 1 for the last.
+pub fn mean_sensitivity(class: usize) -> f64 {
+    (class as f64 / (CLASSES - 1) as f64).powi(3)
+}
 
 /// The content of item `index` of `purpose` under `seed`, and its descriptor.
 ///
@@ -37,7 +42,7 @@ pub fn draw_content(seed: u64, purpose: &str, index: u64) -> (Content, Descripto
     // Subtracting σ² / 2 gives the log-normal factor a mean of 1.
     let factor = (SENSITIVITY_SPREAD * (spread - SENSITIVITY_SPREAD / 2.0)).exp();
     let content = Content::modelled(
-        (class as f64 / (CLASSES - 1) as f64).powi(3) * factor,
+        mean_sensitivity(class) * factor,
         (0.95 + 0.015 * dense).clamp(0.88, 1.0),
     );
     let descriptor = CLASS_VECTORS[class]

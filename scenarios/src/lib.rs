@@ -46,7 +46,7 @@ mod xml;
 
 pub use built::BuiltScenario;
 pub use constellation::CatalogueRecord;
-pub use content::draw_content;
+pub use content::{CLASSES, draw_content, mean_sensitivity};
 pub use error::ScenarioError;
 pub use export::Export;
 pub use fleet::{CostRequest, FleetBuilder};

@@ -9,10 +9,10 @@ use std::path::{Path, PathBuf};
 
 use iapetus_baselines::{Maratd3, Maratd3Settings};
 use iapetus_core::CostModel;
-use iapetus_nn::{FileError, Fit, TrainedModel};
+use iapetus_nn::{FileError, Fit, TrainedModel, TrainedOn};
 use iapetus_policies::{Iapetus, IapetusSettings, QualityModel};
 
-use super::learner::{Learner, NO_TORCH, SEED};
+use super::learner::{Learner, NO_TORCH, Request, SEED};
 use super::measured::{Measured, Place};
 use super::progress::TrainingProgress;
 use super::trainer::train;
@@ -26,7 +26,8 @@ pub(crate) fn load_iapetus(
     costs: &CostModel,
     training: Option<&dyn TrainingProgress>,
 ) -> Result<Iapetus, Error> {
-    let wanted = WantedModel { learner: Learner::Actor, scenario, fit: settings.fit(costs) };
+    let (fit, trained_on) = (settings.fit(costs), settings.trained_on);
+    let wanted = WantedModel { learner: Learner::Actor, scenario, fit, trained_on };
     let build = |model| Iapetus::new(settings, quality.clone(), costs, model);
     wanted.load(settings.model_file.as_deref(), training, build)
 }
@@ -38,7 +39,8 @@ pub(crate) fn load_maratd3(
     costs: &CostModel,
     training: Option<&dyn TrainingProgress>,
 ) -> Result<Maratd3, Error> {
-    let wanted = WantedModel { learner: Learner::Maratd3, scenario, fit: Maratd3::fit(costs) };
+    let (fit, trained_on) = (Maratd3::fit(costs), settings.trained_on);
+    let wanted = WantedModel { learner: Learner::Maratd3, scenario, fit, trained_on };
     wanted.load(settings.model_file.as_deref(), training, Maratd3::new)
 }
 
@@ -60,7 +62,8 @@ pub(crate) fn is_untrained(scenario: &Scenario) -> Result<bool, Error> {
             Learner::Maratd3 => Maratd3::fit(system.costs()),
         };
         let is_cached = || learner.cache_file(scenario, &fit).is_ok_and(|file| file.exists());
-        if learner.shipped(&fit).is_none() && !is_cached() {
+        // Whatever fits a model of another preset also fits one of `paper`.
+        if learner.built_in(&fit, TrainedOn::Paper).is_none() && !is_cached() {
             return Ok(true);
         }
     }
@@ -72,6 +75,7 @@ struct WantedModel<'a> {
     learner: Learner,
     scenario: &'a Scenario,
     fit: Fit,
+    trained_on: TrainedOn,
 }
 
 impl WantedModel<'_> {
@@ -84,7 +88,7 @@ impl WantedModel<'_> {
     ) -> Result<P, Error> {
         let path = if let Some(path) = chosen.filter(|path| !path.as_os_str().is_empty()) {
             path.to_owned()
-        } else if let Some(model) = self.learner.shipped(&self.fit) {
+        } else if let Some(model) = self.learner.built_in(&self.fit, self.trained_on) {
             return build(model).map_err(|error| Error::Failed(error.to_string()));
         } else {
             self.cached_file(training)?
@@ -109,7 +113,7 @@ impl WantedModel<'_> {
 
     /// The model's file in the cache, which is trained first if that is needed and allowed.
     fn cached_file(&self, training: Option<&dyn TrainingProgress>) -> Result<PathBuf, Error> {
-        let Self { learner, scenario, fit } = self;
+        let Self { learner, scenario, fit, .. } = self;
         let path = learner.cache_file(scenario, fit)?;
         if path.exists() {
             return Ok(path);
@@ -128,7 +132,7 @@ impl WantedModel<'_> {
         // On `paper`, so that what is cached does not depend on which run first asked for it.
         let mut paper = Scenario::default().with(&learner.training_overrides(scenario))?;
         paper.seed = SEED;
-        train(*learner, &paper, learner.default_config(), None, false, progress)?;
+        train(*learner, &paper, learner.default_config(), None, Request::OnDemand, progress)?;
         Ok(path)
     }
 }

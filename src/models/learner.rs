@@ -4,9 +4,9 @@ use std::env;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
 
-use iapetus_baselines::Maratd3;
-use iapetus_nn::{Fit, TrainedModel};
-use iapetus_policies::{Iapetus, IapetusSettings};
+use iapetus_baselines::maratd3;
+use iapetus_nn::{Fit, TrainedModel, TrainedOn};
+use iapetus_policies::{IapetusSettings, actor};
 use iapetus_training::TrainingConfig;
 use toml::{Table, Value};
 
@@ -24,6 +24,17 @@ pub(crate) const NO_TORCH: &str = "Training needs libtorch, which this build lac
 pub(crate) enum Learner {
     Actor,
     Maratd3,
+}
+
+/// Why a training is asked for, which decides what becomes of the files that are there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Request {
+    /// The user asks. A checkpoint is resumed, and a model is not replaced.
+    Train,
+    /// The user asks for a new start, whatever is there.
+    Retrain,
+    /// A run lacks the model. If another process is training it, that is waited for.
+    OnDemand,
 }
 
 /// A setting in which a scenario differs from `paper`.
@@ -62,13 +73,11 @@ impl Learner {
     }
 
     /// The built-in model that was trained for `fit`, if there is one.
-    pub(super) fn shipped(self, fit: &Fit) -> Option<TrainedModel> {
-        let files: &[&[u8]] = match self {
-            Self::Actor => &Iapetus::SHIPPED,
-            Self::Maratd3 => &Maratd3::SHIPPED,
-        };
-        let mut models = files.iter().filter_map(|bytes| TrainedModel::from_bytes(bytes).ok());
-        models.find(|model| model.fit == *fit)
+    pub(super) fn built_in(self, fit: &Fit, trained_on: TrainedOn) -> Option<TrainedModel> {
+        match self {
+            Self::Actor => actor::BUILT_IN.find(fit, trained_on),
+            Self::Maratd3 => maratd3::BUILT_IN.find(fit, trained_on),
+        }
     }
 
     /// The overrides that turn `paper` into a scenario on which to train the model for `scenario`.

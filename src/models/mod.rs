@@ -14,10 +14,12 @@ mod trainer;
 #[cfg(not(feature = "torch"))]
 #[path = "no_trainer.rs"]
 mod trainer;
+#[cfg(feature = "torch")]
+mod training_lock;
 
 pub(crate) use self::backends::simulated_backend;
 pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
-pub(crate) use self::learner::{Learner, NO_TORCH};
+pub(crate) use self::learner::{Learner, NO_TORCH, Request};
 pub(crate) use self::measured::{LoadedModel, Measured, Place};
 pub(crate) use self::measuring::{MeasuredPath, MeasuringProgress, record_quality, train_head};
 pub(crate) use self::predictor::load_predictor;

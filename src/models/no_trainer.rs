@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use iapetus_training::TrainingConfig;
 
-use super::learner::{Learner, NO_TORCH};
+use super::learner::{Learner, NO_TORCH, Request};
 use super::progress::TrainingProgress;
 use crate::{Error, Scenario};
 
@@ -13,7 +13,7 @@ pub(crate) fn train(
     _: &Scenario,
     _: TrainingConfig,
     _out: Option<PathBuf>,
-    _force: bool,
+    _: Request,
     _: &dyn TrainingProgress,
 ) -> Result<String, Error> {
     Err(Error::Input(NO_TORCH.into()))

@@ -7,21 +7,21 @@ use std::rc::Rc;
 use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
 
 use super::backends::simulated_backend;
-use super::learner::Learner;
+use super::learner::{Learner, Request};
 use super::measured::{Measured, Place};
 use super::predictor::load_predictor;
 use super::progress::TrainingProgress;
+use super::training_lock::TrainingLock;
 use crate::results::AtomicFile;
 use crate::{CostTable, Error, Scenario};
 
-/// Trains into `out`, or into the cache, and gives a report. A checkpoint beside the
-/// file is resumed, unless `force` asks for a new start.
+/// Trains into `out`, or into the cache, and gives a report.
 pub(crate) fn train(
     learner: Learner,
     scenario: &Scenario,
     config: TrainingConfig,
     out: Option<PathBuf>,
-    force: bool,
+    request: Request,
     progress: &dyn TrainingProgress,
 ) -> Result<String, Error> {
     let failed = |error: TrainingError| Error::Failed(error.to_string());
@@ -51,6 +51,14 @@ pub(crate) fn train(
             file
         }
     };
+    let _lock = match request {
+        Request::OnDemand => TrainingLock::wait(&out, progress)?,
+        Request::Train | Request::Retrain => TrainingLock::take(&out)?,
+    };
+    if request == Request::OnDemand && out.exists() {
+        return Ok(format!("{} was trained by another process.\n", out.display()));
+    }
+    let force = request == Request::Retrain;
     let model_file = AtomicFile::claim(&out, force)?;
     let [checkpoint, curve] =
         ["checkpoint", "curve.csv"].map(|extension| out.with_added_extension(extension));

@@ -23,6 +23,12 @@ impl Budget {
     pub(super) const fn new(swarms: usize, candidates: usize) -> Self {
         Self { swarms, candidates }
     }
+
+    /// The settings that give this budget to `policy`.
+    pub(super) fn overrides(self, policy: &str) -> [String; 2] {
+        [("swarms", self.swarms), ("candidates", self.candidates)]
+            .map(|(key, value)| format!("policies.{policy}.{key}={value}"))
+    }
 }
 
 impl fmt::Display for Budget {
@@ -31,9 +37,20 @@ impl fmt::Display for Budget {
     }
 }
 
-/// Those that the paper tries.
-pub(super) const BUDGETS: [Budget; 4] =
-    [Budget::new(4, 1), Budget::new(8, 1), Budget::new(8, 4), Budget::new(16, 8)];
+/// Those that the paper tries. Then one that shows what keeping 8 swarms loses by itself, since it plans
+/// both modes of each, and one that shows what keeping 4 candidates does.
+pub(super) const BUDGETS: [Budget; 6] = [
+    Budget::new(4, 1),
+    Budget::new(8, 1),
+    Budget::new(8, 4),
+    Budget::new(16, 8),
+    Budget::new(8, 16),
+    Budget::new(128, 4),
+];
+/// The gap in Ψ within which a plan counts as being as good as the best.
+pub(super) const NEAR: f64 = 0.01;
+/// The policies that have a budget among their settings.
+const SCREENING_POLICIES: [&str; 2] = ["iapetus", "iapetus-search"];
 
 /// What the sampled tasks of a run have shown. It displays as the command's report.
 pub(crate) struct Diagnosis {
@@ -41,7 +58,9 @@ pub(crate) struct Diagnosis {
     rival: String,
     quality_source: Source,
     statistics: Statistics,
-    /// One for each of the [`BUDGETS`].
+    /// Under the run's own settings.
+    own: Retention,
+    /// Under each of the [`BUDGETS`], if the policy has such settings.
     pub(super) retention: Vec<Retention>,
     scores: Vec<Scores>,
 }
@@ -56,7 +75,9 @@ struct Scores {
 struct Sampler {
     period: u64,
     rival: RefCell<Box<dyn Policy>>,
-    retention: RefCell<Vec<Retention>>,
+    own: RefCell<Retention>,
+    /// The policy under each budget. Only its screening is used.
+    budgets: RefCell<Vec<(Box<dyn Policy>, Retention)>>,
     scores: RefCell<Vec<Scores>>,
 }
 
@@ -76,16 +97,20 @@ impl Diagnosis {
             let problem = "a diagnosis is of one model; leave the classes' own models out";
             return Err(scenario.invalid("workload.classes", problem).into());
         }
-        let (quality, costs) = (experiment.quality()?, experiment.built.model.costs());
-        let retention = BUDGETS
-            .map(|budget| Retention::new(quality.clone(), costs, budget.swarms, budget.candidates));
+        let costs = experiment.built.model.costs();
+        let mut budgets = Vec::new();
+        for budget in BUDGETS.iter().filter(|_| SCREENING_POLICIES.contains(&&*scenario.policy)) {
+            let budgeted = scenario.with(&budget.overrides(&scenario.policy))?;
+            budgets.push((registry.build(&budgeted, costs)?(), Retention::default()));
+        }
         let mut rival_scenario = scenario.clone();
         registry.choose(&mut rival_scenario, rival)?;
         let make_rival = registry.build(&rival_scenario, costs)?;
         let sampler = Rc::new(Sampler {
             period: (scenario.task_count() / samples).max(1),
             rival: RefCell::new(make_rival()),
-            retention: RefCell::new(retention.into()),
+            own: RefCell::default(),
+            budgets: RefCell::new(budgets),
             scores: RefCell::default(),
         });
         experiment.add_hook(sampler.clone());
@@ -97,7 +122,8 @@ impl Diagnosis {
             rival: rival.into(),
             quality_source,
             statistics: finished.observer,
-            retention: sampler.retention.take(),
+            own: sampler.own.take(),
+            retention: sampler.budgets.take().into_iter().map(|(_, it)| it).collect(),
             scores: sampler.scores.take(),
         })
     }
@@ -113,10 +139,14 @@ impl fmt::Display for Diagnosis {
         let cost = statistics.cost().map_or("-".into(), |cost| format!("{cost:.4}"));
         writeln!(f, "{policy}: TAR {tar}, cost {cost}, with {quality_source} quality\n")?;
         writeln!(f, "Retained candidates against every swarm and mode")?;
-        writeln!(f, "  K_swarm  K_cand    recall   P95 gap")?;
-        for (Budget { swarms, candidates }, retention) in BUDGETS.iter().zip(&self.retention) {
-            let (recall, gap) = (percent(retention.recall()), percent(retention.p95_gap()));
-            writeln!(f, "  {swarms:>7}  {candidates:>6}  {recall:>8}  {gap:>8}")?;
+        writeln!(f, "  K_swarm  K_cand    recall   P95 gap  within 1 %")?;
+        let names = BUDGETS.map(|it| format!("{:>7}  {:>6}", it.swarms, it.candidates));
+        let rows = names.iter().map(String::as_str).zip(&self.retention);
+        for (name, retention) in rows.chain([("as it ran", &self.own)]) {
+            let [recall, gap, near] =
+                [retention.recall(), retention.p95_gap(), retention.recall_within(NEAR)]
+                    .map(percent);
+            writeln!(f, "  {name:>15}  {recall:>8}  {gap:>8}  {near:>10}")?;
         }
         let count = scores.len();
         if count == 0 {
@@ -139,13 +169,14 @@ impl PolicyHook for Sampler {
         view: &View,
         found: &Result<Vec<Candidate>, Reason>,
     ) {
-        let Ok(candidates) = found else { return };
         if task.id.0 % self.period != self.period / 2 {
             return;
         }
         let every = ExhaustiveScores::score(policy, task, view);
-        for retention in self.retention.borrow_mut().iter_mut() {
-            retention.add(&every, task, view);
+        let candidates = found.as_deref().unwrap_or_default();
+        self.own.borrow_mut().add(&every, candidates);
+        for (policy, retention) in self.budgets.borrow_mut().iter_mut() {
+            retention.add(&every, &policy.screen(task, view).unwrap_or_default());
         }
         let mut rival = self.rival.borrow_mut();
         let rival =

@@ -1,9 +1,10 @@
 //! The learned planner's process, its ablations, and the models that ship.
 
 use iapetus::{Experiment, Registry, Statistics};
+use iapetus_baselines::maratd3;
 use iapetus_core::*;
 use iapetus_nn::TrainedModel;
-use iapetus_policies::actor::{LayerDecision, Variant};
+use iapetus_policies::actor::{BUILT_IN, LayerDecision, Variant};
 use iapetus_policies::{Iapetus, IapetusSettings, Margin, Predictor, QualityModel};
 
 use crate::command_line::Shell;
@@ -21,7 +22,7 @@ fn planner(variant: Variant, costs: &CostModel) -> Iapetus {
         &settings,
         quality.unwrap(),
         costs,
-        TrainedModel::from_bytes(Iapetus::SHIPPED[0]).unwrap(),
+        TrainedModel::from_bytes(BUILT_IN.paper[0]).unwrap(),
     )
     .unwrap()
 }
@@ -128,13 +129,9 @@ fn the_score_ablations_are_rewarded_without_their_terms() {
 fn each_shipped_model_clearly_beats_its_untrained_network() {
     let (shell, registry) = (Shell::new(), Registry::new());
     let shipped = [
-        (Iapetus::SHIPPED[0], "tome", Iapetus::untrained_actor as fn(u64) -> _),
-        (Iapetus::SHIPPED[1], "topk", Iapetus::untrained_actor),
-        (
-            iapetus_baselines::Maratd3::SHIPPED[0],
-            "tome",
-            iapetus_baselines::Maratd3::untrained_actor,
-        ),
+        (BUILT_IN.paper[0], "tome", Iapetus::untrained_actor as fn(u64) -> _),
+        (BUILT_IN.paper[1], "topk", Iapetus::untrained_actor),
+        (maratd3::BUILT_IN.paper[0], "tome", maratd3::Maratd3::untrained_actor),
     ];
     for (bytes, compression, untrained) in shipped {
         let mut model = TrainedModel::from_bytes(bytes).unwrap();
@@ -159,8 +156,8 @@ fn each_shipped_model_clearly_beats_its_untrained_network() {
 #[test]
 fn a_model_that_does_not_fit_is_refused_with_the_command_for_one_that_does() {
     let shell = Shell::new();
-    shell.write("tome.model", Iapetus::SHIPPED[0]);
-    shell.write("cut.model", &Iapetus::SHIPPED[0][..1000]);
+    shell.write("tome.model", BUILT_IN.paper[0]);
+    shell.write("cut.model", &BUILT_IN.paper[0][..1000]);
     let run = "run --policy iapetus --set time.horizon_s=1 --set policies.iapetus.model_file=";
     let command = "iapetus train actor --seed 1000 --set model.backbone=vit-h14 --set policies.iapetus.variant=no-prune";
     shell.refuse(
@@ -184,9 +181,93 @@ fn the_diagnostic_finds_that_a_larger_budget_keeps_more() {
     let output = Shell::new().succeed("diagnose --set time.horizon_s=20 --samples 10");
     let recalls = output
         .lines()
-        .filter(|line| line.ends_with('%'))
+        .filter(|line| line.ends_with('%') && line.trim_start().starts_with(char::is_numeric))
         .map(|line| line.split_whitespace().nth(2).unwrap());
     let recalls: Vec<f64> = recalls.map(|recall| recall.parse().unwrap()).collect();
-    assert!(recalls.len() == 4 && recalls[1] <= recalls[2] && recalls[3] >= 80.0, "{output}");
+    assert!(recalls.len() == 6 && recalls[1] <= recalls[2] && recalls[4] >= 90.0, "{output}");
     assert!(output.contains("on the same 10 states"), "{output}");
+}
+
+/// The exact recall, the P95 gap and the recall within 1 % in the row of a diagnosis that starts so.
+fn diagnosed(output: &str, row: &str) -> Vec<f64> {
+    let words = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
+    let line = output.lines().map(words).find(|line| line.starts_with(row)).unwrap();
+    line[row.len()..].split_whitespace().filter_map(|word| word.parse().ok()).collect()
+}
+
+#[test]
+fn screening_keeps_the_best_candidate_of_a_planner_whose_schedule_it_knows() {
+    let run = "diagnose --set time.horizon_s=200 --set sources.phase_s=20 --samples 40";
+    let output = Shell::new().succeed(&format!("{run} --set policies.iapetus.variant=no-prune"));
+    assert!(diagnosed(&output, "8 4 ")[2] >= 90.0, "{output}");
+    assert_eq!(diagnosed(&output, "as it ran"), diagnosed(&output, "8 4 "));
+}
+
+#[test]
+fn the_search_is_diagnosed_under_its_own_screening() {
+    let budget =
+        "--set policies.iapetus-search.swarms=4 --set policies.iapetus-search.candidates=1";
+    let run = "diagnose --policy iapetus-search --set time.horizon_s=40 --samples 12";
+    let output = Shell::new().succeed(&format!("{run} {budget}"));
+    assert_eq!(diagnosed(&output, "as it ran"), diagnosed(&output, "4 1 "));
+}
+
+#[test]
+fn a_station_removes_no_token_whether_or_not_a_learner_watches() {
+    let mut on_ground = 0;
+    for seed in 0..12 {
+        let mut toy = Toy::random(seed, scenario(&[]).system_model());
+        toy.model.power = Power::default();
+        let (view, planner) = (toy.view(), planner(Variant::Full, toy.model.costs()));
+        for (task, swarm) in toy.captures[..10]
+            .iter()
+            .map(|it| &it.task)
+            .zip((0..).map(|it| it % toy.topology.swarms().len()))
+        {
+            let candidate = Candidate::new(SwarmId(swarm as u32), Mode::GroundAssisted);
+            let plan = planner.roll_out(task, &candidate, &view, None, None);
+            assert_eq!(plan, planner.roll_out(task, &candidate, &view, None, Some(&mut |_| {})));
+            if let Some(Step::Compute { node, tokens, .. }) =
+                plan.as_ref().and_then(|it| it.steps.last())
+                && toy.topology.is_station(*node)
+            {
+                assert!(tokens.iter().all(|&count| count == tokens[0]), "{tokens:?}");
+                on_ground += 1;
+            }
+        }
+    }
+    assert!(on_ground > 0);
+}
+
+#[test]
+fn every_model_of_the_papers_experiments_is_built_in() {
+    let find = |preset: &str, overrides: &[String]| {
+        let scenario = iapetus::Scenario::preset(preset).unwrap().with(overrides).unwrap();
+        let (system, settings) = (scenario.system_model(), scenario.policy_settings("iapetus"));
+        let IapetusSettings { trained_on, .. } = settings.as_ref().unwrap();
+        let actor = BUILT_IN.find(&settings.as_ref().unwrap().fit(system.costs()), *trained_on);
+        [actor, maratd3::BUILT_IN.find(&maratd3::Maratd3::fit(system.costs()), *trained_on)].map(
+            |model| {
+                let model =
+                    model.unwrap_or_else(|| panic!("{preset} lacks a model for {overrides:?}"));
+                assert!(model.updates > 0);
+                assert_eq!(model.scenario.contains("ready_times = true"), preset == "paper-fitted");
+            },
+        )
+    };
+    for variant in
+        ["full", "fixed-prune", "single-prune", "no-prune", "decoupled", "no-energy", "no-pressure"]
+    {
+        for preset in ["paper", "paper-fitted"] {
+            find(preset, &[format!("policies.iapetus.variant={variant}")]);
+        }
+    }
+    for backbone in ["vit-l16", "vit-h14", "dinov2-l14"] {
+        for dataset in ["aid", "resisc45"] {
+            find(
+                "paper",
+                &[format!("model.backbone={backbone}"), format!("workload.dataset={dataset}")],
+            );
+        }
+    }
 }

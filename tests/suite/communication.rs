@@ -7,12 +7,12 @@ use iapetus_runtime::{ControlTraffic, Hazards, Part, Protocol};
 use crate::toy::{ALWAYS, Records, Scripted, Toy, scenario};
 
 /// A task's input takes one second at this rate.
-const INPUT_BPS: f64 = 34_560_000.0 * 8.0;
+pub(crate) const INPUT_BPS: f64 = 34_560_000.0 * 8.0;
 /// And a result does at this.
 const RESULT_BPS: f64 = 4096.0 * 8.0;
 const DENSE_S: f64 = 1.784;
 
-fn toy(swarm_sizes: &[u32], stations: usize, settings: &[&str]) -> Toy {
+pub(crate) fn toy(swarm_sizes: &[u32], stations: usize, settings: &[&str]) -> Toy {
     Toy::new(swarm_sizes, stations, scenario(settings).system_model())
 }
 
@@ -25,7 +25,7 @@ fn on(node: NodeId, view: &View) -> Plan {
 }
 
 /// The sender, the receiver, and the start and end in milliseconds, of each transfer that was completed.
-fn transfers((_, steps): &Records) -> Vec<(u32, u32, i64, i64)> {
+pub(crate) fn transfers((_, steps): &Records) -> Vec<(u32, u32, i64, i64)> {
     let ms = |time: Time| (time.secs() * 1e3).round() as i64;
     let transfer = |step: &StepRecord| match step.action {
         Action::Transfer { to, .. } if step.completed => {

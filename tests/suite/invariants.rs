@@ -57,7 +57,9 @@ impl Audit<'_> {
         }
         for step in &self.records.1 {
             if let Action::Transfer { to, bytes, .. } = step.action {
-                assert!((self.room(step, to).0 - bytes as f64).abs() < 1.0, "{step:?}");
+                // A link of a held path may send more slowly than it could.
+                let spare = self.room(step, to).0 - bytes as f64;
+                assert!(spare.abs() < 1.0 || self.model.rules.held_paths, "{step:?}");
             }
         }
         for (node, steps) in self.by_satellite() {
@@ -76,6 +78,8 @@ impl Audit<'_> {
             (record.source, record.release, 0, costs.shape.tokens);
         let (mut battery_j, mut codec) = (0.0, None);
         assert!(record.outcome != Outcome::Rejected || steps.is_empty(), "a rejected task ran");
+        // When the last step started, if it was a hop that the next may overlap.
+        let mut held_since = None;
         let mut attempt = steps.first().map_or(0, |step| step.attempt);
         for step in steps {
             let takes_input = match step.action {
@@ -89,12 +93,21 @@ impl Audit<'_> {
             {
                 (holder, ready, done, held, codec) =
                     (record.source, record.release, 0, costs.shape.tokens, None);
+                held_since = None;
             }
+            let is_hop = matches!(step.action, Action::Transfer { .. });
+            let earliest = held_since.filter(|_| is_hop).unwrap_or(ready);
             assert!(
-                step.node == holder && step.interval.start >= ready,
+                step.node == holder && step.interval.start >= earliest,
                 "a step runs where and after the data is"
             );
-            ready = step.interval.end;
+            assert!(
+                step.interval.end >= ready || !step.completed,
+                "no bit leaves before it has come"
+            );
+            held_since = (is_hop && step.completed && self.model.rules.held_paths)
+                .then_some(step.interval.start);
+            ready = ready.max(step.interval.end);
             match &step.action {
                 _ if !step.completed => {}
                 Action::Resize => assert_eq!((done, holder), (0, record.source)),
@@ -133,10 +146,10 @@ impl Audit<'_> {
                 }
                 other => panic!("no invariant is stated for {other:?}"),
             }
-            let Power { base_w, solar_w, .. } = *self.model.power_of(step.node);
+            let Power { base_w, solar_w, sunlight_credit, .. } = *self.model.power_of(step.node);
             let on_board = !topology.is_station(step.node);
             let lit = on_board && self.world.sunlight(step.node).is_lit(step.interval.start);
-            let spare_w = if lit { solar_w } else { 0.0 } - base_w;
+            let spare_w = if lit && sunlight_credit { solar_w } else { 0.0 } - base_w;
             let draw_w = if on_board {
                 (self.extra_w(step) - spare_w).max(0.0) - (-spare_w).max(0.0)
             } else {

@@ -47,6 +47,7 @@ mod refusals;
 mod released;
 mod report;
 mod routing;
+mod rules;
 mod simulation_tests;
 mod sps_ao;
 mod sweeps;

@@ -19,7 +19,7 @@ pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory
         Registry::new().policies().map(|(name, _)| format!("policy={name}")).collect::<Vec<_>>();
     let options = [
         "policy=iapetus-search policies.iapetus-search.learned_margin=true",
-        "policy=phoenix policies.phoenix.hold_for_sunlight=true",
+        "policy=phoenix policies.phoenix.hold_for_sunlight=true policies.phoenix.one_target=true",
     ];
     let built_in =
         |text: String| (text.clone(), policy(&text.split(' ').collect::<Vec<_>>(), model));
@@ -99,6 +99,7 @@ fn audit_worlds(
             }
             for record in &records.0 {
                 let reason = record.reason.as_ref().map_or(name.as_str(), |reason| &reason.code);
+                assert!(reason != "forbidden_path" || name == "random", "{record:?}");
                 *seen.entry(reason.to_owned()).or_default() += 1;
                 *seen.entry("replanned".into()).or_default() +=
                     usize::from(record.decision.attempts > 1);
@@ -153,6 +154,16 @@ fn they_hold_with_delivery_changing_rates_and_scarce_radios() {
     let draw = |seed, model| Toy::random(seed, model).with_random_mission(seed);
     let seen = audit_worlds(scenario(&[]).system_model(), 400..440, |_| Faults::default(), draw);
     assert_met(&seen, &["no_delivery", "replanned"]);
+}
+
+#[test]
+fn they_hold_under_every_rule() {
+    let draw = |seed, model| {
+        let toy = Toy::random(seed, model).with_random_rules(seed);
+        if seed % 2 == 1 { toy.with_random_mission(seed) } else { toy }
+    };
+    let seen = audit_worlds(scenario(&[]).system_model(), 500..540, |_| Faults::default(), draw);
+    assert_met(&seen, &["forbidden_path"]);
 }
 
 #[test]

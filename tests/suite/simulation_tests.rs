@@ -40,6 +40,9 @@ impl FaultyRun {
         if seed % 2 == 1 {
             toy = toy.with_random_mission(seed);
         }
+        if seed % 5 >= 3 {
+            toy = toy.with_random_rules(seed);
+        }
         let (nodes, swarms) =
             (toy.topology.node_count() as u32, toy.topology.swarms().len() as u32);
         let random_interval = |rng: &mut random::Stream| {

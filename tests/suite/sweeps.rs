@@ -112,3 +112,19 @@ fn reproduce_puts_the_published_figures_beside_ours_and_says_what_it_cut() {
     let cut = shell.succeed("reproduce ablations --quick --policy greedy --out out");
     assert!(!cut.contains("NoPrune"), "{cut}");
 }
+
+#[test]
+fn reproduce_has_the_breakdown_the_admission_and_the_tails_and_labels_the_fit() {
+    let shell = Shell::new();
+    let names = "breakdown admission season agreement claims";
+    let text = shell
+        .succeed(&format!("reproduce {names} --quick --preset paper-fitted --policy local-dense"));
+    let summary = json(&shell, "results/paper-fitted-quick/runs/local-dense_seed-1/summary.json");
+    let wait_s = summary["breakdown"]["wait_s"].as_f64().unwrap();
+    let error = (100.0 * summary["tar"].as_f64().unwrap() - 24.66).abs();
+    assert!(text.contains(&format!("{wait_s:.2} (28.05)")) && text.contains("(99.80)"), "{text}");
+    assert!(text.contains("(29.99)"), "{text}");
+    let load = text.lines().find(|line| line.starts_with("| Load ")).unwrap();
+    assert!(load.ends_with(&format!(" {error:.1} |")), "{load}");
+    assert_eq!(text.matches("which is a fit to").count(), 5, "{text}");
+}

@@ -185,6 +185,17 @@ impl Toy {
         self
     }
 
+    /// Turns on some of the rules, and at least one.
+    pub(crate) fn with_random_rules(mut self, seed: u64) -> Self {
+        let rng = &mut random::stream(seed, "toy's rules", 0);
+        let rules = &mut self.model.rules;
+        rules.fixed_paths = [None, Some(1), Some(3)][rng.random_range(0..3)];
+        rules.held_paths = rng.random_bool(0.7);
+        rules.ready_times = rng.random_bool(0.5) || *rules == Rules::default();
+        self.model.power.sunlight_credit = rng.random_bool(0.5);
+        self
+    }
+
     /// The whole world at once.
     pub(crate) fn world(&self) -> World {
         let mut world = World::new(self.topology.clone());

@@ -24,7 +24,7 @@ impl Ablation {
 
     /// Rewrites the record, because several features carry each signal and masking one would leave
     /// it in the others.
-    pub(crate) fn hide(self, shape: &ModelShape, record: &mut Record) {
+    pub fn hide(self, shape: &ModelShape, record: &mut Record) {
         let entering = std::iter::once(&shape.tokens).chain(&record.tokens);
         let steps = entering.copied().zip(record.tokens.iter().copied()).enumerate();
         let removals: Vec<_> = steps.filter(|(_, (before, after))| after < before).collect();

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use iapetus_core::{Candidate, CostModel, NodeId, Plan, Policy, Reason, Task, Time, View, random};
-use iapetus_nn::{FileError, Fit, Layout, Network, TrainedModel};
+use iapetus_nn::{BuiltInModels, FileError, Fit, Layout, Network, TrainedModel, TrainedOn};
 use serde::{Deserialize, Serialize};
 
 use self::targets::OBSERVATION_LEN;
@@ -23,6 +23,10 @@ const HIDDEN: usize = 64;
 pub const ACTOR_LAYOUT: &Layout =
     &[(STEP_LEN + HIDDEN, 4 * HIDDEN), (HIDDEN + STEP_LEN, 128), (128, TARGETS)];
 
+/// The actors that are built in, the default first. `scripts/train-models.sh` makes them.
+pub static BUILT_IN: BuiltInModels =
+    BuiltInModels { paper: &[include_bytes!("../../models/vit-l16-aid.model")], paper_fitted: &[] };
+
 /// The `[policies.maratd3]` table of a scenario.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -30,6 +34,8 @@ pub const ACTOR_LAYOUT: &Layout =
 pub struct Maratd3Settings {
     /// A model from `iapetus train`, in place of the built-in or cached one.
     pub model_file: Option<PathBuf>,
+    /// Which built-in model it takes.
+    pub trained_on: TrainedOn,
 }
 
 /// One agent's choice, as a learner needs it.
@@ -71,9 +77,6 @@ impl Saved {
 }
 
 impl Maratd3 {
-    /// The actors that are built in.
-    pub const SHIPPED: [&[u8]; 1] = [include_bytes!("../../models/vit-l16-aid.model")];
-
     /// The actor that `costs` need.
     pub fn fit(costs: &CostModel) -> Fit {
         Fit::new("maratd3", costs)

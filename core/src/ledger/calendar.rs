@@ -56,6 +56,12 @@ impl Calendar {
         start
     }
 
+    /// When all that is booked is expected to be over.
+    #[inline]
+    pub(crate) fn ready_time(&self) -> Time {
+        self.bookings.last().map_or(Time::ZERO, |last| last.until)
+    }
+
     /// The end of the first booking that is in the way of `wanted`, if one is.
     pub(crate) fn blocks_until(&self, wanted: Interval) -> Option<Time> {
         let next = self.after(wanted.start).first()?;

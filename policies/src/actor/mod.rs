@@ -4,6 +4,7 @@
 //! projected to a whole count, the nodes that cannot run the layer are masked, and the best of the
 //! rest takes it. Nothing is searched and nothing is taken back.
 
+mod built_in;
 mod decision;
 mod projection;
 mod rollout;
@@ -19,6 +20,7 @@ use iapetus_nn::{FileError, Layout, Network, TrainedModel};
 use rand::Rng;
 use rand_distr::{Gumbel, StandardNormal};
 
+pub use self::built_in::BUILT_IN;
 pub use self::decision::LayerDecision;
 use self::projection::{project, proposal_for_share, share_for_proposal};
 use self::rollout::Rollout;
@@ -48,12 +50,6 @@ pub struct Iapetus {
 }
 
 impl Iapetus {
-    /// The actors that are built in.
-    pub const SHIPPED: [&[u8]; 2] = [
-        include_bytes!("../../models/vit-l16-aid-tome.model"),
-        include_bytes!("../../models/vit-l16-aid-topk.model"),
-    ];
-
     /// Plans with the actor in `model`, whose fit the caller has compared with [`IapetusSettings::fit`].
     pub fn new(
         settings: &IapetusSettings,
@@ -66,17 +62,15 @@ impl Iapetus {
         let mut screening = Screening::new(quality.clone(), costs, swarms.get(), candidates);
         screening.terms = variant.terms();
         match variant {
-            Variant::NoPrune => screening = screening.with_removals(&[0], costs),
-            Variant::FixedPrune => screening = screening.with_removals(&[fixed_remove], costs),
+            Variant::NoPrune => screening = screening.with_fixed_removal(0, costs),
+            Variant::FixedPrune => screening = screening.with_fixed_removal(fixed_remove, costs),
             _ => {}
         }
-        Ok(Self {
-            screening,
-            quality,
-            actor: Arc::new(model.into_network(ACTOR_LAYOUT)?),
-            variant,
-            fixed_remove,
-        })
+        let actor = match variant {
+            Variant::Untrained => Self::untrained_actor(model.seed),
+            _ => model.into_network(ACTOR_LAYOUT)?,
+        };
+        Ok(Self { screening, quality, actor: Arc::new(actor), variant, fixed_remove })
     }
 
     /// An actor that has learnt nothing. It starts from mild removal, and any node.
@@ -106,22 +100,25 @@ impl Iapetus {
             Rollout::new(SwarmContext::new(task, candidate, Hardware::new(view, true), terms)?);
         let content = self.quality.prepare_content(&task.descriptor);
         let constants = TaskConstants {
-            pressure: if terms.pressure {
-                view.pressure(candidate.swarm)
-            } else {
-                Pressure::default()
-            },
+            pressure: if terms.pressure { rollout.context.pressure } else { Pressure::default() },
             sensitivity: content.estimate(self.screening.strongest()).loss,
             scale: psi_scale(view.model().lyapunov.cost_weight),
         };
         let mut estimator = content.incremental();
         let mut estimate = self.quality.estimate(&task.descriptor, &[]);
         for _ in 0..shape.layers {
-            let (state, finishing) = state::observe(&rollout, &constants, &estimate);
-            let (proposal, scores) = self.act(&state, exploring.as_deref_mut());
             let held = rollout.held();
+            let imposed = self.imposed_removal(held < shape.tokens, rollout.is_on_ground());
+            if rollout.is_on_ground() && imposed == Some(0) && learner.is_none() {
+                rollout.finish_on_ground()?;
+                break;
+            }
+            let (state, finishing) = state::observe(&rollout, &constants, &estimate);
+            let (proposal, scores) = match self.variant {
+                Variant::HandSet => self.follow_rule(held, finishing),
+                _ => self.act(&state, exploring.as_deref_mut()),
+            };
             let psi_before = rollout.psi + rollout.context.prices.loss * estimate.loss;
-            let imposed = self.imposed_removal(held < shape.tokens);
             let remove = imposed
                 .unwrap_or_else(|| (share_for_proposal(proposal) * f32::from(held)).round() as u16);
             let must_meet_target = imposed.is_none() && exploring.is_none();
@@ -133,11 +130,8 @@ impl Iapetus {
                 estimate = removal.estimate;
             }
 
-            let layer = rollout.next_layers(after, 1);
-            // Checking a slot is dear, so they are tried from the highest score down.
-            let mut ranked: [usize; SLOTS] = std::array::from_fn(|slot| slot);
-            ranked.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
-            let slot = ranked.into_iter().rfind(|&slot| rollout.allows(slot, layer))?;
+            let layer = rollout.next_layer(after);
+            let slot = rollout.best_slot(scores, layer)?;
             // Only a learner needs the whole mask, and it must be taken before the rollout moves on.
             let mask =
                 learner.is_some().then(|| std::array::from_fn(|it| rollout.allows(it, layer)));
@@ -159,20 +153,24 @@ impl Iapetus {
 
     /// The actor's raw outputs for `state`.
     pub fn heads(&self, state: &State) -> Vec<f32> {
+        self.outputs(state).to_vec()
+    }
+
+    fn outputs(&self, state: &State) -> [f32; 2 + SLOTS] {
         if self.variant != Variant::Decoupled {
-            return self.actor.perceptron(0, state);
+            return self.actor.outputs(state);
         }
         let masked = |view: State| {
             std::array::from_fn::<_, STATE_LEN, _>(|input| state[input] * view[input])
         };
-        let [pruning, placement] =
-            decoupled_views().map(|view| self.actor.perceptron(0, &masked(view)));
-        [&pruning[..2], &placement[2..]].concat()
+        let [pruning, mut heads] = decoupled_views().map(|view| self.actor.outputs(&masked(view)));
+        heads[..2].copy_from_slice(&pruning[..2]);
+        heads
     }
 
     /// The pruning proposal, and a score for each slot of which the highest is taken.
     fn act(&self, state: &State, exploring: Option<&mut random::Stream>) -> (f32, [f32; SLOTS]) {
-        let heads = self.heads(state);
+        let heads = self.outputs(state);
         let mut proposal = heads[0];
         let mut scores = std::array::from_fn(|slot| heads[2 + slot]);
         if let Some(rng) = exploring {
@@ -185,10 +183,18 @@ impl Iapetus {
         (proposal.tanh(), scores)
     }
 
-    /// The removal that the variant dictates, if it does.
-    fn imposed_removal(&self, already_pruned: bool) -> Option<u16> {
+    /// What [`Variant::HandSet`] has in place of [`Self::act`].
+    fn follow_rule(&self, held: u16, finishing: [f64; SLOTS]) -> (f32, [f32; SLOTS]) {
+        let share = f32::from(self.fixed_remove) / f32::from(held);
+        (proposal_for_share(share), finishing.map(|added| -added as f32))
+    }
+
+    /// The removal that the variant dictates, if it does. A station removes nothing otherwise: that
+    /// would save no transfer and no battery.
+    fn imposed_removal(&self, already_pruned: bool, is_on_ground: bool) -> Option<u16> {
         match self.variant {
             Variant::FixedPrune => Some(self.fixed_remove),
+            _ if is_on_ground => Some(0),
             Variant::NoPrune => Some(0),
             Variant::SinglePrune if already_pruned => Some(0),
             _ => None,

@@ -1,12 +1,14 @@
 //! The planning process of the paper's section 5.2: a trajectory that grows one layer at a time.
 
-use iapetus_core::{Hop, Interval, NodeId, Plan, PowerMode, Run, Span, Swarm, Time};
+use iapetus_core::{Hop, Interval, NodeId, Path, Plan, PowerMode, Run, Span, Swarm, Time};
 
 use crate::swarm_context::{IngressRoute, SwarmContext};
 
 /// The node head has a slot for each member of the swarm, the leader first, and then one for the ground.
 pub const SLOTS: usize = Swarm::MAX_SIZE + 1;
 pub(super) const GROUND: usize = SLOTS - 1;
+
+const MODES: [PowerMode; 3] = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground];
 
 /// Some layers: their time in each power mode on the top-level hardware, and their workload.
 #[derive(Clone, Copy, Default)]
@@ -46,6 +48,8 @@ pub(super) struct Rollout<'a> {
     pub(super) tokens: Vec<u16>,
     /// The sum, over the layers so far, of the share of the dense tokens that is gone after each.
     pub(super) removed_share_sum: f64,
+    /// In each power mode, the fixed times of the layers that are still to come.
+    fixed_left: [Span; 3],
     visits: Vec<NodeVisit>,
     pub(super) options: [Option<NodeVisit>; SLOTS],
     /// When the last layer ends.
@@ -56,7 +60,9 @@ pub(super) struct Rollout<'a> {
 
 impl<'a> Rollout<'a> {
     pub(super) fn new(context: SwarmContext<'a>) -> Self {
+        let profile = &context.view.costs().profile;
         let mut rollout = Self {
+            fixed_left: MODES.map(|mode| profile.times(mode).fixed.iter().copied().sum()),
             tokens: Vec::with_capacity(context.view.costs().shape.layers.into()),
             removed_share_sum: 0.0,
             visits: Vec::new(),
@@ -77,8 +83,13 @@ impl<'a> Rollout<'a> {
                 layers: LayerCost::default(),
             };
             rollout.offer(visit);
-            let (ready, resize) = rollout.context.departure(reach.node, reach.arrival);
-            rollout.offer_ground(NodeVisit { ready, score: score + resize, ..visit });
+            if rollout.context.downlink_members.contains(&reach.node) {
+                let score = score + rollout.context.departure_score(reach.node);
+                rollout.offer_ground(
+                    &NodeVisit { score, ..visit },
+                    &rollout.context.router.path(reach),
+                );
+            }
         }
         rollout
     }
@@ -93,22 +104,29 @@ impl<'a> Rollout<'a> {
         self.visits.last().map(|visit| visit.node)
     }
 
-    /// The next `count` layers, if the first leaves `after` tokens and the others keep them.
-    pub(super) fn next_layers(&self, after: u16, count: usize) -> LayerCost {
-        let costs = self.context.view.costs();
-        let first = self.tokens.len();
-        let held = self.held();
-        let time = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground].map(|mode| {
+    /// Whether the data is at a station, which it never leaves.
+    pub(super) fn is_on_ground(&self) -> bool {
+        self.holder().is_some_and(|node| self.context.view.topology().is_station(node))
+    }
+
+    /// The next layer, if it leaves `after` tokens.
+    pub(super) fn next_layer(&self, after: u16) -> LayerCost {
+        let (costs, held) = (self.context.view.costs(), self.held());
+        let time =
+            MODES.map(|mode| costs.profile.times(mode).layer(self.tokens.len(), held, after));
+        LayerCost { time, work: costs.work(held, after) }
+    }
+
+    /// All the layers to come, if none removes a token.
+    pub(super) fn rest(&self) -> LayerCost {
+        let (costs, held) = (self.context.view.costs(), self.held());
+        let count = usize::from(costs.shape.layers) - self.tokens.len();
+        let time = MODES.map(|mode| {
             let times = costs.profile.times(mode);
-            let kept = times.attention[usize::from(after)] + times.mlp[usize::from(after)];
-            let fixed: i64 =
-                times.fixed[first + 1..first + count].iter().map(|it| it.nanos()).sum();
-            times.layer(first, held, after) + Span::from_nanos(fixed) + kept * (count as i64 - 1)
+            let kept = times.attention[usize::from(held)] + times.mlp[usize::from(held)];
+            self.fixed_left[mode as usize] + kept * count as i64
         });
-        LayerCost {
-            time,
-            work: costs.work(held, after) + (count - 1) as f64 * costs.work(after, after),
-        }
+        LayerCost { time, work: count as f64 * costs.work(held, held) }
     }
 
     /// When `visit` would run with `more` layers, and Ψ after that apart from quality. The visit is
@@ -129,6 +147,20 @@ impl<'a> Rollout<'a> {
         option.is_some_and(|visit| self.context.allows(visit.node, self.extend(visit, layer).0))
     }
 
+    /// Of the slots that could run `layer`, the one with the highest score.
+    pub(super) fn best_slot(&self, scores: [f32; SLOTS], layer: LayerCost) -> Option<usize> {
+        // Checking a slot is dear, so they are tried from the highest score down.
+        let mut is_open = self.options.each_ref().map(Option::is_some);
+        loop {
+            let open = (0..SLOTS).filter(|&slot| is_open[slot]);
+            let slot = open.max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
+            if self.allows(slot, layer) {
+                return Some(slot);
+            }
+            is_open[slot] = false;
+        }
+    }
+
     /// Runs `layer`, which leaves `after` tokens, in `slot`.
     pub(super) fn advance(&mut self, slot: usize, layer: LayerCost, after: u16) {
         let mut visit = self.options[slot].expect("the mask allows only slots that can be reached");
@@ -137,6 +169,9 @@ impl<'a> Rollout<'a> {
         // If the layer stays on the same node, the longer visit replaces the last one.
         self.visits.pop_if(|last| last.first_layer == visit.first_layer);
         self.visits.push(visit);
+        for (left, mode) in self.fixed_left.iter_mut().zip(MODES) {
+            *left = *left - self.context.view.costs().profile.times(mode).fixed[self.tokens.len()];
+        }
         self.tokens.push(after);
         self.removed_share_sum +=
             1.0 - f64::from(after) / f64::from(self.context.view.costs().shape.tokens);
@@ -145,22 +180,24 @@ impl<'a> Rollout<'a> {
 
         self.options = [None; SLOTS];
         // Nothing leaves the ground, so only a layer on board opens other slots.
-        if slot != GROUND {
+        if slot != GROUND && self.tokens.len() < self.context.view.costs().shape.layers.into() {
             let ready = run.interval.end;
             let first_layer = self.tokens.len();
             let score = psi - self.context.latency_score(ready);
             let layers = LayerCost::default();
-            self.offer_moves(NodeVisit {
-                ingress: None,
-                hops: [None; 3],
-                ready,
-                score,
-                first_layer,
-                layers,
-                ..visit
-            });
+            let (ingress, hops) = (None, [None; 3]);
+            let from = NodeVisit { ingress, hops, ready, score, first_layer, layers, ..visit };
+            self.offer_moves(&from, &self.context.view.path_from(from.node, ready));
         }
         self.options[slot] = Some(visit);
+    }
+
+    /// Runs all the layers to come where the last one ran, with no more removal. `None` if that
+    /// would miss the deadline.
+    pub(super) fn finish_on_ground(&mut self) -> Option<()> {
+        self.allows(GROUND, self.rest()).then(|| {
+            self.tokens.resize(self.context.view.costs().shape.layers.into(), self.held());
+        })
     }
 
     pub(super) fn into_plan(self) -> Plan {
@@ -179,9 +216,11 @@ impl<'a> Rollout<'a> {
         plan
     }
 
-    /// Offers the ground and every member within two hops of `from`.
-    fn offer_moves(&mut self, from: NodeVisit) {
-        self.offer_ground(from);
+    /// Offers the ground and every member within two hops of `from`, which `path` has led to.
+    fn offer_moves(&mut self, from: &NodeVisit, path: &Path) {
+        if self.context.downlink_members.contains(&from.node) {
+            self.offer_ground(from, path);
+        }
         let view = self.context.view;
         let members = self.context.members;
         if from.hops[1].is_some() {
@@ -190,22 +229,19 @@ impl<'a> Rollout<'a> {
         for link in view.world().links(from.node) {
             if members.contains(&link.to)
                 && Some(link.to) != self.holder()
-                && let Some(next) =
-                    self.after_hop(from, view.hop_over(link, self.bytes(), self.within(from)))
+                && let Some(hop) = view.hop_over(link, self.bytes(), self.within(path))
+                && let Some((next, path)) = self.after_hop(from, path, hop)
             {
                 self.offer(next);
-                self.offer_moves(next);
+                self.offer_moves(&next, &path);
             }
         }
     }
 
     /// Offers the ground, by the downlink of `from`'s node.
-    fn offer_ground(&mut self, from: NodeVisit) {
-        if self.context.downlink_members.contains(&from.node)
-            && let Some(next) = self.after_hop(
-                from,
-                self.context.view.downlink(from.node, self.bytes(), self.within(from)),
-            )
+    fn offer_ground(&mut self, from: &NodeVisit, path: &Path) {
+        if let Some(hop) = self.context.view.downlink(from.node, self.bytes(), self.within(path))
+            && let Some((next, _)) = self.after_hop(from, path, hop)
         {
             self.offer(next);
         }
@@ -221,13 +257,19 @@ impl<'a> Rollout<'a> {
         }
     }
 
-    /// `from` after `hop`, if there is such a hop and the sender's battery allows it.
-    fn after_hop(&self, mut from: NodeVisit, hop: Option<Hop>) -> Option<NodeVisit> {
-        let hop =
-            hop.filter(|hop| self.context.view.affords(from.node, hop.interval, hop.power_w))?;
-        *from.hops.iter_mut().find(|hop| hop.is_none())? = Some(hop.to);
+    /// `from` and its `path` after `hop`, if the rules and the sender's battery allow that.
+    fn after_hop(&self, from: &NodeVisit, path: &Path, hop: Hop) -> Option<(NodeVisit, Path)> {
+        let SwarmContext { view, task, router, ingress, .. } = &self.context;
+        let nodes = || match from.ingress {
+            Some(route) => router.nodes(ingress[route].reach),
+            None => self.holder().into_iter().chain(from.hops.into_iter().flatten()).collect(),
+        };
+        let (hop, path) = view.go_on(path, hop, self.bytes(), task.deadline, nodes)?;
+        let mut hops = from.hops;
+        *hops.iter_mut().find(|hop| hop.is_none())? = Some(hop.to);
         let score = from.score + self.context.prices.member_joule * hop.battery_j;
-        Some(NodeVisit { node: hop.to, ready: hop.arrival, score, ..from })
+        view.affords(from.node, hop.interval, hop.power_w)
+            .then_some((NodeVisit { node: hop.to, hops, ready: hop.arrival, score, ..*from }, path))
     }
 
     /// The size of the data as it now is.
@@ -235,8 +277,8 @@ impl<'a> Rollout<'a> {
         self.context.view.costs().payload_bytes(self.tokens.len(), self.held())
     }
 
-    /// The time in which a hop from `from` must lie.
-    fn within(&self, from: NodeVisit) -> Interval {
-        Interval::new(from.ready, self.context.task.deadline)
+    /// The time in which the next hop of `path` must lie.
+    fn within(&self, path: &Path) -> Interval {
+        Interval::new(path.ready, self.context.task.deadline)
     }
 }

@@ -44,8 +44,10 @@ pub(super) fn observe(
     let dense = f64::from(shape.tokens);
     let share_of_deadline = |time: Time| (time - task.release).secs() / task.allowance().secs();
     // A signed logarithm: nearly linear over the usual range, and keeps outliers from swamping the rest.
-    let squashed =
-        |value: f64| if value == 0.0 { value } else { value.abs().ln_1p().copysign(value) };
+    let squashed = |value: f64| match value {
+        0.0 => value,
+        _ => f64::from((1.0 + value.abs() as f32).ln()).copysign(value),
+    };
 
     let common: [f64; COMMON] = [
         2.0 * done as f64 / layers - 1.0,
@@ -67,7 +69,7 @@ pub(super) fn observe(
         squashed(constants.pressure.depletion) / 3.0,
     ];
 
-    let rest = rollout.next_layers(held, usize::from(shape.layers) - done);
+    let rest = rollout.rest();
     let mut runs = [None; SLOTS];
     let mut finishing = [0.0; SLOTS];
     let mut least = f64::INFINITY;

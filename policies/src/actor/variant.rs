@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use iapetus_core::CostModel;
-use iapetus_nn::Fit;
+use iapetus_nn::{Fit, TrainedOn};
 use serde::{Deserialize, Serialize};
 
 use crate::prices::ScoreTerms;
@@ -32,6 +32,11 @@ pub enum Variant {
     NoPressure,
     /// Only the best coarse candidate is planned.
     CoarseTop1,
+    /// The actor as it was before its training. It is not the paper's, and shows what learning is worth.
+    Untrained,
+    /// A rule in place of the actor, on the same inputs and masks: propose to remove `fixed_remove`
+    /// tokens, and take the node where finishing would add least to Ψ. It is not the paper's either.
+    HandSet,
 }
 
 impl Variant {
@@ -51,10 +56,12 @@ pub struct IapetusSettings {
     pub swarms: NonZeroUsize,
     /// The candidates that are planned in detail (K_cand).
     pub candidates: NonZeroUsize,
-    /// What [`Variant::FixedPrune`] removes in each layer.
+    /// What [`Variant::FixedPrune`] removes in each layer, and [`Variant::HandSet`] proposes to.
     pub fixed_remove: u16,
     /// A model from `iapetus train`, in place of the built-in or cached one.
     pub model_file: Option<PathBuf>,
+    /// Which built-in model it takes.
+    pub trained_on: TrainedOn,
 }
 
 impl Default for IapetusSettings {
@@ -65,6 +72,7 @@ impl Default for IapetusSettings {
             candidates: CANDIDATES,
             fixed_remove: 8,
             model_file: None,
+            trained_on: TrainedOn::Paper,
         }
     }
 }
@@ -75,7 +83,7 @@ impl IapetusSettings {
         let mut fit = Fit::new("iapetus", costs);
         fit.compression = Some(costs.compression);
         fit.variant = match self.variant {
-            Variant::Full | Variant::CoarseTop1 => None,
+            Variant::Full | Variant::CoarseTop1 | Variant::Untrained | Variant::HandSet => None,
             Variant::FixedPrune => Some(format!("fixed-prune-{}", self.fixed_remove)),
             Variant::SinglePrune => Some("single-prune".into()),
             Variant::NoPrune => Some("no-prune".into()),

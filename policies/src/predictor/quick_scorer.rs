@@ -111,7 +111,7 @@ fn left_leaves(node: usize, leaf_count: usize) -> u64 {
     ((1 << (leaves_below / 2)) - 1) << first_leaf
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn narrow(leaves: &mut LeafMasks, features: &[FeatureIndex], values: &[f32]) {
     for (feature, value) in features.iter().zip(values) {
         let passed = feature.thresholds.partition_point(|threshold| threshold <= value);

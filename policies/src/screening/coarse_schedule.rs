@@ -1,17 +1,14 @@
 //! The token schedules that screening assumes, with their times and sizes worked out once.
 
-use iapetus_core::{CostModel, Span};
+use iapetus_core::{CostModel, PowerMode, Span};
 
 use crate::predictor::{PreparedSchedule, QualityModel};
 
-/// A schedule that removes the same number of tokens in every layer.
+/// A token schedule, and the ways to run it that screening considers.
 #[derive(Debug)]
 pub(super) struct CoarseSchedule {
     pub(super) prepared: PreparedSchedule,
-    /// Every layer on board.
-    pub(super) whole: Prefix,
-    /// A few depths at which the rest might go to the ground.
-    pub(super) cuts: [Prefix; 4],
+    pub(super) prefixes: Vec<Prefix>,
 }
 
 /// The first layers of a schedule, which run on board.
@@ -19,6 +16,8 @@ pub(super) struct CoarseSchedule {
 pub(super) struct Prefix {
     /// In dense tasks.
     pub(super) work: f64,
+    /// By [`PowerMode`], on one satellite with the top-level hardware.
+    pub(super) time: [Span; 3],
     /// `None` if the task ends on board.
     pub(super) ground_tail: Option<GroundTail>,
 }
@@ -33,33 +32,42 @@ pub(super) struct GroundTail {
 }
 
 impl CoarseSchedule {
-    pub(super) fn new(remove: u16, quality: &QualityModel, costs: &CostModel) -> Self {
-        let tokens = costs.shape.schedule(|_| remove);
-        let layers = tokens.len();
-        let cut_after = |done: usize| {
-            let held = tokens[..done].last().copied().unwrap_or(costs.shape.tokens);
-            let tail = GroundTail {
-                bytes: costs.payload_bytes(done, held),
-                time: costs.profile.ground.layers(done, held, &tokens[done..]),
-            };
-            Prefix::new(&tokens[..done], Some(tail), costs)
-        };
-        Self {
-            prepared: quality.prepare_schedule(&tokens),
-            whole: Prefix::new(&tokens, None, costs),
-            cuts: [0, 1, layers / 2, layers - layers.div_ceil(8)].map(cut_after),
-        }
+    /// Every layer removes that many tokens. It runs on board, or goes down at one of a few depths.
+    pub(super) fn even(remove: u16, quality: &QualityModel, costs: &CostModel) -> Self {
+        let layers = usize::from(costs.shape.layers);
+        let mut depths = vec![0, 1, layers - layers.div_ceil(8), layers];
+        depths.dedup();
+        Self::new(&costs.shape.schedule(|_| remove), &depths, quality, costs)
+    }
+
+    /// The first layer removes that many, and the rest of the model runs on the ground.
+    pub(super) fn early(remove: u16, quality: &QualityModel, costs: &CostModel) -> Self {
+        let tokens = costs.shape.schedule(|layer| if layer == 0 { remove } else { 0 });
+        Self::new(&tokens, &[1], quality, costs)
+    }
+
+    fn new(tokens: &[u16], depths: &[usize], quality: &QualityModel, costs: &CostModel) -> Self {
+        let prefixes = depths.iter().map(|&done| Prefix::new(tokens, done, costs)).collect();
+        Self { prepared: quality.prepare_schedule(tokens), prefixes }
     }
 }
 
 impl Prefix {
-    fn new(tokens: &[u16], ground_tail: Option<GroundTail>, costs: &CostModel) -> Self {
+    /// The first `done` layers of the schedule `tokens`.
+    fn new(tokens: &[u16], done: usize, costs: &CostModel) -> Self {
+        let (head, tail) = tokens.split_at(done);
         let mut held = costs.shape.tokens;
         let mut work = 0.0;
-        for &after in tokens {
+        for &after in head {
             work += costs.work(held, after);
             held = after;
         }
-        Self { work, ground_tail }
+        let time = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground]
+            .map(|mode| costs.time(mode, 0, costs.shape.tokens, head));
+        let ground_tail = (!tail.is_empty()).then(|| GroundTail {
+            bytes: costs.payload_bytes(done, held),
+            time: costs.profile.ground.layers(done, held, tail),
+        });
+        Self { work, time, ground_tail }
     }
 }

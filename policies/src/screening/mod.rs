@@ -1,18 +1,21 @@
 //! Coarse candidate generation at the source: the paper's section 4.2.
 
 mod coarse_schedule;
+mod estimate;
 mod swarm_summary;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, CostModel, Interval, Mode, Pressure, Reach, Reason, Router, SwarmId, Task, View,
+    Candidate, Compression, CostModel, Interval, Mode, Pressure, Reach, Reason, Resource, Router,
+    Swarm, SwarmId, Task, View,
 };
 use rustc_hash::FxHashSet;
 
 use self::coarse_schedule::CoarseSchedule;
-use self::swarm_summary::SwarmSummary;
+use self::estimate::Estimator;
+use self::swarm_summary::{SwarmSummary, layer_work};
 use crate::hardware::Hardware;
 use crate::predictor::{PreparedSchedule, QualityModel};
 use crate::prices::{Prices, ScoreTerms};
@@ -28,8 +31,10 @@ pub struct Screening {
     quality: QualityModel,
     swarms: usize,
     candidates: usize,
-    /// The lookup table of the coarse model: uniform removal at a few strengths, the strongest first.
-    schedules: Arc<[CoarseSchedule]>,
+    /// The lookup table of the coarse model: even removal at a few strengths, the strongest first.
+    even: Arc<[CoarseSchedule]>,
+    /// The same for removal in the first layer alone, which makes the way down short.
+    early: Arc<[CoarseSchedule]>,
     pub(crate) terms: ScoreTerms,
     /// Whether it knows each node's platform and temperature.
     pub(crate) sees_hardware: bool,
@@ -53,27 +58,32 @@ impl Screening {
     pub fn new(quality: QualityModel, costs: &CostModel, swarms: usize, candidates: usize) -> Self {
         // Removing this many in every layer uses up nearly all the tokens by the last.
         let strongest = (costs.shape.tokens / costs.shape.layers).max(1);
+        let even =
+            [strongest, strongest / 2, 0].map(|it| CoarseSchedule::even(it, &quality, costs));
+        let most = Compression::max_removal(costs.shape.tokens);
+        let early =
+            [most, most - most / 4, most / 2].map(|it| CoarseSchedule::early(it, &quality, costs));
+        let (even, early) = (even.into(), early.into());
         Self {
             quality,
             swarms,
             candidates,
-            schedules: Arc::default(),
+            even,
+            early,
             terms: ScoreTerms::ALL,
             sees_hardware: true,
         }
-        .with_removals(&[strongest, strongest / 2, 0], costs)
     }
 
-    /// Gives the coarse model a schedule for each of `removals`, which are tokens per layer, the
-    /// largest first.
-    pub(crate) fn with_removals(self, removals: &[u16], costs: &CostModel) -> Self {
-        let schedule = |&remove: &u16| CoarseSchedule::new(remove, &self.quality, costs);
-        Self { schedules: removals.iter().map(schedule).collect(), ..self }
+    /// For a planner that must `remove` that many tokens in every layer.
+    pub(crate) fn with_fixed_removal(self, remove: u16, costs: &CostModel) -> Self {
+        let even = [CoarseSchedule::even(remove, &self.quality, costs)].into();
+        Self { even, early: Arc::default(), ..self }
     }
 
     /// The schedule of the coarse model that removes most.
     pub(crate) fn strongest(&self) -> &PreparedSchedule {
-        &self.schedules[0].prepared
+        &self.even[0].prepared
     }
 
     /// The retained candidates, best coarse score first.
@@ -94,14 +104,18 @@ impl Screening {
     }
 
     /// The size in MessagePack of what screening reads of the swarms that it keeps: for each, its
-    /// number, Q, Z, capacity and energy per task, and the node, time and draw of its ingress.
+    /// number, Q, Z, capacity and energy per task, and how long each reached member's queue is.
     pub fn summary_bytes(&self, task: &Task, view: &View) -> usize {
-        let encoded = |SwarmSummary { swarm, ingress, pressure, capacity, dense_j, .. }| {
-            let ingress = (ingress.node, ingress.arrival, ingress.battery_j);
-            rmp_serde::to_vec(&(swarm, pressure, capacity, dense_j, ingress))
+        let encoded = |SwarmSummary { swarm, reached, pressure, capacity, dense_j, .. }| {
+            let free = |node| {
+                let last = view.node(node).calendar(Resource::Processor).bookings().last();
+                (node, last.map(|booking| booking.until))
+            };
+            let queues: Vec<_> = reached.iter().map(|route| free(route.reach.node)).collect();
+            rmp_serde::to_vec(&(swarm, pressure, capacity, dense_j, queues))
                 .map_or(0, |it| it.len())
         };
-        self.best_swarms(task, view).into_iter().map(encoded).sum()
+        self.best_swarms(task, view).0.into_iter().map(encoded).sum()
     }
 
     /// A table of the swarms that it keeps, with their coarse scores.
@@ -129,40 +143,58 @@ impl Screening {
 
     /// The best swarms, each with its coarse Ψ on satellites alone and with the ground.
     fn score_swarms(&self, task: &Task, view: &View) -> impl Iterator<Item = ScoredSwarm> {
-        let (schedule, loss) = self.strongest_safe_schedule(task);
+        let schedules = self.safe_schedules(task);
         let hardware = Hardware::new(view, self.sees_hardware);
-        self.best_swarms(task, view).into_iter().map(move |summary| {
-            let score = |prefix| summary.estimate(task, hardware, prefix, loss);
-            let on_board = score(&schedule.whole);
-            let ground_assisted = schedule.cuts.iter().filter_map(score).min_by(f64::total_cmp);
+        let (best, router) = self.best_swarms(task, view);
+        best.into_iter().map(move |summary| {
+            let estimator = Estimator::new(task, hardware, &router, &summary);
+            let (mut on_board, mut ground_assisted) = (None, None);
+            for (schedule, loss) in schedules.into_iter().flatten() {
+                for prefix in &schedule.prefixes {
+                    let Some(score) = estimator.score(prefix, loss) else { continue };
+                    let least: &mut Option<f64> = match prefix.ground_tail {
+                        None => &mut on_board,
+                        Some(_) => &mut ground_assisted,
+                    };
+                    *least = Some(least.map_or(score, |least| least.min(score)));
+                }
+            }
             ScoredSwarm { summary, on_board, ground_assisted }
         })
     }
 
-    /// The strongest schedule under which `task` is expected to meet its quality target, and its loss.
-    fn strongest_safe_schedule(&self, task: &Task) -> (&CoarseSchedule, f64) {
+    /// Of the even and of the early schedules, the strongest under which `task` is expected to meet
+    /// its quality target, with its loss.
+    fn safe_schedules(&self, task: &Task) -> [Option<(&CoarseSchedule, f64)>; 2] {
         let content = self.quality.prepare_content(&task.descriptor);
-        for schedule in self.schedules.iter() {
-            if let Some(loss) = content.safe_loss(&schedule.prepared, task.quality_target) {
-                return (schedule, loss);
-            }
-        }
+        let [even, early] = [&self.even, &self.early].map(|schedules| {
+            let loss = |it: &CoarseSchedule| content.safe_loss(&it.prepared, task.quality_target);
+            schedules.iter().find_map(|schedule| Some((schedule, loss(schedule)?)))
+        });
         // Only an ablation's table lacks the dense schedule, which is always safe.
-        (&self.schedules[0], content.estimate(self.strongest()).loss)
+        [even.or_else(|| Some((&self.even[0], content.estimate(self.strongest()).loss))), early]
     }
 
-    /// The swarms with the lowest rank, the best first.
+    /// The swarms with the lowest rank, the best first, and the router that found them.
     ///
-    /// Swarms come in order of ingress time, which bounds their rank from below. So the search can
-    /// stop as soon as no later swarm could displace one that it holds.
-    fn best_swarms(&self, task: &Task, view: &View) -> Vec<SwarmSummary> {
+    /// Satellites come in order of what the ingress costs, which bounds their swarm's rank from below.
+    /// So the search can stop as soon as no later swarm could displace one that it holds.
+    fn best_swarms<'a>(&self, task: &Task, view: &'a View) -> (Vec<SwarmSummary>, Router<'a>) {
         let idle = Prices::under(Pressure::default(), 1, self.terms, task, view);
         let hardware = Hardware::new(view, self.sees_hardware);
-        let idle_work = idle.work * view.costs().dense_work;
+        let idle_work = idle.work * layer_work(view);
         let mut best = Vec::<SwarmSummary>::new();
         let mut seen = FxHashSet::default();
-        for reach in Router::new(view, view.origin(task), task.deadline) {
-            let floor = idle_work + idle.second * (reach.arrival - task.release).secs();
+        let mut router = Router::new(view, view.origin(task), task.deadline)
+            .weighing_battery(idle.seconds_per_joule());
+        // No swarm of the top-level hardware is quicker than a whole one in the quicker mode.
+        let most =
+            Swarm::MAX_SIZE as f64 * view.model().capacity(true).max(view.model().capacity(false));
+        let quickest_s = if hardware.differs { 0.0 } else { view.costs().dense_work / most };
+        while let Some(reach) = router.next() {
+            let floor = idle_work
+                + idle.second * ((reach.arrival - task.release).secs() + quickest_s)
+                + idle.joule * reach.battery_j;
             if best.len() == self.swarms && best.last().is_none_or(|worst| worst.rank <= floor) {
                 break;
             }
@@ -174,8 +206,11 @@ impl Screening {
                 best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
                 best.truncate(self.swarms);
             }
+            if let Some(summary) = best.iter_mut().find(|summary| summary.swarm == swarm) {
+                summary.add_member(reach, &router, view);
+            }
         }
-        best
+        (best, router)
     }
 }
 

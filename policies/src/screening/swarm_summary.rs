@@ -1,10 +1,10 @@
-//! The few figures from which screening ranks a swarm and estimates a plan in it.
+//! The few figures from which screening ranks a swarm.
 
-use iapetus_core::{Interval, NodeId, PowerMode, Pressure, Reach, Span, SwarmId, Task, Time, View};
+use iapetus_core::{Interval, NodeId, PowerMode, Pressure, Reach, Router, SwarmId, Task, View};
 
-use super::coarse_schedule::Prefix;
 use crate::hardware::Hardware;
 use crate::prices::{Prices, ScoreTerms};
+use crate::swarm_context::IngressRoute;
 
 /// A swarm that one task's input can reach.
 pub(super) struct SwarmSummary {
@@ -12,7 +12,9 @@ pub(super) struct SwarmSummary {
     /// The first of its satellites that the input can reach.
     pub(super) ingress: Reach,
     pub(super) pressure: Pressure,
-    prices: Prices,
+    /// The members to which the search for swarms has found a route.
+    pub(super) reached: Vec<IngressRoute>,
+    pub(super) prices: Prices,
     /// Work per second, over all members that can run the task (μ).
     pub(super) capacity: f64,
     /// The mean battery draw of a unit of work on those members.
@@ -49,11 +51,15 @@ impl SwarmSummary {
         }
         let pressure = view.pressure(swarm);
         let prices = Prices::under(pressure, members.len(), terms, task, view);
-        let mut summary = Self { swarm, ingress, pressure, prices, capacity, dense_j, rank: 0.0 };
-        // The paper's four terms, each normalised to what it would add to Ψ for one dense task.
-        let work = view.costs().dense_work;
+        let reached = Vec::with_capacity(members.len());
+        let mut summary =
+            Self { swarm, ingress, pressure, reached, prices, capacity, dense_j, rank: 0.0 };
+        // The paper's four terms, each normalised to what it would add to Ψ. The pressures count for
+        // one layer: for a whole task they would rule out a busy swarm that is the best way down.
+        let work = layer_work(view);
         summary.rank = prices.work * work
             + (prices.member_joule - prices.joule) * dense_j * work
+            + prices.joule * ingress.battery_j
             + prices.second * (ingress.arrival - task.release).secs()
             + summary.computing_rank(view);
         Some(summary)
@@ -70,51 +76,14 @@ impl SwarmSummary {
         second * costs.dense_work / self.capacity
     }
 
-    /// The coarse Ψ (equation 6) of running `prefix` in this swarm and any rest on the ground,
-    /// unless a check on contacts, the deadline or the reserve rules that out.
-    pub(super) fn estimate(
-        &self,
-        task: &Task,
-        hardware: Hardware<'_>,
-        prefix: &Prefix,
-        loss: f64,
-    ) -> Option<f64> {
-        let view = hardware.view;
-        let members = view.topology().swarm(self.swarm).members();
-        let mut finish = self.ingress.arrival;
-        let mut swarm_j = prefix.work * self.dense_j;
-        let mut backlog_s = 0.0;
-        if prefix.work > 0.0 {
-            if self.capacity == 0.0 {
-                return None;
-            }
-            finish += Span::from_secs(prefix.work / self.capacity);
-            backlog_s = self.pressure.queue / self.capacity;
-        }
-        if let Some(tail) = &prefix.ground_tail {
-            let within = Interval::new(finish, task.deadline);
-            let downlink_members =
-                members.iter().filter_map(|&member| view.downlink(member, tail.bytes, within));
-            let exit = downlink_members.min_by_key(|exit| exit.arrival)?;
-            finish = exit.arrival + hardware.time_on(exit.to, PowerMode::Ground, tail.time);
-            swarm_j += exit.battery_j;
-        }
-        if finish > task.deadline
-            || !members.iter().any(|&member| is_above_reserve(member, finish, view))
-        {
-            return None;
-        }
-        let prices = &self.prices;
-        Some(
-            prices.second * ((finish - task.release).secs() + backlog_s)
-                + prices.joule * self.ingress.battery_j
-                + prices.member_joule * swarm_j
-                + prices.work * prefix.work
-                + prices.loss * loss,
-        )
+    /// Notes that the input can also get to `reach`, a member.
+    pub(super) fn add_member(&mut self, reach: Reach, router: &Router<'_>, view: &View) {
+        let score = self.prices.of_draw(router, reach, view.topology().swarm(self.swarm).members());
+        self.reached.push(IngressRoute { reach, score });
     }
 }
 
-fn is_above_reserve(satellite: NodeId, at: Time, view: &View) -> bool {
-    view.affords(satellite, Interval::new(at, at), 0.0)
+/// The work of one dense layer, which is the least that a plan runs where it runs any.
+pub(super) fn layer_work(view: &View) -> f64 {
+    view.costs().dense_work / f64::from(view.costs().shape.layers)
 }

@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use iapetus_core::{Candidate, Hop, Interval, Mode, NodeId, Plan, PowerMode, Time};
+use iapetus_core::{Candidate, Hop, Interval, Mode, NodeId, Path, Plan, PowerMode, Time};
 use rustc_hash::FxHashMap;
 
 use super::scoring::{Progress, Scorer};
@@ -32,6 +32,8 @@ struct Label<'a> {
     split: Option<SafeSplit<'a>>,
     /// The label that it came from, by one hop or by running the head.
     parent: Option<usize>,
+    /// Its hops since the source or the head. `None` before the first.
+    path: Option<Path>,
     /// What each byte of the activation has cost since the head.
     byte_price: f64,
     /// An estimate of the least that is still to pay.
@@ -89,6 +91,7 @@ pub(super) fn best_plan(
         payload: 0,
         split: None,
         parent: None,
+        path: None,
         byte_price: 0.0,
         ahead: 0.0,
     });
@@ -172,17 +175,23 @@ impl<'a> Search<'a> {
             return;
         };
         let bytes = label.split.map_or(scorer.view.costs().input_bytes, |it| it.split.bytes);
-        let within = scorer.remaining(from);
+        let (view, deadline) = (scorer.view, scorer.task.deadline);
+        let path = label.path.unwrap_or_else(|| view.path_from(from.node, from.ready));
+        let within = Interval::new(path.ready, deadline);
         let take = |search: &mut Self, hop: Hop| {
+            let nodes = || search.path_nodes(index);
+            let Some((hop, path)) = view.go_on(&path, hop, bytes, deadline, nodes) else { return };
             let Some(progress) = scorer.send(from, hop) else { return };
             let is_down = scorer.view.topology().is_station(hop.to);
             let ahead = if is_down { 0.0 } else { label.ahead };
             let byte_price =
                 label.byte_price + label.split.map_or(0.0, |_| scorer.byte(from, hop, bytes));
-            search.push(Label { progress, parent: Some(index), byte_price, ahead, ..label });
+            let (parent, path) = (Some(index), Some(path));
+            search.push(Label { progress, parent, path, byte_price, ahead, ..label });
         };
         for link in scorer.view.world().links(from.node) {
-            if !self.is_dominated(label.payload, link.to, from.ready)
+            if view.may_go_on(&path, link.to)
+                && !self.is_dominated(label.payload, link.to, from.ready)
                 && let Some(hop) = scorer.view.hop_over(link, bytes, within)
             {
                 take(self, hop);
@@ -191,6 +200,15 @@ impl<'a> Search<'a> {
         if self.candidate.mode == Mode::GroundAssisted {
             scorer.hardware.downlinks(from.node, bytes, within).for_each(|hop| take(self, hop));
         }
+    }
+
+    /// The nodes of the path that has brought the data to the label `index`.
+    fn path_nodes(&self, index: usize) -> Vec<NodeId> {
+        let before = |label: &&Label<'_>| label.path.and(label.parent).map(|it| &self.labels[it]);
+        let labels = std::iter::successors(Some(&self.labels[index]), before);
+        let mut nodes: Vec<_> = labels.map(|label| label.progress.node).collect();
+        nodes.reverse();
+        nodes
     }
 
     /// Runs the head of each probe on the node of the input's label `index`.
@@ -233,6 +251,7 @@ impl<'a> Search<'a> {
                 payload,
                 split: Some(split),
                 parent: Some(index),
+                path: None,
                 byte_price: 0.0,
                 ahead,
             });

@@ -50,6 +50,7 @@ const OPTIONAL_KEYS: &[&str] = &[
     "objective.profile",
     "predictor.file",
     "predictor.margin",
+    "rules.fixed_paths",
     "sunlight.file",
     "thermal.ambient_c",
     "thermal.idle_w",

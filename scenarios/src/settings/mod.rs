@@ -23,7 +23,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use iapetus_core::random::stream;
-use iapetus_core::{CostModel, Lyapunov, Objective, Power, Span, SystemModel, Time};
+use iapetus_core::{CostModel, Lyapunov, Objective, Power, Rules, Span, SystemModel, Time};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 use toml::Table;
@@ -96,6 +96,9 @@ pub struct Scenario {
     /// Imported sunlight.
     #[doc(hidden)]
     pub sunlight: SunlightSettings,
+    /// How plans may use processors and links.
+    #[doc(hidden)]
+    pub rules: Rules,
     /// Powers and batteries.
     #[doc(hidden)]
     pub power: Power,
@@ -164,6 +167,7 @@ impl Default for Scenario {
             ground: GroundSettings::default(),
             contacts: ContactSettings::default(),
             sunlight: SunlightSettings::default(),
+            rules: Rules::default(),
             power: Power::default(),
             thermal: ThermalSettings::default(),
             platforms: BTreeMap::new(),
@@ -235,6 +239,7 @@ impl Scenario {
     #[doc(hidden)]
     pub fn system_model_with(&self, costs: CostModel) -> SystemModel {
         let mut model = SystemModel::new(costs);
+        model.rules = self.rules;
         model.power = self.power.clone();
         model.objective = self.objective.clone();
         model.lyapunov = self.lyapunov.clone();
@@ -251,9 +256,12 @@ impl Scenario {
         self.provenance.file.as_deref()
     }
 
-    /// The notices from reading the scenario file.
-    pub(crate) fn notices(&self) -> &[String] {
-        &self.provenance.notices
+    /// The notices from reading the scenario file, or about its preset.
+    pub(crate) fn notices(&self) -> Vec<String> {
+        let is_fitted =
+            self.provenance.origin("policies.maratd3.trained_on") == "the preset paper-fitted";
+        let fit = "paper-fitted is a fit to the paper's load experiment, so its agreement with that proves nothing";
+        self.provenance.notices.iter().cloned().chain(is_fitted.then(|| fit.into())).collect()
     }
 
     /// An error that blames the setting `key`, with its value and where that came from.

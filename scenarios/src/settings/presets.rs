@@ -18,6 +18,7 @@ impl Scenario {
             "ucmerced",
             "The paper's constellation, with DINOv2-S's recorded quality on real aerial images",
         ),
+        ("paper-fitted", "A fit to the paper's published load experiment, under stricter rules"),
     ];
 
     /// What the preset `name` changes in the defaults.
@@ -35,6 +36,7 @@ impl Scenario {
                 altitude_km = 1200.0
                 inclination_deg = 87.9
             }),
+            "paper-fitted" => include_str!("../../data/paper-fitted.toml").parse().ok(),
             "earth-observation" => include_str!("../../data/earth-observation.toml").parse().ok(),
             "ucmerced" => include_str!("../../data/ucmerced.toml").parse().ok(),
             _ => None,

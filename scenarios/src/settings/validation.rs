@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use iapetus_core::Rules;
 use toml::{Table, Value};
 
 use super::dotted::{entries, find};
@@ -160,6 +161,7 @@ impl Scenario {
             ground.rate_bps: 1e3, 1e13;
             contacts.delay_s: 0.0, 86_400.0;
             contacts.look_ahead_s: 0.001, 1e6;
+            rules.fixed_paths: 1.0, f64::from(Rules::MAX_FIXED_PATHS);
             sources.phase_s: 10.0, 86_400.0;
             objective.latency: 0.0, 1.0;
             objective.energy: 0.0, 1.0;
@@ -264,6 +266,12 @@ trait Number {
 impl Number for f64 {
     fn number(&self) -> Option<f64> {
         Some(*self)
+    }
+}
+
+impl Number for u8 {
+    fn number(&self) -> Option<f64> {
+        Some(f64::from(*self))
     }
 }
 

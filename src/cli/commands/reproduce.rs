@@ -6,23 +6,26 @@ use clap::{Args, value_parser};
 
 use crate::cli::output::{print, tell};
 use crate::cli::sweeping::RunnerArgs;
-use crate::studies::reproduce::{Reproduction, ReproductionProgress, STUDIES, Study};
+use crate::studies::reproduce::{PRESETS, Reproduction, ReproductionProgress, STUDIES, Study};
 use crate::{Error, Registry};
 
 /// Run the paper's experiments, and print each beside the published figures
 ///
-/// Finished runs are kept, and experiments share them. The full mode takes hours, and trains the
-/// models that are not built in, which needs a build with `--features torch`.
+/// Finished runs are kept, and experiments share them. The full mode takes hours. Every model that
+/// they need is built in.
 #[derive(Args)]
 #[command(after_help = after_help())]
 pub(crate) struct Reproduce {
     /// The experiments [default: all]
     #[arg(value_name = "NAME", value_parser = STUDIES.each_ref().map(|study| study.name), hide_possible_values = true)]
     names: Vec<String>,
-    /// A tenth of the horizon, one seed and no training: minutes for all
+    /// The world: ours, or the one that is fitted to the published load experiment
+    #[arg(long, value_name = "NAME", default_value = PRESETS[0], value_parser = PRESETS)]
+    preset: String,
+    /// A tenth of the horizon, and one seed: minutes for all
     #[arg(long)]
     quick: bool,
-    /// Leave out the policies that would have to be trained first
+    /// Leave out any policy that would have to be trained first, as no built-in one does
     #[arg(long)]
     no_training: bool,
     /// How many seeds, from 1 [default: 3, or 1 with --quick]
@@ -31,7 +34,7 @@ pub(crate) struct Reproduce {
     /// Only these policies, which may include your own [default: those of each experiment]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     policy: Vec<String>,
-    /// The folder for the runs and the tables [default: results/paper, or results/paper-quick]
+    /// The folder for the runs and the tables [default: results/PRESET, or results/PRESET-quick]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -42,16 +45,17 @@ fn after_help() -> String {
     let rows: String =
         STUDIES.iter().map(|it| format!("  {:<14} {}\n", it.name, it.title)).collect();
     format!(
-        "Experiments:\n{rows}\nExamples:\n  iapetus reproduce --quick\n  iapetus reproduce load --seeds 5"
+        "Experiments:\n{rows}\nExamples:\n  iapetus reproduce --quick\n  iapetus reproduce load --seeds 5\n  iapetus reproduce claims --preset paper-fitted"
     )
 }
 
 impl Reproduce {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let (seeds, out) =
-            if self.quick { (1, "results/paper-quick") } else { (3, "results/paper") };
+        let (seeds, suffix) = if self.quick { (1, "-quick") } else { (3, "") };
+        let out = format!("results/{}{suffix}", self.preset);
         let reproduction = Reproduction {
             names: self.names,
+            preset: self.preset,
             is_quick: self.quick,
             skips_untrained: self.quick || self.no_training,
             seeds: self.seeds.unwrap_or(seeds),

@@ -8,7 +8,7 @@ use crate::Error;
 use crate::cli::args::ScenarioArgs;
 use crate::cli::output::print;
 use crate::cli::progress::TrainingBar;
-use crate::models::{Learner, train};
+use crate::models::{Learner, Request, train};
 
 #[derive(Args)]
 pub(crate) struct TrainPolicy {
@@ -65,6 +65,7 @@ impl TrainPolicy {
         config.discount = self.discount.unwrap_or(config.discount);
         config.target_update = self.target_update.unwrap_or(config.target_update);
         let scenario = self.scenario.load()?;
-        print(&train(learner, &scenario, config, self.out, self.force, &TrainingBar::default())?)
+        let request = if self.force { Request::Retrain } else { Request::Train };
+        print(&train(learner, &scenario, config, self.out, request, &TrainingBar::default())?)
     }
 }

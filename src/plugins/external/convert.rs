@@ -14,7 +14,7 @@ const OTHER: &str = "other";
 
 pub(super) fn world(view: &View) -> wire::World {
     let (topology, costs) = (view.topology(), view.costs());
-    let SystemModel { power, objective, lyapunov, .. } = view.model();
+    let SystemModel { power, objective, lyapunov, rules, .. } = view.model();
     let satellites = (0..).map(NodeId).zip(topology.satellites());
     let satellites = satellites.map(|(node, satellite)| wire::Satellite {
         name: satellite.name.clone(),
@@ -67,6 +67,12 @@ pub(super) fn world(view: &View) -> wire::World {
         result_bytes: view.result_bytes(),
         terminals: view.terminals(),
         antennas: topology.stations().map(|station| view.antennas(station)).collect(),
+        rules: wire::Rules {
+            ready_times: rules.ready_times,
+            fixed_paths: rules.fixed_paths,
+            held_paths: rules.held_paths,
+            sunlight_credit: power.sunlight_credit,
+        },
     }
 }
 

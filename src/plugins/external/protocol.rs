@@ -264,6 +264,15 @@ pub(super) struct World {
     pub(super) terminals: Option<u32>,
     /// By station.
     pub(super) antennas: Vec<Option<u32>>,
+    pub(super) rules: Rules,
+}
+
+#[derive(Serialize)]
+pub(super) struct Rules {
+    pub(super) ready_times: bool,
+    pub(super) fixed_paths: Option<u8>,
+    pub(super) held_paths: bool,
+    pub(super) sunlight_credit: bool,
 }
 
 #[derive(Serialize)]

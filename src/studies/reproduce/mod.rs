@@ -1,16 +1,26 @@
 //! The paper's experiments, each beside its published figures.
 
+mod agreement;
 mod capacity;
+mod claims;
 mod context;
 mod counterfactual;
+mod fixed_plans;
+mod motivation;
 mod published;
+mod retention;
+mod row;
+mod rules;
 mod scaling;
 mod studies;
 mod table;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+pub(crate) use self::context::PRESETS;
 use self::context::StudyContext;
+use self::row::Row;
 use self::studies::{POLICIES, Trial};
 pub(crate) use self::studies::{STUDIES, Study};
 use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, write_tables};
@@ -25,6 +35,8 @@ const QUICK: [&str; 2] = ["time.horizon_s=600", "sources.phase_s=60"];
 pub(crate) struct Reproduction {
     /// With none, all run.
     pub(crate) names: Vec<String>,
+    /// One of the [`PRESETS`].
+    pub(crate) preset: String,
     pub(crate) is_quick: bool,
     /// Whether to leave out the policies that would have to be trained first.
     pub(crate) skips_untrained: bool,
@@ -60,25 +72,29 @@ impl Reproduction {
         runner: &SweepRunner<'_>,
         progress: &dyn ReproductionProgress,
     ) -> Result<(), Error> {
-        let Self { is_quick, seeds, ref out, .. } = *self;
-        let base = Scenario::preset("paper")?.with(if is_quick { &QUICK[..] } else { &[] })?;
-        let context = StudyContext { base, seeds, is_quick, registry: runner.registry };
+        let Self { is_quick, seeds, ref preset, ref out, .. } = *self;
+        let base = Scenario::preset(preset)?.with(if is_quick { &QUICK[..] } else { &[] })?;
+        let context = StudyContext { preset, base, seeds, is_quick, registry: runner.registry };
+        let is_named = |study: &Study| self.names.iter().any(|name| name == study.name);
+        let is_possible = |study: &Study| !study.needs_paper || preset == PRESETS[0];
+        if let Some(study) = STUDIES.iter().find(|study| is_named(study) && !is_possible(study)) {
+            let problem = format!("`{}` runs only on `paper`; leave out --preset", study.name);
+            return Err(Error::Input(problem));
+        }
         std::fs::create_dir_all(out.join("runs")).map_err(|error| Error::in_file(out, error))?;
-        let is_wanted = |study: &&Study| {
-            self.names.is_empty() || self.names.iter().any(|name| name == study.name)
-        };
+        let is_wanted =
+            |study: &&Study| is_named(study) || (self.names.is_empty() && is_possible(study));
         let plans = STUDIES.iter().filter(is_wanted).map(|study| self.plan(study, &context));
         let plans = plans.collect::<Result<Vec<_>, _>>()?;
 
         let mut first_failure = Ok(());
-        let mut done = Vec::new();
+        let mut done = BTreeSet::new();
         for plan in plans {
             progress.started(plan.study);
             // Even when finished runs are done again, one that experiments share is done only once.
             let jobs = plan.trials.iter().flat_map(|(_, jobs)| jobs);
             let jobs: Vec<_> =
-                jobs.filter(|job| !done.contains(&job.label.checksum)).cloned().collect();
-            done.extend(jobs.iter().map(|job| job.label.checksum));
+                jobs.filter(|job| done.insert(job.label.folder(out))).cloned().collect();
             match runner.run(&jobs, out) {
                 Err(error @ Error::Input(_)) => return Err(error),
                 outcome => first_failure = first_failure.and(outcome),
@@ -132,7 +148,8 @@ impl StudyPlan {
     fn markdown(&self, out: &Path, context: &StudyContext<'_>) -> Result<String, Error> {
         let mut text = format!("## {}\n\n", self.study.title);
         if !self.trials.is_empty() {
-            text += &table::compare(self.study, &self.trials, out, context)?;
+            let rows = self.trials.iter().map(|(trial, jobs)| Row::read(trial, jobs, out));
+            text += &(self.study.table)(&rows.collect::<Result<Vec<_>, _>>()?, context)?;
         }
         if !self.left_out.is_empty() {
             let names = self.left_out.join("; ");
@@ -141,6 +158,6 @@ impl StudyPlan {
         if let Some(appendix) = self.study.appendix {
             text += &appendix(context)?;
         }
-        Ok(text)
+        Ok(text + context.caveat())
     }
 }

@@ -1,14 +1,16 @@
 //! The figures in the text and tables of Chen, Zhang, Jiang and Wang. Those that are only plotted are left out.
 
-/// TAR in %, cost, mean latency in s, mean battery draw in J, and quality loss in %.
-pub(super) type Figures = [f64; 5];
+use super::row::Figure;
+
+/// The [`Figure::MEANS`].
+type Figures = [f64; 5];
 
 const X: f64 = f64::NAN;
 const DEFAULT: Figures = [91.60, 0.122, 6.98, 6.07, 1.74];
 
 /// By the setting that a trial changes, and its policy.
 #[rustfmt::skip]
-const ABSOLUTE: [(&str, &str, Figures); 38] = [
+const ABSOLUTE: [(&str, &str, Figures); 46] = [
     ("", "iapetus", DEFAULT),
     ("", "ground-only", [5.56, X, 29.15, 8.21, 0.0]),
     ("", "local-dense", [24.66, X, 28.90, 3.77, 0.0]),
@@ -20,8 +22,18 @@ const ABSOLUTE: [(&str, &str, Figures); 38] = [
     ("workload.rate=9", "iapetus", [61.85, X, X, X, X]),
     ("workload.rate=9", "phoenix", [28.00, X, X, X, X]),
     ("workload.rate=9", "maratd3", [60.85, X, X, X, X]),
-    ("workload.deadline_s=20", "iapetus", [X, X, 5.87, 6.00, X]),
-    ("workload.deadline_s=20", "local-dense", [X, X, 19.46, 3.77, X]),
+    // Across the deadlines the text gives only ranges, 90.88 to 91.67 and 23.95 to 25.75, and
+    // MARATD3's distance from the first. These TARs are their middles.
+    ("workload.deadline_s=10", "iapetus", [91.28, X, X, X, X]),
+    ("workload.deadline_s=10", "local-dense", [24.85, X, X, X, X]),
+    ("workload.deadline_s=20", "iapetus", [91.28, X, 5.87, 6.00, X]),
+    ("workload.deadline_s=20", "local-dense", [24.85, X, 19.46, 3.77, X]),
+    ("workload.deadline_s=45", "iapetus", [91.28, X, X, X, X]),
+    ("workload.deadline_s=45", "maratd3", [90.14, X, X, X, X]),
+    ("workload.deadline_s=45", "local-dense", [24.85, X, X, X, X]),
+    ("workload.deadline_s=60", "iapetus", [91.28, X, X, X, X]),
+    ("workload.deadline_s=60", "maratd3", [94.82, X, X, X, X]),
+    ("workload.deadline_s=60", "local-dense", [24.85, X, X, X, X]),
     ("model.compression=topk", "iapetus", [93.28, 0.139, 8.08, 7.27, 0.87]),
     ("model.backbone=vit-h14", "local-dense", [9.06, X, X, X, X]),
     ("compute.fluctuation=true", "iapetus", [91.64, X, X, X, X]),
@@ -66,18 +78,85 @@ const RELATIVE: [(&str, Figures); 12] = [
     ("objective.profile=accuracy", [X, X, X, X, -16.0]),
 ];
 
-/// What the paper has for `policy` under `setting`, which lists overrides. NaN stands for nothing.
-pub(super) fn figures(setting: &str, policy: &str) -> Figures {
-    // The one other season and the one other constellation go by the start of their first override.
-    let fits = |known: &str| {
-        known == setting || (known.ends_with(['=', '.']) && setting.starts_with(known))
+/// The [`Figure::TAILS`].
+#[rustfmt::skip]
+const TAILS: [(&str, &str, [f64; 2]); 19] = [
+    ("workload.deadline_s=20", "iapetus", [19.30, 18.46]),
+    ("workload.deadline_s=20", "phoenix", [19.82, 77.12]),
+    ("workload.deadline_s=20", "local-dense", [19.99, 9.97]),
+    ("workload.deadline_s=20", "ground-only", [19.92, 28.00]),
+    ("compute.fluctuation=true", "iapetus", [22.65, X]),
+    ("compute.fluctuation=true", "local-dense", [29.99, X]),
+    ("links.fluctuation=true", "local-dense", [29.99, X]),
+    ("time.start=", "ground-only", [29.92, 28.00]),
+    ("time.start=", "local-dense", [29.99, 9.97]),
+    ("time.start=", "phoenix", [29.89, 86.07]),
+    ("time.start=", "maratd3", [25.93, 35.75]),
+    ("time.start=", "sps-ao", [29.93, 20.14]),
+    ("time.start=", "iapetus", [18.06, 20.16]),
+    ("constellation.", "ground-only", [29.92, 0.74]),
+    ("constellation.", "local-dense", [29.99, 2.53]),
+    ("constellation.", "phoenix", [29.92, 30.35]),
+    ("constellation.", "maratd3", [29.87, 34.34]),
+    ("constellation.", "sps-ao", [7.20, 21.85]),
+    ("constellation.", "iapetus", [27.60, 10.18]),
+];
+
+/// The [`Figure::BREAKDOWN`].
+const BREAKDOWN: [(&str, &str, [f64; 5]); 6] = [
+    ("", "ground-only", [29.13, 0.00, 0.02, 8.21, 0.00]),
+    ("", "local-dense", [0.00, 28.05, 0.85, 0.00, 3.77]),
+    ("", "phoenix", [13.77, 0.61, 0.84, 22.04, 3.92]),
+    ("", "maratd3", [1.19, 12.76, 0.89, 10.12, 10.68]),
+    ("", "sps-ao", [0.75, 3.88, 0.77, 6.50, 11.47]),
+    ("", "iapetus", [6.79, 0.04, 0.15, 5.38, 0.69]),
+];
+
+/// The [`Figure::ADMISSION`].
+const ADMISSION: [(&str, &str, [f64; 2]); 6] = [
+    ("links.fluctuation=true", "ground-only", [4.2, 97.6]),
+    ("links.fluctuation=true", "local-dense", [24.7, 99.8]),
+    ("links.fluctuation=true", "phoenix", [29.4, 100.0]),
+    ("links.fluctuation=true", "maratd3", [56.4, 100.0]),
+    ("links.fluctuation=true", "sps-ao", [78.1, 72.7]),
+    ("links.fluctuation=true", "iapetus", [72.0, 93.3]),
+];
+
+/// What the paper has of `figure` for `policy` under `setting`, which lists overrides.
+pub(super) fn figure(setting: &str, policy: &str, figure: Figure) -> Option<f64> {
+    let query = Query { setting, policy, figure };
+    let relative = || {
+        let (_, changes) = RELATIVE.iter().find(|it| it.0 == setting && policy == "iapetus")?;
+        let place = Figure::MEANS.iter().position(|&it| it == figure)?;
+        let unit = if figure == Figure::TAR { 1.0 } else { DEFAULT[place] / 100.0 };
+        Some(DEFAULT[place] + unit * changes[place])
     };
-    let absolute = ABSOLUTE.iter().find(|entry| fits(entry.0) && entry.1 == policy);
-    let relative = RELATIVE.iter().find(|entry| entry.0 == setting && policy == "iapetus");
-    let changed = |(_, change): &(_, Figures)| {
-        std::array::from_fn(|it| {
-            DEFAULT[it] + if it == 0 { change[0] } else { DEFAULT[it] * change[it] / 100.0 }
-        })
-    };
-    absolute.map(|entry| entry.2).or(relative.map(changed)).unwrap_or([X; 5])
+    (query.in_table(Figure::MEANS, &ABSOLUTE))
+        .or_else(|| query.in_table(Figure::TAILS, &TAILS))
+        .or_else(|| query.in_table(Figure::BREAKDOWN, &BREAKDOWN))
+        .or_else(|| query.in_table(Figure::ADMISSION, &ADMISSION))
+        .or_else(relative)
+        .filter(|value| !value.is_nan())
+}
+
+struct Query<'a> {
+    setting: &'a str,
+    policy: &'a str,
+    figure: Figure,
+}
+
+impl Query<'_> {
+    fn in_table<const N: usize>(
+        &self,
+        columns: [Figure; N],
+        table: &[(&str, &str, [f64; N])],
+    ) -> Option<f64> {
+        // The one other season and the one other constellation go by the start of their first override.
+        let fits = |known: &str| {
+            known == self.setting
+                || (known.ends_with(['=', '.']) && self.setting.starts_with(known))
+        };
+        let (.., values) = table.iter().find(|row| fits(row.0) && row.1 == self.policy)?;
+        Some(values[columns.iter().position(|&column| column == self.figure)?])
+    }
 }

@@ -1,4 +1,4 @@
-//! Decision time by built as the constellation and the budget grow, and what a budget retains.
+//! Decision time by stage, as the constellation and the budget grow.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -11,7 +11,7 @@ use iapetus_policies::Screening;
 use super::context::StudyContext;
 use crate::experiment::{Call, PolicyHook};
 use crate::results::markdown;
-use crate::studies::diagnose::{BUDGETS, Budget, Diagnosis};
+use crate::studies::diagnose::Budget;
 use crate::{
     Candidate, Error, Experiment, Observer, Policy, Reason, Task, TaskId, TaskRecord, View,
 };
@@ -51,8 +51,6 @@ const CASES: [Case; 9] = [
     paper(24, Budget::new(4, 1), 208.19, 297),
     paper(24, Budget::new(16, 8), 251.62, 1193),
 ];
-/// Recall and P95 gap in %, for each of the [`BUDGETS`].
-const RETENTION: [[f64; 2]; 4] = [[86.6, 24.76], [89.1, 24.76], [97.5, 1.66], [100.0, 0.0]];
 /// Decision time depends on where the source is, so the sources change often.
 const MANY_SOURCES: &str = "sources.phase_s=10";
 /// The size of the summaries that screening reads is taken for one task in this many.
@@ -242,23 +240,5 @@ pub(super) fn decision_time(context: &StudyContext<'_>) -> Result<String, Error>
              brackets are the paper's mean and bytes. Its times are from a Jetson AGX Orin, where leaders plan in parallel: \
              49.58 ms for screening, 167.87 for the slowest leader, and 262.91 in all at P95. The hardware differs, so compare \
              growth and not times.\n\n"
-        ))
-}
-
-pub(super) fn retention(context: &StudyContext<'_>) -> Result<String, Error> {
-    let samples = if context.is_quick { 40 } else { 360 };
-    let experiment = Experiment::new(context.base.with(&["policy=iapetus"])?, context.registry)?;
-    let diagnosis = Diagnosis::run(experiment, "iapetus", samples, context.registry)?;
-    let mut lines = vec![["Budget", "Recall %", "P95 gap %"].map(String::from).to_vec()];
-    for ((budget, ours), published) in BUDGETS.iter().zip(&diagnosis.retention).zip(RETENTION) {
-        let shown = |(ours, published): (Option<f64>, f64)| {
-            format!("{:.2} ({published})", 100.0 * ours.unwrap_or(f64::NAN))
-        };
-        let cells = [ours.recall(), ours.p95_gap()].into_iter().zip(published).map(shown);
-        lines.push(std::iter::once(budget.to_string()).chain(cells).collect());
-    }
-    Ok(markdown(&lines, 1)
-        + &format!(
-            "\nHow often screening keeps the best of all candidates, on {samples} tasks of seed 1.\n\n"
         ))
 }

@@ -1,7 +1,8 @@
 //! The experiments: which policies run under which settings.
 
 use super::context::StudyContext;
-use super::{counterfactual, scaling};
+use super::row::Row;
+use super::{agreement, claims, counterfactual, motivation, retention, rules, scaling, table};
 use crate::Error;
 
 pub(super) const POLICIES: [&str; 10] = [
@@ -17,7 +18,12 @@ pub(super) const POLICIES: [&str; 10] = [
     "ground-only",
 ];
 const OURS: [&str; 2] = ["iapetus-search", "iapetus"];
-const ONEWEB: &str = "constellation.pattern=star constellation.planes=14 constellation.per_plane=36 \
+/// The paper's system and then its baselines.
+pub(super) const PAPERS: [&str; 6] =
+    ["iapetus", "phoenix", "maratd3", "sps-ao", "local-dense", "ground-only"];
+pub(super) const BASELINES: [&str; 5] = [PAPERS[1], PAPERS[2], PAPERS[3], PAPERS[4], PAPERS[5]];
+pub(super) const JUNE: &str = "time.start=2025-06-21T10:00:00Z";
+pub(super) const ONEWEB: &str = "constellation.pattern=star constellation.planes=14 constellation.per_plane=36 \
                       constellation.altitude_km=1200 constellation.inclination_deg=87.9";
 
 /// One of the experiments.
@@ -26,21 +32,17 @@ pub(crate) struct Study {
     pub(crate) title: &'static str,
     /// Is given the policies that the user asked for, if any.
     pub(super) trials: fn(&[String]) -> Vec<Trial>,
-    pub(super) extra: ExtraColumns,
+    pub(super) table: Table,
+    /// Whether it makes sense only with `paper` as the preset.
+    pub(super) needs_paper: bool,
     pub(super) appendix: Option<Appendix>,
 }
 
 /// Gives the text that follows an experiment's table.
 type Appendix = fn(&StudyContext<'_>) -> Result<String, Error>;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum ExtraColumns {
-    Nothing,
-    /// How far each policy is under the upper bound on TAR.
-    Bound,
-    /// What became of commits and recoveries.
-    Contention,
-}
+/// Gives the text of an experiment's table, of which there is at least one row.
+type Table = fn(&[Row<'_>], &StudyContext<'_>) -> Result<String, Error>;
 
 /// A row of a table: one policy under one setting.
 pub(super) struct Trial {
@@ -49,9 +51,22 @@ pub(super) struct Trial {
     pub(super) varied: Vec<(String, String)>,
 }
 
+impl Trial {
+    /// `overrides` are `KEY=VALUE`, with spaces between them.
+    pub(super) fn new(setting: &'static str, overrides: &str, policy: &str) -> Self {
+        let pairs = overrides.split_whitespace().filter_map(|it| it.split_once('='));
+        let varied = pairs.map(|(key, value)| (key.into(), value.into())).collect();
+        Self { setting, policy: policy.into(), varied }
+    }
+}
+
 /// Each of the `asked` policies, or else of the `usual`, under each of the `settings`: a name, and
 /// overrides. A setting of one policy's own is only for that policy.
-fn cross(settings: &[(&'static str, &str)], usual: &[&str], asked: &[String]) -> Vec<Trial> {
+pub(super) fn cross(
+    settings: &[(&'static str, &str)],
+    usual: &[&str],
+    asked: &[String],
+) -> Vec<Trial> {
     let policies = if asked.is_empty() {
         usual.iter().map(|it| it.to_string()).collect()
     } else {
@@ -59,17 +74,10 @@ fn cross(settings: &[(&'static str, &str)], usual: &[&str], asked: &[String]) ->
     };
     let mut trials = Vec::new();
     for &(setting, overrides) in settings {
-        let pairs = overrides.split_whitespace().filter_map(|it| it.split_once('='));
-        let varied: Vec<(String, String)> =
-            pairs.map(|(key, value)| (key.into(), value.into())).collect();
-        let owner =
-            varied.iter().find_map(|(key, _)| key.strip_prefix("policies.")?.split('.').next());
+        let mut keys = overrides.split_whitespace();
+        let owner = keys.find_map(|key| key.strip_prefix("policies.")?.split('.').next());
         let fitting = policies.iter().filter(|policy| owner.is_none_or(|owner| owner == *policy));
-        trials.extend(fitting.map(|policy| Trial {
-            setting,
-            policy: policy.clone(),
-            varied: varied.clone(),
-        }));
+        trials.extend(fitting.map(|policy| Trial::new(setting, overrides, policy)));
     }
     trials
 }
@@ -79,44 +87,51 @@ const fn study(
     title: &'static str,
     trials: fn(&[String]) -> Vec<Trial>,
 ) -> Study {
-    Study { name, title, trials, extra: ExtraColumns::Nothing, appendix: None }
+    Study { name, title, trials, table: table::means, needs_paper: false, appendix: None }
 }
 
 #[rustfmt::skip]
-pub(crate) static STUDIES: [Study; 14] = [
-    Study { extra: ExtraColumns::Bound, ..study("load", "Load", |asked| cross(&[
+pub(crate) static STUDIES: [Study; 21] = [
+    Study { table: claims::table, ..study("claims", "The paper's claims", claims::trials) },
+    Study { table: agreement::table, ..study("agreement", "Agreement with the published TARs", agreement::trials) },
+    Study { table: rules::table, needs_paper: true, ..study("rules", "From paper to paper-fitted, one setting at a time", rules::trials) },
+    Study { table: table::bounded, ..study("load", "Load", |asked| cross(&[
         ("3/s", "workload.rate=3"),
         ("4/s", "workload.rate=4"),
         ("5/s", ""),
         ("7/s", "workload.rate=7"),
         ("9/s", "workload.rate=9"),
     ], &POLICIES, asked)) },
+    Study { table: table::breakdown, ..study("breakdown", "Where the latency and the battery draw go", |asked| cross(&[("5/s", "")], &POLICIES, asked)) },
     study("resized", "Resized ingress, which the paper does not have", |asked| cross(&[
         ("5/s", "workload.ingress=resized"),
     ], &POLICIES, asked)),
-    study("deadline", "Deadline", |asked| cross(&[
+    Study { table: table::tails, ..study("deadline", "Deadline", |asked| cross(&[
         ("10 s", "workload.deadline_s=10"),
         ("20 s", "workload.deadline_s=20"),
         ("30 s", ""),
         ("45 s", "workload.deadline_s=45"),
         ("60 s", "workload.deadline_s=60"),
-    ], &POLICIES, asked)),
-    study("fluctuations", "Fluctuations, without and with recovery", |asked| cross(&[
+    ], &POLICIES, asked)) },
+    Study { table: table::tails, ..study("fluctuations", "Fluctuations, without and with recovery", |asked| cross(&[
         ("compute", "compute.fluctuation=true"),
         ("compute, recovery", "compute.fluctuation=true recovery.enabled=true"),
         ("links", "links.fluctuation=true"),
         ("links, recovery", "links.fluctuation=true recovery.enabled=true"),
         ("links, margin", "links.fluctuation=true policies.iapetus-search.learned_margin=true"),
         ("links, both", "links.fluctuation=true recovery.enabled=true policies.iapetus-search.learned_margin=true"),
-    ], &POLICIES, asked)),
-    Study { extra: ExtraColumns::Contention, ..study("faults", "Crashes and crowds, which the paper leaves to future work", |asked| cross(&[
+    ], &POLICIES, asked)) },
+    Study { table: table::admission, ..study("admission", "Admission under fluctuating links", |asked| cross(&[
+        ("links", "links.fluctuation=true"),
+    ], &POLICIES, asked)) },
+    Study { table: table::contention, ..study("faults", "Crashes and crowds, which the paper leaves to future work", |asked| cross(&[
         ("no faults", ""),
         ("5 % down", "faults.satellites_down=0.05"),
         ("5 % down, recovery", "faults.satellites_down=0.05 recovery.enabled=true"),
         ("20 sources, 20 ms, 600 s", "workload.sources=20 faults.control_delay_s=0.02 time.horizon_s=600"),
     ], &OURS[..1], asked)) },
-    study("season", "Season", |asked| cross(&[("June", "time.start=2025-06-21T10:00:00Z")], &POLICIES, asked)),
-    study("constellation", "Constellation", |asked| cross(&[("OneWeb", ONEWEB)], &POLICIES, asked)),
+    Study { table: table::tails, ..study("season", "Season", |asked| cross(&[("June", JUNE)], &POLICIES, asked)) },
+    Study { table: table::tails, ..study("constellation", "Constellation", |asked| cross(&[("OneWeb", ONEWEB)], &POLICIES, asked)) },
     study("models", "Models and data sets", |asked| cross(&[
         ("ViT-L, AID", ""),
         ("ViT-H, AID", "model.backbone=vit-h14"),
@@ -138,7 +153,12 @@ pub(crate) static STUDIES: [Study; 14] = [
         ("NoEnergy", "policies.iapetus.variant=no-energy"),
         ("NoPressure", "policies.iapetus.variant=no-pressure"),
     ], &OURS[1..], asked)),
-    Study { appendix: Some(scaling::retention), ..study("budgets", "Candidate budgets", |asked| cross(&[
+    study("learning", "What learning is worth, which the paper does not ask", |asked| cross(&[
+        ("trained", ""),
+        ("untrained", "policies.iapetus.variant=untrained"),
+        ("hand-set rule", "policies.iapetus.variant=hand-set"),
+    ], &OURS[1..], asked)),
+    Study { appendix: Some(retention::table), ..study("budgets", "Candidate budgets", |asked| cross(&[
         ("(4, 1)", "policies.iapetus.swarms=4 policies.iapetus.candidates=1"),
         ("(8, 1)", "policies.iapetus.variant=coarse-top1"),
         ("(8, 4)", ""),
@@ -152,4 +172,5 @@ pub(crate) static STUDIES: [Study; 14] = [
     ], &OURS, asked)),
     Study { appendix: Some(scaling::decision_time), ..study("scaling", "Decision time and scaling", |_| Vec::new()) },
     Study { appendix: Some(counterfactual::pairs), ..study("predictor", "The predictor's counterfactual pairs", |_| Vec::new()) },
+    Study { appendix: Some(motivation::tables), needs_paper: true, ..study("motivation", "The motivation: Table 1, content and fixed plans", |_| Vec::new()) },
 ];

@@ -53,7 +53,7 @@ fn assert_goes_on(folder: &str) {
 
 #[test]
 fn a_killed_run_of_iapetus_resumes() {
-    assert_resumes("killed-iapetus");
+    assert_goes_on("killed-iapetus");
 }
 
 #[test]

@@ -160,7 +160,7 @@ impl Training {
         if updates > 0 && held > 0 && (is_warm || is_last_round) {
             let rng = &mut random::stream(seed, "updates", round);
             let loss = (0..updates).map(|_| self.learner.update(rng)).sum::<f64>() / updates as f64;
-            self.progress.current.network = self.learner.actor()?;
+            self.progress.current.network = self.learner.actor()?.rounded();
             self.progress.current.updates += updates;
             self.validate(build, round * EPISODES_PER_ROUND + episodes, Some(loss))?;
         }
@@ -208,7 +208,7 @@ impl Training {
         let ours = &self.progress.current;
         let theirs = &progress.current;
         if ours.fit != theirs.fit
-            || ours.scenario != theirs.scenario
+            || !is_same_scenario(&ours.scenario, &theirs.scenario)
             || self.progress.config != progress.config
         {
             return Err(TrainingError::OtherTraining);
@@ -217,4 +217,10 @@ impl Training {
         self.progress = progress;
         Ok(())
     }
+}
+
+/// Compares two scenarios in TOML. An earlier release wrote fewer settings, which had their defaults.
+fn is_same_scenario(ours: &str, theirs: &str) -> bool {
+    let parsed = |text| toml::from_str::<Scenario>(text).ok();
+    ours == theirs || parsed(ours).is_some_and(|ours| Some(ours) == parsed(theirs))
 }

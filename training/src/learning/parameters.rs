@@ -91,6 +91,11 @@ impl Parameters {
     pub(super) fn freeze(&self, layout: &Layout) -> Result<Network, TrainingError> {
         Network::new(layout, self.values.values()).ok_or(TrainingError::Diverged)
     }
+
+    /// The target as a network. It is the mean of the last updates' values, and so has less of their noise.
+    pub(super) fn freeze_target(&self, layout: &Layout) -> Result<Network, TrainingError> {
+        Network::new(layout, self.target.values()).ok_or(TrainingError::Diverged)
+    }
 }
 
 /// The linear layers inside a flat tensor. It mirrors [`Network`], on batches of rows.

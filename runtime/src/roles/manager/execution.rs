@@ -66,6 +66,53 @@ impl ActiveTask {
         }
     }
 
+    /// Whether its step is a hop of a held path, and not the last.
+    fn goes_straight_on(&self, view: &View) -> bool {
+        let is_hop = |step: &Scheduled| matches!(step.action, Action::Transfer { .. });
+        view.model().rules.held_paths
+            && matches!(&self.order.trajectory.steps[self.data.step..], [this, next, ..] if is_hop(this) && is_hop(next))
+    }
+
+    /// Adds its step, which runs as `started` says, to what the task has cost, and gives its record.
+    fn charge(&mut self, started: &StartedStep, view: &View) -> StepRecord {
+        let StartedStep { interval, mode, power_w, delay, .. } = *started;
+        let Self { order, data } = self;
+        let step = &order.trajectory.steps[data.step];
+        let completed = started.failure.is_none();
+        let battery_j = view.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
+        let delay = if completed { delay } else { Span::ZERO };
+        let used = &mut data.breakdown;
+        let mut ready = interval.end + delay;
+        let mut action = step.action.clone();
+        if let Action::Transfer { bytes, .. } = &mut action {
+            // A hop of a held path may be cut short before the one that feeds it has ended.
+            ready = ready.max(data.accounted);
+            *bytes = data.payload.coded_bytes.unwrap_or(*bytes);
+            used.link += ready - data.accounted;
+            used.link_j += battery_j;
+            used.hops += u32::from(completed);
+        } else {
+            used.wait += interval.start - data.accounted;
+            used.compute += ready - interval.start;
+            used.compute_j += battery_j;
+        }
+        data.accounted = ready;
+        let Claim { task, attempt } = order.claim;
+        StepRecord {
+            task,
+            attempt,
+            completed,
+            node: step.node,
+            action,
+            interval,
+            battery_j,
+            mode,
+            power_w,
+            delay,
+            carries_result: data.inference.is_some(),
+        }
+    }
+
     pub(super) fn failing(self, failure: Failure) -> StepExit {
         StepExit { active: self, result: Some(Err(failure)) }
     }
@@ -112,8 +159,10 @@ impl Execution {
         Some(self.waiting.remove(&key)?.failing(failure))
     }
 
-    /// Starts one step that is due and whose resource is idle, if there is one, or says how it failed.
-    /// If its processor is too hot for it, that starts to cool instead. If it needs an antenna, it asks.
+    /// Starts one step that is due and whose resource is idle, if there is one. If its processor is
+    /// too hot for it, that starts to cool instead. If it needs an antenna, it asks.
+    ///
+    /// The data leaves at once if the step cannot start, or is a hop from which it goes straight on.
     pub(super) fn start_next(
         &mut self,
         ledger: &mut Ledger,
@@ -121,7 +170,7 @@ impl Execution {
         hazards: &Hazards,
         view: &View,
         out: &mut Outbox,
-    ) -> Option<Result<(), StepExit>> {
+    ) -> Option<Option<StepExit>> {
         let has_waited_enough = |(active, is_granted): &(ActiveTask, bool)| {
             *is_granted || view.now() >= active.order.task.deadline
         };
@@ -133,7 +182,7 @@ impl Execution {
                 let active = self.waiting.remove(&key)?;
                 if let Some(station) = active.listener(view) {
                     self.call(station, active, out);
-                    return Some(Ok(()));
+                    return Some(None);
                 }
                 active
             }
@@ -145,17 +194,17 @@ impl Execution {
         } else {
             start_step(order, data, ledger, hardware, hazards, view, out)
         };
-        let started = match started {
+        let mut started = match started {
             Ok(started) => started,
             Err(NotStarted::Failed(failure)) => {
                 active.free_antenna(view, out);
-                return Some(Err(active.failing(failure)));
+                return Some(Some(active.failing(failure)));
             }
             Err(NotStarted::Cooling(until)) => {
                 self.cooling.insert(step.node, until);
                 self.waiting.insert((step.interval.start, order.claim), active);
                 out.wake(until, Timer::Dispatch);
-                return Some(Ok(()));
+                return Some(None);
             }
         };
         // The ledger gets the planned length. The real one would show planners the future.
@@ -165,10 +214,18 @@ impl Execution {
         let needs_backend = matches!(step.action, Action::Compute { .. } | Action::Code(_));
         // A real processor says itself when it is done. Every other step ends on a timer.
         if hardware.backend.is_some() || !needs_backend {
-            out.wake(started.interval.end, Timer::StepEnd(order.claim));
+            out.wake(started.interval.end.max(data.accounted), Timer::StepEnd(order.claim));
         }
+        started.is_passed_on = started.failure.is_none() && active.goes_straight_on(view);
+        let onward = started.is_passed_on.then(|| {
+            let mut onward = active.clone();
+            onward.charge(&started, view);
+            onward.data.step += 1;
+            onward.data.arrived = view.now();
+            StepExit { active: onward, result: None }
+        });
         self.running.push((active, started));
-        Some(Ok(()))
+        Some(onward)
     }
 
     fn call(&mut self, station: Key, active: ActiveTask, out: &mut Outbox) {
@@ -220,55 +277,25 @@ impl Execution {
     ) -> Option<StepExit> {
         let (mut active, started) = self.running.swap_remove(self.position(claim)?);
         active.free_antenna(view, out);
-        let StartedStep { interval, mode, power_w, delay, inference, failure } = started;
-        let ActiveTask { order, data } = &mut active;
-        let step = &order.trajectory.steps[data.step];
-        let completed = failure.is_none();
+        let (step, StartedStep { interval, power_w, .. }) = (active.step(), &started);
         let booked = ledger.nodes().iter().find(|node| node.node() == step.node);
         let booking = booked.and_then(|node| node.calendar(step.resource).find(step.interval));
-        if booking.is_some_and(|booking| booking.actual != Some(interval)) {
-            ledger.begin(view.world(), step, interval, power_w);
-            self.has_strayed |= interval != step.interval;
+        if booking.is_some_and(|booking| booking.actual != Some(*interval)) {
+            ledger.begin(view.world(), step, *interval, *power_w);
+            self.has_strayed |= *interval != step.interval;
         }
+        out.send(Key::Records, Message::Ran(active.charge(&started, view).into()));
 
-        let battery_j = view.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
-        let delay = if completed { delay } else { Span::ZERO };
-        let used = &mut data.breakdown;
-        let ready = interval.end + delay;
-        let mut action = step.action.clone();
-        if let Action::Transfer { bytes, .. } = &mut action {
-            *bytes = data.payload.coded_bytes.unwrap_or(*bytes);
-            used.link += ready - data.accounted;
-            used.link_j += battery_j;
-            used.hops += u32::from(completed);
-        } else {
-            used.wait += interval.start - data.accounted;
-            used.compute += ready - interval.start;
-            used.compute_j += battery_j;
+        let StartedStep { inference, failure, is_passed_on, .. } = started;
+        if is_passed_on {
+            return None;
         }
-        let Claim { task, attempt } = claim;
-        let node = step.node;
-        let record = StepRecord {
-            task,
-            attempt,
-            completed,
-            node,
-            action,
-            interval,
-            battery_j,
-            mode,
-            power_w,
-            delay,
-            carries_result: data.inference.is_some(),
-        };
-        out.send(Key::Records, Message::Ran(record.into()));
-
-        data.accounted = ready;
         if let Some(failure) = failure {
             return Some(active.failing(failure));
         }
+        let ActiveTask { order, data } = &mut active;
         data.step += 1;
-        data.arrived = ready;
+        data.arrived = data.accounted;
         if inference.is_some() {
             // Only the result travels on.
             data.inference = inference;
@@ -282,8 +309,10 @@ impl Execution {
         Some(StepExit { active, result })
     }
 
+    /// The running step of `claim` that ends first. Only on a held path are there several.
     fn position(&self, claim: Claim) -> Option<usize> {
-        self.running.iter().position(|(active, _)| active.order.claim == claim)
+        let own = self.running.iter().enumerate().filter(|(_, it)| it.0.order.claim == claim);
+        own.min_by_key(|(_, it)| it.0.data.step).map(|(position, _)| position)
     }
 
     /// The tasks whose step has its resource.

@@ -99,6 +99,8 @@ impl ResourceManager {
         let claim = active.order.claim;
         let detection = self.config.protocol.detection;
         let noticed = failure.outage.map_or(view.now(), |outage| outage.during.start + detection);
+        // On a held path, the data may still be coming in.
+        let noticed = noticed.max(active.data.accounted);
         let Some(held) = self.held.get_mut(&claim) else { return };
         held.unnoticed = Some((active, failure));
         if noticed > view.now() {
@@ -171,7 +173,8 @@ fn foreseen_failure(active: &ActiveTask, ledger: &Ledger, view: &View) -> Option
     for pair in steps.windows(2) {
         let before = pair[0].interval;
         let step = pair[1].interval;
-        // The gap between two steps holds the first one's delay, and any more is slack.
+        // The gap between two steps holds the first one's delay, and any more is slack. Between the
+        // hops of a held path, which overlap, it is negative.
         let delay = (step.start - before.end).min(LONGEST_DELAY);
         end = step.start.max(end + delay) + step.length();
     }

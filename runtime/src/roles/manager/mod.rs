@@ -240,8 +240,8 @@ impl ResourceManager {
                 view,
                 out,
             ) {
-                Some(Ok(())) => {}
-                Some(Err(exit)) => self.pass_on(exit, view, out),
+                Some(None) => {}
+                Some(Some(exit)) => self.pass_on(exit, view, out),
                 None => return,
             }
         }
@@ -263,13 +263,13 @@ impl ResourceManager {
         let here = self.ledger.domain();
         let next = view.topology().domain_of(active.step().node);
         let ActiveTask { order, data } = active;
-        if next == here && data.accounted <= view.now() {
+        if next == here && data.arrived <= view.now() {
             return self.receive(data, view, out);
         }
         if !order.managers(data.step, view).contains(&here) {
             self.held.remove(&order.claim);
         }
-        out.send_at(Key::Manager(next), data.accounted, Message::Handoff(data));
+        out.send_at(Key::Manager(next), data.arrived, Message::Handoff(data));
     }
 
     fn report(

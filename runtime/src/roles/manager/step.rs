@@ -28,6 +28,9 @@ pub(super) struct StartedStep {
     pub(super) inference: Option<Inference>,
     /// What cuts it short at the end of `interval`.
     pub(super) failure: Option<Failure>,
+    /// Whether it is a hop of a held path, whose data has already gone on to the next.
+    #[serde(default)]
+    pub(super) is_passed_on: bool,
 }
 
 /// Why data goes no further along its plan.
@@ -126,6 +129,7 @@ pub(super) fn start_step(
         delay: Span::ZERO,
         inference: None,
         failure: None,
+        is_passed_on: false,
     };
     let slowed = |nominal| match mode {
         PowerMode::Ground => nominal,
@@ -167,9 +171,12 @@ pub(super) fn start_step(
         ActionKind::Transfer { to, bytes } => {
             let bytes = data.payload.coded_bytes.unwrap_or(bytes);
             let missed = Failure::recoverable("missed_contact");
-            let Some(transfer) = Transfer::start(step.node, to, bytes, hazards, view) else {
+            let Some(mut transfer) = Transfer::start(step.node, to, bytes, hazards, view) else {
                 return Err(missed.into());
             };
+            if view.model().rules.held_paths {
+                transfer.hold(now + step.interval.length(), data.accounted);
+            }
             started.power_w = step.power_w;
             started.delay = transfer.delay;
             closes = Some(transfer.closes);

@@ -49,4 +49,11 @@ impl Transfer {
             closes: following.last().unwrap_or(contact).interval.end,
         })
     }
+
+    /// Makes it a hop of a held path. That sends no faster than would end it at `paced_end`, and
+    /// cannot end before the `last_bit` has come from the hop before it.
+    pub(super) fn hold(&mut self, paced_end: Time, last_bit: Time) {
+        self.is_complete &= last_bit <= self.closes;
+        self.end = self.end.max(paced_end).max(last_bit).min(self.closes);
+    }
 }

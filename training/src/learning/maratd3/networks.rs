@@ -123,7 +123,8 @@ mod tests {
 
     #[test]
     fn the_frozen_recurrent_actor_equals_libtorchs_and_uses_its_memory() {
-        let model = TrainedModel::from_bytes(Maratd3::SHIPPED[0]).unwrap();
+        let model =
+            TrainedModel::from_bytes(iapetus_baselines::maratd3::BUILT_IN.paper[0]).unwrap();
         let weights = Tensor::from_slice(model.network.parameters());
         let rng = &mut random::stream(1, "steps", 0);
         let frozen = Maratd3::new(model).unwrap();

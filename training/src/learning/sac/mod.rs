@@ -151,6 +151,7 @@ impl Learner for Sac {
             -soft_value(&now, &actions, critics.each_ref().map(Parameters::values))
                 .mean(Kind::Float)
         });
+        actor.update_target(target_update);
         log_temperatures.adam_step(learning_rate, |logs| {
             (logs * Tensor::from_slice(&excess_entropy)).sum(Kind::Float)
         });
@@ -158,7 +159,7 @@ impl Learner for Sac {
     }
 
     fn actor(&self) -> Result<Network, TrainingError> {
-        self.state.actor.freeze(ACTOR_LAYOUT)
+        self.state.actor.freeze_target(ACTOR_LAYOUT)
     }
 
     fn deploy(

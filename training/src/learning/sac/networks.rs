@@ -88,7 +88,7 @@ fn heads(actor: &Tensor, variant: Variant, inputs: &Tensor) -> Tensor {
 mod tests {
     use iapetus_core::random;
     use iapetus_nn::TrainedModel;
-    use iapetus_policies::actor::State;
+    use iapetus_policies::actor::{BUILT_IN, State};
     use iapetus_policies::{Iapetus, IapetusSettings, Margin, Predictor, QualityModel};
     use iapetus_scenarios::Scenario;
 
@@ -103,9 +103,7 @@ mod tests {
         );
         let rng = &mut random::stream(1, "states", 0);
         let mut worst = 0.0_f64;
-        for (bytes, variant) in
-            Iapetus::SHIPPED.into_iter().zip([Variant::Full, Variant::Decoupled])
-        {
+        for (bytes, variant) in BUILT_IN.paper.iter().zip([Variant::Full, Variant::Decoupled]) {
             let model = TrainedModel::from_bytes(bytes).unwrap();
             let mut settings = IapetusSettings::default();
             settings.variant = variant;

@@ -1,0 +1,54 @@
+//! Keeps two processes from training into one file, its curve and its checkpoint.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use super::progress::TrainingProgress;
+use crate::Error;
+
+/// The sole right to train a model, where the file system has locks. It ends with its process.
+pub(super) struct TrainingLock {
+    path: PathBuf,
+    _file: File,
+}
+
+impl TrainingLock {
+    /// Fails if another process is training `model`.
+    pub(super) fn take(model: &Path) -> Result<Self, Error> {
+        let problem = "another process is training this; wait for it, or choose another --out";
+        Self::try_take(model)?.map_err(|_| Error::in_file(model, problem))
+    }
+
+    /// Waits for as long as another process is training `model`.
+    pub(super) fn wait(model: &Path, progress: &dyn TrainingProgress) -> Result<Self, Error> {
+        loop {
+            match Self::try_take(model)? {
+                Ok(lock) => return Ok(lock),
+                Err(busy) => {
+                    progress.note("another process is training it already, so this one waits");
+                    // Its holder removes the file, so the lock is then taken anew.
+                    busy.lock().map_err(|error| Error::in_file(model, error))?;
+                }
+            }
+        }
+    }
+
+    /// The lock, or else the file that another process has locked.
+    fn try_take(model: &Path) -> Result<Result<Self, File>, Error> {
+        let path = model.with_added_extension("lock");
+        let file = File::options().create(true).append(true).open(&path);
+        let file =
+            file.map_err(|error| Error::in_file(model, format!("cannot write here: {error}")))?;
+        Ok(match file.try_lock() {
+            Err(TryLockError::WouldBlock) => Err(file),
+            _ => Ok(Self { path, _file: file }),
+        })
+    }
+}
+
+impl Drop for TrainingLock {
+    fn drop(&mut self) {
+        // A file that is left over locks nothing.
+        let _ = fs::remove_file(&self.path);
+    }
+}

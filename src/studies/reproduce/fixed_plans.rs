@@ -1,0 +1,133 @@
+//! The paper's figure 2b: plans with one r and one cut, against the best plan for each task.
+
+use iapetus_core::{Candidate, Plan, Policy, Reason, Router, Task, Time, View};
+use iapetus_policies::QualityModel;
+
+use super::context::StudyContext;
+use crate::models::load_predictor;
+use crate::results::markdown;
+use crate::{Error, Experiment, Registry, Statistics};
+
+const REMOVALS: [u16; 3] = [0, 4, 8];
+/// The layers that the source runs.
+const CUTS: [usize; 7] = [1, 2, 3, 4, 5, 12, 23];
+/// The nearest satellites that are tried for the rest.
+const PEERS: usize = 12;
+const VALIDATION_SEED: u64 = 101;
+/// The paper keeps the fixed plans that accomplish this share of the validation trace.
+const LEAST_TAR: f64 = 0.999;
+
+/// Every layer removes that many tokens, and a peer runs those after the `cut`.
+#[derive(Clone, Copy)]
+struct Configuration {
+    remove: u16,
+    cut: usize,
+}
+
+/// Gives each task whichever of its configurations, on whichever peer, ends first.
+#[derive(Clone)]
+struct Quickest {
+    configurations: Vec<Configuration>,
+    /// If it has one, it leaves out the configurations that are predicted to miss the quality target.
+    quality: Option<QualityModel>,
+}
+
+impl Quickest {
+    fn best_under(
+        &self,
+        Configuration { remove, cut }: Configuration,
+        task: &Task,
+        view: &View,
+    ) -> Option<(Time, Plan)> {
+        let tokens = view.costs().shape.schedule(|_| remove);
+        let is_unsafe = |it: &QualityModel| {
+            it.estimate(&task.descriptor, &tokens).conservative < task.quality_target
+        };
+        if remove > 0 && self.quality.as_ref().is_some_and(is_unsafe) {
+            return None;
+        }
+        let head =
+            if cut == 0 { Plan::new() } else { Plan::new().compute(task.source, &tokens[..cut]) };
+        let (from, _) = view.after(task, view.origin(task), &head).ok()?;
+        let length = |mode| view.costs().time(mode, cut, from.tokens, &tokens[cut..]);
+        let mut router = Router::new(view, from, task.deadline);
+        let ends = router
+            .by_ref()
+            .skip(1)
+            .take(PEERS)
+            .map(|it| (view.run(it.node, it.arrival, length).interval.end, it));
+        let (end, peer) = ends.min_by_key(|&(end, _)| end)?;
+        Some((end, head.follow(&router.route(peer)).compute(peer.node, &tokens[cut..])))
+    }
+}
+
+impl Policy for Quickest {
+    fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
+        let plans = self.configurations.iter().filter_map(|&it| self.best_under(it, task, view));
+        plans.min_by_key(|(end, _)| *end).map(|(_, plan)| plan).ok_or(Reason::new("no_plan"))
+    }
+}
+
+fn run(policy: Quickest, seed: u64, context: &StudyContext<'_>) -> Result<Statistics, Error> {
+    let registry =
+        Registry::new().with_policy("quickest", "The quickest of some fixed plans", policy);
+    let scenario = context.base.with(&["policy=quickest".into(), format!("seed={seed}")])?;
+    let finished = Experiment::new(scenario, &registry)?.run(Statistics::default());
+    finished.result?;
+    Ok(finished.observer)
+}
+
+fn fixed(configuration: Configuration) -> Quickest {
+    Quickest { configurations: vec![configuration], quality: None }
+}
+
+pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
+    let all: Vec<_> =
+        REMOVALS.iter().flat_map(|&remove| CUTS.map(|cut| Configuration { remove, cut })).collect();
+    let mut tried = Vec::new();
+    for &configuration in &all {
+        let statistics = run(fixed(configuration), VALIDATION_SEED, context)?;
+        tried.push((
+            configuration,
+            statistics.tar(),
+            statistics.latency_s.mean().unwrap_or(f64::MAX),
+        ));
+    }
+    let least_tar = tried.iter().map(|&(_, tar, _)| tar).fold(0.0, f64::max).min(LEAST_TAR);
+    tried.retain(|&(_, tar, _)| tar >= least_tar);
+    tried.sort_by(|a, b| a.2.total_cmp(&b.2));
+
+    let quality = load_predictor(&context.base, context.base.system_model().costs())?;
+    let named =
+        |name, it: Configuration| (format!("{name}: r = {}, cut {}", it.remove, it.cut), fixed(it));
+    let rows = [
+        (
+            "The best plan for each task".into(),
+            Quickest { configurations: all, quality: Some(quality) },
+        ),
+        named("The best fixed plan", tried[0].0),
+        named("The median fixed plan", tried[tried.len() / 2].0),
+        ("The whole task to a peer".into(), fixed(Configuration { remove: 0, cut: 0 })),
+    ];
+    let mut lines = vec![["Plan", "TAR %", "Latency s", "Battery J"].map(String::from).to_vec()];
+    for (name, policy) in rows {
+        let statistics = run(policy, 1, context)?;
+        let figures = [
+            Some(100.0 * statistics.tar()),
+            statistics.latency_s.mean(),
+            statistics.battery_j.mean(),
+        ];
+        let cells = figures.map(|figure| figure.map_or("-".into(), |it| format!("{it:.2}")));
+        lines.push(std::iter::once(name).chain(cells).collect());
+    }
+    Ok(markdown(&lines, 1)
+        + &format!(
+            "\nModelled, on seed 1 over {} s. A fixed plan has one r of {REMOVALS:?} and one cut of {CUTS:?}, and takes the quickest of \
+             the {PEERS} nearest peers. Those with a TAR of at least {:.1} % on seed {VALIDATION_SEED}, {} in all, are ranked by latency. In the paper the best is \
+             r = 8 with cut 5, and the median dense with cut 4. There, choosing for each task saves 16.14 % of the best one's latency and \
+             22.88 % of its draw, all three accomplish 99.99 %, and the whole task to a peer 77.81 %.\n\n",
+            context.base.time.horizon_s,
+            100.0 * least_tar,
+            tried.len(),
+        ))
+}
