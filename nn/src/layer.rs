@@ -21,20 +21,29 @@ const GROUP: usize = u64::BITS as usize;
 #[repr(align(64))]
 struct Line([u32; LANES]);
 
+/// The sums of one block of outputs.
+type Sums = [[f32; LANES]; BLOCK / LANES];
+
 /// For each input, its weights for one block of outputs.
 #[derive(Debug)]
 enum Rows {
-    Narrow(Vec<[f32; NARROW]>),
     Full(Vec<[Line; BLOCK / LANES]>),
     /// Each word has two bfloat16s: a weight of the block's first half, over one of its second.
     Halved(Vec<[Line; BLOCK / LANES / 2]>),
 }
 
+/// The biases and the rows, padded with zeros to whole registers.
+#[derive(Debug)]
+enum Parameters {
+    Narrow([f32; NARROW], Vec<[f32; NARROW]>),
+    Blocks(Vec<(Sums, Rows)>),
+}
+
 #[derive(Debug)]
 pub(crate) struct Layer {
     inputs: usize,
-    biases: Vec<f32>,
-    blocks: Vec<Rows>,
+    outputs: usize,
+    parameters: Parameters,
 }
 
 /// The nearest value that has only the upper 16 bits of a float.
@@ -48,37 +57,42 @@ impl Layer {
     pub(crate) fn new(inputs: usize, outputs: usize, parameters: &[f32]) -> Self {
         let (weights, biases) = parameters.split_at(inputs * outputs);
         let is_rounded = weights.iter().all(|&weight| to_bfloat16(weight) == weight);
+        let at = |row: &[f32], output: usize| row.get(output).copied().unwrap_or(0.0);
         let block = |first: usize| {
-            let rows = weights.chunks(outputs).map(|row| &row[first..]);
-            let weight = |row: &[f32], output: usize| row.get(output).copied().unwrap_or(0.0);
-            let bits = |row: &[f32], output| weight(row, output).to_bits();
-            if outputs <= NARROW {
-                Rows::Narrow(rows.map(|row| std::array::from_fn(|it| weight(row, it))).collect())
-            } else if is_rounded {
+            let rows = weights.chunks(outputs);
+            let bits = |row: &[f32], output: usize| at(row, first + output).to_bits();
+            let rows = if is_rounded {
                 let pair = |row, it| bits(row, it) | bits(row, it + BLOCK / 2) >> 16;
                 Rows::Halved(rows.map(|row| lines(|it| pair(row, it))).collect())
             } else {
                 Rows::Full(rows.map(|row| lines(|it| bits(row, it))).collect())
-            }
+            };
+            (lines(|it| bits(biases, it)).map(|line| line.0.map(f32::from_bits)), rows)
         };
-        Self {
-            inputs,
-            biases: biases.to_vec(),
-            blocks: (0..outputs).step_by(BLOCK).map(block).collect(),
-        }
+        let parameters = if outputs <= NARROW {
+            let padded = |row: &[f32]| std::array::from_fn(|it| at(row, it));
+            Parameters::Narrow(padded(biases), weights.chunks(outputs).map(padded).collect())
+        } else {
+            Parameters::Blocks((0..outputs).step_by(BLOCK).map(block).collect())
+        };
+        Self { inputs, outputs, parameters }
     }
 
     pub(crate) fn outputs(&self) -> usize {
-        self.biases.len()
+        self.outputs
     }
 
     /// Writes the layer's `output` for `input`, after a ReLU if it `is_hidden`.
     pub(crate) fn apply(&self, input: &[f32], is_hidden: bool, output: &mut [f32]) {
-        assert_eq!((input.len(), output.len()), (self.inputs, self.outputs()), "the layer's sizes");
+        assert_eq!((input.len(), output.len()), (self.inputs, self.outputs), "the layer's sizes");
         let floor = if is_hidden { 0.0 } else { f32::NEG_INFINITY };
-        let blocks = self.blocks.iter().zip(self.biases.chunks(BLOCK));
-        for ((rows, biases), output) in blocks.zip(output.chunks_mut(BLOCK)) {
-            apply_block(rows, biases, input, floor, output);
+        match &self.parameters {
+            Parameters::Narrow(biases, rows) => apply_narrow(rows, *biases, input, floor, output),
+            Parameters::Blocks(blocks) => {
+                for ((biases, rows), output) in blocks.iter().zip(output.chunks_mut(BLOCK)) {
+                    apply_block(rows, biases, input, floor, output);
+                }
+            }
         }
     }
 }
@@ -112,45 +126,50 @@ macro_rules! unrolled {
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl+bmi1", "x86_64+avx2+bmi1"))]
-fn apply_block(rows: &Rows, biases: &[f32], input: &[f32], floor: f32, output: &mut [f32]) {
-    let mut all = [[0.0; LANES]; BLOCK / LANES];
-    all.as_flattened_mut()[..biases.len()].copy_from_slice(biases);
+fn apply_narrow(
+    rows: &[[f32; NARROW]],
+    mut sums: [f32; NARROW],
+    input: &[f32],
+    floor: f32,
+    output: &mut [f32],
+) {
+    for_each_active!((row, value) in (rows, input) {
+        for unit in 0..NARROW {
+            sums[unit] += row[unit] * value;
+        }
+    });
+    write(&sums, floor, output);
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl+bmi1", "x86_64+avx2+bmi1"))]
+fn apply_block(rows: &Rows, biases: &Sums, input: &[f32], floor: f32, output: &mut [f32]) {
+    let mut sums = *biases;
     match rows {
-        Rows::Narrow(rows) => {
-            let mut sums: [f32; NARROW] = std::array::from_fn(|unit| all[0][unit]);
-            for_each_active!((row, value) in (rows, input) {
-                for unit in 0..NARROW {
-                    sums[unit] += row[unit] * value;
+        Rows::Full(rows) => for_each_active!((row, value) in (rows, input) {
+            unrolled!(line in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+                for lane in 0..LANES {
+                    sums[line][lane] += f32::from_bits(row[line].0[lane]) * value;
                 }
             });
-            all[0][..NARROW].copy_from_slice(&sums);
-        }
-        Rows::Full(rows) => {
-            let mut sums = all;
-            for_each_active!((row, value) in (rows, input) {
-                unrolled!(line in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-                    for lane in 0..LANES {
-                        sums[line][lane] += f32::from_bits(row[line].0[lane]) * value;
-                    }
-                });
+        }),
+        Rows::Halved(rows) => for_each_active!((row, value) in (rows, input) {
+            unrolled!(line in [0 1 2 3 4 5 6 7] {
+                for lane in 0..LANES {
+                    let word = row[line].0[lane];
+                    sums[line][lane] += f32::from_bits(word & 0xffff_0000) * value;
+                    sums[line + 8][lane] += f32::from_bits(word << 16) * value;
+                }
             });
-            all = sums;
-        }
-        Rows::Halved(rows) => {
-            let mut sums = all;
-            for_each_active!((row, value) in (rows, input) {
-                unrolled!(line in [0 1 2 3 4 5 6 7] {
-                    for lane in 0..LANES {
-                        let word = row[line].0[lane];
-                        sums[line][lane] += f32::from_bits(word & 0xffff_0000) * value;
-                        sums[line + 8][lane] += f32::from_bits(word << 16) * value;
-                    }
-                });
-            });
-            all = sums;
-        }
+        }),
     }
-    for (output, &sum) in output.iter_mut().zip(all.as_flattened()) {
+    // Only this copy is indexed at run time, so the sums above can stay in registers.
+    let done = sums;
+    write(done.as_flattened(), floor, output);
+}
+
+#[inline(always)]
+fn write(sums: &[f32], floor: f32, output: &mut [f32]) {
+    for (output, &sum) in output.iter_mut().zip(sums) {
         *output = if sum > floor { sum } else { floor };
     }
 }

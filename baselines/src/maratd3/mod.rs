@@ -24,8 +24,17 @@ pub const ACTOR_LAYOUT: &Layout =
     &[(STEP_LEN + HIDDEN, 4 * HIDDEN), (HIDDEN + STEP_LEN, 128), (128, TARGETS)];
 
 /// The actors that are built in, the default first. `scripts/train-models.sh` makes them.
-pub static BUILT_IN: BuiltInModels =
-    BuiltInModels { paper: &[include_bytes!("../../models/vit-l16-aid.model")], paper_fitted: &[] };
+pub static BUILT_IN: BuiltInModels = BuiltInModels {
+    paper: &[
+        include_bytes!("../../models/vit-l16-aid.model"),
+        include_bytes!("../../models/vit-h14-aid.model"),
+        include_bytes!("../../models/dinov2-l14-aid.model"),
+        include_bytes!("../../models/vit-l16-resisc45.model"),
+        include_bytes!("../../models/vit-h14-resisc45.model"),
+        include_bytes!("../../models/dinov2-l14-resisc45.model"),
+    ],
+    paper_fitted: &[include_bytes!("../../models/vit-l16-aid-fitted.model")],
+};
 
 /// The `[policies.maratd3]` table of a scenario.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

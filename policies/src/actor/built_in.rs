@@ -8,6 +8,28 @@ macro_rules! models {
 
 /// The actors of the `iapetus` policy, the default first.
 pub static BUILT_IN: BuiltInModels = BuiltInModels {
-    paper: models!["vit-l16-aid-tome", "vit-l16-aid-topk",],
-    paper_fitted: models![],
+    paper: models![
+        "vit-l16-aid-tome",
+        "vit-l16-aid-topk",
+        "vit-h14-aid-tome",
+        "dinov2-l14-aid-tome",
+        "vit-l16-resisc45-tome",
+        "vit-h14-resisc45-tome",
+        "dinov2-l14-resisc45-tome",
+        "vit-l16-aid-tome-fixed-prune",
+        "vit-l16-aid-tome-single-prune",
+        "vit-l16-aid-tome-no-prune",
+        "vit-l16-aid-tome-decoupled",
+        "vit-l16-aid-tome-no-energy",
+        "vit-l16-aid-tome-no-pressure",
+    ],
+    paper_fitted: models![
+        "vit-l16-aid-tome-fitted",
+        "vit-l16-aid-tome-fixed-prune-fitted",
+        "vit-l16-aid-tome-single-prune-fitted",
+        "vit-l16-aid-tome-no-prune-fitted",
+        "vit-l16-aid-tome-decoupled-fitted",
+        "vit-l16-aid-tome-no-energy-fitted",
+        "vit-l16-aid-tome-no-pressure-fitted",
+    ],
 };

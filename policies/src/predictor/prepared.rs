@@ -111,12 +111,13 @@ impl IncrementalEstimator<'_> {
         self.layers_applied = last;
 
         // These features change with every call, so they narrow a set of their own.
-        let mut changing = LeafMasks::ALL;
         let last_share = FIRST_SHARE + usize::from(shape.layers);
         let means = mean_log_ratios(shape, tokens, |kept| fast.log_ratios[usize::from(kept)]);
-        fast.scorer.narrow(&mut changing, DESCRIPTOR_LEN, &[depth(shape, last)]);
-        fast.scorer.narrow(&mut changing, last_share, &[share(shape, tokens, last)]);
-        fast.scorer.narrow(&mut changing, last_share + 1, &means);
+        let changing = fast.scorer.reachable::<6>(std::array::from_fn(|place| match place {
+            0 => (DESCRIPTOR_LEN, depth(shape, last)),
+            1 => (last_share, share(shape, tokens, last)),
+            _ => (last_share + place - 1, means[place - 2]),
+        }));
         model.estimate_from_drop(fast.scorer.evaluate(leaves, &changing))
     }
 }

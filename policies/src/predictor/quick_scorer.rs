@@ -62,6 +62,12 @@ impl FeatureIndex {
         }
         index
     }
+
+    #[inline]
+    fn reachable_by(&self, value: f32) -> &LeafMasks {
+        let passed = self.thresholds.partition_point(|&threshold| threshold <= value);
+        passed.checked_sub(1).map_or(&LeafMasks::ALL, |highest| &self.reachable[highest])
+    }
 }
 
 impl QuickScorer {
@@ -96,6 +102,12 @@ impl QuickScorer {
         narrow(leaves, &self.features[first..], values);
     }
 
+    /// The leaves that a row can reach whose `features` have these values, whatever its others.
+    pub(super) fn reachable<const N: usize>(&self, features: [(usize, f32); N]) -> LeafMasks {
+        // Reading the masks side by side lets their cache misses overlap.
+        intersect(features.map(|(feature, value)| self.features[feature].reachable_by(value)))
+    }
+
     /// The prediction for a row, each of whose features has narrowed either `some` or `others`. It
     /// equals that of [`Forest::evaluate`] to the bit, because the trees are added in the same order.
     pub(super) fn evaluate(&self, some: &LeafMasks, others: &LeafMasks) -> f64 {
@@ -114,13 +126,21 @@ fn left_leaves(node: usize, leaf_count: usize) -> u64 {
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn narrow(leaves: &mut LeafMasks, features: &[FeatureIndex], values: &[f32]) {
     for (feature, value) in features.iter().zip(values) {
-        let passed = feature.thresholds.partition_point(|threshold| threshold <= value);
-        if let Some(highest) = passed.checked_sub(1) {
-            for (mask, reachable) in leaves.0.iter_mut().zip(&feature.reachable[highest].0) {
-                *mask &= reachable;
-            }
+        for (mask, reachable) in leaves.0.iter_mut().zip(&feature.reachable_by(*value).0) {
+            *mask &= reachable;
         }
     }
+}
+
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn intersect<const N: usize>(sets: [&LeafMasks; N]) -> LeafMasks {
+    let mut common = LeafMasks::ALL;
+    for (tree, mask) in common.0.iter_mut().enumerate() {
+        for set in sets {
+            *mask &= set.0[tree];
+        }
+    }
+    common
 }
 
 #[multiversion(targets("x86_64+bmi1"))]

@@ -121,7 +121,7 @@ impl Training {
         &self.progress.curve
     }
 
-    /// The actor that has done best on the validation seeds.
+    /// The trained actor that has done best on the validation seeds, or the untrained one until there is any.
     pub fn best(&self) -> &TrainedModel {
         &self.progress.best
     }
@@ -189,7 +189,9 @@ impl Training {
         let tar = statistics.tar();
         let cost = statistics.cost().unwrap_or(0.0);
         let point = CurvePoint { episodes, updates: current.updates, critic_loss, tar, cost };
-        if curve.iter().all(|earlier| point.penalised_cost() < earlier.penalised_cost()) {
+        // The untrained network is no candidate: an ablation that learns to do worse must show it.
+        let mut trained = curve.iter().filter(|earlier| earlier.updates > 0);
+        if trained.all(|earlier| point.penalised_cost() < earlier.penalised_cost()) {
             *best = current.clone();
         }
         curve.push(point);
