@@ -3,9 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Cursor, Hop, Interval, NodeId, Path, Span, Time, View};
+use crate::{Cursor, Hop, Interval, NodeId, Path, Reach, Route, Span, Time, View};
 
 /// Which routes to a node are offered after the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,39 +25,6 @@ enum Ground {
     ToRun,
     /// All.
     ToDeliver,
-}
-
-/// A path for one payload.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Route {
-    /// The receiver of each hop; empty if the data is already there.
-    pub hops: Vec<NodeId>,
-    /// When the last of them has the data.
-    pub arrival: Time,
-    /// The battery draw of the senders.
-    pub battery_j: f64,
-}
-
-/// One way of reaching a node. [`Router::route`] spells it out.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Reach {
-    /// The node reached.
-    pub node: NodeId,
-    /// When it has the data.
-    pub arrival: Time,
-    /// The battery draw so far.
-    pub battery_j: f64,
-    /// The hops so far.
-    pub hops: u32,
-    first_hop: NodeId,
-    /// Its index among the router's labels.
-    label: u32,
-    /// The label of the reach that it extends by one hop.
-    parent: u32,
-    /// Once offered, the reach of the same node that was offered before it.
-    earlier: Option<u32>,
 }
 
 /// Yields the nodes that a payload can reach by a deadline, in order of arrival, the origin first.
@@ -294,12 +259,6 @@ impl<'a> Router<'a> {
             parent: from.label,
             earlier: None,
         });
-    }
-}
-
-impl Reach {
-    fn first_hop_via(&self, next: NodeId) -> NodeId {
-        if self.hops == 0 { next } else { self.first_hop }
     }
 }
 

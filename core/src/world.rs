@@ -132,8 +132,7 @@ impl World {
             .find(|next| next.interval.start == end)
     }
 
-    /// Up to when `from` and `to` stay in contact from the start of `during`. It looks no further
-    /// than it must to pass the end.
+    /// Up to when `from` and `to` stay in contact from the start of `during`, by the contacts that overlap it.
     pub(crate) fn open_until(&self, from: NodeId, to: NodeId, during: Interval) -> Time {
         self.contacts_between(from, to, during).fold(during.start, |until, contact| {
             if contact.interval.start <= until { until.max(contact.interval.end) } else { until }

@@ -72,7 +72,12 @@ fn a_held_path_that_breaks_is_taken_up_from_the_last_satellite_with_all_the_data
     let (mut hazards, mut protocol) = (Hazards::default(), Protocol::default());
     hazards.script(Part::Link(NodeId(2), NodeId(3)), Interval::from_secs(1.0, 100.0));
     protocol.recoveries = 2;
-    let policy = || Box::new(Scripted(|_: &Task, _: &View| along(&[1, 2, 3]))) as Box<dyn Policy>;
+    // Under recovery, the task names the satellite that now has its input.
+    let plan = |task: &Task, view: &View| match task.source {
+        NodeId(0) => along(&[1, 2, 3]),
+        holder => Plan::new().compute(holder, view.costs().shape.dense()),
+    };
+    let policy = move || Box::new(Scripted(plan)) as Box<dyn Policy>;
     let simulation = toy.simulation(policy).with_hazards(hazards).with_protocol(protocol);
     let records = simulation.run(Records::default()).observer;
     assert_eq!(transfers(&records), [(0, 1, 0, 4000), (1, 2, 0, 4000)]);

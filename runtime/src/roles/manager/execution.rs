@@ -1,7 +1,6 @@
 //! Running booked steps, one at a time on each resource.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use iapetus_core::{
     Action, Claim, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span,
@@ -9,12 +8,12 @@ use iapetus_core::{
 };
 use serde::{Deserialize, Serialize};
 
+use super::active::{ActiveTask, StepExit};
 use super::step::{Failure, NotStarted, StartedStep, backend_failure, start_step};
 use crate::Hazards;
 use crate::key::Key;
-use crate::message::{ComputeRequest, Message, Order, TaskData, Timer};
+use crate::message::{ComputeRequest, Message, Timer};
 use crate::reasons::{BACKEND, DEADLINE};
-use crate::record::StepRecord;
 use crate::roles::{Hardware, Outbox};
 
 /// The steps of one manager that have their data.
@@ -34,88 +33,6 @@ pub(super) struct Execution {
     /// The downlinks that have their transmitter and have asked for an antenna, with whether they have it.
     #[serde(default)]
     calling: Vec<(ActiveTask, bool)>,
-}
-
-/// A task's data, with the plan that it follows.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct ActiveTask {
-    pub(super) order: Arc<Order>,
-    #[serde(rename = "parcel")]
-    pub(super) data: Box<TaskData>,
-}
-
-/// Data that has left a step: on its way to `data.step`, or with the task's `result`.
-pub(super) struct StepExit {
-    pub(super) active: ActiveTask,
-    pub(super) result: Option<Result<Inference, Failure>>,
-}
-
-impl ActiveTask {
-    pub(super) fn step(&self) -> &Scheduled {
-        &self.order.trajectory.steps[self.data.step]
-    }
-
-    /// The station with few antennas that its step sends to, if it does.
-    fn listener(&self, view: &View) -> Option<Key> {
-        view.reception(self.step()).map(|step| Key::Manager(Domain::Station(step.node)))
-    }
-
-    fn free_antenna(&self, view: &View, out: &mut Outbox) {
-        if let Some(station) = self.listener(view) {
-            out.send(station, Message::FreeAntenna(self.order.claim));
-        }
-    }
-
-    /// Whether its step is a hop of a held path, and not the last.
-    fn goes_straight_on(&self, view: &View) -> bool {
-        let is_hop = |step: &Scheduled| matches!(step.action, Action::Transfer { .. });
-        view.model().rules.held_paths
-            && matches!(&self.order.trajectory.steps[self.data.step..], [this, next, ..] if is_hop(this) && is_hop(next))
-    }
-
-    /// Adds its step, which runs as `started` says, to what the task has cost, and gives its record.
-    fn charge(&mut self, started: &StartedStep, view: &View) -> StepRecord {
-        let StartedStep { interval, mode, power_w, delay, .. } = *started;
-        let Self { order, data } = self;
-        let step = &order.trajectory.steps[data.step];
-        let completed = started.failure.is_none();
-        let battery_j = view.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
-        let delay = if completed { delay } else { Span::ZERO };
-        let used = &mut data.breakdown;
-        let mut ready = interval.end + delay;
-        let mut action = step.action.clone();
-        if let Action::Transfer { bytes, .. } = &mut action {
-            // A hop of a held path may be cut short before the one that feeds it has ended.
-            ready = ready.max(data.accounted);
-            *bytes = data.payload.coded_bytes.unwrap_or(*bytes);
-            used.link += ready - data.accounted;
-            used.link_j += battery_j;
-            used.hops += u32::from(completed);
-        } else {
-            used.wait += interval.start - data.accounted;
-            used.compute += ready - interval.start;
-            used.compute_j += battery_j;
-        }
-        data.accounted = ready;
-        let Claim { task, attempt } = order.claim;
-        StepRecord {
-            task,
-            attempt,
-            completed,
-            node: step.node,
-            action,
-            interval,
-            battery_j,
-            mode,
-            power_w,
-            delay,
-            carries_result: data.inference.is_some(),
-        }
-    }
-
-    pub(super) fn failing(self, failure: Failure) -> StepExit {
-        StepExit { active: self, result: Some(Err(failure)) }
-    }
 }
 
 impl Execution {
@@ -235,10 +152,13 @@ impl Execution {
         self.calling.push((active, false));
     }
 
-    /// Tells the ledger of the steps that are still running past their planned length.
+    /// Tells the ledger of the steps that are still running past their planned length, and of the hops
+    /// of held paths that were cut short, and only wait for the hop before them.
     pub(super) fn note_overruns(&self, ledger: &mut Ledger, view: &View) {
-        for (active, StartedStep { interval, power_w, .. }) in &self.running {
-            if interval.start + active.step().interval.length() <= view.now() {
+        for (active, StartedStep { interval, power_w, failure, .. }) in &self.running {
+            if failure.is_some() && interval.end < view.now() {
+                ledger.begin(view.world(), active.step(), *interval, *power_w);
+            } else if interval.start + active.step().interval.length() <= view.now() {
                 let so_far = Interval::new(interval.start, view.now() + Span::from_nanos(1));
                 ledger.begin(view.world(), active.step(), so_far, *power_w);
             }

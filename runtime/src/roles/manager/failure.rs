@@ -2,7 +2,7 @@
 
 use iapetus_core::{Action, Claim, Ledger, NodeId, Reason, Scheduled, Span, View};
 
-use super::execution::ActiveTask;
+use super::active::ActiveTask;
 use super::step::{Failure, blocking_outage};
 use super::{ResourceManager, own_steps};
 use crate::Part;

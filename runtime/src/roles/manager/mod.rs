@@ -1,5 +1,6 @@
 //! The resource manager and the ground endpoint: the only writers of their nodes' ledgers.
 
+mod active;
 mod antennas;
 mod commit;
 mod execution;
@@ -15,8 +16,9 @@ use iapetus_core::{
 };
 use serde::{Deserialize, Serialize};
 
+use self::active::{ActiveTask, StepExit};
 use self::antennas::Antennas;
-use self::execution::{ActiveTask, Execution, StepExit};
+use self::execution::Execution;
 use self::step::Failure;
 use super::{Hardware, Outbox, Role, RoleConfig};
 use crate::encoding::{decode, encode_named};
