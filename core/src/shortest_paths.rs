@@ -10,16 +10,15 @@ const TREES: usize = Rules::MAX_FIXED_PATHS as usize;
 /// Each tree tries a satellite's links in another order, so they differ wherever there is a tie.
 #[derive(Clone)]
 pub(crate) struct ShortestPaths {
-    /// By satellite and then by tree, the satellite before it.
-    parents: Vec<[Option<NodeId>; TREES]>,
+    /// By tree and then by satellite, the satellite before it.
+    trees: [Vec<Option<NodeId>>; TREES],
 }
 
 impl ShortestPaths {
     pub(crate) fn new(world: &World, origin: NodeId) -> Self {
-        let mut parents = vec![[None; TREES]; world.topology().satellites().len()];
-        let mut neighbours = Vec::new();
-        for tree in 0..TREES {
-            let mut queue = VecDeque::from([origin]);
+        let grow = |tree: usize| {
+            let mut parents = vec![None; world.topology().satellites().len()];
+            let (mut queue, mut neighbours) = (VecDeque::from([origin]), Vec::new());
             while let Some(node) = queue.pop_front() {
                 let links = world.links(node).iter().filter(|link| !link.contacts.is_empty());
                 neighbours.extend(links.map(|link| link.to));
@@ -31,20 +30,21 @@ impl ShortestPaths {
                     neighbours.reverse();
                 }
                 for next in neighbours.drain(..) {
-                    if next != origin && parents[next.index()][tree].is_none() {
-                        parents[next.index()][tree] = Some(node);
+                    if next != origin && parents[next.index()].is_none() {
+                        parents[next.index()] = Some(node);
                         queue.push_back(next);
                     }
                 }
             }
-        }
-        Self { parents }
+            parents
+        };
+        Self { trees: std::array::from_fn(grow) }
     }
 
     /// A bit for each tree that has the link from `from` to the satellite `to`.
     #[inline]
     pub(crate) fn trees_with(&self, from: NodeId, to: NodeId) -> u8 {
-        let parents = self.parents[to.index()].iter().enumerate();
-        parents.map(|(tree, &parent)| u8::from(parent == Some(from)) << tree).sum()
+        let has_link = self.trees.iter().map(|parents| parents[to.index()] == Some(from));
+        has_link.enumerate().map(|(tree, has_link)| u8::from(has_link) << tree).sum()
     }
 }

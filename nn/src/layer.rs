@@ -142,6 +142,7 @@ fn apply_narrow(
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl+bmi1", "x86_64+avx2+bmi1"))]
+#[allow(clippy::needless_range_loop, reason = "this form is known to keep the sums in registers")]
 fn apply_block(rows: &Rows, biases: &Sums, input: &[f32], floor: f32, output: &mut [f32]) {
     let mut sums = *biases;
     match rows {

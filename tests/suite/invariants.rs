@@ -99,7 +99,7 @@ impl Audit<'_> {
             let earliest = held_since.filter(|_| is_hop).unwrap_or(ready);
             assert!(
                 step.node == holder && step.interval.start >= earliest,
-                "a step runs where and after the data is"
+                "a step runs where and after the data is: {step:?} among {steps:#?}"
             );
             assert!(
                 step.interval.end >= ready || !step.completed,

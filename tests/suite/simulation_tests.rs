@@ -22,6 +22,9 @@ const CALM_S: f64 = 60.0;
 /// Every role has forgotten a task this long after its release: two deadlines and a lease.
 const FORGOTTEN_S: f64 = 65.0;
 
+/// Rare cases that are always run. In 1095, a leader crashes, and then routes a result in another way.
+const REGRESSIONS: [u64; 1] = [1095];
+
 struct FaultyRun {
     toy: Toy,
     faults: Faults,
@@ -183,7 +186,7 @@ fn nothing_is_lost_counted_twice_or_leaked() {
     ]
     .map(|model| (every_policy(&model), model));
     let mut seen = BTreeMap::new();
-    for seed in seeds.clone() {
+    for seed in seeds.clone().chain(REGRESSIONS) {
         let rng = &mut random::stream(seed, "storm's cast", 0);
         // Every third seed has heat, platforms and two models.
         let hardware = if seed % 3 == 2 { 2 } else { 0 };

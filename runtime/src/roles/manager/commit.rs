@@ -28,7 +28,18 @@ impl ResourceManager {
         out: &mut Outbox,
     ) -> Result<CommitPhase, Reason> {
         let claim = order.claim;
-        if !self.held.contains_key(&claim) {
+        if let Some(held) = self.held.get(&claim) {
+            // A leader that has crashed prices the plan again, and its result may then take another
+            // way down. Managers that followed different ones would lose track of the data.
+            let actions = |order: &Order| {
+                order.trajectory.steps.iter().map(|it| it.action.clone()).collect::<Vec<_>>()
+            };
+            if actions(&held.order) != actions(&order) {
+                return Err(
+                    Reason::new("conflict").with_detail("another route is held for the result")
+                );
+            }
+        } else {
             self.settle(view);
             self.check_service(&order, view, out)?;
             let domain = self.ledger.domain();
