@@ -60,7 +60,16 @@ LEAST_GAIN = 0.05
 @cache
 def run(policy: str, settings: tuple[str, ...]) -> Any:
     """The summary of one run."""
-    command = [sys.argv[1], "run", "paper", "--json", "--seed", str(SEED), "--policy", policy]
+    command = [
+        sys.argv[1],
+        "run",
+        "paper",
+        "--json",
+        "--seed",
+        str(SEED),
+        "--policy",
+        policy,
+    ]
     command += [f"--set={setting}" for setting in STATED + settings]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
@@ -70,8 +79,14 @@ def errors(point: dict[str, str | None]) -> tuple[float, float]:
 
     def summary(case: tuple[str, int]) -> Any:
         policy, rate = case
-        read = [key for key, value in point.items() if value and OWNERS.get(key, policy) == policy]
-        return run(policy, (f"workload.rate={rate}", *(f"{key}={point[key]}" for key in read)))
+        read = [
+            key
+            for key, value in point.items()
+            if value and OWNERS.get(key, policy) == policy
+        ]
+        return run(
+            policy, (f"workload.rate={rate}", *(f"{key}={point[key]}" for key in read))
+        )
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         summaries = list(pool.map(summary, PUBLISHED))
@@ -86,7 +101,9 @@ def errors(point: dict[str, str | None]) -> tuple[float, float]:
 
 def main() -> None:
     """Tries each setting's other values in turn, once, and keeps each that lowers the error."""
-    print("| Tried | TAR error, points | Latency and draw, mean log ratio | Error | Kept |")
+    print(
+        "| Tried | TAR error, points | Latency and draw, mean log ratio | Error | Kept |"
+    )
     print("|---|--:|--:|--:|---|")
     best = {key: values[0] for key, values in CHOICES.items()}
     least = math.inf
@@ -98,10 +115,22 @@ def main() -> None:
         is_kept = error < least - LEAST_GAIN
         if is_kept:
             best, least = best | trial, error
-        names = [f"`{key}` " + (f"= {value}" if value else "as in `paper`") for key, value in trial.items()]
-        cells = [*(names or ["The start"]), f"{tar:.2f}", f"{ratio:.2f}", f"{error:.2f}"]
+        names = [
+            f"`{key}` " + (f"= {value}" if value else "as in `paper`")
+            for key, value in trial.items()
+        ]
+        cells = [
+            *(names or ["The start"]),
+            f"{tar:.2f}",
+            f"{ratio:.2f}",
+            f"{error:.2f}",
+        ]
         print("| " + " | ".join([*cells, "yes" if is_kept else ""]) + " |", flush=True)
-    print("\nChosen:", *STATED, *(f"{key}={value}" for key, value in best.items() if value))
+    print(
+        "\nChosen:",
+        *STATED,
+        *(f"{key}={value}" for key, value in best.items() if value),
+    )
 
 
 if __name__ == "__main__":
