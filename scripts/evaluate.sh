@@ -15,9 +15,11 @@ table() {
     local preset=$1 name=$2
     shift
     [ "$preset" = paper ] || set -- "$@" --preset "$preset"
-    "$BINARY" reproduce "$@" --out "$out/$preset"
+    local folder=$out/$preset
+    [[ " $* " != *" --quick "* ]] || folder+=-quick
+    "$BINARY" reproduce "$@" --out "$folder"
     {
-        cat "$out/$preset/$name.md"
+        cat "$folder/$name.md"
         echo "From \`iapetus reproduce $*\`."
     } >"docs/evaluation/$name${preset#paper}.md"
 }
@@ -45,7 +47,9 @@ for name in ablations learning budgets weights breakdown compression faults load
 done
 table paper-fitted breakdown
 table paper-fitted admission --seeds 1
-for name in agreement admission season constellation fluctuations resized deadline models; do
+for name in agreement admission season constellation fluctuations resized; do
     table paper "$name" --seeds 1
 done
+table paper deadline --quick
+table paper models --quick
 table paper predictor

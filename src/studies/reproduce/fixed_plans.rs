@@ -82,7 +82,7 @@ fn fixed(configuration: Configuration) -> Quickest {
 }
 
 pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
-    let all: Vec<_> =
+    let mut all: Vec<_> =
         REMOVALS.iter().flat_map(|&remove| CUTS.map(|cut| Configuration { remove, cut })).collect();
     let mut tried = Vec::new();
     for &configuration in &all {
@@ -98,6 +98,8 @@ pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
     tried.sort_by(|a, b| a.2.total_cmp(&b.2));
 
     let quality = load_predictor(&context.base, context.base.system_model().costs())?;
+    // Without these, every plan would wait for the source's processor.
+    all.extend(REMOVALS.map(|remove| Configuration { remove, cut: 0 }));
     let named =
         |name, it: Configuration| (format!("{name}: r = {}, cut {}", it.remove, it.cut), fixed(it));
     let rows = [
@@ -123,7 +125,7 @@ pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
     Ok(markdown(&lines, 1)
         + &format!(
             "\nModelled, on seed 1 over {} s. A fixed plan has one r of {REMOVALS:?} and one cut of {CUTS:?}, and takes the quickest of \
-             the {PEERS} nearest peers. Those with a TAR of at least {:.1} % on seed {VALIDATION_SEED}, {} in all, are ranked by latency. In the paper the best is \
+             the {PEERS} nearest peers. The best plan for each task is the quickest of all, or of sending it whole. Fixed plans with a TAR of at least {:.1} % on seed {VALIDATION_SEED}, {} in all, are ranked by latency. In the paper the best is \
              r = 8 with cut 5, and the median dense with cut 4. There, choosing for each task saves 16.14 % of the best one's latency and \
              22.88 % of its draw, all three accomplish 99.99 %, and the whole task to a peer 77.81 %.\n\n",
             context.base.time.horizon_s,
