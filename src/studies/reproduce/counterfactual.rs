@@ -203,6 +203,7 @@ pub(super) fn pairs(context: &StudyContext<'_>) -> Result<String, Error> {
             "\nModelled quality, on pairs that differ only in the task, in the layer of one removal, or in the removals before \
              the last. Each predictor is fitted here, to {records} records. Regret is the quality forgone by its choice, and that \
              choice is unsafe if its true quality is under {target}. A safe case is accepted if its estimate less the margin meets \
-             that target. Published figures are in brackets; the paper does not say how its pairs were drawn.\n\n"
+             that target. Published figures are in brackets; the paper does not say how its pairs were drawn. \
+             A predictor without history still sees the share that the last layer removes, which is larger where fewer tokens are left.\n\n"
         ))
 }
