@@ -15,7 +15,7 @@ git)
     source=(--git "file://$clone" --locked iapetus)
     ;;
 packages)
-    cargo package --workspace --no-verify --quiet --target-dir "$scratch"
+    cargo package --workspace --exclude iapetus-python --no-verify --quiet --target-dir "$scratch"
     for crate in "$scratch"/package/*.crate; do tar -xzf "$crate" -C "$scratch"; done
     source=(--path "$scratch"/iapetus-[0-9]*)
     # The packages stand in for a registry that has them.

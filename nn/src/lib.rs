@@ -4,6 +4,7 @@ mod envelope;
 mod layer;
 mod model;
 mod network;
+mod packing;
 
 pub use envelope::{Envelope, FileError};
 pub use model::{BuiltInModels, Fit, TrainedModel, TrainedOn};

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Envelope, FileError, Layout, Network};
 
-const ENVELOPE: Envelope = Envelope { kind: "model", format: 1 };
+/// Format 1 has the parameters only as a list of floats, which is still read.
+const ENVELOPE: Envelope = Envelope { kind: "model", format: 2 };
 
 /// What a network's decisions depend on. It runs in any scenario with an equal fit, whatever the
 /// constellation, load or weights.

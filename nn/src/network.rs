@@ -15,6 +15,7 @@ pub type Layout = [(usize, usize)];
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Network {
     layout: Vec<(usize, usize)>,
+    #[serde(with = "crate::packing")]
     parameters: Vec<f32>,
     #[serde(skip)]
     layers: LayerCache,
@@ -49,7 +50,7 @@ impl Network {
     }
 
     /// With each parameter rounded to the 8 significant bits of a bfloat16. It then runs in half the
-    /// cache, and its file compresses to half the size.
+    /// cache, and its file is under half the size.
     #[must_use]
     pub fn rounded(self) -> Self {
         let parameters = self.parameters.into_iter().map(to_bfloat16).collect();

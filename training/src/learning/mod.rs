@@ -24,7 +24,8 @@ pub use self::runner::{TrainingWorld, TrainingWorldBuilder};
 use crate::config::TrainingConfig;
 use crate::error::TrainingError;
 
-const CHECKPOINT: Envelope = Envelope { kind: "checkpoint", format: 1 };
+/// Format 1 differs only as that of the models in it does, and is still read.
+const CHECKPOINT: Envelope = Envelope { kind: "checkpoint", format: 2 };
 const EPISODES_PER_ROUND: u64 = 30;
 /// Worlds for training and validation have seeds from here up, far from those that people evaluate with.
 const VALIDATION_SEEDS: [u64; 2] = [1_000_001, 1_000_002];
