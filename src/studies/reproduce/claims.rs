@@ -18,8 +18,6 @@ struct Claim {
 
 #[derive(Clone, Copy)]
 enum Against {
-    /// `iapetus` with no override.
-    Default,
     /// That policy, under the same overrides.
     Policy(&'static str),
     /// Whichever of the paper's five baselines has the highest TAR there, on each seed.
@@ -60,7 +58,7 @@ const fn variant(text: &'static str, figure: Figure, setting: &'static str, chan
         text,
         figure,
         setting,
-        against: Against::Default,
+        against: Against::Variant(""),
         expected: Expected::Published(change),
     }
 }
@@ -109,7 +107,6 @@ impl Claim {
     /// The overrides and the policy of each run that it is measured against.
     fn others(&self) -> Vec<(&'static str, &'static str)> {
         match self.against {
-            Against::Default => vec![("", "iapetus")],
             Against::Policy(policy) => vec![(self.setting, policy)],
             Against::BestBaseline => BASELINES.map(|policy| (self.setting, policy)).into(),
             Against::Variant(setting) => vec![(setting, "iapetus")],
@@ -180,7 +177,7 @@ pub(super) fn table(rows: &[Row<'_>], context: &StudyContext<'_>) -> Result<Stri
         ["Claim about Iapetus".into(), "Published".into(), format!("On `{}`", context.preset)];
     let mut lines = vec![header.to_vec()];
     lines.extend(CLAIMS.iter().map(|claim| claim.line(claim.changes(rows, context.seeds))));
-    let method = context.method().replace(" (± a 95 % interval)", "");
+    let method = context.method_without_intervals();
     Ok(markdown(&lines, 1)
         + &format!(
             "\n{method} A claim holds if every seed moves its way, and weakly if by less than a quarter of the published change.\n\n"

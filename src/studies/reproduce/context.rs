@@ -19,10 +19,19 @@ pub(super) struct StudyContext<'a> {
 impl StudyContext<'_> {
     /// The sentence under a table that says how its runs were made.
     pub(super) fn method(&self) -> String {
+        self.describe(" (± a 95 % interval)")
+    }
+
+    /// The same, for a table that shows only means.
+    pub(super) fn method_without_intervals(&self) -> String {
+        self.describe("")
+    }
+
+    fn describe(&self, intervals: &str) -> String {
         let (horizon_s, phase_s) = (self.base.time.horizon_s, self.base.sources.phase_s);
         let mut text = match self.seeds {
             1 => "Modelled, on seed 1".into(),
-            last => format!("Modelled, as the mean of seeds 1 to {last} (± a 95 % interval)"),
+            last => format!("Modelled, as the mean of seeds 1 to {last}{intervals}"),
         };
         text += &match self.is_quick {
             true => format!(

@@ -70,7 +70,7 @@ pub(super) fn table(rows: &[Row<'_>], context: &StudyContext<'_>) -> Result<Stri
     lines.push(line("Published", steps[0], |row| {
         Some(format!("{:.1}", row.published(Figure::TAR)?))
     }));
-    let method = context.method().replace(" (± a 95 % interval)", "");
+    let method = context.method_without_intervals();
     Ok(markdown(&lines, 1)
         + &format!(
             "\n{method} Tasks come at 5/s unless a column says otherwise. `paper-fitted` is a fit to the published load experiment.\n\n"
