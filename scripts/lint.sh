@@ -5,6 +5,9 @@ cd "$(dirname "$0")/.."
 
 scripts/setup-libtorch.sh
 
+# The bugs that scripts/plant-bugs.sh plants must still fit the code.
+for bug in tests/bugs/*.patch; do git apply --check "$bug"; done
+
 cargo fmt --all --check
 cargo fmt --check --manifest-path scripts/rust-interface/Cargo.toml
 cargo clippy --workspace --all-targets --all-features --locked -- -D warnings

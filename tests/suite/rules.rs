@@ -167,8 +167,14 @@ fn the_fitted_preset_says_that_it_is_a_fit_and_bad_rules_are_refused() {
         list.lines().any(|line| line.contains("paper-fitted") && line.contains("A fit to")),
         "{list}"
     );
-    let (code, _, notes) = shell.run(&format!("run paper-fitted {SMALL} --policy greedy"));
-    assert!(code == 0 && notes.contains("is a fit to"), "{notes}");
+    let other_learners =
+        "--set policies.iapetus.trained_on=paper --set policies.maratd3.trained_on=paper";
+    for scenario in ["paper-fitted --out saved", "saved", &format!("paper-fitted {other_learners}")]
+    {
+        let (code, _, notes) = shell.run(&format!("run {scenario} {SMALL} --policy greedy"));
+        assert!(code == 0 && notes.contains("is a fit to"), "{scenario}: {notes}");
+    }
+    assert!(!shell.run(&format!("run paper {SMALL} --policy greedy")).2.contains("is a fit to"));
     shell.refuse("run --set rules.fixed_paths=5", &["rules.fixed_paths", "from 1 to 4"]);
     shell.refuse("run --set rules.held_path=true", &["did you mean `rules.held_paths`"]);
     shell.refuse("reproduce rules --preset paper-fitted", &["`rules` runs only on `paper`"]);

@@ -258,8 +258,10 @@ impl Scenario {
 
     /// The notices from reading the scenario file, or about its preset.
     pub(crate) fn notices(&self) -> Vec<String> {
-        let is_fitted =
-            self.provenance.origin("policies.maratd3.trained_on") == "the preset paper-fitted";
+        // A saved scenario names no preset, but still has the learners of that one.
+        let mut learners = self.policies.values().filter_map(|it| it.get("trained_on")?.as_str());
+        let is_fitted = learners.any(|world| world == "paper-fitted")
+            || self.provenance.origin("rules.ready_times") == "the preset paper-fitted";
         let fit = "paper-fitted is a fit to the paper's load experiment, so its agreement with that proves nothing";
         self.provenance.notices.iter().cloned().chain(is_fitted.then(|| fit.into())).collect()
     }

@@ -1,10 +1,8 @@
 //! The paper's figure 2b: plans with one r and one cut, against the best plan for each task.
 
 use iapetus_core::{Candidate, Plan, Policy, Reason, Router, Task, Time, View};
-use iapetus_policies::QualityModel;
 
 use super::context::StudyContext;
-use crate::models::load_predictor;
 use crate::results::markdown;
 use crate::{Error, Experiment, Registry, Statistics};
 
@@ -24,28 +22,20 @@ struct Configuration {
     cut: usize,
 }
 
-/// Gives each task whichever of its configurations, on whichever peer, ends first.
+/// Gives each task whichever of its configurations, on whichever peer, ends first. Like the paper's
+/// offline reference it asks no predictor, so a miss in quality shows in its TAR.
 #[derive(Clone)]
 struct Quickest {
     configurations: Vec<Configuration>,
-    /// If it has one, it leaves out the configurations that are predicted to miss the quality target.
-    quality: Option<QualityModel>,
 }
 
 impl Quickest {
     fn best_under(
-        &self,
         Configuration { remove, cut }: Configuration,
         task: &Task,
         view: &View,
     ) -> Option<(Time, Plan)> {
         let tokens = view.costs().shape.schedule(|_| remove);
-        let is_unsafe = |it: &QualityModel| {
-            it.estimate(&task.descriptor, &tokens).conservative < task.quality_target
-        };
-        if remove > 0 && self.quality.as_ref().is_some_and(is_unsafe) {
-            return None;
-        }
         let head =
             if cut == 0 { Plan::new() } else { Plan::new().compute(task.source, &tokens[..cut]) };
         let (from, _) = view.after(task, view.origin(task), &head).ok()?;
@@ -63,7 +53,7 @@ impl Quickest {
 
 impl Policy for Quickest {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let plans = self.configurations.iter().filter_map(|&it| self.best_under(it, task, view));
+        let plans = self.configurations.iter().filter_map(|&it| Self::best_under(it, task, view));
         plans.min_by_key(|(end, _)| *end).map(|(_, plan)| plan).ok_or(Reason::new("no_plan"))
     }
 }
@@ -78,7 +68,7 @@ fn run(policy: Quickest, seed: u64, context: &StudyContext<'_>) -> Result<Statis
 }
 
 fn fixed(configuration: Configuration) -> Quickest {
-    Quickest { configurations: vec![configuration], quality: None }
+    Quickest { configurations: vec![configuration] }
 }
 
 pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
@@ -97,16 +87,12 @@ pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
     tried.retain(|&(_, tar, _)| tar >= least_tar);
     tried.sort_by(|a, b| a.2.total_cmp(&b.2));
 
-    let quality = load_predictor(&context.base, context.base.system_model().costs())?;
     // Without these, every plan would wait for the source's processor.
     all.extend(REMOVALS.map(|remove| Configuration { remove, cut: 0 }));
     let named =
         |name, it: Configuration| (format!("{name}: r = {}, cut {}", it.remove, it.cut), fixed(it));
     let rows = [
-        (
-            "The best plan for each task".into(),
-            Quickest { configurations: all, quality: Some(quality) },
-        ),
+        ("The best plan for each task".into(), Quickest { configurations: all }),
         named("The best fixed plan", tried[0].0),
         named("The median fixed plan", tried[tried.len() / 2].0),
         ("The whole task to a peer".into(), fixed(Configuration { remove: 0, cut: 0 })),
@@ -125,7 +111,7 @@ pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
     Ok(markdown(&lines, 1)
         + &format!(
             "\nModelled, on seed 1 over {} s. A fixed plan has one r of {REMOVALS:?} and one cut of {CUTS:?}, and takes the quickest of \
-             the {PEERS} nearest peers. The best plan for each task is the quickest of all, or of sending it whole. Fixed plans with a TAR of at least {:.1} % on seed {VALIDATION_SEED}, {} in all, are ranked by latency. In the paper the best is \
+             the {PEERS} nearest peers. The best plan for each task is the quickest of all, or of sending it whole. None asks the predictor. Fixed plans with a TAR of at least {:.1} % on seed {VALIDATION_SEED}, {} in all, are ranked by latency. In the paper the best is \
              r = 8 with cut 5, and the median dense with cut 4. There, choosing for each task saves 16.14 % of the best one's latency and \
              22.88 % of its draw, all three accomplish 99.99 %, and the whole task to a peer 77.81 %.\n\n",
             context.base.time.horizon_s,
