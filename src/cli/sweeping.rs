@@ -56,6 +56,10 @@ impl SweepHost for RunnerArgs {
         }
     }
 
+    fn notice(&self, text: &str) {
+        tell("note", text);
+    }
+
     fn ended(
         &self,
         label: &SweepLabel,

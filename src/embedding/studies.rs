@@ -132,6 +132,10 @@ impl SweepHost for Overseer<'_> {
         self.host.notice(&format!("finished runs that are kept: {count}; --force repeats them"));
     }
 
+    fn notice(&self, text: &str) {
+        self.host.notice(text);
+    }
+
     fn ended(
         &self,
         label: &SweepLabel,

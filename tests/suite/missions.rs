@@ -230,6 +230,20 @@ fn a_listed_target_names_its_tasks_and_their_class() {
 }
 
 #[test]
+fn settings_that_targets_replace_get_a_notice() {
+    let notices = |settings| {
+        let notices = mission(settings).build().unwrap().notices;
+        notices.into_iter().filter(|it| it.contains("has no effect")).collect::<Vec<_>>()
+    };
+    assert_eq!(notices(&[]), [""; 0]);
+    assert_eq!(
+        notices(&["workload.rate=9", "workload.sources=3"]),
+        ["workload.rate", "workload.sources"]
+            .map(|key| format!("{key} has no effect, since tasks come from targets"))
+    );
+}
+
+#[test]
 fn a_mission_that_makes_no_sense_is_refused_by_name() {
     let shell = Shell::new();
     shell.write("none.csv", "name,lat_deg,lon_deg\n");

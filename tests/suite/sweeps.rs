@@ -128,3 +128,22 @@ fn reproduce_has_the_breakdown_the_admission_and_the_tails_and_labels_the_fit() 
     assert!(load.ends_with(&format!(" {error:.1} |")), "{load}");
     assert_eq!(text.matches("which is a fit to").count(), 5, "{text}");
 }
+
+#[test]
+fn what_the_runs_note_is_said_once() {
+    let shell = Shell::new();
+    let sweep = "sweep --policy greedy --set time.horizon_s=10 --set constellation.planes=1";
+    let (code, _, notes) =
+        shell.run(&format!("{sweep} --vary constellation.per_plane=22,1 --seeds 2 --out one"));
+    let alone: Vec<_> = notes.lines().filter(|line| line.contains("no link to any")).collect();
+    assert!(code == 0 && alone.len() == 1, "{notes}");
+    assert!(
+        alone[0].ends_with("(in 2 of 4 runs; first: greedy constellation.per_plane=1, seed 1)")
+    );
+
+    shell.write("arrivals.csv", "release_s\n1\n");
+    let (_, _, notes) = shell.run(&format!(
+        "{sweep} --set workload.arrivals_file=arrivals.csv --vary workload.rate=1,2 --seeds 1 --out two"
+    ));
+    assert!(notes.contains("workload.rate has no effect"), "{notes}");
+}

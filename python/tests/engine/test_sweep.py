@@ -62,6 +62,12 @@ def test_a_failed_run_is_named_and_the_others_are_kept(deed, words):
     assert list(iapetus.load("out").status) == ["ok", "failed"]
 
 
+def test_what_the_runs_note_is_one_warning():
+    with pytest.warns(match="paper-fitted is a fit") as warned:
+        iapetus.sweep("paper-fitted", ["greedy"], SMALL, seeds=2)
+    assert sum("is a fit" in str(warning.message) for warning in warned) == 1
+
+
 def test_ctrl_c_ends_a_sweeps_processes():
     def linger(task, view):
         Path("pid.partial").write_text(str(os.getpid()))

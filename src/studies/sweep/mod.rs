@@ -3,6 +3,7 @@
 mod grid;
 mod job;
 mod merge;
+mod notices;
 mod runner;
 mod tables;
 

@@ -11,6 +11,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::job::{SweepJob, check_comparable};
+use super::notices;
 use crate::models::is_untrained;
 use crate::results::{Folder, SweepLabel, SweepRun};
 use crate::{Error, Experiment, Registry};
@@ -31,6 +32,9 @@ pub(crate) trait SweepHost: Sync {
 
     /// That many of the jobs had finished before, and are not run again.
     fn kept(&self, count: usize);
+
+    /// Something that runs have noted, and that the user should know.
+    fn notice(&self, text: &str);
 
     /// Whether the runs under way are to be ended, and no more started.
     fn wants_stop(&self) -> bool {
@@ -72,6 +76,7 @@ impl SweepRunner<'_> {
         }
         let failed = self.run_in_parallel(&due, out);
         self.require_going()?;
+        notices::gather(&due, out).iter().for_each(|notice| self.host.notice(notice));
         let Some(first) = failed.first() else { return Ok(()) };
         Err(Error::Failed(format!(
             "{} of {} runs failed, and the rest are kept; see {}",
