@@ -6,14 +6,14 @@ use std::time::Duration;
 use clap::Args;
 use iapetus_scenarios::number_to_write;
 
-use crate::experiment::load_scenario;
 use crate::results::ExtraTables;
+use crate::studies::bench::load_named;
 use crate::{Error, Registry, Scenario, Span};
 
 /// The arguments that choose a scenario.
 #[derive(Args)]
 pub(super) struct ScenarioArgs {
-    /// A TOML file, a results folder, or a built-in name from `iapetus list`
+    /// A TOML file, a results folder, a name from `iapetus list`, or bench/NAME for one of the benchmark's
     #[arg(default_value = "paper")]
     scenario: String,
     /// The seed of every random stream [default: the scenario's]
@@ -28,7 +28,7 @@ impl ScenarioArgs {
     pub(super) fn load(&self) -> Result<Scenario, Error> {
         let seed = self.seed.map(|seed| format!("seed={seed}"));
         let overrides: Vec<String> = self.overrides.iter().cloned().chain(seed).collect();
-        load_scenario(&self.scenario, &overrides)
+        load_named(&self.scenario, &overrides)
     }
 
     /// The results folder that stands for the scenario, if one does.

@@ -63,6 +63,13 @@ impl Node {
                 request.resume(saved.start.run, recorder.take_over(folder, saved)?);
                 None
             }
+            Some(output)
+                if resumes && !output.force && output.folder.join("summary.json").exists() =>
+            {
+                let problem = "the run here has ended, so there is nothing to resume; choose another \
+                               --out, or pass --force to delete its results";
+                return Err(Error::in_file(&output.folder, problem));
+            }
             // Earlier results are only checked for now, and replaced once there is a run to replace them.
             output => output.map(|output| Folder::reserve(&output, &scenario)).transpose()?,
         };

@@ -11,10 +11,9 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 pub use self::episode::{Episode, Turn};
-use crate::experiment::load_scenario;
 pub use crate::plugins::external::{Guest, Interpreter, Questions};
 use crate::results::write_report;
-use crate::studies::bench::SUITE;
+use crate::studies::bench::load_named;
 use crate::{Error, Registry, Scenario};
 
 /// The program that has loaded the library, and that talks to the user.
@@ -64,17 +63,13 @@ fn parse<'a, T: Deserialize<'a>>(request: &'a str) -> Result<T, Error> {
 /// A scenario, with `KEY=VALUE` overrides.
 #[derive(Deserialize)]
 struct ScenarioRequest {
-    /// What the command line takes, or `bench/` and a scenario of the benchmark.
+    /// What the command line takes.
     source: String,
     overrides: Vec<String>,
 }
 
 impl ScenarioRequest {
     fn load(&self) -> Result<Scenario, Error> {
-        let is_file = std::path::Path::new(&self.source).exists();
-        match self.source.strip_prefix("bench/").filter(|_| !is_file) {
-            Some(name) => Ok(SUITE.case(name)?.scenario(false)?.with(&self.overrides)?),
-            None => load_scenario(&self.source, &self.overrides),
-        }
+        load_named(&self.source, &self.overrides)
     }
 }

@@ -45,6 +45,16 @@ impl<P> Staged<P> {
     }
 
     /// Replaces [`Policy::plan`].
+    ///
+    /// ```
+    /// use iapetus::{Plan, Policy, Staged};
+    ///
+    /// fn all_at_the_source(base: impl Policy) -> impl Policy {
+    ///     Staged::new(base).with_planner(|task, _, view| {
+    ///         Ok(Plan::new().compute(task.source, view.costs().shape.dense()))
+    ///     })
+    /// }
+    /// ```
     #[must_use]
     pub fn with_planner(
         self,

@@ -47,6 +47,15 @@ fn it_ranks_policies_by_penalised_cost_under_the_bound() {
 }
 
 #[test]
+fn a_scenario_of_the_suite_can_be_run_by_its_name() {
+    let shell = Shell::new();
+    shell.succeed("bench links --seeds 1 --policy greedy --out all");
+    shell.succeed("run bench/links --policy greedy --out one");
+    assert_eq!(json(&shell, "one/summary.json")["tar"], numbers(&shell, "all/bench.csv", "tar")[0]);
+    shell.refuse("run bench/link", &["no scenario `link`", "links"]);
+}
+
+#[test]
 fn every_scenario_of_the_suite_runs_and_has_a_bound() {
     let shell = Shell::new();
     shell.succeed("bench --quick --seeds 1 --policy ground-only --out out");

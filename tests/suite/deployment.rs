@@ -36,6 +36,8 @@ fn the_example_has_the_outcomes_of_its_simulated_twin() {
     Process::start(&shell, example.env("BINARY", env!("CARGO_BIN_EXE_iapetus")).env("OUT", "out"))
         .exits(0);
     shell.succeed(&format!("run lab.toml {settings} --out twin"));
+    let again = format!("node lab.toml {settings} --host desktop --out out --resume");
+    shell.refuse(&again, &["has ended, so there is nothing to resume"]);
 
     for name in ["task", "source", "release_s", "outcome", "reason"] {
         assert_eq!(column(&shell, "out/tasks.csv", name), column(&shell, "twin/tasks.csv", name));

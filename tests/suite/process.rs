@@ -97,6 +97,7 @@ pub(crate) fn free_addresses<const N: usize>() -> [String; N] {
 }
 
 /// The body of the answer to an HTTP request.
+#[cfg_attr(not(feature = "zenoh"), allow(dead_code))]
 pub(crate) fn get(address: &str, path: &str) -> Result<String, String> {
     let mut answer = String::new();
     let asked = TcpStream::connect(address).and_then(|mut stream| {

@@ -25,7 +25,7 @@ pub(crate) struct Reproduce {
     /// A tenth of the horizon, and one seed: minutes for all
     #[arg(long)]
     quick: bool,
-    /// Leave out any policy that would have to be trained first, as no built-in one does
+    /// Leave out any policy that would have to be trained first
     #[arg(long)]
     no_training: bool,
     /// How many seeds, from 1 [default: 3, or 1 with --quick]

@@ -6,7 +6,7 @@ mod suite;
 use std::path::PathBuf;
 
 use self::ranking::{CaseResults, Figures};
-pub(crate) use self::suite::SUITE;
+pub(crate) use self::suite::{SUITE, load_named};
 use super::bound::tar_bound;
 use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, write_tables};
 use crate::models::is_untrained;

@@ -1,9 +1,11 @@
 //! The benchmark's scenarios, which `suite.toml` lists.
 
+use std::path::Path;
 use std::sync::LazyLock;
 
 use serde::Deserialize;
 
+use crate::experiment::load_scenario;
 use crate::{Error, Scenario};
 
 pub(crate) static SUITE: LazyLock<Suite> = LazyLock::new(|| {
@@ -49,5 +51,13 @@ impl Case {
             scenario.time.horizon_s = scenario.time.horizon_s.min(SUITE.quick_horizon_s);
         }
         Ok(scenario)
+    }
+}
+
+/// Loads what a user names: `bench/` and a scenario of the suite, or else a preset, file or folder.
+pub(crate) fn load_named(source: &str, overrides: &[String]) -> Result<Scenario, Error> {
+    match source.strip_prefix("bench/").filter(|_| !Path::new(source).exists()) {
+        Some(name) => Ok(SUITE.case(name)?.scenario(false)?.with(overrides)?),
+        None => load_scenario(source, overrides),
     }
 }
