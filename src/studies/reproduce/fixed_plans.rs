@@ -91,8 +91,10 @@ pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
     all.extend(REMOVALS.map(|remove| Configuration { remove, cut: 0 }));
     let named =
         |name, it: Configuration| (format!("{name}: r = {}, cut {}", it.remove, it.cut), fixed(it));
+    let kept = tried.iter().map(|&(configuration, ..)| configuration).collect();
     let rows = [
-        ("The best plan for each task".into(), Quickest { configurations: all }),
+        ("For each task, the quickest of all".into(), Quickest { configurations: all }),
+        ("For each task, the quickest that is kept".into(), Quickest { configurations: kept }),
         named("The best fixed plan", tried[0].0),
         named("The median fixed plan", tried[tried.len() / 2].0),
         ("The whole task to a peer".into(), fixed(Configuration { remove: 0, cut: 0 })),
@@ -111,7 +113,8 @@ pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
     Ok(markdown(&lines, 1)
         + &format!(
             "\nModelled, on seed 1 over {} s. A fixed plan has one r of {REMOVALS:?} and one cut of {CUTS:?}, and takes the quickest of \
-             the {PEERS} nearest peers. The best plan for each task is the quickest of all, or of sending it whole. None asks the predictor. Fixed plans with a TAR of at least {:.1} % on seed {VALIDATION_SEED}, {} in all, are ranked by latency. In the paper the best is \
+             the {PEERS} nearest peers. The quickest of all may also send the task whole, and none asks the predictor. Fixed plans with a TAR of at \
+             least {:.1} % on seed {VALIDATION_SEED}, {} in all, are kept and ranked by latency. In the paper the best is \
              r = 8 with cut 5, and the median dense with cut 4. There, choosing for each task saves 16.14 % of the best one's latency and \
              22.88 % of its draw, all three accomplish 99.99 %, and the whole task to a peer 77.81 %.\n\n",
             context.base.time.horizon_s,
