@@ -1,4 +1,4 @@
-# prometheus --config.file deploy/prometheus.yml
+# prometheus --config.file deploy/prometheus.yml --storage.tsdb.path results/prometheus
 #
 # One target for each process that has `metrics.listen`. These are the ones of examples/deployment.
 global:

@@ -25,6 +25,8 @@ mod invariants;
 mod layers;
 mod ledger;
 mod long_runs;
+#[cfg(feature = "zenoh")]
+mod manual;
 #[cfg(all(feature = "torch", feature = "wgpu"))]
 mod measuring;
 mod mishaps;
