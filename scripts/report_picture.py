@@ -1,4 +1,4 @@
-"""Makes the README's picture from parts of a report. docs/experiments.md has the commands."""
+"""Makes the README's picture from parts of a report. CONTRIBUTING.md has the commands."""
 
 import shutil
 import sys
