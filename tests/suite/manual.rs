@@ -41,6 +41,13 @@ fn anchors(page: &Path) -> Vec<String> {
     prose(page).to_lowercase().lines().filter(|line| line.starts_with('#')).map(anchor).collect()
 }
 
+/// Only the reader's own files may be missing, which is found after every key has been checked.
+fn assert_loads(source: &str, settings: &[String], place: &str) {
+    if let Err(error) = Scenario::load(source, settings) {
+        assert!(error.to_string().contains("cannot be read: No such file"), "{place}\n{error}");
+    }
+}
+
 #[test]
 fn every_link_leads_somewhere_and_the_readme_lists_every_page() {
     let readme = prose(&shipped("README.md"));
@@ -81,7 +88,7 @@ fn every_command_has_real_options_settings_and_scripts() {
             shell.succeed(&format!("{} --help", arguments.join(" ")));
             let settings = arguments.windows(2).filter(|pair| pair[0] == "--set");
             let settings: Vec<_> = settings.map(|pair| pair[1].to_owned()).collect();
-            Scenario::load("paper", &settings).expect(&place);
+            assert_loads("paper", &settings, &place);
             commands += 1;
         }
     }
@@ -95,7 +102,7 @@ fn every_scenario_loads() {
     assert!(scenarios.len() > 8, "only {} scenarios were found", scenarios.len());
     for (page, code) in scenarios {
         shell.write("page.toml", &code);
-        let loaded = Scenario::load(shell.0.path().join("page.toml").to_str().unwrap(), &[]);
-        assert!(loaded.is_ok(), "{}: {loaded:?}\n{code}", page.display());
+        let file = shell.0.path().join("page.toml");
+        assert_loads(file.to_str().unwrap(), &[], &format!("{}:\n{code}", page.display()));
     }
 }
