@@ -16,7 +16,6 @@ table() {
     shift
     [ "$preset" = paper ] || set -- "$@" --preset "$preset"
     local folder=$out/$preset
-    [[ " $* " != *" --quick "* ]] || folder+=-quick
     "$BINARY" reproduce "$@" --out "$folder"
     {
         cat "$folder/$name.md"
@@ -47,9 +46,7 @@ for name in ablations learning budgets weights breakdown compression faults load
 done
 table paper-fitted breakdown
 table paper-fitted admission --seeds 1
-for name in agreement admission season constellation fluctuations resized; do
+for name in agreement admission season constellation fluctuations resized deadline models; do
     table paper "$name" --seeds 1
 done
-table paper deadline --quick
-table paper models --quick
 table paper predictor
