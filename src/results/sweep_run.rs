@@ -1,7 +1,8 @@
 //! The folder of one run in a sweep: its label, its log and its summary.
 
 use std::collections::BTreeMap;
-use std::fs;
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -130,6 +131,19 @@ impl SweepRun {
         Ok(Some(Self { label, folder: folder.into(), summary }))
     }
 
+    /// The rest of each line that starts with `prefix`, in the log of the run in `folder`.
+    pub(crate) fn logged(
+        folder: &Path,
+        prefix: &'static str,
+    ) -> impl Iterator<Item = String> + use<> {
+        let log = File::open(folder.join(Self::LOG_FILE)).into_iter();
+        let lines = log.flat_map(|log| BufReader::new(log).split(b'\n').map_while(Result::ok));
+        lines.filter_map(move |line| {
+            let line = line.strip_suffix(b"\r").unwrap_or(&line);
+            Some(String::from_utf8_lossy(line.strip_prefix(prefix.as_bytes())?).into())
+        })
+    }
+
     /// The number at a JSON `pointer` of its summary.
     pub(crate) fn figure(&self, pointer: &str) -> Option<f64> {
         self.summary.as_ref().ok()?.pointer(pointer)?.as_f64()
@@ -137,8 +151,5 @@ impl SweepRun {
 }
 
 fn last_logged_error(folder: &Path) -> String {
-    let log = fs::read(folder.join(SweepRun::LOG_FILE)).unwrap_or_default();
-    let log = String::from_utf8_lossy(&log);
-    let error = log.lines().rev().find_map(|line| line.strip_prefix("error: "));
-    error.unwrap_or("it did not reach its end").to_owned()
+    SweepRun::logged(folder, "error: ").last().unwrap_or("it did not reach its end".into())
 }

@@ -1,8 +1,6 @@
 //! What the runs of a sweep have noted, which would otherwise stay in their logs.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
-use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 use super::job::SweepJob;
@@ -15,7 +13,8 @@ const MOST_SHOWN: usize = 10;
 pub(super) fn gather(jobs: &[&SweepJob], out: &Path) -> Vec<String> {
     let mut runs_with: BTreeMap<String, Vec<&SweepLabel>> = BTreeMap::new();
     for job in jobs {
-        for notice in logged(&job.label.folder(out)) {
+        let notices: BTreeSet<_> = SweepRun::logged(&job.label.folder(out), "note: ").collect();
+        for notice in notices {
             runs_with.entry(notice).or_default().push(&job.label);
         }
     }
@@ -30,12 +29,4 @@ pub(super) fn gather(jobs: &[&SweepJob], out: &Path) -> Vec<String> {
     });
     let rest = format!("and {left_out} more; see {} in each run's folder", SweepRun::LOG_FILE);
     shown.chain((left_out > 0).then_some(rest)).collect()
-}
-
-fn logged(folder: &Path) -> BTreeSet<String> {
-    let Ok(log) = File::open(folder.join(SweepRun::LOG_FILE)) else { return BTreeSet::new() };
-    let lines = BufReader::new(log).split(b'\n').map_while(Result::ok);
-    lines
-        .filter_map(|line| Some(String::from_utf8_lossy(line.strip_prefix(b"note: ")?).into()))
-        .collect()
 }
