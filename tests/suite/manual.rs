@@ -8,7 +8,7 @@ use iapetus::Scenario;
 use crate::command_line::Shell;
 use crate::process::shipped;
 
-/// The pages that are written by hand.
+/// The pages that no script generates.
 fn pages() -> Vec<PathBuf> {
     let docs = fs::read_dir(shipped("docs")).unwrap().map(|entry| entry.unwrap().path());
     let docs = docs.filter(|path| path.extension().is_some_and(|it| it == "md"));
