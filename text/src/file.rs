@@ -41,6 +41,7 @@ pub enum TextError {
 /// Reads a file of at most `limit_mib`: as UTF-8 or UTF-16, or failing those as Windows-1252.
 pub fn read(path: &Path, limit_mib: u64) -> Result<Text, TextError> {
     let file = File::open(path)?;
+    crate::opened::note(path);
     let limit = limit_mib << 20;
     let mut bytes = Vec::new();
     // A pipe or a device states no length, and may never end.
