@@ -28,16 +28,21 @@ fn is_interpreter_path(key: &str, value: &str) -> bool {
         && value.contains(std::path::is_separator)
 }
 
+/// The strings in `table` that may be paths, by dotted key.
+fn strings_mut(table: &mut Table) -> impl Iterator<Item = (String, &mut String)> {
+    leaves_mut(table).into_iter().filter_map(|(key, value)| {
+        // A plugin's lists have always reached it as they were written.
+        let is_in_list = key.split('.').any(|part| part.parse::<usize>().is_ok());
+        let is_plugins = ["policies.", "plugins."].iter().any(|table| key.starts_with(table));
+        let Value::String(text) = value else { return None };
+        (!(is_in_list && is_plugins)).then_some((key, text))
+    })
+}
+
 /// Makes every path in `table` absolute. A relative one starts at `folder`. A model's name on
 /// Hugging Face stays as it is, unless there is a folder of that name.
 pub(super) fn make_absolute(table: &mut Table, folder: &Path) -> Result<(), ScenarioError> {
-    for (key, value) in leaves_mut(table) {
-        // A plugin's lists have always reached it as they were written.
-        let is_in_list = key.split('.').any(|part| part.parse::<usize>().is_ok());
-        if is_in_list && ["policies.", "plugins."].iter().any(|table| key.starts_with(table)) {
-            continue;
-        }
-        let Value::String(path) = value else { continue };
+    for (key, path) in strings_mut(table) {
         let joined = folder.join(&path);
         let is_checkpoint = key == "measured.model_dir"
             || (key.starts_with("workload.") && key.ends_with(".model_dir"));
@@ -64,6 +69,12 @@ pub(super) fn make_absolute(table: &mut Table, folder: &Path) -> Result<(), Scen
 }
 
 impl Scenario {
+    /// The paths of files and folders in `table`, which is a scenario as TOML, by dotted key.
+    #[doc(hidden)]
+    pub fn paths_in(table: &mut Table) -> impl Iterator<Item = (String, &mut String)> {
+        strings_mut(table).filter(|(key, path)| names_a_file(key) && !path.is_empty())
+    }
+
     /// Removes the interpreter from each policy that runs from a file.
     ///
     /// Each machine keeps its Python in a place of its own, so that setting must not count when
