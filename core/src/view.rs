@@ -24,6 +24,9 @@ pub struct View {
     /// How many ledgers list an outage. While none does, routing skips the checks for one.
     #[serde(rename = "troubled")]
     ledgers_with_outages: usize,
+    /// In a deployment, the swarms and stations whose host is out of touch. No ledger can say that.
+    #[serde(skip)]
+    silent: BTreeSet<Domain>,
 }
 
 impl View {
@@ -34,7 +37,8 @@ impl View {
             world.topology().domains().map(|domain| Ledger::new(domain, &world, &model).into());
         let ledgers = ledgers.collect();
         let (world, model) = (world.into(), model.into());
-        Self { now: Time::ZERO, lead, look_ahead, ledgers, ledgers_with_outages: 0, world, model }
+        let (now, silent) = (Time::ZERO, BTreeSet::new());
+        Self { now, lead, look_ahead, ledgers, ledgers_with_outages: 0, silent, world, model }
     }
 
     /// Moves the clock on. Only the host holds a view mutably.
@@ -58,6 +62,17 @@ impl View {
         self.ledgers_with_outages += usize::from(ledger.has_outage());
         self.ledgers_with_outages -= usize::from(held.has_outage());
         std::mem::replace(held, ledger)
+    }
+
+    /// Takes all nodes of the `silent` domains out of service, and puts back those that were silent before.
+    #[doc(hidden)]
+    pub fn set_silent(&mut self, silent: BTreeSet<Domain>) {
+        self.silent = silent;
+    }
+
+    #[inline]
+    fn is_silent(&self, node: NodeId) -> bool {
+        !self.silent.is_empty() && self.silent.contains(&self.topology().domain_of(node))
     }
 
     /// Rolls the window: appends `segment`, and drops what ended before `keep_from`.
@@ -138,16 +153,17 @@ impl View {
             [self.topology().position_in_domain(node)]
     }
 
-    /// Whether `node` is known to be out of service. Outages are only made known under recovery.
+    /// Whether `node` is known to be out of service. Outages are only made known under recovery,
+    /// but in a deployment the nodes of a silent host are always down.
     #[inline]
     pub fn is_down(&self, node: NodeId) -> bool {
-        self.ledgers_with_outages > 0 && self.node(node).is_down
+        (self.ledgers_with_outages > 0 && self.node(node).is_down) || self.is_silent(node)
     }
 
     /// Whether the link from `from` to `to`, or either end of it, is known to be out of service.
     #[inline]
     pub fn is_cut(&self, from: NodeId, to: NodeId) -> bool {
-        self.ledgers_with_outages > 0
+        (self.ledgers_with_outages > 0 || !self.silent.is_empty())
             && (self.is_down(from) || self.is_down(to) || self.node(from).cut.contains(&to))
     }
 
@@ -191,6 +207,7 @@ impl View {
     pub fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
         let ledger = self.node(node);
         !ledger.is_down
+            && !self.is_silent(node)
             && ledger.keeps_reserve(&self.world, self.power_of(node), &[(during, power_w)])
     }
 }

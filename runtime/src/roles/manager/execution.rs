@@ -187,6 +187,23 @@ impl Execution {
         }
     }
 
+    /// Makes the step of `claim` as late as its timer is, which only happens on a host that has fallen
+    /// behind the wall clock. The step keeps its length and its draw: the task has waited, or was on a link.
+    pub(super) fn add_lag(&mut self, claim: Claim, view: &View) {
+        let Some(position) = self.position(claim) else { return };
+        let (active, started) = &mut self.running[position];
+        let Interval { start, end } = started.interval;
+        let lag = view.now() - end.max(active.data.accounted);
+        if lag <= Span::ZERO || started.failure.is_some() {
+            return;
+        }
+        if active.step().resource == Resource::Processor {
+            started.interval = Interval::new(start + lag, end + lag);
+        } else {
+            started.delay = started.delay.max(lag);
+        }
+    }
+
     /// Ends the running step of `claim`, and charges it to the task.
     pub(super) fn finish(
         &mut self,
