@@ -9,6 +9,7 @@ mod network;
 mod placement;
 mod processor;
 mod receipts;
+mod validity;
 mod wire;
 
 use iapetus_core::{Backend, Feed, Policy, Span, SystemModel, TaskId, Topology};

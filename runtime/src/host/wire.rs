@@ -1,10 +1,8 @@
-//! What hosts send each other, and the checks that it must pass on arrival.
+//! What hosts send each other.
 
 use std::time::Duration;
 
-use iapetus_core::{
-    Action, ActionKind, Claim, Cursor, Domain, NodeId, Payload, SwarmId, Task, TaskId, Time, View,
-};
+use iapetus_core::{Claim, Payload, TaskId, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;
@@ -24,86 +22,4 @@ pub(super) enum WireMessage {
     Finished,
     /// Coordinator to a source's host: these tasks' records are on the disk.
     Recorded(Vec<TaskId>),
-}
-
-/// Whether another host may send `message` to `to`, and every number in it names something. Roles
-/// index by those numbers without checking them, so a wrong one would be a panic.
-pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
-    let topology = view.topology();
-    let model = view.model();
-    let shape_of = |number: u16| model.costs_of_model(number).shape;
-    let has_last_leg = view.result_bytes().is_some();
-    let shapes = || (0..model.model_count() as u16).map(shape_of);
-    let node = |node: NodeId| node.index() < topology.node_count();
-    let satellite = |node: NodeId| node.index() < topology.satellites().len();
-    let swarm = |swarm: SwarmId| swarm.index() < topology.swarms().len();
-    let domain = |domain| match domain {
-        Domain::Swarm(id) => swarm(id),
-        Domain::Station(id) => node(id) && !satellite(id),
-    };
-    let task = |task: &Task| satellite(task.source) && task.release < task.deadline;
-    let tokens = |tokens: &[u16]| {
-        shapes().any(|shape| {
-            tokens.len() <= shape.layers.into() && tokens.iter().all(|&count| count <= shape.tokens)
-        })
-    };
-    let action = |action: &Action| match action.kind() {
-        ActionKind::Compute { tokens: counts } => tokens(counts),
-        ActionKind::Transfer { to, .. } => node(to),
-        ActionKind::Resize | ActionKind::Code(_) => true,
-    };
-    let cursor = |cursor: &Cursor| {
-        let shape = shape_of(cursor.model);
-        node(cursor.holder)
-            && usize::from(cursor.model) < model.model_count()
-            && cursor.layers_done < usize::from(shape.layers) + usize::from(has_last_leg)
-            && cursor.tokens <= shape.tokens
-    };
-    match (to, message) {
-        (Key::Sensor(id), Message::Planned { .. } | Message::Holding(_)) => satellite(id),
-        (Key::Sensor(id), Message::Decided { verdict, .. }) => {
-            satellite(id) && verdict.iter().flat_map(|it| &it.managers).copied().all(domain)
-        }
-        (Key::Sensor(id), Message::Report(report)) => {
-            satellite(id)
-                && domain(report.reporter)
-                && report.recovery_point.iter().all(|it| cursor(&it.cursor) && tokens(&it.tokens))
-        }
-        (Key::Leader(id), Message::Plan { task: asked, sensor, candidate, .. }) => {
-            swarm(id) && task(asked) && satellite(*sensor) && swarm(candidate.swarm)
-        }
-        (Key::Leader(id), Message::Commit { task: asked, from, .. }) => {
-            swarm(id)
-                && task(asked)
-                && from.iter().all(|from| cursor(from) && from.model == model.model_of(asked))
-        }
-        (Key::Leader(id), Message::Vote { .. }) => swarm(id),
-        (Key::Manager(id), Message::Prepare(order)) => {
-            let mut steps = order.trajectory.steps.iter();
-            domain(id)
-                && task(&order.task)
-                && swarm(order.leader)
-                && cursor(&order.from)
-                && steps.all(|step| node(step.node) && action(&step.action))
-        }
-        (Key::Manager(id), Message::Confirm { leader, .. }) => domain(id) && swarm(*leader),
-        (Key::Manager(id), Message::Abort(_) | Message::Proceed(_) | Message::Reported(_)) => {
-            domain(id)
-        }
-        (Key::Manager(id), Message::AskAntenna { sender, .. }) => domain(id) && satellite(*sender),
-        (Key::Manager(id), Message::GrantAntenna { station, .. }) => {
-            domain(id) && domain(Domain::Station(*station))
-        }
-        (Key::Manager(id), Message::FreeAntenna(_)) => domain(id),
-        (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
-        (Key::Manager(id), Message::Handoff(data)) => domain(id) && tokens(&data.payload.tokens),
-        (Key::Ledgers, Message::Ledger(ledger)) => {
-            let nodes = ledger.nodes().iter().map(|node| node.node());
-            domain(ledger.domain())
-                && nodes.eq(view.ledger(ledger.domain()).nodes().iter().map(|node| node.node()))
-        }
-        (Key::Records, Message::Ended(record)) => satellite(record.source),
-        (Key::Records, Message::Ran(step)) => node(step.node) && action(&step.action),
-        _ => false,
-    }
 }
