@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
-use crate::{Capture, Contact, Interval, NodeId, Span};
+use crate::{Capture, Contact, Interval, NodeId, Span, Time};
 
 /// The contacts and sunlight of one stretch of time, clipped to it, in any order.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -33,4 +33,18 @@ pub trait Feed: Send {
 
     /// How far ahead planners must be able to see: an orbit, and at least a deadline.
     fn look_ahead(&self) -> Span;
+
+    /// How far batteries are followed. By default, as far as planners see.
+    fn battery_outlook(&self) -> BatteryOutlook {
+        BatteryOutlook { ahead: self.look_ahead(), sunlight_ends: None }
+    }
+}
+
+/// How much of the world the check of a battery's reserve needs, and how much there is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct BatteryOutlook {
+    /// How far past the present the world must be known. It is at least the look-ahead.
+    pub ahead: Span,
+    /// When the record of sunlight stops, if it does. The darkness after it is no eclipse.
+    pub sunlight_ends: Option<Time>,
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Span, Task};
 
-/// The weights of the cost Φ: the `[objective]` table of a scenario.
+/// The weights and the scale of the cost Φ.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -15,14 +15,17 @@ pub struct Objective {
     pub energy: f64,
     /// ω_A.
     pub quality: f64,
-    /// The battery draw that counts as much as a whole deadline of latency (E_ref).
+    /// The battery draw that counts as much as a whole deadline of latency (E_ref), for a task of the
+    /// scenario's top-level model. [`Self::energy_ref_j_of`] gives it for any task.
     pub energy_ref_j: f64,
+    /// By class. It is empty unless one of them has another reference than `energy_ref_j`.
+    class_energy_refs_j: Vec<f64>,
 }
 
 impl Default for Objective {
     fn default() -> Self {
         let [latency, energy, quality] = WeightProfile::Balanced.weights();
-        Self { latency, energy, quality, energy_ref_j: 40.0 }
+        Self { latency, energy, quality, energy_ref_j: 40.0, class_energy_refs_j: Vec::new() }
     }
 }
 
@@ -57,11 +60,34 @@ impl WeightProfile {
 }
 
 impl Objective {
+    /// What a task that is not accomplished counts for in a run's penalised cost. No accomplished task
+    /// counts for more there, or turning it away would look better than delivering it.
+    pub const MISSED: f64 = 1.0;
+
+    /// The E_ref of `task`. Unless the scenario sets one, it grows with a task that is larger than the paper's.
+    #[inline]
+    pub fn energy_ref_j_of(&self, task: &Task) -> f64 {
+        self.energy_ref_j_of_class(task.class)
+    }
+
+    /// The same for every task of a `class`.
+    #[inline]
+    pub fn energy_ref_j_of_class(&self, class: u16) -> f64 {
+        self.class_energy_refs_j.get(usize::from(class)).copied().unwrap_or(self.energy_ref_j)
+    }
+
+    /// Gives each class its own reference.
+    #[doc(hidden)]
+    pub fn set_class_energy_refs_j(&mut self, by_class: Vec<f64>) {
+        let differs = by_class.iter().any(|&own_j| own_j != self.energy_ref_j);
+        self.class_energy_refs_j = if differs { by_class } else { Vec::new() };
+    }
+
     /// Φ, the paper's equation 1. `quality_loss` is relative to the dense quality.
     #[inline]
     pub fn cost(&self, task: &Task, latency: Span, battery_j: f64, quality_loss: f64) -> f64 {
         self.latency * latency.secs() / task.allowance().secs()
-            + self.energy * battery_j / self.energy_ref_j
+            + self.energy * battery_j / self.energy_ref_j_of(task)
             + self.quality * quality_loss
     }
 
@@ -69,7 +95,7 @@ impl Objective {
     /// [`Router::weighing_battery`](crate::Router::weighing_battery).
     pub fn seconds_per_joule(&self, task: &Task) -> f64 {
         let cost_per_second = self.latency / task.allowance().secs();
-        let cost_per_joule = self.energy / self.energy_ref_j;
+        let cost_per_joule = self.energy / self.energy_ref_j_of(task);
         // The bounds keep the ratio finite when latency has no weight.
         (cost_per_joule / cost_per_second.max(1e-12)).min(1e3)
     }

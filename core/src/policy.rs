@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::{Cursor, Plan, Quote, Refusal, Span, SwarmId, Task, View};
@@ -20,7 +21,8 @@ pub enum Mode {
 
 /// A request that a swarm's leader plan a task (c).
 ///
-/// The mode and the margin are the policy's notes to its own planning stage. The runtime accepts any valid plan.
+/// The mode, the margin and the note are all that a source can tell the leader's instance of the policy.
+/// The runtime reads none of them, and accepts any valid plan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Candidate {
@@ -30,12 +32,44 @@ pub struct Candidate {
     pub mode: Mode,
     /// How long before the deadline the plan should end.
     pub margin: Span,
+    /// Anything else, such as what the source has learnt. [`Self::with_note`] writes it, and
+    /// [`Self::read_note`] reads it.
+    #[serde(default, with = "serde_bytes")]
+    pub note: Vec<u8>,
 }
 
 impl Candidate {
+    /// The most that a note may hold. It travels with every request, on links that are not charged for it.
+    pub const MAX_NOTE_BYTES: usize = 64 * 1024;
+
     /// Asks the leader of `swarm` for a plan in `mode`.
     pub fn new(swarm: SwarmId, mode: Mode) -> Self {
-        Self { swarm, mode, margin: Span::ZERO }
+        Self { swarm, mode, margin: Span::ZERO, note: Vec::new() }
+    }
+
+    /// Sends `note` along to the leader.
+    ///
+    /// ```
+    /// use iapetus_core::{Candidate, Mode, SwarmId};
+    ///
+    /// let asked = Candidate::new(SwarmId(0), Mode::Satellite).with_note(&[4, 8]);
+    /// assert_eq!(asked.read_note::<Vec<u16>>(), Ok(vec![4, 8]));
+    /// ```
+    ///
+    /// # Panics
+    /// If the note's own `Serialize` fails.
+    #[must_use]
+    pub fn with_note(self, note: &impl Serialize) -> Self {
+        Self { note: rmp_serde::to_vec(note).expect("a note can be serialised"), ..self }
+    }
+
+    /// The source's note. If there is none, or it is of another type, the reason says that the policy is wrong.
+    pub fn read_note<T: DeserializeOwned>(&self) -> Result<T, Reason> {
+        rmp_serde::from_slice(&self.note).map_err(|error| {
+            let cause = if self.note.is_empty() { "it has none".into() } else { error.to_string() };
+            let detail = format!("the candidate's note cannot be read: {cause}");
+            Reason::new(Refusal::INVALID_PLAN).with_detail(detail)
+        })
     }
 }
 
@@ -102,28 +136,71 @@ impl From<Refusal> for Reason {
     }
 }
 
-/// What a source has seen of an admitted task by its end. It never learns the true quality.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// How a task ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Outcome {
+    /// Finished by its deadline, at or above its quality target.
+    Accomplished,
+    /// Never admitted.
+    Rejected,
+    /// Admitted, but past its deadline.
+    Late,
+    /// Finished in time, but under its quality target.
+    LowQuality,
+    /// Admitted, but lost on the way.
+    Failed,
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Accomplished => "accomplished",
+            Self::Rejected => "rejected",
+            Self::Late => "late",
+            Self::LowQuality => "low_quality",
+            Self::Failed => "failed",
+        })
+    }
+}
+
+/// What a source has seen of an admitted task by its end. Of the true quality it learns only whether
+/// that met the target.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ending {
     /// The latency of the first plan that was committed.
     pub promised: Span,
     /// The latency that it had, unless its last layer never ran.
     pub latency: Option<Span>,
+    /// How it ended.
+    pub outcome: Outcome,
+    /// Its battery draw, as far as it came.
+    pub battery_j: f64,
 }
 
+/// A draw is a sum of finite numbers, so it equals itself.
+impl Eq for Ending {}
+
 impl Ending {
-    /// A task that took `latency`, where its plan had `promised` another.
+    /// A task that took `latency`, where its plan had `promised` another. It drew nothing, and was
+    /// accomplished if it has a latency.
     pub fn new(promised: Span, latency: Option<Span>) -> Self {
-        Self { promised, latency }
+        let outcome = if latency.is_some() { Outcome::Accomplished } else { Outcome::Failed };
+        Self { promised, latency, outcome, battery_j: 0.0 }
     }
 }
 
 /// A scheduler, in three stages: screen at the source, plan at each chosen leader, select at the source.
 ///
-/// Only [`plan`](Self::plan) is required. Every sensing satellite and leader owns an instance of its
-/// own, so the stages share nothing but their arguments. An `Err` from a stage rejects the task, or
-/// drops that candidate, with its reason.
+/// Only [`plan`](Self::plan) is required. An `Err` from a stage rejects the task, or drops that
+/// candidate, with its reason.
+///
+/// Every source has an instance of its own, and every leader another, **even on the same satellite**.
+/// `plan` runs on a leader's, and every other stage on the source's. So `plan` never sees what
+/// [`ended`](Self::ended) has learnt, unless [`screen`](Self::screen) sends it along in a
+/// [note](Candidate::with_note).
 ///
 /// ```
 /// use iapetus_core::{Candidate, Plan, Policy, Reason, Task, View};
@@ -166,7 +243,7 @@ pub trait Policy {
         view.finish_nearby(task, from, tokens).ok_or(Reason::new("no_plan"))
     }
 
-    /// Tells the source's instance how an admitted task ended.
+    /// Tells the source's instance how an admitted task ended. No leader's instance is told.
     fn ended(&mut self, _task: &Task, _ending: Ending) {}
 
     /// How [`screen`](Self::screen) would come to its answer, in lines for `iapetus explain`.

@@ -24,6 +24,9 @@ pub struct View {
     /// How many ledgers list an outage. While none does, routing skips the checks for one.
     #[serde(rename = "troubled")]
     ledgers_with_outages: usize,
+    /// For how long any battery was empty before the world's window.
+    #[serde(default)]
+    flat_before: Span,
     /// In a deployment, the swarms and stations whose host is out of touch. No ledger can say that.
     #[serde(skip)]
     silent: BTreeSet<Domain>,
@@ -38,7 +41,17 @@ impl View {
         let ledgers = ledgers.collect();
         let (world, model) = (world.into(), model.into());
         let (now, silent) = (Time::ZERO, BTreeSet::new());
-        Self { now, lead, look_ahead, ledgers, ledgers_with_outages: 0, silent, world, model }
+        Self {
+            now,
+            lead,
+            look_ahead,
+            ledgers,
+            ledgers_with_outages: 0,
+            flat_before: Span::ZERO,
+            silent,
+            world,
+            model,
+        }
     }
 
     /// Moves the clock on. Only the host holds a view mutably.
@@ -78,9 +91,32 @@ impl View {
     /// Rolls the window: appends `segment`, and drops what ended before `keep_from`.
     #[doc(hidden)]
     pub fn roll(&mut self, segment: Segment, keep_from: Time) {
+        self.flat_before = self.flat_until(keep_from);
         let world = Arc::make_mut(&mut self.world);
         world.forget_before(keep_from);
         world.extend(segment);
+    }
+
+    /// Says when the record of sunlight stops, if it does.
+    #[doc(hidden)]
+    pub fn limit_sunlight(&mut self, ends: Option<Time>) {
+        Arc::make_mut(&mut self.world).sunlight_ends = ends;
+    }
+
+    /// For how long at least one battery has been empty, up to `time` or the ledgers' last settlement.
+    #[doc(hidden)]
+    pub fn flat_until(&self, time: Time) -> Span {
+        let nodes = self.ledgers.iter().flat_map(|ledger| ledger.nodes());
+        let mut stretches: Vec<_> = nodes.flat_map(NodeLedger::flat).collect();
+        stretches.sort_unstable();
+        let (mut total, mut counted_until) = (self.flat_before, self.world.window().start);
+        for stretch in stretches {
+            let (start, end) = (stretch.start.max(counted_until), stretch.end.min(time));
+            if start < end {
+                (total, counted_until) = (total + (end - start), end);
+            }
+        }
+        total
     }
 
     /// Books `steps` in this copy of the view alone, wherever their managers would and have not yet.

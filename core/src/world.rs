@@ -17,6 +17,9 @@ pub struct World {
     /// By satellite.
     #[serde(rename = "skies")]
     timetables: Vec<SatelliteTimetable>,
+    /// When an imported record of sunlight stops, if there is one.
+    #[serde(default)]
+    pub(crate) sunlight_ends: Option<Time>,
 }
 
 /// The links, ground passes and sunlight of one satellite.
@@ -37,7 +40,7 @@ impl World {
     #[doc(hidden)]
     pub fn new(topology: Topology) -> Self {
         let timetables = vec![SatelliteTimetable::default(); topology.satellites().len()];
-        Self { topology, window: Interval::default(), timetables }
+        Self { topology, window: Interval::default(), timetables, sunlight_ends: None }
     }
 
     /// Appends the next segment. A contact that spans both segments is joined, and keeps its first delay.
@@ -90,6 +93,12 @@ impl World {
     #[inline]
     pub fn window(&self) -> Interval {
         self.window
+    }
+
+    /// The time after which nothing is known of sunlight, even inside the window.
+    #[inline]
+    pub(crate) fn sunlight_ends(&self) -> Time {
+        self.sunlight_ends.unwrap_or(Time::MAX)
     }
 
     /// The links that leave `node`, in order of receiver. A station has none.

@@ -13,11 +13,11 @@ impl ScoreTerms {
     pub(crate) const ALL: Self = Self { energy: true, pressure: true };
 
     /// A priced plan's Ψ, without the parts that are left out.
-    pub(crate) fn score(self, quote: &Quote, model: &SystemModel) -> f64 {
+    pub(crate) fn score(self, task: &Task, quote: &Quote, model: &SystemModel) -> f64 {
         let objective = &model.objective;
         let score = quote.score;
         let energy = model.lyapunov.cost_weight * objective.energy * quote.battery_j
-            / objective.energy_ref_j;
+            / objective.energy_ref_j_of(task);
         match (self.energy, self.pressure) {
             (true, true) => score.total(),
             (true, false) => score.cost,

@@ -71,17 +71,20 @@ class Plan:
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A request that a swarm's leader plan a task.
+    """A request that a swarm's leader plan a task. It is all that a source can tell `Policy.plan`.
 
     Attributes:
         swarm: The swarm.
-        mode: A note to `Policy.plan`: whether stations may take part.
-        margin_s: Another: how much time screening expects to be left at the deadline.
+        mode: Whether stations may take part.
+        margin_s: How much time screening expects to be left at the deadline.
+        note: Anything else, such as what the source has learnt: numbers, strings, bytes, and lists and
+            dicts of those, up to 64 KiB. A tuple or an array arrives as a list.
     """
 
     swarm: int
     mode: Literal["satellite", "ground_assisted"] = "ground_assisted"
     margin_s: float = 0.0
+    note: Any = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

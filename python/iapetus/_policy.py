@@ -13,10 +13,15 @@ from ._view import View
 class Policy(ABC):
     """A scheduler, in three stages: screen at the source, plan at each leader, select at the source.
 
-    Only `plan` is required. Every sensing satellite and leader has an instance of its own, made with
-    the scenario's `[policies.NAME]` table as keyword arguments; a dataclass suits that well. If
-    `run` is given an object, each has a deep copy. Raise `Rejected` to turn a task or a candidate down.
-    Any other exception ends the run.
+    Only `plan` is required. Raise `Rejected` to turn a task or a candidate down. Any other exception
+    ends the run.
+
+    Every source has an instance of its own, and every leader another, even on the same satellite. `plan`
+    runs on a leader's, and every other stage on the source's. So `plan` never sees what `ended` has
+    learnt, unless `screen` sends it along as a candidate's `note`.
+
+    Instances are made with the scenario's `[policies.NAME]` table as keyword arguments; a dataclass suits
+    that well. If `run` is given an object, each is a deep copy.
     """
 
     def screen(self, task: Task, view: View) -> Sequence[Candidate]:
@@ -40,7 +45,7 @@ class Policy(ABC):
         return view.cheapest(Plan().follow(route).compute(node, tokens) for node, route in nearby)
 
     def ended(self, task: Task, ending: Ending) -> None:
-        """Tells the source's instance how an admitted task ended."""
+        """Tells the source's instance how an admitted task ended. No leader's instance is told."""
 
     def save(self) -> bytes:
         """Whatever this instance remembers, for a checkpoint. By default, its pickled attributes."""

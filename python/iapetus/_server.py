@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import msgpack
+
 from ._loader import Prototype, instance_maker
 from ._messages import EngineRuntime, Message, Packer, Runtime, unpack
 from ._plan import Candidate, Offer, Plan, Quote, Rejected, plan_to_message
@@ -65,9 +67,9 @@ class Server:
         assert runtime is not None
         view = View(runtime, self._world, request)
         if call == "plan":
-            return plan_to_message(policy.plan(task, from_message(Candidate, request["candidate"]), view))
+            return plan_to_message(policy.plan(task, _candidate_from_message(request["candidate"]), view))
         if call == "screen":
-            return [_candidate_to_message(one) for one in policy.screen(task, view)]
+            return [_candidate_to_message(one, self._pack) for one in policy.screen(task, view)]
         if call == "resume":
             return plan_to_message(policy.resume(task, request["tokens"], view))
         return policy.select(task, [_offer_from_message(one) for one in request["offers"]], view)
@@ -89,15 +91,22 @@ def reason_to_message(reason: Rejected) -> Message:
     return {"type": "reject", "code": str(reason.code), "detail": str(reason.detail)}
 
 
-def _candidate_to_message(candidate: Candidate) -> Message:
+def _candidate_to_message(candidate: Candidate, pack: Packer) -> Message:
     if not isinstance(candidate, Candidate):
         raise TypeError(f"a Candidate is needed, not {candidate!r}")
-    return {"swarm": candidate.swarm, "mode": candidate.mode, "margin_s": candidate.margin_s}
+    note = None if candidate.note is None else pack(candidate.note)
+    return {"swarm": candidate.swarm, "mode": candidate.mode, "margin_s": candidate.margin_s, "note": note}
+
+
+def _candidate_from_message(sent: Message) -> Candidate:
+    if "note" in sent:
+        sent = {**sent, "note": msgpack.unpackb(sent["note"], strict_map_key=False)}
+    return from_message(Candidate, sent)
 
 
 def _offer_from_message(sent: Message) -> Offer:
     plan = Plan(tuple(sent["plan"]["steps"]), sent["plan"]["expected_loss"])
-    candidate = from_message(Candidate, sent["candidate"])
+    candidate = _candidate_from_message(sent["candidate"])
     quote = from_message(Quote, sent["quote"])
     return Offer(candidate=candidate, plan=plan, quote=quote)
 

@@ -210,7 +210,11 @@ class Ending:
     Attributes:
         promised_s: The latency at which it was admitted.
         latency_s: The latency that it had, if it finished.
+        outcome: As in `tasks.csv`.
+        battery_j: Its battery draw, as far as it came.
     """
 
     promised_s: float
     latency_s: float | None
+    outcome: Literal["accomplished", "late", "low_quality", "failed"] = "accomplished"
+    battery_j: float = 0.0

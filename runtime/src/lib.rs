@@ -52,8 +52,9 @@ pub use hazards::{Churn, Hazards, LinkStates, Part, Partition};
 pub use host::{
     Compute, Contact, Destination, Host, HostId, InboxSender, Network, Placement, Shipment,
 };
+pub use iapetus_core::Outcome;
 pub use observer::{Flow, Observer};
-pub use record::{Breakdown, Decision, Outcome, StepRecord, TaskRecord};
+pub use record::{Breakdown, Decision, StepRecord, TaskRecord};
 pub use replay::{Device, Meter, ReplayPlan, Replayed, TimeAndEnergy};
 pub use roles::Protocol;
 pub use simulation::{Faults, Simulation};

@@ -25,9 +25,25 @@ pub(crate) enum Message {
     /// Leader to every manager that the plan touches: hold your part under a lease.
     Prepare(Arc<Order>),
     /// Manager to leader: how far it has come with the claim, or why it will not.
-    Vote { claim: Claim, voter: Domain, vote: Result<CommitPhase, Reason> },
+    Vote {
+        claim: Claim,
+        voter: Domain,
+        vote: Result<CommitPhase, Reason>,
+        #[serde(default)]
+        route: RouteTag,
+    },
     /// Leader to manager: everyone holds their part, so keep yours.
-    Confirm { claim: Claim, leader: SwarmId },
+    Confirm {
+        claim: Claim,
+        leader: SwarmId,
+        #[serde(default)]
+        route: RouteTag,
+        /// Whether the plan's station was out of touch, and so knows nothing of it.
+        #[serde(default)]
+        is_unannounced: bool,
+    },
+    /// Routed control to a leader or a source: no path leads to the station that it has asked.
+    OutOfTouch { claim: Claim, station: NodeId },
     /// To a manager: free whatever of the claim has not started.
     Abort(Claim),
     /// Leader to source: all of the plan is reserved, or none.
@@ -76,6 +92,7 @@ impl Message {
             Self::Capture(_)
                 | Self::Handoff(_)
                 | Self::Proceed(_)
+                | Self::OutOfTouch { .. }
                 | Self::AskAntenna { .. }
                 | Self::GrantAntenna { .. }
                 | Self::FreeAntenna(_)
@@ -152,6 +169,16 @@ pub(crate) struct Order {
     pub(crate) trajectory: Trajectory,
 }
 
+/// Which of a claim's orders a vote or a confirmation is about: the receiver of each of its hops.
+///
+/// A leader that has crashed prices the plan again, and its result may then take another way down.
+/// Messages about the first order can still be under way, and must not count for the second.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct RouteTag(
+    /// `None` in a checkpoint from before messages had this.
+    Option<Vec<NodeId>>,
+);
+
 /// What a source needs to know of a committed plan.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct CommittedPlan {
@@ -168,6 +195,22 @@ pub(crate) struct RecoveryPoint {
 }
 
 impl Order {
+    pub(crate) fn route(&self) -> RouteTag {
+        RouteTag(Some(self.receivers().collect()))
+    }
+
+    /// Whether a message with that tag is about this order.
+    pub(crate) fn takes(&self, RouteTag(route): &RouteTag) -> bool {
+        route.as_ref().is_none_or(|route| self.receivers().eq(route.iter().copied()))
+    }
+
+    fn receivers(&self) -> impl Iterator<Item = NodeId> {
+        self.trajectory.steps.iter().filter_map(|step| match step.action {
+            Action::Transfer { to, .. } => Some(to),
+            _ => None,
+        })
+    }
+
     /// The data as it is before step number `step`.
     pub(crate) fn recovery_point(&self, step: usize) -> RecoveryPoint {
         let (done, left) = self.trajectory.steps.split_at(step);
@@ -205,6 +248,9 @@ pub(crate) struct TaskData {
     pub(crate) breakdown: Breakdown,
     /// The result, on its way to the ground.
     pub(crate) inference: Option<Inference>,
+    /// The plan itself, on the way down to a station that was out of touch when it was committed.
+    #[serde(default)]
+    pub(crate) order: Option<Arc<Order>>,
 }
 
 /// Layers for a real processor to run.
@@ -246,6 +292,12 @@ pub(crate) struct Report {
     pub(crate) accounted: Time,
     pub(crate) breakdown: Breakdown,
     pub(crate) result: Result<Inference, Reason>,
+    /// The node that has the result, if there is one.
+    #[serde(default)]
+    pub(crate) delivered_to: Option<NodeId>,
+    /// Whether the task has ended whatever its source does now.
+    #[serde(default)]
+    pub(crate) is_final: bool,
     /// What the reporter keeps for another attempt.
     #[serde(rename = "survivor")]
     pub(crate) recovery_point: Option<RecoveryPoint>,

@@ -6,5 +6,7 @@
 pub(crate) const DEADLINE: &str = "deadline";
 /// The queues show that the plan must miss its deadline.
 pub(crate) const BEHIND: &str = "behind";
+/// A transfer did not fit into what was left of its contact.
+pub(crate) const MISSED_CONTACT: &str = "missed_contact";
 /// The backend could not run a step.
 pub(crate) const BACKEND: &str = "backend";

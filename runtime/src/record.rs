@@ -1,42 +1,12 @@
 //! What a run reports.
 
-use std::fmt;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Action, Inference, Interval, NodeId, PowerMode, Quote, Reason, Span, SwarmId, Task, TaskId,
-    Time,
+    Action, Inference, Interval, NodeId, Outcome, PowerMode, Quote, Reason, Span, SwarmId, Task,
+    TaskId, Time,
 };
 use serde::{Deserialize, Serialize};
-
-/// How a task ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Outcome {
-    /// Finished by its deadline, at or above its quality target.
-    Accomplished,
-    /// Never admitted.
-    Rejected,
-    /// Admitted, but past its deadline.
-    Late,
-    /// Finished in time, but under its quality target.
-    LowQuality,
-    /// Admitted, but lost on the way.
-    Failed,
-}
-
-impl fmt::Display for Outcome {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Accomplished => "accomplished",
-            Self::Rejected => "rejected",
-            Self::Late => "late",
-            Self::LowQuality => "low_quality",
-            Self::Failed => "failed",
-        })
-    }
-}
 
 /// Where a task's time and battery went, in the terms of the paper's Table 2.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -54,6 +24,9 @@ pub struct Breakdown {
     pub compute_j: f64,
     /// Transfers made.
     pub hops: u32,
+    /// Whether a step has coded its activation with the size and loss that the model assumes.
+    #[serde(default)]
+    pub has_assumed_codec: bool,
 }
 
 impl Breakdown {
@@ -103,6 +76,9 @@ pub struct TaskRecord {
     pub decision: Decision,
     /// When its last layer ended, or its result reached the ground if it had to.
     pub finish: Option<Time>,
+    /// The node that had its result then.
+    #[serde(default)]
+    pub delivered_to: Option<NodeId>,
     /// What it used, as far as it came.
     pub breakdown: Breakdown,
     /// The model's result, if the task has a finish.
@@ -124,6 +100,7 @@ impl TaskRecord {
             reason,
             decision: Decision::default(),
             finish: None,
+            delivered_to: None,
             breakdown: Breakdown::default(),
             inference: None,
             cost: None,

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::io;
 use std::time::Duration;
 
-use iapetus_core::NodeId;
+use iapetus_core::{NodeId, Objective};
 use serde::{Deserialize, Serialize};
 
-use crate::{Distribution, Observer, Outcome, TaskRecord};
+use crate::{Distribution, Observer, Outcome, StepRecord, TaskRecord};
 
 /// A policy names its own reasons, so their number needs a bound.
 pub(crate) const MAX_REASONS: usize = 64;
@@ -69,6 +69,27 @@ pub struct Statistics {
     /// The sums of link, wait and compute time, then of link and compute draw. Checkpoints hold them as
     /// an array, in this order.
     parts: [f64; 5],
+    /// The sum of what accomplished tasks have cost beyond a miss.
+    #[serde(default)]
+    excess_cost: f64,
+    #[serde(default = "Usage::of_earlier_release")]
+    usage: Usage,
+}
+
+/// What the tasks have used, and where their results are.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Usage {
+    /// Whether the run began under a release that did not count this.
+    is_partial: bool,
+    energy_j: f64,
+    assumed_codec_tasks: u64,
+    deliveries: BTreeMap<NodeId, u64>,
+}
+
+impl Usage {
+    fn of_earlier_release() -> Self {
+        Self { is_partial: true, ..Self::default() }
+    }
 }
 
 /// A map as a list of pairs, since JSON's keys must be strings.
@@ -104,6 +125,7 @@ impl Statistics {
             share.released += 1;
             share.accomplished += u64::from(is_done);
         }
+        self.usage.assumed_codec_tasks += u64::from(record.breakdown.has_assumed_codec);
         self.decision_ms.add(deciding.as_secs_f64() * 1e3);
         if let Some(accuracy) = record.inference.as_ref().and_then(|inference| inference.accuracy) {
             let (sum, tasks) = &mut self.accuracy;
@@ -124,6 +146,10 @@ impl Statistics {
             self.latency_s.add(latency.secs());
             self.battery_j.add(used.battery_j());
             self.cost += cost;
+            self.excess_cost += (cost - Objective::MISSED).max(0.0);
+            if let Some(node) = record.delivered_to {
+                *self.usage.deliveries.entry(node).or_default() += 1;
+            }
             self.quality_loss += inference.loss();
             let parts = [
                 used.link.secs(),
@@ -134,6 +160,31 @@ impl Statistics {
             ];
             self.parts.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
         }
+    }
+
+    /// Counts the energy of one step.
+    pub fn add_step(&mut self, step: &StepRecord) {
+        self.usage.energy_j += step.power_w * step.interval.length().secs();
+    }
+
+    /// All that the steps have used on satellites, from batteries and from sunlight, whatever became of
+    /// their tasks. Like the next two, it is `None` for a run that began before a release counted it.
+    pub fn energy_j(&self) -> Option<f64> {
+        self.whole_usage().map(|usage| usage.energy_j)
+    }
+
+    /// The share of all tasks whose activation was coded with an assumed size and loss.
+    pub fn assumed_codec_share(&self) -> Option<f64> {
+        Some(self.whole_usage()?.assumed_codec_tasks as f64 / self.released.max(1) as f64)
+    }
+
+    /// How many accomplished tasks have left their result on each node.
+    pub fn deliveries(&self) -> Option<&BTreeMap<NodeId, u64>> {
+        self.whole_usage().map(|usage| &usage.deliveries)
+    }
+
+    fn whole_usage(&self) -> Option<&Usage> {
+        (!self.usage.is_partial).then_some(&self.usage)
     }
 
     /// The task accomplishment ratio, from 0 to 1.
@@ -153,10 +204,10 @@ impl Statistics {
         self.mean(self.cost)
     }
 
-    /// The mean Φ over all tasks, where one that was not accomplished counts 1.
+    /// The mean Φ over all tasks, where one that was not accomplished counts 1, and no other counts more.
     pub fn penalised_cost(&self) -> Option<f64> {
-        let missed = (self.released - self.accomplished) as f64;
-        (self.released > 0).then(|| (self.cost + missed) / self.released as f64)
+        let missed = (self.released - self.accomplished) as f64 * Objective::MISSED;
+        (self.released > 0).then(|| (self.cost - self.excess_cost + missed) / self.released as f64)
     }
 
     /// The mean share of the dense quality that was lost.
@@ -193,6 +244,11 @@ impl Statistics {
 impl Observer for Statistics {
     fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
         self.add(&record, deciding);
+        Ok(())
+    }
+
+    fn step(&mut self, record: StepRecord) -> io::Result<()> {
+        self.add_step(&record);
         Ok(())
     }
 }

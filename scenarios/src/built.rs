@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use iapetus_core::{Capture, Feed, FeedError, Segment, Span, SystemModel, Topology};
+use iapetus_core::{
+    BatteryOutlook, Capture, Feed, FeedError, Segment, Span, SystemModel, Time, Topology,
+};
 
 use crate::base_world::BaseWorld;
 use crate::constellation::CatalogueRecord;
@@ -65,7 +67,8 @@ impl Scenario {
         }
         // A planner must be able to see up to any deadline.
         let look_ahead = look_ahead.max(self.longest_deadline());
-        let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead });
+        let battery_outlook = self.battery_outlook(look_ahead, contact_source.as_ref());
+        let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead, battery_outlook });
         let mut model = FleetBuilder::new(self, &topology).modelled(&mut notices)?;
         let own = |station| antennas.get(station).copied().flatten();
         let limits =
@@ -85,12 +88,28 @@ impl Scenario {
             sources,
         })
     }
+
+    /// Work that ends at its deadline leaves the battery lowest in the eclipse after that, so batteries
+    /// are followed for an orbit longer. A short deadline fits into the orbit that planners see anyway.
+    fn battery_outlook(&self, look_ahead: Span, source: &dyn ContactSource) -> BatteryOutlook {
+        const SHORT_DEADLINE_S: f64 = 120.0;
+        const LONGEST_ORBIT_S: f64 = 7700.0;
+        let deadline = self.longest_deadline();
+        let after_an_orbit = deadline + look_ahead.min(Span::from_secs(LONGEST_ORBIT_S));
+        let is_short = deadline.secs() <= SHORT_DEADLINE_S;
+        BatteryOutlook {
+            ahead: if is_short { look_ahead } else { look_ahead.max(after_an_orbit) },
+            // Darkness that begins while tasks are still released is part of the scenario.
+            sunlight_ends: source.last_sunlight().filter(|&end| end >= Time::ZERO + self.horizon()),
+        }
+    }
 }
 
 struct ScenarioFeed {
     contact_source: Arc<dyn ContactSource>,
     workload: Workload,
     look_ahead: Span,
+    battery_outlook: BatteryOutlook,
 }
 
 impl Feed for ScenarioFeed {
@@ -104,5 +123,9 @@ impl Feed for ScenarioFeed {
 
     fn look_ahead(&self) -> Span {
         self.look_ahead
+    }
+
+    fn battery_outlook(&self) -> BatteryOutlook {
+        self.battery_outlook
     }
 }

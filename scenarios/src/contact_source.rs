@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use iapetus_core::{FeedError, Interval, NodeId, Segment};
+use iapetus_core::{FeedError, Interval, NodeId, Segment, Time};
 
 /// Long enough for the paper's run, and short enough that a large catalogue's tracks stay small.
 const SEGMENT_S: f64 = 7200.0;
@@ -14,6 +14,11 @@ pub(crate) trait ContactSource: Send + Sync {
 
     /// The satellites that a phase's sources are drawn from: at least as many as it has sources.
     fn candidates(&self, phase_s: &Range<f64>) -> Vec<SourceCandidate>;
+
+    /// The last instant at which any satellite is lit, if there is a last.
+    fn last_sunlight(&self) -> Option<Time> {
+        None
+    }
 }
 
 /// A satellite that could be a source, and how long it is lit in that phase.

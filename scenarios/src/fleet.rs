@@ -86,6 +86,12 @@ impl<'a> FleetBuilder<'a> {
         system.fleet = Fleet { thermal, models, ..Fleet::default() };
         if has_class_models {
             system.fleet.model_of_class = self.model_of_class();
+            let energy_ref_j = |&number: &u16| {
+                let own = &self.models[usize::from(number)].scenario;
+                own.objective_for(system.costs_of_model(number)).energy_ref_j
+            };
+            let by_class = system.fleet.model_of_class.iter().map(energy_ref_j).collect();
+            system.objective.set_class_energy_refs_j(by_class);
         }
         for (name, written) in &self.platforms {
             let settings = written.over_base(name);

@@ -267,6 +267,7 @@ impl Observer for Recorder {
         if let Some(telemetry) = &self.telemetry {
             telemetry.step(&record);
         }
+        self.tally.statistics.add_step(&record);
         let Some((_, tables)) = &mut self.files else { return Ok(()) };
         self.tally.scene.step(&record);
         tables.step(&record)

@@ -10,8 +10,8 @@ use std::rc::Rc;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use iapetus_core::{
-    ActionKind, Backend, Candidate, Capture, Content, Feed, FeedError, Inference, Job, Payload,
-    Plan, Reason, Segment, Span, Task, TaskId, Trajectory, View,
+    ActionKind, Backend, BatteryOutlook, Candidate, Capture, Content, Feed, FeedError, Inference,
+    Job, Payload, Plan, Reason, Segment, Span, Task, TaskId, Trajectory, View,
 };
 use iapetus_runtime::Outcome;
 
@@ -106,5 +106,9 @@ impl Feed for TappedFeed {
 
     fn look_ahead(&self) -> Span {
         self.0.look_ahead()
+    }
+
+    fn battery_outlook(&self) -> BatteryOutlook {
+        self.0.battery_outlook()
     }
 }

@@ -23,6 +23,7 @@ mod table;
 mod tables;
 mod task_rows;
 mod text_table;
+mod usage;
 mod world;
 
 pub(crate) use atomic_file::{AtomicFile, lock};

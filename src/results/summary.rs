@@ -12,6 +12,7 @@ use serde::Serialize;
 use super::folder::Folder;
 use super::identity::Identity;
 use super::sources::Sources;
+use super::usage::Usage;
 use crate::{Error, Outcome, Scenario, Statistics};
 
 /// The version of a results folder as a whole.
@@ -48,8 +49,12 @@ pub(crate) struct Summary {
     battery_j: MeanAndP95,
     decision_ms: MeanAndP95,
     breakdown: Breakdown,
+    #[serde(flatten)]
+    usage: Usage,
     /// The largest share of its capacity that any battery has lacked.
     deepest_discharge: Option<f64>,
+    /// For how long at least one battery was empty.
+    flat_s: Option<f64>,
     /// Of any processor whose heat is modelled.
     highest_temperature_c: Option<f64>,
     unaccomplished: Vec<MissedTasks>,
@@ -140,7 +145,9 @@ impl Summary {
             battery_j: spread(&statistics.battery_j),
             decision_ms: spread(&statistics.decision_ms),
             breakdown: Breakdown { link_s, wait_s, compute_s, link_j, compute_j },
+            usage: Usage::new(statistics, topology),
             deepest_discharge: None,
+            flat_s: None,
             highest_temperature_c: None,
             unaccomplished: statistics.reasons.clone().into_iter().map(missed).collect(),
             fairness: statistics.fairness(),
@@ -161,6 +168,7 @@ impl Summary {
         let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
         let discharges = satellites().map(|node| view.node(node).deepest_discharge());
         self.deepest_discharge = discharges.reduce(f64::max);
+        self.flat_s = Some(view.flat_until(view.now()).secs());
         let highest = |node| Some(view.node(node).highest_temperature_c(view.thermal_of(node)?));
         self.highest_temperature_c = satellites().filter_map(highest).reduce(f64::max);
     }
@@ -238,9 +246,19 @@ impl fmt::Display for Summary {
             writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
         }
         let (cost, penalised) = (shown(self.cost, 4), shown(self.penalised_cost, 4));
-        writeln!(f, "  Cost          {cost}  ({penalised} with each missed task counting 1)")?;
+        writeln!(
+            f,
+            "  Cost          {cost}  ({penalised} with each missed task counting 1, and no other more)"
+        )?;
+        write!(f, "{}", self.usage)?;
         if let Some(share) = self.deepest_discharge {
             writeln!(f, "  Discharge     {:.1} %  (the deepest of any battery)", 100.0 * share)?;
+        }
+        if let Some(flat_s) = self.flat_s.filter(|&flat_s| flat_s > 0.0) {
+            writeln!(
+                f,
+                "  Flat          {flat_s:.0} s  (in which at least one battery was empty)"
+            )?;
         }
         if let Some(highest_c) = self.highest_temperature_c {
             writeln!(

@@ -57,7 +57,7 @@ fn target_features(task: &Task, view: &View, trajectory: &Trajectory) -> [f64; P
         1.0,
         after(transfer.map_or(task.release, |step| step.interval.end)),
         after(trajectory.finish),
-        4.0 * trajectory.battery_j / model.objective.energy_ref_j,
+        4.0 * trajectory.battery_j / model.objective.energy_ref_j_of(task),
         f64::from(mode == PowerMode::Eclipse),
         if mode == PowerMode::Ground {
             1.0

@@ -1,15 +1,18 @@
 //! What one manager has promised, and what its nodes have accumulated.
 
+mod battery;
 mod calendar;
 mod heat;
 mod node;
 
+use std::ops::ControlFlow;
+
 use serde::{Deserialize, Serialize};
 
+use self::battery::Basis;
+pub(crate) use self::battery::Load;
 pub use self::calendar::{Booking, Calendar};
 pub(crate) use self::heat::HeatForecast;
-use self::node::Basis;
-pub(crate) use self::node::Load;
 pub use self::node::NodeLedger;
 use crate::{
     Claim, Domain, Interval, NodeId, Power, Pressure, Refusal, Resource, Scheduled, SystemModel,
@@ -286,6 +289,7 @@ impl Ledger {
         for node in &self.nodes {
             node.trace(world, model.power_of(node.node()), node.loads(basis), slot, |time, _| {
                 boundaries.extend([time.floor(length), time.ceil(length)]);
+                ControlFlow::Continue(())
             });
         }
         boundaries.sort_unstable();

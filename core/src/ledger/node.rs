@@ -1,23 +1,12 @@
-//! One node's calendars, battery and temperature.
+//! One node's calendars and temperature.
 
 use serde::{Deserialize, Serialize};
 
+use super::battery::{Basis, Load};
 use super::heat::{HeatForecast, PLANNING_MARGIN_K, RUNNING_MARGIN_K};
 use super::{Booking, Calendar};
 use crate::cached::Cached;
-use crate::{Interval, NodeId, Power, Resource, Span, SystemModel, Thermal, Time, World};
-
-/// Extra power that a satellite uses for a time.
-pub(crate) type Load = (Interval, f64);
-
-/// Which bookings drain the battery.
-#[derive(Clone, Copy)]
-pub(super) enum Basis {
-    /// Only steps that have started, when they ran: the truth about the past.
-    Actual,
-    /// Also steps that have yet to start, when they are planned: a forecast.
-    Expected,
-}
+use crate::{Interval, NodeId, Resource, SystemModel, Thermal, Time, World};
 
 /// What is booked on one node, and the state of its battery and its processor.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -25,13 +14,13 @@ pub struct NodeLedger {
     node: NodeId,
     calendars: Vec<(Resource, Calendar)>,
     /// The battery held `level_j` at `settled`; what happens later is worked out on demand.
-    settled: Time,
-    level_j: f64,
+    pub(super) settled: Time,
+    pub(super) level_j: f64,
     /// The energy of all bookings. With `booked_until` it gives a bound by which most plans pass the
     /// reserve check without the battery being integrated.
-    booked_j: f64,
+    pub(super) booked_j: f64,
     /// The end of the last booking.
-    booked_until: Time,
+    pub(super) booked_until: Time,
     pub(super) last_sensed: Option<Time>,
     /// Whether the node is known to be out of service.
     pub(crate) is_down: bool,
@@ -45,7 +34,10 @@ pub struct NodeLedger {
     highest_rise_k: f64,
     /// The largest share of its capacity that the battery has lacked, up to then.
     #[serde(default)]
-    deepest_discharge: f64,
+    pub(super) deepest_discharge: f64,
+    /// When the battery has been empty, from the start of the world's window up to then.
+    #[serde(default)]
+    pub(super) flat: Vec<Interval>,
     #[serde(skip)]
     heat: Cached<HeatForecast>,
 }
@@ -65,6 +57,7 @@ impl NodeLedger {
             rise_k: 0.0,
             highest_rise_k: 0.0,
             deepest_discharge: 0.0,
+            flat: Vec::new(),
             heat: Cached::default(),
         }
     }
@@ -116,12 +109,6 @@ impl NodeLedger {
         radios.map(|entry| &entry.1)
     }
 
-    /// The largest share of its capacity that the battery has lacked, up to the last settlement.
-    #[doc(hidden)]
-    pub fn deepest_discharge(&self) -> f64 {
-        self.deepest_discharge
-    }
-
     /// The highest temperature of the processor, up to the last settlement.
     #[doc(hidden)]
     pub fn highest_temperature_c(&self, thermal: &Thermal) -> f64 {
@@ -163,12 +150,7 @@ impl NodeLedger {
     /// Moves the battery and the temperature on to `time`, and drops the bookings that they have absorbed.
     pub(super) fn settle(&mut self, world: &World, model: &SystemModel, time: Time) {
         if !world.topology().is_station(self.node) {
-            let power = model.power_of(self.node);
-            let mut lowest_j = self.level_j;
-            let note = |_, level_j: f64| lowest_j = lowest_j.min(level_j);
-            self.level_j = self.trace(world, power, self.loads(Basis::Actual), time, note);
-            self.deepest_discharge =
-                self.deepest_discharge.max(1.0 - lowest_j / power.capacity_j());
+            self.settle_battery(world, model.power_of(self.node), time);
         }
         if let Some(thermal) = model.thermal_of(self.node, world.topology()) {
             let heat = self.actual_heat(thermal);
@@ -178,102 +160,6 @@ impl NodeLedger {
         }
         self.settled = time;
         self.retain(|booking| booking.actual.is_none_or(|actual| actual.end > time));
-    }
-
-    pub(super) fn level_at(&self, world: &World, power: &Power, basis: Basis, time: Time) -> f64 {
-        self.trace(world, power, self.loads(basis), time, |_, _| {})
-    }
-
-    /// Whether the battery stays above its reserve with `extra` on top of what is booked, from the
-    /// first extra load until the last load has ended and the satellite is in sunlight again.
-    #[inline]
-    pub(crate) fn keeps_reserve(&self, world: &World, power: &Power, extra: &[Load]) -> bool {
-        let mut first = Time::MAX;
-        let mut last = self.booked_until;
-        let mut extra_j = 0.0;
-        for (during, power_w) in extra {
-            first = first.min(during.start);
-            last = last.max(during.end);
-            extra_j += power_w * during.length().secs();
-        }
-        // A cheap bound that ignores the panels. Most plans pass it, and need no integration.
-        let enough_without_sun = |until: Time| {
-            let base_j = power.base_w * (until - self.settled).secs();
-            self.level_j - self.booked_j - extra_j - base_j >= power.reserve_j()
-        };
-        if world.topology().is_station(self.node)
-            || enough_without_sun(last.max(world.window().end))
-        {
-            return true;
-        }
-        let until = match world.sunlight(self.node).at(last) {
-            (true, _) => last,
-            (false, sunrise) => sunrise.min(world.window().end).max(last),
-        };
-        if enough_without_sun(until) {
-            return true;
-        }
-        let mut lowest_j = f64::INFINITY;
-        let loads = self.loads(Basis::Expected).chain(extra.iter().copied());
-        self.trace(world, power, loads, until, |time, level_j| {
-            if time >= first {
-                lowest_j = lowest_j.min(level_j);
-            }
-        });
-        // An empty battery stays at zero, which must not pass for keeping a reserve of zero.
-        lowest_j >= power.reserve_j() && lowest_j > 0.0
-    }
-
-    pub(super) fn loads(&self, basis: Basis) -> impl Iterator<Item = Load> {
-        self.bookings().filter_map(move |booking| {
-            let during = match basis {
-                Basis::Actual => booking.actual?,
-                Basis::Expected => booking.actual.unwrap_or(booking.planned),
-            };
-            Some((during, booking.power_w))
-        })
-    }
-
-    /// Integrates the battery under `loads` up to `until`, and returns its level then. The level is
-    /// piecewise linear, and `corner` is told of every point at which its slope may change.
-    pub(super) fn trace(
-        &self,
-        world: &World,
-        power: &Power,
-        loads: impl Iterator<Item = Load>,
-        until: Time,
-        mut corner: impl FnMut(Time, f64),
-    ) -> f64 {
-        let mut switches = Vec::new();
-        for (during, power_w) in loads {
-            if let Some(during) = during.overlap(Interval::new(self.settled, until)) {
-                switches.extend([(during.start, power_w), (during.end, -power_w)]);
-            }
-        }
-        switches.sort_by_key(|switch| switch.0);
-        let mut switches = switches.into_iter().peekable();
-
-        let mut time = self.settled;
-        let mut level_j = self.level_j;
-        let mut load_w = power.base_w;
-        while time < until {
-            while let Some((_, change_w)) = switches.next_if(|switch| switch.0 <= time) {
-                load_w += change_w;
-            }
-            let (lit, changes) = world.sunlight(self.node).at(time);
-            let next = changes.min(until).min(switches.peek().map_or(until, |switch| switch.0));
-            let net_w = if lit { power.solar_w } else { 0.0 } - load_w;
-            let unbounded_j = level_j + net_w * (next - time).secs();
-            let bounded_j = unbounded_j.clamp(0.0, power.capacity_j());
-            // The battery fills or empties on the way, and its level is flat from there.
-            if bounded_j != unbounded_j && bounded_j != level_j {
-                corner(time + Span::from_secs((bounded_j - level_j) / net_w), bounded_j);
-            }
-            time = next;
-            level_j = bounded_j;
-            corner(time, level_j);
-        }
-        level_j
     }
 }
 

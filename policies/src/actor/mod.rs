@@ -217,8 +217,8 @@ impl Policy for Iapetus {
         self.roll_out(task, candidate, view, None, None).ok_or(Reason::new("no_plan"))
     }
 
-    fn select(&mut self, _: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
-        Offer::least(offers, |offer| self.variant.terms().score(&offer.quote, view.model()))
+    fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
+        Offer::least(offers, |offer| self.variant.terms().score(task, &offer.quote, view.model()))
     }
 
     fn explain(&mut self, task: &Task, view: &View) -> String {

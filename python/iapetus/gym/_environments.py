@@ -20,7 +20,7 @@ class DecisionEnv(gymnasium.Env[Observation, Any]):
     """An episode is a run of `scenario` under `settings`, which are as for `iapetus.run`.
 
     It is truncated at the horizon, which is cut to 300 s unless the settings give one. A task's
-    rewards add up to minus its penalised cost: Φ, or 1 if it is missed. That is judged when it is
+    rewards add up to minus its penalised cost: Φ up to 1, or 1 if it is missed. That is judged when it is
     planned, with its true quality and with the times and energy of its price, so a later fault is not
     in it. `info["ended"]` has a `Record` of each task that has really ended since the last step, and
     `info["task"]` is the id of the task that the step was about.
@@ -75,7 +75,7 @@ class DecisionEnv(gymnasium.Env[Observation, Any]):
         ended = episode.answer(current.result)
         verdict, total = episode.verdict, _MISSED_COST
         if verdict is not None and verdict.outcome == "accomplished" and verdict.cost is not None:
-            total = verdict.cost
+            total = min(verdict.cost, 1.0)
         self._paid[task] = total
         for record in ended:
             self._paid.pop(record.task, None)

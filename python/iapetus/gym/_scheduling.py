@@ -59,10 +59,10 @@ class Placement:
         return Plan().follow(route).compute(node, view.world.schedule(self.removals[action[1]]))
 
     def reward(self, record: Record) -> float:
-        """The reward for a task that has ended: 1 - Φ if it was accomplished, and otherwise 0."""
+        """The reward for a task that has ended: 1 - Φ if it was accomplished, but no less than the 0 of a miss."""
         if record.outcome != "accomplished" or record.cost is None:
             return 0.0
-        return 1.0 - record.cost
+        return max(1.0 - record.cost, 0.0)
 
 
 class SchedulingEnv(gymnasium.Env[Any, Any]):

@@ -47,7 +47,8 @@ impl ControlPlane {
         }
     }
 
-    /// Holds what `sender` has yielded back by the light time of its path. Without a path it is lost.
+    /// Holds what `sender` has yielded back by the light time of its path. Without a path it is lost,
+    /// unless [`without_a_path`] says otherwise.
     pub(crate) fn route(
         &mut self,
         sender: Key,
@@ -70,7 +71,7 @@ impl ControlPlane {
         let Some(to) = to else { return Some(outgoing) };
         let Some(path) = self.paths.from(from, hazards, view)[to.index()] else {
             self.traffic.count_undeliverable();
-            return None;
+            return without_a_path(outgoing);
         };
         self.traffic.count_message(path, encode(message).len());
         outgoing.at = outgoing.at.max(view.now() + path.delay);
@@ -113,4 +114,20 @@ impl ControlPlane {
             view.replace(ledger);
         }
     }
+}
+
+/// What becomes of a message for which there is no path.
+fn without_a_path(outgoing: Outgoing) -> Option<Outgoing> {
+    let claim = match &outgoing.message {
+        // A result that is on the ground has been delivered, whenever its source hears of that. The
+        // source writes the task's record, so this is the run's bookkeeping more than its control.
+        Message::Report(report) if report.is_final => return Some(outgoing),
+        Message::Reported(_) => return Some(outgoing),
+        Message::Prepare(order) => order.claim,
+        Message::Probe { claim, .. } => *claim,
+        _ => return None,
+    };
+    // A satellite knows when it has no path to a station, so it need not wait for an answer.
+    let Some(Key::Manager(Domain::Station(station))) = outgoing.to else { return None };
+    Some(Outgoing { to: None, at: outgoing.at, message: Message::OutOfTouch { claim, station } })
 }

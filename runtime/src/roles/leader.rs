@@ -4,7 +4,9 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Cursor, Domain, Plan, Policy, Reason, SwarmId, Task, Time, View};
+use iapetus_core::{
+    Claim, Cursor, Domain, NodeId, Plan, Policy, Reason, SwarmId, Task, Time, View,
+};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
@@ -46,6 +48,9 @@ struct Commit {
     awaited: Vec<Domain>,
     /// How often they have been asked in this phase.
     asks: u32,
+    /// The plan's station, if there was no path to it. The plan then goes ahead without its vote.
+    #[serde(default)]
+    out_of_touch: Option<Domain>,
 }
 
 impl Role for SwarmLeader {
@@ -64,7 +69,12 @@ impl Role for SwarmLeader {
             Message::Commit { task, attempt, plan, from } => {
                 self.begin_commit(task, attempt, &plan, from, view, out)
             }
-            Message::Vote { claim, voter, vote } => self.count_vote(claim, voter, vote, view, out),
+            Message::Vote { claim, voter, vote, route } => {
+                if self.commits.get(&claim).is_some_and(|commit| commit.order.takes(&route)) {
+                    self.count_vote(claim, voter, vote, view, out);
+                }
+            }
+            Message::OutOfTouch { claim, station } => self.go_without(claim, station, view, out),
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
             _ => {}
         }
@@ -150,8 +160,11 @@ impl SwarmLeader {
         match priced {
             Ok(trajectory) => {
                 let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
-                self.commits
-                    .insert(claim, Commit::ask_all(order, CommitPhase::Prepared, view, out));
+                let phase = CommitPhase::Prepared;
+                let mut commit =
+                    Commit { order, phase, awaited: Vec::new(), asks: 0, out_of_touch: None };
+                commit.enter(phase, view, out);
+                self.commits.insert(claim, commit);
                 out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
             }
             Err(refusal) => self.decide(claim, task, Err(refusal.into()), view, out),
@@ -176,10 +189,24 @@ impl SwarmLeader {
             return;
         }
         match commit.phase {
-            CommitPhase::Prepared => {
-                *commit = Commit::ask_all(commit.order.clone(), CommitPhase::Confirmed, view, out)
-            }
+            CommitPhase::Prepared => commit.enter(CommitPhase::Confirmed, view, out),
             CommitPhase::Confirmed => self.end_commit(claim, Ok(()), view, out),
+        }
+    }
+
+    /// A satellite without links reaches a station only during a pass, and cannot wait for that before
+    /// it starts to work. So the plan is committed in orbit alone, and goes down with its data.
+    fn go_without(&mut self, claim: Claim, station: NodeId, view: &View, out: &mut Outbox) {
+        let station = Domain::Station(station);
+        let Some(commit) = self.commits.get_mut(&claim) else { return };
+        // Data that is on the ground already has nothing to take the plan there.
+        let starts_in_orbit = !view.topology().is_station(commit.order.from.holder);
+        if starts_in_orbit
+            && commit.phase == CommitPhase::Prepared
+            && commit.awaited.contains(&station)
+        {
+            commit.out_of_touch = Some(station);
+            self.count_vote(claim, station, Ok(CommitPhase::Prepared), view, out);
         }
     }
 
@@ -244,10 +271,12 @@ fn with_commits<'a>(commits: &BTreeMap<Claim, Commit>, view: &'a View) -> Cow<'a
 }
 
 impl Commit {
-    fn ask_all(order: Arc<Order>, phase: CommitPhase, view: &View, out: &mut Outbox) -> Self {
-        let mut commit = Self { awaited: order.managers(0, view), order, phase, asks: 0 };
-        commit.ask(out);
-        commit
+    /// Asks every manager that is in touch to reach `phase`.
+    fn enter(&mut self, phase: CommitPhase, view: &View, out: &mut Outbox) {
+        (self.phase, self.asks) = (phase, 0);
+        self.awaited = self.order.managers(0, view);
+        self.awaited.retain(|&domain| Some(domain) != self.out_of_touch);
+        self.ask(out);
     }
 
     fn ask(&mut self, out: &mut Outbox) {
@@ -255,9 +284,12 @@ impl Commit {
         for &domain in &self.awaited {
             let message = match self.phase {
                 CommitPhase::Prepared => Message::Prepare(self.order.clone()),
-                CommitPhase::Confirmed => {
-                    Message::Confirm { claim: self.order.claim, leader: self.order.leader }
-                }
+                CommitPhase::Confirmed => Message::Confirm {
+                    claim: self.order.claim,
+                    leader: self.order.leader,
+                    route: self.order.route(),
+                    is_unannounced: self.out_of_touch.is_some(),
+                },
             };
             out.send(Key::Manager(domain), message);
         }

@@ -101,7 +101,9 @@ impl Timeline {
         let segments = self.progress.segments;
         let mut view = self.view.borrow_mut();
         view.advance(now);
-        while view.world().window().end <= now + view.look_ahead() {
+        let outlook = feed.battery_outlook();
+        while view.world().window().end <= now + outlook.ahead {
+            view.limit_sunlight(outlook.sunlight_ends);
             view.roll(feed.segment(self.progress.segments)?, self.progress.settled - HISTORY);
             self.progress.segments += 1;
         }

@@ -47,6 +47,7 @@ const OPTIONAL_KEYS: &[&str] = &[
     "metrics.listen",
     "model.backend",
     "model.method",
+    "objective.energy_ref_j",
     "objective.profile",
     "predictor.file",
     "predictor.margin",

@@ -9,6 +9,7 @@ mod load;
 mod measured;
 mod merge;
 mod missions;
+mod objective;
 mod paths;
 mod platforms;
 mod presets;
@@ -23,7 +24,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use iapetus_core::random::stream;
-use iapetus_core::{CostModel, Lyapunov, Objective, Power, Rules, Span, SystemModel, Time};
+use iapetus_core::{CostModel, Lyapunov, Power, Rules, Span, SystemModel, Time};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 use toml::Table;
@@ -33,6 +34,7 @@ pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettin
 pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
 pub use self::measured::{Batch, MeasuredQuality, MeasuredSettings};
 pub use self::missions::{Control, Delivery, LinkBudget};
+use self::objective::ObjectiveSettings;
 pub use self::platforms::{PlatformSettings, ThermalSettings};
 use self::provenance::Provenance;
 pub use self::sections::{
@@ -112,7 +114,7 @@ pub struct Scenario {
     pub platforms: BTreeMap<String, PlatformSettings>,
     /// The weights of the cost.
     #[doc(hidden)]
-    pub objective: Objective,
+    pub objective: ObjectiveSettings,
     /// The constants of the Lyapunov score.
     #[doc(hidden)]
     pub lyapunov: Lyapunov,
@@ -171,7 +173,7 @@ impl Default for Scenario {
             power: Power::default(),
             thermal: ThermalSettings::default(),
             platforms: BTreeMap::new(),
-            objective: Objective::default(),
+            objective: ObjectiveSettings::default(),
             lyapunov: Lyapunov::default(),
             predictor: PredictorSettings::default(),
             runtime: RuntimeSettings::default(),
@@ -238,10 +240,11 @@ impl Scenario {
     /// The constants that price a plan, with `costs` in place of the modelled cost table.
     #[doc(hidden)]
     pub fn system_model_with(&self, costs: CostModel) -> SystemModel {
+        let objective = self.objective_for(&costs);
         let mut model = SystemModel::new(costs);
         model.rules = self.rules;
         model.power = self.power.clone();
-        model.objective = self.objective.clone();
+        model.objective = objective;
         model.lyapunov = self.lyapunov.clone();
         model.relative_target = self.workload.relative_target;
         let is_delivered = self.workload.deliver == Delivery::Ground;

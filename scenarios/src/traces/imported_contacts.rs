@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use iapetus_core::random::stream;
-use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span};
+use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time};
 
 use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, segment_s};
 
@@ -31,6 +31,10 @@ impl ContactSource for ImportedContacts {
         let sunlight = ((0..).map(NodeId).zip(&self.sunlight))
             .flat_map(|(node, lit)| clipped(lit, span).map(move |lit| (node, lit)));
         Ok(Segment { span, contacts: contacts.collect(), sunlight: sunlight.collect() })
+    }
+
+    fn last_sunlight(&self) -> Option<Time> {
+        self.sunlight.iter().filter_map(|lit| Some(lit.last()?.end)).max()
     }
 
     /// Nothing says what a satellite flies over, so any will do.

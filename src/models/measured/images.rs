@@ -5,7 +5,7 @@ use std::path::Path;
 
 use iapetus_backends::{Checkpoint, Dataset, LabelledImage, QualityMeasure, task_descriptor};
 use iapetus_core::random::{Stream, stream};
-use iapetus_core::{Capture, Content, Descriptor, Feed, FeedError, Segment, Span};
+use iapetus_core::{BatteryOutlook, Capture, Content, Descriptor, Feed, FeedError, Segment, Span};
 use iapetus_scenarios::Batch;
 
 use crate::Error;
@@ -93,5 +93,9 @@ impl Feed for RealFeed {
 
     fn look_ahead(&self) -> Span {
         self.world.look_ahead()
+    }
+
+    fn battery_outlook(&self) -> BatteryOutlook {
+        self.world.battery_outlook()
     }
 }

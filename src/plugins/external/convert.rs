@@ -15,6 +15,9 @@ const OTHER: &str = "other";
 pub(super) fn world(view: &View) -> wire::World {
     let (topology, costs) = (view.topology(), view.costs());
     let SystemModel { power, objective, lyapunov, rules, .. } = view.model();
+    // A policy in another language is started once for each model, whose classes share a reference.
+    let is_decided = |&model: &u16| model == view.model().current_model();
+    let class = view.model().fleet.model_of_class.iter().position(is_decided).unwrap_or(0) as u16;
     let satellites = (0..).map(NodeId).zip(topology.satellites());
     let satellites = satellites.map(|(node, satellite)| wire::Satellite {
         name: satellite.name.clone(),
@@ -53,7 +56,7 @@ pub(super) fn world(view: &View) -> wire::World {
             latency: objective.latency,
             energy: objective.energy,
             quality: objective.quality,
-            energy_ref_j: objective.energy_ref_j,
+            energy_ref_j: objective.energy_ref_j_of_class(class),
         },
         lyapunov: wire::Lyapunov {
             cost_weight: lyapunov.cost_weight,
@@ -224,18 +227,20 @@ impl From<&Candidate> for wire::Candidate {
             Mode::Satellite => wire::Mode::Satellite,
             _ => wire::Mode::GroundAssisted,
         };
-        Self { swarm: candidate.swarm.0, mode, margin_s: candidate.margin.secs() }
+        let note = (!candidate.note.is_empty()).then(|| candidate.note.clone().into());
+        Self { swarm: candidate.swarm.0, mode, margin_s: candidate.margin.secs(), note }
     }
 }
 
 impl From<wire::Candidate> for Candidate {
-    fn from(wire::Candidate { swarm, mode, margin_s }: wire::Candidate) -> Self {
+    fn from(wire::Candidate { swarm, mode, margin_s, note }: wire::Candidate) -> Self {
         let mode = match mode {
             wire::Mode::Satellite => Mode::Satellite,
             wire::Mode::GroundAssisted => Mode::GroundAssisted,
         };
         let mut candidate = Self::new(SwarmId(swarm), mode);
         candidate.margin = Span::from_secs(margin_s);
+        candidate.note = note.unwrap_or_default().into_vec();
         candidate
     }
 }

@@ -7,6 +7,7 @@ use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Span,
 use serde::de::DeserializeOwned;
 use serde_bytes::{ByteBuf, Bytes};
 
+use super::convert;
 use super::link::{Link, LinkError};
 use super::protocol::{self as wire, Decision, OptionalCall, ToPolicy};
 use crate::plugins::setup::PolicyFactory;
@@ -141,6 +142,8 @@ impl Policy for Remote {
             task: task.into(),
             promised_s: ending.promised.secs(),
             latency_s: ending.latency.map(Span::secs),
+            outcome: convert::outcome(ending.outcome),
+            battery_j: ending.battery_j,
         };
         self.link.demand::<()>(&request).unwrap_or_else(|error| fail_task("ended", task, error));
     }

@@ -4,7 +4,7 @@
 //! policy receives. Keys may be added here. None may be renamed, removed or given another type.
 
 use serde::{Deserialize, Serialize};
-use serde_bytes::Bytes;
+use serde_bytes::{ByteBuf, Bytes};
 
 pub(super) const VERSION: u32 = 1;
 
@@ -32,6 +32,8 @@ pub(super) enum ToPolicy<'a> {
         task: Task,
         promised_s: f64,
         latency_s: Option<f64>,
+        outcome: &'static str,
+        battery_j: f64,
     },
     Save {
         instance: u64,
@@ -385,12 +387,16 @@ pub(super) struct Cursor {
     pub(super) keep: Option<f64>,
 }
 
+/// In this, a plan and a step, an unknown key is most likely a misspelt one, so it is refused.
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Candidate {
     pub(super) swarm: Swarm,
     pub(super) mode: Mode,
     #[serde(default)]
     pub(super) margin_s: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) note: Option<ByteBuf>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -401,6 +407,7 @@ pub(super) enum Mode {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Plan {
     pub(super) steps: Vec<Step>,
     #[serde(default)]
@@ -408,7 +415,7 @@ pub(super) struct Plan {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "snake_case")]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
 pub(super) enum Step {
     Compute { node: Node, tokens: Vec<u16> },
     Transfer { to: Node },

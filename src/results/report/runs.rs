@@ -78,10 +78,10 @@ impl Run {
     /// The number at a JSON `pointer` of its summary.
     pub(super) fn figure(&self, pointer: &str) -> Option<f64> {
         match self.summary.pointer(pointer) {
-            // Release 0.1.0 did not write it, and an unfinished run has not yet.
+            // Release 0.1.0 did not write it.
             None if pointer == "/penalised_cost" && self.figure("/released")? > 0.0 => {
                 let tar = self.figure("/tar")?;
-                Some(tar * self.figure("/cost").unwrap_or_default() + 1.0 - tar)
+                Some(tar * self.figure("/cost").unwrap_or_default().min(1.0) + 1.0 - tar)
             }
             figure => figure?.as_f64(),
         }

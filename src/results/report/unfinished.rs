@@ -6,14 +6,17 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::results::task_rows::{TaskRow, read_tasks};
-use crate::{Error, Outcome, Scenario};
+use crate::{Error, Objective, Outcome, Scenario};
 
 /// As much of `summary.json` as the rows so far can tell.
 pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Error> {
     let (mut released, mut missed) = (0_u64, BTreeMap::<_, u64>::new());
     let (mut latencies_s, mut draws_j, mut sums) = (Vec::new(), Vec::new(), [0.0; 7]);
+    let mut penalised = 0.0;
     read_tasks(folder, |row| {
         released += 1;
+        let cost = row.cost.filter(|_| row.outcome == Outcome::Accomplished);
+        penalised += cost.map_or(Objective::MISSED, |cost| cost.min(Objective::MISSED));
         if row.outcome != Outcome::Accomplished {
             *missed.entry((row.outcome, row.reason)).or_default() += 1;
             return;
@@ -44,6 +47,7 @@ pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Err
         "quality_source": source, "cost_source": source, "power_source": source,
         "satellites": satellites.records().count(), "horizon_s": scenario.time.horizon_s,
         "released": released, "tar": accomplished / released as f64, "unaccomplished": missed,
+        "penalised_cost": penalised / released as f64,
         "cost": cost, "quality_loss": loss, "latency_s": spread(latencies_s), "battery_j": spread(draws_j),
         "breakdown": {
             "link_s": link_s, "wait_s": wait_s, "compute_s": compute_s, "link_j": link_j, "compute_j": compute_j,

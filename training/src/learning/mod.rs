@@ -45,12 +45,16 @@ pub struct CurvePoint {
     pub tar: f64,
     /// The mean cost of the accomplished tasks.
     pub cost: f64,
+    /// The mean over all tasks of what an accomplished one has cost beyond a miss.
+    #[serde(default)]
+    excess_cost: f64,
 }
 
 impl CurvePoint {
-    /// The mean cost with every unaccomplished task counted as 1. The actor with the lowest is kept.
+    /// The mean cost with every unaccomplished task counted as 1, and no other as more. The actor with
+    /// the lowest is kept.
     pub fn penalised_cost(&self) -> f64 {
-        self.tar * self.cost + (1.0 - self.tar)
+        self.tar * self.cost + (1.0 - self.tar) - self.excess_cost
     }
 }
 
@@ -189,7 +193,10 @@ impl Training {
         let TrainingProgress { curve, current, best, .. } = &mut self.progress;
         let tar = statistics.tar();
         let cost = statistics.cost().unwrap_or(0.0);
-        let point = CurvePoint { episodes, updates: current.updates, critic_loss, tar, cost };
+        let unlimited = tar * cost + (1.0 - tar);
+        let excess_cost = unlimited - statistics.penalised_cost().unwrap_or(unlimited);
+        let updates = current.updates;
+        let point = CurvePoint { episodes, updates, critic_loss, tar, cost, excess_cost };
         // The untrained network is no candidate: an ablation that learns to do worse must show it.
         let mut trained = curve.iter().filter(|earlier| earlier.updates > 0);
         if trained.all(|earlier| point.penalised_cost() < earlier.penalised_cost()) {

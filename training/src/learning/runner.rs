@@ -4,7 +4,7 @@
 //! in between. A burst is long enough for queues to form.
 
 use iapetus_core::{
-    Backend, Capture, Feed, FeedError, Policy, Segment, Span, SystemModel, Topology,
+    Backend, BatteryOutlook, Capture, Feed, FeedError, Policy, Segment, Span, SystemModel, Topology,
 };
 use iapetus_runtime::{Observer, Simulation};
 use iapetus_scenarios::Scenario;
@@ -136,5 +136,9 @@ impl Feed for BurstFeed {
 
     fn look_ahead(&self) -> Span {
         self.feed.look_ahead()
+    }
+
+    fn battery_outlook(&self) -> BatteryOutlook {
+        self.feed.battery_outlook()
     }
 }

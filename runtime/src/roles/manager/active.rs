@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Action, Claim, Domain, Inference, Scheduled, Span, View};
+use iapetus_core::{Action, Claim, Coding, Domain, Inference, Scheduled, Span, View};
 use serde::{Deserialize, Serialize};
 
 use super::step::{Failure, StartedStep};
@@ -70,6 +70,9 @@ impl ActiveTask {
             used.wait += interval.start - data.accounted;
             used.compute += ready - interval.start;
             used.compute_j += battery_j;
+            // A backend that really codes says how many bytes that gave.
+            used.has_assumed_codec |= matches!(action, Action::Code(Coding::Encode(_)))
+                && data.payload.coded_bytes.is_none();
         }
         data.accounted = ready;
         let Claim { task, attempt } = order.claim;

@@ -2,22 +2,36 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Reason, Scheduled, SwarmId, View};
+use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, SwarmId, View};
 
 use super::{HeldPlan, ResourceManager, own_steps};
 use crate::key::Key;
-use crate::message::{CommitPhase, Message, Order, Timer};
+use crate::message::{CommitPhase, Message, Order, RouteTag, Timer};
 use crate::roles::Outbox;
+
+impl HeldPlan {
+    pub(super) fn new(order: Arc<Order>, phase: CommitPhase) -> Self {
+        Self { order, phase, is_unannounced: false, unnoticed: None, report: None }
+    }
+
+    fn require_route(&self, route: &RouteTag) -> Result<(), Reason> {
+        let conflict =
+            || Reason::new("conflict").with_detail("another route is held for the result");
+        self.order.takes(route).then_some(()).ok_or_else(conflict)
+    }
+}
 
 impl ResourceManager {
     pub(super) fn vote(
         &self,
         claim: Claim,
         leader: SwarmId,
+        route: RouteTag,
         vote: Result<CommitPhase, Reason>,
         out: &mut Outbox,
     ) {
-        out.send(Key::Leader(leader), Message::Vote { claim, voter: self.ledger.domain(), vote });
+        let voter = self.ledger.domain();
+        out.send(Key::Leader(leader), Message::Vote { claim, voter, vote, route });
     }
 
     /// Reserves this manager's part of `order` under a lease, unless it already has.
@@ -29,16 +43,8 @@ impl ResourceManager {
     ) -> Result<CommitPhase, Reason> {
         let claim = order.claim;
         if let Some(held) = self.held.get(&claim) {
-            // A leader that has crashed prices the plan again, and its result may then take another
-            // way down. Managers that followed different ones would lose track of the data.
-            let actions = |order: &Order| {
-                order.trajectory.steps.iter().map(|it| it.action.clone()).collect::<Vec<_>>()
-            };
-            if actions(&held.order) != actions(&order) {
-                return Err(
-                    Reason::new("conflict").with_detail("another route is held for the result")
-                );
-            }
+            // Managers that followed different routes would lose track of the data.
+            held.require_route(&order.route())?;
         } else {
             self.settle(view);
             self.check_service(&order, view, out)?;
@@ -47,17 +53,22 @@ impl ResourceManager {
             let reception = receptions.find(|step| Domain::Station(step.node) == domain);
             let steps = reception.iter().chain(own_steps(&order, domain, view));
             self.ledger.reserve(view.world(), view.model(), claim, steps)?;
-            self.held.insert(
-                claim,
-                HeldPlan { order, phase: CommitPhase::Prepared, unnoticed: None, report: None },
-            );
+            self.held.insert(claim, HeldPlan::new(order, CommitPhase::Prepared));
             out.wake(view.now() + self.config.protocol.lease(), Timer::Expiry(claim));
         }
         Ok(CommitPhase::Prepared)
     }
 
-    pub(super) fn confirm(&mut self, claim: Claim, view: &View) -> Result<CommitPhase, Reason> {
+    pub(super) fn confirm(
+        &mut self,
+        claim: Claim,
+        route: &RouteTag,
+        is_unannounced: bool,
+        view: &View,
+    ) -> Result<CommitPhase, Reason> {
         let held = self.held.get_mut(&claim).ok_or(Reason::new("lease_expired"))?;
+        held.require_route(route)?;
+        held.is_unannounced |= is_unannounced;
         let is_first_time = held.phase == CommitPhase::Prepared;
         held.phase = CommitPhase::Confirmed;
         let domain = self.ledger.domain();
@@ -69,6 +80,35 @@ impl ResourceManager {
             self.unpublished = true;
         }
         Ok(CommitPhase::Confirmed)
+    }
+
+    /// Books a station's part of a plan that has come down with its data. The satellite could not know
+    /// what else is booked here, so the steps take the first time that is free.
+    pub(super) fn adopt(&mut self, order: &Order, view: &View, out: &mut Outbox) {
+        let claim = order.claim;
+        if self.held.get(&claim).is_some_and(|held| held.phase == CommitPhase::Confirmed) {
+            return;
+        }
+        // An earlier request may have got through after all.
+        self.release(claim, view, out);
+        self.settle(view);
+        let (mut order, domain) = (order.clone(), self.ledger.domain());
+        let processor = self.ledger.nodes()[0].calendar(Resource::Processor);
+        let mut ready = view.now();
+        let is_own = |step: &&mut Scheduled| view.topology().domain_of(step.node) == domain;
+        for step in order.trajectory.steps.iter_mut().filter(is_own) {
+            let length = step.interval.length();
+            let start = processor.earliest(ready.max(step.interval.start), length);
+            step.interval = Interval::lasting(start, length);
+            ready = step.interval.end;
+        }
+        let steps = own_steps(&order, domain, view);
+        // A station has no battery or heat, so only a malformed order could be refused.
+        if self.ledger.reserve(view.world(), view.model(), claim, steps).is_err() {
+            return;
+        }
+        out.wake(self.config.protocol.end_of_life(&order.task), Timer::Expiry(claim));
+        self.held.insert(claim, HeldPlan::new(order.into(), CommitPhase::Confirmed));
     }
 
     /// Ends the lease of a part that was never confirmed. A confirmed one lasts until its end of life.

@@ -124,7 +124,10 @@ impl ResourceManager {
                 out.send(Key::Manager(other), Message::Abort(claim));
             }
         }
-        let keeps = survives && self.config.protocol.recovers() && view.now() < order.task.deadline;
+        let protocol = self.config.protocol;
+        let may_go_on = protocol.recovers()
+            || (protocol.takes_a_later_pass(&reason) && active.listener(view).is_some());
+        let keeps = survives && may_go_on && view.now() < order.task.deadline;
         self.report(
             &active,
             Err(reason),

@@ -59,6 +59,9 @@ struct HeldPlan {
     order: Arc<Order>,
     #[serde(rename = "stage")]
     phase: CommitPhase,
+    /// Whether the plan's station knows nothing of it, so that it has to go down with the data.
+    #[serde(default)]
+    is_unannounced: bool,
     /// A failure that has happened, but that nobody knows of yet.
     unnoticed: Option<(ActiveTask, Failure)>,
     /// The result, from the last step's end until the source has acknowledged it.
@@ -99,13 +102,13 @@ impl Role for ResourceManager {
         match message {
             Message::Prepare(order) => {
                 let claim = order.claim;
-                let leader = order.leader;
+                let (leader, route) = (order.leader, order.route());
                 let vote = self.prepare(order, view, out);
-                self.vote(claim, leader, vote, out);
+                self.vote(claim, leader, route, vote, out);
             }
-            Message::Confirm { claim, leader } => {
-                let vote = self.confirm(claim, view);
-                self.vote(claim, leader, vote, out);
+            Message::Confirm { claim, leader, route, is_unannounced } => {
+                let vote = self.confirm(claim, &route, is_unannounced, view);
+                self.vote(claim, leader, route, vote, out);
             }
             Message::Abort(claim) | Message::Reported(claim) => self.release(claim, view, out),
             Message::Handoff(data) => self.receive(data, view, out),
@@ -213,7 +216,10 @@ impl ResourceManager {
         self.held.get(&claim).is_some_and(is_ending) || self.execution.holds(claim)
     }
 
-    fn receive(&mut self, data: Box<TaskData>, view: &View, out: &mut Outbox) {
+    fn receive(&mut self, mut data: Box<TaskData>, view: &View, out: &mut Outbox) {
+        if let Some(order) = data.order.take() {
+            self.adopt(&order, view, out);
+        }
         let Some(HeldPlan { order, phase: CommitPhase::Confirmed, .. }) =
             self.held.get(&data.claim)
         else {
@@ -267,9 +273,13 @@ impl ResourceManager {
         }
         let here = self.ledger.domain();
         let next = view.topology().domain_of(active.step().node);
-        let ActiveTask { order, data } = active;
+        let ActiveTask { order, mut data } = active;
         if next == here && data.arrived <= view.now() {
             return self.receive(data, view, out);
+        }
+        let is_unannounced = self.held.get(&order.claim).is_some_and(|held| held.is_unannounced);
+        if is_unannounced && next != here && matches!(next, Domain::Station(_)) {
+            data.order = Some(order.clone());
         }
         if !order.managers(data.step, view).contains(&here) {
             self.held.remove(&order.claim);
@@ -279,7 +289,7 @@ impl ResourceManager {
 
     fn report(
         &mut self,
-        ActiveTask { data, .. }: &ActiveTask,
+        ActiveTask { order, data }: &ActiveTask,
         result: Result<Inference, Reason>,
         recovery_point: Option<RecoveryPoint>,
         view: &View,
@@ -289,9 +299,20 @@ impl ResourceManager {
         let Some(held) = self.held.get_mut(&claim) else { return };
         let finish = if result.is_ok() { accounted } else { view.now() };
         let reporter = self.ledger.domain();
-        held.report = Some(
-            Report { claim, reporter, finish, accounted, breakdown, result, recovery_point }.into(),
-        );
+        let delivered_to = result.is_ok().then(|| order.recovery_point(data.step).cursor.holder);
+        let may_go_on = recovery_point.is_some() || self.config.protocol.recovers();
+        let is_final = result.is_ok() || !may_go_on || view.now() >= order.task.deadline;
+        held.report = Some(Box::new(Report {
+            claim,
+            reporter,
+            finish,
+            accounted,
+            breakdown,
+            result,
+            delivered_to,
+            is_final,
+            recovery_point,
+        }));
         self.send_report(claim, view, out);
     }
 

@@ -11,7 +11,7 @@ use crate::hazards::{Outage, through};
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Order, TaskData, Transmission};
 use crate::processing::process;
-use crate::reasons::{BACKEND, DEADLINE};
+use crate::reasons::{BACKEND, DEADLINE, MISSED_CONTACT};
 use crate::roles::{Hardware, Outbox};
 use crate::{Hazards, Part};
 
@@ -170,7 +170,7 @@ pub(super) fn start_step(
         }
         ActionKind::Transfer { to, bytes } => {
             let bytes = data.payload.coded_bytes.unwrap_or(bytes);
-            let missed = Failure::recoverable("missed_contact");
+            let missed = Failure::recoverable(MISSED_CONTACT);
             let Some(mut transfer) = Transfer::start(step.node, to, bytes, hazards, view) else {
                 return Err(missed.into());
             };

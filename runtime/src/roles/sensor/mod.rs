@@ -46,7 +46,9 @@ impl Role for SensingSatellite {
             Message::Capture(capture) => self.release(OpenTask::new(*capture), view, out),
             Message::Planned { claim, index, plan } => self.collect(claim, index, plan, view, out),
             Message::Decided { claim, verdict } => self.decided(claim, verdict, view, out),
-            Message::Holding(claim) => self.probe_answered(claim),
+            Message::Holding(claim) | Message::OutOfTouch { claim, .. } => {
+                self.probe_answered(claim)
+            }
             Message::Report(report) => self.reported(*report, view, out),
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
             Message::Timer(Timer::Retry(claim)) => {
@@ -266,7 +268,8 @@ impl SensingSatellite {
         open.accounted = report.accounted;
         match report.result {
             Ok(inference) => {
-                let record = open.finished(report.finish, inference, view);
+                let mut record = open.finished(report.finish, inference, view);
+                record.delivered_to = report.delivered_to;
                 self.publish(&open, record, out);
             }
             Err(_) if report.finish > open.task.deadline => {
@@ -278,13 +281,15 @@ impl SensingSatellite {
 
     fn publish(&mut self, open: &OpenTask, record: TaskRecord, out: &mut Outbox) {
         if let Some(promised) = open.promised {
-            self.policy.ended(&open.task, Ending::new(promised, record.latency()));
+            let mut ending = Ending::new(promised, record.latency());
+            (ending.outcome, ending.battery_j) = (record.outcome, record.breakdown.battery_j());
+            self.policy.ended(&open.task, ending);
         }
         out.send(Key::Records, Message::Ended(record.into()));
     }
 }
 
-/// Refuses an empty list of candidates, and one that names a swarm that does not exist.
+/// Refuses an empty list of candidates, a swarm that does not exist, and a note that is too long.
 fn checked(candidates: Vec<Candidate>, view: &View) -> Result<Vec<Candidate>, Reason> {
     let swarms = view.topology().swarms().len();
     if let Some(Candidate { swarm, .. }) =
@@ -292,6 +297,11 @@ fn checked(candidates: Vec<Candidate>, view: &View) -> Result<Vec<Candidate>, Re
     {
         let detail =
             format!("a candidate names swarm {swarm}, but they are numbered below {swarms}");
+        return Err(Reason::new(Refusal::INVALID_PLAN).with_detail(detail));
+    }
+    let limit = Candidate::MAX_NOTE_BYTES;
+    if let Some(bytes) = candidates.iter().map(|it| it.note.len()).find(|&bytes| bytes > limit) {
+        let detail = format!("a candidate's note has {bytes} bytes, and the limit is {limit}");
         return Err(Reason::new(Refusal::INVALID_PLAN).with_detail(detail));
     }
     if candidates.is_empty() { Err(Reason::new("no_candidate")) } else { Ok(candidates) }

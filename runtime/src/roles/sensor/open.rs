@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Capture, Claim, Content, Inference, Payload, Plan, Reason, Refusal, Span, SwarmId,
-    Task, Time, View,
+    Candidate, Capture, Claim, Content, Inference, Outcome, Payload, Plan, Reason, Refusal, Span,
+    SwarmId, Task, Time, View,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;
 use crate::message::{CommittedPlan, Message, RecoveryPoint, TaskData};
 use crate::reasons::{BEHIND, DEADLINE};
-use crate::record::{Breakdown, Decision, Outcome, TaskRecord};
+use crate::record::{Breakdown, Decision, TaskRecord};
 use crate::roles::Outbox;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -107,6 +107,7 @@ impl OpenTask {
             accounted: self.accounted,
             breakdown: self.breakdown,
             inference: None,
+            order: None,
         };
         out.send(manager(self.task.source), Message::Handoff(data.into()));
     }

@@ -31,10 +31,11 @@ impl SensingSatellite {
         view: &View,
         out: &mut Outbox,
     ) {
+        let protocol = self.config.protocol;
+        let may_go_on = open.decision.recoveries < protocol.recoveries
+            || (protocol.takes_a_later_pass(&reason) && recovery_point.is_some());
         // A backend that has refused a task would only refuse it again.
-        let is_worth_it = open.decision.recoveries < self.config.protocol.recoveries
-            && view.now() < open.task.deadline
-            && reason.code != BACKEND;
+        let is_worth_it = may_go_on && view.now() < open.task.deadline && reason.code != BACKEND;
         open.last_failure = Some((reason.clone(), recovery_point));
         if !is_worth_it {
             return self.publish(&open, open.abandoned(reason), out);
@@ -118,7 +119,7 @@ impl SensingSatellite {
         self.open.insert(claim.task, open);
     }
 
-    /// A manager has answered a probe.
+    /// A manager has answered a probe, or is a station whose silence says nothing, since it is out of touch.
     pub(super) fn probe_answered(&mut self, claim: Claim) {
         let current = self.open.get_mut(&claim.task).filter(|open| open.claim() == claim);
         if let Some(OpenTask { phase: TaskPhase::Running { unanswered, .. }, .. }) = current {

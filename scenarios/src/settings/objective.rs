@@ -1,0 +1,61 @@
+//! The `[objective]` table, and the energy reference of tasks that are larger than the paper's.
+
+use iapetus_core::{CostModel, Ingress, ModelShape, Objective};
+use serde::{Deserialize, Serialize};
+
+use super::Scenario;
+use super::sections::{Dataset, section};
+
+section! {
+    /// The `[objective]` table.
+    ObjectiveSettings {
+        /// The weight of latency (ω_D).
+        latency: f64 = Objective::default().latency,
+        /// The weight of battery draw (ω_E).
+        energy: f64 = Objective::default().energy,
+        /// The weight of quality loss (ω_A).
+        quality: f64 = Objective::default().quality,
+        /// The battery draw that counts as much as a whole deadline of latency (E_ref), for every task.
+        /// Without it, each task has the paper's, times how much larger it is than the paper's tasks.
+        energy_ref_j: Option<f64> = None,
+    }
+}
+
+impl Scenario {
+    /// The weights of the cost, with the reference of a task that has these `costs`.
+    pub(crate) fn objective_for(&self, costs: &CostModel) -> Objective {
+        let ObjectiveSettings { latency, energy, quality, energy_ref_j } = self.objective;
+        let mut objective = Objective::default();
+        (objective.latency, objective.energy, objective.quality) = (latency, energy, quality);
+        objective.energy_ref_j = energy_ref_j.unwrap_or(objective.energy_ref_j * self.size(costs));
+        objective
+    }
+
+    /// Whether the settings give any task a reference that has grown beyond the paper's.
+    #[doc(hidden)]
+    pub fn has_grown_energy_ref(&self) -> bool {
+        let is_large = |it: &Scenario| it.size(&it.cost_model(&it.batch())) > 1.0;
+        self.objective.energy_ref_j.is_none()
+            && self.task_models().iter().any(|model| is_large(&model.scenario))
+    }
+
+    /// How many times as large as the paper's largest a task is, and at least 1. Sending takes energy by
+    /// the byte and computing by the multiply-accumulate, so the larger of those two ratios counts.
+    fn size(&self, costs: &CostModel) -> f64 {
+        // The paper's largest task is the same by both measures: ViT-H on a batch of RESISC45.
+        let images = Dataset::Resisc45.images();
+        let paper_bytes = u64::from(images) * Dataset::Resisc45.side_px().pow(2) * 3;
+        let paper_work = ModelShape::VIT_H14.dense_macs() * f64::from(images);
+
+        // Images count as they are captured, so that resizing them first does not change the scale.
+        let is_modelled = self.measured.model_dir.is_none() && !self.measured.has_records();
+        let bytes = match costs.ingress {
+            Ingress::Resized if is_modelled => {
+                u64::from(costs.images) * self.batch().raw_pixels * 3
+            }
+            _ => costs.input_bytes,
+        };
+        let work = costs.shape.dense_macs() * f64::from(costs.images);
+        (bytes as f64 / paper_bytes as f64).max(work / paper_work).max(1.0)
+    }
+}
