@@ -1,8 +1,8 @@
 //! Plugins of every kind, some of which misbehave, for the tests to run as a program.
 
 use iapetus::{
-    Backend, BackendError, Candidate, CompressionMethod, Computed, CostTable, Estimate, Job, Mode,
-    Payload, Plan, Policy, Reason, Registry, Span, Staged, Task, View,
+    Backend, BackendError, Candidate, CompressionMethod, Computed, CostTable, Ending, Estimate,
+    Job, Mode, Payload, Plan, Policy, Reason, Registry, Span, Staged, Task, View,
 };
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +12,8 @@ struct Unruly {
     vice: String,
     #[serde(skip)]
     seen: u16,
+    #[serde(skip)]
+    has_heard: bool,
 }
 
 impl Policy for Unruly {
@@ -26,9 +28,14 @@ impl Policy for Unruly {
             "nonsense" => return Ok(Plan::new()),
             "clock" => std::time::UNIX_EPOCH.elapsed().unwrap().subsec_micros() as u16 % 7,
             "forgetful" => self.seen % 7,
+            "deaf" if self.has_heard => 2,
             _ => 6,
         };
         Ok(Plan::new().compute(task.source, view.costs().shape.schedule(|_| remove)))
+    }
+
+    fn ended(&mut self, _: &Task, _: Ending) {
+        self.has_heard = true;
     }
 }
 

@@ -1,5 +1,7 @@
 //! Plugins in Rust, through a program that has them, and the commands that judge a policy.
 
+mod feedback;
+
 use iapetus::{Experiment, Registry, Scenario, Statistics};
 
 use crate::command_line::{SMALL, Shell};
@@ -69,7 +71,7 @@ fn backends_and_compression_methods_register_with_settings_of_their_own() {
 fn check_policy_passes_a_sound_policy_and_finds_each_vice() {
     let (shell, check) = (unruly(), format!("check-policy {SMALL} --policy"));
     let sound = shell.succeed(&format!("{check} greedy"));
-    assert_eq!(sound.matches(" ok ").count(), 14, "{sound}");
+    assert_eq!(sound.matches(" ok ").count(), 15, "{sound}");
     for (vice, failing) in
         [("nonsense", "valid plans"), ("clock", "repeatable"), ("forgetful", "resumable")]
     {

@@ -46,7 +46,30 @@ fn a_policy_with_every_stage_and_question_conforms() {
     let curious = ours("curious", "python/tests");
     let output =
         Shell::new().succeed(&format!("check-policy {SMALL} --set workload.rate=1 {curious}"));
-    assert_eq!(output.matches(" ok ").count(), 14, "{output}");
+    assert_eq!(output.matches(" ok ").count(), 15, "{output}");
+}
+
+#[test]
+fn a_bandit_learns_through_notes_and_one_without_them_fails_its_check() {
+    let (shell, world) = (Shell::new(), format!("{SMALL} --set workload.rate=1"));
+    shell.succeed(&format!("run {world} {} --out out", ours("bandit", "examples/python")));
+    let outcomes = column(&shell, "out/tasks.csv", "outcome");
+    let misses = |tasks: &[String]| tasks.iter().filter(|it| *it == "low_quality").count();
+    assert!(misses(&outcomes[..20]) > 0 && misses(&outcomes[20..]) <= 2, "{outcomes:?}");
+
+    let sound = std::fs::read_to_string(shipped("examples/python/bandit.py")).unwrap();
+    let own_counts = "max(it for it in REMOVALS if it == 0 or not self.misses[it])";
+    shell.write(
+        "deaf.py",
+        sound.replace("schedule(candidate.note)", &format!("schedule({own_counts})")),
+    );
+    for (policy, verdict) in
+        [(ours("bandit", "examples/python"), " ok "), (policy("deaf", "deaf.py"), "FAILED")]
+    {
+        let (_, output, errors) = shell.run(&format!("check-policy {world} {policy}"));
+        let line = output.lines().find(|line| line.contains("feedback"));
+        assert!(line.is_some_and(|line| line.contains(verdict)), "{output}{errors}");
+    }
 }
 
 #[test]
@@ -67,6 +90,8 @@ fn a_policy_that_raises_hangs_dies_or_makes_no_sense_is_named_and_results_are_ke
         ("__import__('os')._exit(3)", "its process ended with exit status: 3"),
         ("return 'soon'", "a Plan is needed, not 'soon'"),
         ("return Plan().send(-1)", "`plan` for task 5: it sent something unusable"),
+        ("return Plan(({'kind': 'wait', 'until_s': 1, 'node': 2},))", "unknown field `node`"),
+        ("view.price(Plan(({'kind': 'transfer', 'to': 1, 'keep': 0.5},)))", "unknown field `keep`"),
         ("return Plan().send('P00S00')", "cannot be interpreted as an integer\n  File"),
         ("view.node(9999)", "there is no node 9999"),
     ] {

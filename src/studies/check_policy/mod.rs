@@ -1,0 +1,305 @@
+//! Checks that a policy makes valid plans, is repeatable, gets its feedback, bears edge cases, and
+//! decides in time.
+
+mod feedback;
+
+use std::io;
+use std::time::Duration;
+
+use iapetus_runtime::Snapshot;
+use iapetus_scenarios::counted;
+
+use crate::experiment::run_error;
+use crate::{
+    Error, Experiment, Flow, Observer, Registry, Scenario, Statistics, TaskId, TaskRecord, Time,
+    View,
+};
+
+/// Each is a name, and what it changes in the scenario. A policy may reject every task of one, but
+/// it must not fail, hang or propose a plan that could never be valid.
+const EDGE_CASES: [(&str, &[&str]); 10] = [
+    (
+        "one satellite",
+        &[
+            "constellation.elements=",
+            "faults.events=[]",
+            "constellation.planes=1",
+            "constellation.per_plane=1",
+            "constellation.phasing=0",
+            "sources.names=[]",
+            "workload.sources=1",
+        ],
+    ),
+    (
+        "one plane",
+        &[
+            "constellation.elements=",
+            "faults.events=[]",
+            "constellation.planes=1",
+            "constellation.per_plane=12",
+            "constellation.phasing=0",
+            "sources.names=[]",
+            "workload.sources=1",
+        ],
+    ),
+    ("no station in sight", &["ground.min_elevation_deg=90"]),
+    ("no time at all", &["workload.deadline_s=0.01"]),
+    ("empty batteries", &["power.initial_charge=0.2", "power.reserve=0.2"]),
+    ("perfect quality", &["workload.quality_target=1"]),
+    ("overload", &["workload.rate=40", "time.horizon_s=5"]),
+    ("resized ingress", &["workload.ingress=resized"]),
+    (
+        "crowds and delay",
+        &[
+            "sources.names=[]",
+            "workload.sources=4",
+            "time.horizon_s=10",
+            "faults.control_delay_s=0.02",
+            "faults.control_loss=0.05",
+        ],
+    ),
+    (
+        "faults and recovery",
+        &[
+            "links.fluctuation=true",
+            "faults.satellites_down=0.2",
+            "faults.outage_s=4",
+            "recovery.enabled=true",
+        ],
+    ),
+];
+/// Three sources take their turn in that time, so that some are likely to be in eclipse.
+const SHORT_RUN: [&str; 2] = ["time.horizon_s=30", "sources.phase_s=10"];
+/// When the snapshot is taken from which a run must be able to go on.
+const SNAPSHOT_AT_S: f64 = 15.0;
+/// Enough for a learner to have tried its choices, and to begin to prefer one.
+const FEEDBACK_TASKS: u64 = 300;
+
+/// The outcome of one check, with a line that explains it.
+pub(crate) enum Verdict {
+    Passed(String),
+    Failed(String),
+    NotRun(String),
+}
+
+pub(crate) struct PolicyChecker<'a> {
+    scenario: Scenario,
+    /// The same with its own horizon and turns of sources, since a mission's tasks may take hours to end.
+    uncut: Scenario,
+    registry: &'a Registry,
+    /// How long the policy may take over one call, and what to do if it takes longer.
+    timeout: Duration,
+    on_hang: fn(Error),
+}
+
+/// Keeps every record, and a snapshot from part of the way.
+#[derive(Default)]
+struct Recording {
+    records: Vec<TaskRecord>,
+    statistics: Statistics,
+    save_at: Option<Time>,
+    /// The snapshot, after the number of records that came before it.
+    saved: Option<(usize, Snapshot)>,
+    /// No more tasks than this are released.
+    most_tasks: Option<u64>,
+    released: u64,
+    /// Whether a task has been released after an admitted one had ended.
+    has_feedback: bool,
+}
+
+/// A run, or what the policy did to break it off.
+type Attempt = Result<Recording, String>;
+
+impl<'a> PolicyChecker<'a> {
+    /// For the policy of `scenario`, on short runs of that scenario.
+    pub(crate) fn new(
+        scenario: &Scenario,
+        registry: &'a Registry,
+        timeout: Duration,
+        on_hang: fn(Error),
+    ) -> Result<Self, Error> {
+        let mut uncut = scenario.clone();
+        let mut scenario = scenario.with(&SHORT_RUN)?;
+        registry.resolve(&mut scenario)?;
+        registry.resolve(&mut uncut)?;
+        Ok(Self { scenario, uncut, registry, timeout, on_hang })
+    }
+
+    pub(crate) fn policy(&self) -> &str {
+        &self.scenario.policy
+    }
+
+    /// Gives `report` the name and verdict of each check as it ends. Fails if any of them has.
+    pub(crate) fn check_all(
+        &self,
+        mut report: impl FnMut(&str, Verdict) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut failures = 0;
+        let mut record = |name: &str, verdict: Verdict| {
+            failures += usize::from(matches!(verdict, Verdict::Failed(_)));
+            report(name, verdict)
+        };
+        let save_at = Some(Time::from_secs(SNAPSHOT_AT_S));
+        match self.run(&self.scenario, Recording { save_at, ..Recording::default() }, None)? {
+            Ok(first) => {
+                record("valid plans", has_valid_plans(&first))?;
+                let repeatable = self.is_repeatable(&first)?;
+                let is_repeatable = matches!(repeatable, Verdict::Passed(_));
+                record("repeatable", repeatable)?;
+                record("resumable", self.is_resumable(&first)?)?;
+                let feedback = match is_repeatable {
+                    true => self.gets_its_feedback()?,
+                    false => Verdict::NotRun("it compares two runs, so they must repeat".into()),
+                };
+                record("feedback", feedback)?;
+                let rate = self.scenario.workload.rate;
+                record("decision time", decides_in_time(&first.statistics, rate))?;
+            }
+            Err(problem) => record("valid plans", Verdict::Failed(problem))?,
+        }
+        for (name, changes) in EDGE_CASES {
+            record(name, self.bears_edge_case(changes))?;
+        }
+        if failures == 0 {
+            return Ok(());
+        }
+        let checks = counted(failures, "check");
+        Err(Error::Failed(format!("policy `{}` failed {checks}", self.policy())))
+    }
+
+    fn is_repeatable(&self, first: &Recording) -> Result<Verdict, Error> {
+        let again = self.run(&self.scenario, Recording::default(), None)?;
+        let hint = "does it read a clock, or draw unseeded random numbers?";
+        Ok(again.map_or_else(Verdict::Failed, |again| same(&first.records, &again.records, hint)))
+    }
+
+    fn is_resumable(&self, first: &Recording) -> Result<Verdict, Error> {
+        let Some((done, snapshot)) = &first.saved else {
+            return Ok(Verdict::NotRun(format!("no task is released after {SNAPSHOT_AT_S} s")));
+        };
+        let rest = self.run(&self.scenario, Recording::default(), Some(snapshot))?;
+        let hint = "do `save` and `restore` cover all that it remembers?";
+        let expected = &first.records[*done..];
+        Ok(rest.map_or_else(Verdict::Failed, |rest| same(expected, &rest.records, hint)))
+    }
+
+    fn gets_its_feedback(&self) -> Result<Verdict, Error> {
+        let run = |hear_endings| {
+            let mut experiment = Experiment::new(self.uncut.clone(), self.registry)?;
+            feedback::plan_with_twins(&mut experiment, hear_endings);
+            let recording = Recording { most_tasks: Some(FEEDBACK_TASKS), ..Recording::default() };
+            self.run_experiment(experiment, recording, None)
+        };
+        let (deaf, hearing) = match (run(false)?, run(true)?) {
+            (Ok(deaf), Ok(hearing)) => (deaf, hearing),
+            (Err(problem), _) | (_, Err(problem)) => return Ok(Verdict::Failed(problem)),
+        };
+        Ok(if !deaf.has_feedback {
+            Verdict::NotRun("no task is released after an admitted one has ended".into())
+        } else if deaf.records == hearing.records {
+            Verdict::Passed("`plan` counts on nothing that only `ended` is told".into())
+        } else {
+            let problem = "`plan` would decide otherwise if it saw what `ended` has learnt, but it never \
+                           does: it runs on a leader's instance, and `ended` on the source's. Send \
+                           that along from `screen`, in the candidate's note";
+            Verdict::Failed(problem.into())
+        })
+    }
+
+    fn bears_edge_case(&self, changes: &[&str]) -> Verdict {
+        let scenario = match self.scenario.with(changes).and_then(|edge| edge.build().map(|_| edge))
+        {
+            Ok(scenario) => scenario,
+            Err(error) => return Verdict::NotRun(error.to_string()),
+        };
+        match self.run(&scenario, Recording::default(), None) {
+            Ok(Ok(run)) => has_valid_plans(&run),
+            Ok(Err(problem)) => Verdict::Failed(problem),
+            Err(error) => Verdict::Failed(error.to_string()),
+        }
+    }
+
+    /// An error means that the run could not be set up.
+    fn run(
+        &self,
+        scenario: &Scenario,
+        recording: Recording,
+        from: Option<&Snapshot>,
+    ) -> Result<Attempt, Error> {
+        self.run_experiment(Experiment::new(scenario.clone(), self.registry)?, recording, from)
+    }
+
+    fn run_experiment(
+        &self,
+        mut experiment: Experiment,
+        recording: Recording,
+        from: Option<&Snapshot>,
+    ) -> Result<Attempt, Error> {
+        let scenario = experiment.scenario().clone();
+        let _guard = experiment.add_watchdog(self.timeout).start(self.on_hang);
+        let finished = match from {
+            Some(snapshot) => experiment.simulation().resuming(snapshot)?.run(recording),
+            None => experiment.run(recording),
+        };
+        Ok(match finished.result {
+            Ok(_) => Ok(finished.observer),
+            Err(error) => Err(run_error(&scenario, error).to_string()),
+        })
+    }
+}
+
+fn has_valid_plans(run: &Recording) -> Verdict {
+    let mut mistakes =
+        run.records.iter().filter_map(|it| Some((it.task, it.decision.invalid.as_ref()?)));
+    let Statistics { released, admitted, accomplished, .. } = run.statistics;
+    match mistakes.next() {
+        Some((task, reason)) => Verdict::Failed(format!("task {task}: {}", reason.detail)),
+        None => Verdict::Passed(format!(
+            "{released} tasks, {admitted} admitted, {accomplished} accomplished"
+        )),
+    }
+}
+
+fn same(first: &[TaskRecord], second: &[TaskRecord], hint: &str) -> Verdict {
+    match first.iter().zip(second).find(|(first, second)| first != second) {
+        Some((record, _)) => {
+            Verdict::Failed(format!("task {} came out otherwise; {hint}", record.task))
+        }
+        None => Verdict::Passed(format!("{} records are the same", first.len())),
+    }
+}
+
+/// A source must decide a task before its next, or a deployment falls ever further behind.
+fn decides_in_time(statistics: &Statistics, rate: f64) -> Verdict {
+    let (times, gap_ms) = (&statistics.decision_ms, 1e3 / rate);
+    let [mean, p95] = [times.mean(), times.quantile(0.95)].map(Option::unwrap_or_default);
+    let text =
+        format!("{mean:.2} ms mean, {p95:.2} ms P95 (measured); tasks are {gap_ms:.0} ms apart");
+    if mean <= gap_ms { Verdict::Passed(text) } else { Verdict::Failed(text) }
+}
+
+impl Observer for Recording {
+    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
+        self.statistics.add(&record, deciding);
+        self.records.push(record);
+        Ok(())
+    }
+
+    fn released(&mut self, _: TaskId) {
+        self.released += 1;
+        self.has_feedback |= self.statistics.admitted > 0;
+    }
+
+    fn pulse(&mut self, view: &View) -> io::Result<Flow> {
+        if self.most_tasks.is_some_and(|most| self.released >= most) {
+            return Ok(Flow::Close);
+        }
+        let is_due = self.save_at.take_if(|&mut time| view.now() >= time).is_some();
+        Ok(if is_due { Flow::Save } else { Flow::Continue })
+    }
+
+    fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {
+        self.saved = Some((self.records.len(), snapshot));
+        Ok(())
+    }
+}
