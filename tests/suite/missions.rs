@@ -1,5 +1,7 @@
 //! Shells, targets, link budgets and the `earth-observation` preset, as a user meets them.
 
+mod without_links;
+
 use std::f64::consts::PI;
 
 use iapetus::{Experiment, Outcome, Registry, Scenario};
