@@ -1,30 +1,39 @@
+# iapetus_run_active is 0 while a process waits for its run, and once that has ended. A process that
+# ends properly waits to be scraped once more, so only one that has failed leaves a 1 behind.
 groups:
   - name: iapetus
     rules:
       - alert: IapetusProcessDown
-        # A target that was never up is not in use. IapetusHostSilent covers a host that should be.
-        expr: up{job="iapetus"} == 0 and max_over_time(up{job="iapetus"}[1w]) == 1
+        expr: up{job="iapetus"} == 0 and on (job, instance) last_over_time(iapetus_run_active[1w]) == 1
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot be scraped."
+          summary: "{{ $labels.instance }} was in a run, and cannot be scraped."
 
       - alert: IapetusHostSilent
-        expr: iapetus_fabric_peer_up == 0
+        expr: |
+          iapetus_fabric_peer_up == 0
+            and on (job, instance) iapetus_run_time_seconds
+            unless on (job, instance) iapetus_run_active == 0
         for: 30s
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} does not hear host {{ $labels.peer }}."
 
       - alert: IapetusRunStalled
-        expr: changes(iapetus_run_time_seconds[5m]) == 0
+        # The run's time also stands still between two tasks, but then the pulses go on.
+        expr: |
+          changes(iapetus_run_time_seconds[5m]) == 0
+            and on (job, instance) iapetus_run_time_seconds
+            unless on (job, instance) increase(iapetus_run_pulses_total[5m]) > 0
+            unless on (job, instance) iapetus_run_active == 0
         for: 5m
         labels: { severity: critical }
         annotations:
           summary: "The run's time on {{ $labels.instance }} has stopped."
 
       - alert: IapetusBehindRealTime
-        expr: iapetus_clock_lag_seconds > 0.5
+        expr: iapetus_clock_lag_seconds > 0.5 unless on (job, instance) iapetus_run_active == 0
         for: 1m
         labels: { severity: warning }
         annotations:
@@ -40,7 +49,7 @@ groups:
           summary: "Over a fifth of the tasks of {{ $labels.instance }} are not accomplished."
 
       - alert: IapetusBatteryLow
-        expr: iapetus_battery_charge_ratio{statistic="min"} < 0.25
+        expr: iapetus_battery_charge_ratio{statistic="min"} < 0.25 unless on (job, instance) iapetus_run_active == 0
         for: 5m
         labels: { severity: warning }
         annotations:

@@ -29,9 +29,10 @@ jobs:
 
       # The setup scripts install Debian's packages, and Ubuntu's `chromium` is only a stub for a snap.
       # The container is started by hand, since a job's own `container` could not free the host's disk.
+      # It is privileged, since the chaos test makes network namespaces and TAP devices.
       - name: Test and lint
         run: |
-          docker run --rm --init --shm-size 1g --volume "$PWD:/iapetus" --workdir /iapetus \
+          docker run --rm --init --privileged --shm-size 1g --volume "$PWD:/iapetus" --workdir /iapetus \
             --env CARGO_INCREMENTAL=0 --env PIP_NO_CACHE_DIR=1 --env DEBIAN_FRONTEND=noninteractive \
             rust:1.95-bookworm bash -euc '
               apt-get update -qq

@@ -50,7 +50,8 @@ pub use distribution::Distribution;
 pub use error::{PluginKind, RunError};
 pub use hazards::{Churn, Hazards, LinkStates, Part, Partition};
 pub use host::{
-    Compute, Contact, Destination, Host, HostId, InboxSender, Network, Placement, Shipment,
+    Compute, Contact, Destination, Host, HostId, HostRecord, InboxSender, LAG_ALLOWANCE, Network,
+    Placement, RecordedSteps, Roster, Shipment,
 };
 pub use iapetus_core::Outcome;
 pub use observer::{Flow, Observer};

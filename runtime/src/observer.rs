@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use iapetus_core::{TaskId, Time, View};
 
-use crate::{Snapshot, StepRecord, TaskRecord};
+use crate::{Roster, Snapshot, StepRecord, TaskRecord};
 
 /// What an [`Observer`] wants of the run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +32,12 @@ pub trait Observer {
 
     /// A step has ended.
     fn step(&mut self, _record: StepRecord) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// How the hosts of a deployment have fared so far. The last call says which were lost.
+    #[doc(hidden)]
+    fn roster(&mut self, _roster: Roster) -> io::Result<()> {
         Ok(())
     }
 

@@ -22,6 +22,8 @@ const TEMPERATURE: &str = "iapetus_processor_temperature_celsius";
 const QUEUE: &str = "iapetus_swarm_queue_tasks";
 const DEPLETION: &str = "iapetus_swarm_depletion_ratio";
 const TIME: &str = "iapetus_run_time_seconds";
+const ACTIVE: &str = "iapetus_run_active";
+const PULSES: &str = "iapetus_run_pulses_total";
 const LAG: &str = "iapetus_clock_lag_seconds";
 const DROPPED: &str = "iapetus_fabric_dropped_total";
 
@@ -127,6 +129,10 @@ impl Telemetry {
         describe_gauge!(QUEUE, "Swarms' virtual workload queues (Q), in dense tasks.");
         describe_gauge!(DEPLETION, "Swarms' virtual battery deficits (Z).");
         describe_gauge!(TIME, "The time in the run.");
+        describe_counter!(
+            PULSES,
+            "Times that the run has released a task or waited for its clock."
+        );
         describe_gauge!(
             LAG,
             "The furthest that events fell behind the wall clock in the last second."
@@ -137,6 +143,15 @@ impl Telemetry {
         }
         let own = topology.domains().filter(|&domain| is_own(domain)).collect();
         Self { topology, own, reasons: BTreeSet::new(), sampled: None }
+    }
+
+    /// Says whether the process is in a run, and neither waits for one nor has seen one to its end.
+    pub fn set_active(is_active: bool) {
+        describe_gauge!(
+            ACTIVE,
+            "Whether the process is in a run: 0 before its start and after its end."
+        );
+        gauge!(ACTIVE).set(u8::from(is_active));
     }
 
     /// Counts a task.
@@ -171,8 +186,10 @@ impl Telemetry {
         histogram!(STEP_DRAW, "resource" => resource).record(record.battery_j);
     }
 
-    /// Sets the gauges, unless that was done a moment ago.
+    /// Shows that the run is alive, though its time stands still between two events. Also sets the
+    /// gauges, unless that was done a moment ago.
     pub fn pulse(&mut self, view: &View) {
+        counter!(PULSES).increment(1);
         if self.sampled.is_none_or(|sampled| sampled.elapsed() >= SAMPLE_EVERY) {
             self.sample(view);
         }

@@ -54,12 +54,13 @@ pub(super) fn run_to_end(
 ) -> Result<(), Error> {
     let interrupt = Interrupt::catch()?;
     let bar = RunBar::new(run.scenario(), interrupt.clone());
+    exporter.iter().for_each(Exporter::begin_run);
     let report = run.run(bar, move |report| show(report).unwrap_or_else(exit_with));
     let broke_off = report.run.is_err();
     let shown = show(report);
     interrupt.release();
     if let Some(exporter) = exporter.filter(|_| !broke_off) {
-        exporter.linger();
+        exporter.end_run();
     }
     shown
 }

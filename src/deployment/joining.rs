@@ -42,6 +42,7 @@ impl JoinRequest {
             )));
         }
         let wiring = SessionConfig::new(layout.route(scenario)?, security)?;
+        wiring.require_holder(host)?;
         let settings = &scenario.deployment;
         let mut membership = Membership::new(&settings.name, layout.hosts.clone(), layout.here);
         membership.speed = settings.speed;

@@ -55,7 +55,7 @@ impl Node {
         let (scenario, output) = (experiment.scenario().clone(), request.output.clone());
         let watchdog = experiment.add_watchdog(timeout);
         let mut recorder = Recorder::new(&experiment, started, |domain| placement.is_here(domain))?;
-        recorder.mark_deployed(request.is_coordinator());
+        recorder.mark_deployed(request.is_coordinator().then_some(&request.layout.hosts));
         let folder = match output {
             Some(output) if resumes && SavedJournal::is_in(&output.folder) => {
                 let folder = Folder::reopen(&output.folder)?;
@@ -85,7 +85,11 @@ impl Node {
             Host::new(topology.clone(), model.clone(), feed, policy, compute, placement, lead)?
                 .with_protocol(protocol)
                 .with_hazards(hazards)
-                .resuming(recorder.recorded_so_far());
+                .resuming(
+                    recorder.recorded_so_far(),
+                    recorder.hosts.steps.clone(),
+                    recorder.hosts.roster.clone(),
+                );
         let mesh = request.join(host.inbox_sender())?;
 
         if let Some(folder) = folder {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use iapetus_core::TaskId;
-use iapetus_runtime::{Flow, Simulation, Snapshot};
+use iapetus_runtime::{Flow, Roster, Simulation, Snapshot};
 
 use super::recorder::{Recorder, RunMonitor, RunReport};
 use super::watchdog::Watchdog;
@@ -192,6 +192,10 @@ impl Observer for SharedRecorder {
 
     fn step(&mut self, record: StepRecord) -> io::Result<()> {
         self.with(|recorder| recorder.step(record))
+    }
+
+    fn roster(&mut self, roster: Roster) -> io::Result<()> {
+        self.with(|recorder| recorder.roster(roster))
     }
 
     fn pulse(&mut self, view: &View) -> io::Result<Flow> {

@@ -1,5 +1,6 @@
 //! The observer that keeps a run's results: statistics, files, metrics and checkpoints.
 
+mod hosts;
 mod journalling;
 
 use std::borrow::Cow;
@@ -7,9 +8,10 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use iapetus_core::{Domain, TaskId, Time, Topology, View};
-use iapetus_runtime::{ControlTraffic, Flow, Snapshot, TaskTotals, Telemetry};
+use iapetus_runtime::{ControlTraffic, Flow, Roster, Snapshot, TaskTotals, Telemetry};
 use iapetus_scenarios::counted;
 
+use self::hosts::DeployedHosts;
 use self::journalling::Journalling;
 use super::Experiment;
 use crate::results::{
@@ -56,7 +58,7 @@ pub(crate) struct Recorder {
     topology: Topology,
     identity: Identity,
     sources: Sources,
-    is_deployed: bool,
+    pub(crate) hosts: DeployedHosts,
     started: Instant,
     /// The wall-clock time that earlier processes spent on this run.
     earlier: Duration,
@@ -101,7 +103,7 @@ impl Recorder {
             topology: topology.clone(),
             identity: experiment.identity.clone(),
             sources: experiment.sources,
-            is_deployed: false,
+            hosts: DeployedHosts::default(),
             started,
             earlier: Duration::ZERO,
             tally: Tally::default(),
@@ -119,10 +121,11 @@ impl Recorder {
         })
     }
 
+    /// For a host of a deployment. The coordinator gives the names of all `hosts`.
     #[cfg(feature = "zenoh")]
-    pub(crate) fn mark_deployed(&mut self, is_coordinator: bool) {
-        self.totals.take_if(|_| !is_coordinator);
-        self.is_deployed = true;
+    pub(crate) fn mark_deployed(&mut self, hosts: Option<&[String]>) {
+        self.totals.take_if(|_| hosts.is_none());
+        self.hosts.names = hosts.unwrap_or_default().to_vec();
     }
 
     pub(crate) fn write_to(&mut self, folder: Folder, tables: Tables) {
@@ -160,7 +163,8 @@ impl Recorder {
         let journalled = self.shorten_journal();
         let (wall, validity) = (self.wall_time(), self.validity(cut_short));
         let (scenario, topology, tally) = (&self.scenario, &self.topology, &self.tally);
-        let complete = ending.is_ok() && !cut_short;
+        let has_ended = ending.is_ok() && !cut_short;
+        let complete = has_ended && self.hosts.require_all().is_ok();
         let mut summary =
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
         summary.files = files_in(&self.identity, scenario);
@@ -170,8 +174,8 @@ impl Recorder {
         if let Some(traffic) = self.control {
             summary.add_control(traffic);
         }
-        if self.is_deployed {
-            summary.mark_deployed(scenario);
+        if self.hosts.is_coordinating() {
+            summary.mark_deployed(scenario, &self.hosts.by_name());
         }
         let files = self.files.map(|(folder, tables)| {
             journalled?;
@@ -179,7 +183,7 @@ impl Recorder {
             write_fairness(&folder, scenario, topology, &tally.statistics)?;
             tally.scene.write(&folder, topology)?;
             summary.write(&folder)?;
-            if complete {
+            if has_ended {
                 Checkpoint::discard(&folder).and(Journal::discard(&folder))
             } else {
                 Ok(())
@@ -192,6 +196,7 @@ impl Recorder {
     }
 
     fn validity(&self, cut_short: bool) -> Result<(), Error> {
+        self.hosts.require_all()?;
         if let Some(first) = &self.tally.mistake {
             let policy = &self.scenario.policy;
             let tasks = counted(self.tally.statistics.invalid_plans, "task");
@@ -264,6 +269,9 @@ impl Observer for Recorder {
 
     fn step(&mut self, record: StepRecord) -> io::Result<()> {
         self.note(&JournalEntry::Step(Cow::Borrowed(&record)))?;
+        if self.hosts.is_coordinating() {
+            self.hosts.steps.insert(&record);
+        }
         if let Some(telemetry) = &self.telemetry {
             telemetry.step(&record);
         }
@@ -271,6 +279,15 @@ impl Observer for Recorder {
         let Some((_, tables)) = &mut self.files else { return Ok(()) };
         self.tally.scene.step(&record);
         tables.step(&record)
+    }
+
+    fn roster(&mut self, roster: Roster) -> io::Result<()> {
+        if roster != self.hosts.roster {
+            self.note(&JournalEntry::Roster(Cow::Borrowed(&roster)))?;
+            self.hosts.steps.settle(roster.settled_tasks);
+            self.hosts.roster = roster;
+        }
+        Ok(())
     }
 
     fn pulse(&mut self, view: &View) -> io::Result<Flow> {

@@ -13,6 +13,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::Duration;
 
 use iapetus_core::Time;
+use iapetus_runtime::{RecordedSteps, Roster};
 use serde::{Deserialize, Serialize};
 
 use super::atomic_file::AtomicFile;
@@ -38,6 +39,10 @@ pub(crate) struct JournalStart<'a> {
     pub(crate) elapsed: Duration,
     pub(crate) tally: Cow<'a, Tally>,
     pub(crate) tables: Bookmark,
+    #[serde(default)]
+    pub(crate) roster: Roster,
+    #[serde(default)]
+    pub(crate) steps: RecordedSteps,
 }
 
 /// One thing that has happened since.
@@ -47,6 +52,7 @@ pub(crate) enum JournalEntry<'a> {
     Task { record: Cow<'a, TaskRecord>, deciding: Duration },
     Step(Cow<'a, StepRecord>),
     Progress { time: Time, elapsed: Duration },
+    Roster(Cow<'a, Roster>),
 }
 
 /// A journal that is being written.

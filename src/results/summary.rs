@@ -1,14 +1,17 @@
 //! A run's headline figures, as `summary.json` and as text.
 
+mod hosts;
+
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
 use iapetus_core::{NodeId, Topology, View};
-use iapetus_runtime::{ControlTraffic, Distribution, Share};
+use iapetus_runtime::{ControlTraffic, Distribution, HostRecord, Share};
 use iapetus_scenarios::counted;
 use serde::Serialize;
 
+use self::hosts::Hosts;
 use super::folder::Folder;
 use super::identity::Identity;
 use super::sources::Sources;
@@ -27,9 +30,9 @@ pub(crate) struct Summary {
     complete: bool,
     #[serde(flatten)]
     sources: Sources,
-    /// The backend of each host, if the run was deployed.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    hosts: BTreeMap<String, String>,
+    /// If the run was deployed.
+    #[serde(flatten)]
+    hosts: Option<Hosts>,
     /// What each file that a setting names held, by that setting's key.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) files: Identity,
@@ -127,7 +130,7 @@ impl Summary {
             seed: scenario.seed,
             complete,
             sources,
-            hosts: BTreeMap::new(),
+            hosts: None,
             files: Identity::new(),
             satellites: topology.satellites().len(),
             swarms: topology.swarms().len(),
@@ -185,12 +188,12 @@ impl Summary {
     }
 
     /// Notes that the run was on the wall clock, where transfers between hosts took what they took.
-    pub(crate) fn mark_deployed(&mut self, scenario: &Scenario) {
-        self.hosts = scenario
-            .hosts
-            .iter()
-            .map(|(name, host)| (name.clone(), host.backend.clone()))
-            .collect();
+    pub(crate) fn mark_deployed(
+        &mut self,
+        scenario: &Scenario,
+        hosts: &BTreeMap<String, HostRecord>,
+    ) {
+        self.hosts = Some(Hosts::new(scenario, hosts));
     }
 
     pub(crate) fn to_json(&self) -> String {
@@ -308,10 +311,8 @@ impl fmt::Display for Summary {
             f,
             "\nQuality is {quality}, compute time {time}, and power {power}. Means are over accomplished tasks."
         )?;
-        if !self.hosts.is_empty() {
-            let hosts: Vec<_> =
-                self.hosts.iter().map(|(name, backend)| format!("{name} ({backend})")).collect();
-            writeln!(f, "Run by {}; transfers between them are measured.", hosts.join(", "))?;
+        if let Some(hosts) = &self.hosts {
+            write!(f, "{hosts}")?;
         }
         let decision = spread(&self.decision_ms, "ms");
         writeln!(f, "Measured here: a decision took {decision}, and the run {:.1} s.", self.wall_s)

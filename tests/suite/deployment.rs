@@ -1,5 +1,8 @@
 //! Deployments of the `iapetus` binary, each host a process of its own on loopback.
 
+mod operations;
+mod outages;
+
 use std::process::Command;
 
 use crate::command_line::Shell;
@@ -89,15 +92,19 @@ fn every_task_has_one_outcome_when_its_source_is_killed() {
     let shell = Shell::new();
     let brief =
         "--set workload.deadline_s=4 --set deployment.patience_s=0.5 --set time.horizon_s=10";
-    let [desktop, source, peer] =
-        deploy(&shell, &format!("node lab.toml {} {brief}", lab(&shell)), [""; 3]);
+    let node = format!("node lab.toml {} {brief}", lab(&shell));
+    let [desktop, source, peer] = deploy(&shell, &node, [""; 3]);
     source.await_log("the run is starting");
     drop(source);
-    assert!(desktop.exits(0).contains("host `orin-a` has gone silent"));
+    assert!(desktop.exits(1).contains("host `orin-a` has gone silent"));
     peer.exits(0);
     let reasons = column(&shell, "out/tasks.csv", "reason");
-    assert!(json(&shell, "out/summary.json")["released"] == reasons.len() && reasons.len() == 5);
+    let summary = json(&shell, "out/summary.json");
+    assert!(summary["released"] == reasons.len() && reasons.len() == 5);
     assert_eq!(reasons.last().unwrap(), "host_lost");
+    assert!(summary["complete"] == false && summary["lost_hosts"][0] == "orin-a", "{summary}");
+    // A service that starts the coordinator again must not turn this into a complete run.
+    shell.refuse(&format!("{node} --host desktop --out out --resume"), &["has ended"]);
 }
 
 #[test]
@@ -205,6 +212,26 @@ fn a_bad_deployment_is_named_and_exits_with_2() {
         shell.refuse(&format!("{node} {arguments}"), words);
     }
     shell.refuse("node paper --host a", &["[hosts.NAME]"]);
+}
+
+#[test]
+fn a_certificate_is_refused_under_any_name_but_its_own() {
+    let shell = Shell::new();
+    let settings = format!("lab.toml {} --set deployment.wait_s=1", lab(&shell));
+    shell.succeed(&format!(
+        "certificates {settings} --set deployment.router=127.0.0.1:1 --out keys"
+    ));
+    for command in ["node", "replay"] {
+        for (host, holder) in [("desktop", "orin-a"), ("orin-a", "desktop"), ("orin-b", "router")] {
+            shell.refuse(
+                &format!("{command} {settings} --host {host} --certificates keys/{holder}"),
+                &[
+                    &format!("keys/{holder}/certificate.pem"),
+                    &format!("of `{holder}`, not of `{host}`"),
+                ],
+            );
+        }
+    }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! One set of behaviours, on the simulated fabric and on three hosts that talk over zenoh.
 
+mod lag;
+
 use std::cell::RefCell;
 use std::net::TcpListener;
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -136,6 +138,17 @@ impl<N: Network> Network for Lossy<N> {
     fn ship(&self, to: HostId, shipment: Shipment) {
         self.network.ship(to, shipment);
     }
+}
+
+/// The network of a deployment with one host.
+struct Alone(Clock);
+
+impl Network for Alone {
+    fn clock(&self) -> Clock {
+        self.0.clone()
+    }
+    fn send(&self, _: HostId, _: &str, _: Vec<u8>) {}
+    fn ship(&self, _: HostId, _: Shipment) {}
 }
 
 fn outcomes(records: &Records) -> Vec<(Outcome, &str)> {
@@ -285,14 +298,6 @@ fn a_host_whose_device_is_gone_for_good_ends_its_run() {
         fn compute(&mut self, _: Job<'_>, _: &mut Payload) -> Result<Computed, BackendError> {
             Err(BackendError::fatal("the GPU is gone"))
         }
-    }
-    struct Alone(Clock);
-    impl Network for Alone {
-        fn clock(&self) -> Clock {
-            self.0.clone()
-        }
-        fn send(&self, _: HostId, _: &str, _: Vec<u8>) {}
-        fn ship(&self, _: HostId, _: Shipment) {}
     }
 
     let toy = toy().task(1, 0.0);

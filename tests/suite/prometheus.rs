@@ -1,5 +1,7 @@
 //! A real Prometheus server watches real runs. `scripts/setup-prometheus.sh` fetches it.
 
+mod alerts;
+
 use std::fs::{self, File};
 use std::process::Command;
 

@@ -100,7 +100,7 @@ fn subscribe(
     let free = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|port| port.local_addr());
     let address: Address = free.map_err(unreachable)?.to_string().parse().map_err(unreachable)?;
     let route = Route::Direct { listen: Some(address.clone()), dial: Vec::new() };
-    let session = SessionConfig::new(route, Security::Loopback)?.listen(&address)?;
+    let session = SessionConfig::new(route, Security::Loopback)?.listen(&address, &[])?;
     (session.declare_subscriber(key))
         .callback(move |sample| drop(received.try_send(sample.payload().to_bytes().into_owned())))
         .background()

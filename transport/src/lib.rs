@@ -5,6 +5,7 @@
 //! [`network`](Mesh::network) then carries the bytes of a [`Host`](iapetus_runtime::Host), or of
 //! anything else: it knows nothing of roles. A [`Channel`] joins a host to a policy in another process.
 
+mod access;
 mod address;
 mod barrier;
 mod certificates;

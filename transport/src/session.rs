@@ -7,8 +7,9 @@ use serde_json::{Value, json};
 use zenoh::{Config, Session, Wait};
 
 use crate::TransportError;
+use crate::access::{self, MEMBER, ROUTER};
 use crate::address::Address;
-use crate::certificates::{self, MEMBER};
+use crate::certificates::{self, Holder};
 
 /// zenoh silently drops a longer message. This is well above our own limit on a frame, so that most
 /// oversized frames reach us and are counted.
@@ -47,12 +48,15 @@ pub enum Security {
 pub struct SessionConfig {
     pub(crate) route: Route,
     security: Security,
+    /// Whose certificate it has, under mutual TLS.
+    holder: Option<Holder>,
 }
 
 impl SessionConfig {
     /// Refuses an address that `security` does not allow, and certificates that cannot be read.
     pub fn new(route: Route, security: Security) -> Result<Self, TransportError> {
         let (listen, dial) = route.addresses();
+        let mut holder = None;
         match &security {
             Security::Loopback => {
                 if let Some(exposed) =
@@ -61,14 +65,31 @@ impl SessionConfig {
                     return Err(TransportError::Exposed(exposed.clone()));
                 }
             }
-            Security::MutualTls(folder) => certificates::check(folder)?,
+            Security::MutualTls(folder) => holder = Some(certificates::check(folder)?),
             Security::Insecure => {}
         }
-        Ok(Self { route, security })
+        Ok(Self { route, security, holder })
     }
 
-    /// Opens a session that waits to be dialled at `address`.
-    pub(crate) fn listen(&self, address: &Address) -> Result<Session, TransportError> {
+    /// Refuses a certificate that was made for another than `host`.
+    pub fn require_holder(&self, host: &str) -> Result<(), TransportError> {
+        match (&self.holder, &self.security) {
+            (Some(holder), Security::MutualTls(folder)) => holder.require(host, folder),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether its certificate is of a set in which zenoh cannot tell one holder from another.
+    pub(crate) fn has_shared_common_name(&self) -> bool {
+        self.holder.as_ref().is_some_and(|holder| !holder.has_own_common_name)
+    }
+
+    /// Opens a session that waits to be dialled at `address`, by the `hosts` of a run.
+    pub(crate) fn listen(
+        &self,
+        address: &Address,
+        hosts: &[String],
+    ) -> Result<Session, TransportError> {
         let failed = |cause: String| {
             TransportError::Unreachable(format!(
                 "cannot open this host's address, {address}: {cause}"
@@ -81,12 +102,17 @@ impl SessionConfig {
                 "{address} is a loopback address here, so this host listens on {socket}"
             );
         }
-        open(&self.settings(&[socket], &[])).map_err(failed)
+        open(&self.settings(hosts, &[socket], &[])).map_err(failed)
     }
 
     /// Makes one attempt at a session with the host or router at `address`. After `failures`, it tries
     /// the next of the places that a name leads to.
-    pub(crate) fn dial(&self, address: &Address, failures: u32) -> Result<Session, String> {
+    pub(crate) fn dial(
+        &self,
+        address: &Address,
+        hosts: &[String],
+        failures: u32,
+    ) -> Result<Session, String> {
         let protocol = if self.is_secure() { "QUIC, which is UDP" } else { "TCP" };
         let failed = |cause: String| match self.route {
             Route::Router(_) => {
@@ -95,7 +121,7 @@ impl SessionConfig {
             Route::Direct { .. } => format!("dialling {address} over {protocol}: {cause}"),
         };
         let found = address.resolve().map_err(|error| failed(error.to_string()))?;
-        let mut settings = self.settings(&[], &[found[failures as usize % found.len()]]);
+        let mut settings = self.settings(hosts, &[], &[found[failures as usize % found.len()]]);
         settings["connect"]["timeout_ms"] = json!(0);
         settings["connect"]["exit_on_failure"] = json!(true);
         open(&settings).map_err(failed)
@@ -109,7 +135,12 @@ impl SessionConfig {
     ///
     /// Mutual TLS goes over QUIC. zenoh 1.10's TLS over TCP shares a stream between threads without a
     /// lock, and cannot finish closing a connection while the network is down.
-    pub(crate) fn settings(&self, listen: &[SocketAddr], dial: &[SocketAddr]) -> Value {
+    pub(crate) fn settings(
+        &self,
+        hosts: &[String],
+        listen: &[SocketAddr],
+        dial: &[SocketAddr],
+    ) -> Value {
         let scheme = if self.is_secure() { "quic" } else { "tcp" };
         // zenoh takes all before the port for the server's name, which may have no brackets.
         let dialled = |socket: &SocketAddr| format!("{scheme}/{}:{}", socket.ip(), socket.port());
@@ -151,24 +182,15 @@ impl SessionConfig {
                 "connect_certificate": certificate,
                 "connect_private_key": key,
                 "enable_mtls": true,
-                // A certificate says that its holder is a member, wherever it is plugged in.
+                // A certificate says who its holder is, wherever it is plugged in.
                 "verify_name_on_connect": false,
             });
-            // When it dials, zenoh trusts the public web's authorities as well as ours. None of them
-            // signs this common name, so nothing passes to or from a server that they vouch for.
-            settings["access_control"] = json!({
-                "enabled": true,
-                "default_permission": "deny",
-                "rules": [{
-                    "id": "runs",
-                    "messages": ["put", "declare_subscriber"],
-                    "flows": ["egress", "ingress"],
-                    "permission": "allow",
-                    "key_exprs": ["**"],
-                }],
-                "subjects": [{ "id": "members", "cert_common_names": [MEMBER] }],
-                "policies": [{ "rules": ["runs"], "subjects": ["members"] }],
-            });
+            settings["access_control"] = match self.route {
+                _ if self.has_shared_common_name() => access::for_all_hosts_in(MEMBER.into()),
+                // Only the router sees the other hosts' certificates.
+                Route::Router(_) => access::for_all_hosts_in(access::common_name(ROUTER)),
+                Route::Direct { .. } => access::for_hosts(hosts),
+            };
         }
         settings
     }

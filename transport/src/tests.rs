@@ -1,5 +1,8 @@
 //! Real zenoh sessions, all on loopback. The waits are long, and end as soon as they are met.
 
+mod names;
+
+use std::collections::BTreeMap;
 use std::net::TcpListener;
 use std::path::Path;
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -12,7 +15,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use zenoh::{Session, Wait};
 
-use crate::certificates::{MEMBER, files, issue};
+use crate::access::MEMBER;
+use crate::certificates::{ROUTER_ACCESS, files, issue};
 use crate::frame::{self, Body, Frame};
 use crate::session::open;
 use crate::*;
@@ -63,9 +67,29 @@ fn direct(address: &Address) -> [SessionConfig; 2] {
 
 /// For one session that does all the listening and dialling of `config`.
 fn settings(config: &SessionConfig) -> Value {
+    settings_among(&["a".into(), "b".into()], config)
+}
+
+fn settings_among(hosts: &[String], config: &SessionConfig) -> Value {
     let sockets = |all: &[Address]| Vec::from_iter(all.iter().map(|it| it.resolve().unwrap()[0]));
     let (listen, dial) = config.route.addresses();
-    config.settings(&sockets(listen), &sockets(dial))
+    config.settings(hosts, &sockets(listen), &sockets(dial))
+}
+
+/// A router as the manual starts it, with the certificates in `folder`.
+fn start_router(folder: &Path, address: &Address) -> Session {
+    let mut settings =
+        include_str!("../../deploy/zenohd.json5").replace("127.0.0.1:7447", &address.to_string());
+    let own = folder.join("router");
+    let router = files(&own);
+    for path in [router.authority, router.certificate, router.key] {
+        let name = path.file_name().unwrap();
+        settings = settings.replace(&format!("{name:?}"), &format!("{path:?}"));
+    }
+    let mut config = zenoh::Config::from_json5(&settings).unwrap();
+    let access = std::fs::read_to_string(own.join(ROUTER_ACCESS)).unwrap();
+    config.insert_json5("access_control", &access).unwrap();
+    zenoh::open(config).wait().unwrap()
 }
 
 /// Joins the hosts `a` and `b` of `run`, after `adjust` has changed each one's membership.
@@ -151,14 +175,7 @@ fn two_runs_share_a_router_with_the_shipped_settings_and_hear_only_themselves() 
     let folder = TempDir::new().unwrap();
     let address = free_address();
     make_certificates(folder.path(), &["router", "a", "b"]).unwrap();
-    let mut settings =
-        include_str!("../../deploy/zenohd.json5").replace("127.0.0.1:7447", &address.to_string());
-    let router = files(&folder.path().join("router"));
-    for path in [router.authority, router.certificate, router.key] {
-        let name = path.file_name().unwrap();
-        settings = settings.replace(&format!("{name:?}"), &format!("{path:?}"));
-    }
-    let _router = zenoh::open(zenoh::Config::from_json5(&settings).unwrap()).wait().unwrap();
+    let _router = start_router(folder.path(), &address);
 
     let config = |host| {
         SessionConfig::new(
@@ -198,7 +215,7 @@ fn bad_frames_are_counted_and_dropped_and_the_run_goes_on() {
         let none = format!("iapetus_fabric_dropped_total{{reason=\"{reason}\"}} 0\n");
         assert!(metrics.render().contains(&none));
         eventually(reason, || {
-            let put = sender.put("iapetus/pestered/a/records", frame.clone());
+            let put = sender.put("iapetus/pestered/a/b/records", frame.clone());
             put.congestion_control(zenoh::qos::CongestionControl::Block).wait().unwrap();
             !metrics.render().contains(&none)
         });
@@ -320,6 +337,9 @@ fn keys_are_private_and_never_replaced_and_a_wrong_folder_is_named() {
             .to_string()
     };
     assert!(refusal(folder.path()).contains("this host's own folder"));
+    make_certificates(folder.path(), &["c"]).unwrap();
+    std::fs::copy(files(&folder.path().join("c")).key, &key).unwrap();
+    assert!(refusal(&folder.path().join("a")).contains("not the key of the certificate"));
     std::fs::write(&key, &std::fs::read(&key).unwrap()[..60]).unwrap();
     assert!(
         refusal(&folder.path().join("a")).ends_with("key.pem: this holds no whole PEM private key")

@@ -2,11 +2,11 @@
 
 use iapetus_core::Domain;
 
-use crate::RunError;
 use crate::key::Key;
 use crate::message::Message;
 use crate::roles::Outgoing;
 use crate::timeline::Timeline;
+use crate::{Roster, RunError};
 
 /// Decides where each message goes, and when the next one is due.
 pub(crate) trait Fabric: Unpin + 'static {
@@ -27,6 +27,8 @@ pub(crate) trait Fabric: Unpin + 'static {
 pub(crate) enum Next {
     /// A message that is due, with its receiver.
     Event(Key, Message),
+    /// News of a deployment's hosts, for the observer.
+    Roster(Box<Roster>),
     /// Nothing is due yet.
     Pause,
     /// Nothing is left to deliver.

@@ -220,6 +220,10 @@ impl Dispatcher {
             let is_leader_running = |swarm| self.subscribers.contains_key(&Key::Leader(swarm));
             let (key, message) = match self.fabric.next(timeline)? {
                 Next::Event(key, message) => (key, message),
+                Next::Roster(roster) => {
+                    observer.roster(*roster)?;
+                    continue;
+                }
                 Next::Pause => {
                     self.pulse_due = true;
                     continue;

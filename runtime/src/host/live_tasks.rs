@@ -2,25 +2,40 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use iapetus_core::{Capture, Content, NodeId, Reason, TaskId};
+use iapetus_core::{Capture, Content, Reason, Task, TaskId};
 
 use crate::{Outcome, TaskRecord};
 
-#[derive(Default)]
 pub(super) struct LiveTasks {
     alive: BTreeMap<TaskId, Capture>,
     /// The tasks without a record. Records reach only the coordinator, so elsewhere this is all of them.
     unrecorded: BTreeSet<TaskId>,
     /// Whether an earlier coordinator has recorded a task.
-    pub(super) recorded_earlier: Option<Box<dyn Fn(TaskId) -> bool>>,
+    recorded_earlier: Box<dyn Fn(TaskId) -> bool>,
+    /// How many tasks have been released.
+    released: u64,
 }
 
 impl LiveTasks {
+    pub(super) fn new(recorded_earlier: Box<dyn Fn(TaskId) -> bool>) -> Self {
+        Self { alive: BTreeMap::new(), unrecorded: BTreeSet::new(), recorded_earlier, released: 0 }
+    }
+
     pub(super) fn release(&mut self, capture: &Capture) {
-        if !self.recorded_earlier.as_ref().is_some_and(|is_recorded| is_recorded(capture.task.id)) {
+        if !(self.recorded_earlier)(capture.task.id) {
             self.unrecorded.insert(capture.task.id);
         }
         self.alive.insert(capture.task.id, capture.clone());
+        self.released = capture.task.id.0 + 1;
+    }
+
+    pub(super) fn is_released(&self, task: TaskId) -> bool {
+        task.0 < self.released
+    }
+
+    /// The oldest task that is alive, or else the next.
+    pub(super) fn oldest(&self) -> TaskId {
+        self.alive.keys().next().copied().unwrap_or(TaskId(self.released))
     }
 
     /// What this host knows the task's images to be.
@@ -33,9 +48,9 @@ impl LiveTasks {
         self.unrecorded.remove(&task)
     }
 
-    /// The source of `task`, if that still owes its record.
-    pub(super) fn awaited_source(&self, task: TaskId) -> Option<NodeId> {
-        Some(self.alive.get(&task).filter(|_| self.unrecorded.contains(&task))?.task.source)
+    /// The task with that number, if its source still owes its record.
+    pub(super) fn awaited(&self, task: TaskId) -> Option<&Task> {
+        Some(&self.alive.get(&task).filter(|_| self.unrecorded.contains(&task))?.task)
     }
 
     pub(super) fn is_all_recorded(&self) -> bool {

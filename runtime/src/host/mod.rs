@@ -4,11 +4,14 @@ mod fabric;
 mod handoffs;
 mod images;
 mod inbox;
+mod lag;
 mod live_tasks;
 mod network;
 mod placement;
 mod processor;
 mod receipts;
+mod roster;
+mod steps;
 mod validity;
 mod wire;
 
@@ -18,10 +21,12 @@ use self::fabric::HostFabric;
 pub(crate) use self::images::attach_images;
 pub use self::inbox::InboxSender;
 pub(crate) use self::inbox::{Arrival, Inbox, inbox};
-use self::live_tasks::LiveTasks;
+pub use self::lag::LAG_ALLOWANCE;
 pub use self::network::{Contact, Destination, HostId, Network, Shipment};
 pub use self::placement::Placement;
 use self::processor::Processor;
+pub use self::roster::{HostRecord, Roster};
+pub use self::steps::RecordedSteps;
 use crate::actor::ActorFactory;
 use crate::dispatch::RunContext;
 use crate::roles::Hardware;
@@ -39,7 +44,7 @@ pub enum Compute {
 
 /// One process's part of a deployed run.
 ///
-/// The coordinator's observer is told of every task and step. Any other host's is told only of the
+/// The coordinator's observer is told of every task, step and host. Any other host's is told only of the
 /// steps that ran there.
 pub struct Host {
     context: RunContext,
@@ -47,7 +52,14 @@ pub struct Host {
     processor: Option<Processor>,
     inbox_sender: InboxSender,
     inbox: Inbox,
-    live_tasks: LiveTasks,
+    inheritance: Inheritance,
+}
+
+/// What a coordinator takes over from an earlier one.
+struct Inheritance {
+    is_recorded: Box<dyn Fn(TaskId) -> bool>,
+    steps: RecordedSteps,
+    roster: Roster,
 }
 
 impl Host {
@@ -81,14 +93,12 @@ impl Host {
             hazards: Default::default(),
         };
         let context = RunContext { timeline, feed, factory, saved: Vec::new() };
-        Ok(Self {
-            context,
-            placement,
-            processor,
-            inbox_sender,
-            inbox,
-            live_tasks: LiveTasks::default(),
-        })
+        let inheritance = Inheritance {
+            is_recorded: Box::new(|_| false),
+            steps: RecordedSteps::default(),
+            roster: Roster::default(),
+        };
+        Ok(Self { context, placement, processor, inbox_sender, inbox, inheritance })
     }
 
     /// Changes the limits of the commit protocol, which must be the same on every host.
@@ -106,10 +116,15 @@ impl Host {
     }
 
     /// For a coordinator that takes the place of an earlier one, which recorded the tasks for which
-    /// `is_recorded` holds.
+    /// `is_recorded` holds and those `steps`, and whose last `roster` that was.
     #[must_use]
-    pub fn resuming(mut self, is_recorded: impl Fn(TaskId) -> bool + 'static) -> Self {
-        self.live_tasks.recorded_earlier = Some(Box::new(is_recorded));
+    pub fn resuming(
+        mut self,
+        is_recorded: impl Fn(TaskId) -> bool + 'static,
+        steps: RecordedSteps,
+        roster: Roster,
+    ) -> Self {
+        self.inheritance = Inheritance { is_recorded: Box::new(is_recorded), steps, roster };
         self
     }
 
@@ -128,14 +143,14 @@ impl Host {
         network: impl Network + 'static,
         observer: O,
     ) -> Finished<O> {
-        let Self { context, placement, processor, inbox, live_tasks, .. } = self;
+        let Self { context, placement, processor, inbox, inheritance, .. } = self;
         let fabric = HostFabric::new(
             Box::new(network),
             inbox,
             processor,
             placement,
             context.factory.protocol,
-            live_tasks,
+            inheritance,
         );
         context.run(fabric, observer)
     }

@@ -43,6 +43,10 @@ impl Placement {
         self.placed.get(&domain).copied().unwrap_or(HostId::COORDINATOR)
     }
 
+    pub(super) fn hosts(&self) -> usize {
+        self.hosts
+    }
+
     pub(super) fn others(&self) -> impl Iterator<Item = HostId> + use<> {
         let here = self.here;
         (0..self.hosts).map(HostId).filter(move |&host| host != here)

@@ -14,16 +14,35 @@ pub(crate) struct EventQueue<T> {
     /// Events for the instant in which they were inserted. They are most of all events, and
     /// come after anything in `later` for that instant, so they need no sorting.
     immediate: VecDeque<T>,
+    /// Events that were set for before this time keep their order, but happen at it. Only a deployed
+    /// host skips, and none is saved.
+    #[serde(skip)]
+    skipped_to: Time,
 }
 
 impl<T> EventQueue<T> {
     pub(crate) fn new() -> Self {
-        Self { now: Time::ZERO, inserted: 0, later: BTreeMap::new(), immediate: VecDeque::new() }
+        Self {
+            now: Time::ZERO,
+            inserted: 0,
+            later: BTreeMap::new(),
+            immediate: VecDeque::new(),
+            skipped_to: Time::ZERO,
+        }
     }
 
-    /// The time of the last event taken.
+    /// The time at which the last event taken happens.
     pub(crate) fn now(&self) -> Time {
-        self.now
+        self.now.max(self.skipped_to)
+    }
+
+    /// Lets no further event happen before `time`.
+    pub(crate) fn skip_to(&mut self, time: Time) {
+        self.skipped_to = self.skipped_to.max(time);
+    }
+
+    pub(crate) fn skipped_to(&self) -> Time {
+        self.skipped_to
     }
 
     /// A time in the past means now.
@@ -36,7 +55,7 @@ impl<T> EventQueue<T> {
         }
     }
 
-    /// The time of the next event.
+    /// The time for which the next event was set.
     pub(crate) fn due(&self) -> Option<Time> {
         if self.immediate.is_empty() {
             self.later.keys().next().map(|key| key.0)

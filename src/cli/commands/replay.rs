@@ -36,21 +36,25 @@ impl Replay {
         tell_notices(host.experiment().notices());
         let exporter = Exporter::start(host.experiment().scenario())?;
         let replay = host.join(power_meter(&self.power)?)?;
+        exporter.iter().for_each(Exporter::begin_run);
         if !is_coordinator {
-            return replay.serve();
+            replay.serve()?;
+            exporter.into_iter().for_each(Exporter::end_run);
+            return Ok(());
         }
 
         let interrupt = Interrupt::catch()?;
         let (report, ending) = replay.coordinate(|| interrupt.has_come())?;
         print(&report.to_string())?;
         ending?;
-        if interrupt.has_come() {
+        let is_interrupted = interrupt.has_come();
+        interrupt.release();
+        exporter.into_iter().for_each(Exporter::end_run);
+        if is_interrupted {
             return Err(Error::Failed(
                 "interrupted; the results are those of the tasks replayed so far".into(),
             ));
         }
-        interrupt.release();
-        exporter.into_iter().for_each(Exporter::linger);
         Ok(())
     }
 }

@@ -32,7 +32,8 @@ impl Recorder {
     ) -> Result<Time, Error> {
         use crate::Observer;
 
-        let JournalStart { mut time, elapsed, tally, tables, run, .. } = saved.start;
+        let JournalStart { mut time, elapsed, tally, tables, run, roster, steps, .. } = saved.start;
+        (self.hosts.roster, self.hosts.steps) = (roster, steps);
         let topology = self.topology.clone();
         let tables = crate::results::Tables::resume(&folder, &self.scenario, topology, tables)?;
         self.count_from(tally.into_owned(), elapsed);
@@ -43,7 +44,12 @@ impl Recorder {
                     time = time.max(record.release);
                     self.task(record.into_owned(), deciding)
                 }
-                JournalEntry::Step(record) => self.step(record.into_owned()),
+                JournalEntry::Step(record) => {
+                    // A task that has run a step must not be released again.
+                    time = time.max(record.interval.start);
+                    self.step(record.into_owned())
+                }
+                JournalEntry::Roster(roster) => self.roster(roster.into_owned()),
                 JournalEntry::Progress { time: reached, elapsed } => {
                     time = time.max(reached);
                     self.earlier = elapsed;
@@ -69,8 +75,9 @@ impl Recorder {
         let elapsed = self.wall_time();
         let Some((folder, tables)) = &mut self.files else { return Ok(()) };
         let (identity, tally) = (self.identity.clone(), Cow::Borrowed(&self.tally));
-        let start =
-            JournalStart { identity, run, time, elapsed, tally, tables: tables.bookmark()? };
+        let (roster, steps) = (self.hosts.roster.clone(), self.hosts.steps.clone());
+        let tables = tables.bookmark()?;
+        let start = JournalStart { identity, run, time, elapsed, tally, tables, roster, steps };
         let journal = Journal::begin(folder, &start)?;
         self.journalling = Some(Journalling { journal, begun: Instant::now(), run, time });
         Ok(())

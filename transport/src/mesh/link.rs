@@ -16,7 +16,7 @@ use zenoh::{Session, Wait};
 
 use super::lock::locked;
 use super::state::{HEARTBEAT_EVERY, MeshState, count_traffic};
-use crate::{Address, SessionConfig};
+use crate::{Address, Membership, SessionConfig, access};
 
 /// A little over zenoh's lease, by when it has closed a connection that is dead.
 const REPLACE_AFTER: Duration = Duration::from_secs(5);
@@ -33,9 +33,11 @@ impl Link {
     /// Makes `session` this link's, and passes what it receives to `state`.
     pub(super) fn adopt(&self, session: Session, state: &Arc<MeshState>) -> zenoh::Result<()> {
         let receiver = state.clone();
-        (session.declare_subscriber(state.key(state.membership.here, "**")))
+        let Membership { run, hosts, here, .. } = &state.membership;
+        (session.declare_subscriber(access::keys_to(run, &hosts[here.0])))
             .callback(move |sample| {
-                receiver.guarded("receiving", || receiver.receive(&sample.payload().to_bytes()));
+                let (key, bytes) = (sample.key_expr(), sample.payload().to_bytes());
+                receiver.guarded("receiving", || receiver.receive(key, &bytes));
             })
             .background()
             .wait()?;
@@ -58,7 +60,7 @@ impl Link {
         let mut failures = 0;
         while is_open() {
             let dialled = config
-                .dial(address, failures)
+                .dial(address, &state.membership.hosts, failures)
                 .and_then(|session| self.adopt(session, state).map_err(|error| error.to_string()));
             *locked(&self.failure) = dialled.as_ref().err().cloned();
             if let Err(failure) = dialled {

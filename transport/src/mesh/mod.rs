@@ -29,6 +29,8 @@ use crate::{Address, Membership, Route, SessionConfig, TransportError};
 
 /// How long a host that leaves goes on sending: its last shipments, or the terms that were refused.
 const LINGER: Duration = Duration::from_secs(2);
+/// And how long for the coordinator, which counts a host as lost without its last word.
+const LINGER_FOR_COORDINATOR: Duration = Duration::from_secs(15);
 const POLL_EVERY: Duration = Duration::from_millis(20);
 /// How often a host that waits for the start looks at why, and logs it if it has changed.
 const EXPLAIN_EVERY: Duration = Duration::from_secs(5);
@@ -49,6 +51,13 @@ impl Mesh {
         membership: Membership,
         destination: impl Destination,
     ) -> Result<Self, TransportError> {
+        config.require_holder(&membership.hosts[membership.here.0])?;
+        if config.has_shared_common_name() {
+            tracing::warn!(
+                "on the wire, the certificates of this set cannot be told apart, so any of their \
+                 holders could pose as another; `iapetus certificates` makes a set that can"
+            );
+        }
         let (state, queues) = MeshState::new(membership, Box::new(destination));
         let mut mesh = Self {
             state: Arc::new(state),
@@ -77,6 +86,11 @@ impl Mesh {
     /// What tells this run from any other, through all of its coordinators.
     pub fn run_number(&self) -> u64 {
         locked(&self.state.barrier).run_number().expect("a mesh has joined a run")
+    }
+
+    #[cfg(test)]
+    pub(crate) fn process(&self) -> u64 {
+        self.state.process
     }
 
     fn await_start(&self) -> Result<(), TransportError> {
@@ -115,7 +129,7 @@ impl Mesh {
             Route::Direct { listen, .. } => {
                 let link = Arc::new(Link::default());
                 if let Some(address) = listen {
-                    link.adopt(config.listen(address)?, &self.state)?;
+                    link.adopt(config.listen(address, &self.state.membership.hosts)?, &self.state)?;
                 }
                 self.links.push(link.clone());
                 link
@@ -189,7 +203,8 @@ impl Drop for Mesh {
         // It sleeps at least once, so that the receipts for other hosts' last shipments go out.
         loop {
             thread::sleep(POLL_EVERY);
-            if self.state.has_shipped_all() || leaving.elapsed() > LINGER {
+            let limit = if self.state.owes_coordinator() { LINGER_FOR_COORDINATOR } else { LINGER };
+            if self.state.has_shipped_all() || leaving.elapsed() > limit {
                 break;
             }
         }

@@ -11,10 +11,10 @@ use metrics::{counter, describe_counter};
 
 use super::lock::locked;
 use super::peer::{Addressed, Peer};
-use crate::Membership;
 use crate::barrier::Barrier;
 use crate::frame::{self, Body, Frame};
 use crate::shipping::{Inbound, RESENT};
+use crate::{Membership, access};
 
 const BYTES: &str = "iapetus_fabric_bytes_total";
 const FRAMES: &str = "iapetus_fabric_frames_total";
@@ -78,7 +78,8 @@ impl MeshState {
     }
 
     pub(super) fn key(&self, host: HostId, reader: &str) -> String {
-        format!("iapetus/{}/{}/{reader}", self.membership.run, self.membership.hosts[host.0])
+        let Membership { run, hosts, here, .. } = &self.membership;
+        access::key(run, &hosts[host.0], &hosts[here.0], reader)
     }
 
     pub(super) fn send(&self, to: HostId, reader: &str, body: Body) {
@@ -112,16 +113,27 @@ impl MeshState {
         self.peers.iter().all(|peer| locked(&peer.outbound).is_empty())
     }
 
+    /// Whether the coordinator can be heard, and has yet to get a shipment from this host.
+    pub(super) fn owes_coordinator(&self) -> bool {
+        let peer = &self.peers[HostId::COORDINATOR.0];
+        let is_down = locked(&peer.heard).is_down;
+        !is_down && !locked(&peer.outbound).is_empty()
+    }
+
     /// Runs on zenoh's thread, so it never waits for room.
-    pub(super) fn receive(&self, bytes: &[u8]) {
+    pub(super) fn receive(&self, key: &str, bytes: &[u8]) {
         count_traffic("received", bytes.len());
-        if let Err(dropped) = Frame::decode(bytes).and_then(|frame| self.read(frame)) {
+        if let Err(dropped) = Frame::decode(bytes).and_then(|frame| self.read(key, frame)) {
             self.met_another_version.fetch_or(dropped == Dropped::WrongVersion, Ordering::Relaxed);
             dropped.count();
         }
     }
 
-    fn read(&self, Frame { from, process, body }: Frame) -> Result<(), Dropped> {
+    fn read(&self, key: &str, Frame { from, process, body }: Frame) -> Result<(), Dropped> {
+        // It is the key that zenoh has held against the sender's certificate.
+        if access::sender(key) != Some(&from) {
+            return Err(Dropped::Stranger);
+        }
         let Membership { hosts, here, .. } = &self.membership;
         let ticks = self.clock.ticks();
         let from = hosts.iter().position(|host| *host == from).map(HostId);

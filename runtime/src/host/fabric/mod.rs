@@ -1,37 +1,44 @@
 //! Carries messages within a host at once, and between hosts over the network.
 //!
 //! The timeline follows the wall clock and never passes it. An event is handled at the time for
-//! which it was set, so emulated work takes exactly its modelled time. Only what crosses the network
-//! or runs on a real processor comes back at the time that it really took.
+//! which it was set, so emulated work takes exactly its modelled time. What crosses the network or runs
+//! on a real processor comes back at the time that it really took.
+//!
+//! Nor does the timeline fall further behind the clock than the [allowance](super::LAG_ALLOWANCE). A host
+//! that was held up handles the overdue events in their order, but at the present time.
 
+mod ending;
 mod receive;
 mod send;
+mod silence;
+mod tracking;
 mod upkeep;
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Claim, Domain, Time};
+use iapetus_core::{Domain, NodeId, Span, Time};
 
+use self::ending::RunState;
 use self::upkeep::Upkeep;
+use super::Inheritance;
 use super::handoffs::HandoffBuffer;
 use super::inbox::{Arrival, Inbox};
+use super::lag::Lag;
 use super::live_tasks::LiveTasks;
-use super::network::{HostId, Network, Shipment};
+use super::network::{HostId, Network};
 use super::placement::Placement;
 use super::processor::Processor;
+use super::roster::{HostRecord, Roster};
+use super::steps::{RecordedSteps, Trails};
 use super::wire::WireMessage;
 use crate::clock::{MAX_WAIT, Pace};
 use crate::dispatch::{Fabric, Next};
-use crate::encoding::encode;
 use crate::key::Key;
 use crate::message::{Message, Timer};
 use crate::roles::Outgoing;
 use crate::timeline::Timeline;
 use crate::{Protocol, RunError};
-
-/// How long the coordinator waits for a record that is due, and for the hosts to finish.
-const GRACE_PERIOD: Duration = Duration::from_secs(5);
 
 pub(super) struct HostFabric {
     // Fields are dropped in order, and the inbox must go first: the processor waits for its thread,
@@ -42,23 +49,22 @@ pub(super) struct HostFabric {
     placement: Placement,
     protocol: Protocol,
     pace: Pace,
+    lag: Lag,
     /// The oldest arrival, while earlier events are handled. Taking only one at a time leaves the rest
     /// in the inbox, whose bound then limits the memory used.
     held: Option<(Instant, Arrival)>,
     live_tasks: LiveTasks,
     handoffs: HandoffBuffer,
+    trails: Trails,
+    /// The hosts that are out of touch with this one.
+    silent: BTreeSet<HostId>,
     state: RunState,
     /// When this process joined the run, which for a restarted one is after the start.
     joined: Time,
     upkeep: Upkeep,
-}
-
-enum RunState {
-    Running,
-    /// The coordinator has every task's record, and waits for the last steps of these hosts.
-    Finishing(BTreeSet<HostId>, Instant),
-    /// Nothing more is sent or received, and the timers that are left run flat out.
-    Over,
+    /// Only the coordinator keeps these two.
+    recorded_steps: RecordedSteps,
+    roster: Roster,
 }
 
 impl Fabric for HostFabric {
@@ -87,56 +93,72 @@ impl Fabric for HostFabric {
                 }
                 timeline.queue.push(at, (to, message));
             }
-            // A host watches its own steps too.
-            Message::Ran(_) if !self.placement.is_coordinator() => {
-                self.forward(HostId::COORDINATOR, to, at, message.clone(), timeline);
+            Message::Ran(ref step) => {
+                self.trails.add(step);
+                if !self.placement.is_coordinator() {
+                    self.forward(HostId::COORDINATOR, to, at, message.clone(), timeline);
+                }
+                // A host watches its own steps too.
                 timeline.queue.push(at, (to, message));
             }
-            _ => match home.map_or(HostId::COORDINATOR, |home| self.placement.host_of(home)) {
-                host if host == self.placement.here() => timeline.queue.push(at, (to, message)),
-                host => self.forward(host, to, at, message, timeline),
-            },
+            // A request leaves only once its role is done, so a slow role must not use up its own patience.
+            Message::Timer(Timer::Overdue(_)) => {
+                let behind = self.lag.earliest(Instant::now()) - timeline.queue.now();
+                timeline.queue.push(at + behind.max(Span::ZERO), (to, message));
+            }
+            _ => {
+                let host = home.map_or(HostId::COORDINATOR, |home| self.placement.host_of(home));
+                if host == self.placement.here() {
+                    timeline.queue.push(at, (to, message));
+                } else if self.silent.contains(&host)
+                    && let Some(refusal) = silence::refusal_of(&message)
+                {
+                    timeline.queue.push(at, (sender, refusal));
+                } else {
+                    self.forward(host, to, at, message, timeline);
+                }
+            }
         }
     }
 
     fn next(&mut self, timeline: &mut Timeline) -> Result<Next, RunError> {
-        self.conclude(timeline);
         self.keep_up(timeline);
+        self.conclude(timeline);
+        if std::mem::take(&mut self.upkeep.has_new_roster) {
+            return Ok(Next::Roster(self.roster.clone().into()));
+        }
         if !matches!(self.state, RunState::Over) {
-            let due = timeline.queue.due();
+            let due = timeline.queue.due().unwrap_or(Time::MAX);
             let clock = &self.pace.clock;
+            let mut wait = Duration::ZERO;
             if self.held.is_none() {
-                let wait = due.map_or(MAX_WAIT, |due| clock.until(due).min(MAX_WAIT));
+                wait = clock.until(due).min(MAX_WAIT);
                 self.held = self.inbox.recv_timeout(wait).ok();
             }
-            let is_first =
-                |(at, _): &mut (Instant, _)| due.is_none_or(|due| clock.time_at(*at) < due);
-            if let Some((at, arrival)) = self.held.take_if(is_first) {
+            if let Some(earliest) = self.lag.look(Instant::now(), due, wait) {
+                timeline.queue.skip_to(earliest);
+            }
+            if let Some((at, arrival)) = self.held.take_if(|(at, _)| clock.time_at(*at) < due) {
                 self.accept(clock.time_at(at), arrival, timeline)?;
                 return Ok(Next::Pause);
             }
-            let due = due.unwrap_or(Time::MAX);
             // A restarted host works through the time before it joined without waiting.
             if due >= self.joined && !self.pace.is_due(due) {
                 return Ok(Next::Pause);
             }
         }
         let Some((key, message)) = timeline.queue.pop() else { return Ok(Next::Empty) };
-        // A task from before this process joined was its predecessor's, and the coordinator gives it
-        // up. No role has the key `Hardware`, so the feed moves on and nothing is released.
-        let is_past =
-            matches!(&message, Message::Capture(capture) if capture.task.release < self.joined);
-        let key = if is_past { Key::Hardware } else { key };
         Ok(match self.track(key, message, timeline) {
-            Some(message) => Next::Event(key, message),
+            Some((key, message)) => Next::Event(key, message),
             None => Next::Pause,
         })
     }
 
     /// The coordinator sees its open tasks through. Any other host just leaves.
     fn close(&mut self) {
-        if !self.placement.is_coordinator() {
-            self.state = RunState::Over;
+        if !self.placement.is_coordinator() && !matches!(self.state, RunState::Over) {
+            let records = self.upkeep.kept.take_all();
+            self.leave(&WireMessage::Records(records));
         }
     }
 }
@@ -148,95 +170,35 @@ impl HostFabric {
         processor: Option<Processor>,
         placement: Placement,
         protocol: Protocol,
-        live_tasks: LiveTasks,
+        inheritance: Inheritance,
     ) -> Self {
-        let pace = Pace::new(network.clock());
+        let Inheritance { is_recorded, steps, mut roster } = inheritance;
+        roster.hosts.resize(placement.hosts(), HostRecord::default());
+        // A host that was lost to an earlier coordinator may be there for this one.
+        roster.hosts.iter_mut().for_each(|host| host.is_lost = false);
         let joined = network.joined();
         Self {
             inbox,
             processor,
-            network,
             placement,
             protocol,
-            pace,
+            pace: Pace::new(network.clock()),
+            lag: Lag::new(network.clock(), joined),
+            network,
             held: None,
-            live_tasks,
+            live_tasks: LiveTasks::new(is_recorded),
             handoffs: HandoffBuffer::default(),
+            trails: Trails::default(),
+            silent: BTreeSet::new(),
             state: RunState::Running,
             joined,
             upkeep: Upkeep::new(joined),
+            recorded_steps: steps,
+            roster,
         }
     }
 
-    /// Updates the live tasks from an event that is due, and gives the message to deliver, if any.
-    fn track(
-        &mut self,
-        key: Key,
-        mut message: Message,
-        timeline: &mut Timeline,
-    ) -> Option<Message> {
-        match &mut message {
-            Message::Capture(capture) => {
-                self.live_tasks.release(capture);
-                let grace = self.pace.clock.span(GRACE_PERIOD);
-                let expiry =
-                    Message::Timer(Timer::Expiry(Claim { task: capture.task.id, attempt: 0 }));
-                timeline
-                    .queue
-                    .push(self.protocol.end_of_life(&capture.task) + grace, (Key::Records, expiry));
-            }
-            &mut Message::Timer(Timer::Expiry(Claim { task, .. })) if key == Key::Records => {
-                if let Some(later) = self.reprieve(task, timeline) {
-                    timeline.queue.push(later, (key, message));
-                    return None;
-                }
-                let lost = self.live_tasks.expire(task).filter(|_| self.placement.is_coordinator());
-                self.handoffs
-                    .retain(|other| other > task || self.live_tasks.content(other).is_some());
-                timeline.deciding.remove(&task);
-                return lost.map(|record| Message::Ended(record.into()));
-            }
-            // File names come from this host's own scenario, never from the network.
-            Message::Handoff(data) => {
-                data.payload.content = self.live_tasks.content(data.claim.task)?.clone()
-            }
-            Message::Ended(record) => {
-                let home = timeline.view.borrow().topology().domain_of(record.source);
-                if !self.placement.is_here(home) {
-                    self.upkeep.owed.owe(self.placement.host_of(home), record.task, Instant::now());
-                }
-                let is_first = self.live_tasks.record(record.task);
-                if !is_first {
-                    return None;
-                }
-            }
-            // Other hosts go on releasing tasks until they hear that the run was cut short.
-            Message::Ran(step) if self.live_tasks.content(step.task).is_none() => return None,
-            _ => {}
-        }
-        Some(message)
-    }
-
-    /// Moves the coordinator towards the end of the run.
-    fn conclude(&mut self, timeline: &Timeline) {
-        match &self.state {
-            RunState::Running
-                if self.placement.is_coordinator()
-                    && timeline.progress.closed
-                    && self.live_tasks.is_all_recorded() =>
-            {
-                for host in self.placement.others() {
-                    self.network
-                        .ship(host, Shipment::new(encode(&WireMessage::Finish), GRACE_PERIOD));
-                }
-                self.state = RunState::Finishing(self.placement.others().collect(), Instant::now());
-            }
-            RunState::Finishing(awaited, since)
-                if awaited.is_empty() || since.elapsed() > GRACE_PERIOD =>
-            {
-                self.state = RunState::Over;
-            }
-            _ => {}
-        }
+    fn host_of_node(&self, node: NodeId, timeline: &Timeline) -> HostId {
+        self.placement.host_of(timeline.view.borrow().topology().domain_of(node))
     }
 }

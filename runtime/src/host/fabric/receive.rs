@@ -2,13 +2,14 @@
 
 use iapetus_core::{Interval, Span, Time};
 
-use super::{GRACE_PERIOD, HostFabric, RunState};
-use crate::encoding::{decode, encode};
+use super::HostFabric;
+use super::ending::RunState;
+use crate::encoding::decode;
 use crate::host::handoffs::Handoff;
 use crate::host::inbox::{Arrival, ComputeResult};
-use crate::host::network::{HostId, Shipment};
+use crate::host::network::HostId;
 use crate::host::validity::is_valid;
-use crate::host::wire::WireMessage;
+use crate::host::wire::{Envelope, WireMessage};
 use crate::key::Key;
 use crate::message::Message;
 use crate::timeline::Timeline;
@@ -52,55 +53,96 @@ impl HostFabric {
         now: Time,
         timeline: &mut Timeline,
     ) -> bool {
-        let whole = match received {
-            WireMessage::Message { to, at, deciding, message } => {
-                if at > now + FURTHEST_AHEAD || !self.is_for_here(from, to, &message, timeline) {
-                    return false;
-                }
-                if let Some(task) = message.carries_decision_time()
-                    && let Some(total) = timeline.deciding.get_mut(&task)
-                {
-                    *total = total.saturating_add(deciding);
-                }
-                let Message::Handoff(data) = message else {
-                    timeline.queue.push(at.max(now), (to, message));
-                    return true;
-                };
-                self.handoffs.add_handoff(Handoff { manager: to, data }, now)
-            }
+        let (is_to_coordinator, is_from_coordinator) =
+            (self.placement.is_coordinator(), from == HostId::COORDINATOR);
+        match received {
+            WireMessage::Message(envelope) => return self.open(from, envelope, now, timeline),
             WireMessage::Payload { claim, step, payload } => {
-                self.handoffs.add_payload(claim, step, payload, now)
+                queue_handoff(self.handoffs.add_payload(claim, step, payload, now), timeline);
             }
-            WireMessage::Recorded(tasks) if from == HostId::COORDINATOR => {
-                tasks.into_iter().for_each(|task| self.upkeep.kept.release(task));
-                None
+            WireMessage::Records(records) if is_to_coordinator => {
+                return records.into_iter().all(|record| self.open(from, record, now, timeline));
             }
-            WireMessage::Recorded(_) => return false,
-            WireMessage::Finish if from == HostId::COORDINATOR => {
-                self.network
-                    .ship(from, Shipment::new(encode(&WireMessage::Finished), GRACE_PERIOD));
-                self.state = RunState::Over;
+            WireMessage::Recorded(records) if is_from_coordinator => {
+                records.into_iter().for_each(|record| self.upkeep.kept.release(record));
+            }
+            WireMessage::Status(status) if is_to_coordinator => self.hear(from, status),
+            WireMessage::Finish if is_from_coordinator => {
+                let status = self.status(timeline);
+                let records = self.upkeep.kept.take_all();
+                self.leave(&WireMessage::Finished(status, records));
                 timeline.close();
-                None
             }
-            WireMessage::Finish | WireMessage::Finished => {
-                let RunState::Finishing(awaited, _) = &mut self.state else { return false };
-                return awaited.remove(&from);
+            WireMessage::Finished(status, records) if is_to_coordinator => {
+                if let RunState::Finishing(awaited) = &mut self.state {
+                    awaited.remove(&from);
+                }
+                self.hear(from, status);
+                return self.read(from, WireMessage::Records(records), now, timeline);
             }
-        };
-        if let Some(Handoff { manager, data }) = whole {
-            timeline.queue.push(data.accounted, (manager, Message::Handoff(data)));
+            _ => return false,
+        }
+        true
+    }
+
+    /// Queues a role's message. The answer is false if it makes no sense here.
+    fn open(
+        &mut self,
+        from: HostId,
+        envelope: Envelope,
+        now: Time,
+        timeline: &mut Timeline,
+    ) -> bool {
+        let Envelope { to, at, deciding, steps, message } = envelope;
+        let steps: Vec<_> = steps.into_iter().map(|step| Message::Ran(step.into())).collect();
+        if at > now + FURTHEST_AHEAD
+            || !self.is_for_here(from, to, &message, timeline)
+            || !steps.iter().all(|step| is_valid(Key::Records, step, &timeline.view.borrow()))
+        {
+            return false;
+        }
+        if let Some(task) = message.carries_decision_time()
+            && let Some(total) = timeline.deciding.get_mut(&task)
+        {
+            *total = total.saturating_add(deciding);
+        }
+        let at = at.max(now);
+        // A task's steps are recorded before the task is, so no crash can leave it without them.
+        for ran in steps {
+            if let Message::Ran(step) = &ran {
+                self.trails.add(step);
+            }
+            if self.placement.is_coordinator() {
+                timeline.queue.push(at, (Key::Records, ran));
+            }
+        }
+        match message {
+            Message::Handoff(data) => {
+                let handoff = Handoff { manager: to, data };
+                queue_handoff(self.handoffs.add_handoff(handoff, now), timeline);
+            }
+            message => timeline.queue.push(at, (to, message)),
         }
         true
     }
 
     fn is_for_here(&self, from: HostId, to: Key, message: &Message, timeline: &Timeline) -> bool {
         let view = timeline.view.borrow();
+        let is_own_record =
+            |node| self.placement.is_coordinator() && self.host_of_node(node, timeline) == from;
         is_valid(to, message, &view)
-            && match (message, to.home(view.topology())) {
-                (Message::Ledger(ledger), _) => self.placement.host_of(ledger.domain()) == from,
-                (_, Some(home)) => self.placement.is_here(home),
-                (_, None) => self.placement.is_coordinator(),
+            && match message {
+                Message::Ledger(ledger) => self.placement.host_of(ledger.domain()) == from,
+                Message::Ended(record) => is_own_record(record.source),
+                Message::Ran(step) => is_own_record(step.node),
+                _ => to.home(view.topology()).is_some_and(|home| self.placement.is_here(home)),
             }
+    }
+}
+
+/// Queues a handoff, if both of its halves are here.
+fn queue_handoff(whole: Option<Handoff>, timeline: &mut Timeline) {
+    if let Some(Handoff { manager, data }) = whole {
+        timeline.queue.push(data.accounted, (manager, Message::Handoff(data)));
     }
 }

@@ -4,11 +4,13 @@ use std::time::{Duration, Instant};
 
 use iapetus_core::{Span, Time};
 
-use super::{HostFabric, RunState};
+use super::HostFabric;
+use super::ending::RunState;
 use crate::encoding::encode;
 use crate::host::images::attach_images;
 use crate::host::network::{HostId, Shipment};
-use crate::host::wire::WireMessage;
+use crate::host::receipts::RecordId;
+use crate::host::wire::{Envelope, WireMessage};
 use crate::key::Key;
 use crate::message::{Message, Transmission};
 use crate::timeline::Timeline;
@@ -41,11 +43,21 @@ impl HostFabric {
         let is_control = message.is_control();
         // The message must come after its cause, even if the receiver's clock is a little behind.
         let at = at.max(timeline.queue.now() + Span::from_nanos(1));
-        let ended = if let Message::Ended(record) = &message { Some(record.task) } else { None };
-        let bytes = encode(&WireMessage::Message { to, at, deciding, message });
-        if let Some(task) = ended {
-            self.upkeep.kept.keep(task, bytes.clone(), Instant::now());
+        let steps = match &message {
+            Message::Handoff(data) => self.trails.of(data.claim.task),
+            Message::Report(report) => self.trails.of(report.claim.task),
+            Message::Ended(record) => self.trails.of(record.task),
+            _ => Vec::new(),
+        };
+        let envelope = Envelope { to, at, deciding, steps, message };
+        if let Some(id) = RecordId::of(&envelope.message) {
+            let sent = (!self.silent.contains(&host)).then(Instant::now);
+            self.upkeep.kept.keep(id, envelope.clone(), sent);
+            if sent.is_none() {
+                return;
+            }
         }
+        let bytes = encode(&WireMessage::Message(envelope));
         if is_control {
             self.network.send(host, &to.to_string(), bytes);
         } else {
@@ -56,7 +68,7 @@ impl HostFabric {
     /// Puts a transfer on the wire, if its receiver is on another host.
     pub(super) fn transmit(&self, transmission: Transmission, timeline: &Timeline) {
         let Transmission { claim, step, to, bytes, airtime, closes, mut payload } = transmission;
-        let host = self.placement.host_of(timeline.view.borrow().topology().domain_of(to));
+        let host = self.host_of_node(to, timeline);
         if host == self.placement.here() || matches!(self.state, RunState::Over) {
             return;
         }
