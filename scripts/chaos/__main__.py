@@ -23,9 +23,13 @@ from pathlib import Path
 
 from hosts import DEADLINE_S, ROUTER, SOURCE, Deployment, Failure
 from network import enter_namespaces
+from truth import check_truth
+from witness import Fault, Witness
 
 # How often each kind comes up in a round, for each machine.
 WEIGHTS = {"partition": 3, "loss": 3, "delay": 3, "stop": 3, "kill": 1}
+LONG = "long-"
+WEIGHTS |= {LONG + harm: 1 for harm in ("partition", "stop", "kill")}
 # A host says that it hears another for 3 s after it last did, so a shorter calm proves nothing.
 CALM_S = 4
 GIVE_UP_S = 90
@@ -40,8 +44,6 @@ class Notes:
     healing_s: dict[str, list[float]] = field(default_factory=dict)
     kills: Counter[str] = field(default_factory=Counter)
     rows: set[str] = field(default_factory=set)
-    # The times of the run between which the source's host was dead.
-    source_dead_s: list[tuple[float, float]] = field(default_factory=list)
     memory_mb: dict[str, list[float]] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
 
@@ -65,6 +67,13 @@ def parse_arguments() -> argparse.Namespace:
         nargs=2,
         default=[2, 20],
         help="the shortest and longest fault",
+    )
+    add(
+        "--long-seconds",
+        type=float,
+        nargs=2,
+        default=[30, 80],
+        help="the same for the long faults, which outlast a task's life",
     )
     add(
         "--spare",
@@ -102,7 +111,8 @@ def faults(options: argparse.Namespace, lab: Deployment) -> Iterator[tuple[str, 
         deck = list(itertools.product(options.faults, lab.hosts))
     else:
         deck = list(itertools.product(Counter(WEIGHTS).elements(), lab.machines))
-    deck = [card for card in deck if card != ("kill", options.spare)]
+    spared = [("kill", options.spare), (LONG + "kill", options.spare)]
+    deck = [card for card in deck if card not in spared]
     dealer = random.Random(f"{options.seed} order")
     while True:
         if not options.faults:
@@ -112,23 +122,25 @@ def faults(options: argparse.Namespace, lab: Deployment) -> Iterator[tuple[str, 
 
 def inflict(
     lab: Deployment, kind: str, victim: str, length_s: float, severity: float
-) -> list[str]:
-    """Does one harm and undoes it. The answer is the rows that were on the disk in between."""
+) -> tuple[Fault, list[str]]:
+    """Does one harm and undoes it. The answer also has the rows that were on the disk in between."""
     port, process = lab.network.ports[victim], lab.processes[victim]
     port.is_cut = kind == "partition"
     port.loss = 0.3 * severity if kind == "loss" else 0.0
     port.delay_s = 0.3 * severity if kind == "delay" else 0.0
     if kind in ("stop", "kill"):
         process.send_signal(signal.SIGSTOP if kind == "stop" else signal.SIGKILL)
+    began = time.monotonic()
     time.sleep(length_s)
     rows = lab.rows_so_far()
+    fault = Fault(kind, victim, began, time.monotonic())
     port.mend()
     if kind == "stop":
         process.send_signal(signal.SIGCONT)
     elif kind == "kill":
         process.wait()
         lab.start(victim)
-    return rows
+    return fault, rows
 
 
 def await_calm(lab: Deployment) -> float:
@@ -144,7 +156,7 @@ def await_calm(lab: Deployment) -> float:
     return calm_since - started
 
 
-def run_faults(options: argparse.Namespace, lab: Deployment, notes: Notes) -> None:
+def run_faults(options: argparse.Namespace, lab: Deployment, witness: Witness, notes: Notes) -> None:
     dice, started = random.Random(options.seed), time.monotonic()
     for number, (kind, victim) in enumerate(
         itertools.islice(faults(options, lab), options.count)
@@ -154,22 +166,24 @@ def run_faults(options: argparse.Namespace, lab: Deployment, notes: Notes) -> No
             and time.monotonic() - started > 60 * options.minutes
         ):
             return
-        shortest_s, longest_s = options.seconds
+        harm = kind.removeprefix(LONG)
+        shortest_s, longest_s = options.seconds if harm == kind else options.long_seconds
         length_s, severity = dice.uniform(shortest_s, longest_s), dice.uniform(0.1, 1)
         bystanders = [host for host in lab.hosts if victim not in (host, ROUTER)]
         read = {host: len(lab.log(host)) for host in bystanders}
-        before_s = lab.run_time_s()
-        fault = f"{number + 1}: at {before_s:.0f} s, {kind} of {victim} for {length_s:.1f} s"
-        print(fault, end="", flush=True)
+        now_s = witness.run_time_s(time.monotonic())
+        news = f"{number + 1}: at {now_s:.0f} s, {kind} of {victim} for {length_s:.1f} s"
+        print(news, end="", flush=True)
 
-        notes.rows.update(inflict(lab, kind, victim, length_s, severity))
+        fault, rows = inflict(lab, harm, victim, length_s, severity)
         healing_s = await_calm(lab)
+        fault.healed = time.monotonic()
+        witness.faults.append(fault)
+        notes.rows.update(rows)
 
         print(f"; all were heard {healing_s:.1f} s after it", flush=True)
         notes.healing_s.setdefault(kind, []).append(healing_s)
-        notes.kills[victim] += kind == "kill"
-        if (kind, victim) == ("kill", SOURCE):
-            notes.source_dead_s.append((before_s, lab.run_time_s()))
+        notes.kills[victim] += harm == "kill"
         for host in lab.hosts:
             notes.memory_mb.setdefault(host, []).append(lab.memory_mb(host))
         if options.untimed:
@@ -184,7 +198,7 @@ def run_faults(options: argparse.Namespace, lab: Deployment, notes: Notes) -> No
                 notes.problems.append(f"in fault {number + 1}, {host} lost {other}")
 
 
-def check_results(folder: Path, notes: Notes, longest_s: float) -> None:
+def check_results(folder: Path, witness: Witness, notes: Notes) -> None:
     lines = (folder / "tasks.csv").read_text().splitlines()
     rows = list(csv.DictReader(lines))
     released = json.loads((folder / "summary.json").read_text())["released"]
@@ -202,11 +216,15 @@ def check_results(folder: Path, notes: Notes, longest_s: float) -> None:
     if not outcomes["accomplished"]:
         notes.problems.append("no task was accomplished")
     # A record dies only with its source: while the task is open, or waits out the fault before.
-    open_s = 2 * DEADLINE_S + longest_s
+    at, source_dead_s = witness.run_time_s, []
+    for before, fault in itertools.pairwise([None, *witness.faults]):
+        if fault and (fault.harm, fault.victim) == ("kill", SOURCE):
+            since_s = at((before or fault).began) - 2 * DEADLINE_S
+            source_dead_s.append((since_s, at(fault.healed)))
     for row in rows:
         release_s = float(row["release_s"])
         is_excused = any(
-            died - open_s <= release_s <= back for died, back in notes.source_dead_s
+            since_s <= release_s <= back_s for since_s, back_s in source_dead_s
         )
         if row["reason"] == "host_lost" and not is_excused:
             notes.problems.append(
@@ -259,17 +277,18 @@ def main() -> int:
         lab = Deployment(
             program, folder, options.hosts, options.router, options.seed, options.set
         )
-        started = time.monotonic()
+        witness, started = Witness(lab), time.monotonic()
         for machine in reversed(lab.machines):
             lab.start(machine)
         print(
             f"All {len(lab.hosts)} hosts were in the run after {await_calm(lab):.1f} s"
         )
-        run_faults(options, lab, notes)
+        run_faults(options, lab, witness, notes)
         notes.rows.update(lab.rows_so_far())
         lab.finish()
         report(lab, notes, time.monotonic() - started)
-        check_results(folder / "results", notes, options.seconds[1])
+        check_results(folder / "results", witness, notes)
+        notes.problems += check_truth(lab, witness, not options.untimed)
     except Failure as failure:
         notes.problems.append(str(failure))
     if notes.problems:

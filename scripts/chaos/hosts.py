@@ -6,6 +6,8 @@ import signal
 import subprocess
 import time
 import urllib.request
+from collections.abc import Callable
+from http.client import HTTPException
 from pathlib import Path
 
 from network import Network
@@ -48,6 +50,9 @@ class Deployment:
         self.machines = self.hosts + [ROUTER] * routed
         self.network = Network(self.machines, seed)
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        # When the coordinator exited at the end, by `time.monotonic`.
+        self.ended = float("inf")
+        self._placed = {"P03S05": SOURCE, "P03S04": "orin-b", "Si Racha": "orin-b"}
         self._scenario = [str(ROOT / "examples/deployment/scenario.toml")]
         self._set(f"seed={seed}", "time.horizon_s=inf", "metrics.insecure=true")
         self._set("workload.images=1", f"workload.deadline_s={DEADLINE_S}", *settings)
@@ -73,10 +78,19 @@ class Deployment:
         if ran.returncode != 0:
             raise Failure(f"`iapetus {command}` has failed")
 
+    def _swarms(self, folder: str) -> dict[str, str]:
+        with open(self.folder / folder / "satellites.csv", newline="") as file:
+            return {row["satellite"]: row["swarm"] for row in csv.DictReader(file)}
+
+    def placement(self) -> Callable[[str], str]:
+        """Gives the host of each satellite and station."""
+        swarms = self._swarms("results")
+        hosts = {swarms.get(node, node): host for node, host in self._placed.items()}
+        return lambda node: hosts.get(swarms.get(node, node), COORDINATOR)
+
     def _place_others(self) -> None:
         self._run("contacts", "--set", "time.horizon_s=1", "--out", "world")
-        with open(self.folder / "world/satellites.csv", newline="") as file:
-            swarms = {row["satellite"]: row["swarm"] for row in csv.DictReader(file)}
+        swarms = self._swarms("world")
         taken = {swarms["P03S05"], swarms["P03S04"]}
         free = list(
             {
@@ -89,6 +103,7 @@ class Deployment:
             )
         for host, node in zip(self.hosts[3:], free, strict=False):
             self._set(f"hosts.{host}.nodes=['{node}']")
+            self._placed[node] = host
 
     def start(self, machine: str) -> None:
         folder = self.folder
@@ -103,7 +118,7 @@ class Deployment:
             words += ["--certificates", f"keys/{machine}"]
             words += ["--set", f"metrics.listen={self._address(machine)}:9464"]
             if machine == COORDINATOR:
-                words += ["--out", "results"] + ["--resume"] * (
+                words += ["--out", "results", "--steps"] + ["--resume"] * (
                     machine in self.processes
                 )
         with open(self.folder / f"{machine}.log", "ab") as log:
@@ -126,7 +141,7 @@ class Deployment:
                 f"http://{self._address(host)}:9464/metrics", timeout=5
             ) as answer:
                 return str(answer.read().decode())
-        except OSError:
+        except (OSError, HTTPException):
             return ""
 
     def run_time_s(self) -> float:
@@ -158,16 +173,23 @@ class Deployment:
 
     def rows_so_far(self) -> list[str]:
         """The whole rows that the coordinator has written."""
-        return (self.folder / "results/tasks.csv.partial").read_text().split("\n")[1:-1]
+        try:
+            text = (self.folder / "results/tasks.csv.partial").read_text()
+        except FileNotFoundError:
+            return []
+        return text.split("\n")[1:-1]
 
     def finish(self) -> None:
         """Ends the run as its operator would."""
         self.processes[COORDINATOR].send_signal(signal.SIGTERM)
         limit = time.monotonic() + 120
         for host in self.hosts:
-            try:
-                code = self.processes[host].wait(limit - time.monotonic())
-            except subprocess.TimeoutExpired:
-                raise Failure(f"{host} did not exit when the run was stopped") from None
+            while (code := self.processes[host].poll()) is None:
+                if time.monotonic() > limit:
+                    raise Failure(f"{host} did not exit when the run was stopped")
+                # A host that has been scraped waits to be scraped once more.
+                self.metrics(host)
+                time.sleep(0.1)
             if code != 0:
                 raise Failure(f"{host} exited with {code} when the run was stopped")
+            self.ended = min(self.ended, time.monotonic())
