@@ -24,13 +24,17 @@ pub enum Error {
 impl Error {
     /// The file at `path` cannot be used.
     pub(crate) fn in_file(path: &Path, cause: impl Display) -> Self {
-        Self::Input(format!("{}: {cause}", path.display()))
+        Self::Input(format!("{}: {cause}", shown(path)))
     }
 
     /// The file at `path` could not be written.
     pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {
-        Self::Failed(format!("cannot write {}: {cause}", path.display()))
+        Self::Failed(format!("cannot write {}: {cause}", shown(path)))
     }
+}
+
+fn shown(path: &Path) -> String {
+    iapetus_text::printable_name(&path.to_string_lossy())
 }
 
 impl From<ScenarioError> for Error {

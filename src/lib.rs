@@ -110,6 +110,7 @@ mod experiment;
 mod models;
 mod plugins;
 mod results;
+mod shell;
 mod studies;
 
 pub use cli::main;

@@ -11,9 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ._errors import Error, in_python_terms
+from ._errors import Error, in_python_terms, printable
 from ._loader import Prototype, load_policy
 from ._messages import new_packer
+from ._reporting import ReportingServer
 from ._server import Server
 
 # Quicker work shows no bar.
@@ -69,7 +70,8 @@ class Host:
         def load() -> Prototype:
             return self._objects[name] if file is None or self.holds(name) else load_policy(Path(file))
 
-        self.servers.append(Server(load, new_packer()))
+        pack = new_packer()
+        self.servers.append(Server(load, pack) if file is None else ReportingServer(load, pack, Path(file)))
         return self.servers[-1]
 
     def notice(self, text: str) -> None:
@@ -85,7 +87,7 @@ class Host:
                 from tqdm import tqdm
 
                 self._bar = tqdm(total=total, unit=self._unit, delay=self._delay_s)
-            self._bar.set_postfix_str(text, refresh=False)
+            self._bar.set_postfix_str(printable(text), refresh=False)
             self._bar.update(max(0, done - self._bar.n))
 
 

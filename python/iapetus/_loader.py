@@ -4,12 +4,14 @@ import copy
 import dataclasses
 import importlib.util
 import inspect
+import json
 import pickle
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ._modules import forget_if_edited, imports_of, without_working_directory
 from ._policy import Policy
 
 Prototype = Policy | type[Policy]
@@ -17,9 +19,41 @@ Prototype = Policy | type[Policy]
 
 def load_policy(file: Path) -> Prototype:
     """The one subclass of `Policy` in `file` that no other class there derives from, or a stored object."""
-    if file.suffix == ".pickle":
-        stored: Prototype = pickle.loads(file.read_bytes())
-        return stored
+    with without_working_directory():
+        return _load_object(file) if file.suffix == ".pickle" else _load_source(file)
+
+
+def about(pickled: Path) -> dict[str, Any]:
+    """What was noted beside a pickle: the `python` that made it, its `modules`, and their `path`."""
+    try:
+        noted: dict[str, Any] = json.loads(pickled.with_suffix(".json").read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return noted if isinstance(noted, dict) else {}
+
+
+def modules_named_by(file: Path) -> list[str]:
+    """The modules that the policy in `file` may import by itself."""
+    return list(about(file).get("modules", []) if file.suffix == ".pickle" else imports_of(file))
+
+
+def python_release() -> str:
+    """The part of this Python's version on which its bytecode depends."""
+    return f"{sys.version_info.major}.{sys.version_info.minor}"
+
+
+def _load_object(file: Path) -> Prototype:
+    content, noted = file.read_bytes(), about(file)
+    # Such a pickle holds bytecode, on which another Python may crash.
+    if b"cloudpickle" in content and noted.get("python", python_release()) != python_release():
+        raise ImportError(f"{file} needs Python {noted['python']}, and this is {python_release()}")
+    sys.path.extend(folder for folder in noted.get("path", []) if folder not in sys.path)
+    stored: Prototype = pickle.loads(content)
+    return stored
+
+
+def _load_source(file: Path) -> Prototype:
+    forget_if_edited(imports_of(file))
     if str(file.parent) not in sys.path:
         sys.path.insert(0, str(file.parent))
     spec = importlib.util.spec_from_file_location(f"_policy_{file.stem}", file)

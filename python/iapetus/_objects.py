@@ -1,21 +1,26 @@
 """Policies that are objects: their names, and the files that take them to other processes."""
 
+import dis
 import hashlib
+import importlib.util
 import io
+import json
 import os
 import pickle
 import re
 import sys
 import types
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ._errors import InputError
 from ._host import engine
-from ._loader import Prototype
+from ._loader import Prototype, about, python_release
+from ._modules import is_working_directory
 from ._policy import Policy
-from ._settings import PathLike, overrides, store
+from ._settings import PathLike, overrides, write
 
 PolicyLike = PathLike | Prototype
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, Prototype]
@@ -50,25 +55,74 @@ def name_policies(policies: Policies | None) -> tuple[list[str], dict[str, Proto
     return names, objects
 
 
-def declare(objects: Mapping[str, Prototype], folder: Path) -> list[str]:
-    """Pickles the `objects` into `folder`, and gives the overrides that name those files."""
+def declare(objects: Mapping[str, Prototype], folder: Path, *, force: bool, trust: bool) -> list[str]:
+    """Pickles the `objects` into `folder`, and gives the overrides that name those files.
+
+    A pickle that is there already stays, since earlier runs know it by its bytes. It is about to be
+    loaded, so it must be the user's own or trusted; with `force` any other is replaced.
+    """
     import cloudpickle
 
     files = {}
     for name, policy in objects.items():
         try:
-            content, digest = cloudpickle.dumps(policy), _digest(policy)
+            content, (digest, modules) = cloudpickle.dumps(policy), _digest(policy)
         except Exception as error:
             raise InputError(f"policy `{name}` cannot be pickled: {error}") from error
-        files[f"policies.{name}.file"] = store(folder / f"{name}-{digest}.pickle", content)
+        file = folder / f"{name}-{digest}.pickle"
+        found = file.read_bytes() if file.is_file() else None
+        if found is None or not _is_own(file, found):
+            if found not in (None, content) and not (trust or force):
+                raise InputError(
+                    f"{file}: no run of yours wrote this pickle as it is, or one of 0.1.0 did; pass "
+                    "trust=True to run it, force=True to replace it, or choose another `out`"
+                )
+            _store(file, found if trust and found is not None else content, modules)
+        files[f"policies.{name}.file"] = file.resolve()
     return overrides(files, folder)
 
 
-def _digest(policy: Prototype) -> str:
-    """Changes with the policy's values and code, but not when a notebook runs the same cell again."""
+def _store(file: Path, content: bytes, modules: list[str]) -> None:
+    noted = {"python": python_release(), "modules": modules, "path": _folders_of(modules)}
+    write(file.with_suffix(".json"), json.dumps(noted | {"seal": _seal(content, noted)}).encode())
+    write(file, content)
+
+
+def _is_own(file: Path, content: bytes) -> bool:
+    noted = about(file)
+    seal = noted.pop("seal", None)
+    return seal is not None and seal == _seal(content, noted)
+
+
+def _seal(content: bytes, noted: Mapping[str, Any]) -> str | None:
+    seal: str | None = engine().seal(json.dumps(["pickle", noted]).encode() + content)
+    return seal
+
+
+def _folders_of(modules: list[str]) -> list[str]:
+    """The user's part of the import path. The working directory is in it only if one of `modules` is there."""
+    places: list[str] = []
+    for name in {name.partition(".")[0] for name in modules} - {"__main__"}:
+        with suppress(ImportError, ValueError):
+            if spec := importlib.util.find_spec(name):
+                places += spec.submodule_search_locations or (
+                    [spec.origin or ""] if spec.has_location else []
+                )
+    is_needed = any(is_working_directory(os.path.dirname(place)) for place in places)
+    folders = [os.path.abspath(it) for it in sys.path if is_needed or not is_working_directory(it)]
+    libraries = tuple(os.path.join(it, "lib") for it in (sys.prefix, sys.base_prefix))
+    return [it for it in dict.fromkeys(folders) if not it.startswith(libraries) and "-packages" not in it]
+
+
+def _digest(policy: Prototype) -> tuple[str, list[str]]:
+    """Changes with the policy's values and code, but not when a notebook runs the same cell again.
+
+    It comes with the names of the modules that the policy refers to.
+    """
     buffer = io.BytesIO()
-    _CodePickler(buffer).dump(policy)
-    return hashlib.sha256(buffer.getvalue()).hexdigest()[:12]
+    pickler = _CodePickler(buffer)
+    pickler.dump(policy)
+    return hashlib.sha256(buffer.getvalue()).hexdigest()[:12], sorted(pickler.modules - {""})
 
 
 class _CodePickler(pickle.Pickler):
@@ -76,6 +130,7 @@ class _CodePickler(pickle.Pickler):
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
+        self.modules: set[str] = set()
         self._seen: dict[int, Any] = {}
 
     def persistent_id(self, value: Any) -> Any:
@@ -83,10 +138,16 @@ class _CodePickler(pickle.Pickler):
         return repr(sorted(map(repr, value))) if type(value) in (set, frozenset) else None
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, types.FunctionType | type):
+            self.modules.add(value.__module__ or "")
         match value:
             case types.CodeType():
+                self.modules.update(
+                    it.argval for it in dis.get_instructions(value) if it.opname == "IMPORT_NAME"
+                )
                 return list, ((value.co_code, value.co_consts, value.co_names),)
             case types.ModuleType():
+                self.modules.add(value.__name__)
                 return str, (value.__name__,)
             case types.FunctionType() | type() if _is_users(value):
                 if id(value) in self._seen:

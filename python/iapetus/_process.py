@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ._loader import load_policy
-from ._server import Server
+from ._reporting import ReportingServer
 
 
 def serve(file: Path, endpoint: str, prefix: str) -> None:
@@ -17,7 +17,7 @@ def serve(file: Path, endpoint: str, prefix: str) -> None:
 
     attach_to_parent()
     link = Link(endpoint, prefix, check=lambda: None)
-    server = Server(lambda: load_policy(file), link.pack)
+    server = ReportingServer(lambda: load_policy(file), link.pack, file)
     try:
         request = link.greet()
         while request["type"] != "end":
@@ -30,6 +30,8 @@ def serve(file: Path, endpoint: str, prefix: str) -> None:
 
 def attach_to_parent() -> None:
     """Sends all output to the parent's log, and exits when the parent is gone."""
+    # Cached bytecode would hide the next edit of a module, if that kept its length and came at once.
+    sys.dont_write_bytecode = True
     log = io.BufferedWriter(_Log(sys.stderr.fileno(), "w", closefd=False))
     sys.stdout = sys.stderr = io.TextIOWrapper(log, errors="backslashreplace", line_buffering=True)
     threading.Thread(target=_exit_with_the_parent, daemon=True).start()

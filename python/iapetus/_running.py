@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._errors import InputError
 from ._host import Host
+from ._modules import is_working_directory
 from ._objects import Policies, PolicyLike, declare, name_policies
 from ._results import Result, read_run, read_table
 from ._settings import PathLike, Settings, overrides, to_toml
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
 
 # Where a results folder keeps the policies and tables that were given as objects.
 _INPUTS = "inputs"
+# What `python -m` does, but with the path that it is given in place of the working directory.
+_START_WORKER = (
+    "import os, sys; os.environ.pop('PYTHONSAFEPATH', None); sys.path[:] = sys.argv[1].split('\\n'); "
+    f"from {__package__}._worker import main; main()"
+)
 
 
 def run(
@@ -35,6 +41,7 @@ def run(
     *,
     out: PathLike | None = None,
     force: bool = False,
+    trust: bool = False,
     steps: bool = False,
     series: float | None = None,
     progress: bool | None = None,
@@ -50,6 +57,8 @@ def run(
         seed: That of every random stream. By default it is the scenario's.
         out: A folder in which to keep the result files, with a pickle of a policy object.
         force: Whether results that `out` already holds are replaced.
+        trust: Whether the Python files and pickles of a results folder run although no run of yours
+            wrote them.
         steps: Whether to record every step that ran.
         series: How many seconds lie between two samples of every satellite, if those are wanted.
         progress: Whether to show a bar. By default there is one in a notebook or a terminal.
@@ -60,9 +69,10 @@ def run(
     """
     names, objects = name_policies(None if policy is None else [policy])
     with _folder(out) as folder:
-        changes = _changes(settings, seed, folder) + declare(objects if out else {}, folder / _INPUTS)
+        changes = _changes(settings, seed, folder)
+        changes += declare(objects if out else {}, folder / _INPUTS, force=force, trust=trust)
         request = {
-            "scenario": {"source": os.fspath(scenario), "overrides": changes},
+            "scenario": {"source": os.fspath(scenario), "overrides": changes, "trust": bool(trust)},
             "policy": names[0] if names else None,
             "out": folder,
             "force": bool(force),
@@ -85,6 +95,7 @@ def sweep(
     seeds: int = 1,
     out: PathLike | None = None,
     force: bool = False,
+    trust: bool = False,
     steps: bool = False,
     jobs: int | None = None,
     timeout: float = 60,
@@ -101,6 +112,7 @@ def sweep(
         seeds: How many seeds.
         out: A folder in which to keep the runs. Those that it already has are not run again.
         force: Whether they are run again all the same.
+        trust: As for `run`. It also covers the pickles that `out` has of these policies.
         steps: Whether each run in `out` records every step.
         jobs: How many runs go at once. By default there is one for each core.
         timeout: The seconds that a policy may take over one call.
@@ -112,9 +124,10 @@ def sweep(
     """
     names, objects = name_policies(policy)
     with _folder(out) as folder:
-        changes = _changes(settings, seed, folder) + declare(objects, folder / _INPUTS)
+        changes = _changes(settings, seed, folder)
+        changes += declare(objects, folder / _INPUTS, force=force, trust=trust)
         request = {
-            "scenario": {"source": os.fspath(scenario), "overrides": changes},
+            "scenario": {"source": os.fspath(scenario), "overrides": changes, "trust": bool(trust)},
             "policies": names,
             "vary": [(key, _values(key, values, folder)) for key, values in (vary or {}).items()],
             "seeds": _count("seeds", seeds),
@@ -135,6 +148,7 @@ def bench(
     seeds: int | None = None,
     out: PathLike | None = None,
     force: bool = False,
+    trust: bool = False,
     jobs: int | None = None,
     timeout: float = 60,
     progress: bool | None = None,
@@ -148,7 +162,7 @@ def bench(
         quick: Whether the runs are shorter.
         seed: The first seed. Tune on others than you report, such as those from 101.
         seeds: How many seeds. By default 3, or 2 if `quick`.
-        out: As for `sweep`, and so are `force`, `jobs`, `timeout` and `progress`.
+        out: As for `sweep`, and so are `force`, `trust`, `jobs`, `timeout` and `progress`.
     """
     names, objects = name_policies(policy)
     if not names:
@@ -156,10 +170,12 @@ def bench(
     count = _count("seeds", (2 if quick else 3) if seeds is None else seeds)
     first = _count("seed", seed, least=0, most=2**62)
     with _folder(out) as folder:
+        changes = _changes(settings, None, folder)
+        changes += declare(objects, folder / _INPUTS, force=force, trust=trust)
         request = {
             "names": [scenarios] if isinstance(scenarios, str) else list(scenarios),
             "policies": names,
-            "overrides": _changes(settings, None, folder) + declare(objects, folder / _INPUTS),
+            "overrides": changes,
             "quick": bool(quick),
             "seeds": {"start": first, "end": first + count},
             "out": folder,
@@ -197,9 +213,13 @@ def _is_word(value: Any) -> bool:
 
 def _workers(jobs: int | None, force: bool, timeout: float, steps: bool) -> dict[str, Any]:
     options = {"timeout_s": _seconds("timeout", timeout), "steps": bool(steps)}
+    path = [os.path.abspath(it) for it in sys.path if not is_working_directory(it)]
+    # This package itself may be in the working directory.
+    package = [str(Path(__file__).parents[1])] if is_working_directory(str(Path(__file__).parents[1])) else []
     return {
         "program": sys.executable,
-        "arguments": ["-m", f"{__package__}._worker", json.dumps([sys.path, options], default=str)],
+        "arguments": ["-c", _START_WORKER, "\n".join(path + package), json.dumps(options)],
+        "module_path": [os.path.abspath(it) for it in sys.path],
         "jobs": None if jobs is None else _count("jobs", jobs),
         "force": bool(force),
         "steps": bool(steps),

@@ -23,7 +23,7 @@ def to_toml(key: str, value: Any, folder: Path) -> str:
     """The `value` of `key`, in TOML."""
     if hasattr(value, "columns") and hasattr(value, "to_csv"):
         text = value.to_csv(index=any(value.index.names)).encode()
-        value = store(folder / f"table-{hashlib.sha256(text).hexdigest()[:12]}.csv", text)
+        value = write(folder / f"table-{hashlib.sha256(text).hexdigest()[:12]}.csv", text)
     elif hasattr(value, "tolist"):
         value = value.tolist()
     match value:
@@ -47,11 +47,10 @@ def to_toml(key: str, value: Any, folder: Path) -> str:
     )
 
 
-def store(path: Path, content: bytes) -> Path:
-    """Writes a file whose name stands for its content, unless it is there. It gives the whole path."""
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{os.urandom(4).hex()}.partial")
-        partial.write_bytes(content)
-        partial.replace(path)
+def write(path: Path, content: bytes) -> Path:
+    """Writes a file that never appears half-written. It gives the whole path."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{os.urandom(4).hex()}.partial")
+    partial.write_bytes(content)
+    partial.replace(path)
     return path.resolve()

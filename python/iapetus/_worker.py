@@ -1,4 +1,4 @@
-"""One run of a sweep. Its arguments are the parent's module path and options, a scenario and a folder."""
+"""One run of a sweep. Its arguments are the parent's module path, its options, a scenario and a folder."""
 
 import json
 import sys
@@ -14,10 +14,11 @@ class _LoggingHost(Host):
         print(f"note: {text}", file=sys.stderr)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Does the run. The module path has been set, since this package is on it."""
     attach_to_parent()
-    inherited, scenario, folder = sys.argv[1:]
-    sys.path[:], options = json.loads(inherited)
+    _, inherited, scenario, folder = sys.argv[1:]
+    options = json.loads(inherited)
     request = {"scenario": {"source": scenario, "overrides": []}, "out": folder, "force": True, **options}
     try:
         _LoggingHost({}, "task", progress=False).execute({"run": request})

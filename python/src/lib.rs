@@ -30,6 +30,12 @@ fn policies() -> Vec<&'static str> {
     Registry::new().policies().map(|(name, _)| name).collect()
 }
 
+/// The mark that only this user can put on `contents`, unless they have no home for a secret.
+#[pyfunction]
+fn seal(contents: &[u8]) -> Option<String> {
+    embedding::seal(contents)
+}
+
 /// A run that a learner steps through.
 #[pyclass(frozen, module = "iapetus._engine")]
 struct Episode(Mutex<embedding::Episode>);
@@ -66,5 +72,5 @@ fn exception(py: Python<'_>, error: Error) -> PyErr {
 #[pymodule]
 mod _engine {
     #[pymodule_export]
-    use super::{Episode, Questions, execute, policies};
+    use super::{Episode, Questions, execute, policies, seal};
 }

@@ -1,11 +1,12 @@
 //! Arguments that several commands share.
 
-use std::path::Path;
 use std::time::Duration;
 
 use clap::Args;
 use iapetus_scenarios::number_to_write;
 
+use super::output::tell_notices;
+use crate::experiment::{Purpose, ScenarioSource};
 use crate::results::ExtraTables;
 use crate::studies::bench::load_named;
 use crate::{Error, Registry, Scenario, Span};
@@ -22,19 +23,30 @@ pub(super) struct ScenarioArgs {
     /// Change one setting, such as workload.rate=9; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<String>,
+    /// Run the commands, Python files and pickles of a results folder that no run of yours wrote
+    #[arg(long)]
+    trust: bool,
 }
 
 impl ScenarioArgs {
+    /// The scenario, for a command that runs none of its policies.
     pub(super) fn load(&self) -> Result<Scenario, Error> {
-        let seed = self.seed.map(|seed| format!("seed={seed}"));
-        let overrides: Vec<String> = self.overrides.iter().cloned().chain(seed).collect();
-        load_named(&self.scenario, &overrides)
+        self.load_for(Purpose::World)
     }
 
-    /// The results folder that stands for the scenario, if one does.
-    pub(super) fn results_folder(&self) -> Option<&Path> {
-        let is_preset = Scenario::PRESETS.iter().any(|(name, _)| *name == self.scenario);
-        Some(Path::new(&self.scenario)).filter(|path| !is_preset && path.is_dir())
+    pub(super) fn load_for(&self, purpose: Purpose<'_>) -> Result<Scenario, Error> {
+        let seed = self.seed.map(|seed| format!("seed={seed}"));
+        let overrides: Vec<String> = self.overrides.iter().cloned().chain(seed).collect();
+        let mut notices = Vec::new();
+        let source = ScenarioSource { overrides: &overrides, ..self.source() };
+        let scenario = load_named(&source, purpose, &mut notices)?;
+        tell_notices(&notices);
+        Ok(scenario)
+    }
+
+    /// What the user has named, apart from the seed.
+    pub(super) fn source(&self) -> ScenarioSource<'_> {
+        ScenarioSource { name: &self.scenario, overrides: &self.overrides, trust: self.trust }
     }
 
     /// The scenario, with `policy` in place of its own if one is given.
@@ -43,7 +55,8 @@ impl ScenarioArgs {
         policy: Option<&str>,
         registry: &Registry,
     ) -> Result<Scenario, Error> {
-        let mut scenario = self.load()?;
+        let chosen = policy.map(String::from);
+        let mut scenario = self.load_for(Purpose::Policies(registry, chosen.as_slice()))?;
         if let Some(policy) = policy {
             registry.choose(&mut scenario, policy)?;
         }

@@ -1,7 +1,10 @@
-//! Standard output is for results, and standard error for everything else.
+//! Standard output is for results, and standard error for everything else. Both may show names from
+//! anybody's files, so neither passes on a control character.
 
 use std::fmt::Display;
 use std::io::{self, Write};
+
+use iapetus_text::printable;
 
 use super::stderr::Stderr;
 use crate::Error;
@@ -10,7 +13,7 @@ use crate::Error;
 pub(super) fn print(text: &str) -> Result<(), Error> {
     // What was logged earlier comes first on a terminal.
     let _ = Stderr.flush();
-    match io::stdout().write_all(text.as_bytes()) {
+    match io::stdout().write_all(printable(text).as_bytes()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::Failed(format!("cannot write to standard output: {error}")))
         }
@@ -20,7 +23,8 @@ pub(super) fn print(text: &str) -> Result<(), Error> {
 
 /// Writes a line to standard error, unless that cannot be written.
 pub(super) fn tell(kind: &str, text: impl Display) {
-    let _ = Stderr.write_all(format!("{kind}: {text}\n").as_bytes()).and_then(|()| Stderr.flush());
+    let line = printable(&format!("{kind}: {text}\n"));
+    let _ = Stderr.write_all(line.as_bytes()).and_then(|()| Stderr.flush());
 }
 
 pub(super) fn tell_notices(notices: &[String]) {

@@ -19,7 +19,7 @@ pub(super) struct RunnerArgs {
     /// How many runs go at once [default: one for each core]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
-    /// Run finished ones again, as after a change to a policy
+    /// Run finished ones again, as after a change to a policy, and replace files that are in the way
     #[arg(long)]
     force: bool,
     /// Have each run also write its steps, contacts and sunlight; one that lacks them runs again

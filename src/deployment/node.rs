@@ -60,6 +60,8 @@ impl Node {
             Some(output) if resumes && SavedJournal::is_in(&output.folder) => {
                 let folder = Folder::reopen(&output.folder)?;
                 let saved = SavedJournal::read(&folder, &experiment.identity)?;
+                let folder = folder.continued(experiment.inputs())?;
+                folder.update_provenance()?;
                 request.resume(saved.start.run, recorder.take_over(folder, saved)?);
                 None
             }
@@ -71,7 +73,9 @@ impl Node {
                 return Err(Error::in_file(&output.folder, problem));
             }
             // Earlier results are only checked for now, and replaced once there is a run to replace them.
-            output => output.map(|output| Folder::reserve(&output, &scenario)).transpose()?,
+            output => {
+                output.map(|output| Folder::reserve(&output, experiment.inputs())).transpose()?
+            }
         };
 
         let Experiment { built, policy, disturbances, .. } = experiment;
@@ -94,7 +98,7 @@ impl Node {
 
         if let Some(folder) = folder {
             let folder = folder.cleared()?;
-            write_nodes(&folder, &scenario, &topology, &model, &records)?;
+            write_nodes(&folder, &topology, &model, &records)?;
             let tables = Tables::create(&folder, &scenario, topology, has_targets, extra)?;
             recorder.write_to(folder, tables.prompt());
             recorder.begin_journal(mesh.run_number(), Time::ZERO)?;

@@ -62,7 +62,7 @@ impl ReplayHost {
         }
         let (experiment, compute) = compute::build(scenario, registry, request.layout.name())?;
         request.require_same(&experiment);
-        let reserve = |output| Folder::reserve(output, experiment.scenario());
+        let reserve = |output| Folder::reserve(output, experiment.inputs());
         let folder = request.output.as_ref().map(reserve).transpose()?;
         let pick = || simulate(experiment.scenario(), registry, tasks);
         let itineraries = request.is_coordinator().then(pick).transpose()?;

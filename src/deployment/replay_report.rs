@@ -108,7 +108,6 @@ impl ReplayReport {
         }
         table.finish()?;
         labels.map_or(Ok(()), Labels::finish)?;
-        folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
 
         let compared = |figure| {
             let Comparison { modelled, measured, error } = self.compare(figure);

@@ -47,7 +47,7 @@ impl Episode {
     /// Starts the run that the JSON `request` describes. Its first call is `hello`.
     pub fn start(request: &str) -> Result<Self, Error> {
         let Request { scenario, longest_s } = parse(request)?;
-        let mut scenario = scenario.load()?;
+        let mut scenario = scenario.load_world()?;
         scenario.time.horizon_s = scenario.time.horizon_s.min(longest_s.unwrap_or(f64::INFINITY));
         let ((answers, answered), (turn, turns)) = (channel(), channel());
         let work = move || {

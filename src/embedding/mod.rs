@@ -11,7 +11,9 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 pub use self::episode::{Episode, Turn};
+use crate::experiment::{Purpose, ScenarioSource};
 pub use crate::plugins::external::{Guest, Interpreter, Questions};
+pub use crate::results::seal;
 use crate::results::write_report;
 use crate::studies::bench::load_named;
 use crate::{Error, Registry, Scenario};
@@ -66,10 +68,31 @@ struct ScenarioRequest {
     /// What the command line takes.
     source: String,
     overrides: Vec<String>,
+    #[serde(default)]
+    trust: bool,
 }
 
 impl ScenarioRequest {
-    fn load(&self) -> Result<Scenario, Error> {
-        load_named(&self.source, &self.overrides)
+    fn source(&self) -> ScenarioSource<'_> {
+        ScenarioSource { name: &self.source, overrides: &self.overrides, trust: self.trust }
+    }
+
+    /// The scenario, for a run of these `policies`, or with none of its own.
+    fn load(
+        &self,
+        registry: &Registry,
+        policies: &[String],
+        host: &dyn Host,
+    ) -> Result<Scenario, Error> {
+        let mut notices = Vec::new();
+        let loaded =
+            load_named(&self.source(), Purpose::Policies(registry, policies), &mut notices);
+        notices.iter().for_each(|notice| host.notice(notice));
+        loaded
+    }
+
+    /// The scenario, for a run of none of its policies.
+    fn load_world(&self) -> Result<Scenario, Error> {
+        load_named(&self.source(), Purpose::World, &mut Vec::new())
     }
 }

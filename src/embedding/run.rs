@@ -37,7 +37,7 @@ impl Run {
             checkpoint_every: CHECKPOINT_EVERY,
             timeout: Duration::from_secs_f64(self.timeout_s.unwrap_or(NEVER_S)),
         };
-        let mut scenario = self.scenario.load()?;
+        let mut scenario = self.scenario.load(registry, self.policy.as_slice(), host.as_ref())?;
         if let Some(policy) = &self.policy {
             registry.choose(&mut scenario, policy)?;
         }
@@ -45,6 +45,7 @@ impl Run {
             let problem = "only the `iapetus` program serves metrics";
             return Err(scenario.invalid("metrics.listen", problem).into());
         }
+        self.scenario.source().notice_of_change(&scenario).iter().for_each(|it| host.notice(it));
         let experiment = Experiment::new(scenario, registry)?;
         experiment.notices().iter().for_each(|notice| host.notice(notice));
         let output = Output { folder: self.out, force: self.force };
@@ -56,7 +57,11 @@ impl Run {
             shown: options.started,
             asked: Cell::new((options.started, false)),
         };
-        let report = run.run(monitor, move |report| report.run.unwrap_or_else(|it| host.hung(it)));
+        let report = run.run(monitor, move |report| {
+            report.run.unwrap_or_else(|it| {
+                host.hung(Error::Failed(iapetus_text::printable(&it.to_string())))
+            })
+        });
         report.run?;
         report.files.transpose()?;
         report.validity

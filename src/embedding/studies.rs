@@ -12,7 +12,7 @@ use serde::Deserialize;
 
 use super::run::POLL_INTERVAL;
 use super::{Host, ScenarioRequest};
-use crate::results::SweepLabel;
+use crate::results::{INPUTS, SweepLabel};
 use crate::studies::bench::{Benchmark, SUITE};
 use crate::studies::sweep::{Axis, Grid, Shard, SweepHost, SweepRunner, write_tables};
 use crate::{Error, Registry};
@@ -33,9 +33,10 @@ impl Sweep {
             Axis::new(&key, values).map_err(|cause| Error::Input(format!("vary `{key}`: {cause}")))
         };
         let axes = self.vary.into_iter().map(axis).collect::<Result<_, _>>()?;
-        let base = self.scenario.load()?;
+        let base = self.scenario.load(registry, &self.policies, host)?;
         let grid = Grid { base, policies: self.policies, axes, seeds: self.seeds };
-        let jobs = grid.jobs(Shard::ALL, registry)?;
+        let mut jobs = grid.jobs(Shard::ALL, registry)?;
+        jobs.iter_mut().for_each(|job| name_inputs_relatively(&mut job.label, &self.out));
         let outcome = self.workers.oversee(registry, host, |runner| runner.run(&jobs, &self.out));
         // The runs that did finish are worth their tables, even if others failed.
         if !matches!(outcome, Err(Error::Input(_))) {
@@ -43,6 +44,16 @@ impl Sweep {
         }
         outcome
     }
+}
+
+/// A varied DataFrame is a file in the sweep's own folder. Its runs keep their names if that is moved.
+fn name_inputs_relatively(label: &mut SweepLabel, out: &Path) {
+    // Release 0.1.0 named such a run after the whole path.
+    let Some(root) = out.canonicalize().ok().filter(|_| !label.folder(out).exists()) else {
+        return;
+    };
+    let (whole, own) = (format!("\"{}/", root.join(INPUTS).display()), format!("\"{INPUTS}/"));
+    label.varied.iter_mut().for_each(|(_, value)| *value = value.replace(&whole, &own));
 }
 
 #[derive(Deserialize)]
@@ -74,6 +85,8 @@ struct Workers {
     /// A program and its arguments, to which a run's scenario file and folder are added.
     program: PathBuf,
     arguments: Vec<String>,
+    /// Where that program looks for modules.
+    module_path: Vec<PathBuf>,
     jobs: Option<NonZeroUsize>,
     force: bool,
     /// Whether that program writes every step.
@@ -114,6 +127,8 @@ impl SweepHost for Overseer<'_> {
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command> {
         let mut command = Command::new(&self.workers.program);
         command.args(&self.workers.arguments).args([scenario, folder]);
+        // Python is not to import from the working directory before it comes to that path.
+        command.env("PYTHONSAFEPATH", "1");
         // Ctrl-C is for the host, which ends the runs itself.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
@@ -122,6 +137,10 @@ impl SweepHost for Overseer<'_> {
 
     fn writes_steps(&self) -> bool {
         self.workers.steps
+    }
+
+    fn module_path(&self) -> &[PathBuf] {
+        &self.workers.module_path
     }
 
     fn wants_stop(&self) -> bool {

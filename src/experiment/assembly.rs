@@ -11,7 +11,7 @@ use iapetus_scenarios::TaskModel;
 
 use crate::models::{LoadedModel, Measured, Place};
 use crate::plugins::{BackendFactory, PolicyFactory, Registry};
-use crate::results::Source;
+use crate::results::{CodeLog, Source};
 use crate::{Error, Scenario};
 
 /// Makes one instance of the run's policy for each actor that needs one.
@@ -25,10 +25,12 @@ pub(super) fn build_policy(
     models: &[TaskModel],
     system: &SystemModel,
     registry: &Registry,
+    code: &CodeLog,
 ) -> Result<SharedPolicy, Error> {
     let mut factories = Vec::new();
     for (number, model) in (0..).zip(models) {
-        let built = registry.build(&model.scenario, system.costs_of_model(number));
+        let built =
+            registry.build_reporting(&model.scenario, system.costs_of_model(number), Some(code));
         factories.push(built.map_err(|error| naming(model, system, error))?);
     }
     Ok(per_model(factories, system))

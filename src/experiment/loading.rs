@@ -1,20 +1,127 @@
 //! Finding the scenario that a user means.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use super::trust::leave_out_code;
+use crate::plugins::Registry;
+use crate::results::{Provenance, SCENARIO_FILE, StoredScenario, first_change};
 use crate::{Error, Scenario};
 
-/// Loads a preset, a TOML file, or the scenario of a results folder, with `overrides` on top.
-pub(crate) fn load_scenario(source: &str, overrides: &[String]) -> Result<Scenario, Error> {
-    let is_preset = Scenario::PRESETS.iter().any(|(name, _)| *name == source);
-    let folder = Path::new(source);
-    if is_preset || !folder.is_dir() {
-        return Ok(Scenario::load(source, overrides)?);
+/// A scenario as the user has named it.
+pub(crate) struct ScenarioSource<'a> {
+    /// A preset, a TOML file or a results folder.
+    pub(crate) name: &'a str,
+    pub(crate) overrides: &'a [String],
+    /// Whether a results folder's code may run, whoever wrote it.
+    pub(crate) trust: bool,
+}
+
+/// What a scenario is loaded for, which decides whose code may run.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose<'a> {
+    /// No policy of it will run.
+    World,
+    /// These policies will run, which are names or Python files. With none, the scenario's own will.
+    Policies(&'a Registry, &'a [String]),
+}
+
+impl<'a> ScenarioSource<'a> {
+    /// Loads it. If it comes with results that are not the user's own, none of their code is in it.
+    pub(crate) fn load(
+        &self,
+        purpose: Purpose<'_>,
+        notices: &mut Vec<String>,
+    ) -> Result<Scenario, Error> {
+        match self.stored_file() {
+            None => Ok(Scenario::load(self.name, self.overrides)?),
+            Some(file) if file.is_file() => {
+                self.load_stored(&StoredScenario::read(&file)?, purpose, notices)
+            }
+            Some(_) => {
+                let problem = "this folder has no scenario.toml; a sweep's are in its `runs`";
+                Err(Error::in_file(Path::new(self.name), problem))
+            }
+        }
     }
-    let file = folder.join("scenario.toml");
-    if !file.is_file() {
-        let problem = "this folder has no scenario.toml; a sweep's are in its `runs`";
-        return Err(Error::in_file(folder, problem));
+
+    pub(super) fn load_stored(
+        &self,
+        stored: &StoredScenario,
+        purpose: Purpose<'_>,
+        notices: &mut Vec<String>,
+    ) -> Result<Scenario, Error> {
+        let mut scenario = stored.load(self.overrides)?;
+        let is_about_policies = |text: &&String| text.trim_start().starts_with("polic");
+        let own: Vec<_> = self.overrides.iter().filter(is_about_policies).collect();
+        let given = Scenario::default().with(&own)?;
+        match if self.trust { None } else { Provenance::objection_to(stored)? } {
+            Some(objection) => {
+                notices.extend(leave_out_code(
+                    &mut scenario,
+                    &given,
+                    purpose,
+                    stored.folder(),
+                    &objection,
+                )?);
+            }
+            None => notices.extend(choose_python(&mut scenario, &given, stored.folder())?),
+        }
+        Ok(scenario)
     }
-    Ok(Scenario::load(&file.to_string_lossy(), overrides)?)
+
+    /// The results folder that it names, if it names one.
+    pub(crate) fn results_folder(&self) -> Option<&'a Path> {
+        Some(Path::new(self.name)).filter(|path| !self.is_preset() && path.is_dir())
+    }
+
+    /// A notice, if `scenario` was to repeat a stored run but that had other files or code.
+    pub(crate) fn notice_of_change(&self, scenario: &Scenario) -> Option<String> {
+        let stored = StoredScenario::read(&self.stored_file()?).ok()?;
+        let is_repeat =
+            self.overrides.is_empty() && stored.table.get("policy")?.as_str()? == scenario.policy;
+        let change = is_repeat.then(|| first_change(stored.folder(), scenario))?.ok()??;
+        Some(format!("this is not quite the run in {}: {change}", stored.folder().display()))
+    }
+
+    fn stored_file(&self) -> Option<PathBuf> {
+        let file =
+            Some(Path::new(self.name)).filter(|it| StoredScenario::is_one(it)).map(PathBuf::from);
+        self.results_folder().map(|folder| folder.join(SCENARIO_FILE)).or(file)
+    }
+
+    fn is_preset(&self) -> bool {
+        Scenario::PRESETS.iter().any(|(name, _)| *name == self.name)
+    }
+}
+
+/// Gives the policy of the run in `folder` the interpreter that it had, unless the user has `given`
+/// one. If this machine lacks that, the usual one is taken, and there is a notice.
+fn choose_python(
+    scenario: &mut Scenario,
+    given: &Scenario,
+    folder: &Path,
+) -> Result<Option<String>, Error> {
+    let name = &scenario.policy;
+    let is_given = given.policies.get(name).is_some_and(|table| table.contains_key("python"));
+    let is_python =
+        |table: &&mut toml::Table| table.contains_key("file") && !table.contains_key("command");
+    let Some(table) = scenario.policies.get_mut(name).filter(is_python).filter(|_| !is_given)
+    else {
+        return Ok(None);
+    };
+    let recorded = Provenance::read(folder)?.and_then(|provenance| provenance.code.python);
+    let written = table.get("python").and_then(toml::Value::as_str).map(String::from);
+    let Some(python) = written.or(recorded.as_ref().map(|it| it.executable.clone())) else {
+        return Ok(None);
+    };
+    if !Path::new(&python).is_absolute() || Path::new(&python).is_file() {
+        table.insert("python".into(), python.into());
+        return Ok(None);
+    }
+    table.remove("python");
+    let version = recorded.map(|it| format!(" {}", it.version)).unwrap_or_default();
+    Ok(Some(format!(
+        "that run had Python{version} at {python}, which is not here; policies.{name}.python chooses \
+         another than the usual one"
+    )))
 }

@@ -7,9 +7,12 @@ mod hook;
 mod loading;
 mod recorded_run;
 mod recorder;
+mod saved_run;
+mod trust;
 mod verdict;
 mod watchdog;
 
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -26,15 +29,16 @@ pub(crate) use self::disturbances::Disturbances;
 pub(crate) use self::disturbances::node_named;
 pub(crate) use self::environment::LearnerEpisode;
 pub(crate) use self::hook::{Call, PolicyHook};
-pub(crate) use self::loading::load_scenario;
-pub(crate) use self::recorded_run::{RecordedRun, RunOptions, SavedRun};
+pub(crate) use self::loading::{Purpose, ScenarioSource};
+pub(crate) use self::recorded_run::{RecordedRun, RunOptions};
 #[cfg(feature = "zenoh")]
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::recorder::{RunMonitor, RunReport};
+pub(crate) use self::saved_run::SavedRun;
 pub(crate) use self::watchdog::Watchdog;
 use crate::models::{Measured, Place, load_predictor, simulated_backend};
 use crate::plugins::{Registry, plugin_name};
-use crate::results::{Identity, Sources, identify};
+use crate::results::{CodeLog, Identity, Inputs, Sources, files_in, identify};
 use crate::{Error, Finished, Observer, Scenario};
 
 /// A scenario that has been checked and built, ready to run on the simulated fabric.
@@ -58,6 +62,9 @@ pub struct Experiment {
     pub(crate) disturbances: Disturbances,
     pub(crate) policy: SharedPolicy,
     pub(crate) identity: Identity,
+    /// The files that were opened to build it.
+    opened: Vec<PathBuf>,
+    code: CodeLog,
 }
 
 impl Experiment {
@@ -71,9 +78,15 @@ impl Experiment {
 
     pub(crate) fn at(
         place: Place<'_>,
-        mut scenario: Scenario,
+        scenario: Scenario,
         registry: &Registry,
     ) -> Result<Self, Error> {
+        let (built, opened) =
+            iapetus_text::files_opened_by(|| Self::build(place, scenario, registry));
+        Ok(Self { opened, ..built? })
+    }
+
+    fn build(place: Place<'_>, mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
         let mut measured = Measured::build(&scenario, place)?;
         let emulated = build_backends(&mut measured, place, registry)?;
@@ -81,10 +94,32 @@ impl Experiment {
         let (models, real): (Vec<_>, _) =
             models.into_iter().map(|model| (model.settings, model.real)).unzip();
         let disturbances = Disturbances::new(&scenario, &built.topology)?;
-        let policy = build_policy(&models, &built.model, registry)?;
+        let code = CodeLog::new(registry.code_of(&scenario), &scenario);
+        let policy = build_policy(&models, &built.model, registry, &code)?;
         let mut identity = identify(&scenario, &built.topology)?;
         identity.extend(fingerprints);
-        Ok(Self { scenario, built, sources, real, emulated, disturbances, policy, identity })
+        let opened = Vec::new();
+        Ok(Self {
+            scenario,
+            built,
+            sources,
+            real,
+            emulated,
+            disturbances,
+            policy,
+            identity,
+            opened,
+            code,
+        })
+    }
+
+    /// All that it reads.
+    pub(crate) fn inputs(&self) -> Inputs {
+        let mut inputs = Inputs::of(&self.scenario);
+        inputs.opened.clone_from(&self.opened);
+        inputs.files = files_in(&self.identity, &self.scenario);
+        inputs.code = self.code.clone();
+        inputs
     }
 
     /// The scenario, with the policy's default settings filled in.

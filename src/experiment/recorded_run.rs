@@ -1,7 +1,6 @@
 //! Starting or resuming a run whose results are kept, and seeing it through however it ends.
 
 use std::io;
-use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -9,11 +8,11 @@ use iapetus_core::TaskId;
 use iapetus_runtime::{Flow, Roster, Simulation, Snapshot};
 
 use super::recorder::{Recorder, RunMonitor, RunReport};
+use super::saved_run::{ResumePoint, SavedRun};
 use super::watchdog::Watchdog;
 use super::{Experiment, run_error};
 use crate::results::{
-    Checkpoint, ExtraTables, Folder, Output, SavedJournal, Tables, require_an_end, write_nodes,
-    write_world,
+    ExtraTables, Folder, Output, Tables, require_an_end, write_nodes, write_world,
 };
 use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, Time, View};
 
@@ -26,28 +25,6 @@ pub(crate) struct RunOptions {
     pub(crate) checkpoint_every: Duration,
     /// How long the policy may take over one call.
     pub(crate) timeout: Duration,
-}
-
-/// A results folder with a checkpoint in it.
-pub(crate) struct SavedRun {
-    path: PathBuf,
-    folder: Folder,
-    checkpoint: Checkpoint<'static>,
-}
-
-impl SavedRun {
-    pub(crate) fn open(path: &Path) -> Result<Self, Error> {
-        let folder = Folder::reopen(path)?;
-        if SavedJournal::is_in(path) {
-            let problem = "this is a deployment's; start its coordinator again, with --resume";
-            return Err(Error::in_file(path, problem));
-        }
-        Ok(Self { path: path.to_owned(), folder, checkpoint: Checkpoint::read(path)? })
-    }
-
-    pub(crate) fn scenario(&self) -> Result<Scenario, Error> {
-        Ok(Scenario::load(&self.path.join("scenario.toml").to_string_lossy(), &[])?)
-    }
 }
 
 /// A run that is ready to go, simulated or deployed, with the recorder that will observe it.
@@ -68,20 +45,32 @@ impl RecordedRun {
 
     /// A new simulation. If the `output` is to have every step, it gets the world's contacts too.
     pub(crate) fn simulate(
-        mut experiment: Experiment,
+        experiment: Experiment,
         options: &RunOptions,
         output: Option<&Output>,
         extra: ExtraTables,
     ) -> Result<Self, Error> {
+        let claim = |output| {
+            if extra.steps {
+                require_an_end(experiment.scenario())?;
+            }
+            Folder::reserve(output, experiment.inputs())?.for_simulation(extra).cleared()
+        };
+        let folder = output.map(claim).transpose()?;
+        Self::begin(experiment, options, folder, extra)
+    }
+
+    fn begin(
+        mut experiment: Experiment,
+        options: &RunOptions,
+        folder: Option<Folder>,
+        extra: ExtraTables,
+    ) -> Result<Self, Error> {
         let watchdog = experiment.add_watchdog(options.timeout);
         let mut recorder = Recorder::new(&experiment, options.started, |_| true)?;
-        if let Some(output) = output {
+        if let Some(folder) = folder {
             let Experiment { scenario, built, .. } = &mut experiment;
-            if extra.steps {
-                require_an_end(scenario)?;
-            }
-            let folder = Folder::claim(output, scenario)?;
-            write_nodes(&folder, scenario, &built.topology, &built.model, &built.records)?;
+            write_nodes(&folder, &built.topology, &built.model, &built.records)?;
             if extra.steps {
                 write_world(&folder, built, scenario)?;
             }
@@ -99,8 +88,22 @@ impl RecordedRun {
         options: &RunOptions,
         saved: SavedRun,
     ) -> Result<Self, Error> {
-        let SavedRun { path, folder, checkpoint } = saved;
+        let SavedRun { path, folder, from, vouched_for } = saved;
+        let mut inputs = experiment.inputs();
+        inputs.vouched_for = vouched_for;
+        let checkpoint = match from {
+            ResumePoint::Checkpoint(checkpoint) => *checkpoint,
+            ResumePoint::Start(extra) => {
+                return Self::begin(
+                    experiment,
+                    options,
+                    Some(folder.rewound(inputs, extra)?),
+                    extra,
+                );
+            }
+        };
         checkpoint.check(&experiment.identity, &path)?;
+        let folder = folder.continued(inputs)?;
         let watchdog = experiment.add_watchdog(options.timeout);
         let mut recorder = Recorder::new(&experiment, options.started, |_| true)?;
         let topology = experiment.topology().clone();

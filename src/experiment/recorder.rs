@@ -64,6 +64,8 @@ pub(crate) struct Recorder {
     earlier: Duration,
     tally: Tally,
     files: Option<(Folder, Tables)>,
+    /// Whether a task has been released since the last pulse.
+    has_released: bool,
     flushed: Instant,
     checkpoints: Option<Checkpoints>,
     journalling: Option<Journalling>,
@@ -108,6 +110,7 @@ impl Recorder {
             earlier: Duration::ZERO,
             tally: Tally::default(),
             files: None,
+            has_released: false,
             flushed: started,
             checkpoints: None,
             journalling: None,
@@ -168,6 +171,7 @@ impl Recorder {
         let mut summary =
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
         summary.files = files_in(&self.identity, scenario);
+        summary.versions = self.files.iter().flat_map(|(folder, _)| folder.versions()).collect();
         if let Ok(view) = &ending {
             summary.add_extremes(view);
         }
@@ -179,6 +183,7 @@ impl Recorder {
         }
         let files = self.files.map(|(folder, tables)| {
             journalled?;
+            folder.update_provenance()?;
             tables.finish()?;
             write_fairness(&folder, scenario, topology, &tally.statistics)?;
             tally.scene.write(&folder, topology)?;
@@ -264,6 +269,7 @@ impl Observer for Recorder {
     }
 
     fn released(&mut self, task: TaskId) {
+        self.has_released = true;
         self.totals.iter_mut().for_each(|totals| totals.release(task));
     }
 
@@ -297,7 +303,10 @@ impl Observer for Recorder {
             telemetry.pulse(view);
         }
         if let Some((_, tables)) = &mut self.files {
-            self.tally.scene.pulse(view, &self.scenario);
+            // A paced simulation also has pulses while it waits, which must not move its frames.
+            if std::mem::take(&mut self.has_released) || self.hosts.is_coordinating() {
+                self.tally.scene.pulse(view, &self.scenario);
+            }
             if self.flushed.elapsed() >= FLUSH_EVERY {
                 self.flushed = Instant::now();
                 tables.flush().and_then(|()| self.flush_journal()).map_err(io::Error::other)?;

@@ -11,6 +11,7 @@ use iapetus_training::TrainingConfig;
 use toml::{Table, Value};
 
 use crate::results::fingerprint;
+use crate::shell::quoted;
 use crate::{Error, Scenario};
 
 /// The seed of every built-in or cached model.
@@ -92,9 +93,8 @@ impl Learner {
             Self::Maratd3 => "maratd3",
         };
         let mut command = format!("iapetus train {subcommand} --seed {SEED}");
-        for text in self.training_overrides(scenario) {
-            let quote = if text.contains([' ', '"', '$']) { "'" } else { "" };
-            command += &format!(" --set {quote}{text}{quote}");
+        for ChangedSetting { key, value } in self.changed_settings(scenario) {
+            command += &format!(" --set {}={}", quoted(&key), quoted(&value));
         }
         command
     }

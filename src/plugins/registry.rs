@@ -13,6 +13,7 @@ use super::external::{self, Interpreter};
 use super::setup::{PolicyFactory, Setup};
 use super::table::PluginTable;
 use crate::models::{TrainingProgress, load_iapetus, load_maratd3};
+use crate::results::{Code, CodeLog};
 use crate::{Error, Scenario};
 
 pub(crate) type BackendFactory = Rc<dyn Fn() -> Box<dyn Backend>>;
@@ -43,6 +44,8 @@ pub(crate) type BackendFactory = Rc<dyn Fn() -> Box<dyn Backend>>;
 /// ```
 pub struct Registry {
     policies: PluginTable<PolicyFactory>,
+    /// The policies that are ours, and that no plugin has replaced.
+    built_in: Vec<&'static str>,
     backends: PluginTable<BackendFactory>,
     methods: PluginTable<Arc<dyn CompressionMethod>>,
     /// If this is set, a learned policy that has no model is trained when it is built.
@@ -64,8 +67,14 @@ impl Default for Registry {
 impl Registry {
     /// The built-in policies.
     pub fn new() -> Self {
+        let registry = Self::of_our_policies();
+        Self { built_in: registry.policies().map(|(name, _)| name).collect(), ..registry }
+    }
+
+    fn of_our_policies() -> Self {
         Self {
             policies: PluginTable::new("policy"),
+            built_in: Vec::new(),
             backends: PluginTable::new("backend"),
             methods: PluginTable::new("compression method"),
             training: None,
@@ -80,7 +89,7 @@ impl Registry {
             "iapetus",
             "The paper's system, with its learned actor",
             |settings, setup| {
-                let Setup { scenario, costs, training } = *setup;
+                let Setup { scenario, costs, training, .. } = *setup;
                 load_iapetus(&settings, &setup.quality()?, scenario, costs, training)
             },
         )
@@ -152,6 +161,7 @@ impl Registry {
         S: Serialize + DeserializeOwned + Default + 'static,
         P: Policy + Clone + 'static,
     {
+        self.built_in.retain(|ours| *ours != name);
         self.policies.add(name, about, Scenario::policy_settings, move |settings, setup| {
             let policy = build(settings, setup)?;
             Ok(Box::new(move || Box::new(policy.clone())))
@@ -231,7 +241,17 @@ impl Registry {
     /// Builds the policy that `scenario` names, for a world with these `costs`.
     #[doc(hidden)]
     pub fn build(&self, scenario: &Scenario, costs: &CostModel) -> Result<PolicyFactory, Error> {
-        let setup = self.setup(scenario, costs);
+        self.build_reporting(scenario, costs, None)
+    }
+
+    /// The same, for a policy that is to report its `code` if it is in another language.
+    pub(crate) fn build_reporting(
+        &self,
+        scenario: &Scenario,
+        costs: &CostModel,
+        code: Option<&CodeLog>,
+    ) -> Result<PolicyFactory, Error> {
+        let setup = Setup { code, ..self.setup(scenario, costs) };
         if self.is_external(scenario, &scenario.policy) {
             external::build(&scenario.policy, &setup, self.interpreter.as_deref())
         } else {
@@ -243,6 +263,7 @@ impl Registry {
     pub(crate) fn training_on_demand(&self, progress: Arc<dyn TrainingProgress>) -> Self {
         Self {
             policies: self.policies.clone(),
+            built_in: self.built_in.clone(),
             backends: self.backends.clone(),
             methods: self.methods.clone(),
             training: Some(progress),
@@ -255,7 +276,33 @@ impl Registry {
     }
 
     pub(crate) fn setup<'a>(&'a self, scenario: &'a Scenario, costs: &'a CostModel) -> Setup<'a> {
-        Setup { scenario, costs, training: self.training.as_deref() }
+        Setup { scenario, costs, training: self.training.as_deref(), code: None }
+    }
+
+    /// Whether the policy of that name is part of this program, and so starts no other code.
+    pub(crate) fn has_policy(&self, name: &str) -> bool {
+        self.policies.has(name)
+    }
+
+    pub(crate) fn is_built_in(&self, policy: &str) -> bool {
+        self.built_in.contains(&policy)
+    }
+
+    /// Whether a run of `scenario` has a policy, backend or compression method of the user's, in Rust.
+    pub(crate) fn has_plugin_in(&self, scenario: &Scenario) -> bool {
+        let Scenario { policy, model, .. } = scenario;
+        (self.has_policy(policy) && !self.is_built_in(policy))
+            || plugin_name(&model.backend).or(plugin_name(&model.method)).is_some()
+    }
+
+    /// The user's code that a run of `scenario` has, as far as that is known before it starts.
+    pub(crate) fn code_of(&self, scenario: &Scenario) -> Code {
+        Code::of_policy(scenario).with_program(self.has_plugin_in(scenario))
+    }
+
+    /// The name that `policy` gets, if it is a Python file.
+    pub(crate) fn name_of_python_file(&self, policy: &str) -> Option<String> {
+        external::name_of_python_file(policy, |name| self.policies.has(name))
     }
 
     /// The name and description of each backend.
@@ -362,7 +409,8 @@ impl Registry {
         Ok(())
     }
 
-    fn is_external(&self, scenario: &Scenario, name: &str) -> bool {
+    /// Whether the policy `name` is in another language.
+    pub(crate) fn is_external(&self, scenario: &Scenario, name: &str) -> bool {
         let is_held = self.interpreter.as_ref().is_some_and(|it| it.holds(name));
         !self.policies.has(name) && (is_held || external::is_declared(scenario, name))
     }

@@ -5,6 +5,7 @@ use iapetus_core::{CostModel, Policy};
 use iapetus_policies::{IapetusSearch, QualityModel, SearchSettings};
 
 use crate::models::{TrainingProgress, load_iapetus, load_predictor};
+use crate::results::CodeLog;
 use crate::{Error, Positions, Scenario};
 
 /// Makes one instance of a policy for each actor that needs one.
@@ -32,6 +33,8 @@ pub struct Setup<'a> {
     pub(crate) scenario: &'a Scenario,
     pub(crate) costs: &'a CostModel,
     pub(super) training: Option<&'a dyn TrainingProgress>,
+    /// Where a policy in another language reports its code, if the run keeps a record of that.
+    pub(super) code: Option<&'a CodeLog>,
 }
 
 impl Setup<'_> {

@@ -4,22 +4,13 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use super::lock::try_lock;
 use crate::Error;
 
 /// A file that takes its name only once it is whole. Until then it ends in `.partial`.
 pub(crate) struct AtomicFile {
     pub(super) path: PathBuf,
     pub(super) partial: PathBuf,
-}
-
-/// Keeps other processes from a file or folder while it is open here, where the file system has locks.
-pub(crate) fn lock(file: &File, path: &Path) -> Result<(), Error> {
-    match file.try_lock() {
-        Err(fs::TryLockError::WouldBlock) => {
-            Err(Error::in_file(path, "this is still being written by another process"))
-        }
-        _ => Ok(()),
-    }
 }
 
 impl AtomicFile {
@@ -36,7 +27,7 @@ impl AtomicFile {
         let atomic_file = Self::at(path);
         let unwritable = |error| Error::in_file(path, format!("cannot write here: {error}"));
         let probe = atomic_file.open().map_err(unwritable)?;
-        lock(&probe, path)?;
+        try_lock(&probe, path)?;
         fs::remove_file(&atomic_file.partial).map_err(unwritable)?;
         Ok(atomic_file)
     }
@@ -62,13 +53,17 @@ impl AtomicFile {
     pub(super) fn create(&self) -> Result<File, Error> {
         let failed = |error| Error::writing(&self.path, error);
         let file = self.open().map_err(failed)?;
-        lock(&file, &self.path)?;
+        try_lock(&file, &self.path)?;
         file.set_len(0).map_err(failed)?;
         Ok(file)
     }
 
     /// Leaves the contents as they are, since they may be another process's.
     fn open(&self) -> io::Result<File> {
+        // Whoever made a link of this name would choose which file is overwritten.
+        if self.partial.is_symlink() {
+            fs::remove_file(&self.partial)?;
+        }
         File::options().write(true).create(true).truncate(false).open(&self.partial)
     }
 

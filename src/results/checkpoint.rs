@@ -3,6 +3,8 @@
 //! It is the line `iapetus-checkpoint/FORMAT`, the CRC-32 of the rest, and a MessagePack
 //! [`Checkpoint`] with named fields. What it holds may grow by the rules at the top of
 //! `runtime/src/snapshot/mod.rs`. The snapshot inside has a format number of its own.
+//!
+//! A policy in another language saves what may be code, such as a pickle. The user's seal then follows.
 
 use std::borrow::Cow;
 use std::fs;
@@ -15,9 +17,11 @@ use serde::{Deserialize, Serialize};
 use super::atomic_file::AtomicFile;
 use super::folder::Folder;
 use super::identity::{Identity, with_new_defaults};
+use super::seal::{SEAL_BYTES, is_sealed, seal};
 use super::sketch::Sketch;
+use super::stored_scenario::{CODE_KEYS, SCENARIO_FILE, StoredScenario};
 use super::tables::Bookmark;
-use crate::{Error, Scenario, Statistics};
+use crate::{Error, Statistics};
 
 const FILE: &str = "checkpoint";
 const HEADER: &str = "iapetus-checkpoint/";
@@ -71,16 +75,32 @@ pub(crate) struct Tally {
 impl Checkpoint<'_> {
     /// Replaces the last one, which stays whole until this one is.
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
-        let body = rmp_serde::to_vec_named(self).expect("plain data always encodes");
+        folder.update_provenance()?;
+        let mut body = rmp_serde::to_vec_named(self).expect("plain data always encodes");
+        if folder.is_sealed() {
+            body.extend(seal(&body).unwrap_or_default().bytes());
+        }
         let header = format!("{HEADER}{FORMAT}\n");
         let file = [header.as_bytes(), &crc32fast::hash(&body).to_le_bytes(), &body].concat();
         AtomicFile::claim(&folder.path(FILE), true)?.finish_with(&file)
     }
 
+    pub(crate) fn is_in(folder: &Path) -> bool {
+        folder.join(FILE).exists()
+    }
+
+    /// Whether a run of this user's own wrote the one in `folder`.
+    pub(crate) fn is_own(folder: &Path) -> bool {
+        let file = fs::read(folder.join(FILE)).unwrap_or_default();
+        let body = split_header(&file, HEADER).and_then(|(_, rest)| rest.get(size_of::<u32>()..));
+        let parts = body.and_then(<[u8]>::split_last_chunk::<SEAL_BYTES>);
+        parts.is_some_and(|(body, seal)| is_sealed(body, seal))
+    }
+
     pub(crate) fn read(folder: &Path) -> Result<Self, Error> {
         let path = folder.join(FILE);
         let file = fs::read(&path).map_err(|error| {
-            let hint = "a run that has finished has none, nor has one that ended before its first";
+            let hint = "a run that has finished has none, and a sweep goes on by its own command";
             Error::in_file(&path, format!("{error}; {hint}"))
         })?;
         Self::decode(&file).map_err(|problem| Error::in_file(&path, problem))
@@ -119,9 +139,16 @@ pub(super) fn require_same_run(
     identity: &Identity,
     file: &Path,
 ) -> Result<(), Error> {
-    let written = Scenario::load(&file.with_file_name("scenario.toml").to_string_lossy(), &[])?;
+    let written = StoredScenario::read(&file.with_file_name(SCENARIO_FILE))?.load(&[])?;
     let saved = with_new_defaults(saved, identity, &written);
-    let mut terms = saved.keys().chain(identity.keys());
+    // Another policy's code has no part in this run, and is left out if it is a stranger's.
+    let is_unused = |term: &String| {
+        let name = term.strip_prefix("policies.").and_then(|rest| rest.split('.').next());
+        let table =
+            name.filter(|name| *name != written.policy).and_then(|it| written.policies.get(it));
+        table.is_some_and(|table| CODE_KEYS.iter().any(|key| table.contains_key(*key)))
+    };
+    let mut terms = saved.keys().chain(identity.keys()).filter(|term| !is_unused(term));
     let Some(term) = terms.find(|&term| saved.get(term) != identity.get(term)) else {
         return Ok(());
     };

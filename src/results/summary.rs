@@ -14,6 +14,7 @@ use serde::Serialize;
 use self::hosts::Hosts;
 use super::folder::Folder;
 use super::identity::Identity;
+use super::provenance::VERSION;
 use super::sources::Sources;
 use super::usage::Usage;
 use crate::{Error, Outcome, Scenario, Statistics};
@@ -25,6 +26,9 @@ pub(super) const FORMAT: u32 = 1;
 pub(crate) struct Summary {
     format: u32,
     version: &'static str,
+    /// Each release that has worked on the run, if a later one has resumed it.
+    #[serde(skip_serializing_if = "is_only_one")]
+    pub(crate) versions: Vec<String>,
     policy: String,
     seed: u64,
     complete: bool,
@@ -76,6 +80,10 @@ pub(crate) struct Summary {
     wall_s: f64,
 }
 
+fn is_only_one(versions: &[String]) -> bool {
+    versions.len() <= 1
+}
+
 #[derive(Serialize)]
 struct MeanAndP95 {
     mean: Option<f64>,
@@ -125,7 +133,8 @@ impl Summary {
         let missed = |((outcome, reason), tasks)| MissedTasks { outcome, reason, tasks };
         Self {
             format: FORMAT,
-            version: env!("CARGO_PKG_VERSION"),
+            version: VERSION,
+            versions: Vec::new(),
             policy: scenario.policy.clone(),
             seed: scenario.seed,
             complete,
@@ -313,6 +322,13 @@ impl fmt::Display for Summary {
         )?;
         if let Some(hosts) = &self.hosts {
             write!(f, "{hosts}")?;
+        }
+        if !is_only_one(&self.versions) {
+            writeln!(
+                f,
+                "Its tasks were decided by Iapetus {}, in turn.",
+                self.versions.join(" and ")
+            )?;
         }
         let decision = spread(&self.decision_ms, "ms");
         writeln!(f, "Measured here: a decision took {decision}, and the run {:.1} s.", self.wall_s)

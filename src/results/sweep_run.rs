@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::atomic_file::AtomicFile;
+use super::code::Code;
+use super::provenance::{FIRST_VERSION, Provenance};
 use super::reading::{read_json, read_summary};
 use crate::Error;
 
-const LABEL_FILE: &str = "label.json";
 /// File systems allow 255 bytes, and a checksum and the seed may still follow.
 const MAX_NAME_CHARS: usize = 160;
 
@@ -54,7 +55,7 @@ impl SweepLabel {
 
     pub(crate) fn write(&self, folder: &Path) -> Result<(), Error> {
         let text = serde_json::to_vec_pretty(self).expect("plain data always encodes");
-        AtomicFile::claim(&folder.join(LABEL_FILE), true)?.finish_with(&text)
+        AtomicFile::claim(&folder.join(SweepRun::LABEL_FILE), true)?.finish_with(&text)
     }
 
     /// The policy, what is varied and the seed, for the user.
@@ -80,8 +81,15 @@ pub(crate) struct SweepRun {
 }
 
 impl SweepRun {
+    pub(crate) const LABEL_FILE: &str = "label.json";
     /// The file that holds what the run's process wrote to standard error.
     pub(crate) const LOG_FILE: &str = "log.txt";
+    /// Where a sweep keeps the runs of earlier code. No table has them.
+    pub(crate) const OUTDATED: &str = "outdated";
+
+    pub(crate) fn is_in(folder: &Path) -> bool {
+        folder.join(Self::LABEL_FILE).exists()
+    }
 
     /// Every run in the sweep at `out`, in the order of the tables.
     pub(crate) fn read_all(out: &Path) -> Result<Vec<Self>, Error> {
@@ -117,14 +125,18 @@ impl SweepRun {
 
     /// The run in `folder`, unless none was started there.
     pub(crate) fn read(folder: &Path) -> Result<Option<Self>, Error> {
-        let path = folder.join(LABEL_FILE);
+        let path = folder.join(Self::LABEL_FILE);
         if !path.exists() {
             return Ok(None);
         }
         let label = SweepLabel::deserialize(read_json(&path, SweepLabel::FORMAT)?);
         let label = label.map_err(|error| Error::in_file(&path, error))?;
-        let summary =
-            folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
+        // Another shard may remove it at any moment, to do the run again.
+        let is_there = || folder.join("summary.json").exists();
+        let summary = match is_there().then(|| read_summary(folder)) {
+            Some(Err(_)) if !is_there() => None,
+            summary => summary.transpose()?,
+        };
         let summary = summary
             .filter(|summary| summary["complete"] == true && summary["invalid_plans"] == 0)
             .ok_or_else(|| last_logged_error(folder));
@@ -142,6 +154,16 @@ impl SweepRun {
             let line = line.strip_suffix(b"\r").unwrap_or(&line);
             Some(String::from_utf8_lossy(line.strip_prefix(prefix.as_bytes())?).into())
         })
+    }
+
+    /// The release that has finished it.
+    pub(crate) fn version(&self) -> Option<&str> {
+        Some(self.summary.as_ref().ok()?["version"].as_str().unwrap_or(FIRST_VERSION))
+    }
+
+    /// The user's code that it has run. Release 0.1.0 recorded none.
+    pub(crate) fn code(&self) -> Result<Code, Error> {
+        Ok(Provenance::read(&self.folder)?.map(|provenance| provenance.code).unwrap_or_default())
     }
 
     /// The number at a JSON `pointer` of its summary.

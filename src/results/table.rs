@@ -9,7 +9,8 @@ use std::path::Path;
 use iapetus_scenarios::escape_formula;
 use serde::{Deserialize, Serialize};
 
-use super::atomic_file::{AtomicFile, lock};
+use super::atomic_file::AtomicFile;
+use super::lock::{refuse_link, try_lock};
 use crate::Error;
 
 /// A CSV file, written row by row.
@@ -75,7 +76,7 @@ impl Table {
     /// Refuses a table that a run is still writing.
     pub(super) fn require_idle(path: &Path) -> Result<(), Error> {
         let file = File::options().write(true).open(AtomicFile::at(path).partial);
-        file.map_or(Ok(()), |file| lock(&file, path))
+        file.map_or(Ok(()), |file| try_lock(&file, path))
     }
 
     /// Opens a table that was at `position` at a checkpoint. Calling the closure cuts the table
@@ -88,9 +89,10 @@ impl Table {
         let found =
             if atomic_file.partial.exists() { &atomic_file.partial } else { &atomic_file.path }
                 .clone();
+        refuse_link(&found)?;
         let unreadable = |error| Error::in_file(&found, error);
         let file = File::options().read(true).write(true).open(&found).map_err(unreadable)?;
-        lock(&file, &found)?;
+        try_lock(&file, &found)?;
         let mut kept = TrackedWriter { inner: io::sink(), position: Position::default() };
         io::copy(&mut (&file).take(position.bytes), &mut kept).map_err(unreadable)?;
         if kept.position != position {

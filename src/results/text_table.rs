@@ -1,7 +1,11 @@
 //! Tables as text. The first row is the header. The first `labels` columns are aligned left, and
 //! the others, which hold numbers, right.
 
+use iapetus_text::printable_name;
+
 fn padded(rows: &[Vec<String>], labels: usize) -> Vec<Vec<String>> {
+    let shown = |row: &Vec<String>| row.iter().map(|cell| printable_name(cell)).collect();
+    let rows: Vec<Vec<String>> = rows.iter().map(shown).collect();
     let width =
         |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
     let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();

@@ -8,16 +8,13 @@ use super::folder::Folder;
 use super::table::Blank;
 use crate::{Error, Scenario};
 
-/// Writes `scenario.toml` and `satellites.csv`, and `catalogue.csv` if there is a catalogue.
+/// Writes `satellites.csv`, and `catalogue.csv` if there is a catalogue.
 pub(crate) fn write_nodes(
     folder: &Folder,
-    scenario: &Scenario,
     topology: &Topology,
     model: &SystemModel,
     records: &[CatalogueRecord],
 ) -> Result<(), Error> {
-    folder.file("scenario.toml")?.finish_with(scenario.to_toml().as_bytes())?;
-
     let mut table = folder.table(
         "satellites.csv",
         &["satellite", "plane", "slot", "swarm", "leader", "platform", "shell"],
@@ -101,7 +98,7 @@ pub(crate) fn write_world(
     }
     folder.file(Export::WORLD)?.finish_with(export.world_json().as_bytes())?;
     folder.file("contacts.ionrc")?.finish_with(export.ion_plan().as_bytes())?;
-    folder.file("imported.toml")?.finish_with(export.scenario_toml().as_bytes())?;
+    folder.write_scenario("imported.toml", export.scenario_toml())?;
     Ok(ContactCounts { links, passes })
 }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 use iapetus_scenarios::counted;
 
 use crate::experiment::{Call, PolicyHook, run_error};
-use crate::results::{Endings, files_in, saved_files, space_separated};
+use crate::results::{Endings, space_separated};
 use crate::{
     Action, Candidate, Coding, Error, Experiment, Flow, Mode, NodeId, Observer, Offer, Plan,
     Policy, Reason, StepRecord, SystemModel, Task, TaskId, TaskRecord, Topology, View,
@@ -22,23 +22,6 @@ pub(crate) struct Explanation {
     pub(crate) text: String,
     /// An error if the run broke off.
     pub(crate) run: Result<(), Error>,
-}
-
-/// Refuses an `experiment` that is to repeat the run in `folder`, if a file that both read has changed.
-pub(crate) fn require_same_files(experiment: &Experiment, folder: &Path) -> Result<(), Error> {
-    let saved = saved_files(folder)?;
-    for (key, now) in files_in(&experiment.identity, experiment.scenario()) {
-        if let Some(then) = saved.get(&key).filter(|then| **then != now) {
-            let scenario = folder.join("scenario.toml");
-            let problem = format!(
-                "`{key}` was {then} in this run, but is now {now}; put it back, or explain {} for \
-                 a new run with today's files",
-                scenario.display()
-            );
-            return Err(Error::in_file(folder, problem));
-        }
-    }
-    Ok(())
 }
 
 /// Runs `experiment` until the task with that `number` has ended. If it comes from a results `folder`,

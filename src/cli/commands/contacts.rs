@@ -8,7 +8,7 @@ use iapetus_scenarios::counted;
 use crate::Error;
 use crate::cli::args::ScenarioArgs;
 use crate::cli::output::{print, tell_notices};
-use crate::results::{Folder, Output, require_an_end, write_nodes, write_world};
+use crate::results::{Folder, Inputs, Output, require_an_end, write_nodes, write_world};
 
 /// Write a scenario's contacts and sunlight, and an ION contact plan, without running it
 #[derive(Args)]
@@ -30,11 +30,13 @@ impl Contacts {
     pub(crate) fn execute(self) -> Result<(), Error> {
         let scenario = self.scenario.load()?;
         require_an_end(&scenario)?;
-        let mut built = scenario.build()?;
+        let (built, opened) = iapetus_text::files_opened_by(|| scenario.build());
+        let (mut built, mut inputs) = (built?, Inputs::of(&scenario));
+        inputs.opened = opened;
         tell_notices(&built.notices);
-        let folder =
-            Folder::claim(&Output { folder: self.out.clone(), force: self.force }, &scenario)?;
-        write_nodes(&folder, &scenario, &built.topology, &built.model, &built.records)?;
+        let output = Output { folder: self.out.clone(), force: self.force };
+        let folder = Folder::reserve(&output, inputs)?.cleared()?;
+        write_nodes(&folder, &built.topology, &built.model, &built.records)?;
         let counts = write_world(&folder, &mut built, &scenario)?;
         print(&format!(
             "{} and {} of {} and {} are in {}\n",

@@ -4,6 +4,7 @@ use clap::Args;
 
 use crate::cli::args::ScenarioArgs;
 use crate::cli::output::{print, tell_notices};
+use crate::experiment::Purpose;
 use crate::studies::diagnose::Diagnosis;
 use crate::{Error, Experiment, Registry};
 
@@ -28,7 +29,9 @@ pub(crate) struct Diagnose {
 
 impl Diagnose {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let scenario = self.scenario.load_with_policy(Some(&self.policy), registry)?;
+        let policies = [self.policy.clone(), self.against.clone()];
+        let mut scenario = self.scenario.load_for(Purpose::Policies(registry, &policies))?;
+        registry.choose(&mut scenario, &self.policy)?;
         let experiment = Experiment::new(scenario, registry)?;
         tell_notices(experiment.notices());
         print(&Diagnosis::run(experiment, &self.against, self.samples, registry)?.to_string())

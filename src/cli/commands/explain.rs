@@ -1,13 +1,11 @@
 //! `iapetus explain`.
 
-use std::path::Path;
-
 use clap::Args;
 
 use crate::cli::args::{ScenarioArgs, Timeout};
 use crate::cli::output::{exit_with, print, tell_notices};
-use crate::experiment::load_scenario;
-use crate::studies::explain::{explain, require_same_files};
+use crate::studies::explain::explain;
+use crate::studies::repeat::build_again;
 use crate::{Error, Experiment, Registry};
 
 /// Show how one task was screened, planned and run, or why it was rejected
@@ -33,22 +31,15 @@ pub(crate) struct Explain {
 impl Explain {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let scenario = self.scenario.load_with_policy(self.policy.as_deref(), registry)?;
-        let mut experiment = Experiment::new(scenario, registry)?;
-        let folder = self.scenario.results_folder();
-        if let Some(folder) = folder.filter(|folder| repeats(&experiment, folder, registry)) {
-            require_same_files(&experiment, folder)?;
-        }
+        let folder = self.scenario.source().results_folder();
+        let mut experiment = match folder {
+            Some(folder) => build_again(scenario, folder, registry)?,
+            None => Experiment::new(scenario, registry)?,
+        };
         tell_notices(experiment.notices());
         let _guard = experiment.add_watchdog(self.timeout.duration()).start(exit_with);
         let explanation = explain(experiment, self.task, folder)?;
         print(&explanation.text)?;
         explanation.run
     }
-}
-
-/// Whether `experiment` has the settings of the run in `folder`, and is not a variation of it.
-fn repeats(experiment: &Experiment, folder: &Path, registry: &Registry) -> bool {
-    load_scenario(&folder.to_string_lossy(), &[]).is_ok_and(|mut saved| {
-        registry.resolve(&mut saved).is_ok() && saved == *experiment.scenario()
-    })
 }

@@ -8,7 +8,7 @@ use iapetus_transport::Security;
 use crate::cli::args::ScenarioArgs;
 use crate::deployment::{Activity, JoinRequest};
 use crate::results::Output;
-use crate::{Error, Scenario};
+use crate::{Error, Registry, Scenario};
 
 #[derive(Args)]
 pub(super) struct HostArgs {
@@ -32,8 +32,12 @@ pub(super) struct HostArgs {
 }
 
 impl HostArgs {
-    pub(super) fn load(self, activity: Activity) -> Result<(Scenario, JoinRequest), Error> {
-        let scenario = self.scenario.load()?;
+    pub(super) fn load(
+        self,
+        activity: Activity,
+        registry: &Registry,
+    ) -> Result<(Scenario, JoinRequest), Error> {
+        let scenario = self.scenario.load_with_policy(None, registry)?;
         let security = match self.certificates {
             Some(folder) => Security::MutualTls(folder),
             None if self.insecure => Security::Insecure,

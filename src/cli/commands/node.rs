@@ -37,7 +37,7 @@ pub(crate) struct Node {
 impl Node {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let started = Instant::now();
-        let (scenario, request) = self.host.load(Activity::Node)?;
+        let (scenario, request) = self.host.load(Activity::Node, registry)?;
         let show = if request.is_coordinator() { show_summary } else { log_ending };
         if self.resume && request.is_coordinator() && !request.has_output() {
             return Err(Error::Input("--resume needs --out, the folder of the run".into()));

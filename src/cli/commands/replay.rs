@@ -30,7 +30,7 @@ pub(crate) struct Replay {
 
 impl Replay {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let (scenario, request) = self.host.load(Activity::Replay)?;
+        let (scenario, request) = self.host.load(Activity::Replay, registry)?;
         let is_coordinator = request.is_coordinator();
         let host = ReplayHost::new(request, scenario, registry, self.tasks)?;
         tell_notices(host.experiment().notices());

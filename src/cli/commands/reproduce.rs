@@ -6,6 +6,7 @@ use clap::{Args, value_parser};
 
 use crate::cli::output::{print, tell};
 use crate::cli::sweeping::RunnerArgs;
+use crate::shell::quoted_path;
 use crate::studies::reproduce::{PRESETS, Reproduction, ReproductionProgress, STUDIES, Study};
 use crate::{Error, Registry};
 
@@ -80,7 +81,7 @@ impl ReproductionProgress for Printer {
     fn all_finished(&self, out: &Path, has_runs: bool) {
         tell("note", format!("the tables are in {}", out.display()));
         if has_runs {
-            tell("note", format!("`iapetus report {}` plots the runs", out.display()));
+            tell("note", format!("`iapetus report {}` plots the runs", quoted_path(out)));
         }
     }
 }

@@ -49,6 +49,7 @@ impl Run {
             exit_with_parent(1, Some("its sweep was stopped"));
         }
         let scenario = self.scenario.load_with_policy(self.policy.as_deref(), registry)?;
+        tell_notices(self.scenario.source().notice_of_change(&scenario).as_slice());
         let experiment = Experiment::new(scenario, registry)?;
         tell_notices(experiment.notices());
         // A port that is taken must be noticed before earlier results are deleted.

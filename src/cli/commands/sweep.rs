@@ -7,6 +7,7 @@ use clap::{Args, value_parser};
 use crate::cli::args::ScenarioArgs;
 use crate::cli::output::print;
 use crate::cli::sweeping::RunnerArgs;
+use crate::experiment::Purpose;
 use crate::studies::sweep::{Axis, Grid, Shard, write_tables};
 use crate::{Error, Registry};
 
@@ -43,7 +44,7 @@ pub(crate) struct Sweep {
 
 impl Sweep {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let base = self.scenario.load()?;
+        let base = self.scenario.load_for(Purpose::Policies(registry, &self.policy))?;
         let grid = Grid { base, policies: self.policy, axes: self.vary, seeds: self.seeds };
         let jobs = grid.jobs(self.shard, registry)?;
         let outcome = self.runner.runner(registry).run(&jobs, &self.out);

@@ -13,7 +13,7 @@ use crate::cli::args::ScenarioArgs;
 use crate::cli::output::{print, tell};
 use crate::experiment::harm;
 use crate::models::Learner;
-use crate::results::AtomicFile;
+use crate::results::{AtomicFile, Inputs};
 use crate::{Error, Registry};
 
 /// Fit a model that a policy uses, or a classifier's head
@@ -85,6 +85,8 @@ impl TrainPredictor {
         let model = scenario.system_model();
         let (shape, compression) = (model.costs().shape, model.costs().compression);
         let out = self.out;
+        // The scenario's own predictor is not read, and may well be the one that is made again.
+        Inputs::of(&scenario.with(&["predictor.file="])?).protect([out.clone()])?;
         let file = AtomicFile::claim(&out, self.force)?;
 
         let harm = match registry.build_method(&registry.setup(&scenario, model.costs()))? {

@@ -7,9 +7,9 @@ use clap::Args;
 use iapetus_backends::Records;
 use iapetus_training::{Ablation, MeasuredAssessment, MeasuredRecords, TrainingError};
 
-use crate::Error;
 use crate::cli::output::print;
-use crate::results::AtomicFile;
+use crate::results::{AtomicFile, Inputs};
+use crate::{Error, Scenario};
 
 #[derive(Args)]
 #[command(next_help_heading = "Measured records, from `iapetus profile quality`")]
@@ -50,6 +50,13 @@ impl RecordArgs {
         out: &Path,
         force: bool,
     ) -> Result<(), Error> {
+        let mut inputs = Inputs::of(&Scenario::default());
+        inputs.opened = [training, calibration]
+            .into_iter()
+            .chain(self.test.as_deref())
+            .map(Into::into)
+            .collect();
+        inputs.protect([out.to_owned()])?;
         let file = AtomicFile::claim(out, force)?;
         let (training, calibration) = (Records::read(training)?, Records::read(calibration)?);
         let test = self.test.as_deref().map(Records::read).transpose()?;

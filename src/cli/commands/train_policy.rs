@@ -9,6 +9,7 @@ use crate::cli::args::ScenarioArgs;
 use crate::cli::output::print;
 use crate::cli::progress::TrainingBar;
 use crate::models::{Learner, Request, train};
+use crate::results::Inputs;
 
 #[derive(Args)]
 pub(crate) struct TrainPolicy {
@@ -65,6 +66,10 @@ impl TrainPolicy {
         config.discount = self.discount.unwrap_or(config.discount);
         config.target_update = self.target_update.unwrap_or(config.target_update);
         let scenario = self.scenario.load()?;
+        // A policy's own model is not read, and may well be the one that is made again.
+        let mut read = scenario.clone();
+        read.policies.values_mut().for_each(|table| drop(table.remove("model_file")));
+        Inputs::of(&read).protect(self.out.clone())?;
         let request = if self.force { Request::Retrain } else { Request::Train };
         print(&train(learner, &scenario, config, self.out, request, &TrainingBar::default())?)
     }

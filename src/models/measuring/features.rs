@@ -11,7 +11,7 @@ use iapetus_training::Example;
 
 use super::MeasuringProgress;
 use crate::Error;
-use crate::results::lock;
+use crate::results::try_lock;
 
 const BATCH: usize = 6;
 
@@ -28,7 +28,7 @@ impl<'a> FeatureCache<'a> {
     pub(super) fn open(model: &'a Model, path: &Path) -> Result<Self, Error> {
         let failed = |error| Error::writing(path, error);
         let mut file = File::options().create(true).append(true).open(path).map_err(failed)?;
-        lock(&file, path)?;
+        try_lock(&file, path)?;
         let text = fs::read(path).map_err(failed)?;
         // A line that was cut off is ended, and its image is computed again.
         file.write_all(b"\n").map_err(failed)?;

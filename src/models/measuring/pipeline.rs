@@ -1,6 +1,6 @@
 //! The whole measured path. Each step keeps its work in a file, so a second call goes on where the first stopped.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use iapetus_backends::{
@@ -17,7 +17,8 @@ use toml::Table;
 
 use super::head::train_head;
 use super::split::{CALIBRATION, FIT, HEAD, Splitter, TEST};
-use crate::results::{AtomicFile, lock};
+use crate::results::{AtomicFile, Lock};
+use crate::shell::quoted_path;
 use crate::{Error, Scenario};
 
 /// The images that are recorded together.
@@ -166,7 +167,10 @@ impl MeasuredPath {
             ),
             _ => "Quality is agreement with the dense model.".into(),
         };
-        Ok(format!("{measured} To run on those records:\n  iapetus run {}\n", scenario.display()))
+        Ok(format!(
+            "{measured} To run on those records:\n  iapetus run {}\n",
+            quoted_path(&scenario)
+        ))
     }
 
     fn open(&self, model: &Path) -> Result<Checkpoint, Error> {
@@ -185,20 +189,21 @@ impl MeasuredPath {
     }
 
     /// Takes the folder for this process, unless it holds other work.
-    fn claim(&self) -> Result<File, Error> {
+    fn claim(&self) -> Result<Lock, Error> {
         let path = self.out.join("measure.json");
         let failed = |error| Error::writing(&path, error);
         fs::create_dir_all(&self.out).map_err(failed)?;
-        let folder = File::open(&self.out).map_err(failed)?;
-        lock(&folder, &self.out)?;
         let mut wanted = serde_json::to_value(self).map_err(|it| Error::Input(it.to_string()))?;
         wanted["format"] = "iapetus-measure/1".into();
-        if !path.exists() && self.out.read_dir().map_err(failed)?.next().is_some() {
+        if !path.exists()
+            && self.out.read_dir().map_err(failed)?.flatten().any(|it| it.file_name() != Lock::FILE)
+        {
             return Err(Error::in_file(
                 &self.out,
                 "this folder holds other files; choose another --out",
             ));
         }
+        let folder = Lock::take(&self.out, &self.out)?;
         // Until the images are divided, nothing has been made that a correction could spoil.
         if !self.out.join("images").exists() {
             AtomicFile::claim(&path, true)?.finish_with(format!("{wanted:#}\n").as_bytes())?;

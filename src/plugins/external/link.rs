@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use iapetus_core::{Cursor, Reason, Task, TaskId, View};
 use iapetus_runtime::Outcome;
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -12,6 +13,7 @@ use super::convert;
 use super::protocol::{Answer, FromPolicy, OptionalCall, Record, ToPolicy, VERSION};
 use super::questions::{Context, Knowledge};
 use crate::plugins::setup::Setup;
+use crate::results::{CodeLog, Loaded};
 
 /// Carries encoded messages to a policy and back.
 pub(crate) trait Peer {
@@ -34,6 +36,13 @@ pub(crate) struct Link {
     implemented: Vec<OptionalCall>,
     /// The model of the last `world` that was sent.
     world_model: Cell<Option<u16>>,
+    code: CodeLog,
+}
+
+/// What any message that ends a call may have besides.
+#[derive(Deserialize)]
+struct Postscript {
+    loaded: Option<Loaded>,
 }
 
 /// Why a conversation cannot go on.
@@ -61,10 +70,11 @@ impl Link {
         setups: &[Setup<'_>],
     ) -> Result<Self, LinkError> {
         let hello = ToPolicy::Hello { protocol: VERSION, seed: setups[0].seed(), settings };
-        let implemented = ending(&peer.greet(encode(&hello))?)?
+        let code = setups[0].code.cloned().unwrap_or_default();
+        let implemented = ending(&peer.greet(encode(&hello))?, &code)?
             .map_err(|reason| LinkError::Reported(reason.detail))?;
         let knowledge = setups.iter().map(|setup| Knowledge::new(setup).into()).collect();
-        Ok(Self { peer, knowledge, implemented, world_model: Cell::new(None) })
+        Ok(Self { peer, knowledge, implemented, world_model: Cell::new(None), code })
     }
 
     pub(super) fn implements(&self, call: OptionalCall) -> bool {
@@ -104,7 +114,10 @@ impl Link {
             self.peer.tell(encode(&ToPolicy::World { world: &convert::world(view) }))?;
         }
         let knowledge = self.knowledge.get(usize::from(model)).unwrap_or(&self.knowledge[0]);
-        ending(&self.peer.call(encode(request), Some(Context { task, from, view, knowledge }))?)
+        ending(
+            &self.peer.call(encode(request), Some(Context { task, from, view, knowledge }))?,
+            &self.code,
+        )
     }
 
     /// Makes a call that has no view and cannot be turned down.
@@ -112,7 +125,7 @@ impl Link {
         &self,
         request: &ToPolicy<'_>,
     ) -> Result<T, LinkError> {
-        ending(&self.peer.call(encode(request), None)?)?
+        ending(&self.peer.call(encode(request), None)?, &self.code)?
             .map_err(|reason| LinkError::Reported(reason.detail))
     }
 }
@@ -122,7 +135,11 @@ fn record(task: TaskId, outcome: Outcome, cost: Option<f64>) -> Record {
 }
 
 /// Reads the message that ends a call.
-fn ending<T: DeserializeOwned>(message: &[u8]) -> Result<Result<T, Reason>, LinkError> {
+fn ending<T: DeserializeOwned>(
+    message: &[u8],
+    code: &CodeLog,
+) -> Result<Result<T, Reason>, LinkError> {
+    decode::<Postscript>(message)?.loaded.into_iter().for_each(|loaded| code.add(loaded));
     match decode(message)? {
         FromPolicy::Answer => Ok(Ok(decode::<Answer<T>>(message)?.value)),
         FromPolicy::Reject { code, detail } => {

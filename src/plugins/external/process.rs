@@ -19,6 +19,10 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const START_TIMEOUT: Duration = Duration::from_secs(300);
 /// How long a process gets to end by itself before it is killed.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
+/// What `python -m iapetus` does, but without the working directory on the import path. Python 3.10
+/// does not know the variable, and later ones may import before they come to this.
+const START_PYTHON: &str = "import os, sys; os.environ.pop('PYTHONSAFEPATH', None); \
+    sys.path[:] = [folder for folder in sys.path if folder]; import iapetus.__main__";
 
 pub(crate) struct Process {
     channel: Channel,
@@ -31,13 +35,14 @@ pub(super) fn start(name: &str, table: Declaration, setup: &Setup<'_>) -> Result
     let Declaration { file, python, command, settings } = table;
     let is_python = command.is_none();
     let python = python.as_deref().unwrap_or("python3");
-    let words = command.unwrap_or_else(|| [python, "-m", "iapetus"].map(Into::into).into());
+    let words = command.unwrap_or_else(|| [python, "-c", START_PYTHON].map(Into::into).into());
     let Some((program, arguments)) = words.split_first() else {
         let key = format!("policies.{name}.command");
         return Err(setup.scenario.invalid(&key, "must list a program and its arguments").into());
     };
     let mut command = Command::new(program);
     command.args(arguments).args(&file);
+    command.envs(is_python.then_some(("PYTHONSAFEPATH", "1")));
     let channel = Channel::listen()?;
     let opened = spawn(command, &channel).and_then(|child| {
         let process = Process { channel, child: Some(RefCell::new(child)) };

@@ -11,6 +11,7 @@ use super::runs::{Run, find_runs};
 use super::scene::read_scene;
 use crate::Error;
 use crate::results::interval::student;
+use crate::results::provenance::Provenance;
 use crate::results::task_rows::read_tasks;
 
 /// With any of these, `workload.rate` has no effect.
@@ -58,7 +59,22 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
     let mut groups: Vec<(Group, Vec<&Run>)> = Vec::new();
     for (index, (run, series)) in runs.iter().zip(series_names(&runs, &dimensions)).enumerate() {
         let places = dimensions.iter().map(|dimension| dimension.places[index]).collect();
-        let group = Group { series, places };
+        let mut group = Group { series: series.clone(), places };
+        // The seeds of two versions of a policy are not averaged.
+        for number in 2.. {
+            match groups.iter().find(|(known, _)| *known == group) {
+                Some((_, members)) if !has_same_code(members[0], run)? => {
+                    group.series = format!("{series} (version {number})");
+                }
+                _ => break,
+            }
+        }
+        if group.series != series {
+            let (folder, name) = (run.folder.display(), &group.series);
+            notices.push(format!(
+                "{folder} is of another release or other code, and is shown as {name}"
+            ));
+        }
         let Some((_, members)) = groups.iter_mut().find(|(known, _)| *known == group) else {
             groups.push((group, vec![run]));
             continue;
@@ -74,12 +90,21 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
     let mut maps = Maps::default();
     let entries = groups.iter().map(|(group, runs)| entry(group, runs, &mut maps));
     let entries = entries.collect::<Result<Vec<_>, _>>()?;
+    notices.append(&mut maps.notices);
     let most_seeds = groups.iter().map(|(_, runs)| runs.len()).max().unwrap_or_default();
     Ok(json!({
         "version": env!("CARGO_PKG_VERSION"), "entries": entries, "tracks": maps.tracks,
         "dimensions": dimensions.iter().map(Dimension::to_json).collect::<Vec<_>>(),
         "student": (1..most_seeds).map(student).collect::<Vec<_>>(),
     }))
+}
+
+fn has_same_code(run: &Run, other: &Run) -> Result<bool, Error> {
+    // An unfinished run has no summary of its own.
+    let versions = [run, other].map(|it| it.summary["version"].as_str());
+    let code = Provenance::read(&run.folder)?.zip(Provenance::read(&other.folder)?);
+    Ok((versions.contains(&None) || versions[0] == versions[1])
+        && code.is_none_or(|(own, other)| own.code.first_conflict(&other.code).is_none()))
 }
 
 fn entry(group: &Group, runs: &[&Run], maps: &mut Maps) -> Result<Value, Error> {
@@ -109,7 +134,7 @@ fn entry(group: &Group, runs: &[&Run], maps: &mut Maps) -> Result<Value, Error> 
         "world": (["satellites", "stations", "horizon_s"].map(|it| &first.summary[it])),
         "sources": sources, "figures": BTreeMap::from(figures), "missed": missed,
         "cdf": { "latency": latency, "battery": battery },
-        "tracks": sketch.as_ref().map(|sketch| maps.find(&first.folder, &first.settings, sketch)),
+        "tracks": sketch.as_ref().map(|sketch| maps.find(&first.folder, sketch)),
         "scene": sketch,
     }))
 }

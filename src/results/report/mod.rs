@@ -12,6 +12,7 @@ use std::path::PathBuf;
 use iapetus_scenarios::LAND_SVG;
 
 use super::atomic_file::AtomicFile;
+use super::derived::require_ours;
 use crate::Error;
 
 const PAGE: &str = include_str!("page/page.html");
@@ -29,6 +30,11 @@ const SCRIPTS: [&str; 10] = [
     include_str!("page/report.js"),
 ];
 
+/// Whether a file that has this `start` is a report.
+pub(crate) fn is_report(start: &str) -> bool {
+    start.starts_with("<!doctype html>") && start.contains("<title>Iapetus report</title>")
+}
+
 /// Writes a report on the runs and sweeps in `folders` into the first of them, and gives its path.
 /// Each run that is left out gets a line in `notices`.
 pub(crate) fn write_report(
@@ -38,6 +44,7 @@ pub(crate) fn write_report(
     let first = folders.first().ok_or_else(|| Error::Input("a report needs a folder".into()))?;
     let data = gather::gather(folders, notices)?;
     let path = first.join("report.html");
+    require_ours(&path, "move it away", is_report)?;
     AtomicFile::claim(&path, true)?.finish_with(page(&data.to_string()).as_bytes())?;
     Ok(path)
 }

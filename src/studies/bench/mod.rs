@@ -10,8 +10,11 @@ pub(crate) use self::suite::{SUITE, load_named};
 use super::bound::tar_bound;
 use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, write_tables};
 use crate::models::is_untrained;
-use crate::results::{AtomicFile, SweepLabel, write_report};
+use crate::results::{AtomicFile, Inputs, Lock, SweepLabel, is_report, write_report};
 use crate::{Error, Scenario};
+
+/// The files that it writes besides those of a sweep.
+const FILES: [&str; 3] = ["bench.csv", "bench.md", "report.html"];
 
 /// Which part of the benchmark to run, and for whom.
 pub(crate) struct Benchmark {
@@ -50,6 +53,14 @@ impl Benchmark {
             cases.push((case, scenario, jobs));
         }
         let all: Vec<_> = cases.iter().flat_map(|(.., jobs)| jobs).cloned().collect();
+        let files = FILES.map(|name| self.out.join(name));
+        all.iter().try_for_each(|job| Inputs::of(&job.scenario).protect(files.clone()))?;
+        let [table, ranks, page] = files;
+        runner.require_own(&table, |start| {
+            start.lines().next() == Some(&ranking::COLUMNS.join(","))
+        })?;
+        runner.require_own(&ranks, |start| start.starts_with(ranking::TITLE))?;
+        runner.require_own(&page, is_report)?;
         let outcome = match runner.run(&all, &self.out) {
             Err(error @ Error::Input(_)) => return Err(error),
             outcome => outcome,
@@ -70,10 +81,13 @@ impl Benchmark {
             }
             results.push(CaseResults { case, bounds, runs });
         }
-        ranking::write_table(&results, &self.out.join("bench.csv"))?;
-        let text = ranking::markdown(&results, self.is_quick);
-        AtomicFile::claim(&self.out.join("bench.md"), true)?.finish_with(text.as_bytes())?;
         write_tables(&self.out)?;
+        let _turn = Lock::of_sweep(&self.out)?;
+        ranking::write_table(&results, &table)?;
+        let text = ranking::markdown(&results, self.is_quick);
+        AtomicFile::claim(&ranks, true)?.finish_with(text.as_bytes())?;
+        // It has been found to be a report, or the user lets it go.
+        let _ = std::fs::remove_file(page);
         let report = write_report(std::slice::from_ref(&self.out), notices);
         Ok((text, outcome.and(report.map(drop))))
     }

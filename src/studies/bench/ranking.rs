@@ -7,6 +7,11 @@ use super::suite::{Case, SUITE};
 use crate::Error;
 use crate::results::{self, Blank, Mean, SweepRun, Table};
 
+pub(super) const COLUMNS: [&str; 7] =
+    ["scenario", "policy", "seed", "tar", "cost", "penalised_cost", "tar_bound"];
+/// How the Markdown begins.
+pub(super) const TITLE: &str = "# Benchmark, version ";
+
 /// The figures of one run that has finished.
 pub(super) struct Figures {
     policy: String,
@@ -43,8 +48,7 @@ impl CaseResults {
 }
 
 pub(super) fn write_table(results: &[CaseResults], path: &Path) -> Result<(), Error> {
-    let header = ["scenario", "policy", "seed", "tar", "cost", "penalised_cost", "tar_bound"];
-    let mut table = Table::replacing(path, &header)?;
+    let mut table = Table::replacing(path, &COLUMNS)?;
     for CaseResults { case, bounds, runs } in results {
         for Figures { policy, seed, tar, cost, penalised_cost } in runs {
             table.row(&[
@@ -64,7 +68,7 @@ pub(super) fn write_table(results: &[CaseResults], path: &Path) -> Result<(), Er
 pub(super) fn markdown(results: &[CaseResults], is_quick: bool) -> String {
     let mode = if is_quick { ", quick mode" } else { "" };
     let mut text = format!(
-        "# Benchmark, version {}{mode}\n\nEvery figure is modelled, but for the recorded quality of `ucmerced`. Policies are ranked by penalised cost: the mean \
+        "{TITLE}{}{mode}\n\nEvery figure is modelled, but for the recorded quality of `ucmerced`. Policies are ranked by penalised cost: the mean \
          cost of all tasks, where a missed one counts 1.\nΔ is the paired difference from the first row, and ± a 95 % \
          interval over seeds.\n",
         SUITE.version

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use serde::Deserialize;
 
-use crate::experiment::load_scenario;
+use crate::experiment::{Purpose, ScenarioSource};
 use crate::{Error, Scenario};
 
 pub(crate) static SUITE: LazyLock<Suite> = LazyLock::new(|| {
@@ -55,9 +55,13 @@ impl Case {
 }
 
 /// Loads what a user names: `bench/` and a scenario of the suite, or else a preset, file or folder.
-pub(crate) fn load_named(source: &str, overrides: &[String]) -> Result<Scenario, Error> {
-    match source.strip_prefix("bench/").filter(|_| !Path::new(source).exists()) {
-        Some(name) => Ok(SUITE.case(name)?.scenario(false)?.with(overrides)?),
-        None => load_scenario(source, overrides),
+pub(crate) fn load_named(
+    source: &ScenarioSource<'_>,
+    purpose: Purpose<'_>,
+    notices: &mut Vec<String>,
+) -> Result<Scenario, Error> {
+    match source.name.strip_prefix("bench/").filter(|_| !Path::new(source.name).exists()) {
+        Some(name) => Ok(SUITE.case(name)?.scenario(false)?.with(source.overrides)?),
+        None => source.load(purpose, notices),
     }
 }

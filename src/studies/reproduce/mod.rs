@@ -81,11 +81,16 @@ impl Reproduction {
             let problem = format!("`{}` runs only on `paper`; leave out --preset", study.name);
             return Err(Error::Input(problem));
         }
-        std::fs::create_dir_all(out.join("runs")).map_err(|error| Error::in_file(out, error))?;
         let is_wanted =
             |study: &&Study| is_named(study) || (self.names.is_empty() && is_possible(study));
         let plans = STUDIES.iter().filter(is_wanted).map(|study| self.plan(study, &context));
         let plans = plans.collect::<Result<Vec<_>, _>>()?;
+        let file_of = |study: &Study| out.join(study.name).with_extension("md");
+        for StudyPlan { study, .. } in &plans {
+            runner.require_own(&file_of(study), |start| {
+                start.starts_with("## ") && out.join("runs").is_dir()
+            })?;
+        }
 
         let mut first_failure = Ok(());
         let mut done = BTreeSet::new();
@@ -100,8 +105,7 @@ impl Reproduction {
                 outcome => first_failure = first_failure.and(outcome),
             }
             let text = plan.markdown(out, &context)?;
-            let path = out.join(plan.study.name).with_extension("md");
-            AtomicFile::claim(&path, true)?.finish_with(text.as_bytes())?;
+            AtomicFile::claim(&file_of(plan.study), true)?.finish_with(text.as_bytes())?;
             progress.finished(&text)?;
         }
         if !done.is_empty() {

@@ -7,16 +7,29 @@ use std::path::Path;
 use crate::results::{SweepLabel, SweepRun, fingerprint};
 use crate::{Error, Registry, Scenario};
 
+pub(super) const ENERGY_REF: &str = "objective.energy_ref_j";
+/// What release 0.1.0 had for that, however large a task was. A saved scenario holds it.
+pub(super) const FIRST_ENERGY_REF_J: f64 = 40.0;
+
 #[derive(Clone)]
 pub(crate) struct SweepJob {
     pub(crate) label: SweepLabel,
     pub(crate) scenario: Scenario,
+    /// The checksum that release 0.1.0 gave it, which also had its interpreter and other policies' commands.
+    first_checksum: u32,
+    /// The same run on that release's scale of energy, if its tasks are large enough to have another now.
+    pub(super) on_first_scale: Option<Box<SweepJob>>,
 }
 
 impl SweepJob {
     /// What the sweep in `out` has of this run.
     pub(crate) fn find(&self, out: &Path) -> Result<Option<SweepRun>, Error> {
         SweepRun::read(&self.label.folder(out))
+    }
+
+    /// Whether `run` had this job's settings and files.
+    pub(super) fn has_settings_of(&self, run: &SweepRun) -> bool {
+        [self.label.checksum, self.first_checksum].contains(&run.label.checksum)
     }
 }
 
@@ -36,7 +49,9 @@ impl<'a> SweepJobBuilder<'a> {
         let tables = built_in.policies().map(|(name, _)| (name.into(), toml::Table::new()));
         defaults.policies.extend(tables);
         built_in.resolve(&mut defaults)?;
-        Ok(Self { base, registry, defaults: defaults.settings() })
+        let mut defaults = defaults.settings();
+        defaults.insert(ENERGY_REF.into(), FIRST_ENERGY_REF_J.into());
+        Ok(Self { base, registry, defaults })
     }
 
     /// `rank` is the run's place in the tables: that of its setting, and then that of its policy.
@@ -60,7 +75,37 @@ impl<'a> SweepJobBuilder<'a> {
         self.registry.resolve(&mut scenario)?;
         // Another policy's file may change without making this run stale.
         scenario.policies.retain(|name, table| name == policy || !table.contains_key("file"));
+        self.labelled(scenario, varied, rank)
+    }
 
+    fn labelled(
+        &self,
+        scenario: Scenario,
+        varied: Vec<(String, String)>,
+        rank: [usize; 2],
+    ) -> Result<SweepJob, Error> {
+        let (policy, seed) = (scenario.policy.as_str(), scenario.seed);
+        // Nor does another policy's command or the interpreter bear on it.
+        let mut essence = scenario.clone();
+        essence.policies.retain(|name, _| name == policy || self.registry.has_policy(name));
+        essence.remove_policy_interpreters();
+
+        let (checksum, world) = self.checksums(&essence)?;
+        let first_checksum =
+            if essence == scenario { checksum } else { self.checksums(&scenario)?.0 };
+        let (format, policy) = (SweepLabel::FORMAT, policy.into());
+        let label = SweepLabel { format, policy, varied, seed, rank, checksum, world };
+        let mut job = SweepJob { label, scenario, first_checksum, on_first_scale: None };
+        if job.scenario.has_grown_energy_ref() {
+            let scenario = job.scenario.with(&[format!("{ENERGY_REF}={FIRST_ENERGY_REF_J}")])?;
+            job.on_first_scale =
+                Some(self.labelled(scenario, job.label.varied.clone(), rank)?.into());
+        }
+        Ok(job)
+    }
+
+    /// Those of a [`SweepLabel`]: of the run, and of its world.
+    fn checksums(&self, scenario: &Scenario) -> Result<(u32, u32), Error> {
         let mut checksum = crc32fast::Hasher::new();
         let mut world = crc32fast::Hasher::new();
         for (key, value) in scenario.settings() {
@@ -73,16 +118,12 @@ impl<'a> SweepJobBuilder<'a> {
                 world.update(line.as_bytes());
             }
         }
-        let label = SweepLabel {
-            format: SweepLabel::FORMAT,
-            policy: policy.into(),
-            varied,
-            seed,
-            rank,
-            checksum: checksum.finalize(),
-            world: world.finalize(),
-        };
-        Ok(SweepJob { label, scenario })
+        if scenario.has_grown_energy_ref() {
+            let line = format!("{ENERGY_REF}=grown\n");
+            checksum.update(line.as_bytes());
+            world.update(line.as_bytes());
+        }
+        Ok((checksum.finalize(), world.finalize()))
     }
 }
 

@@ -1,11 +1,13 @@
 //! Sweeps: many runs, and the tables that compare them.
 
+mod due;
 mod grid;
 mod job;
 mod merge;
 mod notices;
 mod runner;
 mod tables;
+mod versions;
 
 pub(crate) use self::grid::{Axis, Grid, Shard};
 pub(super) use self::job::{SweepJob, SweepJobBuilder};

@@ -1,19 +1,22 @@
 //! Runs each job in a process of its own, so that no crash or hang takes the others with it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io;
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::job::{SweepJob, check_comparable};
+use iapetus_scenarios::counted;
+
+use super::job::SweepJob;
 use super::notices;
+use super::versions::{misfits, set_aside};
 use crate::models::is_untrained;
-use crate::results::{Folder, SweepLabel, SweepRun};
+use crate::results::{AtomicFile, Lock, SweepLabel, SweepRun, refuse_link, require_ours};
 use crate::{Error, Experiment, Registry};
 
 /// How often a run is checked for having ended.
@@ -28,6 +31,11 @@ pub(crate) trait SweepHost: Sync {
     /// Whether that command writes `steps.csv`. A finished run without one is then done again.
     fn writes_steps(&self) -> bool {
         false
+    }
+
+    /// Where that command's policies look for modules, besides `PYTHONPATH`.
+    fn module_path(&self) -> &[PathBuf] {
+        &[]
     }
 
     /// That many of the jobs had finished before, and are not run again.
@@ -61,12 +69,13 @@ pub(crate) struct SweepRunner<'a> {
 }
 
 impl SweepRunner<'_> {
+    /// What to do about a file of the user's that is in the way.
+    pub(super) const REMEDY: &'static str = "move it away, choose another --out, or pass --force";
+
     /// Does those of `jobs` that `out` does not have yet. An input error means that none was started.
     pub(crate) fn run(&self, jobs: &[SweepJob], out: &Path) -> Result<(), Error> {
         let due = self.due(jobs, out)?;
-        if due.len() < jobs.len() {
-            self.host.kept(jobs.len() - due.len());
-        }
+        let due: Vec<_> = due.iter().collect();
         // Missing models are trained here, one at a time. Otherwise several runs would each train the
         // same one.
         for job in &due {
@@ -75,13 +84,15 @@ impl SweepRunner<'_> {
             }
         }
         let failed = self.run_in_parallel(&due, out);
+        let is_one_version = self.require_one_version(&due, out);
         self.require_going()?;
         notices::gather(&due, out).iter().for_each(|notice| self.host.notice(notice));
+        is_one_version?;
         let Some(first) = failed.first() else { return Ok(()) };
         Err(Error::Failed(format!(
             "{} of {} runs failed, and the rest are kept; see {}",
             failed.len(),
-            jobs.len(),
+            jobs.len().max(due.len()),
             first.label.folder(out).join(SweepRun::LOG_FILE).display()
         )))
     }
@@ -94,31 +105,40 @@ impl SweepRunner<'_> {
         Ok(())
     }
 
-    /// The jobs that have to run, after checking that they fit with the runs which `out` keeps.
-    fn due<'a>(&self, jobs: &'a [SweepJob], out: &Path) -> Result<Vec<&'a SweepJob>, Error> {
-        let mut due = Vec::new();
-        for job in jobs {
-            match job.find(out)?.filter(|run| run.summary.is_ok() && !self.force) {
-                None => due.push(job),
-                Some(run) if run.label.checksum == job.label.checksum => {
-                    due.extend(self.lacks_steps(&run).then_some(job));
-                }
-                Some(run) => {
-                    let problem = "this run had other settings or files; choose another --out, or \
-                                   pass --force to run it again";
-                    return Err(Error::in_file(&run.folder, problem));
-                }
-            }
-        }
-        fs::create_dir_all(out.join("runs")).map_err(|error| Error::in_file(out, error))?;
-        let replaced: BTreeSet<_> = due.iter().map(|job| job.label.folder(out)).collect();
-        let kept = SweepRun::read_all(out)?;
-        let kept = kept.iter().filter(|run| run.summary.is_ok() && !replaced.contains(&run.folder));
-        check_comparable(kept.map(|run| &run.label).chain(due.iter().map(|job| &job.label)), out)?;
-        Ok(due)
+    /// Refuses a file at `path` that would be made anew, unless `is_ours` knows it by its start.
+    pub(crate) fn require_own(
+        &self,
+        path: &Path,
+        is_ours: impl FnOnce(&str) -> bool,
+    ) -> Result<(), Error> {
+        require_ours(path, Self::REMEDY, |start| self.force || is_ours(start))
     }
 
-    fn lacks_steps(&self, run: &SweepRun) -> bool {
+    /// Sets aside the runs that have met other code than the rest of their policy, as when that was
+    /// edited while the `done` ones ran.
+    fn require_one_version(&self, done: &[&SweepJob], out: &Path) -> Result<(), Error> {
+        let _turn = Lock::of_sweep(out)?;
+        let policies: BTreeSet<_> = done.iter().map(|job| &job.label.policy).collect();
+        let places: BTreeMap<_, _> =
+            done.iter().map(|job| job.label.folder(out)).zip(0..).collect();
+        let mut runs = SweepRun::read_all(out)?;
+        runs.retain(|run| policies.contains(&run.label.policy));
+        // The code that the sweep began with counts: that of the kept runs, unless it was to replace them.
+        let kept = if self.force { i64::MAX } else { -1 };
+        runs.sort_by_key(|run| places.get(&run.folder).copied().unwrap_or(kept));
+        let misfits = misfits(&runs)?;
+        misfits.iter().try_for_each(|(run, _)| set_aside(run, out))?;
+        let Some((run, difference)) = misfits.first() else { return Ok(()) };
+        Err(Error::Failed(format!(
+            "`{}` has run with two versions of {difference}, so {} went to {}; --force runs all with \
+             today's code",
+            run.label.policy,
+            counted(misfits.len(), "run"),
+            out.join(SweepRun::OUTDATED).display()
+        )))
+    }
+
+    pub(super) fn lacks_steps(&self, run: &SweepRun) -> bool {
         self.host.writes_steps() && !run.folder.join("steps.csv").exists()
     }
 
@@ -153,16 +173,14 @@ impl SweepRunner<'_> {
         let folder = job.label.folder(out);
         let input = folder.join("asked.toml");
         let failed = |error| Error::writing(&folder, error);
+        refuse_link(&folder)?;
         fs::create_dir_all(&folder).map_err(failed)?;
         // Another sweep may be doing this very run, or one that was killed may have left it going.
         let log = folder.join(SweepRun::LOG_FILE);
-        let turn = File::options().create(true).append(true).open(&log).map_err(failed)?;
-        let _ = turn.lock();
-        Folder::await_idle(&folder);
+        let _turn = Lock::await_file(&log)?;
+        Lock::await_idle(&folder)?;
         let is_done = |run: SweepRun| {
-            run.summary.is_ok()
-                && run.label.checksum == job.label.checksum
-                && !self.lacks_steps(&run)
+            run.summary.is_ok() && job.has_settings_of(&run) && !self.lacks_steps(&run)
         };
         if !self.force && job.find(out)?.is_some_and(is_done) {
             return Ok(());
@@ -173,7 +191,7 @@ impl SweepRunner<'_> {
             fs::remove_file(summary).map_err(failed)?;
         }
         job.label.write(&folder)?;
-        fs::write(&input, job.scenario.to_toml()).map_err(failed)?;
+        AtomicFile::claim(&input, true)?.finish_with(job.scenario.to_toml().as_bytes())?;
         let mut command = self.host.command(&input, &folder).map_err(failed)?;
         // Settings from the environment are in the scenario already. Read again, they would override
         // what was varied.

@@ -1,12 +1,16 @@
 //! `sweep.csv` and `differences.csv`. Neither holds a wall-clock value, so shards add up to the same bytes.
 
 use std::fmt::Display;
-use std::fs::File;
 use std::path::Path;
 
 use crate::Error;
-use crate::results::{Mean, SweepRun, Table, aligned};
+use crate::results::{Lock, Mean, SweepRun, Table, aligned, require_ours};
 
+pub(super) const TABLES: [&str; 2] = ["sweep.csv", "differences.csv"];
+/// The last columns of the first, in the order in which releases have added them.
+const LAST_COLUMNS: [&str; 4] = ["quality_source", "error", "penalised_cost", "version"];
+const DIFFERENCE_COLUMNS: [&str; 7] =
+    ["policy", "against", "metric", "seeds", "difference", "low", "high"];
 /// Each figure's column, and its place in `summary.json`.
 const COUNTS: [(&str, &str); 3] =
     [("released", "/released"), ("admitted", "/admitted"), ("accomplished", "/accomplished")];
@@ -23,19 +27,27 @@ const METRICS: [(&str, &str); 8] = [
 /// The metrics that lie from 0 to 1, so that no difference of two is beyond 1.
 const SHARES: [&str; 3] = ["tar", "quality_loss", "fairness"];
 
+/// Refuses a file in `out` that has the name of a table, but that no sweep there has written.
+pub(super) fn require_own_tables(out: &Path, remedy: &str) -> Result<(), Error> {
+    let is_ours = |start: &str| {
+        let header: Vec<_> = start.lines().next().unwrap_or_default().split(',').collect();
+        let is_of_runs = header[0] == "policy"
+            && (2..=LAST_COLUMNS.len()).any(|count| header.ends_with(&LAST_COLUMNS[..count]));
+        out.join("runs").is_dir() && (is_of_runs || header.ends_with(&DIFFERENCE_COLUMNS))
+    };
+    TABLES.iter().try_for_each(|name| require_ours(&out.join(name), remedy, is_ours))
+}
+
 /// Writes the tables of every run in `out`, and gives a summary for the terminal.
 pub(crate) fn write_tables(out: &Path) -> Result<String, Error> {
-    // Shards that share the folder take turns, where the file system has locks.
-    let lock = File::open(out).ok().filter(|folder| folder.lock().is_ok());
+    let _turn = Lock::of_sweep(out)?;
     let rows = SweepRun::read_all(out)?;
     let mut keys: Vec<&str> = Vec::new();
     for (key, _) in rows.iter().flat_map(|row| &row.label.varied) {
         keys.extend(Some(key.as_str()).filter(|key| !keys.contains(key)));
     }
     write_runs(out, &rows, &keys)?;
-    let text = write_differences(out, &rows, &keys)?;
-    drop(lock);
-    Ok(text)
+    write_differences(out, &rows, &keys)
 }
 
 fn setting(row: &SweepRun, keys: &[&str]) -> Vec<String> {
@@ -55,8 +67,7 @@ fn write(table: &mut Table, cells: &[String]) -> Result<(), Error> {
 fn write_runs(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error> {
     let figures = || COUNTS.iter().chain(&METRICS);
     let names: Vec<_> = figures().map(|figure| figure.0).collect();
-    let last = ["quality_source", "error", "penalised_cost"];
-    let header = [&["policy"], keys, &["seed", "status"], &names, &last];
+    let header = [&["policy"], keys, &["seed", "status"], &names, &LAST_COLUMNS];
     let mut table = Table::replacing(&out.join("sweep.csv"), &header.concat())?;
     for row in rows {
         let (status, source, error) = match &row.summary {
@@ -69,6 +80,7 @@ fn write_runs(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error>
         cells.extend(figures().map(|figure| cell(row.figure(figure.1))));
         cells.extend([source, error].map(String::from));
         cells.push(cell(row.figure("/penalised_cost")));
+        cells.push(row.version().unwrap_or_default().into());
         write(&mut table, &cells)?;
     }
     table.finish()
@@ -83,7 +95,7 @@ fn difference(runs: &[SweepRun], others: &[SweepRun], pointer: &str) -> Option<M
 }
 
 fn write_differences(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<String, Error> {
-    let header = [keys, &["policy", "against", "metric", "seeds", "difference", "low", "high"]];
+    let header = [keys, &DIFFERENCE_COLUMNS];
     let mut table = Table::replacing(&out.join("differences.csv"), &header.concat())?;
     let columns = ["policy", "seeds", "TAR %", "cost", "latency s", "battery J", "Δ TAR", "Δ cost"];
     let mut lines =
