@@ -18,6 +18,7 @@ mod fairness;
 #[path = "../../backends/tests/real/fixtures.rs"]
 #[allow(dead_code, reason = "the backends' tests use the rest")]
 mod fixtures;
+mod folders;
 mod hardware;
 #[cfg(all(feature = "torch", feature = "wgpu"))]
 mod hub;

@@ -39,7 +39,8 @@ impl Process {
             shell,
             Command::new(env!("CARGO_BIN_EXE_iapetus"))
                 .args(arguments.split_whitespace())
-                .env_clear(),
+                .env_clear()
+                .env("HOME", shell.0.path()),
         )
     }
 

@@ -52,20 +52,24 @@ fn a_run_and_a_sweep_are_reported() {
 }
 
 #[test]
-fn a_sweep_grows_and_keeps_its_finished_runs() {
+fn a_sweep_keeps_its_finished_runs_and_grows() {
     let shell = Shell::new().with_released("run").with_released("sweep");
     // It holds a wall-clock time, so it would change if the run were repeated.
     let summary = || shell.read("sweep/runs/greedy_workload.rate=5_seed-2/summary.json");
     let (before, costs_before) = (summary(), column(&shell, "sweep/sweep.csv", "cost"));
-    let (code, _, errors) = shell.run(
-        "sweep run/scenario.toml --set time.horizon_s=10 --policy greedy,iapetus-search \
-         --vary workload.rate=3,5 --seeds 3 --out sweep",
-    );
+    let sweep = "sweep run/scenario.toml --set time.horizon_s=10 --policy greedy,iapetus-search \
+                 --vary workload.rate=3,5 --out sweep";
+    let (code, _, errors) = shell.run(&format!("{sweep} --seeds 2"));
     assert!(code == 0 && errors.contains("8 finished runs are kept"), "{errors}");
     assert_eq!(summary(), before);
+    assert_eq!(column(&shell, "sweep/sweep.csv", "cost"), costs_before);
+
+    // A policy's rows are all of one release, so the old ones run again. A baseline's come out the same.
+    shell.succeed(&format!("{sweep} --seeds 3"));
     assert_eq!(column(&shell, "sweep/sweep.csv", "status"), ["ok"; 12]);
-    let costs = column(&shell, "sweep/sweep.csv", "cost");
-    assert!(costs_before.iter().all(|cost| costs.contains(cost)));
+    assert_eq!(column(&shell, "sweep/sweep.csv", "version"), [env!("CARGO_PKG_VERSION"); 12]);
+    assert_eq!(column(&shell, "sweep/sweep.csv", "cost")[..2], costs_before[..2]);
+    assert_eq!(shell.read("sweep/outdated/greedy_workload.rate=5_seed-2/summary.json"), before);
 }
 
 #[test]
@@ -73,10 +77,10 @@ fn a_sweep_with_classes_and_fault_events_keeps_its_finished_run() {
     let shell = Shell::new().with_released("sweep-with-lists");
     let summary = || shell.read("sweep-with-lists/runs/greedy_seed-1/summary.json");
     let before = summary();
-    shell.succeed(
-        "sweep sweep-with-lists/runs/greedy_seed-1/scenario.toml --seeds 2 --out sweep-with-lists",
-    );
+    let sweep = "sweep sweep-with-lists/runs/greedy_seed-1/scenario.toml --out sweep-with-lists";
+    shell.succeed(sweep);
     assert_eq!(summary(), before);
+    shell.succeed(&format!("{sweep} --seeds 2"));
     assert_eq!(column(&shell, "sweep-with-lists/sweep.csv", "status"), ["ok"; 2]);
 }
 
