@@ -1,13 +1,17 @@
 //! Simulation testing. A seed picks a small world, a policy and faults. Invariants are checked as the
 //! run goes; then the faults stop, and everything must drain. `scripts/simulation-tests.sh` runs more seeds.
 
+mod fleets;
+mod late_votes;
+
 use std::collections::BTreeMap;
 use std::io;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::Duration;
 
-use iapetus::{Flow, Observer, Outcome, PolicyFactory, StepRecord, TaskRecord};
+use iapetus::{Flow, Observer, PolicyFactory, StepRecord, TaskRecord};
 use iapetus_core::*;
 use iapetus_runtime::{Faults, Hazards, LinkStates, Part, Partition, Protocol};
 use rand::Rng;
@@ -173,11 +177,23 @@ impl Observer for InvariantChecker {
     }
 }
 
-#[test]
-fn nothing_is_lost_counted_twice_or_leaked() {
+fn seeds() -> Range<u64> {
     let asked = std::env::var("SIMULATION_SEEDS").unwrap_or("0..300".into());
     let (first, end) = asked.split_once("..").expect("SIMULATION_SEEDS is FIRST..END");
-    let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+/// What `run` gives. If it fails, this says how to run just that seed again.
+fn replaying<T>(seed: u64, name: &str, run: impl FnOnce() -> T) -> T {
+    catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| {
+        let command = format!("scripts/simulation-tests.sh {seed}..{}", seed + 1);
+        panic!("seed {seed}, with {name}, failed. Replay it with\n  {command}");
+    })
+}
+
+#[test]
+fn nothing_is_lost_counted_twice_or_leaked() {
+    let seeds = seeds();
     let setups = [
         scenario(&[]).system_model(),
         scenario(&["workload.ingress=resized"]).system_model(),
@@ -193,12 +209,7 @@ fn nothing_is_lost_counted_twice_or_leaked() {
         let (policies, model) = &setups[hardware + usize::from(rng.random_bool(0.25))];
         let (name, policy) = policies.choose(rng).unwrap();
         let run = || FaultyRun::new(seed, model.clone()).run_and_check(policy.clone(), &mut seen);
-        if catch_unwind(AssertUnwindSafe(run)).is_err() {
-            panic!(
-                "seed {seed}, with {name}, failed. Replay it with\n  scripts/simulation-tests.sh {seed}..{}",
-                seed + 1
-            );
-        }
+        replaying(seed, name, run);
     }
     println!("{} seeds: {seen:?}", seeds.end - seeds.start);
     let wanted = [

@@ -4,8 +4,9 @@
 //! finds the efficient token schedules once, and [`splits`] lists the ways to cut them. For each task, a
 //! leader asks the predictor which of those would meet its quality target, and [`placement`] searches
 //! them together with the nodes. Its score is the task's own cost, plus what [`scarcity`] says that the
-//! task takes from later ones.
+//! task takes from later ones. [`admission`] decides when that is too much.
 
+mod admission;
 mod exposure;
 mod lateness;
 mod placement;
@@ -114,15 +115,15 @@ impl IapetusSearch {
         task: &Task,
         margin: Span,
         view: &View,
-        action: impl FnOnce(&Scorer<'_>) -> T,
+        action: impl FnOnce(&mut Scorer<'_>) -> T,
     ) -> T {
         let hardware = Hardware::new(view, self.settings.sees_hardware);
         if !self.settings.learned_margin {
-            return action(&Scorer::new(task, hardware, margin));
+            return action(&mut Scorer::new(task, hardware, margin));
         }
         let mut sooner = task.clone();
         sooner.deadline = (task.deadline - margin).max(task.release + Span::from_nanos(1));
-        action(&Scorer::new(&sooner, hardware, Span::ZERO))
+        action(&mut Scorer::new(&sooner, hardware, Span::ZERO))
     }
 }
 
@@ -147,10 +148,9 @@ impl Policy for IapetusSearch {
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
         let splits = self.splits.safe_for(task, &self.quality, &view.model().objective);
-        let search = |scorer: &Scorer<'_>| {
-            placement::best_plan(scorer, &splits, candidate, self.settings.expansions)
-        };
-        self.with_scorer(task, candidate.margin, view, search).ok_or(Reason::new("no_plan"))
+        self.with_scorer(task, candidate.margin, view, |scorer| {
+            admission::plan(scorer, &splits, candidate, self.settings.expansions)
+        })
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {

@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use iapetus_core::{Candidate, Hop, Interval, Mode, NodeId, Path, Plan, PowerMode, Time};
+use iapetus_core::{Candidate, Hop, Interval, Mode, NodeId, Path, Plan, PowerMode, Refusal, Time};
 use rustc_hash::FxHashMap;
 
 use super::scoring::{Progress, Scorer};
@@ -352,12 +352,12 @@ impl<'a> Search<'a> {
         let is_new =
             |it: &SafeSplit<'_>| first.is_none_or(|first| !std::ptr::eq(first.split, it.split));
         for split in first.into_iter().chain(second.filter(is_new)) {
-            let plan = split.plan(scorer.task.source, &before, &after);
-            let Ok(trajectory) =
-                scorer.view.price(scorer.task, scorer.view.origin(scorer.task), &plan)
-            else {
-                continue;
-            };
+            let plan = split.plan(scorer.task.source, scorer.not_before, &before, &after);
+            let priced = scorer.view.price(scorer.task, scorer.view.origin(scorer.task), &plan);
+            if matches!(priced, Err(Refusal::Reserve { .. })) {
+                scorer.has_lacked_charge.set(true);
+            }
+            let Ok(trajectory) = priced else { continue };
             if let Some(score) = scorer
                 .of_trajectory(&trajectory, split.quality_cost)
                 .filter(|&it| it < self.best_score)

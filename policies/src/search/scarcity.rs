@@ -1,11 +1,10 @@
 //! What a task takes from later ones when it uses something scarce, in units of the cost Φ.
 //!
-//! A missed task counts 1. So a price of 1 says that using the resource will cost another task its place.
 //! Every price is worked out from the view alone, and is nothing where the resource is idle.
 
 use std::cell::RefCell;
 
-use iapetus_core::{Booking, NodeId, PowerMode, Resource, Span, Time, View};
+use iapetus_core::{Booking, Interval, NodeId, PowerMode, Resource, Span, Time, View};
 use rustc_hash::FxHashMap;
 
 use crate::hardware::Hardware;
@@ -29,6 +28,11 @@ const LATER_TASKS: f64 = 30.0;
 /// No more than this share of a stock counts as used, so that its price stays finite.
 const MOST_USED: f64 = 0.99;
 
+/// The firm price of a step of the usual length, in a queue that is the share `fill` of the deadline.
+pub(super) fn usual_price(fill: f64) -> f64 {
+    DELAY * fill + CROWDING * fill.powi(3)
+}
+
 /// The prices that one task meets. Each is worked out when it is first needed.
 pub(super) struct Scarcity<'a> {
     hardware: Hardware<'a>,
@@ -38,6 +42,7 @@ pub(super) struct Scarcity<'a> {
     resizer: Option<(NodeId, f64)>,
     queues: RefCell<FxHashMap<(NodeId, Option<Resource>), Queue>>,
     stocks: RefCell<FxHashMap<NodeId, Stocks>>,
+    contact_shares: RefCell<FxHashMap<NodeId, f64>>,
 }
 
 /// The steps that are booked on a resource, and have yet to end.
@@ -79,6 +84,7 @@ impl<'a> Scarcity<'a> {
             window_s: window.secs(),
             queues: RefCell::default(),
             stocks: RefCell::default(),
+            contact_shares: RefCell::default(),
         }
     }
 
@@ -108,19 +114,36 @@ impl<'a> Scarcity<'a> {
                 self.price(Queue { booked_s: queue.booked_s / f64::from(radios), ..queue })
             })
         };
-        let own = self.price(self.queue(from, Some(link)));
+        let mut own = self.queue(from, Some(link));
+        if is_downlink && own.booked_s > 0.0 {
+            own.booked_s /= self.share_in_contact(from);
+        }
+        let own = self.price(own);
         let others = [shared(from, view.terminals()), shared(to, view.antennas(to))];
         others.into_iter().fold(own, |a, b| if b.firm > a.firm { b } else { a })
+    }
+
+    /// The share of the task's time in which `satellite` sees a station. Its downlink works off a queue
+    /// only then: an hour's deadline may hold just five minutes of passes.
+    fn share_in_contact(&self, satellite: NodeId) -> f64 {
+        let view = self.hardware.view;
+        *self.contact_shares.borrow_mut().entry(satellite).or_insert_with(|| {
+            let window = Interval::lasting(view.now(), Span::from_secs(self.window_s));
+            let (mut in_contact, mut counted_until) = (Span::ZERO, window.start);
+            for pass in view.world().passes(satellite, window) {
+                let end = pass.interval.end.min(window.end).max(counted_until);
+                in_contact += end - pass.interval.start.max(counted_until).min(end);
+                counted_until = end;
+            }
+            (in_contact.secs() / self.window_s).max(1e-9)
+        })
     }
 
     /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
     /// before. As the queue nears the deadline, it pushes one of them out altogether.
     fn price(&self, Queue { steps_per_s, booked_s }: Queue) -> Price {
         let fill = booked_s / self.window_s;
-        Price {
-            firm: steps_per_s * (DELAY * fill + CROWDING * fill.powi(3)),
-            steering: steps_per_s * STEERING * fill,
-        }
+        Price { firm: steps_per_s * usual_price(fill), steering: steps_per_s * STEERING * fill }
     }
 
     /// The queue of one `resource` of `node`, or without one of all its radios together.

@@ -1,17 +1,14 @@
 //! The score by which the search compares plans: the task's own cost Φ, and the prices of what it takes.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use iapetus_core::{
-    Action, Hop, Interval, NodeId, PowerMode, Run, Span, Task, Time, Trajectory, View,
+    Action, Hop, Interval, NodeId, Objective, PowerMode, Run, Span, Task, Time, Trajectory, View,
 };
 use rustc_hash::FxHashMap;
 
 use super::scarcity::{FIRM_SHARE_OF_RESIZE, Scarcity};
 use crate::hardware::Hardware;
-
-/// What a task that is not accomplished counts for. A plan that costs more is not worth running.
-pub(super) const MISSED: f64 = 1.0;
 
 /// More than light takes over any link in low orbit.
 const LONGEST_FLIGHT: Span = Span::from_nanos(25_000_000);
@@ -26,6 +23,8 @@ pub(super) struct Progress {
     pub(super) ready: Time,
     /// Battery draw, quality and the firm prices.
     pub(super) spent: f64,
+    /// The firm prices alone: what the plan takes from other tasks.
+    pub(super) firm: f64,
     /// The prices that steer a task among its plans, but never turn it away.
     pub(super) steering: f64,
 }
@@ -44,6 +43,14 @@ pub(super) struct Scorer<'a> {
     /// When the source can resize the images, if they need that.
     resize: Option<Run>,
     scarcity: Scarcity<'a>,
+    /// A plan whose firm prices come to more than this is dropped.
+    pub(super) most_taken: f64,
+    /// No step starts before this.
+    pub(super) not_before: Option<Time>,
+    /// Whether a plan has been dropped for what it takes.
+    pub(super) has_given_way: Cell<bool>,
+    /// Whether one has been dropped because a battery could not afford it.
+    pub(super) has_lacked_charge: Cell<bool>,
     slowness: RefCell<FxHashMap<(u16, usize), f64>>,
 }
 
@@ -65,20 +72,25 @@ impl<'a> Scorer<'a> {
             margin,
             resize,
             scarcity: Scarcity::new(hardware, resizer, window),
+            most_taken: f64::INFINITY,
+            has_given_way: Cell::new(false),
+            has_lacked_charge: Cell::new(false),
+            not_before: None,
             slowness: RefCell::default(),
         }
     }
 
     pub(super) fn start(&self) -> Progress {
         let origin = self.view.origin(self.task);
-        Progress { node: origin.holder, ready: origin.ready, spent: 0.0, steering: 0.0 }
+        let ready = origin.ready.max(self.not_before.unwrap_or(Time::ZERO));
+        Progress { node: origin.holder, ready, spent: 0.0, firm: 0.0, steering: 0.0 }
     }
 
     /// The score of a plan that has come so far.
     pub(super) fn total(&self, progress: Progress) -> f64 {
         let slack = self.task.deadline - progress.ready;
         let risk = if slack < self.margin {
-            MISSED * (1.0 - slack.secs() / self.margin.secs().max(1e-9))
+            Objective::MISSED * (1.0 - slack.secs() / self.margin.secs().max(1e-9))
         } else {
             0.0
         };
@@ -88,10 +100,19 @@ impl<'a> Scorer<'a> {
             + progress.steering
     }
 
-    /// `progress`, unless it is too late or already costs more than missing the task would.
+    /// `progress`, unless it is too late or takes too much from later tasks. What it costs the task
+    /// itself is never a reason to drop it.
     fn worthwhile(&self, progress: Progress) -> Option<Progress> {
         let is_in_time = progress.ready <= self.task.deadline;
-        (is_in_time && self.total(progress) - progress.steering < MISSED).then_some(progress)
+        let takes_too_much = is_in_time && progress.firm > self.most_taken;
+        self.has_given_way.update(|before| before || takes_too_much);
+        (is_in_time && !takes_too_much).then_some(progress)
+    }
+
+    fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
+        let affords = self.view.affords(node, during, power_w);
+        self.has_lacked_charge.update(|before| before || !affords);
+        affords
     }
 
     /// After work that takes the `usual` times on the top-level hardware has run where the data is.
@@ -105,19 +126,25 @@ impl<'a> Scorer<'a> {
             return None;
         }
         let after = self.after_work(from, run.interval, run.power_w, run.battery_j);
-        self.worthwhile(after).filter(|_| self.view.affords(from.node, run.interval, run.power_w))
+        self.worthwhile(after).filter(|_| self.affords(from.node, run.interval, run.power_w))
     }
 
     /// After the resize that the images need before they may leave the source, if they need one.
     pub(super) fn resized(&self, from: Progress) -> Option<Progress> {
-        let Some(run) = self.resize else { return Some(from) };
+        let Some(mut run) = self.resize else { return Some(from) };
+        if self.not_before.is_some() {
+            let mut origin = self.view.origin(self.task);
+            origin.ready = from.ready;
+            run = self.view.resize(&origin)?;
+        }
         if run.interval.end > self.task.deadline {
             return None;
         }
         let after = self.after_work(from, run.interval, run.power_w, run.battery_j);
         let price = self.scarcity.processor_second(from.node, from.ready, run.interval.start);
         let waived = (1.0 - FIRM_SHARE_OF_RESIZE) * price.firm * run.interval.length().secs();
-        Some(Progress { spent: after.spent - waived, steering: after.steering + waived, ..after })
+        let (spent, firm) = (after.spent - waived, after.firm - waived);
+        Some(Progress { spent, firm, steering: after.steering + waived, ..after })
     }
 
     /// The time in which a transfer from `from` has to take place.
@@ -128,10 +155,10 @@ impl<'a> Scorer<'a> {
     pub(super) fn send(&self, from: Progress, hop: Hop) -> Option<Progress> {
         let after = self.after_transfer(from, hop.to, hop.interval.length(), hop.battery_j);
         self.worthwhile(Progress { ready: hop.arrival, ..after })
-            .filter(|_| self.view.affords(from.node, hop.interval, hop.power_w))
+            .filter(|_| self.affords(from.node, hop.interval, hop.power_w))
     }
 
-    /// The score of a plan that the runtime has priced, unless it is not worth running.
+    /// The score of a plan that the runtime has priced, unless it takes too much.
     pub(super) fn of_trajectory(&self, trajectory: &Trajectory, quality_cost: f64) -> Option<f64> {
         let mut progress = Progress { spent: quality_cost, ..self.start() };
         for step in &trajectory.steps {
@@ -194,6 +221,7 @@ impl<'a> Scorer<'a> {
             node: from.node,
             ready: during.end,
             spent: from.spent + queue.firm * length_s + self.joule * battery_j,
+            firm: from.firm + queue.firm * length_s,
             steering: from.steering + queue.steering * length_s,
         };
         if power_w > 0.0 {
@@ -222,6 +250,7 @@ impl<'a> Scorer<'a> {
             node: to,
             ready: from.ready,
             spent: from.spent + queue.firm * airtime.secs() + self.joule * battery_j,
+            firm: from.firm + queue.firm * airtime.secs(),
             steering: from.steering + queue.steering * airtime.secs() + drawn,
         }
     }

@@ -1,10 +1,14 @@
 //! The ways to divide a task between two nodes: a token schedule, a cut, and perhaps a codec.
 
-use iapetus_core::{Codec, CostModel, NodeId, Objective, Plan, PowerMode, Span, Task};
+use iapetus_core::{Codec, CostModel, NodeId, Objective, Plan, PowerMode, Span, Task, Time};
 
 use super::schedule_set::{Family, ScheduleSet};
-use super::scoring::{MISSED, Times};
+use super::scoring::Times;
 use crate::predictor::{Estimate, PreparedSchedule, QualityModel};
+
+/// How many times the typical loss of a schedule the most sensitive content is taken to lose. In the
+/// quality model the worst class loses about four times the mean, and single tasks twice as much again.
+const WORST_LOSS: f64 = 10.0;
 
 /// The first node runs the *head*, and the second the *tail*.
 #[derive(Debug)]
@@ -31,6 +35,8 @@ pub(super) struct SafeSplit<'a> {
     loss: f64,
     /// What that loss adds to Φ, and the risk of missing the target after all.
     pub(super) quality_cost: f64,
+    /// Whether it would meet the target even if the content were far more sensitive than it looks.
+    is_sure: bool,
     tokens: &'a [u16],
 }
 
@@ -42,10 +48,27 @@ pub(super) struct SafeSplits<'a> {
     pub(super) cut: Vec<SafeSplit<'a>>,
 }
 
+impl SafeSplits<'_> {
+    /// Those that do not rely on the predictor telling robust content from sensitive.
+    pub(super) fn sure(&self) -> Self {
+        let [whole, cut] = [&self.whole, &self.cut]
+            .map(|splits| splits.iter().filter(|it| it.is_sure).copied().collect());
+        Self { whole, cut }
+    }
+}
+
+#[derive(Debug)]
+struct Schedule {
+    tokens: Vec<u16>,
+    prepared: PreparedSchedule,
+    /// The share of the quality that it loses, as a mean over all content.
+    typical_loss: f64,
+}
+
 /// Every split that is worth trying, with its times and sizes worked out once.
 #[derive(Debug)]
 pub(super) struct Splits {
-    schedules: Vec<(Vec<u16>, PreparedSchedule)>,
+    schedules: Vec<Schedule>,
     /// For each family of schedules, from mild to harsh, the splits of each.
     families: Vec<Vec<Vec<Split>>>,
 }
@@ -53,6 +76,7 @@ pub(super) struct Splits {
 impl Splits {
     pub(super) fn new(quality: &QualityModel, costs: &CostModel, codecs: &[Codec]) -> Self {
         let mut splits = Self { schedules: Vec::new(), families: Vec::new() };
+        let typical_loss = quality.typical_loss(32);
         for Family { cuts, schedules } in ScheduleSet::new(quality, costs).families {
             let mut family = Vec::new();
             for tokens in schedules {
@@ -67,7 +91,8 @@ impl Splits {
                 let split = |(layers, codec)| Split::new(number, &tokens, layers, codec, costs);
                 family.push(cuts.iter().copied().flat_map(codings).map(split).collect());
                 let prepared = quality.prepare_schedule(&tokens);
-                splits.schedules.push((tokens, prepared));
+                let typical_loss = typical_loss(&tokens);
+                splits.schedules.push(Schedule { tokens, prepared, typical_loss });
             }
             splits.families.push(family);
         }
@@ -75,7 +100,7 @@ impl Splits {
     }
 
     pub(super) fn schedules(&self) -> impl Iterator<Item = &[u16]> {
-        self.schedules.iter().map(|(tokens, _)| tokens.as_slice())
+        self.schedules.iter().map(|schedule| schedule.tokens.as_slice())
     }
 
     pub(super) fn safe_for(
@@ -85,10 +110,12 @@ impl Splits {
         objective: &Objective,
     ) -> SafeSplits<'_> {
         let content = quality.prepare_content(&task.descriptor);
+        let dense = content.estimate(&self.schedules[0].prepared).conservative;
         let mut safe = SafeSplits::default();
         for family in &self.families {
             for splits in family {
-                let (tokens, prepared) = &self.schedules[splits[0].schedule];
+                let Schedule { tokens, prepared, typical_loss } =
+                    &self.schedules[splits[0].schedule];
                 let estimate = content.estimate(prepared);
                 // Nothing does better than the dense model, so that is safe whatever the target.
                 let is_dense = splits[0].schedule == 0;
@@ -106,8 +133,11 @@ impl Splits {
                             &mut safe.cut
                         };
                         let quality_cost = objective.quality * loss
-                            + MISSED * risk(estimate, split.retained, task);
-                        list.push(SafeSplit { split, loss, quality_cost, tokens });
+                            + Objective::MISSED * risk(estimate, split.retained, task);
+                        let worst = dense * (1.0 - WORST_LOSS * typical_loss) * split.retained;
+                        let is_lossless = is_dense && split.retained == 1.0;
+                        let is_sure = is_lossless || worst >= task.quality_target;
+                        list.push(SafeSplit { split, loss, quality_cost, is_sure, tokens });
                     }
                 }
             }
@@ -155,10 +185,17 @@ impl Split {
 
 impl SafeSplit<'_> {
     /// The plan in which the input takes the hops `before`, and the activation those `after`.
-    pub(super) fn plan(&self, source: NodeId, before: &[NodeId], after: &[NodeId]) -> Plan {
+    pub(super) fn plan(
+        &self,
+        source: NodeId,
+        not_before: Option<Time>,
+        before: &[NodeId],
+        after: &[NodeId],
+    ) -> Plan {
         let (head, tail) = self.tokens.split_at(self.split.layers);
         let along = |plan, hops: &[NodeId]| hops.iter().copied().fold(plan, Plan::send);
-        let start = Plan::new().expecting_loss(self.loss);
+        let start =
+            not_before.into_iter().fold(Plan::new(), Plan::wait_until).expecting_loss(self.loss);
         let plan = along(start, before).compute(before.last().copied().unwrap_or(source), head);
         let Some(&last) = after.last() else { return plan };
         along(self.split.codec.into_iter().fold(plan, Plan::encode), after).compute(last, tail)
