@@ -6,6 +6,7 @@ import functools
 import os
 import platform
 import sys
+import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
@@ -27,7 +28,7 @@ class ReportingServer(Server):
         super().__init__(load, pack)
         self.opened: set[str] = set()
         self.executed: set[str] = set()
-        self._file = file
+        self._file, self._started = file, time.time()
         self._known = set(sys.modules)
         self._count = len(self._known)
 
@@ -38,7 +39,7 @@ class ReportingServer(Server):
         answer = super().handle(request, runtime)
         if not answer or len(sys.modules) == self._count:
             return answer
-        return self._pack({**unpack(answer), "loaded": {"modules": self._new_modules([])}})
+        return self._pack({**unpack(answer), "loaded": {"modules": self._new_modules()}})
 
     def _greet(self, hello: Message) -> bytes:
         _listen()
@@ -47,28 +48,40 @@ class ReportingServer(Server):
             answer = super().handle(hello, None)
         finally:
             _starting.reset(token)
-        modules = self._new_modules(modules_named_by(self._file))
+        modules = self._new_modules()
         # Source may also be run by its path, and then is no module.
         known = {self._file, *(Path(module["path"]) for module in modules.values())}
         for file in filter(is_users, set(map(Path, self.executed)) - known):
-            modules.setdefault(file.name, {"path": str(file), "checksum": checksum(file)})
+            if not self._is_generated(file):
+                described = {"path": str(file), "checksum": checksum(file), "is_indirect": True}
+                modules.setdefault(file.name, described)
         python = {"executable": sys.executable, "version": platform.python_version()}
         opened = [name for name in self.opened if name.isprintable()]
         loaded = {"python": python, "modules": modules, "opened": opened}
         return self._pack({**unpack(answer), "loaded": loaded})
 
-    def _new_modules(self, named: list[str]) -> dict[str, dict[str, str]]:
-        """Those behind what is `named` or was imported lately, each by its path from the import path."""
+    def _new_modules(self) -> dict[str, dict[str, Any]]:
+        """Those that the policy names or that were imported lately, each by its path from the import path."""
         present = set(sys.modules.copy())
+        named = reachable(modules_named_by(self._file))
         modules = {}
-        for name, file in reachable([*named, *present - self._known]).items():
-            depth = name.count(".") + 1 + (file.stem == "__init__")
-            modules["/".join(file.parts[-depth:])] = {
-                "path": str(file),
-                "checksum": running_checksum(name, file),
-            }
+        for name, file in (reachable(present - self._known) | named).items():
+            if name in named or not self._is_generated(file):
+                depth = name.count(".") + 1 + (file.stem == "__init__")
+                modules["/".join(file.parts[-depth:])] = {
+                    "path": str(file),
+                    "checksum": running_checksum(name, file),
+                    "is_indirect": name not in named,
+                }
         self._known, self._count = present, len(present)
         return modules
+
+    def _is_generated(self, file: Path) -> bool:
+        """Whether `file` is younger than the run. PyTorch, for one, writes modules and imports them."""
+        try:
+            return file.stat().st_mtime > self._started
+        except OSError:
+            return True
 
 
 @functools.cache

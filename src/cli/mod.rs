@@ -94,7 +94,9 @@ pub fn main(registry: &Registry) -> ExitCode {
     monitoring::start_logs();
     iapetus_backends::watch_downloads(progress::show_download);
     let registry = &registry.training_on_demand(Arc::new(TrainingBar::default()));
-    let cli = Cli::try_parse().unwrap_or_else(|it| suggestions::without_far_fetched(it).exit());
+    let cli = Cli::try_parse().unwrap_or_else(|it| {
+        suggestions::made_printable(suggestions::without_far_fetched(it)).exit()
+    });
     let done = match cli.command {
         Command::Run(run) => run.execute(registry),
         Command::Resume(resume) => resume.execute(registry),

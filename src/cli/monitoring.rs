@@ -5,9 +5,11 @@ mod scrapers;
 
 use std::io::{IsTerminal, stderr};
 
+use iapetus_text::printable;
 use tracing::Level;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::debug_fn;
 use tracing_subscriber::prelude::*;
 
 pub(crate) use self::exporter::Exporter;
@@ -20,8 +22,19 @@ const DEFAULT_FILTER: &str = "warn,iapetus=info,zenoh=error,quinn=error";
 /// Sends `tracing` events to standard error, as `RUST_LOG` selects them.
 pub(crate) fn start_logs() {
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| DEFAULT_FILTER.into());
-    let logs =
-        tracing_subscriber::fmt::layer().with_writer(|| Stderr).with_ansi(stderr().is_terminal());
+    // A message may have a name from anybody's file.
+    let fields = debug_fn(|line, field, value| {
+        let text = printable(&format!("{value:?}"));
+        if field.name() == "message" {
+            write!(line, "{text}")
+        } else {
+            write!(line, "{field}={text}")
+        }
+    });
+    let logs = tracing_subscriber::fmt::layer()
+        .fmt_fields(fields.delimited(" "))
+        .with_writer(|| Stderr)
+        .with_ansi(stderr().is_terminal());
     let refusals = RefusedCertificates::default()
         .with_filter(Targets::new().with_target("zenoh", Level::WARN));
     // A program that embeds the command line may have set up its own.

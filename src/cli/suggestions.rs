@@ -1,7 +1,25 @@
-//! Holds clap's tips to the standard of our own: none is better than a far-fetched one.
+//! Holds clap's errors to the standard of our own: no tip is better than a far-fetched one.
 
 use clap::error::{ContextKind, ContextValue};
 use iapetus_scenarios::nearest_name;
+use iapetus_text::printable;
+
+/// `error`, with no control character in what it repeats. A shell's `*` may have found any name.
+pub(super) fn made_printable(mut error: clap::Error) -> clap::Error {
+    for (kind, value) in
+        error.context().map(|(kind, value)| (kind, value.clone())).collect::<Vec<_>>()
+    {
+        if let ContextValue::String(typed) = value
+            && let shown = printable(&typed)
+            && shown != typed
+        {
+            error.insert(kind, ContextValue::String(shown));
+            // This would repeat it too.
+            error.remove(ContextKind::Suggested);
+        }
+    }
+    error
+}
 
 /// `error`, without any name that it offers but that does not resemble what was typed.
 pub(super) fn without_far_fetched(mut error: clap::Error) -> clap::Error {

@@ -64,6 +64,13 @@ impl SavedRun {
         if let Some(change) = first_change(path, &scenario)? {
             return Err(refusal_to_mix(path, &change));
         }
+        let is_users =
+            registry.has_plugin_in(&scenario) || registry.is_external(&scenario, &scenario.policy);
+        if is_users && Provenance::read(path)?.is_none() {
+            let notice = "release 0.1.0 recorded no module, command or plugin in Rust; if one has been \
+                          edited since, begin the run again";
+            notices.push(notice.into());
+        }
         let is_vouched_for = trust || Provenance::objection_to(&stored)?.is_none();
         let vouched_for = is_vouched_for.then_some(stored.table);
         Ok((Self { path: path.to_owned(), folder, from, vouched_for }, scenario))

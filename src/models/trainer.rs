@@ -13,6 +13,7 @@ use super::predictor::load_predictor;
 use super::progress::TrainingProgress;
 use super::training_lock::TrainingLock;
 use crate::results::AtomicFile;
+use crate::shell::quoted_path;
 use crate::{CostTable, Error, Scenario};
 
 /// Trains into `out`, or into the cache, and gives a report.
@@ -91,11 +92,12 @@ pub(crate) fn train(
     let kept = points.iter().find(|point| point.updates == best.updates).unwrap_or(&points[0]);
     Ok(format!(
         "{out} is written, for {}. On the validation seeds:\n  untrained  {}\n  kept       {}\n\
-         The learning curve is in {}. To run it:\n  --policy {policy} --set policies.{policy}.model_file={out}\n",
+         The learning curve is in {}. To run it:\n  --policy {policy} --set policies.{policy}.model_file={word}\n",
         best.fit,
         describe(&points[0]),
         describe(kept),
         curve.display(),
+        word = quoted_path(&out),
         out = out.display(),
         policy = learner.policy(),
     ))

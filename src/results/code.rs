@@ -40,6 +40,9 @@ pub(crate) struct Code {
 pub(super) struct Module {
     path: PathBuf,
     checksum: String,
+    /// Whether no `import` of the user's names it. A library may have generated it, and removed it since.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_indirect: bool,
 }
 
 /// The interpreter that has run a policy.
@@ -78,7 +81,7 @@ impl Code {
     /// A module is also looked for along `module_path` and `PYTHONPATH`.
     pub(crate) fn first_edit(&self, today: &Self, module_path: &[PathBuf]) -> Option<String> {
         if self.file.is_some() && today.file.is_some() && self.file != today.file {
-            return Some("the policy's file has changed".into());
+            return Some("the policy's file or object has changed".into());
         }
         for (word, then) in &self.command {
             match today.command.get(word) {
@@ -92,6 +95,7 @@ impl Code {
             match checksum(&path) {
                 Some(now) if now == module.checksum => None,
                 Some(_) => Some(format!("the module {} has changed", path.display())),
+                None if module.is_indirect => None,
                 None => Some(format!("the module {} is missing", path.display())),
             }
         })
@@ -104,7 +108,7 @@ impl Code {
             return Some("the program that has its plugin".into());
         }
         if differ(&self.file, &other.file) {
-            return Some("the policy's file".into());
+            return Some("the policy's file or object".into());
         }
         let mut words = self.command.iter();
         let word = words.find(|(word, own)| other.command.get(*word).is_some_and(|it| it != *own));

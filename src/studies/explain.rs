@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use iapetus_scenarios::counted;
+use iapetus_text::printable_name;
 
 use crate::experiment::{Call, PolicyHook, run_error};
 use crate::results::{Endings, space_separated};
@@ -43,18 +44,20 @@ pub(crate) fn explain(
     let mut heading = format!(
         "Task {task} of {}, under {} with seed {}\nReleased at {release} s, due at {deadline} s, \
          with a quality target of {quality_target}{}\n",
-        topology.name(source),
+        printable_name(topology.name(source)),
         scenario.policy,
         scenario.seed,
         if scenario.workload.relative_target { " of its dense quality" } else { "" },
     );
-    heading.extend(capture.task.target.iter().map(|target| format!("Over {target}\n")));
+    heading.extend(
+        capture.task.target.iter().map(|target| format!("Over {}\n", printable_name(target))),
+    );
     if scenario.has_class_models() {
         let system = &experiment.built.model;
         let costs = system.costs_of_model(system.model_of(&capture.task));
         heading += &format!(
             "Of class {}: {} through {} layers of width {}, under {}\n",
-            scenario.workload.classes[usize::from(capture.task.class)].name,
+            printable_name(&scenario.workload.classes[usize::from(capture.task.class)].name),
             counted(costs.images, "image"),
             costs.shape.layers,
             costs.shape.width,
@@ -115,7 +118,7 @@ impl DecisionTrace {
     fn describe_node(&self, node: NodeId) -> String {
         let platform =
             self.system.platform_of(node).map(|platform| format!(" ({})", platform.name));
-        format!("{}{}", self.topology.name(node), platform.unwrap_or_default())
+        printable_name(&format!("{}{}", self.topology.name(node), platform.unwrap_or_default()))
     }
 }
 
@@ -207,7 +210,7 @@ impl Observer for TraceObserver {
                     format!("runs {layers}, leaving {}", space_separated(tokens))
                 }
                 &Action::Transfer { to, bytes, .. } => {
-                    let to = trace.topology.name(to);
+                    let to = printable_name(trace.topology.name(to));
                     match step.carries_result {
                         true => format!("sends the result, {bytes} B, to {to}"),
                         false => {

@@ -16,11 +16,10 @@ from iapetus import InputError
 
 STATIONS = pd.DataFrame({"name": ["Kiruna"], "lat_deg": [67.8], "lon_deg": [20.9]})
 MINE = """
-import iapetus
-from amounts import REMOVE
+import amounts, iapetus
 class Mine(iapetus.Policy):
     def plan(self, task, candidate, view):
-        return iapetus.Plan().compute(task.source, view.world.schedule(REMOVE))
+        return iapetus.Plan().compute(task.source, view.world.schedule(amounts.REMOVE))
 """
 
 

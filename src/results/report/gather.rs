@@ -11,7 +11,7 @@ use super::runs::{Run, find_runs};
 use super::scene::read_scene;
 use crate::Error;
 use crate::results::interval::student;
-use crate::results::provenance::Provenance;
+use crate::results::provenance::{Provenance, has_same_files};
 use crate::results::task_rows::read_tasks;
 
 /// With any of these, `workload.rate` has no effect.
@@ -60,10 +60,10 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
     for (index, (run, series)) in runs.iter().zip(series_names(&runs, &dimensions)).enumerate() {
         let places = dimensions.iter().map(|dimension| dimension.places[index]).collect();
         let mut group = Group { series: series.clone(), places };
-        // The seeds of two versions of a policy are not averaged.
+        // The seeds of two versions of a policy or a file are not averaged.
         for number in 2.. {
             match groups.iter().find(|(known, _)| *known == group) {
-                Some((_, members)) if !has_same_code(members[0], run)? => {
+                Some((_, members)) if !is_same_version(members[0], run)? => {
                     group.series = format!("{series} (version {number})");
                 }
                 _ => break,
@@ -72,7 +72,7 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
         if group.series != series {
             let (folder, name) = (run.folder.display(), &group.series);
             notices.push(format!(
-                "{folder} is of another release or other code, and is shown as {name}"
+                "{folder} had another release, other code or other files, and is shown as {name}"
             ));
         }
         let Some((_, members)) = groups.iter_mut().find(|(known, _)| *known == group) else {
@@ -99,11 +99,18 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
     }))
 }
 
-fn has_same_code(run: &Run, other: &Run) -> Result<bool, Error> {
+fn is_same_version(run: &Run, other: &Run) -> Result<bool, Error> {
     // An unfinished run has no summary of its own.
     let versions = [run, other].map(|it| it.summary["version"].as_str());
     let code = Provenance::read(&run.folder)?.zip(Provenance::read(&other.folder)?);
-    Ok((versions.contains(&None) || versions[0] == versions[1])
+    let has_same_file = |key: &String| {
+        let [own, other] = [run, other].map(|it| it.summary["files"][key].as_str());
+        // Two pickles of one object need not have the same bytes, so code is compared otherwise.
+        let is_code = code.is_some() && key.starts_with("policies.") && key.ends_with(".file");
+        is_code || own.zip(other).is_none_or(|(own, other)| has_same_files(own, other))
+    };
+    Ok(run.settings.keys().all(has_same_file)
+        && (versions.contains(&None) || versions[0] == versions[1])
         && code.is_none_or(|(own, other)| own.code.first_conflict(&other.code).is_none()))
 }
 

@@ -1,13 +1,13 @@
 //! The runs that a report is about.
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
 use super::unfinished::summarise;
 use crate::results::reading::read_summary;
+use crate::results::stored_scenario::{SCENARIO_FILE, StoredScenario, root_of};
 use crate::results::sweep_run::SweepRun;
 use crate::results::task_rows::task_table;
 use crate::{Error, Scenario};
@@ -45,15 +45,26 @@ pub(super) fn find_runs(folder: &Path, notices: &mut Vec<String>) -> Result<Vec<
     Ok(finished.into_iter().map(|run| run.folder).chain(own).collect())
 }
 
+/// The scenario in `folder`. Loading it would not do, since the files that it names may be on another
+/// machine. Its paths are whole, so that two folders' own files are not taken for one.
+fn read_settings(folder: &Path) -> Result<Scenario, Error> {
+    let file = folder.join(SCENARIO_FILE);
+    let (mut table, root) = (StoredScenario::read(&file)?.table, root_of(folder));
+    let folder = folder.canonicalize().unwrap_or(folder.into());
+    // A model's name on the hub is no path.
+    for (_, text) in Scenario::paths_in(&mut table).filter(|(key, _)| !key.ends_with("model_dir")) {
+        let path = Path::new(text);
+        let whole = path.strip_prefix("../..").map_or(folder.join(path), |name| root.join(name));
+        *text = whole.to_string_lossy().into();
+    }
+    table.try_into().map_err(|error: toml::de::Error| Error::in_file(&file, error.message()))
+}
+
 impl Run {
     pub(super) fn read(folder: &Path, given: &Path) -> Result<Self, Error> {
         let summary =
             folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
-        // `Scenario::load` would not do, since the files that it names may be on another machine.
-        let path = folder.join("scenario.toml");
-        let text = fs::read_to_string(&path).map_err(|error| Error::in_file(&path, error))?;
-        let scenario: Scenario =
-            toml::from_str(&text).map_err(|it| Error::in_file(&path, it.message()))?;
+        let scenario = read_settings(folder)?;
         let summary = summary.map_or_else(|| summarise(folder, &scenario), Ok)?;
         let mut settings = scenario.settings();
         let own = format!("policies.{}.", scenario.policy);

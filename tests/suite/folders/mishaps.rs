@@ -90,7 +90,9 @@ fn no_control_character_of_a_name_reaches_the_terminal() {
     shell.write("arrivals.csv", "release_s,target\n1,\u{1b}[2Jx\u{9b}\u{7}\n");
     shell.write("odd.toml", "policy = \"\\u001b[2Jx\\r\"");
     let explain = format!("explain {TINY} --set workload.arrivals_file=arrivals.csv --task 0");
-    for command in [&explain, "run odd.toml", "run \u{1b}[2Jx.toml", "report \u{1b}[2Jx"] {
+    for command in
+        [&explain, "run odd.toml", "run \u{1b}[2Jx.toml", "report \u{1b}[2Jx", "list \u{1b}[2Jx\r"]
+    {
         let (_, output, errors) = shell.run(command);
         let shown = output + &errors;
         assert!(

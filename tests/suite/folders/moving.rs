@@ -91,3 +91,22 @@ fn a_report_draws_no_station_but_those_of_its_run() {
         );
     }
 }
+
+#[test]
+fn a_report_averages_no_runs_whose_files_only_have_the_same_name() {
+    let shell = Shell::new();
+    let run = |seed: u32, file: &str, out: &str| {
+        shell.script(&format!("mkdir -p {out}"));
+        shell.write(file, STATIONS.replace("20.9", &seed.to_string()));
+        shell.succeed(&format!(
+            "run {TINY} --policy greedy --seed {seed} --set ground.stations={file} --out {out}"
+        ));
+    };
+    run(1, "a/stations.csv", "a");
+    run(2, "b/stations.csv", "b");
+    shell.succeed("report a b");
+    assert!(shell.read("a/report.html").contains(r#""keys":["ground.stations"]"#));
+    run(3, "stations.csv", "c");
+    run(4, "stations.csv", "d");
+    assert!(shell.notes("report c d").contains("greedy (version 2)"));
+}

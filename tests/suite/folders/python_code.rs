@@ -72,3 +72,30 @@ fn an_edit_while_a_sweep_runs_or_between_shards_mixes_nothing() {
     shell.refuse("merge a b --out merged", &["another version of the module helper.py"]);
     assert!(shell.notes("report a b").contains("mine (version 2)"));
 }
+
+#[test]
+fn a_module_counts_however_it_is_imported_unless_a_library_has_generated_it() {
+    let shell = Shell::new();
+    let sweep = format!("sweep {} --seeds 2 --out out", shell.with_policy_in("code"));
+    shell.script("mkdir lib; touch lib/by_name.py lib/by_path.py");
+    shell.write(
+        "code/helper.py",
+        "import importlib, os, runpy, sys, tempfile, time
+sys.path.append(os.path.abspath('lib'))
+importlib.import_module('by_name'), runpy.run_path('lib/by_path.py')
+scratch = tempfile.TemporaryDirectory()
+time.sleep(0.05)
+open(scratch.name + '/generated.py', 'w').write(f'ID = {os.getpid()}')
+sys.path.append(scratch.name)
+importlib.import_module('generated')
+REMOVE = 2
+",
+    );
+    shell.succeed(&sweep);
+    assert!(shell.notes(&sweep).contains("2 finished runs are kept"));
+    for file in ["by_name.py", "by_path.py"] {
+        shell.write(&format!("lib/{file}"), "# edited");
+        shell.refuse(&sweep, &[&format!("{file} has changed")]);
+        shell.write(&format!("lib/{file}"), "");
+    }
+}
