@@ -23,6 +23,17 @@ pub(super) enum RunState {
     Over,
 }
 
+impl RunState {
+    /// Whether `host` should still be there.
+    pub(super) fn expects(&self, host: HostId) -> bool {
+        match self {
+            Self::Running => true,
+            Self::Finishing(awaited) => awaited.contains_key(&host),
+            Self::Over => false,
+        }
+    }
+}
+
 /// How long the coordinator has waited for a host, without any time for which it was held up itself.
 #[derive(Default)]
 pub(super) struct Wait {

@@ -69,7 +69,9 @@ impl HostFabric {
             for (host, records) in self.upkeep.owed.due(instant) {
                 self.network.send(host, "records", encode(&WireMessage::Recorded(records)));
             }
-            self.silent.iter().for_each(|host| self.roster.hosts[host.0].silent += EVERY);
+            for host in self.silent.iter().filter(|&&host| self.state.expects(host)) {
+                self.roster.hosts[host.0].silent += EVERY;
+            }
             self.ask_to_finish(EVERY);
             self.update_roster(timeline);
         } else if !self.silent.contains(&HostId::COORDINATOR) {

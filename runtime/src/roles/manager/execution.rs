@@ -33,6 +33,9 @@ pub(super) struct Execution {
     /// The downlinks that have their transmitter and have asked for an antenna, with whether they have it.
     #[serde(default)]
     calling: Vec<(ActiveTask, bool)>,
+    /// Only a deployed host can have one, and none of those is saved.
+    #[serde(skip)]
+    has_real_processor: bool,
 }
 
 impl Execution {
@@ -128,9 +131,8 @@ impl Execution {
         let expected = Interval::lasting(view.now(), step.interval.length());
         ledger.begin(view.world(), step, expected, started.power_w);
         self.has_strayed |= expected != step.interval;
-        let needs_backend = matches!(step.action, Action::Compute { .. } | Action::Code(_));
-        // A real processor says itself when it is done. Every other step ends on a timer.
-        if hardware.backend.is_some() || !needs_backend {
+        self.has_real_processor = hardware.backend.is_none();
+        if self.ends_on_timer(step) {
             out.wake(started.interval.end.max(data.accounted), Timer::StepEnd(order.claim));
         }
         started.is_passed_on = started.failure.is_none() && active.goes_straight_on(view);
@@ -145,6 +147,12 @@ impl Execution {
         Some(onward)
     }
 
+    /// A real processor says itself when it is done. Every other step ends on a timer.
+    fn ends_on_timer(&self, step: &Scheduled) -> bool {
+        !(self.has_real_processor
+            && matches!(step.action, Action::Compute { .. } | Action::Code(_)))
+    }
+
     fn call(&mut self, station: Key, active: ActiveTask, out: &mut Outbox) {
         let (claim, until) = (active.order.claim, active.order.task.deadline);
         out.send(station, Message::AskAntenna { claim, sender: active.step().node, until });
@@ -152,11 +160,12 @@ impl Execution {
         self.calling.push((active, false));
     }
 
-    /// Tells the ledger of the steps that are still running past their planned length, and of the hops
-    /// of held paths that were cut short, and only wait for the hop before them.
+    /// Tells the ledger of the steps that are still running past their planned length, and of those that
+    /// are over and only wait: for the hop before them on a held path, or for a host that lags.
     pub(super) fn note_overruns(&self, ledger: &mut Ledger, view: &View) {
         for (active, StartedStep { interval, power_w, failure, .. }) in &self.running {
-            if failure.is_some() && interval.end < view.now() {
+            let knows_its_end = failure.is_some() || self.ends_on_timer(active.step());
+            if knows_its_end && interval.end < view.now() {
                 ledger.begin(view.world(), active.step(), *interval, *power_w);
             } else if interval.start + active.step().interval.length() <= view.now() {
                 let so_far = Interval::new(interval.start, view.now() + Span::from_nanos(1));
@@ -187,23 +196,6 @@ impl Execution {
         }
     }
 
-    /// Makes the step of `claim` as late as its timer is, which only happens on a host that has fallen
-    /// behind the wall clock. The step keeps its length and its draw: the task has waited, or was on a link.
-    pub(super) fn add_lag(&mut self, claim: Claim, view: &View) {
-        let Some(position) = self.position(claim) else { return };
-        let (active, started) = &mut self.running[position];
-        let Interval { start, end } = started.interval;
-        let lag = view.now() - end.max(active.data.accounted);
-        if lag <= Span::ZERO || started.failure.is_some() {
-            return;
-        }
-        if active.step().resource == Resource::Processor {
-            started.interval = Interval::new(start + lag, end + lag);
-        } else {
-            started.delay = started.delay.max(lag);
-        }
-    }
-
     /// Ends the running step of `claim`, and charges it to the task.
     pub(super) fn finish(
         &mut self,
@@ -212,7 +204,7 @@ impl Execution {
         view: &View,
         out: &mut Outbox,
     ) -> Option<StepExit> {
-        let (mut active, started) = self.running.swap_remove(self.position(claim)?);
+        let (mut active, mut started) = self.running.swap_remove(self.position(claim)?);
         active.free_antenna(view, out);
         let (step, StartedStep { interval, power_w, .. }) = (active.step(), &started);
         let booked = ledger.nodes().iter().find(|node| node.node() == step.node);
@@ -220,6 +212,9 @@ impl Execution {
         if booking.is_some_and(|booking| booking.actual != Some(*interval)) {
             ledger.begin(view.world(), step, *interval, *power_w);
             self.has_strayed |= *interval != step.interval;
+        }
+        if self.ends_on_timer(step) {
+            add_lag(&mut started, &active, view.now());
         }
         out.send(Key::Records, Message::Ran(active.charge(&started, view).into()));
 
@@ -266,5 +261,21 @@ impl Execution {
             view.terminals().is_some_and(|terminals| sending.count() >= terminals as usize)
         };
         !is_held_back && !busy.any(|other| other.resource == step.resource)
+    }
+}
+
+/// Makes a step as late as its timer, which has only come `now` if its host has fallen behind the wall
+/// clock. The step keeps its length and its draw: the task has waited, or was on a link. The ledger keeps
+/// the earlier time, since it may have charged the battery for that already.
+fn add_lag(started: &mut StartedStep, active: &ActiveTask, now: Time) {
+    let Interval { start, end } = started.interval;
+    let lag = now - end.max(active.data.accounted);
+    if lag <= Span::ZERO || started.failure.is_some() {
+        return;
+    }
+    if active.step().resource == Resource::Processor {
+        started.interval = Interval::new(start + lag, end + lag);
+    } else {
+        started.delay = started.delay.max(lag);
     }
 }

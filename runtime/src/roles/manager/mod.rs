@@ -122,10 +122,7 @@ impl Role for ResourceManager {
             Message::GrantAntenna { claim, station } => self.execution.granted(claim, station, out),
             Message::FreeAntenna(claim) => self.antennas.free(claim),
             Message::Settle => self.settle(view),
-            Message::Timer(Timer::StepEnd(claim)) => {
-                self.execution.add_lag(claim, view);
-                self.end_step(claim, view, out);
-            }
+            Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, view, out),
             Message::Computed(request, result) => {
                 let claim = request.claim;
                 self.execution.computed(*request, *result, view);
