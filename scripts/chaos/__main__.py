@@ -156,7 +156,9 @@ def await_calm(lab: Deployment) -> float:
     return calm_since - started
 
 
-def run_faults(options: argparse.Namespace, lab: Deployment, witness: Witness, notes: Notes) -> None:
+def run_faults(
+    options: argparse.Namespace, lab: Deployment, witness: Witness, notes: Notes
+) -> None:
     dice, started = random.Random(options.seed), time.monotonic()
     for number, (kind, victim) in enumerate(
         itertools.islice(faults(options, lab), options.count)
@@ -167,12 +169,16 @@ def run_faults(options: argparse.Namespace, lab: Deployment, witness: Witness, n
         ):
             return
         harm = kind.removeprefix(LONG)
-        shortest_s, longest_s = options.seconds if harm == kind else options.long_seconds
+        shortest_s, longest_s = (
+            options.seconds if harm == kind else options.long_seconds
+        )
         length_s, severity = dice.uniform(shortest_s, longest_s), dice.uniform(0.1, 1)
         bystanders = [host for host in lab.hosts if victim not in (host, ROUTER)]
         read = {host: len(lab.log(host)) for host in bystanders}
         now_s = witness.run_time_s(time.monotonic())
-        news = f"{number + 1}: at {now_s:.0f} s, {kind} of {victim} for {length_s:.1f} s"
+        news = (
+            f"{number + 1}: at {now_s:.0f} s, {kind} of {victim} for {length_s:.1f} s"
+        )
         print(news, end="", flush=True)
 
         fault, rows = inflict(lab, harm, victim, length_s, severity)
@@ -285,6 +291,7 @@ def main() -> int:
         )
         run_faults(options, lab, witness, notes)
         notes.rows.update(lab.rows_so_far())
+        witness.stop_timing()
         lab.finish()
         report(lab, notes, time.monotonic() - started)
         check_results(folder / "results", witness, notes)

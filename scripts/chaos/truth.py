@@ -77,9 +77,7 @@ def check_truth(lab: Deployment, witness: Witness, is_timed: bool) -> Iterator[s
     for row in sorted(rows, key=lambda row: float(row["start_s"])):
         steps[row["task"]].append(row)
 
-    tasks = [
-        it for it in read(folder / "tasks.csv") if it["outcome"] == "accomplished"
-    ]
+    tasks = [it for it in read(folder / "tasks.csv") if it["outcome"] == "accomplished"]
     disturbed = 0
     for task in tasks:
         number, release_s = task["task"], float(task["release_s"])

@@ -28,11 +28,16 @@ class Witness:
         # Nothing that a host reports lies in the future, so every report bounds this from above.
         self._zero = float("inf")
         self._lab = lab
+        self._is_timing = True
         threading.Thread(target=self._watch_rows, daemon=True).start()
         threading.Thread(target=self._watch_clock, daemon=True).start()
 
     def run_time_s(self, instant: float) -> float:
         return instant - self._zero
+
+    def stop_timing(self) -> None:
+        """At the end of a run its last timers run flat out, ahead of the clock."""
+        self._is_timing = False
 
     def _watch_rows(self) -> None:
         while True:
@@ -42,7 +47,7 @@ class Witness:
             time.sleep(0.1)
 
     def _watch_clock(self) -> None:
-        while True:
-            if time_s := self._lab.run_time_s():
+        while self._is_timing:
+            if (time_s := self._lab.run_time_s()) and self._is_timing:
                 self._zero = min(self._zero, time.monotonic() - time_s)
             time.sleep(0.13)
