@@ -21,7 +21,6 @@ BASELINES = ["greedy", "ground-only", "local-dense"]
 IMAGE_BYTES = 600 * 600 * 3
 # The times of `[compute]` are for this many images.
 TIMED_IMAGES = 32
-MOST_TASKS = 1500
 
 
 def write_fleet(seed: int, folder: Path) -> None:
@@ -39,8 +38,9 @@ def write_fleet(seed: int, folder: Path) -> None:
     board_rate = TIMED_IMAGES / images / timed_s
     downlink_rate = 0.07 * downlink_bps / 8 / (images * IMAGE_BYTES)
     rate = spread(0.03, 5) * (board_rate + downlink_rate)
-    horizon_s = min(spread(2, 48) * 3600, MOST_TASKS / rate)
-    satellites = max(1, min(rng.randint(1, 12), int(MOST_TASKS / rate / horizon_s)))
+    most_tasks = spread(30, 1500)
+    horizon_s = min(spread(2, 48) * 3600, most_tasks / rate)
+    satellites = max(1, min(rng.randint(1, 12), int(most_tasks / rate / horizon_s)))
     planes = rng.choice([it for it in (1, 2, 3) if satellites % it == 0])
     stations = [
         f"G{number},{rng.uniform(-70, 80):.2f},{rng.uniform(-180, 180):.2f}"
@@ -51,7 +51,8 @@ def write_fleet(seed: int, folder: Path) -> None:
 seed = {seed}
 time.horizon_s = {horizon_s:.0f}
 runtime.control = "{rng.choice(["instant", "instant", "routed"])}"
-compute = {{ sunlit_s = {timed_s:.3f}, eclipse_s = {timed_s:.3f} }}
+compute.sunlit_s = {timed_s:.3f}
+compute.eclipse_s = {timed_s * rng.choice([1, 1, 2]):.3f}
 
 [[shells]]
 name = "imager"
@@ -74,7 +75,8 @@ compute_eclipse_w = {board_w:.1f}
 gsl_w = {rng.uniform(8, 40):.1f}
 base_w = {base_w:.1f}
 solar_w = {base_w * spread(2, 10):.1f}
-battery_wh = {spread(20, 200):.0f}
+battery_wh = {spread(10, 200):.0f}
+initial_charge = {rng.choice([1, 1, 0.5])}
 
 [workload]
 images = {images}

@@ -1,16 +1,16 @@
 //! Which searches a leader makes for one task, and when it turns the task away.
 
-use iapetus_core::{Candidate, Plan, Reason, Span, Time};
+use iapetus_core::{Candidate, Interval, Plan, Reason, Span, Time};
 
 use super::placement::best_plan;
-use super::scarcity::usual_price;
 use super::scoring::Scorer;
 use super::splits::SafeSplits;
 
 /// A task that has this long does not prune to be in time, but only to save energy.
 const PATIENT: Span = Span::from_nanos(600_000_000_000);
-/// Such a task risks its quality only once its queues are about this share of its deadline.
-const PRESSING_FILL: f64 = 0.5;
+/// Such a task risks its quality only if it would otherwise push out this share of a later one, as a
+/// usual step does in a queue that is half full.
+const PRESSING: f64 = 0.125;
 
 /// The plan for the task of `scorer`, or why it gets none.
 pub(super) fn plan(
@@ -23,15 +23,16 @@ pub(super) fn plan(
         best_plan(scorer, splits, candidate, expansions)
     };
     if scorer.task.allowance() >= PATIENT {
-        scorer.most_taken = usual_price(PRESSING_FILL);
+        scorer.most_displaced = PRESSING;
         if let Some(plan) = search(scorer, &splits.sure()) {
             return Ok(plan);
         }
     }
 
-    // A plan that takes no more than one usual step in a full queue displaces at most one task like
-    // itself, so turning it away could gain nothing.
-    scorer.most_taken = usual_price(1.0);
+    // Turning a task away pays only if more than one other gains by it. A satellite without links has
+    // no other place for any of its tasks, so it does not give up a certain one for some that may come.
+    let is_alone = scorer.view.world().links(scorer.task.source).is_empty();
+    scorer.most_displaced = if is_alone { f64::INFINITY } else { 1.0 };
     scorer.has_given_way.set(false);
     if let Some(plan) = search(scorer, splits) {
         return Ok(plan);
@@ -39,8 +40,8 @@ pub(super) fn plan(
 
     // Steps take the first free time, but a battery that is low then may have charge to spare later.
     if scorer.has_lacked_charge.get() {
-        for noon in noons(scorer) {
-            scorer.not_before = Some(noon);
+        for time in after_charging(scorer) {
+            scorer.not_before = Some(time);
             if let Some(plan) = search(scorer, splits) {
                 return Ok(plan);
             }
@@ -49,7 +50,7 @@ pub(super) fn plan(
     }
 
     // Only one more search can tell whether what was dropped would have led to a plan.
-    scorer.most_taken = f64::INFINITY;
+    scorer.most_displaced = f64::INFINITY;
     if scorer.has_given_way.get() && search(scorer, splits).is_some() {
         let detail = "every plan would take the place of more than one later task";
         return Err(Reason::new("room_for_others").with_detail(detail));
@@ -57,10 +58,19 @@ pub(super) fn plan(
     Err(Reason::new("no_plan"))
 }
 
-/// The middle of each stretch of sunlight that the source has before the deadline.
-fn noons(scorer: &Scorer<'_>) -> Vec<Time> {
+/// Times before the deadline by which the source has had some sunlight: the middle of each stretch of
+/// it, or of each hour of a long one.
+fn after_charging(scorer: &Scorer<'_>) -> Vec<Time> {
+    const HOUR: Span = Span::from_nanos(3_600_000_000_000);
     let Scorer { task, view, .. } = scorer;
-    let lit = view.world().sunlight(task.source).intervals().iter();
-    let noons = lit.map(|it| it.start + Span::from_nanos(it.length().nanos() / 2));
-    noons.filter(|&noon| view.now() < noon && noon < task.deadline).collect()
+    let life = Interval::new(view.now(), task.deadline);
+    let mut times = Vec::new();
+    for lit in
+        view.world().sunlight(task.source).intervals().iter().filter_map(|it| it.overlap(life))
+    {
+        let first = lit.start + Span::from_nanos(lit.length().min(HOUR).nanos() / 2);
+        let hourly = std::iter::successors(Some(first), |&time| Some(time + HOUR));
+        times.extend(hourly.take_while(|&time| time < lit.end));
+    }
+    times
 }

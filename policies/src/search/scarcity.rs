@@ -10,39 +10,33 @@ use rustc_hash::FxHashMap;
 use crate::hardware::Hardware;
 
 // These were chosen on validation seeds, under several kinds of overload.
-/// What a second of delay costs a later task, as a share of its deadline: the usual weight of latency.
-const DELAY: f64 = 0.3;
-/// The firm price of a step of the usual length grows with the cube of its queue, to this at the deadline.
-const CROWDING: f64 = 2.0;
-/// The steering price of such a step grows in proportion to its queue, to this.
-const STEERING: f64 = 2.0;
-/// Where the source must resize every task, the time of one resize steers by at least this,
+/// The price of a step of the usual length grows in proportion to its queue, to this at the deadline,
+const DELAY: f64 = 2.3;
+/// and by this much more for each later task that it is expected to push out.
+const DISPLACEMENT: f64 = 2.0;
+/// Where the source must resize every task, the time of one resize costs at least this,
 const RESIZER_IDLE: f64 = 0.02;
-/// and by this more in proportion to its queue.
-const RESIZER_STEERING: f64 = 8.0;
-/// The share of a resize's firm price that stays firm. No plan can avoid the resize, so the whole price
-/// would turn away tasks of a burst that the source has time for.
-pub(super) const FIRM_SHARE_OF_RESIZE: f64 = 0.4;
+/// and this more in proportion to its queue.
+const RESIZER_DELAY: f64 = 8.3;
+/// The share of the tasks that a resize displaces which count against its own task. No plan can avoid
+/// the resize, so counting all would turn away tasks of a burst that the source has time for.
+pub(super) const SHARE_OF_RESIZE: f64 = 0.4;
 /// The number of later tasks that are taken to want what is left of a stock.
 const LATER_TASKS: f64 = 30.0;
 /// No more than this share of a stock counts as used, so that its price stays finite.
 const MOST_USED: f64 = 0.99;
 
-/// The firm price of a step of the usual length, in a queue that is the share `fill` of the deadline.
-pub(super) fn usual_price(fill: f64) -> f64 {
-    DELAY * fill + CROWDING * fill.powi(3)
-}
-
 /// The prices that one task meets. Each is worked out when it is first needed.
 pub(super) struct Scarcity<'a> {
     hardware: Hardware<'a>,
-    /// A queue of this length leaves the task no time.
-    window_s: f64,
+    /// From now, for as long as the task has. A queue that fills this leaves it no time.
+    window: Interval,
+    /// A transfer that is no longer than this is taken for a result.
+    longest_result: Span,
     /// The source, if it must resize every task, and the seconds that each takes it.
     resizer: Option<(NodeId, f64)>,
     queues: RefCell<FxHashMap<(NodeId, Option<Resource>), Queue>>,
     stocks: RefCell<FxHashMap<NodeId, Stocks>>,
-    contact_shares: RefCell<FxHashMap<NodeId, f64>>,
 }
 
 /// The steps that are booked on a resource, and have yet to end.
@@ -50,20 +44,20 @@ pub(super) struct Scarcity<'a> {
 struct Queue {
     /// One over their mean length.
     steps_per_s: f64,
-    /// How long the resource needs for what is left of them.
-    booked_s: f64,
+    /// What is left of them, as a share of the time that the resource has until the task's deadline.
+    fill: f64,
 }
 
-/// A price in two parts.
+/// What a second of a resource takes from later tasks.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Price {
-    /// This part counts when a task is admitted or turned away.
-    pub(super) firm: f64,
-    /// This one only steers it among its plans, since what it would save may well be left over.
-    pub(super) steering: f64,
+    /// In units of Φ. This steers a task among its plans.
+    pub(super) cost: f64,
+    /// How many of them it is expected to push out. Only this can turn a task away.
+    pub(super) displaced: f64,
 }
 
-/// The prices of what a satellite can store up and run out of. Both only steer.
+/// The prices of what a satellite can store up and run out of. Neither turns a task away.
 #[derive(Clone, Copy)]
 pub(super) struct Stocks {
     /// A joule from its battery.
@@ -75,16 +69,21 @@ pub(super) struct Stocks {
 impl<'a> Scarcity<'a> {
     pub(super) fn new(
         hardware: Hardware<'a>,
+        source: NodeId,
         resizer: Option<(NodeId, f64)>,
         window: Span,
     ) -> Self {
+        let view = hardware.view;
+        let window = Interval::lasting(view.now(), window);
+        let passes = view.world().passes(source, window);
+        let airtimes = passes.filter_map(|pass| Some(pass.airtime(view.result_bytes()?)));
         Self {
             hardware,
             resizer: resizer.filter(|&(_, length_s)| length_s > 0.0),
-            window_s: window.secs(),
+            window,
+            longest_result: airtimes.max().unwrap_or(Span::ZERO),
             queues: RefCell::default(),
             stocks: RefCell::default(),
-            contact_shares: RefCell::default(),
         }
     }
 
@@ -94,13 +93,13 @@ impl<'a> Scarcity<'a> {
         let is_held_up = start > ready && self.hardware.differs;
         let waited_s = if is_held_up { (start - self.hardware.view.now()).secs() } else { 0.0 };
         let queue = self.queue(node, Some(Resource::Processor));
-        let price = self.price(Queue { booked_s: queue.booked_s.max(waited_s), ..queue });
+        let price = Queue { fill: queue.fill.max(waited_s / self.window_s()), ..queue }.price();
         let Some((_, resize_s)) = self.resizer.filter(|&(source, _)| source == node) else {
             return price;
         };
         // No later task can avoid this processor, so it is not free even while it is idle.
-        let least = (RESIZER_IDLE + RESIZER_STEERING * queue.booked_s / self.window_s) / resize_s;
-        Price { steering: price.steering.max(least), ..price }
+        let least = (RESIZER_IDLE + RESIZER_DELAY * queue.fill) / resize_s;
+        Price { cost: price.cost.max(least + DISPLACEMENT * price.displaced), ..price }
     }
 
     /// The price of a second of sending from `from` to `to`: that of the scarcest thing that it needs.
@@ -111,39 +110,16 @@ impl<'a> Scarcity<'a> {
         let shared = |node, radios: Option<u32>| {
             radios.map_or(Price::default(), |radios| {
                 let queue = self.queue(node, None);
-                self.price(Queue { booked_s: queue.booked_s / f64::from(radios), ..queue })
+                Queue { fill: queue.fill / f64::from(radios), ..queue }.price()
             })
         };
-        let mut own = self.queue(from, Some(link));
-        if is_downlink && own.booked_s > 0.0 {
-            own.booked_s /= self.share_in_contact(from);
-        }
-        let own = self.price(own);
+        let own = self.queue(from, Some(link)).price();
         let others = [shared(from, view.terminals()), shared(to, view.antennas(to))];
-        others.into_iter().fold(own, |a, b| if b.firm > a.firm { b } else { a })
+        others.into_iter().fold(own, |a, b| if b.cost > a.cost { b } else { a })
     }
 
-    /// The share of the task's time in which `satellite` sees a station. Its downlink works off a queue
-    /// only then: an hour's deadline may hold just five minutes of passes.
-    fn share_in_contact(&self, satellite: NodeId) -> f64 {
-        let view = self.hardware.view;
-        *self.contact_shares.borrow_mut().entry(satellite).or_insert_with(|| {
-            let window = Interval::lasting(view.now(), Span::from_secs(self.window_s));
-            let (mut in_contact, mut counted_until) = (Span::ZERO, window.start);
-            for pass in view.world().passes(satellite, window) {
-                let end = pass.interval.end.min(window.end).max(counted_until);
-                in_contact += end - pass.interval.start.max(counted_until).min(end);
-                counted_until = end;
-            }
-            (in_contact.secs() / self.window_s).max(1e-9)
-        })
-    }
-
-    /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
-    /// before. As the queue nears the deadline, it pushes one of them out altogether.
-    fn price(&self, Queue { steps_per_s, booked_s }: Queue) -> Price {
-        let fill = booked_s / self.window_s;
-        Price { firm: steps_per_s * usual_price(fill), steering: steps_per_s * STEERING * fill }
+    fn window_s(&self) -> f64 {
+        self.window.length().secs()
     }
 
     /// The queue of one `resource` of `node`, or without one of all its radios together.
@@ -154,10 +130,44 @@ impl<'a> Scarcity<'a> {
         if own.is_some_and(<[Booking]>::is_empty) {
             return Queue::default();
         }
-        *self.queues.borrow_mut().entry((node, resource)).or_insert_with(|| match own {
-            Some(bookings) => Queue::of(bookings.iter(), now),
-            None => Queue::of(ledger.radios().flat_map(|calendar| calendar.after(now)), now),
+        *self.queues.borrow_mut().entry((node, resource)).or_insert_with(|| {
+            // Results are many and tiny. Among them, any other transfer would count as thousands of steps.
+            let shortest = match resource {
+                Some(Resource::Processor) => Span::ZERO,
+                _ => self.longest_result,
+            };
+            // What is booked for after this task's deadline is not in its way.
+            let counts = |it: &&Booking| {
+                it.planned.start < self.window.end && it.planned.length() > shortest
+            };
+            let usable_s = self.usable_s(node, resource);
+            match own {
+                Some(bookings) => Queue::of(bookings.iter().filter(counts), now, usable_s),
+                None => {
+                    let bookings = ledger.radios().flat_map(|calendar| calendar.after(now));
+                    Queue::of(bookings.filter(counts), now, usable_s)
+                }
+            }
         })
+    }
+
+    /// How much of the task's time a resource has for its queue. A deadline of an hour may hold just five
+    /// minutes of passes, and work that ends after the last of them cannot send its result down.
+    fn usable_s(&self, node: NodeId, resource: Option<Resource>) -> f64 {
+        let view = self.hardware.view;
+        let (mut in_contact, mut last_end) = (Span::ZERO, self.window.start);
+        for pass in view.world().passes(node, self.window) {
+            let end = pass.interval.end.clamp(last_end, self.window.end);
+            in_contact += end - pass.interval.start.clamp(last_end, end);
+            last_end = end;
+        }
+        let needs_own_pass = view.result_bytes().is_some() && view.world().links(node).is_empty();
+        match resource {
+            _ if in_contact == Span::ZERO => self.window_s(),
+            Some(Resource::Downlink) => in_contact.secs(),
+            Some(Resource::Processor) if needs_own_pass => (last_end - self.window.start).secs(),
+            _ => self.window_s(),
+        }
     }
 
     pub(super) fn stocks(&self, node: NodeId) -> Stocks {
@@ -185,7 +195,7 @@ impl<'a> Scarcity<'a> {
 }
 
 impl Queue {
-    fn of<'a>(bookings: impl Iterator<Item = &'a Booking>, now: Time) -> Self {
+    fn of<'a>(bookings: impl Iterator<Item = &'a Booking>, now: Time, usable_s: f64) -> Self {
         let (mut count, mut whole, mut left) = (0.0, Span::ZERO, Span::ZERO);
         for booking in bookings {
             let length = booking.planned.length();
@@ -193,7 +203,14 @@ impl Queue {
             whole += length;
             left += length.min(booking.until - now);
         }
-        Self { steps_per_s: count / whole.secs().max(1e-9), booked_s: left.secs() }
+        Self { steps_per_s: count / whole.secs().max(1e-9), fill: left.secs() / usable_s }
+    }
+
+    /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
+    /// before. As the queue nears the deadline, it pushes one of them out altogether.
+    fn price(self) -> Price {
+        let displaced = self.steps_per_s * self.fill.powi(3);
+        Price { cost: self.steps_per_s * DELAY * self.fill + DISPLACEMENT * displaced, displaced }
     }
 }
 

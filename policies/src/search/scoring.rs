@@ -7,7 +7,7 @@ use iapetus_core::{
 };
 use rustc_hash::FxHashMap;
 
-use super::scarcity::{FIRM_SHARE_OF_RESIZE, Scarcity};
+use super::scarcity::{SHARE_OF_RESIZE, Scarcity};
 use crate::hardware::Hardware;
 
 /// More than light takes over any link in low orbit.
@@ -21,12 +21,10 @@ pub(super) type Times = [Span; 3];
 pub(super) struct Progress {
     pub(super) node: NodeId,
     pub(super) ready: Time,
-    /// Battery draw, quality and the firm prices.
+    /// Battery draw, quality and the prices.
     pub(super) spent: f64,
-    /// The firm prices alone: what the plan takes from other tasks.
-    pub(super) firm: f64,
-    /// The prices that steer a task among its plans, but never turn it away.
-    pub(super) steering: f64,
+    /// How many later tasks the steps are expected to push out.
+    pub(super) displaced: f64,
 }
 
 /// Scores the steps of one task.
@@ -43,8 +41,8 @@ pub(super) struct Scorer<'a> {
     /// When the source can resize the images, if they need that.
     resize: Option<Run>,
     scarcity: Scarcity<'a>,
-    /// A plan whose firm prices come to more than this is dropped.
-    pub(super) most_taken: f64,
+    /// A plan that would push out more later tasks than this is dropped.
+    pub(super) most_displaced: f64,
     /// No step starts before this.
     pub(super) not_before: Option<Time>,
     /// Whether a plan has been dropped for what it takes.
@@ -71,8 +69,8 @@ impl<'a> Scorer<'a> {
             joule: cost(Span::ZERO, 1.0),
             margin,
             resize,
-            scarcity: Scarcity::new(hardware, resizer, window),
-            most_taken: f64::INFINITY,
+            scarcity: Scarcity::new(hardware, task.source, resizer, window),
+            most_displaced: f64::INFINITY,
             has_given_way: Cell::new(false),
             has_lacked_charge: Cell::new(false),
             not_before: None,
@@ -83,7 +81,7 @@ impl<'a> Scorer<'a> {
     pub(super) fn start(&self) -> Progress {
         let origin = self.view.origin(self.task);
         let ready = origin.ready.max(self.not_before.unwrap_or(Time::ZERO));
-        Progress { node: origin.holder, ready, spent: 0.0, firm: 0.0, steering: 0.0 }
+        Progress { node: origin.holder, ready, spent: 0.0, displaced: 0.0 }
     }
 
     /// The score of a plan that has come so far.
@@ -94,17 +92,14 @@ impl<'a> Scorer<'a> {
         } else {
             0.0
         };
-        self.second * (progress.ready - self.task.release).secs()
-            + risk
-            + progress.spent
-            + progress.steering
+        self.second * (progress.ready - self.task.release).secs() + risk + progress.spent
     }
 
     /// `progress`, unless it is too late or takes too much from later tasks. What it costs the task
     /// itself is never a reason to drop it.
     fn worthwhile(&self, progress: Progress) -> Option<Progress> {
         let is_in_time = progress.ready <= self.task.deadline;
-        let takes_too_much = is_in_time && progress.firm > self.most_taken;
+        let takes_too_much = is_in_time && progress.displaced > self.most_displaced;
         self.has_given_way.update(|before| before || takes_too_much);
         (is_in_time && !takes_too_much).then_some(progress)
     }
@@ -141,10 +136,8 @@ impl<'a> Scorer<'a> {
             return None;
         }
         let after = self.after_work(from, run.interval, run.power_w, run.battery_j);
-        let price = self.scarcity.processor_second(from.node, from.ready, run.interval.start);
-        let waived = (1.0 - FIRM_SHARE_OF_RESIZE) * price.firm * run.interval.length().secs();
-        let (spent, firm) = (after.spent - waived, after.firm - waived);
-        Some(Progress { spent, firm, steering: after.steering + waived, ..after })
+        let displaced = from.displaced + SHARE_OF_RESIZE * (after.displaced - from.displaced);
+        Some(Progress { displaced, ..after })
     }
 
     /// The time in which a transfer from `from` has to take place.
@@ -185,20 +178,14 @@ impl<'a> Scorer<'a> {
         let (power_w, second) =
             (power.compute_w(mode), Interval::lasting(at.ready, Span::from_secs(1.0)));
         let after = self.after_work(at, second, power_w, power.draw_w(mode, power_w));
-        (
-            self.slowness(at.node, mode)
-                * (self.second + after.spent + after.steering - at.spent - at.steering),
-            mode,
-        )
+        (self.slowness(at.node, mode) * (self.second + after.spent - at.spent), mode)
     }
 
     /// About what each of the `bytes` of `hop` from `from` costs.
     pub(super) fn byte(&self, from: Progress, hop: Hop, bytes: u64) -> f64 {
         let airtime = hop.interval.length();
         let after = self.after_transfer(from, hop.to, airtime, hop.battery_j);
-        let cost = self.second * airtime.secs() + after.spent + after.steering
-            - from.spent
-            - from.steering;
+        let cost = self.second * airtime.secs() + after.spent - from.spent;
         cost / bytes.max(1) as f64
     }
 
@@ -220,13 +207,12 @@ impl<'a> Scorer<'a> {
         let mut after = Progress {
             node: from.node,
             ready: during.end,
-            spent: from.spent + queue.firm * length_s + self.joule * battery_j,
-            firm: from.firm + queue.firm * length_s,
-            steering: from.steering + queue.steering * length_s,
+            spent: from.spent + queue.cost * length_s + self.joule * battery_j,
+            displaced: from.displaced + queue.displaced * length_s,
         };
         if power_w > 0.0 {
             let prices = self.scarcity.stocks(from.node);
-            after.steering +=
+            after.spent +=
                 prices.drawn_joule * battery_j + prices.heating_joule * power_w * length_s;
         }
         after
@@ -249,9 +235,8 @@ impl<'a> Scorer<'a> {
         Progress {
             node: to,
             ready: from.ready,
-            spent: from.spent + queue.firm * airtime.secs() + self.joule * battery_j,
-            firm: from.firm + queue.firm * airtime.secs(),
-            steering: from.steering + queue.steering * airtime.secs() + drawn,
+            spent: from.spent + queue.cost * airtime.secs() + self.joule * battery_j + drawn,
+            displaced: from.displaced + queue.displaced * airtime.secs(),
         }
     }
 

@@ -7,8 +7,8 @@ use super::scoring::Times;
 use crate::predictor::{Estimate, PreparedSchedule, QualityModel};
 
 /// How many times the typical loss of a schedule the most sensitive content is taken to lose. In the
-/// quality model the worst class loses about four times the mean, and single tasks twice as much again.
-const WORST_LOSS: f64 = 10.0;
+/// quality model the worst class loses about four times the mean, and its tasks vary by a third.
+const WORST_LOSS: f64 = 6.0;
 
 /// The first node runs the *head*, and the second the *tail*.
 #[derive(Debug)]

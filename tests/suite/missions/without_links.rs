@@ -79,6 +79,43 @@ fn a_task_that_is_turned_away_for_others_says_so() {
     assert!(reasons("--set workload.deadline_s=0.01").iter().all(|reason| reason == "no_plan"));
 }
 
+/// The tasks that the default and `local-dense` accomplish, of `count` that come one a second.
+fn accomplished_of_a_stream(shell: &Shell, count: u32, settings: &str) -> [f64; 2] {
+    let rows: String = (0..count).map(|release_s| format!("{release_s},SAT\n")).collect();
+    shell.write("stream.csv", format!("release_s,source\n{rows}"));
+    let stream = format!("--set workload.arrivals_file=stream.csv --set time.horizon_s={count}");
+    ["iapetus-search", "local-dense"].map(|policy| {
+        let summary = fly(shell, "large-task", &format!("{stream} {settings} --policy {policy}"));
+        figure(&summary, "accomplished")
+    })
+}
+
+#[test]
+fn the_default_leaves_room_in_a_short_pass_for_results() {
+    let shell = Shell::new();
+    // Activations are the cheapest way down, but this pass holds few of them, and thousands of results.
+    shell
+        .write("pass.csv", "kind,a,b,start_s,end_s,rate_bps,delay_s\ngsl,SAT,GS,9000,9060,2e7,0\n");
+    let settings = "--set contacts.file=pass.csv --set workload.images=100";
+    assert_eq!(accomplished_of_a_stream(&shell, 600, settings), [600.0; 2]);
+}
+
+#[test]
+fn the_default_risks_no_result_for_energy_while_it_has_time_to_spare() {
+    // Pruning as far as the predictor allows would miss about four targets in a thousand.
+    let settings = "--set workload.images=8 --set power.battery_wh=1000";
+    let [ours, dense] = accomplished_of_a_stream(&Shell::new(), 2000, settings);
+    assert!(dense == 2000.0 && ours >= 1998.0, "{ours}");
+}
+
+#[test]
+fn the_default_waits_for_sunlight_if_the_battery_is_at_its_reserve() {
+    // By sunrise at 2,000 s the platform has left the battery 10 J above its reserve.
+    let settings = "--set power.battery_wh=10 --set power.base_w=1 --set power.initial_charge=0.2558 \
+                    --set power.gsl_w=100 --set workload.images=1000";
+    assert_eq!(accomplished_of_a_stream(&Shell::new(), 1, settings), [1.0, 0.0]);
+}
+
 #[test]
 fn the_reserve_holds_through_an_eclipse_that_begins_after_the_work() {
     let shell = Shell::new();
