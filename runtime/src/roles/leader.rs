@@ -69,10 +69,10 @@ impl Role for SwarmLeader {
             Message::Commit { task, attempt, plan, from } => {
                 self.begin_commit(task, attempt, &plan, from, view, out)
             }
-            Message::Vote { claim, voter, vote, route } => {
-                if self.commits.get(&claim).is_some_and(|commit| commit.order.takes(&route)) {
-                    self.count_vote(claim, voter, vote, view, out);
-                }
+            Message::Vote { claim, voter, vote, route }
+                if self.commits.get(&claim).is_some_and(|commit| commit.order.takes(&route)) =>
+            {
+                self.count_vote(claim, voter, vote, view, out);
             }
             Message::OutOfTouch { claim, station } => self.go_without(claim, station, view, out),
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),

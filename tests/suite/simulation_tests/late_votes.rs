@@ -52,7 +52,7 @@ fn run_and_check(toy: &Toy, seed: u64) -> usize {
 #[test]
 fn a_vote_from_before_a_crash_counts_for_no_other_route() {
     let toy = two_ways_down();
-    for seed in seeds().filter(|seed| seed % 3 == 0) {
+    for seed in seeds() {
         let accomplished = replaying(seed, "two ways down", || run_and_check(&toy, seed));
         assert!(accomplished > 0, "seed {seed} commits nothing, so it tests nothing");
     }
