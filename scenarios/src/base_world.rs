@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::constellation::CatalogueRecord;
 use crate::contact_source::ContactSource;
 use crate::geometry::Orbit;
+use crate::settings::Unused;
 
 /// The nodes and their contacts. A workload is added to it to make a built scenario.
 pub(crate) struct BaseWorld {
@@ -24,6 +25,8 @@ pub(crate) struct BaseWorld {
     pub(crate) unlinked: Vec<NodeId>,
     /// The sources of tasks, if the world was exported with them.
     pub(crate) source_schedule: Option<SourceSchedule>,
+    /// The settings for which the user's files have values of their own throughout.
+    pub(crate) unused: Unused,
 }
 
 /// Which satellites release tasks in each phase of a run, as `world.json` stores it.

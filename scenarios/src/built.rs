@@ -27,6 +27,8 @@ pub struct BuiltScenario {
     pub feed: Box<dyn Feed>,
     /// Short lines on what was merged, guessed or left out of the user's files.
     pub notices: Vec<String>,
+    /// An error for each setting that the user wrote, and that has no effect in this world.
+    pub refusals: Vec<ScenarioError>,
     /// What became of each record of the catalogue, in file order. A Walker pattern has none.
     pub records: Vec<CatalogueRecord>,
     /// Whether tasks name the places that they show.
@@ -61,7 +63,11 @@ impl Scenario {
         let sources = Sources::new(&scenario, &base, &mut notices)?;
         let workload = Workload::new(&scenario, &base, sources.clone(), &mut notices)?;
         let has_targets = workload.has_targets();
-        let BaseWorld { topology, contact_source, look_ahead, records, antennas, .. } = base;
+        let BaseWorld {
+            topology, contact_source, look_ahead, records, antennas, mut unused, ..
+        } = base;
+        self.find_unused(&mut unused);
+        workload.find_unused(&mut unused);
         if self.workload.deliver == Delivery::Ground && topology.stations().len() == 0 {
             return Err(self.invalid("workload.deliver", "the world has no station"));
         }
@@ -69,7 +75,10 @@ impl Scenario {
         let look_ahead = look_ahead.max(self.longest_deadline());
         let battery_outlook = self.battery_outlook(look_ahead, contact_source.as_ref());
         let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead, battery_outlook });
-        let mut model = FleetBuilder::new(self, &topology).modelled(&mut notices)?;
+        let fleet = FleetBuilder::new(self, &topology);
+        let mut model = fleet.modelled(&mut notices)?;
+        self.find_unused_hardware(&fleet.node_groups(&model), &mut unused);
+        let refusals = self.refusals(&unused, &mut notices);
         let own = |station| antennas.get(station).copied().flatten();
         let limits =
             (0..topology.stations().len()).map(|station| own(station).or(self.ground.antennas));
@@ -81,6 +90,7 @@ impl Scenario {
             model,
             feed,
             notices,
+            refusals,
             records,
             has_targets,
             antennas,

@@ -33,6 +33,7 @@ impl BuiltScenario {
             segments += 1;
         }
         let mut manifest = Manifest::new(&world, end, look_ahead, self.sources.schedule());
+        manifest.horizon = Some(self.scenario.horizon());
         if self.antennas.iter().any(Option::is_some) {
             manifest.antennas.clone_from(&self.antennas);
         }

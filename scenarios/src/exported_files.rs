@@ -3,3 +3,4 @@
 pub(crate) const CONTACTS: &str = "contacts.csv";
 pub(crate) const SUNLIGHT: &str = "sunlight.csv";
 pub(crate) const WORLD: &str = "world.json";
+pub(crate) const SCENARIO: &str = "imported.toml";

@@ -2,13 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use iapetus_core::{
-    Capacity, CostModel, Fleet, NodeId, Platform, Power, PowerMode, SystemModel, Topology,
-};
+use iapetus_core::{Capacity, CostModel, Fleet, NodeId, Platform, Power, SystemModel, Topology};
 use wildmatch::WildMatch;
 
 use crate::error::ScenarioError;
-use crate::settings::{PlatformSettings, Scenario, TaskModel};
+use crate::settings::{NodeGroup, PlatformSettings, Scenario, TaskModel};
 use crate::suggestion::suggest;
 
 /// One model on one kind of hardware, for which a [`FleetBuilder`] needs the costs.
@@ -48,7 +46,6 @@ impl<'a> FleetBuilder<'a> {
             Ok::<_, ScenarioError>((scenario.cost_model(&scenario.batch()), scenario.power.clone()))
         })?;
         self.check_holders(&model, notices)?;
-        self.note_surprises(&model, notices);
         Ok(model)
     }
 
@@ -149,8 +146,8 @@ impl<'a> FleetBuilder<'a> {
             for (kind, patterns, on_ground) in
                 [("satellite", &platform.satellites, false), ("station", &platform.stations, true)]
             {
-                let refuse =
-                    |problem| scenario.invalid(&format!("platforms.{name}.{kind}s"), problem);
+                let key = format!("platforms.{name}.{kind}s");
+                let refuse = |problem| scenario.invalid(&key, problem);
                 let nodes = self.nodes().filter(|&node| topology.is_station(node) == on_ground);
                 for pattern in patterns {
                     let matcher = WildMatch::new(pattern);
@@ -158,7 +155,8 @@ impl<'a> FleetBuilder<'a> {
                         .clone()
                         .filter(|&node| matcher.matches(topology.name(node)))
                         .peekable();
-                    if matching.peek().is_none() {
+                    // A base may list nodes that the user's constellation does not have.
+                    if matching.peek().is_none() && scenario.is_users(&key) {
                         let all = nodes.clone().map(|node| topology.name(node));
                         return Err(refuse(no_match(pattern, kind, all)));
                     }
@@ -212,19 +210,17 @@ impl<'a> FleetBuilder<'a> {
         Ok(())
     }
 
-    /// Points out hardware that is allowed, but most likely not what was meant.
-    fn note_surprises(&self, system: &SystemModel, notices: &mut Vec<String>) {
-        for (platform, settings) in system.fleet.platforms.iter().zip(self.platforms.values()) {
-            let [sunlit, eclipse] = [PowerMode::Sunlit, PowerMode::Eclipse]
-                .map(|mode| platform.costs[0].dense_time(mode));
-            if eclipse < sunlit && platform.has_processor && settings.inherits_eclipse_time() {
-                notices.push(format!(
-                    "platform `{}` is faster in eclipse than in sunlight, since it keeps the top-level \
-                     compute.eclipse_s; give it one of its own",
-                    platform.name
-                ));
-            }
+    /// The nodes of `system` that are on no platform, and then those on each.
+    pub(crate) fn node_groups(&self, system: &SystemModel) -> Vec<NodeGroup<'_>> {
+        let named = self.platforms.iter().map(|(name, settings)| Some((name.as_str(), settings)));
+        let empty = |platform| NodeGroup { platform, has_satellites: false, has_stations: false };
+        let mut groups: Vec<_> = [None].into_iter().chain(named).map(empty).collect();
+        for node in self.nodes() {
+            let group = &mut groups[usize::from(system.assignment(node, 0).platform)];
+            group.has_stations |= self.topology.is_station(node);
+            group.has_satellites |= !self.topology.is_station(node);
         }
+        groups
     }
 }
 

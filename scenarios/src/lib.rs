@@ -59,7 +59,7 @@ pub use settings::{
     MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings,
     RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings,
     SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel, ThermalSettings,
-    TimeSettings, WorkloadSettings,
+    TimeSettings, Unused, WorkloadSettings,
 };
 pub use suggestion::{nearest_name, suggest};
 pub use table::escape_formula;

@@ -14,7 +14,7 @@ use crate::geometry::{Site, Track, Vector, visibility};
 use crate::handovers::{Relays, Terminal};
 use crate::limits::lowest_altitude_km;
 use crate::link_budget::RateSteps;
-use crate::settings::Scenario;
+use crate::settings::{Scenario, Unused};
 use crate::stations::Station;
 use crate::{stations, swarms, traces};
 
@@ -28,6 +28,7 @@ pub(crate) fn base_world(
     let stations = stations::load(scenario.ground.stations.as_deref(), satellites, notices)?;
     let names = stations.iter().map(|station| station.name.clone()).collect();
     let antennas = stations.iter().map(|station| station.antennas).collect();
+    let unused = hidden_by_rows(&stations);
     let rate_steps = scenario.ground.budget.as_ref().map(RateSteps::new);
     let lowest_km =
         constellation.orbits.iter().map(|it| it.circle.altitude_km).fold(f64::MAX, f64::min);
@@ -68,7 +69,26 @@ pub(crate) fn base_world(
         records,
         unlinked,
         source_schedule: None,
+        unused,
     })
+}
+
+/// The keys of `[ground]` in whose place every station has a value of its own.
+fn hidden_by_rows(stations: &[Station]) -> Unused {
+    let mut unused = Unused::default();
+    let mut hide = |keys: &[&str], has_own: fn(&Station) -> bool| {
+        if !stations.is_empty() && stations.iter().all(has_own) {
+            unused.add(
+                keys,
+                &["ground.stations"],
+                "where every row of ground.stations has its own",
+            );
+        }
+    };
+    hide(&["ground.rate_bps", "ground.budget"], |station| station.rate_bps.is_some());
+    hide(&["ground.min_elevation_deg"], |station| station.min_elevation_deg.is_some());
+    hide(&["ground.antennas"], |station| station.antennas.is_some());
+    unused
 }
 
 /// The satellites and stations, and the settings that say what they see.

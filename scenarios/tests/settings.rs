@@ -153,7 +153,8 @@ fn a_bad_value_is_named_with_its_key_and_origin() {
             "objective.energy=0.5",
             "`objective.energy = 0.5` (from --set): the weights must sum to 1",
         ),
-        ("links.max_rate_bps=1e6", "`links.max_rate_bps = 1000000` (from --set)"),
+        ("links={min_rate_bps=2e6,max_rate_bps=1e6}", "must not exceed links.max_rate_bps"),
+        ("links.max_rate_bps=1", "`links.max_rate_bps = 1` (from --set)"),
         ("ground.stations=nowhere.csv", "nowhere.csv\"` (from --set): cannot be read"),
         (
             "sources.regions=[{lat_deg=95,lon_deg=0}]",

@@ -26,6 +26,7 @@ impl<'a> LearnerEpisode<'a> {
     pub(crate) fn new(mut scenario: Scenario, registry: &'a Registry) -> Result<Self, Error> {
         // The learner replaces the policy, so build the cheapest one.
         scenario.policy = "local-dense".into();
+        scenario.accept_unused("policies");
         Ok(Self { experiment: Experiment::new(scenario, registry)?, registry, has_verdicts: false })
     }
 

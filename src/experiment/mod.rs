@@ -9,6 +9,7 @@ mod recorded_run;
 mod recorder;
 mod saved_run;
 mod trust;
+mod unused;
 mod verdict;
 mod watchdog;
 
@@ -35,6 +36,8 @@ pub(crate) use self::recorded_run::{RecordedRun, RunOptions};
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::recorder::{RunMonitor, RunReport};
 pub(crate) use self::saved_run::SavedRun;
+use self::unused::refuse_unused;
+pub(crate) use self::unused::refuse_unused_in_all;
 pub(crate) use self::watchdog::Watchdog;
 use crate::models::{Measured, Place, load_predictor, simulated_backend};
 use crate::plugins::{Registry, plugin_name};
@@ -89,6 +92,7 @@ impl Experiment {
     fn build(place: Place<'_>, mut scenario: Scenario, registry: &Registry) -> Result<Self, Error> {
         registry.resolve(&mut scenario)?;
         let mut measured = Measured::build(&scenario, place)?;
+        refuse_unused(&scenario, &measured.built)?;
         let emulated = build_backends(&mut measured, place, registry)?;
         let Measured { built, models, sources, fingerprints } = measured;
         let (models, real): (Vec<_>, _) =

@@ -332,10 +332,8 @@ impl Registry {
 
     /// Makes `policy`, a name or a Python file, the scenario's.
     pub(crate) fn choose(&self, scenario: &mut Scenario, policy: &str) -> Result<(), Error> {
-        if policy != scenario.policy {
-            let chosen = format!("policy={}", toml::Value::from(policy));
-            *scenario = scenario.with_from("--policy", &[chosen])?;
-        }
+        let chosen = format!("policy={}", toml::Value::from(policy));
+        *scenario = scenario.with_from("--policy", &[chosen])?;
         external::declare_python_file(scenario, |name| self.policies.has(name))
     }
 
@@ -359,7 +357,7 @@ impl Registry {
 
     /// Checks the settings of every plugin that `scenario` mentions, and writes the defaults into them.
     pub(crate) fn resolve(&self, scenario: &mut Scenario) -> Result<(), Error> {
-        self.choose(scenario, &scenario.policy.clone())?;
+        external::declare_python_file(scenario, |name| self.policies.has(name))?;
         self.resolve_policies(scenario)?;
         self.resolve_backends_and_methods(scenario)
     }

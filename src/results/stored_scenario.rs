@@ -60,8 +60,7 @@ impl StoredScenario {
 
     /// Loads it with `overrides` on top. Nothing here asks whose code it names.
     pub(crate) fn load(&self, overrides: &[String]) -> Result<Scenario, Error> {
-        let overrides = [&self.corrections, overrides].concat();
-        Ok(Scenario::load(&self.file.to_string_lossy(), &overrides)?)
+        Ok(Scenario::load_corrected(&self.file.to_string_lossy(), &self.corrections, overrides)?)
     }
 
     /// Its text for the sweep at `out`, if that lacks a file which it takes from its own sweep.

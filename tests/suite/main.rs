@@ -11,6 +11,7 @@ mod communication;
 mod coordinator;
 #[cfg(feature = "zenoh")]
 mod deployment;
+mod every_key;
 #[cfg(feature = "zenoh")]
 mod fabrics;
 mod fairness;
@@ -32,6 +33,7 @@ mod manual;
 mod measuring;
 mod mishaps;
 mod missions;
+mod own_settings;
 mod paper;
 mod plugins;
 mod process;
@@ -51,6 +53,7 @@ mod released;
 mod report;
 mod routing;
 mod rules;
+mod short_files;
 mod simulation_tests;
 mod sps_ao;
 mod sweeps;

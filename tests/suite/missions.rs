@@ -232,17 +232,16 @@ fn a_listed_target_names_its_tasks_and_their_class() {
 }
 
 #[test]
-fn settings_that_targets_replace_get_a_notice() {
-    let notices = |settings| {
-        let notices = mission(settings).build().unwrap().notices;
-        notices.into_iter().filter(|it| it.contains("has no effect")).collect::<Vec<_>>()
-    };
-    assert_eq!(notices(&[]), [""; 0]);
-    assert_eq!(
-        notices(&["workload.rate=9", "workload.sources=3"]),
-        ["workload.rate", "workload.sources"]
-            .map(|key| format!("{key} has no effect, since tasks come from targets"))
-    );
+fn settings_that_targets_replace_are_refused() {
+    let refusals = |settings| mission(settings).build().unwrap().refusals;
+    assert_eq!(refusals(&[]), []);
+    let refused = refusals(&["workload.rate=9", "workload.sources=3"]);
+    assert_eq!(refused.len(), 2);
+    for (refusal, setting) in refused.iter().zip(["workload.rate = 9", "workload.sources = 3"]) {
+        let start =
+            format!("`{setting}` (from --set): has no effect where tasks come from targets");
+        assert!(refusal.to_string().starts_with(&start), "{refusal}");
+    }
 }
 
 #[test]

@@ -142,8 +142,11 @@ fn what_the_runs_note_is_said_once() {
     );
 
     shell.write("arrivals.csv", "release_s\n1\n");
-    let (_, _, notes) = shell.run(&format!(
+    let (code, _, notes) = shell.run(&format!(
         "{sweep} --set workload.arrivals_file=arrivals.csv --vary workload.rate=1,2 --seeds 1 --out two"
     ));
-    assert!(notes.contains("workload.rate has no effect"), "{notes}");
+    assert!(
+        code == 2 && notes.contains("`workload.rate = 1` (from --vary): has no effect"),
+        "{notes}"
+    );
 }

@@ -12,6 +12,30 @@ pub(super) fn find<'a>(table: &'a Table, key: &str) -> Option<&'a Value> {
     })
 }
 
+/// Sets a dotted key, and makes the tables that it lies in.
+pub(super) fn insert(table: &mut Table, key: &str, value: Value) {
+    match key.split_once('.') {
+        None => drop(table.insert(key.into(), value)),
+        Some((first, rest)) => {
+            if let Value::Table(inner) = table.entry(first).or_insert_with(|| Table::new().into()) {
+                insert(inner, rest, value);
+            }
+        }
+    }
+}
+
+/// Takes a dotted key away.
+pub(super) fn remove(table: &mut Table, key: &str) {
+    match key.split_once('.') {
+        None => drop(table.remove(key)),
+        Some((first, rest)) => {
+            if let Some(Value::Table(inner)) = table.get_mut(first) {
+                remove(inner, rest);
+            }
+        }
+    }
+}
+
 /// Everything in `table` by dotted key, each inner table before its contents.
 pub(super) fn entries(table: &Table) -> Vec<(String, &Value)> {
     let mut all = Vec::new();

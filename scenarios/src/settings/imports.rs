@@ -27,6 +27,8 @@ section! {
         look_ahead_s: Option<f64> = None,
         /// The rest of an exported world. It is found beside `contacts.csv`, unless this is empty.
         world_file: Option<PathBuf> = None,
+        /// Whether the file is meant to stop before the run does.
+        ends_early: bool = false,
     }
 }
 
@@ -39,6 +41,8 @@ section! {
         satellites: Vec<String> = Vec::new(),
         /// What each of a satellite's sections lists, where the file does not say.
         sections: Vec<Lighting> = Vec::new(),
+        /// Whether the file is meant to stop before the run does.
+        ends_early: bool = false,
     }
 }
 
@@ -78,6 +82,31 @@ impl Scenario {
             self.sunlight.file = self.sunlight.file.take().or(beside(exported_files::SUNLIGHT));
             self.contacts.world_file = beside(exported_files::WORLD);
         }
+    }
+
+    /// An earlier release ran with files that stop early, so a scenario that it saved means them to, for
+    /// as long as it keeps its files and its times. The one in an exported world was never such a run.
+    pub(super) fn keep_saved_early_ends(&mut self) {
+        let provenance = &self.provenance;
+        let is_export = self.file().is_some_and(|file| file.ends_with(exported_files::SCENARIO));
+        for (table, ends_early) in [
+            ("contacts", &mut self.contacts.ends_early),
+            ("sunlight", &mut self.sunlight.ends_early),
+        ] {
+            if provenance.has_earlier_release()
+                && !provenance.is_given(&format!("{table}.ends_early"))
+            {
+                let keys = ["time.start", "time.horizon_s", &format!("{table}.file")];
+                *ends_early =
+                    !is_export && keys.iter().all(|key| provenance.is_of_earlier_release(key));
+            }
+        }
+    }
+
+    /// Whether a deadline comes from a stronger layer than the horizon does.
+    pub(crate) fn has_later_deadline(&self) -> bool {
+        let keys = ["workload.deadline_s", "workload.classes"];
+        keys.iter().any(|key| self.provenance.is_later(key, "time.horizon_s"))
     }
 
     /// Refuses a setting that would be ignored because its file is not given.

@@ -8,7 +8,8 @@ use toml::{Table, Value};
 
 use super::dotted::find;
 use super::paths::{make_absolute, names_a_file};
-use super::provenance::Provenance;
+use super::provenance::{Author, Provenance};
+use super::saved::{CHECKSUM_KEY, Saved};
 use super::{FORMAT, Scenario};
 use crate::document::Document;
 use crate::error::ScenarioError;
@@ -28,6 +29,7 @@ pub(super) struct Layer {
     /// What errors call that place. `None` for a part of a scenario, whose provenance already knows
     /// it.
     pub(super) origin: Option<String>,
+    pub(super) author: Author,
     pub(super) table: Table,
 }
 
@@ -36,7 +38,7 @@ impl Layer {
     fn new(origin: String, mut table: Table, folder: &Path) -> Result<Self, ScenarioError> {
         table.iter_mut().for_each(|(_, value)| quote_datetimes(value));
         make_absolute(&mut table, folder)?;
-        let mut layer = Self { origin: Some(origin), table };
+        let mut layer = Self { origin: Some(origin), author: Author::Command, table };
         // Before any other check, since a newer format is sure to have keys unknown here.
         if layer.table.get("format").and_then(Value::as_integer) > Some(FORMAT.into()) {
             let problem = format!("this release reads format {FORMAT}; upgrade Iapetus");
@@ -68,7 +70,7 @@ impl Layer {
 
     /// A part of a scenario whose origins are known already.
     pub(super) fn unnamed(table: Table) -> Self {
-        Self { origin: None, table }
+        Self { origin: None, author: Author::BuiltIn, table }
     }
 
     pub(super) fn preset(name: &str) -> Result<Self, ScenarioError> {
@@ -79,13 +81,13 @@ impl Layer {
                 presets: names().collect::<Vec<_>>().join(", "),
                 suggestion: nearest_name(name, names()).map(String::from),
             })?;
-        Ok(Self { origin: Some(format!("the preset {name}")), table })
+        Ok(Self { origin: Some(format!("the preset {name}")), author: Author::BuiltIn, table })
     }
 
     /// The preset that the file names as its `base`, if any, and then the file.
     pub(super) fn file(path: &Path, notices: &mut Vec<String>) -> Result<Vec<Self>, ScenarioError> {
         let text = Document::read(path, MAX_FILE_MIB, notices)?.text;
-        let table = text.parse().map_err(|error: toml::de::Error| {
+        let mut table = text.parse().map_err(|error: toml::de::Error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count();
             let written = text.lines().nth(line).unwrap_or("");
@@ -100,7 +102,8 @@ impl Layer {
             ScenarioError::at_line(path, line + 1, problem)
         })?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let mut file = Self::new(path.display().to_string(), table, folder)?;
+        let author = Saved::take_from(&mut table).map_or(Author::File, Author::Run);
+        let mut file = Self { author, ..Self::new(path.display().to_string(), table, folder)? };
         let Some(base) = file.table.get("base") else { return Ok(vec![file]) };
         let base = Self::preset(base.as_str().unwrap_or_default()).map_err(|_| {
             let names: Vec<_> = Scenario::PRESETS.iter().map(|(name, _)| *name).collect();
@@ -154,8 +157,17 @@ impl Layer {
         let nest = |value, part: &str| Table::from_iter([(part.to_owned(), value)]);
         let inner = parts[1..].iter().rfold(value, |value, part| nest(value, part).into());
         let layer = Self::new(origin, nest(inner, parts[0]), Path::new(""))?;
-        let problem = "works only in a file; elsewhere a preset is the command's first argument";
-        if parts == ["base"] { Err(layer.error_about("base", problem.into())) } else { Ok(layer) }
+        match parts[..] {
+            ["base"] => {
+                let problem =
+                    "works only in a file; elsewhere a preset is the command's first argument";
+                Err(layer.error_about("base", problem.into()))
+            }
+            [CHECKSUM_KEY, ..] => {
+                Err(layer.error_about(CHECKSUM_KEY, "is no setting; a run writes it".into()))
+            }
+            _ => Ok(layer),
+        }
     }
 
     fn error_about(&self, key: &str, problem: String) -> ScenarioError {
@@ -166,7 +178,7 @@ impl Layer {
 
     pub(super) fn record_in(&self, provenance: &mut Provenance) {
         if let Some(origin) = &self.origin {
-            provenance.record(origin, &self.table);
+            provenance.record(origin, self.author, &self.table);
         }
     }
 }

@@ -10,13 +10,23 @@ use toml::Table;
 use super::Scenario;
 use super::layers::Layer;
 use super::merge::merge;
-use super::provenance::Provenance;
+use super::provenance::{Author, Provenance};
 use crate::error::ScenarioError;
 
 impl Scenario {
     /// The preset or TOML file `source`, under the `IAPETUS_` environment and then `overrides`,
     /// each `KEY=VALUE`. A preset's name wins over a file of that name.
     pub fn load(source: &str, overrides: &[String]) -> Result<Self, ScenarioError> {
+        Self::load_corrected(source, &[], overrides)
+    }
+
+    /// The same, with `corrections` that count as a part of `source`, such as where its files have moved.
+    #[doc(hidden)]
+    pub fn load_corrected(
+        source: &str,
+        corrections: &[String],
+        overrides: &[String],
+    ) -> Result<Self, ScenarioError> {
         let mut provenance = Provenance::default();
         let mut layers = match Layer::preset(source) {
             Ok(preset) => vec![preset],
@@ -29,9 +39,20 @@ impl Scenario {
                 Layer::file(Path::new(source), &mut provenance.notices)?
             }
         };
+        layers.extend(
+            Layer::overrides(source, corrections)?.into_iter().map(|it| Layer::unnamed(it.table)),
+        );
         layers.extend(Layer::environment(std::env::vars_os())?);
         layers.extend(Layer::overrides("--set", overrides)?);
         Self { provenance, ..Self::default() }.with_layers(&layers)
+    }
+
+    /// This scenario as that of a run which goes on from a checkpoint.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn resumed(mut self) -> Self {
+        self.provenance.resumes = true;
+        self
     }
 
     /// The built-in scenario `name`, whatever the environment says.
@@ -41,10 +62,24 @@ impl Scenario {
 
     /// This scenario under `overrides`, each `KEY=VALUE`, whatever the environment says.
     pub fn with(&self, overrides: &[impl AsRef<str>]) -> Result<Self, ScenarioError> {
-        self.with_from("--set", overrides)
+        let mut base = self.clone();
+        base.provenance.begin_command();
+        base.with_from("--set", overrides)
     }
 
-    /// The same, for overrides that an error should trace to `origin`.
+    /// The same for the overrides of a built-in study, which change exactly their keys, like a preset.
+    #[doc(hidden)]
+    pub fn with_built_in(
+        &self,
+        origin: &str,
+        overrides: &[impl AsRef<str>],
+    ) -> Result<Self, ScenarioError> {
+        let mut layers = Layer::overrides(origin, overrides)?;
+        layers.iter_mut().for_each(|layer| layer.author = Author::BuiltIn);
+        self.with_layers(&layers)
+    }
+
+    /// The same for more overrides of the command that loaded it, which an error should trace to `origin`.
     #[doc(hidden)]
     pub fn with_from(
         &self,
@@ -80,14 +115,9 @@ impl Scenario {
             path.take_if(|path| path.as_os_str().is_empty());
         }
         scenario.measured.records.take_if(|name| name.is_empty());
-        // A list of targets takes the place of a preset's land.
-        let from_preset = |key| scenario.provenance.origin(key).starts_with("the preset");
-        let workload = &scenario.workload;
-        if (workload.targets_file.is_some() || workload.arrivals_file.is_some())
-            && from_preset("workload.land_spacing_km")
-        {
-            scenario.workload.land_spacing_km = None;
-        }
+        scenario.drop_replaced();
+        let mut scenario = scenario.follow_partners();
+        scenario.keep_saved_early_ends();
         scenario.find_exported_files();
         scenario.check()?;
         Ok(scenario)

@@ -3,6 +3,7 @@
 mod deployment;
 mod disturbance;
 mod dotted;
+mod groups;
 mod imports;
 mod layers;
 mod load;
@@ -14,9 +15,12 @@ mod paths;
 mod platforms;
 mod presets;
 mod provenance;
+mod saved;
 mod sections;
 mod shells;
 mod task_models;
+mod unused;
+mod unused_hardware;
 mod validation;
 mod workload;
 
@@ -44,6 +48,8 @@ pub use self::sections::{
 };
 pub use self::shells::ShellSettings;
 pub use self::task_models::TaskModel;
+pub use self::unused::Unused;
+pub(crate) use self::unused_hardware::NodeGroup;
 pub use self::workload::{ArrivalProcess, TaskClass};
 use crate::error::ScenarioError;
 
@@ -148,7 +154,8 @@ pub struct Scenario {
     /// Settings by the name of a backend or compression method, which [`Self::plugin_settings`] reads.
     #[doc(hidden)]
     pub plugins: BTreeMap<String, Table>,
-    #[serde(skip)]
+    /// A saved file's checksum is about its origin too, but only loading reads that.
+    #[serde(rename = "checksum", skip_serializing, deserialize_with = "Provenance::unknown")]
     provenance: Provenance,
 }
 
@@ -196,14 +203,16 @@ impl Scenario {
     /// # Panics
     /// If code has set a path that is not Unicode, which loading never does.
     pub fn to_toml(&self) -> String {
-        toml::to_string(self).expect("settings with Unicode paths are TOML")
+        saved::with_checksum(&toml::to_string(self).expect("settings with Unicode paths are TOML"))
     }
 
-    /// Every setting that is not a table, by dotted key.
+    /// Every setting that is not a table, by dotted key, but for those that only let a run start.
     #[doc(hidden)]
     pub fn settings(&self) -> BTreeMap<String, toml::Value> {
         let table = Table::try_from(self).unwrap_or_default();
-        let values = dotted::entries(&table).into_iter().filter(|(_, value)| !value.is_table());
+        let values = dotted::entries(&table).into_iter().filter(|(key, value)| {
+            !value.is_table() && !["contacts.ends_early", "sunlight.ends_early"].contains(&&**key)
+        });
         values.map(|(key, value)| (key, value.clone())).collect()
     }
 
@@ -266,7 +275,8 @@ impl Scenario {
         let is_fitted = learners.any(|world| world == "paper-fitted")
             || self.provenance.origin("rules.ready_times") == "the preset paper-fitted";
         let fit = "paper-fitted is a fit to the paper's load experiment, so its agreement with that proves nothing";
-        self.provenance.notices.iter().cloned().chain(is_fitted.then(|| fit.into())).collect()
+        let read = self.provenance.notices.iter().cloned();
+        read.chain(self.follower_notices()).chain(is_fitted.then(|| fit.into())).collect()
     }
 
     /// An error that blames the setting `key`, with its value and where that came from.

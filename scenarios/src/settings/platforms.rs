@@ -169,13 +169,6 @@ impl PlatformSettings {
         }
     }
 
-    /// Whether its time in eclipse is that of other hardware.
-    pub(crate) fn inherits_eclipse_time(&self) -> bool {
-        self.compute.sunlit_s.is_some()
-            && self.compute.eclipse_s.is_none()
-            && !self.has_cost_files()
-    }
-
     /// Whether it names cost tables of its own.
     pub fn has_cost_files(&self) -> bool {
         !self.measured.is_empty()
@@ -220,6 +213,10 @@ impl Scenario {
             let is_on_shell = self.shells.iter().any(|shell| shell.platform.as_ref() == Some(name));
             let has_satellites = is_on_shell || !platform.satellites.is_empty();
             if !has_satellites && platform.stations.is_empty() {
+                // The user has replaced the shell that a base had this platform for.
+                if !self.provenance.has_users_in(&table) {
+                    continue;
+                }
                 return refuse(
                     "",
                     "needs a list of `satellites` or of `stations`, or a shell that names it",
@@ -265,7 +262,8 @@ impl Scenario {
             if !platform.has_processor() {
                 return Err(self.invalid(key, "a platform without a processor holds no model"));
             }
-            if !known.clone().any(|known| known == name) {
+            // A base may name a class that the user has replaced.
+            if self.is_users(key) && !known.clone().any(|known| known == name) {
                 let hint = suggest(name, known);
                 let problem = format!("`{name}` is neither a backbone nor a task class{hint}");
                 return Err(self.invalid(key, problem));
@@ -279,10 +277,14 @@ impl Scenario {
         let Some(model) = thermal.model() else {
             let missing = thermal.keys().into_iter().filter(|(_, value)| value.is_none());
             let missing: Vec<_> = missing.map(|(name, _)| name).collect();
-            return match thermal.is_empty() {
-                true => Ok(()),
-                false => Err(self.invalid(key, format!("also needs {}", missing.join(", ")))),
+            let has_own = |(name, platform): &(String, PlatformSettings)| {
+                key == "thermal" && !platform.over_base(name).thermal.is_empty()
             };
+            let hint = (self.all_platforms().into_iter().find(has_own)).map(|(name, _)| {
+                format!("; a platform has its own, such as platforms.{name}.thermal")
+            });
+            let problem = format!("also needs {}{}", missing.join(", "), hint.unwrap_or_default());
+            return if thermal.is_empty() { Ok(()) } else { Err(self.invalid(key, problem)) };
         };
         if model.idle_c() >= model.limit_c {
             let problem = format!(

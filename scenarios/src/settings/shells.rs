@@ -53,11 +53,12 @@ impl Scenario {
         (0..satellites.len() as u32).map(NodeId).filter(images).collect()
     }
 
-    /// The `[platforms]` tables, and the built-in platforms that only a shell names.
+    /// The `[platforms]` tables that list nodes, and the platforms that a shell names.
     pub(crate) fn all_platforms(&self) -> BTreeMap<String, PlatformSettings> {
         let mut platforms = self.platforms.clone();
-        for name in self.shells.iter().filter_map(|shell| shell.platform.clone()) {
-            platforms.entry(name).or_default();
+        platforms.retain(|_, it| !(it.satellites.is_empty() && it.stations.is_empty()));
+        for name in self.shells.iter().filter_map(|shell| shell.platform.as_ref()) {
+            platforms.insert(name.clone(), self.platforms.get(name).cloned().unwrap_or_default());
         }
         platforms
     }

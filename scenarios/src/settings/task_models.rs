@@ -1,4 +1,4 @@
-//! The models of a run: one for each kind of task that differs in what it computes.
+//! The models of a run: one for each kind of task that differs in what it computes, or in where it may.
 
 use super::sections::Backbone;
 use super::{Scenario, TaskClass};
@@ -19,11 +19,7 @@ pub struct TaskModel {
 impl TaskModel {
     /// Whether `name`, a backbone or a task class, stands for this model.
     pub(crate) fn is_called(&self, name: &str) -> bool {
-        let measured = &self.scenario.measured;
-        let is_built_in = measured.model_dir.is_none()
-            && measured.records_file.is_none()
-            && (self.has_own_backbone || measured.costs_file.is_none());
-        (is_built_in && self.backbone().name() == name)
+        self.scenario.has_backbone_called(name, self.has_own_backbone)
             || self.classes.iter().any(|(class, _)| class == name)
     }
 
@@ -92,10 +88,34 @@ impl TaskClass {
 }
 
 impl Scenario {
-    /// Whether any task class has a model of its own.
+    /// Whether any task class has a model of its own, or a copy that other platforms hold.
     #[doc(hidden)]
     pub fn has_class_models(&self) -> bool {
-        self.workload.classes.iter().any(TaskClass::has_own_model)
+        let classes = &self.workload.classes;
+        let holders = |class: &TaskClass| {
+            self.holders(|name| name == class.name || self.has_backbone_called(name, false))
+        };
+        classes.iter().any(TaskClass::has_own_model)
+            || classes.windows(2).any(|pair| holders(&pair[0]) != holders(&pair[1]))
+    }
+
+    /// Whether the top-level model is the built-in backbone `name`. `is_named` says that a class chose that.
+    fn has_backbone_called(&self, name: &str, is_named: bool) -> bool {
+        let measured = &self.measured;
+        let is_built_in = measured.model_dir.is_none()
+            && measured.records_file.is_none()
+            && (is_named || measured.costs_file.is_none());
+        is_built_in && self.model.backbone.name() == name
+    }
+
+    /// For each platform that lists its models, whether it holds one that `is_called` by such a name.
+    fn holders(&self, is_called: impl Fn(&str) -> bool) -> Vec<bool> {
+        // An earlier release gave classes with one model the same holders, and its checkpoints count them as one.
+        if self.provenance.resumes && self.provenance.has_earlier_release() {
+            return Vec::new();
+        }
+        let lists = self.platforms.values().filter_map(|platform| platform.models.as_ref());
+        lists.map(|names| names.iter().any(|name| is_called(name))).collect()
     }
 
     /// Whether the tasks of any class are made of real images.
@@ -125,17 +145,23 @@ impl Scenario {
     #[doc(hidden)]
     pub fn task_models(&self) -> Vec<TaskModel> {
         let top_level = self.top_level_model();
-        let mut models = Vec::<TaskModel>::new();
+        let (mut models, mut holders) = (Vec::<TaskModel>::new(), Vec::new());
         for (number, class) in (0..).zip(&self.workload.classes) {
             let mut model = top_level.clone();
             class.apply_to(&mut model.scenario);
             model.has_own_backbone = class.backbone.is_some();
-            let place =
-                models.iter().position(|known| known.is_same_as(&model)).unwrap_or_else(|| {
+            model.classes.push((class.name.clone(), number));
+            let own_holders = self.holders(|name| model.is_called(name));
+            let mut known = models.iter_mut().zip(&holders);
+            match known
+                .find(|(known, holders)| **holders == own_holders && known.is_same_as(&model))
+            {
+                Some((known, _)) => known.classes.append(&mut model.classes),
+                None => {
                     models.push(model);
-                    models.len() - 1
-                });
-            models[place].classes.push((class.name.clone(), number));
+                    holders.push(own_holders);
+                }
+            }
         }
         if models.is_empty() { vec![top_level] } else { models }
     }

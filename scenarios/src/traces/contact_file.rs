@@ -60,7 +60,7 @@ pub(super) fn read(
     } else if ion::is_plan(&document.text) {
         ion::read(document, scenario.time.start)
     } else if let Some(report) = Report::read(document, scenario.time.start)? {
-        from_report(report, document, scenario, notices)
+        from_report(report, document, scenario)
     } else {
         Err(Table::near_miss(document, &COLUMNS).unwrap_or_else(|| document.error(
             "is not an STK or GMAT report (with Start Time and Stop Time), an ION or HDTN plan, or a \
@@ -94,7 +94,6 @@ fn from_report(
     Report { sections, counts, named }: Report,
     document: &Document,
     scenario: &Scenario,
-    notices: &mut Vec<String>,
 ) -> Result<ContactList, ScenarioError> {
     if let Some(light) = sections.iter().find(|s| s.has_conditions || s.heading.lighting.is_some())
     {
@@ -104,10 +103,7 @@ fn from_report(
     let count = unnamed.len();
     let pairs = &scenario.contacts.pairs;
     check_lone_ends(&unnamed, document)?;
-    if count == 0 && !pairs.is_empty() {
-        notices
-            .push("contacts: the file names its own nodes, so contacts.pairs is not used".into());
-    } else if count != pairs.len() {
+    if count > 0 && count != pairs.len() {
         let verb = if count == 1 { "does not name its" } else { "do not name their" };
         return Err(document.at(
             unnamed.first().map_or(1, |section| section.line),
@@ -119,7 +115,8 @@ fn from_report(
             ),
         ));
     }
-    let mut list = ContactList { node_list: named, ..ContactList::new(counts) };
+    let mut list =
+        ContactList { node_list: named, needs_pairs: count > 0, ..ContactList::new(counts) };
     // Each unnamed section takes the next two of these.
     let mut given_names = pairs.iter().flatten();
     for section in sections {

@@ -6,10 +6,12 @@ use std::path::Path;
 use iapetus_core::{Interval, NodeId, Satellite, Span, Swarm, Time, Topology, World};
 use serde::{Deserialize, Serialize};
 
+use super::coverage::EarlyEnd;
 use crate::base_world::SourceSchedule;
 use crate::contact_source::clipped;
 use crate::document::{Document, quote};
 use crate::error::ScenarioError;
+use crate::settings::Scenario;
 
 const FORMAT: &str = "iapetus-world/1";
 const MAX_FILE_MIB: u64 = 64;
@@ -23,6 +25,9 @@ pub(crate) struct Manifest {
     /// Where the two tables stop.
     #[serde(rename = "end_ns")]
     pub(super) end: Time,
+    /// How long the exported run released tasks. Earlier releases did not write it.
+    #[serde(rename = "horizon_ns", default)]
+    pub(crate) horizon: Option<Span>,
     #[serde(rename = "look_ahead_ns")]
     pub(super) look_ahead: Span,
     pub(super) satellites: Vec<Satellite>,
@@ -48,6 +53,7 @@ impl Manifest {
         Self {
             format: FORMAT.into(),
             end,
+            horizon: None,
             look_ahead,
             satellites: topology.satellites().to_vec(),
             antennas: Vec::new(),
@@ -97,6 +103,20 @@ impl Manifest {
             let topology = Topology::new(self.satellites.clone(), Vec::new(), self.swarms());
             topology.map(drop).map_err(|error| error.to_string())
         }
+    }
+
+    /// Where the exported world stops, if `scenario` releases tasks for longer than its run did.
+    pub(super) fn early_end(&self, scenario: &Scenario) -> Option<EarlyEnd> {
+        // The tables go on for the longest deadline, which is the scenario's unless that was changed.
+        let tail =
+            if scenario.has_later_deadline() { Span::ZERO } else { scenario.longest_deadline() };
+        let inferred =
+            || if self.end > Time::ZERO + tail { self.end - tail } else { self.end } - Time::ZERO;
+        let horizon = self.horizon.unwrap_or_else(inferred);
+        (scenario.horizon() > horizon && scenario.end() > self.end).then(|| EarlyEnd {
+            horizon_s: horizon.secs(),
+            sign: "the world was exported with that horizon".into(),
+        })
     }
 
     pub(super) fn swarms(&self) -> Vec<Swarm> {

@@ -3,6 +3,7 @@
 mod contact_file;
 mod contact_list;
 mod contacts;
+mod coverage;
 mod hdtn;
 mod imported_contacts;
 pub(crate) mod intervals;
@@ -45,9 +46,6 @@ pub(crate) fn base_world(
     scenario: &Scenario,
     notices: &mut Vec<String>,
 ) -> Result<BaseWorld, ScenarioError> {
-    if scenario.constellation.elements.is_some() || scenario.ground.stations.is_some() {
-        notices.push("contacts.file replaces constellation.elements and ground.stations".into());
-    }
     let manifest = scenario.contacts.world_path().map(|path| Manifest::read(path, notices));
     let manifest = manifest.transpose()?;
     let mut list =
@@ -56,8 +54,18 @@ pub(crate) fn base_world(
     let nodes =
         Nodes::new(&list.node_list, imported_light.as_ref(), manifest.as_ref(), scenario, notices)?;
     let remarks = list.notices(scenario.contacts.delay_s);
-    let contacts = contacts::resolve(&mut list, &nodes, scenario);
     list.counts.check_start(path, scenario)?;
+    // Rows past the end of an exported world are the user's own.
+    let last = list.counts.extent.map_or(Time::ZERO, |extent| extent.end);
+    let early_end = match manifest.as_ref().filter(|exported| last <= exported.end) {
+        Some(exported) => exported.early_end(scenario),
+        None => list.early_end(scenario.time.horizon_s),
+    };
+    if let Some(end) = early_end {
+        end.refuse_unless(scenario.contacts.ends_early, "contacts", scenario, notices)?;
+    }
+    let mut unused = list.unused(&nodes);
+    let contacts = contacts::resolve(&mut list, &nodes, scenario);
     notices.push(format!(
         "contacts: {}; {} and {}",
         list.counts,
@@ -65,7 +73,7 @@ pub(crate) fn base_world(
         counted(nodes.stations.len(), "station")
     ));
     notices.extend(remarks);
-    let sunlight = sunlight_of_all(&nodes, imported_light, manifest.as_ref(), scenario, notices);
+    let sunlight = sunlight_of_all(&nodes, imported_light, manifest.as_ref(), scenario, notices)?;
 
     let Nodes { satellites, stations, .. } = nodes;
     for (index, shell) in scenario.shells.iter().enumerate() {
@@ -74,9 +82,6 @@ pub(crate) fn base_world(
                            only an exported world keeps its shells";
             return Err(scenario.invalid(&format!("shells.{index}.name"), problem));
         }
-    }
-    if scenario.ground.budget.is_some() {
-        notices.push("contacts.file has no ranges, so ground.budget does not apply".into());
     }
     let swarms = match &manifest {
         Some(manifest) => manifest.swarms(),
@@ -102,6 +107,10 @@ pub(crate) fn base_world(
         source_count,
     });
     let antennas = manifest.as_ref().map_or(Vec::new(), |manifest| manifest.antennas.clone());
+    if !antennas.is_empty() && antennas.iter().all(Option::is_some) {
+        let reason = "where contacts.world_file gives every station its own";
+        unused.add(&["ground.antennas"], &["contacts.file"], reason);
+    }
     let source_schedule = manifest.map(|manifest| manifest.sources);
     Ok(BaseWorld {
         topology,
@@ -112,6 +121,7 @@ pub(crate) fn base_world(
         records: Vec::new(),
         unlinked,
         source_schedule,
+        unused,
     })
 }
 
@@ -122,11 +132,11 @@ fn sunlight_of_all(
     manifest: Option<&Manifest>,
     scenario: &Scenario,
     notices: &mut Vec<String>,
-) -> Vec<Vec<Interval>> {
+) -> Result<Vec<Vec<Interval>>, ScenarioError> {
     let always = vec![Interval::new(Time::ZERO, Time::MAX)];
     let Some(mut imported_light) = imported_light else {
         notices.push("there is no sunlight.file, so every satellite is always lit".into());
-        return vec![always; nodes.satellites.len()];
+        return Ok(vec![always; nodes.satellites.len()]);
     };
     // The manifest's later sunlight continues the exported table, and no other file.
     let exported_file =
@@ -139,7 +149,7 @@ fn sunlight_of_all(
     let names = || nodes.satellites.iter().map(|satellite| satellite.name.as_str());
     let missing: Vec<_> = names().filter(|name| !imported_light.lit.contains_key(*name)).collect();
     if manifest.is_none() {
-        notices.extend(imported_light.coverage_notice(scenario.end()));
+        imported_light.check_coverage(scenario, notices)?;
         if !missing.is_empty() {
             notices.push(format!("sunlight: not listed, so {state} lit: {}", first_few(&missing)));
         }
@@ -150,5 +160,5 @@ fn sunlight_of_all(
     for &(node, lit) in manifest.iter().flat_map(|manifest| &manifest.later_sunlight) {
         sunlight[node.index()].push(lit);
     }
-    sunlight.into_iter().map(intervals::union).collect()
+    Ok(sunlight.into_iter().map(intervals::union).collect())
 }

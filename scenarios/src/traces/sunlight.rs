@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use iapetus_core::{Interval, Satellite, Span, Time};
 use iapetus_text::counted;
 
-use super::intervals::{END, START, row_interval, union};
+use super::coverage::EarlyEnd;
+use super::intervals::{END, START, gaps, row_interval, union};
 use super::lighting_report;
 use super::limits::{MAX_FILE_MIB, MAX_RECORDS};
 use super::record_counts::RecordCounts;
@@ -42,6 +43,7 @@ pub(crate) fn of_satellites(
         return Ok(vec![None; satellites.len()]);
     };
     let names = || satellites.iter().map(|satellite| satellite.name.as_str());
+    imported.check_coverage(scenario, notices)?;
     let (listed, all) = (imported.lit.len(), satellites.len());
     let by_satellite = names().map(|name| imported.lit.remove(name)).collect();
     if let Some(unknown) = imported.lit.keys().next() {
@@ -52,7 +54,6 @@ pub(crate) fn of_satellites(
         );
         return Err(scenario.invalid("sunlight.file", problem));
     }
-    notices.extend(imported.coverage_notice(scenario.end()));
     if listed < all {
         let verb = if listed == 1 { "is" } else { "are" };
         notices.push(format!(
@@ -87,8 +88,46 @@ impl ImportedSunlight {
         Ok(Some(imported))
     }
 
+    /// Refuses a file that clearly stops before the run does, and notes one that may.
+    pub(super) fn check_coverage(
+        &self,
+        scenario: &Scenario,
+        notices: &mut Vec<String>,
+    ) -> Result<(), ScenarioError> {
+        match self.early_end(scenario.time.horizon_s) {
+            Some(end) => {
+                end.refuse_unless(scenario.sunlight.ends_early, "sunlight", scenario, notices)?
+            }
+            None => notices.extend(self.coverage_notice(scenario.end())),
+        }
+        Ok(())
+    }
+
+    fn early_end(&self, horizon_s: f64) -> Option<EarlyEnd> {
+        let mut rows = Vec::new();
+        let mut of_one = None;
+        for (name, lit) in &self.lit {
+            // Light that never ends comes from a list of shadows.
+            if self.is_complete || lit.last().is_none_or(|last| last.end < Time::MAX) {
+                rows.extend(lit.iter().map(|&lit| (name, lit)));
+                // No satellite stays dark, so the rows of one may stop by themselves, as in joined files.
+                let own = || EarlyEnd::by_last_gap(lit.iter().copied(), horizon_s);
+                of_one = of_one.or_else(|| own().map(|end| (name, end)));
+            } else {
+                let shadows = gaps(lit);
+                if !ends_a_season(&shadows) {
+                    rows.extend(shadows.into_iter().map(|shadow| (name, shadow)));
+                }
+            }
+        }
+        EarlyEnd::of(&rows, horizon_s).or(of_one.map(|(name, end)| EarlyEnd {
+            sign: format!("for {}, {}", quote(name), end.sign),
+            ..end
+        }))
+    }
+
     /// A notice if the file starts well after zero, or stops well before `end`.
-    pub(super) fn coverage_notice(&self, end: Time) -> Option<String> {
+    fn coverage_notice(&self, end: Time) -> Option<String> {
         let Interval { start: first, end: last } = self.counts.extent?;
         (first - LONGEST_NIGHT > Time::ZERO || last + LONGEST_NIGHT < end).then(|| {
             format!(
@@ -122,4 +161,11 @@ impl ImportedSunlight {
         let lit = lighting_report::lit_intervals(sections, document, scenario)?;
         Ok(Self { lit, is_complete: false, counts })
     }
+}
+
+/// Whether the last `shadows` dwindle, as they do before an orbit leaves the Earth's shadow for weeks.
+fn ends_a_season(shadows: &[Interval]) -> bool {
+    let longest = shadows.iter().map(|shadow| shadow.length()).max().unwrap_or(Span::ZERO);
+    // The stop time of a report may cut the last one short, but not the one before it.
+    shadows.len() > 2 && shadows.iter().rev().take(2).all(|shadow| shadow.length() * 2 < longest)
 }

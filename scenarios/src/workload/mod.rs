@@ -24,7 +24,7 @@ use crate::base_world::BaseWorld;
 use crate::content::draw_content;
 use crate::error::ScenarioError;
 use crate::orbital_contacts;
-use crate::settings::{Scenario, WorkloadSettings};
+use crate::settings::{Scenario, Unused};
 use crate::suggestion::suggest;
 use crate::table::Row;
 
@@ -75,7 +75,6 @@ impl Workload {
                            swath, lengthen time.horizon_s or lower workload.min_sun_elevation_deg";
             return Err(scenario.invalid("workload.swath_km", problem));
         }
-        notices.extend(replaced_settings(scenario));
         let shares = WeightedIndex::new(scenario.workload.classes.iter().map(|c| c.share)).ok();
         Ok(Self { scenario: scenario.clone(), arrivals, sources, shares })
     }
@@ -85,6 +84,15 @@ impl Workload {
         match &self.arrivals {
             Arrivals::Listed(arrivals) => arrivals.iter().any(|arrival| arrival.target.is_some()),
             other => matches!(other, Arrivals::Overflights(_)),
+        }
+    }
+
+    /// Adds the settings that choose sources, if every row of a table of arrivals names its own.
+    pub(crate) fn find_unused(&self, unused: &mut Unused) {
+        let Arrivals::Listed(arrivals) = &self.arrivals else { return };
+        if arrivals.iter().all(|arrival| matches!(arrival.origin, Origin::Satellite(_))) {
+            let reason = "where every row of workload.arrivals_file names its source";
+            unused.add(&["workload.sources", "sources"], &["workload.arrivals_file"], reason);
         }
     }
 
@@ -113,25 +121,6 @@ impl Workload {
         task.target = arrival.target;
         Some(Capture { task, content })
     }
-}
-
-/// A notice for each setting that was changed, though a table or targets give the tasks.
-fn replaced_settings(scenario: &Scenario) -> Vec<String> {
-    let (given, default) = (&scenario.workload, WorkloadSettings::default());
-    let has_targets = scenario.has_overflights();
-    if !has_targets && given.arrivals_file.is_none() {
-        return Vec::new();
-    }
-    let origin = if has_targets { "targets" } else { "workload.arrivals_file" };
-    let changes = [
-        ("workload.rate", given.rate != default.rate),
-        ("workload.arrivals", given.arrivals != default.arrivals),
-        ("workload.burst_tasks", given.burst_tasks != default.burst_tasks),
-        // A table's rows without a source still go to the active ones.
-        ("workload.sources", has_targets && given.sources != default.sources),
-    ];
-    let changed = changes.into_iter().filter(|&(_, is_changed)| is_changed);
-    changed.map(|(key, _)| format!("{key} has no effect, since tasks come from {origin}")).collect()
 }
 
 fn overflights(

@@ -206,7 +206,7 @@ fn swarms_form_on_the_steadiest_links_of_a_full_mesh() {
     for (a, b) in (0..20).flat_map(|a| (0..a).map(move |b| (a, b))) {
         text += &format!("isl,S{a},S{b},0,{}\n", if a / 5 == b / 5 { 5000 } else { 10 });
     }
-    let built = build(&[("contacts.file", &text)], &[]).unwrap();
+    let built = build(&[("contacts.file", &text)], &["time.horizon_s=5000"]).unwrap();
     assert_eq!(built.topology.name(NodeId(10)), "S10");
     assert_eq!(built.topology.swarms().len(), 4);
     for swarm in built.topology.swarms() {

@@ -33,6 +33,9 @@ impl Contacts {
         let (built, opened) = iapetus_text::files_opened_by(|| scenario.build());
         let (mut built, mut inputs) = (built?, Inputs::of(&scenario));
         inputs.opened = opened;
+        if let Some(refusal) = built.refusals.first() {
+            return Err(refusal.clone().into());
+        }
         tell_notices(&built.notices);
         let output = Output { folder: self.out.clone(), force: self.force };
         let folder = Folder::reserve(&output, inputs)?.cleared()?;

@@ -30,7 +30,7 @@ impl Resume {
         let mut notices = Vec::new();
         let (saved, scenario) = SavedRun::open(&self.folder, self.trust, registry, &mut notices)?;
         tell_notices(&notices);
-        let experiment = Experiment::new(scenario, registry)?;
+        let experiment = Experiment::new(scenario.resumed(), registry)?;
         let exporter = Exporter::start(experiment.scenario())?;
         run_to_end(RecordedRun::resume(experiment, &options, saved)?, exporter, self.options.show())
     }

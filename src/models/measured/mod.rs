@@ -8,9 +8,10 @@ mod recorded;
 use iapetus_backends::{
     Checkpoint, EngineOptions, Model, ModelIdentity, QualityMeasure, RealBackend, Rendering,
 };
+use iapetus_core::{Power, PowerMode};
 use iapetus_scenarios::{
     Batch, BuiltScenario, CostRequest, FleetBuilder, HostSettings, MeasuredQuality,
-    MeasuredSettings, TaskModel,
+    MeasuredSettings, TaskModel, Unused,
 };
 
 use self::cost_tables::{CostTables, MeasuredParts};
@@ -160,6 +161,14 @@ impl Measured {
             models.iter().map(|model| model.batch.shape).chain([unit.shape]).collect();
         let mut parts = MeasuredParts::default();
         let mut notices = Vec::new();
+        let mut unused = Unused::default();
+        if unit.shape != scenario.batch().shape {
+            let causes = ["measured.model_dir", "measured.records_file", "measured.costs_file"];
+            let reason =
+                "where a checkpoint, records or a cost table in [measured] give another model";
+            unused.add(&["model.backbone"], &causes, reason);
+        }
+        let has_platforms = !built.model.fleet.platforms.is_empty();
         let communication = std::mem::take(&mut built.model.communication);
         built.model = FleetBuilder::new(scenario, &built.topology).with_costs(|request| {
             let CostRequest { scenario: variant, model, platform, .. } = request;
@@ -169,15 +178,38 @@ impl Measured {
             let mut costs = variant.cost_model(&batch);
             let mut power = variant.power.clone();
             tables.apply(&mut costs, &mut power, &batch, &mut parts, &mut notices)?;
+            // A platform without a table may still have the top-level powers.
+            if platform.is_some() || !has_platforms {
+                let prefix = platform.map_or(String::new(), |name| format!("platforms.{name}."));
+                find_measured_powers(&variant.power, &power, &prefix, &mut unused);
+            }
             Ok::<_, Error>((costs, power))
         })?;
         built.model.communication = communication;
+        built.refusals.extend(scenario.refusals(&unused, &mut notices));
         for notice in notices {
             if !built.notices.contains(&notice) {
                 built.notices.push(notice);
             }
         }
         Ok(parts)
+    }
+}
+
+/// Adds the keys under `prefix` whose `given` power a cost table has replaced with the `measured` one.
+fn find_measured_powers(given: &Power, measured: &Power, prefix: &str, unused: &mut Unused) {
+    for (mode, key, table) in [
+        (PowerMode::Sunlit, "power.compute_sunlit_w", "measured.costs_file"),
+        (PowerMode::Eclipse, "power.compute_eclipse_w", "measured.eclipse_costs_file"),
+    ] {
+        if given.compute_w(mode) != measured.compute_w(mode) {
+            let reason = format!("beside {table}, which has a measured power");
+            unused.add(
+                &[format!("{prefix}{key}")],
+                &[format!("{prefix}{table}"), table.into()],
+                &reason,
+            );
+        }
     }
 }
 

@@ -29,7 +29,7 @@ impl Declaration {
 }
 
 /// Whether `[policies.NAME]` says which program is the policy.
-pub(in crate::plugins) fn is_declared(scenario: &Scenario, name: &str) -> bool {
+pub(crate) fn is_declared(scenario: &Scenario, name: &str) -> bool {
     let table = scenario.policies.get(name);
     table.is_some_and(|table| table.contains_key("file") || table.contains_key("command"))
 }

@@ -9,6 +9,7 @@ use self::ranking::{CaseResults, Figures};
 pub(crate) use self::suite::{SUITE, load_named};
 use super::bound::tar_bound;
 use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, write_tables};
+use crate::experiment::refuse_unused_in_all;
 use crate::models::is_untrained;
 use crate::results::{AtomicFile, Inputs, Lock, SweepLabel, is_report, write_report};
 use crate::{Error, Scenario};
@@ -61,6 +62,7 @@ impl Benchmark {
         })?;
         runner.require_own(&ranks, |start| start.starts_with(ranking::TITLE))?;
         runner.require_own(&page, is_report)?;
+        refuse_unused_in_all(all.iter().map(|job| (job.label.world, &job.scenario)))?;
         let outcome = match runner.run(&all, &self.out) {
             Err(error @ Error::Input(_)) => return Err(error),
             outcome => outcome,
@@ -101,7 +103,7 @@ impl Benchmark {
         runner: &SweepRunner<'_>,
         notices: &mut Vec<String>,
     ) -> Result<Vec<SweepJob>, Error> {
-        let mut base = scenario.with(&self.settings)?;
+        let mut base = scenario.with_from("--set", &self.settings)?;
         let policies = runner.registry.choose_each(&mut base, &self.policies)?;
         let builder = SweepJobBuilder::new(&base, runner.registry)?;
         let mut jobs = Vec::new();

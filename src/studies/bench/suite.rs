@@ -46,7 +46,8 @@ impl Suite {
 impl Case {
     pub(crate) fn scenario(&self, is_quick: bool) -> Result<Scenario, Error> {
         let preset = Scenario::preset(self.base.as_deref().unwrap_or("paper"))?;
-        let mut scenario = preset.with(&SUITE.common)?.with(&self.settings)?;
+        let mut scenario =
+            preset.with_built_in("the benchmark", &[&SUITE.common[..], &self.settings].concat())?;
         if is_quick {
             scenario.time.horizon_s = scenario.time.horizon_s.min(SUITE.quick_horizon_s);
         }

@@ -119,7 +119,7 @@ impl<'a> PolicyChecker<'a> {
         on_hang: fn(Error),
     ) -> Result<Self, Error> {
         let mut uncut = scenario.clone();
-        let mut scenario = scenario.with(&SHORT_RUN)?;
+        let mut scenario = scenario.with_built_in("check-policy", &SHORT_RUN)?;
         registry.resolve(&mut scenario)?;
         registry.resolve(&mut uncut)?;
         Ok(Self { scenario, uncut, registry, timeout, on_hang })
@@ -207,8 +207,11 @@ impl<'a> PolicyChecker<'a> {
     }
 
     fn bears_edge_case(&self, changes: &[&str]) -> Verdict {
-        let scenario = match self.scenario.with(changes).and_then(|edge| edge.build().map(|_| edge))
-        {
+        // An edge case may take the effect of any setting away.
+        let mut base = self.scenario.clone();
+        base.accept_unused("");
+        let edge = base.with_built_in("check-policy", changes);
+        let scenario = match edge.and_then(|edge| edge.build().map(|_| edge)) {
             Ok(scenario) => scenario,
             Err(error) => return Verdict::NotRun(error.to_string()),
         };

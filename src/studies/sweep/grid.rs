@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::str::FromStr;
 
 use super::job::{SweepJob, SweepJobBuilder};
+use crate::experiment::refuse_unused_in_all;
 use crate::{Error, Registry, Scenario};
 
 const MAX_RUNS: usize = 100_000;
@@ -123,6 +124,7 @@ impl Grid {
                 }
             }
         }
+        refuse_unused_in_all(jobs.iter().map(|job| (job.label.world, &job.scenario)))?;
         let first = (shard.index + shard.count - 1) % shard.count;
         Ok(jobs.into_iter().skip(first).step_by(shard.count).collect())
     }

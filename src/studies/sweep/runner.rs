@@ -80,7 +80,10 @@ impl SweepRunner<'_> {
         // same one.
         for job in &due {
             if is_untrained(&job.scenario)? {
-                Experiment::new(job.scenario.clone(), self.registry)?;
+                // What this run does not read, another may.
+                let mut scenario = job.scenario.clone();
+                scenario.accept_unused("");
+                Experiment::new(scenario, self.registry)?;
             }
         }
         let failed = self.run_in_parallel(&due, out);
