@@ -95,7 +95,8 @@ def main() -> None:
     everything = []
     for policy, method, count in CASES:
         # The default of 8 is a schedule that was recorded.
-        tasks = run(policy, f"model.compression={method} policies.greedy.remove=4")
+        own = " policies.greedy.remove=4" if policy == "greedy" else ""
+        tasks = run(policy, f"model.compression={method}{own}")
         pruned = [
             task for task, (_, tokens) in tasks.items() if tokens[-1] < DENSE_TOKENS
         ]

@@ -35,7 +35,7 @@ impl Sweep {
         let axes = self.vary.into_iter().map(axis).collect::<Result<_, _>>()?;
         let base = self.scenario.load(registry, &self.policies, host)?;
         let grid = Grid { base, policies: self.policies, axes, seeds: self.seeds };
-        let mut jobs = grid.jobs(Shard::ALL, registry)?;
+        let mut jobs = grid.jobs(Shard::ALL, &self.out, registry)?;
         jobs.iter_mut().for_each(|job| name_inputs_relatively(&mut job.label, &self.out));
         let outcome = self.workers.oversee(registry, host, |runner| runner.run(&jobs, &self.out));
         // The runs that did finish are worth their tables, even if others failed.

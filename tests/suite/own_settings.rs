@@ -256,4 +256,6 @@ fn a_sweep_refuses_only_what_none_of_its_runs_reads() {
         .refuse(&format!("{sweep} --policy greedy,janus {both}"), &["policies.phoenix.one_target"]);
     shell.refuse(&format!("{sweep} --policy greedy,phoenix"), &["recovery.attempts"]);
     shell.succeed(&format!("{sweep} --policy greedy,phoenix {both}"));
+    // A part of it goes on with the settings that it has.
+    shell.succeed(&format!("{sweep} --policy greedy,janus {both}"));
 }

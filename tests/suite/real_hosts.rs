@@ -32,14 +32,15 @@ fn bench() -> (Shell, String) {
     shell.succeed(
         "train predictor --records train.jsonl --calibration calibration.jsonl --out own.predictor",
     );
-    let threads = HOSTS.map(|host| format!("--set hosts.{host}.threads=1")).join(" ");
-    let settings = format!("lab.toml {} {SPLITTING} {threads}", lab(&shell));
+    let settings = format!("lab.toml {} {SPLITTING}", lab(&shell));
     (shell, settings)
 }
 
 fn run(shell: &Shell, command: &str, real: &[&str]) {
-    let backends: String =
-        real.iter().map(|host| format!(" --set hosts.{host}.backend=torch")).collect();
+    let backends: String = real
+        .iter()
+        .map(|host| format!(" --set hosts.{host}.backend=torch --set hosts.{host}.threads=1"))
+        .collect();
     let own = if command.starts_with("node") { "--force --steps" } else { "--force" };
     for host in deploy(shell, &format!("{command}{backends}"), [own, "", ""]) {
         host.exits(0);

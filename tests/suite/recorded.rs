@@ -78,5 +78,5 @@ fn recorded_tasks_repeat_resume_and_recover() {
     let faults =
         "--set faults.satellites_down=0.1 --set faults.outage_s=5 --set recovery.enabled=true";
     let checks = Shell::new().succeed(&format!("check-policy ucmerced {SMALL} {faults}"));
-    assert!(checks.contains("resumable") && checks.matches(" ok ").count() == 14, "{checks}");
+    assert!(checks.contains("resumable") && checks.matches(" ok ").count() == 15, "{checks}");
 }

@@ -107,12 +107,10 @@ fn a_scenario_scripts_and_seeds_its_faults() {
     );
 
     let tar = |more: &str| {
-        shell.succeed(&format!(
-            "run {SMALL} --policy greedy --set faults.outage_s=5 {more} --force --out out"
-        ));
+        shell.succeed(&format!("run {SMALL} --policy greedy {more} --force --out out"));
         json(&shell, "out/summary.json")["tar"].as_f64().unwrap()
     };
-    let down = "--set faults.satellites_down=0.2";
+    let down = "--set faults.satellites_down=0.2 --set faults.outage_s=5";
     let [sound, hurt, recovered] =
         ["", down, &format!("{down} --set recovery.enabled=true")].map(tar);
     assert!(hurt < sound - 0.05 && recovered > hurt + 0.05, "{sound} {hurt} {recovered}");

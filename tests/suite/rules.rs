@@ -167,10 +167,11 @@ fn the_fitted_preset_says_that_it_is_a_fit_and_bad_rules_are_refused() {
         list.lines().any(|line| line.contains("paper-fitted") && line.contains("A fit to")),
         "{list}"
     );
-    let other_learners =
-        "--set policies.iapetus.trained_on=paper --set policies.maratd3.trained_on=paper";
-    for scenario in ["paper-fitted --out saved", "saved", &format!("paper-fitted {other_learners}")]
-    {
+    shell.write(
+        "other-learners.toml",
+        "base = 'paper-fitted'\npolicies = { iapetus.trained_on = 'paper', maratd3.trained_on = 'paper' }",
+    );
+    for scenario in ["paper-fitted --out saved", "saved", "other-learners.toml"] {
         let (code, _, notes) = shell.run(&format!("run {scenario} {SMALL} --policy greedy"));
         assert!(code == 0 && notes.contains("is a fit to"), "{scenario}: {notes}");
     }

@@ -46,7 +46,7 @@ impl Sweep {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let base = self.scenario.load_for(Purpose::Policies(registry, &self.policy))?;
         let grid = Grid { base, policies: self.policy, axes: self.vary, seeds: self.seeds };
-        let jobs = grid.jobs(self.shard, registry)?;
+        let jobs = grid.jobs(self.shard, &self.out, registry)?;
         let outcome = self.runner.runner(registry).run(&jobs, &self.out);
         // The runs that did finish are worth their tables, even if others failed.
         if !matches!(outcome, Err(Error::Input(_))) {

@@ -8,8 +8,7 @@ use std::path::PathBuf;
 use self::ranking::{CaseResults, Figures};
 pub(crate) use self::suite::{SUITE, load_named};
 use super::bound::tar_bound;
-use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, write_tables};
-use crate::experiment::refuse_unused_in_all;
+use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, check_settings, write_tables};
 use crate::models::is_untrained;
 use crate::results::{AtomicFile, Inputs, Lock, SweepLabel, is_report, write_report};
 use crate::{Error, Scenario};
@@ -62,7 +61,7 @@ impl Benchmark {
         })?;
         runner.require_own(&ranks, |start| start.starts_with(ranking::TITLE))?;
         runner.require_own(&page, is_report)?;
-        refuse_unused_in_all(all.iter().map(|job| (job.label.world, &job.scenario)))?;
+        check_settings(&all, &self.out)?;
         let outcome = match runner.run(&all, &self.out) {
             Err(error @ Error::Input(_)) => return Err(error),
             outcome => outcome,

@@ -1,10 +1,10 @@
 //! Which runs a sweep has: every policy, under every combination of settings, on every seed.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 use std::str::FromStr;
 
-use super::job::{SweepJob, SweepJobBuilder};
-use crate::experiment::refuse_unused_in_all;
+use super::job::{SweepJob, SweepJobBuilder, check_settings};
 use crate::{Error, Registry, Scenario};
 
 const MAX_RUNS: usize = 100_000;
@@ -95,10 +95,11 @@ impl FromStr for Shard {
 }
 
 impl Grid {
-    /// The runs of `shard`. Those of the other shards are checked too, so that all fail or none.
+    /// The runs of `shard`, for the sweep in `out`. Those of the other shards are checked too, so that all fail or none.
     pub(crate) fn jobs(
         mut self,
         shard: Shard,
+        out: &Path,
         registry: &Registry,
     ) -> Result<Vec<SweepJob>, Error> {
         let policies = self.choose_policies(registry)?;
@@ -124,7 +125,7 @@ impl Grid {
                 }
             }
         }
-        refuse_unused_in_all(jobs.iter().map(|job| (job.label.world, &job.scenario)))?;
+        check_settings(&jobs, out)?;
         let first = (shard.index + shard.count - 1) % shard.count;
         Ok(jobs.into_iter().skip(first).step_by(shard.count).collect())
     }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
+use crate::experiment::refuse_unused_in_all;
 use crate::results::{SweepLabel, SweepRun, fingerprint};
 use crate::{Error, Registry, Scenario};
 
@@ -142,6 +143,20 @@ fn listing(setting: &toml::Value) -> String {
         Some(format!(" {}:{size}", entry.file_name().display()))
     });
     files.collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+/// Refuses a setting that none of `jobs` reads, unless the sweep in `out` has begun with it. Its runs
+/// could not be kept without it.
+pub(crate) fn check_settings(jobs: &[SweepJob], out: &Path) -> Result<(), Error> {
+    let is_done = |job: &SweepJob| {
+        let run = job.find(out).ok().flatten().filter(|run| run.summary.is_ok());
+        let mut forms = [job].into_iter().chain(job.on_first_scale.as_deref());
+        run.is_some_and(|run| forms.any(|form| form.has_settings_of(&run)))
+    };
+    if jobs.iter().any(is_done) {
+        return Ok(());
+    }
+    refuse_unused_in_all(jobs.iter().map(|job| (job.label.world, &job.scenario)))
 }
 
 /// Refuses runs that the tables would compare, but that did not meet the same world.

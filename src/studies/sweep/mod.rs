@@ -10,7 +10,7 @@ mod tables;
 mod versions;
 
 pub(crate) use self::grid::{Axis, Grid, Shard};
-pub(super) use self::job::{SweepJob, SweepJobBuilder};
+pub(super) use self::job::{SweepJob, SweepJobBuilder, check_settings};
 pub(crate) use self::merge::merge;
 pub(crate) use self::runner::{SweepHost, SweepRunner};
 pub(crate) use self::tables::write_tables;

@@ -1,7 +1,7 @@
 //! Results never replace what a run reads, or what the user wrote.
 
 use super::TINY;
-use crate::command_line::Shell;
+use crate::command_line::{SMALL, Shell};
 use crate::process::shipped;
 
 #[test]
@@ -25,7 +25,7 @@ fn force_spares_an_input_wherever_the_scenario_names_it() {
         "workload.arrivals_file=out/tasks.csv.partial",
         "policies.other.command=['./other','--orbits=out/satellites.csv']",
     ] {
-        shell.refuse(&format!("run {TINY} --set {setting} --out out --force"), &["would replace"]);
+        shell.refuse(&format!("run {SMALL} --set {setting} --out out --force"), &["would replace"]);
     }
     assert_eq!(shell.read("out/satellites.csv"), orbits);
     assert_eq!(shell.script("ls -A out"), "satellites.csv\ntasks.csv.partial\n");
@@ -73,7 +73,9 @@ fn a_users_file_is_not_taken_for_a_table_or_a_report() {
     }
 
     shell.write("out/sweep.csv", "release_s\n1\n");
-    let reading = format!("{sweep} --set workload.arrivals_file=out/sweep.csv --out out --force");
+    let reading = format!(
+        "sweep {SMALL} --policy greedy --set workload.arrivals_file=out/sweep.csv --out out --force"
+    );
     shell.refuse(&reading, &["workload.arrivals_file", "would replace"]);
     shell.succeed(&format!("{sweep} --out out --force"));
     assert_eq!(shell.read("out/sweep.csv"), shell.read("shard/sweep.csv"));

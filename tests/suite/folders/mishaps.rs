@@ -89,7 +89,7 @@ fn no_control_character_of_a_name_reaches_the_terminal() {
     let shell = Shell::new();
     shell.write("arrivals.csv", "release_s,target\n1,\u{1b}[2Jx\u{9b}\u{7}\n");
     shell.write("odd.toml", "policy = \"\\u001b[2Jx\\r\"");
-    let explain = format!("explain {TINY} --set workload.arrivals_file=arrivals.csv --task 0");
+    let explain = format!("explain {SMALL} --set workload.arrivals_file=arrivals.csv --task 0");
     for command in
         [&explain, "run odd.toml", "run \u{1b}[2Jx.toml", "report \u{1b}[2Jx", "list \u{1b}[2Jx\r"]
     {
