@@ -20,7 +20,7 @@ const NOT_AT_A_RATE: [&str; 3] =
 /// The points of a CDF.
 const QUANTILES: usize = 100;
 /// Each figure's name on the page, and its place in `summary.json`.
-const FIGURES: [(&str, &str); 16] = [
+const FIGURES: [(&str, &str); 19] = [
     ("tar", "/tar"),
     ("cost", "/cost"),
     ("penalised", "/penalised_cost"),
@@ -30,6 +30,9 @@ const FIGURES: [(&str, &str); 16] = [
     ("battery95", "/battery_j/p95"),
     ("loss", "/quality_loss"),
     ("decision95", "/decision_ms/p95"),
+    ("energy", "/energy_j"),
+    ("codec", "/assumed_codec_share"),
+    ("flat", "/flat_s"),
     ("discharge", "/deepest_discharge"),
     ("temperature", "/highest_temperature_c"),
     ("linkS", "/breakdown/link_s"),

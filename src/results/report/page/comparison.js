@@ -1,7 +1,7 @@
 // The tables and plots that compare policies. A choice is { point, against, names, reference, scale, bars }: the settings, the
 // dimension along the x axis, the series that are shown, the one that differences are taken from, and the kinds of axis and bar.
 
-const TABLED = ["tar", "penalised", "cost", "latency", "latency95", "battery", "battery95", "loss", "discharge", "temperature", "decision95"];
+const TABLED = ["tar", "penalised", "cost", "latency", "latency95", "battery", "battery95", "energy", "loss", "codec", "discharge", "flat", "temperature", "decision95"];
 const PLOTTED = {
   tar: "Tasks accomplished",
   missed: "Tasks missed",
@@ -37,8 +37,13 @@ function fillTable(table, entries, metrics, heading, cell, isBold) {
 
 function showTables(choice) {
   const entries = shownAt(choice, choice.point);
-  // Runs without a thermal model have no temperature, and those of earlier releases no discharge.
-  const isKnown = (metric) => !["discharge", "temperature"].includes(metric.key) || entries.some((entry) => meanOf(entry, metric));
+  // Runs without a thermal model have no temperature, and those of earlier releases lack other figures. The
+  // codec and flat batteries are warnings, so they get a column only where there are any.
+  const isKnown = (metric) => {
+    const means = entries.flatMap((entry) => meanOf(entry, metric)?.mean ?? []);
+    if (["codec", "flat"].includes(metric.key)) return means.some((mean) => mean > 0);
+    return !["energy", "discharge", "temperature"].includes(metric.key) || means.length > 0;
+  };
   const isBest = ({ mean }, metric) => {
     const [least, most] = extent(entries.flatMap((entry) => meanOf(entry, metric)?.mean ?? []));
     return least < most && mean === { tar: most, penalised: least }[metric.key];
