@@ -21,6 +21,7 @@ mod shells;
 mod task_models;
 mod unused;
 mod unused_hardware;
+mod unused_keys;
 mod validation;
 mod workload;
 
