@@ -12,7 +12,7 @@ use crate::process::shipped;
 fn pages() -> Vec<PathBuf> {
     let docs = fs::read_dir(shipped("docs")).unwrap().map(|entry| entry.unwrap().path());
     let docs = docs.filter(|path| path.extension().is_some_and(|it| it == "md"));
-    docs.chain(["README.md", "CONTRIBUTING.md"].map(shipped)).collect()
+    docs.chain(["README.md", "CHANGELOG.md", "CONTRIBUTING.md"].map(shipped)).collect()
 }
 
 /// A page's text outside its code blocks.
