@@ -127,7 +127,7 @@ impl SessionConfig {
         open(&settings).map_err(failed)
     }
 
-    fn is_secure(&self) -> bool {
+    pub(crate) fn is_secure(&self) -> bool {
         matches!(self.security, Security::MutualTls(_))
     }
 

@@ -20,6 +20,10 @@ use crate::{Address, Membership, SessionConfig, access};
 
 /// A little over zenoh's lease, by when it has closed a connection that is dead.
 const REPLACE_AFTER: Duration = Duration::from_secs(5);
+/// A process that has not run for this long has been frozen, and zenoh's lease has ended its connections.
+const FROZEN_AFTER: Duration = Duration::from_secs(4);
+/// How long the hosts that dial it then normally take to be back.
+const REDIALLED_AFTER: Duration = Duration::from_millis(2400);
 const MAX_DIAL_PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
@@ -71,13 +75,7 @@ impl Link {
             }
             failures = 0;
             let opened = Instant::now();
-            let last_worked = || {
-                hosts
-                    .iter()
-                    .map(|host| locked(&state.peers[host.0].heard).both_ways)
-                    .fold(opened, Instant::max)
-            };
-            while is_open() && last_worked().elapsed() < REPLACE_AFTER {
+            while is_open() && last_worked(hosts, opened, state).elapsed() < REPLACE_AFTER {
                 thread::sleep(HEARTBEAT_EVERY);
             }
             if is_open() {
@@ -86,6 +84,46 @@ impl Link {
                 let old = locked(&self.session).take();
                 let _ = thread::Builder::new().name("closing".into()).spawn(move || close(old));
             }
+        }
+    }
+
+    /// Listens at `address` afresh whenever this process has been frozen, and none of the `hosts` that
+    /// dial it gets through afterwards.
+    ///
+    /// A frozen process's socket fills with the first packets of attempts that have since been given up.
+    /// zenoh does one QUIC handshake at a time, so one of those keeps everyone out for 30 s.
+    pub(super) fn keep_listening(
+        &self,
+        config: &SessionConfig,
+        address: &Address,
+        hosts: &[HostId],
+        state: &Arc<MeshState>,
+    ) {
+        let is_open = || !state.is_closed.load(Ordering::Relaxed);
+        let (mut ran, mut woke) = (Instant::now(), None);
+        while is_open() {
+            thread::sleep(HEARTBEAT_EVERY);
+            if std::mem::replace(&mut ran, Instant::now()).elapsed() > FROZEN_AFTER {
+                woke = Some(ran);
+            }
+            let Some(woke) = woke.take_if(|woke| woke.elapsed() >= REDIALLED_AFTER) else {
+                continue;
+            };
+            // Heartbeats from before the freeze have been waiting too, and are read at once.
+            if last_worked(hosts, woke, state) > woke + REDIALLED_AFTER / 4 {
+                continue;
+            }
+            tracing::debug!("no host has got through to {address}, which is opened again");
+            self.close();
+            // The port is taken until the last of the old handshakes has been closed.
+            while is_open() {
+                let session = config.listen(address, &state.membership.hosts);
+                if session.is_ok_and(|session| self.adopt(session, state).is_ok()) {
+                    break;
+                }
+                thread::sleep(HEARTBEAT_EVERY);
+            }
+            ran = Instant::now();
         }
     }
 
@@ -107,6 +145,11 @@ impl Link {
         let session = locked(&self.session).take();
         close(session);
     }
+}
+
+/// When frames last passed both ways with any of the `hosts`, or else `since`.
+fn last_worked(hosts: &[HostId], since: Instant, state: &MeshState) -> Instant {
+    hosts.iter().map(|host| locked(&state.peers[host.0].heard).both_ways).fold(since, Instant::max)
 }
 
 fn close(session: Option<Session>) {

@@ -126,12 +126,13 @@ impl Mesh {
         // The link to every host that this one does not dial.
         let shared = match &config.route {
             Route::Router(router) => self.dial(config, router, self.state.others().collect())?,
-            Route::Direct { listen, .. } => {
+            Route::Direct { listen, dial } => {
                 let link = Arc::new(Link::default());
-                if let Some(address) = listen {
-                    link.adopt(config.listen(address, &self.state.membership.hosts)?, &self.state)?;
-                }
                 self.links.push(link.clone());
+                if let Some(address) = listen {
+                    let callers = self.state.others().filter(|host| host.0 >= dial.len()).collect();
+                    self.listen(&link, config, address, callers)?;
+                }
                 link
             }
         };
@@ -160,6 +161,27 @@ impl Mesh {
             state.send_heartbeats(round);
             thread::sleep(HEARTBEAT_EVERY);
         })?)
+    }
+
+    /// Makes `link` the one at `address`, which the `hosts` dial.
+    fn listen(
+        &self,
+        link: &Arc<Link>,
+        config: &SessionConfig,
+        address: &Address,
+        hosts: Vec<HostId>,
+    ) -> zenoh::Result<()> {
+        link.adopt(config.listen(address, &self.state.membership.hosts)?, &self.state)?;
+        if config.is_secure() {
+            let (link, config, address, state) =
+                (link.clone(), config.clone(), address.clone(), self.state.clone());
+            let work = move || {
+                state
+                    .guarded("listening", || link.keep_listening(&config, &address, &hosts, &state))
+            };
+            thread::Builder::new().name("listening".into()).spawn(work)?;
+        }
+        Ok(())
     }
 
     /// A link to the `hosts` at `address`. Nothing waits for its thread, which may be in a long attempt.
