@@ -20,7 +20,9 @@ DEADLINE_S = 10
 ROUTER_PYTHON = ROOT / ".deps/plugins/bin/python"
 ROUTER_PROGRAM = (
     "import signal, zenoh; zenoh.try_init_log_from_env(); "
-    "router = zenoh.open(zenoh.Config.from_file('zenohd.json5')); signal.pause()"
+    "config = zenoh.Config.from_file('zenohd.json5'); "
+    "config.insert_json5('access_control', open('access.json').read()); "
+    "router = zenoh.open(config); signal.pause()"
 )
 
 

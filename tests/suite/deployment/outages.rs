@@ -154,7 +154,7 @@ fn planners_avoid_a_dead_worker_and_the_run_names_it() {
     assert!(log.contains("host `orin-b` was lost"), "{log}");
     let summary = json(&shell, "out/summary.json");
     assert_eq!(summary["lost_hosts"], serde_json::json!(["orin-b"]));
-    // The station is in view for minutes yet, so it is the silence that keeps plans off it.
+    // The station stays in view for over a minute, so it is the silence that keeps plans off it.
     let tasks = rows(&shell, "out/tasks.csv");
     let first = tasks
         .iter()
