@@ -36,7 +36,7 @@ pub trait Feed: Send {
 
     /// How far batteries are followed. By default, as far as planners see.
     fn battery_outlook(&self) -> BatteryOutlook {
-        BatteryOutlook { ahead: self.look_ahead(), sunlight_ends: None }
+        BatteryOutlook { ahead: self.look_ahead(), sunlight_ends: None, run_ends: None }
     }
 }
 
@@ -47,4 +47,6 @@ pub struct BatteryOutlook {
     pub ahead: Span,
     /// When the record of sunlight stops, if it does. The darkness after it is no eclipse.
     pub sunlight_ends: Option<Time>,
+    /// The last deadline that a task can have, if there is a last.
+    pub run_ends: Option<Time>,
 }

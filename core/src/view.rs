@@ -6,8 +6,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Claim, CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId, NodeLedger, Pressure,
-    Scheduled, Segment, Span, SwarmId, SystemModel, Task, Time, Topology, World,
+    BatteryOutlook, Claim, CostModel, Cursor, Domain, Ingress, Interval, Ledger, NodeId,
+    NodeLedger, Pressure, Scheduled, Segment, Span, SwarmId, SystemModel, Task, Time, Topology,
+    World,
 };
 
 /// The world, and the latest ledger that each manager has published.
@@ -27,6 +28,9 @@ pub struct View {
     /// For how long any battery was empty before the world's window.
     #[serde(default)]
     flat_before: Span,
+    /// The last deadline that a task can have. No later flat battery counts.
+    #[serde(default)]
+    run_ends: Option<Time>,
     /// In a deployment, the swarms and stations whose host is out of touch. No ledger can say that.
     #[serde(skip)]
     silent: BTreeSet<Domain>,
@@ -48,6 +52,7 @@ impl View {
             ledgers,
             ledgers_with_outages: 0,
             flat_before: Span::ZERO,
+            run_ends: None,
             silent,
             world,
             model,
@@ -97,15 +102,31 @@ impl View {
         world.extend(segment);
     }
 
-    /// Says when the record of sunlight stops, if it does.
+    /// Says how far batteries are followed.
     #[doc(hidden)]
-    pub fn limit_sunlight(&mut self, ends: Option<Time>) {
-        Arc::make_mut(&mut self.world).sunlight_ends = ends;
+    pub fn follow_batteries(&mut self, outlook: BatteryOutlook) {
+        Arc::make_mut(&mut self.world).sunlight_ends = outlook.sunlight_ends;
+        self.run_ends = outlook.run_ends;
     }
 
-    /// For how long at least one battery has been empty, up to `time` or the ledgers' last settlement.
+    /// For how long at least one battery was empty, once the run is over.
+    ///
+    /// Its last event depends on the policy. So a run that `is_complete` counts up to the last deadline that
+    /// any task could have had, as far as the world is known.
     #[doc(hidden)]
-    pub fn flat_until(&self, time: Time) -> Span {
+    pub fn flat_time(&self, is_complete: bool) -> Span {
+        let end =
+            self.run_ends.filter(|_| is_complete).unwrap_or(self.now).min(self.world.window().end);
+        let mut settled = self.clone();
+        for ledger in &mut settled.ledgers {
+            Arc::make_mut(ledger).settle(&self.world, &self.model, end);
+        }
+        settled.flat_until(end)
+    }
+
+    /// The same up to `time`, as far as the ledgers have been settled.
+    fn flat_until(&self, time: Time) -> Span {
+        let time = time.min(self.run_ends.unwrap_or(Time::MAX));
         let nodes = self.ledgers.iter().flat_map(|ledger| ledger.nodes());
         let mut stretches: Vec<_> = nodes.flat_map(NodeLedger::flat).collect();
         stretches.sort_unstable();

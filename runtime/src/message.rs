@@ -59,7 +59,13 @@ pub(crate) enum Message {
     /// Manager to a station with few antennas: a downlink is ready to start, and is over by `until`.
     AskAntenna { claim: Claim, sender: NodeId, until: Time },
     /// That station to the manager: an antenna is turned to the sender.
-    GrantAntenna { claim: Claim, station: NodeId },
+    GrantAntenna {
+        claim: Claim,
+        station: NodeId,
+        /// Whether all were taken when it asked.
+        #[serde(default)]
+        has_waited: bool,
+    },
     /// The manager to the station: the downlink is over, or will not take place.
     FreeAntenna(Claim),
     /// Manager to its host's real processor.

@@ -8,5 +8,7 @@ pub(crate) const DEADLINE: &str = "deadline";
 pub(crate) const BEHIND: &str = "behind";
 /// A transfer did not fit into what was left of its contact.
 pub(crate) const MISSED_CONTACT: &str = "missed_contact";
+/// Under routed control, a downlink lost its pass while another satellite had the antenna.
+pub(crate) const ANTENNA_TAKEN: &str = "antenna_taken";
 /// The backend could not run a step.
 pub(crate) const BACKEND: &str = "backend";

@@ -109,6 +109,7 @@ impl Scenario {
         let is_short = deadline.secs() <= SHORT_DEADLINE_S;
         BatteryOutlook {
             ahead: if is_short { look_ahead } else { look_ahead.max(after_an_orbit) },
+            run_ends: (!self.is_endless()).then(|| self.end()),
             // Darkness that begins while tasks are still released is part of the scenario.
             sunlight_ends: source.last_sunlight().filter(|&end| end >= Time::ZERO + self.horizon()),
         }

@@ -180,7 +180,7 @@ impl Summary {
         let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
         let discharges = satellites().map(|node| view.node(node).deepest_discharge());
         self.deepest_discharge = discharges.reduce(f64::max);
-        self.flat_s = Some(view.flat_until(view.now()).secs());
+        self.flat_s = Some(view.flat_time(self.complete).secs());
         let highest = |node| Some(view.node(node).highest_temperature_c(view.thermal_of(node)?));
         self.highest_temperature_c = satellites().filter_map(highest).reduce(f64::max);
     }

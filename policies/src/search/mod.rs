@@ -13,6 +13,7 @@ mod placement;
 mod scarcity;
 mod schedule_set;
 mod scoring;
+mod shared_pass;
 mod splits;
 
 use std::num::NonZeroUsize;

@@ -7,6 +7,7 @@ use std::cell::RefCell;
 use iapetus_core::{Booking, Interval, NodeId, PowerMode, Resource, Span, Time, View};
 use rustc_hash::FxHashMap;
 
+use super::shared_pass::SharedPass;
 use crate::hardware::Hardware;
 
 // These were chosen on validation seeds, under several kinds of overload.
@@ -37,6 +38,8 @@ pub(super) struct Scarcity<'a> {
     resizer: Option<(NodeId, f64)>,
     queues: RefCell<FxHashMap<(NodeId, Option<Resource>), Queue>>,
     stocks: RefCell<FxHashMap<NodeId, Stocks>>,
+    /// By satellite, station and the start of a transfer.
+    shared_passes: RefCell<FxHashMap<(NodeId, NodeId, Time), Option<SharedPass>>>,
 }
 
 /// The steps that are booked on a resource, and have yet to end.
@@ -84,6 +87,7 @@ impl<'a> Scarcity<'a> {
             longest_result: airtimes.max().unwrap_or(Span::ZERO),
             queues: RefCell::default(),
             stocks: RefCell::default(),
+            shared_passes: RefCell::default(),
         }
     }
 
@@ -116,6 +120,25 @@ impl<'a> Scarcity<'a> {
         let own = self.queue(from, Some(link)).price();
         let others = [shared(from, view.terminals()), shared(to, view.antennas(to))];
         others.into_iter().fold(own, |a, b| if b.cost > a.cost { b } else { a })
+    }
+
+    /// What a second of a transfer `during` an interval costs a satellite without links, beyond
+    /// [`Self::radio_second`], if others need the same antenna. Its part of the pass is a stock. A long
+    /// transfer is dear even if it is the first, since it may take all of another satellite's pass.
+    pub(super) fn shared_pass_second(&self, from: NodeId, to: NodeId, during: Interval) -> f64 {
+        let view = self.hardware.view;
+        if view.antennas(to).is_none()
+            || !view.world().links(from).is_empty()
+            || during.length() <= self.longest_result
+        {
+            return 0.0;
+        }
+        let mut passes = self.shared_passes.borrow_mut();
+        let entry = passes.entry((from, to, during.start));
+        let pass = entry.or_insert_with(|| SharedPass::at(view, from, to, during.start));
+        pass.map_or(0.0, |SharedPass { fair_s, used }| {
+            stock_price(used + during.length().secs() / fair_s, fair_s)
+        })
     }
 
     fn window_s(&self) -> f64 {
@@ -231,9 +254,9 @@ fn drawn_joule(node: NodeId, view: &View) -> f64 {
     stock_price(1.0 - spare_j / usable_j, usable_j)
 }
 
-/// The price of a joule, by the share that it takes of what is left, if the share `used` of a stock of `capacity_j` is
+/// The price of a unit, by the share that it takes of what is left, if the share `used` of a stock of that `capacity` is
 /// gone. A stock that is nearly full is nearly free.
-fn stock_price(used: f64, capacity_j: f64) -> f64 {
+fn stock_price(used: f64, capacity: f64) -> f64 {
     let used = used.clamp(0.0, MOST_USED);
-    LATER_TASKS * used * used / ((1.0 - used) * capacity_j)
+    LATER_TASKS * used * used / ((1.0 - used) * capacity)
 }

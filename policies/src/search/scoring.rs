@@ -146,7 +146,7 @@ impl<'a> Scorer<'a> {
     }
 
     pub(super) fn send(&self, from: Progress, hop: Hop) -> Option<Progress> {
-        let after = self.after_transfer(from, hop.to, hop.interval.length(), hop.battery_j);
+        let after = self.after_transfer(from, hop.to, hop.interval, hop.battery_j);
         self.worthwhile(Progress { ready: hop.arrival, ..after })
             .filter(|_| self.affords(from.node, hop.interval, hop.power_w))
     }
@@ -158,8 +158,7 @@ impl<'a> Scorer<'a> {
             progress.node = step.node;
             progress = match step.action {
                 Action::Transfer { to, .. } => {
-                    let after =
-                        self.after_transfer(progress, to, step.interval.length(), step.battery_j);
+                    let after = self.after_transfer(progress, to, step.interval, step.battery_j);
                     // Only a wait beyond the time of flight says that the next node is busy.
                     Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
                 }
@@ -184,7 +183,7 @@ impl<'a> Scorer<'a> {
     /// About what each of the `bytes` of `hop` from `from` costs.
     pub(super) fn byte(&self, from: Progress, hop: Hop, bytes: u64) -> f64 {
         let airtime = hop.interval.length();
-        let after = self.after_transfer(from, hop.to, airtime, hop.battery_j);
+        let after = self.after_transfer(from, hop.to, hop.interval, hop.battery_j);
         let cost = self.second * airtime.secs() + after.spent - from.spent;
         cost / bytes.max(1) as f64
     }
@@ -223,10 +222,12 @@ impl<'a> Scorer<'a> {
         &self,
         from: Progress,
         to: NodeId,
-        airtime: Span,
+        during: Interval,
         battery_j: f64,
     ) -> Progress {
-        let queue = self.scarcity.radio_second(from.node, to);
+        let airtime = during.length();
+        let mut queue = self.scarcity.radio_second(from.node, to);
+        queue.cost += self.scarcity.shared_pass_second(from.node, to, during);
         let drawn = if battery_j > 0.0 {
             self.scarcity.stocks(from.node).drawn_joule * battery_j
         } else {

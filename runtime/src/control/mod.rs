@@ -10,7 +10,7 @@ mod traffic;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use iapetus_core::{Domain, Ledger, View};
+use iapetus_core::{Domain, Ledger, Span, Time, View};
 use serde::{Deserialize, Serialize};
 
 use self::paths::Paths;
@@ -70,6 +70,10 @@ impl ControlPlane {
         let to = outgoing.to.and_then(|to| to.node(view.topology())).filter(|&to| to != from);
         let Some(to) = to else { return Some(outgoing) };
         let Some(path) = self.paths.from(from, hazards, view)[to.index()] else {
+            // A satellite's own processor and radios are its to book, even while its leader is out of reach.
+            if view.topology().domain_of(from) == view.topology().domain_of(to) {
+                return Some(outgoing);
+            }
             self.traffic.count_undeliverable();
             return without_a_path(outgoing);
         };
@@ -98,9 +102,12 @@ impl ControlPlane {
         let Self { spreading, paths, hidden, .. } = self;
         spreading.retain(|&domain, copies| {
             copies.catch_up(satellite, || {
-                let path = paths.from(satellite, hazards, view)
-                    [manager_node(domain, view.topology()).index()]?;
-                Some((paths.since(), path.delay))
+                let manager = manager_node(domain, view.topology());
+                match paths.from(satellite, hazards, view)[manager.index()] {
+                    Some(path) => Some((paths.since(), path.delay)),
+                    None => (view.topology().domain_of(satellite) == domain)
+                        .then_some((Time::ZERO, Span::ZERO)),
+                }
             });
             if let Some(older) = copies.older_one_at(satellite, view.now()) {
                 hidden.push(view.replace(older.clone()));

@@ -1,9 +1,7 @@
 //! The timeouts and limits on which all roles of a run agree.
 
-use iapetus_core::{Reason, Span, Task, Time};
+use iapetus_core::{Span, Task, Time};
 use serde::{Deserialize, Serialize};
-
-use crate::reasons::MISSED_CONTACT;
 
 /// The limits of the commit protocol, and of recovery.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,13 +44,6 @@ impl Protocol {
 
     pub(super) fn recovers(&self) -> bool {
         self.recoveries > 0
-    }
-
-    /// Whether a downlink that has failed for `reason` is planned again even without recovery. Under
-    /// routed control, satellites that are out of touch cannot know that they want the same antenna. One
-    /// that loses its pass to another has met no fault, and still has its data.
-    pub(super) fn takes_a_later_pass(&self, reason: &Reason) -> bool {
-        self.is_routed && reason.code == MISSED_CONTACT
     }
 
     /// How long a manager holds a part that is not confirmed: longer than both phases can last.

@@ -103,7 +103,7 @@ impl Timeline {
         view.advance(now);
         let outlook = feed.battery_outlook();
         while view.world().window().end <= now + outlook.ahead {
-            view.limit_sunlight(outlook.sunlight_ends);
+            view.follow_batteries(outlook);
             view.roll(feed.segment(self.progress.segments)?, self.progress.settled - HISTORY);
             self.progress.segments += 1;
         }

@@ -153,6 +153,14 @@ fn the_time_with_any_flat_battery_is_counted_once() {
     shell.write("late.csv", "release_s,source\n10,SAT\n50000,SAT\n110000,SAT\n");
     let summary = fly(&shell, "routed-without-links", settings);
     assert!((figure(&summary, "flat_s") - (4500.0 - 2600.0) - 400.0).abs() < 1e-3, "{summary}");
+
+    // The count ends a deadline after the horizon, whenever the last task does.
+    shell.write("late.csv", "release_s,source\n10,SAT\n");
+    let short = "--set time.horizon_s=100 --set workload.deadline_s=3000";
+    assert_eq!(
+        figure(&fly(&shell, "routed-without-links", &format!("{settings} {short}")), "flat_s"),
+        500.0
+    );
 }
 
 #[test]
@@ -217,6 +225,38 @@ fn satellites_that_both_counted_on_one_antenna_take_turns_or_a_later_pass() {
     // A scene takes 106.7 s to send, and 2.3 s on the ground.
     assert_eq!(finishes_s(1400), [1109.0, 1216.0]);
     assert_eq!(finishes_s(1150), [1109.0, 7109.0]);
+}
+
+#[test]
+fn a_slow_link_is_no_lost_antenna() {
+    let shell = Shell::new();
+    shell.write("pass.csv", "kind,a,b,start_s,end_s,rate_bps,delay_s\ngsl,SAT,GS,1000,1110,3e8,0\ngsl,SAT2,GS,3000,3110,3e8,0\n");
+    let settings = "--policy ground-only --set contacts.file=pass.csv --set links.fluctuation=true";
+    assert_eq!(fly(&shell, "routed-without-links", settings)["replanned"], 0);
+    assert_eq!(column(&shell, "out/tasks.csv", "reason"), ["missed_contact"; 2]);
+}
+
+#[test]
+fn the_default_takes_no_more_than_its_share_of_an_antenna() {
+    let shell = Shell::new();
+    // In sunlight a raw scene is the cheapest thing to send, but four satellites have one pass for two of those.
+    let names = ["A", "B", "C", "D"];
+    let passes = names.map(|name| format!("gsl,{name},GS,3000,3500,1.5e8,0\n")).concat();
+    shell.write("pass.csv", format!("kind,a,b,start_s,end_s,rate_bps,delay_s\n{passes}"));
+    let tasks = [10, 20, 30].map(|time_s| names.map(|name| format!("{time_s},{name}\n")).concat());
+    shell.write("tasks.csv", format!("release_s,source\n{}", tasks.concat()));
+    let settings = "--policy iapetus-search --set contacts.file=pass.csv --set workload.arrivals_file=tasks.csv";
+    let summary = fly(&shell, "routed-without-links", settings);
+    assert!(summary["accomplished"] == 12 && summary["replanned"] == 0, "{summary}");
+}
+
+#[test]
+fn a_satellite_that_seldom_sees_its_leader_works_all_the_same() {
+    let shell = Shell::new();
+    let contacts = std::fs::read_to_string(shipped("tests/missions/two-satellites.csv")).unwrap();
+    shell.write("rare.csv", contacts + "isl,SAT,SAT2,5000,5120,1e8,0.005\n");
+    let summary = fly(&shell, "routed-without-links", "--set contacts.file=rare.csv");
+    assert!(summary["swarms"] == 1 && summary["accomplished"] == 2, "{summary}");
 }
 
 #[test]

@@ -21,12 +21,14 @@ struct Request {
     /// It lapses then, in case its manager's host has died.
     until: Time,
     is_granted: bool,
+    #[serde(default)]
+    has_waited: bool,
 }
 
 impl Antennas {
     pub(super) fn ask(&mut self, claim: Claim, sender: NodeId, until: Time, out: &mut Outbox) {
         if self.0.iter().all(|request| request.claim != claim) {
-            self.0.push(Request { claim, sender, until, is_granted: false });
+            self.0.push(Request { claim, sender, until, is_granted: false, has_waited: false });
             out.wake(until, Timer::Dispatch);
         }
     }
@@ -42,7 +44,9 @@ impl Antennas {
         for request in self.0.iter_mut().take(count).filter(|request| !request.is_granted) {
             request.is_granted = true;
             let manager = Key::Manager(view.topology().domain_of(request.sender));
-            out.send(manager, Message::GrantAntenna { claim: request.claim, station });
+            let Request { claim, has_waited, .. } = *request;
+            out.send(manager, Message::GrantAntenna { claim, station, has_waited });
         }
+        self.0.iter_mut().skip(count).for_each(|request| request.has_waited = true);
     }
 }

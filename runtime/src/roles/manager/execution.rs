@@ -33,6 +33,9 @@ pub(super) struct Execution {
     /// The downlinks that have their transmitter and have asked for an antenna, with whether they have it.
     #[serde(default)]
     calling: Vec<(ActiveTask, bool)>,
+    /// For each satellite that has had to wait for an antenna, when its last wait was over.
+    #[serde(default)]
+    antenna_waits: BTreeMap<NodeId, Time>,
     /// Only a deployed host can have one, and none of those is saved.
     #[serde(skip)]
     has_real_processor: bool,
@@ -54,14 +57,31 @@ impl Execution {
         }
     }
 
-    /// `station` has turned an antenna to the downlink of `claim`.
-    pub(super) fn granted(&mut self, claim: Claim, station: NodeId, out: &mut Outbox) {
+    /// `station` has turned an antenna to the downlink of `claim`, which may have `waited_until` now.
+    pub(super) fn granted(
+        &mut self,
+        claim: Claim,
+        station: NodeId,
+        waited_until: Option<Time>,
+        out: &mut Outbox,
+    ) {
         let is_sending = self.position(claim).is_some();
         match self.calling.iter_mut().find(|(active, _)| active.order.claim == claim) {
-            Some((_, is_granted)) => *is_granted = true,
+            Some((active, is_granted)) => {
+                *is_granted = true;
+                self.antenna_waits.extend(waited_until.map(|time| (active.step().node, time)));
+            }
             None if is_sending => {}
             None => out.send(Key::Manager(Domain::Station(station)), Message::FreeAntenna(claim)),
         }
+    }
+
+    /// Whether a wait for an antenna has held up the downlink `step`, or one before it in the same pass.
+    pub(super) fn has_waited_for_antenna(&self, step: &Scheduled) -> bool {
+        const LONGEST_PASS: Span = Span::from_nanos(1_200_000_000_000);
+        let waited_until = self.antenna_waits.get(&step.node);
+        step.resource == Resource::Downlink
+            && waited_until.is_some_and(|&time| time + LONGEST_PASS >= step.interval.start)
     }
 
     pub(super) fn holds(&self, claim: Claim) -> bool {

@@ -9,7 +9,7 @@ use crate::Part;
 use crate::hazards::{Outage, through};
 use crate::key::Key;
 use crate::message::{Message, Order, Timer};
-use crate::reasons::BEHIND;
+use crate::reasons::{ANTENNA_TAKEN, BEHIND, MISSED_CONTACT};
 use crate::roles::Outbox;
 
 /// The light time across any link in low orbit.
@@ -113,7 +113,7 @@ impl ResourceManager {
     /// Frees the rest of a failed plan, keeps its data for another attempt, and tells the source.
     pub(super) fn notice(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
         let unnoticed = self.held.get_mut(&claim).and_then(|held| held.unnoticed.take());
-        let Some((active, Failure { reason, survives, outage })) = unnoticed else { return };
+        let Some((active, Failure { mut reason, survives, outage })) = unnoticed else { return };
         let ActiveTask { order, data } = &active;
         if let Some(outage) = outage {
             self.publish_outage(outage, active.step().node, view, out);
@@ -125,8 +125,15 @@ impl ResourceManager {
             }
         }
         let protocol = self.config.protocol;
-        let may_go_on = protocol.recovers()
-            || (protocol.takes_a_later_pass(&reason) && active.listener(view).is_some());
+        // Satellites that are out of touch cannot know that they count on the same antenna. One that loses
+        // its pass to another has met no fault, so it is planned again even without recovery.
+        if protocol.is_routed
+            && reason.code == MISSED_CONTACT
+            && self.execution.has_waited_for_antenna(active.step())
+        {
+            reason = Reason::new(ANTENNA_TAKEN);
+        }
+        let may_go_on = protocol.recovers() || reason.code == ANTENNA_TAKEN;
         let keeps = survives && may_go_on && view.now() < order.task.deadline;
         self.report(
             &active,

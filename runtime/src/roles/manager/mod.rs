@@ -119,7 +119,9 @@ impl Role for ResourceManager {
             Message::AskAntenna { claim, sender, until } => {
                 self.antennas.ask(claim, sender, until, out)
             }
-            Message::GrantAntenna { claim, station } => self.execution.granted(claim, station, out),
+            Message::GrantAntenna { claim, station, has_waited } => {
+                self.execution.granted(claim, station, has_waited.then(|| view.now()), out)
+            }
             Message::FreeAntenna(claim) => self.antennas.free(claim),
             Message::Settle => self.settle(view),
             Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, view, out),

@@ -8,7 +8,7 @@ use super::open::{OpenTask, TaskPhase};
 use crate::hazards::through;
 use crate::key::Key;
 use crate::message::{Message, RecoveryPoint, Timer};
-use crate::reasons::BACKEND;
+use crate::reasons::{ANTENNA_TAKEN, BACKEND};
 use crate::roles::{Outbox, Protocol};
 
 /// The rounds of probes that must go unanswered before a task counts as lost. One is too few, since a
@@ -31,9 +31,9 @@ impl SensingSatellite {
         view: &View,
         out: &mut Outbox,
     ) {
-        let protocol = self.config.protocol;
-        let may_go_on = open.decision.recoveries < protocol.recoveries
-            || (protocol.takes_a_later_pass(&reason) && recovery_point.is_some());
+        let has_lost_a_pass = reason.code == ANTENNA_TAKEN;
+        let may_go_on = has_lost_a_pass
+            || open.decision.recoveries - open.lost_passes < self.config.protocol.recoveries;
         // A backend that has refused a task would only refuse it again.
         let is_worth_it = may_go_on && view.now() < open.task.deadline && reason.code != BACKEND;
         open.last_failure = Some((reason.clone(), recovery_point));
@@ -41,6 +41,7 @@ impl SensingSatellite {
             return self.publish(&open, open.abandoned(reason), out);
         }
         open.decision.recoveries += 1;
+        open.lost_passes += u32::from(has_lost_a_pass);
         open.tries = 0;
         self.screen(open, view, out);
     }
