@@ -36,6 +36,9 @@ fn an_exported_world_ends_at_its_own_horizon() {
     assert_eq!(json(&shell, "out/summary.json")["released"], 1000);
     shell.succeed("run out --out again");
 
+    shell.succeed(&format!("contacts {SMALL} --set time.horizon_s=4 --out brief"));
+    shell.succeed("check-policy brief/imported.toml --policy local-dense");
+
     // Without `world.json`, the links that it cut off show the same.
     let tables = "run --set contacts.file=world/contacts.csv --set contacts.world_file=";
     shell.refuse(tables, &["contacts.file covers only 90 s", "rows end at that instant"]);
@@ -83,6 +86,8 @@ fn light_or_shadow_that_stops_is_refused_even_for_one_satellite() {
     };
     shell.write("light", light(30));
     shell.succeed(&run);
+    shell.write("light", light(3));
+    shell.refuse(&run, &["sunlight.file covers only 16000 s", "`B`"]);
     shell.write("light", light(10));
     shell.refuse(&run, &["sunlight.file covers only 55900 s", "`B`"]);
     shell.succeed(&format!("{run} --set sunlight.ends_early=true"));

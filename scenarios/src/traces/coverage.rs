@@ -19,6 +19,8 @@ const SLACK_S: f64 = 1.0;
 const MANY_ENDS: usize = 4;
 /// So many gaps show how long the file's gaps get.
 const MANY_GAPS: usize = 7;
+/// So many nights show how long a satellite's nights are.
+const MANY_NIGHTS: usize = 2;
 /// Where rows overlap and leave few gaps, so many ends show how often something happens.
 const MANY_EVENTS: usize = 30;
 /// A quiet time that is shorter than this is no sign, however busy the file.
@@ -35,26 +37,39 @@ impl EarlyEnd {
     /// That of `rows`, each with the link or the satellite that it is about.
     pub(super) fn of<T: Ord>(rows: &[(T, Interval)], horizon_s: f64) -> Option<Self> {
         let intervals = rows.iter().map(|(_, interval)| *interval);
-        Self::by_cut(rows, horizon_s).or_else(|| Self::by_last_gap(intervals, horizon_s))
+        Self::by_cut(rows, horizon_s).or_else(|| Self::by_last_gap(intervals, MANY_GAPS, horizon_s))
     }
 
-    /// A report cuts off whatever is under way at its stop time.
+    /// A report cuts off whatever is under way at its stop time, or else lets a pass run to its end.
     fn by_cut<T: Ord>(rows: &[(T, Interval)], horizon_s: f64) -> Option<Self> {
-        let last = rows.iter().map(|(_, interval)| interval.end).max()?;
-        let cut = || rows.iter().filter(|(_, interval)| interval.end + SAME_INSTANT >= last);
-        let count = cut().map(|(subject, _)| subject).collect::<BTreeSet<_>>().len();
-        // Rows that also start together are one pass, which a made-up fleet shares.
-        let start = cut().next()?.1.start;
-        let is_one_pass = start > Time::ZERO && cut().all(|(_, interval)| interval.start == start);
-        (count >= MANY_ENDS && !is_one_pass && last.secs() + SLACK_S < horizon_s).then(|| Self {
-            horizon_s: last.secs(),
-            sign: format!("{count} of its rows end at that instant"),
+        let last_start = rows.iter().map(|(_, interval)| interval.start).max()?;
+        let mut open: Vec<_> =
+            rows.iter().filter(|(_, interval)| interval.end >= last_start).collect();
+        open.sort_by_key(|(_, interval)| interval.end);
+        if open.last()?.1.end.secs() + SLACK_S >= horizon_s {
+            return None;
+        }
+        open.chunk_by(|a, b| a.1.end + SAME_INSTANT >= b.1.end).rev().find_map(|cut| {
+            let count = cut.iter().map(|(subject, _)| subject).collect::<BTreeSet<_>>().len();
+            // Rows that also start together are one pass, which a made-up fleet shares.
+            let start = cut[0].1.start;
+            let is_one_pass = start > Time::ZERO && cut.iter().all(|(_, it)| it.start == start);
+            (count >= MANY_ENDS && !is_one_pass).then(|| Self {
+                horizon_s: cut[cut.len() - 1].1.end.secs(),
+                sign: format!("{count} of its rows end at that instant"),
+            })
         })
     }
 
+    /// A last gap in the light of one satellite. Its nights are all alike, so a few of them are enough.
+    pub(super) fn by_last_night(lit: &[Interval], horizon_s: f64) -> Option<Self> {
+        Self::by_last_gap(lit.iter().copied(), MANY_NIGHTS, horizon_s)
+    }
+
     /// The time from the last row to the horizon is far longer than any other without one.
-    pub(super) fn by_last_gap(
+    fn by_last_gap(
         rows: impl Iterator<Item = Interval>,
+        many_gaps: usize,
         horizon_s: f64,
     ) -> Option<Self> {
         // A link that is always open says nothing of where the passes stop.
@@ -64,14 +79,15 @@ impl EarlyEnd {
         let busy = union(rows);
         let (first_s, last_s) = (busy.first()?.start.secs(), busy.last()?.end.secs());
         let mut gaps: Vec<_> = busy.windows(2).map(|it| it[1].start - it[0].end).collect();
-        if gaps.len() < MANY_GAPS {
+        if gaps.len() < many_gaps {
             if ends.len() < MANY_EVENTS {
                 return None;
             }
             gaps.extend(ends.iter().zip(ends.iter().skip(1)).map(|(&end, &next)| next - end));
         }
         let longest_s = gaps.iter().map(|gap| gap.secs()).fold(first_s, f64::max);
-        // Of random passes, under 1 % of files have a last gap this much longer than all the others.
+        // Of random passes, under 1 % of files have a last gap this much longer than all the others. Those
+        // of one plane over one station come in daily clusters, and a single day of them may have one.
         let factor = if gaps.len() < MANY_EVENTS { 3.0 } else { 2.0 };
         (horizon_s - last_s > (factor * longest_s).max(LEAST_QUIET_S)).then(|| Self {
             horizon_s: last_s,
@@ -124,6 +140,8 @@ mod tests {
         let links = || (0..4).map(|link| (link, 0.0, 600.0));
         assert_eq!(covered(links(), 6000.0), Some(600.0));
         assert_eq!(covered(links(), 600.5), None);
+        assert_eq!(covered(links().chain([(4, 500.0, 650.0)]), 6000.0), Some(600.0));
+        assert_eq!(covered(links().chain([(4, 700.0, 850.0)]), 6000.0), None);
         assert_eq!(covered(links().take(2), 6000.0), None);
         assert_eq!(covered((0..12).flat_map(|link| passes(link, 3)), 86_400.0), None);
     }

@@ -111,7 +111,7 @@ impl ImportedSunlight {
             if self.is_complete || lit.last().is_none_or(|last| last.end < Time::MAX) {
                 rows.extend(lit.iter().map(|&lit| (name, lit)));
                 // No satellite stays dark, so the rows of one may stop by themselves, as in joined files.
-                let own = || EarlyEnd::by_last_gap(lit.iter().copied(), horizon_s);
+                let own = || EarlyEnd::by_last_night(lit, horizon_s);
                 of_one = of_one.or_else(|| own().map(|end| (name, end)));
             } else {
                 let shadows = gaps(lit);

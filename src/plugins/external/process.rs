@@ -20,9 +20,13 @@ const START_TIMEOUT: Duration = Duration::from_secs(300);
 /// How long a process gets to end by itself before it is killed.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
 /// What `python -m iapetus` does, but without the working directory on the import path. Python 3.10
-/// does not know the variable, and later ones may import before they come to this.
+/// does not know the variable, and later ones may import before they come to this. The package of
+/// release 0.1.0 does not say which modules a policy loads, so its results could mix two versions of them.
 const START_PYTHON: &str = "import os, sys; os.environ.pop('PYTHONSAFEPATH', None); \
-    sys.path[:] = [folder for folder in sys.path if folder]; import iapetus.__main__";
+    sys.path[:] = [folder for folder in sys.path if folder]; import importlib.util, iapetus; \
+    importlib.util.find_spec('iapetus._reporting') or sys.exit('error: ' + sys.executable + \
+    ' has the iapetus package of release 0.1.0; install the one of this release'); \
+    import iapetus.__main__";
 
 pub(crate) struct Process {
     channel: Channel,

@@ -120,6 +120,10 @@ impl<'a> PolicyChecker<'a> {
     ) -> Result<Self, Error> {
         let mut uncut = scenario.clone();
         let mut scenario = scenario.with_built_in("check-policy", &SHORT_RUN)?;
+        // A file may cover no more than the scenario's own horizon.
+        if uncut.contacts.file.is_some() || uncut.sunlight.file.is_some() {
+            scenario.time.horizon_s = scenario.time.horizon_s.min(uncut.time.horizon_s);
+        }
         registry.resolve(&mut scenario)?;
         registry.resolve(&mut uncut)?;
         Ok(Self { scenario, uncut, registry, timeout, on_hang })

@@ -56,6 +56,11 @@ impl SweepRunner<'_> {
         check_comparable(kept.map(|run| &run.label).chain(new.iter().map(|job| &job.label)), out)?;
         let outdated = self.outdated(&finished, &listed, &new)?;
 
+        // No run is set aside for one that could not even start.
+        let successors = outdated.iter().filter_map(|(run, _)| listed.get(&run.folder));
+        let worlds: BTreeMap<_, _> = successors.map(|job| (job.label.world, job)).collect();
+        worlds.values().try_for_each(|job| job.scenario.build().map(drop))?;
+
         let mut due = Vec::new();
         let mut counts = BTreeMap::<_, usize>::new();
         for (run, age) in &outdated {

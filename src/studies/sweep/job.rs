@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use crate::experiment::refuse_unused_in_all;
-use crate::results::{SweepLabel, SweepRun, fingerprint};
+use crate::results::{SweepLabel, SweepRun, VERSION, fingerprint};
 use crate::{Error, Registry, Scenario};
 
 pub(super) const ENERGY_REF: &str = "objective.energy_ref_j";
@@ -148,12 +148,19 @@ fn listing(setting: &toml::Value) -> String {
 /// Refuses a setting that none of `jobs` reads, unless the sweep in `out` has begun with it. Its runs
 /// could not be kept without it.
 pub(crate) fn check_settings(jobs: &[SweepJob], out: &Path) -> Result<(), Error> {
-    let is_done = |job: &SweepJob| {
-        let run = job.find(out).ok().flatten().filter(|run| run.summary.is_ok());
-        let mut forms = [job].into_iter().chain(job.on_first_scale.as_deref());
-        run.is_some_and(|run| forms.any(|form| form.has_settings_of(&run)))
+    // A folder that cannot be read is reported by the sweep itself.
+    let finished = SweepRun::read_all(out).unwrap_or_default().into_iter();
+    let finished: Vec<_> = finished.filter(|run| run.summary.is_ok()).collect();
+    let has_begun = |job: &SweepJob| {
+        let is_like =
+            |run: &SweepRun| run.label.world == job.label.world && run.version() != Some(VERSION);
+        finished.iter().any(|run| job.has_settings_of(run) || is_like(run))
     };
-    if jobs.iter().any(is_done) {
+    if jobs
+        .iter()
+        .flat_map(|job| [job].into_iter().chain(job.on_first_scale.as_deref()))
+        .any(has_begun)
+    {
         return Ok(());
     }
     refuse_unused_in_all(jobs.iter().map(|job| (job.label.world, &job.scenario)))
@@ -171,7 +178,7 @@ pub(super) fn check_comparable<'a>(
             let [first, other] = [first, label].map(|it| it.folder(out).display().to_string());
             return Err(Error::Input(format!(
                 "{first} and {other} would be compared, but have other settings or files; choose \
-                 another --out, or --vary what differs"
+                 another --out, --vary what differs, or give {first} as the scenario to take its settings"
             )));
         }
     }

@@ -63,6 +63,46 @@ fn another_policy_is_added_beside_old_rows_which_say_what_they_are() {
     shell.refuse("merge shard --out sweep", &["another version of Iapetus"]);
 }
 
+/// Makes the sweep in `out` look as if release 0.1.0 had run it.
+fn age_sweep(shell: &Shell) {
+    shell.script(&format!("sed -i 's/\"{VERSION}\"/\"0.1.0\"/' out/runs/*/*.json"));
+}
+
+#[test]
+fn a_policy_is_added_to_an_old_sweep_whose_command_has_a_key_without_an_effect() {
+    let shell = Shell::new();
+    shell.write("unused.toml", "recovery = { enabled = true, attempts = 2 }");
+    let off = "unused.toml --set recovery.enabled=false";
+    shell.succeed(&format!("sweep {off} {TINY} --policy greedy --out out"));
+    let add = format!("sweep {TINY} --set recovery.attempts=2 --policy janus --out out");
+    shell.refuse(&add, &["has no effect"]);
+    age_sweep(&shell);
+    shell.succeed(&add);
+}
+
+#[test]
+fn no_old_row_is_set_aside_for_a_run_that_cannot_start() {
+    let shell = Shell::new();
+    shell.write("stations.csv", "name,lat_deg,lon_deg\nA,10,20\n");
+    let sweep =
+        format!("sweep {TINY} --set ground.stations=stations.csv --policy greedy --out out");
+    shell.succeed(&sweep);
+    age_sweep(&shell);
+    shell.write("stations.csv", "name,lat_deg,lon_deg\nA,100,20\n");
+    shell.refuse(&format!("{sweep} --force"), &["stations.csv"]);
+    assert!(shell.has("out/runs/greedy_seed-1/summary.json") && !shell.has("out/outdated"));
+}
+
+#[cfg(feature = "zenoh")]
+#[test]
+fn the_package_of_an_earlier_release_is_refused_since_it_names_no_modules() {
+    let shell = Shell::new();
+    let policy = shell.with_policy_in("code");
+    shell.script("mkdir -p old/iapetus && touch old/iapetus/__init__.py old/iapetus/__main__.py");
+    let (code, _, errors) = shell.run_with(&format!("run {policy}"), &[("PYTHONPATH", "old")]);
+    assert!(code == 2 && errors.contains("package of release 0.1.0"), "{errors}");
+}
+
 #[test]
 fn a_sweep_of_large_tasks_goes_on_with_the_reference_energy_that_it_began_with() {
     let shell = Shell::new();
