@@ -92,7 +92,9 @@ arrivals = "{rng.choice(["periodic", "poisson", "bursty"])}"
 def counts(program: str, policy: str, folder: Path) -> tuple[int, int]:
     """The tasks that the fleet in `folder` releases, and those that `policy` accomplishes."""
     command = [program, "run", "fleet.toml", "--policy", policy, "--out", policy]
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    run = subprocess.run(
+        command, cwd=folder, capture_output=True, text=True, check=False
+    )
     if run.returncode != 0:
         raise RuntimeError(run.stderr)
     summary = json.loads((folder / policy / "summary.json").read_text())
@@ -101,7 +103,9 @@ def counts(program: str, policy: str, folder: Path) -> tuple[int, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("program", type=os.path.abspath, help="a release build of iapetus")
+    parser.add_argument(
+        "program", type=os.path.abspath, help="a release build of iapetus"
+    )
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
