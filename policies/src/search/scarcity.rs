@@ -178,13 +178,16 @@ impl<'a> Scarcity<'a> {
     /// minutes of passes, and work that ends after the last of them cannot send its result down.
     fn usable_s(&self, node: NodeId, resource: Option<Resource>) -> f64 {
         let view = self.hardware.view;
+        let needs_own_pass = view.result_bytes().is_some() && view.world().links(node).is_empty();
+        if resource != Some(Resource::Downlink) && !needs_own_pass {
+            return self.window_s();
+        }
         let (mut in_contact, mut last_end) = (Span::ZERO, self.window.start);
         for pass in view.world().passes(node, self.window) {
             let end = pass.interval.end.clamp(last_end, self.window.end);
             in_contact += end - pass.interval.start.clamp(last_end, end);
             last_end = end;
         }
-        let needs_own_pass = view.result_bytes().is_some() && view.world().links(node).is_empty();
         match resource {
             _ if in_contact == Span::ZERO => self.window_s(),
             Some(Resource::Downlink) => in_contact.secs(),
