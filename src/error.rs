@@ -34,7 +34,7 @@ impl Error {
 }
 
 fn shown(path: &Path) -> String {
-    iapetus_text::printable_name(&path.to_string_lossy())
+    iapetus_formats::printable_name(&path.to_string_lossy())
 }
 
 impl From<ScenarioError> for Error {

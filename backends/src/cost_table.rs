@@ -6,7 +6,7 @@ use iapetus_core::{
     Backend, BackendError, Coding, Compression, Computed, CostModel, Job, Payload, PowerMode, Span,
 };
 
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use crate::quality_model::{Harm, modelled_quality};
 

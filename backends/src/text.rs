@@ -14,7 +14,7 @@ pub(crate) const MAX_JSON_MIB: u64 = 16;
 
 /// The text of a file of at most `limit_mib`. A guess at its encoding is logged.
 pub(crate) fn read(path: &Path, limit_mib: u64) -> Result<String> {
-    let text = iapetus_text::read(path, limit_mib).in_file(path)?;
+    let text = iapetus_formats::read(path, limit_mib).in_file(path)?;
     if let Some(notice) = text.notice {
         tracing::warn!("{notice}");
     }

@@ -27,7 +27,7 @@ impl Document {
         limit_mib: u64,
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
-        let text = iapetus_text::read(path, limit_mib)
+        let text = iapetus_formats::read(path, limit_mib)
             .map_err(|error| ScenarioError::in_file(path, error))?;
         notices.extend(text.notice);
         Ok(Self::new(path, without_code_fence(text.content)))

@@ -51,7 +51,7 @@ pub use error::ScenarioError;
 pub use export::Export;
 pub use fleet::{CostRequest, FleetBuilder};
 pub use ground_tracks::{GroundTracks, Positions};
-pub use iapetus_text::counted;
+pub use iapetus_formats::counted;
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
     Control, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,

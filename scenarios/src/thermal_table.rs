@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use crate::document::Document;
 use crate::error::ScenarioError;

@@ -5,7 +5,7 @@ mod scrapers;
 
 use std::io::{IsTerminal, stderr};
 
-use iapetus_text::printable;
+use iapetus_formats::printable;
 use tracing::Level;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::Targets;

@@ -4,7 +4,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use iapetus_text::printable;
+use iapetus_formats::printable;
 
 use super::stderr::Stderr;
 use crate::Error;

@@ -59,7 +59,7 @@ impl Run {
         };
         let report = run.run(monitor, move |report| {
             report.run.unwrap_or_else(|it| {
-                host.hung(Error::Failed(iapetus_text::printable(&it.to_string())))
+                host.hung(Error::Failed(iapetus_formats::printable(&it.to_string())))
             })
         });
         report.run?;

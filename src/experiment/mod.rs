@@ -85,7 +85,7 @@ impl Experiment {
         registry: &Registry,
     ) -> Result<Self, Error> {
         let (built, opened) =
-            iapetus_text::files_opened_by(|| Self::build(place, scenario, registry));
+            iapetus_formats::files_opened_by(|| Self::build(place, scenario, registry));
         Ok(Self { opened, ..built? })
     }
 

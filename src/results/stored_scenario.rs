@@ -45,7 +45,8 @@ impl StoredScenario {
     }
 
     pub(crate) fn read(file: &Path) -> Result<Self, Error> {
-        let text = iapetus_text::read(file, MAX_FILE_MIB).map_err(|it| Error::in_file(file, it))?;
+        let text =
+            iapetus_formats::read(file, MAX_FILE_MIB).map_err(|it| Error::in_file(file, it))?;
         let table = text.content.parse().map_err(|error: toml::de::Error| {
             // The usual reader has the better account of a mistake.
             let account = Scenario::load(&file.to_string_lossy(), &[]).err();

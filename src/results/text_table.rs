@@ -1,7 +1,7 @@
 //! Tables as text. The first row is the header. The first `labels` columns are aligned left, and
 //! the others, which hold numbers, right.
 
-use iapetus_text::printable_name;
+use iapetus_formats::printable_name;
 
 fn padded(rows: &[Vec<String>], labels: usize) -> Vec<Vec<String>> {
     let shown = |row: &Vec<String>| row.iter().map(|cell| printable_name(cell)).collect();

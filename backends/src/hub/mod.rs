@@ -37,7 +37,7 @@ fn variable(names: &[&str]) -> Option<String> {
 
 /// The folder that `model` stands for: itself, unless it is no folder and is a name on the hub.
 pub(crate) fn locate(model: &Path) -> Result<PathBuf> {
-    let named = model.to_str().and_then(iapetus_text::hub_name).filter(|_| !model.exists());
+    let named = model.to_str().and_then(iapetus_formats::hub_name).filter(|_| !model.exists());
     let Some((name, revision)) = named else { return Ok(model.to_owned()) };
     let refuse = |problem| InferenceError::file(model, problem);
     let cached = CachedModel::new(name).map_err(refuse)?;

@@ -39,7 +39,7 @@ impl Rendering {
         count: usize,
         own: Option<[usize; 3]>,
     ) -> Result<[usize; 3], String> {
-        let has = iapetus_text::counted(count, "band");
+        let has = iapetus_formats::counted(count, "band");
         let Some(bands) = self.bands else {
             return own.ok_or_else(|| {
                 format!(

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use iapetus_core::{Compression, Descriptor};
-use iapetus_text::counted;
+use iapetus_formats::counted;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use iapetus_core::Satellite;
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::planes::Member;
 use super::record::ParsedRecord;

@@ -1,7 +1,7 @@
 //! Whether the links of a constellation hold it together.
 
 use iapetus_core::NodeId;
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::Constellation;
 use crate::geometry::visibility::sight_margin;

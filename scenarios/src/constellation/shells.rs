@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::median::median;
 use super::planes::{self, MIN_GAIN, Member, Plane};

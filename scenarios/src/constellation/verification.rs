@@ -33,7 +33,7 @@ fn positions_agree_within_a_metre_and_end_where_the_reference_fails() {
     let own = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/sgp4");
     let folder = std::env::var_os("SGP4_CASE").map_or(own, PathBuf::from);
     let [sets, reference] = ["SGP4-VER.TLE", "tcppver.out"]
-        .map(|name| iapetus_text::read(&folder.join(name), 16).unwrap().content);
+        .map(|name| iapetus_formats::read(&folder.join(name), 16).unwrap().content);
     let lines: Vec<_> = sets.lines().filter(|line| !line.starts_with('#')).collect();
     let blocks: Vec<_> = reference.split(" xx\n").skip(1).collect();
     assert_eq!(lines.len(), 2 * blocks.len());

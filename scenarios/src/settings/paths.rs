@@ -46,7 +46,7 @@ pub(super) fn make_absolute(table: &mut Table, folder: &Path) -> Result<(), Scen
         let joined = folder.join(&path);
         let is_checkpoint = key == "measured.model_dir"
             || (key.starts_with("workload.") && key.ends_with(".model_dir"));
-        if is_checkpoint && iapetus_text::hub_name(path).is_some() && !joined.exists() {
+        if is_checkpoint && iapetus_formats::hub_name(path).is_some() && !joined.exists() {
             continue;
         }
         let absolute = if names_a_file(&key) && !path.is_empty() {

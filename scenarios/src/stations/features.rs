@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::Station;
 use super::rows::{self, ALTITUDES_M, COLUMNS, Heights, LATITUDE, NAME};

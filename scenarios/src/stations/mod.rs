@@ -9,7 +9,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use iapetus_core::Satellite;
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use crate::document::{Document, first_few};
 use crate::error::ScenarioError;

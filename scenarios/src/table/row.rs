@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use chrono::NaiveDateTime;
 use csv::StringRecord;
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::number::{is_number, split_unit};
 use super::unit::{Unit, unit_words};

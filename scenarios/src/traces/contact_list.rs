@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use iapetus_core::{Interval, Span};
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::coverage::EarlyEnd;
 use super::node_list::NodeList;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use iapetus_core::{Interval, Span, Time};
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::intervals::{gaps, union};
 use super::report::{ReportRow, Section};

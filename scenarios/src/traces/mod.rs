@@ -24,7 +24,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use iapetus_core::{Interval, Span, Time, Topology};
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use self::imported_contacts::ImportedContacts;
 use self::limits::MAX_FILE_MIB;

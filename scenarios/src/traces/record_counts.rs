@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::Path;
 
 use iapetus_core::{Interval, Span, Time};
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use crate::error::ScenarioError;
 use crate::settings::Scenario;

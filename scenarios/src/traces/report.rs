@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use iapetus_core::Interval;
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::limits::MAX_RECORDS;
 use super::node_list::NodeList;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use iapetus_core::{Interval, Satellite, Span, Time};
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::coverage::EarlyEnd;
 use super::intervals::{END, START, gaps, row_interval, union};

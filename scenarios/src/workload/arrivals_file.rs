@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use iapetus_core::{NodeId, Time, Topology};
-use iapetus_text::counted;
+use iapetus_formats::counted;
 
 use super::arrival::{Arrival, Origin};
 use super::class_in;

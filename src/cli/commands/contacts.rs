@@ -30,7 +30,7 @@ impl Contacts {
     pub(crate) fn execute(self) -> Result<(), Error> {
         let scenario = self.scenario.load()?;
         require_an_end(&scenario)?;
-        let (built, opened) = iapetus_text::files_opened_by(|| scenario.build());
+        let (built, opened) = iapetus_formats::files_opened_by(|| scenario.build());
         let (mut built, mut inputs) = (built?, Inputs::of(&scenario));
         inputs.opened = opened;
         if let Some(refusal) = built.refusals.first() {

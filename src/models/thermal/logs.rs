@@ -56,7 +56,7 @@ fn read_samples(
     notices: &mut Vec<String>,
 ) -> Result<Vec<ThermalSample>, Error> {
     let text =
-        iapetus_text::read(path, MAX_FILE_MIB).map_err(|error| Error::in_file(path, error))?;
+        iapetus_formats::read(path, MAX_FILE_MIB).map_err(|error| Error::in_file(path, error))?;
     notices.extend(text.notice);
     let choice = &options.choice;
     let log = ThermalLog::parse(&text.content, choice).map_err(|why| Error::in_file(path, why))?;
