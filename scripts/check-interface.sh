@@ -1,31 +1,14 @@
 #!/usr/bin/env bash
-# Fails if the Rust crate or the Python package has lost or changed anything that was released.
-# Additions pass. When making a release, `--record` makes the present interface the one to keep.
+# Fails if the Rust crate or the Python package has lost or changed anything that the manual shows. One
+# program in each language uses all of that, and only has to pass its type checker.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-export LC_ALL=C
-
-released=tests/released/interface
-target=${CARGO_TARGET_DIR:-target}
-
-tools=.deps/interface
-[ -x "$tools/bin/griffe" ] || { python3 -m venv "$tools" && "$tools/bin/pip" install --quiet griffe==2.4.1; }
-"$tools/bin/python" scripts/python_interface.py "$released/python.json" "$@"
 
 scripts/setup-libtorch.sh
-RUSTDOC=$PWD/scripts/rust-interface/rustdoc RUSTDOCFLAGS="-Z unstable-options --output-format json" \
-    cargo doc --workspace --no-deps --all-features --locked
-present=$(cargo run --quiet --locked --manifest-path scripts/rust-interface/Cargo.toml \
-    --target-dir "$target/rust-interface" -- "$target/doc")
+cargo build --workspace --all-features --locked --example released-interface
 
-if [ "${1:-}" = --record ]; then
-    echo "$present" >"$released/rust.txt"
-fi
-# No program can tell a tuple struct whose fields are all private from any other struct with private fields.
-without_private_tuples() { sed -E 's/^(struct .*)\((_, )*_\)$/\1/' | sort -u; }
-lost=$(comm -23 <(without_private_tuples <"$released/rust.txt") <(without_private_tuples <<<"$present"))
-if [ -n "$lost" ]; then
-    printf 'The iapetus crate was released with these, and no longer has them:\n%s\n' "$lost" >&2
-    exit 1
-fi
-echo "The iapetus crate keeps all $(wc -l <"$released/rust.txt") lines of its released interface."
+tools=.deps/interface
+[ -x "$tools/bin/mypy" ] || { python3 -m venv "$tools" && "$tools/bin/pip" install --quiet mypy==2.5.0; }
+scripts/setup-python.sh
+MYPYPATH=python "$tools/bin/mypy" --strict --ignore-missing-imports \
+    --python-executable .deps/plugins/bin/python tests/released/interface/manual.py

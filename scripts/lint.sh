@@ -9,7 +9,6 @@ scripts/setup-libtorch.sh
 for bug in tests/bugs/*.patch; do git apply --check "$bug"; done
 
 cargo fmt --all --check
-cargo fmt --check --manifest-path scripts/rust-interface/Cargo.toml
 cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
 cargo clippy --no-default-features --locked -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --workspace --no-deps --all-features --locked

@@ -7,12 +7,13 @@ mod files;
 mod headline;
 mod interface;
 mod plugins;
+mod second_build;
 
 use std::fs;
 use std::path::Path;
 
-use crate::command_line::Shell;
-use crate::process::{column, shipped};
+use crate::command_line::{SMALL, Shell};
+use crate::process::{column, json, shipped};
 
 impl Shell {
     /// Copies a folder of `tests/released/` into this shell's, under the same name.
@@ -44,4 +45,18 @@ fn assert_same_cells(shell: &Shell, old: &str, new: &str) {
         let is_same = cells == column(shell, new, name);
         assert!(is_same || name == CORRECTED, "`{name}` differs between {old} and {new}");
     }
+}
+
+/// Runs with `arguments`, and asserts that the policy's plans were valid and mostly in time.
+fn assert_schedules(shell: &Shell, arguments: &str) {
+    shell.succeed(&format!("run {SMALL} --set workload.rate=0.5 {arguments} --out out --force"));
+    let summary = json(shell, "out/summary.json");
+    assert!(summary["invalid_plans"] == 0 && summary["tar"].as_f64() > Some(0.9), "{summary}");
+}
+
+/// The arguments that choose the policy in `plugins/NAME.py`.
+#[cfg(feature = "zenoh")]
+fn python_policy(name: &str) -> String {
+    let python = shipped(".deps/plugins/bin/python");
+    format!("--set policy=plugins/{name}.py --set policies.{name}.python={}", python.display())
 }
