@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ._errors import Error, in_python_terms, printable
+from ._errors import Error, in_python_terms
 from ._loader import Prototype, load_policy
 from ._messages import new_packer
 from ._reporting import ReportingServer
@@ -87,7 +87,7 @@ class Host:
                 from tqdm import tqdm
 
                 self._bar = tqdm(total=total, unit=self._unit, delay=self._delay_s)
-            self._bar.set_postfix_str(printable(text), refresh=False)
+            self._bar.set_postfix_str(text, refresh=False)
             self._bar.update(max(0, done - self._bar.n))
 
 

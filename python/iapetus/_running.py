@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import os
 import sys
 import tempfile
@@ -139,7 +138,7 @@ def sweep(
 
 
 def bench(
-    policy: Policies = ("iapetus-search", "greedy", "janus", "ground-relay"),
+    policy: Policies | None = None,
     scenarios: str | Sequence[str] = (),
     *,
     settings: Settings | None = None,
@@ -156,28 +155,29 @@ def bench(
     """Runs policies on the benchmark. It gives `bench.csv`, with a row for each scenario, policy and seed.
 
     Args:
-        policy: As for `sweep`.
+        policy: As for `sweep`. By default they are those of `iapetus bench`.
         scenarios: Names of the benchmark's scenarios. By default all are run.
         settings: Changes to the policies' own settings.
         quick: Whether the runs are shorter.
         seed: The first seed. Tune on others than you report, such as those from 101.
-        seeds: How many seeds. By default 3, or 2 if `quick`.
+        seeds: How many seeds. By default as many as `iapetus bench` takes, which is fewer if `quick`.
         out: As for `sweep`, and so are `force`, `trust`, `jobs`, `timeout` and `progress`.
     """
     names, objects = name_policies(policy)
-    if not names:
+    if policy is not None and not names:
         raise InputError("the benchmark needs a policy")
-    count = _count("seeds", (2 if quick else 3) if seeds is None else seeds)
+    count = None if seeds is None else _count("seeds", seeds)
     first = _count("seed", seed, least=0, most=2**62)
     with _folder(out) as folder:
         changes = _changes(settings, None, folder)
         changes += declare(objects, folder / _INPUTS, force=force, trust=trust)
         request = {
             "names": [scenarios] if isinstance(scenarios, str) else list(scenarios),
-            "policies": names,
+            "policies": names or None,
             "overrides": changes,
             "quick": bool(quick),
-            "seeds": {"start": first, "end": first + count},
+            "first_seed": first,
+            "seeds": count,
             "out": folder,
             "workers": _workers(jobs, force, timeout, steps=False),
         }
@@ -212,13 +212,12 @@ def _is_word(value: Any) -> bool:
 
 
 def _workers(jobs: int | None, force: bool, timeout: float, steps: bool) -> dict[str, Any]:
-    options = {"timeout_s": _seconds("timeout", timeout), "steps": bool(steps)}
     path = [os.path.abspath(it) for it in sys.path if not is_working_directory(it)]
     # This package itself may be in the working directory.
     package = [str(Path(__file__).parents[1])] if is_working_directory(str(Path(__file__).parents[1])) else []
     return {
         "program": sys.executable,
-        "arguments": ["-c", _START_WORKER, "\n".join(path + package), json.dumps(options)],
+        "arguments": ["-c", _START_WORKER, "\n".join(path + package), repr(_seconds("timeout", timeout))],
         "module_path": [os.path.abspath(it) for it in sys.path],
         "jobs": None if jobs is None else _count("jobs", jobs),
         "force": bool(force),

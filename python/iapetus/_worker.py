@@ -1,6 +1,5 @@
-"""One run of a sweep. Its arguments are the parent's module path, its options, a scenario and a folder."""
+"""One run of a sweep. Its arguments are MODULE_PATH TIMEOUT_S SCENARIO FOLDER [--steps]."""
 
-import json
 import sys
 
 from ._errors import Error
@@ -17,9 +16,14 @@ class _LoggingHost(Host):
 def main() -> None:
     """Does the run. The module path has been set, since this package is on it."""
     attach_to_parent()
-    _, inherited, scenario, folder = sys.argv[1:]
-    options = json.loads(inherited)
-    request = {"scenario": {"source": scenario, "overrides": []}, "out": folder, "force": True, **options}
+    _, timeout_s, scenario, folder, *flags = sys.argv[1:]
+    request = {
+        "scenario": {"source": scenario, "overrides": []},
+        "out": folder,
+        "force": True,
+        "steps": "--steps" in flags,
+        "timeout_s": float(timeout_s),
+    }
     try:
         _LoggingHost({}, "task", progress=False).execute({"run": request})
     except Error as error:

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use iapetus::Error;
-use iapetus::embedding::{self, Guest, Host, Interpreter};
+use iapetus::embedding::{self, Guest, Host, Interpreter, printable};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -60,11 +60,12 @@ impl Interpreter for PythonHost {
 
 impl Host for PythonHost {
     fn notice(&self, text: &str) {
-        let _ = self.raised.watch(|py| self.object.call_method1(py, "notice", (text,)).map(drop));
+        let arguments = (printable(text),);
+        let _ = self.raised.watch(|py| self.object.call_method1(py, "notice", arguments).map(drop));
     }
 
     fn progress(&self, done: u64, total: Option<u64>, text: &str) {
-        let arguments = (done, total, text);
+        let arguments = (done, total, printable(text));
         let _ =
             self.raised.watch(|py| self.object.call_method1(py, "progress", arguments).map(drop));
     }
@@ -75,7 +76,7 @@ impl Host for PythonHost {
     }
 
     fn hung(&self, error: Error) {
-        let _ = writeln!(std::io::stderr(), "error: {error}");
+        let _ = writeln!(std::io::stderr(), "error: {}", printable(&error.to_string()));
         std::process::exit(1);
     }
 }
@@ -100,7 +101,7 @@ impl Guest for PythonGuest {
             let questions = questions.map(|it| Bound::new(py, Questions::new(it))).transpose()?;
             let arguments = (PyBytes::new(py, &request), questions.as_ref());
             let answer = server.bind(py).call_method1(intern!(py, "receive"), arguments);
-            // The policy may have kept its view.
+            // The policy may have kept its view, which must not outlive the call.
             questions.iter().for_each(|questions| questions.get().close());
             Ok(answer?.extract::<&[u8]>()?.to_vec())
         })

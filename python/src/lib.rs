@@ -64,8 +64,9 @@ impl Episode {
 /// The package's exception for `error`.
 fn exception(py: Python<'_>, error: Error) -> PyErr {
     let is_input = matches!(error, Error::Input(_));
+    let text = embedding::printable(&error.to_string());
     let made = (py.import("iapetus._errors"))
-        .and_then(|errors| errors.call_method1("from_runtime", (error.to_string(), is_input)));
+        .and_then(|errors| errors.call_method1("from_runtime", (text, is_input)));
     made.map_or_else(|failure| failure, PyErr::from_value)
 }
 

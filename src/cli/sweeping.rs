@@ -31,7 +31,13 @@ pub(super) struct RunnerArgs {
 
 impl RunnerArgs {
     pub(super) fn runner<'a>(&'a self, registry: &'a Registry) -> SweepRunner<'a> {
-        SweepRunner { processes: self.jobs, force: self.force, host: self, registry }
+        SweepRunner {
+            processes: self.jobs,
+            force: self.force,
+            steps: self.steps,
+            host: self,
+            registry,
+        }
     }
 }
 
@@ -41,12 +47,7 @@ impl SweepHost for RunnerArgs {
         let mut command = Command::new(std::env::current_exe()?);
         command.arg("run").arg(scenario).arg("--out").arg(folder);
         command.args(["--force", "--in-sweep", "--timeout", &self.timeout.seconds.to_string()]);
-        command.args(self.steps.then_some("--steps"));
         Ok(command)
-    }
-
-    fn writes_steps(&self) -> bool {
-        self.steps
     }
 
     fn kept(&self, count: usize) {

@@ -7,8 +7,9 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 use serde::Deserialize;
 
-use super::{Guest, Questions, ScenarioRequest, parse};
+use super::request::{ScenarioRequest, parse};
 use crate::experiment::LearnerEpisode;
+use crate::plugins::external::{Guest, Questions};
 use crate::{Error, Registry};
 
 /// As much as a main thread has.
@@ -33,7 +34,7 @@ pub struct Turn {
 
 /// A run in progress. It ends when this is dropped.
 pub struct Episode {
-    /// A forked process has a copy of this, but not of the thread.
+    /// The id of the process that has the run's thread. A fork copies this value, but not the thread.
     owner: u32,
     channels: Option<Channels>,
 }

@@ -7,29 +7,29 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
-use super::{Host, ScenarioRequest};
+use super::host::{Host, POLL_INTERVAL};
+use super::request::ScenarioRequest;
 use crate::experiment::{RecordedRun, RunMonitor, RunOptions};
 use crate::results::{ExtraTables, Output};
 use crate::{Error, Experiment, Registry, Span, Statistics};
 
-/// How often the host hears from a run. Each time may have to wait for the interpreter's lock.
-pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const CHECKPOINT_EVERY: Duration = Duration::from_secs(30);
 const NEVER_S: f64 = 1e9;
 
 #[derive(Deserialize)]
-pub(super) struct Run {
+pub(super) struct RunRequest {
     scenario: ScenarioRequest,
     policy: Option<String>,
     out: PathBuf,
     force: bool,
     steps: bool,
     series_s: Option<f64>,
-    /// Only for a process that may be ended.
+    /// The most that one call of the policy may take. Only a sweep's worker has this, because a policy
+    /// that hangs can be stopped only by ending its process.
     timeout_s: Option<f64>,
 }
 
-impl Run {
+impl RunRequest {
     pub(super) fn execute(self, registry: &Registry, host: Arc<dyn Host>) -> Result<(), Error> {
         let options = RunOptions {
             started: Instant::now(),
@@ -57,11 +57,8 @@ impl Run {
             shown: options.started,
             asked: Cell::new((options.started, false)),
         };
-        let report = run.run(monitor, move |report| {
-            report.run.unwrap_or_else(|it| {
-                host.hung(Error::Failed(iapetus_formats::printable(&it.to_string())))
-            })
-        });
+        let report =
+            run.run(monitor, move |report| report.run.unwrap_or_else(|error| host.hung(error)));
         report.run?;
         report.files.transpose()?;
         report.validity

@@ -10,15 +10,15 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::run::POLL_INTERVAL;
-use super::{Host, ScenarioRequest};
+use super::host::{Host, POLL_INTERVAL};
+use super::request::ScenarioRequest;
 use crate::results::{INPUTS, SweepLabel};
 use crate::studies::bench::{Benchmark, SUITE};
 use crate::studies::sweep::{Axis, Grid, Shard, SweepHost, SweepRunner, write_tables};
 use crate::{Error, Registry};
 
 #[derive(Deserialize)]
-pub(super) struct Sweep {
+pub(super) struct SweepRequest {
     scenario: ScenarioRequest,
     policies: Vec<String>,
     vary: Vec<(String, Vec<String>)>,
@@ -27,7 +27,7 @@ pub(super) struct Sweep {
     workers: Workers,
 }
 
-impl Sweep {
+impl SweepRequest {
     pub(super) fn execute(self, registry: &Registry, host: &dyn Host) -> Result<(), Error> {
         let axis = |(key, values): (String, _)| {
             Axis::new(&key, values).map_err(|cause| Error::Input(format!("vary `{key}`: {cause}")))
@@ -46,9 +46,10 @@ impl Sweep {
     }
 }
 
-/// A varied DataFrame is a file in the sweep's own folder. Its runs keep their names if that is moved.
+/// A varied DataFrame is a file in the sweep's own folder, and its path is a part of the run's name. This
+/// makes the path relative, so that the runs are still found after the sweep has been moved.
 fn name_inputs_relatively(label: &mut SweepLabel, out: &Path) {
-    // Release 0.1.0 named such a run after the whole path.
+    // Release 0.1.0 named such a run after the whole path. A run that has that name keeps it.
     let Some(root) = out.canonicalize().ok().filter(|_| !label.folder(out).exists()) else {
         return;
     };
@@ -57,20 +58,25 @@ fn name_inputs_relatively(label: &mut SweepLabel, out: &Path) {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Bench {
+pub(super) struct BenchRequest {
     names: Vec<String>,
-    policies: Vec<String>,
+    policies: Option<Vec<String>>,
     overrides: Vec<String>,
     quick: bool,
-    seeds: std::ops::Range<u64>,
+    first_seed: u64,
+    seeds: Option<u64>,
     out: PathBuf,
     workers: Workers,
 }
 
-impl Bench {
+impl BenchRequest {
     pub(super) fn execute(self, registry: &Registry, host: &dyn Host) -> Result<(), Error> {
-        let Self { names, policies, overrides: settings, quick, seeds, out, workers } = self;
+        let Self { names, policies, overrides: settings, quick, first_seed, seeds, out, workers } =
+            self;
         names.iter().try_for_each(|name| SUITE.case(name).map(drop))?;
+        let policies =
+            policies.unwrap_or_else(|| Benchmark::POLICIES.split(',').map(Into::into).collect());
+        let seeds = Benchmark::seeds(first_seed, seeds, quick);
         let benchmark = Benchmark { names, policies, settings, is_quick: quick, seeds, out };
         let mut notices = Vec::new();
         let ran = workers.oversee(registry, host, |runner| benchmark.run(runner, &mut notices)?.1);
@@ -89,7 +95,6 @@ struct Workers {
     module_path: Vec<PathBuf>,
     jobs: Option<NonZeroUsize>,
     force: bool,
-    /// Whether that program writes every step.
     steps: bool,
 }
 
@@ -106,8 +111,8 @@ impl Workers {
         std::thread::scope(|scope| {
             let worker = scope.spawn(|| {
                 let _working = working;
-                let (processes, force) = (self.jobs, self.force);
-                work(&SweepRunner { processes, force, host: &overseer, registry })
+                let Self { jobs: processes, force, steps, .. } = *self;
+                work(&SweepRunner { processes, force, steps, host: &overseer, registry })
             });
             while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 overseer.stops.fetch_or(host.wants_stop(), Ordering::Relaxed);
@@ -127,16 +132,12 @@ impl SweepHost for Overseer<'_> {
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command> {
         let mut command = Command::new(&self.workers.program);
         command.args(&self.workers.arguments).args([scenario, folder]);
-        // Python is not to import from the working directory before it comes to that path.
+        // The worker sets its own module path. Until then, nothing may come from the working directory.
         command.env("PYTHONSAFEPATH", "1");
         // Ctrl-C is for the host, which ends the runs itself.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         Ok(command)
-    }
-
-    fn writes_steps(&self) -> bool {
-        self.workers.steps
     }
 
     fn module_path(&self) -> &[PathBuf] {

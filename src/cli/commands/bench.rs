@@ -24,7 +24,7 @@ pub(crate) struct Bench {
         long,
         value_name = "A,B",
         value_delimiter = ',',
-        default_value = "iapetus-search,greedy,janus,ground-relay"
+        default_value = Benchmark::POLICIES
     )]
     policy: Vec<String>,
     /// Change a setting of a policy, such as policies.greedy.hops=2; may be repeated
@@ -62,14 +62,13 @@ fn after_help() -> String {
 
 impl Bench {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
-        let (seeds, out) =
-            if self.quick { (2, "results/bench-quick") } else { (3, "results/bench") };
+        let out = if self.quick { "results/bench-quick" } else { "results/bench" };
         let benchmark = Benchmark {
             names: self.names,
             policies: self.policy,
             settings: self.settings,
             is_quick: self.quick,
-            seeds: self.seed..self.seed + self.seeds.unwrap_or(seeds),
+            seeds: Benchmark::seeds(self.seed, self.seeds, self.quick),
             out: self.out.unwrap_or(out.into()),
         };
         let mut notices = Vec::new();

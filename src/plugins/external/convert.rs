@@ -1,102 +1,17 @@
 //! Between the runtime's types and those of the protocol.
 
 use iapetus_core::{
-    Action, Candidate, Codec, Compression, CostModel, Cursor, Ingress, LayerTimes, Mode, NodeId,
-    Offer, Plan, Platform, Power, PowerMode, Quote, Route, Scheduled, Span, Step, SwarmId,
-    SystemModel, Task, Thermal, Time, View,
+    Action, Candidate, Codec, Cursor, Mode, NodeId, Objective, Offer, Plan, PowerMode, Quote,
+    Refusal, Route, Scheduled, Span, Step, SwarmId, Task, TaskId, Time,
 };
 use iapetus_runtime::Outcome;
 
 use super::protocol as wire;
 
 /// The name of a variant that this version of the protocol does not know.
-const OTHER: &str = "other";
+pub(super) const OTHER: &str = "other";
 
-pub(super) fn world(view: &View) -> wire::World {
-    let (topology, costs) = (view.topology(), view.costs());
-    let SystemModel { power, objective, lyapunov, rules, .. } = view.model();
-    // A policy in another language is started once for each model, whose classes share a reference.
-    let is_decided = |&model: &u16| model == view.model().current_model();
-    let class = view.model().fleet.model_of_class.iter().position(is_decided).unwrap_or(0) as u16;
-    let satellites = (0..).map(NodeId).zip(topology.satellites());
-    let satellites = satellites.map(|(node, satellite)| wire::Satellite {
-        name: satellite.name.clone(),
-        plane: satellite.plane,
-        slot: satellite.slot,
-        swarm: topology.swarm_of(node).0,
-        shell: satellite.shell.clone(),
-    });
-    wire::World {
-        satellites: satellites.collect(),
-        stations: topology.stations().map(|node| topology.name(node).to_owned()).collect(),
-        swarms: topology.swarms().iter().map(|swarm| nodes(swarm.members())).collect(),
-        planes: topology.planes().iter().map(|plane| nodes(plane)).collect(),
-        look_ahead_s: view.look_ahead().secs(),
-        relative_target: view.model().relative_target,
-        model: wire::Model {
-            layers: costs.shape.layers,
-            tokens: costs.shape.tokens,
-            width: costs.shape.width,
-            images: costs.images,
-            input_bytes: costs.input_bytes,
-            compression: match costs.compression {
-                Compression::ToMe => "tome",
-                Compression::TopK => "topk",
-                _ => OTHER,
-            },
-            ingress: match costs.ingress {
-                Ingress::Raw => "raw",
-                Ingress::Resized => "resized",
-                _ => OTHER,
-            },
-        },
-        times: costs.into(),
-        power: power.into(),
-        objective: wire::Objective {
-            latency: objective.latency,
-            energy: objective.energy,
-            quality: objective.quality,
-            energy_ref_j: objective.energy_ref_j_of_class(class),
-        },
-        lyapunov: wire::Lyapunov {
-            cost_weight: lyapunov.cost_weight,
-            slot_s: lyapunov.slot_s,
-            queue_target: lyapunov.queue_target,
-            queue_ref: lyapunov.queue_ref,
-            battery_ref_j: lyapunov.battery_ref_j,
-        },
-        thermal: view.model().fleet.thermal.map(Into::into),
-        platforms: platforms(view),
-        result_bytes: view.result_bytes(),
-        terminals: view.terminals(),
-        antennas: topology.stations().map(|station| view.antennas(station)).collect(),
-        rules: wire::Rules {
-            ready_times: rules.ready_times,
-            fixed_paths: rules.fixed_paths,
-            held_paths: rules.held_paths,
-            sunlight_credit: power.sunlight_credit,
-        },
-    }
-}
-
-fn platforms(view: &View) -> Vec<wire::Platform> {
-    let fleet = &view.model().fleet;
-    let model = usize::from(view.model().current_model());
-    let convert = |(number, platform): (u16, &Platform)| wire::Platform {
-        name: platform.name.clone(),
-        nodes: (0..)
-            .zip(&fleet.platform_of_node)
-            .filter(|(_, of)| **of == number)
-            .map(|(node, _)| node)
-            .collect(),
-        times: platform.holds[model].then(|| (&platform.costs[model]).into()),
-        power: (&platform.power).into(),
-        thermal: platform.thermal.map(Into::into),
-    };
-    (1..).zip(&fleet.platforms).map(convert).collect()
-}
-
-fn nodes(nodes: &[NodeId]) -> Vec<wire::Node> {
+pub(super) fn nodes(nodes: &[NodeId]) -> Vec<wire::Node> {
     nodes.iter().map(|node| node.0).collect()
 }
 
@@ -120,51 +35,19 @@ pub(super) fn outcome(outcome: Outcome) -> &'static str {
     }
 }
 
-impl From<&CostModel> for wire::TimesByMode {
-    fn from(costs: &CostModel) -> Self {
-        let times = |mode| costs.profile.times(mode).into();
-        Self {
-            sunlit: times(PowerMode::Sunlit),
-            eclipse: times(PowerMode::Eclipse),
-            ground: times(PowerMode::Ground),
-        }
-    }
+pub(super) fn record(task: TaskId, ended: Outcome, cost: Option<f64>) -> wire::Record {
+    let earned = cost.filter(|_| ended == Outcome::Accomplished);
+    let penalised_cost = earned.map_or(Objective::MISSED, |cost| cost.min(Objective::MISSED));
+    wire::Record { task: task.0, outcome: outcome(ended), cost, penalised_cost }
 }
 
-impl From<Thermal> for wire::Thermal {
-    fn from(thermal: Thermal) -> Self {
-        let Thermal { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c, .. } =
-            thermal;
-        Self { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c }
-    }
-}
-
-impl From<&LayerTimes> for wire::Times {
-    fn from(times: &LayerTimes) -> Self {
-        let seconds = |spans: &[Span]| spans.iter().map(|span| span.secs()).collect();
-        Self {
-            fixed_s: seconds(&times.fixed),
-            attention_s: seconds(&times.attention),
-            compress_s: seconds(&times.compress),
-            mlp_s: seconds(&times.mlp),
-            resize_s: times.resize.secs(),
-        }
-    }
-}
-
-impl From<&Power> for wire::Power {
-    fn from(power: &Power) -> Self {
-        Self {
-            base_w: power.base_w,
-            solar_w: power.solar_w,
-            compute_sunlit_w: power.compute_sunlit_w,
-            compute_eclipse_w: power.compute_eclipse_w,
-            isl_w: power.isl_w,
-            gsl_w: power.gsl_w,
-            battery_wh: power.battery_wh,
-            reserve: power.reserve,
-            initial_charge: power.initial_charge,
-        }
+/// Φ is a sum of three terms, each in proportion to one figure, so these rates give it for any plan.
+pub(super) fn cost_rates(task: &Task, objective: &Objective) -> wire::CostRates {
+    wire::CostRates {
+        // The allowance is taken from the times on the wire, which is how a policy sees it.
+        per_second: objective.latency / (task.deadline.secs() - task.release.secs()),
+        per_joule: objective.cost(task, Span::ZERO, 1.0, 0.0),
+        per_loss: objective.cost(task, Span::ZERO, 0.0, 1.0),
     }
 }
 
@@ -291,24 +174,8 @@ impl From<Cursor> for wire::Cursor {
     }
 }
 
-/// `cursor` with the policy's values, unless those are outside the model or the world of `view`.
-pub(super) fn moved_cursor(
-    mut cursor: Cursor,
-    asked: wire::Cursor,
-    view: &View,
-) -> Result<Cursor, String> {
-    let (holder, shape) = (NodeId(asked.holder), view.costs().shape);
-    if holder.index() >= view.topology().node_count()
-        || asked.layers_done >= shape.layers.into()
-        || !(1..=shape.tokens).contains(&asked.tokens)
-    {
-        return Err("the cursor's holder, layers_done or tokens are out of range".into());
+impl From<Refusal> for wire::Reply {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused { code: refusal.code().into(), detail: refusal.to_string() }
     }
-    cursor.holder = holder;
-    cursor.ready = Time::from_secs(asked.ready_s);
-    cursor.layers_done = asked.layers_done;
-    cursor.tokens = asked.tokens;
-    cursor.needs_resize = asked.needs_resize;
-    cursor.codec = asked.keep.map(Codec::try_from).transpose()?;
-    Ok(cursor)
 }

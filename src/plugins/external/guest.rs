@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use iapetus_core::{Cursor, Task, View};
 
+use super::context::{Context, Knowledge};
 use super::link::{LinkError, Peer};
-use super::questions::{Context, Knowledge, reply};
+use super::questions::reply;
 
 /// What has loaded this library, and runs policies of its own language.
 pub trait Interpreter: Send + Sync {
     /// Whether it holds a policy of that name, which then needs no file.
     fn holds(&self, name: &str) -> bool;
 
-    /// The policy that it holds as `name`, or else the one in `file`. It says at `hello` if there is none.
+    /// The policy that it holds as `name`, or else the one in `file`. If that cannot be loaded, the guest
+    /// answers `hello` with the error.
     fn open(&self, name: &str, file: Option<&str>) -> Box<dyn Guest>;
 }
 
@@ -25,8 +27,8 @@ pub trait Guest {
     fn call(&self, request: Vec<u8>, questions: Option<Questions>) -> Result<Vec<u8>, String>;
 }
 
-/// Answers the questions of one call, on any thread. Drop it before the call ends, or the run has to
-/// copy whatever it next changes.
+/// Answers the questions of one call, on any thread. It shares the run's view, so drop it before the call
+/// ends. Otherwise the run has to copy each part of the view before it changes that part.
 pub struct Questions {
     task: Task,
     from: Cursor,

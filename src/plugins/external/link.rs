@@ -5,13 +5,12 @@ use std::sync::Arc;
 
 use iapetus_core::{Cursor, Reason, Task, TaskId, View};
 use iapetus_runtime::Outcome;
-use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IntoDeserializer};
 use serde_json::Value;
 
-use super::convert;
-use super::protocol::{Answer, FromPolicy, OptionalCall, Record, ToPolicy, VERSION};
-use super::questions::{Context, Knowledge};
+use super::context::{Context, Knowledge};
+use super::protocol::{FromPolicy, Kind, OptionalCall, ToPolicy, VERSION};
+use super::{convert, world};
 use crate::plugins::setup::Setup;
 use crate::results::{CodeLog, Loaded};
 
@@ -29,20 +28,14 @@ pub(crate) trait Peer {
 
 pub(crate) struct Link {
     peer: Box<dyn Peer>,
-    /// For each model that the peer plans for, by the model's number. A policy has a link for each
-    /// model, and a learner one for all.
+    /// A learner plans for all models over one link, and has an entry for each. A policy has a link for
+    /// each model, and so only one entry.
     knowledge: Vec<Arc<Knowledge>>,
     /// The calls that the policy has code for. The rest take the defaults, without a round trip.
     implemented: Vec<OptionalCall>,
     /// The model of the last `world` that was sent.
     world_model: Cell<Option<u16>>,
     code: CodeLog,
-}
-
-/// What any message that ends a call may have besides.
-#[derive(Deserialize)]
-struct Postscript {
-    loaded: Option<Loaded>,
 }
 
 /// Why a conversation cannot go on.
@@ -62,6 +55,12 @@ pub(crate) enum LinkError {
     Reported(String),
 }
 
+impl From<rmp_serde::decode::Error> for LinkError {
+    fn from(error: rmp_serde::decode::Error) -> Self {
+        Self::Unusable(error.to_string())
+    }
+}
+
 impl Link {
     /// Waits until `peer` has taken its `settings`. There is one of the `setups` for each of its models.
     pub(crate) fn open(
@@ -71,7 +70,7 @@ impl Link {
     ) -> Result<Self, LinkError> {
         let hello = ToPolicy::Hello { protocol: VERSION, seed: setups[0].seed(), settings };
         let code = setups[0].code.cloned().unwrap_or_default();
-        let implemented = ending(&peer.greet(encode(&hello))?, &code)?
+        let implemented = ending(&peer.greet(hello.encode())?, &code)?
             .map_err(|reason| LinkError::Reported(reason.detail))?;
         let knowledge = setups.iter().map(|setup| Knowledge::new(setup).into()).collect();
         Ok(Self { peer, knowledge, implemented, world_model: Cell::new(None), code })
@@ -88,7 +87,7 @@ impl Link {
         outcome: Outcome,
         cost: Option<f64>,
     ) -> Result<(), LinkError> {
-        self.peer.tell(encode(&ToPolicy::Record(record(task, outcome, cost))))
+        self.peer.tell(ToPolicy::Record(convert::record(task, outcome, cost)).encode())
     }
 
     /// Tells a learner how a task will end if the plan that it has just made runs as it was priced.
@@ -98,7 +97,7 @@ impl Link {
         outcome: Outcome,
         cost: Option<f64>,
     ) -> Result<(), LinkError> {
-        self.peer.tell(encode(&ToPolicy::Verdict(record(task, outcome, cost))))
+        self.peer.tell(ToPolicy::Verdict(convert::record(task, outcome, cost)).encode())
     }
 
     /// Makes a call during which the policy may ask about `task`, whose data is at `from`.
@@ -111,13 +110,11 @@ impl Link {
     ) -> Result<Result<T, Reason>, LinkError> {
         let model = view.model().current_model();
         if self.world_model.replace(Some(model)) != Some(model) {
-            self.peer.tell(encode(&ToPolicy::World { world: &convert::world(view) }))?;
+            self.peer.tell(ToPolicy::World { world: &world::describe(view) }.encode())?;
         }
         let knowledge = self.knowledge.get(usize::from(model)).unwrap_or(&self.knowledge[0]);
-        ending(
-            &self.peer.call(encode(request), Some(Context { task, from, view, knowledge }))?,
-            &self.code,
-        )
+        let context = Context { task, from, view, knowledge };
+        ending(&self.peer.call(request.encode(), Some(context))?, &self.code)
     }
 
     /// Makes a call that has no view and cannot be turned down.
@@ -125,39 +122,32 @@ impl Link {
         &self,
         request: &ToPolicy<'_>,
     ) -> Result<T, LinkError> {
-        ending(&self.peer.call(encode(request), None)?, &self.code)?
+        ending(&self.peer.call(request.encode(), None)?, &self.code)?
             .map_err(|reason| LinkError::Reported(reason.detail))
     }
 }
 
-fn record(task: TaskId, outcome: Outcome, cost: Option<f64>) -> Record {
-    Record { task: task.0, outcome: convert::outcome(outcome), cost }
-}
-
-/// Reads the message that ends a call.
+/// Reads the `message` that ends a call, and logs any code that the policy says it has loaded.
 fn ending<T: DeserializeOwned>(
     message: &[u8],
-    code: &CodeLog,
+    log: &CodeLog,
 ) -> Result<Result<T, Reason>, LinkError> {
-    decode::<Postscript>(message)?.loaded.into_iter().for_each(|loaded| code.add(loaded));
-    match decode(message)? {
-        FromPolicy::Answer => Ok(Ok(decode::<Answer<T>>(message)?.value)),
-        FromPolicy::Reject { code, detail } => {
-            let mut reason = Reason::new("").with_detail(detail);
-            reason.code = code.into();
+    let sent: FromPolicy<T, Loaded> = rmp_serde::from_slice(message)?;
+    sent.loaded.into_iter().for_each(|loaded| log.add(loaded));
+    let missing = |key| LinkError::Unusable(format!("missing field `{key}`"));
+    match sent.kind {
+        Kind::Answer => {
+            // Nil is the answer to a call that gives nothing, and an error for any other.
+            let from_nil = || T::deserialize(().into_deserializer());
+            let value: Result<T, rmp_serde::decode::Error> = sent.value.map_or_else(from_nil, Ok);
+            Ok(Ok(value?))
+        }
+        Kind::Reject => {
+            let mut reason = Reason::new("").with_detail(sent.detail.unwrap_or_default());
+            reason.code = sent.code.ok_or_else(|| missing("code"))?.into();
             Ok(Err(reason))
         }
-        FromPolicy::Error { message } => Err(LinkError::Reported(message)),
-        FromPolicy::Ready | FromPolicy::Ask => Err(LinkError::Unusable("an answer is due".into())),
+        Kind::Error => Err(sent.message.map_or_else(|| missing("message"), LinkError::Reported)),
+        Kind::Ready | Kind::Ask => Err(LinkError::Unusable("an answer is due".into())),
     }
-}
-
-pub(super) fn encode(message: &ToPolicy<'_>) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(1024);
-    rmp_serde::encode::write_named(&mut bytes, message).expect("plain data always encodes");
-    bytes
-}
-
-pub(super) fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<T, LinkError> {
-    rmp_serde::from_slice(message).map_err(|error| LinkError::Unusable(error.to_string()))
 }

@@ -1,6 +1,7 @@
 //! Policies in other languages: in a process of their own, or in an interpreter that has loaded this
 //! library. `docs/protocol.md` describes what is said to either.
 
+mod context;
 mod convert;
 mod declaration;
 mod guest;
@@ -11,6 +12,7 @@ mod policy;
 mod process;
 mod protocol;
 mod questions;
+mod world;
 
 use std::rc::Rc;
 

@@ -2,86 +2,91 @@
 
 use iapetus_core::{Cursor, Plan, Refusal, Route, Router};
 
+use super::context::Context;
 use super::protocol::{OptionsQuestion, Reply};
-use super::questions::{Context, refused};
 
-impl Context<'_> {
-    pub(super) fn options(&self, mut asked: OptionsQuestion) -> Result<Reply, String> {
-        let Self { task, view, .. } = *self;
-        let (head, start) = (asked.head.take(), asked.start.take());
-        let (schedules, cut) = (&asked.schedules, asked.cut);
-        let head = head.map_or(Ok(Plan::new()), Plan::try_from)?;
-        let (from, head_j) = match view.after(task, self.cursor(start)?, &head) {
-            Ok((from, priced)) => (from, priced.battery_j),
-            Err(refusal) => return Ok(refused(&refusal)),
-        };
-        if schedules.iter().any(|tokens| tokens.len() <= cut) {
-            return Err(format!("each schedule needs more layers than the {cut} before the cut"));
+pub(super) fn options(context: &Context<'_>, mut asked: OptionsQuestion) -> Result<Reply, String> {
+    let Context { task, view, .. } = *context;
+    let (head, start) = (asked.head.take(), asked.start.take());
+    let (schedules, cut) = (&asked.schedules, asked.cut);
+    let head = head.map_or(Ok(Plan::new()), Plan::try_from)?;
+    let (from, head_j) = match view.after(task, context.cursor(start)?, &head) {
+        Ok((from, priced)) => (from, priced.battery_j),
+        Err(refusal) => return Ok(refusal.into()),
+    };
+    if schedules.iter().any(|tokens| tokens.len() <= cut) {
+        return Err(format!("each schedule needs more layers than the {cut} before the cut"));
+    }
+    let before_cut = |tokens: &[u16]| match cut {
+        0 => Plan::new(),
+        _ => Plan::new().compute(from.holder, &tokens[..cut]),
+    };
+    // The nodes are chosen for the first schedule whose layers before the cut can run at all.
+    let mut routes = Vec::new();
+    for tokens in schedules {
+        match view.after(task, from, &before_cut(tokens)) {
+            Ok((at, _)) => routes = best_hosts(context, at, &tokens[cut..], &asked),
+            Err(mistake) if mistake.code() == Refusal::INVALID_PLAN => {
+                return Ok(mistake.into());
+            }
+            Err(_) => continue,
         }
-        let before_cut = |tokens: &[u16]| match cut {
-            0 => Plan::new(),
-            _ => Plan::new().compute(from.holder, &tokens[..cut]),
-        };
-        let mut routes = Vec::new();
+        break;
+    }
+
+    let mut latency_s = Vec::with_capacity(routes.len() * schedules.len());
+    let mut battery_j = Vec::with_capacity(latency_s.capacity());
+    for route in &routes {
+        let node = route.hops.last().copied().unwrap_or(from.holder);
         for tokens in schedules {
-            match view.after(task, from, &before_cut(tokens)) {
-                Ok((at, _)) => routes = self.best_hosts(at, &tokens[cut..], &asked),
+            let plan = before_cut(tokens).follow(route).compute(node, &tokens[cut..]);
+            let priced = match view.after(task, from, &plan) {
+                Ok((_, priced)) => Some(priced),
                 Err(mistake) if mistake.code() == Refusal::INVALID_PLAN => {
-                    return Ok(refused(&mistake));
+                    return Ok(mistake.into());
                 }
-                Err(_) => continue,
-            }
-            break;
+                Err(_) => None,
+            };
+            latency_s.push(priced.as_ref().map(|it| (it.finish - task.release).secs()));
+            battery_j.push(priced.map(|it| head_j + it.battery_j));
         }
-
-        let mut latency_s = Vec::with_capacity(routes.len() * schedules.len());
-        let mut battery_j = Vec::with_capacity(latency_s.capacity());
-        for route in &routes {
-            let node = route.hops.last().copied().unwrap_or(from.holder);
-            for tokens in schedules {
-                let plan = before_cut(tokens).follow(route).compute(node, &tokens[cut..]);
-                let priced = match view.after(task, from, &plan) {
-                    Ok((_, priced)) => Some(priced),
-                    Err(mistake) if mistake.code() == Refusal::INVALID_PLAN => {
-                        return Ok(refused(&mistake));
-                    }
-                    Err(_) => None,
-                };
-                latency_s.push(priced.as_ref().map(|it| (it.finish - task.release).secs()));
-                battery_j.push(priced.map(|it| head_j + it.battery_j));
-            }
-        }
-        let routes = routes.iter().map(Into::into).collect();
-        Ok(Reply::Options { start: from.into(), head_j, routes, latency_s, battery_j })
     }
+    let routes = routes.iter().map(Into::into).collect();
+    Ok(Reply::Options { start: from.into(), head_j, routes, latency_s, battery_j })
+}
 
-    /// Routes to the nodes on which the layers that leave `tokens` cost least, the cheapest first.
-    fn best_hosts(&self, from: Cursor, tokens: &[u16], asked: &OptionsQuestion) -> Vec<Route> {
-        let Self { task, view, .. } = *self;
-        let objective = &view.model().objective;
-        let cost = |end, battery_j| objective.cost(task, end - task.release, battery_j, 0.0);
-        let router = Router::new(view, from, task.deadline)
-            .weighing_battery(objective.seconds_per_joule(task));
-        let mut router = if asked.ground { router.with_ground() } else { router };
-        let mut best: Vec<(f64, Route)> = Vec::new();
-        let mut left = asked.among.max(asked.count);
-        // Nodes come in order of what reaching them costs, so none after a dear one can get in.
-        while left > 0
-            && let Some(reach) = router.next()
-            && let reaching = cost(reach.arrival, reach.battery_j)
-            && best.partition_point(|(total, _)| *total <= reaching) < asked.count
-        {
-            if view.costs_on(reach.node).is_none() || (asked.cut > 0 && reach.node == from.holder) {
-                continue;
-            }
-            left -= 1;
-            let route = router.route(reach);
-            let priced =
-                view.after(task, from, &Plan::new().follow(&route).compute(reach.node, tokens));
-            let total = priced.map_or(f64::INFINITY, |(_, it)| cost(it.finish, it.battery_j));
-            best.insert(best.partition_point(|(other, _)| *other <= total), (total, route));
-            best.truncate(asked.count);
+/// Routes to the nodes on which the layers that leave `tokens` cost least, the cheapest first.
+fn best_hosts(
+    context: &Context<'_>,
+    from: Cursor,
+    tokens: &[u16],
+    asked: &OptionsQuestion,
+) -> Vec<Route> {
+    let Context { task, view, .. } = *context;
+    let objective = &view.model().objective;
+    let cost = |end, battery_j| objective.cost(task, end - task.release, battery_j, 0.0);
+    let router =
+        Router::new(view, from, task.deadline).weighing_battery(objective.seconds_per_joule(task));
+    let mut router = if asked.ground { router.with_ground() } else { router };
+    let mut best: Vec<(f64, Route)> = Vec::new();
+    let mut left = asked.among.max(asked.count);
+    // Nodes come in order of what it costs to reach them. Once that alone is more than `count` nodes
+    // cost with their layers, no later node can be among the best.
+    while left > 0
+        && let Some(reach) = router.next()
+        && let reaching = cost(reach.arrival, reach.battery_j)
+        && best.partition_point(|(total, _)| *total <= reaching) < asked.count
+    {
+        if view.costs_on(reach.node).is_none() || (asked.cut > 0 && reach.node == from.holder) {
+            continue;
         }
-        best.into_iter().map(|(_, route)| route).collect()
+        left -= 1;
+        let route = router.route(reach);
+        let priced =
+            view.after(task, from, &Plan::new().follow(&route).compute(reach.node, tokens));
+        let total = priced.map_or(f64::INFINITY, |(_, it)| cost(it.finish, it.battery_j));
+        best.insert(best.partition_point(|(other, _)| *other <= total), (total, route));
+        best.truncate(asked.count);
     }
+    best.into_iter().map(|(_, route)| route).collect()
 }

@@ -50,6 +50,7 @@ impl Remote {
             task: task.into(),
             now_s: view.now().secs(),
             start: from.into(),
+            cost_rates: convert::cost_rates(task, &view.model().objective),
             candidate: None,
             offers: None,
             tokens: None,

@@ -5,11 +5,13 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use iapetus_transport::Channel;
+use serde::de::IgnoredAny;
 
+use super::context::Context;
 use super::declaration::Declaration;
-use super::link::{Link, LinkError, Peer, decode, encode};
-use super::protocol::{FromPolicy, ToPolicy};
-use super::questions::{Context, reply};
+use super::link::{Link, LinkError, Peer};
+use super::protocol::{FromPolicy, Kind, ToPolicy};
+use super::questions::reply;
 use crate::Error;
 use crate::plugins::setup::Setup;
 
@@ -19,9 +21,12 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const START_TIMEOUT: Duration = Duration::from_secs(300);
 /// How long a process gets to end by itself before it is killed.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
-/// What `python -m iapetus` does, but without the working directory on the import path. Python 3.10
-/// does not know the variable, and later ones may import before they come to this. The package of
-/// release 0.1.0 does not say which modules a policy loads, so its results could mix two versions of them.
+/// What `python -m iapetus` does, but without the working directory on the import path, where anybody's
+/// file could pass for a module.
+///
+/// `PYTHONSAFEPATH` keeps the directory out while the interpreter starts. Python 3.10 does not know that
+/// variable, so this removes the directory too. It refuses the package of release 0.1.0, which does not
+/// say which modules a policy loads, so that its results could mix two versions of them.
 const START_PYTHON: &str = "import os, sys; os.environ.pop('PYTHONSAFEPATH', None); \
     sys.path[:] = [folder for folder in sys.path if folder]; import importlib.util, iapetus; \
     importlib.util.find_spec('iapetus._reporting') or sys.exit('error: ' + sys.executable + \
@@ -30,7 +35,7 @@ const START_PYTHON: &str = "import os, sys; os.environ.pop('PYTHONSAFEPATH', Non
 
 pub(crate) struct Process {
     channel: Channel,
-    /// `None` if the other process has started this one.
+    /// `None` for a learner, which has started this process and not the other way round.
     child: Option<RefCell<Child>>,
 }
 
@@ -76,7 +81,7 @@ impl Process {
                 return Ok(message);
             }
             if let Some(status) = self.exit_status() {
-                // Its last words may still be on their way.
+                // A message that it sent just before it ended may still be on its way.
                 return self.channel.receive(POLL_INTERVAL).ok_or(LinkError::Exited(status));
             }
             if let Some(timeout) = timeout.filter(|&timeout| asked.elapsed() > timeout) {
@@ -96,8 +101,8 @@ impl Peer for Process {
             let message = self.receive(Some(START_TIMEOUT))?;
             // A `hello` is lost if zenoh does not know of the policy's subscription yet, so every
             // `ready` gets one.
-            match decode(&message)? {
-                FromPolicy::Ready => self.channel.send(hello.clone()),
+            match kind_of(&message)? {
+                Kind::Ready => self.channel.send(hello.clone()),
                 _ => return Ok(message),
             }
         }
@@ -112,9 +117,9 @@ impl Peer for Process {
         self.channel.send(request);
         loop {
             let message = self.receive(None)?;
-            match decode(&message)? {
-                FromPolicy::Ready => {}
-                FromPolicy::Ask => self.channel.send(reply(context, &message)),
+            match kind_of(&message)? {
+                Kind::Ready => {}
+                Kind::Ask => self.channel.send(reply(context, &message)),
                 _ => return Ok(message),
             }
         }
@@ -123,7 +128,7 @@ impl Peer for Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        self.channel.send(encode(&ToPolicy::End));
+        self.channel.send(ToPolicy::End.encode());
         let Some(child) = self.child.as_mut().map(RefCell::get_mut) else { return };
         let asked = Instant::now();
         while matches!(child.try_wait(), Ok(None)) && asked.elapsed() < EXIT_TIMEOUT {
@@ -131,6 +136,10 @@ impl Drop for Process {
         }
         let _ = child.kill().and_then(|()| child.wait());
     }
+}
+
+fn kind_of(message: &[u8]) -> Result<Kind, LinkError> {
+    Ok(rmp_serde::from_slice::<FromPolicy<IgnoredAny, IgnoredAny>>(message)?.kind)
 }
 
 fn spawn(mut command: Command, channel: &Channel) -> Result<Child, LinkError> {

@@ -1,62 +1,26 @@
-//! What a policy in another language may ask of the view while it decides.
-
-use std::sync::{Arc, OnceLock};
+//! Answers what a policy in another language asks of the view while it decides.
 
 use iapetus_core::{
-    Contact, Cursor, Hop, Interval, NodeId, Plan, Refusal, Resource, Router, Run, Span, SwarmId,
-    Task, Time, View,
+    Contact, Cursor, Hop, Interval, NodeId, Plan, Resource, Router, Run, Span, SwarmId, Time,
 };
-use iapetus_policies::QualityModel;
 
+use super::context::Context;
 use super::convert;
-use super::link::{decode, encode};
+use super::options::options;
 use super::protocol::{self as wire, Question, Reply, ToPolicy};
-use crate::plugins::setup::Setup;
-use crate::{Error, Positions, Scenario};
-
-/// What a Rust policy would take from its [`Setup`]. Neither is an error until it is asked for.
-pub(super) struct Knowledge {
-    quality: Result<QualityModel, Error>,
-    scenario: Scenario,
-    positions: OnceLock<Result<Positions, String>>,
-}
-
-impl Knowledge {
-    pub(super) fn new(setup: &Setup<'_>) -> Self {
-        let scenario = setup.scenario.clone();
-        Self { quality: setup.quality(), scenario, positions: OnceLock::new() }
-    }
-
-    fn positions(&self) -> Result<&Positions, String> {
-        let load = || self.scenario.positions().map_err(|error| error.to_string());
-        self.positions.get_or_init(load).as_ref().map_err(Clone::clone)
-    }
-}
 
 /// The encoded reply to an encoded `question`.
 pub(super) fn reply(context: Option<Context<'_>>, question: &[u8]) -> Vec<u8> {
-    let answer = match (context, decode(question)) {
+    let answer = match (context, rmp_serde::from_slice(question)) {
         (None, _) => Err("this call has no view".to_owned()),
-        (Some(_), Err(error)) => Err(error.to_string()),
+        (Some(_), Err(error)) => Err(format!("the question is unusable: {error}")),
         (Some(context), Ok(question)) => context.answer(question),
     };
-    encode(&match answer {
+    let message = match answer {
         Ok(value) => ToPolicy::Reply { value },
         Err(error) => ToPolicy::BadQuestion { error },
-    })
-}
-
-pub(super) fn refused(refusal: &Refusal) -> Reply {
-    Reply::Refused { code: refusal.code().into(), detail: refusal.to_string() }
-}
-
-/// The call during which a question is asked.
-#[derive(Clone, Copy)]
-pub(crate) struct Context<'a> {
-    pub(super) task: &'a Task,
-    pub(super) from: Cursor,
-    pub(super) view: &'a View,
-    pub(super) knowledge: &'a Arc<Knowledge>,
+    };
+    message.encode()
 }
 
 impl Context<'_> {
@@ -70,10 +34,10 @@ impl Context<'_> {
             Question::After { plan, start } => {
                 match view.after(task, self.cursor(start)?, &plan.try_into()?) {
                     Ok((cursor, _)) => Reply::After(cursor.into()),
-                    Err(refusal) => refused(&refusal),
+                    Err(refusal) => refusal.into(),
                 }
             }
-            Question::Options(asked) => self.options(asked)?,
+            Question::Options(asked) => options(self, asked)?,
             Question::Positions { nodes, time_s } => {
                 let (positions, time) = (self.knowledge.positions()?, Time::from_secs(time_s));
                 let place = |node| Ok(positions.lat_lon_deg(self.node(node)?, time));
@@ -141,8 +105,7 @@ impl Context<'_> {
             }
             Question::Quality { tokens } => {
                 self.check_schedule(0, view.costs().shape.tokens, &tokens)?;
-                let quality = self.knowledge.quality.as_ref().map_err(Error::to_string)?;
-                let estimate = quality.estimate(&task.descriptor, &tokens);
+                let estimate = self.knowledge.quality()?.estimate(&task.descriptor, &tokens);
                 Reply::Quality {
                     quality: estimate.quality,
                     conservative: estimate.conservative,
@@ -159,7 +122,7 @@ impl Context<'_> {
                 quote: (&view.quote(task, swarm, &priced, plan.expected_loss)).into(),
                 steps: priced.steps.iter().filter(|_| !brief).map(Into::into).collect(),
             },
-            Err(refusal) => refused(&refusal),
+            Err(refusal) => refusal.into(),
         }
     }
 
@@ -204,39 +167,4 @@ impl Context<'_> {
             bookings: bookings.collect(),
         }
     }
-
-    /// `tokens` are to be left by the layers from `first_layer` on, into which `held` tokens go.
-    fn check_schedule(&self, first_layer: usize, held: u16, tokens: &[u16]) -> Result<(), String> {
-        let shape = self.view.costs().shape;
-        let entering = std::iter::once(&held).chain(tokens);
-        let never_rises = entering.zip(tokens).all(|(&before, after)| (1..=before).contains(after));
-        if never_rises && first_layer + tokens.len() <= shape.layers.into() {
-            return Ok(());
-        }
-        Err("token counts must not rise, nor outnumber the layers".into())
-    }
-
-    /// Where the question says that the data is, or else where the call does.
-    pub(super) fn cursor(&self, asked: Option<wire::Cursor>) -> Result<Cursor, String> {
-        asked.map_or(Ok(self.from), |asked| convert::moved_cursor(self.from, asked, self.view))
-    }
-
-    fn node(&self, number: wire::Node) -> Result<NodeId, String> {
-        require_below(number, self.view.topology().node_count(), "node").map(NodeId)
-    }
-
-    fn satellite(&self, number: wire::Node) -> Result<NodeId, String> {
-        require_below(number, self.view.topology().satellites().len(), "satellite").map(NodeId)
-    }
-
-    fn swarm(&self, number: wire::Swarm) -> Result<SwarmId, String> {
-        require_below(number, self.view.topology().swarms().len(), "swarm").map(SwarmId)
-    }
-}
-
-fn require_below(number: u32, count: usize, kind: &str) -> Result<u32, String> {
-    if (number as usize) < count {
-        return Ok(number);
-    }
-    Err(format!("there is no {kind} {number}; they are numbered below {count}"))
 }

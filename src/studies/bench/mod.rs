@@ -30,6 +30,14 @@ pub(crate) struct Benchmark {
 }
 
 impl Benchmark {
+    /// Those that are ranked unless the user names others, as `--policy` takes them.
+    pub(crate) const POLICIES: &str = "iapetus-search,greedy,janus,ground-relay";
+
+    /// The seeds from `first` on: `count` of them, or else the usual number.
+    pub(crate) fn seeds(first: u64, count: Option<u64>, is_quick: bool) -> std::ops::Range<u64> {
+        first..first + count.unwrap_or(if is_quick { 2 } else { 3 })
+    }
+
     /// Runs it, writes its files, and gives its Markdown. If some runs fail, the rest are still ranked,
     /// and the error comes second.
     pub(crate) fn run(

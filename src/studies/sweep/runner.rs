@@ -25,13 +25,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// The program that a sweep runs in. It knows how to start a run, and shows the progress.
 pub(crate) trait SweepHost: Sync {
     /// A command that runs the `scenario` file, and replaces any results in `folder` with its own.
-    /// It must end when its standard input closes.
+    /// It must take `--steps` as a last argument, and end when its standard input closes.
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command>;
-
-    /// Whether that command writes `steps.csv`. A finished run without one is then done again.
-    fn writes_steps(&self) -> bool {
-        false
-    }
 
     /// Where that command's policies look for modules, besides `PYTHONPATH`.
     fn module_path(&self) -> &[PathBuf] {
@@ -64,6 +59,8 @@ pub(crate) struct SweepRunner<'a> {
     pub(crate) processes: Option<NonZeroUsize>,
     /// Whether finished runs are done again.
     pub(crate) force: bool,
+    /// Whether each run writes `steps.csv`. A finished run without one is then done again.
+    pub(crate) steps: bool,
     pub(crate) host: &'a dyn SweepHost,
     pub(crate) registry: &'a Registry,
 }
@@ -142,7 +139,7 @@ impl SweepRunner<'_> {
     }
 
     pub(super) fn lacks_steps(&self, run: &SweepRun) -> bool {
-        self.host.writes_steps() && !run.folder.join("steps.csv").exists()
+        self.steps && !run.folder.join("steps.csv").exists()
     }
 
     /// Gives the jobs that failed.
@@ -196,6 +193,7 @@ impl SweepRunner<'_> {
         job.label.write(&folder)?;
         AtomicFile::claim(&input, true)?.finish_with(job.scenario.to_toml().as_bytes())?;
         let mut command = self.host.command(&input, &folder).map_err(failed)?;
+        command.args(self.steps.then_some("--steps"));
         // Settings from the environment are in the scenario already. Read again, they would override
         // what was varied.
         for (name, _) in std::env::vars_os() {

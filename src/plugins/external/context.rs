@@ -1,0 +1,100 @@
+//! The call during which a policy asks its questions, and the checks of their arguments.
+
+use std::sync::{Arc, OnceLock};
+
+use iapetus_core::{Codec, Cursor, NodeId, SwarmId, Task, Time, View};
+use iapetus_policies::QualityModel;
+
+use super::protocol as wire;
+use crate::plugins::setup::Setup;
+use crate::{Error, Positions, Scenario};
+
+/// What a Rust policy would take from its [`Setup`]. A scenario may lack either, which is only an error
+/// for a policy that asks for it.
+pub(super) struct Knowledge {
+    quality: Result<QualityModel, Error>,
+    scenario: Scenario,
+    positions: OnceLock<Result<Positions, String>>,
+}
+
+impl Knowledge {
+    pub(super) fn new(setup: &Setup<'_>) -> Self {
+        let scenario = setup.scenario.clone();
+        Self { quality: setup.quality(), scenario, positions: OnceLock::new() }
+    }
+
+    pub(super) fn quality(&self) -> Result<&QualityModel, String> {
+        self.quality.as_ref().map_err(Error::to_string)
+    }
+
+    pub(super) fn positions(&self) -> Result<&Positions, String> {
+        let load = || self.scenario.positions().map_err(|error| error.to_string());
+        self.positions.get_or_init(load).as_ref().map_err(Clone::clone)
+    }
+}
+
+/// The `task` that is being decided, whose data is at `from`.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub(super) task: &'a Task,
+    pub(super) from: Cursor,
+    pub(super) view: &'a View,
+    pub(super) knowledge: &'a Arc<Knowledge>,
+}
+
+impl Context<'_> {
+    /// Checks that the layers from `first_layer` on can take `held` tokens, and leave `tokens`.
+    pub(super) fn check_schedule(
+        &self,
+        first_layer: usize,
+        held: u16,
+        tokens: &[u16],
+    ) -> Result<(), String> {
+        let shape = self.view.costs().shape;
+        let entering = std::iter::once(&held).chain(tokens);
+        let never_rises = entering.zip(tokens).all(|(&before, after)| (1..=before).contains(after));
+        if never_rises && first_layer + tokens.len() <= shape.layers.into() {
+            return Ok(());
+        }
+        Err("token counts must not rise, nor outnumber the layers".into())
+    }
+
+    /// Where the question says that the data is, or else where the call does.
+    pub(super) fn cursor(&self, asked: Option<wire::Cursor>) -> Result<Cursor, String> {
+        let Some(asked) = asked else { return Ok(self.from) };
+        let (holder, shape) = (NodeId(asked.holder), self.view.costs().shape);
+        if holder.index() >= self.view.topology().node_count()
+            || asked.layers_done >= shape.layers.into()
+            || !(1..=shape.tokens).contains(&asked.tokens)
+        {
+            return Err("the cursor's holder, layers_done or tokens are out of range".into());
+        }
+        let mut cursor = self.from;
+        cursor.holder = holder;
+        cursor.ready = Time::from_secs(asked.ready_s);
+        cursor.layers_done = asked.layers_done;
+        cursor.tokens = asked.tokens;
+        cursor.needs_resize = asked.needs_resize;
+        cursor.codec = asked.keep.map(Codec::try_from).transpose()?;
+        Ok(cursor)
+    }
+
+    pub(super) fn node(&self, number: wire::Node) -> Result<NodeId, String> {
+        require_below(number, self.view.topology().node_count(), "node").map(NodeId)
+    }
+
+    pub(super) fn satellite(&self, number: wire::Node) -> Result<NodeId, String> {
+        require_below(number, self.view.topology().satellites().len(), "satellite").map(NodeId)
+    }
+
+    pub(super) fn swarm(&self, number: wire::Swarm) -> Result<SwarmId, String> {
+        require_below(number, self.view.topology().swarms().len(), "swarm").map(SwarmId)
+    }
+}
+
+fn require_below(number: u32, count: usize, kind: &str) -> Result<u32, String> {
+    if (number as usize) < count {
+        return Ok(number);
+    }
+    Err(format!("there is no {kind} {number}; they are numbered below {count}"))
+}

@@ -1,0 +1,139 @@
+//! The values that calls, answers, questions and replies are made of.
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+pub(crate) type Node = u32;
+pub(crate) type Swarm = u32;
+
+#[derive(Serialize)]
+pub(crate) struct Task {
+    pub(crate) id: u64,
+    pub(crate) source: Node,
+    pub(crate) task_class: u32,
+    pub(crate) release_s: f64,
+    pub(crate) deadline_s: f64,
+    pub(crate) quality_target: f64,
+    pub(crate) descriptor: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) target: Option<String>,
+}
+
+/// What a second of latency, a joule of battery draw and a unit of quality loss add to one task's Φ.
+#[derive(Serialize)]
+pub(crate) struct CostRates {
+    pub(crate) per_second: f64,
+    pub(crate) per_joule: f64,
+    pub(crate) per_loss: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Cursor {
+    pub(crate) holder: Node,
+    pub(crate) ready_s: f64,
+    pub(crate) layers_done: usize,
+    pub(crate) tokens: u16,
+    #[serde(default)]
+    pub(crate) needs_resize: bool,
+    #[serde(default)]
+    pub(crate) keep: Option<f64>,
+}
+
+/// An unknown key is refused here, in a plan and in a step, since it is most likely a misspelt one.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Candidate {
+    pub(crate) swarm: Swarm,
+    pub(crate) mode: Mode,
+    #[serde(default)]
+    pub(crate) margin_s: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) note: Option<ByteBuf>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Mode {
+    Satellite,
+    GroundAssisted,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Plan {
+    pub(crate) steps: Vec<Step>,
+    #[serde(default)]
+    pub(crate) expected_loss: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+pub(crate) enum Step {
+    Compute { node: Node, tokens: Vec<u16> },
+    Transfer { to: Node },
+    Encode { keep: f64 },
+    Wait { until_s: f64 },
+}
+
+#[derive(Serialize)]
+pub(crate) struct Offer {
+    pub(crate) candidate: Candidate,
+    pub(crate) plan: Plan,
+    pub(crate) quote: Quote,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Quote {
+    pub(crate) latency_s: f64,
+    pub(crate) battery_j: f64,
+    pub(crate) cost: f64,
+    pub(crate) psi_workload: f64,
+    pub(crate) psi_battery: f64,
+    pub(crate) psi_cost: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct TimedStep {
+    pub(crate) node: Node,
+    pub(crate) to: Option<Node>,
+    pub(crate) start_s: f64,
+    pub(crate) end_s: f64,
+    pub(crate) battery_j: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Route {
+    pub(crate) hops: Vec<Node>,
+    pub(crate) arrival_s: f64,
+    pub(crate) battery_j: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Contact {
+    pub(crate) to: Node,
+    pub(crate) start_s: f64,
+    pub(crate) end_s: f64,
+    pub(crate) rate_bps: f64,
+    pub(crate) delay_s: f64,
+    pub(crate) is_cut: bool,
+}
+
+#[derive(Serialize)]
+pub(crate) struct NodeState {
+    pub(crate) mode: &'static str,
+    pub(crate) battery_j: Option<f64>,
+    pub(crate) temperature_c: Option<f64>,
+    pub(crate) is_down: bool,
+    pub(crate) idle_s: f64,
+    pub(crate) last_sensed_s: Option<f64>,
+    pub(crate) bookings: Vec<Booking>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Booking {
+    pub(crate) resource: &'static str,
+    pub(crate) to: Option<Node>,
+    pub(crate) task: u64,
+    pub(crate) start_s: f64,
+    pub(crate) end_s: f64,
+}

@@ -1,0 +1,127 @@
+//! The `world` message, which has what never changes in a run.
+
+use serde::Serialize;
+
+use super::values::{Node, Swarm};
+
+#[derive(Serialize)]
+pub(crate) struct World {
+    pub(crate) satellites: Vec<Satellite>,
+    pub(crate) stations: Vec<String>,
+    pub(crate) swarms: Vec<Vec<Node>>,
+    pub(crate) planes: Vec<Vec<Node>>,
+    pub(crate) look_ahead_s: f64,
+    pub(crate) relative_target: bool,
+    pub(crate) model: Model,
+    /// The size of an activation, by its tokens from 0.
+    pub(crate) activation_bytes: Vec<u64>,
+    /// The most tokens that a layer may remove, by those that enter it.
+    pub(crate) max_removal: Vec<u16>,
+    pub(crate) times: TimesByMode,
+    pub(crate) power: Power,
+    pub(crate) objective: Objective,
+    pub(crate) lyapunov: Lyapunov,
+    /// That of the satellites which are on no platform.
+    pub(crate) thermal: Option<Thermal>,
+    pub(crate) platforms: Vec<Platform>,
+    /// Nothing if results stay in orbit.
+    pub(crate) result_bytes: Option<u64>,
+    pub(crate) terminals: Option<u32>,
+    /// By station.
+    pub(crate) antennas: Vec<Option<u32>>,
+    pub(crate) rules: Rules,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Rules {
+    pub(crate) ready_times: bool,
+    pub(crate) fixed_paths: Option<u8>,
+    /// Always false. No scenario has this rule any more, but a released policy may read the key.
+    pub(crate) held_paths: bool,
+    pub(crate) sunlight_credit: bool,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Platform {
+    pub(crate) name: String,
+    pub(crate) nodes: Vec<Node>,
+    /// Nothing if it cannot run the model.
+    pub(crate) times: Option<TimesByMode>,
+    pub(crate) power: Power,
+    pub(crate) thermal: Option<Thermal>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Thermal {
+    pub(crate) resistance_k_per_w: f64,
+    pub(crate) time_constant_s: f64,
+    pub(crate) ambient_c: f64,
+    pub(crate) idle_w: f64,
+    pub(crate) limit_c: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Satellite {
+    pub(crate) name: String,
+    pub(crate) plane: u32,
+    pub(crate) slot: u32,
+    pub(crate) swarm: Swarm,
+    pub(crate) shell: Option<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Model {
+    pub(crate) layers: u16,
+    pub(crate) tokens: u16,
+    pub(crate) width: u32,
+    pub(crate) images: u32,
+    pub(crate) input_bytes: u64,
+    pub(crate) compression: &'static str,
+    pub(crate) ingress: &'static str,
+}
+
+#[derive(Serialize)]
+pub(crate) struct TimesByMode {
+    pub(crate) sunlit: Times,
+    pub(crate) eclipse: Times,
+    pub(crate) ground: Times,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Times {
+    pub(crate) fixed_s: Vec<f64>,
+    pub(crate) attention_s: Vec<f64>,
+    pub(crate) compress_s: Vec<f64>,
+    pub(crate) mlp_s: Vec<f64>,
+    pub(crate) resize_s: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Power {
+    pub(crate) base_w: f64,
+    pub(crate) solar_w: f64,
+    pub(crate) compute_sunlit_w: f64,
+    pub(crate) compute_eclipse_w: f64,
+    pub(crate) isl_w: f64,
+    pub(crate) gsl_w: f64,
+    pub(crate) battery_wh: f64,
+    pub(crate) reserve: f64,
+    pub(crate) initial_charge: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Objective {
+    pub(crate) latency: f64,
+    pub(crate) energy: f64,
+    pub(crate) quality: f64,
+    pub(crate) energy_ref_j: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Lyapunov {
+    pub(crate) cost_weight: f64,
+    pub(crate) slot_s: f64,
+    pub(crate) queue_target: f64,
+    pub(crate) queue_ref: f64,
+    pub(crate) battery_ref_j: f64,
+}

@@ -1,0 +1,144 @@
+//! Describes the world to a policy: its nodes, and the tables of the cost model.
+
+use iapetus_core::{
+    Compression, CostModel, Ingress, LayerTimes, NodeId, Platform, Power, PowerMode, Span,
+    SystemModel, Thermal, View,
+};
+
+use super::convert::{OTHER, nodes};
+use super::protocol as wire;
+
+pub(super) fn describe(view: &View) -> wire::World {
+    let (topology, costs) = (view.topology(), view.costs());
+    let SystemModel { power, objective, lyapunov, rules, .. } = view.model();
+    // All classes of one model have the same reference energy, so the first stands for them all.
+    let is_decided = |&model: &u16| model == view.model().current_model();
+    let class = view.model().fleet.model_of_class.iter().position(is_decided).unwrap_or(0) as u16;
+    let satellites = (0..).map(NodeId).zip(topology.satellites());
+    let satellites = satellites.map(|(node, satellite)| wire::Satellite {
+        name: satellite.name.clone(),
+        plane: satellite.plane,
+        slot: satellite.slot,
+        swarm: topology.swarm_of(node).0,
+        shell: satellite.shell.clone(),
+    });
+    let token_counts = 0..=costs.shape.tokens;
+    wire::World {
+        satellites: satellites.collect(),
+        stations: topology.stations().map(|node| topology.name(node).to_owned()).collect(),
+        swarms: topology.swarms().iter().map(|swarm| nodes(swarm.members())).collect(),
+        planes: topology.planes().iter().map(|plane| nodes(plane)).collect(),
+        look_ahead_s: view.look_ahead().secs(),
+        relative_target: view.model().relative_target,
+        model: wire::Model {
+            layers: costs.shape.layers,
+            tokens: costs.shape.tokens,
+            width: costs.shape.width,
+            images: costs.images,
+            input_bytes: costs.input_bytes,
+            compression: match costs.compression {
+                Compression::ToMe => "tome",
+                Compression::TopK => "topk",
+                _ => OTHER,
+            },
+            ingress: match costs.ingress {
+                Ingress::Raw => "raw",
+                Ingress::Resized => "resized",
+                _ => OTHER,
+            },
+        },
+        activation_bytes: token_counts.clone().map(|it| costs.payload_bytes(1, it)).collect(),
+        max_removal: token_counts.map(Compression::max_removal).collect(),
+        times: costs.into(),
+        power: power.into(),
+        objective: wire::Objective {
+            latency: objective.latency,
+            energy: objective.energy,
+            quality: objective.quality,
+            energy_ref_j: objective.energy_ref_j_of_class(class),
+        },
+        lyapunov: wire::Lyapunov {
+            cost_weight: lyapunov.cost_weight,
+            slot_s: lyapunov.slot_s,
+            queue_target: lyapunov.queue_target,
+            queue_ref: lyapunov.queue_ref,
+            battery_ref_j: lyapunov.battery_ref_j,
+        },
+        thermal: view.model().fleet.thermal.map(Into::into),
+        platforms: platforms(view),
+        result_bytes: view.result_bytes(),
+        terminals: view.terminals(),
+        antennas: topology.stations().map(|station| view.antennas(station)).collect(),
+        rules: wire::Rules {
+            ready_times: rules.ready_times,
+            fixed_paths: rules.fixed_paths,
+            held_paths: false,
+            sunlight_credit: power.sunlight_credit,
+        },
+    }
+}
+
+fn platforms(view: &View) -> Vec<wire::Platform> {
+    let fleet = &view.model().fleet;
+    let model = usize::from(view.model().current_model());
+    let convert = |(number, platform): (u16, &Platform)| wire::Platform {
+        name: platform.name.clone(),
+        nodes: (0..)
+            .zip(&fleet.platform_of_node)
+            .filter(|(_, of)| **of == number)
+            .map(|(node, _)| node)
+            .collect(),
+        times: platform.holds[model].then(|| (&platform.costs[model]).into()),
+        power: (&platform.power).into(),
+        thermal: platform.thermal.map(Into::into),
+    };
+    (1..).zip(&fleet.platforms).map(convert).collect()
+}
+
+impl From<&CostModel> for wire::TimesByMode {
+    fn from(costs: &CostModel) -> Self {
+        let times = |mode| costs.profile.times(mode).into();
+        Self {
+            sunlit: times(PowerMode::Sunlit),
+            eclipse: times(PowerMode::Eclipse),
+            ground: times(PowerMode::Ground),
+        }
+    }
+}
+
+impl From<Thermal> for wire::Thermal {
+    fn from(thermal: Thermal) -> Self {
+        let Thermal { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c, .. } =
+            thermal;
+        Self { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c }
+    }
+}
+
+impl From<&LayerTimes> for wire::Times {
+    fn from(times: &LayerTimes) -> Self {
+        let seconds = |spans: &[Span]| spans.iter().map(|span| span.secs()).collect();
+        Self {
+            fixed_s: seconds(&times.fixed),
+            attention_s: seconds(&times.attention),
+            compress_s: seconds(&times.compress),
+            mlp_s: seconds(&times.mlp),
+            resize_s: times.resize.secs(),
+        }
+    }
+}
+
+impl From<&Power> for wire::Power {
+    fn from(power: &Power) -> Self {
+        Self {
+            base_w: power.base_w,
+            solar_w: power.solar_w,
+            compute_sunlit_w: power.compute_sunlit_w,
+            compute_eclipse_w: power.compute_eclipse_w,
+            isl_w: power.isl_w,
+            gsl_w: power.gsl_w,
+            battery_wh: power.battery_wh,
+            reserve: power.reserve,
+            initial_charge: power.initial_charge,
+        }
+    }
+}
