@@ -159,7 +159,7 @@ class NodeState:
     idle_s: float
     last_sensed_s: float | None
     bookings: Sequence[Booking]
-    temperature_c: float | None = None
+    temperature_c: float | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -216,5 +216,5 @@ class Ending:
 
     promised_s: float
     latency_s: float | None
-    outcome: Literal["accomplished", "late", "low_quality", "failed"] = "accomplished"
-    battery_j: float = 0.0
+    outcome: Literal["accomplished", "late", "low_quality", "failed"]
+    battery_j: float

@@ -87,10 +87,10 @@ class View:
         asked = [list(tokens) for tokens in schedules]
         limits = {"count": count, "among": among, "cut": cut, "ground": ground}
         found = admitted(self._ask("options", start, schedules=asked, **limits))
-        holder, task = found["start"]["holder"], self._request["task"]
+        holder, rates = found["start"]["holder"], self._request["cost_rates"]
         heads = [Plan().compute(holder, tokens[:cut]) if cut else Plan() for tokens in asked]
         routes = [from_message(Route, route) for route in found["routes"]]
-        per_second, per_joule = cost_rates(self.world, task["deadline_s"] - task["release_s"])
+        per_second, per_joule = rates["per_second"], rates["per_joule"]
         ways = [(route, number) for route in routes for number in range(len(asked))]
         return [
             Option(
@@ -237,12 +237,6 @@ def admitted(reply: Any) -> Any:
     if "code" in reply:
         raise Rejected(reply["code"], reply["detail"])
     return reply
-
-
-def cost_rates(world: World, allowed_s: float) -> tuple[float, float]:
-    """What a second and a joule add to the cost Φ of a task that has `allowed_s` to finish."""
-    weights = world.objective
-    return weights["latency"] / allowed_s, weights["energy"] / weights["energy_ref_j"]
 
 
 def _price(plan: Plan, swarm: int | None, start: Cursor | None) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What never changes in a run."""
 
-import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -54,27 +53,32 @@ class World:
     """
 
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
+        if "max_removal" not in sent:
+            raise RuntimeError("the program is older than this package; install both from one release")
         self.seed = seed
         self.satellites: Sequence[Satellite] = [from_message(Satellite, one) for one in sent["satellites"]]
         self.stations: Sequence[str] = sent["stations"]
         self.swarms: Sequence[Sequence[int]] = sent["swarms"]
         self.planes: Sequence[Sequence[int]] = sent["planes"]
         self.look_ahead_s: float = sent["look_ahead_s"]
-        self.relative_target: bool = sent.get("relative_target", False)
+        self.relative_target: bool = sent["relative_target"]
         self.layers: int = sent["model"]["layers"]
         self.tokens: int = sent["model"]["tokens"]
         self.model: Mapping[str, Any] = sent["model"]
         self.power: Mapping[str, float] = sent["power"]
         self.objective: Mapping[str, float] = sent["objective"]
         self.lyapunov: Mapping[str, float] = sent["lyapunov"]
-        self.result_bytes: int | None = sent.get("result_bytes")
-        self.terminals: int | None = sent.get("terminals")
-        self.rules: Mapping[str, bool | int | None] = sent.get("rules", {})
-        self._antennas: Mapping[int, int | None] = dict(
-            enumerate(sent.get("antennas", []), len(self.satellites))
-        )
-        self._top_level = {"name": None, "thermal": None} | dict(sent)
-        self._platforms = {node: one for one in sent.get("platforms", []) for node in one["nodes"]}
+        self.result_bytes: int | None = sent["result_bytes"]
+        self.terminals: int | None = sent["terminals"]
+        self.rules: Mapping[str, bool | int | None] = sent["rules"]
+        self._antennas: Mapping[int, int | None] = dict(enumerate(sent["antennas"], len(self.satellites)))
+        self._top_level = {**sent, "name": None}
+        self._platforms = {node: one for one in sent["platforms"] for node in one["nodes"]}
+        # These two are tables by the count of tokens.
+        self._activation_bytes: Sequence[int] = sent["activation_bytes"]
+        self._max_removal: Sequence[int] = sent["max_removal"]
+        # Policies ask for the same few schedules for every task.
+        self._steady_schedules: dict[int, list[int]] = {}
 
     def name(self, node: int) -> str:
         """The name of a satellite or station."""
@@ -114,14 +118,18 @@ class World:
         # NumPy's and PyTorch's numbers and arrays may stand for Python's.
         plain: Any = remove.tolist() if hasattr(remove, "tolist") else remove
         if hasattr(plain, "__iter__"):
-            return _tokens_left(self.tokens, plain)
-        return list(_steady_schedule(self.tokens, self.layers, plain))
+            return self._tokens_left(plain)
+        if plain not in self._steady_schedules:
+            self._steady_schedules[plain] = self._tokens_left([plain] * self.layers)
+        return self._steady_schedules[plain].copy()
 
     def payload_bytes(self, layers_done: int, tokens: int) -> int:
         """The size of the input, or of the activation once `layers_done` have left `tokens`."""
         if layers_done == 0:
             return int(self.model["input_bytes"])
-        return int(self.model["images"] * tokens * self.model["width"] * 2)
+        if not 0 <= tokens <= self.tokens:
+            raise ValueError(f"an activation has 0 to {self.tokens} tokens, not {tokens}")
+        return self._activation_bytes[int(tokens)]
 
     def layer_s(self, mode: PowerMode, layer: int, before: int, after: int, node: int | None = None) -> float:
         """The time of `layer`, from 0, when it takes `before` tokens and leaves `after`.
@@ -137,20 +145,24 @@ class World:
         total_s: float = times["fixed_s"][layer] + compress_s + kept_s
         return total_s
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Reads a world that a policy has kept, and so saved in a checkpoint."""
+        vars(self).update(state)
+        if "_max_removal" not in state:
+            # Release 0.1.0 sent no tables. These are the values that it had.
+            counts = range(self.tokens + 1)
+            self._activation_bytes = [2 * self.model["images"] * self.model["width"] * it for it in counts]
+            self._max_removal, self._steady_schedules = [max(it - 1, 0) // 2 for it in counts], {}
+
     def _hardware(self, node: int | None) -> Mapping[str, Any]:
         hardware: Mapping[str, Any] = self._platforms.get(node, self._top_level)
         return hardware
 
-
-def _tokens_left(held: int, removals: Iterable[int]) -> list[int]:
-    tokens = []
-    for asked in removals:
-        held -= asked if 2 * asked < held else (held - 1) // 2
-        tokens.append(held)
-    return tokens
-
-
-@functools.lru_cache(maxsize=1024, typed=True)
-def _steady_schedule(held: int, layers: int, remove: int) -> tuple[int, ...]:
-    """Policies ask for the same few of these for every task."""
-    return tuple(_tokens_left(held, [remove] * layers))
+    def _tokens_left(self, removals: Iterable[int]) -> list[int]:
+        held, tokens = self.tokens, []
+        for asked in removals:
+            if asked < 0:
+                raise ValueError(f"a layer cannot remove {asked} tokens")
+            held -= min(asked, self._max_removal[held])
+            tokens.append(held)
+        return tokens

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._plan import Plan, Rejected
 from .._values import Task
-from .._view import View, cost_rates
+from .._view import View
 
 Observation = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -40,8 +40,9 @@ class Decision(ABC):
         self.task, self.view = task, view
         self.result: Plan | Rejected | None = None
         self._allowed_s = task.deadline_s - task.release_s
-        self._per_second, self._per_joule = cost_rates(view.world, self._allowed_s)
-        self._per_loss = view.world.objective["quality"]
+        rates = view._request["cost_rates"]
+        self._per_second, self._per_joule = rates["per_second"], rates["per_joule"]
+        self._per_loss = rates["per_loss"]
         self._removed = [round(share * view.world.tokens / view.world.layers) for share in self.removals]
 
     @classmethod

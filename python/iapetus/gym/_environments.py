@@ -6,17 +6,19 @@ from typing import Any
 import gymnasium
 
 from .._settings import PathLike, Settings
+from .._values import Task
+from .._view import View
 from ._agent import AgentPolicy
 from ._decision import Decision, Mask, Observation
-from ._episode import EngineEpisode, Scratch, draw_seed
+from ._episode import EngineEpisode, Episode
+from ._episode_env import EpisodeEnv
 from ._layers import LayerDecision
 from ._tasks import TaskDecision
 
 _LONGEST_S = 300
-_MISSED_COST = 1.0
 
 
-class DecisionEnv(gymnasium.Env[Observation, Any]):
+class DecisionEnv(EpisodeEnv):
     """An episode is a run of `scenario` under `settings`, which are as for `iapetus.run`.
 
     It is truncated at the horizon, which is cut to 300 s unless the settings give one. A task's
@@ -40,50 +42,29 @@ class DecisionEnv(gymnasium.Env[Observation, Any]):
             raise TypeError("this environment has no render_mode")
         self.decision = decision or self.decision
         self.observation_space, self.action_space = self.decision.spaces()
-        self._scenario, self._settings, self._scratch = scenario, dict(settings or {}), Scratch()
-        self._episode: EngineEpisode | None = None
+        super().__init__(scenario, settings or {})
         self._current: Decision | None = None
         # What has been paid for each open task, which comes again if its commit is refused.
         self._paid: dict[int, float] = {}
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """Starts a run, on a seed of its own that `seed` decides. That is `info["seed"]`."""
-        super().reset(seed=seed)
-        self.close()
-        run_seed = draw_seed(self.np_random)
-        changes = self._scratch.overrides(self._settings | {"seed": run_seed})
-        longest_s = None if _has_horizon(self._settings) else _LONGEST_S
-        self._episode = EngineEpisode(self._scenario, changes, longest_s)
-        ended = self._episode.begin()
-        assert self._episode.pending is not None
-        self._current, self._paid = self.decision(*self._episode.pending), {}
-        return self._current.observation, {"seed": run_seed, "ended": ended}
-
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Takes `action`. If that decides the task, it runs on to the next."""
-        episode, current = self._episode, self._current
-        if episode is None or current is None or episode.pending is None:
-            raise gymnasium.error.ResetNeeded("the episode is over, or has not begun")
+        (episode, _), current = self._waiting(), self._current
+        assert current is not None
         task, cost = current.task.id, current.act(action)
         paid = self._paid.get(task, 0.0)
         if current.result is None:
             self._paid[task] = paid + cost
             return current.observation, -cost, False, False, {"task": task, "ended": []}
 
-        ended = episode.answer(current.result)
-        verdict, total = episode.verdict, _MISSED_COST
-        if verdict is not None and verdict.outcome == "accomplished" and verdict.cost is not None:
-            total = min(verdict.cost, 1.0)
-        self._paid[task] = total
-        for record in ended:
+        episode.answer(current.result)
+        assert episode.verdict is not None
+        total = self._paid[task] = episode.verdict.penalised_cost
+        for record in episode.ended:
             self._paid.pop(record.task, None)
-        info = {"task": task, "ended": ended}
-        if episode.pending is None:
-            return current.observation.copy(), paid - total, False, True, info
-        self._current = self.decision(*episode.pending)
-        return self._current.observation, paid - total, False, False, info
+        is_over = episode.pending is None
+        observation = self._observe(*episode.pending) if episode.pending else current.observation.copy()
+        return observation, paid - total, False, is_over, {"task": task, "ended": episode.ended}
 
     def action_masks(self) -> Mask:
         """Which actions are worth taking now, as MaskablePPO expects it."""
@@ -97,12 +78,18 @@ class DecisionEnv(gymnasium.Env[Observation, Any]):
 
     def close(self) -> None:
         """Ends the run, if there is one."""
-        if self._episode is not None:
-            self._episode.close()
-        self._episode = self._current = None
+        super().close()
+        self._current, self._paid = None, {}
+
+    def _open(self, changes: list[str]) -> Episode:
+        return EngineEpisode(self._scenario, changes, None if _has_horizon(self._settings) else _LONGEST_S)
+
+    def _observe(self, task: Task, view: View) -> Observation:
+        self._current = self.decision(task, view)
+        return self._current.observation
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_episode": None, "_current": None}
+        return super().__getstate__() | {"_current": None}
 
 
 class TasksEnv(DecisionEnv):

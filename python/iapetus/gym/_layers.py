@@ -7,7 +7,7 @@ import numpy as np
 
 from .._plan import Plan, Rejected
 from .._values import Task
-from .._view import View
+from .._view import View, admitted
 from ._decision import Decision, clipped
 
 _COMMON = 6
@@ -68,7 +68,8 @@ class LayerDecision(Decision):
             if len(self._tokens) < self.view.world.layers:
                 self._look(move)
             else:
-                # Layers in a row on one node need one gap together, and may fit sooner one by one.
+                # A step needs one gap for all its layers, so the layers may fit sooner as steps of their
+                # own. The runtime prices both forms.
                 plans = [Plan(tuple(steps), self._loss) for steps in (_joined(self._steps), self._steps)]
                 self.result = self.view.cheapest(plans)
         except Rejected as reason:
@@ -76,7 +77,7 @@ class LayerDecision(Decision):
         return self._cost - before
 
     def _left_by(self, removed: int) -> int:
-        return self._held - min(removed, (self._held - 1) // 2)
+        return self._held - min(removed, self.view.world._max_removal[self._held])
 
     def _look(self, move: list[dict[str, Any]]) -> None:
         """Follows the data through `move`, and sets the observation and the mask for the next layer."""
@@ -94,8 +95,7 @@ class LayerDecision(Decision):
         found, now, worst = self.view._batch(
             [options, {"question": "quality", "tokens": tokens}, {"question": "quality", "tokens": hardest}]
         )
-        if "code" in found:
-            raise Rejected(found["code"], found["detail"])
+        admitted(found)
         self._cursor, self._routes, self._loss = found["start"], found["routes"], now["loss"]
         self._holder: int = found["start"]["holder"]
         self._battery_j += found["head_j"]

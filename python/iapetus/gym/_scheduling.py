@@ -1,18 +1,18 @@
 """`SchedulingEnv`, which pays for tasks as they really end, and can use a program that has plugins."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from .._errors import InputError
 from .._host import has_engine
 from .._plan import Plan, Rejected
+from .._settings import PathLike, Settings
 from .._values import Task
 from .._view import View
 from ._decision import Observation
-from ._episode import EngineEpisode, Episode, ProgramEpisode, Record, Scratch, draw_seed
+from ._episode import EngineEpisode, Episode, ProgramEpisode, Record
+from ._episode_env import EpisodeEnv
 
 
 class Placement:
@@ -60,73 +60,47 @@ class Placement:
 
     def reward(self, record: Record) -> float:
         """The reward for a task that has ended: 1 - Φ if it was accomplished, but no less than the 0 of a miss."""
-        if record.outcome != "accomplished" or record.cost is None:
-            return 0.0
-        return max(1.0 - record.cost, 0.0)
+        return 1.0 - record.penalised_cost
 
 
-class SchedulingEnv(gymnasium.Env[Any, Any]):
-    """An episode is a run of `scenario` under `settings`, and a step plans one task.
+class SchedulingEnv(EpisodeEnv):
+    """An episode is a run of `scenario` under `settings`, which are as for `iapetus.run`.
 
-    A step's reward is that of the tasks that end before the next is released, whose records are
-    `info["ended"]`. So an episode's rewards add up to those of all its tasks. The run is in this process,
-    unless `program` names another than `iapetus`, or the package has no engine.
+    A step plans one task. Its reward is that of the tasks that end before the next is released, whose
+    records are `info["ended"]`. So an episode's rewards add up to those of all its tasks. The run is in this
+    process, unless `program` names another than `iapetus`, or the package has no engine.
     """
 
     def __init__(
         self,
-        scenario: str = "paper",
-        settings: Mapping[str, object] | None = None,
+        scenario: PathLike = "paper",
+        settings: Settings | None = None,
         placement: Placement | None = None,
         program: str = "iapetus",
     ) -> None:
         self.placement = placement or Placement()
         self.observation_space = self.placement.observation_space
         self.action_space = self.placement.action_space
-        self._program, self._scenario = program, scenario
-        self._settings, self._scratch = {"time.horizon_s": 60, **(settings or {})}, Scratch()
-        self._episode: Episode | None = None
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Starts a run, on a seed of its own that `seed` decides."""
-        super().reset(seed=seed)
-        self.close()
-        run_seed = draw_seed(self.np_random)
-        changes = []
-        for key, value in (self._settings | {"seed": run_seed}).items():
-            # A string is read as on the command line, so it may spell a number or a table.
-            changes += [f"{key}={value}"] if isinstance(value, str) else self._scratch.overrides({key: value})
-        if self._program == "iapetus" and has_engine():
-            try:
-                self._episode = EngineEpisode(self._scenario, changes, longest_s=None)
-            except InputError as error:
-                raise RuntimeError(error) from None
-        else:
-            self._episode = ProgramEpisode(self._program, self._scenario, changes)
-        self._episode.begin()
-        assert self._episode.pending is not None
-        self._observation = self.placement.observe(*self._episode.pending)
-        return self._observation, {"seed": run_seed}
+        self._program = program
+        super().__init__(scenario, {"time.horizon_s": 60, **(settings or {})})
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Plans the waiting task, and runs on to the next."""
-        episode = self._episode
-        if episode is None or episode.pending is None:
-            raise gymnasium.error.ResetNeeded("the episode is over, or has not begun")
+        episode, pending = self._waiting()
         try:
-            plan: Plan | Rejected = self.placement.plan(action, *episode.pending)
+            plan: Plan | Rejected = self.placement.plan(action, *pending)
         except Rejected as reason:
             plan = reason
-        ended = episode.answer(plan)
-        reward = sum(map(self.placement.reward, ended))
-        is_over = episode.pending is None
-        self._observation = self._observation.copy() if is_over else self.placement.observe(*episode.pending)
-        return self._observation, float(reward), is_over, False, {"ended": ended}
+        episode.answer(plan)
+        reward = sum(map(self.placement.reward, episode.ended))
+        observation = self._observe(*episode.pending) if episode.pending else self._observation.copy()
+        return observation, float(reward), episode.pending is None, False, {"ended": episode.ended}
 
-    def close(self) -> None:
-        """Ends the run, if there is one."""
-        if self._episode is not None:
-            self._episode.close()
-            self._episode = None
+    def _open(self, changes: list[str]) -> Episode:
+        if self._program == "iapetus" and has_engine():
+            return EngineEpisode(self._scenario, changes, longest_s=None)
+        return ProgramEpisode(self._program, self._scenario, changes)
+
+    def _observe(self, task: Task, view: View) -> Observation:
+        self._observation = self.placement.observe(task, view)
+        return self._observation

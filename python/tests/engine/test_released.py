@@ -1,5 +1,7 @@
 """What was written against a release, or stored by one, under the engine."""
 
+import pickle
+
 import pytest
 from common import ROOT, SMALL, python
 
@@ -23,3 +25,22 @@ def test_the_mission_and_the_benchmark_load():
     assert len(mission.tasks) == mission.summary["released"] == 90
     assert not mission.steps.empty and not mission.nodes.empty
     assert list(iapetus.load(RELEASE / "bench").policy) == ["greedy", "greedy", "janus", "janus"]
+
+
+def test_a_world_from_a_checkpoint_without_tables_gives_the_runtimes_values():
+    class Keeper(iapetus.Policy):
+        def plan(self, task, candidate, view):
+            worlds.append(view.world)
+            raise iapetus.Rejected("kept")
+
+    worlds = []
+    iapetus.run("paper", Keeper(), SMALL | {"time.horizon_s": 1})
+    world, old = worlds[0], pickle.loads(pickle.dumps(worlds[0]))
+    del old._activation_bytes, old._max_removal, old._steady_schedules
+    old = pickle.loads(pickle.dumps(old))
+    assert old.schedule(150) == world.schedule(150) == [99, 50, 26, 14, 8, 5, 3] + [2] * 17
+    assert old.payload_bytes(1, 99) == world.payload_bytes(1, 99) == world.model["images"] * 99 * 1024 * 2
+    with pytest.raises(ValueError, match="cannot remove -1 tokens"):
+        world.schedule(-1)
+    with pytest.raises(ValueError, match="0 to 197 tokens, not 198"):
+        world.payload_bytes(1, 198)
