@@ -1,13 +1,40 @@
-//! Text to and from users: reading their files in any usual encoding, and wording what they are shown.
+//! Readers for the files that users bring, as people, spreadsheets and other tools write them.
+//!
+//! A reader gives plain data, or a [`FileError`] that names the file, the line and the cause. What it
+//! had to guess or leave out, it adds to a list of notices. No reader knows the scenario: each is handed
+//! the few settings that it needs, such as the instant at which the clock starts.
 
-mod file;
+pub mod arrivals;
+mod document;
+pub mod elements;
+mod error;
 mod hub_name;
+mod limits;
 mod opened;
-mod plural;
+pub mod places;
+mod quantity;
+mod suggestion;
+mod table;
+mod task_class;
 mod terminal;
+mod text;
+mod thermal_table;
+mod timestamp;
+pub mod traces;
+mod units;
+mod wording;
+mod xml;
 
-pub use file::{Text, TextError, read};
+pub use document::Document;
+pub use error::FileError;
 pub use hub_name::hub_name;
+pub use limits::{MAX_SATELLITES, MAX_STATIONS};
 pub use opened::files_opened_by;
-pub use plural::counted;
+pub use suggestion::{hint, nearest_key, nearest_name, suggest};
+pub use table::escape_formula;
 pub use terminal::{printable, printable_name};
+pub use text::{Text, TextError, read};
+pub use thermal_table::{ThermalSample, read_thermal_table};
+pub use timestamp::Timestamp;
+pub use units::{first_with_unit, number_to_write, unit_of, without_unit};
+pub use wording::{counted, first_few, quote, tidy_name};

@@ -2,9 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use iapetus_formats::{FileError, hint};
 use thiserror::Error;
-
-use crate::suggestion::hint;
 
 /// Why a scenario cannot be loaded or built. Every case is the input's fault, and says where.
 #[derive(Clone, Debug, PartialEq, Eq, Error)]
@@ -65,6 +64,12 @@ pub enum ScenarioError {
         /// What is wrong.
         problem: String,
     },
+}
+
+impl From<FileError> for ScenarioError {
+    fn from(FileError { path, line, problem }: FileError) -> Self {
+        Self::File { path, line, problem }
+    }
 }
 
 impl ScenarioError {

@@ -1,12 +1,13 @@
 //! A world as files, from which the same run can be made without its orbits.
 
 use iapetus_core::{Contact, FeedError, Interval, NodeId, Time, World};
+use iapetus_formats::traces::write_ion_plan;
 
 use crate::built::BuiltScenario;
 use crate::contact_source::clipped;
 use crate::exported_files;
 use crate::settings::{ConstellationSettings, ContactSettings, Scenario, SunlightSettings};
-use crate::traces::{Manifest, ion};
+use crate::traces::Manifest;
 
 /// The whole world of a run that has an end.
 #[derive(Debug)]
@@ -97,6 +98,6 @@ impl Export {
 
     /// The contacts as commands for ION's `ionadmin`.
     pub fn ion_plan(&self) -> String {
-        ion::write(&self.world, self.scenario.time.start)
+        write_ion_plan(&self.world, self.scenario.time.start)
     }
 }

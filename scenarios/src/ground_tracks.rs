@@ -4,7 +4,7 @@ use iapetus_core::{NodeId, Time};
 
 use crate::constellation::Constellation;
 use crate::error::ScenarioError;
-use crate::geometry::{Orbit, Track, Vector, place_below};
+use crate::geometry::{Orbit, Site, Track, Vector, place_below};
 use crate::settings::Scenario;
 use crate::stations;
 use crate::workload::targets;
@@ -55,7 +55,8 @@ impl Scenario {
         let notices = &mut Vec::new();
         let Constellation { satellites, orbits, .. } = Constellation::new(self, notices)?;
         let stations = stations::load(self.ground.stations.as_deref(), &satellites, notices)?;
-        let stations = stations.iter().map(|station| station.site.position_km).collect();
+        let stations =
+            stations.iter().map(|station| Site::from(station.location).position_km).collect();
         Ok(Positions { orbits, stations })
     }
 
@@ -65,9 +66,7 @@ impl Scenario {
         if self.contacts.file.is_some() {
             return Ok(None);
         }
-        let notices = &mut Vec::new();
-        let Constellation { satellites, orbits, .. } = Constellation::new(self, notices)?;
-        let stations = stations::load(self.ground.stations.as_deref(), &satellites, notices)?;
+        let Positions { orbits, stations } = self.positions()?;
         let at = |&time_s: &f64| {
             orbits.iter().map(|orbit| orbit.position_km(time_s).map(lat_lon_deg)).collect()
         };
@@ -75,15 +74,14 @@ impl Scenario {
             let track = Track::of_sun(self.time.start, &(time_s..time_s + 1.0));
             lat_lon_deg(track.at(time_s))
         };
-        let targets = targets::load(self, notices)?;
+        let targets = targets::load(self, &mut Vec::new())?;
         let sample = targets.iter().step_by(targets.len().div_ceil(MAX_TARGETS).max(1));
         Ok(Some(GroundTracks {
-            targets: sample.map(|target| lat_lon_deg(target.site.position_km)).collect(),
-            satellites: times_s.iter().map(at).collect(),
-            stations: stations
-                .iter()
-                .map(|station| lat_lon_deg(station.site.position_km))
+            targets: sample
+                .map(|target| lat_lon_deg(Site::from(target.location).position_km))
                 .collect(),
+            satellites: times_s.iter().map(at).collect(),
+            stations: stations.into_iter().map(lat_lon_deg).collect(),
             sun: times_s.iter().map(sun).collect(),
         }))
     }

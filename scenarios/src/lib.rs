@@ -21,7 +21,6 @@ mod built;
 mod constellation;
 mod contact_source;
 mod content;
-mod document;
 mod error;
 mod export;
 mod exported_files;
@@ -34,15 +33,9 @@ mod link_budget;
 mod orbital_contacts;
 mod settings;
 mod stations;
-mod suggestion;
 mod swarms;
-mod table;
-mod thermal_table;
-mod timestamp;
 mod traces;
-mod units;
 mod workload;
-mod xml;
 
 pub use built::BuiltScenario;
 pub use constellation::CatalogueRecord;
@@ -51,7 +44,10 @@ pub use error::ScenarioError;
 pub use export::Export;
 pub use fleet::{CostRequest, FleetBuilder};
 pub use ground_tracks::{GroundTracks, Positions};
-pub use iapetus_formats::counted;
+pub use iapetus_formats::{
+    ThermalSample, Timestamp, counted, escape_formula, nearest_name, number_to_write, suggest,
+    unit_of, without_unit,
+};
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
     Control, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
@@ -61,9 +57,19 @@ pub use settings::{
     SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel, ThermalSettings,
     TimeSettings, Unused, WorkloadSettings,
 };
-pub use suggestion::{nearest_name, suggest};
-pub use table::escape_formula;
-pub use thermal_table::{ThermalSample, read_thermal_table};
-pub use timestamp::Timestamp;
-pub use units::{number_to_write, unit_of, without_unit};
 pub use workload::LAND_SVG;
+
+// The paths under which the settings import these.
+use iapetus_formats as document;
+use iapetus_formats as suggestion;
+use iapetus_formats as timestamp;
+use iapetus_formats as units;
+
+/// [`iapetus_formats::read_thermal_table`], with this crate's error.
+pub fn read_thermal_table(
+    path: &std::path::Path,
+    text: String,
+    notices: &mut Vec<String>,
+) -> Result<Vec<ThermalSample>, ScenarioError> {
+    Ok(iapetus_formats::read_thermal_table(path, text, notices)?)
+}

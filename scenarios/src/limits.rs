@@ -1,7 +1,6 @@
-//! Limits that both the settings and the readers of files enforce.
+//! The lowest height at which a satellite can fly.
 
-pub(crate) const MAX_STATIONS: usize = 10_000;
-pub(crate) const MAX_SATELLITES: usize = 100_000;
+pub(crate) use iapetus_formats::MAX_SATELLITES;
 
 /// The height below which a satellite counts as down: it is re-entering, or has no horizon to link
 /// over.

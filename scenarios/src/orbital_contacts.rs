@@ -5,6 +5,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time, Topology};
+use iapetus_formats::places::Station;
+use iapetus_formats::traces::union;
 
 use crate::base_world::BaseWorld;
 use crate::constellation::Constellation;
@@ -15,7 +17,6 @@ use crate::handovers::{Relays, Terminal};
 use crate::limits::lowest_altitude_km;
 use crate::link_budget::RateSteps;
 use crate::settings::{Scenario, Unused};
-use crate::stations::Station;
 use crate::{stations, swarms, traces};
 
 /// The world of a scenario that has a Walker pattern or a catalogue.
@@ -241,7 +242,7 @@ impl OrbitalContacts {
             }
         }
         for ((a, b), open) in by_pair {
-            for open_s in traces::intervals::union(open).into_iter().map(seconds) {
+            for open_s in union(open).into_iter().map(seconds) {
                 let delay_s =
                     visibility::mean_light_time_s(&open_s, |t| tracks[b].at(t) - tracks[a].at(t));
                 contacts.extend(contact(
@@ -258,7 +259,7 @@ impl OrbitalContacts {
     fn add_passes(&self, tracks: &[Track], usable: Interval, contacts: &mut Vec<Contact>) {
         let (settings, usable_s) = (&self.scenario.ground, seconds(usable));
         for (b, station) in (tracks.len()..).zip(&self.stations) {
-            let site = &station.site;
+            let site = &Site::from(station.location);
             let sin_mask =
                 station.min_elevation_deg.unwrap_or(settings.min_elevation_deg).to_radians().sin();
             for (a, track) in tracks.iter().enumerate() {

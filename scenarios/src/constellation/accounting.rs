@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::record::{CatalogueRecord, Omission, ParsedRecord};
-use crate::document::first_few;
+use iapetus_formats::elements::{Defect, ParsedRecord};
+use iapetus_formats::first_few;
+
+use super::record::{CatalogueRecord, Omission};
 use crate::geometry::Orbit;
 
 /// The records, with names that tell apart all those that fly.
@@ -27,7 +29,7 @@ pub(super) fn records(
         .map(|(r, _)| r)
         .collect();
     add_catalogue_numbers(&mut used);
-    // Those that share a number as well are counted.
+    // Satellites that share both name and number are told apart by a count, as in `SAT #2`.
     let mut taken = HashSet::new();
     used.retain(|record| !taken.insert(record.name.clone()));
     let mut counts = HashMap::new();
@@ -79,7 +81,9 @@ pub(super) fn omissions(
     let line = |(omission, places): (&Omission, Vec<String>)| {
         let places: Vec<_> = places.iter().map(String::as_str).collect();
         let cure = match omission {
-            Omission::BadChecksum => "; constellation.ignore_checksums=true flies such sets",
+            Omission::Defective(Defect::BadChecksum) => {
+                "; constellation.ignore_checksums=true flies such sets"
+            }
             _ => "",
         };
         format!("left out {} ({omission}): {}{cure}", places.len(), first_few(&places))

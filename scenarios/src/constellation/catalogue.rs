@@ -3,25 +3,20 @@
 use std::path::Path;
 
 use iapetus_core::Satellite;
-use iapetus_formats::counted;
+use iapetus_formats::{counted, elements, first_few};
 
 use super::planes::Member;
-use super::record::ParsedRecord;
-use super::{Constellation, accounting, grid, identity, omm, shells, tle, usability};
-use crate::document::{Document, first_few};
+use super::satellites::Constellation;
+use super::{accounting, grid, identity, shells, usability};
 use crate::error::ScenarioError;
-use crate::limits::MAX_SATELLITES;
 use crate::settings::Scenario;
-
-/// Room for 100,000 records of Space-Track's JSON, the wordiest form.
-const MAX_FILE_MIB: u64 = 128;
 
 pub(super) fn load(
     path: &Path,
     scenario: &Scenario,
     notices: &mut Vec<String>,
 ) -> Result<Constellation, ScenarioError> {
-    let entries = read(path, scenario, notices)?;
+    let entries = elements::read(path, scenario.constellation.ignore_checksums, notices)?;
     let identities = identity::identities(&entries);
     let mut outcomes = usability::orbits(&entries, &identities, scenario);
     usability::check_start(&entries, &outcomes, scenario, notices)?;
@@ -85,29 +80,4 @@ pub(super) fn load(
         }
     }
     Ok(Constellation { records, ..constellation })
-}
-
-fn read(
-    path: &Path,
-    scenario: &Scenario,
-    notices: &mut Vec<String>,
-) -> Result<Vec<ParsedRecord>, ScenarioError> {
-    let document = Document::read(path, MAX_FILE_MIB, notices)?;
-    let ignores_checksums = scenario.constellation.ignore_checksums;
-    let entries = omm::entries(&document)?.unwrap_or_else(|| {
-        tle::entries(&document.text, ignores_checksums).take(MAX_SATELLITES + 1).collect()
-    });
-    if entries.iter().all(|entry| entry.number.is_none() && entry.elements.is_err()) {
-        let first =
-            entries.first().and_then(|entry| Some((entry.line, entry.elements.as_ref().err()?)));
-        let cause = first.map_or(String::new(), |(line, why)| format!("; line {line} is {why}"));
-        return Err(document.error(format!(
-            "holds no two- or three-line element set (TLE), and no whole OMM as JSON, CSV, XML or \
-             KVN{cause}"
-        )));
-    }
-    if entries.len() > MAX_SATELLITES {
-        return Err(document.too_many(MAX_SATELLITES, "records"));
-    }
-    Ok(entries)
 }

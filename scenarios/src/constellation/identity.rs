@@ -5,11 +5,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use iapetus_formats::Timestamp;
+use iapetus_formats::elements::ParsedRecord;
 use sgp4::Elements;
 
-use super::record::ParsedRecord;
 use crate::geometry::Orbit;
-use crate::timestamp::Timestamp;
 
 /// No catalogued object has 0 or a number in the 90,000s.
 fn is_placeholder(number: u64) -> bool {

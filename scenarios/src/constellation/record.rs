@@ -1,9 +1,9 @@
-//! One record of a catalogue: as it was read, and what became of it.
+//! What became of one record of a catalogue.
 
 use std::fmt;
 
+use iapetus_formats::elements::Defect;
 use serde::Serialize;
-use sgp4::Elements;
 
 /// What became of one record of a catalogue.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -20,21 +20,10 @@ pub struct CatalogueRecord {
     pub status: String,
 }
 
-/// A record as a reader of any format hands it over.
-pub(super) struct ParsedRecord {
-    pub(super) name: Option<String>,
-    pub(super) number: Option<u64>,
-    pub(super) line: usize,
-    /// Whether a checksum that it should have is missing or wrong.
-    pub(super) is_unchecked: bool,
-    pub(super) elements: Result<Elements, Omission>,
-}
-
 /// Why a record does not fly.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Omission {
-    Malformed(String),
-    BadChecksum,
+    Defective(Defect),
     Duplicate,
     Stale,
     Decayed,
@@ -45,8 +34,7 @@ pub(super) enum Omission {
 impl fmt::Display for Omission {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Malformed(cause) => return write!(f, "malformed: {cause}"),
-            Self::BadChecksum => "bad checksum",
+            Self::Defective(defect) => return defect.fmt(f),
             Self::Duplicate => "duplicate",
             Self::Stale => "epoch too far from the start",
             Self::Decayed => "decayed",

@@ -2,16 +2,17 @@
 
 use std::collections::HashMap;
 
+use iapetus_formats::Timestamp;
+use iapetus_formats::elements::{Defect, ParsedRecord};
 use sgp4::Elements;
 
 use super::identity::Identity;
-use super::record::{Omission, ParsedRecord};
+use super::record::Omission;
 use crate::error::ScenarioError;
 use crate::geometry::earth::RADIUS_KM;
 use crate::geometry::{Orbit, Vector};
 use crate::limits::lowest_altitude_km;
 use crate::settings::Scenario;
-use crate::timestamp::Timestamp;
 
 const DAY_S: f64 = 86_400.0;
 
@@ -45,12 +46,12 @@ pub(super) fn orbits(
         }
     }
     let outcome = |(record, entry): (usize, &ParsedRecord)| {
-        let elements = entry.elements.as_ref().map_err(Omission::clone)?;
+        let elements =
+            entry.elements.as_ref().map_err(|defect| Omission::Defective(defect.clone()))?;
         if !(0.0..=180.0).contains(&elements.inclination) || elements.mean_motion < MIN_MEAN_MOTION
         {
-            return Err(Omission::Malformed(
-                "its inclination or mean motion is out of range".into(),
-            ));
+            let cause = "its inclination or mean motion is out of range";
+            return Err(Omission::Defective(Defect::Malformed(cause.into())));
         }
         if nearest[&identities[record]].record != record {
             return Err(Omission::Duplicate);

@@ -1,12 +1,12 @@
 //! Walker delta and star patterns.
 
 use iapetus_core::Satellite;
+use iapetus_formats::Timestamp;
 
-use super::Constellation;
+use super::satellites::Constellation;
 use crate::geometry::earth::right_ascension_deg;
 use crate::geometry::{CircularOrbit, Orbit};
 use crate::settings::{ConstellationSettings, Pattern};
-use crate::timestamp::Timestamp;
 
 /// The pattern, with slot 0 of plane 0 crossing the equator northwards at `start`: at the equinox, or
 /// where it is the local time `ascending_node_h`.

@@ -1,7 +1,9 @@
 //! The Earth's figure (WGS 84) and its rotation.
 
+use iapetus_formats::Timestamp;
+use iapetus_formats::places::Location;
+
 use super::vector::{State, Vector};
-use crate::timestamp::Timestamp;
 
 /// The equatorial radius. Altitudes, shadows and link clearances count from a sphere of this size.
 pub(crate) const RADIUS_KM: f64 = 6378.137;
@@ -53,6 +55,12 @@ pub(crate) struct Site {
     pub(crate) position_km: Vector,
     /// The unit normal of the ellipsoid, from which elevation counts.
     pub(crate) zenith: Vector,
+}
+
+impl From<Location> for Site {
+    fn from(Location { lat_deg, lon_deg, alt_m }: Location) -> Self {
+        Self::new(lat_deg, lon_deg, alt_m)
+    }
 }
 
 impl Site {

@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
+use iapetus_formats::Timestamp;
 use sgp4::{Constants, Elements, MinutesSinceEpoch};
 
 use super::earth::{self, GRAVITY_KM3_S2, J2, RADIUS_KM};
 use super::vector::{State, Vector};
-use crate::timestamp::Timestamp;
 
 /// A circular orbit at one instant: a slot of a Walker pattern, or a summary of real elements.
 #[derive(Clone, Copy, Debug, PartialEq)]

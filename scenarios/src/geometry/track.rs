@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use iapetus_formats::Timestamp;
+
 use super::crossings::Bounds;
 use super::earth::RADIUS_KM;
 use super::vector::{State, Vector};
 use super::{Orbit, sun};
-use crate::timestamp::Timestamp;
 
 /// Cubics over a minute follow a low orbit to about a metre.
 const KNOT_S: f64 = 60.0;

@@ -4,11 +4,10 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 
 use iapetus_core::{Contact, Interval, NodeId, Span, Swarm, Time};
+use iapetus_formats::traces::{ContactList, Exclusion, RecordCounts};
 
-use super::contact_list::ContactList;
 use super::nodes::Nodes;
-use super::record_counts::{Exclusion, RecordCounts};
-use crate::settings::Scenario;
+use crate::settings::{Scenario, Unused};
 
 /// The contacts during the run, each with a satellite first. Every other record is counted as left
 /// out.
@@ -116,4 +115,26 @@ pub(super) fn unlinked(contacts: &[Contact], satellites: usize) -> Vec<NodeId> {
     let links = contacts.iter().filter(|contact| contact.b.index() < satellites);
     let linked: HashSet<_> = links.flat_map(|link| [link.a, link.b]).collect();
     (0..satellites as u32).map(NodeId).filter(|node| !linked.contains(node)).collect()
+}
+
+/// The settings that have no effect, since they only fill in values which `list` gives throughout.
+pub(super) fn unused_settings(list: &ContactList, nodes: &Nodes) -> Unused {
+    let mut unused = Unused::default();
+    let mut hide = |keys: &[&str], is_needed: bool, what: &str| {
+        if !is_needed {
+            unused.add(keys, &["contacts.file"], &format!("where contacts.file {what}"));
+        }
+    };
+    let lacks_rate = |on_ground: bool| {
+        let is_station = |&end: &usize| nodes.ids[end].index() >= nodes.satellites.len();
+        let mut unrated = list.records.iter().filter(|record| record.rate_bps.is_none());
+        unrated.any(|record| record.ends.iter().any(is_station) == on_ground)
+    };
+    let link_rates = ["links.min_rate_bps", "links.max_rate_bps"];
+    hide(&link_rates, lacks_rate(false), "has no link between satellites without a rate");
+    hide(&["ground.rate_bps"], lacks_rate(true), "has no pass without a rate");
+    let lacks_delay = list.records.iter().any(|record| record.delay.is_none());
+    hide(&["contacts.delay_s"], lacks_delay, "gives every delay");
+    hide(&["contacts.pairs"], list.needs_pairs, "names its own nodes");
+    unused
 }

@@ -4,13 +4,12 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
 use iapetus_core::{Interval, NodeId, Satellite, Span, Swarm, Time, Topology, World};
+use iapetus_formats::traces::EarlyEnd;
+use iapetus_formats::{Document, FileError, quote};
 use serde::{Deserialize, Serialize};
 
-use super::coverage::EarlyEnd;
 use crate::base_world::SourceSchedule;
 use crate::contact_source::clipped;
-use crate::document::{Document, quote};
-use crate::error::ScenarioError;
 use crate::settings::Scenario;
 
 const FORMAT: &str = "iapetus-world/1";
@@ -64,7 +63,7 @@ impl Manifest {
         }
     }
 
-    pub(super) fn read(path: &Path, notices: &mut Vec<String>) -> Result<Self, ScenarioError> {
+    pub(super) fn read(path: &Path, notices: &mut Vec<String>) -> Result<Self, FileError> {
         #[derive(Deserialize)]
         struct Versioned {
             format: String,

@@ -3,15 +3,12 @@
 use std::collections::{HashMap, HashSet};
 
 use iapetus_core::{NodeId, Satellite};
+use iapetus_formats::traces::{ImportedSunlight, NodeKind, NodeList};
+use iapetus_formats::{MAX_SATELLITES, MAX_STATIONS, first_few, quote, suggest};
 
 use super::manifest::Manifest;
-use super::node_list::{NodeKind, NodeList};
-use super::sunlight::ImportedSunlight;
-use crate::document::{first_few, quote};
 use crate::error::ScenarioError;
-use crate::limits::{MAX_SATELLITES, MAX_STATIONS};
 use crate::settings::Scenario;
-use crate::suggestion::suggest;
 
 pub(super) struct Nodes {
     pub(super) satellites: Vec<Satellite>,

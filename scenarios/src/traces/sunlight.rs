@@ -1,36 +1,53 @@
-//! Imported light and shadow.
+//! Giving the light of `sunlight.file` to the satellites of a world.
 
-use std::collections::BTreeMap;
+use iapetus_core::{Interval, Satellite, Time};
+use iapetus_formats::traces::{ImportedSunlight, union};
+use iapetus_formats::{counted, first_few, quote, suggest};
 
-use iapetus_core::{Interval, Satellite, Span, Time};
-use iapetus_formats::counted;
-
-use super::coverage::EarlyEnd;
-use super::intervals::{END, START, gaps, row_interval, union};
-use super::lighting_report;
-use super::limits::{MAX_FILE_MIB, MAX_RECORDS};
-use super::record_counts::RecordCounts;
-use super::report::Report;
-use crate::document::{Document, quote};
+use super::coverage::{check_end, check_start};
+use super::manifest::Manifest;
+use super::nodes::Nodes;
 use crate::error::ScenarioError;
-use crate::settings::Scenario;
-use crate::suggestion::suggest;
-use crate::table::{Column, Table};
+use crate::exported_files;
+use crate::settings::{Scenario, SunlightSettings};
 
-const SATELLITE: usize = 2;
-const COLUMNS: [Column; 3] = [START, END, Column::required(&["satellite", "sat", "name"])];
+/// The content of `sunlight.file`, if there is one.
+pub(super) fn load(
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<Option<ImportedSunlight>, ScenarioError> {
+    let SunlightSettings { file: Some(path), satellites, sections, .. } = &scenario.sunlight else {
+        return Ok(None);
+    };
+    let label = |label: &crate::settings::Lighting| match label {
+        crate::settings::Lighting::Sunlight => iapetus_formats::traces::Lighting::Sunlight,
+        crate::settings::Lighting::Penumbra => iapetus_formats::traces::Lighting::Penumbra,
+        crate::settings::Lighting::Umbra => iapetus_formats::traces::Lighting::Umbra,
+    };
+    let sections = &sections.iter().map(label).collect::<Vec<_>>();
+    let imported =
+        ImportedSunlight::read(path, scenario.time.start, satellites, sections, notices)?;
+    if imported.is_complete && !(satellites.is_empty() && sections.is_empty()) {
+        let problem = "names its satellites and lists light, so sunlight.satellites and \
+                       sunlight.sections do not apply";
+        return Err(scenario.invalid("sunlight.file", problem));
+    }
+    check_start(&imported.counts, path, scenario)?;
+    notices.push(format!("sunlight: {}", imported.counts));
+    Ok(Some(imported))
+}
 
-/// Low orbits have no shadow this long, so a longer time without a record at either end of the
-/// run suggests that the file is too short.
-const LONGEST_NIGHT: Span = Span::from_nanos(3_600_000_000_000);
-
-/// The content of `sunlight.file`.
-pub(super) struct ImportedSunlight {
-    /// Each satellite's lit intervals, sorted and disjoint.
-    pub(super) lit: BTreeMap<String, Vec<Interval>>,
-    /// Whether it lists all light, so that a satellite without a row has none.
-    pub(super) is_complete: bool,
-    counts: RecordCounts,
+/// Refuses a file that clearly stops before the run does, and notes one that may.
+fn check_coverage(
+    imported: &ImportedSunlight,
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<(), ScenarioError> {
+    match imported.early_end(scenario.time.horizon_s) {
+        Some(end) => check_end(end, scenario.sunlight.ends_early, "sunlight", scenario, notices)?,
+        None => notices.extend(imported.coverage_notice(scenario.end())),
+    }
+    Ok(())
 }
 
 /// For each of the `satellites` of a world with orbits, its imported light, if it has any.
@@ -39,11 +56,11 @@ pub(crate) fn of_satellites(
     scenario: &Scenario,
     notices: &mut Vec<String>,
 ) -> Result<Vec<Option<Vec<Interval>>>, ScenarioError> {
-    let Some(mut imported) = ImportedSunlight::load(scenario, notices)? else {
+    let Some(mut imported) = load(scenario, notices)? else {
         return Ok(vec![None; satellites.len()]);
     };
     let names = || satellites.iter().map(|satellite| satellite.name.as_str());
-    imported.check_coverage(scenario, notices)?;
+    check_coverage(&imported, scenario, notices)?;
     let (listed, all) = (imported.lit.len(), satellites.len());
     let by_satellite = names().map(|name| imported.lit.remove(name)).collect();
     if let Some(unknown) = imported.lit.keys().next() {
@@ -64,108 +81,40 @@ pub(crate) fn of_satellites(
     Ok(by_satellite)
 }
 
-impl ImportedSunlight {
-    pub(super) fn load(
-        scenario: &Scenario,
-        notices: &mut Vec<String>,
-    ) -> Result<Option<Self>, ScenarioError> {
-        let Some(path) = &scenario.sunlight.file else { return Ok(None) };
-        let document = Document::read(path, MAX_FILE_MIB, notices)?;
-        let imported = if let Some(table) = Table::find(&document, &COLUMNS)? {
-            notices.extend(table.ignored_columns("sunlight"));
-            Self::from_table(&table, scenario)?
-        } else if let Some(report) = Report::read(&document, scenario.time.start)? {
-            Self::from_report(report, &document, scenario)?
-        } else {
-            return Err(Table::near_miss(&document, &COLUMNS).unwrap_or_else(|| document.error(
-                "is not an STK or GMAT report (with Start Time and Stop Time), or a table with \
-                 the columns satellite,start_s,end_s; export STK's Lighting Times or Eclipse Times, \
-                 or the report of GMAT's EclipseLocator",
-            )));
-        };
-        imported.counts.check_start(path, scenario)?;
-        notices.push(format!("sunlight: {}", imported.counts));
-        Ok(Some(imported))
-    }
-
-    /// Refuses a file that clearly stops before the run does, and notes one that may.
-    pub(super) fn check_coverage(
-        &self,
-        scenario: &Scenario,
-        notices: &mut Vec<String>,
-    ) -> Result<(), ScenarioError> {
-        match self.early_end(scenario.time.horizon_s) {
-            Some(end) => {
-                end.refuse_unless(scenario.sunlight.ends_early, "sunlight", scenario, notices)?
-            }
-            None => notices.extend(self.coverage_notice(scenario.end())),
+/// When each satellite of an imported world is lit, including those that no file speaks of.
+pub(super) fn of_imported(
+    nodes: &Nodes,
+    imported_light: Option<ImportedSunlight>,
+    manifest: Option<&Manifest>,
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<Vec<Vec<Interval>>, ScenarioError> {
+    let always = vec![Interval::new(Time::ZERO, Time::MAX)];
+    let Some(mut imported_light) = imported_light else {
+        notices.push("there is no sunlight.file, so every satellite is always lit".into());
+        return Ok(vec![always; nodes.satellites.len()]);
+    };
+    // The manifest's later sunlight continues the exported table, and no other file.
+    let exported_file =
+        scenario.contacts.world_path().map(|p| p.with_file_name(exported_files::SUNLIGHT));
+    let manifest = manifest.filter(|_| exported_file == scenario.sunlight.file);
+    let (unlisted, state) = match imported_light.is_complete {
+        true => (Vec::new(), "never"),
+        false => (always, "always"),
+    };
+    let names = || nodes.satellites.iter().map(|satellite| satellite.name.as_str());
+    let missing: Vec<_> = names().filter(|name| !imported_light.lit.contains_key(*name)).collect();
+    if manifest.is_none() {
+        check_coverage(&imported_light, scenario, notices)?;
+        if !missing.is_empty() {
+            notices.push(format!("sunlight: not listed, so {state} lit: {}", first_few(&missing)));
         }
-        Ok(())
     }
-
-    fn early_end(&self, horizon_s: f64) -> Option<EarlyEnd> {
-        let mut rows = Vec::new();
-        let mut of_one = None;
-        for (name, lit) in &self.lit {
-            // Light that never ends comes from a list of shadows.
-            if self.is_complete || lit.last().is_none_or(|last| last.end < Time::MAX) {
-                rows.extend(lit.iter().map(|&lit| (name, lit)));
-                // No satellite stays dark, so the rows of one may stop by themselves, as in joined files.
-                let own = || EarlyEnd::by_last_night(lit, horizon_s);
-                of_one = of_one.or_else(|| own().map(|end| (name, end)));
-            } else {
-                let shadows = gaps(lit);
-                if !ends_a_season(&shadows) {
-                    rows.extend(shadows.into_iter().map(|shadow| (name, shadow)));
-                }
-            }
-        }
-        EarlyEnd::of(&rows, horizon_s).or(of_one.map(|(name, end)| EarlyEnd {
-            sign: format!("for {}, {}", quote(name), end.sign),
-            ..end
-        }))
+    let mut sunlight: Vec<_> = names()
+        .map(|name| imported_light.lit.remove(name).unwrap_or_else(|| unlisted.clone()))
+        .collect();
+    for &(node, lit) in manifest.iter().flat_map(|manifest| &manifest.later_sunlight) {
+        sunlight[node.index()].push(lit);
     }
-
-    /// A notice if the file starts well after zero, or stops well before `end`.
-    fn coverage_notice(&self, end: Time) -> Option<String> {
-        let Interval { start: first, end: last } = self.counts.extent?;
-        (first - LONGEST_NIGHT > Time::ZERO || last + LONGEST_NIGHT < end).then(|| {
-            format!(
-                "sunlight: the file runs from {first} s to {last} s; nothing changes outside that"
-            )
-        })
-    }
-
-    fn from_table(table: &Table<'_>, scenario: &Scenario) -> Result<Self, ScenarioError> {
-        if !scenario.sunlight.satellites.is_empty() || !scenario.sunlight.sections.is_empty() {
-            let problem = "names its satellites and lists light, so sunlight.satellites and \
-                           sunlight.sections do not apply";
-            return Err(scenario.invalid("sunlight.file", problem));
-        }
-        let mut lit = BTreeMap::<_, Vec<_>>::new();
-        let mut counts = RecordCounts::new("a table");
-        table.read(MAX_RECORDS, |row| {
-            let interval = row_interval(row, scenario.time.start, &mut counts)?;
-            lit.entry(row.name(SATELLITE)?).or_default().push(interval);
-            Ok(())
-        })?;
-        let lit = lit.into_iter().map(|(name, lit)| (name, union(lit))).collect();
-        Ok(Self { lit, is_complete: true, counts })
-    }
-
-    fn from_report(
-        Report { sections, counts, .. }: Report,
-        document: &Document,
-        scenario: &Scenario,
-    ) -> Result<Self, ScenarioError> {
-        let lit = lighting_report::lit_intervals(sections, document, scenario)?;
-        Ok(Self { lit, is_complete: false, counts })
-    }
-}
-
-/// Whether the last `shadows` dwindle, as they do before an orbit leaves the Earth's shadow for weeks.
-fn ends_a_season(shadows: &[Interval]) -> bool {
-    let longest = shadows.iter().map(|shadow| shadow.length()).max().unwrap_or(Span::ZERO);
-    // The stop time of a report may cut the last one short, but not the one before it.
-    shadows.len() > 2 && shadows.iter().rev().take(2).all(|shadow| shadow.length() * 2 < longest)
+    Ok(sunlight.into_iter().map(union).collect())
 }

@@ -2,10 +2,10 @@
 
 use iapetus_core::random::stream;
 use iapetus_core::{Span, Time};
+use iapetus_formats::arrivals::{Arrival, Origin};
 use rand::Rng;
 use rand_distr::Exp1;
 
-use super::arrival::{Arrival, Origin};
 use super::overflights::Overflights;
 use crate::settings::{ArrivalProcess, Scenario};
 

@@ -1,9 +1,8 @@
 //! The tasks of a run: when each is released, by whom, and of which class.
 
-mod arrival;
 mod arrivals;
-mod arrivals_file;
 mod land;
+mod listed;
 mod overflights;
 mod sources;
 pub(crate) mod targets;
@@ -12,10 +11,10 @@ use std::sync::Arc;
 
 use iapetus_core::random::stream;
 use iapetus_core::{Capture, Interval, Span, Task, TaskId};
+use iapetus_formats::arrivals::Origin;
 use rand::Rng;
 use rand::distr::weighted::WeightedIndex;
 
-use self::arrival::Origin;
 use self::arrivals::Arrivals;
 pub use self::land::LAND_SVG;
 use self::overflights::Overflights;
@@ -25,8 +24,6 @@ use crate::content::draw_content;
 use crate::error::ScenarioError;
 use crate::orbital_contacts;
 use crate::settings::{Scenario, Unused};
-use crate::suggestion::suggest;
-use crate::table::Row;
 
 impl Scenario {
     /// How many tasks the run releases; for random arrivals, the mean. A trace is read to count it.
@@ -40,7 +37,7 @@ impl Scenario {
                 found.map_or(0, |found| found.expected_count())
             }
             // A file that cannot be read counts as empty here. Building the scenario reports it.
-            Some(path) => arrivals_file::count(path, self).unwrap_or(0),
+            Some(path) => listed::count(path, self).unwrap_or(0),
             None => arrivals::ticks(self).saturating_mul(self.workload.sources.into()),
         }
     }
@@ -62,9 +59,7 @@ impl Workload {
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
         let mut arrivals = match &scenario.workload.arrivals_file {
-            Some(path) => {
-                Arrivals::Listed(arrivals_file::load(path, scenario, &base.topology, notices)?)
-            }
+            Some(path) => Arrivals::Listed(listed::load(path, scenario, &base.topology, notices)?),
             None if scenario.has_overflights() => {
                 Arrivals::Overflights(overflights(scenario, base, notices)?.into())
             }
@@ -134,18 +129,4 @@ fn overflights(
     }
     let with_orbit = imagers.into_iter().map(|node| (node, base.orbits[node.index()].clone()));
     Ok(Overflights::new(scenario, with_orbit.collect(), targets::load(scenario, notices)?))
-}
-
-/// The task class that a `column` of a table names, unless its cell is empty.
-fn class_in(row: &Row<'_>, column: usize, scenario: &Scenario) -> Result<Option<u16>, String> {
-    let name = row.text(column);
-    let classes = || scenario.workload.classes.iter().map(|class| class.name.as_str());
-    match classes().position(|known| known == name) {
-        Some(position) => Ok(Some(position as u16)),
-        None if name.is_empty() => Ok(None),
-        None => {
-            let hint = suggest(name, classes());
-            Err(row.error_about(column, &format!("is not in workload.classes{hint}")))
-        }
-    }
 }

@@ -1,15 +1,15 @@
 //! Tasks that are released as imagers pass over targets in daylight.
 
 use iapetus_core::{NodeId, Time};
+use iapetus_formats::Timestamp;
+use iapetus_formats::arrivals::{Arrival, Origin};
+use iapetus_formats::places::Target;
 
-use super::arrival::{Arrival, Origin};
-use super::targets::Target;
 use crate::contact_source::segment_s;
 use crate::geometry::overflight::PlaceIndex;
-use crate::geometry::{Orbit, Track};
+use crate::geometry::{Orbit, Site, Track};
 use crate::limits::lowest_altitude_km;
 use crate::settings::Scenario;
-use crate::timestamp::Timestamp;
 
 /// An endless run ends after this long without an overflight. Every season has then been tried.
 const LONGEST_GAP_S: f64 = 366.0 * 86_400.0;
@@ -36,7 +36,8 @@ impl Overflights {
         imagers: Vec<(NodeId, Orbit)>,
         targets: Vec<Target>,
     ) -> Self {
-        let positions = targets.iter().map(|target| target.site.position_km).collect();
+        let positions =
+            targets.iter().map(|target| Site::from(target.location).position_km).collect();
         Self {
             imagers,
             targets,
@@ -85,11 +86,11 @@ impl Overflights {
         for (node, orbit) in &self.imagers {
             let track = Track::of_satellite(orbit, &padded_s, self.floor_km);
             for (time_s, number) in self.index.overflights(&track, &during_s) {
-                let Target { name, site, class } = &self.targets[number as usize];
+                let Target { name, location, class } = &self.targets[number as usize];
                 // Whole microseconds are written to a table and read back without change.
                 let release = Time::from_nanos(1000 * (time_s * 1e6).round() as i64);
                 if release.secs() < self.horizon_s
-                    && sun.at(time_s).dot(site.zenith) >= self.min_sun_sine
+                    && sun.at(time_s).dot(Site::from(*location).zenith) >= self.min_sun_sine
                 {
                     let (origin, target) = (Origin::Satellite(*node), Some(name.clone()));
                     arrivals.push(Arrival { release, origin, class: *class, target });
@@ -157,8 +158,9 @@ mod tests {
                 worst_s = worst_s.max(offset_s(twin));
                 // Several targets may have one name.
                 let namesakes = ours.targets.iter().filter(|target| target.name == name);
-                let elevations =
-                    namesakes.map(|it| sun.at(twin.time_s).dot(it.site.zenith).asin().to_degrees());
+                let elevations = namesakes.map(|it| {
+                    sun.at(twin.time_s).dot(Site::from(it.location).zenith).asin().to_degrees()
+                });
                 let offset_deg =
                     elevations.map(|it| (it - twin.sun_elevation_deg).abs()).fold(90.0, f64::min);
                 worst_deg = worst_deg.max(offset_deg);

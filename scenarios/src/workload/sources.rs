@@ -10,15 +10,14 @@ use std::sync::Arc;
 
 use iapetus_core::random::stream;
 use iapetus_core::{NodeId, Span, Time, Topology};
+use iapetus_formats::{first_few, suggest};
 use rand::Rng;
 use rand::seq::SliceRandom;
 
 use crate::base_world::{BaseWorld, SourceSchedule};
 use crate::contact_source::{ContactSource, SourceCandidate};
-use crate::document::first_few;
 use crate::error::ScenarioError;
 use crate::settings::Scenario;
-use crate::suggestion::suggest;
 
 /// The length of a round: that of the paper's trace, which it calls about one orbit.
 const ROUND_S: f64 = 6000.0;

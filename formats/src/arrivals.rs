@@ -1,0 +1,95 @@
+//! Arrivals from a table.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use iapetus_core::{NodeId, Satellite, Time};
+
+use crate::document::Document;
+use crate::error::FileError;
+use crate::quantity::Quantity;
+use crate::suggestion::suggest;
+use crate::table::{Column, Table};
+use crate::task_class::{CLASS_COLUMN, class_in};
+use crate::timestamp::Timestamp;
+
+const MAX_FILE_MIB: u64 = 128;
+const MAX_ARRIVALS: usize = 5_000_000;
+
+const RELEASE: usize = 0;
+const SOURCE: usize = 1;
+const CLASS: usize = 2;
+const TARGET: usize = 3;
+const COLUMNS: [Column; 4] = [
+    Column::required(&["release", "arrival", "time", "timestamp"])
+        .or(&["releasetime", "arrivaltime", "datetime", "unixtime", "unix", "epoch", "utc", "t"])
+        .of(Quantity::Time),
+    Column::optional(&["source", "satellite"])
+        .or(&["sat", "satellitename", "spacecraft"])
+        .otherwise("the active sources take turns"),
+    CLASS_COLUMN,
+    Column::optional(&["target"]),
+];
+
+/// The release of one task.
+#[derive(Clone)]
+pub struct Arrival {
+    /// When it is released.
+    pub release: Time,
+    /// Who releases it.
+    pub origin: Origin,
+    /// Its class, unless that is to be drawn.
+    pub class: Option<u16>,
+    /// The name of the place that it shows, if it has one.
+    pub target: Option<Arc<str>>,
+}
+
+/// The satellite that releases a task.
+#[derive(Clone, Copy)]
+pub enum Origin {
+    /// Whichever satellite is then the active source of this number.
+    ActiveSource(u32),
+    /// This one.
+    Satellite(NodeId),
+}
+
+/// The rows of `path` in their order, on the clock that begins at `start`. A row may name one of
+/// the `satellites` and one of the task `classes`. Without a satellite, it has active source 0.
+pub fn read(
+    path: &Path,
+    start: Timestamp,
+    satellites: &[Satellite],
+    classes: &[&str],
+    notices: &mut Vec<String>,
+) -> Result<Vec<Arrival>, FileError> {
+    let document = Document::read(path, MAX_FILE_MIB, notices)?;
+    let table = Table::expect(&document, &COLUMNS)?;
+    notices.extend(table.header.ignored_columns("arrivals").map(|notice| {
+        notice + ". Each row is one task, with the deadline, size and quality target of its class"
+    }));
+    let names = || satellites.iter().map(|satellite| satellite.name.as_str());
+    let nodes: HashMap<_, _> = names().zip((0..).map(NodeId)).collect();
+
+    table.read(MAX_ARRIVALS, |row| {
+        let origin = match row.text(SOURCE) {
+            "" => Origin::ActiveSource(0),
+            name => Origin::Satellite(*nodes.get(&*row.name(SOURCE)?).ok_or_else(|| {
+                row.error_about(
+                    SOURCE,
+                    &format!("is no satellite in use{}", suggest(name, names())),
+                )
+            })?),
+        };
+        let class = class_in(row, CLASS, classes)?;
+        let target = (!row.text(TARGET).is_empty()).then(|| row.text(TARGET).into());
+        Ok(Arrival { release: row.moment(RELEASE, start)?.time, origin, class, target })
+    })
+}
+
+/// The release of each row of `path`. Unlike [`read`], this needs no world.
+pub fn read_releases(path: &Path, start: Timestamp) -> Result<Vec<Time>, FileError> {
+    let document = Document::read(path, MAX_FILE_MIB, &mut Vec::new())?;
+    Table::expect(&document, &COLUMNS)?
+        .read(MAX_ARRIVALS, |row| Ok(row.moment(RELEASE, start)?.time))
+}

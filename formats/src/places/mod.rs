@@ -1,0 +1,14 @@
+//! Places on the ground: stations and targets.
+
+mod features;
+mod geojson;
+mod kml;
+mod location;
+mod station_rows;
+mod stations;
+mod targets;
+
+pub use location::Location;
+pub use station_rows::Station;
+pub use stations::read_stations;
+pub use targets::{Target, read_targets};
