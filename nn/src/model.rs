@@ -79,12 +79,19 @@ pub struct BuiltInModels {
 impl BuiltInModels {
     /// The one for `fit`, if there is one.
     pub fn find(&self, fit: &Fit, trained_on: TrainedOn) -> Option<TrainedModel> {
+        /// Reading only this of a file skips its weights.
+        #[derive(Deserialize)]
+        struct Heading {
+            fit: Fit,
+        }
+
         let preferred = match trained_on {
             TrainedOn::Paper => &[],
             TrainedOn::PaperFitted => self.paper_fitted,
         };
+        let fits = |file: &[u8]| ENVELOPE.open(file).is_ok_and(|it: Heading| it.fit == *fit);
         let files = preferred.iter().chain(self.paper);
-        files.filter_map(|bytes| TrainedModel::from_bytes(bytes).ok()).find(|it| it.fit == *fit)
+        files.filter(|file| fits(file)).find_map(|file| TrainedModel::from_bytes(file).ok())
     }
 }
 

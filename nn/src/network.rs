@@ -75,33 +75,22 @@ impl Network {
     }
 
     /// Runs the layers from `first` on, with a ReLU between each two.
+    ///
+    /// # Panics
+    /// If a hidden layer has more than 256 outputs.
     pub fn perceptron(&self, first: usize, input: &[f32]) -> Vec<f32> {
-        let mut values = self.linear(first, input);
-        for layer in first + 1..self.layout.len() {
-            values.iter_mut().for_each(|value| *value = value.max(0.0));
-            values = self.linear(layer, &values);
-        }
-        values
+        let mut outputs = vec![0.0; self.layout.last().map_or(0, |layer| layer.1)];
+        self.run(first, input, &mut outputs);
+        outputs
     }
 
     /// [`Self::perceptron`] from the first layer, with no allocation.
     ///
     /// # Panics
-    /// If a layer has more than 256 outputs, or the last has not `N`.
+    /// As that does, or if the last layer has not `N` outputs.
     pub fn outputs<const N: usize>(&self, input: &[f32]) -> [f32; N] {
-        let (last, hidden) = self.layers().split_last().expect("a network has a layer");
-        let mut buffers = [[0.0; 256]; 2];
-        let [mut values, mut spare] = buffers.each_mut();
-        let mut width = input.len();
-        values[..width].copy_from_slice(input);
-        for layer in hidden {
-            let next = &mut spare[..layer.outputs()];
-            layer.apply(&values[..width], true, next);
-            width = next.len();
-            std::mem::swap(&mut values, &mut spare);
-        }
         let mut outputs = [0.0; N];
-        last.apply(&values[..width], false, &mut outputs);
+        self.run(0, input, &mut outputs);
         outputs
     }
 
@@ -111,9 +100,10 @@ impl Network {
         let width = self.layout[0].1 / 4;
         let mut hidden = vec![0.0; width];
         let mut cell = vec![0.0_f32; width];
+        let mut gates = vec![0.0; self.layout[0].1];
         let sigmoid = |value: f32| 1.0 / (1.0 + (-value).exp());
         for step in steps {
-            let gates = self.linear(0, &[step, &hidden].concat());
+            self.layers()[0].apply(&[step, &hidden].concat(), false, &mut gates);
             for unit in 0..width {
                 let [input, forget, update, output] =
                     [0, 1, 2, 3].map(|gate| gates[gate * width + unit]);
@@ -141,11 +131,19 @@ impl Network {
         })
     }
 
-    fn linear(&self, layer: usize, input: &[f32]) -> Vec<f32> {
-        let layer = &self.layers()[layer];
-        let mut output = vec![0.0; layer.outputs()];
-        layer.apply(input, false, &mut output);
-        output
+    fn run(&self, first: usize, input: &[f32], outputs: &mut [f32]) {
+        let (last, hidden) = self.layers()[first..].split_last().expect("a network has a layer");
+        let mut buffers = [[0.0; 256]; 2];
+        let [mut values, mut spare] = buffers.each_mut();
+        // The width of the last hidden layer that has run. Before the first, `input` is read in place.
+        let mut width = None;
+        for layer in hidden {
+            let next = &mut spare[..layer.outputs()];
+            layer.apply(width.map_or(input, |width| &values[..width]), true, next);
+            width = Some(next.len());
+            std::mem::swap(&mut values, &mut spare);
+        }
+        last.apply(width.map_or(input, |width| &values[..width]), false, outputs);
     }
 }
 
@@ -167,6 +165,8 @@ mod tests {
         let network = Network::new(&[(2, 2), (2, 1)], parameters).unwrap();
         // The hidden layer is (1 + 2, −1 + 0.5 + 0.25), and the ReLU takes the second.
         assert_eq!(network.perceptron(0, &[1.0, 1.0]), [8.0]);
+        assert_eq!(network.outputs(&[1.0, 1.0]), [8.0]);
+        assert_eq!(network.perceptron(1, &[1.0, -1.0]), [-5.0]);
     }
 
     #[test]
