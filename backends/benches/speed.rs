@@ -11,7 +11,7 @@ use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
 use std::time::{Duration, Instant};
 
-use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, Picture};
+use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, Picture, Precision};
 use iapetus_core::Compression;
 use iapetus_core::random::stream;
 
@@ -108,7 +108,8 @@ fn main() -> Outcome<ExitCode> {
 
     let is_openvino = engine.starts_with("openvino");
     let mut options = EngineOptions::new(if is_openvino { "torch" } else { engine }.parse()?);
-    options.bfloat = engine.ends_with("bf16");
+    let is_bf16 = engine.ends_with("bf16");
+    options.precision = if is_bf16 { Precision::Bf16 } else { Precision::F32 };
     options.threads = Some(threads);
     options.device = (options.kind == EngineKind::Torch).then(|| "cpu".into());
     let model = Model::load(Checkpoint::open(&folder, Some(SIDE))?, &options)?;
@@ -121,7 +122,7 @@ fn main() -> Outcome<ExitCode> {
         let (library, most) = if is_openvino { ("openvino", 1.15) } else { ("pytorch", 1.05) };
         python.arg(root.join("backends/reference/yardstick.py")).env("HF_HUB_OFFLINE", "1");
         python
-            .args([library, if options.bfloat { "bf16" } else { "f32" }])
+            .args([library, if is_bf16 { "bf16" } else { "f32" }])
             .arg(model.checkpoint().folder());
         python.args([images, SIDE, threads].map(|number| number.to_string()));
         beside_python(&model, &pictures, &mut python, most, rounds)?

@@ -25,7 +25,6 @@ impl CostTable {
 
     /// Models the quality with another `harm` than that of the costs' compression method.
     #[must_use]
-    #[doc(hidden)]
     pub fn with_harm(self, harm: Harm) -> Self {
         Self { harm, ..self }
     }

@@ -15,6 +15,20 @@ pub enum InferenceError {
         /// The place in it and the cause.
         problem: String,
     },
+    /// A data set's folder is named for none of the model's classes.
+    #[error(
+        "{}: the model has no class `{name}`; each folder here must be named for one of its labels \
+         ({labels}) or for that label's index",
+        folder.display()
+    )]
+    UnknownClass {
+        /// The folder at fault.
+        folder: PathBuf,
+        /// Its name.
+        name: String,
+        /// The first few of the model's labels.
+        labels: String,
+    },
     /// The model or the engine cannot do what was asked.
     #[error("{0}")]
     Request(String),
@@ -35,6 +49,11 @@ impl InferenceError {
 }
 
 pub(crate) type Result<T, E = InferenceError> = std::result::Result<T, E>;
+
+/// Fails because the model or the engine cannot do what was asked.
+pub(crate) fn refuse<T>(problem: String) -> Result<T> {
+    Err(InferenceError::Request(problem))
+}
 
 /// Blames a foreign error on the file that was being handled.
 pub(crate) trait InFile<T> {

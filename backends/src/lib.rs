@@ -27,11 +27,11 @@ mod text;
 
 pub use checkpoint::{Checkpoint, LinearHead};
 pub use cost_table::CostTable;
-pub use engine::{EngineKind, EngineOptions};
+pub use engine::{EngineKind, EngineOptions, Precision};
 pub use error::InferenceError;
 pub use files::link_or_copy;
 pub use hub::{DownloadProgress, watch_downloads};
-pub use imagery::{Dataset, LabelledImage, Picture, Preprocessing, Rendering, task_descriptor};
+pub use imagery::{Dataset, FirstNotice, Picture, Preprocessing, Rendering, task_descriptor};
 pub use measure::{
     BatchCosts, CostProfiler, HistorySampler, MeasuredCosts, ModelIdentity, QualityProfiler,
     RecordedImage, RecordedSet, RecordedTask, RecordingPlan, Records, TimingPlan, Trial,
@@ -40,4 +40,4 @@ pub use model::{Model, Tokens};
 pub use power::{PowerSensor, ThermalChoice, ThermalLine, ThermalLog};
 pub use quality_model::{Harm, modelled_quality};
 pub use real::RealBackend;
-pub use score::{ImageScore, QualityMeasure, top_class};
+pub use score::{ImageScore, LabelledImage, QualityMeasure, top_class};

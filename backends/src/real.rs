@@ -1,7 +1,7 @@
 //! A real model behind the runtime's [`Backend`] trait.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use iapetus_core::{
@@ -10,19 +10,22 @@ use iapetus_core::{
 };
 
 use crate::error::{InferenceError, Result};
-use crate::imagery::LabelledImage;
 use crate::model::{Model, ReopeningModel, Tokens, codec};
-use crate::score::{QualityMeasure, top_class};
+use crate::score::{LabelledImage, QualityMeasure, top_class};
 
 /// What all clones of a backend share.
 struct SharedModel {
     model: ReopeningModel,
-    dense: DenseLogits,
+    scorer: TaskScorer,
 }
 
-/// Each image's logits without compression, which every task that holds it is scored against.
+/// Scores a task's logits against those that its images have with every token kept.
 #[derive(Default)]
-struct DenseLogits(HashMap<LabelledImage, Vec<f32>>);
+struct TaskScorer {
+    measure: QualityMeasure,
+    /// Each image's dense logits and their quality, worked out when a task first holds it.
+    dense: HashMap<LabelledImage, (Vec<f32>, f32)>,
+}
 
 /// Runs the layers of tasks on their real images, and reports the quality that results.
 ///
@@ -31,7 +34,6 @@ struct DenseLogits(HashMap<LabelledImage, Vec<f32>>);
 pub struct RealBackend {
     shared: Arc<Mutex<SharedModel>>,
     compression: Compression,
-    measure: QualityMeasure,
     method: Option<Arc<dyn CompressionMethod>>,
     profile: Option<Arc<Profile>>,
 }
@@ -39,9 +41,9 @@ pub struct RealBackend {
 impl RealBackend {
     /// A backend whose jobs take as long as they do on the wall clock.
     pub fn new(model: Model, compression: Compression) -> Self {
-        let (model, dense) = (ReopeningModel::new(model), DenseLogits::default());
-        let shared = Arc::new(Mutex::new(SharedModel { model, dense }));
-        Self { shared, compression, measure: QualityMeasure::Labels, method: None, profile: None }
+        let (model, scorer) = (ReopeningModel::new(model), TaskScorer::default());
+        let shared = Arc::new(Mutex::new(SharedModel { model, scorer }));
+        Self { shared, compression, method: None, profile: None }
     }
 
     /// Reports the times of `profile` instead, which keeps a simulated run repeatable.
@@ -49,9 +51,10 @@ impl RealBackend {
         Self { profile: Some(Arc::new(profile)), ..self }
     }
 
-    /// Takes quality to be `measure`.
+    /// Takes quality to be `measure`, in every clone.
     pub fn with_measure(self, measure: QualityMeasure) -> Self {
-        Self { measure, ..self }
+        self.lock().scorer = TaskScorer { measure, dense: HashMap::new() };
+        self
     }
 
     /// Sheds tokens by `method`, in place of the built-in one.
@@ -60,13 +63,15 @@ impl RealBackend {
     }
 
     /// For tests: a wgpu device fails from now on, as after a reset of its driver.
-    #[doc(hidden)]
     pub fn lose_device(&self) {
-        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-        drop(shared.model.with(|model| {
+        drop(self.lock().model.with(|model| {
             model.engine.lose_device();
             Ok(())
         }));
+    }
+
+    fn lock(&self) -> MutexGuard<'_, SharedModel> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn advance(&self, model: &Model, tokens: Tokens, schedule: &[u16]) -> Result<Tokens> {
@@ -79,7 +84,7 @@ impl RealBackend {
     fn run(
         &self,
         model: &Model,
-        dense: &mut DenseLogits,
+        scorer: &mut TaskScorer,
         job: Job<'_>,
         payload: &mut Payload,
     ) -> Result<Computed> {
@@ -128,36 +133,37 @@ impl RealBackend {
         };
 
         payload.tokens.extend(job.tokens);
-        let inference =
-            logits.map(|logits| dense.score(model, self.measure, &logits, images)).transpose()?;
+        let inference = logits.map(|logits| scorer.score(model, &logits, images)).transpose()?;
         Ok(Computed::new(elapsed, inference))
     }
 }
 
-impl DenseLogits {
+impl TaskScorer {
     fn score(
         &mut self,
         model: &Model,
-        measure: QualityMeasure,
         logits: &[Vec<f32>],
         images: &[LabelledImage],
     ) -> Result<Inference> {
-        let dense = &mut self.0;
+        let (measure, dense) = (self.measure, &mut self.dense);
         let new: Vec<_> =
             images.iter().filter(|&image| !dense.contains_key(image)).cloned().collect();
         let whole = model.shape().dense();
         let unpruned =
             model.classify(&model.load_pictures(&new)?, Compression::default(), &whole)?;
-        dense.extend(new.into_iter().zip(unpruned));
+        for (image, logits) in new.into_iter().zip(unpruned) {
+            let quality = measure.score(&logits, &logits, &image)?.quality;
+            dense.insert(image, (logits, quality));
+        }
 
-        let unpruned: Vec<_> = images.iter().map(|image| dense[image].clone()).collect();
-        let scores = measure.score_all(logits, &unpruned, images)?;
-        let dense_scores = measure.score_all(&unpruned, &unpruned, images)?;
+        let scores = logits.iter().zip(images);
+        let scores = scores.map(|(logits, image)| measure.score(logits, &dense[image].0, image));
+        let scores = scores.collect::<Result<Vec<_>>>()?;
         let mean = |of: &dyn Fn(usize) -> f32| {
             (0..images.len()).map(|index| f64::from(of(index))).sum::<f64>() / images.len() as f64
         };
         let quality = mean(&|index| scores[index].quality);
-        let mut inference = Inference::new(quality, mean(&|index| dense_scores[index].quality));
+        let mut inference = Inference::new(quality, mean(&|index| dense[&images[index]].1));
         inference.accuracy = (measure == QualityMeasure::Labels)
             .then(|| mean(&|index| scores[index].correct.into()));
         let names = model.checkpoint().labels();
@@ -172,9 +178,8 @@ impl DenseLogits {
 
 impl Backend for RealBackend {
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
-        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let SharedModel { model, dense } = &mut *shared;
-        let done = model.with(|model| self.run(model, dense, job, payload));
+        let SharedModel { model, scorer } = &mut *self.lock();
+        let done = model.with(|model| self.run(model, scorer, job, payload));
         done.map_err(BackendError::fatal)?.map_err(BackendError::new)
     }
 

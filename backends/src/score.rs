@@ -1,9 +1,13 @@
 //! Scoring a model's logits, against the true classes or against the dense model's.
 
+use std::path::PathBuf;
+
 use serde::{Deserialize, Serialize};
 
 use crate::error::{InferenceError, Result};
-use crate::imagery::LabelledImage;
+
+/// An image file and the index of its true class among a model's logits.
+pub type LabelledImage = (PathBuf, u32);
 
 /// What an image's quality is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -45,7 +45,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Run(run::Run),
+    Run(run::RunCommand),
     Resume(resume::Resume),
     Sweep(sweep::Sweep),
     Bench(bench::Bench),

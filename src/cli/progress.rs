@@ -104,19 +104,19 @@ impl TrainingProgress for TrainingBar {
 }
 
 /// A bar on a terminal. Elsewhere a line at every tenth, since profiles run for hours into logs.
-pub(super) struct LoggedBar {
+struct LoggedBar {
     bar: ProgressBar,
     total: u64,
 }
 
 impl LoggedBar {
-    pub(super) fn new(what: String, done: u64, total: u64) -> Self {
+    fn new(what: String, done: u64, total: u64) -> Self {
         let bar = bar("{msg} {wide_bar} {pos}/{len}  {eta} left", total).with_message(what);
         start_at(&bar, done);
         Self { bar, total }
     }
 
-    pub(super) fn reach(&self, done: u64) {
+    fn reach(&self, done: u64) {
         let tenth = |done: u64| done * 10 / self.total;
         if !std::io::stderr().is_terminal() && tenth(done) > tenth(self.bar.position()) {
             tell(&self.bar.message(), format!("{done}/{}", self.total));

@@ -21,7 +21,9 @@ pub(crate) use self::backends::simulated_backend;
 pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
 pub(crate) use self::learner::{Learner, NO_TORCH, Request};
 pub(crate) use self::measured::{LoadedModel, Measured, Place};
-pub(crate) use self::measuring::{MeasuredPath, MeasuringProgress, record_quality, train_head};
+pub(crate) use self::measuring::{
+    ImageOptions, MeasuredPath, MeasuringProgress, record_costs, record_quality, train_head,
+};
 pub(crate) use self::predictor::load_predictor;
 pub(crate) use self::progress::TrainingProgress;
 pub(crate) use self::trainer::train;

@@ -8,7 +8,7 @@ use safetensors::Dtype;
 use safetensors::tensor::TensorView;
 use serde_json::{Map, Value, json};
 
-use super::Checkpoint;
+use super::folder::Checkpoint;
 use crate::error::{InFile, Result};
 use crate::text;
 

@@ -7,8 +7,8 @@ use std::path::Path;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use super::architecture::{Architecture, Description, Sides};
 use super::tensors::TensorStore;
-use super::{Architecture, Description, Sides};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
 use crate::imagery::{Extent, Filter, IMAGENET_MEAN, IMAGENET_STD, Preprocessing, Resize};

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::{Architecture, Description, Sides};
+use super::architecture::{Architecture, Description, Sides};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
 use crate::imagery::{Extent, Filter, IMAGENET_MEAN, IMAGENET_STD, Preprocessing, Resize};

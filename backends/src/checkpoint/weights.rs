@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Architecture;
+use super::architecture::Architecture;
 use super::tensors::TensorStore;
 use crate::engine::Pooling;
 use crate::error::Result;

@@ -56,6 +56,29 @@ impl fmt::Display for EngineKind {
     }
 }
 
+/// The type of number that an engine computes with. Only libtorch has the 16-bit ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    /// Single precision.
+    F32,
+    /// Half precision.
+    F16,
+    /// bfloat16, which has the range of single precision.
+    Bf16,
+}
+
+impl Precision {
+    /// The one that a scenario's `f16` and `bf16` keys choose.
+    pub fn from_keys(f16: bool, bf16: bool) -> Result<Self> {
+        match (f16, bf16) {
+            (false, false) => Ok(Self::F32),
+            (true, false) => Ok(Self::F16),
+            (false, true) => Ok(Self::Bf16),
+            (true, true) => Err(InferenceError::Request("choose f16 or bf16, not both".into())),
+        }
+    }
+}
+
 /// Where and how a real model runs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -65,10 +88,8 @@ pub struct EngineOptions {
     /// For libtorch `cpu`, `cuda` or `cuda:N`; for wgpu a part of an adapter's name. By default,
     /// a GPU if there is one.
     pub device: Option<String>,
-    /// Whether to compute in FP16 rather than FP32. Only libtorch can.
-    pub half: bool,
-    /// Whether to compute in bfloat16 instead. Only libtorch can.
-    pub bfloat: bool,
+    /// The numbers that it computes with.
+    pub precision: Precision,
     /// How many CPU threads libtorch uses. By default, one for each core.
     pub threads: Option<u16>,
 }
@@ -76,7 +97,7 @@ pub struct EngineOptions {
 impl EngineOptions {
     /// FP32 on the library's default device.
     pub fn new(kind: EngineKind) -> Self {
-        Self { kind, device: None, half: false, bfloat: false, threads: None }
+        Self { kind, device: None, precision: Precision::F32, threads: None }
     }
 }
 

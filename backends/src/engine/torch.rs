@@ -3,10 +3,11 @@
 
 use tch::{Cuda, Device, Kind, TchError, Tensor};
 
-use super::torch_products::{Products, plain};
-use super::{
-    Affine, BatchShape, Engine, EngineOptions, Epilogue, Handle, Matrix, Pooling, ResidualStream,
+use super::operations::{
+    Affine, BatchShape, Engine, Epilogue, Handle, Matrix, Pooling, ResidualStream,
 };
+use super::options::{EngineOptions, Precision};
+use super::torch_products::{Products, plain};
 use crate::error::{InferenceError, Result};
 
 /// 16 MB of FP32. glibc hands larger blocks straight back to the kernel, and faulting them in
@@ -67,13 +68,10 @@ fn choose_device(name: Option<&str>) -> Result<Device> {
 impl Torch {
     pub(super) fn start(options: &EngineOptions) -> Result<Self> {
         let device = choose_device(options.device.as_deref())?;
-        let kind = match (options.half, options.bfloat) {
-            (true, true) => {
-                return Err(InferenceError::Request("choose f16 or bf16, not both".into()));
-            }
-            (true, false) => Kind::Half,
-            (false, true) => Kind::BFloat16,
-            (false, false) => Kind::Float,
+        let kind = match options.precision {
+            Precision::F32 => Kind::Float,
+            Precision::F16 => Kind::Half,
+            Precision::Bf16 => Kind::BFloat16,
         };
         let engine = Self {
             device,

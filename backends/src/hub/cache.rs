@@ -3,7 +3,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::variable;
+/// The value of the first of the environment variables `names` that is set.
+pub(super) fn variable(names: &[&str]) -> Option<String> {
+    names.iter().find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()))
+}
 
 /// Where the hub's libraries keep their cache and their token.
 pub(super) fn hub_home() -> Option<PathBuf> {

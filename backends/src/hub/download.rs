@@ -11,8 +11,8 @@ use ureq::http::Response;
 use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body, RequestBuilder};
 
-use super::cache::{CachedModel, hub_home};
-use super::{Failure, PROGRESS, variable};
+use super::cache::{CachedModel, hub_home, variable};
+use super::status::{Failure, PROGRESS};
 use crate::checkpoint::{check_config, unsupported_family, with_family_named};
 use crate::error::InferenceError;
 

@@ -5,38 +5,30 @@
 mod cache;
 #[cfg(feature = "download")]
 mod download;
+mod status;
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 
-use self::cache::CachedModel;
+use self::cache::{CachedModel, variable};
+use self::status::Failure;
+pub use self::status::{DownloadProgress, watch_downloads};
+use crate::checkpoint::{Checkpoint, with_family_named};
 use crate::error::{InferenceError, Result};
 
-/// Is told a file's name, how many of its bytes have come, and how many it has.
-pub type DownloadProgress = fn(&str, u64, u64);
-
-static PROGRESS: OnceLock<DownloadProgress> = OnceLock::new();
-
-/// Has every download of this process reported to `progress`. Only the first call counts.
-pub fn watch_downloads(progress: DownloadProgress) {
-    let _ = PROGRESS.set(progress);
-}
-
-/// Why a model was not fetched.
-#[cfg_attr(not(feature = "download"), allow(dead_code))]
-enum Failure {
-    /// The hub was not asked, or did not answer, so the cache may stand in.
-    Unreachable(String),
-    Refused(String),
-}
-
-/// The value of the first of `names` that is set.
-fn variable(names: &[&str]) -> Option<String> {
-    names.iter().find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()))
+impl Checkpoint {
+    /// Opens a folder that holds `config.json` and safetensors weights. If there is none, `model` may be
+    /// `owner/name` or `owner/name@revision` on Hugging Face, which is fetched into the hub's cache.
+    ///
+    /// `image_size` replaces the side, in pixels, that the checkpoint brings images to. Its
+    /// positions are then resampled as its own library would resample them.
+    pub fn open(model: &Path, image_size: Option<u16>) -> Result<Self> {
+        let folder = locate(model).map_err(|error| with_family_named(error, model))?;
+        Self::open_folder(&folder, image_size).map_err(|error| with_family_named(error, &folder))
+    }
 }
 
 /// The folder that `model` stands for: itself, unless it is no folder and is a name on the hub.
-pub(crate) fn locate(model: &Path) -> Result<PathBuf> {
+fn locate(model: &Path) -> Result<PathBuf> {
     let named = model.to_str().and_then(iapetus_formats::hub_name).filter(|_| !model.exists());
     let Some((name, revision)) = named else { return Ok(model.to_owned()) };
     let refuse = |problem| InferenceError::file(model, problem);

@@ -6,12 +6,9 @@ use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 use crate::error::{InFile, InferenceError, Result};
-use crate::score::QualityMeasure;
+use crate::score::{LabelledImage, QualityMeasure};
 
 const EXTENSIONS: &[&str] = &["jpg", "jpeg", "png", "tif", "tiff"];
-
-/// An image file and the index of its true class among a model's logits.
-pub type LabelledImage = (PathBuf, u32);
 
 /// The images under a folder, by class.
 #[derive(Clone, Debug)]
@@ -63,15 +60,15 @@ fn class_of(folder: &Path, labels: &[String]) -> Result<u32> {
     let found = [matches(&|label| label == name), matches(&|l| plain(l) == plain(&name)), by_index];
     match found.iter().find(|classes| !classes.is_empty()).map(Vec::as_slice) {
         Some(&[class]) => Ok(class as u32),
-        Some(classes) => Err(format!("this name fits classes {classes:?}; name it by its index")),
-        None => Err(format!(
-            "the model has no class `{name}`; each folder here must be named for one of its labels \
-             ({}{}) or for that label's index",
-            labels[..labels.len().min(5)].join(", "),
-            if labels.len() > 5 { ", …" } else { "" }
-        )),
+        Some(classes) => {
+            Err(format!("this name fits classes {classes:?}; name it by its index")).in_file(folder)
+        }
+        None => {
+            let more = if labels.len() > 5 { ", …" } else { "" };
+            let labels = labels[..labels.len().min(5)].join(", ") + more;
+            Err(InferenceError::UnknownClass { folder: folder.into(), name: name.into(), labels })
+        }
     }
-    .in_file(folder)
 }
 
 impl Dataset {

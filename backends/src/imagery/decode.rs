@@ -3,11 +3,8 @@
 use image::{DynamicImage, ImageFormat, ImageReader, Limits};
 
 use super::extent::Extent;
-use super::rendering::{Levels, Rendered, Rendering};
+use super::rendering::{Levels, MAX_DECODED_BYTES, Rendered, Rendering};
 use super::tiff_bands;
-
-/// Enough for a 16-bit scene of 18,000 × 18,000 pixels.
-pub(super) const MAX_DECODED_BYTES: u64 = 2 << 30;
 
 const JPEG_START_OF_SCAN: [u8; 2] = [0xFF, 0xDA];
 const JPEG_END_OF_IMAGE: [u8; 2] = [0xFF, 0xD9];

@@ -10,11 +10,11 @@ mod rendering;
 mod resample;
 mod tiff_bands;
 
+pub use self::dataset::Dataset;
 pub(crate) use self::dataset::draw_task;
-pub use self::dataset::{Dataset, LabelledImage};
 pub use self::descriptor::task_descriptor;
 pub(crate) use self::extent::Extent;
-pub use self::picture::Picture;
+pub use self::picture::{FirstNotice, Picture};
 pub use self::preprocessing::Preprocessing;
 pub(crate) use self::preprocessing::{IMAGENET_MEAN, IMAGENET_STD, Resize};
 pub use self::rendering::Rendering;

@@ -22,7 +22,7 @@ impl Picture {
         self.raw_pixels
     }
 
-    /// What the user should be told, if the image came out nearly black or white.
+    /// What the user should be told, if the image came out nearly black or white. It names the file.
     pub fn notice(&self) -> Option<&str> {
         self.notice.as_deref()
     }
@@ -32,5 +32,18 @@ impl Picture {
         // Two halves, since 32 bits would collide by chance between large data sets.
         let (top, bottom) = self.rgb.split_at(self.rgb.len() / 2);
         format!("{:08x}{:08x}", crc32fast::hash(top), crc32fast::hash(bottom))
+    }
+}
+
+/// Passes on only the first notice of a data set, since every image of one sensor would give the same.
+#[derive(Debug, Default)]
+pub struct FirstNotice {
+    is_given: bool,
+}
+
+impl FirstNotice {
+    /// The notice of `picture`, unless an earlier picture had one.
+    pub fn of<'a>(&mut self, picture: &'a Picture) -> Option<&'a str> {
+        picture.notice().filter(|_| !std::mem::replace(&mut self.is_given, true))
     }
 }

@@ -7,10 +7,10 @@ use std::time::Instant;
 use rand::Rng;
 use serde_json::{Value, json};
 
-use super::decode::{MAX_DECODED_BYTES, decode};
+use super::decode::decode;
 use super::extent::Extent;
 use super::picture::Picture;
-use super::rendering::{Rendered, Rendering};
+use super::rendering::{MAX_DECODED_BYTES, Rendered, Rendering};
 use super::resample::{self, Filter};
 use crate::error::{InFile, InferenceError, Result};
 
@@ -124,7 +124,9 @@ impl Preprocessing {
     /// Grey is copied to all three channels, alpha is dropped, and deeper values are scaled to 8 bits.
     pub fn load(&self, path: &Path) -> Result<Picture> {
         let bytes = std::fs::read(path).in_file(path)?;
-        self.prepare(&bytes).in_file(path)
+        let mut picture = self.prepare(&bytes).in_file(path)?;
+        picture.notice = picture.notice.map(|notice| format!("{}: {notice}", path.display()));
+        Ok(picture)
     }
 
     /// Does what [`load`](Self::load) does, for a file's contents.

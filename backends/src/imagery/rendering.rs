@@ -2,6 +2,9 @@
 
 use super::extent::Extent;
 
+/// The most memory that decoding an image may take. It is enough for a 16-bit
+/// scene of 18,000 × 18,000 pixels.
+pub(super) const MAX_DECODED_BYTES: u64 = 2 << 30;
 /// Deep data is nearly black if 99 % of its levels are under this. Sentinel-2's reflectances, which
 /// end at 10,000 of 65,535, reach 39.
 const DARK_LEVEL: usize = 48;

@@ -8,9 +8,8 @@ use tiff::decoder::{ChunkType, Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 use tiff::{TiffError, TiffUnsupportedError};
 
-use super::decode::MAX_DECODED_BYTES;
 use super::extent::Extent;
-use super::rendering::{Levels, Rendered, Rendering};
+use super::rendering::{Levels, MAX_DECODED_BYTES, Rendered, Rendering};
 
 // The values of the tag `PhotometricInterpretation`.
 const WHITE_IS_ZERO: u16 = 0;

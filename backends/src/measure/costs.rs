@@ -5,8 +5,9 @@ use std::path::Path;
 use iapetus_core::{Compression, LayerTimes, Span};
 use serde::{Deserialize, Serialize};
 
-use super::{ModelIdentity, check_format, create_parent};
+use super::header::{ModelIdentity, check_format};
 use crate::error::{InFile, Result};
+use crate::files::create_parent;
 use crate::text;
 
 pub(super) const FORMAT: &str = "iapetus-costs/1";
@@ -178,6 +179,12 @@ impl MeasuredCosts {
     ) -> Option<LayerTimes> {
         let resize = Span::from_secs(self.resize_s_per_megapixel * raw_pixels as f64 / 1e6);
         Some(LayerTimes { resize, ..blend(&self.near(images)?, compression) })
+    }
+
+    /// The seconds that the layers take on a batch of `images`, with every token kept.
+    pub fn dense_s(&self, images: u32, compression: Compression) -> Option<f64> {
+        let (shape, times) = (self.model.shape, self.layer_times(images, 0, compression)?);
+        Some(times.layers(0, shape.tokens, &shape.dense()).secs())
     }
 
     /// What computing on a batch of `images` adds to the board's draw, if a sensor measured it.

@@ -9,11 +9,14 @@ use iapetus_core::random::stream;
 use rand::seq::IndexedRandom;
 use serde::Serialize;
 
+use super::header::ModelIdentity;
 use super::records::{Header, RecordedImage, RecordedTask, RecordingPlan, Records, Trial};
-use super::{HistorySampler, ModelIdentity, create_parent, schedules};
+use super::schedules::{self, HistorySampler};
 use crate::error::{InFile, InferenceError, Result};
-use crate::imagery::{Dataset, LabelledImage};
+use crate::files::create_parent;
+use crate::imagery::{Dataset, FirstNotice};
 use crate::model::{Model, Tokens};
+use crate::score::LabelledImage;
 
 /// How many of a history's prefixes are finished densely and recorded, the whole of it included.
 const PREFIXES: usize = 3;
@@ -27,7 +30,7 @@ pub struct QualityProfiler<'a> {
     records: Records,
     file: File,
     path: PathBuf,
-    has_warned: bool,
+    first_notice: FirstNotice,
 }
 
 impl<'a> QualityProfiler<'a> {
@@ -63,7 +66,7 @@ impl<'a> QualityProfiler<'a> {
             records,
             file,
             path: path.to_owned(),
-            has_warned: false,
+            first_notice: FirstNotice::default(),
         };
         if profiler.file.metadata().in_file(path)?.len() == 0 {
             profiler.append(&profiler.records.header)?;
@@ -134,12 +137,8 @@ impl<'a> QualityProfiler<'a> {
     pub fn record_next(&mut self) -> Result<()> {
         let Some(images) = self.tasks.get(self.records.tasks.len()) else { return Ok(()) };
         let pictures = self.model.load_pictures(images)?;
-        // One notice is enough, where every image of a sensor would give it.
-        if let Some((picture, (path, _))) =
-            pictures.iter().zip(images).find(|(it, _)| it.notice().is_some())
-            && !std::mem::replace(&mut self.has_warned, true)
-        {
-            tracing::warn!("{}: {}", path.display(), picture.notice().unwrap_or_default());
+        if let Some(notice) = pictures.iter().find_map(|picture| self.first_notice.of(picture)) {
+            tracing::warn!("{notice}");
         }
         let checksums: Vec<String> = pictures.iter().map(|picture| picture.checksum()).collect();
         let schedules = self.schedules(&checksums[0]);

@@ -11,7 +11,8 @@ use iapetus_formats::counted;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{ModelIdentity, check_format, schedules};
+use super::header::{ModelIdentity, check_format};
+use super::schedules;
 use crate::error::{InFile, InferenceError, Result};
 use crate::score::{ImageScore, QualityMeasure};
 use crate::text;

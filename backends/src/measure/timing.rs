@@ -8,7 +8,8 @@ use iapetus_core::random::stream;
 use rand::Rng;
 
 use super::costs::{BatchCosts, CheckedPass, FORMAT, MeasuredCosts, PartTimes, blend};
-use super::{HistorySampler, ModelIdentity};
+use super::header::ModelIdentity;
+use super::schedules::HistorySampler;
 use crate::engine::{Affine, Epilogue};
 use crate::error::{InferenceError, Result};
 use crate::imagery::Picture;
@@ -80,7 +81,6 @@ fn medians(rounds: &[Vec<f64>]) -> Vec<f64> {
 
 impl Model {
     /// The seconds that the engine takes over a bare matrix product: the benchmark's yardstick.
-    #[doc(hidden)]
     pub fn time_product(&self, [rows, inputs, outputs]: [usize; 3]) -> Result<f64> {
         let input = self.engine.upload(&vec![0.5; rows * inputs], inputs)?;
         let map = Affine::linear(&*self.engine, &vec![0.5; outputs * inputs], &vec![0.5; outputs])?;

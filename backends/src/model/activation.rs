@@ -7,9 +7,10 @@
 use half::f16;
 use half::slice::HalfFloatSliceExt;
 
-use super::{Chunk, Model, Tokens, refuse};
+use super::tokens::{Chunk, Tokens};
+use super::vit::Model;
 use crate::engine::ResidualStream;
-use crate::error::{InferenceError, Result};
+use crate::error::{InferenceError, Result, refuse};
 
 const MAGIC: &[u8; 4] = b"IAPA";
 const VERSION: u32 = 1;

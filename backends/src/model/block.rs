@@ -2,10 +2,28 @@
 
 use iapetus_core::Compression;
 
-use super::Loader;
-use crate::checkpoint::BlockNames;
+use crate::checkpoint::{AffineNames, BlockNames, Checkpoint};
 use crate::engine::{Affine, BatchShape, Engine, Epilogue, Matrix, ResidualStream};
 use crate::error::{InferenceError, Result};
+
+/// Copies a checkpoint's weights to an engine.
+pub(super) struct Loader<'a> {
+    pub(super) checkpoint: &'a Checkpoint,
+    pub(super) engine: &'a dyn Engine,
+}
+
+impl Loader<'_> {
+    pub(super) fn norm(&self, names: &AffineNames) -> Result<Affine> {
+        let (scale, shift) = self.checkpoint.read(names)?;
+        let row = |values: &[f32]| self.engine.upload(values, values.len());
+        Ok(Affine { weight: row(&scale)?, bias: row(&shift)? })
+    }
+
+    pub(super) fn linear(&self, names: &AffineNames) -> Result<Affine> {
+        let (weight, bias) = self.checkpoint.read(names)?;
+        Affine::linear(self.engine, &weight, &bias)
+    }
+}
 
 pub(crate) struct Block {
     first_norm: Affine,

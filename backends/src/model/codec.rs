@@ -11,8 +11,7 @@ use miniz_oxide::deflate::compress_to_vec;
 use miniz_oxide::inflate::decompress_to_vec_with_limit;
 
 use super::activation::{HEADER_LEN, Header};
-use super::refuse;
-use crate::error::Result;
+use crate::error::{Result, refuse};
 
 const MAGIC: &[u8; 4] = b"IAPC";
 /// The streams have little repetition, so a harder search for it only costs time.

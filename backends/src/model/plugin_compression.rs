@@ -2,8 +2,9 @@
 
 use iapetus_core::{Compression, CompressionMethod};
 
-use super::{Chunk, Model, Tokens, refuse};
-use crate::error::Result;
+use super::tokens::{Chunk, Tokens};
+use super::vit::Model;
+use crate::error::{Result, refuse};
 
 impl Model {
     /// [`advance`](Self::advance), with `method` called on the host after each layer that removes

@@ -1,6 +1,6 @@
 //! A model that outlives the loss of its device.
 
-use super::Model;
+use super::vit::Model;
 use crate::checkpoint::Checkpoint;
 use crate::engine::EngineOptions;
 use crate::error::{InferenceError, Result};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model};
+use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, Precision};
 use iapetus_core::Compression;
 use serde::Deserialize;
 
@@ -63,7 +63,7 @@ fn tome_and_topk_equal_a_plain_reference() {
 #[test]
 fn libtorch_in_f16_stays_near_f32() {
     let mut options = EngineOptions::new(EngineKind::Torch);
-    options.half = true;
+    options.precision = Precision::F16;
     let model = Model::load(Checkpoint::open(&fixture("dinov2"), None).unwrap(), &options).unwrap();
     assert!(model.device().contains("f16"));
     assert_close(&dense(&model), &expected().dense["dinov2"], 0.02, "dense");

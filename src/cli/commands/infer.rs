@@ -85,9 +85,7 @@ impl Infer {
             for path in paths {
                 match checkpoint.preprocessing().load(path) {
                     Ok(picture) => {
-                        if let Some(notice) = picture.notice() {
-                            tell("note", format!("{}: {notice}", path.display()));
-                        }
+                        picture.notice().into_iter().for_each(|notice| tell("note", notice));
                         names.push(path.to_string_lossy());
                         pictures.push(picture);
                     }

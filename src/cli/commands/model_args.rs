@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
-use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, QualityMeasure, Rendering};
+use clap::Args;
+use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, Precision, QualityMeasure};
 use iapetus_core::Compression;
 
 use crate::Error;
 use crate::cli::output::tell;
+use crate::models::ImageOptions;
 
 #[derive(Args)]
 pub(super) struct ModelArgs {
@@ -16,44 +17,39 @@ pub(super) struct ModelArgs {
     pub(super) model: PathBuf,
     /// The side that images are brought to [default: the checkpoint's]
     #[arg(long, value_name = "PIXELS")]
-    pub(super) image_size: Option<u16>,
+    image_size: Option<u16>,
     /// The bands that are red, green and blue, counted from 1 [default: the file's own]
     #[arg(long, value_name = "R,G,B", value_parser = bands)]
-    pub(super) bands: Option<[u16; 3]>,
+    bands: Option<[u16; 3]>,
     /// The value that is white, such as 3000 [default: the most that the file's type holds; 1 for floats]
     #[arg(long, value_name = "MAX", value_parser = scale, allow_negative_numbers = true)]
-    pub(super) scale: Option<f64>,
+    scale: Option<f64>,
     /// For torch cpu, cuda or cuda:N; for wgpu part of an adapter's name [default: a GPU if any]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// The precision of the arithmetic; f16 and bf16 need torch
-    #[arg(long, value_enum, default_value_t = Precision::F32)]
+    #[arg(long, value_name = "f32|f16|bf16", default_value = "f32", value_parser = precision)]
     precision: Precision,
     /// CPU threads for torch [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Precision {
-    F32,
-    F16,
-    Bf16,
-}
-
 impl ModelArgs {
     pub(super) fn engine(&self, backend: EngineKind) -> EngineOptions {
         let mut options = EngineOptions::new(backend);
         options.device = self.device.clone();
-        options.half = self.precision == Precision::F16;
-        options.bfloat = self.precision == Precision::Bf16;
+        options.precision = self.precision;
         options.threads = self.threads;
         options
     }
 
+    pub(super) fn image_options(&self) -> ImageOptions {
+        ImageOptions { image_size: self.image_size, bands: self.bands, scale: self.scale }
+    }
+
     pub(super) fn open(&self) -> Result<Checkpoint, Error> {
-        let rendering = Rendering::new(self.bands, self.scale);
-        let checkpoint = Checkpoint::open(&self.model, self.image_size)?.with_rendering(rendering);
+        let checkpoint = self.image_options().open(&self.model)?;
         checkpoint.notice().into_iter().for_each(|notice| tell("note", notice));
         Ok(checkpoint)
     }
@@ -73,6 +69,15 @@ pub(super) struct BackendArg {
 impl BackendArg {
     pub(super) fn choose(&self) -> Result<EngineKind, Error> {
         Ok(self.backend.map_or_else(EngineKind::first_built_in, Ok)?)
+    }
+}
+
+fn precision(name: &str) -> Result<Precision, String> {
+    match name {
+        "f32" => Ok(Precision::F32),
+        "f16" => Ok(Precision::F16),
+        "bf16" => Ok(Precision::Bf16),
+        _ => Err("choose f32, f16 or bf16".into()),
     }
 }
 

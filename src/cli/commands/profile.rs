@@ -5,9 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand, value_parser};
-use iapetus_backends::{
-    CostProfiler, Dataset, MeasuredCosts, QualityMeasure, RecordingPlan, TimingPlan,
-};
+use iapetus_backends::{Dataset, MeasuredCosts, QualityMeasure, RecordingPlan, TimingPlan};
 use iapetus_core::Compression;
 use iapetus_policies::sample_history;
 use iapetus_scenarios::counted;
@@ -17,8 +15,8 @@ use super::power_args::PowerArgs;
 use super::profile_thermal::Thermal;
 use crate::Error;
 use crate::cli::output::{print, tell};
-use crate::cli::progress::{LoggedBar, LoggedSteps};
-use crate::models::record_quality;
+use crate::cli::progress::LoggedSteps;
+use crate::models::{record_costs, record_quality};
 
 /// Measure a real model on this machine, or fit a board's heat. Run a measurement again to resume
 #[derive(Subcommand)]
@@ -81,35 +79,18 @@ impl Cost {
         plan.power_window = Duration::from_secs(self.power_window.into());
         plan.sensor = self.power.open()?;
         let model = self.checkpoint.load(self.backend.choose()?)?;
-        let mut profiler = CostProfiler::open(&model, plan, &self.out)?;
-        for images in self.batch {
-            if profiler.costs().batches.iter().any(|batch| batch.images == images) {
-                tell(
-                    "note",
-                    format!(
-                        "{} already has a batch of {images}, which is kept",
-                        self.out.display()
-                    ),
-                );
-                continue;
-            }
-            let progress = LoggedBar::new(format!("timing a batch of {images}"), 0, 100);
-            profiler.measure(images, |share| progress.reach((100.0 * share) as u64))?;
-        }
-        print(&format!("{} is written. {}", self.out.display(), describe(profiler.costs())))
+        let costs = record_costs(&model, plan, &self.batch, &self.out, &LoggedSteps)?;
+        print(&format!("{} is written. {}", self.out.display(), describe(&costs)))
     }
 }
 
 fn describe(costs: &MeasuredCosts) -> String {
-    let shape = costs.model.shape;
     let mut text = format!(
         "Measured with {}:\n\n  images  dense pass  error on unseen schedules  power\n",
         costs.device
     );
     for batch in &costs.batches {
-        let times = costs.layer_times(batch.images, 0, Compression::default());
-        let dense_s =
-            times.map_or(0.0, |times| times.layers(0, shape.tokens, &shape.dense()).secs());
+        let dense_s = costs.dense_s(batch.images, Compression::default()).unwrap_or_default();
         let error = batch
             .check_error()
             .map_or("not checked".into(), |error| format!("{:.1} %", 100.0 * error));

@@ -18,7 +18,7 @@ use crate::{Error, Experiment, Registry};
 #[command(
     after_help = "Examples:\n  iapetus run\n  iapetus run oneweb --policy phoenix --seed 2 --set workload.rate=9 --out results\n  iapetus run --policy my_policy.py --json"
 )]
-pub(crate) struct Run {
+pub(crate) struct RunCommand {
     #[command(flatten)]
     scenario: ScenarioArgs,
     /// A policy from `iapetus list`, or a Python file [default: the scenario's]
@@ -42,7 +42,7 @@ pub(crate) struct Run {
     options: RunArgs,
 }
 
-impl Run {
+impl RunCommand {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let options = self.options.start();
         if self.in_sweep {

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use iapetus_backends::{Checkpoint, Dataset, LabelledImage, QualityMeasure, task_descriptor};
+use iapetus_backends::{
+    Checkpoint, Dataset, FirstNotice, LabelledImage, QualityMeasure, task_descriptor,
+};
 use iapetus_core::random::{Stream, stream};
 use iapetus_core::{BatteryOutlook, Capture, Content, Descriptor, Feed, FeedError, Segment, Span};
 use iapetus_scenarios::Batch;
@@ -29,16 +31,14 @@ impl ImageSet {
         let dataset = Dataset::for_measure(folder, checkpoint.labels(), measure)?;
         notices.extend(dataset.notice());
         let (mut descriptors, mut raw_pixels) = (HashMap::new(), 0);
-        let mut notice = None;
+        let mut first_notice = FirstNotice::default();
         for image in dataset.images() {
             let picture = checkpoint.preprocessing().load(&image.0)?;
             descriptors.insert(image.clone(), picture.descriptor());
-            notice =
-                notice.or_else(|| Some(format!("{}: {}", image.0.display(), picture.notice()?)));
+            notices.extend(first_notice.of(&picture).map(String::from));
             raw_pixels += picture.raw_pixels();
             batch.resized_pixels = picture.rgb().len() as u64 / 3;
         }
-        notices.extend(notice);
         batch.raw_pixels = raw_pixels / descriptors.len() as u64;
         Ok(Self { dataset, descriptors })
     }

@@ -6,7 +6,8 @@ mod images;
 mod recorded;
 
 use iapetus_backends::{
-    Checkpoint, EngineOptions, Model, ModelIdentity, QualityMeasure, RealBackend, Rendering,
+    Checkpoint, EngineOptions, Model, ModelIdentity, Precision, QualityMeasure, RealBackend,
+    Rendering,
 };
 use iapetus_core::{Power, PowerMode};
 use iapetus_scenarios::{
@@ -237,8 +238,7 @@ fn engine_options(scenario: &Scenario, place: Place<'_>) -> Result<Option<Engine
             let kind = backend.parse().map_err(|error| scenario.invalid(&key, error))?;
             let mut options = EngineOptions::new(kind);
             options.device = device.clone();
-            options.half = f16;
-            options.bfloat = bf16;
+            options.precision = Precision::from_keys(f16, bf16)?;
             options.threads = threads;
             Ok(Some(options))
         };

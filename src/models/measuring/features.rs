@@ -5,11 +5,11 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use iapetus_backends::{Dataset, Model};
+use iapetus_backends::{Dataset, FirstNotice, Model};
 use iapetus_core::Compression;
 use iapetus_training::Example;
 
-use super::MeasuringProgress;
+use super::steps::MeasuringProgress;
 use crate::Error;
 use crate::results::try_lock;
 
@@ -45,15 +45,12 @@ impl<'a> FeatureCache<'a> {
     ) -> Result<Vec<Example>, Error> {
         let images: Vec<_> = dataset.images().collect();
         let report = progress.start("reading images", 0, images.len() as u64);
-        let (mut examples, mut has_warned) = (Vec::new(), false);
+        let (mut examples, mut first_notice) = (Vec::new(), FirstNotice::default());
         for batch in images.chunks(BATCH) {
             let (mut keys, mut new_keys, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
             for (path, _) in batch {
                 let picture = self.model.checkpoint().preprocessing().load(path)?;
-                if let Some(notice) = picture.notice().filter(|_| !has_warned) {
-                    progress.note(&format!("{}: {notice}", path.display()));
-                    has_warned = true;
-                }
+                first_notice.of(&picture).into_iter().for_each(|notice| progress.note(notice));
                 let key = format!("{} {}", self.fingerprint, picture.checksum());
                 if !self.known.contains_key(&key) {
                     new_keys.push(key.clone());

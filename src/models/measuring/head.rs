@@ -7,9 +7,9 @@ use iapetus_backends::{Dataset, LinearHead, Model};
 use iapetus_scenarios::counted;
 use iapetus_training::FittedHead;
 
-use super::MeasuringProgress;
 use super::features::FeatureCache;
 use super::split::GivenSplit;
+use super::steps::MeasuringProgress;
 use crate::Error;
 
 /// Fits a head for the class folders of `data` on `backbone`, which has none, and saves both in `out`.

@@ -4,6 +4,8 @@ mod features;
 mod head;
 mod pipeline;
 mod split;
+mod steps;
 
 pub(crate) use self::head::train_head;
-pub(crate) use self::pipeline::{MeasuredPath, MeasuringProgress, record_quality};
+pub(crate) use self::pipeline::MeasuredPath;
+pub(crate) use self::steps::{ImageOptions, MeasuringProgress, record_costs, record_quality};

@@ -4,12 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use iapetus_backends::{
-    Checkpoint, CostProfiler, Dataset, EngineOptions, Model, QualityMeasure, QualityProfiler,
-    RecordingPlan, Records, Rendering, TimingPlan,
+    Dataset, EngineOptions, InferenceError, Model, QualityMeasure, RecordingPlan, TimingPlan,
 };
 use iapetus_core::Compression;
 use iapetus_policies::sample_history;
-use iapetus_scenarios::counted;
 use iapetus_training::MeasuredRecords;
 use serde::Serialize;
 use serde_json::Value;
@@ -17,20 +15,13 @@ use toml::Table;
 
 use super::head::train_head;
 use super::split::{CALIBRATION, FIT, HEAD, Splitter, TEST};
+use super::steps::{ImageOptions, MeasuringProgress, record_costs, record_quality};
 use crate::results::{AtomicFile, Lock};
 use crate::shell::quoted_path;
 use crate::{Error, Scenario};
 
 /// The images that are recorded together.
 const BATCH: u16 = 5;
-
-/// Is told how long work goes. The library itself prints nothing.
-pub(crate) trait MeasuringProgress {
-    fn note(&self, text: &str);
-
-    /// A step starts with `done` of `total` parts behind it. The result is told how many are done.
-    fn start(&self, what: &str, done: u64, total: u64) -> Box<dyn Fn(u64)>;
-}
 
 /// What to measure. The part that is serialised decides the files, so it must not change on a rerun.
 #[derive(Serialize)]
@@ -43,9 +34,8 @@ pub(crate) struct MeasuredPath {
     pub(crate) per_class: u16,
     pub(crate) new_head: bool,
     pub(crate) seed: u64,
-    pub(crate) image_size: Option<u16>,
-    pub(crate) bands: Option<[u16; 3]>,
-    pub(crate) scale: Option<f64>,
+    #[serde(flatten)]
+    pub(crate) image_options: ImageOptions,
     pub(crate) images: u16,
     #[serde(skip)]
     pub(crate) target: f64,
@@ -57,36 +47,10 @@ pub(crate) struct MeasuredPath {
     pub(crate) out: PathBuf,
 }
 
-/// Records the tasks of `dataset` into `out`, up to `most` of them, after those that it has.
-pub(crate) fn record_quality(
-    model: &Model,
-    dataset: &Dataset,
-    plan: RecordingPlan,
-    most: usize,
-    out: &Path,
-    progress: &dyn MeasuringProgress,
-) -> Result<Records, Error> {
-    let mut profiler = QualityProfiler::open(model, dataset, plan, sample_history, out)?;
-    let (done, wanted) = (profiler.records().tasks().len(), profiler.planned().min(most));
-    if done > 0 {
-        progress.note(&format!(
-            "going on after the {} in {}",
-            counted(done, "task"),
-            out.display()
-        ));
-    }
-    let report = progress.start("recording tasks", done as u64, wanted as u64);
-    for task in done..wanted {
-        profiler.record_next()?;
-        report(task as u64 + 1);
-    }
-    Ok(profiler.records().clone())
-}
-
 impl MeasuredPath {
     /// Does whatever is left to do, and gives a report.
     pub(crate) fn run(&self, progress: &dyn MeasuringProgress) -> Result<String, Error> {
-        let given = self.open(&self.model)?;
+        let given = self.image_options.open(&self.model)?;
         given.notice().into_iter().for_each(|notice| progress.note(notice));
         let needs_head =
             self.quality == QualityMeasure::Labels && (self.new_head || given.labels().is_empty());
@@ -100,7 +64,7 @@ impl MeasuredPath {
                 let dataset = match needs_head {
                     true => Dataset::by_folder_names(folder)?.0,
                     false => Dataset::for_measure(folder, given.labels(), self.quality)
-                        .map_err(|error| self.with_head_advice(error.into()))?,
+                        .map_err(with_head_advice)?,
                 };
                 dataset.notice().into_iter().for_each(|notice| progress.note(&notice));
                 Ok(dataset)
@@ -117,8 +81,10 @@ impl MeasuredPath {
                 train_head(&backbone, &images.join(HEAD), None, &with_head, progress)?.trim_end(),
             );
         }
-        let model =
-            Model::load(if needs_head { self.open(&with_head)? } else { given }, &self.engine)?;
+        let model = Model::load(
+            if needs_head { self.image_options.open(&with_head)? } else { given },
+            &self.engine,
+        )?;
 
         let record = |set: &str| {
             let dataset =
@@ -173,21 +139,6 @@ impl MeasuredPath {
         ))
     }
 
-    fn open(&self, model: &Path) -> Result<Checkpoint, Error> {
-        let rendering = Rendering::new(self.bands, self.scale);
-        Ok(Checkpoint::open(model, self.image_size)?.with_rendering(rendering))
-    }
-
-    fn with_head_advice(&self, error: Error) -> Error {
-        match error {
-            Error::Input(problem) if problem.contains("has no class") => Error::Input(format!(
-                "{problem}. For classes of your own pass --new-head, and for images without labels \
-                 --quality agreement"
-            )),
-            other => other,
-        }
-    }
-
     /// Takes the folder for this process, unless it holds other work.
     fn claim(&self) -> Result<Lock, Error> {
         let path = self.out.join("measure.json");
@@ -227,14 +178,9 @@ impl MeasuredPath {
     fn measure_costs(&self, model: &Model, progress: &dyn MeasuringProgress) -> Result<f64, Error> {
         let mut plan = TimingPlan::new(sample_history);
         (plan.rounds, plan.checks) = (3, 3);
-        let (images, shape) = (u32::from(self.images), model.shape());
-        let mut profiler = CostProfiler::open(model, plan, &self.out.join("costs.json"))?;
-        if !profiler.costs().batches.iter().any(|batch| batch.images == images) {
-            let report = progress.start(&format!("timing a batch of {images}"), 0, 100);
-            profiler.measure(images, |share| report((100.0 * share) as u64))?;
-        }
-        let times = profiler.costs().layer_times(images, 0, self.compress);
-        Ok(times.map_or(0.0, |times| times.layers(0, shape.tokens, &shape.dense()).secs()))
+        let images = u32::from(self.images);
+        let costs = record_costs(model, plan, &[images], &self.out.join("costs.json"), progress)?;
+        Ok(costs.dense_s(images, self.compress).unwrap_or_default())
     }
 
     fn scenario(&self, model: &Path, dense_s: Option<f64>) -> String {
@@ -253,9 +199,10 @@ impl MeasuredPath {
                 .insert("deadline_s".into(), (paper.workload.deadline_s * slower).round().into());
         }
         let backend = self.engine.kind.to_string();
+        let ImageOptions { image_size, bands, scale } = self.image_options;
         let inference = serde_json::json!({
-            "backend": backend, "quality": self.quality, "image_size": self.image_size,
-            "bands": self.bands, "scale": self.scale,
+            "backend": backend, "quality": self.quality, "image_size": image_size,
+            "bands": bands, "scale": scale,
         });
         for (key, value) in inference.as_object().into_iter().flatten() {
             measured.extend(toml::Value::try_from(value).ok().map(|value| (key.clone(), value)));
@@ -269,5 +216,15 @@ impl MeasuredPath {
              #   model_dir = {model}\n#   data_dir = \"images/{TEST}\"\n\n{}",
             Table::to_string(&tables)
         )
+    }
+}
+
+fn with_head_advice(error: InferenceError) -> Error {
+    match error {
+        InferenceError::UnknownClass { .. } => Error::Input(format!(
+            "{error}. For classes of your own pass --new-head, and for images without labels \
+             --quality agreement"
+        )),
+        other => other.into(),
     }
 }

@@ -10,9 +10,10 @@ use self::kernels::{
     CHOICES, INPUT, Kernels, MatrixView, NEW_SIZES, ORDER, OUTPUT, Product, RowParams, SCALE,
     SHIFT, SIZES,
 };
-use super::{
-    Affine, BatchShape, Engine, EngineOptions, Epilogue, Handle, Matrix, Pooling, ResidualStream,
+use super::operations::{
+    Affine, BatchShape, Engine, Epilogue, Handle, Matrix, Pooling, ResidualStream,
 };
+use super::options::{EngineOptions, Precision};
 use crate::error::{InferenceError, Result};
 
 pub(super) struct Gpu {
@@ -38,7 +39,7 @@ fn on_gpu(matrix: &Matrix) -> &GpuMatrix {
 
 impl Gpu {
     pub(super) fn start(options: &EngineOptions) -> Result<Self> {
-        if options.half || options.bfloat {
+        if options.precision != Precision::F32 {
             let problem =
                 "the wgpu backend computes in f32 only; f16 and bf16 need the torch backend";
             return Err(InferenceError::Request(problem.into()));

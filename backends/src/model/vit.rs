@@ -1,0 +1,233 @@
+//! The one definition of a Vision Transformer, on whichever engine.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use iapetus_core::{Compression, ModelShape};
+
+use super::block::{Block, Loader};
+use super::tokens::{Chunk, Tokens};
+use crate::checkpoint::Checkpoint;
+use crate::engine::{Affine, BatchShape, Engine, EngineOptions, Epilogue, Matrix, ResidualStream};
+use crate::error::{InferenceError, Result, refuse};
+use crate::imagery::Picture;
+use crate::score::LabelledImage;
+
+/// A checkpoint loaded onto a device.
+///
+/// A pass is [`embed`](Self::embed), then [`advance`](Self::advance) over the layers in as many
+/// parts as wanted, then [`finish`](Self::finish). Between parts, [`encode`](Self::encode) and
+/// [`decode`](Self::decode) carry the tokens to another model of the same checkpoint.
+pub struct Model {
+    pub(super) checkpoint: Checkpoint,
+    pub(crate) options: EngineOptions,
+    pub(super) shape: ModelShape,
+    /// Tells this model's [`Tokens`] from another's, which live on another device.
+    identity: u64,
+    pub(crate) engine: Box<dyn Engine>,
+    patches: Affine,
+    /// What is added to each projected token of an image.
+    positions: Matrix,
+    pub(crate) blocks: Vec<Block>,
+    last_norm: Affine,
+    head: Option<Affine>,
+}
+
+impl Model {
+    /// Starts an engine, logs which device that got, and copies the weights to it.
+    pub fn load(checkpoint: Checkpoint, options: &EngineOptions) -> Result<Self> {
+        static LOADED: AtomicU64 = AtomicU64::new(0);
+
+        let Checkpoint { architecture, names, .. } = &checkpoint;
+        let engine = options.start()?;
+        engine.check(architecture.width, architecture.heads)?;
+        if engine.is_gpu() {
+            tracing::info!("the model runs with {}", engine.describe());
+        } else {
+            tracing::warn!("the model runs on no GPU, but with {}", engine.describe());
+        }
+        let loader = Loader { checkpoint: &checkpoint, engine: &*engine };
+        let (projection, positions) = checkpoint.read_embedding()?;
+        Ok(Self {
+            options: options.clone(),
+            shape: checkpoint.shape(),
+            identity: LOADED.fetch_add(1, Ordering::Relaxed),
+            patches: Affine::linear(&*engine, &projection, &vec![0.0; architecture.width])?,
+            positions: engine.upload(&positions, architecture.width)?,
+            blocks: names.blocks.iter().map(|b| Block::load(&loader, b)).collect::<Result<_>>()?,
+            last_norm: loader.norm(&names.last_norm)?,
+            head: names.head.as_ref().map(|head| loader.linear(head)).transpose()?,
+            engine,
+            checkpoint,
+        })
+    }
+
+    /// The labels and the preprocessing.
+    pub fn checkpoint(&self) -> &Checkpoint {
+        &self.checkpoint
+    }
+
+    /// The dimensions that plans are made with.
+    pub fn shape(&self) -> ModelShape {
+        self.shape
+    }
+
+    /// The library, device and precision, for people.
+    pub fn device(&self) -> String {
+        self.engine.describe()
+    }
+
+    /// Reads the files of `images` and prepares them for this model.
+    pub(crate) fn load_pictures(&self, images: &[LabelledImage]) -> Result<Vec<Picture>> {
+        images.iter().map(|(path, _)| self.checkpoint.preprocessing().load(path)).collect()
+    }
+
+    /// A whole pass that leaves `schedule[n]` tokens after layer `n`.
+    pub fn classify(
+        &self,
+        pictures: &[Picture],
+        compression: Compression,
+        schedule: &[u16],
+    ) -> Result<Vec<Vec<f32>>> {
+        self.finish(&self.advance(&self.embed(pictures)?, compression, schedule)?)
+    }
+
+    /// Turns pictures into the tokens that enter the first layer.
+    pub fn embed(&self, pictures: &[Picture]) -> Result<Tokens> {
+        let architecture = &self.checkpoint.architecture;
+        let columns = 3 * architecture.patch.pow(2);
+        let chunks = pictures.chunks(self.chunk_size(pictures.len(), self.shape.tokens));
+        let chunks = chunks.map(|pictures| {
+            let mut rows = Vec::with_capacity(pictures.len() * self.checkpoint.tokens() * columns);
+            for picture in pictures {
+                // The class and register tokens start as rows of zeros; `positions` holds their
+                // values.
+                rows.resize(rows.len() + (1 + architecture.registers) * columns, 0.0);
+                self.checkpoint.preprocessing().cut_patches(
+                    picture,
+                    architecture.patch,
+                    &mut rows,
+                )?;
+            }
+            let rows = self.engine.upload(&rows, columns)?;
+            let values =
+                self.engine.linear(&rows, &self.patches, Epilogue::Add(&self.positions))?;
+            Ok(Chunk { images: pictures.len(), stream: ResidualStream { values, sizes: None } })
+        });
+        Ok(self.tokens(0, self.shape.tokens, chunks.collect::<Result<_>>()?))
+    }
+
+    /// Runs the next layers, one for each entry of `schedule`, which is the token count to leave.
+    ///
+    /// `tokens` is untouched, so several continuations can share it. A GPU may still be working
+    /// when this returns; see [`wait`](Self::wait).
+    pub fn advance(
+        &self,
+        tokens: &Tokens,
+        compression: Compression,
+        schedule: &[u16],
+    ) -> Result<Tokens> {
+        self.check_owner(tokens)?;
+        let (first, end) = (tokens.layers_done, tokens.layers_done + schedule.len());
+        let Some(blocks) = self.blocks.get(first..end) else {
+            return refuse(format!("cannot run to layer {end} of {}", self.blocks.len()));
+        };
+        let mut count = tokens.count;
+        for (layer, &after) in (first + 1..).zip(schedule) {
+            let fewest = count - Compression::max_removal(count);
+            if !(fewest..=count).contains(&after) {
+                return refuse(format!(
+                    "layer {layer} takes {count} tokens, so it can leave from {fewest} to {count}, \
+                     not {after}"
+                ));
+            }
+            count = after;
+        }
+        let chunks = tokens.chunks.iter().map(|Chunk { images, stream }| {
+            let mut stream = stream.clone();
+            let mut before = tokens.count;
+            for (block, &after) in blocks.iter().zip(schedule) {
+                let batch = self.batch_shape(*images, before);
+                stream = block.run(&*self.engine, &stream, batch, compression, before - after)?;
+                before = after;
+            }
+            Ok(Chunk { images: *images, stream })
+        });
+        Ok(self.tokens(end, count, chunks.collect::<Result<_>>()?))
+    }
+
+    /// The logits of each image, or its pooled features if the checkpoint has no head.
+    pub fn finish(&self, tokens: &Tokens) -> Result<Vec<Vec<f32>>> {
+        self.check_owner(tokens)?;
+        if tokens.layers_done != self.blocks.len() {
+            let (done, layers) = (tokens.layers_done, self.blocks.len());
+            return refuse(format!("only {done} of the {layers} layers have run"));
+        }
+        let (engine, architecture) = (&self.engine, &self.checkpoint.architecture);
+        let norm =
+            |values: &Matrix| engine.layer_norm(values, &self.last_norm, architecture.epsilon);
+        // Once any token has gone, registers can no longer be told from patches.
+        let intact = tokens.count == self.shape.tokens;
+        let first_patch = if intact { 1 + architecture.registers } else { 1 };
+        let mut outputs = Vec::new();
+        for Chunk { images, stream } in &tokens.chunks {
+            let (batch, sizes) = (self.batch_shape(*images, tokens.count), stream.sizes.as_ref());
+            let pool = |values: &Matrix| {
+                engine.pool(values, sizes, batch, architecture.pooling, first_patch)
+            };
+            let mut output = match self.checkpoint.names.norm_after_pooling {
+                true => norm(&pool(&stream.values)?)?,
+                false => pool(&norm(&stream.values)?)?,
+            };
+            if let Some(head) = &self.head {
+                output = engine.linear(&output, head, Epilogue::None)?;
+            }
+            let output = engine.download(&output)?;
+            if !output.iter().all(|value| value.is_finite()) {
+                let problem = format!("the model overflowed ({})", engine.describe());
+                return Err(InferenceError::Device(problem));
+            }
+            outputs.extend(output.chunks_exact(output.len() / images).map(<[f32]>::to_vec));
+        }
+        Ok(outputs)
+    }
+
+    /// Returns once the device has done all that it was given.
+    pub fn wait(&self) -> Result<()> {
+        self.engine.wait()
+    }
+
+    pub(crate) fn batch_shape(&self, images: usize, tokens: u16) -> BatchShape {
+        let architecture = &self.checkpoint.architecture;
+        BatchShape {
+            images,
+            tokens: tokens.into(),
+            width: architecture.width,
+            heads: architecture.heads,
+        }
+    }
+
+    /// The images in each chunk of a batch: as even as can be, with no matrix over the engine's
+    /// capacity.
+    pub(super) fn chunk_size(&self, images: usize, tokens: u16) -> usize {
+        let (architecture, tokens) = (&self.checkpoint.architecture, usize::from(tokens));
+        let attention = architecture.heads * tokens.next_multiple_of(4);
+        let patch = 3 * architecture.patch.pow(2);
+        let widest = [3 * architecture.width, architecture.expanded(), attention, patch];
+        let per_image = tokens * widest.into_iter().fold(0, usize::max).next_multiple_of(4);
+        // A dispatch counts the heads of all images along one dimension, which has 16 bits.
+        let most = (self.engine.capacity() / per_image).min(65_535 / architecture.heads).max(1);
+        let chunks = images.div_ceil(most).max(1);
+        images.div_ceil(chunks).max(1)
+    }
+
+    pub(super) fn tokens(&self, layers_done: usize, count: u16, chunks: Vec<Chunk>) -> Tokens {
+        Tokens { owner: self.identity, layers_done, count, chunks }
+    }
+
+    pub(super) fn check_owner(&self, tokens: &Tokens) -> Result<()> {
+        if tokens.owner == self.identity {
+            return Ok(());
+        }
+        refuse("these tokens are on another model's device; `encode` and `decode` them".into())
+    }
+}
