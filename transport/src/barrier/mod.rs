@@ -83,7 +83,8 @@ pub(crate) struct Barrier {
     heard: Vec<Option<Heard>>,
     echoes: VecDeque<ClockSample>,
     start: Option<Start>,
-    /// Time zero on this host's clock, for while too few echoes of a new coordinator have come.
+    /// Time zero on this host's clock. It stands in until enough echoes of a new coordinator have
+    /// come.
     kept_zero: Option<i64>,
     /// For a coordinator that is resuming: the newest start that the others have.
     found: Option<Start>,
@@ -212,7 +213,7 @@ impl Barrier {
             // The coordinator names the start. It is this process's only if it lists this process.
             (None, theirs) if from == HostId::COORDINATOR => {
                 if is_new {
-                    // They timed another process's clock.
+                    // The samples so far are of the former coordinator's clock.
                     self.echoes.clear();
                 }
                 let is_member = |start: &Start| start.processes[here.0] == self.process;

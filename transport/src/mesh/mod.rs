@@ -29,7 +29,8 @@ use crate::{Address, Membership, Route, SessionConfig, TransportError};
 
 /// How long a host that leaves goes on sending: its last shipments, or the terms that were refused.
 const LINGER: Duration = Duration::from_secs(2);
-/// And how long for the coordinator, which counts a host as lost without its last word.
+/// How long it goes on sending to the coordinator, which counts a host as lost if its last shipment
+/// never comes.
 const LINGER_FOR_COORDINATOR: Duration = Duration::from_secs(15);
 const POLL_EVERY: Duration = Duration::from_millis(20);
 /// How often a host that waits for the start looks at why, and logs it if it has changed.

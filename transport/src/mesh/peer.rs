@@ -30,7 +30,8 @@ pub(super) struct Heard {
     pub(super) any_frame: Option<Instant>,
     /// From the process that is the peer in this run.
     pub(super) member: Instant,
-    /// From here to there, by the peer's own word. That word has come back, so the link worked both ways.
+    /// When the peer last heard this host, as its heartbeat says. Since that heartbeat arrived, the
+    /// link worked both ways.
     pub(super) both_ways: Instant,
     /// Whether the last heartbeat with the peer's name said that this process's terms were accepted.
     pub(super) has_terms: bool,

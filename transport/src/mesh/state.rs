@@ -130,7 +130,8 @@ impl MeshState {
     }
 
     fn read(&self, key: &str, Frame { from, process, body }: Frame) -> Result<(), Dropped> {
-        // It is the key that zenoh has held against the sender's certificate.
+        // The frame must name the same sender as its key, since zenoh checks only the key against a
+        // certificate.
         if access::sender(key) != Some(&from) {
             return Err(Dropped::Stranger);
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use iapetus_runtime::Dropped;
 
-use super::{Chunk, MAX_HELD_BYTES, MAX_SHIPMENTS};
+use super::chunk::{Chunk, MAX_HELD_BYTES, MAX_SHIPMENTS};
 
 /// What has come so far from one peer.
 #[derive(Default)]

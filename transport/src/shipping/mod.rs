@@ -4,32 +4,13 @@
 //! chunks only in order and answers each with how far it has come, and a sender that hears of no
 //! progress goes back to there.
 
+mod chunk;
 mod inbound;
 mod outbound;
 
-use serde::{Deserialize, Serialize};
-use serde_bytes::ByteBuf;
-
+pub(crate) use self::chunk::Chunk;
 pub(crate) use self::inbound::Inbound;
 pub(crate) use self::outbound::{Outbound, RESENT};
-
-/// The bounds on what is held for one peer, in each direction. Filler takes no memory.
-const MAX_HELD_BYTES: usize = 512 << 20;
-const MAX_SHIPMENTS: usize = 4096;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Chunk {
-    pub(crate) shipment: u64,
-    /// The sender is done with every shipment below this one.
-    oldest: u64,
-    /// The shipment's length without its filler.
-    content: u64,
-    /// Its length with the filler.
-    length: u64,
-    offset: u64,
-    checksum: u32,
-    data: ByteBuf,
-}
 
 #[cfg(test)]
 mod tests {
@@ -38,6 +19,7 @@ mod tests {
     use iapetus_runtime::{Dropped, Shipment};
     use rand::Rng;
 
+    use super::chunk::*;
     use super::*;
 
     const HOUR: Duration = Duration::from_secs(3600);

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use iapetus_runtime::{Dropped, Shipment};
 
-use super::{Chunk, MAX_HELD_BYTES, MAX_SHIPMENTS};
+use super::chunk::{Chunk, MAX_HELD_BYTES, MAX_SHIPMENTS};
 
 /// The metric that counts how often a shipment is sent again.
 pub(crate) const RESENT: &str = "iapetus_fabric_resends_total";
