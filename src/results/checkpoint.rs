@@ -17,9 +17,10 @@ use serde::{Deserialize, Serialize};
 use super::atomic_file::AtomicFile;
 use super::folder::Folder;
 use super::identity::{Identity, with_new_defaults};
+use super::layout::{CODE_KEYS, SCENARIO_FILE};
 use super::seal::{SEAL_BYTES, is_sealed, seal};
 use super::sketch::Sketch;
-use super::stored_scenario::{CODE_KEYS, SCENARIO_FILE, StoredScenario};
+use super::stored_scenario::StoredScenario;
 use super::tables::Bookmark;
 use crate::{Error, Statistics};
 
@@ -141,7 +142,8 @@ pub(super) fn require_same_run(
 ) -> Result<(), Error> {
     let written = StoredScenario::read(&file.with_file_name(SCENARIO_FILE))?.load(&[])?;
     let saved = with_new_defaults(saved, identity, &written);
-    // Another policy's code has no part in this run, and is left out if it is a stranger's.
+    // The tables of other policies' code do not affect this run. They may be missing now, since
+    // loading drops code that is not the user's own.
     let is_unused = |term: &String| {
         let name = term.strip_prefix("policies.").and_then(|rest| rest.split('.').next());
         let table =

@@ -8,12 +8,11 @@ use iapetus_scenarios::Export;
 
 use super::atomic_file::AtomicFile;
 use super::inputs::Inputs;
+use super::layout::{SCENARIO_FILE, portable};
 use super::lock::Lock;
 use super::ownership::Ownership;
-use super::provenance::{FIRST_VERSION, Provenance, VERSION};
-use super::stored_scenario::{SCENARIO_FILE, portable};
+use super::provenance::{ExtraTables, FIRST_VERSION, Provenance, VERSION};
 use super::table::Table;
-use super::tables::ExtraTables;
 use crate::Error;
 use crate::shell::quoted_path;
 
@@ -55,13 +54,15 @@ pub(crate) struct Output {
 pub(crate) struct Folder {
     path: PathBuf,
     /// The run that it is for, once that is known.
-    run: Option<Run>,
+    run: Option<FolderRun>,
     _lock: Lock,
 }
 
-struct Run {
+/// What a folder records of the run that writes to it.
+struct FolderRun {
     inputs: Inputs,
-    /// As it is to be written, but for code that has been loaded since.
+    /// What `provenance.json` is to hold. Code that the policy loads later is added when it is
+    /// written.
     provenance: RefCell<Provenance>,
 }
 
@@ -79,7 +80,7 @@ impl Folder {
         let folder = Self::reopen(path)?;
         check()?;
         let provenance = Provenance::new(VERSION).into();
-        Ok(Self { run: Some(Run { inputs, provenance }), ..folder })
+        Ok(Self { run: Some(FolderRun { inputs, provenance }), ..folder })
     }
 
     /// A folder that exists, unless a run is still writing to it.
@@ -88,7 +89,8 @@ impl Folder {
         let tasks = path.join("tasks.csv");
         let lock =
             Lock::take(path, if AtomicFile::at(&tasks).partial.exists() { &tasks } else { path })?;
-        // This is all that a run of release 0.1.0 on another machine shows.
+        // Release 0.1.0 takes no `.lock`. If it is still writing here from another machine, only
+        // the lock on its table shows that.
         Table::require_idle(&tasks)?;
         Ok(Self { path: path.to_owned(), run: None, _lock: lock })
     }
@@ -109,14 +111,14 @@ impl Folder {
         Ok(self)
     }
 
-    /// Deletes what its run has written, but not what that takes to be begun again.
+    /// Deletes the run's results, but keeps its scenario and provenance so that it can begin again.
     pub(crate) fn rewound(self, inputs: Inputs, extra: ExtraTables) -> Result<Self, Error> {
         let is_kept =
             |file: &PathBuf| file.ends_with(SCENARIO_FILE) || file.ends_with(Provenance::FILE);
         let written: Vec<_> = every_file(&self.path).filter(|file| !is_kept(file)).collect();
         inputs.protect(written.clone())?;
         written.iter().try_for_each(|file| remove(file))?;
-        let run = Run { inputs, provenance: Provenance::new(VERSION).into() };
+        let run = FolderRun { inputs, provenance: Provenance::new(VERSION).into() };
         let folder = Self { run: Some(run), ..self }.for_simulation(extra);
         folder.update_provenance()?;
         Ok(folder)
@@ -135,7 +137,7 @@ impl Folder {
         if provenance.versions.last().is_none_or(|last| last != VERSION) {
             provenance.versions.push(VERSION.into());
         }
-        Ok(Self { run: Some(Run { inputs, provenance: provenance.into() }), ..self })
+        Ok(Self { run: Some(FolderRun { inputs, provenance: provenance.into() }), ..self })
     }
 
     /// The releases that have worked on its run.
@@ -143,7 +145,8 @@ impl Folder {
         self.run.iter().flat_map(|run| run.provenance.borrow().versions.clone()).collect()
     }
 
-    /// Brings `provenance.json` up to date. That comes before anything that a later process builds on.
+    /// Brings `provenance.json` up to date. Call it before writing anything that a later process
+    /// resumes from.
     pub(crate) fn update_provenance(&self) -> Result<(), Error> {
         let Some(run) = &self.run else { return Ok(()) };
         let is_current = Provenance::read(&self.path).ok().flatten().is_some_and(|written| {
@@ -157,8 +160,9 @@ impl Folder {
         self.run.as_ref().is_some_and(|run| run.provenance.borrow().ownership.is_some())
     }
 
-    fn write_provenance(&self, run: &Run) -> Result<(), Error> {
-        // The file is not read again, since it could have been edited while it was going.
+    fn write_provenance(&self, run: &FolderRun) -> Result<(), Error> {
+        // The scenario is not read back from the folder, where it could have been edited during the
+        // run.
         let own =
             || portable(run.inputs.scenario.to_toml(), &self.path).parse().unwrap_or_default();
         let scenario = run.inputs.vouched_for.clone().unwrap_or_else(own);

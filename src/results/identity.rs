@@ -9,6 +9,9 @@ use toml::{Table, Value};
 
 use crate::{Error, Scenario};
 
+/// How a [`fingerprint`] begins to describe a file.
+pub(super) const A_FILE: &str = "a file with checksum ";
+
 /// Every setting that bears on the run, by dotted key.
 pub(crate) type Identity = BTreeMap<String, String>;
 
@@ -82,7 +85,8 @@ pub(crate) fn with_new_defaults(
             terms.insert(key, value.to_string());
         }
     }
-    // A scenario does not know the defaults of policies and plugins, but what nobody wrote is one.
+    // A scenario does not know the defaults of policies and plugins. But a value that its file does
+    // not hold must be a default.
     let written = written.settings();
     for (key, value) in current {
         let is_plugins = key.starts_with("policies.") || key.starts_with("plugins.");
@@ -128,12 +132,18 @@ pub(crate) fn fingerprint(value: &Value) -> Result<String, Error> {
     }
 }
 
+/// Whether two fingerprints describe the same files. A later release may add keys around those.
+pub(super) fn has_same_files(then: &str, now: &str) -> bool {
+    let [then, now] = [then, now].map(|text| text.split(A_FILE).skip(1).map(|rest| rest.get(..8)));
+    then.eq(now)
+}
+
 fn describe_path(value: &Value) -> Result<Option<String>, Error> {
     // Loading a scenario makes every path in it absolute.
     match value.as_str().map(Path::new).filter(|path| path.is_absolute()) {
         Some(path) if path.is_file() => {
             let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
-            Ok(Some(format!("a file with checksum {:08x}", crc32fast::hash(&bytes))))
+            Ok(Some(format!("{A_FILE}{:08x}", crc32fast::hash(&bytes))))
         }
         Some(_) => Ok(Some("a folder".into())),
         None => Ok(None),

@@ -45,7 +45,7 @@ impl Lock {
     }
 
     fn of_folder(folder: &Path) -> Result<Self, Error> {
-        // Release 0.1.0 locks the folder itself.
+        // A run of release 0.1.0 may still be writing here, and that locks only the folder itself.
         let itself = File::open(folder).map_err(|error| Error::in_file(folder, error))?;
         Ok(Self(vec![open(&folder.join(Self::FILE))?, itself]))
     }

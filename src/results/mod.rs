@@ -3,6 +3,7 @@
 //! `docs/results.md` describes each file.
 
 mod atomic_file;
+mod changes;
 mod checkpoint;
 mod code;
 mod command;
@@ -16,6 +17,7 @@ mod interval;
 #[cfg_attr(not(feature = "zenoh"), allow(dead_code, reason = "only a coordinator begins one"))]
 mod journal;
 mod labels;
+mod layout;
 mod lock;
 mod ownership;
 mod provenance;
@@ -36,6 +38,7 @@ mod usage;
 mod world;
 
 pub(crate) use atomic_file::AtomicFile;
+pub(crate) use changes::{first_change, first_changed_folder};
 pub(crate) use checkpoint::{Checkpoint, Tally};
 pub(crate) use code::Code;
 pub(crate) use derived::require_ours;
@@ -48,16 +51,17 @@ pub(crate) use interval::Mean;
 pub(crate) use journal::{Journal, JournalEntry, JournalStart, SavedJournal};
 #[cfg(feature = "zenoh")]
 pub(crate) use labels::Labels;
+pub(crate) use layout::{CODE_KEYS, INPUTS, LABEL_FILE, OUTDATED, SCENARIO_FILE};
 pub(crate) use lock::{Lock, refuse_link, try_lock};
-pub(crate) use provenance::{Provenance, VERSION, first_change};
-pub(crate) use reading::{has_finished, saved_files};
+pub(crate) use provenance::{ExtraTables, Provenance, VERSION};
+pub(crate) use reading::has_finished;
 pub(crate) use report::{is_report, write_report};
 pub use seal::seal;
 pub(crate) use sources::{Source, Sources};
-pub(crate) use stored_scenario::{CODE_KEYS, INPUTS, SCENARIO_FILE, StoredScenario};
+pub(crate) use stored_scenario::StoredScenario;
 pub(crate) use summary::Summary;
 pub(crate) use sweep_run::{SweepLabel, SweepRun};
 pub(crate) use table::{Blank, Table};
-pub(crate) use tables::{ExtraTables, Tables, space_separated};
+pub(crate) use tables::{Tables, space_separated};
 pub(crate) use text_table::{aligned, markdown};
 pub(crate) use world::{require_an_end, write_nodes, write_world};

@@ -9,13 +9,13 @@ use toml::{Table, Value};
 
 use super::code::{Code, checksum};
 use super::command::command_files;
+use super::layout::{root_of, tables_with_code};
 use super::seal::{is_sealed, seal};
-use super::stored_scenario::{root_of, tables_with_code};
 use crate::Scenario;
 
 pub(super) const NOT_OWN: &str = "no run of yours wrote it as it is";
 
-/// A user's word that a folder's code is their own.
+/// A seal by which a user vouches that a folder's code is their own.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Ownership {
     /// The checksum of each file of code that travels with the folder, by its name there.
@@ -50,7 +50,8 @@ fn python_file(scenario: &Table) -> Option<&str> {
     scenario.get("policy")?.as_str().filter(|it| it.to_ascii_lowercase().ends_with(".py"))
 }
 
-/// All that decides which code starts. A number may be edited, but any text could name a file.
+/// What is sealed: all that decides which code starts. Numbers are left out so that the user may
+/// edit them; any text could name a file, so it is included.
 fn statement(scenario: &Table, code: &Code, files: &BTreeMap<String, String>) -> Vec<u8> {
     let mut tables: BTreeMap<_, BTreeMap<_, _>> = BTreeMap::new();
     for (name, table) in tables_with_code(scenario) {
@@ -63,8 +64,9 @@ fn statement(scenario: &Table, code: &Code, files: &BTreeMap<String, String>) ->
     serde_json::to_vec(&statement).expect("plain data always encodes")
 }
 
-/// The files that whoever had the folder could have changed, and that its policies would load. A
-/// user's own source elsewhere is theirs to edit, but nobody edits a pickle.
+/// The checksums of the code that its policies would load, and that anyone who had the folder could
+/// have changed. Source files outside the folder are left out, since users edit their own. Pickles
+/// count wherever they are, since nobody edits one.
 fn travelling_files(scenario: &Table, folder: &Path, code: &Code) -> BTreeMap<String, String> {
     let root = root_of(folder);
     let is_inside = |path: &Path| {

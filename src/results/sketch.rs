@@ -1,16 +1,18 @@
 //! `scene.json`: a sketch of a run for `iapetus report`, of the same size however long the run is.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::path::Path;
 
 use iapetus_core::{Action, Interval, NodeId, Span, TaskId, Time, Topology, View};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::folder::Folder;
+use super::reading::read_json;
 use super::series::backlog;
 use crate::{Error, Outcome, Scenario, StepRecord, TaskRecord};
 
-pub(super) const FORMAT: u32 = 1;
+const FORMAT: u32 = 1;
 /// Whenever there are this many frames, every other one is dropped, which bounds an endless run's
 /// sketch. A run of known length is spaced so that it ends with half as many.
 const MAX_FRAMES: usize = 240;
@@ -30,8 +32,6 @@ pub(crate) struct Sketch {
     results: BTreeMap<(NodeId, NodeId), Time>,
     /// The steps so far of each open task, which may yet become an example.
     open: BTreeMap<TaskId, Vec<StepRecord>>,
-    /// When each recent source last released a task.
-    sources: BTreeMap<NodeId, Time>,
     /// One accomplished task of each kind. A kind is the number of compute steps, whether the last
     /// was at a station, and whether the input moved before the first.
     examples: BTreeMap<(usize, bool, bool), (TaskRecord, Vec<StepRecord>)>,
@@ -49,9 +49,6 @@ struct Frame {
     lit: String,
     /// Sender, receiver and the share of the window for which the link was busy.
     links: Vec<(NodeId, NodeId, f32)>,
-    /// Those whose tasks have ended lately. The report has better ones from `tasks.csv`, but release
-    /// 0.1.0 needs these to read the file.
-    sources: Vec<NodeId>,
     /// The seconds that are booked on each processor that has any. Release 0.1.0 did not record them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     backlog: Option<Vec<(NodeId, f32)>>,
@@ -77,8 +74,6 @@ impl Sketch {
     }
 
     pub(crate) fn task(&mut self, record: &TaskRecord, topology: &Topology) {
-        let latest = self.sources.entry(record.source).or_default();
-        *latest = record.release.max(*latest);
         let steps = self.open.remove(&record.task).unwrap_or_default();
         // A step may be reported after its task has ended, and would stay in `open` for ever.
         let oldest = record.task.0.saturating_sub(1 << 16);
@@ -121,7 +116,6 @@ impl Sketch {
                 *busy.entry((from, to)).or_default() += seen.length().secs() / FRAME_WINDOW.secs();
             }
         }
-        self.sources.retain(|_, &mut release| now - release <= FRAME_WINDOW * 4);
         self.results.retain(|_, &mut sent| now - sent <= FRAME_WINDOW);
         let nodes = (0..view.topology().node_count() as u32).map(NodeId);
         let in_hundredths = |span: Span| (100.0 * span.secs()).round() as f32 / 100.0;
@@ -134,7 +128,6 @@ impl Sketch {
             hottest_c: temperatures.reduce(f64::max).map(|hottest_c| hottest_c as f32),
             lit: lit.chunks(4).filter_map(|four| char::from_digit(digit(four), 16)).collect(),
             links: busy.into_iter().map(|((from, to), share)| (from, to, share as f32)).collect(),
-            sources: self.sources.keys().copied().collect(),
         });
         if self.frames.len() == MAX_FRAMES {
             self.frames = self.frames.drain(..).step_by(2).collect();
@@ -165,7 +158,7 @@ impl Sketch {
             satellites: usize,
             names: Vec<&'a str>,
             frames: &'a [Frame],
-            examples: Vec<serde_json::Value>,
+            examples: Vec<Value>,
         }
         let file = File {
             format: FORMAT,
@@ -177,4 +170,9 @@ impl Sketch {
         let text = serde_json::to_vec(&file).expect("plain data always encodes");
         folder.file("scene.json")?.finish_with(&text)
     }
+}
+
+pub(super) fn read_sketch(folder: &Path) -> Result<Option<Value>, Error> {
+    let path = folder.join("scene.json");
+    path.exists().then(|| read_json(&path, FORMAT)).transpose()
 }

@@ -1,20 +1,15 @@
-//! The scenario in a results folder. It names the folder's own files by relative paths, so that the
-//! folder can be moved.
+//! Reading the scenario in a results folder.
 
 use std::path::{Path, PathBuf};
 
-use toml::{Table, Value};
+use toml::Table;
 
 use super::code::checksum;
+use super::layout::{INPUTS, SCENARIO_FILE, portable, root_of};
+use super::ownership::NOT_OWN;
 use super::provenance::{FIRST_VERSION, Provenance};
-use super::sweep_run::SweepRun;
 use crate::{Error, Scenario};
 
-pub(crate) const SCENARIO_FILE: &str = "scenario.toml";
-/// Where the Python package keeps the policies and tables that it was given as objects.
-pub(crate) const INPUTS: &str = "inputs";
-/// The keys of a policy's table that say which code to start.
-pub(crate) const CODE_KEYS: [&str; 3] = ["file", "command", "python"];
 const MAX_FILE_MIB: u64 = 2;
 /// Files that only results have. Users' own folders may well have a `satellites.csv` or a `tasks.csv`.
 const SIGNS_OF_RESULTS: [&str; 8] = [
@@ -32,7 +27,8 @@ const SIGNS_OF_RESULTS: [&str; 8] = [
 pub(crate) struct StoredScenario {
     file: PathBuf,
     pub(crate) table: Table,
-    /// Overrides that lead to the folder's own files, if it is written otherwise than `table`.
+    /// Overrides that point at the folder's own files, where the file on disk has stale absolute
+    /// paths.
     corrections: Vec<String>,
 }
 
@@ -64,7 +60,8 @@ impl StoredScenario {
         Ok(Scenario::load_corrected(&self.file.to_string_lossy(), &self.corrections, overrides)?)
     }
 
-    /// Its text for the sweep at `out`, if that lacks a file which it takes from its own sweep.
+    /// Its text for a copy in the sweep at `out`, if that must differ. A file that it takes from
+    /// its own sweep, and that `out` lacks, is then named by its absolute path.
     pub(crate) fn text_for_sweep(&self, out: &Path) -> Option<String> {
         let (mut table, root) = (self.table.clone(), root_of(self.folder()));
         for (_, text) in Scenario::paths_in(&mut table) {
@@ -113,38 +110,17 @@ impl StoredScenario {
     }
 }
 
-/// The folder that moves as a whole: that of the sweep if `folder` is one of its runs, or else itself.
-pub(super) fn root_of(folder: &Path) -> PathBuf {
-    let folder = folder.canonicalize().unwrap_or(folder.into());
-    let is_in_sweep = SweepRun::is_in(&folder)
-        && folder
-            .parent()
-            .is_some_and(|it| it.ends_with("runs") || it.ends_with(SweepRun::OUTDATED));
-    folder.ancestors().nth(2).filter(|_| is_in_sweep).unwrap_or(&folder).into()
-}
-
-/// The scenario `text` as it is stored in `folder`.
-pub(super) fn portable(text: String, folder: &Path) -> String {
-    let (Ok(table), Ok(folder)) = (text.parse::<Table>(), folder.canonicalize()) else {
-        return text;
-    };
-    let (mut relative, root) = (table.clone(), root_of(&folder));
-    for (_, text) in Scenario::paths_in(&mut relative) {
-        let path = Path::new(text);
-        let in_sweep = || Some(Path::new("../..").join(path.strip_prefix(&root).ok()?));
-        // An empty path would mean none.
-        let own = path.strip_prefix(&folder).ok();
-        let own = own.map(|it| if it.as_os_str().is_empty() { Path::new(".") } else { it });
-        if let Some(path) = own.map(PathBuf::from).or_else(in_sweep) {
-            *text = path.to_string_lossy().into();
-        }
+impl Provenance {
+    /// Why the code that `stored` names is not this user's own, if it is not.
+    pub(crate) fn objection_to(stored: &StoredScenario) -> Result<Option<String>, Error> {
+        Ok(match Self::read(stored.folder())? {
+            Some(Self { ownership: Some(ownership), code, .. }) => {
+                ownership.objection(&stored.table, stored.folder(), &code)
+            }
+            Some(_) => Some(NOT_OWN.into()),
+            None => {
+                Some(format!("it does not say whose it is, as no folder of {FIRST_VERSION} does"))
+            }
+        })
     }
-    if relative == table { text } else { relative.to_string() }
-}
-
-/// The tables in `scenario` of the policies that are code outside this program.
-pub(super) fn tables_with_code(scenario: &Table) -> impl Iterator<Item = (&String, &Table)> {
-    let policies = scenario.get("policies").and_then(Value::as_table).into_iter().flatten();
-    let tables = policies.filter_map(|(name, table)| Some((name, table.as_table()?)));
-    tables.filter(|(_, table)| CODE_KEYS.iter().any(|key| table.contains_key(*key)))
 }

@@ -15,12 +15,10 @@ use self::hosts::Hosts;
 use super::folder::Folder;
 use super::identity::Identity;
 use super::provenance::VERSION;
+use super::reading::FORMAT;
 use super::sources::Sources;
 use super::usage::Usage;
 use crate::{Error, Outcome, Scenario, Statistics};
-
-/// The version of a results folder as a whole.
-pub(super) const FORMAT: u32 = 1;
 
 #[derive(Serialize)]
 pub(crate) struct Summary {

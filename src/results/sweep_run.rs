@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use super::atomic_file::AtomicFile;
 use super::code::Code;
+use super::layout::LABEL_FILE;
 use super::provenance::{FIRST_VERSION, Provenance};
 use super::reading::{read_json, read_summary};
 use crate::Error;
@@ -55,7 +56,7 @@ impl SweepLabel {
 
     pub(crate) fn write(&self, folder: &Path) -> Result<(), Error> {
         let text = serde_json::to_vec_pretty(self).expect("plain data always encodes");
-        AtomicFile::claim(&folder.join(SweepRun::LABEL_FILE), true)?.finish_with(&text)
+        AtomicFile::claim(&folder.join(LABEL_FILE), true)?.finish_with(&text)
     }
 
     /// The policy, what is varied and the seed, for the user.
@@ -81,14 +82,11 @@ pub(crate) struct SweepRun {
 }
 
 impl SweepRun {
-    pub(crate) const LABEL_FILE: &str = "label.json";
     /// The file that holds what the run's process wrote to standard error.
     pub(crate) const LOG_FILE: &str = "log.txt";
-    /// Where a sweep keeps the runs of earlier code. No table has them.
-    pub(crate) const OUTDATED: &str = "outdated";
 
     pub(crate) fn is_in(folder: &Path) -> bool {
-        folder.join(Self::LABEL_FILE).exists()
+        folder.join(LABEL_FILE).exists()
     }
 
     /// Every run in the sweep at `out`, in the order of the tables.
@@ -123,9 +121,14 @@ impl SweepRun {
         Ok(runs)
     }
 
+    /// Those of them that ran to their end.
+    pub(crate) fn read_finished(out: &Path) -> Result<Vec<Self>, Error> {
+        Ok(Self::read_all(out)?.into_iter().filter(|run| run.summary.is_ok()).collect())
+    }
+
     /// The run in `folder`, unless none was started there.
     pub(crate) fn read(folder: &Path) -> Result<Option<Self>, Error> {
-        let path = folder.join(Self::LABEL_FILE);
+        let path = folder.join(LABEL_FILE);
         if !path.exists() {
             return Ok(None);
         }

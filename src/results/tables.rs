@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::io;
 
-use iapetus_core::{Action, Span, TaskId, Time, Topology, View};
+use iapetus_core::{Action, TaskId, Time, Topology, View};
 use serde::{Deserialize, Serialize};
 
 use super::fairness::class_names;
 use super::folder::Folder;
 use super::labels::{self, Labels};
+use super::provenance::ExtraTables;
 use super::series::{self, Series, SeriesBookmark};
 use super::table::{Blank, Position, Rounded, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
@@ -59,14 +60,6 @@ const STEPS: [&str; 12] = [
     "attempt",
     "completed",
 ];
-
-/// The tables that a run writes only if asked to.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct ExtraTables {
-    pub(crate) steps: bool,
-    /// The time between the rows of `nodes.csv`.
-    pub(crate) series: Option<Span>,
-}
 
 pub(crate) struct Tables {
     topology: Topology,

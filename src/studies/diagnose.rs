@@ -13,9 +13,9 @@ use crate::{Candidate, Error, Experiment, Policy, Reason, Registry, Statistics, 
 /// How much screening keeps.
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
-    /// K_swarm.
+    /// How many swarms it keeps: the paper's K_swarm.
     pub(super) swarms: usize,
-    /// K_cand.
+    /// How many candidates it keeps: the paper's K_cand.
     pub(super) candidates: usize,
 }
 
@@ -37,8 +37,8 @@ impl fmt::Display for Budget {
     }
 }
 
-/// Those that the paper tries. Then one that shows what keeping 8 swarms loses by itself, since it plans
-/// both modes of each, and one that shows what keeping 4 candidates does.
+/// The budgets that the paper tries, and two that each test one limit alone. One keeps 8 swarms and
+/// plans both modes of each; the other limits only the candidates, to 4.
 pub(super) const BUDGETS: [Budget; 6] = [
     Budget::new(4, 1),
     Budget::new(8, 1),

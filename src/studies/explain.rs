@@ -99,7 +99,8 @@ struct DecisionTrace {
     /// Steps that follow one another share a heading.
     last_line_is_step: Cell<bool>,
     has_ended: Cell<bool>,
-    /// Of the tasks that ended no later than this one. Releases stop then, so the rest may differ.
+    /// The outcomes of the tasks that ended no later than this one. No task is released after that,
+    /// so later ones may end otherwise than in the stored run.
     endings: RefCell<Endings>,
 }
 

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use crate::results::{SCENARIO_FILE, StoredScenario, first_change, saved_files};
+use crate::results::{SCENARIO_FILE, StoredScenario, first_change, first_changed_folder};
 use crate::shell::quoted_path;
 use crate::{Error, Experiment, Registry, Scenario};
 
-/// Builds `scenario`. If it has the settings of the run in `folder`, and so is no variation of that,
-/// it must have its files and code too. An edited policy is refused before it starts.
+/// Builds `scenario`. If its settings are those of the run in `folder`, it is meant to repeat that
+/// run, so its files and code must be unchanged too. An edited policy is refused before it starts.
 pub(crate) fn build_again(
     mut scenario: Scenario,
     folder: &Path,
@@ -25,14 +25,8 @@ pub(crate) fn build_again(
     if let Some(change) = first_change(folder, &scenario)? {
         return refusal(change);
     }
-    // What a model's or a data set's folder holds is known only once it is loaded.
-    let (experiment, saved) = (Experiment::new(scenario, registry)?, saved_files(folder)?);
-    for (key, now) in experiment.inputs().files.iter().filter(|(key, _)| key.ends_with("_dir")) {
-        if let Some(then) = saved.get(key).filter(|then| *then != now) {
-            return refusal(format!("`{key}` was {then} in this run, but is now {now}"));
-        }
-    }
-    Ok(experiment)
+    let experiment = Experiment::new(scenario, registry)?;
+    first_changed_folder(folder, &experiment.inputs().files)?.map_or(Ok(experiment), refusal)
 }
 
 fn is_repeat(scenario: &Scenario, folder: &Path, registry: &Registry) -> bool {

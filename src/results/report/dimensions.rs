@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use iapetus_scenarios::{unit_of, without_unit};
 use serde_json::{Value, json};
 
-use super::runs::Run;
+use super::runs::ReportedRun;
 use crate::results::sweep_run::SweepLabel;
 
 const NOT_SET: &str = "not set";
@@ -22,12 +22,12 @@ pub(super) struct Dimension {
 }
 
 impl Dimension {
-    fn of(key: &str, runs: &[Run]) -> Self {
+    fn of(key: &str, runs: &[ReportedRun]) -> Self {
         Self::new(key, runs.iter().map(|run| Some(vec![value_in(run, key)?])))
     }
 
     /// All of `keys` at once. Each combination is named after the first folder that has it.
-    fn of_folders(keys: &[&str], runs: &[Run]) -> Self {
+    fn of_folders(keys: &[&str], runs: &[ReportedRun]) -> Self {
         let combination = |run| keys.iter().map(|key| value_in(run, key)).collect();
         let mut dimension = Self::new("folder", runs.iter().map(combination));
         let mut names = Vec::new();
@@ -63,7 +63,7 @@ impl Dimension {
 }
 
 /// The keys that sweeps have varied, in their order, and then any others on which the runs disagree.
-pub(super) fn dimensions(runs: &[Run]) -> Vec<Dimension> {
+pub(super) fn dimensions(runs: &[ReportedRun]) -> Vec<Dimension> {
     let mut keys: Vec<&str> = Vec::new();
     for (key, _) in runs.iter().flat_map(|run| &run.varied) {
         keys.extend(Some(key.as_str()).filter(|key| !keys.contains(key)));
@@ -94,7 +94,7 @@ pub(super) fn dimensions(runs: &[Run]) -> Vec<Dimension> {
 }
 
 /// Each run's policy, with those of its own settings that differ among its runs but are no dimension.
-pub(super) fn series_names(runs: &[Run], dimensions: &[Dimension]) -> Vec<String> {
+pub(super) fn series_names(runs: &[ReportedRun], dimensions: &[Dimension]) -> Vec<String> {
     let is_dimension =
         |key: &str| dimensions.iter().flat_map(|it| &it.keys).any(|it| covers(it, key));
     let all: BTreeSet<_> = runs.iter().flat_map(|run| run.settings.keys()).collect();
@@ -103,7 +103,7 @@ pub(super) fn series_names(runs: &[Run], dimensions: &[Dimension]) -> Vec<String
         key.starts_with("policies.") && !is_dimension(key) && disagree(owners, key)
     };
     let differing: Vec<_> = all.into_iter().filter(differs).collect();
-    let name = |run: &Run| {
+    let name = |run: &ReportedRun| {
         let term = |key: &&String| {
             Some(format!(" {}={}", run.own_setting(key)?, shown(run.settings.get(*key)?)))
         };
@@ -112,12 +112,12 @@ pub(super) fn series_names(runs: &[Run], dimensions: &[Dimension]) -> Vec<String
     runs.iter().map(name).collect()
 }
 
-fn disagree<'a>(runs: impl Iterator<Item = &'a Run>, key: &str) -> bool {
+fn disagree<'a>(runs: impl Iterator<Item = &'a ReportedRun>, key: &str) -> bool {
     let mut values = runs.map(|run| run.settings.get(key));
     values.next().is_some_and(|first| values.any(|value| value != first))
 }
 
-fn follows_from_varied(run: &Run, key: &str) -> bool {
+fn follows_from_varied(run: &ReportedRun, key: &str) -> bool {
     run.varied.iter().any(|(varied, _)| match varied.as_str() {
         SweepLabel::SCENARIO => true,
         "objective.profile" => key.starts_with("objective.") && key != "objective.energy_ref_j",
@@ -131,7 +131,7 @@ fn covers(outer: &str, key: &str) -> bool {
 }
 
 /// What `key` is in `run`, unless it cannot bear on it.
-fn value_in(run: &Run, key: &str) -> Option<String> {
+fn value_in(run: &ReportedRun, key: &str) -> Option<String> {
     if key.starts_with("policies.") && !covers(&format!("policies.{}", run.policy()), key) {
         return None;
     }

@@ -7,11 +7,12 @@ use serde_json::{Value, json};
 
 use super::dimensions::{Dimension, dimensions, series_names};
 use super::maps::Maps;
-use super::runs::{Run, find_runs};
+use super::runs::{ReportedRun, find_runs};
 use super::scene::read_scene;
 use crate::Error;
+use crate::results::identity::has_same_files;
 use crate::results::interval::student;
-use crate::results::provenance::{Provenance, has_same_files};
+use crate::results::provenance::Provenance;
 use crate::results::task_rows::read_tasks;
 
 /// With any of these, `workload.rate` has no effect.
@@ -55,11 +56,11 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
     let mut runs = Vec::new();
     for folder in folders {
         for run_folder in find_runs(folder, notices)? {
-            runs.push(Run::read(&run_folder, folder)?);
+            runs.push(ReportedRun::read(&run_folder, folder)?);
         }
     }
     let dimensions = dimensions(&runs);
-    let mut groups: Vec<(Group, Vec<&Run>)> = Vec::new();
+    let mut groups: Vec<(Group, Vec<&ReportedRun>)> = Vec::new();
     for (index, (run, series)) in runs.iter().zip(series_names(&runs, &dimensions)).enumerate() {
         let places = dimensions.iter().map(|dimension| dimension.places[index]).collect();
         let mut group = Group { series: series.clone(), places };
@@ -102,7 +103,7 @@ pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<V
     }))
 }
 
-fn is_same_version(run: &Run, other: &Run) -> Result<bool, Error> {
+fn is_same_version(run: &ReportedRun, other: &ReportedRun) -> Result<bool, Error> {
     // An unfinished run has no summary of its own.
     let versions = [run, other].map(|it| it.summary["version"].as_str());
     let code = Provenance::read(&run.folder)?.zip(Provenance::read(&other.folder)?);
@@ -117,7 +118,7 @@ fn is_same_version(run: &Run, other: &Run) -> Result<bool, Error> {
         && code.is_none_or(|(own, other)| own.code.first_conflict(&other.code).is_none()))
 }
 
-fn entry(group: &Group, runs: &[&Run], maps: &mut Maps) -> Result<Value, Error> {
+fn entry(group: &Group, runs: &[&ReportedRun], maps: &mut Maps) -> Result<Value, Error> {
     // Seed by seed, so that the page can pair any two policies.
     let figures = FIGURES.map(|(name, pointer)| {
         (name, runs.iter().map(|run| run.figure(pointer)).collect::<Vec<_>>())
@@ -150,7 +151,7 @@ fn entry(group: &Group, runs: &[&Run], maps: &mut Maps) -> Result<Value, Error> 
 }
 
 /// The quantiles of the latency and the battery draw of all accomplished tasks.
-fn distributions(runs: &[&Run]) -> Result<[Vec<f32>; 2], Error> {
+fn distributions(runs: &[&ReportedRun]) -> Result<[Vec<f32>; 2], Error> {
     let mut values: [Vec<f32>; 2] = Default::default();
     for run in runs {
         read_tasks(&run.folder, |task| {

@@ -5,10 +5,11 @@ use std::path::Path;
 use iapetus_scenarios::GroundTracks;
 use serde_json::{Value, json};
 
-use crate::results::identity::fingerprint;
-use crate::results::provenance::{A_FILE, has_same_files};
-use crate::results::reading::saved_files;
-use crate::results::stored_scenario::{SCENARIO_FILE, StoredScenario};
+use crate::results::changes::saved_files;
+use crate::results::identity::{A_FILE, fingerprint, has_same_files};
+use crate::results::inputs::modified;
+use crate::results::layout::SCENARIO_FILE;
+use crate::results::stored_scenario::StoredScenario;
 use crate::{Error, Scenario};
 
 /// The positions of one world take about as much room as all the rest of a report.
@@ -78,7 +79,6 @@ impl Maps {
 /// not what the run in `folder` read.
 fn unchanged_geometry(scenario: &Scenario, folder: &Path) -> Result<Vec<(String, String)>, Error> {
     let saved = saved_files(folder)?;
-    let modified = |path: &Path| path.metadata().and_then(|file| file.modified()).ok();
     let mut geometry = Vec::new();
     for (key, value) in scenario.settings() {
         if !GEOMETRY.iter().any(|prefix| key.starts_with(prefix)) {

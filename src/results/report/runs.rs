@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::unfinished::summarise;
+use crate::results::layout::{SCENARIO_FILE, root_of};
 use crate::results::reading::read_summary;
-use crate::results::stored_scenario::{SCENARIO_FILE, StoredScenario, root_of};
+use crate::results::stored_scenario::StoredScenario;
 use crate::results::sweep_run::SweepRun;
 use crate::results::task_rows::task_table;
 use crate::{Error, Scenario};
 
-pub(super) struct Run {
+pub(super) struct ReportedRun {
     pub(super) folder: PathBuf,
     /// The folder that the user named: its own, or its sweep's.
     pub(super) given: PathBuf,
@@ -60,7 +61,7 @@ fn read_settings(folder: &Path) -> Result<Scenario, Error> {
     table.try_into().map_err(|error: toml::de::Error| Error::in_file(&file, error.message()))
 }
 
-impl Run {
+impl ReportedRun {
     pub(super) fn read(folder: &Path, given: &Path) -> Result<Self, Error> {
         let summary =
             folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;

@@ -7,8 +7,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::Error;
-use crate::results::reading::read_sketch;
-use crate::results::sketch::FRAME_WINDOW;
+use crate::results::sketch::{FRAME_WINDOW, read_sketch};
 use crate::results::task_rows::read_tasks;
 
 /// A frame is taken at a release, which `tasks.csv` has rounded.

@@ -95,7 +95,8 @@ impl Benchmark {
         ranking::write_table(&results, &table)?;
         let text = ranking::markdown(&results, self.is_quick);
         AtomicFile::claim(&ranks, true)?.finish_with(text.as_bytes())?;
-        // It has been found to be a report, or the user lets it go.
+        // Any file of this name was checked above: it is an earlier report, or --force allows
+        // replacing it.
         let _ = std::fs::remove_file(page);
         let report = write_report(std::slice::from_ref(&self.out), notices);
         Ok((text, outcome.and(report.map(drop))))

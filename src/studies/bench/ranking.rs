@@ -37,7 +37,7 @@ pub(super) struct CaseResults {
     pub(super) case: &'static Case,
     /// The upper bound on TAR, by seed.
     pub(super) bounds: BTreeMap<u64, f64>,
-    /// Those of one policy are together.
+    /// The runs of each policy are next to one another.
     pub(super) runs: Vec<Figures>,
 }
 

@@ -27,7 +27,7 @@ pub(crate) struct Suite {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Case {
     pub(crate) name: String,
-    /// What binds in it.
+    /// Which resource runs short in it.
     pub(crate) about: String,
     base: Option<String>,
     settings: Vec<String>,

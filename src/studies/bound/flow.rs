@@ -5,8 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use iapetus_core::{Contact, CostModel, Ingress, NodeId, PowerMode, Task};
 use microlp::{ComparisonOp, Problem, Variable};
 
-use super::Uses;
 use super::supply::{Scarce, Supply};
+
+/// For each resource, the flows that use it, with how much of it one task takes.
+pub(super) type Uses = BTreeMap<Scarce, Vec<(Variable, f64)>>;
 
 /// How far a task has come.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

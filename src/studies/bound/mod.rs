@@ -9,13 +9,13 @@
 mod flow;
 mod supply;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use iapetus_core::{FeedError, Interval, NodeId, Span, SystemModel, Task, World};
-use microlp::{ComparisonOp, OptimizationDirection, Problem, Variable};
+use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
-use self::flow::add_group;
-use self::supply::{Scarce, Supply};
+use self::flow::{Uses, add_group};
+use self::supply::Supply;
 use crate::models::{Measured, Place};
 use crate::{Error, Scenario};
 
@@ -40,7 +40,6 @@ pub(crate) fn tar_bound(scenario: &Scenario) -> Result<f64, Error> {
 }
 
 /// The most of `tasks`, which are in order of release, that any policy could accomplish.
-#[doc(hidden)]
 pub fn most_accomplished(world: &World, model: &SystemModel, tasks: &[Task]) -> Result<f64, Error> {
     let mut problem = Problem::new(OptimizationDirection::Maximize);
     let slices = slices(tasks);
@@ -75,9 +74,6 @@ pub fn most_accomplished(world: &World, model: &SystemModel, tasks: &[Task]) -> 
     let solution = outcome.into_solution().map_err(|_| unsolved("it was interrupted".into()))?;
     Ok(solution.objective().min(tasks.len() as f64))
 }
-
-/// For each resource, the flows that use it, with how much of it one task takes.
-type Uses = BTreeMap<Scarce, Vec<(Variable, f64)>>;
 
 /// Requires that all of `uses` together fit into `supply`.
 fn limit<'a>(problem: &mut Problem, uses: impl IntoIterator<Item = &'a Uses>, supply: &Supply<'_>) {

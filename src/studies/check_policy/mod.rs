@@ -84,7 +84,8 @@ pub(crate) enum Verdict {
 
 pub(crate) struct PolicyChecker<'a> {
     scenario: Scenario,
-    /// The same with its own horizon and turns of sources, since a mission's tasks may take hours to end.
+    /// The scenario with its own horizon and source phases. They are not shortened, because a
+    /// mission's tasks may take hours to end.
     uncut: Scenario,
     registry: &'a Registry,
     /// How long the policy may take over one call, and what to do if it takes longer.
@@ -211,7 +212,8 @@ impl<'a> PolicyChecker<'a> {
     }
 
     fn bears_edge_case(&self, changes: &[&str]) -> Verdict {
-        // An edge case may take the effect of any setting away.
+        // An edge case can leave one of the user's settings unused, which is no fault of the
+        // policy.
         let mut base = self.scenario.clone();
         base.accept_unused("");
         let edge = base.with_built_in("check-policy", changes);

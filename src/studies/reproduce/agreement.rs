@@ -1,9 +1,10 @@
 //! Every TAR that the paper gives for its default model, beside ours.
 
 use super::context::StudyContext;
+use super::figure::Figure;
 use super::published;
-use super::row::{Figure, Row};
-use super::studies::{JUNE, ONEWEB, PAPERS, Trial, cross};
+use super::row::Row;
+use super::trial::{JUNE, ONEWEB, PAPERS, Trial, cross};
 use crate::Error;
 use crate::results::{Mean, markdown};
 

@@ -1,8 +1,9 @@
 //! The paper's claims, each as a comparison of two runs, and whether it holds here.
 
 use super::context::StudyContext;
-use super::row::{Figure, Row};
-use super::studies::{BASELINES, Trial};
+use super::figure::Figure;
+use super::row::Row;
+use super::trial::{BASELINES, Trial};
 use crate::Error;
 use crate::results::{Mean, markdown};
 

@@ -1,6 +1,6 @@
 //! The figures in the text and tables of Chen, Zhang, Jiang and Wang. Those that are only plotted are left out.
 
-use super::row::Figure;
+use super::figure::Figure;
 
 /// The [`Figure::MEANS`].
 type Figures = [f64; 5];

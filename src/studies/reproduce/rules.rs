@@ -1,14 +1,15 @@
 //! From `paper` to `paper-fitted`, one setting at a time.
 
 use super::context::StudyContext;
-use super::row::{Figure, Row};
-use super::studies::{PAPERS, Trial};
+use super::figure::Figure;
+use super::row::Row;
+use super::trial::{PAPERS, Trial};
 use crate::Error;
 use crate::results::markdown;
 
 /// Each step's name, and what it adds to those before it.
 #[rustfmt::skip]
-const STEPS: [(&str, &str); 10] = [
+const STEPS: [(&str, &str); 9] = [
     ("`paper`", ""),
     ("Ready times", "rules.ready_times=true"),
     ("Phoenix tries one target", "policies.phoenix.one_target=true"),
@@ -18,7 +19,6 @@ const STEPS: [(&str, &str); 10] = [
     ("No margin on quality", "predictor.margin=0"),
     ("A mask of 20°", "ground.min_elevation_deg=20"),
     ("Learners trained in it: `paper-fitted`", "policies.iapetus.trained_on=paper-fitted policies.maratd3.trained_on=paper-fitted"),
-    ("Held paths, which the fit leaves off", "rules.held_paths=true"),
 ];
 
 /// The policies whose TAR at 9 tasks/s is published, and tells the settings apart better than that at 5.
@@ -83,11 +83,9 @@ mod tests {
     use crate::Scenario;
 
     #[test]
-    fn the_steps_before_the_last_make_the_fitted_preset() {
-        let all: Vec<_> = STEPS[..STEPS.len() - 1]
-            .iter()
-            .flat_map(|(_, overrides)| overrides.split_whitespace())
-            .collect();
+    fn the_steps_make_the_fitted_preset() {
+        let all: Vec<_> =
+            STEPS.iter().flat_map(|(_, overrides)| overrides.split_whitespace()).collect();
         let stepped = Scenario::preset("paper").unwrap().with(&all).unwrap();
         assert_eq!(stepped.to_toml(), Scenario::preset("paper-fitted").unwrap().to_toml());
     }

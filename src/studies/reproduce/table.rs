@@ -2,7 +2,8 @@
 
 use super::capacity;
 use super::context::StudyContext;
-use super::row::{Figure, Row};
+use super::figure::Figure;
+use super::row::Row;
 use crate::Error;
 use crate::results::markdown;
 

@@ -12,7 +12,9 @@ use super::tables::{TABLES, require_own_tables};
 use super::versions::{Variant, set_aside, variant};
 use crate::Error;
 use crate::experiment::{Purpose, ScenarioSource};
-use crate::results::{Code, Inputs, Lock, Output, SweepRun, VERSION, refuse_link, require_room};
+use crate::results::{
+    Code, Inputs, Lock, OUTDATED, Output, SweepRun, VERSION, refuse_link, require_room,
+};
 
 const HAD_OTHER: &str = "this run had other settings or files";
 const REMEDY: &str = "choose another --out, or pass --force to run it again";
@@ -45,8 +47,7 @@ impl SweepRunner<'_> {
         }
         fs::create_dir_all(out.join("runs")).map_err(|error| Error::in_file(out, error))?;
         let _turn = Lock::of_sweep(out)?;
-        let mut finished = SweepRun::read_all(out)?;
-        finished.retain(|run| run.summary.is_ok());
+        let finished = SweepRun::read_finished(out)?;
         let jobs = &self.on_the_scale_of(&finished, jobs, out);
         let listed: Listed<'_> = jobs.iter().map(|job| (job.label.folder(out), job)).collect();
 
@@ -67,7 +68,8 @@ impl SweepRunner<'_> {
             let job = listed.get(&run.folder);
             due.extend(job.map(|&job| job.clone()));
             if self.force && job.is_some() && !matches!(age, Age::Release(_)) {
-                // All at once, so that a sweep which is stopped leaves no rows of two versions.
+                // All the summaries go before any run starts. Otherwise a sweep that is stopped
+                // would leave rows of two versions in its tables.
                 let summary = run.folder.join("summary.json");
                 refuse_link(&run.folder)?;
                 fs::remove_file(&summary).map_err(|error| Error::writing(&summary, error))?;
@@ -90,7 +92,8 @@ impl SweepRunner<'_> {
         Ok(due)
     }
 
-    /// The `jobs`, with the reference energy of release 0.1.0 if `finished` runs that stay had that.
+    /// The `jobs` as they are to run. If the sweep keeps `finished` runs that used release 0.1.0's
+    /// reference energy, new runs use it too, so that their costs can be compared.
     fn on_the_scale_of(
         &self,
         finished: &[SweepRun],
@@ -134,7 +137,8 @@ impl SweepRunner<'_> {
                 Some(run) if !self.lacks_steps(run) => continue,
                 _ => refuse_link(&folder)?,
             }
-            // Another shard may be starting it, but writes the label first.
+            // Files without a label are not the sweep's to replace. With a label, they may be those
+            // of another shard that is starting this run, since it writes the label first.
             let room = require_room(&Output { folder: folder.clone(), force: self.force });
             if !SweepRun::is_in(&folder) {
                 room?;
@@ -193,7 +197,8 @@ impl SweepRunner<'_> {
             found.push((run, age));
         }
 
-        // An earlier release's rows stay for as long as their policy gets no others.
+        // Runs of an earlier release stay, unless their policy is to get new runs. A policy's rows
+        // never mix releases.
         let mut staying = BTreeSet::new();
         found.retain(|(run, age)| match age {
             Age::Release(version) if !growing.contains(&run.label.policy) => {
@@ -225,17 +230,18 @@ impl SweepRunner<'_> {
         self.host.notice(&format!(
             "{cause}, so {} of `{policy}` went to {}, and {which} run again",
             counted(count, "run"),
-            out.join(SweepRun::OUTDATED).display()
+            out.join(OUTDATED).display()
         ));
     }
 
-    /// Jobs in place of the outdated runs that the command does not list, but whose built-in policy it
-    /// does. They are read from the shelf, so that a sweep which was stopped still comes to them.
+    /// Jobs that redo outdated runs which this command does not list, if it lists their built-in
+    /// policy. They are found in the folder of outdated runs, so that a sweep which was stopped
+    /// still redoes them.
     fn unlisted_successors(&self, listed: &Listed<'_>, out: &Path) -> Result<Vec<SweepJob>, Error> {
         let policies: BTreeSet<_> = listed.values().map(|job| &job.label.policy).collect();
         let worlds: BTreeMap<_, _> =
             listed.values().map(|job| (&job.label.varied, job.label.world)).collect();
-        let shelf = fs::read_dir(out.join(SweepRun::OUTDATED)).into_iter().flatten().flatten();
+        let shelf = fs::read_dir(out.join(OUTDATED)).into_iter().flatten().flatten();
         let mut successors = BTreeMap::new();
         for entry in shelf {
             let Some(old) = SweepRun::read(&entry.path())? else { continue };

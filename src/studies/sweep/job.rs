@@ -9,16 +9,19 @@ use crate::results::{SweepLabel, SweepRun, VERSION, fingerprint};
 use crate::{Error, Registry, Scenario};
 
 pub(super) const ENERGY_REF: &str = "objective.energy_ref_j";
-/// What release 0.1.0 had for that, however large a task was. A saved scenario holds it.
+/// The reference energy that release 0.1.0 used, however large a task was. Its saved scenarios hold
+/// it.
 pub(super) const FIRST_ENERGY_REF_J: f64 = 40.0;
 
 #[derive(Clone)]
 pub(crate) struct SweepJob {
     pub(crate) label: SweepLabel,
     pub(crate) scenario: Scenario,
-    /// The checksum that release 0.1.0 gave it, which also had its interpreter and other policies' commands.
+    /// The checksum that release 0.1.0 gave the run. It also covered the interpreter and other
+    /// policies' commands.
     first_checksum: u32,
-    /// The same run on that release's scale of energy, if its tasks are large enough to have another now.
+    /// The same run with release 0.1.0's reference energy, if its tasks are so large that today's
+    /// differs.
     pub(super) on_first_scale: Option<Box<SweepJob>>,
 }
 
@@ -86,7 +89,8 @@ impl<'a> SweepJobBuilder<'a> {
         rank: [usize; 2],
     ) -> Result<SweepJob, Error> {
         let (policy, seed) = (scenario.policy.as_str(), scenario.seed);
-        // Nor does another policy's command or the interpreter bear on it.
+        // The checksum leaves out other policies' commands and the interpreter, which do not affect
+        // this run.
         let mut essence = scenario.clone();
         essence.policies.retain(|name, _| name == policy || self.registry.has_policy(name));
         essence.remove_policy_interpreters();
@@ -105,7 +109,7 @@ impl<'a> SweepJobBuilder<'a> {
         Ok(job)
     }
 
-    /// Those of a [`SweepLabel`]: of the run, and of its world.
+    /// The two checksums of a [`SweepLabel`]: that of the run, and that of its world.
     fn checksums(&self, scenario: &Scenario) -> Result<(u32, u32), Error> {
         let mut checksum = crc32fast::Hasher::new();
         let mut world = crc32fast::Hasher::new();
@@ -145,12 +149,13 @@ fn listing(setting: &toml::Value) -> String {
     files.collect::<BTreeSet<_>>().into_iter().collect()
 }
 
-/// Refuses a setting that none of `jobs` reads, unless the sweep in `out` has begun with it. Its runs
-/// could not be kept without it.
+/// Refuses a setting that none of `jobs` reads. A sweep that has already begun with that setting may
+/// keep it, since its finished runs would not match without it.
+///
+/// This sees the jobs of all shards, so it comes before the sweep takes its lock and decides what is due.
 pub(crate) fn check_settings(jobs: &[SweepJob], out: &Path) -> Result<(), Error> {
     // A folder that cannot be read is reported by the sweep itself.
-    let finished = SweepRun::read_all(out).unwrap_or_default().into_iter();
-    let finished: Vec<_> = finished.filter(|run| run.summary.is_ok()).collect();
+    let finished = SweepRun::read_finished(out).unwrap_or_default();
     let has_begun = |job: &SweepJob| {
         let is_like =
             |run: &SweepRun| run.label.world == job.label.world && run.version() != Some(VERSION);

@@ -9,8 +9,8 @@ use super::tables::require_own_tables;
 use super::versions::misfits;
 use crate::Error;
 use crate::results::{
-    AtomicFile, Folder, INPUTS, Lock, Output, SCENARIO_FILE, StoredScenario, SweepRun, refuse_link,
-    require_room,
+    AtomicFile, Folder, INPUTS, LABEL_FILE, Lock, Output, SCENARIO_FILE, StoredScenario, SweepRun,
+    refuse_link, require_room,
 };
 
 /// Copies the runs of `shards` into `out`, which may be one of them. A finished run is never replaced,
@@ -97,9 +97,7 @@ fn copy_run(from: &Path, to: &Path, out: &Path) -> Result<(), Error> {
     let _owned = Folder::reopen(to)?.cleared()?;
     let mut files = entries(from);
     files.retain(|file| file.is_file() && !file.ends_with(Lock::FILE));
-    files.sort_by_key(|file| {
-        (file.ends_with("summary.json"), !file.ends_with(SweepRun::LABEL_FILE))
-    });
+    files.sort_by_key(|file| (file.ends_with("summary.json"), !file.ends_with(LABEL_FILE)));
     for file in files {
         let scenario =
             file.ends_with(SCENARIO_FILE).then(|| StoredScenario::read(&file)).transpose()?;

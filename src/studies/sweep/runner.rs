@@ -16,7 +16,7 @@ use super::job::SweepJob;
 use super::notices;
 use super::versions::{misfits, set_aside};
 use crate::models::is_untrained;
-use crate::results::{AtomicFile, Lock, SweepLabel, SweepRun, refuse_link, require_ours};
+use crate::results::{AtomicFile, Lock, OUTDATED, SweepLabel, SweepRun, refuse_link, require_ours};
 use crate::{Error, Experiment, Registry};
 
 /// How often a run is checked for having ended.
@@ -77,7 +77,8 @@ impl SweepRunner<'_> {
         // same one.
         for job in &due {
             if is_untrained(&job.scenario)? {
-                // What this run does not read, another may.
+                // A setting that this run leaves unused is no mistake, since another run may use
+                // it.
                 let mut scenario = job.scenario.clone();
                 scenario.accept_unused("");
                 Experiment::new(scenario, self.registry)?;
@@ -123,7 +124,8 @@ impl SweepRunner<'_> {
             done.iter().map(|job| job.label.folder(out)).zip(0..).collect();
         let mut runs = SweepRun::read_all(out)?;
         runs.retain(|run| policies.contains(&run.label.policy));
-        // The code that the sweep began with counts: that of the kept runs, unless it was to replace them.
+        // The first run of each policy sets the version that the others must match. Kept runs come
+        // first, or last under --force, which was meant to replace them.
         let kept = if self.force { i64::MAX } else { -1 };
         runs.sort_by_key(|run| places.get(&run.folder).copied().unwrap_or(kept));
         let misfits = misfits(&runs)?;
@@ -134,7 +136,7 @@ impl SweepRunner<'_> {
              today's code",
             run.label.policy,
             counted(misfits.len(), "run"),
-            out.join(SweepRun::OUTDATED).display()
+            out.join(OUTDATED).display()
         )))
     }
 

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use crate::Error;
-use crate::results::{CODE_KEYS, Code, SweepLabel, SweepRun, refuse_link};
+use crate::results::{CODE_KEYS, Code, OUTDATED, SweepLabel, SweepRun, refuse_link};
 
 /// A policy, and the varied settings that choose its code. Those runs differ in code on purpose.
 pub(super) type Variant<'a> = (&'a str, Vec<&'a (String, String)>);
@@ -39,9 +39,9 @@ pub(super) fn misfits<'a>(
     Ok(found)
 }
 
-/// Takes `run` out of the sweep in `out`, and keeps its files beside that.
+/// Moves `run` to the folder of outdated runs in `out`, so that no table has it.
 pub(super) fn set_aside(run: &SweepRun, out: &Path) -> Result<(), Error> {
-    let shelf = out.join(SweepRun::OUTDATED);
+    let shelf = out.join(OUTDATED);
     refuse_link(&shelf)?;
     let first = shelf.join(run.folder.file_name().unwrap_or_default());
     let mut target = first.clone();
