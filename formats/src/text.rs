@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8};
 use thiserror::Error;
 
 /// What a file says.
@@ -27,18 +28,18 @@ pub enum TextError {
     /// It has more than this many MiB.
     #[error("is larger than the limit of {0} MiB")]
     TooLarge(u64),
-    /// It mixes encodings, first on this line.
-    #[error("is UTF-8 but for a byte on line {0}; save it again as UTF-8")]
-    Mixed(usize),
-    /// It breaks the rules of this encoding, which it claims to have.
+    /// It breaks the rules of this encoding, which its byte-order mark names.
     #[error("is not valid {0} text; save it as UTF-8")]
     Invalid(&'static str),
-    /// It is a workbook, an archive or the like.
-    #[error("is not a text file; save or export it as UTF-8 text")]
+    /// It has a NUL character, as a workbook or an archive does.
+    #[error(
+        "is not a text file, or is UTF-16 without a byte-order mark; save or export it as UTF-8 text"
+    )]
     Binary,
 }
 
-/// Reads a file of at most `limit_mib`: as UTF-8 or UTF-16, or failing those as Windows-1252.
+/// Reads a file of at most `limit_mib`, in the encoding that its byte-order mark names or that its
+/// content suggests.
 pub fn read(path: &Path, limit_mib: u64) -> Result<Text, TextError> {
     let file = File::open(path)?;
     crate::opened::note(path);
@@ -50,84 +51,87 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<Text, TextError> {
     {
         return Err(TextError::TooLarge(limit_mib));
     }
-    let (content, guessed) = decode(bytes)?;
-    let notice =
-        guessed.then(|| format!("{} is not UTF-8, so it was read as Windows-1252", path.display()));
+    let (content, encoding) = decode(&bytes)?;
+    let is_unicode = encoding.output_encoding() == UTF_8;
+    let notice = (!is_unicode).then(|| {
+        format!(
+            "{} is not UTF-8, so it was read as {}; if names look wrong, save it as UTF-8",
+            path.display(),
+            encoding.name()
+        )
+    });
     Ok(Text { content, notice })
 }
 
-/// The text, and whether its code page is a guess.
-fn decode(bytes: Vec<u8>) -> Result<(String, bool), TextError> {
-    let (encoding, mark_len) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
-        // Every format read here starts with ASCII, so a zero byte shows unmarked UTF-16.
-        [1..=255, 0, ..] => (UTF_16LE, 0),
-        [0, 1..=255, ..] => (UTF_16BE, 0),
-        _ if str::from_utf8(&bytes).is_ok() => (UTF_8, 0),
-        _ => (WINDOWS_1252, 0),
-    });
-    if encoding == WINDOWS_1252 && is_mostly_utf8(&bytes) {
-        let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
-        return Err(TextError::Mixed(valid.matches('\n').count() + 1));
-    }
-    let mut text = encoding
-        .decode_without_bom_handling_and_without_replacement(&bytes[mark_len..])
-        .ok_or(TextError::Invalid(encoding.name()))?
-        .into_owned();
-    drop(bytes);
+fn decode(bytes: &[u8]) -> Result<(String, &'static Encoding), TextError> {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    // A table has too few accents to tell the Latin code pages apart. The hint of a Western country
+    // settles that for Windows-1252; without it, `Tromsø` would be read as Baltic.
+    let guess = detector.guess(Some(b"uk"), Utf8Detection::Allow);
+    // A byte-order mark overrides the guess.
+    let (text, encoding, has_errors) = guess.decode(bytes);
     if text.contains('\0') {
         return Err(TextError::Binary);
+    } else if has_errors {
+        return Err(TextError::Invalid(encoding.name()));
     }
     // DOS tools end a file with Ctrl-Z, and joining files leaves marks in the middle.
-    text.truncate(text.trim_end_matches('\u{1a}').len());
+    let mut text = text.trim_end_matches('\u{1a}').to_owned();
     for (from, to) in [("\u{feff}", ""), ("\r\n", "\n"), ("\r", "\n")] {
         if text.contains(from) {
             text = text.replace(from, to);
         }
     }
-    Ok((text, encoding == WINDOWS_1252))
-}
-
-/// Whether invalid UTF-8 has as many valid multi-byte characters as invalid spots.
-///
-/// Windows-1252 text hardly ever forms a valid sequence by chance. Such a file is therefore damaged
-/// UTF-8, and reading it as Windows-1252 would garble its accents.
-fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let accents =
-        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
-    accents.count() >= bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
+    Ok((text, encoding))
 }
 
 #[cfg(test)]
 mod tests {
+    use encoding_rs::{GBK, UTF_16BE, UTF_16LE, WINDOWS_1251, WINDOWS_1252};
+
     use super::*;
+
+    fn utf_16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(to_bytes).collect()
+    }
 
     #[test]
     fn every_usual_encoding_gives_the_same_text() {
         let saved = "name\r\nTromsø\r\n";
         let marked = format!("\u{feff}{saved}");
-        let little = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let big = |text: &str| text.encode_utf16().flat_map(u16::to_be_bytes).collect();
-        let clean = String::from("name\nTromsø\n");
-        let files: [Vec<u8>; 6] = [
-            saved.into(),
-            (&*marked).into(),
-            little(&marked),
-            big(&marked),
-            little(saved),
-            big(saved),
-        ];
-        for bytes in files {
-            assert_eq!(decode(bytes).unwrap(), (clean.clone(), false));
+        for (bytes, encoding) in [
+            (saved.into(), UTF_8),
+            ((&*marked).into(), UTF_8),
+            (utf_16(&marked, u16::to_le_bytes), UTF_16LE),
+            (utf_16(&marked, u16::to_be_bytes), UTF_16BE),
+            (b"name\rTroms\xf8\r".into(), WINDOWS_1252),
+        ] {
+            assert_eq!(decode(&bytes).unwrap(), ("name\nTromsø\n".into(), encoding));
         }
-        assert_eq!(decode(b"name\rTroms\xf8\r".into()).unwrap(), (clean, true));
     }
 
     #[test]
-    fn a_spreadsheet_or_broken_text_is_refused() {
-        let refusal = |bytes: &[u8]| decode(bytes.into()).unwrap_err().to_string();
-        assert!(refusal(b"PK\x03\x04\x14\0\0\0").contains("not a text file"));
-        assert!(refusal(b"\xff\xfea\0b").contains("UTF-16LE"));
-        assert!(refusal(b"Troms\xc3\xb8\nCaf\xe9").contains("a byte on line 2"));
+    fn other_scripts_are_read_in_their_own_code_pages() {
+        for (text, encoding) in [
+            ("name\nМосква\nНовосибирск\nХабаровск\n", WINDOWS_1251),
+            ("name\n北京密云站\n新疆喀什站\n海南三亚站\n", GBK),
+        ] {
+            assert_eq!(decode(&encoding.encode(text).0).unwrap(), (text.into(), encoding));
+        }
+    }
+
+    #[test]
+    fn a_spreadsheet_unmarked_utf_16_or_broken_text_is_refused() {
+        for bytes in [
+            b"PK\x03\x04\x14\0\0\0".into(),
+            utf_16("name\nTromsø\n", u16::to_le_bytes),
+            utf_16("name\nTromsø\n", u16::to_be_bytes),
+        ] {
+            let refusal = decode(&bytes).unwrap_err().to_string();
+            assert!(refusal.contains("not a text file, or is UTF-16 without a byte-order mark"));
+        }
+        assert!(matches!(decode(b"\xff\xfea\0b"), Err(TextError::Invalid("UTF-16LE"))));
     }
 
     #[test]
