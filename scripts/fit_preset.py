@@ -39,7 +39,6 @@ STATED = ("rules.ready_times=true",)
 # The values of each setting, the first of which the search starts from. None leaves it as in `paper`.
 CHOICES: dict[str, list[str | None]] = {
     "links.terminals": ["2", "1", "3", None],
-    "rules.held_paths": ["true", None],
     "rules.fixed_paths": ["1", "2", "4", None],
     "policies.phoenix.one_target": ["true", None],
     "predictor.margin": ["0", None],

@@ -54,6 +54,7 @@ impl Scenario {
     pub fn build(&self) -> Result<BuiltScenario, ScenarioError> {
         // The fields are public, so they may have changed since loading checked them.
         self.check()?;
+        self.refuse_held_paths()?;
         let scenario = Arc::new(self.clone());
         let mut notices = self.notices();
         let base = match &self.contacts.file {
@@ -75,9 +76,9 @@ impl Scenario {
         let look_ahead = look_ahead.max(self.longest_deadline());
         let battery_outlook = self.battery_outlook(look_ahead, contact_source.as_ref());
         let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead, battery_outlook });
-        let fleet = FleetBuilder::new(self, &topology);
+        let fleet = FleetBuilder::new(self, &topology)?;
         let mut model = fleet.modelled(&mut notices)?;
-        self.find_unused_hardware(&fleet.node_groups(&model), &mut unused);
+        self.find_unused_hardware(&fleet.node_groups(), &mut unused);
         let refusals = self.refusals(&unused, &mut notices);
         let own = |station| antennas.get(station).copied().flatten();
         let limits =
@@ -99,8 +100,9 @@ impl Scenario {
         })
     }
 
-    /// Work that ends at its deadline leaves the battery lowest in the eclipse after that, so batteries
-    /// are followed for an orbit longer. A short deadline fits into the orbit that planners see anyway.
+    /// How far ahead a battery is checked against its reserve. Work that ends at its deadline leaves the
+    /// battery lowest in the next eclipse, so that is an orbit past the deadline. With a short deadline,
+    /// the orbit that planners see anyway is enough.
     fn battery_outlook(&self, look_ahead: Span, source: &dyn ContactSource) -> BatteryOutlook {
         const SHORT_DEADLINE_S: f64 = 120.0;
         const LONGEST_ORBIT_S: f64 = 7700.0;

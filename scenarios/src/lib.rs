@@ -42,7 +42,7 @@ pub use constellation::CatalogueRecord;
 pub use content::{CLASSES, draw_content, mean_sensitivity};
 pub use error::ScenarioError;
 pub use export::Export;
-pub use fleet::{CostRequest, FleetBuilder};
+pub use fleet::FleetBuilder;
 pub use ground_tracks::{GroundTracks, Positions};
 pub use iapetus_formats::{
     ThermalSample, Timestamp, counted, escape_formula, nearest_name, number_to_write, suggest,
@@ -50,8 +50,8 @@ pub use iapetus_formats::{
 };
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
-    Control, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
-    GroundSettings, HostSettings, Lighting, LinkBudget, LinkSettings, MeasuredQuality,
+    Control, CostFile, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
+    GroundSettings, Hardware, HostSettings, Lighting, LinkBudget, LinkSettings, MeasuredQuality,
     MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings,
     RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings,
     SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel, ThermalSettings,

@@ -19,11 +19,6 @@ pub(super) struct Layout {
 impl Layout {
     pub(super) fn new(scenario: &Scenario, name: &str) -> Result<Self, Error> {
         let hosts = host_names(scenario)?;
-        if scenario.rules.held_paths {
-            let problem =
-                "only a simulation can hold paths: a host has all the data before it sends any on";
-            return Err(scenario.invalid("rules.held_paths", problem).into());
-        }
         let real = hosts.iter().find(|&host| scenario.hosts[host].is_real());
         if let Some(host) = real.filter(|_| !scenario.has_real_images()) {
             let problem = "a real backend needs measured.model_dir and measured.data_dir";

@@ -19,9 +19,10 @@ pub(crate) type SharedPolicy = Rc<dyn Fn() -> Box<dyn Policy>>;
 /// Makes what stands in where no real model runs: the cost table, or a plugin's backend.
 pub(crate) type EmulatedBackends = Rc<dyn Fn(Assignment) -> Box<dyn Backend>>;
 
-/// The policy that the `models`' scenarios name. It is built for each of them, with that model's
+/// The policy that `scenario` names. It is built for each of the `models`, with that model's
 /// costs and predictor, so that a policy which knows nothing of several models is right for all.
 pub(super) fn build_policy(
+    scenario: &Scenario,
     models: &[TaskModel],
     system: &SystemModel,
     registry: &Registry,
@@ -29,9 +30,10 @@ pub(super) fn build_policy(
 ) -> Result<SharedPolicy, Error> {
     let mut factories = Vec::new();
     for (number, model) in (0..).zip(models) {
-        let built =
-            registry.build_reporting(&model.scenario, system.costs_of_model(number), Some(code));
-        factories.push(built.map_err(|error| naming(model, system, error))?);
+        let mut setup = registry.setup(scenario, model, system.costs_of_model(number));
+        setup.code = Some(code);
+        let built = registry.build_policy(&setup);
+        factories.push(built.map_err(|error| naming(scenario, model, error))?);
     }
     Ok(per_model(factories, system))
 }
@@ -50,6 +52,7 @@ pub(super) fn per_model(mut factories: Vec<PolicyFactory>, system: &SystemModel)
 
 /// Builds the backend of every model on every platform, and gives the real ones their compression method.
 pub(super) fn build_backends(
+    scenario: &Scenario,
     measured: &mut Measured,
     place: Place<'_>,
     registry: &Registry,
@@ -58,22 +61,22 @@ pub(super) fn build_backends(
     let system = &built.model;
     let mut factories = BTreeMap::<Assignment, BackendFactory>::new();
     for (number, LoadedModel { settings, real, .. }) in (0..).zip(models) {
-        let (scenario, costs) = (&settings.scenario, system.costs_of_model(number));
+        let costs = system.costs_of_model(number);
         let mut own_harm = None;
-        if let Some(method) = registry.build_method(&registry.setup(scenario, costs))? {
+        if let Some(method) = registry.build_method(&registry.setup(scenario, settings, costs))? {
             own_harm = Some(harm(method.as_ref(), scenario, costs)?);
             *real = real.take().map(|real| real.with_method(method));
             let notice = "the built-in predictor has not seen model.method; `iapetus train predictor` \
                           makes one for predictor.file";
-            if scenario.predictor.file.is_none() && !built.notices.iter().any(|it| it == notice) {
+            if settings.predictor_file.is_none() && !built.notices.iter().any(|it| it == notice) {
                 built.notices.push(notice.into());
             }
         }
         for platform in 0..=system.fleet.platforms.len() as u16 {
             let assignment = Assignment { platform, model: number };
             let costs = system.costs_for(assignment);
-            let plugin = registry.build_backend(&registry.setup(scenario, costs));
-            let factory = match plugin.map_err(|error| naming(settings, system, error))? {
+            let plugin = registry.build_backend(&registry.setup(scenario, settings, costs));
+            let factory = match plugin.map_err(|error| naming(scenario, settings, error))? {
                 Some(plugin) => {
                     sources.quality_source = Source::Plugin;
                     sources.cost_source = Source::Plugin;
@@ -107,9 +110,9 @@ pub(crate) fn harm(
 }
 
 /// `error`, with the class that it is about if classes have models of their own.
-fn naming(model: &TaskModel, system: &SystemModel, error: Error) -> Error {
+fn naming(scenario: &Scenario, model: &TaskModel, error: Error) -> Error {
     match error {
-        Error::Input(problem) if !system.fleet.models.is_empty() => {
+        Error::Input(problem) if scenario.has_class_models() => {
             Error::Input(format!("for {}: {problem}", model.describe()))
         }
         other => other,

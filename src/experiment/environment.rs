@@ -37,10 +37,11 @@ impl<'a> LearnerEpisode<'a> {
     /// Waits for the `learner`, and runs to the end.
     pub(crate) fn run(self, learner: Box<dyn Peer>) -> Result<(), Error> {
         let Self { mut experiment, registry, has_verdicts } = self;
-        let (models, system) = (experiment.scenario().task_models(), &experiment.built.model);
+        let (scenario, system) = (experiment.scenario(), &experiment.built.model);
+        let models = scenario.task_models();
         let setup =
-            |(number, model): (u16, _)| registry.setup(model, system.costs_of_model(number));
-        let setups: Vec<_> = (0..).zip(models.iter().map(|it| &it.scenario)).map(setup).collect();
+            |(number, model)| registry.setup(scenario, model, system.costs_of_model(number));
+        let setups: Vec<_> = (0..).zip(&models).map(setup).collect();
         let link = Link::open(learner, &json!({}), &setups);
         let link = Rc::new(link.map_err(|error| Error::Failed(error.to_string()))?);
         let factories = models.iter().map(|_| factory(link.clone())).collect();

@@ -93,13 +93,13 @@ impl Experiment {
         registry.resolve(&mut scenario)?;
         let mut measured = Measured::build(&scenario, place)?;
         refuse_unused(&scenario, &measured.built)?;
-        let emulated = build_backends(&mut measured, place, registry)?;
+        let emulated = build_backends(&scenario, &mut measured, place, registry)?;
         let Measured { built, models, sources, fingerprints } = measured;
         let (models, real): (Vec<_>, _) =
             models.into_iter().map(|model| (model.settings, model.real)).unzip();
         let disturbances = Disturbances::new(&scenario, &built.topology)?;
         let code = CodeLog::new(registry.code_of(&scenario), &scenario);
-        let policy = build_policy(&models, &built.model, registry, &code)?;
+        let policy = build_policy(&scenario, &models, &built.model, registry, &code)?;
         let mut identity = identify(&scenario, &built.topology)?;
         identity.extend(fingerprints);
         let opened = Vec::new();
@@ -148,7 +148,7 @@ impl Experiment {
 
     /// The quality predictor of a scenario that has one model.
     pub(crate) fn quality(&self) -> Result<QualityModel, Error> {
-        load_predictor(&self.scenario.task_models()[0].scenario, self.built.model.costs())
+        load_predictor(&self.scenario, &self.scenario.task_models()[0], self.built.model.costs())
     }
 
     /// Tells `hook` of every call to the policy.

@@ -11,8 +11,9 @@ use iapetus_baselines::{Maratd3, Maratd3Settings};
 use iapetus_core::CostModel;
 use iapetus_nn::{FileError, Fit, TrainedModel, TrainedOn};
 use iapetus_policies::{Iapetus, IapetusSettings, QualityModel};
+use iapetus_scenarios::TaskModel;
 
-use super::learner::{Learner, NO_TORCH, Request, SEED};
+use super::learner::{Learner, NO_TORCH, Recipe, Request, SEED};
 use super::measured::{Measured, Place};
 use super::progress::TrainingProgress;
 use super::trainer::train;
@@ -23,11 +24,12 @@ pub(crate) fn load_iapetus(
     settings: &IapetusSettings,
     quality: &QualityModel,
     scenario: &Scenario,
+    model: &TaskModel,
     costs: &CostModel,
     training: Option<&dyn TrainingProgress>,
 ) -> Result<Iapetus, Error> {
     let (fit, trained_on) = (settings.fit(costs), settings.trained_on);
-    let wanted = WantedModel { learner: Learner::Actor, scenario, fit, trained_on };
+    let wanted = WantedModel { learner: Learner::Actor, scenario, model, fit, trained_on };
     let build = |model| Iapetus::new(settings, quality.clone(), costs, model);
     wanted.load(settings.model_file.as_deref(), training, build)
 }
@@ -36,32 +38,35 @@ pub(crate) fn load_iapetus(
 pub(crate) fn load_maratd3(
     settings: &Maratd3Settings,
     scenario: &Scenario,
+    model: &TaskModel,
     costs: &CostModel,
     training: Option<&dyn TrainingProgress>,
 ) -> Result<Maratd3, Error> {
     let (fit, trained_on) = (Maratd3::fit(costs), settings.trained_on);
-    let wanted = WantedModel { learner: Learner::Maratd3, scenario, fit, trained_on };
+    let wanted = WantedModel { learner: Learner::Maratd3, scenario, model, fit, trained_on };
     wanted.load(settings.model_file.as_deref(), training, Maratd3::new)
 }
 
 /// Whether the policy of `scenario` would have to be trained before it could run.
 pub(crate) fn is_untrained(scenario: &Scenario) -> Result<bool, Error> {
     let Some(learner) = Learner::of_policy(&scenario.policy) else { return Ok(false) };
-    for model in scenario.task_models() {
-        let scenario = &model.scenario;
-        // Building the world takes time, and only measurements make that necessary.
-        let system = if scenario.measured == Default::default() {
-            scenario.system_model()
-        } else {
-            Measured::build(scenario, Place::Table)?.built.model
+    let models = scenario.task_models();
+    // Building the world takes time, and only measurements make that necessary.
+    let is_measured = scenario.measured != Default::default() || scenario.has_real_images();
+    let measured = is_measured.then(|| Measured::build(scenario, Place::Table)).transpose()?;
+    for (number, model) in (0..).zip(&models) {
+        let costs = match &measured {
+            Some(measured) => measured.built.model.costs_of_model(number),
+            None => &model.modelled_costs(&scenario.compute, scenario.workload.ingress),
         };
         let fit = match learner {
             Learner::Actor => {
-                scenario.policy_settings::<IapetusSettings>(learner.policy())?.fit(system.costs())
+                scenario.policy_settings::<IapetusSettings>(learner.policy())?.fit(costs)
             }
-            Learner::Maratd3 => Maratd3::fit(system.costs()),
+            Learner::Maratd3 => Maratd3::fit(costs),
         };
-        let is_cached = || learner.cache_file(scenario, &fit).is_ok_and(|file| file.exists());
+        let cache_file = || Recipe::new(learner, scenario, model).cache_file(&fit);
+        let is_cached = || cache_file().is_ok_and(|file| file.exists());
         // Whatever fits a model of another preset also fits one of `paper`.
         if learner.built_in(&fit, TrainedOn::Paper).is_none() && !is_cached() {
             return Ok(true);
@@ -70,10 +75,11 @@ pub(crate) fn is_untrained(scenario: &Scenario) -> Result<bool, Error> {
     Ok(false)
 }
 
-/// The model that `scenario` needs for `learner`.
+/// The network that `learner` needs for one `model` of `scenario`.
 struct WantedModel<'a> {
     learner: Learner,
     scenario: &'a Scenario,
+    model: &'a TaskModel,
     fit: Fit,
     trained_on: TrainedOn,
 }
@@ -103,7 +109,7 @@ impl WantedModel<'_> {
         if model.fit == self.fit {
             return Ok(model);
         }
-        let command = self.learner.training_command(self.scenario);
+        let command = Recipe::new(self.learner, self.scenario, self.model).command();
         let problem = format!(
             "this model is for {}, but the scenario needs {}. Train one with\n  {command}",
             model.fit, self.fit
@@ -113,13 +119,14 @@ impl WantedModel<'_> {
 
     /// The model's file in the cache, which is trained first if that is needed and allowed.
     fn cached_file(&self, training: Option<&dyn TrainingProgress>) -> Result<PathBuf, Error> {
-        let Self { learner, scenario, fit, .. } = self;
-        let path = learner.cache_file(scenario, fit)?;
+        let Self { learner, scenario, model, fit, .. } = self;
+        let recipe = Recipe::new(*learner, scenario, model);
+        let path = recipe.cache_file(fit)?;
         if path.exists() {
             return Ok(path);
         }
         let missing = format!("no model is built in or cached for {fit}");
-        let command = learner.training_command(scenario);
+        let command = recipe.command();
         if !cfg!(feature = "torch") {
             return Err(Error::Input(format!(
                 "{missing}. Train one with\n  {command}\n{NO_TORCH}"
@@ -130,7 +137,7 @@ impl WantedModel<'_> {
         };
         progress.note(&format!("{missing}, so one is trained now, as by\n  {command}"));
         // On `paper`, so that what is cached does not depend on which run first asked for it.
-        let mut paper = Scenario::default().with(&learner.training_overrides(scenario))?;
+        let mut paper = Scenario::default().with(&recipe.overrides())?;
         paper.seed = SEED;
         train(*learner, &paper, learner.default_config(), None, Request::OnDemand, progress)?;
         Ok(path)

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use iapetus_baselines::maratd3;
 use iapetus_nn::{Fit, TrainedModel, TrainedOn};
 use iapetus_policies::{IapetusSettings, actor};
+use iapetus_scenarios::TaskModel;
 use iapetus_training::TrainingConfig;
 use toml::{Table, Value};
 
@@ -38,19 +39,6 @@ pub(crate) enum Request {
     OnDemand,
 }
 
-/// A setting in which a scenario differs from `paper`.
-struct ChangedSetting {
-    key: String,
-    /// As `--set` takes it, so a string has no quotes.
-    value: String,
-}
-
-impl ChangedSetting {
-    fn assignment(&self) -> String {
-        format!("{}={}", self.key, self.value)
-    }
-}
-
 impl Learner {
     /// The learner behind the policy of that name, if it has one.
     pub(super) fn of_policy(name: &str) -> Option<Self> {
@@ -80,70 +68,76 @@ impl Learner {
             Self::Maratd3 => maratd3::BUILT_IN.find(fit, trained_on),
         }
     }
+}
 
-    /// The overrides that turn `paper` into a scenario on which to train the model for `scenario`.
-    pub(super) fn training_overrides(self, scenario: &Scenario) -> Vec<String> {
-        self.changed_settings(scenario).iter().map(ChangedSetting::assignment).collect()
-    }
+/// How to train a learner for one model of a scenario.
+pub(super) struct Recipe {
+    learner: Learner,
+    /// The settings that call for another network than `paper` does. Each value is as `--set` takes
+    /// it, so a string has no quotes.
+    changed: Vec<(String, String)>,
+}
 
-    /// The command that trains the model that `scenario` needs.
-    pub(super) fn training_command(self, scenario: &Scenario) -> String {
-        let subcommand = match self {
-            Self::Actor => "actor",
-            Self::Maratd3 => "maratd3",
-        };
-        let mut command = format!("iapetus train {subcommand} --seed {SEED}");
-        for ChangedSetting { key, value } in self.changed_settings(scenario) {
-            command += &format!(" --set {}={}", quoted(&key), quoted(&value));
-        }
-        command
-    }
-
-    /// Where the model that `scenario` needs is kept between runs.
-    pub(super) fn cache_file(self, scenario: &Scenario, fit: &Fit) -> Result<PathBuf, Error> {
-        // If a later Rust changes this hash, a model is only trained again.
-        let mut hasher = DefaultHasher::new();
-        for setting in self.changed_settings(scenario) {
-            // A predictor or a cost table may be made again under the same name, so its contents count.
-            let contents = fingerprint(&setting.value.as_str().into())?;
-            (setting.assignment(), contents).hash(&mut hasher);
-        }
-        Ok(cache_folder()?.join(format!("{fit}-{:08x}.model", hasher.finish() as u32)))
-    }
-
-    /// The settings by which `scenario` needs another model than `paper` does.
-    fn changed_settings(self, scenario: &Scenario) -> Vec<ChangedSetting> {
+impl Recipe {
+    pub(super) fn new(learner: Learner, scenario: &Scenario, model: &TaskModel) -> Self {
         let mut paper = Scenario::default();
-        let mut relevant = match self {
-            Self::Actor => vec![
+        let actor_defaults = Table::try_from(IapetusSettings::default());
+        paper.policies.extend(actor_defaults.map(|table| (Learner::Actor.policy().into(), table)));
+        let (defaults, mut changed) = (paper.settings(), model.settings_in(scenario));
+        changed.retain(|key, value| defaults.get(key) != Some(value));
+
+        let mut relevant = match learner {
+            Learner::Actor => vec![
                 "model",
                 "predictor.file",
                 "policies.iapetus.variant",
                 "policies.iapetus.fixed_remove",
             ],
-            Self::Maratd3 => vec!["model.backbone"],
+            Learner::Maratd3 => vec!["model.backbone"],
         };
-        if scenario.measured == paper.measured {
-            relevant.extend(["workload.dataset", "workload.images"]);
-        } else {
+        if changed.keys().any(|key| key.starts_with("measured.")) {
             relevant.extend(["measured", "workload"]);
+        } else {
+            relevant.extend(["workload.dataset", "workload.images"]);
         }
-        let is_relevant = |key: &str| {
+        changed.retain(|key, _| {
             let mut rests = relevant.iter().filter_map(|table| key.strip_prefix(table));
             rests.any(|rest| rest.is_empty() || rest.starts_with('.'))
+        });
+        let unquoted = |(key, value)| match value {
+            Value::String(text) => (key, text),
+            other => (key, other.to_string()),
         };
+        Self { learner, changed: changed.into_iter().map(unquoted).collect() }
+    }
 
-        let actor_defaults = Table::try_from(IapetusSettings::default());
-        paper.policies.extend(actor_defaults.map(|table| (Self::Actor.policy().into(), table)));
-        let defaults = paper.settings();
-        let settings = scenario.settings().into_iter();
-        let changed =
-            settings.filter(|(key, value)| is_relevant(key) && defaults.get(key) != Some(value));
-        let unquoted = |value| match value {
-            Value::String(text) => text,
-            other => other.to_string(),
+    /// The overrides that turn `paper` into the scenario to train on.
+    pub(super) fn overrides(&self) -> Vec<String> {
+        self.changed.iter().map(|(key, value)| format!("{key}={value}")).collect()
+    }
+
+    /// The command that does the training.
+    pub(super) fn command(&self) -> String {
+        let subcommand = match self.learner {
+            Learner::Actor => "actor",
+            Learner::Maratd3 => "maratd3",
         };
-        changed.map(|(key, value)| ChangedSetting { key, value: unquoted(value) }).collect()
+        let mut command = format!("iapetus train {subcommand} --seed {SEED}");
+        for (key, value) in &self.changed {
+            command += &format!(" --set {}={}", quoted(key), quoted(value));
+        }
+        command
+    }
+
+    /// Where the trained network is kept between runs.
+    pub(super) fn cache_file(&self, fit: &Fit) -> Result<PathBuf, Error> {
+        // If a later Rust changes this hash, a model is only trained again.
+        let mut hasher = DefaultHasher::new();
+        for (assignment, (_, value)) in self.overrides().iter().zip(&self.changed) {
+            // A predictor or a cost table may be made again under the same name, so its contents count.
+            (assignment, fingerprint(&value.as_str().into())?).hash(&mut hasher);
+        }
+        Ok(cache_folder()?.join(format!("{fit}-{:08x}.model", hasher.finish() as u32)))
     }
 }
 

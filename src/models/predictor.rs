@@ -4,6 +4,7 @@ use std::fs;
 
 use iapetus_core::CostModel;
 use iapetus_policies::{Margin, Predictor, Provenance, QualityModel};
+use iapetus_scenarios::TaskModel;
 use iapetus_training::{ModelledRecords, calibrate_relative};
 
 use super::measured::built_in_predictor;
@@ -12,10 +13,11 @@ use crate::{Error, Scenario};
 /// How many modelled tasks give a relative margin to a predictor that was saved without one.
 const RELATIVE_TASKS: u64 = 9600;
 
-/// The predictor in `predictor.file`, or else the built-in one for the scenario's records, or for the
-/// model that `costs` describes.
+/// The predictor that `model` names, or else the built-in one for its records, or for the shape in
+/// its `costs`.
 pub(crate) fn load_predictor(
     scenario: &Scenario,
+    model: &TaskModel,
     costs: &CostModel,
 ) -> Result<QualityModel, Error> {
     let settings = &scenario.predictor;
@@ -27,14 +29,14 @@ pub(crate) fn load_predictor(
         }
         false => QualityModel::new(predictor, margin, costs),
     };
-    match &settings.file {
+    match &model.predictor_file {
         Some(path) => {
             let bytes = fs::read(path).map_err(|error| Error::in_file(path, error))?;
             Predictor::from_bytes(&bytes)
                 .and_then(with_margin)
                 .map_err(|error| Error::in_file(path, error))
         }
-        None => built_in_predictor(scenario)
+        None => built_in_predictor(model)
             .map_or_else(
                 || Predictor::shipped(costs.shape, costs.compression),
                 Predictor::from_bytes,

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
 
 use super::backends::simulated_backend;
-use super::learner::{Learner, Request};
+use super::learner::{Learner, Recipe, Request};
 use super::measured::{Measured, Place};
 use super::predictor::load_predictor;
 use super::progress::TrainingProgress;
@@ -31,11 +31,12 @@ pub(crate) fn train(
                        once for each, as the error of a run that lacks it says";
         return Err(scenario.invalid("workload.classes", problem).into());
     }
+    let model = scenario.top_level_model();
     let costs = Measured::build(scenario, Place::Table)?.built.model.costs().clone();
     let mut training = match learner {
         Learner::Actor => {
             let settings = scenario.policy_settings(learner.policy())?;
-            let quality = load_predictor(scenario, &costs)?;
+            let quality = load_predictor(scenario, &model, &costs)?;
             Training::actor(scenario, config, &settings, quality, &costs)
         }
         Learner::Maratd3 => Training::maratd3(scenario, config, &costs),
@@ -45,7 +46,7 @@ pub(crate) fn train(
     let out = match out {
         Some(out) => out,
         None => {
-            let file = learner.cache_file(scenario, &training.best().fit)?;
+            let file = Recipe::new(learner, scenario, &model).cache_file(&training.best().fit)?;
             file.parent()
                 .map_or(Ok(()), fs::create_dir_all)
                 .map_err(|error| Error::writing(&file, error))?;

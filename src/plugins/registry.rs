@@ -6,6 +6,7 @@ use std::sync::Arc;
 use iapetus_backends::EngineKind;
 use iapetus_baselines::{Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, SpsAo};
 use iapetus_core::{Backend, CompressionMethod, CostModel, Policy};
+use iapetus_scenarios::TaskModel;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +14,7 @@ use super::external::{self, Interpreter};
 use super::setup::{PolicyFactory, Setup};
 use super::table::PluginTable;
 use crate::models::{TrainingProgress, load_iapetus, load_maratd3};
-use crate::results::{Code, CodeLog};
+use crate::results::Code;
 use crate::{Error, Scenario};
 
 pub(crate) type BackendFactory = Rc<dyn Fn() -> Box<dyn Backend>>;
@@ -89,8 +90,8 @@ impl Registry {
             "iapetus",
             "The paper's system, with its learned actor",
             |settings, setup| {
-                let Setup { scenario, costs, training, .. } = *setup;
-                load_iapetus(&settings, &setup.quality()?, scenario, costs, training)
+                let Setup { scenario, model, costs, training, .. } = *setup;
+                load_iapetus(&settings, &setup.quality()?, scenario, model, costs, training)
             },
         )
         .with_configured_policy(
@@ -120,7 +121,9 @@ impl Registry {
         .with_configured_policy(
             "maratd3",
             "Whole tasks, placed by a recurrent actor",
-            |settings, setup| load_maratd3(&settings, setup.scenario, setup.costs, setup.training),
+            |settings, setup| {
+                load_maratd3(&settings, setup.scenario, setup.model, setup.costs, setup.training)
+            },
         )
         .with_configured_policy(
             "sps-ao",
@@ -238,24 +241,18 @@ impl Registry {
         self.policies.list()
     }
 
-    /// Builds the policy that `scenario` names, for a world with these `costs`.
+    /// Builds the policy that `scenario` names, for its top-level model with these `costs`.
     #[doc(hidden)]
     pub fn build(&self, scenario: &Scenario, costs: &CostModel) -> Result<PolicyFactory, Error> {
-        self.build_reporting(scenario, costs, None)
+        self.build_policy(&self.setup(scenario, &scenario.top_level_model(), costs))
     }
 
-    /// The same, for a policy that is to report its `code` if it is in another language.
-    pub(crate) fn build_reporting(
-        &self,
-        scenario: &Scenario,
-        costs: &CostModel,
-        code: Option<&CodeLog>,
-    ) -> Result<PolicyFactory, Error> {
-        let setup = Setup { code, ..self.setup(scenario, costs) };
-        if self.is_external(scenario, &scenario.policy) {
-            external::build(&scenario.policy, &setup, self.interpreter.as_deref())
+    pub(crate) fn build_policy(&self, setup: &Setup<'_>) -> Result<PolicyFactory, Error> {
+        let name = &setup.scenario.policy;
+        if self.is_external(setup.scenario, name) {
+            external::build(name, setup, self.interpreter.as_deref())
         } else {
-            self.policies.build(&scenario.policy, &setup)
+            self.policies.build(name, setup)
         }
     }
 
@@ -275,8 +272,13 @@ impl Registry {
         Self { interpreter: Some(interpreter), ..self }
     }
 
-    pub(crate) fn setup<'a>(&'a self, scenario: &'a Scenario, costs: &'a CostModel) -> Setup<'a> {
-        Setup { scenario, costs, training: self.training.as_deref(), code: None }
+    pub(crate) fn setup<'a>(
+        &'a self,
+        scenario: &'a Scenario,
+        model: &'a TaskModel,
+        costs: &'a CostModel,
+    ) -> Setup<'a> {
+        Setup { scenario, model, costs, training: self.training.as_deref(), code: None }
     }
 
     /// Whether the policy of that name is part of this program, and so starts no other code.
@@ -326,7 +328,7 @@ impl Registry {
         &self,
         setup: &Setup<'_>,
     ) -> Result<Option<Arc<dyn CompressionMethod>>, Error> {
-        let name = plugin_name(&setup.scenario.model.method);
+        let name = plugin_name(&setup.model.method);
         name.map(|name| self.methods.build(name, setup)).transpose()
     }
 

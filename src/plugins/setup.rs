@@ -3,6 +3,7 @@
 use iapetus_core::random::{self, Rng};
 use iapetus_core::{CostModel, Policy};
 use iapetus_policies::{IapetusSearch, QualityModel, SearchSettings};
+use iapetus_scenarios::TaskModel;
 
 use crate::models::{TrainingProgress, load_iapetus, load_predictor};
 use crate::results::CodeLog;
@@ -31,10 +32,12 @@ pub type PolicyFactory = Box<dyn Fn() -> Box<dyn Policy>>;
 /// ```
 pub struct Setup<'a> {
     pub(crate) scenario: &'a Scenario,
+    /// The one of the scenario's models that the plugin is built for.
+    pub(super) model: &'a TaskModel,
     pub(crate) costs: &'a CostModel,
     pub(super) training: Option<&'a dyn TrainingProgress>,
     /// Where a policy in another language reports its code, if the run keeps a record of that.
-    pub(super) code: Option<&'a CodeLog>,
+    pub(crate) code: Option<&'a CodeLog>,
 }
 
 impl Setup<'_> {
@@ -51,7 +54,7 @@ impl Setup<'_> {
 
     /// The scenario's quality predictor, with its margin.
     pub fn quality(&self) -> Result<QualityModel, Error> {
-        load_predictor(self.scenario, self.costs)
+        load_predictor(self.scenario, self.model, self.costs)
     }
 
     /// Where every satellite and station is, at any time.
@@ -70,8 +73,7 @@ impl Setup<'_> {
         quality: QualityModel,
     ) -> IapetusSearch {
         // A plugin's backend may have no codec, and a real one loses far more than the model says.
-        if self.scenario.has_real_images()
-            || self.scenario.has_recorded_quality()
+        if self.model.has_real_content()
             || self.scenario.model.backend.as_ref().is_some_and(|name| !name.is_empty())
         {
             settings.keep.clear();
@@ -82,6 +84,6 @@ impl Setup<'_> {
     /// `iapetus`, the paper's policy, as the scenario sets it, believing `quality`.
     pub fn iapetus(&self, quality: QualityModel) -> Result<impl Policy + Clone + use<>, Error> {
         let settings = self.scenario.policy_settings("iapetus")?;
-        load_iapetus(&settings, &quality, self.scenario, self.costs, self.training)
+        load_iapetus(&settings, &quality, self.scenario, self.model, self.costs, self.training)
     }
 }

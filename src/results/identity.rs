@@ -79,6 +79,8 @@ pub(crate) fn with_new_defaults(
     written: &Scenario,
 ) -> Identity {
     let mut terms = saved.clone();
+    // This key is gone, and a run that had it off is the same without it.
+    terms.retain(|key, value| !(key == "rules.held_paths" && value == "false"));
     // Reading the saved settings again fills in every new default, even in a host or a list of tables.
     for (key, value) in reread(saved).as_ref().map(shared_settings).unwrap_or_default() {
         if value.is_array() || !terms.contains_key(&key) {
@@ -174,6 +176,16 @@ mod tests {
         saved.insert("workload.classes".into(), r#"[{ name = "ships" }]"#.into());
         current.insert("policies.greedy.hops".into(), "2".into());
         assert_eq!(with_new_defaults(&saved, &current, &now), current);
+    }
+
+    #[test]
+    fn a_run_that_was_saved_without_held_paths_is_the_same_run() {
+        let now = scenario(&[]);
+        for (value, is_same) in [("false", true), ("true", false)] {
+            let mut saved = terms(&now);
+            saved.insert("rules.held_paths".into(), value.into());
+            assert_eq!(with_new_defaults(&saved, &terms(&now), &now) == terms(&now), is_same);
+        }
     }
 
     #[test]

@@ -50,6 +50,7 @@ mod recorded;
 mod recovery;
 mod refusals;
 mod released;
+mod removed_keys;
 mod report;
 mod routing;
 mod rules;

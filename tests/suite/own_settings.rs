@@ -105,7 +105,10 @@ fn a_users_way_to_say_a_thing_replaces_the_bases() {
     assert_eq!(with("earth-observation", &["ground.rate_bps=5e7"]).ground.budget, None);
     assert_eq!(with("paper-fitted", &["predictor.margin_percentile=90"]).predictor.margin, None);
     assert_eq!(
-        with("ucmerced", &["measured.records=", "workload.dataset=resisc45"]).batch().images,
+        with("ucmerced", &["measured.records=", "workload.dataset=resisc45"])
+            .top_level_model()
+            .batch
+            .images,
         176
     );
     let own = with("oneweb", &["shells=[{name='own',planes=2,per_plane=3}]"]);

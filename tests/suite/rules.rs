@@ -171,7 +171,9 @@ fn the_fitted_preset_says_that_it_is_a_fit_and_bad_rules_are_refused() {
         "other-learners.toml",
         "base = 'paper-fitted'\npolicies = { iapetus.trained_on = 'paper', maratd3.trained_on = 'paper' }",
     );
-    for scenario in ["paper-fitted --out saved", "saved", "other-learners.toml"] {
+    for scenario in
+        ["paper-fitted --out saved", "saved", "other-learners.toml --out others", "others"]
+    {
         let (code, _, notes) = shell.run(&format!("run {scenario} {SMALL} --policy greedy"));
         assert!(code == 0 && notes.contains("is a fit to"), "{scenario}: {notes}");
     }

@@ -1,41 +1,14 @@
 //! Settings that describe one thing. Where a user gives one, the others must not stay the base's.
 
-use toml::{Table, Value};
+use toml::Table;
 
 use super::dotted::{find, insert, remove};
+use super::partners::{
+    COSTS_FILE, ECLIPSE_COSTS_FILE, ECLIPSE_S, ECLIPSE_W, LINK_RATES, POWERS, SUNLIT_S, TIMES,
+    hardware_prefixes,
+};
 use super::provenance::Provenance;
 use super::{ConstellationSettings, Scenario};
-
-const SUNLIT_S: &str = "compute.sunlit_s";
-const ECLIPSE_S: &str = "compute.eclipse_s";
-const ECLIPSE_W: &str = "power.compute_eclipse_w";
-const COSTS_FILE: &str = "measured.costs_file";
-const ECLIPSE_COSTS_FILE: &str = "measured.eclipse_costs_file";
-
-const TIMES: [&str; 2] = [SUNLIT_S, ECLIPSE_S];
-const POWERS: [&str; 2] = ["power.compute_sunlit_w", ECLIPSE_W];
-const COST_TABLES: [&str; 2] = [COSTS_FILE, ECLIPSE_COSTS_FILE];
-const LINK_RATES: [&str; 2] = ["links.min_rate_bps", "links.max_rate_bps"];
-
-/// What comes before the keys of the top-level hardware, and before those of each platform.
-fn hardware_prefixes(table: &Table) -> Vec<String> {
-    let platforms = table.get("platforms").and_then(Value::as_table).into_iter().flatten();
-    [String::new()]
-        .into_iter()
-        .chain(platforms.map(|(name, _)| format!("platforms.{name}.")))
-        .collect()
-}
-
-/// The keys of `table` that have the same value as their partner.
-pub(super) fn tied_keys(table: &Table) -> Vec<String> {
-    let pairs = hardware_prefixes(table).into_iter().flat_map(|prefix| {
-        [TIMES, POWERS, COST_TABLES, LINK_RATES]
-            .map(|pair| pair.map(|key| format!("{prefix}{key}")))
-    });
-    let is_tied =
-        |[a, b]: &[String; 2]| find(table, a).is_some() && find(table, a) == find(table, b);
-    pairs.filter(is_tied).flatten().collect()
-}
 
 /// A scenario's settings, while those that the user left out are made to follow.
 struct Following<'a> {
@@ -75,14 +48,16 @@ impl Following<'_> {
         }
         let is_said = |key: &String| self.provenance.is_users(key);
         if !has_table || !(is_said(&eclipse_s) || is_said(&eclipse_w)) {
-            // A ratio that a saved scenario has of its own stays with a new table.
+            // A saved scenario may have its own eclipse time. That then scales the new table, and
+            // would be hidden if the table were used in eclipse as it is.
             let has_ratio = has_table && self.provenance.is_untied_choice(&eclipse_s);
             if !has_ratio && self.provenance.leads(&costs_file, &eclipse_file) {
                 self.copy(&costs_file, &eclipse_file);
             }
             return;
         }
-        // The user has described the eclipse in other terms, which its own table would hide.
+        // The user has given the eclipse a time or a power. An eclipse table that only follows the
+        // sunlit one would hide that, so it goes.
         let keeps_ratio = is_said(&eclipse_s) || !is_said(&costs_file);
         if self.provenance.is_follower(&eclipse_file) {
             remove(&mut self.table, &eclipse_file);
@@ -112,10 +87,9 @@ impl Scenario {
         Self { provenance, ..self }
     }
 
-    /// A notice for each key that has its partner's value.
-    pub(super) fn follower_notices(&self) -> Vec<String> {
-        let table = Table::try_from(self).unwrap_or_default();
-        let followers = self.provenance.followers().filter(|(key, _)| find(&table, key).is_some());
+    /// A notice for each key of `table`, which is this scenario, that has its partner's value.
+    pub(super) fn follower_notices(&self, table: &Table) -> Vec<String> {
+        let followers = self.provenance.followers().filter(|(key, _)| find(table, key).is_some());
         followers
             .map(|(key, leader)| format!("{key} is not given, so it follows {leader}"))
             .collect()

@@ -4,6 +4,7 @@ mod deployment;
 mod disturbance;
 mod dotted;
 mod groups;
+mod hardware;
 mod imports;
 mod layers;
 mod load;
@@ -11,10 +12,12 @@ mod measured;
 mod merge;
 mod missions;
 mod objective;
+mod partners;
 mod paths;
 mod platforms;
 mod presets;
 mod provenance;
+mod rules;
 mod saved;
 mod sections;
 mod shells;
@@ -29,26 +32,28 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use iapetus_core::random::stream;
-use iapetus_core::{CostModel, Lyapunov, Power, Rules, Span, SystemModel, Time};
+use iapetus_core::{CostModel, Lyapunov, Power, Span, SystemModel, Time};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
 pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
+pub use self::hardware::{CostFile, Hardware};
 pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
-pub use self::measured::{Batch, MeasuredQuality, MeasuredSettings};
+pub use self::measured::{MeasuredQuality, MeasuredSettings};
 pub use self::missions::{Control, Delivery, LinkBudget};
 use self::objective::ObjectiveSettings;
 pub use self::platforms::{PlatformSettings, ThermalSettings};
 use self::provenance::Provenance;
+use self::rules::RuleSettings;
 pub use self::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
     ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
     SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
 pub use self::shells::ShellSettings;
-pub use self::task_models::TaskModel;
+pub use self::task_models::{Batch, TaskModel};
 pub use self::unused::Unused;
 pub(crate) use self::unused_hardware::NodeGroup;
 pub use self::workload::{ArrivalProcess, TaskClass};
@@ -107,7 +112,7 @@ pub struct Scenario {
     pub sunlight: SunlightSettings,
     /// How plans may use processors and links.
     #[doc(hidden)]
-    pub rules: Rules,
+    pub rules: RuleSettings,
     /// Powers and batteries.
     #[doc(hidden)]
     pub power: Power,
@@ -155,7 +160,8 @@ pub struct Scenario {
     /// Settings by the name of a backend or compression method, which [`Self::plugin_settings`] reads.
     #[doc(hidden)]
     pub plugins: BTreeMap<String, Table>,
-    /// A saved file's checksum is about its origin too, but only loading reads that.
+    /// Where each setting came from. It is never written. It takes the key `checksum` so that serde
+    /// accepts a saved file as it is; only `load` verifies that key.
     #[serde(rename = "checksum", skip_serializing, deserialize_with = "Provenance::unknown")]
     provenance: Provenance,
 }
@@ -177,7 +183,7 @@ impl Default for Scenario {
             ground: GroundSettings::default(),
             contacts: ContactSettings::default(),
             sunlight: SunlightSettings::default(),
-            rules: Rules::default(),
+            rules: RuleSettings::default(),
             power: Power::default(),
             thermal: ThermalSettings::default(),
             platforms: BTreeMap::new(),
@@ -207,7 +213,8 @@ impl Scenario {
         saved::with_checksum(&toml::to_string(self).expect("settings with Unicode paths are TOML"))
     }
 
-    /// Every setting that is not a table, by dotted key, but for those that only let a run start.
+    /// Every setting that is not a table, by dotted key. The two `ends_early` keys are left out: they
+    /// only allow a run to start, and do not make it another run.
     #[doc(hidden)]
     pub fn settings(&self) -> BTreeMap<String, toml::Value> {
         let table = Table::try_from(self).unwrap_or_default();
@@ -244,15 +251,15 @@ impl Scenario {
     /// The constants that price a plan for the top-level model, on the top-level hardware without heat.
     #[doc(hidden)]
     pub fn system_model(&self) -> SystemModel {
-        self.system_model_with(self.cost_model(&self.batch()))
+        let unit = self.top_level_model();
+        self.system_model_with(&unit, unit.modelled_costs(&self.compute, self.workload.ingress))
     }
 
-    /// The constants that price a plan, with `costs` in place of the modelled cost table.
-    #[doc(hidden)]
-    pub fn system_model_with(&self, costs: CostModel) -> SystemModel {
-        let objective = self.objective_for(&costs);
+    /// The constants that price a plan, where the `unit` of work has these `costs`.
+    pub(crate) fn system_model_with(&self, unit: &TaskModel, costs: CostModel) -> SystemModel {
+        let objective = self.objective_for(unit, &costs);
         let mut model = SystemModel::new(costs);
-        model.rules = self.rules;
+        model.rules = self.rules.rules();
         model.power = self.power.clone();
         model.objective = objective;
         model.lyapunov = self.lyapunov.clone();
@@ -271,13 +278,9 @@ impl Scenario {
 
     /// The notices from reading the scenario file, or about its preset.
     pub(crate) fn notices(&self) -> Vec<String> {
-        // A saved scenario names no preset, but still has the learners of that one.
-        let mut learners = self.policies.values().filter_map(|it| it.get("trained_on")?.as_str());
-        let is_fitted = learners.any(|world| world == "paper-fitted")
-            || self.provenance.origin("rules.ready_times") == "the preset paper-fitted";
-        let fit = "paper-fitted is a fit to the paper's load experiment, so its agreement with that proves nothing";
+        let table = Table::try_from(self).unwrap_or_default();
         let read = self.provenance.notices.iter().cloned();
-        read.chain(self.follower_notices()).chain(is_fitted.then(|| fit.into())).collect()
+        read.chain(self.follower_notices(&table)).chain(presets::notice_of_fit(&table)).collect()
     }
 
     /// An error that blames the setting `key`, with its value and where that came from.

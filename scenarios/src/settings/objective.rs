@@ -3,8 +3,8 @@
 use iapetus_core::{CostModel, Ingress, ModelShape, Objective};
 use serde::{Deserialize, Serialize};
 
-use super::Scenario;
 use super::sections::{Dataset, section};
+use super::{Scenario, TaskModel};
 
 section! {
     /// The `[objective]` table.
@@ -22,40 +22,41 @@ section! {
 }
 
 impl Scenario {
-    /// The weights of the cost, with the reference of a task that has these `costs`.
-    pub(crate) fn objective_for(&self, costs: &CostModel) -> Objective {
+    /// The weights of the cost, with the reference of a task of `model`, which has these `costs`.
+    pub(crate) fn objective_for(&self, model: &TaskModel, costs: &CostModel) -> Objective {
         let ObjectiveSettings { latency, energy, quality, energy_ref_j } = self.objective;
         let mut objective = Objective::default();
         (objective.latency, objective.energy, objective.quality) = (latency, energy, quality);
-        objective.energy_ref_j = energy_ref_j.unwrap_or(objective.energy_ref_j * self.size(costs));
+        objective.energy_ref_j =
+            energy_ref_j.unwrap_or(objective.energy_ref_j * size(model, costs));
         objective
     }
 
     /// Whether the settings give any task a reference that has grown beyond the paper's.
     #[doc(hidden)]
     pub fn has_grown_energy_ref(&self) -> bool {
-        let is_large = |it: &Scenario| it.size(&it.cost_model(&it.batch())) > 1.0;
-        self.objective.energy_ref_j.is_none()
-            && self.task_models().iter().any(|model| is_large(&model.scenario))
-    }
-
-    /// How many times as large as the paper's largest a task is, and at least 1. Sending takes energy by
-    /// the byte and computing by the multiply-accumulate, so the larger of those two ratios counts.
-    fn size(&self, costs: &CostModel) -> f64 {
-        // The paper's largest task is the same by both measures: ViT-H on a batch of RESISC45.
-        let images = Dataset::Resisc45.images();
-        let paper_bytes = u64::from(images) * Dataset::Resisc45.side_px().pow(2) * 3;
-        let paper_work = ModelShape::VIT_H14.dense_macs() * f64::from(images);
-
-        // Images count as they are captured, so that resizing them first does not change the scale.
-        let is_modelled = self.measured.model_dir.is_none() && !self.measured.has_records();
-        let bytes = match costs.ingress {
-            Ingress::Resized if is_modelled => {
-                u64::from(costs.images) * self.batch().raw_pixels * 3
-            }
-            _ => costs.input_bytes,
+        let is_large = |model: &TaskModel| {
+            size(model, &model.modelled_costs(&self.compute, self.workload.ingress)) > 1.0
         };
-        let work = costs.shape.dense_macs() * f64::from(costs.images);
-        (bytes as f64 / paper_bytes as f64).max(work / paper_work).max(1.0)
+        self.objective.energy_ref_j.is_none() && self.task_models().iter().any(is_large)
     }
+}
+
+/// How many times as large as the paper's largest a task is, and at least 1. Sending takes energy by
+/// the byte and computing by the multiply-accumulate, so the larger of those two ratios counts.
+fn size(model: &TaskModel, costs: &CostModel) -> f64 {
+    // The paper's largest task is the same by both measures: ViT-H on a batch of RESISC45.
+    let images = Dataset::Resisc45.images();
+    let paper_bytes = u64::from(images) * Dataset::Resisc45.side_px().pow(2) * 3;
+    let paper_work = ModelShape::VIT_H14.dense_macs() * f64::from(images);
+
+    // Images count as they are captured, so that resizing them first does not change the scale.
+    let bytes = match costs.ingress {
+        Ingress::Resized if !model.has_real_content() => {
+            u64::from(costs.images) * model.batch.raw_pixels * 3
+        }
+        _ => costs.input_bytes,
+    };
+    let work = costs.shape.dense_macs() * f64::from(costs.images);
+    (bytes as f64 / paper_bytes as f64).max(work / paper_work).max(1.0)
 }

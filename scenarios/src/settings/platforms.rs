@@ -27,7 +27,7 @@ macro_rules! partial_section {
         #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
         #[serde(default, deny_unknown_fields, expecting = "a table of settings")]
         $visibility struct $name {
-            $($key: Option<$type>,)*
+            $(pub(super) $key: Option<$type>,)*
         }
 
         impl $name {
@@ -36,17 +36,10 @@ macro_rules! partial_section {
             }
 
             /// These keys, and those of `weaker` where these are not set.
-            fn or(&self, weaker: &Self) -> Self {
+            pub(super) fn or(&self, weaker: &Self) -> Self {
                 Self { $($key: self.$key.as_ref().or(weaker.$key.as_ref()).cloned(),)* }
             }
         }
-    };
-}
-
-/// Sets each of the keys of `$whole` that `$partial` has.
-macro_rules! apply {
-    ($partial:expr, $whole:expr, [$($key:ident),*]) => {
-        $($whole.$key = $partial.$key.unwrap_or($whole.$key);)*
     };
 }
 
@@ -57,12 +50,12 @@ partial_section! {
 
 partial_section! {
     /// The keys of `[compute]` that describe hardware.
-    PlatformTimes: f64 { sunlit_s, eclipse_s, ground_s, fixed_share, resize_s, }
+    pub(super) PlatformTimes: f64 { sunlit_s, eclipse_s, ground_s, fixed_share, resize_s, }
 }
 
 partial_section! {
     /// The keys of `[power]`.
-    PlatformPower: f64 {
+    pub(super) PlatformPower: f64 {
         base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, battery_wh, reserve,
         initial_charge,
     }
@@ -70,7 +63,7 @@ partial_section! {
 
 partial_section! {
     /// The keys of `[measured]` that name cost tables.
-    PlatformCostFiles: PathBuf { costs_file, eclipse_costs_file, ground_costs_file, }
+    pub(super) PlatformCostFiles: PathBuf { costs_file, eclipse_costs_file, ground_costs_file, }
 }
 
 /// One of the `[platforms.NAME]` tables. What it leaves out comes from its `base`, and then from the
@@ -90,13 +83,13 @@ pub struct PlatformSettings {
     /// The backbones and task classes whose models it holds. By default, all.
     pub models: Option<Vec<String>>,
     #[serde(skip_serializing_if = "PlatformTimes::is_empty")]
-    compute: PlatformTimes,
+    pub(super) compute: PlatformTimes,
     #[serde(skip_serializing_if = "PlatformPower::is_empty")]
-    power: PlatformPower,
+    pub(super) power: PlatformPower,
     #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
-    thermal: ThermalSettings,
+    pub(super) thermal: ThermalSettings,
     #[serde(skip_serializing_if = "PlatformCostFiles::is_empty")]
-    measured: PlatformCostFiles,
+    pub(super) measured: PlatformCostFiles,
 }
 
 impl ThermalSettings {
@@ -111,7 +104,7 @@ impl ThermalSettings {
     }
 
     /// The model, if every key is set.
-    pub(crate) fn model(&self) -> Option<Thermal> {
+    pub(super) fn model(&self) -> Option<Thermal> {
         Some(Thermal::new(
             self.resistance_k_per_w?,
             self.time_constant_s?,
@@ -124,7 +117,7 @@ impl ThermalSettings {
 
 impl PlatformSettings {
     /// The table of the platform `name`, with the keys of its base filled in.
-    pub(crate) fn over_base(&self, name: &str) -> Self {
+    pub(super) fn over_base(&self, name: &str) -> Self {
         let Some(base) = BUILT_IN.get(self.base.as_deref().unwrap_or(name)) else {
             return self.clone();
         };
@@ -138,40 +131,8 @@ impl PlatformSettings {
         }
     }
 
-    pub(crate) fn has_processor(&self) -> bool {
+    pub(super) fn has_processor(&self) -> bool {
         self.processor.unwrap_or(true)
-    }
-
-    /// Puts this platform's hardware in place of the top-level tables of `scenario`.
-    pub(crate) fn apply_to(&self, name: &str, scenario: &mut Scenario) {
-        let is_on_shell = scenario.shells.iter().any(|it| it.platform.as_deref() == Some(name));
-        let Scenario { compute, power, .. } = scenario;
-        apply!(self.compute, compute, [sunlit_s, eclipse_s, ground_s, fixed_share, resize_s]);
-        apply!(self.power, power, [base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w]);
-        apply!(self.power, power, [gsl_w, battery_wh, reserve, initial_charge]);
-        scenario.thermal = self.thermal.or(&scenario.thermal);
-
-        // A cost table is of one device, so a platform that states a speed inherits none.
-        let (own, measured) = (&self.measured, &mut scenario.measured);
-        let files = [&own.costs_file, &own.eclipse_costs_file];
-        let times = [self.compute.sunlit_s, self.compute.eclipse_s];
-        if files.iter().any(|file| file.is_some()) || times.iter().any(Option::is_some) {
-            measured.costs_file = own.costs_file.clone();
-            measured.eclipse_costs_file = own.eclipse_costs_file.clone();
-        }
-        if own.ground_costs_file.is_some() || self.compute.ground_s.is_some() {
-            measured.ground_costs_file = own.ground_costs_file.clone();
-            let has_orbital_costs = own.costs_file.is_some() || !self.satellites.is_empty();
-            if !self.stations.is_empty() && !has_orbital_costs && !is_on_shell {
-                measured.costs_file = None;
-                measured.eclipse_costs_file = None;
-            }
-        }
-    }
-
-    /// Whether it names cost tables of its own.
-    pub fn has_cost_files(&self) -> bool {
-        !self.measured.is_empty()
     }
 
     pub(super) fn cost_files_mut(&mut self) -> [&mut Option<PathBuf>; 3] {
@@ -210,10 +171,9 @@ impl Scenario {
                 return refuse(".base", &problem);
             }
             let platform = written.over_base(name);
-            let is_on_shell = self.shells.iter().any(|shell| shell.platform.as_ref() == Some(name));
-            let has_satellites = is_on_shell || !platform.satellites.is_empty();
+            let has_satellites = self.is_on_a_shell(name) || !platform.satellites.is_empty();
             if !has_satellites && platform.stations.is_empty() {
-                // The user has replaced the shell that a base had this platform for.
+                // A base scenario declared it for a shell that the user has replaced.
                 if !self.provenance.has_users_in(&table) {
                     continue;
                 }
@@ -312,12 +272,5 @@ mod tests {
             let written = &scenario.unwrap().platforms[name];
             assert_ne!(&written.over_base(name), written);
         }
-    }
-
-    #[test]
-    fn the_orin_is_the_default_hardware() {
-        let mut orin = Scenario::default();
-        BUILT_IN["jetson-agx-orin"].apply_to("jetson-agx-orin", &mut orin);
-        assert_eq!(orin, Scenario::default());
     }
 }

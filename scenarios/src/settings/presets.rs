@@ -3,6 +3,7 @@
 use toml::Table;
 
 use super::Scenario;
+use super::dotted::{entries, find};
 
 impl Scenario {
     /// The name and description of each built-in scenario.
@@ -42,4 +43,16 @@ impl Scenario {
             _ => None,
         }
     }
+}
+
+/// A warning, if the `scenario` has a learner of `paper-fitted` or most of that preset's settings.
+/// Values decide, because a saved scenario no longer names the preset that it began with.
+pub(super) fn notice_of_fit(scenario: &Table) -> Option<String> {
+    let preset = Scenario::preset_changes("paper-fitted")?;
+    let settings = entries(&preset).into_iter().filter(|(_, value)| !value.is_table());
+    let (kept, changed): (Vec<_>, Vec<_>) =
+        settings.partition(|(key, value)| find(scenario, key) == Some(value));
+    let has_its_learner = kept.iter().any(|(key, _)| key.ends_with(".trained_on"));
+    let notice = "paper-fitted is a fit to the paper's load experiment, so its agreement with that proves nothing";
+    (has_its_learner || kept.len() > changed.len()).then(|| notice.into())
 }

@@ -8,7 +8,7 @@ use serde::de::{Deserialize, Deserializer, IgnoredAny};
 use toml::{Table, Value};
 
 use super::dotted::{entries, find};
-use super::groups::tied_keys;
+use super::partners::tied_keys;
 use super::saved::{Saved, is_of_a_preset};
 use crate::error::ScenarioError;
 
@@ -73,11 +73,12 @@ impl Origin {
     }
 }
 
-/// How a user stands to a setting that has no effect.
+/// Whether a setting that has no effect is the user's mistake.
 pub(super) enum Standing {
     /// They wrote it, together with what keeps it from having one.
     AskedFor,
-    /// They wrote it, and a stronger layer took its effect away. Or it may be theirs.
+    /// They wrote it, and a stronger layer took its effect away. Or an earlier release saved it, and
+    /// nobody can tell who chose it.
     SetAside,
     /// It is not theirs.
     Inherited,
@@ -110,7 +111,7 @@ impl Provenance {
                 Author::Run(_) if value.is_table() || is_of_a_preset(&key, value) => {
                     Author::BuiltIn
                 }
-                // Any other value may be the edit.
+                // Nobody can tell which value was edited, so all that no preset has are the user's.
                 Author::Run(Saved::Edited) => Author::File,
                 other => other,
             };

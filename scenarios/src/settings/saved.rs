@@ -41,7 +41,8 @@ impl Saved {
     }
 }
 
-/// The first release had four in five of today's keys, and nobody writes half of them by hand.
+/// Whether a file without a checksum was saved by a run. Such a file has at least four in five of
+/// today's keys, where one that was written by hand has far fewer than half.
 fn looks_saved(table: &Table) -> bool {
     let held = || PRESETS[0].keys().filter(|key| find(table, key).is_some()).count();
     table.contains_key("format") && !table.contains_key("base") && 2 * held() > PRESETS[0].len()
@@ -67,6 +68,7 @@ fn checksum(table: &Table) -> String {
     for (_, path) in leaves_mut(&mut table).into_iter().filter(|(key, _)| names_a_file(key)) {
         *path = "".into();
     }
-    // A stream is a hash of its name that is the same in every release.
+    // A random stream is seeded by a hash of its name. Saved files hold this number, so a plainer hash
+    // would make them all look edited.
     format!("{:08x}", stream(0, &table.to_string(), 0).random::<u32>())
 }

@@ -53,8 +53,12 @@ impl Scenario {
         (0..satellites.len() as u32).map(NodeId).filter(images).collect()
     }
 
+    pub(super) fn is_on_a_shell(&self, platform: &str) -> bool {
+        self.shells.iter().any(|shell| shell.platform.as_deref() == Some(platform))
+    }
+
     /// The `[platforms]` tables that list nodes, and the platforms that a shell names.
-    pub(crate) fn all_platforms(&self) -> BTreeMap<String, PlatformSettings> {
+    pub(super) fn all_platforms(&self) -> BTreeMap<String, PlatformSettings> {
         let mut platforms = self.platforms.clone();
         platforms.retain(|_, it| !(it.satellites.is_empty() && it.stations.is_empty()));
         for name in self.shells.iter().filter_map(|shell| shell.platform.as_ref()) {

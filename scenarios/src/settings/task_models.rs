@@ -1,30 +1,129 @@
 //! The models of a run: one for each kind of task that differs in what it computes, or in where it may.
+//!
+//! A new kind of model is a key of [`TaskModel`], which `top_level_model` and `for_class` fill in,
+//! and a case in [`TaskModel::modelled_costs`].
 
-use super::sections::Backbone;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use iapetus_core::{Compression, CostModel, Ingress, LayerTimes, ModelShape, Profile, Span};
+use toml::Value;
+
+use super::sections::{Backbone, ComputeSettings, Dataset};
 use super::{Scenario, TaskClass};
 
-/// A model and a batch of images that some tasks have.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
+/// The side of the square to which every built-in backbone's input is resized.
+const MODEL_SIDE_PX: u64 = 224;
+
+/// The model that some tasks have: the keys that a class may set, over those of the top-level tables.
+#[derive(Clone, Debug, PartialEq)]
 pub struct TaskModel {
-    /// The run's scenario as it would be if every task had this model, and no node were on a platform.
-    pub scenario: Scenario,
-    /// The names of the classes that have it, and their places in `workload.classes`. There is none
-    /// if the scenario has no classes.
+    backbone: Backbone,
+    dataset: Dataset,
+    images: Option<u32>,
+    /// How it sheds tokens.
+    pub compression: Compression,
+    /// A plugin's compression method, in place of that.
+    pub method: Option<String>,
+    /// Its predictor, in place of the built-in one.
+    pub predictor_file: Option<PathBuf>,
+    /// Its checkpoint, if its tasks are made of real images.
+    pub model_dir: Option<PathBuf>,
+    /// Those images.
+    pub data_dir: Option<PathBuf>,
+    /// The built-in records of its quality.
+    pub records: Option<String>,
+    /// A file of such records, in place of those.
+    pub records_file: Option<PathBuf>,
+    /// Whether `measured.costs_file` gives its shape. It does unless a class names the backbone.
+    pub has_shape_of_cost_table: bool,
+    /// What each task is made of. Loading a checkpoint, records or a cost table corrects it.
+    pub batch: Batch,
+    /// The names of the classes that have it, and their places in `workload.classes`.
     pub classes: Vec<(String, u16)>,
-    /// Whether a class has named its backbone. If not, a top-level cost table decides the shape.
-    pub has_own_backbone: bool,
+}
+
+/// What every task of one model is made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Batch {
+    /// The backbone.
+    pub shape: ModelShape,
+    /// The images in a task.
+    pub images: u32,
+    /// The pixels of each as captured.
+    pub raw_pixels: u64,
+    /// The pixels of each as the model takes it.
+    pub resized_pixels: u64,
+}
+
+impl Batch {
+    fn new(backbone: Backbone, dataset: Dataset, images: Option<u32>) -> Self {
+        Self {
+            shape: backbone.shape(),
+            images: images.unwrap_or(dataset.images()),
+            raw_pixels: dataset.side_px().pow(2),
+            resized_pixels: MODEL_SIDE_PX.pow(2),
+        }
+    }
 }
 
 impl TaskModel {
-    /// Whether `name`, a backbone or a task class, stands for this model.
-    pub(crate) fn is_called(&self, name: &str) -> bool {
-        self.scenario.has_backbone_called(name, self.has_own_backbone)
-            || self.classes.iter().any(|(class, _)| class == name)
+    /// This top-level model, with the keys of `class` in place of its own.
+    fn for_class(&self, class: &TaskClass) -> Self {
+        let mut own = self.clone();
+        if let Some(backbone) = class.backbone {
+            own.backbone = backbone;
+            own.has_shape_of_cost_table = false;
+            (own.model_dir, own.data_dir) = (None, None);
+        }
+        if class.backbone.is_some() || class.model_dir.is_some() {
+            (own.records, own.records_file) = (None, None);
+        }
+        if let Some(compression) = class.compression {
+            (own.compression, own.method) = (compression, None);
+        }
+        if let Some(dataset) = class.dataset {
+            (own.dataset, own.images) = (dataset, None);
+        }
+        own.images = class.images.or(own.images);
+        own.model_dir = class.model_dir.clone().or(own.model_dir);
+        own.data_dir = class.data_dir.clone().or(own.data_dir);
+        // A predictor is fitted to one model under one method, so no other inherits it.
+        let is_other = (own.backbone, own.compression, &own.method, &own.model_dir)
+            != (self.backbone, self.compression, &self.method, &self.model_dir);
+        if class.predictor_file.is_some() || is_other {
+            own.predictor_file = class.predictor_file.clone();
+        }
+        Self { batch: Batch::new(own.backbone, own.dataset, own.images), ..own }
     }
 
-    pub(crate) fn backbone(&self) -> Backbone {
-        self.scenario.model.backbone
+    /// Its sizes, and its times as scaled from those of `compute`.
+    pub fn modelled_costs(&self, compute: &ComputeSettings, ingress: Ingress) -> CostModel {
+        let Batch { shape, images, raw_pixels, resized_pixels } = self.batch;
+        // The table's times are for ViT-L/16 on one AID task.
+        let scale = shape.dense_macs() / ModelShape::VIT_L16.dense_macs() * f64::from(images)
+            / f64::from(Dataset::Aid.images());
+        let times = |dense_s: f64| {
+            let resize_s = compute.resize_s * f64::from(images) * dense_s / compute.sunlit_s;
+            let dense = Span::from_secs(dense_s * scale);
+            LayerTimes::from_dense(&shape, dense, compute.fixed_share, Span::from_secs(resize_s))
+        };
+        let profile = Profile {
+            sunlit: times(compute.sunlit_s),
+            eclipse: times(compute.eclipse_s),
+            ground: times(compute.ground_s),
+        };
+        let pixels = if ingress == Ingress::Resized { resized_pixels } else { raw_pixels };
+        let mut costs = CostModel::new(shape, images, u64::from(images) * pixels * 3, profile);
+        costs.compression = self.compression;
+        costs.ingress = ingress;
+        costs
+    }
+
+    /// Whether its tasks are real images or records of them, and not modelled content.
+    pub fn has_real_content(&self) -> bool {
+        self.model_dir.is_some() || self.records.is_some() || self.records_file.is_some()
     }
 
     /// What messages call it.
@@ -35,18 +134,51 @@ impl TaskModel {
         }
     }
 
-    fn is_same_as(&self, other: &Self) -> bool {
-        let (ours, theirs) = (&self.scenario, &other.scenario);
-        let same_shape_source =
-            self.has_own_backbone == other.has_own_backbone || ours.measured.costs_file.is_none();
-        same_shape_source
-            && (&ours.model, &ours.measured, &ours.predictor, ours.batch())
-                == (&theirs.model, &theirs.measured, &theirs.predictor, theirs.batch())
+    /// Whether `name`, a backbone or a task class, stands for this model.
+    pub(super) fn is_called(&self, name: &str) -> bool {
+        let is_built_in = self.model_dir.is_none()
+            && self.records_file.is_none()
+            && !self.has_shape_of_cost_table;
+        (is_built_in && self.backbone.name() == name)
+            || self.classes.iter().any(|(class, _)| class == name)
+    }
+
+    /// The key that asks for this model, and a name by which a platform can hold it.
+    pub(crate) fn key_and_name(&self) -> (String, &str) {
+        match self.classes.first() {
+            Some((name, class)) => (format!("workload.classes.{class}.name"), name),
+            None => ("model.backbone".into(), self.backbone.name()),
+        }
+    }
+
+    /// The settings of `scenario` by dotted key, with this model at the top level and no other.
+    pub fn settings_in(&self, scenario: &Scenario) -> BTreeMap<String, Value> {
+        let mut settings = scenario.settings();
+        if scenario.has_class_models() {
+            settings.remove("workload.classes");
+        }
+        for (key, value) in [
+            ("model.backbone", Value::try_from(self.backbone)),
+            ("model.compression", Value::try_from(self.compression)),
+            ("model.method", Value::try_from(&self.method)),
+            ("workload.dataset", Value::try_from(self.dataset)),
+            ("workload.images", Value::try_from(self.images)),
+            ("predictor.file", Value::try_from(&self.predictor_file)),
+            ("measured.model_dir", Value::try_from(&self.model_dir)),
+            ("measured.data_dir", Value::try_from(&self.data_dir)),
+            ("measured.records", Value::try_from(&self.records)),
+            ("measured.records_file", Value::try_from(&self.records_file)),
+        ] {
+            // TOML has no value for a key that is not set.
+            settings.remove(key);
+            settings.extend(value.map(|value| (key.into(), value)));
+        }
+        settings
     }
 }
 
 impl TaskClass {
-    pub(super) fn has_own_model(&self) -> bool {
+    fn has_own_model(&self) -> bool {
         self.backbone.is_some()
             || self.compression.is_some()
             || self.images.is_some()
@@ -55,114 +187,71 @@ impl TaskClass {
             || self.model_dir.is_some()
             || self.data_dir.is_some()
     }
-
-    /// Puts this class's model in place of the top-level one of `scenario`.
-    fn apply_to(&self, scenario: &mut Scenario) {
-        let before = (scenario.model.clone(), scenario.measured.model_dir.clone());
-        let Scenario { model, workload, measured, predictor, .. } = scenario;
-        if let Some(backbone) = self.backbone {
-            model.backbone = backbone;
-            measured.model_dir = None;
-            measured.data_dir = None;
-        }
-        if self.backbone.is_some() || self.model_dir.is_some() {
-            measured.records = None;
-            measured.records_file = None;
-        }
-        if let Some(compression) = self.compression {
-            model.compression = compression;
-            model.method = None;
-        }
-        if let Some(dataset) = self.dataset {
-            workload.dataset = dataset;
-            workload.images = None;
-        }
-        workload.images = self.images.or(workload.images);
-        measured.model_dir = self.model_dir.clone().or(measured.model_dir.take());
-        measured.data_dir = self.data_dir.clone().or(measured.data_dir.take());
-        // A predictor is of one model under one method.
-        if self.predictor_file.is_some() || before != (model.clone(), measured.model_dir.clone()) {
-            predictor.file = self.predictor_file.clone();
-        }
-    }
 }
 
 impl Scenario {
-    /// Whether any task class has a model of its own, or a copy that other platforms hold.
+    /// The top-level model. Its dense task is the unit of work, whether or not any task has it.
+    #[doc(hidden)]
+    pub fn top_level_model(&self) -> TaskModel {
+        let Self { model, workload, measured, .. } = self;
+        TaskModel {
+            backbone: model.backbone,
+            dataset: workload.dataset,
+            images: workload.images,
+            compression: model.compression,
+            method: model.method.clone(),
+            predictor_file: self.predictor.file.clone(),
+            model_dir: measured.model_dir.clone(),
+            data_dir: measured.data_dir.clone(),
+            records: measured.records.clone(),
+            records_file: measured.records_file.clone(),
+            has_shape_of_cost_table: measured.costs_file.is_some(),
+            batch: Batch::new(model.backbone, workload.dataset, workload.images),
+            classes: Vec::new(),
+        }
+    }
+
+    /// The different models that tasks have, in the order of the first class of each. Without
+    /// classes, that is the top-level one.
+    #[doc(hidden)]
+    pub fn task_models(&self) -> Vec<TaskModel> {
+        let top_level = self.top_level_model();
+        let (mut models, mut kinds) = (Vec::new(), Vec::new());
+        for (number, class) in (0..).zip(&self.workload.classes) {
+            let model = top_level.for_class(class);
+            // The batch has the count of images, whether a key or the data set gave it.
+            let kind = (TaskModel { images: None, ..model.clone() }, self.holders(&model, class));
+            let place = kinds.iter().position(|known| *known == kind).unwrap_or(kinds.len());
+            if place == kinds.len() {
+                kinds.push(kind);
+                models.push(model);
+            }
+            models[place].classes.push((class.name.clone(), number));
+        }
+        if models.is_empty() { vec![top_level] } else { models }
+    }
+
+    /// Whether any task class has a model of its own, or other platforms hold it than hold the rest.
     #[doc(hidden)]
     pub fn has_class_models(&self) -> bool {
-        let classes = &self.workload.classes;
-        let holders = |class: &TaskClass| {
-            self.holders(|name| name == class.name || self.has_backbone_called(name, false))
-        };
-        classes.iter().any(TaskClass::has_own_model)
-            || classes.windows(2).any(|pair| holders(&pair[0]) != holders(&pair[1]))
-    }
-
-    /// Whether the top-level model is the built-in backbone `name`. `is_named` says that a class chose that.
-    fn has_backbone_called(&self, name: &str, is_named: bool) -> bool {
-        let measured = &self.measured;
-        let is_built_in = measured.model_dir.is_none()
-            && measured.records_file.is_none()
-            && (is_named || measured.costs_file.is_none());
-        is_built_in && self.model.backbone.name() == name
-    }
-
-    /// For each platform that lists its models, whether it holds one that `is_called` by such a name.
-    fn holders(&self, is_called: impl Fn(&str) -> bool) -> Vec<bool> {
-        // An earlier release gave classes with one model the same holders, and its checkpoints count them as one.
-        if self.provenance.resumes && self.provenance.has_earlier_release() {
-            return Vec::new();
-        }
-        let lists = self.platforms.values().filter_map(|platform| platform.models.as_ref());
-        lists.map(|names| names.iter().any(|name| is_called(name))).collect()
+        self.workload.classes.iter().any(TaskClass::has_own_model) || self.task_models().len() > 1
     }
 
     /// Whether the tasks of any class are made of real images.
     #[doc(hidden)]
     pub fn has_real_images(&self) -> bool {
-        self.task_models().iter().any(|model| model.scenario.measured.model_dir.is_some())
+        self.task_models().iter().any(|model| model.model_dir.is_some())
     }
 
-    /// Whether the quality of any class comes from records of real images.
-    #[doc(hidden)]
-    pub fn has_recorded_quality(&self) -> bool {
-        self.task_models().iter().any(|model| model.scenario.measured.has_records())
-    }
-
-    /// The top-level model. Its dense task is the unit of work, whether or not any task has it.
-    #[doc(hidden)]
-    pub fn top_level_model(&self) -> TaskModel {
-        let mut scenario = self.clone();
-        scenario.platforms.clear();
-        if self.has_class_models() {
-            scenario.workload.classes.clear();
+    /// For each platform that lists its models, whether it holds the `model` of `class`.
+    fn holders(&self, model: &TaskModel, class: &TaskClass) -> Vec<bool> {
+        // An earlier release could not hold one class without the others that have its model. Its
+        // checkpoints count those classes as one model, so a run that resumes from one must too.
+        if self.provenance.resumes && self.provenance.has_earlier_release() {
+            return Vec::new();
         }
-        TaskModel { scenario, classes: Vec::new(), has_own_backbone: false }
-    }
-
-    /// The different models that tasks have, in the order of the first class of each.
-    #[doc(hidden)]
-    pub fn task_models(&self) -> Vec<TaskModel> {
-        let top_level = self.top_level_model();
-        let (mut models, mut holders) = (Vec::<TaskModel>::new(), Vec::new());
-        for (number, class) in (0..).zip(&self.workload.classes) {
-            let mut model = top_level.clone();
-            class.apply_to(&mut model.scenario);
-            model.has_own_backbone = class.backbone.is_some();
-            model.classes.push((class.name.clone(), number));
-            let own_holders = self.holders(|name| model.is_called(name));
-            let mut known = models.iter_mut().zip(&holders);
-            match known
-                .find(|(known, holders)| **holders == own_holders && known.is_same_as(&model))
-            {
-                Some((known, _)) => known.classes.append(&mut model.classes),
-                None => {
-                    models.push(model);
-                    holders.push(own_holders);
-                }
-            }
-        }
-        if models.is_empty() { vec![top_level] } else { models }
+        let is_named = |name: &String| *name == class.name || model.is_called(name);
+        let lists = self.platforms.values().filter_map(|platform| platform.models.as_ref());
+        lists.map(|names| names.iter().any(is_named)).collect()
     }
 }

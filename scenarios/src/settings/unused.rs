@@ -1,5 +1,7 @@
 //! Settings that nothing would read. A user who writes one has been misled, so it is refused.
 
+use std::cell::LazyCell;
+
 use toml::{Table, Value};
 
 use super::Scenario;
@@ -44,17 +46,19 @@ impl Scenario {
     /// from a stronger layer gets a notice instead, since a layer cannot take a key away.
     #[doc(hidden)]
     pub fn refusals(&self, unused: &Unused, notices: &mut Vec<String>) -> Vec<ScenarioError> {
-        let table = Table::try_from(self).unwrap_or_default();
-        let defaults = Table::try_from(Self::default()).unwrap_or_default();
+        let table = LazyCell::new(|| Table::try_from(self).unwrap_or_default());
+        let defaults = LazyCell::new(|| Table::try_from(Self::default()).unwrap_or_default());
         let mut refusals = Vec::new();
         for Group { keys, causes, reason } in &unused.0 {
-            for (key, value) in keys.iter().flat_map(|key| leaves(&table, key)) {
+            let given = keys.iter().filter(|key| self.provenance.is_given(key));
+            for (key, value) in given.flat_map(|key| leaves(&table, key)) {
                 let is_off =
                     value.as_bool() == Some(false) || value.as_array().is_some_and(Vec::is_empty);
                 // Only a policy knows its own defaults.
-                let is_default =
-                    find(&defaults, &key).map_or(!key.starts_with("policies."), |it| it == value);
-                if is_off && is_default {
+                let is_default = || {
+                    find(&defaults, &key).map_or(!key.starts_with("policies."), |it| it == value)
+                };
+                if is_off && is_default() {
                     continue;
                 }
                 let problem = format!("has no effect {reason}");
@@ -72,7 +76,8 @@ impl Scenario {
         refusals
     }
 
-    /// A command that exported a world may be repeated with `--set contacts.file` at its end.
+    /// Whether `key` may have shaped the exported world that now replaces it. A user can then repeat
+    /// the command that made the export, with `--set contacts.file` at its end.
     fn made_the_export(&self, key: &str, causes: &[String]) -> bool {
         self.contacts.world_path().is_some()
             && causes.iter().any(|cause| cause == "contacts.file")
@@ -91,8 +96,8 @@ impl Scenario {
         self.provenance.accept(table);
     }
 
-    /// Whether the user has chosen the policy, and has the settings of `policy` in their file. Those are
-    /// then kept there for `--policy`.
+    /// Whether the user's file has settings of `policy` although they have chosen another. One file may
+    /// hold the settings of several policies, for `--policy` to choose between.
     #[doc(hidden)]
     pub fn keeps_in_reserve(&self, policy: &str) -> bool {
         self.provenance.is_given("policy")

@@ -4,7 +4,7 @@ use iapetus_core::Ingress;
 use toml::Table;
 
 use super::dotted::{entries, find};
-use super::{MeasuredSettings, PlatformSettings, Scenario, Unused};
+use super::{Hardware, Scenario, Unused};
 
 /// The keys that the top level and a platform can both have. `[thermal]` is given whole, so it counts as one.
 const KEYS: [&str; 18] = [
@@ -29,45 +29,27 @@ const KEYS: [&str; 18] = [
 ];
 const THERMAL_KEYS: usize = 5;
 
-/// The nodes on one platform, or those on none.
+/// The nodes that have one kind of hardware.
 pub(crate) struct NodeGroup<'a> {
-    pub(crate) platform: Option<(&'a str, &'a PlatformSettings)>,
+    hardware: &'a Hardware,
+    /// The platform's own keys.
+    own: Table,
     pub(crate) has_satellites: bool,
     pub(crate) has_stations: bool,
 }
 
-/// Such a group, with the settings that it ends up with.
-struct Hardware<'a> {
-    nodes: &'a NodeGroup<'a>,
-    /// What comes before the platform's keys.
-    prefix: String,
-    /// The platform's keys, with those of its base.
-    own: Table,
-    has_processor: bool,
-    /// The cost tables that apply to it.
-    tables: MeasuredSettings,
-}
-
-impl<'a> Hardware<'a> {
-    /// `top_level` is the scenario without its platforms.
-    fn new(nodes: &'a NodeGroup<'a>, top_level: &Scenario) -> Self {
-        let mut variant = top_level.clone();
-        let (mut prefix, mut own, mut has_processor) = (String::new(), Table::new(), true);
-        if let Some((name, written)) = nodes.platform {
-            let platform = written.over_base(name);
-            platform.apply_to(name, &mut variant);
-            prefix = format!("platforms.{name}.");
-            own = Table::try_from(&platform).unwrap_or_default();
-            has_processor = platform.has_processor();
-        }
-        Self { nodes, prefix, own, has_processor, tables: variant.measured }
+impl<'a> NodeGroup<'a> {
+    /// A group without any node yet.
+    pub(crate) fn new(hardware: &'a Hardware) -> Self {
+        let own = Table::try_from(&hardware.own).unwrap_or_default();
+        Self { hardware, own, has_satellites: false, has_stations: false }
     }
 
     fn has_nodes_for(&self, key: &str) -> bool {
         match key {
-            "compute.ground_s" | "measured.ground_costs_file" => self.nodes.has_stations,
-            "compute.fixed_share" => self.nodes.has_stations || self.nodes.has_satellites,
-            _ => self.nodes.has_satellites,
+            "compute.ground_s" | "measured.ground_costs_file" => self.has_stations,
+            "compute.fixed_share" => self.has_stations || self.has_satellites,
+            _ => self.has_satellites,
         }
     }
 
@@ -87,11 +69,11 @@ impl<'a> Hardware<'a> {
         }
     }
 
-    /// The key that keeps these nodes from reading `key`, wherever they have that from, and how it does.
+    /// The setting that keeps these nodes from reading `key`, and the words that say how it does.
     fn obstacle(&self, key: &str, scenario: &Scenario) -> Option<(String, String)> {
         let is_of_processor = !key.starts_with("power.") || key.starts_with("power.compute_");
-        if is_of_processor && !self.has_processor {
-            let cause = format!("{}processor", self.prefix);
+        if is_of_processor && !self.hardware.has_processor() {
+            let cause = format!("{}processor", self.hardware.prefix());
             return Some((cause.clone(), format!("where {cause} is false")));
         }
         if key == "compute.resize_s" && scenario.workload.ingress != Ingress::Resized {
@@ -100,67 +82,62 @@ impl<'a> Hardware<'a> {
                 "without workload.ingress = \"resized\"".into(),
             ));
         }
-        let MeasuredSettings { costs_file, eclipse_costs_file, ground_costs_file, .. } =
-            &self.tables;
+        let Hardware { sunlit_table, eclipse_table, ground_table, .. } = self.hardware;
         let (table, replaces) = match key {
-            // Where a mode has no table, its time is as many times the sunlit one as these keys say.
+            // A mode without a table gets the sunlit table's times, scaled by its key over this one.
             "compute.sunlit_s" => {
                 let scales_ground =
-                    ground_costs_file.is_none() && scenario.provenance.is_users("compute.ground_s");
-                ("costs_file", eclipse_costs_file.is_some() && !scales_ground)
+                    ground_table.is_none() && scenario.provenance.is_users("compute.ground_s");
+                (sunlit_table, eclipse_table.is_some() && !scales_ground)
             }
-            "compute.eclipse_s" => ("eclipse_costs_file", eclipse_costs_file.is_some()),
-            "compute.ground_s" => ("ground_costs_file", ground_costs_file.is_some()),
-            // Other models keep the form of their modelled times.
+            "compute.eclipse_s" => (eclipse_table, true),
+            "compute.ground_s" => (ground_table, true),
+            // A table is of one model. The times of any other are modelled, and only scaled by it.
             "compute.fixed_share" | "compute.resize_s" => {
-                ("costs_file", costs_file.is_some() && !scenario.has_class_models())
+                (sunlit_table, sunlit_table.is_some() && !scenario.has_class_models())
             }
             _ => return None,
         };
-        let table = format!("measured.{table}");
-        let prefix = if find(&self.own, &table).is_some() { &self.prefix } else { "" };
-        let cause = format!("{prefix}{table}");
-        replaces.then(|| (cause.clone(), format!("beside {cause}, which gives the times")))
+        let cause = &table.as_ref().filter(|_| replaces)?.key;
+        Some((cause.clone(), format!("beside {cause}, which gives the times")))
     }
 }
 
 impl Scenario {
     /// Adds the keys of hardware that none of the `groups` reads.
     pub(crate) fn find_unused_hardware(&self, groups: &[NodeGroup<'_>], unused: &mut Unused) {
-        let top_level = self.top_level_model().scenario;
-        let all: Vec<_> = groups.iter().map(|nodes| Hardware::new(nodes, &top_level)).collect();
         for key in KEYS {
-            for hardware in all.iter().filter(|it| find(&it.own, key).is_some()) {
-                let own = [format!("{}{key}", hardware.prefix)];
-                if !hardware.has_nodes_for(key) {
-                    let lists =
-                        ["satellites", "stations"].map(|it| format!("{}{it}", hardware.prefix));
+            for group in groups.iter().filter(|it| find(&it.own, key).is_some()) {
+                let prefix = group.hardware.prefix();
+                let own = [format!("{prefix}{key}")];
+                if !group.has_nodes_for(key) {
+                    let lists = ["satellites", "stations"].map(|it| format!("{prefix}{it}"));
                     let reason = format!("on the nodes of {} and {}", lists[0], lists[1]);
                     unused.add(&own, &lists, &reason);
-                } else if let Some((cause, reason)) = hardware.obstacle(key, self) {
+                } else if let Some((cause, reason)) = group.obstacle(key, self) {
                     unused.add(&own, &[cause], &reason);
                 }
             }
             // The top-level table also says which model the platforms' own tables are of.
-            let gives_shape = || self.platforms.values().any(PlatformSettings::has_cost_files);
+            let gives_shape = || self.platforms.values().any(|it| !it.measured.is_empty());
             if key != "measured.costs_file" || !gives_shape() {
-                self.find_hidden(key, &all, unused);
+                self.find_hidden(key, groups, unused);
             }
         }
     }
 
     /// Adds the top-level `key` if there are nodes that it is about, and none of them reads it.
-    fn find_hidden(&self, key: &str, all: &[Hardware<'_>], unused: &mut Unused) {
+    fn find_hidden(&self, key: &str, groups: &[NodeGroup<'_>], unused: &mut Unused) {
         let (mut causes, mut instead, mut reason) = (vec!["shells".to_owned()], Vec::new(), None);
-        for hardware in all.iter().filter(|it| it.has_nodes_for(key)) {
-            let prefix = &hardware.prefix;
+        for group in groups.iter().filter(|it| it.has_nodes_for(key)) {
+            let prefix = group.hardware.prefix();
             causes.extend(["base", "satellites", "stations"].map(|it| format!("{prefix}{it}")));
-            match hardware.obstacle(key, self) {
+            match group.obstacle(key, self) {
                 Some((cause, how)) => {
                     causes.push(cause);
                     reason = Some(how);
                 }
-                None if hardware.hides(key) => instead.push(format!("{prefix}{key}")),
+                None if group.hides(key) => instead.push(format!("{prefix}{key}")),
                 None => return,
             }
         }

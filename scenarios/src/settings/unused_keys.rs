@@ -109,7 +109,7 @@ impl Scenario {
             unused.add(&["predictor.margin_percentile"], &["predictor.margin"], reason);
         }
         let models = self.task_models();
-        if models.iter().all(|model| model.scenario.predictor.file != predictor.file) {
+        if models.iter().all(|model| model.predictor_file != predictor.file) {
             let reason =
                 "where every class has its own model; set `predictor_file` in workload.classes";
             unused.add(&["predictor.file"], &["workload.classes"], reason);

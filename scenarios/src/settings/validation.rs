@@ -49,6 +49,7 @@ impl Scenario {
         self.check_mission()?;
         self.check_budget()?;
         self.check_imports()?;
+        self.check_rules()?;
         let files = [
             ("constellation.elements", self.constellation.elements.as_deref()),
             ("contacts.file", self.contacts.file.as_deref()),

@@ -104,7 +104,7 @@ impl Scenario {
                 return Err(self.invalid(&key(name), problem));
             }
         }
-        if self.has_class_models() && self.task_models().len() > MAX_MODELS {
+        if self.task_models().len() > MAX_MODELS {
             let problem = format!("the classes may have at most {MAX_MODELS} different models");
             return Err(self.invalid("workload.classes", problem));
         }

@@ -89,7 +89,9 @@ impl TrainPredictor {
         Inputs::of(&scenario.with(&["predictor.file="])?).protect([out.clone()])?;
         let file = AtomicFile::claim(&out, self.force)?;
 
-        let harm = match registry.build_method(&registry.setup(&scenario, model.costs()))? {
+        let top_level = scenario.top_level_model();
+        let setup = registry.setup(&scenario, &top_level, model.costs());
+        let harm = match registry.build_method(&setup)? {
             Some(method) => harm(method.as_ref(), &scenario, model.costs())?,
             None => compression.into(),
         };

@@ -1,31 +1,23 @@
 //! Measured times and powers in place of modelled ones.
 
-use std::path::PathBuf;
-
 use iapetus_backends::MeasuredCosts;
 use iapetus_core::{CostModel, LayerTimes, ModelShape, Power, Span};
-use iapetus_scenarios::Batch;
+use iapetus_scenarios::{Batch, CostFile, Hardware, TaskModel};
 
 use crate::{Error, Scenario};
 
 /// The cost tables of one kind of hardware, one for each power mode.
 pub(super) struct CostTables<'a> {
-    /// The scenario with that hardware at its top level.
     scenario: &'a Scenario,
-    /// The scenario as the user wrote it, for messages.
-    written: &'a Scenario,
-    /// What comes before the hardware's keys: nothing, or a platform's table.
-    prefix: String,
-    has_satellites: bool,
-    has_stations: bool,
-    sunlit: Option<CostFile>,
-    eclipse: Option<CostFile>,
-    ground: Option<CostFile>,
+    hardware: &'a Hardware,
+    sunlit: Option<ReadTable<'a>>,
+    eclipse: Option<ReadTable<'a>>,
+    ground: Option<ReadTable<'a>>,
 }
 
 /// A cost table, with the setting that named it.
-struct CostFile {
-    key: String,
+struct ReadTable<'a> {
+    setting: &'a CostFile,
     costs: MeasuredCosts,
 }
 
@@ -37,45 +29,17 @@ pub(super) struct MeasuredParts {
 }
 
 impl<'a> CostTables<'a> {
-    /// Those of `scenario`. If it was made for a `platform`, that is given by name, with the scenario
-    /// that has it.
-    pub(super) fn read(
-        scenario: &'a Scenario,
-        platform: Option<(&str, &'a Scenario)>,
-    ) -> Result<Self, Error> {
-        let written = platform.map_or(scenario, |(_, written)| written);
-        let settings = platform.and_then(|(name, _)| written.platforms.get(name));
-        let prefix = match platform.zip(settings) {
-            Some(((name, _), settings)) if settings.has_cost_files() => {
-                format!("platforms.{name}.")
-            }
-            _ => String::new(),
+    pub(super) fn read(scenario: &'a Scenario, hardware: &'a Hardware) -> Result<Self, Error> {
+        let read = |setting: &'a CostFile| {
+            MeasuredCosts::read(&setting.path).map(|costs| ReadTable { setting, costs })
         };
-        let read = |name: &str, path: &Option<PathBuf>| {
-            let key = format!("{prefix}measured.{name}");
-            path.as_ref()
-                .map(|path| MeasuredCosts::read(path).map(|costs| CostFile { key, costs }))
-                .transpose()
-        };
-        let measured = &scenario.measured;
-        let is_on_shell = platform.is_some_and(|(name, _)| {
-            written.shells.iter().any(|shell| shell.platform.as_deref() == Some(name))
-        });
         Ok(Self {
             scenario,
-            written,
-            has_satellites: is_on_shell || settings.is_none_or(|it| !it.satellites.is_empty()),
-            has_stations: settings.is_none_or(|it| !it.stations.is_empty()),
-            sunlit: read("costs_file", &measured.costs_file)?,
-            eclipse: read("eclipse_costs_file", &measured.eclipse_costs_file)?,
-            ground: read("ground_costs_file", &measured.ground_costs_file)?,
-            prefix,
+            hardware,
+            sunlit: hardware.sunlit_table.as_ref().map(read).transpose()?,
+            eclipse: hardware.eclipse_table.as_ref().map(read).transpose()?,
+            ground: hardware.ground_table.as_ref().map(read).transpose()?,
         })
-    }
-
-    /// The shape of the model that was measured, if one was.
-    pub(super) fn shape(&self) -> Option<ModelShape> {
-        self.sunlit.as_ref().map(|file| file.costs.model.shape)
     }
 
     /// Refuses a table that is of none of the run's models. Other weights of the same shape take the
@@ -85,26 +49,25 @@ impl<'a> CostTables<'a> {
             let measured = file.costs.model.shape;
             if !shapes.contains(&measured) {
                 let problem = format!("is for {measured:?}, but the model is {:?}", shapes[0]);
-                return Err(self.written.invalid(&file.key, problem).into());
+                return Err(self.scenario.invalid(&file.setting.key, problem).into());
             }
         }
         Ok(())
     }
 
-    /// Puts what was measured into the modelled `costs` and `power` of `batch`. A mode without a table
-    /// gets the sunlit times, scaled.
-    pub(super) fn apply(
+    /// The costs of `model` and the powers, measured where there is a table. A mode without one gets
+    /// the sunlit table's times, scaled.
+    pub(super) fn costs_of(
         &self,
-        costs: &mut CostModel,
-        power: &mut Power,
-        batch: &Batch,
+        model: &TaskModel,
         parts: &mut MeasuredParts,
         notices: &mut Vec<String>,
-    ) -> Result<(), Error> {
-        let Self { prefix, scenario: Scenario { compute, .. }, .. } = self;
+    ) -> Result<(CostModel, Power), Error> {
+        let Hardware { ref compute, may_have_satellites, may_have_stations, .. } = *self.hardware;
+        let mut costs = model.modelled_costs(compute, self.scenario.workload.ingress);
         let profile = &mut costs.profile;
         if let Some(file) = &self.sunlit {
-            profile.sunlit = self.times(file, batch, &profile.sunlit, notices)?;
+            profile.sunlit = self.times(file, model, &profile.sunlit, notices)?;
         }
         for (file, times, mode, dense_s, is_used) in [
             (
@@ -112,14 +75,14 @@ impl<'a> CostTables<'a> {
                 &mut profile.eclipse,
                 "eclipse",
                 compute.eclipse_s,
-                self.has_satellites,
+                may_have_satellites,
             ),
-            (&self.ground, &mut profile.ground, "ground", compute.ground_s, self.has_stations),
+            (&self.ground, &mut profile.ground, "ground", compute.ground_s, may_have_stations),
         ] {
             if let Some(file) = file {
-                *times = self.times(file, batch, times, notices)?;
-            } else if self.sunlit.is_some() && is_used {
-                let ratio = dense_s / compute.sunlit_s;
+                *times = self.times(file, model, times, notices)?;
+            } else if let Some(sunlit) = self.sunlit.as_ref().filter(|_| is_used) {
+                let (prefix, ratio) = (&sunlit.setting.prefix, dense_s / compute.sunlit_s);
                 notices.push(format!(
                     "there is no {prefix}measured.{mode}_costs_file, so those times are {ratio:.2} × the \
                      measured ones, as compute.{mode}_s is to compute.sunlit_s"
@@ -128,43 +91,45 @@ impl<'a> CostTables<'a> {
             }
         }
 
-        let is_measured = |file: &Option<CostFile>| {
+        let (batch, mut power) = (model.batch, self.hardware.power.clone());
+        let is_measured = |file: &Option<ReadTable<'_>>| {
             file.as_ref().is_some_and(|it| it.costs.model.shape == batch.shape)
         };
-        let measured_w = |file: &Option<CostFile>| file.as_ref()?.costs.compute_w(batch.images);
+        let measured_w =
+            |file: &Option<ReadTable<'_>>| file.as_ref()?.costs.compute_w(batch.images);
         let (sunlit_w, eclipse_w) = (measured_w(&self.sunlit), measured_w(&self.eclipse));
         power.compute_sunlit_w = sunlit_w.unwrap_or(power.compute_sunlit_w);
         power.compute_eclipse_w = eclipse_w.unwrap_or(power.compute_eclipse_w);
-        if self.has_satellites {
+        if may_have_satellites {
             parts.times.extend([is_measured(&self.sunlit), is_measured(&self.eclipse)]);
             parts.powers.extend([sunlit_w.is_some(), eclipse_w.is_some()]);
         }
-        if self.has_stations {
+        if may_have_stations {
             parts.times.push(is_measured(&self.ground));
         }
-        Ok(())
+        Ok((costs, power))
     }
 
-    /// The times of `batch` by `file`. If that is of another model, it only sets the speed at which the
-    /// `modelled` times pass.
+    /// The times of `model` by `file`. If that is of another model, the `modelled` times are scaled so that
+    /// a multiply-accumulate takes as long as it does in the table.
     fn times(
         &self,
-        file: &CostFile,
-        batch: &Batch,
+        file: &ReadTable<'_>,
+        model: &TaskModel,
         modelled: &LayerTimes,
         notices: &mut Vec<String>,
     ) -> Result<LayerTimes, Error> {
-        let Batch { shape, images, raw_pixels, .. } = *batch;
+        let Batch { shape, images, raw_pixels, .. } = model.batch;
         let measured_shape = file.costs.model.shape;
         let batches: Vec<u32> = file.costs.batches.iter().map(|batch| batch.images).collect();
         let times_of = |images: u32| {
             let pixels = u64::from(images) * raw_pixels;
-            file.costs.layer_times(images, pixels, self.scenario.model.compression).ok_or_else(|| {
+            file.costs.layer_times(images, pixels, model.compression).ok_or_else(|| {
                 let problem = format!(
                     "has batches of {batches:?}, and a task has {images} images; set workload.images, or add \
                      to the table with `iapetus profile cost --batch {images}`"
                 );
-                Error::from(self.written.invalid(&file.key, problem))
+                Error::from(self.scenario.invalid(&file.setting.key, problem))
             })
         };
         if measured_shape == shape {
@@ -172,7 +137,7 @@ impl<'a> CostTables<'a> {
         }
         notices.push(format!(
             "{} is of one model; the times of the others are scaled from it by their multiply-accumulates",
-            file.key
+            file.setting.key
         ));
         let nearest =
             batches.iter().copied().min_by_key(|other| other.abs_diff(images)).unwrap_or(images);

@@ -6,13 +6,12 @@ mod images;
 mod recorded;
 
 use iapetus_backends::{
-    Checkpoint, EngineOptions, Model, ModelIdentity, Precision, QualityMeasure, RealBackend,
-    Rendering,
+    Checkpoint, EngineOptions, MeasuredCosts, Model, ModelIdentity, Precision, QualityMeasure,
+    RealBackend, Rendering,
 };
-use iapetus_core::{Power, PowerMode};
+use iapetus_core::{ModelShape, Power, PowerMode};
 use iapetus_scenarios::{
-    Batch, BuiltScenario, CostRequest, FleetBuilder, HostSettings, MeasuredQuality,
-    MeasuredSettings, TaskModel, Unused,
+    BuiltScenario, FleetBuilder, HostSettings, MeasuredQuality, MeasuredSettings, TaskModel, Unused,
 };
 
 use self::cost_tables::{CostTables, MeasuredParts};
@@ -36,9 +35,16 @@ pub(crate) struct LoadedModel {
     pub(crate) settings: TaskModel,
     /// Its backend, if its quality comes from real inference in this process.
     pub(crate) real: Option<RealBackend>,
-    batch: Batch,
-    /// Where its quality comes from, if a real backend runs its checkpoint and if none does.
-    quality_source: (Source, Source),
+    /// Where its quality comes from, provided that any checkpoint of it really runs.
+    quality_source: Source,
+}
+
+impl LoadedModel {
+    /// A checkpoint that no real backend runs gets its quality from the model.
+    fn quality_source(&self, is_real: bool) -> Source {
+        let is_emulated = self.settings.model_dir.is_some() && !is_real;
+        if is_emulated { Source::Modelled } else { self.quality_source }
+    }
 }
 
 /// Where a scenario is to run, which decides whether and how its models are loaded.
@@ -71,26 +77,18 @@ impl Measured {
         }
         let parts = measured.apply_cost_tables(scenario)?;
 
-        let quality_source = |model: &LoadedModel, is_real: bool| {
-            if is_real { model.quality_source.0 } else { model.quality_source.1 }
-        };
         let (models, sources) = (&measured.models, &mut measured.sources);
         sources.quality_source =
-            Source::of_all(models.iter().map(|it| quality_source(it, it.real.is_some())));
+            Source::of_all(models.iter().map(|it| it.quality_source(it.real.is_some())));
         sources.cost_source = Source::of_parts(&parts.times);
         sources.power_source = Source::of_parts(&parts.powers);
         if let Place::Host(_) = place {
-            let has_checkpoint =
-                |model: &LoadedModel| model.settings.scenario.measured.model_dir.is_some();
-            let hosts = scenario.hosts.values();
-            let are_real: Vec<_> = hosts
-                .flat_map(|host| {
-                    measured.models.iter().map(|it| host.is_real() && has_checkpoint(it))
-                })
-                .collect();
-            let on_hosts = models.iter().cycle().zip(&are_real);
-            sources.quality_source =
-                Source::of_all(on_hosts.map(|(it, &is_real)| quality_source(it, is_real)));
+            let on_hosts = scenario.hosts.values().flat_map(|host| {
+                models.iter().map(|it| (it, host.is_real() && it.settings.model_dir.is_some()))
+            });
+            let (of_each, are_real): (Vec<_>, Vec<_>) =
+                on_hosts.map(|(it, is_real)| (it.quality_source(is_real), is_real)).unzip();
+            sources.quality_source = Source::of_all(of_each.into_iter());
             if are_real.contains(&true) && sources.cost_source != Source::Measured {
                 sources.cost_source = Source::of_parts(&are_real);
             }
@@ -101,32 +99,33 @@ impl Measured {
     /// Adds a model. If it is a checkpoint, that is loaded, and the tasks that have it get real images.
     fn with_model(
         mut self,
-        settings: TaskModel,
-        run: &Scenario,
+        mut settings: TaskModel,
+        scenario: &Scenario,
         place: Place<'_>,
     ) -> Result<Self, Error> {
-        let (scenario, notices) = (&settings.scenario, &mut self.built.notices);
-        let mut batch = scenario.batch();
+        let notices = &mut self.built.notices;
         let mut real = None;
         let mut draw: Option<DrawContent> = None;
-        let mut quality_source = (Source::Measured, Source::Modelled);
+        let mut quality_source = Source::Modelled;
         let classes: Vec<u16> = settings.classes.iter().map(|&(_, class)| class).collect();
-        let MeasuredSettings { model_dir, data_dir, image_size, .. } = &scenario.measured;
-        if let (Some(model_dir), Some(data_dir)) = (model_dir, data_dir) {
+        if let (Some(model_dir), Some(data_dir)) = (&settings.model_dir, &settings.data_dir) {
             let engine = engine_options(scenario, place)?;
             let rendering = Rendering::new(scenario.measured.bands, scenario.measured.scale);
-            let checkpoint = Checkpoint::open(model_dir, *image_size)?.with_rendering(rendering);
-            let mut measure = QualityMeasure::Labels;
-            if scenario.measured.quality == Some(MeasuredQuality::Agreement) {
-                (measure, quality_source.0) =
-                    (QualityMeasure::Agreement, Source::MeasuredAgreement);
-            }
+            let checkpoint = Checkpoint::open(model_dir, scenario.measured.image_size)?
+                .with_rendering(rendering);
+            let measure;
+            (measure, quality_source) = match scenario.measured.quality {
+                Some(MeasuredQuality::Agreement) => {
+                    (QualityMeasure::Agreement, Source::MeasuredAgreement)
+                }
+                _ => (QualityMeasure::Labels, Source::Measured),
+            };
             notices.extend(checkpoint.notice().map(String::from));
             let identity = ModelIdentity::of(&checkpoint)?;
-            batch.shape = identity.shape;
-            let set = ImageSet::read(data_dir, &checkpoint, measure, &mut batch, notices)?;
+            settings.batch.shape = identity.shape;
+            let set = ImageSet::read(data_dir, &checkpoint, measure, &mut settings.batch, notices)?;
 
-            let table = match classes.first().filter(|_| run.has_class_models()) {
+            let table = match classes.first().filter(|_| scenario.has_class_models()) {
                 Some(class) => format!("workload.classes.{class}"),
                 None => "measured".into(),
             };
@@ -135,54 +134,47 @@ impl Measured {
             self.fingerprints.insert(format!("{table}.data_dir"), set.fingerprint());
             draw = Some(Box::new(move |images, random| set.draw(images, random)));
             let model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
-            real = model.map(|model| {
-                RealBackend::new(model, scenario.model.compression).with_measure(measure)
-            });
-        } else if let Some((set, measure)) = recorded::read(scenario, &mut batch)? {
+            real = model
+                .map(|model| RealBackend::new(model, settings.compression).with_measure(measure));
+        } else if let Some((set, measure)) = recorded::read(scenario, &mut settings)? {
             let has_labels = measure == QualityMeasure::Labels;
-            quality_source.1 =
-                if has_labels { Source::Recorded } else { Source::RecordedAgreement };
+            quality_source = if has_labels { Source::Recorded } else { Source::RecordedAgreement };
             draw = Some(Box::new(move |images, random| set.draw(images, random)));
-        } else if !settings.has_own_backbone {
-            batch.shape = CostTables::read(scenario, None)?.shape().unwrap_or(batch.shape);
+        } else {
+            settings.batch.shape = unloaded_shape(scenario, &settings)?;
         }
         if let Some(draw) = draw {
-            let (world, seed, images) = (self.built.feed, scenario.seed, batch.images);
+            let (world, seed, images) = (self.built.feed, scenario.seed, settings.batch.images);
             self.built.feed = Box::new(RealFeed { world, draw, classes, seed, images });
         }
-        self.models.push(LoadedModel { settings, real, batch, quality_source });
+        self.models.push(LoadedModel { settings, real, quality_source });
         Ok(self)
     }
 
     /// Works the costs out again, for the models as they were loaded and with the tables that are named.
     fn apply_cost_tables(&mut self, scenario: &Scenario) -> Result<MeasuredParts, Error> {
         let Self { built, models, .. } = self;
-        let unit = unit_batch(scenario, models)?;
-        let shapes: Vec<_> =
-            models.iter().map(|model| model.batch.shape).chain([unit.shape]).collect();
+        let models: Vec<_> = models.iter().map(|model| model.settings.clone()).collect();
+        let unit = unit_of_work(scenario, &models)?;
+        let shapes: Vec<_> = models.iter().chain([&unit]).map(|model| model.batch.shape).collect();
         let mut parts = MeasuredParts::default();
         let mut notices = Vec::new();
         let mut unused = Unused::default();
-        if unit.shape != scenario.batch().shape {
+        if unit.batch.shape != scenario.top_level_model().batch.shape {
             let causes = ["measured.model_dir", "measured.records_file", "measured.costs_file"];
             let reason =
                 "where a checkpoint, records or a cost table in [measured] give another model";
             unused.add(&["model.backbone"], &causes, reason);
         }
-        let has_platforms = !built.model.fleet.platforms.is_empty();
         let communication = std::mem::take(&mut built.model.communication);
-        built.model = FleetBuilder::new(scenario, &built.topology).with_costs(|request| {
-            let CostRequest { scenario: variant, model, platform, .. } = request;
-            let batch = model.map_or(unit, |number| models[number].batch);
-            let tables = CostTables::read(variant, platform.map(|name| (name, scenario)))?;
+        let fleet = FleetBuilder::new(scenario, &built.topology)?;
+        built.model = fleet.with_costs(&unit, &models, |hardware, model| {
+            let tables = CostTables::read(scenario, hardware)?;
             tables.require_shape_among(&shapes)?;
-            let mut costs = variant.cost_model(&batch);
-            let mut power = variant.power.clone();
-            tables.apply(&mut costs, &mut power, &batch, &mut parts, &mut notices)?;
-            // A platform without a table may still have the top-level powers.
-            if platform.is_some() || !has_platforms {
-                let prefix = platform.map_or(String::new(), |name| format!("platforms.{name}."));
-                find_measured_powers(&variant.power, &power, &prefix, &mut unused);
+            let (costs, power) = tables.costs_of(model, &mut parts, &mut notices)?;
+            // The top-level powers are not unused if a platform without a table may inherit them.
+            if hardware.name.is_some() || fleet.hardware.len() == 1 {
+                find_measured_powers(&hardware.power, &power, &hardware.prefix(), &mut unused);
             }
             Ok::<_, Error>((costs, power))
         })?;
@@ -214,20 +206,28 @@ fn find_measured_powers(given: &Power, measured: &Power, prefix: &str, unused: &
     }
 }
 
-/// The batch of the top-level model, whose dense task is the unit of work.
-fn unit_batch(scenario: &Scenario, models: &[LoadedModel]) -> Result<Batch, Error> {
+/// The top-level model, whose dense task is the unit of work. If the classes have `models` of their
+/// own, no task need have this one, so its images are not read.
+fn unit_of_work(scenario: &Scenario, models: &[TaskModel]) -> Result<TaskModel, Error> {
     if !scenario.has_class_models() {
-        return Ok(models[0].batch);
+        return Ok(models[0].clone());
     }
-    let mut batch = scenario.batch();
-    batch.shape = match &scenario.measured.model_dir {
-        Some(folder) => {
-            ModelIdentity::of(&Checkpoint::open(folder, scenario.measured.image_size)?)?.shape
-        }
-        None if recorded::read(scenario, &mut batch)?.is_some() => batch.shape,
-        None => CostTables::read(scenario, None)?.shape().unwrap_or(batch.shape),
-    };
-    Ok(batch)
+    let mut unit = scenario.top_level_model();
+    if let Some(folder) = &unit.model_dir {
+        let checkpoint = Checkpoint::open(folder, scenario.measured.image_size)?;
+        unit.batch.shape = ModelIdentity::of(&checkpoint)?.shape;
+    } else if recorded::read(scenario, &mut unit)?.is_none() {
+        unit.batch.shape = unloaded_shape(scenario, &unit)?;
+    }
+    Ok(unit)
+}
+
+/// The shape of a `model` that has neither a checkpoint nor records.
+fn unloaded_shape(scenario: &Scenario, model: &TaskModel) -> Result<ModelShape, Error> {
+    match scenario.measured.costs_file.as_ref().filter(|_| model.has_shape_of_cost_table) {
+        Some(path) => Ok(MeasuredCosts::read(path)?.model.shape),
+        None => Ok(model.batch.shape),
+    }
 }
 
 /// What is to run the model, if anything.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use iapetus_backends::{QualityMeasure, RecordedSet, Records};
 use iapetus_core::Compression;
-use iapetus_scenarios::Batch;
+use iapetus_scenarios::TaskModel;
 
 use crate::{Error, Scenario};
 
@@ -24,43 +24,40 @@ const UCMERCED_TOPK: BuiltIn = BuiltIn {
     predictor: include_bytes!("ucmerced/topk.predictor"),
 };
 
-/// The built-in records that `scenario` names, unless it has a file in their place.
-fn built_in(scenario: &Scenario) -> Option<BuiltIn> {
-    scenario.measured.records.as_ref().filter(|_| scenario.measured.records_file.is_none())?;
-    Some(if scenario.model.compression == Compression::TopK {
-        UCMERCED_TOPK
-    } else {
-        UCMERCED_TOME
-    })
+/// The built-in records that `model` names, unless it has a file in their place.
+fn built_in(model: &TaskModel) -> Option<BuiltIn> {
+    model.records.as_ref().filter(|_| model.records_file.is_none())?;
+    Some(if model.compression == Compression::TopK { UCMERCED_TOPK } else { UCMERCED_TOME })
 }
 
-/// The predictor that goes with the built-in records that `scenario` names.
-pub(in crate::models) fn built_in_predictor(scenario: &Scenario) -> Option<&'static [u8]> {
-    built_in(scenario).map(|it| it.predictor)
+/// The predictor that goes with the built-in records that `model` names.
+pub(in crate::models) fn built_in_predictor(model: &TaskModel) -> Option<&'static [u8]> {
+    built_in(model).map(|it| it.predictor)
 }
 
-/// The records that `scenario` names, if any. They set the model and the sizes of `batch`.
+/// The records that `model` names, if any. They set the shape and the sizes of its batch.
 pub(super) fn read(
     scenario: &Scenario,
-    batch: &mut Batch,
+    model: &mut TaskModel,
 ) -> Result<Option<(RecordedSet, QualityMeasure)>, Error> {
-    let (key, records) = match (built_in(scenario), &scenario.measured.records_file) {
+    let (key, records) = match (built_in(model), &model.records_file) {
         (Some(it), _) => ("measured.records", Records::parse(it.records, Path::new("ucmerced"))?),
         (None, Some(path)) => ("measured.records_file", Records::read(path)?),
         (None, None) => return Ok(None),
     };
     let refuse = |problem: String| Error::from(scenario.invalid(key, problem));
-    let (recorded, wanted) = (records.compression(), scenario.model.compression);
-    if scenario.model.method.is_some() {
+    let (recorded, wanted) = (records.compression(), model.compression);
+    if model.method.is_some() {
         return Err(refuse("nothing was recorded for a plugin's model.method".into()));
     } else if recorded != wanted {
         return Err(refuse(format!(
             "these records are of {recorded}, and model.compression is {wanted}"
         )));
-    } else if scenario.measured.records_file.is_none() && records.model().shape != batch.shape {
+    } else if model.records_file.is_none() && records.model().shape != model.batch.shape {
         return Err(refuse("these records are of dinov2-s14, and model.backbone is not".into()));
     }
     let set = RecordedSet::new(&records).map_err(|error| refuse(error.to_string()))?;
+    let batch = &mut model.batch;
     batch.shape = set.shape();
     batch.raw_pixels = set.raw_pixels();
     batch.resized_pixels = records.input_pixels().map_or(batch.resized_pixels, u64::from);

@@ -1,0 +1,174 @@
+//! The kinds of hardware in a run: the top-level tables, and each platform's keys over them.
+
+use std::path::PathBuf;
+
+use iapetus_core::{Power, Thermal};
+
+use super::{ComputeSettings, PlatformSettings, Scenario, TaskModel};
+
+/// The settings that the nodes of one platform end up with.
+#[derive(Clone, Debug)]
+pub struct Hardware {
+    /// The platform's name. The top-level tables have none.
+    pub name: Option<String>,
+    /// The platform's own keys, with those of its base.
+    pub(crate) own: PlatformSettings,
+    /// Its modelled times.
+    pub compute: ComputeSettings,
+    /// Its powers and battery.
+    pub power: Power,
+    pub(crate) thermal: Option<Thermal>,
+    /// Its measured times in sunlight.
+    pub sunlit_table: Option<CostFile>,
+    /// The same in eclipse.
+    pub eclipse_table: Option<CostFile>,
+    /// The same at a station.
+    pub ground_table: Option<CostFile>,
+    /// Whether the settings leave room for satellites on it.
+    pub may_have_satellites: bool,
+    /// The same for stations.
+    pub may_have_stations: bool,
+}
+
+/// A setting that names a cost table.
+#[derive(Clone, Debug)]
+pub struct CostFile {
+    /// What comes before `measured` in its key: nothing, or a platform's table.
+    pub prefix: String,
+    /// Its whole key, as the user wrote it.
+    pub key: String,
+    /// The file.
+    pub path: PathBuf,
+}
+
+/// A copy of `$whole`, with each of these keys that `$partial` has.
+macro_rules! overlaid {
+    ($whole:expr, $partial:expr, [$($key:ident),*]) => {{
+        let mut whole = $whole.clone();
+        $(whole.$key = $partial.$key.unwrap_or(whole.$key);)*
+        whole
+    }};
+}
+
+impl Hardware {
+    fn new(scenario: &Scenario, name: Option<&str>, own: PlatformSettings) -> Self {
+        let written = name.and_then(|name| scenario.platforms.get(name));
+        let may_have_satellites = written.is_none_or(|it| !it.satellites.is_empty())
+            || name.is_some_and(|name| scenario.is_on_a_shell(name));
+
+        // A cost table is of one device, so a platform that states a speed inherits none. One that has
+        // only stations, and their speed, has no use for the tables of satellites either.
+        let (times, files, top_level) = (&own.compute, &own.measured, &scenario.measured);
+        let is_own_on_ground = files.ground_costs_file.is_some() || times.ground_s.is_some();
+        let is_own_in_orbit = files.costs_file.is_some()
+            || times.sunlit_s.or(times.eclipse_s).is_some()
+            || (is_own_on_ground && !may_have_satellites);
+        let table = |key: &str,
+                     is_own: bool,
+                     own: &Option<PathBuf>,
+                     inherited: &Option<PathBuf>| {
+            let (prefix, path) =
+                if is_own { (prefix(name), own) } else { (prefix(None), inherited) };
+            Some(CostFile { key: format!("{prefix}measured.{key}"), prefix, path: path.clone()? })
+        };
+        Self {
+            name: name.map(String::from),
+            compute: overlaid! {
+                scenario.compute, times, [sunlit_s, eclipse_s, ground_s, fixed_share, resize_s]
+            },
+            power: overlaid! {
+                scenario.power, own.power,
+                [base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, battery_wh,
+                 reserve, initial_charge]
+            },
+            thermal: own.thermal.or(&scenario.thermal).model().filter(|_| own.has_processor()),
+            sunlit_table: table(
+                "costs_file",
+                is_own_in_orbit,
+                &files.costs_file,
+                &top_level.costs_file,
+            ),
+            eclipse_table: table(
+                "eclipse_costs_file",
+                is_own_in_orbit,
+                &files.eclipse_costs_file,
+                &top_level.eclipse_costs_file,
+            ),
+            ground_table: table(
+                "ground_costs_file",
+                is_own_on_ground,
+                &files.ground_costs_file,
+                &top_level.ground_costs_file,
+            ),
+            may_have_satellites,
+            may_have_stations: written.is_none_or(|it| !it.stations.is_empty()),
+            own,
+        }
+    }
+
+    /// What comes before its keys: nothing, or `platforms.NAME.`.
+    pub fn prefix(&self) -> String {
+        prefix(self.name.as_deref())
+    }
+
+    pub(crate) fn has_processor(&self) -> bool {
+        self.own.has_processor()
+    }
+
+    /// Whether `model` can run on it.
+    pub(crate) fn holds(&self, model: &TaskModel) -> bool {
+        let is_listed = |names: &Vec<String>| names.iter().any(|name| model.is_called(name));
+        self.has_processor() && self.own.models.as_ref().is_none_or(is_listed)
+    }
+}
+
+fn prefix(platform: Option<&str>) -> String {
+    platform.map_or(String::new(), |name| format!("platforms.{name}."))
+}
+
+impl Scenario {
+    /// The top-level tables, and then each platform that is in use, in order of name.
+    pub(crate) fn hardware(&self) -> Vec<Hardware> {
+        let platforms = self.all_platforms().into_iter();
+        std::iter::once(Hardware::new(self, None, PlatformSettings::default()))
+            .chain(
+                platforms.map(|(name, it)| Hardware::new(self, Some(&name), it.over_base(&name))),
+            )
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_orin_is_the_default_hardware() {
+        let scenario = Scenario::default().with(&["platforms.jetson-agx-orin.satellites=['*']"]);
+        let [usual, orin] = scenario.unwrap().hardware().try_into().unwrap();
+        assert_eq!(
+            (orin.compute, orin.power, orin.thermal),
+            (usual.compute, usual.power, usual.thermal)
+        );
+    }
+
+    #[test]
+    fn a_cost_table_keeps_the_key_that_named_it() {
+        let scenario = Scenario::default().with(&[
+            "measured.costs_file=board.json",
+            "platforms.fast={satellites=['A'], compute={sunlit_s=0.1}}",
+            "platforms.mixed={satellites=['B'], stations=['C'], measured={ground_costs_file='gpu.json'}}",
+        ]);
+        let keys = scenario.unwrap().hardware().into_iter().map(|it| {
+            [it.sunlit_table, it.ground_table].map(|file| file.map_or(String::new(), |it| it.key))
+        });
+        assert_eq!(
+            keys.collect::<Vec<_>>(),
+            [
+                ["measured.costs_file", ""],
+                ["", ""],
+                ["measured.costs_file", "platforms.mixed.measured.ground_costs_file"]
+            ]
+        );
+    }
+}
