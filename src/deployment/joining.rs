@@ -72,7 +72,7 @@ impl JoinRequest {
     /// Makes this the coordinator of the run with that number, which had reached `time`.
     pub(super) fn resume(&mut self, run: u64, time: Time) {
         tracing::info!("going on with the run that had reached {:.1} s", time.secs());
-        // The tasks of that very instant have been released already.
+        // It goes on a nanosecond later, because the tasks of `time` itself have been released.
         self.membership.resumes = Some(Resumption { run, time: time + Span::from_nanos(1) });
     }
 

@@ -28,7 +28,7 @@ impl Disturbances {
         if protocol.is_routed {
             protocol.routed_lead = Span::from_secs(scenario.runtime.control_lead_s);
         }
-        // Nobody asks again before an answer could be back.
+        // A request is repeated after the timeout, which must leave time for the slowest answer.
         let slowest = faults.delay + faults.jitter + protocol.routed_lead;
         protocol.timeout = protocol.timeout.max(slowest * 3);
         protocol.recoveries = if recovery.enabled { recovery.attempts } else { 0 };

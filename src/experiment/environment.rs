@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::Experiment;
 use super::assembly::per_model;
+use super::prepared::Experiment;
 use super::verdict::Judge;
 use crate::plugins::Registry;
 use crate::plugins::external::{Link, Peer, factory};

@@ -2,8 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::trust::leave_out_code;
-use crate::plugins::Registry;
+use super::trust::{Purpose, leave_out_code};
 use crate::results::{Provenance, SCENARIO_FILE, StoredScenario, first_change};
 use crate::{Error, Scenario};
 
@@ -16,15 +15,6 @@ pub(crate) struct ScenarioSource<'a> {
     pub(crate) trust: bool,
 }
 
-/// What a scenario is loaded for, which decides whose code may run.
-#[derive(Clone, Copy)]
-pub(crate) enum Purpose<'a> {
-    /// No policy of it will run.
-    World,
-    /// These policies will run, which are names or Python files. With none, the scenario's own will.
-    Policies(&'a Registry, &'a [String]),
-}
-
 impl<'a> ScenarioSource<'a> {
     /// Loads it. If it comes with results that are not the user's own, none of their code is in it.
     pub(crate) fn load(
@@ -35,38 +25,14 @@ impl<'a> ScenarioSource<'a> {
         match self.stored_file() {
             None => Ok(Scenario::load(self.name, self.overrides)?),
             Some(file) if file.is_file() => {
-                self.load_stored(&StoredScenario::read(&file)?, purpose, notices)
+                let stored = StoredRun::new(StoredScenario::read(&file)?, self.trust)?;
+                stored.load(self.overrides, purpose, notices)
             }
             Some(_) => {
                 let problem = "this folder has no scenario.toml; a sweep's are in its `runs`";
                 Err(Error::in_file(Path::new(self.name), problem))
             }
         }
-    }
-
-    pub(super) fn load_stored(
-        &self,
-        stored: &StoredScenario,
-        purpose: Purpose<'_>,
-        notices: &mut Vec<String>,
-    ) -> Result<Scenario, Error> {
-        let mut scenario = stored.load(self.overrides)?;
-        let is_about_policies = |text: &&String| text.trim_start().starts_with("polic");
-        let own: Vec<_> = self.overrides.iter().filter(is_about_policies).collect();
-        let given = Scenario::default().with(&own)?;
-        match if self.trust { None } else { Provenance::objection_to(stored)? } {
-            Some(objection) => {
-                notices.extend(leave_out_code(
-                    &mut scenario,
-                    &given,
-                    purpose,
-                    stored.folder(),
-                    &objection,
-                )?);
-            }
-            None => notices.extend(choose_python(&mut scenario, &given, stored.folder())?),
-        }
-        Ok(scenario)
     }
 
     /// The results folder that it names, if it names one.
@@ -94,34 +60,65 @@ impl<'a> ScenarioSource<'a> {
     }
 }
 
-/// Gives the policy of the run in `folder` the interpreter that it had, unless the user has `given`
+/// The scenario in a results folder, and what is known of whose it is.
+pub(super) struct StoredRun {
+    pub(super) scenario: StoredScenario,
+    pub(super) provenance: Option<Provenance>,
+    /// Why its code may not run, unless it may.
+    pub(super) objection: Option<String>,
+}
+
+impl StoredRun {
+    /// With `trust`, its code may run whoever wrote it.
+    pub(super) fn new(scenario: StoredScenario, trust: bool) -> Result<Self, Error> {
+        let objection = if trust { None } else { Provenance::objection_to(&scenario)? };
+        Ok(Self { provenance: Provenance::read(scenario.folder())?, objection, scenario })
+    }
+
+    pub(super) fn load(
+        &self,
+        overrides: &[String],
+        purpose: Purpose<'_>,
+        notices: &mut Vec<String>,
+    ) -> Result<Scenario, Error> {
+        let (mut scenario, folder) = (self.scenario.load(overrides)?, self.scenario.folder());
+        // Code that the user names in `policy` or `policies` is theirs, whoever owns the folder.
+        let is_about_policies = |text: &&String| text.trim_start().starts_with("polic");
+        let own: Vec<_> = overrides.iter().filter(is_about_policies).collect();
+        let given = Scenario::default().with(&own)?;
+        match &self.objection {
+            Some(why) => {
+                notices.extend(leave_out_code(&mut scenario, &given, purpose, folder, why)?)
+            }
+            None => notices.extend(choose_python(&mut scenario, &given, self.provenance.as_ref())),
+        }
+        Ok(scenario)
+    }
+}
+
+/// Gives the policy of a stored run the interpreter that it had, unless the user has `given`
 /// one. If this machine lacks that, the usual one is taken, and there is a notice.
 fn choose_python(
     scenario: &mut Scenario,
     given: &Scenario,
-    folder: &Path,
-) -> Result<Option<String>, Error> {
+    provenance: Option<&Provenance>,
+) -> Option<String> {
     let name = &scenario.policy;
     let is_given = given.policies.get(name).is_some_and(|table| table.contains_key("python"));
     let is_python =
         |table: &&mut toml::Table| table.contains_key("file") && !table.contains_key("command");
-    let Some(table) = scenario.policies.get_mut(name).filter(is_python).filter(|_| !is_given)
-    else {
-        return Ok(None);
-    };
-    let recorded = Provenance::read(folder)?.and_then(|provenance| provenance.code.python);
+    let table = scenario.policies.get_mut(name).filter(is_python).filter(|_| !is_given)?;
+    let recorded = provenance.and_then(|provenance| provenance.code.python.as_ref());
     let written = table.get("python").and_then(toml::Value::as_str).map(String::from);
-    let Some(python) = written.or(recorded.as_ref().map(|it| it.executable.clone())) else {
-        return Ok(None);
-    };
+    let python = written.or(recorded.map(|it| it.executable.clone()))?;
     if !Path::new(&python).is_absolute() || Path::new(&python).is_file() {
         table.insert("python".into(), python.into());
-        return Ok(None);
+        return None;
     }
     table.remove("python");
     let version = recorded.map(|it| format!(" {}", it.version)).unwrap_or_default();
-    Ok(Some(format!(
+    Some(format!(
         "that run had Python{version} at {python}, which is not here; policies.{name}.python chooses \
          another than the usual one"
-    )))
+    ))
 }

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use iapetus_core::TaskId;
 use iapetus_runtime::{Flow, Roster, Simulation, Snapshot};
 
+use super::prepared::{Experiment, run_error};
 use super::recorder::{Recorder, RunMonitor, RunReport};
 use super::saved_run::{ResumePoint, SavedRun};
 use super::watchdog::Watchdog;
-use super::{Experiment, run_error};
 use crate::results::{
     ExtraTables, Folder, Output, Tables, require_an_end, write_nodes, write_world,
 };

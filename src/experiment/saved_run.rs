@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::loading::{Purpose, ScenarioSource};
-use super::trust::refusal;
+use super::loading::StoredRun;
+use super::trust::{Purpose, refusal};
 use crate::plugins::Registry;
 use crate::results::{
     Checkpoint, ExtraTables, Folder, Provenance, SCENARIO_FILE, SavedJournal, StoredScenario,
@@ -34,7 +34,7 @@ impl SavedRun {
         registry: &Registry,
         notices: &mut Vec<String>,
     ) -> Result<(Self, Scenario), Error> {
-        // Only a run's folder is given a lock file.
+        // The scenario is read first, so that a folder which is no run's does not get a lock file.
         let stored = StoredScenario::read(&path.join(SCENARIO_FILE))
             .map_err(|error| Checkpoint::read(path).err().unwrap_or(error))?;
         let folder = Folder::reopen(path)?;
@@ -42,7 +42,8 @@ impl SavedRun {
             let problem = "this is a deployment's; start its coordinator again, with --resume";
             return Err(Error::in_file(path, problem));
         }
-        let from = match Provenance::read(path)?.and_then(|it| it.extra_tables()) {
+        let stored = StoredRun::new(stored, trust)?;
+        let from = match stored.provenance.as_ref().and_then(Provenance::extra_tables) {
             Some(extra) if !Checkpoint::is_in(path) && !has_finished(path)? => {
                 notices
                     .push("the run ended before its first checkpoint, so it begins again".into());
@@ -51,9 +52,7 @@ impl SavedRun {
             _ => ResumePoint::Checkpoint(Checkpoint::read(path)?.into()),
         };
 
-        let source = ScenarioSource { name: "", overrides: &[], trust };
-        let mut scenario =
-            source.load_stored(&stored, Purpose::Policies(registry, &[]), notices)?;
+        let mut scenario = stored.load(&[], Purpose::Policies(registry, &[]), notices)?;
         registry.resolve(&mut scenario)?;
         let restores_code =
             Checkpoint::is_in(path) && registry.is_external(&scenario, &scenario.policy);
@@ -66,13 +65,12 @@ impl SavedRun {
         }
         let is_users =
             registry.has_plugin_in(&scenario) || registry.is_external(&scenario, &scenario.policy);
-        if is_users && Provenance::read(path)?.is_none() {
+        if is_users && stored.provenance.is_none() {
             let notice = "release 0.1.0 recorded no module, command or plugin in Rust; if one has been \
                           edited since, begin the run again";
             notices.push(notice.into());
         }
-        let is_vouched_for = trust || Provenance::objection_to(&stored)?.is_none();
-        let vouched_for = is_vouched_for.then_some(stored.table);
+        let vouched_for = stored.objection.is_none().then_some(stored.scenario.table);
         Ok((Self { path: path.to_owned(), folder, from, vouched_for }, scenario))
     }
 }

@@ -2,9 +2,18 @@
 
 use std::path::Path;
 
-use super::loading::Purpose;
+use crate::plugins::{Registry, is_python_file};
 use crate::results::CODE_KEYS;
 use crate::{Error, Scenario};
+
+/// What a scenario is loaded for, which decides whose code may run.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose<'a> {
+    /// No policy of it will run.
+    World,
+    /// These policies will run, which are names or Python files. With none, the scenario's own will.
+    Policies(&'a Registry, &'a [String]),
+}
 
 /// Takes out of `scenario` all code that `folder` names, so that no later run of the user's can pass
 /// it on as their own. It fails if that code is needed for the `purpose`. What the user has `given`
@@ -22,7 +31,7 @@ pub(super) fn leave_out_code(
         Purpose::Policies(registry, []) => (Some(registry), &own_policy[..]),
         Purpose::Policies(registry, chosen) => (Some(registry), chosen),
     };
-    if scenario.policy.to_ascii_lowercase().ends_with(".py") && scenario.policy != given.policy {
+    if is_python_file(&scenario.policy) && scenario.policy != given.policy {
         if matches!(purpose, Purpose::Policies(_, [])) {
             return Err(refusal(
                 folder,

@@ -15,7 +15,8 @@ use iapetus_core::{
 };
 use iapetus_runtime::Outcome;
 
-use super::{Experiment, PolicyHook};
+use super::hook::PolicyHook;
+use super::prepared::Experiment;
 use crate::plugins::external::Link;
 
 /// The content of each task that has not ended.

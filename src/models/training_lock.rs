@@ -12,19 +12,28 @@ pub(super) struct TrainingLock {
     _file: File,
 }
 
+enum Attempt {
+    Taken(TrainingLock),
+    /// Another process has locked this file.
+    Busy(File),
+}
+
 impl TrainingLock {
     /// Fails if another process is training `model`.
     pub(super) fn take(model: &Path) -> Result<Self, Error> {
         let problem = "another process is training this; wait for it, or choose another --out";
-        Self::try_take(model)?.map_err(|_| Error::in_file(model, problem))
+        match Self::try_take(model)? {
+            Attempt::Taken(lock) => Ok(lock),
+            Attempt::Busy(_) => Err(Error::in_file(model, problem)),
+        }
     }
 
     /// Waits for as long as another process is training `model`.
     pub(super) fn wait(model: &Path, progress: &dyn TrainingProgress) -> Result<Self, Error> {
         loop {
             match Self::try_take(model)? {
-                Ok(lock) => return Ok(lock),
-                Err(busy) => {
+                Attempt::Taken(lock) => return Ok(lock),
+                Attempt::Busy(busy) => {
                     progress.note("another process is training it already, so this one waits");
                     // Its holder removes the file, so the lock is then taken anew.
                     busy.lock().map_err(|error| Error::in_file(model, error))?;
@@ -33,15 +42,14 @@ impl TrainingLock {
         }
     }
 
-    /// The lock, or else the file that another process has locked.
-    fn try_take(model: &Path) -> Result<Result<Self, File>, Error> {
+    fn try_take(model: &Path) -> Result<Attempt, Error> {
         let path = model.with_added_extension("lock");
         let file = File::options().create(true).append(true).open(&path);
         let file =
             file.map_err(|error| Error::in_file(model, format!("cannot write here: {error}")))?;
         Ok(match file.try_lock() {
-            Err(TryLockError::WouldBlock) => Err(file),
-            _ => Ok(Self { path, _file: file }),
+            Err(TryLockError::WouldBlock) => Attempt::Busy(file),
+            _ => Attempt::Taken(Self { path, _file: file }),
         })
     }
 }

@@ -72,7 +72,8 @@ impl Setup<'_> {
         mut settings: SearchSettings,
         quality: QualityModel,
     ) -> IapetusSearch {
-        // A plugin's backend may have no codec, and a real one loses far more than the model says.
+        // The search codes activations only where their loss is modelled. A plugin's backend may have
+        // no codec, and real images lose far more to it than the model says.
         if self.model.has_real_content()
             || self.scenario.model.backend.as_ref().is_some_and(|name| !name.is_empty())
         {

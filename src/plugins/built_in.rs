@@ -1,0 +1,107 @@
+//! The policies that every registry starts with.
+
+use iapetus_baselines::{Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, SpsAo};
+
+use super::registry::Registry;
+use super::setup::Setup;
+use crate::Error;
+use crate::models::{load_iapetus, load_maratd3};
+
+impl Registry {
+    /// The built-in policies.
+    pub fn new() -> Self {
+        let mut registry = our_policies();
+        registry.built_in = registry.policies().map(|(name, _)| name).collect();
+        registry
+    }
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+fn our_policies() -> Registry {
+    Registry::empty()
+        .with_configured_policy(
+            "iapetus-search",
+            "A search over token counts, nodes and routes, with prices on what is scarce",
+            |settings, setup| Ok(setup.search_with(settings, setup.quality()?)),
+        )
+        .with_configured_policy(
+            "iapetus",
+            "The paper's system, with its learned actor",
+            |settings, setup| {
+                let Setup { scenario, model, costs, training, .. } = *setup;
+                load_iapetus(&settings, &setup.quality()?, scenario, model, costs, training)
+            },
+        )
+        .with_configured_policy(
+            "greedy",
+            "Even pruning, on the cheapest node within three hops",
+            |policy: Greedy, _| Ok(policy),
+        )
+        .with_configured_policy(
+            "ground-only",
+            "The whole input goes to a station",
+            |policy: GroundOnly, _| Ok(policy),
+        )
+        .with_policy(
+            "ground-relay",
+            "The same, over other satellites if that is sooner",
+            GroundOnly::RELAYED,
+        )
+        .with_configured_policy("janus", "The source prunes, and a station finishes", janus)
+        .with_policy(
+            "local-dense",
+            "The whole dense model runs at the source",
+            LocalDense::default(),
+        )
+        .with_configured_policy("phoenix", "Whole tasks, sunlight first", |settings, _| {
+            Ok(Phoenix::new(settings))
+        })
+        .with_configured_policy(
+            "maratd3",
+            "Whole tasks, placed by a recurrent actor",
+            |settings, setup| {
+                load_maratd3(&settings, setup.scenario, setup.model, setup.costs, setup.training)
+            },
+        )
+        .with_configured_policy(
+            "sps-ao",
+            "A pipeline along the plane, with coded activations",
+            |mut policy: SpsAo, setup| {
+                if setup.scenario.workload.relative_target {
+                    policy.dense_quality = 1.0;
+                }
+                if policy.keep.is_empty() {
+                    let problem = "needs a strength";
+                    return Err(setup.scenario.invalid("policies.sps-ao.keep", problem).into());
+                }
+                Ok(policy)
+            },
+        )
+}
+
+/// Janus, which prunes only as far as the scenario's predictor allows.
+fn janus(settings: JanusSettings, setup: &Setup<'_>) -> Result<Janus, Error> {
+    for (key, value, least, most) in [
+        ("target", settings.target, 0.0, 1.0),
+        ("decline", settings.decline, 0.001, 1.0),
+        ("device_weight", settings.device_weight, 0.0, 1000.0),
+    ] {
+        if !(least..=most).contains(&value) {
+            let key = format!("policies.janus.{key}");
+            return Err(setup
+                .scenario
+                .invalid(&key, format!("must be from {least} to {most}"))
+                .into());
+        }
+    }
+    let quality = setup.quality()?;
+    Ok(Janus::new(&settings, setup.costs().shape, move |task, tokens| {
+        let estimate = quality.estimate(&task.descriptor, tokens);
+        (estimate.conservative >= task.quality_target).then_some(estimate.loss)
+    }))
+}
