@@ -7,8 +7,9 @@ use crate::units::without_unit;
 const LONGEST_NAME: usize = 100;
 /// Fewer letters than this say too little about the word that was meant.
 const SHORTEST_WORD: usize = 3;
-/// A name with this many letters before its unit means the same in any table, as `horizon` does.
-const TELLING: usize = 7;
+/// A name this long without its unit, such as `horizon`, is distinctive enough to be offered from
+/// another table than the one that was typed.
+const DISTINCTIVE_LEN: usize = 7;
 
 /// The end of a message that offers `suggestion`, if there is one.
 pub fn hint(suggestion: &Option<String>) -> String {
@@ -47,8 +48,9 @@ pub fn nearest_key<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) ->
             leaf == its_leaf
         } else {
             // A common word, such as `enabled` or `rate`, says nothing in another table.
-            let is_telling = its_leaf.contains('_') && (leaf == its_leaf || stem.len() >= TELLING);
-            (table.is_empty() || is_telling) && is_slip(stem, its_stem)
+            let is_distinctive =
+                its_leaf.contains('_') && (leaf == its_leaf || stem.len() >= DISTINCTIVE_LEN);
+            (table.is_empty() || is_distinctive) && is_slip(stem, its_stem)
         };
         let bonus = f64::from(is_in_table && !table.is_empty()) + f64::from(stem == its_stem) / 2.0;
         is_plausible.then(|| bonus + likeness(stem, its_stem) + likeness(&typed, &key) / 10.0)

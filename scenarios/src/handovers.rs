@@ -17,7 +17,7 @@ const STRETCH_S: f64 = 600.0;
 #[derive(Clone)]
 pub(crate) struct Terminal {
     pub(crate) imager: usize,
-    /// Its partner, and from when that is acquired.
+    /// The satellite that it points at, and the time from which the link to that carries data.
     partner: Option<(usize, f64)>,
 }
 
@@ -94,7 +94,8 @@ impl<'a> Relays<'a> {
             |&&relay: &&usize| self.satellites[relay].shell != self.satellites[imager].shell;
         stretches(&during_s).find_map(|stretch_s| {
             let first_window = |&relay: &usize| {
-                // The partner that was just lost may seem to linger for less than a root's precision.
+                // The ends of windows are found only to a millisecond, so the partner that was just
+                // lost may seem to have a sliver of one left.
                 let is_usable =
                     |it: &Range<f64>| it.end - it.start > 0.01 || it.end == stretch_s.end;
                 Some((
@@ -114,7 +115,8 @@ impl<'a> Relays<'a> {
 
     /// When `imager` loses a `relay` that it sees at the start of `during_s`, or else the end of that.
     fn lost_at(&self, imager: usize, relay: usize, during_s: Range<f64>) -> f64 {
-        // A window's start is a root, at which the relay may not quite be there yet.
+        // A window's start is found only to a millisecond, and may lie just before the relay comes
+        // into sight. Looking from a little later avoids taking that for a loss.
         let from_s = (during_s.start + 0.005).min(during_s.end);
         let end_in = |stretch_s: Range<f64>| match self.windows(imager, relay, &stretch_s).first() {
             Some(window_s) if *window_s == stretch_s => None,

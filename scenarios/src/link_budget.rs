@@ -71,7 +71,7 @@ impl RateSteps {
         slices
     }
 
-    /// Divides a stretch in which every step before number `step` holds.
+    /// Splits a stretch by rate. The link closes at all steps before number `step` throughout it.
     fn divide(
         &self,
         step: usize,

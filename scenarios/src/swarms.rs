@@ -1,7 +1,8 @@
 //! Dividing the satellites into swarms: a leader and up to four satellites one hop from it.
 //!
-//! The Lee colouring tiles a grid exactly only if it is a torus with both sides multiples of 5. On
-//! any other, it is the starting point of a search for few leaders that leave nobody out.
+//! The Lee colouring makes a leader of each satellite whose plane plus twice its slot is a multiple
+//! of 5. That tiles a grid exactly only if it is a torus with both sides multiples of 5. On any other,
+//! it is the starting point of a search for few leaders that leave nobody out.
 
 use std::cmp::Reverse;
 

@@ -8,7 +8,8 @@ use crate::wording::{letters_of, quote};
 pub(crate) struct Column {
     /// Its titles without a unit, as [`letters_of`] gives them.
     spellings: &'static [&'static str],
-    /// Titles that may also mean something else, best first. They count if it has none of its own.
+    /// Titles that may also mean something else, best first. One of them counts only if the table has
+    /// none of the `spellings`.
     fallbacks: &'static [&'static str],
     pub(super) is_required: bool,
     pub(super) quantity: Option<Quantity>,
@@ -67,7 +68,7 @@ impl Column {
         }
     }
 
-    /// Also takes the first of these titles that is there, if none of its own is.
+    /// Lets it go by the first of these titles that a table has, if that has none of its own.
     pub(crate) const fn or(self, fallbacks: &'static [&'static str]) -> Self {
         Self { fallbacks, ..self }
     }
@@ -82,7 +83,7 @@ impl Column {
         Self { needs_unit: true, ..self }
     }
 
-    /// Says, for a notice, what applies where a table lacks it.
+    /// What applies where a table lacks the column, as a phrase for a notice.
     pub(crate) const fn otherwise(self, default: &'static str) -> Self {
         Self { default: Some(default), ..self }
     }
@@ -169,7 +170,7 @@ impl Column {
 
 /// Whether digits or signs in `text` change its `unit`, as in `(UTC+2)`, `(10 kbit/s)` or `(-W)`.
 fn says_more_than(unit: Unit, text: &str, is_bracketed: bool) -> bool {
-    /// The numbers of standards, and an offset of nothing.
+    /// The numbers in WGS 84, RFC 3339, EPSG 4326 and ISO 8601. The empty one stands for zero.
     const HARMLESS: [&str; 5] = ["", "84", "3339", "4326", "8601"];
     // Digits straight after a title only number it, as in `temp1_c`.
     let text =

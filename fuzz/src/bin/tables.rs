@@ -5,8 +5,9 @@
 
 use iapetus_backends::{MeasuredCosts, PowerSensor, Records, ThermalChoice, ThermalLog};
 use iapetus_core::Compression;
+use iapetus_formats::read_thermal_table;
 use iapetus_fuzz::{check_feed, file, imported};
-use iapetus_scenarios::{Scenario, read_thermal_table};
+use iapetus_scenarios::Scenario;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     // The first byte picks the reader, since a file that suits one fails at once in the others.

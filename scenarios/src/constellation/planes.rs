@@ -167,7 +167,7 @@ fn planes_of(groups: &[&[Member]], inclination_deg: f64) -> Vec<Plane> {
     planes
 }
 
-/// Stragglers join a fuller plane nearby.
+/// Moves the satellites of each plane that has few into a fuller one nearby.
 fn gather_stragglers(planes: &mut Vec<Plane>) {
     let regular = regular_size(planes).max(3);
     // Smallest first, so that the pieces of a sparse plane gather in its largest.

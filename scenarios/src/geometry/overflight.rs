@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::{Site, Track, Vector, place_below};
+use super::earth::{Site, place_below};
+use super::track::Track;
+use super::vector::Vector;
 
 const MEAN_RADIUS_KM: f64 = 6371.0088;
-/// Far shorter than the time between a closest approach and the next farthest.
+/// The step of the search. It is far too short to hold both a closest approach and a farthest.
 const STEP_S: f64 = 20.0;
 /// No point below a satellite moves this fast.
 const FASTEST_KM_S: f64 = 12.0;

@@ -6,8 +6,9 @@ use iapetus_formats::Timestamp;
 
 use super::crossings::Bounds;
 use super::earth::RADIUS_KM;
+use super::orbit::Orbit;
+use super::sun;
 use super::vector::{State, Vector};
-use super::{Orbit, sun};
 
 /// Cubics over a minute follow a low orbit to about a metre.
 const KNOT_S: f64 = 60.0;

@@ -6,8 +6,9 @@
 use std::ops::Range;
 
 use super::crossings::{Bounds, positive};
-use super::earth::RADIUS_KM;
-use super::{Site, Track, Vector};
+use super::earth::{RADIUS_KM, Site};
+use super::track::Track;
+use super::vector::Vector;
 
 const LIGHT_KM_S: f64 = 299_792.458;
 

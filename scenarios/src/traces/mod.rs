@@ -39,7 +39,7 @@ pub(crate) fn base_world(
         Nodes::new(&list.node_list, imported_light.as_ref(), manifest.as_ref(), scenario, notices)?;
     let remarks = list.notices(scenario.contacts.delay_s);
     coverage::check_start(&list.counts, path, scenario)?;
-    // Rows past the end of an exported world are the user's own.
+    // An exported world says where it ends. That no longer holds once the user has added later rows.
     let last = list.counts.extent.map_or(Time::ZERO, |extent| extent.end);
     let early_end = match manifest.as_ref().filter(|exported| last <= exported.end) {
         Some(exported) => exported.early_end(scenario),

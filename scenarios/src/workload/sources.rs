@@ -37,9 +37,9 @@ pub(crate) struct Sources {
     contact_source: Arc<dyn ContactSource>,
     /// The user's satellites, which take turns.
     named: Vec<NodeId>,
-    /// Failing those, the phases of an exported world.
+    /// The sources of each phase of an exported world. They apply if the user names none.
     recorded: Vec<Vec<NodeId>>,
-    /// Failing those, the last round that was drawn.
+    /// The last round that was drawn, for phases that neither of those covers.
     round: Option<Round>,
 }
 
