@@ -23,7 +23,8 @@ pub(crate) struct Code {
     /// The checksum of the policy's `file`.
     #[serde(skip_serializing_if = "Option::is_none")]
     file: Option<String>,
-    /// Where that file was, if it is Python's source. Modules move with it.
+    /// The folder of that file, if it is Python source. If the project has moved, its modules are
+    /// looked for at the same place beside the file.
     #[serde(skip_serializing_if = "Option::is_none")]
     source_folder: Option<PathBuf>,
     /// The checksum of each file that the policy's `command` names, by the word that names it.
@@ -40,7 +41,8 @@ pub(crate) struct Code {
 pub(super) struct Module {
     path: PathBuf,
     checksum: String,
-    /// Whether no `import` of the user's names it. A library may have generated it, and removed it since.
+    /// Whether only a library has imported it. Such a module may have been generated and removed
+    /// again, so it may be missing.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     is_indirect: bool,
 }
@@ -67,7 +69,7 @@ impl Code {
         }
     }
 
-    /// The same for a run that may use a plugin of this program.
+    /// Adds the checksum of this program, if the run uses one of its plugins.
     pub(crate) fn with_program(self, has_plugin: bool) -> Self {
         Self { program: has_plugin.then(|| program_checksum().into()), ..self }
     }
@@ -77,8 +79,9 @@ impl Code {
         self.program.as_ref().is_some_and(|then| then != program_checksum())
     }
 
-    /// What has been edited since this ran, given what can be told `today`. It runs none of the code.
-    /// A module is also looked for along `module_path` and `PYTHONPATH`.
+    /// The first piece of this code that has been edited since it ran. `today` describes the same
+    /// policy now, and none of its code is run. A module is also looked for along `module_path` and
+    /// `PYTHONPATH`.
     pub(crate) fn first_edit(&self, today: &Self, module_path: &[PathBuf]) -> Option<String> {
         if self.file.is_some() && today.file.is_some() && self.file != today.file {
             return Some("the policy's file or object has changed".into());

@@ -7,10 +7,10 @@ use std::path::Path;
 
 use crate::Error;
 
-/// More than the header of any of them.
+/// How much is read to recognise a file. It is more than the header of any of them.
 const START_BYTES: u64 = 1 << 16;
 
-/// Refuses a file at `path`, unless `is_ours` knows it by its start.
+/// Refuses to replace a file at `path`, unless `is_ours` recognises its first bytes.
 pub(crate) fn require_ours(
     path: &Path,
     remedy: &str,

@@ -13,7 +13,8 @@ use super::code::hexadecimal;
 pub(super) const SEAL_BYTES: usize = 64;
 const SECRET_BYTES: usize = 32;
 
-/// The seal that only this user can put on `contents`. Without a home to keep a secret in, there is none.
+/// Signs `contents` with this user's secret. There is no seal without a home folder to keep the
+/// secret in.
 pub fn seal(contents: &[u8]) -> Option<String> {
     let secret = read_secret().or_else(|| make_secret().ok())?;
     Some(sign(&secret, contents))

@@ -17,7 +17,7 @@ use crate::error::{InFile, InferenceError, Result};
 use crate::score::{ImageScore, QualityMeasure};
 use crate::text;
 
-/// The second has agreement and common schedules. A file that needs neither is written in the first.
+/// Files are written in the second. The first lacks `quality` and `common`, and is still read.
 const FORMATS: [&str; 2] = ["iapetus-records/1", "iapetus-records/2"];
 
 /// Which records to make. The same plan on the same data always asks for the same ones.
@@ -36,16 +36,12 @@ pub struct RecordingPlan {
     /// Chooses the tasks and their schedules.
     pub seed: u64,
     /// What quality is.
-    #[serde(default, skip_serializing_if = "is_default")]
+    #[serde(default)]
     pub quality: QualityMeasure,
     /// Whether every task has the same schedules, in place of random ones. Such records make a
     /// [`RecordedSet`](crate::RecordedSet).
-    #[serde(default, skip_serializing_if = "is_default")]
+    #[serde(default)]
     pub common: bool,
-}
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }
 
 impl Default for RecordingPlan {
@@ -75,8 +71,7 @@ pub(super) struct Header {
 
 impl Header {
     pub(super) fn new(model: ModelIdentity, plan: RecordingPlan, input_pixels: usize) -> Self {
-        let is_first_format = is_default(&plan.quality) && !plan.common;
-        let format = if is_first_format { FORMATS[0] } else { FORMATS[1] }.into();
+        let format = FORMATS[1].into();
         Self { format, model, input_pixels: plan.common.then_some(input_pixels as u32), plan }
     }
 }

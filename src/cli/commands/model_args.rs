@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use iapetus_backends::{Checkpoint, EngineKind, EngineOptions, Model, Precision, QualityMeasure};
 use iapetus_core::Compression;
 
@@ -28,7 +29,7 @@ pub(super) struct ModelArgs {
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// The precision of the arithmetic; f16 and bf16 need torch
-    #[arg(long, value_name = "f32|f16|bf16", default_value = "f32", value_parser = precision)]
+    #[arg(long, default_value = "f32", value_parser = precision())]
     precision: Precision,
     /// CPU threads for torch [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -72,13 +73,9 @@ impl BackendArg {
     }
 }
 
-fn precision(name: &str) -> Result<Precision, String> {
-    match name {
-        "f32" => Ok(Precision::F32),
-        "f16" => Ok(Precision::F16),
-        "bf16" => Ok(Precision::Bf16),
-        _ => Err("choose f32, f16 or bf16".into()),
-    }
+fn precision() -> impl TypedValueParser<Value = Precision> {
+    PossibleValuesParser::new(["f32", "f16", "bf16"])
+        .try_map(|name| Precision::from_keys(name == "f16", name == "bf16"))
 }
 
 fn bands(text: &str) -> Result<[u16; 3], String> {
