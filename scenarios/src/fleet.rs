@@ -1,11 +1,11 @@
 //! From a scenario's platforms and task classes to the hardware of each node and the model of each task.
 
 use iapetus_core::{Capacity, CostModel, Fleet, NodeId, Platform, Power, SystemModel, Topology};
+use iapetus_formats::suggest;
 use wildmatch::WildMatch;
 
 use crate::error::ScenarioError;
 use crate::settings::{Hardware, NodeGroup, Scenario, TaskModel};
-use crate::suggestion::suggest;
 
 /// Works out a run's [`SystemModel`], from modelled or from measured costs.
 pub struct FleetBuilder<'a> {

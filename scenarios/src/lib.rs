@@ -51,19 +51,13 @@ pub use iapetus_formats::{
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
     Control, CostFile, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
-    GroundSettings, Hardware, HostSettings, Lighting, LinkBudget, LinkSettings, MeasuredQuality,
+    GroundSettings, Hardware, HostSettings, LinkBudget, LinkSettings, MeasuredQuality,
     MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings,
     RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings,
     SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel, ThermalSettings,
     TimeSettings, Unused, WorkloadSettings,
 };
 pub use workload::LAND_SVG;
-
-// The paths under which the settings import these.
-use iapetus_formats as document;
-use iapetus_formats as suggestion;
-use iapetus_formats as timestamp;
-use iapetus_formats as units;
 
 /// [`iapetus_formats::read_thermal_table`], with this crate's error.
 pub fn read_thermal_table(

@@ -1,7 +1,5 @@
 //! The lowest height at which a satellite can fly.
 
-pub(crate) use iapetus_formats::MAX_SATELLITES;
-
 /// The height below which a satellite counts as down: it is re-entering, or has no horizon to link
 /// over.
 pub(crate) fn lowest_altitude_km(clearance_km: f64) -> f64 {

@@ -3,7 +3,7 @@
 #![no_main]
 
 use iapetus_fuzz::{check_feed, file, imported};
-use iapetus_scenarios::Lighting;
+use iapetus_formats::traces::Lighting;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let input = Some(file("input", data));

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use iapetus_formats::traces::Lighting;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Scenario;
@@ -44,19 +45,6 @@ section! {
         /// Whether the file is meant to stop before the run does.
         ends_early: bool = false,
     }
-}
-
-/// How much of the Sun a satellite sees.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Lighting {
-    /// All of it.
-    Sunlight,
-    /// A part.
-    Penumbra,
-    /// None.
-    Umbra,
 }
 
 /// Reads a list of names in which numbers need no quotes, since ION numbers its nodes.

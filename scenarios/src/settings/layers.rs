@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use iapetus_core::WeightProfile;
+use iapetus_formats::{Document, first_with_unit, nearest_name};
 use toml::{Table, Value};
 
 use super::dotted::find;
@@ -11,10 +12,7 @@ use super::paths::{make_absolute, names_a_file};
 use super::provenance::{Author, Provenance};
 use super::saved::{CHECKSUM_KEY, Saved};
 use super::{FORMAT, Scenario};
-use crate::document::Document;
 use crate::error::ScenarioError;
-use crate::suggestion::nearest_name;
-use crate::units::first_with_unit;
 
 const ENVIRONMENT_PREFIX: &str = "IAPETUS_";
 

@@ -3,6 +3,7 @@
 use figment::Figment;
 use figment::error::{Actual, Kind};
 use figment::providers::Serialized;
+use iapetus_formats::{first_with_unit, nearest_key, nearest_name, number_to_write, unit_of};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
@@ -11,8 +12,6 @@ use super::dotted::{entries, find};
 use super::layers::Layer;
 use super::provenance::Provenance;
 use crate::error::ScenarioError;
-use crate::suggestion::{nearest_key, nearest_name};
-use crate::units::{first_with_unit, number_to_write, unit_of};
 
 /// Keys that the defaults leave out, and that a suggestion may still name.
 const OPTIONAL_KEYS: &[&str] = &[

@@ -40,7 +40,7 @@ use toml::Table;
 pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
 pub use self::hardware::{CostFile, Hardware};
-pub use self::imports::{ContactSettings, Lighting, SunlightSettings};
+pub use self::imports::{ContactSettings, SunlightSettings};
 pub use self::measured::{MeasuredQuality, MeasuredSettings};
 pub use self::missions::{Control, Delivery, LinkBudget};
 use self::objective::ObjectiveSettings;

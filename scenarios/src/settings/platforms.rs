@@ -5,13 +5,12 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use iapetus_core::Thermal;
+use iapetus_formats::{suggest, tidy_name};
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
 use super::sections::Backbone;
-use crate::document::tidy_name;
 use crate::error::ScenarioError;
-use crate::suggestion::suggest;
 
 /// Each has a cost table for every model, which every checkpoint holds.
 const MAX_PLATFORMS: usize = 2000;

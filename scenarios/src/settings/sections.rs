@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use iapetus_core::{Compression, Ingress, ModelShape};
+use iapetus_formats::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{ArrivalProcess, Control, Delivery, LinkBudget, TaskClass};
-use crate::timestamp::Timestamp;
 
 /// Declares a table with each key's default beside it.
 macro_rules! section {

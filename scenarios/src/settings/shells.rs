@@ -3,15 +3,14 @@
 use std::collections::BTreeMap;
 
 use iapetus_core::{NodeId, Satellite};
+use iapetus_formats::{nearest_name, suggest, tidy_name};
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
 use super::layers::Layer;
 use super::merge::merge;
 use super::{ConstellationSettings, PlatformSettings, Scenario};
-use crate::document::tidy_name;
 use crate::error::ScenarioError;
-use crate::suggestion::{nearest_name, suggest};
 
 const MAX_SHELLS: usize = 100;
 const OWN_KEYS: [&str; 4] = ["name", "platform", "images", "relays"];

@@ -143,7 +143,7 @@ impl Scenario {
         }
         if !instead.is_empty() {
             let keys =
-                crate::document::first_few(&instead.iter().map(String::as_str).collect::<Vec<_>>());
+                iapetus_formats::first_few(&instead.iter().map(String::as_str).collect::<Vec<_>>());
             reason = Some(format!("where every node is on a platform with its own; set {keys}"));
         }
         causes.extend(instead);

@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use iapetus_core::Rules;
+use iapetus_formats::MAX_SATELLITES;
 use toml::{Table, Value};
 
 use super::dotted::{entries, find};
 use super::{FORMAT, Scenario};
 use crate::error::ScenarioError;
-use crate::limits::{MAX_SATELLITES, lowest_altitude_km};
+use crate::limits::lowest_altitude_km;
 
 const MAX_REGIONS: usize = 1000;
 /// The least and the most of each key that the top level and a platform can both have.

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use iapetus_core::{Compression, Span};
+use iapetus_formats::tidy_name;
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
 use super::sections::{Backbone, Dataset};
-use crate::document::tidy_name;
 use crate::error::ScenarioError;
 
 const MAX_CLASSES: usize = 1000;

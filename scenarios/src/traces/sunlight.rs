@@ -19,12 +19,6 @@ pub(super) fn load(
     let SunlightSettings { file: Some(path), satellites, sections, .. } = &scenario.sunlight else {
         return Ok(None);
     };
-    let label = |label: &crate::settings::Lighting| match label {
-        crate::settings::Lighting::Sunlight => iapetus_formats::traces::Lighting::Sunlight,
-        crate::settings::Lighting::Penumbra => iapetus_formats::traces::Lighting::Penumbra,
-        crate::settings::Lighting::Umbra => iapetus_formats::traces::Lighting::Umbra,
-    };
-    let sections = &sections.iter().map(label).collect::<Vec<_>>();
     let imported =
         ImportedSunlight::read(path, scenario.time.start, satellites, sections, notices)?;
     if imported.is_complete && !(satellites.is_empty() && sections.is_empty()) {
