@@ -9,8 +9,9 @@ mod setup;
 mod staged;
 mod table;
 
+pub(crate) use self::registry::BackendFactory;
 pub use self::registry::Registry;
-pub(crate) use self::registry::{BackendFactory, plugin_name};
 pub(crate) use self::resolving::is_python_file;
+pub(crate) use self::setup::plugin_name;
 pub use self::setup::{PolicyFactory, Setup};
 pub use self::staged::Staged;

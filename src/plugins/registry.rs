@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::external::{self, Interpreter};
-use super::setup::{PolicyFactory, Setup};
+use super::setup::{PolicyFactory, Setup, plugin_name};
 use super::table::PluginTable;
 use crate::models::TrainingProgress;
 use crate::results::Code;
@@ -254,10 +254,4 @@ impl Registry {
         let is_held = self.interpreter.as_ref().is_some_and(|it| it.holds(name));
         !self.policies.has(name) && (is_held || external::is_declared(scenario, name))
     }
-}
-
-/// The plugin that a setting names. An empty name stands for none, so that `--set` can take away a
-/// plugin that the scenario's file chose.
-pub(crate) fn plugin_name(setting: &Option<String>) -> Option<&str> {
-    setting.as_deref().filter(|name| !name.is_empty())
 }

@@ -3,7 +3,8 @@
 use iapetus_backends::EngineKind;
 
 use super::external;
-use super::registry::{Registry, plugin_name};
+use super::registry::Registry;
+use super::setup::plugin_name;
 use crate::{Error, Scenario};
 
 /// Whether `policy` is the path of a Python file, and not a name.

@@ -74,9 +74,7 @@ impl Setup<'_> {
     ) -> IapetusSearch {
         // The search codes activations only where their loss is modelled. A plugin's backend may have
         // no codec, and real images lose far more to it than the model says.
-        if self.model.has_real_content()
-            || self.scenario.model.backend.as_ref().is_some_and(|name| !name.is_empty())
-        {
+        if self.model.has_real_content() || plugin_name(&self.scenario.model.backend).is_some() {
             settings.keep.clear();
         }
         IapetusSearch::new(&settings, quality, self.costs)
@@ -87,4 +85,10 @@ impl Setup<'_> {
         let settings = self.scenario.policy_settings("iapetus")?;
         load_iapetus(&settings, &quality, self.scenario, self.model, self.costs, self.training)
     }
+}
+
+/// The plugin that a setting names. An empty name stands for none, so that `--set` can take away a
+/// plugin that the scenario's file chose.
+pub(crate) fn plugin_name(setting: &Option<String>) -> Option<&str> {
+    setting.as_deref().filter(|name| !name.is_empty())
 }

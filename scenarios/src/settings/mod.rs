@@ -70,8 +70,7 @@ const FORMAT: u32 = 1;
 #[non_exhaustive]
 pub struct Scenario {
     /// The version of the file format.
-    #[doc(hidden)]
-    pub format: u32,
+    format: u32,
     /// The seed of every random stream.
     pub seed: u64,
     /// The name of the scheduling policy.
@@ -95,9 +94,8 @@ pub struct Scenario {
     #[doc(hidden)]
     pub constellation: ConstellationSettings,
     /// Several constellations, in place of that one.
-    #[doc(hidden)]
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub shells: Vec<ShellSettings>,
+    pub(crate) shells: Vec<ShellSettings>,
     /// The links between them.
     #[doc(hidden)]
     pub links: LinkSettings,
@@ -117,9 +115,8 @@ pub struct Scenario {
     #[doc(hidden)]
     pub power: Power,
     /// How processors heat up.
-    #[doc(hidden)]
     #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
-    pub thermal: ThermalSettings,
+    thermal: ThermalSettings,
     /// The hardware of some nodes, by name.
     #[doc(hidden)]
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
