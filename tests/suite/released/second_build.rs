@@ -57,7 +57,7 @@ fn a_killed_run_on_recorded_quality_resumes() {
 #[test]
 fn the_mission_and_the_benchmark_are_reported() {
     for (folder, words) in
-        [("mission", ["iapetus-search", "0.1.0"]), ("bench", ["janus", "downlinks"])]
+        [("mission", ["iapetus-search", "imager-P01S00"]), ("bench", ["greedy", "janus"])]
     {
         let shell = shell_with(folder);
         shell.succeed(&format!("report {folder}"));
