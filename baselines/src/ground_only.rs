@@ -32,8 +32,7 @@ impl Policy for GroundOnly {
 
 /// The whole dense task, down the source's own link to the station that has it first.
 pub(crate) fn straight_down(task: &Task, view: &View) -> Result<Plan, Reason> {
-    let origin = view.origin(task);
-    let ready = view.resize(&origin).map_or(origin.ready, |resize| resize.interval.end);
+    let ready = view.departure(&view.origin(task)).ok_or(Reason::new("no_contact"))?;
     let lifetime = Interval::new(ready, task.deadline);
     match view.downlink(task.source, view.costs().input_bytes, lifetime) {
         Some(hop) => Ok(Plan::new().send(hop.to).compute(hop.to, view.costs().shape.dense())),

@@ -64,12 +64,14 @@ impl Phoenix {
     /// Ends `ingress`, which brings the input to `node` at `ready`, with the whole dense model there.
     fn run_on(&self, ingress: Plan, node: NodeId, ready: Time, task: &Task, view: &View) -> Plan {
         let length = |mode| view.costs_on(node).unwrap_or(view.costs()).dense_time(mode);
-        let (mode, sunrise) = view.world().mode(node, view.run(node, ready, length).interval.start);
-        let hold = self.settings.hold_for_sunlight
-            && mode == PowerMode::Eclipse
-            && sunrise < task.deadline
-            && view.run(node, sunrise, length).interval.end <= task.deadline;
-        let plan = if hold { ingress.wait_until(sunrise) } else { ingress };
+        let run_from = |ready| Some(view.earliest_run(node, ready, length)?.interval);
+        let sunrise = || {
+            let (mode, sunrise) = view.world().mode(node, run_from(ready)?.start);
+            (mode == PowerMode::Eclipse && sunrise < task.deadline && run_from(sunrise)?.end <= task.deadline)
+                .then_some(sunrise)
+        };
+        let hold_until = self.settings.hold_for_sunlight.then(sunrise).flatten();
+        let plan = hold_until.into_iter().fold(ingress, Plan::wait_until);
         plan.compute(node, view.costs().shape.dense())
     }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
-use crate::{Assignment, Codec, Coding, Content, PowerMode, Span};
+use crate::{Codec, Coding, Content, PowerMode, Span};
 
 /// A task's data as it travels from node to node.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,7 +22,6 @@ pub struct Payload {
     pub activation: Vec<u8>,
     /// The contents of the image files, if they came over a real link. The first layer takes these
     /// in place of the files that `content` names.
-    #[doc(hidden)]
     pub files: Vec<serde_bytes::ByteBuf>,
 }
 
@@ -119,12 +118,11 @@ impl BackendError {
     }
 
     /// A failure that only a new process can get over. A deployed host exits, for its service to restart it.
-    #[doc(hidden)]
     pub fn fatal(cause: impl ToString) -> Self {
         Self { is_fatal: true, ..Self::new(cause) }
     }
 
-    #[doc(hidden)]
+    /// Whether it came from [`Self::fatal`].
     pub fn is_fatal(&self) -> bool {
         self.is_fatal
     }
@@ -146,8 +144,4 @@ pub trait Backend {
     ) -> Result<Span, BackendError> {
         Err(BackendError::new("this backend has no activation codec"))
     }
-
-    /// Says which platform and model the next call is for.
-    #[doc(hidden)]
-    fn switch_to(&mut self, _assignment: Assignment) {}
 }

@@ -36,7 +36,6 @@ impl Contact {
     }
 
     /// How long `next` takes to send what this contact would in `airtime`.
-    #[doc(hidden)]
     pub fn airtime_at(&self, next: &Self, airtime: Span) -> Span {
         Span::from_secs(airtime.secs() * (self.rate_bps / next.rate_bps)).max(Span::from_nanos(1))
     }

@@ -77,7 +77,6 @@ impl Objective {
     }
 
     /// Gives each class its own reference.
-    #[doc(hidden)]
     pub fn set_class_energy_refs_j(&mut self, by_class: Vec<f64>) {
         let differs = by_class.iter().any(|&own_j| own_j != self.energy_ref_j);
         self.class_energy_refs_j = if differs { by_class } else { Vec::new() };

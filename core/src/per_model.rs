@@ -1,25 +1,18 @@
-//! Policies and backends that are each built for one model and one kind of hardware.
+//! A policy for a run with several models.
 //!
-//! A plugin is given its costs and its predictor when it is built. So that those are right in a run
-//! with several models or platforms, it is built for each, and the wrappers here pick among them.
+//! A plugin is given its costs and its predictor when it is built. So that those are right for every
+//! task, it is built once for each model.
 
-use std::collections::BTreeMap;
-use std::ops::DerefMut;
-
-use crate::{
-    Assignment, Backend, BackendError, Candidate, Coding, Computed, Cursor, Ending, Job, Offer,
-    Payload, Plan, Policy, PowerMode, Reason, Span, Task, View,
-};
+use crate::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Task, View};
 
 /// Passes each call to the policy that was built for the task's model.
-#[doc(hidden)]
 pub struct PolicyPerModel {
     policies: Vec<Box<dyn Policy>>,
     model_of_class: Vec<u16>,
 }
 
 impl PolicyPerModel {
-    /// `policies` and `model_of_class` go by the numbers of the run's [`Fleet`](crate::Fleet).
+    /// `policies` and `model_of_class` go by the numbers of the run's [`SystemModel`](crate::SystemModel).
     pub fn new(policies: Vec<Box<dyn Policy>>, model_of_class: Vec<u16>) -> Self {
         Self { policies, model_of_class }
     }
@@ -28,24 +21,19 @@ impl PolicyPerModel {
         let model = self.model_of_class.get(usize::from(task.class)).copied().unwrap_or(0);
         self.policies[usize::from(model)].as_mut()
     }
-
-    fn deciding(&mut self, task: &Task, view: &View) -> &mut dyn Policy {
-        view.model().decide_for(task);
-        self.policy_for(task)
-    }
 }
 
 impl Policy for PolicyPerModel {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
-        self.deciding(task, view).screen(task, view)
+        self.policy_for(task).screen(task, view)
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        self.deciding(task, view).plan(task, candidate, view)
+        self.policy_for(task).plan(task, candidate, view)
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
-        self.deciding(task, view).select(task, offers, view)
+        self.policy_for(task).select(task, offers, view)
     }
 
     fn resume(
@@ -55,7 +43,7 @@ impl Policy for PolicyPerModel {
         tokens: &[u16],
         view: &View,
     ) -> Result<Plan, Reason> {
-        self.deciding(task, view).resume(task, from, tokens, view)
+        self.policy_for(task).resume(task, from, tokens, view)
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {
@@ -63,7 +51,7 @@ impl Policy for PolicyPerModel {
     }
 
     fn explain(&mut self, task: &Task, view: &View) -> String {
-        self.deciding(task, view).explain(task, view)
+        self.policy_for(task).explain(task, view)
     }
 
     /// Each policy's state, after its length in eight little-endian bytes.
@@ -86,46 +74,5 @@ impl Policy for PolicyPerModel {
             saved = rest;
         }
         Ok(())
-    }
-}
-
-/// Passes each call to the backend for the step's platform and model, which is made at its first use.
-#[doc(hidden)]
-pub struct BackendPerAssignment<F, B> {
-    make: F,
-    backends: BTreeMap<Assignment, B>,
-    current: Assignment,
-}
-
-impl<F: Fn(Assignment) -> B, B> BackendPerAssignment<F, B> {
-    pub fn new(make: F) -> Self {
-        Self { make, backends: BTreeMap::new(), current: Assignment::default() }
-    }
-
-    fn current(&mut self) -> &mut B {
-        self.backends.entry(self.current).or_insert_with(|| (self.make)(self.current))
-    }
-}
-
-impl<F, B> Backend for BackendPerAssignment<F, B>
-where
-    F: Fn(Assignment) -> B,
-    B: DerefMut<Target: Backend>,
-{
-    fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError> {
-        self.current().compute(job, payload)
-    }
-
-    fn code(
-        &mut self,
-        coding: Coding,
-        mode: PowerMode,
-        payload: &mut Payload,
-    ) -> Result<Span, BackendError> {
-        self.current().code(coding, mode, payload)
-    }
-
-    fn switch_to(&mut self, assignment: Assignment) {
-        self.current = assignment;
     }
 }

@@ -1,189 +1,127 @@
 //! Every constant that pricing a plan needs, for each node and each task.
 
-use std::sync::atomic::{AtomicU16, Ordering};
+use std::ops::{Deref, DerefMut};
 
 use serde::{Deserialize, Serialize};
 
+use crate::limits::LimitSettings;
 use crate::{
-    Assignment, Capacity, Communication, CostModel, Fleet, Inference, Lyapunov, NodeId, Objective,
-    Platform, Power, Rules, Task, Thermal, Topology,
+    Assignment, CostModel, Inference, Lyapunov, NodeId, Objective, Platform, Rules, Task,
 };
 
 /// Every constant that pricing a plan needs.
 ///
-/// Its power, costs and capacity are those of the scenario's top-level tables. A node on a platform
-/// has its own, which [`View::power_of`](crate::View::power_of),
-/// [`View::costs_on`](crate::View::costs_on) and [`View::capacity_of`](crate::View::capacity_of) give.
+/// It also reads as its first platform, so `power` is that of the scenario's top-level tables.
+/// [`view.power_of`](crate::Situation::power_of) and its kin answer for any node.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SystemModel {
-    /// Powers and batteries.
-    pub power: Power,
     /// The weights of Φ.
     pub objective: Objective,
     /// The constants of Ψ.
     pub lyapunov: Lyapunov,
-    /// The top-level model, whose dense task is the unit of work.
-    costs: CostModel,
-    /// Kept because every reading of Q needs it.
-    capacity: Capacity,
-    #[doc(hidden)]
-    #[serde(default)]
-    pub fleet: Fleet,
-    #[doc(hidden)]
-    #[serde(default)]
-    pub communication: Communication,
     /// Whether each task's quality target is a share of its own dense quality.
-    #[serde(default)]
     pub relative_target: bool,
     /// How plans may use processors and links.
-    #[serde(default)]
     pub rules: Rules,
-    #[serde(skip)]
-    deciding: CurrentModel,
+    /// The size of a result, if it must reach a station.
+    pub result_bytes: Option<u64>,
+    /// The limits that are not a platform's.
+    pub limits: LimitSettings,
+    /// The scenario's top-level tables, and then its `[platforms]`. Each has the same models.
+    pub platforms: Vec<Platform>,
+    /// The number of each node's platform. A node that is not listed has the first.
+    pub platform_of_node: Vec<u16>,
+    /// The number of each task class's model. A class that is not listed has the first.
+    pub model_of_class: Vec<u16>,
 }
 
-/// The model of the task that a policy is deciding. It is atomic only so that a view stays `Sync`.
-#[derive(Debug, Default)]
-struct CurrentModel(AtomicU16);
+impl Deref for SystemModel {
+    type Target = Platform;
 
-impl Clone for CurrentModel {
-    fn clone(&self) -> Self {
-        Self(self.0.load(Ordering::Relaxed).into())
+    #[inline]
+    fn deref(&self) -> &Platform {
+        &self.platforms[0]
     }
 }
 
-/// It is no part of the run's constants.
-impl PartialEq for CurrentModel {
-    fn eq(&self, _: &Self) -> bool {
-        true
+impl DerefMut for SystemModel {
+    fn deref_mut(&mut self) -> &mut Platform {
+        &mut self.platforms[0]
     }
 }
 
 impl SystemModel {
-    /// The given costs, with the paper's powers, weights and constants.
-    #[doc(hidden)]
+    /// One model on one platform, with the paper's powers, weights and constants.
     pub fn new(costs: CostModel) -> Self {
+        Self::on(vec![Platform::new(&costs, vec![costs.clone()])])
+    }
+
+    /// The paper's weights and constants on these `platforms`, of which there must be at least one.
+    pub fn on(platforms: Vec<Platform>) -> Self {
         Self {
-            power: Power::default(),
             objective: Objective::default(),
             lyapunov: Lyapunov::default(),
-            capacity: Capacity::new(&costs),
-            costs,
-            fleet: Fleet::default(),
-            communication: Communication::default(),
             relative_target: false,
             rules: Rules::default(),
-            deciding: CurrentModel::default(),
+            result_bytes: None,
+            limits: LimitSettings::default(),
+            platforms,
+            platform_of_node: Vec::new(),
+            model_of_class: Vec::new(),
         }
     }
 
-    /// The model of the task that is being decided, with its times and sizes.
-    #[inline]
-    pub fn costs(&self) -> &CostModel {
-        self.costs_of_model(self.current_model())
-    }
-
-    /// A satellite's compute capacity (μ), in dense tasks of the scenario's `[model]` per second.
-    #[inline]
-    pub fn capacity(&self, lit: bool) -> f64 {
-        self.capacity.in_sunlight(lit)
-    }
-
     /// Whether `inference` is good enough for `task`.
-    #[doc(hidden)]
     pub fn meets_target(&self, task: &Task, inference: &Inference) -> bool {
         let unit = if self.relative_target { inference.dense_quality } else { 1.0 };
         inference.quality >= task.quality_target * unit
     }
 
-    /// Makes [`Self::costs`], and all else that names no task, answer for `task`.
-    #[doc(hidden)]
-    pub fn decide_for(&self, task: &Task) {
-        self.deciding.0.store(self.model_of(task), Ordering::Relaxed);
-    }
-
-    #[doc(hidden)]
-    #[inline]
-    pub fn current_model(&self) -> u16 {
-        self.deciding.0.load(Ordering::Relaxed)
-    }
-
-    #[doc(hidden)]
+    /// How many different models tasks have.
     pub fn model_count(&self) -> usize {
-        self.fleet.models.len().max(1)
+        self.costs.len()
     }
 
-    #[doc(hidden)]
+    /// The number of the model of `task`.
     #[inline]
     pub fn model_of(&self, task: &Task) -> u16 {
-        self.model_of_class(task.class)
-    }
-
-    #[doc(hidden)]
-    #[inline]
-    pub fn model_of_class(&self, class: u16) -> u16 {
-        self.fleet.model_of_class.get(usize::from(class)).copied().unwrap_or(0)
+        self.model_of_class.get(usize::from(task.class)).copied().unwrap_or(0)
     }
 
     /// A model on the top-level hardware.
-    #[doc(hidden)]
     #[inline]
     pub fn costs_of_model(&self, model: u16) -> &CostModel {
-        self.fleet.models.get(usize::from(model)).unwrap_or(&self.costs)
+        self.costs_for(Assignment { platform: 0, model })
     }
 
     /// `model` on the hardware of `node`.
-    #[doc(hidden)]
     #[inline]
     pub fn assignment(&self, node: NodeId, model: u16) -> Assignment {
-        let platform = self.fleet.platform_of_node.get(node.index()).copied().unwrap_or(0);
-        Assignment { platform, model }
+        Assignment { platform: self.platform_number(node), model }
     }
 
-    /// The platform with that `number`, unless it stands for the top-level tables.
-    #[doc(hidden)]
+    /// The place among [`Self::platforms`] of the hardware of `node`.
     #[inline]
-    pub fn platform(&self, number: u16) -> Option<&Platform> {
-        self.fleet.platforms.get(usize::from(number.checked_sub(1)?))
+    pub fn platform_number(&self, node: NodeId) -> u16 {
+        self.platform_of_node.get(node.index()).copied().unwrap_or(0)
     }
 
-    #[doc(hidden)]
+    /// The hardware of `node`.
     #[inline]
-    pub fn platform_of(&self, node: NodeId) -> Option<&Platform> {
-        self.platform(*self.fleet.platform_of_node.get(node.index())?)
+    pub fn platform_of(&self, node: NodeId) -> &Platform {
+        &self.platforms[usize::from(self.platform_number(node))]
     }
 
     /// The times of a model on a platform, whether or not that holds it.
-    #[doc(hidden)]
     #[inline]
     pub fn costs_for(&self, Assignment { platform, model }: Assignment) -> &CostModel {
-        let own = self.platform(platform).and_then(|it| it.costs.get(usize::from(model)));
-        own.unwrap_or_else(|| self.costs_of_model(model))
+        &self.platforms[usize::from(platform)].costs[usize::from(model)]
     }
 
-    #[doc(hidden)]
+    /// Whether `node` can run `model`.
     #[inline]
     pub fn holds(&self, node: NodeId, model: u16) -> bool {
-        let holds = |platform: &Platform| platform.holds.get(usize::from(model)) == Some(&true);
-        self.platform_of(node).is_none_or(holds)
-    }
-
-    #[doc(hidden)]
-    #[inline]
-    pub fn power_of(&self, node: NodeId) -> &Power {
-        self.platform_of(node).map_or(&self.power, |platform| &platform.power)
-    }
-
-    #[doc(hidden)]
-    #[inline]
-    pub fn thermal_of(&self, node: NodeId, topology: &Topology) -> Option<&Thermal> {
-        let thermal = self.platform_of(node).map_or(&self.fleet.thermal, |it| &it.thermal);
-        thermal.as_ref().filter(|_| !topology.is_station(node))
-    }
-
-    #[inline]
-    pub(crate) fn capacity_of(&self, node: NodeId, lit: bool) -> f64 {
-        self.platform_of(node).map_or(self.capacity, |platform| platform.capacity).in_sunlight(lit)
+        self.platform_of(node).holds[usize::from(model)]
     }
 }

@@ -71,7 +71,6 @@ pub enum Content {
     /// Image files, each with the index of its true class.
     Images(Vec<(PathBuf, u32)>),
     /// What a real model made of real images, measured beforehand.
-    #[doc(hidden)]
     Recorded {
         /// The schedules that were measured. The first is the dense one.
         schedules: Arc<[Vec<u16>]>,

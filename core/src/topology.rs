@@ -36,7 +36,6 @@ pub struct Swarm {
 
 impl Swarm {
     /// The most satellites in a swarm: a leader and its four grid neighbours.
-    #[doc(hidden)]
     pub const MAX_SIZE: usize = 5;
 
     /// A swarm of `leader` and `followers`.
@@ -92,7 +91,6 @@ pub struct Topology {
 
 impl Topology {
     /// Numbers `satellites` from 0 and the named `stations` after them.
-    #[doc(hidden)]
     pub fn new(
         satellites: Vec<Satellite>,
         stations: Vec<String>,

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cached::Cached;
-use crate::shortest_paths::ShortestPaths;
+use crate::pricing::path::ShortestPaths;
 use crate::{Contact, Interval, Link, NodeId, PowerMode, Segment, Span, Sunlight, Time, Topology};
 
 /// The most links that a satellite has in a grid.
@@ -32,12 +31,11 @@ struct SatelliteTimetable {
     sunlight: Sunlight,
     /// From this satellite.
     #[serde(skip)]
-    shortest_paths: Cached<ShortestPaths>,
+    shortest_paths: ShortestPaths,
 }
 
 impl World {
     /// A world that knows nothing of any time yet.
-    #[doc(hidden)]
     pub fn new(topology: Topology) -> Self {
         let timetables = vec![SatelliteTimetable::default(); topology.satellites().len()];
         Self { topology, window: Interval::default(), timetables, sunlight_ends: None }
@@ -45,7 +43,6 @@ impl World {
 
     /// Appends the next segment. A contact that spans both segments is joined, and keeps its first delay.
     /// So are the slices of one contact, if they all have the same rate and delay.
-    #[doc(hidden)]
     pub fn extend(&mut self, mut segment: Segment) {
         let boundary = self.window.end;
         segment.contacts.sort_by_key(|contact| (contact.interval, contact.a, contact.b));
@@ -63,7 +60,7 @@ impl World {
             self.timetables[satellite.index()].sunlight.push(lit);
         }
         self.window.end = segment.span.end;
-        self.timetables.iter_mut().for_each(|timetable| timetable.shortest_paths.clear());
+        self.timetables.iter_mut().for_each(|timetable| timetable.shortest_paths = Default::default());
     }
 
     /// Drops everything that ended by `time`.
@@ -79,7 +76,7 @@ impl World {
                 timetable.links.retain(|link| !link.contacts.is_empty());
             }
             timetable.sunlight.forget_before(time);
-            timetable.shortest_paths.clear();
+            timetable.shortest_paths = Default::default();
         }
     }
 
@@ -134,28 +131,19 @@ impl World {
     }
 
     /// The contact between the same two nodes that starts just as `contact` ends.
-    #[doc(hidden)]
     pub fn continuation(&self, contact: &Contact) -> Option<&Contact> {
         let end = contact.interval.end;
         self.contacts_between(contact.a, contact.b, Interval::lasting(end, Span::from_nanos(1)))
             .find(|next| next.interval.start == end)
     }
 
-    /// Up to when `from` and `to` stay in contact from the start of `during`, by the contacts that overlap it.
-    pub(crate) fn open_until(&self, from: NodeId, to: NodeId, during: Interval) -> Time {
-        self.contacts_between(from, to, during).fold(during.start, |until, contact| {
-            if contact.interval.start <= until { until.max(contact.interval.end) } else { until }
-        })
-    }
-
     #[inline]
     pub(crate) fn shortest_paths(&self, origin: NodeId) -> &ShortestPaths {
-        self.timetables[origin.index()].shortest_paths.get_or(|| ShortestPaths::new(self, origin))
+        &self.timetables[origin.index()].shortest_paths
     }
 
     /// When the last of `bytes` is sent, and in which contact, if the first is sent at `start` in
     /// `contact`. A transfer carries on through adjoining contacts, at the rate of each.
-    #[doc(hidden)]
     pub fn transfer_end<'a>(
         &'a self,
         mut contact: &'a Contact,

@@ -2,7 +2,7 @@
 //! the swarm, and the members that can reach the ground.
 
 use iapetus_core::{
-    Alternatives, Candidate, Interval, Mode, NodeId, Pressure, Reach, Router, Run, Span, Task,
+    Alternatives, Candidate, Interval, Mode, NodeId, Pressure, Reach, Router, Run, Span, SwarmId, Task,
     Time, View,
 };
 
@@ -67,11 +67,7 @@ impl<'a> SwarmContext<'a> {
         context.find_ingress();
         context.lifetime.start = context.ingress.iter().map(|route| route.reach.arrival).min()?;
         if candidate.mode == Mode::GroundAssisted {
-            context.downlink_members.extend(
-                members.iter().filter(|&&member| {
-                    view.world().passes(member, context.lifetime).next().is_some()
-                }),
-            );
+            context.downlink_members = exits(candidate.swarm, context.lifetime, view).collect();
         }
         Some(context)
     }
@@ -100,8 +96,8 @@ impl<'a> SwarmContext<'a> {
 
             let dense_time =
                 |mode| Span::from_secs(dense_work / hardware.capacity(reach.node, mode));
-            let dense = hardware.run(reach.node, reach.arrival, dense_time);
-            if self.allows(reach.node, dense)
+            if let Some(dense) = hardware.run(reach.node, reach.arrival, dense_time)
+                && self.allows(reach.node, dense)
                 && let Some((finish, delivery)) = self.finish(reach.node, dense.interval.end)
             {
                 let rest = self.latency_score(finish)
@@ -116,8 +112,9 @@ impl<'a> SwarmContext<'a> {
     /// What it adds to Ψ that the input at `member` is made ready to be sent on. Only the source has
     /// anything to do first: it may have to resize the images.
     pub(crate) fn departure_score(&self, member: NodeId) -> f64 {
-        let is_source = member == self.task.source;
-        let resize = is_source.then(|| self.view.resize(&self.view.origin(self.task))).flatten();
+        let origin = self.view.origin(self.task);
+        let must_resize = member == origin.holder && origin.needs_resize;
+        let resize = must_resize.then(|| self.view.resize(&origin)).flatten();
         resize.map_or(0.0, |resize| self.prices.member_joule * resize.battery_j)
     }
 
@@ -143,4 +140,10 @@ impl<'a> SwarmContext<'a> {
     pub(crate) fn latency_score(&self, time: Time) -> f64 {
         self.prices.second * (time - self.task.release).secs()
     }
+}
+
+/// The members of `swarm` that see a station at some time `during` an interval.
+pub(crate) fn exits(swarm: SwarmId, during: Interval, view: &View) -> impl Iterator<Item = NodeId> {
+    let members = view.topology().swarm(swarm).members().iter().copied();
+    members.filter(move |&member| view.world().passes(member, during).next().is_some())
 }

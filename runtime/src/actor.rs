@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use actix::{Actor, Context, Handler, Recipient};
-use iapetus_core::{Domain, Policy, TaskId, View};
+use iapetus_core::{Domain, Policy, TaskId, Situation};
 
 use crate::Hazards;
 use crate::error::panic_text;
@@ -64,22 +64,22 @@ impl ActorFactory {
         &self,
         key: Key,
         state: Option<&[u8]>,
-        view: &Rc<RefCell<View>>,
+        situation: &Rc<RefCell<Situation>>,
         fabric: Recipient<Handled>,
     ) -> Result<Mailbox, String> {
-        let handles = ActorHandles { key, view: view.clone(), fabric };
+        let handles = ActorHandles { key, situation: situation.clone(), fabric };
         let config = RoleConfig { protocol: self.protocol, hazards: self.hazards.clone() };
         let policy = &self.policy;
         let hardware = &self.hardware;
-        let view = &view.borrow();
+        let situation = &situation.borrow();
         match key {
             Key::Sensor(_) => handles.start(SensingSatellite::new(policy(), config), state),
             Key::Leader(swarm) => handles.start(SwarmLeader::new(swarm, policy(), config), state),
             Key::Manager(Domain::Swarm(swarm)) => {
-                handles.start(ResourceManager::new(swarm, hardware(), config, view), state)
+                handles.start(ResourceManager::new(swarm, hardware(), config, situation), state)
             }
             Key::Manager(Domain::Station(station)) => {
-                handles.start(GroundEndpoint::new(station, hardware(), config, view), state)
+                handles.start(GroundEndpoint::new(station, hardware(), config, situation), state)
             }
             Key::Ledgers | Key::Records | Key::Hardware => Err("no role has this key".into()),
         }
@@ -89,8 +89,8 @@ impl ActorFactory {
 /// What connects one actor to the rest of its process.
 struct ActorHandles {
     key: Key,
-    /// The process's one view. Only the host ever borrows it mutably.
-    view: Rc<RefCell<View>>,
+    /// The process's one situation. Only the host ever borrows it mutably.
+    situation: Rc<RefCell<Situation>>,
     fabric: Recipient<Handled>,
 }
 
@@ -122,10 +122,10 @@ impl<R: Role + Unpin + 'static> Handler<Delivery> for RoleActor<R> {
 
     fn handle(&mut self, Delivery(message, mut outbox): Delivery, _: &mut Context<Self>) {
         let timing = message.decides().map(|task| (task, Instant::now()));
-        let view = self.handles.view.borrow();
+        let situation = self.handles.situation.borrow();
         // A panic in a plugin would only end this actor, and leave the fabric waiting for ever.
         let handled =
-            catch_unwind(AssertUnwindSafe(|| self.role.handle(message, &view, &mut outbox)));
+            catch_unwind(AssertUnwindSafe(|| self.role.handle(message, &situation, &mut outbox)));
         self.handles.fabric.do_send(Handled {
             by: self.handles.key,
             outbox: handled.map(|()| outbox).map_err(panic_text),

@@ -14,7 +14,7 @@ pub(crate) enum Key {
     Leader(SwarmId),
     /// A swarm's resource manager, or a station's ground endpoint.
     Manager(Domain),
-    /// Where managers publish their ledgers. Every host subscribes, to keep its view.
+    /// Where managers publish their ledgers. Every host subscribes, to keep its situation.
     Ledgers,
     /// Where finished tasks and steps are published.
     Records,

@@ -55,6 +55,7 @@ pub use host::{
 };
 pub use iapetus_core::Outcome;
 pub use observer::{Flow, Observer};
+pub use processing::{Backends, MakeBackend, process};
 pub use record::{Breakdown, Decision, StepRecord, TaskRecord};
 pub use replay::{Device, Meter, ReplayPlan, Replayed, TimeAndEnergy};
 pub use roles::Protocol;

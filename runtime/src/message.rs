@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use iapetus_core::{
     Action, Assignment, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger,
-    NodeId, Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Trajectory, View,
+    NodeId, Payload, Plan, PowerMode, Reason, Span, SwarmId, Task, TaskId, Time, Trajectory, Situation,
 };
 use serde::{Deserialize, Serialize};
 
@@ -80,7 +80,7 @@ pub(crate) enum Message {
     Reported(Claim),
     /// Host to managers and leaders: the world's window is rolling, so let go of the past.
     Settle,
-    /// Manager to every view.
+    /// Manager to every host.
     Ledger(Arc<Ledger>),
     /// Source to the recorder.
     Ended(Box<TaskRecord>),
@@ -229,11 +229,11 @@ impl Order {
     }
 
     /// The managers of the steps from `first_step` on, each once.
-    pub(crate) fn managers(&self, first_step: usize, view: &View) -> Vec<Domain> {
+    pub(crate) fn managers(&self, first_step: usize, situation: &Situation) -> Vec<Domain> {
         let steps = &self.trajectory.steps[first_step..];
-        let listeners = steps.last().and_then(|step| view.reception(step)).map(|it| it.node);
+        let listeners = steps.last().and_then(|step| step.reception(situation.model(), situation.world())).map(|it| it.node);
         let nodes = steps.iter().map(|step| step.node).chain(listeners);
-        let mut domains: Vec<_> = nodes.map(|node| view.topology().domain_of(node)).collect();
+        let mut domains: Vec<_> = nodes.map(|node| situation.topology().domain_of(node)).collect();
         domains.sort_unstable();
         domains.dedup();
         domains
@@ -247,7 +247,7 @@ pub(crate) struct TaskData {
     /// The index of the step that it is for.
     pub(crate) step: usize,
     pub(crate) payload: Payload,
-    /// Since when its holder has had it, or on a held path its first bit. A crash at any time since then has taken it.
+    /// Since when its holder has had it. A crash at any time since then has taken it.
     pub(crate) arrived: Time,
     /// The time up to which `breakdown` accounts.
     pub(crate) accounted: Time,

@@ -1,18 +1,40 @@
-//! Handing a step to a backend, wherever that backend runs.
+//! Handing a step to the backend for its platform and model, wherever that backend runs.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use iapetus_core::{
     Action, ActionKind, Assignment, Backend, BackendError, Computed, Job, Payload, PowerMode,
 };
 
+/// Makes a backend for one model on one platform.
+pub type MakeBackend = Rc<dyn Fn(Assignment) -> Box<dyn Backend>>;
+
+/// The backends of one actor. Each is made when it is first needed.
+pub struct Backends {
+    make: MakeBackend,
+    made: BTreeMap<Assignment, Box<dyn Backend>>,
+}
+
+impl Backends {
+    /// None so far.
+    pub fn new(make: MakeBackend) -> Self {
+        Self { make, made: BTreeMap::new() }
+    }
+
+    /// The one for `assignment`.
+    pub fn get(&mut self, assignment: Assignment) -> &mut dyn Backend {
+        self.made.entry(assignment).or_insert_with(|| (self.make)(assignment)).as_mut()
+    }
+}
+
 /// Runs the layers, or makes the pass of the codec, that `action` asks for.
-pub(crate) fn process(
+pub fn process(
     backend: &mut dyn Backend,
-    assignment: Assignment,
     action: &Action,
     mode: PowerMode,
     payload: &mut Payload,
 ) -> Result<Computed, BackendError> {
-    backend.switch_to(assignment);
     match action.kind() {
         ActionKind::Compute { tokens } => backend.compute(Job::new(tokens, mode), payload),
         ActionKind::Code(coding) => Ok(Computed::new(backend.code(coding, mode, payload)?, None)),

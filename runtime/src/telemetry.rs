@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Action, Domain, Resource, Span, Time, Topology, View};
+use iapetus_core::{Action, Domain, Resource, Span, Time, Topology, Situation};
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 
 use crate::statistics::MAX_REASONS;
@@ -188,36 +188,36 @@ impl Telemetry {
 
     /// Shows that the run is alive, though its time stands still between two events. Also sets the
     /// gauges, unless that was done a moment ago.
-    pub fn pulse(&mut self, view: &View) {
+    pub fn pulse(&mut self, situation: &Situation) {
         counter!(PULSES).increment(1);
         if self.sampled.is_none_or(|sampled| sampled.elapsed() >= SAMPLE_EVERY) {
-            self.sample(view);
+            self.sample(situation);
         }
     }
 
     /// Sets the gauges.
-    pub fn sample(&mut self, view: &View) {
+    pub fn sample(&mut self, situation: &Situation) {
         self.sampled = Some(Instant::now());
-        gauge!(TIME).set(view.now().secs());
+        gauge!(TIME).set(situation.now().secs());
         let swarms = self.own.iter().filter_map(|domain| match domain {
             Domain::Swarm(swarm) => Some(*swarm),
             Domain::Station(_) => None,
         });
-        let pressures: Vec<_> = swarms.clone().map(|swarm| view.pressure(swarm)).collect();
+        let pressures: Vec<_> = swarms.clone().map(|swarm| situation.pressure(swarm)).collect();
         set_spread(QUEUE, pressures.iter().map(|pressure| pressure.queue));
         set_spread(DEPLETION, pressures.iter().map(|pressure| pressure.depletion));
         let satellites = swarms.flat_map(|swarm| self.topology.swarm(swarm).members());
-        set_spread(TEMPERATURE, satellites.clone().filter_map(|&node| view.temperature_c(node)));
+        set_spread(TEMPERATURE, satellites.clone().filter_map(|&node| situation.temperature_c(node)));
         set_spread(
             CHARGE,
-            satellites.map(|&node| view.battery_j(node) / view.power_of(node).capacity_j()),
+            satellites.map(|&node| situation.battery_j(node) / situation.power_of(node).capacity_j()),
         );
 
-        let ahead = |start: Time, end: Time| (end - start.max(view.now())).max(Span::ZERO).secs();
+        let ahead = |start: Time, end: Time| (end - start.max(situation.now())).max(Span::ZERO).secs();
         let mut all_s = 0.0;
         let mut processor_s = 0.0;
         let mut downlink_s = 0.0;
-        for node in self.own.iter().flat_map(|&domain| view.ledger(domain).nodes()) {
+        for node in self.own.iter().flat_map(|&domain| situation.ledger(domain).nodes()) {
             let booked = |resource| node.calendar(resource).bookings().iter();
             let left =
                 |booking: &iapetus_core::Booking| ahead(booking.planned.start, booking.planned.end);

@@ -11,8 +11,9 @@ use self::pipeline::Pipeline;
 const MAX_ROUNDS: usize = 8;
 
 /// Cuts the dense model three times, along the source and the next three satellites of its plane that can run it,
+/// and compresses the activation at each cut.
 ///
-/// and compresses the activation at each cut. It is also the `[policies.sps-ao]` table of a scenario.
+/// It is also the `[policies.sps-ao]` table of a scenario.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

@@ -1,6 +1,6 @@
 //! Timing a pipeline of satellites, and finding the cuts with which it finishes first.
 
-use iapetus_core::{Codec, CostModel, Interval, NodeId, Plan, PowerMode, Span, Task, Time, View};
+use iapetus_core::{Codec, CostModel, Interval, NodeId, PerMode, Plan, PowerMode, Span, Task, Time, View};
 
 const MAX_CUTS: usize = 3;
 
@@ -22,35 +22,35 @@ impl Partition {
 pub(super) struct Pipeline<'a> {
     task: &'a Task,
     view: &'a View,
-    stages: Vec<Stage<'a>>,
+    stages: Vec<Worker<'a>>,
 }
 
 /// A satellite that runs some of the layers.
-struct Stage<'a> {
+struct Worker<'a> {
     node: NodeId,
     /// The hops that bring the data here: from the stage before, or for the first from the source.
     /// All but the last are to satellites that cannot run the model, and only relay.
     hops: Vec<NodeId>,
     costs: &'a CostModel,
     /// The time of the first n layers, for each n.
-    sunlit_elapsed: Vec<Span>,
-    eclipse_elapsed: Vec<Span>,
+    elapsed: Vec<PerMode<Span>>,
 }
 
-impl<'a> Stage<'a> {
+impl<'a> Worker<'a> {
     fn new(node: NodeId, hops: Vec<NodeId>, costs: &'a CostModel) -> Self {
         let tokens = costs.shape.tokens;
-        let elapsed = |mode| {
-            let mut total = Span::ZERO;
-            let after_each = (0..usize::from(costs.shape.layers)).map(|layer| {
-                total += costs.profile.times(mode).layer(layer, tokens, tokens);
-                total
-            });
-            std::iter::once(Span::ZERO).chain(after_each).collect()
-        };
-        let (sunlit_elapsed, eclipse_elapsed) =
-            (elapsed(PowerMode::Sunlit), elapsed(PowerMode::Eclipse));
-        Self { node, hops, costs, sunlit_elapsed, eclipse_elapsed }
+        let mut elapsed = vec![PerMode::default()];
+        for layer in 0..costs.stages().len() {
+            let before: PerMode<Span> = elapsed[layer];
+            elapsed.push(PerMode::from_fn(|mode| before[mode] + costs.stage_time(mode, layer, tokens, tokens)));
+        }
+        Self { node, hops, costs, elapsed }
+    }
+
+    /// When it ends work of that `length` that is `ready`. Work that can never fit ends after all other,
+    /// so that the pipeline still has a plan, and pricing says what is wrong with that.
+    fn end(&self, view: &View, ready: Time, length: impl Fn(PowerMode) -> Span) -> Time {
+        view.earliest_run(self.node, ready, length).map_or(Time::MAX, |run| run.interval.end)
     }
 }
 
@@ -76,7 +76,7 @@ impl<'a> Pipeline<'a> {
                 hops.push(node);
             }
             if let Some(costs) = view.costs_on(node) {
-                stages.push(Stage::new(node, std::mem::take(&mut hops), costs));
+                stages.push(Worker::new(node, std::mem::take(&mut hops), costs));
             }
             last = node;
         }
@@ -93,12 +93,8 @@ impl<'a> Pipeline<'a> {
 
     /// When `stage` ends the layers `from..to` if it has their input at `ready`.
     fn compute(&self, stage: usize, from: usize, to: usize, ready: Time) -> Time {
-        let Stage { node, sunlit_elapsed, eclipse_elapsed, .. } = &self.stages[stage];
-        let length = |mode| {
-            let elapsed = if mode == PowerMode::Sunlit { sunlit_elapsed } else { eclipse_elapsed };
-            elapsed[to] - elapsed[from]
-        };
-        self.view.run(*node, ready, length).interval.end
+        let stage = &self.stages[stage];
+        stage.end(self.view, ready, |mode| stage.elapsed[to][mode] - stage.elapsed[from][mode])
     }
 
     /// When `stage` has the `bytes` that are `ready` at the node `from`.
@@ -114,8 +110,8 @@ impl<'a> Pipeline<'a> {
     /// When the first stage has the input.
     fn start(&self) -> Option<Time> {
         let origin = self.view.origin(self.task);
-        let resize = self.view.resize(&origin).filter(|_| !self.stages[0].hops.is_empty());
-        let ready = resize.map_or(origin.ready, |resize| resize.interval.end);
+        let stays = self.stages[0].hops.is_empty();
+        let ready = if stays { origin.ready } else { self.view.departure(&origin)? };
         self.send(origin.holder, 0, self.view.costs().input_bytes, ready)
     }
 
@@ -124,8 +120,8 @@ impl<'a> Pipeline<'a> {
         let costs = self.view.costs();
         let (from, to) = (&self.stages[stage], &self.stages[stage + 1]);
         // Encoding and decoding take the same time.
-        let run_codec = |stage: &Stage<'_>, ready| {
-            self.view.run(stage.node, ready, |mode| stage.costs.codec_time(mode)).interval.end
+        let run_codec = |stage: &Worker<'_>, ready| {
+            stage.end(self.view, ready, |mode| stage.costs.codec_time(mode))
         };
         let bytes = codec.bytes(costs.payload_bytes(done, costs.shape.tokens));
         Some(run_codec(to, self.send(from.node, stage + 1, bytes, run_codec(from, ready))?))

@@ -76,7 +76,7 @@ impl Calendar {
 
     /// Whether `interval` overlaps no planned booking. Delays are ignored on purpose: a plan made
     /// before its planner heard of a delay should run late, and not be refused.
-    pub(super) fn is_free(&self, interval: Interval) -> bool {
+    pub(crate) fn is_free(&self, interval: Interval) -> bool {
         let next = self.bookings.partition_point(|other| other.planned.end <= interval.start);
         self.bookings.get(next).is_none_or(|next| interval.end <= next.planned.start)
     }

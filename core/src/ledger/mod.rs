@@ -1,21 +1,17 @@
 //! What one manager has promised, and what its nodes have accumulated.
 
-mod battery;
 mod calendar;
-mod heat;
 mod node;
 
 use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use self::battery::Basis;
-pub(crate) use self::battery::Load;
 pub use self::calendar::{Booking, Calendar};
-pub(crate) use self::heat::HeatForecast;
 pub use self::node::NodeLedger;
+use crate::limits::{Basis, Site};
 use crate::{
-    Claim, Domain, Interval, NodeId, Power, Pressure, Refusal, Resource, Scheduled, SystemModel,
+    Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Scheduled, SystemModel,
     Task, Time, World,
 };
 
@@ -41,14 +37,13 @@ pub struct Ledger {
 
 impl Ledger {
     /// The ledger of `domain` at the start of a run.
-    #[doc(hidden)]
     pub fn new(domain: Domain, world: &World, model: &SystemModel) -> Self {
         let initial_j = |power: &Power| power.initial_charge * power.capacity_j();
         let members = match &domain {
             Domain::Swarm(swarm) => world.topology().swarm(*swarm).members(),
             Domain::Station(station) => std::slice::from_ref(station),
         };
-        let new = |&node: &NodeId| NodeLedger::new(node, initial_j(model.power_of(node)));
+        let new = |&node: &NodeId| NodeLedger::new(node, initial_j(&model.platform_of(node).power));
         let nodes: Vec<_> = members.iter().map(new).collect();
         let peak_j = mean_over(&nodes, model, initial_j);
         Self { domain, version: 0, nodes, settled: Time::ZERO, queue: 0.0, admitted: 0.0, peak_j }
@@ -70,54 +65,45 @@ impl Ledger {
         &self.nodes
     }
 
-    /// Books all of `steps` for `claim`, or none of them. They must be this domain's, and in sequence.
-    #[doc(hidden)]
-    pub fn reserve<'a>(
+    /// Books for `claim` all that the `steps` of a plan ask of this domain, or none of it.
+    pub fn reserve(
         &mut self,
         world: &World,
         model: &SystemModel,
         claim: Claim,
-        steps: impl Iterator<Item = &'a Scheduled> + Clone,
+        steps: &[Scheduled],
     ) -> Result<(), Refusal> {
         let topology = world.topology();
-        for step in steps.clone() {
-            let node = &self.nodes[topology.position_in_domain(step.node)];
-            let radios = match step.resource {
-                Resource::Processor => None,
-                Resource::Downlink | Resource::Link(_) => model.communication.terminals,
-                Resource::Antenna(_) => model.communication.antennas_of(step.node, topology),
-            };
-            if !node.calendar(step.resource).is_free(step.interval)
-                || radios.is_some_and(|count| !node.has_free_radio(count, step.interval))
-            {
-                return Err(Refusal::Conflict { node: topology.name(step.node).into() });
-            }
+        let all = steps.iter().flat_map(|step| [Some(step.demand()), step.reception(model, world)]);
+        let is_own = |demand: &Demand| topology.domain_of(demand.node) == self.domain;
+        let demands: Vec<_> = all.flatten().filter(is_own).collect();
+        for limit in Limit::ALL {
+            limit.check(&demands, |node| self.site(world, model, node))?;
         }
-        for node in &self.nodes {
-            let own = steps.clone().filter(|step| step.node == node.node());
-            let loads: Vec<Load> = own.clone().map(|step| (step.interval, step.power_w)).collect();
-            let name = || topology.name(node.node()).to_owned();
-            if !loads.is_empty() && !node.keeps_reserve(world, model.power_of(node.node()), &loads)
-            {
-                return Err(Refusal::Reserve { node: name() });
-            }
-            if let Some(thermal) = model.thermal_of(node.node(), topology) {
-                let work = own.filter(|step| step.resource == Resource::Processor);
-                if !node.keeps_limit(thermal, work.map(|step| (step.interval, step.power_w))) {
-                    return Err(Refusal::TooHot { node: name() });
-                }
-            }
-        }
-        for step in steps {
-            let booking = Booking::new(claim, step.interval, step.power_w);
-            self.nodes[topology.position_in_domain(step.node)].book(step.resource, booking);
+        for Demand { node, resource, interval, power_w } in demands {
+            let booking = Booking::new(claim, interval, power_w);
+            self.nodes[topology.position_in_domain(node)].book(resource, booking);
         }
         self.version += 1;
         Ok(())
     }
 
+    /// Whether `wanted` must wait for one of the steps that are `running` on its node to end.
+    pub fn is_in_use(&self, world: &World, model: &SystemModel, wanted: Demand, running: &[Demand]) -> bool {
+        self.site(world, model, wanted.node).is_in_use(wanted, running)
+    }
+
+    /// If the steps that have really run leave the processor unfit for `wanted`: the limit that says so,
+    /// and when it next is fit. That is [`Time::MAX`] if it never is.
+    pub fn rests(&self, world: &World, model: &SystemModel, wanted: Demand) -> Option<(Limit, Time)> {
+        self.site(world, model, wanted.node).rests(wanted)
+    }
+
+    fn site<'a>(&'a self, world: &'a World, model: &'a SystemModel, node: NodeId) -> Site<'a> {
+        Site { world, model, ledger: &self.nodes[world.topology().position_in_domain(node)] }
+    }
+
     /// Frees the bookings of `claim` that have not started, and says whether there were any.
-    #[doc(hidden)]
     pub fn release(&mut self, claim: Claim) -> bool {
         let unused = |booking: &Booking| booking.claim == claim && booking.actual.is_none();
         let found = self.nodes.iter().flat_map(NodeLedger::bookings).any(unused);
@@ -129,7 +115,6 @@ impl Ledger {
     }
 
     /// Notes that `task` is admitted at `now`. Its `work` here joins the queue from the next slot on.
-    #[doc(hidden)]
     pub fn admit(&mut self, world: &World, model: &SystemModel, now: Time, task: &Task, work: f64) {
         self.settle(world, model, now);
         self.admitted += work;
@@ -139,7 +124,6 @@ impl Ledger {
     }
 
     /// Records that the booked `step` really runs `during` an interval, at `power_w`.
-    #[doc(hidden)]
     pub fn begin(&mut self, world: &World, step: &Scheduled, during: Interval, power_w: f64) {
         let calendar =
             self.nodes[world.topology().position_in_domain(step.node)].calendar_mut(step.resource);
@@ -148,7 +132,6 @@ impl Ledger {
     }
 
     /// Says whether `node`, or its link `to` another, is known to be out of service.
-    #[doc(hidden)]
     pub fn mark(&mut self, world: &World, node: NodeId, to: Option<NodeId>, is_out: bool) {
         let node = &mut self.nodes[world.topology().position_in_domain(node)];
         match to {
@@ -165,7 +148,6 @@ impl Ledger {
 
     /// Lifts the version to the time of publication, so that the ledger of a manager that has
     /// been restarted still replaces those of its earlier life.
-    #[doc(hidden)]
     pub fn stamp(&mut self, now: Time) {
         self.version = self.version.max(now.nanos().max(0) as u64);
     }
@@ -175,7 +157,6 @@ impl Ledger {
     }
 
     /// Folds everything up to the slot that holds `now` into the batteries and pressures.
-    #[doc(hidden)]
     pub fn settle(&mut self, world: &World, model: &SystemModel, now: Time) {
         let slot = now.floor(model.lyapunov.slot());
         self.version += 1;
@@ -194,42 +175,12 @@ impl Ledger {
     }
 
     /// The level that a satellite's battery is expected to have at `time`.
-    #[doc(hidden)]
-    pub fn battery_j(
-        &self,
-        world: &World,
-        model: &SystemModel,
-        satellite: NodeId,
-        time: Time,
-    ) -> f64 {
-        self.nodes[world.topology().position_in_domain(satellite)].level_at(
-            world,
-            model.power_of(satellite),
-            Basis::Expected,
-            time,
-        )
-    }
-
-    /// The first instant from the start of `wanted` on at which `node` can work for that long at `power_w` within its
-    /// temperature limit, given the steps that have really run. `None` if that never comes.
-    #[doc(hidden)]
-    pub fn cool_enough_at(
-        &self,
-        world: &World,
-        model: &SystemModel,
-        node: NodeId,
-        wanted: Interval,
-        power_w: f64,
-    ) -> Option<Time> {
-        let Some(thermal) = model.thermal_of(node, world.topology()) else {
-            return Some(wanted.start);
-        };
-        let ledger = &self.nodes[world.topology().position_in_domain(node)];
-        ledger.actual_heat(thermal).earliest(wanted.start, wanted.length(), power_w)
+    pub fn battery_j(&self, world: &World, model: &SystemModel, satellite: NodeId, time: Time) -> f64 {
+        let site = self.site(world, model, satellite);
+        site.ledger.level_at(world, &site.platform().power, Basis::Expected, time)
     }
 
     /// A swarm's Q and Z in the slot that holds `now`.
-    #[doc(hidden)]
     pub fn pressure(&self, world: &World, model: &SystemModel, now: Time) -> Pressure {
         if matches!(self.domain, Domain::Station(_)) {
             return Pressure::default();
@@ -261,7 +212,7 @@ impl Ledger {
             while time < to {
                 let (lit, changes) = world.sunlight(node.node()).at(time);
                 let next = changes.min(to).ceil(model.lyapunov.slot());
-                served += model.capacity_of(node.node(), lit) * (next - time).secs();
+                served += model.platform_of(node.node()).capacity(lit) * (next - time).secs();
                 time = next;
             }
         }
@@ -272,7 +223,7 @@ impl Ledger {
         let levels = self
             .nodes
             .iter()
-            .map(|node| node.level_at(world, model.power_of(node.node()), basis, time));
+            .map(|node| node.level_at(world, &model.platform_of(node.node()).power, basis, time));
         levels.sum::<f64>() / self.nodes.len() as f64
     }
 
@@ -287,7 +238,7 @@ impl Ledger {
         let length = model.lyapunov.slot();
         let mut boundaries = Vec::new();
         for node in &self.nodes {
-            node.trace(world, model.power_of(node.node()), node.loads(basis), slot, |time, _| {
+            node.trace(world, &model.platform_of(node.node()).power, node.loads(basis), slot, |time, _| {
                 boundaries.extend([time.floor(length), time.ceil(length)]);
                 ControlFlow::Continue(())
             });
@@ -303,7 +254,7 @@ impl Ledger {
 
 /// The mean of a `figure` of the nodes' power tables. Where they agree it is that figure, unrounded.
 fn mean_over(nodes: &[NodeLedger], model: &SystemModel, figure: impl Fn(&Power) -> f64) -> f64 {
-    let figures = || nodes.iter().map(|node| figure(model.power_of(node.node())));
+    let figures = || nodes.iter().map(|node| figure(&model.platform_of(node.node()).power));
     match figures().next() {
         Some(first) if figures().all(|other| other == first) => first,
         _ => figures().sum::<f64>() / nodes.len() as f64,

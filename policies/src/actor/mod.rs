@@ -97,7 +97,7 @@ impl Iapetus {
         let shape = view.costs().shape;
         let terms = self.variant.terms();
         let mut rollout =
-            Rollout::new(SwarmContext::new(task, candidate, Hardware::new(view, true), terms)?);
+            Rollout::new(SwarmContext::new(task, candidate, Hardware::of(view), terms)?);
         let content = self.quality.prepare_content(&task.descriptor);
         let constants = TaskConstants {
             pressure: if terms.pressure { rollout.context.pressure } else { Pressure::default() },

@@ -1,6 +1,6 @@
 //! The planning process of the paper's section 5.2: a trajectory that grows one layer at a time.
 
-use iapetus_core::{Hop, Interval, NodeId, Path, Plan, PowerMode, Run, Span, Swarm, Time};
+use iapetus_core::{Hop, Interval, NodeId, Path, PerMode, Plan, PowerMode, Run, Span, Swarm, Time};
 
 use crate::swarm_context::{IngressRoute, SwarmContext};
 
@@ -8,19 +8,17 @@ use crate::swarm_context::{IngressRoute, SwarmContext};
 pub const SLOTS: usize = Swarm::MAX_SIZE + 1;
 pub(super) const GROUND: usize = SLOTS - 1;
 
-const MODES: [PowerMode; 3] = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground];
-
 /// Some layers: their time in each power mode on the top-level hardware, and their workload.
 #[derive(Clone, Copy, Default)]
 pub(super) struct LayerCost {
-    time: [Span; 3],
+    time: PerMode<Span>,
     work: f64,
 }
 
 impl LayerCost {
     fn plus(self, more: Self) -> Self {
         Self {
-            time: [0, 1, 2].map(|mode| self.time[mode] + more.time[mode]),
+            time: PerMode::from_fn(|mode| self.time[mode] + more.time[mode]),
             work: self.work + more.work,
         }
     }
@@ -48,8 +46,6 @@ pub(super) struct Rollout<'a> {
     pub(super) tokens: Vec<u16>,
     /// The sum, over the layers so far, of the share of the dense tokens that is gone after each.
     pub(super) removed_share_sum: f64,
-    /// In each power mode, the fixed times of the layers that are still to come.
-    fixed_left: [Span; 3],
     visits: Vec<NodeVisit>,
     pub(super) options: [Option<NodeVisit>; SLOTS],
     /// When the last layer ends.
@@ -60,9 +56,7 @@ pub(super) struct Rollout<'a> {
 
 impl<'a> Rollout<'a> {
     pub(super) fn new(context: SwarmContext<'a>) -> Self {
-        let profile = &context.view.costs().profile;
         let mut rollout = Self {
-            fixed_left: MODES.map(|mode| profile.times(mode).fixed.iter().copied().sum()),
             tokens: Vec::with_capacity(context.view.costs().shape.layers.into()),
             removed_share_sum: 0.0,
             visits: Vec::new(),
@@ -83,12 +77,12 @@ impl<'a> Rollout<'a> {
                 layers: LayerCost::default(),
             };
             rollout.offer(visit);
-            if rollout.context.downlink_members.contains(&reach.node) {
+            if rollout.context.downlink_members.contains(&reach.node)
+                && let Some(ready) = rollout.context.router.departure(reach)
+            {
                 let score = score + rollout.context.departure_score(reach.node);
-                rollout.offer_ground(
-                    &NodeVisit { score, ..visit },
-                    &rollout.context.router.path(reach),
-                );
+                let path = rollout.context.router.path(reach);
+                rollout.offer_ground(&NodeVisit { ready, score, ..visit }, path);
             }
         }
         rollout
@@ -111,40 +105,37 @@ impl<'a> Rollout<'a> {
 
     /// The next layer, if it leaves `after` tokens.
     pub(super) fn next_layer(&self, after: u16) -> LayerCost {
-        let (costs, held) = (self.context.view.costs(), self.held());
-        let time =
-            MODES.map(|mode| costs.profile.times(mode).layer(self.tokens.len(), held, after));
-        LayerCost { time, work: costs.work(held, after) }
+        let (costs, done, held) = (self.context.view.costs(), self.tokens.len(), self.held());
+        let time = PerMode::from_fn(|mode| costs.stage_time(mode, done, held, after));
+        LayerCost { time, work: costs.stage_work(done, held, after) }
     }
 
     /// All the layers to come, if none removes a token.
     pub(super) fn rest(&self) -> LayerCost {
-        let (costs, held) = (self.context.view.costs(), self.held());
-        let count = usize::from(costs.shape.layers) - self.tokens.len();
-        let time = MODES.map(|mode| {
-            let times = costs.profile.times(mode);
-            let kept = times.attention[usize::from(held)] + times.mlp[usize::from(held)];
-            self.fixed_left[mode as usize] + kept * count as i64
-        });
-        LayerCost { time, work: count as f64 * costs.work(held, held) }
+        let (costs, done, held) = (self.context.view.costs(), self.tokens.len(), self.held());
+        let time = PerMode::from_fn(|mode| costs.time_of_rest(mode, done, held));
+        // All blocks do the same work on the same tokens, so the first may stand for any.
+        let count = costs.stages().len() - done;
+        LayerCost { time, work: count as f64 * costs.stage_work(0, held, held) }
     }
 
     /// When `visit` would run with `more` layers, and Ψ after that apart from quality. The visit is
-    /// fitted whole, as the runtime will book it.
-    pub(super) fn extend(&self, visit: &NodeVisit, more: LayerCost) -> (Run, f64) {
+    /// fitted whole, as the runtime will book it. `None` if its node can never take that much.
+    pub(super) fn extend(&self, visit: &NodeVisit, more: LayerCost) -> Option<(Run, f64)> {
         let context = &self.context;
         let layers = visit.layers.plus(more);
-        let length = |mode| context.hardware.time_on(visit.node, mode, layers.time[mode as usize]);
-        let run = context.hardware.run(visit.node, visit.ready, length);
+        let length = |mode| context.hardware.time_on(visit.node, mode, layers.time[mode]);
+        let run = context.hardware.run(visit.node, visit.ready, length)?;
         let work = if run.mode == PowerMode::Ground { 0.0 } else { layers.work };
         let own = context.prices.member_joule * run.battery_j + context.prices.work * work;
-        (run, visit.score + own + context.latency_score(run.interval.end))
+        Some((run, visit.score + own + context.latency_score(run.interval.end)))
     }
 
     /// Whether `slot` could run `layer` within the deadline and the battery reserve.
     pub(super) fn allows(&self, slot: usize, layer: LayerCost) -> bool {
-        let option = self.options[slot].as_ref();
-        option.is_some_and(|visit| self.context.allows(visit.node, self.extend(visit, layer).0))
+        self.options[slot].as_ref().is_some_and(|visit| {
+            self.extend(visit, layer).is_some_and(|(run, _)| self.context.allows(visit.node, run))
+        })
     }
 
     /// Of the slots that could run `layer`, the one with the highest score.
@@ -164,14 +155,11 @@ impl<'a> Rollout<'a> {
     /// Runs `layer`, which leaves `after` tokens, in `slot`.
     pub(super) fn advance(&mut self, slot: usize, layer: LayerCost, after: u16) {
         let mut visit = self.options[slot].expect("the mask allows only slots that can be reached");
-        let (run, psi) = self.extend(&visit, layer);
+        let (run, psi) = self.extend(&visit, layer).expect("and that can run the layer");
         visit.layers = visit.layers.plus(layer);
         // If the layer stays on the same node, the longer visit replaces the last one.
         self.visits.pop_if(|last| last.first_layer == visit.first_layer);
         self.visits.push(visit);
-        for (left, mode) in self.fixed_left.iter_mut().zip(MODES) {
-            *left = *left - self.context.view.costs().profile.times(mode).fixed[self.tokens.len()];
-        }
         self.tokens.push(after);
         self.removed_share_sum +=
             1.0 - f64::from(after) / f64::from(self.context.view.costs().shape.tokens);
@@ -187,7 +175,7 @@ impl<'a> Rollout<'a> {
             let layers = LayerCost::default();
             let (ingress, hops) = (None, [None; 3]);
             let from = NodeVisit { ingress, hops, ready, score, first_layer, layers, ..visit };
-            self.offer_moves(&from, &self.context.view.path_from(from.node, ready));
+            self.offer_moves(&from, self.context.view.path_from(from.node));
         }
         self.options[slot] = Some(visit);
     }
@@ -217,7 +205,7 @@ impl<'a> Rollout<'a> {
     }
 
     /// Offers the ground and every member within two hops of `from`, which `path` has led to.
-    fn offer_moves(&mut self, from: &NodeVisit, path: &Path) {
+    fn offer_moves(&mut self, from: &NodeVisit, path: Path) {
         if self.context.downlink_members.contains(&from.node) {
             self.offer_ground(from, path);
         }
@@ -229,18 +217,18 @@ impl<'a> Rollout<'a> {
         for link in view.world().links(from.node) {
             if members.contains(&link.to)
                 && Some(link.to) != self.holder()
-                && let Some(hop) = view.hop_over(link, self.bytes(), self.within(path))
+                && let Some(hop) = view.hop_over(link, self.bytes(), self.within(from))
                 && let Some((next, path)) = self.after_hop(from, path, hop)
             {
                 self.offer(next);
-                self.offer_moves(&next, &path);
+                self.offer_moves(&next, path);
             }
         }
     }
 
     /// Offers the ground, by the downlink of `from`'s node.
-    fn offer_ground(&mut self, from: &NodeVisit, path: &Path) {
-        if let Some(hop) = self.context.view.downlink(from.node, self.bytes(), self.within(path))
+    fn offer_ground(&mut self, from: &NodeVisit, path: Path) {
+        if let Some(hop) = self.context.view.downlink(from.node, self.bytes(), self.within(from))
             && let Some((next, _)) = self.after_hop(from, path, hop)
         {
             self.offer(next);
@@ -258,13 +246,9 @@ impl<'a> Rollout<'a> {
     }
 
     /// `from` and its `path` after `hop`, if the rules and the sender's battery allow that.
-    fn after_hop(&self, from: &NodeVisit, path: &Path, hop: Hop) -> Option<(NodeVisit, Path)> {
-        let SwarmContext { view, task, router, ingress, .. } = &self.context;
-        let nodes = || match from.ingress {
-            Some(route) => router.nodes(ingress[route].reach),
-            None => self.holder().into_iter().chain(from.hops.into_iter().flatten()).collect(),
-        };
-        let (hop, path) = view.go_on(path, hop, self.bytes(), task.deadline, nodes)?;
+    fn after_hop(&self, from: &NodeVisit, path: Path, hop: Hop) -> Option<(NodeVisit, Path)> {
+        let view = self.context.view;
+        let path = view.go_on(path, hop.to)?;
         let mut hops = from.hops;
         *hops.iter_mut().find(|hop| hop.is_none())? = Some(hop.to);
         let score = from.score + self.context.prices.member_joule * hop.battery_j;
@@ -277,8 +261,8 @@ impl<'a> Rollout<'a> {
         self.context.view.costs().payload_bytes(self.tokens.len(), self.held())
     }
 
-    /// The time in which the next hop of `path` must lie.
-    fn within(&self, path: &Path) -> Interval {
-        Interval::new(path.ready, self.context.task.deadline)
+    /// The time in which a hop from `from` must lie.
+    fn within(&self, from: &NodeVisit) -> Interval {
+        Interval::new(from.ready, self.context.task.deadline)
     }
 }

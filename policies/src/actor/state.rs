@@ -37,7 +37,7 @@ pub(super) fn observe(
     let task = rollout.context.task;
     let model = rollout.context.view.model();
     let held = rollout.held();
-    let shape = model.costs().shape;
+    let shape = rollout.context.view.costs().shape;
     let done = rollout.tokens.len();
     let now = rollout.end;
     let layers = f64::from(shape.layers);
@@ -76,8 +76,7 @@ pub(super) fn observe(
     for (slot, visit) in rollout.options.iter().enumerate() {
         // A node that can never take the rest is shown as an empty slot, which the actor has met.
         if let Some(visit) = visit
-            && let (run, total) = rollout.extend(visit, rest)
-            && run.interval.start < Time::MAX
+            && let Some((run, total)) = rollout.extend(visit, rest)
         {
             runs[slot] = Some(run);
             finishing[slot] = total - rollout.psi;

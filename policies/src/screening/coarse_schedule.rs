@@ -1,6 +1,6 @@
 //! The token schedules that screening assumes, with their times and sizes worked out once.
 
-use iapetus_core::{CostModel, PowerMode, Span};
+use iapetus_core::{CostModel, PerMode, PowerMode, Span};
 
 use crate::predictor::{PreparedSchedule, QualityModel};
 
@@ -16,8 +16,8 @@ pub(super) struct CoarseSchedule {
 pub(super) struct Prefix {
     /// In dense tasks.
     pub(super) work: f64,
-    /// By [`PowerMode`], on one satellite with the top-level hardware.
-    pub(super) time: [Span; 3],
+    /// On one satellite with the top-level hardware.
+    pub(super) time: PerMode<Span>,
     /// `None` if the task ends on board.
     pub(super) ground_tail: Option<GroundTail>,
 }
@@ -56,17 +56,12 @@ impl Prefix {
     /// The first `done` layers of the schedule `tokens`.
     fn new(tokens: &[u16], done: usize, costs: &CostModel) -> Self {
         let (head, tail) = tokens.split_at(done);
-        let mut held = costs.shape.tokens;
-        let mut work = 0.0;
-        for &after in head {
-            work += costs.work(held, after);
-            held = after;
-        }
-        let time = [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground]
-            .map(|mode| costs.time(mode, 0, costs.shape.tokens, head));
+        let held = head.last().copied().unwrap_or(costs.shape.tokens);
+        let work = costs.work(0, costs.shape.tokens, head);
+        let time = PerMode::from_fn(|mode| costs.time(mode, 0, costs.shape.tokens, head));
         let ground_tail = (!tail.is_empty()).then(|| GroundTail {
             bytes: costs.payload_bytes(done, held),
-            time: costs.profile.ground.layers(done, held, tail),
+            time: costs.time(PowerMode::Ground, done, held, tail),
         });
         Self { work, time, ground_tail }
     }

@@ -8,7 +8,7 @@ use iapetus_core::{Interval, NodeId, Path, PowerMode, Router, Task, Time};
 use super::coarse_schedule::{GroundTail, Prefix};
 use super::swarm_summary::SwarmSummary;
 use crate::hardware::Hardware;
-use crate::swarm_context::IngressRoute;
+use crate::swarm_context::{IngressRoute, exits};
 
 /// Estimates plans for one task in one swarm.
 pub(super) struct Estimator<'a> {
@@ -22,7 +22,7 @@ pub(super) struct Estimator<'a> {
 
 /// Where the data is and from when, with what that has added to Ψ apart from time.
 #[derive(Clone, Copy)]
-struct Stage {
+struct Place {
     node: NodeId,
     ready: Time,
     score: f64,
@@ -36,11 +36,9 @@ impl<'a> Estimator<'a> {
         router: &'a Router<'a>,
         summary: &'a SwarmSummary,
     ) -> Self {
-        let view = hardware.view;
         let lifetime = Interval::new(summary.ingress.arrival, task.deadline);
-        let members = view.topology().swarm(summary.swarm).members().iter().copied();
-        let exits = members.filter(|&it| view.world().passes(it, lifetime).next().is_some());
-        Self { task, hardware, router, summary, exits: exits.collect() }
+        let exits = exits(summary.swarm, lifetime, hardware.view).collect();
+        Self { task, hardware, router, summary, exits }
     }
 
     /// The Ψ of running `prefix` here and any rest on the ground, under a schedule of that `loss`.
@@ -52,13 +50,12 @@ impl<'a> Estimator<'a> {
             Some(_) if self.exits.is_empty() => None,
             Some(tail) if prefix.work == 0.0 => self.best(routes.filter_map(|route| {
                 let IngressRoute { reach, score } = *route;
-                let at = Stage { node: reach.node, ready: reach.arrival, score };
-                self.go_down(at, self.router.path(reach), &|| self.router.nodes(reach), tail)
+                let at = Place { node: reach.node, ready: self.router.departure(reach)?, score };
+                self.go_down(at, self.router.path(reach), tail)
             })),
             Some(tail) => {
                 let at = self.best(routes.filter_map(|route| self.run(route, prefix)))?;
-                let path = self.hardware.view.path_from(at.node, at.ready);
-                self.go_down(at, path, &|| vec![at.node], tail)
+                self.go_down(at, self.hardware.view.path_from(at.node), tail)
             }
         };
         // The ground removes no token, so an input that goes straight down loses nothing.
@@ -66,34 +63,28 @@ impl<'a> Estimator<'a> {
         end.map(|end| self.total(end) + self.summary.prices.loss * loss)
     }
 
-    fn total(&self, stage: Stage) -> f64 {
-        stage.score + self.summary.prices.second * (stage.ready - self.task.release).secs()
+    fn total(&self, place: Place) -> f64 {
+        place.score + self.summary.prices.second * (place.ready - self.task.release).secs()
     }
 
-    fn best(&self, stages: impl Iterator<Item = Stage>) -> Option<Stage> {
-        stages.min_by(|&a, &b| self.total(a).total_cmp(&self.total(b)))
+    fn best(&self, places: impl Iterator<Item = Place>) -> Option<Place> {
+        places.min_by(|&a, &b| self.total(a).total_cmp(&self.total(b)))
     }
 
     /// After `prefix` has run at the end of `route`.
-    fn run(&self, route: &IngressRoute, prefix: &Prefix) -> Option<Stage> {
+    fn run(&self, route: &IngressRoute, prefix: &Prefix) -> Option<Place> {
         let (hardware, prices, node) = (self.hardware, &self.summary.prices, route.reach.node);
-        let length = |mode| hardware.time_on(node, mode, prefix.time[mode as usize]);
-        let run = hardware.run(node, route.reach.arrival, length);
+        let length = |mode| hardware.time_on(node, mode, prefix.time[mode]);
+        let run = hardware.run(node, route.reach.arrival, length)?;
         let score = route.score + prices.member_joule * run.battery_j + prices.work * prefix.work;
         (run.interval.end <= self.task.deadline
             && hardware.view.affords(node, run.interval, run.power_w))
-        .then_some(Stage { node, ready: run.interval.end, score })
+        .then_some(Place { node, ready: run.interval.end, score })
     }
 
-    /// After `tail` has run on the ground, for data that has come to `at` by `path` along `nodes`. It
-    /// leaves by whichever exit is best, through the leader if that is not where it is.
-    fn go_down(
-        &self,
-        at: Stage,
-        path: Path,
-        nodes: &dyn Fn() -> Vec<NodeId>,
-        tail: &GroundTail,
-    ) -> Option<Stage> {
+    /// After `tail` has run on the ground, for data that has come to `at` by `path`. It leaves by
+    /// whichever exit is best, through the leader if that is not where it is.
+    fn go_down(&self, at: Place, path: Path, tail: &GroundTail) -> Option<Place> {
         let (view, deadline) = (self.hardware.view, self.task.deadline);
         let leader = view.topology().swarm(self.summary.swarm).leader();
         let through = |exit: NodeId| {
@@ -105,15 +96,14 @@ impl<'a> Estimator<'a> {
             };
             let (mut at, mut path) = (at, path);
             for done in 0..=relays.len() {
-                let within = Interval::new(path.ready, deadline);
+                let within = Interval::new(at.ready, deadline);
                 let hop = match relays.get(done) {
                     Some(&to) => view.hop(at.node, to, tail.bytes, within)?,
                     None => view.downlink(at.node, tail.bytes, within)?,
                 };
-                let nodes = || [&nodes(), &relays[..done]].concat();
-                let (hop, longer) = view.go_on(&path, hop, tail.bytes, deadline, nodes)?;
+                path = view.go_on(path, hop.to)?;
                 let score = at.score + self.summary.prices.member_joule * hop.battery_j;
-                (at, path) = (Stage { node: hop.to, ready: hop.arrival, score }, longer);
+                at = Place { node: hop.to, ready: hop.arrival, score };
             }
             at.ready += self.hardware.time_on(at.node, PowerMode::Ground, tail.time);
             (at.ready <= deadline).then_some(at)

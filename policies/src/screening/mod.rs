@@ -144,7 +144,7 @@ impl Screening {
     /// The best swarms, each with its coarse Ψ on satellites alone and with the ground.
     fn score_swarms(&self, task: &Task, view: &View) -> impl Iterator<Item = ScoredSwarm> {
         let schedules = self.safe_schedules(task);
-        let hardware = Hardware::new(view, self.sees_hardware);
+        let hardware = Hardware::seen_if(self.sees_hardware, view);
         let (best, router) = self.best_swarms(task, view);
         best.into_iter().map(move |summary| {
             let estimator = Estimator::new(task, hardware, &router, &summary);
@@ -181,7 +181,7 @@ impl Screening {
     /// So the search can stop as soon as no later swarm could displace one that it holds.
     fn best_swarms<'a>(&self, task: &Task, view: &'a View) -> (Vec<SwarmSummary>, Router<'a>) {
         let idle = Prices::under(Pressure::default(), 1, self.terms, task, view);
-        let hardware = Hardware::new(view, self.sees_hardware);
+        let hardware = Hardware::seen_if(self.sees_hardware, view);
         let idle_work = idle.work * layer_work(view);
         let mut best = Vec::<SwarmSummary>::new();
         let mut seen = FxHashSet::default();
@@ -190,7 +190,7 @@ impl Screening {
         // No swarm of the top-level hardware is quicker than a whole one in the quicker mode.
         let most =
             Swarm::MAX_SIZE as f64 * view.model().capacity(true).max(view.model().capacity(false));
-        let quickest_s = if hardware.differs { 0.0 } else { view.costs().dense_work / most };
+        let quickest_s = if hardware.varies { 0.0 } else { view.costs().dense_work / most };
         while let Some(reach) = router.next() {
             let floor = idle_work
                 + idle.second * ((reach.arrival - task.release).secs() + quickest_s)

@@ -1,10 +1,10 @@
 //! The few figures from which screening ranks a swarm.
 
-use iapetus_core::{Interval, NodeId, PowerMode, Pressure, Reach, Router, SwarmId, Task, View};
+use iapetus_core::{Interval, PowerMode, Pressure, Reach, Router, SwarmId, Task, View};
 
 use crate::hardware::Hardware;
 use crate::prices::{Prices, ScoreTerms};
-use crate::swarm_context::IngressRoute;
+use crate::swarm_context::{IngressRoute, exits};
 
 /// A swarm that one task's input can reach.
 pub(super) struct SwarmSummary {
@@ -37,8 +37,7 @@ impl SwarmSummary {
         let able = || members.iter().copied().filter(|&member| hardware.can_run(member));
         let count = able().count();
         let lifetime = Interval::new(ingress.arrival, task.deadline);
-        let sees_ground = |&member: &NodeId| view.world().passes(member, lifetime).next().is_some();
-        if count == 0 && !members.iter().any(sees_ground) {
+        if count == 0 && exits(swarm, lifetime, view).next().is_none() {
             return None;
         }
         let mut capacity = 0.0;

@@ -13,7 +13,6 @@ mod placement;
 mod scarcity;
 mod schedule_set;
 mod scoring;
-mod shared_pass;
 mod splits;
 
 use std::num::NonZeroUsize;
@@ -118,7 +117,7 @@ impl IapetusSearch {
         view: &View,
         action: impl FnOnce(&mut Scorer<'_>) -> T,
     ) -> T {
-        let hardware = Hardware::new(view, self.settings.sees_hardware);
+        let hardware = Hardware::seen_if(self.settings.sees_hardware, view);
         if !self.settings.learned_margin {
             return action(&mut Scorer::new(task, hardware, margin));
         }

@@ -8,15 +8,27 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use iapetus_core::{Candidate, Hop, Interval, Mode, NodeId, Path, Plan, PowerMode, Refusal, Time};
+use iapetus_core::{Candidate, Hop, Interval, Limit, Mode, NodeId, Path, Plan, PowerMode, Refusal, Time};
 use rustc_hash::FxHashMap;
 
 use super::scoring::{Progress, Scorer};
 use super::splits::{SafeSplit, SafeSplits};
 
-/// For each probe, what it takes a byte's whole way to cost, in units of the cheapest first hop, and
-/// whether it expects its tail to run on a satellite.
-const PROBES: [(f64, bool); 3] = [(1.0, true), (6.0, false), (60.0, false)];
+/// A guess at where an activation will go. The best split depends on that, and must be chosen before the
+/// activation's way is known.
+struct Probe {
+    /// The whole way is guessed to cost as much as this many of the cheapest first hop.
+    hops: f64,
+    /// Whether the tail is guessed to run on a satellite. On a station it costs next to nothing.
+    ends_in_orbit: bool,
+}
+
+/// A neighbour, a station nearby, and a station that is far or busy.
+const PROBES: [Probe; 3] = [
+    Probe { hops: 1.0, ends_in_orbit: true },
+    Probe { hops: 6.0, ends_in_orbit: false },
+    Probe { hops: 60.0, ends_in_orbit: false },
+];
 /// The input, and then the activation of each probe.
 const PAYLOADS: usize = 1 + PROBES.len();
 /// While it has found no end at all, the search may go this many times as far.
@@ -176,11 +188,9 @@ impl<'a> Search<'a> {
         };
         let bytes = label.split.map_or(scorer.view.costs().input_bytes, |it| it.split.bytes);
         let (view, deadline) = (scorer.view, scorer.task.deadline);
-        let path = label.path.unwrap_or_else(|| view.path_from(from.node, from.ready));
-        let within = Interval::new(path.ready, deadline);
-        let take = |search: &mut Self, hop: Hop| {
-            let nodes = || search.path_nodes(index);
-            let Some((hop, path)) = view.go_on(&path, hop, bytes, deadline, nodes) else { return };
+        let path = label.path.unwrap_or_else(|| view.path_from(from.node));
+        let within = Interval::new(from.ready, deadline);
+        let take = |search: &mut Self, hop: Hop, path: Path| {
             let Some(progress) = scorer.send(from, hop) else { return };
             let is_down = scorer.view.topology().is_station(hop.to);
             let ahead = if is_down { 0.0 } else { label.ahead };
@@ -190,25 +200,16 @@ impl<'a> Search<'a> {
             search.push(Label { progress, parent, path, byte_price, ahead, ..label });
         };
         for link in scorer.view.world().links(from.node) {
-            if view.may_go_on(&path, link.to)
+            if let Some(path) = view.go_on(path, link.to)
                 && !self.is_dominated(label.payload, link.to, from.ready)
                 && let Some(hop) = scorer.view.hop_over(link, bytes, within)
             {
-                take(self, hop);
+                take(self, hop, path);
             }
         }
         if self.candidate.mode == Mode::GroundAssisted {
-            scorer.hardware.downlinks(from.node, bytes, within).for_each(|hop| take(self, hop));
+            scorer.hardware.downlinks(from.node, bytes, within).for_each(|hop| take(self, hop, path));
         }
-    }
-
-    /// The nodes of the path that has brought the data to the label `index`.
-    fn path_nodes(&self, index: usize) -> Vec<NodeId> {
-        let before = |label: &&Label<'_>| label.path.and(label.parent).map(|it| &self.labels[it]);
-        let labels = std::iter::successors(Some(&self.labels[index]), before);
-        let mut nodes: Vec<_> = labels.map(|label| label.progress.node).collect();
-        nodes.reverse();
-        nodes
     }
 
     /// Runs the head of each probe on the node of the input's label `index`.
@@ -232,7 +233,7 @@ impl<'a> Search<'a> {
         let tail_second = scorer.idle_second(at, power.compute_w(mode));
 
         let mut tried: Vec<SafeSplit<'a>> = Vec::new();
-        for (payload, (hops, ends_in_orbit)) in (1..).zip(PROBES) {
+        for (payload, Probe { hops, ends_in_orbit }) in (1..).zip(PROBES) {
             let tail = (if ends_in_orbit { tail_second } else { 0.0 }, mode);
             let Some(split) =
                 self.cheapest(&self.splits.cut, (head_second, mode), hops * byte, tail)
@@ -269,15 +270,15 @@ impl<'a> Search<'a> {
     ) -> f64 {
         let (scorer, view) = (self.scorer, self.scorer.view);
         let in_orbit = tail_second
-            * split.split.tail[mode as usize]
-                .min(split.split.tail[PowerMode::Sunlit as usize])
+            * split.split.tail[mode]
+                .min(split.split.tail.sunlit)
                 .secs();
         let next_pass =
             view.world().passes(at.node, Interval::lasting(at.ready, view.look_ahead())).next();
         let sending = scorer.idle_second(at, scorer.hardware.power(at.node).gsl_w);
         let down = next_pass.map_or(0.0, |pass| sending * pass.airtime(split.split.bytes).secs());
         // Another satellite may be much faster, and another pass too.
-        if scorer.hardware.differs { 0.25 * in_orbit.min(down) } else { in_orbit.min(down) }
+        if scorer.hardware.varies { 0.25 * in_orbit.min(down) } else { in_orbit.min(down) }
     }
 
     /// The split that is cheapest at these prices for a second of its head, a byte, and a second of its tail.
@@ -289,9 +290,9 @@ impl<'a> Search<'a> {
         tail: (f64, PowerMode),
     ) -> Option<SafeSplit<'a>> {
         let cost = |SafeSplit { split, quality_cost, .. }: &SafeSplit<'_>| {
-            head.0 * split.head[head.1 as usize].secs()
+            head.0 * split.head[head.1].secs()
                 + byte * split.bytes as f64
-                + tail.0 * split.tail[tail.1 as usize].secs()
+                + tail.0 * split.tail[tail.1].secs()
                 + quality_cost
         };
         splits
@@ -354,7 +355,7 @@ impl<'a> Search<'a> {
         for split in first.into_iter().chain(second.filter(is_new)) {
             let plan = split.plan(scorer.task.source, scorer.not_before, &before, &after);
             let priced = scorer.view.price(scorer.task, scorer.view.origin(scorer.task), &plan);
-            if matches!(priced, Err(Refusal::Reserve { .. })) {
+            if matches!(priced, Err(Refusal::OverLimit { limit: Limit::Battery, .. })) {
                 scorer.has_lacked_charge.set(true);
             }
             let Ok(trajectory) = priced else { continue };

@@ -4,10 +4,10 @@
 
 use std::cell::RefCell;
 
-use iapetus_core::{Booking, Interval, NodeId, PowerMode, Resource, Span, Time, View};
+use iapetus_core::limits::PassShare;
+use iapetus_core::{Booking, Demand, Interval, Limit, NodeId, Resource, Span, Stock, Time};
 use rustc_hash::FxHashMap;
 
-use super::shared_pass::SharedPass;
 use crate::hardware::Hardware;
 
 // These were chosen on validation seeds, under several kinds of overload.
@@ -37,9 +37,10 @@ pub(super) struct Scarcity<'a> {
     /// The source, if it must resize every task, and the seconds that each takes it.
     resizer: Option<(NodeId, f64)>,
     queues: RefCell<FxHashMap<(NodeId, Option<Resource>), Queue>>,
-    stocks: RefCell<FxHashMap<NodeId, Stocks>>,
+    /// For each limit, the price of a unit of its stock.
+    stocks: RefCell<FxHashMap<NodeId, [f64; Limit::ALL.len()]>>,
     /// By satellite, station and the start of a transfer.
-    shared_passes: RefCell<FxHashMap<(NodeId, NodeId, Time), Option<SharedPass>>>,
+    shared_passes: RefCell<FxHashMap<(NodeId, NodeId, Time), Option<PassShare>>>,
 }
 
 /// The steps that are booked on a resource, and have yet to end.
@@ -60,15 +61,6 @@ pub(super) struct Price {
     pub(super) displaced: f64,
 }
 
-/// The prices of what a satellite can store up and run out of. Neither turns a task away.
-#[derive(Clone, Copy)]
-pub(super) struct Stocks {
-    /// A joule from its battery.
-    pub(super) drawn_joule: f64,
-    /// A joule of computing, which uses up thermal headroom.
-    pub(super) heating_joule: f64,
-}
-
 impl<'a> Scarcity<'a> {
     pub(super) fn new(
         hardware: Hardware<'a>,
@@ -78,13 +70,12 @@ impl<'a> Scarcity<'a> {
     ) -> Self {
         let view = hardware.view;
         let window = Interval::lasting(view.now(), window);
-        let passes = view.world().passes(source, window);
-        let airtimes = passes.filter_map(|pass| Some(pass.airtime(view.result_bytes()?)));
+        let slowest = |bytes| view.world().passes(source, window).map(|pass| pass.airtime(bytes)).max();
         Self {
             hardware,
             resizer: resizer.filter(|&(_, length_s)| length_s > 0.0),
             window,
-            longest_result: airtimes.max().unwrap_or(Span::ZERO),
+            longest_result: view.result_bytes().and_then(slowest).unwrap_or(Span::ZERO),
             queues: RefCell::default(),
             stocks: RefCell::default(),
             shared_passes: RefCell::default(),
@@ -94,7 +85,7 @@ impl<'a> Scarcity<'a> {
     /// The price of a second on the processor of `node`, for a step that is `ready` and can `start` then.
     pub(super) fn processor_second(&self, node: NodeId, ready: Time, start: Time) -> Price {
         // A hot processor has gaps between its steps, which its bookings do not show.
-        let is_held_up = start > ready && self.hardware.differs;
+        let is_held_up = start > ready && self.hardware.varies;
         let waited_s = if is_held_up { (start - self.hardware.view.now()).secs() } else { 0.0 };
         let queue = self.queue(node, Some(Resource::Processor));
         let price = Queue { fill: queue.fill.max(waited_s / self.window_s()), ..queue }.price();
@@ -106,11 +97,9 @@ impl<'a> Scarcity<'a> {
         Price { cost: price.cost.max(least + DISPLACEMENT * price.displaced), ..price }
     }
 
-    /// The price of a second of sending from `from` to `to`: that of the scarcest thing that it needs.
-    pub(super) fn radio_second(&self, from: NodeId, to: NodeId) -> Price {
-        let view = self.hardware.view;
-        let is_downlink = view.topology().is_station(to);
-        let link = if is_downlink { Resource::Downlink } else { Resource::Link(to) };
+    /// The price of a second of `sending` to `to`: that of the scarcest thing that it needs.
+    pub(super) fn radio_second(&self, sending: Demand, to: NodeId) -> Price {
+        let (view, Demand { node: from, resource: link, .. }) = (self.hardware.view, sending);
         let shared = |node, radios: Option<u32>| {
             radios.map_or(Price::default(), |radios| {
                 let queue = self.queue(node, None);
@@ -122,11 +111,11 @@ impl<'a> Scarcity<'a> {
         others.into_iter().fold(own, |a, b| if b.cost > a.cost { b } else { a })
     }
 
-    /// What a second of a transfer `during` an interval costs a satellite without links, beyond
+    /// What a second of `sending` to `to` costs a satellite without links, beyond
     /// [`Self::radio_second`], if others need the same antenna. Its part of the pass is a stock. A long
     /// transfer is dear even if it is the first, since it may take all of another satellite's pass.
-    pub(super) fn shared_pass_second(&self, from: NodeId, to: NodeId, during: Interval) -> f64 {
-        let view = self.hardware.view;
+    pub(super) fn shared_pass_second(&self, sending: Demand, to: NodeId) -> f64 {
+        let (view, Demand { node: from, interval: during, .. }) = (self.hardware.view, sending);
         if view.antennas(to).is_none()
             || !view.world().links(from).is_empty()
             || during.length() <= self.longest_result
@@ -135,9 +124,9 @@ impl<'a> Scarcity<'a> {
         }
         let mut passes = self.shared_passes.borrow_mut();
         let entry = passes.entry((from, to, during.start));
-        let pass = entry.or_insert_with(|| SharedPass::at(view, from, to, during.start));
-        pass.map_or(0.0, |SharedPass { fair_s, used }| {
-            stock_price(used + during.length().secs() / fair_s, fair_s)
+        let pass = entry.or_insert_with(|| view.pass_share(from, to, during.start));
+        pass.map_or(0.0, |PassShare { fair_s, used, .. }| {
+            stock_price(Stock { used: used + during.length().secs() / fair_s, capacity: fair_s })
         })
     }
 
@@ -196,27 +185,18 @@ impl<'a> Scarcity<'a> {
         }
     }
 
-    pub(super) fn stocks(&self, node: NodeId) -> Stocks {
-        *self.stocks.borrow_mut().entry(node).or_insert_with(|| Stocks {
-            drawn_joule: drawn_joule(node, self.hardware.view),
-            heating_joule: if self.hardware.differs { self.heating_joule(node) } else { 0.0 },
-        })
-    }
-
-    fn heating_joule(&self, node: NodeId) -> f64 {
-        let view = self.hardware.view;
-        let Some(thermal) = view.thermal_of(node) else { return 0.0 };
-        let headroom_k = thermal.limit_c - thermal.idle_c();
-        let power_w = view.power_of(node).compute_w(view.world().mode(node, view.now()).0);
-        // A chip that can work without a pause never runs out.
-        if thermal.resistance_k_per_w * power_w <= headroom_k {
+    /// The price of what a step takes of its node's stocks, such as charge and thermal headroom. It never
+    /// turns a task away.
+    #[inline]
+    pub(super) fn of_stocks(&self, demand: Demand, battery_j: f64) -> f64 {
+        let taken = Limit::ALL.map(|limit| limit.taken_by(demand, battery_j));
+        if taken.iter().all(|&amount| amount == 0.0) {
             return 0.0;
         }
-        let last = view.node(node).calendar(Resource::Processor).after(view.now()).last();
-        let warmest_c = view.temperature_at(node, last.map_or(view.now(), |booking| booking.until));
-        let rise_k = warmest_c.map_or(0.0, |celsius| celsius - thermal.idle_c());
-        let capacity_j = headroom_k * thermal.time_constant_s / thermal.resistance_k_per_w;
-        stock_price(rise_k / headroom_k, capacity_j)
+        let unit_price = |limit| self.hardware.stock(limit, demand.node).map_or(0.0, stock_price);
+        let mut stocks = self.stocks.borrow_mut();
+        let prices = stocks.entry(demand.node).or_insert_with(|| Limit::ALL.map(unit_price));
+        prices.iter().zip(taken).map(|(price, amount)| price * amount).sum()
     }
 }
 
@@ -240,26 +220,9 @@ impl Queue {
     }
 }
 
-/// The battery has to last until sunrise, so what the platform needs until then counts as used.
-fn drawn_joule(node: NodeId, view: &View) -> f64 {
-    let (power, now) = (view.power_of(node), view.now());
-    let (mode, changes) = view.world().mode(node, now);
-    let dark_s = if mode == PowerMode::Eclipse {
-        (changes - now).min(view.look_ahead()).secs()
-    } else {
-        0.0
-    };
-    let booked = view.node(node).bookings().filter(|booking| booking.until > now);
-    let booked_j: f64 =
-        booked.map(|it| power.draw_w(mode, it.power_w) * it.planned.length().secs()).sum();
-    let spare_j = view.battery_j(node) - power.reserve_j() - power.base_w * dark_s - booked_j;
-    let usable_j = (power.capacity_j() - power.reserve_j()).max(1e-9);
-    stock_price(1.0 - spare_j / usable_j, usable_j)
-}
-
-/// The price of a unit, by the share that it takes of what is left, if the share `used` of a stock of that `capacity` is
-/// gone. A stock that is nearly full is nearly free.
-fn stock_price(used: f64, capacity: f64) -> f64 {
+/// The price of a unit of a stock. It goes by the share that the unit takes of what is left, so the last
+/// units are dear. A stock that is nearly full is nearly free.
+fn stock_price(Stock { used, capacity }: Stock) -> f64 {
     let used = used.clamp(0.0, MOST_USED);
     LATER_TASKS * used * used / ((1.0 - used) * capacity)
 }

@@ -3,18 +3,15 @@
 use std::cell::{Cell, RefCell};
 
 use iapetus_core::{
-    Action, Hop, Interval, NodeId, Objective, PowerMode, Run, Span, Task, Time, Trajectory, View,
+    Action, Demand, Hop, Interval, NodeId, Objective, PerMode, PowerMode, Resource, Run, Span, Task, Time, Trajectory, View,
 };
 use rustc_hash::FxHashMap;
 
-use super::scarcity::{SHARE_OF_RESIZE, Scarcity};
+use super::scarcity::{Price, SHARE_OF_RESIZE, Scarcity};
 use crate::hardware::Hardware;
 
 /// More than light takes over any link in low orbit.
 const LONGEST_FLIGHT: Span = Span::from_nanos(25_000_000);
-
-/// A time on the top-level hardware, for each [`PowerMode`].
-pub(super) type Times = [Span; 3];
 
 /// Where a task's data is after some steps, and what those have cost apart from their time.
 #[derive(Clone, Copy)]
@@ -38,7 +35,7 @@ pub(super) struct Scorer<'a> {
     joule: f64,
     /// A plan that ends within this of the deadline may well be late.
     margin: Span,
-    /// When the source can resize the images, if they need that.
+    /// When the source can resize the images, if they need that and it can.
     resize: Option<Run>,
     scarcity: Scarcity<'a>,
     /// A plan that would push out more later tasks than this is dropped.
@@ -58,7 +55,7 @@ impl<'a> Scorer<'a> {
         let cost = |latency, battery_j| view.model().objective.cost(task, latency, battery_j, 0.0);
         let window = (task.allowance() - margin).max(Span::from_nanos(1));
         let origin = view.origin(task);
-        let resize = view.resize(&origin);
+        let resize = origin.needs_resize.then(|| view.resize(&origin)).flatten();
         let resizer = resize.map(|run| (origin.holder, run.interval.length().secs()));
         Self {
             task,
@@ -111,31 +108,31 @@ impl<'a> Scorer<'a> {
     }
 
     /// After work that takes the `usual` times on the top-level hardware has run where the data is.
-    pub(super) fn work(&self, from: Progress, usual: &Times) -> Option<Progress> {
+    pub(super) fn work(&self, from: Progress, usual: &PerMode<Span>) -> Option<Progress> {
         let length = |mode| match self.slowness(from.node, mode) {
-            1.0 => usual[mode as usize],
-            slowness => Span::from_secs(usual[mode as usize].secs() * slowness),
+            1.0 => usual[mode],
+            slowness => Span::from_secs(usual[mode].secs() * slowness),
         };
-        let run = self.hardware.run(from.node, from.ready, length);
+        let run = self.hardware.run(from.node, from.ready, length)?;
         if run.interval.end > self.task.deadline {
             return None;
         }
-        let after = self.after_work(from, run.interval, run.power_w, run.battery_j);
+        let after = self.after_work(from, run.demand(from.node), run.battery_j);
         self.worthwhile(after).filter(|_| self.affords(from.node, run.interval, run.power_w))
     }
 
     /// After the resize that the images need before they may leave the source, if they need one.
     pub(super) fn resized(&self, from: Progress) -> Option<Progress> {
-        let Some(mut run) = self.resize else { return Some(from) };
-        if self.not_before.is_some() {
-            let mut origin = self.view.origin(self.task);
-            origin.ready = from.ready;
-            run = self.view.resize(&origin)?;
+        let mut origin = self.view.origin(self.task);
+        if !origin.needs_resize {
+            return Some(from);
         }
+        origin.ready = from.ready;
+        let run = if self.not_before.is_some() { self.view.resize(&origin) } else { self.resize }?;
         if run.interval.end > self.task.deadline {
             return None;
         }
-        let after = self.after_work(from, run.interval, run.power_w, run.battery_j);
+        let after = self.after_work(from, run.demand(from.node), run.battery_j);
         let displaced = from.displaced + SHARE_OF_RESIZE * (after.displaced - from.displaced);
         Some(Progress { displaced, ..after })
     }
@@ -146,7 +143,7 @@ impl<'a> Scorer<'a> {
     }
 
     pub(super) fn send(&self, from: Progress, hop: Hop) -> Option<Progress> {
-        let after = self.after_transfer(from, hop.to, hop.interval, hop.battery_j);
+        let after = self.after_hop(from, hop);
         self.worthwhile(Progress { ready: hop.arrival, ..after })
             .filter(|_| self.affords(from.node, hop.interval, hop.power_w))
     }
@@ -158,12 +155,12 @@ impl<'a> Scorer<'a> {
             progress.node = step.node;
             progress = match step.action {
                 Action::Transfer { to, .. } => {
-                    let after = self.after_transfer(progress, to, step.interval, step.battery_j);
+                    let after = self.after_transfer(progress, to, step.demand(), step.battery_j);
                     // Only a wait beyond the time of flight says that the next node is busy.
                     Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
                 }
                 Action::Resize => self.resized(progress).unwrap_or(progress),
-                _ => self.after_work(progress, step.interval, step.power_w, step.battery_j),
+                _ => self.after_work(progress, step.demand(), step.battery_j),
             };
         }
         self.worthwhile(Progress { ready: trajectory.finish, ..progress }).map(|it| self.total(it))
@@ -174,16 +171,17 @@ impl<'a> Scorer<'a> {
     pub(super) fn work_second(&self, at: Progress) -> (f64, PowerMode) {
         let (mode, _) = self.view.world().mode(at.node, at.ready);
         let power = self.hardware.power(at.node);
-        let (power_w, second) =
+        let (power_w, interval) =
             (power.compute_w(mode), Interval::lasting(at.ready, Span::from_secs(1.0)));
-        let after = self.after_work(at, second, power_w, power.draw_w(mode, power_w));
+        let second = Demand { node: at.node, resource: Resource::Processor, interval, power_w };
+        let after = self.after_work(at, second, power.draw_w(mode, power_w));
         (self.slowness(at.node, mode) * (self.second + after.spent - at.spent), mode)
     }
 
     /// About what each of the `bytes` of `hop` from `from` costs.
     pub(super) fn byte(&self, from: Progress, hop: Hop, bytes: u64) -> f64 {
         let airtime = hop.interval.length();
-        let after = self.after_transfer(from, hop.to, hop.interval, hop.battery_j);
+        let after = self.after_hop(from, hop);
         let cost = self.second * airtime.secs() + after.spent - from.spent;
         cost / bytes.max(1) as f64
     }
@@ -194,59 +192,43 @@ impl<'a> Scorer<'a> {
         self.second + self.joule * self.hardware.power(at.node).draw_w(mode, power_w)
     }
 
-    fn after_work(
-        &self,
-        from: Progress,
-        during: Interval,
-        power_w: f64,
-        battery_j: f64,
-    ) -> Progress {
-        let length_s = during.length().secs();
-        let queue = self.scarcity.processor_second(from.node, from.ready, during.start);
-        let mut after = Progress {
-            node: from.node,
-            ready: during.end,
-            spent: from.spent + queue.cost * length_s + self.joule * battery_j,
-            displaced: from.displaced + queue.displaced * length_s,
-        };
-        if power_w > 0.0 {
-            let prices = self.scarcity.stocks(from.node);
-            after.spent +=
-                prices.drawn_joule * battery_j + prices.heating_joule * power_w * length_s;
-        }
-        after
+    /// After work that makes `demand` and draws `battery_j`.
+    fn after_work(&self, from: Progress, demand: Demand, battery_j: f64) -> Progress {
+        let queue = self.scarcity.processor_second(from.node, from.ready, demand.interval.start);
+        Progress { ready: demand.interval.end, ..self.charged(from, queue, demand, battery_j) }
     }
 
-    /// It leaves the time as it is.
-    fn after_transfer(
-        &self,
-        from: Progress,
-        to: NodeId,
-        during: Interval,
-        battery_j: f64,
-    ) -> Progress {
-        let airtime = during.length();
-        let mut queue = self.scarcity.radio_second(from.node, to);
-        queue.cost += self.scarcity.shared_pass_second(from.node, to, during);
-        let drawn = if battery_j > 0.0 {
-            self.scarcity.stocks(from.node).drawn_joule * battery_j
-        } else {
-            0.0
-        };
+    /// After a transfer that makes `demand` and draws `battery_j`. It leaves the time as it is.
+    fn after_transfer(&self, from: Progress, to: NodeId, demand: Demand, battery_j: f64) -> Progress {
+        let mut queue = self.scarcity.radio_second(demand, to);
+        queue.cost += self.scarcity.shared_pass_second(demand, to);
+        Progress { node: to, ..self.charged(from, queue, demand, battery_j) }
+    }
+
+    fn after_hop(&self, from: Progress, hop: Hop) -> Progress {
+        let (resource, power_w) = self.view.transmitter(from.node, hop.to);
+        let demand = Demand { node: from.node, resource, interval: hop.interval, power_w };
+        self.after_transfer(from, hop.to, demand, hop.battery_j)
+    }
+
+    /// `from` with a step's draw, its place in a `queue`, and what it takes of the node's stocks.
+    #[inline]
+    fn charged(&self, from: Progress, queue: Price, demand: Demand, battery_j: f64) -> Progress {
+        let length_s = demand.interval.length().secs();
+        let stocks = self.scarcity.of_stocks(demand, battery_j);
         Progress {
-            node: to,
-            ready: from.ready,
-            spent: from.spent + queue.cost * airtime.secs() + self.joule * battery_j + drawn,
-            displaced: from.displaced + queue.displaced * airtime.secs(),
+            spent: from.spent + queue.cost * length_s + self.joule * battery_j + stocks,
+            displaced: from.displaced + queue.displaced * length_s,
+            ..from
         }
     }
 
     /// [`Hardware::slowness`], which takes too long to work out for every step.
     fn slowness(&self, node: NodeId, mode: PowerMode) -> f64 {
-        if !self.hardware.differs {
+        if !self.hardware.varies {
             return 1.0;
         }
-        let platform = self.view.model().assignment(node, 0).platform;
+        let platform = self.view.model().platform_number(node);
         *self
             .slowness
             .borrow_mut()

@@ -1,9 +1,8 @@
 //! The ways to divide a task between two nodes: a token schedule, a cut, and perhaps a codec.
 
-use iapetus_core::{Codec, CostModel, NodeId, Objective, Plan, PowerMode, Span, Task, Time};
+use iapetus_core::{Codec, CostModel, NodeId, Objective, PerMode, Plan, Span, Task, Time};
 
 use super::schedule_set::{Family, ScheduleSet};
-use super::scoring::Times;
 use crate::predictor::{Estimate, PreparedSchedule, QualityModel};
 
 /// How many times the typical loss of a schedule the most sensitive content is taken to lose. In the
@@ -19,11 +18,11 @@ pub(super) struct Split {
     layers: usize,
     codec: Option<Codec>,
     /// With the encoding.
-    pub(super) head: Times,
+    pub(super) head: PerMode<Span>,
     /// What goes from one node to the other.
     pub(super) bytes: u64,
     /// With the decoding.
-    pub(super) tail: Times,
+    pub(super) tail: PerMode<Span>,
     /// The share of the quality that the codec keeps.
     retained: f64,
 }
@@ -165,7 +164,7 @@ impl Split {
         let (head, tail) = tokens.split_at(layers);
         let held = head[layers - 1];
         let times = |first_layer, entering, tokens| {
-            [PowerMode::Sunlit, PowerMode::Eclipse, PowerMode::Ground].map(|mode| {
+            PerMode::from_fn(|mode| {
                 costs.time(mode, first_layer, entering, tokens)
                     + codec.map_or(Span::ZERO, |_| costs.codec_time(mode))
             })

@@ -1,6 +1,6 @@
 //! A control plane that takes time: each message needs a path, and each planner has a view of its own.
 //!
-//! A process keeps one view, with the latest ledgers. While a source or a leader handles a message,
+//! A process keeps one situation, with the latest ledgers. While a source or a leader handles a message,
 //! each ledger that has not reached its satellite yet is swapped for the one that has.
 
 mod paths;
@@ -10,7 +10,7 @@ mod traffic;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use iapetus_core::{Domain, Ledger, Span, Time, View};
+use iapetus_core::{Domain, Ledger, Span, Time, Situation};
 use serde::{Deserialize, Serialize};
 
 use self::paths::Paths;
@@ -54,71 +54,71 @@ impl ControlPlane {
         sender: Key,
         mut outgoing: Outgoing,
         hazards: &Hazards,
-        view: &View,
+        situation: &Situation,
     ) -> Option<Outgoing> {
         let message = &outgoing.message;
         let travels = message.is_control() || matches!(message, Message::Proceed(_));
-        let Some(from) = sender.node(view.topology()).filter(|_| travels) else {
+        let Some(from) = sender.node(situation.topology()).filter(|_| travels) else {
             return Some(outgoing);
         };
         if matches!(message, Message::Ledger(_)) {
-            let paths = self.paths.from(from, hazards, view);
-            let satellites = paths[..view.topology().satellites().len()].iter().flatten();
+            let paths = self.paths.from(from, hazards, situation);
+            let satellites = paths[..situation.topology().satellites().len()].iter().flatten();
             let reached = satellites.filter(|path| path.hops > 0).count();
             self.traffic.count_ledger(reached, encode(message).len());
         }
-        let to = outgoing.to.and_then(|to| to.node(view.topology())).filter(|&to| to != from);
+        let to = outgoing.to.and_then(|to| to.node(situation.topology())).filter(|&to| to != from);
         let Some(to) = to else { return Some(outgoing) };
-        let Some(path) = self.paths.from(from, hazards, view)[to.index()] else {
+        let Some(path) = self.paths.from(from, hazards, situation)[to.index()] else {
             // A satellite's own processor and radios are its to book, even while its leader is out of reach.
-            if view.topology().domain_of(from) == view.topology().domain_of(to) {
+            if situation.topology().domain_of(from) == situation.topology().domain_of(to) {
                 return Some(outgoing);
             }
             self.traffic.count_undeliverable();
             return without_a_path(outgoing);
         };
         self.traffic.count_message(path, encode(message).len());
-        outgoing.at = outgoing.at.max(view.now() + path.delay);
+        outgoing.at = outgoing.at.max(situation.now() + path.delay);
         Some(outgoing)
     }
 
-    /// Takes a published ledger into `view`, and starts it on its way to every satellite.
-    pub(crate) fn publish(&mut self, ledger: Arc<Ledger>, hazards: &Hazards, view: &mut View) {
+    /// Takes a published ledger into `situation`, and starts it on its way to every satellite.
+    pub(crate) fn publish(&mut self, ledger: Arc<Ledger>, hazards: &Hazards, situation: &mut Situation) {
         let domain = ledger.domain();
-        if ledger.version() <= view.ledger(domain).version() {
+        if ledger.version() <= situation.ledger(domain).version() {
             return;
         }
-        let previous = view.replace(ledger.clone());
-        let paths = self.paths.from(manager_node(domain, view.topology()), hazards, view);
+        let previous = situation.replace(ledger.clone());
+        let paths = self.paths.from(manager_node(domain, situation.topology()), hazards, situation);
         let copies = self.spreading.entry(domain).or_insert_with(|| Publications::new(previous));
-        copies.add(ledger, view.now(), paths, view.topology().satellites().len());
-        copies.prune(view.now());
+        copies.add(ledger, situation.now(), paths, situation.topology().satellites().len());
+        copies.prune(situation.now());
     }
 
-    /// Makes `view` what the actor at `key` knows, if that is a planner, until [`Self::show_latest`].
-    pub(crate) fn show_to(&mut self, key: Key, hazards: &Hazards, view: &mut View) {
+    /// Makes `situation` what the actor at `key` knows, if that is a planner, until [`Self::show_latest`].
+    pub(crate) fn show_to(&mut self, key: Key, hazards: &Hazards, situation: &mut Situation) {
         let is_planner = matches!(key, Key::Sensor(_) | Key::Leader(_));
-        let Some(satellite) = key.node(view.topology()).filter(|_| is_planner) else { return };
+        let Some(satellite) = key.node(situation.topology()).filter(|_| is_planner) else { return };
         let Self { spreading, paths, hidden, .. } = self;
         spreading.retain(|&domain, copies| {
             copies.catch_up(satellite, || {
-                let manager = manager_node(domain, view.topology());
-                match paths.from(satellite, hazards, view)[manager.index()] {
+                let manager = manager_node(domain, situation.topology());
+                match paths.from(satellite, hazards, situation)[manager.index()] {
                     Some(path) => Some((paths.since(), path.delay)),
-                    None => (view.topology().domain_of(satellite) == domain)
+                    None => (situation.topology().domain_of(satellite) == domain)
                         .then_some((Time::ZERO, Span::ZERO)),
                 }
             });
-            if let Some(older) = copies.older_one_at(satellite, view.now()) {
-                hidden.push(view.replace(older.clone()));
+            if let Some(older) = copies.older_one_at(satellite, situation.now()) {
+                hidden.push(situation.replace(older.clone()));
             }
-            copies.prune(view.now())
+            copies.prune(situation.now())
         });
     }
 
-    pub(crate) fn show_latest(&mut self, view: &mut View) {
+    pub(crate) fn show_latest(&mut self, situation: &mut Situation) {
         for ledger in self.hidden.drain(..) {
-            view.replace(ledger);
+            situation.replace(ledger);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::rc::Rc;
 
-use iapetus_core::{Contact, Interval, NodeId, Span, Time, View};
+use iapetus_core::{Contact, Interval, NodeId, Span, Time, Situation};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -40,17 +40,17 @@ impl Paths {
         self.period.start
     }
 
-    pub(super) fn from(&mut self, origin: NodeId, hazards: &Hazards, view: &View) -> PathsFrom {
-        if !self.period.contains(view.now()) {
-            self.find_links(hazards, view);
+    pub(super) fn from(&mut self, origin: NodeId, hazards: &Hazards, situation: &Situation) -> PathsFrom {
+        if !self.period.contains(situation.now()) {
+            self.find_links(hazards, situation);
         }
         let Self { neighbours, forwards, known, .. } = self;
         known.entry(origin).or_insert_with(|| quickest(origin, neighbours, forwards)).clone()
     }
 
-    fn find_links(&mut self, hazards: &Hazards, view: &View) {
-        let (world, topology) = (view.world(), view.topology());
-        let period = Interval::lasting(view.now().floor(PERIOD), PERIOD);
+    fn find_links(&mut self, hazards: &Hazards, situation: &Situation) {
+        let (world, topology) = (situation.world(), situation.topology());
+        let period = Interval::lasting(situation.now().floor(PERIOD), PERIOD);
         self.period = period;
         self.known.clear();
         self.neighbours.resize(topology.node_count(), Vec::new());
@@ -99,9 +99,9 @@ fn quickest(origin: NodeId, neighbours: &[Vec<(NodeId, Span)>], forwards: &[bool
 }
 
 /// When `satellite` can next send a message to another, if it cannot now.
-pub(crate) fn reconnection(satellite: NodeId, view: &View) -> Option<Time> {
-    let period = view.now().floor(PERIOD);
-    let contacts = view.world().links(satellite).iter().flat_map(|link| &link.contacts);
+pub(crate) fn reconnection(satellite: NodeId, situation: &Situation) -> Option<Time> {
+    let period = situation.now().floor(PERIOD);
+    let contacts = situation.world().links(satellite).iter().flat_map(|link| &link.contacts);
     let usable_from = |contact: &Contact| {
         let start = contact.interval.start.ceil(PERIOD).max(period);
         (start + PERIOD <= contact.interval.end).then_some(start)

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use actix::fut::{ActorFutureExt, wrap_future};
 use actix::{Actor, ActorContext, AsyncContext, Context, Handler, System};
-use iapetus_core::{Feed, Time, View};
+use iapetus_core::{Feed, Time, Situation};
 use rustc_hash::FxHashMap;
 use serde_bytes::ByteBuf;
 use tokio::sync::oneshot;
@@ -29,8 +29,8 @@ use crate::{ControlTraffic, Flow, Observer, RunError};
 pub struct Finished<O> {
     /// The observer, with whatever it has gathered.
     pub observer: O,
-    /// The view, with the last ledger of every manager in this process; or why the run failed.
-    pub result: Result<View, RunError>,
+    /// The situation, with the last ledger of every manager in this process; or why the run failed.
+    pub result: Result<Situation, RunError>,
     /// Whether the observer ended it early, with [`Flow::Close`].
     pub cut_short: bool,
     /// What this process's actors have sent, if control is routed.
@@ -153,13 +153,13 @@ impl Handler<Handled> for Dispatcher {
             let mut outbox = outbox.map_err(|message| RunError::role_panicked(by, now, message))?;
             let RunContext { timeline, factory, .. } = &mut this.run;
             if let Some(control) = &mut timeline.control {
-                control.show_latest(&mut timeline.view.borrow_mut());
+                control.show_latest(&mut timeline.situation.borrow_mut());
             }
             for mut outgoing in outbox.0.drain(..) {
                 if let Some(control) =
                     timeline.control.as_mut().filter(|_| !timeline.progress.draining)
                 {
-                    match control.route(by, outgoing, &factory.hazards, &timeline.view.borrow()) {
+                    match control.route(by, outgoing, &factory.hazards, &timeline.situation.borrow()) {
                         Some(routed) => outgoing = routed,
                         None => continue,
                     }
@@ -183,7 +183,7 @@ impl Dispatcher {
         });
         let result = match catch_unwind(attempt) {
             Ok(Ok(Status::AwaitingActor)) => return,
-            Ok(Ok(Status::Ended)) => Ok(self.run.timeline.view.borrow().clone()),
+            Ok(Ok(Status::Ended)) => Ok(self.run.timeline.situation.borrow().clone()),
             Ok(Err(error)) => Err(error),
             Err(panic) => {
                 Err(RunError::host_panicked(self.run.timeline.queue.now(), panic_text(panic)))
@@ -207,7 +207,7 @@ impl Dispatcher {
             let Some((observer, _)) = &mut self.ending else { return Ok(Status::Ended) };
             let RunContext { timeline, feed, factory, .. } = &mut self.run;
             if std::mem::take(&mut self.pulse_due) {
-                let flow = observer.pulse(&timeline.view.borrow())?;
+                let flow = observer.pulse(&timeline.situation.borrow())?;
                 if flow == Flow::Save {
                     self.save(context);
                     return Ok(Status::AwaitingActor);
@@ -230,7 +230,7 @@ impl Dispatcher {
                 }
                 Next::Empty if timeline.progress.draining => return Ok(Status::Ended),
                 Next::Empty => {
-                    // One last settlement, so that the final view holds every ledger as it ended.
+                    // One last settlement, so that the final situation holds every ledger as it ended.
                     timeline.progress.draining = true;
                     timeline.settle_all(is_leader_running);
                     continue;
@@ -240,14 +240,14 @@ impl Dispatcher {
                 timeline.settle_all(is_leader_running);
             }
             if timeline.queue.now() >= self.next_sample {
-                self.next_sample = observer.sample(&timeline.view.borrow())?;
+                self.next_sample = observer.sample(&timeline.situation.borrow())?;
             }
             match message {
                 Message::Ledger(ledger) => {
-                    let view = &mut timeline.view.borrow_mut();
+                    let situation = &mut timeline.situation.borrow_mut();
                     match &mut timeline.control {
-                        Some(control) => control.publish(ledger, &factory.hazards, view),
-                        None => view.update(ledger),
+                        Some(control) => control.publish(ledger, &factory.hazards, situation),
+                        None => situation.update(ledger),
                     }
                 }
                 Message::Ran(step) => observer.step(*step)?,
@@ -268,7 +268,7 @@ impl Dispatcher {
                     if let Some(actor) = self.subscribers.get(&key) {
                         let RunContext { timeline, factory, .. } = &mut self.run;
                         if let Some(control) = &mut timeline.control {
-                            control.show_to(key, &factory.hazards, &mut timeline.view.borrow_mut());
+                            control.show_to(key, &factory.hazards, &mut timeline.situation.borrow_mut());
                         }
                         actor.deliveries.do_send(Delivery(message, outbox));
                         return Ok(Status::AwaitingActor);
@@ -285,9 +285,9 @@ impl Dispatcher {
         state: Option<&[u8]>,
         context: &Context<Self>,
     ) -> Result<(), RunError> {
-        let view = &self.run.timeline.view;
-        if key.home(view.borrow().topology()).is_some_and(|home| self.fabric.hosts(home)) {
-            let started = self.run.factory.start(key, state, view, context.address().recipient());
+        let situation = &self.run.timeline.situation;
+        if key.home(situation.borrow().topology()).is_some_and(|home| self.fabric.hosts(home)) {
+            let started = self.run.factory.start(key, state, situation, context.address().recipient());
             let mailbox = started.map_err(|cause| RunError::Snapshot(format!("{key}: {cause}")))?;
             self.subscribers.insert(key, mailbox);
         }

@@ -31,15 +31,14 @@ use crate::actor::ActorFactory;
 use crate::dispatch::RunContext;
 use crate::roles::Hardware;
 use crate::timeline::Timeline;
-use crate::{Finished, Hazards, Observer, Protocol, RunError};
+use crate::{Backends, Finished, Hazards, MakeBackend, Observer, Protocol, RunError};
 
 /// How a host runs layers.
-#[non_exhaustive]
 pub enum Compute {
-    /// Each manager gets a backend that answers at once with a modelled time, which then passes.
-    Emulated(Box<dyn Fn() -> Box<dyn Backend>>),
-    /// All of the host's nodes take turns on one backend, which runs on a thread of its own.
-    Real(Box<dyn Backend + Send>),
+    /// Each manager gets backends that answer at once with a modelled time, which then passes.
+    Emulated(MakeBackend),
+    /// All of the host's nodes take turns on one thread, which has a backend for each model, by number.
+    Real(Vec<Box<dyn Backend + Send>>),
 }
 
 /// One process's part of a deployed run.
@@ -85,7 +84,7 @@ impl Host {
             }
         };
         let hardware =
-            move || Hardware { backend: backend.as_ref().map(|make| make()), radio: true };
+            move || Hardware { backend: backend.clone().map(Backends::new), radio: true };
         let factory = ActorFactory {
             policy: Box::new(policy),
             hardware: Box::new(hardware),

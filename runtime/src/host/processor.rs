@@ -23,7 +23,7 @@ pub(super) struct Processor {
 
 impl Processor {
     pub(super) fn start(
-        mut backend: Box<dyn Backend + Send>,
+        mut backends: Vec<Box<dyn Backend + Send>>,
         results: InboxSender,
     ) -> io::Result<Self> {
         let (requests, waiting) = channel::<(Key, Box<ComputeRequest>)>();
@@ -31,7 +31,8 @@ impl Processor {
             for (manager, mut request) in waiting {
                 let began = Instant::now();
                 let ComputeRequest { assignment, action, mode, payload, .. } = &mut *request;
-                let compute = || process(backend.as_mut(), *assignment, action, *mode, payload);
+                let backend = backends[usize::from(assignment.model)].as_mut();
+                let compute = || process(backend, action, *mode, payload);
                 let result = catch_unwind(AssertUnwindSafe(compute))
                     .unwrap_or_else(|panic| Err(BackendError::new(panic_text(panic))));
                 let done = match result {

@@ -1,17 +1,17 @@
 //! The checks that a role's message must pass when it arrives from another host.
 
-use iapetus_core::{Action, ActionKind, Cursor, Domain, NodeId, SwarmId, Task, View};
+use iapetus_core::{Action, ActionKind, Cursor, Domain, ModelShape, NodeId, SwarmId, Task, Situation};
 
 use crate::key::Key;
-use crate::message::Message;
+use crate::message::{Message, Order};
 
 /// Whether another host may send `message` to `to`, and every number in it names something. Roles
 /// index by those numbers without checking them, so a wrong one would be a panic.
-pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
-    let topology = view.topology();
-    let model = view.model();
+pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> bool {
+    let topology = situation.topology();
+    let model = situation.model();
     let shape_of = |number: u16| model.costs_of_model(number).shape;
-    let has_last_leg = view.result_bytes().is_some();
+    let has_last_leg = situation.result_bytes().is_some();
     let shapes = || (0..model.model_count() as u16).map(shape_of);
     let node = |node: NodeId| node.index() < topology.node_count();
     let satellite = |node: NodeId| node.index() < topology.satellites().len();
@@ -31,12 +31,18 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         ActionKind::Transfer { to, .. } => node(to),
         ActionKind::Resize | ActionKind::Code(_) => true,
     };
-    let cursor = |cursor: &Cursor| {
-        let shape = shape_of(cursor.model);
+    let cursor = |cursor: &Cursor, shape: ModelShape| {
         node(cursor.holder)
-            && usize::from(cursor.model) < model.model_count()
             && cursor.layers_done < usize::from(shape.layers) + usize::from(has_last_leg)
             && cursor.tokens <= shape.tokens
+    };
+    let cursor_of = |from: &Cursor, task: &Task| cursor(from, shape_of(model.model_of(task)));
+    let order = |order: &Order| {
+        let mut steps = order.trajectory.steps.iter();
+        task(&order.task)
+            && swarm(order.leader)
+            && cursor_of(&order.from, &order.task)
+            && steps.all(|step| node(step.node) && action(&step.action))
     };
     match (to, message) {
         (Key::Sensor(id), Message::Planned { .. } | Message::Holding(_)) => satellite(id),
@@ -46,7 +52,8 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         (Key::Sensor(id), Message::Report(report)) => {
             satellite(id)
                 && domain(report.reporter)
-                && report.recovery_point.iter().all(|it| cursor(&it.cursor) && tokens(&it.tokens))
+                && report.delivered_to.is_none_or(node)
+ && report.recovery_point.iter().all(|it| { shapes().any(|shape| cursor(&it.cursor, shape)) && tokens(&it.tokens) })
         }
         (Key::Leader(id), Message::Plan { task: asked, sensor, candidate, .. }) => {
             swarm(id) && task(asked) && satellite(*sensor) && swarm(candidate.swarm)
@@ -54,17 +61,10 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         (Key::Leader(id), Message::Commit { task: asked, from, .. }) => {
             swarm(id)
                 && task(asked)
-                && from.iter().all(|from| cursor(from) && from.model == model.model_of(asked))
+                && from.iter().all(|from| cursor_of(from, asked))
         }
         (Key::Leader(id), Message::Vote { .. }) => swarm(id),
-        (Key::Manager(id), Message::Prepare(order)) => {
-            let mut steps = order.trajectory.steps.iter();
-            domain(id)
-                && task(&order.task)
-                && swarm(order.leader)
-                && cursor(&order.from)
-                && steps.all(|step| node(step.node) && action(&step.action))
-        }
+        (Key::Manager(id), Message::Prepare(prepared)) => domain(id) && order(prepared),
         (Key::Manager(id), Message::Confirm { leader, .. }) => domain(id) && swarm(*leader),
         (Key::Manager(id), Message::Abort(_) | Message::Proceed(_) | Message::Reported(_)) => {
             domain(id)
@@ -75,13 +75,13 @@ pub(super) fn is_valid(to: Key, message: &Message, view: &View) -> bool {
         }
         (Key::Manager(id), Message::FreeAntenna(_)) => domain(id),
         (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
-        (Key::Manager(id), Message::Handoff(data)) => domain(id) && tokens(&data.payload.tokens),
+        (Key::Manager(id), Message::Handoff(data)) => domain(id) && tokens(&data.payload.tokens) && data.order.as_deref().is_none_or(order),
         (Key::Ledgers, Message::Ledger(ledger)) => {
             let nodes = ledger.nodes().iter().map(|node| node.node());
             domain(ledger.domain())
-                && nodes.eq(view.ledger(ledger.domain()).nodes().iter().map(|node| node.node()))
+                && nodes.eq(situation.ledger(ledger.domain()).nodes().iter().map(|node| node.node()))
         }
-        (Key::Records, Message::Ended(record)) => satellite(record.source),
+        (Key::Records, Message::Ended(record)) => satellite(record.source) && record.delivered_to.is_none_or(node),
         (Key::Records, Message::Ran(step)) => node(step.node) && action(&step.action),
         _ => false,
     }

@@ -17,7 +17,7 @@ use self::plan::{DEVICES, GROUND, ReplayStep, SOURCE};
 pub use self::plan::{ReplayPlan, Replayed, TimeAndEnergy};
 use crate::encoding::{decode, encode};
 use crate::host::{Arrival, Inbox, attach_images, inbox};
-use crate::processing::process;
+use crate::processing::{Backends, process};
 use crate::{Compute, Dropped, HostId, InboxSender, Network, RunError, Shipment};
 
 /// How much longer than the model says a task may take, before a device counts as lost.
@@ -59,13 +59,17 @@ enum Served {
     Finish,
 }
 
+enum DeviceBackends {
+    /// They only name a time, which the device must then wait out.
+    Emulated(Backends),
+    Real(Vec<Box<dyn Backend + Send>>),
+}
+
 /// One of the three devices of a replay.
 pub struct Device {
     feed: Box<dyn Feed>,
     model: SystemModel,
-    backend: Box<dyn Backend>,
-    /// Whether the backend only names a time, which the device must then wait out.
-    is_emulated: bool,
+    backends: DeviceBackends,
     meter: Option<Meter>,
     inbox_sender: InboxSender,
     inbox: Inbox,
@@ -79,12 +83,12 @@ impl Device {
         compute: Compute,
         meter: Option<Meter>,
     ) -> Self {
-        let (backend, is_emulated): (Box<dyn Backend>, _) = match compute {
-            Compute::Emulated(make) => (make(), true),
-            Compute::Real(backend) => (backend, false),
+        let backends = match compute {
+            Compute::Emulated(make) => DeviceBackends::Emulated(Backends::new(make)),
+            Compute::Real(by_model) => DeviceBackends::Real(by_model),
         };
         let (inbox_sender, inbox) = inbox();
-        Self { feed, model, backend, is_emulated, meter, inbox_sender, inbox }
+        Self { feed, model, backends, meter, inbox_sender, inbox }
     }
 
     /// Where the network is to leave what it receives for this device.
@@ -206,16 +210,13 @@ impl Device {
                     return Ok(None);
                 }
                 ActionKind::Compute { .. } | ActionKind::Code(_) => {
-                    let mut run = |payload: &mut Payload| {
-                        process(
-                            self.backend.as_mut(),
-                            step.assignment,
-                            &step.action,
-                            step.mode,
-                            payload,
-                        )
+                    let is_emulated = matches!(self.backends, DeviceBackends::Emulated(_));
+                    let backend = match &mut self.backends {
+                        DeviceBackends::Emulated(backends) => backends.get(step.assignment),
+                        DeviceBackends::Real(by_model) => by_model[usize::from(step.assignment.model)].as_mut(),
                     };
-                    let is_metered = !self.is_emulated && step.mode != PowerMode::Ground;
+                    let mut run = |payload: &mut Payload| process(backend, &step.action, step.mode, payload);
+                    let is_metered = !is_emulated && step.mode != PowerMode::Ground;
                     let meter = self.meter.as_mut().filter(|_| is_metered);
                     let meter = meter.map(|meter| (meter, state.payload.clone()));
                     let computed = run(&mut state.payload).map_err(|error| error.to_string())?;
@@ -230,7 +231,7 @@ impl Device {
                     }
                     length = computed.elapsed;
                     state.so_far.inference = computed.inference;
-                    if self.is_emulated {
+                    if is_emulated {
                         sleep(clock.until(began + length));
                     }
                     if step.mode != PowerMode::Ground {
@@ -250,9 +251,7 @@ impl Device {
     }
 
     fn draw_j(&self, step: &ReplayStep, watts: f64, seconds: f64) -> f64 {
-        let platform = self.model.platform(step.assignment.platform);
-        platform.map_or(&self.model.power, |platform| &platform.power).draw_w(step.mode, watts)
-            * seconds
+        self.model.platforms[usize::from(step.assignment.platform)].power.draw_w(step.mode, watts) * seconds
     }
 
     fn content(&mut self, task: TaskId) -> Result<Content, RunError> {
@@ -265,7 +264,7 @@ impl Device {
 impl ReplayState {
     fn is_valid(&self, model: &SystemModel) -> bool {
         let exists = |Assignment { platform, model: number }| {
-            usize::from(platform) <= model.fleet.platforms.len()
+            usize::from(platform) < model.platforms.len()
                 && usize::from(number) < model.model_count()
         };
         self.next_step < self.plan.steps.len()

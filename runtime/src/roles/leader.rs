@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Claim, Cursor, Domain, NodeId, Plan, Policy, Reason, SwarmId, Task, Time, View,
+    Claim, Cursor, Domain, NodeId, Plan, Policy, Reason, SwarmId, Task, Time, Situation,
 };
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -54,28 +54,29 @@ struct Commit {
 }
 
 impl Role for SwarmLeader {
-    fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
+    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
         if matches!(message, Message::Settle) {
-            return self.forget_old_verdicts(view);
-        } else if !self.is_in_service(view) {
+            return self.forget_old_verdicts(situation);
+        } else if !self.is_in_service(situation) {
             return;
         }
         match message {
             Message::Plan { task, sensor, attempt, index, candidate } => {
                 let claim = Claim { task: task.id, attempt };
-                let plan = self.policy.plan(&task, &candidate, &with_commits(&self.commits, view));
+                let view = with_commits(&self.commits, situation).view(&task);
+ let plan = self.policy.plan(&task, &candidate, &view);
                 out.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
             Message::Commit { task, attempt, plan, from } => {
-                self.begin_commit(task, attempt, &plan, from, view, out)
+                self.begin_commit(task, attempt, &plan, from, situation, out)
             }
             Message::Vote { claim, voter, vote, route }
                 if self.commits.get(&claim).is_some_and(|commit| commit.order.takes(&route)) =>
             {
-                self.count_vote(claim, voter, vote, view, out);
+                self.count_vote(claim, voter, vote, situation, out);
             }
-            Message::OutOfTouch { claim, station } => self.go_without(claim, station, view, out),
-            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
+            Message::OutOfTouch { claim, station } => self.go_without(claim, station, situation, out),
+            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, situation, out),
             _ => {}
         }
     }
@@ -112,10 +113,10 @@ impl SwarmLeader {
 
     /// Whether the leader is up, or a member stands in for it. Either way a crash takes every commit
     /// with it: sources ask again, and leases free what was held.
-    fn is_in_service(&mut self, view: &View) -> bool {
+    fn is_in_service(&mut self, situation: &Situation) -> bool {
         let RoleConfig { protocol, hazards } = &self.config;
-        let now = view.now();
-        let topology = view.topology();
+        let now = situation.now();
+        let topology = situation.topology();
         let last_heard = std::mem::replace(&mut self.last_heard, now);
         let mut since = hazards.leader_outages(self.swarm, through(last_heard, now), topology);
         if since.any(|outage| outage.start > last_heard) {
@@ -139,7 +140,7 @@ impl SwarmLeader {
         attempt: u32,
         plan: &Plan,
         from: Option<Cursor>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let claim = Claim { task: task.id, attempt };
@@ -153,21 +154,21 @@ impl SwarmLeader {
             return;
         }
         // Priced afresh, because other tasks may have been booked since the source chose.
-        let origin = view.origin(&task);
+        let origin = situation.origin(&task);
         let mut from = from.unwrap_or(origin);
         from.ready = origin.ready;
-        let priced = with_commits(&self.commits, view).price(&task, from, plan);
+        let priced = with_commits(&self.commits, situation).view(&task).price(&task, from, plan);
         match priced {
             Ok(trajectory) => {
                 let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
                 let phase = CommitPhase::Prepared;
                 let mut commit =
                     Commit { order, phase, awaited: Vec::new(), asks: 0, out_of_touch: None };
-                commit.enter(phase, view, out);
+                commit.enter(phase, situation, out);
                 self.commits.insert(claim, commit);
-                out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+                out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
             }
-            Err(refusal) => self.decide(claim, task, Err(refusal.into()), view, out),
+            Err(refusal) => self.decide(claim, task, Err(refusal.into()), situation, out),
         }
     }
 
@@ -176,58 +177,58 @@ impl SwarmLeader {
         claim: Claim,
         voter: Domain,
         vote: Result<CommitPhase, Reason>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         match vote {
             Ok(phase) if phase == commit.phase => commit.awaited.retain(|&domain| domain != voter),
             Ok(_) => return,
-            Err(reason) => return self.end_commit(claim, Err(reason), view, out),
+            Err(reason) => return self.end_commit(claim, Err(reason), situation, out),
         }
         if !commit.awaited.is_empty() {
             return;
         }
         match commit.phase {
-            CommitPhase::Prepared => commit.enter(CommitPhase::Confirmed, view, out),
-            CommitPhase::Confirmed => self.end_commit(claim, Ok(()), view, out),
+            CommitPhase::Prepared => commit.enter(CommitPhase::Confirmed, situation, out),
+            CommitPhase::Confirmed => self.end_commit(claim, Ok(()), situation, out),
         }
     }
 
     /// A satellite without links reaches a station only during a pass, and cannot wait for that before
     /// it starts to work. So the plan is committed in orbit alone, and goes down with its data.
-    fn go_without(&mut self, claim: Claim, station: NodeId, view: &View, out: &mut Outbox) {
+    fn go_without(&mut self, claim: Claim, station: NodeId, situation: &Situation, out: &mut Outbox) {
         let station = Domain::Station(station);
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         // Data that is on the ground already has nothing to take the plan there.
-        let starts_in_orbit = !view.topology().is_station(commit.order.from.holder);
+        let starts_in_orbit = !situation.topology().is_station(commit.order.from.holder);
         if starts_in_orbit
             && commit.phase == CommitPhase::Prepared
             && commit.awaited.contains(&station)
         {
             commit.out_of_touch = Some(station);
-            self.count_vote(claim, station, Ok(CommitPhase::Prepared), view, out);
+            self.count_vote(claim, station, Ok(CommitPhase::Prepared), situation, out);
         }
     }
 
-    fn overdue(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    fn overdue(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         if commit.asks >= Protocol::MAX_ASKS {
-            return self.end_commit(claim, Err(Reason::new("no_answer")), view, out);
+            return self.end_commit(claim, Err(Reason::new("no_answer")), situation, out);
         }
         commit.ask(out);
-        out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+        out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
     }
 
     fn end_commit(
         &mut self,
         claim: Claim,
         verdict: Result<(), Reason>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let Some(Commit { order, .. }) = self.commits.remove(&claim) else { return };
-        let managers = order.managers(0, view);
+        let managers = order.managers(0, situation);
         if verdict.is_err() {
             // A lost abort costs only time: the manager's own timers free the part.
             for &domain in &managers {
@@ -235,7 +236,7 @@ impl SwarmLeader {
             }
         }
         let verdict = verdict.map(|()| CommittedPlan { finish: order.trajectory.finish, managers });
-        self.decide(claim, order.task.clone(), verdict, view, out);
+        self.decide(claim, order.task.clone(), verdict, situation, out);
     }
 
     fn decide(
@@ -243,38 +244,38 @@ impl SwarmLeader {
         claim: Claim,
         task: Arc<Task>,
         verdict: Result<CommittedPlan, Reason>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
-        self.forget_old_verdicts(view);
+        self.forget_old_verdicts(situation);
         out.send(Key::Sensor(task.source), Message::Decided { claim, verdict: verdict.clone() });
         self.verdicts.insert(claim, (task, verdict));
     }
 
     /// Drops the verdicts of tasks about which no role can ask any more.
-    fn forget_old_verdicts(&mut self, view: &View) {
+    fn forget_old_verdicts(&mut self, situation: &Situation) {
         while let Some(oldest) = self.verdicts.first_entry()
-            && self.config.protocol.end_of_life(&oldest.get().0) < view.now()
+            && self.config.protocol.end_of_life(&oldest.get().0) < situation.now()
         {
             drop(oldest.remove());
         }
     }
 }
 
-/// `view` with the bookings of a leader's `commits` in progress, so that its plans never clash with them.
-fn with_commits<'a>(commits: &BTreeMap<Claim, Commit>, view: &'a View) -> Cow<'a, View> {
-    let mut view = Cow::Borrowed(view);
+/// `situation` with the bookings of a leader's `commits` in progress, so that its plans never clash with them.
+fn with_commits<'a>(commits: &BTreeMap<Claim, Commit>, situation: &'a Situation) -> Cow<'a, Situation> {
+    let mut situation = Cow::Borrowed(situation);
     for (&claim, commit) in commits {
-        view.to_mut().assume_booked(claim, &commit.order.trajectory.steps);
+        situation.to_mut().assume_booked(claim, &commit.order.trajectory.steps);
     }
-    view
+    situation
 }
 
 impl Commit {
     /// Asks every manager that is in touch to reach `phase`.
-    fn enter(&mut self, phase: CommitPhase, view: &View, out: &mut Outbox) {
+    fn enter(&mut self, phase: CommitPhase, situation: &Situation, out: &mut Outbox) {
         (self.phase, self.asks) = (phase, 0);
-        self.awaited = self.order.managers(0, view);
+        self.awaited = self.order.managers(0, situation);
         self.awaited.retain(|&domain| Some(domain) != self.out_of_touch);
         self.ask(out);
     }

@@ -1,4 +1,4 @@
-//! The four roles as state machines: given a message and the view, each yields messages and timers.
+//! The four roles as state machines: given a message and the situation, each yields messages and timers.
 
 mod leader;
 mod manager;
@@ -8,20 +8,20 @@ mod sensor;
 
 use std::rc::Rc;
 
-use iapetus_core::{Backend, View};
+use iapetus_core::Situation;
 
 pub(crate) use self::leader::SwarmLeader;
 pub(crate) use self::manager::{GroundEndpoint, ResourceManager};
 pub(crate) use self::outbox::{Outbox, Outgoing};
 pub use self::protocol::Protocol;
 pub(crate) use self::sensor::SensingSatellite;
-use crate::Hazards;
+use crate::{Backends, Hazards};
 use crate::message::Message;
 
-/// A role's logic. The time is the view's.
+/// A role's logic. The time is the situation's.
 pub(crate) trait Role {
     /// Reacts to one message. One that is not meant for the role, or no longer matters, is ignored.
-    fn handle(&mut self, message: Message, view: &View, out: &mut Outbox);
+    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox);
 
     /// Everything that it has learnt since it was made.
     fn save(&self) -> Vec<u8>;
@@ -33,7 +33,7 @@ pub(crate) trait Role {
 /// What a manager's steps run on.
 pub(crate) struct Hardware {
     /// Answers at once. Without one, layers go to the host's real processor, which answers later.
-    pub(crate) backend: Option<Box<dyn Backend>>,
+    pub(crate) backend: Option<Backends>,
     /// Whether the host wants to hear of each transfer as it begins, to put it on the wire.
     pub(crate) radio: bool,
 }

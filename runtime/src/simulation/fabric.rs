@@ -27,12 +27,12 @@ impl Fabric for SimulatedFabric {
         Outgoing { to, at, message }: Outgoing,
         timeline: &mut Timeline,
     ) {
-        let Timeline { view, queue, progress, .. } = timeline;
+        let Timeline { situation, queue, progress, .. } = timeline;
         let to = to.unwrap_or(sender);
         let now = queue.now();
         if !self.faults.partitions.is_empty() && !message.is_about_antenna() {
-            let view = view.borrow();
-            let homes = sender.home(view.topology()).zip(to.home(view.topology()));
+            let situation = situation.borrow();
+            let homes = sender.home(situation.topology()).zip(to.home(situation.topology()));
             if homes.is_some_and(|(a, b)| self.faults.separates(now, a, b)) {
                 return;
             }

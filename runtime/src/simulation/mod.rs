@@ -3,7 +3,9 @@
 mod fabric;
 mod faults;
 
-use iapetus_core::{Backend, Feed, Policy, SystemModel, Time, Topology};
+use std::rc::Rc;
+
+use iapetus_core::{Assignment, Backend, Feed, Policy, SystemModel, Time, Topology};
 
 use self::fabric::SimulatedFabric;
 pub use self::faults::Faults;
@@ -13,7 +15,7 @@ use crate::dispatch::RunContext;
 use crate::roles::Hardware;
 use crate::snapshot::SavedRoles;
 use crate::timeline::Timeline;
-use crate::{Finished, Hazards, Observer, Protocol, RunError, Snapshot};
+use crate::{Backends, Finished, Hazards, MakeBackend, Observer, Protocol, RunError, Snapshot};
 
 /// A run on the simulated fabric.
 pub struct Simulation {
@@ -29,17 +31,18 @@ pub struct Simulation {
 
 impl Simulation {
     /// Each sensing satellite and leader gets a policy of its own from `policy`, and each manager
-    /// and ground endpoint a backend from `backend`.
+    /// and ground endpoint one from `backend` for each platform and model that it meets.
     pub fn new(
         topology: Topology,
         model: SystemModel,
         feed: Box<dyn Feed>,
         policy: impl Fn() -> Box<dyn Policy> + 'static,
-        backend: impl Fn() -> Box<dyn Backend> + 'static,
+        backend: impl Fn(Assignment) -> Box<dyn Backend> + 'static,
     ) -> Self {
+        let make: MakeBackend = Rc::new(backend);
         let factory = ActorFactory {
             policy: Box::new(policy),
-            hardware: Box::new(move || Hardware { backend: Some(backend()), radio: false }),
+            hardware: Box::new(move || Hardware { backend: Some(Backends::new(make.clone())), radio: false }),
             protocol: Protocol::default(),
             hazards: Default::default(),
         };
@@ -86,11 +89,11 @@ impl Simulation {
     /// Goes on from `snapshot`, which must come from a simulation that was built in the same way.
     pub fn resuming(mut self, snapshot: &Snapshot) -> Result<Self, RunError> {
         let (timeline, roles) = snapshot.open()?;
-        let view = timeline.view.borrow();
-        if (view.topology(), view.model()) != (&self.topology, &self.model) {
+        let situation = timeline.situation.borrow();
+        if (situation.topology(), situation.model()) != (&self.topology, &self.model) {
             return Err(RunError::Snapshot("it is of another constellation or cost model".into()));
         }
-        drop(view);
+        drop(situation);
         self.resumed = Some((timeline, roles));
         Ok(self)
     }

@@ -17,6 +17,7 @@
 //! cannot read one or lose a part of it.
 
 mod format1;
+mod format2;
 mod layout;
 #[cfg(test)]
 mod tests;
@@ -32,12 +33,12 @@ use crate::encoding::{decode, encode_named};
 use crate::key::Key;
 use crate::timeline::Timeline;
 
-/// Format 1 stored fields by position. Format 2 stores them by name.
-const FORMAT: u32 = 2;
+/// Format 1 stored fields by position. Format 2 stores them by name. Format 3 has one list of platforms.
+const FORMAT: u32 = 3;
 
 pub(crate) type SavedRoles = Vec<(Key, ByteBuf)>;
 
-/// The roles, the policies, the view and the event queue of a [`Simulation`](crate::Simulation).
+/// The roles, the policies, the situation and the event queue of a [`Simulation`](crate::Simulation).
 ///
 /// Random streams and the feed need no saving, since both depend only on an index.
 #[derive(Clone, Serialize, Deserialize)]
@@ -70,6 +71,7 @@ impl Snapshot {
 fn upgrade(format: u32, state: &[u8]) -> Result<Vec<u8>, String> {
     match format {
         1 => upgrade(2, &format1::upgrade(state)?),
+        2 => upgrade(3, &format2::upgrade(state)?),
         FORMAT => Ok(state.to_vec()),
         _ => Err(format!("it has format {format}, and this release reads 1 to {FORMAT}")),
     }

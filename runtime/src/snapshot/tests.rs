@@ -66,7 +66,11 @@ fn keeps(new: &Value, old: &Value) -> bool {
 pub(crate) fn assert_reads_format_1<T: Serialize + DeserializeOwned>(definition: &'static str) {
     let advice = "runtime/src/snapshot/mod.rs says how to change what is saved";
     for sample in samples(&Layout::Named(definition)) {
-        let named = name_fields(&write(&sample), definition).unwrap();
+        let mut named = name_fields(&write(&sample), definition).unwrap();
+        if definition == "snapshot" {
+            // That this step loses nothing shows when a released checkpoint's model equals its scenario's.
+            named = super::format2::upgrade(&named).unwrap();
+        }
         let state: T = decode(&named).unwrap_or_else(|error| {
             panic!("the `{definition}` of older checkpoints cannot be read: {error}; {advice}")
         });

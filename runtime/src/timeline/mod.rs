@@ -1,4 +1,4 @@
-//! A process's place in a run: its view, its events, and how far it has read its feed.
+//! A process's place in a run: its situation, its events, and how far it has read its feed.
 
 mod queue;
 
@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use iapetus_core::{
-    Domain, Feed, FeedError, Span, SwarmId, SystemModel, TaskId, Time, Topology, View, World,
+    Domain, Feed, FeedError, Span, SwarmId, SystemModel, TaskId, Time, Topology, Situation, World,
 };
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -24,7 +24,8 @@ const HISTORY: Span = Span::from_nanos(600_000_000_000);
 /// Everything that a run has come to, apart from the roles.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Timeline {
-    pub(crate) view: Rc<RefCell<View>>,
+    #[serde(rename = "view")]
+    pub(crate) situation: Rc<RefCell<Situation>>,
     pub(crate) queue: EventQueue<(Key, Message)>,
     /// The wall-clock time spent so far on deciding each open task.
     pub(crate) deciding: FxHashMap<TaskId, Duration>,
@@ -49,10 +50,10 @@ pub(crate) struct Progress {
 impl Timeline {
     /// The start of a run in which a commit takes `lead`.
     pub(crate) fn new(topology: Topology, model: SystemModel, feed: &dyn Feed, lead: Span) -> Self {
-        let view = View::new(World::new(topology), model, feed.look_ahead(), lead);
+        let situation = Situation::new(World::new(topology), model, feed.look_ahead(), lead);
 
         Self {
-            view: Rc::new(RefCell::new(view)),
+            situation: Rc::new(RefCell::new(situation)),
             queue: EventQueue::new(),
             deciding: FxHashMap::default(),
             progress: Progress::default(),
@@ -94,17 +95,17 @@ impl Timeline {
         self.queue.retain(|(_, message)| !matches!(message, Message::Capture(_)));
     }
 
-    /// Brings the view's clock, and the window of its world, up to the present. The answer says
+    /// Brings the situation's clock, and the window of its world, up to the present. The answer says
     /// whether the ledgers are due to be settled.
     pub(crate) fn advance(&mut self, feed: &mut dyn Feed) -> Result<bool, FeedError> {
         let now = self.queue.now();
         let segments = self.progress.segments;
-        let mut view = self.view.borrow_mut();
-        view.advance(now);
+        let mut situation = self.situation.borrow_mut();
+        situation.advance(now);
         let outlook = feed.battery_outlook();
-        while view.world().window().end <= now + outlook.ahead {
-            view.follow_batteries(outlook);
-            view.roll(feed.segment(self.progress.segments)?, self.progress.settled - HISTORY);
+        while situation.world().window().end <= now + outlook.ahead {
+            situation.follow_batteries(outlook);
+            situation.roll(feed.segment(self.progress.segments)?, self.progress.settled - HISTORY);
             self.progress.segments += 1;
         }
         Ok(segments > 0 && self.progress.segments > segments)
@@ -115,7 +116,7 @@ impl Timeline {
     /// message would start it with a policy of its own, which may be large.
     pub(crate) fn settle_all(&mut self, is_leader_running: impl Fn(SwarmId) -> bool) {
         self.progress.settled = self.queue.now();
-        for domain in self.view.borrow().topology().domains() {
+        for domain in self.situation.borrow().topology().domains() {
             self.queue.push(Time::ZERO, (Key::Manager(domain), Message::Settle));
             if let Domain::Swarm(swarm) = domain
                 && is_leader_running(swarm)

@@ -79,7 +79,7 @@ impl Fabric for HostFabric {
         timeline: &mut Timeline,
     ) {
         let to = to.unwrap_or(sender);
-        let home = to.home(timeline.view.borrow().topology());
+        let home = to.home(timeline.situation.borrow().topology());
         match message {
             Message::Compute(request) => {
                 if let Some(processor) = &self.processor {
@@ -199,6 +199,6 @@ impl HostFabric {
     }
 
     fn host_of_node(&self, node: NodeId, timeline: &Timeline) -> HostId {
-        self.placement.host_of(timeline.view.borrow().topology().domain_of(node))
+        self.placement.host_of(timeline.situation.borrow().topology().domain_of(node))
     }
 }

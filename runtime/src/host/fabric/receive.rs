@@ -97,7 +97,7 @@ impl HostFabric {
         let steps: Vec<_> = steps.into_iter().map(|step| Message::Ran(step.into())).collect();
         if at > now + FURTHEST_AHEAD
             || !self.is_for_here(from, to, &message, timeline)
-            || !steps.iter().all(|step| is_valid(Key::Records, step, &timeline.view.borrow()))
+            || !steps.iter().all(|step| is_valid(Key::Records, step, &timeline.situation.borrow()))
         {
             return false;
         }
@@ -127,15 +127,15 @@ impl HostFabric {
     }
 
     fn is_for_here(&self, from: HostId, to: Key, message: &Message, timeline: &Timeline) -> bool {
-        let view = timeline.view.borrow();
+        let situation = timeline.situation.borrow();
         let is_own_record =
             |node| self.placement.is_coordinator() && self.host_of_node(node, timeline) == from;
-        is_valid(to, message, &view)
+        is_valid(to, message, &situation)
             && match message {
                 Message::Ledger(ledger) => self.placement.host_of(ledger.domain()) == from,
                 Message::Ended(record) => is_own_record(record.source),
                 Message::Ran(step) => is_own_record(step.node),
-                _ => to.home(view.topology()).is_some_and(|home| self.placement.is_here(home)),
+                _ => to.home(situation.topology()).is_some_and(|home| self.placement.is_here(home)),
             }
     }
 }

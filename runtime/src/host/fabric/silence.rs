@@ -15,10 +15,10 @@ impl HostFabric {
         let is_silent = |&host: &_| !matches!(self.network.contact(host), Contact::Since(_));
         let silent: BTreeSet<_> = self.placement.others().filter(is_silent).collect();
         if silent != self.silent {
-            let mut view = timeline.view.borrow_mut();
-            let domains = view.topology().domains();
+            let mut situation = timeline.situation.borrow_mut();
+            let domains = situation.topology().domains();
             let down = domains.filter(|&it| silent.contains(&self.placement.host_of(it))).collect();
-            view.set_silent(down);
+            situation.set_silent(down);
             self.silent = silent;
         }
     }

@@ -125,10 +125,10 @@ impl HostFabric {
             if since.max(self.joined) <= shared {
                 continue;
             }
-            let view = timeline.view.borrow();
-            let own = view.topology().domains().filter(|&domain| self.placement.is_here(domain));
-            let ledgers: Vec<_> = own.map(|domain| view.ledger(domain).clone()).collect();
-            drop(view);
+            let situation = timeline.situation.borrow();
+            let own = situation.topology().domains().filter(|&domain| self.placement.is_here(domain));
+            let ledgers: Vec<_> = own.map(|domain| situation.ledger(domain).clone()).collect();
+            drop(situation);
             for ledger in ledgers {
                 self.forward(
                     host,

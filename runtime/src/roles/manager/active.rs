@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Action, Claim, Coding, Domain, Inference, Scheduled, Span, View};
+use iapetus_core::{Action, Claim, Coding, Domain, Inference, Scheduled, Span, Situation};
 use serde::{Deserialize, Serialize};
 
 use super::step::{Failure, StartedStep};
@@ -31,37 +31,29 @@ impl ActiveTask {
     }
 
     /// The station with few antennas that its step sends to, if it does.
-    pub(super) fn listener(&self, view: &View) -> Option<Key> {
-        view.reception(self.step()).map(|step| Key::Manager(Domain::Station(step.node)))
+    pub(super) fn listener(&self, situation: &Situation) -> Option<Key> {
+        let reception = self.step().reception(situation.model(), situation.world())?;
+ Some(Key::Manager(Domain::Station(reception.node)))
     }
 
-    pub(super) fn free_antenna(&self, view: &View, out: &mut Outbox) {
-        if let Some(station) = self.listener(view) {
+    pub(super) fn free_antenna(&self, situation: &Situation, out: &mut Outbox) {
+        if let Some(station) = self.listener(situation) {
             out.send(station, Message::FreeAntenna(self.order.claim));
         }
     }
 
-    /// Whether its step is a hop of a held path, and not the last.
-    pub(super) fn goes_straight_on(&self, view: &View) -> bool {
-        let is_hop = |step: &Scheduled| matches!(step.action, Action::Transfer { .. });
-        view.model().rules.held_paths
-            && matches!(&self.order.trajectory.steps[self.data.step..], [this, next, ..] if is_hop(this) && is_hop(next))
-    }
-
     /// Adds its step, which runs as `started` says, to what the task has cost, and gives its record.
-    pub(super) fn charge(&mut self, started: &StartedStep, view: &View) -> StepRecord {
+    pub(super) fn charge(&mut self, started: &StartedStep, situation: &Situation) -> StepRecord {
         let StartedStep { interval, mode, power_w, delay, .. } = *started;
         let Self { order, data } = self;
         let step = &order.trajectory.steps[data.step];
         let completed = started.failure.is_none();
-        let battery_j = view.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
+        let battery_j = situation.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
         let delay = if completed { delay } else { Span::ZERO };
         let used = &mut data.breakdown;
-        let mut ready = interval.end + delay;
+        let ready = interval.end + delay;
         let mut action = step.action.clone();
         if let Action::Transfer { bytes, .. } = &mut action {
-            // A hop of a held path may be cut short before the one that feeds it has ended.
-            ready = ready.max(data.accounted);
             *bytes = data.payload.coded_bytes.unwrap_or(*bytes);
             used.link += ready - data.accounted;
             used.link_j += battery_j;

@@ -3,7 +3,7 @@
 //! Bookings keep plans apart, but a downlink may start late or take longer, and only its own manager
 //! knows. So each asks the station as it starts. One that is on time gets its antenna at once.
 
-use iapetus_core::{Claim, NodeId, Time, View};
+use iapetus_core::{Claim, NodeId, Time, Situation};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;
@@ -38,12 +38,12 @@ impl Antennas {
     }
 
     /// Gives the free antennas of `station` to those who have waited longest.
-    pub(super) fn grant(&mut self, station: NodeId, view: &View, out: &mut Outbox) {
-        self.0.retain(|request| view.now() < request.until);
-        let count = view.antennas(station).unwrap_or(0) as usize;
+    pub(super) fn grant(&mut self, station: NodeId, situation: &Situation, out: &mut Outbox) {
+        self.0.retain(|request| situation.now() < request.until);
+        let count = situation.antennas(station).unwrap_or(0) as usize;
         for request in self.0.iter_mut().take(count).filter(|request| !request.is_granted) {
             request.is_granted = true;
-            let manager = Key::Manager(view.topology().domain_of(request.sender));
+            let manager = Key::Manager(situation.topology().domain_of(request.sender));
             let Request { claim, has_waited, .. } = *request;
             out.send(manager, Message::GrantAntenna { claim, station, has_waited });
         }

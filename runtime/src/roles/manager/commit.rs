@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, SwarmId, View};
+use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, SwarmId, Situation};
 
 use super::{HeldPlan, ResourceManager, own_steps};
 use crate::key::Key;
@@ -38,7 +38,7 @@ impl ResourceManager {
     pub(super) fn prepare(
         &mut self,
         order: Arc<Order>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) -> Result<CommitPhase, Reason> {
         let claim = order.claim;
@@ -46,15 +46,11 @@ impl ResourceManager {
             // Managers that followed different routes would lose track of the data.
             held.require_route(&order.route())?;
         } else {
-            self.settle(view);
-            self.check_service(&order, view, out)?;
-            let domain = self.ledger.domain();
-            let mut receptions = order.trajectory.steps.iter().filter_map(|it| view.reception(it));
-            let reception = receptions.find(|step| Domain::Station(step.node) == domain);
-            let steps = reception.iter().chain(own_steps(&order, domain, view));
-            self.ledger.reserve(view.world(), view.model(), claim, steps)?;
+            self.settle(situation);
+            self.check_service(&order, situation, out)?;
+            self.ledger.reserve(situation.world(), situation.model(), claim, &order.trajectory.steps)?;
             self.held.insert(claim, HeldPlan::new(order, CommitPhase::Prepared));
-            out.wake(view.now() + self.config.protocol.lease(), Timer::Expiry(claim));
+            out.wake(situation.now() + self.config.protocol.lease(), Timer::Expiry(claim));
         }
         Ok(CommitPhase::Prepared)
     }
@@ -64,7 +60,7 @@ impl ResourceManager {
         claim: Claim,
         route: &RouteTag,
         is_unannounced: bool,
-        view: &View,
+        situation: &Situation,
     ) -> Result<CommitPhase, Reason> {
         let held = self.held.get_mut(&claim).ok_or(Reason::new("lease_expired"))?;
         held.require_route(route)?;
@@ -74,9 +70,9 @@ impl ResourceManager {
         let domain = self.ledger.domain();
         // Only swarms have a workload queue, and a repeated request must not add to it twice.
         if is_first_time && matches!(domain, Domain::Swarm(_)) {
-            let work = own_steps(&held.order, domain, view).map(Scheduled::work).sum();
-            self.execution.note_overruns(&mut self.ledger, view);
-            self.ledger.admit(view.world(), view.model(), view.now(), &held.order.task, work);
+            let work = own_steps(&held.order, domain, situation).map(Scheduled::work).sum();
+            self.execution.note_overruns(&mut self.ledger, situation);
+            self.ledger.admit(situation.world(), situation.model(), situation.now(), &held.order.task, work);
             self.unpublished = true;
         }
         Ok(CommitPhase::Confirmed)
@@ -84,27 +80,27 @@ impl ResourceManager {
 
     /// Books a station's part of a plan that has come down with its data. The satellite could not know
     /// what else is booked here, so the steps take the first time that is free.
-    pub(super) fn adopt(&mut self, order: &Order, view: &View, out: &mut Outbox) {
+    pub(super) fn adopt(&mut self, order: &Order, situation: &Situation, out: &mut Outbox) {
         let claim = order.claim;
         if self.held.get(&claim).is_some_and(|held| held.phase == CommitPhase::Confirmed) {
             return;
         }
         // An earlier request may have got through after all.
-        self.release(claim, view, out);
-        self.settle(view);
+        self.release(claim, situation, out);
+        self.settle(situation);
         let (mut order, domain) = (order.clone(), self.ledger.domain());
         let processor = self.ledger.nodes()[0].calendar(Resource::Processor);
-        let mut ready = view.now();
-        let is_own = |step: &&mut Scheduled| view.topology().domain_of(step.node) == domain;
+        let mut ready = situation.now();
+        let is_own = |step: &&mut Scheduled| situation.topology().domain_of(step.node) == domain;
         for step in order.trajectory.steps.iter_mut().filter(is_own) {
             let length = step.interval.length();
             let start = processor.earliest(ready.max(step.interval.start), length);
             step.interval = Interval::lasting(start, length);
             ready = step.interval.end;
         }
-        let steps = own_steps(&order, domain, view);
+        let steps: Vec<_> = own_steps(&order, domain, situation).cloned().collect();
         // A station has no battery or heat, so only a malformed order could be refused.
-        if self.ledger.reserve(view.world(), view.model(), claim, steps).is_err() {
+        if self.ledger.reserve(situation.world(), situation.model(), claim, &steps).is_err() {
             return;
         }
         out.wake(self.config.protocol.end_of_life(&order.task), Timer::Expiry(claim));
@@ -112,19 +108,19 @@ impl ResourceManager {
     }
 
     /// Ends the lease of a part that was never confirmed. A confirmed one lasts until its end of life.
-    pub(super) fn expire(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    pub(super) fn expire(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         let Some(held) = self.held.get(&claim) else { return };
         let end_of_life = self.config.protocol.end_of_life(&held.order.task);
-        if held.phase == CommitPhase::Confirmed && view.now() < end_of_life {
+        if held.phase == CommitPhase::Confirmed && situation.now() < end_of_life {
             out.wake(end_of_life, Timer::Expiry(claim));
         } else {
-            self.release(claim, view, out);
+            self.release(claim, situation, out);
         }
     }
 
-    pub(super) fn release(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    pub(super) fn release(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         if self.held.remove(&claim).is_some() {
-            self.execution.cancel(claim, view, out);
+            self.execution.cancel(claim, situation, out);
             self.unpublished |= self.ledger.release(claim);
         }
     }

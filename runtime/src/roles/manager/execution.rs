@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use iapetus_core::limits::Radios;
 use iapetus_core::{
-    Action, Claim, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span,
-    Time, View,
+    Action, Claim, Demand, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span,
+    Time, Situation,
 };
 use serde::{Deserialize, Serialize};
 
@@ -27,9 +28,9 @@ pub(super) struct Execution {
     running: Vec<(ActiveTask, StartedStep)>,
     /// Whether a step has strayed from its plan since this was last cleared.
     pub(super) has_strayed: bool,
-    /// The processors that have had to cool before their next step, and until when.
-    #[serde(default)]
-    cooling: BTreeMap<NodeId, Time>,
+    /// The processors that have had to rest before their next step, and until when.
+    #[serde(default, rename = "cooling")]
+    resting: BTreeMap<NodeId, Time>,
     /// The downlinks that have their transmitter and have asked for an antenna, with whether they have it.
     #[serde(default)]
     calling: Vec<(ActiveTask, bool)>,
@@ -41,19 +42,29 @@ pub(super) struct Execution {
     has_real_processor: bool,
 }
 
+/// What has come of [`Execution::start_next`].
+pub(super) enum Turn {
+    /// No step can start now.
+    NoneDue,
+    /// One has started, or has begun to wait for something else.
+    Taken,
+    /// One cannot start at all, so its data leaves.
+    Failed(StepExit),
+}
+
 impl Execution {
-    pub(super) fn enqueue(&mut self, active: ActiveTask, view: &View, out: &mut Outbox) {
+    pub(super) fn enqueue(&mut self, active: ActiveTask, situation: &Situation, out: &mut Outbox) {
         let start = active.step().interval.start;
-        if start > view.now() {
+        if start > situation.now() {
             out.wake(start, Timer::Dispatch);
         }
         self.waiting.insert((start, active.order.claim), active);
     }
 
-    pub(super) fn cancel(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    pub(super) fn cancel(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         self.waiting.retain(|&(_, waiting), _| waiting != claim);
         for (active, _) in self.calling.extract_if(.., |(active, _)| active.order.claim == claim) {
-            active.free_antenna(view, out);
+            active.free_antenna(situation, out);
         }
     }
 
@@ -78,10 +89,9 @@ impl Execution {
 
     /// Whether a wait for an antenna has held up the downlink `step`, or one before it in the same pass.
     pub(super) fn has_waited_for_antenna(&self, step: &Scheduled) -> bool {
-        const LONGEST_PASS: Span = Span::from_nanos(1_200_000_000_000);
         let waited_until = self.antenna_waits.get(&step.node);
         step.resource == Resource::Downlink
-            && waited_until.is_some_and(|&time| time + LONGEST_PASS >= step.interval.start)
+            && waited_until.is_some_and(|&time| time + Radios::LONGEST_PASS >= step.interval.start)
     }
 
     pub(super) fn holds(&self, claim: Claim) -> bool {
@@ -101,70 +111,59 @@ impl Execution {
 
     /// Starts one step that is due and whose resource is idle, if there is one. If its processor is
     /// too hot for it, that starts to cool instead. If it needs an antenna, it asks.
-    ///
-    /// The data leaves at once if the step cannot start, or is a hop from which it goes straight on.
     pub(super) fn start_next(
         &mut self,
         ledger: &mut Ledger,
         hardware: &mut Hardware,
         hazards: &Hazards,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
-    ) -> Option<Option<StepExit>> {
+    ) -> Turn {
         let has_waited_enough = |(active, is_granted): &(ActiveTask, bool)| {
-            *is_granted || view.now() >= active.order.task.deadline
+            *is_granted || situation.now() >= active.order.task.deadline
         };
         let mut active = match self.calling.iter().position(has_waited_enough) {
             Some(position) => self.calling.remove(position).0,
             None => {
-                let mut due = self.waiting.iter().take_while(|(key, _)| key.0 <= view.now());
-                let (&key, _) = due.find(|(_, active)| self.is_idle(active.step(), view))?;
-                let active = self.waiting.remove(&key)?;
-                if let Some(station) = active.listener(view) {
+                let due = self.next_due(ledger, situation);
+                let Some(active) = due.and_then(|key| self.waiting.remove(&key)) else { return Turn::NoneDue };
+                if let Some(station) = active.listener(situation) {
                     self.call(station, active, out);
-                    return Some(None);
+                    return Turn::Taken;
                 }
                 active
             }
         };
         let ActiveTask { order, data } = &mut active;
         let step = &order.trajectory.steps[data.step];
-        let started = if view.now() > order.task.deadline {
+        let started = if situation.now() > order.task.deadline {
             Err(Failure::recoverable(DEADLINE).into())
         } else {
-            start_step(order, data, ledger, hardware, hazards, view, out)
+            start_step(order, data, ledger, hardware, hazards, situation, out)
         };
-        let mut started = match started {
+        let started = match started {
             Ok(started) => started,
             Err(NotStarted::Failed(failure)) => {
-                active.free_antenna(view, out);
-                return Some(Some(active.failing(failure)));
+                active.free_antenna(situation, out);
+                return Turn::Failed(active.failing(failure));
             }
-            Err(NotStarted::Cooling(until)) => {
-                self.cooling.insert(step.node, until);
+            Err(NotStarted::Resting(until)) => {
+                self.resting.insert(step.node, until);
                 self.waiting.insert((step.interval.start, order.claim), active);
                 out.wake(until, Timer::Dispatch);
-                return Some(None);
+                return Turn::Taken;
             }
         };
         // The ledger gets the planned length. The real one would show planners the future.
-        let expected = Interval::lasting(view.now(), step.interval.length());
-        ledger.begin(view.world(), step, expected, started.power_w);
+        let expected = Interval::lasting(situation.now(), step.interval.length());
+        ledger.begin(situation.world(), step, expected, started.power_w);
         self.has_strayed |= expected != step.interval;
         self.has_real_processor = hardware.backend.is_none();
         if self.ends_on_timer(step) {
-            out.wake(started.interval.end.max(data.accounted), Timer::StepEnd(order.claim));
+            out.wake(started.interval.end, Timer::StepEnd(order.claim));
         }
-        started.is_passed_on = started.failure.is_none() && active.goes_straight_on(view);
-        let onward = started.is_passed_on.then(|| {
-            let mut onward = active.clone();
-            onward.charge(&started, view);
-            onward.data.step += 1;
-            onward.data.arrived = view.now();
-            StepExit { active: onward, result: None }
-        });
         self.running.push((active, started));
-        Some(onward)
+        Turn::Taken
     }
 
     /// A real processor says itself when it is done. Every other step ends on a timer.
@@ -181,15 +180,15 @@ impl Execution {
     }
 
     /// Tells the ledger of the steps that are still running past their planned length, and of those that
-    /// are over and only wait: for the hop before them on a held path, or for a host that lags.
-    pub(super) fn note_overruns(&self, ledger: &mut Ledger, view: &View) {
+    /// are over and only wait for a host that lags.
+    pub(super) fn note_overruns(&self, ledger: &mut Ledger, situation: &Situation) {
         for (active, StartedStep { interval, power_w, failure, .. }) in &self.running {
             let knows_its_end = failure.is_some() || self.ends_on_timer(active.step());
-            if knows_its_end && interval.end < view.now() {
-                ledger.begin(view.world(), active.step(), *interval, *power_w);
-            } else if interval.start + active.step().interval.length() <= view.now() {
-                let so_far = Interval::new(interval.start, view.now() + Span::from_nanos(1));
-                ledger.begin(view.world(), active.step(), so_far, *power_w);
+            if knows_its_end && interval.end < situation.now() {
+                ledger.begin(situation.world(), active.step(), *interval, *power_w);
+            } else if interval.start + active.step().interval.length() <= situation.now() {
+                let so_far = Interval::new(interval.start, situation.now() + Span::from_nanos(1));
+                ledger.begin(situation.world(), active.step(), so_far, *power_w);
             }
         }
     }
@@ -199,7 +198,7 @@ impl Execution {
         &mut self,
         request: ComputeRequest,
         result: Result<(Interval, Option<Inference>), Reason>,
-        view: &View,
+        situation: &Situation,
     ) {
         let Some(position) = self.position(request.claim) else { return };
         let (active, started) = &mut self.running[position];
@@ -210,7 +209,7 @@ impl Execution {
                 started.inference = inference;
             }
             Err(reason) => {
-                started.interval.end = view.now();
+                started.interval.end = situation.now();
                 started.failure = Some(backend_failure(reason));
             }
         }
@@ -221,27 +220,24 @@ impl Execution {
         &mut self,
         claim: Claim,
         ledger: &mut Ledger,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) -> Option<StepExit> {
         let (mut active, mut started) = self.running.swap_remove(self.position(claim)?);
-        active.free_antenna(view, out);
+        active.free_antenna(situation, out);
         let (step, StartedStep { interval, power_w, .. }) = (active.step(), &started);
         let booked = ledger.nodes().iter().find(|node| node.node() == step.node);
         let booking = booked.and_then(|node| node.calendar(step.resource).find(step.interval));
         if booking.is_some_and(|booking| booking.actual != Some(*interval)) {
-            ledger.begin(view.world(), step, *interval, *power_w);
+            ledger.begin(situation.world(), step, *interval, *power_w);
             self.has_strayed |= *interval != step.interval;
         }
         if self.ends_on_timer(step) {
-            add_lag(&mut started, &active, view.now());
+            add_lag(&mut started, &active, situation.now());
         }
-        out.send(Key::Records, Message::Ran(active.charge(&started, view).into()));
+        out.send(Key::Records, Message::Ran(active.charge(&started, situation).into()));
 
-        let StartedStep { inference, failure, is_passed_on, .. } = started;
-        if is_passed_on {
-            return None;
-        }
+        let StartedStep { inference, failure, .. } = started;
         if let Some(failure) = failure {
             return Some(active.failing(failure));
         }
@@ -261,10 +257,9 @@ impl Execution {
         Some(StepExit { active, result })
     }
 
-    /// The running step of `claim` that ends first. Only on a held path are there several.
+    /// The place of `claim` among the running steps.
     fn position(&self, claim: Claim) -> Option<usize> {
-        let own = self.running.iter().enumerate().filter(|(_, it)| it.0.order.claim == claim);
-        own.min_by_key(|(_, it)| it.0.data.step).map(|(position, _)| position)
+        self.running.iter().position(|(active, _)| active.order.claim == claim)
     }
 
     /// The tasks whose step has its resource.
@@ -272,15 +267,18 @@ impl Execution {
         self.running.iter().map(|it| &it.0).chain(self.calling.iter().map(|it| &it.0))
     }
 
-    fn is_idle(&self, step: &Scheduled, view: &View) -> bool {
-        let mut busy = self.occupying().map(ActiveTask::step).filter(|it| it.node == step.node);
-        let is_held_back = if step.resource == Resource::Processor {
-            self.cooling.get(&step.node).is_some_and(|&until| view.now() < until)
-        } else {
-            let sending = busy.clone().filter(|other| other.resource != Resource::Processor);
-            view.terminals().is_some_and(|terminals| sending.count() >= terminals as usize)
+    /// The first waiting step that is due, and that no limit holds back.
+    fn next_due(&self, ledger: &Ledger, situation: &Situation) -> Option<(Time, Claim)> {
+        let mut running = Vec::new();
+        let mut is_free = |wanted: Demand| {
+            let is_resting = wanted.resource == Resource::Processor
+                && self.resting.get(&wanted.node).is_some_and(|&until| situation.now() < until);
+            running.clear();
+            running.extend(self.occupying().map(|it| it.step().demand()).filter(|it| it.node == wanted.node));
+            !is_resting && !ledger.is_in_use(situation.world(), situation.model(), wanted, &running)
         };
-        !is_held_back && !busy.any(|other| other.resource == step.resource)
+        let mut due = self.waiting.iter().take_while(|(key, _)| key.0 <= situation.now());
+        due.find(|(_, active)| is_free(active.step().demand())).map(|(&key, _)| key)
     }
 }
 
@@ -289,7 +287,7 @@ impl Execution {
 /// the earlier time, since it may have charged the battery for that already.
 fn add_lag(started: &mut StartedStep, active: &ActiveTask, now: Time) {
     let Interval { start, end } = started.interval;
-    let lag = now - end.max(active.data.accounted);
+    let lag = now - end;
     if lag <= Span::ZERO || started.failure.is_some() {
         return;
     }

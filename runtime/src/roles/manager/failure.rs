@@ -1,6 +1,6 @@
 //! How a manager notices that a plan has failed, or is going to, and what it does then.
 
-use iapetus_core::{Action, Claim, Ledger, NodeId, Reason, Scheduled, Span, View};
+use iapetus_core::{Action, Claim, Ledger, NodeId, Reason, Scheduled, Span, Situation};
 
 use super::active::ActiveTask;
 use super::step::{Failure, blocking_outage};
@@ -20,53 +20,53 @@ impl ResourceManager {
     pub(super) fn check_service(
         &mut self,
         order: &Order,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) -> Result<(), Reason> {
-        let now = view.now();
+        let now = situation.now();
         let detection = self.config.protocol.detection;
-        let found = own_steps(order, self.ledger.domain(), view).find_map(|step| {
-            let outage = blocking_outage(step, through(now, now), &self.config.hazards, view)?;
+        let found = own_steps(order, self.ledger.domain(), situation).find_map(|step| {
+            let outage = blocking_outage(step, through(now, now), &self.config.hazards, situation)?;
             (outage.during.start + detection <= now).then_some((outage, step.node))
         });
         let Some((outage, node)) = found else { return Ok(()) };
-        self.publish_outage(outage, node, view, out);
-        Err(Failure::by(outage, node, view).reason)
+        self.publish_outage(outage, node, situation, out);
+        Err(Failure::by(outage, node, situation).reason)
     }
 
     /// Under recovery, lists an outage that `node` has run into in the ledger, so that planners avoid it.
-    fn publish_outage(&mut self, outage: Outage, node: NodeId, view: &View, out: &mut Outbox) {
-        if !self.config.protocol.recovers() || !outage.during.contains(view.now()) {
+    fn publish_outage(&mut self, outage: Outage, node: NodeId, situation: &Situation, out: &mut Outbox) {
+        if !self.config.protocol.recovers() || !outage.during.contains(situation.now()) {
             return;
         }
         let (node, to) = match outage.part {
-            Part::Node(down) if view.topology().domain_of(down) == self.ledger.domain() => {
+            Part::Node(down) if situation.topology().domain_of(down) == self.ledger.domain() => {
                 (down, None)
             }
             Part::Node(to) | Part::Link(_, to) => (node, Some(to)),
             Part::Leader(_) => return,
         };
-        self.ledger.mark(view.world(), node, to, true);
+        self.ledger.mark(situation.world(), node, to, true);
         self.unpublished = true;
         self.needs_review = true;
         // A permanent outage is listed only for a while, or its timer would keep the run from ending.
-        let until = outage.during.end.min(view.now() + self.config.hazards.churn.outage);
+        let until = outage.during.end.min(situation.now() + self.config.hazards.churn.outage);
         out.wake(until, Timer::Restored(node, to));
     }
 
     /// Sets a timer for the first crash that would destroy the data of `active` while it waits.
-    pub(super) fn watch_for_crash(&mut self, active: &ActiveTask, view: &View, out: &mut Outbox) {
+    pub(super) fn watch_for_crash(&mut self, active: &ActiveTask, situation: &Situation, out: &mut Outbox) {
         let stay = through(active.data.arrived, active.order.task.deadline);
-        let crash = self.config.hazards.crash(active.step().node, stay, view.topology());
+        let crash = self.config.hazards.crash(active.step().node, stay, situation.topology());
         if let Some(crash) = crash {
             out.wake(crash.during.start + self.config.protocol.detection, Timer::Review);
         }
-        self.needs_review |= view.now() > active.step().interval.start;
+        self.needs_review |= situation.now() > active.step().interval.start;
     }
 
     /// Fails each waiting task whose data a crash has destroyed. Under recovery, it also fails those
     /// whose plan can no longer succeed, so that they are planned again in time.
-    pub(super) fn review(&mut self, view: &View, out: &mut Outbox) {
+    pub(super) fn review(&mut self, situation: &Situation, out: &mut Outbox) {
         loop {
             let config = &self.config;
             let ledger = &self.ledger;
@@ -74,16 +74,16 @@ impl ResourceManager {
                 let node = active.step().node;
                 let arrived = active.data.arrived;
                 let crash =
-                    config.hazards.crash(node, through(arrived, view.now()), view.topology());
+                    config.hazards.crash(node, through(arrived, situation.now()), situation.topology());
                 match crash {
-                    Some(crash) => (crash.during.start + config.protocol.detection <= view.now())
-                        .then(|| Failure::by(crash, node, view)),
-                    None if config.protocol.recovers() => foreseen_failure(active, ledger, view),
+                    Some(crash) => (crash.during.start + config.protocol.detection <= situation.now())
+                        .then(|| Failure::by(crash, node, situation)),
+                    None if config.protocol.recovers() => foreseen_failure(active, ledger, situation),
                     None => None,
                 }
             };
             let Some(exit) = self.execution.evict(fault) else { break };
-            self.pass_on(exit, view, out);
+            self.pass_on(exit, situation, out);
         }
         self.needs_review = false;
     }
@@ -93,33 +93,31 @@ impl ResourceManager {
         &mut self,
         active: ActiveTask,
         failure: Failure,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let claim = active.order.claim;
         let detection = self.config.protocol.detection;
-        let noticed = failure.outage.map_or(view.now(), |outage| outage.during.start + detection);
-        // On a held path, the data may still be coming in.
-        let noticed = noticed.max(active.data.accounted);
+        let noticed = failure.outage.map_or(situation.now(), |outage| outage.during.start + detection);
         let Some(held) = self.held.get_mut(&claim) else { return };
         held.unnoticed = Some((active, failure));
-        if noticed > view.now() {
+        if noticed > situation.now() {
             out.wake(noticed, Timer::Noticed(claim));
         } else {
-            self.notice(claim, view, out);
+            self.notice(claim, situation, out);
         }
     }
 
     /// Frees the rest of a failed plan, keeps its data for another attempt, and tells the source.
-    pub(super) fn notice(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    pub(super) fn notice(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         let unnoticed = self.held.get_mut(&claim).and_then(|held| held.unnoticed.take());
         let Some((active, Failure { mut reason, survives, outage })) = unnoticed else { return };
         let ActiveTask { order, data } = &active;
         if let Some(outage) = outage {
-            self.publish_outage(outage, active.step().node, view, out);
+            self.publish_outage(outage, active.step().node, situation, out);
         }
         self.unpublished |= self.ledger.release(claim);
-        for other in order.managers(data.step, view) {
+        for other in order.managers(data.step, situation) {
             if other != self.ledger.domain() {
                 out.send(Key::Manager(other), Message::Abort(claim));
             }
@@ -134,12 +132,12 @@ impl ResourceManager {
             reason = Reason::new(ANTENNA_TAKEN);
         }
         let may_go_on = protocol.recovers() || reason.code == ANTENNA_TAKEN;
-        let keeps = survives && may_go_on && view.now() < order.task.deadline;
+        let keeps = survives && may_go_on && situation.now() < order.task.deadline;
         self.report(
             &active,
             Err(reason),
             keeps.then(|| order.recovery_point(data.step)),
-            view,
+            situation,
             out,
         );
         if keeps {
@@ -149,7 +147,7 @@ impl ResourceManager {
     }
 
     /// Starts the plan of `claim` on the data that was kept from a failed attempt.
-    pub(super) fn proceed(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    pub(super) fn proceed(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         let Some((held, kept)) = self.held.get(&claim).zip(self.kept.get(&claim.task)) else {
             return;
         };
@@ -162,29 +160,28 @@ impl ResourceManager {
         {
             data.claim = claim;
             data.step = 0;
-            self.receive(data, view, out);
+            self.receive(data, situation, out);
         }
     }
 }
 
 /// Why the plan of waiting data cannot succeed, if that is plain already: it needs something that is
 /// out of service, or it ends too late even if nothing else runs late.
-fn foreseen_failure(active: &ActiveTask, ledger: &Ledger, view: &View) -> Option<Failure> {
+fn foreseen_failure(active: &ActiveTask, ledger: &Ledger, situation: &Situation) -> Option<Failure> {
     let ActiveTask { order, data } = active;
     let next = active.step();
     let steps = &order.trajectory.steps[data.step..];
-    let is_cut = |step: &Scheduled| matches!(step.action, Action::Transfer { to, .. } if view.is_cut(step.node, to));
+    let is_cut = |step: &Scheduled| matches!(step.action, Action::Transfer { to, .. } if situation.is_cut(step.node, to));
     if steps.iter().any(is_cut) {
         return Some(Failure::recoverable("link_down"));
     }
     let node = ledger.nodes().iter().find(|node| node.node() == next.node)?;
     let booked = node.calendar(next.resource).find(next.interval)?.until;
-    let mut end = booked.max(view.now() + next.interval.length());
+    let mut end = booked.max(situation.now() + next.interval.length());
     for pair in steps.windows(2) {
         let before = pair[0].interval;
         let step = pair[1].interval;
-        // The gap between two steps holds the first one's delay, and any more is slack. Between the
-        // hops of a held path, which overlap, it is negative.
+        // The gap between two steps holds the first one's delay, and any more is slack.
         let delay = (step.start - before.end).min(LONGEST_DELAY);
         end = step.start.max(end + delay) + step.length();
     }

@@ -12,13 +12,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Claim, Domain, Inference, Ledger, NodeId, Reason, Scheduled, SwarmId, TaskId, View,
+    Claim, Domain, Inference, Ledger, NodeId, Reason, Scheduled, SwarmId, TaskId, Situation,
 };
 use serde::{Deserialize, Serialize};
 
 use self::active::{ActiveTask, StepExit};
 use self::antennas::Antennas;
-use self::execution::Execution;
+use self::execution::{Execution, Turn};
 use self::step::Failure;
 use super::{Hardware, Outbox, Role, RoleConfig};
 use crate::encoding::{decode, encode_named};
@@ -76,15 +76,15 @@ impl GroundEndpoint {
         station: NodeId,
         hardware: Hardware,
         config: RoleConfig,
-        view: &View,
+        situation: &Situation,
     ) -> Self {
-        Self(ResourceManager::of(Domain::Station(station), hardware, config, view))
+        Self(ResourceManager::of(Domain::Station(station), hardware, config, situation))
     }
 }
 
 impl Role for GroundEndpoint {
-    fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
-        self.0.handle(message, view, out);
+    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
+        self.0.handle(message, situation, out);
     }
 
     fn save(&self) -> Vec<u8> {
@@ -97,22 +97,22 @@ impl Role for GroundEndpoint {
 }
 
 impl Role for ResourceManager {
-    fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
+    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
         let first_reply = out.0.len();
         match message {
             Message::Prepare(order) => {
                 let claim = order.claim;
                 let (leader, route) = (order.leader, order.route());
-                let vote = self.prepare(order, view, out);
+                let vote = self.prepare(order, situation, out);
                 self.vote(claim, leader, route, vote, out);
             }
             Message::Confirm { claim, leader, route, is_unannounced } => {
-                let vote = self.confirm(claim, &route, is_unannounced, view);
+                let vote = self.confirm(claim, &route, is_unannounced, situation);
                 self.vote(claim, leader, route, vote, out);
             }
-            Message::Abort(claim) | Message::Reported(claim) => self.release(claim, view, out),
-            Message::Handoff(data) => self.receive(data, view, out),
-            Message::Proceed(claim) => self.proceed(claim, view, out),
+            Message::Abort(claim) | Message::Reported(claim) => self.release(claim, situation, out),
+            Message::Handoff(data) => self.receive(data, situation, out),
+            Message::Proceed(claim) => self.proceed(claim, situation, out),
             Message::Probe { claim, sensor } if self.has_data(claim) => {
                 out.send(Key::Sensor(sensor), Message::Holding(claim));
             }
@@ -120,35 +120,35 @@ impl Role for ResourceManager {
                 self.antennas.ask(claim, sender, until, out)
             }
             Message::GrantAntenna { claim, station, has_waited } => {
-                self.execution.granted(claim, station, has_waited.then(|| view.now()), out)
+                self.execution.granted(claim, station, has_waited.then(|| situation.now()), out)
             }
             Message::FreeAntenna(claim) => self.antennas.free(claim),
-            Message::Settle => self.settle(view),
-            Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, view, out),
+            Message::Settle => self.settle(situation),
+            Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, situation, out),
             Message::Computed(request, result) => {
                 let claim = request.claim;
-                self.execution.computed(*request, *result, view);
-                self.end_step(claim, view, out);
+                self.execution.computed(*request, *result, situation);
+                self.end_step(claim, situation, out);
             }
             Message::Timer(Timer::Review) => self.needs_review = true,
-            Message::Timer(Timer::Noticed(claim)) => self.notice(claim, view, out),
+            Message::Timer(Timer::Noticed(claim)) => self.notice(claim, situation, out),
             Message::Timer(Timer::Restored(node, to)) => {
-                self.ledger.mark(view.world(), node, to, false);
+                self.ledger.mark(situation.world(), node, to, false);
                 self.unpublished = true;
             }
             Message::Timer(Timer::Discard(task)) => drop(self.kept.remove(&task)),
-            Message::Timer(Timer::Expiry(claim)) => self.expire(claim, view, out),
-            Message::Timer(Timer::Overdue(claim)) => self.send_report(claim, view, out),
+            Message::Timer(Timer::Expiry(claim)) => self.expire(claim, situation, out),
+            Message::Timer(Timer::Overdue(claim)) => self.send_report(claim, situation, out),
             _ => {}
         }
-        self.dispatch(view, out);
+        self.dispatch(situation, out);
         if let Domain::Station(station) = self.ledger.domain() {
-            self.antennas.grant(station, view, out);
+            self.antennas.grant(station, situation, out);
         }
         if std::mem::take(&mut self.unpublished) {
             // The ledger goes out before the replies, so that a source that is refused plans again on a
             // view that shows why.
-            self.ledger.stamp(view.now());
+            self.ledger.stamp(situation.now());
             out.send(Key::Ledgers, Message::Ledger(Arc::new(self.ledger.clone())));
             out.0[first_reply..].rotate_right(1);
         }
@@ -185,12 +185,12 @@ impl Role for ResourceManager {
 }
 
 impl ResourceManager {
-    pub(crate) fn new(swarm: SwarmId, hardware: Hardware, config: RoleConfig, view: &View) -> Self {
-        Self::of(Domain::Swarm(swarm), hardware, config, view)
+    pub(crate) fn new(swarm: SwarmId, hardware: Hardware, config: RoleConfig, situation: &Situation) -> Self {
+        Self::of(Domain::Swarm(swarm), hardware, config, situation)
     }
 
-    fn of(domain: Domain, hardware: Hardware, config: RoleConfig, view: &View) -> Self {
-        let ledger = Ledger::new(domain, view.world(), view.model());
+    fn of(domain: Domain, hardware: Hardware, config: RoleConfig, situation: &Situation) -> Self {
+        let ledger = Ledger::new(domain, situation.world(), situation.model());
         Self {
             hardware,
             config,
@@ -204,9 +204,9 @@ impl ResourceManager {
         }
     }
 
-    fn settle(&mut self, view: &View) {
-        self.execution.note_overruns(&mut self.ledger, view);
-        self.ledger.settle(view.world(), view.model(), view.now());
+    fn settle(&mut self, situation: &Situation) {
+        self.execution.note_overruns(&mut self.ledger, situation);
+        self.ledger.settle(situation.world(), situation.model(), situation.now());
         self.unpublished = true;
     }
 
@@ -215,9 +215,9 @@ impl ResourceManager {
         self.held.get(&claim).is_some_and(is_ending) || self.execution.holds(claim)
     }
 
-    fn receive(&mut self, mut data: Box<TaskData>, view: &View, out: &mut Outbox) {
+    fn receive(&mut self, mut data: Box<TaskData>, situation: &Situation, out: &mut Outbox) {
         if let Some(order) = data.order.take() {
-            self.adopt(&order, view, out);
+            self.adopt(&order, situation, out);
         }
         let Some(HeldPlan { order, phase: CommitPhase::Confirmed, .. }) =
             self.held.get(&data.claim)
@@ -225,62 +225,62 @@ impl ResourceManager {
             return;
         };
         let step = order.trajectory.steps.get(data.step);
-        if step.is_some_and(|step| view.topology().domain_of(step.node) == self.ledger.domain()) {
+        if step.is_some_and(|step| situation.topology().domain_of(step.node) == self.ledger.domain()) {
             let active = ActiveTask { order: order.clone(), data };
-            self.watch_for_crash(&active, view, out);
-            self.execution.enqueue(active, view, out);
+            self.watch_for_crash(&active, situation, out);
+            self.execution.enqueue(active, situation, out);
         }
     }
 
     /// Starts every step whose data, time and resource are all there.
-    fn dispatch(&mut self, view: &View, out: &mut Outbox) {
+    fn dispatch(&mut self, situation: &Situation, out: &mut Outbox) {
         loop {
             if std::mem::take(&mut self.execution.has_strayed) {
                 self.unpublished = true;
                 self.needs_review |= self.config.protocol.recovers();
             }
             if self.needs_review {
-                self.review(view, out);
+                self.review(situation, out);
             }
             let hazards = &self.config.hazards;
             match self.execution.start_next(
                 &mut self.ledger,
                 &mut self.hardware,
                 hazards,
-                view,
+                situation,
                 out,
             ) {
-                Some(None) => {}
-                Some(Some(exit)) => self.pass_on(exit, view, out),
-                None => return,
+                Turn::Taken => {}
+                Turn::Failed(exit) => self.pass_on(exit, situation, out),
+                Turn::NoneDue => return,
             }
         }
     }
 
-    fn end_step(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
-        if let Some(exit) = self.execution.finish(claim, &mut self.ledger, view, out) {
-            self.pass_on(exit, view, out);
+    fn end_step(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+        if let Some(exit) = self.execution.finish(claim, &mut self.ledger, situation, out) {
+            self.pass_on(exit, situation, out);
         }
     }
 
     /// Sends the data to its next step, or the result to the source.
-    fn pass_on(&mut self, StepExit { active, result }: StepExit, view: &View, out: &mut Outbox) {
+    fn pass_on(&mut self, StepExit { active, result }: StepExit, situation: &Situation, out: &mut Outbox) {
         match result {
-            Some(Ok(inference)) => return self.report(&active, Ok(inference), None, view, out),
-            Some(Err(failure)) => return self.fail(active, failure, view, out),
+            Some(Ok(inference)) => return self.report(&active, Ok(inference), None, situation, out),
+            Some(Err(failure)) => return self.fail(active, failure, situation, out),
             None => {}
         }
         let here = self.ledger.domain();
-        let next = view.topology().domain_of(active.step().node);
+        let next = situation.topology().domain_of(active.step().node);
         let ActiveTask { order, mut data } = active;
-        if next == here && data.arrived <= view.now() {
-            return self.receive(data, view, out);
+        if next == here && data.arrived <= situation.now() {
+            return self.receive(data, situation, out);
         }
         let is_unannounced = self.held.get(&order.claim).is_some_and(|held| held.is_unannounced);
         if is_unannounced && next != here && matches!(next, Domain::Station(_)) {
             data.order = Some(order.clone());
         }
-        if !order.managers(data.step, view).contains(&here) {
+        if !order.managers(data.step, situation).contains(&here) {
             self.held.remove(&order.claim);
         }
         out.send_at(Key::Manager(next), data.arrived, Message::Handoff(data));
@@ -291,16 +291,16 @@ impl ResourceManager {
         ActiveTask { order, data }: &ActiveTask,
         result: Result<Inference, Reason>,
         recovery_point: Option<RecoveryPoint>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let TaskData { claim, accounted, breakdown, .. } = **data;
         let Some(held) = self.held.get_mut(&claim) else { return };
-        let finish = if result.is_ok() { accounted } else { view.now() };
+        let finish = if result.is_ok() { accounted } else { situation.now() };
         let reporter = self.ledger.domain();
         let delivered_to = result.is_ok().then(|| order.recovery_point(data.step).cursor.holder);
         let may_go_on = recovery_point.is_some() || self.config.protocol.recovers();
-        let is_final = result.is_ok() || !may_go_on || view.now() >= order.task.deadline;
+        let is_final = result.is_ok() || !may_go_on || situation.now() >= order.task.deadline;
         held.report = Some(Box::new(Report {
             claim,
             reporter,
@@ -312,13 +312,13 @@ impl ResourceManager {
             is_final,
             recovery_point,
         }));
-        self.send_report(claim, view, out);
+        self.send_report(claim, situation, out);
     }
 
-    fn send_report(&self, claim: Claim, view: &View, out: &mut Outbox) {
+    fn send_report(&self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         if let Some(HeldPlan { order, report: Some(report), .. }) = self.held.get(&claim) {
             out.send(Key::Sensor(order.task.source), Message::Report(report.clone()));
-            out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+            out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
         }
     }
 }
@@ -326,9 +326,9 @@ impl ResourceManager {
 fn own_steps<'a>(
     order: &'a Order,
     domain: Domain,
-    view: &'a View,
+    situation: &'a Situation,
 ) -> impl Iterator<Item = &'a Scheduled> + Clone {
-    order.trajectory.steps.iter().filter(move |step| view.topology().domain_of(step.node) == domain)
+    order.trajectory.steps.iter().filter(move |step| situation.topology().domain_of(step.node) == domain)
 }
 
 #[cfg(test)]

@@ -1,8 +1,8 @@
 //! What one step really does, in the conditions of the instant at which it starts.
 
 use iapetus_core::{
-    Action, ActionKind, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason, Refusal,
-    Scheduled, Span, Time, View,
+    Action, ActionKind, Demand, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason,
+    Scheduled, Span, Time, Situation,
 };
 use serde::{Deserialize, Serialize};
 
@@ -28,9 +28,6 @@ pub(super) struct StartedStep {
     pub(super) inference: Option<Inference>,
     /// What cuts it short at the end of `interval`.
     pub(super) failure: Option<Failure>,
-    /// Whether it is a hop of a held path, whose data has already gone on to the next.
-    #[serde(default)]
-    pub(super) is_passed_on: bool,
 }
 
 /// Why data goes no further along its plan.
@@ -49,8 +46,8 @@ impl Failure {
     }
 
     /// The failure that `outage` causes for data at `holder`.
-    pub(super) fn by(outage: Outage, holder: NodeId, view: &View) -> Self {
-        let name = |node| view.topology().name(node);
+    pub(super) fn by(outage: Outage, holder: NodeId, situation: &Situation) -> Self {
+        let name = |node| situation.topology().name(node);
         let reason = match outage.part {
             Part::Node(node) => Reason::new("node_down").with_detail(name(node)),
             Part::Link(a, b) => {
@@ -67,20 +64,20 @@ pub(super) fn blocking_outage(
     step: &Scheduled,
     during: Interval,
     hazards: &Hazards,
-    view: &View,
+    situation: &Situation,
 ) -> Option<Outage> {
     let link_outage = match step.action {
-        Action::Transfer { to, .. } => hazards.link_outage(step.node, to, during, view.topology()),
+        Action::Transfer { to, .. } => hazards.link_outage(step.node, to, during, situation.topology()),
         _ => None,
     };
-    let crash = hazards.crash(step.node, during, view.topology());
+    let crash = hazards.crash(step.node, during, situation.topology());
     crash.into_iter().chain(link_outage).min_by_key(|outage| outage.during.start.max(during.start))
 }
 
 /// Why a step whose data, time and resource are all there does not start.
 pub(super) enum NotStarted {
-    /// The processor must first cool until then. The data is as it was.
-    Cooling(Time),
+    /// The processor must first rest until then, as it does to cool. The data is as it was.
+    Resting(Time),
     Failed(Failure),
 }
 
@@ -92,33 +89,33 @@ impl From<Failure> for NotStarted {
 
 /// Starts the next step of `data` now, which may be later than was planned.
 ///
-/// A plan keeps the temperature limit only if every step runs as planned. So each is checked again
-/// here, for the length that it really has, and waits if it must. That stands for throttling.
+/// A plan keeps its limits only if every step runs as planned. So work is checked again here, for the
+/// length that it really has, and waits if it must.
 pub(super) fn start_step(
     order: &Order,
     data: &mut TaskData,
     ledger: &Ledger,
     hardware: &mut Hardware,
     hazards: &Hazards,
-    view: &View,
+    situation: &Situation,
     out: &mut Outbox,
 ) -> Result<StartedStep, NotStarted> {
     let step = &order.trajectory.steps[data.step];
-    let now = view.now();
+    let now = situation.now();
     let claim = data.claim;
-    let lost = hazards.crash(step.node, through(data.arrived, now), view.topology());
-    if let Some(outage) = lost.or_else(|| blocking_outage(step, through(now, now), hazards, view)) {
-        return Err(Failure::by(outage, step.node, view).into());
+    let lost = hazards.crash(step.node, through(data.arrived, now), situation.topology());
+    if let Some(outage) = lost.or_else(|| blocking_outage(step, through(now, now), hazards, situation)) {
+        return Err(Failure::by(outage, step.node, situation).into());
     }
-    let mode = view.world().mode(step.node, now).0;
-    let power_w = view.power_of(step.node).compute_w(mode);
-    let assignment = view.model().assignment(step.node, view.model().model_of(&order.task));
-    let require_cool = |length| {
-        let wanted = Interval::lasting(now, length);
-        match ledger.cool_enough_at(view.world(), view.model(), step.node, wanted, power_w) {
-            Some(start) if start == now => Ok(()),
-            Some(start) if start <= order.task.deadline => Err(NotStarted::Cooling(start)),
-            _ => Err(Failure::recoverable(Refusal::THERMAL_LIMIT).into()),
+    let mode = situation.world().mode(step.node, now).0;
+    let power_w = situation.power_of(step.node).compute_w(mode);
+    let assignment = situation.model().assignment(step.node, situation.model().model_of(&order.task));
+    let require_limits = |length| {
+        let wanted = Demand { interval: Interval::lasting(now, length), power_w, ..step.demand() };
+        match ledger.rests(situation.world(), situation.model(), wanted) {
+            None => Ok(()),
+            Some((_, until)) if until <= order.task.deadline => Err(NotStarted::Resting(until)),
+            Some((limit, _)) => Err(Failure::recoverable(limit.code()).into()),
         }
     };
     let layers_done = data.payload.tokens.len();
@@ -129,7 +126,6 @@ pub(super) fn start_step(
         delay: Span::ZERO,
         inference: None,
         failure: None,
-        is_passed_on: false,
     };
     let slowed = |nominal| match mode {
         PowerMode::Ground => nominal,
@@ -138,8 +134,8 @@ pub(super) fn start_step(
     let mut closes = None;
     let length = match step.action.kind() {
         ActionKind::Compute { .. } | ActionKind::Code(_) => {
-            let Some(backend) = &mut hardware.backend else {
-                require_cool(step.interval.length())?;
+            let Some(backends) = &mut hardware.backend else {
+                require_limits(step.interval.length())?;
                 // The payload goes to the real processor, and comes back with the true length.
                 let placeholder = Payload::new(data.payload.content.clone());
                 let payload = std::mem::replace(&mut data.payload, placeholder);
@@ -156,13 +152,13 @@ pub(super) fn start_step(
                 return Ok(started);
             };
             // Only the backend knows the length, so it works on a copy if the step may have to wait.
-            let mut copy = view.thermal_of(step.node).map(|_| data.payload.clone());
+            let mut copy = situation.has_delaying_limits().then(|| data.payload.clone());
             let payload = copy.as_mut().unwrap_or(&mut data.payload);
-            let computed = process(backend.as_mut(), assignment, &step.action, mode, payload)
+            let computed = process(backends.get(assignment), &step.action, mode, payload)
                 .map_err(|error| backend_failure(Reason::new(BACKEND).with_detail(error)))?;
             let length = slowed(computed.elapsed);
             if let Some(processed) = copy {
-                require_cool(length)?;
+                require_limits(length)?;
                 data.payload = processed;
             }
             started.inference = computed.inference;
@@ -171,19 +167,16 @@ pub(super) fn start_step(
         ActionKind::Transfer { to, bytes } => {
             let bytes = data.payload.coded_bytes.unwrap_or(bytes);
             let missed = Failure::recoverable(MISSED_CONTACT);
-            let Some(mut transfer) = Transfer::start(step.node, to, bytes, hazards, view) else {
+            let Some(transfer) = Transfer::start(step.node, to, bytes, hazards, situation) else {
                 return Err(missed.into());
             };
-            if view.model().rules.held_paths {
-                transfer.hold(now + step.interval.length(), data.accounted);
-            }
             started.power_w = step.power_w;
             started.delay = transfer.delay;
             closes = Some(transfer.closes);
             started.failure = (!transfer.is_complete).then_some(missed);
             // An antenna is granted only until the deadline.
             let deadline = order.task.deadline;
-            if view.antennas(to).is_some() && transfer.end > deadline {
+            if situation.antennas(to).is_some() && transfer.end > deadline {
                 if now >= deadline {
                     return Err(Failure::recoverable(DEADLINE).into());
                 }
@@ -194,15 +187,15 @@ pub(super) fn start_step(
             }
         }
         ActionKind::Resize => {
-            let length = slowed(view.model().costs_for(assignment).profile.times(mode).resize);
-            require_cool(length)?;
+            let length = slowed(situation.model().costs_for(assignment).resize_time(mode));
+            require_limits(length)?;
             length
         }
     };
     started.interval = Interval::lasting(now, length.max(Span::from_nanos(1)));
-    if let Some(outage) = blocking_outage(step, started.interval, hazards, view) {
+    if let Some(outage) = blocking_outage(step, started.interval, hazards, situation) {
         started.interval.end = outage.during.start;
-        started.failure = Some(Failure::by(outage, step.node, view));
+        started.failure = Some(Failure::by(outage, step.node, situation));
     }
     if let Action::Transfer { to, bytes, .. } = step.action
         && let Some(closes) = closes

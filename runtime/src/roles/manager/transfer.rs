@@ -1,6 +1,6 @@
 //! How long a transfer really takes, over contacts whose rates change and links that fluctuate.
 
-use iapetus_core::{Contact, NodeId, Span, Time, View};
+use iapetus_core::{Contact, NodeId, Span, Time, Situation};
 
 use crate::Hazards;
 use crate::hazards::through;
@@ -23,9 +23,9 @@ impl Transfer {
         to: NodeId,
         bytes: u64,
         hazards: &Hazards,
-        view: &View,
+        situation: &Situation,
     ) -> Option<Self> {
-        let (world, now) = (view.world(), view.now());
+        let (world, now) = (situation.world(), situation.now());
         let with_arrival = |first| {
             let (end, last) = world.transfer_end(first, now, bytes)?;
             Some((end + last.delay, first))
@@ -48,12 +48,5 @@ impl Transfer {
             delay: contact.delay,
             closes: following.last().unwrap_or(contact).interval.end,
         })
-    }
-
-    /// Makes it a hop of a held path. That sends no faster than would end it at `paced_end`, and
-    /// cannot end before the `last_bit` has come from the hop before it.
-    pub(super) fn hold(&mut self, paced_end: Time, last_bit: Time) {
-        self.is_complete &= last_bit <= self.closes;
-        self.end = self.end.max(paced_end).max(last_bit).min(self.closes);
     }
 }

@@ -7,7 +7,7 @@ mod turns;
 use std::collections::{BTreeMap, VecDeque};
 
 use iapetus_core::{
-    Candidate, Claim, Ending, Offer, Plan, Policy, Reason, Refusal, Span, SwarmId, TaskId, View,
+    Candidate, Claim, Ending, Offer, Plan, Policy, Reason, Refusal, Span, SwarmId, TaskId, Situation,
     random,
 };
 use rand::Rng;
@@ -41,24 +41,24 @@ struct Saved {
 }
 
 impl Role for SensingSatellite {
-    fn handle(&mut self, message: Message, view: &View, out: &mut Outbox) {
+    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
         match message {
-            Message::Capture(capture) => self.release(OpenTask::new(*capture), view, out),
-            Message::Planned { claim, index, plan } => self.collect(claim, index, plan, view, out),
-            Message::Decided { claim, verdict } => self.decided(claim, verdict, view, out),
+            Message::Capture(capture) => self.release(OpenTask::new(*capture), situation, out),
+            Message::Planned { claim, index, plan } => self.collect(claim, index, plan, situation, out),
+            Message::Decided { claim, verdict } => self.decided(claim, verdict, situation, out),
             Message::Holding(claim) | Message::OutOfTouch { claim, .. } => {
                 self.probe_answered(claim)
             }
-            Message::Report(report) => self.reported(*report, view, out),
-            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, view, out),
+            Message::Report(report) => self.reported(*report, situation, out),
+            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, situation, out),
             Message::Timer(Timer::Retry(claim)) => {
                 if let Some(open) = self.take(claim, |phase| matches!(phase, TaskPhase::Pausing)) {
-                    self.screen(open, view, out);
+                    self.screen(open, situation, out);
                 }
             }
             _ => {}
         }
-        self.give_turns(view, out);
+        self.give_turns(situation, out);
     }
 
     fn save(&self) -> Vec<u8> {
@@ -98,19 +98,19 @@ impl SensingSatellite {
     }
 
     /// Begins an attempt.
-    fn screen(&mut self, mut open: OpenTask, view: &View, out: &mut Outbox) {
+    fn screen(&mut self, mut open: OpenTask, situation: &Situation, out: &mut Outbox) {
         open.decision.attempts += 1;
         open.tries += 1;
-        if open.recovery_point().is_none() && !self.has_images(&open, view) {
-            return self.give_up(open, Reason::new("source_down"), view, out);
+        if open.recovery_point().is_none() && !self.has_images(&open, situation) {
+            return self.give_up(open, Reason::new("source_down"), situation, out);
         }
         let claim = open.claim();
-        out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
-        let Some(task) = open.unstarted(view) else { return self.resume(open, view, out) };
-        let screened = self.policy.screen(&task, view).and_then(|found| checked(found, view));
+        out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+        let Some(task) = open.unstarted(situation) else { return self.resume(open, situation, out) };
+        let screened = self.policy.screen(&task, &situation.view(&task)).and_then(|found| checked(found, situation));
         let candidates = match screened {
             Ok(candidates) => candidates,
-            Err(reason) => return self.give_up(open, reason, view, out),
+            Err(reason) => return self.give_up(open, reason, situation, out),
         };
         for (index, candidate) in candidates.iter().cloned().enumerate() {
             let leader = Key::Leader(candidate.swarm);
@@ -128,7 +128,7 @@ impl SensingSatellite {
         claim: Claim,
         index: usize,
         plan: Result<Plan, Reason>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let current = self.open.get_mut(&claim.task).filter(|open| open.claim() == claim);
@@ -137,23 +137,24 @@ impl SensingSatellite {
             *answer = Some(plan);
         }
         if asked.iter().all(|(_, answer)| answer.is_some()) {
-            self.select(claim, view, out);
+            self.select(claim, situation, out);
         }
     }
 
     /// Prices the plans that have come in, and commits the policy's choice.
-    fn select(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    fn select(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         let Some(mut open) = self.open.remove(&claim.task) else { return };
         let TaskPhase::Planning(task, asked) =
             std::mem::replace(&mut open.phase, TaskPhase::Pausing)
         else {
             return;
         };
+        let view = situation.view(&task);
         let mut offers = Vec::new();
         let mut first_failure = None;
         for (candidate, answer) in asked {
             let Some(answer) = answer else { continue };
-            match answer.and_then(|plan| Ok(Offer::price(&task, candidate, plan, view)?)) {
+            match answer.and_then(|plan| Ok(Offer::price(&task, candidate, plan, &view)?)) {
                 Ok(offer) => offers.push(offer),
                 Err(reason) => {
                     open.note(&reason);
@@ -163,19 +164,19 @@ impl SensingSatellite {
         }
         if offers.is_empty() {
             return match open.decision.invalid.clone().or(first_failure) {
-                Some(reason) => self.give_up(open, reason, view, out),
-                None => self.retry(open, Reason::new("no_answer"), view, out),
+                Some(reason) => self.give_up(open, reason, situation, out),
+                None => self.retry(open, Reason::new("no_answer"), situation, out),
             };
         }
-        let offer = match self.policy.select(&task, &offers, view) {
+        let offer = match self.policy.select(&task, &offers, &view) {
             Ok(index) if index < offers.len() => offers.swap_remove(index),
             Ok(index) => {
                 let detail =
                     format!("selected offer {index}, but they are numbered below {}", offers.len());
                 let reason = Reason::new(Refusal::INVALID_PLAN).with_detail(detail);
-                return self.give_up(open, reason, view, out);
+                return self.give_up(open, reason, situation, out);
             }
-            Err(reason) => return self.give_up(open, reason, view, out),
+            Err(reason) => return self.give_up(open, reason, situation, out),
         };
         open.decision.selected = Some((offer.candidate.swarm, offer.quote));
         self.commit(open, offer.candidate.swarm, offer.plan, out);
@@ -192,7 +193,7 @@ impl SensingSatellite {
         &mut self,
         claim: Claim,
         verdict: Result<CommittedPlan, Reason>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let Some(mut open) = self.take(claim, |phase| matches!(phase, TaskPhase::Committing(..)))
@@ -202,65 +203,65 @@ impl SensingSatellite {
         match verdict {
             Ok(committed) => {
                 open.promised.get_or_insert(committed.finish - open.task.release);
-                open.launch(view, out);
+                open.launch(situation, out);
                 self.keep(open, TaskPhase::Running { committed, unanswered: 0 });
             }
             Err(reason) => {
                 open.decision.refusals += 1;
-                self.retry(open, reason, view, out);
+                self.retry(open, reason, situation, out);
             }
         }
     }
 
     /// Two sources that refuse each other would meet again if both came straight back. So each
     /// pauses for a random part of the time that a commit takes, and for longer each time.
-    fn retry(&mut self, mut open: OpenTask, reason: Reason, view: &View, out: &mut Outbox) {
+    fn retry(&mut self, mut open: OpenTask, reason: Reason, situation: &Situation, out: &mut Outbox) {
         // A source that is between two links has not been heard, so that attempt does not count.
         if self.config.protocol.is_routed
-            && let Some(reconnected) = reconnection(open.task.source, view)
+            && let Some(reconnected) = reconnection(open.task.source, situation)
             && reconnected < open.task.deadline
         {
             open.tries = open.tries.saturating_sub(1);
             out.wake(reconnected, Timer::Retry(open.claim()));
             return self.keep(open, TaskPhase::Pausing);
         }
-        if open.tries >= self.config.protocol.attempts || view.now() >= open.task.deadline {
-            return self.give_up(open, reason, view, out);
+        if open.tries >= self.config.protocol.attempts || situation.now() >= open.task.deadline {
+            return self.give_up(open, reason, situation, out);
         }
         let claim = open.claim();
-        let lead = view.lead();
+        let lead = situation.lead();
         if lead == Span::ZERO {
-            return self.screen(open, view, out);
+            return self.screen(open, situation, out);
         }
         let pauses = random::stream(self.config.hazards.seed, "pause", claim.task.0);
         let share: f64 =
             pauses.random_iter().nth(claim.attempt as usize).expect("a stream has no end");
         let pause = Span::from_secs(share * f64::from(open.tries) * lead.secs());
-        out.wake(view.now() + pause, Timer::Retry(claim));
+        out.wake(situation.now() + pause, Timer::Retry(claim));
         self.keep(open, TaskPhase::Pausing);
     }
 
     /// Acts on a timeout: asks the leader again, or selects among the plans that have come in.
-    fn overdue(&mut self, claim: Claim, view: &View, out: &mut Outbox) {
+    fn overdue(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
         let Some(open) = self.take(claim, |phase| !matches!(phase, TaskPhase::Pausing)) else {
             return;
         };
         if matches!(open.phase, TaskPhase::Running { .. }) {
-            return self.watch(open, view, out);
-        } else if view.now() >= open.task.deadline {
-            return self.give_up(open, Reason::new("no_answer"), view, out);
+            return self.watch(open, situation, out);
+        } else if situation.now() >= open.task.deadline {
+            return self.give_up(open, Reason::new("no_answer"), situation, out);
         }
-        out.wake(view.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+        out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
         if let TaskPhase::Committing(swarm, plan) = &open.phase {
             open.ask_to_commit(*swarm, plan, out);
             self.open.insert(claim.task, open);
         } else {
             self.open.insert(claim.task, open);
-            self.select(claim, view, out);
+            self.select(claim, situation, out);
         }
     }
 
-    fn reported(&mut self, report: Report, view: &View, out: &mut Outbox) {
+    fn reported(&mut self, report: Report, situation: &Situation, out: &mut Outbox) {
         out.send(Key::Manager(report.reporter), Message::Reported(report.claim));
         let is_running = |phase: &TaskPhase| matches!(phase, TaskPhase::Running { .. });
         let Some(mut open) = self.take(report.claim, is_running) else { return };
@@ -268,14 +269,14 @@ impl SensingSatellite {
         open.accounted = report.accounted;
         match report.result {
             Ok(inference) => {
-                let mut record = open.finished(report.finish, inference, view);
+                let mut record = open.finished(report.finish, inference, situation);
                 record.delivered_to = report.delivered_to;
                 self.publish(&open, record, out);
             }
             Err(_) if report.finish > open.task.deadline => {
-                self.plan_failed(open, Reason::new(DEADLINE), None, view, out);
+                self.plan_failed(open, Reason::new(DEADLINE), None, situation, out);
             }
-            Err(reason) => self.plan_failed(open, reason, report.recovery_point, view, out),
+            Err(reason) => self.plan_failed(open, reason, report.recovery_point, situation, out),
         }
     }
 
@@ -290,8 +291,8 @@ impl SensingSatellite {
 }
 
 /// Refuses an empty list of candidates, a swarm that does not exist, and a note that is too long.
-fn checked(candidates: Vec<Candidate>, view: &View) -> Result<Vec<Candidate>, Reason> {
-    let swarms = view.topology().swarms().len();
+fn checked(candidates: Vec<Candidate>, situation: &Situation) -> Result<Vec<Candidate>, Reason> {
+    let swarms = situation.topology().swarms().len();
     if let Some(Candidate { swarm, .. }) =
         candidates.iter().find(|candidate| candidate.swarm.index() >= swarms)
     {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use iapetus_core::{
     Candidate, Capture, Claim, Content, Inference, Outcome, Payload, Plan, Reason, Refusal, Span,
-    SwarmId, Task, Time, View,
+    SwarmId, Task, Time, Situation,
 };
 use serde::{Deserialize, Serialize};
 
@@ -78,11 +78,11 @@ impl OpenTask {
 
     /// The task to screen and plan afresh, with the satellite that holds its input as its source. There
     /// is none if a layer has run or the input is on the ground: such a task can only be resumed.
-    pub(super) fn unstarted(&self, view: &View) -> Option<Arc<Task>> {
+    pub(super) fn unstarted(&self, situation: &Situation) -> Option<Arc<Task>> {
         let Some(RecoveryPoint { cursor, .. }) = self.recovery_point() else {
             return Some(self.task.clone());
         };
-        (cursor.layers_done == 0 && !view.topology().is_station(cursor.holder)).then(|| {
+        (cursor.layers_done == 0 && !situation.topology().is_station(cursor.holder)).then(|| {
             let mut task = Task::clone(&self.task);
             task.source = cursor.holder;
             task.into()
@@ -98,8 +98,8 @@ impl OpenTask {
     }
 
     /// Starts the data along the plan that has been committed.
-    pub(super) fn launch(&self, view: &View, out: &mut Outbox) {
-        let manager = |node| Key::Manager(view.topology().domain_of(node));
+    pub(super) fn launch(&self, situation: &Situation, out: &mut Outbox) {
+        let manager = |node| Key::Manager(situation.topology().domain_of(node));
         if let Some(recovery_point) = self.recovery_point() {
             return out.send(manager(recovery_point.cursor.holder), Message::Proceed(self.claim()));
         }
@@ -124,18 +124,18 @@ impl OpenTask {
     }
 
     /// The record of a task that came to its end at `finish`.
-    pub(super) fn finished(&self, finish: Time, inference: Inference, view: &View) -> TaskRecord {
+    pub(super) fn finished(&self, finish: Time, inference: Inference, situation: &Situation) -> TaskRecord {
         let task = &self.task;
         let mut record = if finish > task.deadline {
             self.record(Outcome::Late, Reason::new(DEADLINE))
-        } else if view.model().meets_target(task, &inference) {
+        } else if situation.model().meets_target(task, &inference) {
             self.record(Outcome::Accomplished, None)
         } else {
             self.record(Outcome::LowQuality, Reason::new("quality_target"))
         };
         let latency = finish - task.release;
         let battery_j = self.breakdown.battery_j();
-        record.cost = Some(view.model().objective.cost(task, latency, battery_j, inference.loss()));
+        record.cost = Some(situation.model().objective.cost(task, latency, battery_j, inference.loss()));
         record.finish = Some(finish);
         record.inference = Some(inference);
         record

@@ -1,7 +1,7 @@
 //! What a source does when a plan fails: go on from the data that survives, or else from its own
 //! copy of the images, or else give the task up.
 
-use iapetus_core::{Claim, Plan, Reason, View};
+use iapetus_core::{Claim, Plan, Reason, Situation};
 
 use super::SensingSatellite;
 use super::open::{OpenTask, TaskPhase};
@@ -17,9 +17,9 @@ const SILENT_ROUNDS: u32 = 3;
 
 impl SensingSatellite {
     /// Whether the source still has its own copy of the images, which a crash would have destroyed.
-    pub(super) fn has_images(&self, open: &OpenTask, view: &View) -> bool {
-        let since_release = through(open.task.release, view.now());
-        self.config.hazards.crash(open.task.source, since_release, view.topology()).is_none()
+    pub(super) fn has_images(&self, open: &OpenTask, situation: &Situation) -> bool {
+        let since_release = through(open.task.release, situation.now());
+        self.config.hazards.crash(open.task.source, since_release, situation.topology()).is_none()
     }
 
     /// The committed plan has failed for `reason`.
@@ -28,14 +28,14 @@ impl SensingSatellite {
         mut open: OpenTask,
         reason: Reason,
         recovery_point: Option<RecoveryPoint>,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         let has_lost_a_pass = reason.code == ANTENNA_TAKEN;
         let may_go_on = has_lost_a_pass
             || open.decision.recoveries - open.lost_passes < self.config.protocol.recoveries;
         // A backend that has refused a task would only refuse it again.
-        let is_worth_it = may_go_on && view.now() < open.task.deadline && reason.code != BACKEND;
+        let is_worth_it = may_go_on && situation.now() < open.task.deadline && reason.code != BACKEND;
         open.last_failure = Some((reason.clone(), recovery_point));
         if !is_worth_it {
             return self.publish(&open, open.abandoned(reason), out);
@@ -43,26 +43,26 @@ impl SensingSatellite {
         open.decision.recoveries += 1;
         open.lost_passes += u32::from(has_lost_a_pass);
         open.tries = 0;
-        self.screen(open, view, out);
+        self.screen(open, situation, out);
     }
 
     /// Plans the layers that are left after an activation that has survived.
-    pub(super) fn resume(&mut self, open: OpenTask, view: &View, out: &mut Outbox) {
+    pub(super) fn resume(&mut self, open: OpenTask, situation: &Situation, out: &mut Outbox) {
         let Some(RecoveryPoint { mut cursor, tokens }) = open.recovery_point().cloned() else {
             return;
         };
-        cursor.ready = view.origin(&open.task).ready;
+        cursor.ready = situation.origin(&open.task).ready;
         // With no layer left it is the result that has survived, and pricing finds its way down.
         let plan = match tokens.is_empty() {
             true => Ok(Plan::new()),
-            false => self.policy.resume(&open.task, cursor, &tokens, view),
+            false => self.policy.resume(&open.task, cursor, &tokens, &situation.view(&open.task)),
         };
         match plan {
             Ok(plan) => {
-                let swarm = view.topology().swarm_of(open.task.source);
+                let swarm = situation.topology().swarm_of(open.task.source);
                 self.commit(open, swarm, plan, out);
             }
-            Err(reason) => self.give_up(open, reason, view, out),
+            Err(reason) => self.give_up(open, reason, situation, out),
         }
     }
 
@@ -71,7 +71,7 @@ impl SensingSatellite {
         &mut self,
         mut open: OpenTask,
         reason: Reason,
-        view: &View,
+        situation: &Situation,
         out: &mut Outbox,
     ) {
         open.note(&reason);
@@ -81,18 +81,18 @@ impl SensingSatellite {
             cursor.holder != open.task.source || cursor.layers_done > 0
         };
         // The source's own copy of the images is somewhere else, so a plan from there may still work.
-        if recovery_point.is_some_and(has_moved) && view.now() < open.task.deadline {
+        if recovery_point.is_some_and(has_moved) && situation.now() < open.task.deadline {
             open.tries = 0;
-            return self.screen(open, view, out);
+            return self.screen(open, situation, out);
         }
         self.publish(&open, open.abandoned(reason), out);
     }
 
     /// Looks after a running task. Under recovery, one that is overdue and that no manager has
     /// counts as lost; this is what notices a partition, or a host that has died.
-    pub(super) fn watch(&mut self, mut open: OpenTask, view: &View, out: &mut Outbox) {
+    pub(super) fn watch(&mut self, mut open: OpenTask, situation: &Situation, out: &mut Outbox) {
         let claim = open.claim();
-        let now = view.now();
+        let now = situation.now();
         let protocol = self.config.protocol;
         let Protocol { timeout, detection, .. } = protocol;
         let sensor = open.task.source;
@@ -106,7 +106,7 @@ impl SensingSatellite {
         let is_watching = protocol.recovers() && now < open.task.deadline;
         let next = if now >= end_of_life || (is_watching && *unanswered == SILENT_ROUNDS) {
             tell_all(Message::Abort(claim));
-            return self.plan_failed(open, Reason::new("lost"), None, view, out);
+            return self.plan_failed(open, Reason::new("lost"), None, situation, out);
         } else if !is_watching {
             end_of_life
         } else if now < committed.finish + detection {

@@ -5,7 +5,7 @@
 //! for the planning before it, and no longer than a commit takes. Commits that overlap then all go
 //! through one leader, which prices each beside the others.
 
-use iapetus_core::{Span, SwarmId, Time, View};
+use iapetus_core::{Span, SwarmId, Time, Situation};
 
 use super::SensingSatellite;
 use super::open::{OpenTask, TaskPhase};
@@ -13,21 +13,21 @@ use crate::message::Timer;
 use crate::roles::Outbox;
 
 impl SensingSatellite {
-    pub(super) fn release(&mut self, open: OpenTask, view: &View, out: &mut Outbox) {
-        if self.waiting.is_empty() && !self.is_deciding(view) {
-            return self.screen(open, view, out);
+    pub(super) fn release(&mut self, open: OpenTask, situation: &Situation, out: &mut Outbox) {
+        if self.waiting.is_empty() && !self.is_deciding(situation) {
+            return self.screen(open, situation, out);
         }
-        out.wake(latest_turn(&open, view), Timer::Dispatch);
+        out.wake(latest_turn(&open, situation), Timer::Dispatch);
         self.waiting.push_back(open);
     }
 
     /// Begins to plan the waiting tasks whose turn has come.
-    pub(super) fn give_turns(&mut self, view: &View, out: &mut Outbox) {
+    pub(super) fn give_turns(&mut self, situation: &Situation, out: &mut Outbox) {
         while let Some(next) = self.waiting.front()
-            && (view.now() >= latest_turn(next, view) || !self.is_deciding(view))
+            && (situation.now() >= latest_turn(next, situation) || !self.is_deciding(situation))
             && let Some(next) = self.waiting.pop_front()
         {
-            self.screen(next, view, out);
+            self.screen(next, situation, out);
         }
     }
 
@@ -39,16 +39,16 @@ impl SensingSatellite {
         })
     }
 
-    fn is_deciding(&self, view: &View) -> bool {
+    fn is_deciding(&self, situation: &Situation) -> bool {
         self.open.values().any(|open| match open.phase {
             TaskPhase::Planning(..) => true,
-            TaskPhase::Committing(..) => view.lead() == Span::ZERO,
+            TaskPhase::Committing(..) => situation.lead() == Span::ZERO,
             _ => false,
         })
     }
 }
 
 /// Even without a lead, all that needs no timeout has been answered by then.
-fn latest_turn(open: &OpenTask, view: &View) -> Time {
-    open.task.release + view.lead() + Span::from_nanos(1)
+fn latest_turn(open: &OpenTask, situation: &Situation) -> Time {
+    open.task.release + situation.lead() + Span::from_nanos(1)
 }

@@ -43,8 +43,6 @@ pub struct Router<'a> {
     departure: Option<(Time, f64)>,
     /// Every reach found so far. As in any label-setting search, its index here is its label.
     labels: Vec<Reach>,
-    /// By label, how the path to it stands. It is kept only where the rules bind paths.
-    paths: Vec<Path>,
     /// The labels that have yet to be offered, the best rank first.
     frontier: BinaryHeap<Reverse<(Time, u32)>>,
     /// By node, one more than the label that was last offered for it, or zero if none was. A vector
@@ -57,26 +55,14 @@ pub struct Router<'a> {
 impl<'a> Router<'a> {
     /// Earliest routes to satellites for the data at `from`.
     pub fn new(view: &'a View, from: Cursor, deadline: Time) -> Self {
-        let departure = match view.resize(&from) {
-            None => Some((from.ready, 0.0)),
-            Some(run) if run.interval.end == Time::MAX => None,
-            Some(run) => view
-                .affords(from.holder, run.interval, run.power_w)
-                .then_some((run.interval.end, run.battery_j)),
+        let departure = match from.needs_resize {
+            true => (view.resize(&from))
+                .filter(|run| view.affords(from.holder, run.interval, run.power_w))
+                .map(|run| (run.interval.end, run.battery_j)),
+            false => Some((from.ready, 0.0)),
         };
-        let bytes = from.bytes(view.costs_at(&from));
+        let bytes = from.bytes(view.costs());
         Self { departure, ..Self::starting(view, from.holder, bytes, from.ready, deadline) }
-    }
-
-    /// Earliest routes to satellites and stations for a result of `bytes` that is `ready` on `node`.
-    pub(crate) fn for_result(
-        view: &'a View,
-        node: NodeId,
-        bytes: u64,
-        ready: Time,
-        deadline: Time,
-    ) -> Self {
-        Self { ground: Ground::ToDeliver, ..Self::starting(view, node, bytes, ready, deadline) }
     }
 
     fn starting(view: &'a View, node: NodeId, bytes: u64, arrival: Time, deadline: Time) -> Self {
@@ -87,6 +73,7 @@ impl<'a> Router<'a> {
             battery_j: 0.0,
             hops: 0,
             first_hop: node,
+            trees: view.path_from(node).trees,
             label: 0,
             parent: 0,
             earlier: None,
@@ -104,7 +91,6 @@ impl<'a> Router<'a> {
             seconds_per_joule: 0.0,
             departure: Some((arrival, 0.0)),
             labels,
-            paths: Vec::new(),
             frontier,
             last_offered: vec![0; view.topology().node_count()],
             unexpanded: None,
@@ -155,23 +141,15 @@ impl<'a> Router<'a> {
         Route { hops, arrival: reach.arrival, battery_j: reach.battery_j }
     }
 
-    /// The nodes from the origin to `reach`.
-    #[doc(hidden)]
-    pub fn nodes(&self, reach: Reach) -> Vec<NodeId> {
-        let mut nodes = Vec::with_capacity(reach.hops as usize + 2);
-        nodes.extend(self.trail(reach).map(|reach| reach.node));
-        nodes.reverse();
-        nodes
+    /// When the data could go on from `reach`. At the origin that is after any resize, and never if the
+    /// resize cannot be done.
+    pub fn departure(&self, reach: Reach) -> Option<Time> {
+        if reach.hops > 0 { Some(reach.arrival) } else { Some(self.departure?.0) }
     }
 
-    /// The path that a further hop from `reach` would go on with. For the origin, it is ready after any resize.
-    #[doc(hidden)]
+    /// The path that a further hop from `reach` would go on with.
     pub fn path(&self, reach: Reach) -> Path {
-        match self.paths.get(reach.label as usize) {
-            Some(path) => *path,
-            None if reach.hops > 0 => self.view.path_from(reach.node, reach.arrival),
-            None => self.view.path_from(reach.node, self.departure.map_or(Time::MAX, |it| it.0)),
-        }
+        Path { origin: self.labels[0].node, end: reach.node, trees: reach.trees }
     }
 
     /// The first `count` routes to nodes that are `wanted`.
@@ -211,19 +189,14 @@ impl<'a> Router<'a> {
         let Some((ready, battery_j)) = departure else { return };
         let view = self.view;
         let path = self.path(from);
-        if from.hops == 0 && view.model().rules.bind_paths() {
-            self.paths.push(path);
-        }
-        let within = Interval::new(path.ready, self.deadline);
+        let within = Interval::new(ready, self.deadline);
         let from = Reach { battery_j, ..from };
         for link in view.world().links(from.node) {
-            let is_worth_trying = if self.has_fixed_paths() {
-                view.may_go_on(&path, link.to)
-            } else {
-                !self.is_dominated(link.to, from.first_hop_via(link.to), ready, battery_j)
-            };
-            if is_worth_trying {
-                self.push(from, &path, view.hop_over(link, self.bytes, within));
+            if let Some(path) = view.go_on(path, link.to)
+                && (self.has_fixed_paths()
+                    || !self.is_dominated(link.to, from.first_hop_via(link.to), ready, battery_j))
+            {
+                self.push(from, path, view.hop_over(link, self.bytes, within));
             }
         }
         let hop = match self.ground {
@@ -231,20 +204,13 @@ impl<'a> Router<'a> {
             Ground::ToRun => view.downlink(from.node, self.bytes, within),
             Ground::ToDeliver => view.result_downlink(from.node, self.bytes, within),
         };
-        self.push(from, &path, hop);
+        self.push(from, path, hop);
     }
 
-    fn push(&mut self, from: Reach, path: &Path, hop: Option<Hop>) {
-        let view = self.view;
-        let Some((hop, path)) = hop
-            .and_then(|hop| view.go_on(path, hop, self.bytes, self.deadline, || self.nodes(from)))
-            .filter(|(hop, _)| view.affords(from.node, hop.interval, hop.power_w))
-        else {
+    fn push(&mut self, from: Reach, path: Path, hop: Option<Hop>) {
+        let Some(hop) = hop.filter(|hop| self.view.affords(from.node, hop.interval, hop.power_w)) else {
             return;
         };
-        if !self.paths.is_empty() {
-            self.paths.push(path);
-        }
         let label = self.labels.len() as u32;
         let battery_j = from.battery_j + hop.battery_j;
         let rank = hop.arrival + Span::from_secs(self.seconds_per_joule * battery_j);
@@ -255,6 +221,7 @@ impl<'a> Router<'a> {
             battery_j,
             hops: from.hops + 1,
             first_hop: from.first_hop_via(hop.to),
+            trees: path.trees,
             label,
             parent: from.label,
             earlier: None,
@@ -285,6 +252,20 @@ impl Iterator for Router<'_> {
 }
 
 impl View {
+    /// The earliest route to any station for a result that is `ready` on `node`, unless none gets
+    /// there by the `deadline`. It has no hops if `node` is a station, or results stay in orbit.
+    ///
+    /// [`Self::price`] adds these hops to every plan, so a policy needs this only to look ahead.
+    pub fn delivery(&self, node: NodeId, ready: Time, deadline: Time) -> Option<Route> {
+        let Some(bytes) = self.result_bytes().filter(|_| !self.topology().is_station(node)) else {
+            return Some(Route { hops: Vec::new(), arrival: ready, battery_j: 0.0 });
+        };
+        let mut router = Router::starting(self, node, bytes, ready, deadline);
+        router.ground = Ground::ToDeliver;
+        let exit = router.find(|reach| self.topology().is_station(reach.node))?;
+        Some(router.route(exit))
+    }
+
     /// Up to `count` routes from `from` to the satellite `to`, earliest first. Each leaves by a link
     /// of its own or draws less battery than those before it.
     pub fn routes(&self, from: Cursor, to: NodeId, deadline: Time, count: usize) -> Vec<Route> {

@@ -16,7 +16,7 @@ impl View {
             .with_ground();
         let reaches: Vec<_> = router
             .by_ref()
-            .filter(|reach| self.model().holds(reach.node, from.model))
+            .filter(|reach| self.can_run(reach.node))
             .take(NEAREST)
             .collect();
         let priced = reaches.into_iter().filter_map(|reach| {

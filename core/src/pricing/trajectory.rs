@@ -50,8 +50,8 @@ pub enum Action {
 ///
 /// `Action` may grow, so other crates can match it only with a `_` arm, which would let a new
 /// variant through unnoticed. The runtime matches this instead, and a new variant fails to compile.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs, reason = "each is the variant of `Action` with the same name")]
 pub enum ActionKind<'a> {
     Resize,
     Code(Coding),
@@ -61,7 +61,6 @@ pub enum ActionKind<'a> {
 
 impl Action {
     /// This action in the form that can be matched exhaustively.
-    #[doc(hidden)]
     #[inline]
     pub fn kind(&self) -> ActionKind<'_> {
         match self {

@@ -1,5 +1,7 @@
 //! A satellite's power budget.
 
+use std::ops::Index;
+
 use serde::{Deserialize, Serialize};
 
 /// Which speed and power a processor runs at. A step keeps the mode it started in.
@@ -13,6 +15,39 @@ pub enum PowerMode {
     Eclipse,
     /// A ground station, which has no battery.
     Ground,
+}
+
+/// A value for each [`PowerMode`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PerMode<T> {
+    /// For a satellite in sunlight.
+    pub sunlit: T,
+    /// For a satellite in eclipse.
+    pub eclipse: T,
+    /// For a ground station.
+    pub ground: T,
+}
+
+impl<T> PerMode<T> {
+    /// What `value` gives for each mode.
+    #[inline]
+    pub fn from_fn(value: impl Fn(PowerMode) -> T) -> Self {
+        let (sunlit, eclipse) = (value(PowerMode::Sunlit), value(PowerMode::Eclipse));
+        Self { sunlit, eclipse, ground: value(PowerMode::Ground) }
+    }
+}
+
+impl<T> Index<PowerMode> for PerMode<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, mode: PowerMode) -> &T {
+        match mode {
+            PowerMode::Sunlit => &self.sunlit,
+            PowerMode::Eclipse => &self.eclipse,
+            PowerMode::Ground => &self.ground,
+        }
+    }
 }
 
 /// The powers and the battery of every satellite: the `[power]` table of a scenario.

@@ -1,6 +1,6 @@
 //! The earliest time at which data can cross one link.
 
-use crate::{Contact, Interval, Link, NodeId, Resource, Span, Time, View};
+use crate::{Contact, Demand, Interval, Link, NodeId, Resource, Span, Time, View};
 
 /// The earliest time at which data can cross one link.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +37,7 @@ impl View {
     }
 
     /// The same for a result, which any station will take.
-    pub(crate) fn result_downlink(
+    pub(super) fn result_downlink(
         &self,
         from: NodeId,
         bytes: u64,
@@ -48,7 +48,7 @@ impl View {
 
     /// The resource that sending from `from` to `to` occupies, and the power that it takes.
     #[inline]
-    pub(crate) fn transmitter(&self, from: NodeId, to: NodeId) -> (Resource, f64) {
+    pub fn transmitter(&self, from: NodeId, to: NodeId) -> (Resource, f64) {
         if self.topology().is_station(to) {
             (Resource::Downlink, self.power_of(from).gsl_w)
         } else {
@@ -83,37 +83,32 @@ impl View {
             let start = calendar.earliest(ready, airtime);
             let mut interval = Interval::lasting(start, airtime);
             let mut arrival = interval.end + contact.delay;
-            if interval.end > contact.interval.end || self.model().communication.has_limits() {
+            if interval.end > contact.interval.end || self.may_wait {
                 let starts = Interval::new(ready, latest.min(contact.interval.end));
                 let Some(found) = self.first_slot(contact, bytes, starts) else { continue };
                 (interval, arrival) = found;
             }
             if arrival <= latest {
-                let battery_j = self.sending_j(contact.a, interval, power_w);
+                let (mode, _) = self.world().mode(contact.a, interval.start);
+                let battery_j = self.power_of(contact.a).draw_w(mode, power_w) * interval.length().secs();
                 best = Some(Hop { to: contact.b, interval, arrival, power_w, battery_j });
             }
         }
         best
     }
 
-    /// The draw that is charged for sending from `node` at `power_w` `during` an interval.
-    #[inline]
-    pub(crate) fn sending_j(&self, node: NodeId, during: Interval, power_w: f64) -> f64 {
-        let (mode, _) = self.world().mode(node, during.start);
-        self.power_of(node).draw_w(mode, power_w) * during.length().secs()
-    }
-
-    /// If the link from `from` to `to`, a terminal or an antenna is not free throughout `wanted`,
-    /// when the first thing that is in the way ends.
-    pub(crate) fn blocked_until(&self, from: NodeId, to: NodeId, wanted: Interval) -> Option<Time> {
-        let sender = self.node(from);
-        (sender.calendar(self.transmitter(from, to).0).blocks_until(wanted))
-            .or_else(|| sender.radios_full_until(self.terminals()?, wanted))
-            .or_else(|| self.node(to).radios_full_until(self.antennas(to)?, wanted))
+    /// If a transfer from `from` to `to` would break a limit at either end during `interval`, the next
+    /// start that is worth a try.
+    fn blocked_until(&self, from: NodeId, to: NodeId, interval: Interval) -> Option<Time> {
+        let (resource, power_w) = self.transmitter(from, to);
+        let sending = Demand { node: from, resource, interval, power_w };
+        let blocked = |wanted: Demand| self.site(wanted.node).blocked(wanted, &[]);
+        let reception = || self.model().limits.radios.reception(from, to, interval, self.topology());
+        Some(blocked(sending).or_else(|| blocked(reception()?))?.1)
     }
 
     /// The first transfer that begins in `contact` during `starts`, with its arrival. Unlike a look at
-    /// the link's calendar, this counts terminals and antennas, and goes on into adjoining contacts.
+    /// the link's calendar, this asks every limit, and goes on into adjoining contacts.
     fn first_slot(
         &self,
         contact: &Contact,

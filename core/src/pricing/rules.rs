@@ -14,20 +14,9 @@ pub struct Rules {
     /// If set, a path must be one of so many shortest paths, in hops, which take no account of queues.
     /// A downlink may follow from any satellite on it.
     pub fixed_paths: Option<u8>,
-    /// Whether all links of a path send at once, at the rate of the slowest. Otherwise each satellite
-    /// has all the data before it sends any on.
-    pub held_paths: bool,
 }
 
 impl Rules {
     /// The most that [`Self::fixed_paths`] can be.
-    #[doc(hidden)]
     pub const MAX_FIXED_PATHS: u8 = 4;
-
-    /// Whether a hop depends on those before it in more than its start.
-    #[doc(hidden)]
-    #[inline]
-    pub fn bind_paths(&self) -> bool {
-        self.held_paths || self.fixed_paths.is_some()
-    }
 }

@@ -1,36 +1,135 @@
-//! One satellite's battery: its level under the bookings, its reserve, and when it has been empty.
+//! A satellite's battery stays above its reserve, which is one of its [`Power`] settings.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
-use super::NodeLedger;
-use crate::{Interval, Power, Span, Time, World};
+use super::rule::{Demand, Rule, Site, Stock};
+use crate::{
+    Interval, NodeId, NodeLedger, Power, PowerMode, Situation, Span, SystemModel, Time, World,
+};
 
 /// Extra power that a satellite uses for a time.
 pub(crate) type Load = (Interval, f64);
 
-/// Which bookings drain the battery.
+/// Which bookings count.
 #[derive(Clone, Copy)]
-pub(super) enum Basis {
+pub(crate) enum Basis {
     /// Only steps that have started, when they ran: the truth about the past.
     Actual,
     /// Also steps that have yet to start, when they are planned: a forecast.
     Expected,
 }
 
+pub(super) struct Reserve;
+
+impl Rule for Reserve {
+    fn code(&self) -> &'static str {
+        "battery_reserve"
+    }
+
+    fn problem(&self, node: &str) -> String {
+        format!("the battery of {node} would fall below its reserve")
+    }
+
+    fn admits(&self, site: Site<'_>, demands: &[Demand]) -> bool {
+        let loads = demands.iter().map(|demand| (demand.interval, demand.power_w));
+        site.ledger.keeps_reserve(site.world, &site.platform().power, loads)
+    }
+
+    /// Waiting for charge may take hours, so a plan has to ask for that with a step of its own.
+    fn is_waited_for(&self) -> bool {
+        false
+    }
+
+    fn settle(&self, ledger: &mut NodeLedger, world: &World, model: &SystemModel, time: Time) {
+        if !world.topology().is_station(ledger.node()) {
+            ledger.settle_battery(world, &model.platform_of(ledger.node()).power, time);
+        }
+    }
+
+    /// The joules above the reserve. They have to last until sunrise, so what the platform needs until
+    /// then counts as used.
+    fn stock(&self, situation: &Situation, node: NodeId) -> Option<Stock> {
+        let (power, now) = (situation.power_of(node), situation.now());
+        let (mode, changes) = situation.world().mode(node, now);
+        let dark = if mode == PowerMode::Eclipse { changes - now } else { Span::ZERO };
+        let base_j = power.base_w * dark.min(situation.look_ahead()).secs();
+        let booked = situation.node(node).bookings().filter(|booking| booking.until > now);
+        let booked_j: f64 =
+            booked.map(|it| power.draw_w(mode, it.power_w) * it.planned.length().secs()).sum();
+        let spare_j = situation.battery_j(node) - power.reserve_j() - base_j - booked_j;
+        let usable_j = (power.capacity_j() - power.reserve_j()).max(1e-9);
+        Some(Stock { used: 1.0 - spare_j / usable_j, capacity: usable_j })
+    }
+
+    #[inline]
+    fn taken_by(&self, _: Demand, battery_j: f64) -> f64 {
+        battery_j
+    }
+}
+
+impl Situation {
+    /// What a satellite's battery holds now. A station has mains power, and reads as a full battery.
+    pub fn battery_j(&self, satellite: NodeId) -> f64 {
+        self.battery_at(satellite, self.now())
+    }
+
+    /// The same at a `time` that no ledger has been settled beyond.
+    pub fn battery_at(&self, node: NodeId, time: Time) -> f64 {
+        if self.topology().is_station(node) {
+            return self.power_of(node).capacity_j();
+        }
+        self.node(node).level_at(self.world(), self.power_of(node), Basis::Expected, time)
+    }
+
+    /// Whether `node` is in service, and keeps its battery reserve if it also uses `power_w` `during` an interval.
+    #[inline]
+    pub fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
+        let (ledger, load) = (self.node(node), std::iter::once((during, power_w)));
+        !ledger.is_down
+            && !self.is_silent(node)
+            && ledger.keeps_reserve(self.world(), self.power_of(node), load)
+    }
+
+    /// For how long at least one battery was empty, once the run is over.
+    ///
+    /// Its last event depends on the policy. So a run that `is_complete` counts up to the last deadline that
+    /// any task could have had, as far as the world is known.
+    pub fn flat_time(&self, is_complete: bool) -> Span {
+        let end =
+            self.run_ends.filter(|_| is_complete).unwrap_or(self.now()).min(self.world().window().end);
+        let mut settled = self.clone();
+        for ledger in Arc::make_mut(&mut settled.ledgers) {
+            Arc::make_mut(ledger).settle(self.world(), self.model(), end);
+        }
+        settled.flat_until(end)
+    }
+
+    /// The same up to `time`, as far as the ledgers have been settled.
+    pub(crate) fn flat_until(&self, time: Time) -> Span {
+        let time = time.min(self.run_ends.unwrap_or(Time::MAX));
+        let nodes = self.ledgers.iter().flat_map(|ledger| ledger.nodes());
+        let mut stretches: Vec<_> = nodes.flat_map(|node| &node.flat).collect();
+        stretches.sort_unstable();
+        let (mut total, mut counted_until) = (self.flat_before, self.world().window().start);
+        for stretch in stretches {
+            let (start, end) = (stretch.start.max(counted_until), stretch.end.min(time));
+            if start < end {
+                (total, counted_until) = (total + (end - start), end);
+            }
+        }
+        total
+    }
+}
+
 impl NodeLedger {
     /// The largest share of its capacity that the battery has lacked, up to the last settlement.
-    #[doc(hidden)]
     pub fn deepest_discharge(&self) -> f64 {
         self.deepest_discharge
     }
 
-    /// When the battery has been empty, from the start of the world's window to the last settlement.
-    pub(crate) fn flat(&self) -> &[Interval] {
-        &self.flat
-    }
-
     /// Moves the battery on to `until`, and notes how low it has been on the way.
-    pub(super) fn settle_battery(&mut self, world: &World, power: &Power, until: Time) {
+    fn settle_battery(&mut self, world: &World, power: &Power, until: Time) {
         let mut flat = std::mem::take(&mut self.flat);
         flat.retain(|stretch| stretch.end > world.window().start);
         let mut lowest_j = f64::INFINITY;
@@ -57,7 +156,7 @@ impl NodeLedger {
         self.flat = flat;
     }
 
-    pub(super) fn level_at(&self, world: &World, power: &Power, basis: Basis, time: Time) -> f64 {
+    pub(crate) fn level_at(&self, world: &World, power: &Power, basis: Basis, time: Time) -> f64 {
         self.trace(world, power, self.loads(basis), time, |_, _| ControlFlow::Continue(()))
     }
 
@@ -66,10 +165,10 @@ impl NodeLedger {
     /// What a load takes is missing in every later eclipse, until the battery has been full again. So
     /// each load answers for the level from its start until then, or as far as sunlight is known.
     #[inline]
-    pub(crate) fn keeps_reserve(&self, world: &World, power: &Power, extra: &[Load]) -> bool {
+    fn keeps_reserve(&self, world: &World, power: &Power, extra: impl Iterator<Item = Load> + Clone) -> bool {
         let mut extra_end = Time::ZERO;
         let mut extra_j = 0.0;
-        for (during, power_w) in extra {
+        for (during, power_w) in extra.clone() {
             extra_end = extra_end.max(during.end);
             extra_j += power_w * during.length().secs();
         }
@@ -85,15 +184,15 @@ impl NodeLedger {
 
         let mut last_full = Time::ZERO;
         let mut holds = true;
-        let loads = self.loads(Basis::Expected).chain(extra.iter().copied());
+        let loads = self.loads(Basis::Expected).chain(extra.clone());
         self.trace(world, power, loads, until, |time, level_j| {
             if level_j >= power.capacity_j() {
                 last_full = time;
             }
             // An empty battery stays at zero, which must not pass for keeping a reserve of zero.
             let is_low = level_j < power.reserve_j() || level_j == 0.0;
-            let is_missing = |(during, _): &Load| during.start <= time && during.end > last_full;
-            holds = !(is_low && extra.iter().any(is_missing));
+            let is_missing = |(during, _): Load| during.start <= time && during.end > last_full;
+            holds = !(is_low && extra.clone().any(is_missing));
             match holds && last_full < extra_end {
                 true => ControlFlow::Continue(()),
                 false => ControlFlow::Break(()),
@@ -102,7 +201,7 @@ impl NodeLedger {
         holds
     }
 
-    pub(super) fn loads(&self, basis: Basis) -> impl Iterator<Item = Load> {
+    pub(crate) fn loads(&self, basis: Basis) -> impl Iterator<Item = Load> {
         self.bookings().filter_map(move |booking| {
             let during = match basis {
                 Basis::Actual => booking.actual?,
@@ -115,7 +214,7 @@ impl NodeLedger {
     /// Integrates the battery under `loads` up to `until`, and returns its level then. The level is
     /// piecewise linear, and `corner` is told of every point at which its slope may change. It may
     /// stop the integration there.
-    pub(super) fn trace(
+    pub(crate) fn trace(
         &self,
         world: &World,
         power: &Power,

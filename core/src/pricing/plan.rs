@@ -106,7 +106,7 @@ impl Plan {
     }
 }
 
-/// Where a task's data is and how far it has come. [`View::origin`](crate::View::origin) gives the first.
+/// Where a task's data is and how far it has come. [`view.origin`](crate::Situation::origin) gives the first.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Cursor {
@@ -122,10 +122,6 @@ pub struct Cursor {
     pub needs_resize: bool,
     /// How the activation is compressed, if it is.
     pub codec: Option<Codec>,
-    /// The number of the task's model.
-    #[doc(hidden)]
-    #[serde(default)]
-    pub model: u16,
 }
 
 impl Cursor {

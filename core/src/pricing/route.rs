@@ -29,6 +29,8 @@ pub struct Reach {
     /// The hops so far.
     pub hops: u32,
     pub(crate) first_hop: NodeId,
+    /// The trees of its [`Path`](crate::Path).
+    pub(crate) trees: u8,
     /// Its index among the router's labels.
     pub(crate) label: u32,
     /// The label of the reach that it extends by one hop.

@@ -5,11 +5,6 @@
 
 use crate::{Interval, Span, Thermal, Time};
 
-/// Planners keep this far under the limit, so that rounding never makes a manager refuse their plan.
-pub(crate) const PLANNING_MARGIN_K: f64 = 1e-6;
-/// Managers keep this far under it, so that rounding never takes a processor past it.
-pub(super) const RUNNING_MARGIN_K: f64 = PLANNING_MARGIN_K / 2.0;
-
 /// The rise of one processor from some time on.
 #[derive(Clone)]
 pub(crate) struct HeatForecast {
@@ -34,7 +29,7 @@ struct Work {
 impl HeatForecast {
     /// From a rise of `rise_k` at `from`. Where `loads` overlap, as they do when a step is late, the
     /// later one waits for the earlier.
-    pub(super) fn new(
+    pub(crate) fn new(
         thermal: &Thermal,
         margin_k: f64,
         from: Time,
@@ -71,7 +66,7 @@ impl HeatForecast {
         }
     }
 
-    pub(super) fn rise_at(&self, time: Time) -> f64 {
+    pub(crate) fn rise_at(&self, time: Time) -> f64 {
         let next = self.work.partition_point(|work| work.during.end <= time);
         let (since, rise_k) = self.idle_before(next);
         match self.work.get(next).filter(|work| work.during.start < time) {
@@ -85,13 +80,13 @@ impl HeatForecast {
 
     /// The highest rise at the end of any work that ends `within` an interval or just at its end.
     /// The rise is monotonic during work and between, so it has no other peaks.
-    pub(super) fn peak(&self, within: Interval) -> f64 {
+    pub(crate) fn peak(&self, within: Interval) -> f64 {
         let is_within = |work: &&Work| (within.start..=within.end).contains(&work.during.end);
         self.work.iter().filter(is_within).map(|work| work.rise_at_end_k).fold(0.0, f64::max)
     }
 
     /// Whether all work that ends after `time` keeps the limit.
-    pub(super) fn keeps_limit_after(&self, time: Time) -> bool {
+    pub(crate) fn keeps_limit_after(&self, time: Time) -> bool {
         self.peak(Interval::new(time, Time::MAX)) <= self.allowed_k
     }
 

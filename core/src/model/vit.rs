@@ -1,8 +1,10 @@
-//! The shape of a Vision Transformer, and the rules for removing its tokens.
+//! The shape of a Vision Transformer, the times of its blocks, and the rules for removing its tokens.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+
+use crate::{PerMode, Span};
 
 /// The dimensions that decide what a Vision Transformer costs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,6 +82,57 @@ impl ModelShape {
             .collect()
     }
 }
+
+/// How long one device takes over each part of a layer, for a whole task's batch.
+///
+/// A layer takes `fixed[layer] + attention[before] + mlp[after]`, and `compress[before]` more if it
+/// removes tokens. `fixed` has an entry per layer, and the others one per token count from 0.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LayerTimes {
+    /// What does not depend on the tokens; the embedding and the head belong to the end layers.
+    pub fixed: Vec<Span>,
+    /// Attention, by the tokens that enter the layer.
+    pub attention: Vec<Span>,
+    /// Choosing and removing tokens, by the tokens that enter the layer.
+    pub compress: Vec<Span>,
+    /// The MLP, by the tokens that leave the layer.
+    pub mlp: Vec<Span>,
+    /// Shrinking the raw images to the model's input size.
+    pub resize: Span,
+}
+
+impl LayerTimes {
+    /// Spreads a `dense` task's time over equal layers. A layer's `fixed_share` stays whatever the
+    /// tokens, and the rest shrinks with its multiply-accumulates.
+    pub fn from_dense(shape: &ModelShape, dense: Span, fixed_share: f64, resize: Span) -> Self {
+        let layers = usize::from(shape.layers);
+        let per_mac_s = dense.secs() * (1.0 - fixed_share) / shape.dense_macs();
+        let by_tokens = |macs: fn(&ModelShape, u16) -> f64| {
+            (0..=shape.tokens)
+                .map(|tokens| Span::from_secs(per_mac_s * macs(shape, tokens)))
+                .collect()
+        };
+        Self {
+            fixed: vec![Span::from_secs(dense.secs() * fixed_share / layers as f64); layers],
+            attention: by_tokens(ModelShape::attention_macs),
+            compress: by_tokens(|_, _| 0.0),
+            mlp: by_tokens(ModelShape::mlp_macs),
+            resize,
+        }
+    }
+
+    /// The time of `layer` (from 0) when it takes `before` tokens and leaves `after`.
+    #[inline]
+    pub fn layer(&self, layer: usize, before: u16, after: u16) -> Span {
+        let before = usize::from(before);
+        let after = usize::from(after);
+        let compress = if after < before { self.compress[before] } else { Span::ZERO };
+        self.fixed[layer] + self.attention[before] + compress + self.mlp[after]
+    }
+}
+
+/// Layer times in each power mode.
+pub type Profile = PerMode<LayerTimes>;
 
 /// How a block sheds tokens.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,15 +1,14 @@
 //! What can be wrong with a plan.
 
-use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
-use crate::NodeId;
+use crate::{Limit, NodeId};
 
 /// Far more than a cut after every layer needs. It keeps a runaway plan from stalling the run.
-pub(crate) const MAX_STEPS: usize = 4096;
+pub(super) const MAX_STEPS: usize = 4096;
 
 /// Why a plan cannot be admitted. Steps and layers count from 1, and nodes go by name.
-#[derive(Clone, Debug, PartialEq, Error, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message documents its variant and fields")]
 pub enum Refusal {
@@ -29,10 +28,10 @@ pub enum Refusal {
     #[non_exhaustive]
     Incomplete { done: usize, layers: usize },
     #[error(
-        "layer {layer} goes from {before} to {after} tokens, but must leave {fewest} to {before}"
+        "layer {layer} goes from {before} to {after} tokens, but must leave {fewest} to {most}"
     )]
     #[non_exhaustive]
-    BadTokens { layer: usize, before: u16, after: u16, fewest: u16 },
+    BadTokens { layer: usize, before: u16, after: u16, fewest: u16, most: u16 },
     #[error("step {step} sends from station {station}, but data never leaves the ground")]
     #[non_exhaustive]
     LeavesGround { step: usize, station: String },
@@ -51,12 +50,9 @@ pub enum Refusal {
     #[error("step {step} cannot end by the deadline")]
     #[non_exhaustive]
     Deadline { step: usize },
-    #[error("the battery of {node} would fall below its reserve")]
+    #[error("{}", limit.rule().problem(node))]
     #[non_exhaustive]
-    Reserve { node: String },
-    #[error("another task has booked the same time on {node}")]
-    #[non_exhaustive]
-    Conflict { node: String },
+    OverLimit { limit: Limit, node: String },
     #[error("{node} is out of service")]
     #[non_exhaustive]
     Down { node: String },
@@ -66,9 +62,6 @@ pub enum Refusal {
     #[error("step {step} needs a processor, and {node} only relays")]
     #[non_exhaustive]
     NoProcessor { step: usize, node: String },
-    #[error("the processor of {node} would pass its temperature limit")]
-    #[non_exhaustive]
-    TooHot { node: String },
     #[error("the result cannot get from {node} to a station by the deadline")]
     #[non_exhaustive]
     NoDelivery { node: String },
@@ -82,23 +75,18 @@ pub enum Refusal {
 impl Refusal {
     /// The [`code`](Self::code) of a plan that would be wrong in any state of the world.
     pub const INVALID_PLAN: &str = "invalid_plan";
-    /// The [`code`](Self::code) of work that would take a processor past its temperature limit.
-    #[doc(hidden)]
-    pub const THERMAL_LIMIT: &str = "thermal_limit";
 
     /// The word under which results count this refusal.
     pub fn code(&self) -> &'static str {
         match self {
             Self::NoContact { .. } => "no_contact",
             Self::Deadline { .. } => "deadline",
-            Self::Reserve { .. } => "battery_reserve",
-            Self::Conflict { .. } => "conflict",
+            Self::OverLimit { limit, .. } => limit.code(),
             Self::Down { .. } => "node_down",
             Self::ModelNotHeld { .. } => "model_not_held",
             Self::NoProcessor { .. } => "no_processor",
             Self::NoDelivery { .. } => "no_delivery",
             Self::ForbiddenPath { .. } => "forbidden_path",
-            Self::TooHot { .. } => Self::THERMAL_LIMIT,
             _ => Self::INVALID_PLAN,
         }
     }

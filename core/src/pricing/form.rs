@@ -1,14 +1,14 @@
 //! The checks that a plan must pass whatever the state of the world.
 
-use crate::refusal::MAX_STEPS;
-use crate::{Compression, Cursor, Plan, Refusal, Step, View};
+use super::refusal::MAX_STEPS;
+use crate::{Cursor, Plan, Refusal, Step, View};
 
 impl View {
     /// Follows the data from `cursor` through `plan`, and refuses the first step that makes no sense.
     /// It gives the number of layers that have run by then.
-    pub(crate) fn check_form(&self, mut cursor: Cursor, plan: &Plan) -> Result<usize, Refusal> {
+    pub(super) fn check_form(&self, mut cursor: Cursor, plan: &Plan) -> Result<usize, Refusal> {
         let topology = self.topology();
-        let layers = usize::from(self.costs_at(&cursor).shape.layers);
+        let layers = self.costs().stages().len();
         let nodes = topology.node_count();
         let name = |node| topology.name(node).to_owned();
         if plan.steps.len() > MAX_STEPS {
@@ -44,14 +44,15 @@ impl View {
                     cursor.codec = None;
                     for &after in tokens {
                         let before = std::mem::replace(&mut cursor.tokens, after);
-                        let fewest = before - Compression::max_removal(before);
+                        let (fewest, most) = self.costs().variants(cursor.layers_done, before).into_inner();
                         cursor.layers_done += 1;
-                        if !(fewest..=before).contains(&after) {
+                        if !(fewest..=most).contains(&after) {
                             return Err(Refusal::BadTokens {
                                 layer: cursor.layers_done,
                                 before,
                                 after,
                                 fewest,
+ most,
                             });
                         }
                     }

@@ -1,0 +1,169 @@
+//! A satellite sends on only so many terminals at once, and a station hears on only so many antennas.
+
+use serde::{Deserialize, Serialize};
+
+use super::resources::OneAtATime;
+use super::rule::{Demand, Rule, Site};
+use crate::{
+    Booking, Calendar, Interval, NodeId, NodeLedger, Resource, Scheduled, Situation, Span,
+    SystemModel, Time, Topology,
+};
+
+/// How many radios the nodes have. By default there are enough.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Radios {
+    /// The most transfers that one satellite sends at once.
+    pub terminals: Option<u32>,
+    /// The most satellites that each station hears at once. It is empty if no station has a limit.
+    pub antennas: Vec<Option<u32>>,
+}
+
+impl Radios {
+    /// Contacts with one station that are within this of each other belong to one pass.
+    pub const LONGEST_PASS: Span = Span::from_nanos(1_200_000_000_000);
+
+    /// The terminals of a satellite or the antennas of a station, if they are limited.
+    #[inline]
+    pub fn of(&self, node: NodeId, topology: &Topology) -> Option<u32> {
+        match node.index().checked_sub(topology.satellites().len()) {
+            Some(station) => *self.antennas.get(station)?,
+            None => self.terminals,
+        }
+    }
+
+    /// What a transfer asks of its receiver. Only a station with few antennas books anything.
+    pub(crate) fn reception(
+        &self,
+        from: NodeId,
+        to: NodeId,
+        interval: Interval,
+        topology: &Topology,
+    ) -> Option<Demand> {
+        self.of(to, topology).filter(|_| topology.is_station(to))?;
+        Some(Demand { node: to, resource: Resource::Antenna(from), interval, power_w: 0.0 })
+    }
+}
+
+pub(super) struct FewRadios;
+
+/// The number of radios among which `demand` needs one, unless it needs none or there are enough.
+fn count(site: Site<'_>, demand: Demand) -> Option<usize> {
+    let radios = site.model.limits.radios.of(site.node(), site.world.topology());
+    radios.filter(|_| demand.resource != Resource::Processor).map(|count| count as usize)
+}
+
+impl Rule for FewRadios {
+    // To a source, it is all one whether another task has taken the link or the last radio.
+    fn code(&self) -> &'static str {
+        OneAtATime.code()
+    }
+
+    fn problem(&self, node: &str) -> String {
+        OneAtATime.problem(node)
+    }
+
+    /// Like a calendar, it goes by the planned times and ignores delays.
+    fn admits(&self, site: Site<'_>, demands: &[Demand]) -> bool {
+        demands.iter().all(|&demand| {
+            let planned = site.ledger.radios().flat_map(Calendar::bookings).map(|it| it.planned);
+            let busy = planned.filter(|it| it.overlap(demand.interval).is_some());
+            count(site, demand).and_then(|count| full_until(busy, count, demand.interval)).is_none()
+        })
+    }
+
+    fn may_delay(&self, model: &SystemModel) -> bool {
+        model.limits.radios != Radios::default()
+    }
+
+    fn blocked_until(&self, site: Site<'_>, wanted: Demand, _: &[Scheduled]) -> Option<Time> {
+        let (count, wanted) = (count(site, wanted)?, wanted.interval);
+        let near = site.ledger.radios().flat_map(|calendar| {
+            let bookings = calendar.after(wanted.start).iter();
+            bookings.take_while(move |booking| booking.planned.start < wanted.end)
+        });
+        full_until(near.map(|it| Interval::new(it.planned.start, it.until)), count, wanted)
+    }
+
+    fn is_in_use(&self, site: Site<'_>, wanted: Demand, running: &[Demand]) -> bool {
+        let sending = running.iter().filter(|other| other.resource != Resource::Processor);
+        count(site, wanted).is_some_and(|count| sending.count() >= count)
+    }
+}
+
+/// The end of a stretch of `wanted` in which `count` of the `busy` intervals overlap, if there is one.
+fn full_until(
+    busy: impl Iterator<Item = Interval> + Clone,
+    count: usize,
+    wanted: Interval,
+) -> Option<Time> {
+    // The overlap grows only where an interval starts.
+    let mut instants = busy.clone().map(|it| it.start.max(wanted.start));
+    instants.find_map(|instant| {
+        let ends = busy.clone().filter(|it| it.contains(instant)).map(|it| it.end);
+        (ends.clone().count() >= count).then(|| ends.min())?
+    })
+}
+
+impl NodeLedger {
+    /// The calendars of its links, its downlink and its antennas.
+    pub fn radios(&self) -> impl Iterator<Item = &Calendar> + Clone {
+        let radios = self.calendars.iter().filter(|entry| entry.0 != Resource::Processor);
+        radios.map(|entry| &entry.1)
+    }
+}
+
+/// A satellite's part of a pass over a station that has fewer antennas than it has satellites in sight.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PassShare {
+    /// The seconds that it gets if the antennas are shared evenly.
+    pub fair_s: f64,
+    /// The share of those that is gone, if the others have booked no less than it has.
+    pub used: f64,
+}
+
+impl Situation {
+    /// The most transfers that a satellite sends at once, its downlink included, if that is limited.
+    #[inline]
+    pub fn terminals(&self) -> Option<u32> {
+        self.model().limits.radios.terminals
+    }
+
+    /// The most satellites that `station` hears at once, if that is limited.
+    #[inline]
+    pub fn antennas(&self, station: NodeId) -> Option<u32> {
+        let topology = self.topology();
+        self.model().limits.radios.of(station, topology).filter(|_| topology.is_station(station))
+    }
+
+    /// What `satellite` can count on of its pass over `station` that is open at `time`, unless there are
+    /// antennas for all. It may not have heard what the others have booked, but the contacts tell it who
+    /// else will be in sight.
+    pub fn pass_share(&self, satellite: NodeId, station: NodeId, time: Time) -> Option<PassShare> {
+        let (world, antennas) = (self.world(), f64::from(self.antennas(station)?));
+        let around = Interval::new(time - Radios::LONGEST_PASS, time + Radios::LONGEST_PASS);
+        let contacts = world.contacts_between(satellite, station, around).map(|it| it.interval);
+        let whole = contacts.reduce(|a, b| Interval::new(a.start, a.end.max(b.end)))?;
+        let during = whole.overlap(around)?.overlap(Interval::new(self.now(), Time::MAX))?;
+
+        let satellites = (0..self.topology().satellites().len() as u32).map(NodeId);
+        let passes = satellites.flat_map(|node| world.passes(node, during));
+        let in_sight_s =
+            seconds_in(during, passes.filter(|it| it.b == station).map(|it| it.interval));
+        let length_s = during.length().secs();
+        let fair_s = length_s * antennas * length_s / in_sight_s.max(length_s);
+        if fair_s >= length_s {
+            return None;
+        }
+        let planned = |booking: &Booking| booking.planned;
+        let own = self.node(satellite).calendar(Resource::Downlink).after(during.start);
+        let known = self.node(station).radios().flat_map(|it| it.after(during.start));
+        let own_share = seconds_in(during, own.iter().map(planned)) / fair_s;
+        let known_share = seconds_in(during, known.map(planned)) / (antennas * length_s);
+        Some(PassShare { fair_s, used: own_share.max(known_share) })
+    }
+}
+
+fn seconds_in(during: Interval, intervals: impl Iterator<Item = Interval>) -> f64 {
+    intervals.filter_map(|it| it.overlap(during)).map(Interval::length).sum::<Span>().secs()
+}
