@@ -67,7 +67,9 @@ impl Phoenix {
         let run_from = |ready| Some(view.earliest_run(node, ready, length)?.interval);
         let sunrise = || {
             let (mode, sunrise) = view.world().mode(node, run_from(ready)?.start);
-            (mode == PowerMode::Eclipse && sunrise < task.deadline && run_from(sunrise)?.end <= task.deadline)
+            (mode == PowerMode::Eclipse
+                && sunrise < task.deadline
+                && run_from(sunrise)?.end <= task.deadline)
                 .then_some(sunrise)
         };
         let hold_until = self.settings.hold_for_sunlight.then(sunrise).flatten();

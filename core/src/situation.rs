@@ -111,10 +111,12 @@ impl Situation {
         let Self { world, model, ledgers, .. } = self;
         let receivers = steps.iter().filter_map(|step| Some(step.reception(model, world)?.node));
         let place = |node| world.topology().domain_index(world.topology().domain_of(node));
-        let places: BTreeSet<_> = steps.iter().map(|step| step.node).chain(receivers).map(place).collect();
+        let places: BTreeSet<_> =
+            steps.iter().map(|step| step.node).chain(receivers).map(place).collect();
         for place in places {
             // A refusal means that the ledger has them already, or that their commit will fail.
-            let _ = Arc::make_mut(&mut Arc::make_mut(ledgers)[place]).reserve(world, model, claim, steps);
+            let _ = Arc::make_mut(&mut Arc::make_mut(ledgers)[place])
+                .reserve(world, model, claim, steps);
         }
     }
 

@@ -5,9 +5,7 @@ use std::ops::{Deref, DerefMut};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::LimitSettings;
-use crate::{
-    Assignment, CostModel, Inference, Lyapunov, NodeId, Objective, Platform, Rules, Task,
-};
+use crate::{Assignment, CostModel, Inference, Lyapunov, NodeId, Objective, Platform, Rules, Task};
 
 /// Every constant that pricing a plan needs.
 ///

@@ -60,7 +60,9 @@ impl World {
             self.timetables[satellite.index()].sunlight.push(lit);
         }
         self.window.end = segment.span.end;
-        self.timetables.iter_mut().for_each(|timetable| timetable.shortest_paths = Default::default());
+        self.timetables
+            .iter_mut()
+            .for_each(|timetable| timetable.shortest_paths = Default::default());
     }
 
     /// Drops everything that ended by `time`.

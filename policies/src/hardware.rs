@@ -66,7 +66,12 @@ impl<'a> Hardware<'a> {
     }
 
     #[inline]
-    pub(crate) fn run(self, node: NodeId, ready: Time, length: impl Fn(PowerMode) -> Span) -> Option<Run> {
+    pub(crate) fn run(
+        self,
+        node: NodeId,
+        ready: Time,
+        length: impl Fn(PowerMode) -> Span,
+    ) -> Option<Run> {
         if self.is_blind {
             self.view.earliest_gap(node, ready, length)
         } else {

@@ -2,8 +2,8 @@
 //! the swarm, and the members that can reach the ground.
 
 use iapetus_core::{
-    Alternatives, Candidate, Interval, Mode, NodeId, Pressure, Reach, Router, Run, Span, SwarmId, Task,
-    Time, View,
+    Alternatives, Candidate, Interval, Mode, NodeId, Pressure, Reach, Router, Run, Span, SwarmId,
+    Task, Time, View,
 };
 
 use crate::hardware::Hardware;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use actix::{Actor, Context, Handler, Recipient};
-use iapetus_core::{Domain, Policy, TaskId, Situation};
+use iapetus_core::{Domain, Policy, Situation, TaskId};
 
 use crate::Hazards;
 use crate::error::panic_text;

@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use iapetus_core::{TaskId, Time, Situation};
+use iapetus_core::{Situation, TaskId, Time};
 
 use crate::{Roster, Snapshot, StepRecord, TaskRecord};
 

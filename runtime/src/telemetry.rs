@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Action, Domain, Resource, Span, Time, Topology, Situation};
+use iapetus_core::{Action, Domain, Resource, Situation, Span, Time, Topology};
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 
 use crate::statistics::MAX_REASONS;
@@ -207,13 +207,18 @@ impl Telemetry {
         set_spread(QUEUE, pressures.iter().map(|pressure| pressure.queue));
         set_spread(DEPLETION, pressures.iter().map(|pressure| pressure.depletion));
         let satellites = swarms.flat_map(|swarm| self.topology.swarm(swarm).members());
-        set_spread(TEMPERATURE, satellites.clone().filter_map(|&node| situation.temperature_c(node)));
+        set_spread(
+            TEMPERATURE,
+            satellites.clone().filter_map(|&node| situation.temperature_c(node)),
+        );
         set_spread(
             CHARGE,
-            satellites.map(|&node| situation.battery_j(node) / situation.power_of(node).capacity_j()),
+            satellites
+                .map(|&node| situation.battery_j(node) / situation.power_of(node).capacity_j()),
         );
 
-        let ahead = |start: Time, end: Time| (end - start.max(situation.now())).max(Span::ZERO).secs();
+        let ahead =
+            |start: Time, end: Time| (end - start.max(situation.now())).max(Span::ZERO).secs();
         let mut all_s = 0.0;
         let mut processor_s = 0.0;
         let mut downlink_s = 0.0;

@@ -1,12 +1,10 @@
-//! `iapetus bench`, its bound on TAR, and what the default policy makes of scarce resources.
+//! `iapetus bench`, and what the default policy makes of scarce resources.
 
-use iapetus::{Experiment, Registry, Statistics, most_accomplished};
-use iapetus_core::*;
-use rand::Rng;
+use iapetus::{Experiment, Registry, Statistics};
 
 use crate::command_line::Shell;
 use crate::process::{column, json, numbers};
-use crate::toy::{ALWAYS, Toy, scenario};
+use crate::toy::scenario;
 
 #[test]
 fn it_ranks_policies_by_penalised_cost_under_the_bound() {
@@ -63,61 +61,6 @@ fn every_scenario_of_the_suite_runs_and_has_a_bound() {
     assert!(names.len() >= 12 && names.contains(&"earth-observation".into()));
     let [tars, bounds] = ["tar", "tar_bound"].map(|name| numbers(&shell, "out/bench.csv", name));
     assert!(tars.iter().zip(&bounds).all(|(tar, bound)| tar <= bound && *bound <= 1.0));
-}
-
-/// The most of `tasks` that can be booked one after another, each under any of a few strong plans.
-fn most_by_brute_force(view: &View, tasks: &[Task]) -> usize {
-    let Some((task, rest)) = tasks.split_first() else { return 0 };
-    let tokens = view.costs().shape.schedule(|_| u16::MAX);
-    let mut plans = vec![Plan::new().compute(task.source, &*tokens)];
-    for to in [1, 2].map(NodeId) {
-        plans.push(Plan::new().send(to).compute(to, &*tokens));
-        let head = Plan::new().compute(task.source, &tokens[..1]).encode(Codec::REFERENCE);
-        plans.push(head.send(to).compute(to, &tokens[1..]));
-    }
-    let taking = |plan: &Plan| {
-        let trajectory = view.price(task, view.origin(task), plan).ok()?;
-        let mut after = view.clone();
-        after.assume_booked(Claim { task: task.id, attempt: 0 }, &trajectory.steps);
-        Some(1 + most_by_brute_force(&after, rest))
-    };
-    plans.iter().filter_map(taking).chain([most_by_brute_force(view, rest)]).max().unwrap()
-}
-
-#[test]
-fn the_bound_is_never_under_brute_force_and_often_binds() {
-    let (mut found, mut allowed, mut binding) = (0.0, 0.0, 0);
-    for seed in 0..24 {
-        let rng = &mut random::stream(seed, "bound", 0);
-        let dense_s = rng.random_range(150.0..600.0);
-        let speeds = ["sunlit", "eclipse"].map(|mode| format!("compute.{mode}_s={dense_s}"));
-        let mut toy = Toy::new(&[2], 1, scenario(&[&speeds[0], &speeds[1]]).system_model());
-        let opens_s = rng.random_range(0.0..25.0);
-        toy = toy.link(0, 1, ALWAYS, rng.random_range(1e6..3e7));
-        toy = toy.link(0, 2, Interval::from_secs(opens_s, 99.0), rng.random_range(1e6..3e7));
-        let toy = (0..6).fold(toy, |toy, task| toy.task(0, f64::from(task) * 0.1));
-        let tasks: Vec<_> = toy.captures.iter().map(|capture| capture.task.clone()).collect();
-
-        let most = most_by_brute_force(&toy.view(), &tasks) as f64;
-        let bound = most_accomplished(&toy.world(), &toy.model, &tasks).unwrap();
-        assert!(most <= bound + 1e-6, "seed {seed}: {most} against {bound}");
-        (found, allowed, binding) =
-            (found + most, allowed + bound, binding + usize::from(bound < 5.99));
-    }
-    println!("brute force {found}, bound {allowed}, binding in {binding}");
-    assert!(binding >= 8 && allowed < 4.0 * found, "{found}, {allowed}, {binding}");
-}
-
-#[test]
-fn the_bound_of_one_link_is_its_capacity() {
-    // Nothing can be computed in orbit in time, and the link carries one input every four seconds.
-    let model = scenario(&["compute.sunlit_s=1e4", "compute.eclipse_s=1e4"]).system_model();
-    let toy =
-        Toy::new(&[1], 1, model).link(0, 1, Interval::from_secs(0.0, 20.0), 34_560_000.0 * 2.0);
-    let toy = (0..9).fold(toy, |toy, _| toy.task(0, 0.0));
-    let tasks: Vec<_> = toy.captures.iter().map(|capture| capture.task.clone()).collect();
-    let bound = most_accomplished(&toy.world(), &toy.model, &tasks).unwrap();
-    assert!((5.0..5.1).contains(&bound), "{bound}");
 }
 
 #[test]

@@ -1,4 +1,5 @@
 //! `iapetus-search` against every plan without a codec, on a model and worlds small enough to list them.
+//! Both minimise the search's own score.
 //!
 //! `cargo test --test suite brute_force -- --nocapture` prints the gaps.
 
@@ -35,20 +36,20 @@ fn case(seed: u64, costs: &CostModel) -> (View, Task) {
             toy = toy.lit(satellite, ALWAYS);
         }
     }
-    let (mut view, mut task) = (toy.view(), toy.captures[0].task.clone());
+    let (mut situation, mut task) = (toy.situation(), toy.captures[0].task.clone());
     task.descriptor = iapetus_scenarios::draw_content(seed, "small case", 0).1;
     for _ in 0..rng.random_range(0..6) {
         let mut other = task.clone();
         other.source = MEMBERS[rng.random_range(0..3)];
         let start = Time::from_secs(rng.random_range(1.0..4.0));
         book(
-            &mut view,
+            &mut situation,
             &other,
             &Plan::new().wait_until(start).compute(other.source, SHAPE.dense()),
         );
     }
-    view.advance(task.release);
-    (view, task)
+    situation.advance(task.release);
+    (situation.view(&task), task)
 }
 
 fn every_schedule() -> Vec<Vec<u16>> {
@@ -99,12 +100,13 @@ fn placements(view: &View, holder: NodeId, done: usize) -> Vec<Vec<(Vec<NodeId>,
     all
 }
 
-fn cost(view: &View, task: &Task, plan: Plan) -> f64 {
-    let offer = Offer::price(task, Candidate::new(SwarmId(1), Mode::GroundAssisted), plan, view);
-    offer.map_or(f64::INFINITY, |offer| offer.quote.cost)
-}
-
-fn least_cost(view: &View, task: &Task, quality: &QualityModel, schedules: &[Vec<u16>]) -> f64 {
+/// The least score of any placement of any of the `schedules` that are safe.
+fn least_score(
+    search: &IapetusSearch,
+    (view, task): (&View, &Task),
+    quality: &QualityModel,
+    schedules: &[Vec<u16>],
+) -> f64 {
     let after = |done: usize| {
         let first = Vec::from_iter((done > 0).then_some((Vec::new(), done)));
         placements(view, SOURCE, done).into_iter().map(move |rest| [first.clone(), rest].concat())
@@ -126,7 +128,7 @@ fn least_cost(view: &View, task: &Task, quality: &QualityModel, schedules: &[Vec
                     .compute(*path.last().unwrap_or(&SOURCE), &tokens[done..*end]);
                 done = *end;
             }
-            least = least.min(cost(view, task, plan));
+            least = least.min(search.score(task, &plan, view).unwrap_or(f64::INFINITY));
         }
     }
     least
@@ -138,7 +140,7 @@ fn the_search_is_within_its_stated_gap_of_brute_force() {
     let times =
         |dense_s| LayerTimes::from_dense(&SHAPE, Span::from_secs(dense_s), 0.36, Span::ZERO);
     let profile = Profile { sunlit: times(0.659), eclipse: times(1.784), ground: times(0.02) };
-    let costs = CostModel::new(SHAPE, 700, 34_560_000, profile);
+    let costs = CostModel::vit(SHAPE, 700, 34_560_000, profile);
     let records = |purpose| {
         ModelledRecords::new(SHAPE, Compression::ToMe, 3)
             .histories(purpose, 8000)
@@ -159,11 +161,13 @@ fn the_search_is_within_its_stated_gap_of_brute_force() {
     for seed in 0..CASES {
         let (view, task) = case(seed, &costs);
         let plan = search.plan(&task, &Candidate::new(SwarmId(1), Mode::GroundAssisted), &view);
-        let found = cost(&view, &task, plan.unwrap());
-        gaps[0].push(found / least_cost(&view, &task, &quality, &own) - 1.0);
+        let found = search.score(&task, &plan.unwrap(), &view).unwrap();
+        gaps[0].push(found / least_score(&search, (&view, &task), &quality, &own) - 1.0);
         // There are 16 times as many.
         if seed % 5 == 0 {
-            gaps[1].push(found / least_cost(&view, &task, &quality, &every_schedule()) - 1.0);
+            gaps[1].push(
+                found / least_score(&search, (&view, &task), &quality, &every_schedule()) - 1.0,
+            );
         }
     }
     let spread = |gaps: &[f64]| {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use iapetus::{Outcome, StepRecord, TaskRecord};
 use iapetus_core::{
-    Action, Codec, Coding, Interval, NodeId, Power, Span, SystemModel, Time, View, World,
+    Action, Codec, Coding, Interval, NodeId, Power, Situation, Span, SystemModel, Time, World,
 };
 
 use crate::toy::Records;
@@ -13,8 +13,8 @@ pub(crate) struct Audit<'a> {
     pub(crate) world: &'a World,
     pub(crate) model: &'a SystemModel,
     pub(crate) records: &'a Records,
-    /// The view after the run.
-    pub(crate) last: &'a View,
+    /// The situation after the run.
+    pub(crate) last: &'a Situation,
 }
 
 impl Audit<'_> {
@@ -57,13 +57,12 @@ impl Audit<'_> {
         }
         for step in &self.records.1 {
             if let Action::Transfer { to, bytes, .. } = step.action {
-                // A link of a held path may send more slowly than it could.
                 let spare = self.room(step, to).0 - bytes as f64;
-                assert!(spare.abs() < 1.0 || self.model.rules.held_paths, "{step:?}");
+                assert!(spare.abs() < 1.0, "{step:?}");
             }
         }
         for (node, steps) in self.by_satellite() {
-            let reserve_j = self.model.power_of(node).reserve_j() - 1e-6;
+            let reserve_j = self.last.power_of(node).reserve_j() - 1e-6;
             self.battery(node, &steps, |working_j| {
                 assert!(working_j >= reserve_j, "{node} works under its reserve")
             });
@@ -72,14 +71,15 @@ impl Audit<'_> {
 
     /// Follows one task's data from its source through every step.
     fn follow(&self, record: &TaskRecord, steps: &[&StepRecord]) {
-        let (topology, model) = (self.world.topology(), self.model.model_of_class(record.class));
+        let (topology, model) = (
+            self.world.topology(),
+            self.model.model_of_class.get(usize::from(record.class)).copied().unwrap_or(0),
+        );
         let costs = self.model.costs_of_model(model);
         let (mut holder, mut ready, mut done, mut held) =
             (record.source, record.release, 0, costs.shape.tokens);
         let (mut battery_j, mut codec) = (0.0, None);
         assert!(record.outcome != Outcome::Rejected || steps.is_empty(), "a rejected task ran");
-        // When the last step started, if it was a hop that the next may overlap.
-        let mut held_since = None;
         let mut attempt = steps.first().map_or(0, |step| step.attempt);
         for step in steps {
             let takes_input = match step.action {
@@ -93,21 +93,12 @@ impl Audit<'_> {
             {
                 (holder, ready, done, held, codec) =
                     (record.source, record.release, 0, costs.shape.tokens, None);
-                held_since = None;
             }
-            let is_hop = matches!(step.action, Action::Transfer { .. });
-            let earliest = held_since.filter(|_| is_hop).unwrap_or(ready);
             assert!(
-                step.node == holder && step.interval.start >= earliest,
+                step.node == holder && step.interval.start >= ready,
                 "a step runs where and after the data is: {step:?} among {steps:#?}"
             );
-            assert!(
-                step.interval.end >= ready || !step.completed,
-                "no bit leaves before it has come"
-            );
-            held_since = (is_hop && step.completed && self.model.rules.held_paths)
-                .then_some(step.interval.start);
-            ready = ready.max(step.interval.end);
+            ready = step.interval.end;
             match &step.action {
                 _ if !step.completed => {}
                 Action::Resize => assert_eq!((done, holder), (0, record.source)),
@@ -136,7 +127,7 @@ impl Audit<'_> {
                     let is_result = done == usize::from(costs.shape.layers);
                     let data = match done {
                         0 => Some(costs.input_bytes),
-                        _ if is_result => self.model.communication.result_bytes,
+                        _ if is_result => self.model.result_bytes,
                         _ => Some(activation),
                     };
                     assert_eq!((Some(bytes), step.carries_result), (data, is_result));
@@ -146,7 +137,7 @@ impl Audit<'_> {
                 }
                 other => panic!("no invariant is stated for {other:?}"),
             }
-            let Power { base_w, solar_w, sunlight_credit, .. } = *self.model.power_of(step.node);
+            let Power { base_w, solar_w, sunlight_credit, .. } = *self.last.power_of(step.node);
             let on_board = !topology.is_station(step.node);
             let lit = on_board && self.world.sunlight(step.node).is_lit(step.interval.start);
             let spare_w = if lit && sunlight_credit { solar_w } else { 0.0 } - base_w;
@@ -161,7 +152,7 @@ impl Audit<'_> {
         if let Some(finish) = record.finish {
             let used = &record.breakdown;
             assert_eq!((finish, done), (ready, usize::from(costs.shape.layers)));
-            let must_land = self.model.communication.result_bytes.is_some();
+            let must_land = self.model.result_bytes.is_some();
             assert!(!must_land || topology.is_station(holder), "the result is on the ground");
             assert_eq!(used.link + used.wait + used.compute, finish - record.release);
             // A source never hears what an attempt used that it has given up for lost.
@@ -185,11 +176,11 @@ impl Audit<'_> {
 
     /// No satellite sends on more links than it has terminals, and no station hears too many.
     fn enough_radios(&self) {
-        let (limits, topology) = (&self.model.communication, self.world.topology());
+        let (limits, topology) = (&self.model.limits.radios, self.world.topology());
         let mut using = BTreeMap::<_, Vec<Interval>>::new();
         for step in &self.records.1 {
             let Action::Transfer { to, .. } = step.action else { continue };
-            let ends = [(step.node, limits.terminals), (to, limits.antennas_of(to, topology))];
+            let ends = [(step.node, limits.terminals), (to, self.last.antennas(to))];
             for (node, limit) in ends.into_iter().filter_map(|(node, it)| Some((node, it?))) {
                 using.entry((node, limit)).or_default().push(step.interval);
             }
@@ -260,7 +251,7 @@ impl Audit<'_> {
     }
 
     fn extra_w(&self, step: &StepRecord) -> f64 {
-        let power = self.model.power_of(step.node);
+        let power = self.last.power_of(step.node);
         match step.action {
             Action::Transfer { to, .. } if self.world.topology().is_station(to) => power.gsl_w,
             Action::Transfer { .. } => power.isl_w,
@@ -274,7 +265,7 @@ impl Audit<'_> {
     /// Integrates a battery to the end of the run, and shows `working` its level after any stretch of work.
     fn battery(&self, node: NodeId, steps: &[&StepRecord], working: impl Fn(f64)) -> f64 {
         let (power, sunlight, end) =
-            (self.model.power_of(node), self.world.sunlight(node), self.last.now());
+            (self.last.power_of(node), self.world.sunlight(node), self.last.now());
         let intervals = steps.iter().map(|step| &step.interval).chain(sunlight.intervals());
         let mut edges: Vec<Time> =
             intervals.flat_map(|interval| [interval.start, interval.end]).collect();

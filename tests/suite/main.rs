@@ -4,6 +4,7 @@ mod accounting;
 mod actor;
 mod baselines;
 mod benchmark;
+mod bound;
 mod brute_force;
 mod command_line;
 mod communication;
@@ -35,6 +36,7 @@ mod mishaps;
 mod missions;
 mod own_settings;
 mod paper;
+mod pipelines;
 mod plugins;
 mod process;
 #[cfg(feature = "zenoh")]

@@ -45,7 +45,7 @@ pub(crate) fn policy(overrides: &[&str], model: &SystemModel) -> Rc<PolicyFactor
     if each.len() == 1 {
         return Rc::new(each.remove(0));
     }
-    let model_of_class = model.fleet.model_of_class.clone();
+    let model_of_class = model.model_of_class.clone();
     Rc::new(Box::new(move || {
         let policies = each.iter().map(|make| make()).collect();
         Box::new(PolicyPerModel::new(policies, model_of_class.clone()))
@@ -144,16 +144,15 @@ impl Toy {
     /// Puts each node on a random one of the model's platforms, and each task in a random class.
     fn with_random_hardware(mut self, seed: u64) -> Self {
         let rng = &mut random::stream(seed, "toy's hardware", 0);
-        let fleet = &mut self.model.fleet;
-        if fleet.platforms.is_empty() {
+        let model = &mut self.model;
+        if model.platforms.len() == 1 {
             return self;
         }
-        let count = fleet.platforms.len() as u16;
+        let count = model.platforms.len() as u16;
         let nodes = 0..self.topology.node_count();
-        fleet.platform_of_node =
-            nodes.map(|_| rng.random_range(0..=count + 1) % (count + 1)).collect();
+        model.platform_of_node = nodes.map(|_| rng.random_range(0..=count) % count).collect();
         for capture in &mut self.captures {
-            capture.task.class = rng.random_range(0..fleet.model_of_class.len().max(1)) as u16;
+            capture.task.class = rng.random_range(0..model.model_of_class.len().max(1)) as u16;
         }
         self
     }
@@ -163,11 +162,11 @@ impl Toy {
         let rng = &mut random::stream(seed, "toy's mission", 0);
         let stations = self.topology.stations().len();
         let radios = |rng: &mut random::Stream| [None, Some(1), Some(2)][rng.random_range(0..3)];
-        let limits = &mut self.model.communication;
+        let limits = &mut self.model.limits.radios;
         limits.terminals = radios(rng);
         limits.antennas = (0..stations).map(|_| radios(rng)).collect();
-        limits.result_bytes = [None, Some(4096), Some(5_000_000)][rng.random_range(0..3)];
-        limits.result_bytes.take_if(|_| stations == 0);
+        self.model.result_bytes = [None, Some(4096), Some(5_000_000)][rng.random_range(0..3)];
+        self.model.result_bytes.take_if(|_| stations == 0);
 
         for whole in std::mem::take(&mut self.contacts) {
             let is_pass = self.topology.is_station(whole.b);
@@ -190,7 +189,6 @@ impl Toy {
         let rng = &mut random::stream(seed, "toy's rules", 0);
         let rules = &mut self.model.rules;
         rules.fixed_paths = [None, Some(1), Some(3)][rng.random_range(0..3)];
-        rules.held_paths = rng.random_bool(0.7);
         rules.ready_times = rng.random_bool(0.5) || *rules == Rules::default();
         self.model.power.sunlight_credit = rng.random_bool(0.5);
         self
@@ -203,19 +201,20 @@ impl Toy {
         world
     }
 
-    /// The view at the start, with nothing booked.
+    /// The situation at the start, with nothing booked.
+    pub(crate) fn situation(&self) -> Situation {
+        Situation::new(self.world(), self.model.clone(), self.look_ahead(), Span::ZERO)
+    }
+
+    /// The same, as the first task meets it.
     pub(crate) fn view(&self) -> View {
-        View::new(self.world(), self.model.clone(), self.look_ahead(), Span::ZERO)
+        self.situation().view(&self.captures[0].task)
     }
 
     pub(crate) fn simulation(&self, policy: impl Fn() -> Box<dyn Policy> + 'static) -> Simulation {
         let system = Rc::new(self.model.clone());
-        let backend = move || {
-            let system = system.clone();
-            let table =
-                move |assignment| Box::new(CostTable::new(system.costs_for(assignment).clone()));
-            Box::new(BackendPerAssignment::new(table)) as _
-        };
+        let backend =
+            move |assignment| Box::new(CostTable::new(system.costs_for(assignment).clone())) as _;
         let (topology, model, feed) =
             (self.topology.clone(), self.model.clone(), Box::new(self.clone()));
         Simulation::new(topology, model, feed, policy, backend)
@@ -292,15 +291,21 @@ impl<F: Fn(&Task, &View) -> Plan> Policy for Scripted<F> {
     }
 }
 
-/// Books `plan` in `view` as its managers would.
-pub(crate) fn book(view: &mut View, task: &Task, plan: &Plan) {
+/// Books `plan` in `situation` as its managers would.
+pub(crate) fn book(situation: &mut Situation, task: &Task, plan: &Plan) {
+    let view = situation.view(task);
     let Ok(trajectory) = view.price(task, view.origin(task), plan) else { return };
     for domain in view.topology().domains() {
         let steps =
             trajectory.steps.iter().filter(|step| view.topology().domain_of(step.node) == domain);
         let mut ledger = view.ledger(domain).clone();
         ledger
-            .reserve(view.world(), view.model(), Claim { task: task.id, attempt: 0 }, steps.clone())
+            .reserve(
+                view.world(),
+                view.model(),
+                Claim { task: task.id, attempt: 0 },
+                &trajectory.steps,
+            )
             .unwrap();
         ledger.admit(
             view.world(),
@@ -309,6 +314,6 @@ pub(crate) fn book(view: &mut View, task: &Task, plan: &Plan) {
             task,
             steps.map(Scheduled::work).sum(),
         );
-        view.update(ledger.into());
+        situation.update(ledger.into());
     }
 }

@@ -1,6 +1,8 @@
 //! Timing a pipeline of satellites, and finding the cuts with which it finishes first.
 
-use iapetus_core::{Codec, CostModel, Interval, NodeId, PerMode, Plan, PowerMode, Span, Task, Time, View};
+use iapetus_core::{
+    Codec, CostModel, Interval, NodeId, PerMode, Plan, PowerMode, Span, Task, Time, View,
+};
 
 const MAX_CUTS: usize = 3;
 
@@ -42,7 +44,9 @@ impl<'a> Worker<'a> {
         let mut elapsed = vec![PerMode::default()];
         for layer in 0..costs.stages().len() {
             let before: PerMode<Span> = elapsed[layer];
-            elapsed.push(PerMode::from_fn(|mode| before[mode] + costs.stage_time(mode, layer, tokens, tokens)));
+            elapsed.push(PerMode::from_fn(|mode| {
+                before[mode] + costs.stage_time(mode, layer, tokens, tokens)
+            }));
         }
         Self { node, hops, costs, elapsed }
     }

@@ -11,8 +11,8 @@ pub use self::calendar::{Booking, Calendar};
 pub use self::node::NodeLedger;
 use crate::limits::{Basis, Site};
 use crate::{
-    Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Scheduled, SystemModel,
-    Task, Time, World,
+    Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Scheduled,
+    SystemModel, Task, Time, World,
 };
 
 /// The bookings, batteries and pressures of one [`Domain`].
@@ -89,13 +89,24 @@ impl Ledger {
     }
 
     /// Whether `wanted` must wait for one of the steps that are `running` on its node to end.
-    pub fn is_in_use(&self, world: &World, model: &SystemModel, wanted: Demand, running: &[Demand]) -> bool {
+    pub fn is_in_use(
+        &self,
+        world: &World,
+        model: &SystemModel,
+        wanted: Demand,
+        running: &[Demand],
+    ) -> bool {
         self.site(world, model, wanted.node).is_in_use(wanted, running)
     }
 
     /// If the steps that have really run leave the processor unfit for `wanted`: the limit that says so,
     /// and when it next is fit. That is [`Time::MAX`] if it never is.
-    pub fn rests(&self, world: &World, model: &SystemModel, wanted: Demand) -> Option<(Limit, Time)> {
+    pub fn rests(
+        &self,
+        world: &World,
+        model: &SystemModel,
+        wanted: Demand,
+    ) -> Option<(Limit, Time)> {
         self.site(world, model, wanted.node).rests(wanted)
     }
 
@@ -175,7 +186,13 @@ impl Ledger {
     }
 
     /// The level that a satellite's battery is expected to have at `time`.
-    pub fn battery_j(&self, world: &World, model: &SystemModel, satellite: NodeId, time: Time) -> f64 {
+    pub fn battery_j(
+        &self,
+        world: &World,
+        model: &SystemModel,
+        satellite: NodeId,
+        time: Time,
+    ) -> f64 {
         let site = self.site(world, model, satellite);
         site.ledger.level_at(world, &site.platform().power, Basis::Expected, time)
     }
@@ -238,10 +255,16 @@ impl Ledger {
         let length = model.lyapunov.slot();
         let mut boundaries = Vec::new();
         for node in &self.nodes {
-            node.trace(world, &model.platform_of(node.node()).power, node.loads(basis), slot, |time, _| {
-                boundaries.extend([time.floor(length), time.ceil(length)]);
-                ControlFlow::Continue(())
-            });
+            node.trace(
+                world,
+                &model.platform_of(node.node()).power,
+                node.loads(basis),
+                slot,
+                |time, _| {
+                    boundaries.extend([time.floor(length), time.ceil(length)]);
+                    ControlFlow::Continue(())
+                },
+            );
         }
         boundaries.sort_unstable();
         boundaries.dedup();

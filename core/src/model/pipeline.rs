@@ -176,6 +176,12 @@ impl CostModel {
 
 /// Each stage from `first` on, with the variant of the stage before it, and its own.
 #[inline]
-fn in_turn(first: usize, mut before: u16, variants: &[u16]) -> impl Iterator<Item = (usize, u16, u16)> {
-    (first..).zip(variants).map(move |(stage, &own)| (stage, std::mem::replace(&mut before, own), own))
+fn in_turn(
+    first: usize,
+    mut before: u16,
+    variants: &[u16],
+) -> impl Iterator<Item = (usize, u16, u16)> {
+    (first..)
+        .zip(variants)
+        .map(move |(stage, &own)| (stage, std::mem::replace(&mut before, own), own))
 }

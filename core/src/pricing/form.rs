@@ -44,7 +44,8 @@ impl View {
                     cursor.codec = None;
                     for &after in tokens {
                         let before = std::mem::replace(&mut cursor.tokens, after);
-                        let (fewest, most) = self.costs().variants(cursor.layers_done, before).into_inner();
+                        let (fewest, most) =
+                            self.costs().variants(cursor.layers_done, before).into_inner();
                         cursor.layers_done += 1;
                         if !(fewest..=most).contains(&after) {
                             return Err(Refusal::BadTokens {
@@ -52,7 +53,7 @@ impl View {
                                 before,
                                 after,
                                 fewest,
- most,
+                                most,
                             });
                         }
                     }

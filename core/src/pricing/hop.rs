@@ -90,7 +90,8 @@ impl View {
             }
             if arrival <= latest {
                 let (mode, _) = self.world().mode(contact.a, interval.start);
-                let battery_j = self.power_of(contact.a).draw_w(mode, power_w) * interval.length().secs();
+                let battery_j =
+                    self.power_of(contact.a).draw_w(mode, power_w) * interval.length().secs();
                 best = Some(Hop { to: contact.b, interval, arrival, power_w, battery_j });
             }
         }
@@ -103,7 +104,8 @@ impl View {
         let (resource, power_w) = self.transmitter(from, to);
         let sending = Demand { node: from, resource, interval, power_w };
         let blocked = |wanted: Demand| self.site(wanted.node).blocked(wanted, &[]);
-        let reception = || self.model().limits.radios.reception(from, to, interval, self.topology());
+        let reception =
+            || self.model().limits.radios.reception(from, to, interval, self.topology());
         Some(blocked(sending).or_else(|| blocked(reception()?))?.1)
     }
 

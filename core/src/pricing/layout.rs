@@ -87,7 +87,8 @@ impl<'a> Layout<'a> {
         from: Cursor,
         plan: &Plan,
     ) -> Result<(Cursor, Trajectory), Refusal> {
-        let mut layout = Self { view, task, cursor: from, steps: Vec::with_capacity(plan.steps.len()) };
+        let mut layout =
+            Self { view, task, cursor: from, steps: Vec::with_capacity(plan.steps.len()) };
         layout.add_plan(plan)?;
         layout.add_delivery(plan.steps.len() + 1)?;
 
@@ -115,7 +116,10 @@ impl<'a> Layout<'a> {
                     let first_layer = self.cursor.layers_done;
                     let on_node = self.view.costs_at(self.cursor.holder);
                     let work = on_node.work(first_layer, self.cursor.tokens, tokens);
-                    self.add_work(number, Action::Compute { first_layer, tokens: tokens.clone(), work })?;
+                    self.add_work(
+                        number,
+                        Action::Compute { first_layer, tokens: tokens.clone(), work },
+                    )?;
                     is_on_its_way = false;
                 }
                 Step::Encode { codec } => {
@@ -221,9 +225,15 @@ impl<'a> Layout<'a> {
     /// Refuses the transfers with which `steps` begin, up to the next work, if the rules forbid that way.
     fn require_allowed_path(&self, step: usize, steps: &[Step]) -> Result<(), Refusal> {
         let (view, origin) = (self.view, self.cursor.holder);
-        let moves = steps.iter().take_while(|it| matches!(it, Step::Transfer { .. } | Step::Wait { .. }));
-        let receivers = moves.filter_map(|it| if let Step::Transfer { to } = it { Some(*to) } else { None });
-        if receivers.clone().try_fold(view.path_from(origin), |path, to| view.go_on(path, to)).is_some() {
+        let moves =
+            steps.iter().take_while(|it| matches!(it, Step::Transfer { .. } | Step::Wait { .. }));
+        let receivers =
+            moves.filter_map(|it| if let Step::Transfer { to } = it { Some(*to) } else { None });
+        if receivers
+            .clone()
+            .try_fold(view.path_from(origin), |path, to| view.go_on(path, to))
+            .is_some()
+        {
             return Ok(());
         }
         let to = self.name(receivers.last().unwrap_or(origin));

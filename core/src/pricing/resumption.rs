@@ -14,11 +14,8 @@ impl View {
         let mut router = Router::new(self, from, task.deadline)
             .weighing_battery(objective.seconds_per_joule(task))
             .with_ground();
-        let reaches: Vec<_> = router
-            .by_ref()
-            .filter(|reach| self.can_run(reach.node))
-            .take(NEAREST)
-            .collect();
+        let reaches: Vec<_> =
+            router.by_ref().filter(|reach| self.can_run(reach.node)).take(NEAREST).collect();
         let priced = reaches.into_iter().filter_map(|reach| {
             let plan = Plan::new().follow(&router.route(reach)).compute(reach.node, tokens);
             let priced = self.price(task, from, &plan).ok()?;

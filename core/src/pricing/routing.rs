@@ -208,7 +208,8 @@ impl<'a> Router<'a> {
     }
 
     fn push(&mut self, from: Reach, path: Path, hop: Option<Hop>) {
-        let Some(hop) = hop.filter(|hop| self.view.affords(from.node, hop.interval, hop.power_w)) else {
+        let Some(hop) = hop.filter(|hop| self.view.affords(from.node, hop.interval, hop.power_w))
+        else {
             return;
         };
         let label = self.labels.len() as u32;

@@ -1,8 +1,6 @@
 //! When a processor can take a piece of work.
 
-use crate::{
-    Cursor, Demand, Interval, NodeId, PowerMode, Resource, Scheduled, Span, Time, View,
-};
+use crate::{Cursor, Demand, Interval, NodeId, PowerMode, Resource, Scheduled, Span, Time, View};
 
 /// The earliest time at which a processor can take a piece of work.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +20,12 @@ impl Run {
     /// What it asks of `node`.
     #[inline]
     pub fn demand(&self, node: NodeId) -> Demand {
-        Demand { node, resource: Resource::Processor, interval: self.interval, power_w: self.power_w }
+        Demand {
+            node,
+            resource: Resource::Processor,
+            interval: self.interval,
+            power_w: self.power_w,
+        }
     }
 }
 
@@ -64,7 +67,11 @@ impl View {
 
     /// When the data at `cursor` may be sent: at once, or after the resize that it needs.
     pub fn departure(&self, cursor: &Cursor) -> Option<Time> {
-        if cursor.needs_resize { Some(self.resize(cursor)?.interval.end) } else { Some(cursor.ready) }
+        if cursor.needs_resize {
+            Some(self.resize(cursor)?.interval.end)
+        } else {
+            Some(cursor.ready)
+        }
     }
 
     /// [`Self::earliest_run`] after the `earlier` steps of the same plan, whatever models the node holds.
@@ -104,7 +111,8 @@ impl View {
             while let start = calendar.earliest(ready, length)
                 && start < changes
             {
-                let run = Run { interval: Interval::lasting(start, length), mode, power_w, battery_j };
+                let run =
+                    Run { interval: Interval::lasting(start, length), mode, power_w, battery_j };
                 match blocked_until(run.demand(node)) {
                     Some(until) => ready = until,
                     None => return Some(run),

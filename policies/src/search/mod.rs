@@ -14,18 +14,20 @@ mod scarcity;
 mod schedule_set;
 mod scoring;
 mod splits;
+#[cfg(test)]
+mod tests;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Codec, CostModel, Ending, Mode, Offer, Plan, Policy, Reason, Span, Task, View,
+    Candidate, Codec, CostModel, Ending, Mode, Offer, Plan, Policy, Reason, Span, Step, Task, View,
 };
 use serde::{Deserialize, Serialize};
 
 use self::lateness::Lateness;
 use self::scoring::Scorer;
-use self::splits::Splits;
+use self::splits::{Splits, quality_price};
 use crate::hardware::Hardware;
 use crate::predictor::QualityModel;
 use crate::screening::Screening;
@@ -107,6 +109,22 @@ impl IapetusSearch {
     /// The token schedules among which it chooses.
     pub fn schedules(&self) -> impl Iterator<Item = &[u16]> {
         self.splits.schedules()
+    }
+
+    /// What the search minimises, for any `plan`: Φ plus the prices of what it uses. `None` if it is refused.
+    pub fn score(&self, task: &Task, plan: &Plan, view: &View) -> Option<f64> {
+        let trajectory = view.price(task, view.origin(task), plan).ok()?;
+        let (mut schedule, mut retained) = (Vec::new(), 1.0);
+        for step in &plan.steps {
+            match step {
+                Step::Compute { tokens, .. } => schedule.extend(tokens),
+                Step::Encode { codec, .. } => retained *= 1.0 - codec.loss(),
+                _ => {}
+            }
+        }
+        let estimate = self.quality.estimate(&task.descriptor, &schedule);
+        let (_, quality_cost) = quality_price(estimate, retained, task, &view.model().objective);
+        self.with_scorer(task, Span::ZERO, view, |it| it.of_trajectory(&trajectory, quality_cost))
     }
 
     /// What `action` makes of the scorer for `task`, whose plans should end `margin` early.

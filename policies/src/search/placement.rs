@@ -8,7 +8,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use iapetus_core::{Candidate, Hop, Interval, Limit, Mode, NodeId, Path, Plan, PowerMode, Refusal, Time};
+use iapetus_core::{
+    Candidate, Hop, Interval, Limit, Mode, NodeId, Path, Plan, PowerMode, Refusal, Time,
+};
 use rustc_hash::FxHashMap;
 
 use super::scoring::{Progress, Scorer};
@@ -208,7 +210,10 @@ impl<'a> Search<'a> {
             }
         }
         if self.candidate.mode == Mode::GroundAssisted {
-            scorer.hardware.downlinks(from.node, bytes, within).for_each(|hop| take(self, hop, path));
+            scorer
+                .hardware
+                .downlinks(from.node, bytes, within)
+                .for_each(|hop| take(self, hop, path));
         }
     }
 
@@ -269,10 +274,7 @@ impl<'a> Search<'a> {
         mode: PowerMode,
     ) -> f64 {
         let (scorer, view) = (self.scorer, self.scorer.view);
-        let in_orbit = tail_second
-            * split.split.tail[mode]
-                .min(split.split.tail.sunlit)
-                .secs();
+        let in_orbit = tail_second * split.split.tail[mode].min(split.split.tail.sunlit).secs();
         let next_pass =
             view.world().passes(at.node, Interval::lasting(at.ready, view.look_ahead())).next();
         let sending = scorer.idle_second(at, scorer.hardware.power(at.node).gsl_w);

@@ -70,7 +70,8 @@ impl<'a> Scarcity<'a> {
     ) -> Self {
         let view = hardware.view;
         let window = Interval::lasting(view.now(), window);
-        let slowest = |bytes| view.world().passes(source, window).map(|pass| pass.airtime(bytes)).max();
+        let slowest =
+            |bytes| view.world().passes(source, window).map(|pass| pass.airtime(bytes)).max();
         Self {
             hardware,
             resizer: resizer.filter(|&(_, length_s)| length_s > 0.0),

@@ -3,7 +3,8 @@
 use std::cell::{Cell, RefCell};
 
 use iapetus_core::{
-    Action, Demand, Hop, Interval, NodeId, Objective, PerMode, PowerMode, Resource, Run, Span, Task, Time, Trajectory, View,
+    Action, Demand, Hop, Interval, NodeId, Objective, PerMode, PowerMode, Resource, Run, Span,
+    Task, Time, Trajectory, View,
 };
 use rustc_hash::FxHashMap;
 
@@ -199,7 +200,13 @@ impl<'a> Scorer<'a> {
     }
 
     /// After a transfer that makes `demand` and draws `battery_j`. It leaves the time as it is.
-    fn after_transfer(&self, from: Progress, to: NodeId, demand: Demand, battery_j: f64) -> Progress {
+    fn after_transfer(
+        &self,
+        from: Progress,
+        to: NodeId,
+        demand: Demand,
+        battery_j: f64,
+    ) -> Progress {
         let mut queue = self.scarcity.radio_second(demand, to);
         queue.cost += self.scarcity.shared_pass_second(demand, to);
         Progress { node: to, ..self.charged(from, queue, demand, battery_j) }

@@ -125,14 +125,13 @@ impl Splits {
                     if split.retained == 1.0
                         || estimate.conservative * split.retained >= task.quality_target
                     {
-                        let loss = 1.0 - (1.0 - estimate.loss) * split.retained;
+                        let (loss, quality_cost) =
+                            quality_price(estimate, split.retained, task, objective);
                         let list = if split.layers == tokens.len() {
                             &mut safe.whole
                         } else {
                             &mut safe.cut
                         };
-                        let quality_cost = objective.quality * loss
-                            + Objective::MISSED * risk(estimate, split.retained, task);
                         let worst = dense * (1.0 - WORST_LOSS * typical_loss) * split.retained;
                         let is_lossless = is_dense && split.retained == 1.0;
                         let is_sure = is_lossless || worst >= task.quality_target;
@@ -145,12 +144,21 @@ impl Splits {
     }
 }
 
-/// The price of `task` missing its target, if the share `retained` of the `estimate` is left. The
-/// predictor's errors have a heavy tail, so it falls slowly with the number of margins to spare.
-fn risk(estimate: Estimate, retained: f64, task: &Task) -> f64 {
+/// The share of the quality that is lost if a codec has `retained` that much of the `estimate`, and its price.
+///
+/// The price is what the loss adds to Φ, and the risk that `task` misses its target after all. The
+/// predictor's errors have a heavy tail, so that falls slowly with the number of margins to spare.
+pub(super) fn quality_price(
+    estimate: Estimate,
+    retained: f64,
+    task: &Task,
+    objective: &Objective,
+) -> (f64, f64) {
+    let loss = 1.0 - (1.0 - estimate.loss) * retained;
     let margin = (estimate.quality - estimate.conservative).max(1e-9);
     let margins = (estimate.quality * retained - task.quality_target) / margin;
-    0.03 / margins.max(1.0).powi(2)
+    let risk = 0.03 / margins.max(1.0).powi(2);
+    (loss, objective.quality * loss + Objective::MISSED * risk)
 }
 
 impl Split {

@@ -10,7 +10,7 @@ mod traffic;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use iapetus_core::{Domain, Ledger, Span, Time, Situation};
+use iapetus_core::{Domain, Ledger, Situation, Span, Time};
 use serde::{Deserialize, Serialize};
 
 use self::paths::Paths;
@@ -83,7 +83,12 @@ impl ControlPlane {
     }
 
     /// Takes a published ledger into `situation`, and starts it on its way to every satellite.
-    pub(crate) fn publish(&mut self, ledger: Arc<Ledger>, hazards: &Hazards, situation: &mut Situation) {
+    pub(crate) fn publish(
+        &mut self,
+        ledger: Arc<Ledger>,
+        hazards: &Hazards,
+        situation: &mut Situation,
+    ) {
         let domain = ledger.domain();
         if ledger.version() <= situation.ledger(domain).version() {
             return;

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::rc::Rc;
 
-use iapetus_core::{Contact, Interval, NodeId, Span, Time, Situation};
+use iapetus_core::{Contact, Interval, NodeId, Situation, Span, Time};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -40,7 +40,12 @@ impl Paths {
         self.period.start
     }
 
-    pub(super) fn from(&mut self, origin: NodeId, hazards: &Hazards, situation: &Situation) -> PathsFrom {
+    pub(super) fn from(
+        &mut self,
+        origin: NodeId,
+        hazards: &Hazards,
+        situation: &Situation,
+    ) -> PathsFrom {
         if !self.period.contains(situation.now()) {
             self.find_links(hazards, situation);
         }

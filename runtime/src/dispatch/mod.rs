@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use actix::fut::{ActorFutureExt, wrap_future};
 use actix::{Actor, ActorContext, AsyncContext, Context, Handler, System};
-use iapetus_core::{Feed, Time, Situation};
+use iapetus_core::{Feed, Situation, Time};
 use rustc_hash::FxHashMap;
 use serde_bytes::ByteBuf;
 use tokio::sync::oneshot;
@@ -159,7 +159,12 @@ impl Handler<Handled> for Dispatcher {
                 if let Some(control) =
                     timeline.control.as_mut().filter(|_| !timeline.progress.draining)
                 {
-                    match control.route(by, outgoing, &factory.hazards, &timeline.situation.borrow()) {
+                    match control.route(
+                        by,
+                        outgoing,
+                        &factory.hazards,
+                        &timeline.situation.borrow(),
+                    ) {
                         Some(routed) => outgoing = routed,
                         None => continue,
                     }
@@ -268,7 +273,11 @@ impl Dispatcher {
                     if let Some(actor) = self.subscribers.get(&key) {
                         let RunContext { timeline, factory, .. } = &mut self.run;
                         if let Some(control) = &mut timeline.control {
-                            control.show_to(key, &factory.hazards, &mut timeline.situation.borrow_mut());
+                            control.show_to(
+                                key,
+                                &factory.hazards,
+                                &mut timeline.situation.borrow_mut(),
+                            );
                         }
                         actor.deliveries.do_send(Delivery(message, outbox));
                         return Ok(Status::AwaitingActor);
@@ -287,7 +296,8 @@ impl Dispatcher {
     ) -> Result<(), RunError> {
         let situation = &self.run.timeline.situation;
         if key.home(situation.borrow().topology()).is_some_and(|home| self.fabric.hosts(home)) {
-            let started = self.run.factory.start(key, state, situation, context.address().recipient());
+            let started =
+                self.run.factory.start(key, state, situation, context.address().recipient());
             let mailbox = started.map_err(|cause| RunError::Snapshot(format!("{key}: {cause}")))?;
             self.subscribers.insert(key, mailbox);
         }

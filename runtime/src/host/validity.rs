@@ -1,6 +1,8 @@
 //! The checks that a role's message must pass when it arrives from another host.
 
-use iapetus_core::{Action, ActionKind, Cursor, Domain, ModelShape, NodeId, SwarmId, Task, Situation};
+use iapetus_core::{
+    Action, ActionKind, Cursor, Domain, ModelShape, NodeId, Situation, SwarmId, Task,
+};
 
 use crate::key::Key;
 use crate::message::{Message, Order};
@@ -53,15 +55,16 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
             satellite(id)
                 && domain(report.reporter)
                 && report.delivered_to.is_none_or(node)
- && report.recovery_point.iter().all(|it| { shapes().any(|shape| cursor(&it.cursor, shape)) && tokens(&it.tokens) })
+                && report
+                    .recovery_point
+                    .iter()
+                    .all(|it| shapes().any(|shape| cursor(&it.cursor, shape)) && tokens(&it.tokens))
         }
         (Key::Leader(id), Message::Plan { task: asked, sensor, candidate, .. }) => {
             swarm(id) && task(asked) && satellite(*sensor) && swarm(candidate.swarm)
         }
         (Key::Leader(id), Message::Commit { task: asked, from, .. }) => {
-            swarm(id)
-                && task(asked)
-                && from.iter().all(|from| cursor_of(from, asked))
+            swarm(id) && task(asked) && from.iter().all(|from| cursor_of(from, asked))
         }
         (Key::Leader(id), Message::Vote { .. }) => swarm(id),
         (Key::Manager(id), Message::Prepare(prepared)) => domain(id) && order(prepared),
@@ -75,14 +78,90 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
         }
         (Key::Manager(id), Message::FreeAntenna(_)) => domain(id),
         (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
-        (Key::Manager(id), Message::Handoff(data)) => domain(id) && tokens(&data.payload.tokens) && data.order.as_deref().is_none_or(order),
+        (Key::Manager(id), Message::Handoff(data)) => {
+            domain(id) && tokens(&data.payload.tokens) && data.order.as_deref().is_none_or(order)
+        }
         (Key::Ledgers, Message::Ledger(ledger)) => {
             let nodes = ledger.nodes().iter().map(|node| node.node());
             domain(ledger.domain())
-                && nodes.eq(situation.ledger(ledger.domain()).nodes().iter().map(|node| node.node()))
+                && nodes.eq(situation
+                    .ledger(ledger.domain())
+                    .nodes()
+                    .iter()
+                    .map(|node| node.node()))
         }
-        (Key::Records, Message::Ended(record)) => satellite(record.source) && record.delivered_to.is_none_or(node),
+        (Key::Records, Message::Ended(record)) => {
+            satellite(record.source) && record.delivered_to.is_none_or(node)
+        }
         (Key::Records, Message::Ran(step)) => node(step.node) && action(&step.action),
         _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use iapetus_core::*;
+
+    use super::is_valid;
+    use crate::key::Key;
+    use crate::message::{Message, Order, Report, TaskData};
+    use crate::{Breakdown, TaskRecord};
+
+    const SOURCE: NodeId = NodeId(0);
+    const STATION: NodeId = NodeId(1);
+
+    /// Messages that name `node` in a place that is easily overlooked.
+    fn naming(node: NodeId, task: &Task, view: &View) -> [(Key, Message); 3] {
+        let (claim, breakdown) = (Claim { task: task.id, attempt: 0 }, Breakdown::default());
+        let (from, time, station) = (view.origin(task), Time::ZERO, Domain::Station(STATION));
+        let mut trajectory = view.price(task, from, &Plan::new().compute(SOURCE, [1])).unwrap();
+        trajectory.steps[0].node = node;
+        let order =
+            Order { claim, task: task.clone().into(), leader: SwarmId(0), from, trajectory };
+        let data = TaskData {
+            claim,
+            step: 0,
+            payload: Payload::new(Content::modelled(1.0, 1.0)),
+            arrived: time,
+            accounted: time,
+            breakdown,
+            inference: None,
+            order: Some(order.into()),
+        };
+        let report = Report {
+            claim,
+            reporter: station,
+            finish: time,
+            accounted: time,
+            breakdown,
+            result: Ok(Inference::new(1.0, 1.0)),
+            delivered_to: Some(node),
+            is_final: true,
+            recovery_point: None,
+        };
+        let mut record = TaskRecord::new(task, Outcome::Accomplished, None);
+        record.delivered_to = Some(node);
+        [
+            (Key::Manager(station), Message::Handoff(data.into())),
+            (Key::Sensor(SOURCE), Message::Report(report.into())),
+            (Key::Records, Message::Ended(record.into())),
+        ]
+    }
+
+    #[test]
+    fn a_node_that_does_not_exist_is_refused_in_a_carried_plan_and_as_a_results_place() {
+        let (satellites, swarms) = (vec![Satellite::new("a", 0, 0)], vec![Swarm::new(SOURCE, [])]);
+        let world = World::new(Topology::new(satellites, vec!["b".into()], swarms).unwrap());
+        let stage =
+            vec![Variant { time: PerMode::from_fn(|_| Span::from_secs(1.0)), output_bytes: 1 }];
+        let model = SystemModel::new(CostModel::listed(1, vec![stage]));
+        let task =
+            Task::new(TaskId(0), SOURCE, Interval::from_secs(0.0, 9.0), 0.0, [0.0; DESCRIPTOR_LEN]);
+        let view = Situation::new(world, model, Span::ZERO, Span::ZERO).view(&task);
+        for (node, expected) in [(STATION, true), (NodeId(2), false)] {
+            for (to, message) in naming(node, &task, &view) {
+                assert_eq!(is_valid(to, &message, &view), expected, "{to:?}");
+            }
+        }
     }
 }

@@ -213,9 +213,12 @@ impl Device {
                     let is_emulated = matches!(self.backends, DeviceBackends::Emulated(_));
                     let backend = match &mut self.backends {
                         DeviceBackends::Emulated(backends) => backends.get(step.assignment),
-                        DeviceBackends::Real(by_model) => by_model[usize::from(step.assignment.model)].as_mut(),
+                        DeviceBackends::Real(by_model) => {
+                            by_model[usize::from(step.assignment.model)].as_mut()
+                        }
                     };
-                    let mut run = |payload: &mut Payload| process(backend, &step.action, step.mode, payload);
+                    let mut run =
+                        |payload: &mut Payload| process(backend, &step.action, step.mode, payload);
                     let is_metered = !is_emulated && step.mode != PowerMode::Ground;
                     let meter = self.meter.as_mut().filter(|_| is_metered);
                     let meter = meter.map(|meter| (meter, state.payload.clone()));
@@ -251,7 +254,8 @@ impl Device {
     }
 
     fn draw_j(&self, step: &ReplayStep, watts: f64, seconds: f64) -> f64 {
-        self.model.platforms[usize::from(step.assignment.platform)].power.draw_w(step.mode, watts) * seconds
+        self.model.platforms[usize::from(step.assignment.platform)].power.draw_w(step.mode, watts)
+            * seconds
     }
 
     fn content(&mut self, task: TaskId) -> Result<Content, RunError> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Claim, Cursor, Domain, NodeId, Plan, Policy, Reason, SwarmId, Task, Time, Situation,
+    Claim, Cursor, Domain, NodeId, Plan, Policy, Reason, Situation, SwarmId, Task, Time,
 };
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -64,7 +64,7 @@ impl Role for SwarmLeader {
             Message::Plan { task, sensor, attempt, index, candidate } => {
                 let claim = Claim { task: task.id, attempt };
                 let view = with_commits(&self.commits, situation).view(&task);
- let plan = self.policy.plan(&task, &candidate, &view);
+                let plan = self.policy.plan(&task, &candidate, &view);
                 out.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
             Message::Commit { task, attempt, plan, from } => {
@@ -75,7 +75,9 @@ impl Role for SwarmLeader {
             {
                 self.count_vote(claim, voter, vote, situation, out);
             }
-            Message::OutOfTouch { claim, station } => self.go_without(claim, station, situation, out),
+            Message::OutOfTouch { claim, station } => {
+                self.go_without(claim, station, situation, out)
+            }
             Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, situation, out),
             _ => {}
         }
@@ -197,7 +199,13 @@ impl SwarmLeader {
 
     /// A satellite without links reaches a station only during a pass, and cannot wait for that before
     /// it starts to work. So the plan is committed in orbit alone, and goes down with its data.
-    fn go_without(&mut self, claim: Claim, station: NodeId, situation: &Situation, out: &mut Outbox) {
+    fn go_without(
+        &mut self,
+        claim: Claim,
+        station: NodeId,
+        situation: &Situation,
+        out: &mut Outbox,
+    ) {
         let station = Domain::Station(station);
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         // Data that is on the ground already has nothing to take the plan there.
@@ -263,7 +271,10 @@ impl SwarmLeader {
 }
 
 /// `situation` with the bookings of a leader's `commits` in progress, so that its plans never clash with them.
-fn with_commits<'a>(commits: &BTreeMap<Claim, Commit>, situation: &'a Situation) -> Cow<'a, Situation> {
+fn with_commits<'a>(
+    commits: &BTreeMap<Claim, Commit>,
+    situation: &'a Situation,
+) -> Cow<'a, Situation> {
     let mut situation = Cow::Borrowed(situation);
     for (&claim, commit) in commits {
         situation.to_mut().assume_booked(claim, &commit.order.trajectory.steps);

@@ -15,8 +15,8 @@ pub(crate) use self::manager::{GroundEndpoint, ResourceManager};
 pub(crate) use self::outbox::{Outbox, Outgoing};
 pub use self::protocol::Protocol;
 pub(crate) use self::sensor::SensingSatellite;
-use crate::{Backends, Hazards};
 use crate::message::Message;
+use crate::{Backends, Hazards};
 
 /// A role's logic. The time is the situation's.
 pub(crate) trait Role {

@@ -42,7 +42,10 @@ impl Simulation {
         let make: MakeBackend = Rc::new(backend);
         let factory = ActorFactory {
             policy: Box::new(policy),
-            hardware: Box::new(move || Hardware { backend: Some(Backends::new(make.clone())), radio: false }),
+            hardware: Box::new(move || Hardware {
+                backend: Some(Backends::new(make.clone())),
+                radio: false,
+            }),
             protocol: Protocol::default(),
             hazards: Default::default(),
         };

@@ -99,11 +99,13 @@ impl OldSystem {
         }
         let costs = if fleet.models.is_empty() { vec![costs] } else { fleet.models };
         let (thermal, holds) = (fleet.thermal, vec![true; costs.len()]);
-        let first = OldPlatform { name: None, power, thermal, has_processor: true, costs, holds, capacity };
+        let first =
+            OldPlatform { name: None, power, thermal, has_processor: true, costs, holds, capacity };
         let platforms = std::iter::once(first).chain(fleet.platforms).map(OldPlatform::upgrade);
 
         let mut model = SystemModel::on(platforms.collect());
-        (model.platform_of_node, model.model_of_class) = (fleet.platform_of_node, fleet.model_of_class);
+        (model.platform_of_node, model.model_of_class) =
+            (fleet.platform_of_node, fleet.model_of_class);
         (model.objective, model.lyapunov) = (self.objective, self.lyapunov);
         model.relative_target = self.relative_target;
         let Rules { ready_times, fixed_paths, .. } = &mut model.rules;

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use iapetus_core::{
-    Domain, Feed, FeedError, Span, SwarmId, SystemModel, TaskId, Time, Topology, Situation, World,
+    Domain, Feed, FeedError, Situation, Span, SwarmId, SystemModel, TaskId, Time, Topology, World,
 };
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};

@@ -96,8 +96,11 @@ impl Situation {
     /// Its last event depends on the policy. So a run that `is_complete` counts up to the last deadline that
     /// any task could have had, as far as the world is known.
     pub fn flat_time(&self, is_complete: bool) -> Span {
-        let end =
-            self.run_ends.filter(|_| is_complete).unwrap_or(self.now()).min(self.world().window().end);
+        let end = self
+            .run_ends
+            .filter(|_| is_complete)
+            .unwrap_or(self.now())
+            .min(self.world().window().end);
         let mut settled = self.clone();
         for ledger in Arc::make_mut(&mut settled.ledgers) {
             Arc::make_mut(ledger).settle(self.world(), self.model(), end);
@@ -165,7 +168,12 @@ impl NodeLedger {
     /// What a load takes is missing in every later eclipse, until the battery has been full again. So
     /// each load answers for the level from its start until then, or as far as sunlight is known.
     #[inline]
-    fn keeps_reserve(&self, world: &World, power: &Power, extra: impl Iterator<Item = Load> + Clone) -> bool {
+    fn keeps_reserve(
+        &self,
+        world: &World,
+        power: &Power,
+        extra: impl Iterator<Item = Load> + Clone,
+    ) -> bool {
         let mut extra_end = Time::ZERO;
         let mut extra_j = 0.0;
         for (during, power_w) in extra.clone() {

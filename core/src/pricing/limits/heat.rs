@@ -123,7 +123,10 @@ impl Rule for HighestTemperature {
         if own.peek().is_none() {
             return too_warm_until(site.ledger.heat(thermal), wanted);
         }
-        too_warm_until(&site.ledger.forecast(thermal, PLANNING_MARGIN_K, Basis::Expected, own), wanted)
+        too_warm_until(
+            &site.ledger.forecast(thermal, PLANNING_MARGIN_K, Basis::Expected, own),
+            wanted,
+        )
     }
 
     /// The wait stands for throttling.
@@ -150,7 +153,8 @@ impl Rule for HighestTemperature {
             return None;
         }
         let last = situation.node(node).calendar(Resource::Processor).after(now).last();
-        let warmest_c = situation.temperature_at(node, last.map_or(now, |booking| booking.until))?;
+        let warmest_c =
+            situation.temperature_at(node, last.map_or(now, |booking| booking.until))?;
         Some(Stock {
             used: (warmest_c - thermal.idle_c()) / headroom_k,
             capacity: headroom_k * thermal.time_constant_s / thermal.resistance_k_per_w,
@@ -222,6 +226,12 @@ impl NodeLedger {
             };
             Some((during, booking.power_w))
         });
-        HeatForecast::new(thermal, margin_k, self.settled, self.rise_k, booked.chain(extra).collect())
+        HeatForecast::new(
+            thermal,
+            margin_k,
+            self.settled,
+            self.rise_k,
+            booked.chain(extra).collect(),
+        )
     }
 }

@@ -1,8 +1,8 @@
 //! The questions that every limit answers, and the one place where each is put to them all.
 
 use crate::{
-    Action, Interval, Limit, NodeId, NodeLedger, Platform, Refusal, Resource, Scheduled,
-    Situation, SystemModel, Time, World,
+    Action, Interval, Limit, NodeId, NodeLedger, Platform, Refusal, Resource, Scheduled, Situation,
+    SystemModel, Time, World,
 };
 
 /// What one step asks of one node.
@@ -76,7 +76,12 @@ pub(crate) trait Rule {
 
     /// For pricing: if `wanted` would break the limit, the next start that is worth a try, or
     /// [`Time::MAX`] if there is none. The `earlier` steps of the same plan are not booked yet.
-    fn blocked_until(&self, _site: Site<'_>, _wanted: Demand, _earlier: &[Scheduled]) -> Option<Time> {
+    fn blocked_until(
+        &self,
+        _site: Site<'_>,
+        _wanted: Demand,
+        _earlier: &[Scheduled],
+    ) -> Option<Time> {
         None
     }
 

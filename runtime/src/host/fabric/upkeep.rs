@@ -126,7 +126,8 @@ impl HostFabric {
                 continue;
             }
             let situation = timeline.situation.borrow();
-            let own = situation.topology().domains().filter(|&domain| self.placement.is_here(domain));
+            let own =
+                situation.topology().domains().filter(|&domain| self.placement.is_here(domain));
             let ledgers: Vec<_> = own.map(|domain| situation.ledger(domain).clone()).collect();
             drop(situation);
             for ledger in ledgers {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Action, Claim, Coding, Domain, Inference, Scheduled, Span, Situation};
+use iapetus_core::{Action, Claim, Coding, Domain, Inference, Scheduled, Situation, Span};
 use serde::{Deserialize, Serialize};
 
 use super::step::{Failure, StartedStep};
@@ -33,7 +33,7 @@ impl ActiveTask {
     /// The station with few antennas that its step sends to, if it does.
     pub(super) fn listener(&self, situation: &Situation) -> Option<Key> {
         let reception = self.step().reception(situation.model(), situation.world())?;
- Some(Key::Manager(Domain::Station(reception.node)))
+        Some(Key::Manager(Domain::Station(reception.node)))
     }
 
     pub(super) fn free_antenna(&self, situation: &Situation, out: &mut Outbox) {
@@ -48,7 +48,8 @@ impl ActiveTask {
         let Self { order, data } = self;
         let step = &order.trajectory.steps[data.step];
         let completed = started.failure.is_none();
-        let battery_j = situation.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
+        let battery_j =
+            situation.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
         let delay = if completed { delay } else { Span::ZERO };
         let used = &mut data.breakdown;
         let ready = interval.end + delay;

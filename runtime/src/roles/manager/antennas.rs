@@ -3,7 +3,7 @@
 //! Bookings keep plans apart, but a downlink may start late or take longer, and only its own manager
 //! knows. So each asks the station as it starts. One that is on time gets its antenna at once.
 
-use iapetus_core::{Claim, NodeId, Time, Situation};
+use iapetus_core::{Claim, NodeId, Situation, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, SwarmId, Situation};
+use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, Situation, SwarmId};
 
 use super::{HeldPlan, ResourceManager, own_steps};
 use crate::key::Key;
@@ -48,7 +48,12 @@ impl ResourceManager {
         } else {
             self.settle(situation);
             self.check_service(&order, situation, out)?;
-            self.ledger.reserve(situation.world(), situation.model(), claim, &order.trajectory.steps)?;
+            self.ledger.reserve(
+                situation.world(),
+                situation.model(),
+                claim,
+                &order.trajectory.steps,
+            )?;
             self.held.insert(claim, HeldPlan::new(order, CommitPhase::Prepared));
             out.wake(situation.now() + self.config.protocol.lease(), Timer::Expiry(claim));
         }
@@ -72,7 +77,13 @@ impl ResourceManager {
         if is_first_time && matches!(domain, Domain::Swarm(_)) {
             let work = own_steps(&held.order, domain, situation).map(Scheduled::work).sum();
             self.execution.note_overruns(&mut self.ledger, situation);
-            self.ledger.admit(situation.world(), situation.model(), situation.now(), &held.order.task, work);
+            self.ledger.admit(
+                situation.world(),
+                situation.model(),
+                situation.now(),
+                &held.order.task,
+                work,
+            );
             self.unpublished = true;
         }
         Ok(CommitPhase::Confirmed)

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use iapetus_core::limits::Radios;
 use iapetus_core::{
-    Action, Claim, Demand, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled, Span,
-    Time, Situation,
+    Action, Claim, Demand, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource,
+    Scheduled, Situation, Span, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -126,7 +126,9 @@ impl Execution {
             Some(position) => self.calling.remove(position).0,
             None => {
                 let due = self.next_due(ledger, situation);
-                let Some(active) = due.and_then(|key| self.waiting.remove(&key)) else { return Turn::NoneDue };
+                let Some(active) = due.and_then(|key| self.waiting.remove(&key)) else {
+                    return Turn::NoneDue;
+                };
                 if let Some(station) = active.listener(situation) {
                     self.call(station, active, out);
                     return Turn::Taken;
@@ -274,7 +276,9 @@ impl Execution {
             let is_resting = wanted.resource == Resource::Processor
                 && self.resting.get(&wanted.node).is_some_and(|&until| situation.now() < until);
             running.clear();
-            running.extend(self.occupying().map(|it| it.step().demand()).filter(|it| it.node == wanted.node));
+            running.extend(
+                self.occupying().map(|it| it.step().demand()).filter(|it| it.node == wanted.node),
+            );
             !is_resting && !ledger.is_in_use(situation.world(), situation.model(), wanted, &running)
         };
         let mut due = self.waiting.iter().take_while(|(key, _)| key.0 <= situation.now());

@@ -1,6 +1,6 @@
 //! How a manager notices that a plan has failed, or is going to, and what it does then.
 
-use iapetus_core::{Action, Claim, Ledger, NodeId, Reason, Scheduled, Span, Situation};
+use iapetus_core::{Action, Claim, Ledger, NodeId, Reason, Scheduled, Situation, Span};
 
 use super::active::ActiveTask;
 use super::step::{Failure, blocking_outage};
@@ -35,7 +35,13 @@ impl ResourceManager {
     }
 
     /// Under recovery, lists an outage that `node` has run into in the ledger, so that planners avoid it.
-    fn publish_outage(&mut self, outage: Outage, node: NodeId, situation: &Situation, out: &mut Outbox) {
+    fn publish_outage(
+        &mut self,
+        outage: Outage,
+        node: NodeId,
+        situation: &Situation,
+        out: &mut Outbox,
+    ) {
         if !self.config.protocol.recovers() || !outage.during.contains(situation.now()) {
             return;
         }
@@ -55,7 +61,12 @@ impl ResourceManager {
     }
 
     /// Sets a timer for the first crash that would destroy the data of `active` while it waits.
-    pub(super) fn watch_for_crash(&mut self, active: &ActiveTask, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn watch_for_crash(
+        &mut self,
+        active: &ActiveTask,
+        situation: &Situation,
+        out: &mut Outbox,
+    ) {
         let stay = through(active.data.arrived, active.order.task.deadline);
         let crash = self.config.hazards.crash(active.step().node, stay, situation.topology());
         if let Some(crash) = crash {
@@ -73,12 +84,18 @@ impl ResourceManager {
             let fault = |active: &ActiveTask| {
                 let node = active.step().node;
                 let arrived = active.data.arrived;
-                let crash =
-                    config.hazards.crash(node, through(arrived, situation.now()), situation.topology());
+                let crash = config.hazards.crash(
+                    node,
+                    through(arrived, situation.now()),
+                    situation.topology(),
+                );
                 match crash {
-                    Some(crash) => (crash.during.start + config.protocol.detection <= situation.now())
-                        .then(|| Failure::by(crash, node, situation)),
-                    None if config.protocol.recovers() => foreseen_failure(active, ledger, situation),
+                    Some(crash) => (crash.during.start + config.protocol.detection
+                        <= situation.now())
+                    .then(|| Failure::by(crash, node, situation)),
+                    None if config.protocol.recovers() => {
+                        foreseen_failure(active, ledger, situation)
+                    }
                     None => None,
                 }
             };
@@ -98,7 +115,8 @@ impl ResourceManager {
     ) {
         let claim = active.order.claim;
         let detection = self.config.protocol.detection;
-        let noticed = failure.outage.map_or(situation.now(), |outage| outage.during.start + detection);
+        let noticed =
+            failure.outage.map_or(situation.now(), |outage| outage.during.start + detection);
         let Some(held) = self.held.get_mut(&claim) else { return };
         held.unnoticed = Some((active, failure));
         if noticed > situation.now() {
@@ -167,7 +185,11 @@ impl ResourceManager {
 
 /// Why the plan of waiting data cannot succeed, if that is plain already: it needs something that is
 /// out of service, or it ends too late even if nothing else runs late.
-fn foreseen_failure(active: &ActiveTask, ledger: &Ledger, situation: &Situation) -> Option<Failure> {
+fn foreseen_failure(
+    active: &ActiveTask,
+    ledger: &Ledger,
+    situation: &Situation,
+) -> Option<Failure> {
     let ActiveTask { order, data } = active;
     let next = active.step();
     let steps = &order.trajectory.steps[data.step..];

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Claim, Domain, Inference, Ledger, NodeId, Reason, Scheduled, SwarmId, TaskId, Situation,
+    Claim, Domain, Inference, Ledger, NodeId, Reason, Scheduled, Situation, SwarmId, TaskId,
 };
 use serde::{Deserialize, Serialize};
 
@@ -185,7 +185,12 @@ impl Role for ResourceManager {
 }
 
 impl ResourceManager {
-    pub(crate) fn new(swarm: SwarmId, hardware: Hardware, config: RoleConfig, situation: &Situation) -> Self {
+    pub(crate) fn new(
+        swarm: SwarmId,
+        hardware: Hardware,
+        config: RoleConfig,
+        situation: &Situation,
+    ) -> Self {
         Self::of(Domain::Swarm(swarm), hardware, config, situation)
     }
 
@@ -225,7 +230,9 @@ impl ResourceManager {
             return;
         };
         let step = order.trajectory.steps.get(data.step);
-        if step.is_some_and(|step| situation.topology().domain_of(step.node) == self.ledger.domain()) {
+        if step
+            .is_some_and(|step| situation.topology().domain_of(step.node) == self.ledger.domain())
+        {
             let active = ActiveTask { order: order.clone(), data };
             self.watch_for_crash(&active, situation, out);
             self.execution.enqueue(active, situation, out);
@@ -264,9 +271,16 @@ impl ResourceManager {
     }
 
     /// Sends the data to its next step, or the result to the source.
-    fn pass_on(&mut self, StepExit { active, result }: StepExit, situation: &Situation, out: &mut Outbox) {
+    fn pass_on(
+        &mut self,
+        StepExit { active, result }: StepExit,
+        situation: &Situation,
+        out: &mut Outbox,
+    ) {
         match result {
-            Some(Ok(inference)) => return self.report(&active, Ok(inference), None, situation, out),
+            Some(Ok(inference)) => {
+                return self.report(&active, Ok(inference), None, situation, out);
+            }
             Some(Err(failure)) => return self.fail(active, failure, situation, out),
             None => {}
         }
@@ -328,7 +342,11 @@ fn own_steps<'a>(
     domain: Domain,
     situation: &'a Situation,
 ) -> impl Iterator<Item = &'a Scheduled> + Clone {
-    order.trajectory.steps.iter().filter(move |step| situation.topology().domain_of(step.node) == domain)
+    order
+        .trajectory
+        .steps
+        .iter()
+        .filter(move |step| situation.topology().domain_of(step.node) == domain)
 }
 
 #[cfg(test)]

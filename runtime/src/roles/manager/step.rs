@@ -2,7 +2,7 @@
 
 use iapetus_core::{
     Action, ActionKind, Demand, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason,
-    Scheduled, Span, Time, Situation,
+    Scheduled, Situation, Span, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -67,7 +67,9 @@ pub(super) fn blocking_outage(
     situation: &Situation,
 ) -> Option<Outage> {
     let link_outage = match step.action {
-        Action::Transfer { to, .. } => hazards.link_outage(step.node, to, during, situation.topology()),
+        Action::Transfer { to, .. } => {
+            hazards.link_outage(step.node, to, during, situation.topology())
+        }
         _ => None,
     };
     let crash = hazards.crash(step.node, during, situation.topology());
@@ -104,12 +106,15 @@ pub(super) fn start_step(
     let now = situation.now();
     let claim = data.claim;
     let lost = hazards.crash(step.node, through(data.arrived, now), situation.topology());
-    if let Some(outage) = lost.or_else(|| blocking_outage(step, through(now, now), hazards, situation)) {
+    if let Some(outage) =
+        lost.or_else(|| blocking_outage(step, through(now, now), hazards, situation))
+    {
         return Err(Failure::by(outage, step.node, situation).into());
     }
     let mode = situation.world().mode(step.node, now).0;
     let power_w = situation.power_of(step.node).compute_w(mode);
-    let assignment = situation.model().assignment(step.node, situation.model().model_of(&order.task));
+    let assignment =
+        situation.model().assignment(step.node, situation.model().model_of(&order.task));
     let require_limits = |length| {
         let wanted = Demand { interval: Interval::lasting(now, length), power_w, ..step.demand() };
         match ledger.rests(situation.world(), situation.model(), wanted) {

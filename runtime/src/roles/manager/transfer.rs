@@ -1,6 +1,6 @@
 //! How long a transfer really takes, over contacts whose rates change and links that fluctuate.
 
-use iapetus_core::{Contact, NodeId, Span, Time, Situation};
+use iapetus_core::{Contact, NodeId, Situation, Span, Time};
 
 use crate::Hazards;
 use crate::hazards::through;

@@ -7,8 +7,8 @@ mod turns;
 use std::collections::{BTreeMap, VecDeque};
 
 use iapetus_core::{
-    Candidate, Claim, Ending, Offer, Plan, Policy, Reason, Refusal, Span, SwarmId, TaskId, Situation,
-    random,
+    Candidate, Claim, Ending, Offer, Plan, Policy, Reason, Refusal, Situation, Span, SwarmId,
+    TaskId, random,
 };
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -44,7 +44,9 @@ impl Role for SensingSatellite {
     fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
         match message {
             Message::Capture(capture) => self.release(OpenTask::new(*capture), situation, out),
-            Message::Planned { claim, index, plan } => self.collect(claim, index, plan, situation, out),
+            Message::Planned { claim, index, plan } => {
+                self.collect(claim, index, plan, situation, out)
+            }
             Message::Decided { claim, verdict } => self.decided(claim, verdict, situation, out),
             Message::Holding(claim) | Message::OutOfTouch { claim, .. } => {
                 self.probe_answered(claim)
@@ -106,8 +108,13 @@ impl SensingSatellite {
         }
         let claim = open.claim();
         out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
-        let Some(task) = open.unstarted(situation) else { return self.resume(open, situation, out) };
-        let screened = self.policy.screen(&task, &situation.view(&task)).and_then(|found| checked(found, situation));
+        let Some(task) = open.unstarted(situation) else {
+            return self.resume(open, situation, out);
+        };
+        let screened = self
+            .policy
+            .screen(&task, &situation.view(&task))
+            .and_then(|found| checked(found, situation));
         let candidates = match screened {
             Ok(candidates) => candidates,
             Err(reason) => return self.give_up(open, reason, situation, out),
@@ -215,7 +222,13 @@ impl SensingSatellite {
 
     /// Two sources that refuse each other would meet again if both came straight back. So each
     /// pauses for a random part of the time that a commit takes, and for longer each time.
-    fn retry(&mut self, mut open: OpenTask, reason: Reason, situation: &Situation, out: &mut Outbox) {
+    fn retry(
+        &mut self,
+        mut open: OpenTask,
+        reason: Reason,
+        situation: &Situation,
+        out: &mut Outbox,
+    ) {
         // A source that is between two links has not been heard, so that attempt does not count.
         if self.config.protocol.is_routed
             && let Some(reconnected) = reconnection(open.task.source, situation)

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Capture, Claim, Content, Inference, Outcome, Payload, Plan, Reason, Refusal, Span,
-    SwarmId, Task, Time, Situation,
+    Candidate, Capture, Claim, Content, Inference, Outcome, Payload, Plan, Reason, Refusal,
+    Situation, Span, SwarmId, Task, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -124,7 +124,12 @@ impl OpenTask {
     }
 
     /// The record of a task that came to its end at `finish`.
-    pub(super) fn finished(&self, finish: Time, inference: Inference, situation: &Situation) -> TaskRecord {
+    pub(super) fn finished(
+        &self,
+        finish: Time,
+        inference: Inference,
+        situation: &Situation,
+    ) -> TaskRecord {
         let task = &self.task;
         let mut record = if finish > task.deadline {
             self.record(Outcome::Late, Reason::new(DEADLINE))
@@ -135,7 +140,8 @@ impl OpenTask {
         };
         let latency = finish - task.release;
         let battery_j = self.breakdown.battery_j();
-        record.cost = Some(situation.model().objective.cost(task, latency, battery_j, inference.loss()));
+        record.cost =
+            Some(situation.model().objective.cost(task, latency, battery_j, inference.loss()));
         record.finish = Some(finish);
         record.inference = Some(inference);
         record

@@ -35,7 +35,8 @@ impl SensingSatellite {
         let may_go_on = has_lost_a_pass
             || open.decision.recoveries - open.lost_passes < self.config.protocol.recoveries;
         // A backend that has refused a task would only refuse it again.
-        let is_worth_it = may_go_on && situation.now() < open.task.deadline && reason.code != BACKEND;
+        let is_worth_it =
+            may_go_on && situation.now() < open.task.deadline && reason.code != BACKEND;
         open.last_failure = Some((reason.clone(), recovery_point));
         if !is_worth_it {
             return self.publish(&open, open.abandoned(reason), out);

@@ -5,7 +5,7 @@
 //! for the planning before it, and no longer than a commit takes. Commits that overlap then all go
 //! through one leader, which prices each beside the others.
 
-use iapetus_core::{Span, SwarmId, Time, Situation};
+use iapetus_core::{Situation, Span, SwarmId, Time};
 
 use super::SensingSatellite;
 use super::open::{OpenTask, TaskPhase};
@@ -48,7 +48,8 @@ impl SensingSatellite {
     }
 }
 
-/// Even without a lead, all that needs no timeout has been answered by then.
+/// When `open` stops waiting for its turn: after the time that a commit takes. Where messages take no time,
+/// the extra nanosecond lets the task before it be decided first. Only one whose messages were lost takes longer.
 fn latest_turn(open: &OpenTask, situation: &Situation) -> Time {
     open.task.release + situation.lead() + Span::from_nanos(1)
 }
