@@ -120,11 +120,12 @@ pub use iapetus_backends::CostTable;
 pub use iapetus_core::{
     Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Claim, Codec,
     Coding, Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor,
-    DESCRIPTOR_LEN, Descriptor, Domain, Ending, FeedError, Hop, Inference, Ingress, Interval, Job,
-    Ledger, Link, Lyapunov, Mode, ModelShape, NodeId, NodeLedger, Objective, Offer, Payload, Plan,
-    Policy, Power, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource, Route, Router,
-    Rules, Run, Satellite, Scheduled, Score, Span, Step, Sunlight, Swarm, SwarmId, SystemModel,
-    Task, TaskId, Thermal, Time, Topology, Trajectory, View, World, random,
+    DESCRIPTOR_LEN, Demand, Descriptor, Domain, Ending, FeedError, Hop, Inference, Ingress,
+    Interval, Job, Ledger, Limit, Link, Lyapunov, Mode, ModelShape, NodeId, NodeLedger, Objective,
+    Offer, Path, Payload, PerMode, Plan, Platform, Policy, Power, PowerMode, Pressure, Quote,
+    Reach, Reason, Refusal, Resource, Route, Router, Rules, Run, Satellite, Scheduled, Score,
+    Situation, Span, Stage, Step, Stock, Sunlight, Swarm, SwarmId, SystemModel, Task, TaskId,
+    Thermal, Time, Topology, Trajectory, Variant, View, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{

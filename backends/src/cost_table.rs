@@ -50,7 +50,7 @@ impl Backend for CostTable {
             }
             before = after;
         }
-        let elapsed = self.costs.profile.times(job.mode).layers(first_layer, entering, job.tokens);
+        let elapsed = self.costs.time(job.mode, first_layer, entering, job.tokens);
         payload.tokens.extend_from_slice(job.tokens);
         let mut inference = (payload.tokens.len() == usize::from(shape.layers))
             .then(|| modelled_quality(&payload.content, &self.harm, shape.tokens, &payload.tokens))
@@ -104,7 +104,7 @@ mod tests {
         let times =
             |dense_s| LayerTimes::from_dense(&SHAPE, Span::from_secs(dense_s), 0.36, Span::ZERO);
         let profile = Profile { sunlit: times(0.659), eclipse: times(1.784), ground: times(0.02) };
-        CostTable::new(CostModel::new(SHAPE, 32, 34_560_000, profile))
+        CostTable::new(CostModel::vit(SHAPE, 32, 34_560_000, profile))
     }
 
     #[test]

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use iapetus_core::{
-    Backend, BackendError, Coding, Compression, CompressionMethod, Computed, Content, Inference,
-    Job, Payload, PowerMode, Profile, Span,
+    Backend, BackendError, Coding, Compression, CompressionMethod, Computed, Content, CostModel,
+    Inference, Job, Payload, PowerMode, Span,
 };
 
 use crate::error::{InferenceError, Result};
@@ -35,7 +35,7 @@ pub struct RealBackend {
     shared: Arc<Mutex<SharedModel>>,
     compression: Compression,
     method: Option<Arc<dyn CompressionMethod>>,
-    profile: Option<Arc<Profile>>,
+    costs: Option<Arc<CostModel>>,
 }
 
 impl RealBackend {
@@ -43,12 +43,12 @@ impl RealBackend {
     pub fn new(model: Model, compression: Compression) -> Self {
         let (model, scorer) = (ReopeningModel::new(model), TaskScorer::default());
         let shared = Arc::new(Mutex::new(SharedModel { model, scorer }));
-        Self { shared, compression, method: None, profile: None }
+        Self { shared, compression, method: None, costs: None }
     }
 
-    /// Reports the times of `profile` instead, which keeps a simulated run repeatable.
-    pub fn timed_by(self, profile: Profile) -> Self {
-        Self { profile: Some(Arc::new(profile)), ..self }
+    /// Reports the times of `costs` instead, which keeps a simulated run repeatable.
+    pub fn timed_by(self, costs: CostModel) -> Self {
+        Self { costs: Some(Arc::new(costs)), ..self }
     }
 
     /// Takes quality to be `measure`, in every clone.
@@ -127,8 +127,8 @@ impl RealBackend {
         } else {
             payload.activation = model.encode(&tokens)?;
         }
-        let elapsed = match &self.profile {
-            Some(profile) => profile.times(job.mode).layers(done, before, job.tokens),
+        let elapsed = match &self.costs {
+            Some(costs) => costs.time(job.mode, done, before, job.tokens),
             None => Span::from_secs(start.elapsed().as_secs_f64()),
         };
 

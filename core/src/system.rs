@@ -70,6 +70,15 @@ impl SystemModel {
         }
     }
 
+    /// Says which platform each node is on, and which model each class has.
+    pub fn assign(&mut self, platform_of_node: Vec<u16>, model_of_class: Vec<u16>) {
+        (self.platform_of_node, self.model_of_class) = (platform_of_node, model_of_class);
+        // The same run must compare equal, however it lists what has the first.
+        for numbers in [&mut self.platform_of_node, &mut self.model_of_class] {
+            numbers.truncate(numbers.iter().rposition(|&it| it != 0).map_or(0, |last| last + 1));
+        }
+    }
+
     /// Whether `inference` is good enough for `task`.
     pub fn meets_target(&self, task: &Task, inference: &Inference) -> bool {
         let unit = if self.relative_target { inference.dense_quality } else { 1.0 };

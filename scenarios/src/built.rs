@@ -84,7 +84,7 @@ impl Scenario {
         let limits =
             (0..topology.stations().len()).map(|station| own(station).or(self.ground.antennas));
         if limits.clone().any(|limit| limit.is_some()) {
-            model.communication.antennas = limits.collect();
+            model.limits.radios.antennas = limits.collect();
         }
         Ok(BuiltScenario {
             topology,

@@ -1,7 +1,7 @@
 //! From a scenario's platforms and task classes to the hardware of each node and the model of each task.
 
-use iapetus_core::{Capacity, CostModel, Fleet, NodeId, Platform, Power, SystemModel, Topology};
 use iapetus_formats::suggest;
+use iapetus_core::{CostModel, NodeId, Platform, Power, SystemModel, Topology};
 use wildmatch::WildMatch;
 
 use crate::error::ScenarioError;
@@ -53,18 +53,18 @@ impl<'a> FleetBuilder<'a> {
                 costs.push(own);
             }
             let holds: Vec<bool> = models.iter().map(|model| hardware.holds(model)).collect();
+            let mut platform = Platform::new(&unit, costs);
+            if !holds.contains(&true) {
+                platform.capacity = [0.0; 2];
+            }
+            let (name, has_processor) = (hardware.name.clone(), hardware.has_processor());
             platforms.push(Platform {
-                name: hardware.name.clone().unwrap_or_default(),
+                name,
                 power,
                 thermal: hardware.thermal,
-                has_processor: hardware.has_processor(),
-                capacity: if holds.contains(&true) {
-                    Capacity::new(&unit)
-                } else {
-                    Capacity::default()
-                },
-                costs,
+                has_processor,
                 holds,
+                ..platform
             });
             units.push(unit);
         }
@@ -77,8 +77,11 @@ impl<'a> FleetBuilder<'a> {
                     self.scenario.objective_for(model, costs).energy_ref_j;
             }
         }
-        let system = self.scenario.system_model_with(unit, units.swap_remove(0));
-        Ok(self.with_fleet(system, platforms, model_of_class, energy_refs_j))
+        let mut system = self.scenario.system_model_with(unit, units.swap_remove(0));
+        system.platforms = platforms;
+        system.assign(self.platform_of_node.clone(), model_of_class);
+        system.objective.set_class_energy_refs_j(energy_refs_j);
+        Ok(system)
     }
 
     /// Each node, with its place in [`Self::hardware`].
@@ -184,27 +187,4 @@ fn no_match<'a>(
         (hint, _) => hint,
     };
     format!("`{pattern}` matches no {kind}{hint}")
-}
-
-impl FleetBuilder<'_> {
-    /// Puts the lists into `system`. Its [`Fleet`] holds only what differs from the top-level tables.
-    fn with_fleet(
-        &self,
-        mut system: SystemModel,
-        mut platforms: Vec<Platform>,
-        model_of_class: Vec<u16>,
-        energy_refs_j: Vec<f64>,
-    ) -> SystemModel {
-        let Platform { power, thermal, costs, .. } = platforms.remove(0);
-        system.power = power;
-        system.fleet = Fleet { thermal, platforms, ..Fleet::default() };
-        if !system.fleet.platforms.is_empty() {
-            system.fleet.platform_of_node.clone_from(&self.platform_of_node);
-        }
-        if self.scenario.has_class_models() {
-            (system.fleet.models, system.fleet.model_of_class) = (costs, model_of_class);
-            system.objective.set_class_energy_refs_j(energy_refs_j);
-        }
-        system
-    }
 }

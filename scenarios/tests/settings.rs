@@ -240,13 +240,13 @@ fn policy_settings_are_layered_and_checked_like_the_rest() {
 #[test]
 fn costs_scale_with_macs_and_images() {
     let model = |overrides: &[&str]| Scenario::default().with(overrides).unwrap().system_model();
-    let sunlit_s = |overrides| model(overrides).costs().dense_time(PowerMode::Sunlit).secs();
+    let sunlit_s = |overrides| model(overrides).costs[0].dense_time(PowerMode::Sunlit).secs();
     assert!((sunlit_s(&[]) - 0.659).abs() < 1e-6);
     assert!((sunlit_s(&["workload.dataset=resisc45"]) - 0.659 * 5.5).abs() < 1e-6);
     assert!((sunlit_s(&["model.backbone=vit-h14"]) - 0.659 * 167.3 / 61.6).abs() < 0.005);
-    assert_eq!(model(&[]).costs().input_bytes, 34_560_000);
+    assert_eq!(model(&[]).costs[0].input_bytes, 34_560_000);
 
     let resized = model(&["workload.ingress=resized"]);
-    assert_eq!(resized.costs().input_bytes, 32 * 224 * 224 * 3);
-    assert_eq!(resized.costs().profile.eclipse.resize, Span::from_secs(0.032 * 1.784 / 0.659));
+    assert_eq!(resized.costs[0].input_bytes, 32 * 224 * 224 * 3);
+    assert_eq!(resized.costs[0].profile.eclipse.resize, Span::from_secs(0.032 * 1.784 / 0.659));
 }

@@ -1,12 +1,12 @@
 //! What runs a host's layers.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use iapetus_core::{
-    Assignment, Backend, BackendError, BackendPerAssignment, Coding, Computed, Content, Job,
-    Payload, PowerMode, Span,
+    Backend, BackendError, Coding, Computed, Content, Job, Payload, PowerMode, Span,
 };
-use iapetus_runtime::{Compute, RunError};
+use iapetus_runtime::{Compute, MakeBackend, RunError};
 use iapetus_scenarios::{BuiltScenario, draw_content};
 
 use crate::models::Place;
@@ -22,7 +22,7 @@ pub(super) fn build(
 ) -> Result<(Experiment, Compute), Error> {
     let mut experiment = Experiment::at(Place::Host(host), scenario, registry)?;
     if experiment.real.iter().all(Option::is_none) {
-        let compute = Compute::Emulated(Box::new(emulated(&experiment)));
+        let compute = Compute::Emulated(emulated(&experiment));
         return Ok((experiment, compute));
     }
     let models = experiment.scenario().task_models();
@@ -33,16 +33,13 @@ pub(super) fn build(
         let key = format!("hosts.{host}.backend");
         backends.push(real.ok_or_else(|| experiment.scenario().invalid(&key, problem))?);
     }
-    let mut backend = BackendPerAssignment::new(move |assignment: Assignment| {
-        Box::new(backends[usize::from(assignment.model)].clone())
-    });
-    warm_up(&mut backend, &mut experiment.built)?;
-    Ok((experiment, Compute::Real(Box::new(backend))))
+    warm_up(&mut backends, &mut experiment.built)?;
+    Ok((experiment, Compute::Real(backends.into_iter().map(|it| Box::new(it) as _).collect())))
 }
 
 /// A device's first pass is many times slower than the rest, and shows whether it works at all. Each
 /// model gets one, on the first of its tasks.
-fn warm_up(backend: &mut dyn Backend, built: &mut BuiltScenario) -> Result<(), Error> {
+fn warm_up(backends: &mut [impl Backend], built: &mut BuiltScenario) -> Result<(), Error> {
     let mut cold: BTreeSet<_> = (0..built.model.model_count() as u16).collect();
     for index in 0..WARM_UP_TASKS {
         let capture = built.feed.capture(index).map_err(RunError::from)?;
@@ -50,8 +47,7 @@ fn warm_up(backend: &mut dyn Backend, built: &mut BuiltScenario) -> Result<(), E
         let model = built.model.model_of(&capture.task);
         if cold.remove(&model) {
             let tokens = built.model.costs_of_model(model).shape.schedule(|_| 1);
-            backend.switch_to(Assignment { platform: 0, model });
-            backend
+            backends[usize::from(model)]
                 .compute(Job::new(&tokens, PowerMode::Sunlit), &mut Payload::new(capture.content))
                 .map_err(|error| {
                     Error::Failed(format!("this host's backend does not work: {error}"))
@@ -62,13 +58,9 @@ fn warm_up(backend: &mut dyn Backend, built: &mut BuiltScenario) -> Result<(), E
 }
 
 /// Makes backends that run no model, whatever the tasks are made of.
-pub(super) fn emulated(experiment: &Experiment) -> impl Fn() -> Box<dyn Backend> + use<> {
+pub(super) fn emulated(experiment: &Experiment) -> MakeBackend {
     let (tables, seed) = (experiment.emulated.clone(), experiment.scenario().seed);
-    move || {
-        let tables = tables.clone();
-        let make = move |assignment| Box::new(Emulated { table: tables(assignment), seed });
-        Box::new(BackendPerAssignment::new(make))
-    }
+    Rc::new(move |assignment| Box::new(Emulated { table: tables(assignment), seed }))
 }
 
 /// The cost table, for tasks that may also pass through real hosts.

@@ -152,7 +152,7 @@ fn simulate(
         chosen: BTreeMap::new(),
     };
     let policy = experiment.policy;
-    let finished = Simulation::new(topology, model, feed, move || policy(), backend)
+    let finished = Simulation::new(topology, model, feed, move || policy(), move |it| backend(it))
         .with_protocol(protocol)
         .run(sample);
     finished.result?;

@@ -7,6 +7,7 @@ use iapetus_backends::{CostTable, Harm};
 use iapetus_core::{
     Assignment, Backend, CompressionMethod, CostModel, Policy, PolicyPerModel, SystemModel,
 };
+use iapetus_runtime::MakeBackend;
 use iapetus_scenarios::TaskModel;
 
 use crate::models::{LoadedModel, Measured, Place};
@@ -16,8 +17,6 @@ use crate::{Error, Scenario};
 
 /// Makes one instance of the run's policy for each actor that needs one.
 pub(crate) type SharedPolicy = Rc<dyn Fn() -> Box<dyn Policy>>;
-/// Makes what stands in where no real model runs: the cost table, or a plugin's backend.
-pub(crate) type EmulatedBackends = Rc<dyn Fn(Assignment) -> Box<dyn Backend>>;
 
 /// The policy that `scenario` names. It is built for each of the `models`, with that model's
 /// costs and predictor, so that a policy which knows nothing of several models is right for all.
@@ -43,7 +42,7 @@ pub(super) fn per_model(mut factories: Vec<PolicyFactory>, system: &SystemModel)
     if factories.len() == 1 {
         return factories.remove(0).into();
     }
-    let model_of_class = system.fleet.model_of_class.clone();
+    let model_of_class = system.model_of_class.clone();
     Rc::new(move || {
         let policies = factories.iter().map(|make| make()).collect();
         Box::new(PolicyPerModel::new(policies, model_of_class.clone()))
@@ -56,7 +55,7 @@ pub(super) fn build_backends(
     measured: &mut Measured,
     place: Place<'_>,
     registry: &Registry,
-) -> Result<EmulatedBackends, Error> {
+) -> Result<MakeBackend, Error> {
     let Measured { built, models, sources, .. } = measured;
     let system = &built.model;
     let mut factories = BTreeMap::<Assignment, BackendFactory>::new();
@@ -72,7 +71,7 @@ pub(super) fn build_backends(
                 built.notices.push(notice.into());
             }
         }
-        for platform in 0..=system.fleet.platforms.len() as u16 {
+        for platform in 0..system.platforms.len() as u16 {
             let assignment = Assignment { platform, model: number };
             let costs = system.costs_for(assignment);
             let plugin = registry.build_backend(&registry.setup(scenario, settings, costs));

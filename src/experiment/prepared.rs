@@ -5,17 +5,17 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use iapetus_backends::RealBackend;
-use iapetus_core::{Backend, Topology};
+use iapetus_core::{Assignment, Backend, Topology};
 use iapetus_policies::QualityModel;
-use iapetus_runtime::{PluginKind, RunError, Simulation};
+use iapetus_runtime::{MakeBackend, PluginKind, RunError, Simulation};
 use iapetus_scenarios::BuiltScenario;
 
-use super::assembly::{EmulatedBackends, SharedPolicy, build_backends, build_policy};
+use super::assembly::{SharedPolicy, build_backends, build_policy};
 use super::disturbances::Disturbances;
 use super::hook::{PolicyHook, hooked};
 use super::unused::refuse_unused;
 use super::watchdog::Watchdog;
-use crate::models::{Measured, Place, load_predictor, simulated_backend};
+use crate::models::{Measured, Place, load_predictor, simulated_backends};
 use crate::plugins::{Registry, plugin_name};
 use crate::results::{CodeLog, Identity, Inputs, Sources, files_in, identify};
 use crate::{Error, Finished, Observer, Scenario};
@@ -37,7 +37,7 @@ pub struct Experiment {
     pub(crate) sources: Sources,
     /// The backend of each model that really runs, by the model's number.
     pub(crate) real: Vec<Option<RealBackend>>,
-    pub(crate) emulated: EmulatedBackends,
+    pub(crate) emulated: MakeBackend,
     pub(crate) disturbances: Disturbances,
     pub(crate) policy: SharedPolicy,
     pub(crate) identity: Identity,
@@ -124,7 +124,7 @@ impl Experiment {
 
     /// The quality predictor of a scenario that has one model.
     pub(crate) fn quality(&self) -> Result<QualityModel, Error> {
-        load_predictor(&self.scenario, &self.scenario.task_models()[0], self.built.model.costs())
+        load_predictor(&self.scenario, &self.scenario.task_models()[0], &self.built.model.costs[0])
     }
 
     /// Tells `hook` of every call to the policy.
@@ -141,13 +141,9 @@ impl Experiment {
     }
 
     /// Makes backends that serve any node and task of a simulation.
-    pub(super) fn simulated_backends(&self) -> impl Fn() -> Box<dyn Backend> + use<> {
-        let system = Rc::new(self.built.model.clone());
-        let (real, emulated) = (self.real.clone(), self.emulated.clone());
-        move || {
-            let emulated = emulated.clone();
-            simulated_backend(system.clone(), real.clone(), move |assignment| emulated(assignment))
-        }
+    pub(super) fn simulated_backends(&self) -> impl Fn(Assignment) -> Box<dyn Backend> + use<> {
+        let emulated = self.emulated.clone();
+        simulated_backends(self.built.model.clone(), self.real.clone(), move |it| emulated(it))
     }
 
     pub(crate) fn simulation(self) -> Simulation {

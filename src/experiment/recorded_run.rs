@@ -14,7 +14,7 @@ use super::watchdog::Watchdog;
 use crate::results::{
     ExtraTables, Folder, Output, Tables, require_an_end, write_nodes, write_world,
 };
-use crate::{Error, Finished, Observer, Scenario, StepRecord, TaskRecord, Time, View};
+use crate::{Error, Finished, Observer, Scenario, Situation, StepRecord, TaskRecord, Time};
 
 /// How a simulated run spends wall-clock time. No option changes its results.
 pub(crate) struct RunOptions {
@@ -201,12 +201,12 @@ impl Observer for SharedRecorder {
         self.with(|recorder| recorder.roster(roster))
     }
 
-    fn pulse(&mut self, view: &View) -> io::Result<Flow> {
-        self.with(|recorder| recorder.pulse(view))
+    fn pulse(&mut self, situation: &Situation) -> io::Result<Flow> {
+        self.with(|recorder| recorder.pulse(situation))
     }
 
-    fn sample(&mut self, view: &View) -> io::Result<Time> {
-        self.with(|recorder| recorder.sample(view))
+    fn sample(&mut self, situation: &Situation) -> io::Result<Time> {
+        self.with(|recorder| recorder.sample(situation))
     }
 
     fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {

@@ -10,10 +10,10 @@ use std::rc::Rc;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use iapetus_core::{
-    ActionKind, Backend, BatteryOutlook, Candidate, Capture, Content, Feed, FeedError, Inference,
-    Job, Payload, Plan, Reason, Segment, Span, Task, TaskId, Trajectory, View,
+    Action, BatteryOutlook, Candidate, Capture, Content, Feed, FeedError, Inference, Payload, Plan,
+    Reason, Scheduled, Segment, Span, Task, TaskId, Trajectory, View,
 };
-use iapetus_runtime::Outcome;
+use iapetus_runtime::{Backends, Outcome, process};
 
 use super::hook::PolicyHook;
 use super::prepared::Experiment;
@@ -32,7 +32,7 @@ impl Contents {
 pub(super) struct Judge {
     link: Rc<Link>,
     contents: Contents,
-    backend: RefCell<Box<dyn Backend>>,
+    backends: RefCell<Backends>,
 }
 
 impl Judge {
@@ -40,8 +40,8 @@ impl Judge {
     pub(super) fn attach(mut experiment: Experiment, link: Rc<Link>) -> (Experiment, Rc<Self>) {
         let contents = Contents::default();
         experiment.built.feed = Box::new(TappedFeed(experiment.built.feed, contents.clone()));
-        let backend = experiment.simulated_backends()().into();
-        let judge = Rc::new(Self { link, contents, backend });
+        let backends = Backends::new(Rc::new(experiment.simulated_backends())).into();
+        let judge = Rc::new(Self { link, contents, backends });
         experiment.add_hook(judge.clone());
         (experiment, judge)
     }
@@ -66,18 +66,13 @@ impl Judge {
 
     fn infer(&self, task: &Task, priced: &Trajectory, view: &View) -> Option<Inference> {
         let mut payload = Payload::new(self.contents.lock().get(&task.id)?.clone());
-        let (mut backend, mut inference) = (self.backend.borrow_mut(), None);
-        for step in &priced.steps {
+        let (mut backends, mut inference) = (self.backends.borrow_mut(), None);
+        let is_backends =
+            |step: &&Scheduled| matches!(step.action, Action::Compute { .. } | Action::Code(_));
+        for step in priced.steps.iter().filter(is_backends) {
             let (mode, _) = view.world().mode(step.node, step.interval.start);
-            backend.switch_to(view.model().assignment(step.node, view.model().model_of(task)));
-            match step.action.kind() {
-                ActionKind::Compute { tokens } => {
-                    let job = Job::new(tokens, mode);
-                    inference = backend.compute(job, &mut payload).ok()?.inference;
-                }
-                ActionKind::Code(coding) => _ = backend.code(coding, mode, &mut payload).ok()?,
-                ActionKind::Resize | ActionKind::Transfer { .. } => {}
-            }
+            let backend = backends.get(view.model().assignment(step.node, view.model_number()));
+            inference = process(backend, &step.action, mode, &mut payload).ok()?.inference;
         }
         inference
     }

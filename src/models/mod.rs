@@ -17,7 +17,7 @@ mod trainer;
 #[cfg(feature = "torch")]
 mod training_lock;
 
-pub(crate) use self::backends::simulated_backend;
+pub(crate) use self::backends::simulated_backends;
 pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
 pub(crate) use self::learner::{Learner, NO_TORCH, Request};
 pub(crate) use self::measured::{LoadedModel, Measured, Place};

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
 
-use super::backends::simulated_backend;
+use super::backends::simulated_backends;
 use super::learner::{Learner, Recipe, Request};
 use super::measured::{Measured, Place};
 use super::predictor::load_predictor;
@@ -32,7 +32,7 @@ pub(crate) fn train(
         return Err(scenario.invalid("workload.classes", problem).into());
     }
     let model = scenario.top_level_model();
-    let costs = Measured::build(scenario, Place::Table)?.built.model.costs().clone();
+    let costs = Measured::build(scenario, Place::Table)?.built.model.costs[0].clone();
     let mut training = match learner {
         Learner::Actor => {
             let settings = scenario.policy_settings(learner.policy())?;
@@ -108,14 +108,11 @@ pub(crate) fn train(
 fn build_world(scenario: &Scenario) -> Result<TrainingWorld, String> {
     let Measured { built, models, .. } =
         Measured::build(scenario, Place::Simulation).map_err(|error| error.to_string())?;
-    let system = Rc::new(built.model.clone());
+    let system = built.model.clone();
     let real: Vec<_> = models.into_iter().map(|model| model.real).collect();
-    let backend = Box::new(move || {
-        let costs = system.clone();
-        let table =
-            move |assignment| Box::new(CostTable::new(costs.costs_for(assignment).clone())) as _;
-        simulated_backend(system.clone(), real.clone(), table)
-    });
+    let table =
+        move |assignment| Box::new(CostTable::new(system.costs_for(assignment).clone())) as _;
+    let backend = Box::new(simulated_backends(built.model.clone(), real, table));
     Ok(TrainingWorld { topology: built.topology, model: built.model, feed: built.feed, backend })
 }
 

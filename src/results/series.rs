@@ -1,6 +1,6 @@
 //! `nodes.csv`: every satellite's position, battery, temperature and backlog at even times.
 
-use iapetus_core::{NodeId, Resource, Span, Time, View};
+use iapetus_core::{NodeId, Resource, Situation, Span, Time};
 use iapetus_scenarios::Positions;
 use serde::{Deserialize, Serialize};
 
@@ -13,8 +13,8 @@ const COLUMNS: [&str; 8] =
     ["time_s", "node", "lat_deg", "lon_deg", "sunlit", "battery_j", "temperature_c", "backlog_s"];
 
 /// The time that is booked on the processor of `node` from `time` on.
-pub(super) fn backlog(view: &View, node: NodeId, time: Time) -> Span {
-    let bookings = view.node(node).calendar(Resource::Processor).after(time).iter();
+pub(super) fn backlog(situation: &Situation, node: NodeId, time: Time) -> Span {
+    let bookings = situation.node(node).calendar(Resource::Processor).after(time).iter();
     bookings.map(|it| it.planned.length().min(it.until - time)).sum()
 }
 
@@ -59,27 +59,32 @@ impl Series {
 
     /// Writes the rows that are due by now, and says when the next are. Nothing may have happened in
     /// the run since the first of them.
-    pub(super) fn sample(&mut self, view: &View) -> Result<Time, Error> {
-        while self.next <= view.now().min(self.end) {
-            for satellite in (0..view.topology().satellites().len() as u32).map(NodeId) {
-                self.write_row(satellite, self.next, view)?;
+    pub(super) fn sample(&mut self, situation: &Situation) -> Result<Time, Error> {
+        while self.next <= situation.now().min(self.end) {
+            for satellite in (0..situation.topology().satellites().len() as u32).map(NodeId) {
+                self.write_row(satellite, self.next, situation)?;
             }
             self.next += self.every;
         }
         Ok(if self.next <= self.end { self.next } else { Time::MAX })
     }
 
-    fn write_row(&mut self, satellite: NodeId, time: Time, view: &View) -> Result<(), Error> {
+    fn write_row(
+        &mut self,
+        satellite: NodeId,
+        time: Time,
+        situation: &Situation,
+    ) -> Result<(), Error> {
         let place = self.positions.lat_lon_deg(satellite, time);
         self.table.row(&[
             &time,
-            &view.topology().name(satellite),
+            &situation.topology().name(satellite),
             &Blank(place.map(|[lat_deg, _]| format!("{lat_deg:.5}"))),
             &Blank(place.map(|[_, lon_deg]| format!("{lon_deg:.5}"))),
-            &view.world().sunlight(satellite).is_lit(time),
-            &Rounded(view.battery_at(satellite, time)),
-            &Blank(view.temperature_at(satellite, time).map(Rounded)),
-            &backlog(view, satellite, time),
+            &situation.world().sunlight(satellite).is_lit(time),
+            &Rounded(situation.battery_at(satellite, time)),
+            &Blank(situation.temperature_at(satellite, time).map(Rounded)),
+            &backlog(situation, satellite, time),
         ])
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
-use iapetus_core::{Action, Interval, NodeId, Span, TaskId, Time, Topology, View};
+use iapetus_core::{Action, Interval, NodeId, Situation, Span, TaskId, Time, Topology};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -92,22 +92,22 @@ impl Sketch {
     }
 
     /// Takes a frame, if one is due.
-    pub(crate) fn pulse(&mut self, view: &View, scenario: &Scenario) {
+    pub(crate) fn pulse(&mut self, situation: &Situation, scenario: &Scenario) {
         let first_s = if scenario.is_endless() { 6000.0 } else { scenario.time.horizon_s };
         let stride_s = 2.0 * first_s / MAX_FRAMES as f64 * f64::from(self.halvings).exp2();
         let number = |time_s: f64| (time_s / stride_s + 1e-9).floor();
-        let now = view.now();
+        let now = situation.now();
         if self.frames.last().is_some_and(|last| number(last.time_s) >= number(now.secs())) {
             return;
         }
-        let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
+        let satellites = || (0..situation.topology().satellites().len() as u32).map(NodeId);
         let charges: Vec<_> = satellites()
-            .map(|node| view.battery_j(node) / view.power_of(node).capacity_j())
+            .map(|node| situation.battery_j(node) / situation.power_of(node).capacity_j())
             .collect();
         let mean = charges.iter().sum::<f64>() / charges.len() as f64;
-        let temperatures = satellites().filter_map(|node| view.temperature_c(node));
+        let temperatures = satellites().filter_map(|node| situation.temperature_c(node));
         let lit: Vec<_> =
-            satellites().map(|node| view.world().sunlight(node).is_lit(now)).collect();
+            satellites().map(|node| situation.world().sunlight(node).is_lit(now)).collect();
         let digit =
             |four: &[bool]| four.iter().rev().fold(0, |bits, &lit| 2 * bits + u32::from(lit));
         let mut busy = BTreeMap::<_, f64>::new();
@@ -117,9 +117,9 @@ impl Sketch {
             }
         }
         self.results.retain(|_, &mut sent| now - sent <= FRAME_WINDOW);
-        let nodes = (0..view.topology().node_count() as u32).map(NodeId);
+        let nodes = (0..situation.topology().node_count() as u32).map(NodeId);
         let in_hundredths = |span: Span| (100.0 * span.secs()).round() as f32 / 100.0;
-        let booked = nodes.map(|node| (node, in_hundredths(backlog(view, node, now))));
+        let booked = nodes.map(|node| (node, in_hundredths(backlog(situation, node, now))));
         self.frames.push(Frame {
             backlog: Some(booked.filter(|&(_, seconds)| seconds > 0.0).collect()),
             results: self.results.keys().copied().collect(),

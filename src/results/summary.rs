@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use iapetus_core::{NodeId, Topology, View};
+use iapetus_core::{NodeId, Situation, Topology};
 use iapetus_runtime::{ControlTraffic, Distribution, HostRecord, Share};
 use iapetus_scenarios::counted;
 use serde::Serialize;
@@ -173,13 +173,14 @@ impl Summary {
         }
     }
 
-    /// Adds the extremes that the ledgers of the run's last `view` have kept.
-    pub(crate) fn add_extremes(&mut self, view: &View) {
-        let satellites = || (0..view.topology().satellites().len() as u32).map(NodeId);
-        let discharges = satellites().map(|node| view.node(node).deepest_discharge());
+    /// Adds the extremes that the ledgers of the run's last `situation` have kept.
+    pub(crate) fn add_extremes(&mut self, situation: &Situation) {
+        let satellites = || (0..situation.topology().satellites().len() as u32).map(NodeId);
+        let discharges = satellites().map(|node| situation.node(node).deepest_discharge());
         self.deepest_discharge = discharges.reduce(f64::max);
-        self.flat_s = Some(view.flat_time(self.complete).secs());
-        let highest = |node| Some(view.node(node).highest_temperature_c(view.thermal_of(node)?));
+        self.flat_s = Some(situation.flat_time(self.complete).secs());
+        let highest =
+            |node| Some(situation.node(node).highest_temperature_c(situation.thermal_of(node)?));
         self.highest_temperature_c = satellites().filter_map(highest).reduce(f64::max);
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::io;
 
-use iapetus_core::{Action, TaskId, Time, Topology, View};
+use iapetus_core::{Action, Situation, TaskId, Time, Topology};
 use serde::{Deserialize, Serialize};
 
 use super::fairness::class_names;
@@ -196,8 +196,8 @@ impl Tables {
     }
 
     /// Writes the rows of the series that are due, and says when the next are.
-    pub(crate) fn sample(&mut self, view: &View) -> Result<Time, Error> {
-        self.series.as_mut().map_or(Ok(Time::MAX), |series| series.sample(view))
+    pub(crate) fn sample(&mut self, situation: &Situation) -> Result<Time, Error> {
+        self.series.as_mut().map_or(Ok(Time::MAX), |series| series.sample(situation))
     }
 
     pub(crate) fn task(&mut self, record: TaskRecord) -> io::Result<()> {

@@ -97,7 +97,7 @@ impl Diagnosis {
             let problem = "a diagnosis is of one model; leave the classes' own models out";
             return Err(scenario.invalid("workload.classes", problem).into());
         }
-        let costs = experiment.built.model.costs();
+        let costs = &experiment.built.model.costs[0];
         let mut budgets = Vec::new();
         for budget in BUDGETS.iter().filter(|_| SCREENING_POLICIES.contains(&&*scenario.policy)) {
             let budgeted = scenario.with(&budget.overrides(&scenario.policy))?;

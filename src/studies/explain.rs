@@ -13,7 +13,7 @@ use crate::experiment::{Call, PolicyHook, run_error};
 use crate::results::{Endings, space_separated};
 use crate::{
     Action, Candidate, Coding, Error, Experiment, Flow, Mode, NodeId, Observer, Offer, Plan,
-    Policy, Reason, StepRecord, SystemModel, Task, TaskId, TaskRecord, Topology, View,
+    Policy, Reason, Situation, StepRecord, SystemModel, Task, TaskId, TaskRecord, Topology, View,
 };
 
 const STEPS_HEADING: &str = "\nAs it ran:\n";
@@ -269,7 +269,7 @@ impl Observer for TraceObserver {
         Ok(())
     }
 
-    fn pulse(&mut self, _: &View) -> io::Result<Flow> {
+    fn pulse(&mut self, _: &Situation) -> io::Result<Flow> {
         Ok(if self.0.has_ended.get() { Flow::Close } else { Flow::Continue })
     }
 }

@@ -37,7 +37,7 @@ fn walks(
     let mut model =
         scenario(&[&format!("workload.ingress={ingress}"), "lyapunov.queue_target=0.5"])
             .system_model();
-    let planner = planner(variant, model.costs());
+    let planner = planner(variant, &model.costs[0]);
     model.lyapunov.battery_ref_j = 20.0;
     let mut count = 0;
     for seed in 0..12 {
@@ -218,7 +218,7 @@ fn a_station_removes_no_token_whether_or_not_a_learner_watches() {
     for seed in 0..12 {
         let mut toy = Toy::random(seed, scenario(&[]).system_model());
         toy.model.power = Power::default();
-        let (view, planner) = (toy.view(), planner(Variant::Full, toy.model.costs()));
+        let (view, planner) = (toy.view(), planner(Variant::Full, &toy.model.costs[0]));
         for (task, swarm) in toy.captures[..10]
             .iter()
             .map(|it| &it.task)
@@ -245,8 +245,8 @@ fn every_model_of_the_papers_experiments_is_built_in() {
         let scenario = iapetus::Scenario::preset(preset).unwrap().with(overrides).unwrap();
         let (system, settings) = (scenario.system_model(), scenario.policy_settings("iapetus"));
         let IapetusSettings { trained_on, .. } = settings.as_ref().unwrap();
-        let actor = BUILT_IN.find(&settings.as_ref().unwrap().fit(system.costs()), *trained_on);
-        [actor, maratd3::BUILT_IN.find(&maratd3::Maratd3::fit(system.costs()), *trained_on)].map(
+        let actor = BUILT_IN.find(&settings.as_ref().unwrap().fit(&system.costs[0]), *trained_on);
+        [actor, maratd3::BUILT_IN.find(&maratd3::Maratd3::fit(&system.costs[0]), *trained_on)].map(
             |model| {
                 let model =
                     model.unwrap_or_else(|| panic!("{preset} lacks a model for {overrides:?}"));

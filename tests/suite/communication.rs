@@ -112,7 +112,7 @@ fn a_satellite_sends_on_no_more_links_than_it_has_terminals() {
 fn a_station_hears_no_more_satellites_than_it_has_antennas() {
     for (antennas, starts) in [(1, [0, 1000, 2000]), (2, [0, 0, 1000]), (3, [0, 0, 0])] {
         let mut toy = toy(&[1, 1, 1], 1, &[]);
-        toy.model.communication.antennas = vec![Some(antennas)];
+        toy.model.limits.radios.antennas = vec![Some(antennas)];
         let toy = (0..3).fold(toy, |toy, from| {
             toy.link(from, 3, ALWAYS, INPUT_BPS).task(from, f64::from(from) * 1e-6)
         });

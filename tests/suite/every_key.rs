@@ -132,9 +132,7 @@ fn constants(built: &BuiltScenario) -> impl PartialEq + use<> {
         let costs = model.costs_for(model.assignment(node, 0));
         let dense = costs.shape.dense();
         let pruned = costs.shape.schedule(|_| 4);
-        let times = |mode| {
-            [&dense, &pruned].map(|it| costs.profile.times(mode).layers(0, costs.shape.tokens, it))
-        };
+        let times = |mode| [&dense, &pruned].map(|it| costs.time(mode, 0, costs.shape.tokens, it));
         let in_orbit = (!topology.is_station(node)).then(|| {
             let thermal = model.thermal_of(node, topology).cloned();
             (
@@ -148,9 +146,9 @@ fn constants(built: &BuiltScenario) -> impl PartialEq + use<> {
         (costs.shape, costs.input_bytes, costs.compression, in_orbit, on_ground)
     };
     let nodes: Vec<_> = (0..topology.node_count() as u32).map(NodeId).map(of_node).collect();
-    let SystemModel { objective, lyapunov, communication, rules, relative_target, .. } =
+    let SystemModel { objective, lyapunov, result_bytes, limits, rules, relative_target, .. } =
         model.clone();
-    (nodes, objective, lyapunov, communication, rules, relative_target)
+    (nodes, objective, lyapunov, result_bytes, limits, rules, relative_target)
 }
 
 fn tasks(built: &mut BuiltScenario) -> Vec<Capture> {

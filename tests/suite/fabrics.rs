@@ -33,7 +33,7 @@ enum Fabric {
 /// Two satellites in swarms of their own and a station, with tasks of one image on slow links.
 fn toy() -> Toy {
     let paper = scenario(&[]).system_model();
-    let costs = CostModel::new(paper.costs().shape, 1, 300_000, paper.costs().profile.clone());
+    let costs = CostModel::vit(paper.costs[0].shape, 1, 300_000, paper.costs[0].profile.clone());
     Toy::new(&[1, 1], 1, SystemModel::new(costs)).lit(1, ALWAYS).link(0, 1, ALWAYS, 8e6)
 }
 
@@ -72,7 +72,7 @@ fn deploy(
         };
         let toy = toy.clone();
         thread::spawn(move || {
-            let table = CostTable::new(toy.model.costs().clone());
+            let table = CostTable::new(toy.model.costs[0].clone());
             let compute = real.map_or(
                 Compute::Emulated(Box::new(move || Box::new(table.clone()))),
                 Compute::Real,
@@ -257,7 +257,7 @@ fn probed(
     toy: &Toy,
     probe: impl FnMut(&mut Payload) + Send + 'static,
 ) -> Option<Box<dyn Backend + Send>> {
-    Some(Box::new(Probed(CostTable::new(toy.model.costs().clone()), probe)))
+    Some(Box::new(Probed(CostTable::new(toy.model.costs[0].clone()), probe)))
 }
 
 #[test]

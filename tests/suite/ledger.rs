@@ -31,12 +31,14 @@ fn lazy_pressures_equal_the_recurrences() {
                     (members[rng.random_range(0..members.len())], toy.captures[0].task.clone());
                 (task.source, task.release, task.deadline) =
                     (node, now, now + Span::from_secs(30.0));
-                let mut current = view.clone();
+                let mut current = Situation::clone(&view);
                 current.update(ledger.clone().into());
-                let plan = Plan::new().compute(node, model.costs().shape.dense());
-                if let Ok(trajectory) = current.price(&task, current.origin(&task), &plan) {
+                let plan = Plan::new().compute(node, model.costs[0].shape.dense());
+                if let Ok(trajectory) =
+                    current.view(&task).price(&task, current.origin(&task), &plan)
+                {
                     let (step, claim) = (&trajectory.steps[0], Claim { task: task.id, attempt: 0 });
-                    ledger.reserve(world, model, claim, trajectory.steps.iter()).unwrap();
+                    ledger.reserve(world, model, claim, &trajectory.steps).unwrap();
                     ledger.begin(world, step, step.interval, step.power_w);
                     ledger.admit(world, model, now, &task, 1.0);
                     loads.push((node, step.interval, step.power_w));

@@ -4,7 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use iapetus::{Observer, Registry, StepRecord, TaskRecord};
-use iapetus_core::{Span, View};
+use iapetus_core::{Situation, Span};
 use iapetus_runtime::{Faults, Flow, Protocol, Snapshot};
 
 use crate::command_line::Shell;
@@ -33,7 +33,7 @@ impl Observer for Saver {
         self.records.step(record)
     }
 
-    fn pulse(&mut self, _: &View) -> io::Result<Flow> {
+    fn pulse(&mut self, _: &Situation) -> io::Result<Flow> {
         self.pulses += 1;
         Ok(if self.pulses.is_multiple_of(12) { Flow::Save } else { Flow::Continue })
     }

@@ -167,7 +167,7 @@ fn a_station_has_its_own_mask_rate_and_antennas() {
     let exported =
         Scenario::load(exported.to_str().unwrap(), &["ground.antennas=5".into()]).unwrap();
     for scenario in [scenario(&[&stations, "ground.antennas=5"]), exported] {
-        assert_eq!(scenario.build().unwrap().model.communication.antennas, [Some(2), Some(5)]);
+        assert_eq!(scenario.build().unwrap().model.limits.radios.antennas, [Some(2), Some(5)]);
     }
 }
 

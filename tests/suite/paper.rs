@@ -10,7 +10,7 @@ use crate::toy::{ALWAYS, Scripted, Toy, scenario};
 fn table_1() {
     // The table's profile has 641.2 ms at the source and 259.0 ms at the peer. Here the peer is the lit one.
     let model = scenario(&["compute.eclipse_s=0.6412", "compute.sunlit_s=0.259"]).system_model();
-    let (source, peer, shape) = (NodeId(0), NodeId(1), model.costs().shape);
+    let (source, peer, shape) = (NodeId(0), NodeId(1), model.costs[0].shape);
     let toy = Toy::new(&[2], 0, model).link(0, 1, ALWAYS, 1e8).lit(1, ALWAYS).task(0, 0.0);
     let cut = |tokens: Vec<u16>, at: usize| {
         Plan::new().compute(source, &tokens[..at]).send(peer).compute(peer, &tokens[at..])

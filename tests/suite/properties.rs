@@ -23,13 +23,13 @@ pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory
     ];
     let built_in =
         |text: String| (text.clone(), policy(&text.split(' ').collect::<Vec<_>>(), model));
-    let (models, model_of_class) = (model.model_count(), model.fleet.model_of_class.clone());
+    let (models, model_of_class) = (model.model_count(), model.model_of_class.clone());
     let random: PolicyFactory = Box::new(move || {
         let walks = (0..models).map(|_| Box::new(Scripted(random_walk)) as Box<dyn Policy>);
         Box::new(PolicyPerModel::new(walks.collect(), model_of_class.clone()))
     });
     let has_network = |text: &String| ["policy=iapetus", "policy=maratd3"].contains(&text.as_str());
-    let networks_fit = model.fleet.models.iter().all(|costs| costs.shape == ModelShape::VIT_L16);
+    let networks_fit = model.costs.iter().all(|costs| costs.shape == ModelShape::VIT_L16);
     defaults
         .into_iter()
         .filter(|text| networks_fit || !has_network(text))

@@ -1,12 +1,11 @@
-//! Ready times, fixed paths and held paths, in worlds small enough to work out by hand.
+//! Ready times and fixed paths, in worlds small enough to work out by hand.
 
 use iapetus::Outcome;
 use iapetus_core::*;
-use iapetus_runtime::{Hazards, Part, Protocol};
 
 use crate::command_line::{SMALL, Shell};
-use crate::communication::{INPUT_BPS, toy, transfers};
-use crate::toy::{ALWAYS, Records, Scripted, Toy, book, policy, scenario};
+use crate::communication::{INPUT_BPS, toy};
+use crate::toy::{ALWAYS, Toy, book, policy, scenario};
 
 /// The input goes to each of `nodes` in turn, and the last runs the dense model.
 fn along(nodes: &[u32]) -> Plan {
@@ -28,10 +27,11 @@ fn row(settings: &[&str]) -> Toy {
 fn under_ready_times_no_step_takes_a_gap() {
     let starts_s = |settings: &[&str]| {
         let toy = row(settings).task(0, 0.0);
-        let (mut view, [first, second]) = (toy.view(), [0, 1].map(|it| &toy.captures[it].task));
+        let (mut situation, [first, second]) =
+            (toy.situation(), [0, 1].map(|it| &toy.captures[it].task));
         let later = Plan::new().wait_until(Time::from_secs(10.0)).send(NodeId(1));
-        book(&mut view, first, &later.compute(NodeId(1), ModelShape::VIT_L16.dense()));
-        let steps = price(&view, second, &along(&[1])).unwrap().steps;
+        book(&mut situation, first, &later.compute(NodeId(1), ModelShape::VIT_L16.dense()));
+        let steps = price(&situation.view(second), second, &along(&[1])).unwrap().steps;
         steps
             .iter()
             .map(|step| (1e3 * step.interval.start.secs()).round() / 1e3)
@@ -40,50 +40,6 @@ fn under_ready_times_no_step_takes_a_gap() {
     assert_eq!(starts_s(&[]), [0.0, 1.0]);
     // The link is booked until 11 s, and the processor for 1.784 s from then.
     assert_eq!(starts_s(&["rules.ready_times=true"]), [11.0, 12.784]);
-}
-
-#[test]
-fn a_held_path_sends_on_every_link_at_once_at_the_slowest_rate() {
-    let run = |settings| row(settings).records(Scripted(|_: &Task, _: &View| along(&[1, 2, 3])));
-    assert_eq!(transfers(&run(&[])), [(0, 1, 0, 1000), (1, 2, 1000, 5000), (2, 3, 5000, 7000)]);
-    let held = run(&["rules.held_paths=true"]);
-    assert_eq!(transfers(&held), [(0, 1, 0, 4000), (1, 2, 0, 4000), (2, 3, 0, 4000)]);
-    let used = &held.0[0].breakdown;
-    assert_eq!((used.link, used.hops), (Span::from_secs(4.0), 3));
-    assert!((used.link_j - 3.0 * 4.0 * 8.5).abs() < 1e-9);
-}
-
-#[test]
-fn a_held_path_waits_until_all_its_links_are_open_and_free() {
-    let toy = toy(&[3], 0, &["rules.held_paths=true"]).link(0, 1, ALWAYS, INPUT_BPS / 2.0);
-    // The first contact is long enough for its own link, but not for the path.
-    let toy = toy.link(1, 2, Interval::from_secs(0.0, 1.5), INPUT_BPS);
-    let toy = toy.link(1, 2, Interval::from_secs(5.0, 30.0), INPUT_BPS).task(0, 0.0).task(0, 0.1);
-    let records = toy.records(Scripted(|_: &Task, _: &View| along(&[1, 2])));
-    let expected = [(0, 1, 5000, 7000), (1, 2, 5000, 7000), (0, 1, 7000, 9000), (1, 2, 7000, 9000)];
-    assert_eq!(transfers(&records), expected);
-    let refusal = price(&toy.view(), &toy.captures[0].task, &along(&[1, 0])).unwrap_err();
-    assert_eq!(refusal.code(), "forbidden_path");
-}
-
-#[test]
-fn a_held_path_that_breaks_is_taken_up_from_the_last_satellite_with_all_the_data() {
-    let toy = row(&["rules.held_paths=true"]);
-    let (mut hazards, mut protocol) = (Hazards::default(), Protocol::default());
-    hazards.script(Part::Link(NodeId(2), NodeId(3)), Interval::from_secs(1.0, 100.0));
-    protocol.recoveries = 2;
-    // Under recovery, the task names the satellite that now has its input.
-    let plan = |task: &Task, view: &View| match task.source {
-        NodeId(0) => along(&[1, 2, 3]),
-        holder => Plan::new().compute(holder, view.costs().shape.dense()),
-    };
-    let policy = move || Box::new(Scripted(plan)) as Box<dyn Policy>;
-    let simulation = toy.simulation(policy).with_hazards(hazards).with_protocol(protocol);
-    let records = simulation.run(Records::default()).observer;
-    assert_eq!(transfers(&records), [(0, 1, 0, 4000), (1, 2, 0, 4000)]);
-    let last = records.1.last().unwrap();
-    assert_eq!((records.0[0].outcome, last.node), (Outcome::Accomplished, NodeId(2)));
-    assert!(last.interval.start >= Time::from_secs(4.0));
 }
 
 /// From 0 to 3 by the slow 1 or the quick 2, or the quickest way, in three hops by 4 and 5.
@@ -119,11 +75,12 @@ fn the_router_promises_what_pricing_gives_under_every_rule() {
     let mut longest = 0;
     for seed in 0..60 {
         let mut toy = Toy::random(seed, scenario(&[]).system_model()).with_random_mission(seed);
-        (toy.model.power, toy.model.communication.result_bytes) = (Power::default(), None);
-        toy.model.communication.antennas.clear();
+        (toy.model.power, toy.model.result_bytes) = (Power::default(), None);
+        toy.model.limits.radios.antennas.clear();
         let toy = toy.with_random_rules(seed);
-        let mut view = toy.view();
+        let mut situation = toy.situation();
         for task in toy.captures[..8].iter().map(|capture| &capture.task) {
+            let view = situation.view(task);
             let router = Router::new(&view, view.origin(task), task.deadline).with_ground();
             let routes = router.with_alternatives(Alternatives::Frugal(2)).routes(99, |_| true);
             for route in &routes {
@@ -139,7 +96,7 @@ fn the_router_promises_what_pricing_gives_under_every_rule() {
             let route = &routes[routes.len() / 2];
             let end = route.hops.last().copied().unwrap_or(task.source);
             book(
-                &mut view,
+                &mut situation,
                 task,
                 &Plan::new().follow(route).compute(end, ModelShape::VIT_L16.dense()),
             );
@@ -179,6 +136,6 @@ fn the_fitted_preset_says_that_it_is_a_fit_and_bad_rules_are_refused() {
     }
     assert!(!shell.run(&format!("run paper {SMALL} --policy greedy")).2.contains("is a fit to"));
     shell.refuse("run --set rules.fixed_paths=5", &["rules.fixed_paths", "from 1 to 4"]);
-    shell.refuse("run --set rules.held_path=true", &["did you mean `rules.held_paths`"]);
+    shell.refuse("run --set rules.fixed_path=1", &["did you mean `rules.fixed_paths`"]);
     shell.refuse("reproduce rules --preset paper-fitted", &["`rules` runs only on `paper`"]);
 }

@@ -162,9 +162,9 @@ impl Observer for InvariantChecker {
         self.records.step(record)
     }
 
-    fn pulse(&mut self, view: &View) -> io::Result<Flow> {
-        let nodes = || (0..view.topology().node_count() as u32).map(NodeId);
-        for ledger in nodes().map(|node| view.node(node)) {
+    fn pulse(&mut self, situation: &Situation) -> io::Result<Flow> {
+        let nodes = || (0..situation.topology().node_count() as u32).map(NodeId);
+        for ledger in nodes().map(|node| situation.node(node)) {
             for resource in
                 nodes().map(Resource::Link).chain([Resource::Processor, Resource::Downlink])
             {

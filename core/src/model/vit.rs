@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::pipeline::in_turn;
 use crate::{PerMode, Span};
 
 /// The dimensions that decide what a Vision Transformer costs.
@@ -128,6 +129,12 @@ impl LayerTimes {
         let after = usize::from(after);
         let compress = if after < before { self.compress[before] } else { Span::ZERO };
         self.fixed[layer] + self.attention[before] + compress + self.mlp[after]
+    }
+
+    /// The time of the layers from `first_layer` (from 0) that take `before` tokens and leave `tokens`.
+    pub fn layers(&self, first_layer: usize, before: u16, tokens: &[u16]) -> Span {
+        let layers = in_turn(first_layer, before, tokens);
+        layers.map(|(layer, before, after)| self.layer(layer, before, after)).sum()
     }
 }
 

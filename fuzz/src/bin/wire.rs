@@ -84,9 +84,9 @@ fn host(here: HostId) -> Host {
     let shape = ModelShape::new(2, 5, 8, 16);
     let times = || LayerTimes::from_dense(&shape, Span::from_secs(0.01), 0.3, Span::ZERO);
     let profile = Profile { sunlit: times(), eclipse: times(), ground: times() };
-    let costs = CostModel::new(shape, 1, 100, profile);
+    let costs = CostModel::vit(shape, 1, 100, profile);
     let table = CostTable::new(costs.clone());
-    let compute = Compute::Emulated(Box::new(move || Box::new(table.clone())));
+    let compute = Compute::Emulated(std::rc::Rc::new(move |_| Box::new(table.clone())));
     let placement = Placement::new(here, 2, [(Domain::Swarm(SwarmId(1)), WORKER)]);
     let model = SystemModel::new(costs);
     let lead = Span::ZERO;

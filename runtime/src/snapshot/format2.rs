@@ -104,8 +104,7 @@ impl OldSystem {
         let platforms = std::iter::once(first).chain(fleet.platforms).map(OldPlatform::upgrade);
 
         let mut model = SystemModel::on(platforms.collect());
-        (model.platform_of_node, model.model_of_class) =
-            (fleet.platform_of_node, fleet.model_of_class);
+        model.assign(fleet.platform_of_node, fleet.model_of_class);
         (model.objective, model.lyapunov) = (self.objective, self.lyapunov);
         model.relative_target = self.relative_target;
         let Rules { ready_times, fixed_paths, .. } = &mut model.rules;

@@ -262,8 +262,8 @@ impl Scenario {
         model.lyapunov = self.lyapunov.clone();
         model.relative_target = self.workload.relative_target;
         let is_delivered = self.workload.deliver == Delivery::Ground;
-        model.communication.result_bytes = is_delivered.then(|| self.workload.result_bytes.into());
-        model.communication.terminals = self.links.terminals;
+        model.result_bytes = is_delivered.then(|| self.workload.result_bytes.into());
+        model.limits.radios.terminals = self.links.terminals;
         model
     }
 

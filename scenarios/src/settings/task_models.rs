@@ -115,7 +115,7 @@ impl TaskModel {
             ground: times(compute.ground_s),
         };
         let pixels = if ingress == Ingress::Resized { resized_pixels } else { raw_pixels };
-        let mut costs = CostModel::new(shape, images, u64::from(images) * pixels * 3, profile);
+        let mut costs = CostModel::vit(shape, images, u64::from(images) * pixels * 3, profile);
         costs.compression = self.compression;
         costs.ingress = ingress;
         costs

@@ -83,16 +83,16 @@ impl TrainPredictor {
             );
         }
         let model = scenario.system_model();
-        let (shape, compression) = (model.costs().shape, model.costs().compression);
+        let (shape, compression) = (model.costs[0].shape, model.costs[0].compression);
         let out = self.out;
         // The scenario's own predictor is not read, and may well be the one that is made again.
         Inputs::of(&scenario.with(&["predictor.file="])?).protect([out.clone()])?;
         let file = AtomicFile::claim(&out, self.force)?;
 
         let top_level = scenario.top_level_model();
-        let setup = registry.setup(&scenario, &top_level, model.costs());
+        let setup = registry.setup(&scenario, &top_level, &model.costs[0]);
         let harm = match registry.build_method(&setup)? {
-            Some(method) => harm(method.as_ref(), &scenario, model.costs())?,
+            Some(method) => harm(method.as_ref(), &scenario, &model.costs[0])?,
             None => compression.into(),
         };
         let records = ModelledRecords::new(shape, harm, scenario.seed);

@@ -1,6 +1,6 @@
 //! The last files of a run, and the report of how it ended.
 
-use iapetus_core::View;
+use iapetus_core::Situation;
 use iapetus_scenarios::counted;
 
 use super::state::Recorder;
@@ -25,9 +25,9 @@ pub(crate) struct RunReport {
 
 impl Recorder {
     /// Writes the remaining files. `ending` is the run's last view, or why it broke off.
-    pub(crate) fn finish(mut self, ending: Result<View, Error>, cut_short: bool) -> RunReport {
-        if let (Some(telemetry), Ok(view)) = (&mut self.telemetry, &ending) {
-            telemetry.sample(view);
+    pub(crate) fn finish(mut self, ending: Result<Situation, Error>, cut_short: bool) -> RunReport {
+        if let (Some(telemetry), Ok(situation)) = (&mut self.telemetry, &ending) {
+            telemetry.sample(situation);
         }
         self.export_totals();
         let journalled = self.shorten_journal();
@@ -39,8 +39,8 @@ impl Recorder {
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
         summary.files = files_in(&self.identity, scenario);
         summary.versions = self.files.iter().flat_map(|(folder, _)| folder.versions()).collect();
-        if let Ok(view) = &ending {
-            summary.add_extremes(view);
+        if let Ok(situation) = &ending {
+            summary.add_extremes(situation);
         }
         if let Some(traffic) = self.control {
             summary.add_control(traffic);

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::io;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{TaskId, Time, View};
+use iapetus_core::{Situation, TaskId, Time};
 use iapetus_runtime::{Flow, Roster, Snapshot};
 
 use super::state::{Checkpoints, Phase, Recorder};
@@ -61,16 +61,16 @@ impl Observer for Recorder {
         Ok(())
     }
 
-    fn pulse(&mut self, view: &View) -> io::Result<Flow> {
-        self.note_time(view.now());
+    fn pulse(&mut self, situation: &Situation) -> io::Result<Flow> {
+        self.note_time(situation.now());
         self.export_totals();
         if let Some(telemetry) = &mut self.telemetry {
-            telemetry.pulse(view);
+            telemetry.pulse(situation);
         }
         if let Some((_, tables)) = &mut self.files {
             // A paced simulation also has pulses while it waits, which must not move its frames.
             if std::mem::take(&mut self.has_released) || self.hosts.is_coordinating() {
-                self.tally.scene.pulse(view, &self.scenario);
+                self.tally.scene.pulse(situation, &self.scenario);
             }
             if self.flushed.elapsed() >= FLUSH_EVERY {
                 self.flushed = Instant::now();
@@ -80,9 +80,9 @@ impl Observer for Recorder {
         Ok(self.flow())
     }
 
-    fn sample(&mut self, view: &View) -> io::Result<Time> {
+    fn sample(&mut self, situation: &Situation) -> io::Result<Time> {
         let Some((_, tables)) = &mut self.files else { return Ok(Time::MAX) };
-        tables.sample(view).map_err(io::Error::other)
+        tables.sample(situation).map_err(io::Error::other)
     }
 
     fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {

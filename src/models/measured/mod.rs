@@ -166,7 +166,7 @@ impl Measured {
                 "where a checkpoint, records or a cost table in [measured] give another model";
             unused.add(&["model.backbone"], &causes, reason);
         }
-        let communication = std::mem::take(&mut built.model.communication);
+        let limits = std::mem::take(&mut built.model.limits);
         let fleet = FleetBuilder::new(scenario, &built.topology)?;
         built.model = fleet.with_costs(&unit, &models, |hardware, model| {
             let tables = CostTables::read(scenario, hardware)?;
@@ -178,7 +178,7 @@ impl Measured {
             }
             Ok::<_, Error>((costs, power))
         })?;
-        built.model.communication = communication;
+        built.model.limits = limits;
         built.refusals.extend(scenario.refusals(&unused, &mut notices));
         for notice in notices {
             if !built.notices.contains(&notice) {

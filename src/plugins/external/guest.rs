@@ -27,8 +27,8 @@ pub trait Guest {
     fn call(&self, request: Vec<u8>, questions: Option<Questions>) -> Result<Vec<u8>, String>;
 }
 
-/// Answers the questions of one call, on any thread. It shares the run's view, so drop it before the call
-/// ends. Otherwise the run has to copy each part of the view before it changes that part.
+/// Answers the questions of one call, on any thread. It shares the run's situation, so drop it before the call
+/// ends. Otherwise the run has to copy each part of the situation before it changes that part.
 pub struct Questions {
     task: Task,
     from: Cursor,

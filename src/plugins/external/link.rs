@@ -108,7 +108,7 @@ impl Link {
         from: Cursor,
         view: &View,
     ) -> Result<Result<T, Reason>, LinkError> {
-        let model = view.model().current_model();
+        let model = view.model_number();
         if self.world_model.replace(Some(model)) != Some(model) {
             self.peer.tell(ToPolicy::World { world: &world::describe(view) }.encode())?;
         }

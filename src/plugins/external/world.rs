@@ -10,10 +10,11 @@ use super::protocol as wire;
 
 pub(super) fn describe(view: &View) -> wire::World {
     let (topology, costs) = (view.topology(), view.costs());
-    let SystemModel { power, objective, lyapunov, rules, .. } = view.model();
+    let SystemModel { objective, lyapunov, rules, .. } = view.model();
+    let Platform { power, thermal, .. } = &view.model().platforms[0];
     // All classes of one model have the same reference energy, so the first stands for them all.
-    let is_decided = |&model: &u16| model == view.model().current_model();
-    let class = view.model().fleet.model_of_class.iter().position(is_decided).unwrap_or(0) as u16;
+    let is_decided = |&model: &u16| model == view.model_number();
+    let class = view.model().model_of_class.iter().position(is_decided).unwrap_or(0) as u16;
     let satellites = (0..).map(NodeId).zip(topology.satellites());
     let satellites = satellites.map(|(node, satellite)| wire::Satellite {
         name: satellite.name.clone(),
@@ -64,7 +65,7 @@ pub(super) fn describe(view: &View) -> wire::World {
             queue_ref: lyapunov.queue_ref,
             battery_ref_j: lyapunov.battery_ref_j,
         },
-        thermal: view.model().fleet.thermal.map(Into::into),
+        thermal: thermal.map(Into::into),
         platforms: platforms(view),
         result_bytes: view.result_bytes(),
         terminals: view.terminals(),
@@ -79,25 +80,27 @@ pub(super) fn describe(view: &View) -> wire::World {
 }
 
 fn platforms(view: &View) -> Vec<wire::Platform> {
-    let fleet = &view.model().fleet;
-    let model = usize::from(view.model().current_model());
-    let convert = |(number, platform): (u16, &Platform)| wire::Platform {
-        name: platform.name.clone(),
-        nodes: (0..)
-            .zip(&fleet.platform_of_node)
-            .filter(|(_, of)| **of == number)
-            .map(|(node, _)| node)
-            .collect(),
-        times: platform.holds[model].then(|| (&platform.costs[model]).into()),
-        power: (&platform.power).into(),
-        thermal: platform.thermal.map(Into::into),
+    let (system, model) = (view.model(), usize::from(view.model_number()));
+    let convert = |(number, platform): (u16, &Platform)| {
+        Some(wire::Platform {
+            // The top-level tables have no name, and the protocol has them at its own top level.
+            name: platform.name.clone()?,
+            nodes: (0..)
+                .zip(&system.platform_of_node)
+                .filter(|(_, of)| **of == number)
+                .map(|(node, _)| node)
+                .collect(),
+            times: platform.holds[model].then(|| (&platform.costs[model]).into()),
+            power: (&platform.power).into(),
+            thermal: platform.thermal.map(Into::into),
+        })
     };
-    (1..).zip(&fleet.platforms).map(convert).collect()
+    (0..).zip(&system.platforms).filter_map(convert).collect()
 }
 
 impl From<&CostModel> for wire::TimesByMode {
     fn from(costs: &CostModel) -> Self {
-        let times = |mode| costs.profile.times(mode).into();
+        let times = |mode| (&costs.profile[mode]).into();
         Self {
             sunlit: times(PowerMode::Sunlit),
             eclipse: times(PowerMode::Eclipse),

@@ -1,4 +1,4 @@
-//! The flows of one group of tasks: over links, and from stage to stage on processors.
+//! The flows of one group of tasks: over links, and through the layers on processors.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,7 +12,7 @@ pub(super) type Uses = BTreeMap<Scarce, Vec<(Variable, f64)>>;
 
 /// How far a task has come.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Stage {
+enum Progress {
     /// Its images are at the source, and must be resized before they leave.
     Unresized,
     Input,
@@ -23,7 +23,7 @@ enum Stage {
 }
 
 /// Where the fluid is, or `None` once it is done.
-type Place = Option<(NodeId, Stage)>;
+type Place = Option<(NodeId, Progress)>;
 
 struct Flows<'a> {
     problem: &'a mut Problem,
@@ -32,7 +32,7 @@ struct Flows<'a> {
     /// The longest that any of the tasks has.
     allowance_s: f64,
     /// What goes into each place, less what leaves it.
-    balances: BTreeMap<(NodeId, Stage), Vec<(Variable, f64)>>,
+    balances: BTreeMap<(NodeId, Progress), Vec<(Variable, f64)>>,
     uses: Uses,
 }
 
@@ -89,14 +89,20 @@ impl<'a> Flows<'a> {
 
     fn release(&mut self, source: NodeId, count: f64) {
         let costs = self.costs(source);
-        let stage = if costs.ingress == Ingress::Resized { Stage::Unresized } else { Stage::Input };
+        let progress =
+            if costs.ingress == Ingress::Resized { Progress::Unresized } else { Progress::Input };
         let admitted = self.problem.add_var(1.0, (0.0, count));
-        self.balances.entry((source, stage)).or_default().push((admitted, 1.0));
-        if stage == Stage::Unresized {
+        self.balances.entry((source, progress)).or_default().push((admitted, 1.0));
+        if progress == Progress::Unresized {
             let mode = self.supply.faster_mode(source);
-            self.work(source, stage, Some(Stage::Input), costs.profile.times(mode).resize.secs());
+            self.work(source, progress, Some(Progress::Input), costs.resize_time(mode).secs());
             if self.supply.model.holds(source, self.model) {
-                self.work(source, stage, Some(Stage::Activation), least_times(costs, mode)[0]);
+                self.work(
+                    source,
+                    progress,
+                    Some(Progress::Activation),
+                    least_times(costs, mode)[0],
+                );
             }
         }
     }
@@ -105,19 +111,19 @@ impl<'a> Flows<'a> {
         if self.supply.model.holds(node, self.model) {
             let [first_s, second_s, rest_s] =
                 least_times(self.costs(node), self.supply.faster_mode(node));
-            self.work(node, Stage::Input, Some(Stage::Activation), first_s);
-            self.work(node, Stage::Activation, Some(Stage::Shrunk), second_s);
-            self.work(node, Stage::Shrunk, None, rest_s);
+            self.work(node, Progress::Input, Some(Progress::Activation), first_s);
+            self.work(node, Progress::Activation, Some(Progress::Shrunk), second_s);
+            self.work(node, Progress::Shrunk, None, rest_s);
         } else {
             // The codec needs no model.
             let second_s = least_times(self.costs(node), self.supply.faster_mode(node))[1];
-            self.work(node, Stage::Activation, Some(Stage::Shrunk), second_s);
+            self.work(node, Progress::Activation, Some(Progress::Shrunk), second_s);
         }
     }
 
-    /// A flow from one stage to the next, which takes `time_s` in the faster mode of `node`.
-    fn work(&mut self, node: NodeId, from: Stage, to: Option<Stage>, time_s: f64) {
-        let (supply, power) = (self.supply, self.supply.model.power_of(node));
+    /// A flow through some layers, which takes `time_s` in the faster mode of `node`.
+    fn work(&mut self, node: NodeId, from: Progress, to: Option<Progress>, time_s: f64) {
+        let (supply, power) = (self.supply, &self.supply.model.platform_of(node).power);
         let watts = supply
             .modes(node)
             .into_iter()
@@ -128,10 +134,10 @@ impl<'a> Flows<'a> {
             (Scarce::Battery(node), joules),
             (Scarce::Heat(node), joules),
         ];
-        self.add((node, from), to.map(|stage| (node, stage)), uses);
+        self.add((node, from), to.map(|progress| (node, progress)), uses);
     }
 
-    /// A flow of each stage over `contacts`, to a node or out of the flow's nodes, if one task could
+    /// A flow of each kind of data over `contacts`, to a node or out of the flow's nodes, if one task could
     /// cross and then run for `rest_s` by its deadline.
     fn send<'c>(
         &mut self,
@@ -144,14 +150,14 @@ impl<'a> Flows<'a> {
         let Some(rate_bps) = contacts.map(|contact| contact.rate_bps).reduce(f64::max) else {
             return;
         };
-        let (costs, power) = (self.costs(from), self.supply.model.power_of(from));
+        let (costs, power) = (self.costs(from), &self.supply.model.platform_of(from).power);
         let fewest = costs.shape.schedule(|_| u16::MAX)[0];
         let power_w =
             if matches!(carriers, [Scarce::Link(..)]) { power.isl_w } else { power.gsl_w };
-        for (stage, bytes) in [
-            (Stage::Input, costs.input_bytes),
-            (Stage::Activation, costs.payload_bytes(1, fewest)),
-            (Stage::Shrunk, 0),
+        for (progress, bytes) in [
+            (Progress::Input, costs.input_bytes),
+            (Progress::Activation, costs.payload_bytes(1, fewest)),
+            (Progress::Shrunk, 0),
         ] {
             let airtime_s = bytes as f64 * 8.0 / rate_bps;
             if airtime_s + rest_s <= self.allowance_s {
@@ -160,7 +166,7 @@ impl<'a> Flows<'a> {
                     (Scarce::Battery(from), power_w * airtime_s),
                 ];
                 let uses = carriers.iter().map(|&carrier| (carrier, bytes as f64)).chain(radio);
-                self.add((from, stage), to.map(|to| (to, stage)), uses);
+                self.add((from, progress), to.map(|to| (to, progress)), uses);
             }
         }
     }
@@ -183,7 +189,7 @@ impl<'a> Flows<'a> {
 
     fn add(
         &mut self,
-        from: (NodeId, Stage),
+        from: (NodeId, Progress),
         to: Place,
         uses: impl IntoIterator<Item = (Scarce, f64)>,
     ) {

@@ -76,25 +76,13 @@ impl<'a> Supply<'a> {
             }
             Scarce::Downlink(node) => self.on_few_radios(world.passes(node, span).collect(), 1),
             Scarce::Terminals(_) => model
-                .communication
+                .limits
+                .radios
                 .terminals
                 .map_or(f64::INFINITY, |count| f64::from(count) * alive_s),
-            Scarce::Battery(node) => {
-                let power = model.power_of(node);
-                let surplus_w = (power.solar_w - power.base_w).max(0.0);
-                let charged_j = |during| surplus_w * world.sunlight(node).lit_during(during).secs();
-                let before_j = charged_j(Interval::new(world.window().start, span.start));
-                let start_j =
-                    (power.initial_charge * power.capacity_j() + before_j).min(power.capacity_j());
-                (start_j - power.reserve_j()).max(0.0) + charged_j(span)
-            }
-            // What can be shed at the limit, and what the chip can store on its way there.
-            Scarce::Heat(node) => {
-                model.thermal_of(node, world.topology()).map_or(f64::INFINITY, |it| {
-                    (it.limit_c - it.idle_c()) / it.resistance_k_per_w
-                        * (span.length().secs() + it.time_constant_s)
-                })
-            }
+            Scarce::Battery(node) => model.platform_of(node).power.most_joules(world, node, span),
+            Scarce::Heat(node) => (model.thermal_of(node, world.topology()))
+                .map_or(f64::INFINITY, |thermal| thermal.most_joules(span.length())),
             Scarce::Ground => self.ground_bytes(),
         }
     }
@@ -140,7 +128,7 @@ impl<'a> Supply<'a> {
         let passes: Vec<_> =
             satellites.flat_map(|node| self.world.passes(node, self.span())).collect();
         let heard = |station| {
-            let antennas = self.model.communication.antennas_of(station, topology);
+            let antennas = self.model.limits.radios.of(station, topology);
             let own = passes.iter().copied().filter(|pass| pass.b == station).collect();
             self.on_few_radios(own, antennas.map_or(usize::MAX, |count| count as usize))
         };

@@ -11,8 +11,8 @@ use iapetus_scenarios::counted;
 
 use crate::experiment::run_error;
 use crate::{
-    Error, Experiment, Flow, Observer, Registry, Scenario, Statistics, TaskId, TaskRecord, Time,
-    View,
+    Error, Experiment, Flow, Observer, Registry, Scenario, Situation, Statistics, TaskId,
+    TaskRecord, Time,
 };
 
 /// Each is a name, and what it changes in the scenario. A policy may reject every task of one, but
@@ -299,11 +299,11 @@ impl Observer for Recording {
         self.has_feedback |= self.statistics.admitted > 0;
     }
 
-    fn pulse(&mut self, view: &View) -> io::Result<Flow> {
+    fn pulse(&mut self, situation: &Situation) -> io::Result<Flow> {
         if self.most_tasks.is_some_and(|most| self.released >= most) {
             return Ok(Flow::Close);
         }
-        let is_due = self.save_at.take_if(|&mut time| view.now() >= time).is_some();
+        let is_due = self.save_at.take_if(|&mut time| situation.now() >= time).is_some();
         Ok(if is_due { Flow::Save } else { Flow::Continue })
     }
 

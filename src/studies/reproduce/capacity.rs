@@ -34,7 +34,7 @@ pub(super) fn bounds(scenario: &Scenario) -> Result<[f64; 2], Error> {
         }
         count += 1;
     }
-    let costs = built.model.costs();
+    let costs = &built.model.costs[0];
     Ok(demands(costs).map(|demands| {
         let all = spells.iter().flat_map(|(&node, own)| own.iter().map(move |spell| (node, spell)));
         let most = all.map(|(node, &(spell, tasks))| {
@@ -45,11 +45,11 @@ pub(super) fn bounds(scenario: &Scenario) -> Result<[f64; 2], Error> {
 }
 
 fn demands(costs: &CostModel) -> [Vec<Demand>; 2] {
-    let (times, shape) = (&costs.profile.sunlit, costs.shape);
+    let shape = costs.shape;
     let raw = [0.0, 8.0 * costs.input_bytes as f64];
     let (fewest, mut any) = (shape.schedule(|_| u16::MAX), vec![raw]);
     for done in 1..=fewest.len() {
-        let time_s = times.layers(0, shape.tokens, &fewest[..done]).secs();
+        let time_s = costs.time(PowerMode::Sunlit, 0, shape.tokens, &fewest[..done]).secs();
         let bytes =
             if done < fewest.len() { costs.payload_bytes(done, fewest[done - 1]) } else { 0 };
         // A codec can shrink an activation to next to nothing.

@@ -172,7 +172,7 @@ pub(super) fn pairs(context: &StudyContext<'_>) -> Result<String, Error> {
     ];
     let mut lines = vec![header.map(String::from).to_vec()];
     let (shape, target) =
-        (context.base.system_model().costs().shape, context.base.workload.quality_target);
+        (context.base.system_model().costs[0].shape, context.base.workload.quality_target);
     let fewer = if context.is_quick { 200 } else { 1 };
     for signals in PUBLISHED.chunk_by(|a, b| a.0 == b.0) {
         let full = Judge::fit(shape, signals[0].0, None, fewer)?;

@@ -41,11 +41,9 @@ impl Quickest {
         let (from, _) = view.after(task, view.origin(task), &head).ok()?;
         let length = |mode| view.costs().time(mode, cut, from.tokens, &tokens[cut..]);
         let mut router = Router::new(view, from, task.deadline);
-        let ends = router
-            .by_ref()
-            .skip(1)
-            .take(PEERS)
-            .map(|it| (view.run(it.node, it.arrival, length).interval.end, it));
+        let ends = router.by_ref().skip(1).take(PEERS).filter_map(|it| {
+            Some((view.earliest_run(it.node, it.arrival, length)?.interval.end, it))
+        });
         let (end, peer) = ends.min_by_key(|&(end, _)| end)?;
         Some((end, head.follow(&router.route(peer)).compute(peer.node, &tokens[cut..])))
     }

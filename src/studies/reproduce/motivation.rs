@@ -2,8 +2,8 @@
 
 use iapetus_backends::modelled_quality;
 use iapetus_core::{
-    Action, Contact, Content, CostModel, Interval, NodeId, Plan, Satellite, Segment, Span, Swarm,
-    Task, TaskId, Topology, Trajectory, View, World,
+    Action, Contact, Content, CostModel, Interval, NodeId, Plan, Satellite, Segment, Situation,
+    Span, Swarm, Task, TaskId, Topology, Trajectory, World,
 };
 use iapetus_scenarios::{CLASSES, draw_content, mean_sensitivity};
 
@@ -33,7 +33,7 @@ const PUBLISHED: [(&str, [f64; 4]); 4] = [
 
 pub(super) fn tables(context: &StudyContext<'_>) -> Result<String, Error> {
     Ok(strategies(context)?
-        + &classes(context.base.system_model().costs())
+        + &classes(&context.base.system_model().costs[0])
         + &fixed_plans::table(context)?)
 }
 
@@ -46,22 +46,27 @@ fn loss(content: &Content, remove: u16, costs: &CostModel) -> f64 {
 }
 
 /// Two linked satellites, of which only the peer is lit, with nothing booked.
-fn two_satellites(context: &StudyContext<'_>) -> Result<View, Error> {
+fn two_satellites(context: &StudyContext<'_>) -> Result<Situation, Error> {
     let satellites = vec![Satellite::new("source", 0, 0), Satellite::new("peer", 0, 1)];
     let topology = Topology::new(satellites, Vec::new(), vec![Swarm::new(SOURCE, [PEER])]);
     let mut world = World::new(topology.expect("two satellites make one swarm"));
     let span = Interval::from_secs(0.0, 100.0);
     let contacts = vec![Contact::new(SOURCE, PEER, span, RATE_BPS, Span::ZERO)];
     world.extend(Segment { span, contacts, sunlight: vec![(PEER, span)] });
-    Ok(View::new(world, context.base.with(&PROFILE)?.system_model(), span.length(), Span::ZERO))
+    Ok(Situation::new(
+        world,
+        context.base.with(&PROFILE)?.system_model(),
+        span.length(),
+        Span::ZERO,
+    ))
 }
 
 /// Table 1. A strategy that cuts the model takes its quickest cut, and ToMe its quickest r within the budget.
 fn strategies(context: &StudyContext<'_>) -> Result<String, Error> {
-    let view = two_satellites(context)?;
-    let (costs, layers) = (view.costs(), usize::from(view.costs().shape.layers));
     let task =
         Task::new(TaskId(0), SOURCE, Interval::from_secs(0.0, 30.0), 0.0, Default::default());
+    let view = two_satellites(context)?.view(&task);
+    let (costs, layers) = (view.costs(), view.costs().stages().len());
     let contents: Vec<_> = (0..TASKS).map(|index| draw_content(1, "motivation", index).0).collect();
     let mean_loss =
         |remove| contents.iter().map(|it| loss(it, remove, costs)).sum::<f64>() / TASKS as f64;

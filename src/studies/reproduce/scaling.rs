@@ -159,7 +159,7 @@ fn time(case: &Case, horizon: &str, context: &StudyContext<'_>) -> Result<Timing
         MANY_SOURCES.into(),
     ])?;
     let mut experiment = Experiment::new(scenario, context.registry)?;
-    let costs = experiment.built.model.costs();
+    let costs = &experiment.built.model.costs[0];
     let stopwatch = Rc::new(Stopwatch {
         screening: Screening::new(experiment.quality()?, costs, swarms, candidates),
         started: Cell::new(Instant::now()),

@@ -19,7 +19,7 @@ fn alone(toy: &Toy, planner: Planner, compute: Compute) -> (Records, View) {
 }
 
 fn emulated(toy: &Toy) -> Compute {
-    let table = CostTable::new(toy.model.costs().clone());
+    let table = CostTable::new(toy.model.costs[0].clone());
     Compute::Emulated(Box::new(move || Box::new(table.clone())))
 }
 

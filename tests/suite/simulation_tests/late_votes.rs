@@ -17,7 +17,7 @@ const TASK_GAP_S: f64 = 8.0;
 
 fn two_ways_down() -> Toy {
     let mut model = scenario(&[]).system_model();
-    model.communication.result_bytes = Some(25_000_000);
+    model.result_bytes = Some(25_000_000);
     // The source 0 reaches station 5 through 1 and 3, or through 2 and 4. The swarms are 0 to 2, and 3 and 4.
     let mut toy = Toy::new(&[3, 2], 1, model);
     for (a, b) in [(0, 1), (1, 3), (3, 5), (0, 2), (2, 4), (4, 5)] {

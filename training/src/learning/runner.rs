@@ -4,7 +4,8 @@
 //! in between. A burst is long enough for queues to form.
 
 use iapetus_core::{
-    Backend, BatteryOutlook, Capture, Feed, FeedError, Policy, Segment, Span, SystemModel, Topology,
+    Assignment, Backend, BatteryOutlook, Capture, Feed, FeedError, Policy, Segment, Span,
+    SystemModel, Topology,
 };
 use iapetus_runtime::{Observer, Simulation};
 use iapetus_scenarios::Scenario;
@@ -26,7 +27,7 @@ pub struct TrainingWorld {
     /// The world and the workload.
     pub feed: Box<dyn Feed>,
     /// Makes a backend for each manager.
-    pub backend: Box<dyn Fn() -> Box<dyn Backend>>,
+    pub backend: Box<dyn Fn(Assignment) -> Box<dyn Backend>>,
 }
 
 /// Builds the world, workload and backend of a scenario.

@@ -68,6 +68,18 @@ impl Rule for Reserve {
     }
 }
 
+impl Power {
+    /// The most joules that tasks can have of `satellite` `during` an interval: what it can have stored
+    /// above its reserve by then, and what its panels spare.
+    pub fn most_joules(&self, world: &World, satellite: NodeId, during: Interval) -> f64 {
+        let surplus_w = (self.solar_w - self.base_w).max(0.0);
+        let charged_j = |during| surplus_w * world.sunlight(satellite).lit_during(during).secs();
+        let before_j = charged_j(Interval::new(world.window().start, during.start));
+        let start_j = (self.initial_charge * self.capacity_j() + before_j).min(self.capacity_j());
+        (start_j - self.reserve_j()).max(0.0) + charged_j(during)
+    }
+}
+
 impl Situation {
     /// What a satellite's battery holds now. A station has mains power, and reads as a full battery.
     pub fn battery_j(&self, satellite: NodeId) -> f64 {

@@ -87,7 +87,7 @@ pub(super) fn collect_transitions(
 ) -> Result<Vec<Transition>, TrainingError> {
     let model = runner.model().clone();
     let trajectories =
-        (runner.episodes() * EPISODE_STEPS).div_ceil(u64::from(model.costs().shape.layers));
+        (runner.episodes() * EPISODE_STEPS).div_ceil(u64::from(model.costs[0].shape.layers));
     let log = Rc::new(RefCell::new(ExplorationLog { rng, explored: BTreeMap::new() }));
     let policy =
         ExploringPolicy { actor, period: (runner.tasks() / trajectories).max(1), log: log.clone() };

@@ -96,7 +96,7 @@ mod tests {
 
     #[test]
     fn the_frozen_actor_equals_libtorchs() {
-        let costs = Scenario::preset("paper").unwrap().system_model().costs().clone();
+        let costs = Scenario::preset("paper").unwrap().system_model().costs[0].clone();
         let quality = QualityModel::with_margin(
             Predictor::shipped(costs.shape, costs.compression).unwrap(),
             Margin::default(),
