@@ -93,7 +93,13 @@ impl SystemModel {
     /// The number of the model of `task`.
     #[inline]
     pub fn model_of(&self, task: &Task) -> u16 {
-        self.model_of_class.get(usize::from(task.class)).copied().unwrap_or(0)
+        self.model_of_class(task.class)
+    }
+
+    /// The same for every task of a `class`.
+    #[inline]
+    pub fn model_of_class(&self, class: u16) -> u16 {
+        self.model_of_class.get(usize::from(class)).copied().unwrap_or(0)
     }
 
     /// A model on the top-level hardware.

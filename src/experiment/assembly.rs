@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use iapetus_backends::{CostTable, Harm};
 use iapetus_core::{
-    Assignment, Backend, CompressionMethod, CostModel, Policy, PolicyPerModel, SystemModel,
+    Assignment, CompressionMethod, CostModel, Policy, PolicyPerModel, SystemModel,
 };
 use iapetus_runtime::MakeBackend;
 use iapetus_scenarios::TaskModel;

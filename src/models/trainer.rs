@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
 use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
 

@@ -22,7 +22,7 @@ pub(crate) fn write_nodes(
     for (node, satellite) in (0..).map(NodeId).zip(topology.satellites()) {
         let swarm = topology.swarm_of(node);
         let leader = topology.name(topology.swarm(swarm).leader());
-        let platform = Blank(model.platform_of(node).map(|platform| &platform.name));
+        let platform = Blank(model.platform_of(node).name.as_ref());
         table.row(&[
             &satellite.name,
             &satellite.plane,

@@ -72,8 +72,9 @@ fn psi_has_the_papers_three_terms() {
             && near(quote.score.battery, 66.2 / 10.0 * link_j / 10.0)
     );
 
-    let mut view = toy.view();
-    view.advance(Time::from_secs(10.0));
+    let mut situation = toy.situation();
+    situation.advance(Time::from_secs(10.0));
+let view = situation.view(&toy.captures[0].task);
     let task = &toy.captures[0].task;
     let trajectory = view.price(task, view.origin(task), &to_peer(task, &view)).unwrap();
     let score = view.quote(task, SwarmId(1), &trajectory, 0.01).score;

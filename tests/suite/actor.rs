@@ -43,9 +43,10 @@ fn walks(
     for seed in 0..12 {
         let mut toy = Toy::random(seed, model.clone());
         toy.model.power = Power::default();
-        let (mut view, rng) = (toy.view(), &mut random::stream(seed, "walks", 0));
+        let (mut situation, rng) = (toy.situation(), &mut random::stream(seed, "walks", 0));
         for task in toy.captures[..30].iter().map(|capture| &capture.task) {
-            view.advance(task.release);
+            situation.advance(task.release);
+let view = situation.view(task);
             let swarm = SwarmId(task.id.0 as u32 % view.topology().swarms().len() as u32);
             let (candidate, mut decisions) =
                 (Candidate::new(swarm, Mode::GroundAssisted), Vec::new());
@@ -60,7 +61,7 @@ fn walks(
             let offer = Offer::price(task, candidate, plan, &view)
                 .expect("the mask lets only feasible plans through");
             check(&decisions, &offer);
-            book(&mut view, task, &offer.plan);
+            book(&mut situation, task, &offer.plan);
             count += 1;
         }
     }

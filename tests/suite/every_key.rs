@@ -138,7 +138,7 @@ fn constants(built: &BuiltScenario) -> impl PartialEq + use<> {
             (
                 times(PowerMode::Sunlit),
                 times(PowerMode::Eclipse),
-                model.power_of(node).clone(),
+                model.platform_of(node).power.clone(),
                 thermal,
             )
         });

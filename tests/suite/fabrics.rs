@@ -5,6 +5,7 @@ mod lag;
 use std::cell::RefCell;
 use std::net::TcpListener;
 use std::sync::mpsc::{Receiver, Sender, channel};
+use std::rc::Rc;
 use std::thread;
 use std::time::Duration;
 
@@ -61,7 +62,7 @@ fn deploy(
     planner: Planner,
     loss: f64,
     real: [Option<Box<dyn Backend + Send>>; 3],
-) -> (Records, View) {
+) -> (Records, Situation) {
     let ports = [(); 3].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
     let addresses: [Address; 3] =
         ports.map(|port| port.local_addr().unwrap().to_string().parse().unwrap());
@@ -74,8 +75,8 @@ fn deploy(
         thread::spawn(move || {
             let table = CostTable::new(toy.model.costs[0].clone());
             let compute = real.map_or(
-                Compute::Emulated(Box::new(move || Box::new(table.clone()))),
-                Compute::Real,
+                Compute::Emulated(Rc::new(move |_| Box::new(table.clone()))),
+|backend| Compute::Real(vec![backend]),
             );
             let placed =
                 [0, 1].map(|swarm| (Domain::Swarm(SwarmId(swarm)), HostId(swarm as usize + 1)));
@@ -303,7 +304,7 @@ fn a_host_whose_device_is_gone_for_good_ends_its_run() {
     let toy = toy().task(1, 0.0);
     let (topology, model) = (toy.topology.clone(), toy.model.clone());
     let (policy, compute) =
-        (|| Box::new(Scripted(on_the_second)) as _, Compute::Real(Box::new(Gone)));
+        (|| Box::new(Scripted(on_the_second)) as _, Compute::Real(vec![Box::new(Gone)]));
     let placement = Placement::new(HostId(0), 1, []);
     let host = Host::new(topology, model, Box::new(toy), policy, compute, placement, Span::ZERO);
     let finished = host.unwrap().run(Alone(Clock::new(1.0)), Records::default());

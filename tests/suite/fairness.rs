@@ -38,10 +38,11 @@ fn the_tasks_of_one_source_never_refuse_each_other() {
 fn work_counts_against_the_queue_of_whichever_swarm_runs_it() {
     let toy =
         Toy::new(&[1, 1], 0, scenario(&[]).system_model()).link(0, 1, ALWAYS, 1e9).task(0, 0.0);
-    let (mut view, task) = (toy.view(), &toy.captures[0].task);
+    let (mut situation, task) = (toy.situation(), &toy.captures[0].task);
     let plan = Plan::new().send(NodeId(1)).compute(NodeId(1), view.costs().shape.dense());
-    book(&mut view, task, &plan);
-    view.advance(Time::from_secs(0.1));
+    book(&mut situation, task, &plan);
+    situation.advance(Time::from_secs(0.1));
+let view = situation.view(task);
     let trajectory = view.price(task, view.origin(task), &plan).unwrap();
     let [home, there] =
         [0, 1].map(|swarm| view.quote(task, SwarmId(swarm), &trajectory, 0.0).score.workload);

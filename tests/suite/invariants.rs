@@ -73,7 +73,7 @@ impl Audit<'_> {
     fn follow(&self, record: &TaskRecord, steps: &[&StepRecord]) {
         let (topology, model) = (
             self.world.topology(),
-            self.model.model_of_class.get(usize::from(record.class)).copied().unwrap_or(0),
+            self.model.model_of_class(record.class),
         );
         let costs = self.model.costs_of_model(model);
         let (mut holder, mut ready, mut done, mut held) =

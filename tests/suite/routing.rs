@@ -32,10 +32,10 @@ fn routes_are_the_earliest_with_queues_counted() {
     for seed in 0..40 {
         let mut toy = Toy::random(seed, scenario(&[]).system_model());
         toy.model.power = Power::default();
-        let (mut view, mut task) = (toy.view(), toy.captures[0].task.clone());
+        let (mut situation, mut task) = (toy.situation(), toy.captures[0].task.clone());
         task.deadline = Time::from_secs(5.0);
         for _ in 0..6 {
-            let mut earliest = BTreeMap::new();
+            let (view, mut earliest) = (situation.view(&task), BTreeMap::new());
             explore(
                 &view,
                 &mut vec![task.source],
@@ -57,7 +57,7 @@ fn routes_are_the_earliest_with_queues_counted() {
             let target = found[found.len() / 2].node;
             let route = view.routes(origin, target, task.deadline, 1).remove(0);
             let plan = Plan::new().follow(&route).compute(target, view.costs().shape.dense());
-            book(&mut view, &task, &plan);
+            book(&mut situation, &task, &plan);
         }
     }
     assert!(exits > 10);

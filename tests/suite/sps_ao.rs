@@ -36,9 +36,10 @@ fn its_cuts_finish_as_early_as_the_best_of_all_1771() {
     assert_eq!(all.len(), 1771);
     for seed in 0..5 {
         let toy = ring(seed);
-        let mut view = toy.view();
+        let mut situation = toy.situation();
         for task in toy.captures.iter().map(|capture| &capture.task) {
-            view.advance(task.release);
+            situation.advance(task.release);
+let view = situation.view(task);
             let plan = SpsAo::default()
                 .plan(task, &Candidate::new(SwarmId(0), Mode::Satellite), &view)
                 .unwrap();
@@ -52,7 +53,7 @@ fn its_cuts_finish_as_early_as_the_best_of_all_1771() {
                 all.iter().map(|&cuts| finish(&pipeline(cuts, &codecs))).min(),
                 "seed {seed}"
             );
-            book(&mut view, task, &plan);
+            book(&mut situation, task, &plan);
         }
     }
 }

@@ -107,12 +107,8 @@ fn a_backend_timed_by_a_profile_reports_that_profiles_time() {
     let model = load("dinov2", EngineKind::Torch);
     let times = |s| LayerTimes::from_dense(&model.shape(), Span::from_secs(s), 1.0, Span::ZERO);
     let profile = Profile { sunlit: times(4.0), eclipse: times(8.0), ground: times(1.0) };
-    let mut backend = RealBackend::new(model, Compression::TopK).timed_by(CostModel::vit(
-        model.shape(),
-        1,
-        0,
-        profile,
-    ));
+    let costs = CostModel::vit(model.shape(), 1, 0, profile);
+    let mut backend = RealBackend::new(model, Compression::TopK).timed_by(costs);
     let computed = backend.compute(Job::new(&[30, 30, 30], PowerMode::Eclipse), &mut task());
     assert_eq!(computed.unwrap().elapsed, Span::from_secs(6.0));
 }

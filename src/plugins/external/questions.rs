@@ -157,12 +157,13 @@ impl Context<'_> {
             })
         });
         let (mode, _) = view.world().mode(node, view.now());
+        let idle = view.earliest_gap(node, view.now(), |_| Span::ZERO);
         wire::NodeState {
             mode: convert::power_mode(mode),
             battery_j: (!view.topology().is_station(node)).then(|| view.battery_j(node)),
             temperature_c: view.temperature_c(node),
             is_down: view.is_down(node),
-            idle_s: view.run_by_calendar(node, view.now(), |_| Span::ZERO).interval.start.secs(),
+            idle_s: idle.map_or(Time::MAX, |gap| gap.interval.start).secs(),
             last_sensed_s: ledger.last_sensed().map(Time::secs),
             bookings: bookings.collect(),
         }

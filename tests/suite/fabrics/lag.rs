@@ -7,7 +7,7 @@ const STALL: Duration = Duration::from_millis(1500);
 const COUNTED: Span = Span::from_nanos(1_400_000_000);
 
 /// Runs `toy` on a single host, in real time.
-fn alone(toy: &Toy, planner: Planner, compute: Compute) -> (Records, View) {
+fn alone(toy: &Toy, planner: Planner, compute: Compute) -> (Records, Situation) {
     let (topology, model) = (toy.topology.clone(), toy.model.clone());
     let (policy, placement) =
         (move || Box::new(Scripted(planner)) as _, Placement::new(HostId(0), 1, []));
@@ -20,7 +20,7 @@ fn alone(toy: &Toy, planner: Planner, compute: Compute) -> (Records, View) {
 
 fn emulated(toy: &Toy) -> Compute {
     let table = CostTable::new(toy.model.costs[0].clone());
-    Compute::Emulated(Box::new(move || Box::new(table.clone())))
+    Compute::Emulated(Rc::new(move |_| Box::new(table.clone())))
 }
 
 fn slow(task: &Task, view: &View) -> Plan {
@@ -55,7 +55,7 @@ fn a_last_step_ends_no_sooner_than_its_host_wakes_and_costs_no_more() {
     };
     let modelled = run(Fabric::Simulated, &toy, planner, 0.0).0.swap_remove(0);
     assert!(modelled.latency() < Some(COUNTED), "{modelled:?}");
-    for compute in [emulated(&toy), Compute::Real(probed(&toy, |_| {}).unwrap())] {
+    for compute in [emulated(&toy), Compute::Real(vec![probed(&toy, |_| {}).unwrap()])] {
         let ((tasks, steps), _) = alone(&toy, planner, compute);
         let (used, latency) = (tasks[0].breakdown, tasks[0].latency().unwrap());
         assert!(latency >= COUNTED, "{tasks:?}");
