@@ -1,7 +1,7 @@
 //! From a scenario's platforms and task classes to the hardware of each node and the model of each task.
 
-use iapetus_formats::suggest;
 use iapetus_core::{CostModel, NodeId, Platform, Power, SystemModel, Topology};
+use iapetus_formats::suggest;
 use wildmatch::WildMatch;
 
 use crate::error::ScenarioError;

@@ -4,9 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use iapetus_backends::{CostTable, Harm};
-use iapetus_core::{
-    Assignment, CompressionMethod, CostModel, Policy, PolicyPerModel, SystemModel,
-};
+use iapetus_core::{Assignment, CompressionMethod, CostModel, Policy, PolicyPerModel, SystemModel};
 use iapetus_runtime::MakeBackend;
 use iapetus_scenarios::TaskModel;
 

@@ -117,8 +117,7 @@ impl DecisionTrace {
 
     /// The name of `node`, with its platform if it is on one.
     fn describe_node(&self, node: NodeId) -> String {
-        let platform =
-            self.system.platform_of(node).name.as_ref().map(|name| format!(" ({name})"));
+        let platform = self.system.platform_of(node).name.as_ref().map(|name| format!(" ({name})"));
         printable_name(&format!("{}{}", self.topology.name(node), platform.unwrap_or_default()))
     }
 }

@@ -74,7 +74,7 @@ fn psi_has_the_papers_three_terms() {
 
     let mut situation = toy.situation();
     situation.advance(Time::from_secs(10.0));
-let view = situation.view(&toy.captures[0].task);
+    let view = situation.view(&toy.captures[0].task);
     let task = &toy.captures[0].task;
     let trajectory = view.price(task, view.origin(task), &to_peer(task, &view)).unwrap();
     let score = view.quote(task, SwarmId(1), &trajectory, 0.01).score;

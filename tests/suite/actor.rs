@@ -46,7 +46,7 @@ fn walks(
         let (mut situation, rng) = (toy.situation(), &mut random::stream(seed, "walks", 0));
         for task in toy.captures[..30].iter().map(|capture| &capture.task) {
             situation.advance(task.release);
-let view = situation.view(task);
+            let view = situation.view(task);
             let swarm = SwarmId(task.id.0 as u32 % view.topology().swarms().len() as u32);
             let (candidate, mut decisions) =
                 (Candidate::new(swarm, Mode::GroundAssisted), Vec::new());

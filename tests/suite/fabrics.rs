@@ -4,8 +4,8 @@ mod lag;
 
 use std::cell::RefCell;
 use std::net::TcpListener;
-use std::sync::mpsc::{Receiver, Sender, channel};
 use std::rc::Rc;
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread;
 use std::time::Duration;
 
@@ -74,10 +74,10 @@ fn deploy(
         let toy = toy.clone();
         thread::spawn(move || {
             let table = CostTable::new(toy.model.costs[0].clone());
-            let compute = real.map_or(
-                Compute::Emulated(Rc::new(move |_| Box::new(table.clone()))),
-|backend| Compute::Real(vec![backend]),
-            );
+            let compute = real
+                .map_or(Compute::Emulated(Rc::new(move |_| Box::new(table.clone()))), |backend| {
+                    Compute::Real(vec![backend])
+                });
             let placed =
                 [0, 1].map(|swarm| (Domain::Swarm(SwarmId(swarm)), HostId(swarm as usize + 1)));
             let (placement, policy) =

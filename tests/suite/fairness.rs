@@ -39,10 +39,10 @@ fn work_counts_against_the_queue_of_whichever_swarm_runs_it() {
     let toy =
         Toy::new(&[1, 1], 0, scenario(&[]).system_model()).link(0, 1, ALWAYS, 1e9).task(0, 0.0);
     let (mut situation, task) = (toy.situation(), &toy.captures[0].task);
-    let plan = Plan::new().send(NodeId(1)).compute(NodeId(1), view.costs().shape.dense());
+    let plan = Plan::new().send(NodeId(1)).compute(NodeId(1), ModelShape::VIT_L16.dense());
     book(&mut situation, task, &plan);
     situation.advance(Time::from_secs(0.1));
-let view = situation.view(task);
+    let view = situation.view(task);
     let trajectory = view.price(task, view.origin(task), &plan).unwrap();
     let [home, there] =
         [0, 1].map(|swarm| view.quote(task, SwarmId(swarm), &trajectory, 0.0).score.workload);

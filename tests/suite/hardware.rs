@@ -203,7 +203,8 @@ fn no_accessor_panics_on_a_station() {
         "thermal={resistance_k_per_w=1, time_constant_s=30, ambient_c=10, idle_w=1, limit_c=60}";
     let experiment =
         Experiment::new(scenario(&["time.horizon_s=1", heat]), &Registry::new()).unwrap();
-    let view = experiment.run(Statistics::default()).result.unwrap();
+    let task = Task::new(TaskId(0), NodeId(0), ALWAYS, 0.0, Default::default());
+    let view = experiment.run(Statistics::default()).result.unwrap().view(&task);
     let (topology, station) = (view.topology(), NodeId(530));
     assert_eq!(view.battery_j(station), view.power_of(station).capacity_j());
     let alone = topology.swarm_of(station);

@@ -71,10 +71,7 @@ impl Audit<'_> {
 
     /// Follows one task's data from its source through every step.
     fn follow(&self, record: &TaskRecord, steps: &[&StepRecord]) {
-        let (topology, model) = (
-            self.world.topology(),
-            self.model.model_of_class(record.class),
-        );
+        let (topology, model) = (self.world.topology(), self.model.model_of_class(record.class));
         let costs = self.model.costs_of_model(model);
         let (mut holder, mut ready, mut done, mut held) =
             (record.source, record.release, 0, costs.shape.tokens);
@@ -176,7 +173,7 @@ impl Audit<'_> {
 
     /// No satellite sends on more links than it has terminals, and no station hears too many.
     fn enough_radios(&self) {
-        let (limits, topology) = (&self.model.limits.radios, self.world.topology());
+        let limits = &self.model.limits.radios;
         let mut using = BTreeMap::<_, Vec<Interval>>::new();
         for step in &self.records.1 {
             let Action::Transfer { to, .. } = step.action else { continue };

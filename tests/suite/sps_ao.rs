@@ -39,7 +39,7 @@ fn its_cuts_finish_as_early_as_the_best_of_all_1771() {
         let mut situation = toy.situation();
         for task in toy.captures.iter().map(|capture| &capture.task) {
             situation.advance(task.release);
-let view = situation.view(task);
+            let view = situation.view(task);
             let plan = SpsAo::default()
                 .plan(task, &Candidate::new(SwarmId(0), Mode::Satellite), &view)
                 .unwrap();
