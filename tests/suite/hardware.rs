@@ -6,7 +6,7 @@ use iapetus::{Experiment, NodeId, Registry, Statistics};
 
 use crate::command_line::{SMALL, Shell};
 use crate::process::{column, json, numbers, shipped};
-use crate::toy::scenario;
+use crate::toy::{Toy, scenario};
 
 /// One source, always lit or dark alike, whose tasks never queue.
 const ONE_SOURCE: &str = r#"
@@ -203,8 +203,8 @@ fn no_accessor_panics_on_a_station() {
         "thermal={resistance_k_per_w=1, time_constant_s=30, ambient_c=10, idle_w=1, limit_c=60}";
     let experiment =
         Experiment::new(scenario(&["time.horizon_s=1", heat]), &Registry::new()).unwrap();
-    let task = Task::new(TaskId(0), NodeId(0), ALWAYS, 0.0, Default::default());
-    let view = experiment.run(Statistics::default()).result.unwrap().view(&task);
+    let task = &Toy::new(&[1], 0, scenario(&[]).system_model()).task(0, 0.0).captures[0].task;
+    let view = experiment.run(Statistics::default()).result.unwrap().view(task);
     let (topology, station) = (view.topology(), NodeId(530));
     assert_eq!(view.battery_j(station), view.power_of(station).capacity_j());
     let alone = topology.swarm_of(station);
