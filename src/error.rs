@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use iapetus_backends::InferenceError;
+use iapetus_formats::FileError;
 use iapetus_runtime::RunError;
 use iapetus_scenarios::ScenarioError;
 #[cfg(feature = "zenoh")]
@@ -35,6 +36,12 @@ impl Error {
 
 fn shown(path: &Path) -> String {
     iapetus_formats::printable_name(&path.to_string_lossy())
+}
+
+impl From<FileError> for Error {
+    fn from(error: FileError) -> Self {
+        Self::Input(error.to_string())
+    }
 }
 
 impl From<ScenarioError> for Error {

@@ -44,10 +44,6 @@ pub use error::ScenarioError;
 pub use export::Export;
 pub use fleet::FleetBuilder;
 pub use ground_tracks::{GroundTracks, Positions};
-pub use iapetus_formats::{
-    ThermalSample, Timestamp, counted, escape_formula, nearest_name, number_to_write, suggest,
-    unit_of, without_unit,
-};
 pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
     Control, CostFile, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
@@ -58,12 +54,3 @@ pub use settings::{
     TimeSettings, Unused, WorkloadSettings,
 };
 pub use workload::LAND_SVG;
-
-/// [`iapetus_formats::read_thermal_table`], with this crate's error.
-pub fn read_thermal_table(
-    path: &std::path::Path,
-    text: String,
-    notices: &mut Vec<String>,
-) -> Result<Vec<ThermalSample>, ScenarioError> {
-    Ok(iapetus_formats::read_thermal_table(path, text, notices)?)
-}

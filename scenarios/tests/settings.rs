@@ -3,7 +3,8 @@
 use std::fs;
 
 use iapetus_core::{PowerMode, Span};
-use iapetus_scenarios::{Scenario, ScenarioError, unit_of};
+use iapetus_formats::unit_of;
+use iapetus_scenarios::{Scenario, ScenarioError};
 use serde::{Deserialize, Serialize};
 
 fn refusal(overrides: &[&str]) -> String {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use clap::Args;
-use iapetus_scenarios::number_to_write;
+use iapetus_formats::number_to_write;
 
 use super::output::tell_notices;
 use crate::experiment::{Purpose, ScenarioSource};

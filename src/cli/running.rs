@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use iapetus_scenarios::counted;
+use iapetus_formats::counted;
 
 use super::args::{Timeout, seconds, speed};
 use super::interrupt::Interrupt;

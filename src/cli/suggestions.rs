@@ -1,8 +1,7 @@
 //! Holds clap's errors to the standard of our own: no tip is better than a far-fetched one.
 
 use clap::error::{ContextKind, ContextValue};
-use iapetus_formats::printable;
-use iapetus_scenarios::nearest_name;
+use iapetus_formats::{nearest_name, printable};
 
 /// `error`, with no control character in what it repeats. A shell's `*` may have found any name.
 pub(super) fn made_printable(mut error: clap::Error) -> clap::Error {

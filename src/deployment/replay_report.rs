@@ -3,8 +3,8 @@
 use std::fmt;
 
 use iapetus_core::{Action, TaskId};
+use iapetus_formats::counted;
 use iapetus_runtime::{ReplayPlan, Replayed, TimeAndEnergy};
-use iapetus_scenarios::counted;
 use serde_json::json;
 
 use crate::results::{Folder, Labels, space_separated};

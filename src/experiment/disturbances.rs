@@ -1,8 +1,9 @@
 //! From a scenario's `[faults]`, `[recovery]` and fluctuations to what the runtime is given.
 
 use iapetus_core::{Domain, Interval, NodeId, Span, Topology};
+use iapetus_formats::suggest;
 use iapetus_runtime::{Faults, Hazards, LinkStates, Part, Partition, Protocol};
-use iapetus_scenarios::{Control, FaultKind, suggest};
+use iapetus_scenarios::{Control, FaultKind};
 
 use crate::{Error, Scenario};
 

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use iapetus_scenarios::{ScenarioError, suggest};
+use iapetus_formats::suggest;
+use iapetus_scenarios::ScenarioError;
 use serde::Serialize;
 
 use super::setup::Setup;

@@ -7,8 +7,8 @@ use std::fmt;
 use std::time::Duration;
 
 use iapetus_core::{NodeId, Situation, Topology};
+use iapetus_formats::counted;
 use iapetus_runtime::{ControlTraffic, Distribution, HostRecord, Share};
-use iapetus_scenarios::counted;
 use serde::Serialize;
 
 use self::hosts::Hosts;

@@ -6,7 +6,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
-use iapetus_scenarios::escape_formula;
+use iapetus_formats::escape_formula;
 use serde::{Deserialize, Serialize};
 
 use super::atomic_file::AtomicFile;

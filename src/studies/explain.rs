@@ -6,8 +6,7 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
-use iapetus_formats::printable_name;
-use iapetus_scenarios::counted;
+use iapetus_formats::{counted, printable_name};
 
 use crate::experiment::{Call, PolicyHook, run_error};
 use crate::results::{Endings, space_separated};

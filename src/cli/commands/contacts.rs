@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use iapetus_scenarios::counted;
+use iapetus_formats::counted;
 
 use crate::Error;
 use crate::cli::args::ScenarioArgs;

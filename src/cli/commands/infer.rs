@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use iapetus_backends::{EngineKind, Model, Picture, top_class};
 use iapetus_core::{Compression, Descriptor, ModelShape};
-use iapetus_scenarios::counted;
+use iapetus_formats::counted;
 use serde::Serialize;
 
 use super::model_args::{ModelArgs, compression};

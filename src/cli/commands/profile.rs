@@ -7,8 +7,8 @@ use std::time::Duration;
 use clap::{Args, Subcommand, value_parser};
 use iapetus_backends::{Dataset, MeasuredCosts, QualityMeasure, RecordingPlan, TimingPlan};
 use iapetus_core::Compression;
+use iapetus_formats::counted;
 use iapetus_policies::sample_history;
-use iapetus_scenarios::counted;
 
 use super::model_args::{BackendArg, ModelArgs, compression, quality_measure};
 use super::power_args::PowerArgs;

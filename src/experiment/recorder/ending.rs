@@ -1,7 +1,7 @@
 //! The last files of a run, and the report of how it ended.
 
 use iapetus_core::Situation;
-use iapetus_scenarios::counted;
+use iapetus_formats::counted;
 
 use super::state::Recorder;
 use crate::Error;

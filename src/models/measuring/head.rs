@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use iapetus_backends::{Dataset, LinearHead, Model};
-use iapetus_scenarios::counted;
+use iapetus_formats::counted;
 use iapetus_training::FittedHead;
 
 use super::features::FeatureCache;

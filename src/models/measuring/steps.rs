@@ -6,8 +6,8 @@ use iapetus_backends::{
     Checkpoint, CostProfiler, Dataset, MeasuredCosts, Model, QualityProfiler, RecordingPlan,
     Records, Rendering, TimingPlan,
 };
+use iapetus_formats::counted;
 use iapetus_policies::sample_history;
-use iapetus_scenarios::counted;
 use serde::Serialize;
 
 use crate::Error;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use iapetus_backends::{ThermalChoice, ThermalLine, ThermalLog};
-use iapetus_scenarios::{ThermalSample, counted, read_thermal_table};
+use iapetus_formats::{ThermalSample, counted, read_thermal_table};
 
 use crate::Error;
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use iapetus_scenarios::{unit_of, without_unit};
+use iapetus_formats::{unit_of, without_unit};
 use serde_json::{Value, json};
 
 use super::runs::ReportedRun;

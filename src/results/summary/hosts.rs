@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use iapetus_formats::counted;
 use iapetus_runtime::{HostRecord, LAG_ALLOWANCE};
-use iapetus_scenarios::counted;
 use serde::Serialize;
 
 use crate::Scenario;

@@ -6,8 +6,8 @@ mod feedback;
 use std::io;
 use std::time::Duration;
 
+use iapetus_formats::counted;
 use iapetus_runtime::Snapshot;
-use iapetus_scenarios::counted;
 
 use crate::experiment::run_error;
 use crate::{

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use iapetus_scenarios::counted;
+use iapetus_formats::counted;
 
 use super::job::{ENERGY_REF, FIRST_ENERGY_REF_J, SweepJob, SweepJobBuilder, check_comparable};
 use super::runner::SweepRunner;

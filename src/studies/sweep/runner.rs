@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use iapetus_scenarios::counted;
+use iapetus_formats::counted;
 
 use super::job::SweepJob;
 use super::notices;
