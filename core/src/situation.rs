@@ -108,15 +108,14 @@ impl Situation {
 
     /// Books `steps` in this copy alone, wherever their managers would and have not yet.
     pub fn assume_booked(&mut self, claim: Claim, steps: &[Scheduled]) {
-        let Self { world, model, ledgers, .. } = self;
-        let receivers = steps.iter().filter_map(|step| Some(step.reception(model, world)?.node));
-        let place = |node| world.topology().domain_index(world.topology().domain_of(node));
-        let places: BTreeSet<_> =
-            steps.iter().map(|step| step.node).chain(receivers).map(place).collect();
-        for place in places {
+        let receivers = steps.iter().filter_map(|step| Some(step.reception(self)?.node));
+        let nodes = steps.iter().map(|step| step.node).chain(receivers);
+        for domain in nodes.map(|node| self.topology().domain_of(node)).collect::<BTreeSet<_>>() {
+            let mut ledger = self.ledger(domain).clone();
             // A refusal means that the ledger has them already, or that their commit will fail.
-            let _ = Arc::make_mut(&mut Arc::make_mut(ledgers)[place])
-                .reserve(world, model, claim, steps);
+            if ledger.reserve(self, claim, steps).is_ok() {
+                self.replace(ledger.into());
+            }
         }
     }
 
@@ -183,7 +182,7 @@ impl Situation {
 
     /// A swarm's Q and Z now.
     pub fn pressure(&self, swarm: SwarmId) -> Pressure {
-        self.ledger(Domain::Swarm(swarm)).pressure(&self.world, &self.model, self.now)
+        self.ledger(Domain::Swarm(swarm)).pressure(self, self.now)
     }
 
     /// Where a plan for `task` starts: at its source, as soon as a commit could be through.

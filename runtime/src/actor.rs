@@ -5,16 +5,16 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use actix::{Actor, Context, Handler, Recipient};
-use iapetus_core::{Domain, Policy, Situation, TaskId};
+use actix::{Actor, Handler, Recipient};
+use iapetus_core::{Policy, Situation, TaskId};
 
 use crate::Hazards;
 use crate::error::panic_text;
 use crate::key::Key;
 use crate::message::Message;
 use crate::roles::{
-    GroundEndpoint, Hardware, Outbox, Protocol, ResourceManager, Role, RoleConfig,
-    SensingSatellite, SwarmLeader,
+    Context, Hardware, Outbox, Protocol, ResourceManager, Role, RoleConfig, SensingSatellite,
+    SwarmLeader,
 };
 
 /// A message from the dispatcher to an actor. An empty outbox comes with it, to save an allocation.
@@ -75,11 +75,8 @@ impl ActorFactory {
         match key {
             Key::Sensor(_) => handles.start(SensingSatellite::new(policy(), config), state),
             Key::Leader(swarm) => handles.start(SwarmLeader::new(swarm, policy(), config), state),
-            Key::Manager(Domain::Swarm(swarm)) => {
-                handles.start(ResourceManager::new(swarm, hardware(), config, situation), state)
-            }
-            Key::Manager(Domain::Station(station)) => {
-                handles.start(GroundEndpoint::new(station, hardware(), config, situation), state)
+            Key::Manager(domain) => {
+                handles.start(ResourceManager::new(domain, hardware(), config, situation), state)
             }
             Key::Ledgers | Key::Records | Key::Hardware => Err("no role has this key".into()),
         }
@@ -114,18 +111,18 @@ struct RoleActor<R> {
 }
 
 impl<R: Role + Unpin + 'static> Actor for RoleActor<R> {
-    type Context = Context<Self>;
+    type Context = actix::Context<Self>;
 }
 
 impl<R: Role + Unpin + 'static> Handler<Delivery> for RoleActor<R> {
     type Result = ();
 
-    fn handle(&mut self, Delivery(message, mut outbox): Delivery, _: &mut Context<Self>) {
+    fn handle(&mut self, Delivery(message, mut outbox): Delivery, _: &mut actix::Context<Self>) {
         let timing = message.decides().map(|task| (task, Instant::now()));
         let situation = self.handles.situation.borrow();
+        let mut context = Context { situation: &situation, outbox: &mut outbox };
         // A panic in a plugin would only end this actor, and leave the fabric waiting for ever.
-        let handled =
-            catch_unwind(AssertUnwindSafe(|| self.role.handle(message, &situation, &mut outbox)));
+        let handled = catch_unwind(AssertUnwindSafe(|| self.role.handle(message, &mut context)));
         self.handles.fabric.do_send(Handled {
             by: self.handles.key,
             outbox: handled.map(|()| outbox).map_err(panic_text),
@@ -137,7 +134,7 @@ impl<R: Role + Unpin + 'static> Handler<Delivery> for RoleActor<R> {
 impl<R: Role + Unpin + 'static> Handler<Save> for RoleActor<R> {
     type Result = Result<Vec<u8>, String>;
 
-    fn handle(&mut self, _: Save, _: &mut Context<Self>) -> Self::Result {
+    fn handle(&mut self, _: Save, _: &mut actix::Context<Self>) -> Self::Result {
         catch_unwind(AssertUnwindSafe(|| self.role.save())).map_err(panic_text)
     }
 }

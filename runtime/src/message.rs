@@ -232,10 +232,7 @@ impl Order {
     /// The managers of the steps from `first_step` on, each once.
     pub(crate) fn managers(&self, first_step: usize, situation: &Situation) -> Vec<Domain> {
         let steps = &self.trajectory.steps[first_step..];
-        let listeners = steps
-            .last()
-            .and_then(|step| step.reception(situation.model(), situation.world()))
-            .map(|it| it.node);
+        let listeners = steps.last().and_then(|step| step.reception(situation)).map(|it| it.node);
         let nodes = steps.iter().map(|step| step.node).chain(listeners);
         let mut domains: Vec<_> = nodes.map(|node| situation.topology().domain_of(node)).collect();
         domains.sort_unstable();

@@ -42,14 +42,14 @@ pub trait Observer {
     }
 
     /// Shows the run between two messages: after each release, and whenever it waits for the clock.
-    fn pulse(&mut self, _view: &Situation) -> io::Result<Flow> {
+    fn pulse(&mut self, _situation: &Situation) -> io::Result<Flow> {
         Ok(Flow::Continue)
     }
 
     /// Shows the run when its clock has reached or jumped past the time that this last returned, before
     /// anything happens at the new time. The first call is before the first event.
     #[doc(hidden)]
-    fn sample(&mut self, _view: &Situation) -> io::Result<Time> {
+    fn sample(&mut self, _situation: &Situation) -> io::Result<Time> {
         Ok(Time::MAX)
     }
 

@@ -20,7 +20,7 @@ fn lazy_pressures_equal_the_recurrences() {
         for slot in 0..1200 {
             let during = Interval::from_secs(f64::from(slot) * 0.1, f64::from(slot + 1) * 0.1);
             let now = during.start + Span::from_secs(rng.random_range(0.0..0.099));
-            let lazy = ledger.pressure(world, model, now);
+            let lazy = ledger.pressure(&view, now);
             assert!((lazy.queue - queue).abs() < 1e-6, "Q, seed {seed}, slot {slot}");
             assert!((lazy.depletion - depletion).abs() < 1e-6, "Z, seed {seed}, slot {slot}");
             (busiest, deepest) = (busiest.max(queue), deepest.max(depletion));
@@ -38,9 +38,9 @@ fn lazy_pressures_equal_the_recurrences() {
                     current.view(&task).price(&task, current.origin(&task), &plan)
                 {
                     let (step, claim) = (&trajectory.steps[0], Claim { task: task.id, attempt: 0 });
-                    ledger.reserve(world, model, claim, &trajectory.steps).unwrap();
-                    ledger.begin(world, step, step.interval, step.power_w);
-                    ledger.admit(world, model, now, &task, 1.0);
+                    ledger.reserve(&view, claim, &trajectory.steps).unwrap();
+                    ledger.begin(&view, step, step.interval, step.power_w);
+                    ledger.admit(&view, now, &task, 1.0);
                     loads.push((node, step.interval, step.power_w));
                     admitted = 1.0;
                 }

@@ -299,21 +299,8 @@ pub(crate) fn book(situation: &mut Situation, task: &Task, plan: &Plan) {
         let steps =
             trajectory.steps.iter().filter(|step| view.topology().domain_of(step.node) == domain);
         let mut ledger = view.ledger(domain).clone();
-        ledger
-            .reserve(
-                view.world(),
-                view.model(),
-                Claim { task: task.id, attempt: 0 },
-                &trajectory.steps,
-            )
-            .unwrap();
-        ledger.admit(
-            view.world(),
-            view.model(),
-            view.now(),
-            task,
-            steps.map(Scheduled::work).sum(),
-        );
+        ledger.reserve(&view, Claim { task: task.id, attempt: 0 }, &trajectory.steps).unwrap();
+        ledger.admit(&view, view.now(), task, steps.map(Scheduled::work).sum());
         situation.update(ledger.into());
     }
 }

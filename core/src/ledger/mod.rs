@@ -11,7 +11,7 @@ pub use self::calendar::{Booking, Calendar};
 pub use self::node::NodeLedger;
 use crate::limits::{Basis, Site};
 use crate::{
-    Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Scheduled,
+    Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Scheduled, Situation,
     SystemModel, Task, Time, World,
 };
 
@@ -68,17 +68,16 @@ impl Ledger {
     /// Books for `claim` all that the `steps` of a plan ask of this domain, or none of it.
     pub fn reserve(
         &mut self,
-        world: &World,
-        model: &SystemModel,
+        situation: &Situation,
         claim: Claim,
         steps: &[Scheduled],
     ) -> Result<(), Refusal> {
-        let topology = world.topology();
-        let all = steps.iter().flat_map(|step| [Some(step.demand()), step.reception(model, world)]);
+        let topology = situation.topology();
+        let all = steps.iter().flat_map(|step| [Some(step.demand()), step.reception(situation)]);
         let is_own = |demand: &Demand| topology.domain_of(demand.node) == self.domain;
         let demands: Vec<_> = all.flatten().filter(is_own).collect();
         for limit in Limit::ALL {
-            limit.check(&demands, |node| self.site(world, model, node))?;
+            limit.check(&demands, |node| self.site(situation, node))?;
         }
         for Demand { node, resource, interval, power_w } in demands {
             let booking = Booking::new(claim, interval, power_w);
@@ -89,29 +88,22 @@ impl Ledger {
     }
 
     /// Whether `wanted` must wait for one of the steps that are `running` on its node to end.
-    pub fn is_in_use(
-        &self,
-        world: &World,
-        model: &SystemModel,
-        wanted: Demand,
-        running: &[Demand],
-    ) -> bool {
-        self.site(world, model, wanted.node).is_in_use(wanted, running)
+    pub fn is_in_use(&self, situation: &Situation, wanted: Demand, running: &[Demand]) -> bool {
+        self.site(situation, wanted.node).is_in_use(wanted, running)
     }
 
     /// If the steps that have really run leave the processor unfit for `wanted`: the limit that says so,
     /// and when it next is fit. That is [`Time::MAX`] if it never is.
-    pub fn rests(
-        &self,
-        world: &World,
-        model: &SystemModel,
-        wanted: Demand,
-    ) -> Option<(Limit, Time)> {
-        self.site(world, model, wanted.node).rests(wanted)
+    pub fn rests(&self, situation: &Situation, wanted: Demand) -> Option<(Limit, Time)> {
+        self.site(situation, wanted.node).rests(wanted)
     }
 
-    fn site<'a>(&'a self, world: &'a World, model: &'a SystemModel, node: NodeId) -> Site<'a> {
-        Site { world, model, ledger: &self.nodes[world.topology().position_in_domain(node)] }
+    fn site<'a>(&'a self, situation: &'a Situation, node: NodeId) -> Site<'a> {
+        Site {
+            world: situation.world(),
+            model: situation.model(),
+            ledger: &self.nodes[situation.topology().position_in_domain(node)],
+        }
     }
 
     /// Frees the bookings of `claim` that have not started, and says whether there were any.
@@ -126,8 +118,8 @@ impl Ledger {
     }
 
     /// Notes that `task` is admitted at `now`. Its `work` here joins the queue from the next slot on.
-    pub fn admit(&mut self, world: &World, model: &SystemModel, now: Time, task: &Task, work: f64) {
-        self.settle(world, model, now);
+    pub fn admit(&mut self, situation: &Situation, now: Time, task: &Task, work: f64) {
+        self.settle(situation, now);
         self.admitted += work;
         if let Some(source) = self.nodes.iter_mut().find(|node| node.node() == task.source) {
             source.last_sensed = source.last_sensed.max(Some(task.release));
@@ -135,16 +127,22 @@ impl Ledger {
     }
 
     /// Records that the booked `step` really runs `during` an interval, at `power_w`.
-    pub fn begin(&mut self, world: &World, step: &Scheduled, during: Interval, power_w: f64) {
-        let calendar =
-            self.nodes[world.topology().position_in_domain(step.node)].calendar_mut(step.resource);
+    pub fn begin(
+        &mut self,
+        situation: &Situation,
+        step: &Scheduled,
+        during: Interval,
+        power_w: f64,
+    ) {
+        let calendar = self.nodes[situation.topology().position_in_domain(step.node)]
+            .calendar_mut(step.resource);
         calendar.record(step.interval, during, power_w);
         self.version += 1;
     }
 
     /// Says whether `node`, or its link `to` another, is known to be out of service.
-    pub fn mark(&mut self, world: &World, node: NodeId, to: Option<NodeId>, is_out: bool) {
-        let node = &mut self.nodes[world.topology().position_in_domain(node)];
+    pub fn mark(&mut self, situation: &Situation, node: NodeId, to: Option<NodeId>, is_out: bool) {
+        let node = &mut self.nodes[situation.topology().position_in_domain(node)];
         match to {
             None => node.is_down = is_out,
             Some(to) => {
@@ -168,79 +166,66 @@ impl Ledger {
     }
 
     /// Folds everything up to the slot that holds `now` into the batteries and pressures.
-    pub fn settle(&mut self, world: &World, model: &SystemModel, now: Time) {
-        let slot = now.floor(model.lyapunov.slot());
+    pub fn settle(&mut self, situation: &Situation, now: Time) {
+        let slot = now.floor(situation.model().lyapunov.slot());
         self.version += 1;
         if slot <= self.settled {
             return;
         }
         if matches!(self.domain, Domain::Swarm(_)) {
-            self.peak_j = self.peak_by(world, model, Basis::Actual, slot);
-            self.queue = self.queue_at(world, model, slot);
+            self.peak_j = self.peak_by(situation, Basis::Actual, slot);
+            self.queue = self.queue_at(situation, slot);
         }
         for node in &mut self.nodes {
-            node.settle(world, model, slot);
+            node.settle(situation.world(), situation.model(), slot);
         }
         self.settled = slot;
         self.admitted = 0.0;
     }
 
-    /// The level that a satellite's battery is expected to have at `time`.
-    pub fn battery_j(
-        &self,
-        world: &World,
-        model: &SystemModel,
-        satellite: NodeId,
-        time: Time,
-    ) -> f64 {
-        let site = self.site(world, model, satellite);
-        site.ledger.level_at(world, &site.platform().power, Basis::Expected, time)
-    }
-
     /// A swarm's Q and Z in the slot that holds `now`.
-    pub fn pressure(&self, world: &World, model: &SystemModel, now: Time) -> Pressure {
+    pub fn pressure(&self, situation: &Situation, now: Time) -> Pressure {
         if matches!(self.domain, Domain::Station(_)) {
             return Pressure::default();
         }
-        let slot = now.floor(model.lyapunov.slot()).max(self.settled);
-        let peak_j = self.peak_by(world, model, Basis::Expected, slot);
-        let drop_j = peak_j - self.mean_level(world, model, Basis::Expected, slot);
+        let slot = now.floor(situation.model().lyapunov.slot()).max(self.settled);
+        let peak_j = self.peak_by(situation, Basis::Expected, slot);
+        let drop_j = peak_j - self.mean_level(situation, Basis::Expected, slot);
         Pressure {
-            queue: self.queue_at(world, model, slot),
-            depletion: drop_j.max(0.0) / model.lyapunov.battery_ref_j,
+            queue: self.queue_at(situation, slot),
+            depletion: drop_j.max(0.0) / situation.model().lyapunov.battery_ref_j,
         }
     }
 
     /// Q at the boundary `slot`. Work that was admitted in one slot is served from the next on.
-    fn queue_at(&self, world: &World, model: &SystemModel, slot: Time) -> f64 {
+    fn queue_at(&self, situation: &Situation, slot: Time) -> f64 {
         if slot == self.settled || self.queue + self.admitted == 0.0 {
             return self.queue;
         }
-        let next = self.settled + model.lyapunov.slot();
-        let after_one = (self.queue - self.service(world, model, self.settled, next)).max(0.0);
-        (after_one + self.admitted - self.service(world, model, next, slot)).max(0.0)
+        let next = self.settled + situation.model().lyapunov.slot();
+        let after_one = (self.queue - self.service(situation, self.settled, next)).max(0.0);
+        (after_one + self.admitted - self.service(situation, next, slot)).max(0.0)
     }
 
     /// The sum of Δμ over the slots between two boundaries. A slot has the capacity of its first instant.
-    fn service(&self, world: &World, model: &SystemModel, from: Time, to: Time) -> f64 {
+    fn service(&self, situation: &Situation, from: Time, to: Time) -> f64 {
         let mut served = 0.0;
         for node in &self.nodes {
             let mut time = from;
             while time < to {
-                let (lit, changes) = world.sunlight(node.node()).at(time);
-                let next = changes.min(to).ceil(model.lyapunov.slot());
-                served += model.platform_of(node.node()).capacity(lit) * (next - time).secs();
+                let (lit, changes) = situation.world().sunlight(node.node()).at(time);
+                let next = changes.min(to).ceil(situation.model().lyapunov.slot());
+                served += situation.capacity_of(node.node(), lit) * (next - time).secs();
                 time = next;
             }
         }
         served
     }
 
-    fn mean_level(&self, world: &World, model: &SystemModel, basis: Basis, time: Time) -> f64 {
-        let levels = self
-            .nodes
-            .iter()
-            .map(|node| node.level_at(world, &model.platform_of(node.node()).power, basis, time));
+    fn mean_level(&self, situation: &Situation, basis: Basis, time: Time) -> f64 {
+        let levels = self.nodes.iter().map(|node| {
+            node.level_at(situation.world(), situation.power_of(node.node()), basis, time)
+        });
         levels.sum::<f64>() / self.nodes.len() as f64
     }
 
@@ -248,16 +233,16 @@ impl Ledger {
     ///
     /// The mean is linear between the instants at which a member's slope changes, so only the
     /// boundaries on either side of those instants need to be tried.
-    fn peak_by(&self, world: &World, model: &SystemModel, basis: Basis, slot: Time) -> f64 {
-        if self.peak_j >= mean_over(&self.nodes, model, Power::capacity_j) {
+    fn peak_by(&self, situation: &Situation, basis: Basis, slot: Time) -> f64 {
+        if self.peak_j >= mean_over(&self.nodes, situation.model(), Power::capacity_j) {
             return self.peak_j;
         }
-        let length = model.lyapunov.slot();
+        let length = situation.model().lyapunov.slot();
         let mut boundaries = Vec::new();
         for node in &self.nodes {
             node.trace(
-                world,
-                &model.platform_of(node.node()).power,
+                situation.world(),
+                situation.power_of(node.node()),
                 node.loads(basis),
                 slot,
                 |time, _| {
@@ -270,7 +255,7 @@ impl Ledger {
         boundaries.dedup();
         boundaries
             .iter()
-            .map(|&time| self.mean_level(world, model, basis, time))
+            .map(|&time| self.mean_level(situation, basis, time))
             .fold(self.peak_j, f64::max)
     }
 }

@@ -104,9 +104,7 @@ impl View {
         let (resource, power_w) = self.transmitter(from, to);
         let sending = Demand { node: from, resource, interval, power_w };
         let blocked = |wanted: Demand| self.site(wanted.node).blocked(wanted, &[]);
-        let reception =
-            || self.model().limits.radios.reception(from, to, interval, self.topology());
-        Some(blocked(sending).or_else(|| blocked(reception()?))?.1)
+        Some(blocked(sending).or_else(|| blocked(self.reception(from, to, interval)?))?.1)
     }
 
     /// The first transfer that begins in `contact` during `starts`, with its arrival. Unlike a look at

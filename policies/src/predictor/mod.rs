@@ -172,7 +172,6 @@ impl Predictor {
     /// Adds a margin for targets that are a share of a task's dense quality. Each `held_out` task is a
     /// descriptor, the token counts and the share that it kept.
     #[must_use]
-    #[doc(hidden)]
     pub fn with_relative_calibration<'a>(
         mut self,
         held_out: impl IntoIterator<Item = (&'a Descriptor, &'a [u16], f64)>,
@@ -191,7 +190,6 @@ impl Predictor {
     }
 
     /// Whether it has that margin.
-    #[doc(hidden)]
     pub fn has_relative_calibration(&self) -> bool {
         self.relative_calibration.is_some()
     }

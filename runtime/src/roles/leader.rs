@@ -10,7 +10,7 @@ use iapetus_core::{
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Outbox, Protocol, Role, RoleConfig};
+use super::{Context, Protocol, Role, RoleConfig};
 use crate::encoding::{decode, encode_named};
 use crate::hazards::through;
 use crate::key::Key;
@@ -54,31 +54,29 @@ struct Commit {
 }
 
 impl Role for SwarmLeader {
-    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
+    fn handle(&mut self, message: Message, context: &mut Context<'_>) {
         if matches!(message, Message::Settle) {
-            return self.forget_old_verdicts(situation);
-        } else if !self.is_in_service(situation) {
+            return self.forget_old_verdicts(context);
+        } else if !self.is_in_service(context) {
             return;
         }
         match message {
             Message::Plan { task, sensor, attempt, index, candidate } => {
                 let claim = Claim { task: task.id, attempt };
-                let view = with_commits(&self.commits, situation).view(&task);
+                let view = with_commits(&self.commits, context).view(&task);
                 let plan = self.policy.plan(&task, &candidate, &view);
-                out.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
+                context.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
             Message::Commit { task, attempt, plan, from } => {
-                self.begin_commit(task, attempt, &plan, from, situation, out)
+                self.begin_commit(task, attempt, &plan, from, context)
             }
             Message::Vote { claim, voter, vote, route }
                 if self.commits.get(&claim).is_some_and(|commit| commit.order.takes(&route)) =>
             {
-                self.count_vote(claim, voter, vote, situation, out);
+                self.count_vote(claim, voter, vote, context);
             }
-            Message::OutOfTouch { claim, station } => {
-                self.go_without(claim, station, situation, out)
-            }
-            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, situation, out),
+            Message::OutOfTouch { claim, station } => self.go_without(claim, station, context),
+            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, context),
             _ => {}
         }
     }
@@ -142,12 +140,11 @@ impl SwarmLeader {
         attempt: u32,
         plan: &Plan,
         from: Option<Cursor>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let claim = Claim { task: task.id, attempt };
         if let Some((_, verdict)) = self.verdicts.get(&claim) {
-            return out.send(
+            return context.send(
                 Key::Sensor(task.source),
                 Message::Decided { claim, verdict: verdict.clone() },
             );
@@ -156,21 +153,21 @@ impl SwarmLeader {
             return;
         }
         // Priced afresh, because other tasks may have been booked since the source chose.
-        let origin = situation.origin(&task);
+        let origin = context.origin(&task);
         let mut from = from.unwrap_or(origin);
         from.ready = origin.ready;
-        let priced = with_commits(&self.commits, situation).view(&task).price(&task, from, plan);
+        let priced = with_commits(&self.commits, context).view(&task).price(&task, from, plan);
         match priced {
             Ok(trajectory) => {
                 let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
                 let phase = CommitPhase::Prepared;
                 let mut commit =
                     Commit { order, phase, awaited: Vec::new(), asks: 0, out_of_touch: None };
-                commit.enter(phase, situation, out);
+                commit.enter(phase, context);
                 self.commits.insert(claim, commit);
-                out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+                context.wake(context.now() + self.config.protocol.timeout, Timer::Overdue(claim));
             }
-            Err(refusal) => self.decide(claim, task, Err(refusal.into()), situation, out),
+            Err(refusal) => self.decide(claim, task, Err(refusal.into()), context),
         }
     }
 
@@ -179,72 +176,59 @@ impl SwarmLeader {
         claim: Claim,
         voter: Domain,
         vote: Result<CommitPhase, Reason>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         match vote {
             Ok(phase) if phase == commit.phase => commit.awaited.retain(|&domain| domain != voter),
             Ok(_) => return,
-            Err(reason) => return self.end_commit(claim, Err(reason), situation, out),
+            Err(reason) => return self.end_commit(claim, Err(reason), context),
         }
         if !commit.awaited.is_empty() {
             return;
         }
         match commit.phase {
-            CommitPhase::Prepared => commit.enter(CommitPhase::Confirmed, situation, out),
-            CommitPhase::Confirmed => self.end_commit(claim, Ok(()), situation, out),
+            CommitPhase::Prepared => commit.enter(CommitPhase::Confirmed, context),
+            CommitPhase::Confirmed => self.end_commit(claim, Ok(()), context),
         }
     }
 
     /// A satellite without links reaches a station only during a pass, and cannot wait for that before
     /// it starts to work. So the plan is committed in orbit alone, and goes down with its data.
-    fn go_without(
-        &mut self,
-        claim: Claim,
-        station: NodeId,
-        situation: &Situation,
-        out: &mut Outbox,
-    ) {
+    fn go_without(&mut self, claim: Claim, station: NodeId, context: &mut Context<'_>) {
         let station = Domain::Station(station);
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         // Data that is on the ground already has nothing to take the plan there.
-        let starts_in_orbit = !situation.topology().is_station(commit.order.from.holder);
+        let starts_in_orbit = !context.topology().is_station(commit.order.from.holder);
         if starts_in_orbit
             && commit.phase == CommitPhase::Prepared
             && commit.awaited.contains(&station)
         {
             commit.out_of_touch = Some(station);
-            self.count_vote(claim, station, Ok(CommitPhase::Prepared), situation, out);
+            self.count_vote(claim, station, Ok(CommitPhase::Prepared), context);
         }
     }
 
-    fn overdue(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    fn overdue(&mut self, claim: Claim, context: &mut Context<'_>) {
         let Some(commit) = self.commits.get_mut(&claim) else { return };
         if commit.asks >= Protocol::MAX_ASKS {
-            return self.end_commit(claim, Err(Reason::new("no_answer")), situation, out);
+            return self.end_commit(claim, Err(Reason::new("no_answer")), context);
         }
-        commit.ask(out);
-        out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+        commit.ask(context);
+        context.wake(context.now() + self.config.protocol.timeout, Timer::Overdue(claim));
     }
 
-    fn end_commit(
-        &mut self,
-        claim: Claim,
-        verdict: Result<(), Reason>,
-        situation: &Situation,
-        out: &mut Outbox,
-    ) {
+    fn end_commit(&mut self, claim: Claim, verdict: Result<(), Reason>, context: &mut Context<'_>) {
         let Some(Commit { order, .. }) = self.commits.remove(&claim) else { return };
-        let managers = order.managers(0, situation);
+        let managers = order.managers(0, context);
         if verdict.is_err() {
             // A lost abort costs only time: the manager's own timers free the part.
             for &domain in &managers {
-                out.send(Key::Manager(domain), Message::Abort(claim));
+                context.send(Key::Manager(domain), Message::Abort(claim));
             }
         }
         let verdict = verdict.map(|()| CommittedPlan { finish: order.trajectory.finish, managers });
-        self.decide(claim, order.task.clone(), verdict, situation, out);
+        self.decide(claim, order.task.clone(), verdict, context);
     }
 
     fn decide(
@@ -252,11 +236,11 @@ impl SwarmLeader {
         claim: Claim,
         task: Arc<Task>,
         verdict: Result<CommittedPlan, Reason>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
-        self.forget_old_verdicts(situation);
-        out.send(Key::Sensor(task.source), Message::Decided { claim, verdict: verdict.clone() });
+        self.forget_old_verdicts(context);
+        context
+            .send(Key::Sensor(task.source), Message::Decided { claim, verdict: verdict.clone() });
         self.verdicts.insert(claim, (task, verdict));
     }
 
@@ -284,14 +268,14 @@ fn with_commits<'a>(
 
 impl Commit {
     /// Asks every manager that is in touch to reach `phase`.
-    fn enter(&mut self, phase: CommitPhase, situation: &Situation, out: &mut Outbox) {
+    fn enter(&mut self, phase: CommitPhase, context: &mut Context<'_>) {
         (self.phase, self.asks) = (phase, 0);
-        self.awaited = self.order.managers(0, situation);
+        self.awaited = self.order.managers(0, context);
         self.awaited.retain(|&domain| Some(domain) != self.out_of_touch);
-        self.ask(out);
+        self.ask(context);
     }
 
-    fn ask(&mut self, out: &mut Outbox) {
+    fn ask(&mut self, context: &mut Context<'_>) {
         self.asks += 1;
         for &domain in &self.awaited {
             let message = match self.phase {
@@ -303,7 +287,7 @@ impl Commit {
                     is_unannounced: self.out_of_touch.is_some(),
                 },
             };
-            out.send(Key::Manager(domain), message);
+            context.send(Key::Manager(domain), message);
         }
     }
 }

@@ -1,18 +1,16 @@
 //! The four roles as state machines: given a message and the situation, each yields messages and timers.
 
+mod context;
 mod leader;
 mod manager;
-mod outbox;
 mod protocol;
 mod sensor;
 
 use std::rc::Rc;
 
-use iapetus_core::Situation;
-
+pub(crate) use self::context::{Context, Outbox, Outgoing};
 pub(crate) use self::leader::SwarmLeader;
-pub(crate) use self::manager::{GroundEndpoint, ResourceManager};
-pub(crate) use self::outbox::{Outbox, Outgoing};
+pub(crate) use self::manager::ResourceManager;
 pub use self::protocol::Protocol;
 pub(crate) use self::sensor::SensingSatellite;
 use crate::message::Message;
@@ -21,7 +19,7 @@ use crate::{Backends, Hazards};
 /// A role's logic. The time is the situation's.
 pub(crate) trait Role {
     /// Reacts to one message. One that is not meant for the role, or no longer matters, is ignored.
-    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox);
+    fn handle(&mut self, message: Message, context: &mut Context<'_>);
 
     /// Everything that it has learnt since it was made.
     fn save(&self) -> Vec<u8>;

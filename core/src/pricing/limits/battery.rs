@@ -115,7 +115,7 @@ impl Situation {
             .min(self.world().window().end);
         let mut settled = self.clone();
         for ledger in Arc::make_mut(&mut settled.ledgers) {
-            Arc::make_mut(ledger).settle(self.world(), self.model(), end);
+            Arc::make_mut(ledger).settle(self, end);
         }
         settled.flat_until(end)
     }

@@ -30,18 +30,6 @@ impl Radios {
             None => self.terminals,
         }
     }
-
-    /// What a transfer asks of its receiver. Only a station with few antennas books anything.
-    pub(crate) fn reception(
-        &self,
-        from: NodeId,
-        to: NodeId,
-        interval: Interval,
-        topology: &Topology,
-    ) -> Option<Demand> {
-        self.of(to, topology).filter(|_| topology.is_station(to))?;
-        Some(Demand { node: to, resource: Resource::Antenna(from), interval, power_w: 0.0 })
-    }
 }
 
 pub(super) struct FewRadios;
@@ -134,6 +122,12 @@ impl Situation {
     pub fn antennas(&self, station: NodeId) -> Option<u32> {
         let topology = self.topology();
         self.model().limits.radios.of(station, topology).filter(|_| topology.is_station(station))
+    }
+
+    /// What a transfer asks of its receiver. Only a station with few antennas books anything.
+    pub(crate) fn reception(&self, from: NodeId, to: NodeId, interval: Interval) -> Option<Demand> {
+        self.antennas(to)?;
+        Some(Demand { node: to, resource: Resource::Antenna(from), interval, power_w: 0.0 })
     }
 
     /// What `satellite` can count on of its pass over `station` that is open at `time`, unless there are

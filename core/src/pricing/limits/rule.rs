@@ -27,9 +27,9 @@ impl Scheduled {
     }
 
     /// What it asks of the receiver, if it is a transfer and that has to book anything.
-    pub fn reception(&self, model: &SystemModel, world: &World) -> Option<Demand> {
+    pub fn reception(&self, situation: &Situation) -> Option<Demand> {
         let Action::Transfer { to, .. } = self.action else { return None };
-        model.limits.radios.reception(self.node, to, self.interval, world.topology())
+        situation.reception(self.node, to, self.interval)
     }
 }
 

@@ -9,7 +9,7 @@ use super::step::{Failure, StartedStep};
 use crate::key::Key;
 use crate::message::{Message, Order, TaskData};
 use crate::record::StepRecord;
-use crate::roles::Outbox;
+use crate::roles::Context;
 
 /// A task's data, with the plan that it follows.
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,13 +32,13 @@ impl ActiveTask {
 
     /// The station with few antennas that its step sends to, if it does.
     pub(super) fn listener(&self, situation: &Situation) -> Option<Key> {
-        let reception = self.step().reception(situation.model(), situation.world())?;
+        let reception = self.step().reception(situation)?;
         Some(Key::Manager(Domain::Station(reception.node)))
     }
 
-    pub(super) fn free_antenna(&self, situation: &Situation, out: &mut Outbox) {
-        if let Some(station) = self.listener(situation) {
-            out.send(station, Message::FreeAntenna(self.order.claim));
+    pub(super) fn free_antenna(&self, context: &mut Context<'_>) {
+        if let Some(station) = self.listener(context) {
+            context.send(station, Message::FreeAntenna(self.order.claim));
         }
     }
 

@@ -7,7 +7,7 @@ use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, Situati
 use super::{HeldPlan, ResourceManager, own_steps};
 use crate::key::Key;
 use crate::message::{CommitPhase, Message, Order, RouteTag, Timer};
-use crate::roles::Outbox;
+use crate::roles::Context;
 
 impl HeldPlan {
     pub(super) fn new(order: Arc<Order>, phase: CommitPhase) -> Self {
@@ -28,34 +28,28 @@ impl ResourceManager {
         leader: SwarmId,
         route: RouteTag,
         vote: Result<CommitPhase, Reason>,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let voter = self.ledger.domain();
-        out.send(Key::Leader(leader), Message::Vote { claim, voter, vote, route });
+        context.send(Key::Leader(leader), Message::Vote { claim, voter, vote, route });
     }
 
     /// Reserves this manager's part of `order` under a lease, unless it already has.
     pub(super) fn prepare(
         &mut self,
         order: Arc<Order>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) -> Result<CommitPhase, Reason> {
         let claim = order.claim;
         if let Some(held) = self.held.get(&claim) {
             // Managers that followed different routes would lose track of the data.
             held.require_route(&order.route())?;
         } else {
-            self.settle(situation);
-            self.check_service(&order, situation, out)?;
-            self.ledger.reserve(
-                situation.world(),
-                situation.model(),
-                claim,
-                &order.trajectory.steps,
-            )?;
+            self.settle(context);
+            self.check_service(&order, context)?;
+            self.ledger.reserve(context, claim, &order.trajectory.steps)?;
             self.held.insert(claim, HeldPlan::new(order, CommitPhase::Prepared));
-            out.wake(situation.now() + self.config.protocol.lease(), Timer::Expiry(claim));
+            context.wake(context.now() + self.config.protocol.lease(), Timer::Expiry(claim));
         }
         Ok(CommitPhase::Prepared)
     }
@@ -77,13 +71,7 @@ impl ResourceManager {
         if is_first_time && matches!(domain, Domain::Swarm(_)) {
             let work = own_steps(&held.order, domain, situation).map(Scheduled::work).sum();
             self.execution.note_overruns(&mut self.ledger, situation);
-            self.ledger.admit(
-                situation.world(),
-                situation.model(),
-                situation.now(),
-                &held.order.task,
-                work,
-            );
+            self.ledger.admit(situation, situation.now(), &held.order.task, work);
             self.unpublished = true;
         }
         Ok(CommitPhase::Confirmed)
@@ -91,47 +79,47 @@ impl ResourceManager {
 
     /// Books a station's part of a plan that has come down with its data. The satellite could not know
     /// what else is booked here, so the steps take the first time that is free.
-    pub(super) fn adopt(&mut self, order: &Order, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn adopt(&mut self, order: &Order, context: &mut Context<'_>) {
         let claim = order.claim;
         if self.held.get(&claim).is_some_and(|held| held.phase == CommitPhase::Confirmed) {
             return;
         }
         // An earlier request may have got through after all.
-        self.release(claim, situation, out);
-        self.settle(situation);
+        self.release(claim, context);
+        self.settle(context);
         let (mut order, domain) = (order.clone(), self.ledger.domain());
         let processor = self.ledger.nodes()[0].calendar(Resource::Processor);
-        let mut ready = situation.now();
-        let is_own = |step: &&mut Scheduled| situation.topology().domain_of(step.node) == domain;
+        let mut ready = context.now();
+        let is_own = |step: &&mut Scheduled| context.topology().domain_of(step.node) == domain;
         for step in order.trajectory.steps.iter_mut().filter(is_own) {
             let length = step.interval.length();
             let start = processor.earliest(ready.max(step.interval.start), length);
             step.interval = Interval::lasting(start, length);
             ready = step.interval.end;
         }
-        let steps: Vec<_> = own_steps(&order, domain, situation).cloned().collect();
+        let steps: Vec<_> = own_steps(&order, domain, context).cloned().collect();
         // A station has no battery or heat, so only a malformed order could be refused.
-        if self.ledger.reserve(situation.world(), situation.model(), claim, &steps).is_err() {
+        if self.ledger.reserve(context, claim, &steps).is_err() {
             return;
         }
-        out.wake(self.config.protocol.end_of_life(&order.task), Timer::Expiry(claim));
+        context.wake(self.config.protocol.end_of_life(&order.task), Timer::Expiry(claim));
         self.held.insert(claim, HeldPlan::new(order.into(), CommitPhase::Confirmed));
     }
 
     /// Ends the lease of a part that was never confirmed. A confirmed one lasts until its end of life.
-    pub(super) fn expire(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn expire(&mut self, claim: Claim, context: &mut Context<'_>) {
         let Some(held) = self.held.get(&claim) else { return };
         let end_of_life = self.config.protocol.end_of_life(&held.order.task);
-        if held.phase == CommitPhase::Confirmed && situation.now() < end_of_life {
-            out.wake(end_of_life, Timer::Expiry(claim));
+        if held.phase == CommitPhase::Confirmed && context.now() < end_of_life {
+            context.wake(end_of_life, Timer::Expiry(claim));
         } else {
-            self.release(claim, situation, out);
+            self.release(claim, context);
         }
     }
 
-    pub(super) fn release(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn release(&mut self, claim: Claim, context: &mut Context<'_>) {
         if self.held.remove(&claim).is_some() {
-            self.execution.cancel(claim, situation, out);
+            self.execution.cancel(claim, context);
             self.unpublished |= self.ledger.release(claim);
         }
     }

@@ -15,7 +15,7 @@ use crate::Hazards;
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Timer};
 use crate::reasons::{BACKEND, DEADLINE};
-use crate::roles::{Hardware, Outbox};
+use crate::roles::{Context, Hardware};
 
 /// The steps of one manager that have their data.
 ///
@@ -53,18 +53,18 @@ pub(super) enum Turn {
 }
 
 impl Execution {
-    pub(super) fn enqueue(&mut self, active: ActiveTask, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn enqueue(&mut self, active: ActiveTask, context: &mut Context<'_>) {
         let start = active.step().interval.start;
-        if start > situation.now() {
-            out.wake(start, Timer::Dispatch);
+        if start > context.now() {
+            context.wake(start, Timer::Dispatch);
         }
         self.waiting.insert((start, active.order.claim), active);
     }
 
-    pub(super) fn cancel(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn cancel(&mut self, claim: Claim, context: &mut Context<'_>) {
         self.waiting.retain(|&(_, waiting), _| waiting != claim);
         for (active, _) in self.calling.extract_if(.., |(active, _)| active.order.claim == claim) {
-            active.free_antenna(situation, out);
+            active.free_antenna(context);
         }
     }
 
@@ -74,7 +74,7 @@ impl Execution {
         claim: Claim,
         station: NodeId,
         waited_until: Option<Time>,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let is_sending = self.position(claim).is_some();
         match self.calling.iter_mut().find(|(active, _)| active.order.claim == claim) {
@@ -83,7 +83,9 @@ impl Execution {
                 self.antenna_waits.extend(waited_until.map(|time| (active.step().node, time)));
             }
             None if is_sending => {}
-            None => out.send(Key::Manager(Domain::Station(station)), Message::FreeAntenna(claim)),
+            None => {
+                context.send(Key::Manager(Domain::Station(station)), Message::FreeAntenna(claim))
+            }
         }
     }
 
@@ -116,21 +118,20 @@ impl Execution {
         ledger: &mut Ledger,
         hardware: &mut Hardware,
         hazards: &Hazards,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) -> Turn {
         let has_waited_enough = |(active, is_granted): &(ActiveTask, bool)| {
-            *is_granted || situation.now() >= active.order.task.deadline
+            *is_granted || context.now() >= active.order.task.deadline
         };
         let mut active = match self.calling.iter().position(has_waited_enough) {
             Some(position) => self.calling.remove(position).0,
             None => {
-                let due = self.next_due(ledger, situation);
+                let due = self.next_due(ledger, context);
                 let Some(active) = due.and_then(|key| self.waiting.remove(&key)) else {
                     return Turn::NoneDue;
                 };
-                if let Some(station) = active.listener(situation) {
-                    self.call(station, active, out);
+                if let Some(station) = active.listener(context) {
+                    self.call(station, active, context);
                     return Turn::Taken;
                 }
                 active
@@ -138,31 +139,31 @@ impl Execution {
         };
         let ActiveTask { order, data } = &mut active;
         let step = &order.trajectory.steps[data.step];
-        let started = if situation.now() > order.task.deadline {
+        let started = if context.now() > order.task.deadline {
             Err(Failure::recoverable(DEADLINE).into())
         } else {
-            start_step(order, data, ledger, hardware, hazards, situation, out)
+            start_step(order, data, ledger, hardware, hazards, context)
         };
         let started = match started {
             Ok(started) => started,
             Err(NotStarted::Failed(failure)) => {
-                active.free_antenna(situation, out);
+                active.free_antenna(context);
                 return Turn::Failed(active.failing(failure));
             }
             Err(NotStarted::Resting(until)) => {
                 self.resting.insert(step.node, until);
                 self.waiting.insert((step.interval.start, order.claim), active);
-                out.wake(until, Timer::Dispatch);
+                context.wake(until, Timer::Dispatch);
                 return Turn::Taken;
             }
         };
         // The ledger gets the planned length. The real one would show planners the future.
-        let expected = Interval::lasting(situation.now(), step.interval.length());
-        ledger.begin(situation.world(), step, expected, started.power_w);
+        let expected = Interval::lasting(context.now(), step.interval.length());
+        ledger.begin(context, step, expected, started.power_w);
         self.has_strayed |= expected != step.interval;
         self.has_real_processor = hardware.backend.is_none();
         if self.ends_on_timer(step) {
-            out.wake(started.interval.end, Timer::StepEnd(order.claim));
+            context.wake(started.interval.end, Timer::StepEnd(order.claim));
         }
         self.running.push((active, started));
         Turn::Taken
@@ -174,10 +175,10 @@ impl Execution {
             && matches!(step.action, Action::Compute { .. } | Action::Code(_)))
     }
 
-    fn call(&mut self, station: Key, active: ActiveTask, out: &mut Outbox) {
+    fn call(&mut self, station: Key, active: ActiveTask, context: &mut Context<'_>) {
         let (claim, until) = (active.order.claim, active.order.task.deadline);
-        out.send(station, Message::AskAntenna { claim, sender: active.step().node, until });
-        out.wake(until, Timer::Dispatch);
+        context.send(station, Message::AskAntenna { claim, sender: active.step().node, until });
+        context.wake(until, Timer::Dispatch);
         self.calling.push((active, false));
     }
 
@@ -187,10 +188,10 @@ impl Execution {
         for (active, StartedStep { interval, power_w, failure, .. }) in &self.running {
             let knows_its_end = failure.is_some() || self.ends_on_timer(active.step());
             if knows_its_end && interval.end < situation.now() {
-                ledger.begin(situation.world(), active.step(), *interval, *power_w);
+                ledger.begin(situation, active.step(), *interval, *power_w);
             } else if interval.start + active.step().interval.length() <= situation.now() {
                 let so_far = Interval::new(interval.start, situation.now() + Span::from_nanos(1));
-                ledger.begin(situation.world(), active.step(), so_far, *power_w);
+                ledger.begin(situation, active.step(), so_far, *power_w);
             }
         }
     }
@@ -222,22 +223,21 @@ impl Execution {
         &mut self,
         claim: Claim,
         ledger: &mut Ledger,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) -> Option<StepExit> {
         let (mut active, mut started) = self.running.swap_remove(self.position(claim)?);
-        active.free_antenna(situation, out);
+        active.free_antenna(context);
         let (step, StartedStep { interval, power_w, .. }) = (active.step(), &started);
         let booked = ledger.nodes().iter().find(|node| node.node() == step.node);
         let booking = booked.and_then(|node| node.calendar(step.resource).find(step.interval));
         if booking.is_some_and(|booking| booking.actual != Some(*interval)) {
-            ledger.begin(situation.world(), step, *interval, *power_w);
+            ledger.begin(context, step, *interval, *power_w);
             self.has_strayed |= *interval != step.interval;
         }
         if self.ends_on_timer(step) {
-            add_lag(&mut started, &active, situation.now());
+            add_lag(&mut started, &active, context.now());
         }
-        out.send(Key::Records, Message::Ran(active.charge(&started, situation).into()));
+        context.send(Key::Records, Message::Ran(active.charge(&started, context).into()));
 
         let StartedStep { inference, failure, .. } = started;
         if let Some(failure) = failure {
@@ -279,7 +279,7 @@ impl Execution {
             running.extend(
                 self.occupying().map(|it| it.step().demand()).filter(|it| it.node == wanted.node),
             );
-            !is_resting && !ledger.is_in_use(situation.world(), situation.model(), wanted, &running)
+            !is_resting && !ledger.is_in_use(situation, wanted, &running)
         };
         let mut due = self.waiting.iter().take_while(|(key, _)| key.0 <= situation.now());
         due.find(|(_, active)| is_free(active.step().demand())).map(|(&key, _)| key)

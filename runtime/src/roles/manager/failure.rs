@@ -10,7 +10,7 @@ use crate::hazards::{Outage, through};
 use crate::key::Key;
 use crate::message::{Message, Order, Timer};
 use crate::reasons::{ANTENNA_TAKEN, BEHIND, MISSED_CONTACT};
-use crate::roles::Outbox;
+use crate::roles::Context;
 
 /// The light time across any link in low orbit.
 const LONGEST_DELAY: Span = Span::from_nanos(20_000_000);
@@ -20,124 +20,101 @@ impl ResourceManager {
     pub(super) fn check_service(
         &mut self,
         order: &Order,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) -> Result<(), Reason> {
-        let now = situation.now();
+        let now = context.now();
         let detection = self.config.protocol.detection;
-        let found = own_steps(order, self.ledger.domain(), situation).find_map(|step| {
-            let outage = blocking_outage(step, through(now, now), &self.config.hazards, situation)?;
+        let found = own_steps(order, self.ledger.domain(), context).find_map(|step| {
+            let outage = blocking_outage(step, through(now, now), &self.config.hazards, context)?;
             (outage.during.start + detection <= now).then_some((outage, step.node))
         });
         let Some((outage, node)) = found else { return Ok(()) };
-        self.publish_outage(outage, node, situation, out);
-        Err(Failure::by(outage, node, situation).reason)
+        self.publish_outage(outage, node, context);
+        Err(Failure::by(outage, node, context).reason)
     }
 
     /// Under recovery, lists an outage that `node` has run into in the ledger, so that planners avoid it.
-    fn publish_outage(
-        &mut self,
-        outage: Outage,
-        node: NodeId,
-        situation: &Situation,
-        out: &mut Outbox,
-    ) {
-        if !self.config.protocol.recovers() || !outage.during.contains(situation.now()) {
+    fn publish_outage(&mut self, outage: Outage, node: NodeId, context: &mut Context<'_>) {
+        if !self.config.protocol.recovers() || !outage.during.contains(context.now()) {
             return;
         }
         let (node, to) = match outage.part {
-            Part::Node(down) if situation.topology().domain_of(down) == self.ledger.domain() => {
+            Part::Node(down) if context.topology().domain_of(down) == self.ledger.domain() => {
                 (down, None)
             }
             Part::Node(to) | Part::Link(_, to) => (node, Some(to)),
             Part::Leader(_) => return,
         };
-        self.ledger.mark(situation.world(), node, to, true);
+        self.ledger.mark(context, node, to, true);
         self.unpublished = true;
         self.needs_review = true;
         // A permanent outage is listed only for a while, or its timer would keep the run from ending.
-        let until = outage.during.end.min(situation.now() + self.config.hazards.churn.outage);
-        out.wake(until, Timer::Restored(node, to));
+        let until = outage.during.end.min(context.now() + self.config.hazards.churn.outage);
+        context.wake(until, Timer::Restored(node, to));
     }
 
     /// Sets a timer for the first crash that would destroy the data of `active` while it waits.
-    pub(super) fn watch_for_crash(
-        &mut self,
-        active: &ActiveTask,
-        situation: &Situation,
-        out: &mut Outbox,
-    ) {
+    pub(super) fn watch_for_crash(&mut self, active: &ActiveTask, context: &mut Context<'_>) {
         let stay = through(active.data.arrived, active.order.task.deadline);
-        let crash = self.config.hazards.crash(active.step().node, stay, situation.topology());
+        let crash = self.config.hazards.crash(active.step().node, stay, context.topology());
         if let Some(crash) = crash {
-            out.wake(crash.during.start + self.config.protocol.detection, Timer::Review);
+            context.wake(crash.during.start + self.config.protocol.detection, Timer::Review);
         }
-        self.needs_review |= situation.now() > active.step().interval.start;
+        self.needs_review |= context.now() > active.step().interval.start;
     }
 
     /// Fails each waiting task whose data a crash has destroyed. Under recovery, it also fails those
     /// whose plan can no longer succeed, so that they are planned again in time.
-    pub(super) fn review(&mut self, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn review(&mut self, context: &mut Context<'_>) {
         loop {
             let config = &self.config;
             let ledger = &self.ledger;
             let fault = |active: &ActiveTask| {
                 let node = active.step().node;
                 let arrived = active.data.arrived;
-                let crash = config.hazards.crash(
-                    node,
-                    through(arrived, situation.now()),
-                    situation.topology(),
-                );
+                let crash =
+                    config.hazards.crash(node, through(arrived, context.now()), context.topology());
                 match crash {
                     Some(crash) => (crash.during.start + config.protocol.detection
-                        <= situation.now())
-                    .then(|| Failure::by(crash, node, situation)),
-                    None if config.protocol.recovers() => {
-                        foreseen_failure(active, ledger, situation)
-                    }
+                        <= context.now())
+                    .then(|| Failure::by(crash, node, context)),
+                    None if config.protocol.recovers() => foreseen_failure(active, ledger, context),
                     None => None,
                 }
             };
             let Some(exit) = self.execution.evict(fault) else { break };
-            self.pass_on(exit, situation, out);
+            self.pass_on(exit, context);
         }
         self.needs_review = false;
     }
 
     /// Holds a failure back until it would be noticed.
-    pub(super) fn fail(
-        &mut self,
-        active: ActiveTask,
-        failure: Failure,
-        situation: &Situation,
-        out: &mut Outbox,
-    ) {
+    pub(super) fn fail(&mut self, active: ActiveTask, failure: Failure, context: &mut Context<'_>) {
         let claim = active.order.claim;
         let detection = self.config.protocol.detection;
         let noticed =
-            failure.outage.map_or(situation.now(), |outage| outage.during.start + detection);
+            failure.outage.map_or(context.now(), |outage| outage.during.start + detection);
         let Some(held) = self.held.get_mut(&claim) else { return };
         held.unnoticed = Some((active, failure));
-        if noticed > situation.now() {
-            out.wake(noticed, Timer::Noticed(claim));
+        if noticed > context.now() {
+            context.wake(noticed, Timer::Noticed(claim));
         } else {
-            self.notice(claim, situation, out);
+            self.notice(claim, context);
         }
     }
 
     /// Frees the rest of a failed plan, keeps its data for another attempt, and tells the source.
-    pub(super) fn notice(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn notice(&mut self, claim: Claim, context: &mut Context<'_>) {
         let unnoticed = self.held.get_mut(&claim).and_then(|held| held.unnoticed.take());
         let Some((active, Failure { mut reason, survives, outage })) = unnoticed else { return };
         let ActiveTask { order, data } = &active;
         if let Some(outage) = outage {
-            self.publish_outage(outage, active.step().node, situation, out);
+            self.publish_outage(outage, active.step().node, context);
         }
         self.unpublished |= self.ledger.release(claim);
-        for other in order.managers(data.step, situation) {
+        for other in order.managers(data.step, context) {
             if other != self.ledger.domain() {
-                out.send(Key::Manager(other), Message::Abort(claim));
+                context.send(Key::Manager(other), Message::Abort(claim));
             }
         }
         let protocol = self.config.protocol;
@@ -150,22 +127,16 @@ impl ResourceManager {
             reason = Reason::new(ANTENNA_TAKEN);
         }
         let may_go_on = protocol.recovers() || reason.code == ANTENNA_TAKEN;
-        let keeps = survives && may_go_on && situation.now() < order.task.deadline;
-        self.report(
-            &active,
-            Err(reason),
-            keeps.then(|| order.recovery_point(data.step)),
-            situation,
-            out,
-        );
+        let keeps = survives && may_go_on && context.now() < order.task.deadline;
+        self.report(&active, Err(reason), keeps.then(|| order.recovery_point(data.step)), context);
         if keeps {
-            out.wake(order.task.deadline, Timer::Discard(claim.task));
+            context.wake(order.task.deadline, Timer::Discard(claim.task));
             self.kept.insert(claim.task, active);
         }
     }
 
     /// Starts the plan of `claim` on the data that was kept from a failed attempt.
-    pub(super) fn proceed(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn proceed(&mut self, claim: Claim, context: &mut Context<'_>) {
         let Some((held, kept)) = self.held.get(&claim).zip(self.kept.get(&claim.task)) else {
             return;
         };
@@ -178,7 +149,7 @@ impl ResourceManager {
         {
             data.claim = claim;
             data.step = 0;
-            self.receive(data, situation, out);
+            self.receive(data, context);
         }
     }
 }

@@ -11,21 +11,20 @@ mod transfer;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use iapetus_core::{
-    Claim, Domain, Inference, Ledger, NodeId, Reason, Scheduled, Situation, SwarmId, TaskId,
-};
+use iapetus_core::{Claim, Domain, Inference, Ledger, Reason, Scheduled, Situation, TaskId};
 use serde::{Deserialize, Serialize};
 
 use self::active::{ActiveTask, StepExit};
 use self::antennas::Antennas;
 use self::execution::{Execution, Turn};
 use self::step::Failure;
-use super::{Hardware, Outbox, Role, RoleConfig};
+use super::{Context, Hardware, Role, RoleConfig};
 use crate::encoding::{decode, encode_named};
 use crate::key::Key;
 use crate::message::{CommitPhase, Message, Order, RecoveryPoint, Report, TaskData, Timer};
 
-/// Books and runs the steps of one swarm's satellites.
+/// Books and runs the steps of one swarm's satellites. As a ground endpoint it does so for one station,
+/// which has a processor and antennas.
 pub(crate) struct ResourceManager {
     hardware: Hardware,
     config: RoleConfig,
@@ -68,89 +67,61 @@ struct HeldPlan {
     report: Option<Box<Report>>,
 }
 
-/// Books and runs the steps of one station, by the same rules. It has a processor and antennas.
-pub(crate) struct GroundEndpoint(ResourceManager);
-
-impl GroundEndpoint {
-    pub(crate) fn new(
-        station: NodeId,
-        hardware: Hardware,
-        config: RoleConfig,
-        situation: &Situation,
-    ) -> Self {
-        Self(ResourceManager::of(Domain::Station(station), hardware, config, situation))
-    }
-}
-
-impl Role for GroundEndpoint {
-    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
-        self.0.handle(message, situation, out);
-    }
-
-    fn save(&self) -> Vec<u8> {
-        self.0.save()
-    }
-
-    fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        self.0.restore(state)
-    }
-}
-
 impl Role for ResourceManager {
-    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
-        let first_reply = out.0.len();
+    fn handle(&mut self, message: Message, context: &mut Context<'_>) {
+        let first_reply = context.outbox.0.len();
         match message {
             Message::Prepare(order) => {
                 let claim = order.claim;
                 let (leader, route) = (order.leader, order.route());
-                let vote = self.prepare(order, situation, out);
-                self.vote(claim, leader, route, vote, out);
+                let vote = self.prepare(order, context);
+                self.vote(claim, leader, route, vote, context);
             }
             Message::Confirm { claim, leader, route, is_unannounced } => {
-                let vote = self.confirm(claim, &route, is_unannounced, situation);
-                self.vote(claim, leader, route, vote, out);
+                let vote = self.confirm(claim, &route, is_unannounced, context);
+                self.vote(claim, leader, route, vote, context);
             }
-            Message::Abort(claim) | Message::Reported(claim) => self.release(claim, situation, out),
-            Message::Handoff(data) => self.receive(data, situation, out),
-            Message::Proceed(claim) => self.proceed(claim, situation, out),
+            Message::Abort(claim) | Message::Reported(claim) => self.release(claim, context),
+            Message::Handoff(data) => self.receive(data, context),
+            Message::Proceed(claim) => self.proceed(claim, context),
             Message::Probe { claim, sensor } if self.has_data(claim) => {
-                out.send(Key::Sensor(sensor), Message::Holding(claim));
+                context.send(Key::Sensor(sensor), Message::Holding(claim));
             }
             Message::AskAntenna { claim, sender, until } => {
-                self.antennas.ask(claim, sender, until, out)
+                self.antennas.ask(claim, sender, until, context)
             }
             Message::GrantAntenna { claim, station, has_waited } => {
-                self.execution.granted(claim, station, has_waited.then(|| situation.now()), out)
+                self.execution.granted(claim, station, has_waited.then(|| context.now()), context)
             }
             Message::FreeAntenna(claim) => self.antennas.free(claim),
-            Message::Settle => self.settle(situation),
-            Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, situation, out),
+            Message::Settle => self.settle(context),
+            Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, context),
             Message::Computed(request, result) => {
                 let claim = request.claim;
-                self.execution.computed(*request, *result, situation);
-                self.end_step(claim, situation, out);
+                self.execution.computed(*request, *result, context);
+                self.end_step(claim, context);
             }
             Message::Timer(Timer::Review) => self.needs_review = true,
-            Message::Timer(Timer::Noticed(claim)) => self.notice(claim, situation, out),
+            Message::Timer(Timer::Noticed(claim)) => self.notice(claim, context),
             Message::Timer(Timer::Restored(node, to)) => {
-                self.ledger.mark(situation.world(), node, to, false);
+                self.ledger.mark(context, node, to, false);
                 self.unpublished = true;
             }
             Message::Timer(Timer::Discard(task)) => drop(self.kept.remove(&task)),
-            Message::Timer(Timer::Expiry(claim)) => self.expire(claim, situation, out),
-            Message::Timer(Timer::Overdue(claim)) => self.send_report(claim, situation, out),
+            Message::Timer(Timer::Expiry(claim)) => self.expire(claim, context),
+            Message::Timer(Timer::Overdue(claim)) => self.send_report(claim, context),
             _ => {}
         }
-        self.dispatch(situation, out);
+        self.dispatch(context);
         if let Domain::Station(station) = self.ledger.domain() {
-            self.antennas.grant(station, situation, out);
+            self.antennas.grant(station, context);
         }
         if std::mem::take(&mut self.unpublished) {
             // The ledger goes out before the replies, so that a source that is refused plans again on a
             // view that shows why.
-            self.ledger.stamp(situation.now());
-            out.send(Key::Ledgers, Message::Ledger(Arc::new(self.ledger.clone())));
-            out.0[first_reply..].rotate_right(1);
+            self.ledger.stamp(context.now());
+            context.send(Key::Ledgers, Message::Ledger(Arc::new(self.ledger.clone())));
+            context.outbox.0[first_reply..].rotate_right(1);
         }
     }
 
@@ -186,15 +157,11 @@ impl Role for ResourceManager {
 
 impl ResourceManager {
     pub(crate) fn new(
-        swarm: SwarmId,
+        domain: Domain,
         hardware: Hardware,
         config: RoleConfig,
         situation: &Situation,
     ) -> Self {
-        Self::of(Domain::Swarm(swarm), hardware, config, situation)
-    }
-
-    fn of(domain: Domain, hardware: Hardware, config: RoleConfig, situation: &Situation) -> Self {
         let ledger = Ledger::new(domain, situation.world(), situation.model());
         Self {
             hardware,
@@ -211,7 +178,7 @@ impl ResourceManager {
 
     fn settle(&mut self, situation: &Situation) {
         self.execution.note_overruns(&mut self.ledger, situation);
-        self.ledger.settle(situation.world(), situation.model(), situation.now());
+        self.ledger.settle(situation, situation.now());
         self.unpublished = true;
     }
 
@@ -220,9 +187,9 @@ impl ResourceManager {
         self.held.get(&claim).is_some_and(is_ending) || self.execution.holds(claim)
     }
 
-    fn receive(&mut self, mut data: Box<TaskData>, situation: &Situation, out: &mut Outbox) {
+    fn receive(&mut self, mut data: Box<TaskData>, context: &mut Context<'_>) {
         if let Some(order) = data.order.take() {
-            self.adopt(&order, situation, out);
+            self.adopt(&order, context);
         }
         let Some(HeldPlan { order, phase: CommitPhase::Confirmed, .. }) =
             self.held.get(&data.claim)
@@ -230,74 +197,63 @@ impl ResourceManager {
             return;
         };
         let step = order.trajectory.steps.get(data.step);
-        if step
-            .is_some_and(|step| situation.topology().domain_of(step.node) == self.ledger.domain())
+        if step.is_some_and(|step| context.topology().domain_of(step.node) == self.ledger.domain())
         {
             let active = ActiveTask { order: order.clone(), data };
-            self.watch_for_crash(&active, situation, out);
-            self.execution.enqueue(active, situation, out);
+            self.watch_for_crash(&active, context);
+            self.execution.enqueue(active, context);
         }
     }
 
     /// Starts every step whose data, time and resource are all there.
-    fn dispatch(&mut self, situation: &Situation, out: &mut Outbox) {
+    fn dispatch(&mut self, context: &mut Context<'_>) {
         loop {
             if std::mem::take(&mut self.execution.has_strayed) {
                 self.unpublished = true;
                 self.needs_review |= self.config.protocol.recovers();
             }
             if self.needs_review {
-                self.review(situation, out);
+                self.review(context);
             }
             let hazards = &self.config.hazards;
-            match self.execution.start_next(
-                &mut self.ledger,
-                &mut self.hardware,
-                hazards,
-                situation,
-                out,
-            ) {
+            match self.execution.start_next(&mut self.ledger, &mut self.hardware, hazards, context)
+            {
                 Turn::Taken => {}
-                Turn::Failed(exit) => self.pass_on(exit, situation, out),
+                Turn::Failed(exit) => self.pass_on(exit, context),
                 Turn::NoneDue => return,
             }
         }
     }
 
-    fn end_step(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
-        if let Some(exit) = self.execution.finish(claim, &mut self.ledger, situation, out) {
-            self.pass_on(exit, situation, out);
+    fn end_step(&mut self, claim: Claim, context: &mut Context<'_>) {
+        if let Some(exit) = self.execution.finish(claim, &mut self.ledger, context) {
+            self.pass_on(exit, context);
         }
     }
 
     /// Sends the data to its next step, or the result to the source.
-    fn pass_on(
-        &mut self,
-        StepExit { active, result }: StepExit,
-        situation: &Situation,
-        out: &mut Outbox,
-    ) {
+    fn pass_on(&mut self, StepExit { active, result }: StepExit, context: &mut Context<'_>) {
         match result {
             Some(Ok(inference)) => {
-                return self.report(&active, Ok(inference), None, situation, out);
+                return self.report(&active, Ok(inference), None, context);
             }
-            Some(Err(failure)) => return self.fail(active, failure, situation, out),
+            Some(Err(failure)) => return self.fail(active, failure, context),
             None => {}
         }
         let here = self.ledger.domain();
-        let next = situation.topology().domain_of(active.step().node);
+        let next = context.topology().domain_of(active.step().node);
         let ActiveTask { order, mut data } = active;
-        if next == here && data.arrived <= situation.now() {
-            return self.receive(data, situation, out);
+        if next == here && data.arrived <= context.now() {
+            return self.receive(data, context);
         }
         let is_unannounced = self.held.get(&order.claim).is_some_and(|held| held.is_unannounced);
         if is_unannounced && next != here && matches!(next, Domain::Station(_)) {
             data.order = Some(order.clone());
         }
-        if !order.managers(data.step, situation).contains(&here) {
+        if !order.managers(data.step, context).contains(&here) {
             self.held.remove(&order.claim);
         }
-        out.send_at(Key::Manager(next), data.arrived, Message::Handoff(data));
+        context.send_at(Key::Manager(next), data.arrived, Message::Handoff(data));
     }
 
     fn report(
@@ -305,16 +261,15 @@ impl ResourceManager {
         ActiveTask { order, data }: &ActiveTask,
         result: Result<Inference, Reason>,
         recovery_point: Option<RecoveryPoint>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let TaskData { claim, accounted, breakdown, .. } = **data;
         let Some(held) = self.held.get_mut(&claim) else { return };
-        let finish = if result.is_ok() { accounted } else { situation.now() };
+        let finish = if result.is_ok() { accounted } else { context.now() };
         let reporter = self.ledger.domain();
         let delivered_to = result.is_ok().then(|| order.recovery_point(data.step).cursor.holder);
         let may_go_on = recovery_point.is_some() || self.config.protocol.recovers();
-        let is_final = result.is_ok() || !may_go_on || situation.now() >= order.task.deadline;
+        let is_final = result.is_ok() || !may_go_on || context.now() >= order.task.deadline;
         held.report = Some(Box::new(Report {
             claim,
             reporter,
@@ -326,13 +281,13 @@ impl ResourceManager {
             is_final,
             recovery_point,
         }));
-        self.send_report(claim, situation, out);
+        self.send_report(claim, context);
     }
 
-    fn send_report(&self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    fn send_report(&self, claim: Claim, context: &mut Context<'_>) {
         if let Some(HeldPlan { order, report: Some(report), .. }) = self.held.get(&claim) {
-            out.send(Key::Sensor(order.task.source), Message::Report(report.clone()));
-            out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+            context.send(Key::Sensor(order.task.source), Message::Report(report.clone()));
+            context.wake(context.now() + self.config.protocol.timeout, Timer::Overdue(claim));
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Order, TaskData, Transmission};
 use crate::processing::process;
 use crate::reasons::{BACKEND, DEADLINE, MISSED_CONTACT};
-use crate::roles::{Hardware, Outbox};
+use crate::roles::{Context, Hardware};
 use crate::{Hazards, Part};
 
 /// What a step that has started really takes.
@@ -99,25 +99,23 @@ pub(super) fn start_step(
     ledger: &Ledger,
     hardware: &mut Hardware,
     hazards: &Hazards,
-    situation: &Situation,
-    out: &mut Outbox,
+    context: &mut Context<'_>,
 ) -> Result<StartedStep, NotStarted> {
     let step = &order.trajectory.steps[data.step];
-    let now = situation.now();
+    let now = context.now();
     let claim = data.claim;
-    let lost = hazards.crash(step.node, through(data.arrived, now), situation.topology());
+    let lost = hazards.crash(step.node, through(data.arrived, now), context.topology());
     if let Some(outage) =
-        lost.or_else(|| blocking_outage(step, through(now, now), hazards, situation))
+        lost.or_else(|| blocking_outage(step, through(now, now), hazards, context))
     {
-        return Err(Failure::by(outage, step.node, situation).into());
+        return Err(Failure::by(outage, step.node, context).into());
     }
-    let mode = situation.world().mode(step.node, now).0;
-    let power_w = situation.power_of(step.node).compute_w(mode);
-    let assignment =
-        situation.model().assignment(step.node, situation.model().model_of(&order.task));
+    let mode = context.world().mode(step.node, now).0;
+    let power_w = context.power_of(step.node).compute_w(mode);
+    let assignment = context.model().assignment(step.node, context.model().model_of(&order.task));
     let require_limits = |length| {
         let wanted = Demand { interval: Interval::lasting(now, length), power_w, ..step.demand() };
-        match ledger.rests(situation.world(), situation.model(), wanted) {
+        match ledger.rests(context, wanted) {
             None => Ok(()),
             Some((_, until)) if until <= order.task.deadline => Err(NotStarted::Resting(until)),
             Some((limit, _)) => Err(Failure::recoverable(limit.code()).into()),
@@ -152,12 +150,12 @@ pub(super) fn start_step(
                     mode,
                     payload,
                 };
-                out.send(Key::Hardware, Message::Compute(request.into()));
+                context.send(Key::Hardware, Message::Compute(request.into()));
                 started.interval = Interval::lasting(now, step.interval.length());
                 return Ok(started);
             };
             // Only the backend knows the length, so it works on a copy if the step may have to wait.
-            let mut copy = situation.has_delaying_limits().then(|| data.payload.clone());
+            let mut copy = context.has_delaying_limits().then(|| data.payload.clone());
             let payload = copy.as_mut().unwrap_or(&mut data.payload);
             let computed = process(backends.get(assignment), &step.action, mode, payload)
                 .map_err(|error| backend_failure(Reason::new(BACKEND).with_detail(error)))?;
@@ -172,7 +170,7 @@ pub(super) fn start_step(
         ActionKind::Transfer { to, bytes } => {
             let bytes = data.payload.coded_bytes.unwrap_or(bytes);
             let missed = Failure::recoverable(MISSED_CONTACT);
-            let Some(transfer) = Transfer::start(step.node, to, bytes, hazards, situation) else {
+            let Some(transfer) = Transfer::start(step.node, to, bytes, hazards, context) else {
                 return Err(missed.into());
             };
             started.power_w = step.power_w;
@@ -181,7 +179,7 @@ pub(super) fn start_step(
             started.failure = (!transfer.is_complete).then_some(missed);
             // An antenna is granted only until the deadline.
             let deadline = order.task.deadline;
-            if situation.antennas(to).is_some() && transfer.end > deadline {
+            if context.antennas(to).is_some() && transfer.end > deadline {
                 if now >= deadline {
                     return Err(Failure::recoverable(DEADLINE).into());
                 }
@@ -192,15 +190,15 @@ pub(super) fn start_step(
             }
         }
         ActionKind::Resize => {
-            let length = slowed(situation.model().costs_for(assignment).resize_time(mode));
+            let length = slowed(context.model().costs_for(assignment).resize_time(mode));
             require_limits(length)?;
             length
         }
     };
     started.interval = Interval::lasting(now, length.max(Span::from_nanos(1)));
-    if let Some(outage) = blocking_outage(step, started.interval, hazards, situation) {
+    if let Some(outage) = blocking_outage(step, started.interval, hazards, context) {
         started.interval.end = outage.during.start;
-        started.failure = Some(Failure::by(outage, step.node, situation));
+        started.failure = Some(Failure::by(outage, step.node, context));
     }
     if let Action::Transfer { to, bytes, .. } = step.action
         && let Some(closes) = closes
@@ -212,7 +210,7 @@ pub(super) fn start_step(
         let payload = data.payload.clone();
         let bytes = payload.coded_bytes.unwrap_or(bytes);
         let transmission = Transmission { claim, step, to, bytes, airtime, closes, payload };
-        out.send(Key::Hardware, Message::Transmit(transmission.into()));
+        context.send(Key::Hardware, Message::Transmit(transmission.into()));
     }
     Ok(started)
 }

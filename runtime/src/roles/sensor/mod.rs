@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use self::open::{OpenTask, TaskPhase};
-use super::{Outbox, Role, RoleConfig};
+use super::{Context, Role, RoleConfig};
 use crate::control::reconnection;
 use crate::encoding::{decode, encode_named};
 use crate::key::Key;
@@ -41,26 +41,24 @@ struct Saved {
 }
 
 impl Role for SensingSatellite {
-    fn handle(&mut self, message: Message, situation: &Situation, out: &mut Outbox) {
+    fn handle(&mut self, message: Message, context: &mut Context<'_>) {
         match message {
-            Message::Capture(capture) => self.release(OpenTask::new(*capture), situation, out),
-            Message::Planned { claim, index, plan } => {
-                self.collect(claim, index, plan, situation, out)
-            }
-            Message::Decided { claim, verdict } => self.decided(claim, verdict, situation, out),
+            Message::Capture(capture) => self.release(OpenTask::new(*capture), context),
+            Message::Planned { claim, index, plan } => self.collect(claim, index, plan, context),
+            Message::Decided { claim, verdict } => self.decided(claim, verdict, context),
             Message::Holding(claim) | Message::OutOfTouch { claim, .. } => {
                 self.probe_answered(claim)
             }
-            Message::Report(report) => self.reported(*report, situation, out),
-            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, situation, out),
+            Message::Report(report) => self.reported(*report, context),
+            Message::Timer(Timer::Overdue(claim)) => self.overdue(claim, context),
             Message::Timer(Timer::Retry(claim)) => {
                 if let Some(open) = self.take(claim, |phase| matches!(phase, TaskPhase::Pausing)) {
-                    self.screen(open, situation, out);
+                    self.screen(open, context);
                 }
             }
             _ => {}
         }
-        self.give_turns(situation, out);
+        self.give_turns(context);
     }
 
     fn save(&self) -> Vec<u8> {
@@ -100,31 +98,31 @@ impl SensingSatellite {
     }
 
     /// Begins an attempt.
-    fn screen(&mut self, mut open: OpenTask, situation: &Situation, out: &mut Outbox) {
+    fn screen(&mut self, mut open: OpenTask, context: &mut Context<'_>) {
         open.decision.attempts += 1;
         open.tries += 1;
-        if open.recovery_point().is_none() && !self.has_images(&open, situation) {
-            return self.give_up(open, Reason::new("source_down"), situation, out);
+        if open.recovery_point().is_none() && !self.has_images(&open, context) {
+            return self.give_up(open, Reason::new("source_down"), context);
         }
         let claim = open.claim();
-        out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
-        let Some(task) = open.unstarted(situation) else {
-            return self.resume(open, situation, out);
+        context.wake(context.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+        let Some(task) = open.unstarted(context) else {
+            return self.resume(open, context);
         };
         let screened = self
             .policy
-            .screen(&task, &situation.view(&task))
-            .and_then(|found| checked(found, situation));
+            .screen(&task, &context.view(&task))
+            .and_then(|found| checked(found, context));
         let candidates = match screened {
             Ok(candidates) => candidates,
-            Err(reason) => return self.give_up(open, reason, situation, out),
+            Err(reason) => return self.give_up(open, reason, context),
         };
         for (index, candidate) in candidates.iter().cloned().enumerate() {
             let leader = Key::Leader(candidate.swarm);
             let task = task.clone();
             let sensor = open.task.source;
             let attempt = claim.attempt;
-            out.send(leader, Message::Plan { task, sensor, attempt, index, candidate });
+            context.send(leader, Message::Plan { task, sensor, attempt, index, candidate });
         }
         let asked = candidates.into_iter().map(|candidate| (candidate, None)).collect();
         self.keep(open, TaskPhase::Planning(task, asked));
@@ -135,8 +133,7 @@ impl SensingSatellite {
         claim: Claim,
         index: usize,
         plan: Result<Plan, Reason>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let current = self.open.get_mut(&claim.task).filter(|open| open.claim() == claim);
         let Some(OpenTask { phase: TaskPhase::Planning(_, asked), .. }) = current else { return };
@@ -144,19 +141,19 @@ impl SensingSatellite {
             *answer = Some(plan);
         }
         if asked.iter().all(|(_, answer)| answer.is_some()) {
-            self.select(claim, situation, out);
+            self.select(claim, context);
         }
     }
 
     /// Prices the plans that have come in, and commits the policy's choice.
-    fn select(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    fn select(&mut self, claim: Claim, context: &mut Context<'_>) {
         let Some(mut open) = self.open.remove(&claim.task) else { return };
         let TaskPhase::Planning(task, asked) =
             std::mem::replace(&mut open.phase, TaskPhase::Pausing)
         else {
             return;
         };
-        let view = situation.view(&task);
+        let view = context.view(&task);
         let mut offers = Vec::new();
         let mut first_failure = None;
         for (candidate, answer) in asked {
@@ -171,8 +168,8 @@ impl SensingSatellite {
         }
         if offers.is_empty() {
             return match open.decision.invalid.clone().or(first_failure) {
-                Some(reason) => self.give_up(open, reason, situation, out),
-                None => self.retry(open, Reason::new("no_answer"), situation, out),
+                Some(reason) => self.give_up(open, reason, context),
+                None => self.retry(open, Reason::new("no_answer"), context),
             };
         }
         let offer = match self.policy.select(&task, &offers, &view) {
@@ -181,18 +178,24 @@ impl SensingSatellite {
                 let detail =
                     format!("selected offer {index}, but they are numbered below {}", offers.len());
                 let reason = Reason::new(Refusal::INVALID_PLAN).with_detail(detail);
-                return self.give_up(open, reason, situation, out);
+                return self.give_up(open, reason, context);
             }
-            Err(reason) => return self.give_up(open, reason, situation, out),
+            Err(reason) => return self.give_up(open, reason, context),
         };
         open.decision.selected = Some((offer.candidate.swarm, offer.quote));
-        self.commit(open, offer.candidate.swarm, offer.plan, out);
+        self.commit(open, offer.candidate.swarm, offer.plan, context);
     }
 
-    fn commit(&mut self, mut open: OpenTask, swarm: SwarmId, plan: Plan, out: &mut Outbox) {
+    fn commit(
+        &mut self,
+        mut open: OpenTask,
+        swarm: SwarmId,
+        plan: Plan,
+        context: &mut Context<'_>,
+    ) {
         let swarm = self.committing_leader().unwrap_or(swarm);
         open.decision.commits += 1;
-        open.ask_to_commit(swarm, &plan, out);
+        open.ask_to_commit(swarm, &plan, context);
         self.keep(open, TaskPhase::Committing(swarm, plan));
     }
 
@@ -200,8 +203,7 @@ impl SensingSatellite {
         &mut self,
         claim: Claim,
         verdict: Result<CommittedPlan, Reason>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let Some(mut open) = self.take(claim, |phase| matches!(phase, TaskPhase::Committing(..)))
         else {
@@ -210,96 +212,90 @@ impl SensingSatellite {
         match verdict {
             Ok(committed) => {
                 open.promised.get_or_insert(committed.finish - open.task.release);
-                open.launch(situation, out);
+                open.launch(context);
                 self.keep(open, TaskPhase::Running { committed, unanswered: 0 });
             }
             Err(reason) => {
                 open.decision.refusals += 1;
-                self.retry(open, reason, situation, out);
+                self.retry(open, reason, context);
             }
         }
     }
 
     /// Two sources that refuse each other would meet again if both came straight back. So each
     /// pauses for a random part of the time that a commit takes, and for longer each time.
-    fn retry(
-        &mut self,
-        mut open: OpenTask,
-        reason: Reason,
-        situation: &Situation,
-        out: &mut Outbox,
-    ) {
+    fn retry(&mut self, mut open: OpenTask, reason: Reason, context: &mut Context<'_>) {
         // A source that is between two links has not been heard, so that attempt does not count.
         if self.config.protocol.is_routed
-            && let Some(reconnected) = reconnection(open.task.source, situation)
+            && let Some(reconnected) = reconnection(open.task.source, context)
             && reconnected < open.task.deadline
         {
             open.tries = open.tries.saturating_sub(1);
-            out.wake(reconnected, Timer::Retry(open.claim()));
+            context.wake(reconnected, Timer::Retry(open.claim()));
             return self.keep(open, TaskPhase::Pausing);
         }
-        if open.tries >= self.config.protocol.attempts || situation.now() >= open.task.deadline {
-            return self.give_up(open, reason, situation, out);
+        if open.tries >= self.config.protocol.attempts || context.now() >= open.task.deadline {
+            return self.give_up(open, reason, context);
         }
         let claim = open.claim();
-        let lead = situation.lead();
+        let lead = context.lead();
         if lead == Span::ZERO {
-            return self.screen(open, situation, out);
+            return self.screen(open, context);
         }
         let pauses = random::stream(self.config.hazards.seed, "pause", claim.task.0);
         let share: f64 =
             pauses.random_iter().nth(claim.attempt as usize).expect("a stream has no end");
         let pause = Span::from_secs(share * f64::from(open.tries) * lead.secs());
-        out.wake(situation.now() + pause, Timer::Retry(claim));
+        context.wake(context.now() + pause, Timer::Retry(claim));
         self.keep(open, TaskPhase::Pausing);
     }
 
     /// Acts on a timeout: asks the leader again, or selects among the plans that have come in.
-    fn overdue(&mut self, claim: Claim, situation: &Situation, out: &mut Outbox) {
+    fn overdue(&mut self, claim: Claim, context: &mut Context<'_>) {
         let Some(open) = self.take(claim, |phase| !matches!(phase, TaskPhase::Pausing)) else {
             return;
         };
         if matches!(open.phase, TaskPhase::Running { .. }) {
-            return self.watch(open, situation, out);
-        } else if situation.now() >= open.task.deadline {
-            return self.give_up(open, Reason::new("no_answer"), situation, out);
+            return self.watch(open, context);
+        } else if context.now() >= open.task.deadline {
+            return self.give_up(open, Reason::new("no_answer"), context);
         }
-        out.wake(situation.now() + self.config.protocol.timeout, Timer::Overdue(claim));
+        context.wake(context.now() + self.config.protocol.timeout, Timer::Overdue(claim));
         if let TaskPhase::Committing(swarm, plan) = &open.phase {
-            open.ask_to_commit(*swarm, plan, out);
+            open.ask_to_commit(*swarm, plan, context);
             self.open.insert(claim.task, open);
         } else {
             self.open.insert(claim.task, open);
-            self.select(claim, situation, out);
+            self.select(claim, context);
         }
     }
 
-    fn reported(&mut self, report: Report, situation: &Situation, out: &mut Outbox) {
-        out.send(Key::Manager(report.reporter), Message::Reported(report.claim));
+    fn reported(&mut self, report: Report, context: &mut Context<'_>) {
+        context.send(Key::Manager(report.reporter), Message::Reported(report.claim));
         let is_running = |phase: &TaskPhase| matches!(phase, TaskPhase::Running { .. });
         let Some(mut open) = self.take(report.claim, is_running) else { return };
         open.breakdown = report.breakdown;
         open.accounted = report.accounted;
         match report.result {
             Ok(inference) => {
-                let mut record = open.finished(report.finish, inference, situation);
+                let mut record = open.finished(report.finish, inference, context);
                 record.delivered_to = report.delivered_to;
-                self.publish(&open, record, out);
+                self.publish(&open, record, context);
             }
             Err(_) if report.finish > open.task.deadline => {
-                self.plan_failed(open, Reason::new(DEADLINE), None, situation, out);
+                self.plan_failed(open, Reason::new(DEADLINE), None, context);
             }
-            Err(reason) => self.plan_failed(open, reason, report.recovery_point, situation, out),
+            Err(reason) => self.plan_failed(open, reason, report.recovery_point, context),
         }
     }
 
-    fn publish(&mut self, open: &OpenTask, record: TaskRecord, out: &mut Outbox) {
+    fn publish(&mut self, open: &OpenTask, record: TaskRecord, context: &mut Context<'_>) {
         if let Some(promised) = open.promised {
             let mut ending = Ending::new(promised, record.latency());
             (ending.outcome, ending.battery_j) = (record.outcome, record.breakdown.battery_j());
             self.policy.ended(&open.task, ending);
         }
-        out.send(Key::Records, Message::Ended(record.into()));
+        context.send(Key::Records, Message::Ended(record.into()));
     }
 }
 

@@ -12,7 +12,7 @@ use crate::key::Key;
 use crate::message::{CommittedPlan, Message, RecoveryPoint, TaskData};
 use crate::reasons::{BEHIND, DEADLINE};
 use crate::record::{Breakdown, Decision, TaskRecord};
-use crate::roles::Outbox;
+use crate::roles::Context;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct OpenTask {
@@ -89,19 +89,20 @@ impl OpenTask {
         })
     }
 
-    pub(super) fn ask_to_commit(&self, swarm: SwarmId, plan: &Plan, out: &mut Outbox) {
+    pub(super) fn ask_to_commit(&self, swarm: SwarmId, plan: &Plan, context: &mut Context<'_>) {
         let task = self.task.clone();
         let attempt = self.claim().attempt;
         let plan = plan.clone();
         let from = self.recovery_point().map(|recovery_point| recovery_point.cursor);
-        out.send(Key::Leader(swarm), Message::Commit { task, attempt, plan, from });
+        context.send(Key::Leader(swarm), Message::Commit { task, attempt, plan, from });
     }
 
     /// Starts the data along the plan that has been committed.
-    pub(super) fn launch(&self, situation: &Situation, out: &mut Outbox) {
-        let manager = |node| Key::Manager(situation.topology().domain_of(node));
+    pub(super) fn launch(&self, context: &mut Context<'_>) {
+        let manager = |node| Key::Manager(context.topology().domain_of(node));
         if let Some(recovery_point) = self.recovery_point() {
-            return out.send(manager(recovery_point.cursor.holder), Message::Proceed(self.claim()));
+            return context
+                .send(manager(recovery_point.cursor.holder), Message::Proceed(self.claim()));
         }
         let data = TaskData {
             claim: self.claim(),
@@ -113,7 +114,7 @@ impl OpenTask {
             inference: None,
             order: None,
         };
-        out.send(manager(self.task.source), Message::Handoff(data.into()));
+        context.send(manager(self.task.source), Message::Handoff(data.into()));
     }
 
     /// Remembers the policy's first mistake.

@@ -9,7 +9,7 @@ use crate::hazards::through;
 use crate::key::Key;
 use crate::message::{Message, RecoveryPoint, Timer};
 use crate::reasons::{ANTENNA_TAKEN, BACKEND};
-use crate::roles::{Outbox, Protocol};
+use crate::roles::{Context, Protocol};
 
 /// The rounds of probes that must go unanswered before a task counts as lost. One is too few, since a
 /// probe may be lost, and no manager answers for data that is on a link.
@@ -28,42 +28,40 @@ impl SensingSatellite {
         mut open: OpenTask,
         reason: Reason,
         recovery_point: Option<RecoveryPoint>,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         let has_lost_a_pass = reason.code == ANTENNA_TAKEN;
         let may_go_on = has_lost_a_pass
             || open.decision.recoveries - open.lost_passes < self.config.protocol.recoveries;
         // A backend that has refused a task would only refuse it again.
-        let is_worth_it =
-            may_go_on && situation.now() < open.task.deadline && reason.code != BACKEND;
+        let is_worth_it = may_go_on && context.now() < open.task.deadline && reason.code != BACKEND;
         open.last_failure = Some((reason.clone(), recovery_point));
         if !is_worth_it {
-            return self.publish(&open, open.abandoned(reason), out);
+            return self.publish(&open, open.abandoned(reason), context);
         }
         open.decision.recoveries += 1;
         open.lost_passes += u32::from(has_lost_a_pass);
         open.tries = 0;
-        self.screen(open, situation, out);
+        self.screen(open, context);
     }
 
     /// Plans the layers that are left after an activation that has survived.
-    pub(super) fn resume(&mut self, open: OpenTask, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn resume(&mut self, open: OpenTask, context: &mut Context<'_>) {
         let Some(RecoveryPoint { mut cursor, tokens }) = open.recovery_point().cloned() else {
             return;
         };
-        cursor.ready = situation.origin(&open.task).ready;
+        cursor.ready = context.origin(&open.task).ready;
         // With no layer left it is the result that has survived, and pricing finds its way down.
         let plan = match tokens.is_empty() {
             true => Ok(Plan::new()),
-            false => self.policy.resume(&open.task, cursor, &tokens, &situation.view(&open.task)),
+            false => self.policy.resume(&open.task, cursor, &tokens, &context.view(&open.task)),
         };
         match plan {
             Ok(plan) => {
-                let swarm = situation.topology().swarm_of(open.task.source);
-                self.commit(open, swarm, plan, out);
+                let swarm = context.topology().swarm_of(open.task.source);
+                self.commit(open, swarm, plan, context);
             }
-            Err(reason) => self.give_up(open, reason, situation, out),
+            Err(reason) => self.give_up(open, reason, context),
         }
     }
 
@@ -72,8 +70,7 @@ impl SensingSatellite {
         &mut self,
         mut open: OpenTask,
         reason: Reason,
-        situation: &Situation,
-        out: &mut Outbox,
+        context: &mut Context<'_>,
     ) {
         open.note(&reason);
         let recovery_point =
@@ -82,18 +79,18 @@ impl SensingSatellite {
             cursor.holder != open.task.source || cursor.layers_done > 0
         };
         // The source's own copy of the images is somewhere else, so a plan from there may still work.
-        if recovery_point.is_some_and(has_moved) && situation.now() < open.task.deadline {
+        if recovery_point.is_some_and(has_moved) && context.now() < open.task.deadline {
             open.tries = 0;
-            return self.screen(open, situation, out);
+            return self.screen(open, context);
         }
-        self.publish(&open, open.abandoned(reason), out);
+        self.publish(&open, open.abandoned(reason), context);
     }
 
     /// Looks after a running task. Under recovery, one that is overdue and that no manager has
     /// counts as lost; this is what notices a partition, or a host that has died.
-    pub(super) fn watch(&mut self, mut open: OpenTask, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn watch(&mut self, mut open: OpenTask, context: &mut Context<'_>) {
         let claim = open.claim();
-        let now = situation.now();
+        let now = context.now();
         let protocol = self.config.protocol;
         let Protocol { timeout, detection, .. } = protocol;
         let sensor = open.task.source;
@@ -101,13 +98,13 @@ impl SensingSatellite {
         let TaskPhase::Running { committed, unanswered } = &mut open.phase else { return };
         let mut tell_all = |message: Message| {
             for &domain in &committed.managers {
-                out.send(Key::Manager(domain), message.clone());
+                context.send(Key::Manager(domain), message.clone());
             }
         };
         let is_watching = protocol.recovers() && now < open.task.deadline;
         let next = if now >= end_of_life || (is_watching && *unanswered == SILENT_ROUNDS) {
             tell_all(Message::Abort(claim));
-            return self.plan_failed(open, Reason::new("lost"), None, situation, out);
+            return self.plan_failed(open, Reason::new("lost"), None, context);
         } else if !is_watching {
             end_of_life
         } else if now < committed.finish + detection {
@@ -117,7 +114,7 @@ impl SensingSatellite {
             tell_all(Message::Probe { claim, sensor });
             now + timeout.max(detection).min(end_of_life - now)
         };
-        out.wake(next, Timer::Overdue(claim));
+        context.wake(next, Timer::Overdue(claim));
         self.open.insert(claim.task, open);
     }
 

@@ -10,24 +10,24 @@ use iapetus_core::{Situation, Span, SwarmId, Time};
 use super::SensingSatellite;
 use super::open::{OpenTask, TaskPhase};
 use crate::message::Timer;
-use crate::roles::Outbox;
+use crate::roles::Context;
 
 impl SensingSatellite {
-    pub(super) fn release(&mut self, open: OpenTask, situation: &Situation, out: &mut Outbox) {
-        if self.waiting.is_empty() && !self.is_deciding(situation) {
-            return self.screen(open, situation, out);
+    pub(super) fn release(&mut self, open: OpenTask, context: &mut Context<'_>) {
+        if self.waiting.is_empty() && !self.is_deciding(context) {
+            return self.screen(open, context);
         }
-        out.wake(latest_turn(&open, situation), Timer::Dispatch);
+        context.wake(latest_turn(&open, context), Timer::Dispatch);
         self.waiting.push_back(open);
     }
 
     /// Begins to plan the waiting tasks whose turn has come.
-    pub(super) fn give_turns(&mut self, situation: &Situation, out: &mut Outbox) {
+    pub(super) fn give_turns(&mut self, context: &mut Context<'_>) {
         while let Some(next) = self.waiting.front()
-            && (situation.now() >= latest_turn(next, situation) || !self.is_deciding(situation))
+            && (context.now() >= latest_turn(next, context) || !self.is_deciding(context))
             && let Some(next) = self.waiting.pop_front()
         {
-            self.screen(next, situation, out);
+            self.screen(next, context);
         }
     }
 

@@ -1,6 +1,8 @@
-//! The messages and timers that a role yields.
+//! What a role reads while it handles a message, and the messages and timers that it yields.
 
-use iapetus_core::Time;
+use std::ops::Deref;
+
+use iapetus_core::{Situation, Time};
 
 use crate::key::Key;
 use crate::message::{Message, Timer};
@@ -19,18 +21,32 @@ pub(crate) struct Outgoing {
 #[derive(Debug, Default)]
 pub(crate) struct Outbox(pub(crate) Vec<Outgoing>);
 
-impl Outbox {
+/// All that a role has of its process: the situation to read, and an outbox to fill.
+pub(crate) struct Context<'a> {
+    pub(crate) situation: &'a Situation,
+    pub(crate) outbox: &'a mut Outbox,
+}
+
+impl Deref for Context<'_> {
+    type Target = Situation;
+
+    fn deref(&self) -> &Situation {
+        self.situation
+    }
+}
+
+impl Context<'_> {
     pub(super) fn send(&mut self, to: Key, message: Message) {
         self.send_at(to, Time::ZERO, message);
     }
 
     /// For data that a link's delay holds up.
     pub(super) fn send_at(&mut self, to: Key, at: Time, message: Message) {
-        self.0.push(Outgoing { to: Some(to), at, message });
+        self.outbox.0.push(Outgoing { to: Some(to), at, message });
     }
 
     /// Sets a timer: the role gets `timer` back at `at`.
     pub(super) fn wake(&mut self, at: Time, timer: Timer) {
-        self.0.push(Outgoing { to: None, at, message: Message::Timer(timer) });
+        self.outbox.0.push(Outgoing { to: None, at, message: Message::Timer(timer) });
     }
 }
