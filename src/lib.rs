@@ -96,9 +96,9 @@
 //!
 //! # Stability
 //!
-//! What these pages show keeps working in later releases. Items that they hide belong to the runtime
-//! and may change, as may the serde layout of any type here: the formats to rely on are the files
-//! and the protocol that the manual describes.
+//! What the manual and the examples on these pages show keeps working in later releases. Other items
+//! may change, as may the serde layout of any type here: the formats to rely on are the files and the
+//! protocol that the manual describes.
 
 mod cli;
 #[cfg(feature = "zenoh")]
