@@ -8,7 +8,7 @@ use crate::barrier::Heartbeat;
 use crate::shipping::Chunk;
 
 /// Changes with the layout of a frame, or of any message of the runtime.
-pub(crate) const VERSION: u32 = 3;
+pub(crate) const VERSION: u32 = 4;
 /// The longest frame. A shipment of any size goes in chunks far below it.
 pub(crate) const MAX_BYTES: usize = 1 << 20;
 
