@@ -51,8 +51,8 @@ impl InferenceError {
 pub(crate) type Result<T, E = InferenceError> = std::result::Result<T, E>;
 
 /// Fails because the model or the engine cannot do what was asked.
-pub(crate) fn refuse<T>(problem: String) -> Result<T> {
-    Err(InferenceError::Request(problem))
+pub(crate) fn refuse<T>(problem: impl Into<String>) -> Result<T> {
+    Err(InferenceError::Request(problem.into()))
 }
 
 /// Blames a foreign error on the file that was being handled.

@@ -23,7 +23,6 @@ mod power;
 mod quality_model;
 mod real;
 mod score;
-mod text;
 
 pub use checkpoint::{Checkpoint, LinearHead};
 pub use cost_table::CostTable;

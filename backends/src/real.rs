@@ -9,7 +9,7 @@ use iapetus_core::{
     Inference, Job, Payload, PowerMode, Span,
 };
 
-use crate::error::{InferenceError, Result};
+use crate::error::{Result, refuse};
 use crate::model::{Model, ReopeningModel, Tokens, codec};
 use crate::score::{LabelledImage, QualityMeasure, top_class};
 
@@ -89,14 +89,11 @@ impl RealBackend {
         payload: &mut Payload,
     ) -> Result<Computed> {
         let Content::Images(images) = &payload.content else {
-            return Err(InferenceError::Request(
-                "a real backend needs tasks of real images".into(),
-            ));
+            return refuse("a real backend needs tasks of real images");
         };
         let done = payload.tokens.len();
         if model.checkpoint().labels().is_empty() || images.is_empty() {
-            let problem = "a task's quality needs a classifier head and at least one image";
-            return Err(InferenceError::Request(problem.into()));
+            return refuse("a task's quality needs a classifier head and at least one image");
         }
         let before = payload.tokens.last().copied().unwrap_or(model.shape().tokens);
 
@@ -118,7 +115,7 @@ impl RealBackend {
         let start = Instant::now();
         let tokens = if done == 0 { model.embed(&pictures)? } else { model.decode(&activation)? };
         if (tokens.layers_done(), tokens.count(), tokens.images()) != (done, before, images.len()) {
-            return Err(InferenceError::Request("the activation is not this task's".into()));
+            return refuse("the activation is not this task's");
         }
         let tokens = self.advance(model, tokens, job.tokens)?;
         let mut logits = None;

@@ -21,7 +21,7 @@ pub(crate) enum Activity {
 pub(crate) struct JoinRequest {
     pub(super) layout: Layout,
     /// Where the results go. Only the coordinator has any.
-    pub(super) output: Option<Output>,
+    pub(crate) output: Option<Output>,
     wiring: SessionConfig,
     membership: Membership,
 }
@@ -58,10 +58,6 @@ impl JoinRequest {
 
     pub(crate) fn is_coordinator(&self) -> bool {
         self.layout.is_coordinator()
-    }
-
-    pub(crate) fn has_output(&self) -> bool {
-        self.output.is_some()
     }
 
     /// Makes the settings and files of `experiment` part of what all hosts must agree on.

@@ -54,21 +54,16 @@ impl Layout {
         let mut addresses = Vec::new();
         for (index, host) in self.hosts.iter().enumerate() {
             let key = format!("hosts.{host}.address");
-            match scenario.hosts[host]
-                .address
-                .as_deref()
-                .map(|text| parsed(&key, text))
-                .transpose()?
-            {
+            let address = scenario.hosts[host].address.as_deref();
+            match address.map(|text| parsed(&key, text)).transpose()? {
                 Some(address) if addresses.contains(&address) => {
                     return Err(scenario.invalid(&key, "another host has this address").into());
                 }
                 Some(address) => addresses.push(address),
                 None if index + 1 == self.hosts.len() => {}
                 None => {
-                    return Err(scenario
-                        .invalid(&key, "is needed, unless deployment.router is set")
-                        .into());
+                    let problem = "is needed, unless deployment.router is set";
+                    return Err(scenario.invalid(&key, problem).into());
                 }
             }
         }
@@ -84,20 +79,17 @@ impl Layout {
     ) -> Result<Placement, Error> {
         let mut placed = BTreeMap::new();
         for (index, host) in self.hosts.iter().enumerate() {
-            let refuse =
-                |problem| Err(scenario.invalid(&format!("hosts.{host}.nodes"), problem).into());
+            let refuse = |problem| scenario.invalid(&format!("hosts.{host}.nodes"), problem);
             for name in &scenario.hosts[host].nodes {
-                let node = match node_named(topology, name) {
-                    Ok(node) => node,
-                    Err(problem) => return refuse(problem),
-                };
+                let node = node_named(topology, name).map_err(refuse)?;
                 let &mut (owner, other) =
                     placed.entry(topology.domain_of(node)).or_insert((index, name));
                 if owner != index {
                     let owner = &self.hosts[owner];
-                    return refuse(format!(
+                    let problem = format!(
                         "`{name}` goes with `{other}`, which is on `{owner}`; a swarm has one host"
-                    ));
+                    );
+                    return Err(refuse(problem).into());
                 }
             }
         }

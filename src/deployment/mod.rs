@@ -10,4 +10,4 @@ mod replay_report;
 pub(crate) use self::joining::{Activity, JoinRequest};
 pub(crate) use self::layout::certificate_holders;
 pub(crate) use self::node::Node;
-pub(crate) use self::replay::{PowerMeter, ReplayHost};
+pub(crate) use self::replay::{ReplayHost, power_meter};

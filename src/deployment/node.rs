@@ -15,7 +15,7 @@ use crate::{Error, Experiment, Registry, Scenario};
 /// A host that has built its part of the run, and has yet to join the others.
 pub(crate) struct Node {
     request: JoinRequest,
-    experiment: Experiment,
+    pub(crate) experiment: Experiment,
     compute: Compute,
     placement: Placement,
     /// Whether to go on with the unfinished run in the results folder, if there is one.
@@ -38,10 +38,6 @@ impl Node {
             experiment.built.notices.push(notice.into());
         }
         Ok(Self { request, experiment, compute, placement, resumes: false })
-    }
-
-    pub(crate) fn experiment(&self) -> &Experiment {
-        &self.experiment
     }
 
     /// Waits for the other hosts. The policy will have `timeout` for each call.

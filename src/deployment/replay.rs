@@ -25,11 +25,11 @@ const POWER_WINDOW: Duration = Duration::from_secs(2);
 /// One of the three hosts of a replay, before it has joined the others.
 pub(crate) struct ReplayHost {
     request: JoinRequest,
-    experiment: Experiment,
+    pub(crate) experiment: Experiment,
     compute: Compute,
     folder: Option<Folder>,
     /// What is to be replayed. Only the coordinator knows.
-    itineraries: Option<Vec<ReplayPlan>>,
+    itineraries: Vec<ReplayPlan>,
 }
 
 /// A host that has passed the start barrier.
@@ -56,31 +56,25 @@ impl ReplayHost {
             )));
         }
         if scenario.is_endless() {
-            return Err(scenario
-                .invalid("time.horizon_s", "a replay needs a run that ends")
-                .into());
+            let problem = "a replay needs a run that ends";
+            return Err(scenario.invalid("time.horizon_s", problem).into());
         }
         let (experiment, compute) = compute::build(scenario, registry, request.layout.name())?;
         request.require_same(&experiment);
         let reserve = |output| Folder::reserve(output, experiment.inputs());
         let folder = request.output.as_ref().map(reserve).transpose()?;
         let pick = || simulate(experiment.scenario(), registry, tasks);
-        let itineraries = request.is_coordinator().then(pick).transpose()?;
+        let itineraries = request.is_coordinator().then(pick).transpose()?.unwrap_or_default();
         Ok(Self { request, experiment, compute, folder, itineraries })
     }
 
-    pub(crate) fn experiment(&self) -> &Experiment {
-        &self.experiment
-    }
-
     /// Waits for the other two hosts.
-    pub(crate) fn join(self, meter: Option<PowerMeter>) -> Result<JoinedReplay, Error> {
+    pub(crate) fn join(self, meter: Option<Meter>) -> Result<JoinedReplay, Error> {
         let (scenario, folder) = (self.experiment.scenario().clone(), self.folder);
         let BuiltScenario { feed, model, .. } = self.experiment.built;
-        let device = Device::new(feed, model, self.compute, meter.map(|meter| meter.0));
+        let device = Device::new(feed, model, self.compute, meter);
         let mesh = self.request.join(device.inbox_sender())?;
-        let itineraries = self.itineraries.unwrap_or_default();
-        Ok(JoinedReplay { scenario, folder, device, mesh, itineraries })
+        Ok(JoinedReplay { scenario, folder, device, mesh, itineraries: self.itineraries })
     }
 }
 
@@ -111,27 +105,24 @@ impl JoinedReplay {
     }
 }
 
-/// Measures the power that a step adds to the board's idle power.
-pub(crate) struct PowerMeter(Meter);
-
-impl PowerMeter {
-    /// Measures the idle power first. Gives `None` if `sensor` has no reading in that time.
-    pub(crate) fn new(sensor: PowerSensor) -> Result<Option<Self>, Error> {
-        let watts = move |work: &mut dyn FnMut()| {
-            sensor.steady_watts(SENSOR_LAG, POWER_WINDOW, || {
-                work();
-                Ok(())
-            })
-        };
-        let Some(idle_w) = watts(&mut || std::thread::sleep(SENSOR_LAG / 10))? else {
-            return Ok(None);
-        };
-        Ok(Some(Self(Box::new(move |work| {
-            let busy_w =
-                watts(work).inspect_err(|error| tracing::warn!("a step is not metered: {error}"));
-            busy_w.ok().flatten().map(|busy_w| (busy_w - idle_w).max(0.0))
-        }))))
-    }
+/// A meter for the power that a step adds to the board's idle power.
+///
+/// It measures the idle power first, and gives `None` if `sensor` has no reading in that time.
+pub(crate) fn power_meter(sensor: PowerSensor) -> Result<Option<Meter>, Error> {
+    let watts = move |work: &mut dyn FnMut()| {
+        sensor.steady_watts(SENSOR_LAG, POWER_WINDOW, || {
+            work();
+            Ok(())
+        })
+    };
+    let Some(idle_w) = watts(&mut || std::thread::sleep(SENSOR_LAG / 10))? else {
+        return Ok(None);
+    };
+    Ok(Some(Box::new(move |work| {
+        let busy_w =
+            watts(work).inspect_err(|error| tracing::warn!("a step is not metered: {error}"));
+        busy_w.ok().flatten().map(|busy_w| (busy_w - idle_w).max(0.0))
+    })))
 }
 
 /// Runs `scenario` on the cost table, and keeps the trajectories of `wanted` tasks.

@@ -5,6 +5,7 @@ use std::fmt;
 use iapetus_core::{Action, TaskId};
 use iapetus_formats::counted;
 use iapetus_runtime::{ReplayPlan, Replayed, TimeAndEnergy};
+use serde::Serialize;
 use serde_json::json;
 
 use crate::results::{Folder, Labels, space_separated};
@@ -31,11 +32,12 @@ pub(crate) struct ReplayReport {
 }
 
 /// One figure over all tasks. Each is `None` if no task has it.
+#[derive(Serialize)]
 struct Comparison {
-    modelled: Option<f64>,
-    measured: Option<f64>,
+    modelled_mean: Option<f64>,
+    measured_mean: Option<f64>,
     /// The mean error as a share of the measured value (MAPE), over the tasks where that is not zero.
-    error: Option<f64>,
+    mape: Option<f64>,
 }
 
 struct Row {
@@ -82,15 +84,8 @@ impl ReplayReport {
     pub(super) fn write(&self, folder: &Folder, scenario: &Scenario) -> Result<(), Error> {
         let mut table = folder.table("replay.csv", &COLUMNS)?;
         let mut labels = Labels::create(folder, scenario)?;
-        for Row {
-            task,
-            hops,
-            cuts,
-            tokens,
-            modelled,
-            replayed: Replayed { measured, inference, .. },
-        } in &self.rows
-        {
+        for Row { task, hops, cuts, tokens, modelled, replayed } in &self.rows {
+            let Replayed { measured, inference, .. } = replayed;
             labels.iter_mut().try_for_each(|labels| labels.add(*task, inference.as_ref()))?;
             let cells: [&dyn fmt::Display; COLUMNS.len()] = [
                 task,
@@ -109,16 +104,12 @@ impl ReplayReport {
         table.finish()?;
         labels.map_or(Ok(()), Labels::finish)?;
 
-        let compared = |figure| {
-            let Comparison { modelled, measured, error } = self.compare(figure);
-            json!({ "modelled_mean": modelled, "measured_mean": measured, "mape": error })
-        };
         let (metered, unmetered) = self.metering();
         let summary = json!({
             "format": FORMAT,
             "tasks": self.rows.len(),
-            "latency_s": compared(latency_s),
-            "battery_j": compared(battery_j),
+            "latency_s": self.compare(latency_s),
+            "battery_j": self.compare(battery_j),
             "transfer_share": self.transfer_share(),
             "metered_steps": metered,
             "unmetered_steps": unmetered,
@@ -132,16 +123,16 @@ impl ReplayReport {
         let measured = || self.rows.iter().map(|row| figure(&row.replayed.measured));
         let pairs = modelled().zip(measured()).filter(|&(_, measured)| measured > 0.0);
         Comparison {
-            modelled: mean(modelled()),
-            measured: mean(measured()),
-            error: mean(pairs.map(|(modelled, measured)| (modelled / measured - 1.0).abs())),
+            modelled_mean: mean(modelled()),
+            measured_mean: mean(measured()),
+            mape: mean(pairs.map(|(modelled, measured)| (modelled / measured - 1.0).abs())),
         }
     }
 
     /// The share of all measured time in which data was on a link.
     fn transfer_share(&self) -> Option<f64> {
-        let link_s = self.compare(|effort| effort.link.secs()).measured?;
-        Some(link_s / self.compare(latency_s).measured?)
+        let link_s = self.compare(|effort| effort.link.secs()).measured_mean?;
+        Some(link_s / self.compare(latency_s).measured_mean?)
     }
 
     /// How many compute steps had their power measured, and how many had not.
@@ -170,27 +161,16 @@ impl fmt::Display for ReplayReport {
         let shown = |value: Option<f64>, scale: f64| {
             value.map_or("-".into(), |value| format!("{:.2}", scale * value))
         };
-        writeln!(
-            f,
-            "{} replayed\n\n                modelled  measured    MAPE",
-            counted(self.rows.len(), "task")
-        )?;
-        for (name, Comparison { modelled, measured, error }) in
+        let tasks = counted(self.rows.len(), "task");
+        writeln!(f, "{tasks} replayed\n\n                modelled  measured    MAPE")?;
+        for (name, Comparison { modelled_mean, measured_mean, mape }) in
             [("Latency, s", self.compare(latency_s)), ("Battery, J", self.compare(battery_j))]
         {
-            writeln!(
-                f,
-                "  {name:<12}{:>10}{:>10}{:>8} %",
-                shown(modelled, 1.0),
-                shown(measured, 1.0),
-                shown(error, 100.0)
-            )?;
+            let (modelled, measured) = (shown(modelled_mean, 1.0), shown(measured_mean, 1.0));
+            writeln!(f, "  {name:<12}{modelled:>10}{measured:>10}{:>8} %", shown(mape, 100.0))?;
         }
-        writeln!(
-            f,
-            "\nTransfers took {} % of the measured time.",
-            shown(self.transfer_share(), 100.0)
-        )?;
+        let percent = shown(self.transfer_share(), 100.0);
+        writeln!(f, "\nTransfers took {percent} % of the measured time.")?;
         let (metered, unmetered) = self.metering();
         writeln!(
             f,
@@ -198,11 +178,8 @@ impl fmt::Display for ReplayReport {
              for {unmetered} and for every transfer."
         )?;
         if !self.emulated.is_empty() {
-            writeln!(
-                f,
-                "No model ran on {}, where the cost table's times were waited out.",
-                self.emulated.join(", ")
-            )?;
+            let hosts = self.emulated.join(", ");
+            writeln!(f, "No model ran on {hosts}, where the cost table's times were waited out.")?;
         }
         Ok(())
     }

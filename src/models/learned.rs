@@ -13,9 +13,8 @@ use iapetus_nn::{FileError, Fit, TrainedModel, TrainedOn};
 use iapetus_policies::{Iapetus, IapetusSettings, QualityModel};
 use iapetus_scenarios::TaskModel;
 
-use super::learner::{Learner, NO_TORCH, Recipe, Request, SEED};
+use super::learner::{Learner, NO_TORCH, Recipe, Request, SEED, TrainingProgress};
 use super::measured::{Measured, Place};
-use super::progress::TrainingProgress;
 use super::trainer::train;
 use crate::{Error, Scenario};
 
@@ -125,16 +124,13 @@ impl WantedModel<'_> {
         if path.exists() {
             return Ok(path);
         }
-        let missing = format!("no model is built in or cached for {fit}");
-        let command = recipe.command();
+        let (missing, command) =
+            (format!("no model is built in or cached for {fit}"), recipe.command());
+        let advice = format!("{missing}. Train one with\n  {command}");
         if !cfg!(feature = "torch") {
-            return Err(Error::Input(format!(
-                "{missing}. Train one with\n  {command}\n{NO_TORCH}"
-            )));
+            return Err(Error::Input(format!("{advice}\n{NO_TORCH}")));
         }
-        let Some(progress) = training else {
-            return Err(Error::Input(format!("{missing}. Train one with\n  {command}")));
-        };
+        let progress = training.ok_or(Error::Input(advice))?;
         progress.note(&format!("{missing}, so one is trained now, as by\n  {command}"));
         // On `paper`, so that what is cached does not depend on which run first asked for it.
         let mut paper = Scenario::default().with(&recipe.overrides())?;

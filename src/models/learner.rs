@@ -39,6 +39,19 @@ pub(crate) enum Request {
     OnDemand,
 }
 
+/// Is told how a training goes. The library itself prints nothing.
+#[cfg_attr(not(feature = "torch"), allow(dead_code, reason = "nothing can be trained"))]
+pub(crate) trait TrainingProgress: Send + Sync {
+    /// Something that the user should know, such as why a training starts.
+    fn note(&self, text: &str);
+
+    /// `done` of `total` rounds are over. The first call is before this process has done any.
+    fn rounds(&self, done: u64, total: u64);
+
+    /// The network has been tried on the validation seeds, with the result that `text` describes.
+    fn validated(&self, text: &str);
+}
+
 impl Learner {
     /// The learner behind the policy of that name, if it has one.
     pub(super) fn of_policy(name: &str) -> Option<Self> {

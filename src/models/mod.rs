@@ -1,13 +1,11 @@
 //! The models that a run needs: measured costs and classifiers, the quality predictor, and the
 //! networks of learned policies, which may have to be found, cached or trained.
 
-mod backends;
 mod learned;
 mod learner;
 mod measured;
 mod measuring;
 mod predictor;
-mod progress;
 pub(crate) mod thermal;
 #[cfg(feature = "torch")]
 mod trainer;
@@ -17,13 +15,11 @@ mod trainer;
 #[cfg(feature = "torch")]
 mod training_lock;
 
-pub(crate) use self::backends::simulated_backends;
 pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
-pub(crate) use self::learner::{Learner, NO_TORCH, Request};
-pub(crate) use self::measured::{LoadedModel, Measured, Place};
+pub(crate) use self::learner::{Learner, NO_TORCH, Request, TrainingProgress};
+pub(crate) use self::measured::{LoadedModel, Measured, Place, simulated_backends};
 pub(crate) use self::measuring::{
     ImageOptions, MeasuredPath, MeasuringProgress, record_costs, record_quality, train_head,
 };
 pub(crate) use self::predictor::load_predictor;
-pub(crate) use self::progress::TrainingProgress;
 pub(crate) use self::trainer::train;

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use iapetus_training::TrainingConfig;
 
-use super::learner::{Learner, NO_TORCH, Request};
-use super::progress::TrainingProgress;
+use super::learner::{Learner, NO_TORCH, Request, TrainingProgress};
 use crate::{Error, Scenario};
 
 pub(crate) fn train(

@@ -36,13 +36,11 @@ pub(crate) fn load_predictor(
                 .and_then(with_margin)
                 .map_err(|error| Error::in_file(path, error))
         }
-        None => built_in_predictor(model)
-            .map_or_else(
-                || Predictor::shipped(costs.shape, costs.compression),
-                Predictor::from_bytes,
-            )
-            .and_then(with_margin)
-            .map_err(|error| Error::Input(error.to_string())),
+        None => {
+            let shipped = || Predictor::shipped(costs.shape, costs.compression);
+            let predictor = built_in_predictor(model).map_or_else(shipped, Predictor::from_bytes);
+            predictor.and_then(with_margin).map_err(|error| Error::Input(error.to_string()))
+        }
     }
 }
 
@@ -58,9 +56,7 @@ fn with_relative_margin(predictor: Predictor) -> Predictor {
         predictor
     } else {
         let records = ModelledRecords::new(shape, compression, seed);
-        calibrate_relative(
-            predictor,
-            &records.histories("calibration", RELATIVE_TASKS).collect::<Vec<_>>(),
-        )
+        let tasks: Vec<_> = records.histories("calibration", RELATIVE_TASKS).collect();
+        calibrate_relative(predictor, &tasks)
     }
 }

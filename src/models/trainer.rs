@@ -5,11 +5,9 @@ use std::path::{Path, PathBuf};
 
 use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, TrainingWorld};
 
-use super::backends::simulated_backends;
-use super::learner::{Learner, Recipe, Request};
-use super::measured::{Measured, Place};
+use super::learner::{Learner, Recipe, Request, TrainingProgress};
+use super::measured::{Measured, Place, simulated_backends};
 use super::predictor::load_predictor;
-use super::progress::TrainingProgress;
 use super::training_lock::TrainingLock;
 use crate::results::AtomicFile;
 use crate::shell::quoted_path;
@@ -52,10 +50,7 @@ pub(crate) fn train(
             file
         }
     };
-    let _lock = match request {
-        Request::OnDemand => TrainingLock::wait(&out, progress)?,
-        Request::Train | Request::Retrain => TrainingLock::take(&out)?,
-    };
+    let _lock = TrainingLock::take(&out, request, progress)?;
     if request == Request::OnDemand && out.exists() {
         return Ok(format!("{} was trained by another process.\n", out.display()));
     }
@@ -116,12 +111,8 @@ fn build_world(scenario: &Scenario) -> Result<TrainingWorld, String> {
 }
 
 fn describe(point: &CurvePoint) -> String {
-    format!(
-        "TAR {:.2} %, cost {:.4} after {} updates",
-        100.0 * point.tar,
-        point.cost,
-        point.updates
-    )
+    let CurvePoint { tar, cost, updates, .. } = point;
+    format!("TAR {:.2} %, cost {cost:.4} after {updates} updates", 100.0 * tar)
 }
 
 fn write_curve(path: &Path, points: &[CurvePoint]) -> Result<(), Error> {

@@ -3,7 +3,7 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use super::progress::TrainingProgress;
+use super::learner::{Request, TrainingProgress};
 use crate::Error;
 
 /// The sole right to train a model, where the file system has locks. It ends with its process.
@@ -12,45 +12,30 @@ pub(super) struct TrainingLock {
     _file: File,
 }
 
-enum Attempt {
-    Taken(TrainingLock),
-    /// Another process has locked this file.
-    Busy(File),
-}
-
 impl TrainingLock {
-    /// Fails if another process is training `model`.
-    pub(super) fn take(model: &Path) -> Result<Self, Error> {
-        let problem = "another process is training this; wait for it, or choose another --out";
-        match Self::try_take(model)? {
-            Attempt::Taken(lock) => Ok(lock),
-            Attempt::Busy(_) => Err(Error::in_file(model, problem)),
-        }
-    }
-
-    /// Waits for as long as another process is training `model`.
-    pub(super) fn wait(model: &Path, progress: &dyn TrainingProgress) -> Result<Self, Error> {
-        loop {
-            match Self::try_take(model)? {
-                Attempt::Taken(lock) => return Ok(lock),
-                Attempt::Busy(busy) => {
-                    progress.note("another process is training it already, so this one waits");
-                    // Its holder removes the file, so the lock is then taken anew.
-                    busy.lock().map_err(|error| Error::in_file(model, error))?;
-                }
-            }
-        }
-    }
-
-    fn try_take(model: &Path) -> Result<Attempt, Error> {
+    /// If another process is training `model`, a `request` on demand waits for as long as that
+    /// takes, and any other fails.
+    pub(super) fn take(
+        model: &Path,
+        request: Request,
+        progress: &dyn TrainingProgress,
+    ) -> Result<Self, Error> {
         let path = model.with_added_extension("lock");
-        let file = File::options().create(true).append(true).open(&path);
-        let file =
-            file.map_err(|error| Error::in_file(model, format!("cannot write here: {error}")))?;
-        Ok(match file.try_lock() {
-            Err(TryLockError::WouldBlock) => Attempt::Busy(file),
-            _ => Attempt::Taken(Self { path, _file: file }),
-        })
+        loop {
+            let file = File::options().create(true).append(true).open(&path);
+            let file =
+                file.map_err(|error| Error::in_file(model, format!("cannot write here: {error}")))?;
+            if !matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+                return Ok(Self { path, _file: file });
+            } else if request != Request::OnDemand {
+                let problem =
+                    "another process is training this; wait for it, or choose another --out";
+                return Err(Error::in_file(model, problem));
+            }
+            progress.note("another process is training it already, so this one waits");
+            // Its holder removes the file, so the lock is then taken anew.
+            file.lock().map_err(|error| Error::in_file(model, error))?;
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use super::families::{family_by_part, unsupported_family};
 use super::tensors::TensorStore;
 use super::{timm, transformers};
 use crate::error::{InFile, InferenceError, Result};
-use crate::text;
+use crate::files;
 
 /// The library that saved a checkpoint.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,7 +36,7 @@ pub(crate) fn check_config(folder: &Path) -> Result<Library> {
                        `save_pretrained` or timm's `save_for_hf`";
         return Err(InferenceError::file(folder, problem));
     }
-    match text::read_json(&path)? {
+    match files::read_json(&path)? {
         Kind { architecture: Some(name), .. } => {
             timm::check_architecture(&name).map(|()| Library::Timm)
         }
@@ -51,7 +51,7 @@ pub(crate) fn check_config(folder: &Path) -> Result<Library> {
 /// `error`, unless `model` is of a known family that cannot run. No advice about its files would then help.
 pub(crate) fn with_family_named(error: InferenceError, model: &Path) -> InferenceError {
     let config: Map<String, Value> =
-        text::read_json(&model.join("config.json")).unwrap_or_default();
+        files::read_json(&model.join("config.json")).unwrap_or_default();
     let nested =
         ["model_args", "pretrained_cfg"].into_iter().filter_map(|key| config.get(key)?.as_object());
     let mut parts: Vec<String> = nested.chain([&config]).flat_map(Map::keys).cloned().collect();

@@ -9,7 +9,7 @@ use super::config::{Library, check_config};
 use super::tensors::TensorStore;
 use super::weights::{AffineNames, WeightNames};
 use super::{timm, transformers};
-use crate::error::{InFile, InferenceError, Result};
+use crate::error::{InFile, Result, refuse};
 use crate::imagery::{Extent, Preprocessing, Rendering, resample_positions};
 
 /// Token sizes cross a cut as 16-bit counts, and kernels loop over an image's tokens.
@@ -50,10 +50,10 @@ impl Checkpoint {
         let patches = preprocessing.input.in_patches(architecture.patch).area();
         let most = MAX_TOKENS.saturating_sub(1 + architecture.registers);
         if !(1..=most).contains(&patches) {
-            return Err(InferenceError::Request(format!(
+            return refuse(format!(
                 "an image of {} makes {patches} patches of {} pixels; there must be from 1 to {}",
                 preprocessing.input, architecture.patch, most
-            )));
+            ));
         }
         let label = |class| labels.remove(&class).unwrap_or_else(|| format!("LABEL_{class}"));
         let labels = (0..names.classes).map(label).collect();

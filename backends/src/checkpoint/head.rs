@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 
 use super::folder::Checkpoint;
 use crate::error::{InFile, Result};
-use crate::text;
+use crate::files;
 
 /// A linear map from a model's pooled features to the logits of its classes.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,7 +35,7 @@ impl Checkpoint {
     /// Writes this backbone with `head` into the folder `out`. `config.json` comes last, so a folder
     /// that has one is whole.
     pub fn save_with_head(&self, head: &LinearHead, out: &Path) -> Result<()> {
-        let mut config: Map<String, Value> = text::read_json(&self.folder.join("config.json"))?;
+        let mut config: Map<String, Value> = files::read_json(&self.folder.join("config.json"))?;
         let labels = &head.labels;
         for stale in ["id2label", "label2id", "num_labels", "label_descriptions", "problem_type"] {
             config.remove(stale);
@@ -53,14 +53,12 @@ impl Checkpoint {
                 "dinov2" => "Dinov2",
                 _ => "Dinov2WithRegisters",
             };
-            config
-                .insert("architectures".into(), json!([format!("{class}ForImageClassification")]));
-            config
-                .insert("id2label".into(), json!((0..).zip(labels).collect::<BTreeMap<u32, _>>()));
-            config.insert(
-                "label2id".into(),
-                json!(labels.iter().zip(0..).collect::<BTreeMap<_, u32>>()),
-            );
+            let architecture = format!("{class}ForImageClassification");
+            let by_index: BTreeMap<u32, _> = (0..).zip(labels).collect();
+            let by_label: BTreeMap<_, u32> = labels.iter().zip(0..).collect();
+            config.insert("architectures".into(), json!([architecture]));
+            config.insert("id2label".into(), json!(by_index));
+            config.insert("label2id".into(), json!(by_label));
             (format!("{}.", self.name), "classifier")
         };
 

@@ -10,6 +10,7 @@ mod timm;
 mod transformers;
 mod weights;
 
+pub(crate) use self::architecture::Architecture;
 pub(crate) use self::config::with_family_named;
 pub use self::folder::Checkpoint;
 pub use self::head::LinearHead;

@@ -12,7 +12,7 @@ use safetensors::tensor::{Metadata, TensorInfo};
 use serde::Deserialize;
 
 use crate::error::{InFile, InferenceError, Result};
-use crate::text;
+use crate::files;
 
 const SINGLE: &str = "model.safetensors";
 const INDEX: &str = "model.safetensors.index.json";
@@ -48,7 +48,7 @@ impl TensorStore {
             return Ok(store);
         }
         let mut seen = BTreeSet::new();
-        for (tensor, shard) in text::read_json::<ShardIndex>(&origin)?.weight_map {
+        for (tensor, shard) in files::read_json::<ShardIndex>(&origin)?.weight_map {
             let path = folder.join(&shard);
             if !path.is_file() {
                 let problem = format!("this shard is missing; it should hold tensor `{tensor}`");

@@ -11,8 +11,8 @@ use super::architecture::{Architecture, Description, Sides};
 use super::tensors::TensorStore;
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
+use crate::files;
 use crate::imagery::{Extent, Filter, IMAGENET_MEAN, IMAGENET_STD, Preprocessing, Resize};
-use crate::text;
 
 #[derive(Deserialize)]
 struct Config {
@@ -105,7 +105,7 @@ pub(super) fn check_architecture(name: &str) -> Result<(), String> {
 }
 
 pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> {
-    let config: Config = text::read_json(path)?;
+    let config: Config = files::read_json(path)?;
     let ModelSize { width, layers, heads } = config.size().in_file(path)?;
     let dimension = |name: &str, axis: usize| {
         let found = store.shape(name).and_then(|shape| shape.get(axis).copied());

@@ -8,8 +8,8 @@ use serde::Deserialize;
 use super::architecture::{Architecture, Description, Sides};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
+use crate::files;
 use crate::imagery::{Extent, Filter, IMAGENET_MEAN, IMAGENET_STD, Preprocessing, Resize};
-use crate::text;
 
 /// The normalisation that BiT's and CLIP's processors default to.
 const CLIP_MEAN: [f64; 3] = [0.48145466, 0.4578275, 0.40821073];
@@ -19,7 +19,6 @@ const CLIP_STD: [f64; 3] = [0.26862954, 0.26130258, 0.27577711];
 #[derive(Deserialize)]
 struct Config {
     model_type: String,
-    #[serde(default)]
     architectures: Option<Vec<String>>,
     hidden_size: Option<u16>,
     num_hidden_layers: Option<u16>,
@@ -95,7 +94,7 @@ pub(super) fn check_model_type(name: &str) -> Result<(), String> {
 }
 
 pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
-    let config: Config = text::read_json(path)?;
+    let config: Config = files::read_json(path)?;
     let refuse = |problem: String| Err(InferenceError::file(path, problem));
     let is_dino = config.model_type != "vit";
     let registers = (config.model_type == "dinov2_with_registers")
@@ -141,7 +140,7 @@ pub(super) fn describe(folder: &Path, path: &Path) -> Result<Description> {
 
     let path = folder.join("preprocessor_config.json");
     let (processor, notice) = if path.exists() {
-        (text::read_json(&path)?, None)
+        (files::read_json(&path)?, None)
     } else {
         let notice = format!(
             "{} is missing, so images are prepared as the published {} checkpoints prepare them",
@@ -189,7 +188,8 @@ impl Processor {
             Size::Bare(Sides::One(side)) if crops => Resize::Shortest(side.into()),
             size => Resize::Exact(size.extent()),
         };
-        let input = match (self.do_center_crop.unwrap_or(crops), resize) {
+        let crop = self.do_center_crop.unwrap_or(crops);
+        let input = match (crop, resize) {
             (true, _) => self.crop_size.unwrap_or(default_size).extent(),
             (false, Resize::Exact(extent)) => extent,
             (false, Resize::Shortest(side)) => Extent::square(side),
@@ -218,7 +218,6 @@ impl Processor {
             Some(false) => 1.0,
             _ => self.rescale_factor.unwrap_or(1.0 / 255.0),
         };
-        let crop = self.do_center_crop.unwrap_or(crops);
         Preprocessing {
             resize,
             filter,

@@ -9,9 +9,7 @@ mod torch;
 #[cfg(feature = "torch")]
 mod torch_products;
 
-pub(crate) use self::operations::{
-    Affine, BatchShape, Engine, Epilogue, Matrix, Pooling, ResidualStream,
-};
+pub(crate) use self::operations::{Affine, BatchShape, Chunk, Engine, Epilogue, Matrix, Pooling};
 pub use self::options::{EngineKind, EngineOptions, Precision};
 use crate::error::Result;
 

@@ -76,12 +76,27 @@ pub(crate) struct BatchShape {
     pub(crate) heads: usize,
 }
 
-/// The residual stream of a batch.
+impl BatchShape {
+    /// The shape after `remove` tokens of each image have gone.
+    pub(super) fn without(self, remove: usize) -> Self {
+        Self { tokens: self.tokens - remove, ..self }
+    }
+}
+
+/// The residual stream of consecutive images of a batch, which go through the engine together.
 #[derive(Clone)]
-pub(crate) struct ResidualStream {
+pub(crate) struct Chunk {
     pub(crate) values: Matrix,
     /// One column: how many of the original tokens each token stands for. Absent while all are 1.
     pub(crate) sizes: Option<Matrix>,
+    pub(crate) shape: BatchShape,
+}
+
+impl Chunk {
+    /// The same tokens, with new `values`.
+    pub(crate) fn with_values(&self, values: Matrix) -> Self {
+        Self { values, sizes: self.sizes.clone(), shape: self.shape }
+    }
 }
 
 /// Operations may return before the device has done them; `download` and `wait` see them done.
@@ -122,33 +137,15 @@ pub(crate) trait Engine: Send {
 
     /// Softmax attention on queries, keys and values side by side, with ln(size) of each key
     /// added to the scaled logits.
-    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, batch: BatchShape) -> Result<Matrix>;
+    fn attend(&self, chunk: &Chunk, qkv: &Matrix) -> Result<Matrix>;
 
     /// ToMe: merges the `remove` even tokens that are most like an odd token into it. The even
     /// survivors come first, then the odd tokens.
-    fn merge(
-        &self,
-        stream: &ResidualStream,
-        qkv: &Matrix,
-        batch: BatchShape,
-        remove: usize,
-    ) -> Result<ResidualStream>;
+    fn merge(&self, chunk: &Chunk, qkv: &Matrix, remove: usize) -> Result<Chunk>;
 
     /// TopK: drops the `remove` patches of least norm and keeps the order of the rest.
-    fn prune(
-        &self,
-        stream: &ResidualStream,
-        batch: BatchShape,
-        remove: usize,
-    ) -> Result<ResidualStream>;
+    fn prune(&self, chunk: &Chunk, remove: usize) -> Result<Chunk>;
 
     /// A row for each image. The mean is of the tokens from `first_patch` on, weighted by size.
-    fn pool(
-        &self,
-        values: &Matrix,
-        sizes: Option<&Matrix>,
-        batch: BatchShape,
-        pooling: Pooling,
-        first_patch: usize,
-    ) -> Result<Matrix>;
+    fn pool(&self, chunk: &Chunk, pooling: Pooling, first_patch: usize) -> Result<Matrix>;
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{InferenceError, Result};
+use crate::error::{InferenceError, Result, refuse};
 
 /// A library that does the arithmetic of a real model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +41,7 @@ impl FromStr for EngineKind {
         let (kind, built_in) = match name {
             "torch" => (Self::Torch, cfg!(feature = "torch")),
             "wgpu" => (Self::Wgpu, cfg!(feature = "wgpu")),
-            _ => return Err(InferenceError::Request("the backends are torch and wgpu".into())),
+            _ => return refuse("the backends are torch and wgpu"),
         };
         if built_in { Ok(kind) } else { Err(kind.not_built_in()) }
     }
@@ -74,14 +74,13 @@ impl Precision {
             (false, false) => Ok(Self::F32),
             (true, false) => Ok(Self::F16),
             (false, true) => Ok(Self::Bf16),
-            (true, true) => Err(InferenceError::Request("choose f16 or bf16, not both".into())),
+            (true, true) => refuse("choose f16 or bf16, not both"),
         }
     }
 }
 
 /// Where and how a real model runs.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct EngineOptions {
     /// The library.
     pub kind: EngineKind,

@@ -3,12 +3,10 @@
 
 use tch::{Cuda, Device, Kind, TchError, Tensor};
 
-use super::operations::{
-    Affine, BatchShape, Engine, Epilogue, Handle, Matrix, Pooling, ResidualStream,
-};
+use super::operations::{Affine, BatchShape, Chunk, Engine, Epilogue, Handle, Matrix, Pooling};
 use super::options::{EngineOptions, Precision};
 use super::torch_products::{Products, plain};
-use crate::error::{InferenceError, Result};
+use crate::error::{InferenceError, Result, refuse};
 
 /// 16 MB of FP32. glibc hands larger blocks straight back to the kernel, and faulting them in
 /// again at every layer costs more than a larger batch gains.
@@ -55,13 +53,11 @@ fn choose_device(name: Option<&str>) -> Result<Device> {
     let found = Cuda::device_count();
     match index {
         Some(index) if i64::from(index) < found => Ok(Device::Cuda(index.into())),
-        Some(_) => Err(InferenceError::Request(format!(
+        Some(_) => refuse(format!(
             "cannot use device `{name}`: this libtorch sees {found} CUDA devices; \
              docs/backends.md says how to build with CUDA"
-        ))),
-        None => Err(InferenceError::Request(format!(
-            "libtorch has no device `{name}`; choose cpu, cuda or cuda:N"
-        ))),
+        )),
+        None => refuse(format!("libtorch has no device `{name}`; choose cpu, cuda or cuda:N")),
     }
 }
 
@@ -73,12 +69,8 @@ impl Torch {
             Precision::F16 => Kind::Half,
             Precision::Bf16 => Kind::BFloat16,
         };
-        let engine = Self {
-            device,
-            kind,
-            products: Products::choose(device, kind),
-            threads: options.threads,
-        };
+        let products = Products::choose(device, kind);
+        let engine = Self { device, kind, products, threads: options.threads };
         engine.apply_thread_count();
         Ok(engine)
     }
@@ -99,10 +91,11 @@ impl Torch {
         Ok(Matrix::new(host.f_to_device(self.device)?.f_to_kind(kind)?))
     }
 
-    fn sizes_or_ones(&self, sizes: Option<&Matrix>, rows: i64) -> Result<Tensor> {
-        match sizes {
+    fn sizes_or_ones(&self, chunk: &Chunk) -> Result<Tensor> {
+        let [images, tokens, ..] = dimensions(chunk.shape);
+        match &chunk.sizes {
             Some(sizes) => Ok(tensor(sizes).shallow_clone()),
-            None => Ok(Tensor::f_ones([rows, 1], (Kind::Float, self.device))?),
+            None => Ok(Tensor::f_ones([images * tokens, 1], (Kind::Float, self.device))?),
         }
     }
 
@@ -191,28 +184,22 @@ impl Engine for Torch {
         }))
     }
 
-    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, batch: BatchShape) -> Result<Matrix> {
-        let [images, tokens, width, heads] = dimensions(batch);
+    fn attend(&self, chunk: &Chunk, qkv: &Matrix) -> Result<Matrix> {
+        let [images, tokens, width, heads] = dimensions(chunk.shape);
         let parts = self.products.widened(tensor(qkv))?.f_view([images, tokens, 3, heads, -1])?;
         let kind = parts.f_kind()?;
         let parts = parts.f_permute([2, 0, 3, 1, 4])?.f_unbind(0)?;
         let bias = |sizes| tensor(sizes).f_log()?.f_to_kind(kind)?.f_view([images, 1, 1, -1]);
-        let bias = sizes.map(bias).transpose()?;
+        let bias = chunk.sizes.as_ref().map(bias).transpose()?;
         let mixed = Tensor::f_scaled_dot_product_attention(
             &parts[0], &parts[1], &parts[2], bias, 0.0, false, None, false,
         )?;
         Ok(Matrix::new(mixed.f_transpose(1, 2)?.f_reshape([-1, width])?.f_to_kind(self.kind)?))
     }
 
-    fn merge(
-        &self,
-        stream: &ResidualStream,
-        qkv: &Matrix,
-        batch: BatchShape,
-        remove: usize,
-    ) -> Result<ResidualStream> {
-        let [images, tokens, _, heads] = dimensions(batch);
-        let remove = remove as i64;
+    fn merge(&self, chunk: &Chunk, qkv: &Matrix, remove: usize) -> Result<Chunk> {
+        let [images, tokens, _, heads] = dimensions(chunk.shape);
+        let (shape, remove) = (chunk.shape.without(remove), remove as i64);
         let (evens_left, tokens_left) = ((tokens + 1) / 2 - remove, tokens - remove);
 
         // Scaling to unit length makes the sum over heads as good as their mean.
@@ -235,63 +222,47 @@ impl Engine for Torch {
         let into = partner.f_gather(1, &merged, false)?.f_add_scalar(evens_left)?;
         let into = self.rows(&into, images, tokens_left)?;
 
-        let old_sizes = self.sizes_or_ones(stream.sizes.as_ref(), images * tokens)?;
+        let old_sizes = self.sizes_or_ones(chunk)?;
         let moved = old_sizes.f_index_select(0, &from)?;
         let sizes = old_sizes.f_index_select(0, &survivors)?.f_index_add_(0, &into, &moved)?;
         // The weighted mean as a pull on the receiving token: this touches only the merged rows,
         // and never forms size × value, which can overflow FP16.
         let share = moved.f_div(&sizes.f_index_select(0, &into)?)?.f_to_kind(self.kind)?;
-        let old = tensor(&stream.values);
+        let old = tensor(&chunk.values);
         let mut values = old.f_index_select(0, &survivors)?;
         let gap = old.f_index_select(0, &from)?.f_sub_(&values.f_index_select(0, &into)?)?;
         let values = values.f_index_add_(0, &into, &gap.f_mul(&share)?)?;
-        Ok(ResidualStream { values: Matrix::new(values), sizes: Some(Matrix::new(sizes)) })
+        Ok(Chunk { values: Matrix::new(values), sizes: Some(Matrix::new(sizes)), shape })
     }
 
-    fn prune(
-        &self,
-        stream: &ResidualStream,
-        batch: BatchShape,
-        remove: usize,
-    ) -> Result<ResidualStream> {
-        let [images, tokens, ..] = dimensions(batch);
-        let norms = row_norms(tensor(&stream.values))?.f_view([images, tokens])?;
+    fn prune(&self, chunk: &Chunk, remove: usize) -> Result<Chunk> {
+        let [images, tokens, ..] = dimensions(chunk.shape);
+        let norms = row_norms(tensor(&chunk.values))?.f_view([images, tokens])?;
         // The class token is never dropped.
         let _ = norms.f_select(1, 0)?.f_fill_(f64::INFINITY)?;
         let order = norms.f_argsort_stable(true, 1, true)?;
         let (kept, _) = order.f_narrow(1, 0, tokens - remove as i64)?.f_sort(1, false)?;
         let kept = self.rows(&kept, images, tokens)?;
         let select = |matrix| tensor(matrix).f_index_select(0, &kept).map(Matrix::new);
-        Ok(ResidualStream {
-            values: select(&stream.values)?,
-            sizes: stream.sizes.as_ref().map(select).transpose()?,
-        })
+        let sizes = chunk.sizes.as_ref().map(select).transpose()?;
+        Ok(Chunk { values: select(&chunk.values)?, sizes, shape: chunk.shape.without(remove) })
     }
 
-    fn pool(
-        &self,
-        values: &Matrix,
-        sizes: Option<&Matrix>,
-        batch: BatchShape,
-        pooling: Pooling,
-        first_patch: usize,
-    ) -> Result<Matrix> {
-        let [images, tokens, width, _] = dimensions(batch);
+    fn pool(&self, chunk: &Chunk, pooling: Pooling, first_patch: usize) -> Result<Matrix> {
+        let [images, tokens, width, _] = dimensions(chunk.shape);
         let patches = |all: &Tensor| all.f_slice(1, first_patch as i64, tokens, 1);
-        let values = tensor(values).f_view([images, tokens, width])?;
+        let values = tensor(&chunk.values).f_view([images, tokens, width])?;
         let class = values.f_select(1, 0)?;
         if pooling == Pooling::ClassToken {
             return Ok(Matrix::new(class));
         }
-        let sizes = self.sizes_or_ones(sizes, images * tokens)?;
+        let sizes = self.sizes_or_ones(chunk)?;
         let sizes = patches(&sizes.f_view([images, tokens, 1])?)?;
         let shares = sizes.f_div(&sizes.f_sum_dim_intlist(1, true, Kind::Float)?)?;
         let shares = shares.f_to_kind(self.kind)?.f_transpose(1, 2)?;
         let mean = shares.f_matmul(&patches(&values)?)?.f_select(1, 0)?;
-        Ok(Matrix::new(if pooling == Pooling::Both {
-            Tensor::f_cat(&[class, mean], 1)?
-        } else {
-            mean
-        }))
+        let pooled =
+            if pooling == Pooling::Both { Tensor::f_cat(&[class, mean], 1)? } else { mean };
+        Ok(Matrix::new(pooled))
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
-use crate::error::{InFile, InferenceError, Result};
+use crate::error::{InFile, InferenceError, Result, refuse};
 use crate::score::{LabelledImage, QualityMeasure};
 
 const EXTENSIONS: &[&str] = &["jpg", "jpeg", "png", "tif", "tiff"];
@@ -83,7 +83,7 @@ impl Dataset {
         if labels.is_empty() {
             let problem = "the checkpoint has no classifier head, so it has no quality to measure; \
                            `iapetus train head` gives it one";
-            return Err(InferenceError::Request(problem.into()));
+            return refuse(problem);
         }
         match measure {
             QualityMeasure::Labels => Self::list(folder, false, |path, _| class_of(path, labels)),

@@ -12,7 +12,7 @@ use super::extent::Extent;
 use super::picture::Picture;
 use super::rendering::{MAX_DECODED_BYTES, Rendered, Rendering};
 use super::resample::{self, Filter};
-use crate::error::{InFile, InferenceError, Result};
+use crate::error::{InFile, InferenceError, Result, refuse};
 
 /// The mean of each of ImageNet's channels.
 pub(crate) const IMAGENET_MEAN: [f64; 3] = [0.485, 0.456, 0.406];
@@ -211,10 +211,10 @@ impl Preprocessing {
         rows: &mut Vec<f32>,
     ) -> Result<()> {
         if picture.extent != self.input {
-            return Err(InferenceError::Request(format!(
+            return refuse(format!(
                 "a picture of {} was prepared for another model; this one takes {}",
                 picture.extent, self.input
-            )));
+            ));
         }
         // The normalised value of each 8-bit level, for each channel.
         let levels: [[f32; 256]; 3] = std::array::from_fn(|channel| {

@@ -15,7 +15,6 @@ const MAX_CLIPPED_SHARE: f64 = 0.05;
 
 /// Which bands of an image a model sees, and which value is white.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Rendering {
     /// The bands that are red, green and blue, counted from 1. By default, those that the file calls so.
     pub bands: Option<[u16; 3]>,
@@ -31,11 +30,6 @@ pub(super) struct Rendered {
 }
 
 impl Rendering {
-    /// With these `bands` and this `scale`. `None` leaves either to the file.
-    pub fn new(bands: Option<[u16; 3]>, scale: Option<f64>) -> Self {
-        Self { bands, scale }
-    }
-
     /// The bands to read, from 0, of an image that has `count`. `own` is the file's choice, if it makes one.
     pub(super) fn choose(
         &self,

@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::header::{ModelIdentity, check_format};
 use crate::error::{InFile, Result};
-use crate::files::create_parent;
-use crate::text;
+use crate::files;
 
 pub(super) const FORMAT: &str = "iapetus-costs/1";
 
@@ -117,9 +116,9 @@ pub(super) fn blend(batches: &[(&BatchCosts, f64)], compression: Compression) ->
 impl MeasuredCosts {
     /// Reads what `iapetus profile cost` wrote.
     pub fn read(path: &Path) -> Result<Self> {
-        let json = text::read(path, text::MAX_JSON_MIB)?;
+        let json = files::read(path, files::MAX_JSON_MIB)?;
         check_format(&json, &[FORMAT], "profile cost", path)?;
-        let costs: Self = text::parse_json(&json, path)?;
+        let costs: Self = files::parse_json(&json).in_file(path)?;
         costs.check().in_file(path)?;
         Ok(costs)
     }
@@ -156,7 +155,7 @@ impl MeasuredCosts {
 
     /// Replaces the file in one step, so that an interruption leaves the old one whole.
     pub(super) fn write(&self, path: &Path) -> Result<()> {
-        create_parent(path)?;
+        files::create_parent(path)?;
         let partial = path.with_added_extension("partial");
         let json = serde_json::to_string_pretty(self).in_file(path)? + "\n";
         std::fs::write(&partial, json).and_then(|()| std::fs::rename(&partial, path)).in_file(path)

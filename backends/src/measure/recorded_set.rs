@@ -8,7 +8,7 @@ use iapetus_core::{Content, Descriptor, ModelShape};
 use rand::Rng;
 
 use super::records::Records;
-use crate::error::{InferenceError, Result};
+use crate::error::{Result, refuse};
 use crate::imagery::{draw_task, task_descriptor};
 use crate::interpolation::fit_layer_weights;
 use crate::score::{ImageScore, QualityMeasure};
@@ -40,7 +40,6 @@ fn means(images: &[&ScoredImage], part: fn(&ImageScore) -> f64) -> Vec<f64> {
 impl RecordedSet {
     /// Fails unless the `records` were made with [`common`](crate::RecordingPlan::common) schedules.
     pub fn new(records: &Records) -> Result<Self> {
-        let refuse = |problem: &str| Err(InferenceError::Request(problem.into()));
         let Some(first) = records.tasks().first() else { return refuse("it has no records") };
         let shape = records.model().shape;
         let mut schedules = vec![shape.dense()];

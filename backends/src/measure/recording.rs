@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::header::ModelIdentity;
 use super::records::{Header, RecordedImage, RecordedTask, RecordingPlan, Records, Trial};
 use super::schedules::{self, HistorySampler};
-use crate::error::{InFile, InferenceError, Result};
+use crate::error::{InFile, InferenceError, Result, refuse};
 use crate::files::create_parent;
 use crate::imagery::{Dataset, FirstNotice};
 use crate::model::{Model, Tokens};
@@ -44,7 +44,7 @@ impl<'a> QualityProfiler<'a> {
     ) -> Result<Self> {
         if plan.images == 0 || Compression::max_removal(model.shape().tokens) == 0 {
             let problem = "records need at least one image in a task, and two patches in an image";
-            return Err(InferenceError::Request(problem.into()));
+            return refuse(problem);
         }
         let tasks = dataset
             .split_into_tasks(plan.images.into(), &mut stream(plan.seed, "recorded tasks", 0));

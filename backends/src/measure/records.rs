@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 use super::header::{ModelIdentity, check_format};
 use super::schedules;
 use crate::error::{InFile, InferenceError, Result};
+use crate::files;
 use crate::score::{ImageScore, QualityMeasure};
-use crate::text;
 
 /// Files are written in the second. The first lacks `quality` and `common`, and is still read.
 const FORMATS: [&str; 2] = ["iapetus-records/1", "iapetus-records/2"];
@@ -23,7 +23,6 @@ const FORMATS: [&str; 2] = ["iapetus-records/1", "iapetus-records/2"];
 /// Which records to make. The same plan on the same data always asks for the same ones.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
 pub struct RecordingPlan {
     /// How tokens are removed.
     pub compression: Compression,
@@ -129,10 +128,7 @@ pub struct Records {
 }
 
 fn parse<T: DeserializeOwned>(line: &str, number: usize) -> Result<T, String> {
-    let mut parser = serde_json::Deserializer::from_str(line);
-    let value = serde_path_to_error::deserialize(&mut parser).map_err(|cause| cause.to_string());
-    let value = value.and_then(|value| parser.end().map(|()| value).map_err(|e| e.to_string()));
-    value.map_err(|cause| {
+    files::parse_json(line).map_err(|cause| {
         format!("line {number}: {}", cause.replace(" at line 1 column", ", column"))
     })
 }
@@ -140,7 +136,7 @@ fn parse<T: DeserializeOwned>(line: &str, number: usize) -> Result<T, String> {
 impl Records {
     /// Reads what `iapetus profile quality` has written so far.
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&text::read(path, text::MAX_LOG_MIB)?, path)
+        Self::parse(&files::read(path, files::MAX_LOG_MIB)?, path)
     }
 
     /// Reads the `text` of such a file, which errors call `path`.

@@ -11,9 +11,9 @@ use super::costs::{BatchCosts, CheckedPass, FORMAT, MeasuredCosts, PartTimes, bl
 use super::header::ModelIdentity;
 use super::schedules::HistorySampler;
 use crate::engine::{Affine, Epilogue};
-use crate::error::{InferenceError, Result};
+use crate::error::{InferenceError, Result, refuse};
 use crate::imagery::Picture;
-use crate::model::{Block, Chunk, Model, Tokens};
+use crate::model::{Block, Model, Tokens};
 use crate::power::PowerSensor;
 
 /// The token counts measured, besides the fewest. They are evenly spaced, and time is near enough
@@ -60,13 +60,6 @@ pub struct CostProfiler<'a> {
     plan: TimingPlan,
     costs: MeasuredCosts,
     path: PathBuf,
-}
-
-/// The board's draw, as far as a sensor could measure it.
-#[derive(Default)]
-struct PowerDraw {
-    idle_w: Option<f64>,
-    busy_w: Option<f64>,
 }
 
 /// The median of each column.
@@ -139,7 +132,7 @@ impl<'a> CostProfiler<'a> {
             return Ok(());
         };
         if images == 0 || self.plan.rounds == 0 {
-            return Err(InferenceError::Request("timing needs an image and a round".into()));
+            return refuse("timing needs an image and a round");
         }
         let (model, shape) = (self.model, self.model.shape());
         let mut random = stream(0, "timing", images.into());
@@ -196,7 +189,6 @@ impl<'a> CostProfiler<'a> {
             topk_s,
             mlp_s,
         };
-        let PowerDraw { idle_w, busy_w } = self.power(&pictures)?;
         let sensor = self.plan.sensor.as_ref();
         let mut batch = BatchCosts {
             images,
@@ -205,9 +197,10 @@ impl<'a> CostProfiler<'a> {
             by_tokens: counts.iter().zip(parts.as_chunks().0).map(row).collect(),
             checks: Vec::new(),
             power_sensor: sensor.map_or("none found".into(), PowerSensor::describe),
-            idle_w,
-            busy_w,
+            idle_w: None,
+            busy_w: None,
         };
+        self.measure_power(&pictures, &mut batch)?;
         for ((compression, tokens), measured_s) in checks.into_iter().zip(medians(&passes)) {
             let times = blend(&[(&batch, 1.0)], compression);
             let predicted_s = times.layers(0, shape.tokens, &tokens).secs();
@@ -247,14 +240,13 @@ impl<'a> CostProfiler<'a> {
         let (model, engine) = (self.model, &*self.model.engine);
         let remove = Compression::max_removal(count).div_ceil(2);
         let mut seconds = [0.0; 4];
-        for Chunk { images, stream } in &self.noise(images, count, 0, random)?.chunks {
-            let batch = model.batch_shape(*images, count);
-            let attended = model.blocks[0].attend(engine, stream, batch)?;
+        for chunk in &self.noise(images, count, 0, random)?.chunks {
+            let attended = model.blocks[0].attend(engine, chunk)?;
             let parts: [Part<'_>; 4] = [
-                &|block| block.attend(engine, stream, batch).map(drop),
+                &|block| block.attend(engine, chunk).map(drop),
                 &|_| attended.compress(engine, Compression::ToMe, remove).map(drop),
                 &|_| attended.compress(engine, Compression::TopK, remove).map(drop),
-                &|block| block.mlp(engine, stream).map(drop),
+                &|block| block.mlp(engine, chunk).map(drop),
             ];
             for (sum, part) in seconds.iter_mut().zip(parts) {
                 *sum += model.time(|| model.blocks.iter().try_for_each(part))?;
@@ -263,18 +255,18 @@ impl<'a> CostProfiler<'a> {
         Ok(seconds.map(|sum| sum / model.blocks.len() as f64))
     }
 
-    /// The board's watts at rest, and over dense passes.
-    fn power(&self, pictures: &[Picture]) -> Result<PowerDraw> {
-        let Some(sensor) = &self.plan.sensor else { return Ok(PowerDraw::default()) };
+    /// Gives `batch` the board's watts at rest and over dense passes, as far as a sensor can tell.
+    fn measure_power(&self, pictures: &[Picture], batch: &mut BatchCosts) -> Result<()> {
+        let Some(sensor) = &self.plan.sensor else { return Ok(()) };
         let (window, dense) = (self.plan.power_window, self.model.shape().dense());
         // At work first, while the clocks are still up from the timing.
-        let busy_w = sensor.steady_watts(window / 2, window, || {
+        batch.busy_w = sensor.steady_watts(window / 2, window, || {
             self.model.classify(pictures, Compression::default(), &dense).map(drop)
         })?;
-        let idle_w = sensor.steady_watts(window / 2, window, || {
+        batch.idle_w = sensor.steady_watts(window / 2, window, || {
             std::thread::sleep(window / 10);
             Ok(())
         })?;
-        Ok(PowerDraw { idle_w, busy_w })
+        Ok(())
     }
 }

@@ -7,9 +7,9 @@
 use half::f16;
 use half::slice::HalfFloatSliceExt;
 
-use super::tokens::{Chunk, Tokens};
+use super::tokens::Tokens;
 use super::vit::Model;
-use crate::engine::ResidualStream;
+use crate::engine::Chunk;
 use crate::error::{InferenceError, Result, refuse};
 
 const MAGIC: &[u8; 4] = b"IAPA";
@@ -52,8 +52,7 @@ impl Model {
     /// Packs tokens as FP16, with their sizes, for another model of the same checkpoint.
     pub fn encode(&self, tokens: &Tokens) -> Result<Vec<u8>> {
         self.check_owner(tokens)?;
-        let sizes: Vec<_> =
-            tokens.chunks.iter().filter_map(|chunk| chunk.stream.sizes.as_ref()).collect();
+        let sizes: Vec<_> = tokens.chunks.iter().filter_map(|chunk| chunk.sizes.as_ref()).collect();
         let header: [u32; FIELDS] = [
             VERSION,
             tokens.layers_done as u32,
@@ -65,8 +64,8 @@ impl Model {
         ];
         let mut bytes = MAGIC.to_vec();
         bytes.extend(header.into_iter().flat_map(u32::to_le_bytes));
-        for Chunk { stream, .. } in &tokens.chunks {
-            let values = self.engine.download(&stream.values)?;
+        for chunk in &tokens.chunks {
+            let values = self.engine.download(&chunk.values)?;
             let mut halves = vec![f16::ZERO; values.len()];
             halves.convert_from_f32_slice(&values);
             if halves.iter().any(|half| !half.is_finite()) {
@@ -86,7 +85,7 @@ impl Model {
     /// Unpacks what [`encode`](Self::encode) made, on this model's device.
     pub fn decode(&self, bytes: &[u8]) -> Result<Tokens> {
         let Some(header) = Header::read(bytes).filter(|_| bytes.starts_with(MAGIC)) else {
-            return refuse("these bytes are not an activation".into());
+            return refuse("these bytes are not an activation");
         };
         let Header { version, layers_done, images, count, width, full, sized } = header;
         if version != VERSION {
@@ -114,9 +113,7 @@ impl Model {
         let halves: Vec<f16> = values.iter().copied().map(f16::from_le_bytes).collect();
         let sizes: Vec<f32> = sizes.iter().map(|&size| u16::from_le_bytes(size).into()).collect();
         if sizes.contains(&0.0) || halves.iter().any(|half| !half.is_finite()) {
-            return refuse(
-                "the activation is damaged: a size is 0 or a value is not finite".into(),
-            );
+            return refuse("the activation is damaged: a size is 0 or a value is not finite");
         }
         let sizes = (sized == 1).then_some(sizes.as_slice());
         self.place(layers_done, count as u16, &halves.to_f32_vec(), sizes)
@@ -137,10 +134,8 @@ impl Model {
             let length = values.len() / width;
             let sizes = sizes.map(|all| self.engine.upload_sizes(&all[index * rows..][..length]));
             let values = self.engine.upload(values, width)?;
-            Ok(Chunk {
-                images: length / tokens,
-                stream: ResidualStream { values, sizes: sizes.transpose()? },
-            })
+            let shape = self.batch_shape(length / tokens, count);
+            Ok(Chunk { values, sizes: sizes.transpose()?, shape })
         });
         Ok(self.tokens(layers_done, count, chunks.collect::<Result<_>>()?))
     }

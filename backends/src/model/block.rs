@@ -3,8 +3,8 @@
 use iapetus_core::Compression;
 
 use crate::checkpoint::{AffineNames, BlockNames, Checkpoint};
-use crate::engine::{Affine, BatchShape, Engine, Epilogue, Matrix, ResidualStream};
-use crate::error::{InferenceError, Result};
+use crate::engine::{Affine, Chunk, Engine, Epilogue, Matrix};
+use crate::error::{Result, refuse};
 
 /// Copies a checkpoint's weights to an engine.
 pub(super) struct Loader<'a> {
@@ -36,11 +36,10 @@ pub(crate) struct Block {
     gated: bool,
 }
 
-/// The stream after attention, with the keys that ToMe matches tokens by.
+/// A chunk after attention, with the keys that ToMe matches tokens by.
 pub(crate) struct Attended {
-    stream: ResidualStream,
+    chunk: Chunk,
     qkv: Matrix,
-    batch: BatchShape,
 }
 
 impl Attended {
@@ -50,13 +49,12 @@ impl Attended {
         engine: &dyn Engine,
         compression: Compression,
         remove: u16,
-    ) -> Result<ResidualStream> {
-        let Self { stream, qkv, batch } = self;
+    ) -> Result<Chunk> {
         match compression {
-            _ if remove == 0 => Ok(stream.clone()),
-            Compression::ToMe => engine.merge(stream, qkv, *batch, remove.into()),
-            Compression::TopK => engine.prune(stream, *batch, remove.into()),
-            other => Err(InferenceError::Request(format!("real backends cannot do `{other}`"))),
+            _ if remove == 0 => Ok(self.chunk.clone()),
+            Compression::ToMe => engine.merge(&self.chunk, &self.qkv, remove.into()),
+            Compression::TopK => engine.prune(&self.chunk, remove.into()),
+            other => refuse(format!("real backends cannot do `{other}`")),
         }
     }
 }
@@ -75,40 +73,19 @@ impl Block {
         })
     }
 
-    pub(super) fn run(
-        &self,
-        engine: &dyn Engine,
-        stream: &ResidualStream,
-        batch: BatchShape,
-        compression: Compression,
-        remove: u16,
-    ) -> Result<ResidualStream> {
-        let kept = self.attend(engine, stream, batch)?.compress(engine, compression, remove)?;
-        self.mlp(engine, &kept)
-    }
-
-    pub(crate) fn attend(
-        &self,
-        engine: &dyn Engine,
-        stream: &ResidualStream,
-        batch: BatchShape,
-    ) -> Result<Attended> {
-        let normed = engine.layer_norm(&stream.values, &self.first_norm, self.epsilon)?;
+    pub(crate) fn attend(&self, engine: &dyn Engine, chunk: &Chunk) -> Result<Attended> {
+        let normed = engine.layer_norm(&chunk.values, &self.first_norm, self.epsilon)?;
         let qkv = engine.linear(&normed, &self.qkv, Epilogue::None)?;
-        let mixed = engine.attend(&qkv, stream.sizes.as_ref(), batch)?;
-        let values = engine.linear(&mixed, &self.projection, Epilogue::Add(&stream.values))?;
-        Ok(Attended { stream: ResidualStream { values, sizes: stream.sizes.clone() }, qkv, batch })
+        let mixed = engine.attend(chunk, &qkv)?;
+        let values = engine.linear(&mixed, &self.projection, Epilogue::Add(&chunk.values))?;
+        Ok(Attended { chunk: chunk.with_values(values), qkv })
     }
 
-    pub(crate) fn mlp(
-        &self,
-        engine: &dyn Engine,
-        stream: &ResidualStream,
-    ) -> Result<ResidualStream> {
-        let normed = engine.layer_norm(&stream.values, &self.second_norm, self.epsilon)?;
+    pub(crate) fn mlp(&self, engine: &dyn Engine, chunk: &Chunk) -> Result<Chunk> {
+        let normed = engine.layer_norm(&chunk.values, &self.second_norm, self.epsilon)?;
         let activation = if self.gated { Epilogue::SwiGlu } else { Epilogue::Gelu };
         let hidden = engine.linear(&normed, &self.expand, activation)?;
-        let values = engine.linear(&hidden, &self.contract, Epilogue::Add(&stream.values))?;
-        Ok(ResidualStream { values, sizes: stream.sizes.clone() })
+        let values = engine.linear(&hidden, &self.contract, Epilogue::Add(&chunk.values))?;
+        Ok(chunk.with_values(values))
     }
 }

@@ -33,7 +33,7 @@ pub(crate) fn compress(activation: &[u8], codec: Codec) -> Result<Vec<u8>> {
         Some((header, width, body.split_at_checked(2 * tokens * width)?))
     });
     let Some((header, width, (values, sizes))) = parts else {
-        return refuse("these bytes are not an activation".into());
+        return refuse("these bytes are not an activation");
     };
     let keep = ((codec.keep() * width as f64).round() as usize).clamp(1, width);
     let mut mask = vec![0; (values.len() / 2).div_ceil(8)];
@@ -68,7 +68,7 @@ pub(crate) fn compress(activation: &[u8], codec: Codec) -> Result<Vec<u8>> {
 
 /// Gives back an activation, with zeros for what the mask left out.
 pub(crate) fn expand(coded: &[u8]) -> Result<Vec<u8>> {
-    try_expand(coded).map_or_else(|| refuse("the coded activation is damaged".into()), Ok)
+    try_expand(coded).map_or_else(|| refuse("the coded activation is damaged"), Ok)
 }
 
 fn try_expand(coded: &[u8]) -> Option<Vec<u8>> {

@@ -3,13 +3,11 @@
 mod activation;
 mod block;
 pub(crate) mod codec;
-mod plugin_compression;
 mod reopening;
 mod tokens;
 mod vit;
 
 pub(crate) use self::block::Block;
 pub(crate) use self::reopening::ReopeningModel;
-pub(crate) use self::tokens::Chunk;
 pub use self::tokens::Tokens;
 pub use self::vit::Model;

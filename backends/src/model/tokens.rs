@@ -1,6 +1,6 @@
 //! A batch between two layers.
 
-use crate::engine::ResidualStream;
+use crate::engine::Chunk;
 
 /// A batch of images part of the way through a [`Model`](crate::Model), held on its device.
 pub struct Tokens {
@@ -9,12 +9,6 @@ pub struct Tokens {
     pub(super) count: u16,
     /// The batch in parts, each small enough for the engine.
     pub(crate) chunks: Vec<Chunk>,
-}
-
-/// Consecutive images of a batch that go through the engine together.
-pub(crate) struct Chunk {
-    pub(crate) images: usize,
-    pub(crate) stream: ResidualStream,
 }
 
 impl Tokens {
@@ -30,6 +24,6 @@ impl Tokens {
 
     /// The images in the batch.
     pub fn images(&self) -> usize {
-        self.chunks.iter().map(|chunk| chunk.images).sum()
+        self.chunks.iter().map(|chunk| chunk.shape.images).sum()
     }
 }

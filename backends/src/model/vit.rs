@@ -2,12 +2,12 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use iapetus_core::{Compression, ModelShape};
+use iapetus_core::{Compression, CompressionMethod, ModelShape};
 
 use super::block::{Block, Loader};
-use super::tokens::{Chunk, Tokens};
-use crate::checkpoint::Checkpoint;
-use crate::engine::{Affine, BatchShape, Engine, EngineOptions, Epilogue, Matrix, ResidualStream};
+use super::tokens::Tokens;
+use crate::checkpoint::{Architecture, Checkpoint};
+use crate::engine::{Affine, BatchShape, Chunk, Engine, EngineOptions, Epilogue, Matrix};
 use crate::error::{InferenceError, Result, refuse};
 use crate::imagery::Picture;
 use crate::score::LabelledImage;
@@ -94,6 +94,7 @@ impl Model {
     /// Turns pictures into the tokens that enter the first layer.
     pub fn embed(&self, pictures: &[Picture]) -> Result<Tokens> {
         let architecture = &self.checkpoint.architecture;
+        let preprocessing = self.checkpoint.preprocessing();
         let columns = 3 * architecture.patch.pow(2);
         let chunks = pictures.chunks(self.chunk_size(pictures.len(), self.shape.tokens));
         let chunks = chunks.map(|pictures| {
@@ -102,16 +103,13 @@ impl Model {
                 // The class and register tokens start as rows of zeros; `positions` holds their
                 // values.
                 rows.resize(rows.len() + (1 + architecture.registers) * columns, 0.0);
-                self.checkpoint.preprocessing().cut_patches(
-                    picture,
-                    architecture.patch,
-                    &mut rows,
-                )?;
+                preprocessing.cut_patches(picture, architecture.patch, &mut rows)?;
             }
             let rows = self.engine.upload(&rows, columns)?;
             let values =
                 self.engine.linear(&rows, &self.patches, Epilogue::Add(&self.positions))?;
-            Ok(Chunk { images: pictures.len(), stream: ResidualStream { values, sizes: None } })
+            let shape = self.batch_shape(pictures.len(), self.shape.tokens);
+            Ok(Chunk { values, sizes: None, shape })
         });
         Ok(self.tokens(0, self.shape.tokens, chunks.collect::<Result<_>>()?))
     }
@@ -142,17 +140,50 @@ impl Model {
             }
             count = after;
         }
-        let chunks = tokens.chunks.iter().map(|Chunk { images, stream }| {
-            let mut stream = stream.clone();
-            let mut before = tokens.count;
+        let engine = &*self.engine;
+        let chunks = tokens.chunks.iter().cloned().map(|mut chunk| {
             for (block, &after) in blocks.iter().zip(schedule) {
-                let batch = self.batch_shape(*images, before);
-                stream = block.run(&*self.engine, &stream, batch, compression, before - after)?;
-                before = after;
+                let remove = chunk.shape.tokens as u16 - after;
+                let kept = block.attend(engine, &chunk)?.compress(engine, compression, remove)?;
+                chunk = block.mlp(engine, &kept)?;
             }
-            Ok(Chunk { images: *images, stream })
+            Ok(chunk)
         });
         Ok(self.tokens(end, count, chunks.collect::<Result<_>>()?))
+    }
+
+    /// [`advance`](Self::advance), with `method` called on the host after each layer that removes
+    /// tokens.
+    pub(crate) fn advance_by(
+        &self,
+        mut tokens: Tokens,
+        method: &dyn CompressionMethod,
+        schedule: &[u16],
+    ) -> Result<Tokens> {
+        let width = self.shape.width as usize;
+        for &after in schedule {
+            tokens = self.advance(&tokens, Compression::default(), &[tokens.count])?;
+            if after == tokens.count {
+                continue;
+            }
+            let keep = usize::from(after);
+            let mut kept = Vec::new();
+            for chunk in &tokens.chunks {
+                let values = self.engine.download(&chunk.values)?;
+                for image in values.chunks_exact(usize::from(tokens.count) * width) {
+                    let reduced = method.reduce(image, width, keep);
+                    if reduced.len() != keep * width {
+                        let count = reduced.len();
+                        return refuse(format!(
+                            "the compression method gave {count} values for {keep} tokens of {width}"
+                        ));
+                    }
+                    kept.extend(reduced);
+                }
+            }
+            tokens = self.place(tokens.layers_done, after, &kept, None)?;
+        }
+        Ok(tokens)
     }
 
     /// The logits of each image, or its pooled features if the checkpoint has no head.
@@ -168,15 +199,12 @@ impl Model {
         // Once any token has gone, registers can no longer be told from patches.
         let intact = tokens.count == self.shape.tokens;
         let first_patch = if intact { 1 + architecture.registers } else { 1 };
+        let pool = |chunk: &Chunk| engine.pool(chunk, architecture.pooling, first_patch);
         let mut outputs = Vec::new();
-        for Chunk { images, stream } in &tokens.chunks {
-            let (batch, sizes) = (self.batch_shape(*images, tokens.count), stream.sizes.as_ref());
-            let pool = |values: &Matrix| {
-                engine.pool(values, sizes, batch, architecture.pooling, first_patch)
-            };
+        for chunk in &tokens.chunks {
             let mut output = match self.checkpoint.names.norm_after_pooling {
-                true => norm(&pool(&stream.values)?)?,
-                false => pool(&norm(&stream.values)?)?,
+                true => norm(&pool(chunk)?)?,
+                false => pool(&chunk.with_values(norm(&chunk.values)?))?,
             };
             if let Some(head) = &self.head {
                 output = engine.linear(&output, head, Epilogue::None)?;
@@ -186,7 +214,8 @@ impl Model {
                 let problem = format!("the model overflowed ({})", engine.describe());
                 return Err(InferenceError::Device(problem));
             }
-            outputs.extend(output.chunks_exact(output.len() / images).map(<[f32]>::to_vec));
+            let per_image = output.len() / chunk.shape.images;
+            outputs.extend(output.chunks_exact(per_image).map(<[f32]>::to_vec));
         }
         Ok(outputs)
     }
@@ -196,14 +225,9 @@ impl Model {
         self.engine.wait()
     }
 
-    pub(crate) fn batch_shape(&self, images: usize, tokens: u16) -> BatchShape {
-        let architecture = &self.checkpoint.architecture;
-        BatchShape {
-            images,
-            tokens: tokens.into(),
-            width: architecture.width,
-            heads: architecture.heads,
-        }
+    pub(super) fn batch_shape(&self, images: usize, tokens: u16) -> BatchShape {
+        let Architecture { width, heads, .. } = self.checkpoint.architecture;
+        BatchShape { images, tokens: tokens.into(), width, heads }
     }
 
     /// The images in each chunk of a batch: as even as can be, with no matrix over the engine's
@@ -228,6 +252,6 @@ impl Model {
         if tokens.owner == self.identity {
             return Ok(());
         }
-        refuse("these tokens are on another model's device; `encode` and `decode` them".into())
+        refuse("these tokens are on another model's device; `encode` and `decode` them")
     }
 }

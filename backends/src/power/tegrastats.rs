@@ -4,14 +4,14 @@ use std::path::Path;
 
 use super::rails::total_rails;
 use crate::error::{InFile, Result};
-use crate::text;
+use crate::files;
 
 /// An AGX Orin's lines have under 1 KiB.
 pub(super) const MAX_LINE_KIB: usize = 64;
 
 /// The module's watts on each line of a log.
 pub(super) fn read(path: &Path, named: &[String]) -> Result<Vec<f64>> {
-    parse(&text::read(path, text::MAX_LOG_MIB)?, named).in_file(path)
+    parse(&files::read(path, files::MAX_LOG_MIB)?, named).in_file(path)
 }
 
 /// A rail is a name and then `now/mean`, or `now/mean/peak`, in milliwatts.

@@ -20,7 +20,7 @@ struct Case {
 }
 
 fn load(name: &str, case: &Case) -> Result<Picture, InferenceError> {
-    let rendering = Rendering::new(case.bands, case.scale);
+    let rendering = Rendering { bands: case.bands, scale: case.scale };
     let checkpoint = Checkpoint::open(&fixture("vit"), None).unwrap().with_rendering(rendering);
     checkpoint.preprocessing().load(&fixture("geotiff").join(name))
 }

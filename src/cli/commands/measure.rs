@@ -6,7 +6,7 @@ use clap::{Args, value_parser};
 use iapetus_backends::QualityMeasure;
 use iapetus_core::Compression;
 
-use super::model_args::{BackendArg, ModelArgs, compression, quality_measure};
+use super::model_args::{ModelOnBackend, compression, quality_measure};
 use crate::Error;
 use crate::cli::output::print;
 use crate::cli::progress::LoggedSteps;
@@ -20,9 +20,7 @@ use crate::models::MeasuredPath;
     iapetus run mine/scenario.toml")]
 pub(crate) struct Measure {
     #[command(flatten)]
-    checkpoint: ModelArgs,
-    #[command(flatten)]
-    backend: BackendArg,
+    model: ModelOnBackend,
     /// A folder with a subfolder of images for each class, or with train, val and test folders of those
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
@@ -69,18 +67,18 @@ impl Measure {
         }
         let whole = |path: &Path| path.canonicalize().unwrap_or(path.to_owned());
         let path = MeasuredPath {
-            model: whole(&self.checkpoint.model),
+            model: whole(&self.model.checkpoint.model),
             data: whole(&self.data),
             compress: self.compress,
             quality: self.quality,
             per_class: self.per_class,
             new_head: self.new_head,
             seed: self.seed,
-            image_options: self.checkpoint.image_options(),
+            image_options: self.model.checkpoint.image_options(),
             images: self.images,
             target: self.target,
             measures_costs: !self.no_costs,
-            engine: self.checkpoint.engine(self.backend.choose()?),
+            engine: self.model.engine()?,
             out: self.out,
         };
         print(&path.run(&LoggedSteps)?)

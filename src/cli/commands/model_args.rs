@@ -37,12 +37,9 @@ pub(super) struct ModelArgs {
 }
 
 impl ModelArgs {
-    pub(super) fn engine(&self, backend: EngineKind) -> EngineOptions {
-        let mut options = EngineOptions::new(backend);
-        options.device = self.device.clone();
-        options.precision = self.precision;
-        options.threads = self.threads;
-        options
+    fn engine(&self, kind: EngineKind) -> EngineOptions {
+        let Self { precision, threads, .. } = *self;
+        EngineOptions { kind, device: self.device.clone(), precision, threads }
     }
 
     pub(super) fn image_options(&self) -> ImageOptions {
@@ -60,16 +57,23 @@ impl ModelArgs {
     }
 }
 
+// A model, for a command that runs all of it on one backend.
 #[derive(Args)]
-pub(super) struct BackendArg {
+pub(super) struct ModelOnBackend {
+    #[command(flatten)]
+    pub(super) checkpoint: ModelArgs,
     /// torch or wgpu [default: the first that this build has]
     #[arg(long, value_name = "NAME")]
     backend: Option<EngineKind>,
 }
 
-impl BackendArg {
-    pub(super) fn choose(&self) -> Result<EngineKind, Error> {
-        Ok(self.backend.map_or_else(EngineKind::first_built_in, Ok)?)
+impl ModelOnBackend {
+    pub(super) fn engine(&self) -> Result<EngineOptions, Error> {
+        Ok(self.checkpoint.engine(self.backend.map_or_else(EngineKind::first_built_in, Ok)?))
+    }
+
+    pub(super) fn load(&self) -> Result<Model, Error> {
+        self.checkpoint.load(self.engine()?.kind)
     }
 }
 

@@ -39,13 +39,13 @@ impl Node {
         let started = Instant::now();
         let (scenario, request) = self.host.load(Activity::Node, registry)?;
         let show = if request.is_coordinator() { show_summary } else { log_ending };
-        if self.resume && request.is_coordinator() && !request.has_output() {
+        if self.resume && request.is_coordinator() && request.output.is_none() {
             return Err(Error::Input("--resume needs --out, the folder of the run".into()));
         }
         let mut node = deployment::Node::new(request, scenario, registry)?;
         node.resumes = self.resume;
-        tell_notices(node.experiment().notices());
-        let exporter = Exporter::start(node.experiment().scenario())?;
+        tell_notices(node.experiment.notices());
+        let exporter = Exporter::start(node.experiment.scenario())?;
         let extra = self.series.and_steps(self.steps);
         run_to_end(node.join(started, self.timeout.duration(), extra)?, exporter, show)
     }

@@ -10,7 +10,7 @@ use iapetus_core::Compression;
 use iapetus_formats::counted;
 use iapetus_policies::sample_history;
 
-use super::model_args::{BackendArg, ModelArgs, compression, quality_measure};
+use super::model_args::{ModelOnBackend, compression, quality_measure};
 use super::power_args::PowerArgs;
 use super::profile_thermal::Thermal;
 use crate::Error;
@@ -48,9 +48,7 @@ impl Profile {
 )]
 pub(crate) struct Cost {
     #[command(flatten)]
-    checkpoint: ModelArgs,
-    #[command(flatten)]
-    backend: BackendArg,
+    model: ModelOnBackend,
     /// The table to write, or to add batch sizes to
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -78,7 +76,7 @@ impl Cost {
         plan.checks = self.checks;
         plan.power_window = Duration::from_secs(self.power_window.into());
         plan.sensor = self.power.open()?;
-        let model = self.checkpoint.load(self.backend.choose()?)?;
+        let model = self.model.load()?;
         let costs = record_costs(&model, plan, &self.batch, &self.out, &LoggedSteps)?;
         print(&format!("{} is written. {}", self.out.display(), describe(&costs)))
     }
@@ -110,9 +108,7 @@ fn describe(costs: &MeasuredCosts) -> String {
 )]
 pub(crate) struct Quality {
     #[command(flatten)]
-    checkpoint: ModelArgs,
-    #[command(flatten)]
-    backend: BackendArg,
+    model: ModelOnBackend,
     /// A folder with a subfolder of images for each class, named as the model's labels are
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
@@ -148,17 +144,13 @@ pub(crate) struct Quality {
 
 impl Quality {
     fn execute(self) -> Result<(), Error> {
-        let model = self.checkpoint.load(self.backend.choose()?)?;
+        let model = self.model.load()?;
         let dataset = Dataset::for_measure(&self.data, model.checkpoint().labels(), self.quality)?;
         dataset.notice().into_iter().for_each(|notice| tell("note", notice));
-        let mut plan = RecordingPlan::default();
-        plan.compression = self.compress;
-        plan.images = self.images;
-        plan.seed = self.seed;
-        plan.isolated = self.isolated;
-        plan.histories = self.histories;
-        plan.common = self.common;
-        plan.quality = self.quality;
+        let Self { images, isolated, histories, seed, quality, common, .. } = self;
+        let compression = self.compress;
+        let plan =
+            RecordingPlan { compression, images, isolated, histories, seed, quality, common };
         let most = self.tasks.map_or(usize::MAX, |tasks| tasks as usize);
         let records = record_quality(&model, &dataset, plan, most, &self.out, &LoggedSteps)?;
 

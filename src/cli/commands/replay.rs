@@ -7,7 +7,7 @@ use super::power_args::PowerArgs;
 use crate::cli::interrupt::Interrupt;
 use crate::cli::monitoring::Exporter;
 use crate::cli::output::{print, tell, tell_notices};
-use crate::deployment::{Activity, PowerMeter, ReplayHost};
+use crate::deployment::{Activity, ReplayHost, power_meter};
 use crate::{Error, Registry};
 
 /// Run simulated trajectories again on three hosts, and compare the model with what they take
@@ -33,9 +33,11 @@ impl Replay {
         let (scenario, request) = self.host.load(Activity::Replay, registry)?;
         let is_coordinator = request.is_coordinator();
         let host = ReplayHost::new(request, scenario, registry, self.tasks)?;
-        tell_notices(host.experiment().notices());
-        let exporter = Exporter::start(host.experiment().scenario())?;
-        let replay = host.join(power_meter(&self.power)?)?;
+        tell_notices(host.experiment.notices());
+        let exporter = Exporter::start(host.experiment.scenario())?;
+        let sensor = self.power.open()?;
+        let sensor = sensor.inspect(|it| tell("note", format!("power sensor: {}", it.describe())));
+        let replay = host.join(sensor.map_or(Ok(None), power_meter)?)?;
         exporter.iter().for_each(Exporter::begin_run);
         if !is_coordinator {
             replay.serve()?;
@@ -57,10 +59,4 @@ impl Replay {
         }
         Ok(())
     }
-}
-
-fn power_meter(power: &PowerArgs) -> Result<Option<PowerMeter>, Error> {
-    let Some(sensor) = power.open()? else { return Ok(None) };
-    tell("note", format!("power sensor: {}", sensor.describe()));
-    PowerMeter::new(sensor)
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use iapetus_backends::Model;
 
-use super::model_args::{BackendArg, ModelArgs};
+use super::model_args::ModelOnBackend;
 use crate::Error;
 use crate::cli::output::print;
 use crate::cli::progress::LoggedSteps;
@@ -17,9 +17,7 @@ use crate::models::train_head;
     iapetus train head --model facebook/dinov2-small --data scenes/train --test scenes/test --out my-vit")]
 pub(crate) struct TrainHead {
     #[command(flatten)]
-    checkpoint: ModelArgs,
-    #[command(flatten)]
-    backend: BackendArg,
+    model: ModelOnBackend,
     /// A folder with a subfolder of images for each class
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
@@ -36,14 +34,12 @@ pub(crate) struct TrainHead {
 
 impl TrainHead {
     pub(super) fn execute(self) -> Result<(), Error> {
-        let engine = self.checkpoint.engine(self.backend.choose()?);
-        let backbone = self.checkpoint.open()?.without_head();
+        let engine = self.model.engine()?;
+        let backbone = self.model.checkpoint.open()?.without_head();
         let has = |name| self.out.join(name).exists();
         if self.out.canonicalize().ok() == backbone.folder().canonicalize().ok() {
-            return Err(Error::in_file(
-                &self.out,
-                "this is the backbone's own folder; choose another --out",
-            ));
+            let problem = "this is the backbone's own folder; choose another --out";
+            return Err(Error::in_file(&self.out, problem));
         } else if (has("config.json") || has("model.safetensors"))
             && !has("features.partial")
             && !self.force

@@ -1,6 +1,5 @@
 //! `iapetus train predictor`, on records of real inference.
 
-use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -51,11 +50,8 @@ impl RecordArgs {
         force: bool,
     ) -> Result<(), Error> {
         let mut inputs = Inputs::of(&Scenario::default());
-        inputs.opened = [training, calibration]
-            .into_iter()
-            .chain(self.test.as_deref())
-            .map(Into::into)
-            .collect();
+        let read = [training, calibration].into_iter().chain(self.test.as_deref());
+        inputs.opened = read.map(Into::into).collect();
         inputs.protect([out.to_owned()])?;
         let file = AtomicFile::claim(out, force)?;
         let (training, calibration) = (Records::read(training)?, Records::read(calibration)?);
@@ -85,10 +81,8 @@ impl RecordArgs {
             calibration.dense_quality(),
         );
         if let Some(assessed) = assessed {
-            let _ = writeln!(
-                text,
-                "\nOn {} trials of the test images, with a margin meant to fail 1 %:\n",
-                test_trials
+            text += &format!(
+                "\nOn {test_trials} trials of the test images, with a margin meant to fail 1 %:\n\n"
             );
             text += "  predictor        error of drop  error of quality  pairs ordered  margin  breached\n";
             text += &row(&self.without.map_or("full".into(), |it| it.to_string()), assessed);

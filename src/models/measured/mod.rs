@@ -9,7 +9,7 @@ use iapetus_backends::{
     Checkpoint, EngineOptions, MeasuredCosts, Model, ModelIdentity, Precision, QualityMeasure,
     RealBackend, Rendering,
 };
-use iapetus_core::{ModelShape, Power, PowerMode};
+use iapetus_core::{Assignment, Backend, ModelShape, Power, PowerMode, SystemModel};
 use iapetus_scenarios::{
     BuiltScenario, FleetBuilder, HostSettings, MeasuredQuality, MeasuredSettings, TaskModel, Unused,
 };
@@ -110,9 +110,9 @@ impl Measured {
         let classes: Vec<u16> = settings.classes.iter().map(|&(_, class)| class).collect();
         if let (Some(model_dir), Some(data_dir)) = (&settings.model_dir, &settings.data_dir) {
             let engine = engine_options(scenario, place)?;
-            let rendering = Rendering::new(scenario.measured.bands, scenario.measured.scale);
-            let checkpoint = Checkpoint::open(model_dir, scenario.measured.image_size)?
-                .with_rendering(rendering);
+            let MeasuredSettings { image_size, bands, scale, .. } = scenario.measured;
+            let checkpoint =
+                Checkpoint::open(model_dir, image_size)?.with_rendering(Rendering { bands, scale });
             let measure;
             (measure, quality_source) = match scenario.measured.quality {
                 Some(MeasuredQuality::Agreement) => {
@@ -189,6 +189,20 @@ impl Measured {
     }
 }
 
+/// Makes the backends of a simulation: the `real` one of a model if there is one, and else what
+/// `emulated` makes.
+pub(crate) fn simulated_backends(
+    system: SystemModel,
+    real: Vec<Option<RealBackend>>,
+    emulated: impl Fn(Assignment) -> Box<dyn Backend>,
+) -> impl Fn(Assignment) -> Box<dyn Backend> {
+    move |assignment| match &real[usize::from(assignment.model)] {
+        // Virtual time must not depend on how fast this machine happens to be.
+        Some(real) => Box::new(real.clone().timed_by(system.costs_for(assignment).clone())),
+        None => emulated(assignment),
+    }
+}
+
 /// Adds the keys under `prefix` whose `given` power a cost table has replaced with the `measured` one.
 fn find_measured_powers(given: &Power, measured: &Power, prefix: &str, unused: &mut Unused) {
     for (mode, key, table) in [
@@ -197,11 +211,8 @@ fn find_measured_powers(given: &Power, measured: &Power, prefix: &str, unused: &
     ] {
         if given.compute_w(mode) != measured.compute_w(mode) {
             let reason = format!("beside {table}, which has a measured power");
-            unused.add(
-                &[format!("{prefix}{key}")],
-                &[format!("{prefix}{table}"), table.into()],
-                &reason,
-            );
+            let causes = [format!("{prefix}{table}"), table.into()];
+            unused.add(&[format!("{prefix}{key}")], &causes, &reason);
         }
     }
 }
@@ -236,22 +247,14 @@ fn engine_options(scenario: &Scenario, place: Place<'_>) -> Result<Option<Engine
         |table: &str, backend: &str, device: &Option<String>, [f16, bf16]: [bool; 2], threads| {
             let key = format!("{table}.backend");
             let kind = backend.parse().map_err(|error| scenario.invalid(&key, error))?;
-            let mut options = EngineOptions::new(kind);
-            options.device = device.clone();
-            options.precision = Precision::from_keys(f16, bf16)?;
-            options.threads = threads;
-            Ok(Some(options))
+            let precision = Precision::from_keys(f16, bf16)?;
+            Ok(Some(EngineOptions { kind, device: device.clone(), precision, threads }))
         };
     match place {
         Place::Simulation => {
             let MeasuredSettings { backend, device, f16, bf16, threads, .. } = &scenario.measured;
-            options(
-                "measured",
-                backend.as_deref().unwrap_or("torch"),
-                device,
-                [*f16, *bf16],
-                *threads,
-            )
+            let backend = backend.as_deref().unwrap_or("torch");
+            options("measured", backend, device, [*f16, *bf16], *threads)
         }
         Place::Host(name) if scenario.hosts[name].is_real() => {
             let HostSettings { backend, device, f16, bf16, threads, .. } = &scenario.hosts[name];

@@ -77,14 +77,11 @@ impl MeasuredPath {
         let with_head = self.out.join("model");
         if needs_head && !with_head.join("config.json").exists() {
             let backbone = Model::load(given.clone().without_head(), &self.engine)?;
-            progress.note(
-                train_head(&backbone, &images.join(HEAD), None, &with_head, progress)?.trim_end(),
-            );
+            let report = train_head(&backbone, &images.join(HEAD), None, &with_head, progress)?;
+            progress.note(report.trim_end());
         }
-        let model = Model::load(
-            if needs_head { self.image_options.open(&with_head)? } else { given },
-            &self.engine,
-        )?;
+        let checkpoint = if needs_head { self.image_options.open(&with_head)? } else { given };
+        let model = Model::load(checkpoint, &self.engine)?;
 
         let record = |set: &str| {
             let dataset =
@@ -93,14 +90,8 @@ impl MeasuredPath {
             (plan.compression, plan.quality, plan.seed) = (self.compress, self.quality, self.seed);
             (plan.images, plan.common) = (BATCH, true);
             progress.note(&format!("measuring quality on the {set} set"));
-            record_quality(
-                &model,
-                &dataset,
-                plan,
-                usize::MAX,
-                &self.out.join(format!("{set}.jsonl")),
-                progress,
-            )
+            let out = self.out.join(format!("{set}.jsonl"));
+            record_quality(&model, &dataset, plan, usize::MAX, &out, progress)
         };
         let (fit, calibration, test) = (record(FIT)?, record(CALIBRATION)?, record(TEST)?);
 
@@ -149,10 +140,8 @@ impl MeasuredPath {
         if !path.exists()
             && self.out.read_dir().map_err(failed)?.flatten().any(|it| it.file_name() != Lock::FILE)
         {
-            return Err(Error::in_file(
-                &self.out,
-                "this folder holds other files; choose another --out",
-            ));
+            let problem = "this folder holds other files; choose another --out";
+            return Err(Error::in_file(&self.out, problem));
         }
         let folder = Lock::take(&self.out, &self.out)?;
         // Until the images are divided, nothing has been made that a correction could spoil.
@@ -162,16 +151,16 @@ impl MeasuredPath {
         let found: Value =
             (fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()))
                 .ok_or_else(|| Error::in_file(&path, "this is not what `iapetus measure` wrote"))?;
-        match wanted.as_object().into_iter().flatten().find(|(key, value)| found[key] != **value) {
-            Some((key, value)) => Err(Error::in_file(
-                &path,
-                format!(
-                    "this was begun with `{key}` {}, and not {value}; choose another --out",
-                    found[key]
-                ),
-            )),
-            None => Ok(folder),
+        for (key, value) in wanted.as_object().into_iter().flatten() {
+            let begun = &found[key];
+            if begun != value {
+                let problem = format!(
+                    "this was begun with `{key}` {begun}, and not {value}; choose another --out"
+                );
+                return Err(Error::in_file(&path, problem));
+            }
         }
+        Ok(folder)
     }
 
     /// Writes the cost table, and gives the seconds of a dense task.

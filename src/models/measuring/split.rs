@@ -75,10 +75,8 @@ impl Splitter<'_> {
         if let Some(set) =
             [TEST, CALIBRATION, FIT].into_iter().find(|set| !partial.join(set).exists())
         {
-            return Err(Error::in_file(
-                data,
-                format!("too few different images to leave any for the {set} set"),
-            ));
+            let problem = format!("too few different images to leave any for the {set} set");
+            return Err(Error::in_file(data, problem));
         }
         fs::rename(&partial, out).map_err(|error| Error::writing(out, error))
     }

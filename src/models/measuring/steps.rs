@@ -31,7 +31,7 @@ pub(crate) struct ImageOptions {
 impl ImageOptions {
     /// The checkpoint `model`, set to read its images in this way.
     pub(crate) fn open(self, model: &Path) -> Result<Checkpoint, Error> {
-        let rendering = Rendering::new(self.bands, self.scale);
+        let rendering = Rendering { bands: self.bands, scale: self.scale };
         Ok(Checkpoint::open(model, self.image_size)?.with_rendering(rendering))
     }
 }
@@ -48,11 +48,8 @@ pub(crate) fn record_quality(
     let mut profiler = QualityProfiler::open(model, dataset, plan, sample_history, out)?;
     let (done, wanted) = (profiler.records().tasks().len(), profiler.planned().min(most));
     if done > 0 {
-        progress.note(&format!(
-            "going on after the {} in {}",
-            counted(done, "task"),
-            out.display()
-        ));
+        let tasks = counted(done, "task");
+        progress.note(&format!("going on after the {tasks} in {}", out.display()));
     }
     let report = progress.start("recording tasks", done as u64, wanted as u64);
     for task in done..wanted {

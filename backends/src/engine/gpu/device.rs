@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 
 use wgpu::BufferUsages;
 
-use crate::error::{InferenceError, Result};
+use crate::error::{InferenceError, Result, refuse};
 
 /// A matrix of FP32 in device memory. Each row is padded to a whole number of vec4s.
 pub(super) struct GpuMatrix {
@@ -137,12 +137,12 @@ impl Device {
     fn bytes_for(&self, rows: usize, columns: usize) -> Result<u64> {
         let bytes = rows as u64 * columns.div_ceil(4) as u64 * 16;
         if bytes > self.binding_limit {
-            return Err(InferenceError::Request(format!(
+            return refuse(format!(
                 "the model needs a matrix of {rows} × {columns}, and {} binds at most {} MiB; \
                  use a smaller image size or the torch backend",
                 self.name,
                 self.binding_limit >> 20
-            )));
+            ));
         }
         Ok(bytes)
     }

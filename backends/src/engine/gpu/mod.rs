@@ -10,11 +10,9 @@ use self::kernels::{
     CHOICES, INPUT, Kernels, MatrixView, NEW_SIZES, ORDER, OUTPUT, Product, RowParams, SCALE,
     SHIFT, SIZES,
 };
-use super::operations::{
-    Affine, BatchShape, Engine, Epilogue, Handle, Matrix, Pooling, ResidualStream,
-};
+use super::operations::{Affine, BatchShape, Chunk, Engine, Epilogue, Handle, Matrix, Pooling};
 use super::options::{EngineOptions, Precision};
-use crate::error::{InferenceError, Result};
+use crate::error::{Result, refuse};
 
 pub(super) struct Gpu {
     device: Device,
@@ -42,7 +40,7 @@ impl Gpu {
         if options.precision != Precision::F32 {
             let problem =
                 "the wgpu backend computes in f32 only; f16 and bf16 need the torch backend";
-            return Err(InferenceError::Request(problem.into()));
+            return refuse(problem);
         }
         let device = Device::open(options.device.as_deref())?;
         let kernels = Kernels::compile(&device);
@@ -53,10 +51,10 @@ impl Gpu {
     /// Removes the `params.count` candidates of each image whose `choices` score highest.
     fn remove_chosen(
         &self,
-        stream: &ResidualStream,
+        chunk: &Chunk,
         choices: &GpuMatrix,
         params: RowParams,
-    ) -> Result<ResidualStream> {
+    ) -> Result<Chunk> {
         let Self { device, kernels } = self;
         let by_candidate = RowParams { rows: choices.rows, ..params };
         let ranks = device.scratch(choices.rows, 1)?;
@@ -64,24 +62,22 @@ impl Gpu {
         let order = device.scratch(choices.rows, 1)?;
         by_candidate.run(device, &kernels.arrange, &[(INPUT, &ranks), (OUTPUT, &order)]);
 
-        let (old, old_sizes) = (on_gpu(&stream.values), stream.sizes.as_ref().map(on_gpu));
+        let (old, old_sizes) = (on_gpu(&chunk.values), chunk.sizes.as_ref().map(on_gpu));
         let rows = old.rows / params.tokens * (params.tokens - params.count);
         let (values, sizes) = (device.scratch(rows, old.columns)?, device.scratch(rows, 1)?);
         let sized = old_sizes.is_some();
-        RowParams { rows, quads: old.quads(), sized, spread: true, ..params }.run(
-            device,
-            &kernels.gather,
-            &[
-                (INPUT, old),
-                (SIZES, old_sizes.unwrap_or(old)),
-                (CHOICES, choices),
-                (ORDER, &order),
-                (OUTPUT, &values),
-                (NEW_SIZES, &sizes),
-            ],
-        );
+        let params = RowParams { rows, quads: old.quads(), sized, spread: true, ..params };
+        let matrices = [
+            (INPUT, old),
+            (SIZES, old_sizes.unwrap_or(old)),
+            (CHOICES, choices),
+            (ORDER, &order),
+            (OUTPUT, &values),
+            (NEW_SIZES, &sizes),
+        ];
+        params.run(device, &kernels.gather, &matrices);
         let sizes = (sized || params.merging).then(|| wrap(sizes));
-        Ok(ResidualStream { values: wrap(values), sizes })
+        Ok(Chunk { values: wrap(values), sizes, shape: chunk.shape.without(params.count) })
     }
 }
 
@@ -102,11 +98,11 @@ impl Engine for Gpu {
         if width.is_multiple_of(4 * heads) {
             return Ok(());
         }
-        Err(InferenceError::Request(format!(
+        refuse(format!(
             "the wgpu backend needs attention heads whose width is a multiple of 4, and this \
              model's is {}; use the torch backend",
             width / heads
-        )))
+        ))
     }
 
     fn capacity(&self) -> usize {
@@ -148,11 +144,9 @@ impl Engine for Gpu {
         let input = on_gpu(input);
         let output = self.device.scratch(input.rows, input.columns)?;
         let (scale, shift) = (on_gpu(&norm.weight), on_gpu(&norm.bias));
-        RowParams { factor: epsilon as f32, ..RowParams::over(input) }.run(
-            &self.device,
-            &self.kernels.layer_norm,
-            &[(INPUT, input), (SCALE, scale), (SHIFT, shift), (OUTPUT, &output)],
-        );
+        let params = RowParams { factor: epsilon as f32, ..RowParams::over(input) };
+        let matrices = [(INPUT, input), (SCALE, scale), (SHIFT, shift), (OUTPUT, &output)];
+        params.run(&self.device, &self.kernels.layer_norm, &matrices);
         Ok(wrap(output))
     }
 
@@ -176,23 +170,19 @@ impl Engine for Gpu {
             return Ok(wrap(output));
         }
         if !output.columns.is_multiple_of(8) {
-            let problem = "the wgpu backend needs a SwiGLU whose width is a multiple of 4";
-            return Err(InferenceError::Request(problem.into()));
+            return refuse("the wgpu backend needs a SwiGLU whose width is a multiple of 4");
         }
         let gated = device.scratch(output.rows, output.columns / 2)?;
-        RowParams::over(&output).run(
-            device,
-            &kernels.swiglu,
-            &[(INPUT, &output), (OUTPUT, &gated)],
-        );
+        let matrices = [(INPUT, &output), (OUTPUT, &gated)];
+        RowParams::over(&output).run(device, &kernels.swiglu, &matrices);
         Ok(wrap(gated))
     }
 
-    fn attend(&self, qkv: &Matrix, sizes: Option<&Matrix>, batch: BatchShape) -> Result<Matrix> {
+    fn attend(&self, chunk: &Chunk, qkv: &Matrix) -> Result<Matrix> {
         let Self { device, kernels } = self;
-        let BatchShape { images, tokens, width, heads } = batch;
+        let BatchShape { images, tokens, width, heads } = chunk.shape;
         let qkv = on_gpu(qkv);
-        let sizes = sizes.map(on_gpu);
+        let sizes = chunk.sizes.as_ref().map(on_gpu);
         let head_width = width / heads;
         // Part 0, 1 or 2 of each row (the queries, keys or values), split by head.
         let side_by_side = |gpu_matrix, part: usize| MatrixView {
@@ -204,39 +194,23 @@ impl Engine for Gpu {
 
         let scores = device.scratch(images * heads * tokens, tokens)?;
         let weights = MatrixView::stacked(&scores, images, heads);
-        Product { columns: tokens, depth: head_width, transposed: true, ..each_head }.run(
-            device,
-            kernels,
-            [side_by_side(qkv, 0), side_by_side(qkv, 1), weights],
-        );
+        let scoring = Product { columns: tokens, depth: head_width, transposed: true, ..each_head };
+        scoring.run(device, kernels, [side_by_side(qkv, 0), side_by_side(qkv, 1), weights]);
         let factor = (head_width as f32).sqrt().recip();
         RowParams { tokens, heads, sized: sizes.is_some(), factor, ..RowParams::over(&scores) }
             .run(device, &kernels.softmax, &[(SIZES, sizes.unwrap_or(qkv)), (OUTPUT, &scores)]);
         let mixed = device.scratch(images * tokens, width)?;
-        Product { columns: head_width, depth: tokens, ..each_head }.run(
-            device,
-            kernels,
-            [weights, side_by_side(qkv, 2), side_by_side(&mixed, 0)],
-        );
+        let mixing = Product { columns: head_width, depth: tokens, ..each_head };
+        mixing.run(device, kernels, [weights, side_by_side(qkv, 2), side_by_side(&mixed, 0)]);
         Ok(wrap(mixed))
     }
 
-    fn merge(
-        &self,
-        stream: &ResidualStream,
-        qkv: &Matrix,
-        batch: BatchShape,
-        remove: usize,
-    ) -> Result<ResidualStream> {
+    fn merge(&self, chunk: &Chunk, qkv: &Matrix, remove: usize) -> Result<Chunk> {
         let Self { device, kernels } = self;
-        let BatchShape { images, tokens, width, heads } = batch;
+        let BatchShape { images, tokens, width, heads } = chunk.shape;
         let signatures = device.scratch(images * tokens, width / heads)?;
-        let matrices = [(INPUT, on_gpu(qkv)), (OUTPUT, &signatures)];
-        RowParams { heads, ..RowParams::over(&signatures) }.run(
-            device,
-            &kernels.signature,
-            &matrices,
-        );
+        let params = RowParams { heads, ..RowParams::over(&signatures) };
+        params.run(device, &kernels.signature, &[(INPUT, on_gpu(qkv)), (OUTPUT, &signatures)]);
 
         // The similarity of each even token, a row, with each odd token, a column.
         let rows = tokens.div_ceil(2);
@@ -255,39 +229,28 @@ impl Engine for Gpu {
         let params =
             RowParams { tokens, count: remove, merging: true, ..RowParams::over(&similarity) };
         params.run(device, &kernels.choose_partner, &[(INPUT, &similarity), (OUTPUT, &choices)]);
-        self.remove_chosen(stream, &choices, params)
+        self.remove_chosen(chunk, &choices, params)
     }
 
-    fn prune(
-        &self,
-        stream: &ResidualStream,
-        batch: BatchShape,
-        remove: usize,
-    ) -> Result<ResidualStream> {
-        let values = on_gpu(&stream.values);
+    fn prune(&self, chunk: &Chunk, remove: usize) -> Result<Chunk> {
+        let values = on_gpu(&chunk.values);
         let choices = self.device.scratch(values.rows, 2)?;
-        let params = RowParams { tokens: batch.tokens, count: remove, ..RowParams::over(values) };
+        let params =
+            RowParams { tokens: chunk.shape.tokens, count: remove, ..RowParams::over(values) };
         let matrices = [(INPUT, values), (OUTPUT, &choices)];
         params.run(&self.device, &self.kernels.choose_smallest, &matrices);
-        self.remove_chosen(stream, &choices, params)
+        self.remove_chosen(chunk, &choices, params)
     }
 
-    fn pool(
-        &self,
-        values: &Matrix,
-        sizes: Option<&Matrix>,
-        batch: BatchShape,
-        pooling: Pooling,
-        first_patch: usize,
-    ) -> Result<Matrix> {
-        let (values, sizes) = (on_gpu(values), sizes.map(on_gpu));
+    fn pool(&self, chunk: &Chunk, pooling: Pooling, first_patch: usize) -> Result<Matrix> {
+        let (values, sizes) = (on_gpu(&chunk.values), chunk.sizes.as_ref().map(on_gpu));
         let (with_class, with_mean) =
             (pooling != Pooling::MeanPatch, pooling != Pooling::ClassToken);
         let parts = usize::from(with_class) + usize::from(with_mean);
-        let pooled = self.device.scratch(batch.images, parts * batch.width)?;
+        let pooled = self.device.scratch(chunk.shape.images, parts * chunk.shape.width)?;
         let params = RowParams {
-            rows: batch.images,
-            tokens: batch.tokens,
+            rows: chunk.shape.images,
+            tokens: chunk.shape.tokens,
             sized: sizes.is_some(),
             count: first_patch,
             with_class,
