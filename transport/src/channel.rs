@@ -37,10 +37,7 @@ impl Channel {
         let serve = move || {
             let mut session = subscribe(&inward, received.clone());
             for _ in 1..PORTS_TRIED {
-                if session.is_ok() {
-                    break;
-                }
-                session = subscribe(&inward, received.clone());
+                session = session.or_else(|_| subscribe(&inward, received.clone()));
             }
             let address = session.as_ref().map(|(_, address)| address.clone());
             let _ = opened.send(address.map_err(Clone::clone));

@@ -6,22 +6,17 @@ use std::time::Duration;
 use iapetus_core::Time;
 use iapetus_runtime::HostId;
 
+use crate::TransportError;
+
 /// What hosts must agree on: values by name.
 pub type Terms = BTreeMap<String, String>;
 
-/// A term on which two hosts differ, with its value on each.
-#[derive(Debug, PartialEq)]
-pub(crate) struct Difference {
-    pub(crate) term: String,
-    pub(crate) here: String,
-    pub(crate) there: String,
-}
-
-/// The first term that differs.
-pub(crate) fn difference(ours: &Terms, theirs: &Terms) -> Option<Difference> {
+/// The error for the first term on which `host` differs from this one.
+pub(crate) fn disagreement(ours: &Terms, theirs: &Terms, host: &str) -> Option<TransportError> {
     let term = ours.keys().chain(theirs.keys()).find(|&term| ours.get(term) != theirs.get(term))?;
     let shown = |terms: &Terms| terms.get(term).cloned().unwrap_or_else(|| "not set".into());
-    Some(Difference { term: term.clone(), here: shown(ours), there: shown(theirs) })
+    let (here, there) = (shown(ours), shown(theirs));
+    Some(TransportError::Disagreement { host: host.into(), term: term.clone(), here, there })
 }
 
 /// The run that a coordinator is to go on with.
@@ -77,13 +72,14 @@ mod tests {
     fn a_term_that_only_one_host_has_is_a_difference() {
         let none = Terms::new();
         let seeded = Terms::from([("seed".into(), "3".into())]);
-        assert_eq!(difference(&seeded, &seeded), None);
-        let seed = |here: &str, there: &str| Difference {
+        assert_eq!(disagreement(&seeded, &seeded, "b"), None);
+        let seed = |here: &str, there: &str| TransportError::Disagreement {
+            host: "b".into(),
             term: "seed".into(),
             here: here.into(),
             there: there.into(),
         };
-        assert_eq!(difference(&none, &seeded), Some(seed("not set", "3")));
-        assert_eq!(difference(&seeded, &none), Some(seed("3", "not set")));
+        assert_eq!(disagreement(&none, &seeded, "b"), Some(seed("not set", "3")));
+        assert_eq!(disagreement(&seeded, &none, "b"), Some(seed("3", "not set")));
     }
 }

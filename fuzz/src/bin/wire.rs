@@ -38,7 +38,7 @@ const BETWEEN: [u8; 2] = [0xc1; 2];
 const FINISH: &[u8] = b"\xa6Finish";
 const WORKER: HostId = HostId(1);
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 enum TransportError {
     Disagreement { host: String, term: String, here: String, there: String },
     Unreachable(String),

@@ -23,7 +23,7 @@ use iapetus_runtime::HostId;
 use serde::{Deserialize, Serialize};
 
 use crate::TransportError;
-use crate::membership::{Difference, Membership, Resumption, Terms, difference};
+use crate::membership::{Membership, Resumption, Terms, disagreement};
 
 /// How many echoes a host must have timed before it is ready.
 const ECHOES_NEEDED: usize = 4;
@@ -159,15 +159,9 @@ impl Barrier {
         if terms.is_none() && self.accepted(from) != Some(process) {
             return;
         }
-        if let Some(Difference { term, here, there }) = terms.and_then(|it| difference(ours, &it)) {
+        if let Some(error) = terms.and_then(|it| disagreement(ours, &it, &hosts[from.0])) {
             if self.start.is_none() {
-                let host = hosts[from.0].clone();
-                self.failure.get_or_insert(TransportError::Disagreement {
-                    host,
-                    term,
-                    here,
-                    there,
-                });
+                self.failure.get_or_insert(error);
             }
             return;
         }

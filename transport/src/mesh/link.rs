@@ -5,7 +5,6 @@
 //! session has a new identity, so nothing old can be mistaken for it. Each dialled host therefore gets
 //! a session of its own, which can be replaced without disturbing any other.
 
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -14,7 +13,7 @@ use iapetus_runtime::HostId;
 use zenoh::qos::{CongestionControl, Priority};
 use zenoh::{Session, Wait};
 
-use super::lock::locked;
+use super::peer::locked;
 use super::state::{HEARTBEAT_EVERY, MeshState, count_traffic};
 use crate::{Address, Membership, SessionConfig, access};
 
@@ -26,18 +25,28 @@ const FROZEN_AFTER: Duration = Duration::from_secs(4);
 const REDIALLED_AFTER: Duration = Duration::from_millis(2400);
 const MAX_DIAL_PAUSE: Duration = Duration::from_secs(1);
 
-#[derive(Default)]
 pub(super) struct Link {
+    config: SessionConfig,
+    state: Arc<MeshState>,
     session: Mutex<Option<Session>>,
     /// Why the last attempt to dial failed, if it did.
     pub(super) failure: Mutex<Option<String>>,
 }
 
 impl Link {
-    /// Makes `session` this link's, and passes what it receives to `state`.
-    pub(super) fn adopt(&self, session: Session, state: &Arc<MeshState>) -> zenoh::Result<()> {
-        let receiver = state.clone();
-        let Membership { run, hosts, here, .. } = &state.membership;
+    pub(super) fn new(config: SessionConfig, state: Arc<MeshState>) -> Self {
+        Self { config, state, session: Mutex::default(), failure: Mutex::default() }
+    }
+
+    /// Opens a session that waits to be dialled at `address`.
+    pub(super) fn listen(&self, address: &Address) -> zenoh::Result<()> {
+        self.adopt(self.config.listen(address, &self.state.membership.hosts)?)
+    }
+
+    /// Makes `session` this link's, and passes what it receives to the mesh.
+    fn adopt(&self, session: Session) -> zenoh::Result<()> {
+        let receiver = self.state.clone();
+        let Membership { run, hosts, here, .. } = &self.state.membership;
         (session.declare_subscriber(access::keys_to(run, &hosts[here.0])))
             .callback(move |sample| {
                 let (key, bytes) = (sample.key_expr(), sample.payload().to_bytes());
@@ -46,26 +55,20 @@ impl Link {
             .background()
             .wait()?;
         let mut held = locked(&self.session);
-        if !state.is_closed.load(Ordering::Relaxed) {
+        if self.state.is_open() {
             *held = Some(session);
         }
         Ok(())
     }
 
     /// Dials `address`, and again whenever none of the `hosts` behind it is in touch, until the mesh closes.
-    pub(super) fn keep_dialling(
-        &self,
-        config: &SessionConfig,
-        address: &Address,
-        hosts: &[HostId],
-        state: &Arc<MeshState>,
-    ) {
-        let is_open = || !state.is_closed.load(Ordering::Relaxed);
+    pub(super) fn keep_dialling(&self, address: &Address, hosts: &[HostId]) {
+        let Self { config, state, .. } = self;
         let mut failures = 0;
-        while is_open() {
+        while state.is_open() {
             let dialled = config
                 .dial(address, &state.membership.hosts, failures)
-                .and_then(|session| self.adopt(session, state).map_err(|error| error.to_string()));
+                .and_then(|session| self.adopt(session).map_err(|error| error.to_string()));
             *locked(&self.failure) = dialled.as_ref().err().cloned();
             if let Err(failure) = dialled {
                 tracing::debug!("{failure}");
@@ -75,10 +78,10 @@ impl Link {
             }
             failures = 0;
             let opened = Instant::now();
-            while is_open() && last_worked(hosts, opened, state).elapsed() < REPLACE_AFTER {
+            while state.is_open() && last_worked(hosts, opened, state).elapsed() < REPLACE_AFTER {
                 thread::sleep(HEARTBEAT_EVERY);
             }
-            if is_open() {
+            if state.is_open() {
                 tracing::debug!("the link to {address} does not work both ways, and is replaced");
                 // Closing a dead connection can take seconds.
                 let old = locked(&self.session).take();
@@ -92,16 +95,10 @@ impl Link {
     ///
     /// A frozen process's socket fills with the first packets of attempts that have since been given up.
     /// zenoh does one QUIC handshake at a time, so one of those keeps everyone out for 30 s.
-    pub(super) fn keep_listening(
-        &self,
-        config: &SessionConfig,
-        address: &Address,
-        hosts: &[HostId],
-        state: &Arc<MeshState>,
-    ) {
-        let is_open = || !state.is_closed.load(Ordering::Relaxed);
+    pub(super) fn keep_listening(&self, address: &Address, hosts: &[HostId]) {
+        let state = &self.state;
         let (mut ran, mut woke) = (Instant::now(), None);
-        while is_open() {
+        while state.is_open() {
             thread::sleep(HEARTBEAT_EVERY);
             if std::mem::replace(&mut ran, Instant::now()).elapsed() > FROZEN_AFTER {
                 woke = Some(ran);
@@ -116,11 +113,7 @@ impl Link {
             tracing::debug!("no host has got through to {address}, which is opened again");
             self.close();
             // The port is taken until the last of the old handshakes has been closed.
-            while is_open() {
-                let session = config.listen(address, &state.membership.hosts);
-                if session.is_ok_and(|session| self.adopt(session, state).is_ok()) {
-                    break;
-                }
+            while state.is_open() && self.listen(address).is_err() {
                 thread::sleep(HEARTBEAT_EVERY);
             }
             ran = Instant::now();

@@ -5,7 +5,6 @@
 //! them only through bounded queues. A peer that stalls holds up nothing but its own two.
 
 mod link;
-mod lock;
 mod peer;
 mod state;
 mod watch;
@@ -21,8 +20,7 @@ use iapetus_runtime::{Clock, Contact, Destination, HostId, Network, Shipment};
 use zenoh::qos::Priority;
 
 use self::link::Link;
-use self::lock::locked;
-use self::peer::Addressed;
+use self::peer::{Addressed, locked};
 use self::state::{HEARTBEAT_EVERY, MeshState};
 use crate::frame::Body;
 use crate::{Address, Membership, Route, SessionConfig, TransportError};
@@ -60,12 +58,8 @@ impl Mesh {
             );
         }
         let (state, queues) = MeshState::new(membership, Box::new(destination));
-        let mut mesh = Self {
-            state: Arc::new(state),
-            links: Vec::new(),
-            threads: Vec::new(),
-            joined: Time::ZERO,
-        };
+        let state = Arc::new(state);
+        let mut mesh = Self { state, links: Vec::new(), threads: Vec::new(), joined: Time::ZERO };
         mesh.start(config, queues)
             .map_err(|error| TransportError::Unreachable(error.to_string()))?;
         if let Err(error) = mesh.await_start() {
@@ -128,11 +122,15 @@ impl Mesh {
         let shared = match &config.route {
             Route::Router(router) => self.dial(config, router, self.state.others().collect())?,
             Route::Direct { listen, dial } => {
-                let link = Arc::new(Link::default());
-                self.links.push(link.clone());
-                if let Some(address) = listen {
-                    let callers = self.state.others().filter(|host| host.0 >= dial.len()).collect();
-                    self.listen(&link, config, address, callers)?;
+                let link = self.add_link(config);
+                if let Some(address) = listen.clone() {
+                    link.listen(&address)?;
+                    if config.is_secure() {
+                        let callers: Vec<_> =
+                            self.state.others().filter(|host| host.0 >= dial.len()).collect();
+                        let same = link.clone();
+                        self.spawn("listening", move |_| same.keep_listening(&address, &callers))?;
+                    }
                 }
                 link
             }
@@ -164,25 +162,10 @@ impl Mesh {
         })?)
     }
 
-    /// Makes `link` the one at `address`, which the `hosts` dial.
-    fn listen(
-        &self,
-        link: &Arc<Link>,
-        config: &SessionConfig,
-        address: &Address,
-        hosts: Vec<HostId>,
-    ) -> zenoh::Result<()> {
-        link.adopt(config.listen(address, &self.state.membership.hosts)?, &self.state)?;
-        if config.is_secure() {
-            let (link, config, address, state) =
-                (link.clone(), config.clone(), address.clone(), self.state.clone());
-            let work = move || {
-                state
-                    .guarded("listening", || link.keep_listening(&config, &address, &hosts, &state))
-            };
-            thread::Builder::new().name("listening".into()).spawn(work)?;
-        }
-        Ok(())
+    fn add_link(&mut self, config: &SessionConfig) -> Arc<Link> {
+        let link = Arc::new(Link::new(config.clone(), self.state.clone()));
+        self.links.push(link.clone());
+        link
     }
 
     /// A link to the `hosts` at `address`. Nothing waits for its thread, which may be in a long attempt.
@@ -192,14 +175,19 @@ impl Mesh {
         address: &Address,
         hosts: Vec<HostId>,
     ) -> std::io::Result<Arc<Link>> {
-        let link = Arc::new(Link::default());
-        self.links.push(link.clone());
-        let (own, config, address, state) =
-            (link.clone(), config.clone(), address.clone(), self.state.clone());
-        let work = move || {
-            state.guarded("dialling", || own.keep_dialling(&config, &address, &hosts, &state))
-        };
-        thread::Builder::new().name("dialling".into()).spawn(work).map(|_| link)
+        let link = self.add_link(config);
+        let (same, address) = (link.clone(), address.clone());
+        self.spawn("dialling", move |_| same.keep_dialling(&address, &hosts)).map(|_| link)
+    }
+
+    /// Does `work` on a new thread, whose panic ends this host's part in the run.
+    fn spawn(
+        &self,
+        name: &'static str,
+        work: impl FnOnce(&MeshState) + Send + 'static,
+    ) -> std::io::Result<JoinHandle<()>> {
+        let state = self.state.clone();
+        thread::Builder::new().name(name.into()).spawn(move || state.guarded(name, || work(&state)))
     }
 
     /// Repeats `turn` on a new thread until the mesh is dropped.
@@ -208,14 +196,12 @@ impl Mesh {
         name: &'static str,
         mut turn: impl FnMut(&MeshState) + Send + 'static,
     ) -> std::io::Result<()> {
-        let state = self.state.clone();
-        self.threads.push(thread::Builder::new().name(name.into()).spawn(move || {
-            state.guarded(name, || {
-                while !state.is_closed.load(Ordering::Relaxed) {
-                    turn(&state);
-                }
-            });
-        })?);
+        let thread = self.spawn(name, move |state| {
+            while state.is_open() {
+                turn(state);
+            }
+        })?;
+        self.threads.push(thread);
         Ok(())
     }
 }

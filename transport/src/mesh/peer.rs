@@ -1,15 +1,19 @@
 //! What a host keeps for each other host.
 
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::sync::{Condvar, Mutex};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use iapetus_core::Time;
 
-use super::lock::locked;
 use crate::shipping::{Inbound, Outbound};
 
 const MAX_QUEUED_FRAMES: usize = 2048;
+
+/// No update in a mesh can panic half-way, so what a lock guards is whole even if its holder died.
+pub(super) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// A frame, with the key expression to put it on.
 pub(super) type Addressed = (String, Vec<u8>);

@@ -9,8 +9,7 @@ use std::time::{Duration, Instant};
 use iapetus_runtime::{Clock, Destination, Dropped, HostId};
 use metrics::{counter, describe_counter};
 
-use super::lock::locked;
-use super::peer::{Addressed, Peer};
+use super::peer::{Addressed, Peer, locked};
 use crate::barrier::Barrier;
 use crate::frame::{self, Body, Frame};
 use crate::shipping::{Inbound, RESENT};
@@ -75,6 +74,10 @@ impl MeshState {
             gave_up: AtomicBool::new(false),
         };
         (state, queues)
+    }
+
+    pub(super) fn is_open(&self) -> bool {
+        !self.is_closed.load(Ordering::Relaxed)
     }
 
     pub(super) fn key(&self, host: HostId, reader: &str) -> String {

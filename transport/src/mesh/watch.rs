@@ -7,7 +7,7 @@ use iapetus_core::Time;
 use iapetus_runtime::{Contact, HostId};
 use metrics::{describe_gauge, gauge};
 
-use super::lock::locked;
+use super::peer::locked;
 use super::state::MeshState;
 use crate::TransportError;
 use crate::frame::{self, Body};

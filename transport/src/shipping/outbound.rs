@@ -19,7 +19,7 @@ const RESEND_AFTER: Duration = Duration::from_millis(500);
 /// What is still to be sent to one peer.
 #[derive(Default)]
 pub(crate) struct Outbound {
-    pending_shipments: BTreeMap<u64, PendingShipment>,
+    shipments: BTreeMap<u64, PendingShipment>,
     /// The number that the next shipment gets.
     next_number: u64,
 }
@@ -54,15 +54,12 @@ impl PendingShipment {
 
 impl Outbound {
     pub(crate) fn push(&mut self, mut shipment: Shipment, now: Instant) -> Result<(), Dropped> {
-        let held: usize =
-            self.pending_shipments.values().map(|pending| pending.shipment.bytes.len()).sum();
-        if self.pending_shipments.len() >= MAX_SHIPMENTS
-            || held + shipment.bytes.len() > MAX_HELD_BYTES
-        {
+        let held: usize = self.shipments.values().map(|pending| pending.shipment.bytes.len()).sum();
+        if self.shipments.len() >= MAX_SHIPMENTS || held + shipment.bytes.len() > MAX_HELD_BYTES {
             return Err(Dropped::QueueFull);
         }
         shipment.length = shipment.length.max(shipment.bytes.len() as u64).max(1);
-        self.pending_shipments.insert(
+        self.shipments.insert(
             self.next_number,
             PendingShipment { shipment, started: now, sent: 0, acknowledged: 0, waiting: now },
         );
@@ -72,16 +69,16 @@ impl Outbound {
 
     /// Gives up every shipment. Their numbers are not used again.
     pub(crate) fn abandon(&mut self) {
-        self.pending_shipments.clear();
+        self.shipments.clear();
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.pending_shipments.is_empty()
+        self.shipments.is_empty()
     }
 
     /// The chunk to send `now`; or else when to ask again, unless there is nothing to wait for.
     pub(crate) fn poll(&mut self, now: Instant) -> Result<Chunk, Option<Instant>> {
-        self.pending_shipments.retain(|_, pending| {
+        self.shipments.retain(|_, pending| {
             let is_open = now - pending.started <= pending.shipment.window;
             if !is_open {
                 Dropped::Expired.count();
@@ -91,12 +88,9 @@ impl Outbound {
             }
             is_open
         });
-        let oldest = *self.pending_shipments.keys().next().ok_or(None)?;
-        let (&shipment, pending) = self
-            .pending_shipments
-            .iter_mut()
-            .min_by_key(|(_, pending)| pending.due())
-            .ok_or(None)?;
+        let oldest = *self.shipments.keys().next().ok_or(None)?;
+        let (&shipment, pending) =
+            self.shipments.iter_mut().min_by_key(|(_, pending)| pending.due()).ok_or(None)?;
         if pending.due() > now {
             return Err(Some(pending.due()));
         }
@@ -105,36 +99,23 @@ impl Outbound {
         }
         let offset = pending.sent;
         let end = pending.next_end();
-        let Shipment { bytes, length, .. } = &pending.shipment;
+        let Shipment { ref bytes, length, .. } = pending.shipment;
         let content = bytes.len() as u64;
         let mut data = bytes[offset.min(content) as usize..end.min(content) as usize].to_vec();
         data.resize((end - offset) as usize, 0);
         pending.sent = end;
         let checksum = crc32fast::hash(&data);
-        Ok(Chunk {
-            shipment,
-            oldest,
-            content,
-            length: *length,
-            offset,
-            checksum,
-            data: data.into(),
-        })
+        Ok(Chunk { shipment, oldest, content, length, offset, checksum, data: data.into() })
     }
 
     pub(crate) fn acknowledge(&mut self, shipment: u64, bytes: u64, now: Instant) {
-        let Some(pending) = self
-            .pending_shipments
-            .get_mut(&shipment)
-            .filter(|pending| bytes > pending.acknowledged)
-        else {
-            return;
-        };
+        let pending = self.shipments.get_mut(&shipment);
+        let Some(pending) = pending.filter(|it| bytes > it.acknowledged) else { return };
         pending.acknowledged = bytes;
         pending.sent = pending.sent.max(bytes);
         pending.waiting = now;
         if bytes >= pending.shipment.length {
-            self.pending_shipments.remove(&shipment);
+            self.shipments.remove(&shipment);
         }
     }
 }
