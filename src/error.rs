@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use iapetus_backends::InferenceError;
+use iapetus_core::FeedError;
 use iapetus_formats::FileError;
 use iapetus_runtime::RunError;
 use iapetus_scenarios::ScenarioError;
@@ -57,6 +58,12 @@ impl From<InferenceError> for Error {
         } else {
             Self::Failed(error.to_string())
         }
+    }
+}
+
+impl From<FeedError> for Error {
+    fn from(error: FeedError) -> Self {
+        Self::Failed(error.to_string())
     }
 }
 

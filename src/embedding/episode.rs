@@ -54,9 +54,10 @@ impl Episode {
         let work = move || {
             let learner = Rc::new(Learner { told: RefCell::default(), turn, answered });
             let registry = Registry::new();
-            let ran = LearnerEpisode::new(scenario, &registry).and_then(|episode| {
+            let ran = LearnerEpisode::new(scenario, &registry).and_then(|mut episode| {
+                episode.has_verdicts = true;
                 let guest: Box<dyn Guest> = Box::new(learner.clone());
-                episode.with_verdicts().run(Box::new(guest))
+                episode.run(Box::new(guest))
             });
             let last =
                 ran.map(|()| Turn { told: learner.told.take(), call: None, questions: None });

@@ -74,8 +74,6 @@ struct Monitor {
 }
 
 impl RunMonitor for Monitor {
-    fn started(&mut self, _: &Statistics) {}
-
     fn task_ended(&mut self, statistics: &Statistics) {
         if self.shown.elapsed() >= POLL_INTERVAL || Some(statistics.released) == self.total {
             let tar = format!("TAR {:.1} %", 100.0 * statistics.tar());
@@ -91,6 +89,4 @@ impl RunMonitor for Monitor {
         }
         self.asked.get().1
     }
-
-    fn winding_up(&mut self) {}
 }

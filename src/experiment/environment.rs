@@ -19,7 +19,7 @@ pub(crate) struct LearnerEpisode<'a> {
     experiment: Experiment,
     registry: &'a Registry,
     /// Whether the learner hears at once what each of its plans is worth.
-    has_verdicts: bool,
+    pub(crate) has_verdicts: bool,
 }
 
 impl<'a> LearnerEpisode<'a> {
@@ -28,10 +28,6 @@ impl<'a> LearnerEpisode<'a> {
         scenario.policy = "local-dense".into();
         scenario.accept_unused("policies");
         Ok(Self { experiment: Experiment::new(scenario, registry)?, registry, has_verdicts: false })
-    }
-
-    pub(crate) fn with_verdicts(self) -> Self {
-        Self { has_verdicts: true, ..self }
     }
 
     /// Waits for the `learner`, and runs to the end.
@@ -64,6 +60,6 @@ struct RecordSender {
 impl Observer for RecordSender {
     fn task(&mut self, record: TaskRecord, _: Duration) -> io::Result<()> {
         self.judge.iter().for_each(|judge| judge.forget(record.task));
-        self.link.send_record(record.task, record.outcome, record.cost).map_err(io::Error::other)
+        self.link.send_record(&record).map_err(io::Error::other)
     }
 }

@@ -44,13 +44,9 @@ pub(crate) trait PolicyHook {
 }
 
 /// `policy`, with every call reported to `hook`.
-pub(super) fn hooked(policy: Box<dyn Policy>, hook: Rc<dyn PolicyHook>) -> Box<dyn Policy> {
-    Box::new(HookedPolicy { policy, hook })
-}
-
-struct HookedPolicy {
-    policy: Box<dyn Policy>,
-    hook: Rc<dyn PolicyHook>,
+pub(super) struct HookedPolicy {
+    pub(super) policy: Box<dyn Policy>,
+    pub(super) hook: Rc<dyn PolicyHook>,
 }
 
 impl dyn PolicyHook {

@@ -25,8 +25,9 @@ impl<'a> ScenarioSource<'a> {
         match self.stored_file() {
             None => Ok(Scenario::load(self.name, self.overrides)?),
             Some(file) if file.is_file() => {
-                let stored = StoredRun::new(StoredScenario::read(&file)?, self.trust)?;
-                stored.load(self.overrides, purpose, notices)
+                let stored = StoredScenario::read(&file)?;
+                let objection = if self.trust { None } else { stored.objection() };
+                load_stored(&stored, objection.as_deref(), self.overrides, purpose, notices)
             }
             Some(_) => {
                 let problem = "this folder has no scenario.toml; a sweep's are in its `runs`";
@@ -60,40 +61,24 @@ impl<'a> ScenarioSource<'a> {
     }
 }
 
-/// The scenario in a results folder, and what is known of whose it is.
-pub(super) struct StoredRun {
-    pub(super) scenario: StoredScenario,
-    pub(super) provenance: Option<Provenance>,
-    /// Why its code may not run, unless it may.
-    pub(super) objection: Option<String>,
-}
-
-impl StoredRun {
-    /// With `trust`, its code may run whoever wrote it.
-    pub(super) fn new(scenario: StoredScenario, trust: bool) -> Result<Self, Error> {
-        let objection = if trust { None } else { Provenance::objection_to(&scenario)? };
-        Ok(Self { provenance: Provenance::read(scenario.folder())?, objection, scenario })
+/// Loads the scenario in a results folder. If there is an `objection` to its code, that is left out.
+pub(super) fn load_stored(
+    stored: &StoredScenario,
+    objection: Option<&str>,
+    overrides: &[String],
+    purpose: Purpose<'_>,
+    notices: &mut Vec<String>,
+) -> Result<Scenario, Error> {
+    let (mut scenario, folder) = (stored.load(overrides)?, stored.folder());
+    // Code that the user names in `policy` or `policies` is theirs, whoever owns the folder.
+    let is_about_policies = |text: &&String| text.trim_start().starts_with("polic");
+    let own: Vec<_> = overrides.iter().filter(is_about_policies).collect();
+    let given = Scenario::default().with(&own)?;
+    match objection {
+        Some(why) => notices.extend(leave_out_code(&mut scenario, &given, purpose, folder, why)?),
+        None => notices.extend(choose_python(&mut scenario, &given, stored.provenance.as_ref())),
     }
-
-    pub(super) fn load(
-        &self,
-        overrides: &[String],
-        purpose: Purpose<'_>,
-        notices: &mut Vec<String>,
-    ) -> Result<Scenario, Error> {
-        let (mut scenario, folder) = (self.scenario.load(overrides)?, self.scenario.folder());
-        // Code that the user names in `policy` or `policies` is theirs, whoever owns the folder.
-        let is_about_policies = |text: &&String| text.trim_start().starts_with("polic");
-        let own: Vec<_> = overrides.iter().filter(is_about_policies).collect();
-        let given = Scenario::default().with(&own)?;
-        match &self.objection {
-            Some(why) => {
-                notices.extend(leave_out_code(&mut scenario, &given, purpose, folder, why)?)
-            }
-            None => notices.extend(choose_python(&mut scenario, &given, self.provenance.as_ref())),
-        }
-        Ok(scenario)
-    }
+    Ok(scenario)
 }
 
 /// Gives the policy of a stored run the interpreter that it had, unless the user has `given`

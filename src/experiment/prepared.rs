@@ -12,7 +12,7 @@ use iapetus_scenarios::BuiltScenario;
 
 use super::assembly::{SharedPolicy, build_backends, build_policy};
 use super::disturbances::Disturbances;
-use super::hook::{PolicyHook, hooked};
+use super::hook::{HookedPolicy, PolicyHook};
 use super::unused::refuse_unused;
 use super::watchdog::Watchdog;
 use crate::models::{Measured, Place, load_predictor, simulated_backends};
@@ -78,7 +78,6 @@ impl Experiment {
         let policy = build_policy(&scenario, &models, &built.model, registry, &code)?;
         let mut identity = identify(&scenario, &built.topology)?;
         identity.extend(fingerprints);
-        let opened = Vec::new();
         Ok(Self {
             scenario,
             built,
@@ -88,7 +87,7 @@ impl Experiment {
             disturbances,
             policy,
             identity,
-            opened,
+            opened: Vec::new(),
             code,
         })
     }
@@ -130,7 +129,8 @@ impl Experiment {
     /// Tells `hook` of every call to the policy.
     pub(crate) fn add_hook(&mut self, hook: Rc<dyn PolicyHook>) {
         let policy = self.policy.clone();
-        self.policy = Rc::new(move || hooked(policy(), hook.clone()));
+        self.policy =
+            Rc::new(move || Box::new(HookedPolicy { policy: policy(), hook: hook.clone() }));
     }
 
     /// Makes a watchdog that allows the policy `timeout` for each call.

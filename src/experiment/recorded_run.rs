@@ -94,12 +94,8 @@ impl RecordedRun {
         let checkpoint = match from {
             ResumePoint::Checkpoint(checkpoint) => *checkpoint,
             ResumePoint::Start(extra) => {
-                return Self::begin(
-                    experiment,
-                    options,
-                    Some(folder.rewound(inputs, extra)?),
-                    extra,
-                );
+                let folder = folder.rewound(inputs, extra)?;
+                return Self::begin(experiment, options, Some(folder), extra);
             }
         };
         checkpoint.check(&experiment.identity, &path)?;

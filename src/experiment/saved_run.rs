@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::loading::StoredRun;
+use super::loading::load_stored;
 use super::trust::{Purpose, refusal};
 use crate::plugins::Registry;
 use crate::results::{
@@ -42,7 +42,7 @@ impl SavedRun {
             let problem = "this is a deployment's; start its coordinator again, with --resume";
             return Err(Error::in_file(path, problem));
         }
-        let stored = StoredRun::new(stored, trust)?;
+        let objection = if trust { None } else { stored.objection() };
         let from = match stored.provenance.as_ref().and_then(Provenance::extra_tables) {
             Some(extra) if !Checkpoint::is_in(path) && !has_finished(path)? => {
                 notices
@@ -52,25 +52,23 @@ impl SavedRun {
             _ => ResumePoint::Checkpoint(Checkpoint::read(path)?.into()),
         };
 
-        let mut scenario = stored.load(&[], Purpose::Policies(registry, &[]), notices)?;
+        let purpose = Purpose::Policies(registry, &[]);
+        let mut scenario = load_stored(&stored, objection.as_deref(), &[], purpose, notices)?;
         registry.resolve(&mut scenario)?;
-        let restores_code =
-            Checkpoint::is_in(path) && registry.is_external(&scenario, &scenario.policy);
-        if restores_code && !trust && !Checkpoint::is_own(path) {
+        let is_external = registry.is_external(&scenario, &scenario.policy);
+        if is_external && !trust && Checkpoint::is_in(path) && !Checkpoint::is_own(path) {
             let code = "its checkpoint holds a policy's state, which can be code";
             return Err(refusal(path, code, "no run of yours wrote that"));
         }
         if let Some(change) = first_change(path, &scenario)? {
             return Err(refusal_to_mix(path, &change));
         }
-        let is_users =
-            registry.has_plugin_in(&scenario) || registry.is_external(&scenario, &scenario.policy);
-        if is_users && stored.provenance.is_none() {
+        if (is_external || registry.has_plugin_in(&scenario)) && stored.provenance.is_none() {
             let notice = "release 0.1.0 recorded no module, command or plugin in Rust; if one has been \
                           edited since, begin the run again";
             notices.push(notice.into());
         }
-        let vouched_for = stored.objection.is_none().then_some(stored.scenario.table);
+        let vouched_for = objection.is_none().then_some(stored.table);
         Ok((Self { path: path.to_owned(), folder, from, vouched_for }, scenario))
     }
 }

@@ -33,11 +33,8 @@ pub(super) fn leave_out_code(
     };
     if is_python_file(&scenario.policy) && scenario.policy != given.policy {
         if matches!(purpose, Purpose::Policies(_, [])) {
-            return Err(refusal(
-                folder,
-                &format!("its policy is the file {}", scenario.policy),
-                objection,
-            ));
+            let code = format!("its policy is the file {}", scenario.policy);
+            return Err(refusal(folder, &code, objection));
         }
         scenario.policy.clone_from(&given.policy);
     }
@@ -61,11 +58,8 @@ pub(super) fn leave_out_code(
         } else if chosen.iter().any(|policy| policy.trim() == name) {
             let parts: Vec<_> =
                 foreign.iter().map(|key| format!("{key} = {}", table[*key])).collect();
-            return Err(refusal(
-                folder,
-                &format!("policy `{name}` is code ({})", parts.join(", ")),
-                objection,
-            ));
+            let code = format!("policy `{name}` is code ({})", parts.join(", "));
+            return Err(refusal(folder, &code, objection));
         } else {
             scenario.policies.remove(&name);
             let folder = folder.display();

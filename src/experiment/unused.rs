@@ -65,7 +65,7 @@ fn key_of(error: &ScenarioError) -> &str {
 /// The settings of policies that do not run.
 fn of_other_policies(scenario: &Scenario) -> Vec<ScenarioError> {
     // A plugin may be made of built-in policies, and reads their settings then.
-    if Registry::new().policies().all(|(name, _)| name != scenario.policy) {
+    if !Registry::new().has_policy(&scenario.policy) {
         return Vec::new();
     }
     let mut unused = Unused::default();

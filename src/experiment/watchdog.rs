@@ -49,9 +49,6 @@ pub(crate) struct Watchdog {
     timeout: Duration,
 }
 
-/// The watchdog stops when this is dropped.
-pub(crate) struct WatchGuard(#[allow(dead_code, reason = "only its drop matters")] Sender<()>);
-
 impl Watchdog {
     /// The name of its thread.
     pub(crate) const THREAD: &str = "watchdog";
@@ -68,7 +65,8 @@ impl Watchdog {
 
     /// If the policy hangs, `on_hang` gets the error on the watchdog's own thread. A thread cannot be
     /// stopped from outside, so all that it can do is save what there is and end the process.
-    pub(crate) fn start(self, on_hang: impl FnOnce(Error) + Send + 'static) -> WatchGuard {
+    /// The watchdog stops when the answer is dropped.
+    pub(crate) fn start(self, on_hang: impl FnOnce(Error) + Send + 'static) -> Sender<()> {
         let (guard, dropped) = channel();
         let watch = move || {
             let mut last_count = 0;
@@ -87,7 +85,7 @@ impl Watchdog {
         if let Err(error) = thread.spawn(watch) {
             tracing::warn!("a policy that hangs will not be noticed: {error}");
         }
-        WatchGuard(guard)
+        guard
     }
 
     fn error(&self, call: Call, task: Option<TaskId>) -> Error {

@@ -71,17 +71,18 @@ fn our_policies() -> Registry {
         .with_configured_policy(
             "sps-ao",
             "A pipeline along the plane, with coded activations",
-            |mut policy: SpsAo, setup| {
-                if setup.scenario.workload.relative_target {
-                    policy.dense_quality = 1.0;
-                }
-                if policy.keep.is_empty() {
-                    let problem = "needs a strength";
-                    return Err(setup.scenario.invalid("policies.sps-ao.keep", problem).into());
-                }
-                Ok(policy)
-            },
+            sps_ao,
         )
+}
+
+fn sps_ao(mut policy: SpsAo, setup: &Setup<'_>) -> Result<SpsAo, Error> {
+    if setup.scenario.workload.relative_target {
+        policy.dense_quality = 1.0;
+    }
+    if policy.keep.is_empty() {
+        return Err(setup.scenario.invalid("policies.sps-ao.keep", "needs a strength").into());
+    }
+    Ok(policy)
 }
 
 /// Janus, which prunes only as far as the scenario's predictor allows.
@@ -92,11 +93,8 @@ fn janus(settings: JanusSettings, setup: &Setup<'_>) -> Result<Janus, Error> {
         ("device_weight", settings.device_weight, 0.0, 1000.0),
     ] {
         if !(least..=most).contains(&value) {
-            let key = format!("policies.janus.{key}");
-            return Err(setup
-                .scenario
-                .invalid(&key, format!("must be from {least} to {most}"))
-                .into());
+            let problem = format!("must be from {least} to {most}");
+            return Err(setup.scenario.invalid(&format!("policies.janus.{key}"), problem).into());
         }
     }
     let quality = setup.quality()?;

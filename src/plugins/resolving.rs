@@ -1,28 +1,48 @@
 //! Finding the plugins that a scenario names, and checking their settings.
 
+use std::path::Path;
+
 use iapetus_backends::EngineKind;
 
-use super::external;
 use super::registry::Registry;
 use super::setup::plugin_name;
 use crate::{Error, Scenario};
 
 /// Whether `policy` is the path of a Python file, and not a name.
 pub(crate) fn is_python_file(policy: &str) -> bool {
-    external::name_of_python_file(policy, |_| false).is_some()
+    Path::new(policy).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("py"))
 }
 
 impl Registry {
     /// The name that `policy` gets, if it is a Python file.
     pub(crate) fn name_of_python_file(&self, policy: &str) -> Option<String> {
-        external::name_of_python_file(policy, |name| self.policies.has(name))
+        let stem = Path::new(policy).file_stem().filter(|_| is_python_file(policy))?;
+        let name = stem.to_string_lossy().replace(|c: char| !c.is_alphanumeric() && c != '_', "-");
+        Some(if self.policies.has(&name) { name + "-py" } else { name })
+    }
+
+    /// Turns a policy that is given as a Python file into a name, and a table that names the file.
+    fn declare_python_file(&self, scenario: &mut Scenario) -> Result<(), Error> {
+        let Some(name) = self.name_of_python_file(&scenario.policy) else { return Ok(()) };
+        let path = Path::new(&scenario.policy);
+        let file = path.canonicalize().map_err(|error| Error::in_file(path, error))?;
+        let file = file.to_str().ok_or_else(|| Error::in_file(path, "the path is not Unicode"))?;
+        let table = scenario.policies.entry(name.clone()).or_default();
+        let earlier = table.insert("file".into(), file.into());
+        if let Some(other) = earlier.filter(|it| it.as_str() != Some(file)) {
+            let problem =
+                format!("{other} and \"{file}\" would both be policy `{name}`; rename one");
+            return Err(Error::Input(problem));
+        }
+        scenario.policy = name;
+        Ok(())
     }
 
     /// Makes `policy`, a name or a Python file, the scenario's.
     pub(crate) fn choose(&self, scenario: &mut Scenario, policy: &str) -> Result<(), Error> {
         let chosen = format!("policy={}", toml::Value::from(policy));
         *scenario = scenario.with_from("--policy", &[chosen])?;
-        external::declare_python_file(scenario, |name| self.policies.has(name))
+        self.declare_python_file(scenario)
     }
 
     /// The names of `policies`. Python files among them are declared in `scenario`.
@@ -45,7 +65,7 @@ impl Registry {
 
     /// Checks the settings of every plugin that `scenario` mentions, and writes the defaults into them.
     pub(crate) fn resolve(&self, scenario: &mut Scenario) -> Result<(), Error> {
-        external::declare_python_file(scenario, |name| self.policies.has(name))?;
+        self.declare_python_file(scenario)?;
         self.resolve_policies(scenario)?;
         self.resolve_backends_and_methods(scenario)
     }

@@ -1,4 +1,4 @@
-//! Writing a file so that it never appears half-written.
+//! Writing a file so that it never appears half-written, and never replaces one of the user's unasked.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -71,4 +71,31 @@ impl AtomicFile {
         let renamed = file.sync_all().and_then(|()| fs::rename(&self.partial, &self.path));
         renamed.map_err(|error| Error::writing(&self.path, error))
     }
+}
+
+/// How much is read to recognise a file. It is more than the header of any of them.
+const START_BYTES: u64 = 1 << 16;
+
+/// Refuses to replace a file at `path`, unless `is_ours` recognises its first bytes.
+///
+/// This is for the files that are made from runs, and made again whenever those change. A file of the
+/// same name that the user wrote is not one of them.
+pub(crate) fn require_ours(
+    path: &Path,
+    remedy: &str,
+    is_ours: impl FnOnce(&str) -> bool,
+) -> Result<(), Error> {
+    if path.symlink_metadata().is_err() {
+        return Ok(());
+    }
+    let mut start = Vec::new();
+    if path.is_file() {
+        let read = File::open(path).and_then(|it| it.take(START_BYTES).read_to_end(&mut start));
+        read.map_err(|error| Error::in_file(path, error))?;
+    }
+    if is_ours(&String::from_utf8_lossy(&start)) {
+        return Ok(());
+    }
+    let problem = format!("this is not as Iapetus wrote it, and would be replaced; {remedy}");
+    Err(Error::in_file(path, problem))
 }

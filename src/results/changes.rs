@@ -47,13 +47,12 @@ fn difference(key: &str, then: &str, now: &str) -> String {
 /// What the files that the run in `folder` read held then, as far as it has recorded that. A run
 /// that was killed has no summary, but its provenance or its checkpoint knows.
 pub(super) fn saved_files(folder: &Path) -> Result<Identity, Error> {
-    let path = folder.join("summary.json");
-    if !path.exists() {
+    let Some(mut summary) = read_summary(folder)? else {
         let saved = || Checkpoint::read(folder).map(|saved| saved.identity).unwrap_or_default();
         return Ok(Provenance::read(folder)?.map_or_else(saved, |provenance| provenance.files));
-    }
-    let files = serde_json::from_value::<Option<Identity>>(read_summary(folder)?["files"].take());
-    Ok(files
-        .map_err(|error| Error::in_file(&path, format!("`files`: {error}")))?
-        .unwrap_or_default())
+    };
+    let files = serde_json::from_value::<Option<Identity>>(summary["files"].take());
+    let unusable =
+        |error| Error::in_file(&folder.join("summary.json"), format!("`files`: {error}"));
+    Ok(files.map_err(unusable)?.unwrap_or_default())
 }

@@ -63,12 +63,7 @@ impl Provenance {
 
     /// The provenance of the results in `folder`. Release 0.1.0 wrote none.
     pub(crate) fn read(folder: &Path) -> Result<Option<Self>, Error> {
-        let path = folder.join(Self::FILE);
-        if !path.exists() {
-            return Ok(None);
-        }
-        let read = Self::deserialize(read_json(&path, FORMAT)?);
-        read.map(Some).map_err(|error| Error::in_file(&path, error))
+        read_json(&folder.join(Self::FILE), FORMAT)
     }
 
     pub(super) fn write(&self, folder: &Path) -> Result<(), Error> {

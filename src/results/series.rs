@@ -37,19 +37,16 @@ pub(super) struct SeriesBookmark {
 
 impl Series {
     pub(super) fn create(folder: &Folder, scenario: &Scenario, every: Span) -> Result<Self, Error> {
-        Self::new(folder.table(FILE, &COLUMNS)?, scenario, every, Time::ZERO)
+        let start = SeriesBookmark { table: Position::default(), every, next: Time::ZERO };
+        Self::resume(folder.table(FILE, &COLUMNS)?, scenario, start)
     }
 
     /// Goes on in `table`, which has been cut back to `bookmark`.
     pub(super) fn resume(
         table: Table,
         scenario: &Scenario,
-        bookmark: SeriesBookmark,
+        SeriesBookmark { every, next, .. }: SeriesBookmark,
     ) -> Result<Self, Error> {
-        Self::new(table, scenario, bookmark.every, bookmark.next)
-    }
-
-    fn new(table: Table, scenario: &Scenario, every: Span, next: Time) -> Result<Self, Error> {
         Ok(Self { table, positions: scenario.positions()?, every, next, end: scenario.end() })
     }
 
@@ -62,19 +59,15 @@ impl Series {
     pub(super) fn sample(&mut self, situation: &Situation) -> Result<Time, Error> {
         while self.next <= situation.now().min(self.end) {
             for satellite in (0..situation.topology().satellites().len() as u32).map(NodeId) {
-                self.write_row(satellite, self.next, situation)?;
+                self.write_row(satellite, situation)?;
             }
             self.next += self.every;
         }
         Ok(if self.next <= self.end { self.next } else { Time::MAX })
     }
 
-    fn write_row(
-        &mut self,
-        satellite: NodeId,
-        time: Time,
-        situation: &Situation,
-    ) -> Result<(), Error> {
+    fn write_row(&mut self, satellite: NodeId, situation: &Situation) -> Result<(), Error> {
+        let time = self.next;
         let place = self.positions.lat_lon_deg(satellite, time);
         self.table.row(&[
             &time,

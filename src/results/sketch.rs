@@ -173,6 +173,5 @@ impl Sketch {
 }
 
 pub(super) fn read_sketch(folder: &Path) -> Result<Option<Value>, Error> {
-    let path = folder.join("scene.json");
-    path.exists().then(|| read_json(&path, FORMAT)).transpose()
+    read_json(&folder.join("scene.json"), FORMAT)
 }

@@ -27,6 +27,8 @@ const SIGNS_OF_RESULTS: [&str; 8] = [
 pub(crate) struct StoredScenario {
     file: PathBuf,
     pub(crate) table: Table,
+    /// That of the results in its folder.
+    pub(crate) provenance: Option<Provenance>,
     /// Overrides that point at the folder's own files, where the file on disk has stale absolute
     /// paths.
     corrections: Vec<String>,
@@ -48,7 +50,13 @@ impl StoredScenario {
             let account = Scenario::load(&file.to_string_lossy(), &[]).err();
             account.map_or_else(|| Error::in_file(file, error.message()), Error::from)
         })?;
-        Self { file: file.into(), table, corrections: Vec::new() }.with_own_inputs()
+        let mut stored =
+            Self { file: file.into(), table, provenance: None, corrections: Vec::new() };
+        stored.provenance = Provenance::read(stored.folder())?;
+        if stored.provenance.as_ref().is_none_or(|it| it.versions.contains(&FIRST_VERSION.into())) {
+            stored.find_own_inputs();
+        }
+        Ok(stored)
     }
 
     pub(crate) fn folder(&self) -> &Path {
@@ -75,12 +83,7 @@ impl StoredScenario {
     }
 
     /// Finds the folder's own `inputs/`, which release 0.1.0 named by their absolute paths.
-    fn with_own_inputs(mut self) -> Result<Self, Error> {
-        let provenance = Provenance::read(self.folder())?;
-        if provenance.is_some_and(|it| !it.versions.iter().any(|version| version == FIRST_VERSION))
-        {
-            return Ok(self);
-        }
+    fn find_own_inputs(&mut self) {
         let (mut table, inputs) = (self.table.clone(), root_of(self.folder()).join(INPUTS));
         let mut keys = Vec::new();
         for (key, text) in Scenario::paths_in(&mut table) {
@@ -106,21 +109,18 @@ impl StoredScenario {
         if !keys.is_empty() {
             self.table = portable(table.to_string(), self.folder()).parse().unwrap_or(table);
         }
-        Ok(self)
     }
-}
 
-impl Provenance {
-    /// Why the code that `stored` names is not this user's own, if it is not.
-    pub(crate) fn objection_to(stored: &StoredScenario) -> Result<Option<String>, Error> {
-        Ok(match Self::read(stored.folder())? {
-            Some(Self { ownership: Some(ownership), code, .. }) => {
-                ownership.objection(&stored.table, stored.folder(), &code)
+    /// Why the code that it names is not this user's own, if it is not.
+    pub(crate) fn objection(&self) -> Option<String> {
+        match &self.provenance {
+            Some(Provenance { ownership: Some(ownership), code, .. }) => {
+                ownership.objection(&self.table, self.folder(), code)
             }
             Some(_) => Some(NOT_OWN.into()),
             None => {
                 Some(format!("it does not say whose it is, as no folder of {FIRST_VERSION} does"))
             }
-        })
+        }
     }
 }

@@ -17,7 +17,6 @@ use super::identity::Identity;
 use super::provenance::VERSION;
 use super::reading::FORMAT;
 use super::sources::Sources;
-use super::usage::Usage;
 use crate::{Error, Outcome, Scenario, Statistics};
 
 #[derive(Serialize)]
@@ -54,8 +53,11 @@ pub(crate) struct Summary {
     battery_j: MeanAndP95,
     decision_ms: MeanAndP95,
     breakdown: Breakdown,
-    #[serde(flatten)]
-    usage: Usage,
+    /// All that the steps have used on satellites, sunlight's part included. This and the next two
+    /// are `None` for a run that began under a release which did not count them.
+    energy_j: Option<f64>,
+    delivered: Option<Deliveries>,
+    assumed_codec_share: Option<f64>,
     /// The largest share of its capacity that any battery has lacked.
     deepest_discharge: Option<f64>,
     /// For how long at least one battery was empty.
@@ -95,6 +97,29 @@ struct Breakdown {
     compute_s: Option<f64>,
     link_j: Option<f64>,
     compute_j: Option<f64>,
+}
+
+/// Where the results of the accomplished tasks are.
+#[derive(Default, Serialize)]
+struct Deliveries {
+    in_orbit: u64,
+    on_ground: u64,
+    stations: BTreeMap<String, u64>,
+}
+
+impl Deliveries {
+    fn new(by_node: &BTreeMap<NodeId, u64>, topology: &Topology) -> Self {
+        let mut deliveries = Self::default();
+        for (&node, &tasks) in by_node {
+            if topology.is_station(node) {
+                deliveries.on_ground += tasks;
+                deliveries.stations.insert(topology.name(node).into(), tasks);
+            } else {
+                deliveries.in_orbit += tasks;
+            }
+        }
+        deliveries
+    }
 }
 
 /// The traffic of a routed control plane.
@@ -155,7 +180,9 @@ impl Summary {
             battery_j: spread(&statistics.battery_j),
             decision_ms: spread(&statistics.decision_ms),
             breakdown: Breakdown { link_s, wait_s, compute_s, link_j, compute_j },
-            usage: Usage::new(statistics, topology),
+            energy_j: statistics.energy_j(),
+            delivered: statistics.deliveries().map(|by_node| Deliveries::new(by_node, topology)),
+            assumed_codec_share: statistics.assumed_codec_share(),
             deepest_discharge: None,
             flat_s: None,
             highest_temperature_c: None,
@@ -211,107 +238,95 @@ impl Summary {
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
         folder.file("summary.json")?.finish_with(self.to_json().as_bytes())
     }
-}
 
-impl fmt::Display for Summary {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shown = |value: Option<f64>, digits: usize| {
-            value.map_or("-".into(), |value| format!("{value:.digits$}"))
-        };
-        let spread = |spread: &MeanAndP95, unit: &str| {
-            format!("{} {unit} mean, {} {unit} P95", shown(spread.mean, 2), shown(spread.p95, 2))
-        };
+    /// The lines of figures in the text, each after its label.
+    fn figures(&self) -> Vec<(&'static str, String)> {
+        let Self { released, accomplished, commits, refusals, replanned, recovered, .. } = *self;
+        let percent = |share: Option<f64>| shown(share.map(|share| 100.0 * share), 2);
         let Breakdown { link_s, wait_s, compute_s, link_j, compute_j } = self.breakdown;
         let [link_s, wait_s, compute_s, link_j, compute_j] =
             [link_s, wait_s, compute_s, link_j, compute_j].map(|part| shown(part, 2));
-
-        let Self {
-            policy,
-            seed,
-            satellites,
-            swarms,
-            stations,
-            horizon_s,
-            released,
-            accomplished,
-            ..
-        } = self;
-        let satellites = counted(*satellites, "satellite");
-        let swarms = counted(*swarms, "swarm");
-        let stations = counted(*stations, "station");
-        let horizon = if horizon_s.is_finite() { &format!("{horizon_s} s") } else { "no horizon" };
-        writeln!(f, "{policy}, seed {seed}: {satellites} in {swarms}, {stations}, {horizon}\n")?;
-        writeln!(
-            f,
-            "  TAR           {:.2} %  ({accomplished} of {released} tasks)",
-            100.0 * self.tar
-        )?;
         let (latency, battery) = (spread(&self.latency_s, "s"), spread(&self.battery_j, "J"));
-        writeln!(
-            f,
-            "  Latency       {latency}  (link {link_s}, wait {wait_s}, compute {compute_s})"
-        )?;
-        writeln!(f, "  Battery draw  {battery}  (link {link_j}, compute {compute_j})")?;
-        writeln!(f, "  Quality loss  {} %", shown(self.quality_loss.map(|loss| 100.0 * loss), 2))?;
+        let mut lines = vec![
+            ("TAR", format!("{:.2} %  ({accomplished} of {released} tasks)", 100.0 * self.tar)),
+            ("Latency", format!("{latency}  (link {link_s}, wait {wait_s}, compute {compute_s})")),
+            ("Battery draw", format!("{battery}  (link {link_j}, compute {compute_j})")),
+            ("Quality loss", format!("{} %", percent(self.quality_loss))),
+        ];
+        let mut add = |label, text| lines.push((label, text));
         if let Some(accuracy) = self.accuracy {
-            writeln!(f, "  Top-1         {:.2} %  (of all images classified)", 100.0 * accuracy)?;
+            add("Top-1", format!("{:.2} %  (of all images classified)", 100.0 * accuracy));
         }
         let (cost, penalised) = (shown(self.cost, 4), shown(self.penalised_cost, 4));
-        writeln!(
-            f,
-            "  Cost          {cost}  ({penalised} with each missed task counting 1, and no other more)"
-        )?;
-        write!(f, "{}", self.usage)?;
+        let penalty = "with each missed task counting 1, and no other more";
+        add("Cost", format!("{cost}  ({penalised} {penalty})"));
+        if let Some(energy_j) = self.energy_j {
+            add("Energy", format!("{energy_j:.0} J  (of all tasks, from batteries and sunlight)"));
+        }
+        if let Some(Deliveries { in_orbit, on_ground, .. }) = &self.delivered {
+            add("Results", format!("{on_ground} on the ground, {in_orbit} left in orbit"));
+        }
+        if let Some(share) = self.assumed_codec_share.filter(|&share| share > 0.0) {
+            let meaning = "of the tasks used one whose size and loss are assumed";
+            add("Codec", format!("{:.2} %  ({meaning})", 100.0 * share));
+        }
         if let Some(share) = self.deepest_discharge {
-            writeln!(f, "  Discharge     {:.1} %  (the deepest of any battery)", 100.0 * share)?;
+            add("Discharge", format!("{:.1} %  (the deepest of any battery)", 100.0 * share));
         }
         if let Some(flat_s) = self.flat_s.filter(|&flat_s| flat_s > 0.0) {
-            writeln!(
-                f,
-                "  Flat          {flat_s:.0} s  (in which at least one battery was empty)"
-            )?;
+            add("Flat", format!("{flat_s:.0} s  (in which at least one battery was empty)"));
         }
-        if let Some(highest_c) = self.highest_temperature_c {
-            writeln!(
-                f,
-                "  Temperature   {highest_c:.1} °C  (the highest of any processor; modelled)"
-            )?;
+        if let Some(peak_c) = self.highest_temperature_c {
+            add("Temperature", format!("{peak_c:.1} °C  (the highest of any processor; modelled)"));
         }
         if self.has_many_sources {
-            let worst = shown(self.worst_source_tar.map(|tar| 100.0 * tar), 2);
-            let index = shown(self.fairness, 4);
-            writeln!(f, "  Fairness      {index}  (Jain's index; the worst source has {worst} %)")?;
+            let (index, worst) = (shown(self.fairness, 4), percent(self.worst_source_tar));
+            add("Fairness", format!("{index}  (Jain's index; the worst source has {worst} %)"));
         }
-        let Self { commits, refusals, replanned, recovered, .. } = *self;
         if refusals > 0 {
             let share = 100.0 * refusals as f64 / commits as f64;
-            writeln!(f, "  Refused       {share:.2} %  ({refusals} of {commits} commits)")?;
+            add("Refused", format!("{share:.2} %  ({refusals} of {commits} commits)"));
         }
         if replanned > 0 {
-            writeln!(
-                f,
-                "  Recovered     {recovered} of {replanned} tasks that were planned again"
-            )?;
+            add("Recovered", format!("{recovered} of {replanned} tasks that were planned again"));
         }
         if let Some(control) = &self.control {
-            let per_task = |count: u64| count as f64 / (*released).max(1) as f64;
-            writeln!(
-                f,
-                "  Control       {:.1} messages a task, of {:.1} ms; on all links {:.1} kB a task, and {:.1} kB of ledgers",
+            let per_task = |count: u64| count as f64 / released.max(1) as f64;
+            let text = format!(
+                "{:.1} messages a task, of {:.1} ms; on all links {:.1} kB a task, and {:.1} kB of ledgers",
                 per_task(control.messages),
                 1e3 * control.mean_delay_s,
                 per_task(control.message_link_bytes) / 1e3,
                 per_task(control.ledger_link_bytes) / 1e3,
-            )?;
+            );
+            add("Control", text);
         }
-        for (index, MissedTasks { outcome, reason, tasks }) in
-            self.unaccomplished.iter().enumerate()
-        {
-            writeln!(
-                f,
-                "  {:<13} {tasks} {outcome}: {reason}",
-                if index == 0 { "Missed" } else { "" }
-            )?;
+        for (index, missed) in self.unaccomplished.iter().enumerate() {
+            let MissedTasks { outcome, reason, tasks } = missed;
+            add(if index == 0 { "Missed" } else { "" }, format!("{tasks} {outcome}: {reason}"));
+        }
+        lines
+    }
+}
+
+fn shown(value: Option<f64>, digits: usize) -> String {
+    value.map_or("-".into(), |value| format!("{value:.digits$}"))
+}
+
+fn spread(spread: &MeanAndP95, unit: &str) -> String {
+    format!("{} {unit} mean, {} {unit} P95", shown(spread.mean, 2), shown(spread.p95, 2))
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { policy, seed, horizon_s, .. } = self;
+        let satellites = counted(self.satellites, "satellite");
+        let swarms = counted(self.swarms, "swarm");
+        let stations = counted(self.stations, "station");
+        let horizon = if horizon_s.is_finite() { &format!("{horizon_s} s") } else { "no horizon" };
+        writeln!(f, "{policy}, seed {seed}: {satellites} in {swarms}, {stations}, {horizon}\n")?;
+        for (label, text) in self.figures() {
+            writeln!(f, "  {label:<13} {text}")?;
         }
         let Sources { quality_source: quality, cost_source: time, power_source: power } =
             self.sources;
@@ -323,11 +338,8 @@ impl fmt::Display for Summary {
             write!(f, "{hosts}")?;
         }
         if !is_only_one(&self.versions) {
-            writeln!(
-                f,
-                "Its tasks were decided by Iapetus {}, in turn.",
-                self.versions.join(" and ")
-            )?;
+            let versions = self.versions.join(" and ");
+            writeln!(f, "Its tasks were decided by Iapetus {versions}, in turn.")?;
         }
         let decision = spread(&self.decision_ms, "ms");
         writeln!(f, "Measured here: a decision took {decision}, and the run {:.1} s.", self.wall_s)

@@ -92,12 +92,9 @@ impl SweepRun {
     /// Every run in the sweep at `out`, in the order of the tables.
     pub(crate) fn read_all(out: &Path) -> Result<Vec<Self>, Error> {
         let folder = out.join("runs");
-        let entries = fs::read_dir(&folder).map_err(|error| {
-            Error::in_file(
-                out,
-                format!("this is not a sweep's folder, since `runs` cannot be read: {error}"),
-            )
-        })?;
+        let problem = "this is not a sweep's folder, since `runs` cannot be read";
+        let entries = fs::read_dir(&folder)
+            .map_err(|error| Error::in_file(out, format!("{problem}: {error}")))?;
         let mut runs = Vec::new();
         for entry in entries {
             let entry = entry.map_err(|error| Error::in_file(&folder, error))?;
@@ -128,19 +125,10 @@ impl SweepRun {
 
     /// The run in `folder`, unless none was started there.
     pub(crate) fn read(folder: &Path) -> Result<Option<Self>, Error> {
-        let path = folder.join(LABEL_FILE);
-        if !path.exists() {
+        let Some(label) = read_json(&folder.join(LABEL_FILE), SweepLabel::FORMAT)? else {
             return Ok(None);
-        }
-        let label = SweepLabel::deserialize(read_json(&path, SweepLabel::FORMAT)?);
-        let label = label.map_err(|error| Error::in_file(&path, error))?;
-        // Another shard may remove it at any moment, to do the run again.
-        let is_there = || folder.join("summary.json").exists();
-        let summary = match is_there().then(|| read_summary(folder)) {
-            Some(Err(_)) if !is_there() => None,
-            summary => summary.transpose()?,
         };
-        let summary = summary
+        let summary = read_summary(folder)?
             .filter(|summary| summary["complete"] == true && summary["invalid_plans"] == 0)
             .ok_or_else(|| last_logged_error(folder));
         Ok(Some(Self { label, folder: folder.into(), summary }))

@@ -96,10 +96,8 @@ impl Table {
         let mut kept = TrackedWriter { inner: io::sink(), position: Position::default() };
         io::copy(&mut (&file).take(position.bytes), &mut kept).map_err(unreadable)?;
         if kept.position != position {
-            return Err(Error::in_file(
-                &found,
-                "this was changed or cut short after the checkpoint",
-            ));
+            let problem = "this was changed or cut short after the checkpoint";
+            return Err(Error::in_file(&found, problem));
         }
         Ok(move || {
             (fs::rename(&found, &atomic_file.partial).and_then(|()| file.set_len(position.bytes)))

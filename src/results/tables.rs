@@ -100,6 +100,7 @@ impl Tables {
         has_targets: bool,
         extra: ExtraTables,
     ) -> Result<Self, Error> {
+        let series = |every| Series::create(folder, scenario, every);
         let steps = extra.steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
         Ok(Self {
             topology,
@@ -108,10 +109,7 @@ impl Tables {
             tasks: folder.table("tasks.csv", &TASKS[..task_columns(has_targets)])?,
             steps,
             labels: Labels::create(folder, scenario)?,
-            series: extra
-                .series
-                .map(|every| Series::create(folder, scenario, every))
-                .transpose()?,
+            series: extra.series.map(series).transpose()?,
             ended: BTreeMap::new(),
             next: 0,
             is_prompt: false,
@@ -130,14 +128,11 @@ impl Tables {
         // A run that was stopped has sorted its rows since.
         let tasks =
             if is_prompt { tasks.whatever_the_order(&folder.path("tasks.csv")) } else { tasks };
-        let tasks = Table::reopen(&folder.path("tasks.csv"), tasks)?;
-        let steps =
-            steps.map(|position| Table::reopen(&folder.path("steps.csv"), position)).transpose()?;
-        let labels = labels
-            .map(|position| Table::reopen(&folder.path(labels::FILE), position))
-            .transpose()?;
-        let nodes =
-            series.map(|it| Table::reopen(&folder.path(series::FILE), it.table)).transpose()?;
+        let reopen = |name, position| Table::reopen(&folder.path(name), position);
+        let tasks = reopen("tasks.csv", tasks)?;
+        let steps = steps.map(|position| reopen("steps.csv", position)).transpose()?;
+        let labels = labels.map(|position| reopen(labels::FILE, position)).transpose()?;
+        let nodes = series.map(|it| reopen(series::FILE, it.table)).transpose()?;
         ["summary.json", "fairness.csv", "scene.json", "report.html"]
             .iter()
             .try_for_each(|it| folder.remove(it))?;
@@ -172,15 +167,11 @@ impl Tables {
     }
 
     pub(crate) fn bookmark(&mut self) -> Result<Bookmark, Error> {
-        let (tasks, steps) =
-            (self.tasks.sync()?, self.steps.as_mut().map(Table::sync).transpose()?);
-        let labels = self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?;
-        let series = self.series.as_mut().map(Series::bookmark).transpose()?;
         Ok(Bookmark {
-            tasks,
-            steps,
-            labels,
-            series,
+            tasks: self.tasks.sync()?,
+            steps: self.steps.as_mut().map(Table::sync).transpose()?,
+            labels: self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?,
+            series: self.series.as_mut().map(Series::bookmark).transpose()?,
             has_targets: self.has_targets,
             ended: self.ended.clone(),
             next: self.next,

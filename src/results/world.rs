@@ -47,12 +47,12 @@ pub(crate) fn write_nodes(
 
 /// Refuses a scenario whose contacts could never all be written.
 pub(crate) fn require_an_end(scenario: &Scenario) -> Result<(), Error> {
-    match scenario.is_endless() {
-        true => {
-            Err(scenario.invalid("time.horizon_s", "writing every contact needs an end").into())
-        }
-        false => Ok(()),
+    if scenario.is_endless() {
+        return Err(scenario
+            .invalid("time.horizon_s", "writing every contact needs an end")
+            .into());
     }
+    Ok(())
 }
 
 /// How many contacts were written.
@@ -94,29 +94,20 @@ pub(crate) fn write_world(
     table.finish()?;
 
     if export.needs_arrivals() {
-        write_arrivals(folder, built, scenario)?;
+        // An imported world cannot work out its tasks without its orbits.
+        let classes = class_names(scenario);
+        let mut table =
+            folder.table(Export::ARRIVALS, &["release_s", "source", "class", "target"])?;
+        for index in 0.. {
+            let Some(Capture { task, .. }) = built.feed.capture(index)? else { break };
+            let (source, class) =
+                (topology.name(task.source), classes.get(usize::from(task.class)));
+            table.row(&[&task.release, &source, &Blank(class), &Blank(task.target)])?;
+        }
+        table.finish()?;
     }
     folder.file(Export::WORLD)?.finish_with(export.world_json().as_bytes())?;
     folder.file("contacts.ionrc")?.finish_with(export.ion_plan().as_bytes())?;
     folder.write_scenario("imported.toml", export.scenario_toml())?;
     Ok(ContactCounts { links, passes })
-}
-
-/// Lists the tasks, which an imported world cannot work out without its orbits.
-fn write_arrivals(
-    folder: &Folder,
-    built: &mut BuiltScenario,
-    scenario: &Scenario,
-) -> Result<(), Error> {
-    let classes = class_names(scenario);
-    let mut table = folder.table(Export::ARRIVALS, &["release_s", "source", "class", "target"])?;
-    for index in 0.. {
-        let capture =
-            built.feed.capture(index).map_err(|error| Error::Failed(error.to_string()))?;
-        let Some(Capture { task, .. }) = capture else { break };
-        let (source, class) =
-            (built.topology.name(task.source), classes.get(usize::from(task.class)));
-        table.row(&[&task.release, &source, &Blank(class), &Blank(task.target)])?;
-    }
-    table.finish()
 }

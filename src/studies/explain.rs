@@ -32,8 +32,7 @@ pub(crate) fn explain(
     folder: Option<&Path>,
 ) -> Result<Explanation, Error> {
     let (scenario, topology) = (experiment.scenario().clone(), experiment.topology().clone());
-    let capture = experiment.built.feed.capture(number);
-    let Some(capture) = capture.map_err(|error| Error::Failed(error.to_string()))? else {
+    let Some(capture) = experiment.built.feed.capture(number)? else {
         let count = scenario.task_count();
         return Err(Error::Input(format!(
             "there is no task {number}; the run has about {count}, numbered from 0"

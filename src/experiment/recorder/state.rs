@@ -12,8 +12,8 @@ use crate::{Error, Scenario, Statistics};
 
 /// Shows a run's progress to the user, and passes on their wish to stop it.
 pub(crate) trait RunMonitor: Send {
-    /// The run is about to start. A resumed one already has `statistics`.
-    fn started(&mut self, statistics: &Statistics);
+    /// The run is about to start. A resumed one already has statistics.
+    fn started(&mut self, _statistics: &Statistics) {}
 
     /// One more task has ended, and is counted in `statistics`.
     fn task_ended(&mut self, statistics: &Statistics);
@@ -21,7 +21,7 @@ pub(crate) trait RunMonitor: Send {
     fn wants_stop(&self) -> bool;
 
     /// No more tasks are released, but the open ones still have to end.
-    fn winding_up(&mut self);
+    fn winding_up(&mut self) {}
 }
 
 pub(crate) struct Recorder {
@@ -79,6 +79,7 @@ impl Recorder {
         is_own: impl Fn(Domain) -> bool,
     ) -> Result<Self, Error> {
         let (scenario, topology) = (experiment.scenario(), experiment.topology());
+        let has_metrics = scenario.metrics_address()?.is_some();
         Ok(Self {
             scenario: scenario.clone(),
             topology: topology.clone(),
@@ -93,10 +94,8 @@ impl Recorder {
             flushed: started,
             checkpoints: None,
             journalling: None,
-            telemetry: scenario
-                .metrics_address()?
-                .map(|_| Telemetry::new(topology.clone(), is_own)),
-            totals: scenario.metrics_address()?.map(|_| TaskTotals::default()),
+            telemetry: has_metrics.then(|| Telemetry::new(topology.clone(), is_own)),
+            totals: has_metrics.then(TaskTotals::default),
             monitor: None,
             phase: Phase::Running,
             control: None,

@@ -1,44 +1,21 @@
 //! Between the runtime's types and those of the protocol.
 
 use iapetus_core::{
-    Action, Candidate, Codec, Cursor, Mode, NodeId, Objective, Offer, Plan, PowerMode, Quote,
-    Refusal, Route, Scheduled, Span, Step, SwarmId, Task, TaskId, Time,
+    Action, Candidate, Codec, Cursor, NodeId, Objective, Offer, Plan, Quote, Refusal, Route,
+    Scheduled, Span, Step, SwarmId, Task, TaskId, Time,
 };
 use iapetus_runtime::Outcome;
 
 use super::protocol as wire;
 
-/// The name of a variant that this version of the protocol does not know.
-pub(super) const OTHER: &str = "other";
-
 pub(super) fn nodes(nodes: &[NodeId]) -> Vec<wire::Node> {
     nodes.iter().map(|node| node.0).collect()
 }
 
-pub(super) fn power_mode(mode: PowerMode) -> &'static str {
-    match mode {
-        PowerMode::Sunlit => "sunlit",
-        PowerMode::Eclipse => "eclipse",
-        PowerMode::Ground => "ground",
-        _ => OTHER,
-    }
-}
-
-pub(super) fn outcome(outcome: Outcome) -> &'static str {
-    match outcome {
-        Outcome::Accomplished => "accomplished",
-        Outcome::Rejected => "rejected",
-        Outcome::Late => "late",
-        Outcome::LowQuality => "low_quality",
-        Outcome::Failed => "failed",
-        _ => OTHER,
-    }
-}
-
-pub(super) fn record(task: TaskId, ended: Outcome, cost: Option<f64>) -> wire::Record {
-    let earned = cost.filter(|_| ended == Outcome::Accomplished);
+pub(super) fn record(task: TaskId, outcome: Outcome, cost: Option<f64>) -> wire::Record {
+    let earned = cost.filter(|_| outcome == Outcome::Accomplished);
     let penalised_cost = earned.map_or(Objective::MISSED, |cost| cost.min(Objective::MISSED));
-    wire::Record { task: task.0, outcome: outcome(ended), cost, penalised_cost }
+    wire::Record { task: task.0, outcome, cost, penalised_cost }
 }
 
 /// Φ is a sum of three terms, each in proportion to one figure, so these rates give it for any plan.
@@ -106,21 +83,18 @@ impl From<&Scheduled> for wire::TimedStep {
 
 impl From<&Candidate> for wire::Candidate {
     fn from(candidate: &Candidate) -> Self {
-        let mode = match candidate.mode {
-            Mode::Satellite => wire::Mode::Satellite,
-            _ => wire::Mode::GroundAssisted,
-        };
         let note = (!candidate.note.is_empty()).then(|| candidate.note.clone().into());
-        Self { swarm: candidate.swarm.0, mode, margin_s: candidate.margin.secs(), note }
+        Self {
+            swarm: candidate.swarm.0,
+            mode: candidate.mode,
+            margin_s: candidate.margin.secs(),
+            note,
+        }
     }
 }
 
 impl From<wire::Candidate> for Candidate {
     fn from(wire::Candidate { swarm, mode, margin_s, note }: wire::Candidate) -> Self {
-        let mode = match mode {
-            wire::Mode::Satellite => Mode::Satellite,
-            wire::Mode::GroundAssisted => Mode::GroundAssisted,
-        };
         let mut candidate = Self::new(SwarmId(swarm), mode);
         candidate.margin = Span::from_secs(margin_s);
         candidate.note = note.unwrap_or_default().into_vec();

@@ -1,7 +1,5 @@
 //! The `[policies.NAME]` table of a policy that is not built in.
 
-use std::path::Path;
-
 use serde_json::json;
 
 use crate::{Error, Scenario};
@@ -32,37 +30,4 @@ impl Declaration {
 pub(crate) fn is_declared(scenario: &Scenario, name: &str) -> bool {
     let table = scenario.policies.get(name);
     table.is_some_and(|table| table.contains_key("file") || table.contains_key("command"))
-}
-
-/// The name that `policy` gets, if it is a Python file.
-pub(in crate::plugins) fn name_of_python_file(
-    policy: &str,
-    is_taken: impl Fn(&str) -> bool,
-) -> Option<String> {
-    let path = Path::new(policy);
-    path.extension().filter(|extension| extension.eq_ignore_ascii_case("py"))?;
-    let stem = path.file_stem()?.to_string_lossy();
-    let name = stem.replace(|c: char| !c.is_alphanumeric() && c != '_', "-");
-    Some(if is_taken(&name) { name + "-py" } else { name })
-}
-
-/// Turns a policy that is given as a Python file into a name, and a table that names the file.
-pub(in crate::plugins) fn declare_python_file(
-    scenario: &mut Scenario,
-    is_taken: impl Fn(&str) -> bool,
-) -> Result<(), Error> {
-    let Some(name) = name_of_python_file(&scenario.policy, is_taken) else { return Ok(()) };
-    let path = Path::new(&scenario.policy);
-    let file = path.canonicalize().map_err(|error| Error::in_file(path, error))?;
-    let file = file.to_str().ok_or_else(|| Error::in_file(path, "the path is not Unicode"))?;
-    let table = scenario.policies.entry(name.clone()).or_default();
-    if let Some(other) =
-        table.insert("file".into(), file.into()).filter(|it| it.as_str() != Some(file))
-    {
-        return Err(Error::Input(format!(
-            "{other} and \"{file}\" would both be policy `{name}`; rename one"
-        )));
-    }
-    scenario.policy = name;
-    Ok(())
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use iapetus_core::{Cursor, Reason, Task, TaskId, View};
-use iapetus_runtime::Outcome;
+use iapetus_runtime::{Outcome, TaskRecord};
 use serde::de::{DeserializeOwned, IntoDeserializer};
 use serde_json::Value;
 
@@ -81,13 +81,9 @@ impl Link {
     }
 
     /// Tells a learner how a task has ended.
-    pub(crate) fn send_record(
-        &self,
-        task: TaskId,
-        outcome: Outcome,
-        cost: Option<f64>,
-    ) -> Result<(), LinkError> {
-        self.peer.tell(ToPolicy::Record(convert::record(task, outcome, cost)).encode())
+    pub(crate) fn send_record(&self, record: &TaskRecord) -> Result<(), LinkError> {
+        let record = convert::record(record.task, record.outcome, record.cost);
+        self.peer.tell(ToPolicy::Record(record).encode())
     }
 
     /// Tells a learner how a task will end if the plan that it has just made runs as it was priced.
@@ -100,20 +96,27 @@ impl Link {
         self.peer.tell(ToPolicy::Verdict(convert::record(task, outcome, cost)).encode())
     }
 
-    /// Makes a call during which the policy may ask about `task`, whose data is at `from`.
+    /// What the policy may ask about while it decides `task`, whose data is at `from`.
+    pub(super) fn context<'a>(
+        &'a self,
+        task: &'a Task,
+        from: Cursor,
+        view: &'a View,
+    ) -> Context<'a> {
+        let of_model = self.knowledge.get(usize::from(view.model_number()));
+        Context { task, from, view, knowledge: of_model.unwrap_or(&self.knowledge[0]) }
+    }
+
+    /// Makes a call during which the policy may ask about `context`.
     pub(super) fn decide<T: DeserializeOwned>(
         &self,
         request: &ToPolicy<'_>,
-        task: &Task,
-        from: Cursor,
-        view: &View,
+        context: Context<'_>,
     ) -> Result<Result<T, Reason>, LinkError> {
-        let model = view.model_number();
+        let model = context.view.model_number();
         if self.world_model.replace(Some(model)) != Some(model) {
-            self.peer.tell(ToPolicy::World { world: &world::describe(view) }.encode())?;
+            self.peer.tell(ToPolicy::World { world: &world::describe(context.view) }.encode())?;
         }
-        let knowledge = self.knowledge.get(usize::from(model)).unwrap_or(&self.knowledge[0]);
-        let context = Context { task, from, view, knowledge };
         ending(&self.peer.call(request.encode(), Some(context))?, &self.code)
     }
 

@@ -18,7 +18,6 @@ use std::rc::Rc;
 
 use self::declaration::Declaration;
 pub(crate) use self::declaration::is_declared;
-pub(super) use self::declaration::{declare_python_file, name_of_python_file};
 pub use self::guest::{Guest, Interpreter, Questions};
 pub(crate) use self::link::{Link, Peer};
 pub(crate) use self::policy::factory;

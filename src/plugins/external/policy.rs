@@ -7,6 +7,7 @@ use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Span,
 use serde::de::DeserializeOwned;
 use serde_bytes::{ByteBuf, Bytes};
 
+use super::context::Context;
 use super::convert;
 use super::link::{Link, LinkError};
 use super::protocol::{self as wire, Decision, OptionalCall, ToPolicy};
@@ -34,17 +35,9 @@ impl Policy for Defaults {
     }
 }
 
-/// A task that is to be decided, and where its data is.
-#[derive(Clone, Copy)]
-struct Subject<'a> {
-    task: &'a Task,
-    from: Cursor,
-    view: &'a View,
-}
-
 impl Remote {
     /// What every call with a view has in common.
-    fn decision(&self, Subject { task, from, view }: Subject<'_>) -> Decision {
+    fn decision(&self, Context { task, from, view, .. }: Context<'_>) -> Decision {
         Decision {
             instance: self.instance,
             task: task.into(),
@@ -62,20 +55,21 @@ impl Remote {
         &self,
         name: &str,
         request: &ToPolicy<'_>,
-        Subject { task, from, view }: Subject<'_>,
+        context: Context<'_>,
     ) -> Result<T, Reason> {
-        let answer = self.link.decide(request, task, from, view);
-        answer.unwrap_or_else(|error| fail_task(name, task, error))
+        self.link
+            .decide(request, context)
+            .unwrap_or_else(|error| fail_task(name, context.task, error))
     }
 
     fn decide_plan(
         &self,
         name: &str,
         request: &ToPolicy<'_>,
-        subject: Subject<'_>,
+        context: Context<'_>,
     ) -> Result<Plan, Reason> {
-        let plan = self.decide::<wire::Plan>(name, request, subject)?.try_into();
-        Ok(plan.unwrap_or_else(|cause| fail_task(name, subject.task, LinkError::Unusable(cause))))
+        let plan = self.decide::<wire::Plan>(name, request, context)?.try_into();
+        Ok(plan.unwrap_or_else(|cause| fail_task(name, context.task, LinkError::Unusable(cause))))
     }
 }
 
@@ -88,35 +82,31 @@ fn fail_task(call: &str, task: &Task, error: LinkError) -> ! {
     fail(format!("`{call}` for task {}: {error}", task.id))
 }
 
-fn at_source<'a>(task: &'a Task, view: &'a View) -> Subject<'a> {
-    Subject { task, from: view.origin(task), view }
-}
-
 impl Policy for Remote {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
         if !self.link.implements(OptionalCall::Screen) {
             return Defaults.screen(task, view);
         }
-        let subject = at_source(task, view);
-        let request = ToPolicy::Screen(self.decision(subject));
-        let found: Vec<wire::Candidate> = self.decide("screen", &request, subject)?;
+        let context = self.link.context(task, view.origin(task), view);
+        let request = ToPolicy::Screen(self.decision(context));
+        let found: Vec<wire::Candidate> = self.decide("screen", &request, context)?;
         Ok(found.into_iter().map(Into::into).collect())
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let subject = at_source(task, view);
-        let decision = Decision { candidate: Some(candidate.into()), ..self.decision(subject) };
-        self.decide_plan("plan", &ToPolicy::Plan(decision), subject)
+        let context = self.link.context(task, view.origin(task), view);
+        let decision = Decision { candidate: Some(candidate.into()), ..self.decision(context) };
+        self.decide_plan("plan", &ToPolicy::Plan(decision), context)
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
         if !self.link.implements(OptionalCall::Select) {
             return Defaults.select(task, offers, view);
         }
-        let subject = at_source(task, view);
+        let context = self.link.context(task, view.origin(task), view);
         let offers = Some(offers.iter().map(Into::into).collect());
-        let decision = Decision { offers, ..self.decision(subject) };
-        self.decide("select", &ToPolicy::Select(decision), subject)
+        let decision = Decision { offers, ..self.decision(context) };
+        self.decide("select", &ToPolicy::Select(decision), context)
     }
 
     fn resume(
@@ -129,9 +119,9 @@ impl Policy for Remote {
         if !self.link.implements(OptionalCall::Resume) {
             return Defaults.resume(task, from, tokens, view);
         }
-        let subject = Subject { task, from, view };
-        let decision = Decision { tokens: Some(tokens.to_vec()), ..self.decision(subject) };
-        self.decide_plan("resume", &ToPolicy::Resume(decision), subject)
+        let context = self.link.context(task, from, view);
+        let decision = Decision { tokens: Some(tokens.to_vec()), ..self.decision(context) };
+        self.decide_plan("resume", &ToPolicy::Resume(decision), context)
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {
@@ -143,7 +133,7 @@ impl Policy for Remote {
             task: task.into(),
             promised_s: ending.promised.secs(),
             latency_s: ending.latency.map(Span::secs),
-            outcome: convert::outcome(ending.outcome),
+            outcome: ending.outcome,
             battery_j: ending.battery_j,
         };
         self.link.demand::<()>(&request).unwrap_or_else(|error| fail_task("ended", task, error));

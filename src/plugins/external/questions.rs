@@ -3,9 +3,9 @@
 use iapetus_core::{
     Contact, Cursor, Hop, Interval, NodeId, Plan, Resource, Router, Run, Span, SwarmId, Time,
 };
+use iapetus_policies::Estimate;
 
 use super::context::Context;
-use super::convert;
 use super::options::options;
 use super::protocol::{self as wire, Question, Reply, ToPolicy};
 
@@ -65,7 +65,7 @@ impl Context<'_> {
             Question::Downlink { node, bytes, ready_s } => {
                 let within = Interval::new(Time::from_secs(ready_s), task.deadline);
                 let hop = view.downlink(self.node(node)?, bytes, within);
-                Reply::Downlink(hop.map(|Hop { to, arrival, battery_j, .. }| wire::Route {
+                Reply::Route(hop.map(|Hop { to, arrival, battery_j, .. }| wire::Route {
                     hops: vec![to.0],
                     arrival_s: arrival.secs(),
                     battery_j,
@@ -74,7 +74,7 @@ impl Context<'_> {
             Question::Delivery { node, ready_s } => {
                 let route =
                     view.delivery(self.node(node)?, Time::from_secs(ready_s), task.deadline);
-                Reply::Delivery(route.as_ref().map(Into::into))
+                Reply::Route(route.as_ref().map(Into::into))
             }
             Question::Contacts { node, until_s } => {
                 Reply::Contacts(self.contacts(self.node(node)?, Time::from_secs(until_s)))
@@ -105,12 +105,9 @@ impl Context<'_> {
             }
             Question::Quality { tokens } => {
                 self.check_schedule(0, view.costs().shape.tokens, &tokens)?;
-                let estimate = self.knowledge.quality()?.estimate(&task.descriptor, &tokens);
-                Reply::Quality {
-                    quality: estimate.quality,
-                    conservative: estimate.conservative,
-                    loss: estimate.loss,
-                }
+                let Estimate { quality, conservative, loss, .. } =
+                    self.knowledge.quality()?.estimate(&task.descriptor, &tokens);
+                Reply::Quality { quality, conservative, loss }
             }
         })
     }
@@ -159,7 +156,7 @@ impl Context<'_> {
         let (mode, _) = view.world().mode(node, view.now());
         let idle = view.earliest_gap(node, view.now(), |_| Span::ZERO);
         wire::NodeState {
-            mode: convert::power_mode(mode),
+            mode,
             battery_j: (!view.topology().is_station(node)).then(|| view.battery_j(node)),
             temperature_c: view.temperature_c(node),
             is_down: view.is_down(node),

@@ -1,11 +1,10 @@
 //! Describes the world to a policy: its nodes, and the tables of the cost model.
 
 use iapetus_core::{
-    Compression, CostModel, Ingress, LayerTimes, NodeId, Platform, Power, PowerMode, Span,
-    SystemModel, Thermal, View,
+    Compression, CostModel, LayerTimes, NodeId, Platform, PowerMode, Span, SystemModel, View,
 };
 
-use super::convert::{OTHER, nodes};
+use super::convert::nodes;
 use super::protocol as wire;
 
 pub(super) fn describe(view: &View) -> wire::World {
@@ -37,35 +36,21 @@ pub(super) fn describe(view: &View) -> wire::World {
             width: costs.shape.width,
             images: costs.images,
             input_bytes: costs.input_bytes,
-            compression: match costs.compression {
-                Compression::ToMe => "tome",
-                Compression::TopK => "topk",
-                _ => OTHER,
-            },
-            ingress: match costs.ingress {
-                Ingress::Raw => "raw",
-                Ingress::Resized => "resized",
-                _ => OTHER,
-            },
+            compression: costs.compression,
+            ingress: costs.ingress,
         },
         activation_bytes: token_counts.clone().map(|it| costs.payload_bytes(1, it)).collect(),
         max_removal: token_counts.map(Compression::max_removal).collect(),
         times: costs.into(),
-        power: power.into(),
+        power: power.clone(),
         objective: wire::Objective {
             latency: objective.latency,
             energy: objective.energy,
             quality: objective.quality,
             energy_ref_j: objective.energy_ref_j_of_class(class),
         },
-        lyapunov: wire::Lyapunov {
-            cost_weight: lyapunov.cost_weight,
-            slot_s: lyapunov.slot_s,
-            queue_target: lyapunov.queue_target,
-            queue_ref: lyapunov.queue_ref,
-            battery_ref_j: lyapunov.battery_ref_j,
-        },
-        thermal: thermal.map(Into::into),
+        lyapunov: lyapunov.clone(),
+        thermal: *thermal,
         platforms: platforms(view),
         result_bytes: view.result_bytes(),
         terminals: view.terminals(),
@@ -91,8 +76,8 @@ fn platforms(view: &View) -> Vec<wire::Platform> {
                 .map(|(node, _)| node)
                 .collect(),
             times: platform.holds[model].then(|| (&platform.costs[model]).into()),
-            power: (&platform.power).into(),
-            thermal: platform.thermal.map(Into::into),
+            power: platform.power.clone(),
+            thermal: platform.thermal,
         })
     };
     (0..).zip(&system.platforms).filter_map(convert).collect()
@@ -109,14 +94,6 @@ impl From<&CostModel> for wire::TimesByMode {
     }
 }
 
-impl From<Thermal> for wire::Thermal {
-    fn from(thermal: Thermal) -> Self {
-        let Thermal { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c, .. } =
-            thermal;
-        Self { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c }
-    }
-}
-
 impl From<&LayerTimes> for wire::Times {
     fn from(times: &LayerTimes) -> Self {
         let seconds = |spans: &[Span]| spans.iter().map(|span| span.secs()).collect();
@@ -126,22 +103,6 @@ impl From<&LayerTimes> for wire::Times {
             compress_s: seconds(&times.compress),
             mlp_s: seconds(&times.mlp),
             resize_s: times.resize.secs(),
-        }
-    }
-}
-
-impl From<&Power> for wire::Power {
-    fn from(power: &Power) -> Self {
-        Self {
-            base_w: power.base_w,
-            solar_w: power.solar_w,
-            compute_sunlit_w: power.compute_sunlit_w,
-            compute_eclipse_w: power.compute_eclipse_w,
-            isl_w: power.isl_w,
-            gsl_w: power.gsl_w,
-            battery_wh: power.battery_wh,
-            reserve: power.reserve,
-            initial_charge: power.initial_charge,
         }
     }
 }

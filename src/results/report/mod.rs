@@ -11,8 +11,7 @@ use std::path::PathBuf;
 
 use iapetus_scenarios::LAND_SVG;
 
-use super::atomic_file::AtomicFile;
-use super::derived::require_ours;
+use super::atomic_file::{AtomicFile, require_ours};
 use crate::Error;
 
 const PAGE: &str = include_str!("page/page.html");

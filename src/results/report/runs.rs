@@ -63,8 +63,7 @@ fn read_settings(folder: &Path) -> Result<Scenario, Error> {
 
 impl ReportedRun {
     pub(super) fn read(folder: &Path, given: &Path) -> Result<Self, Error> {
-        let summary =
-            folder.join("summary.json").exists().then(|| read_summary(folder)).transpose()?;
+        let summary = read_summary(folder)?;
         let scenario = read_settings(folder)?;
         let summary = summary.map_or_else(|| summarise(folder, &scenario), Ok)?;
         let mut settings = scenario.settings();

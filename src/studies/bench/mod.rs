@@ -5,7 +5,7 @@ mod suite;
 
 use std::path::PathBuf;
 
-use self::ranking::{CaseResults, Figures};
+use self::ranking::CaseResults;
 pub(crate) use self::suite::{SUITE, load_named};
 use super::bound::tar_bound;
 use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, check_settings, write_tables};
@@ -86,7 +86,7 @@ impl Benchmark {
             let bounds = self.seeds.clone().map(bound).collect::<Result<_, _>>()?;
             let mut runs = Vec::new();
             for job in jobs {
-                runs.extend(job.find(&self.out)?.as_ref().and_then(Figures::of));
+                runs.extend(job.find(&self.out)?.filter(ranking::is_ranked));
             }
             results.push(CaseResults { case, bounds, runs });
         }

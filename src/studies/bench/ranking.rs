@@ -5,61 +5,40 @@ use std::path::Path;
 
 use super::suite::{Case, SUITE};
 use crate::Error;
-use crate::results::{self, Blank, Mean, SweepRun, Table};
+use crate::results::{self, Blank, Mean, SweepLabel, SweepRun, Table};
 
 pub(super) const COLUMNS: [&str; 7] =
     ["scenario", "policy", "seed", "tar", "cost", "penalised_cost", "tar_bound"];
 /// How the Markdown begins.
 pub(super) const TITLE: &str = "# Benchmark, version ";
 
-/// The figures of one run that has finished.
-pub(super) struct Figures {
-    policy: String,
-    seed: u64,
-    tar: f64,
-    cost: Option<f64>,
-    penalised_cost: f64,
-}
-
-impl Figures {
-    pub(super) fn of(run: &SweepRun) -> Option<Self> {
-        Some(Self {
-            policy: run.label.policy.clone(),
-            seed: run.label.seed,
-            tar: run.figure("/tar")?,
-            cost: run.figure("/cost"),
-            penalised_cost: run.figure("/penalised_cost")?,
-        })
-    }
-}
-
 pub(super) struct CaseResults {
     pub(super) case: &'static Case,
     /// The upper bound on TAR, by seed.
     pub(super) bounds: BTreeMap<u64, f64>,
-    /// The runs of each policy are next to one another.
-    pub(super) runs: Vec<Figures>,
+    /// Those that [`is_ranked`] accepts. The runs of each policy are next to one another.
+    pub(super) runs: Vec<SweepRun>,
 }
 
 impl CaseResults {
-    fn run(&self, policy: &str, seed: u64) -> Option<&Figures> {
-        self.runs.iter().find(|run| run.policy == policy && run.seed == seed)
+    fn run(&self, policy: &str, seed: u64) -> Option<&SweepRun> {
+        self.runs.iter().find(|run| run.label.policy == policy && run.label.seed == seed)
     }
+}
+
+/// Whether `run` has finished, and has the figures that policies are ranked by.
+pub(super) fn is_ranked(run: &SweepRun) -> bool {
+    run.figure("/tar").is_some() && run.figure("/penalised_cost").is_some()
 }
 
 pub(super) fn write_table(results: &[CaseResults], path: &Path) -> Result<(), Error> {
     let mut table = Table::replacing(path, &COLUMNS)?;
     for CaseResults { case, bounds, runs } in results {
-        for Figures { policy, seed, tar, cost, penalised_cost } in runs {
-            table.row(&[
-                &case.name,
-                policy,
-                seed,
-                tar,
-                &Blank(*cost),
-                penalised_cost,
-                &bounds[seed],
-            ])?;
+        for run in runs {
+            let SweepLabel { policy, seed, .. } = &run.label;
+            let [tar, cost, penalised] =
+                ["/tar", "/cost", "/penalised_cost"].map(|it| Blank(run.figure(it)));
+            table.row(&[&case.name, policy, seed, &tar, &cost, &penalised, &bounds[seed]])?;
         }
     }
     table.finish()
@@ -90,15 +69,15 @@ fn section(title: &str, cases: &[CaseResults]) -> String {
     let over_cases = |figure: &dyn Fn(&CaseResults) -> Option<f64>| {
         Some(cases.iter().map(figure).sum::<Option<f64>>()? / cases.len() as f64)
     };
-    let on_seed = |policy: &str, seed, figure: fn(&Figures) -> f64| {
-        over_cases(&|case| case.run(policy, seed).map(figure))
+    let on_seed = |policy: &str, seed, figure: fn(&SweepRun) -> Option<f64>| {
+        over_cases(&|case| case.run(policy, seed).and_then(figure))
     };
     let mean = |policy, figure| Mean::of(seeds().filter_map(|seed| on_seed(policy, seed, figure)));
-    let tar: fn(&Figures) -> f64 = |run| 100.0 * run.tar;
-    let penalised: fn(&Figures) -> f64 = |run| run.penalised_cost;
+    let tar: fn(&SweepRun) -> Option<f64> = |run| Some(100.0 * run.figure("/tar")?);
+    let penalised: fn(&SweepRun) -> Option<f64> = |run| run.figure("/penalised_cost");
 
-    let policies =
-        cases[0].runs.chunk_by(|a, b| a.policy == b.policy).map(|runs| runs[0].policy.as_str());
+    let policies = cases[0].runs.chunk_by(|a, b| a.label.policy == b.label.policy);
+    let policies = policies.map(|runs| runs[0].label.policy.as_str());
     let mut ranked: Vec<_> =
         policies.filter_map(|policy| Some((policy, mean(policy, penalised)?))).collect();
     ranked.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));

@@ -64,13 +64,8 @@ pub(super) fn add_group(problem: &mut Problem, tasks: &[&Task], supply: &Supply<
         flows.compute(node);
         for to in links(node) {
             let contacts = supply.world.contacts_between(node, to, supply.span());
-            flows.send(
-                node,
-                nodes.contains(&to).then_some(to),
-                &[Scarce::Link(node, to)],
-                contacts,
-                rest_s,
-            );
+            let receiver = nodes.contains(&to).then_some(to);
+            flows.send(node, receiver, &[Scarce::Link(node, to)], contacts, rest_s);
         }
         let passes = supply.world.passes(node, supply.span());
         flows.send(node, None, &[Scarce::Downlink(node), Scarce::Ground], passes, rest_s);
@@ -97,26 +92,21 @@ impl<'a> Flows<'a> {
             let mode = self.supply.faster_mode(source);
             self.work(source, progress, Some(Progress::Input), costs.resize_time(mode).secs());
             if self.supply.model.holds(source, self.model) {
-                self.work(
-                    source,
-                    progress,
-                    Some(Progress::Activation),
-                    least_times(costs, mode)[0],
-                );
+                let [first_s, ..] = least_times(costs, mode);
+                self.work(source, progress, Some(Progress::Activation), first_s);
             }
         }
     }
 
     fn compute(&mut self, node: NodeId) {
+        let [first_s, second_s, rest_s] =
+            least_times(self.costs(node), self.supply.faster_mode(node));
         if self.supply.model.holds(node, self.model) {
-            let [first_s, second_s, rest_s] =
-                least_times(self.costs(node), self.supply.faster_mode(node));
             self.work(node, Progress::Input, Some(Progress::Activation), first_s);
             self.work(node, Progress::Activation, Some(Progress::Shrunk), second_s);
             self.work(node, Progress::Shrunk, None, rest_s);
         } else {
             // The codec needs no model.
-            let second_s = least_times(self.costs(node), self.supply.faster_mode(node))[1];
             self.work(node, Progress::Activation, Some(Progress::Shrunk), second_s);
         }
     }

@@ -11,7 +11,7 @@ mod supply;
 
 use std::collections::BTreeSet;
 
-use iapetus_core::{FeedError, Interval, NodeId, Span, SystemModel, Task, World};
+use iapetus_core::{Feed, Interval, NodeId, Span, SystemModel, Task, Topology, World};
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
 use self::flow::{Uses, add_group};
@@ -25,18 +25,27 @@ const SOURCE_SLICES: usize = 48;
 
 /// The highest share of the tasks of `scenario`, on its seed, that any policy could accomplish.
 pub(crate) fn tar_bound(scenario: &Scenario) -> Result<f64, Error> {
-    let failed = |error: FeedError| Error::Failed(error.to_string());
-    let mut built = Measured::build(scenario, Place::Table)?.built;
-    let (mut world, mut segments) = (World::new(built.topology), 0);
+    let built = Measured::build(scenario, Place::Table)?.built;
+    let (world, tasks) = unroll(scenario, built.topology, built.feed)?;
+    Ok(most_accomplished(&world, &built.model, &tasks)? / tasks.len().max(1) as f64)
+}
+
+/// The whole world of `scenario`, and all its tasks in order of release.
+pub(super) fn unroll(
+    scenario: &Scenario,
+    topology: Topology,
+    mut feed: Box<dyn Feed>,
+) -> Result<(World, Vec<Task>), Error> {
+    let (mut world, mut segments) = (World::new(topology), 0);
     while world.window().end < scenario.end() {
-        world.extend(built.feed.segment(segments).map_err(failed)?);
+        world.extend(feed.segment(segments)?);
         segments += 1;
     }
     let mut tasks = Vec::new();
-    while let Some(capture) = built.feed.capture(tasks.len() as u64).map_err(failed)? {
+    while let Some(capture) = feed.capture(tasks.len() as u64)? {
         tasks.push(capture.task);
     }
-    Ok(most_accomplished(&world, &built.model, &tasks)? / tasks.len().max(1) as f64)
+    Ok((world, tasks))
 }
 
 /// The most of `tasks`, which are in order of release, that any policy could accomplish.

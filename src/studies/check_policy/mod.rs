@@ -145,7 +145,11 @@ impl<'a> PolicyChecker<'a> {
             report(name, verdict)
         };
         let save_at = Some(Time::from_secs(SNAPSHOT_AT_S));
-        match self.run(&self.scenario, Recording { save_at, ..Recording::default() }, None)? {
+        match self.run(
+            self.build(&self.scenario)?,
+            Recording { save_at, ..Recording::default() },
+            None,
+        )? {
             Ok(first) => {
                 record("valid plans", has_valid_plans(&first))?;
                 let repeatable = self.is_repeatable(&first)?;
@@ -173,7 +177,7 @@ impl<'a> PolicyChecker<'a> {
     }
 
     fn is_repeatable(&self, first: &Recording) -> Result<Verdict, Error> {
-        let again = self.run(&self.scenario, Recording::default(), None)?;
+        let again = self.run(self.build(&self.scenario)?, Recording::default(), None)?;
         let hint = "does it read a clock, or draw unseeded random numbers?";
         Ok(again.map_or_else(Verdict::Failed, |again| same(&first.records, &again.records, hint)))
     }
@@ -182,7 +186,7 @@ impl<'a> PolicyChecker<'a> {
         let Some((done, snapshot)) = &first.saved else {
             return Ok(Verdict::NotRun(format!("no task is released after {SNAPSHOT_AT_S} s")));
         };
-        let rest = self.run(&self.scenario, Recording::default(), Some(snapshot))?;
+        let rest = self.run(self.build(&self.scenario)?, Recording::default(), Some(snapshot))?;
         let hint = "do `save` and `restore` cover all that it remembers?";
         let expected = &first.records[*done..];
         Ok(rest.map_or_else(Verdict::Failed, |rest| same(expected, &rest.records, hint)))
@@ -190,10 +194,10 @@ impl<'a> PolicyChecker<'a> {
 
     fn gets_its_feedback(&self) -> Result<Verdict, Error> {
         let run = |hear_endings| {
-            let mut experiment = Experiment::new(self.uncut.clone(), self.registry)?;
+            let mut experiment = self.build(&self.uncut)?;
             feedback::plan_with_twins(&mut experiment, hear_endings);
             let recording = Recording { most_tasks: Some(FEEDBACK_TASKS), ..Recording::default() };
-            self.run_experiment(experiment, recording, None)
+            self.run(experiment, recording, None)
         };
         let (deaf, hearing) = match (run(false)?, run(true)?) {
             (Ok(deaf), Ok(hearing)) => (deaf, hearing),
@@ -221,24 +225,19 @@ impl<'a> PolicyChecker<'a> {
             Ok(scenario) => scenario,
             Err(error) => return Verdict::NotRun(error.to_string()),
         };
-        match self.run(&scenario, Recording::default(), None) {
+        match self.build(&scenario).and_then(|it| self.run(it, Recording::default(), None)) {
             Ok(Ok(run)) => has_valid_plans(&run),
             Ok(Err(problem)) => Verdict::Failed(problem),
             Err(error) => Verdict::Failed(error.to_string()),
         }
     }
 
-    /// An error means that the run could not be set up.
-    fn run(
-        &self,
-        scenario: &Scenario,
-        recording: Recording,
-        from: Option<&Snapshot>,
-    ) -> Result<Attempt, Error> {
-        self.run_experiment(Experiment::new(scenario.clone(), self.registry)?, recording, from)
+    fn build(&self, scenario: &Scenario) -> Result<Experiment, Error> {
+        Experiment::new(scenario.clone(), self.registry)
     }
 
-    fn run_experiment(
+    /// An error means that the run could not be set up.
+    fn run(
         &self,
         mut experiment: Experiment,
         recording: Recording,

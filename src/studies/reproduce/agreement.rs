@@ -35,22 +35,15 @@ pub(super) fn table(rows: &[Row<'_>], context: &StudyContext<'_>) -> Result<Stri
     let error = |row: &Row<'_>| Some(row.mean(Figure::TAR)?.value - row.published(Figure::TAR)?);
     let summary = |name: &str, rows: &[Row<'_>]| {
         let mean = Mean::of(rows.iter().filter_map(error).map(f64::abs));
-        vec![
-            name.into(),
-            rows.len().to_string(),
-            mean.map_or("-".into(), |it| format!("{:.1}", it.value)),
-        ]
+        let mean = mean.map_or("-".into(), |it| format!("{:.1}", it.value));
+        vec![name.into(), rows.len().to_string(), mean]
     };
     let experiment = |row: &Row<'_>| row.trial.setting.split(',').next().unwrap_or_default();
     let mut means = vec![["Experiment", "TARs", "Mean error, points"].map(String::from).to_vec()];
-    means.extend(
-        rows.chunk_by(|a, b| experiment(a) == experiment(b))
-            .map(|it| summary(experiment(&it[0]), it)),
-    );
-    means.push(summary(
-        "All but the load",
-        &rows[rows.partition_point(|row| experiment(row) == "Load")..],
-    ));
+    let experiments = rows.chunk_by(|a, b| experiment(a) == experiment(b));
+    means.extend(experiments.map(|it| summary(experiment(&it[0]), it)));
+    let load_rows = rows.partition_point(|row| experiment(row) == "Load");
+    means.push(summary("All but the load", &rows[load_rows..]));
 
     let mut lines = vec![["Setting", "Policy", "TAR %", "Error"].map(String::from).to_vec()];
     lines.extend(rows.iter().map(|row| {

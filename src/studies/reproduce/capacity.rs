@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 
 use iapetus_core::{CostModel, Interval, NodeId, PowerMode, Time, World};
 
+use crate::studies::bound::unroll;
 use crate::{Error, Scenario};
 
 /// What a task takes of its source: seconds of the processor in sunlight, and bits.
@@ -16,23 +17,17 @@ type Demand = [f64; 2];
 
 /// For any policy, and for one that neither removes tokens nor cuts the model.
 pub(super) fn bounds(scenario: &Scenario) -> Result<[f64; 2], Error> {
-    let failed = |error: iapetus_core::FeedError| Error::Failed(error.to_string());
-    let mut built = scenario.build()?;
-    let (mut world, mut segments) = (World::new(built.topology), 0);
-    while world.window().end < scenario.end() {
-        world.extend(built.feed.segment(segments).map_err(failed)?);
-        segments += 1;
-    }
-    let (mut spells, mut count) = (BTreeMap::<NodeId, Vec<(Interval, f64)>>::new(), 0);
-    while let Some(capture) = built.feed.capture(count).map_err(failed)? {
-        let (task, own) = (&capture.task, spells.entry(capture.task.source).or_default());
+    let built = scenario.build()?;
+    let (world, all_tasks) = unroll(scenario, built.topology, built.feed)?;
+    let mut spells = BTreeMap::<NodeId, Vec<(Interval, f64)>>::new();
+    for task in &all_tasks {
+        let own = spells.entry(task.source).or_default();
         match own.last_mut() {
             Some((spell, tasks)) if spell.end >= task.release => {
                 (spell.end, *tasks) = (spell.end.max(task.deadline), *tasks + 1.0);
             }
             _ => own.push((Interval::new(task.release, task.deadline), 1.0)),
         }
-        count += 1;
     }
     let costs = &built.model.costs[0];
     Ok(demands(costs).map(|demands| {
@@ -40,7 +35,7 @@ pub(super) fn bounds(scenario: &Scenario) -> Result<[f64; 2], Error> {
         let most = all.map(|(node, &(spell, tasks))| {
             tasks.min(most(&demands, supply(&world, costs, node, spell)))
         });
-        most.sum::<f64>() / count.max(1) as f64
+        most.sum::<f64>() / all_tasks.len().max(1) as f64
     }))
 }
 

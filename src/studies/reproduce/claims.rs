@@ -1,5 +1,7 @@
 //! The paper's claims, each as a comparison of two runs, and whether it holds here.
 
+use self::Comparison::{BestBaseline, InsteadOf, Rival, Variant};
+use self::Expected::{Lower, Published};
 use super::context::StudyContext;
 use super::figure::Figure;
 use super::row::Row;
@@ -11,20 +13,22 @@ use crate::results::{Mean, markdown};
 struct Claim {
     text: &'static str,
     figure: Figure,
-    /// The overrides under which `iapetus` runs.
-    setting: &'static str,
-    against: Against,
+    comparison: Comparison,
     expected: Expected,
 }
 
+/// Which run of `iapetus` is measured against what.
 #[derive(Clone, Copy)]
-enum Against {
-    /// That policy, under the same overrides.
-    Policy(&'static str),
-    /// Whichever of the paper's five baselines has the highest TAR there, on each seed.
-    BestBaseline,
-    /// `iapetus` under these overrides.
+enum Comparison {
+    /// The default run, against that policy.
+    Rival(&'static str),
+    /// The run under these overrides, against whichever of the paper's five baselines has the highest
+    /// TAR there, on each seed.
+    BestBaseline(&'static str),
+    /// The run under these overrides, against the default one.
     Variant(&'static str),
+    /// The default run, against that under these overrides.
+    InsteadOf(&'static str),
 }
 
 #[derive(Clone, Copy)]
@@ -34,83 +38,61 @@ enum Expected {
     Lower,
 }
 
-const fn headline(text: &'static str, figure: Figure, policy: &'static str, change: f64) -> Claim {
-    Claim {
-        text,
-        figure,
-        setting: "",
-        against: Against::Policy(policy),
-        expected: Expected::Published(change),
-    }
-}
-
-const fn lead(text: &'static str, setting: &'static str, points: f64) -> Claim {
-    Claim {
-        text,
-        figure: Figure::TAR,
-        setting,
-        against: Against::BestBaseline,
-        expected: Expected::Published(points),
-    }
-}
-
-const fn variant(text: &'static str, figure: Figure, setting: &'static str, change: f64) -> Claim {
-    Claim {
-        text,
-        figure,
-        setting,
-        against: Against::Variant(""),
-        expected: Expected::Published(change),
-    }
-}
-
-const fn learning(text: &'static str, other: &'static str) -> Claim {
-    Claim {
-        text,
-        figure: Figure::COST,
-        setting: "",
-        against: Against::Variant(other),
-        expected: Expected::Lower,
-    }
+const fn claim(
+    text: &'static str,
+    figure: Figure,
+    comparison: Comparison,
+    expected: Expected,
+) -> Claim {
+    Claim { text, figure, comparison, expected }
 }
 
 #[rustfmt::skip]
 const CLAIMS: [Claim; 26] = [
-    lead("TAR is above the best baseline's at 3 tasks/s", "workload.rate=3", 7.52),
-    lead("TAR is above the best baseline's at 5 tasks/s", "", 26.06),
-    lead("TAR is above the best baseline's at 9 tasks/s", "workload.rate=9", 1.00),
-    headline("Latency is below MARATD3's", Figure::LATENCY, "maratd3", -53.0),
-    headline("Latency is below Phoenix's", Figure::LATENCY, "phoenix", -54.1),
-    headline("Battery draw is below MARATD3's", Figure::BATTERY, "maratd3", -70.8),
-    headline("Battery draw is below SPS-AO's", Figure::BATTERY, "sps-ao", -66.2),
-    headline("Cost is below MARATD3's", Figure::COST, "maratd3", -59.8),
-    headline("Cost is below SPS-AO's", Figure::COST, "sps-ao", -39.1),
-    variant("FixedPrune lowers TAR", Figure::TAR, "policies.iapetus.variant=fixed-prune", -19.20),
-    variant("FixedPrune raises the cost", Figure::COST, "policies.iapetus.variant=fixed-prune", 7.6),
-    variant("SinglePrune raises the cost", Figure::COST, "policies.iapetus.variant=single-prune", 13.0),
-    variant("NoPrune raises the cost", Figure::COST, "policies.iapetus.variant=no-prune", 12.1),
-    variant("Decoupled lowers TAR", Figure::TAR, "policies.iapetus.variant=decoupled", -15.15),
-    variant("Decoupled raises the cost", Figure::COST, "policies.iapetus.variant=decoupled", 6.0),
-    variant("NoEnergy raises the battery draw", Figure::BATTERY, "policies.iapetus.variant=no-energy", 45.7),
-    variant("NoEnergy raises the cost", Figure::COST, "policies.iapetus.variant=no-energy", 4.4),
-    variant("NoPressure raises the battery draw", Figure::BATTERY, "policies.iapetus.variant=no-pressure", 11.3),
-    variant("A budget of (4, 1) raises the cost", Figure::COST, "policies.iapetus.swarms=4 policies.iapetus.candidates=1", 7.5),
-    variant("A budget of (8, 1) raises the cost", Figure::COST, "policies.iapetus.variant=coarse-top1", 8.3),
-    variant("A budget of (16, 8) raises the cost", Figure::COST, "policies.iapetus.swarms=16 policies.iapetus.candidates=8", 3.5),
-    variant("Weighting latency lowers it", Figure::LATENCY, "objective.profile=latency", -21.3),
-    variant("Weighting energy lowers the draw", Figure::BATTERY, "objective.profile=energy", -1.1),
-    variant("Weighting accuracy lowers its loss", Figure::LOSS, "objective.profile=accuracy", -16.0),
-    learning("Cost is below an untrained actor's", "policies.iapetus.variant=untrained"),
-    learning("Cost is below a hand-set rule's", "policies.iapetus.variant=hand-set"),
+    claim("TAR is above the best baseline's at 3 tasks/s", Figure::TAR, BestBaseline("workload.rate=3"), Published(7.52)),
+    claim("TAR is above the best baseline's at 5 tasks/s", Figure::TAR, BestBaseline(""), Published(26.06)),
+    claim("TAR is above the best baseline's at 9 tasks/s", Figure::TAR, BestBaseline("workload.rate=9"), Published(1.00)),
+    claim("Latency is below MARATD3's", Figure::LATENCY, Rival("maratd3"), Published(-53.0)),
+    claim("Latency is below Phoenix's", Figure::LATENCY, Rival("phoenix"), Published(-54.1)),
+    claim("Battery draw is below MARATD3's", Figure::BATTERY, Rival("maratd3"), Published(-70.8)),
+    claim("Battery draw is below SPS-AO's", Figure::BATTERY, Rival("sps-ao"), Published(-66.2)),
+    claim("Cost is below MARATD3's", Figure::COST, Rival("maratd3"), Published(-59.8)),
+    claim("Cost is below SPS-AO's", Figure::COST, Rival("sps-ao"), Published(-39.1)),
+    claim("FixedPrune lowers TAR", Figure::TAR, Variant("policies.iapetus.variant=fixed-prune"), Published(-19.20)),
+    claim("FixedPrune raises the cost", Figure::COST, Variant("policies.iapetus.variant=fixed-prune"), Published(7.6)),
+    claim("SinglePrune raises the cost", Figure::COST, Variant("policies.iapetus.variant=single-prune"), Published(13.0)),
+    claim("NoPrune raises the cost", Figure::COST, Variant("policies.iapetus.variant=no-prune"), Published(12.1)),
+    claim("Decoupled lowers TAR", Figure::TAR, Variant("policies.iapetus.variant=decoupled"), Published(-15.15)),
+    claim("Decoupled raises the cost", Figure::COST, Variant("policies.iapetus.variant=decoupled"), Published(6.0)),
+    claim("NoEnergy raises the battery draw", Figure::BATTERY, Variant("policies.iapetus.variant=no-energy"), Published(45.7)),
+    claim("NoEnergy raises the cost", Figure::COST, Variant("policies.iapetus.variant=no-energy"), Published(4.4)),
+    claim("NoPressure raises the battery draw", Figure::BATTERY, Variant("policies.iapetus.variant=no-pressure"), Published(11.3)),
+    claim("A budget of (4, 1) raises the cost", Figure::COST, Variant("policies.iapetus.swarms=4 policies.iapetus.candidates=1"), Published(7.5)),
+    claim("A budget of (8, 1) raises the cost", Figure::COST, Variant("policies.iapetus.variant=coarse-top1"), Published(8.3)),
+    claim("A budget of (16, 8) raises the cost", Figure::COST, Variant("policies.iapetus.swarms=16 policies.iapetus.candidates=8"), Published(3.5)),
+    claim("Weighting latency lowers it", Figure::LATENCY, Variant("objective.profile=latency"), Published(-21.3)),
+    claim("Weighting energy lowers the draw", Figure::BATTERY, Variant("objective.profile=energy"), Published(-1.1)),
+    claim("Weighting accuracy lowers its loss", Figure::LOSS, Variant("objective.profile=accuracy"), Published(-16.0)),
+    claim("Cost is below an untrained actor's", Figure::COST, InsteadOf("policies.iapetus.variant=untrained"), Lower),
+    claim("Cost is below a hand-set rule's", Figure::COST, InsteadOf("policies.iapetus.variant=hand-set"), Lower),
 ];
 
 impl Claim {
+    /// The overrides under which `iapetus` runs.
+    fn setting(&self) -> &'static str {
+        match self.comparison {
+            BestBaseline(setting) | Variant(setting) => setting,
+            Rival(_) | InsteadOf(_) => "",
+        }
+    }
+
     /// The overrides and the policy of each run that it is measured against.
     fn others(&self) -> Vec<(&'static str, &'static str)> {
-        match self.against {
-            Against::Policy(policy) => vec![(self.setting, policy)],
-            Against::BestBaseline => BASELINES.map(|policy| (self.setting, policy)).into(),
-            Against::Variant(setting) => vec![(setting, "iapetus")],
+        match self.comparison {
+            Rival(policy) => vec![("", policy)],
+            BestBaseline(setting) => BASELINES.map(|policy| (setting, policy)).into(),
+            Variant(_) => vec![("", "iapetus")],
+            InsteadOf(setting) => vec![(setting, "iapetus")],
         }
     }
 
@@ -123,7 +105,7 @@ impl Claim {
                     .find(|row| (row.trial.setting, &*row.trial.policy) == (setting, policy));
                 self.figure.of(row?.runs.get(seed)?)
             };
-            let ours = value((self.setting, "iapetus"))?;
+            let ours = value((self.setting(), "iapetus"))?;
             let others = self.others().into_iter().map(value).collect::<Option<Vec<_>>>()?;
             let other = others.into_iter().reduce(f64::max)?;
             Some(if self.figure == Figure::TAR {
@@ -138,8 +120,8 @@ impl Claim {
     fn line(&self, changes: Option<Vec<f64>>) -> Vec<String> {
         let unit = if self.figure == Figure::TAR { "points" } else { "%" };
         let published = match self.expected {
-            Expected::Published(change) => format!("{change:+.1} {unit}"),
-            Expected::Lower => "-".into(),
+            Published(change) => format!("{change:+.1} {unit}"),
+            Lower => "-".into(),
         };
         let changes = changes.unwrap_or_default();
         let ours =
@@ -151,8 +133,8 @@ impl Claim {
 /// A claim holds if every seed moves its way, and weakly if the mean is under a quarter of the published one.
 fn verdict(expected: Expected, changes: &[f64]) -> &'static str {
     let (sign, size) = match expected {
-        Expected::Published(change) => (change.signum(), change.abs()),
-        Expected::Lower => (-1.0, 0.0),
+        Published(change) => (change.signum(), change.abs()),
+        Lower => (-1.0, 0.0),
     };
     match Mean::of(changes.iter().map(|change| sign * change)) {
         None => "not run",
@@ -166,7 +148,7 @@ fn verdict(expected: Expected, changes: &[f64]) -> &'static str {
 pub(super) fn trials(asked: &[String]) -> Vec<Trial> {
     let needed = CLAIMS
         .iter()
-        .flat_map(|claim| claim.others().into_iter().chain([(claim.setting, "iapetus")]));
+        .flat_map(|claim| claim.others().into_iter().chain([(claim.setting(), "iapetus")]));
     let mut needed: Vec<_> = needed.filter(|_| asked.is_empty()).collect();
     needed.sort_unstable();
     needed.dedup();

@@ -10,6 +10,7 @@ use iapetus_training::{Ablation, ModelledRecords, Record, fit_predictor};
 use rand::Rng;
 
 use super::context::StudyContext;
+use super::published::beside;
 use crate::Error;
 use crate::results::markdown;
 
@@ -188,11 +189,7 @@ pub(super) fn pairs(context: &StudyContext<'_>) -> Result<String, Error> {
                     name.into(),
                     pairs.len().to_string(),
                 ];
-                let figures =
-                    judge.assess(&pairs, target).into_iter().zip(published).zip([2, 4, 2, 2]);
-                line.extend(figures.map(|((ours, published), digits)| {
-                    format!("{ours:.digits$} ({published:.digits$})")
-                }));
+                line.extend(beside(judge.assess(&pairs, target), published, [2, 4, 2, 2]));
                 lines.push(line);
             }
         }

@@ -75,11 +75,8 @@ pub(super) fn table(context: &StudyContext<'_>) -> Result<String, Error> {
     let mut tried = Vec::new();
     for &configuration in &all {
         let statistics = run(fixed(configuration), VALIDATION_SEED, context)?;
-        tried.push((
-            configuration,
-            statistics.tar(),
-            statistics.latency_s.mean().unwrap_or(f64::MAX),
-        ));
+        let latency_s = statistics.latency_s.mean().unwrap_or(f64::MAX);
+        tried.push((configuration, statistics.tar(), latency_s));
     }
     let least_tar = tried.iter().map(|&(_, tar, _)| tar).fold(0.0, f64::max).min(LEAST_TAR);
     tried.retain(|&(_, tar, _)| tar >= least_tar);

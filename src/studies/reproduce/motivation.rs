@@ -9,6 +9,7 @@ use iapetus_scenarios::{CLASSES, draw_content, mean_sensitivity};
 
 use super::context::StudyContext;
 use super::fixed_plans;
+use super::published::beside;
 use crate::Error;
 use crate::results::markdown;
 
@@ -53,12 +54,8 @@ fn two_satellites(context: &StudyContext<'_>) -> Result<Situation, Error> {
     let span = Interval::from_secs(0.0, 100.0);
     let contacts = vec![Contact::new(SOURCE, PEER, span, RATE_BPS, Span::ZERO)];
     world.extend(Segment { span, contacts, sunlight: vec![(PEER, span)] });
-    Ok(Situation::new(
-        world,
-        context.base.with(&PROFILE)?.system_model(),
-        span.length(),
-        Span::ZERO,
-    ))
+    let model = context.base.with(&PROFILE)?.system_model();
+    Ok(Situation::new(world, model, span.length(), Span::ZERO))
 }
 
 /// Table 1. A strategy that cuts the model takes its quickest cut, and ToMe its quickest r within the budget.
@@ -108,12 +105,7 @@ fn strategies(context: &StudyContext<'_>) -> Result<String, Error> {
         let ours =
             [payload_mib(&best), 1e3 * best.finish.secs(), best.battery_j, mean_loss(remove)];
         let mut line = vec![name.into(), remove.to_string(), cut.to_string()];
-        let figures = ours.into_iter().zip(published).zip([2, 1, 2, 2]);
-        line.extend(
-            figures.map(|((ours, published), digits)| {
-                format!("{ours:.digits$} ({published:.digits$})")
-            }),
-        );
+        line.extend(beside(ours, published, [2, 1, 2, 2]));
         lines.push(line);
     }
     Ok(markdown(&lines, 1)

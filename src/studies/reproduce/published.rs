@@ -124,39 +124,37 @@ const ADMISSION: [(&str, &str, [f64; 2]); 6] = [
 
 /// What the paper has of `figure` for `policy` under `setting`, which lists overrides.
 pub(super) fn figure(setting: &str, policy: &str, figure: Figure) -> Option<f64> {
-    let query = Query { setting, policy, figure };
+    // The one other season and the one other constellation go by the start of their first override.
+    let fits = |known: &str, its_policy: &str| {
+        let is_start = known.ends_with(['=', '.']) && setting.starts_with(known);
+        (known == setting || is_start) && its_policy == policy
+    };
     let relative = || {
         let (_, changes) = RELATIVE.iter().find(|it| it.0 == setting && policy == "iapetus")?;
         let place = Figure::MEANS.iter().position(|&it| it == figure)?;
         let unit = if figure == Figure::TAR { 1.0 } else { DEFAULT[place] / 100.0 };
         Some(DEFAULT[place] + unit * changes[place])
     };
-    (query.in_table(Figure::MEANS, &ABSOLUTE))
-        .or_else(|| query.in_table(Figure::TAILS, &TAILS))
-        .or_else(|| query.in_table(Figure::BREAKDOWN, &BREAKDOWN))
-        .or_else(|| query.in_table(Figure::ADMISSION, &ADMISSION))
+    look_up(figure, Figure::MEANS, &ABSOLUTE, fits)
+        .or_else(|| look_up(figure, Figure::TAILS, &TAILS, fits))
+        .or_else(|| look_up(figure, Figure::BREAKDOWN, &BREAKDOWN, fits))
+        .or_else(|| look_up(figure, Figure::ADMISSION, &ADMISSION, fits))
         .or_else(relative)
         .filter(|value| !value.is_nan())
 }
 
-struct Query<'a> {
-    setting: &'a str,
-    policy: &'a str,
+/// The `figure` in the first row of `table` whose setting and policy fit.
+fn look_up<const N: usize>(
     figure: Figure,
+    columns: [Figure; N],
+    table: &[(&str, &str, [f64; N])],
+    fits: impl Fn(&str, &str) -> bool,
+) -> Option<f64> {
+    let (.., values) = table.iter().find(|(setting, policy, _)| fits(setting, policy))?;
+    Some(values[columns.iter().position(|&column| column == figure)?])
 }
 
-impl Query<'_> {
-    fn in_table<const N: usize>(
-        &self,
-        columns: [Figure; N],
-        table: &[(&str, &str, [f64; N])],
-    ) -> Option<f64> {
-        // The one other season and the one other constellation go by the start of their first override.
-        let fits = |known: &str| {
-            known == self.setting
-                || (known.ends_with(['=', '.']) && self.setting.starts_with(known))
-        };
-        let (.., values) = table.iter().find(|row| fits(row.0) && row.1 == self.policy)?;
-        Some(values[columns.iter().position(|&column| column == self.figure)?])
-    }
+/// Cells that have each of `ours`, and the `published` figure in brackets.
+pub(super) fn beside(ours: [f64; 4], published: [f64; 4], digits: [usize; 4]) -> [String; 4] {
+    std::array::from_fn(|it| format!("{:.2$} ({:.2$})", ours[it], published[it], digits[it]))
 }

@@ -123,27 +123,25 @@ impl Observer for Timed {
 
 /// One round of one case.
 struct Timing {
-    screening: Milliseconds,
-    slowest_leader: Milliseconds,
-    all_leaders: Milliseconds,
-    decision: Milliseconds,
+    times: Vec<StageTimes>,
     mean_summary_bytes: usize,
 }
 
-struct Milliseconds {
-    mean: f64,
-    p95: f64,
-}
-
-impl Milliseconds {
-    fn of(times: &[StageTimes], stage: fn(&StageTimes) -> Duration) -> Self {
-        let mut all: Vec<_> = times.iter().map(|times| 1e3 * stage(times).as_secs_f64()).collect();
+impl Timing {
+    /// The mean and the P95 of a `stage`.
+    fn milliseconds(&self, stage: fn(&StageTimes) -> Duration) -> (f64, f64) {
+        let mut all: Vec<_> = self.times.iter().map(|it| 1e3 * stage(it).as_secs_f64()).collect();
         all.sort_by(f64::total_cmp);
-        Self { mean: all.iter().sum::<f64>() / all.len() as f64, p95: all[all.len() * 95 / 100] }
+        (all.iter().sum::<f64>() / all.len() as f64, all[all.len() * 95 / 100])
     }
 
-    fn cell(&self) -> String {
-        format!("{:.3} / {:.3}", self.mean, self.p95)
+    fn mean_decision_ms(&self) -> f64 {
+        self.milliseconds(|times| times.decision).0
+    }
+
+    fn cell(&self, stage: fn(&StageTimes) -> Duration) -> String {
+        let (mean, p95) = self.milliseconds(stage);
+        format!("{mean:.3} / {p95:.3}")
     }
 }
 
@@ -171,18 +169,12 @@ fn time(case: &Case, horizon: &str, context: &StudyContext<'_>) -> Result<Timing
     experiment.run(Timed(stopwatch.clone())).result?;
 
     let (times, sizes) = (stopwatch.times.take(), stopwatch.summary_bytes.take());
-    Ok(Timing {
-        screening: Milliseconds::of(&times, |times| times.screening),
-        slowest_leader: Milliseconds::of(&times, |times| times.slowest_leader),
-        all_leaders: Milliseconds::of(&times, |times| times.all_leaders),
-        decision: Milliseconds::of(&times, |times| times.decision),
-        mean_summary_bytes: sizes.iter().sum::<usize>() / sizes.len(),
-    })
+    Ok(Timing { times, mean_summary_bytes: sizes.iter().sum::<usize>() / sizes.len() })
 }
 
 /// Growth is measured from `first`, the policy's first row.
 fn row(case: &Case, timing: &Timing, first: &Timing) -> Vec<String> {
-    let mut decision = timing.decision.cell();
+    let mut decision = timing.cell(|times| times.decision);
     let mut summary_bytes = timing.mean_summary_bytes.to_string();
     if let Some(published) = case.published {
         decision += &format!(" ({})", published.decision_ms);
@@ -192,11 +184,11 @@ fn row(case: &Case, timing: &Timing, first: &Timing) -> Vec<String> {
         case.policy.into(),
         (case.planes * case.per_plane).to_string(),
         case.budget.to_string(),
-        timing.screening.cell(),
-        timing.slowest_leader.cell(),
-        timing.all_leaders.cell(),
+        timing.cell(|times| times.screening),
+        timing.cell(|times| times.slowest_leader),
+        timing.cell(|times| times.all_leaders),
         decision,
-        format!("{:.2}", timing.decision.mean / first.decision.mean),
+        format!("{:.2}", timing.mean_decision_ms() / first.mean_decision_ms()),
         summary_bytes,
     ]
 }
@@ -224,7 +216,7 @@ pub(super) fn decision_time(context: &StudyContext<'_>) -> Result<String, Error>
     for _ in 1..rounds {
         for (case, best) in &mut timed {
             let again = time(case, &horizon, context)?;
-            if again.decision.mean < best.decision.mean {
+            if again.mean_decision_ms() < best.mean_decision_ms() {
                 *best = again;
             }
         }

@@ -31,16 +31,13 @@ pub(super) fn cross(
     usual: &[&str],
     asked: &[String],
 ) -> Vec<Trial> {
-    let policies = if asked.is_empty() {
-        usual.iter().map(|it| it.to_string()).collect()
-    } else {
-        asked.to_vec()
-    };
+    let asked: Vec<_> = asked.iter().map(String::as_str).collect();
+    let policies = if asked.is_empty() { usual } else { &asked };
     let mut trials = Vec::new();
     for &(setting, overrides) in settings {
         let mut keys = overrides.split_whitespace();
         let owner = keys.find_map(|key| key.strip_prefix("policies.")?.split('.').next());
-        let fitting = policies.iter().filter(|policy| owner.is_none_or(|owner| owner == *policy));
+        let fitting = policies.iter().filter(|policy| owner.is_none_or(|owner| owner == **policy));
         trials.extend(fitting.map(|policy| Trial::new(setting, overrides, policy)));
     }
     trials

@@ -180,10 +180,8 @@ impl SweepRunner<'_> {
                 .is_some_and(|job| self.registry.has_plugin_in(&job.scenario));
             let age = match edit {
                 Some(edit) if !self.force => {
-                    return Err(Error::in_file(
-                        &run.folder,
-                        format!("{HAD_OTHER}: {edit}; {REMEDY}"),
-                    ));
+                    let problem = format!("{HAD_OTHER}: {edit}; {REMEDY}");
+                    return Err(Error::in_file(&run.folder, problem));
                 }
                 Some(edit) => Age::Edited(edit),
                 None if code.is_of_another_program() => Age::Rebuilt,

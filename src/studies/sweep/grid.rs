@@ -102,7 +102,11 @@ impl Grid {
         out: &Path,
         registry: &Registry,
     ) -> Result<Vec<SweepJob>, Error> {
-        let policies = self.choose_policies(registry)?;
+        if self.policies.is_empty() {
+            self.policies.push(self.base.policy.clone());
+        }
+        // Python files among the policies are declared in the base scenario.
+        let policies = registry.choose_each(&mut self.base, &self.policies)?;
         let mut keys = BTreeSet::new();
         if let Some(axis) = self.axes.iter().find(|axis| !keys.insert(&axis.key)) {
             return Err(Error::Input(format!("--vary lists `{}` twice", axis.key)));
@@ -114,28 +118,16 @@ impl Grid {
         let builder = SweepJobBuilder::new(&self.base, registry)?;
         let mut jobs = Vec::new();
         for point in 0..points {
+            let varied = self.settings_at(point);
             for (place, policy) in policies.iter().enumerate() {
                 for seed in (0..self.seeds).map(|offset| self.base.seed.saturating_add(offset)) {
-                    jobs.push(builder.job(
-                        policy,
-                        self.settings_at(point),
-                        seed,
-                        [point, place],
-                    )?);
+                    jobs.push(builder.job(policy, varied.clone(), seed, [point, place])?);
                 }
             }
         }
         check_settings(&jobs, out)?;
         let first = (shard.index + shard.count - 1) % shard.count;
         Ok(jobs.into_iter().skip(first).step_by(shard.count).collect())
-    }
-
-    /// The policies' names. Python files among them are declared in the base scenario.
-    fn choose_policies(&mut self, registry: &Registry) -> Result<Vec<String>, Error> {
-        if self.policies.is_empty() {
-            self.policies.push(self.base.policy.clone());
-        }
-        registry.choose_each(&mut self.base, &self.policies)
     }
 
     /// The combination with that number. The last axis changes fastest.

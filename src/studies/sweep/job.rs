@@ -161,11 +161,8 @@ pub(crate) fn check_settings(jobs: &[SweepJob], out: &Path) -> Result<(), Error>
             |run: &SweepRun| run.label.world == job.label.world && run.version() != Some(VERSION);
         finished.iter().any(|run| job.has_settings_of(run) || is_like(run))
     };
-    if jobs
-        .iter()
-        .flat_map(|job| [job].into_iter().chain(job.on_first_scale.as_deref()))
-        .any(has_begun)
-    {
+    let on_first_scale = jobs.iter().filter_map(|job| job.on_first_scale.as_deref());
+    if jobs.iter().chain(on_first_scale).any(has_begun) {
         return Ok(());
     }
     refuse_unused_in_all(jobs.iter().map(|job| (job.label.world, &job.scenario)))

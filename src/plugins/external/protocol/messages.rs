@@ -1,5 +1,6 @@
 //! The runtime's calls, and the messages with which a policy ends them.
 
+use iapetus_core::Outcome;
 use serde::{Deserialize, Serialize};
 use serde_bytes::Bytes;
 
@@ -30,7 +31,7 @@ pub(crate) enum ToPolicy<'a> {
         task: Task,
         promised_s: f64,
         latency_s: Option<f64>,
-        outcome: &'static str,
+        outcome: Outcome,
         battery_j: f64,
     },
     Save {
@@ -67,7 +68,7 @@ impl ToPolicy<'_> {
 #[derive(Serialize)]
 pub(crate) struct Record {
     pub(crate) task: u64,
-    pub(crate) outcome: &'static str,
+    pub(crate) outcome: Outcome,
     pub(crate) cost: Option<f64>,
     /// What the task counts for in the run's penalised cost.
     pub(crate) penalised_cost: f64,

@@ -1,7 +1,8 @@
 //! Every message and value of the policy protocol, exactly as it is on the wire.
 //!
-//! This folder imports nothing from the rest of Iapetus, so no change there can alter what a released
-//! policy receives. Keys may be added here. None may be renamed, removed or given another type.
+//! No change in the rest of Iapetus may alter what a released policy receives. So this folder takes
+//! from there only a scenario's tables and the names of an enum's cases, which are frozen too.
+//! Keys may be added here. None may be renamed, removed or given another type.
 
 mod messages;
 mod questions;

@@ -110,8 +110,7 @@ pub(crate) enum Reply {
         detail: String,
     },
     Routes(Vec<Route>),
-    Downlink(Option<Route>),
-    Delivery(Option<Route>),
+    Route(Option<Route>),
     Contacts(Vec<Contact>),
     /// The start and end of each stretch of sunlight.
     Sunlight(Vec<[f64; 2]>),

@@ -1,5 +1,6 @@
 //! The values that calls, answers, questions and replies are made of.
 
+use iapetus_core::{Mode, PowerMode};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
@@ -49,13 +50,6 @@ pub(crate) struct Candidate {
     pub(crate) margin_s: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) note: Option<ByteBuf>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Mode {
-    Satellite,
-    GroundAssisted,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -120,7 +114,7 @@ pub(crate) struct Contact {
 
 #[derive(Serialize)]
 pub(crate) struct NodeState {
-    pub(crate) mode: &'static str,
+    pub(crate) mode: PowerMode,
     pub(crate) battery_j: Option<f64>,
     pub(crate) temperature_c: Option<f64>,
     pub(crate) is_down: bool,

@@ -1,5 +1,6 @@
 //! The `world` message, which has what never changes in a run.
 
+use iapetus_core::{Compression, Ingress, Lyapunov, Power, Thermal};
 use serde::Serialize;
 
 use super::values::{Node, Swarm};
@@ -52,15 +53,6 @@ pub(crate) struct Platform {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Thermal {
-    pub(crate) resistance_k_per_w: f64,
-    pub(crate) time_constant_s: f64,
-    pub(crate) ambient_c: f64,
-    pub(crate) idle_w: f64,
-    pub(crate) limit_c: f64,
-}
-
-#[derive(Serialize)]
 pub(crate) struct Satellite {
     pub(crate) name: String,
     pub(crate) plane: u32,
@@ -76,8 +68,8 @@ pub(crate) struct Model {
     pub(crate) width: u32,
     pub(crate) images: u32,
     pub(crate) input_bytes: u64,
-    pub(crate) compression: &'static str,
-    pub(crate) ingress: &'static str,
+    pub(crate) compression: Compression,
+    pub(crate) ingress: Ingress,
 }
 
 #[derive(Serialize)]
@@ -97,31 +89,9 @@ pub(crate) struct Times {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Power {
-    pub(crate) base_w: f64,
-    pub(crate) solar_w: f64,
-    pub(crate) compute_sunlit_w: f64,
-    pub(crate) compute_eclipse_w: f64,
-    pub(crate) isl_w: f64,
-    pub(crate) gsl_w: f64,
-    pub(crate) battery_wh: f64,
-    pub(crate) reserve: f64,
-    pub(crate) initial_charge: f64,
-}
-
-#[derive(Serialize)]
 pub(crate) struct Objective {
     pub(crate) latency: f64,
     pub(crate) energy: f64,
     pub(crate) quality: f64,
     pub(crate) energy_ref_j: f64,
-}
-
-#[derive(Serialize)]
-pub(crate) struct Lyapunov {
-    pub(crate) cost_weight: f64,
-    pub(crate) slot_s: f64,
-    pub(crate) queue_target: f64,
-    pub(crate) queue_ref: f64,
-    pub(crate) battery_ref_j: f64,
 }
