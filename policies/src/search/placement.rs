@@ -292,9 +292,9 @@ impl<'a> Search<'a> {
         tail: (f64, PowerMode),
     ) -> Option<SafeSplit<'a>> {
         let cost = |SafeSplit { split, quality_cost, .. }: &SafeSplit<'_>| {
-            head.0 * split.head[head.1].secs()
+            head.0 * split.head_s[head.1]
                 + byte * split.bytes as f64
-                + tail.0 * split.tail[tail.1].secs()
+                + tail.0 * split.tail_s[tail.1]
                 + quality_cost
         };
         splits

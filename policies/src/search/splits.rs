@@ -23,6 +23,9 @@ pub(super) struct Split {
     pub(super) bytes: u64,
     /// With the decoding.
     pub(super) tail: PerMode<Span>,
+    /// Those two times in seconds. The search weighs every split many times for each task.
+    pub(super) head_s: PerMode<f64>,
+    pub(super) tail_s: PerMode<f64>,
     /// The share of the quality that the codec keeps.
     retained: f64,
 }
@@ -178,13 +181,17 @@ impl Split {
             })
         };
         let plain = costs.payload_bytes(layers, held);
+        let (head, tail) = (times(0, costs.shape.tokens, head), times(layers, held, tail));
+        let seconds = |times: PerMode<Span>| PerMode::from_fn(|mode| times[mode].secs());
         Self {
             schedule,
             layers,
             codec,
-            head: times(0, costs.shape.tokens, head),
+            head,
             bytes: codec.map_or(plain, |codec| codec.bytes(plain)),
-            tail: times(layers, held, tail),
+            tail,
+            head_s: seconds(head),
+            tail_s: seconds(tail),
             retained: 1.0 - codec.map_or(0.0, Codec::loss),
         }
     }
