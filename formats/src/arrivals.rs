@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use iapetus_core::{NodeId, Satellite, Time};
 
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::quantity::Quantity;
 use crate::suggestion::suggest;
 use crate::table::{Column, Table};

@@ -4,10 +4,20 @@ use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 
-use crate::error::FileError;
-
 /// Generous, because an STK report's title names every object on one line.
 const MAX_LINE_MIB: usize = 1;
+
+/// A file that cannot be read, or whose content is wrong.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}{}: {problem}", .path.display(), .line.map_or(String::new(), |n| format!(", line {n}")))]
+pub struct FileError {
+    /// The file.
+    pub path: PathBuf,
+    /// The line at fault, from 1, if one is.
+    pub line: Option<usize>,
+    /// What is wrong.
+    pub problem: String,
+}
 
 /// A file's text, with the name by which errors call it.
 pub struct Document {
@@ -63,7 +73,7 @@ impl Document {
     }
 
     /// An error about one line.
-    pub(crate) fn at(&self, line: usize, problem: impl ToString) -> FileError {
+    pub fn at(&self, line: usize, problem: impl ToString) -> FileError {
         FileError { line: Some(line), ..self.error(problem) }
     }
 
@@ -76,6 +86,11 @@ impl Document {
 /// The message of `error` without the line and column that serde_json appends to it.
 pub(crate) fn json_cause(error: &serde_json::Error) -> String {
     error.to_string().replace(&format!(" at line {} column {}", error.line(), error.column()), "")
+}
+
+/// A string without its quotes, or any other value as JSON.
+pub(crate) fn json_text(value: &serde_json::Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), String::from)
 }
 
 /// `text` without the lines of backquotes that Markdown puts around it. Line numbers stay the same.

@@ -7,10 +7,8 @@
 pub mod arrivals;
 mod document;
 pub mod elements;
-mod error;
 mod hub_name;
 mod limits;
-mod opened;
 pub mod places;
 mod quantity;
 mod suggestion;
@@ -25,15 +23,13 @@ mod units;
 mod wording;
 mod xml;
 
-pub use document::Document;
-pub use error::FileError;
+pub use document::{Document, FileError};
 pub use hub_name::hub_name;
 pub use limits::{MAX_SATELLITES, MAX_STATIONS};
-pub use opened::files_opened_by;
 pub use suggestion::{hint, nearest_key, nearest_name, suggest};
 pub use table::escape_formula;
 pub use terminal::{printable, printable_name};
-pub use text::{Text, TextError, read};
+pub use text::{Text, TextError, files_opened_by, read};
 pub use thermal_table::{ThermalSample, read_thermal_table};
 pub use timestamp::Timestamp;
 pub use units::{first_with_unit, number_to_write, unit_of, without_unit};

@@ -1,8 +1,9 @@
 //! The one place where a user's file becomes text.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8};
@@ -38,11 +39,26 @@ pub enum TextError {
     Binary,
 }
 
+thread_local! {
+    /// `None` while nobody is asking.
+    static OPENED: RefCell<Option<Vec<PathBuf>>> = const { RefCell::new(None) };
+}
+
+/// Does `work`, and gives every file that [`read`] has opened for it on this thread, so that
+/// its results never replace one of them.
+pub fn files_opened_by<T>(work: impl FnOnce() -> T) -> (T, Vec<PathBuf>) {
+    let outer = OPENED.replace(Some(Vec::new()));
+    let result = work();
+    let opened = OPENED.replace(outer).unwrap_or_default();
+    OPENED.with_borrow_mut(|outer| outer.iter_mut().for_each(|all| all.extend_from_slice(&opened)));
+    (result, opened)
+}
+
 /// Reads a file of at most `limit_mib`, in the encoding that its byte-order mark names or that its
 /// content suggests.
 pub fn read(path: &Path, limit_mib: u64) -> Result<Text, TextError> {
     let file = File::open(path)?;
-    crate::opened::note(path);
+    OPENED.with_borrow_mut(|opened| opened.iter_mut().for_each(|all| all.push(path.to_owned())));
     let limit = limit_mib << 20;
     let mut bytes = Vec::new();
     // A pipe or a device states no length, and may never end.

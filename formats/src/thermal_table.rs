@@ -2,8 +2,7 @@
 
 use std::path::Path;
 
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::quantity::Quantity;
 use crate::table::{Column, Table};
 use crate::timestamp::Timestamp;

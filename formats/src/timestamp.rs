@@ -157,7 +157,7 @@ impl Moment {
 
 /// An instant in UTC, written as RFC 3339.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(into = "String")]
+#[serde(transparent)]
 pub struct Timestamp(DateTime<Utc>);
 
 impl Timestamp {
@@ -219,12 +219,6 @@ impl<'de> Deserialize<'de> for Timestamp {
         let value = toml::Value::deserialize(from)?;
         let text = value.as_str().map_or_else(|| value.to_string(), String::from);
         text.parse().map_err(de::Error::custom)
-    }
-}
-
-impl From<Timestamp> for String {
-    fn from(time: Timestamp) -> Self {
-        time.to_string()
     }
 }
 

@@ -1,5 +1,6 @@
 //! Names and titles as readers compare them, and counts, quotes and lists as messages show them.
 
+use std::borrow::Borrow;
 use std::fmt::Display;
 
 /// The longest name of a node or a class.
@@ -36,7 +37,7 @@ pub fn quote(text: &str) -> String {
 }
 
 /// The first few of `names`, and how many more there are.
-pub fn first_few(names: &[&str]) -> String {
+pub fn first_few(names: &[impl Borrow<str>]) -> String {
     const SHOWN: usize = 4;
     let shown = names[..names.len().min(SHOWN)].join("; ");
     match names.len().saturating_sub(SHOWN) {

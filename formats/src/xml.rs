@@ -2,8 +2,7 @@
 
 use quick_xml::events::{BytesStart, Event};
 
-use crate::document::{Document, LineCounter};
-use crate::error::FileError;
+use crate::document::{Document, FileError, LineCounter};
 
 /// An OMM has six levels, and KML one more for each folder.
 const MAX_DEPTH: usize = 32;

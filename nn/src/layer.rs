@@ -42,7 +42,7 @@ enum Parameters {
 #[derive(Debug)]
 pub(crate) struct Layer {
     inputs: usize,
-    outputs: usize,
+    pub(crate) outputs: usize,
     parameters: Parameters,
 }
 
@@ -76,10 +76,6 @@ impl Layer {
             Parameters::Blocks((0..outputs).step_by(BLOCK).map(block).collect())
         };
         Self { inputs, outputs, parameters }
-    }
-
-    pub(crate) fn outputs(&self) -> usize {
-        self.outputs
     }
 
     /// Writes the layer's `output` for `input`, after a ReLU if it `is_hidden`.

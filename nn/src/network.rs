@@ -138,7 +138,7 @@ impl Network {
         // The width of the last hidden layer that has run. Before the first, `input` is read in place.
         let mut width = None;
         for layer in hidden {
-            let next = &mut spare[..layer.outputs()];
+            let next = &mut spare[..layer.outputs];
             layer.apply(width.map_or(input, |width| &values[..width]), true, next);
             width = Some(next.len());
             std::mem::swap(&mut values, &mut spare);

@@ -58,7 +58,7 @@ impl Scenario {
         let scenario = Arc::new(self.clone());
         let mut notices = self.notices();
         let base = match &self.contacts.file {
-            Some(path) => traces::base_world(path, self, &mut notices)?,
+            Some(path) => traces::base_world(path, &scenario, &mut notices)?,
             None => orbital_contacts::base_world(&scenario, &mut notices)?,
         };
         let sources = Sources::new(&scenario, &base, &mut notices)?;

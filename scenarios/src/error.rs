@@ -76,8 +76,4 @@ impl ScenarioError {
     pub(crate) fn in_file(path: &Path, problem: impl ToString) -> Self {
         Self::File { path: path.into(), line: None, problem: problem.to_string() }
     }
-
-    pub(crate) fn at_line(path: &Path, line: usize, problem: impl ToString) -> Self {
-        Self::File { path: path.into(), line: Some(line), problem: problem.to_string() }
-    }
 }

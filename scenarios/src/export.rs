@@ -13,8 +13,6 @@ use crate::traces::Manifest;
 #[derive(Debug)]
 pub struct Export {
     world: World,
-    /// From zero to the end of the run.
-    span: Interval,
     manifest: Manifest,
     scenario: Scenario,
 }
@@ -38,9 +36,7 @@ impl BuiltScenario {
         if self.antennas.iter().any(Option::is_some) {
             manifest.antennas.clone_from(&self.antennas);
         }
-        let span = Interval::new(Time::ZERO, end);
-        let scenario = Scenario::clone(&self.scenario);
-        Ok(Export { world, span, manifest, scenario })
+        Ok(Export { world, manifest, scenario: Scenario::clone(&self.scenario) })
     }
 }
 
@@ -61,7 +57,8 @@ impl Export {
 
     /// When `satellite` is lit during the run.
     pub fn sunlight(&self, satellite: NodeId) -> impl Iterator<Item = Interval> {
-        clipped(self.world.sunlight(satellite).intervals(), self.span)
+        let run = Interval::new(Time::ZERO, self.scenario.end());
+        clipped(self.world.sunlight(satellite).intervals(), run)
     }
 
     /// Whether the run's tasks come from its orbits, so that [`Self::ARRIVALS`] has to list them.

@@ -57,15 +57,9 @@ impl<'a> FleetBuilder<'a> {
             if !holds.contains(&true) {
                 platform.capacity = [0.0; 2];
             }
-            let (name, has_processor) = (hardware.name.clone(), hardware.has_processor());
-            platforms.push(Platform {
-                name,
-                power,
-                thermal: hardware.thermal,
-                has_processor,
-                holds,
-                ..platform
-            });
+            let (name, has_processor) = (hardware.name.clone(), hardware.own.has_processor());
+            let thermal = hardware.thermal;
+            platforms.push(Platform { name, power, thermal, has_processor, holds, ..platform });
             units.push(unit);
         }
         let classes = self.scenario.workload.classes.len();

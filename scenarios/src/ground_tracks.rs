@@ -88,7 +88,5 @@ impl Scenario {
 }
 
 fn lat_lon_deg(Vector { x, y, z }: Vector) -> [f64; 2] {
-    let lat_deg = z.atan2(x.hypot(y)).to_degrees();
-    let lon_deg = y.atan2(x).to_degrees();
-    [lat_deg, lon_deg]
+    [z.atan2(x.hypot(y)), y.atan2(x)].map(f64::to_degrees)
 }

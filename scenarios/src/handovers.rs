@@ -78,14 +78,7 @@ impl<'a> Relays<'a> {
         satellites: &'a [Satellite],
         tracks: &'a [Track],
     ) -> Self {
-        let relays =
-            |&number: &usize| scenario.shell_of(&satellites[number]).is_some_and(|it| it.relays);
-        Self {
-            scenario,
-            satellites,
-            tracks,
-            numbers: (0..satellites.len()).filter(relays).collect(),
-        }
+        Self { scenario, satellites, tracks, numbers: scenario.relays(satellites) }
     }
 
     /// The partner that `imager` takes first `during_s`, and when it starts to acquire it.
@@ -98,10 +91,9 @@ impl<'a> Relays<'a> {
                 // lost may seem to have a sliver of one left.
                 let is_usable =
                     |it: &Range<f64>| it.end - it.start > 0.01 || it.end == stretch_s.end;
-                Some((
-                    relay,
-                    self.windows(imager, relay, &stretch_s).into_iter().find(is_usable)?.start,
-                ))
+                let window_s =
+                    self.windows(imager, relay, &stretch_s).into_iter().find(is_usable)?;
+                Some((relay, window_s.start))
             };
             let seen: Vec<_> =
                 self.numbers.iter().filter(is_other_shell).filter_map(first_window).collect();

@@ -28,7 +28,6 @@ mod fleet;
 mod geometry;
 mod ground_tracks;
 mod handovers;
-mod limits;
 mod link_budget;
 mod orbital_contacts;
 mod settings;

@@ -14,7 +14,6 @@ use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, s
 use crate::error::ScenarioError;
 use crate::geometry::{Site, Track, Vector, visibility};
 use crate::handovers::{Relays, Terminal};
-use crate::limits::lowest_altitude_km;
 use crate::link_budget::RateSteps;
 use crate::settings::{Scenario, Unused};
 use crate::{stations, swarms, traces};
@@ -79,11 +78,8 @@ fn hidden_by_rows(stations: &[Station]) -> Unused {
     let mut unused = Unused::default();
     let mut hide = |keys: &[&str], has_own: fn(&Station) -> bool| {
         if !stations.is_empty() && stations.iter().all(has_own) {
-            unused.add(
-                keys,
-                &["ground.stations"],
-                "where every row of ground.stations has its own",
-            );
+            let reason = "where every row of ground.stations has its own";
+            unused.add(keys, &["ground.stations"], reason);
         }
     };
     hide(&["ground.rate_bps", "ground.budget"], |station| station.rate_bps.is_some());
@@ -113,7 +109,7 @@ impl ContactSource for OrbitalContacts {
         let usable = Interval::new(Time::ZERO, self.scenario.end()).overlap(span);
         let usable_s = during_s.start..usable.map_or(during_s.start, |usable| usable.end.secs());
 
-        let sun = self.sun(&during_s);
+        let sun = Track::of_sun(self.scenario.time.start, &during_s);
         let mut segment = Segment { span, ..Segment::default() };
         let mut tracks = Vec::new();
         for (node, satellite) in (0..).map(NodeId).zip(&self.constellation.satellites) {
@@ -162,7 +158,7 @@ impl ContactSource for OrbitalContacts {
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         ranked.truncate(2 * regions.len().max(self.scenario.workload.sources as usize).max(2));
 
-        let sun = self.sun(phase_s);
+        let sun = Track::of_sun(self.scenario.time.start, phase_s);
         let with_sunlight = |(_, node)| {
             let lit = self.light(node, &self.track(node, phase_s), &sun, phase_s);
             SourceCandidate { node, lit_s: lit.iter().map(|lit_s| lit_s.end - lit_s.start).sum() }
@@ -186,12 +182,8 @@ impl OrbitalContacts {
         }
     }
 
-    fn sun(&self, during_s: &Range<f64>) -> Track {
-        Track::of_sun(self.scenario.time.start, during_s)
-    }
-
     fn track(&self, satellite: NodeId, during_s: &Range<f64>) -> Track {
-        let floor_km = lowest_altitude_km(self.scenario.links.clearance_km);
+        let floor_km = self.scenario.links.lowest_altitude_km();
         Track::of_satellite(&self.constellation.orbits[satellite.index()], during_s, floor_km)
     }
 
@@ -200,9 +192,9 @@ impl OrbitalContacts {
         for &(a, b) in &self.constellation.links {
             let rate_bps = self.scenario.link_rate_bps(a, b);
             let (from, to) = (&tracks[a], &tracks[b]);
+            let sight = |time_s| to.at(time_s) - from.at(time_s);
             for open_s in visibility::in_sight(from, to, settings.clearance_km, &usable_s) {
-                let delay_s = visibility::mean_light_time_s(&open_s, |t| to.at(t) - from.at(t));
-                contacts.extend(contact((a, b), &open_s, usable, rate_bps, delay_s));
+                contacts.extend(contact((a, b), &open_s, usable, rate_bps, sight));
             }
         }
     }
@@ -242,16 +234,10 @@ impl OrbitalContacts {
             }
         }
         for ((a, b), open) in by_pair {
+            let rate_bps = scenario.link_rate_bps(a, b);
+            let sight = |time_s| tracks[b].at(time_s) - tracks[a].at(time_s);
             for open_s in union(open).into_iter().map(seconds) {
-                let delay_s =
-                    visibility::mean_light_time_s(&open_s, |t| tracks[b].at(t) - tracks[a].at(t));
-                contacts.extend(contact(
-                    (a, b),
-                    &open_s,
-                    usable,
-                    scenario.link_rate_bps(a, b),
-                    delay_s,
-                ));
+                contacts.extend(contact((a, b), &open_s, usable, rate_bps, sight));
             }
         }
     }
@@ -269,10 +255,8 @@ impl OrbitalContacts {
                         (own, _) => vec![(pass_s, own.unwrap_or(settings.rate_bps))],
                     };
                     for (open_s, rate_bps) in slices {
-                        let delay_s = visibility::mean_light_time_s(&open_s, |t| {
-                            track.at(t) - site.position_km
-                        });
-                        contacts.extend(contact((a, b), &open_s, usable, rate_bps, delay_s));
+                        let sight = |time_s| track.at(time_s) - site.position_km;
+                        contacts.extend(contact((a, b), &open_s, usable, rate_bps, sight));
                     }
                 }
             }
@@ -280,16 +264,17 @@ impl OrbitalContacts {
     }
 }
 
-/// The contact, unless rounding to nanoseconds leaves nothing of it inside `usable`.
+/// The contact along `sight`, unless rounding to nanoseconds leaves nothing of it inside `usable`.
 fn contact(
     (a, b): (usize, usize),
     open_s: &Range<f64>,
     usable: Interval,
     rate_bps: f64,
-    delay_s: f64,
+    sight: impl Fn(f64) -> Vector,
 ) -> Option<Contact> {
     let open = interval(open_s).overlap(usable)?;
-    Some(Contact::new(NodeId(a as u32), NodeId(b as u32), open, rate_bps, Span::from_secs(delay_s)))
+    let delay = Span::from_secs(visibility::mean_light_time_s(open_s, sight));
+    Some(Contact::new(NodeId(a as u32), NodeId(b as u32), open, rate_bps, delay))
 }
 
 fn seconds(interval: Interval) -> Range<f64> {

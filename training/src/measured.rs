@@ -118,15 +118,7 @@ fn interpolated(
 
 impl MeasuredRecords {
     /// Checks that the sets are of one model and method, and share no image.
-    pub fn new(
-        training: &Records,
-        calibration: &Records,
-        test: Option<&Records>,
-    ) -> Result<Self, TrainingError> {
-        Self::for_tasks_of(calibration.images_per_task(), training, calibration, test)
-    }
-
-    /// The same, where records with common schedules make tasks of `images` images.
+    /// Records with common schedules make tasks of `images` images.
     pub fn for_tasks_of(
         images: u16,
         training: &Records,
@@ -139,30 +131,26 @@ impl MeasuredRecords {
         for (split, records) in sets {
             let role = split.name();
             let mixed =
-                |what: String| Err(TrainingError::Mixed(format!("the {role} records {what}")));
+                |what: &str| Err(TrainingError::Mixed(format!("the {role} records {what}")));
             if records.tasks().iter().map(|task| task.trials.len()).sum::<usize>() < 2 {
                 return Err(TrainingError::NoRecords(role));
             } else if records.model() != training.model() {
-                return mixed(
-                    "are of another checkpoint or image size than the training records".into(),
-                );
+                return mixed("are of another checkpoint or image size than the training records");
             } else if records.compression() != training.compression() {
-                return mixed(format!(
-                    "are of {}, and the training records not",
-                    records.compression()
-                ));
+                let method = records.compression();
+                return mixed(&format!("are of {method}, and the training records not"));
             } else if records.measure() != training.measure() {
-                return mixed("measure quality in another way than the training records".into());
+                return mixed("measure quality in another way than the training records");
             } else if records.has_common_schedules() != training.has_common_schedules() {
                 return mixed(
-                    "and the training records must both have common schedules, or neither".into(),
+                    "and the training records must both have common schedules, or neither",
                 );
             } else if split == Split::Test
                 && !records.has_common_schedules()
                 && records.images_per_task() != calibration.images_per_task()
             {
                 return mixed(
-                    "have another number of images in a task than the calibration records".into(),
+                    "have another number of images in a task than the calibration records",
                 );
             }
             for image in records.tasks().iter().flat_map(|task| &task.images) {
@@ -172,7 +160,7 @@ impl MeasuredRecords {
                     let first_role = first_split.name();
                     let image = image.path.display();
                     let first = first.display();
-                    return mixed(format!(
+                    return mixed(&format!(
                         "have the image {image}, which the {first_role} records have as {first}"
                     ));
                 }
@@ -229,9 +217,7 @@ impl MeasuredRecords {
                 (dense.quality - pruned.quality - record.drop()).abs() / test.len() as f64;
             margin += (pruned.quality - pruned.conservative) / test.len() as f64;
         }
-        Ok((
-            predictor,
-            Some(MeasuredAssessment { quality: assess(&model, &test), drop_error, margin }),
-        ))
+        let quality = assess(&model, &test);
+        Ok((predictor, Some(MeasuredAssessment { quality, drop_error, margin })))
     }
 }

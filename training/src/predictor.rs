@@ -80,17 +80,11 @@ pub fn assess(model: &QualityModel, records: &[Record]) -> Assessment {
         let both = (first.drop() - second.drop()) * (first_estimate.loss - second_estimate.loss);
         if both == 0.0 { 0.5 } else { f64::from(both > 0.0) }
     };
+    let errors = rated.iter().map(|(record, estimate)| (estimate.quality - record.quality).abs());
+    let breaches = rated.iter().filter(|(record, estimate)| record.quality < estimate.conservative);
     Assessment {
-        error: rated
-            .iter()
-            .map(|(record, estimate)| (estimate.quality - record.quality).abs())
-            .sum::<f64>()
-            / count,
-        breached: rated
-            .iter()
-            .filter(|(record, estimate)| record.quality < estimate.conservative)
-            .count() as f64
-            / count,
+        error: errors.sum::<f64>() / count,
+        breached: breaches.count() as f64 / count,
         ordered: rated.windows(2).map(agreement).sum::<f64>() / (count - 1.0),
     }
 }

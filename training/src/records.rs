@@ -1,7 +1,7 @@
 //! Paired dense and pruned results, from which the predictor learns.
 
 use iapetus_backends::{Harm, modelled_quality};
-use iapetus_core::{Compression, Descriptor, ModelShape, random};
+use iapetus_core::{Compression, Descriptor, Inference, ModelShape, random};
 use iapetus_policies::sample_history;
 use iapetus_scenarios::draw_content;
 use rand::Rng;
@@ -81,13 +81,9 @@ impl ModelledRecords {
             let (content, descriptor) = draw_content(self.seed, &purpose, index);
             let tokens = history(&mut rng);
             let result = modelled_quality(&content, &self.harm, self.shape.tokens, &tokens);
-            let result = result.expect("drawn content is modelled");
-            Record {
-                descriptor,
-                tokens,
-                dense_quality: result.dense_quality,
-                quality: result.quality,
-            }
+            let Inference { quality, dense_quality, .. } =
+                result.expect("drawn content is modelled");
+            Record { descriptor, tokens, dense_quality, quality }
         })
     }
 }

@@ -2,8 +2,7 @@
 
 use super::omm_fields::OmmFields;
 use super::record::ParsedRecord;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::limits::MAX_SATELLITES;
 use crate::wording::quote;
 

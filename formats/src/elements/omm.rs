@@ -7,8 +7,7 @@ use serde_json::Value;
 use super::omm_fields::{KEYWORDS, OmmFields};
 use super::record::ParsedRecord;
 use super::{kvn, tle};
-use crate::document::{Document, LineCounter, json_cause};
-use crate::error::FileError;
+use crate::document::{Document, FileError, LineCounter, json_cause, json_text};
 use crate::limits::MAX_SATELLITES;
 use crate::table::Table;
 use crate::xml;
@@ -91,12 +90,8 @@ fn json_object(
         document.at(line + error.line().saturating_sub(1), problem)
     })?;
     let mut fields = OmmFields::default();
-    for (key, value) in object.unwrap_or_default() {
-        match value {
-            Value::Null => {}
-            Value::String(text) => fields.set(&key, &text),
-            other => fields.set(&key, &other.to_string()),
-        }
+    for (key, value) in object.iter().flatten().filter(|(_, value)| !value.is_null()) {
+        fields.set(key, &json_text(value));
     }
     Ok((fields, objects.byte_offset().max(1)))
 }

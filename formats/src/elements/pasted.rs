@@ -1,6 +1,6 @@
 //! Undoing what a web page, a mail or a program's source does to the lines of an element set.
 
-use super::line_kind::is_element_line;
+use super::record::is_element_line;
 
 /// Tags that show that a text is a web page.
 const HTML_TAGS: [&str; 6] = ["<html", "<pre", "<br", "<p>", "<div", "<code"];

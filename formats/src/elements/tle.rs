@@ -2,9 +2,8 @@
 
 use sgp4::Elements;
 
-use super::line_kind::{LineKind, is_element_line, kind_of};
 use super::pasted::{align_first, align_second, plain_lines};
-use super::record::{Defect, ParsedRecord};
+use super::record::{Defect, LineKind, ParsedRecord, is_element_line, kind_of};
 use crate::wording::tidy_name;
 
 const LINE_LEN: usize = 69;

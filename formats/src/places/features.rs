@@ -2,12 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::location::Location;
 use super::station_rows::{self, ALTITUDES_M, COLUMNS, Heights, LATITUDE, NAME, Station};
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::limits::MAX_STATIONS;
-use crate::table::{Row, Table};
+use crate::table::{Location, Row, Table};
 use crate::wording::{counted, letters_of, tidy_name};
 
 const MAX_PROPERTIES: usize = 500;

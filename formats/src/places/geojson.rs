@@ -3,8 +3,7 @@
 use serde_json::Value;
 
 use super::features::Feature;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError, json_text};
 use crate::wording::quote;
 
 pub(super) fn features(document: &Document) -> Result<Vec<Feature>, FileError> {
@@ -29,11 +28,9 @@ pub(super) fn features(document: &Document) -> Result<Vec<Feature>, FileError> {
         let properties = object["properties"].as_object().into_iter().flatten();
         let id = [("id", &object["id"])].into_iter();
         for (key, value) in id.chain(properties.map(|(key, value)| (key.as_str(), value))) {
-            match value {
-                Value::Null => None,
-                Value::String(text) => feature.properties.insert(key.into(), text.clone()),
-                other => feature.properties.insert(key.into(), other.to_string()),
-            };
+            if !value.is_null() {
+                feature.properties.insert(key.into(), json_text(value));
+            }
         }
         Some(feature)
     };

@@ -1,8 +1,7 @@
 //! The placemarks of a KML file.
 
 use super::features::Feature;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::xml::{self, Element};
 
 pub(super) fn features(document: &Document) -> Result<Vec<Feature>, FileError> {

@@ -3,12 +3,12 @@
 mod features;
 mod geojson;
 mod kml;
-mod location;
 mod station_rows;
 mod stations;
 mod targets;
 
-pub use location::Location;
 pub use station_rows::Station;
 pub use stations::read_stations;
 pub use targets::{Target, read_targets};
+
+pub use crate::table::Location;

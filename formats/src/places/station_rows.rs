@@ -2,12 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use super::location::Location;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::limits::MAX_STATIONS;
 use crate::quantity::Quantity;
-use crate::table::{Column, Coordinates, Row, Table, first_row};
+use crate::table::{Column, Coordinates, Location, Row, Table, first_row};
 use crate::wording::{letters_of, quote};
 
 /// A ground station as a file gives it. Where it has no value of its own, the settings apply.
@@ -129,9 +127,9 @@ pub(super) fn stations(
     let mut heights = Heights::default();
     let stations = table.read(MAX_STATIONS, |row| {
         let name = row.name(NAME)?;
-        let [lat_deg, lon_deg] = coordinates.read(row)?;
+        let location = coordinates.read(row)?;
         let alt_m = heights.read(row)?.unwrap_or(0.0);
-        station(name, Location { lat_deg, lon_deg, alt_m }, row)
+        station(name, Location { alt_m, ..location }, row)
     })?;
     heights.check(&table).map_err(|problem| document.error(problem))?;
     Ok(stations)

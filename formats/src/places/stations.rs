@@ -2,8 +2,7 @@
 
 use super::station_rows::{self, Station};
 use super::{features, geojson, kml};
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 
 /// Every station that `document` lists, repeats included. Its content tells its format.
 pub fn read_stations(
@@ -27,7 +26,7 @@ pub fn read_stations(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::places::location::Location;
+    use crate::places::Location;
 
     fn read(text: &str) -> Result<Vec<Station>, String> {
         read_stations(&Document::new("s.csv", text), &mut Vec::new())

@@ -3,10 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::location::Location;
-use crate::document::Document;
-use crate::error::FileError;
-use crate::table::{Column, Coordinates, Table};
+use crate::document::{Document, FileError};
+use crate::table::{Column, Coordinates, Location, Table};
 use crate::task_class::{CLASS_COLUMN, class_in};
 
 const MAX_FILE_MIB: u64 = 128;
@@ -44,8 +42,7 @@ pub fn read_targets(
     let coordinates = Coordinates::find(&mut table, LATITUDE, LONGITUDE)?;
     notices.extend(table.header.ignored_columns("targets"));
     let targets = table.read(MAX_TARGETS, |row| {
-        let [lat_deg, lon_deg] = coordinates.read(row)?;
-        let location = Location { lat_deg, lon_deg, alt_m: 0.0 };
+        let location = coordinates.read(row)?;
         Ok(Target { name: row.name(NAME)?.into(), location, class: class_in(row, CLASS, classes)? })
     })?;
     if targets.is_empty() { Err(document.error("lists no target")) } else { Ok(targets) }

@@ -6,7 +6,7 @@ use super::header::records;
 use super::number::is_number;
 use super::reader::Table;
 use super::row::Row;
-use crate::error::FileError;
+use crate::document::FileError;
 use crate::quantity::{Quantity, SEXAGESIMAL};
 use crate::wording::{letters_of, quote};
 
@@ -15,6 +15,17 @@ const SECONDS: [&str; 7] = ["s", "sec", "secs", "second", "seconds", "arcsec", "
 const HEMISPHERE: [&str; 8] = ["h", "hem", "dir", "direction", "ref", "sign", "cardinal", "card"];
 const NORTH_SOUTH: [&str; 4] = ["ns", "sn", "nors", "northsouth"];
 const EAST_WEST: [&str; 4] = ["ew", "we", "eorw", "eastwest"];
+
+/// Geodetic coordinates, on the WGS 84 ellipsoid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Location {
+    /// Degrees north.
+    pub lat_deg: f64,
+    /// Degrees east.
+    pub lon_deg: f64,
+    /// The height above the ellipsoid.
+    pub alt_m: f64,
+}
 
 /// Where a table has all the parts of a position.
 pub(crate) struct Coordinates {
@@ -127,8 +138,8 @@ impl Coordinates {
         self.parts.iter().find(has_part).map(|parts| parts.axis).or_else(hemisphere)
     }
 
-    /// The degrees north and the degrees east of `row`.
-    pub(crate) fn read(&self, row: &Row<'_>) -> Result<[f64; 2], String> {
+    /// The place of `row`, at a height of zero.
+    pub(crate) fn read(&self, row: &Row<'_>) -> Result<Location, String> {
         let mut named = Vec::new();
         for &(position, axis) in &self.hemispheres {
             let cell = row.cell_at(Some(position));
@@ -140,7 +151,8 @@ impl Coordinates {
                 format!("{title} {cell} must be N or S for a latitude, and E or W for a longitude")
             })?);
         }
-        Ok([self.parts[0].read(row, &named)?, self.parts[1].read(row, &named)?])
+        let [lat_deg, lon_deg] = self.parts.each_ref().map(|parts| parts.read(row, &named));
+        Ok(Location { lat_deg: lat_deg?, lon_deg: lon_deg?, alt_m: 0.0 })
     }
 }
 

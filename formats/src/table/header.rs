@@ -4,8 +4,7 @@ use csv::{ReaderBuilder, StringRecord, Trim};
 
 use super::column::{Column, Place};
 use super::number::DecimalMarks;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::quantity::Quantity;
 use crate::wording::{first_few, letters_of, quote};
 

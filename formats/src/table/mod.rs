@@ -11,6 +11,7 @@ mod row;
 
 pub(crate) use column::Column;
 pub(crate) use coordinates::Coordinates;
+pub use coordinates::Location;
 pub use formula::escape_formula;
 pub(crate) use header::{first_row, near_miss};
 pub(crate) use reader::Table;

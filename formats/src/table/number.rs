@@ -20,11 +20,8 @@ impl DecimalMarks {
     pub(super) fn learn_from(&mut self, cell: &str) {
         let (cell, _) = split_unit(cell);
         if cell.contains([',', '.']) && as_grouped(cell).is_none() && as_decimal(cell).is_some() {
-            if cell.contains(',') {
-                self.comma = true;
-            } else {
-                self.point = true;
-            }
+            self.comma |= cell.contains(',');
+            self.point |= !cell.contains(',');
         }
     }
 

@@ -3,8 +3,7 @@
 use super::column::Column;
 use super::header::{Header, first_cells, near_miss, records};
 use super::row::Row;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 
 pub(crate) struct Table<'a> {
     pub(super) document: &'a Document,

@@ -8,11 +8,9 @@ use super::contact_list::{ContactList, ContactRecord};
 use super::intervals::{END, START, row_interval};
 use super::limits::{MAX_DELAY_S, MAX_FILE_MIB, MAX_RATE_BPS, MAX_RECORDS};
 use super::node_list::{NamedNode, NodeKind};
-use super::record_counts::RecordCounts;
 use super::report::{Report, ReportRow, Section};
 use super::{hdtn, ion};
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::quantity::Quantity;
 use crate::table::{Column, Table, near_miss};
 use crate::timestamp::Timestamp;
@@ -78,7 +76,7 @@ pub fn read_contacts(
 }
 
 fn from_table(table: &Table<'_>, start: Timestamp) -> Result<ContactList, FileError> {
-    let mut list = ContactList::new(RecordCounts::new("a table"));
+    let mut list = ContactList::new("a table");
     list.records = table.read(MAX_RECORDS, |row| {
         let (from_kind, to_kind) = match &*row.text(KIND).to_lowercase() {
             "isl" => (Some(NodeKind::Satellite), Some(NodeKind::Satellite)),
@@ -122,7 +120,7 @@ fn from_report(
         ));
     }
     let mut list =
-        ContactList { node_list: named, needs_pairs: count > 0, ..ContactList::new(counts) };
+        ContactList { node_list: named, needs_pairs: count > 0, counts, ..ContactList::default() };
     // Each unnamed section takes the next two of these.
     let mut given_names = pairs.iter().flatten();
     for section in sections {

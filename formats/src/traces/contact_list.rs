@@ -22,6 +22,7 @@ pub struct ContactRecord {
 }
 
 /// All that a file of contacts says.
+#[derive(Default)]
 pub struct ContactList {
     /// Every node that it names.
     pub node_list: NodeList,
@@ -38,15 +39,9 @@ pub struct ContactList {
 }
 
 impl ContactList {
-    pub(super) fn new(counts: RecordCounts) -> Self {
-        Self {
-            node_list: NodeList::default(),
-            records: Vec::new(),
-            is_directed: false,
-            coarse_delays: 0,
-            needs_pairs: false,
-            counts,
-        }
+    /// An empty list for the kind of file that a notice calls `format`.
+    pub(super) fn new(format: &'static str) -> Self {
+        Self { counts: RecordCounts::new(format), ..Self::default() }
     }
 
     /// The delay that a plan means by `light_time`, if it means one. Plans count whole seconds, so

@@ -8,9 +8,7 @@ use super::contact_list::{ContactList, ContactRecord};
 use super::intervals::counted_interval;
 use super::limits::{MAX_DELAY_S, MAX_OFFSET_S, MAX_RATE_BPS, MAX_RECORDS};
 use super::node_list::NamedNode;
-use super::record_counts::RecordCounts;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError, json_text};
 use crate::timestamp::{Moment, Timestamp};
 use crate::wording::quote;
 
@@ -40,7 +38,7 @@ pub(super) fn read(document: &Document, start: Timestamp) -> Result<ContactList,
     if contacts.len() > MAX_RECORDS {
         return Err(document.too_many(MAX_RECORDS, "contacts"));
     }
-    let mut list = ContactList::new(RecordCounts::new("an HDTN plan"));
+    let mut list = ContactList::new("an HDTN plan");
     list.is_directed = true;
     for (position, contact) in (1..).zip(&contacts) {
         let record = record(contact, start, &mut list).map_err(|problem| {
@@ -58,9 +56,9 @@ fn record(
 ) -> Result<ContactRecord, String> {
     let mut node = |key: &str, value: &Value| match value {
         Value::Number(_) | Value::String(_) => {
-            list.node_list.add(NamedNode::new(text(value).trim_end_matches(".0"), None)?)
+            list.node_list.add(NamedNode::new(json_text(value).trim_end_matches(".0"), None)?)
         }
-        _ => Err(format!("{key} {} is not a node number", quote(&text(value)))),
+        _ => Err(format!("{key} {} is not a node number", quote(&json_text(value)))),
     };
     let ends = [node("source", &contact.source)?, node("dest", &contact.dest)?];
 
@@ -88,12 +86,8 @@ fn record(
     Ok(ContactRecord { ends, interval, rate_bps: (rate_bps >= 1.0).then_some(rate_bps), delay })
 }
 
-fn text(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), String::from)
-}
-
 fn amount(key: &str, value: &Value, most: f64) -> Result<f64, String> {
-    let text = text(value);
+    let text = json_text(value);
     let limit = if most < f64::MAX { format!("to {most}") } else { "up".into() };
     let number = text.trim().parse().ok().filter(|number| (0.0..=most).contains(number));
     number.ok_or_else(|| format!("{key} {} must be a number from 0 {limit}", quote(&text)))

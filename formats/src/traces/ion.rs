@@ -8,9 +8,8 @@ use iapetus_core::{Interval, NodeId, Span, World};
 use super::contact_list::{ContactList, ContactRecord};
 use super::limits::{MAX_DELAY_S, MAX_OFFSET_S, MAX_RATE_BPS, MAX_RECORDS};
 use super::node_list::{NamedNode, NodeKind};
-use super::record_counts::{Exclusion, RecordCounts};
-use crate::document::Document;
-use crate::error::FileError;
+use super::record_counts::Exclusion;
+use crate::document::{Document, FileError};
 use crate::timestamp::{self, Moment, Timestamp};
 use crate::wording::quote;
 
@@ -31,10 +30,7 @@ pub(super) fn is_plan(text: &str) -> bool {
 
 pub(super) fn read(document: &Document, start: Timestamp) -> Result<ContactList, FileError> {
     let mut reader = PlanReader {
-        list: ContactList {
-            is_directed: true,
-            ..ContactList::new(RecordCounts::new("an ION plan"))
-        },
+        list: ContactList { is_directed: true, ..ContactList::new("an ION plan") },
         start,
         reference: Moment::START,
         exact_delay: None,

@@ -7,8 +7,7 @@ use iapetus_core::{Interval, Span, Time};
 use super::intervals::{gaps, union};
 use super::report::{ReportRow, Section};
 use super::titles::Lighting;
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::wording::{counted, tidy_name};
 
 /// Reports round their times, so intervals this near to each other meet.

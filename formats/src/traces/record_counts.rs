@@ -49,6 +49,7 @@ impl Exclusion {
 }
 
 /// How many records a file has, and how many of them were left out for each reason.
+#[derive(Default)]
 pub struct RecordCounts {
     /// The kind of file as a notice names it, such as "an ION plan".
     format: &'static str,
@@ -62,7 +63,7 @@ pub struct RecordCounts {
 
 impl RecordCounts {
     pub(super) fn new(format: &'static str) -> Self {
-        Self { format, records: 0, left_out: BTreeMap::new(), extent: None, is_dated: false }
+        Self { format, ..Self::default() }
     }
 
     /// Counts a record that covers `interval`.

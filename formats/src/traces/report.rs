@@ -9,8 +9,7 @@ use super::node_list::NodeList;
 use super::record_counts::RecordCounts;
 use super::report_header::{ReportHeader, starts_with_digit};
 use super::titles::{Heading, Lighting, Titles, fields};
-use crate::document::Document;
-use crate::error::FileError;
+use crate::document::{Document, FileError};
 use crate::timestamp::Timestamp;
 use crate::wording::{counted, letters_of, quote};
 
@@ -20,6 +19,7 @@ const STATISTICS: [&str; 5] =
 /// How STK says that a table would be empty. GMAT writes "There are no … events".
 const NO_ROWS: [&str; 4] = ["noaccess", "nodata", "noeclipse", "noevents"];
 
+#[derive(Default)]
 pub(super) struct Report {
     pub(super) sections: Vec<Section>,
     pub(super) counts: RecordCounts,
@@ -46,27 +46,12 @@ impl Report {
     /// The report in `document`, if it is one. A report has the header of a table of times, or a
     /// line which says that there are no events.
     pub(super) fn read(document: &Document, start: Timestamp) -> Result<Option<Self>, FileError> {
-        let mut reader = Reader {
-            report: Self {
-                sections: Vec::new(),
-                counts: RecordCounts::new("a report"),
-                named: NodeList::default(),
-            },
-            is_report: false,
-            stray_row: None,
-            passes: HashMap::new(),
-            start,
-            titles: Titles::default(),
-            header: None,
-            state: ReaderState::Between,
-            table_rows: 0,
-            all_rows: 0,
-        };
+        let report = Self { counts: RecordCounts::new("a report"), ..Self::default() };
+        let mut reader = Reader { report, ..Reader::default() };
         for (line, text) in document.lines()? {
             // A report that has been through a mail or a web page has no-break spaces.
-            reader
-                .read(line, &text.replace('\u{a0}', " "))
-                .map_err(|problem| document.at(line, problem))?;
+            let text = text.replace('\u{a0}', " ");
+            reader.read(line, &text, start).map_err(|problem| document.at(line, problem))?;
             if reader.all_rows.max(reader.report.sections.len()) > MAX_RECORDS {
                 return Err(document.too_many(MAX_RECORDS, "records"));
             }
@@ -79,9 +64,10 @@ impl Report {
 }
 
 /// Where in a report the reader is.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum ReaderState {
     /// Between two tables.
+    #[default]
     Between,
     /// Directly below a header or a row.
     Rows,
@@ -92,6 +78,7 @@ enum ReaderState {
     StatisticsHeader,
 }
 
+#[derive(Default)]
 struct Reader {
     report: Report,
     is_report: bool,
@@ -99,7 +86,6 @@ struct Reader {
     stray_row: Option<usize>,
     /// In a table of instants, the section and the row of each pass so far, by its number and observer.
     passes: HashMap<(String, String), (usize, usize)>,
-    start: Timestamp,
     titles: Titles,
     header: Option<ReportHeader>,
     state: ReaderState,
@@ -109,7 +95,7 @@ struct Reader {
 }
 
 impl Reader {
-    fn read(&mut self, line: usize, text: &str) -> Result<(), String> {
+    fn read(&mut self, line: usize, text: &str, start: Timestamp) -> Result<(), String> {
         let trimmed = text.trim_matches(|c: char| c.is_whitespace() || "\",;|".contains(c));
         let words = if starts_with_digit(trimmed) { String::new() } else { letters_of(trimmed) };
         if self.titles.gathers(text)? {
@@ -128,7 +114,7 @@ impl Reader {
             self.state = ReaderState::Statistics;
         } else if words.starts_with("numberof") {
             self.check_count(&words, trimmed)?;
-        } else if NO_ROWS.iter().any(|start| words.starts_with(start))
+        } else if NO_ROWS.iter().any(|phrase| words.starts_with(phrase))
             || (words.starts_with("thereareno") && words.contains("events"))
         {
             self.add_empty_section(line, &words);
@@ -149,7 +135,7 @@ impl Reader {
         } else if let Some(header) = self.header
             && let Some(cells) = header.row(text, self.state == ReaderState::Rows)
         {
-            self.add_row(line, &header, &cells)?;
+            self.add_row(line, &header, &cells, header.interval(&cells, start)?)?;
         } else {
             // A title may be a date, but not a number and a time among several fields.
             if starts_with_digit(trimmed)
@@ -200,15 +186,8 @@ impl Reader {
         line: usize,
         header: &ReportHeader,
         cells: &[&str],
+        interval: Interval,
     ) -> Result<(), String> {
-        if cells.len() != header.width {
-            return Err(format!(
-                "has {} under a header of {}",
-                counted(cells.len(), "field"),
-                header.width
-            ));
-        }
-        let interval = header.interval(cells, self.start)?;
         let lighting = header.condition.map(|index| match &*letters_of(cells[index]) {
             "sunlight" | "directsun" => Ok(Lighting::Sunlight),
             "penumbra" | "antumbra" => Ok(Lighting::Penumbra),
@@ -216,23 +195,19 @@ impl Reader {
             _ => Err(format!("{} is not sunlight, penumbra or umbra", quote(cells[index]))),
         });
         self.state = ReaderState::Rows;
-        if let Some(pass) = header.pass {
-            let key = (cells[pass].into(), header.observer.map_or("", |at| cells[at]).into());
-            if let Some(&(section, row)) = self.passes.get(&key) {
-                let pass = &mut self.report.sections[section].rows[row].interval;
-                *pass = Interval::new(pass.start.min(interval.start), pass.end.max(interval.end));
-                self.report.counts.cover(interval);
-                return Ok(());
-            }
-            self.open_section(line, header, cells)?;
-            let section = self.report.sections.len() - 1;
-            self.passes.insert(key, (section, self.report.sections[section].rows.len()));
-        } else {
-            self.open_section(line, header, cells)?;
+        let observer = header.observer.map_or("", |at| cells[at]);
+        let key = header.pass.map(|pass| (cells[pass].to_owned(), observer.to_owned()));
+        if let Some(&(section, row)) = key.as_ref().and_then(|key| self.passes.get(key)) {
+            let pass = &mut self.report.sections[section].rows[row].interval;
+            *pass = Interval::new(pass.start.min(interval.start), pass.end.max(interval.end));
+            self.report.counts.cover(interval);
+            return Ok(());
         }
-        if let Some(section) = self.report.sections.last_mut() {
-            section.rows.push(ReportRow { interval, lighting: lighting.transpose()? });
-        }
+        self.open_section(line, header, cells)?;
+        let section = self.report.sections.len() - 1;
+        let rows = &mut self.report.sections[section].rows;
+        self.passes.extend(key.map(|key| (key, (section, rows.len()))));
+        rows.push(ReportRow { interval, lighting: lighting.transpose()? });
         self.report.counts.count(interval);
         self.table_rows += 1;
         self.all_rows += 1;

@@ -4,7 +4,7 @@ use iapetus_core::Interval;
 
 use super::time_format::TimeFormat;
 use crate::timestamp::Timestamp;
-use crate::wording::{letters_of, quote};
+use crate::wording::{counted, letters_of, quote};
 
 /// How far a row's duration may be from its times, which may be rounded or span a leap second.
 const DURATION_SLACK_S: f64 = 2.0;
@@ -36,7 +36,7 @@ struct TimeColumn {
 pub(super) struct ReportHeader {
     /// What parts the fields. `None` means two or more spaces.
     delimiter: Option<char>,
-    pub(super) width: usize,
+    width: usize,
     start: TimeColumn,
     stop: TimeColumn,
     duration_s: Option<usize>,
@@ -97,6 +97,10 @@ impl ReportHeader {
     }
 
     pub(super) fn interval(&self, cells: &[&str], start: Timestamp) -> Result<Interval, String> {
+        if cells.len() != self.width {
+            let fields = counted(cells.len(), "field");
+            return Err(format!("has {fields} under a header of {}", self.width));
+        }
         let time = |TimeColumn { index, format }| {
             format.read(cells[index], start).ok_or_else(|| {
                 format!("{} is not a time in the format that its header names", quote(cells[index]))

@@ -179,7 +179,8 @@ impl Titles {
         let names = title.split("-To-").flat_map(|side| side.split(','));
         let objects = names.filter_map(|name| object(name.trim(), '-').transpose());
         let objects: Vec<_> = objects.collect::<Result<_, _>>()?;
-        self.next = match (&objects[..], title.contains("-To-")) {
+        let is_access = title.contains("-To-");
+        self.next = match (&objects[..], is_access) {
             ([], _) => return Ok(()),
             ([(_, from), (_, to)], true) => {
                 Heading { pair: Some([from.clone(), to.clone()]), ..Heading::default() }
@@ -191,7 +192,6 @@ impl Titles {
         };
         self.objects = HashMap::new();
         self.owner = objects.first().filter(|_| objects.len() == 1).map(|(_, node)| node.clone());
-        let is_access = title.contains("-To-");
         for (short, node) in objects {
             if is_access {
                 self.named.add(node.clone())?;

@@ -22,12 +22,8 @@ pub(super) fn records(
             status: outcome.as_ref().map_or_else(Omission::to_string, |_| "used".into()),
         })
         .collect();
-    let mut used: Vec<_> = records
-        .iter_mut()
-        .zip(outcomes)
-        .filter(|(_, outcome)| outcome.is_ok())
-        .map(|(r, _)| r)
-        .collect();
+    let flying = records.iter_mut().zip(outcomes).filter(|(_, outcome)| outcome.is_ok());
+    let mut used: Vec<_> = flying.map(|(record, _)| record).collect();
     add_catalogue_numbers(&mut used);
     // Satellites that share both name and number are told apart by a count, as in `SAT #2`.
     let mut taken = HashSet::new();
@@ -79,7 +75,6 @@ pub(super) fn omissions(
         }
     }
     let line = |(omission, places): (&Omission, Vec<String>)| {
-        let places: Vec<_> = places.iter().map(String::as_str).collect();
         let cure = match omission {
             Omission::Defective(Defect::BadChecksum) => {
                 "; constellation.ignore_checksums=true flies such sets"

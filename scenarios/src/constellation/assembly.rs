@@ -23,11 +23,7 @@ impl Constellation {
         };
         // Rings of one or two name a satellite as its own neighbour, or a pair twice.
         let links = &mut constellation.links;
-        for (a, b) in links.iter_mut() {
-            if a > b {
-                std::mem::swap(a, b);
-            }
-        }
+        *links = links.iter().map(|&(a, b)| (a.min(b), a.max(b))).collect();
         links.retain(|(a, b)| a != b);
         links.sort_unstable();
         links.dedup();

@@ -72,11 +72,8 @@ pub(super) fn load(
         ),
     ] {
         if !names.is_empty() {
-            notices.push(format!(
-                "catalogue: used {} {remark}: {}",
-                names.len(),
-                first_few(&names)
-            ));
+            let (count, names) = (names.len(), first_few(&names));
+            notices.push(format!("catalogue: used {count} {remark}: {names}"));
         }
     }
     Ok(Constellation { records, ..constellation })

@@ -5,7 +5,6 @@ mod assembly;
 mod catalogue;
 mod grid;
 mod identity;
-mod median;
 mod planes;
 mod record;
 mod satellites;

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use super::median::median;
 use crate::geometry::CircularOrbit;
 use crate::geometry::earth::RADIUS_KM;
 
@@ -191,4 +190,11 @@ fn gather_stragglers(planes: &mut Vec<Plane>) {
 /// The least size of a regular plane: a third of the size of the plane that a typical satellite is in.
 pub(super) fn regular_size(planes: &[Plane]) -> usize {
     (median(plane_sizes(planes).map(|(_, size)| size as f64)) / 3.0).ceil() as usize
+}
+
+/// The upper median of at least one value, which a few stray satellites do not move.
+pub(super) fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }

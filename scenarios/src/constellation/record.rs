@@ -1,7 +1,5 @@
 //! What became of one record of a catalogue.
 
-use std::fmt;
-
 use iapetus_formats::elements::Defect;
 use serde::Serialize;
 
@@ -21,25 +19,18 @@ pub struct CatalogueRecord {
 }
 
 /// Why a record does not fly.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub(super) enum Omission {
+    #[error(transparent)]
     Defective(Defect),
+    #[error("duplicate")]
     Duplicate,
+    #[error("epoch too far from the start")]
     Stale,
+    #[error("decayed")]
     Decayed,
+    #[error("outside the shell")]
     OtherShell,
+    #[error("outside the subset")]
     OutsideSubset,
-}
-
-impl fmt::Display for Omission {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Defective(defect) => return defect.fmt(f),
-            Self::Duplicate => "duplicate",
-            Self::Stale => "epoch too far from the start",
-            Self::Decayed => "decayed",
-            Self::OtherShell => "outside the shell",
-            Self::OutsideSubset => "outside the subset",
-        })
-    }
 }

@@ -3,7 +3,7 @@
 use iapetus_core::{NodeId, Satellite};
 use iapetus_formats::counted;
 
-use super::median::median;
+use super::planes::median;
 use super::record::CatalogueRecord;
 use crate::geometry::Orbit;
 use crate::geometry::visibility::sight_margin;
@@ -65,11 +65,7 @@ impl Constellation {
     pub(crate) fn unlinked(&self, scenario: &Scenario) -> Vec<NodeId> {
         let LinkSettings { clearance_km, terminal_range_km, .. } = scenario.links;
         let shell = |number: usize| &self.satellites[number].shell;
-        let relays: Vec<_> = (0..self.satellites.len())
-            .filter(|&number| {
-                scenario.shell_of(&self.satellites[number]).is_some_and(|it| it.relays)
-            })
-            .collect();
+        let relays = scenario.relays(&self.satellites);
         let imagers = scenario.imagers(&self.satellites);
 
         let mut is_linked = vec![false; self.satellites.len()];

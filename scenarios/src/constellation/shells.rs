@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 
 use iapetus_formats::counted;
 
-use super::median::median;
-use super::planes::{self, MIN_GAIN, Member, Plane};
+use super::planes::{self, MIN_GAIN, Member, Plane, median};
 use super::record::Omission;
 use crate::error::ScenarioError;
 use crate::settings::{Scenario, ShellFilter, SubsetFilter};

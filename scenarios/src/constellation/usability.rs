@@ -11,7 +11,6 @@ use super::record::Omission;
 use crate::error::ScenarioError;
 use crate::geometry::earth::RADIUS_KM;
 use crate::geometry::{Orbit, Vector};
-use crate::limits::lowest_altitude_km;
 use crate::settings::Scenario;
 
 const DAY_S: f64 = 86_400.0;
@@ -71,7 +70,7 @@ fn stays_up(orbit: &Orbit, elements: &Elements, epoch_s: f64, scenario: &Scenari
     const SAMPLES: u32 = 48;
     // Sampling can miss the lowest point, by less than this.
     const MARGIN_KM: f64 = 15.0;
-    let floor_km = RADIUS_KM + lowest_altitude_km(scenario.links.clearance_km) + MARGIN_KM;
+    let floor_km = RADIUS_KM + scenario.links.lowest_altitude_km() + MARGIN_KM;
     let perigee_km = (RADIUS_KM + orbit.circle.altitude_km) * (1.0 - elements.eccentricity);
     let is_up_over = |from_s: f64, to_s: f64| {
         (0..=SAMPLES).all(|sample| {

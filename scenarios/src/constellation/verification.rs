@@ -57,13 +57,13 @@ fn positions_agree_within_a_metre_and_end_where_the_reference_fails() {
         let mut last = 0.0;
         for row in block.lines().map(|row| numbers(row, 4)) {
             let &[minutes, x, y, z] = &row[..] else { continue };
-            let found = orbit.inertial_km(60.0 * minutes).expect(number);
+            let found = orbit.inertial(60.0 * minutes).expect(number).position_km;
             let apart_m = 1000.0 * (found - Vector::new(x, y, z)).length();
             assert!(apart_m < 1.0, "{number} is {apart_m} m off after {minutes} min");
             (worst_m, positions, last) = (apart_m.max(worst_m), positions + 1, minutes);
         }
         if last < stop - 1e-6 {
-            let next = orbit.inertial_km(60.0 * (last + step));
+            let next = orbit.inertial(60.0 * (last + step)).map(|state| state.position_km);
             assert!(next.is_none_or(|found| found.length() < RADIUS_KM), "{number} flies on");
             println!("{number}: fails after {last} min");
             failures += 1;

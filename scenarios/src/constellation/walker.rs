@@ -31,11 +31,8 @@ pub(super) fn generate(settings: &ConstellationSettings, start: Timestamp) -> Co
             phase_deg: 360.0 * f64::from(slot * planes + plane * phasing)
                 / f64::from(planes * per_plane),
         };
-        constellation.satellites.push(Satellite::new(
-            format!("P{plane:02}S{slot:02}"),
-            plane,
-            slot,
-        ));
+        let name = format!("P{plane:02}S{slot:02}");
+        constellation.satellites.push(Satellite::new(name, plane, slot));
         constellation.orbits.push(Orbit::circular(circle, start));
 
         let here = number(plane, slot);

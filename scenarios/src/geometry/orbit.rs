@@ -91,17 +91,12 @@ impl Orbit {
         Some(earth::fixed(self.inertial(time_s)?, self.start_since_j2000_s + time_s))
     }
 
-    fn inertial(&self, time_s: f64) -> Option<State> {
+    /// The state in SGP4's own frame (TEME), in which references give it.
+    pub(crate) fn inertial(&self, time_s: f64) -> Option<State> {
         match &self.motion {
             Motion::Circular => Some(self.circle.state(time_s)),
             Motion::Sgp4 { constants, age_s } => propagate(constants, age_s + time_s),
         }
-    }
-
-    /// The position in SGP4's own frame (TEME), in which references give it.
-    #[cfg(test)]
-    pub(crate) fn inertial_km(&self, time_s: f64) -> Option<Vector> {
-        self.inertial(time_s).map(|state| state.position_km)
     }
 
     /// The Earth-fixed position, unless SGP4 gives up.
@@ -112,6 +107,8 @@ impl Orbit {
 
 fn propagate(constants: &Constants, since_epoch_s: f64) -> Option<State> {
     let found = constants.propagate(MinutesSinceEpoch(since_epoch_s / 60.0)).ok()?;
-    (found.position.iter().chain(&found.velocity).all(|part| part.is_finite()))
-        .then(|| State { position_km: found.position.into(), velocity_km_s: found.velocity.into() })
+    let is_finite = found.position.iter().chain(&found.velocity).all(|part| part.is_finite());
+    let [position_km, velocity_km_s] =
+        [found.position, found.velocity].map(|[x, y, z]| Vector { x, y, z });
+    is_finite.then_some(State { position_km, velocity_km_s })
 }

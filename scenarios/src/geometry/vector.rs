@@ -48,12 +48,6 @@ impl Vector {
     }
 }
 
-impl From<[f64; 3]> for Vector {
-    fn from([x, y, z]: [f64; 3]) -> Self {
-        Self::new(x, y, z)
-    }
-}
-
 impl Add for Vector {
     type Output = Self;
     #[inline]

@@ -15,17 +15,17 @@ section! {
     /// The `[deployment]` table.
     DeploymentSettings {
         /// Keeps this run apart from others on the same network.
-        name: String = "default".into(),
+        pub name: String = "default".into(),
         /// The `HOST:PORT` of a zenoh router. Without one, hosts connect to each other.
-        router: Option<String> = None,
+        pub router: Option<String> = None,
         /// How far ahead a plan's first step is booked, to leave time for its commit.
-        lead_s: f64 = 0.05,
+        pub lead_s: f64 = 0.05,
         /// How long a role waits for an answer before it asks again.
-        patience_s: f64 = 0.5,
+        pub patience_s: f64 = 0.5,
         /// How long a host waits for the others at the start, and later for a silent coordinator.
-        wait_s: f64 = 120.0,
+        pub wait_s: f64 = 120.0,
         /// The seconds of the run that pass in each real one. Real backends need 1.
-        speed: f64 = 1.0,
+        pub speed: f64 = 1.0,
     }
 }
 
@@ -33,20 +33,20 @@ section! {
     /// A `[hosts.NAME]` table.
     HostSettings {
         /// The `HOST:PORT` at which the other hosts reach it, unless there is a router.
-        address: Option<String> = None,
+        pub address: Option<String> = None,
         /// Its satellites, each with its whole swarm, and its stations. The one host that lists
         /// none is the coordinator, and runs all the rest.
-        nodes: Vec<String> = Vec::new(),
+        pub nodes: Vec<String> = Vec::new(),
         /// `table`, `torch` or `wgpu`.
-        backend: String = HostSettings::TABLE.into(),
+        pub backend: String = HostSettings::TABLE.into(),
         /// For libtorch `cpu`, `cuda` or `cuda:N`; for wgpu a part of an adapter's name.
-        device: Option<String> = None,
+        pub device: Option<String> = None,
         /// Whether libtorch computes in FP16.
-        f16: bool = false,
+        pub f16: bool = false,
         /// Whether it computes in bfloat16.
-        bf16: bool = false,
+        pub bf16: bool = false,
         /// The CPU threads that libtorch uses.
-        threads: Option<u16> = None,
+        pub threads: Option<u16> = None,
     }
 }
 
@@ -64,11 +64,11 @@ section! {
     /// The `[metrics]` table.
     MetricsSettings {
         /// The `IP:PORT` on which Prometheus can scrape this process.
-        listen: Option<String> = None,
+        pub listen: Option<String> = None,
         /// Whether that may be other than a loopback address. It is plain HTTP, open to anyone.
-        insecure: bool = false,
+        pub insecure: bool = false,
         /// How long to go on serving after the run, so that a last scrape sees the final counts.
-        linger_s: f64 = 0.0,
+        pub linger_s: f64 = 0.0,
     }
 }
 

@@ -12,27 +12,27 @@ section! {
     /// The `[faults]` table. Nothing fails unless it says so.
     FaultSettings {
         /// How long every control message takes.
-        control_delay_s: f64 = 0.0,
+        pub control_delay_s: f64 = 0.0,
         /// Each takes up to this much longer, so that they overtake each other.
-        control_jitter_s: f64 = 0.0,
+        pub control_jitter_s: f64 = 0.0,
         /// The probability that one is lost.
-        control_loss: f64 = 0.0,
+        pub control_loss: f64 = 0.0,
         /// The probability that one arrives twice.
-        control_repetition: f64 = 0.0,
+        pub control_repetition: f64 = 0.0,
         /// The share of the satellites that is down at any time.
-        satellites_down: f64 = 0.0,
+        pub satellites_down: f64 = 0.0,
         /// The share of the swarm leaders that is down. Their satellites go on working.
-        leaders_down: f64 = 0.0,
+        pub leaders_down: f64 = 0.0,
         /// The share of the stations that is down.
-        stations_down: f64 = 0.0,
+        pub stations_down: f64 = 0.0,
         /// The share of the links that is down, between satellites and to the ground.
-        links_down: f64 = 0.0,
+        pub links_down: f64 = 0.0,
         /// How long each of those seeded outages lasts.
-        outage_s: f64 = 60.0,
+        pub outage_s: f64 = 60.0,
         /// Whether those outages spare a satellite while it has tasks of its own.
-        spare_sources: bool = true,
+        pub spare_sources: bool = true,
         /// Faults at stated times.
-        events: Vec<FaultEvent> = Vec::new(),
+        pub events: Vec<FaultEvent> = Vec::new(),
     }
 }
 
@@ -70,11 +70,11 @@ section! {
     /// The `[recovery]` table.
     RecoverySettings {
         /// Whether a task that fails or falls behind is planned again.
-        enabled: bool = false,
+        pub enabled: bool = false,
         /// How often that may happen to one task.
-        attempts: u32 = 8,
+        pub attempts: u32 = 8,
         /// How long a crash or a cut goes unnoticed.
-        detection_s: f64 = 0.5,
+        pub detection_s: f64 = 0.5,
     }
 }
 

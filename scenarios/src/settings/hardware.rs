@@ -63,12 +63,16 @@ impl Hardware {
         let is_own_in_orbit = files.costs_file.is_some()
             || times.sunlit_s.or(times.eclipse_s).is_some()
             || (is_own_on_ground && !may_have_satellites);
-        let table = |key: &str,
-                     is_own: bool,
-                     own: &Option<PathBuf>,
-                     inherited: &Option<PathBuf>| {
-            let (prefix, path) =
-                if is_own { (prefix(name), own) } else { (prefix(None), inherited) };
+        let (in_orbit, sunlit, eclipse) = match is_own_in_orbit {
+            true => (name, &files.costs_file, &files.eclipse_costs_file),
+            false => (None, &top_level.costs_file, &top_level.eclipse_costs_file),
+        };
+        let (on_ground, ground) = match is_own_on_ground {
+            true => (name, &files.ground_costs_file),
+            false => (None, &top_level.ground_costs_file),
+        };
+        let table = |platform: Option<&str>, key: &str, path: &Option<PathBuf>| {
+            let prefix = prefix(platform);
             Some(CostFile { key: format!("{prefix}measured.{key}"), prefix, path: path.clone()? })
         };
         Self {
@@ -82,24 +86,9 @@ impl Hardware {
                  reserve, initial_charge]
             },
             thermal: own.thermal.or(&scenario.thermal).model().filter(|_| own.has_processor()),
-            sunlit_table: table(
-                "costs_file",
-                is_own_in_orbit,
-                &files.costs_file,
-                &top_level.costs_file,
-            ),
-            eclipse_table: table(
-                "eclipse_costs_file",
-                is_own_in_orbit,
-                &files.eclipse_costs_file,
-                &top_level.eclipse_costs_file,
-            ),
-            ground_table: table(
-                "ground_costs_file",
-                is_own_on_ground,
-                &files.ground_costs_file,
-                &top_level.ground_costs_file,
-            ),
+            sunlit_table: table(in_orbit, "costs_file", sunlit),
+            eclipse_table: table(in_orbit, "eclipse_costs_file", eclipse),
+            ground_table: table(on_ground, "ground_costs_file", ground),
             may_have_satellites,
             may_have_stations: written.is_none_or(|it| !it.stations.is_empty()),
             own,
@@ -111,14 +100,10 @@ impl Hardware {
         prefix(self.name.as_deref())
     }
 
-    pub(crate) fn has_processor(&self) -> bool {
-        self.own.has_processor()
-    }
-
     /// Whether `model` can run on it.
     pub(crate) fn holds(&self, model: &TaskModel) -> bool {
         let is_listed = |names: &Vec<String>| names.iter().any(|name| model.is_called(name));
-        self.has_processor() && self.own.models.as_ref().is_none_or(is_listed)
+        self.own.has_processor() && self.own.models.as_ref().is_none_or(is_listed)
     }
 }
 
@@ -130,11 +115,9 @@ impl Scenario {
     /// The top-level tables, and then each platform that is in use, in order of name.
     pub(crate) fn hardware(&self) -> Vec<Hardware> {
         let platforms = self.all_platforms().into_iter();
-        std::iter::once(Hardware::new(self, None, PlatformSettings::default()))
-            .chain(
-                platforms.map(|(name, it)| Hardware::new(self, Some(&name), it.over_base(&name))),
-            )
-            .collect()
+        let named =
+            platforms.map(|(name, it)| Hardware::new(self, Some(&name), it.over_base(&name)));
+        [Hardware::new(self, None, PlatformSettings::default())].into_iter().chain(named).collect()
     }
 }
 

@@ -14,22 +14,22 @@ section! {
     /// The `[contacts]` table.
     ContactSettings {
         /// A report, a plan or a table of contacts, which replaces the orbits and the stations.
-        file: Option<PathBuf> = None,
+        pub file: Option<PathBuf> = None,
         /// The nodes that are on the ground, where the file does not say.
         #[serde(deserialize_with = "names_or_numbers")]
-        stations: Option<Vec<String>> = None,
+        pub stations: Option<Vec<String>> = None,
         /// The two ends of each section that does not name them.
-        pairs: Vec<[String; 2]> = Vec::new(),
+        pub pairs: Vec<[String; 2]> = Vec::new(),
         /// The satellites of each plane, in the direction of flight.
-        planes: Vec<Vec<String>> = Vec::new(),
+        pub planes: Vec<Vec<String>> = Vec::new(),
         /// The delay of a contact for which the file has none, or only a light time of 0 or 1 s.
-        delay_s: f64 = 0.005,
+        pub delay_s: f64 = 0.005,
         /// How far ahead planners see, in place of an orbit.
-        look_ahead_s: Option<f64> = None,
+        pub look_ahead_s: Option<f64> = None,
         /// The rest of an exported world. It is found beside `contacts.csv`, unless this is empty.
-        world_file: Option<PathBuf> = None,
+        pub world_file: Option<PathBuf> = None,
         /// Whether the file is meant to stop before the run does.
-        ends_early: bool = false,
+        pub ends_early: bool = false,
     }
 }
 
@@ -37,13 +37,13 @@ section! {
     /// The `[sunlight]` table.
     SunlightSettings {
         /// A report or a table of light or shadow.
-        file: Option<PathBuf> = None,
+        pub file: Option<PathBuf> = None,
         /// The satellites that it is about, in its order, in place of any names that it has.
-        satellites: Vec<String> = Vec::new(),
+        pub satellites: Vec<String> = Vec::new(),
         /// What each of a satellite's sections lists, where the file does not say.
-        sections: Vec<Lighting> = Vec::new(),
+        pub sections: Vec<Lighting> = Vec::new(),
         /// Whether the file is meant to stop before the run does.
-        ends_early: bool = false,
+        pub ends_early: bool = false,
     }
 }
 

@@ -7,7 +7,7 @@ use iapetus_core::WeightProfile;
 use iapetus_formats::{Document, first_with_unit, nearest_name};
 use toml::{Table, Value};
 
-use super::dotted::find;
+use super::dotted::{find, insert};
 use super::paths::{make_absolute, names_a_file};
 use super::provenance::{Author, Provenance};
 use super::saved::{CHECKSUM_KEY, Saved};
@@ -84,7 +84,8 @@ impl Layer {
 
     /// The preset that the file names as its `base`, if any, and then the file.
     pub(super) fn file(path: &Path, notices: &mut Vec<String>) -> Result<Vec<Self>, ScenarioError> {
-        let text = Document::read(path, MAX_FILE_MIB, notices)?.text;
+        let document = Document::read(path, MAX_FILE_MIB, notices)?;
+        let text = &document.text;
         let mut table = text.parse().map_err(|error: toml::de::Error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count();
@@ -97,7 +98,7 @@ impl Layer {
                 ),
                 None => format!("not valid TOML: {}, in `{}`", error.message(), shown.trim()),
             };
-            ScenarioError::at_line(path, line + 1, problem)
+            document.at(line + 1, problem)
         })?;
         let folder = path.parent().unwrap_or(Path::new(""));
         let author = Saved::take_from(&mut table).map_or(Author::File, Author::Run);
@@ -145,16 +146,16 @@ impl Layer {
         if parts.contains(&"") || parts.len() > MAX_KEY_PARTS {
             return Err(ScenarioError::Override { text: text.into(), origin });
         }
-        let is_path = names_a_file(&parts.join("."));
+        let key = parts.join(".");
         // A file may be called `2025` or `true`, and its name is still a string.
         let value = match parse_value(value.trim()) {
-            parsed if parsed.is_str() || !is_path => parsed,
+            parsed if parsed.is_str() || !names_a_file(&key) => parsed,
             _ => value.trim().into(),
         };
         // `a.b.c=1` becomes the table `{ a = { b = { c = 1 } } }`.
-        let nest = |value, part: &str| Table::from_iter([(part.to_owned(), value)]);
-        let inner = parts[1..].iter().rfold(value, |value, part| nest(value, part).into());
-        let layer = Self::new(origin, nest(inner, parts[0]), Path::new(""))?;
+        let mut table = Table::new();
+        insert(&mut table, &key, value);
+        let layer = Self::new(origin, table, Path::new(""))?;
         match parts[..] {
             ["base"] => {
                 let problem =

@@ -11,57 +11,8 @@ use toml::{Table, Value};
 use super::dotted::{entries, find};
 use super::layers::Layer;
 use super::provenance::Provenance;
+use super::{Scenario, ThermalSettings};
 use crate::error::ScenarioError;
-
-/// Keys that the defaults leave out, and that a suggestion may still name.
-const OPTIONAL_KEYS: &[&str] = &[
-    "constellation.ascending_node_h",
-    "constellation.elements",
-    "constellation.shell.altitude_km",
-    "constellation.shell.inclination_deg",
-    "constellation.subset.per_plane",
-    "constellation.subset.planes",
-    "contacts.file",
-    "contacts.look_ahead_s",
-    "contacts.stations",
-    "contacts.world_file",
-    "deployment.router",
-    "ground.antennas",
-    "ground.stations",
-    "links.terminals",
-    "measured.backend",
-    "measured.bands",
-    "measured.costs_file",
-    "measured.data_dir",
-    "measured.device",
-    "measured.eclipse_costs_file",
-    "measured.ground_costs_file",
-    "measured.image_size",
-    "measured.model_dir",
-    "measured.quality",
-    "measured.records",
-    "measured.records_file",
-    "measured.scale",
-    "measured.threads",
-    "metrics.listen",
-    "model.backend",
-    "model.method",
-    "objective.energy_ref_j",
-    "objective.profile",
-    "predictor.file",
-    "predictor.margin",
-    "rules.fixed_paths",
-    "sunlight.file",
-    "thermal.ambient_c",
-    "thermal.idle_w",
-    "thermal.limit_c",
-    "thermal.resistance_k_per_w",
-    "thermal.time_constant_s",
-    "workload.arrivals_file",
-    "workload.images",
-    "workload.land_spacing_km",
-    "workload.targets_file",
-];
 
 /// Merges `layers` over `base`, weakest first. Errors put `prefix` before its keys.
 pub(super) fn merge<T: Serialize + DeserializeOwned>(
@@ -127,12 +78,32 @@ pub(super) fn merge<T: Serialize + DeserializeOwned>(
 fn known_keys(base: &impl Serialize, prefix: &str, key: &str, siblings: &[&str]) -> Vec<String> {
     let base = Table::try_from(base).unwrap_or_default();
     let parent = &key[..key.rfind('.').map_or(0, |dot| dot + 1)];
-    let optional = OPTIONAL_KEYS.iter().filter(|_| prefix.is_empty());
+    let optional = optional_keys().into_iter().filter(|_| prefix.is_empty());
     (entries(&base).into_iter().map(|(key, _)| key))
         .chain(siblings.iter().map(|sibling| format!("{parent}{sibling}")))
-        .chain(optional.map(|key| key.to_string()))
+        .chain(optional)
         .filter(|key| !find(&base, key).is_some_and(Value::is_table))
         .collect()
+}
+
+/// Keys that the defaults leave out, and that a suggestion may still name.
+fn optional_keys() -> Vec<String> {
+    // TOML leaves out a key that is not set, but JSON writes it as null.
+    let mut keys = null_keys(&serde_json::to_value(Scenario::default()).unwrap_or_default());
+    keys.retain(|key| key != "ground.budget"); // It is a table.
+    keys.extend(ThermalSettings::default().keys().map(|(key, _)| format!("thermal.{key}")));
+    keys.push("objective.profile".into());
+    keys.sort();
+    keys
+}
+
+fn null_keys(object: &serde_json::Value) -> Vec<String> {
+    let mut keys = Vec::new();
+    for (key, value) in object.as_object().into_iter().flatten() {
+        keys.extend(value.is_null().then(|| key.clone()));
+        keys.extend(null_keys(value).iter().map(|rest| format!("{key}.{rest}")));
+    }
+    keys
 }
 
 /// What to write in place of a text that holds a number with a unit.

@@ -47,6 +47,7 @@ use self::objective::ObjectiveSettings;
 pub use self::platforms::{PlatformSettings, ThermalSettings};
 use self::provenance::Provenance;
 use self::rules::RuleSettings;
+use self::sections::section;
 pub use self::sections::{
     Backbone, ComputeSettings, ConstellationSettings, Dataset, GroundSettings, LinkSettings,
     ModelSettings, Pattern, PredictorSettings, Region, RuntimeSettings, ShellFilter,
@@ -62,142 +63,103 @@ use crate::error::ScenarioError;
 /// The newest version of the scenario format that this release reads.
 const FORMAT: u32 = 1;
 
-/// Everything that decides a run. The default is the `paper` preset.
-///
-/// Settings go by the keys of a scenario file: [`Self::with`] changes them, and [`Self::to_toml`] shows them.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Scenario {
-    /// The version of the file format.
-    format: u32,
-    /// The seed of every random stream.
-    pub seed: u64,
-    /// The name of the scheduling policy.
-    pub policy: String,
-    /// When the run starts, and for how long.
-    #[doc(hidden)]
-    pub time: TimeSettings,
-    /// The tasks.
-    #[doc(hidden)]
-    pub workload: WorkloadSettings,
-    /// The Vision Transformer.
-    #[doc(hidden)]
-    pub model: ModelSettings,
-    /// The cost table.
-    #[doc(hidden)]
-    pub compute: ComputeSettings,
-    /// Measurements that replace the cost table and the modelled quality.
-    #[doc(hidden)]
-    pub measured: MeasuredSettings,
-    /// The satellites.
-    #[doc(hidden)]
-    pub constellation: ConstellationSettings,
-    /// Several constellations, in place of that one.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) shells: Vec<ShellSettings>,
-    /// The links between them.
-    #[doc(hidden)]
-    pub links: LinkSettings,
-    /// The stations and downlinks.
-    #[doc(hidden)]
-    pub ground: GroundSettings,
-    /// Imported contacts, which replace the constellation and the stations.
-    #[doc(hidden)]
-    pub contacts: ContactSettings,
-    /// Imported sunlight.
-    #[doc(hidden)]
-    pub sunlight: SunlightSettings,
-    /// How plans may use processors and links.
-    #[doc(hidden)]
-    pub rules: RuleSettings,
-    /// Powers and batteries.
-    #[doc(hidden)]
-    pub power: Power,
-    /// How processors heat up.
-    #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
-    thermal: ThermalSettings,
-    /// The hardware of some nodes, by name.
-    #[doc(hidden)]
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub platforms: BTreeMap<String, PlatformSettings>,
-    /// The weights of the cost.
-    #[doc(hidden)]
-    pub objective: ObjectiveSettings,
-    /// The constants of the Lyapunov score.
-    #[doc(hidden)]
-    pub lyapunov: Lyapunov,
-    /// The quality predictor.
-    #[doc(hidden)]
-    pub predictor: PredictorSettings,
-    /// The commit protocol.
-    #[doc(hidden)]
-    pub runtime: RuntimeSettings,
-    /// What goes wrong.
-    #[doc(hidden)]
-    pub faults: FaultSettings,
-    /// What is done about it.
-    #[doc(hidden)]
-    pub recovery: RecoverySettings,
-    /// Which satellites release tasks.
-    #[doc(hidden)]
-    pub sources: SourceSettings,
-    /// Where metrics are served.
-    #[doc(hidden)]
-    pub metrics: MetricsSettings,
-    /// How the hosts of a deployment meet.
-    #[doc(hidden)]
-    pub deployment: DeploymentSettings,
-    /// Those hosts, by name.
-    #[doc(hidden)]
-    pub hosts: BTreeMap<String, HostSettings>,
-    /// Settings by policy name, which [`Self::policy_settings`] reads.
-    #[doc(hidden)]
-    pub policies: BTreeMap<String, Table>,
-    /// Settings by the name of a backend or compression method, which [`Self::plugin_settings`] reads.
-    #[doc(hidden)]
-    pub plugins: BTreeMap<String, Table>,
-    /// Where each setting came from. It is never written. It takes the key `checksum` so that serde
-    /// accepts a saved file as it is; only `load` verifies that key.
-    #[serde(rename = "checksum", skip_serializing, deserialize_with = "Provenance::unknown")]
-    provenance: Provenance,
-}
-
-impl Default for Scenario {
-    fn default() -> Self {
-        Self {
-            format: FORMAT,
-            seed: 1,
-            policy: "iapetus-search".into(),
-            time: TimeSettings::default(),
-            workload: WorkloadSettings::default(),
-            model: ModelSettings::default(),
-            compute: ComputeSettings::default(),
-            measured: MeasuredSettings::default(),
-            constellation: ConstellationSettings::default(),
-            shells: Vec::new(),
-            links: LinkSettings::default(),
-            ground: GroundSettings::default(),
-            contacts: ContactSettings::default(),
-            sunlight: SunlightSettings::default(),
-            rules: RuleSettings::default(),
-            power: Power::default(),
-            thermal: ThermalSettings::default(),
-            platforms: BTreeMap::new(),
-            objective: ObjectiveSettings::default(),
-            lyapunov: Lyapunov::default(),
-            predictor: PredictorSettings::default(),
-            runtime: RuntimeSettings::default(),
-            faults: FaultSettings::default(),
-            recovery: RecoverySettings::default(),
-            sources: SourceSettings::default(),
-            metrics: MetricsSettings::default(),
-            deployment: DeploymentSettings::default(),
-            hosts: BTreeMap::new(),
-            policies: BTreeMap::new(),
-            plugins: BTreeMap::new(),
-            provenance: Provenance::default(),
-        }
+section! {
+    /// Everything that decides a run. The default is the `paper` preset.
+    ///
+    /// Settings go by the keys of a scenario file: [`Self::with`] changes them, and [`Self::to_toml`] shows them.
+    Scenario {
+        /// The version of the file format.
+        format: u32 = FORMAT,
+        /// The seed of every random stream.
+        pub seed: u64 = 1,
+        /// The name of the scheduling policy.
+        pub policy: String = "iapetus-search".into(),
+        /// When the run starts, and for how long.
+        #[doc(hidden)]
+        pub time: TimeSettings = TimeSettings::default(),
+        /// The tasks.
+        #[doc(hidden)]
+        pub workload: WorkloadSettings = WorkloadSettings::default(),
+        /// The Vision Transformer.
+        #[doc(hidden)]
+        pub model: ModelSettings = ModelSettings::default(),
+        /// The cost table.
+        #[doc(hidden)]
+        pub compute: ComputeSettings = ComputeSettings::default(),
+        /// Measurements that replace the cost table and the modelled quality.
+        #[doc(hidden)]
+        pub measured: MeasuredSettings = MeasuredSettings::default(),
+        /// The satellites.
+        #[doc(hidden)]
+        pub constellation: ConstellationSettings = ConstellationSettings::default(),
+        /// Several constellations, in place of that one.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        pub(crate) shells: Vec<ShellSettings> = Vec::new(),
+        /// The links between them.
+        #[doc(hidden)]
+        pub links: LinkSettings = LinkSettings::default(),
+        /// The stations and downlinks.
+        #[doc(hidden)]
+        pub ground: GroundSettings = GroundSettings::default(),
+        /// Imported contacts, which replace the constellation and the stations.
+        #[doc(hidden)]
+        pub contacts: ContactSettings = ContactSettings::default(),
+        /// Imported sunlight.
+        #[doc(hidden)]
+        pub sunlight: SunlightSettings = SunlightSettings::default(),
+        /// How plans may use processors and links.
+        #[doc(hidden)]
+        pub rules: RuleSettings = RuleSettings::default(),
+        /// Powers and batteries.
+        #[doc(hidden)]
+        pub power: Power = Power::default(),
+        /// How processors heat up.
+        #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
+        thermal: ThermalSettings = ThermalSettings::default(),
+        /// The hardware of some nodes, by name.
+        #[doc(hidden)]
+        #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+        pub platforms: BTreeMap<String, PlatformSettings> = BTreeMap::new(),
+        /// The weights of the cost.
+        #[doc(hidden)]
+        pub objective: ObjectiveSettings = ObjectiveSettings::default(),
+        /// The constants of the Lyapunov score.
+        #[doc(hidden)]
+        pub lyapunov: Lyapunov = Lyapunov::default(),
+        /// The quality predictor.
+        #[doc(hidden)]
+        pub predictor: PredictorSettings = PredictorSettings::default(),
+        /// The commit protocol.
+        #[doc(hidden)]
+        pub runtime: RuntimeSettings = RuntimeSettings::default(),
+        /// What goes wrong.
+        #[doc(hidden)]
+        pub faults: FaultSettings = FaultSettings::default(),
+        /// What is done about it.
+        #[doc(hidden)]
+        pub recovery: RecoverySettings = RecoverySettings::default(),
+        /// Which satellites release tasks.
+        #[doc(hidden)]
+        pub sources: SourceSettings = SourceSettings::default(),
+        /// Where metrics are served.
+        #[doc(hidden)]
+        pub metrics: MetricsSettings = MetricsSettings::default(),
+        /// How the hosts of a deployment meet.
+        #[doc(hidden)]
+        pub deployment: DeploymentSettings = DeploymentSettings::default(),
+        /// Those hosts, by name.
+        #[doc(hidden)]
+        pub hosts: BTreeMap<String, HostSettings> = BTreeMap::new(),
+        /// Settings by policy name, which [`Self::policy_settings`] reads.
+        #[doc(hidden)]
+        pub policies: BTreeMap<String, Table> = BTreeMap::new(),
+        /// Settings by the name of a backend or compression method, which [`Self::plugin_settings`] reads.
+        #[doc(hidden)]
+        pub plugins: BTreeMap<String, Table> = BTreeMap::new(),
+        /// Where each setting came from. It is never written. It takes the key `checksum` so that serde
+        /// accepts a saved file as it is; only `load` verifies that key.
+        #[serde(rename = "checksum", skip_serializing, deserialize_with = "Provenance::unknown")]
+        provenance: Provenance = Provenance::default(),
     }
 }
 
@@ -256,7 +218,8 @@ impl Scenario {
     pub(crate) fn system_model_with(&self, unit: &TaskModel, costs: CostModel) -> SystemModel {
         let objective = self.objective_for(unit, &costs);
         let mut model = SystemModel::new(costs);
-        model.rules = self.rules.rules();
+        model.rules.ready_times = self.rules.ready_times;
+        model.rules.fixed_paths = self.rules.fixed_paths;
         model.power = self.power.clone();
         model.objective = objective;
         model.lyapunov = self.lyapunov.clone();

@@ -10,14 +10,14 @@ section! {
     /// The `[objective]` table.
     ObjectiveSettings {
         /// The weight of latency (ω_D).
-        latency: f64 = Objective::default().latency,
+        pub latency: f64 = Objective::default().latency,
         /// The weight of battery draw (ω_E).
-        energy: f64 = Objective::default().energy,
+        pub energy: f64 = Objective::default().energy,
         /// The weight of quality loss (ω_A).
-        quality: f64 = Objective::default().quality,
+        pub quality: f64 = Objective::default().quality,
         /// The battery draw that counts as much as a whole deadline of latency (E_ref), for every task.
         /// Without it, each task has the paper's, times how much larger it is than the paper's tasks.
-        energy_ref_j: Option<f64> = None,
+        pub energy_ref_j: Option<f64> = None,
     }
 }
 

@@ -18,10 +18,8 @@ pub(super) const LINK_RATES: [&str; 2] = ["links.min_rate_bps", "links.max_rate_
 /// What comes before the keys of the top-level hardware, and before those of each platform.
 pub(super) fn hardware_prefixes(table: &Table) -> Vec<String> {
     let platforms = table.get("platforms").and_then(Value::as_table).into_iter().flatten();
-    [String::new()]
-        .into_iter()
-        .chain(platforms.map(|(name, _)| format!("platforms.{name}.")))
-        .collect()
+    let prefixes = platforms.map(|(name, _)| format!("platforms.{name}."));
+    [String::new()].into_iter().chain(prefixes).collect()
 }
 
 /// The keys of `table` that have the same value as their partner.

@@ -92,7 +92,7 @@ pub struct PlatformSettings {
 }
 
 impl ThermalSettings {
-    fn keys(&self) -> [(&'static str, Option<f64>); 5] {
+    pub(super) fn keys(&self) -> [(&'static str, Option<f64>); 5] {
         [
             ("resistance_k_per_w", self.resistance_k_per_w),
             ("time_constant_s", self.time_constant_s),
@@ -130,7 +130,7 @@ impl PlatformSettings {
         }
     }
 
-    pub(super) fn has_processor(&self) -> bool {
+    pub(crate) fn has_processor(&self) -> bool {
         self.processor.unwrap_or(true)
     }
 

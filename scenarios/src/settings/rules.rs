@@ -1,6 +1,5 @@
 //! The `[rules]` table.
 
-use iapetus_core::Rules;
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
@@ -13,21 +12,13 @@ section! {
     /// The `[rules]` table: how plans may use processors and links.
     RuleSettings {
         /// Whether a step starts only after all that is booked on its processor or link.
-        ready_times: bool = false,
+        pub ready_times: bool = false,
         /// If set, a path must be one of so many shortest paths.
-        fixed_paths: Option<u8> = None,
+        pub fixed_paths: Option<u8> = None,
         /// A rule that is gone, and that earlier releases saved in every scenario. `false` is dropped.
         /// `true` is kept, so that a report still says how such results were made, but cannot run.
         #[serde(skip_serializing_if = "std::ops::Not::not")]
-        held_paths: bool = false,
-    }
-}
-
-impl RuleSettings {
-    pub(super) fn rules(&self) -> Rules {
-        let mut rules = Rules::default();
-        (rules.ready_times, rules.fixed_paths) = (self.ready_times, self.fixed_paths);
-        rules
+        pub held_paths: bool = false,
     }
 }
 

@@ -10,13 +10,15 @@ use super::{ArrivalProcess, Control, Delivery, LinkBudget, TaskClass};
 
 /// Declares a table with each key's default beside it.
 macro_rules! section {
-    ($(#[$doc:meta])* $name:ident { $($(#[$key_doc:meta])* $key:ident: $type:ty = $default:expr,)* }) => {
+    ($(#[$doc:meta])* $name:ident {
+        $($(#[$key_doc:meta])* $visibility:vis $key:ident: $type:ty = $default:expr,)*
+    }) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
         #[serde(default, deny_unknown_fields, expecting = "a table of settings")]
         #[non_exhaustive]
         pub struct $name {
-            $($(#[$key_doc])* pub $key: $type,)*
+            $($(#[$key_doc])* $visibility $key: $type,)*
         }
 
         impl Default for $name {
@@ -32,9 +34,9 @@ section! {
     /// The `[time]` table.
     TimeSettings {
         /// The instant from which all times count.
-        start: Timestamp = "2025-10-16T10:00:00Z".parse().expect("the default start is RFC 3339"),
+        pub start: Timestamp = "2025-10-16T10:00:00Z".parse().expect("the default start is RFC 3339"),
         /// How long tasks are released.
-        horizon_s: f64 = 6000.0,
+        pub horizon_s: f64 = 6000.0,
     }
 }
 
@@ -42,41 +44,41 @@ section! {
     /// The `[workload]` table.
     WorkloadSettings {
         /// Tasks per second from each source (λ).
-        rate: f64 = 5.0,
+        pub rate: f64 = 5.0,
         /// How those tasks are spaced.
-        arrivals: ArrivalProcess = ArrivalProcess::Periodic,
+        pub arrivals: ArrivalProcess = ArrivalProcess::Periodic,
         /// The mean number of tasks in a burst, where they come in bursts.
-        burst_tasks: f64 = 10.0,
+        pub burst_tasks: f64 = 10.0,
         /// A table of arrivals, in place of those three.
-        arrivals_file: Option<PathBuf> = None,
+        pub arrivals_file: Option<PathBuf> = None,
         /// A table of places. A task is released whenever an imager passes over one in daylight.
-        targets_file: Option<PathBuf> = None,
+        pub targets_file: Option<PathBuf> = None,
         /// In place of that table, places this far apart on all land.
-        land_spacing_km: Option<f64> = None,
+        pub land_spacing_km: Option<f64> = None,
         /// The width of the strip that an imager sees, centred on its ground track.
-        swath_km: f64 = 100.0,
+        pub swath_km: f64 = 100.0,
         /// How high the Sun must stand over a place for it to be imaged.
-        min_sun_elevation_deg: f64 = 0.0,
+        pub min_sun_elevation_deg: f64 = 0.0,
         /// Where a task's result must be for the task to end.
-        deliver: Delivery = Delivery::Orbit,
+        pub deliver: Delivery = Delivery::Orbit,
         /// The size of a result that goes to the ground.
-        result_bytes: u32 = 4096,
+        pub result_bytes: u32 = 4096,
         /// The time from a task's release to its deadline (D_max).
-        deadline_s: f64 = 30.0,
+        pub deadline_s: f64 = 30.0,
         /// How many satellites release tasks at once.
-        sources: u32 = 1,
+        pub sources: u32 = 1,
         /// The lowest quality that counts (ρ_min).
-        quality_target: f64 = 0.87,
+        pub quality_target: f64 = 0.87,
         /// Whether every quality target is a share of the task's own dense quality.
-        relative_target: bool = false,
+        pub relative_target: bool = false,
         /// The shape of a task's batch.
-        dataset: Dataset = Dataset::Aid,
+        pub dataset: Dataset = Dataset::Aid,
         /// The images in a task, in place of the data set's count.
-        images: Option<u32> = None,
+        pub images: Option<u32> = None,
         /// The form in which images leave their source.
-        ingress: Ingress = Ingress::Raw,
+        pub ingress: Ingress = Ingress::Raw,
         /// Kinds of task with deadlines, quality targets and models of their own.
-        classes: Vec<TaskClass> = Vec::new(),
+        pub classes: Vec<TaskClass> = Vec::new(),
     }
 }
 
@@ -84,13 +86,13 @@ section! {
     /// The `[model]` table.
     ModelSettings {
         /// The Vision Transformer.
-        backbone: Backbone = Backbone::VitL16,
+        pub backbone: Backbone = Backbone::VitL16,
         /// How it sheds tokens.
-        compression: Compression = Compression::ToMe,
+        pub compression: Compression = Compression::ToMe,
         /// A plugin's compression method, which takes the place of that in the backend.
-        method: Option<String> = None,
+        pub method: Option<String> = None,
         /// A plugin's backend, in place of the cost table.
-        backend: Option<String> = None,
+        pub backend: Option<String> = None,
     }
 }
 
@@ -98,19 +100,19 @@ section! {
     /// The `[compute]` table: times of dense ViT-L/16 on 32 images, from which the rest is scaled.
     ComputeSettings {
         /// On a satellite in sunlight.
-        sunlit_s: f64 = 0.659,
+        pub sunlit_s: f64 = 0.659,
         /// On a satellite in eclipse.
-        eclipse_s: f64 = 1.784,
+        pub eclipse_s: f64 = 1.784,
         /// At a ground station.
-        ground_s: f64 = 0.02,
+        pub ground_s: f64 = 0.02,
         /// The share of a layer's time that removing tokens does not save.
-        fixed_share: f64 = 0.36,
+        pub fixed_share: f64 = 0.36,
         /// Resizing one image in sunlight. It scales like the dense time elsewhere.
-        resize_s: f64 = 0.001,
+        pub resize_s: f64 = 0.001,
         /// Whether each step on a satellite runs at 1 + min(0, X) of its speed, for a normal X.
-        fluctuation: bool = false,
+        pub fluctuation: bool = false,
         /// The standard deviation of X.
-        deviation: f64 = 0.3,
+        pub deviation: f64 = 0.3,
     }
 }
 
@@ -118,29 +120,29 @@ section! {
     /// The `[constellation]` table: a Walker pattern, or a catalogue if `elements` is given.
     ConstellationSettings {
         /// How a Walker pattern spreads its planes.
-        pattern: Pattern = Pattern::Delta,
+        pub pattern: Pattern = Pattern::Delta,
         /// Its planes (P).
-        planes: u32 = 24,
+        pub planes: u32 = 24,
         /// Its satellites in each plane.
-        per_plane: u32 = 22,
+        pub per_plane: u32 = 22,
         /// Its phasing (F): each plane leads the one before by F × 360° / T, for T satellites.
-        phasing: u32 = 1,
+        pub phasing: u32 = 1,
         /// Its height above the equator.
-        altitude_km: f64 = 550.0,
+        pub altitude_km: f64 = 550.0,
         /// Its inclination.
-        inclination_deg: f64 = 53.0,
+        pub inclination_deg: f64 = 53.0,
         /// The local mean time, in hours, at which its first plane crosses the equator northwards.
-        ascending_node_h: Option<f64> = None,
+        pub ascending_node_h: Option<f64> = None,
         /// A TLE or OMM file, which replaces the Walker pattern.
-        elements: Option<PathBuf> = None,
+        pub elements: Option<PathBuf> = None,
         /// How far from the start the epoch of a usable element set may be.
-        max_age_days: f64 = 14.0,
+        pub max_age_days: f64 = 14.0,
         /// Whether element sets with a wrong checksum fly too.
-        ignore_checksums: bool = false,
+        pub ignore_checksums: bool = false,
         /// Keeps one shell of the catalogue.
-        shell: ShellFilter = ShellFilter::default(),
+        pub shell: ShellFilter = ShellFilter::default(),
         /// Keeps an even grid out of one shell of the catalogue.
-        subset: SubsetFilter = SubsetFilter::default(),
+        pub subset: SubsetFilter = SubsetFilter::default(),
     }
 }
 
@@ -148,9 +150,9 @@ section! {
     /// The `[constellation.shell]` table. Either key picks the nearest shell.
     ShellFilter {
         /// The shell's inclination.
-        inclination_deg: Option<f64> = None,
+        pub inclination_deg: Option<f64> = None,
         /// The shell's height above the equator.
-        altitude_km: Option<f64> = None,
+        pub altitude_km: Option<f64> = None,
     }
 }
 
@@ -158,9 +160,9 @@ section! {
     /// The `[constellation.subset]` table.
     SubsetFilter {
         /// How many planes to keep.
-        planes: Option<u32> = None,
+        pub planes: Option<u32> = None,
         /// How many satellites to keep in each.
-        per_plane: Option<u32> = None,
+        pub per_plane: Option<u32> = None,
     }
 }
 
@@ -168,25 +170,35 @@ section! {
     /// The `[links]` table: links between satellites.
     LinkSettings {
         /// The least that a link's rate is drawn as.
-        min_rate_bps: f64 = 1e8,
+        pub min_rate_bps: f64 = 1e8,
         /// The most that a link's rate is drawn as.
-        max_rate_bps: f64 = 1e9,
+        pub max_rate_bps: f64 = 1e9,
         /// How far above the Earth a line of sight must stay.
-        clearance_km: f64 = 80.0,
+        pub clearance_km: f64 = 80.0,
         /// The most links that one satellite sends on at once, its downlink included.
-        terminals: Option<u32> = None,
+        pub terminals: Option<u32> = None,
         /// How far an imager's terminal reaches to another shell.
-        terminal_range_km: f64 = 5400.0,
+        pub terminal_range_km: f64 = 5400.0,
         /// How long that terminal carries nothing after each handover.
-        acquisition_s: f64 = 12.0,
+        pub acquisition_s: f64 = 12.0,
         /// Whether every link, to the ground too, moves between a good and a bad state.
-        fluctuation: bool = false,
+        pub fluctuation: bool = false,
         /// The probability in each slot that a good link turns bad.
-        good_to_bad: f64 = 0.15,
+        pub good_to_bad: f64 = 0.15,
         /// The probability in each slot that a bad link turns good.
-        bad_to_good: f64 = 0.25,
+        pub bad_to_good: f64 = 0.25,
         /// The share of its rate that a bad link loses.
-        bad_rate_loss: f64 = 0.8,
+        pub bad_rate_loss: f64 = 0.8,
+    }
+}
+
+impl LinkSettings {
+    /// The height below which a satellite counts as down: it is re-entering, or has no horizon to link
+    /// over.
+    pub(crate) fn lowest_altitude_km(&self) -> f64 {
+        // A track's lower bound on its radius is up to 15 km too low in a low orbit. The extra 20 km
+        // keeps even that bound above the clearance.
+        self.clearance_km.max(100.0) + 20.0
     }
 }
 
@@ -194,15 +206,15 @@ section! {
     /// The `[ground]` table.
     GroundSettings {
         /// A table, GeoJSON or KML file of stations, in place of the built-in ones.
-        stations: Option<PathBuf> = None,
+        pub stations: Option<PathBuf> = None,
         /// The elevation above which a station sees a satellite.
-        min_elevation_deg: f64 = 25.0,
+        pub min_elevation_deg: f64 = 25.0,
         /// The rate of every downlink.
-        rate_bps: f64 = 1e8,
+        pub rate_bps: f64 = 1e8,
         /// The most satellites that one station hears at once.
-        antennas: Option<u32> = None,
+        pub antennas: Option<u32> = None,
         /// A link budget, which gives each downlink's rate by its range instead.
-        budget: Option<LinkBudget> = None,
+        pub budget: Option<LinkBudget> = None,
     }
 }
 
@@ -210,11 +222,11 @@ section! {
     /// The `[sources]` table: which satellites release tasks.
     SourceSettings {
         /// How long a satellite stays a source.
-        phase_s: f64 = 600.0,
+        pub phase_s: f64 = 600.0,
         /// Satellites that take turns as sources. With none, sources are drawn near `regions`.
-        names: Vec<String> = Vec::new(),
+        pub names: Vec<String> = Vec::new(),
         /// The areas of interest.
-        regions: Vec<Region> = LAND_AREAS
+        pub regions: Vec<Region> = LAND_AREAS
             .map(|(name, lat_deg, lon_deg)| Region { name: name.into(), lat_deg, lon_deg })
             .into(),
     }
@@ -224,11 +236,11 @@ section! {
     /// The `[predictor]` table: what content-aware policies believe about quality.
     PredictorSettings {
         /// A predictor from `iapetus train predictor`, in place of the built-in one.
-        file: Option<PathBuf> = None,
+        pub file: Option<PathBuf> = None,
         /// The percentile of held-out over-estimates that is taken off a predicted quality.
-        margin_percentile: f64 = 99.0,
+        pub margin_percentile: f64 = 99.0,
         /// A fixed quality to take off instead.
-        margin: Option<f64> = None,
+        pub margin: Option<f64> = None,
     }
 }
 
@@ -236,11 +248,11 @@ section! {
     /// The `[runtime]` table.
     RuntimeSettings {
         /// How often a task is planned before refused commits reject it.
-        commit_attempts: u32 = 3,
+        pub commit_attempts: u32 = 3,
         /// How control messages and ledgers travel.
-        control: Control = Control::Instant,
+        pub control: Control = Control::Instant,
         /// Under routed control, the time that a plan leaves for its commit.
-        control_lead_s: f64 = 0.15,
+        pub control_lead_s: f64 = 0.15,
     }
 }
 

@@ -52,6 +52,13 @@ impl Scenario {
         (0..satellites.len() as u32).map(NodeId).filter(images).collect()
     }
 
+    /// The numbers of those that take other shells' terminals.
+    pub(crate) fn relays(&self, satellites: &[Satellite]) -> Vec<usize> {
+        let relays =
+            |&number: &usize| self.shell_of(&satellites[number]).is_some_and(|it| it.relays);
+        (0..satellites.len()).filter(relays).collect()
+    }
+
     pub(super) fn is_on_a_shell(&self, platform: &str) -> bool {
         self.shells.iter().any(|shell| shell.platform.as_deref() == Some(platform))
     }

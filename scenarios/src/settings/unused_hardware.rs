@@ -4,29 +4,17 @@ use iapetus_core::Ingress;
 use toml::Table;
 
 use super::dotted::{entries, find};
+use super::validation::HARDWARE_RANGES;
 use super::{Hardware, Scenario, Unused};
 
 /// The keys that the top level and a platform can both have. `[thermal]` is given whole, so it counts as one.
-const KEYS: [&str; 18] = [
-    "compute.sunlit_s",
-    "compute.eclipse_s",
-    "compute.ground_s",
-    "compute.fixed_share",
-    "compute.resize_s",
-    "power.base_w",
-    "power.solar_w",
-    "power.compute_sunlit_w",
-    "power.compute_eclipse_w",
-    "power.isl_w",
-    "power.gsl_w",
-    "power.battery_wh",
-    "power.reserve",
-    "power.initial_charge",
-    "thermal",
-    "measured.costs_file",
-    "measured.eclipse_costs_file",
-    "measured.ground_costs_file",
-];
+fn hardware_keys() -> impl Iterator<Item = &'static str> {
+    let numbers = HARDWARE_RANGES.into_iter().map(|(key, ..)| key);
+    let tables =
+        ["measured.costs_file", "measured.eclipse_costs_file", "measured.ground_costs_file"];
+    numbers.filter(|key| !key.starts_with("thermal.")).chain(["thermal"]).chain(tables)
+}
+
 const THERMAL_KEYS: usize = 5;
 
 /// The nodes that have one kind of hardware.
@@ -72,15 +60,13 @@ impl<'a> NodeGroup<'a> {
     /// The setting that keeps these nodes from reading `key`, and the words that say how it does.
     fn obstacle(&self, key: &str, scenario: &Scenario) -> Option<(String, String)> {
         let is_of_processor = !key.starts_with("power.") || key.starts_with("power.compute_");
-        if is_of_processor && !self.hardware.has_processor() {
+        if is_of_processor && !self.hardware.own.has_processor() {
             let cause = format!("{}processor", self.hardware.prefix());
             return Some((cause.clone(), format!("where {cause} is false")));
         }
         if key == "compute.resize_s" && scenario.workload.ingress != Ingress::Resized {
-            return Some((
-                "workload.ingress".into(),
-                "without workload.ingress = \"resized\"".into(),
-            ));
+            let cause = "workload.ingress";
+            return Some((cause.into(), format!("without {cause} = \"resized\"")));
         }
         let Hardware { sunlit_table, eclipse_table, ground_table, .. } = self.hardware;
         let (table, replaces) = match key {
@@ -106,7 +92,7 @@ impl<'a> NodeGroup<'a> {
 impl Scenario {
     /// Adds the keys of hardware that none of the `groups` reads.
     pub(crate) fn find_unused_hardware(&self, groups: &[NodeGroup<'_>], unused: &mut Unused) {
-        for key in KEYS {
+        for key in hardware_keys() {
             for group in groups.iter().filter(|it| find(&it.own, key).is_some()) {
                 let prefix = group.hardware.prefix();
                 let own = [format!("{prefix}{key}")];
@@ -142,8 +128,7 @@ impl Scenario {
             }
         }
         if !instead.is_empty() {
-            let keys =
-                iapetus_formats::first_few(&instead.iter().map(String::as_str).collect::<Vec<_>>());
+            let keys = iapetus_formats::first_few(&instead);
             reason = Some(format!("where every node is on a platform with its own; set {keys}"));
         }
         causes.extend(instead);

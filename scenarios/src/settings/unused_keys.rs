@@ -18,14 +18,10 @@ impl Scenario {
     }
 
     fn find_switched_off(&self, unused: &mut Unused) {
-        let Self { workload, links, faults, metrics, .. } = self;
+        let Self { workload, compute, links, faults, metrics, .. } = self;
         let is_delivered = workload.deliver == Delivery::Ground;
         unused.unless(is_delivered, &["workload.result_bytes"], "workload.deliver = \"ground\"");
-        unused.unless(
-            self.compute.fluctuation,
-            &["compute.deviation"],
-            "compute.fluctuation = true",
-        );
+        unused.unless(compute.fluctuation, &["compute.deviation"], "compute.fluctuation = true");
         let states = ["links.good_to_bad", "links.bad_to_good", "links.bad_rate_loss"];
         unused.unless(links.fluctuation, &states, "links.fluctuation = true");
         unused.unless(self.recovery.enabled, &["recovery.attempts"], "recovery.enabled = true");
@@ -67,11 +63,8 @@ impl Scenario {
             unused.add(&spacing, &[cause], &reason);
             let reason =
                 format!("where tasks come from targets ({cause}); sources.names picks the imagers");
-            unused.add(
-                &["workload.sources", "sources.phase_s", "sources.regions"],
-                &[cause],
-                &reason,
-            );
+            let choosing = ["workload.sources", "sources.phase_s", "sources.regions"];
+            unused.add(&choosing, &[cause], &reason);
         } else {
             let causes = [targets[0], targets[1], "workload.arrivals_file"];
             let reason = format!("without {} or {}", targets[0], targets[1]);
@@ -161,11 +154,8 @@ impl Scenario {
             let ground = ["ground.stations", "ground.min_elevation_deg", "ground.budget"];
             let keys = geometry.into_iter().chain(ground).chain(between_shells).map(String::from);
             let reason = "beside contacts.file, which replaces the orbits and the stations";
-            return unused.add(
-                &keys.chain(of_shells).collect::<Vec<_>>(),
-                &["contacts.file"],
-                reason,
-            );
+            let keys: Vec<_> = keys.chain(of_shells).collect();
+            return unused.add(&keys, &["contacts.file"], reason);
         }
         unused.unless(false, &["contacts.delay_s", "contacts.ends_early"], "contacts.file");
         if self.ground.budget.is_some() {
@@ -173,11 +163,8 @@ impl Scenario {
             unused.add(&["ground.rate_bps"], &["ground.budget"], reason);
         }
         let relays = self.shells.iter().any(|shell| shell.relays);
-        unused.unless(
-            relays && self.shells.len() > 1,
-            &between_shells,
-            "shells that link to each other",
-        );
+        let are_linked = relays && self.shells.len() > 1;
+        unused.unless(are_linked, &between_shells, "shells that link to each other");
         let mut patterns =
             vec![("constellation".to_owned(), self.constellation.elements.is_some())];
         if !self.shells.is_empty() {
@@ -190,17 +177,16 @@ impl Scenario {
                 .collect();
         }
         for (table, is_catalogue) in patterns {
+            let elements = format!("{table}.elements");
             let (keys, reason) = match is_catalogue {
                 true => (
                     &WALKER_KEYS[..],
-                    format!(
-                        "beside {table}.elements; {table}.shell and {table}.subset pick from that"
-                    ),
+                    format!("beside {elements}; {table}.shell and {table}.subset pick from that"),
                 ),
-                false => (&CATALOGUE_KEYS[..], format!("without {table}.elements")),
+                false => (&CATALOGUE_KEYS[..], format!("without {elements}")),
             };
             let keys: Vec<_> = keys.iter().map(|key| format!("{table}.{key}")).collect();
-            unused.add(&keys, &[format!("{table}.elements")], &reason);
+            unused.add(&keys, &[elements], &reason);
         }
     }
 }

@@ -4,16 +4,16 @@ use std::path::Path;
 
 use iapetus_core::Rules;
 use iapetus_formats::MAX_SATELLITES;
+use serde::Serialize;
 use toml::{Table, Value};
 
 use super::dotted::{entries, find};
 use super::{FORMAT, Scenario};
 use crate::error::ScenarioError;
-use crate::limits::lowest_altitude_km;
 
 const MAX_REGIONS: usize = 1000;
 /// The least and the most of each key that the top level and a platform can both have.
-const HARDWARE_RANGES: [(&str, f64, f64); 19] = [
+pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 19] = [
     ("compute.sunlit_s", 1e-4, 1e4),
     ("compute.eclipse_s", 1e-4, 1e4),
     ("compute.ground_s", 1e-4, 1e4),
@@ -94,26 +94,26 @@ impl Scenario {
         for prefix in std::iter::once(String::new()).chain(of_platforms) {
             for (key, least, most) in HARDWARE_RANGES {
                 let key = format!("{prefix}{key}");
-                if let Some(value) = find(&table, &key).and_then(Value::as_float) {
-                    self.within(&key, value, least, most)?;
-                }
+                self.within(&key, find(&table, &key).and_then(Value::as_float), least, most)?;
             }
         }
         Ok(())
     }
 
-    /// Refuses `value`, the setting `key`, unless it is from `least` to `most`.
+    /// Refuses `value`, the numeric setting `key`, unless it is from `least` to `most` or is not set.
     pub(super) fn within(
         &self,
         key: &str,
-        value: f64,
+        value: impl Serialize,
         least: f64,
         most: f64,
     ) -> Result<(), ScenarioError> {
-        if (least..=most).contains(&value) {
-            return Ok(());
+        match Value::try_from(value).ok().and_then(|value| value.try_into::<f64>().ok()) {
+            Some(number) if !(least..=most).contains(&number) => {
+                Err(self.invalid(key, format!("must be from {least} to {most}")))
+            }
+            _ => Ok(()),
         }
-        Err(self.invalid(key, format!("must be from {least} to {most}")))
     }
 
     fn check_ranges(&self) -> Result<(), ScenarioError> {
@@ -121,9 +121,7 @@ impl Scenario {
         macro_rules! ranges {
             ($($first:ident $(.$rest:ident)*: $least:expr, $most:expr;)*) => {$(
                 let key = concat!(stringify!($first) $(, ".", stringify!($rest))*);
-                if let Some(value) = self.$first$(.$rest)*.number() {
-                    self.within(key, value, $least, $most)?;
-                }
+                self.within(key, self.$first$(.$rest)*, $least, $most)?;
             )*};
         }
         if !self.is_endless() {
@@ -241,7 +239,7 @@ impl Scenario {
             &["constellation.planes", "constellation.per_plane"],
             &format!("makes {count} satellites, and the limit is {MAX_SATELLITES}"),
         )?;
-        let lowest_km = lowest_altitude_km(links.clearance_km);
+        let lowest_km = links.lowest_altitude_km();
         require(
             constellation.altitude_km > lowest_km,
             &["constellation.altitude_km", "links.clearance_km"],
@@ -257,34 +255,5 @@ impl Scenario {
             require(!is_set, &[key], "filters a catalogue, so it needs constellation.elements")?;
         }
         Ok(())
-    }
-}
-
-/// A numeric setting, which may be unset.
-trait Number {
-    fn number(&self) -> Option<f64>;
-}
-
-impl Number for f64 {
-    fn number(&self) -> Option<f64> {
-        Some(*self)
-    }
-}
-
-impl Number for u8 {
-    fn number(&self) -> Option<f64> {
-        Some(f64::from(*self))
-    }
-}
-
-impl Number for u32 {
-    fn number(&self) -> Option<f64> {
-        Some(f64::from(*self))
-    }
-}
-
-impl<T: Number> Number for Option<T> {
-    fn number(&self) -> Option<f64> {
-        self.as_ref()?.number()
     }
 }

@@ -87,9 +87,9 @@ impl Scenario {
                 return Err(self.invalid(&key("name"), "an earlier class has this name"));
             }
             self.within(&key("share"), class.share, 0.0, 1e9)?;
-            self.within(&key("deadline_s"), class.deadline_s.unwrap_or(1.0), 0.001, 86_400.0)?;
-            self.within(&key("quality_target"), class.quality_target.unwrap_or(0.0), 0.0, 1.0)?;
-            self.within(&key("images"), class.images.unwrap_or(1).into(), 1.0, 10_000.0)?;
+            self.within(&key("deadline_s"), class.deadline_s, 0.001, 86_400.0)?;
+            self.within(&key("quality_target"), class.quality_target, 0.0, 1.0)?;
+            self.within(&key("images"), class.images, 1.0, 10_000.0)?;
             self.check_file(&key("predictor_file"), class.predictor_file.as_deref())?;
             let inherited = class.backbone.is_none() && self.measured.model_dir.is_some();
             let problem = match (&class.model_dir, &class.data_dir) {

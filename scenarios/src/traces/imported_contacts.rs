@@ -1,11 +1,13 @@
 //! Imported contacts and sunlight, served a segment at a time.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use iapetus_core::random::stream;
 use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time};
 
 use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, segment_s};
+use crate::settings::Scenario;
 
 /// The fewest candidates for the sources of a phase: as many as the default regions give with
 /// orbits.
@@ -16,9 +18,7 @@ pub(super) struct ImportedContacts {
     /// For each satellite, sorted and disjoint.
     pub(super) sunlight: Vec<Vec<Interval>>,
     pub(super) imagers: Vec<NodeId>,
-    pub(super) seed: u64,
-    /// How many satellites release tasks at once.
-    pub(super) source_count: usize,
+    pub(super) scenario: Arc<Scenario>,
 }
 
 impl ContactSource for ImportedContacts {
@@ -39,8 +39,9 @@ impl ContactSource for ImportedContacts {
 
     /// Nothing says what a satellite flies over, so any will do.
     fn candidates(&self, phase_s: &Range<f64>) -> Vec<SourceCandidate> {
-        let mut random = stream(self.seed, "candidates", phase_s.start.to_bits());
-        let count = CANDIDATES.max(2 * self.source_count).min(self.imagers.len());
+        let mut random = stream(self.scenario.seed, "candidates", phase_s.start.to_bits());
+        let count =
+            CANDIDATES.max(2 * self.scenario.workload.sources as usize).min(self.imagers.len());
         let candidate = |index: usize| {
             let node = self.imagers[index];
             let lit = clipped(&self.sunlight[node.index()], interval(phase_s));

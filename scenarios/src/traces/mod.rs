@@ -28,7 +28,7 @@ const DEFAULT_LOOK_AHEAD_S: f64 = 6000.0;
 /// The world of a scenario whose `contacts.file` is `path`.
 pub(crate) fn base_world(
     path: &Path,
-    scenario: &Scenario,
+    scenario: &Arc<Scenario>,
     notices: &mut Vec<String>,
 ) -> Result<BaseWorld, ScenarioError> {
     let manifest = scenario.contacts.world_path().map(|path| Manifest::read(path, notices));
@@ -82,15 +82,8 @@ pub(crate) fn base_world(
         .or(manifest.as_ref().map(|manifest| manifest.look_ahead))
         .unwrap_or(Span::from_secs(DEFAULT_LOOK_AHEAD_S));
     let unlinked = contacts::unlinked(&contacts, topology.satellites().len());
-    let source_count = scenario.workload.sources as usize;
     let imagers = scenario.imagers(topology.satellites());
-    let contact_source = Arc::new(ImportedContacts {
-        contacts,
-        sunlight,
-        imagers,
-        seed: scenario.seed,
-        source_count,
-    });
+    let source = ImportedContacts { contacts, sunlight, imagers, scenario: scenario.clone() };
     let antennas = manifest.as_ref().map_or(Vec::new(), |manifest| manifest.antennas.clone());
     if !antennas.is_empty() && antennas.iter().all(Option::is_some) {
         let reason = "where contacts.world_file gives every station its own";
@@ -99,7 +92,7 @@ pub(crate) fn base_world(
     let source_schedule = manifest.map(|manifest| manifest.sources);
     Ok(BaseWorld {
         topology,
-        contact_source,
+        contact_source: Arc::new(source),
         look_ahead,
         orbits: Vec::new(),
         antennas,

@@ -26,12 +26,8 @@ impl Nodes {
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
         let (mut satellite_names, mut station_names) = split_by_kind(node_list, scenario)?;
-        let lit = || {
-            imported_light
-                .into_iter()
-                .flat_map(|imported_light| imported_light.lit.keys())
-                .map(|n| &**n)
-        };
+        let lit =
+            || imported_light.into_iter().flat_map(|light| light.lit.keys()).map(String::as_str);
         let unlinked: Vec<_> = lit().filter(|name| !node_list.has(name)).collect();
         if manifest.is_none() && !unlinked.is_empty() {
             if !satellite_names.is_empty() && unlinked.len() == lit().count() {

@@ -25,13 +25,10 @@ pub(super) fn load(
     if arrivals.is_empty() {
         let first = first.map(|first| scenario.time.start.after(first));
         let hint = first.map_or(String::new(), |first| format!("; the first is at {first}"));
-        return Err(ScenarioError::in_file(
-            path,
-            format!(
-                "has {}, and none lies between time.start and time.horizon_s{hint}",
-                counted(listed, "arrival")
-            ),
-        ));
+        let listed = counted(listed, "arrival");
+        let problem =
+            format!("has {listed}, and none lies between time.start and time.horizon_s{hint}");
+        return Err(ScenarioError::in_file(path, problem));
     } else if arrivals.len() < listed {
         let used = arrivals.len();
         notices.push(format!("arrivals: used {used} of {listed}; the rest lie outside the run"));

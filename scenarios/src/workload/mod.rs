@@ -102,12 +102,9 @@ impl Workload {
         };
         let drawn = |shares| stream(*seed, "class", index).sample::<usize, _>(shares) as u16;
         let class = arrival.class.or_else(|| self.shares.as_ref().map(drawn)).unwrap_or(0);
-        let task_class = workload.classes.get(usize::from(class));
-        let deadline_s =
-            task_class.and_then(|task_class| task_class.deadline_s).unwrap_or(workload.deadline_s);
-        let target = task_class
-            .and_then(|task_class| task_class.quality_target)
-            .unwrap_or(workload.quality_target);
+        let own = workload.classes.get(usize::from(class));
+        let deadline_s = own.and_then(|own| own.deadline_s).unwrap_or(workload.deadline_s);
+        let target = own.and_then(|own| own.quality_target).unwrap_or(workload.quality_target);
 
         let window = Interval::lasting(arrival.release, Span::from_secs(deadline_s));
         let (content, descriptor) = draw_content(*seed, "content", index);

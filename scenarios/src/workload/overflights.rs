@@ -8,7 +8,6 @@ use iapetus_formats::places::Target;
 use crate::contact_source::segment_s;
 use crate::geometry::overflight::PlaceIndex;
 use crate::geometry::{Orbit, Site, Track};
-use crate::limits::lowest_altitude_km;
 use crate::settings::Scenario;
 
 /// An endless run ends after this long without an overflight. Every season has then been tried.
@@ -44,7 +43,7 @@ impl Overflights {
             index: PlaceIndex::new(positions, scenario.workload.swath_km),
             start: scenario.time.start,
             horizon_s: scenario.time.horizon_s,
-            floor_km: lowest_altitude_km(scenario.links.clearance_km),
+            floor_km: scenario.links.lowest_altitude_km(),
             min_sun_sine: scenario.workload.min_sun_elevation_deg.to_radians().sin(),
             searched: 0,
             earlier: 0,

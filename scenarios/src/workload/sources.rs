@@ -105,10 +105,7 @@ impl Sources {
                 false => self.named.clone(),
             });
         } else if !base.unlinked.is_empty() {
-            for phase in (0..=last).take(known) {
-                let indices = 0..self.scenario.workload.sources as usize;
-                active.extend(indices.map(|source_index| self.in_phase(phase, source_index)));
-            }
+            active.extend((0..=last).take(known).flat_map(|phase| self.all_in_phase(phase)));
         }
         let names = |nodes: &[NodeId]| {
             first_few(&nodes.iter().map(|&node| base.topology.name(node)).collect::<Vec<_>>())
@@ -142,18 +139,17 @@ impl Sources {
 
     /// The sources of every phase up to the horizon.
     pub(crate) fn schedule(&mut self) -> SourceSchedule {
-        let last = self.last_phase();
-        let indices = 0..self.scenario.workload.sources as usize;
-        let phases = (0..=last)
-            .map(|phase| {
-                indices.clone().map(|source_index| self.in_phase(phase, source_index)).collect()
-            })
-            .collect();
+        let phases = (0..=self.last_phase()).map(|phase| self.all_in_phase(phase)).collect();
         SourceSchedule { seed: self.scenario.seed, phase_s: self.scenario.sources.phase_s, phases }
     }
 
     fn phase_at(&self, time: Time) -> usize {
         (time.nanos() / Span::from_secs(self.scenario.sources.phase_s).nanos()) as usize
+    }
+
+    fn all_in_phase(&mut self, phase: usize) -> Vec<NodeId> {
+        let indices = 0..self.scenario.workload.sources as usize;
+        indices.map(|source_index| self.in_phase(phase, source_index)).collect()
     }
 
     fn in_phase(&mut self, phase: usize, source_index: usize) -> NodeId {

@@ -5,6 +5,7 @@ use iapetus_nn::{Network, TrainedModel};
 use iapetus_scenarios::Scenario;
 
 use super::runner::EpisodeRunner;
+use crate::config::TrainingConfig;
 use crate::error::TrainingError;
 
 /// One learning algorithm.
@@ -13,15 +14,16 @@ pub(super) trait Learner {
     fn burst(&self) -> u64;
     /// Changes the scenario of training round `round`.
     fn prepare(&self, scenario: &mut Scenario, round: u64);
-    /// Runs episodes with exploration, and returns how many transitions the replay now holds.
+    /// Runs episodes with exploration, and returns how many transitions the replay of `capacity` now holds.
     fn collect(
         &mut self,
         runner: EpisodeRunner,
         model: TrainedModel,
+        capacity: usize,
         rng: random::Stream,
     ) -> Result<usize, TrainingError>;
     /// Makes one gradient update, and returns the critics' loss.
-    fn update(&mut self, rng: &mut random::Stream) -> f64;
+    fn update(&mut self, config: &TrainingConfig, rng: &mut random::Stream) -> f64;
     /// A frozen copy of the actor as it now is.
     fn actor(&self) -> Result<Network, TrainingError>;
     /// The policy that runs `model` as it is deployed.

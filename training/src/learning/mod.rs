@@ -84,8 +84,7 @@ impl Training {
         quality: QualityModel,
         costs: &CostModel,
     ) -> Result<Self, TrainingError> {
-        let learner =
-            sac::Sac::new(scenario.seed, config.clone(), settings.clone(), quality, costs.clone());
+        let learner = sac::Sac::new(scenario.seed, settings.clone(), quality, costs.clone());
         Self::new(scenario, config, settings.fit(costs), Box::new(learner))
     }
 
@@ -95,7 +94,7 @@ impl Training {
         config: TrainingConfig,
         costs: &CostModel,
     ) -> Result<Self, TrainingError> {
-        let learner = maratd3::Td3::new(scenario.seed, config.clone());
+        let learner = maratd3::Td3::new(scenario.seed);
         Self::new(scenario, config, Maratd3::fit(costs), Box::new(learner))
     }
 
@@ -151,11 +150,9 @@ impl Training {
         let episodes = EPISODES_PER_ROUND.min(config.episodes - round * EPISODES_PER_ROUND);
         let runner =
             EpisodeRunner::new(scenario, build, episodes, self.learner.burst())?.with_speedups();
-        let held = self.learner.collect(
-            runner,
-            self.progress.current.clone(),
-            random::stream(seed, "exploration", round),
-        )?;
+        let rng = random::stream(seed, "exploration", round);
+        let held =
+            self.learner.collect(runner, self.progress.current.clone(), config.replay, rng)?;
 
         // The remaining updates are shared among the remaining rounds, so those that the warm-up
         // holds back are made later.
@@ -164,7 +161,8 @@ impl Training {
         let is_last_round = round + 1 == rounds;
         if updates > 0 && held > 0 && (is_warm || is_last_round) {
             let rng = &mut random::stream(seed, "updates", round);
-            let loss = (0..updates).map(|_| self.learner.update(rng)).sum::<f64>() / updates as f64;
+            let loss = (0..updates).map(|_| self.learner.update(&config, rng)).sum::<f64>()
+                / updates as f64;
             self.progress.current.network = self.learner.actor()?.rounded();
             self.progress.current.updates += updates;
             self.validate(build, round * EPISODES_PER_ROUND + episodes, Some(loss))?;

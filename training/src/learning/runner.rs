@@ -35,19 +35,19 @@ pub type TrainingWorldBuilder<'a> = &'a dyn Fn(&Scenario) -> Result<TrainingWorl
 
 /// A world whose workload is cut down to bursts, each of which is an episode.
 pub(super) struct EpisodeRunner {
-    world: TrainingWorld,
-    bursts: Bursts,
+    pub(super) world: TrainingWorld,
+    pub(super) bursts: Bursts,
 }
 
 #[derive(Clone, Copy)]
-struct Bursts {
-    count: u64,
+pub(super) struct Bursts {
+    pub(super) count: u64,
     /// The tasks in one.
-    length: u64,
+    pub(super) length: u64,
     /// The scenario's tasks from the start of one to the start of the next.
     stride: u64,
-    /// Whether [`ARRIVAL_SPEEDUPS`] applies.
-    has_speedups: bool,
+    /// How many times faster successive bursts arrive than the scenario says.
+    speedups: &'static [i64],
 }
 
 impl EpisodeRunner {
@@ -62,25 +62,13 @@ impl EpisodeRunner {
         let tasks = scenario.task_count().max(1);
         let length = (burst * u64::from(scenario.workload.sources)).min(tasks);
         let count = episodes.min(tasks / length);
-        let bursts = Bursts { count, length, stride: tasks / count, has_speedups: false };
+        let bursts = Bursts { count, length, stride: tasks / count, speedups: &[1] };
         Ok(Self { world: build(&scenario).map_err(TrainingError::Scenario)?, bursts })
     }
 
     pub(super) fn with_speedups(mut self) -> Self {
-        self.bursts.has_speedups = true;
+        self.bursts.speedups = &ARRIVAL_SPEEDUPS;
         self
-    }
-
-    pub(super) fn episodes(&self) -> u64 {
-        self.bursts.count
-    }
-
-    pub(super) fn tasks(&self) -> u64 {
-        self.bursts.count * self.bursts.length
-    }
-
-    pub(super) fn model(&self) -> &SystemModel {
-        &self.world.model
     }
 
     pub(super) fn run<O: Observer + Unpin + 'static>(
@@ -108,7 +96,7 @@ impl Feed for BurstFeed {
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
-        let Bursts { count, length, stride, has_speedups } = self.bursts;
+        let Bursts { count, length, stride, speedups } = self.bursts;
         let burst = index / length;
         // Each burst is taken from the middle of its stride.
         let first = burst * stride + (stride - length) / 2;
@@ -120,11 +108,7 @@ impl Feed for BurstFeed {
         else {
             return Ok(None);
         };
-        let speedup = if has_speedups {
-            ARRIVAL_SPEEDUPS[burst as usize % ARRIVAL_SPEEDUPS.len()]
-        } else {
-            1
-        };
+        let speedup = speedups[burst as usize % speedups.len()];
         let task = &mut capture.task;
         let start = first_capture.task.release;
         let release = start + Span::from_nanos((task.release - start).nanos() / speedup);

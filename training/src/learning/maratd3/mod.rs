@@ -33,13 +33,8 @@ const REWARD_SCALE: f64 = 5.0;
 /// The tasks from each source in an episode: enough for a queue to reach the deadline.
 const BURST: u64 = 150;
 
-pub(super) struct Td3 {
-    config: TrainingConfig,
-    state: LearnerState,
-}
-
 #[derive(Serialize, Deserialize)]
-struct LearnerState {
+pub(super) struct Td3 {
     actor: Parameters,
     critics: [Parameters; 2],
     updates: u64,
@@ -48,16 +43,13 @@ struct LearnerState {
 }
 
 impl Td3 {
-    pub(super) fn new(seed: u64, config: TrainingConfig) -> Self {
+    pub(super) fn new(seed: u64) -> Self {
         let critic = |twin| {
-            Network::random(
-                CRITIC_LAYOUT,
-                &mut random::stream(seed, "attention critic weights", twin),
-            )
+            let rng = &mut random::stream(seed, "attention critic weights", twin);
+            Parameters::new(Network::random(CRITIC_LAYOUT, rng).parameters())
         };
         let actor = Parameters::new(Maratd3::untrained_actor(seed).parameters());
-        let critics = [0, 1].map(|twin| Parameters::new(critic(twin).parameters()));
-        Self { config, state: LearnerState { actor, critics, updates: 0, replay: VecDeque::new() } }
+        Self { actor, critics: [0, 1].map(critic), updates: 0, replay: VecDeque::new() }
     }
 }
 
@@ -79,21 +71,22 @@ impl Learner for Td3 {
         &mut self,
         runner: EpisodeRunner,
         model: TrainedModel,
+        capacity: usize,
         rng: random::Stream,
     ) -> Result<usize, TrainingError> {
-        let replay = &mut self.state.replay;
+        let replay = &mut self.replay;
         replay.push_back(episodes::collect_transitions(runner, Maratd3::new(model)?, rng)?);
         replay.retain(|run| !run.is_empty());
         let held = |replay: &VecDeque<Vec<_>>| replay.iter().map(Vec::len).sum();
-        while replay.len() > 1 && held(replay) > self.config.replay {
+        while replay.len() > 1 && held(replay) > capacity {
             replay.pop_front();
         }
         Ok(held(replay))
     }
 
-    fn update(&mut self, rng: &mut random::Stream) -> f64 {
-        let LearnerState { actor, critics, updates, replay } = &mut self.state;
-        let TrainingConfig { learning_rate, discount, target_update, batch, .. } = self.config;
+    fn update(&mut self, config: &TrainingConfig, rng: &mut random::Stream) -> f64 {
+        let Self { actor, critics, updates, replay } = self;
+        let TrainingConfig { learning_rate, discount, target_update, batch, .. } = *config;
         let mut draw = || {
             let run = &replay[rng.random_range(0..replay.len())];
             (&run[..], &run[rng.random_range(0..run.len())])
@@ -108,11 +101,8 @@ impl Learner for Td3 {
 
         let mut smoothed = |agents: &Agents| {
             let scores = scores(actor.target(), &agents.steps);
-            agents.action(
-                &(&scores
-                    + (noise(&scores, rng) * SMOOTHING_DEVIATION)
-                        .clamp(-SMOOTHING_BOUND, SMOOTHING_BOUND)),
-            )
+            let noise = noise(&scores, rng) * SMOOTHING_DEVIATION;
+            agents.action(&(&scores + noise.clamp(-SMOOTHING_BOUND, SMOOTHING_BOUND)))
         };
         let own = smoothed(&next.own);
         let others = smoothed(&next.others);
@@ -123,11 +113,8 @@ impl Learner for Td3 {
             + first.minimum(&second) * discount;
         let critic_loss = critics.each_mut().map(|critic| {
             critic.adam_step(learning_rate, |critic| {
-                now.value(critic, &now.own.taken, &now.others.taken).smooth_l1_loss(
-                    &target,
-                    Reduction::Mean,
-                    1.0,
-                )
+                let value = now.value(critic, &now.own.taken, &now.others.taken);
+                value.smooth_l1_loss(&target, Reduction::Mean, 1.0)
             })
         });
 
@@ -148,7 +135,7 @@ impl Learner for Td3 {
     }
 
     fn actor(&self) -> Result<Network, TrainingError> {
-        self.state.actor.freeze(ACTOR_LAYOUT)
+        self.actor.freeze(ACTOR_LAYOUT)
     }
 
     fn deploy(
@@ -160,10 +147,10 @@ impl Learner for Td3 {
     }
 
     fn save(&self) -> Vec<u8> {
-        rmp_serde::to_vec(&self.state).expect("plain data always encodes")
+        rmp_serde::to_vec(self).expect("plain data always encodes")
     }
 
     fn restore(&mut self, bytes: &[u8]) -> Result<(), rmp_serde::decode::Error> {
-        rmp_serde::from_slice(bytes).map(|state| self.state = state)
+        rmp_serde::from_slice(bytes).map(|state| *self = state)
     }
 }

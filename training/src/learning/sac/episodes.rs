@@ -12,7 +12,7 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
 use crate::error::TrainingError;
-use crate::learning::runner::EpisodeRunner;
+use crate::learning::runner::{Bursts, EpisodeRunner};
 
 /// The layer decisions that an episode adds to the replay, as in the paper's appendix.
 const EPISODE_STEPS: u64 = 64;
@@ -85,12 +85,12 @@ pub(super) fn collect_transitions(
     actor: Iapetus,
     rng: random::Stream,
 ) -> Result<Vec<Transition>, TrainingError> {
-    let model = runner.model().clone();
-    let trajectories =
-        (runner.episodes() * EPISODE_STEPS).div_ceil(u64::from(model.costs[0].shape.layers));
+    let model = runner.world.model.clone();
+    let Bursts { count: episodes, length, .. } = runner.bursts;
+    let trajectories = (episodes * EPISODE_STEPS).div_ceil(model.costs[0].shape.layers.into());
+    let period = (episodes * length / trajectories).max(1);
     let log = Rc::new(RefCell::new(ExplorationLog { rng, explored: BTreeMap::new() }));
-    let policy =
-        ExploringPolicy { actor, period: (runner.tasks() / trajectories).max(1), log: log.clone() };
+    let policy = ExploringPolicy { actor, period, log: log.clone() };
     let no_records = (Vec::<TaskRecord>::new(), Vec::<StepRecord>::new());
     let (records, _) = runner.run(move || Box::new(policy.clone()), no_records)?;
 

@@ -33,7 +33,6 @@ const FIRST_TEMPERATURES: [f32; 2] = [0.003, 0.05];
 const BURST: u64 = 40;
 
 pub(super) struct Sac {
-    config: TrainingConfig,
     settings: IapetusSettings,
     quality: QualityModel,
     costs: CostModel,
@@ -52,7 +51,6 @@ struct LearnerState {
 impl Sac {
     pub(super) fn new(
         seed: u64,
-        config: TrainingConfig,
         settings: IapetusSettings,
         quality: QualityModel,
         costs: CostModel,
@@ -66,7 +64,7 @@ impl Sac {
             log_temperatures: Parameters::new(&FIRST_TEMPERATURES.map(f32::ln)),
             replay: VecDeque::new(),
         };
-        Self { config, settings, quality, costs, state }
+        Self { settings, quality, costs, state }
     }
 
     fn planner(&self, model: TrainedModel) -> Result<Iapetus, TrainingError> {
@@ -92,20 +90,21 @@ impl Learner for Sac {
         &mut self,
         runner: EpisodeRunner,
         model: TrainedModel,
+        capacity: usize,
         rng: random::Stream,
     ) -> Result<usize, TrainingError> {
         let transitions = episodes::collect_transitions(runner, self.planner(model)?, rng)?;
         let replay = &mut self.state.replay;
         replay.extend(transitions);
-        replay.drain(..replay.len().saturating_sub(self.config.replay));
+        replay.drain(..replay.len().saturating_sub(capacity));
         Ok(replay.len())
     }
 
-    fn update(&mut self, rng: &mut random::Stream) -> f64 {
+    fn update(&mut self, config: &TrainingConfig, rng: &mut random::Stream) -> f64 {
         let LearnerState { actor, critics, log_temperatures, replay } = &mut self.state;
-        let TrainingConfig { learning_rate, discount, target_update, .. } = self.config;
+        let TrainingConfig { learning_rate, discount, target_update, .. } = *config;
         let variant = self.settings.variant;
-        let batch: Vec<_> = (0..self.config.batch).map(|_| sample(replay, rng)).collect();
+        let batch: Vec<_> = (0..config.batch).map(|_| sample(replay, rng)).collect();
         let now = States::new(batch.iter().map(|drawn| &drawn.decision));
         let next = States::new(batch.iter().map(|drawn| &drawn.next));
         let taken =
@@ -130,11 +129,8 @@ impl Learner for Sac {
         let target = reward + goes_on * next_value * discount;
         let critic_loss = critics.each_mut().map(|critic| {
             let loss = critic.adam_step(learning_rate, |critic| {
-                row_sums(&(now.values(critic, &now.control) * &taken)).smooth_l1_loss(
-                    &target,
-                    Reduction::Mean,
-                    1.0,
-                )
+                let value = row_sums(&(now.values(critic, &now.control) * &taken));
+                value.smooth_l1_loss(&target, Reduction::Mean, 1.0)
             });
             critic.update_target(target_update);
             loss
