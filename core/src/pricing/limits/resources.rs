@@ -1,7 +1,7 @@
 //! A processor or a link does one thing at a time. Its [`Calendar`](crate::Calendar) says when it is free.
 
 use super::rule::{Demand, Rule, Site};
-use crate::{Scheduled, Time};
+use crate::{Resource, Scheduled, Time};
 
 pub(super) struct OneAtATime;
 
@@ -19,7 +19,11 @@ impl Rule for OneAtATime {
     }
 
     fn blocked_until(&self, site: Site<'_>, wanted: Demand, _: &[Scheduled]) -> Option<Time> {
-        site.ledger.calendar(wanted.resource).blocks_until(wanted.interval)
+        match wanted.resource {
+            // Its bookings repeat those of its sender's downlink, whose own ledger is the newer.
+            Resource::Antenna(_) => None,
+            resource => site.ledger.calendar(resource).blocks_until(wanted.interval),
+        }
     }
 
     fn is_in_use(&self, _: Site<'_>, wanted: Demand, running: &[Demand]) -> bool {
