@@ -5,16 +5,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use actix::{Actor, Handler, Recipient};
+use actix::{Actor, Addr, Handler, Recipient};
 use iapetus_core::{Policy, Situation, TaskId};
 
-use crate::Hazards;
 use crate::error::panic_text;
 use crate::key::Key;
 use crate::message::Message;
+use crate::processing::{Backends, MakeBackend};
 use crate::roles::{
-    Context, Hardware, Outbox, Protocol, ResourceManager, Role, RoleConfig, SensingSatellite,
-    SwarmLeader,
+    Context, Hardware, Outbox, ResourceManager, Role, RoleConfig, SensingSatellite, SwarmLeader,
 };
 
 /// A message from the dispatcher to an actor. An empty outbox comes with it, to save an allocation.
@@ -44,18 +43,13 @@ impl actix::Message for Save {
     type Result = Result<Vec<u8>, String>;
 }
 
-/// The address of a role's actor.
-pub(crate) struct Mailbox {
-    pub(crate) deliveries: Recipient<Delivery>,
-    pub(crate) saves: Recipient<Save>,
-}
-
 /// What it takes to start any actor of a run.
 pub(crate) struct ActorFactory {
     pub(crate) policy: Box<dyn Fn() -> Box<dyn Policy>>,
-    pub(crate) hardware: Box<dyn Fn() -> Hardware>,
-    pub(crate) protocol: Protocol,
-    pub(crate) hazards: Rc<Hazards>,
+    /// These two make each manager's [`Hardware`].
+    pub(crate) backend: Option<MakeBackend>,
+    pub(crate) radio: bool,
+    pub(crate) config: RoleConfig,
 }
 
 impl ActorFactory {
@@ -66,72 +60,58 @@ impl ActorFactory {
         state: Option<&[u8]>,
         situation: &Rc<RefCell<Situation>>,
         fabric: Recipient<Handled>,
-    ) -> Result<Mailbox, String> {
-        let handles = ActorHandles { key, situation: situation.clone(), fabric };
-        let config = RoleConfig { protocol: self.protocol, hazards: self.hazards.clone() };
-        let policy = &self.policy;
-        let hardware = &self.hardware;
-        let situation = &situation.borrow();
-        match key {
-            Key::Sensor(_) => handles.start(SensingSatellite::new(policy(), config), state),
-            Key::Leader(swarm) => handles.start(SwarmLeader::new(swarm, policy(), config), state),
+    ) -> Result<Addr<RoleActor>, String> {
+        let config = self.config.clone();
+        let mut role: Box<dyn Role> = match key {
+            Key::Sensor(_) => Box::new(SensingSatellite::new((self.policy)(), config)),
+            Key::Leader(swarm) => Box::new(SwarmLeader::new(swarm, (self.policy)(), config)),
             Key::Manager(domain) => {
-                handles.start(ResourceManager::new(domain, hardware(), config, situation), state)
+                let backend = self.backend.clone().map(Backends::new);
+                let hardware = Hardware { backend, radio: self.radio };
+                Box::new(ResourceManager::new(domain, hardware, config, &situation.borrow()))
             }
-            Key::Ledgers | Key::Records | Key::Hardware => Err("no role has this key".into()),
+            Key::Ledgers | Key::Records | Key::Hardware => {
+                return Err("no role has this key".into());
+            }
+        };
+        if let Some(state) = state {
+            role.restore(state)?;
         }
+        Ok(RoleActor { role, key, situation: situation.clone(), fabric }.start())
     }
 }
 
-/// What connects one actor to the rest of its process.
-struct ActorHandles {
+/// A role, with what connects it to the rest of its process.
+pub(crate) struct RoleActor {
+    role: Box<dyn Role>,
     key: Key,
     /// The process's one situation. Only the host ever borrows it mutably.
     situation: Rc<RefCell<Situation>>,
     fabric: Recipient<Handled>,
 }
 
-impl ActorHandles {
-    fn start<R: Role + Unpin + 'static>(
-        self,
-        mut role: R,
-        state: Option<&[u8]>,
-    ) -> Result<Mailbox, String> {
-        if let Some(state) = state {
-            role.restore(state)?;
-        }
-        let address = RoleActor { role, handles: self }.start();
-        Ok(Mailbox { deliveries: address.clone().recipient(), saves: address.recipient() })
-    }
-}
-
-struct RoleActor<R> {
-    role: R,
-    handles: ActorHandles,
-}
-
-impl<R: Role + Unpin + 'static> Actor for RoleActor<R> {
+impl Actor for RoleActor {
     type Context = actix::Context<Self>;
 }
 
-impl<R: Role + Unpin + 'static> Handler<Delivery> for RoleActor<R> {
+impl Handler<Delivery> for RoleActor {
     type Result = ();
 
     fn handle(&mut self, Delivery(message, mut outbox): Delivery, _: &mut actix::Context<Self>) {
         let timing = message.decides().map(|task| (task, Instant::now()));
-        let situation = self.handles.situation.borrow();
+        let situation = self.situation.borrow();
         let mut context = Context { situation: &situation, outbox: &mut outbox };
         // A panic in a plugin would only end this actor, and leave the fabric waiting for ever.
         let handled = catch_unwind(AssertUnwindSafe(|| self.role.handle(message, &mut context)));
-        self.handles.fabric.do_send(Handled {
-            by: self.handles.key,
+        self.fabric.do_send(Handled {
+            by: self.key,
             outbox: handled.map(|()| outbox).map_err(panic_text),
             deciding: timing.map(|(task, started)| (task, started.elapsed())),
         });
     }
 }
 
-impl<R: Role + Unpin + 'static> Handler<Save> for RoleActor<R> {
+impl Handler<Save> for RoleActor {
     type Result = Result<Vec<u8>, String>;
 
     fn handle(&mut self, _: Save, _: &mut actix::Context<Self>) -> Self::Result {

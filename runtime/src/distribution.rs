@@ -25,21 +25,14 @@ impl Default for Distribution {
 }
 
 /// A distribution as it is saved: its sum, and how often each bucket was hit.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct Counts(f64, Vec<(u64, u64)>);
 
 impl Serialize for Distribution {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (self.sum, Buckets(&self.histogram)).serialize(serializer)
-    }
-}
-
-struct Buckets<'a>(&'a Histogram<u64>);
-
-impl Serialize for Buckets<'_> {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let hits = self.0.iter_recorded();
-        serializer.collect_seq(hits.map(|hit| (hit.value_iterated_to(), hit.count_at_value())))
+        let hits = self.histogram.iter_recorded();
+        let buckets = hits.map(|hit| (hit.value_iterated_to(), hit.count_at_value())).collect();
+        Counts(self.sum, buckets).serialize(serializer)
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use iapetus_core::{NodeId, Objective};
 use serde::{Deserialize, Serialize};
 
-use crate::{Distribution, Observer, Outcome, StepRecord, TaskRecord};
+use crate::{Breakdown, Distribution, Observer, Outcome, StepRecord, TaskRecord};
 
 /// A policy names its own reasons, so their number needs a bound.
 pub(crate) const MAX_REASONS: usize = 64;
@@ -151,13 +151,8 @@ impl Statistics {
                 *self.usage.deliveries.entry(node).or_default() += 1;
             }
             self.quality_loss += inference.loss();
-            let parts = [
-                used.link.secs(),
-                used.wait.secs(),
-                used.compute.secs(),
-                used.link_j,
-                used.compute_j,
-            ];
+            let Breakdown { link, wait, compute, link_j, compute_j, .. } = *used;
+            let parts = [link.secs(), wait.secs(), compute.secs(), link_j, compute_j];
             self.parts.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
         }
     }

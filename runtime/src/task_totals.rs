@@ -24,16 +24,14 @@ impl TaskTotals {
         describe_counter!(RELEASED, "Tasks that have been released.");
         describe_gauge!(OPEN, "Tasks that have been released and have not ended.");
         describe_gauge!(CHECKPOINT_AGE, "Real time since the last checkpoint, or since the start.");
-        let missed = statistics
-            .reasons
-            .iter()
-            .map(|((outcome, reason), &tasks)| (*outcome, &**reason, tasks));
-        for (outcome, reason, tasks) in
-            missed.chain([(Outcome::Accomplished, "none", statistics.accomplished)])
-        {
+        let count = |outcome: Outcome, reason: &str, tasks| {
             counter!(TASKS, "outcome" => outcome.to_string(), "reason" => reason.to_owned())
                 .absolute(tasks);
+        };
+        for ((outcome, reason), &tasks) in &statistics.reasons {
+            count(*outcome, reason, tasks);
         }
+        count(Outcome::Accomplished, "none", statistics.accomplished);
         self.export(statistics, None);
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use iapetus_core::{Action, Domain, Resource, Situation, Span, Time, Topology};
+use iapetus_core::{Action, Booking, Domain, Resource, Situation, Span, Topology};
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 
 use crate::statistics::MAX_REASONS;
@@ -159,9 +159,9 @@ impl Telemetry {
         let mut reason = String::from("none");
         if let Some(given) = &record.reason {
             let key = (record.outcome, given.code.to_string());
-            let is_kept = self.reasons.len() < MAX_REASONS || self.reasons.contains(&key);
-            reason = if is_kept { key.1.clone() } else { "other".into() };
-            if is_kept {
+            reason = "other".into();
+            if self.reasons.len() < MAX_REASONS || self.reasons.contains(&key) {
+                reason.clone_from(&key.1);
                 self.reasons.insert(key);
             }
         } else if let Some(latency) = record.latency() {
@@ -207,25 +207,19 @@ impl Telemetry {
         set_spread(QUEUE, pressures.iter().map(|pressure| pressure.queue));
         set_spread(DEPLETION, pressures.iter().map(|pressure| pressure.depletion));
         let satellites = swarms.flat_map(|swarm| self.topology.swarm(swarm).members());
-        set_spread(
-            TEMPERATURE,
-            satellites.clone().filter_map(|&node| situation.temperature_c(node)),
-        );
-        set_spread(
-            CHARGE,
-            satellites
-                .map(|&node| situation.battery_j(node) / situation.power_of(node).capacity_j()),
-        );
+        let temperatures = satellites.clone().filter_map(|&node| situation.temperature_c(node));
+        set_spread(TEMPERATURE, temperatures);
+        let charge = |&node| situation.battery_j(node) / situation.power_of(node).capacity_j();
+        set_spread(CHARGE, satellites.map(charge));
 
-        let ahead =
-            |start: Time, end: Time| (end - start.max(situation.now())).max(Span::ZERO).secs();
+        let left = |Booking { planned, .. }: &Booking| {
+            (planned.end - planned.start.max(situation.now())).max(Span::ZERO).secs()
+        };
         let mut all_s = 0.0;
         let mut processor_s = 0.0;
         let mut downlink_s = 0.0;
         for node in self.own.iter().flat_map(|&domain| situation.ledger(domain).nodes()) {
             let booked = |resource| node.calendar(resource).bookings().iter();
-            let left =
-                |booking: &iapetus_core::Booking| ahead(booking.planned.start, booking.planned.end);
             all_s += node.bookings().map(left).sum::<f64>();
             processor_s += booked(Resource::Processor).map(left).sum::<f64>();
             downlink_s += booked(Resource::Downlink).map(left).sum::<f64>();

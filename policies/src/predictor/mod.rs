@@ -7,7 +7,8 @@ mod prepared;
 mod quality;
 mod quick_scorer;
 
-use iapetus_core::{Compression, Descriptor, ModelShape};
+use iapetus_core::Compression::{self, ToMe, TopK};
+use iapetus_core::{Descriptor, ModelShape};
 use iapetus_nn::{Envelope, FileError};
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
@@ -22,64 +23,18 @@ pub use self::quality::{Estimate, QualityModel};
 
 const ENVELOPE: Envelope = Envelope { kind: "predictor", format: 1 };
 
-/// A predictor's file that is built into the program.
-struct Shipped {
-    shape: ModelShape,
-    compression: Compression,
-    bytes: &'static [u8],
-}
-
-const SHIPPED: [Shipped; 10] = [
-    Shipped {
-        shape: ModelShape::VIT_L16,
-        compression: Compression::ToMe,
-        bytes: include_bytes!("../../models/vit-l16-tome.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::VIT_L16,
-        compression: Compression::TopK,
-        bytes: include_bytes!("../../models/vit-l16-topk.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::VIT_H14,
-        compression: Compression::ToMe,
-        bytes: include_bytes!("../../models/vit-h14-tome.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::VIT_H14,
-        compression: Compression::TopK,
-        bytes: include_bytes!("../../models/vit-h14-topk.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::DINOV2_L14,
-        compression: Compression::ToMe,
-        bytes: include_bytes!("../../models/dinov2-l14-tome.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::DINOV2_L14,
-        compression: Compression::TopK,
-        bytes: include_bytes!("../../models/dinov2-l14-topk.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::VIT_B16,
-        compression: Compression::ToMe,
-        bytes: include_bytes!("../../models/vit-b16-tome.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::VIT_B16,
-        compression: Compression::TopK,
-        bytes: include_bytes!("../../models/vit-b16-topk.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::DINOV2_S14,
-        compression: Compression::ToMe,
-        bytes: include_bytes!("../../models/dinov2-s14-tome.predictor"),
-    },
-    Shipped {
-        shape: ModelShape::DINOV2_S14,
-        compression: Compression::TopK,
-        bytes: include_bytes!("../../models/dinov2-s14-topk.predictor"),
-    },
+/// The predictors' files that are built into the program, each with what it is for.
+const SHIPPED: [(ModelShape, Compression, &[u8]); 10] = [
+    (ModelShape::VIT_L16, ToMe, include_bytes!("../../models/vit-l16-tome.predictor")),
+    (ModelShape::VIT_L16, TopK, include_bytes!("../../models/vit-l16-topk.predictor")),
+    (ModelShape::VIT_H14, ToMe, include_bytes!("../../models/vit-h14-tome.predictor")),
+    (ModelShape::VIT_H14, TopK, include_bytes!("../../models/vit-h14-topk.predictor")),
+    (ModelShape::DINOV2_L14, ToMe, include_bytes!("../../models/dinov2-l14-tome.predictor")),
+    (ModelShape::DINOV2_L14, TopK, include_bytes!("../../models/dinov2-l14-topk.predictor")),
+    (ModelShape::VIT_B16, ToMe, include_bytes!("../../models/vit-b16-tome.predictor")),
+    (ModelShape::VIT_B16, TopK, include_bytes!("../../models/vit-b16-topk.predictor")),
+    (ModelShape::DINOV2_S14, ToMe, include_bytes!("../../models/dinov2-s14-tome.predictor")),
+    (ModelShape::DINOV2_S14, TopK, include_bytes!("../../models/dinov2-s14-topk.predictor")),
 ];
 
 /// Why a predictor cannot be used.
@@ -158,15 +113,8 @@ impl Predictor {
         if errors.is_empty() || typical.is_empty() {
             return None;
         }
-        let calibration = Calibration::new(errors);
-        Some(Self {
-            provenance,
-            forest,
-            dense_quality,
-            calibration,
-            relative_calibration: None,
-            typical,
-        })
+        let (calibration, relative_calibration) = (Calibration::new(errors), None);
+        Some(Self { provenance, forest, dense_quality, calibration, relative_calibration, typical })
     }
 
     /// Adds a margin for targets that are a share of a task's dense quality. Each `held_out` task is a
@@ -196,8 +144,8 @@ impl Predictor {
 
     /// The built-in predictor for a backbone and compression method, trained on modelled quality.
     pub fn shipped(shape: ModelShape, compression: Compression) -> Result<Self, PredictorError> {
-        match SHIPPED.iter().find(|it| it.shape == shape && it.compression == compression) {
-            Some(shipped) => Self::from_bytes(shipped.bytes),
+        match SHIPPED.iter().find(|&&(model, method, _)| (model, method) == (shape, compression)) {
+            Some((.., bytes)) => Self::from_bytes(bytes),
             None => Err(PredictorError::NotShipped(describe(shape, compression))),
         }
     }
@@ -246,7 +194,7 @@ mod tests {
 
     #[test]
     fn each_shipped_predictor_is_for_its_model_and_knows_that_depth_matters() {
-        for Shipped { shape, compression, .. } in SHIPPED {
+        for (shape, compression, _) in SHIPPED {
             let predictor = Predictor::shipped(shape, compression).unwrap();
             assert_eq!(
                 (predictor.provenance.shape, predictor.provenance.compression),

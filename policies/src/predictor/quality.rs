@@ -91,13 +91,8 @@ impl QualityModel {
         let log_ratios = (0..=shape.tokens).map(|kept| log_ratio(shape, kept)).collect();
         let scorer = QuickScorer::new(&predictor.forest, feature_count(shape));
         let fast_path = scorer.map(|scorer| Arc::new(FastPath { scorer, log_ratios }));
-        Self {
-            margins,
-            relative_to: None,
-            predictor: Arc::new(predictor),
-            replacement: None,
-            fast_path,
-        }
+        let predictor = Arc::new(predictor);
+        Self { predictor, margins, relative_to: None, replacement: None, fast_path }
     }
 
     /// Gives every quality as a share of the task's own dense quality, less `margin` on that scale.
@@ -136,11 +131,10 @@ impl QualityModel {
                 Estimate::new(1.0, 1.0, 0.0)
             }
             None if !self.removes_tokens(tokens) => self.estimate_from_drop(0.0),
-            None => self.estimate_from_drop(forest.evaluate(&features(
-                &provenance.shape,
-                descriptor,
-                tokens,
-            ))),
+            None => {
+                let row = features(&provenance.shape, descriptor, tokens);
+                self.estimate_from_drop(forest.evaluate(&row))
+            }
         }
     }
 

@@ -63,16 +63,8 @@ impl Screening {
         let most = Compression::max_removal(costs.shape.tokens);
         let early =
             [most, most - most / 4, most / 2].map(|it| CoarseSchedule::early(it, &quality, costs));
-        let (even, early) = (even.into(), early.into());
-        Self {
-            quality,
-            swarms,
-            candidates,
-            even,
-            early,
-            terms: ScoreTerms::ALL,
-            sees_hardware: true,
-        }
+        let (even, early, terms) = (even.into(), early.into(), ScoreTerms::ALL);
+        Self { quality, swarms, candidates, even, early, terms, sees_hardware: true }
     }
 
     /// For a planner that must `remove` that many tokens in every layer.

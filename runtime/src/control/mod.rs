@@ -8,6 +8,7 @@ mod publications;
 mod traffic;
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use iapetus_core::{Domain, Ledger, Situation, Span, Time};
@@ -24,7 +25,7 @@ use crate::message::Message;
 use crate::roles::Outgoing;
 
 /// It stands between the roles and the fabric, so it is the same in a simulation and a deployment.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct ControlPlane {
     /// For each manager whose latest ledger some satellite lacks.
     spreading: BTreeMap<Domain, Publications>,
@@ -39,12 +40,12 @@ pub(crate) struct ControlPlane {
 impl ControlPlane {
     pub(crate) fn new() -> Self {
         ControlTraffic::describe_metrics();
-        Self {
-            spreading: BTreeMap::new(),
-            traffic: ControlTraffic::default(),
-            paths: Paths::default(),
-            hidden: Vec::new(),
-        }
+        Self::default()
+    }
+
+    /// Makes paths go around `hazards`, which are never saved.
+    pub(crate) fn avoid(&mut self, hazards: Rc<Hazards>) {
+        self.paths.hazards = hazards;
     }
 
     /// Holds what `sender` has yielded back by the light time of its path. Without a path it is lost,
@@ -53,7 +54,6 @@ impl ControlPlane {
         &mut self,
         sender: Key,
         mut outgoing: Outgoing,
-        hazards: &Hazards,
         situation: &Situation,
     ) -> Option<Outgoing> {
         let message = &outgoing.message;
@@ -62,14 +62,14 @@ impl ControlPlane {
             return Some(outgoing);
         };
         if matches!(message, Message::Ledger(_)) {
-            let paths = self.paths.from(from, hazards, situation);
+            let paths = self.paths.from(from, situation);
             let satellites = paths[..situation.topology().satellites().len()].iter().flatten();
             let reached = satellites.filter(|path| path.hops > 0).count();
             self.traffic.count_ledger(reached, encode(message).len());
         }
         let to = outgoing.to.and_then(|to| to.node(situation.topology())).filter(|&to| to != from);
         let Some(to) = to else { return Some(outgoing) };
-        let Some(path) = self.paths.from(from, hazards, situation)[to.index()] else {
+        let Some(path) = self.paths.from(from, situation)[to.index()] else {
             // A satellite's own processor and radios are its to book, even while its leader is out of reach.
             if situation.topology().domain_of(from) == situation.topology().domain_of(to) {
                 return Some(outgoing);
@@ -83,32 +83,27 @@ impl ControlPlane {
     }
 
     /// Takes a published ledger into `situation`, and starts it on its way to every satellite.
-    pub(crate) fn publish(
-        &mut self,
-        ledger: Arc<Ledger>,
-        hazards: &Hazards,
-        situation: &mut Situation,
-    ) {
+    pub(crate) fn publish(&mut self, ledger: Arc<Ledger>, situation: &mut Situation) {
         let domain = ledger.domain();
         if ledger.version() <= situation.ledger(domain).version() {
             return;
         }
         let previous = situation.replace(ledger.clone());
-        let paths = self.paths.from(manager_node(domain, situation.topology()), hazards, situation);
+        let paths = self.paths.from(manager_node(domain, situation.topology()), situation);
         let copies = self.spreading.entry(domain).or_insert_with(|| Publications::new(previous));
         copies.add(ledger, situation.now(), paths, situation.topology().satellites().len());
         copies.prune(situation.now());
     }
 
     /// Makes `situation` what the actor at `key` knows, if that is a planner, until [`Self::show_latest`].
-    pub(crate) fn show_to(&mut self, key: Key, hazards: &Hazards, situation: &mut Situation) {
+    pub(crate) fn show_to(&mut self, key: Key, situation: &mut Situation) {
         let is_planner = matches!(key, Key::Sensor(_) | Key::Leader(_));
         let Some(satellite) = key.node(situation.topology()).filter(|_| is_planner) else { return };
         let Self { spreading, paths, hidden, .. } = self;
         spreading.retain(|&domain, copies| {
             copies.catch_up(satellite, || {
                 let manager = manager_node(domain, situation.topology());
-                match paths.from(satellite, hazards, situation)[manager.index()] {
+                match paths.from(satellite, situation)[manager.index()] {
                     Some(path) => Some((paths.since(), path.delay)),
                     None => (situation.topology().domain_of(satellite) == domain)
                         .then_some((Time::ZERO, Span::ZERO)),

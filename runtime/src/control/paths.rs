@@ -26,6 +26,7 @@ pub(super) type PathsFrom = Rc<[Option<Path>]>;
 /// The paths of the present period. They follow from the world and the hazards, so none is saved.
 #[derive(Default)]
 pub(super) struct Paths {
+    pub(super) hazards: Rc<Hazards>,
     period: Interval,
     /// By node, each neighbour with its delay. Control messages also go up from a station.
     neighbours: Vec<Vec<(NodeId, Span)>>,
@@ -40,20 +41,15 @@ impl Paths {
         self.period.start
     }
 
-    pub(super) fn from(
-        &mut self,
-        origin: NodeId,
-        hazards: &Hazards,
-        situation: &Situation,
-    ) -> PathsFrom {
+    pub(super) fn from(&mut self, origin: NodeId, situation: &Situation) -> PathsFrom {
         if !self.period.contains(situation.now()) {
-            self.find_links(hazards, situation);
+            self.find_links(situation);
         }
         let Self { neighbours, forwards, known, .. } = self;
         known.entry(origin).or_insert_with(|| quickest(origin, neighbours, forwards)).clone()
     }
 
-    fn find_links(&mut self, hazards: &Hazards, situation: &Situation) {
+    fn find_links(&mut self, situation: &Situation) {
         let (world, topology) = (situation.world(), situation.topology());
         let period = Interval::lasting(situation.now().floor(PERIOD), PERIOD);
         self.period = period;
@@ -66,10 +62,10 @@ impl Paths {
             contact.interval.contains(period.start)
                 && (contact.interval.end >= period.end
                     || adjoining.any(|it| it.interval.end >= period.end))
-                && hazards.cut(contact.a, contact.b, period, topology).is_none()
+                && self.hazards.cut(contact.a, contact.b, period, topology).is_none()
         };
         for node in (0..topology.satellites().len() as u32).map(NodeId) {
-            self.forwards[node.index()] = hazards.crash(node, period, topology).is_none();
+            self.forwards[node.index()] = self.hazards.crash(node, period, topology).is_none();
             let links = world.links(node).iter().filter(|link| node < link.to);
             let contacts = links.flat_map(|link| &link.contacts).chain(world.passes(node, period));
             for &Contact { a, b, delay, .. } in contacts.filter(lasts) {

@@ -36,14 +36,8 @@ impl Publication {
 impl Publications {
     /// Starts from a ledger that everyone has.
     pub(super) fn new(ledger: Arc<Ledger>) -> Self {
-        let missed = BTreeMap::new();
-        Self(vec![Publication {
-            ledger,
-            sent: Time::ZERO,
-            paths: None,
-            longest: Span::ZERO,
-            missed,
-        }])
+        let (sent, longest) = (Time::ZERO, Span::ZERO);
+        Self(vec![Publication { ledger, sent, paths: None, longest, missed: BTreeMap::new() }])
     }
 
     /// Adds a ledger that sets out `now` to the first so many nodes, the `satellites`.

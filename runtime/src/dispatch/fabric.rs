@@ -34,9 +34,3 @@ pub(crate) enum Next {
     /// Nothing is left to deliver.
     Empty,
 }
-
-impl From<Option<(Key, Message)>> for Next {
-    fn from(event: Option<(Key, Message)>) -> Self {
-        event.map_or(Self::Empty, |(key, message)| Self::Event(key, message))
-    }
-}

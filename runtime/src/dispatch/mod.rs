@@ -7,14 +7,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use actix::fut::{ActorFutureExt, wrap_future};
-use actix::{Actor, ActorContext, AsyncContext, Context, Handler, System};
+use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, System};
 use iapetus_core::{Feed, Situation, Time};
 use rustc_hash::FxHashMap;
 use serde_bytes::ByteBuf;
 use tokio::sync::oneshot;
 
 pub(crate) use self::fabric::{Fabric, Next};
-use crate::actor::{ActorFactory, Delivery, Handled, Mailbox, Save};
+use crate::actor::{ActorFactory, Delivery, Handled, RoleActor, Save};
 use crate::control::ControlPlane;
 use crate::error::panic_text;
 use crate::key::Key;
@@ -110,7 +110,7 @@ struct Dispatcher {
     run: RunContext,
     fabric: Box<dyn Fabric>,
     /// An actor starts with its first message, so that idle satellites cost nothing.
-    subscribers: FxHashMap<Key, Mailbox>,
+    subscribers: FxHashMap<Key, Addr<RoleActor>>,
     /// Whether the observer is to be shown the run before the next delivery.
     pulse_due: bool,
     /// When the observer next wants a sample.
@@ -128,12 +128,16 @@ impl Actor for Dispatcher {
             for (key, state) in std::mem::take(&mut this.run.saved) {
                 this.start_actor(key, Some(&state), context)?;
             }
-            if this.run.factory.protocol.is_routed {
-                this.run.timeline.control.get_or_insert_with(ControlPlane::new);
+            let RunContext { timeline, feed, factory, .. } = &mut this.run;
+            if factory.config.protocol.is_routed {
+                timeline.control.get_or_insert_with(ControlPlane::new);
+            }
+            if let Some(control) = &mut timeline.control {
+                control.avoid(factory.config.hazards.clone());
             }
             let is_running = |swarm| this.subscribers.contains_key(&Key::Leader(swarm));
-            this.run.timeline.drop_needless_settles(is_running);
-            this.run.timeline.open(this.run.feed.as_mut())?;
+            timeline.drop_needless_settles(is_running);
+            timeline.open(feed.as_mut())?;
             Ok(Outbox::default())
         });
     }
@@ -151,25 +155,20 @@ impl Handler<Handled> for Dispatcher {
         self.proceed(context, |this, _| {
             let now = this.run.timeline.queue.now();
             let mut outbox = outbox.map_err(|message| RunError::role_panicked(by, now, message))?;
-            let RunContext { timeline, factory, .. } = &mut this.run;
+            let timeline = &mut this.run.timeline;
             if let Some(control) = &mut timeline.control {
                 control.show_latest(&mut timeline.situation.borrow_mut());
             }
-            for mut outgoing in outbox.0.drain(..) {
-                if let Some(control) =
-                    timeline.control.as_mut().filter(|_| !timeline.progress.draining)
-                {
-                    match control.route(
-                        by,
-                        outgoing,
-                        &factory.hazards,
-                        &timeline.situation.borrow(),
-                    ) {
-                        Some(routed) => outgoing = routed,
-                        None => continue,
+            for outgoing in outbox.drain(..) {
+                let routed = match &mut timeline.control {
+                    Some(control) if !timeline.progress.draining => {
+                        control.route(by, outgoing, &timeline.situation.borrow())
                     }
+                    _ => Some(outgoing),
+                };
+                if let Some(outgoing) = routed {
+                    this.fabric.publish(by, outgoing, timeline);
                 }
-                this.fabric.publish(by, outgoing, timeline);
             }
             Ok(outbox)
         });
@@ -210,7 +209,7 @@ impl Dispatcher {
     ) -> Result<Status, RunError> {
         loop {
             let Some((observer, _)) = &mut self.ending else { return Ok(Status::Ended) };
-            let RunContext { timeline, feed, factory, .. } = &mut self.run;
+            let RunContext { timeline, feed, .. } = &mut self.run;
             if std::mem::take(&mut self.pulse_due) {
                 let flow = observer.pulse(&timeline.situation.borrow())?;
                 if flow == Flow::Save {
@@ -251,7 +250,7 @@ impl Dispatcher {
                 Message::Ledger(ledger) => {
                     let situation = &mut timeline.situation.borrow_mut();
                     match &mut timeline.control {
-                        Some(control) => control.publish(ledger, &factory.hazards, situation),
+                        Some(control) => control.publish(ledger, situation),
                         None => situation.update(ledger),
                     }
                 }
@@ -271,15 +270,11 @@ impl Dispatcher {
                         self.start_actor(key, None, context)?;
                     }
                     if let Some(actor) = self.subscribers.get(&key) {
-                        let RunContext { timeline, factory, .. } = &mut self.run;
-                        if let Some(control) = &mut timeline.control {
-                            control.show_to(
-                                key,
-                                &factory.hazards,
-                                &mut timeline.situation.borrow_mut(),
-                            );
+                        let Timeline { control, situation, .. } = &mut self.run.timeline;
+                        if let Some(control) = control {
+                            control.show_to(key, &mut situation.borrow_mut());
                         }
-                        actor.deliveries.do_send(Delivery(message, outbox));
+                        actor.do_send(Delivery(message, outbox));
                         return Ok(Status::AwaitingActor);
                     }
                 }
@@ -298,8 +293,8 @@ impl Dispatcher {
         if key.home(situation.borrow().topology()).is_some_and(|home| self.fabric.hosts(home)) {
             let started =
                 self.run.factory.start(key, state, situation, context.address().recipient());
-            let mailbox = started.map_err(|cause| RunError::Snapshot(format!("{key}: {cause}")))?;
-            self.subscribers.insert(key, mailbox);
+            let address = started.map_err(|cause| RunError::Snapshot(format!("{key}: {cause}")))?;
+            self.subscribers.insert(key, address);
         }
         Ok(())
     }
@@ -307,7 +302,7 @@ impl Dispatcher {
     /// Asks every actor for its state. Nothing is delivered meanwhile, so the answers are of one instant.
     fn save(&mut self, context: &mut Context<Self>) {
         let asked: Vec<_> =
-            self.subscribers.iter().map(|(&key, actor)| (key, actor.saves.send(Save))).collect();
+            self.subscribers.iter().map(|(&key, actor)| (key, actor.send(Save))).collect();
         let at = self.run.timeline.queue.now();
         let gathered = wrap_future::<_, Self>(async move {
             let mut roles = SavedRoles::new();

@@ -7,14 +7,12 @@
 
 mod fluctuation;
 mod outages;
-mod partition;
 
 use iapetus_core::{Feed, Interval, NodeId, Span, SwarmId, Time, Topology};
 
 pub use self::fluctuation::LinkStates;
 use self::outages::SourceLog;
-pub use self::outages::{Churn, Part};
-pub use self::partition::Partition;
+pub use self::outages::{Churn, Part, Partition};
 
 /// Fluctuations and outages. The default has none.
 #[derive(Default)]
@@ -69,11 +67,8 @@ impl Hazards {
         during: Interval,
         topology: &Topology,
     ) -> Option<Outage> {
-        earliest(
-            self.cut(from, to, during, topology)
-                .into_iter()
-                .chain(self.crash(to, during, topology)),
-        )
+        let cut = self.cut(from, to, during, topology);
+        earliest(cut.into_iter().chain(self.crash(to, during, topology)))
     }
 
     /// The first outage of the link between `from` and `to` itself, or partition that separates them.
@@ -89,10 +84,8 @@ impl Hazards {
             partition.during.overlap(during).is_some()
                 && partition.separates(topology.domain_of(from), topology.domain_of(to))
         });
-        earliest(
-            (self.outages(part, during, topology))
-                .chain(splits.map(|partition| Outage { part, during: partition.during })),
-        )
+        let splits = splits.map(|partition| Outage { part, during: partition.during });
+        earliest(self.outages(part, during, topology).chain(splits))
     }
 
     /// The times within `during` at which the leader of `swarm` is down, alone or with its satellite.

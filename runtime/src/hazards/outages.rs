@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use iapetus_core::{Feed, Interval, NodeId, Span, SwarmId, Time, Topology};
+use iapetus_core::{Domain, Feed, Interval, NodeId, Span, SwarmId, Time, Topology};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -34,6 +34,22 @@ impl Part {
             Self::Link(a, b) => (3, a.0, b.0),
         };
         mix(mix(mix(seed, 0), kind), u64::from(first) << 32 | u64::from(second))
+    }
+}
+
+/// A time during which some swarms and stations exchange nothing with the rest. This split of the
+/// network stops both data and control messages.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Partition {
+    /// When.
+    pub during: Interval,
+    /// One side.
+    pub side: Vec<Domain>,
+}
+
+impl Partition {
+    pub(crate) fn separates(&self, a: Domain, b: Domain) -> bool {
+        self.side.contains(&a) != self.side.contains(&b)
     }
 }
 

@@ -2,7 +2,6 @@
 
 mod fabric;
 mod handoffs;
-mod images;
 mod inbox;
 mod lag;
 mod live_tasks;
@@ -18,7 +17,6 @@ mod wire;
 use iapetus_core::{Backend, Feed, Policy, Span, SystemModel, TaskId, Topology};
 
 use self::fabric::HostFabric;
-pub(crate) use self::images::attach_images;
 pub use self::inbox::InboxSender;
 pub(crate) use self::inbox::{Arrival, Inbox, inbox};
 pub use self::lag::LAG_ALLOWANCE;
@@ -27,11 +25,12 @@ pub use self::placement::Placement;
 use self::processor::Processor;
 pub use self::roster::{HostRecord, Roster};
 pub use self::steps::RecordedSteps;
+pub(crate) use self::wire::attach_images;
 use crate::actor::ActorFactory;
 use crate::dispatch::RunContext;
-use crate::roles::Hardware;
+use crate::roles::RoleConfig;
 use crate::timeline::Timeline;
-use crate::{Backends, Finished, Hazards, MakeBackend, Observer, Protocol, RunError};
+use crate::{Finished, Hazards, MakeBackend, Observer, Protocol, RunError};
 
 /// How a host runs layers.
 pub enum Compute {
@@ -83,14 +82,8 @@ impl Host {
                 (None, Some(Processor::start(backend, inbox_sender.clone())?))
             }
         };
-        let hardware =
-            move || Hardware { backend: backend.clone().map(Backends::new), radio: true };
-        let factory = ActorFactory {
-            policy: Box::new(policy),
-            hardware: Box::new(hardware),
-            protocol: Protocol::default(),
-            hazards: Default::default(),
-        };
+        let config = RoleConfig::default();
+        let factory = ActorFactory { policy: Box::new(policy), backend, radio: true, config };
         let context = RunContext { timeline, feed, factory, saved: Vec::new() };
         let inheritance = Inheritance {
             is_recorded: Box::new(|_| false),
@@ -103,14 +96,14 @@ impl Host {
     /// Changes the limits of the commit protocol, which must be the same on every host.
     #[must_use]
     pub fn with_protocol(mut self, protocol: Protocol) -> Self {
-        self.context.factory.protocol = protocol;
+        self.context.factory.config.protocol = protocol;
         self
     }
 
     /// Makes this host's emulated processors, links and nodes unreliable.
     #[must_use]
     pub fn with_hazards(mut self, hazards: Hazards) -> Self {
-        self.context.factory.hazards = hazards.into();
+        self.context.factory.config.hazards = hazards.into();
         self
     }
 
@@ -143,14 +136,8 @@ impl Host {
         observer: O,
     ) -> Finished<O> {
         let Self { context, placement, processor, inbox, inheritance, .. } = self;
-        let fabric = HostFabric::new(
-            Box::new(network),
-            inbox,
-            processor,
-            placement,
-            context.factory.protocol,
-            inheritance,
-        );
+        let (network, protocol) = (Box::new(network), context.factory.config.protocol);
+        let fabric = HostFabric::new(network, inbox, processor, placement, protocol, inheritance);
         context.run(fabric, observer)
     }
 }

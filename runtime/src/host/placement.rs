@@ -10,7 +10,7 @@ use super::network::HostId;
 #[derive(Clone, Debug)]
 pub struct Placement {
     here: HostId,
-    hosts: usize,
+    pub(super) hosts: usize,
     placed: BTreeMap<Domain, HostId>,
 }
 
@@ -41,10 +41,6 @@ impl Placement {
 
     pub(super) fn host_of(&self, domain: Domain) -> HostId {
         self.placed.get(&domain).copied().unwrap_or(HostId::COORDINATOR)
-    }
-
-    pub(super) fn hosts(&self) -> usize {
-        self.hosts
     }
 
     pub(super) fn others(&self) -> impl Iterator<Item = HostId> + use<> {

@@ -69,26 +69,20 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
         (Key::Leader(id), Message::Vote { .. }) => swarm(id),
         (Key::Manager(id), Message::Prepare(prepared)) => domain(id) && order(prepared),
         (Key::Manager(id), Message::Confirm { leader, .. }) => domain(id) && swarm(*leader),
-        (Key::Manager(id), Message::Abort(_) | Message::Proceed(_) | Message::Reported(_)) => {
-            domain(id)
-        }
+        (Key::Manager(id), Message::Abort(_) | Message::Proceed(_)) => domain(id),
+        (Key::Manager(id), Message::Reported(_) | Message::FreeAntenna(_)) => domain(id),
         (Key::Manager(id), Message::AskAntenna { sender, .. }) => domain(id) && satellite(*sender),
         (Key::Manager(id), Message::GrantAntenna { station, .. }) => {
             domain(id) && domain(Domain::Station(*station))
         }
-        (Key::Manager(id), Message::FreeAntenna(_)) => domain(id),
         (Key::Manager(id), Message::Probe { sensor, .. }) => domain(id) && satellite(*sensor),
         (Key::Manager(id), Message::Handoff(data)) => {
             domain(id) && tokens(&data.payload.tokens) && data.order.as_deref().is_none_or(order)
         }
         (Key::Ledgers, Message::Ledger(ledger)) => {
             let nodes = ledger.nodes().iter().map(|node| node.node());
-            domain(ledger.domain())
-                && nodes.eq(situation
-                    .ledger(ledger.domain())
-                    .nodes()
-                    .iter()
-                    .map(|node| node.node()))
+            let known = || situation.ledger(ledger.domain()).nodes().iter().map(|node| node.node());
+            domain(ledger.domain()) && nodes.eq(known())
         }
         (Key::Records, Message::Ended(record)) => {
             satellite(record.source) && record.delivered_to.is_none_or(node)

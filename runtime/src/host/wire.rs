@@ -1,8 +1,9 @@
 //! What hosts send each other.
 
+use std::io;
 use std::time::Duration;
 
-use iapetus_core::{Claim, Payload, Time};
+use iapetus_core::{Claim, Content, Payload, Time};
 use serde::{Deserialize, Serialize};
 
 use super::receipts::RecordId;
@@ -44,4 +45,20 @@ pub(super) struct Envelope {
     /// The task's steps so far.
     pub(super) steps: Vec<StepRecord>,
     pub(super) message: Message,
+}
+
+/// Reads the image files into a payload that is about to leave its host before its first layer.
+pub(crate) fn attach_images(payload: &mut Payload) -> io::Result<()> {
+    if let Content::Images(images) = &payload.content
+        && payload.tokens.is_empty()
+        && payload.files.is_empty()
+    {
+        for (path, _) in images {
+            let named = |error: io::Error| {
+                io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+            };
+            payload.files.push(std::fs::read(path).map_err(named)?.into());
+        }
+    }
+    Ok(())
 }

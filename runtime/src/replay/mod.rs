@@ -35,6 +35,13 @@ enum ReplayMessage {
     Finish,
 }
 
+impl ReplayMessage {
+    /// Sends it to `device` as fast as the network can.
+    fn ship(&self, device: usize, network: &dyn Network) {
+        network.ship(HostId(device), Shipment::new(encode(self), TIMEOUT));
+    }
+}
+
 /// A task part of the way through its replay. It travels from device to device.
 #[derive(Serialize, Deserialize)]
 struct ReplayState {
@@ -104,20 +111,15 @@ impl Device {
     ) -> Result<Replayed, RunError> {
         let task = plan.task;
         let modelled = network.clock().wall(plan.modelled().latency);
-        let payload = Payload::new(self.content(task)?);
-        let so_far = Replayed::default();
         let state = ReplayState {
             plan: plan.clone(),
             next_step: 0,
             started: Time::ZERO,
             sent: Time::ZERO,
-            payload,
-            so_far,
+            payload: Payload::new(self.content(task)?),
+            so_far: Replayed::default(),
         };
-        network.ship(
-            HostId(SOURCE),
-            Shipment::new(encode(&ReplayMessage::Task(state.into())), TIMEOUT),
-        );
+        ReplayMessage::Task(state.into()).ship(SOURCE, network);
         let done = match self.serve_next(network, modelled + TIMEOUT)? {
             Served::Result(done) => done,
             Served::Finish => Err("a device left".into()),
@@ -130,7 +132,7 @@ impl Device {
     /// On the coordinator: tells the other two that the replay is over.
     pub fn finish_replay(&self, network: &dyn Network) {
         for device in SOURCE..DEVICES {
-            network.ship(HostId(device), Shipment::new(encode(&ReplayMessage::Finish), TIMEOUT));
+            ReplayMessage::Finish.ship(device, network);
         }
     }
 
@@ -154,12 +156,7 @@ impl Device {
                     let is_ground = state.holder() == GROUND;
                     match self.run_steps(network, *state, at).transpose() {
                         Some(done) if is_ground => return Ok(Served::Result(done)),
-                        Some(done) => {
-                            network.ship(
-                                HostId(GROUND),
-                                Shipment::new(encode(&ReplayMessage::Done(done)), TIMEOUT),
-                            );
-                        }
+                        Some(done) => ReplayMessage::Done(done).ship(GROUND, network),
                         None => {}
                     }
                 }
@@ -202,10 +199,8 @@ impl Device {
                     attach_images(&mut state.payload).map_err(|error| error.to_string())?;
                     state.sent = began;
                     let airtime = clock.wall(step.length);
-                    let shipment = Shipment::new(
-                        encode(&ReplayMessage::Task(state.into())),
-                        airtime + TIMEOUT,
-                    );
+                    let encoded = encode(&ReplayMessage::Task(state.into()));
+                    let shipment = Shipment::new(encoded, airtime + TIMEOUT);
                     network.ship(HostId(step.holder), shipment.paced(bytes, airtime));
                     return Ok(None);
                 }

@@ -18,8 +18,7 @@ pub(crate) struct Outgoing {
 }
 
 /// What a role yields.
-#[derive(Debug, Default)]
-pub(crate) struct Outbox(pub(crate) Vec<Outgoing>);
+pub(crate) type Outbox = Vec<Outgoing>;
 
 /// All that a role has of its process: the situation to read, and an outbox to fill.
 pub(crate) struct Context<'a> {
@@ -42,11 +41,11 @@ impl Context<'_> {
 
     /// For data that a link's delay holds up.
     pub(super) fn send_at(&mut self, to: Key, at: Time, message: Message) {
-        self.outbox.0.push(Outgoing { to: Some(to), at, message });
+        self.outbox.push(Outgoing { to: Some(to), at, message });
     }
 
     /// Sets a timer: the role gets `timer` back at `at`.
     pub(super) fn wake(&mut self, at: Time, timer: Timer) {
-        self.outbox.0.push(Outgoing { to: None, at, message: Message::Timer(timer) });
+        self.outbox.push(Outgoing { to: None, at, message: Message::Timer(timer) });
     }
 }

@@ -144,10 +144,8 @@ impl SwarmLeader {
     ) {
         let claim = Claim { task: task.id, attempt };
         if let Some((_, verdict)) = self.verdicts.get(&claim) {
-            return context.send(
-                Key::Sensor(task.source),
-                Message::Decided { claim, verdict: verdict.clone() },
-            );
+            let verdict = verdict.clone();
+            return context.send(Key::Sensor(task.source), Message::Decided { claim, verdict });
         }
         if self.commits.contains_key(&claim) {
             return;

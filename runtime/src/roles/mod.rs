@@ -37,6 +37,7 @@ pub(crate) struct Hardware {
 }
 
 /// What every role of a run is made with.
+#[derive(Clone, Default)]
 pub(crate) struct RoleConfig {
     pub(crate) protocol: Protocol,
     pub(crate) hazards: Rc<Hazards>,

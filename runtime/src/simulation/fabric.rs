@@ -21,12 +21,8 @@ impl Fabric for SimulatedFabric {
         true
     }
 
-    fn publish(
-        &mut self,
-        sender: Key,
-        Outgoing { to, at, message }: Outgoing,
-        timeline: &mut Timeline,
-    ) {
+    fn publish(&mut self, sender: Key, outgoing: Outgoing, timeline: &mut Timeline) {
+        let Outgoing { to, at, message } = outgoing;
         let Timeline { situation, queue, progress, .. } = timeline;
         let to = to.unwrap_or(sender);
         let now = queue.now();
@@ -60,7 +56,7 @@ impl Fabric for SimulatedFabric {
             std::thread::sleep(pace.clock.until(due).min(MAX_WAIT));
             return Ok(Next::Pause);
         }
-        Ok(timeline.queue.pop().into())
+        Ok(timeline.queue.pop().map_or(Next::Empty, |(key, message)| Next::Event(key, message)))
     }
 
     fn close(&mut self) {

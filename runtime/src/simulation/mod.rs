@@ -12,10 +12,10 @@ pub use self::faults::Faults;
 use crate::actor::ActorFactory;
 use crate::clock::{Clock, Pace};
 use crate::dispatch::RunContext;
-use crate::roles::Hardware;
+use crate::roles::RoleConfig;
 use crate::snapshot::SavedRoles;
 use crate::timeline::Timeline;
-use crate::{Backends, Finished, Hazards, MakeBackend, Observer, Protocol, RunError, Snapshot};
+use crate::{Finished, Hazards, Observer, Protocol, RunError, Snapshot};
 
 /// A run on the simulated fabric.
 pub struct Simulation {
@@ -39,15 +39,11 @@ impl Simulation {
         policy: impl Fn() -> Box<dyn Policy> + 'static,
         backend: impl Fn(Assignment) -> Box<dyn Backend> + 'static,
     ) -> Self {
-        let make: MakeBackend = Rc::new(backend);
         let factory = ActorFactory {
             policy: Box::new(policy),
-            hardware: Box::new(move || Hardware {
-                backend: Some(Backends::new(make.clone())),
-                radio: false,
-            }),
-            protocol: Protocol::default(),
-            hazards: Default::default(),
+            backend: Some(Rc::new(backend)),
+            radio: false,
+            config: RoleConfig::default(),
         };
         Self {
             topology,
@@ -64,7 +60,7 @@ impl Simulation {
     /// Changes the limits of the commit protocol.
     #[must_use]
     pub fn with_protocol(mut self, protocol: Protocol) -> Self {
-        self.factory.protocol = protocol;
+        self.factory.config.protocol = protocol;
         self
     }
 
@@ -109,9 +105,9 @@ impl Simulation {
     pub fn run<O: Observer + Unpin + 'static>(self, observer: O) -> Finished<O> {
         let Self { topology, model, feed, mut factory, faults, mut hazards, speed, resumed } = self;
         hazards.partitions.clone_from(&faults.partitions);
-        factory.hazards = hazards.into();
+        factory.config.hazards = hazards.into();
         let (timeline, saved) = resumed.unwrap_or_else(|| {
-            let lead = faults.commit_lead() + factory.protocol.routed_lead;
+            let lead = faults.commit_lead() + factory.config.protocol.routed_lead;
             (Timeline::new(topology, model, feed.as_ref(), lead), Vec::new())
         });
         let pace = speed.map(Clock::new).map(|clock| {

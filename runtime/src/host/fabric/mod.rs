@@ -72,12 +72,8 @@ impl Fabric for HostFabric {
         self.placement.is_here(domain)
     }
 
-    fn publish(
-        &mut self,
-        sender: Key,
-        Outgoing { to, at, message }: Outgoing,
-        timeline: &mut Timeline,
-    ) {
+    fn publish(&mut self, sender: Key, outgoing: Outgoing, timeline: &mut Timeline) {
+        let Outgoing { to, at, message } = outgoing;
         let to = to.unwrap_or(sender);
         let home = to.home(timeline.situation.borrow().topology());
         match message {
@@ -148,10 +144,8 @@ impl Fabric for HostFabric {
             }
         }
         let Some((key, message)) = timeline.queue.pop() else { return Ok(Next::Empty) };
-        Ok(match self.track(key, message, timeline) {
-            Some((key, message)) => Next::Event(key, message),
-            None => Next::Pause,
-        })
+        let event = self.track(key, message, timeline);
+        Ok(event.map_or(Next::Pause, |(key, message)| Next::Event(key, message)))
     }
 
     /// The coordinator sees its open tasks through. Any other host just leaves.
@@ -173,7 +167,7 @@ impl HostFabric {
         inheritance: Inheritance,
     ) -> Self {
         let Inheritance { is_recorded, steps, mut roster } = inheritance;
-        roster.hosts.resize(placement.hosts(), HostRecord::default());
+        roster.hosts.resize(placement.hosts, HostRecord::default());
         // A host that was lost to an earlier coordinator may be there for this one.
         roster.hosts.iter_mut().for_each(|host| host.is_lost = false);
         let joined = network.joined();

@@ -131,13 +131,8 @@ impl HostFabric {
             let ledgers: Vec<_> = own.map(|domain| situation.ledger(domain).clone()).collect();
             drop(situation);
             for ledger in ledgers {
-                self.forward(
-                    host,
-                    Key::Ledgers,
-                    Time::ZERO,
-                    Message::Ledger(ledger.into()),
-                    timeline,
-                );
+                let message = Message::Ledger(ledger.into());
+                self.forward(host, Key::Ledgers, Time::ZERO, message, timeline);
             }
         }
     }

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, Situation, SwarmId};
+use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, Situation};
 
 use super::{HeldPlan, ResourceManager, own_steps};
-use crate::key::Key;
-use crate::message::{CommitPhase, Message, Order, RouteTag, Timer};
+use crate::message::{CommitPhase, Order, RouteTag, Timer};
 use crate::roles::Context;
 
 impl HeldPlan {
@@ -22,18 +21,6 @@ impl HeldPlan {
 }
 
 impl ResourceManager {
-    pub(super) fn vote(
-        &self,
-        claim: Claim,
-        leader: SwarmId,
-        route: RouteTag,
-        vote: Result<CommitPhase, Reason>,
-        context: &mut Context<'_>,
-    ) {
-        let voter = self.ledger.domain();
-        context.send(Key::Leader(leader), Message::Vote { claim, voter, vote, route });
-    }
-
     /// Reserves this manager's part of `order` under a lease, unless it already has.
     pub(super) fn prepare(
         &mut self,

@@ -69,17 +69,17 @@ struct HeldPlan {
 
 impl Role for ResourceManager {
     fn handle(&mut self, message: Message, context: &mut Context<'_>) {
-        let first_reply = context.outbox.0.len();
+        let first_reply = context.outbox.len();
+        let voter = self.ledger.domain();
         match message {
             Message::Prepare(order) => {
-                let claim = order.claim;
-                let (leader, route) = (order.leader, order.route());
+                let (claim, leader, route) = (order.claim, order.leader, order.route());
                 let vote = self.prepare(order, context);
-                self.vote(claim, leader, route, vote, context);
+                context.send(Key::Leader(leader), Message::Vote { claim, voter, vote, route });
             }
             Message::Confirm { claim, leader, route, is_unannounced } => {
                 let vote = self.confirm(claim, &route, is_unannounced, context);
-                self.vote(claim, leader, route, vote, context);
+                context.send(Key::Leader(leader), Message::Vote { claim, voter, vote, route });
             }
             Message::Abort(claim) | Message::Reported(claim) => self.release(claim, context),
             Message::Handoff(data) => self.receive(data, context),
@@ -121,7 +121,7 @@ impl Role for ResourceManager {
             // view that shows why.
             self.ledger.stamp(context.now());
             context.send(Key::Ledgers, Message::Ledger(Arc::new(self.ledger.clone())));
-            context.outbox.0[first_reply..].rotate_right(1);
+            context.outbox[first_reply..].rotate_right(1);
         }
     }
 
@@ -234,9 +234,7 @@ impl ResourceManager {
     /// Sends the data to its next step, or the result to the source.
     fn pass_on(&mut self, StepExit { active, result }: StepExit, context: &mut Context<'_>) {
         match result {
-            Some(Ok(inference)) => {
-                return self.report(&active, Ok(inference), None, context);
-            }
+            Some(Ok(inference)) => return self.report(&active, Ok(inference), None, context),
             Some(Err(failure)) => return self.fail(active, failure, context),
             None => {}
         }
@@ -297,11 +295,8 @@ fn own_steps<'a>(
     domain: Domain,
     situation: &'a Situation,
 ) -> impl Iterator<Item = &'a Scheduled> + Clone {
-    order
-        .trajectory
-        .steps
-        .iter()
-        .filter(move |step| situation.topology().domain_of(step.node) == domain)
+    let steps = order.trajectory.steps.iter();
+    steps.filter(move |step| situation.topology().domain_of(step.node) == domain)
 }
 
 #[cfg(test)]

@@ -66,13 +66,12 @@ pub(super) fn blocking_outage(
     hazards: &Hazards,
     situation: &Situation,
 ) -> Option<Outage> {
+    let topology = situation.topology();
     let link_outage = match step.action {
-        Action::Transfer { to, .. } => {
-            hazards.link_outage(step.node, to, during, situation.topology())
-        }
+        Action::Transfer { to, .. } => hazards.link_outage(step.node, to, during, topology),
         _ => None,
     };
-    let crash = hazards.crash(step.node, during, situation.topology());
+    let crash = hazards.crash(step.node, during, topology);
     crash.into_iter().chain(link_outage).min_by_key(|outage| outage.during.start.max(during.start))
 }
 
@@ -142,14 +141,9 @@ pub(super) fn start_step(
                 // The payload goes to the real processor, and comes back with the true length.
                 let placeholder = Payload::new(data.payload.content.clone());
                 let payload = std::mem::replace(&mut data.payload, placeholder);
-                let request = ComputeRequest {
-                    claim,
-                    issued: now,
-                    assignment,
-                    action: step.action.clone(),
-                    mode,
-                    payload,
-                };
+                let action = step.action.clone();
+                let request =
+                    ComputeRequest { claim, issued: now, assignment, action, mode, payload };
                 context.send(Key::Hardware, Message::Compute(request.into()));
                 started.interval = Interval::lasting(now, step.interval.length());
                 return Ok(started);
