@@ -13,8 +13,6 @@ use crate::toy::{ALWAYS, Toy, book};
 const SHAPE: ModelShape = ModelShape::new(4, 9, 1024, 4096);
 const CASES: u64 = 100;
 const SOURCE: NodeId = NodeId(0);
-/// On the mean gap and the worst, a little above what docs/policies.md states.
-const LIMITS: [(f64, f64); 2] = [(0.08, 0.6), (0.07, 0.4)];
 const STATION: NodeId = NodeId(4);
 const MEMBERS: [NodeId; 3] = [NodeId(1), NodeId(2), NodeId(3)];
 
@@ -100,12 +98,14 @@ fn placements(view: &View, holder: NodeId, done: usize) -> Vec<Vec<(Vec<NodeId>,
     all
 }
 
-/// The least score of any placement of any of the `schedules` that are safe.
+/// The least score of any placement of the `schedules` that are safe. `may_end` is given a schedule
+/// and the layer counts after which a placement's runs end, and says whether to try that.
 fn least_score(
     search: &IapetusSearch,
     (view, task): (&View, &Task),
     quality: &QualityModel,
     schedules: &[Vec<u16>],
+    may_end: impl Fn(&[u16], &[usize]) -> bool,
 ) -> f64 {
     let after = |done: usize| {
         let first = Vec::from_iter((done > 0).then_some((Vec::new(), done)));
@@ -120,6 +120,9 @@ fn least_score(
             continue;
         }
         for placement in &placements {
+            if !may_end(tokens, &placement.iter().map(|(_, end)| *end).collect::<Vec<_>>()) {
+                continue;
+            }
             let (mut plan, mut done) = (Plan::new().expecting_loss(estimate.loss), 0);
             for (path, end) in placement {
                 plan = path
@@ -155,41 +158,48 @@ fn the_search_is_within_its_stated_gap_of_brute_force() {
     let mut settings = SearchSettings::default();
     settings.keep.clear();
     let mut search = IapetusSearch::new(&settings, quality.clone(), &costs);
-    let own: Vec<_> = search.schedules().map(<[u16]>::to_vec).collect();
+    let splits: Vec<_> = search.splits().map(|(tokens, cut)| (tokens.to_vec(), cut)).collect();
+    let mut own: Vec<_> = splits.iter().map(|(tokens, _)| tokens.clone()).collect();
+    own.dedup();
+    let is_own_split = |tokens: &[u16], ends: &[usize]| {
+        ends.len() <= 2 && splits.contains(&(tokens.to_vec(), ends[0]))
+    };
 
-    let mut gaps: [Vec<f64>; 2] = Default::default();
+    let [mut own_splits, mut own_schedules, mut all] = [(); 3].map(|()| Vec::new());
     for seed in 0..CASES {
         let (view, task) = case(seed, &costs);
         let plan = search.plan(&task, &Candidate::new(SwarmId(1), Mode::GroundAssisted), &view);
         let found = search.score(&task, &plan.unwrap(), &view).unwrap();
-        gaps[0].push(found / least_score(&search, (&view, &task), &quality, &own) - 1.0);
+        let gap = |schedules: &[Vec<u16>], may_end: &dyn Fn(&[u16], &[usize]) -> bool| {
+            found / least_score(&search, (&view, &task), &quality, schedules, may_end) - 1.0
+        };
+        own_splits.push(gap(&own, &is_own_split));
+        own_schedules.push(gap(&own, &|_, _| true));
         // There are 16 times as many.
         if seed % 5 == 0 {
-            gaps[1].push(
-                found / least_score(&search, (&view, &task), &quality, &every_schedule()) - 1.0,
-            );
+            all.push(gap(&every_schedule(), &|_, _| true));
         }
     }
-    let spread = |gaps: &[f64]| {
-        let (mean, worst) = (
-            gaps.iter().sum::<f64>() / gaps.len() as f64,
-            gaps.iter().copied().fold(0.0, f64::max),
-        );
-        let equal = gaps.iter().filter(|gap| gap.abs() < 1e-9).count();
-        println!(
-            "{equal} of {} equal, mean gap {:.3} %, worst {:.2} %",
-            gaps.len(),
-            100.0 * mean,
-            100.0 * worst
-        );
-        assert!(
-            gaps.iter().all(|&gap| gap > -1e-9),
-            "the search beat brute force, which must have missed a plan"
-        );
-        (mean, worst)
-    };
-    println!("own schedules; then all schedules");
-    for ((mean, worst), limits) in gaps.map(|gaps| spread(&gaps)).into_iter().zip(LIMITS) {
-        assert!(mean <= limits.0 && worst <= limits.1);
-    }
+    // The limits are just above what docs/policies.md states.
+    require("its own splits", &own_splits, 96, 0.007, 0.28);
+    require("its own schedules", &own_schedules, 71, 0.012, 0.28);
+    require("all schedules", &all, 6, 0.034, 0.28);
+}
+
+/// Holds the `gaps` to brute force over `what` to a least number that are zero, and a highest mean and worst.
+fn require(what: &str, gaps: &[f64], least_equal: usize, highest_mean: f64, highest: f64) {
+    let mean = gaps.iter().sum::<f64>() / gaps.len() as f64;
+    let worst = gaps.iter().copied().fold(0.0, f64::max);
+    let equal = gaps.iter().filter(|gap| gap.abs() < 1e-9).count();
+    println!(
+        "{what}: {equal} of {} equal, mean gap {:.2} %, worst {:.1} %",
+        gaps.len(),
+        100.0 * mean,
+        100.0 * worst
+    );
+    assert!(
+        gaps.iter().all(|&gap| gap > -1e-9),
+        "the search beat brute force, which must have missed a plan"
+    );
+    assert!(equal >= least_equal && mean <= highest_mean && worst <= highest, "{what}");
 }

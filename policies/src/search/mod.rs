@@ -106,9 +106,9 @@ impl IapetusSearch {
         }
     }
 
-    /// The token schedules among which it chooses.
-    pub fn schedules(&self) -> impl Iterator<Item = &[u16]> {
-        self.splits.schedules()
+    /// What it chooses among: token schedules, each with the number of layers that the first node runs.
+    pub fn splits(&self) -> impl Iterator<Item = (&[u16], usize)> {
+        self.splits.all()
     }
 
     /// What the search minimises, for any `plan`: Φ plus the prices of what it uses. `None` if it is refused.

@@ -101,8 +101,9 @@ impl Splits {
         splits
     }
 
-    pub(super) fn schedules(&self) -> impl Iterator<Item = &[u16]> {
-        self.schedules.iter().map(|schedule| schedule.tokens.as_slice())
+    pub(super) fn all(&self) -> impl Iterator<Item = (&[u16], usize)> {
+        let splits = self.families.iter().flatten().flatten();
+        splits.map(|split| (self.schedules[split.schedule].tokens.as_slice(), split.layers))
     }
 
     pub(super) fn safe_for(
