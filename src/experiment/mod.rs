@@ -15,6 +15,7 @@ mod verdict;
 mod watchdog;
 
 pub(crate) use self::assembly::harm;
+#[cfg(feature = "zenoh")]
 pub(crate) use self::disturbances::Disturbances;
 #[cfg(feature = "zenoh")]
 pub(crate) use self::disturbances::node_named;
