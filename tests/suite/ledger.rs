@@ -1,9 +1,9 @@
-//! The ledger's lazy Q and Z against the paper's equations 3 and 4, stepped slot by slot.
+//! The ledger's lazy Q and Z against the paper's equations 3 and 4, stepped slot by slot, and its refusals.
 
 use iapetus_core::*;
 use rand::Rng;
 
-use crate::toy::{Toy, scenario};
+use crate::toy::{ALWAYS, Toy, scenario};
 
 #[test]
 fn lazy_pressures_equal_the_recurrences() {
@@ -76,4 +76,30 @@ fn lazy_pressures_equal_the_recurrences() {
         }
     }
     assert!(busiest > 5.0 && deepest > 0.0);
+}
+
+/// Results name the node that has refused a commit, so the order of the checks is part of them.
+#[test]
+fn a_manager_names_a_conflict_first_and_else_the_first_member_that_breaks_a_limit() {
+    let mut toy =
+        Toy::new(&[2], 0, scenario(&[]).system_model()).link(0, 1, ALWAYS, 1e9).task(1, 0.0);
+    let (view, task) = (toy.view(), toy.captures[0].task.clone());
+    let plan = Plan::new().send(NodeId(0)).compute(NodeId(0), view.costs().shape.dense());
+    let steps = view.price(&task, view.origin(&task), &plan).unwrap().steps;
+    let claim = Claim { task: task.id, attempt: 0 };
+    let mut booked = view.ledger(Domain::Swarm(SwarmId(0))).clone();
+    booked.reserve(&view, claim, &steps).unwrap();
+
+    // The sender now lacks charge, and the leader, which comes later in the plan, would overheat.
+    let mut poor = toy.model.platforms[0].clone();
+    poor.power.initial_charge = poor.power.reserve;
+    toy.model.platforms.push(poor);
+    toy.model.assign(vec![0, 1], Vec::new());
+    toy.model.thermal = Some(Thermal::new(10.0, 1.0, 0.0, 0.0, 5.0));
+    let strict = toy.situation();
+    let refusal =
+        |mut ledger: Ledger| ledger.reserve(&strict, claim, &steps).unwrap_err().to_string();
+    assert_eq!(refusal(booked), "another task has booked the same time on sat-1");
+    let empty = strict.ledger(Domain::Swarm(SwarmId(0))).clone();
+    assert_eq!(refusal(empty), "the processor of sat-0 would pass its temperature limit");
 }

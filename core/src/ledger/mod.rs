@@ -76,8 +76,17 @@ impl Ledger {
         let all = steps.iter().flat_map(|step| [Some(step.demand()), step.reception(situation)]);
         let is_own = |demand: &Demand| topology.domain_of(demand.node) == self.domain;
         let demands: Vec<_> = all.flatten().filter(is_own).collect();
-        for limit in Limit::ALL {
-            limit.check(&demands, |node| self.site(situation, node))?;
+        let limits =
+            |adds_up| Limit::ALL.into_iter().filter(move |it| it.rule().adds_up() == adds_up);
+        for &demand in &demands {
+            limits(false)
+                .try_for_each(|it| it.check(self.site(situation, demand.node), &[demand]))?;
+        }
+        for node in self.nodes.iter().map(NodeLedger::node) {
+            let own: Vec<_> = demands.iter().copied().filter(|it| it.node == node).collect();
+            if !own.is_empty() {
+                limits(true).try_for_each(|it| it.check(self.site(situation, node), &own))?;
+            }
         }
         for Demand { node, resource, interval, power_w } in demands {
             let booking = Booking::new(claim, interval, power_w);

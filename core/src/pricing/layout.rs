@@ -93,9 +93,14 @@ impl<'a> Layout<'a> {
         layout.add_delivery(plan.steps.len() + 1)?;
 
         let Self { cursor, steps, .. } = layout;
-        let demands: Vec<_> = steps.iter().map(Scheduled::demand).collect();
-        for limit in Limit::ALL.into_iter().filter(|limit| !limit.rule().is_waited_for()) {
-            limit.check(&demands, |node| view.site(node))?;
+        let mut demands = Vec::new();
+        for on_one_node in steps.chunk_by(|a, b| a.node == b.node) {
+            let node = on_one_node[0].node;
+            demands.clear();
+            demands.extend(steps.iter().filter(|step| step.node == node).map(Scheduled::demand));
+            for limit in Limit::ALL.into_iter().filter(|limit| !limit.rule().is_waited_for()) {
+                limit.check(view.site(node), &demands)?;
+            }
         }
         let battery_j = steps.iter().map(|step| step.battery_j).sum();
         Ok((cursor, Trajectory { steps, finish: cursor.ready, battery_j }))

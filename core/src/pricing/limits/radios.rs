@@ -59,6 +59,10 @@ impl Rule for FewRadios {
         })
     }
 
+    fn adds_up(&self) -> bool {
+        false
+    }
+
     fn may_delay(&self, model: &SystemModel) -> bool {
         model.limits.radios != Radios::default()
     }

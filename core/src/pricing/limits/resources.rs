@@ -18,6 +18,10 @@ impl Rule for OneAtATime {
         demands.iter().all(|demand| site.ledger.calendar(demand.resource).is_free(demand.interval))
     }
 
+    fn adds_up(&self) -> bool {
+        false
+    }
+
     fn blocked_until(&self, site: Site<'_>, wanted: Demand, _: &[Scheduled]) -> Option<Time> {
         match wanted.resource {
             // Its bookings repeat those of its sender's downlink, whose own ledger is the newer.

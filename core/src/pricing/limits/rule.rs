@@ -62,6 +62,12 @@ pub(crate) trait Rule {
     /// For a manager: whether the node can take `demands` on top of all that is booked.
     fn admits(&self, site: Site<'_>, demands: &[Demand]) -> bool;
 
+    /// For a manager: whether the demands of one plan add up, as draws on a battery do. If not, each is
+    /// judged alone, and before any limit in which they do.
+    fn adds_up(&self) -> bool {
+        true
+    }
+
     /// For pricing: whether a step waits until it keeps the limit. If not, a plan that the limit does not
     /// [admit](Self::admits) at its earliest times is refused.
     fn is_waited_for(&self) -> bool {
@@ -123,24 +129,9 @@ impl Limit {
         self.rule().taken_by(demand, battery_j)
     }
 
-    /// Refuses `demands` unless each of their nodes admits its own. `site` finds a node's ledger.
-    pub(crate) fn check<'a>(
-        self,
-        demands: &[Demand],
-        site: impl Fn(NodeId) -> Site<'a>,
-    ) -> Result<(), Refusal> {
-        let mut own = Vec::new();
-        for &Demand { node, .. } in demands {
-            if own.first().is_some_and(|checked: &Demand| checked.node == node) {
-                continue;
-            }
-            own.clear();
-            own.extend(demands.iter().filter(|demand| demand.node == node));
-            if !self.rule().admits(site(node), &own) {
-                return Err(self.refusal(site(node)));
-            }
-        }
-        Ok(())
+    /// Refuses `demands` unless the node of `site` admits them.
+    pub(crate) fn check(self, site: Site<'_>, demands: &[Demand]) -> Result<(), Refusal> {
+        if self.rule().admits(site, demands) { Ok(()) } else { Err(self.refusal(site)) }
     }
 
     pub(crate) fn refusal(self, site: Site<'_>) -> Refusal {
