@@ -90,9 +90,11 @@ fn a_frame_is_dropped_unless_its_key_names_its_sender() {
 
 #[test]
 fn a_set_with_one_common_name_still_works_but_not_under_a_wrong_name() {
-    let (folder, address) = (TempDir::new().unwrap(), free_address());
+    let folder = TempDir::new().unwrap();
     issue(folder.path(), &[("a", MEMBER), ("b", MEMBER)]).unwrap();
     let configs = |[first, second]: [&str; 2]| {
+        // A QUIC port stays taken for a moment after it is closed, so each pair gets its own.
+        let address = free_address();
         [(listening(&address), first), (dialling(&address), second)]
             .map(|(route, holder)| secure(route, folder.path(), holder))
     };
