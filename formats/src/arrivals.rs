@@ -22,7 +22,22 @@ const CLASS: usize = 2;
 const TARGET: usize = 3;
 const COLUMNS: [Column; 4] = [
     Column::required(&["release", "arrival", "time", "timestamp"])
-        .or(&["releasetime", "arrivaltime", "datetime", "unixtime", "unix", "epoch", "utc", "t"])
+        .or(&[
+            "releasetime",
+            "arrivaltime",
+            "datetime",
+            "unixtime",
+            "unix",
+            "epoch",
+            "utc",
+            "captured",
+            "capturetime",
+            "acquired",
+            "acquisitiontime",
+            "acqtime",
+            "t",
+            "date",
+        ])
         .of(Quantity::Time),
     Column::optional(&["source", "satellite"])
         .or(&["sat", "satellitename", "spacecraft"])
@@ -81,7 +96,8 @@ pub fn read(
             })?),
         };
         let class = class_in(row, CLASS, classes)?;
-        let target = (!row.text(TARGET).is_empty()).then(|| row.text(TARGET).into());
+        let target = Some(row.text(TARGET)).filter(|name| !name.is_empty());
+        let target = target.map(|name| name.replace('\n', " ").into());
         Ok(Arrival { release: row.moment(RELEASE, start)?.time, origin, class, target })
     })
 }

@@ -134,6 +134,7 @@ fn seconds_in(unit: &str) -> Option<f64> {
         "s" | "sec" | "secs" | "second" | "seconds" => 1.0,
         // These say how a date is written, which its cell shows too.
         "utc" | "utcg" | "gmt" | "z" | "iso" | "rfc" | "unix" | "unixs" | "epoch" | "epochs" => 1.0,
+        "hhmm" | "hhmmss" => 1.0,
         "ms" | "msec" | "millis" | "milliseconds" | "unixms" | "epochms" => 1e-3,
         "us" | "usec" | "microseconds" => 1e-6,
         "ns" | "nanoseconds" => 1e-9,

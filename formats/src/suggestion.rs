@@ -1,6 +1,7 @@
 //! "Did you mean": finding the known name that a misspelt one stands for, and offering none rather
 //! than a far-fetched one.
 
+use crate::meaning::{is_another_thing, is_negated};
 use crate::units::without_unit;
 
 /// Edit distance is quadratic, and no real name is this long.
@@ -26,11 +27,13 @@ pub fn nearest_name<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -
     let typed = unpadded(typed);
     best(known, |name| {
         let name = unpadded(name);
-        resembles(&typed, &name).then(|| likeness(&typed, &name))
+        let is_contrary = || is_another_thing(&typed, &name) || is_negated(&typed, &name);
+        (resembles(&typed, &name) && !is_contrary()).then(|| likeness(&typed, &name))
     })
 }
 
-/// The dotted key in `known` that `typed` most resembles, if one does.
+/// The dotted key in `known` that `typed` most resembles, if one does. It may count in another unit
+/// or the other way round, so offer it through [`conversion_hint`](crate::conversion_hint).
 pub fn nearest_key<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = unpadded(typed);
     let (table, leaf) = typed.rsplit_once('.').unwrap_or(("", &typed));
@@ -53,7 +56,8 @@ pub fn nearest_key<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) ->
             (table.is_empty() || is_distinctive) && is_slip(stem, its_stem)
         };
         let bonus = f64::from(is_in_table && !table.is_empty()) + f64::from(stem == its_stem) / 2.0;
-        is_plausible.then(|| bonus + likeness(stem, its_stem) + likeness(&typed, &key) / 10.0)
+        (is_plausible && !is_another_thing(stem, its_stem))
+            .then(|| bonus + likeness(stem, its_stem) + likeness(&typed, &key) / 10.0)
     })
 }
 

@@ -4,12 +4,16 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use chrono::{DateTime, Datelike, NaiveDateTime, SecondsFormat, TimeDelta, Timelike, Utc};
+use chrono::{
+    DateTime, Datelike, NaiveDate, NaiveDateTime, SecondsFormat, TimeDelta, Timelike, Utc,
+};
 use iapetus_core::Time;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 /// 2000-01-01 12:00 UTC, in Unix time.
 const J2000_UNIX_S: i64 = 946_728_000;
+
+pub(crate) const DAY_S: f64 = 86_400.0;
 
 /// The solar theory and the sidereal time are fitted to this era.
 const YEARS: RangeInclusive<i32> = 1957..=2100;
@@ -82,6 +86,32 @@ pub(crate) fn parse_in_zone(text: &str, zone: &str) -> Option<NaiveDateTime> {
     }
 }
 
+/// A day that can be read in only one way. A GIS writes one with its midnight.
+pub(crate) fn parse_date(text: &str) -> Option<NaiveDate> {
+    const LAYOUTS: [&str; 9] = [
+        "%Y-%m-%d",
+        "%Y/%m/%d",
+        "%Y.%m.%d",
+        "%Y%m%d",
+        "%Y-%j",
+        "%d %B %Y",
+        "%d-%B-%Y",
+        "%B %d, %Y",
+        "%a, %d %B %Y",
+    ];
+    // In a shorter text, `2026-03` or `202611` would pass for a day in January.
+    let layouts = LAYOUTS.iter().filter(|_| text.len() >= 8);
+    let mut dates = layouts.filter_map(|layout| NaiveDate::parse_from_str(text, layout).ok());
+    let midnight = || parse_iso(text).filter(|utc| *utc == utc.date().into());
+    dates.find(|date| YEARS.contains(&date.year())).or_else(|| Some(midnight()?.date()))
+}
+
+/// A time that is all digits, from `20260304` to `20260304015530`.
+pub(crate) fn parse_compact(digits: &str) -> Option<NaiveDateTime> {
+    let fits = [8, 10, 12, 14].contains(&digits.len());
+    fits.then(|| parse(&format!("{digits:0<14}"), &["%Y%m%d%H%M%S"]))?
+}
+
 /// The time in UTC, and whether it names its zone.
 fn parse_with_zone(text: &str) -> Option<(NaiveDateTime, bool)> {
     // ISO 8601 allows a decimal comma, and logs use it.
@@ -138,8 +168,8 @@ impl Moment {
     /// to be that, or if as Unix time it lies within a month of `start`.
     pub(crate) fn from_seconds(seconds: f64, start: Timestamp) -> Option<Self> {
         const MAX_ELAPSED_S: f64 = 1e9;
-        const MONTH_S: f64 = 30.0 * 86_400.0;
-        let from_start_s = seconds - start.0.timestamp() as f64;
+        const MONTH_S: f64 = 30.0 * DAY_S;
+        let from_start_s = seconds - start.unix_s();
         let is_near_start = seconds > 12.0 * MONTH_S && from_start_s.abs() < MONTH_S;
         if seconds.abs() <= MAX_ELAPSED_S && !is_near_start {
             return Some(Self { time: Time::from_secs(seconds), is_dated: false });
@@ -167,6 +197,11 @@ impl Timestamp {
     /// The instant that a date and time in UTC name.
     pub fn from_utc(utc: NaiveDateTime) -> Self {
         Self(utc.and_utc())
+    }
+
+    /// Whole seconds since 1970.
+    pub(crate) fn unix_s(self) -> f64 {
+        self.0.timestamp() as f64
     }
 
     /// Seconds since 2000-01-01 12:00 UTC, without leap seconds, as SGP4 counts them.

@@ -21,7 +21,7 @@ pub enum ScenarioError {
         suggestion: Option<String>,
     },
     /// A key that no setting has.
-    #[error("unknown key `{key}` (from {origin}){}", hint(.suggestion))]
+    #[error("unknown key `{key}` (from {origin}){}", .conversion.clone().unwrap_or(hint(.suggestion)))]
     #[non_exhaustive]
     UnknownKey {
         /// The dotted key.
@@ -30,6 +30,8 @@ pub enum ScenarioError {
         origin: String,
         /// The nearest key that exists.
         suggestion: Option<String>,
+        /// How the message ends if the value would mean something else under that key.
+        conversion: Option<String>,
     },
     /// A value that its key cannot take.
     #[error("`{key} = {value}` (from {origin}): {problem}")]

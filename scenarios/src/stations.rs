@@ -5,16 +5,12 @@ use std::path::Path;
 
 use iapetus_core::Satellite;
 use iapetus_formats::places::{Station, read_stations};
-use iapetus_formats::{Document, counted, first_few};
+use iapetus_formats::{Document, first_few};
 
 use crate::error::ScenarioError;
-use crate::geometry::Site;
 
 const BUILT_IN: &str = include_str!("../data/stations.csv");
 const MAX_FILE_MIB: u64 = 16;
-
-/// Rows of one name that are nearer than this are one site.
-const SAME_SITE_KM: f64 = 0.001;
 
 /// The stations of `path`, or the built-in ones, with names unlike each other's and the satellites'.
 pub(crate) fn load(
@@ -26,36 +22,9 @@ pub(crate) fn load(
         Some(path) => Document::read(path, MAX_FILE_MIB, notices)?,
         None => Document::new("the built-in stations", BUILT_IN),
     };
-    let mut stations = merge(read_stations(&document, notices)?, notices);
+    let mut stations = read_stations(&document, notices)?;
     rename_duplicates(&mut stations, satellites, notices);
     Ok(stations)
-}
-
-/// Keeps the first of the rows that share a name and a site.
-fn merge(rows: Vec<Station>, notices: &mut Vec<String>) -> Vec<Station> {
-    let mut sites: HashMap<String, Vec<Site>> = HashMap::new();
-    let (stations, repeats): (Vec<_>, Vec<_>) = rows.into_iter().partition(|row| {
-        let seen = sites.entry(row.name.clone()).or_default();
-        let own = Site::from(row.location);
-        let apart_km = |site: &Site| (site.position_km - own.position_km).length();
-        let is_new = seen.iter().all(|site| apart_km(site) >= SAME_SITE_KM);
-        if is_new {
-            seen.push(own);
-        }
-        is_new
-    });
-    if !repeats.is_empty() {
-        let mut names: Vec<_> = repeats.iter().map(|row| row.name.as_str()).collect();
-        names.dedup();
-        notices.push(format!(
-            "stations: merged {} rows into {}, where name and site repeat, keeping the values of \
-             the first: {}",
-            stations.len() + repeats.len(),
-            counted(stations.len(), "station"),
-            first_few(&names)
-        ));
-    }
-    stations
 }
 
 /// Numbers each station whose name a satellite or an earlier station has.
@@ -91,10 +60,9 @@ mod tests {
 
     #[test]
     fn repeats_merge_and_namesakes_are_numbered() {
-        let text = "name,lat,lon\nA,1,-2\nA,1,358\nA,5,5\nA (2),6,6\nB,1,-2\nSat,0,0";
+        let text = "name,lat,lon\nA,1,-2\nA,1,358\nA,5,5\nA (2),6,6\nB,1,-2\nSat,0,1";
         let mut notices = Vec::new();
-        let rows = read_stations(&Document::new("s.csv", text), &mut notices).unwrap();
-        let mut stations = merge(rows, &mut notices);
+        let mut stations = read_stations(&Document::new("s.csv", text), &mut notices).unwrap();
         rename_duplicates(&mut stations, &[Satellite::new("Sat", 0, 0)], &mut notices);
         let names: Vec<_> = stations.iter().map(|station| &station.name).collect();
         assert_eq!(names, ["A", "A (3)", "A (2)", "B", "Sat (2)"]);

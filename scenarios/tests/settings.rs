@@ -60,7 +60,6 @@ fn an_unknown_key_gets_the_nearest_one() {
         ("power.batery_wh", "power.battery_wh"),
         ("sead", "seed"),
         ("workload.seed", "seed"),
-        ("workload.deadline_ms", "workload.deadline_s"),
         ("thermal.ambient", "thermal.ambient_c"),
         ("orbit.altitude_km", "constellation.altitude_km"),
         ("ground.elevation", "ground.min_elevation_deg"),

@@ -204,7 +204,7 @@ fn what_a_file_or_another_setting_replaces_is_refused() {
     let shell = with_missions();
     shell.write(
         "sites.csv",
-        "name,lat_deg,lon_deg,rate_bps,min_elevation_deg,antennas\nA,0,0,1e8,5,1\n",
+        "name,lat_deg,lon_deg,rate_bps,min_elevation_deg,antennas\nA,0,1,1e8,5,1\n",
     );
     let (imported, sites) = ("large-task.toml", "paper --set ground.stations=sites.csv");
     let relay = "paper --set platforms.relay.satellites=['P01*']";

@@ -1,90 +1,193 @@
-//! Stations from the features of a map, whose properties are read like the columns of a table.
+//! Places from the features of a map, whose properties are read like the columns of a table.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::station_rows::{self, ALTITUDES_M, COLUMNS, Heights, LATITUDE, NAME, Station};
+use csv::StringRecord;
+
+use super::area::{Cover, Rings};
+use super::nearby::RADIUS_KM;
+use super::place::{Areas, Listing, NAME, Place, ReadDetails};
 use crate::document::{Document, FileError};
-use crate::limits::MAX_STATIONS;
 use crate::table::{Location, Row, Table};
 use crate::wording::{counted, letters_of, tidy_name};
 
 const MAX_PROPERTIES: usize = 500;
 
+/// A longitude, a latitude and perhaps a height. It is empty where the file has no numbers.
+pub(super) type Position = Vec<f64>;
+
 /// A feature of GeoJSON, or a placemark of KML.
 #[derive(Default)]
 pub(super) struct Feature {
-    /// Each with its longitude, its latitude and perhaps its height. Lines and areas have none.
-    pub(super) points: Vec<Vec<f64>>,
+    pub(super) points: Vec<Position>,
+    /// The rings of each area: its outline, and those of its holes.
+    pub(super) areas: Vec<Vec<Vec<Position>>>,
     pub(super) properties: BTreeMap<String, String>,
 }
 
-pub(super) fn stations(
-    features: Vec<Feature>,
+/// The way that an edge takes between corners that are more than 180° of longitude apart.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum WideEdges {
+    /// Across the 180th meridian, as in KML.
+    ShortWay,
+    /// GeoJSON's standard says the long way, but many of its files mean the short one.
+    Unclear,
+}
+
+pub(super) fn places<T>(
+    mut features: Vec<Feature>,
+    wide_edges: WideEdges,
     document: &Document,
+    listing: &Listing<'_>,
     notices: &mut Vec<String>,
-) -> Result<Vec<Station>, FileError> {
-    let located = || features.iter().filter(|feature| !feature.points.is_empty());
-    let titles: BTreeSet<_> = located().flat_map(|feature| feature.properties.keys()).collect();
-    // Maps often repeat the position, or the name in other letter case, among the properties.
-    let mut seen = BTreeSet::new();
-    let titles = titles.into_iter().filter(|title| seen.insert(title.to_lowercase()));
+    details: &mut ReadDetails<'_, T>,
+) -> Result<Vec<Place<T>>, FileError> {
+    let Listing { noun, limit, .. } = *listing;
+    if matches!(listing.areas, Areas::Sites) && features.iter().any(|it| !it.points.is_empty()) {
+        features.iter_mut().for_each(|feature| feature.areas.clear());
+    }
+    let is_located = |(_, it): &(usize, &Feature)| !(it.points.is_empty() && it.areas.is_empty());
+    let located: Vec<_> = (1..).zip(&features).filter(is_located).collect();
+    let titles = titles(located.iter().map(|(_, feature)| *feature));
+    let skipped = features.len() - located.len();
+    if titles.len() > MAX_PROPERTIES {
+        return Err(document.too_many(MAX_PROPERTIES, "different properties"));
+    } else if skipped > 0 && located.is_empty() {
+        return Err(document.error("has no point or area, only lines or the like; export points"));
+    } else if skipped > 0 {
+        let areas = if matches!(listing.areas, Areas::Sites) { "" } else { " or an area" };
+        let skipped = counted(skipped, "feature");
+        notices.push(format!("{noun}s: left out {skipped} without a point{areas}"));
+    }
+    let positions: HashMap<_, _> = titles.iter().map(|it| it.to_lowercase()).zip(0..).collect();
+    let cells = |feature: &Feature| {
+        let mut cells = vec![""; titles.len()];
+        for (key, value) in &feature.properties {
+            positions.get(&key.to_lowercase()).inspect(|&&at: &&usize| cells[at] = value.trim());
+        }
+        StringRecord::from(cells)
+    };
+    let mut table = Table::with_titles(document, listing.columns, &titles, ("", b','))?;
+    table.header.learn_times(located.iter().map(|(_, feature)| cells(feature)));
+    notices.extend(table.header.ignored_columns(&format!("{noun}s")));
+
+    let mut cover = Cover::new(match listing.areas {
+        Areas::Covered(spacing_km) => spacing_km,
+        // No area is that wide.
+        Areas::Sites => 10.0 * RADIUS_KM,
+    });
+    let (mut places, mut area_count, mut of_areas) = (Vec::new(), 0, 0);
+    for &(number, feature) in &located {
+        let refuse = |why| document.error(format!("feature {number}: {why}"));
+        let room = limit - places.len();
+        let locations = locations(feature, wide_edges, &mut cover, room).map_err(refuse)?;
+        if locations.len() > room {
+            return Err(document.too_many(limit, &format!("{noun}s")));
+        } else if !feature.areas.is_empty() {
+            area_count += 1;
+            of_areas += locations.len();
+        }
+        let row = Row::new(&table.header, cells(feature), 0);
+        let name = Some(row.text(NAME)).filter(|name| !name.is_empty());
+        let name = name.map(tidy_name).transpose().map_err(refuse)?.map(Into::into);
+        for mut location in locations {
+            let details = details(&row, &mut location).map_err(refuse)?;
+            places.push(Place { name: name.clone(), number, location, details });
+        }
+    }
+    if area_count > 0 {
+        let rule = match listing.areas {
+            Areas::Covered(spacing_km) => {
+                format!(
+                    "one in the middle of a small area, and one every {spacing_km} km in a large one"
+                )
+            }
+            Areas::Sites => "each in the middle of its own".into(),
+        };
+        let (areas, places) = (counted(area_count, "area"), counted(of_areas, noun));
+        notices.push(format!("{noun}s: {areas} gave {places}, {rule}"));
+    }
+    Ok(places)
+}
+
+/// The names of the properties. Maps often repeat the position, or a name in other letter case.
+fn titles<'a>(features: impl Iterator<Item = &'a Feature>) -> Vec<&'a str> {
+    let all: BTreeSet<_> = features.flat_map(|feature| feature.properties.keys()).collect();
     let is_position = |title: &str| {
         ["lat", "latitude", "lon", "lng", "long", "longitude"].contains(&&*letters_of(title))
     };
-    let titles: Vec<_> = titles.map(String::as_str).filter(|title| !is_position(title)).collect();
-    let skipped = features.len() - located().count();
-    if titles.len() > MAX_PROPERTIES {
-        return Err(document.too_many(MAX_PROPERTIES, "different properties"));
-    } else if located().map(|feature| feature.points.len()).sum::<usize>() > MAX_STATIONS {
-        return Err(document.too_many(MAX_STATIONS, "points"));
-    } else if skipped > 0 && skipped == features.len() {
-        return Err(document.error("has no point, only lines or areas; export points"));
-    } else if skipped > 0 {
-        let skipped = counted(skipped, "feature");
-        notices.push(format!("stations: left out {skipped} without a point"));
-    }
-    let table = Table::with_titles(document, &COLUMNS[..LATITUDE], &titles, ("", b','))?;
-    notices.extend(table.header.ignored_columns("stations"));
-
-    let mut heights = Heights::default();
-    let mut stations = Vec::new();
-    for (number, feature) in (1..).zip(&features).filter(|(_, it)| !it.points.is_empty()) {
-        let values: BTreeMap<_, _> =
-            feature.properties.iter().map(|(key, value)| (key.to_lowercase(), value)).collect();
-        let cell = |title: &&str| values.get(&title.to_lowercase()).map_or("", |it| it.trim());
-        let row = Row::new(&table.header, titles.iter().map(cell).collect(), 0);
-        for point in &feature.points {
-            let station = station(number, point, &row, &mut heights);
-            stations
-                .push(station.map_err(|why| document.error(format!("feature {number}: {why}")))?);
-        }
-    }
-    heights.check(&table).map_err(|problem| document.error(problem))?;
-    Ok(stations)
+    let mut seen = BTreeSet::new();
+    let titles = all.into_iter().map(String::as_str);
+    titles.filter(|title| seen.insert(title.to_lowercase()) && !is_position(title)).collect()
 }
 
-fn station(
-    number: usize,
-    point: &[f64],
-    properties: &Row<'_>,
-    heights: &mut Heights,
-) -> Result<Station, String> {
-    let name = match properties.text(NAME) {
-        "" => format!("Station {number}"),
-        name => tidy_name(name)?,
-    };
-    let [lon_deg, lat_deg, ref rest @ ..] = *point else {
+/// The feature's points and the places that cover its areas, of which there is room for `limit`.
+fn locations(
+    feature: &Feature,
+    wide_edges: WideEdges,
+    cover: &mut Cover,
+    limit: usize,
+) -> Result<Vec<Location>, String> {
+    let points = feature.points.iter().map(|point| location(point, -180.0));
+    let mut points = points.collect::<Result<_, _>>()?;
+    let areas = feature.areas.iter().map(|area| rings(area, wide_edges));
+    let areas: Vec<_> = areas.collect::<Result<_, _>>()?;
+    if !areas.is_empty() {
+        cover.add(&areas, &mut points, limit)?;
+    }
+    Ok(points)
+}
+
+fn location(position: &Position, west_deg: f64) -> Result<Location, String> {
+    let [lon_deg, lat_deg, ref rest @ ..] = **position else {
         return Err("a point needs a longitude and a latitude, as numbers".into());
     };
-    // A map that knows no heights writes 0, so a property is the better source.
-    let alt_m = heights.read(properties)?.or(rest.first().copied()).unwrap_or(0.0);
-    if !(-180.0..=360.0).contains(&lon_deg) || !(-90.0..=90.0).contains(&lat_deg) {
-        return Err(format!(
+    match (west_deg..=360.0).contains(&lon_deg) && (-90.0..=90.0).contains(&lat_deg) {
+        true => Ok(Location { lat_deg, lon_deg, alt_m: rest.first().copied().unwrap_or(0.0) }),
+        false => Err(format!(
             "{lon_deg}, {lat_deg} is not a position; give WGS 84 degrees, with the longitude first"
-        ));
-    } else if !ALTITUDES_M.contains(&alt_m) {
-        let (least, most) = ALTITUDES_M.into_inner();
-        return Err(format!("the height {alt_m} must be from {least} to {most} m"));
+        )),
     }
-    station_rows::station(name, Location { lat_deg, lon_deg, alt_m }, properties)
+}
+
+/// The area with longitudes that run on past 180°, so that no edge jumps.
+fn rings(area: &[Vec<Position>], wide_edges: WideEdges) -> Result<Rings, String> {
+    if area.is_empty() || area.iter().any(|ring| ring.len() < 3) {
+        return Err("an area needs three corners or more".into());
+    }
+    let mut rings = Rings::new();
+    for positions in area {
+        let mut ring: Vec<[f64; 2]> = Vec::new();
+        // Whole turns that are added to each longitude.
+        let mut turns = 0.0;
+        for position in positions.iter().chain(&positions[..1]) {
+            // An area that is drawn westwards over the 180th meridian may count on past it.
+            let Location { lat_deg, lon_deg, .. } = location(position, -360.0)?;
+            let jump_deg = ring.last().map_or(0.0, |last| lon_deg + 360.0 * turns - last[0]);
+            // An edge from -180° to 180° is the rim of the map, and goes all the way round.
+            if jump_deg.abs() > 180.0 && (jump_deg.abs() - 360.0).abs() > 1e-6 {
+                if wide_edges == WideEdges::Unclear {
+                    return Err(format!(
+                        "the edge to {lon_deg}, {lat_deg} spans over 180° of longitude, and could \
+                         go either way round; add a corner, or cut the area at 180°"
+                    ));
+                }
+                turns -= (jump_deg / 360.0).round();
+            }
+            ring.push([lon_deg + 360.0 * turns, lat_deg]);
+        }
+        // A ring that has gone round the Earth holds the nearer pole.
+        if turns != 0.0 {
+            let pole_deg = 90.0_f64.copysign(ring.iter().map(|corner| corner[1]).sum());
+            ring.extend([[ring[ring.len() - 1][0], pole_deg], [ring[0][0], pole_deg]]);
+        }
+        // A hole must count its longitudes as its outline does.
+        if let Some(outline) = rings.first() {
+            let west_deg = outline.iter().map(|corner| corner[0]).fold(f64::MAX, f64::min);
+            let shift_deg = 360.0 * ((ring[0][0] - west_deg + 1e-6) / 360.0).floor();
+            ring.iter_mut().for_each(|corner| corner[0] -= shift_deg);
+        }
+        rings.push(ring);
+    }
+    Ok(rings)
 }

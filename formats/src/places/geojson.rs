@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::features::Feature;
+use super::features::{Feature, Position};
 use crate::document::{Document, FileError, json_text};
 use crate::wording::quote;
 
@@ -24,7 +24,7 @@ pub(super) fn features(document: &Document) -> Result<Vec<Feature>, FileError> {
             _ => object,
         };
         let mut feature = Feature::default();
-        add_points(geometry, &mut feature.points)?;
+        add_geometry(geometry, &mut feature)?;
         let properties = object["properties"].as_object().into_iter().flatten();
         let id = [("id", &object["id"])].into_iter();
         for (key, value) in id.chain(properties.map(|(key, value)| (key.as_str(), value))) {
@@ -36,31 +36,44 @@ pub(super) fn features(document: &Document) -> Result<Vec<Feature>, FileError> {
     };
     objects.iter().map(feature).collect::<Option<_>>().ok_or_else(|| {
         document.error(
-            "is JSON, but not GeoJSON; export a FeatureCollection of points, or a table with the \
+            "is JSON, but not GeoJSON; export a FeatureCollection of points or areas, or a table with the \
              columns name,lat_deg,lon_deg",
         )
     })
 }
 
-/// Adds the points of `geometry`, unless that is none of GeoJSON's.
-fn add_points(geometry: &Value, points: &mut Vec<Vec<f64>>) -> Option<()> {
-    // What is not a list of numbers gives an empty point, which is refused with its feature's number.
-    let point = |position: &Value| {
-        let number = |part: &Value| part.as_f64().or_else(|| part.as_str()?.trim().parse().ok());
-        let numbers = position.as_array().and_then(|parts| parts.iter().map(number).collect());
-        numbers.unwrap_or_default()
-    };
+/// Adds the points and areas of `geometry`, unless that is none of GeoJSON's.
+fn add_geometry(geometry: &Value, feature: &mut Feature) -> Option<()> {
+    let coordinates = &geometry["coordinates"];
+    let area = |rings: &Value| list(rings, |ring| list(ring, position));
     match geometry["type"].as_str() {
-        Some("Point") => points.push(point(&geometry["coordinates"])),
-        Some("MultiPoint") => points.extend(geometry["coordinates"].as_array()?.iter().map(point)),
+        // The standard lets an empty list stand for no geometry.
+        Some(_) if coordinates.as_array().is_some_and(Vec::is_empty) => {}
+        Some("Point") => feature.points.push(position(coordinates)),
+        Some("MultiPoint") => feature.points.extend(coordinates.as_array()?.iter().map(position)),
+        Some("Polygon") => feature.areas.push(area(coordinates)),
+        Some("MultiPolygon") => feature.areas.extend(coordinates.as_array()?.iter().map(area)),
         Some("GeometryCollection") => {
             for part in geometry["geometries"].as_array()? {
-                add_points(part, points)?;
+                add_geometry(part, feature)?;
             }
         }
-        Some("LineString" | "MultiLineString" | "Polygon" | "MultiPolygon") => {}
+        Some("LineString" | "MultiLineString") => {}
         _ if geometry.is_null() => {}
         _ => return None,
     }
     Some(())
+}
+
+/// What is not a list gives an empty one, which is refused with its feature's number.
+fn list<T>(items: &Value, read: impl Fn(&Value) -> T) -> Vec<T> {
+    items.as_array().into_iter().flatten().map(read).collect()
+}
+
+fn position(parts: &Value) -> Position {
+    let number = |part: &Value| part.as_f64().or_else(|| part.as_str()?.trim().parse().ok());
+    // A height that is not known may be null.
+    let mut parts = list(parts, |part| (!part.is_null()).then(|| number(part)));
+    parts.pop_if(|last| last.is_none());
+    parts.into_iter().map(Option::flatten).collect::<Option<_>>().unwrap_or_default()
 }

@@ -1,155 +1,196 @@
-//! Ground stations, from a table, GeoJSON or KML.
+//! Ground stations.
 
-use super::station_rows::{self, Station};
-use super::{features, geojson, kml};
+use std::ops::RangeInclusive;
+
+use super::place::{Areas, Listing, Place};
+use super::reader::{merge_repeats, read};
 use crate::document::{Document, FileError};
+use crate::limits::MAX_STATIONS;
+use crate::quantity::Quantity;
+use crate::table::{Column, Location, Row};
+use crate::wording::{counted, first_few, letters_of, quote};
 
-/// Every station that `document` lists, repeats included. Its content tells its format.
+/// A ground station as a file gives it. Where it has no value of its own, the settings apply.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Station {
+    /// Its name, which another may have too.
+    pub name: String,
+    /// Where it stands.
+    pub location: Location,
+    /// The lowest elevation at which it sees a satellite.
+    pub min_elevation_deg: Option<f64>,
+    /// The rate of its downlink.
+    pub rate_bps: Option<f64>,
+    /// How many satellites it can receive at once.
+    pub antennas: Option<u32>,
+}
+
+const ALTITUDES_M: RangeInclusive<f64> = -500.0..=9000.0;
+const MASKS_DEG: RangeInclusive<f64> = 0.0..=90.0;
+const RATES_BPS: RangeInclusive<f64> = 1e3..=1e13;
+const ANTENNA_COUNTS: RangeInclusive<f64> = 1.0..=10_000.0;
+
+const ALTITUDE: usize = 1;
+const MASK: usize = 2;
+const RATE: usize = 3;
+const ANTENNAS: usize = 4;
+const COLUMNS: [Column; 5] = [
+    Column::optional(&["name"]).or(&OTHER_NAMES),
+    Column::optional(&["alt", "altitude", "height"])
+        .or(&["elevation", "elev"])
+        .of(Quantity::Length)
+        .otherwise("the height is 0 m"),
+    Column::optional(&MASKS)
+        .or(&["elevationangle", "elevationdeg", "elevationdegrees", "elevdeg", "cutoff", "horizon"])
+        .of(Quantity::Angle)
+        .otherwise("the mask is ground.min_elevation_deg"),
+    Column::optional(&["rate", "datarate", "bitrate", "downlinkrate"])
+        .or(&["downlink", "downlinkdatarate", "bandwidth", "capacity", "throughput", "speed"])
+        .of(Quantity::Rate)
+        .with_stated_unit()
+        .otherwise("the rate is ground.rate_bps"),
+    Column::optional(&["antennas", "antennacount", "numantennas", "numberofantennas"]).or(&[
+        "noofantennas",
+        "noantennas",
+        "nantennas",
+        "antennae",
+        "dishes",
+    ]),
+];
+
+/// The titles that may stand for a name, best first.
+const OTHER_NAMES: [&str; 21] = [
+    "stationname",
+    "station",
+    "groundstationname",
+    "groundstation",
+    "gsname",
+    "sitename",
+    "site",
+    "gatewayname",
+    "gateway",
+    "facility",
+    "gs",
+    "location",
+    "place",
+    "city",
+    "label",
+    "title",
+    "stationid",
+    "siteid",
+    "gsid",
+    "code",
+    "id",
+];
+
+const MASKS: [&str; 14] = [
+    "minelevation",
+    "minimumelevation",
+    "minelevationangle",
+    "minimumelevationangle",
+    "minelev",
+    "minel",
+    "elevationmin",
+    "mask",
+    "maskangle",
+    "elevationmask",
+    "elevmask",
+    "horizonmask",
+    "minhorizon",
+    "elevationcutoff",
+];
+
+/// The stations of `document`, without repeats and without those that were never placed.
 pub fn read_stations(
     document: &Document,
     notices: &mut Vec<String>,
 ) -> Result<Vec<Station>, FileError> {
-    let stations = if document.is_json() {
-        features::stations(geojson::features(document)?, document, notices)?
-    } else if document.text.trim_start().starts_with('<') {
-        features::stations(kml::features(document)?, document, notices)?
-    } else {
-        station_rows::stations(document, notices)?
-    };
-    if stations.is_empty() {
+    let listing =
+        Listing { noun: "station", columns: &COLUMNS, limit: MAX_STATIONS, areas: Areas::Sites };
+    let mut heights = Heights::default();
+    let mut places = read(document, &listing, notices, &mut |row, location| {
+        // A map that knows no heights writes 0, so a property is the better source.
+        location.alt_m = heights.read(row)?.unwrap_or(location.alt_m);
+        unnamed_station(*location, row)
+    })?;
+    heights.check().map_err(|problem| document.error(problem))?;
+
+    let unset = places.extract_if(.., |place| place.location.is_unset());
+    let unset: Vec<_> = unset.map(|place| name(&place)).collect();
+    if !unset.is_empty() {
+        notices.push(format!(
+            "stations: left out {} at exactly 0° N, 0° E, which stands for a position that was \
+             never set: {}. For one that really is there, write a latitude of 0.0001",
+            counted(unset.len(), "station"),
+            first_few(&unset)
+        ));
+    }
+    merge_repeats(&mut places, "station", |_| (), name, notices);
+    if places.is_empty() {
         let path = document.path.display();
         notices.push(format!("{path} lists no station, so there is no ground"));
     }
-    Ok(stations)
+    Ok(places.into_iter().map(|place| Station { name: name(&place), ..place.details }).collect())
+}
+
+fn name(place: &Place<Station>) -> String {
+    place.name.as_deref().map_or_else(|| format!("Station {}", place.number), String::from)
+}
+
+/// The station at `location`, with the settings that `row` gives it.
+fn unnamed_station(location: Location, row: &Row<'_>) -> Result<Station, String> {
+    let antennas = row.optional_number(ANTENNAS, ANTENNA_COUNTS)?;
+    if antennas.is_some_and(|count| count.fract() != 0.0) {
+        return Err(row.error_about(ANTENNAS, "must be a whole number"));
+    } else if !ALTITUDES_M.contains(&location.alt_m) {
+        let (least, most) = ALTITUDES_M.into_inner();
+        return Err(format!("the height {} must be from {least} to {most} m", location.alt_m));
+    }
+    Ok(Station {
+        name: String::new(),
+        location,
+        min_elevation_deg: row.optional_number(MASK, MASKS_DEG)?,
+        rate_bps: row.optional_number(RATE, RATES_BPS)?,
+        antennas: antennas.map(|count| count as u32),
+    })
+}
+
+/// Reads the column of heights. A title such as "elevation" may also mean the lowest angle at which
+/// a station sees, so a column whose values would all do for such an angle is refused as unclear.
+#[derive(Default)]
+struct Heights {
+    /// Its title, once that and one of its values would do for a mask.
+    unclear_title: Option<String>,
+    some_cannot_be_a_mask: bool,
+}
+
+impl Heights {
+    fn read(&mut self, row: &Row<'_>) -> Result<Option<f64>, String> {
+        let alt_m = row.optional_number(ALTITUDE, ALTITUDES_M)?;
+        let has_unit = row.text(ALTITUDE).ends_with(char::is_alphabetic);
+        match alt_m {
+            None | Some(0.0) => {}
+            Some(value) if MASKS_DEG.contains(&value) && !has_unit => {
+                let is_unclear = |title: &&str| {
+                    ["elevation", "elev"].contains(&&*letters_of(title))
+                        && row.title(MASK).is_none()
+                };
+                self.unclear_title = row.title(ALTITUDE).filter(is_unclear).map(quote);
+            }
+            Some(_) => self.some_cannot_be_a_mask = true,
+        }
+        Ok(alt_m)
+    }
+
+    fn check(self) -> Result<(), String> {
+        match self.unclear_title.filter(|_| !self.some_cannot_be_a_mask) {
+            Some(title) => Err(format!(
+                "{title} could be a height or a mask; title it alt_m or min_elevation_deg"
+            )),
+            None => Ok(()),
+        }
+    }
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::places::Location;
-
-    fn read(text: &str) -> Result<Vec<Station>, String> {
-        read_stations(&Document::new("s.csv", text), &mut Vec::new())
-            .map_err(|error| error.to_string())
-    }
-
-    #[test]
-    fn spreadsheet_forms_give_the_same_stations() {
-        let clean =
-            read("name,lat_deg,lon_deg,alt_m\n\"Lima, PE\",-12.5,-77,150\nOslo,60,10.75,\n");
-        assert_eq!(
-            clean.as_ref().unwrap()[1].location,
-            Location { lat_deg: 60.0, lon_deg: 10.75, alt_m: 0.0 }
-        );
-        for text in [
-            "Sites\n\nName;Latitude;Longitude;Alt (m)\nLima, PE;-12,5;-77;150\n;;;\nOslo;60;10,75\n",
-            "band\tlng\tlat\talt_m\tname\nKa\t-77\t−12.5°\t150\t Lima, PE\nKu\t10.75\t60\t0\tOslo",
-        ] {
-            assert_eq!(read(text), clean, "{text}");
-        }
-    }
-
-    #[test]
-    fn a_bad_row_is_named_by_line_and_cause() {
-        for (rows, expected) in [
-            ("\n\nA,91,0", "line 4: lat_deg `91` must be a number from -90 to 90"),
-            ("A,1,2\nB,1,NaN", "line 3: lon_deg `NaN` must be"),
-            ("A,1", "line 2: lon_deg `` must be"),
-            ("A,1,5,2,5", "line 2: has 5 fields under a header of 4"),
-            ("A,1,2\nTotal,1,2", "line 3: `Total` is a spreadsheet's summary"),
-            (",1,2", "line 2: a name is missing"),
-            ("A,1,2,\"1,200\"", "line 2: alt_m `1,200` is ambiguous"),
-            ("\"A,1,2,0\n\"B\",3,4,0", "line 2: a quotation mark is not closed"),
-        ] {
-            let error = read(&format!("name,lat_deg,lon_deg,alt_m\n{rows}")).unwrap_err();
-            assert!(error.starts_with("s.csv, ") && error.contains(expected), "{error}");
-        }
-        assert!(read("A,1,2").unwrap_err().contains("no header"));
-        assert!(read("name,lat,latitude,lon").unwrap_err().contains("mean the same"));
-    }
-
-    #[test]
-    fn every_spelling_of_a_position_gives_the_same_location() {
-        let point = r#"{"type": "Point", "coordinates": [-68.25, -16.5, 1524]}"#;
-        for text in [
-            "name,lat,N/S,lon,E/W,alt_km\nA,16.5,S,68.25,W,1.524",
-            "Site,Latitude (°S),Longitude (°W),Height [ft]\nA,16.5,68.25,5000",
-            "Gateway;Latitude (°N);Longitude (°E);Altitude\nA;-16,5;-68,25;1,524 km",
-            "id,name,latitude_degree,longitude_degree,elevation_m\n0,A,-16.5,-68.25,1524",
-            "city,lat,lon,elevation,band\nA,16°30'0\"S,W 68 15,1524,S",
-            "id,lat_d,lat_m,lat_s,lon_d,lon_m,lon_s,hemisphere,alt\nA,16,29,60,68,15,,SW,1524",
-            "Location,Lat,Min,,Lon,Min,Dir,Alt,Unit\nA,16,30,South,68,15,West,5000,ft",
-            "name,lat_rad,lon_rad,alt_m\nA,-0.28797932658,-1.19118721449,1524",
-            "0,A,-16.5,-68.25,1524",
-            "0.0,A,-16.5,-68.25,1524,",
-            &format!(
-                r#"{{"type": "Feature", "geometry": {point}, "properties": {{"Name": "A"}}}}"#
-            ),
-            "<kml><Document><name>All</name><Placemark><name><![CDATA[A]]></name><Point>\
-             <coordinates> -68.25,-16.5,1524 </coordinates></Point></Placemark></Document></kml>",
-        ] {
-            let [station] = &read(text).unwrap()[..] else { panic!("{text}") };
-            let Location { lat_deg, lon_deg, alt_m } = station.location;
-            let off = [lat_deg + 16.5, lon_deg + 68.25, alt_m - 1524.0].map(f64::abs);
-            assert!(
-                station.name == "A" && off.iter().all(|&off| off < 1e-9),
-                "{text}: {station:?}"
-            );
-        }
-    }
-
-    #[test]
-    fn a_station_has_its_own_mask_rate_and_antennas_in_every_format() {
-        for text in [
-            "name,lat,lon,min_elevation_deg,rate_bps,antennas\nA,1,2,5,4e8,2",
-            "name,lat,lon,Elevation mask (°),Data rate (Mbit/s),No. of antennas\nA,1,2,5,400,2",
-            "name,lat,lon,Elevation (deg),rate,dishes\nA,1,2,5°,50 MB/s,2.0",
-            r#"{"type": "FeatureCollection", "features": [{"type": "Feature", "id": "A",
-                "geometry": {"type": "Point", "coordinates": [2, 1]},
-                "properties": {"mask": 5, "downlink_gbps": "0.4", "antennas": 2, "lat": 1}}]}"#,
-            "<kml><Placemark><ExtendedData><Data name='mask'><value>5</value></Data><SchemaData>\
-             <SimpleData name='rate_mbps'>400</SimpleData><SimpleData name='antennas'>2</SimpleData>\
-             </SchemaData></ExtendedData><Point><coordinates>2,1</coordinates></Point></Placemark></kml>",
-        ] {
-            let Station { min_elevation_deg, rate_bps, antennas, .. } = read(text).unwrap()[0];
-            assert_eq!(
-                (min_elevation_deg, rate_bps, antennas),
-                (Some(5.0), Some(4e8), Some(2)),
-                "{text}"
-            );
-        }
-        let mut notices = Vec::new();
-        read_stations(&Document::new("", "name,lat,lon,alt_m,cone\nA,1,2,3,4"), &mut notices)
-            .unwrap();
-        assert!(notices[0].contains("cone") && notices[0].contains("ground.min_elevation_deg"));
-    }
-
-    #[test]
-    fn what_is_unclear_is_refused_with_a_cure() {
-        let line = r#"{"type": "LineString", "coordinates": [[1, 2], [3, 4]]}"#;
-        for (text, words) in [
-            ("name,lat,east\nA,1,2", "no column lon_deg, only `name`, `lat`, `east`"),
-            ("name,lat,N/S,lon\nA,-1,N,2", "is negative, but said to be north"),
-            ("name,lat,N/S,lon\nA,1,W,2", "N/S `W` must be N or S"),
-            ("name,lat,lon\nA,68 W,16 S", "are the two swapped?"),
-            ("name,lat,lon,zone\nA,1,2,West", "`zone` may hold hemispheres"),
-            ("name,lat,lat_min,lon\nA,1.5,30,2", "with its minutes and seconds must be"),
-            ("name,lat,,lon,\nA,1,30,2,15", "untitled column after a coordinate"),
-            ("name,Lat (DMS),lon\nA,16.3015,2", "where its minutes start"),
-            ("name,lat,Lon (-W)\nA,1,2", "the unit of the column `Lon (-W)`"),
-            ("name,lat,lon,elevation\nA,1,2,10", "could be a height or a mask"),
-            ("name,lat,lon,rate\nA,1,2,100", "rate `100` has no unit"),
-            ("name,lat,lon,Alt (100 m)\nA,1,2,3", "give it in m, km or ft"),
-            ("name,lat,lon,antennas\nA,1,2,1.5", "must be a whole number"),
-            (r#"[{"name": "A"}]"#, "is JSON, but not GeoJSON"),
-            (r#"{"type": "Point", "coordinates": [10, 100]}"#, "longitude first"),
-            (r#"{"type": "Point", "crs": {"properties": {"name": "EPSG:3857"}}}"#, "EPSG:4326"),
-            (line, "has no point"),
-            ("<gpx></gpx>", "is XML, but not KML"),
-            ("<kml><Placemark>", "cut short"),
-        ] {
-            let error = read(text).unwrap_err();
-            assert!(error.starts_with("s.csv") && error.contains(words), "{text}: {error}");
-        }
-    }
-}
+mod tests;

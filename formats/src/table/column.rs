@@ -1,5 +1,6 @@
 //! A column that a reader knows, and the titles that stand for it.
 
+use super::cells::is_value;
 use crate::quantity::{Quantity, Unit, spell_signs, unit_words};
 use crate::wording::{letters_of, quote};
 
@@ -113,6 +114,11 @@ impl Column {
                 None => {}
             }
         }
+        // Beside `name`, a `name_2` is some other name.
+        let is_numbered = |position: usize| titles[position].contains(|c: char| c.is_ascii_digit());
+        if self.quantity.is_none() && places.iter().any(|&(position, _)| !is_numbered(position)) {
+            places.retain(|&(position, _)| !is_numbered(position));
+        }
         match (&places[..], unclear.zip(self.quantity)) {
             (&[(position, unit)], _) => Ok(Some(Place::new(titles, position, unit))),
             (&[(first, _), (second, _), ..], _) => Err(format!(
@@ -146,15 +152,17 @@ impl Column {
         let Some(quantity) = self.quantity else {
             return (letters_of(title) == stem).then_some(Ending::Nothing);
         };
-        let title = spell_signs(title);
-        let mut rest = &*title;
+        let spelled = spell_signs(title);
+        let mut rest = &*spelled;
         for letter in stem.chars() {
             rest = rest.trim_start_matches(|c: char| !c.is_alphabetic());
             rest = rest.strip_prefix(|c: char| c.eq_ignore_ascii_case(&letter))?;
         }
         let is_bracketed = rest.trim_start().starts_with(['(', '[']);
         let mut words = unit_words(rest);
-        if words.is_empty() {
+        if is_value(title) {
+            return None;
+        } else if words.is_empty() {
             return Some(Ending::Nothing);
         } else if words == ["Bps"] && !is_bracketed {
             // In `Rate_Bps` the capital only starts a word.

@@ -1,8 +1,8 @@
 //! A place's latitude and longitude, each of which a table may spread over several columns.
 
 use super::angle::{Angle, Axis, Hemisphere};
+use super::cells::records;
 use super::column::Column;
-use super::header::records;
 use super::number::is_number;
 use super::reader::Table;
 use super::row::Row;
@@ -65,6 +65,13 @@ impl Coordinates {
             "sitelon",
             "gslon",
         ])
+        .of(Quantity::Longitude);
+    /// What a GIS calls the latitude and the longitude. They count only as a pair.
+    pub(crate) const Y: Column = Column::required(&["y"])
+        .or(&["pointy", "ycoord", "ycoordinate", "coordy"])
+        .of(Quantity::Latitude);
+    pub(crate) const X: Column = Column::required(&["x"])
+        .or(&["pointx", "xcoord", "xcoordinate", "coordx"])
         .of(Quantity::Longitude);
 
     /// For a reader that has [`Self::LATITUDE`] and [`Self::LONGITUDE`] at these indices. The columns

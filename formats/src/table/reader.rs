@@ -1,8 +1,11 @@
 //! Reading the rows below a table's header.
 
+use super::cells::records;
 use super::column::Column;
-use super::header::{Header, first_cells, near_miss, records};
+use super::header::Header;
+use super::number::is_number;
 use super::row::Row;
+use super::search::{find_header, first_cells, near_miss};
 use crate::document::{Document, FileError};
 
 pub(crate) struct Table<'a> {
@@ -10,6 +13,8 @@ pub(crate) struct Table<'a> {
     pub(crate) header: Header,
     /// Everything below the header.
     pub(super) body: &'a str,
+    /// How many lines of the file come before that.
+    lines_above: usize,
 }
 
 impl<'a> Table<'a> {
@@ -18,11 +23,11 @@ impl<'a> Table<'a> {
         document: &'a Document,
         columns: &[Column],
     ) -> Result<Option<Self>, FileError> {
-        let under = |header: Header| {
-            let body = document.text.splitn(header.line + 1, '\n').nth(header.line).unwrap_or("");
-            Self::new(document, header, body)
-        };
-        Ok(Header::find(document, columns)?.map(under))
+        let Some((header, last_line)) = find_header(document, columns)? else { return Ok(None) };
+        let body = document.text.splitn(last_line + 1, '\n').nth(last_line).unwrap_or("");
+        let table = Self::new(document, header, body, last_line);
+        table.check_captions()?;
+        Ok(Some(table))
     }
 
     /// The rows of `body`, whose `titles` are known in some other way than from a header.
@@ -34,7 +39,7 @@ impl<'a> Table<'a> {
     ) -> Result<Self, FileError> {
         let header = Header::new(0, delimiter, titles.iter().collect(), columns);
         let header = header.map_err(|problem| document.error(problem))?;
-        Ok(Self::new(document, header, body))
+        Ok(Self::new(document, header, body, 0))
     }
 
     /// Like [`Self::find`], for a file that has to be such a table. The error says what it lacks.
@@ -52,7 +57,7 @@ impl<'a> Table<'a> {
         })
     }
 
-    fn new(document: &'a Document, mut header: Header, body: &'a str) -> Self {
+    fn new(document: &'a Document, mut header: Header, body: &'a str, lines_above: usize) -> Self {
         // Decimal commas need a comma inside a field, which takes quotes where commas part the
         // fields. Most tables have none, and are spared this extra pass.
         let sign_of_commas = if header.delimiter == b',' { '"' } else { ',' };
@@ -62,7 +67,31 @@ impl<'a> Table<'a> {
                 cells.for_each(|cell| header.marks.learn_from(cell));
             }
         }
-        Self { document, header, body }
+        header.learn_times(records(body, header.delimiter).flatten());
+        Self { document, header, body, lines_above }
+    }
+
+    /// Refuses a row above the header, as sorting in a spreadsheet leaves one. It would be skipped
+    /// like a caption.
+    fn check_captions(&self) -> Result<(), FileError> {
+        let header = &self.header;
+        let Some(Ok(first)) = records(self.body, header.delimiter).next() else { return Ok(()) };
+        for (line, text) in (1..header.line).zip(self.document.text.lines()) {
+            let Some(Ok(cells)) = records(text, header.delimiter).next() else { continue };
+            // `Exported,2025-10-16` is no row of a table whose times are numbers.
+            let is_alike = |at| cells.get(at).map(is_number) == first.get(at).map(is_number);
+            if header.fits(&cells.iter().collect::<Vec<_>>())
+                && header.measured_positions().next().is_some()
+                && header.measured_positions().all(is_alike)
+            {
+                let problem = format!(
+                    "looks like a row, but stands above the header in line {}; move or remove it",
+                    header.line
+                );
+                return Err(self.document.at(line, problem));
+            }
+        }
+        Ok(())
     }
 
     /// What `read` makes of each of at most `limit` rows, apart from empty ones and repeated headers.
@@ -72,7 +101,8 @@ impl<'a> Table<'a> {
         mut read: impl FnMut(&Row<'_>) -> Result<T, String>,
     ) -> Result<Vec<T>, FileError> {
         let mut items = Vec::new();
-        for cells in records(self.body, self.header.delimiter) {
+        let mut records = records(self.body, self.header.delimiter).peekable();
+        while let Some(cells) = records.next() {
             let cells = cells.map_err(|error| self.document.error(error))?;
             if cells.iter().all(str::is_empty) || cells == self.header.titles {
                 continue;
@@ -82,10 +112,12 @@ impl<'a> Table<'a> {
             // The CSV reader says that a row starts where the one before it ended. Blank lines
             // between the two must be added for an error to name the right line.
             let (line, byte) = cells.position().map_or((1, 0), |at| (at.line(), at.byte()));
-            let rest = self.body.as_bytes().get(byte as usize..).unwrap_or_default();
-            let blank = rest.iter().take_while(|&&byte| byte == b'\n').count();
-            let row = Row::new(&self.header, cells, self.header.line + line as usize + blank);
-            let item = row.check().and_then(|()| read(&row));
+            let next = records.peek().and_then(|next| next.as_ref().ok()?.position());
+            let end = next.map_or(self.body.len(), |at| at.byte() as usize);
+            let text = self.body.get(byte as usize..end).unwrap_or_default();
+            let blank = text.bytes().take_while(|&byte| byte == b'\n').count();
+            let row = Row::new(&self.header, cells, self.lines_above + line as usize + blank);
+            let item = row.check(text.trim_matches('\n')).and_then(|()| read(&row));
             let hint = match item.is_err() && items.is_empty() && row.has_only_words() {
                 true => "; if this row holds units, put them in the titles, as in `Height (km)`",
                 false => "",

@@ -1,15 +1,14 @@
-//! One row of a table, and the names, numbers and times in its cells.
+//! One row of a table, and the names and numbers in its cells.
 
 use std::ops::RangeInclusive;
 
-use chrono::NaiveDateTime;
 use csv::StringRecord;
 
+use super::cells::is_well_quoted;
 use super::formula;
 use super::header::Header;
-use super::number::{is_number, split_unit};
+use super::number::split_unit;
 use crate::quantity::{Unit, unit_words};
-use crate::timestamp::{self, Moment, Timestamp};
 use crate::wording::{counted, quote, tidy_name};
 
 pub(crate) struct Row<'a> {
@@ -23,19 +22,26 @@ impl<'a> Row<'a> {
         Self { header, cells, line }
     }
 
-    /// Refuses a row whose fields have slipped, through a stray delimiter or quotation mark.
-    pub(super) fn check(&self) -> Result<(), String> {
+    /// Refuses a row whose fields have slipped, through a stray delimiter or quotation mark. It was
+    /// read from `text`.
+    pub(super) fn check(&self, text: &str) -> Result<(), String> {
         let (width, delimiter) = (self.header.titles.len(), char::from(self.header.delimiter));
-        if self.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
-            return Err(format!(
+        if text.contains('\n') {
+            // Two stray marks, such as ditto marks, pair up into what is valid CSV.
+            let is_row = |line: &str| self.header.fits(&line.split(delimiter).collect::<Vec<_>>());
+            if !is_well_quoted(text, self.header.delimiter) {
+                return Err("a quotation mark is not closed, and takes in the rows below".into());
+            } else if text.lines().filter(|line| !line.is_empty()).all(is_row) {
+                return Err("quotation marks join lines that each look like a whole row; remove \
+                            the marks, or put the cell on one line"
+                    .into());
+            }
+        }
+        match self.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
+            true => Err(format!(
                 "has {} under a header of {width}; quote any field that contains `{delimiter}`",
                 counted(self.cells.len(), "field"),
-            ));
-        }
-        let required = || self.header.columns.iter().filter(|column| column.is_required).count();
-        let is_row = |line: &str| line.split(delimiter).count() >= required().max(2);
-        match self.cells.iter().any(|cell| cell.contains('\n') && cell.lines().any(is_row)) {
-            true => Err("a quotation mark is not closed, and takes in the rows below".into()),
+            )),
             false => Ok(()),
         }
     }
@@ -53,13 +59,23 @@ impl<'a> Row<'a> {
         formula::unescape(position.and_then(|position| self.cells.get(position)).unwrap_or(""))
     }
 
+    /// The title under which the table has the column, if it has that.
+    pub(crate) fn title(&self, column: usize) -> Option<&str> {
+        self.header.title(column)
+    }
+
     pub(crate) fn name(&self, column: usize) -> Result<String, String> {
         let name = tidy_name(self.text(column))?;
-        if ["total", "totals", "sum", "average"].iter().any(|word| word.eq_ignore_ascii_case(&name))
-        {
-            return Err(format!("`{name}` is a spreadsheet's summary, not a name; remove the row"));
-        }
+        refuse_summary(&name)?;
         Ok(name)
+    }
+
+    /// The name, unless the cell is empty.
+    pub(crate) fn optional_name(&self, column: usize) -> Result<Option<String>, String> {
+        match self.text(column) {
+            "" => refuse_summary(self.cell_at(Some(0))).map(|()| None),
+            _ => self.name(column).map(Some),
+        }
     }
 
     /// The number in the reader's unit, in which `range` is too.
@@ -78,10 +94,7 @@ impl<'a> Row<'a> {
         let (text, known) = (self.text(column), &self.header.columns[column]);
         let Some(quantity) = known.quantity else { return Ok((text, Unit::PLAIN)) };
         let (place, examples) = (self.header.places[column], quantity.examples());
-        let (digits, unit) = match split_unit(text) {
-            (digits, unit) if !digits.is_empty() && !unit.is_empty() => (digits, unit),
-            _ => (text, self.cell_at(place.and_then(|at| at.unit_position))),
-        };
+        let (digits, unit) = self.own_unit(column);
         match place.and_then(|at| at.unit) {
             _ if !unit.is_empty() => {
                 let unit = quantity.unit(&unit_words(unit));
@@ -96,28 +109,13 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// A date, a Unix time or a time from `start`, on the clock that starts there.
-    pub(crate) fn moment(&self, column: usize, start: Timestamp) -> Result<Moment, String> {
+    /// The cell without its unit, and the unit that it or a column of units names, if either does.
+    pub(super) fn own_unit(&self, column: usize) -> (&str, &str) {
         let text = self.text(column);
-        // No number has a colon, or a `T` before a digit.
-        let is_date = text.contains(':') || (text.len() > 12 && text.as_bytes()[8] == b'T');
-        let moment = match is_date {
-            true => self.utc(text).map(|utc| Moment::dated(start.until(utc))),
-            false if !is_number(split_unit(text).0) => None,
-            false => Moment::from_seconds(self.number(column, f64::MIN..=f64::MAX)?, start),
-        };
-        let problem = "is not seconds from the start, Unix time, or a time such as \
-                       2025-10-16T10:00:00Z or 2025-10-16 12:00 +02:00, without thousands marks";
-        moment.ok_or_else(|| self.error_about(column, problem))
-    }
-
-    /// The instant in `text`, which the row's columns for a date and a zone may complete.
-    fn utc(&self, text: &str) -> Option<NaiveDateTime> {
-        let zone = self.cell_at(self.header.zone_position);
-        timestamp::parse_in_zone(text, zone).or_else(|| {
-            let date = self.cell_at(self.header.date_position);
-            timestamp::parse_in_zone(&format!("{date} {text}"), zone)
-        })
+        match split_unit(text) {
+            (digits, unit) if !digits.is_empty() && !unit.is_empty() => (digits, unit),
+            _ => (text, self.cell_at(self.header.places[column].and_then(|at| at.unit_position))),
+        }
     }
 
     /// The number, unless the cell is empty.
@@ -133,5 +131,12 @@ impl<'a> Row<'a> {
     pub(crate) fn error_about(&self, column: usize, problem: &str) -> String {
         let title = self.header.title(column).unwrap_or("");
         format!("{title} {} {problem}", quote(self.text(column)))
+    }
+}
+
+fn refuse_summary(name: &str) -> Result<(), String> {
+    match ["total", "totals", "sum", "average"].iter().any(|word| word.eq_ignore_ascii_case(name)) {
+        true => Err(format!("`{name}` is a spreadsheet's summary, not a name; remove the row")),
+        false => Ok(()),
     }
 }

@@ -5,6 +5,7 @@
 
 use iapetus_backends::{MeasuredCosts, PowerSensor, Records, ThermalChoice, ThermalLog};
 use iapetus_core::Compression;
+use iapetus_formats::places::read_targets;
 use iapetus_formats::read_thermal_table;
 use iapetus_fuzz::{check_feed, file, imported};
 use iapetus_scenarios::Scenario;
@@ -23,6 +24,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             if *reader == b'g' {
                 scenario.ground.stations = Some(input);
             } else {
+                // A narrow swath would spend the time on covering continents.
+                scenario.workload.swath_km = 2000.0;
+                let targets =
+                    read_targets(&input, scenario.time.start, &[], 2000.0, &mut Vec::new());
+                for target in targets.into_iter().flatten() {
+                    assert!(target.location.lat_deg.abs() <= 90.0 + 1e-9);
+                    assert!((-360.0..=360.0).contains(&target.location.lon_deg));
+                }
                 scenario.workload.targets_file = Some(input);
             }
             scenario.build().into_iter().for_each(check_feed);

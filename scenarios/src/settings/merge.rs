@@ -3,7 +3,9 @@
 use figment::Figment;
 use figment::error::{Actual, Kind};
 use figment::providers::Serialized;
-use iapetus_formats::{first_with_unit, nearest_key, nearest_name, number_to_write, unit_of};
+use iapetus_formats::{
+    conversion_hint, first_with_unit, nearest_key, nearest_name, number_to_write, unit_of,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
@@ -45,7 +47,12 @@ pub(super) fn merge<T: Serialize + DeserializeOwned>(
             Some(format!("{parent}{near}"))
         };
         let near = nearest_key(&whole, known.iter().map(String::as_str)).map(String::from);
+        let conversion = near
+            .as_ref()
+            .zip(find(&table, &whole))
+            .and_then(|(near, value)| conversion_hint(&whole, value, &format!("{prefix}{near}")));
         ScenarioError::UnknownKey {
+            conversion,
             suggestion: near.or_else(near_table).map(|near| format!("{prefix}{near}")),
             origin: provenance.origin(&format!("{prefix}{whole}")),
             key: format!("{prefix}{whole}"),

@@ -6,6 +6,7 @@ mod listed;
 mod overflights;
 mod sources;
 pub(crate) mod targets;
+mod unlinked;
 
 use std::sync::Arc;
 

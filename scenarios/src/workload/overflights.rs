@@ -85,7 +85,7 @@ impl Overflights {
         for (node, orbit) in &self.imagers {
             let track = Track::of_satellite(orbit, &padded_s, self.floor_km);
             for (time_s, number) in self.index.overflights(&track, &during_s) {
-                let Target { name, location, class } = &self.targets[number as usize];
+                let Target { name, location, class, .. } = &self.targets[number as usize];
                 // Whole microseconds are written to a table and read back without change.
                 let release = Time::from_nanos(1000 * (time_s * 1e6).round() as i64);
                 if release.secs() < self.horizon_s

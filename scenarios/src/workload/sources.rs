@@ -14,6 +14,7 @@ use iapetus_formats::{first_few, suggest};
 use rand::Rng;
 use rand::seq::SliceRandom;
 
+use super::unlinked;
 use crate::base_world::{BaseWorld, SourceSchedule};
 use crate::contact_source::{ContactSource, SourceCandidate};
 use crate::error::ScenarioError;
@@ -124,7 +125,8 @@ impl Sources {
         };
         Some(format!(
             "sources with no link to any satellite, which can only compute alone or on the ground: \
-             {which}. sources.names picks others"
+             {which}{}",
+            unlinked::advice(&self.scenario, base, if now.is_empty() { &others } else { &now })
         ))
     }
 

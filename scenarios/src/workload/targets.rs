@@ -1,6 +1,6 @@
-//! The places to be imaged: from a table, or on all land.
+//! The places to be imaged: from a file, or on all land.
 
-use iapetus_formats::places::{Location, Target, read_targets};
+use iapetus_formats::places::{Location, Target, name_of_position, read_targets};
 
 use super::land;
 use crate::error::ScenarioError;
@@ -13,17 +13,12 @@ pub(crate) fn load(
 ) -> Result<Vec<Target>, ScenarioError> {
     if let Some(path) = &scenario.workload.targets_file {
         let classes: Vec<_> = scenario.workload.classes.iter().map(|it| &*it.name).collect();
-        return Ok(read_targets(path, &classes, notices)?);
+        let (start, swath_km) = (scenario.time.start, scenario.workload.swath_km);
+        return Ok(read_targets(path, start, &classes, swath_km, notices)?);
     }
     let target = |[lat_deg, lon_deg]: [f64; 2]| {
-        let north = if lat_deg < 0.0 { 'S' } else { 'N' };
-        let east = if lon_deg < 0.0 { 'W' } else { 'E' };
-        let name = format!("{:.2}{north} {:.2}{east}", lat_deg.abs(), lon_deg.abs());
-        Target {
-            name: name.into(),
-            location: Location { lat_deg, lon_deg, alt_m: 0.0 },
-            class: None,
-        }
+        let location = Location { lat_deg, lon_deg, alt_m: 0.0 };
+        Target { name: name_of_position(location).into(), location, class: None, time: None }
     };
     Ok(scenario.workload.land_spacing_km.into_iter().flat_map(land::places).map(target).collect())
 }
