@@ -81,7 +81,14 @@ fn is_slip(a: &str, b: &str) -> bool {
         SHORTEST_WORD..8 => 1,
         _ => 2,
     };
+    // Two slips in one short word make another word, as `min_age` and `min_rate` show.
+    let [ours, theirs] = [a, b].map(|name| name.split('_').collect::<Vec<_>>());
+    let keeps = |(our, their): (&&str, &&str)| {
+        strsim::damerau_levenshtein(our, their) <= 1 || is_slip(our, their)
+    };
+    let has_same_parts = ours.len() > 1 && ours.len() == theirs.len();
     strsim::damerau_levenshtein(a, b) <= allowed
+        && (!has_same_parts || ours.iter().zip(&theirs).all(keeps))
 }
 
 /// Whether `typed` is `known` with a slip, cut short, or with words left out or added.

@@ -93,6 +93,7 @@ impl Coordinates {
         for (position, title) in &titles {
             let position = *position;
             let (named, rest) = split_title(title);
+            let is_untitled = !table.header.titles[position].contains(char::is_alphanumeric);
             // A title that does not name its coordinate belongs to the one on its left.
             let axis = named.or_else(|| found.axis_at(position.checked_sub(1)?, table));
             let parts = found.parts.iter_mut().find(|parts| Some(parts.axis) == axis);
@@ -112,7 +113,7 @@ impl Coordinates {
                 }
                 // S and W are radio bands too.
                 _ if axis.is_none() || rest.contains("band") => continue,
-                _ if title.is_empty() && could_be_minutes(table, position) => {
+                _ if is_untitled && could_be_minutes(table, position) => {
                     let problem = "the untitled column after a coordinate may hold its minutes or \
                                    seconds; give it a title, such as lat_min or lon_sec if it does";
                     return Err(table.document.at(table.header.line, problem));

@@ -58,7 +58,7 @@ fn whatever_a_csv_writer_quotes_comes_back() {
                 name.into(),
                 "1".into(),
                 "2".into(),
-                format!("Roof\n{}", String::from_iter(pieces)),
+                format!("Roof\nmast\n{}", String::from_iter(pieces)),
             ]);
         }
         let text = String::from_utf8(writer.into_inner().unwrap()).unwrap();
