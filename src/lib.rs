@@ -118,14 +118,15 @@ pub use error::Error;
 pub use experiment::Experiment;
 pub use iapetus_backends::CostTable;
 pub use iapetus_core::{
-    Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Claim, Codec,
-    Coding, Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor,
-    DESCRIPTOR_LEN, Demand, Descriptor, Domain, Ending, FeedError, Hop, Inference, Ingress,
-    Interval, Job, Ledger, Limit, Link, Lyapunov, Mode, ModelShape, NodeId, NodeLedger, Objective,
-    Offer, Path, Payload, PerMode, Plan, Platform, Policy, Power, PowerMode, Pressure, Quote,
-    Reach, Reason, Refusal, Resource, Route, Router, Rules, Run, Satellite, Scheduled, Score,
-    Situation, Span, Stage, Step, Stock, Sunlight, Swarm, SwarmId, SystemModel, Task, TaskId,
-    Thermal, Time, Topology, Trajectory, Variant, View, World, random,
+    Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Claim, Climate,
+    Codec, Coding, Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor,
+    DESCRIPTOR_LEN, Demand, Descriptor, Domain, Dropped, End, EndKind, Ending, Expected, FeedError,
+    Filter, Hop, Inference, Ingress, Interval, Job, Ledger, Limit, Link, ListedStage, Lyapunov,
+    Mode, ModelShape, Next, NodeId, NodeLedger, Objective, Odds, Offer, Path, Payload, PerMode,
+    Plan, Platform, Policy, Power, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource,
+    Route, Router, Rules, Run, Satellite, Scheduled, Score, Situation, Span, Stage, Step, Stock,
+    Sunlight, Swarm, SwarmId, SystemModel, Task, TaskId, Thermal, Time, Topology, Trajectory,
+    Variant, View, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Backend, BackendError, Coding, Compression, Computed, CostModel, Job, Payload, PowerMode, Span,
+    Backend, BackendError, Coding, Computed, CostModel, Inference, Job, Payload, PowerMode, Span,
 };
 
 use iapetus_formats::counted;
@@ -42,19 +42,26 @@ impl Backend for CostTable {
             )));
         }
         let mut before = entering;
-        for (layer, &after) in (first_layer + 1..).zip(job.tokens) {
-            if after > before || before - after > Compression::max_removal(before) {
-                return Err(BackendError::new(format!(
-                    "layer {layer} cannot go from {before} to {after} tokens"
-                )));
+        for (layer, &after) in (first_layer..).zip(job.tokens) {
+            let is_left_out = after == 0 && !self.costs.is_vit();
+            if !is_left_out && !self.costs.variants(layer, before).contains(&after) {
+                let layer = layer + 1;
+                return Err(BackendError::new(match self.costs.is_vit() {
+                    true => format!("layer {layer} cannot go from {before} to {after} tokens"),
+                    false => format!("stage {layer} has no variant {after}"),
+                }));
             }
             before = after;
         }
         let elapsed = self.costs.time(job.mode, first_layer, entering, job.tokens);
         payload.tokens.extend_from_slice(job.tokens);
-        let mut inference = (payload.tokens.len() == usize::from(shape.layers))
-            .then(|| modelled_quality(&payload.content, &self.harm, shape.tokens, &payload.tokens))
-            .transpose()?;
+        // The runtime applies the qualities of a stage table, whichever backend runs it.
+        let quality = || match self.costs.is_vit() {
+            true => modelled_quality(&payload.content, &self.harm, shape.tokens, &payload.tokens),
+            false => Ok(Inference::new(1.0, 1.0)),
+        };
+        let mut inference =
+            (payload.tokens.len() == usize::from(shape.layers)).then(quality).transpose()?;
         // Each time that an activation was coded on the way, it lost a share of the quality.
         let kept: f64 = payload.codecs.iter().map(|codec| 1.0 - codec.loss()).product();
         if let Some(inference) = &mut inference {
@@ -82,7 +89,7 @@ impl Backend for CostTable {
 
 #[cfg(test)]
 mod tests {
-    use iapetus_core::{Content, LayerTimes, ModelShape, Profile};
+    use iapetus_core::{Compression, Content, LayerTimes, ModelShape, Profile};
 
     use super::*;
 

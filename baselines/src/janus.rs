@@ -54,15 +54,16 @@ impl Janus {
         safe_loss: impl Fn(&Task, &[u16]) -> Option<f64> + Send + Sync + 'static,
     ) -> Self {
         let layers = usize::from(shape.layers);
-        let weight = |layer| settings.decline.powf(layer as f64 / (layers - 1).max(1) as f64);
+        let weight = |layer| settings.decline.powf(layer as f64 / (layers.max(2) - 1) as f64);
         let total: f64 = (0..layers).map(weight).sum();
         let level = |share: f64| {
             shape.schedule(|layer| {
                 (share * f64::from(shape.tokens) * weight(layer) / total).round() as u16
             })
         };
-        let is_split =
-            |&done: &usize| done <= 2 || done == layers || done % layers.div_ceil(6) == 0;
+        // A stage table has one token, and its data may shrink anywhere.
+        let every = if shape.tokens == 1 { 1 } else { layers.div_ceil(6) };
+        let is_split = |&done: &usize| done <= 2 || done == layers || done % every == 0;
         Self {
             target: settings.target,
             device_weight: settings.device_weight,
@@ -132,7 +133,8 @@ fn ways_down(tokens: &[u16], task: &Task, view: &View) -> Vec<Route> {
     let input = view.origin(task);
     let mut activation = input;
     activation.layers_done = tokens.len().div_ceil(3);
-    (activation.tokens, activation.needs_resize) = (tokens[activation.layers_done - 1], false);
+    activation.tokens = tokens[..activation.layers_done].last().copied().unwrap_or(input.tokens);
+    activation.needs_resize = false;
     let earliest = |from| {
         let router = Router::new(view, from, task.deadline).with_ground();
         router.routes(1, |node| view.topology().is_station(node))

@@ -1,4 +1,4 @@
-//! The interface between the runtime and whatever runs ViT layers.
+//! The interface between the runtime and whatever runs a model's stages.
 
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
@@ -43,7 +43,7 @@ impl Payload {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Job<'a> {
-    /// The token count to leave after each.
+    /// The token count to leave after each, or its variant. A stage that the task's way leaves out has 0.
     pub tokens: &'a [u16],
     /// The node's power mode.
     pub mode: PowerMode,
@@ -68,12 +68,29 @@ pub struct Inference {
     pub accuracy: Option<f64>,
     /// The file of each real image, with the name of its top class.
     pub labels: Vec<(String, String)>,
+    /// Whether a filter has ended the task, so that there is nothing to deliver.
+    #[serde(default)]
+    pub dropped: Option<Dropped>,
+}
+
+/// Why a filter has dropped a task.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Dropped {
+    /// Nobody wanted it.
+    Rightly,
+    /// The filter has missed a task that should have passed.
+    Wrongly,
 }
 
 impl Inference {
     /// A result of `quality`, against `dense_quality` without compression.
     pub fn new(quality: f64, dense_quality: f64) -> Self {
-        Self { quality, dense_quality, accuracy: None, labels: Vec::new() }
+        Self { quality, dense_quality, accuracy: None, labels: Vec::new(), dropped: None }
+    }
+
+    /// What is left of a task that a filter has dropped.
+    pub fn of_dropped(how: Dropped) -> Self {
+        Self { dropped: Some(how), ..Self::new(f64::from(how == Dropped::Rightly), 1.0) }
     }
 
     /// The share of the dense quality that was lost (L).
@@ -128,7 +145,7 @@ impl BackendError {
     }
 }
 
-/// Runs ranges of ViT layers. Each resource manager and ground endpoint owns one for each
+/// Runs ranges of a model's stages. Each resource manager and ground endpoint owns one for each
 /// platform and model that it meets.
 pub trait Backend {
     /// Runs the layers that follow those in `payload.tokens`, and appends `job.tokens` to it.

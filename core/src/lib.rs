@@ -11,6 +11,7 @@
 
 mod backend;
 mod cached;
+mod climate;
 mod contact;
 mod feed;
 mod hardware;
@@ -29,23 +30,24 @@ mod time;
 mod topology;
 mod world;
 
-pub use backend::{Backend, BackendError, Computed, Inference, Job, Payload};
+pub use backend::{Backend, BackendError, Computed, Dropped, Inference, Job, Payload};
+pub use climate::Climate;
 pub use contact::{Contact, Link, Sunlight};
 pub use feed::{BatteryOutlook, Feed, FeedError, Segment};
 pub use hardware::{Assignment, PerMode, Platform, Power, PowerMode};
 pub use ids::{Claim, Domain, NodeId, SwarmId, TaskId};
 pub use ledger::{Booking, Calendar, Ledger, NodeLedger};
 pub use model::{
-    Codec, Coding, Compression, CompressionMethod, CostModel, Ingress, LayerTimes, ModelShape,
-    Profile, Stage, Variant,
+    Answer, Codec, Coding, Compression, CompressionMethod, CostModel, Filter, Ingress, LayerTimes,
+    ListedStage, ModelShape, Next, Odds, Profile, Stage, Truth, Variant,
 };
 pub use objective::{Lyapunov, Objective, Pressure, Score, WeightProfile};
 pub use per_model::PolicyPerModel;
 pub use policy::{Candidate, Ending, Mode, Offer, Outcome, Policy, Reason};
 pub use pricing::limits::{self, Demand, Limit, Stock, Thermal};
 pub use pricing::{
-    Action, ActionKind, Alternatives, Cursor, Hop, Path, Plan, Quote, Reach, Refusal, Resource,
-    Route, Router, Rules, Run, Scheduled, Step, Trajectory, View,
+    Action, ActionKind, Alternatives, Cursor, End, EndKind, Expected, Hop, Path, Plan, Quote,
+    Reach, Refusal, Resource, Route, Router, Rules, Run, Scheduled, Step, Trajectory, View,
 };
 pub use situation::Situation;
 pub use system::SystemModel;

@@ -170,9 +170,9 @@ impl fmt::Display for Outcome {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ending {
-    /// The latency of the first plan that was committed.
+    /// The latency of the first plan that was committed, or of the plan for its rest if it stopped at an answer.
     pub promised: Span,
-    /// The latency that it had, unless its last layer never ran.
+    /// The latency that it had, unless it has no result.
     pub latency: Option<Span>,
     /// How it ended.
     pub outcome: Outcome,
@@ -228,11 +228,12 @@ pub trait Policy {
         Offer::least(offers, |offer| offer.quote.score.total())
     }
 
-    /// Under recovery, plans the rest of a task whose activation has survived at `from`. The failed
-    /// plan would have left `tokens` after each remaining layer; by default they run on one node nearby.
+    /// Plans the rest of a task whose data is at `from`: after the answer of a stage at which its plan
+    /// stopped, or under recovery. The last plan gave the remaining stages `tokens`; by default they run on
+    /// one node nearby.
     ///
     /// A task on which no layer has run goes through the three stages again instead, with the
-    /// satellite that holds its input as its source.
+    /// satellite that holds its input as its source. One that gets its answer on a station goes on there.
     fn resume(
         &mut self,
         task: &Task,

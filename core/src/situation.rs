@@ -194,14 +194,11 @@ impl Situation {
             layers_done: 0,
             tokens: costs.shape.tokens,
             needs_resize: costs.ingress == Ingress::Resized,
+            needs_filter: costs.filter.is_some() && !task.has_passed_filter,
             codec: None,
+            skipped: 0,
+            quality: 1.0,
         }
-    }
-
-    /// The size of a task's result, if the task ends only when that reaches a station.
-    #[inline]
-    pub fn result_bytes(&self) -> Option<u64> {
-        self.model.result_bytes
     }
 
     /// The name of the platform that `node` is on, unless it has the scenario's top-level tables.

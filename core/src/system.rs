@@ -22,7 +22,7 @@ pub struct SystemModel {
     pub relative_target: bool,
     /// How plans may use processors and links.
     pub rules: Rules,
-    /// The size of a result, if it must reach a station.
+    /// The size of a Vision Transformer's result, if results must reach a station.
     pub result_bytes: Option<u64>,
     /// The limits that are not a platform's.
     pub limits: LimitSettings,

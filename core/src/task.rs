@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Interval, NodeId, Span, TaskId, Time};
+use crate::{Climate, Interval, NodeId, Span, TaskId, Time, Truth};
 
 /// The number of statistics in a [`Descriptor`].
 pub const DESCRIPTOR_LEN: usize = 16;
@@ -13,7 +13,7 @@ pub const DESCRIPTOR_LEN: usize = 16;
 /// Cheap statistics of a task's images (ξ): all that a policy knows of their content.
 pub type Descriptor = [f32; DESCRIPTOR_LEN];
 
-/// A batch of images to classify, as a policy sees it.
+/// A scene or a batch of images, as a policy sees it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Task {
@@ -34,6 +34,12 @@ pub struct Task {
     pub class: u16,
     /// The name of the place that it shows, if tasks are released over targets.
     pub target: Option<Arc<str>>,
+    /// How cloudy its place usually is in this month. Its own cloud is hidden.
+    #[serde(default)]
+    pub climate: Climate,
+    /// Whether it has passed the filter in front of its Vision Transformer, and is now planned from there.
+    #[serde(default)]
+    pub has_passed_filter: bool,
 }
 
 impl Task {
@@ -46,7 +52,18 @@ impl Task {
         descriptor: Descriptor,
     ) -> Self {
         let Interval { start: release, end: deadline } = window;
-        Self { id, source, release, deadline, quality_target, descriptor, class: 0, target: None }
+        Self {
+            id,
+            source,
+            release,
+            deadline,
+            quality_target,
+            descriptor,
+            class: 0,
+            target: None,
+            climate: Climate::default(),
+            has_passed_filter: false,
+        }
     }
 
     /// The time from release to deadline (D_max).
@@ -97,4 +114,7 @@ pub struct Capture {
     pub task: Task,
     /// What backends see.
     pub content: Content,
+    /// What decides the answers of its filters, exits and routers.
+    #[serde(default)]
+    pub truth: Truth,
 }

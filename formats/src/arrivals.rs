@@ -9,7 +9,7 @@ use iapetus_core::{NodeId, Satellite, Time};
 use crate::document::{Document, FileError};
 use crate::quantity::Quantity;
 use crate::suggestion::suggest;
-use crate::table::{Column, Table};
+use crate::table::{Column, Location, Table};
 use crate::task_class::{CLASS_COLUMN, class_in};
 use crate::timestamp::Timestamp;
 
@@ -20,7 +20,8 @@ const RELEASE: usize = 0;
 const SOURCE: usize = 1;
 const CLASS: usize = 2;
 const TARGET: usize = 3;
-const COLUMNS: [Column; 4] = [
+const CLOUD: usize = 4;
+const COLUMNS: [Column; 5] = [
     Column::required(&["release", "arrival", "time", "timestamp"])
         .or(&[
             "releasetime",
@@ -44,6 +45,7 @@ const COLUMNS: [Column; 4] = [
         .otherwise("the active sources take turns"),
     CLASS_COLUMN,
     Column::optional(&["target"]),
+    Column::optional(&["cloud"]).of(Quantity::Share),
 ];
 
 /// The release of one task.
@@ -57,6 +59,17 @@ pub struct Arrival {
     pub class: Option<u16>,
     /// The name of the place that it shows, if it has one.
     pub target: Option<Arc<str>>,
+    /// Where that place is, if that is known.
+    pub place: Option<Location>,
+    /// Its cloud fraction, unless that is to be drawn.
+    pub cloud: Option<f64>,
+}
+
+impl Arrival {
+    /// One of which nothing else is known.
+    pub fn new(release: Time, origin: Origin) -> Self {
+        Self { release, origin, class: None, target: None, place: None, cloud: None }
+    }
 }
 
 /// The satellite that releases a task.
@@ -98,7 +111,13 @@ pub fn read(
         let class = class_in(row, CLASS, classes)?;
         let target = Some(row.text(TARGET)).filter(|name| !name.is_empty());
         let target = target.map(|name| name.replace('\n', " ").into());
-        Ok(Arrival { release: row.moment(RELEASE, start)?.time, origin, class, target })
+        let cloud = row.optional_number(CLOUD, 0.0..=1.0)?;
+        Ok(Arrival {
+            class,
+            target,
+            cloud,
+            ..Arrival::new(row.moment(RELEASE, start)?.time, origin)
+        })
     })
 }
 

@@ -5,6 +5,7 @@
 //! the few settings that it needs, such as the instant at which the clock starts.
 
 pub mod arrivals;
+mod cloud_grid;
 mod document;
 pub mod elements;
 mod hub_name;
@@ -12,6 +13,7 @@ mod limits;
 mod meaning;
 pub mod places;
 mod quantity;
+mod stages;
 mod suggestion;
 mod table;
 mod task_class;
@@ -24,10 +26,12 @@ mod units;
 mod wording;
 mod xml;
 
+pub use cloud_grid::CloudGrid;
 pub use document::{Document, FileError};
 pub use hub_name::hub_name;
 pub use limits::{MAX_SATELLITES, MAX_STATIONS};
 pub use meaning::conversion_hint;
+pub use stages::StageTable;
 pub use suggestion::{hint, nearest_key, nearest_name, suggest};
 pub use table::escape_formula;
 pub use terminal::{printable, printable_name};

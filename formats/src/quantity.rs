@@ -19,6 +19,12 @@ pub(crate) enum Quantity {
     Latitude,
     /// Degrees east.
     Longitude,
+    /// Bytes.
+    Size,
+    /// A share of 1.
+    Share,
+    /// A share of 100.
+    Percentage,
 }
 
 /// How to get from a written number to the reader's unit.
@@ -65,7 +71,10 @@ pub(crate) const SEXAGESIMAL: [&str; 7] =
 
 /// `text` with its signs for units spelled out, since only letters are compared.
 pub(crate) fn spell_signs(text: &str) -> String {
-    text.replace(['°', 'º'], " deg ").replace('℃', " C").replace(['µ', 'μ'], "u")
+    text.replace(['°', 'º'], " deg ")
+        .replace('℃', " C")
+        .replace(['µ', 'μ'], "u")
+        .replace('%', " percent ")
 }
 
 /// The words of the unit in `text`. Their case is kept, since it tells bytes from bits.
@@ -85,6 +94,9 @@ impl Quantity {
             Self::Temperature => "c",
             Self::Length => "m",
             Self::Rate => "bps",
+            Self::Size => "bytes",
+            Self::Share => "share",
+            Self::Percentage => "percent",
             Self::Angle | Self::Latitude | Self::Longitude => "deg",
         }
     }
@@ -97,6 +109,9 @@ impl Quantity {
             Self::Temperature => "°C, K or °F",
             Self::Length => "m, km or ft",
             Self::Rate => "bit/s, Mbit/s or MB/s",
+            Self::Size => "bytes, kB, MB or MiB",
+            Self::Share => "% or without a unit",
+            Self::Percentage => "%",
             Self::Angle => "deg or rad",
             Self::Latitude => "deg, °N or °S",
             Self::Longitude => "deg, °E or °W",
@@ -121,6 +136,10 @@ impl Quantity {
             Self::Temperature => return temperature(&lower),
             Self::Length => metres_in(&lower),
             Self::Rate => bits_per_second_in(&letters),
+            Self::Size => bytes_in(&letters),
+            Self::Share if lower == "fraction" => Some(1.0),
+            Self::Share => is_percent(&lower).then_some(0.01),
+            Self::Percentage => is_percent(&lower).then_some(1.0),
             Self::Angle => degrees_in(&lower),
             Self::Latitude => coordinate(words, "north", "south"),
             Self::Longitude => coordinate(words, "east", "west"),
@@ -202,6 +221,21 @@ fn bits_per_second_in(unit: &str) -> Option<f64> {
         _ => None,
     });
     Some(factor * bits?)
+}
+
+/// Sizes are nearly always in bytes, so `mb` is. Only `Mb` could be either.
+fn bytes_in(unit: &str) -> Option<f64> {
+    let lower = unit.to_ascii_lowercase();
+    if lower.ends_with("bit") || lower.ends_with("bits") {
+        return Some(bits_per_second_in(&lower)? / 8.0);
+    }
+    let is_unclear = unit.ends_with('b') && unit != lower;
+    let prefix = ["bytes", "byte", "b"].iter().find_map(|end| lower.strip_suffix(end));
+    Some(bits_per_second_in(&format!("{}byte", prefix.filter(|_| !is_unclear)?))? / 8.0)
+}
+
+fn is_percent(unit: &str) -> bool {
+    ["percent", "pct"].contains(&unit)
 }
 
 fn degrees_in(unit: &str) -> Option<f64> {

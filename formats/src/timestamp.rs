@@ -219,6 +219,11 @@ impl Timestamp {
         Self(self.0 + TimeDelta::nanoseconds(time.nanos()))
     }
 
+    /// Its month, from 0 for January.
+    pub fn month(self) -> usize {
+        self.0.month0() as usize
+    }
+
     /// The start of the hour in which this instant lies.
     pub fn whole_hour(self) -> Self {
         let hour_s = self.0.timestamp().div_euclid(3600) * 3600;

@@ -1,6 +1,8 @@
 //! The nodes' speeds, powers and heat, as a planner sees them.
 
-use iapetus_core::{Hop, Interval, Limit, NodeId, Power, PowerMode, Run, Span, Stock, Time, View};
+use iapetus_core::{
+    CostModel, Hop, Interval, Limit, NodeId, Power, PowerMode, Run, Span, Stock, Time, View,
+};
 
 /// A view's hardware for the task that is being decided.
 #[derive(Clone, Copy)]
@@ -29,6 +31,12 @@ impl<'a> Hardware<'a> {
     #[inline]
     pub(crate) fn can_run(self, node: NodeId) -> bool {
         !self.varies || self.view.can_run(node)
+    }
+
+    /// The task's model with its times on `node`, if it can run there.
+    #[inline]
+    pub(crate) fn costs_on(self, node: NodeId) -> Option<&'a CostModel> {
+        if self.varies { self.view.costs_on(node) } else { Some(self.view.costs()) }
     }
 
     /// How many times as long as on the top-level hardware a dense task takes on `node`.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use iapetus_core::{
     Action, Assignment, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger,
     NodeId, Payload, Plan, PowerMode, Reason, Situation, Span, SwarmId, Task, TaskId, Time,
-    Trajectory,
+    Trajectory, Truth,
 };
 use serde::{Deserialize, Serialize};
 
@@ -193,11 +193,12 @@ pub(crate) struct CommittedPlan {
     pub(crate) managers: Vec<Domain>,
 }
 
-/// Data that has outlived a failed plan, and from which another attempt can go on.
+/// Data that has outlived its plan, and from which another attempt can go on. The plan has failed, or has
+/// stopped at a stage's answer.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RecoveryPoint {
     pub(crate) cursor: Cursor,
-    /// The token count that the failed plan would have left after each remaining layer.
+    /// The token count that the plan would have left after each remaining layer.
     pub(crate) tokens: Vec<u16>,
 }
 
@@ -226,7 +227,8 @@ impl Order {
             _ => &[],
         });
         let cursor = done.iter().fold(self.from, |cursor, step| cursor.after(&step.action));
-        RecoveryPoint { cursor, tokens: tokens.copied().collect() }
+        let rest = self.trajectory.rest.iter().flatten();
+        RecoveryPoint { cursor, tokens: tokens.chain(rest).copied().collect() }
     }
 
     /// The managers of the steps from `first_step` on, each once.
@@ -258,6 +260,17 @@ pub(crate) struct TaskData {
     /// The plan itself, on the way down to a station that was out of touch when it was committed.
     #[serde(default)]
     pub(crate) order: Option<Arc<Order>>,
+    #[serde(default)]
+    pub(crate) truth: Truth,
+}
+
+impl TaskData {
+    /// Only the result travels on.
+    pub(crate) fn keep_only(&mut self, inference: Inference) {
+        self.inference = Some(inference);
+        self.payload.activation = Vec::new();
+        self.payload.files = Vec::new();
+    }
 }
 
 /// Layers for a real processor to run.

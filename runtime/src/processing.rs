@@ -38,7 +38,7 @@ pub fn process(
     match action.kind() {
         ActionKind::Compute { tokens } => backend.compute(Job::new(tokens, mode), payload),
         ActionKind::Code(coding) => Ok(Computed::new(backend.code(coding, mode, payload)?, None)),
-        ActionKind::Resize | ActionKind::Transfer { .. } => {
+        ActionKind::Resize | ActionKind::Filter | ActionKind::Transfer { .. } => {
             Err(BackendError::new("this step is not a backend's"))
         }
     }

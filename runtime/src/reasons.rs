@@ -10,5 +10,9 @@ pub(crate) const BEHIND: &str = "behind";
 pub(crate) const MISSED_CONTACT: &str = "missed_contact";
 /// Under routed control, a downlink lost its pass while another satellite had the antenna.
 pub(crate) const ANTENNA_TAKEN: &str = "antenna_taken";
+/// The plan has stopped at a stage's answer, and the task goes on. This is no failure, and ends no task.
+pub(crate) const REST_TO_PLAN: &str = "rest_to_plan";
+/// A filter has rightly dropped the task, which counts as accomplished.
+pub(crate) const FILTERED: &str = "filtered";
 /// The backend could not run a step.
 pub(crate) const BACKEND: &str = "backend";

@@ -70,11 +70,11 @@ pub struct TaskRecord {
     pub release: Time,
     /// How it ended.
     pub outcome: Outcome,
-    /// Why, unless it was accomplished.
+    /// Why, unless it was accomplished with a result. One that a filter rightly dropped has `filtered`.
     pub reason: Option<Reason>,
     /// How it was scheduled.
     pub decision: Decision,
-    /// When its last layer ended, or its result reached the ground if it had to.
+    /// When it had its result, or that reached the ground if it had to, or a filter dropped it.
     pub finish: Option<Time>,
     /// The node that had its result then.
     #[serde(default)]
@@ -107,9 +107,10 @@ impl TaskRecord {
         }
     }
 
-    /// From release to [`Self::finish`] (D).
+    /// From release to [`Self::finish`] (D). A task that a filter has dropped has no result, and so none.
     pub fn latency(&self) -> Option<Span> {
-        self.finish.map(|finish| finish - self.release)
+        let is_dropped = self.inference.as_ref().is_some_and(|it| it.dropped.is_some());
+        self.finish.filter(|_| !is_dropped).map(|finish| finish - self.release)
     }
 }
 

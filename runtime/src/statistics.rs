@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::time::Duration;
 
-use iapetus_core::{NodeId, Objective};
+use iapetus_core::{NodeId, Objective, Span};
 use serde::{Deserialize, Serialize};
 
 use crate::{Breakdown, Distribution, Observer, Outcome, StepRecord, TaskRecord};
@@ -74,6 +74,9 @@ pub struct Statistics {
     excess_cost: f64,
     #[serde(default = "Usage::of_earlier_release")]
     usage: Usage,
+    /// The accomplished tasks that a filter rightly dropped. They have no latency and no quality loss.
+    #[serde(default)]
+    pub filtered: u64,
 }
 
 /// What the tasks have used, and where their results are.
@@ -132,27 +135,29 @@ impl Statistics {
             *sum += accuracy;
             *tasks += 1;
         }
-        if let Some(reason) = &record.reason {
+        if let Some(reason) = record.reason.as_ref().filter(|_| !is_done) {
             let mut key = (record.outcome, reason.code.to_string());
             if self.reasons.len() >= MAX_REASONS && !self.reasons.contains_key(&key) {
                 key.1 = "other".into();
             }
             *self.reasons.entry(key).or_default() += 1;
-        } else if let (Some(latency), Some(cost), Some(inference)) =
-            (record.latency(), record.cost, &record.inference)
-        {
-            let used = &record.breakdown;
+        } else if let (Some(cost), Some(inference)) = (record.cost, &record.inference) {
+            let Breakdown { link, wait, compute, link_j, compute_j, .. } = record.breakdown;
             self.accomplished += 1;
-            self.latency_s.add(latency.secs());
-            self.battery_j.add(used.battery_j());
+            self.battery_j.add(record.breakdown.battery_j());
             self.cost += cost;
             self.excess_cost += (cost - Objective::MISSED).max(0.0);
+            let mut parts = [0.0, 0.0, 0.0, link_j, compute_j];
+            if let Some(latency) = record.latency() {
+                self.latency_s.add(latency.secs());
+                self.quality_loss += inference.loss();
+                parts[..3].copy_from_slice(&[link, wait, compute].map(Span::secs));
+            } else {
+                self.filtered += 1;
+            }
             if let Some(node) = record.delivered_to {
                 *self.usage.deliveries.entry(node).or_default() += 1;
             }
-            self.quality_loss += inference.loss();
-            let Breakdown { link, wait, compute, link_j, compute_j, .. } = *used;
-            let parts = [link.secs(), wait.secs(), compute.secs(), link_j, compute_j];
             self.parts.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
         }
     }
@@ -207,7 +212,7 @@ impl Statistics {
 
     /// The mean share of the dense quality that was lost.
     pub fn quality_loss(&self) -> Option<f64> {
-        self.mean(self.quality_loss)
+        self.mean_of_results(self.quality_loss)
     }
 
     /// The mean top-1 accuracy, where real images were classified. Every finished task counts,
@@ -221,7 +226,7 @@ impl Statistics {
     #[doc(hidden)]
     pub fn latency_parts_s(&self) -> [Option<f64>; 3] {
         let [link_s, wait_s, compute_s, _, _] = self.parts;
-        [link_s, wait_s, compute_s].map(|sum| self.mean(sum))
+        [link_s, wait_s, compute_s].map(|sum| self.mean_of_results(sum))
     }
 
     /// The mean joules drawn by links and by computing.
@@ -229,6 +234,11 @@ impl Statistics {
     pub fn battery_parts_j(&self) -> [Option<f64>; 2] {
         let [_, _, _, link_j, compute_j] = self.parts;
         [link_j, compute_j].map(|sum| self.mean(sum))
+    }
+
+    fn mean_of_results(&self, sum: f64) -> Option<f64> {
+        let results = self.accomplished - self.filtered;
+        (results > 0).then(|| sum / results as f64)
     }
 
     fn mean(&self, sum: f64) -> Option<f64> {

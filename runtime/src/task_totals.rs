@@ -5,6 +5,7 @@ use std::time::Duration;
 use iapetus_core::TaskId;
 use metrics::{counter, describe_counter, describe_gauge, gauge};
 
+use crate::reasons::FILTERED;
 use crate::telemetry::TASKS;
 use crate::{Outcome, Statistics};
 
@@ -31,7 +32,10 @@ impl TaskTotals {
         for ((outcome, reason), &tasks) in &statistics.reasons {
             count(*outcome, reason, tasks);
         }
-        count(Outcome::Accomplished, "none", statistics.accomplished);
+        count(Outcome::Accomplished, "none", statistics.accomplished - statistics.filtered);
+        if statistics.filtered > 0 {
+            count(Outcome::Accomplished, FILTERED, statistics.filtered);
+        }
         self.export(statistics, None);
     }
 

@@ -76,8 +76,9 @@ impl Scenario {
         let look_ahead = look_ahead.max(self.longest_deadline());
         let battery_outlook = self.battery_outlook(look_ahead, contact_source.as_ref());
         let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead, battery_outlook });
-        let fleet = FleetBuilder::new(self, &topology)?;
+        let fleet = FleetBuilder::new(self, &topology, &mut notices)?;
         let mut model = fleet.modelled(&mut notices)?;
+        self.find_unused_by_stages(&model, &mut unused);
         self.find_unused_hardware(&fleet.node_groups(), &mut unused);
         let refusals = self.refusals(&unused, &mut notices);
         let own = |station| antennas.get(station).copied().flatten();

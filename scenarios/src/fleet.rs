@@ -1,10 +1,11 @@
 //! From a scenario's platforms and task classes to the hardware of each node and the model of each task.
 
-use iapetus_core::{CostModel, NodeId, Platform, Power, SystemModel, Topology};
+use iapetus_core::{CostModel, NodeId, Platform, Power, PowerMode, Span, SystemModel, Topology};
 use iapetus_formats::suggest;
 use wildmatch::WildMatch;
 
 use crate::error::ScenarioError;
+use crate::pipelines::Pipelines;
 use crate::settings::{Hardware, NodeGroup, Scenario, TaskModel};
 
 /// Works out a run's [`SystemModel`], from modelled or from measured costs.
@@ -15,14 +16,20 @@ pub struct FleetBuilder<'a> {
     pub hardware: Vec<Hardware>,
     /// Each node's place in that list.
     platform_of_node: Vec<u16>,
+    pipelines: Pipelines,
 }
 
 impl<'a> FleetBuilder<'a> {
     /// For the nodes of `topology`, which `scenario` has built.
-    pub fn new(scenario: &'a Scenario, topology: &'a Topology) -> Result<Self, ScenarioError> {
+    pub fn new(
+        scenario: &'a Scenario,
+        topology: &'a Topology,
+        notices: &mut Vec<String>,
+    ) -> Result<Self, ScenarioError> {
         let hardware = scenario.hardware();
         let platform_of_node = assign_nodes(scenario, topology, &hardware)?;
-        Ok(Self { scenario, topology, hardware, platform_of_node })
+        let pipelines = Pipelines::read(scenario, &hardware, notices)?;
+        Ok(Self { scenario, topology, hardware, platform_of_node, pipelines })
     }
 
     /// With the times of the `[compute]` tables.
@@ -35,32 +42,41 @@ impl<'a> FleetBuilder<'a> {
         })
     }
 
-    /// With the times and the powers that `costs_of` gives, for the `unit` of work and for the
-    /// tasks' `models`.
+    /// For the `unit` of work and the tasks' `models`. `costs_of` gives the times and the powers of a
+    /// Vision Transformer, and a stage table has its own.
     pub fn with_costs<E>(
         &self,
         unit: &TaskModel,
         models: &[TaskModel],
         mut costs_of: impl FnMut(&Hardware, &TaskModel) -> Result<(CostModel, Power), E>,
     ) -> Result<SystemModel, E> {
-        let (mut platforms, mut units) = (Vec::new(), Vec::new());
+        let (mut platforms, mut first_unit) = (Vec::new(), None);
         for hardware in &self.hardware {
-            let (unit, power) = costs_of(hardware, unit)?;
+            let (as_vit, power) = costs_of(hardware, unit)?;
+            let takes_time = |costs: &CostModel| costs.dense_time(PowerMode::Sunlit) > Span::ZERO;
+            let unit = self.pipelines.listed(unit, hardware).filter(takes_time).unwrap_or(as_vit);
             let mut costs = Vec::new();
             for model in models {
-                let (mut own, _) = costs_of(hardware, model)?;
-                own.dense_work = multiply_accumulates(&own) / multiply_accumulates(&unit);
+                let mut own = match self.pipelines.listed(model, hardware) {
+                    Some(listed) => listed,
+                    None => {
+                        let (mut vit, _) = costs_of(hardware, model)?;
+                        self.pipelines.complete(&mut vit, model, hardware);
+                        vit
+                    }
+                };
+                own.set_dense_work(work_in(&unit, &own));
                 costs.push(own);
             }
             let holds: Vec<bool> = models.iter().map(|model| hardware.holds(model)).collect();
             let mut platform = Platform::new(&unit, costs);
-            if !holds.contains(&true) {
+            if !holds.contains(&true) || !hardware.own.has_processor() {
                 platform.capacity = [0.0; 2];
             }
             let (name, has_processor) = (hardware.name.clone(), hardware.own.has_processor());
             let thermal = hardware.thermal;
             platforms.push(Platform { name, power, thermal, has_processor, holds, ..platform });
-            units.push(unit);
+            first_unit.get_or_insert(unit);
         }
         let classes = self.scenario.workload.classes.len();
         let (mut model_of_class, mut energy_refs_j) = (vec![0; classes], vec![0.0; classes]);
@@ -71,7 +87,8 @@ impl<'a> FleetBuilder<'a> {
                     self.scenario.objective_for(model, costs).energy_ref_j;
             }
         }
-        let mut system = self.scenario.system_model_with(unit, units.swap_remove(0));
+        let first_unit = first_unit.expect("the top-level tables are always hardware");
+        let mut system = self.scenario.system_model_with(unit, first_unit);
         system.platforms = platforms;
         system.assign(self.platform_of_node.clone(), model_of_class);
         system.objective.set_class_energy_refs_j(energy_refs_j);
@@ -165,8 +182,14 @@ fn assign_nodes(
     Ok(numbers)
 }
 
-fn multiply_accumulates(costs: &CostModel) -> f64 {
-    costs.shape.dense_macs() * f64::from(costs.images)
+/// One dense task of `own` in dense tasks of `unit`: by multiply-accumulates where both have a count of
+/// those, and otherwise by time.
+fn work_in(unit: &CostModel, own: &CostModel) -> f64 {
+    let size = |costs: &CostModel| match unit.is_vit() && own.is_vit() {
+        true => costs.shape.dense_macs() * f64::from(costs.images),
+        false => costs.dense_time(PowerMode::Sunlit).secs(),
+    };
+    size(own) / size(unit)
 }
 
 fn no_match<'a>(

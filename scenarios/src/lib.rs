@@ -30,6 +30,7 @@ mod ground_tracks;
 mod handovers;
 mod link_budget;
 mod orbital_contacts;
+mod pipelines;
 mod settings;
 mod stations;
 mod swarms;
@@ -49,7 +50,7 @@ pub use settings::{
     GroundSettings, Hardware, HostSettings, LinkBudget, LinkSettings, MeasuredQuality,
     MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings,
     RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings,
-    SourceSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel, ThermalSettings,
-    TimeSettings, Unused, WorkloadSettings,
+    SourceSettings, StageSource, SubsetFilter, SunlightSettings, TaskClass, TaskModel,
+    ThermalSettings, TimeSettings, Unused, WorkloadSettings,
 };
-pub use workload::LAND_SVG;
+pub use workload::{LAND_SVG, draw_truth};

@@ -2,7 +2,7 @@
 //! own decision.
 //!
 //! The quality is the true one, from the run's backend. The times and the energy are as priced, so a
-//! later fault or fluctuation is not in a verdict.
+//! later fault or fluctuation is not in a verdict. Stages that have no plan yet count with their mean.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -10,8 +10,9 @@ use std::rc::Rc;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use iapetus_core::{
-    Action, BatteryOutlook, Candidate, Capture, Content, Feed, FeedError, Inference, Payload, Plan,
-    Reason, Scheduled, Segment, Span, Task, TaskId, Trajectory, View,
+    Action, Answer, BatteryOutlook, Candidate, Capture, Content, End, EndKind, Feed, FeedError,
+    Inference, Payload, Plan, Reason, Scheduled, Segment, Span, Task, TaskId, Trajectory, Truth,
+    View,
 };
 use iapetus_runtime::{Backends, Outcome, process};
 
@@ -19,12 +20,12 @@ use super::hook::PolicyHook;
 use super::prepared::Experiment;
 use crate::plugins::external::Link;
 
-/// The content of each task that has not ended.
+/// The hidden parts of each task that has not ended.
 #[derive(Clone, Default)]
-struct Contents(Arc<Mutex<BTreeMap<TaskId, Content>>>);
+struct Contents(Arc<Mutex<BTreeMap<TaskId, (Content, Truth)>>>);
 
 impl Contents {
-    fn lock(&self) -> MutexGuard<'_, BTreeMap<TaskId, Content>> {
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<TaskId, (Content, Truth)>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -55,6 +56,16 @@ impl Judge {
         else {
             return (Outcome::Rejected, None);
         };
+        if let Some(end) = self.end_by_answers(task, &priced, view) {
+            let (latency, battery_j) = (end.finish - task.release, priced.battery_j_at(&end));
+            let cost = view.model().objective.cost(task, latency, battery_j, 1.0 - end.quality);
+            let outcome = match end.is_missed {
+                false => Outcome::Accomplished,
+                true if end.finish >= task.deadline => Outcome::Late,
+                true => Outcome::LowQuality,
+            };
+            return (outcome, Some(cost));
+        }
         let Some(inference) = self.infer(task, &priced, view) else {
             return (Outcome::Failed, None);
         };
@@ -64,8 +75,29 @@ impl Judge {
         (if is_good { Outcome::Accomplished } else { Outcome::LowQuality }, Some(cost))
     }
 
+    /// The end that the task really comes to, unless it is one whose quality only a backend can tell.
+    fn end_by_answers(&self, task: &Task, priced: &Trajectory, view: &View) -> Option<End> {
+        let truth = self.contents.lock().get(&task.id)?.1;
+        let early = (1..).zip(&priced.steps).find_map(|(steps, step)| {
+            let (number, stage, variant) = view.costs().deciding(&step.action)?;
+            match stage.answer(number, variant, &truth) {
+                Answer::Drop(how) => Some((steps, EndKind::Dropped(how))),
+                Answer::Exit => Some((steps, EndKind::Exit)),
+                Answer::GoOn | Answer::RouteTo(_) => None,
+            }
+        });
+        let is_it = |end: &&End| match early {
+            Some(early) => early == (end.steps, end.kind),
+            None => {
+                end.kind == EndKind::MeanRest
+                    || (end.kind == EndKind::Complete && !view.costs().is_vit())
+            }
+        };
+        priced.ends.iter().find(is_it).copied()
+    }
+
     fn infer(&self, task: &Task, priced: &Trajectory, view: &View) -> Option<Inference> {
-        let mut payload = Payload::new(self.contents.lock().get(&task.id)?.clone());
+        let mut payload = Payload::new(self.contents.lock().get(&task.id)?.0.clone());
         let (mut backends, mut inference) = (self.backends.borrow_mut(), None);
         let is_backends =
             |step: &&Scheduled| matches!(step.action, Action::Compute { .. } | Action::Code(_));
@@ -96,7 +128,7 @@ impl Feed for TappedFeed {
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
         let capture = self.0.capture(index)?;
-        self.1.lock().extend(capture.iter().map(|it| (it.task.id, it.content.clone())));
+        self.1.lock().extend(capture.iter().map(|it| (it.task.id, (it.content.clone(), it.truth))));
         Ok(capture)
     }
 

@@ -21,5 +21,5 @@ pub(crate) use self::measured::{LoadedModel, Measured, Place, simulated_backends
 pub(crate) use self::measuring::{
     ImageOptions, MeasuredPath, MeasuringProgress, record_costs, record_quality, train_head,
 };
-pub(crate) use self::predictor::load_predictor;
+pub(crate) use self::predictor::{load_predictor, require_vit};
 pub(crate) use self::trainer::train;

@@ -20,6 +20,7 @@ pub(crate) fn load_predictor(
     model: &TaskModel,
     costs: &CostModel,
 ) -> Result<QualityModel, Error> {
+    require_vit(scenario, model, "only that has a quality predictor")?;
     let settings = &scenario.predictor;
     let margin =
         settings.margin.map_or(Margin::Percentile(settings.margin_percentile), Margin::Fixed);
@@ -42,6 +43,18 @@ pub(crate) fn load_predictor(
             predictor.and_then(with_margin).map_err(|error| Error::Input(error.to_string()))
         }
     }
+}
+
+/// Refuses a `model` that is a stage table, or no model at all. `why` says what needs a Vision Transformer.
+pub(crate) fn require_vit(scenario: &Scenario, model: &TaskModel, why: &str) -> Result<(), Error> {
+    if model.stages.is_none() {
+        return Ok(());
+    }
+    let problem = format!(
+        "is not a Vision Transformer, and {why}. Of the built-in policies, all but `iapetus` and `maratd3` work \
+         on any model"
+    );
+    Err(scenario.invalid(&scenario.key_of_stages(model), problem).into())
 }
 
 fn with_relative_margin(predictor: Predictor) -> Predictor {

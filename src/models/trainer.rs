@@ -7,7 +7,7 @@ use iapetus_training::{CurvePoint, Training, TrainingConfig, TrainingError, Trai
 
 use super::learner::{Learner, Recipe, Request, TrainingProgress};
 use super::measured::{Measured, Place, simulated_backends};
-use super::predictor::load_predictor;
+use super::predictor::{load_predictor, require_vit};
 use super::training_lock::TrainingLock;
 use crate::results::AtomicFile;
 use crate::shell::quoted_path;
@@ -29,6 +29,7 @@ pub(crate) fn train(
         return Err(scenario.invalid("workload.classes", problem).into());
     }
     let model = scenario.top_level_model();
+    require_vit(scenario, &model, "a network can be trained for nothing else")?;
     let costs = Measured::build(scenario, Place::Table)?.built.model.costs[0].clone();
     let mut training = match learner {
         Learner::Actor => {

@@ -1,11 +1,12 @@
 //! The policies that every registry starts with.
 
 use iapetus_baselines::{Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, SpsAo};
+use iapetus_policies::IapetusSearch;
 
 use super::registry::Registry;
 use super::setup::Setup;
 use crate::Error;
-use crate::models::{load_iapetus, load_maratd3};
+use crate::models::{load_iapetus, load_maratd3, require_vit};
 
 impl Registry {
     /// The built-in policies.
@@ -26,14 +27,18 @@ fn our_policies() -> Registry {
     Registry::empty()
         .with_configured_policy(
             "iapetus-search",
-            "A search over token counts, nodes and routes, with prices on what is scarce",
-            |settings, setup| Ok(setup.search_with(settings, setup.quality()?)),
+            "A search over token counts or variants, nodes and routes, with prices on what is scarce",
+            |settings, setup| match setup.costs.is_vit() {
+                true => Ok(setup.search_with(settings, setup.quality()?)),
+                false => Ok(IapetusSearch::for_stages(&settings)),
+            },
         )
         .with_configured_policy(
             "iapetus",
             "The paper's system, with its learned actor",
             |settings, setup| {
                 let Setup { scenario, model, costs, training, .. } = *setup;
+                require_vit(scenario, model, "policy `iapetus` has learnt to prune one")?;
                 load_iapetus(&settings, &setup.quality()?, scenario, model, costs, training)
             },
         )
@@ -65,6 +70,7 @@ fn our_policies() -> Registry {
             "maratd3",
             "Whole tasks, placed by a recurrent actor",
             |settings, setup| {
+                require_vit(setup.scenario, setup.model, "policy `maratd3` has learnt to place one")?;
                 load_maratd3(&settings, setup.scenario, setup.model, setup.costs, setup.training)
             },
         )
@@ -97,9 +103,9 @@ fn janus(settings: JanusSettings, setup: &Setup<'_>) -> Result<Janus, Error> {
             return Err(setup.scenario.invalid(&format!("policies.janus.{key}"), problem).into());
         }
     }
-    let quality = setup.quality()?;
+    let quality = setup.costs.is_vit().then(|| setup.quality()).transpose()?;
     Ok(Janus::new(&settings, setup.costs().shape, move |task, tokens| {
-        let estimate = quality.estimate(&task.descriptor, tokens);
+        let estimate = quality.as_ref()?.estimate(&task.descriptor, tokens);
         (estimate.conservative >= task.quality_target).then_some(estimate.loss)
     }))
 }

@@ -25,6 +25,10 @@ pub(crate) enum Source {
     MeasuredAgreement,
     RecordedAgreement,
     Plugin,
+    /// The user's table, which may hold measurements or estimates.
+    StageTable,
+    /// The same for some of the models.
+    PartlyStageTable,
 }
 
 impl Source {
@@ -54,6 +58,8 @@ impl fmt::Display for Source {
             Self::MeasuredAgreement => "measured agreement",
             Self::RecordedAgreement => "recorded agreement",
             Self::Plugin => "from a plugin",
+            Self::StageTable => "from a stage table",
+            Self::PartlyStageTable => "partly from a stage table",
         })
     }
 }

@@ -44,6 +44,8 @@ pub(crate) struct Summary {
     pub(crate) released: u64,
     admitted: u64,
     accomplished: u64,
+    /// Those of them that a filter rightly dropped.
+    filtered: u64,
     tar: f64,
     cost: Option<f64>,
     penalised_cost: Option<f64>,
@@ -171,6 +173,7 @@ impl Summary {
             released: statistics.released,
             admitted: statistics.admitted,
             accomplished: statistics.accomplished,
+            filtered: statistics.filtered,
             tar: statistics.tar(),
             cost: statistics.cost(),
             penalised_cost: statistics.penalised_cost(),
@@ -254,6 +257,15 @@ impl Summary {
             ("Quality loss", format!("{} %", percent(self.quality_loss))),
         ];
         let mut add = |label, text| lines.push((label, text));
+        if self.filtered > 0 {
+            add(
+                "Filtered",
+                format!(
+                    "{} tasks  (rightly dropped: accomplished, with no latency)",
+                    self.filtered
+                ),
+            );
+        }
         if let Some(accuracy) = self.accuracy {
             add("Top-1", format!("{:.2} %  (of all images classified)", 100.0 * accuracy));
         }

@@ -212,6 +212,7 @@ impl Tables {
             Action::Transfer { to, bytes, .. } => {
                 ("transfer", self.topology.name(*to), *bytes, None, &[][..])
             }
+            Action::Filter => ("filter", "", 0, None, &[][..]),
             _ => ("compute", "", 0, None, &[][..]),
         };
         let tokens = space_separated(tokens);

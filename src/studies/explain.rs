@@ -11,8 +11,9 @@ use iapetus_formats::{counted, printable_name};
 use crate::experiment::{Call, PolicyHook, run_error};
 use crate::results::{Endings, space_separated};
 use crate::{
-    Action, Candidate, Coding, Error, Experiment, Flow, Mode, NodeId, Observer, Offer, Plan,
-    Policy, Reason, Situation, StepRecord, SystemModel, Task, TaskId, TaskRecord, Topology, View,
+    Action, Candidate, Coding, CostModel, Error, Expected, Experiment, Flow, Mode, NodeId,
+    Observer, Offer, Plan, Policy, Quote, Reason, Situation, StepRecord, SystemModel, Task, TaskId,
+    TaskRecord, Topology, View,
 };
 
 const STEPS_HEADING: &str = "\nAs it ran:\n";
@@ -50,22 +51,29 @@ pub(crate) fn explain(
     heading.extend(
         capture.task.target.iter().map(|target| format!("Over {}\n", printable_name(target))),
     );
-    if scenario.has_class_models() {
-        let system = &experiment.built.model;
-        let costs = system.costs_of_model(system.model_of(&capture.task));
-        heading += &format!(
-            "Of class {}: {} through {} layers of width {}, under {}\n",
-            printable_name(&scenario.workload.classes[usize::from(capture.task.class)].name),
-            counted(costs.images, "image"),
-            costs.shape.layers,
-            costs.shape.width,
-            costs.compression,
-        );
+    let system = &experiment.built.model;
+    let costs = system.costs_of_model(system.model_of(&capture.task)).clone();
+    if scenario.has_class_models() || !costs.is_vit() {
+        let class = scenario.workload.classes.get(usize::from(capture.task.class));
+        heading.extend(class.map(|class| format!("Of class {}: ", printable_name(&class.name))));
+        heading += &match costs.stages().len() {
+            0 => format!("{} that only have to reach the ground\n", size(costs.input_bytes)),
+            stages if !costs.is_vit() => {
+                format!("{} through {}\n", size(costs.input_bytes), counted(stages, "stage"))
+            }
+            layers => format!(
+                "{} through {layers} layers of width {}, under {}\n",
+                counted(costs.images, "image"),
+                costs.shape.width,
+                costs.compression,
+            ),
+        };
     }
     let trace = Rc::new(DecisionTrace {
         task,
         topology,
-        system: experiment.built.model.clone(),
+        system: system.clone(),
+        costs,
         text: heading.into(),
         last_line_is_step: Cell::new(false),
         has_ended: Cell::new(false),
@@ -93,6 +101,8 @@ struct DecisionTrace {
     task: TaskId,
     topology: Topology,
     system: SystemModel,
+    /// The task's model.
+    costs: CostModel,
     text: RefCell<String>,
     /// Steps that follow one another share a heading.
     last_line_is_step: Cell<bool>,
@@ -120,8 +130,39 @@ impl DecisionTrace {
     }
 }
 
+fn size(bytes: u64) -> String {
+    match bytes as f64 / f64::from(1 << 20) {
+        mib if mib < 0.01 => format!("{bytes} B"),
+        mib => format!("{mib:.2} MiB"),
+    }
+}
+
+/// The listed stages from `first` on that run in these `variants`, by name.
+fn stage_names(costs: &CostModel, first: usize, variants: &[u16]) -> String {
+    let choices = (first..).zip(variants).filter_map(|(number, &it)| costs.choice(number, it));
+    let names = choices.map(|(stage, variant)| match variant.name.as_str() {
+        "" => printable_name(&stage.name),
+        own => printable_name(&format!("{} ({own})", stage.name)),
+    });
+    names.collect::<Vec<_>>().join(", ")
+}
+
 fn mode_name(candidate: &Candidate) -> &'static str {
     if candidate.mode == Mode::Satellite { "satellite" } else { "ground-assisted" }
+}
+
+/// A line for a `quote` whose task may end early. The row above it has the worst case.
+fn expectation(quote: &Quote) -> String {
+    let Expected { latency, battery_j, cost, .. } = quote.expected;
+    if (cost - quote.cost).abs() < 1e-6 {
+        return String::new();
+    }
+    format!(
+        "\n{:>22}  {:>9.3}  {battery_j:>9.3}  {:>6}  {cost:>6.4}",
+        "on average",
+        latency.secs(),
+        ""
+    )
 }
 
 fn describe(reason: &Reason) -> String {
@@ -134,7 +175,10 @@ fn describe(reason: &Reason) -> String {
 impl PolicyHook for DecisionTrace {
     fn entered(&self, call: Call, task: Option<TaskId>) {
         if let (Call::Resume, Some(task)) = (call, task) {
-            self.add(task, || "\nPlanned again, from an activation that survived\n".into());
+            self.add(task, || match self.costs.is_vit() {
+                true => "\nPlanned again, from an activation that survived\n".into(),
+                false => "\nPlanned the rest, from where the data is\n".into(),
+            });
         }
     }
 
@@ -165,17 +209,19 @@ impl PolicyHook for DecisionTrace {
         self.add(task.id, || {
             let price = |plan| Ok(Offer::price(task, asked.clone(), plan, view)?);
             let figures = match plan.clone().and_then(price) {
-                Ok(Offer { quote, plan, .. }) => format!(
-                    "{:>9.3}  {:>9.3}  {:>6.2}  {:>6.4}  {:>10.3}  {:>9.3}  {:>8.3}  {:>8.3}",
-                    quote.latency.secs(),
-                    quote.battery_j,
-                    100.0 * plan.expected_loss,
-                    quote.cost,
-                    quote.score.workload,
-                    quote.score.battery,
-                    quote.score.cost,
-                    quote.score.total(),
-                ),
+                Ok(Offer { quote, plan, .. }) => {
+                    format!(
+                        "{:>9.3}  {:>9.3}  {:>6.2}  {:>6.4}  {:>10.3}  {:>9.3}  {:>8.3}  {:>8.3}",
+                        quote.latency.secs(),
+                        quote.battery_j,
+                        100.0 * plan.expected_loss,
+                        quote.cost,
+                        quote.score.workload,
+                        quote.score.battery,
+                        quote.score.cost,
+                        quote.score.total(),
+                    ) + &expectation(&quote)
+                }
                 Err(reason) => format!("no plan: {}", describe(&reason)),
             };
             format!("{:>5}  {:<15}  {figures}\n", asked.swarm.0, mode_name(asked))
@@ -198,6 +244,10 @@ impl Observer for TraceObserver {
         let (trace, follows_one) = (&self.0, self.0.last_line_is_step.get());
         trace.add(step.task, || {
             let what = match &step.action {
+                Action::Compute { first_layer, tokens, .. } if !trace.costs.is_vit() => {
+                    format!("runs {}", stage_names(&trace.costs, *first_layer, tokens))
+                }
+                Action::Filter => "runs the filter".into(),
                 Action::Compute { first_layer, tokens, .. } => {
                     let (first, last) = (first_layer + 1, first_layer + tokens.len());
                     let layers = if first == last {
@@ -211,9 +261,7 @@ impl Observer for TraceObserver {
                     let to = printable_name(trace.topology.name(to));
                     match step.carries_result {
                         true => format!("sends the result, {bytes} B, to {to}"),
-                        false => {
-                            format!("sends {:.2} MiB to {to}", bytes as f64 / f64::from(1 << 20))
-                        }
+                        false => format!("sends {} to {to}", size(bytes)),
                     }
                 }
                 Action::Resize => "resizes the images".into(),

@@ -71,7 +71,7 @@ const INPUT_BYTES: u64 = 1_000_000;
 /// only choose a node, so the optimum can be worked out by hand.
 fn one_stage(time_s: f64) -> SystemModel {
     let time = |mode| Span::from_secs(if mode == PowerMode::Ground { 1e-6 } else { time_s });
-    let stage = vec![Variant { time: PerMode::from_fn(time), output_bytes: 1 }];
+    let stage = ListedStage::new("only", vec![Variant::new(PerMode::from_fn(time), 1)]);
     SystemModel::new(CostModel::listed(INPUT_BYTES, vec![stage]))
 }
 

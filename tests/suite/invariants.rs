@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use iapetus::{Outcome, StepRecord, TaskRecord};
 use iapetus_core::{
-    Action, Codec, Coding, Interval, NodeId, Power, Situation, Span, SystemModel, Time, World,
+    Action, Codec, Coding, Interval, ListedStage, Next, NodeId, Power, Situation, Span,
+    SystemModel, Time, Variant, World,
 };
 
 use crate::toy::Records;
@@ -76,13 +77,18 @@ impl Audit<'_> {
         let (mut holder, mut ready, mut done, mut held) =
             (record.source, record.release, 0, costs.shape.tokens);
         let (mut battery_j, mut codec) = (0.0, None);
+        // The last listed stage that has run, with its number, and whether the filter in front of a ViT has.
+        let (mut last, mut is_filtered): (Option<(usize, &ListedStage, &Variant)>, _) =
+            (None, false);
+        let has_exit =
+            |last: Option<(_, _, &Variant)>| last.is_some_and(|it| it.2.exit_share > 0.0);
         assert!(record.outcome != Outcome::Rejected || steps.is_empty(), "a rejected task ran");
         let mut attempt = steps.first().map_or(0, |step| step.attempt);
         for step in steps {
             let takes_input = match step.action {
                 Action::Compute { first_layer, .. } => first_layer == 0,
                 Action::Transfer { bytes, .. } => bytes == costs.input_bytes,
-                Action::Resize => true,
+                Action::Resize | Action::Filter => true,
                 _ => false,
             };
             if std::mem::replace(&mut attempt, step.attempt) != step.attempt
@@ -90,6 +96,7 @@ impl Audit<'_> {
             {
                 (holder, ready, done, held, codec) =
                     (record.source, record.release, 0, costs.shape.tokens, None);
+                last = None;
             }
             assert!(
                 step.node == holder && step.interval.start >= ready,
@@ -103,7 +110,31 @@ impl Audit<'_> {
                     assert!(done > 0 && codec.replace(new).is_none())
                 }
                 Action::Code(Coding::Decode) => assert!(codec.take().is_some()),
+                Action::Filter => {
+                    assert!(done == 0 && costs.filter.is_some());
+                    is_filtered = true;
+                }
+                Action::Compute { first_layer, tokens, .. } if !costs.is_vit() => {
+                    assert!(self.model.holds(holder, model));
+                    let own = self.model.costs_for(self.model.assignment(holder, model));
+                    for (number, &choice) in (*first_layer..).zip(tokens).filter(|it| *it.1 > 0) {
+                        let follows = match last.map(|(number, stage, _)| (number, &stage.next)) {
+                            None => number == 0,
+                            Some((before, Next::Following)) => number == before + 1,
+                            Some((_, Next::Stage(next))) => number == *next,
+                            Some((_, Next::OneOf(choices))) => {
+                                choices.iter().any(|it| it.0 == number)
+                            }
+                        };
+                        assert!(follows, "stages run once and along the table's ways: {steps:#?}");
+                        let (stage, variant) = own.choice(number, choice).unwrap();
+                        assert!(variant.is_held_in_orbit || topology.is_station(holder));
+                        last = Some((number, stage, variant));
+                    }
+                    done = first_layer + tokens.len();
+                }
                 Action::Compute { first_layer, tokens, .. } => {
+                    assert_eq!(is_filtered, costs.filter.is_some(), "the filter comes first");
                     assert!(
                         self.model.holds(holder, model),
                         "a node runs only a model that it holds"
@@ -121,9 +152,15 @@ impl Audit<'_> {
                         u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
                     let activation =
                         codec.map_or(activation, |codec: Codec| codec.bytes(activation));
-                    let is_result = done == usize::from(costs.shape.layers);
+                    let layers = usize::from(costs.shape.layers);
+                    let has_exited = step.carries_result && has_exit(last);
+                    let is_result = done == layers || has_exited;
                     let data = match done {
                         0 => Some(costs.input_bytes),
+                        _ if has_exited => {
+                            Some(costs.choice(layers - 1, 1).unwrap().1.output_bytes)
+                        }
+                        _ if !costs.is_vit() => last.map(|it| it.2.output_bytes),
                         _ if is_result => self.model.result_bytes,
                         _ => Some(activation),
                     };
@@ -148,8 +185,15 @@ impl Audit<'_> {
         }
         if let Some(finish) = record.finish {
             let used = &record.breakdown;
-            assert_eq!((finish, done), (ready, usize::from(costs.shape.layers)));
-            let must_land = self.model.result_bytes.is_some();
+            let is_dropped = record.latency().is_none();
+            let is_at_filter = last.map_or(is_filtered && done == 0, |it| it.1.filter.is_some());
+            let has_result = done == usize::from(costs.shape.layers) || has_exit(last);
+            assert!(
+                finish == ready && if is_dropped { is_at_filter } else { has_result },
+                "{record:?} after {steps:#?}"
+            );
+            let must_land =
+                !is_dropped && (self.model.result_bytes.is_some() || costs.stages().is_empty());
             assert!(!must_land || topology.is_station(holder), "the result is on the ground");
             assert_eq!(used.link + used.wait + used.compute, finish - record.release);
             // A source never hears what an attempt used that it has given up for lost.
@@ -249,7 +293,26 @@ impl Audit<'_> {
 
     fn extra_w(&self, step: &StepRecord) -> f64 {
         let power = self.last.power_of(step.node);
+        let of_stage = || {
+            let costs = &self.model.platform_of(step.node).costs;
+            match &step.action {
+                Action::Filter => {
+                    costs.iter().find_map(|it| it.filter.as_ref())?.variants[0].power_w
+                }
+                Action::Compute { first_layer, tokens, .. }
+                    if !costs.iter().all(|it| it.is_vit()) =>
+                {
+                    let class = self.records.0.iter().find(|it| it.task == step.task)?.class;
+                    costs[usize::from(self.model.model_of_class(class))]
+                        .choice(*first_layer, tokens[0])?
+                        .1
+                        .power_w
+                }
+                _ => None,
+            }
+        };
         match step.action {
+            _ if let Some(own_w) = of_stage() => own_w,
             Action::Transfer { to, .. } if self.world.topology().is_station(to) => power.gsl_w,
             Action::Transfer { .. } => power.isl_w,
             _ if self.world.sunlight(step.node).is_lit(step.interval.start) => {

@@ -10,6 +10,7 @@ use iapetus_runtime::{Faults, Flow, Protocol, Snapshot};
 use crate::command_line::Shell;
 use crate::missions::MISSION;
 use crate::process::{Process, column, eventually, json};
+use crate::stages::fleets_with_stages;
 use crate::toy::{Records, Toy, mixed_fleet, policy, scenario};
 
 /// Long enough to roll the window, and to change source.
@@ -46,21 +47,28 @@ impl Observer for Saver {
 
 #[test]
 fn every_policy_goes_on_from_any_snapshot_as_if_it_had_never_stopped() {
-    let models = [scenario(&[]).system_model(), mixed_fleet("compression='topk'", &[])];
+    let [with_stages, _] = fleets_with_stages();
+    let models =
+        [scenario(&[]).system_model(), mixed_fleet("compression='topk'", &[]), with_stages];
     for (name, _) in Registry::new().policies() {
-        let policies = models.each_ref().map(|it| policy(&[&format!("policy={name}")], it));
-        for seed in 0..8 {
-            // The later seeds have heat, platforms, two models, a mission and routed control.
-            let is_mission = seed >= 5;
+        let usable = &models[..if ["iapetus", "maratd3"].contains(&name) { 2 } else { 3 }];
+        let policies: Vec<_> =
+            usable.iter().map(|it| policy(&[&format!("policy={name}")], it)).collect();
+        // The later seeds have heat, platforms, two models, a mission and routed control, and the last also
+        // filters, exits and experts.
+        for (seed, setup) in
+            (0..).zip([0, 0, 0, 0, 0, 1, 1, 1, 2, 2]).filter(|it| it.1 < usable.len())
+        {
+            let is_mission = setup > 0;
             let simulation = || {
-                let mut toy = Toy::random(seed, models[usize::from(is_mission)].clone());
+                let mut toy = Toy::random(seed, models[setup].clone());
                 let (mut faults, mut protocol) = (Faults::default(), Protocol::default());
                 (faults.seed, faults.loss, faults.jitter) = (seed, 0.05, Span::from_secs(0.05));
                 if is_mission {
                     toy = toy.with_random_mission(seed);
                     (protocol.is_routed, protocol.routed_lead) = (true, Span::from_secs(0.15));
                 }
-                let policy = policies[usize::from(is_mission)].clone();
+                let policy = policies[setup].clone();
                 toy.simulation(move || policy()).with_faults(faults).with_protocol(protocol)
             };
             let Saver { records, snapshots, .. } = simulation().run(Saver::default()).observer;

@@ -59,6 +59,7 @@ mod rules;
 mod short_files;
 mod simulation_tests;
 mod sps_ao;
+mod stages;
 mod sweeps;
 mod thermal_fit;
 mod toy;

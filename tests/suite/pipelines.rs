@@ -7,14 +7,12 @@ use crate::toy::{ALWAYS, Scripted, Toy, mixed_fleet};
 
 /// Like a CNN, its first stage's output is larger than its input. The second stage has a quicker variant.
 fn cnn() -> Toy {
-    let variant = |time_s, output_bytes| Variant {
-        time: PerMode::from_fn(|_| Span::from_secs(time_s)),
-        output_bytes,
-    };
+    let variant =
+        |time_s, bytes| Variant::new(PerMode::from_fn(|_| Span::from_secs(time_s)), bytes);
     let stages = vec![
-        vec![variant(1.0, 4000)],
-        vec![variant(2.0, 500), variant(0.5, 250)],
-        vec![variant(1.0, 10)],
+        ListedStage::new("stem", vec![variant(1.0, 4000)]),
+        ListedStage::new("body", vec![variant(2.0, 500), variant(0.5, 250)]),
+        ListedStage::new("head", vec![variant(1.0, 10)]),
     ];
     // The link carries 1,000 bytes a second.
     Toy::new(&[2], 0, SystemModel::new(CostModel::listed(1000, stages)))
@@ -41,7 +39,10 @@ fn listed_stages_are_priced_by_their_variants() {
     }
     for wrong in [0, 3] {
         let refusal = view.price(task, view.origin(task), &split(&[1, wrong, 1], 1)).unwrap_err();
-        assert!(refusal.to_string().ends_with("must leave 1 to 2"), "{refusal}");
+        assert!(
+            refusal.to_string().ends_with(&format!("has the variants 1 to 2, and not {wrong}")),
+            "{refusal}"
+        );
     }
 }
 

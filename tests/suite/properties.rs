@@ -42,7 +42,10 @@ pub(crate) fn every_policy(model: &SystemModel) -> Vec<(String, Rc<PolicyFactory
 /// Cuts anywhere, crosses swarms, comes back, and waits: plans that no built-in policy makes.
 fn random_walk(task: &Task, view: &View) -> Plan {
     let rng = &mut random::stream(task.id.0, "walk", 0);
-    let tokens = view.costs().shape.schedule(|_| rng.random_range(0..14));
+    let mut tokens = view.costs().shape.schedule(|_| rng.random_range(0..14));
+    for (stage, own) in tokens.iter_mut().enumerate().filter(|_| !view.costs().is_vit()) {
+        *own = rng.random_range(view.costs().variants(stage, 1));
+    }
     let (mut plan, mut holder, mut done) = (Plan::new(), task.source, 0);
     while done < tokens.len() {
         let soon = Interval::lasting(task.release, Span::from_secs(5.0));
@@ -51,6 +54,7 @@ fn random_walk(task: &Task, view: &View) -> Plan {
             neighbours.chain(view.world().passes(holder, soon).map(|pass| pass.b)).choose(rng);
         match (rng.random_range(0..5), next) {
             (0 | 1, Some(to)) => (plan, holder) = (plan.send(to), to),
+            (2, _) if view.origin(task).needs_filter => plan = plan.filter(),
             (2, _) => {
                 plan = plan.wait_until(task.release + Span::from_secs(rng.random_range(0.0..3.0)))
             }

@@ -19,6 +19,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 
 use crate::invariants::Audit;
 use crate::properties::every_policy;
+use crate::stages::fleets_with_stages;
 use crate::toy::{Records, Toy, mixed_fleet, scenario};
 
 /// Faults begin within the first burst of tasks, and all have ended by this time.
@@ -227,4 +228,25 @@ fn nothing_is_lost_counted_twice_or_leaked() {
         "no_delivery",
     ];
     assert!(seeds.count() < 300 || wanted.iter().all(|case| seen.contains_key(*case)), "{seen:?}");
+}
+
+#[test]
+fn the_same_holds_where_filters_exits_and_experts_are_mixed_in() {
+    let setups = fleets_with_stages().map(|model| (every_policy(&model), model));
+    let mut seen = BTreeMap::new();
+    for seed in seeds() {
+        let rng = &mut random::stream(seed, "stages' cast", 0);
+        let (policies, model) = &setups[usize::from(rng.random_bool(0.2))];
+        let (name, policy) = policies.choose(rng).unwrap();
+        let run = || FaultyRun::new(seed, model.clone()).run_and_check(policy.clone(), &mut seen);
+        replaying(seed, name, run);
+    }
+    println!("{} seeds with stage tables: {seen:?}", seeds().count());
+    let wanted =
+        ["none", "recovered", "lost", "filtered", "wrongly_filtered", "model_not_held", "no_plan"];
+    assert!(
+        seeds().count() < 300 || wanted.iter().all(|case| seen.contains_key(*case)),
+        "{seen:?}"
+    );
+    assert!(!seen.contains_key("rest_to_plan") && !seen.contains_key("backend"), "{seen:?}");
 }

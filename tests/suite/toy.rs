@@ -6,7 +6,7 @@ use iapetus::{PolicyFactory, Registry, Scenario, StepRecord, TaskRecord};
 use iapetus_backends::CostTable;
 use iapetus_core::*;
 use iapetus_runtime::{Faults, Finished, Simulation};
-use iapetus_scenarios::draw_content;
+use iapetus_scenarios::{draw_content, draw_truth};
 use rand::Rng;
 
 /// Short, so that every run crosses seams and rolls its window.
@@ -92,10 +92,9 @@ impl Toy {
         let (id, window) =
             (self.captures.len() as u64, Interval::from_secs(release_s, release_s + 30.0));
         let (content, descriptor) = draw_content(9, "toy", id);
-        self.captures.push(Capture {
-            task: Task::new(TaskId(id), NodeId(source), window, 0.87, descriptor),
-            content,
-        });
+        let mut task = Task::new(TaskId(id), NodeId(source), window, 0.87, descriptor);
+        task.climate.cloud_share = 0.5;
+        self.captures.push(Capture { truth: draw_truth(9, id, task.climate, None), task, content });
         self
     }
 

@@ -34,7 +34,15 @@ impl Default for SpsAo {
 
 impl Policy for SpsAo {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
+        if view.costs().stages().is_empty() {
+            return Ok(Plan::new());
+        }
         let pipeline = Pipeline::new(task, view).ok_or(Reason::new("no_plan"))?;
+        // A stage table has no codec, so there are only the cuts to choose.
+        if !view.costs().is_vit() {
+            let best = pipeline.best_cuts(&[]).ok_or(Reason::new("no_plan"))?;
+            return Ok(pipeline.plan(&best.cuts, &[]));
+        }
         let choices = self.choices(pipeline.cut_count(), task);
         // It starts from the strongest compression, and then improves the codecs and the cuts in turn.
         // Any large size serves to compare codecs.

@@ -120,14 +120,22 @@ impl<'a> Pipeline<'a> {
     }
 
     /// When the stage after `stage` has decoded what is `ready` there after `done` layers.
-    fn hand_over(&self, stage: usize, done: usize, codec: Codec, ready: Time) -> Option<Time> {
+    fn hand_over(
+        &self,
+        stage: usize,
+        done: usize,
+        codec: Option<&Codec>,
+        ready: Time,
+    ) -> Option<Time> {
         let costs = self.view.costs();
         let (from, to) = (&self.stages[stage], &self.stages[stage + 1]);
+        let plain = costs.payload_bytes(done, costs.shape.tokens);
+        let Some(codec) = codec else { return self.send(from.node, stage + 1, plain, ready) };
         // Encoding and decoding take the same time.
         let run_codec = |stage: &Worker<'_>, ready| {
             stage.end(self.view, ready, |mode| stage.costs.codec_time(mode))
         };
-        let bytes = codec.bytes(costs.payload_bytes(done, costs.shape.tokens));
+        let bytes = codec.bytes(plain);
         Some(run_codec(to, self.send(from.node, stage + 1, bytes, run_codec(from, ready))?))
     }
 
@@ -135,9 +143,9 @@ impl<'a> Pipeline<'a> {
     pub(super) fn finish(&self, cuts: &[usize], codecs: &[Codec]) -> Option<Time> {
         let mut ready = self.start()?;
         let mut done = 0;
-        for (stage, (&cut, &codec)) in cuts.iter().zip(codecs).enumerate() {
+        for (stage, &cut) in cuts.iter().enumerate() {
             let computed = self.compute(stage, done, cut, ready);
-            ready = self.hand_over(stage, cut, codec, computed)?;
+            ready = self.hand_over(stage, cut, codecs.get(stage), computed)?;
             done = cut;
         }
         Some(self.compute(cuts.len(), done, self.layers(), ready))
@@ -147,18 +155,18 @@ impl<'a> Pipeline<'a> {
     /// sooner never makes the rest later, so each point keeps only its earliest path.
     pub(super) fn best_cuts(&self, codecs: &[Codec]) -> Option<Partition> {
         let mut reached = vec![Partition { cuts: Vec::new(), end: self.start()? }];
-        for (stage, &codec) in codecs.iter().enumerate() {
+        for stage in 0..self.cut_count() {
             let cut_at = |cut| {
                 let mut partition = self.earliest(&reached, stage, cut)?;
                 partition.cuts.push(cut);
-                partition.end = self.hand_over(stage, cut, codec, partition.end)?;
+                partition.end = self.hand_over(stage, cut, codecs.get(stage), partition.end)?;
                 Some(partition)
             };
             // Every stage runs at least one layer, so the later stages must be left one each.
-            let last_cut = self.layers() - (codecs.len() - stage);
+            let last_cut = self.layers() - (self.cut_count() - stage);
             reached = (stage + 1..=last_cut).filter_map(cut_at).collect();
         }
-        self.earliest(&reached, codecs.len(), self.layers())
+        self.earliest(&reached, self.cut_count(), self.layers())
     }
 
     /// Of the `starts`, the one after which `stage` gets to `to` layers first, with that time as its end.

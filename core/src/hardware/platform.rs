@@ -36,7 +36,7 @@ impl Platform {
     /// One with the paper's powers and no heat, which holds the models that have these `costs` on it.
     /// The run's unit of work takes the times of `unit` there.
     pub fn new(unit: &CostModel, costs: Vec<CostModel>) -> Self {
-        let per_second = |mode| 1.0 / unit.dense_time(mode).secs();
+        let per_second = |mode| 1.0 / unit.dense_time(mode).secs().max(1e-9);
         Self {
             name: None,
             power: Power::default(),

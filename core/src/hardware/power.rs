@@ -117,6 +117,12 @@ impl Power {
         }
     }
 
+    /// The same for a stage that may have a power of its own.
+    #[inline]
+    pub fn working_w(&self, mode: PowerMode, own_w: Option<f64>) -> f64 {
+        own_w.filter(|_| mode != PowerMode::Ground).unwrap_or(self.compute_w(mode))
+    }
+
     /// The part of a lone load of `extra_w` that comes from the battery, and so is charged to the task.
     #[inline]
     pub fn draw_w(&self, mode: PowerMode, extra_w: f64) -> f64 {

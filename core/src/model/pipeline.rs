@@ -3,32 +3,17 @@
 //! A plan gives each stage a *variant*, by number. The variant decides the stage's time and the size of
 //! its output. In a Vision Transformer a stage is a layer and its variant a token count, which is why
 //! plans and cursors use those words.
+//!
+//! Variants are always given in the order of the stages. Where a task's way leaves a stage out, as it does
+//! the experts that a router has not picked, that stage keeps its place, with the variant 0.
 
 use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Compression, ModelShape, PerMode, PowerMode, Profile, Span};
-
-/// A part of a model after which its data can move to another node.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Stage {
-    /// That block of a Vision Transformer, from 0. Its variants are the token counts that it may leave.
-    /// They are too many to list, so all blocks share the model's [`Profile`].
-    Block(u16),
-    /// A stage that lists its variants, which are numbered from 1.
-    Listed(Vec<Variant>),
-}
-
-/// One way to run a [`Stage::Listed`], for a whole task.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Variant {
-    /// How long it takes.
-    pub time: PerMode<Span>,
-    /// The size of what it hands on.
-    pub output_bytes: u64,
-}
+use crate::{
+    Action, Compression, ListedStage, ModelShape, PowerMode, Profile, Span, Stage, Variant,
+};
 
 /// The form in which images leave their source.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,6 +46,12 @@ pub struct CostModel {
     pub profile: Profile,
     /// One dense task of this model and batch, in the run's unit of work.
     pub dense_work: f64,
+    /// A filter that a Vision Transformer's images must pass before its first layer. It has one variant.
+    #[serde(default)]
+    pub filter: Option<ListedStage>,
+    /// The workload of a second of any listed stage in sunlight.
+    #[serde(default)]
+    work_per_s: f64,
     stages: Vec<Stage>,
 }
 
@@ -75,15 +66,80 @@ impl CostModel {
             input_bytes,
             profile,
             dense_work: 1.0,
+            filter: None,
+            work_per_s: 0.0,
             stages: (0..shape.layers).map(Stage::Block).collect(),
         }
     }
 
-    /// A model that lists the variants of each of its `stages`, for tasks of `input_bytes`.
-    pub fn listed(input_bytes: u64, stages: Vec<Vec<Variant>>) -> Self {
+    /// A model of listed `stages`, for tasks of `input_bytes`. With none, it is data that only has to reach
+    /// the ground.
+    pub fn listed(input_bytes: u64, stages: Vec<ListedStage>) -> Self {
         let shape = ModelShape::new(stages.len() as u16, 1, 0, 0);
-        let stages = stages.into_iter().map(Stage::Listed).collect();
-        Self { stages, ..Self::vit(shape, 1, input_bytes, Profile::default()) }
+        let stages = stages.into_iter().map(|stage| Stage::Listed(stage.into())).collect();
+        let mut costs = Self { stages, ..Self::vit(shape, 1, input_bytes, Profile::default()) };
+        costs.set_dense_work(1.0);
+        costs
+    }
+
+    /// Says how much one dense task is, in the run's unit of work.
+    pub fn set_dense_work(&mut self, work: f64) {
+        self.dense_work = work;
+        if !self.is_vit() {
+            self.work_per_s = work / self.dense_time(PowerMode::Sunlit).secs().max(1e-9);
+        }
+    }
+
+    /// Whether it is a Vision Transformer. Only such a model has tokens to remove, a predictor, a resize
+    /// and a codec.
+    #[inline]
+    pub fn is_vit(&self) -> bool {
+        matches!(self.stages.first(), Some(Stage::Block(_)))
+    }
+
+    /// The stage with that `number` (from 0), if there is one and it lists its variants.
+    #[inline]
+    pub fn listed_stage(&self, number: usize) -> Option<&ListedStage> {
+        match self.stages.get(number)? {
+            Stage::Listed(stage) => Some(stage),
+            Stage::Block(_) => None,
+        }
+    }
+
+    /// The same, with one of its variants (from 1).
+    #[inline]
+    pub fn choice(&self, number: usize, variant: u16) -> Option<(&ListedStage, &Variant)> {
+        let stage = self.listed_stage(number)?;
+        Some((stage, stage.variant(variant)?))
+    }
+
+    /// The last listed stage that `action` runs, with its number and its variant. The [`Self::filter`] of a
+    /// Vision Transformer has the number 0.
+    #[inline]
+    pub fn listed_in(&self, action: &Action) -> Option<(usize, &ListedStage, &Variant)> {
+        if matches!(action, Action::Filter) {
+            return self.filter.as_ref().and_then(|stage| Some((0, stage, stage.variant(1)?)));
+        }
+        let (number, variant) = action.last_stage()?;
+        self.choice(number, variant).map(|(stage, variant)| (number, stage, variant))
+    }
+
+    /// The same, if that stage's answer decides what comes next.
+    #[inline]
+    pub fn deciding(&self, action: &Action) -> Option<(usize, &ListedStage, &Variant)> {
+        self.listed_in(action).filter(|(_, stage, variant)| stage.decides(variant))
+    }
+
+    /// The power of a processor during `action`, if its stages have one of their own.
+    #[inline]
+    pub fn own_power_w(&self, action: &Action) -> Option<f64> {
+        self.listed_in(action)?.2.power_w
+    }
+
+    /// The share of the quality that the listed stages from `first` on keep in these `variants`.
+    pub fn quality(&self, first: usize, variants: &[u16]) -> f64 {
+        let choices = (first..).zip(variants).filter_map(|(number, &it)| self.choice(number, it));
+        choices.map(|(_, variant)| variant.quality).product()
     }
 
     /// The stages, in order.
@@ -97,7 +153,7 @@ impl CostModel {
     pub fn variants(&self, stage: usize, before: u16) -> RangeInclusive<u16> {
         match &self.stages[stage] {
             Stage::Block(_) => before - Compression::max_removal(before)..=before,
-            Stage::Listed(variants) => 1..=variants.len() as u16,
+            Stage::Listed(stage) => 1..=stage.variants.len() as u16,
         }
     }
 
@@ -106,7 +162,7 @@ impl CostModel {
     pub fn stage_time(&self, mode: PowerMode, stage: usize, before: u16, after: u16) -> Span {
         match &self.stages[stage] {
             Stage::Block(layer) => self.profile[mode].layer(usize::from(*layer), before, after),
-            Stage::Listed(variants) => variants[usize::from(after) - 1].time[mode],
+            Stage::Listed(stage) => stage.variant(after).map_or(Span::ZERO, |it| it.time[mode]),
         }
     }
 
@@ -114,14 +170,12 @@ impl CostModel {
     /// work of different models can be added up.
     #[inline]
     pub fn stage_work(&self, stage: usize, before: u16, after: u16) -> f64 {
-        let share = match &self.stages[stage] {
-            Stage::Block(_) => self.shape.work(before, after),
+        match &self.stages[stage] {
+            Stage::Block(_) => self.shape.work(before, after) * self.dense_work,
             Stage::Listed(_) => {
-                let time = self.stage_time(PowerMode::Sunlit, stage, before, after);
-                time.secs() / self.dense_time(PowerMode::Sunlit).secs()
+                self.stage_time(PowerMode::Sunlit, stage, before, after).secs() * self.work_per_s
             }
-        };
-        share * self.dense_work
+        }
     }
 
     /// The bytes that move after `layers_done` stages, of which the last has left `tokens`: the input, or
@@ -133,7 +187,7 @@ impl CostModel {
             Some(Stage::Block(_)) => {
                 u64::from(self.images) * u64::from(tokens) * u64::from(self.shape.width) * 2
             }
-            Some(Stage::Listed(variants)) => variants[usize::from(tokens) - 1].output_bytes,
+            Some(Stage::Listed(stage)) => stage.variant(tokens).map_or(0, |it| it.output_bytes),
         }
     }
 
@@ -151,12 +205,24 @@ impl CostModel {
     }
 
     /// The time in `mode` of all stages from `first_layer` on, if each keeps the `tokens` that it gets.
+    /// Listed stages take their first variants, and their longest way.
     pub fn time_of_rest(&self, mode: PowerMode, first_layer: usize, tokens: u16) -> Span {
-        let stages = first_layer..self.stages.len();
-        stages.map(|stage| self.stage_time(mode, stage, tokens, tokens)).sum()
+        if self.is_vit() {
+            let times = &self.profile[mode];
+            let each = times.attention[usize::from(tokens)] + times.mlp[usize::from(tokens)];
+            let fixed = &times.fixed[first_layer..];
+            return fixed.iter().copied().sum::<Span>() + each * fixed.len() as i64;
+        }
+        let mut onward = vec![Span::ZERO; self.stages.len() + 1];
+        for number in (first_layer..self.stages.len()).rev() {
+            let next = self.listed_stage(number).into_iter().flat_map(|it| it.successors(number));
+            let longest = next.map(|(next, _)| onward[next]).max().unwrap_or(Span::ZERO);
+            onward[number] = self.stage_time(mode, number, 1, 1) + longest;
+        }
+        onward[first_layer]
     }
 
-    /// The time of a whole task in `mode` with every token kept.
+    /// The time of a whole task in `mode`, with every token kept or in its first variants.
     pub fn dense_time(&self, mode: PowerMode) -> Span {
         self.time_of_rest(mode, 0, self.shape.tokens)
     }
@@ -164,7 +230,14 @@ impl CostModel {
     /// The time of one pass of the activation codec in `mode`, which is assumed to be a dense layer's.
     #[inline]
     pub fn codec_time(&self, mode: PowerMode) -> Span {
-        self.stage_time(mode, self.stages.len() / 2, self.shape.tokens, self.shape.tokens)
+        let (middle, tokens) = (self.stages.len() / 2, self.shape.tokens);
+        if self.is_vit() { self.stage_time(mode, middle, tokens, tokens) } else { Span::ZERO }
+    }
+
+    /// The time of the [`Self::filter`] in `mode`.
+    #[inline]
+    pub fn filter_time(&self, mode: PowerMode) -> Span {
+        self.listed_in(&Action::Filter).map_or(Span::ZERO, |(.., variant)| variant.time[mode])
     }
 
     /// The time in `mode` of shrinking the raw images to the model's input size.

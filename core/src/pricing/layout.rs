@@ -1,8 +1,8 @@
 //! The one place where a plan is validated and priced, whichever policy made it.
 
 use crate::{
-    Action, Coding, Cursor, Domain, Interval, Limit, NodeId, Plan, Quote, Refusal, Resource, Run,
-    Scheduled, Step, SwarmId, Task, Trajectory, View,
+    Action, Coding, Cursor, Interval, Limit, NodeId, Plan, Refusal, Resource, Run, Scheduled, Step,
+    Task, Trajectory, View,
 };
 
 impl View {
@@ -13,9 +13,9 @@ impl View {
             return self.view(task).price(task, from, plan);
         }
         // Form comes first, so that a policy's bug is never hidden behind a busy resource.
-        let (done, layers) = (self.check_form(from, plan)?, self.costs().stages().len());
-        if done < layers {
-            return Err(Refusal::Incomplete { done, layers });
+        let (extent, layers) = (self.check_form(from, plan)?, self.costs().stages().len());
+        if !extent.is_enough(layers) {
+            return Err(Refusal::Incomplete { done: extent.listed, layers });
         }
         Layout::of(self, task, from, plan).map(|(_, trajectory)| trajectory)
     }
@@ -34,40 +34,6 @@ impl View {
         self.check_form(from, plan)?;
         Layout::of(self, task, from, plan)
     }
-
-    /// Φ and Ψ of a trajectory that is assigned to `swarm` (the paper's equations 1, 2 and 5).
-    /// Work counts against the Q of whichever swarm runs it.
-    pub fn quote(
-        &self,
-        task: &Task,
-        swarm: SwarmId,
-        trajectory: &Trajectory,
-        quality_loss: f64,
-    ) -> Quote {
-        let model = self.model();
-        let topology = self.topology();
-        let (mut work, mut swarm_j, mut workload_elsewhere) = (0.0, 0.0, 0.0);
-        for step in &trajectory.steps {
-            match topology.domain_of(step.node) {
-                Domain::Swarm(own) if own == swarm => {
-                    work += step.work();
-                    swarm_j += step.battery_j;
-                }
-                Domain::Swarm(other) if step.work() > 0.0 => {
-                    let score = model.lyapunov.score(self.pressure(other), step.work(), 0.0, 0.0);
-                    workload_elsewhere += score.workload;
-                }
-                _ => {}
-            }
-        }
-        let latency = trajectory.finish - task.release;
-        let battery_j = trajectory.battery_j;
-        let cost = model.objective.cost(task, latency, battery_j, quality_loss);
-        let mean_j = swarm_j / topology.swarm(swarm).members().len() as f64;
-        let mut score = model.lyapunov.score(self.pressure(swarm), work, mean_j, cost);
-        score.workload += workload_elsewhere;
-        Quote { latency, battery_j, cost, score }
-    }
 }
 
 /// A plan that is being given its times, a step at a time.
@@ -77,6 +43,8 @@ struct Layout<'a> {
     /// The data after `steps`.
     cursor: Cursor,
     steps: Vec<Scheduled>,
+    /// Whether the last step is a router. Nothing can be booked until it has answered.
+    is_at_router: bool,
 }
 
 impl<'a> Layout<'a> {
@@ -87,11 +55,12 @@ impl<'a> Layout<'a> {
         from: Cursor,
         plan: &Plan,
     ) -> Result<(Cursor, Trajectory), Refusal> {
-        let mut layout =
-            Self { view, task, cursor: from, steps: Vec::with_capacity(plan.steps.len()) };
+        let steps = Vec::with_capacity(plan.steps.len());
+        let mut layout = Self { view, task, cursor: from, steps, is_at_router: false };
         layout.add_plan(plan)?;
         layout.add_delivery(plan.steps.len() + 1)?;
 
+        let rest = layout.rest(from, plan);
         let Self { cursor, steps, .. } = layout;
         let mut demands = Vec::new();
         for on_one_node in steps.chunk_by(|a, b| a.node == b.node) {
@@ -103,28 +72,66 @@ impl<'a> Layout<'a> {
             }
         }
         let battery_j = steps.iter().map(|step| step.battery_j).sum();
-        Ok((cursor, Trajectory { steps, finish: cursor.ready, battery_j }))
+        let mut trajectory =
+            Trajectory { steps, finish: cursor.ready, battery_j, rest, ends: Vec::new() };
+        if !view.costs().is_vit() || from.needs_filter {
+            trajectory.ends = view.ends(task, from, &trajectory);
+        }
+        Ok((cursor, trajectory))
+    }
+
+    fn is_finished(&self) -> bool {
+        self.cursor.layers_done == self.view.costs().stages().len()
+    }
+
+    /// The variants of the stages that remain, if the steps stop at an answer. Where `plan` has none for a
+    /// stage, that is as in a dense task.
+    fn rest(&self, from: Cursor, plan: &Plan) -> Option<Vec<u16>> {
+        let costs = self.view.costs();
+        costs.deciding(&self.steps.last().filter(|_| !self.is_finished())?.action)?;
+        let given = plan.steps.iter().flat_map(|step| match step {
+            Step::Compute { tokens, .. } => tokens.as_slice(),
+            _ => &[],
+        });
+        let mut rest = costs.shape.dense();
+        for (own, &given) in rest[from.layers_done..].iter_mut().zip(given) {
+            *own = given.max(1);
+        }
+        Some(rest.split_off(self.cursor.layers_done))
     }
 
     fn add_plan(&mut self, plan: &Plan) -> Result<(), Refusal> {
         let costs = self.view.costs();
         // Whether the data has been sent since it was last worked on.
         let mut is_on_its_way = false;
+        // The stage that the plan's next variant is for. The task's way may have left it behind.
+        let mut listed = self.cursor.layers_done;
         for (index, step) in plan.steps.iter().enumerate() {
+            if self.is_at_router || (self.is_finished() && listed > 0) {
+                break;
+            }
             let number = index + 1;
             self.require_service()?;
             match step {
+                Step::Compute { tokens, .. } if !costs.is_vit() => {
+                    let before = self.steps.len();
+                    self.add_stages(number, listed, tokens)?;
+                    listed += tokens.len();
+                    is_on_its_way &= self.steps.len() == before;
+                }
+                Step::Filter if !self.cursor.needs_filter => {}
+                Step::Filter => {
+                    self.add_work(number, Action::Filter)?;
+                    is_on_its_way = false;
+                }
                 Step::Compute { tokens, .. } => {
+                    if self.cursor.needs_filter {
+                        self.add_work(number, Action::Filter)?;
+                    }
                     if self.cursor.codec.is_some() {
                         self.add_work(number, Action::Code(Coding::Decode))?;
                     }
-                    let first_layer = self.cursor.layers_done;
-                    let on_node = self.view.costs_at(self.cursor.holder);
-                    let work = on_node.work(first_layer, self.cursor.tokens, tokens);
-                    self.add_work(
-                        number,
-                        Action::Compute { first_layer, tokens: tokens.clone(), work },
-                    )?;
+                    self.add_layers(number, tokens.clone(), 1.0)?;
                     is_on_its_way = false;
                 }
                 Step::Encode { codec } => {
@@ -149,12 +156,51 @@ impl<'a> Layout<'a> {
         Ok(())
     }
 
+    /// Adds those of the listed stages from `first` on that lie on the task's way, in their `variants`.
+    /// Stages share a step until one has an answer to give, or the next has another power.
+    fn add_stages(&mut self, step: usize, first: usize, variants: &[u16]) -> Result<(), Refusal> {
+        let (view, node) = (self.view, self.cursor.holder);
+        let costs = view.costs_at(node);
+        let choice = |number: usize| {
+            let variant = *variants.get(number - first)?;
+            costs.choice(number, variant).map(|(stage, own)| (stage, own, variant))
+        };
+        let mut together = Vec::new();
+        while let number = self.cursor.layers_done + together.len()
+            && let Some((stage, own, variant)) = choice(number).filter(|_| !self.is_at_router)
+        {
+            if view.can_run(node) && !view.can_run_stage(node, number, variant) {
+                let (stage, node) = (stage.name.clone(), self.name(node));
+                return Err(Refusal::StageNotHeld { step, stage, node });
+            }
+            let next = stage.successor(number);
+            together.push(variant);
+            together.resize(next.unwrap_or(number + 1) - self.cursor.layers_done, 0);
+            self.is_at_router = next.is_none();
+            let is_alike = next.and_then(choice).is_some_and(|next| next.1.power_w == own.power_w);
+            if stage.decides(own) || !is_alike {
+                let quality = costs.quality(self.cursor.layers_done, &together);
+                self.add_layers(step, std::mem::take(&mut together), quality)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add_layers(&mut self, step: usize, tokens: Vec<u16>, quality: f64) -> Result<(), Refusal> {
+        let Cursor { holder, layers_done: first_layer, tokens: before, .. } = self.cursor;
+        let work = self.view.costs_at(holder).work(first_layer, before, &tokens);
+        self.add_work(step, Action::Compute { first_layer, tokens, work, quality })
+    }
+
     /// Adds the result's way to the ground, if it has one. Its hops are numbered from `first`.
     fn add_delivery(&mut self, first: usize) -> Result<(), Refusal> {
         let Self { view, task, cursor, .. } = *self;
-        let is_finished = cursor.layers_done == view.costs().stages().len();
-        let Some(bytes) = view.result_bytes().filter(|_| is_finished) else { return Ok(()) };
-        let Some(route) = view.delivery(cursor.holder, cursor.ready, task.deadline) else {
+        let Some(bytes) = self.is_finished().then(|| view.result_bytes_at(&cursor)).flatten()
+        else {
+            return Ok(());
+        };
+        let Some(route) = view.delivery_of(Some(bytes), cursor.holder, cursor.ready, task.deadline)
+        else {
             return Err(Refusal::NoDelivery { node: self.name(cursor.holder) });
         };
         for (number, to) in (first..).zip(route.hops) {
@@ -180,14 +226,17 @@ impl<'a> Layout<'a> {
                 costs.time(mode, *first_layer, cursor.tokens, tokens)
             }
             Action::Code(_) => costs.codec_time(mode),
+            Action::Filter => costs.filter_time(mode),
             _ => costs.resize_time(mode),
         };
+        let own_w = costs.own_power_w(&action);
         let is_in_time = |run: &Run| run.interval.end <= task.deadline;
-        let run = view.first_run(node, cursor.ready, length, &self.steps);
+        let run = view.first_run(node, cursor.ready, length, own_w, &self.steps);
         // Say so if it is a limit, and not the queue, that makes the step miss the deadline.
         if !run.as_ref().is_some_and(is_in_time)
             && view.may_wait
-            && let Some(gap) = view.earliest_gap(node, cursor.ready, length).filter(is_in_time)
+            && let Some(gap) =
+                view.first_gap(node, cursor.ready, length, own_w, |_| None).filter(is_in_time)
             && let Some((limit, _)) = view.site(node).blocked(gap.demand(node), &self.steps)
         {
             return Err(limit.refusal(view.site(node)));

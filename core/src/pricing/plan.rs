@@ -2,21 +2,26 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Action, Codec, Coding, CostModel, NodeId, Route, Time};
+use super::trajectory::whole;
+use crate::{Action, Codec, Coding, CostModel, NodeId, Route, Time, Variant};
 
 /// One instruction of a [`Plan`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Step {
-    /// Run the next layers without a break.
+    /// Run the next layers without a break. Listed stages have one after each whose answer decides what
+    /// comes next, and where their power changes.
     #[non_exhaustive]
     Compute {
         /// Where; it must hold the data.
         node: NodeId,
-        /// The token count after each layer.
+        /// The token count after each layer, or the variant of each listed stage, from 1.
         tokens: Vec<u16>,
     },
+    /// Run the filter in front of a Vision Transformer, where the data is. Without this step it runs just
+    /// before the first layer. The step does nothing if there is no filter to pass.
+    Filter,
     /// Compress the activation for the transfers that follow. It is decoded before the next layer.
     #[non_exhaustive]
     Encode {
@@ -38,6 +43,9 @@ pub enum Step {
 }
 
 /// Any sequence of steps that runs every layer once.
+///
+/// It may also stop after a stage whose answer decides what comes next, and nothing past a router is
+/// booked. If the task goes on, [`Policy::resume`](crate::Policy::resume) plans the rest.
 ///
 /// The runtime gives each step the earliest time at which its data, resource and contact are there.
 ///
@@ -68,6 +76,13 @@ impl Plan {
     #[must_use]
     pub fn compute(mut self, node: NodeId, tokens: impl Into<Vec<u16>>) -> Self {
         self.steps.push(Step::Compute { node, tokens: tokens.into() });
+        self
+    }
+
+    /// Runs the filter in front of a Vision Transformer, on the node that holds the data.
+    #[must_use]
+    pub fn filter(mut self) -> Self {
+        self.steps.push(Step::Filter);
         self
     }
 
@@ -114,37 +129,70 @@ pub struct Cursor {
     pub holder: NodeId,
     /// From when.
     pub ready: Time,
-    /// The layers that have run.
+    /// The layers that have run or were left out, and so the number of the next.
     pub layers_done: usize,
-    /// The tokens that they left.
+    /// The tokens that they left, or the variant of the last that ran.
     pub tokens: u16,
     /// Whether the holder must shrink the images before it may send them.
     pub needs_resize: bool,
     /// How the activation is compressed, if it is.
     pub codec: Option<Codec>,
+    /// Whether the images have yet to pass the filter in front of their Vision Transformer.
+    #[serde(default)]
+    pub needs_filter: bool,
+    /// How many stages were left out since the last that ran.
+    #[serde(default)]
+    pub skipped: usize,
+    /// The share of the quality that listed stages have kept so far.
+    #[serde(default = "whole")]
+    pub quality: f64,
 }
 
 impl Cursor {
     /// The data once `action` has been done to it. The time stays as it is.
     #[must_use]
     pub fn after(mut self, action: &Action) -> Self {
-        self.needs_resize = false;
+        // Images that have only been filtered are still as they were captured.
+        self.needs_resize &= matches!(action, Action::Filter);
         match action {
             Action::Resize => {}
+            Action::Filter => self.needs_filter = false,
             Action::Code(Coding::Encode(codec)) => self.codec = Some(*codec),
             Action::Code(Coding::Decode) => self.codec = None,
-            Action::Compute { tokens, .. } => {
+            Action::Compute { tokens, quality, .. } => {
                 self.layers_done += tokens.len();
-                self.tokens = tokens.last().copied().unwrap_or(self.tokens);
+                self.quality *= quality;
+                if let Some((last, variant)) = action.last_stage() {
+                    (self.tokens, self.skipped) =
+                        (variant, self.layers_done.saturating_sub(last + 1));
+                }
             }
             Action::Transfer { to, .. } => self.holder = *to,
         }
         self
     }
 
+    /// The data once the way to `stage` is taken, which leaves out those before it.
+    #[must_use]
+    pub fn skipping_to(self, stage: usize) -> Self {
+        Self { layers_done: stage, skipped: self.skipped + stage - self.layers_done, ..self }
+    }
+
+    /// The result of a task that takes the exit of `variant`. It is as large as that of the last stage.
+    #[must_use]
+    pub fn exited(self, costs: &CostModel, variant: &Variant) -> Self {
+        let quality = self.quality * variant.exit_quality;
+        Self { layers_done: costs.stages().len(), skipped: 0, tokens: 1, quality, ..self }
+    }
+
+    /// The number of the last stage that has run, if one has.
+    pub fn last_stage(&self) -> Option<usize> {
+        self.layers_done.checked_sub(self.skipped + 1)
+    }
+
     /// The size of the data.
     pub fn bytes(&self, costs: &CostModel) -> u64 {
-        let plain = costs.payload_bytes(self.layers_done, self.tokens);
+        let plain = costs.payload_bytes(self.layers_done.saturating_sub(self.skipped), self.tokens);
         self.codec.map_or(plain, |codec| codec.bytes(plain))
     }
 }

@@ -32,6 +32,12 @@ pub enum Refusal {
     )]
     #[non_exhaustive]
     BadTokens { layer: usize, before: u16, after: u16, fewest: u16, most: u16 },
+    #[error("stage `{stage}` has the variants 1 to {most}, and not {variant}")]
+    #[non_exhaustive]
+    BadVariant { stage: String, variant: u16, most: usize },
+    #[error("step {step} encodes, but only a Vision Transformer has a codec")]
+    #[non_exhaustive]
+    NoCodec { step: usize },
     #[error("step {step} sends from station {station}, but data never leaves the ground")]
     #[non_exhaustive]
     LeavesGround { step: usize, station: String },
@@ -59,6 +65,9 @@ pub enum Refusal {
     #[error("step {step} needs the task's model on {node}, whose platform does not hold it")]
     #[non_exhaustive]
     ModelNotHeld { step: usize, node: String },
+    #[error("step {step} needs stage `{stage}` on {node}, whose platform does not hold it")]
+    #[non_exhaustive]
+    StageNotHeld { step: usize, stage: String, node: String },
     #[error("step {step} needs a processor, and {node} only relays")]
     #[non_exhaustive]
     NoProcessor { step: usize, node: String },
@@ -83,7 +92,7 @@ impl Refusal {
             Self::Deadline { .. } => "deadline",
             Self::OverLimit { limit, .. } => limit.code(),
             Self::Down { .. } => "node_down",
-            Self::ModelNotHeld { .. } => "model_not_held",
+            Self::ModelNotHeld { .. } | Self::StageNotHeld { .. } => "model_not_held",
             Self::NoProcessor { .. } => "no_processor",
             Self::NoDelivery { .. } => "no_delivery",
             Self::ForbiddenPath { .. } => "forbidden_path",

@@ -1,6 +1,6 @@
-//! Going on with a task whose plan has failed part of the way.
+//! Going on with a task whose plan has failed part of the way, or has stopped at a stage's answer.
 
-use crate::{Cursor, Plan, Router, Task, View};
+use crate::{Cursor, Plan, Reach, Router, Task, View};
 
 /// How many nodes are tried, the nearest first. The remaining layers are too little work to repay
 /// a longer route.
@@ -14,12 +14,14 @@ impl View {
         let mut router = Router::new(self, from, task.deadline)
             .weighing_battery(objective.seconds_per_joule(task))
             .with_ground();
-        let reaches: Vec<_> =
-            router.by_ref().filter(|reach| self.can_run(reach.node)).take(NEAREST).collect();
+        let first = tokens.first().copied().unwrap_or(0);
+        let can_go_on = |reach: &Reach| self.can_run_stage(reach.node, from.layers_done, first);
+        let reaches: Vec<_> = router.by_ref().filter(can_go_on).take(NEAREST).collect();
+        let swarm = self.topology().swarm_of(task.source);
         let priced = reaches.into_iter().filter_map(|reach| {
             let plan = Plan::new().follow(&router.route(reach)).compute(reach.node, tokens);
             let priced = self.price(task, from, &plan).ok()?;
-            Some((objective.cost(task, priced.finish - task.release, priced.battery_j, 0.0), plan))
+            Some((self.quote(task, swarm, &priced, 0.0).expected.cost, plan))
         });
         priced.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, plan)| plan)
     }

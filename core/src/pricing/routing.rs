@@ -258,7 +258,18 @@ impl View {
     ///
     /// [`Self::price`] adds these hops to every plan, so a policy needs this only to look ahead.
     pub fn delivery(&self, node: NodeId, ready: Time, deadline: Time) -> Option<Route> {
-        let Some(bytes) = self.result_bytes().filter(|_| !self.topology().is_station(node)) else {
+        self.delivery_of(self.result_bytes(), node, ready, deadline)
+    }
+
+    /// The same for a result of `bytes`.
+    pub(super) fn delivery_of(
+        &self,
+        bytes: Option<u64>,
+        node: NodeId,
+        ready: Time,
+        deadline: Time,
+    ) -> Option<Route> {
+        let Some(bytes) = bytes.filter(|_| !self.topology().is_station(node)) else {
             return Some(Route { hops: Vec::new(), arrival: ready, battery_j: 0.0 });
         };
         let mut router = Router::starting(self, node, bytes, ready, deadline);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Coding, Interval, NodeId, Score, Span, Time};
+use crate::{Coding, End, Interval, NodeId, Time};
 
 /// Something of a node's that can be booked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -24,6 +24,8 @@ pub enum Resource {
 pub enum Action {
     /// Shrink the images before they leave the source.
     Resize,
+    /// Run the filter in front of a Vision Transformer.
+    Filter,
     /// Encode or decode the activation.
     Code(Coding),
     /// Run layers.
@@ -31,10 +33,13 @@ pub enum Action {
     Compute {
         /// The first of them, from 0.
         first_layer: usize,
-        /// The token count after each.
+        /// The token count after each, or its variant. A stage that the task's way leaves out has 0.
         tokens: Vec<u16>,
         /// Their workload (W), in dense tasks.
         work: f64,
+        /// The share of the quality that their variants keep, where a stage table says so.
+        #[serde(default = "whole")]
+        quality: f64,
     },
     /// Send the data one hop.
     #[non_exhaustive]
@@ -46,6 +51,11 @@ pub enum Action {
     },
 }
 
+/// The share of the quality that was kept, in checkpoints from before stages had one.
+pub(super) fn whole() -> f64 {
+    1.0
+}
+
 /// An [`Action`] as an enum that can be matched exhaustively.
 ///
 /// `Action` may grow, so other crates can match it only with a `_` arm, which would let a new
@@ -54,17 +64,26 @@ pub enum Action {
 #[allow(missing_docs, reason = "each is the variant of `Action` with the same name")]
 pub enum ActionKind<'a> {
     Resize,
+    Filter,
     Code(Coding),
     Compute { tokens: &'a [u16] },
     Transfer { to: NodeId, bytes: u64 },
 }
 
 impl Action {
+    /// The number and the variant of the last stage that it runs, if it runs any.
+    pub fn last_stage(&self) -> Option<(usize, u16)> {
+        let Self::Compute { first_layer, tokens, .. } = self else { return None };
+        let place = tokens.iter().rposition(|&variant| variant != 0)?;
+        Some((first_layer + place, tokens[place]))
+    }
+
     /// This action in the form that can be matched exhaustively.
     #[inline]
     pub fn kind(&self) -> ActionKind<'_> {
         match self {
             Self::Resize => ActionKind::Resize,
+            Self::Filter => ActionKind::Filter,
             Self::Code(coding) => ActionKind::Code(*coding),
             Self::Compute { tokens, .. } => ActionKind::Compute { tokens },
             Self::Transfer { to, bytes } => ActionKind::Transfer { to: *to, bytes: *bytes },
@@ -98,27 +117,21 @@ impl Scheduled {
 }
 
 /// A valid plan, laid out in time.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trajectory {
     /// The steps, in order. If results go to the ground, the last are the result's hops.
     pub steps: Vec<Scheduled>,
-    /// When the last layer ends, or the result reaches its station.
+    /// When the last step ends, or the result reaches its station.
     pub finish: Time,
     /// The battery draw of all steps (E).
     pub battery_j: f64,
-}
-
-/// The figures by which plans are compared.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Quote {
-    /// From release to the trajectory's finish (D).
-    pub latency: Span,
-    /// The battery draw (E).
-    pub battery_j: f64,
-    /// Φ, with the quality loss that the policy expects.
-    pub cost: f64,
-    /// Ψ for the candidate's swarm.
-    pub score: Score,
+    /// If it stops at a stage whose answer decides what comes next: a variant for each stage after that
+    /// one. They are the plan's, as far as it gives any.
+    #[serde(default)]
+    pub rest: Option<Vec<u16>>,
+    /// The ways in which the task can end, if its model is a stage table or has a filter. They are only for
+    /// comparing plans, so they are neither sent nor saved.
+    #[serde(skip)]
+    pub ends: Vec<End>,
 }

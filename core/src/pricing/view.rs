@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use crate::{CostModel, NodeId, Situation, Task};
+use crate::{CostModel, Cursor, NodeId, Situation, Task};
 
 /// What a policy may read while it decides one task: the [`Situation`], and that task's model.
 ///
@@ -50,6 +50,36 @@ impl View {
     #[inline]
     pub fn can_run(&self, node: NodeId) -> bool {
         self.model().holds(node, self.model)
+    }
+
+    /// Whether `node` can also run that `variant` of a `stage` (from 0), which only some platforms may hold.
+    #[inline]
+    pub fn can_run_stage(&self, node: NodeId, stage: usize, variant: u16) -> bool {
+        let is_held =
+            || self.costs_at(node).choice(stage, variant).is_none_or(|it| it.1.is_held_in_orbit);
+        self.can_run(node) && (is_held() || self.topology().is_station(node))
+    }
+
+    /// The size of the task's result, if the task ends only when that reaches a station. Of a stage table, it
+    /// is the output of the last stage in its first variant.
+    #[inline]
+    pub fn result_bytes(&self) -> Option<u64> {
+        self.delivered_bytes(|costs| costs.payload_bytes(costs.stages().len(), 1))
+    }
+
+    /// The same for the very result that is at `cursor`.
+    pub(super) fn result_bytes_at(&self, cursor: &Cursor) -> Option<u64> {
+        self.delivered_bytes(|costs| cursor.bytes(costs))
+    }
+
+    #[inline]
+    fn delivered_bytes(&self, of_table: impl Fn(&CostModel) -> u64) -> Option<u64> {
+        let (costs, usual) = (self.costs(), self.model().result_bytes);
+        if costs.is_vit() {
+            return usual;
+        }
+        // Data that has no model has no other purpose than to reach the ground.
+        (usual.is_some() || costs.stages().is_empty()).then(|| of_table(costs))
     }
 
     /// The task's model with its times on `node`, if it can run there.

@@ -1,6 +1,8 @@
 //! When a processor can take a piece of work.
 
-use crate::{Cursor, Demand, Interval, NodeId, PowerMode, Resource, Scheduled, Span, Time, View};
+use crate::{
+    Cursor, Demand, Interval, NodeId, PowerMode, Resource, Scheduled, Span, Time, Variant, View,
+};
 
 /// The earliest time at which a processor can take a piece of work.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,7 +44,14 @@ impl View {
         ready: Time,
         length: impl Fn(PowerMode) -> Span,
     ) -> Option<Run> {
-        self.can_run(node).then(|| self.first_run(node, ready, length, &[]))?
+        self.can_run(node).then(|| self.first_run(node, ready, length, None, &[]))?
+    }
+
+    /// [`Self::earliest_run`] for a `variant` of a listed stage, with its time and its power.
+    pub fn earliest_stage(&self, node: NodeId, ready: Time, variant: &Variant) -> Option<Run> {
+        let is_held = variant.is_held_in_orbit || self.topology().is_station(node);
+        let run = || self.first_run(node, ready, |mode| variant.time[mode], variant.power_w, &[]);
+        (is_held && self.can_run(node)).then(run)?
     }
 
     /// [`Self::earliest_run`] by the processor's calendar alone, as though `node` held every model and
@@ -54,7 +63,7 @@ impl View {
         ready: Time,
         length: impl Fn(PowerMode) -> Span,
     ) -> Option<Run> {
-        self.first_gap(node, ready, length, |_| None)
+        self.first_gap(node, ready, length, None, |_| None)
     }
 
     /// When the holder of the data at `cursor` could resize its images, unless it never can.
@@ -62,7 +71,7 @@ impl View {
         let Cursor { holder, ready, .. } = *cursor;
         let length = |mode| self.costs_at(holder).resize_time(mode);
         let has_processor = self.model().platform_of(holder).has_processor;
-        has_processor.then(|| self.first_run(holder, ready, length, &[]))?
+        has_processor.then(|| self.first_run(holder, ready, length, None, &[]))?
     }
 
     /// When the data at `cursor` may be sent: at once, or after the resize that it needs.
@@ -75,26 +84,29 @@ impl View {
     }
 
     /// [`Self::earliest_run`] after the `earlier` steps of the same plan, whatever models the node holds.
+    /// The work may have its `own_w` in place of the platform's power.
     #[inline]
     pub(super) fn first_run(
         &self,
         node: NodeId,
         ready: Time,
         length: impl Fn(PowerMode) -> Span,
+        own_w: Option<f64>,
         earlier: &[Scheduled],
     ) -> Option<Run> {
-        self.first_gap(node, ready, length, |wanted| {
+        self.first_gap(node, ready, length, own_w, |wanted| {
             self.may_wait.then(|| Some(self.site(node).blocked(wanted, earlier)?.1))?
         })
     }
 
     /// The first gap in the processor's calendar for which `blocked_until` names no later time.
     #[inline]
-    fn first_gap(
+    pub(super) fn first_gap(
         &self,
         node: NodeId,
         mut ready: Time,
         length: impl Fn(PowerMode) -> Span,
+        own_w: Option<f64>,
         blocked_until: impl Fn(Demand) -> Option<Time>,
     ) -> Option<Run> {
         let calendar = self.node(node).calendar(Resource::Processor);
@@ -105,7 +117,7 @@ impl View {
         loop {
             let (mode, changes) = self.world().mode(node, ready);
             let length = length(mode).max(Span::from_nanos(1));
-            let power_w = power.compute_w(mode);
+            let power_w = power.working_w(mode, own_w);
             let battery_j = power.draw_w(mode, power_w) * length.secs();
             // Waiting for a limit may lead into a booking, and waiting for that to the limit again.
             while let start = calendar.earliest(ready, length)

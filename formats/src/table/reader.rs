@@ -1,12 +1,13 @@
 //! Reading the rows below a table's header.
 
 use super::cells::records;
-use super::column::Column;
+use super::column::{Column, Place};
 use super::header::Header;
 use super::number::is_number;
 use super::row::Row;
 use super::search::{find_header, first_cells, near_miss};
 use crate::document::{Document, FileError};
+use crate::quantity::{Quantity, Unit};
 
 pub(crate) struct Table<'a> {
     pub(super) document: &'a Document,
@@ -57,18 +58,40 @@ impl<'a> Table<'a> {
         })
     }
 
-    fn new(document: &'a Document, mut header: Header, body: &'a str, lines_above: usize) -> Self {
+    fn new(document: &'a Document, header: Header, body: &'a str, lines_above: usize) -> Self {
+        let positions: Vec<_> = header.places.iter().flatten().map(|at| at.position).collect();
+        let mut table = Self { document, header, body, lines_above };
+        table.learn_marks(&positions);
+        table.header.learn_times(records(body, table.header.delimiter).flatten());
+        table
+    }
+
+    /// Notes the decimal marks in the columns at these `positions`.
+    fn learn_marks(&mut self, positions: &[usize]) {
         // Decimal commas need a comma inside a field, which takes quotes where commas part the
         // fields. Most tables have none, and are spared this extra pass.
-        let sign_of_commas = if header.delimiter == b',' { '"' } else { ',' };
-        if body.contains(sign_of_commas) {
-            for record in records(body, header.delimiter).flatten() {
-                let cells = header.places.iter().flatten().filter_map(|at| record.get(at.position));
-                cells.for_each(|cell| header.marks.learn_from(cell));
+        let sign_of_commas = if self.header.delimiter == b',' { '"' } else { ',' };
+        if self.body.contains(sign_of_commas) {
+            for record in records(self.body, self.header.delimiter).flatten() {
+                let cells = positions.iter().filter_map(|&position| record.get(position));
+                cells.for_each(|cell| self.header.marks.learn_from(cell));
             }
         }
-        header.learn_times(records(body, header.delimiter).flatten());
-        Self { document, header, body, lines_above }
+    }
+
+    /// Adds a column of `quantity` whose title cannot be listed beforehand, and gives its index. It is the
+    /// first unknown one for whose title `unit_of` gives a unit.
+    pub(crate) fn adopt(
+        &mut self,
+        quantity: Quantity,
+        unit_of: impl Fn(&str) -> Option<Unit>,
+    ) -> Option<usize> {
+        let (position, unit) =
+            self.header.unknown_columns().find_map(|(at, title)| Some((at, unit_of(title)?)))?;
+        self.header.columns.push(Column::optional(&[""]).of(quantity));
+        self.header.places.push(Some(Place { position, unit: Some(unit), unit_position: None }));
+        self.learn_marks(&[position]);
+        Some(self.header.columns.len() - 1)
     }
 
     /// Refuses a row above the header, as sorting in a spreadsheet leaves one. It would be skipped

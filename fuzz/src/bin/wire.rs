@@ -58,7 +58,7 @@ impl Feed for Pair {
         let window = Interval::from_secs(0.0, 2.0);
         let task = Task::new(TaskId(index), NodeId(index as u32), window, 0.5, [0.0; 16]);
         let content = Content::modelled(0.1, 0.9);
-        Ok((index < 2).then_some(Capture { task, content }))
+        Ok((index < 2).then_some(Capture { task, content, truth: Default::default() }))
     }
 
     fn look_ahead(&self) -> Span {

@@ -1,10 +1,11 @@
 //! Which searches a leader makes for one task, and when it turns the task away.
 
-use iapetus_core::{Candidate, Interval, Plan, Reason, Span, Time};
+use iapetus_core::{Candidate, Cursor, Interval, Plan, Reason, Span, Step, Time};
 
-use super::placement::best_plan;
+use super::placement;
 use super::scoring::Scorer;
 use super::splits::SafeSplits;
+use super::stages::{self, Goal};
 
 /// A task that has this long does not prune to be in time, but only to save energy.
 const PATIENT: Span = Span::from_nanos(600_000_000_000);
@@ -12,50 +13,108 @@ const PATIENT: Span = Span::from_nanos(600_000_000_000);
 /// usual step does in a queue that is half full.
 const PRESSING: f64 = 0.125;
 
-/// The plan for the task of `scorer`, or why it gets none.
-pub(super) fn plan(
+/// The plan for a task of a Vision Transformer, or why it gets none.
+pub(super) fn plan_vit(
     scorer: &mut Scorer<'_>,
     splits: &SafeSplits<'_>,
     candidate: &Candidate,
     expansions: usize,
 ) -> Result<Plan, Reason> {
-    let search = |scorer: &Scorer<'_>, splits: &SafeSplits<'_>| {
-        best_plan(scorer, splits, candidate, expansions)
-    };
     if scorer.task.allowance() >= PATIENT {
         scorer.most_displaced = PRESSING;
-        if let Some(plan) = search(scorer, &splits.sure()) {
+        if let Some(plan) = placement::best_plan(scorer, &splits.sure(), candidate, expansions) {
             return Ok(plan);
         }
     }
+    admit(scorer, |scorer| placement::best_plan(scorer, splits, candidate, expansions))
+}
 
+/// The filter in front of a Vision Transformer alone, at the source, if that is the better start. Otherwise
+/// it is the `whole` plan, in which the filter runs just before the first layer.
+pub(super) fn filter_first(
+    scorer: &mut Scorer<'_>,
+    whole: Result<Plan, Reason>,
+) -> Result<Plan, Reason> {
+    scorer.most_displaced = f64::INFINITY;
+    let (task, view, alone) = (scorer.task, scorer.view, Plan::new().filter());
+    let score = |plan: &Plan| {
+        scorer.expected(view.origin(task), &view.price(task, view.origin(task), plan).ok()?)
+    };
+    let is_better = |whole: &Plan| {
+        let mut after_filter = whole.clone();
+        after_filter.steps.insert(0, Step::Filter);
+        score(&after_filter).is_some_and(|own| score(whole).is_none_or(|other| own <= other))
+    };
+    // Even a task that has no plan for its layers is accomplished if the filter drops it.
+    match whole.as_ref().map_or_else(|_| score(&alone).is_some(), is_better) {
+        true => Ok(alone),
+        false => whole,
+    }
+}
+
+/// The plan for the stages of a table that follow the data at `from`, or why there is none.
+pub(super) fn plan_stages(
+    scorer: &mut Scorer<'_>,
+    from: Cursor,
+    expansions: usize,
+) -> Result<Plan, Reason> {
+    let to = |goal| move |scorer: &Scorer<'_>| stages::best_plan(scorer, from, goal, expansions);
+    let whole = match from.layers_done {
+        0 => admit(scorer, to(Goal::Result)),
+        // A task that is under way has been admitted already.
+        _ => after_any_charging(scorer, to(Goal::Result)).ok_or(Reason::new("no_plan")),
+    };
+    let costs = scorer.view.costs();
+    let mut remaining = (from.layers_done..).map_while(|stage| costs.listed_stage(stage));
+    if whole.is_ok() || !remaining.any(|stage| stage.filter.is_some()) {
+        return whole;
+    }
+    // Even a task that has no plan for its later stages is accomplished if a filter drops it.
+    admit(scorer, to(Goal::Filter))
+}
+
+/// What `search` finds, unless that takes too much from later tasks.
+fn admit(
+    scorer: &mut Scorer<'_>,
+    search: impl Fn(&Scorer<'_>) -> Option<Plan>,
+) -> Result<Plan, Reason> {
     // Turning a task away pays only if more than one other gains by it. A satellite without links has
     // no other place for any of its tasks, so it does not give up a certain one for some that may come.
     let is_alone = scorer.view.world().links(scorer.task.source).is_empty();
     scorer.most_displaced = if is_alone { f64::INFINITY } else { 1.0 };
     scorer.has_given_way.set(false);
-    if let Some(plan) = search(scorer, splits) {
+    if let Some(plan) = after_any_charging(scorer, &search) {
         return Ok(plan);
-    }
-
-    // Steps take the first free time, but a battery that is low then may have charge to spare later.
-    if scorer.has_lacked_charge.get() {
-        for time in after_charging(scorer) {
-            scorer.not_before = Some(time);
-            if let Some(plan) = search(scorer, splits) {
-                return Ok(plan);
-            }
-        }
-        scorer.not_before = None;
     }
 
     // Only one more search can tell whether what was dropped would have led to a plan.
     scorer.most_displaced = f64::INFINITY;
-    if scorer.has_given_way.get() && search(scorer, splits).is_some() {
+    if scorer.has_given_way.get() && search(scorer).is_some() {
         let detail = "every plan would take the place of more than one later task";
         return Err(Reason::new("room_for_others").with_detail(detail));
     }
     Err(Reason::new("no_plan"))
+}
+
+/// What `search` finds now, or else once the source has charged. Steps take the first free time, but a
+/// battery that is low then may have charge to spare later.
+fn after_any_charging(
+    scorer: &mut Scorer<'_>,
+    search: impl Fn(&Scorer<'_>) -> Option<Plan>,
+) -> Option<Plan> {
+    if let Some(plan) = search(scorer) {
+        return Some(plan);
+    }
+    if scorer.has_lacked_charge.get() {
+        for time in after_charging(scorer) {
+            scorer.not_before = Some(time);
+            if let Some(plan) = search(scorer) {
+                return Some(plan);
+            }
+        }
+        scorer.not_before = None;
+    }
+    None
 }
 
 /// Times before the deadline by which the source has had some sunlight: the middle of each stretch of

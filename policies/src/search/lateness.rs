@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use iapetus_core::{Ending, Span, Task};
+use iapetus_core::{Ending, Outcome, Span, Task};
 use serde::{Deserialize, Serialize};
 
 /// How many tasks are remembered. It is enough for a percentile, and few enough to forget a bad spell
@@ -19,7 +19,11 @@ pub(super) struct Lateness(VecDeque<(f64, f64)>);
 impl Lateness {
     /// Remembers how late `task` was. One that never finished counts as ending at its deadline if it was
     /// promised most of that time. Otherwise a crash is a likelier cause than a delay, and it is skipped.
-    pub(super) fn add(&mut self, task: &Task, Ending { promised, latency, .. }: Ending) {
+    pub(super) fn add(&mut self, task: &Task, Ending { promised, latency, outcome, .. }: Ending) {
+        // A filter has dropped it, which says nothing of delays.
+        if latency.is_none() && matches!(outcome, Outcome::Accomplished | Outcome::LowQuality) {
+            return;
+        }
         let at_least = Some(task.allowance()).filter(|&allowance| promised * 2 > allowance);
         let Some(latency) = latency.or(at_least) else { return };
         if self.0.len() == REMEMBERED {

@@ -5,6 +5,8 @@
 //! leader asks the predictor which of those would meet its quality target, and [`placement`] searches
 //! them together with the nodes. Its score is the task's own cost, plus what [`scarcity`] says that the
 //! task takes from later ones. [`admission`] decides when that is too much.
+//!
+//! A stage table lists its own choices, and needs no predictor. [`stages`] searches those by the same score.
 
 mod admission;
 mod exposure;
@@ -14,6 +16,7 @@ mod scarcity;
 mod schedule_set;
 mod scoring;
 mod splits;
+mod stages;
 #[cfg(test)]
 mod tests;
 
@@ -21,7 +24,8 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Codec, CostModel, Ending, Mode, Offer, Plan, Policy, Reason, Span, Step, Task, View,
+    Candidate, Codec, CostModel, Cursor, Ending, Mode, Offer, Plan, Policy, Reason, Span, Step,
+    Task, View,
 };
 use serde::{Deserialize, Serialize};
 
@@ -71,11 +75,18 @@ impl Default for SearchSettings {
 /// The default policy. Clones share its tables.
 #[derive(Clone, Debug)]
 pub struct IapetusSearch {
+    /// There are none for a stage table.
+    vit: Option<VitTables>,
+    settings: SearchSettings,
+    lateness: Lateness,
+}
+
+/// What it works out once for a Vision Transformer.
+#[derive(Clone, Debug)]
+struct VitTables {
     screening: Screening,
     quality: QualityModel,
     splits: Arc<Splits>,
-    settings: SearchSettings,
-    lateness: Lateness,
 }
 
 /// What a checkpoint keeps of the policy, by name. A new field needs `#[serde(default)]`.
@@ -97,23 +108,28 @@ impl IapetusSearch {
         let mut screening =
             Screening::new(quality.clone(), costs, settings.swarms.get(), usize::MAX);
         screening.sees_hardware = settings.sees_hardware;
-        Self {
-            screening,
-            splits: Splits::new(&quality, costs, &settings.keep).into(),
-            settings: settings.clone(),
-            lateness: Lateness::default(),
-            quality,
-        }
+        let splits = Splits::new(&quality, costs, &settings.keep).into();
+        Self { vit: Some(VitTables { screening, quality, splits }), ..Self::for_stages(settings) }
+    }
+
+    /// The search for a model that is not a Vision Transformer.
+    pub fn for_stages(settings: &SearchSettings) -> Self {
+        Self { vit: None, settings: settings.clone(), lateness: Lateness::default() }
     }
 
     /// What it chooses among: token schedules, each with the number of layers that the first node runs.
     pub fn splits(&self) -> impl Iterator<Item = (&[u16], usize)> {
-        self.splits.all()
+        self.vit.iter().flat_map(|vit| vit.splits.all())
     }
 
     /// What the search minimises, for any `plan`: Φ plus the prices of what it uses. `None` if it is refused.
     pub fn score(&self, task: &Task, plan: &Plan, view: &View) -> Option<f64> {
         let trajectory = view.price(task, view.origin(task), plan).ok()?;
+        let Some(VitTables { quality, .. }) = &self.vit else {
+            return self.with_scorer(task, Span::ZERO, view, |it| {
+                it.expected(view.origin(task), &trajectory)
+            });
+        };
         let (mut schedule, mut retained) = (Vec::new(), 1.0);
         for step in &plan.steps {
             match step {
@@ -122,7 +138,7 @@ impl IapetusSearch {
                 _ => {}
             }
         }
-        let estimate = self.quality.estimate(&task.descriptor, &schedule);
+        let estimate = quality.estimate(&task.descriptor, &schedule);
         let (_, quality_cost) = quality_price(estimate, retained, task, &view.model().objective);
         self.with_scorer(task, Span::ZERO, view, |it| it.of_trajectory(&trajectory, quality_cost))
     }
@@ -149,7 +165,9 @@ impl Policy for IapetusSearch {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
         let wanted = self.settings.candidates.get();
         let mut swarms = vec![view.topology().swarm_of(task.source)];
-        let screened = if wanted > 1 { self.screening.screen(task, view).ok() } else { None };
+        // Screening estimates what a Vision Transformer would cost, and knows nothing of early ends.
+        let vit = self.vit.as_mut().filter(|_| wanted > 1 && !view.origin(task).needs_filter);
+        let screened = vit.and_then(|vit| vit.screening.screen(task, view).ok());
         for Candidate { swarm, .. } in screened.into_iter().flatten() {
             if swarms.len() < wanted && !swarms.contains(&swarm) {
                 swarms.push(swarm);
@@ -165,9 +183,29 @@ impl Policy for IapetusSearch {
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let splits = self.splits.safe_for(task, &self.quality, &view.model().objective);
+        let (origin, expansions) = (view.origin(task), self.settings.expansions);
         self.with_scorer(task, candidate.margin, view, |scorer| {
-            admission::plan(scorer, &splits, candidate, self.settings.expansions)
+            let Some(VitTables { quality, splits, .. }) = &self.vit else {
+                return admission::plan_stages(scorer, origin, expansions);
+            };
+            let splits = splits.safe_for(task, quality, &view.model().objective);
+            let plan = admission::plan_vit(scorer, &splits, candidate, expansions);
+            if origin.needs_filter { admission::filter_first(scorer, plan) } else { plan }
+        })
+    }
+
+    fn resume(
+        &mut self,
+        task: &Task,
+        from: Cursor,
+        tokens: &[u16],
+        view: &View,
+    ) -> Result<Plan, Reason> {
+        if self.vit.is_some() {
+            return view.finish_nearby(task, from, tokens).ok_or(Reason::new("no_plan"));
+        }
+        self.with_scorer(task, self.lateness.margin(task), view, |scorer| {
+            admission::plan_stages(scorer, from, self.settings.expansions)
         })
     }
 
@@ -190,7 +228,7 @@ impl Policy for IapetusSearch {
 
     fn explain(&mut self, task: &Task, view: &View) -> String {
         let choice = "It takes the plan of least Φ plus the prices of what that uses, which need not be the one of least Ψ.\n";
-        self.screening.explain(task, view) + choice
+        self.vit.as_mut().map(|vit| vit.screening.explain(task, view)).unwrap_or_default() + choice
     }
 
     fn save(&self) -> Vec<u8> {

@@ -76,7 +76,7 @@ impl<'a> Scarcity<'a> {
             hardware,
             resizer: resizer.filter(|&(_, length_s)| length_s > 0.0),
             window,
-            longest_result: view.result_bytes().and_then(slowest).unwrap_or(Span::ZERO),
+            longest_result: view.model().result_bytes.and_then(slowest).unwrap_or(Span::ZERO),
             queues: RefCell::default(),
             stocks: RefCell::default(),
             shared_passes: RefCell::default(),

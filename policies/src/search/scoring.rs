@@ -3,8 +3,8 @@
 use std::cell::{Cell, RefCell};
 
 use iapetus_core::{
-    Action, Demand, Hop, Interval, NodeId, Objective, PerMode, PowerMode, Resource, Run, Span,
-    Task, Time, Trajectory, View,
+    Action, Cursor, Demand, End, Hop, Interval, NodeId, Objective, PerMode, PowerMode, Resource,
+    Run, Scheduled, Span, Task, Time, Trajectory, Variant, View,
 };
 use rustc_hash::FxHashMap;
 
@@ -84,13 +84,32 @@ impl<'a> Scorer<'a> {
 
     /// The score of a plan that has come so far.
     pub(super) fn total(&self, progress: Progress) -> f64 {
-        let slack = self.task.deadline - progress.ready;
-        let risk = if slack < self.margin {
+        self.second * (progress.ready - self.task.release).secs()
+            + self.risk(progress.ready)
+            + progress.spent
+    }
+
+    /// The price of ending at `finish`, if that is so near the deadline that the task may well be late.
+    fn risk(&self, finish: Time) -> f64 {
+        let slack = self.task.deadline - finish;
+        if slack < self.margin {
             Objective::MISSED * (1.0 - slack.secs() / self.margin.secs().max(1e-9))
         } else {
             0.0
-        };
-        self.second * (progress.ready - self.task.release).secs() + risk + progress.spent
+        }
+    }
+
+    /// What the time and the quality of a task that ends at `finish` add to its score.
+    pub(super) fn of_result(&self, finish: Time, quality: f64) -> f64 {
+        self.second * (finish - self.task.release).secs()
+            + self.view.model().objective.quality * (1.0 - quality)
+    }
+
+    /// The score of a task that comes to `end`, apart from that of its booked steps.
+    pub(super) fn of_end(&self, end: &End) -> f64 {
+        self.of_result(end.finish, end.quality)
+            + self.joule * end.further_j
+            + Objective::MISSED * f64::from(end.is_missed)
     }
 
     /// `progress`, unless it is too late or takes too much from later tasks. What it costs the task
@@ -114,7 +133,15 @@ impl<'a> Scorer<'a> {
             1.0 => usual[mode],
             slowness => Span::from_secs(usual[mode].secs() * slowness),
         };
-        let run = self.hardware.run(from.node, from.ready, length)?;
+        self.after_run(from, self.hardware.run(from.node, from.ready, length)?)
+    }
+
+    /// After a `variant` of a listed stage has run where the data is.
+    pub(super) fn stage(&self, from: Progress, variant: &Variant) -> Option<Progress> {
+        self.after_run(from, self.view.earliest_stage(from.node, from.ready, variant)?)
+    }
+
+    fn after_run(&self, from: Progress, run: Run) -> Option<Progress> {
         if run.interval.end > self.task.deadline {
             return None;
         }
@@ -151,20 +178,41 @@ impl<'a> Scorer<'a> {
 
     /// The score of a plan that the runtime has priced, unless it takes too much.
     pub(super) fn of_trajectory(&self, trajectory: &Trajectory, quality_cost: f64) -> Option<f64> {
-        let mut progress = Progress { spent: quality_cost, ..self.start() };
-        for step in &trajectory.steps {
-            progress.node = step.node;
-            progress = match step.action {
-                Action::Transfer { to, .. } => {
-                    let after = self.after_transfer(progress, to, step.demand(), step.battery_j);
-                    // Only a wait beyond the time of flight says that the next node is busy.
-                    Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
-                }
-                Action::Resize => self.resized(progress).unwrap_or(progress),
-                _ => self.after_work(progress, step.demand(), step.battery_j),
-            };
-        }
+        let start = Progress { spent: quality_cost, ..self.start() };
+        let progress = trajectory.steps.iter().fold(start, |it, step| self.after_step(it, step));
         self.worthwhile(Progress { ready: trajectory.finish, ..progress }).map(|it| self.total(it))
+    }
+
+    /// The same for one that starts at `from` and may end early, as the mean over its ends.
+    pub(super) fn expected(&self, from: Cursor, trajectory: &Trajectory) -> Option<f64> {
+        let ready = from.ready.max(self.not_before.unwrap_or(Time::ZERO));
+        let mut progress = Progress { node: from.holder, ready, spent: 0.0, displaced: 0.0 };
+        let mut spent = vec![0.0];
+        for step in &trajectory.steps {
+            progress = self.after_step(progress, step);
+            spent.push(progress.spent);
+        }
+        self.worthwhile(Progress { ready: trajectory.finish, ..progress })?;
+        let ends = trajectory.ends.iter();
+        Some(
+            ends.map(|end| {
+                end.share * (spent[end.steps] + self.of_end(end) + self.risk(end.finish))
+            })
+            .sum(),
+        )
+    }
+
+    fn after_step(&self, before: Progress, step: &Scheduled) -> Progress {
+        let progress = Progress { node: step.node, ..before };
+        match step.action {
+            Action::Transfer { to, .. } => {
+                let after = self.after_transfer(progress, to, step.demand(), step.battery_j);
+                // Only a wait beyond the time of flight says that the next node is busy.
+                Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
+            }
+            Action::Resize => self.resized(progress).unwrap_or(progress),
+            _ => self.after_work(progress, step.demand(), step.battery_j),
+        }
     }
 
     /// About what work costs where the data is, for each of its seconds on the top-level hardware, and

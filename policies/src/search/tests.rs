@@ -14,8 +14,8 @@ const DEADLINE: Span = Span::from_nanos(30_000_000_000);
 /// One stage of 3 s on board, whose input takes 1 s on any link.
 fn model() -> SystemModel {
     let time = PerMode::from_fn(|_| Span::from_secs(3.0));
-    let mut model =
-        SystemModel::new(CostModel::listed(1000, vec![vec![Variant { time, output_bytes: 1 }]]));
+    let stage = ListedStage::new("only", vec![Variant::new(time, 1)]);
+    let mut model = SystemModel::new(CostModel::listed(1000, vec![stage]));
     (model.power.base_w, model.power.compute_eclipse_w, model.power.reserve) = (0.0, 10.0, 0.0);
     model
 }

@@ -1,7 +1,7 @@
 //! The checks that a role's message must pass when it arrives from another host.
 
 use iapetus_core::{
-    Action, ActionKind, Cursor, Domain, ModelShape, NodeId, Situation, SwarmId, Task,
+    Action, ActionKind, Cursor, Domain, ListedStage, ModelShape, NodeId, Situation, SwarmId, Task,
 };
 
 use crate::key::Key;
@@ -12,8 +12,13 @@ use crate::message::{Message, Order};
 pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> bool {
     let topology = situation.topology();
     let model = situation.model();
-    let shape_of = |number: u16| model.costs_of_model(number).shape;
-    let has_last_leg = situation.result_bytes().is_some();
+    let shape_of = |number: u16| {
+        let costs = model.costs_of_model(number);
+        let mut shape = costs.shape;
+        shape.tokens = if costs.is_vit() { shape.tokens } else { ListedStage::MAX_VARIANTS as u16 };
+        shape
+    };
+    let has_last_leg = |shape: ModelShape| model.result_bytes.is_some() || shape.layers == 0;
     let shapes = || (0..model.model_count() as u16).map(shape_of);
     let node = |node: NodeId| node.index() < topology.node_count();
     let satellite = |node: NodeId| node.index() < topology.satellites().len();
@@ -31,11 +36,12 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
     let action = |action: &Action| match action.kind() {
         ActionKind::Compute { tokens: counts } => tokens(counts),
         ActionKind::Transfer { to, .. } => node(to),
-        ActionKind::Resize | ActionKind::Code(_) => true,
+        ActionKind::Resize | ActionKind::Filter | ActionKind::Code(_) => true,
     };
     let cursor = |cursor: &Cursor, shape: ModelShape| {
         node(cursor.holder)
-            && cursor.layers_done < usize::from(shape.layers) + usize::from(has_last_leg)
+            && cursor.layers_done < usize::from(shape.layers) + usize::from(has_last_leg(shape))
+            && cursor.skipped <= cursor.layers_done
             && cursor.tokens <= shape.tokens
     };
     let cursor_of = |from: &Cursor, task: &Task| cursor(from, shape_of(model.model_of(task)));
@@ -43,6 +49,7 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
         let mut steps = order.trajectory.steps.iter();
         task(&order.task)
             && swarm(order.leader)
+            && order.trajectory.rest.as_deref().is_none_or(tokens)
             && cursor_of(&order.from, &order.task)
             && steps.all(|step| node(step.node) && action(&step.action))
     };
@@ -121,6 +128,7 @@ mod tests {
             breakdown,
             inference: None,
             order: Some(order.into()),
+            truth: Truth::default(),
         };
         let report = Report {
             claim,
@@ -146,8 +154,8 @@ mod tests {
     fn a_node_that_does_not_exist_is_refused_in_a_carried_plan_and_as_a_results_place() {
         let (satellites, swarms) = (vec![Satellite::new("a", 0, 0)], vec![Swarm::new(SOURCE, [])]);
         let world = World::new(Topology::new(satellites, vec!["b".into()], swarms).unwrap());
-        let stage =
-            vec![Variant { time: PerMode::from_fn(|_| Span::from_secs(1.0)), output_bytes: 1 }];
+        let variant = Variant::new(PerMode::from_fn(|_| Span::from_secs(1.0)), 1);
+        let stage = ListedStage::new("only", vec![variant]);
         let model = SystemModel::new(CostModel::listed(1, vec![stage]));
         let task =
             Task::new(TaskId(0), SOURCE, Interval::from_secs(0.0, 9.0), 0.0, [0.0; DESCRIPTOR_LEN]);

@@ -237,7 +237,7 @@ impl Device {
                         state.so_far.unmetered_steps += u32::from(watts.is_none());
                     }
                 }
-                ActionKind::Resize => sleep(clock.wall(length)),
+                ActionKind::Resize | ActionKind::Filter => sleep(clock.wall(length)),
             }
             state.so_far.measured.battery_j +=
                 self.draw_j(step, watts.unwrap_or(step.power_w), length.secs());

@@ -113,6 +113,15 @@ impl Scenario {
         {
             workload.images = None;
         }
+        if self.model.stages_file.is_some() && replaces("model.stages_file", "model.stages") {
+            self.model.stages = None;
+        }
+        if self.model.stages.is_some() && replaces("model.stages", "model.stages_file") {
+            self.model.stages_file = None;
+        }
+        if ["model.stages", "model.stages_file"].iter().any(|key| replaces("model.backbone", key)) {
+            (self.model.stages, self.model.stages_file) = (None, None);
+        }
         if replaces("ground.rate_bps", "ground.budget") {
             self.ground.budget = None;
         }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use iapetus_core::{Power, Thermal};
 
-use super::{ComputeSettings, PlatformSettings, Scenario, TaskModel};
+use super::{ComputeSettings, PlatformSettings, Scenario, StageSource, TaskModel};
 
 /// The settings that the nodes of one platform end up with.
 #[derive(Clone, Debug)]
@@ -103,7 +103,8 @@ impl Hardware {
     /// Whether `model` can run on it.
     pub(crate) fn holds(&self, model: &TaskModel) -> bool {
         let is_listed = |names: &Vec<String>| names.iter().any(|name| model.is_called(name));
-        self.own.has_processor() && self.own.models.as_ref().is_none_or(is_listed)
+        model.stages == Some(StageSource::NoModel)
+            || (self.own.has_processor() && self.own.models.as_ref().is_none_or(is_listed))
     }
 }
 

@@ -102,6 +102,8 @@ impl Scenario {
             &mut scenario.sunlight.file,
             &mut scenario.workload.arrivals_file,
             &mut scenario.workload.targets_file,
+            &mut scenario.workload.clouds_file,
+            &mut scenario.model.stages_file,
             &mut scenario.ground.stations,
             &mut scenario.measured.costs_file,
             &mut scenario.measured.eclipse_costs_file,

@@ -21,6 +21,7 @@ mod rules;
 mod saved;
 mod sections;
 mod shells;
+mod stages;
 mod task_models;
 mod unused;
 mod unused_hardware;
@@ -54,6 +55,7 @@ pub use self::sections::{
     SourceSettings, SubsetFilter, TimeSettings, WorkloadSettings,
 };
 pub use self::shells::ShellSettings;
+pub use self::stages::StageSource;
 pub use self::task_models::{Batch, TaskModel};
 pub use self::unused::Unused;
 pub(crate) use self::unused_hardware::NodeGroup;
@@ -80,7 +82,7 @@ section! {
         /// The tasks.
         #[doc(hidden)]
         pub workload: WorkloadSettings = WorkloadSettings::default(),
-        /// The Vision Transformer.
+        /// What each task computes.
         #[doc(hidden)]
         pub model: ModelSettings = ModelSettings::default(),
         /// The cost table.

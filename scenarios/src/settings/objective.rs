@@ -1,9 +1,9 @@
 //! The `[objective]` table, and the energy reference of tasks that are larger than the paper's.
 
-use iapetus_core::{CostModel, Ingress, ModelShape, Objective};
+use iapetus_core::{CostModel, Ingress, ModelShape, Objective, Power, PowerMode};
 use serde::{Deserialize, Serialize};
 
-use super::sections::{Dataset, section};
+use super::sections::{ComputeSettings, Dataset, section};
 use super::{Scenario, TaskModel};
 
 section! {
@@ -52,11 +52,22 @@ fn size(model: &TaskModel, costs: &CostModel) -> f64 {
 
     // Images count as they are captured, so that resizing them first does not change the scale.
     let bytes = match costs.ingress {
-        Ingress::Resized if !model.has_real_content() => {
-            u64::from(costs.images) * model.batch.raw_pixels * 3
-        }
+        Ingress::Resized if !model.has_real_content() => model.captured_bytes(),
         _ => costs.input_bytes,
     };
-    let work = costs.shape.dense_macs() * f64::from(costs.images);
+    let work = match costs.is_vit() {
+        true => costs.shape.dense_macs() * f64::from(costs.images),
+        // A stage table counts as the work that the paper's board does for the same energy.
+        false => {
+            let (board_w, vit_s) =
+                (Power::default().compute_sunlit_w, ComputeSettings::default().sunlit_s);
+            let first_variants =
+                (0..costs.stages().len()).filter_map(|stage| costs.choice(stage, 1));
+            let most_w =
+                first_variants.map(|(_, it)| it.power_w.unwrap_or(board_w)).fold(0.0, f64::max);
+            let vit_tasks = most_w * costs.dense_time(PowerMode::Sunlit).secs() / (board_w * vit_s);
+            vit_tasks * ModelShape::VIT_L16.dense_macs() * f64::from(Dataset::Aid.images())
+        }
+    };
     (bytes as f64 / paper_bytes as f64).max(work / paper_work).max(1.0)
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use iapetus_core::{Compression, Ingress, ModelShape};
 use iapetus_formats::Timestamp;
 use serde::{Deserialize, Serialize};
+use toml::Table;
 
 use super::{ArrivalProcess, Control, Delivery, LinkBudget, TaskClass};
 
@@ -75,6 +76,12 @@ section! {
         pub dataset: Dataset = Dataset::Aid,
         /// The images in a task, in place of the data set's count.
         pub images: Option<u32> = None,
+        /// The size of a task as it is captured, in place of that of its images.
+        pub input_bytes: Option<f64> = None,
+        /// The mean cloud fraction of a task, where no grid gives one. By default it is 0.67.
+        pub cloud_share: Option<f64> = None,
+        /// A grid of mean cloud cover by month.
+        pub clouds_file: Option<PathBuf> = None,
         /// The form in which images leave their source.
         pub ingress: Ingress = Ingress::Raw,
         /// Kinds of task with deadlines, quality targets and models of their own.
@@ -85,8 +92,14 @@ section! {
 section! {
     /// The `[model]` table.
     ModelSettings {
-        /// The Vision Transformer.
+        /// The Vision Transformer, or `none` for data that only has to reach the ground.
         pub backbone: Backbone = Backbone::VitL16,
+        /// A table of stages, in place of that.
+        pub stages_file: Option<PathBuf> = None,
+        /// The rows of such a table, each with a key for each column.
+        pub stages: Option<Vec<Table>> = None,
+        /// A filter in front of the Vision Transformer, with the keys of a stage.
+        pub filter: Option<Table> = None,
         /// How it sheds tokens.
         pub compression: Compression = Compression::ToMe,
         /// A plugin's compression method, which takes the place of that in the backend.
@@ -320,6 +333,9 @@ pub enum Backbone {
     /// DINOv2-S/14.
     #[serde(rename = "dinov2-s14")]
     Dinov2S14,
+    /// No model: the data only has to reach the ground.
+    #[serde(rename = "none")]
+    None,
 }
 
 impl Backbone {
@@ -334,12 +350,14 @@ impl Backbone {
             Self::Dinov2L14 => "dinov2-l14",
             Self::VitB16 => "vit-b16",
             Self::Dinov2S14 => "dinov2-s14",
+            Self::None => "none",
         }
     }
 
     pub(crate) fn shape(self) -> ModelShape {
         match self {
-            Self::VitL16 => ModelShape::VIT_L16,
+            // A run without a model still needs a unit of work.
+            Self::VitL16 | Self::None => ModelShape::VIT_L16,
             Self::VitH14 => ModelShape::VIT_H14,
             Self::Dinov2L14 => ModelShape::DINOV2_L14,
             Self::VitB16 => ModelShape::VIT_B16,

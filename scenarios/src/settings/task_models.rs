@@ -1,16 +1,13 @@
 //! The models of a run: one for each kind of task that differs in what it computes, or in where it may.
-//!
-//! A new kind of model is a key of [`TaskModel`], which `top_level_model` and `for_class` fill in,
-//! and a case in [`TaskModel::modelled_costs`].
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use iapetus_core::{Compression, CostModel, Ingress, LayerTimes, ModelShape, Profile, Span};
-use toml::Value;
+use toml::{Table, Value};
 
 use super::sections::{Backbone, ComputeSettings, Dataset};
-use super::{Scenario, TaskClass};
+use super::{Scenario, StageSource, TaskClass};
 
 /// The side of the square to which every built-in backbone's input is resized.
 const MODEL_SIDE_PX: u64 = 224;
@@ -21,6 +18,12 @@ pub struct TaskModel {
     backbone: Backbone,
     dataset: Dataset,
     images: Option<u32>,
+    /// Its stages, unless it is a Vision Transformer. Then only `input_bytes` and `classes` apply as well.
+    pub stages: Option<StageSource>,
+    /// The keys of the filter in front of it.
+    pub filter: Option<Table>,
+    /// The size of a task, if a setting states it.
+    pub input_bytes: Option<u64>,
     /// How it sheds tokens.
     pub compression: Compression,
     /// A plugin's compression method, in place of that.
@@ -70,8 +73,17 @@ impl Batch {
 
 impl TaskModel {
     /// This top-level model, with the keys of `class` in place of its own.
-    fn for_class(&self, class: &TaskClass) -> Self {
+    pub(super) fn for_class(&self, class: &TaskClass) -> Self {
         let mut own = self.clone();
+        let has_no_model = class.backbone == Some(Backbone::None);
+        let stages = StageSource::of(has_no_model, &class.stages_file, &class.stages);
+        if stages.is_some() || class.backbone.is_some() || class.model_dir.is_some() {
+            own.filter.take_if(|_| stages.is_some());
+            own.stages = stages;
+        }
+        own.filter = class.filter.clone().or(own.filter);
+        own.input_bytes.take_if(|_| class.images.is_some() || class.dataset.is_some());
+        own.input_bytes = class.input_bytes.map(|bytes| bytes.round() as u64).or(own.input_bytes);
         if let Some(backbone) = class.backbone {
             own.backbone = backbone;
             own.has_shape_of_cost_table = false;
@@ -95,10 +107,30 @@ impl TaskModel {
         if class.predictor_file.is_some() || is_other {
             own.predictor_file = class.predictor_file.clone();
         }
-        Self { batch: Batch::new(own.backbone, own.dataset, own.images), ..own }
+        Self { batch: Batch::new(own.backbone, own.dataset, own.images), ..own }.without_unused()
     }
 
-    /// Its sizes, and its times as scaled from those of `compute`.
+    /// Drops what only a Vision Transformer has, if it is none.
+    fn without_unused(mut self) -> Self {
+        if self.stages.is_some() {
+            (self.method, self.predictor_file, self.has_shape_of_cost_table) = (None, None, false);
+            (self.model_dir, self.data_dir, self.records, self.records_file) =
+                (None, None, None, None);
+        }
+        self
+    }
+
+    /// Whether a setting says how large a task is. The data set alone says nothing of another model's input.
+    pub(super) fn has_stated_size(&self) -> bool {
+        self.input_bytes.is_some() || self.images.is_some()
+    }
+
+    /// The size of a task as it is captured.
+    pub(crate) fn captured_bytes(&self) -> u64 {
+        self.input_bytes.unwrap_or(u64::from(self.batch.images) * self.batch.raw_pixels * 3)
+    }
+
+    /// The sizes of its Vision Transformer, and its times as scaled from those of `compute`.
     pub fn modelled_costs(&self, compute: &ComputeSettings, ingress: Ingress) -> CostModel {
         let Batch { shape, images, raw_pixels, resized_pixels } = self.batch;
         // The table's times are for ViT-L/16 on one AID task.
@@ -136,7 +168,8 @@ impl TaskModel {
 
     /// Whether `name`, a backbone or a task class, stands for this model.
     pub(super) fn is_called(&self, name: &str) -> bool {
-        let is_built_in = self.model_dir.is_none()
+        let is_built_in = self.stages.is_none()
+            && self.model_dir.is_none()
             && self.records_file.is_none()
             && !self.has_shape_of_cost_table;
         (is_built_in && self.backbone.name() == name)
@@ -186,6 +219,10 @@ impl TaskClass {
             || self.predictor_file.is_some()
             || self.model_dir.is_some()
             || self.data_dir.is_some()
+            || self.stages_file.is_some()
+            || self.stages.is_some()
+            || self.filter.is_some()
+            || self.input_bytes.is_some()
     }
 }
 
@@ -198,6 +235,13 @@ impl Scenario {
             backbone: model.backbone,
             dataset: workload.dataset,
             images: workload.images,
+            stages: StageSource::of(
+                model.backbone == Backbone::None,
+                &model.stages_file,
+                &model.stages,
+            ),
+            filter: model.filter.clone(),
+            input_bytes: workload.input_bytes.map(|bytes| bytes.round() as u64),
             compression: model.compression,
             method: model.method.clone(),
             predictor_file: self.predictor.file.clone(),
@@ -209,6 +253,7 @@ impl Scenario {
             batch: Batch::new(model.backbone, workload.dataset, workload.images),
             classes: Vec::new(),
         }
+        .without_unused()
     }
 
     /// The different models that tasks have, in the order of the first class of each. Without

@@ -45,6 +45,7 @@ impl Scenario {
         self.check_deployment()?;
         self.check_disturbances()?;
         self.check_workload()?;
+        self.check_stages()?;
         self.check_platforms()?;
         self.check_shells()?;
         self.check_mission()?;

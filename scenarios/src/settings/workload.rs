@@ -55,6 +55,14 @@ pub struct TaskClass {
     pub model_dir: Option<PathBuf>,
     /// In place of `measured.data_dir`.
     pub data_dir: Option<PathBuf>,
+    /// A table of stages, in place of the top-level model.
+    pub stages_file: Option<PathBuf>,
+    /// The rows of such a table.
+    pub stages: Option<Vec<toml::Table>>,
+    /// In place of `model.filter`.
+    pub filter: Option<toml::Table>,
+    /// In place of `workload.input_bytes`.
+    pub input_bytes: Option<f64>,
 }
 
 fn equal_share() -> f64 {

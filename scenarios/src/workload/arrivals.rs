@@ -45,7 +45,7 @@ impl Arrivals {
                 let tick = index / sources;
                 let origin = Origin::ActiveSource((index % sources) as u32);
                 let release = Time::from_secs(tick as f64 / rate);
-                (tick < ticks).then_some(Arrival { release, origin, class: None, target: None })
+                (tick < ticks).then_some(Arrival::new(release, origin))
             }
             Self::Random(bursts) => bursts.get(index),
             Self::Listed(arrivals) => arrivals.get(usize::try_from(index).ok()?).cloned(),
@@ -114,7 +114,7 @@ impl Bursts {
                 let gap = Span::from_secs(self.mean_gap_s * random.sample::<f64, _>(Exp1));
                 let release = last.as_ref().map_or(Time::ZERO, |last| last.release) + gap;
                 let origin = Origin::ActiveSource(random.random_range(0..self.sources));
-                Arrival { release, origin, class: None, target: None }
+                Arrival::new(release, origin)
             });
             self.block.push(arrival.clone());
             last = Some(arrival);

@@ -1,6 +1,7 @@
 //! The tasks of a run: when each is released, by whom, and of which class.
 
 mod arrivals;
+mod clouds;
 mod land;
 mod listed;
 mod overflights;
@@ -17,6 +18,8 @@ use rand::Rng;
 use rand::distr::weighted::WeightedIndex;
 
 use self::arrivals::Arrivals;
+use self::clouds::Clouds;
+pub use self::clouds::draw_truth;
 pub use self::land::LAND_SVG;
 use self::overflights::Overflights;
 pub(crate) use self::sources::Sources;
@@ -48,6 +51,7 @@ pub(crate) struct Workload {
     scenario: Arc<Scenario>,
     arrivals: Arrivals,
     sources: Sources,
+    clouds: Clouds,
     /// The distribution of task classes, if the scenario has any.
     shares: Option<WeightedIndex<f64>>,
 }
@@ -72,7 +76,8 @@ impl Workload {
             return Err(scenario.invalid("workload.swath_km", problem));
         }
         let shares = WeightedIndex::new(scenario.workload.classes.iter().map(|c| c.share)).ok();
-        Ok(Self { scenario: scenario.clone(), arrivals, sources, shares })
+        let clouds = Clouds::new(scenario, base, notices)?;
+        Ok(Self { scenario: scenario.clone(), arrivals, sources, clouds, shares })
     }
 
     /// Whether any task names a target.
@@ -111,8 +116,10 @@ impl Workload {
         let (content, descriptor) = draw_content(*seed, "content", index);
         let mut task = Task::new(TaskId(index), source, window, target, descriptor);
         task.class = class;
+        task.climate = self.clouds.climate(&self.scenario, &arrival, source);
         task.target = arrival.target;
-        Some(Capture { task, content })
+        let truth = draw_truth(*seed, index, task.climate, arrival.cloud);
+        Some(Capture { task, content, truth })
     }
 }
 

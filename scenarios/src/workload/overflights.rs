@@ -92,7 +92,12 @@ impl Overflights {
                     && sun.at(time_s).dot(Site::from(*location).zenith) >= self.min_sun_sine
                 {
                     let (origin, target) = (Origin::Satellite(*node), Some(name.clone()));
-                    arrivals.push(Arrival { release, origin, class: *class, target });
+                    arrivals.push(Arrival {
+                        class: *class,
+                        target,
+                        place: Some(*location),
+                        ..Arrival::new(release, origin)
+                    });
                 }
             }
         }

@@ -82,6 +82,11 @@ impl TrainPredictor {
                 "this predictor is for the top-level [model], whatever models the classes have",
             );
         }
+        crate::models::require_vit(
+            &scenario,
+            &scenario.top_level_model(),
+            "only that has a quality predictor",
+        )?;
         let model = scenario.system_model();
         let (shape, compression) = (model.costs[0].shape, model.costs[0].compression);
         let out = self.out;

@@ -80,14 +80,14 @@ impl Feed for RealFeed {
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {
-        Ok(self.world.capture(index)?.map(|Capture { mut task, content }| {
+        Ok(self.world.capture(index)?.map(|Capture { mut task, content, truth }| {
             if !(self.classes.is_empty() || self.classes.contains(&task.class)) {
-                return Capture { task, content };
+                return Capture { task, content, truth };
             }
             let (content, descriptor) =
                 (self.draw)(self.images as usize, &mut stream(self.seed, "images", index));
             task.descriptor = descriptor;
-            Capture { task, content }
+            Capture { task, content, truth }
         }))
     }
 

@@ -9,7 +9,7 @@ use iapetus_backends::{
     Checkpoint, EngineOptions, MeasuredCosts, Model, ModelIdentity, Precision, QualityMeasure,
     RealBackend, Rendering,
 };
-use iapetus_core::{Assignment, Backend, ModelShape, Power, PowerMode, SystemModel};
+use iapetus_core::{Assignment, Backend, CostModel, ModelShape, Power, PowerMode, SystemModel};
 use iapetus_scenarios::{
     BuiltScenario, FleetBuilder, HostSettings, MeasuredQuality, MeasuredSettings, TaskModel, Unused,
 };
@@ -82,6 +82,13 @@ impl Measured {
             Source::of_all(models.iter().map(|it| it.quality_source(it.real.is_some())));
         sources.cost_source = Source::of_parts(&parts.times);
         sources.power_source = Source::of_parts(&parts.powers);
+        let costs = &measured.built.model.costs;
+        if costs.iter().any(|it| it.listed_stage(0).is_some()) {
+            let has_vit = costs.iter().any(CostModel::is_vit);
+            let source = if has_vit { Source::PartlyStageTable } else { Source::StageTable };
+            *sources =
+                Sources { quality_source: source, cost_source: source, power_source: source };
+        }
         if let Place::Host(_) = place {
             let on_hosts = scenario.hosts.values().flat_map(|host| {
                 models.iter().map(|it| (it, host.is_real() && it.settings.model_dir.is_some()))
@@ -167,7 +174,7 @@ impl Measured {
             unused.add(&["model.backbone"], &causes, reason);
         }
         let limits = std::mem::take(&mut built.model.limits);
-        let fleet = FleetBuilder::new(scenario, &built.topology)?;
+        let fleet = FleetBuilder::new(scenario, &built.topology, &mut notices)?;
         built.model = fleet.with_costs(&unit, &models, |hardware, model| {
             let tables = CostTables::read(scenario, hardware)?;
             tables.require_shape_among(&shapes)?;

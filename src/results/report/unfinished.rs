@@ -24,17 +24,20 @@ pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Err
         latencies_s.extend(row.latency_s);
         draws_j.extend(row.battery_j);
         let TaskRow { cost, quality_loss, link_s, wait_s, compute_s, link_j, compute_j, .. } = row;
-        let parts = [cost, quality_loss, link_s, wait_s, compute_s, link_j, compute_j];
+        let of_result = [quality_loss, link_s, wait_s, compute_s].map(|it| row.latency_s.and(it));
+        let parts = [cost, link_j, compute_j].into_iter().chain(of_result);
         sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.unwrap_or_default());
     })?;
     // A mean of nothing is not a number, which becomes `null`.
-    let accomplished = latencies_s.len() as f64;
-    let [cost, loss, link_s, wait_s, compute_s, link_j, compute_j] =
-        sums.map(|sum| sum / accomplished);
+    let [cost, link_j, compute_j, loss, link_s, wait_s, compute_s] = sums;
+    let (accomplished, results) = (draws_j.len() as f64, latencies_s.len() as f64);
+    let [cost, link_j, compute_j] = [cost, link_j, compute_j].map(|sum| sum / accomplished);
+    let [loss, link_s, wait_s, compute_s] =
+        [loss, link_s, wait_s, compute_s].map(|sum| sum / results);
     let spread = |mut values: Vec<f64>| {
         values.sort_by(f64::total_cmp);
         let p95 = values.get((values.len() * 95).div_ceil(100).saturating_sub(1));
-        json!({ "mean": values.iter().sum::<f64>() / accomplished, "p95": p95 })
+        json!({ "mean": values.iter().sum::<f64>() / values.len() as f64, "p95": p95 })
     };
     let missed: Vec<_> = (missed.into_iter())
         .map(|((outcome, reason), tasks)| json!({ "outcome": outcome, "reason": reason, "tasks": tasks }))
@@ -59,5 +62,5 @@ pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Err
 fn is_all_modelled(scenario: &Scenario) -> bool {
     let text = scenario.to_toml();
     scenario.model.backend.is_none()
-        && !["costs_file", "model_dir", "records"].iter().any(|key| text.contains(key))
+        && !["costs_file", "model_dir", "records", "stages"].iter().any(|key| text.contains(key))
 }

@@ -11,7 +11,9 @@ mod supply;
 
 use std::collections::BTreeSet;
 
-use iapetus_core::{Feed, Interval, NodeId, Span, SystemModel, Task, Topology, World};
+use iapetus_core::{
+    CostModel, Feed, Interval, ListedStage, Next, NodeId, Span, SystemModel, Task, Topology, World,
+};
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
 use self::flow::{Uses, add_group};
@@ -50,6 +52,18 @@ pub(super) fn unroll(
 
 /// The most of `tasks`, which are in order of release, that any policy could accomplish.
 pub fn most_accomplished(world: &World, model: &SystemModel, tasks: &[Task]) -> Result<f64, Error> {
+    // The flows take every task through every stage, in its first variant, where there are no tokens to remove.
+    let is_plain = |stage: &ListedStage| {
+        stage.next == Next::Following
+            && matches!(&stage.variants[..], [only] if !stage.decides(only) && only.power_w.is_none())
+    };
+    let is_covered = |costs: &CostModel| {
+        let mut listed = (0..costs.stages().len()).filter_map(|stage| costs.listed_stage(stage));
+        costs.filter.is_none() && !costs.stages().is_empty() && listed.all(is_plain)
+    };
+    if !model.costs.iter().all(is_covered) {
+        return Ok(tasks.len() as f64);
+    }
     let mut problem = Problem::new(OptimizationDirection::Maximize);
     let slices = slices(tasks);
     let mut uses = Vec::new();

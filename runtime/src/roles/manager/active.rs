@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::step::{Failure, StartedStep};
 use crate::key::Key;
-use crate::message::{Message, Order, TaskData};
+use crate::message::{Message, Order, RecoveryPoint, TaskData};
 use crate::record::StepRecord;
 use crate::roles::Context;
 
@@ -19,10 +19,21 @@ pub(super) struct ActiveTask {
     pub(super) data: Box<TaskData>,
 }
 
-/// Data that has left a step: on its way to `data.step`, or with the task's `result`.
+/// Data that has left a step.
 pub(super) struct StepExit {
     pub(super) active: ActiveTask,
-    pub(super) result: Option<Result<Inference, Failure>>,
+    pub(super) sequel: Sequel,
+}
+
+/// What becomes of data that has left a step.
+pub(super) enum Sequel {
+    /// It goes to `data.step`.
+    NextStep,
+    /// The task is over, though its plan may have had further steps.
+    Finished(Inference),
+    /// A stage's answer has taken it off its plan, and it needs another from this point.
+    Unplanned(RecoveryPoint),
+    Failed(Failure),
 }
 
 impl ActiveTask {
@@ -85,6 +96,6 @@ impl ActiveTask {
     }
 
     pub(super) fn failing(self, failure: Failure) -> StepExit {
-        StepExit { active: self, result: Some(Err(failure)) }
+        StepExit { active: self, sequel: Sequel::Failed(failure) }
     }
 }

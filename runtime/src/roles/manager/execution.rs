@@ -14,7 +14,7 @@ use super::step::{Failure, NotStarted, StartedStep, backend_failure, start_step}
 use crate::Hazards;
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Timer};
-use crate::reasons::{BACKEND, DEADLINE};
+use crate::reasons::DEADLINE;
 use crate::roles::{Context, Hardware};
 
 /// The steps of one manager that have their data.
@@ -243,20 +243,8 @@ impl Execution {
         if let Some(failure) = failure {
             return Some(active.failing(failure));
         }
-        let ActiveTask { order, data } = &mut active;
-        data.step += 1;
-        data.arrived = data.accounted;
-        if inference.is_some() {
-            // Only the result travels on.
-            data.inference = inference;
-            data.payload.activation = Vec::new();
-            data.payload.files = Vec::new();
-        }
-        let no_result =
-            || backend_failure(Reason::new(BACKEND).with_detail("the last layer gave no result"));
-        let is_last = data.step == order.trajectory.steps.len();
-        let result = is_last.then(|| data.inference.take().ok_or_else(no_result));
-        Some(StepExit { active, result })
+        let sequel = active.advance(inference, context);
+        Some(StepExit { active, sequel })
     }
 
     /// The place of `claim` among the running steps.

@@ -7,8 +7,7 @@ use super::step::{Failure, blocking_outage};
 use super::{ResourceManager, own_steps};
 use crate::Part;
 use crate::hazards::{Outage, through};
-use crate::key::Key;
-use crate::message::{Message, Order, Timer};
+use crate::message::{Order, Timer};
 use crate::reasons::{ANTENNA_TAKEN, BEHIND, MISSED_CONTACT};
 use crate::roles::Context;
 
@@ -111,12 +110,7 @@ impl ResourceManager {
         if let Some(outage) = outage {
             self.publish_outage(outage, active.step().node, context);
         }
-        self.unpublished |= self.ledger.release(claim);
-        for other in order.managers(data.step, context) {
-            if other != self.ledger.domain() {
-                context.send(Key::Manager(other), Message::Abort(claim));
-            }
-        }
+        self.free_rest(&active, context);
         let protocol = self.config.protocol;
         // Satellites that are out of touch cannot know that they count on the same antenna. One that loses
         // its pass to another has met no fault, so it is planned again even without recovery.

@@ -1,6 +1,7 @@
 //! The resource manager and the ground endpoint: the only writers of their nodes' ledgers.
 
 mod active;
+mod answers;
 mod antennas;
 mod commit;
 mod execution;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 use iapetus_core::{Claim, Domain, Inference, Ledger, Reason, Scheduled, Situation, TaskId};
 use serde::{Deserialize, Serialize};
 
-use self::active::{ActiveTask, StepExit};
+use self::active::{ActiveTask, Sequel, StepExit};
 use self::antennas::Antennas;
 use self::execution::{Execution, Turn};
 use self::step::Failure;
@@ -33,7 +34,7 @@ pub(crate) struct ResourceManager {
     execution: Execution,
     /// Only a station has any.
     antennas: Antennas,
-    /// The data of failed plans, until another attempt takes it on.
+    /// The data of plans that have failed or stopped at an answer, until another attempt takes it on.
     kept: BTreeMap<TaskId, ActiveTask>,
     /// Whether the ledger now says something that views cannot work out from its last copy.
     unpublished: bool,
@@ -232,11 +233,18 @@ impl ResourceManager {
     }
 
     /// Sends the data to its next step, or the result to the source.
-    fn pass_on(&mut self, StepExit { active, result }: StepExit, context: &mut Context<'_>) {
-        match result {
-            Some(Ok(inference)) => return self.report(&active, Ok(inference), None, context),
-            Some(Err(failure)) => return self.fail(active, failure, context),
-            None => {}
+    fn pass_on(&mut self, StepExit { active, sequel }: StepExit, context: &mut Context<'_>) {
+        match sequel {
+            Sequel::NextStep => {}
+            Sequel::Finished(inference) => {
+                self.free_rest(&active, context);
+                return self.report(&active, Ok(inference), None, context);
+            }
+            Sequel::Unplanned(point) => {
+                self.free_rest(&active, context);
+                return self.plan_rest(active, point, context);
+            }
+            Sequel::Failed(failure) => return self.fail(active, failure, context),
         }
         let here = self.ledger.domain();
         let next = context.topology().domain_of(active.step().node);
@@ -254,6 +262,19 @@ impl ResourceManager {
         context.send_at(Key::Manager(next), data.arrived, Message::Handoff(data));
     }
 
+    /// Frees the steps that the data has not come to, here and at every other manager.
+    fn free_rest(&mut self, ActiveTask { order, data }: &ActiveTask, context: &mut Context<'_>) {
+        if data.step == order.trajectory.steps.len() {
+            return;
+        }
+        self.unpublished |= self.ledger.release(order.claim);
+        for other in order.managers(data.step, context) {
+            if other != self.ledger.domain() {
+                context.send(Key::Manager(other), Message::Abort(order.claim));
+            }
+        }
+    }
+
     fn report(
         &mut self,
         ActiveTask { order, data }: &ActiveTask,
@@ -265,7 +286,8 @@ impl ResourceManager {
         let Some(held) = self.held.get_mut(&claim) else { return };
         let finish = if result.is_ok() { accounted } else { context.now() };
         let reporter = self.ledger.domain();
-        let delivered_to = result.is_ok().then(|| order.recovery_point(data.step).cursor.holder);
+        let has_result = result.as_ref().is_ok_and(|inference| inference.dropped.is_none());
+        let delivered_to = has_result.then(|| order.recovery_point(data.step).cursor.holder);
         let may_go_on = recovery_point.is_some() || self.config.protocol.recovers();
         let is_final = result.is_ok() || !may_go_on || context.now() >= order.task.deadline;
         held.report = Some(Box::new(Report {

@@ -110,8 +110,9 @@ pub(super) fn start_step(
         return Err(Failure::by(outage, step.node, context).into());
     }
     let mode = context.world().mode(step.node, now).0;
-    let power_w = context.power_of(step.node).compute_w(mode);
     let assignment = context.model().assignment(step.node, context.model().model_of(&order.task));
+    let costs = context.situation.model().costs_for(assignment);
+    let power_w = context.power_of(step.node).working_w(mode, costs.own_power_w(&step.action));
     let require_limits = |length| {
         let wanted = Demand { interval: Interval::lasting(now, length), power_w, ..step.demand() };
         match ledger.rests(context, wanted) {
@@ -183,8 +184,10 @@ pub(super) fn start_step(
                 transfer.end - now
             }
         }
-        ActionKind::Resize => {
-            let length = slowed(context.model().costs_for(assignment).resize_time(mode));
+        kind @ (ActionKind::Resize | ActionKind::Filter) => {
+            let is_filter = kind == ActionKind::Filter;
+            let length =
+                slowed(if is_filter { costs.filter_time(mode) } else { costs.resize_time(mode) });
             require_limits(length)?;
             length
         }

@@ -20,7 +20,7 @@ use crate::control::reconnection;
 use crate::encoding::{decode, encode_named};
 use crate::key::Key;
 use crate::message::{CommittedPlan, Message, Report, Timer};
-use crate::reasons::DEADLINE;
+use crate::reasons::{DEADLINE, REST_TO_PLAN};
 use crate::record::TaskRecord;
 
 pub(crate) struct SensingSatellite {
@@ -209,8 +209,10 @@ impl SensingSatellite {
         else {
             return;
         };
+        let is_at_answer = open.is_at_answer();
         match verdict {
             Ok(committed) => {
+                open.promised.take_if(|_| is_at_answer);
                 open.promised.get_or_insert(committed.finish - open.task.release);
                 open.launch(context);
                 self.keep(open, TaskPhase::Running { committed, unanswered: 0 });
@@ -284,6 +286,10 @@ impl SensingSatellite {
             }
             Err(_) if report.finish > open.task.deadline => {
                 self.plan_failed(open, Reason::new(DEADLINE), None, context);
+            }
+            Err(reason) if reason.code == REST_TO_PLAN => {
+                (open.last_failure, open.tries) = (Some((reason, report.recovery_point)), 0);
+                self.screen(open, context);
             }
             Err(reason) => self.plan_failed(open, reason, report.recovery_point, context),
         }

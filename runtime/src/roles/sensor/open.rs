@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Capture, Claim, Content, Inference, Outcome, Payload, Plan, Reason, Refusal,
-    Situation, Span, SwarmId, Task, Time,
+    Candidate, Capture, Claim, Content, Dropped, Inference, Outcome, Payload, Plan, Reason,
+    Refusal, Situation, Span, SwarmId, Task, Time, Truth,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::key::Key;
 use crate::message::{CommittedPlan, Message, RecoveryPoint, TaskData};
-use crate::reasons::{BEHIND, DEADLINE};
+use crate::reasons::{BEHIND, DEADLINE, FILTERED, REST_TO_PLAN};
 use crate::record::{Breakdown, Decision, TaskRecord};
 use crate::roles::Context;
 
@@ -18,6 +18,8 @@ use crate::roles::Context;
 pub(super) struct OpenTask {
     pub(super) task: Arc<Task>,
     content: Content,
+    #[serde(default)]
+    truth: Truth,
     pub(super) decision: Decision,
     pub(super) phase: TaskPhase,
     /// The attempts since the release, or since the last failure.
@@ -51,11 +53,12 @@ pub(super) enum TaskPhase {
 }
 
 impl OpenTask {
-    pub(super) fn new(Capture { task, content }: Capture) -> Self {
+    pub(super) fn new(Capture { task, content, truth }: Capture) -> Self {
         let accounted = task.release;
         Self {
             task: Arc::new(task),
             content,
+            truth,
             decision: Decision::default(),
             phase: TaskPhase::Pausing,
             tries: 0,
@@ -76,15 +79,22 @@ impl OpenTask {
         recovery_point.as_ref()
     }
 
+    /// Whether its last plan did not fail, but stopped at a stage's answer.
+    pub(super) fn is_at_answer(&self) -> bool {
+        self.last_failure.as_ref().is_some_and(|(reason, _)| reason.code == REST_TO_PLAN)
+    }
+
     /// The task to screen and plan afresh, with the satellite that holds its input as its source. There
     /// is none if a layer has run or the input is on the ground: such a task can only be resumed.
     pub(super) fn unstarted(&self, situation: &Situation) -> Option<Arc<Task>> {
         let Some(RecoveryPoint { cursor, .. }) = self.recovery_point() else {
             return Some(self.task.clone());
         };
+        let costs = situation.model().costs_of_model(situation.model().model_of(&self.task));
         (cursor.layers_done == 0 && !situation.topology().is_station(cursor.holder)).then(|| {
             let mut task = Task::clone(&self.task);
             task.source = cursor.holder;
+            task.has_passed_filter = costs.filter.is_some() && !cursor.needs_filter;
             task.into()
         })
     }
@@ -104,6 +114,7 @@ impl OpenTask {
             return context
                 .send(manager(recovery_point.cursor.holder), Message::Proceed(self.claim()));
         }
+        let costs = context.model().costs_of_model(context.model().model_of(&self.task));
         let data = TaskData {
             claim: self.claim(),
             step: 0,
@@ -111,8 +122,10 @@ impl OpenTask {
             arrived: self.task.release,
             accounted: self.accounted,
             breakdown: self.breakdown,
-            inference: None,
+            // Data that has no model is its own result.
+            inference: costs.stages().is_empty().then(|| Inference::new(1.0, 1.0)),
             order: None,
+            truth: self.truth,
         };
         context.send(manager(self.task.source), Message::Handoff(data.into()));
     }
@@ -134,6 +147,10 @@ impl OpenTask {
         let task = &self.task;
         let mut record = if finish > task.deadline {
             self.record(Outcome::Late, Reason::new(DEADLINE))
+        } else if inference.dropped == Some(Dropped::Rightly) {
+            self.record(Outcome::Accomplished, Reason::new(FILTERED))
+        } else if inference.dropped == Some(Dropped::Wrongly) {
+            self.record(Outcome::LowQuality, Reason::new("wrongly_filtered"))
         } else if situation.model().meets_target(task, &inference) {
             self.record(Outcome::Accomplished, None)
         } else {
@@ -148,16 +165,16 @@ impl OpenTask {
         record
     }
 
-    /// The record of a task that goes no further. If it had been admitted, the reason is why its
-    /// last plan failed, and not why no new one was found.
+    /// The record of a task that goes no further. If a plan has failed, the reason is why it did, and not
+    /// why no new one was found.
     pub(super) fn abandoned(&self, reason: Reason) -> TaskRecord {
-        match &self.last_failure {
-            None => self.record(Outcome::Rejected, reason),
-            Some((reason, _)) if reason.code == DEADLINE || reason.code == BEHIND => {
-                self.record(Outcome::Late, reason.clone())
-            }
-            Some((reason, _)) => self.record(Outcome::Failed, reason.clone()),
-        }
+        let reason = match &self.last_failure {
+            None => return self.record(Outcome::Rejected, reason),
+            Some(_) if self.is_at_answer() => reason,
+            Some((failure, _)) => failure.clone(),
+        };
+        let is_late = reason.code == DEADLINE || reason.code == BEHIND;
+        self.record(if is_late { Outcome::Late } else { Outcome::Failed }, reason)
     }
 
     fn record(&self, outcome: Outcome, reason: impl Into<Option<Reason>>) -> TaskRecord {

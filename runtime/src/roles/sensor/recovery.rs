@@ -45,13 +45,13 @@ impl SensingSatellite {
         self.screen(open, context);
     }
 
-    /// Plans the layers that are left after an activation that has survived.
+    /// Plans the layers that are left after an answer, or after an activation that has survived.
     pub(super) fn resume(&mut self, open: OpenTask, context: &mut Context<'_>) {
         let Some(RecoveryPoint { mut cursor, tokens }) = open.recovery_point().cloned() else {
             return;
         };
         cursor.ready = context.origin(&open.task).ready;
-        // With no layer left it is the result that has survived, and pricing finds its way down.
+        // With no layer left the data is the result, and pricing finds its way down.
         let plan = match tokens.is_empty() {
             true => Ok(Plan::new()),
             false => self.policy.resume(&open.task, cursor, &tokens, &context.view(&open.task)),
@@ -79,7 +79,11 @@ impl SensingSatellite {
             cursor.holder != open.task.source || cursor.layers_done > 0
         };
         // The source's own copy of the images is somewhere else, so a plan from there may still work.
-        if recovery_point.is_some_and(has_moved) && context.now() < open.task.deadline {
+        // That is no use to a task that has met no fault: it would only come to the same answer again.
+        if recovery_point.is_some_and(has_moved)
+            && !open.is_at_answer()
+            && context.now() < open.task.deadline
+        {
             open.tries = 0;
             return self.screen(open, context);
         }
