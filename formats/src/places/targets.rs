@@ -27,20 +27,24 @@ const COLUMNS: [Column; 3] = [
     Column::optional(&[]).or(&TIMES).of(Quantity::Time),
 ];
 
-/// The titles that may stand for a name, best first.
-const OTHER_NAMES: [&str; 16] = [
+/// The titles that may stand for a name, best first. Beside a ship's name, an `id` only counts rows.
+const OTHER_NAMES: [&str; 20] = [
     "targetname",
     "city",
     "place",
     "site",
-    "id",
     "mmsi",
     "imo",
     "vesselname",
     "shipname",
+    "vesselid",
+    "shipid",
     "vessel",
     "ship",
+    "icao",
     "callsign",
+    "trackid",
+    "id",
     "sitename",
     "placename",
     "title",
@@ -110,6 +114,11 @@ pub fn read_targets(
     }
     merge_repeats(&mut places, "target", |&details| details, |it| name(it).to_string(), notices);
     notices.extend(namesakes_notice(&places));
+    let unnamed = places.iter().filter(|place| place.name.is_none()).count();
+    if unnamed > 0 {
+        let unnamed = counted(unnamed, "target");
+        notices.push(format!("targets: named {unnamed} by position, for want of a name"));
+    }
     let unset = places.iter().filter(|place| place.location.is_unset()).count();
     if unset > 0 {
         notices.push(format!(

@@ -111,7 +111,9 @@ impl TimeColumn {
         if self.first_len.is_none() {
             self.first_len = Some(split_unit(cell).0.len());
             self.day_numbers = number.map(|number| [number; 2]);
-            let has_date = |(other, cell)| other != position && parse_date(cell).is_some();
+            let has_date = |(other, cell): (usize, &str)| {
+                other != position && !cell.contains(':') && parse_date(cell).is_some()
+            };
             self.possible_date = self.possible_date.or(row.iter().enumerate().position(has_date));
         }
         self.has_fractions |= number.is_some_and(|number| number.fract() != 0.0);

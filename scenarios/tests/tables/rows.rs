@@ -93,7 +93,9 @@ fn targets_merge_only_where_name_site_class_and_time_repeat() {
         notices.contains("merged 9 rows into 6 targets") && notices.contains("A (4)"),
         "{notices}"
     );
-    assert_eq!(targets("lat,lon\n1.001,2\n1.002,2").unwrap().1, "", "no name, so no namesakes");
+    let notices = targets("lat,lon\n1.001,2\n1.002,2").unwrap().1;
+    assert_eq!(notices, "targets: named 2 targets by position, for want of a name");
+    assert!(targets("id,vessel_id,lat,lon\n1,V,1,2\n2,V,1,3").unwrap().1.contains("V (2)"));
     assert!(targets("lat,lon\n0,0").unwrap().1.contains("kept 1 target at exactly 0°, 0°"));
 }
 
