@@ -34,12 +34,17 @@ pub(super) fn features(document: &Document) -> Result<Vec<Feature>, FileError> {
         }
         Some(feature)
     };
-    objects.iter().map(feature).collect::<Option<_>>().ok_or_else(|| {
-        document.error(
-            "is JSON, but not GeoJSON; export a FeatureCollection of points or areas, or a table with the \
-             columns name,lat_deg,lon_deg",
-        )
-    })
+    let checked = |(number, object): (usize, &Value)| {
+        feature(object).ok_or_else(|| {
+            let kind = object["geometry"]["type"].as_str().or(object["type"].as_str());
+            let kind = kind.map_or("no type".into(), |kind| format!("a {}", quote(kind)));
+            document.error(format!(
+                "is JSON, but not GeoJSON: item {number} has {kind}, and no sound Point or Polygon; \
+                 export a FeatureCollection, or a table with the columns name,lat_deg,lon_deg"
+            ))
+        })
+    };
+    (1..).zip(objects).map(checked).collect()
 }
 
 /// Adds the points and areas of `geometry`, unless that is none of GeoJSON's.

@@ -158,11 +158,11 @@ fn namesakes_notice<T>(places: &[Place<T>]) -> Option<String> {
     })
 }
 
-/// Reads the column of times. In a list of named places, a column such as `date` may mean something
+/// Reads the column of times. In a table of named places, a column such as `date` may mean something
 /// else, so it is ignored if none of its cells is a time.
 #[derive(Default)]
 struct Times {
-    /// Whether the file is known to be a list of events.
+    /// Whether a cell that is no time is an error.
     are_needed: bool,
     /// The line of the first cell that is no time, unless the file is a map, and what is wrong with it.
     first_problem: Option<(Option<usize>, String)>,
@@ -170,18 +170,20 @@ struct Times {
 
 impl Times {
     fn read(&mut self, row: &Row<'_>, start: Timestamp) -> Option<Time> {
+        let line = Some(row.line).filter(|&line| line > 0);
         let time = row.optional_moment(TIME, start).unwrap_or_else(|problem| {
-            self.first_problem.get_or_insert((Some(row.line).filter(|&line| line > 0), problem));
+            self.first_problem.get_or_insert((line, problem));
             None
         });
-        self.are_needed |= time.is_some() || row.title(NAME).is_none();
+        self.are_needed |= time.is_some() || row.title(NAME).is_none() || line.is_none();
         time.map(|moment| moment.time)
     }
 
     fn check(self, document: &Document, notices: &mut Vec<String>) -> Result<(), FileError> {
         let Some((line, problem)) = self.first_problem else { return Ok(()) };
-        let error = FileError { line, ..document.error(problem) };
+        let mut error = FileError { line, ..document.error(problem) };
         if self.are_needed {
+            error.problem += ". If the targets have no times, give that column another name";
             return Err(error);
         }
         notices.push(format!("targets: ignored the times, since none can be read: {error}"));

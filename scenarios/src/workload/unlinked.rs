@@ -23,7 +23,8 @@ pub(super) fn advice(scenario: &Scenario, base: &BaseWorld, sources: &[NodeId]) 
         });
         advice += &format!(
             ". For {}, no relay of another shell comes within links.terminal_range_km ({range_km}): \
-             {least_km} gives a link at times, and {most_km} nearly whenever a relay is in sight",
+             {least_km} km gives a link at times, and {most_km} km nearly whenever a relay is in \
+             sight",
             counted(too_far.len(), "source")
         );
     }

@@ -120,6 +120,7 @@ fn a_broken_or_endless_area_is_refused() {
     refuse(targets(&geojson(&[&[vec![[1.0, 2.0], [3.0, 4.0]]]])), "feature 1: an area needs three");
     refuse(targets(&geojson(&[&[rectangle(5e5, 4e6, 6e5, 5e6)]])), "give WGS 84 degrees");
     refuse(targets(&kml(&[rectangle(1.0, 1.0, f64::NAN, 2.0)])), "is not a position");
+    refuse(targets(r#"{"type": "POLYGON"}"#), "item 1 has a `POLYGON`");
     let world = geojson(&[&[rectangle(-180.0, -90.0, 180.0, 90.0)]]);
     let read = with_file(&world, |path| read_targets(path, start(), &[], 0.001, &mut Vec::new()));
     refuse(read.map_err(|error| error.to_string()), "the limit of 10000000 steps");

@@ -100,6 +100,8 @@ fn an_event_does_not_lose_its_time_unnoticed() {
     refuse(targets("name,lat,lon,time\nA,1,2,soon\nB,1,2,60"), "line 2: time `soon` is not");
     refuse(targets("lat,lon,date,hour\n1,2,2026-03-04,13"), "if `hour` has it");
     refuse(targets("lat,lon,date\n1,2,2026"), "date `2026` is not a date");
+    let map = r#"{"type": "Point", "coordinates": [2, 1], "properties": {"name": "A", "date": "3/4/26"}}"#;
+    refuse(targets(map), "date `3/4/26` is not");
     let (found, notices) = targets("name,lat,lon,date\nA,1,2,spring").unwrap();
     assert!(found[0].time.is_none() && notices.contains("ignored the times"), "{notices}");
 }
