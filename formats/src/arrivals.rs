@@ -21,7 +21,8 @@ const SOURCE: usize = 1;
 const CLASS: usize = 2;
 const TARGET: usize = 3;
 const CLOUD: usize = 4;
-const COLUMNS: [Column; 5] = [
+const CLOUD_SHARE: usize = 5;
+const COLUMNS: [Column; 6] = [
     Column::required(&["release", "arrival", "time", "timestamp"])
         .or(&[
             "releasetime",
@@ -46,6 +47,7 @@ const COLUMNS: [Column; 5] = [
     CLASS_COLUMN,
     Column::optional(&["target"]),
     Column::optional(&["cloud"]).of(Quantity::Share),
+    Column::optional(&["cloudshare"]).of(Quantity::Share),
 ];
 
 /// The release of one task.
@@ -63,12 +65,22 @@ pub struct Arrival {
     pub place: Option<Location>,
     /// Its cloud fraction, unless that is to be drawn.
     pub cloud: Option<f64>,
+    /// The mean cloud fraction of its place, in place of the scenario's.
+    pub cloud_share: Option<f64>,
 }
 
 impl Arrival {
     /// One of which nothing else is known.
     pub fn new(release: Time, origin: Origin) -> Self {
-        Self { release, origin, class: None, target: None, place: None, cloud: None }
+        Self {
+            release,
+            origin,
+            class: None,
+            target: None,
+            place: None,
+            cloud: None,
+            cloud_share: None,
+        }
     }
 }
 
@@ -116,6 +128,7 @@ pub fn read(
             class,
             target,
             cloud,
+            cloud_share: row.optional_number(CLOUD_SHARE, 0.0..=1.0)?,
             ..Arrival::new(row.moment(RELEASE, start)?.time, origin)
         })
     })

@@ -62,10 +62,13 @@ impl CloudGrid {
             })?);
         }
         notices.extend(table.header.ignored_columns("clouds"));
+        let mut titles = months.iter().filter_map(|&column| table.header.title(column));
+        let mut is_percent = titles.any(|title| title.contains('%'));
         let rows = table.read(MAX_ROWS, |row| {
             let mut values = [0.0; 12];
             for (value, &column) in values.iter_mut().zip(&months) {
                 *value = row.number(column, 0.0..=100.0)? as f32;
+                is_percent |= *value > 1.0 || row.text(column).contains('%');
             }
             let lon_deg = row.number(LONGITUDE, -180.0..=360.0)?.rem_euclid(360.0);
             Ok((row.line, row.number(LATITUDE, -90.0..=90.0)?, lon_deg, values))
@@ -73,8 +76,6 @@ impl CloudGrid {
         if rows.is_empty() {
             return Err(document.error("has no rows"));
         }
-        let is_percent =
-            document.text.contains('%') || rows.iter().flat_map(|row| row.3).any(|it| it > 1.0);
         let latitudes = Axis::of(rows.iter().map(|row| row.1), None);
         let longitudes = Axis::of(rows.iter().map(|row| row.2), Some(360.0));
         let mut points = HashMap::new();

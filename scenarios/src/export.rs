@@ -6,7 +6,9 @@ use iapetus_formats::traces::write_ion_plan;
 use crate::built::BuiltScenario;
 use crate::contact_source::clipped;
 use crate::exported_files;
-use crate::settings::{ConstellationSettings, ContactSettings, Scenario, SunlightSettings};
+use crate::settings::{
+    ArrivalProcess, ConstellationSettings, ContactSettings, Scenario, SunlightSettings,
+};
 use crate::traces::Manifest;
 
 /// The whole world of a run that has an end.
@@ -61,9 +63,9 @@ impl Export {
         clipped(self.world.sunlight(satellite).intervals(), run)
     }
 
-    /// Whether the run's tasks come from its orbits, so that [`Self::ARRIVALS`] has to list them.
+    /// Whether the run's tasks or their climates come from its orbits, so that [`Self::ARRIVALS`] has to list them.
     pub fn needs_arrivals(&self) -> bool {
-        self.scenario.has_overflights()
+        self.scenario.has_overflights() || self.scenario.workload.clouds_file.is_some()
     }
 
     /// What the two tables leave out: the order of the nodes, planes, swarms, sources and later
@@ -88,6 +90,7 @@ impl Export {
         if self.needs_arrivals() {
             let workload = &mut scenario.workload;
             (workload.targets_file, workload.land_spacing_km) = (None, None);
+            (workload.clouds_file, workload.arrivals) = (None, ArrivalProcess::Periodic);
             workload.arrivals_file = Some(Self::ARRIVALS.into());
         }
         scenario.to_toml()

@@ -1,5 +1,7 @@
 //! The files that describe the world that a run took place in.
 
+use std::fmt::Display;
+
 use iapetus_core::{Capture, Interval, NodeId, SystemModel, Time, Topology};
 use iapetus_scenarios::{BuiltScenario, CatalogueRecord, Export};
 
@@ -96,13 +98,17 @@ pub(crate) fn write_world(
     if export.needs_arrivals() {
         // An imported world cannot work out its tasks without its orbits.
         let classes = class_names(scenario);
-        let mut table =
-            folder.table(Export::ARRIVALS, &["release_s", "source", "class", "target"])?;
+        let titles = ["release_s", "source", "class", "target", "cloud_share", "cloud"];
+        let columns = if scenario.workload.clouds_file.is_some() { titles.len() } else { 4 };
+        let mut table = folder.table(Export::ARRIVALS, &titles[..columns])?;
         for index in 0.. {
-            let Some(Capture { task, .. }) = built.feed.capture(index)? else { break };
+            let Some(Capture { task, truth, .. }) = built.feed.capture(index)? else { break };
             let (source, class) =
                 (topology.name(task.source), classes.get(usize::from(task.class)));
-            table.row(&[&task.release, &source, &Blank(class), &Blank(task.target)])?;
+            let (class, target) = (Blank(class), Blank(task.target));
+            let cells: [&dyn Display; 6] =
+                [&task.release, &source, &class, &target, &task.climate.cloud_share, &truth.cloud];
+            table.row(&cells[..columns])?;
         }
         table.finish()?;
     }

@@ -256,3 +256,22 @@ fn a_replay_moves_every_hop_for_real_and_is_never_quicker_than_the_model() {
     let mape = json(&shell, "out/replay.json")["latency_s"]["mape"].as_f64().unwrap();
     assert!((errors.map(f64::abs).sum::<f64>() / 3.0 - mape).abs() < 1e-6);
 }
+
+#[test]
+fn a_replay_runs_the_expert_that_the_router_picked() {
+    let shell = Shell::new();
+    let settings = lab(&shell);
+    shell.write(
+        "t.csv",
+        "stage,time_s,output_bytes,next,route_share\nr,0.01,9,a or b,\na,20,9,,0\nb,0.01,9,,1\n",
+    );
+    let table =
+        "--set model.stages_file=t.csv --set workload.input_bytes=9 --set policy=local-dense";
+    for host in
+        deploy(&shell, &format!("replay lab.toml {settings} {table}"), ["--tasks 1", "", ""])
+    {
+        host.exits(0);
+    }
+    let measured_s: f64 = column(&shell, "out/replay.csv", "measured_s")[0].parse().unwrap();
+    assert!(measured_s < 20.0, "it took as long as the other expert");
+}

@@ -36,19 +36,32 @@ struct Worker<'a> {
     costs: &'a CostModel,
     /// The time of the first n layers, for each n.
     elapsed: Vec<PerMode<Span>>,
+    /// The layers that it would have to run, but does not hold.
+    lacking: Vec<usize>,
 }
 
 impl<'a> Worker<'a> {
     fn new(node: NodeId, hops: Vec<NodeId>, costs: &'a CostModel) -> Self {
         let tokens = costs.shape.tokens;
         let mut elapsed = vec![PerMode::default()];
+        // Only the stages on the task's way run, and none past a router is booked.
+        let (mut next, mut lacking) = (Some(0), Vec::new());
         for layer in 0..costs.stages().len() {
-            let before: PerMode<Span> = elapsed[layer];
-            elapsed.push(PerMode::from_fn(|mode| {
-                before[mode] + costs.stage_time(mode, layer, tokens, tokens)
-            }));
+            let mut so_far: PerMode<Span> = elapsed[layer];
+            if next == Some(layer) {
+                so_far = PerMode::from_fn(|mode| {
+                    so_far[mode] + costs.stage_time(mode, layer, tokens, tokens)
+                });
+                next = costs
+                    .listed_stage(layer)
+                    .map_or(Some(layer + 1), |stage| stage.successor(layer));
+                lacking.extend(
+                    costs.choice(layer, 1).filter(|it| !it.1.is_held_in_orbit).map(|_| layer),
+                );
+            }
+            elapsed.push(so_far);
         }
-        Self { node, hops, costs, elapsed }
+        Self { node, hops, costs, elapsed, lacking }
     }
 
     /// When it ends work of that `length` that is `ready`. Work that can never fit ends after all other,
@@ -98,6 +111,9 @@ impl<'a> Pipeline<'a> {
     /// When `stage` ends the layers `from..to` if it has their input at `ready`.
     fn compute(&self, stage: usize, from: usize, to: usize, ready: Time) -> Time {
         let stage = &self.stages[stage];
+        if stage.lacking.iter().any(|layer| (from..to).contains(layer)) {
+            return Time::MAX;
+        }
         stage.end(self.view, ready, |mode| stage.elapsed[to][mode] - stage.elapsed[from][mode])
     }
 

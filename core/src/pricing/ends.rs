@@ -18,7 +18,7 @@ pub struct End {
     pub further_j: f64,
     /// The share of the quality that its stages keep.
     pub quality: f64,
-    /// Whether it meets neither its deadline nor its quality target, or only one of them.
+    /// Whether it misses its deadline or its quality target.
     pub is_missed: bool,
 }
 
@@ -35,15 +35,16 @@ pub enum EndKind {
     /// Stages that are still to be planned. They are taken to run where the data is, on an idle processor,
     /// for their mean time.
     MeanRest,
-    /// The same on their longest way. It only bounds the worst case, so its share is 0.
+    /// The same on their longest and poorest way. It only bounds the worst case, so its share is 0.
     LongestRest,
 }
 
-/// The time and the battery draw of some stages.
+/// The time and the battery draw of some stages, and the share of the quality that they lose.
 #[derive(Clone, Copy, Default)]
 struct Effort {
     time_s: f64,
     battery_j: f64,
+    loss: f64,
 }
 
 impl View {
@@ -125,6 +126,7 @@ impl View {
                 efforts[0] = efforts[0].plus(mean, share);
                 efforts[1].time_s = efforts[1].time_s.max(longest.time_s);
                 efforts[1].battery_j = efforts[1].battery_j.max(longest.battery_j);
+                efforts[1].loss = efforts[1].loss.max(longest.loss);
             }
             efforts
         };
@@ -133,7 +135,8 @@ impl View {
             let own = self.effort(cursor.holder, mode, variant.time[mode], variant.power_w);
             let [mean, longest] = after(&onward, stage, number);
             let goes_on = stage.odds(variant, task.climate).goes_on;
-            onward[number - first] = [own.plus(mean, goes_on), own.plus(longest, 1.0)];
+            onward[number - first] = [own.plus(mean, goes_on), own.plus(longest, 1.0)]
+                .map(|it| Effort { loss: 1.0 - variant.quality * (1.0 - it.loss), ..it });
         }
         let last =
             cursor.last_stage().and_then(|number| Some((costs.listed_stage(number)?, number)));
@@ -143,7 +146,7 @@ impl View {
     fn effort(&self, node: NodeId, mode: PowerMode, time: Span, own_w: Option<f64>) -> Effort {
         let power = self.power_of(node);
         let draw_w = power.draw_w(mode, power.working_w(mode, own_w));
-        Effort { time_s: time.secs(), battery_j: draw_w * time.secs() }
+        Effort { time_s: time.secs(), battery_j: draw_w * time.secs(), loss: 0.0 }
     }
 
     /// The end of a task that has its result after a further `effort` where its data is.
@@ -151,6 +154,7 @@ impl View {
         let ready = cursor.ready + Span::from_secs(effort.time_s);
         let route = self.delivery(cursor.holder, ready, task.deadline);
         let finish = route.as_ref().map_or(task.deadline.max(ready), |route| route.arrival);
+        let quality = cursor.quality * (1.0 - effort.loss);
         let is_late = route.is_none() || finish > task.deadline;
         End {
             kind,
@@ -158,8 +162,8 @@ impl View {
             share: 1.0,
             finish,
             further_j: effort.battery_j + route.map_or(0.0, |route| route.battery_j),
-            quality: cursor.quality,
-            is_missed: is_late || self.is_poor(task, cursor.quality),
+            quality,
+            is_missed: is_late || self.is_poor(task, quality),
         }
     }
 
@@ -174,6 +178,7 @@ impl Effort {
         Self {
             time_s: self.time_s + share * other.time_s,
             battery_j: self.battery_j + share * other.battery_j,
+            loss: self.loss + share * other.loss,
         }
     }
 }

@@ -56,7 +56,6 @@ pub(super) struct StageRow {
     pub(super) stage: String,
     /// On hardware that the table does not name.
     pub(super) variant: Variant,
-    pub(super) has_eclipse_time: bool,
     /// Its time on each platform that has one of its own.
     pub(super) platform_times: Vec<(String, Span)>,
     /// The only platforms whose satellites hold it, unless all do.
@@ -142,8 +141,7 @@ fn read_row(
         next: alternatives(row.text(NEXT)),
         route_share: share(ROUTE_SHARE)?,
     };
-    let (line, has_eclipse_time) = (row.line, eclipse.is_some());
-    Ok(StageRow { line, stage, variant, has_eclipse_time, platform_times, holders, whole })
+    Ok(StageRow { line: row.line, stage, variant, platform_times, holders, whole })
 }
 
 /// The names in a cell such as `forest or water`, unless it is empty.

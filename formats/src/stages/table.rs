@@ -75,7 +75,7 @@ impl StageTable {
     }
 
     /// The stages on the hardware of `platform`, or on that of nodes which are on none. A variant that
-    /// states no power and no time in eclipse gets `steady_w`, if that is given.
+    /// states no power, and is as quick in eclipse as in sunlight, gets `steady_w`, if that is given.
     pub fn on_platform(&self, platform: Option<&str>, steady_w: Option<f64>) -> Vec<ListedStage> {
         let mut stages = self.stages.clone();
         let variants = stages.iter_mut().flat_map(|stage| &mut stage.variants);
@@ -85,7 +85,7 @@ impl StageTable {
             if let Some(&(_, time)) = own_time {
                 variant.time = PerMode::from_fn(|_| time);
             }
-            if own_time.is_some() || !row.has_eclipse_time {
+            if variant.time.eclipse == variant.time.sunlit {
                 variant.power_w = variant.power_w.or(steady_w);
             }
             variant.is_held_in_orbit = row.holders.as_ref().is_none_or(|it| it.iter().any(is_it));

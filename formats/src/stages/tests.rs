@@ -38,7 +38,7 @@ fn units_delimiters_and_decimal_commas_give_the_same_stages() {
 fn a_platform_has_its_own_times_and_may_lack_a_stage() {
     let table = read(
         "stage,time_s,eclipse_s,output_bytes,pi-4_s,orin (ms),platforms\n\
-         a,1,2,1,7,,\nb,1,,1,,500,orin\nc,1,,1,,,ground\n",
+         a,1,2,1,7,,\nb,1,1,1,,500,orin\nc,1,,1,,,ground\n",
     )
     .unwrap();
     let seen = |platform| {

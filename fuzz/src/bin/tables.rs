@@ -1,14 +1,15 @@
-//! Stations, targets, arrivals, scenarios and overrides, cost tables, quality records and logs of
+//! Stations, targets, arrivals, stage tables, cloud grids, scenarios and overrides, cost tables, quality records and logs of
 //! power and temperature.
 
 #![no_main]
 
 use iapetus_backends::{MeasuredCosts, PowerSensor, Records, ThermalChoice, ThermalLog};
-use iapetus_core::Compression;
+use iapetus_core::{Compression, Plan, Situation, Span, World};
+use iapetus_formats::CloudGrid;
 use iapetus_formats::places::read_targets;
 use iapetus_formats::read_thermal_table;
 use iapetus_fuzz::{check_feed, file, imported};
-use iapetus_scenarios::Scenario;
+use iapetus_scenarios::{BuiltScenario, Scenario};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     // The first byte picks the reader, since a file that suits one fails at once in the others.
@@ -41,6 +42,16 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             scenario.workload.arrivals_file = Some(input);
             scenario.build().into_iter().for_each(check_feed);
         }
+        b'm' => {
+            let mut scenario = imported();
+            (scenario.model.stages_file, scenario.workload.input_bytes) = (Some(input), Some(1e6));
+            scenario.build().into_iter().for_each(price_stages);
+        }
+        b'k' => {
+            if let Ok(grid) = CloudGrid::read(&input, &mut Vec::new()) {
+                assert!(grid.at(10.0, -20.0, 11).is_none_or(|share| (0.0..=1.0).contains(&share)));
+            }
+        }
         // Scenarios are not built, since they could name any file or ask for hours of work.
         b's' => drop(Scenario::load(&input.to_string_lossy(), &[]).map(|s| s.to_toml())),
         b'o' => drop(Scenario::default().with(&[String::from_utf8_lossy(content)])),
@@ -64,3 +75,15 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         _ => drop(PowerSensor::read_log(&input)),
     }
 });
+
+/// Prices the whole model at the first task's source. The shares of the ways to end must add up.
+fn price_stages(mut built: BuiltScenario) {
+    let mut world = World::new(built.topology);
+    world.extend(built.feed.segment(0).expect("the contacts are good"));
+    let task = built.feed.capture(0).ok().flatten().expect("there is a first task").task;
+    let view = Situation::new(world, built.model, Span::ZERO, Span::ZERO).view(&task);
+    let plan = Plan::new().compute(task.source, view.costs().shape.dense());
+    if let Ok(priced) = view.price(&task, view.origin(&task), &plan) {
+        assert!((priced.ends.iter().map(|end| end.share).sum::<f64>() - 1.0).abs() < 1e-6);
+    }
+}

@@ -66,11 +66,11 @@ pub(super) fn plan_stages(
     };
     let costs = scorer.view.costs();
     let mut remaining = (from.layers_done..).map_while(|stage| costs.listed_stage(stage));
-    if whole.is_ok() || !remaining.any(|stage| stage.filter.is_some()) {
+    if whole.is_ok() || !remaining.any(|stage| stage.variants.iter().any(|it| stage.decides(it))) {
         return whole;
     }
-    // Even a task that has no plan for its later stages is accomplished if a filter drops it.
-    admit(scorer, to(Goal::Filter))
+    // Even a task that has no plan for its later stages is accomplished if it ends before them.
+    admit(scorer, to(Goal::Answer))
 }
 
 /// What `search` finds, unless that takes too much from later tasks.

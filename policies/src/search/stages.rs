@@ -7,7 +7,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use iapetus_core::{Cursor, Hop, NodeId, Objective, Path, Plan, Time};
+use iapetus_core::{Cursor, Hop, ListedStage, Next, NodeId, Objective, Path, Plan, Time, Variant};
 use rustc_hash::FxHashMap;
 
 use super::scoring::{Progress, Scorer};
@@ -22,8 +22,8 @@ const THOROUGH: usize = 48;
 pub(super) enum Goal {
     /// To the result, or to the first router.
     Result,
-    /// To the first filter.
-    Filter,
+    /// To the first stage that may end the task.
+    Answer,
 }
 
 #[derive(Clone, Copy)]
@@ -222,11 +222,10 @@ impl Search<'_> {
             if let Some(next) = stage.successor(number) {
                 label.cursor = label.cursor.skipping_to(next);
                 label.is_goal = next == costs.stages().len()
-                    || (self.goal == Goal::Filter && stage.filter.is_some());
+                    || (self.goal == Goal::Answer && stage.decides(variant));
             } else {
-                let [mean, _] = view.rest(task, label.cursor, &costs.shape.dense()[number + 1..]);
-                ahead =
-                    label.share * (scorer.of_end(&mean) - scorer.of_result(after.ready, quality));
+                let (_, score) = variants_past_router(scorer, label.cursor);
+                ahead = label.share * (score - scorer.of_result(after.ready, quality));
                 label.is_goal = true;
             }
             self.push(label, ahead);
@@ -278,9 +277,22 @@ impl Search<'_> {
                 && !scorer.view.topology().is_station(pair[1].holder)
         };
         let committed = way.windows(2).position(has_filtered).map_or(way.len(), |at| at + 2);
+        // A station goes on past a router by itself, so it has to be told the variants now.
+        let last = way[way.len() - 1];
+        let stage = last
+            .last_stage()
+            .filter(|_| way.len() > 1)
+            .and_then(|it| scorer.view.costs().listed_stage(it));
+        let is_at_router = stage.is_some_and(|stage| matches!(stage.next, Next::OneOf(_)));
+        let rest = is_at_router.then(|| variants_past_router(scorer, last).0);
         // One step needs one gap for all its stages, so they may fit sooner as steps of their own.
         for is_joined in [true, false] {
-            let plan = |way| plan_along(way, scorer.not_before, is_joined);
+            let plan = |part: &[Cursor]| {
+                let rest = rest.iter().filter(|_| part.len() == way.len());
+                rest.fold(plan_along(part, scorer.not_before, is_joined), |plan, rest| {
+                    plan.compute(last.holder, &**rest)
+                })
+            };
             let Ok(priced) = scorer.view.price(scorer.task, self.from, &plan(&way)) else {
                 continue;
             };
@@ -291,6 +303,37 @@ impl Search<'_> {
             }
         }
     }
+}
+
+/// The variants for all stages after the router at `cursor`, with the score of a task that gets there.
+///
+/// Its way is not known yet, so this compares a few rules that each pick a variant for every stage: from
+/// the quickest to the best, with the quality weighing ever more against the time.
+fn variants_past_router(scorer: &Scorer<'_>, cursor: Cursor) -> (Vec<u16>, f64) {
+    const WEIGHTS_OF_QUALITY: [f64; 5] = [1.0, 0.0, 0.1, 10.0, 1e9];
+    let (task, view) = (scorer.task, scorer.view);
+    let costs = scorer.hardware.costs_on(cursor.holder).unwrap_or(view.costs());
+    let (mode, _) = view.world().mode(cursor.holder, cursor.ready);
+    let pick = |stage: &ListedStage, weight: f64| {
+        let cost = |it: &Variant| {
+            scorer.of_result(task.release + it.time[mode], 1.0)
+                + weight * scorer.of_result(task.release, it.quality)
+        };
+        let choices = (1..).zip(&stage.variants);
+        choices.min_by(|a, b| cost(a.1).total_cmp(&cost(b.1))).map_or(1, |(number, _)| number)
+    };
+    let stages = || (cursor.layers_done..).map_while(|number| costs.listed_stage(number));
+    let rules =
+        if stages().all(|stage| stage.variants.len() == 1) { 1 } else { WEIGHTS_OF_QUALITY.len() };
+    let scored = WEIGHTS_OF_QUALITY[..rules].iter().map(|&weight| {
+        let variants: Vec<u16> = stages().map(|stage| pick(stage, weight)).collect();
+        let [mean, worst] = view.rest(task, cursor, &variants);
+        // A rule under which some way fails is taken only if all are like that.
+        let risk = Objective::MISSED * f64::from(worst.is_missed && !mean.is_missed);
+        (risk, variants, scorer.of_end(&mean))
+    });
+    let best = scored.min_by(|a, b| (a.0 + a.2).total_cmp(&(b.0 + b.2)));
+    best.map(|(_, variants, score)| (variants, score)).unwrap_or_default()
 }
 
 /// The plan that takes the data through each of the places of `way`.

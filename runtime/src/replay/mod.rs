@@ -9,7 +9,8 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use iapetus_core::{
-    ActionKind, Assignment, Backend, Content, Feed, Payload, PowerMode, SystemModel, TaskId, Time,
+    Action, ActionKind, Assignment, Backend, Content, Feed, Payload, PowerMode, SystemModel,
+    TaskId, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -205,6 +206,10 @@ impl Device {
                     return Ok(None);
                 }
                 ActionKind::Compute { .. } | ActionKind::Code(_) => {
+                    // A router's answer leaves out the stages before the one that it picks.
+                    if let Action::Compute { first_layer, .. } = step.action {
+                        state.payload.tokens.resize(first_layer, 0);
+                    }
                     let is_emulated = matches!(self.backends, DeviceBackends::Emulated(_));
                     let backend = match &mut self.backends {
                         DeviceBackends::Emulated(backends) => backends.get(step.assignment),

@@ -29,13 +29,13 @@ impl Clouds {
         let Some(path) = &scenario.workload.clouds_file else { return Ok(Self { grid: None }) };
         if base.orbits.is_empty() {
             let problem = "needs orbits, and contacts.file has none; give workload.cloud_share, or a \
-                           `cloud` column in workload.arrivals_file";
+                           `cloud_share` column in workload.arrivals_file";
             return Err(scenario.invalid("workload.clouds_file", problem));
         }
         Ok(Self { grid: Some((CloudGrid::read(path, notices)?, base.orbits.clone())) })
     }
 
-    /// The grid's mean for the place and the month of `arrival`, or else the scenario's.
+    /// The mean that `arrival` states, or else the grid's for its place and month, or else the scenario's.
     pub(super) fn climate(
         &self,
         scenario: &Scenario,
@@ -50,7 +50,11 @@ impl Clouds {
             grid.at(lat_deg, lon_deg, scenario.time.start.after(arrival.release).month())
         });
         Climate {
-            cloud_share: of_grid.or(scenario.workload.cloud_share).unwrap_or(USUAL_CLOUD_SHARE),
+            cloud_share: arrival
+                .cloud_share
+                .or(of_grid)
+                .or(scenario.workload.cloud_share)
+                .unwrap_or(USUAL_CLOUD_SHARE),
         }
     }
 }

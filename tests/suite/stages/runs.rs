@@ -68,6 +68,36 @@ fn a_task_goes_to_a_node_that_holds_its_expert_and_runs_no_other() {
 }
 
 #[test]
+fn the_search_finds_the_plans_that_first_variants_and_whole_tasks_lack() {
+    let shell = small_world(
+        "model.stages_file = 't.csv'\ntime.horizon_s = 400\nworkload = { rate = 0.1, input_bytes = 1e4 }",
+    );
+    let tar = |table: &str| {
+        shell.write("t.csv", table);
+        shell.succeed("run s.toml --set workload.deliver=ground --out results --force");
+        json(&shell, "results/summary.json")["tar"].as_f64().unwrap()
+    };
+    // The router runs on the station, and each expert's first variant is too poor or too slow.
+    let experts = "stage,variant,time_s,ground_s,output_bytes,next,quality\nr,,9,0.1,1e4,a or b,\n\
+                   a,int8,9,0.1,10,,0.8\na,fp32,9,1,10,,\nb,huge,99,99,10,,\nb,small,9,1,10,,0.95\n";
+    assert_eq!(tar(experts), 1.0);
+    // The large model never fits, but the small one answers most tasks.
+    let cascade = "stage,time_s,output_bytes,exit_share\nsmall,0.1,1e4,0.9\nlarge,100,10,\n";
+    assert!((0.75..1.0).contains(&tar(cascade)));
+}
+
+#[test]
+fn a_pipeline_along_the_plane_cuts_where_the_satellites_hold_their_stages() {
+    let shell = small_world(WITH_EXPERTS);
+    shell.write(
+        "t.csv",
+        "stage,time_s,output_bytes,platforms\na,1,1,\nb,1,9e6,\nc,1,1,big\nd,9,1,\n",
+    );
+    shell.succeed("run s.toml --policy sps-ao --set contacts.planes=[['A','B','C']] --set workload.rate=0.01 --out results");
+    assert_eq!(endings(&shell, "results"), ["accomplished"; 6]);
+}
+
+#[test]
 fn a_filter_in_front_of_a_vit_works_under_every_policy_and_the_search_runs_it_first() {
     let shell = small_world(
         "time.horizon_s = 300\ncompute.sunlit_s = 100\n[workload]\nrate = 0.2\ndeadline_s = 300\n\

@@ -63,11 +63,16 @@ fn a_class_has_its_own_stages_and_size_and_a_saved_scenario_loads_again() {
 #[test]
 fn a_grid_gives_each_task_the_climate_of_its_place_and_month() {
     let shell = Shell::new();
-    let row = |lat, lon, october| format!("{lat},{lon},1,1,1,1,1,1,1,1,1,{october},1,1\n");
-    let rows = [row(0, 0, 20), row(0, -20, 40), row(20, 0, 60), row(20, 340, 80)].concat();
+    let rows = |unit: f64| {
+        let row = |(lat, lon, october): (i32, i32, f64)| {
+            format!("{lat},{lon},0,0,0,0,0,0,0,0,0,{:.1},0,0\n", unit * october)
+        };
+        [(0, 0, 20.0), (0, -20, 40.0), (20, 0, 60.0), (20, 340, 80.0)].map(row).concat()
+    };
+    let percentages = rows(1.0);
     shell.write(
         "grid.csv",
-        format!("lat_deg,lon_deg,m01,m02,m03,m04,m05,m06,m07,m08,m09,m10,m11,m12\n{rows}"),
+        format!("lat_deg,lon_deg,m01,m02,m03,m04,m05,m06,m07,m08,m09,m10,m11,m12\n{percentages}"),
     );
     shell.write("targets.csv", "name,lat,lon\na,2,3\nb,-4,-15\nc,17,-1\nd,25,-25\nfar,10,100\n");
     shell.write(
@@ -83,6 +88,25 @@ fn a_grid_gives_each_task_the_climate_of_its_place_and_month() {
     seen.sort();
     seen.dedup();
     assert_eq!(seen, ["a 0.20", "b 0.40", "c 0.60", "d 0.80", "far 0.10"]);
+
+    // An export has no orbits, so it lists each task's climate. Fractions are the same as percentages.
+    shell.succeed("run s.toml --policy local-dense --steps --out first");
+    shell.succeed("run first/imported.toml --out imported");
+    let fractions = rows(0.01);
+    shell.write(
+        "grid.csv",
+        format!(
+            "# 1 is 100 %\nlat,lon,jan,feb,mar,apr,may,jun,jul,aug,sep,oct,nov,dec\n{fractions}"
+        ),
+    );
+    shell.succeed("run s.toml --policy local-dense --out fractions");
+    assert!(shell.read("first/tasks.csv").contains("filtered"));
+    for other in ["imported", "fractions"] {
+        assert!(
+            shell.read("first/tasks.csv") == shell.read(format!("{other}/tasks.csv")),
+            "{other}"
+        );
+    }
 
     shell.write("grid.csv", "lat,lon,Jan,Feb\n0,0,1,1\n");
     shell.refuse("run s.toml", &["grid.csv", "no column for march"]);
