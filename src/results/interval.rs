@@ -8,6 +8,21 @@ const FEW: [f64; 10] = [
 /// The same of the normal distribution.
 const NORMAL: f64 = 1.959_964;
 
+/// The least and the most that a figure can be. No true mean lies beyond them, so no interval need.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Limits(f64, f64);
+
+impl Limits {
+    pub(crate) const SHARE: Self = Self(0.0, 1.0);
+    pub(crate) const PERCENT: Self = Self(0.0, 100.0);
+    pub(crate) const NOT_NEGATIVE: Self = Self(0.0, f64::INFINITY);
+
+    /// Those of one such figure less another.
+    pub(crate) fn of_difference(self) -> Self {
+        Self(self.0 - self.1, self.1 - self.0)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Mean {
     pub(crate) count: usize,
@@ -17,6 +32,10 @@ pub(crate) struct Mean {
 }
 
 impl Mean {
+    /// What a table says under its cells from [`Self::shown`].
+    pub(crate) const LEGEND: &str = "± is a 95 % interval over seeds. One that would pass what its \
+        figure can be is cut there, and shown as [from, to].";
+
     pub(crate) fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
         let values: Vec<_> = values.into_iter().collect();
         let (count, freedom) = (values.len(), values.len().checked_sub(1)?);
@@ -27,10 +46,23 @@ impl Mean {
         Some(Self { count, value, half_width })
     }
 
-    /// Times `scale`, to `digits` decimals, with its interval if it has one.
-    pub(crate) fn shown(self, scale: f64, digits: usize) -> String {
-        let interval = self.half_width.map(|half| format!(" ± {:.digits$}", scale * half));
-        format!("{:.digits$}{}", scale * self.value, interval.unwrap_or_default())
+    /// The ends of its interval, within `limits`.
+    pub(crate) fn interval(self, Limits(least, most): Limits) -> Option<[f64; 2]> {
+        let (value, half) = (self.value, self.half_width?);
+        Some([(value - half).max(least.min(value)), (value + half).min(most.max(value))])
+    }
+
+    /// Times `scale`, to `digits` decimals, with its interval if it has one. The `limits` are unscaled.
+    pub(crate) fn shown(self, limits: Limits, scale: f64, digits: usize) -> String {
+        let number = |value: f64| format!("{:.digits$}", scale * value);
+        let Some((half, [low, high])) = self.half_width.zip(self.interval(limits)) else {
+            return number(self.value);
+        };
+        if [low, high] == [self.value - half, self.value + half] {
+            format!("{} ± {}", number(self.value), number(half))
+        } else {
+            format!("{} [{}, {}]", number(self.value), number(low), number(high))
+        }
     }
 }
 
@@ -58,5 +90,18 @@ mod tests {
             assert!((student(freedom) - table).abs() < 3e-4);
         }
         assert_eq!((Mean::of([]), Mean::of([3.0]).unwrap().half_width), (None, None));
+    }
+
+    #[test]
+    fn an_interval_stays_within_what_its_figure_can_be() {
+        let shown = |values: &[f64], limits| {
+            Mean::of(values.iter().copied()).unwrap().shown(limits, 100.0, 1)
+        };
+        assert_eq!(shown(&[0.5, 0.51], Limits::SHARE), "50.5 ± 6.4");
+        assert_eq!(shown(&[0.98, 1.0], Limits::SHARE), "99.0 [86.3, 100.0]");
+        assert_eq!(shown(&[-0.1, -0.36], Limits::SHARE.of_difference()), "-23.0 [-100.0, 100.0]");
+        assert_eq!(shown(&[0.1, 0.3], Limits::NOT_NEGATIVE), "20.0 [0.0, 147.1]");
+        assert_eq!(shown(&[0.1, 0.3], Limits::NOT_NEGATIVE.of_difference()), "20.0 ± 127.1");
+        assert_eq!(shown(&[1.0], Limits::SHARE), "100.0");
     }
 }

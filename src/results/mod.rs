@@ -44,7 +44,7 @@ pub(crate) use fairness::write_fairness;
 pub(crate) use folder::{Folder, Output, refusal_to_mix, require_room};
 pub(crate) use identity::{Identity, files_in, fingerprint, identify};
 pub(crate) use inputs::{CodeLog, Inputs, Loaded};
-pub(crate) use interval::Mean;
+pub(crate) use interval::{Limits, Mean};
 pub(crate) use journal::{Journal, JournalEntry, JournalStart, SavedJournal};
 #[cfg(feature = "zenoh")]
 pub(crate) use labels::Labels;

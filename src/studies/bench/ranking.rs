@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::suite::{Case, SUITE};
 use crate::Error;
-use crate::results::{self, Blank, Mean, SweepLabel, SweepRun, Table};
+use crate::results::{self, Blank, Limits, Mean, SweepLabel, SweepRun, Table};
 
 pub(super) const COLUMNS: [&str; 7] =
     ["scenario", "policy", "seed", "tar", "cost", "penalised_cost", "tar_bound"];
@@ -48,9 +48,9 @@ pub(super) fn markdown(results: &[CaseResults], is_quick: bool) -> String {
     let mode = if is_quick { ", quick mode" } else { "" };
     let mut text = format!(
         "{TITLE}{}{mode}\n\nEvery figure is modelled, but for the recorded quality of `ucmerced`. Policies are ranked by penalised cost: the mean \
-         cost of all tasks, where a missed one counts 1.\nΔ is the paired difference from the first row, and ± a 95 % \
-         interval over seeds.\n",
-        SUITE.version
+         cost of all tasks, where a missed one counts 1.\nΔ is the paired difference from the first row. {}\n",
+        SUITE.version,
+        Mean::LEGEND,
     );
     for case in results {
         let title = format!("{}: {}", case.case.name, case.case.about);
@@ -81,7 +81,9 @@ fn section(title: &str, cases: &[CaseResults]) -> String {
     let mut ranked: Vec<_> =
         policies.filter_map(|policy| Some((policy, mean(policy, penalised)?))).collect();
     ranked.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));
-    let shown = |mean: Option<Mean>, digits| mean.map_or(String::new(), |it| it.shown(1.0, digits));
+    let shown = |lead: Option<Mean>, limits: Limits, digits| {
+        lead.map_or(String::new(), |it| it.shown(limits.of_difference(), 1.0, digits))
+    };
     let mut rows = vec![["Policy", "Penalised cost", "Δ", "TAR %", "Δ"].map(String::from).to_vec()];
     for &(policy, cost) in &ranked {
         let best = ranked[0].0;
@@ -93,9 +95,9 @@ fn section(title: &str, cases: &[CaseResults]) -> String {
         rows.push(vec![
             policy.into(),
             format!("{:.4}", cost.value),
-            shown(behind(penalised), 4),
+            shown(behind(penalised), Limits::SHARE, 4),
             mean(policy, tar).map_or(String::new(), |tar| format!("{:.1}", tar.value)),
-            shown(behind(tar), 1),
+            shown(behind(tar), Limits::PERCENT, 1),
         ]);
     }
     let bound = Mean::of(seeds().filter_map(|seed| over_cases(&|case| Some(case.bounds[&seed]))));

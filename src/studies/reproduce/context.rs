@@ -19,7 +19,9 @@ pub(super) struct StudyContext<'a> {
 impl StudyContext<'_> {
     /// The sentence under a table that says how its runs were made.
     pub(super) fn method(&self) -> String {
-        self.describe(" (± a 95 % interval)")
+        self.describe(
+            " (± a 95 % interval, or [from, to] if that is cut to what the figure can be)",
+        )
     }
 
     /// The same, for a table that shows only means.

@@ -6,7 +6,7 @@ use super::figure::Figure;
 use super::published;
 use super::trial::Trial;
 use crate::Error;
-use crate::results::{Mean, SweepRun};
+use crate::results::{Limits, Mean, SweepRun};
 use crate::studies::sweep::SweepJob;
 
 /// A trial with its jobs and runs, by seed.
@@ -44,10 +44,11 @@ impl<'a> Row<'a> {
         match self.mean(figure) {
             _ if self.has_failed() => "failed".into(),
             None => "-".into(),
-            Some(mean) if [Figure::TAR, Figure::COST].contains(&figure) => {
-                mean.shown(1.0, figure.digits)
+            Some(mean) if figure == Figure::TAR => mean.shown(Limits::PERCENT, 1.0, figure.digits),
+            Some(mean) if figure == Figure::COST => {
+                mean.shown(Limits::NOT_NEGATIVE, 1.0, figure.digits)
             }
-            Some(mean) => Mean { half_width: None, ..mean }.shown(1.0, figure.digits),
+            Some(mean) => format!("{:.1$}", mean.value, figure.digits),
         }
     }
 

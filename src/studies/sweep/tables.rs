@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use crate::Error;
-use crate::results::{Lock, Mean, SweepRun, Table, aligned, require_ours};
+use crate::results::{Limits, Lock, Mean, SweepRun, Table, aligned, require_ours};
 
 pub(super) const TABLES: [&str; 2] = ["sweep.csv", "differences.csv"];
 /// The last columns of the first, in the order in which releases have added them.
@@ -24,8 +24,12 @@ const METRICS: [(&str, &str); 8] = [
     ("quality_loss", "/quality_loss"),
     ("fairness", "/fairness"),
 ];
-/// The metrics that lie from 0 to 1, so that no difference of two is beyond 1.
-const SHARES: [&str; 3] = ["tar", "quality_loss", "fairness"];
+
+/// What the metric at `pointer` can be.
+fn limits(pointer: &str) -> Limits {
+    let is_share = ["/tar", "/quality_loss", "/fairness"].contains(&pointer);
+    if is_share { Limits::SHARE } else { Limits::NOT_NEGATIVE }
+}
 
 /// Refuses a file in `out` that has the name of a table, but that no sweep there has written.
 pub(super) fn require_own_tables(out: &Path, remedy: &str) -> Result<(), Error> {
@@ -106,42 +110,44 @@ fn write_differences(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<Str
             for (others, (metric, pointer)) in
                 policies[..place].iter().flat_map(|others| METRICS.map(|metric| (others, metric)))
             {
-                let Some(Mean { count, value, half_width }) = difference(runs, others, pointer)
-                else {
-                    continue;
-                };
+                let Some(mean) = difference(runs, others, pointer) else { continue };
                 let mut cells = setting(&runs[0], keys);
                 cells.extend([&runs[0], &others[0]].map(|row| row.label.policy.clone()));
-                cells.extend([metric.into(), count.to_string(), value.to_string()]);
-                let limit = if SHARES.contains(&metric) { 1.0 } else { f64::INFINITY };
-                let end = |side: f64| Some((value + side * half_width?).clamp(-limit, limit));
-                cells.extend([-1.0, 1.0].map(end).map(cell));
+                cells.extend([metric.into(), mean.count.to_string(), mean.value.to_string()]);
+                let ends = mean.interval(limits(pointer).of_difference());
+                cells.extend([0, 1].map(|side| cell(ends.map(|ends| ends[side]))));
                 write(&mut table, &cells)?;
             }
-            let shown = |mean: Option<Mean>, scale, digits| {
-                mean.map_or("-".into(), |it| it.shown(scale, digits))
-            };
             let mean = |pointer| Mean::of(runs.iter().filter_map(|run| run.figure(pointer)));
-            let lead = |pointer| difference(runs, policies[0], pointer).filter(|_| place > 0);
+            let shown = |pointer, scale, digits| {
+                mean(pointer).map_or("-".into(), |it| it.shown(limits(pointer), scale, digits))
+            };
+            let lead = |pointer, scale, digits| {
+                let lead = difference(runs, policies[0], pointer).filter(|_| place > 0);
+                lead.map_or("-".into(), |it| {
+                    it.shown(limits(pointer).of_difference(), scale, digits)
+                })
+            };
             let mut line = setting(&runs[0], keys);
             line.extend([
                 runs[0].label.policy.clone(),
                 mean("/tar").map_or(0, |mean| mean.count).to_string(),
-                shown(mean("/tar"), 100.0, 2),
-                shown(mean("/cost"), 1.0, 4),
-                shown(mean("/latency_s/mean"), 1.0, 2),
-                shown(mean("/battery_j/mean"), 1.0, 2),
-                shown(lead("/tar"), 100.0, 2),
-                shown(lead("/cost"), 1.0, 4),
+                shown("/tar", 100.0, 2),
+                shown("/cost", 1.0, 4),
+                shown("/latency_s/mean", 1.0, 2),
+                shown("/battery_j/mean", 1.0, 2),
+                lead("/tar", 100.0, 2),
+                lead("/cost", 1.0, 4),
             ]);
             lines.push(line);
         }
     }
     table.finish()?;
     Ok(format!(
-        "{}\n± is a 95 % confidence interval over seeds, and Δ the paired difference from the first policy.\n\
+        "{}\nΔ is the paired difference from the first policy.\n{}\n\
          sweep.csv and differences.csv are in {}.\n",
         aligned(&lines, keys.len() + 1),
+        Mean::LEGEND,
         out.display()
     ))
 }
