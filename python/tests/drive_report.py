@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import json
 import math
 import re
 import shutil
@@ -82,6 +83,33 @@ def check_against_tables(page, folder):
             assert_close(paired[row["policy"]][place], expected)
 
 
+def check_resources(page, folder):
+    """The plots over time are there for any run, and those of resources if every run has counted them."""
+    scenes = [json.loads(file.read_text()) for file in folder.glob("**/scene.json")]
+    is_counted = all(scene.get("usage") for scene in scenes)
+    for title in ["Misses over time", "Backlog of tasks"]:
+        assert figure(page, title).locator("polyline").count() > 0, title
+    for title in ["Utilisation by resource", "What tasks waited for", "The busiest resources"]:
+        assert figure(page, title).count() == is_counted, title
+    assert ("Not recorded" in page.text_content("#resources-note")) != is_counted
+
+
+def check_ranking(page, folder):
+    """The overall ranking is that of bench.csv, and no other page has one."""
+    assert page.is_visible("#ranking") == (folder / "bench.csv").exists()
+    if not page.is_visible("#ranking"):
+        return
+    costs = {}
+    for run in csv.DictReader((folder / "bench.csv").read_text().splitlines()):
+        costs.setdefault(run["policy"], []).append(float(run["penalised_cost"]))
+    ranked = sorted(costs, key=lambda policy: statistics.mean(costs[policy]))
+    assert page.locator("#ranking td:first-child").all_text_contents() == ranked
+    for policy, [[mean, low, high]] in plotted(page, "Overall penalised cost").items():
+        assert_close([mean], [statistics.mean(costs.pop(policy))])
+        assert 0 <= low <= mean <= high <= 1
+    assert not costs
+
+
 def check_map(page):
     frames = page.evaluate("""() => {
       const slider = document.getElementById("time");
@@ -139,6 +167,8 @@ with sync_playwright() as playwright:
     assert saved.tag == "{http://www.w3.org/2000/svg}svg" and saved.get("width") == "88mm"
     assert "Modelled." in "".join(saved.itertext())
 
+    check_resources(page, arguments.folder)
+    check_ranking(page, arguments.folder)
     check_map(page)
     if (arguments.folder / "sweep.csv").exists():
         check_against_tables(page, arguments.folder)

@@ -23,7 +23,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use self::commands::{
     bench, check_policy, contacts, diagnose, explain, infer, list, measure, merge, profile, report,
-    reproduce, resume, run, sweep, train,
+    reproduce, resume, run, sweep, trace, train,
 };
 #[cfg(feature = "zenoh")]
 use self::commands::{certificates, environment, node, replay};
@@ -51,6 +51,7 @@ enum Command {
     Bench(bench::Bench),
     Merge(merge::Merge),
     Report(report::Report),
+    Trace(trace::TraceCommand),
     Explain(explain::Explain),
     CheckPolicy(check_policy::CheckPolicy),
     Reproduce(reproduce::Reproduce),
@@ -104,6 +105,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Bench(bench) => bench.execute(registry),
         Command::Merge(merge) => merge.execute(),
         Command::Report(report) => report.execute(),
+        Command::Trace(trace) => trace.execute(registry),
         Command::Explain(explain) => explain.execute(registry),
         Command::CheckPolicy(check) => check.execute(registry),
         Command::Reproduce(reproduce) => reproduce.execute(registry),

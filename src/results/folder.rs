@@ -13,6 +13,7 @@ use super::lock::Lock;
 use super::ownership::Ownership;
 use super::provenance::{ExtraTables, FIRST_VERSION, Provenance, VERSION};
 use super::table::Table;
+use super::trace_file::{TRACE_FILE, is_trace_or_absent};
 use crate::Error;
 use crate::shell::quoted_path;
 
@@ -104,6 +105,10 @@ impl Folder {
     /// Deletes earlier results, whole or not, and stores what the new ones are to be made of.
     pub(crate) fn cleared(self) -> Result<Self, Error> {
         every_file(&self.path).try_for_each(|file| remove(&file))?;
+        // The name is a common one, so a file of the user's that has it stays.
+        if is_trace_or_absent(&self.path(TRACE_FILE)) {
+            self.remove(TRACE_FILE)?;
+        }
         if let Some(run) = &self.run {
             self.write_scenario(SCENARIO_FILE, run.inputs.scenario.to_toml())?;
             self.write_provenance(run)?;

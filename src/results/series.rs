@@ -13,7 +13,7 @@ const COLUMNS: [&str; 8] =
     ["time_s", "node", "lat_deg", "lon_deg", "sunlit", "battery_j", "temperature_c", "backlog_s"];
 
 /// The time that is booked on the processor of `node` from `time` on.
-pub(super) fn backlog(situation: &Situation, node: NodeId, time: Time) -> Span {
+pub(crate) fn backlog(situation: &Situation, node: NodeId, time: Time) -> Span {
     let bookings = situation.node(node).calendar(Resource::Processor).after(time).iter();
     bookings.map(|it| it.planned.length().min(it.until - time)).sum()
 }

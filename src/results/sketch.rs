@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
 use iapetus_core::{Action, Interval, NodeId, Situation, Span, TaskId, Time, Topology};
+use iapetus_scenarios::BuiltScenario;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::folder::Folder;
 use super::reading::read_json;
 use super::series::backlog;
+use super::usage::Usage;
 use crate::{Error, Outcome, Scenario, StepRecord, TaskRecord};
 
 const FORMAT: u32 = 1;
@@ -35,6 +37,9 @@ pub(crate) struct Sketch {
     /// One accomplished task of each kind. A kind is the number of compute steps, whether the last
     /// was at a station, and whether the input moved before the first.
     examples: BTreeMap<(usize, bool, bool), (TaskRecord, Vec<StepRecord>)>,
+    /// None for a run that began under a release which did not count it.
+    #[serde(default)]
+    usage: Option<Usage>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -58,7 +63,12 @@ struct Frame {
 }
 
 impl Sketch {
+    pub(crate) fn new(scenario: &Scenario, built: &BuiltScenario) -> Self {
+        Self { usage: Some(Usage::new(scenario, built)), ..Self::default() }
+    }
+
     pub(crate) fn step(&mut self, step: &StepRecord) {
+        self.usage.iter_mut().for_each(|usage| usage.step(step));
         match step.action {
             Action::Transfer { to, .. } if step.carries_result => {
                 self.results.insert((step.node, to), step.interval.end);
@@ -74,6 +84,7 @@ impl Sketch {
     }
 
     pub(crate) fn task(&mut self, record: &TaskRecord, topology: &Topology) {
+        self.usage.iter_mut().for_each(|usage| usage.task(record));
         let steps = self.open.remove(&record.task).unwrap_or_default();
         // A step may be reported after its task has ended, and would stay in `open` for ever.
         let oldest = record.task.0.saturating_sub(1 << 16);
@@ -159,6 +170,7 @@ impl Sketch {
             names: Vec<&'a str>,
             frames: &'a [Frame],
             examples: Vec<Value>,
+            usage: Option<Value>,
         }
         let file = File {
             format: FORMAT,
@@ -166,12 +178,13 @@ impl Sketch {
             names: names.collect(),
             frames: &self.frames,
             examples: self.examples.values().rev().map(example).collect(),
+            usage: self.usage.as_ref().map(|usage| usage.to_json(topology)),
         };
         let text = serde_json::to_vec(&file).expect("plain data always encodes");
         folder.file("scene.json")?.finish_with(&text)
     }
 }
 
-pub(super) fn read_sketch(folder: &Path) -> Result<Option<Value>, Error> {
+pub(crate) fn read_sketch(folder: &Path) -> Result<Option<Value>, Error> {
     read_json(&folder.join("scene.json"), FORMAT)
 }

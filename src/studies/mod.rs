@@ -8,3 +8,4 @@ pub(crate) mod explain;
 pub(crate) mod repeat;
 pub(crate) mod reproduce;
 pub(crate) mod sweep;
+pub(crate) mod trace;

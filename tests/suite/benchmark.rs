@@ -4,7 +4,28 @@ use iapetus::{Experiment, Registry, Statistics};
 
 use crate::command_line::Shell;
 use crate::process::{column, json, numbers};
+use crate::report::report;
 use crate::toy::scenario;
+
+/// Asserts that no interval in the Markdown passes what a difference of two shares can be.
+fn assert_within_limits(text: &str) {
+    let rows = text.lines().filter(|line| line.starts_with('|'));
+    let mut count = 0;
+    for row in rows.map(|row| row.split('|').collect::<Vec<_>>()) {
+        for (cell, limit) in [(row[3], 1.0), (row[5], 100.0)] {
+            let numbers: Vec<f64> =
+                cell.split([' ', '[', ',', ']']).filter_map(|it| it.parse().ok()).collect();
+            let ends = match numbers[..] {
+                [mean, half] => [mean - half, mean + half],
+                [_, low, high] => [low, high],
+                _ => continue,
+            };
+            assert!(-limit <= ends[0] && ends[0] <= ends[1] && ends[1] <= limit, "{cell}");
+            count += 1;
+        }
+    }
+    assert_eq!(count, 12, "{text}");
+}
 
 #[test]
 fn it_ranks_policies_by_penalised_cost_under_the_bound() {
@@ -32,10 +53,25 @@ fn it_ranks_policies_by_penalised_cost_under_the_bound() {
     let (_, overall) = text.rsplit_once("## The mean").unwrap();
     let places =
         ["iapetus-search", "greedy", "local-dense"].map(|policy| overall.find(policy).unwrap());
-    assert!(
-        places.is_sorted() && overall.contains('±') && text == shell.read("out/bench.md"),
-        "{text}"
-    );
+    assert!(places.is_sorted() && text == shell.read("out/bench.md"), "{text}");
+    assert_within_limits(&text);
+
+    // The page and the LaTeX rank them on their own, and must agree.
+    let latex = shell.succeed("report out --latex");
+    let ranking = report(&shell, "out")["ranking"].take();
+    for (place, policy) in ["iapetus-search", "greedy", "local-dense"].into_iter().enumerate() {
+        let own = (0..12).filter(|row| row % 6 / 2 == 2 - place).map(|row| penalised[row]);
+        let mean = own.sum::<f64>() / 4.0;
+        let by_seed =
+            [0, 1].map(|seed| ranking[place]["figures"]["penalised"][seed].as_f64().unwrap());
+        assert!(
+            ranking[place]["series"] == policy
+                && (by_seed[0] + by_seed[1] - 2.0 * mean).abs() < 1e-9
+        );
+        let row = overall.lines().find(|line| line.contains(policy)).unwrap();
+        assert!(row.contains(&format!(" {mean:.4} |")), "{row}");
+        assert!(latex.contains(&format!("    {policy} & ${mean:.3}$ &")), "{latex}");
+    }
     assert!(shell.read("out/report.html").contains(r#""values":[["links"],["deadlines"]]"#));
 
     let (code, again, notes) = shell.run(bench);

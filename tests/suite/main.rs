@@ -63,6 +63,7 @@ mod stages;
 mod sweeps;
 mod thermal_fit;
 mod toy;
+mod trace;
 #[cfg(feature = "torch")]
 mod training;
 mod user_files;

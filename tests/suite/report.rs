@@ -5,10 +5,10 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use crate::command_line::{SMALL, Shell};
-use crate::process::{Process, numbers, shipped};
+use crate::process::{Process, column, json, numbers, shipped};
 
 /// Reports on `folders`, and gives the data of the page.
-fn report(shell: &Shell, folders: &str) -> Value {
+pub(crate) fn report(shell: &Shell, folders: &str) -> Value {
     let page = shell.read(shell.succeed(&format!("report {folders}")).trim());
     let (_, rest) = page.split_once(r#"id="data">"#).unwrap();
     serde_json::from_str(rest.split_once("</script>").unwrap().0).unwrap()
@@ -103,4 +103,75 @@ fn a_frames_backlog_is_the_work_that_is_booked() {
     let booked_s = ends_s[ends_s.len() - 2] - frame["time_s"].as_f64().unwrap();
     assert_eq!((ends_s.len(), &frame["backlog"][0][0]), (30, &frame["sources"][0]));
     assert!((frame["backlog"][0][1].as_f64().unwrap() - booked_s).abs() < 0.01, "{frame}");
+}
+
+#[test]
+fn utilisation_and_waits_are_those_of_the_steps() {
+    let shell = Shell::new();
+    shell
+        .succeed(&format!("run {SMALL} --set time.horizon_s=12 --policy greedy --steps --out out"));
+    let usage = report(&shell, "out")["entries"][0]["usage"][0].take();
+    let [nodes, receivers] = ["node", "to"].map(|name| column(&shell, "out/steps.csv", name));
+    let [starts, ends] = ["start_s", "end_s"].map(|name| numbers(&shell, "out/steps.csv", name));
+    let end_s = ends.iter().copied().fold(12.0, f64::max);
+    let resources = usage["resources"].as_array().unwrap();
+    for resource in resources.iter().filter(|it| it["kind"] == "processor" || it["kind"] == "link")
+    {
+        let name = |row: usize| match receivers[row].as_str() {
+            "" => format!("{} processor", nodes[row]),
+            to => format!("{} → {to}", nodes[row]),
+        };
+        let rows = (0..nodes.len()).filter(|&row| resource["name"] == name(row));
+        let share = rows.map(|row| ends[row] - starts[row]).sum::<f64>() / end_s;
+        assert!((resource["share"].as_f64().unwrap() - share).abs() < 1e-4, "{resource}");
+    }
+    assert!(resources[0]["share"].as_f64() > Some(0.5) && resources.len() > 3, "{usage}");
+
+    // The runtime counts the wait for processors on its own.
+    let summary = json(&shell, "out/summary.json");
+    let [busy, idle] =
+        ["busy", "idle"].map(|it| usage["waits_s"]["processor"][it].as_f64().unwrap());
+    assert!(summary["tar"] == 1.0 && busy > 0.0, "{usage}");
+    assert!((busy + idle - summary["breakdown"]["wait_s"].as_f64().unwrap()).abs() < 1e-6);
+}
+
+#[test]
+fn a_latex_table_has_the_means_of_the_sweep_and_any_name_as_text() {
+    let shell = Shell::new();
+    for name in ["a_b", "50%&"] {
+        shell.write(&format!("{name}.csv"), "name,lat_deg,lon_deg\nhere,10,10\n");
+    }
+    shell.succeed(&format!(
+        "sweep {SMALL} --set time.horizon_s=10 --set workload.deadline_s=2 --seeds 2 --out out \
+         --set workload.arrivals=poisson --policy greedy,local-dense --vary ground.stations=a_b.csv,50%&.csv"
+    ));
+    let latex = shell.succeed("report out --latex");
+    assert!(
+        latex.contains("Modelled. Means of 2 seeds") && !shell.has("out/report.html"),
+        "{latex}"
+    );
+    let rows: Vec<_> = latex.lines().filter_map(|line| line.strip_suffix(r" \\")).collect();
+    let tars = numbers(&shell, "out/sweep.csv", "tar");
+    let labels = [r"a\_b.csv & greedy", " & local-dense", r"50\%\&.csv & greedy", " & local-dense"];
+    assert_eq!(rows.len(), 1 + labels.len(), "{latex}");
+    for ((row, label), tars) in rows[1..].iter().zip(labels).zip(tars.chunks(2)) {
+        let (mean, half) = (50.0 * (tars[0] + tars[1]), 635.31025 * (tars[0] - tars[1]).abs());
+        let (low, high) = ((mean - half).max(0.0), (mean + half).min(100.0));
+        let start =
+            format!(r"    {label} & ${mean:.1}$ & {{\scriptsize$[{low:.1}, {high:.1}]$}} & ");
+        assert!(row.starts_with(&start), "{row}\n{start}");
+    }
+}
+
+#[test]
+fn the_page_ranks_a_benchmark() {
+    let shell = Shell::new();
+    shell.succeed("bench deadlines processors --quick --policy local-dense,ground-only --out out");
+    drive(&shell, &["out"]);
+}
+
+#[test]
+fn the_citation_has_this_version() {
+    let citation = std::fs::read_to_string(shipped("CITATION.cff")).unwrap();
+    assert!(citation.lines().any(|line| line == concat!("version: ", env!("CARGO_PKG_VERSION"))));
 }

@@ -71,7 +71,7 @@ fn equal_share() -> f64 {
 
 impl Scenario {
     /// The longest time that any task has from its release to its deadline.
-    pub(crate) fn longest_deadline(&self) -> Span {
+    pub fn longest_deadline(&self) -> Span {
         let usual_s = self.workload.deadline_s;
         let deadlines = self.workload.classes.iter().map(|c| c.deadline_s.unwrap_or(usual_s));
         Span::from_secs(deadlines.reduce(f64::max).unwrap_or(usual_s))

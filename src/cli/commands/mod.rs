@@ -28,6 +28,7 @@ pub(super) mod reproduce;
 pub(super) mod resume;
 pub(super) mod run;
 pub(super) mod sweep;
+pub(super) mod trace;
 pub(super) mod train;
 mod train_head;
 mod train_measured;

@@ -7,7 +7,7 @@ use iapetus_runtime::{ControlTraffic, TaskTotals, Telemetry};
 
 use super::hosts::DeployedHosts;
 use crate::experiment::prepared::Experiment;
-use crate::results::{Folder, Identity, Journal, Sources, Tables, Tally};
+use crate::results::{Folder, Identity, Journal, Sketch, Sources, Tables, Tally};
 use crate::{Error, Scenario, Statistics};
 
 /// Shows a run's progress to the user, and passes on their wish to stop it.
@@ -88,7 +88,7 @@ impl Recorder {
             hosts: DeployedHosts::default(),
             started,
             earlier: Duration::ZERO,
-            tally: Tally::default(),
+            tally: Tally { scene: Sketch::new(scenario, &experiment.built), ..Tally::default() },
             files: None,
             has_released: false,
             flushed: started,

@@ -14,9 +14,9 @@ const MOST_UNVARIED_KEYS: usize = 3;
 
 /// Settings that change together among the runs. The first stands for them on an axis.
 pub(super) struct Dimension {
-    keys: Vec<String>,
+    pub(super) keys: Vec<String>,
     /// Each value that occurs, with a text for each of the keys.
-    values: Vec<Vec<String>>,
+    pub(super) values: Vec<Vec<String>>,
     /// Each run's place in `values`. One policy's own setting does not apply to the runs of another.
     pub(super) places: Vec<Option<usize>>,
 }

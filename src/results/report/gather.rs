@@ -1,19 +1,20 @@
-//! Reads results folders into what the page shows.
+//! What the page shows of each group of runs.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::dimensions::{Dimension, dimensions, series_names};
+use super::comparison::{Comparison, Group};
+use super::dimensions::Dimension;
 use super::maps::Maps;
-use super::runs::{ReportedRun, find_runs};
+use super::over_time::TaskTimes;
+use super::ranking::{Overall, ranking};
+use super::runs::ReportedRun;
 use super::scene::read_scene;
-use crate::Error;
-use crate::results::identity::has_same_files;
 use crate::results::interval::student;
-use crate::results::provenance::Provenance;
+use crate::results::sketch::read_sketch;
 use crate::results::task_rows::read_tasks;
+use crate::{Error, Outcome};
 
 /// With any of these, `workload.rate` has no effect.
 const NOT_AT_A_RATE: [&str; 3] =
@@ -43,82 +44,34 @@ const FIGURES: [(&str, &str); 19] = [
     ("computeJ", "/breakdown/compute_j"),
 ];
 
-/// Where a run appears on the page. Runs that differ only by seed have the same one.
-#[derive(PartialEq)]
-struct Group {
-    series: String,
-    /// Its place in each dimension. With none, it stands at every value of that one.
-    places: Vec<Option<usize>>,
-}
-
-/// The page's data, with one entry for each [`Group`].
-pub(super) fn gather(folders: &[PathBuf], notices: &mut Vec<String>) -> Result<Value, Error> {
-    let mut runs = Vec::new();
-    for folder in folders {
-        for run_folder in find_runs(folder, notices)? {
-            runs.push(ReportedRun::read(&run_folder, folder)?);
-        }
-    }
-    let dimensions = dimensions(&runs);
-    let mut groups: Vec<(Group, Vec<&ReportedRun>)> = Vec::new();
-    for (index, (run, series)) in runs.iter().zip(series_names(&runs, &dimensions)).enumerate() {
-        let places = dimensions.iter().map(|dimension| dimension.places[index]).collect();
-        let mut group = Group { series: series.clone(), places };
-        // The seeds of two versions of a policy or a file are not averaged.
-        for number in 2.. {
-            match groups.iter().find(|(known, _)| *known == group) {
-                Some((_, members)) if !is_same_version(members[0], run)? => {
-                    group.series = format!("{series} (version {number})");
-                }
-                _ => break,
-            }
-        }
-        if group.series != series {
-            let (folder, name) = (run.folder.display(), &group.series);
-            notices.push(format!(
-                "{folder} had another release, other code or other files, and is shown as {name}"
-            ));
-        }
-        let Some((_, members)) = groups.iter_mut().find(|(known, _)| *known == group) else {
-            groups.push((group, vec![run]));
-            continue;
-        };
-        match members.iter().find(|other| other.summary["seed"] == run.summary["seed"]) {
-            // A sweep over one policy's setting repeats the runs of the other policies.
-            Some(other) if other.varied != run.varied && group.places.contains(&None) => {}
-            Some(_) => notices
-                .push(format!("{} repeats an earlier run, and is left out", run.folder.display())),
-            None => members.push(run),
-        }
-    }
+/// The page's data, with one entry for each group of runs.
+pub(super) fn gather(comparison: &Comparison, notices: &mut Vec<String>) -> Result<Value, Error> {
+    let Comparison { dimensions, groups } = comparison;
     let mut maps = Maps::default();
-    let entries = groups.iter().map(|(group, runs)| entry(group, runs, &mut maps));
+    let entries = groups.iter().map(|group| entry(group, &mut maps));
     let entries = entries.collect::<Result<Vec<_>, _>>()?;
     notices.append(&mut maps.notices);
-    let most_seeds = groups.iter().map(|(_, runs)| runs.len()).max().unwrap_or_default();
+    let most_seeds = groups.iter().map(|group| group.runs.len()).max().unwrap_or_default();
     Ok(json!({
         "version": env!("CARGO_PKG_VERSION"), "entries": entries, "tracks": maps.tracks,
         "dimensions": dimensions.iter().map(Dimension::to_json).collect::<Vec<_>>(),
         "student": (1..most_seeds).map(student).collect::<Vec<_>>(),
+        "ranking": ranking(comparison).iter().map(ranked_entry).collect::<Vec<_>>(),
     }))
 }
 
-fn is_same_version(run: &ReportedRun, other: &ReportedRun) -> Result<bool, Error> {
-    // An unfinished run has no summary of its own.
-    let versions = [run, other].map(|it| it.summary["version"].as_str());
-    let code = Provenance::read(&run.folder)?.zip(Provenance::read(&other.folder)?);
-    let has_same_file = |key: &String| {
-        let [own, other] = [run, other].map(|it| it.summary["files"][key].as_str());
-        // Two pickles of one object need not have the same bytes, so code is compared otherwise.
-        let is_code = code.is_some() && key.starts_with("policies.") && key.ends_with(".file");
-        is_code || own.zip(other).is_none_or(|(own, other)| has_same_files(own, other))
-    };
-    Ok(run.settings.keys().all(has_same_file)
-        && (versions.contains(&None) || versions[0] == versions[1])
-        && code.is_none_or(|(own, other)| own.code.first_conflict(&other.code).is_none()))
+/// As much of an entry as the page needs for its means and differences.
+fn ranked_entry(overall: &Overall<'_>) -> Value {
+    let [costs, tars] = ["/penalised_cost", "/tar"].map(|pointer| overall.by_seed(pointer));
+    let tars: Vec<_> = costs.keys().map(|seed| tars.get(seed)).collect();
+    json!({
+        "series": overall.series(), "seeds": Vec::from_iter(costs.keys()),
+        "figures": { "penalised": Vec::from_iter(costs.values()), "tar": tars },
+    })
 }
 
-fn entry(group: &Group, runs: &[&ReportedRun], maps: &mut Maps) -> Result<Value, Error> {
+fn entry(group: &Group, maps: &mut Maps) -> Result<Value, Error> {
+    let runs = &group.runs;
     // Seed by seed, so that the page can pair any two policies.
     let figures = FIGURES.map(|(name, pointer)| {
         (name, runs.iter().map(|run| run.figure(pointer)).collect::<Vec<_>>())
@@ -131,9 +84,17 @@ fn entry(group: &Group, runs: &[&ReportedRun], maps: &mut Maps) -> Result<Value,
         *missed.entry(format!("{outcome}: {reason}")).or_default() +=
             shortfall["tasks"].as_u64().unwrap_or(0);
     }
-    let first = runs[0];
+    let first = &runs[0];
     let sketch = read_scene(&first.folder)?;
-    let [latency, battery] = distributions(runs)?;
+    let ([latency, battery], times) = read_rows(runs)?;
+    let mut usage = Vec::new();
+    for run in runs {
+        usage.push(read_sketch(&run.folder)?.unwrap_or_default()["usage"].take());
+    }
+    // The plots rest on the same seeds as the entry's other figures, or on none.
+    if !usage.iter().all(Value::is_object) {
+        usage.clear();
+    }
     let sources = ["quality_source", "cost_source", "power_source"].map(|it| &first.summary[it]);
     let has_rate = NOT_AT_A_RATE.iter().all(|key| !first.settings.contains_key(*key));
     Ok(json!({
@@ -145,25 +106,28 @@ fn entry(group: &Group, runs: &[&ReportedRun], maps: &mut Maps) -> Result<Value,
         "world": (["satellites", "stations", "horizon_s"].map(|it| &first.summary[it])),
         "sources": sources, "figures": BTreeMap::from(figures), "missed": missed,
         "cdf": { "latency": latency, "battery": battery },
+        "usage": usage, "overTime": times.to_json(runs.len()),
         "tracks": sketch.as_ref().map(|sketch| maps.find(&first.folder, sketch)),
         "scene": sketch,
     }))
 }
 
-/// The quantiles of the latency and the battery draw of all accomplished tasks.
-fn distributions(runs: &[&ReportedRun]) -> Result<[Vec<f32>; 2], Error> {
-    let mut values: [Vec<f32>; 2] = Default::default();
+/// The quantiles of the latency and the battery draw of all accomplished tasks, and the times of all.
+fn read_rows(runs: &[ReportedRun]) -> Result<([Vec<f32>; 2], TaskTimes), Error> {
+    let (mut values, mut times): ([Vec<f32>; 2], TaskTimes) = Default::default();
     for run in runs {
         read_tasks(&run.folder, |task| {
-            if task.outcome == crate::Outcome::Accomplished {
+            times.add(task.under_way(), task.outcome != Outcome::Accomplished);
+            if task.outcome == Outcome::Accomplished {
                 values[0].extend(task.latency_s.map(|value| value as f32));
                 values[1].extend(task.battery_j.map(|value| value as f32));
             }
         })?;
     }
-    Ok(values.map(|mut all| {
+    let quantiles = values.map(|mut all| {
         all.sort_by(f32::total_cmp);
         let at = |step: usize| all.get(all.len().saturating_sub(1) * step / QUANTILES).copied();
         (0..=QUANTILES).filter_map(at).collect()
-    }))
+    });
+    Ok((quantiles, times))
 }

@@ -1,8 +1,12 @@
 //! The report: one HTML file that needs no network. The page's own code draws the plots.
 
+mod comparison;
 mod dimensions;
 mod gather;
 mod maps;
+mod over_time;
+mod paper;
+mod ranking;
 mod runs;
 mod scene;
 mod unfinished;
@@ -11,12 +15,13 @@ use std::path::PathBuf;
 
 use iapetus_scenarios::LAND_SVG;
 
+use self::comparison::Comparison;
 use super::atomic_file::{AtomicFile, require_ours};
 use crate::Error;
 
 const PAGE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/style.css");
-const SCRIPTS: [&str; 10] = [
+const SCRIPTS: [&str; 12] = [
     include_str!("page/figure.js"),
     include_str!("page/axes.js"),
     include_str!("page/plot.js"),
@@ -24,6 +29,8 @@ const SCRIPTS: [&str; 10] = [
     include_str!("page/dimensions.js"),
     include_str!("page/comparison.js"),
     include_str!("page/details.js"),
+    include_str!("page/resources.js"),
+    include_str!("page/ranking.js"),
     include_str!("page/map.js"),
     include_str!("page/task.js"),
     include_str!("page/report.js"),
@@ -40,12 +47,19 @@ pub(crate) fn write_report(
     folders: &[PathBuf],
     notices: &mut Vec<String>,
 ) -> Result<PathBuf, Error> {
-    let first = folders.first().ok_or_else(|| Error::Input("a report needs a folder".into()))?;
-    let data = gather::gather(folders, notices)?;
-    let path = first.join("report.html");
+    let data = gather::gather(&Comparison::read(folders, notices)?, notices)?;
+    let path = folders[0].join("report.html");
     require_ours(&path, "move it away", is_report)?;
     AtomicFile::claim(&path, true)?.finish_with(page(&data.to_string()).as_bytes())?;
     Ok(path)
+}
+
+/// The comparison of the runs and sweeps in `folders`, as LaTeX tables. It writes no file.
+pub(crate) fn latex_tables(
+    folders: &[PathBuf],
+    notices: &mut Vec<String>,
+) -> Result<String, Error> {
+    Ok(paper::tables(&Comparison::read(folders, notices)?))
 }
 
 fn page(json: &str) -> String {

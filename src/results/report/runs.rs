@@ -81,6 +81,10 @@ impl ReportedRun {
         self.summary["policy"].as_str().unwrap_or_default()
     }
 
+    pub(super) fn seed(&self) -> Option<u64> {
+        self.summary["seed"].as_u64()
+    }
+
     /// The rest of `key`, if that is a setting of this run's policy.
     pub(super) fn own_setting<'a>(&self, key: &'a str) -> Option<&'a str> {
         key.strip_prefix("policies.")?.strip_prefix(self.policy())?.strip_prefix('.')

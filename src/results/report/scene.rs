@@ -22,6 +22,8 @@ struct SatelliteRow {
 /// The sketch of the run in `folder`, with each satellite's leader and each frame's sources.
 pub(super) fn read_scene(folder: &Path) -> Result<Option<Value>, Error> {
     let Some(mut scene) = read_sketch(folder)? else { return Ok(None) };
+    // The page gets that for every seed.
+    scene.as_object_mut().map(|scene| scene.remove("usage"));
     let path = folder.join("satellites.csv");
     let rows = csv::Reader::from_path(&path).and_then(|mut it| it.deserialize().collect());
     let rows: Vec<SatelliteRow> = rows.map_err(|error| Error::in_file(&path, error))?;

@@ -25,7 +25,7 @@ impl Shell {
         Process::start(self, Command::new("sh").args(["-ec", script])).exits(0)
     }
 
-    fn has(&self, path: &str) -> bool {
+    pub(crate) fn has(&self, path: &str) -> bool {
         self.0.path().join(path).exists()
     }
 

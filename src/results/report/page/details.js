@@ -9,6 +9,8 @@ function pooledNote(entries, point) {
   return `${provenance(entries)} ${most > 1 ? `Over ${fewest < most ? `${fewest} to ` : ""}${most} seeds` : "One seed"}.${pointNote(point)}`;
 }
 
+const firstSeedNote = (entries, point) => `${provenance(entries)} Seed ${distinct(entries.map((entry) => entry.seeds[0])).join(" or ")}.${pointNote(point)}`;
+
 function showAccomplished(entries, point) {
   const [plots, caption] = [emptied("accomplished"), pooledNote(entries, point)];
   const distribution = (title, key, xName) => {
@@ -46,8 +48,7 @@ function showOverTime(plots, entries, point) {
     const known = entries.filter((entry) => entry.scene?.frames.length && entry.scene.frames.every((frame) => Number.isFinite(value(frame))));
     if (!known.length) continue;
     const series = known.map((entry) => lineOf(entry, entry.scene.frames.map((frame) => [frame.time_s, value(frame)])));
-    const caption = `${provenance(known)} Seed ${distinct(known.map((entry) => entry.seeds[0])).join(" or ")}.${pointNote(point)}`;
-    linePlot(plots, { title, caption, xName: "Time (s)", yName, series, limits });
+    linePlot(plots, { title, caption: firstSeedNote(known, point), xName: "Time (s)", yName, series, limits });
   }
 }
 

@@ -8,7 +8,7 @@ const PERCENT = { scale: (share) => 100 * share, limits: [0, 100] };
 const METRICS = {
   tar: metric("tar", "TAR", "%", 2, PERCENT),
   missed: metric("tar", "Missed", "%", 2, { ...PERCENT, scale: (share) => 100 * (1 - share) }),
-  penalised: metric("penalised", "Penalised cost", "", 4),
+  penalised: metric("penalised", "Penalised cost", "", 4, { limits: [0, 1] }),
   cost: metric("cost", "Cost Φ", "", 4),
   latency: metric("latency", "Latency", "s", 2),
   latency95: metric("latency95", "Latency, P95", "s", 2),

@@ -58,11 +58,11 @@ function dotPlot(parent, { title, caption, name, axis, series, hasZero, rows, ro
   close(bottom, rowsName ? series.map((one) => ({ name: one.name, draw: (x, y) => marker(svg, one.index, x + 6, y) })) : [], caption);
 }
 
-/** Lines of many points, each [x, y], with a mark on a few. */
-function linePlot(parent, { title, caption, xName, yName, series, limits }) {
+/** Lines of many points, each [x, y], with a mark on a few. The y axis also `covers` those values. */
+function linePlot(parent, { title, caption, xName, yName, series, limits, covers = [] }) {
   const { svg, top, close } = figure(parent, title);
   const points = series.flatMap((one) => one.points);
-  const { y, box } = drawYAxis(svg, top, linearAxis(points.map((point) => point[1]), limits), yName);
+  const { y, box } = drawYAxis(svg, top, linearAxis([...covers, ...points.map((point) => point[1])], limits), yName);
   const { x, bottom } = drawXAxis(svg, box, linearAxis([0, ...points.map((point) => point[0])]), xName, { inset: 6 });
   for (const [rank, one] of [...series.entries()].reverse()) {
     const places = one.points.map(([a, b]) => [x(a), y(b)]);

@@ -68,7 +68,7 @@ function showTime() {
 function showTask() {
   const { scene } = watched();
   const task = scene?.examples[byId("example").selectedIndex];
-  if (task) drawTask(emptied("task"), scene, task, watchedNote());
+  if (task) drawTask(emptied("task"), watched(), task, watchedNote());
   else note(emptied("task"), "This run accomplished no task to show.");
 }
 
@@ -76,17 +76,20 @@ function showSeries() {
   const { scene } = watched();
   offer("example", scene?.examples.map((task) => describeTask(scene, task)) ?? []);
   showMap();
+  showBusiest(emptied("busiest"), watched(), watchedNote());
   showTask();
 }
 
 function showComparison() {
-  for (const show of [showTables, showMeans, showDifferences]) show(choice());
+  for (const show of [showRanking, showTables, showMeans, showDifferences]) show(choice());
+  showResources(chosen(), choice());
 }
 
 function showAll() {
   showScope(chosen());
   showComparison();
   showAccomplished(chosen(), choice().point);
+  showBacklog(chosen(), choice().point);
   offer("series", chosen().map((entry) => entry.series));
   showSeries();
 }

@@ -2,14 +2,21 @@
 
 function describeTask(scene, task) {
   const runners = task.steps.filter((step) => step.tokens.length).map((step) => scene.names[step.node]);
-  return `${task.task}: from ${scene.names[task.source]}, run on ${runners.join(", then ")}`;
+  return `${task.task}: from ${scene.names[task.source]}${runners.length ? `, run on ${runners.join(", then ")}` : ""}`;
 }
 
-function drawTask(parent, scene, task, caption) {
+function drawTask(parent, { scene, sources }, task, caption) {
   const plots = add(parent, "div", { class: "plots" });
+  // In a table of stages, those numbers are variants and not tokens.
+  if (!sources[1].includes("stage table")) drawLayers(plots, scene, task, caption);
+  drawSteps(plots, scene, task, caption);
+}
+
+function drawLayers(plots, scene, task, caption) {
   const stints = task.steps.filter((step) => step.tokens.length);
   const runners = distinct(stints.map((step) => step.node));
   const layers = stints.flatMap((step) => step.tokens.map((count) => [count, step.node]));
+  if (!layers.length) return;
 
   const { svg, top, close } = figure(plots, `Task ${task.task}: tokens after each layer`);
   const styles = new Map(runners.map((node, index) => [node, hatched(svg, index)]));
@@ -23,7 +30,9 @@ function drawTask(parent, scene, task, caption) {
     add(add(svg, "rect", bar), "title", {}, `Layer ${index + 1} on ${scene.names[node]}: ${count} tokens`);
   });
   close(bottom, runners.map((node) => fillKey(svg, scene.names[node], styles.get(node))), caption);
+}
 
+function drawSteps(plots, scene, task, caption) {
   let last = task.release_s;
   const rows = task.steps.map((step) => {
     const [start, waited, busy, sends] = [last - task.release_s, step.start_s - last, step.end_s - step.start_s, step.to !== null];
