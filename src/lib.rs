@@ -123,10 +123,10 @@ pub use iapetus_core::{
     DESCRIPTOR_LEN, Demand, Descriptor, Domain, Dropped, End, EndKind, Ending, Expected, FeedError,
     Filter, Hop, Inference, Ingress, Interval, Job, Ledger, Limit, Link, ListedStage, Lyapunov,
     Mode, ModelShape, Next, NodeId, NodeLedger, Objective, Odds, Offer, Path, Payload, PerMode,
-    Plan, Platform, Policy, Power, PowerMode, Pressure, Quote, Reach, Reason, Refusal, Resource,
-    Route, Router, Rules, Run, Satellite, Scheduled, Score, Situation, Span, Stage, Step, Stock,
-    Sunlight, Swarm, SwarmId, SystemModel, Task, TaskId, Thermal, Time, Topology, Trajectory,
-    Variant, View, World, random,
+    Plan, Platform, Policy, Portion, Power, PowerMode, Pressure, Quote, Reach, Reason, Refusal,
+    Resource, Route, Router, Rules, Run, Satellite, Scheduled, Score, Situation, Span, Stage, Step,
+    Stock, Sunlight, Swarm, SwarmId, SystemModel, Task, TaskId, Thermal, Time, Topology,
+    Trajectory, Variant, View, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{

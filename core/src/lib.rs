@@ -46,8 +46,8 @@ pub use per_model::PolicyPerModel;
 pub use policy::{Candidate, Ending, Mode, Offer, Outcome, Policy, Reason};
 pub use pricing::limits::{self, Demand, Limit, Stock, Thermal};
 pub use pricing::{
-    Action, ActionKind, Alternatives, Cursor, End, EndKind, Expected, Hop, Path, Plan, Quote,
-    Reach, Refusal, Resource, Route, Router, Rules, Run, Scheduled, Step, Trajectory, View,
+    Action, ActionKind, Alternatives, Cursor, End, EndKind, Expected, Hop, Path, Plan, Portion,
+    Quote, Reach, Refusal, Resource, Route, Router, Rules, Run, Scheduled, Step, Trajectory, View,
 };
 pub use situation::Situation;
 pub use system::SystemModel;

@@ -198,6 +198,7 @@ impl Situation {
             codec: None,
             skipped: 0,
             quality: 1.0,
+            sent: None,
         }
     }
 

@@ -5,7 +5,9 @@ use std::ops::{Deref, DerefMut};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::LimitSettings;
-use crate::{Assignment, CostModel, Inference, Lyapunov, NodeId, Objective, Platform, Rules, Task};
+use crate::{
+    Assignment, CostModel, Inference, Lyapunov, NodeId, Objective, Platform, Rules, Span, Task,
+};
 
 /// Every constant that pricing a plan needs.
 ///
@@ -24,6 +26,9 @@ pub struct SystemModel {
     pub rules: Rules,
     /// The size of a Vision Transformer's result, if results must reach a station.
     pub result_bytes: Option<u64>,
+    /// The shortest part in which a transfer may be sent, but for its last.
+    #[serde(default = "SystemModel::usual_min_part")]
+    pub min_part: Span,
     /// The limits that are not a platform's.
     pub limits: LimitSettings,
     /// The scenario's top-level tables, and then its `[platforms]`. Each has the same models.
@@ -63,11 +68,17 @@ impl SystemModel {
             relative_target: false,
             rules: Rules::default(),
             result_bytes: None,
+            min_part: Self::usual_min_part(),
             limits: LimitSettings::default(),
             platforms,
             platform_of_node: Vec::new(),
             model_of_class: Vec::new(),
         }
+    }
+
+    /// The default of [`Self::min_part`]. The paper's transfers are too short to be split by it.
+    pub fn usual_min_part() -> Span {
+        Span::from_secs(10.0)
     }
 
     /// Says which platform each node is on, and which model each class has.

@@ -139,6 +139,17 @@ impl World {
             .find(|next| next.interval.start == end)
     }
 
+    /// `contact`, and each that continues the one before.
+    pub fn adjoining<'a>(&'a self, contact: &'a Contact) -> impl Iterator<Item = &'a Contact> {
+        std::iter::successors(Some(contact), |contact| self.continuation(contact))
+    }
+
+    /// The whole bytes that those can carry `during` an interval.
+    pub(crate) fn bytes_within(&self, contact: &Contact, during: Interval) -> u64 {
+        let bits = |it: &Contact| Some(it.interval.overlap(during)?.length().secs() * it.rate_bps);
+        (self.adjoining(contact).map_while(bits).sum::<f64>() / 8.0) as u64
+    }
+
     #[inline]
     pub(crate) fn shortest_paths(&self, origin: NodeId) -> &ShortestPaths {
         &self.timetables[origin.index()].shortest_paths

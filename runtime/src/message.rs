@@ -39,7 +39,7 @@ pub(crate) enum Message {
         leader: SwarmId,
         #[serde(default)]
         route: RouteTag,
-        /// Whether the plan's station was out of touch, and so knows nothing of it.
+        /// Whether one of the plan's stations was out of touch, and so knows nothing of it.
         #[serde(default)]
         is_unannounced: bool,
     },
@@ -234,7 +234,7 @@ impl Order {
     /// The managers of the steps from `first_step` on, each once.
     pub(crate) fn managers(&self, first_step: usize, situation: &Situation) -> Vec<Domain> {
         let steps = &self.trajectory.steps[first_step..];
-        let listeners = steps.last().and_then(|step| step.reception(situation)).map(|it| it.node);
+        let listeners = steps.iter().filter_map(|step| Some(step.reception(situation)?.node));
         let nodes = steps.iter().map(|step| step.node).chain(listeners);
         let mut domains: Vec<_> = nodes.map(|node| situation.topology().domain_of(node)).collect();
         domains.sort_unstable();

@@ -12,8 +12,8 @@ use crate::experiment::{Call, PolicyHook, run_error};
 use crate::results::{Endings, space_separated};
 use crate::{
     Action, Candidate, Coding, CostModel, Error, Expected, Experiment, Flow, Mode, NodeId,
-    Observer, Offer, Plan, Policy, Quote, Reason, Situation, StepRecord, SystemModel, Task, TaskId,
-    TaskRecord, Topology, View,
+    Observer, Offer, Plan, Policy, Portion, Quote, Reason, Situation, StepRecord, SystemModel,
+    Task, TaskId, TaskRecord, Topology, View,
 };
 
 const STEPS_HEADING: &str = "\nAs it ran:\n";
@@ -257,9 +257,13 @@ impl Observer for TraceObserver {
                     };
                     format!("runs {layers}, leaving {}", space_separated(tokens))
                 }
-                &Action::Transfer { to, bytes, .. } => {
+                &Action::Transfer { to, bytes, portion, .. } => {
                     let to = printable_name(trace.topology.name(to));
                     match step.carries_result {
+                        _ if portion != Portion::Whole => {
+                            let part = if portion.completes() { "the last part" } else { "a part" };
+                            format!("sends {part}, {}, to {to}", size(bytes))
+                        }
                         true => format!("sends the result, {bytes} B, to {to}"),
                         false => format!("sends {} to {to}", size(bytes)),
                     }

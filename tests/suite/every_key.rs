@@ -150,9 +150,17 @@ fn constants(built: &BuiltScenario) -> impl PartialEq + use<> {
         (costs.shape, costs.input_bytes, costs.compression, in_orbit, on_ground)
     };
     let nodes: Vec<_> = (0..topology.node_count() as u32).map(NodeId).map(of_node).collect();
-    let SystemModel { objective, lyapunov, result_bytes, limits, rules, relative_target, .. } =
-        model.clone();
-    (nodes, objective, lyapunov, result_bytes, limits, rules, relative_target)
+    let SystemModel {
+        objective,
+        lyapunov,
+        result_bytes,
+        limits,
+        rules,
+        relative_target,
+        min_part,
+        ..
+    } = model.clone();
+    (nodes, objective, lyapunov, result_bytes, limits, rules, relative_target, min_part)
 }
 
 fn tasks(built: &mut BuiltScenario) -> Vec<Capture> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use iapetus::{Outcome, StepRecord, TaskRecord};
 use iapetus_core::{
-    Action, Codec, Coding, Interval, ListedStage, Next, NodeId, Power, Situation, Span,
+    Action, Codec, Coding, Interval, ListedStage, Next, NodeId, Portion, Power, Situation, Span,
     SystemModel, Time, Variant, World,
 };
 
@@ -57,7 +57,11 @@ impl Audit<'_> {
             assert_eq!(record.decision.invalid, None);
         }
         for step in &self.records.1 {
-            if let Action::Transfer { to, bytes, .. } = step.action {
+            if let Action::Transfer { to, bytes, portion, .. } = step.action {
+                assert!(
+                    portion.completes() || step.interval.length() >= self.model.min_part,
+                    "{step:?}"
+                );
                 let spare = self.room(step, to).0 - bytes as f64;
                 assert!(spare.abs() < 1.0, "{step:?}");
             }
@@ -80,6 +84,8 @@ impl Audit<'_> {
         // The last listed stage that has run, with its number, and whether the filter in front of a ViT has.
         let (mut last, mut is_filtered): (Option<(usize, &ListedStage, &Variant)>, _) =
             (None, false);
+        // The satellite to which the parts of a transfer go, unless they go down, and their bytes so far.
+        let mut sent = (None, 0);
         let has_exit =
             |last: Option<(_, _, &Variant)>| last.is_some_and(|it| it.2.exit_share > 0.0);
         assert!(record.outcome != Outcome::Rejected || steps.is_empty(), "a rejected task ran");
@@ -87,6 +93,9 @@ impl Audit<'_> {
         for step in steps {
             let takes_input = match step.action {
                 Action::Compute { first_layer, .. } => first_layer == 0,
+                Action::Transfer { portion: Portion::First, .. } => {
+                    holder != record.source || Self::sends_input(step, steps, costs.input_bytes)
+                }
                 Action::Transfer { bytes, .. } => bytes == costs.input_bytes,
                 Action::Resize | Action::Filter => true,
                 _ => false,
@@ -146,7 +155,7 @@ impl Audit<'_> {
                         (held, done) = (after, done + 1);
                     }
                 }
-                &Action::Transfer { to, bytes, .. } => {
+                &Action::Transfer { to, bytes, portion, .. } => {
                     assert!(!topology.is_station(holder), "ground is absorbing");
                     let activation =
                         u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
@@ -164,10 +173,19 @@ impl Audit<'_> {
                         _ if is_result => self.model.result_bytes,
                         _ => Some(activation),
                     };
-                    assert_eq!((Some(bytes), step.carries_result), (data, is_result));
                     let (room, delay) = self.room(step, to);
                     assert!(room > bytes as f64 - 1.0, "no link is faster than its rate");
-                    (holder, ready) = (to, ready + delay);
+                    let receiver = Some(to).filter(|&to| !topology.is_station(to));
+                    if matches!(portion, Portion::Whole | Portion::First) {
+                        sent = (receiver, 0);
+                    }
+                    assert_eq!(sent.0, receiver, "parts go to one satellite, or all to the ground");
+                    sent.1 += bytes;
+                    if portion.completes() {
+                        assert_eq!(step.carries_result, is_result);
+                        assert_eq!(Some(sent.1), data, "parts add up: {steps:#?}");
+                        (holder, ready) = (to, ready + delay);
+                    }
                 }
                 other => panic!("no invariant is stated for {other:?}"),
             }
@@ -201,6 +219,22 @@ impl Audit<'_> {
             let short_j = battery_j - used.battery_j();
             assert!((-1e-9..unheard_j + 1e-9).contains(&short_j), "a task's draw is its steps'");
         }
+    }
+
+    /// Whether the transfer that begins with the part `first` is of a task's input, as far as later `steps` tell.
+    fn sends_input(first: &StepRecord, steps: &[&StepRecord], input_bytes: u64) -> bool {
+        let mut bytes_so_far = 0;
+        for step in steps.iter().skip_while(|&&step| step != first).filter(|step| step.completed) {
+            let Action::Transfer { bytes, portion, .. } = step.action else { break };
+            if bytes_so_far > 0 && matches!(portion, Portion::Whole | Portion::First) {
+                break;
+            }
+            bytes_so_far += bytes;
+            if portion.completes() {
+                return bytes_so_far == input_bytes;
+            }
+        }
+        false
     }
 
     /// The bytes that the contacts with `to` could carry during `step`, and the delay at its end.

@@ -36,6 +36,7 @@ mod mishaps;
 mod missions;
 mod own_settings;
 mod paper;
+mod parts;
 mod pipelines;
 mod plugins;
 mod process;

@@ -127,6 +127,18 @@ fn assert_met(seen: &BTreeMap<String, usize>, cases: &[&str]) {
 }
 
 #[test]
+fn transfers_in_parts_run_as_they_were_planned() {
+    let mut model = scenario(&[]).system_model();
+    model.min_part = Span::from_secs(0.3);
+    audit_worlds(
+        model,
+        0..16,
+        |_| Faults::default(),
+        |seed, model| Toy::random(seed, model).with_random_mission(seed),
+    );
+}
+
+#[test]
 fn every_policy_keeps_every_invariant() {
     let seen = audit(scenario(&[]).system_model(), 0..60, |_| Faults::default());
     assert_met(&seen, &["battery_reserve", "deadline", "no_contact", "replanned"]);

@@ -129,6 +129,10 @@ impl FaultyRun {
                 "{step:?} ran in an outage"
             );
         }
+        let is_last =
+            |it: &&StepRecord| matches!(it.action, Action::Transfer { portion: Portion::Last, .. });
+        *seen.entry("sent in parts".into()).or_default() +=
+            records.1.iter().filter(is_last).count() as u64;
         for record in &records.0 {
             let reason = record.reason.as_ref().map_or("none", |reason| &reason.code);
             assert!(may_lose || reason != "lost", "{record:?} was lost without a cause");
@@ -231,14 +235,17 @@ fn nothing_is_lost_counted_twice_or_leaked() {
 }
 
 #[test]
-fn the_same_holds_where_filters_exits_and_experts_are_mixed_in() {
+fn the_same_holds_where_filters_exits_experts_and_parts_are_mixed_in() {
     let setups = fleets_with_stages().map(|model| (every_policy(&model), model));
     let mut seen = BTreeMap::new();
     for seed in seeds() {
         let rng = &mut random::stream(seed, "stages' cast", 0);
         let (policies, model) = &setups[usize::from(rng.random_bool(0.2))];
         let (name, policy) = policies.choose(rng).unwrap();
-        let run = || FaultyRun::new(seed, model.clone()).run_and_check(policy.clone(), &mut seen);
+        // The toy's transfers take seconds, so this has many of them go in parts.
+        let mut model = model.clone();
+        model.min_part = Span::from_secs(*[0.3, 10.0].choose(rng).unwrap());
+        let run = || FaultyRun::new(seed, model).run_and_check(policy.clone(), &mut seen);
         replaying(seed, name, run);
     }
     println!("{} seeds with stage tables: {seen:?}", seeds().count());
@@ -248,5 +255,6 @@ fn the_same_holds_where_filters_exits_and_experts_are_mixed_in() {
         seeds().count() < 300 || wanted.iter().all(|case| seen.contains_key(*case)),
         "{seen:?}"
     );
+    assert!(seen["sent in parts"] >= seeds().count() as u64 / 10, "{seen:?}");
     assert!(!seen.contains_key("rest_to_plan") && !seen.contains_key("backend"), "{seen:?}");
 }

@@ -1,8 +1,8 @@
 //! The one place where a plan is validated and priced, whichever policy made it.
 
 use crate::{
-    Action, Coding, Cursor, Interval, Limit, NodeId, Plan, Refusal, Resource, Run, Scheduled, Step,
-    Task, Trajectory, View,
+    Action, Coding, Cursor, Interval, Limit, NodeId, Plan, Portion, Refusal, Resource, Run,
+    Scheduled, Step, Task, Trajectory, View,
 };
 
 impl View {
@@ -199,6 +199,16 @@ impl<'a> Layout<'a> {
         else {
             return Ok(());
         };
+        // Parts that are on the ground already count only if the rest goes down from the same satellite.
+        let landed = cursor.sent.filter(|&(to, _)| view.topology().is_station(to));
+        let within = Interval::new(cursor.ready, task.deadline);
+        let rest = |(_, sent)| {
+            view.result_downlink(cursor.holder, bytes.saturating_sub(sent).max(1), within)
+        };
+        if let Some(hop) = landed.and_then(rest) {
+            self.require_service()?;
+            return self.add_transfer(first, hop.to, bytes);
+        }
         let Some(route) = view.delivery_of(Some(bytes), cursor.holder, cursor.ready, task.deadline)
         else {
             return Err(Refusal::NoDelivery { node: self.name(cursor.holder) });
@@ -250,7 +260,10 @@ impl<'a> Layout<'a> {
 
     fn add_transfer(&mut self, step: usize, to: NodeId, bytes: u64) -> Result<(), Refusal> {
         let Self { view, task, cursor: Cursor { holder: node, ready, .. }, .. } = *self;
-        let Some(hop) = view.hop(node, to, bytes, Interval::new(ready, task.deadline)) else {
+        let sent = self.sent_towards(to);
+        let (bytes, within) =
+            (bytes.saturating_sub(sent).max(1), Interval::new(ready, task.deadline));
+        let Some((hop, parts)) = view.hop_with_parts(node, to, bytes, within) else {
             // If the two have a contact in the task's life, it was only too late, slow or busy.
             let lifetime = Interval::new(task.release, task.deadline);
             let has_contact = view.world().contacts_between(node, to, lifetime).next().is_some();
@@ -259,16 +272,35 @@ impl<'a> Layout<'a> {
                 false => Refusal::NoContact { step, from: self.name(node), to: self.name(to) },
             });
         };
-        self.steps.push(Scheduled {
-            node,
-            resource: view.transmitter(node, to).0,
-            action: Action::Transfer { to, bytes },
-            interval: hop.interval,
-            power_w: hop.power_w,
-            battery_j: hop.battery_j,
-        });
-        (self.cursor.holder, self.cursor.ready) = (to, hop.arrival);
+        let (resource, power_w) = view.transmitter(node, to);
+        let mut add = |to, bytes, interval, portion| {
+            let (action, battery_j) =
+                (Action::Transfer { to, bytes, portion }, view.sending_j(node, interval, power_w));
+            self.steps.push(Scheduled { node, resource, action, interval, power_w, battery_j });
+        };
+        match parts.split_last() {
+            Some((last, early)) => {
+                for (index, part) in early.iter().enumerate() {
+                    let portion =
+                        if index == 0 && sent == 0 { Portion::First } else { Portion::Middle };
+                    add(part.to, part.bytes, part.interval, portion);
+                }
+                add(to, last.bytes, last.interval, Portion::Last);
+            }
+            None => {
+                add(to, bytes, hop.interval, if sent > 0 { Portion::Last } else { Portion::Whole })
+            }
+        }
+        self.cursor = Cursor { holder: to, ready: hop.arrival, sent: None, ..self.cursor };
         Ok(())
+    }
+
+    /// The bytes that an earlier plan has sent of the data, and that need not go to `to` again.
+    fn sent_towards(&self, to: NodeId) -> u64 {
+        let is_station = |node| self.view.topology().is_station(node);
+        let counts =
+            |&(other, _): &(NodeId, u64)| other == to || (is_station(other) && is_station(to));
+        self.cursor.sent.filter(counts).map_or(0, |(_, bytes)| bytes)
     }
 
     fn require_service(&self) -> Result<(), Refusal> {

@@ -1,7 +1,7 @@
 //! From a plan to its price, by the same rules for every policy.
 //!
 //! [`form`] checks a plan, and [`layout`] gives each step a time: through [`work`] on a processor, and
-//! through [`hop`] on a link. Both wait until the step's demands keep all [`limits`]. Where a stage's answer
+//! through [`hop`] on a link, in [`parts`] if that is sooner. Both wait until the step's demands keep all [`limits`]. Where a stage's answer
 //! may cut the plan short, [`ends`] lists how, and a [`quote`] sums it all up.
 
 mod ends;
@@ -9,6 +9,7 @@ mod form;
 mod hop;
 mod layout;
 pub mod limits;
+mod parts;
 pub(crate) mod path;
 mod plan;
 mod quote;
@@ -30,6 +31,6 @@ pub use self::refusal::Refusal;
 pub use self::route::{Reach, Route};
 pub use self::routing::{Alternatives, Router};
 pub use self::rules::Rules;
-pub use self::trajectory::{Action, ActionKind, Resource, Scheduled, Trajectory};
+pub use self::trajectory::{Action, ActionKind, Portion, Resource, Scheduled, Trajectory};
 pub use self::view::View;
 pub use self::work::Run;

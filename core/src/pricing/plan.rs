@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::trajectory::whole;
-use crate::{Action, Codec, Coding, CostModel, NodeId, Route, Time, Variant};
+use crate::{Action, Codec, Coding, CostModel, NodeId, Portion, Route, Time, Variant};
 
 /// One instruction of a [`Plan`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,7 +28,7 @@ pub enum Step {
         /// How hard.
         codec: Codec,
     },
-    /// Send the data one hop.
+    /// Send the data one hop, in parts if it then arrives sooner.
     #[non_exhaustive]
     Transfer {
         /// A linked satellite, or a station.
@@ -146,6 +146,10 @@ pub struct Cursor {
     /// The share of the quality that listed stages have kept so far.
     #[serde(default = "whole")]
     pub quality: f64,
+    /// The receiver of the last part that has been sent of it, with the bytes of all parts so far. A plan
+    /// that goes on to the same satellite, or to any station after one, sends only the rest.
+    #[serde(default)]
+    pub sent: Option<(NodeId, u64)>,
 }
 
 impl Cursor {
@@ -154,6 +158,7 @@ impl Cursor {
     pub fn after(mut self, action: &Action) -> Self {
         // Images that have only been filtered are still as they were captured.
         self.needs_resize &= matches!(action, Action::Filter);
+        let sent = self.sent.take();
         match action {
             Action::Resize => {}
             Action::Filter => self.needs_filter = false,
@@ -166,6 +171,12 @@ impl Cursor {
                     (self.tokens, self.skipped) =
                         (variant, self.layers_done.saturating_sub(last + 1));
                 }
+            }
+            Action::Transfer { to, bytes, portion: Portion::First } => {
+                self.sent = Some((*to, *bytes))
+            }
+            Action::Transfer { to, bytes, portion: Portion::Middle } => {
+                self.sent = Some((*to, bytes + sent.map_or(0, |(_, before)| before)));
             }
             Action::Transfer { to, .. } => self.holder = *to,
         }

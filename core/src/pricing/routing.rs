@@ -208,8 +208,7 @@ impl<'a> Router<'a> {
     }
 
     fn push(&mut self, from: Reach, path: Path, hop: Option<Hop>) {
-        let Some(hop) = hop.filter(|hop| self.view.affords(from.node, hop.interval, hop.power_w))
-        else {
+        let Some(hop) = hop.filter(|hop| self.view.affords_hop(from.node, hop)) else {
             return;
         };
         let label = self.labels.len() as u32;

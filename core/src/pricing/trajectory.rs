@@ -46,14 +46,39 @@ pub enum Action {
     Transfer {
         /// The receiver.
         to: NodeId,
-        /// The size of the data.
+        /// The size of the data, or of this part of it.
         bytes: u64,
+        /// Whether that is all of it.
+        #[serde(default)]
+        portion: Portion,
     },
+}
+
+/// How much of a task's data one transfer carries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Portion {
+    /// All of it.
+    #[default]
+    Whole,
+    /// The first of several parts. Like the next, it leaves the data with its sender.
+    First,
+    /// A later part, after which there is more to send.
+    Middle,
+    /// The part that completes it. Its receiver then holds the data.
+    Last,
 }
 
 /// The share of the quality that was kept, in checkpoints from before stages had one.
 pub(super) fn whole() -> f64 {
     1.0
+}
+
+impl Portion {
+    /// Whether the receiver holds the data afterwards.
+    #[inline]
+    pub fn completes(self) -> bool {
+        matches!(self, Self::Whole | Self::Last)
+    }
 }
 
 /// An [`Action`] as an enum that can be matched exhaustively.
@@ -67,7 +92,7 @@ pub enum ActionKind<'a> {
     Filter,
     Code(Coding),
     Compute { tokens: &'a [u16] },
-    Transfer { to: NodeId, bytes: u64 },
+    Transfer { to: NodeId, bytes: u64, portion: Portion },
 }
 
 impl Action {
@@ -86,7 +111,7 @@ impl Action {
             Self::Filter => ActionKind::Filter,
             Self::Code(coding) => ActionKind::Code(*coding),
             Self::Compute { tokens, .. } => ActionKind::Compute { tokens },
-            Self::Transfer { to, bytes } => ActionKind::Transfer { to: *to, bytes: *bytes },
+            &Self::Transfer { to, bytes, portion } => ActionKind::Transfer { to, bytes, portion },
         }
     }
 }

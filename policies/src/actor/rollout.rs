@@ -252,7 +252,7 @@ impl<'a> Rollout<'a> {
         let mut hops = from.hops;
         *hops.iter_mut().find(|hop| hop.is_none())? = Some(hop.to);
         let score = from.score + self.context.prices.member_joule * hop.battery_j;
-        view.affords(from.node, hop.interval, hop.power_w)
+        view.affords_hop(from.node, &hop)
             .then_some((NodeVisit { node: hop.to, hops, ready: hop.arrival, score, ..*from }, path))
     }
 

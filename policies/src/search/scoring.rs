@@ -121,8 +121,8 @@ impl<'a> Scorer<'a> {
         (is_in_time && !takes_too_much).then_some(progress)
     }
 
-    fn affords(&self, node: NodeId, during: Interval, power_w: f64) -> bool {
-        let affords = self.view.affords(node, during, power_w);
+    /// Passes on whether a battery `affords` a step, and notes if it does not.
+    fn has_charge(&self, affords: bool) -> bool {
         self.has_lacked_charge.update(|before| before || !affords);
         affords
     }
@@ -146,7 +146,8 @@ impl<'a> Scorer<'a> {
             return None;
         }
         let after = self.after_work(from, run.demand(from.node), run.battery_j);
-        self.worthwhile(after).filter(|_| self.affords(from.node, run.interval, run.power_w))
+        self.worthwhile(after)
+            .filter(|_| self.has_charge(self.view.affords(from.node, run.interval, run.power_w)))
     }
 
     /// After the resize that the images need before they may leave the source, if they need one.
@@ -173,7 +174,7 @@ impl<'a> Scorer<'a> {
     pub(super) fn send(&self, from: Progress, hop: Hop) -> Option<Progress> {
         let after = self.after_hop(from, hop);
         self.worthwhile(Progress { ready: hop.arrival, ..after })
-            .filter(|_| self.affords(from.node, hop.interval, hop.power_w))
+            .filter(|_| self.has_charge(self.view.affords_hop(from.node, &hop)))
     }
 
     /// The score of a plan that the runtime has priced, unless it takes too much.
@@ -229,9 +230,8 @@ impl<'a> Scorer<'a> {
 
     /// About what each of the `bytes` of `hop` from `from` costs.
     pub(super) fn byte(&self, from: Progress, hop: Hop, bytes: u64) -> f64 {
-        let airtime = hop.interval.length();
         let after = self.after_hop(from, hop);
-        let cost = self.second * airtime.secs() + after.spent - from.spent;
+        let cost = self.second * hop.interval.length().secs() + after.spent - from.spent;
         cost / bytes.max(1) as f64
     }
 
@@ -262,7 +262,8 @@ impl<'a> Scorer<'a> {
 
     fn after_hop(&self, from: Progress, hop: Hop) -> Progress {
         let (resource, power_w) = self.view.transmitter(from.node, hop.to);
-        let demand = Demand { node: from.node, resource, interval: hop.interval, power_w };
+        let interval = Interval::lasting(hop.interval.start, hop.airtime);
+        let demand = Demand { node: from.node, resource, interval, power_w };
         self.after_transfer(from, hop.to, demand, hop.battery_j)
     }
 

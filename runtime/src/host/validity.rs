@@ -41,6 +41,7 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
     let cursor = |cursor: &Cursor, shape: ModelShape| {
         node(cursor.holder)
             && cursor.layers_done < usize::from(shape.layers) + usize::from(has_last_leg(shape))
+            && cursor.sent.is_none_or(|(to, _)| node(to))
             && cursor.skipped <= cursor.layers_done
             && cursor.tokens <= shape.tokens
     };

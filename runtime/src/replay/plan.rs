@@ -42,19 +42,30 @@ impl ReplayPlan {
         assignment: impl Fn(NodeId) -> Assignment,
     ) -> Self {
         let mut holder = SOURCE;
-        let mut steps = Vec::new();
+        let (mut steps, mut parts) = (Vec::new(), (0, Span::ZERO, 0.0));
         for step in records.into_iter().filter(|step| step.completed && !step.carries_result) {
-            let StepRecord { node, action, interval, battery_j, mode, power_w, delay, .. } = step;
-            if let Action::Transfer { to, .. } = action {
+            let StepRecord {
+                node, mut action, interval, mut battery_j, mode, power_w, delay, ..
+            } = step;
+            let mut length = interval.length();
+            if let Action::Transfer { to, bytes, portion, .. } = &mut action {
+                // The parts of a transfer are replayed as one.
+                let (earlier_bytes, earlier, earlier_j) = std::mem::take(&mut parts);
+                (*bytes, length, battery_j) =
+                    (*bytes + earlier_bytes, length + earlier, battery_j + earlier_j);
+                if !portion.completes() {
+                    parts = (*bytes, length, battery_j);
+                    continue;
+                }
                 // The satellites are devices 1 and 2, so each is `DEVICES` less the other.
-                holder = if topology.is_station(to) { GROUND } else { DEVICES - holder };
+                holder = if topology.is_station(*to) { GROUND } else { DEVICES - holder };
             }
             steps.push(ReplayStep {
                 action,
                 assignment: assignment(node),
                 holder,
                 mode,
-                length: interval.length(),
+                length,
                 delay,
                 power_w,
                 battery_j,

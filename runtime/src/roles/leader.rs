@@ -48,9 +48,9 @@ struct Commit {
     awaited: Vec<Domain>,
     /// How often they have been asked in this phase.
     asks: u32,
-    /// The plan's station, if there was no path to it. The plan then goes ahead without its vote.
+    /// The plan's stations to which there was no path. The plan then goes ahead without their votes.
     #[serde(default)]
-    out_of_touch: Option<Domain>,
+    out_of_touch: Vec<Domain>,
 }
 
 impl Role for SwarmLeader {
@@ -160,7 +160,7 @@ impl SwarmLeader {
                 let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
                 let phase = CommitPhase::Prepared;
                 let mut commit =
-                    Commit { order, phase, awaited: Vec::new(), asks: 0, out_of_touch: None };
+                    Commit { order, phase, awaited: Vec::new(), asks: 0, out_of_touch: Vec::new() };
                 commit.enter(phase, context);
                 self.commits.insert(claim, commit);
                 context.wake(context.now() + self.config.protocol.timeout, Timer::Overdue(claim));
@@ -202,7 +202,7 @@ impl SwarmLeader {
             && commit.phase == CommitPhase::Prepared
             && commit.awaited.contains(&station)
         {
-            commit.out_of_touch = Some(station);
+            commit.out_of_touch.push(station);
             self.count_vote(claim, station, Ok(CommitPhase::Prepared), context);
         }
     }
@@ -269,7 +269,7 @@ impl Commit {
     fn enter(&mut self, phase: CommitPhase, context: &mut Context<'_>) {
         (self.phase, self.asks) = (phase, 0);
         self.awaited = self.order.managers(0, context);
-        self.awaited.retain(|&domain| Some(domain) != self.out_of_touch);
+        self.awaited.retain(|domain| !self.out_of_touch.contains(domain));
         self.ask(context);
     }
 
@@ -282,7 +282,7 @@ impl Commit {
                     claim: self.order.claim,
                     leader: self.order.leader,
                     route: self.order.route(),
-                    is_unannounced: self.out_of_touch.is_some(),
+                    is_unannounced: !self.out_of_touch.is_empty(),
                 },
             };
             context.send(Key::Manager(domain), message);

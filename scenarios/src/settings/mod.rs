@@ -228,6 +228,7 @@ impl Scenario {
         model.relative_target = self.workload.relative_target;
         let is_delivered = self.workload.deliver == Delivery::Ground;
         model.result_bytes = is_delivered.then(|| self.workload.result_bytes.into());
+        model.min_part = Span::from_secs(self.links.min_part_s);
         model.limits.radios.terminals = self.links.terminals;
         model
     }

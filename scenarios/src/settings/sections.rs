@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use iapetus_core::{Compression, Ingress, ModelShape};
+use iapetus_core::{Compression, Ingress, ModelShape, SystemModel};
 use iapetus_formats::Timestamp;
 use serde::{Deserialize, Serialize};
 use toml::Table;
@@ -190,6 +190,8 @@ section! {
         pub clearance_km: f64 = 80.0,
         /// The most links that one satellite sends on at once, its downlink included.
         pub terminals: Option<u32> = None,
+        /// The shortest part in which a transfer may be sent, to the ground too.
+        pub min_part_s: f64 = SystemModel::usual_min_part().secs(),
         /// How far an imager's terminal reaches to another shell.
         pub terminal_range_km: f64 = 5400.0,
         /// How long that terminal carries nothing after each handover.

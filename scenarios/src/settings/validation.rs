@@ -154,6 +154,7 @@ impl Scenario {
             links.min_rate_bps: 1e3, 1e13;
             links.max_rate_bps: 1e3, 1e13;
             links.clearance_km: 0.0, 1000.0;
+            links.min_part_s: 0.1, 1e6;
             links.terminals: 1.0, 1000.0;
             links.terminal_range_km: 1.0, 100_000.0;
             links.acquisition_s: 0.0, 3600.0;

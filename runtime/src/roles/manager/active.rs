@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Action, Claim, Coding, Domain, Inference, Scheduled, Situation, Span};
+use iapetus_core::{Action, Claim, Coding, Domain, Inference, Portion, Scheduled, Situation, Span};
 use serde::{Deserialize, Serialize};
 
 use super::step::{Failure, StartedStep};
@@ -65,11 +65,12 @@ impl ActiveTask {
         let used = &mut data.breakdown;
         let ready = interval.end + delay;
         let mut action = step.action.clone();
-        if let Action::Transfer { bytes, .. } = &mut action {
-            *bytes = data.payload.coded_bytes.unwrap_or(*bytes);
+        if let Action::Transfer { bytes, portion, .. } = &mut action {
+            *bytes =
+                data.payload.coded_bytes.filter(|_| *portion == Portion::Whole).unwrap_or(*bytes);
             used.link += ready - data.accounted;
             used.link_j += battery_j;
-            used.hops += u32::from(completed);
+            used.hops += u32::from(completed && portion.completes());
         } else {
             used.wait += interval.start - data.accounted;
             used.compute += ready - interval.start;
@@ -93,6 +94,27 @@ impl ActiveTask {
             delay,
             carries_result: data.inference.is_some(),
         }
+    }
+
+    /// Charges a part that its contact's end has cut short as a smaller one that was sent in full. That
+    /// becomes a step of its own, so that the next plan sends only the rest.
+    pub(super) fn charge_cut_part(
+        &mut self,
+        started: &StartedStep,
+        situation: &Situation,
+    ) -> StepRecord {
+        let mut smaller = self.step().clone();
+        if let Action::Transfer { bytes, portion, .. } = &mut smaller.action {
+            *bytes = started.sent;
+            *portion = if *portion == Portion::First { Portion::First } else { Portion::Middle };
+        }
+        Arc::make_mut(&mut self.order).trajectory.steps.insert(self.data.step, smaller);
+        let record = self.charge(
+            &StartedStep { failure: None, delay: Span::ZERO, ..started.clone() },
+            situation,
+        );
+        self.data.step += 1;
+        record
     }
 
     pub(super) fn failing(self, failure: Failure) -> StepExit {

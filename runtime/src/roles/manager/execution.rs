@@ -14,7 +14,7 @@ use super::step::{Failure, NotStarted, StartedStep, backend_failure, start_step}
 use crate::Hazards;
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Timer};
-use crate::reasons::DEADLINE;
+use crate::reasons::{DEADLINE, PART_CUT_SHORT};
 use crate::roles::{Context, Hardware};
 
 /// The steps of one manager that have their data.
@@ -237,7 +237,12 @@ impl Execution {
         if self.ends_on_timer(step) {
             add_lag(&mut started, &active, context.now());
         }
-        context.send(Key::Records, Message::Ran(active.charge(&started, context).into()));
+        let is_cut = started.failure.as_ref().is_some_and(|it| it.reason.code == PART_CUT_SHORT);
+        let record = match is_cut && started.sent > 0 {
+            true => active.charge_cut_part(&started, context),
+            false => active.charge(&started, context),
+        };
+        context.send(Key::Records, Message::Ran(record.into()));
 
         let StartedStep { inference, failure, .. } = started;
         if let Some(failure) = failure {

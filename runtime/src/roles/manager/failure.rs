@@ -8,7 +8,7 @@ use super::{ResourceManager, own_steps};
 use crate::Part;
 use crate::hazards::{Outage, through};
 use crate::message::{Order, Timer};
-use crate::reasons::{ANTENNA_TAKEN, BEHIND, MISSED_CONTACT};
+use crate::reasons::{ANTENNA_TAKEN, BEHIND, MISSED_CONTACT, has_lost_a_pass};
 use crate::roles::Context;
 
 /// The light time across any link in low orbit.
@@ -112,15 +112,14 @@ impl ResourceManager {
         }
         self.free_rest(&active, context);
         let protocol = self.config.protocol;
-        // Satellites that are out of touch cannot know that they count on the same antenna. One that loses
-        // its pass to another has met no fault, so it is planned again even without recovery.
+        // Satellites that are out of touch cannot know that they count on the same antenna.
         if protocol.is_routed
             && reason.code == MISSED_CONTACT
             && self.execution.has_waited_for_antenna(active.step())
         {
             reason = Reason::new(ANTENNA_TAKEN);
         }
-        let may_go_on = protocol.recovers() || reason.code == ANTENNA_TAKEN;
+        let may_go_on = protocol.recovers() || has_lost_a_pass(&reason.code);
         let keeps = survives && may_go_on && context.now() < order.task.deadline;
         self.report(&active, Err(reason), keeps.then(|| order.recovery_point(data.step)), context);
         if keeps {

@@ -1,8 +1,8 @@
 //! What one step really does, in the conditions of the instant at which it starts.
 
 use iapetus_core::{
-    Action, ActionKind, Demand, Inference, Interval, Ledger, NodeId, Payload, PowerMode, Reason,
-    Scheduled, Situation, Span, Time,
+    Action, ActionKind, Demand, Inference, Interval, Ledger, NodeId, Payload, Portion, PowerMode,
+    Reason, Scheduled, Situation, Span, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,7 @@ use crate::hazards::{Outage, through};
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Order, TaskData, Transmission};
 use crate::processing::process;
-use crate::reasons::{BACKEND, DEADLINE, MISSED_CONTACT};
+use crate::reasons::{BACKEND, DEADLINE, MISSED_CONTACT, PART_CUT_SHORT};
 use crate::roles::{Context, Hardware};
 use crate::{Hazards, Part};
 
@@ -28,6 +28,9 @@ pub(super) struct StartedStep {
     pub(super) inference: Option<Inference>,
     /// What cuts it short at the end of `interval`.
     pub(super) failure: Option<Failure>,
+    /// The bytes that a part of a transfer has got across by then, if it is its contact's end that does.
+    #[serde(default)]
+    pub(super) sent: u64,
 }
 
 /// Why data goes no further along its plan.
@@ -129,6 +132,7 @@ pub(super) fn start_step(
         delay: Span::ZERO,
         inference: None,
         failure: None,
+        sent: 0,
     };
     let slowed = |nominal| match mode {
         PowerMode::Ground => nominal,
@@ -162,16 +166,21 @@ pub(super) fn start_step(
             started.inference = computed.inference;
             length
         }
-        ActionKind::Transfer { to, bytes } => {
-            let bytes = data.payload.coded_bytes.unwrap_or(bytes);
-            let missed = Failure::recoverable(MISSED_CONTACT);
-            let Some(transfer) = Transfer::start(step.node, to, bytes, hazards, context) else {
+        ActionKind::Transfer { to, bytes, portion } => {
+            let is_whole = portion == Portion::Whole;
+            let bytes = data.payload.coded_bytes.filter(|_| is_whole).unwrap_or(bytes);
+            let missed =
+                Failure::recoverable(if is_whole { MISSED_CONTACT } else { PART_CUT_SHORT });
+            let Some(transfer) = Transfer::start(step.node, to, bytes, portion, hazards, context)
+            else {
                 return Err(missed.into());
             };
             started.power_w = step.power_w;
-            started.delay = transfer.delay;
+            // The next part need not wait for this one to arrive.
+            started.delay = if portion.completes() { transfer.delay } else { Span::ZERO };
             closes = Some(transfer.closes);
-            started.failure = (!transfer.is_complete).then_some(missed);
+            started.failure = (transfer.unsent > 0).then_some(missed);
+            started.sent = bytes - transfer.unsent;
             // An antenna is granted only until the deadline.
             let deadline = order.task.deadline;
             if context.antennas(to).is_some() && transfer.end > deadline {
@@ -197,7 +206,9 @@ pub(super) fn start_step(
         started.interval.end = outage.during.start;
         started.failure = Some(Failure::by(outage, step.node, context));
     }
-    if let Action::Transfer { to, bytes, .. } = step.action
+    // A real radio moves the whole payload with the last part.
+    if let Action::Transfer { to, bytes, portion, .. } = step.action
+        && portion.completes()
         && let Some(closes) = closes
         && hardware.radio
         && started.failure.is_none()

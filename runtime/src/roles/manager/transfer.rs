@@ -1,6 +1,6 @@
 //! How long a transfer really takes, over contacts whose rates change and links that fluctuate.
 
-use iapetus_core::{Contact, NodeId, Situation, Span, Time};
+use iapetus_core::{NodeId, Portion, Situation, Span, Time};
 
 use crate::Hazards;
 use crate::hazards::through;
@@ -9,7 +9,8 @@ use crate::hazards::through;
 pub(super) struct Transfer {
     /// When its last bit is sent, or it is cut off.
     pub(super) end: Time,
-    pub(super) is_complete: bool,
+    /// The bytes that are left if it is cut off.
+    pub(super) unsent: u64,
     /// The delay of the contact in which it ends.
     pub(super) delay: Span,
     /// When the last of the adjoining contacts ends.
@@ -17,11 +18,13 @@ pub(super) struct Transfer {
 }
 
 impl Transfer {
-    /// The one that starts now. There is none if the contacts could not carry it even at their full rates.
+    /// The one that starts now. A whole one does not start if the contacts could not carry it even at their
+    /// full rates. A part does, since what it gets across counts.
     pub(super) fn start(
         from: NodeId,
         to: NodeId,
         bytes: u64,
+        portion: Portion,
         hazards: &Hazards,
         situation: &Situation,
     ) -> Option<Self> {
@@ -30,8 +33,10 @@ impl Transfer {
             let (end, last) = world.transfer_end(first, now, bytes)?;
             Some((end + last.delay, first))
         };
-        let open = world.contacts_between(from, to, through(now, now));
-        let (_, mut contact) = open.filter_map(with_arrival).min_by_key(|&(arrival, _)| arrival)?;
+        let open = || world.contacts_between(from, to, through(now, now));
+        let best = open().filter_map(with_arrival).min_by_key(|&(arrival, _)| arrival);
+        let mut contact =
+            best.map(|it| it.1).or_else(|| open().find(|_| portion != Portion::Whole))?;
         let (mut start, mut airtime) = (now, contact.airtime(bytes));
         let progress = loop {
             let limit = contact.interval.end;
@@ -40,13 +45,12 @@ impl Transfer {
             let Some(next) = world.continuation(contact) else { break progress };
             (start, airtime, contact) = (limit, contact.airtime_at(next, unsent), next);
         };
-        let following =
-            std::iter::successors(Some(contact), |it: &&Contact| world.continuation(it));
+        let bytes_in = |airtime: Span| (airtime.secs() * contact.rate_bps / 8.0).ceil() as u64;
         Some(Self {
             end: progress.unwrap_or(contact.interval.end),
-            is_complete: progress.is_ok(),
+            unsent: progress.err().map_or(0, |left| bytes_in(left).clamp(1, bytes)),
             delay: contact.delay,
-            closes: following.last().unwrap_or(contact).interval.end,
+            closes: world.adjoining(contact).last().unwrap_or(contact).interval.end,
         })
     }
 }

@@ -24,7 +24,7 @@ pub(super) struct OpenTask {
     pub(super) phase: TaskPhase,
     /// The attempts since the release, or since the last failure.
     pub(super) tries: u32,
-    /// How often it was planned again after losing a pass to another satellite. That uses up no recovery.
+    /// How often it was planned again after losing a pass, or the end of one. That uses up no recovery.
     #[serde(default)]
     pub(super) lost_passes: u32,
     /// The latency of the first plan that was committed.

@@ -8,7 +8,7 @@ use super::open::{OpenTask, TaskPhase};
 use crate::hazards::through;
 use crate::key::Key;
 use crate::message::{Message, RecoveryPoint, Timer};
-use crate::reasons::{ANTENNA_TAKEN, BACKEND};
+use crate::reasons::{BACKEND, has_lost_a_pass};
 use crate::roles::{Context, Protocol};
 
 /// The rounds of probes that must go unanswered before a task counts as lost. One is too few, since a
@@ -30,7 +30,7 @@ impl SensingSatellite {
         recovery_point: Option<RecoveryPoint>,
         context: &mut Context<'_>,
     ) {
-        let has_lost_a_pass = reason.code == ANTENNA_TAKEN;
+        let has_lost_a_pass = has_lost_a_pass(&reason.code);
         let may_go_on = has_lost_a_pass
             || open.decision.recoveries - open.lost_passes < self.config.protocol.recoveries;
         // A backend that has refused a task would only refuse it again.
