@@ -7,6 +7,7 @@ cd "$(dirname "$0")/.."
 scripts/setup-libtorch.sh
 scripts/setup-vulkan.sh
 scripts/setup-references.sh
+scripts/setup-onnx.sh
 scripts/setup-prometheus.sh
 scripts/setup-python.sh
 

@@ -1,10 +1,11 @@
-//! Runs Vision Transformer layers.
+//! Runs the stages of models.
 //!
 //! - [`CostTable`] computes nothing: it charges time from a table and models the quality.
 //! - A [`Checkpoint`] is loaded as a [`Model`] on libtorch or wgpu, and a [`RealBackend`] offers
 //!   that model to the runtime.
 //! - A [`CostProfiler`] measures the model's [`MeasuredCosts`], and a [`QualityProfiler`] its quality
 //!   [`Records`]. A [`RecordedSet`] makes tasks of those, for the cost table.
+//! - A [`Network`] is an ONNX file in stages, which a [`StageProfile`] times and an [`OnnxBackend`] runs.
 
 // Without an engine nothing makes the matrices that the model is written in terms of.
 #![cfg_attr(not(any(feature = "torch", feature = "wgpu")), allow(dead_code))]
@@ -19,6 +20,7 @@ mod imagery;
 mod interpolation;
 mod measure;
 mod model;
+mod onnx;
 mod power;
 mod quality_model;
 mod real;
@@ -36,6 +38,9 @@ pub use measure::{
     RecordedImage, RecordedSet, RecordedTask, RecordingPlan, Records, TimingPlan, Trial,
 };
 pub use model::{Model, Tokens};
+pub use onnx::{
+    CheckedPass, Dimensions, ImageInput, Network, OnnxBackend, OnnxDevice, StagePlan, StageProfile,
+};
 pub use power::{PowerSensor, ThermalChoice, ThermalLine, ThermalLog};
 pub use quality_model::{Harm, modelled_quality};
 pub use real::RealBackend;

@@ -21,7 +21,7 @@ struct SharedModel {
 
 /// Scores a task's logits against those that its images have with every token kept.
 #[derive(Default)]
-struct TaskScorer {
+pub(crate) struct TaskScorer {
     measure: QualityMeasure,
     /// Each image's dense logits and their quality, worked out when a task first holds it.
     dense: HashMap<LabelledImage, (Vec<f32>, f32)>,
@@ -53,7 +53,7 @@ impl RealBackend {
 
     /// Takes quality to be `measure`, in every clone.
     pub fn with_measure(self, measure: QualityMeasure) -> Self {
-        self.lock().scorer = TaskScorer { measure, dense: HashMap::new() };
+        self.lock().scorer = TaskScorer::new(measure);
         self
     }
 
@@ -130,24 +130,33 @@ impl RealBackend {
         };
 
         payload.tokens.extend(job.tokens);
-        let inference = logits.map(|logits| scorer.score(model, &logits, images)).transpose()?;
-        Ok(Computed::new(elapsed, inference))
+        let dense = |new: &[LabelledImage]| {
+            let whole = model.shape().dense();
+            model.classify(&model.load_pictures(new)?, Compression::default(), &whole)
+        };
+        let names = model.checkpoint().labels();
+        let inference = logits.map(|logits| scorer.score(&logits, images, names, dense));
+        Ok(Computed::new(elapsed, inference.transpose()?))
     }
 }
 
 impl TaskScorer {
-    fn score(
+    pub(crate) fn new(measure: QualityMeasure) -> Self {
+        Self { measure, dense: HashMap::new() }
+    }
+
+    /// `names` are those of the classes. `dense_logits` is asked for the images that are new.
+    pub(crate) fn score(
         &mut self,
-        model: &Model,
         logits: &[Vec<f32>],
         images: &[LabelledImage],
+        names: &[String],
+        dense_logits: impl FnOnce(&[LabelledImage]) -> Result<Vec<Vec<f32>>>,
     ) -> Result<Inference> {
         let (measure, dense) = (self.measure, &mut self.dense);
         let new: Vec<_> =
             images.iter().filter(|&image| !dense.contains_key(image)).cloned().collect();
-        let whole = model.shape().dense();
-        let unpruned =
-            model.classify(&model.load_pictures(&new)?, Compression::default(), &whole)?;
+        let unpruned = if new.is_empty() { Vec::new() } else { dense_logits(&new)? };
         for (image, logits) in new.into_iter().zip(unpruned) {
             let quality = measure.score(&logits, &logits, &image)?.quality;
             dense.insert(image, (logits, quality));
@@ -163,7 +172,6 @@ impl TaskScorer {
         let mut inference = Inference::new(quality, mean(&|index| dense[&images[index]].1));
         inference.accuracy = (measure == QualityMeasure::Labels)
             .then(|| mean(&|index| scores[index].correct.into()));
-        let names = model.checkpoint().labels();
         inference.labels = (images.iter().zip(logits))
             .map(|((path, _), logits)| {
                 (path.display().to_string(), names[top_class(logits)].clone())

@@ -34,6 +34,7 @@ mod manual;
 mod measuring;
 mod mishaps;
 mod missions;
+mod onnx;
 mod own_settings;
 mod paper;
 mod parts;

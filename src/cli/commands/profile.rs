@@ -12,22 +12,25 @@ use iapetus_policies::sample_history;
 
 use super::model_args::{ModelOnBackend, compression, quality_measure};
 use super::power_args::PowerArgs;
+use super::profile_onnx::Onnx;
 use super::profile_thermal::Thermal;
 use crate::Error;
 use crate::cli::output::{print, tell};
 use crate::cli::progress::LoggedSteps;
 use crate::models::{record_costs, record_quality};
 
-/// Measure a real model on this machine, or fit a board's heat. Run a measurement again to resume
+/// Measure a real model on this machine, or fit a board's heat. Run `cost` or `quality` again to resume
 #[derive(Subcommand)]
 #[command(
     after_help = "Examples:\n  iapetus profile cost --model my-vit --backend torch --batch 4 --out costs.json\n  \
     iapetus profile quality --model my-vit --backend torch --data scenes/train --out train.jsonl\n  \
+    iapetus profile onnx detector.onnx --out stages.csv\n  \
     iapetus profile thermal monday.log --test tuesday.log"
 )]
 pub(crate) enum Profile {
     Cost(Cost),
     Quality(Quality),
+    Onnx(Onnx),
     Thermal(Thermal),
 }
 
@@ -36,6 +39,7 @@ impl Profile {
         match self {
             Self::Cost(cost) => cost.execute(),
             Self::Quality(quality) => quality.execute(),
+            Self::Onnx(onnx) => onnx.execute(),
             Self::Thermal(thermal) => thermal.execute(),
         }
     }
