@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
+use iapetus_backends::CostTable;
 use iapetus_core::{
     Backend, BackendError, Coding, Computed, Content, Job, Payload, PowerMode, Span,
 };
@@ -27,19 +28,33 @@ pub(super) fn build(
     }
     let models = experiment.scenario().task_models();
     let mut backends = Vec::new();
-    for (model, real) in models.iter().zip(std::mem::take(&mut experiment.real)) {
-        let problem =
-            format!("a real backend needs a checkpoint, and {} has none", model.describe());
-        let key = format!("hosts.{host}.backend");
-        backends.push(real.ok_or_else(|| experiment.scenario().invalid(&key, problem))?);
+    for (number, real) in (0..).zip(std::mem::take(&mut experiment.real)) {
+        let costs = experiment.built.model.costs_of_model(number);
+        backends.push(match real {
+            Some(real) => real.in_real_time(),
+            // Data that only has to reach the ground gives no backend anything to do.
+            None if costs.stages().is_empty() => Box::new(CostTable::new(costs.clone())),
+            None => {
+                let wanted = if costs.is_vit() { "a checkpoint" } else { "an ONNX network" };
+                let model = models[usize::from(number)].describe();
+                let problem = format!("a real backend needs {wanted}, and {model} has none");
+                return Err(experiment
+                    .scenario()
+                    .invalid(&format!("hosts.{host}.backend"), problem)
+                    .into());
+            }
+        });
     }
     warm_up(&mut backends, &mut experiment.built)?;
-    Ok((experiment, Compute::Real(backends.into_iter().map(|it| Box::new(it) as _).collect())))
+    Ok((experiment, Compute::Real(backends)))
 }
 
 /// A device's first pass is many times slower than the rest, and shows whether it works at all. Each
 /// model gets one, on the first of its tasks.
-fn warm_up(backends: &mut [impl Backend], built: &mut BuiltScenario) -> Result<(), Error> {
+fn warm_up(
+    backends: &mut [Box<dyn Backend + Send>],
+    built: &mut BuiltScenario,
+) -> Result<(), Error> {
     let mut cold: BTreeSet<_> = (0..built.model.model_count() as u16).collect();
     for index in 0..WARM_UP_TASKS {
         let capture = built.feed.capture(index).map_err(RunError::from)?;

@@ -20,8 +20,9 @@ impl Layout {
     pub(super) fn new(scenario: &Scenario, name: &str) -> Result<Self, Error> {
         let hosts = host_names(scenario)?;
         let real = hosts.iter().find(|&host| scenario.hosts[host].is_real());
-        if let Some(host) = real.filter(|_| !scenario.has_real_images()) {
-            let problem = "a real backend needs measured.model_dir and measured.data_dir";
+        if let Some(host) = real.filter(|_| !scenario.has_real_images() && !scenario.has_networks())
+        {
+            let problem = "a real backend needs measured.model_dir and measured.data_dir, or measured.onnx_file";
             return Err(scenario.invalid(&format!("hosts.{host}.backend"), problem).into());
         }
         let here = hosts.iter().position(|host| host == name).map(HostId).ok_or_else(|| {

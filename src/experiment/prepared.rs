@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use iapetus_backends::RealBackend;
 use iapetus_core::{Assignment, Backend, Topology};
 use iapetus_policies::QualityModel;
 use iapetus_runtime::{MakeBackend, PluginKind, RunError, Simulation};
@@ -15,7 +14,7 @@ use super::disturbances::Disturbances;
 use super::hook::{HookedPolicy, PolicyHook};
 use super::unused::refuse_unused;
 use super::watchdog::Watchdog;
-use crate::models::{Measured, Place, load_predictor, simulated_backends};
+use crate::models::{Measured, Place, RealModel, load_predictor, simulated_backends};
 use crate::plugins::{Registry, plugin_name};
 use crate::results::{CodeLog, Identity, Inputs, Sources, files_in, identify};
 use crate::{Error, Finished, Observer, Scenario};
@@ -36,7 +35,7 @@ pub struct Experiment {
     pub(crate) built: BuiltScenario,
     pub(crate) sources: Sources,
     /// The backend of each model that really runs, by the model's number.
-    pub(crate) real: Vec<Option<RealBackend>>,
+    pub(crate) real: Vec<Option<RealModel>>,
     pub(crate) emulated: MakeBackend,
     pub(crate) disturbances: Disturbances,
     pub(crate) policy: SharedPolicy,

@@ -17,7 +17,7 @@ mod training_lock;
 
 pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
 pub(crate) use self::learner::{Learner, NO_TORCH, Request, TrainingProgress};
-pub(crate) use self::measured::{LoadedModel, Measured, Place, simulated_backends};
+pub(crate) use self::measured::{LoadedModel, Measured, Place, RealModel, simulated_backends};
 pub(crate) use self::measuring::{
     ImageOptions, MeasuredPath, MeasuringProgress, record_costs, record_quality, train_head,
 };

@@ -27,14 +27,15 @@ pub(crate) fn first_change(folder: &Path, scenario: &Scenario) -> Result<Option<
     Ok(then.first_edit(&Code::of_policy(scenario), &[]))
 }
 
-/// The same for a model's or a data set's folder. What that holds is known only once it is loaded, and
-/// is then among the run's `files`.
+/// The same for a model's or a data set's folder, and for a network with its other files. What those hold
+/// is known only once they are loaded, and is then among the run's `files`.
 pub(crate) fn first_changed_folder(
     folder: &Path,
     files: &Identity,
 ) -> Result<Option<String>, Error> {
     let saved = saved_files(folder)?;
-    let mut folders = files.iter().filter(|(key, _)| key.ends_with("_dir"));
+    let mut folders =
+        files.iter().filter(|(key, _)| key.ends_with("_dir") || key.ends_with("onnx_file"));
     Ok(folders.find_map(|(key, now)| {
         saved.get(key).filter(|then| *then != now).map(|then| difference(key, then, now))
     }))

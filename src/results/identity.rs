@@ -122,7 +122,7 @@ pub(crate) fn fingerprint(value: &Value) -> Result<String, Error> {
             let mut items = items.clone();
             let tables = items.iter_mut().filter_map(Value::as_table_mut);
             for (key, value) in tables.flat_map(Table::iter_mut) {
-                if ["elements", "predictor_file", "model_dir", "data_dir"].contains(&key.as_str())
+                if (key == "elements" || key.ends_with("_file") || key.ends_with("_dir"))
                     && let Some(description) = describe_path(value)?
                 {
                     *value = description.into();

@@ -40,6 +40,7 @@ const VALUES: &[(&str, &str)] = &[
     ("measured.bands", "[3,2,1]"),
     ("measured.device", "cpu"),
     ("measured.image_size", "112"),
+    ("measured.onnx_dims", "{batch=2}"),
     ("measured.quality", "agreement"),
     ("measured.records", "ucmerced|"),
     ("measured.scale", "4095"),

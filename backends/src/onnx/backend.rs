@@ -1,7 +1,6 @@
 //! A network behind the runtime's [`Backend`] trait.
 
 use std::ops::Range;
-use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
@@ -15,10 +14,9 @@ use super::network::Network;
 use super::runner::Runner;
 use super::sessions::Stages;
 use super::tensor::Tensor;
-use crate::cost_table::CostTable;
 use crate::error::{InferenceError, Result, refuse};
 use crate::real::TaskScorer;
-use crate::score::{LabelledImage, QualityMeasure};
+use crate::score::QualityMeasure;
 
 /// What all clones of a backend share.
 struct SharedNetwork {
@@ -37,36 +35,36 @@ struct SharedNetwork {
 pub struct OnnxBackend {
     shared: Arc<Mutex<SharedNetwork>>,
     costs: Arc<CostModel>,
-    /// The backend of the same costs that computes nothing.
-    table: CostTable,
     /// Whether jobs take the time that they do on the wall clock, or that of the table.
     keeps_real_time: bool,
 }
 
 impl OnnxBackend {
-    /// A backend for the `costs` of the stage table in the file `table`, which calls its stages `names`.
+    /// A backend for the `costs` of a stage table, which messages call `table`. Tasks without images all
+    /// have the input that `seed` gives.
     pub fn open(
         network: &Network,
         device: &OnnxDevice,
-        table: &Path,
-        names: &[&str],
         costs: CostModel,
+        table: &str,
         seed: u64,
     ) -> Result<Self> {
         let mismatch = |problem: String| {
-            let problem = format!(
-                "this is not the table of {}: {problem}; `iapetus profile onnx` writes that",
+            InferenceError::Request(format!(
+                "{table} is not a table of {}: {problem}; `iapetus profile onnx` writes one",
                 network.path().display()
-            );
-            InferenceError::file(table, problem)
+            ))
         };
-        let (ends, seeded) =
-            (network.ends_of(names).map_err(mismatch)?, network.seeded_inputs(seed));
+        let ends = chain(&costs).and_then(|names| network.ends_of(&names)).map_err(mismatch)?;
+        let seeded = network.seeded_inputs(seed);
         let runner = Runner::open(network, device, ends, &seeded)?;
         check_sizes(&runner.stages, &costs).map_err(mismatch)?;
         let shared = SharedNetwork { runner, seeded, images: None, scorer: TaskScorer::default() };
-        let (shared, table) = (Arc::new(Mutex::new(shared)), CostTable::new(costs.clone()));
-        Ok(Self { shared, costs: costs.into(), table, keeps_real_time: true })
+        Ok(Self {
+            shared: Arc::new(Mutex::new(shared)),
+            costs: costs.into(),
+            keeps_real_time: true,
+        })
     }
 
     /// Takes tasks of real images, in every clone. If the network has classes, their quality is `measure`.
@@ -80,8 +78,7 @@ impl OnnxBackend {
     /// Reports the times of `costs` instead, and joins no stages. Which are joined depends on the wall clock
     /// and may change an answer's last bits, and a simulated run must be repeatable.
     pub fn timed_by(self, costs: CostModel) -> Self {
-        let table = CostTable::new(costs.clone());
-        Self { costs: costs.into(), table, keeps_real_time: false, ..self }
+        Self { costs: costs.into(), keeps_real_time: false, ..self }
     }
 
     /// Whether the output of the last of these stages, by their variants, crosses a cut as FP16.
@@ -135,22 +132,31 @@ impl OnnxBackend {
             return refuse(format!("the table has no stages with the variants {variants:?}"));
         }
         let (outputs, seconds) = self.advance(network, done..variants.len(), &variants, payload)?;
-        let mut computed = if let Content::Images(images) = &payload.content {
-            let stages = &network.runner.stages;
-            let is_rounded = (1..=done).any(|cut| self.is_halved(stages, &variants[..cut]));
-            let inference = outputs.map(|outputs| network.score(&outputs, images, is_rounded));
-            payload.tokens = variants;
-            Computed::new(self.costs.time(job.mode, done, 1, job.tokens), inference.transpose()?)
+        let stages = &network.runner.stages;
+        let is_rounded = (1..=done).any(|cut| self.is_halved(stages, &variants[..cut]));
+        let inference =
+            outputs.map(|outputs| network.score(&outputs, &payload.content, is_rounded));
+        let elapsed = if self.keeps_real_time {
+            Span::from_secs(seconds)
         } else {
-            // An answer to noise is neither right nor wrong, so the quality is what the table makes it.
-            let modelled = self.table.clone().compute(job, payload);
-            modelled.map_err(|error| InferenceError::Request(error.to_string()))?
+            self.costs.time(job.mode, done, 1, job.tokens)
         };
-        if self.keeps_real_time {
-            computed.elapsed = Span::from_secs(seconds);
-        }
-        Ok(computed)
+        payload.tokens = variants;
+        Ok(Computed::new(elapsed, inference.transpose()?))
     }
+}
+
+/// The names of the stages of `costs`, each of which must lead to the next.
+fn chain(costs: &CostModel) -> Result<Vec<&str>, String> {
+    let stages = (0..).map_while(|number| Some((number, costs.listed_stage(number)?)));
+    let mut names = Vec::new();
+    for (number, stage) in stages {
+        if stage.successors(number).any(|(next, _)| next != number + 1) {
+            return Err(format!("stage `{}` branches, and the network does not", stage.name));
+        }
+        names.push(stage.name.as_str());
+    }
+    Ok(names)
 }
 
 /// The last stage's size is the result's, which a user may well make smaller than the network's outputs.
@@ -192,12 +198,13 @@ impl SharedNetwork {
     fn score(
         &mut self,
         outputs: &[Tensor],
-        images: &[LabelledImage],
+        content: &Content,
         is_rounded: bool,
     ) -> Result<Inference> {
         let Self { runner, images: input, scorer, .. } = self;
-        // There is no way to tell how good a detector's or a segmenter's answer is.
-        let Some(input) = input.as_ref().filter(|input| !input.labels().is_empty()) else {
+        // Nothing says how good an answer to noise is, or a detector's. The table's quality then stands.
+        let classifier = input.as_ref().filter(|input| !input.labels().is_empty());
+        let (Some(input), Content::Images(images)) = (classifier, content) else {
             return Ok(Inference::new(1.0, 1.0));
         };
         let logits = input.logits(outputs)?;

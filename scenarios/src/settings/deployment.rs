@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
+use super::networks::ONNX;
 use super::sections::section;
 use crate::error::ScenarioError;
 
@@ -37,15 +38,16 @@ section! {
         /// Its satellites, each with its whole swarm, and its stations. The one host that lists
         /// none is the coordinator, and runs all the rest.
         pub nodes: Vec<String> = Vec::new(),
-        /// `table`, `torch` or `wgpu`.
+        /// `table`, `torch`, `wgpu` or `onnx`.
         pub backend: String = HostSettings::TABLE.into(),
-        /// For libtorch `cpu`, `cuda` or `cuda:N`; for wgpu a part of an adapter's name.
+        /// For libtorch `cpu`, `cuda` or `cuda:N`; for ONNX Runtime also `tensorrt`; for wgpu a part of an
+        /// adapter's name.
         pub device: Option<String> = None,
         /// Whether libtorch computes in FP16.
         pub f16: bool = false,
         /// Whether it computes in bfloat16.
         pub bf16: bool = false,
-        /// The CPU threads that libtorch uses.
+        /// The CPU threads that libtorch or ONNX Runtime uses.
         pub threads: Option<u16> = None,
     }
 }
@@ -112,8 +114,9 @@ impl Scenario {
             };
             if !is_plain(name) {
                 return refuse("", plain);
-            } else if ![HostSettings::TABLE, "torch", "wgpu"].contains(&host.backend.as_str()) {
-                return refuse(".backend", "must be one of: table, torch, wgpu");
+            } else if ![HostSettings::TABLE, "torch", "wgpu", ONNX].contains(&host.backend.as_str())
+            {
+                return refuse(".backend", "must be one of: table, torch, wgpu, onnx");
             } else if host.is_real() && self.deployment.speed != 1.0 {
                 return refuse(
                     ".backend",

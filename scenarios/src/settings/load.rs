@@ -109,6 +109,7 @@ impl Scenario {
             &mut scenario.measured.eclipse_costs_file,
             &mut scenario.measured.ground_costs_file,
             &mut scenario.measured.model_dir,
+            &mut scenario.measured.onnx_file,
             &mut scenario.measured.data_dir,
             &mut scenario.measured.records_file,
             &mut scenario.predictor.file,

@@ -1,5 +1,6 @@
 //! The settings that name measurements.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -20,9 +21,13 @@ pub struct MeasuredSettings {
     pub ground_costs_file: Option<PathBuf>,
     /// The checkpoint that gives each task its quality: a folder, or a name on Hugging Face.
     pub model_dir: Option<PathBuf>,
+    /// The network that the stage table is of, if that is to run.
+    pub onnx_file: Option<PathBuf>,
+    /// A task's size in each dimension that this file leaves open.
+    pub onnx_dims: Option<BTreeMap<String, u32>>,
     /// The images that tasks are drawn from, in a folder for each class.
     pub data_dir: Option<PathBuf>,
-    /// The library that runs the checkpoint; `torch` if unset.
+    /// The library that runs the model; if unset, `torch` for a checkpoint and `onnx` for a network.
     pub backend: Option<String>,
     /// Its device.
     pub device: Option<String>,
@@ -67,9 +72,10 @@ impl Scenario {
     /// Refuses a measurement that would be ignored because one that it needs is missing.
     pub(super) fn check_measured(&self) -> Result<(), ScenarioError> {
         let MeasuredSettings { costs_file, model_dir, data_dir, .. } = &self.measured;
+        let takes_images = &model_dir.clone().or(self.measured.onnx_file.clone());
         for (key, given, other_key, other) in [
             ("model_dir", model_dir, "data_dir", data_dir),
-            ("data_dir", data_dir, "model_dir", model_dir),
+            ("data_dir", data_dir, "model_dir or measured.onnx_file", takes_images),
             ("eclipse_costs_file", &self.measured.eclipse_costs_file, "costs_file", costs_file),
             ("ground_costs_file", &self.measured.ground_costs_file, "costs_file", costs_file),
         ] {

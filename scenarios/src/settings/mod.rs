@@ -11,6 +11,7 @@ mod load;
 mod measured;
 mod merge;
 mod missions;
+mod networks;
 mod objective;
 mod partners;
 mod paths;

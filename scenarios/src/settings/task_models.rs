@@ -18,8 +18,12 @@ pub struct TaskModel {
     backbone: Backbone,
     dataset: Dataset,
     images: Option<u32>,
-    /// Its stages, unless it is a Vision Transformer. Then only `input_bytes` and `classes` apply as well.
+    /// Its stages, unless it is a Vision Transformer. Then only its network, size and classes apply as well.
     pub stages: Option<StageSource>,
+    /// The network that those stages are of, if that is to run.
+    pub onnx_file: Option<PathBuf>,
+    /// A task's size in each dimension that this file leaves open.
+    pub onnx_dims: BTreeMap<String, u32>,
     /// The keys of the filter in front of it.
     pub filter: Option<Table>,
     /// The size of a task, if a setting states it.
@@ -79,8 +83,13 @@ impl TaskModel {
         let stages = StageSource::of(has_no_model, &class.stages_file, &class.stages);
         if stages.is_some() || class.backbone.is_some() || class.model_dir.is_some() {
             own.filter.take_if(|_| stages.is_some());
-            own.stages = stages;
+            own.data_dir.take_if(|_| stages.is_some());
+            (own.stages, own.onnx_file, own.onnx_dims) = (stages, None, BTreeMap::new());
         }
+        if class.onnx_file.is_some() {
+            (own.onnx_file, own.onnx_dims) = (class.onnx_file.clone(), BTreeMap::new());
+        }
+        own.onnx_dims = class.onnx_dims.clone().unwrap_or(own.onnx_dims);
         own.filter = class.filter.clone().or(own.filter);
         own.input_bytes.take_if(|_| class.images.is_some() || class.dataset.is_some());
         own.input_bytes = class.input_bytes.map(|bytes| bytes.round() as u64).or(own.input_bytes);
@@ -114,15 +123,25 @@ impl TaskModel {
     fn without_unused(mut self) -> Self {
         if self.stages.is_some() {
             (self.method, self.predictor_file, self.has_shape_of_cost_table) = (None, None, false);
-            (self.model_dir, self.data_dir, self.records, self.records_file) =
-                (None, None, None, None);
+            (self.model_dir, self.records, self.records_file) = (None, None, None);
+            self.data_dir.take_if(|_| self.onnx_file.is_none());
         }
         self
     }
 
     /// Whether a setting says how large a task is. The data set alone says nothing of another model's input.
     pub(super) fn has_stated_size(&self) -> bool {
-        self.input_bytes.is_some() || self.images.is_some()
+        self.input_bytes.is_some() || self.images.is_some() || self.data_dir.is_some()
+    }
+
+    /// The images in a task, if a setting states them.
+    pub fn stated_images(&self) -> Option<u32> {
+        self.images
+    }
+
+    /// Whether it has a checkpoint or a network, which a real backend can run.
+    pub fn can_really_run(&self) -> bool {
+        self.model_dir.is_some() || self.onnx_file.is_some()
     }
 
     /// The size of a task as it is captured.
@@ -221,6 +240,8 @@ impl TaskClass {
             || self.data_dir.is_some()
             || self.stages_file.is_some()
             || self.stages.is_some()
+            || self.onnx_file.is_some()
+            || self.onnx_dims.is_some()
             || self.filter.is_some()
             || self.input_bytes.is_some()
     }
@@ -240,6 +261,8 @@ impl Scenario {
                 &model.stages_file,
                 &model.stages,
             ),
+            onnx_file: measured.onnx_file.clone(),
+            onnx_dims: measured.onnx_dims.clone().unwrap_or_default(),
             filter: model.filter.clone(),
             input_bytes: workload.input_bytes.map(|bytes| bytes.round() as u64),
             compression: model.compression,
@@ -285,7 +308,7 @@ impl Scenario {
     /// Whether the tasks of any class are made of real images.
     #[doc(hidden)]
     pub fn has_real_images(&self) -> bool {
-        self.task_models().iter().any(|model| model.model_dir.is_some())
+        self.task_models().iter().any(|model| model.data_dir.is_some())
     }
 
     /// For each platform that lists its models, whether it holds the `model` of `class`.

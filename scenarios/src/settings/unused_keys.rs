@@ -14,6 +14,7 @@ impl Scenario {
         self.find_switched_off(unused);
         self.find_unused_in_workload(unused);
         self.find_unused_in_models(unused);
+        self.find_unused_by_networks(unused);
         self.find_unused_in_world(unused);
     }
 
@@ -41,7 +42,7 @@ impl Scenario {
         for (name, host) in &self.hosts {
             let keys =
                 ["device", "f16", "bf16", "threads"].map(|key| format!("hosts.{name}.{key}"));
-            let switch = format!("hosts.{name}.backend = \"torch\" or \"wgpu\"");
+            let switch = format!("hosts.{name}.backend = \"torch\", \"wgpu\" or \"onnx\"");
             unused.unless(host.is_real(), &keys.each_ref().map(String::as_str), &switch);
         }
         let chosen = [&self.model.backend, &self.model.method];
@@ -123,7 +124,7 @@ impl Scenario {
                 "where the images are real or recorded; workload.images says how many a task has";
             unused.add(&["workload.dataset"], &real, reason);
         }
-        if measured.model_dir.is_none() && !self.has_real_images() {
+        if measured.model_dir.is_none() && !self.has_real_images() && !self.has_networks() {
             let keys = [
                 "backend",
                 "device",
@@ -139,7 +140,9 @@ impl Scenario {
             // The file that `iapetus measure` writes says how its records were made.
             keys.retain(|key| measured.records_file.is_none() || !self.provenance.is_in_file(key));
             let causes = ["measured.model_dir", "workload.classes"];
-            unused.add(&keys, &causes, "without a checkpoint in measured.model_dir");
+            let reason =
+                "without a checkpoint in measured.model_dir or a network in measured.onnx_file";
+            unused.add(&keys, &causes, reason);
         }
     }
 

@@ -46,6 +46,7 @@ impl Scenario {
         self.check_disturbances()?;
         self.check_workload()?;
         self.check_stages()?;
+        self.check_networks()?;
         self.check_platforms()?;
         self.check_shells()?;
         self.check_mission()?;

@@ -1,5 +1,6 @@
 //! The settings that say when tasks arrive, and what each kind of task asks for.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use iapetus_core::{Compression, Span};
@@ -59,6 +60,10 @@ pub struct TaskClass {
     pub stages_file: Option<PathBuf>,
     /// The rows of such a table.
     pub stages: Option<Vec<toml::Table>>,
+    /// In place of `measured.onnx_file`.
+    pub onnx_file: Option<PathBuf>,
+    /// In place of `measured.onnx_dims`.
+    pub onnx_dims: Option<BTreeMap<String, u32>>,
     /// In place of `model.filter`.
     pub filter: Option<toml::Table>,
     /// In place of `workload.input_bytes`.
@@ -105,7 +110,12 @@ impl Scenario {
                     Some(("backbone", "model_dir gives the model; set only one of the two"))
                 }
                 (Some(_), None) if !inherited => Some(("model_dir", "needs data_dir as well")),
-                (None, Some(_)) if !inherited => Some(("data_dir", "needs model_dir as well")),
+                (None, Some(_)) if self.top_level_model().for_class(class).onnx_file.is_some() => {
+                    None
+                }
+                (None, Some(_)) if !inherited => {
+                    Some(("data_dir", "needs model_dir or onnx_file as well"))
+                }
                 _ => None,
             };
             if let Some((name, problem)) = problem {

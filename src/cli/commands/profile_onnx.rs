@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use clap::{Args, value_parser};
 use iapetus_backends::{CheckedPass, Dimensions, Network, OnnxDevice, StagePlan, StageProfile};
+use iapetus_core::ListedStage;
 use iapetus_formats::{counted, printable_name};
 
 use super::power_args::PowerArgs;
@@ -16,7 +17,7 @@ use crate::cli::progress::LoggedSteps;
 use crate::models::MeasuringProgress;
 use crate::results::AtomicFile;
 
-const MAX_STAGES: u16 = 256;
+const MAX_STAGES: u16 = ListedStage::MAX_STAGES as u16;
 
 /// Write a stage table: cut an ONNX network wherever one tensor alone crosses it, and time the stages
 #[derive(Args)]

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use iapetus_backends::{
-    Checkpoint, Dataset, FirstNotice, LabelledImage, QualityMeasure, task_descriptor,
+    Dataset, FirstNotice, LabelledImage, Preprocessing, QualityMeasure, task_descriptor,
 };
 use iapetus_core::random::{Stream, stream};
 use iapetus_core::{BatteryOutlook, Capture, Content, Descriptor, Feed, FeedError, Segment, Span};
@@ -23,17 +23,18 @@ impl ImageSet {
     /// batch's sizes from them.
     pub(super) fn read(
         folder: &Path,
-        checkpoint: &Checkpoint,
+        labels: &[String],
+        preprocessing: &Preprocessing,
         measure: QualityMeasure,
         batch: &mut Batch,
         notices: &mut Vec<String>,
     ) -> Result<Self, Error> {
-        let dataset = Dataset::for_measure(folder, checkpoint.labels(), measure)?;
+        let dataset = Dataset::for_measure(folder, labels, measure)?;
         notices.extend(dataset.notice());
         let (mut descriptors, mut raw_pixels) = (HashMap::new(), 0);
         let mut first_notice = FirstNotice::default();
         for image in dataset.images() {
-            let picture = checkpoint.preprocessing().load(&image.0)?;
+            let picture = preprocessing.load(&image.0)?;
             descriptors.insert(image.clone(), picture.descriptor());
             notices.extend(first_notice.of(&picture).map(String::from));
             raw_pixels += picture.raw_pixels();

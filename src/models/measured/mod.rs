@@ -1,21 +1,26 @@
 //! Puts measurements in place of a scenario's models: cost tables for its times, and real
-//! classifiers on real images for its quality.
+//! classifiers or networks on real images for its quality.
 
 mod cost_tables;
 mod images;
+mod network;
+mod place;
+mod real;
 mod recorded;
 
 use iapetus_backends::{
-    Checkpoint, EngineOptions, MeasuredCosts, Model, ModelIdentity, Precision, QualityMeasure,
-    RealBackend, Rendering,
+    Checkpoint, MeasuredCosts, Model, ModelIdentity, QualityMeasure, RealBackend, Rendering,
 };
 use iapetus_core::{Assignment, Backend, CostModel, ModelShape, Power, PowerMode, SystemModel};
 use iapetus_scenarios::{
-    BuiltScenario, FleetBuilder, HostSettings, MeasuredQuality, MeasuredSettings, TaskModel, Unused,
+    BuiltScenario, FleetBuilder, MeasuredQuality, MeasuredSettings, StageSource, TaskModel, Unused,
 };
 
 use self::cost_tables::{CostTables, MeasuredParts};
 use self::images::{DrawContent, ImageSet, RealFeed};
+use self::network::LoadedNetwork;
+pub(crate) use self::place::Place;
+pub(crate) use self::real::RealModel;
 pub(super) use self::recorded::built_in_predictor;
 use crate::results::{Identity, Source, Sources};
 use crate::{Error, Scenario};
@@ -34,29 +39,40 @@ pub(crate) struct Measured {
 pub(crate) struct LoadedModel {
     pub(crate) settings: TaskModel,
     /// Its backend, if its quality comes from real inference in this process.
-    pub(crate) real: Option<RealBackend>,
+    pub(crate) real: Option<RealModel>,
     /// Where its quality comes from, provided that any checkpoint of it really runs.
     quality_source: Source,
 }
 
 impl LoadedModel {
-    /// A checkpoint that no real backend runs gets its quality from the model.
-    fn quality_source(&self, is_real: bool) -> Source {
-        let is_emulated = self.settings.model_dir.is_some() && !is_real;
-        if is_emulated { Source::Modelled } else { self.quality_source }
+    /// A model that no real backend runs gets its quality from the formula, or from its table. Data without
+    /// a model has none.
+    fn quality_source(&self, is_real: bool) -> Option<Source> {
+        let can_score = is_real && self.settings.data_dir.is_some();
+        match self.settings.stages {
+            Some(StageSource::NoModel) => None,
+            Some(_) if !can_score || self.quality_source == Source::Modelled => {
+                Some(Source::StageTable)
+            }
+            None if !can_score && self.settings.model_dir.is_some() => Some(Source::Modelled),
+            _ => Some(self.quality_source),
+        }
     }
 }
 
-/// Where a scenario is to run, which decides whether and how its models are loaded.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "zenoh"), allow(dead_code))]
-pub(crate) enum Place<'a> {
-    /// In virtual time, on the backend that `[measured]` names.
-    Simulation,
-    /// On the wall clock, on the backend of the host with this name.
-    Host(&'a str),
-    /// On the cost table alone.
-    Table,
+/// Where a run's quality comes from, given each of its `models` with whether that really runs.
+fn quality_source<'a>(models: impl Iterator<Item = (&'a LoadedModel, bool)>) -> Source {
+    let parts: Vec<_> =
+        models.filter_map(|(model, is_real)| model.quality_source(is_real)).collect();
+    match Source::of_all(parts.iter().copied()) {
+        Source::PartlyMeasured if parts.contains(&Source::StageTable) => Source::PartlyStageTable,
+        source => source,
+    }
+}
+
+/// The source of a quality that is measured as `measure`.
+fn source_of(measure: QualityMeasure) -> Source {
+    if measure == QualityMeasure::Labels { Source::Measured } else { Source::MeasuredAgreement }
 }
 
 impl Measured {
@@ -78,24 +94,21 @@ impl Measured {
         let parts = measured.apply_cost_tables(scenario)?;
 
         let (models, sources) = (&measured.models, &mut measured.sources);
-        sources.quality_source =
-            Source::of_all(models.iter().map(|it| it.quality_source(it.real.is_some())));
+        sources.quality_source = quality_source(models.iter().map(|it| (it, it.real.is_some())));
         sources.cost_source = Source::of_parts(&parts.times);
         sources.power_source = Source::of_parts(&parts.powers);
         let costs = &measured.built.model.costs;
         if costs.iter().any(|it| it.listed_stage(0).is_some()) {
             let has_vit = costs.iter().any(CostModel::is_vit);
             let source = if has_vit { Source::PartlyStageTable } else { Source::StageTable };
-            *sources =
-                Sources { quality_source: source, cost_source: source, power_source: source };
+            (sources.cost_source, sources.power_source) = (source, source);
         }
         if let Place::Host(_) = place {
             let on_hosts = scenario.hosts.values().flat_map(|host| {
-                models.iter().map(|it| (it, host.is_real() && it.settings.model_dir.is_some()))
+                models.iter().map(|it| (it, host.is_real() && it.settings.can_really_run()))
             });
-            let (of_each, are_real): (Vec<_>, Vec<_>) =
-                on_hosts.map(|(it, is_real)| (it.quality_source(is_real), is_real)).unzip();
-            sources.quality_source = Source::of_all(of_each.into_iter());
+            let are_real: Vec<_> = on_hosts.clone().map(|(_, is_real)| is_real).collect();
+            sources.quality_source = quality_source(on_hosts);
             if are_real.contains(&true) && sources.cost_source != Source::Measured {
                 sources.cost_source = Source::of_parts(&are_real);
             }
@@ -103,7 +116,7 @@ impl Measured {
         Ok(measured)
     }
 
-    /// Adds a model. If it is a checkpoint, that is loaded, and the tasks that have it get real images.
+    /// Adds a model. A checkpoint or a network is loaded, and the tasks that have it get its real images.
     fn with_model(
         mut self,
         mut settings: TaskModel,
@@ -115,34 +128,53 @@ impl Measured {
         let mut draw: Option<DrawContent> = None;
         let mut quality_source = Source::Modelled;
         let classes: Vec<u16> = settings.classes.iter().map(|&(_, class)| class).collect();
-        if let (Some(model_dir), Some(data_dir)) = (&settings.model_dir, &settings.data_dir) {
-            let engine = engine_options(scenario, place)?;
+        let table = match classes.first().filter(|_| scenario.has_class_models()) {
+            Some(class) => format!("workload.classes.{class}"),
+            None => "measured".into(),
+        };
+        if let Some(path) = settings.onnx_file.clone() {
+            let costs = self.built.model.costs_of_model(self.models.len() as u16);
+            let LoadedNetwork { backend, images, measure, fingerprint } =
+                LoadedNetwork::open(&path, &mut settings, costs, scenario, place, notices)?;
+            self.fingerprints.insert(format!("{table}.onnx_file"), fingerprint);
+            if let Some(set) = images {
+                self.fingerprints.insert(format!("{table}.data_dir"), set.fingerprint());
+                draw = Some(Box::new(move |images, random| set.draw(images, random)));
+            }
+            quality_source = measure.map_or(quality_source, source_of);
+            real = backend.map(RealModel::Network);
+        } else if let (Some(model_dir), Some(data_dir)) = (&settings.model_dir, &settings.data_dir)
+        {
+            let engine = place.engine(scenario)?;
             let MeasuredSettings { image_size, bands, scale, .. } = scenario.measured;
             let checkpoint =
                 Checkpoint::open(model_dir, image_size)?.with_rendering(Rendering { bands, scale });
-            let measure;
-            (measure, quality_source) = match scenario.measured.quality {
-                Some(MeasuredQuality::Agreement) => {
-                    (QualityMeasure::Agreement, Source::MeasuredAgreement)
-                }
-                _ => (QualityMeasure::Labels, Source::Measured),
+            let measure = match scenario.measured.quality {
+                Some(MeasuredQuality::Agreement) => QualityMeasure::Agreement,
+                _ => QualityMeasure::Labels,
             };
+            quality_source = source_of(measure);
             notices.extend(checkpoint.notice().map(String::from));
             let identity = ModelIdentity::of(&checkpoint)?;
             settings.batch.shape = identity.shape;
-            let set = ImageSet::read(data_dir, &checkpoint, measure, &mut settings.batch, notices)?;
+            let (labels, preprocessing) = (checkpoint.labels(), checkpoint.preprocessing());
+            let set = ImageSet::read(
+                data_dir,
+                labels,
+                preprocessing,
+                measure,
+                &mut settings.batch,
+                notices,
+            )?;
 
-            let table = match classes.first().filter(|_| scenario.has_class_models()) {
-                Some(class) => format!("workload.classes.{class}"),
-                None => "measured".into(),
-            };
             let weights = format!("a checkpoint with checksum {}", identity.fingerprint);
             self.fingerprints.insert(format!("{table}.model_dir"), weights);
             self.fingerprints.insert(format!("{table}.data_dir"), set.fingerprint());
             draw = Some(Box::new(move |images, random| set.draw(images, random)));
             let model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
             real = model
-                .map(|model| RealBackend::new(model, settings.compression).with_measure(measure));
+                .map(|model| RealBackend::new(model, settings.compression).with_measure(measure))
+                .map(RealModel::Checkpoint);
         } else if let Some((set, measure)) = recorded::read(scenario, &mut settings)? {
             let has_labels = measure == QualityMeasure::Labels;
             quality_source = if has_labels { Source::Recorded } else { Source::RecordedAgreement };
@@ -200,12 +232,12 @@ impl Measured {
 /// `emulated` makes.
 pub(crate) fn simulated_backends(
     system: SystemModel,
-    real: Vec<Option<RealBackend>>,
+    real: Vec<Option<RealModel>>,
     emulated: impl Fn(Assignment) -> Box<dyn Backend>,
 ) -> impl Fn(Assignment) -> Box<dyn Backend> {
     move |assignment| match &real[usize::from(assignment.model)] {
         // Virtual time must not depend on how fast this machine happens to be.
-        Some(real) => Box::new(real.clone().timed_by(system.costs_for(assignment).clone())),
+        Some(real) => real.timed_by(system.costs_for(assignment).clone()),
         None => emulated(assignment),
     }
 }
@@ -245,28 +277,5 @@ fn unloaded_shape(scenario: &Scenario, model: &TaskModel) -> Result<ModelShape, 
     match scenario.measured.costs_file.as_ref().filter(|_| model.has_shape_of_cost_table) {
         Some(path) => Ok(MeasuredCosts::read(path)?.model.shape),
         None => Ok(model.batch.shape),
-    }
-}
-
-/// What is to run the model, if anything.
-fn engine_options(scenario: &Scenario, place: Place<'_>) -> Result<Option<EngineOptions>, Error> {
-    let options =
-        |table: &str, backend: &str, device: &Option<String>, [f16, bf16]: [bool; 2], threads| {
-            let key = format!("{table}.backend");
-            let kind = backend.parse().map_err(|error| scenario.invalid(&key, error))?;
-            let precision = Precision::from_keys(f16, bf16)?;
-            Ok(Some(EngineOptions { kind, device: device.clone(), precision, threads }))
-        };
-    match place {
-        Place::Simulation => {
-            let MeasuredSettings { backend, device, f16, bf16, threads, .. } = &scenario.measured;
-            let backend = backend.as_deref().unwrap_or("torch");
-            options("measured", backend, device, [*f16, *bf16], *threads)
-        }
-        Place::Host(name) if scenario.hosts[name].is_real() => {
-            let HostSettings { backend, device, f16, bf16, threads, .. } = &scenario.hosts[name];
-            options(&format!("hosts.{name}"), backend, device, [*f16, *bf16], *threads)
-        }
-        Place::Host(_) | Place::Table => Ok(None),
     }
 }

@@ -1,5 +1,6 @@
 //! A shell with the tests' networks in `nets`, and ONNX Runtime's Python on its path.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
@@ -8,7 +9,16 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::command_line::Shell;
-use crate::process::{json, shipped};
+use crate::process::{column, json, numbers, shipped};
+
+/// A table of `nets/residual.onnx` for two images, with most of its cuts left out. The input is too large
+/// to send and the source too slow for the last stage, so every task is cut.
+pub(super) const TABLE: &str = "stage,time_s,ground_s,output_bytes\nblock,0.05,0.05,131072\n\
+                                narrow_relu,0.05,0.05,1024\nlogits,1000,0.05,32\n";
+pub(super) const NETWORK: &str = "--policy iapetus-search --set model.stages_file=table.csv \
+    --set measured.onnx_file=nets/residual.onnx --set measured.onnx_dims.batch=2 \
+    --set workload.input_bytes=1e12 --set workload.quality_target=0";
+pub(super) const IMAGES: &str = "--set measured.data_dir=nets/scenes";
 
 pub(super) struct Bench {
     pub(super) shell: Shell,
@@ -46,6 +56,7 @@ impl Bench {
     pub(super) fn new() -> Self {
         let shell = Shell::new();
         symlink(networks(), shell.0.path().join("nets")).unwrap();
+        shell.write("table.csv", TABLE);
         Self { shell, path: shipped(".deps/onnx/bin").display().to_string() }
     }
 
@@ -97,5 +108,30 @@ impl Bench {
             passes.as_object().unwrap().values().map(|gap| gap.as_f64().unwrap()).collect()
         };
         reference("onnx_oracle.py", &files.collect::<Vec<_>>()).lines().map(of_line).collect()
+    }
+
+    /// For each task in `out`, how far its quality is from that of its images under ONNX Runtime's Python.
+    /// Their labels must be the same, and the task must have been cut.
+    pub(super) fn quality_errors(&self, out: &str) -> Vec<f64> {
+        let read = |file: &str, title| column(&self.shell, &format!("{out}/{file}.csv"), title);
+        let (expected, steps) =
+            (self.expected(), ["task", "kind", "node"].map(|it| read("steps", it)));
+        let [tasks, images, labels] = ["task", "image", "label"].map(|it| read("labels", it));
+        let qualities = numbers(&self.shell, &format!("{out}/tasks.csv"), "quality");
+        let error = |(task, quality): (&String, f64)| {
+            let computes = (0..steps[0].len())
+                .filter(|&row| steps[0][row] == *task && steps[1][row] == "compute");
+            let nodes: BTreeSet<_> = computes.map(|row| &steps[2][row]).collect();
+            assert_eq!(nodes.len(), 2, "task {task} ran on {nodes:?}");
+            let mut wanted = Vec::new();
+            for row in (0..tasks.len()).filter(|&row| tasks[row] == *task) {
+                let answer = &expected["scenes"][images[row].rsplit('/').next().unwrap()];
+                assert_eq!(answer["label"], labels[row], "{}", images[row]);
+                wanted.push(answer["quality"].as_f64().unwrap());
+            }
+            assert_eq!(wanted.len(), 2, "task {task}");
+            (quality - (wanted[0] + wanted[1]) / 2.0).abs()
+        };
+        read("tasks", "task").iter().zip(qualities).map(error).collect()
     }
 }
