@@ -15,7 +15,7 @@ use crate::process::{column, json, numbers, shipped};
 /// to send and the source too slow for the last stage, so every task is cut.
 pub(super) const TABLE: &str = "stage,time_s,ground_s,output_bytes\nblock,0.05,0.05,131072\n\
                                 narrow_relu,0.05,0.05,1024\nlogits,1000,0.05,32\n";
-pub(super) const NETWORK: &str = "--policy iapetus-search --set model.stages_file=table.csv \
+pub(super) const NETWORK: &str = "--set policy=iapetus-search --set model.stages_file=table.csv \
     --set measured.onnx_file=nets/residual.onnx --set measured.onnx_dims.batch=2 \
     --set workload.input_bytes=1e12 --set workload.quality_target=0";
 pub(super) const IMAGES: &str = "--set measured.data_dir=nets/scenes";

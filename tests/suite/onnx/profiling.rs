@@ -137,7 +137,7 @@ fn the_library_is_the_one_that_is_named_or_pythons_and_reports_to_nobody() {
     let entries = fs::read_dir(bench.file("")).unwrap().map(|entry| entry.unwrap().file_name());
     let mut names: Vec<_> = entries.collect();
     names.sort();
-    assert_eq!(names, ["nets", "onnxruntime.py", "stages.csv"]);
+    assert_eq!(names, ["nets", "onnxruntime.py", "stages.csv", "table.csv"]);
 
     let versions = fs::read_dir(format!("{}/../lib", bench.path)).unwrap();
     let folder = versions.last().unwrap().unwrap().path().join("site-packages/onnxruntime/capi");
