@@ -13,6 +13,9 @@ use safetensors::Dtype;
 use super::proto::{Dimension, ShapeProto, TensorProto, TensorType, TypeProto, ValueInfo};
 use crate::error::{Result, refuse};
 
+/// Values are converted so many at a time, which stay in the cache and need no tensor's worth of memory.
+const CHUNK: usize = 2048;
+
 /// A type of number, by its names in ONNX's files, in ONNX Runtime and in safetensors.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Kind {
@@ -167,19 +170,23 @@ impl Tensor {
         if !is_halved || self.port.halved_bytes().is_none() {
             return Ok(self.bytes);
         }
-        let mut floats = vec![0_f32; self.port.elements()];
-        cast_slice_mut(&mut floats).copy_from_slice(&self.bytes);
-        let mut halves = vec![f16::ZERO; floats.len()];
-        halves.convert_from_f32_slice(&floats);
-        // An infinity that the network made itself, as a mask does, crosses unharmed.
-        let overflows = |(half, float): &(&f16, &f32)| half.is_infinite() && float.is_finite();
-        match halves.iter().zip(&floats).find(overflows) {
-            None => Ok(cast_slice(halves.reinterpret_cast()).to_vec()),
-            Some((_, float)) => refuse(format!(
-                "`{}` holds {float}, which is too large for FP16; profile the network without --f16-cuts",
-                self.port.name
-            )),
+        let (mut floats, mut halves) = ([0_f32; CHUNK], [f16::ZERO; CHUNK]);
+        let mut packed = Vec::with_capacity(self.bytes.len() / 2);
+        for chunk in self.bytes.chunks(4 * CHUNK) {
+            let (floats, halves) = (&mut floats[..chunk.len() / 4], &mut halves[..chunk.len() / 4]);
+            cast_slice_mut(floats).copy_from_slice(chunk);
+            halves.convert_from_f32_slice(floats);
+            // An infinity that the network made itself, as a mask does, crosses unharmed.
+            let overflows = |(half, float): &(&f16, &f32)| half.is_infinite() && float.is_finite();
+            if let Some((_, float)) = halves.iter().zip(&*floats).find(overflows) {
+                return refuse(format!(
+                    "`{}` holds {float}, which is too large for FP16; profile the network without --f16-cuts",
+                    self.port.name
+                ));
+            }
+            packed.extend_from_slice(cast_slice(halves.reinterpret_cast()));
         }
+        Ok(packed)
     }
 
     /// The tensor that [`pack`](Self::pack) made these `bytes` of.
@@ -189,9 +196,15 @@ impl Tensor {
         } else if Some(bytes.len()) != port.halved_bytes() {
             return refuse(format!("an activation of {} bytes is not {port}", bytes.len()));
         }
-        let mut halves = vec![f16::ZERO; port.elements()];
-        cast_slice_mut(halves.reinterpret_cast_mut()).copy_from_slice(&bytes);
-        Ok(Self { port: port.clone(), bytes: cast_slice(&halves.to_f32_vec()).to_vec() })
+        let (mut floats, mut halves) = ([0_f32; CHUNK], [f16::ZERO; CHUNK]);
+        let mut unpacked = Vec::with_capacity(port.bytes());
+        for chunk in bytes.chunks(2 * CHUNK) {
+            let (floats, halves) = (&mut floats[..chunk.len() / 2], &mut halves[..chunk.len() / 2]);
+            cast_slice_mut(halves.reinterpret_cast_mut()).copy_from_slice(chunk);
+            halves.convert_to_f32_slice(floats);
+            unpacked.extend_from_slice(cast_slice(floats));
+        }
+        Ok(Self { port: port.clone(), bytes: unpacked })
     }
 
     pub(super) fn as_weight(&self) -> TensorProto {

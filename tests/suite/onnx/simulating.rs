@@ -104,7 +104,7 @@ fn the_worked_example_is_cut_and_needs_no_library() {
     let (bench, example) = (Bench::new(), shipped("examples/models/resnet-50.toml"));
     let cost = |policy: &str| {
         bench.shell.succeed(&format!(
-            "run {} --set time.horizon_s=10 --policy {policy} --steps --out {policy}",
+            "run {} --set time.horizon_s=16 --policy {policy} --steps --out {policy}",
             example.display()
         ));
         json(&bench.shell, &format!("{policy}/summary.json"))["penalised_cost"].as_f64().unwrap()
