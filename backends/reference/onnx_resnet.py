@@ -83,7 +83,9 @@ def check(options: argparse.Namespace, model: Path, cuts: str) -> bool:
     for name, value, limit in figures:
         verdict = f"{'within' if value <= limit else 'OVER'} {limit:g}" if limit else ""
         print(f"  {name:<40}{value:>10.4g}  {verdict}", flush=True)
-    over = [name.removeprefix("cut/") for name in times if gaps[name] > TOLERANCES[cuts]]
+    over = [
+        name.removeprefix("cut/") for name in times if gaps[name] > TOLERANCES[cuts]
+    ]
     if over:
         print(f"  The logits are over their limit after {', '.join(over)}.")
     return all(value <= limit for _, value, limit in figures if limit)
