@@ -11,13 +11,20 @@
     result.summary["tar"], result.tasks
 
 The same class in a file also runs under the program, as `iapetus run --policy FILE.py`, and in a
-deployment. `iapetus.gym` has the Gymnasium environments.
+deployment. To build on one of ours, derive from `iapetus.builtin(NAME)`. `iapetus.gym` has the
+Gymnasium environments, and `iapetus.pettingzoo` one for many agents.
 
 Nodes and swarms are numbers, and times are seconds from the start of the run.
 """
 
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from ._builtin import builtin
 from ._errors import Error, InputError, RunError
-from ._plan import Candidate, Offer, Option, Plan, Quote, Rejected
+from ._inspecting import check_policy, diagnose, explain
+from ._plan import Candidate, Dropped, Offer, Option, Options, Plan, Quote, Rejected
 from ._policy import Policy
 from ._results import Result, load, report
 from ._running import bench, run, sweep
@@ -43,6 +50,7 @@ __all__ = [
     "Candidate",
     "Contact",
     "Cursor",
+    "Dropped",
     "Ending",
     "Error",
     "Estimate",
@@ -50,6 +58,7 @@ __all__ = [
     "NodeState",
     "Offer",
     "Option",
+    "Options",
     "Plan",
     "Policy",
     "Position",
@@ -66,8 +75,21 @@ __all__ = [
     "View",
     "World",
     "bench",
+    "builtin",
+    "check_policy",
+    "diagnose",
+    "explain",
     "load",
     "report",
     "run",
     "sweep",
 ]
+
+# A type checker that saw this would let any misspelt name pass.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> ModuleType:
+        """The environments need packages that are extras, so they are imported only when they are used."""
+        if name not in ("gym", "pettingzoo"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return importlib.import_module(f".{name}", __name__)

@@ -2,44 +2,43 @@
 
 from __future__ import annotations
 
-import importlib.util
 import json
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ._engine_module import engine
 from ._errors import Error, in_python_terms
 from ._loader import Prototype, load_policy
 from ._messages import new_packer
 from ._reporting import ReportingServer
 from ._server import Server
 
+if TYPE_CHECKING:
+    from ._cluster import Cluster, RemoteRun
+
 # Quicker work shows no bar.
 _BAR_DELAY_S = 0.5
 
 
-def has_engine() -> bool:
-    """Whether this installation has the engine."""
-    return importlib.util.find_spec(f"{__package__}._engine") is not None
-
-
-def engine() -> Any:
-    """The module that `_engine.pyi` describes."""
-    if not has_engine():
-        raise Error(
-            "this copy of iapetus was built without its engine, so it can only serve policies to the "
-            "`iapetus` program; install Rust and a C compiler, and then the package again"
-        )
-    return importlib.import_module(f"{__package__}._engine")
-
-
 class Host:
-    """One piece of work. `objects` are the policies that have no file, and `unit` is what the bar counts."""
+    """One piece of work. `objects` are the policies that have no file, and `unit` is what the bar counts.
 
-    def __init__(self, objects: Mapping[str, Prototype], unit: str, progress: bool | None) -> None:
+    Its errors and notices are `reworded`. The runs of a sweep go to the `cluster`, if there is one.
+    """
+
+    def __init__(
+        self,
+        objects: Mapping[str, Prototype],
+        unit: str,
+        progress: bool | None,
+        reworded: Callable[[str], str] = str,
+        cluster: Cluster | None = None,
+    ) -> None:
+        self._reworded, self._cluster = reworded, cluster
         self.servers: list[Server] = []
         self._objects, self._unit = objects, unit
         self._has_bar = _is_watched() if progress is None else progress
@@ -47,11 +46,12 @@ class Host:
         self._bar: Any = None
         self._notices: list[str] = []
 
-    def execute(self, request: Mapping[str, Any]) -> None:
-        """Has the engine do `request`, and then warns of what it has noticed."""
+    def execute(self, request: Mapping[str, Any]) -> Any:
+        """Gives the engine's answer to `request`, and warns of what it has noticed."""
         try:
-            engine().execute(json.dumps(request, default=str), self)
+            return json.loads(engine().execute(json.dumps(request, default=str), self))
         except Error as error:
+            error.args = (self._reworded(str(error)),)
             raise error from next((it.failure for it in self.servers if it.failure), None)
         finally:
             if self._bar is not None:
@@ -74,9 +74,14 @@ class Host:
         self.servers.append(Server(load, pack) if file is None else ReportingServer(load, pack, Path(file)))
         return self.servers[-1]
 
+    def submit(self, order: str) -> RemoteRun:
+        """Hands a sweep's run to the cluster."""
+        assert self._cluster is not None
+        return self._cluster.submit(order)
+
     def notice(self, text: str) -> None:
         """Takes something that the user should know."""
-        self._notices.append(in_python_terms(text))
+        self._notices.append(self._reworded(in_python_terms(text)))
 
     def progress(self, done: int, total: int | None, text: str) -> None:
         """Moves the bar. One that cannot be written does the run no harm."""

@@ -52,6 +52,11 @@ def is_users(file: Path) -> bool:
     return not file.is_relative_to(sysconfig.get_path("stdlib")) and file.is_file()
 
 
+def is_installed(place: Path) -> bool:
+    """Whether a file or folder is Python's own, or pip has put it where it is."""
+    return any(part in _SITES for part in place.parts) or place.is_relative_to(sysconfig.get_path("stdlib"))
+
+
 @functools.cache
 def _released(site: Path) -> set[str]:
     """The names in `site` of what was installed from an index, and not from a folder or a repository."""

@@ -15,12 +15,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ._engine_module import engine
 from ._errors import InputError
-from ._host import engine
 from ._loader import Prototype, about, python_release
 from ._modules import is_working_directory
 from ._policy import Policy
-from ._settings import PathLike, overrides, write
+from ._settings import Inputs, PathLike, write
 
 PolicyLike = PathLike | Prototype
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, Prototype]
@@ -55,8 +55,8 @@ def name_policies(policies: Policies | None) -> tuple[list[str], dict[str, Proto
     return names, objects
 
 
-def declare(objects: Mapping[str, Prototype], folder: Path, *, force: bool, trust: bool) -> list[str]:
-    """Pickles the `objects` into `folder`, and gives the overrides that name those files.
+def declare(objects: Mapping[str, Prototype], inputs: Inputs, *, force: bool, trust: bool) -> list[str]:
+    """Pickles the `objects` among the `inputs`, and gives the overrides that name those files.
 
     A pickle that is there already stays, since earlier runs know it by its bytes. It is about to be
     loaded, so it must be the user's own or trusted; with `force` any other is replaced.
@@ -69,7 +69,7 @@ def declare(objects: Mapping[str, Prototype], folder: Path, *, force: bool, trus
             content, (digest, modules) = cloudpickle.dumps(policy), _digest(policy)
         except Exception as error:
             raise InputError(f"policy `{name}` cannot be pickled: {error}") from error
-        file = folder / f"{name}-{digest}.pickle"
+        file = inputs.folder / f"{name}-{digest}.pickle"
         found = file.read_bytes() if file.is_file() else None
         if found is None or not _is_own(file, found):
             if found not in (None, content) and not (trust or force):
@@ -79,7 +79,7 @@ def declare(objects: Mapping[str, Prototype], folder: Path, *, force: bool, trus
                 )
             _store(file, found if trust and found is not None else content, modules)
         files[f"policies.{name}.file"] = file.resolve()
-    return overrides(files, folder)
+    return [f"{key}={inputs.toml(key, file)}" for key, file in files.items()]
 
 
 def _store(file: Path, content: bytes, modules: list[str]) -> None:

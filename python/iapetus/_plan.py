@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from operator import index
 from typing import TYPE_CHECKING, Any, Literal
 
-from ._values import Route
+import msgpack
+
+from ._messages import Message, new_packer
+from ._values import Route, from_message
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -158,8 +161,70 @@ class Option:
         return self.head.follow(self.route).compute(self.node, self.tokens)
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Dropped:
+    """A way to run a schedule that `View.options` has left out, and why.
+
+    Attributes:
+        schedule: Its schedule's place among those that were asked about.
+        node: Where it would have run. It is `None` if it did not get as far as a node.
+        code: As `Rejected` has it, such as `deadline`. It is `no_route` if no node is within reach.
+        detail: The same in words.
+    """
+
+    schedule: int
+    node: int | None
+    code: str
+    detail: str
+
+
+class Options(list[Option]):
+    """What `View.options` has found. It is a list, and `dropped` says why that is not longer."""
+
+    def __init__(self, found: Iterable[Option] = (), dropped: Iterable[Message] = ()) -> None:
+        super().__init__(found)
+        self._dropped = list(dropped)
+
+    @property
+    def dropped(self) -> list[Dropped]:
+        """The plans that would be refused."""
+        return [from_message(Dropped, one) for one in self._dropped]
+
+
 def plan_to_message(plan: Plan) -> dict[str, Any]:
     """`plan` as the protocol has it."""
     if not isinstance(plan, Plan):
         raise TypeError(f"a Plan is needed, not {plan!r}")
     return {"steps": plan.steps, "expected_loss": plan.expected_loss}
+
+
+def plan_from_message(sent: Message) -> Plan:
+    """The reverse."""
+    return Plan(tuple(sent["steps"]), sent["expected_loss"])
+
+
+def candidate_to_message(candidate: Candidate) -> Message:
+    """`candidate` as the protocol has it."""
+    if not isinstance(candidate, Candidate):
+        raise TypeError(f"a Candidate is needed, not {candidate!r}")
+    note = None if candidate.note is None else new_packer()(candidate.note)
+    return {"swarm": candidate.swarm, "mode": candidate.mode, "margin_s": candidate.margin_s, "note": note}
+
+
+def candidate_from_message(sent: Message) -> Candidate:
+    """The reverse."""
+    if "note" in sent:
+        sent = {**sent, "note": msgpack.unpackb(sent["note"], strict_map_key=False)}
+    return from_message(Candidate, sent)
+
+
+def offer_to_message(offer: Offer) -> Message:
+    """`offer` as the protocol has it."""
+    candidate, plan = candidate_to_message(offer.candidate), plan_to_message(offer.plan)
+    return {"candidate": candidate, "plan": plan, "quote": asdict(offer.quote)}
+
+
+def offer_from_message(sent: Message) -> Offer:
+    """The reverse."""
+    candidate, plan = candidate_from_message(sent["candidate"]), plan_from_message(sent["plan"])
+    return Offer(candidate=candidate, plan=plan, quote=from_message(Quote, sent["quote"]))

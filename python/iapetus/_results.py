@@ -51,6 +51,22 @@ class Result:
         return f"Result({figures}, penalised_cost={summary.get('penalised_cost')!r})"
 
 
+class Text(str):
+    """An account for a person to read. A notebook or a prompt shows it as `print` would."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def folder_of(results: PathLike | Result) -> PathLike:
+    """The folder that has the files of a `Result`. Anything else stays as it is."""
+    if not isinstance(results, Result):
+        return results
+    if results.folder is None:
+        raise InputError("this run has kept no files; give it an `out`")
+    return results.folder
+
+
 def load(folder: PathLike) -> Result | DataFrame:
     """What `run`, `sweep` or `bench` gives, from the folder that it or the program has written."""
     folder = Path(folder)

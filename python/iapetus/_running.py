@@ -5,31 +5,24 @@ from __future__ import annotations
 import dataclasses
 import os
 import sys
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from numbers import Real
-from operator import index
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
+from ._arguments import count, seconds
+from ._cluster import Cluster
 from ._errors import InputError
 from ._host import Host
-from ._modules import is_working_directory
+from ._launch import worker_arguments
 from ._objects import Policies, PolicyLike, declare, name_policies
 from ._results import Result, read_run, read_table
-from ._settings import PathLike, Settings, overrides, to_toml
+from ._settings import Inputs, PathLike, Settings, inputs_for
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-# Where a results folder keeps the policies and tables that were given as objects.
-_INPUTS = "inputs"
-# What `python -m` does, but with the path that it is given in place of the working directory.
-_START_WORKER = (
-    "import os, sys; os.environ.pop('PYTHONSAFEPATH', None); sys.path[:] = sys.argv[1].split('\\n'); "
-    f"from {__package__}._worker import main; main()"
-)
+# How many runs an executor is given at once. Each holds a thread and an open file here while it waits.
+_CLUSTER_JOBS = 200
 
 
 def run(
@@ -51,8 +44,10 @@ def run(
         scenario: A preset, a TOML file, a results folder, or `bench/NAME` for one of the benchmark's.
         policy: A built-in name, a Python file, or a `Policy` or its class. Each actor gets a deep copy
             of an object. By default it is the scenario's.
-        settings: Changes to the scenario, such as `{"workload.rate": 9}`. A dict is a table, and a
-            DataFrame stands for a file, such as `ground.stations`.
+        settings: Changes to the scenario, such as `{"workload.rate": 9}`. A dict is a table. A
+            DataFrame or a list of dicts stands for a file, such as `ground.stations`, or for a list of
+            tables, such as `workload.classes`. `constellation.elements` also takes Keplerian elements, and
+            element sets as text.
         seed: That of every random stream. By default it is the scenario's.
         out: A folder in which to keep the result files, with a pickle of a policy object.
         force: Whether results that `out` already holds are replaced.
@@ -67,21 +62,22 @@ def run(
         RunError: The run broke off, or the policy proposed an invalid plan.
     """
     names, objects = name_policies(None if policy is None else [policy])
-    with _folder(out) as folder:
-        changes = _changes(settings, seed, folder)
-        changes += declare(objects if out else {}, folder / _INPUTS, force=force, trust=trust)
+    with inputs_for(scenario, settings, out, trust) as inputs:
+        changes = inputs.overrides(seed) + declare(objects if out else {}, inputs, force=force, trust=trust)
         request = {
-            "scenario": {"source": os.fspath(scenario), "overrides": changes, "trust": bool(trust)},
+            "scenario": inputs.scenario(changes),
             "policy": names[0] if names else None,
-            "out": folder,
+            "out": inputs.out,
             "force": bool(force),
             "steps": bool(steps),
-            "series_s": None if series is None else _seconds("series", series),
+            "series_s": None if series is None else seconds("series", series),
         }
-        host = Host(objects, "task", progress)
+        host = Host(objects, "task", progress, inputs.reworded)
         host.execute({"run": request})
         instances = [instance for server in host.servers for instance in server.instances.values()]
-        return dataclasses.replace(read_run(folder), folder=folder if out else None, instances=instances)
+        return dataclasses.replace(
+            read_run(inputs.out), folder=inputs.out if out else None, instances=instances
+        )
 
 
 def sweep(
@@ -96,6 +92,7 @@ def sweep(
     force: bool = False,
     trust: bool = False,
     steps: bool = False,
+    executor: Executor | None = None,
     jobs: int | None = None,
     timeout: float = 60,
     progress: bool | None = None,
@@ -113,7 +110,9 @@ def sweep(
         force: Whether they are run again all the same.
         trust: As for `run`. It also covers the pickles that `out` has of these policies.
         steps: Whether each run in `out` records every step.
-        jobs: How many runs go at once. By default there is one for each core.
+        executor: Any of `concurrent.futures`, such as Dask's `client.get_executor()`, to do the runs. Its
+            workers need this release of the package, but no disk in common with this machine.
+        jobs: How many runs go at once. By default there is one for each core, or 200 on an executor.
         timeout: The seconds that a policy may take over one call.
         progress: As for `run`.
 
@@ -122,19 +121,19 @@ def sweep(
         RunError: Some runs failed. The others are kept in `out`.
     """
     names, objects = name_policies(policy)
-    with _folder(out) as folder:
-        changes = _changes(settings, seed, folder)
-        changes += declare(objects, folder / _INPUTS, force=force, trust=trust)
+    workers, cluster = _workers(executor, jobs, force, timeout, steps)
+    with inputs_for(scenario, settings, out, trust) as inputs:
+        changes = inputs.overrides(seed) + declare(objects, inputs, force=force, trust=trust)
         request = {
-            "scenario": {"source": os.fspath(scenario), "overrides": changes, "trust": bool(trust)},
+            "scenario": inputs.scenario(changes),
             "policies": names,
-            "vary": [(key, _values(key, values, folder)) for key, values in (vary or {}).items()],
-            "seeds": _count("seeds", seeds),
-            "out": folder,
-            "workers": _workers(jobs, force, timeout, steps),
+            "vary": [(key, _values(key, values, inputs)) for key, values in (vary or {}).items()],
+            "seeds": count("seeds", seeds),
+            "out": inputs.out,
+            "workers": workers,
         }
-        Host(objects, "run", progress).execute({"sweep": request})
-        return read_table(folder / "sweep.csv")
+        Host(objects, "run", progress, inputs.reworded, cluster).execute({"sweep": request})
+        return read_table(inputs.out / "sweep.csv")
 
 
 def bench(
@@ -148,6 +147,8 @@ def bench(
     out: PathLike | None = None,
     force: bool = False,
     trust: bool = False,
+    steps: bool = False,
+    executor: Executor | None = None,
     jobs: int | None = None,
     timeout: float = 60,
     progress: bool | None = None,
@@ -161,49 +162,33 @@ def bench(
         quick: Whether the runs are shorter.
         seed: The first seed. Tune on others than you report, such as those from 101.
         seeds: How many seeds. By default as many as `iapetus bench` takes, which is fewer if `quick`.
-        out: As for `sweep`, and so are `force`, `trust`, `jobs`, `timeout` and `progress`.
+        out: As for `sweep`, and so are `force`, `trust`, `steps`, `executor`, `jobs`, `timeout` and `progress`.
     """
     names, objects = name_policies(policy)
     if policy is not None and not names:
         raise InputError("the benchmark needs a policy")
-    count = None if seeds is None else _count("seeds", seeds)
-    first = _count("seed", seed, least=0, most=2**62)
-    with _folder(out) as folder:
-        changes = _changes(settings, None, folder)
-        changes += declare(objects, folder / _INPUTS, force=force, trust=trust)
+    workers, cluster = _workers(executor, jobs, force, timeout, steps)
+    with inputs_for("paper", settings, out, trust) as inputs:
+        changes = inputs.overrides() + declare(objects, inputs, force=force, trust=trust)
         request = {
             "names": [scenarios] if isinstance(scenarios, str) else list(scenarios),
             "policies": names or None,
             "overrides": changes,
             "quick": bool(quick),
-            "first_seed": first,
-            "seeds": count,
-            "out": folder,
-            "workers": _workers(jobs, force, timeout, steps=False),
+            "first_seed": count("seed", seed, least=0, most=2**62),
+            "seeds": None if seeds is None else count("seeds", seeds),
+            "out": inputs.out,
+            "workers": workers,
         }
-        Host(objects, "run", progress).execute({"bench": request})
-        return read_table(folder / "bench.csv")
+        Host(objects, "run", progress, inputs.reworded, cluster).execute({"bench": request})
+        return read_table(inputs.out / "bench.csv")
 
 
-@contextmanager
-def _folder(out: PathLike | None) -> Iterator[Path]:
-    if out:
-        yield Path(out)
-    else:
-        with tempfile.TemporaryDirectory(prefix="iapetus-") as scratch:
-            yield Path(scratch)
-
-
-def _changes(settings: Settings | None, seed: int | None, folder: Path) -> list[str]:
-    seeded = {} if seed is None else {"seed": seed}
-    return overrides({**(settings or {}), **seeded}, folder / _INPUTS)
-
-
-def _values(key: str, values: Iterable[Any], folder: Path) -> list[str]:
+def _values(key: str, values: Iterable[Any], inputs: Inputs) -> list[str]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"vary `{key}`: it needs a list of values, not {values!r}")
     # A plain word goes without quotes, as on the command line, since the tables show it as it is.
-    return [value if _is_word(value) else to_toml(key, value, folder / _INPUTS) for value in values]
+    return [value if _is_word(value) else inputs.toml(key, value) for value in values]
 
 
 def _is_word(value: Any) -> bool:
@@ -211,27 +196,20 @@ def _is_word(value: Any) -> bool:
     return is_word and value not in ("true", "false", "inf", "nan", "-inf", "-nan")
 
 
-def _workers(jobs: int | None, force: bool, timeout: float, steps: bool) -> dict[str, Any]:
-    path = [os.path.abspath(it) for it in sys.path if not is_working_directory(it)]
-    # This package itself may be in the working directory.
-    package = [str(Path(__file__).parents[1])] if is_working_directory(str(Path(__file__).parents[1])) else []
-    return {
+def _workers(
+    executor: Executor | None, jobs: int | None, force: bool, timeout: float, steps: bool
+) -> tuple[dict[str, Any], Cluster | None]:
+    """How the runs are started, as the engine is told, and the cluster that does them if there is one."""
+    timeout_s = seconds("timeout", timeout)
+    cluster = None if executor is None else Cluster(executor, timeout_s, bool(steps))
+    usual_jobs = _CLUSTER_JOBS if cluster else None
+    workers = {
         "program": sys.executable,
-        "arguments": ["-c", _START_WORKER, "\n".join(path + package), repr(_seconds("timeout", timeout))],
+        "arguments": worker_arguments(timeout_s),
         "module_path": [os.path.abspath(it) for it in sys.path],
-        "jobs": None if jobs is None else _count("jobs", jobs),
+        "has_cluster": cluster is not None,
+        "jobs": usual_jobs if jobs is None else count("jobs", jobs),
         "force": bool(force),
         "steps": bool(steps),
     }
-
-
-def _count(name: str, value: int, least: int = 1, most: int = 10_000) -> int:
-    if not hasattr(value, "__index__") or not least <= value <= most:
-        raise InputError(f"`{name}` must be a whole number from {least} to {most}, not {value!r}")
-    return index(value)
-
-
-def _seconds(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 1e-3 <= float(value) <= 1e9:
-        raise InputError(f"`{name}` must be a number of seconds from 0.001 to 1e9, not {value!r}")
-    return float(value)
+    return workers, cluster

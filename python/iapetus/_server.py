@@ -8,11 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import msgpack
-
+from ._builtin import bases_of, builtin, ending_call
 from ._loader import Prototype, instance_maker
 from ._messages import EngineRuntime, Message, Packer, Runtime, unpack
-from ._plan import Candidate, Offer, Plan, Quote, Rejected, plan_to_message
+from ._plan import Rejected, candidate_from_message, candidate_to_message, offer_from_message, plan_to_message
 from ._policy import Policy
 from ._values import Ending, Task, from_message
 from ._view import View
@@ -43,6 +42,8 @@ class Server:
             self._world = World(request["world"], self._seed)
             return b""
         try:
+            if request["type"] == "hello":
+                return self._pack({"type": "answer", **self._start(request)})
             return self._pack({"type": "answer", "value": self._answer(request, runtime)})
         except Rejected as reason:
             return self._pack(reason_to_message(reason))
@@ -52,8 +53,6 @@ class Server:
 
     def _answer(self, request: Message, runtime: Runtime | None) -> Any:
         call = request["type"]
-        if call == "hello":
-            return self._start(request)
         policy = self.instances[request["instance"]]
         if call == "save":
             return policy.save()
@@ -62,53 +61,45 @@ class Server:
             return None
         task = from_message(Task, request["task"])
         if call == "ended":
-            policy.ended(task, from_message(Ending, request))
-            return None
+            return _tell_ending(policy, task, from_message(Ending, request))
         assert runtime is not None
         view = View(runtime, self._world, request)
         if call == "plan":
-            return plan_to_message(policy.plan(task, _candidate_from_message(request["candidate"]), view))
+            return plan_to_message(policy.plan(task, candidate_from_message(request["candidate"]), view))
         if call == "screen":
-            return [_candidate_to_message(one, self._pack) for one in policy.screen(task, view)]
+            return [candidate_to_message(one) for one in policy.screen(task, view)]
         if call == "resume":
             return plan_to_message(policy.resume(task, request["tokens"], view))
-        return policy.select(task, [_offer_from_message(one) for one in request["offers"]], view)
+        return policy.select(task, [offer_from_message(one) for one in request["offers"]], view)
 
-    def _start(self, hello: Message) -> list[str]:
+    def _start(self, hello: Message) -> Message:
         make = instance_maker(self._load(), hello["settings"])
         # Making one now lets bad settings fail before the run starts.
         kind = type(make())
         self._seed = hello["seed"]
         self.instances = defaultdict(make)
-        # The runtime skips the round trip for each stage that the policy leaves at its default.
-        optional = ["screen", "select", "resume", "ended"]
-        overridden = [name for name in optional if getattr(kind, name) is not getattr(Policy, name)]
-        return ["plan", "save", *overridden]
+        # The runtime skips the round trip for each stage that the policy leaves as it has inherited it.
+        bases = bases_of(kind)
+        parent = builtin(bases[0]) if bases else Policy
+        stages = ["screen", "plan", "select", "resume", "ended"]
+        overridden = [name for name in stages if getattr(kind, name) is not getattr(parent, name)]
+        return {"value": ["save", *overridden], "bases": bases}
+
+
+def _tell_ending(policy: Policy, task: Task, ending: Ending) -> list[Message] | None:
+    """Gives what the policy has passed on to its bases."""
+    passed_on: list[Message] = []
+    token = ending_call.set((task, passed_on))
+    try:
+        policy.ended(task, ending)
+    finally:
+        ending_call.reset(token)
+    return passed_on or None
 
 
 def reason_to_message(reason: Rejected) -> Message:
     """The message that turns a task or a candidate down."""
     return {"type": "reject", "code": str(reason.code), "detail": str(reason.detail)}
-
-
-def _candidate_to_message(candidate: Candidate, pack: Packer) -> Message:
-    if not isinstance(candidate, Candidate):
-        raise TypeError(f"a Candidate is needed, not {candidate!r}")
-    note = None if candidate.note is None else pack(candidate.note)
-    return {"swarm": candidate.swarm, "mode": candidate.mode, "margin_s": candidate.margin_s, "note": note}
-
-
-def _candidate_from_message(sent: Message) -> Candidate:
-    if "note" in sent:
-        sent = {**sent, "note": msgpack.unpackb(sent["note"], strict_map_key=False)}
-    return from_message(Candidate, sent)
-
-
-def _offer_from_message(sent: Message) -> Offer:
-    plan = Plan(tuple(sent["plan"]["steps"]), sent["plan"]["expected_loss"])
-    candidate = _candidate_from_message(sent["candidate"])
-    quote = from_message(Quote, sent["quote"])
-    return Offer(candidate=candidate, plan=plan, quote=quote)
 
 
 def _describe(error: Exception) -> str:

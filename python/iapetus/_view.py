@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from ._messages import Message, Runtime
-from ._plan import Option, Plan, Quote, Rejected, plan_to_message
+from ._plan import Option, Options, Plan, Quote, Rejected, plan_to_message
 from ._values import (
     Booking,
     Contact,
@@ -78,21 +78,26 @@ class View:
         cut: int = 0,
         ground: bool = False,
         start: Cursor | None = None,
-    ) -> list[Option]:
+    ) -> Options:
         """Every admissible way to run one of `schedules` on one of the best `count` nodes.
 
         Those are where the first schedule costs least, `among` so many of the nearest, so put the
         quickest first. The first `cut` layers run before the data moves, and then it must move.
+        The list's `dropped` says why each other plan on those nodes would be refused.
         """
         asked = [list(tokens) for tokens in schedules]
-        limits = {"count": count, "among": among, "cut": cut, "ground": ground}
+        limits = {"count": count, "among": among, "cut": cut, "ground": ground, "explain": True}
         found = admitted(self._ask("options", start, schedules=asked, **limits))
         holder, rates = found["start"]["holder"], self._request["cost_rates"]
         heads = [Plan().compute(holder, tokens[:cut]) if cut else Plan() for tokens in asked]
         routes = [from_message(Route, route) for route in found["routes"]]
         per_second, per_joule = rates["per_second"], rates["per_joule"]
         ways = [(route, number) for route in routes for number in range(len(asked))]
-        return [
+        dropped = found.get("dropped", ())
+        for one in dropped:
+            place = one.pop("route")
+            one["node"] = None if place is None else [holder, *routes[place].hops][-1]
+        admissible = [
             Option(
                 head=heads[number],
                 route=route,
@@ -106,6 +111,7 @@ class View:
             for (route, number), latency_s, battery_j in zip(ways, found["latency_s"], found["battery_j"])
             if latency_s is not None
         ]
+        return Options(admissible, dropped)
 
     def lay_out(self, plan: Plan, start: Cursor | None = None) -> list[ScheduledStep]:
         """When each step of `plan` would run. Raises `Rejected`."""

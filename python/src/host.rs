@@ -1,5 +1,6 @@
 //! The package's `Host` object, as the library sees it.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -73,6 +74,24 @@ impl Host for PythonHost {
     fn wants_stop(&self) -> bool {
         let _ = self.raised.watch(|py| py.check_signals());
         self.raised.lock().is_some()
+    }
+
+    fn run_on_cluster(
+        &self,
+        order: &str,
+        wants_stop: &dyn Fn() -> bool,
+    ) -> Result<BTreeMap<String, Vec<u8>>, Error> {
+        let files = self.raised.watch(|py| {
+            let run = self.object.bind(py).call_method1("submit", (order,))?;
+            while !wants_stop() {
+                // This waits for a moment, and lets go of the interpreter's lock meanwhile.
+                if let Some(files) = run.call_method0("files")?.extract()? {
+                    return Ok(Some(files));
+                }
+            }
+            run.call_method0("cancel").map(|_| None)
+        });
+        files.map_err(Error::Failed)?.ok_or(Error::Failed("interrupted".into()))
     }
 
     fn hung(&self, error: Error) {

@@ -13,9 +13,9 @@ use pyo3::types::PyBytes;
 use self::host::PythonHost;
 use self::questions::Questions;
 
-/// Does what the JSON `request` says, without the interpreter's lock.
+/// Does what the JSON `request` says, without the interpreter's lock, and answers in JSON.
 #[pyfunction]
-fn execute(py: Python<'_>, request: &str, host: Py<PyAny>) -> PyResult<()> {
+fn execute(py: Python<'_>, request: &str, host: Py<PyAny>) -> PyResult<String> {
     let host = Arc::new(PythonHost::new(host));
     let done = py.detach(|| embedding::execute(request, host.clone()));
     match host.raised.take() {
@@ -28,6 +28,12 @@ fn execute(py: Python<'_>, request: &str, host: Py<PyAny>) -> PyResult<()> {
 #[pyfunction]
 fn policies() -> Vec<&'static str> {
     Registry::new().policies().map(|(name, _)| name).collect()
+}
+
+/// The release.
+#[pyfunction]
+fn version() -> &'static str {
+    env!("CARGO_PKG_VERSION")
 }
 
 /// The mark that only this user can put on `contents`, unless they have no home for a secret.
@@ -73,5 +79,5 @@ fn exception(py: Python<'_>, error: Error) -> PyErr {
 #[pymodule]
 mod _engine {
     #[pymodule_export]
-    use super::{Episode, Questions, execute, policies, seal};
+    use super::{Episode, Questions, execute, policies, seal, version};
 }

@@ -27,8 +27,8 @@ for action in [[0, 6], [-1, 0]]:
     np.testing.assert_raises_regex(ValueError, "is not in MultiDiscrete", env.step, action)
 steps, total, ended, is_over = 0, 0.0, [], False
 while not is_over:
-    observation, reward, is_over, _, info = env.step([steps % 3, 2])
-    assert observation in env.observation_space
+    observation, reward, is_terminated, is_over, info = env.step([steps % 3, 2])
+    assert observation in env.observation_space and not is_terminated
     steps, total, ended = steps + 1, total + reward, ended + info["ended"]
 env.close()
 

@@ -5,22 +5,13 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use serde::Deserialize;
-
-use super::request::{ScenarioRequest, parse};
+use super::request::{EpisodeRequest, parse};
 use crate::experiment::LearnerEpisode;
 use crate::plugins::external::{Guest, Questions};
 use crate::{Error, Registry};
 
 /// As much as a main thread has.
 const STACK_BYTES: usize = 8 << 20;
-
-#[derive(Deserialize)]
-struct Request {
-    scenario: ScenarioRequest,
-    /// The horizon is cut to this.
-    longest_s: Option<f64>,
-}
 
 /// What the run has said since the learner last answered.
 pub struct Turn {
@@ -47,9 +38,7 @@ struct Channels {
 impl Episode {
     /// Starts the run that the JSON `request` describes. Its first call is `hello`.
     pub fn start(request: &str) -> Result<Self, Error> {
-        let Request { scenario, longest_s } = parse(request)?;
-        let mut scenario = scenario.load_world()?;
-        scenario.time.horizon_s = scenario.time.horizon_s.min(longest_s.unwrap_or(f64::INFINITY));
+        let scenario = parse::<EpisodeRequest>(request)?.load()?;
         let ((answers, answered), (turn, turns)) = (channel(), channel());
         let work = move || {
             let learner = Rc::new(Learner { told: RefCell::default(), turn, answered });

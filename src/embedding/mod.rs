@@ -2,7 +2,9 @@
 //! nothing else in the crate imports it.
 
 mod episode;
+mod facts;
 mod host;
+mod inspection;
 mod request;
 mod run;
 mod studies;
@@ -12,6 +14,7 @@ use std::sync::Arc;
 
 pub use iapetus_formats::printable;
 use serde::Deserialize;
+use serde_json::Value;
 
 pub use self::episode::{Episode, Turn};
 pub use self::host::Host;
@@ -27,20 +30,32 @@ enum Request {
     Sweep(studies::SweepRequest),
     Bench(studies::BenchRequest),
     Report(Vec<PathBuf>),
+    Explain(inspection::ExplainRequest),
+    CheckPolicy(inspection::CheckRequest),
+    Diagnose(inspection::DiagnoseRequest),
+    Start(request::ScenarioRequest),
+    Sources(request::EpisodeRequest),
 }
 
-/// Does what the JSON `request` says. The results are files.
-pub fn execute(request: &str, host: Arc<dyn Host>) -> Result<(), Error> {
+/// Does what the JSON `request` says. It answers in JSON too, with null if the results are files.
+pub fn execute(request: &str, host: Arc<dyn Host>) -> Result<String, Error> {
     let registry = Registry::new().within(host.clone());
-    match request::parse(request)? {
-        Request::Run(run) => run.execute(&registry, host),
-        Request::Sweep(sweep) => sweep.execute(&registry, host.as_ref()),
-        Request::Bench(bench) => bench.execute(&registry, host.as_ref()),
+    let written = |()| Value::Null;
+    let answer = match request::parse(request)? {
+        Request::Run(run) => run.execute(&registry, host).map(written),
+        Request::Sweep(sweep) => sweep.execute(&registry, host.as_ref()).map(written),
+        Request::Bench(bench) => bench.execute(&registry, host.as_ref()).map(written),
         Request::Report(folders) => {
             let mut notices = Vec::new();
-            let written = write_report(&folders, &mut notices);
+            let page = write_report(&folders, &mut notices);
             notices.iter().for_each(|notice| host.notice(notice));
-            written.map(drop)
+            page.map(drop).map(written)
         }
-    }
+        Request::Explain(explain) => explain.execute(&registry, host),
+        Request::CheckPolicy(check) => check.execute(&registry, host.as_ref()),
+        Request::Diagnose(diagnose) => diagnose.execute(&registry, host),
+        Request::Start(scenario) => facts::start(&scenario),
+        Request::Sources(episode) => facts::sources(&episode),
+    };
+    Ok(answer?.to_string())
 }

@@ -40,8 +40,39 @@ impl ScenarioRequest {
         loaded
     }
 
+    /// The scenario, with `policy` in place of its own if one is given.
+    pub(super) fn load_with(
+        &self,
+        policy: Option<&String>,
+        registry: &Registry,
+        host: &dyn Host,
+    ) -> Result<Scenario, Error> {
+        let mut scenario = self.load(registry, policy.map_or(&[], std::slice::from_ref), host)?;
+        if let Some(policy) = policy {
+            registry.choose(&mut scenario, policy)?;
+        }
+        Ok(scenario)
+    }
+
     /// The scenario, for a learner, which takes the place of any policy that it names.
     pub(super) fn load_world(&self) -> Result<Scenario, Error> {
         load_named(&self.source(), Purpose::World, &mut Vec::new())
+    }
+}
+
+/// The scenario of a learner's episode.
+#[derive(Deserialize)]
+pub(super) struct EpisodeRequest {
+    scenario: ScenarioRequest,
+    /// The horizon is cut to this.
+    longest_s: Option<f64>,
+}
+
+impl EpisodeRequest {
+    pub(super) fn load(&self) -> Result<Scenario, Error> {
+        let mut scenario = self.scenario.load_world()?;
+        let longest_s = self.longest_s.unwrap_or(f64::INFINITY);
+        scenario.time.horizon_s = scenario.time.horizon_s.min(longest_s);
+        Ok(scenario)
     }
 }

@@ -7,14 +7,13 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
-use super::host::{Host, POLL_INTERVAL};
+use super::host::{Host, NEVER, POLL_INTERVAL};
 use super::request::ScenarioRequest;
 use crate::experiment::{RecordedRun, RunMonitor, RunOptions};
 use crate::results::{ExtraTables, Output};
 use crate::{Error, Experiment, Registry, Span, Statistics};
 
 const CHECKPOINT_EVERY: Duration = Duration::from_secs(30);
-const NEVER_S: f64 = 1e9;
 
 #[derive(Deserialize)]
 pub(super) struct RunRequest {
@@ -35,12 +34,9 @@ impl RunRequest {
             started: Instant::now(),
             pace: None,
             checkpoint_every: CHECKPOINT_EVERY,
-            timeout: Duration::from_secs_f64(self.timeout_s.unwrap_or(NEVER_S)),
+            timeout: self.timeout_s.map_or(NEVER, Duration::from_secs_f64),
         };
-        let mut scenario = self.scenario.load(registry, self.policy.as_slice(), host.as_ref())?;
-        if let Some(policy) = &self.policy {
-            registry.choose(&mut scenario, policy)?;
-        }
+        let scenario = self.scenario.load_with(self.policy.as_ref(), registry, host.as_ref())?;
         if scenario.metrics_address()?.is_some() {
             let problem = "only the `iapetus` program serves metrics";
             return Err(scenario.invalid("metrics.listen", problem).into());

@@ -4,6 +4,7 @@ use std::io;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
@@ -14,7 +15,9 @@ use super::host::{Host, POLL_INTERVAL};
 use super::request::ScenarioRequest;
 use crate::results::{INPUTS, SweepLabel};
 use crate::studies::bench::{Benchmark, SUITE};
-use crate::studies::sweep::{Axis, Grid, Shard, SweepHost, SweepRunner, write_tables};
+use crate::studies::sweep::{
+    Axis, Cluster, Files, Grid, Order, Shard, SweepHost, SweepRunner, write_tables,
+};
 use crate::{Error, Registry};
 
 #[derive(Deserialize)]
@@ -93,6 +96,8 @@ struct Workers {
     arguments: Vec<String>,
     /// Where that program looks for modules.
     module_path: Vec<PathBuf>,
+    /// Whether the host's cluster does the runs, in place of that program.
+    has_cluster: bool,
     jobs: Option<NonZeroUsize>,
     force: bool,
     steps: bool,
@@ -106,9 +111,10 @@ impl Workers {
         host: &dyn Host,
         work: impl FnOnce(&SweepRunner<'_>) -> Result<(), Error> + Send,
     ) -> Result<(), Error> {
-        let overseer = Overseer { workers: self, host, stops: AtomicBool::new(false) };
+        let (stops, first_failure) = Default::default();
+        let overseer = Overseer { workers: self, host, stops, first_failure };
         let (working, ended) = channel::<()>();
-        std::thread::scope(|scope| {
+        let done = std::thread::scope(|scope| {
             let worker = scope.spawn(|| {
                 let _working = working;
                 let Self { jobs: processes, force, steps, .. } = *self;
@@ -118,7 +124,13 @@ impl Workers {
                 overseer.stops.fetch_or(host.wants_stop(), Ordering::Relaxed);
             }
             worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
+        });
+        match (done, overseer.first_failure.get()) {
+            (Err(Error::Failed(problem)), Some(first)) => {
+                Err(Error::Failed(format!("{problem}\n{first}")))
+            }
+            (done, _) => done,
+        }
     }
 }
 
@@ -126,6 +138,15 @@ struct Overseer<'a> {
     workers: &'a Workers,
     host: &'a dyn Host,
     stops: AtomicBool,
+    /// It goes into the error, since the logs that this points to may be in a scratch folder.
+    first_failure: OnceLock<String>,
+}
+
+impl Cluster for Overseer<'_> {
+    fn run(&self, order: &Order) -> Result<Files, Error> {
+        let order = serde_json::to_string(order).expect("plain data always encodes");
+        self.host.run_on_cluster(&order, &|| self.wants_stop())
+    }
 }
 
 impl SweepHost for Overseer<'_> {
@@ -138,6 +159,10 @@ impl SweepHost for Overseer<'_> {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         Ok(command)
+    }
+
+    fn cluster(&self) -> Option<&dyn Cluster> {
+        self.workers.has_cluster.then_some(self)
     }
 
     fn module_path(&self) -> &[PathBuf] {
@@ -167,7 +192,9 @@ impl SweepHost for Overseer<'_> {
             return;
         }
         if let Err(error) = result {
-            self.host.notice(&format!("{} failed: {error}", label.describe()));
+            let failure = format!("{} failed: {error}", label.describe());
+            self.host.notice(&failure);
+            let _ = self.first_failure.set(failure);
         }
         self.host.progress(number as u64, Some(total as u64), &label.describe());
     }

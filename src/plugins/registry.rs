@@ -179,10 +179,24 @@ impl Registry {
     pub(crate) fn build_policy(&self, setup: &Setup<'_>) -> Result<PolicyFactory, Error> {
         let name = &setup.scenario.policy;
         if self.is_external(setup.scenario, name) {
-            external::build(name, setup, self.interpreter.as_deref())
+            external::build(name, setup, self.interpreter.as_deref(), |base| {
+                self.build_base(base, setup)
+            })
         } else {
             self.policies.build(name, setup)
         }
+    }
+
+    /// Builds the built-in policy `base`, which the policy in another language derives from.
+    fn build_base(&self, base: &str, setup: &Setup<'_>) -> Result<PolicyFactory, Error> {
+        // A run would not record which version of a plugin it had as a base.
+        if !self.is_built_in(base) {
+            let (name, known) = (&setup.scenario.policy, self.built_in.join(", "));
+            return Err(Error::Input(format!(
+                "policy `{name}` derives from `{base}`, which is not built in; those are {known}"
+            )));
+        }
+        self.policies.build(base, setup)
     }
 
     /// A copy that trains a learned policy whose model is missing, and writes it to the user's cache.

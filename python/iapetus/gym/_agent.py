@@ -16,9 +16,19 @@ class AgentPolicy(Policy):
 
     The agent is a model of Stable-Baselines3, or a function from an observation and a mask to an
     action. All actors share it.
+
+    A model that has learnt under `VecNormalize` goes on seeing its observations through that. The file of
+    a model does not hold it, so give a loaded one its own as `normalize`, or `False` if it had scaled only
+    the rewards.
     """
 
-    def __init__(self, agent: Any, decision: type[Decision]) -> None:
+    # Here too, since a pickle that an earlier release stored has none.
+    normalize: Any = None
+
+    def __init__(self, agent: Any, decision: type[Decision], normalize: Any = None) -> None:
+        self.normalize = _normalizer_of(agent) if normalize is None else normalize or None
+        if self.normalize is not None and not hasattr(self.normalize, "normalize_obs"):
+            raise TypeError(f"`normalize` must be a VecNormalize or False, not {normalize!r}")
         # A model also holds its environments, which cannot go to another process.
         self.agent = getattr(agent, "policy", agent)
         self.decision = decision
@@ -34,7 +44,10 @@ class AgentPolicy(Policy):
             self._predict if hasattr(self.agent, "predict") else self.agent
         )
         while decision.result is None:
-            decision.act(choose(decision.observation, decision.mask))
+            seen = decision.observation
+            decision.act(
+                choose(self.normalize.normalize_obs(seen) if self.normalize else seen, decision.mask)
+            )
         if isinstance(decision.result, Rejected):
             raise decision.result
         return decision.result
@@ -52,3 +65,16 @@ class AgentPolicy(Policy):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "AgentPolicy":
         return self
+
+
+def _normalizer_of(agent: Any) -> Any:
+    """The `VecNormalize` of a model of Stable-Baselines3. A pickle of one leaves its environments out."""
+    found = agent.get_vec_normalize_env() if hasattr(agent, "get_vec_normalize_env") else None
+    # A model's file keeps this. Learners with a replay buffer always set it, and the others only under one.
+    had_one = getattr(agent, "_last_original_obs", None) is not None and not hasattr(agent, "replay_buffer")
+    if found is None and had_one:
+        raise ValueError(
+            "this model has learnt under a VecNormalize that it no longer has; pass that as `normalize`, "
+            "or `normalize=False` if it scaled only the rewards"
+        )
+    return found

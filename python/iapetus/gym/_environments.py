@@ -72,9 +72,12 @@ class DecisionEnv(EpisodeEnv):
             raise gymnasium.error.ResetNeeded("the episode has not begun")
         return self._current.mask
 
-    def policy(self, agent: Any) -> AgentPolicy:
-        """An `agent` that was trained here, as a policy for `run`, `sweep` and `bench`."""
-        return AgentPolicy(agent, self.decision)
+    def policy(self, agent: Any, normalize: Any = None) -> AgentPolicy:
+        """An `agent` that was trained here, as a policy for `run`, `sweep` and `bench`.
+
+        `AgentPolicy` describes the arguments.
+        """
+        return AgentPolicy(agent, self.decision, normalize)
 
     def close(self) -> None:
         """Ends the run, if there is one."""
@@ -82,7 +85,10 @@ class DecisionEnv(EpisodeEnv):
         self._current, self._paid = None, {}
 
     def _open(self, changes: list[str]) -> Episode:
-        return EngineEpisode(self._scenario, changes, None if _has_horizon(self._settings) else _LONGEST_S)
+        return EngineEpisode(self._scenario, changes, self._longest_s())
+
+    def _longest_s(self) -> float | None:
+        return None if _has_horizon(self._settings) else _LONGEST_S
 
     def _observe(self, task: Task, view: View) -> Observation:
         self._current = self.decision(task, view)

@@ -6,7 +6,7 @@ import subprocess
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from .._host import engine
+from .._engine_module import engine
 from .._messages import EngineRuntime, Message, Runtime, new_packer, unpack
 from .._plan import Plan, Rejected, plan_to_message
 from .._server import reason_to_message

@@ -10,7 +10,8 @@ from typing import Any
 
 import gymnasium
 
-from .._settings import PathLike, Settings, overrides
+from .._errors import Error
+from .._settings import Inputs, PathLike, Settings
 from .._values import Task
 from .._view import View
 from ._episode import Episode
@@ -33,8 +34,13 @@ class EpisodeEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         self.close()
         run_seed = int(self.np_random.integers(_FIRST_SEED, 2**31))
-        self._episode = self._open(overrides(self._settings | {"seed": run_seed}, self._scratch.folder))
-        self._episode.begin()
+        inputs = self._inputs()
+        try:
+            self._episode = self._open(inputs.overrides(run_seed))
+            self._episode.begin()
+        except Error as error:
+            error.args = (inputs.reworded(str(error)),)
+            raise
         episode, pending = self._waiting()
         return self._observe(*pending), {"seed": run_seed, "ended": episode.ended}
 
@@ -51,6 +57,9 @@ class EpisodeEnv(gymnasium.Env[Any, Any]):
     @abstractmethod
     def _observe(self, task: Task, view: View) -> Any:
         """Turns to `task`, and gives what the agent first sees of it."""
+
+    def _inputs(self) -> Inputs:
+        return Inputs(self._scenario, self._settings, self._scratch.folder, is_scratch=True)
 
     def _waiting(self) -> tuple[Episode, tuple[Task, View]]:
         """The episode, and the task that it is waiting to have planned."""

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from .._host import has_engine
+from .._engine_module import has_engine
 from .._plan import Plan, Rejected
 from .._settings import PathLike, Settings
 from .._values import Task
@@ -67,8 +67,8 @@ class SchedulingEnv(EpisodeEnv):
     """An episode is a run of `scenario` under `settings`, which are as for `iapetus.run`.
 
     A step plans one task. Its reward is that of the tasks that end before the next is released, whose
-    records are `info["ended"]`. So an episode's rewards add up to those of all its tasks. The run is in this
-    process, unless `program` names another than `iapetus`, or the package has no engine.
+    records are `info["ended"]`. So an episode's rewards add up to those of all its tasks. The horizon
+    truncates it. The run is in this process, unless `program` names another than `iapetus`, or the package has no engine.
     """
 
     def __init__(
@@ -94,7 +94,7 @@ class SchedulingEnv(EpisodeEnv):
         episode.answer(plan)
         reward = sum(map(self.placement.reward, episode.ended))
         observation = self._observe(*episode.pending) if episode.pending else self._observation.copy()
-        return observation, float(reward), episode.pending is None, False, {"ended": episode.ended}
+        return observation, float(reward), False, episode.pending is None, {"ended": episode.ended}
 
     def _open(self, changes: list[str]) -> Episode:
         if self._program == "iapetus" and has_engine():

@@ -9,10 +9,13 @@ SMALL = {"constellation": {"planes": 10, "per_plane": 12}, "time.horizon_s": 20}
 
 
 def program(*arguments):
-    """Runs the `iapetus` program, whose Python policies get this interpreter."""
+    """Runs the `iapetus` program, whose Python policies get this interpreter. It gives what that prints."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [os.environ["BINARY"], *map(str, arguments)]
-    subprocess.run(command, check=True, env=os.environ | {"PATH": path}, timeout=300)
+    variables = os.environ | {"PATH": path}
+    return subprocess.run(
+        command, check=True, env=variables, stdout=subprocess.PIPE, text=True, timeout=300
+    ).stdout
 
 
 def python(*arguments):

@@ -1,10 +1,12 @@
 //! The call during which a policy asks its questions, and the checks of their arguments.
 
+use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
 use iapetus_core::{Codec, Cursor, NodeId, SwarmId, Task, Time, View};
 use iapetus_policies::QualityModel;
 
+use super::bases::Bases;
 use super::protocol as wire;
 use crate::plugins::setup::Setup;
 use crate::{Error, Positions, Scenario};
@@ -40,6 +42,8 @@ pub(crate) struct Context<'a> {
     pub(super) from: Cursor,
     pub(super) view: &'a View,
     pub(super) knowledge: &'a Arc<Knowledge>,
+    /// Those of the instance that is called. They are out of reach on any thread but the run's.
+    pub(super) bases: Option<&'a Rc<Bases>>,
 }
 
 impl Context<'_> {

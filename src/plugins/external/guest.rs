@@ -1,12 +1,22 @@
 //! A policy in this process, which gets the protocol's messages as the arguments of a function.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
+use std::thread::{self, ThreadId};
 
 use iapetus_core::{Cursor, Task, View};
 
+use super::bases::Bases;
 use super::context::{Context, Knowledge};
 use super::link::{LinkError, Peer};
 use super::questions::reply;
+
+thread_local! {
+    /// The bases of the instance that this thread is calling. [`Questions`] cannot hold them, since it may
+    /// go to another thread and a policy may not.
+    static CALLED: RefCell<Option<Rc<Bases>>> = const { RefCell::new(None) };
+}
 
 /// What has loaded this library, and runs policies of its own language.
 pub trait Interpreter: Send + Sync {
@@ -34,13 +44,15 @@ pub struct Questions {
     from: Cursor,
     view: View,
     knowledge: Arc<Knowledge>,
+    caller: ThreadId,
 }
 
 impl Questions {
     /// The `reply` to an `ask` message.
     pub fn ask(&self, question: &[u8]) -> Vec<u8> {
-        let Self { task, from, view, knowledge } = self;
-        reply(Some(Context { task, from: *from, view, knowledge }), question)
+        let Self { task, from, view, knowledge, caller } = self;
+        let bases = CALLED.with_borrow(Clone::clone).filter(|_| *caller == thread::current().id());
+        reply(Some(Context { task, from: *from, view, knowledge, bases: bases.as_ref() }), question)
     }
 }
 
@@ -54,12 +66,17 @@ impl Peer for Box<dyn Guest> {
     }
 
     fn call(&self, request: Vec<u8>, context: Option<Context<'_>>) -> Result<Vec<u8>, LinkError> {
-        let questions = context.map(|Context { task, from, view, knowledge }| Questions {
+        let questions = context.map(|Context { task, from, view, knowledge, .. }| Questions {
             task: task.clone(),
             from,
             view: view.clone(),
             knowledge: knowledge.clone(),
+            caller: thread::current().id(),
         });
-        self.as_ref().call(request, questions).map_err(LinkError::Reported)
+        // A policy may start a run of its own while it decides.
+        let outer = CALLED.replace(context.and_then(|context| context.bases.cloned()));
+        let answer = self.as_ref().call(request, questions);
+        CALLED.set(outer);
+        answer.map_err(LinkError::Reported)
     }
 }

@@ -1,6 +1,7 @@
 //! The conversation with one policy: a call, any questions, and then its answer.
 
 use std::cell::Cell;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use iapetus_core::{Cursor, Reason, Task, TaskId, View};
@@ -8,8 +9,9 @@ use iapetus_runtime::{Outcome, TaskRecord};
 use serde::de::{DeserializeOwned, IntoDeserializer};
 use serde_json::Value;
 
+use super::bases::Bases;
 use super::context::{Context, Knowledge};
-use super::protocol::{FromPolicy, Kind, OptionalCall, ToPolicy, VERSION};
+use super::protocol::{FromPolicy, Greeting, Kind, OptionalCall, ToPolicy, VERSION};
 use super::{convert, world};
 use crate::plugins::setup::Setup;
 use crate::results::{CodeLog, Loaded};
@@ -33,6 +35,8 @@ pub(crate) struct Link {
     knowledge: Vec<Arc<Knowledge>>,
     /// The calls that the policy has code for. The rest take the defaults, without a round trip.
     implemented: Vec<OptionalCall>,
+    /// The names of the built-in policies that it derives from.
+    pub(super) bases: Vec<String>,
     /// The model of the last `world` that was sent.
     world_model: Cell<Option<u16>>,
     code: CodeLog,
@@ -70,10 +74,12 @@ impl Link {
     ) -> Result<Self, LinkError> {
         let hello = ToPolicy::Hello { protocol: VERSION, seed: setups[0].seed(), settings };
         let code = setups[0].code.cloned().unwrap_or_default();
-        let implemented = ending(&peer.greet(hello.encode())?, &code)?
-            .map_err(|reason| LinkError::Reported(reason.detail))?;
+        let answer = peer.greet(hello.encode())?;
+        let implemented =
+            ending(&answer, &code)?.map_err(|reason| LinkError::Reported(reason.detail))?;
+        let Greeting { bases } = rmp_serde::from_slice(&answer)?;
         let knowledge = setups.iter().map(|setup| Knowledge::new(setup).into()).collect();
-        Ok(Self { peer, knowledge, implemented, world_model: Cell::new(None), code })
+        Ok(Self { peer, knowledge, implemented, bases, world_model: Cell::new(None), code })
     }
 
     pub(super) fn implements(&self, call: OptionalCall) -> bool {
@@ -102,9 +108,11 @@ impl Link {
         task: &'a Task,
         from: Cursor,
         view: &'a View,
+        bases: &'a Rc<Bases>,
     ) -> Context<'a> {
         let of_model = self.knowledge.get(usize::from(view.model_number()));
-        Context { task, from, view, knowledge: of_model.unwrap_or(&self.knowledge[0]) }
+        let knowledge = of_model.unwrap_or(&self.knowledge[0]);
+        Context { task, from, view, knowledge, bases: Some(bases) }
     }
 
     /// Makes a call during which the policy may ask about `context`.

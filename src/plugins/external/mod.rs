@@ -1,6 +1,8 @@
 //! Policies in other languages: in a process of their own, or in an interpreter that has loaded this
 //! library. `docs/protocol.md` describes what is said to either.
 
+mod base_calls;
+mod bases;
 mod context;
 mod convert;
 mod declaration;
@@ -27,10 +29,12 @@ use super::setup::{PolicyFactory, Setup};
 use crate::Error;
 
 /// Starts the policy `name`: in the `interpreter` if there is one, unless its table has a command.
+/// `built_in` builds a policy that it derives from.
 pub(super) fn build(
     name: &str,
     setup: &Setup<'_>,
     interpreter: Option<&dyn Interpreter>,
+    built_in: impl Fn(&str) -> Result<PolicyFactory, Error>,
 ) -> Result<PolicyFactory, Error> {
     let declared = Declaration::read(setup.scenario, name)?;
     let link = match interpreter.filter(|_| declared.command.is_none()) {
@@ -50,5 +54,6 @@ pub(super) fn build(
             )));
         }
     };
-    Ok(factory(Rc::new(link)))
+    let bases = link.bases.iter().map(|base| built_in(base)).collect::<Result<_, _>>()?;
+    Ok(policy::deriving_factory(Rc::new(link), bases))
 }

@@ -3,7 +3,7 @@
 use iapetus_core::{Cursor, Plan, Refusal, Route, Router};
 
 use super::context::Context;
-use super::protocol::{OptionsQuestion, Reply};
+use super::protocol::{Dropped, OptionsQuestion, Reply};
 
 pub(super) fn options(context: &Context<'_>, mut asked: OptionsQuestion) -> Result<Reply, String> {
     let Context { task, view, .. } = *context;
@@ -21,38 +21,69 @@ pub(super) fn options(context: &Context<'_>, mut asked: OptionsQuestion) -> Resu
         0 => Plan::new(),
         _ => Plan::new().compute(from.holder, &tokens[..cut]),
     };
+    let mut dropped = asked.explain.then(Vec::new);
+    let mut note = |route, schedule, refusal: Refusal| {
+        if let Some(dropped) = &mut dropped {
+            dropped.push(Dropped {
+                route,
+                schedule,
+                code: refusal.code(),
+                detail: refusal.to_string(),
+            });
+        }
+    };
     // The nodes are chosen for the first schedule whose layers before the cut can run at all.
-    let mut routes = Vec::new();
+    let (mut routes, mut refused_heads) = (Vec::new(), Vec::new());
     for tokens in schedules {
         match view.after(task, from, &before_cut(tokens)) {
             Ok((at, _)) => routes = best_hosts(context, at, &tokens[cut..], &asked),
             Err(mistake) if mistake.code() == Refusal::INVALID_PLAN => {
                 return Ok(mistake.into());
             }
-            Err(_) => continue,
+            Err(refusal) => {
+                refused_heads.push(refusal);
+                continue;
+            }
         }
         break;
     }
 
     let mut latency_s = Vec::with_capacity(routes.len() * schedules.len());
     let mut battery_j = Vec::with_capacity(latency_s.capacity());
-    for route in &routes {
+    for (place, route) in routes.iter().enumerate() {
         let node = route.hops.last().copied().unwrap_or(from.holder);
-        for tokens in schedules {
+        for (schedule, tokens) in schedules.iter().enumerate() {
             let plan = before_cut(tokens).follow(route).compute(node, &tokens[cut..]);
             let priced = match view.after(task, from, &plan) {
                 Ok((_, priced)) => Some(priced),
                 Err(mistake) if mistake.code() == Refusal::INVALID_PLAN => {
                     return Ok(mistake.into());
                 }
-                Err(_) => None,
+                Err(refusal) => {
+                    note(Some(place), schedule, refusal);
+                    None
+                }
             };
             latency_s.push(priced.as_ref().map(|it| (it.finish - task.release).secs()));
             battery_j.push(priced.map(|it| head_j + it.battery_j));
         }
     }
+    if routes.is_empty() && asked.count > 0 {
+        dropped = dropped.map(|_| stranded(schedules.len(), &refused_heads));
+    }
     let routes = routes.iter().map(Into::into).collect();
-    Ok(Reply::Options { start: from.into(), head_j, routes, latency_s, battery_j })
+    Ok(Reply::Options { start: from.into(), head_j, routes, latency_s, battery_j, dropped })
+}
+
+/// Why none of `count` schedules has a node. The first of them had their layers before the cut refused.
+fn stranded(count: usize, refused_heads: &[Refusal]) -> Vec<Dropped> {
+    const NO_ROUTE: &str = "the data reaches no node that can run the layers by the deadline";
+    let dropped = |schedule| {
+        let refused = refused_heads.get(schedule).map(|it: &Refusal| (it.code(), it.to_string()));
+        let (code, detail) = refused.unwrap_or(("no_route", NO_ROUTE.into()));
+        Dropped { route: None, schedule, code, detail }
+    };
+    (0..count).map(dropped).collect()
 }
 
 /// Routes to the nodes on which the layers that leave `tokens` cost least, the cheapest first.

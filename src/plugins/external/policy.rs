@@ -7,32 +7,33 @@ use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Span,
 use serde::de::DeserializeOwned;
 use serde_bytes::{ByteBuf, Bytes};
 
+use super::base_calls::tell_base;
+use super::bases::Bases;
 use super::context::Context;
 use super::convert;
 use super::link::{Link, LinkError};
-use super::protocol::{self as wire, Decision, OptionalCall, ToPolicy};
+use super::protocol::{self as wire, BaseEnding, Decision, OptionalCall, ToPolicy};
 use crate::plugins::setup::PolicyFactory;
 
 /// Makes instances of the policy at the other end of `link`. They share the link, and differ by number.
 pub(crate) fn factory(link: Rc<Link>) -> PolicyFactory {
+    deriving_factory(link, Vec::new())
+}
+
+/// The same, with a factory for each of the policy's `bases`.
+pub(super) fn deriving_factory(link: Rc<Link>, bases: Vec<PolicyFactory>) -> PolicyFactory {
     let instances = Cell::new(0);
     Box::new(move || {
-        Box::new(Remote { link: link.clone(), instance: instances.replace(instances.get() + 1) })
+        let own = link.bases.iter().cloned().zip(bases.iter().map(|make| make()));
+        let instance = instances.replace(instances.get() + 1);
+        Box::new(Remote { link: link.clone(), instance, bases: Bases::new(own).into() })
     })
 }
 
 struct Remote {
     link: Rc<Link>,
     instance: u64,
-}
-
-/// Stands for the calls that the policy leaves to their defaults.
-struct Defaults;
-
-impl Policy for Defaults {
-    fn plan(&mut self, _: &Task, _: &Candidate, _: &View) -> Result<Plan, Reason> {
-        Err(Reason::new("no_plan"))
-    }
+    bases: Rc<Bases>,
 }
 
 impl Remote {
@@ -85,25 +86,28 @@ fn fail_task(call: &str, task: &Task, error: LinkError) -> ! {
 impl Policy for Remote {
     fn screen(&mut self, task: &Task, view: &View) -> Result<Vec<Candidate>, Reason> {
         if !self.link.implements(OptionalCall::Screen) {
-            return Defaults.screen(task, view);
+            return self.bases.inherited(|base| base.screen(task, view));
         }
-        let context = self.link.context(task, view.origin(task), view);
+        let context = self.link.context(task, view.origin(task), view, &self.bases);
         let request = ToPolicy::Screen(self.decision(context));
         let found: Vec<wire::Candidate> = self.decide("screen", &request, context)?;
         Ok(found.into_iter().map(Into::into).collect())
     }
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let context = self.link.context(task, view.origin(task), view);
+        if !self.link.implements(OptionalCall::Plan) && !self.bases.is_empty() {
+            return self.bases.inherited(|base| base.plan(task, candidate, view));
+        }
+        let context = self.link.context(task, view.origin(task), view, &self.bases);
         let decision = Decision { candidate: Some(candidate.into()), ..self.decision(context) };
         self.decide_plan("plan", &ToPolicy::Plan(decision), context)
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {
         if !self.link.implements(OptionalCall::Select) {
-            return Defaults.select(task, offers, view);
+            return self.bases.inherited(|base| base.select(task, offers, view));
         }
-        let context = self.link.context(task, view.origin(task), view);
+        let context = self.link.context(task, view.origin(task), view, &self.bases);
         let offers = Some(offers.iter().map(Into::into).collect());
         let decision = Decision { offers, ..self.decision(context) };
         self.decide("select", &ToPolicy::Select(decision), context)
@@ -117,16 +121,16 @@ impl Policy for Remote {
         view: &View,
     ) -> Result<Plan, Reason> {
         if !self.link.implements(OptionalCall::Resume) {
-            return Defaults.resume(task, from, tokens, view);
+            return self.bases.inherited(|base| base.resume(task, from, tokens, view));
         }
-        let context = self.link.context(task, from, view);
+        let context = self.link.context(task, from, view, &self.bases);
         let decision = Decision { tokens: Some(tokens.to_vec()), ..self.decision(context) };
         self.decide_plan("resume", &ToPolicy::Resume(decision), context)
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {
         if !self.link.implements(OptionalCall::Ended) {
-            return;
+            return self.bases.inherited(|base| base.ended(task, ending));
         }
         let request = ToPolicy::Ended {
             instance: self.instance,
@@ -136,18 +140,30 @@ impl Policy for Remote {
             outcome: ending.outcome,
             battery_j: ending.battery_j,
         };
-        self.link.demand::<()>(&request).unwrap_or_else(|error| fail_task("ended", task, error));
+        let told = self.link.demand::<Option<Vec<BaseEnding>>>(&request).and_then(|endings| {
+            let tell = |ending| tell_base(&self.bases, task, ending).map_err(LinkError::Reported);
+            endings.into_iter().flatten().try_for_each(tell)
+        });
+        told.unwrap_or_else(|error| fail_task("ended", task, error));
+    }
+
+    fn explain(&mut self, task: &Task, view: &View) -> String {
+        match self.link.implements(OptionalCall::Screen) {
+            true => String::new(),
+            false => self.bases.inherited(|base| base.explain(task, view)),
+        }
     }
 
     fn save(&self) -> Vec<u8> {
         if !self.link.implements(OptionalCall::Save) {
-            return Vec::new();
+            return self.bases.save(Vec::new());
         }
         let state = self.link.demand::<ByteBuf>(&ToPolicy::Save { instance: self.instance });
-        state.unwrap_or_else(|error| fail(format!("`save`: {error}"))).into_vec()
+        self.bases.save(state.unwrap_or_else(|error| fail(format!("`save`: {error}"))).into_vec())
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
+        let state = &self.bases.restore(state)?;
         if !self.link.implements(OptionalCall::Save) {
             return Ok(());
         }

@@ -5,6 +5,7 @@ use iapetus_core::{
 };
 use iapetus_policies::Estimate;
 
+use super::base_calls::ask_base;
 use super::context::Context;
 use super::options::options;
 use super::protocol::{self as wire, Question, Reply, ToPolicy};
@@ -38,6 +39,7 @@ impl Context<'_> {
                 }
             }
             Question::Options(asked) => options(self, asked)?,
+            Question::BuiltIn(asked) => ask_base(self, asked)?,
             Question::Positions { nodes, time_s } => {
                 let (positions, time) = (self.knowledge.positions()?, Time::from_secs(time_s));
                 let place = |node| Ok(positions.lat_lon_deg(self.node(node)?, time));

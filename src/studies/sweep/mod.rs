@@ -1,5 +1,6 @@
 //! Sweeps: many runs, and the tables that compare them.
 
+mod cluster;
 mod due;
 mod grid;
 mod job;
@@ -9,6 +10,7 @@ mod runner;
 mod tables;
 mod versions;
 
+pub(crate) use self::cluster::{Cluster, Files, Order};
 pub(crate) use self::grid::{Axis, Grid, Shard};
 pub(super) use self::job::{SweepJob, SweepJobBuilder, check_settings};
 pub(crate) use self::merge::merge;

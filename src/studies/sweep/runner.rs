@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use iapetus_formats::counted;
 
+use super::cluster::{Cluster, run_on};
 use super::job::SweepJob;
 use super::notices;
 use super::versions::{misfits, set_aside};
@@ -27,6 +28,11 @@ pub(crate) trait SweepHost: Sync {
     /// A command that runs the `scenario` file, and replaces any results in `folder` with its own.
     /// It must take `--steps` as a last argument, and end when its standard input closes.
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command>;
+
+    /// The machines that do the runs in place of that command, if there are any.
+    fn cluster(&self) -> Option<&dyn Cluster> {
+        None
+    }
 
     /// Where that command's policies look for modules, besides `PYTHONPATH`.
     fn module_path(&self) -> &[PathBuf] {
@@ -173,13 +179,11 @@ impl SweepRunner<'_> {
 
     fn run_one(&self, job: &SweepJob, out: &Path) -> Result<(), Error> {
         let folder = job.label.folder(out);
-        let input = folder.join("asked.toml");
         let failed = |error| Error::writing(&folder, error);
         refuse_link(&folder)?;
         fs::create_dir_all(&folder).map_err(failed)?;
         // Another sweep may be doing this very run, or one that was killed may have left it going.
-        let log = folder.join(SweepRun::LOG_FILE);
-        let _turn = Lock::await_file(&log)?;
+        let _turn = Lock::await_file(&folder.join(SweepRun::LOG_FILE))?;
         Lock::await_idle(&folder)?;
         let is_done = |run: SweepRun| {
             run.summary.is_ok() && job.has_settings_of(&run) && !self.lacks_steps(&run)
@@ -193,6 +197,15 @@ impl SweepRunner<'_> {
             fs::remove_file(summary).map_err(failed)?;
         }
         job.label.write(&folder)?;
+        let Some(cluster) = self.host.cluster() else { return self.run_here(job, out) };
+        run_on(cluster, &job.scenario, &folder, self.steps, self.registry)?;
+        job.find(out)?.map_or(Ok(()), |run| run.summary.map(drop).map_err(Error::Failed))
+    }
+
+    fn run_here(&self, job: &SweepJob, out: &Path) -> Result<(), Error> {
+        let folder = job.label.folder(out);
+        let (input, log) = (folder.join("asked.toml"), folder.join(SweepRun::LOG_FILE));
+        let failed = |error| Error::writing(&folder, error);
         AtomicFile::claim(&input, true)?.finish_with(job.scenario.to_toml().as_bytes())?;
         let mut command = self.host.command(&input, &folder).map_err(failed)?;
         command.args(self.steps.then_some("--steps"));

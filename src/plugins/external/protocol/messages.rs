@@ -104,17 +104,27 @@ pub(crate) struct FromPolicy<Value, Code> {
     pub(crate) loaded: Option<Code>,
 }
 
+/// What the answer to `hello` has besides its value.
+#[derive(Deserialize)]
+pub(crate) struct Greeting {
+    /// The built-in policies that it derives from. The first takes the calls that it does not implement.
+    #[serde(default)]
+    pub(crate) bases: Vec<String>,
+}
+
 /// A call that a policy may leave to its default. It answers `hello` with those that it implements.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum OptionalCall {
     Screen,
+    /// Only a policy that has a base may leave this out.
+    Plan,
     Select,
     Resume,
     Ended,
     /// Includes `restore`.
     Save,
-    /// `plan`, which every policy has, or a call of a later version.
+    /// A call of a later version.
     #[serde(other)]
     Other,
 }

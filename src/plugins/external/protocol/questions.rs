@@ -1,8 +1,11 @@
 //! What a policy may ask during a call, and the replies.
 
+use iapetus_core::Outcome;
 use serde::{Deserialize, Serialize};
 
-use super::values::{Contact, Cursor, Node, NodeState, Plan, Quote, Route, Swarm, TimedStep};
+use super::values::{
+    Candidate, Contact, Cursor, Node, NodeState, Offer, Plan, Quote, Route, Swarm, TimedStep,
+};
 
 #[derive(Deserialize)]
 #[serde(tag = "question", rename_all = "snake_case")]
@@ -20,6 +23,7 @@ pub(crate) enum Question {
         start: Option<Cursor>,
     },
     Options(OptionsQuestion),
+    BuiltIn(BaseQuestion),
     Positions {
         nodes: Vec<Node>,
         time_s: f64,
@@ -83,6 +87,58 @@ pub(crate) struct OptionsQuestion {
     pub(crate) cut: usize,
     pub(crate) head: Option<Plan>,
     pub(crate) start: Option<Cursor>,
+    /// Whether the reply is to say why each plan was dropped.
+    #[serde(default)]
+    pub(crate) explain: bool,
+}
+
+/// Why `options` has no price for a schedule, by its place among those that were asked about.
+#[derive(Serialize)]
+pub(crate) struct Dropped {
+    /// The place of its route, unless it did not get as far as one.
+    pub(crate) route: Option<usize>,
+    pub(crate) schedule: usize,
+    pub(crate) code: &'static str,
+    pub(crate) detail: String,
+}
+
+/// Which of a policy's bases is called, and what it is to believe in place of the task's own values.
+#[derive(Deserialize)]
+pub(crate) struct BaseCall {
+    pub(crate) name: String,
+    pub(crate) deadline_s: Option<f64>,
+    pub(crate) quality_target: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stage {
+    Screen,
+    Plan,
+    Select,
+    Resume,
+}
+
+/// It has the keys that the runtime's own call of that `stage` would have.
+#[derive(Deserialize)]
+pub(crate) struct BaseQuestion {
+    pub(crate) base: BaseCall,
+    pub(crate) stage: Stage,
+    pub(crate) candidate: Option<Candidate>,
+    #[serde(default)]
+    pub(crate) offers: Vec<Offer>,
+    #[serde(default)]
+    pub(crate) tokens: Vec<u16>,
+}
+
+/// What a base is told of a task's end. The call `ended` has no questions, so its answer lists these.
+#[derive(Deserialize)]
+pub(crate) struct BaseEnding {
+    pub(crate) base: BaseCall,
+    pub(crate) promised_s: f64,
+    pub(crate) latency_s: Option<f64>,
+    pub(crate) outcome: Outcome,
+    pub(crate) battery_j: f64,
 }
 
 #[derive(Serialize)]
@@ -101,7 +157,13 @@ pub(crate) enum Reply {
         routes: Vec<Route>,
         latency_s: Vec<Option<f64>>,
         battery_j: Vec<Option<f64>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        dropped: Option<Vec<Dropped>>,
     },
+    Candidates(Vec<Candidate>),
+    Plan(Plan),
+    /// The index of an offer.
+    Choice(usize),
     /// Latitudes and longitudes.
     Positions(Vec<Option<[f64; 2]>>),
     Batch(Vec<Reply>),

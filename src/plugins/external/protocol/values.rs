@@ -69,14 +69,14 @@ pub(crate) enum Step {
     Wait { until_s: f64 },
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Offer {
     pub(crate) candidate: Candidate,
     pub(crate) plan: Plan,
     pub(crate) quote: Quote,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Quote {
     pub(crate) latency_s: f64,
     pub(crate) battery_j: f64,

@@ -1,0 +1,98 @@
+"""`explain`, `check_policy` and `diagnose`: looking into what a policy does."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ._arguments import count
+from ._host import Host
+from ._objects import PolicyLike, name_policies
+from ._results import Result, Text, folder_of
+from ._settings import PathLike, Settings, inputs_for
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def explain(
+    scenario: PathLike | Result = "paper",
+    policy: PolicyLike | None = None,
+    settings: Settings | None = None,
+    seed: int | None = None,
+    *,
+    task: int,
+    trust: bool = False,
+) -> Text:
+    """How one task was screened, planned and run, or why it was rejected.
+
+    The run is repeated up to that task. So give the arguments that `run` had, or else its results
+    folder, or its `Result` if it had an `out`.
+
+    Args:
+        scenario: As for `run`, and so are `policy`, `settings`, `seed` and `trust`.
+        task: The task's number in `tasks.csv`.
+    """
+    names, objects = name_policies(None if policy is None else [policy])
+    with inputs_for(folder_of(scenario), settings, None, trust) as inputs:
+        request = {
+            "scenario": inputs.scenario(inputs.overrides(seed)),
+            "policy": names[0] if names else None,
+            "task": count("task", task, least=0, most=2**62),
+        }
+        return Text(Host(objects, "", False, inputs.reworded).execute({"explain": request}))
+
+
+def check_policy(
+    policy: PolicyLike,
+    scenario: PathLike = "paper",
+    settings: Settings | None = None,
+    seed: int | None = None,
+    *,
+    trust: bool = False,
+    progress: bool | None = None,
+) -> DataFrame:
+    """Checks on short runs that a policy makes valid plans, is repeatable, bears edge cases and decides in time.
+
+    The arguments are as for `run`. It gives each `check`, with its `verdict`, which is `ok` or `not run`,
+    and a `detail`.
+
+    Raises:
+        InputError: Something given is wrong.
+        RunError: Some checks failed. Its text has each of them, and why.
+    """
+    import pandas as pd
+
+    (name,), objects = name_policies([policy])
+    with inputs_for(scenario, settings, None, trust) as inputs:
+        request = {"scenario": inputs.scenario(inputs.overrides(seed)), "policy": name}
+        checks = Host(objects, "check", progress, inputs.reworded).execute({"check_policy": request})
+        rows = [(check, verdict, inputs.reworded(detail)) for check, verdict, detail in checks]
+    return pd.DataFrame(rows, columns=["check", "verdict", "detail"])
+
+
+def diagnose(
+    scenario: PathLike = "paper",
+    policy: PolicyLike = "iapetus",
+    settings: Settings | None = None,
+    seed: int | None = None,
+    *,
+    against: PolicyLike = "iapetus-search",
+    samples: int = 120,
+    trust: bool = False,
+) -> Text:
+    """Compares a policy's screening with exhaustive scoring, and its planner with another, on a run's states.
+
+    Args:
+        scenario: As for `run`, and so are `settings`, `seed` and `trust`.
+        policy: The one that runs, and whose planner scores every swarm and mode.
+        against: The one that plans the same candidates on the same states.
+        samples: How many tasks to examine, evenly spread over the run.
+    """
+    names, objects = name_policies([policy, against])
+    with inputs_for(scenario, settings, None, trust) as inputs:
+        request = {
+            "scenario": inputs.scenario(inputs.overrides(seed)),
+            "policies": names,
+            "samples": count("samples", samples, most=10**9),
+        }
+        return Text(Host(objects, "", False, inputs.reworded).execute({"diagnose": request}))
