@@ -32,6 +32,9 @@ class SourcesEnv(AECEnv[str, Seen, Any]):  # type: ignore[misc]
     those that release one in this episode. `possible_agents` are the scenario's `sources.names`, or
     else all satellites, since the seed then chooses among them. The horizon truncates all at once.
 
+    A plan is paid its expected cost at once. Another agent's plan may still delay it, so the difference is
+    settled when the task has ended. An agent's rewards thus add up to minus its tasks' penalised costs.
+
     An observation has the `observation` and the `action_mask` of the `decision`. Out of turn it is the
     agent's last, or zeros before its first. An agent's info has the `task` that is to be planned, and the
     records of its own tasks that have `ended` since it last acted.
@@ -83,6 +86,7 @@ class SourcesEnv(AECEnv[str, Seen, Any]):  # type: ignore[misc]
         }
         self._skip_agent_selection = None
         self._owners: dict[int, str] = {}
+        self._paid: dict[int, float] = {}
         nothing = self._as_seen(np.zeros_like(observation), np.zeros_like(self._env.action_masks()))
         self._seen = dict.fromkeys(self.agents, nothing)
         self._give_turn(observation)
@@ -100,12 +104,14 @@ class SourcesEnv(AECEnv[str, Seen, Any]):  # type: ignore[misc]
         observation, reward, _, is_over, info = self._env.step(action)
         self._cumulative_rewards[agent] = 0.0
         self.rewards = dict.fromkeys(self.agents, 0.0) | {agent: reward}
-        self._accumulate_rewards()
+        self._paid[info["task"]] = self._paid.get(info["task"], 0.0) + reward
         self.infos[agent] = self.infos[agent] | {"ended": []}
         for record in info["ended"]:
             # A task that was lost before it could be planned has had no turn.
             if (owner := self._owners.pop(record.task, None)) is not None:
+                self.rewards[owner] -= record.penalised_cost + self._paid.pop(record.task)
                 self.infos[owner] = self.infos[owner] | {"ended": [*self.infos[owner]["ended"], record]}
+        self._accumulate_rewards()
         if is_over:
             self.truncations = dict.fromkeys(self.agents, True)
         else:

@@ -20,8 +20,9 @@ ROUGH = SMALL | {
     "workload.deadline_s": 4,
     "links.fluctuation": True,
     "compute.fluctuation": True,
-    "faults.satellites_down": 0.3,
-    "faults.outage_s": 4,
+    "links.max_rate_bps": 2e8,
+    "faults.satellites_down": 0.4,
+    "faults.outage_s": 1,
     "recovery.enabled": True,
 }
 EVERY_STAGE = """
@@ -92,14 +93,20 @@ def test_it_has_the_scenarios_settings_of_the_built_in():
 
 
 def test_the_built_in_plans_for_the_deadline_and_the_target_that_it_is_given():
-    class Strict(Search):
+    class Hasty(Search):
         def plan(self, task, candidate, view):
-            changed = dataclasses.replace(task, deadline_s=task.release_s + 2, quality_target=0.9)
+            changed = dataclasses.replace(task, deadline_s=task.release_s + 0.45)
             return super().plan(changed, candidate, view)
 
-    loose = SMALL | {"time.horizon_s": 4, "workload.rate": 10, "workload.quality_target": 0.5}
-    mine, ours = iapetus.run("paper", Strict, loose).tasks, iapetus.run("paper", Search, loose).tasks
-    assert mine.latency_s.max() <= 2 < ours.latency_s.max()
+    class Fussy(Search):
+        def plan(self, task, candidate, view):
+            return super().plan(dataclasses.replace(task, quality_target=0.9), candidate, view)
+
+    loose = SMALL | {"time.horizon_s": 2, "workload.rate": 10, "workload.quality_target": 0.5}
+    hasty, fussy, ours = (iapetus.run("paper", it, loose).tasks for it in (Hasty, Fussy, Search))
+    assert hasty.latency_s.max() <= 0.45 < ours.latency_s.max()
+    strict = iapetus.run("paper", Search, loose | {"workload.quality_target": 0.9}).tasks
+    assert fussy.latency_s.equals(strict.latency_s) and not fussy.latency_s.equals(ours.latency_s)
 
 
 def test_a_second_built_in_takes_what_the_first_turns_down():
@@ -183,10 +190,10 @@ def options_under(settings, **arguments):
 
 def test_options_say_why_each_plan_was_dropped():
     assert options_under({}).dropped == []
-    tight = options_under({"workload.deadline_s": 2})
-    assert {it.schedule for it in tight} == {0} and len(tight) + len(tight.dropped) == 6
-    assert {(it.schedule, it.code) for it in tight.dropped} == {(1, "deadline")}
-    assert {it.node for it in tight.dropped} == {it.node for it in tight}
+    tight = options_under({"workload.deadline_s": 0.5})
+    ways = {(it.node, it.schedule) for it in tight + tight.dropped}
+    assert len(ways) == 6 and {it.code for it in tight.dropped} == {"deadline"}
+    assert [(it.route.hops, it.schedule) for it in tight] == [([], 0)] and len(tight.dropped) == 5
     assert "cannot end by the deadline" in tight.dropped[0].detail
 
 

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 from common import SMALL
 from distributed import Client, LocalCluster
-from test_run import Does
 
 import iapetus
 from iapetus import InputError, RunError
@@ -50,11 +49,22 @@ class Elsewhere(Executor):
         return future
 
 
+def doing(deed):
+    """A policy that goes by value, so that its runs need not import this module and Dask."""
+
+    class Does(iapetus.builtin("greedy")):
+        def plan(self, task, candidate, view):
+            deed(task)
+            return super().plan(task, candidate, view)
+
+    return Does
+
+
 def killer_of_its_worker(marker):
     """A policy whose first run to reach task 5 kills the worker that has started it."""
     sweep = os.getpid()
 
-    def deed(task, view):
+    def deed(task):
         if task.id == 5 and os.getppid() != sweep:
             try:
                 marker.touch(exist_ok=False)
@@ -63,7 +73,7 @@ def killer_of_its_worker(marker):
             os.kill(os.getppid(), signal.SIGKILL)
             time.sleep(99)
 
-    return Does(deed)
+    return doing(deed)
 
 
 def table(folder):
@@ -153,8 +163,8 @@ def test_an_object_takes_the_module_of_its_class_along(monkeypatch):
 @pytest.mark.parametrize(
     "arguments, words",
     [
-        ({"policy": Does(lambda task, view: 1 / 0)}, "ZeroDivisionError"),
-        ({"policy": Does(lambda task, view: os.kill(os.getpid(), 9))}, "its process ended with signal 9"),
+        ({"policy": doing(lambda task: 1 / 0)}, "ZeroDivisionError"),
+        ({"policy": doing(lambda task: os.kill(os.getpid(), 9))}, "its process ended with signal 9"),
         ({"settings": {"ground.stations": STATIONS.assign(lat_deg=99)}}, "`ground.stations`, row 0: "),
     ],
 )

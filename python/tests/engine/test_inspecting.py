@@ -5,7 +5,7 @@ import threading
 
 import pytest
 from common import SMALL, program
-from test_run import Does, Local
+from test_run import Local
 
 import iapetus
 from iapetus import InputError, Plan, RunError
@@ -53,9 +53,12 @@ def test_a_sound_policy_passes_every_check():
 
 
 def test_a_policy_that_fails_a_check_raises():
-    whimsical = Does(lambda task, view: Plan().compute(task.source, view.world.schedule(random.randrange(9))))
-    with pytest.raises(RunError, match="policy `Does` failed 2 checks\n  repeatable: task .* unseeded"):
-        iapetus.check_policy(whimsical, settings=SMALL | {"workload.rate": 1})
+    class Whimsical(iapetus.Policy):
+        def plan(self, task, candidate, view):
+            return Plan().compute(task.source, view.world.schedule(random.randrange(9)))
+
+    with pytest.raises(RunError, match="policy `Whimsical` failed 2 checks\n  repeatable: task .* unseeded"):
+        iapetus.check_policy(Whimsical, settings=SMALL | {"workload.rate": 1})
 
 
 def test_diagnose_says_what_the_program_says_and_takes_objects():

@@ -17,6 +17,7 @@ import iapetus
 from iapetus import InputError, RunError
 from iapetus._settings import Inputs
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SETS = ROOT / "scenarios/tests/skyfield/elements.tle"
 SKYFIELD = ROOT / "scenarios/tests/skyfield/scenario.toml"
 BRIEF = {"time.horizon_s": 2, "workload.rate": 1}
@@ -39,7 +40,6 @@ def places(settings, time_s):
     return found
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("form", [str, str.splitlines, lambda text: text.replace("\n", "\r\n")])
 def test_element_sets_as_text_fly_as_their_file_does(form):
     start = {"time.start": tomllib.loads(SKYFIELD.read_text())["time"]["start"]}
@@ -94,6 +94,21 @@ def test_a_table_of_stages_or_classes_is_a_list_without_its_missing_cells():
         assert as_toml("workload.classes", [{"name": "a", "stages": table}]) == [
             {"name": "a", "stages": rows}
         ]
+
+
+def test_stages_run_as_their_file_does():
+    stages = pd.DataFrame(
+        [
+            {"stage": "filter", "time_s": 0.1, "output_bytes": 400_000, "pass_share": 0.5},
+            {"stage": "detect", "variant": "small", "time_s": 0.2, "output_bytes": 1000, "quality": 0.95},
+            {"stage": "detect", "variant": "large", "time_s": 0.9, "output_bytes": 1000},
+        ]
+    )
+    stages.to_csv("stages.csv", index=False)
+    world = SMALL | {"time.horizon_s": 4, "workload.input_bytes": 1_000_000}
+    from_file = iapetus.run(settings=world | {"model.stages_file": "stages.csv"}).tasks
+    derived = iapetus.run("paper", iapetus.builtin("iapetus-search"), world | {"model.stages": stages}).tasks
+    assert derived.equals(from_file) and "filtered" in set(derived.reason)
 
 
 def test_classes_run_from_a_dataframe():
