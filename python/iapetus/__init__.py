@@ -23,10 +23,10 @@ from typing import TYPE_CHECKING
 
 from ._builtin import builtin
 from ._errors import Error, InputError, RunError
-from ._inspecting import check_policy, diagnose, explain
+from ._inspecting import check_policy, diagnose, explain, trace
 from ._plan import Candidate, Dropped, Offer, Option, Options, Plan, Quote, Rejected
 from ._policy import Policy
-from ._results import Result, load, report
+from ._results import Result, latex, load, report
 from ._running import bench, run, sweep
 from ._values import (
     Booking,
@@ -79,10 +79,12 @@ __all__ = [
     "check_policy",
     "diagnose",
     "explain",
+    "latex",
     "load",
     "report",
     "run",
     "sweep",
+    "trace",
 ]
 
 # A type checker that saw this would let any misspelt name pass.

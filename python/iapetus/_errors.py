@@ -1,5 +1,7 @@
 """What the engine raises."""
 
+import re
+
 
 class Error(Exception):
     """The engine could not do what was asked. The text is the runtime's own."""
@@ -16,10 +18,11 @@ class RunError(Error, RuntimeError):
 def in_python_terms(text: str) -> str:
     """A message of the runtime, with the package's arguments in place of the program's flags."""
     flags = {"--force": "force=True", "--trust": "trust=True", "--set": "settings"}
+    flags |= {"--no-repeat": "repeat=False", "--steps": "steps=True", "--series SECONDS": "`series`"}
     flags |= {f"--{name}": f"`{name}`" for name in ("out", "policy", "vary", "timeout")}
-    for flag, argument in flags.items():
-        text = text.replace(flag, argument)
-    return text
+    # A command that a message spells out is for the program, and keeps its flags.
+    commands_or_flags = "|".join([r"`iapetus [^`\n]*`", r"\n +iapetus .*", *flags])
+    return re.sub(commands_or_flags, lambda found: flags.get(found[0], found[0]), text)
 
 
 def from_runtime(text: str, is_input: bool) -> Error:

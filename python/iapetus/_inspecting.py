@@ -1,10 +1,11 @@
-"""`explain`, `check_policy` and `diagnose`: looking into what a policy does."""
+"""`explain`, `trace`, `check_policy` and `diagnose`: looking into what a policy does."""
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._arguments import count
+from ._arguments import count, seconds
 from ._host import Host
 from ._objects import PolicyLike, name_policies
 from ._results import Result, Text, folder_of
@@ -40,6 +41,37 @@ def explain(
             "task": count("task", task, least=0, most=2**62),
         }
         return Text(Host(objects, "", False, inputs.reworded).execute({"explain": request}))
+
+
+def trace(
+    results: PathLike | Result,
+    *,
+    from_s: float | None = None,
+    to_s: float | None = None,
+    out: PathLike | None = None,
+    repeat: bool = True,
+    trust: bool = False,
+) -> Path:
+    """Writes a run's timeline, which https://ui.perfetto.dev opens, and gives the file's path.
+
+    Args:
+        results: The folder of one run, or its `Result` if it had an `out`.
+        from_s: The start of a window, in seconds of the run.
+        to_s: Its end.
+        out: The file. By default it is `trace.json` in the folder.
+        repeat: Whether the run may be repeated for what its folder lacks. With `steps` and a `series`
+            it lacks nothing.
+        trust: As for `run`.
+    """
+    request = {
+        "folder": Path(folder_of(results)),
+        "from_s": None if from_s is None else seconds("from_s", from_s, least=0),
+        "to_s": None if to_s is None else seconds("to_s", to_s, least=0),
+        "out": None if out is None else Path(out),
+        "may_repeat": bool(repeat),
+        "trust": bool(trust),
+    }
+    return Path(Host({}, "", progress=False).execute({"trace": request}))
 
 
 def check_policy(

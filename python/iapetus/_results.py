@@ -52,7 +52,7 @@ class Result:
 
 
 class Text(str):
-    """An account for a person to read. A notebook or a prompt shows it as `print` would."""
+    """Lines for a person to read. A notebook or a prompt shows it as `print` would."""
 
     def __repr__(self) -> str:
         return str(self)
@@ -81,6 +81,11 @@ def report(folder: PathLike, *others: PathLike) -> Path:
     """Writes `report.html` into `folder`, on its runs and those of the `others`, and gives its path."""
     Host({}, "", progress=False).execute({"report": [Path(one) for one in (folder, *others)]})
     return Path(folder, "report.html")
+
+
+def latex(folder: PathLike, *others: PathLike) -> Text:
+    """The comparison of the runs in these folders, as LaTeX tables that need the package `booktabs`."""
+    return Text(Host({}, "", progress=False).execute({"latex": [Path(one) for one in (folder, *others)]}))
 
 
 def read_run(folder: Path) -> Result:

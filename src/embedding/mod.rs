@@ -8,6 +8,7 @@ mod inspection;
 mod request;
 mod run;
 mod studies;
+mod timeline;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -20,7 +21,7 @@ pub use self::episode::{Episode, Turn};
 pub use self::host::Host;
 pub use crate::plugins::external::{Guest, Interpreter, Questions};
 pub use crate::results::seal;
-use crate::results::write_report;
+use crate::results::{latex_tables, write_report};
 use crate::{Error, Registry};
 
 #[derive(Deserialize)]
@@ -30,6 +31,8 @@ enum Request {
     Sweep(studies::SweepRequest),
     Bench(studies::BenchRequest),
     Report(Vec<PathBuf>),
+    Latex(Vec<PathBuf>),
+    Trace(timeline::TraceRequest),
     Explain(inspection::ExplainRequest),
     CheckPolicy(inspection::CheckRequest),
     Diagnose(inspection::DiagnoseRequest),
@@ -40,22 +43,21 @@ enum Request {
 /// Does what the JSON `request` says. It answers in JSON too, with null if the results are files.
 pub fn execute(request: &str, host: Arc<dyn Host>) -> Result<String, Error> {
     let registry = Registry::new().within(host.clone());
+    let mut notices = Vec::new();
     let written = |()| Value::Null;
     let answer = match request::parse(request)? {
-        Request::Run(run) => run.execute(&registry, host).map(written),
+        Request::Run(run) => run.execute(&registry, host.clone()).map(written),
         Request::Sweep(sweep) => sweep.execute(&registry, host.as_ref()).map(written),
         Request::Bench(bench) => bench.execute(&registry, host.as_ref()).map(written),
-        Request::Report(folders) => {
-            let mut notices = Vec::new();
-            let page = write_report(&folders, &mut notices);
-            notices.iter().for_each(|notice| host.notice(notice));
-            page.map(drop).map(written)
-        }
-        Request::Explain(explain) => explain.execute(&registry, host),
+        Request::Report(folders) => write_report(&folders, &mut notices).map(drop).map(written),
+        Request::Latex(folders) => latex_tables(&folders, &mut notices).map(Value::from),
+        Request::Trace(trace) => trace.execute(&registry, host.clone()),
+        Request::Explain(explain) => explain.execute(&registry, host.clone()),
         Request::CheckPolicy(check) => check.execute(&registry, host.as_ref()),
-        Request::Diagnose(diagnose) => diagnose.execute(&registry, host),
+        Request::Diagnose(diagnose) => diagnose.execute(&registry, host.clone()),
         Request::Start(scenario) => facts::start(&scenario),
         Request::Sources(episode) => facts::sources(&episode),
     };
+    notices.iter().for_each(|notice| host.notice(notice));
     Ok(answer?.to_string())
 }

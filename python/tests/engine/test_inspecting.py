@@ -1,3 +1,4 @@
+import json
 import os
 import random
 import signal
@@ -40,6 +41,26 @@ def test_ctrl_c_stops_an_explanation():
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         iapetus.explain("paper", "greedy", SMALL | {"time.horizon_s": float("inf")}, task=10**6)
+
+
+def test_a_trace_is_the_programs_and_repeats_the_run_of_an_object():
+    result = iapetus.run("paper", Local(4), BRIEF, out="out")
+    with pytest.warns(match="repeating the run .* repeat=False does without"):
+        path = iapetus.trace(result, from_s=1, to_s=3)
+    program("trace", "out", "--from=1", "--to=3", "--out=its.json")
+    assert (
+        str(path) == "out/trace.json" and path.read_bytes() == path.parent.with_name("its.json").read_bytes()
+    )
+    assert any(event["ph"] == "X" for event in json.loads(path.read_bytes())["traceEvents"])
+    with pytest.raises(InputError, match="`iapetus run --out DIR` writes one"):
+        iapetus.trace(".")
+    with pytest.raises(InputError, match="`from_s` must be"):
+        iapetus.trace("out", from_s=-1)
+
+
+def test_latex_is_the_programs():
+    iapetus.run("paper", "greedy", BRIEF, out="out")
+    assert iapetus.latex("out") == program("report", "out", "--latex") and "toprule" in iapetus.latex("out")
 
 
 def test_a_sound_policy_passes_every_check():
