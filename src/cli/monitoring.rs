@@ -16,8 +16,9 @@ pub(crate) use self::exporter::Exporter;
 use super::refusals::RefusedCertificates;
 use super::stderr::Stderr;
 
-/// zenoh warns at every attempt to reach a host that has not started yet.
-const DEFAULT_FILTER: &str = "warn,iapetus=info,zenoh=error,quinn=error";
+/// zenoh warns at every attempt to reach a host that has not started yet. `hf-hub` logs as an
+/// error each request that is about to be made again.
+const DEFAULT_FILTER: &str = "warn,iapetus=info,zenoh=error,quinn=error,hf_hub=off";
 
 /// Sends `tracing` events to standard error, as `RUST_LOG` selects them.
 pub(crate) fn start_logs() {

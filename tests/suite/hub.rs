@@ -1,93 +1,50 @@
 //! Models by name, from a stand-in for the hub on this machine.
 
+mod mock;
+
 use std::fs;
-use std::io::{BufRead, BufReader, Write};
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpListener;
 use std::os::unix::fs::symlink;
-use std::process::Command;
-use std::sync::{Arc, Mutex};
+use std::path::PathBuf;
+use std::time::Duration;
 
-use serde_json::json;
-
+use self::mock::{COMMIT, FILES, Hub, WEIGHTS};
 use crate::command_line::Shell;
 use crate::fixtures::fixture;
 
-const COMMIT: &str = "0123456789abcdef0123456789abcdef01234567";
-const FILES: [&str; 3] = ["config.json", "preprocessor_config.json", "model.safetensors"];
+/// The requests for the contents of the weights.
+const FOR_WEIGHTS: &[&str] = &["GET /storage", WEIGHTS];
 
-/// Serves the tests' classifier under any name of the owner `lab`, and notes each request.
-struct Hub {
-    address: String,
-    requests: Arc<Mutex<Vec<String>>>,
+/// Classifies an image with `model` from `hub`.
+fn infer(
+    shell: &Shell,
+    hub: &Hub,
+    model: &str,
+    variables: &[(&str, &str)],
+) -> (i32, String, String) {
+    let variables = [&[("HF_ENDPOINT", hub.endpoint.as_str())], variables].concat();
+    shell.run_with(&format!("infer --model {model} --threads 1 images/wide.png"), &variables)
 }
 
-impl Hub {
-    fn start() -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let hub = Self {
-            address: format!("http://{}", listener.local_addr().unwrap()),
-            requests: Arc::default(),
-        };
-        let requests = hub.requests.clone();
-        std::thread::spawn(move || {
-            listener.incoming().for_each(|stream| answer(&stream.unwrap(), &requests))
-        });
-        hub
-    }
-
-    /// How many requests since the last call have all of `words`.
-    fn count(&self, words: &[&str]) -> usize {
-        let requests = std::mem::take(&mut *self.requests.lock().unwrap());
-        requests.iter().filter(|request| words.iter().all(|word| request.contains(word))).count()
-    }
+fn cached(shell: &Shell, name: &str) -> PathBuf {
+    shell.0.path().join(format!(".cache/huggingface/hub/models--lab--{name}"))
 }
 
-/// As the real hub does, it describes a file in a redirect. It breaks off the weights halfway, unless
-/// they are asked for from there on.
-fn answer(mut stream: &TcpStream, requests: &Mutex<Vec<String>>) {
-    let lines: Vec<_> = BufReader::new(stream)
-        .lines()
-        .map(Result::unwrap)
-        .take_while(|it| !it.is_empty())
-        .collect();
-    let path = lines[0].split(' ').nth(1).unwrap();
-    let range = lines.iter().find_map(|line| line.strip_prefix("range: bytes="));
-    let from: usize = range.map_or(0, |range| range.trim_end_matches('-').parse().unwrap());
-    requests.lock().unwrap().push(format!("{} from {from}", lines[0]));
-    let name = path.rsplit('/').next().unwrap();
-    let mut send = |status: &str, headers: String, length: usize, body: &[u8]| {
-        let head = format!(
-            "HTTP/1.1 {status}\r\nconnection: close\r\ncontent-length: {length}\r\n{headers}\r\n"
-        );
-        let _ = stream.write_all(&[head.as_bytes(), body].concat());
-    };
-    if path.starts_with("/api/models/lab/") && ["main", "v2"].contains(&name) {
-        let body =
-            json!({ "sha": COMMIT, "siblings": FILES.map(|file| json!({ "rfilename": file })) })
-                .to_string();
-        return send("200 OK", String::new(), body.len(), body.as_bytes());
-    } else if !FILES.contains(&name) {
-        return send("404 Not Found", String::new(), 0, b"");
+fn blobs(shell: &Shell, name: &str) -> Vec<PathBuf> {
+    let entries = cached(shell, name).join("blobs").read_dir().unwrap();
+    entries.map(|entry| entry.unwrap().path()).collect()
+}
+
+/// Asserts that a run has succeeded, and left each file whole, under the hub's name for it, and no other.
+#[track_caller]
+fn assert_fetched(shell: &Shell, name: &str, (code, _, errors): (i32, String, String)) {
+    assert_eq!(code, 0, "{name}: {errors}");
+    for file in FILES.iter() {
+        let link = cached(shell, name).join("snapshots").join(COMMIT).join(file.name);
+        assert!(fs::read(&link).unwrap() == file.bytes, "{name}: {}", file.name);
+        assert_eq!(link.read_link().unwrap(), PathBuf::from("../../blobs").join(&file.etag));
     }
-    let file = fixture("classifier").join(name);
-    let mut bytes = fs::read(&file).unwrap();
-    if path.contains("rotary") {
-        bytes = br#"{"model_type": "dinov3_vit"}"#.into();
-    } else if path.contains("damaged") && name == "model.safetensors" {
-        bytes[5000] ^= 1;
-    }
-    if lines[0].starts_with("HEAD") {
-        let hash = String::from_utf8(Command::new("sha256sum").arg(file).output().unwrap().stdout)
-            .unwrap();
-        let hash = &hash[..if name == "model.safetensors" { 64 } else { 40 }];
-        let headers = format!(
-            "location: http://127.0.0.1:1/\r\nx-linked-etag: \"{hash}\"\r\nx-linked-size: {}\r\n",
-            bytes.len()
-        );
-        return send("302 Found", headers, 0, b"");
-    }
-    let end = if from == 0 && name == "model.safetensors" { bytes.len() / 2 } else { bytes.len() };
-    send("206 Partial Content", String::new(), bytes.len() - from, &bytes[from..end]);
+    assert_eq!(blobs(shell, name).len(), FILES.len(), "{name}");
 }
 
 fn shell() -> Shell {
@@ -101,10 +58,8 @@ fn shell() -> Shell {
 #[test]
 fn a_model_is_fetched_once_and_then_serves_offline() {
     let (hub, shell) = (Hub::start(), shell());
-    let online = [("HF_ENDPOINT", hub.address.as_str())];
-    let infer = |model: &str, variables: &[(&str, &str)]| {
-        shell.run_with(&format!("infer --model {model} --threads 1 images/wide.png"), variables)
-    };
+    let online = [("HF_ENDPOINT", hub.endpoint.as_str())];
+    let infer = |model: &str, variables: &[(&str, &str)]| infer(&shell, &hub, model, variables);
     let offline = [online[0], ("HF_HUB_OFFLINE", "1")];
     let (code, _, errors) = infer("lab/vit", &offline);
     assert!(
@@ -115,11 +70,7 @@ fn a_model_is_fetched_once_and_then_serves_offline() {
     let expected = infer("classifier", &[]).1;
     let (_, output, errors) = infer("lab/vit", &online);
     assert!(!output.is_empty() && output == expected, "{errors}");
-    assert_eq!(
-        hub.count(&["GET", "model.safetensors"]),
-        2,
-        "the second request goes on from the break"
-    );
+    assert_eq!(hub.count(FOR_WEIGHTS), 2, "the second request goes on from the break");
     assert_eq!(shell.read(".cache/huggingface/hub/models--lab--vit/refs/main"), COMMIT);
     assert_eq!((infer("lab/vit@v2", &online).1, hub.count(&["resolve"])), (expected.clone(), 0));
     for revision in ["", "@v2", &format!("@{COMMIT}")] {
@@ -152,13 +103,121 @@ fn what_cannot_be_fetched_or_run_is_named() {
         ("lab/vit@v3", "no such model or revision", 0),
         ("lab/rotary", "this is DINOv3", 0),
         ("nobody/Prithvi-EO-2.0-300M", "this is Prithvi", 0),
-        ("lab/damaged", "arrived damaged", 2),
+        ("lab/damaged-weights", "model.safetensors arrived damaged", 2),
+        ("lab/damaged-config", "config.json arrived damaged", 0),
     ] {
         let (code, _, errors) = shell.run_with(
             &format!("infer --model {model} images/wide.png"),
-            &[("HF_ENDPOINT", &hub.address)],
+            &[("HF_ENDPOINT", &hub.endpoint)],
         );
         assert!(code == 2 && errors.contains(words), "{model}: {errors}");
-        assert_eq!(hub.count(&["GET", "model.safetensors"]), weight_requests, "{model}");
+        assert_eq!(hub.count(FOR_WEIGHTS), weight_requests, "{model}");
+    }
+    // Nothing damaged is left in the cache, which transformers shares.
+    assert_eq!(["damaged-weights", "damaged-config"].map(|it| blobs(&shell, it).len()), [2, 0]);
+}
+
+#[test]
+fn a_mirror_may_redirect_have_no_trees_or_fall_silent() {
+    let (hub, shell) = (Hub::start(), shell());
+    for name in ["vit", "treeless", "silent"] {
+        let timeout = [("HF_HUB_DOWNLOAD_TIMEOUT", "2")];
+        assert_fetched(&shell, name, infer(&shell, &hub, &format!("lab/{name}"), &timeout));
+    }
+}
+
+#[test]
+fn a_later_run_goes_on_from_where_a_download_stopped() {
+    let (hub, shell) = (Hub::start(), shell());
+    let (code, _, errors) = infer(&shell, &hub, "lab/broken", &[]);
+    assert!(code == 2 && errors.contains("try again to go on"), "{errors}");
+    // A server that ignores ranges starts again.
+    for (name, requests) in [("vit", 1), ("rangeless", 2)] {
+        let folder = cached(&shell, name).join("blobs");
+        fs::create_dir_all(&folder).unwrap();
+        for blob in blobs(&shell, "broken") {
+            fs::copy(&blob, folder.join(blob.file_name().unwrap())).unwrap();
+        }
+        hub.count(&[]);
+        assert_fetched(&shell, name, infer(&shell, &hub, &format!("lab/{name}"), &[]));
+        assert_eq!(hub.count(FOR_WEIGHTS), requests, "{name}");
+    }
+}
+
+#[test]
+fn two_processes_that_both_get_the_lock_leave_a_whole_file() {
+    let (hub, shells) = (Hub::start(), [shell(), shell()]);
+    // They share the model's folder but not its locks, as on a cluster's file system.
+    let [first, second] = shells.each_ref().map(|shell| cached(shell, "contested"));
+    fs::create_dir_all(&first).unwrap();
+    fs::create_dir_all(second.parent().unwrap()).unwrap();
+    symlink(first, second).unwrap();
+    let runs = std::thread::scope(|scope| {
+        let hub = &hub;
+        let start = |shell| scope.spawn(move || infer(shell, hub, "lab/contested", &[]));
+        shells.each_ref().map(start).map(|run| run.join().unwrap())
+    });
+    runs.into_iter().for_each(|run| assert_fetched(&shells[0], "contested", run));
+}
+
+#[test]
+fn the_cache_serves_a_commit_without_a_request_and_a_branch_after_a_refusal() {
+    let (hub, shell) = (Hub::start(), shell());
+    // The second has no preprocessor_config.json.
+    for name in ["vit", "bare"] {
+        assert_eq!(infer(&shell, &hub, &format!("lab/{name}"), &[]).0, 0);
+        hub.count(&[]);
+        assert_eq!(
+            (infer(&shell, &hub, &format!("lab/{name}@{COMMIT}"), &[]).0, hub.count(&[])),
+            (0, 0)
+        );
+    }
+    for status in [401, 403] {
+        *hub.refusals.lock().unwrap() = vec![status; 2];
+        let (code, _, errors) = infer(&shell, &hub, "lab/vit", &[]);
+        assert!(code == 0 && errors.contains("the cached copy"), "{errors}");
+        let (code, _, errors) = infer(&shell, &hub, "lab/gated", &[]);
+        assert!(code == 2 && errors.contains("needs HF_TOKEN"), "{errors}");
+    }
+
+    // A commit of which only a part is there is completed, from what other commits have.
+    for file in FILES.iter() {
+        fs::remove_file(cached(&shell, "vit").join("snapshots").join(COMMIT).join(file.name))
+            .unwrap();
+        assert_fetched(&shell, "vit", infer(&shell, &hub, &format!("lab/vit@{COMMIT}"), &[]));
+        assert_eq!(hub.count(&["resolve"]), 0);
+    }
+}
+
+#[test]
+fn a_busy_hub_is_asked_again_when_it_says() {
+    let (hub, shell) = (Hub::start(), shell());
+    *hub.refusals.lock().unwrap() = vec![503, 429];
+    let run = infer(&shell, &hub, "lab/vit", &[]);
+    assert!(!run.2.contains("ERROR"), "{}", run.2);
+    assert_fetched(&shell, "vit", run);
+    let requests = hub.requests.lock().unwrap();
+    assert!(requests[1].0 - requests[0].0 >= Duration::from_secs(1));
+}
+
+#[test]
+fn the_token_is_the_one_that_huggingface_hub_would_send_and_stays_with_the_hub() {
+    let (hub, shell) = (Hub::start(), shell());
+    fs::create_dir_all(shell.0.path().join(".cache/huggingface")).unwrap();
+    shell.write(".cache/huggingface/token", "saved\n");
+    shell.write("elsewhere", "moved\n");
+    assert_fetched(&shell, "vit", infer(&shell, &hub, "lab/vit", &[]));
+    assert_eq!(hub.count(&["/storage", "authorization"]), 0);
+    for (variables, token) in [
+        (&[][..], Some("saved")),
+        (&[("HF_TOKEN", "given\n")], Some("given")),
+        (&[("HF_TOKEN_PATH", "~/elsewhere")], Some("moved")),
+        (&[("HF_HUB_DISABLE_IMPLICIT_TOKEN", "0")], Some("saved")),
+        (&[("HF_HUB_DISABLE_IMPLICIT_TOKEN", "1"), ("HF_TOKEN", "given")], None),
+    ] {
+        infer(&shell, &hub, "nobody/vit", variables);
+        let (_, request) = hub.requests.lock().unwrap().pop().unwrap();
+        let sent = request.lines().find_map(|line| line.strip_prefix("authorization: Bearer "));
+        assert_eq!(sent, token, "{variables:?}");
     }
 }

@@ -3,13 +3,26 @@
 
 use std::path::{Path, PathBuf};
 
+/// The one file of a model that it may be without.
+pub(super) const PROCESSOR: &str = "preprocessor_config.json";
+
 /// The value of the first of the environment variables `names` that is set.
 pub(super) fn variable(names: &[&str]) -> Option<String> {
     names.iter().find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()))
 }
 
+/// Whether that variable says yes, in one of huggingface_hub's spellings.
+pub(super) fn is_switched_on(names: &[&str]) -> bool {
+    variable(names).is_some_and(|it| ["1", "on", "yes", "true"].contains(&&*it.to_lowercase()))
+}
+
+#[cfg(feature = "download")]
+pub(super) fn token_file() -> Option<PathBuf> {
+    variable(&["HF_TOKEN_PATH"]).map(with_home_expanded).or_else(|| Some(hub_home()?.join("token")))
+}
+
 /// Where the hub's libraries keep their cache and their token.
-pub(super) fn hub_home() -> Option<PathBuf> {
+fn hub_home() -> Option<PathBuf> {
     let caches = || variable(&["XDG_CACHE_HOME"]).map(PathBuf::from);
     let usual =
         || Some(caches().or(std::env::home_dir().map(|it| it.join(".cache")))?.join("huggingface"));
@@ -48,6 +61,11 @@ impl CachedModel {
     /// The file that whoever downloads `blob` holds a lock on.
     pub(super) fn lock_of(&self, blob: &str) -> PathBuf {
         self.root.join(".locks").join(&self.folder_name).join(format!("{blob}.lock"))
+    }
+
+    /// The empty file that says that `commit` has no `file`.
+    pub(super) fn mark_of_absence(&self, commit: &str, file: &str) -> PathBuf {
+        self.entry(".no_exist", commit).join(file)
     }
 
     /// The folder of a branch, tag or commit, if it has weights.

@@ -1,15 +1,17 @@
 //! Models by their name on Hugging Face, through the cache that its own libraries use.
-//!
-//! The hub's Rust client would add an asynchronous HTTP stack and Xet to the build, for three requests.
 
 mod cache;
 #[cfg(feature = "download")]
+mod client;
+#[cfg(feature = "download")]
 mod download;
+#[cfg(feature = "download")]
+mod hashes;
 mod status;
 
 use std::path::{Path, PathBuf};
 
-use self::cache::{CachedModel, variable};
+use self::cache::{CachedModel, PROCESSOR, is_switched_on};
 use self::status::Failure;
 pub use self::status::{DownloadProgress, watch_downloads};
 use crate::checkpoint::{Checkpoint, with_family_named};
@@ -27,14 +29,26 @@ impl Checkpoint {
     }
 }
 
+/// The folder of `revision`, if that is a commit and the cache has all of it. A commit never changes.
+fn whole_commit(cached: &CachedModel, revision: &str) -> Option<PathBuf> {
+    let is_commit = revision.len() == 40 && revision.bytes().all(|it| it.is_ascii_hexdigit());
+    let folder = is_commit.then(|| cached.entry("snapshots", revision))?;
+    // transformers may have fetched the weights without the preprocessing.
+    let assumes_preprocessing = Checkpoint::open_folder(&folder, None).ok()?.notice().is_some();
+    (!assumes_preprocessing || cached.mark_of_absence(revision, PROCESSOR).exists())
+        .then_some(folder)
+}
+
 /// The folder that `model` stands for: itself, unless it is no folder and is a name on the hub.
 fn locate(model: &Path) -> Result<PathBuf> {
     let named = model.to_str().and_then(iapetus_formats::hub_name).filter(|_| !model.exists());
     let Some((name, revision)) = named else { return Ok(model.to_owned()) };
     let refuse = |problem| InferenceError::file(model, problem);
     let cached = CachedModel::new(name).map_err(refuse)?;
-    let is_offline = variable(&["HF_HUB_OFFLINE", "TRANSFORMERS_OFFLINE"])
-        .is_some_and(|value| ["1", "on", "yes", "true"].contains(&value.to_lowercase().as_str()));
+    if let Some(folder) = whole_commit(&cached, revision) {
+        return Ok(folder);
+    }
+    let is_offline = is_switched_on(&["HF_HUB_OFFLINE", "TRANSFORMERS_OFFLINE"]);
     let fetched = match is_offline {
         true => Err(Failure::Unreachable("HF_HUB_OFFLINE is set".into())),
         #[cfg(feature = "download")]

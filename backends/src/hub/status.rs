@@ -15,7 +15,7 @@ pub fn watch_downloads(progress: DownloadProgress) {
 /// Why a model was not fetched.
 #[cfg_attr(not(feature = "download"), allow(dead_code))]
 pub(super) enum Failure {
-    /// The hub was not asked, or did not answer, so the cache may stand in.
+    /// The hub was not asked, did not answer or kept the model to itself, so the cache may stand in.
     Unreachable(String),
     Refused(String),
 }
