@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import compression
+import geotiff_tags
 import geotiffs
 import numpy as np
 import timm
@@ -157,6 +158,11 @@ def timm_models(out: Path) -> dict[str, Any]:
             "vit_giant_patch14_dinov2",
             {"img_size": 42, "mlp_ratio": 4},
         ),
+        "timm-flat": ("vit_tiny_patch16_224", {"img_size": 48}),
+        "timm-dynamic": (
+            "vit_tiny_patch16_224",
+            {"img_size": 64, "dynamic_img_size": True},
+        ),
     }
     expected = {}
     for name, (architecture, changes) in cases.items():
@@ -166,7 +172,17 @@ def timm_models(out: Path) -> dict[str, Any]:
             model, str(out / name), model_args=arguments, safe_serialization=True
         )
         expected[name] = timm_logits(model, out, changes["img_size"])
-        if name == "timm-dinov2":
+        path = out / name / "config.json"
+        config = json.loads(path.read_text())
+        if name == "timm-flat":
+            path.write_text(json.dumps(config.pop("pretrained_cfg") | config))
+        elif name == "timm-dynamic":
+            config["pretrained_cfg"]["input_size"] = [3, 48, 48]
+            path.write_text(json.dumps(config))
+            loaded = timm.create_model(f"local-dir:{out / name}", pretrained=True)
+            side = timm.data.resolve_model_data_config(loaded)["input_size"][1]
+            expected[name] = timm_logits(loaded.eval(), out, side)
+        elif name == "timm-dinov2":
             model.set_input_size(img_size=(56, 56))
             expected["timm-dinov2@56"] = timm_logits(model, out, 56)
     return expected
@@ -216,6 +232,7 @@ def main(out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     write_images(out / "images")
     geotiffs.write(out / "geotiff")
+    geotiff_tags.write(out / "tagged")
     with torch.no_grad():
         expected = transformers_models(out)
         expected["dense"] |= timm_models(out)

@@ -48,7 +48,7 @@ def write(out: Path) -> None:
     save("lzw-tiles", rgb, compress="lzw", predictor=2, **TILES)
     save("planar-strips", rgb, interleave="band", blockysize=8)
     save("sparse", rgb, sparse_ok=True, **TILES)
-    save("alpha", np.concatenate([rgb, rgb[:1]]))
+    save("alpha", np.concatenate([rgb, rgb[:1] | 1]))
     lossy = {"tolerance": 4}
     save("jpeg", rgb, lossy, compress="jpeg", jpeg_quality=100)
     save("cog-jpeg", rgb, lossy, driver="COG", compress="jpeg", quality=100)

@@ -38,6 +38,7 @@ const VALUES: &[(&str, &str)] = &[
     ("links.terminals", "3"),
     ("measured.backend", "wgpu"),
     ("measured.bands", "[3,2,1]"),
+    ("measured.black", "10"),
     ("measured.device", "cpu"),
     ("measured.image_size", "112"),
     ("measured.onnx_dims", "{batch=2}"),

@@ -24,6 +24,24 @@ impl Sides {
     }
 }
 
+/// A mean or a standard deviation, as both libraries write it.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(untagged, expecting = "expected one number or three")]
+pub(super) enum PerChannel {
+    All(f64),
+    Listed([f64; 1]),
+    Each([f64; 3]),
+}
+
+impl PerChannel {
+    pub(super) fn each(self) -> [f64; 3] {
+        match self {
+            Self::All(value) | Self::Listed([value]) => [value; 3],
+            Self::Each(values) => values,
+        }
+    }
+}
+
 /// A pre-norm ViT, in terms that do not depend on the library that saved it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Architecture {

@@ -37,7 +37,9 @@ impl Checkpoint {
     pub fn save_with_head(&self, head: &LinearHead, out: &Path) -> Result<()> {
         let mut config: Map<String, Value> = files::read_json(&self.folder.join("config.json"))?;
         let labels = &head.labels;
-        for stale in ["id2label", "label2id", "num_labels", "label_descriptions", "problem_type"] {
+        for stale in
+            ["id2label", "label2id", "labels", "num_labels", "label_descriptions", "problem_type"]
+        {
             config.remove(stale);
         }
         let (prefix, head_name) = if self.is_from_timm {

@@ -7,6 +7,7 @@ mod folder;
 mod head;
 mod tensors;
 mod timm;
+mod timm_pretrained;
 mod transformers;
 mod weights;
 

@@ -1,7 +1,6 @@
 //! The `config.json` that timm saves. It names an architecture instead of spelling it out, so the
 //! rest comes from timm's standard sizes and from the tensors themselves.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::{Deserialize, Deserializer};
@@ -9,10 +8,11 @@ use serde_json::Value;
 
 use super::architecture::{Architecture, Description, Sides};
 use super::tensors::TensorStore;
+use super::timm_pretrained::{Labels, Pretrained};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
 use crate::files;
-use crate::imagery::{Extent, Filter, IMAGENET_MEAN, IMAGENET_STD, Preprocessing, Resize};
+use crate::imagery::Extent;
 
 #[derive(Deserialize)]
 struct Config {
@@ -22,10 +22,12 @@ struct Config {
     label_names: Option<Labels>,
     /// Where a `TimmWrapper` has them.
     id2label: Option<Labels>,
+    /// Where timm had them before 0.9.
+    labels: Option<Labels>,
     #[serde(default, deserialize_with = "default_if_null")]
     model_args: Arguments,
-    #[serde(default, deserialize_with = "default_if_null")]
-    pretrained_cfg: Pretrained,
+    /// Before timm 0.9, its keys were those of the file itself.
+    pretrained_cfg: Option<Pretrained>,
 }
 
 /// transformers writes `null` for what it was not given.
@@ -35,34 +37,19 @@ fn default_if_null<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
     Option::deserialize(from).map(Option::unwrap_or_default)
 }
 
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a list of names, or a map from index to name")]
-enum Labels {
-    Listed(Vec<String>),
-    Numbered(BTreeMap<String, String>),
-}
-
 #[derive(Default, Deserialize)]
 struct Arguments {
     embed_dim: Option<u16>,
     depth: Option<u16>,
     num_heads: Option<u16>,
     img_size: Option<Sides>,
+    dynamic_img_size: Option<bool>,
+    dynamic_img_pad: Option<bool>,
     global_pool: Option<String>,
     act_layer: Option<Value>,
     norm_layer: Option<Value>,
     block_fn: Option<Value>,
     pool_include_prefix: Option<bool>,
-}
-
-#[derive(Default, Deserialize)]
-struct Pretrained {
-    input_size: Option<[u16; 3]>,
-    interpolation: Option<String>,
-    crop_pct: Option<f64>,
-    crop_mode: Option<String>,
-    mean: Option<[f64; 3]>,
-    std: Option<[f64; 3]>,
 }
 
 /// Families whose tensors are named like a plain ViT's, but mean something else.
@@ -105,7 +92,8 @@ pub(super) fn check_architecture(name: &str) -> Result<(), String> {
 }
 
 pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> {
-    let config: Config = files::read_json(path)?;
+    let mut config: Config = files::read_json(path)?;
+    let mut pretrained = config.pretrained_cfg.take().map_or_else(|| files::read_json(path), Ok)?;
     let ModelSize { width, layers, heads } = config.size().in_file(path)?;
     let dimension = |name: &str, axis: usize| {
         let found = store.shape(name).and_then(|shape| shape.get(axis).copied());
@@ -120,13 +108,25 @@ pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> 
     let registers = dimension("reg_token", 1).unwrap_or(0);
     config.check_layers(gated).in_file(path)?;
 
-    let published = config.pretrained_cfg.input_size.map(|[_, h, w]| Sides::Two([h, w]));
-    let input = config.model_args.img_size.or(published).unwrap_or(Sides::One(224)).extent();
-    // The stored positions are for the input's grid or for a square one. Some models have no
+    let published = pretrained.input_size.map(|[_, height, width]| Sides::Two([height, width]));
+    let given = &config.model_args;
+    let built_for = given.img_size.or(published).unwrap_or(Sides::One(224)).extent();
+    // A model that takes any size is given the one that it was trained at.
+    let trained_at = published.filter(|_| given.dynamic_img_size == Some(true));
+    let input = trained_at.map_or(built_for, Sides::extent);
+    let is_whole = [input.height, input.width].iter().all(|side| side.is_multiple_of(patch));
+    if given.dynamic_img_pad == Some(true) && !is_whole {
+        let problem = format!(
+            "`model_args.dynamic_img_pad` would pad an input of {input} to whole patches of \
+             {patch} pixels, which is not supported"
+        );
+        return Err(InferenceError::file(path, problem));
+    }
+    // The stored positions are for the model's own grid or for a square one. Some models have no
     // positions for their class and register tokens, so each grid is tried with and without those.
     let rows = dimension("pos_embed", 1)?;
     let grids =
-        [input.in_patches(patch), Extent::square(rows.saturating_sub(1 + registers).isqrt())];
+        [built_for.in_patches(patch), Extent::square(rows.saturating_sub(1 + registers).isqrt())];
     let (stored_grid, stored_prefix) = grids
         .into_iter()
         .chain([Extent::square(rows.isqrt())])
@@ -163,19 +163,10 @@ pub(super) fn describe(path: &Path, store: &TensorStore) -> Result<Description> 
         stored_prefix,
         antialias_positions: true,
     };
-    let labels = match config.label_names.or(config.id2label) {
-        None => BTreeMap::new(),
-        Some(Labels::Listed(names)) => names.into_iter().enumerate().collect(),
-        Some(Labels::Numbered(names)) => names
-            .into_iter()
-            .map(|(key, name)| match key.parse() {
-                Ok(index) => Ok((index, name)),
-                Err(_) => Err(format!("`label_names` has the key `{key}`, which is no index")),
-            })
-            .collect::<Result<_, _>>()
-            .in_file(path)?,
-    };
-    let preprocessing = config.pretrained_cfg.preprocessing(input).in_file(path)?;
+    let labels = config.label_names.or(config.id2label).or(config.labels);
+    let labels = labels.or(pretrained.label_names.take()).map(Labels::by_index);
+    let labels = labels.transpose().in_file(path)?.unwrap_or_default();
+    let preprocessing = pretrained.preprocessing(input).in_file(path)?;
     Ok(Description { name: config.architecture, architecture, preprocessing, labels, notice: None })
 }
 
@@ -209,51 +200,5 @@ impl Config {
             Some((key, _)) => Err(format!("`model_args.{key}` is supported only at its default")),
             None => Ok(()),
         }
-    }
-}
-
-impl Pretrained {
-    fn preprocessing(&self, input: Extent) -> Result<Preprocessing, String> {
-        let share = self.crop_pct.unwrap_or(0.875);
-        if !(0.1..=2.0).contains(&share) {
-            return Err(format!("`pretrained_cfg.crop_pct` is {share}; it should be near 1"));
-        }
-        let [height, width] =
-            [input.height, input.width].map(|side| (side as f64 / share) as usize);
-        let resize = match self.crop_mode.as_deref().unwrap_or("center") {
-            "center" if height == width => Resize::Shortest(height),
-            "squash" => Resize::Exact(Extent { height, width }),
-            other => {
-                return Err(format!(
-                    "`pretrained_cfg.crop_mode` is `{other}` for an input of {input}; squash is \
-                     supported, and center for a square input"
-                ));
-            }
-        };
-        let filter = match self.interpolation.as_deref().unwrap_or("bicubic") {
-            "bilinear" => Filter::Bilinear,
-            "bicubic" => Filter::Bicubic,
-            "lanczos" => Filter::Lanczos,
-            other => {
-                return Err(format!(
-                    "`pretrained_cfg.interpolation` is `{other}`; bilinear, bicubic and lanczos \
-                     are supported"
-                ));
-            }
-        };
-        let (mean, std) = (self.mean.unwrap_or(IMAGENET_MEAN), self.std.unwrap_or(IMAGENET_STD));
-        let rescale = 1.0 / 255.0;
-        Preprocessing {
-            resize,
-            filter,
-            input,
-            crop: true,
-            round_crop: true,
-            rescale,
-            mean,
-            std,
-            rendering: Default::default(),
-        }
-        .checked()
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::architecture::{Architecture, Description, Sides};
+use super::architecture::{Architecture, Description, PerChannel, Sides};
 use crate::engine::Pooling;
 use crate::error::{InFile, InferenceError, Result};
 use crate::files;
@@ -60,28 +60,12 @@ enum Size {
     Shortest { shortest_edge: u16 },
 }
 
-#[derive(Clone, Copy, Deserialize)]
-#[serde(untagged, expecting = "expected one number or three")]
-enum PerChannel {
-    All(f64),
-    Each([f64; 3]),
-}
-
 impl Size {
     fn extent(self) -> Extent {
         match self {
             Self::Bare(sides) => sides.extent(),
             Self::Exact { height, width } => Sides::Two([height, width]).extent(),
             Self::Shortest { shortest_edge } => Extent::square(shortest_edge.into()),
-        }
-    }
-}
-
-impl PerChannel {
-    fn each(self) -> [f64; 3] {
-        match self {
-            Self::All(value) => [value; 3],
-            Self::Each(values) => values,
         }
     }
 }

@@ -3,15 +3,16 @@
 use image::{DynamicImage, ImageFormat, ImageReader, Limits};
 
 use super::extent::Extent;
-use super::rendering::{Levels, MAX_DECODED_BYTES, Rendered, Rendering};
+use super::rendering::{Conversion, Levels, MAX_DECODED_BYTES, Rendered, Rendering};
 use super::tiff_bands;
+use super::tiff_directories::is_tiff;
 
 const JPEG_START_OF_SCAN: [u8; 2] = [0xFF, 0xDA];
 const JPEG_END_OF_IMAGE: [u8; 2] = [0xFF, 0xD9];
 
 /// The format is told by the content, since a file's ending often lies.
 pub(super) fn decode(bytes: &[u8], rendering: &Rendering) -> Result<Rendered, String> {
-    if tiff_bands::is_tiff(bytes) {
+    if is_tiff(bytes) {
         return tiff_bands::decode(bytes, rendering);
     } else if bytes.get(4..8) == Some(b"jP  ") {
         return Err("JPEG 2000 is not read; `gdal_translate IN OUT.tif` converts it".into());
@@ -22,13 +23,15 @@ pub(super) fn decode(bytes: &[u8], rendering: &Rendering) -> Result<Rendered, St
     let own = if image.color().has_color() { [0, 1, 2] } else { [0; 3] };
     let bands = rendering.choose(count, Some(own))?;
     let deep = image.as_flat_samples_u16();
-    let mut levels = Levels::new(rendering, if deep.is_some() { 65535.0 } else { 255.0 });
+    let white = if deep.is_some() { 65535.0 } else { 255.0 };
+    let mut levels = Levels::new(rendering, white, [Conversion::default(); 3])?;
     let value = |index: usize| match &deep {
         Some(deep) => f64::from(deep.samples[index]),
         None => f64::from(image.as_bytes()[index]),
     };
     let samples = (0..extent.area()).flat_map(|pixel| bands.map(|band| pixel * count + band));
-    let rgb = samples.map(|index| levels.of(value(index))).collect();
+    let rgb =
+        samples.enumerate().map(|(place, index)| levels.of(place % 3, value(index))).collect();
     levels.finish(extent, rgb)
 }
 

@@ -1,5 +1,6 @@
 //! From image files to what a model and the predictor read.
 
+mod band_tags;
 mod dataset;
 mod decode;
 mod descriptor;
@@ -9,6 +10,8 @@ mod preprocessing;
 mod rendering;
 mod resample;
 mod tiff_bands;
+mod tiff_directories;
+mod tiff_samples;
 
 pub use self::dataset::Dataset;
 pub(crate) use self::dataset::draw_task;

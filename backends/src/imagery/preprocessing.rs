@@ -12,6 +12,8 @@ use super::extent::Extent;
 use super::picture::Picture;
 use super::rendering::{MAX_DECODED_BYTES, Rendered, Rendering};
 use super::resample::{self, Filter};
+use super::tiff_bands::check_files_beside;
+use super::tiff_directories::is_tiff;
 use crate::error::{InFile, InferenceError, Result, refuse};
 
 /// The mean of each of ImageNet's channels.
@@ -112,18 +114,24 @@ impl Preprocessing {
         };
         let counts = resized.into_iter().chain([input.height, input.width, filter as usize]);
         let numbers = counts.map(|count| count as f64).chain(self.mean).chain(self.std);
-        let Rendering { bands, scale } = self.rendering;
+        let Rendering { bands, scale, black } = self.rendering;
         let chosen = bands.into_iter().flatten().map(f64::from).chain(scale);
-        for number in numbers.chain([self.rescale]).chain(chosen) {
+        // The mark tells a black from a white of the same value.
+        let black = black.into_iter().flat_map(|black| [f64::NEG_INFINITY, black]);
+        for number in numbers.chain([self.rescale]).chain(chosen).chain(black) {
             checksum.update(&number.to_le_bytes());
         }
     }
 
     /// Reads a JPEG, PNG or TIFF file and brings it to the model's size.
     ///
-    /// Grey is copied to all three channels, alpha is dropped, and deeper values are scaled to 8 bits.
+    /// Grey is copied to all three channels, and deeper values are scaled to 8 bits. A TIFF's values
+    /// are scaled and masked as its tags say.
     pub fn load(&self, path: &Path) -> Result<Picture> {
         let bytes = std::fs::read(path).in_file(path)?;
+        if is_tiff(&bytes) {
+            check_files_beside(path, &bytes).in_file(path)?;
+        }
         let mut picture = self.prepare(&bytes).in_file(path)?;
         picture.notice = picture.notice.map(|notice| format!("{}: {notice}", path.display()));
         Ok(picture)

@@ -13,13 +13,38 @@ const DARK_LEVEL_WHEN_SCALED: usize = 12;
 /// Reflectances pass 1 in a few pixels of cloud or snow. If more do, they are on another scale.
 const MAX_CLIPPED_SHARE: f64 = 0.05;
 
-/// Which bands of an image a model sees, and which value is white.
+/// Which bands of an image a model sees, and which values are black and white.
+///
+/// Those are values after a GeoTIFF's own scale and offset. One that is more than the file could
+/// hold after them is taken as a stored value.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Rendering {
     /// The bands that are red, green and blue, counted from 1. By default, those that the file calls so.
     pub bands: Option<[u16; 3]>,
-    /// The value that is white. By default the most that the file's type holds, or 1 for floats.
+    /// The value that is white. By default the most that the file's type holds, or 1 for floats and
+    /// for a band with a scale or an offset.
     pub scale: Option<f64>,
+    /// The value that is black. By default 0.
+    pub black: Option<f64>,
+}
+
+/// From a band's stored values to what they measure, such as reflectance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Conversion {
+    pub(super) scale: f64,
+    pub(super) offset: f64,
+}
+
+impl Default for Conversion {
+    fn default() -> Self {
+        Self { scale: 1.0, offset: 0.0 }
+    }
+}
+
+impl Conversion {
+    fn of(self, stored: f64) -> f64 {
+        stored * self.scale + self.offset
+    }
 }
 
 /// An image as 8-bit RGB, at its own size.
@@ -52,9 +77,34 @@ impl Rendering {
     }
 }
 
+/// How one of red, green and blue is rendered.
+#[derive(Clone, Copy)]
+struct Channel {
+    conversion: Conversion,
+    black: f64,
+    white: f64,
+}
+
+impl Channel {
+    fn new(rendering: &Rendering, type_white: f64, conversion: Conversion) -> Self {
+        let is_converted = conversion != Conversion::default();
+        // Sentinel-2's reflectances end at 6.45, so its users' usual 3000 can only be a stored value.
+        let has_limit = is_converted && type_white > 1.0;
+        let most = type_white * conversion.scale.abs() + conversion.offset;
+        let meant =
+            |value: f64| if has_limit && value > most { conversion.of(value) } else { value };
+        let usual_white = if is_converted { 1.0 } else { type_white };
+        Self {
+            conversion,
+            black: rendering.black.map_or(0.0, meant),
+            white: rendering.scale.map_or(usual_white, meant),
+        }
+    }
+}
+
 /// Turns values into levels, and keeps what is needed to tell whether the scale suited them.
 pub(super) struct Levels {
-    white: f64,
+    channels: [Channel; 3],
     type_white: f64,
     is_scaled: bool,
     largest: f64,
@@ -64,31 +114,48 @@ pub(super) struct Levels {
 
 impl Levels {
     /// For a type of sample whose white is `type_white`.
-    pub(super) fn new(rendering: &Rendering, type_white: f64) -> Self {
-        Self {
-            white: rendering.scale.unwrap_or(type_white),
+    pub(super) fn new(
+        rendering: &Rendering,
+        type_white: f64,
+        conversions: [Conversion; 3],
+    ) -> Result<Self, String> {
+        let channels =
+            conversions.map(|conversion| Channel::new(rendering, type_white, conversion));
+        if let Some(channel) = channels.iter().find(|channel| channel.black >= channel.white) {
+            let [black, white] = [channel.black, channel.white].map(|value| value as f32);
+            return Err(format!(
+                "{black} would be black and {white} white; --black must be below --scale (in a \
+                 scenario, measured.black and measured.scale)"
+            ));
+        }
+        Ok(Self {
+            channels,
             type_white,
             is_scaled: rendering.scale.is_some(),
             largest: f64::NEG_INFINITY,
             clipped: 0,
             histogram: [0; 256],
-        }
+        })
     }
 
     /// NaN stands for a pixel without data, which is black and is not counted.
-    pub(super) fn of(&mut self, value: f64) -> u8 {
+    pub(super) fn of(&mut self, channel: usize, stored: f64) -> u8 {
+        let Channel { conversion, black, white } = self.channels[channel];
+        let value = conversion.of(stored);
         if !value.is_finite() {
             return 0;
         }
-        let level = (value * 255.0 / self.white + 0.5) as u8;
+        let level = ((value - black) * 255.0 / (white - black) + 0.5) as u8;
         self.largest = self.largest.max(value);
-        self.clipped += u64::from(value > self.white);
+        // A scale and an offset may round white itself upwards.
+        self.clipped += u64::from(value - white > 1e-9 * (white - black));
         self.histogram[usize::from(level)] += 1;
         level
     }
 
     pub(super) fn finish(self, extent: Extent, rgb: Vec<u8>) -> Result<Rendered, String> {
-        let Self { white, is_scaled, histogram, .. } = self;
+        let Self { is_scaled, histogram, .. } = self;
+        let white = self.channels[0].white as f32;
         let largest = self.largest as f32;
         let total = histogram.iter().sum::<u64>() as f64;
         let dark = if is_scaled { DARK_LEVEL_WHEN_SCALED } else { DARK_LEVEL };
@@ -100,7 +167,9 @@ impl Levels {
                  the value that is white with --scale (in a scenario, measured.scale)"
             )
         };
-        let notice = if clipped > MAX_CLIPPED_SHARE && !is_scaled {
+        let notice = if total == 0.0 {
+            Some("the image comes out black: all of it is masked, or marked as no data".into())
+        } else if clipped > MAX_CLIPPED_SHARE && !is_scaled {
             return Err(advice("would come out white"));
         } else if clipped > 0.5 {
             Some(advice("comes out nearly white"))
@@ -117,8 +186,12 @@ mod tests {
     use super::*;
 
     fn rendered(scale: Option<f64>, type_white: f64, values: &[f64]) -> Result<Rendered, String> {
-        let mut levels = Levels::new(&Rendering { bands: None, scale }, type_white);
-        let rgb = values.iter().map(|&value| levels.of(value)).collect();
+        let mut levels = Levels::new(
+            &Rendering { scale, ..Rendering::default() },
+            type_white,
+            Default::default(),
+        )?;
+        let rgb = values.iter().map(|&value| levels.of(0, value)).collect();
         levels.finish(Extent::square(1), rgb)
     }
 

@@ -34,7 +34,9 @@ pub(crate) fn transformers_outputs(image: &Path, models: &[&Path]) -> Vec<Vec<f3
 pub(crate) fn fixture(name: &str) -> PathBuf {
     let sources = workspace().join("backends/reference");
     let mut version = DefaultHasher::new();
-    for source in ["fixtures.py", "compression.py", "geotiffs.py", "requirements.txt"] {
+    for source in
+        ["fixtures.py", "compression.py", "geotiffs.py", "geotiff_tags.py", "requirements.txt"]
+    {
         fs::read(sources.join(source)).unwrap().hash(&mut version);
     }
     let folder =

@@ -1,5 +1,6 @@
 //! Both engines, against transformers and timm. `scripts/test.sh` sets up what these need.
 
+mod cases;
 mod checkpoints;
 mod cuts;
 mod fixtures;

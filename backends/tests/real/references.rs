@@ -30,7 +30,7 @@ fn expected() -> Expected {
     let text = std::fs::read_to_string(fixture("expected.json")).unwrap();
     let expected: Expected = serde_json::from_str(&text).unwrap();
     assert_eq!(expected.images, IMAGES);
-    assert_eq!((expected.dense.len(), expected.compressed.len()), (14, 6));
+    assert_eq!((expected.dense.len(), expected.compressed.len()), (16, 6));
     expected
 }
 

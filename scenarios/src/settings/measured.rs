@@ -43,6 +43,8 @@ pub struct MeasuredSettings {
     pub bands: Option<[u16; 3]>,
     /// The value in an image that is white.
     pub scale: Option<f64>,
+    /// The value in an image that is black.
+    pub black: Option<f64>,
     /// What the checkpoint's quality is; by labels if unset.
     pub quality: Option<MeasuredQuality>,
     /// The name of built-in records, which give each task its quality where there is no checkpoint.
@@ -84,7 +86,7 @@ impl Scenario {
                 return Err(self.invalid(&format!("measured.{key}"), problem));
             }
         }
-        let MeasuredSettings { records, records_file, bands, scale, .. } = &self.measured;
+        let MeasuredSettings { records, records_file, bands, scale, black, .. } = &self.measured;
         if records.as_ref().is_some_and(|name| name != "ucmerced") {
             let problem = "only `ucmerced` is built in; measured.records_file takes a file";
             return Err(self.invalid("measured.records", problem));
@@ -92,6 +94,11 @@ impl Scenario {
             return Err(self.invalid("measured.bands", "the first band is 1"));
         } else if scale.is_some_and(|white| !(white > 0.0 && white.is_finite())) {
             return Err(self.invalid("measured.scale", "the value that is white must be above 0"));
+        } else if black
+            .is_some_and(|black| !(black.is_finite() && black < scale.unwrap_or(f64::MAX)))
+        {
+            let problem = "the value that is black must be below measured.scale, which is white";
+            return Err(self.invalid("measured.black", problem));
         }
         self.check_file("measured.records_file", records_file.as_deref())
     }

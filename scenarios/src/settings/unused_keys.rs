@@ -134,6 +134,7 @@ impl Scenario {
                 "image_size",
                 "bands",
                 "scale",
+                "black",
                 "quality",
             ];
             let mut keys = keys.map(|key| format!("measured.{key}")).to_vec();

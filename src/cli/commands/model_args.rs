@@ -22,9 +22,12 @@ pub(super) struct ModelArgs {
     /// The bands that are red, green and blue, counted from 1 [default: the file's own]
     #[arg(long, value_name = "R,G,B", value_parser = bands)]
     bands: Option<[u16; 3]>,
-    /// The value that is white, such as 3000 [default: the most that the file's type holds; 1 for floats]
+    /// The value that is white, such as 3000 [default: the most that the file's type holds; 1 for floats and scaled data]
     #[arg(long, value_name = "MAX", value_parser = scale, allow_negative_numbers = true)]
     scale: Option<f64>,
+    /// The value that is black, such as 1000 [default: 0]
+    #[arg(long, value_name = "MIN", value_parser = black, allow_negative_numbers = true)]
+    black: Option<f64>,
     /// For torch cpu, cuda or cuda:N; for wgpu part of an adapter's name [default: a GPU if any]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
@@ -43,7 +46,8 @@ impl ModelArgs {
     }
 
     pub(super) fn image_options(&self) -> ImageOptions {
-        ImageOptions { image_size: self.image_size, bands: self.bands, scale: self.scale }
+        let Self { image_size, bands, scale, black, .. } = *self;
+        ImageOptions { image_size, bands, scale, black }
     }
 
     pub(super) fn open(&self) -> Result<Checkpoint, Error> {
@@ -77,7 +81,7 @@ impl ModelOnBackend {
     }
 }
 
-fn precision() -> impl TypedValueParser<Value = Precision> {
+pub(super) fn precision() -> impl TypedValueParser<Value = Precision> {
     PossibleValuesParser::new(["f32", "f16", "bf16"])
         .try_map(|name| Precision::from_keys(name == "f16", name == "bf16"))
 }
@@ -94,6 +98,11 @@ fn bands(text: &str) -> Result<[u16; 3], String> {
 fn scale(text: &str) -> Result<f64, String> {
     let white = text.parse().ok().filter(|white: &f64| white.is_finite() && *white > 0.0);
     white.ok_or_else(|| "give the value that is white, which is above 0".into())
+}
+
+fn black(text: &str) -> Result<f64, String> {
+    let black = text.parse().ok().filter(|black: &f64| black.is_finite());
+    black.ok_or_else(|| "give the value that is black, such as 1000".into())
 }
 
 pub(super) fn quality_measure(name: &str) -> Result<QualityMeasure, String> {

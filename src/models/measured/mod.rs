@@ -146,9 +146,12 @@ impl Measured {
         } else if let (Some(model_dir), Some(data_dir)) = (&settings.model_dir, &settings.data_dir)
         {
             let engine = place.engine(scenario)?;
-            let MeasuredSettings { image_size, bands, scale, .. } = scenario.measured;
-            let checkpoint =
-                Checkpoint::open(model_dir, image_size)?.with_rendering(Rendering { bands, scale });
+            let MeasuredSettings { image_size, bands, scale, black, .. } = scenario.measured;
+            let checkpoint = Checkpoint::open(model_dir, image_size)?.with_rendering(Rendering {
+                bands,
+                scale,
+                black,
+            });
             let measure = match scenario.measured.quality {
                 Some(MeasuredQuality::Agreement) => QualityMeasure::Agreement,
                 _ => QualityMeasure::Labels,

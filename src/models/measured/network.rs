@@ -46,8 +46,8 @@ impl LoadedNetwork {
             return Ok(Self { backend, images: None, measure: None, fingerprint });
         };
 
-        let MeasuredSettings { bands, scale, quality, .. } = scenario.measured;
-        let input = ImageInput::of(&network, Rendering { bands, scale })?;
+        let MeasuredSettings { bands, scale, black, quality, .. } = scenario.measured;
+        let input = ImageInput::of(&network, Rendering { bands, scale, black })?;
         notices.extend(input.notice().map(String::from));
         if model.stated_images().is_some_and(|images| images as usize != input.images()) {
             let problem = format!(

@@ -188,10 +188,10 @@ impl MeasuredPath {
                 .insert("deadline_s".into(), (paper.workload.deadline_s * slower).round().into());
         }
         let backend = self.engine.kind.to_string();
-        let ImageOptions { image_size, bands, scale } = self.image_options;
+        let ImageOptions { image_size, bands, scale, black } = self.image_options;
         let inference = serde_json::json!({
             "backend": backend, "quality": self.quality, "image_size": image_size,
-            "bands": bands, "scale": scale,
+            "bands": bands, "scale": scale, "black": black,
         });
         for (key, value) in inference.as_object().into_iter().flatten() {
             measured.extend(toml::Value::try_from(value).ok().map(|value| (key.clone(), value)));

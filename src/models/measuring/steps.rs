@@ -26,12 +26,14 @@ pub(crate) struct ImageOptions {
     pub(crate) image_size: Option<u16>,
     pub(crate) bands: Option<[u16; 3]>,
     pub(crate) scale: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) black: Option<f64>,
 }
 
 impl ImageOptions {
     /// The checkpoint `model`, set to read its images in this way.
     pub(crate) fn open(self, model: &Path) -> Result<Checkpoint, Error> {
-        let rendering = Rendering { bands: self.bands, scale: self.scale };
+        let rendering = Rendering { bands: self.bands, scale: self.scale, black: self.black };
         Ok(Checkpoint::open(model, self.image_size)?.with_rendering(rendering))
     }
 }
