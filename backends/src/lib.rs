@@ -12,6 +12,7 @@
 
 mod checkpoint;
 mod cost_table;
+mod device_check;
 mod engine;
 mod error;
 mod files;
@@ -28,6 +29,7 @@ mod score;
 
 pub use checkpoint::{Checkpoint, LinearHead};
 pub use cost_table::CostTable;
+pub use device_check::{DeviceCheck, Finding, Grade, PlantedFault};
 pub use engine::{EngineKind, EngineOptions, Precision};
 pub use error::InferenceError;
 pub use files::link_or_copy;

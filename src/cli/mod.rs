@@ -22,8 +22,8 @@ use std::sync::Arc;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::commands::{
-    bench, check_policy, contacts, diagnose, explain, infer, list, measure, merge, profile, report,
-    reproduce, resume, run, sweep, trace, train,
+    bench, check_device, check_policy, contacts, diagnose, explain, infer, list, measure, merge,
+    profile, report, reproduce, resume, run, sweep, trace, train,
 };
 #[cfg(feature = "zenoh")]
 use self::commands::{certificates, environment, node, replay};
@@ -74,6 +74,7 @@ enum Command {
     #[command(after_help = "Example:\n  iapetus list")]
     List,
     Diagnose(diagnose::Diagnose),
+    CheckDevice(check_device::CheckDevice),
     Infer(infer::Infer),
     Measure(measure::Measure),
     #[command(subcommand)]
@@ -124,6 +125,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Contacts(contacts) => contacts.execute(),
         Command::List => list::execute(registry),
         Command::Diagnose(diagnose) => diagnose.execute(registry),
+        Command::CheckDevice(check) => check.execute(),
         Command::Infer(infer) => infer.execute(),
         Command::Measure(measure) => measure.execute(),
         Command::Profile(profile) => profile.execute(),

@@ -6,6 +6,8 @@ mod baselines;
 mod benchmark;
 mod bound;
 mod brute_force;
+#[cfg(all(feature = "torch", feature = "wgpu"))]
+mod check_device;
 mod command_line;
 mod communication;
 #[cfg(feature = "zenoh")]

@@ -1,9 +1,12 @@
 //! The libraries that do a model's arithmetic, behind one trait.
 
+#[cfg(feature = "torch")]
+mod cuda;
 #[cfg(feature = "wgpu")]
 mod gpu;
 mod operations;
 mod options;
+mod plain;
 #[cfg(feature = "torch")]
 mod torch;
 #[cfg(feature = "torch")]
@@ -11,6 +14,7 @@ mod torch_products;
 
 pub(crate) use self::operations::{Affine, BatchShape, Chunk, Engine, Epilogue, Matrix, Pooling};
 pub use self::options::{EngineKind, EngineOptions, Precision};
+pub(crate) use self::plain::Plain;
 use crate::error::Result;
 
 impl EngineOptions {

@@ -67,6 +67,16 @@ pub enum Precision {
     Bf16,
 }
 
+impl fmt::Display for Precision {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::F32 => "f32",
+            Self::F16 => "f16",
+            Self::Bf16 => "bf16",
+        })
+    }
+}
+
 impl Precision {
     /// The one that a scenario's `f16` and `bf16` keys choose.
     pub fn from_keys(f16: bool, bf16: bool) -> Result<Self> {

@@ -3,6 +3,7 @@
 
 use tch::{Cuda, Device, Kind, TchError, Tensor};
 
+use super::cuda;
 use super::operations::{Affine, BatchShape, Chunk, Engine, Epilogue, Handle, Matrix, Pooling};
 use super::options::{EngineOptions, Precision};
 use super::torch_products::{Products, plain};
@@ -14,6 +15,8 @@ const CPU_CAPACITY: usize = 4 << 20;
 
 pub(super) struct Torch {
     device: Device,
+    /// The model of the card or the processor, so that one cost table cannot mix two.
+    hardware: String,
     kind: Kind,
     products: Products,
     threads: Option<u16>,
@@ -61,6 +64,15 @@ fn choose_device(name: Option<&str>) -> Result<Device> {
     }
 }
 
+/// Linux names an x86 processor itself, and an Arm one only by its board.
+fn processor_name() -> Option<String> {
+    let processors = std::fs::read_to_string("/proc/cpuinfo").ok()?;
+    let board = std::fs::read_to_string("/proc/device-tree/model");
+    let named = || processors.lines().find_map(|line| line.strip_prefix("model name"));
+    let name = board.as_deref().ok().or_else(named)?;
+    Some(name.trim_matches([' ', '\t', ':', '\0']).to_owned())
+}
+
 impl Torch {
     pub(super) fn start(options: &EngineOptions) -> Result<Self> {
         let device = choose_device(options.device.as_deref())?;
@@ -70,7 +82,12 @@ impl Torch {
             Precision::Bf16 => Kind::BFloat16,
         };
         let products = Products::choose(device, kind);
-        let engine = Self { device, kind, products, threads: options.threads };
+        let hardware = match device {
+            Device::Cuda(index) => cuda::card_name(cuda::DRIVER.as_ref(), index),
+            _ => processor_name(),
+        };
+        let hardware = hardware.unwrap_or_else(|| "an unknown model".into());
+        let engine = Self { device, hardware, kind, products, threads: options.threads };
         engine.apply_thread_count();
         Ok(engine)
     }
@@ -120,9 +137,10 @@ impl Engine for Torch {
             Kind::BFloat16 => "bf16",
             _ => "f32",
         };
+        let (hardware, threads) = (&self.hardware, tch::get_num_threads());
         match self.device {
-            Device::Cuda(index) => format!("torch on cuda:{index}, {precision}"),
-            _ => format!("torch on the CPU, {precision}, threads: {}", tch::get_num_threads()),
+            Device::Cuda(index) => format!("torch on cuda:{index} ({hardware}), {precision}"),
+            _ => format!("torch on the CPU, {precision}, threads: {threads} ({hardware})"),
         }
     }
 
@@ -198,7 +216,7 @@ impl Engine for Torch {
     }
 
     fn merge(&self, chunk: &Chunk, qkv: &Matrix, remove: usize) -> Result<Chunk> {
-        let [images, tokens, _, heads] = dimensions(chunk.shape);
+        let [images, tokens, width, heads] = dimensions(chunk.shape);
         let (shape, remove) = (chunk.shape.without(remove), remove as i64);
         let (evens_left, tokens_left) = ((tokens + 1) / 2 - remove, tokens - remove);
 
@@ -219,19 +237,31 @@ impl Engine for Torch {
         let survivors = [kept.f_mul_scalar(2)?, odd.f_expand([images, -1], false)?];
         let survivors = self.rows(&Tensor::f_cat(&survivors, 1)?, images, tokens)?;
         let from = self.rows(&merged.f_mul_scalar(2)?, images, tokens)?;
-        let into = partner.f_gather(1, &merged, false)?.f_add_scalar(evens_left)?;
-        let into = self.rows(&into, images, tokens_left)?;
+        let partner = partner.f_gather(1, &merged, false)?;
+        let into = self.rows(&partner.f_add_scalar(evens_left)?, images, tokens_left)?;
 
+        // Several tokens may merge into one. CUDA's `index_add_` would add them in any order, so a
+        // run would not repeat. They are summed by a product with `weights` instead, which has the
+        // size of each merged token in its partner's row.
+        let odds = tokens / 2;
+        let receivers = Tensor::f_arange(odds, (Kind::Int64, self.device))?.f_view([1, odds, 1])?;
+        let is_partner = receivers.f_eq_tensor(&partner.f_unsqueeze(1)?)?.f_to_kind(Kind::Float)?;
         let old_sizes = self.sizes_or_ones(chunk)?;
-        let moved = old_sizes.f_index_select(0, &from)?;
-        let sizes = old_sizes.f_index_select(0, &survivors)?.f_index_add_(0, &into, &moved)?;
-        // The weighted mean as a pull on the receiving token: this touches only the merged rows,
-        // and never forms size × value, which can overflow FP16.
-        let share = moved.f_div(&sizes.f_index_select(0, &into)?)?.f_to_kind(self.kind)?;
+        let moved = old_sizes.f_index_select(0, &from)?.f_view([images, 1, remove])?;
+        let weights = is_partner.f_mul(&moved)?;
+        let odd_rows =
+            |all: &Tensor| all.f_view([images, tokens_left, -1])?.f_narrow(1, evens_left, odds);
+        let sizes = old_sizes.f_index_select(0, &survivors)?;
+        let gained = weights.f_sum_dim_intlist(2, true, Kind::Float)?;
+        let shares = weights.f_div(&odd_rows(&sizes)?.f_add_(&gained)?)?;
+
+        // The weighted mean as a pull on the receiving token. That never forms size × value, which
+        // can overflow FP16.
         let old = tensor(&chunk.values);
-        let mut values = old.f_index_select(0, &survivors)?;
+        let values = old.f_index_select(0, &survivors)?;
         let gap = old.f_index_select(0, &from)?.f_sub_(&values.f_index_select(0, &into)?)?;
-        let values = values.f_index_add_(0, &into, &gap.f_mul(&share)?)?;
+        let pull = shares.f_bmm(&gap.f_to_kind(Kind::Float)?.f_view([images, remove, width])?)?;
+        let _ = odd_rows(&values)?.f_add_(&pull.f_to_kind(self.kind)?)?;
         Ok(Chunk { values: Matrix::new(values), sizes: Some(Matrix::new(sizes)), shape })
     }
 

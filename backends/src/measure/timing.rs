@@ -110,7 +110,10 @@ impl<'a> CostProfiler<'a> {
             costs.write(path)?;
             costs
         };
-        if (&costs.model, &costs.device) != (&identity, &device) {
+        // An older table lacks the processor's model, which ends the device's description.
+        let is_same_device =
+            device == costs.device || device.starts_with(&format!("{} (", costs.device));
+        if costs.model != identity || !is_same_device {
             let ModelIdentity { name, fingerprint, .. } = costs.model;
             let problem = format!(
                 "this table is of {name} {fingerprint} with {}; write to another file",

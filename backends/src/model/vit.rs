@@ -35,16 +35,25 @@ pub struct Model {
 impl Model {
     /// Starts an engine, logs which device that got, and copies the weights to it.
     pub fn load(checkpoint: Checkpoint, options: &EngineOptions) -> Result<Self> {
-        static LOADED: AtomicU64 = AtomicU64::new(0);
-
-        let Checkpoint { architecture, names, .. } = &checkpoint;
         let engine = options.start()?;
-        engine.check(architecture.width, architecture.heads)?;
         if engine.is_gpu() {
             tracing::info!("the model runs with {}", engine.describe());
         } else {
             tracing::warn!("the model runs on no GPU, but with {}", engine.describe());
         }
+        Self::load_onto(engine, checkpoint, options)
+    }
+
+    /// Copies the weights to an engine that is already started.
+    pub(crate) fn load_onto(
+        engine: Box<dyn Engine>,
+        checkpoint: Checkpoint,
+        options: &EngineOptions,
+    ) -> Result<Self> {
+        static LOADED: AtomicU64 = AtomicU64::new(0);
+
+        let Checkpoint { architecture, names, .. } = &checkpoint;
+        engine.check(architecture.width, architecture.heads)?;
         let loader = Loader { checkpoint: &checkpoint, engine: &*engine };
         let (projection, positions) = checkpoint.read_embedding()?;
         Ok(Self {

@@ -127,3 +127,17 @@ fn a_cost_table_grows_by_batch_and_keeps_what_it_has() {
     let error = CostProfiler::open(&elsewhere, plan(), &path).err().expect("a refusal").to_string();
     assert!(error.contains("with wgpu on"), "{error}");
 }
+
+#[test]
+fn a_cost_table_does_not_mix_two_processors_and_one_that_names_none_still_grows() {
+    let (model, folder) = (load("classifier", EngineKind::Torch), tempfile::tempdir().unwrap());
+    let path = folder.path().join("costs.json");
+    let opens = || CostProfiler::open(&model, TimingPlan::new(histories), &path).is_ok();
+    assert!(opens());
+    let (json, device) = (fs::read_to_string(&path).unwrap(), model.device());
+    let (unnamed, _) = device.split_once(" (").unwrap();
+    for (stored, is_same) in [(unnamed.to_owned(), true), (format!("{unnamed} (Z80)"), false)] {
+        fs::write(&path, json.replace(&device, &stored)).unwrap();
+        assert_eq!(opens(), is_same, "{stored}");
+    }
+}

@@ -3,6 +3,7 @@
 pub(super) mod bench;
 #[cfg(feature = "zenoh")]
 pub(super) mod certificates;
+pub(super) mod check_device;
 pub(super) mod check_policy;
 pub(super) mod contacts;
 pub(super) mod diagnose;
