@@ -88,7 +88,7 @@ impl Scenario {
         let keys: Vec<_> = precisions.chain(["measured.image_size".into()]).collect();
         let reason = "with an ONNX network, whose file has its own types and sizes";
         unused.add(&keys, &[network, "workload.classes"], reason);
-        let for_images = ["measured.bands", "measured.scale", "measured.quality"];
+        let for_images = ["measured.bands", "measured.scale", "measured.black", "measured.quality"];
         unused.unless(self.has_real_images(), &for_images, "measured.data_dir");
     }
 }
