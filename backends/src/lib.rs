@@ -43,7 +43,7 @@ pub use model::{Model, Tokens};
 pub use onnx::{
     CheckedPass, Dimensions, ImageInput, Network, OnnxBackend, OnnxDevice, StagePlan, StageProfile,
 };
-pub use power::{PowerSensor, ThermalChoice, ThermalLine, ThermalLog};
+pub use power::{PowerSensor, ThermalLine, ThermalLog};
 pub use quality_model::{Harm, modelled_quality};
 pub use real::RealBackend;
 pub use score::{ImageScore, LabelledImage, QualityMeasure, top_class};

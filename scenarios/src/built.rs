@@ -55,6 +55,7 @@ impl Scenario {
         // The fields are public, so they may have changed since loading checked them.
         self.check()?;
         self.refuse_held_paths()?;
+        self.refuse_impossible_heat(|_| true)?;
         let scenario = Arc::new(self.clone());
         let mut notices = self.notices();
         let base = match &self.contacts.file {

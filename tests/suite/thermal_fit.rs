@@ -5,6 +5,7 @@ use rand::Rng;
 use serde_json::Value;
 
 use crate::command_line::Shell;
+use crate::process::shipped;
 
 const RESISTANCE_K_PER_W: f64 = 4.0;
 const TIME_CONSTANT_S: f64 = 60.0;
@@ -148,10 +149,129 @@ fn logs_that_determine_nothing_are_refused() {
         (good.replace("\n7,", "\n1,"), "", "line 9: time_s `1` is before the row above"),
         (good.replace("power_w", "volts"), "", "no column power_w, only `time_s`, `volts`"),
         (good.replace("power_w", "Power (dBm)"), "", "unit of the column `Power (dBm)`"),
-        (good, "--temperature gpu", "not a tegrastats log"),
+        (good, "--temperature gpu", "has no column `gpu`, only `time_s`, `power_w`"),
+        (tegrastats("", 1.0, 1.0) + "\n", "--temperature gpu", "gpu is off in all 1 line"),
         (tegrastats("", 1.0, 1.0) + "\n", "--temperature soc", "no `soc` among [cpu, gpu, tj]"),
     ] {
         shell.write("log", text);
         shell.refuse(&format!("profile thermal log {options}"), &["log", words]);
     }
+}
+
+fn example(name: &str) -> String {
+    std::fs::read_to_string(shipped(&format!("tests/suite/thermal_logs/{name}"))).unwrap()
+}
+
+#[test]
+fn logs_of_thor_jtop_and_a_spreadsheet_give_their_values() {
+    let (shell, jtop, days) = (Shell::new(), example("jtop.csv"), example("day-numbers.csv"));
+    let sensor_off =
+        jtop.replace("GPU,", "Temp gpu,").replace(",0.0,", ",-256,").replace("Temp tj", "Temp AO");
+    for (text, options, expected) in [
+        (example("thor.log"), "", [0.5, 50.0, 30.0]),
+        (example("thor.log").replace("C/", "C/9"), "--temperature cpu", [0.5, 50.0, 29.0]),
+        (jtop.clone(), "", [2.0, 60.0, 25.0]),
+        (jtop.replace("Power TOT", "power cur"), "", [2.0, 60.0, 25.0]),
+        (jtop.clone(), "--temperature CPU --power TOT,VDD_SOC", [2.0, 60.0, 24.0 - 2.0 * 1.4]),
+        (sensor_off, "", [2.0, 60.0, 24.0]),
+        (
+            jtop.replace("Power TOT", "Board (mW)").replace("Temp tj", "die_c"),
+            "--power board --temperature die",
+            [2.0, 60.0, 25.0],
+        ),
+        (days.clone(), "", [2.0, 120.0, 25.0]),
+        (days.replace("datetime", "Time"), "", [2.0, 120.0, 25.0]),
+        (
+            days.replace("datetime", "time_days").replace("46085.", "2461103."),
+            "",
+            [2.0, 120.0, 25.0],
+        ),
+    ] {
+        shell.write("log", &text);
+        let output = shell.succeed(&format!("profile thermal log {options}"));
+        let fitted: Value = serde_json::from_str(&output).unwrap();
+        for (key, expected) in FITTED.into_iter().zip(expected) {
+            assert!(
+                (fitted[key].as_f64().unwrap() / expected - 1.0).abs() < 0.002,
+                "{text}{output}"
+            );
+        }
+    }
+}
+
+const FITTED: [&str; 3] = ["resistance_k_per_w", "time_constant_s", "ambient_c"];
+
+#[test]
+fn a_log_that_is_not_what_it_seems_is_refused_with_the_cause() {
+    let shell = Shell::new();
+    // The logged rail shows only a small part of the load, on top of a large constant draw.
+    let mut partial = board(900, duty_cycle);
+    partial.iter_mut().for_each(|it| it.1 = 5.0 + it.1 / 8.0);
+    let (mut drifting, mut random) =
+        (board(300, |s| if s < 150 { 10.0 } else { 11.5 }), stream(1, "drift", 0));
+    let mut drift_c = 0.0;
+    for reading in &mut drifting {
+        drift_c += random.random_range(-0.5..0.5);
+        reading.2 += drift_c;
+    }
+    let empty = example("empty-column.csv");
+    for (text, words) in [
+        (example("idle.log"), "the power is constant or nearly constant"),
+        (table(&partial), "an ambient of -140 °C, which is impossible"),
+        (table(&drifting), "the logs do not determine"),
+        (
+            empty.replace("power_w,temperature_c", "temperature_c,power_w"),
+            "`power_w` is empty in all 30",
+        ),
+        (empty, "`temperature_c` is empty in all 30 rows"),
+        ("time,power,temp\n0,5,\n1,,30\n".into(), "none of its 2 rows has both"),
+        (
+            example("day-numbers.csv").replace("46085.", "0.").replace("datetime", "t"),
+            "look like days",
+        ),
+    ] {
+        shell.write("log", text);
+        shell.refuse("profile thermal log", &["log", words]);
+    }
+}
+
+#[test]
+fn the_uncertainty_holds_the_true_values_even_if_errors_last() {
+    let shell = Shell::new();
+    let clean: Vec<_> = board(900, duty_cycle).into_iter().step_by(5).collect();
+    for memory in [0.0, 0.8] {
+        let (mut inside, mut shares) = (0, 0.0);
+        for case in 0..10 {
+            let (mut noisy, mut random, mut error_c) =
+                (clean.clone(), stream(1, "lasting", case), 0.0);
+            for reading in &mut noisy {
+                error_c = memory * error_c + random.random_range(-0.5..0.5);
+                reading.2 += error_c;
+            }
+            shell.write("log", table(&noisy));
+            let fitted: Value =
+                serde_json::from_str(&shell.succeed("profile thermal log")).unwrap();
+            for (key, truth) in
+                FITTED.into_iter().zip([RESISTANCE_K_PER_W, TIME_CONSTANT_S, AMBIENT_C])
+            {
+                let share = (fitted[key].as_f64().unwrap() - truth).abs()
+                    / fitted["uncertainty"][key].as_f64().unwrap();
+                inside += u32::from(share < 1.0);
+                shares += share / 30.0;
+            }
+        }
+        // An exact uncertainty would give 28.6 of 30, and a mean share of 0.4.
+        assert!(inside >= 26 && shares > 0.15, "{inside} of 30 inside, by {shares} on average");
+    }
+}
+
+#[test]
+fn no_scenario_runs_with_an_impossible_thermal_model() {
+    let shell = Shell::new();
+    let run = "run --set thermal={resistance_k_per_w=43.2,time_constant_s=112,ambient_c=-150,idle_w=4.4,limit_c=95}";
+    shell.refuse(run, &["thermal.ambient_c = -150", "must be from -100 to 150 °C"]);
+    shell.refuse(
+        "run earth-observation --set platforms.atlas-200-dk.thermal.time_constant_s=0.02",
+        &["platforms.atlas-200-dk.thermal.time_constant_s", "at least 0.5 s"],
+    );
 }

@@ -10,7 +10,7 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use self::ina3221::Monitors;
-pub use self::thermal_log::{ThermalChoice, ThermalLine, ThermalLog};
+pub use self::thermal_log::{ThermalLine, ThermalLog};
 use crate::error::{InFile, InferenceError, Result};
 
 const SAMPLE_EVERY: Duration = Duration::from_millis(20);

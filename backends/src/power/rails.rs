@@ -1,7 +1,7 @@
 //! Which of a board's power rails add up to its whole draw.
 
 /// Each other rail of these modules is already inside one of those listed, or feeds the carrier board.
-const KNOWN: [&[&str]; 4] = [
+const KNOWN: [&[&str]; 5] = [
     // Orin NX, Orin Nano and Xavier NX
     &["VDD_IN"],
     // AGX Orin
@@ -10,6 +10,8 @@ const KNOWN: [&[&str]; 4] = [
     &["VDD_GPU", "VDD_CPU_SOC_MSS", "VIN_SYS_5V0"],
     // AGX Xavier
     &["GPU", "CPU", "SOC", "CV", "VDDRQ", "SYS5V"],
+    // The first Nano
+    &["POM_5V_IN"],
 ];
 
 /// Of the rails that were `found`, those that the user has `named`, or else those of a known module.

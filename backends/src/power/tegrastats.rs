@@ -14,9 +14,10 @@ pub(super) fn read(path: &Path, named: &[String]) -> Result<Vec<f64>> {
     parse(&files::read(path, files::MAX_LOG_MIB)?, named).in_file(path)
 }
 
-/// A rail is a name and then `now/mean`, or `now/mean/peak`, in milliwatts.
+/// A rail is a name and then `now/mean`, `now/mean/peak` or `now` with its unit, in milliwatts.
 pub(super) fn rail(pair: &[&str]) -> Option<(String, f64)> {
-    let (now, _) = pair[1].split_once('/')?;
+    let alone = pair[1].ends_with("mW").then_some(pair[1]);
+    let now = pair[1].split_once('/').map(|(now, _)| now).or(alone)?;
     let milliwatts: u32 = now.strip_suffix("mW").unwrap_or(now).parse().ok()?;
     // Memory is written the same way, as in `RAM 1/2MB`.
     (!pair[1].ends_with('B')).then(|| (pair[0].to_owned(), f64::from(milliwatts) / 1e3))

@@ -1,24 +1,13 @@
 //! Temperature beside power, from the lines that `tegrastats` prints.
 
 use chrono::NaiveDateTime;
+use iapetus_formats::ThermalChoice;
 
 use super::rails::total_rails;
 use super::tegrastats::{MAX_LINE_KIB, rail};
 
-/// The sensors to take, best first. `tj` is the hottest junction, by which a module throttles.
-const SENSORS: [&str; 3] = ["tj", "gpu", "cpu"];
-
 /// A sensor whose part is switched off reads -256 °C.
 const OFF_BELOW_C: f64 = -200.0;
-
-/// Which of a line's readings to take.
-#[derive(Clone, Debug, Default)]
-pub struct ThermalChoice {
-    /// A temperature sensor, in place of the first of `tj`, `gpu` and `cpu` that is on.
-    pub sensor: Option<String>,
-    /// The rails to add up, in place of those that make up the module's whole draw.
-    pub rails: Vec<String>,
-}
 
 /// The chosen readings of one line.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,7 +73,9 @@ impl Readings {
         let words: Vec<&str> = line.split_whitespace().collect();
         let start = words.windows(2).position(|pair| pair[0] == "RAM" && pair[1].contains('/'))?;
         let sensor = |word: &&str| {
-            let (name, degrees) = word.strip_suffix('C')?.split_once('@')?;
+            let (name, values) = word.strip_suffix('C')?.split_once('@')?;
+            // JetPack 7 prints further values after the present one, as in `tj@40.5C/39.1C`.
+            let degrees = values.split('/').next()?.trim_end_matches('C');
             Some((name.to_owned(), degrees.parse().ok().filter(|c: &f64| c.abs() < 1e3)?))
         };
         Some(Self {
@@ -97,7 +88,8 @@ impl Readings {
     /// An empty log that takes what `choice` asks for, or else the usual readings of this module.
     fn choose(&self, choice: &ThermalChoice) -> Result<ThermalLog, String> {
         let is_on = |name: &&str| find(&self.sensors, name).is_ok_and(|c| c > OFF_BELOW_C);
-        let sensor = choice.sensor.as_deref().or_else(|| SENSORS.into_iter().find(is_on));
+        let sensor =
+            choice.sensor.as_deref().or_else(|| ThermalChoice::SENSORS.into_iter().find(is_on));
         let sensor = sensor.ok_or_else(|| {
             format!("choose a sensor with --temperature; there are [{}]", names(&self.sensors))
         })?;

@@ -3,11 +3,11 @@
 
 #![no_main]
 
-use iapetus_backends::{MeasuredCosts, PowerSensor, Records, ThermalChoice, ThermalLog};
+use iapetus_backends::{MeasuredCosts, PowerSensor, Records, ThermalLog};
 use iapetus_core::{Compression, Plan, Situation, Span, World};
 use iapetus_formats::CloudGrid;
 use iapetus_formats::places::read_targets;
-use iapetus_formats::read_thermal_table;
+use iapetus_formats::{ThermalChoice, read_thermal_table};
 use iapetus_fuzz::{check_feed, file, imported};
 use iapetus_scenarios::{BuiltScenario, Scenario};
 
@@ -64,10 +64,13 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         b'r' => {
             drop(Records::read(&input).map(|records| (records.count(), records.dense_quality())))
         }
-        b'h' => {
+        b'h' | b'H' => {
+            let named =
+                ThermalChoice { sensor: Some("cpu".into()), rails: vec!["a".into(), "b".into()] };
+            let choice = if *reader == b'H' { named } else { ThermalChoice::default() };
             let text = String::from_utf8_lossy(content);
-            drop(ThermalLog::parse(&text, &ThermalChoice::default()));
-            if let Ok(samples) = read_thermal_table(&input, text.into(), &mut Vec::new()) {
+            drop(ThermalLog::parse(&text, &choice));
+            if let Ok(samples) = read_thermal_table(&input, text.into(), &choice, &mut Vec::new()) {
                 assert!(samples.is_sorted_by_key(|sample| sample.time_s));
                 assert!(samples.iter().all(|it| (it.power_w + it.temperature_c).is_finite()));
             }

@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 
 use iapetus_core::{Power, Thermal};
+use iapetus_formats::{AMBIENT_C, MIN_TIME_CONSTANT_S};
 
 use super::{ComputeSettings, PlatformSettings, Scenario, StageSource, TaskModel};
+use crate::error::ScenarioError;
 
 /// The settings that the nodes of one platform end up with.
 #[derive(Clone, Debug)]
@@ -113,6 +115,42 @@ fn prefix(platform: Option<&str>) -> String {
 }
 
 impl Scenario {
+    /// Refuses a thermal model that no board can have, among the keys that `counts` picks.
+    ///
+    /// An earlier release accepted such values. What it saved still loads, so that its results open,
+    /// but cannot run.
+    pub(crate) fn refuse_impossible_heat(
+        &self,
+        counts: impl Fn(&str) -> bool,
+    ) -> Result<(), ScenarioError> {
+        let of_platforms = self.platforms.iter().map(|(name, it)| (Some(&**name), &it.thermal));
+        for (platform, thermal) in [(None, &self.thermal)].into_iter().chain(of_platforms) {
+            let (coldest, hottest) = (AMBIENT_C.start(), AMBIENT_C.end());
+            for (key, is_impossible, rule) in [
+                (
+                    "ambient_c",
+                    thermal.ambient_c.is_some_and(|it| !AMBIENT_C.contains(&it)),
+                    format!("from {coldest} to {hottest} °C"),
+                ),
+                (
+                    "time_constant_s",
+                    thermal.time_constant_s.is_some_and(|it| it < MIN_TIME_CONSTANT_S),
+                    format!("at least {MIN_TIME_CONSTANT_S} s"),
+                ),
+            ] {
+                let key = format!("{}thermal.{key}", prefix(platform));
+                if is_impossible && counts(&key) {
+                    let problem = format!(
+                        "must be {rule}, as on any real board; if it comes from a fit, that log did \
+                         not determine it, so fit one with both idle and busy times"
+                    );
+                    return Err(self.invalid(&key, problem));
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The top-level tables, and then each platform that is in use, in order of name.
     pub(crate) fn hardware(&self) -> Vec<Hardware> {
         let platforms = self.all_platforms().into_iter();

@@ -39,6 +39,7 @@ impl Scenario {
     /// Refuses any value that is out of range, alone or beside another.
     pub(crate) fn check(&self) -> Result<(), ScenarioError> {
         self.check_ranges()?;
+        self.refuse_impossible_heat(|key| self.is_users(key))?;
         self.check_hardware_ranges()?;
         self.check_combinations()?;
         self.check_measured()?;

@@ -1,18 +1,33 @@
-//! Fitting τ dT/dt = ambient + R × power − T by its open-loop error.
+//! Fitting the thermal model by its open-loop error, and refusing what the logs do not determine.
 //!
-//! Open loop means that the model gets the first temperature of a stretch and then only the power,
-//! as in a run. For a given τ its temperature is linear in the ambient and R, so least squares gives
-//! those two, and only τ has to be searched for.
+//! For a given τ the model's temperature is linear in the ambient and R, so least squares gives those
+//! two, and only τ has to be searched for.
+
+use iapetus_formats::{AMBIENT_C, MIN_TIME_CONSTANT_S};
 
 use super::logs::Stretch;
+use super::model::{Response, ThermalModel, responses};
+use super::uncertainty::Uncertainty;
 
 const MIN_READINGS: usize = 20;
 
-/// The power must vary by this share of its highest value.
-const MIN_POWER_SWING: f64 = 0.05;
+/// The power must vary by this share of its highest value. The ambient is the temperature at no power
+/// at all, which a narrower range is too far from.
+const MIN_POWER_SWING: f64 = 0.1;
+
+/// This share of the readings, and at least one, may be strays at either end of the power's range.
+const STRAY_SHARE: f64 = 0.01;
 
 /// Knowing the power must cut the error to this share, or R would only be fitted to noise.
 const MAX_ERROR_SHARE: f64 = 0.8;
+
+/// The most that a fit may leave open: of R and of τ a share, and of the ambient some degrees. The
+/// share keeps a value three standard errors away from zero.
+const MAX_UNCERTAIN_SHARE: f64 = 2.0 / 3.0;
+const MAX_UNCERTAIN_K: f64 = 25.0;
+
+/// From this share on, the user is told that R or τ is only rough.
+const ROUGH_SHARE: f64 = 0.25;
 
 /// Each round of the search tries this many time constants, and narrows in on the best.
 const SEARCH_POINTS: u32 = 16;
@@ -21,69 +36,120 @@ const SEARCH_ROUNDS: u32 = 7;
 const ADVICE: &str =
     "log the board from idle through a load until its temperature settles, and back";
 
-/// One thermal node.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct ThermalModel {
-    pub(crate) resistance_k_per_w: f64,
-    pub(crate) time_constant_s: f64,
-    pub(crate) ambient_c: f64,
+const DAYS_ADVICE: &str = "the times look like days, or another unit than seconds; name it in their \
+                           title, as in time_days";
+
+/// The model with the least error and how sure it is, or why the logs do not determine one.
+pub(crate) fn fit(logs: &[Stretch]) -> Result<(ThermalModel, Uncertainty), String> {
+    let readings: usize = logs.iter().map(Vec::len).sum();
+    let lengths_s = logs.iter().map(|log| log[log.len() - 1].time_s - log[0].time_s);
+    let longest_s = lengths_s.clone().fold(0.0, f64::max);
+    if readings < MIN_READINGS || longest_s <= 0.0 {
+        return Err(format!(
+            "the logs are too short: they have {readings} readings over {longest_s:.0} s, and a \
+             fit needs at least {MIN_READINGS}; {ADVICE}"
+        ));
+    } else if longest_s < MIN_TIME_CONSTANT_S {
+        return Err(format!("the longest log lasts only {longest_s:.4} s, so {DAYS_ADVICE}"));
+    }
+    let strays = STRAY_SHARE.max(1.0 / (readings - 1) as f64);
+    check_swing(power_quantile(logs, strays), power_quantile(logs, 1.0 - strays))?;
+
+    let step_s = lengths_s.sum::<f64>() / (readings - logs.len()) as f64;
+    let best = |solve| search(logs, step_s / 10.0, 10.0 * longest_s, solve);
+    let (model, without_power) = (best(Sums::with_power), best(Sums::without_power));
+    let ThermalModel { resistance_k_per_w, time_constant_s, .. } = model;
+    if resistance_k_per_w <= 0.0
+        || model.rmse_c(logs) >= MAX_ERROR_SHARE * without_power.rmse_c(logs)
+    {
+        return Err(format!(
+            "the temperature does not rise and fall with the power, so the logs are too short, or \
+             the power is too nearly constant; {ADVICE}"
+        ));
+    } else if time_constant_s > longest_s {
+        return Err(format!(
+            "the logs are too short: the longest runs for {longest_s:.0} s without a gap, and the \
+             time constant is longer than that; {ADVICE}"
+        ));
+    } else if time_constant_s < step_s / 2.0 {
+        return Err(format!(
+            "the temperature settles between two readings, {step_s:.1} s apart, so the time \
+             constant cannot be told; log more often"
+        ));
+    } else if time_constant_s < MIN_TIME_CONSTANT_S {
+        return Err(format!(
+            "no board has a time constant of {time_constant_s:.4} s, so {DAYS_ADVICE}"
+        ));
+    }
+    let uncertainty = Uncertainty::of(&model, logs);
+    check_values(&model, &uncertainty)?;
+    Ok((model, uncertainty))
 }
 
-impl ThermalModel {
-    /// The model with the least error, or why the logs do not determine one.
-    pub(crate) fn fit(logs: &[Stretch]) -> Result<Self, String> {
-        let readings: usize = logs.iter().map(Vec::len).sum();
-        let lengths_s = logs.iter().map(|log| log[log.len() - 1].time_s - log[0].time_s);
-        let longest_s = lengths_s.clone().fold(0.0, f64::max);
-        if readings < MIN_READINGS || longest_s <= 0.0 {
-            return Err(format!(
-                "the logs are too short: they have {readings} readings over {longest_s:.0} s, and \
-                 a fit needs at least {MIN_READINGS}; {ADVICE}"
-            ));
-        }
-        let (low_w, high_w) = (power_quantile(logs, 0.0), power_quantile(logs, 1.0));
-        if high_w - low_w <= MIN_POWER_SWING * high_w {
-            return Err(format!(
-                "the power is constant, from {low_w:.2} to {high_w:.2} W, so the resistance cannot \
-                 be told from the ambient; {ADVICE}"
-            ));
-        }
-        let step_s = lengths_s.sum::<f64>() / (readings - logs.len()) as f64;
-        let best = |solve: fn(&Sums) -> Self| search(logs, step_s / 10.0, 10.0 * longest_s, solve);
-        let (model, without_power) = (best(Sums::with_power), best(Sums::without_power));
-        let Self { resistance_k_per_w, time_constant_s, .. } = model;
-        if resistance_k_per_w <= 0.0
-            || model.rmse_c(logs) >= MAX_ERROR_SHARE * without_power.rmse_c(logs)
-        {
-            Err(format!(
-                "the temperature does not rise and fall with the power, so the logs are too short, \
-                 or the power is too nearly constant; {ADVICE}"
-            ))
-        } else if time_constant_s > longest_s {
-            Err(format!(
-                "the logs are too short: the longest runs for {longest_s:.0} s without a gap, and \
-                 the time constant is longer than that; {ADVICE}"
-            ))
-        } else if time_constant_s < step_s / 2.0 {
-            Err(format!(
-                "the temperature settles between two readings, {step_s:.1} s apart, so the time \
-                 constant cannot be told; log more often"
-            ))
-        } else {
-            Ok(model)
-        }
-    }
+/// A notice, if the fit is only rough.
+pub(crate) fn roughness(model: &ThermalModel, uncertainty: &Uncertainty) -> Option<String> {
+    let resistance = uncertainty.resistance_k_per_w / model.resistance_k_per_w;
+    let time_constant = uncertainty.time_constant_s / model.time_constant_s;
+    (resistance.max(time_constant) > ROUGH_SHARE).then(|| {
+        format!(
+            "the fit is rough: the resistance is uncertain by {:.0} % and the time constant by \
+             {:.0} %; more changes between idle and busy would narrow that",
+            100.0 * resistance,
+            100.0 * time_constant
+        )
+    })
+}
 
-    /// The root mean square of the open-loop error, over every reading but each stretch's first.
-    pub(crate) fn rmse_c(&self, logs: &[Stretch]) -> f64 {
-        let (mut squares, mut count) = (0.0, 0.0);
-        for response in responses(logs, self.time_constant_s) {
-            let modelled =
-                self.ambient_c * response.to_ambient + self.resistance_k_per_w * response.to_power;
-            squares += (modelled - response.measured).powi(2);
-            count += 1.0;
-        }
-        f64::sqrt(squares / count)
+fn check_swing(low_w: f64, high_w: f64) -> Result<(), String> {
+    match high_w - low_w > MIN_POWER_SWING * high_w {
+        true => Ok(()),
+        false => Err(format!(
+            "the power is constant or nearly constant, from {low_w:.2} to {high_w:.2} W but for \
+             stray readings, so the resistance cannot be told from the ambient; {ADVICE}"
+        )),
+    }
+}
+
+/// Refuses values that are too unsure to be of use, or that no board can have.
+fn check_values(model: &ThermalModel, uncertainty: &Uncertainty) -> Result<(), String> {
+    let ThermalModel { resistance_k_per_w, time_constant_s, ambient_c } = *model;
+    let values = [
+        (
+            "the resistance",
+            resistance_k_per_w,
+            uncertainty.resistance_k_per_w,
+            MAX_UNCERTAIN_SHARE * resistance_k_per_w,
+            "K/W",
+        ),
+        (
+            "the time constant",
+            time_constant_s,
+            uncertainty.time_constant_s,
+            MAX_UNCERTAIN_SHARE * time_constant_s,
+            "s",
+        ),
+        ("the ambient", ambient_c, uncertainty.ambient_c, MAX_UNCERTAIN_K, "°C"),
+    ];
+    let (mut open, mut settled) = (Vec::new(), Vec::new());
+    for (name, value, spread, most, unit) in values {
+        let list = if spread <= most { &mut settled } else { &mut open };
+        list.push(format!("{name} ({value:.1} ± {spread:.1} {unit})"));
+    }
+    if !open.is_empty() {
+        let others = if settled.is_empty() {
+            String::new()
+        } else {
+            format!(", only {}", settled.join(" and "))
+        };
+        Err(format!("the logs do not determine {}{others}; {ADVICE}", open.join(" or ")))
+    } else if !AMBIENT_C.contains(&ambient_c) {
+        Err(format!(
+            "the best fit has an ambient of {ambient_c:.0} °C, which is impossible. The power is \
+             too nearly constant, or something else moves the temperature, such as a fan; keep \
+             that steady, and {ADVICE}"
+        ))
+    } else {
+        Ok(())
     }
 }
 
@@ -92,28 +158,6 @@ pub(crate) fn power_quantile(logs: &[Stretch], share: f64) -> f64 {
     let mut powers_w: Vec<_> = logs.iter().flatten().map(|sample| sample.power_w).collect();
     let index = (share * (powers_w.len() - 1) as f64).round() as usize;
     *powers_w.select_nth_unstable_by(index, f64::total_cmp).1
-}
-
-/// At one reading: what a degree of ambient and a K/W of resistance each add to the temperature.
-struct Response {
-    to_ambient: f64,
-    to_power: f64,
-    /// The measured temperature, less what is left of the stretch's first.
-    measured: f64,
-}
-
-/// The exact solution, for a power that holds from each reading to the next.
-fn responses(logs: &[Stretch], time_constant_s: f64) -> impl Iterator<Item = Response> {
-    logs.iter().flat_map(move |log| {
-        let (mut remaining, mut to_power) = (1.0, 0.0);
-        log.windows(2).map(move |pair| {
-            let decay = f64::exp((pair[0].time_s - pair[1].time_s) / time_constant_s);
-            remaining *= decay;
-            to_power = decay * to_power + (1.0 - decay) * pair[0].power_w;
-            let measured = pair[1].temperature_c - remaining * log[0].temperature_c;
-            Response { to_ambient: 1.0 - remaining, to_power, measured }
-        })
-    })
 }
 
 /// The normal equations for one time constant: sums of products of the parts of a [`Response`].

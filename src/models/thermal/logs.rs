@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use iapetus_backends::{ThermalChoice, ThermalLine, ThermalLog};
-use iapetus_formats::{ThermalSample, counted, read_thermal_table};
+use iapetus_backends::{ThermalLine, ThermalLog};
+use iapetus_formats::{ThermalChoice, ThermalSample, counted, read_thermal_table};
 
 use crate::Error;
 
@@ -19,7 +19,7 @@ const MIN_GAP_S: f64 = 10.0;
 /// At least two readings, in order of time and without a gap.
 pub(crate) type Stretch = Vec<ThermalSample>;
 
-/// How to read tegrastats logs.
+/// How to read the logs.
 pub(crate) struct LogOptions {
     pub(crate) choice: ThermalChoice,
     /// The time between lines that have no stamp.
@@ -61,18 +61,23 @@ fn read_samples(
     let choice = &options.choice;
     let log = ThermalLog::parse(&text.content, choice).map_err(|why| Error::in_file(path, why))?;
     let Some(ThermalLog { sensor, rails, lines }) = log else {
-        if choice.sensor.is_some() || !choice.rails.is_empty() {
-            let problem = "is not a tegrastats log, so --temperature and --power do not apply; \
-                           title the columns to use temperature_c and power_w";
-            return Err(Error::in_file(path, problem));
-        }
-        return Ok(read_thermal_table(path, text.content, notices)?);
+        return Ok(read_thermal_table(path, text.content, choice, notices)?);
     };
     notices.push(format!(
         "tegrastats: the temperature is {sensor} and the power is {}; --temperature and --power \
          choose others",
         rails.join(" + ")
     ));
+    let off = lines.iter().filter(|line| line.temperature_c.is_none()).count();
+    if off > 0 && off == lines.len() {
+        let all = counted(off, "line");
+        let problem =
+            format!("the sensor {sensor} is off in all {all}; --temperature chooses another");
+        return Err(Error::in_file(path, problem));
+    } else if off > 0 {
+        let skipped = counted(off, "line");
+        notices.push(format!("{}: left out {skipped} in which {sensor} is off", path.display()));
+    }
     if options.interval_ms.is_none() && lines.iter().any(|line| line.clock_s.is_none()) {
         notices.push(format!(
             "{}: has no times, so its lines are taken to be {DEFAULT_INTERVAL_MS} ms apart; the \

@@ -2,6 +2,9 @@
 
 mod fit;
 mod logs;
+mod model;
+mod uncertainty;
 
-pub(crate) use self::fit::{ThermalModel, power_quantile};
+pub(crate) use self::fit::{fit, power_quantile, roughness};
 pub(crate) use self::logs::{LogOptions, read_logs};
+pub(crate) use self::uncertainty::Uncertainty;
