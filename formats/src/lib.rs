@@ -8,6 +8,7 @@ pub mod arrivals;
 mod cloud_grid;
 mod document;
 pub mod elements;
+pub mod ephemeris;
 mod hub_name;
 mod limits;
 mod meaning;

@@ -28,7 +28,12 @@ pub(crate) fn base_world(
     let stations = stations::load(scenario.ground.stations.as_deref(), satellites, notices)?;
     let names = stations.iter().map(|station| station.name.clone()).collect();
     let antennas = stations.iter().map(|station| station.antennas).collect();
-    let unused = hidden_by_rows(&stations);
+    let mut unused = hidden_by_rows(&stations);
+    for table in &constellation.tables_with_ephemerides {
+        let [keys @ .., file] =
+            ["max_age_days", "ignore_checksums", "elements"].map(|key| format!("{table}.{key}"));
+        unused.add(&keys, &[&file], &format!("where {file} is an ephemeris"));
+    }
     let rate_steps = scenario.ground.budget.as_ref().map(RateSteps::new);
     let lowest_km =
         constellation.orbits.iter().map(|it| it.circle.altitude_km).fold(f64::MAX, f64::min);

@@ -14,6 +14,7 @@ mod communication;
 mod coordinator;
 #[cfg(feature = "zenoh")]
 mod deployment;
+mod ephemerides;
 mod every_key;
 #[cfg(feature = "zenoh")]
 mod fabrics;

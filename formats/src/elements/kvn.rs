@@ -1,6 +1,7 @@
 //! Orbit Mean-Elements Messages in the standard's own text form: lines of `KEYWORD = value`.
 
 use super::omm_fields::OmmFields;
+use super::other_kinds::WHAT_TO_GIVE;
 use super::record::ParsedRecord;
 use crate::document::{Document, FileError};
 use crate::limits::MAX_SATELLITES;
@@ -32,8 +33,7 @@ pub(super) fn entries(document: &Document) -> Result<Vec<ParsedRecord>, FileErro
     for (line, text) in document.lines()? {
         let Some((key, value)) = assignment(text) else { continue };
         if is_version(&key) && key != VERSION {
-            let problem =
-                format!("{} starts another kind of message; export an OMM or TLEs", quote(&key));
+            let problem = format!("{} starts another kind of message; {WHAT_TO_GIVE}", quote(&key));
             return Err(document.at(line, problem));
         } else if entries.len() > MAX_SATELLITES {
             return Err(document.too_many(MAX_SATELLITES, "records"));

@@ -25,4 +25,5 @@ pub use ion::write_ion_plan;
 pub use node_list::{NamedNode, NodeKind, NodeList};
 pub use record_counts::{Exclusion, RecordCounts};
 pub use sunlight::ImportedSunlight;
+pub(crate) use time_format::TimeFormat;
 pub use titles::Lighting;

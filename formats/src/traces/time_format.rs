@@ -10,7 +10,7 @@ use crate::wording::{letters_of, quote};
 const J2000: f64 = 2_451_545.0;
 
 #[derive(Clone, Copy)]
-pub(super) enum TimeFormat {
+pub(crate) enum TimeFormat {
     /// UTC, in any of these layouts or in ISO 8601.
     Calendar(&'static [&'static str]),
     /// Units of this many seconds from the scenario's start.
@@ -21,7 +21,7 @@ pub(super) enum TimeFormat {
 
 impl TimeFormat {
     /// The format that a column's title names in brackets, as in `Start Time (UTCG)`.
-    pub(super) fn of(title: &str) -> Result<Self, String> {
+    pub(crate) fn of(title: &str) -> Result<Self, String> {
         let unit = title.split_once('(').map_or("", |(_, unit)| unit.trim_end_matches(')'));
         Ok(match &*letters_of(unit) {
             "" | "utc" | "utcg" | "utcgregorian" => Self::Calendar(&["%d %b %Y %H:%M:%S%.f"]),
@@ -47,11 +47,11 @@ impl TimeFormat {
         })
     }
 
-    pub(super) fn is_dated(self) -> bool {
+    pub(crate) fn is_dated(self) -> bool {
         !matches!(self, Self::Elapsed(_))
     }
 
-    pub(super) fn read(self, cell: &str, start: Timestamp) -> Option<Time> {
+    pub(crate) fn read(self, cell: &str, start: Timestamp) -> Option<Time> {
         let cell = cell.replace(',', ".");
         let offset_s = match self {
             Self::Calendar(layouts) => {

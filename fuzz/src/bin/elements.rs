@@ -1,4 +1,4 @@
-//! TLEs, and OMM as JSON, CSV, XML and KVN, as far as the first tasks.
+//! TLEs, OMM as JSON, CSV, XML and KVN, and ephemerides, as far as the first tasks.
 
 #![no_main]
 

@@ -2,23 +2,31 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use iapetus_formats::elements::{Defect, ParsedRecord};
+use iapetus_formats::elements::Defect;
 use iapetus_formats::first_few;
 
 use super::record::{CatalogueRecord, Omission};
 use crate::geometry::Orbit;
 
+/// What a file calls a record, and where it has it.
+#[derive(Clone, Copy)]
+pub(super) struct Label<'a> {
+    pub(super) name: Option<&'a str>,
+    pub(super) number: Option<u64>,
+    pub(super) line: usize,
+}
+
 /// The records, with names that tell apart all those that fly.
 pub(super) fn records(
-    entries: &[ParsedRecord],
+    labels: &[Label<'_>],
     outcomes: &[Result<Orbit, Omission>],
 ) -> Vec<CatalogueRecord> {
-    let mut records: Vec<_> = (entries.iter().zip(outcomes))
-        .map(|(entry, outcome)| CatalogueRecord {
-            name: (entry.name.clone().or(entry.number.map(|number| number.to_string())))
+    let mut records: Vec<_> = (labels.iter().zip(outcomes))
+        .map(|(&Label { name, number, line }, outcome)| CatalogueRecord {
+            name: (name.map(String::from).or(number.map(|number| number.to_string())))
                 .unwrap_or_else(|| "unnamed".into()),
-            number: entry.number,
-            line: entry.line,
+            number,
+            line,
             status: outcome.as_ref().map_or_else(Omission::to_string, |_| "used".into()),
         })
         .collect();

@@ -67,6 +67,9 @@ fn join(scenario: &Scenario, notices: &mut Vec<String>) -> Result<Constellation,
         }
         all.orbits.extend(one.orbits);
         all.records.extend(one.records);
+        if !one.tables_with_ephemerides.is_empty() {
+            all.tables_with_ephemerides.push(format!("shells.{index}"));
+        }
     }
     Ok(all)
 }

@@ -1,14 +1,18 @@
-//! From a file of element sets to a constellation, with every record accounted for.
+//! From a file of element sets or ephemerides to a constellation, with every record accounted for.
 
 use std::path::Path;
 
 use iapetus_core::Satellite;
-use iapetus_formats::{counted, elements, first_few};
+use iapetus_formats::elements::{self, Catalogue, ParsedRecord};
+use iapetus_formats::{counted, first_few};
 
+use super::accounting::Label;
 use super::planes::Member;
+use super::record::Omission;
 use super::satellites::Constellation;
-use super::{accounting, grid, identity, shells, usability};
+use super::{accounting, ephemerides, grid, identity, shells, usability};
 use crate::error::ScenarioError;
+use crate::geometry::Orbit;
 use crate::settings::Scenario;
 
 pub(super) fn load(
@@ -16,16 +20,82 @@ pub(super) fn load(
     scenario: &Scenario,
     notices: &mut Vec<String>,
 ) -> Result<Constellation, ScenarioError> {
-    let entries = elements::read(path, scenario.constellation.ignore_checksums, notices)?;
-    let identities = identity::identities(&entries);
-    let mut outcomes = usability::orbits(&entries, &identities, scenario);
-    usability::check_start(&entries, &outcomes, scenario, notices)?;
+    match elements::read(
+        path,
+        scenario.time.start,
+        scenario.constellation.ignore_checksums,
+        notices,
+    )? {
+        Catalogue::Elements(entries) => from_elements(path, &entries, scenario, notices),
+        Catalogue::Ephemerides(all) => {
+            let orbits = ephemerides::orbits(path, &all, scenario, notices)?;
+            let mut outcomes: Vec<_> = orbits.into_iter().map(Ok).collect();
+            let labels: Vec<_> = all
+                .iter()
+                .map(|it| Label { name: Some(&it.name), number: None, line: it.line })
+                .collect();
+            let constellation = arrange(path, &labels, &mut outcomes, scenario, notices)?;
+            Ok(Constellation {
+                tables_with_ephemerides: vec!["constellation".into()],
+                ..constellation
+            })
+        }
+    }
+}
 
+fn from_elements(
+    path: &Path,
+    entries: &[ParsedRecord],
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<Constellation, ScenarioError> {
+    let identities = identity::identities(entries);
+    let mut outcomes = usability::orbits(entries, &identities, scenario);
+    usability::check_start(entries, &outcomes, scenario, notices)?;
+    let labels: Vec<_> = entries
+        .iter()
+        .map(|it| Label { name: it.name.as_deref(), number: it.number, line: it.line })
+        .collect();
+    let constellation = arrange(path, &labels, &mut outcomes, scenario, notices)?;
+
+    let records = &constellation.records;
+    let flying_where = |test: &dyn Fn(usize) -> bool| -> Vec<_> {
+        let flying = (0..records.len()).filter(|&record| outcomes[record].is_ok() && test(record));
+        flying.map(|record| records[record].name.as_str()).collect()
+    };
+    let shares = |record: usize| identities[record].is_some_and(|it| it.among_sharers.is_some());
+    for (names, remark) in [
+        (
+            flying_where(&|record| entries[record].is_unchecked),
+            "without a right checksum, so a typing error would go unseen",
+        ),
+        (
+            flying_where(&shares),
+            "without a catalogue number of their own, told apart by name and orbit",
+        ),
+    ] {
+        if !names.is_empty() {
+            let (count, names) = (names.len(), first_few(&names));
+            notices.push(format!("catalogue: used {count} {remark}: {names}"));
+        }
+    }
+    Ok(constellation)
+}
+
+/// Finds the shells, planes and links of the records that have an orbit. One that a filter leaves out
+/// gets that as its outcome.
+fn arrange(
+    path: &Path,
+    labels: &[Label<'_>],
+    outcomes: &mut [Result<Orbit, Omission>],
+    scenario: &Scenario,
+    notices: &mut Vec<String>,
+) -> Result<Constellation, ScenarioError> {
     // In order of catalogue number, so that the order of the file changes nothing.
     let mut usable: Vec<_> = (outcomes.iter().enumerate())
         .filter_map(|(record, outcome)| Some(Member::new(record, outcome.as_ref().ok()?.circle)))
         .collect();
-    usable.sort_by_key(|member| entries[member.record].number);
+    usable.sort_by_key(|member| labels[member.record].number);
     let mut shells = shells::recover(&usable);
     if !shells.is_empty() {
         for (record, omission) in shells::filter(&mut shells, scenario)? {
@@ -33,8 +103,8 @@ pub(super) fn load(
         }
     }
 
-    let records = accounting::records(&entries, &outcomes);
-    let omissions = accounting::omissions(&records, &outcomes);
+    let records = accounting::records(labels, outcomes);
+    let omissions = accounting::omissions(&records, outcomes);
     if shells.is_empty() {
         let problem = format!("has no usable satellite; {}", omissions.join("; "));
         return Err(ScenarioError::in_file(path, problem));
@@ -56,25 +126,5 @@ pub(super) fn load(
     let all = counted(records.len(), "record");
     notices.push(format!("catalogue: used {used} of {all}; {}", shells::describe(&shells)));
     notices.extend(omissions.iter().map(|line| format!("catalogue: {line}")));
-    let flying_where = |test: &dyn Fn(usize) -> bool| -> Vec<_> {
-        let flying = (0..records.len()).filter(|&record| outcomes[record].is_ok() && test(record));
-        flying.map(|record| records[record].name.as_str()).collect()
-    };
-    let shares = |record: usize| identities[record].is_some_and(|it| it.among_sharers.is_some());
-    for (names, remark) in [
-        (
-            flying_where(&|record| entries[record].is_unchecked),
-            "without a right checksum, so a typing error would go unseen",
-        ),
-        (
-            flying_where(&shares),
-            "without a catalogue number of their own, told apart by name and orbit",
-        ),
-    ] {
-        if !names.is_empty() {
-            let (count, names) = (names.len(), first_few(&names));
-            notices.push(format!("catalogue: used {count} {remark}: {names}"));
-        }
-    }
     Ok(Constellation { records, ..constellation })
 }

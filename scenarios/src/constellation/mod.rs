@@ -3,6 +3,7 @@
 mod accounting;
 mod assembly;
 mod catalogue;
+mod ephemerides;
 mod grid;
 mod identity;
 mod planes;

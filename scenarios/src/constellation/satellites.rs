@@ -24,6 +24,8 @@ pub(crate) struct Constellation {
     pub(crate) links: Vec<(usize, usize)>,
     /// What became of each record, if the satellites come from a catalogue.
     pub(crate) records: Vec<CatalogueRecord>,
+    /// The tables of settings, such as `shells.0`, whose `elements` are ephemerides.
+    pub(crate) tables_with_ephemerides: Vec<String>,
 }
 
 impl Constellation {

@@ -146,7 +146,7 @@ section! {
         pub inclination_deg: f64 = 53.0,
         /// The local mean time, in hours, at which its first plane crosses the equator northwards.
         pub ascending_node_h: Option<f64> = None,
-        /// A TLE or OMM file, which replaces the Walker pattern.
+        /// A file of element sets or ephemerides, which replaces the Walker pattern.
         pub elements: Option<PathBuf> = None,
         /// How far from the start the epoch of a usable element set may be.
         pub max_age_days: f64 = 14.0,

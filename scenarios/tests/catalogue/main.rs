@@ -1,5 +1,6 @@
 //! Catalogues of invented satellites, whose planes and faults are known.
 
+mod ephemerides;
 mod planes;
 mod spellings;
 

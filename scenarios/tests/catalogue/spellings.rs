@@ -88,7 +88,7 @@ fn messages_in_kvn_give_the_orbits_of_their_element_sets() {
     }
     for (from, to, words) in [
         ("[deg]", "[rad]", "INCLINATION `53 [rad]` is not a number"),
-        ("OMM_VERS", "OEM_VERS", "line 1: `CCSDS_OEM_VERS` starts another kind of message"),
+        ("OMM_VERS", "RDM_VERS", "line 1: `CCSDS_RDM_VERS` starts another kind of message"),
     ] {
         let error = build(&both.replace(from, to), &[]).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
