@@ -21,9 +21,8 @@ const STRAY_SHARE: f64 = 0.01;
 /// Knowing the power must cut the error to this share, or R would only be fitted to noise.
 const MAX_ERROR_SHARE: f64 = 0.8;
 
-/// The most that a fit may leave open: of R and of τ a share, and of the ambient some degrees. The
-/// share keeps a value three standard errors away from zero.
-const MAX_UNCERTAIN_SHARE: f64 = 2.0 / 3.0;
+/// The most that a fit may leave open: of R and of τ a share, and of the ambient some degrees.
+const MAX_UNCERTAIN_SHARE: f64 = 0.6;
 const MAX_UNCERTAIN_K: f64 = 25.0;
 
 /// From this share on, the user is told that R or τ is only rough.

@@ -9,8 +9,9 @@ use serde::Serialize;
 use super::logs::Stretch;
 use super::model::{ThermalModel, responses};
 
-/// Two standard errors hold the true value about 19 times in 20.
-const STANDARD_ERRORS: f64 = 2.0;
+/// So many standard errors hold the true value 19 times in 20, where the noise is known from only
+/// [`FEWEST_BLOCKS`] less the three fitted values (Student's t).
+const STANDARD_ERRORS: f64 = 2.57;
 
 /// The longest block is this share of all readings. The fit itself cancels errors that last longer.
 const FEWEST_BLOCKS: usize = 8;
