@@ -130,8 +130,8 @@ pub use iapetus_core::{
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{
-    Breakdown, Decision, Distribution, Finished, Flow, Observer, Outcome, RunError, Share,
-    Statistics, StepRecord, TaskRecord,
+    Breakdown, Decision, Distribution, EventTasks, Finished, Flow, Observer, Outcome, RunError,
+    Share, Statistics, StepRecord, TaskRecord,
 };
 pub use iapetus_scenarios::{Positions, Scenario, ScenarioError};
 #[doc(hidden)]

@@ -40,6 +40,9 @@ pub struct Task {
     /// Whether it has passed the filter in front of its Vision Transformer, and is now planned from there.
     #[serde(default)]
     pub has_passed_filter: bool,
+    /// When the event that it shows happened, if its target has a time. That may be before the run.
+    #[serde(default)]
+    pub event: Option<Time>,
 }
 
 impl Task {
@@ -63,6 +66,7 @@ impl Task {
             target: None,
             climate: Climate::default(),
             has_passed_filter: false,
+            event: None,
         }
     }
 

@@ -22,7 +22,8 @@ const CLASS: usize = 2;
 const TARGET: usize = 3;
 const CLOUD: usize = 4;
 const CLOUD_SHARE: usize = 5;
-const COLUMNS: [Column; 6] = [
+const EVENT: usize = 6;
+const COLUMNS: [Column; 7] = [
     Column::required(&["release", "arrival", "time", "timestamp"])
         .or(&[
             "releasetime",
@@ -48,6 +49,8 @@ const COLUMNS: [Column; 6] = [
     Column::optional(&["target"]),
     Column::optional(&["cloud"]).of(Quantity::Share),
     Column::optional(&["cloudshare"]).of(Quantity::Share),
+    // Without a unit, a log's `event` says what happened, and not when.
+    Column::optional(&[]).or(&["event"]).of(Quantity::Time).with_stated_unit(),
 ];
 
 /// The release of one task.
@@ -67,6 +70,8 @@ pub struct Arrival {
     pub cloud: Option<f64>,
     /// The mean cloud fraction of its place, in place of the scenario's.
     pub cloud_share: Option<f64>,
+    /// When the event that it shows happened, if it shows one.
+    pub event: Option<Time>,
 }
 
 impl Arrival {
@@ -80,6 +85,7 @@ impl Arrival {
             place: None,
             cloud: None,
             cloud_share: None,
+            event: None,
         }
     }
 }
@@ -124,13 +130,16 @@ pub fn read(
         let target = Some(row.text(TARGET)).filter(|name| !name.is_empty());
         let target = target.map(|name| name.replace('\n', " ").into());
         let cloud = row.optional_number(CLOUD, 0.0..=1.0)?;
-        Ok(Arrival {
-            class,
-            target,
-            cloud,
-            cloud_share: row.optional_number(CLOUD_SHARE, 0.0..=1.0)?,
-            ..Arrival::new(row.moment(RELEASE, start)?.time, origin)
-        })
+        let cloud_share = row.optional_number(CLOUD_SHARE, 0.0..=1.0)?;
+        let release = row.moment(RELEASE, start)?.time;
+        let event = match row.text(EVENT) {
+            "" => None,
+            _ => Some(row.moment(EVENT, start)?.time),
+        };
+        if event > Some(release) {
+            return Err(row.error_about(EVENT, "is later than the task's release"));
+        }
+        Ok(Arrival { class, target, cloud, cloud_share, event, ..Arrival::new(release, origin) })
     })
 }
 

@@ -32,6 +32,7 @@ class Task:
         descriptor: Cheap statistics of the images: all that a policy knows of their content.
         task_class: Its place in `workload.classes`.
         target: The name of the place that it shows, if tasks are released over targets.
+        event_s: When the event that it shows happened, if its target has a time.
     """
 
     id: int
@@ -42,6 +43,7 @@ class Task:
     descriptor: Sequence[float]
     task_class: int
     target: str | None = None
+    event_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -85,6 +85,9 @@ pub struct TaskRecord {
     pub inference: Option<Inference>,
     /// Φ, if it has a finish.
     pub cost: Option<f64>,
+    /// When the event that it shows happened, if its target has a time.
+    #[serde(default)]
+    pub event: Option<Time>,
 }
 
 impl TaskRecord {
@@ -104,6 +107,7 @@ impl TaskRecord {
             breakdown: Breakdown::default(),
             inference: None,
             cost: None,
+            event: task.event,
         }
     }
 

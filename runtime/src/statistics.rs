@@ -77,6 +77,21 @@ pub struct Statistics {
     /// The accomplished tasks that a filter rightly dropped. They have no latency and no quality loss.
     #[serde(default)]
     pub filtered: u64,
+    /// The tasks that show events, once one has ended.
+    #[serde(default)]
+    pub events: Option<EventTasks>,
+}
+
+/// How the tasks that show events have fared.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct EventTasks {
+    /// Those that have ended.
+    pub released: u64,
+    /// Those that were accomplished with a result.
+    pub answered: u64,
+    /// For these, the time from the event to the result.
+    pub latency_s: Distribution,
 }
 
 /// What the tasks have used, and where their results are.
@@ -127,6 +142,14 @@ impl Statistics {
         for share in [source.or_default(), class.or_default()] {
             share.released += 1;
             share.accomplished += u64::from(is_done);
+        }
+        if let Some(event) = record.event {
+            let events = self.events.get_or_insert_default();
+            events.released += 1;
+            if let Some(latency) = record.latency().filter(|_| is_done) {
+                events.answered += 1;
+                events.latency_s.add((record.release + latency - event).secs());
+            }
         }
         self.usage.assumed_codec_tasks += u64::from(record.breakdown.has_assumed_codec);
         self.decision_ms.add(deciding.as_secs_f64() * 1e3);

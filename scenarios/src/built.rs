@@ -33,6 +33,10 @@ pub struct BuiltScenario {
     pub records: Vec<CatalogueRecord>,
     /// Whether tasks name the places that they show.
     pub has_targets: bool,
+    /// Whether tasks have the times of the events that they show.
+    pub has_events: bool,
+    /// How many events the run has, seen or not. A table of arrivals lists only those that were seen.
+    pub event_count: Option<u64>,
     /// By station, the antennas that its own row gives it.
     pub(crate) antennas: Vec<Option<u32>>,
     pub(crate) scenario: Arc<Scenario>,
@@ -64,7 +68,8 @@ impl Scenario {
         };
         let sources = Sources::new(&scenario, &base, &mut notices)?;
         let workload = Workload::new(&scenario, &base, sources.clone(), &mut notices)?;
-        let has_targets = workload.has_targets();
+        let (has_targets, has_events) = (workload.has_targets(), workload.has_events());
+        let event_count = workload.event_count();
         let BaseWorld {
             topology, contact_source, look_ahead, records, antennas, mut unused, ..
         } = base;
@@ -96,6 +101,8 @@ impl Scenario {
             refusals,
             records,
             has_targets,
+            has_events,
+            event_count,
             antennas,
             scenario,
             sources,

@@ -91,6 +91,7 @@ impl Export {
             let workload = &mut scenario.workload;
             (workload.targets_file, workload.land_spacing_km) = (None, None);
             (workload.clouds_file, workload.arrivals) = (None, ArrivalProcess::Periodic);
+            workload.event_shift_days = 0.0;
             workload.arrivals_file = Some(Self::ARRIVALS.into());
         }
         scenario.to_toml()

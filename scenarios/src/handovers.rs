@@ -32,8 +32,8 @@ pub(crate) struct Relays<'a> {
 impl Terminal {
     /// One for each imager of a scenario with several shells, at the start of the run.
     pub(crate) fn all(scenario: &Scenario, satellites: &[Satellite]) -> Vec<Self> {
-        let imagers =
-            scenario.imagers(satellites).into_iter().filter(|_| scenario.shells.len() > 1);
+        let has_terminals = scenario.shells.len() > 1 && scenario.links.enabled;
+        let imagers = scenario.imagers(satellites).into_iter().filter(|_| has_terminals);
         imagers.map(|imager| Self { imager: imager.index(), partner: None }).collect()
     }
 

@@ -50,7 +50,7 @@ pub(crate) fn base_world(
     let swarms = swarms::form(satellites, &constellation.open_links(scenario.links.clearance_km));
     let topology = Topology::new(satellites.clone(), names, swarms)
         .expect("swarm formation partitions any set of satellites");
-    if scenario.shells.is_empty() {
+    if scenario.shells.is_empty() && scenario.links.enabled {
         notices.extend(constellation.pieces_notice(scenario.links.clearance_km));
     }
     let unlinked = constellation.unlinked(scenario);

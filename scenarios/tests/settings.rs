@@ -175,7 +175,11 @@ fn every_number_in_a_scenario_has_limits() {
     let mut checked = 0;
     for (section, keys) in table.iter().filter_map(|(name, keys)| Some((name, keys.as_table()?))) {
         for (key, _) in keys.iter().filter(|(_, value)| value.is_float() || value.is_integer()) {
-            let too_low = if key == "min_sun_elevation_deg" { "-91" } else { "-1" };
+            let too_low = match key.as_str() {
+                "min_sun_elevation_deg" => "-91",
+                "event_shift_days" => "-60001",
+                _ => "-1",
+            };
             for bad in [too_low, "nan", "inf", "4000000000000000"] {
                 let setting = format!("{section}.{key}={bad}");
                 if setting == "time.horizon_s=inf" {

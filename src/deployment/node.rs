@@ -9,7 +9,7 @@ use iapetus_scenarios::BuiltScenario;
 use super::compute;
 use super::joining::JoinRequest;
 use crate::experiment::{Disturbances, RecordedRun, Recorder};
-use crate::results::{ExtraTables, Folder, SavedJournal, Tables, write_nodes};
+use crate::results::{ExtraTables, Folder, SavedJournal, Tables, TaskColumns, write_nodes};
 use crate::{Error, Experiment, Registry, Scenario};
 
 /// A host that has built its part of the run, and has yet to join the others.
@@ -75,7 +75,8 @@ impl Node {
         };
 
         let Experiment { built, policy, disturbances, .. } = experiment;
-        let BuiltScenario { topology, model, feed, records, has_targets, .. } = built;
+        let columns = TaskColumns::of(&built);
+        let BuiltScenario { topology, model, feed, records, .. } = built;
         let Disturbances { hazards, mut protocol, .. } = disturbances;
         protocol.timeout =
             Span::from_secs(scenario.deployment.patience_s) + protocol.routed_lead * 3;
@@ -95,7 +96,7 @@ impl Node {
         if let Some(folder) = folder {
             let folder = folder.cleared()?;
             write_nodes(&folder, &topology, &model, &records)?;
-            let tables = Tables::create(&folder, &scenario, topology, has_targets, extra)?;
+            let tables = Tables::create(&folder, &scenario, topology, columns, extra)?;
             recorder.write_to(folder, tables.prompt());
             recorder.begin_journal(mesh.run_number(), Time::ZERO)?;
         }

@@ -12,7 +12,7 @@ use super::recorder::{Recorder, RunMonitor, RunReport};
 use super::saved_run::{ResumePoint, SavedRun};
 use super::watchdog::Watchdog;
 use crate::results::{
-    ExtraTables, Folder, Output, Tables, require_an_end, write_nodes, write_world,
+    ExtraTables, Folder, Output, Tables, TaskColumns, require_an_end, write_nodes, write_world,
 };
 use crate::{Error, Finished, Observer, Scenario, Situation, StepRecord, TaskRecord, Time};
 
@@ -75,7 +75,8 @@ impl RecordedRun {
                 write_world(&folder, built, scenario)?;
             }
             let topology = built.topology.clone();
-            let tables = Tables::create(&folder, scenario, topology, built.has_targets, extra)?;
+            let tables =
+                Tables::create(&folder, scenario, topology, TaskColumns::of(built), extra)?;
             recorder.write_to(folder, tables);
             recorder.save_checkpoints(options.checkpoint_every);
         }

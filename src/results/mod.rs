@@ -64,7 +64,7 @@ pub(crate) use stored_scenario::StoredScenario;
 pub(crate) use summary::Summary;
 pub(crate) use sweep_run::{SweepLabel, SweepRun};
 pub(crate) use table::{Blank, Table};
-pub(crate) use tables::{Tables, space_separated};
+pub(crate) use tables::{Tables, TaskColumns, space_separated};
 pub(crate) use task_rows::{TaskRow, has_table, read_rows, read_tasks, unescaped};
 pub(crate) use text_table::{aligned, markdown};
 pub(crate) use trace_file::{TRACE_FILE, TRACE_START, is_trace};

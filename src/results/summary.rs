@@ -1,5 +1,6 @@
 //! A run's headline figures, as `summary.json` and as text.
 
+mod events;
 mod hosts;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use iapetus_formats::counted;
 use iapetus_runtime::{ControlTraffic, Distribution, HostRecord, Share};
 use serde::Serialize;
 
+use self::events::Events;
 use self::hosts::Hosts;
 use super::folder::Folder;
 use super::identity::Identity;
@@ -77,6 +79,8 @@ pub(crate) struct Summary {
     invalid_plans: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     control: Option<Control>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    events: Option<Events>,
     #[serde(skip)]
     has_many_sources: bool,
     wall_s: f64,
@@ -199,6 +203,7 @@ impl Summary {
             has_many_sources: scenario.workload.sources > 1 || scenario.has_overflights(),
             invalid_plans: statistics.invalid_plans,
             control: None,
+            events: None,
             wall_s: wall.as_secs_f64(),
         }
     }
@@ -212,6 +217,11 @@ impl Summary {
         let highest =
             |node| Some(situation.node(node).highest_temperature_c(situation.thermal_of(node)?));
         self.highest_temperature_c = satellites().filter_map(highest).reduce(f64::max);
+    }
+
+    /// Adds what became of the events, of which the whole run has `in_run` if that is known.
+    pub(crate) fn add_events(&mut self, statistics: &Statistics, in_run: Option<u64>) {
+        self.events = Events::new(statistics, in_run.filter(|_| self.complete));
     }
 
     pub(crate) fn add_control(&mut self, traffic: ControlTraffic) {
@@ -256,6 +266,7 @@ impl Summary {
             ("Battery draw", format!("{battery}  (link {link_j}, compute {compute_j})")),
             ("Quality loss", format!("{} %", percent(self.quality_loss))),
         ];
+        lines.extend(self.events.iter().flat_map(Events::figures));
         let mut add = |label, text| lines.push((label, text));
         if self.filtered > 0 {
             add(

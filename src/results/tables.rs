@@ -6,6 +6,7 @@ use std::fmt::Display;
 use std::io;
 
 use iapetus_core::{Action, Situation, TaskId, Time, Topology};
+use iapetus_scenarios::BuiltScenario;
 use serde::{Deserialize, Serialize};
 
 use super::fairness::class_names;
@@ -16,8 +17,8 @@ use super::series::{self, Series, SeriesBookmark};
 use super::table::{Blank, Position, Rounded, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
-/// The last is left out unless tasks have targets.
-const TASKS: [&str; 27] = [
+/// Not every run has the last two.
+const TASKS: [&str; 28] = [
     "task",
     "source",
     "release_s",
@@ -45,6 +46,7 @@ const TASKS: [&str; 27] = [
     "attempts",
     "recoveries",
     "target",
+    "event_s",
 ];
 const STEPS: [&str; 12] = [
     "task",
@@ -61,10 +63,28 @@ const STEPS: [&str; 12] = [
     "completed",
 ];
 
+/// Which of its optional columns `tasks.csv` has.
+#[derive(Clone, Copy)]
+pub(crate) struct TaskColumns {
+    has_targets: bool,
+    has_events: bool,
+}
+
+impl TaskColumns {
+    pub(crate) fn of(built: &BuiltScenario) -> Self {
+        Self { has_targets: built.has_targets, has_events: built.has_events }
+    }
+
+    /// Events bring the column of targets with them, so that each column has one place.
+    fn count(self) -> usize {
+        TASKS.len() - if self.has_events { 0 } else { 1 + usize::from(!self.has_targets) }
+    }
+}
+
 pub(crate) struct Tables {
     topology: Topology,
     classes: Vec<String>,
-    has_targets: bool,
+    columns: TaskColumns,
     tasks: Table,
     steps: Option<Table>,
     labels: Option<Labels>,
@@ -86,6 +106,8 @@ pub(crate) struct Bookmark {
     series: Option<SeriesBookmark>,
     #[serde(default)]
     has_targets: bool,
+    #[serde(default)]
+    has_events: bool,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
     #[serde(default)]
@@ -97,7 +119,7 @@ impl Tables {
         folder: &Folder,
         scenario: &Scenario,
         topology: Topology,
-        has_targets: bool,
+        columns: TaskColumns,
         extra: ExtraTables,
     ) -> Result<Self, Error> {
         let series = |every| Series::create(folder, scenario, every);
@@ -105,8 +127,8 @@ impl Tables {
         Ok(Self {
             topology,
             classes: class_names(scenario),
-            has_targets,
-            tasks: folder.table("tasks.csv", &TASKS[..task_columns(has_targets)])?,
+            columns,
+            tasks: folder.table("tasks.csv", &TASKS[..columns.count()])?,
             steps,
             labels: Labels::create(folder, scenario)?,
             series: extra.series.map(series).transpose()?,
@@ -123,8 +145,17 @@ impl Tables {
         topology: Topology,
         bookmark: Bookmark,
     ) -> Result<Self, Error> {
-        let Bookmark { tasks, steps, labels, series, has_targets, ended, next, is_prompt } =
-            bookmark;
+        let Bookmark {
+            tasks,
+            steps,
+            labels,
+            series,
+            has_targets,
+            has_events,
+            ended,
+            next,
+            is_prompt,
+        } = bookmark;
         // A run that was stopped has sorted its rows since.
         let tasks =
             if is_prompt { tasks.whatever_the_order(&folder.path("tasks.csv")) } else { tasks };
@@ -139,7 +170,7 @@ impl Tables {
         Ok(Self {
             topology,
             classes: class_names(scenario),
-            has_targets,
+            columns: TaskColumns { has_targets, has_events },
             tasks: tasks()?,
             steps: steps.map(|cut| cut()).transpose()?,
             labels: labels.map(|cut| cut().map(Labels)).transpose()?,
@@ -172,7 +203,8 @@ impl Tables {
             steps: self.steps.as_mut().map(Table::sync).transpose()?,
             labels: self.labels.as_mut().map(|labels| labels.0.sync()).transpose()?,
             series: self.series.as_mut().map(Series::bookmark).transpose()?,
-            has_targets: self.has_targets,
+            has_targets: self.columns.has_targets,
+            has_events: self.columns.has_events,
             ended: self.ended.clone(),
             next: self.next,
             is_prompt: self.is_prompt,
@@ -289,13 +321,10 @@ impl Tables {
             &record.decision.attempts,
             &record.decision.recoveries,
             &Blank(record.target.as_ref()),
+            &Blank(record.event),
         ];
-        self.tasks.row(&cells[..task_columns(self.has_targets)])
+        self.tasks.row(&cells[..self.columns.count()])
     }
-}
-
-fn task_columns(has_targets: bool) -> usize {
-    TASKS.len() - usize::from(!has_targets)
 }
 
 /// Several numbers in one cell.

@@ -98,17 +98,24 @@ pub(crate) fn write_world(
     if export.needs_arrivals() {
         // An imported world cannot work out its tasks without its orbits.
         let classes = class_names(scenario);
-        let titles = ["release_s", "source", "class", "target", "cloud_share", "cloud"];
-        let columns = if scenario.workload.clouds_file.is_some() { titles.len() } else { 4 };
-        let mut table = folder.table(Export::ARRIVALS, &titles[..columns])?;
+        let has_grid = scenario.workload.clouds_file.is_some();
+        let mut titles = vec!["release_s", "source", "class", "target"];
+        titles.extend(["cloud_share", "cloud"].into_iter().filter(|_| has_grid));
+        titles.extend(built.has_events.then_some("event_s"));
+        let mut table = folder.table(Export::ARRIVALS, &titles)?;
         for index in 0.. {
             let Some(Capture { task, truth, .. }) = built.feed.capture(index)? else { break };
             let (source, class) =
                 (topology.name(task.source), classes.get(usize::from(task.class)));
-            let (class, target) = (Blank(class), Blank(task.target));
-            let cells: [&dyn Display; 6] =
-                [&task.release, &source, &class, &target, &task.climate.cloud_share, &truth.cloud];
-            table.row(&cells[..columns])?;
+            let (class, target, event) = (Blank(class), Blank(task.target), Blank(task.event));
+            let mut cells: Vec<&dyn Display> = vec![&task.release, &source, &class, &target];
+            if has_grid {
+                cells.extend([&task.climate.cloud_share as &dyn Display, &truth.cloud]);
+            }
+            if built.has_events {
+                cells.push(&event);
+            }
+            table.row(&cells)?;
         }
         table.finish()?;
     }

@@ -51,6 +51,9 @@ pub(crate) fn explain(
     heading.extend(
         capture.task.target.iter().map(|target| format!("Over {}\n", printable_name(target))),
     );
+    heading.extend(capture.task.event.map(|event| {
+        format!("Its event was at {event} s, and waited {} s for an imager\n", release - event)
+    }));
     let system = &experiment.built.model;
     let costs = system.costs_of_model(system.model_of(&capture.task)).clone();
     if scenario.has_class_models() || !costs.is_vit() {

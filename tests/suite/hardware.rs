@@ -253,7 +253,7 @@ fn hardware_that_makes_no_sense_is_refused_by_name() {
         (&THERMAL.replace("60", "15"), &["20.0 °C while idle"]),
         (
             "[[workload.classes]]\nname = 'a'\npredictor_file = 'absent'",
-            &["workload.classes.0.predictor_file"],
+            &["workload.classes.a.predictor_file"],
         ),
         ("[[workload.classes]]\nname = 'a'\nmodel_dir = '.'", &["needs data_dir"]),
     ] {

@@ -1,5 +1,7 @@
 //! Shells, targets, link budgets and the `earth-observation` preset, as a user meets them.
 
+mod entries;
+mod events;
 mod without_links;
 
 use std::f64::consts::PI;
@@ -264,8 +266,8 @@ fn a_mission_that_makes_no_sense_is_refused_by_name() {
         ("ground.budget.frequency_ghz = 8", &["ground.budget", "bandwidth_hz"]),
         ("runtime.control = 'slow'", &["runtime.control", "routed"]),
         (&format!("{one}{one}"), &["shells.1.name", "earlier shell"]),
-        (&format!("{one}altitude_km = 5"), &["shells.0.altitude_km", "lab.toml"]),
-        (&format!("{one}image = false"), &["did you mean `shells.0.images`"]),
+        (&format!("{one}altitude_km = 5"), &["shells.a.altitude_km", "lab.toml"]),
+        (&format!("{one}image = false"), &["did you mean `shells.a.images`"]),
         (&format!("{one}images = false"), &["at least one shell must image"]),
         (&format!("{one}platform = 'atlas-200'"), &["did you mean `atlas-200-dk`"]),
         (&format!("constellation.planes = 3\n{one}"), &["constellation.planes", "[[shells]]"]),

@@ -221,7 +221,7 @@ fn what_a_file_or_another_setting_replaces_is_refused() {
         (sites, "ground.min_elevation_deg=10", "ground.stations"),
         (sites, "ground.antennas=2", "ground.stations"),
         (relay, "platforms.relay.compute.sunlit_s=1", "platforms.relay.processor"),
-        ("paper", "shells=[{name='a',max_age_days=3}]", "shells.0.elements"),
+        ("paper", "shells=[{name='a',max_age_days=3}]", "shells.a.elements"),
         ("paper", "recovery.attempts=2", "recovery.enabled"),
         ("paper", "faults.outage_s=2", "faults.satellites_down"),
         ("paper", "policies.phoenix.one_target=true", "policy = \"phoenix\""),

@@ -83,6 +83,20 @@ fn a_policy_reads_platforms_heat_and_delivery() {
 }
 
 #[test]
+fn a_python_policy_reads_the_time_of_its_tasks_event() {
+    let shell = Shell::new();
+    shell.write("tasks.csv", "release_s,event_s\n5,-20.5\n6,\n");
+    shell.write(
+        "mine.py",
+        "from iapetus import *\nclass Mine(Policy):\n  def plan(self, task, _, view):\n    \
+         raise Rejected('seen', str(task.event_s))\n",
+    );
+    let mine = policy("mine", "mine.py");
+    shell.succeed(&format!("run {SMALL} --set workload.arrivals_file=tasks.csv {mine} --out out"));
+    assert_eq!(column(&shell, "out/tasks.csv", "detail"), ["-20.5", "None"]);
+}
+
+#[test]
 fn a_policy_that_raises_hangs_dies_or_makes_no_sense_is_named_and_results_are_kept() {
     for (vice, words) in [
         ("return 1 / 0", "ZeroDivisionError: division by zero\n  File"),

@@ -24,7 +24,7 @@ impl Constellation {
         // Rings of one or two name a satellite as its own neighbour, or a pair twice.
         let links = &mut constellation.links;
         *links = links.iter().map(|&(a, b)| (a.min(b), a.max(b))).collect();
-        links.retain(|(a, b)| a != b);
+        links.retain(|(a, b)| a != b && scenario.links.enabled);
         links.sort_unstable();
         links.dedup();
         Ok(constellation)
@@ -39,7 +39,7 @@ fn join(scenario: &Scenario, notices: &mut Vec<String>) -> Result<Constellation,
         let mut own_notices = Vec::new();
         let one =
             scenario.with_one_shell(index, |alone| Constellation::new(alone, &mut own_notices))?;
-        if shell.relays {
+        if shell.relays && scenario.links.enabled {
             own_notices.extend(one.pieces_notice(scenario.links.clearance_km));
         }
         notices.extend(own_notices.iter().map(|notice| format!("shell {}: {notice}", shell.name)));

@@ -1,6 +1,6 @@
 //! When a satellite's ground track comes closest to each of many places.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::earth::{Site, place_below};
@@ -51,14 +51,37 @@ impl GroundPoint {
 }
 
 impl PlaceIndex {
+    /// An index that knows these `positions` by their numbers, and looks for none of them yet.
     pub(crate) fn new(positions: Vec<Vector>, swath_km: f64) -> Self {
         let reach_km = 2.0 * MEAN_RADIUS_KM * (swath_km / 4.0 / MEAN_RADIUS_KM).sin();
         let cell_km = reach_km + FASTEST_KM_S * STEP_S / 2.0;
-        let mut cells: HashMap<_, Vec<_>> = HashMap::new();
-        for (number, &position) in (0..).zip(&positions) {
-            cells.entry(cell(position, cell_km)).or_default().push(number);
+        Self { positions, reach_km, cell_km, cells: HashMap::new() }
+    }
+
+    /// Begins to look for the place with this `number`.
+    pub(crate) fn insert(&mut self, number: u32) {
+        self.cells.entry(self.cell_of(number)).or_default().push(number);
+    }
+
+    /// Stops looking for the places with these `numbers`.
+    pub(crate) fn remove(&mut self, numbers: &HashSet<u32>) {
+        for cell in numbers.iter().map(|&number| self.cell_of(number)).collect::<HashSet<_>>() {
+            let mut places = self.cells.remove(&cell).unwrap_or_default();
+            places.retain(|number| !numbers.contains(number));
+            self.cells.extend((!places.is_empty()).then_some((cell, places)));
         }
-        Self { positions, reach_km, cell_km, cells }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.cells.clear();
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.cells.is_empty()
+    }
+
+    fn cell_of(&self, number: u32) -> [i32; 3] {
+        cell(self.positions[number as usize], self.cell_km)
     }
 
     /// The time and the place's number of each closest approach `during_s` that is within half a swath.

@@ -1,5 +1,6 @@
 //! The layers that settings come in.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -7,7 +8,7 @@ use iapetus_core::WeightProfile;
 use iapetus_formats::{Document, first_with_unit, nearest_name};
 use toml::{Table, Value};
 
-use super::dotted::{find, insert};
+use super::dotted::{find, insert, remove};
 use super::paths::{make_absolute, names_a_file};
 use super::provenance::{Author, Provenance};
 use super::saved::{CHECKSUM_KEY, Saved};
@@ -23,12 +24,15 @@ const MAX_FILE_MIB: u64 = 2;
 const MAX_KEY_PARTS: usize = 16;
 
 /// Settings from one place.
+#[derive(Clone)]
 pub(super) struct Layer {
     /// What errors call that place. `None` for a part of a scenario, whose provenance already knows
     /// it.
     pub(super) origin: Option<String>,
     pub(super) author: Author,
     pub(super) table: Table,
+    /// The lists that `table` holds whole although the layer set only some keys, with those keys.
+    pub(super) changed_entries: BTreeMap<&'static str, Vec<String>>,
 }
 
 impl Layer {
@@ -36,7 +40,8 @@ impl Layer {
     fn new(origin: String, mut table: Table, folder: &Path) -> Result<Self, ScenarioError> {
         table.iter_mut().for_each(|(_, value)| quote_datetimes(value));
         make_absolute(&mut table, folder)?;
-        let mut layer = Self { origin: Some(origin), author: Author::Command, table };
+        let mut layer =
+            Self { origin: Some(origin), author: Author::Command, ..Self::unnamed(table) };
         // Before any other check, since a newer format is sure to have keys unknown here.
         if layer.table.get("format").and_then(Value::as_integer) > Some(FORMAT.into()) {
             let problem = format!("this release reads format {FORMAT}; upgrade Iapetus");
@@ -68,7 +73,7 @@ impl Layer {
 
     /// A part of a scenario whose origins are known already.
     pub(super) fn unnamed(table: Table) -> Self {
-        Self { origin: None, author: Author::BuiltIn, table }
+        Self { origin: None, author: Author::BuiltIn, table, changed_entries: BTreeMap::new() }
     }
 
     pub(super) fn preset(name: &str) -> Result<Self, ScenarioError> {
@@ -79,7 +84,7 @@ impl Layer {
                 presets: names().collect::<Vec<_>>().join(", "),
                 suggestion: nearest_name(name, names()).map(String::from),
             })?;
-        Ok(Self { origin: Some(format!("the preset {name}")), author: Author::BuiltIn, table })
+        Ok(Self { origin: Some(format!("the preset {name}")), ..Self::unnamed(table) })
     }
 
     /// The preset that the file names as its `base`, if any, and then the file.
@@ -169,15 +174,19 @@ impl Layer {
         }
     }
 
-    fn error_about(&self, key: &str, problem: String) -> ScenarioError {
+    pub(super) fn error_about(&self, key: &str, problem: String) -> ScenarioError {
         let mut provenance = Provenance::default();
         self.record_in(&mut provenance);
         provenance.error_about(&self.table, "", key, problem)
     }
 
     pub(super) fn record_in(&self, provenance: &mut Provenance) {
-        if let Some(origin) = &self.origin {
-            provenance.record(origin, self.author, &self.table);
+        let Some(origin) = &self.origin else { return };
+        let mut table = self.table.clone();
+        self.changed_entries.keys().for_each(|list| remove(&mut table, list));
+        provenance.record(origin, self.author, &table);
+        for key in self.changed_entries.values().flatten() {
+            provenance.record_in_entry(origin, self.author, key);
         }
     }
 }
@@ -223,6 +232,16 @@ mod tests {
         let constellation = &scenario.constellation;
         assert_eq!((constellation.planes, constellation.per_plane, scenario.seed), (14, 30, 6));
         assert_eq!(scenario.policies["iapetus-search"]["beam_width"], Value::Integer(3));
+    }
+
+    #[test]
+    fn a_variable_reaches_an_entry_whose_name_it_cannot_spell() {
+        let shells = "shells=[{name='Sky-Sat'},{name='relay'}]";
+        let mut layers = Layer::overrides("--set", &[shells]).unwrap();
+        layers.extend(environment(&[("IAPETUS_SHELLS__SKY_SAT__PLANES", "3")]));
+        let scenario = Scenario::default().with_layers(&layers).unwrap();
+        assert_eq!(scenario.shells[0].orbits["planes"], Value::Integer(3));
+        assert!(scenario.shells[1].orbits.is_empty());
     }
 
     #[test]

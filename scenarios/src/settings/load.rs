@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 use toml::Table;
 
 use super::Scenario;
+use super::entry_changes::with_whole_lists;
 use super::layers::Layer;
 use super::merge::merge;
 use super::provenance::{Author, Provenance};
@@ -92,7 +93,8 @@ impl Scenario {
     /// This scenario with `layers` merged over it, weakest first, and checked.
     pub(super) fn with_layers(&self, layers: &[Layer]) -> Result<Self, ScenarioError> {
         let mut provenance = self.provenance.clone();
-        let mut scenario = merge(self, "", layers, &mut provenance)?;
+        let layers = with_whole_lists(&Table::try_from(self).unwrap_or_default(), layers)?;
+        let mut scenario = merge(self, "", &layers, &mut provenance)?;
         scenario.provenance = provenance;
         // An empty path is how a stronger layer takes a file away again.
         let of_platforms = scenario.platforms.values_mut().flat_map(|it| it.cost_files_mut());

@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::dotted::{entries, find};
+use super::entry_names::naming_entries;
 use super::layers::Layer;
 use super::provenance::Provenance;
 use super::{Scenario, ThermalSettings};
@@ -51,12 +52,13 @@ pub(super) fn merge<T: Serialize + DeserializeOwned>(
             .as_ref()
             .zip(find(&table, &whole))
             .and_then(|(near, value)| conversion_hint(&whole, value, &format!("{prefix}{near}")));
-        ScenarioError::UnknownKey {
+        let error = ScenarioError::UnknownKey {
             conversion,
             suggestion: near.or_else(near_table).map(|near| format!("{prefix}{near}")),
             origin: provenance.origin(&format!("{prefix}{whole}")),
             key: format!("{prefix}{whole}"),
-        }
+        };
+        naming_entries(error, &table)
     };
     let merged: T = figment.extract().map_err(|error| {
         let key = error.path.join(".");

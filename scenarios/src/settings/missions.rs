@@ -59,6 +59,12 @@ impl Scenario {
         self.workload.targets_file.is_some() || self.workload.land_spacing_km.is_some()
     }
 
+    /// Whether the run goes on from a release that knew no events, and so must still ignore the times of
+    /// its targets. Every later one has saved this key.
+    pub(crate) fn resumes_without_events(&self) -> bool {
+        self.provenance.resumes && !self.provenance.is_given("workload.event_shift_days")
+    }
+
     pub(super) fn check_mission(&self) -> Result<(), ScenarioError> {
         let workload = &self.workload;
         let arrivals = [

@@ -3,6 +3,8 @@
 mod deployment;
 mod disturbance;
 mod dotted;
+mod entry_changes;
+mod entry_names;
 mod groups;
 mod hardware;
 mod imports;
@@ -184,6 +186,14 @@ impl Scenario {
             !value.is_table() && !["contacts.ends_early", "sunlight.ends_early"].contains(&&**key)
         });
         values.map(|(key, value)| (key, value.clone())).collect()
+    }
+
+    /// The same, with each shell's and each class's keys in place of the two lists.
+    #[doc(hidden)]
+    pub fn settings_by_entry(&self) -> BTreeMap<String, toml::Value> {
+        let mut settings = self.settings();
+        entry_names::spread_entries(&mut settings);
+        settings
     }
 
     /// How long tasks are released.

@@ -8,6 +8,7 @@ use serde::de::{Deserialize, Deserializer, IgnoredAny};
 use toml::{Table, Value};
 
 use super::dotted::{entries, find};
+use super::entry_names::{NAMED_LISTS, naming_entries};
 use super::partners::tied_keys;
 use super::saved::{Saved, is_of_a_preset};
 use crate::error::ScenarioError;
@@ -107,6 +108,11 @@ impl Provenance {
             self.earlier_release = Some(rank);
         }
         for (key, value) in entries(table) {
+            if NAMED_LISTS.contains(&key.as_str()) {
+                // The list is replaced, and with it all that weaker layers changed in its entries.
+                let inside = format!("{key}.");
+                self.origins.retain(|earlier, _| !earlier.starts_with(&inside));
+            }
             let author = match author {
                 Author::Run(_) if value.is_table() || is_of_a_preset(&key, value) => {
                     Author::BuiltIn
@@ -118,6 +124,13 @@ impl Provenance {
             let is_tied = tied.contains(&key);
             self.origins.insert(key, Origin { rank, name: name.into(), author, command, is_tied });
         }
+    }
+
+    /// Notes that the last layer, `name`, also set `key` of a list's entry, which goes by its number.
+    pub(super) fn record_in_entry(&mut self, name: &str, author: Author, key: &str) {
+        let (rank, command) = (self.layers, self.commands);
+        let origin = Origin { rank, name: name.into(), author, command, is_tied: false };
+        self.origins.insert(key.into(), origin);
     }
 
     /// Notes that `follower` has been given the value of `leader`.
@@ -141,11 +154,30 @@ impl Provenance {
         }
     }
 
-    /// The origin of `key`, or of the list that `key` lies in.
+    /// The origin of `key`, or of the innermost list that `key` lies in and that has one.
     fn find(&self, key: &str) -> Option<&Origin> {
-        let is_index = |part: &&str| part.parse::<usize>().is_ok();
-        let list = key.split('.').take_while(|part| !is_index(part)).collect::<Vec<_>>().join(".");
-        self.origins.get(key).or_else(|| self.origins.get(&list))
+        let parts: Vec<_> = key.split('.').collect();
+        let mut indices = (0..parts.len()).rev().filter(|&at| parts[at].parse::<usize>().is_ok());
+        let of_list = |at| self.origins.get(&parts[..at].join("."));
+        self.origins.get(key).or_else(|| indices.find_map(of_list))
+    }
+
+    /// The same, but a list counts as set by the last layer that changed any of its entries.
+    fn find_latest(&self, key: &str) -> Option<&Origin> {
+        let inside = self.inside(key).filter(|_| NAMED_LISTS.contains(&key));
+        inside.chain(self.find(key)).max_by_key(|origin| origin.rank)
+    }
+
+    /// The origins of all that lies in the table or list `key`.
+    fn inside(&self, key: &str) -> impl Iterator<Item = &Origin> + use<'_> {
+        let prefix = format!("{key}.");
+        let from_there = self.origins.range(prefix.clone()..);
+        from_there.take_while(move |(key, _)| key.starts_with(&prefix)).map(|(_, origin)| origin)
+    }
+
+    /// Whether a layer has set `key` by itself, and not as a part of its whole list.
+    pub(super) fn is_given_alone(&self, key: &str) -> bool {
+        self.origins.contains_key(key)
     }
 
     fn author(&self, key: &str) -> Author {
@@ -169,10 +201,7 @@ impl Provenance {
 
     /// Whether the user wrote any setting in `table`.
     pub(super) fn has_users_in(&self, table: &str) -> bool {
-        let prefix = format!("{table}.");
-        let inside =
-            self.origins.range(prefix.clone()..).take_while(|(key, _)| key.starts_with(&prefix));
-        self.is_users(table) || inside.into_iter().any(|(_, origin)| origin.author.is_user())
+        self.is_users(table) || self.inside(table).any(|origin| origin.author.is_user())
     }
 
     /// Whether no layer above the scenario file has `key`.
@@ -202,7 +231,7 @@ impl Provenance {
 
     /// Whether `key` comes from a stronger layer than `other` does.
     pub(super) fn is_later(&self, key: &str, other: &str) -> bool {
-        let rank = |key| self.find(key).map(|origin| origin.rank);
+        let rank = |key| self.find_latest(key).map(|origin| origin.rank);
         rank(key) > rank(other)
     }
 
@@ -231,7 +260,7 @@ impl Provenance {
     /// How the user stands to `key`, which has no effect because of the settings `causes`.
     pub(super) fn standing(&self, key: &str, causes: &[String]) -> Standing {
         let Some(origin) = self.find(key) else { return Standing::Inherited };
-        let mut causes = causes.iter().filter_map(|cause| self.find(cause));
+        let mut causes = causes.iter().filter_map(|cause| self.find_latest(cause));
         match origin.author {
             Author::Run(Saved::ByEarlierRelease) => Standing::SetAside,
             author if !author.is_user() => Standing::Inherited,
@@ -262,7 +291,8 @@ impl Provenance {
             value.replace_range(cut.., "…");
         }
         let key = format!("{prefix}{key}");
-        ScenarioError::Value { origin: self.origin(&key), key, value, problem: problem.to_string() }
+        let (origin, problem) = (self.origin(&key), problem.to_string());
+        naming_entries(ScenarioError::Value { origin, key, value, problem }, table)
     }
 }
 

@@ -54,6 +54,8 @@ section! {
         pub arrivals_file: Option<PathBuf> = None,
         /// A table of places. A task is released whenever an imager passes over one in daylight.
         pub targets_file: Option<PathBuf> = None,
+        /// How much later than that table says its events happen.
+        pub event_shift_days: f64 = 0.0,
         /// In place of that table, places this far apart on all land.
         pub land_spacing_km: Option<f64> = None,
         /// The width of the strip that an imager sees, centred on its ground track.
@@ -182,6 +184,8 @@ section! {
 section! {
     /// The `[links]` table: links between satellites.
     LinkSettings {
+        /// Whether there are any.
+        pub enabled: bool = true,
         /// The least that a link's rate is drawn as.
         pub min_rate_bps: f64 = 1e8,
         /// The most that a link's rate is drawn as.

@@ -7,6 +7,7 @@ use iapetus_formats::{nearest_name, suggest, tidy_name};
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
+use super::entry_names::naming_entries;
 use super::layers::Layer;
 use super::merge::merge;
 use super::{ConstellationSettings, PlatformSettings, Scenario};
@@ -56,7 +57,7 @@ impl Scenario {
     pub(crate) fn relays(&self, satellites: &[Satellite]) -> Vec<usize> {
         let relays =
             |&number: &usize| self.shell_of(&satellites[number]).is_some_and(|it| it.relays);
-        (0..satellites.len()).filter(relays).collect()
+        (0..satellites.len()).filter(|_| self.links.enabled).filter(relays).collect()
     }
 
     pub(super) fn is_on_a_shell(&self, platform: &str) -> bool {
@@ -84,7 +85,10 @@ impl Scenario {
         let layer = Layer::unnamed(self.shells[index].orbits.clone());
         let defaults = ConstellationSettings::default();
         let merged = merge(&defaults, &prefix, &[layer], &mut self.provenance.clone());
-        let constellation = merged.map_err(|error| suggesting_own_keys(error, &prefix))?;
+        let constellation = merged.map_err(|error| {
+            let table = Table::try_from(self).unwrap_or_default();
+            naming_entries(suggesting_own_keys(error, &prefix), &table)
+        })?;
         action(&Self { constellation, shells: Vec::new(), ..self.clone() }).map_err(|error| {
             match error {
                 ScenarioError::Value { key, problem, .. } if key.starts_with("constellation.") => {

@@ -6,6 +6,7 @@ use toml::{Table, Value};
 
 use super::Scenario;
 use super::dotted::{entries, find};
+use super::entry_names::with_names;
 use super::provenance::Standing;
 use crate::error::ScenarioError;
 
@@ -67,7 +68,7 @@ impl Scenario {
                         refusals.push(self.provenance.error_about(&table, "", &key, problem));
                     }
                     Standing::AskedFor | Standing::SetAside => {
-                        notices.push(format!("{key} {problem}"));
+                        notices.push(with_names(&format!("{key} {problem}"), &table));
                     }
                     Standing::Inherited => {}
                 }

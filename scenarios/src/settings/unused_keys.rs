@@ -1,5 +1,6 @@
 //! Which settings another setting switches off or replaces.
 
+use super::partners::LINK_RATES;
 use super::{ArrivalProcess, Control, Delivery, Scenario, TaskClass, Unused};
 
 const WALKER_KEYS: [&str; 6] =
@@ -154,7 +155,8 @@ impl Scenario {
             let of_shells = self.shells.iter().enumerate().flat_map(|(index, shell)| {
                 shell.orbits.keys().map(move |key| format!("shells.{index}.{key}"))
             });
-            let geometry = ["constellation", "links.clearance_km", "sources.regions"];
+            let geometry =
+                ["constellation", "links.enabled", "links.clearance_km", "sources.regions"];
             let ground = ["ground.stations", "ground.min_elevation_deg", "ground.budget"];
             let keys = geometry.into_iter().chain(ground).chain(between_shells).map(String::from);
             let reason = "beside contacts.file, which replaces the orbits and the stations";
@@ -166,15 +168,11 @@ impl Scenario {
             let reason = "beside ground.budget, which gives the rates";
             unused.add(&["ground.rate_bps"], &["ground.budget"], reason);
         }
-        let relays = self.shells.iter().any(|shell| shell.relays);
-        let are_linked = relays && self.shells.len() > 1;
-        unused.unless(are_linked, &between_shells, "shells that link to each other");
+        self.find_unused_in_links(&between_shells, unused);
         let mut patterns =
             vec![("constellation".to_owned(), self.constellation.elements.is_some())];
         if !self.shells.is_empty() {
             unused.add(&["constellation"], &["shells"], "beside shells; give it in one of them");
-            let rates = ["links.min_rate_bps", "links.max_rate_bps"];
-            unused.unless(relays, &rates, "shells that have `relays = true`");
             let shells = self.shells.iter().enumerate();
             patterns = shells
                 .map(|(n, it)| (format!("shells.{n}"), it.orbits.contains_key("elements")))
@@ -192,5 +190,21 @@ impl Scenario {
             let keys: Vec<_> = keys.iter().map(|key| format!("{table}.{key}")).collect();
             unused.add(&keys, &[elements], &reason);
         }
+    }
+
+    fn find_unused_in_links(&self, between_shells: &[&str], unused: &mut Unused) {
+        if !self.links.enabled {
+            // A whole list holds `relays = true` also where the user did not write it.
+            let relays = (0..self.shells.len()).map(|index| format!("shells.{index}.relays"));
+            let relays = relays.filter(|key| self.provenance.is_given_alone(key));
+            let own = [&LINK_RATES, between_shells, &["links.clearance_km"]].concat();
+            let keys: Vec<_> = own.into_iter().map(String::from).chain(relays).collect();
+            return unused.add(&keys, &["links.enabled"], "without links.enabled = true");
+        }
+        let relays = self.shells.iter().any(|shell| shell.relays);
+        let are_linked = relays && self.shells.len() > 1;
+        unused.unless(are_linked, between_shells, "shells that link to each other");
+        let has_grid = relays || self.shells.is_empty();
+        unused.unless(has_grid, &LINK_RATES, "shells that have `relays = true`");
     }
 }

@@ -11,6 +11,8 @@ use super::dotted::{entries, find};
 use super::{FORMAT, Scenario};
 use crate::error::ScenarioError;
 
+/// A week.
+pub(super) const MAX_DEADLINE_S: f64 = 604_800.0;
 const MAX_REGIONS: usize = 1000;
 /// The least and the most of each key that the top level and a platform can both have.
 pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 19] = [
@@ -134,7 +136,8 @@ impl Scenario {
             format: 1.0, FORMAT.into();
             workload.rate: 1e-6, 1e4;
             workload.burst_tasks: 1.0, 10_000.0;
-            workload.deadline_s: 0.001, 86_400.0;
+            workload.deadline_s: 0.001, MAX_DEADLINE_S;
+            workload.event_shift_days: -60_000.0, 60_000.0;
             workload.sources: 1.0, 1000.0;
             workload.quality_target: 0.0, 1.0;
             workload.images: 1.0, 10_000.0;

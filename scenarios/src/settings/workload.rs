@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Scenario;
 use super::sections::{Backbone, Dataset};
+use super::validation::MAX_DEADLINE_S;
 use crate::error::ScenarioError;
 
 const MAX_CLASSES: usize = 1000;
@@ -100,7 +101,7 @@ impl Scenario {
                 return Err(self.invalid(&key("name"), "an earlier class has this name"));
             }
             self.within(&key("share"), class.share, 0.0, 1e9)?;
-            self.within(&key("deadline_s"), class.deadline_s, 0.001, 86_400.0)?;
+            self.within(&key("deadline_s"), class.deadline_s, 0.001, MAX_DEADLINE_S)?;
             self.within(&key("quality_target"), class.quality_target, 0.0, 1.0)?;
             self.within(&key("images"), class.images, 1.0, 10_000.0)?;
             self.check_file(&key("predictor_file"), class.predictor_file.as_deref())?;

@@ -39,6 +39,12 @@ impl Arrivals {
         }
     }
 
+    /// How many events the run has, seen or not, if its targets have any.
+    pub(super) fn event_count(&self) -> Option<u64> {
+        let Self::Overflights(overflights) = self else { return None };
+        Some(overflights.event_count()).filter(|&count| count > 0)
+    }
+
     pub(super) fn get(&mut self, index: u64) -> Option<Arrival> {
         match self {
             &mut Self::Periodic { rate, sources, ticks } => {

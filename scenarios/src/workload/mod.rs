@@ -2,6 +2,7 @@
 
 mod arrivals;
 mod clouds;
+mod events;
 mod land;
 mod listed;
 mod overflights;
@@ -38,7 +39,7 @@ impl Scenario {
                 let notices = &mut Vec::new();
                 let base = orbital_contacts::base_world(&Arc::new(self.clone()), notices);
                 let found = base.and_then(|base| overflights(self, &base, notices));
-                found.map_or(0, |found| found.expected_count())
+                found.map_or(0, Overflights::expected_count)
             }
             // A file that cannot be read counts as empty here. Building the scenario reports it.
             Some(path) => listed::count(path, self).unwrap_or(0),
@@ -71,8 +72,11 @@ impl Workload {
             None => Arrivals::generated(scenario),
         };
         if scenario.has_overflights() && arrivals.get(0).is_none() {
-            let problem = "no imager passes over a target in daylight during the run; widen the \
-                           swath, lengthen time.horizon_s or lower workload.min_sun_elevation_deg";
+            let after = if arrivals.event_count().is_some() { " after its event," } else { "" };
+            let problem = format!(
+                "no imager passes over a target{after} in daylight during the run; widen the swath, \
+                 lengthen time.horizon_s or lower workload.min_sun_elevation_deg"
+            );
             return Err(scenario.invalid("workload.swath_km", problem));
         }
         let shares = WeightedIndex::new(scenario.workload.classes.iter().map(|c| c.share)).ok();
@@ -88,8 +92,26 @@ impl Workload {
         }
     }
 
-    /// Adds the settings that choose sources, if every row of a table of arrivals names its own.
+    /// Whether any task may have an event.
+    pub(crate) fn has_events(&self) -> bool {
+        match &self.arrivals {
+            Arrivals::Listed(arrivals) => arrivals.iter().any(|arrival| arrival.event.is_some()),
+            other => other.event_count().is_some(),
+        }
+    }
+
+    pub(crate) fn event_count(&self) -> Option<u64> {
+        self.arrivals.event_count()
+    }
+
+    /// Adds the settings that the tables of targets and of arrivals leave without an effect.
     pub(crate) fn find_unused(&self, unused: &mut Unused) {
+        if self.event_count().is_none() {
+            let causes =
+                ["workload.targets_file", "workload.land_spacing_km", "workload.arrivals_file"];
+            let reason = "without times in workload.targets_file";
+            unused.add(&["workload.event_shift_days"], &causes, reason);
+        }
         let Arrivals::Listed(arrivals) = &self.arrivals else { return };
         if arrivals.iter().all(|arrival| matches!(arrival.origin, Origin::Satellite(_))) {
             let reason = "where every row of workload.arrivals_file names its source";
@@ -117,6 +139,7 @@ impl Workload {
         let mut task = Task::new(TaskId(index), source, window, target, descriptor);
         task.class = class;
         task.climate = self.clouds.climate(&self.scenario, &arrival, source);
+        task.event = arrival.event;
         task.target = arrival.target;
         let truth = draw_truth(*seed, index, task.climate, arrival.cloud);
         Some(Capture { task, content, truth })
@@ -133,5 +156,7 @@ fn overflights(
         imagers = scenario.imagers(base.topology.satellites());
     }
     let with_orbit = imagers.into_iter().map(|node| (node, base.orbits[node.index()].clone()));
-    Ok(Overflights::new(scenario, with_orbit.collect(), targets::load(scenario, notices)?))
+    let mut targets = targets::load(scenario, notices)?;
+    events::keep_those_of_the_run(&mut targets, scenario, notices)?;
+    Ok(Overflights::new(scenario, with_orbit.collect(), targets))
 }

@@ -1,4 +1,10 @@
 //! Tasks that are released as imagers pass over targets in daylight.
+//!
+//! A target with a time is an event, and only the first overflight after that time releases a task. It
+//! is in the index only while it waits for that, so an overflight costs the same however many events
+//! came before or are still to come.
+
+use std::collections::HashSet;
 
 use iapetus_core::{NodeId, Time};
 use iapetus_formats::Timestamp;
@@ -17,6 +23,10 @@ const LONGEST_GAP_S: f64 = 366.0 * 86_400.0;
 pub(super) struct Overflights {
     imagers: Vec<(NodeId, Orbit)>,
     targets: Vec<Target>,
+    /// The time and the number of each target that is an event, earliest first.
+    events: Vec<(Time, u32)>,
+    /// How many of those have been put into the index.
+    begun: usize,
     index: PlaceIndex,
     start: Timestamp,
     horizon_s: f64,
@@ -37,9 +47,14 @@ impl Overflights {
     ) -> Self {
         let positions =
             targets.iter().map(|target| Site::from(target.location).position_km).collect();
-        Self {
+        let timed = targets.iter().zip(0..).filter_map(|(it, number)| Some((it.time?, number)));
+        let mut events: Vec<_> = timed.collect();
+        events.sort_unstable();
+        let mut overflights = Self {
             imagers,
             targets,
+            events,
+            begun: 0,
             index: PlaceIndex::new(positions, scenario.workload.swath_km),
             start: scenario.time.start,
             horizon_s: scenario.time.horizon_s,
@@ -48,16 +63,34 @@ impl Overflights {
             searched: 0,
             earlier: 0,
             latest: Vec::new(),
+        };
+        overflights.rewind();
+        overflights
+    }
+
+    /// How many of the targets are events.
+    pub(super) fn event_count(&self) -> u64 {
+        self.events.len() as u64
+    }
+
+    fn rewind(&mut self) {
+        (self.searched, self.earlier, self.begun, self.latest) = (0, 0, 0, Vec::new());
+        self.index.clear();
+        for (_, number) in self.targets.iter().zip(0..).filter(|(it, _)| it.time.is_none()) {
+            self.index.insert(number);
         }
     }
 
     pub(super) fn get(&mut self, index: u64) -> Option<Arrival> {
         if index < self.earlier {
-            (self.searched, self.earlier, self.latest) = (0, 0, Vec::new());
+            self.rewind();
         }
         let until_s = match self.horizon_s.is_finite() {
             true => self.horizon_s,
-            false => segment_s(self.searched).start + LONGEST_GAP_S,
+            false => {
+                let last_event_s = self.events.last().map_or(0.0, |(time, _)| time.secs());
+                segment_s(self.searched).start.max(last_event_s) + LONGEST_GAP_S
+            }
         };
         while index - self.earlier >= self.latest.len() as u64 {
             if segment_s(self.searched).start >= until_s {
@@ -70,39 +103,61 @@ impl Overflights {
         Some(self.latest[(index - self.earlier) as usize].clone())
     }
 
-    /// The number of tasks: exact for a run of one segment, and otherwise as if all were like the first.
-    pub(super) fn expected_count(&self) -> u64 {
-        (self.search(0).len() as f64 * (self.horizon_s / segment_s(0).end).max(1.0)) as u64
+    /// The number of tasks: exact for a run of one segment, and otherwise as if all were like the first,
+    /// and every event were seen.
+    pub(super) fn expected_count(mut self) -> u64 {
+        let (first, segments) = (self.search(0), self.horizon_s / segment_s(0).end);
+        if segments <= 1.0 {
+            return first.len() as u64;
+        }
+        let repeating = first.iter().filter(|arrival| arrival.event.is_none()).count();
+        ((repeating as f64 * segments) as u64).saturating_add(self.event_count())
     }
 
-    fn search(&self, segment: u64) -> Vec<Arrival> {
+    /// The tasks of a segment. All earlier ones must have been searched, in their order.
+    fn search(&mut self, segment: u64) -> Vec<Arrival> {
         let whole_s = segment_s(segment);
         // The search ends on a whole minute, so that a short run is the beginning of a long one.
         let during_s = whole_s.start..whole_s.end.min(60.0 * (self.horizon_s / 60.0).ceil());
+        while let Some(&(time, number)) = self.events.get(self.begun)
+            && time.secs() <= during_s.end
+        {
+            self.index.insert(number);
+            self.begun += 1;
+        }
+        if self.index.is_empty() {
+            return Vec::new();
+        }
         let padded_s = during_s.start - 1.0..during_s.end + 1.0;
         let sun = Track::of_sun(self.start, &padded_s);
         let mut arrivals = Vec::new();
         for (node, orbit) in &self.imagers {
             let track = Track::of_satellite(orbit, &padded_s, self.floor_km);
             for (time_s, number) in self.index.overflights(&track, &during_s) {
-                let Target { name, location, class, .. } = &self.targets[number as usize];
+                let Target { name, location, class, time: event } = &self.targets[number as usize];
                 // Whole microseconds are written to a table and read back without change.
                 let release = Time::from_nanos(1000 * (time_s * 1e6).round() as i64);
                 if release.secs() < self.horizon_s
+                    && event.is_none_or(|event| event <= release)
                     && sun.at(time_s).dot(Site::from(*location).zenith) >= self.min_sun_sine
                 {
                     let (origin, target) = (Origin::Satellite(*node), Some(name.clone()));
-                    arrivals.push(Arrival {
+                    let arrival = Arrival {
                         class: *class,
                         target,
                         place: Some(*location),
+                        event: *event,
                         ..Arrival::new(release, origin)
-                    });
+                    };
+                    arrivals.push((number, arrival));
                 }
             }
         }
-        arrivals.sort_by_key(|arrival| arrival.release);
-        arrivals
+        arrivals.sort_by_key(|(_, arrival)| arrival.release);
+        let mut seen = HashSet::new();
+        arrivals.retain(|(number, arrival)| arrival.event.is_none() || seen.insert(*number));
+        self.index.remove(&seen);
+        arrivals.into_iter().map(|(_, arrival)| arrival).collect()
     }
 }
 

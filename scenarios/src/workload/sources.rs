@@ -87,7 +87,9 @@ impl Sources {
                 }
             }
         }
-        notices.extend(sources.unlinked_notice(base));
+        if scenario.links.enabled {
+            notices.extend(sources.unlinked_notice(base));
+        }
         Ok(sources)
     }
 

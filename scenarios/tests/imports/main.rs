@@ -347,7 +347,7 @@ fn classes_have_their_shares_and_the_longest_deadline_ends_the_run() {
     assert!(b.iter().all(|task| (task.allowance().secs(), task.quality_target) == (7000.0, 0.87)));
 
     refuse(build(&[], &["workload.classes=[{name='a'},{name='a'}]"]), "classes.1.name");
-    refuse(build(&[], &["workload.classes=[{name='a',deadline_s=nan}]"]), "classes.0.deadline_s");
+    refuse(build(&[], &["workload.classes=[{name='a',deadline_s=nan}]"]), "classes.a.deadline_s");
     refuse(build(&[], &["workload.classes=[{name='a',share=0}]"]), "a share above 0");
 }
 

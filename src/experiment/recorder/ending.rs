@@ -37,6 +37,7 @@ impl Recorder {
         let complete = has_ended && self.hosts.require_all().is_ok();
         let mut summary =
             Summary::new(scenario, topology, &tally.statistics, self.sources, complete, wall);
+        summary.add_events(&tally.statistics, self.event_count);
         summary.files = files_in(&self.identity, scenario);
         summary.versions = self.files.iter().flat_map(|(folder, _)| folder.versions()).collect();
         if let Ok(situation) = &ending {

@@ -29,6 +29,8 @@ pub(crate) struct Recorder {
     pub(super) topology: Topology,
     pub(super) identity: Identity,
     pub(super) sources: Sources,
+    /// How many events the run has, if that is known.
+    pub(super) event_count: Option<u64>,
     pub(crate) hosts: DeployedHosts,
     pub(super) started: Instant,
     /// The wall-clock time that earlier processes spent on this run.
@@ -85,6 +87,7 @@ impl Recorder {
             topology: topology.clone(),
             identity: experiment.identity.clone(),
             sources: experiment.sources,
+            event_count: experiment.built.event_count,
             hosts: DeployedHosts::default(),
             started,
             earlier: Duration::ZERO,
@@ -106,6 +109,7 @@ impl Recorder {
     #[cfg(feature = "zenoh")]
     pub(crate) fn mark_deployed(&mut self, hosts: Option<&[String]>) {
         self.totals.take_if(|_| hosts.is_none());
+        self.event_count.take_if(|_| hosts.is_none());
         self.hosts.names = hosts.unwrap_or_default().to_vec();
     }
 

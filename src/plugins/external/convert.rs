@@ -39,6 +39,7 @@ impl From<&Task> for wire::Task {
             quality_target: task.quality_target,
             descriptor: task.descriptor.map(f64::from).into(),
             target: task.target.as_deref().map(String::from),
+            event_s: task.event.map(|event| event.secs()),
         }
     }
 }

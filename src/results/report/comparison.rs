@@ -94,7 +94,9 @@ fn is_same_version(run: &ReportedRun, other: &ReportedRun) -> Result<bool, Error
         let is_code = code.is_some() && key.starts_with("policies.") && key.ends_with(".file");
         is_code || own.zip(other).is_none_or(|(own, other)| has_same_files(own, other))
     };
-    Ok(run.settings.keys().all(has_same_file)
+    // The files of a list's entries are recorded under the list's own key.
+    let lists = ["shells", "workload.classes"].map(String::from);
+    Ok(run.settings.keys().chain(&lists).all(has_same_file)
         && (versions.contains(&None) || versions[0] == versions[1])
         && code.is_none_or(|(own, other)| own.code.first_conflict(&other.code).is_none()))
 }

@@ -66,7 +66,7 @@ impl ReportedRun {
         let summary = read_summary(folder)?;
         let scenario = read_settings(folder)?;
         let summary = summary.map_or_else(|| summarise(folder, &scenario), Ok)?;
-        let mut settings = scenario.settings();
+        let mut settings = scenario.settings_by_entry();
         let own = format!("policies.{}.", scenario.policy);
         let is_ignored = |key: &str| {
             ["seed", "policy"].contains(&key)

@@ -34,7 +34,7 @@ fn a_wrong_setting_is_refused_by_its_key() {
         ("model.filter={time_s=1,pass_share=1,exit_share=1}", &["model.filter.exit_share"]),
         (
             "workload.classes=[{name='a',backbone='vit-b16',stages_file='good.csv'}]",
-            &["classes.0.stages_file", "only one"],
+            &["classes.a.stages_file", "only one"],
         ),
         ("workload.clouds_file=good.csv", &["clouds_file", "needs orbits"]),
     ] {

@@ -18,6 +18,8 @@ pub(crate) struct Task {
     pub(crate) descriptor: Vec<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) target: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) event_s: Option<f64>,
 }
 
 /// What a second of latency, a joule of battery draw and a unit of quality loss add to one task's Φ.
