@@ -28,6 +28,7 @@ from ._plan import Candidate, Dropped, Offer, Option, Options, Plan, Quote, Reje
 from ._policy import Policy
 from ._results import Result, latex, load, report
 from ._running import bench, run, sweep
+from ._stages import Stage, Variant
 from ._values import (
     Booking,
     Contact,
@@ -71,7 +72,9 @@ __all__ = [
     "RunError",
     "Satellite",
     "ScheduledStep",
+    "Stage",
     "Task",
+    "Variant",
     "View",
     "World",
     "bench",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from operator import index
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import msgpack
 
 from ._messages import Message, new_packer
-from ._values import Route, from_message
+from ._values import Route, from_message, with_later_fields
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -45,8 +46,12 @@ class Plan:
     expected_loss: float = 0.0
 
     def compute(self, node: int, tokens: Iterable[int]) -> Self:
-        """Runs the next layers on `node`, leaving `tokens` after each."""
+        """Runs the next layers on `node`, leaving `tokens` after each. Of a table, those are variants."""
         return self._then({"kind": "compute", "node": index(node), "tokens": list(map(index, tokens))})
+
+    def filter(self) -> Self:
+        """Runs the filter in front of a ViT where the data is, and not just before the first layer."""
+        return self._then({"kind": "filter"})
 
     def send(self, to: int) -> Self:
         """Sends the data one hop."""
@@ -90,9 +95,10 @@ class Candidate:
     note: Any = None
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Quote:
-    """The runtime's price for a plan.
+    """The runtime's price for a plan. Where a stage may end the task early, the first three are at worst.
 
     Attributes:
         latency_s: From the task's release to its finish.
@@ -101,6 +107,9 @@ class Quote:
         psi_workload: The term of the score Ψ for the swarm's queue.
         psi_battery: The term for its batteries.
         psi_cost: The term for Φ.
+        expected_latency_s: The mean time until the task has its result, or a filter drops it.
+        expected_battery_j: The mean battery draw.
+        expected_cost: The mean Φ.
     """
 
     latency_s: float
@@ -109,6 +118,9 @@ class Quote:
     psi_workload: float
     psi_battery: float
     psi_cost: float
+    expected_latency_s: float = math.nan
+    expected_battery_j: float = math.nan
+    expected_cost: float = math.nan
 
     @property
     def psi(self) -> float:
@@ -133,7 +145,7 @@ class Offer:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Option:
-    """One way to run a schedule, from `View.options`.
+    """One way to run a schedule, from `View.options`. Where a task may end early, its figures are means.
 
     Attributes:
         head: What runs before the data moves.

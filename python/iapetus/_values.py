@@ -1,7 +1,7 @@
 """What a policy is told about tasks, routes and nodes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeVar
 
 PowerMode = Literal["sunlit", "eclipse", "ground"]
@@ -19,9 +19,22 @@ def from_message(kind: type[_Value], sent: Mapping[str, Any]) -> _Value:
         return kind(**{key: value for key, value in sent.items() if key in known})
 
 
+def with_later_fields(kind: type[_Value]) -> type[_Value]:
+    """Lets the dataclass `kind` be read from a checkpoint that was saved before it had its last fields."""
+    own = fields(kind)  # type: ignore[arg-type]
+
+    def restore(self: _Value, state: list[Any]) -> None:
+        for field, value in zip(own, [*state, *(it.default for it in own[len(state) :])]):
+            object.__setattr__(self, field.name, value)
+
+    kind.__setstate__ = restore  # type: ignore[attr-defined]
+    return kind
+
+
+@with_later_fields
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Task:
-    """A batch of images to classify.
+    """A scene, or a batch of images.
 
     Attributes:
         id: Its number, in order of release.
@@ -32,6 +45,8 @@ class Task:
         descriptor: Cheap statistics of the images: all that a policy knows of their content.
         task_class: Its place in `workload.classes`.
         target: The name of the place that it shows, if tasks are released over targets.
+        cloud_share: The mean cloud fraction of its place in this month. Its own is hidden.
+        has_passed_filter: Whether it has passed the filter in front of its ViT, and is now planned from there.
         event_s: When the event that it shows happened, if its target has a time.
     """
 
@@ -43,9 +58,12 @@ class Task:
     descriptor: Sequence[float]
     task_class: int
     target: str | None = None
+    cloud_share: float = 0.0
+    has_passed_filter: bool = False
     event_s: float | None = None
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cursor:
     """Where a task's data is, and how far it has come. `View.after` works one out.
@@ -53,10 +71,13 @@ class Cursor:
     Attributes:
         holder: The node that has the data.
         ready_s: From when.
-        layers_done: How many layers have run.
-        tokens: How many tokens they have left.
+        layers_done: How many layers have run, or were left out.
+        tokens: How many tokens they have left, or the variant of the last that ran.
         needs_resize: Whether the holder must shrink the images before it may send them.
         keep: How the activation is coded, if it is.
+        needs_filter: Whether the images have yet to pass the filter in front of their ViT.
+        skipped: How many stages were left out since the last that ran.
+        quality: The share of the quality that the stages of a table have kept so far.
     """
 
     holder: int
@@ -65,6 +86,9 @@ class Cursor:
     tokens: int
     needs_resize: bool = False
     keep: float | None = None
+    needs_filter: bool = False
+    skipped: int = 0
+    quality: float = 1.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -211,7 +235,7 @@ class Ending:
 
     Attributes:
         promised_s: The latency at which it was admitted.
-        latency_s: The latency that it had, if it finished.
+        latency_s: The latency that it had, if it has a result.
         outcome: As in `tasks.csv`.
         battery_j: Its battery draw, as far as it came.
     """

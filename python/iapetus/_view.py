@@ -55,9 +55,9 @@ class View:
         return [None if quote is None else from_message(Quote, quote) for quote in quotes]
 
     def cheapest(self, plans: Iterable[Plan]) -> Plan:
-        """The first of the admissible `plans` with the lowest cost Φ. Raises `Rejected` if none is."""
+        """The first of the admissible `plans` with the lowest mean Φ. Raises `Rejected` if none is."""
         plans = list(plans)
-        costs = [(quote["cost"], place) for place, quote in enumerate(self._quotes(plans)) if quote]
+        costs = [(quote["expected_cost"], place) for place, quote in enumerate(self._quotes(plans)) if quote]
         if not costs:
             raise Rejected("no_plan")
         return plans[min(costs)[1]]
@@ -206,7 +206,10 @@ class View:
         return from_message(Pressure, self._ask("pressure", swarm=swarm))
 
     def quality(self, tokens: Sequence[int]) -> Estimate:
-        """What the scenario's predictor expects of this task when its layers leave `tokens`."""
+        """What the scenario's predictor expects of this task when its layers leave `tokens`.
+
+        Of a stage table, it is the product of those variants' qualities, up to the first router.
+        """
         return from_message(Estimate, self._ask("quality", tokens=list(tokens)))
 
     def qualities(self, schedules: Iterable[Sequence[int]]) -> list[Estimate]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ._stages import Stage, stage_from_message
 from ._values import PowerMode, from_message
 
 
@@ -41,7 +42,10 @@ class World:
         planes: The satellites of each plane.
         look_ahead_s: How far ahead contacts and sunlight are known.
         relative_target: Whether targets and estimates are shares of each task's dense quality.
-        layers: The model's layers.
+        is_vit: Whether the model is a Vision Transformer, and not a stage table or no model at all.
+        stages: Those of a stage table. `stages_on` has their times on a platform.
+        filter: The filter in front of a Vision Transformer, if it has one.
+        layers: The model's layers, or its stages.
         tokens: The tokens of an image that enter the first layer.
         model: Those two, and `width`, `images`, `input_bytes`, `compression` and `ingress`.
         power: The scenario's `[power]`.
@@ -52,8 +56,13 @@ class World:
         rules: The scenario's `[rules]`, and `sunlight_credit`. Routes and prices already keep to them.
     """
 
+    # Here too, since a world that an earlier release stored has none of these.
+    is_vit: bool = True
+    stages: Sequence[Stage] = ()
+    filter: Stage | None = None
+
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
-        if "max_removal" not in sent:
+        if "stages" not in sent:
             raise RuntimeError("the program is older than this package; install both from one release")
         self.seed = seed
         self.satellites: Sequence[Satellite] = [from_message(Satellite, one) for one in sent["satellites"]]
@@ -72,8 +81,13 @@ class World:
         self.terminals: int | None = sent["terminals"]
         self.rules: Mapping[str, bool | int | None] = sent["rules"]
         self._antennas: Mapping[int, int | None] = dict(enumerate(sent["antennas"], len(self.satellites)))
-        self._top_level = {**sent, "name": None}
-        self._platforms = {node: one for one in sent["platforms"] for node in one["nodes"]}
+        self._top_level, *platforms = (
+            {**one, "stages": [stage_from_message(stage) for stage in one["stages"]]}
+            for one in [{**sent, "name": None}, *sent["platforms"]]
+        )
+        self._platforms = {node: one for one in platforms for node in one["nodes"]}
+        self.is_vit, self.stages = sent["model"]["is_vit"], self._top_level["stages"]
+        self.filter = sent["filter"] and stage_from_message(sent["filter"])
         # These two are tables by the count of tokens.
         self._activation_bytes: Sequence[int] = sent["activation_bytes"]
         self._max_removal: Sequence[int] = sent["max_removal"]
@@ -103,6 +117,17 @@ class World:
         """Whether `node` has a processor, and holds the model."""
         return self._hardware(node)["times"] is not None
 
+    def stages_on(self, node: int | None) -> Sequence[Stage]:
+        """The stages of a table, with their times on `node`."""
+        stages: Sequence[Stage] = self._hardware(node).get("stages", ())
+        return stages
+
+    def can_run_stage(self, node: int, stage: int, variant: int = 1) -> bool:
+        """Whether `node` can also run that `variant` of a `stage` (from 0), which it may not hold."""
+        if self.is_vit or self.is_station(node):
+            return self.can_run(node)
+        return self.can_run(node) and self.stages_on(node)[stage].variants[variant - 1].is_held_in_orbit
+
     def power_of(self, node: int) -> Mapping[str, float]:
         """The powers and the battery of `node`, with the keys of `[power]`."""
         power: Mapping[str, float] = self._hardware(node)["power"]
@@ -114,7 +139,10 @@ class World:
         return None if self.is_station(node) else thermal
 
     def schedule(self, remove: int | Iterable[int] = 0) -> list[int]:
-        """The tokens left by removing `remove` in every layer, or in each, as far as a layer can."""
+        """The tokens left by removing `remove` in every layer, or in each, as far as a layer can.
+
+        A stage table has no tokens to remove, and gives each stage's first variant.
+        """
         # NumPy's and PyTorch's numbers and arrays may stand for Python's.
         plain: Any = remove.tolist() if hasattr(remove, "tolist") else remove
         if hasattr(plain, "__iter__"):
@@ -127,6 +155,8 @@ class World:
         """The size of the input, or of the activation once `layers_done` have left `tokens`."""
         if layers_done == 0:
             return int(self.model["input_bytes"])
+        if not self.is_vit:
+            return self.stages[layers_done - 1].variants[tokens - 1].output_bytes
         if not 0 <= tokens <= self.tokens:
             raise ValueError(f"an activation has 0 to {self.tokens} tokens, not {tokens}")
         return self._activation_bytes[int(tokens)]
@@ -134,11 +164,13 @@ class World:
     def layer_s(self, mode: PowerMode, layer: int, before: int, after: int, node: int | None = None) -> float:
         """The time of `layer`, from 0, when it takes `before` tokens and leaves `after`.
 
-        It is infinite on a `node` that cannot run the model.
+        Of a stage table, `after` is the variant. It is infinite on a `node` that cannot run the model.
         """
         by_mode = self._platforms.get(node, self._top_level)["times"]
         if by_mode is None:
             return math.inf
+        if not self.is_vit:
+            return self.stages_on(node)[layer].variants[after - 1].time_s[mode]
         times = by_mode[mode]
         compress_s = times["compress_s"][before] if after < before else 0.0
         kept_s: float = times["attention_s"][before] + times["mlp_s"][after]

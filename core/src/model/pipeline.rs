@@ -142,6 +142,15 @@ impl CostModel {
         choices.map(|(_, variant)| variant.quality).product()
     }
 
+    /// The same for `variants` that start at the first stage, counting only the stages on the way up to
+    /// the first router.
+    pub fn quality_of_way(&self, variants: &[u16]) -> f64 {
+        let way =
+            std::iter::successors(Some(0), |&number| self.listed_stage(number)?.successor(number));
+        let choices = way.map_while(|number| self.choice(number, *variants.get(number)?));
+        choices.map(|(_, variant)| variant.quality).product()
+    }
+
     /// The stages, in order.
     #[inline]
     pub fn stages(&self) -> &[Stage] {

@@ -184,6 +184,17 @@ impl Effort {
 }
 
 impl Trajectory {
+    /// When the task ends and what it draws, as the means over its ends.
+    pub fn on_average(&self) -> (Time, f64) {
+        // Counting from `finish` leaves a plan that has only one end with exactly its own figures.
+        let (mut finish, mut battery_j) = (self.finish, self.battery_j);
+        for end in &self.ends {
+            finish = finish + Span::from_secs(end.share * (end.finish - self.finish).secs());
+            battery_j += end.share * (self.battery_j_at(end) - self.battery_j);
+        }
+        (finish, battery_j)
+    }
+
     /// The battery draw of a task that comes to `end`.
     pub fn battery_j_at(&self, end: &End) -> f64 {
         self.steps[..end.steps].iter().map(|step| step.battery_j).sum::<f64>() + end.further_j

@@ -64,18 +64,16 @@ impl View {
         }
         let (mut latency, mut battery_j) = (trajectory.finish - task.release, trajectory.battery_j);
         let mut cost = model.objective.cost(task, latency, battery_j, quality_loss);
-        let mut expected = match trajectory.ends.is_empty() {
-            true => Expected { latency, battery_j, cost },
-            false => Expected::default(),
-        };
+        let (mean_finish, mean_j) = trajectory.on_average();
+        let mean_cost = if trajectory.ends.is_empty() { cost } else { 0.0 };
+        let mut expected =
+            Expected { latency: mean_finish - task.release, battery_j: mean_j, cost: mean_cost };
         for end in &trajectory.ends {
             let (own_latency, own_j) = (end.finish - task.release, trajectory.battery_j_at(end));
             let loss = 1.0 - (1.0 - quality_loss) * end.quality;
             let own_cost = model.objective.cost(task, own_latency, own_j, loss);
             (latency, battery_j) = (latency.max(own_latency), battery_j.max(own_j));
             cost = cost.max(own_cost);
-            expected.latency += Span::from_secs(end.share * own_latency.secs());
-            expected.battery_j += end.share * own_j;
             expected.cost += end.share * own_cost;
         }
         let mean_j = swarm_j / topology.swarm(swarm).members().len() as f64;

@@ -22,7 +22,8 @@ class Decision(ABC):
 
     Attributes:
         removals: What a layer may remove, as multiples of the model's tokens over its layers. They
-            are 0, 4, 8, 12 and 16 tokens for ViT-L/16.
+            are 0, 4, 8, 12 and 16 tokens for ViT-L/16. On a stage table, the nth of them picks a stage's nth
+            variant instead, or its last.
         among: How many of the nearest nodes are looked at, for the few that are offered.
         task: The task.
         view: The view.
@@ -43,7 +44,15 @@ class Decision(ABC):
         rates = view._request["cost_rates"]
         self._per_second, self._per_joule = rates["per_second"], rates["per_joule"]
         self._per_loss = rates["per_loss"]
-        self._removed = [round(share * view.world.tokens / view.world.layers) for share in self.removals]
+        layers = max(view.world.layers, 1)
+        self._removed = [round(share * view.world.tokens / layers) for share in self.removals]
+
+    def _schedule(self, removal: int) -> list[int]:
+        """The tokens or variants of a plan that takes the same one of the `removals` at every layer."""
+        world = self.view.world
+        if world.is_vit:
+            return world.schedule(self._removed[removal])
+        return [min(removal + 1, len(stage.variants)) for stage in world.stages]
 
     @classmethod
     @abstractmethod

@@ -58,40 +58,58 @@ class LayerDecision(Decision):
             self.result = Rejected("no_route")
             return 0.0
         hops = self._routes[slot]["hops"]
-        self._held = self._left_by(self._removed[removal])
-        self._tokens.append(self._held)
+        taken, is_last = self._taken_by(removal)
+        self._tokens += taken
+        if self.view.world.is_vit:
+            self._held = taken[0]
         move = [{"kind": "transfer", "to": to} for to in hops]
-        move.append({"kind": "compute", "node": hops[-1] if hops else self._holder, "tokens": [self._held]})
+        move.append({"kind": "compute", "node": hops[-1] if hops else self._holder, "tokens": taken})
         self._steps += move
         before = self._cost
         try:
-            if len(self._tokens) < self.view.world.layers:
+            if not is_last:
                 self._look(move)
             else:
                 # A step needs one gap for all its layers, so the layers may fit sooner as steps of their
                 # own. The runtime prices both forms.
-                plans = [Plan(tuple(steps), self._loss) for steps in (_joined(self._steps), self._steps)]
+                loss = self._loss * self.view.world.is_vit
+                plans = [Plan(tuple(steps), loss) for steps in (_joined(self._steps), self._steps)]
                 self.result = self.view.cheapest(plans)
         except Rejected as reason:
             self.result = reason
         return self._cost - before
 
-    def _left_by(self, removed: int) -> int:
-        return self._held - min(removed, self.view.world._max_removal[self._held])
+    def _taken_by(self, removal: int) -> tuple[list[int], bool]:
+        """What the next layer adds to the plan's tokens under that removal, and whether the plan ends there."""
+        world, done = self.view.world, len(self._tokens)
+        if world.is_vit:
+            left = self._held - min(self._removed[removal], world._max_removal[self._held])
+            return [left], done + 1 == world.layers
+        if not world.stages:
+            return [], True
+        stage = world.stages[done]
+        variant = min(removal + 1, len(stage.variants))
+        if len(stage.next) > 1:
+            # Nothing past a router can be planned yet. The runtime puts the rest on a node nearby.
+            return [variant], True
+        (following,) = stage.next
+        return [variant] + [0] * (following - done - 1), following == world.layers
 
     def _look(self, move: list[dict[str, Any]]) -> None:
         """Follows the data through `move`, and sets the observation and the mask for the next layer."""
         world, tokens, held = self.view.world, self._tokens, self._held
+        rest = [held] * (world.layers - len(tokens))
         options = {
             "question": "options",
             "start": self._cursor,
             "head": {"steps": move},
-            "schedules": [[held], [held] * (world.layers - len(tokens))],
+            "schedules": [rest[:1], rest],
             "count": self.nodes,
             "among": self.among,
             "ground": True,
         }
-        hardest = [*tokens, self._left_by(max(self._removed))]
+        choices = [[*tokens, *self._taken_by(removal)[0]] for removal in range(len(self.removals))]
+        hardest = choices[self.removals.index(max(self.removals))]
         found, now, worst = self.view._batch(
             [options, {"question": "quality", "tokens": tokens}, {"question": "quality", "tokens": hardest}]
         )
@@ -105,7 +123,7 @@ class LayerDecision(Decision):
             self._cost += self._per_loss * self._loss
 
         target = self.task.quality_target
-        features = [len(tokens) / world.layers, held / world.tokens, spent_s / self._allowed_s]
+        features = [len(tokens) / max(world.layers, 1), held / world.tokens, spent_s / self._allowed_s]
         features += (
             10 * self._loss,
             10 * (now["conservative"] - target),
@@ -115,7 +133,9 @@ class LayerDecision(Decision):
         can_run = features[_COMMON::_PER_NODE]
         can_run[0] = can_run[0] or not any(can_run)
         self.observation = clipped(features)
-        self.mask = np.array(self._safe_removals(worst["conservative"] >= target) + can_run, bool)
+        # A table's variants may come in any order of quality.
+        are_all_safe = world.is_vit and worst["conservative"] >= target
+        self.mask = np.array(self._safe_removals(choices, are_all_safe) + can_run, bool)
 
     def _describe_nodes(self, found: dict[str, Any], spent_s: float) -> list[float]:
         latencies, draws, head_j = found["latency_s"], found["battery_j"], found["head_j"]
@@ -139,11 +159,12 @@ class LayerDecision(Decision):
             )
         return features + _NO_NODE * (self.nodes - len(self._routes))
 
-    def _safe_removals(self, is_hardest_safe: bool) -> list[float]:
-        if is_hardest_safe:
-            return [True] * len(self._removed)
-        estimates = self.view.qualities([*self._tokens, self._left_by(it)] for it in self._removed)
-        target = self.task.quality_target
+    def _safe_removals(self, choices: list[list[int]], are_all_safe: bool) -> list[float]:
+        if are_all_safe:
+            return [True] * len(choices)
+        estimates, target = self.view.qualities(choices), self.task.quality_target
+        if not self.view.world.is_vit:
+            return [own == choices[0] or it.conservative >= target for own, it in zip(choices, estimates)]
         return [count == 0 or it.conservative >= target for count, it in zip(self._removed, estimates)]
 
 

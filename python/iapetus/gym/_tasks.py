@@ -42,12 +42,13 @@ class TaskDecision(Decision):
 
     def __init__(self, task: Task, view: View) -> None:
         super().__init__(task, view)
-        self._schedules = [view.world.schedule(count) for count in self._removed]
+        self._schedules = [self._schedule(removal) for removal in range(len(self.removals))]
         estimates = view._batch([{"question": "quality", "tokens": it} for it in self._schedules])
         self._losses = [estimate["loss"] for estimate in estimates]
         rooms = [estimate["conservative"] - task.quality_target for estimate in estimates]
         # Nothing does better than removing no token, so that is always allowed.
-        safe = [place for place, room in enumerate(rooms) if room >= 0 or self._removed[place] == 0]
+        dense = view.world.schedule()
+        safe = [place for place, room in enumerate(rooms) if room >= 0 or self._schedules[place] == dense]
         self._hops: dict[int, list[int]] = {}
         costs, ways = self._price(sorted(safe, key=self._removed.__getitem__, reverse=True))
 
@@ -66,7 +67,8 @@ class TaskDecision(Decision):
         asked |= {"count": self.nodes, "among": self.among}
         costs: dict[int, float] = {}
         features = [0.0] * (2 * self.nodes * _PER_WAY)
-        for cut, found in enumerate(self.view._batch([asked, asked | {"cut": 1}])):
+        halves = [asked, asked | {"cut": 1}] if self.view.world.layers > 1 else [asked]
+        for cut, found in enumerate(self.view._batch(halves)):
             prices = zip(admitted(found)["latency_s"], found["battery_j"])
             for way, route in enumerate(found["routes"], cut * self.nodes):
                 hops = self._hops[way] = route["hops"]
@@ -94,7 +96,8 @@ class TaskDecision(Decision):
             self.result = Rejected("declined" if way == 2 * self.nodes else "no_route")
             return 0.0
         cut, tokens, node = way // self.nodes, self._schedules[removal], self.task.source
-        plan = Plan(expected_loss=self._losses[removal])
+        # The runtime knows what the variants of a table lose, and would count it twice.
+        plan = Plan(expected_loss=self._losses[removal] * self.view.world.is_vit)
         if cut:
             plan = plan.compute(node, tokens[:cut])
         for node in self._hops[way]:

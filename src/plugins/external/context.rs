@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
-use iapetus_core::{Codec, Cursor, NodeId, SwarmId, Task, Time, View};
+use iapetus_core::{Codec, Cursor, ListedStage, NodeId, SwarmId, Task, Time, View};
 use iapetus_policies::QualityModel;
 
 use super::bases::Bases;
@@ -54,7 +54,16 @@ impl Context<'_> {
         held: u16,
         tokens: &[u16],
     ) -> Result<(), String> {
-        let shape = self.view.costs().shape;
+        let (costs, shape) = (self.view.costs(), self.view.costs().shape);
+        if !costs.is_vit() {
+            let is_listed = |(stage, &variant): (usize, &u16)| {
+                costs
+                    .listed_stage(stage)
+                    .is_some_and(|it| usize::from(variant) <= it.variants.len())
+            };
+            let problem = "a stage lacks that variant, or the variants outnumber the stages";
+            return (first_layer..).zip(tokens).all(is_listed).then_some(()).ok_or(problem.into());
+        }
         let entering = std::iter::once(&held).chain(tokens);
         let never_rises = entering.zip(tokens).all(|(&before, after)| (1..=before).contains(after));
         if never_rises && first_layer + tokens.len() <= shape.layers.into() {
@@ -66,10 +75,13 @@ impl Context<'_> {
     /// Where the question says that the data is, or else where the call does.
     pub(super) fn cursor(&self, asked: Option<wire::Cursor>) -> Result<Cursor, String> {
         let Some(asked) = asked else { return Ok(self.from) };
-        let (holder, shape) = (NodeId(asked.holder), self.view.costs().shape);
+        let (holder, costs) = (NodeId(asked.holder), self.view.costs());
+        let most =
+            if costs.is_vit() { costs.shape.tokens } else { ListedStage::MAX_VARIANTS as u16 };
         if holder.index() >= self.view.topology().node_count()
-            || asked.layers_done >= shape.layers.into()
-            || !(1..=shape.tokens).contains(&asked.tokens)
+            || asked.layers_done >= costs.stages().len().max(1)
+            || asked.skipped > asked.layers_done
+            || !(1..=most).contains(&asked.tokens)
         {
             return Err("the cursor's holder, layers_done or tokens are out of range".into());
         }
@@ -79,6 +91,9 @@ impl Context<'_> {
         cursor.layers_done = asked.layers_done;
         cursor.tokens = asked.tokens;
         cursor.needs_resize = asked.needs_resize;
+        cursor.needs_filter = asked.needs_filter && costs.filter.is_some();
+        cursor.skipped = asked.skipped;
+        cursor.quality = asked.quality.unwrap_or(1.0).clamp(0.0, 1.0);
         cursor.codec = asked.keep.map(Codec::try_from).transpose()?;
         Ok(cursor)
     }

@@ -39,6 +39,8 @@ impl From<&Task> for wire::Task {
             quality_target: task.quality_target,
             descriptor: task.descriptor.map(f64::from).into(),
             target: task.target.as_deref().map(String::from),
+            cloud_share: task.climate.cloud_share,
+            has_passed_filter: task.has_passed_filter,
             event_s: task.event.map(|event| event.secs()),
         }
     }
@@ -53,6 +55,9 @@ impl From<&Quote> for wire::Quote {
             psi_workload: quote.score.workload,
             psi_battery: quote.score.battery,
             psi_cost: quote.score.cost,
+            expected_latency_s: quote.expected.latency.secs(),
+            expected_battery_j: quote.expected.battery_j,
+            expected_cost: quote.expected.cost,
         }
     }
 }
@@ -110,6 +115,7 @@ impl From<&Plan> for wire::Plan {
             Step::Compute { node, tokens, .. } => {
                 Some(wire::Step::Compute { node: node.0, tokens: tokens.clone() })
             }
+            Step::Filter => Some(wire::Step::Filter {}),
             Step::Transfer { to, .. } => Some(wire::Step::Transfer { to: to.0 }),
             Step::Encode { codec, .. } => Some(wire::Step::Encode { keep: codec.keep() }),
             Step::Wait { until, .. } => Some(wire::Step::Wait { until_s: until.secs() }),
@@ -127,6 +133,7 @@ impl TryFrom<wire::Plan> for Plan {
         for step in steps {
             plan = match step {
                 wire::Step::Compute { node, tokens } => plan.compute(NodeId(node), tokens),
+                wire::Step::Filter {} => plan.filter(),
                 wire::Step::Transfer { to } => plan.send(NodeId(to)),
                 wire::Step::Encode { keep } => plan.encode(Codec::try_from(keep)?),
                 wire::Step::Wait { until_s } => plan.wait_until(Time::from_secs(until_s)),
@@ -145,6 +152,9 @@ impl From<Cursor> for wire::Cursor {
             tokens: cursor.tokens,
             needs_resize: cursor.needs_resize,
             keep: cursor.codec.map(Codec::keep),
+            needs_filter: cursor.needs_filter,
+            skipped: cursor.skipped,
+            quality: Some(cursor.quality),
         }
     }
 }

@@ -14,7 +14,9 @@ pub(super) fn options(context: &Context<'_>, mut asked: OptionsQuestion) -> Resu
         Ok((from, priced)) => (from, priced.battery_j),
         Err(refusal) => return Ok(refusal.into()),
     };
-    if schedules.iter().any(|tokens| tokens.len() <= cut) {
+    if schedules.iter().any(|tokens| tokens.len() <= cut)
+        && (cut > 0 || !view.costs().stages().is_empty())
+    {
         return Err(format!("each schedule needs more layers than the {cut} before the cut"));
     }
     let before_cut = |tokens: &[u16]| match cut {
@@ -64,8 +66,9 @@ pub(super) fn options(context: &Context<'_>, mut asked: OptionsQuestion) -> Resu
                     None
                 }
             };
-            latency_s.push(priced.as_ref().map(|it| (it.finish - task.release).secs()));
-            battery_j.push(priced.map(|it| head_j + it.battery_j));
+            let mean = priced.map(|it| it.on_average());
+            latency_s.push(mean.map(|(finish, _)| (finish - task.release).secs()));
+            battery_j.push(mean.map(|(_, own_j)| head_j + own_j));
         }
     }
     if routes.is_empty() && asked.count > 0 {
@@ -115,7 +118,8 @@ fn best_hosts(
         let route = router.route(reach);
         let priced =
             view.after(task, from, &Plan::new().follow(&route).compute(reach.node, tokens));
-        let total = priced.map_or(f64::INFINITY, |(_, it)| cost(it.finish, it.battery_j));
+        let mean = priced.map(|(_, it)| it.on_average());
+        let total = mean.map_or(f64::INFINITY, |(finish, battery_j)| cost(finish, battery_j));
         best.insert(best.partition_point(|(other, _)| *other <= total), (total, route));
         best.truncate(asked.count);
     }

@@ -107,6 +107,14 @@ impl Context<'_> {
             }
             Question::Quality { tokens } => {
                 self.check_schedule(0, view.costs().shape.tokens, &tokens)?;
+                if !view.costs().is_vit() {
+                    let quality = view.costs().quality_of_way(&tokens);
+                    return Ok(Reply::Quality {
+                        quality,
+                        conservative: quality,
+                        loss: 1.0 - quality,
+                    });
+                }
                 let Estimate { quality, conservative, loss, .. } =
                     self.knowledge.quality()?.estimate(&task.descriptor, &tokens);
                 Reply::Quality { quality, conservative, loss }

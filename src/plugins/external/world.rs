@@ -1,7 +1,8 @@
 //! Describes the world to a policy: its nodes, and the tables of the cost model.
 
 use iapetus_core::{
-    Compression, CostModel, LayerTimes, NodeId, Platform, PowerMode, Span, SystemModel, View,
+    Compression, CostModel, Filter, LayerTimes, ListedStage, NodeId, PerMode, Platform, PowerMode,
+    Span, SystemModel, Variant, View,
 };
 
 use super::convert::nodes;
@@ -23,6 +24,7 @@ pub(super) fn describe(view: &View) -> wire::World {
         shell: satellite.shell.clone(),
     });
     let token_counts = 0..=costs.shape.tokens;
+    let activation_bytes = |tokens| if costs.is_vit() { costs.payload_bytes(1, tokens) } else { 0 };
     wire::World {
         satellites: satellites.collect(),
         stations: topology.stations().map(|node| topology.name(node).to_owned()).collect(),
@@ -31,6 +33,7 @@ pub(super) fn describe(view: &View) -> wire::World {
         look_ahead_s: view.look_ahead().secs(),
         relative_target: view.model().relative_target,
         model: wire::Model {
+            is_vit: costs.is_vit(),
             layers: costs.shape.layers,
             tokens: costs.shape.tokens,
             width: costs.shape.width,
@@ -39,9 +42,15 @@ pub(super) fn describe(view: &View) -> wire::World {
             compression: costs.compression,
             ingress: costs.ingress,
         },
-        activation_bytes: token_counts.clone().map(|it| costs.payload_bytes(1, it)).collect(),
+        activation_bytes: token_counts.clone().map(activation_bytes).collect(),
         max_removal: token_counts.map(Compression::max_removal).collect(),
         times: costs.into(),
+        stages: stages(costs),
+        // A task that passes it goes on to the first layer.
+        filter: costs
+            .filter
+            .as_ref()
+            .map(|it| wire::Stage { next: vec![(0, 1.0)], ..stage(0, it) }),
         power: power.clone(),
         objective: wire::Objective {
             latency: objective.latency,
@@ -76,11 +85,48 @@ fn platforms(view: &View) -> Vec<wire::Platform> {
                 .map(|(node, _)| node)
                 .collect(),
             times: platform.holds[model].then(|| (&platform.costs[model]).into()),
+            stages: stages(&platform.costs[model]),
             power: platform.power.clone(),
             thermal: platform.thermal,
         })
     };
     (0..).zip(&system.platforms).filter_map(convert).collect()
+}
+
+fn stages(costs: &CostModel) -> Vec<wire::Stage> {
+    (0..).map_while(|number| Some(stage(number, costs.listed_stage(number)?))).collect()
+}
+
+fn stage(number: usize, own: &ListedStage) -> wire::Stage {
+    let (pass_share, max_cloud) = match own.filter {
+        Some(Filter::Share(share)) => (Some(share), None),
+        Some(Filter::Cloud { max_cloud, .. }) => (None, Some(max_cloud)),
+        _ => (None, None),
+    };
+    let variants = own.variants.iter().map(Into::into).collect();
+    wire::Stage {
+        name: own.name.clone(),
+        variants,
+        pass_share,
+        max_cloud,
+        next: own.successors(number).collect(),
+    }
+}
+
+impl From<&Variant> for wire::Variant {
+    fn from(variant: &Variant) -> Self {
+        Self {
+            name: variant.name.clone(),
+            time_s: PerMode::from_fn(|mode| variant.time[mode].secs()),
+            output_bytes: variant.output_bytes,
+            power_w: variant.power_w,
+            quality: variant.quality,
+            exit_share: variant.exit_share,
+            exit_quality: variant.exit_quality,
+            miss_rate: variant.miss_rate,
+            is_held_in_orbit: variant.is_held_in_orbit,
+        }
+    }
 }
 
 impl From<&CostModel> for wire::TimesByMode {

@@ -18,6 +18,8 @@ pub(crate) struct Task {
     pub(crate) descriptor: Vec<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) target: Option<String>,
+    pub(crate) cloud_share: f64,
+    pub(crate) has_passed_filter: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) event_s: Option<f64>,
 }
@@ -40,6 +42,12 @@ pub(crate) struct Cursor {
     pub(crate) needs_resize: bool,
     #[serde(default)]
     pub(crate) keep: Option<f64>,
+    #[serde(default)]
+    pub(crate) needs_filter: bool,
+    #[serde(default)]
+    pub(crate) skipped: usize,
+    #[serde(default)]
+    pub(crate) quality: Option<f64>,
 }
 
 /// An unknown key is refused here, in a plan and in a step, since it is most likely a misspelt one.
@@ -66,6 +74,7 @@ pub(crate) struct Plan {
 #[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
 pub(crate) enum Step {
     Compute { node: Node, tokens: Vec<u16> },
+    Filter {},
     Transfer { to: Node },
     Encode { keep: f64 },
     Wait { until_s: f64 },
@@ -86,6 +95,12 @@ pub(crate) struct Quote {
     pub(crate) psi_workload: f64,
     pub(crate) psi_battery: f64,
     pub(crate) psi_cost: f64,
+    #[serde(default)]
+    pub(crate) expected_latency_s: f64,
+    #[serde(default)]
+    pub(crate) expected_battery_j: f64,
+    #[serde(default)]
+    pub(crate) expected_cost: f64,
 }
 
 #[derive(Serialize)]

@@ -1,6 +1,6 @@
 //! The `world` message, which has what never changes in a run.
 
-use iapetus_core::{Compression, Ingress, Lyapunov, Power, Thermal};
+use iapetus_core::{Compression, Ingress, Lyapunov, PerMode, Power, Thermal};
 use serde::Serialize;
 
 use super::values::{Node, Swarm};
@@ -19,6 +19,10 @@ pub(crate) struct World {
     /// The most tokens that a layer may remove, by those that enter it.
     pub(crate) max_removal: Vec<u16>,
     pub(crate) times: TimesByMode,
+    /// Those of a stage table. A Vision Transformer has none.
+    pub(crate) stages: Vec<Stage>,
+    /// The one in front of a Vision Transformer.
+    pub(crate) filter: Option<Stage>,
     pub(crate) power: Power,
     pub(crate) objective: Objective,
     pub(crate) lyapunov: Lyapunov,
@@ -48,6 +52,7 @@ pub(crate) struct Platform {
     pub(crate) nodes: Vec<Node>,
     /// Nothing if it cannot run the model.
     pub(crate) times: Option<TimesByMode>,
+    pub(crate) stages: Vec<Stage>,
     pub(crate) power: Power,
     pub(crate) thermal: Option<Thermal>,
 }
@@ -63,6 +68,7 @@ pub(crate) struct Satellite {
 
 #[derive(Serialize)]
 pub(crate) struct Model {
+    pub(crate) is_vit: bool,
     pub(crate) layers: u16,
     pub(crate) tokens: u16,
     pub(crate) width: u32,
@@ -94,4 +100,27 @@ pub(crate) struct Objective {
     pub(crate) energy: f64,
     pub(crate) quality: f64,
     pub(crate) energy_ref_j: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Stage {
+    pub(crate) name: String,
+    pub(crate) variants: Vec<Variant>,
+    pub(crate) pass_share: Option<f64>,
+    pub(crate) max_cloud: Option<f64>,
+    /// Each stage that may follow, with its share. The number after the last stands for the end.
+    pub(crate) next: Vec<(usize, f64)>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Variant {
+    pub(crate) name: String,
+    pub(crate) time_s: PerMode<f64>,
+    pub(crate) output_bytes: u64,
+    pub(crate) power_w: Option<f64>,
+    pub(crate) quality: f64,
+    pub(crate) exit_share: f64,
+    pub(crate) exit_quality: f64,
+    pub(crate) miss_rate: f64,
+    pub(crate) is_held_in_orbit: bool,
 }
