@@ -107,13 +107,13 @@ impl Situation {
     }
 
     /// Books `steps` in this copy alone, wherever their managers would and have not yet.
-    pub fn assume_booked(&mut self, claim: Claim, steps: &[Scheduled]) {
+    pub fn assume_booked(&mut self, claim: Claim, priority: i32, steps: &[Scheduled]) {
         let receivers = steps.iter().filter_map(|step| Some(step.reception(self)?.node));
         let nodes = steps.iter().map(|step| step.node).chain(receivers);
         for domain in nodes.map(|node| self.topology().domain_of(node)).collect::<BTreeSet<_>>() {
             let mut ledger = self.ledger(domain).clone();
             // A refusal means that the ledger has them already, or that their commit will fail.
-            if ledger.reserve(self, claim, steps).is_ok() {
+            if ledger.reserve(self, claim, priority, steps).is_ok() {
                 self.replace(ledger.into());
             }
         }

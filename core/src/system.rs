@@ -29,6 +29,9 @@ pub struct SystemModel {
     /// The shortest part in which a transfer may be sent, but for its last.
     #[serde(default = "SystemModel::usual_min_part")]
     pub min_part: Span,
+    /// The lowest priority that any task has. Only one that is higher can displace another.
+    #[serde(default)]
+    pub lowest_priority: i32,
     /// The limits that are not a platform's.
     pub limits: LimitSettings,
     /// The scenario's top-level tables, and then its `[platforms]`. Each has the same models.
@@ -68,6 +71,7 @@ impl SystemModel {
             relative_target: false,
             rules: Rules::default(),
             result_bytes: None,
+            lowest_priority: 0,
             min_part: Self::usual_min_part(),
             limits: LimitSettings::default(),
             platforms,

@@ -34,6 +34,9 @@ pub struct Task {
     pub class: u16,
     /// The name of the place that it shows, if tasks are released over targets.
     pub target: Option<Arc<str>>,
+    /// Work of a lower one gives way to it, unless that has started.
+    #[serde(default)]
+    pub priority: i32,
     /// How cloudy its place usually is in this month. Its own cloud is hidden.
     #[serde(default)]
     pub climate: Climate,
@@ -64,6 +67,7 @@ impl Task {
             descriptor,
             class: 0,
             target: None,
+            priority: 0,
             climate: Climate::default(),
             has_passed_filter: false,
             event: None,

@@ -47,6 +47,7 @@ class Task:
         target: The name of the place that it shows, if tasks are released over targets.
         cloud_share: The mean cloud fraction of its place in this month. Its own is hidden.
         has_passed_filter: Whether it has passed the filter in front of its ViT, and is now planned from there.
+        priority: That of its class. Its view leaves out the bookings of a lower one that have not started.
         event_s: When the event that it shows happened, if its target has a time.
     """
 
@@ -60,6 +61,7 @@ class Task:
     target: str | None = None
     cloud_share: float = 0.0
     has_passed_filter: bool = False
+    priority: int = 0
     event_s: float | None = None
 
 

@@ -47,6 +47,8 @@ pub(crate) enum Message {
     OutOfTouch { claim: Claim, station: NodeId },
     /// To a manager: free whatever of the claim has not started.
     Abort(Claim),
+    /// Manager to the others of a plan: a higher priority has taken some of its time, so it goes no further.
+    Displace(Claim),
     /// Leader to source: all of the plan is reserved, or none.
     Decided { claim: Claim, verdict: Result<CommittedPlan, Reason> },
     /// The task's data, reaching the manager of its next step.

@@ -12,6 +12,8 @@ pub(crate) const MISSED_CONTACT: &str = "missed_contact";
 pub(crate) const ANTENNA_TAKEN: &str = "antenna_taken";
 /// A part of a transfer ran late, so its contact ended before it had been sent.
 pub(crate) const PART_CUT_SHORT: &str = "part_cut_short";
+/// A task of a higher priority has taken time that the plan had booked.
+pub(crate) const DISPLACED: &str = "displaced";
 /// The plan has stopped at a stage's answer, and the task goes on. This is no failure, and ends no task.
 pub(crate) const REST_TO_PLAN: &str = "rest_to_plan";
 /// A filter has rightly dropped the task, which counts as accomplished.
@@ -19,8 +21,8 @@ pub(crate) const FILTERED: &str = "filtered";
 /// The backend could not run a step.
 pub(crate) const BACKEND: &str = "backend";
 
-/// Whether a task whose plan has failed with `code` only needs a later contact. It has met no fault, so it is
+/// Whether a task whose plan has failed with `code` only needs a later time. It has met no fault, so it is
 /// planned again even without recovery.
-pub(crate) fn has_lost_a_pass(code: &str) -> bool {
-    code == ANTENNA_TAKEN || code == PART_CUT_SHORT
+pub(crate) fn has_lost_its_place(code: &str) -> bool {
+    [ANTENNA_TAKEN, PART_CUT_SHORT, DISPLACED].contains(&code)
 }

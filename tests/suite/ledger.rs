@@ -38,7 +38,7 @@ fn lazy_pressures_equal_the_recurrences() {
                     current.view(&task).price(&task, current.origin(&task), &plan)
                 {
                     let (step, claim) = (&trajectory.steps[0], Claim { task: task.id, attempt: 0 });
-                    ledger.reserve(&view, claim, &trajectory.steps).unwrap();
+                    ledger.reserve(&view, claim, 0, &trajectory.steps).unwrap();
                     ledger.begin(&view, step, step.interval, step.power_w);
                     ledger.admit(&view, now, &task, 1.0);
                     loads.push((node, step.interval, step.power_w));
@@ -88,7 +88,7 @@ fn a_manager_names_a_conflict_first_and_else_the_first_member_that_breaks_a_limi
     let steps = view.price(&task, view.origin(&task), &plan).unwrap().steps;
     let claim = Claim { task: task.id, attempt: 0 };
     let mut booked = view.ledger(Domain::Swarm(SwarmId(0))).clone();
-    booked.reserve(&view, claim, &steps).unwrap();
+    booked.reserve(&view, claim, 0, &steps).unwrap();
 
     // The sender now lacks charge, and the leader, which comes later in the plan, would overheat.
     let mut poor = toy.model.platforms[0].clone();
@@ -98,7 +98,7 @@ fn a_manager_names_a_conflict_first_and_else_the_first_member_that_breaks_a_limi
     toy.model.thermal = Some(Thermal::new(10.0, 1.0, 0.0, 0.0, 5.0));
     let strict = toy.situation();
     let refusal =
-        |mut ledger: Ledger| ledger.reserve(&strict, claim, &steps).unwrap_err().to_string();
+        |mut ledger: Ledger| ledger.reserve(&strict, claim, 0, &steps).unwrap_err().to_string();
     assert_eq!(refusal(booked), "another task has booked the same time on sat-1");
     let empty = strict.ledger(Domain::Swarm(SwarmId(0))).clone();
     assert_eq!(refusal(empty), "the processor of sat-0 would pass its temperature limit");

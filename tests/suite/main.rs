@@ -43,6 +43,7 @@ mod paper;
 mod parts;
 mod pipelines;
 mod plugins;
+mod priorities;
 mod process;
 #[cfg(feature = "zenoh")]
 mod prometheus;

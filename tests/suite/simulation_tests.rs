@@ -235,7 +235,7 @@ fn nothing_is_lost_counted_twice_or_leaked() {
 }
 
 #[test]
-fn the_same_holds_where_filters_exits_experts_and_parts_are_mixed_in() {
+fn the_same_holds_where_filters_exits_experts_parts_and_priorities_are_mixed_in() {
     let setups = fleets_with_stages().map(|model| (every_policy(&model), model));
     let mut seen = BTreeMap::new();
     for seed in seeds() {
@@ -245,12 +245,23 @@ fn the_same_holds_where_filters_exits_experts_and_parts_are_mixed_in() {
         // The toy's transfers take seconds, so this has many of them go in parts.
         let mut model = model.clone();
         model.min_part = Span::from_secs(*[0.3, 10.0].choose(rng).unwrap());
-        let run = || FaultyRun::new(seed, model).run_and_check(policy.clone(), &mut seen);
-        replaying(seed, name, run);
+        let mut run = FaultyRun::new(seed, model);
+        if rng.random_bool(0.4) {
+            run.toy = run.toy.with_random_priorities(seed);
+        }
+        replaying(seed, name, || run.run_and_check(policy.clone(), &mut seen));
     }
     println!("{} seeds with stage tables: {seen:?}", seeds().count());
-    let wanted =
-        ["none", "recovered", "lost", "filtered", "wrongly_filtered", "model_not_held", "no_plan"];
+    let wanted = [
+        "none",
+        "recovered",
+        "lost",
+        "filtered",
+        "wrongly_filtered",
+        "displaced",
+        "model_not_held",
+        "no_plan",
+    ];
     assert!(
         seeds().count() < 300 || wanted.iter().all(|case| seen.contains_key(*case)),
         "{seen:?}"

@@ -183,6 +183,13 @@ impl Toy {
         self
     }
 
+    /// Gives each task one of three priorities.
+    pub(crate) fn with_random_priorities(mut self, seed: u64) -> Self {
+        let rng = &mut random::stream(seed, "toy's priorities", 0);
+        self.captures.iter_mut().for_each(|it| it.task.priority = rng.random_range(0..3));
+        self
+    }
+
     /// Turns on some of the rules, and at least one.
     pub(crate) fn with_random_rules(mut self, seed: u64) -> Self {
         let rng = &mut random::stream(seed, "toy's rules", 0);
@@ -298,7 +305,7 @@ pub(crate) fn book(situation: &mut Situation, task: &Task, plan: &Plan) {
         let steps =
             trajectory.steps.iter().filter(|step| view.topology().domain_of(step.node) == domain);
         let mut ledger = view.ledger(domain).clone();
-        ledger.reserve(&view, Claim { task: task.id, attempt: 0 }, &trajectory.steps).unwrap();
+        ledger.reserve(&view, Claim { task: task.id, attempt: 0 }, 0, &trajectory.steps).unwrap();
         ledger.admit(&view, view.now(), task, steps.map(Scheduled::work).sum());
         situation.update(ledger.into());
     }

@@ -19,11 +19,14 @@ pub struct Booking {
     /// When the resource is expected to be done with it and with all before it: the planned end,
     /// unless steps have run late.
     pub until: Time,
+    /// That of its task. Until it starts, it gives way to a higher one.
+    #[serde(default)]
+    pub priority: i32,
 }
 
 impl Booking {
     pub(super) fn new(claim: Claim, planned: Interval, power_w: f64) -> Self {
-        Self { claim, planned, actual: None, power_w, until: planned.end }
+        Self { claim, planned, actual: None, power_w, until: planned.end, priority: 0 }
     }
 }
 

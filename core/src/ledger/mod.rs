@@ -2,6 +2,7 @@
 
 mod calendar;
 mod node;
+mod priority;
 
 use std::ops::ControlFlow;
 
@@ -65,20 +66,26 @@ impl Ledger {
         &self.nodes
     }
 
-    /// Books for `claim` all that the `steps` of a plan ask of this domain, or none of it.
-    pub fn reserve(
+    /// What the `steps` of a plan ask of this domain.
+    fn demands_of(&self, steps: &[Scheduled], situation: &Situation) -> Vec<Demand> {
+        let all = steps.iter().flat_map(|step| [Some(step.demand()), step.reception(situation)]);
+        all.flatten()
+            .filter(|demand| situation.topology().domain_of(demand.node) == self.domain)
+            .collect()
+    }
+
+    /// Books all `demands` beside what is booked, or none.
+    fn book(
         &mut self,
         situation: &Situation,
         claim: Claim,
-        steps: &[Scheduled],
+        priority: i32,
+        demands: &[Demand],
     ) -> Result<(), Refusal> {
         let topology = situation.topology();
-        let all = steps.iter().flat_map(|step| [Some(step.demand()), step.reception(situation)]);
-        let is_own = |demand: &Demand| topology.domain_of(demand.node) == self.domain;
-        let demands: Vec<_> = all.flatten().filter(is_own).collect();
         let limits =
             |adds_up| Limit::ALL.into_iter().filter(move |it| it.rule().adds_up() == adds_up);
-        for &demand in &demands {
+        for &demand in demands {
             limits(false)
                 .try_for_each(|it| it.check(self.site(situation, demand.node), &[demand]))?;
         }
@@ -88,8 +95,8 @@ impl Ledger {
                 limits(true).try_for_each(|it| it.check(self.site(situation, node), &own))?;
             }
         }
-        for Demand { node, resource, interval, power_w } in demands {
-            let booking = Booking::new(claim, interval, power_w);
+        for &Demand { node, resource, interval, power_w } in demands {
+            let booking = Booking { priority, ..Booking::new(claim, interval, power_w) };
             self.nodes[topology.position_in_domain(node)].book(resource, booking);
         }
         self.version += 1;

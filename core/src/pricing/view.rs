@@ -25,10 +25,15 @@ impl Deref for View {
 }
 
 impl Situation {
-    /// The view for deciding `task`. It shares all its data with the situation.
+    /// The view for deciding `task`. It shares its data with the situation, but leaves out the bookings that
+    /// would give way to the task's priority.
     pub fn view(&self, task: &Task) -> View {
         let may_wait = self.has_delaying_limits();
-        View { situation: self.clone(), model: self.model().model_of(task), may_wait }
+        View {
+            situation: self.for_priority(task.priority),
+            model: self.model().model_of(task),
+            may_wait,
+        }
     }
 }
 

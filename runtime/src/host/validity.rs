@@ -77,7 +77,9 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
         (Key::Leader(id), Message::Vote { .. }) => swarm(id),
         (Key::Manager(id), Message::Prepare(prepared)) => domain(id) && order(prepared),
         (Key::Manager(id), Message::Confirm { leader, .. }) => domain(id) && swarm(*leader),
-        (Key::Manager(id), Message::Abort(_) | Message::Proceed(_)) => domain(id),
+        (Key::Manager(id), Message::Abort(_) | Message::Displace(_) | Message::Proceed(_)) => {
+            domain(id)
+        }
         (Key::Manager(id), Message::Reported(_) | Message::FreeAntenna(_)) => domain(id),
         (Key::Manager(id), Message::AskAntenna { sender, .. }) => domain(id) && satellite(*sender),
         (Key::Manager(id), Message::GrantAntenna { station, .. }) => {

@@ -149,6 +149,7 @@ fn explain(kind: &Kind) -> String {
                 "u8" | "u16" | "u32" | "u64" | "usize" => {
                     "a whole number that is neither negative nor huge"
                 }
+                "i32" => "a whole number",
                 "a nonzero usize" => "a whole number from 1",
                 "a boolean" => "true or false",
                 "a sequence" => {

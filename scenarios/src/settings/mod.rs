@@ -240,6 +240,8 @@ impl Scenario {
         let is_delivered = self.workload.deliver == Delivery::Ground;
         model.result_bytes = is_delivered.then(|| self.workload.result_bytes.into());
         model.min_part = Span::from_secs(self.links.min_part_s);
+        let priorities = self.workload.classes.iter().map(|class| class.priority.unwrap_or(0));
+        model.lowest_priority = priorities.min().unwrap_or(0);
         model.limits.radios.terminals = self.links.terminals;
         model
     }

@@ -39,6 +39,8 @@ pub struct TaskClass {
     /// Its weight in the draw of each task's class.
     #[serde(default = "equal_share")]
     pub share: f64,
+    /// Work that has not started gives way to a higher one. By default it is 0.
+    pub priority: Option<i32>,
     /// In place of `workload.deadline_s`.
     pub deadline_s: Option<f64>,
     /// In place of `workload.quality_target`.
@@ -100,6 +102,7 @@ impl Scenario {
             } else if classes[..index].iter().any(|earlier| earlier.name == name) {
                 return Err(self.invalid(&key("name"), "an earlier class has this name"));
             }
+            self.within(&key("priority"), class.priority, -1000.0, 1000.0)?;
             self.within(&key("share"), class.share, 0.0, 1e9)?;
             self.within(&key("deadline_s"), class.deadline_s, 0.001, MAX_DEADLINE_S)?;
             self.within(&key("quality_target"), class.quality_target, 0.0, 1.0)?;

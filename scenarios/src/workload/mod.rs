@@ -138,6 +138,7 @@ impl Workload {
         let (content, descriptor) = draw_content(*seed, "content", index);
         let mut task = Task::new(TaskId(index), source, window, target, descriptor);
         task.class = class;
+        task.priority = own.and_then(|own| own.priority).unwrap_or(0);
         task.climate = self.clouds.climate(&self.scenario, &arrival, source);
         task.event = arrival.event;
         task.target = arrival.target;

@@ -39,6 +39,7 @@ impl From<&Task> for wire::Task {
             quality_target: task.quality_target,
             descriptor: task.descriptor.map(f64::from).into(),
             target: task.target.as_deref().map(String::from),
+            priority: task.priority,
             cloud_share: task.climate.cloud_share,
             has_passed_filter: task.has_passed_filter,
             event_s: task.event.map(|event| event.secs()),

@@ -70,7 +70,7 @@ impl ActiveTask {
 }
 
 impl ResourceManager {
-    /// Finds a plan for data that an answer has taken to `point`.
+    /// Finds a plan for data at `point`, whose last one no longer applies.
     pub(super) fn plan_rest(
         &mut self,
         ActiveTask { order, mut data }: ActiveTask,

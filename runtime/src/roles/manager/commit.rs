@@ -2,15 +2,23 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Interval, Reason, Resource, Scheduled, Situation};
+use iapetus_core::{Claim, Domain, Interval, Reason, Refusal, Resource, Scheduled, Situation};
 
 use super::{HeldPlan, ResourceManager, own_steps};
-use crate::message::{CommitPhase, Order, RouteTag, Timer};
+use crate::key::Key;
+use crate::message::{CommitPhase, Message, Order, RouteTag, Timer};
 use crate::roles::Context;
 
 impl HeldPlan {
     pub(super) fn new(order: Arc<Order>, phase: CommitPhase) -> Self {
-        Self { order, phase, is_unannounced: false, unnoticed: None, report: None }
+        Self {
+            order,
+            phase,
+            is_unannounced: false,
+            is_displaced: false,
+            unnoticed: None,
+            report: None,
+        }
     }
 
     fn require_route(&self, route: &RouteTag) -> Result<(), Reason> {
@@ -34,11 +42,38 @@ impl ResourceManager {
         } else {
             self.settle(context);
             self.check_service(&order, context)?;
-            self.ledger.reserve(context, claim, &order.trajectory.steps)?;
+            self.reserve(&order, &order.trajectory.steps, context)?;
             self.held.insert(claim, HeldPlan::new(order, CommitPhase::Prepared));
             context.wake(context.now() + self.config.protocol.lease(), Timer::Expiry(claim));
         }
         Ok(CommitPhase::Prepared)
+    }
+
+    /// Books the `steps` of `order`, and tells all managers of the plans that have had to give way.
+    fn reserve(
+        &mut self,
+        order: &Order,
+        steps: &[Scheduled],
+        context: &mut Context<'_>,
+    ) -> Result<(), Refusal> {
+        for claim in self.ledger.reserve(context, order.claim, order.task.priority, steps)? {
+            let managers = self.held.get(&claim).map(|held| held.order.managers(0, context));
+            for other in managers.into_iter().flatten().filter(|&it| it != self.ledger.domain()) {
+                context.send(Key::Manager(other), Message::Displace(claim));
+            }
+            self.displace(claim, context);
+        }
+        Ok(())
+    }
+
+    /// Frees what `claim` has ahead of it here. Whichever manager has its data, or next gets it, then hands
+    /// it back to be planned again. A step that is running ends first.
+    pub(super) fn displace(&mut self, claim: Claim, situation: &Situation) {
+        if let Some(held) = self.held.get_mut(&claim) {
+            held.is_displaced = true;
+            self.ledger.withdraw(claim, situation.now());
+            (self.unpublished, self.needs_review) = (true, true);
+        }
     }
 
     pub(super) fn confirm(
@@ -86,7 +121,7 @@ impl ResourceManager {
         }
         let steps: Vec<_> = own_steps(&order, domain, context).cloned().collect();
         // A station has no battery or heat, so only a malformed order could be refused.
-        if self.ledger.reserve(context, claim, &steps).is_err() {
+        if self.reserve(&order, &steps, context).is_err() {
             return;
         }
         context.wake(self.config.protocol.end_of_life(&order.task), Timer::Expiry(claim));

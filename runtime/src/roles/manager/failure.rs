@@ -8,7 +8,7 @@ use super::{ResourceManager, own_steps};
 use crate::Part;
 use crate::hazards::{Outage, through};
 use crate::message::{Order, Timer};
-use crate::reasons::{ANTENNA_TAKEN, BEHIND, MISSED_CONTACT, has_lost_a_pass};
+use crate::reasons::{ANTENNA_TAKEN, BEHIND, DISPLACED, MISSED_CONTACT, has_lost_its_place};
 use crate::roles::Context;
 
 /// The light time across any link in low orbit.
@@ -62,21 +62,25 @@ impl ResourceManager {
         self.needs_review |= context.now() > active.step().interval.start;
     }
 
-    /// Fails each waiting task whose data a crash has destroyed. Under recovery, it also fails those
+    /// Fails each waiting task that was displaced, or whose data a crash has destroyed. Under recovery, it also fails those
     /// whose plan can no longer succeed, so that they are planned again in time.
     pub(super) fn review(&mut self, context: &mut Context<'_>) {
         loop {
             let config = &self.config;
-            let ledger = &self.ledger;
+            let (ledger, held) = (&self.ledger, &self.held);
             let fault = |active: &ActiveTask| {
                 let node = active.step().node;
                 let arrived = active.data.arrived;
                 let crash =
                     config.hazards.crash(node, through(arrived, context.now()), context.topology());
+                let is_displaced = held.get(&active.order.claim).is_some_and(|it| it.is_displaced);
                 match crash {
+                    // Without its booking it must not wait for its turn. The failure is still only noticed later.
+                    Some(crash) if is_displaced => Some(Failure::by(crash, node, context)),
                     Some(crash) => (crash.during.start + config.protocol.detection
                         <= context.now())
                     .then(|| Failure::by(crash, node, context)),
+                    None if is_displaced => Some(Failure::recoverable(DISPLACED)),
                     None if config.protocol.recovers() => foreseen_failure(active, ledger, context),
                     None => None,
                 }
@@ -119,7 +123,7 @@ impl ResourceManager {
         {
             reason = Reason::new(ANTENNA_TAKEN);
         }
-        let may_go_on = protocol.recovers() || has_lost_a_pass(&reason.code);
+        let may_go_on = protocol.recovers() || has_lost_its_place(&reason.code);
         let keeps = survives && may_go_on && context.now() < order.task.deadline;
         self.report(&active, Err(reason), keeps.then(|| order.recovery_point(data.step)), context);
         if keeps {

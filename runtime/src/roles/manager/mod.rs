@@ -23,6 +23,7 @@ use super::{Context, Hardware, Role, RoleConfig};
 use crate::encoding::{decode, encode_named};
 use crate::key::Key;
 use crate::message::{CommitPhase, Message, Order, RecoveryPoint, Report, TaskData, Timer};
+use crate::reasons::DISPLACED;
 
 /// Books and runs the steps of one swarm's satellites. As a ground endpoint it does so for one station,
 /// which has a processor and antennas.
@@ -62,6 +63,9 @@ struct HeldPlan {
     /// Whether the plan's station knows nothing of it, so that it has to go down with the data.
     #[serde(default)]
     is_unannounced: bool,
+    /// Whether a higher priority has taken some of its time.
+    #[serde(default)]
+    is_displaced: bool,
     /// A failure that has happened, but that nobody knows of yet.
     unnoticed: Option<(ActiveTask, Failure)>,
     /// The result, from the last step's end until the source has acknowledged it.
@@ -83,6 +87,7 @@ impl Role for ResourceManager {
                 context.send(Key::Leader(leader), Message::Vote { claim, voter, vote, route });
             }
             Message::Abort(claim) | Message::Reported(claim) => self.release(claim, context),
+            Message::Displace(claim) => self.displace(claim, context),
             Message::Handoff(data) => self.receive(data, context),
             Message::Proceed(claim) => self.proceed(claim, context),
             Message::Probe { claim, sensor } if self.has_data(claim) => {
@@ -192,7 +197,7 @@ impl ResourceManager {
         if let Some(order) = data.order.take() {
             self.adopt(&order, context);
         }
-        let Some(HeldPlan { order, phase: CommitPhase::Confirmed, .. }) =
+        let Some(HeldPlan { order, phase: CommitPhase::Confirmed, is_displaced, .. }) =
             self.held.get(&data.claim)
         else {
             return;
@@ -201,6 +206,7 @@ impl ResourceManager {
         if step.is_some_and(|step| context.topology().domain_of(step.node) == self.ledger.domain())
         {
             let active = ActiveTask { order: order.clone(), data };
+            self.needs_review |= is_displaced;
             self.watch_for_crash(&active, context);
             self.execution.enqueue(active, context);
         }
@@ -242,6 +248,13 @@ impl ResourceManager {
             }
             Sequel::Unplanned(point) => {
                 self.free_rest(&active, context);
+                return self.plan_rest(active, point, context);
+            }
+            Sequel::Failed(failure)
+                if failure.reason.code == DISPLACED
+                    && matches!(self.ledger.domain(), Domain::Station(_)) =>
+            {
+                let point = active.order.recovery_point(active.data.step);
                 return self.plan_rest(active, point, context);
             }
             Sequel::Failed(failure) => return self.fail(active, failure, context),

@@ -24,9 +24,9 @@ pub(super) struct OpenTask {
     pub(super) phase: TaskPhase,
     /// The attempts since the release, or since the last failure.
     pub(super) tries: u32,
-    /// How often it was planned again after losing a pass, or the end of one. That uses up no recovery.
+    /// How often it was planned again after losing its place on a pass or in a queue. That uses up no recovery.
     #[serde(default)]
-    pub(super) lost_passes: u32,
+    pub(super) lost_places: u32,
     /// The latency of the first plan that was committed.
     pub(super) promised: Option<Span>,
     /// Why the last committed plan failed, and any data that outlived it.
@@ -62,7 +62,7 @@ impl OpenTask {
             decision: Decision::default(),
             phase: TaskPhase::Pausing,
             tries: 0,
-            lost_passes: 0,
+            lost_places: 0,
             promised: None,
             last_failure: None,
             breakdown: Breakdown::default(),

@@ -8,7 +8,7 @@ use super::open::{OpenTask, TaskPhase};
 use crate::hazards::through;
 use crate::key::Key;
 use crate::message::{Message, RecoveryPoint, Timer};
-use crate::reasons::{BACKEND, has_lost_a_pass};
+use crate::reasons::{BACKEND, has_lost_its_place};
 use crate::roles::{Context, Protocol};
 
 /// The rounds of probes that must go unanswered before a task counts as lost. One is too few, since a
@@ -30,9 +30,9 @@ impl SensingSatellite {
         recovery_point: Option<RecoveryPoint>,
         context: &mut Context<'_>,
     ) {
-        let has_lost_a_pass = has_lost_a_pass(&reason.code);
-        let may_go_on = has_lost_a_pass
-            || open.decision.recoveries - open.lost_passes < self.config.protocol.recoveries;
+        let is_no_fault = has_lost_its_place(&reason.code);
+        let may_go_on = is_no_fault
+            || open.decision.recoveries - open.lost_places < self.config.protocol.recoveries;
         // A backend that has refused a task would only refuse it again.
         let is_worth_it = may_go_on && context.now() < open.task.deadline && reason.code != BACKEND;
         open.last_failure = Some((reason.clone(), recovery_point));
@@ -40,7 +40,7 @@ impl SensingSatellite {
             return self.publish(&open, open.abandoned(reason), context);
         }
         open.decision.recoveries += 1;
-        open.lost_passes += u32::from(has_lost_a_pass);
+        open.lost_places += u32::from(is_no_fault);
         open.tries = 0;
         self.screen(open, context);
     }

@@ -18,6 +18,7 @@ pub(crate) struct Task {
     pub(crate) descriptor: Vec<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) target: Option<String>,
+    pub(crate) priority: i32,
     pub(crate) cloud_share: f64,
     pub(crate) has_passed_filter: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
