@@ -114,6 +114,8 @@ mod shell;
 mod studies;
 
 pub use cli::main;
+#[doc(hidden)]
+pub use cli::main_within;
 pub use error::Error;
 pub use experiment::Experiment;
 pub use iapetus_backends::CostTable;

@@ -4,6 +4,7 @@
 mod host;
 mod questions;
 
+use std::ffi::OsString;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use iapetus::{Error, Registry, embedding};
@@ -22,6 +23,13 @@ fn execute(py: Python<'_>, request: &str, host: Py<PyAny>) -> PyResult<String> {
         Some(raised) => Err(raised),
         None => done.map_err(|error| exception(py, error)),
     }
+}
+
+/// Runs the command line on `arguments`, and gives its exit status. `launcher` starts it again.
+#[pyfunction]
+fn main(py: Python<'_>, launcher: Vec<OsString>, arguments: Vec<OsString>, host: Py<PyAny>) -> u8 {
+    let registry = embedding::registry(Arc::new(PythonHost::new(host)));
+    py.detach(|| iapetus::main_within(&registry, launcher, arguments))
 }
 
 /// The names of the built-in policies.
@@ -79,5 +87,5 @@ fn exception(py: Python<'_>, error: Error) -> PyErr {
 #[pymodule]
 mod _engine {
     #[pymodule_export]
-    use super::{Episode, Questions, execute, policies, seal, version};
+    use super::{Episode, Questions, execute, main, policies, seal, version};
 }

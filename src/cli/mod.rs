@@ -15,7 +15,9 @@ mod stderr;
 mod suggestions;
 mod sweeping;
 
+use std::ffi::OsString;
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -91,12 +93,26 @@ enum Command {
 
 /// Runs the command line of this process, with the policies in `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
+    execute(registry, std::env::args_os()).into()
+}
+
+/// The same inside an interpreter, whose own arguments these are not. `launcher` is the interpreter and
+/// the script that has called this. It gives the exit status.
+pub fn main_within(registry: &Registry, launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    let script = launcher.last().cloned().unwrap_or_default();
+    process::set_launcher(launcher);
+    let status = execute(registry, std::iter::once(script).chain(arguments));
+    let _ = std::io::stdout().flush();
+    status
+}
+
+fn execute(registry: &Registry, arguments: impl Iterator<Item = OsString>) -> u8 {
     process::exit_on_hidden_panics();
     process::survive_file_size_limit();
     monitoring::start_logs();
     iapetus_backends::watch_downloads(progress::show_download);
     let registry = &registry.training_on_demand(Arc::new(TrainingBar::default()));
-    let cli = Cli::try_parse().unwrap_or_else(|it| {
+    let cli = Cli::try_parse_from(arguments).unwrap_or_else(|it| {
         suggestions::made_printable(suggestions::without_far_fetched(it)).exit()
     });
     let done = match cli.command {
@@ -133,17 +149,17 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Completions { shell } => print(&completions(shell)),
     };
     let _ = stderr::Stderr.flush();
-    let Err(error) = done else { return ExitCode::SUCCESS };
+    let Err(error) = done else { return 0 };
     tell("error", &error);
-    ExitCode::from(match error {
+    match error {
         Error::Input(_) => 2,
         Error::Failed(_) => 1,
-    })
+    }
 }
 
 /// They are for this program's own name, since a program with plugins is not called `iapetus`.
 fn completions(shell: clap_complete::Shell) -> String {
-    let program = std::env::current_exe().unwrap_or_default();
+    let program = PathBuf::from(process::launcher().unwrap_or_default().pop().unwrap_or_default());
     let name = program.file_stem().map_or("iapetus".into(), |stem| stem.to_string_lossy());
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), name, &mut script);

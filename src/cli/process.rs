@@ -1,7 +1,8 @@
-//! What ends this process besides its command, and what must not.
+//! How this process was started, what ends it besides its command, and what must not.
 
+use std::ffi::OsString;
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::output::{exit_with, tell};
 use super::stderr::Stderr;
@@ -10,6 +11,18 @@ use crate::experiment::Watchdog;
 
 /// How zenoh's threads are named. They swallow a task's panic, and the link that it served goes deaf.
 const ZENOH_THREADS: [&str; 5] = ["app-", "acc-", "net-", "rx-", "tx-"];
+
+static LAUNCHER: OnceLock<Vec<OsString>> = OnceLock::new();
+
+/// Notes the `words` that start this command line, where it is not this process's own program.
+pub(super) fn set_launcher(words: Vec<OsString>) {
+    let _ = LAUNCHER.set(words);
+}
+
+/// A program and its first arguments, which start this command line again.
+pub(super) fn launcher() -> io::Result<Vec<OsString>> {
+    LAUNCHER.get().cloned().map_or_else(|| Ok(vec![std::env::current_exe()?.into()]), Ok)
+}
 
 /// Ends the process when a thread panics that a run depends on and that nobody waits for.
 pub(super) fn exit_on_hidden_panics() {

@@ -10,6 +10,7 @@ use clap::Args;
 
 use super::args::Timeout;
 use super::output::tell;
+use super::process::launcher;
 use crate::results::SweepLabel;
 use crate::studies::sweep::{SweepHost, SweepRunner};
 use crate::{Error, Registry};
@@ -44,8 +45,9 @@ impl RunnerArgs {
 impl SweepHost for RunnerArgs {
     /// This very program, since it may have plugins that `iapetus` lacks.
     fn command(&self, scenario: &Path, folder: &Path) -> io::Result<Command> {
-        let mut command = Command::new(std::env::current_exe()?);
-        command.arg("run").arg(scenario).arg("--out").arg(folder);
+        let mut words = launcher()?.into_iter();
+        let mut command = Command::new(words.next().unwrap_or_default());
+        command.args(words).arg("run").arg(scenario).arg("--out").arg(folder);
         command.args(["--force", "--in-sweep", "--timeout", &self.timeout.seconds.to_string()]);
         Ok(command)
     }

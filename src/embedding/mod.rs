@@ -40,9 +40,14 @@ enum Request {
     Sources(request::EpisodeRequest),
 }
 
+/// The built-in policies, and the Python ones that `host` runs.
+pub fn registry(host: Arc<dyn Host>) -> Registry {
+    Registry::new().within(host)
+}
+
 /// Does what the JSON `request` says. It answers in JSON too, with null if the results are files.
 pub fn execute(request: &str, host: Arc<dyn Host>) -> Result<String, Error> {
-    let registry = Registry::new().within(host.clone());
+    let registry = registry(host.clone());
     let mut notices = Vec::new();
     let written = |()| Value::Null;
     let answer = match request::parse(request)? {
