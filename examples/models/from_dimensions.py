@@ -23,7 +23,9 @@ BOARD_S, SLOW_S, GROUND_S = 0.659, 1.784, 0.02
 BOARD_W, SLOW_W = 16.42, 5.59
 
 
-def stage(name: str, macs_per_token: float, output_bytes: int, board_s: float = BOARD_S) -> Row:
+def stage(
+    name: str, macs_per_token: float, output_bytes: int, board_s: float = BOARD_S
+) -> Row:
     """The row of a stage that does `macs_per_token` for each token of each image."""
     share = IMAGES * TOKENS * macs_per_token / MACS_PER_TASK
     times = {"time_s": f"{board_s * share:.3g}", "ground_s": f"{GROUND_S * share:.3g}"}
@@ -39,9 +41,14 @@ def experts() -> list[Row]:
     for layer in (4, 8, 12):
         names = [f"expert {layer}.{number}" for number in range(1, count + 1)]
         dense = 3 * (attention + mlp) + attention + width * count
-        rows.append(stage(f"router {layer}", dense, activation) | {"next": " or ".join(names)})
+        rows.append(
+            stage(f"router {layer}", dense, activation) | {"next": " or ".join(names)}
+        )
         for number, name in enumerate(names):
-            rows.append(stage(name, mlp, activation) | {"platforms": "even" if number % 2 else "odd"})
+            rows.append(
+                stage(name, mlp, activation)
+                | {"platforms": "even" if number % 2 else "odd"}
+            )
     return [*rows, stage("head", width * CLASSES / TOKENS, 4 * IMAGES * CLASSES)]
 
 
@@ -53,7 +60,10 @@ def state_space() -> list[Row]:
     rows = []
     for first in range(1, 33, 4):
         output = 2 * IMAGES * TOKENS * width if first < 29 else 4 * IMAGES * CLASSES
-        for variant, board_s, power_w in (("full clock", BOARD_S, BOARD_W), ("slow clock", SLOW_S, SLOW_W)):
+        for variant, board_s, power_w in (
+            ("full clock", BOARD_S, BOARD_W),
+            ("slow clock", SLOW_S, SLOW_W),
+        ):
             row = stage(f"blocks {first} to {first + 3}", 4 * block, output, board_s)
             rows.append(row | {"variant": variant, "power_w": power_w})
     return rows
@@ -62,7 +72,9 @@ def state_space() -> list[Row]:
 def write(path: Path, rows: list[Row]) -> None:
     """Writes `rows` with a column for every key that any of them has."""
     with path.open("w", newline="") as file:
-        file.write("# Modelled from published dimensions by from_dimensions.py. Nothing here is measured.\n")
+        file.write(
+            "# Modelled from published dimensions by from_dimensions.py. Nothing here is measured.\n"
+        )
         titles = list(dict.fromkeys(key for row in rows for key in row))
         table = csv.DictWriter(file, titles, lineterminator="\n")
         table.writeheader()

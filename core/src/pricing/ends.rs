@@ -189,7 +189,7 @@ impl Trajectory {
         // Counting from `finish` leaves a plan that has only one end with exactly its own figures.
         let (mut finish, mut battery_j) = (self.finish, self.battery_j);
         for end in &self.ends {
-            finish = finish + Span::from_secs(end.share * (end.finish - self.finish).secs());
+            finish += Span::from_secs(end.share * (end.finish - self.finish).secs());
             battery_j += end.share * (self.battery_j_at(end) - self.battery_j);
         }
         (finish, battery_j)

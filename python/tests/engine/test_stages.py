@@ -82,7 +82,9 @@ def test_the_environments_work_on_any_model(name, settings):
         paid, ended = paid - reward, ended + info["ended"]
     assert len(ended) == 50 and sum(it.outcome == "accomplished" for it in ended) >= 40
     # Past a router, a reward has the mean of the experts.
-    assert paid == pytest.approx(sum(it.penalised_cost for it in ended), rel=0.25 if settings is TABLE else 1e-6)
+    assert paid == pytest.approx(
+        sum(it.penalised_cost for it in ended), rel=0.25 if settings is TABLE else 1e-6
+    )
 
 
 def test_a_task_that_was_saved_before_it_had_its_last_fields_gets_their_defaults():

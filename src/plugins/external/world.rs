@@ -50,7 +50,7 @@ pub(super) fn describe(view: &View) -> wire::World {
         filter: costs
             .filter
             .as_ref()
-            .map(|it| wire::Stage { next: vec![(0, 1.0)], ..stage(0, it) }),
+            .map(|it| wire::TableStage { next: vec![(0, 1.0)], ..stage(0, it) }),
         power: power.clone(),
         objective: wire::Objective {
             latency: objective.latency,
@@ -93,18 +93,18 @@ fn platforms(view: &View) -> Vec<wire::Platform> {
     (0..).zip(&system.platforms).filter_map(convert).collect()
 }
 
-fn stages(costs: &CostModel) -> Vec<wire::Stage> {
+fn stages(costs: &CostModel) -> Vec<wire::TableStage> {
     (0..).map_while(|number| Some(stage(number, costs.listed_stage(number)?))).collect()
 }
 
-fn stage(number: usize, own: &ListedStage) -> wire::Stage {
+fn stage(number: usize, own: &ListedStage) -> wire::TableStage {
     let (pass_share, max_cloud) = match own.filter {
         Some(Filter::Share(share)) => (Some(share), None),
         Some(Filter::Cloud { max_cloud, .. }) => (None, Some(max_cloud)),
         _ => (None, None),
     };
     let variants = own.variants.iter().map(Into::into).collect();
-    wire::Stage {
+    wire::TableStage {
         name: own.name.clone(),
         variants,
         pass_share,

@@ -20,9 +20,9 @@ pub(crate) struct World {
     pub(crate) max_removal: Vec<u16>,
     pub(crate) times: TimesByMode,
     /// Those of a stage table. A Vision Transformer has none.
-    pub(crate) stages: Vec<Stage>,
+    pub(crate) stages: Vec<TableStage>,
     /// The one in front of a Vision Transformer.
-    pub(crate) filter: Option<Stage>,
+    pub(crate) filter: Option<TableStage>,
     pub(crate) power: Power,
     pub(crate) objective: Objective,
     pub(crate) lyapunov: Lyapunov,
@@ -52,7 +52,7 @@ pub(crate) struct Platform {
     pub(crate) nodes: Vec<Node>,
     /// Nothing if it cannot run the model.
     pub(crate) times: Option<TimesByMode>,
-    pub(crate) stages: Vec<Stage>,
+    pub(crate) stages: Vec<TableStage>,
     pub(crate) power: Power,
     pub(crate) thermal: Option<Thermal>,
 }
@@ -103,7 +103,7 @@ pub(crate) struct Objective {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Stage {
+pub(crate) struct TableStage {
     pub(crate) name: String,
     pub(crate) variants: Vec<Variant>,
     pub(crate) pass_share: Option<f64>,
