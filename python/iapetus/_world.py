@@ -81,9 +81,9 @@ class World:
         self.terminals: int | None = sent["terminals"]
         self.rules: Mapping[str, bool | int | None] = sent["rules"]
         self._antennas: Mapping[int, int | None] = dict(enumerate(sent["antennas"], len(self.satellites)))
+        as_sent: list[dict[str, Any]] = [{**sent, "name": None}, *sent["platforms"]]
         self._top_level, *platforms = (
-            {**one, "stages": [stage_from_message(stage) for stage in one["stages"]]}
-            for one in [{**sent, "name": None}, *sent["platforms"]]
+            {**one, "stages": [stage_from_message(stage) for stage in one["stages"]]} for one in as_sent
         )
         self._platforms = {node: one for one in platforms for node in one["nodes"]}
         self.is_vit, self.stages = sent["model"]["is_vit"], self._top_level["stages"]

@@ -49,7 +49,7 @@ fn price(view: &View, plan: &Plan) -> Trajectory {
 fn booked(mut situation: Situation, count: u64, plan: &Plan) -> View {
     for id in 1..=count {
         let steps = price(&situation.view(&task(id)), plan).steps;
-        situation.assume_booked(Claim { task: TaskId(id), attempt: 0 }, &steps);
+        situation.assume_booked(Claim { task: TaskId(id), attempt: 0 }, 0, &steps);
     }
     situation.view(&task(0))
 }
