@@ -88,7 +88,9 @@ fn every_command_has_real_options_settings_and_scripts() {
             shell.succeed(&format!("{} --help", arguments.join(" ")));
             let settings = arguments.windows(2).filter(|pair| pair[0] == "--set");
             let settings: Vec<_> = settings.map(|pair| pair[1].to_owned()).collect();
-            assert_loads("paper", &settings, &place);
+            let is_preset = |it: &&str| !it.contains(['.', '/']) && Scenario::load(it, &[]).is_ok();
+            let preset = arguments.get(1).copied().filter(is_preset);
+            assert_loads(preset.unwrap_or("paper"), &settings, &place);
             commands += 1;
         }
     }

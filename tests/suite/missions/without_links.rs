@@ -224,7 +224,8 @@ fn satellites_that_both_counted_on_one_antenna_take_turns_or_a_later_pass() {
     };
     // A scene takes 106.7 s to send, and 2.3 s on the ground.
     assert_eq!(finishes_s(1400), [1109.0, 1216.0]);
-    assert_eq!(finishes_s(1150), [1109.0, 7109.0]);
+    // The second sends for the 43.3 s that are left of the first pass, and for 63.4 s of the next.
+    assert_eq!(finishes_s(1150), [1109.0, 7066.0]);
 }
 
 #[test]
