@@ -63,7 +63,9 @@ class LayerDecision(Decision):
         if self.view.world.is_vit:
             self._held = taken[0]
         move = [{"kind": "transfer", "to": to} for to in hops]
-        move.append({"kind": "compute", "node": hops[-1] if hops else self._holder, "tokens": taken})
+        # Data without a model has nothing to run, and the runtime takes it down.
+        if taken:
+            move.append({"kind": "compute", "node": hops[-1] if hops else self._holder, "tokens": taken})
         self._steps += move
         before = self._cost
         try:

@@ -40,9 +40,9 @@ class Small(iapetus.Policy):
         assert quote.expected_latency_s < quote.latency_s
         return plan
 
-    def resume(self, task, start, tokens, view):
+    def resume(self, task, tokens, view):
         near = view.nearest(50)
-        node, route = next(it for it in near if view.world.can_run_stage(it[0], start.layers_done))
+        node, route = next(it for it in near if view.world.can_run_stage(it[0], view.start.layers_done))
         return iapetus.Plan().follow(route).compute(node, tokens)
 
 
