@@ -130,3 +130,25 @@ impl Axis {
         if below.1 <= above.1 { below } else { above }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_minus_after_a_coordinate_is_refused_and_not_dropped() {
+        let read = |place: &str| {
+            let document = Document::new("clouds.csv", format!("lat,lon\n{place}\n"));
+            Table::expect(&document, &COLUMNS)?.read(1, |row| {
+                Ok((row.number(LATITUDE, -90.0..=90.0)?, row.number(LONGITUDE, -180.0..=360.0)?))
+            })
+        };
+        assert_eq!(read("-60,-120°").unwrap(), [(-60.0, -120.0)]);
+        for place in ["60-,120", "60,120°−"] {
+            assert!(
+                read(place).is_err_and(|error| error.to_string().contains("line 2")),
+                "{place}"
+            );
+        }
+    }
+}

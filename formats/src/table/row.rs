@@ -97,7 +97,9 @@ impl<'a> Row<'a> {
         let (digits, unit) = self.own_unit(column);
         match place.and_then(|at| at.unit) {
             _ if !unit.is_empty() => {
-                let unit = quantity.unit(&unit_words(unit));
+                // The minus of `60-` is no part of a unit, and would be lost.
+                let unit =
+                    quantity.unit(&unit_words(unit)).filter(|_| !unit.ends_with(['-', '−', '–']));
                 Ok((digits, unit.ok_or_else(|| format!("must be a number in {examples}"))?))
             }
             Some(unit) => Ok((digits, unit)),

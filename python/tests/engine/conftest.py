@@ -1,4 +1,9 @@
+import signal
+
 import pytest
+
+# A shell's background job starts with Ctrl-C ignored, and some tests wait for one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
