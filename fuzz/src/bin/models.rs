@@ -17,6 +17,8 @@ fn open(path: &Path) -> Result<Network, InferenceError> {
 }
 
 static IMAGES: LazyLock<ImageInput> = LazyLock::new(|| {
+    // The seeds keep their weights in this file, of which nothing is read.
+    file("weights.bin", vec![0; 1 << 16]);
     let path = file("residual.onnx", include_bytes!("../../seeds/models/residual.onnx"));
     ImageInput::of(&open(&path).expect("the seed is good"), Rendering::default())
         .expect("it takes images")

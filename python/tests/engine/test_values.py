@@ -132,7 +132,7 @@ def test_classes_run_from_a_dataframe():
         ({"constellation.elements": [{"altitude_km": 500}]}, "row 0: `inclination_deg` must be"),
         ({"constellation.elements": [{"semi_major_axis_km": 500}]}, "`semi_major_axis_km` must be"),
         ({"shells": [{"name": "a", "elements": [{"name": "b"}]}]}, "`shells.0.elements`, row 0: it needs"),
-        ({"workload.classes": pd.DataFrame({"name": ["a"], "share": [-1]})}, "workload.classes.0.share"),
+        ({"workload.classes": pd.DataFrame({"name": ["a"], "share": [-1]})}, "workload.classes.a.share"),
         ({"workload.rate": BAD_STATIONS}, "`workload.rate = …`"),
     ],
 )
