@@ -21,8 +21,8 @@ impl Booking {
 impl Ledger {
     /// Books for `claim` all that the `steps` of a plan ask of this domain, or none of it.
     ///
-    /// If they do not fit beside claims of a lower `priority`, it [withdraws](Self::withdraw) as few of those
-    /// as it takes, and gives them back.
+    /// If they do not fit beside claims of a lower `priority`, it [withdraws](Self::withdraw) those one by one
+    /// until they do, and gives them back.
     pub fn reserve(
         &mut self,
         situation: &Situation,
