@@ -22,6 +22,7 @@ mod objective;
 mod per_model;
 mod policy;
 mod pricing;
+mod queue;
 pub mod random;
 mod situation;
 mod system;
@@ -36,7 +37,7 @@ pub use contact::{Contact, Link, Sunlight};
 pub use feed::{BatteryOutlook, Feed, FeedError, Segment};
 pub use hardware::{Assignment, PerMode, Platform, Power, PowerMode};
 pub use ids::{Claim, Domain, NodeId, SwarmId, TaskId};
-pub use ledger::{Booking, Calendar, Ledger, NodeLedger};
+pub use ledger::{Booking, Calendar, Ledger, NodeLedger, Overtake, Standing};
 pub use model::{
     Answer, Codec, Coding, Compression, CompressionMethod, CostModel, Filter, Ingress, LayerTimes,
     ListedStage, ModelShape, Next, Odds, Profile, Stage, Truth, Variant,
@@ -44,11 +45,12 @@ pub use model::{
 pub use objective::{Lyapunov, Objective, Pressure, Score, WeightProfile};
 pub use per_model::PolicyPerModel;
 pub use policy::{Candidate, Ending, Mode, Offer, Outcome, Policy, Reason};
-pub use pricing::limits::{self, Demand, Limit, Stock, Thermal};
+pub use pricing::limits::{self, Demand, Limit, Stay, Stock, Stored, Thermal};
 pub use pricing::{
     Action, ActionKind, Alternatives, Cursor, End, EndKind, Expected, Hop, Path, Plan, Portion,
     Quote, Reach, Refusal, Resource, Route, Router, Rules, Run, Scheduled, Step, Trajectory, View,
 };
+pub use queue::{Queue, Queued, QueuedState, Requests, Verdict, Wake};
 pub use situation::Situation;
 pub use system::SystemModel;
 pub use task::{Capture, Content, DESCRIPTOR_LEN, Descriptor, Task};

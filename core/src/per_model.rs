@@ -3,7 +3,7 @@
 //! A plugin is given its costs and its predictor when it is built. So that those are right for every
 //! task, it is built once for each model.
 
-use crate::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Task, View};
+use crate::{Candidate, Cursor, Ending, Offer, Plan, Policy, Queue, Reason, Task, View, Wake};
 
 /// Passes each call to the policy that was built for the task's model.
 pub struct PolicyPerModel {
@@ -44,6 +44,14 @@ impl Policy for PolicyPerModel {
         view: &View,
     ) -> Result<Plan, Reason> {
         self.policy_for(task).resume(task, from, tokens, view)
+    }
+
+    fn rank(&mut self, task: &Task, view: &View) -> f64 {
+        self.policy_for(task).rank(task, view)
+    }
+
+    fn review(&mut self, wake: Wake, queue: &mut Queue, view: &View) {
+        self.policies[usize::from(view.model_number())].review(wake, queue, view);
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {

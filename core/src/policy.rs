@@ -6,7 +6,9 @@ use std::fmt;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{Cursor, Plan, Quote, Refusal, Span, SwarmId, Task, View};
+use crate::{
+    Cursor, Plan, Queue, Quote, Refusal, Span, SwarmId, Task, Time, Trajectory, View, Wake,
+};
 
 /// Where a candidate's layers may run (m).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -93,9 +95,19 @@ impl Offer {
         plan: Plan,
         view: &View,
     ) -> Result<Self, Refusal> {
+        Self::with_trajectory(task, candidate, plan, view).map(|(offer, _)| offer)
+    }
+
+    /// The same, with the plan's steps and their times.
+    pub fn with_trajectory(
+        task: &Task,
+        candidate: Candidate,
+        plan: Plan,
+        view: &View,
+    ) -> Result<(Self, Trajectory), Refusal> {
         let trajectory = view.price(task, view.origin(task), &plan)?;
         let quote = view.quote(task, candidate.swarm, &trajectory, plan.expected_loss);
-        Ok(Self { candidate, plan, quote })
+        Ok((Self { candidate, plan, quote }, trajectory))
     }
 
     /// The index of the first of `offers` with the lowest `score`, as [`Policy::select`] returns it.
@@ -106,7 +118,7 @@ impl Offer {
     }
 }
 
-/// Why a task was not accomplished.
+/// Why a task was not accomplished, or is [held](Self::hold) for now.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Reason {
@@ -114,12 +126,29 @@ pub struct Reason {
     pub code: Cow<'static, str>,
     /// The particulars, if any.
     pub detail: String,
+    /// When a task that is held is to be planned again.
+    #[serde(default)]
+    pub until: Option<Time>,
 }
 
 impl Reason {
+    /// The code of [`Self::hold`].
+    pub const HELD: &str = "held";
+
     /// A reason with no particulars.
     pub const fn new(code: &'static str) -> Self {
-        Self { code: Cow::Borrowed(code), detail: String::new() }
+        Self { code: Cow::Borrowed(code), detail: String::new(), until: None }
+    }
+
+    /// Keeps the task in its source's queue, until [`Policy::review`] plans or drops it. One that is still
+    /// held at its deadline ends with this reason.
+    pub const fn hold() -> Self {
+        Self::new(Self::HELD)
+    }
+
+    /// The same, but at `time` the task is planned again by itself. That must be later than now.
+    pub fn hold_until(time: Time) -> Self {
+        Self { until: Some(time), ..Self::hold() }
     }
 
     /// Adds the particulars.
@@ -195,7 +224,7 @@ impl Ending {
 /// A scheduler, in three stages: screen at the source, plan at each chosen leader, select at the source.
 ///
 /// Only [`plan`](Self::plan) is required. An `Err` from a stage rejects the task, or drops that
-/// candidate, with its reason.
+/// candidate, with its reason. With [`Reason::hold`], the task waits instead.
 ///
 /// Every source has an instance of its own, and every leader another, **even on the same satellite**.
 /// `plan` runs on a leader's, and every other stage on the source's. So `plan` never sees what
@@ -242,6 +271,40 @@ pub trait Policy {
         view: &View,
     ) -> Result<Plan, Reason> {
         view.finish_nearby(task, from, tokens).ok_or(Reason::new("no_plan"))
+    }
+
+    /// The place of `task` among those of its priority that wait at their source for their turn to be
+    /// planned. The lowest goes first, and among equals the oldest.
+    fn rank(&mut self, _task: &Task, _view: &View) -> f64 {
+        0.0
+    }
+
+    /// Shows the source's instance its `queue`, which it may reorder, plan again, hold or drop from. The
+    /// `view` has the model of the queue's first task, and every booking.
+    ///
+    /// ```
+    /// use iapetus_core::{Candidate, Plan, Policy, Queue, Reason, Task, View, Wake};
+    ///
+    /// /// Books nothing until a pass begins, and then starts with the newest scene.
+    /// struct NewestFirst;
+    ///
+    /// impl Policy for NewestFirst {
+    ///     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
+    ///         let soon = iapetus_core::Interval::lasting(view.now(), iapetus_core::Span::from_secs(600.0));
+    ///         let hop = view.downlink(task.source, view.costs().input_bytes, soon).ok_or(Reason::hold())?;
+    ///         Ok(Plan::new().send(hop.to).compute(hop.to, view.costs().shape.dense()))
+    ///     }
+    ///
+    ///     fn review(&mut self, wake: Wake, queue: &mut Queue, _: &View) {
+    ///         match wake {
+    ///             Wake::Pass => queue.tasks().iter().rev().for_each(|it| queue.plan(it.task.id)),
+    ///             _ => queue.ignore(wake),
+    ///         }
+    ///     }
+    /// }
+    /// ```
+    fn review(&mut self, wake: Wake, queue: &mut Queue, _view: &View) {
+        queue.ignore(wake);
     }
 
     /// Tells the source's instance how an admitted task ended. No leader's instance is told.

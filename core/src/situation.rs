@@ -6,9 +6,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::cached::Cached;
+use crate::ledger::GivingWay;
 use crate::{
     BatteryOutlook, Claim, Cursor, Domain, Ingress, Ledger, Limit, NodeId, NodeLedger, Power,
-    Pressure, Scheduled, Segment, Span, SwarmId, SystemModel, Task, Time, Topology, World,
+    Pressure, Segment, Span, Standing, SwarmId, SystemModel, Task, Time, Topology, Trajectory,
+    World,
 };
 
 /// The world, and the latest ledger that each manager has published. A policy reads it through a
@@ -37,6 +39,9 @@ pub struct Situation {
     silent: Arc<BTreeSet<Domain>>,
     #[serde(skip)]
     has_delaying_limits: Cached<bool>,
+    /// In a task's view, what hides the bookings that would give way to it.
+    #[serde(skip)]
+    giving_way: Option<Arc<GivingWay>>,
 }
 
 impl Situation {
@@ -56,6 +61,7 @@ impl Situation {
             run_ends: None,
             silent: Arc::default(),
             has_delaying_limits: Cached::default(),
+            giving_way: None,
             world,
             model,
         }
@@ -76,6 +82,7 @@ impl Situation {
     /// Takes `ledger` whatever its version, and gives back the one that was here.
     pub fn replace(&mut self, ledger: Arc<Ledger>) -> Arc<Ledger> {
         let place = self.world.topology().domain_index(ledger.domain());
+        self.giving_way = None;
         let held = &mut Arc::make_mut(&mut self.ledgers)[place];
         self.ledgers_with_outages += usize::from(ledger.has_outage());
         self.ledgers_with_outages -= usize::from(held.has_outage());
@@ -106,14 +113,23 @@ impl Situation {
         self.run_ends = outlook.run_ends;
     }
 
-    /// Books `steps` in this copy alone, wherever their managers would and have not yet.
-    pub fn assume_booked(&mut self, claim: Claim, priority: i32, steps: &[Scheduled]) {
+    /// This situation as a plan of some `standing` meets it, or else with all its bookings.
+    pub(crate) fn as_met_by(&self, standing: Option<Standing>) -> Self {
+        let may_outrank =
+            |it: &Standing| it.priority > self.model.lowest_priority || it.overtakes.is_some();
+        let hide = |standing| GivingWay::new(standing, self.ledgers.len());
+        Self { giving_way: standing.filter(may_outrank).map(hide), ..self.clone() }
+    }
+
+    /// Books a `trajectory` of `task` in this copy alone, wherever its managers would and have not yet.
+    pub fn assume_booked(&mut self, claim: Claim, task: &Task, trajectory: &Trajectory) {
+        let steps = &trajectory.steps;
         let receivers = steps.iter().filter_map(|step| Some(step.reception(self)?.node));
         let nodes = steps.iter().map(|step| step.node).chain(receivers);
         for domain in nodes.map(|node| self.topology().domain_of(node)).collect::<BTreeSet<_>>() {
             let mut ledger = self.ledger(domain).clone();
             // A refusal means that the ledger has them already, or that their commit will fail.
-            if ledger.reserve(self, claim, priority, steps).is_ok() {
+            if ledger.reserve(self, claim, task, trajectory).is_ok() {
                 self.replace(ledger.into());
             }
         }
@@ -156,7 +172,11 @@ impl Situation {
     /// The ledger of a swarm or station.
     #[inline]
     pub fn ledger(&self, domain: Domain) -> &Ledger {
-        &self.ledgers[self.topology().domain_index(domain)]
+        let index = self.topology().domain_index(domain);
+        match &self.giving_way {
+            None => &self.ledgers[index],
+            Some(giving_way) => giving_way.ledger(index, &self.ledgers[index], self.now),
+        }
     }
 
     /// What is booked on `node`.
@@ -199,6 +219,7 @@ impl Situation {
             skipped: 0,
             quality: 1.0,
             sent: None,
+            is_past_backhaul: false,
         }
     }
 

@@ -32,6 +32,9 @@ pub struct SystemModel {
     /// The lowest priority that any task has. Only one that is higher can displace another.
     #[serde(default)]
     pub lowest_priority: i32,
+    /// By station, the rate at which it passes data on. It is empty if no station has such a limit.
+    #[serde(default)]
+    pub backhaul_bps: Vec<Option<f64>>,
     /// The limits that are not a platform's.
     pub limits: LimitSettings,
     /// The scenario's top-level tables, and then its `[platforms]`. Each has the same models.
@@ -73,6 +76,7 @@ impl SystemModel {
             result_bytes: None,
             lowest_priority: 0,
             min_part: Self::usual_min_part(),
+            backhaul_bps: Vec::new(),
             limits: LimitSettings::default(),
             platforms,
             platform_of_node: Vec::new(),

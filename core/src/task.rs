@@ -46,6 +46,18 @@ pub struct Task {
     /// When the event that it shows happened, if its target has a time. That may be before the run.
     #[serde(default)]
     pub event: Option<Time>,
+    /// How much it weighs in a run's figures.
+    #[serde(default = "Task::usual_value")]
+    pub value: f64,
+    /// Its size as it was captured, if its model does not say that. The task's view counts with this.
+    #[serde(default)]
+    pub input_bytes: Option<u64>,
+    /// The first task of its capture, if that is another. They share one scene, which is stored once.
+    #[serde(default)]
+    pub capture: Option<TaskId>,
+    /// While it is planned: how many tasks of its kind wait behind it at its source, with nothing booked yet.
+    #[serde(default)]
+    pub queued_behind: u32,
 }
 
 impl Task {
@@ -71,7 +83,16 @@ impl Task {
             climate: Climate::default(),
             has_passed_filter: false,
             event: None,
+            value: Self::usual_value(),
+            input_bytes: None,
+            capture: None,
+            queued_behind: 0,
         }
+    }
+
+    /// The value of a task whose class and arrival give none.
+    pub fn usual_value() -> f64 {
+        1.0
     }
 
     /// The time from release to deadline (D_max).

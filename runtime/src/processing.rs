@@ -38,8 +38,9 @@ pub fn process(
     match action.kind() {
         ActionKind::Compute { tokens } => backend.compute(Job::new(tokens, mode), payload),
         ActionKind::Code(coding) => Ok(Computed::new(backend.code(coding, mode, payload)?, None)),
-        ActionKind::Resize | ActionKind::Filter | ActionKind::Transfer { .. } => {
-            Err(BackendError::new("this step is not a backend's"))
-        }
+        ActionKind::Resize
+        | ActionKind::Filter
+        | ActionKind::Transfer { .. }
+        | ActionKind::Backhaul { .. } => Err(BackendError::new("this step is not a backend's")),
     }
 }

@@ -88,6 +88,12 @@ pub struct TaskRecord {
     /// When the event that it shows happened, if its target has a time.
     #[serde(default)]
     pub event: Option<Time>,
+    /// How much it weighs in a run's figures.
+    #[serde(default = "Task::usual_value")]
+    pub value: f64,
+    /// What the camera has used for it. Of the tasks of one capture, only the first has this.
+    #[serde(default)]
+    pub capture_j: f64,
 }
 
 impl TaskRecord {
@@ -108,6 +114,8 @@ impl TaskRecord {
             inference: None,
             cost: None,
             event: task.event,
+            value: task.value,
+            capture_j: 0.0,
         }
     }
 

@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Task, TaskId, View};
+use iapetus_core::{
+    Candidate, Cursor, Ending, Offer, Plan, Policy, Queue, Reason, Task, TaskId, View, Wake,
+};
 
 /// One of a policy's methods.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +13,8 @@ pub(crate) enum Call {
     Plan,
     Select,
     Resume,
+    Rank,
+    Review,
     Ended,
     Explain,
     Save,
@@ -88,6 +92,14 @@ impl Policy for HookedPolicy {
         view: &View,
     ) -> Result<Plan, Reason> {
         self.hook.around(Call::Resume, Some(task), || self.policy.resume(task, from, tokens, view))
+    }
+
+    fn rank(&mut self, task: &Task, view: &View) -> f64 {
+        self.hook.around(Call::Rank, Some(task), || self.policy.rank(task, view))
+    }
+
+    fn review(&mut self, wake: Wake, queue: &mut Queue, view: &View) {
+        self.hook.around(Call::Review, None, || self.policy.review(wake, queue, view));
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {

@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Task, View};
+use iapetus_core::{
+    Candidate, Cursor, Ending, Offer, Plan, Policy, Queue, Reason, Task, View, Wake,
+};
 
 type Screen = dyn Fn(&Task, &View) -> Result<Vec<Candidate>, Reason>;
 type Planner = dyn Fn(&Task, &Candidate, &View) -> Result<Plan, Reason>;
@@ -91,6 +93,14 @@ impl<P: Policy> Policy for Staged<P> {
         view: &View,
     ) -> Result<Plan, Reason> {
         self.base.resume(task, from, tokens, view)
+    }
+
+    fn rank(&mut self, task: &Task, view: &View) -> f64 {
+        self.base.rank(task, view)
+    }
+
+    fn review(&mut self, wake: Wake, queue: &mut Queue, view: &View) {
+        self.base.review(wake, queue, view);
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {

@@ -20,7 +20,7 @@ fn most_by_brute_force(situation: &Situation, tasks: &[Task]) -> usize {
     let taking = |plan: &Plan| {
         let trajectory = view.price(task, view.origin(task), plan).ok()?;
         let mut after = situation.clone();
-        after.assume_booked(Claim { task: task.id, attempt: 0 }, 0, &trajectory.steps);
+        after.assume_booked(Claim { task: task.id, attempt: 0 }, task, &trajectory);
         Some(1 + most_by_brute_force(&after, rest))
     };
     plans.iter().filter_map(taking).chain([most_by_brute_force(situation, rest)]).max().unwrap()
@@ -88,7 +88,7 @@ fn bound_beside(exact: f64, toy: Toy, sources: &[u32], others: &[u32]) -> f64 {
         let mut plans = elsewhere.chain([Plan::new().compute(task.source, [1])]);
         if let Some(priced) = plans.find_map(|plan| view.price(task, view.origin(task), &plan).ok())
         {
-            situation.assume_booked(Claim { task: task.id, attempt: 0 }, 0, &priced.steps);
+            situation.assume_booked(Claim { task: task.id, attempt: 0 }, task, &priced);
             booked += 1.0;
         }
     }

@@ -38,7 +38,7 @@ fn lazy_pressures_equal_the_recurrences() {
                     current.view(&task).price(&task, current.origin(&task), &plan)
                 {
                     let (step, claim) = (&trajectory.steps[0], Claim { task: task.id, attempt: 0 });
-                    ledger.reserve(&view, claim, 0, &trajectory.steps).unwrap();
+                    ledger.reserve(&view, claim, &task, &trajectory).unwrap();
                     ledger.begin(&view, step, step.interval, step.power_w);
                     ledger.admit(&view, now, &task, 1.0);
                     loads.push((node, step.interval, step.power_w));
@@ -85,10 +85,10 @@ fn a_manager_names_a_conflict_first_and_else_the_first_member_that_breaks_a_limi
         Toy::new(&[2], 0, scenario(&[]).system_model()).link(0, 1, ALWAYS, 1e9).task(1, 0.0);
     let (view, task) = (toy.view(), toy.captures[0].task.clone());
     let plan = Plan::new().send(NodeId(0)).compute(NodeId(0), view.costs().shape.dense());
-    let steps = view.price(&task, view.origin(&task), &plan).unwrap().steps;
+    let priced = view.price(&task, view.origin(&task), &plan).unwrap();
     let claim = Claim { task: task.id, attempt: 0 };
     let mut booked = view.ledger(Domain::Swarm(SwarmId(0))).clone();
-    booked.reserve(&view, claim, 0, &steps).unwrap();
+    booked.reserve(&view, claim, &task, &priced).unwrap();
 
     // The sender now lacks charge, and the leader, which comes later in the plan, would overheat.
     let mut poor = toy.model.platforms[0].clone();
@@ -97,8 +97,9 @@ fn a_manager_names_a_conflict_first_and_else_the_first_member_that_breaks_a_limi
     toy.model.assign(vec![0, 1], Vec::new());
     toy.model.thermal = Some(Thermal::new(10.0, 1.0, 0.0, 0.0, 5.0));
     let strict = toy.situation();
-    let refusal =
-        |mut ledger: Ledger| ledger.reserve(&strict, claim, 0, &steps).unwrap_err().to_string();
+    let refusal = |mut ledger: Ledger| {
+        ledger.reserve(&strict, claim, &task, &priced).unwrap_err().to_string()
+    };
     assert_eq!(refusal(booked), "another task has booked the same time on sat-1");
     let empty = strict.ledger(Domain::Swarm(SwarmId(0))).clone();
     assert_eq!(refusal(empty), "the processor of sat-0 would pass its temperature limit");

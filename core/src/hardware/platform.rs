@@ -22,6 +22,9 @@ pub struct Platform {
     pub power: Power,
     /// How its processor heats up, if that is modelled.
     pub thermal: Option<Thermal>,
+    /// The most that a satellite can store, if that is limited.
+    #[serde(default)]
+    pub storage_bytes: Option<u64>,
     /// Without one, a satellite only relays.
     pub has_processor: bool,
     /// By model. A model that the platform does not hold has times too, for resizing its images.
@@ -41,6 +44,7 @@ impl Platform {
             name: None,
             power: Power::default(),
             thermal: None,
+            storage_bytes: None,
             has_processor: true,
             holds: vec![true; costs.len()],
             costs,

@@ -67,6 +67,8 @@ pub struct Power {
     pub isl_w: f64,
     /// What the downlink adds.
     pub gsl_w: f64,
+    /// What the camera takes from the battery for each capture.
+    pub capture_j: f64,
     /// The battery's capacity (B_max).
     pub battery_wh: f64,
     /// The share of the capacity that no plan may use (B_min / B_max).
@@ -86,6 +88,7 @@ impl Default for Power {
             compute_eclipse_w: 5.59,
             isl_w: 8.5,
             gsl_w: 10.0,
+            capture_j: 0.0,
             battery_wh: 60.0,
             reserve: 0.2,
             initial_charge: 1.0,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Claim, Interval, Span, Time};
+use crate::{Claim, Interval, Span, Standing, Time};
 
 /// A resource's time, promised to one step of a task.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,14 +19,15 @@ pub struct Booking {
     /// When the resource is expected to be done with it and with all before it: the planned end,
     /// unless steps have run late.
     pub until: Time,
-    /// That of its task. Until it starts, it gives way to a higher one.
+    /// What decides whether it gives way to another task, until it starts.
     #[serde(default)]
-    pub priority: i32,
+    pub standing: Standing,
 }
 
 impl Booking {
     pub(super) fn new(claim: Claim, planned: Interval, power_w: f64) -> Self {
-        Self { claim, planned, actual: None, power_w, until: planned.end, priority: 0 }
+        let standing = Standing::default();
+        Self { claim, planned, actual: None, power_w, until: planned.end, standing }
     }
 }
 

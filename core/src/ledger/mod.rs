@@ -10,10 +10,12 @@ use serde::{Deserialize, Serialize};
 
 pub use self::calendar::{Booking, Calendar};
 pub use self::node::NodeLedger;
+pub(crate) use self::priority::GivingWay;
+pub use self::priority::{Overtake, Standing};
 use crate::limits::{Basis, Site};
 use crate::{
     Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Scheduled, Situation,
-    SystemModel, Task, Time, World,
+    Stay, SystemModel, Task, Time, World,
 };
 
 /// The bookings, batteries and pressures of one [`Domain`].
@@ -74,13 +76,14 @@ impl Ledger {
             .collect()
     }
 
-    /// Books all `demands` beside what is booked, or none.
+    /// Books all `demands` beside what is booked, with those `stays` that are in this domain, or none.
     fn book(
         &mut self,
         situation: &Situation,
         claim: Claim,
-        priority: i32,
+        standing: Standing,
         demands: &[Demand],
+        stays: &[Stay],
     ) -> Result<(), Refusal> {
         let topology = situation.topology();
         let limits =
@@ -95,8 +98,12 @@ impl Ledger {
                 limits(true).try_for_each(|it| it.check(self.site(situation, node), &own))?;
             }
         }
+        let domain = self.domain;
+        let stays = || stays.iter().filter(|stay| topology.domain_of(stay.node) == domain);
+        stays().try_for_each(|stay| self.site(situation, stay.node).require_room(stay))?;
+        stays().for_each(|&stay| self.node_mut(situation, stay.node).store.book(claim, stay));
         for &Demand { node, resource, interval, power_w } in demands {
-            let booking = Booking { priority, ..Booking::new(claim, interval, power_w) };
+            let booking = Booking { standing, ..Booking::new(claim, interval, power_w) };
             self.nodes[topology.position_in_domain(node)].book(resource, booking);
         }
         self.version += 1;
@@ -114,7 +121,11 @@ impl Ledger {
         self.site(situation, wanted.node).rests(wanted)
     }
 
-    fn site<'a>(&'a self, situation: &'a Situation, node: NodeId) -> Site<'a> {
+    pub(crate) fn node_mut(&mut self, situation: &Situation, node: NodeId) -> &mut NodeLedger {
+        &mut self.nodes[situation.topology().position_in_domain(node)]
+    }
+
+    pub(crate) fn site<'a>(&'a self, situation: &'a Situation, node: NodeId) -> Site<'a> {
         Site {
             world: situation.world(),
             model: situation.model(),

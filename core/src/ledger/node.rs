@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Booking, Calendar};
 use crate::cached::Cached;
 use crate::hardware::heat::HeatForecast;
-use crate::limits::Basis;
+use crate::limits::{Basis, Store};
 use crate::{Interval, Limit, NodeId, Resource, SystemModel, Time, World};
 
 /// What is booked on one node, and the state of its battery and its processor.
@@ -38,6 +38,8 @@ pub struct NodeLedger {
     /// When the battery has been empty, from the start of the world's window up to then.
     #[serde(default)]
     pub(crate) flat: Vec<Interval>,
+    #[serde(default)]
+    pub(crate) store: Store,
     #[serde(skip)]
     pub(crate) heat: Cached<HeatForecast>,
 }
@@ -58,6 +60,7 @@ impl NodeLedger {
             highest_rise_k: 0.0,
             deepest_discharge: 0.0,
             flat: Vec::new(),
+            store: Store::default(),
             heat: Cached::default(),
         }
     }
@@ -108,6 +111,8 @@ impl NodeLedger {
             calendar.retain(&mut keep);
         }
         self.calendars.retain(|entry| !entry.1.bookings().is_empty());
+        let bookings = || self.calendars.iter().flat_map(|entry| entry.1.bookings());
+        self.store.retain(|claim| bookings().any(|booking| booking.claim == claim));
         let mut booked_j = 0.0;
         let mut booked_until = self.settled;
         for (during, power_w) in self.loads(Basis::Expected) {

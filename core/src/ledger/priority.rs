@@ -1,10 +1,66 @@
-//! Bookings that have not started give way to a task of a higher priority.
+//! Bookings that have not started give way: always to a higher priority, and to a plan that overtakes them.
 
 use std::cmp::Reverse;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Booking, Ledger};
-use crate::{Claim, Demand, Refusal, Scheduled, Situation, Time};
+use crate::cached::Cached;
+use crate::{Claim, Demand, Refusal, Situation, Task, Time, Trajectory};
+
+/// Which work of its own priority a [`Plan`](crate::Plan) may go ahead of. That work is planned again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Overtake {
+    /// That of the plans which overtake nothing themselves.
+    Ordinary,
+    /// That of the tasks which are due after this time, and after the plan's own task.
+    DueAfter(Time),
+    /// The same if they are worth no more, and that of all tasks which are worth less.
+    Lesser(Time),
+}
+
+/// What decides whether a booking gives way.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Standing {
+    /// That of its task.
+    pub priority: i32,
+    /// That of its task.
+    pub deadline: Time,
+    /// That of its task.
+    pub value: f64,
+    /// What its plan may overtake.
+    pub overtakes: Option<Overtake>,
+}
+
+impl Default for Standing {
+    fn default() -> Self {
+        Self { priority: 0, deadline: Time::ZERO, value: 1.0, overtakes: None }
+    }
+}
+
+impl Standing {
+    /// That of a plan for `task`.
+    pub fn of(task: &Task, overtakes: Option<Overtake>) -> Self {
+        Self { priority: task.priority, deadline: task.deadline, value: task.value, overtakes }
+    }
+
+    /// Whether work of the `other` standing gives way to this.
+    pub fn outranks(&self, other: &Self) -> bool {
+        let is_due_after = |time: Time| other.deadline > time.max(self.deadline);
+        match self.overtakes.filter(|_| other.priority == self.priority) {
+            None => other.priority < self.priority,
+            Some(Overtake::Ordinary) => other.overtakes.is_none(),
+            Some(Overtake::DueAfter(time)) => is_due_after(time),
+            Some(Overtake::Lesser(time)) => {
+                other.value < self.value || (other.value == self.value && is_due_after(time))
+            }
+        }
+    }
+}
 
 impl Booking {
     /// Whether it can still be taken back `now`. A station is not told when a downlink begins, so one whose
@@ -13,37 +69,38 @@ impl Booking {
         self.actual.is_none() && self.planned.start > now
     }
 
-    fn gives_way(&self, priority: i32, now: Time) -> bool {
-        self.priority < priority && self.is_ahead(now)
+    /// Whether a plan of that `standing` could take its time `now`.
+    pub fn gives_way(&self, standing: &Standing, now: Time) -> bool {
+        standing.outranks(&self.standing) && self.is_ahead(now)
     }
 }
 
 impl Ledger {
-    /// Books for `claim` all that the `steps` of a plan ask of this domain, or none of it.
+    /// Books for `claim` all that a `trajectory` of `task` asks of this domain, or none of it.
     ///
-    /// If they do not fit beside claims of a lower `priority`, it [withdraws](Self::withdraw) those one by one
-    /// until they do, and gives them back.
+    /// If that does not fit beside the claims that it outranks, it [withdraws](Self::withdraw) those one by one
+    /// until it does, and gives them back.
     pub fn reserve(
         &mut self,
         situation: &Situation,
         claim: Claim,
-        priority: i32,
-        steps: &[Scheduled],
+        task: &Task,
+        trajectory: &Trajectory,
     ) -> Result<Vec<Claim>, Refusal> {
-        let (demands, now) = (self.demands_of(steps, situation), situation.now());
-        let Err(refusal) = self.book(situation, claim, priority, &demands) else {
-            return Ok(Vec::new());
+        let (demands, now) = (self.demands_of(&trajectory.steps, situation), situation.now());
+        let standing = Standing::of(task, trajectory.overtakes);
+        let book = |ledger: &mut Self| {
+            ledger.book(situation, claim, standing, &demands, &trajectory.stays)
         };
+        let Err(refusal) = book(self) else { return Ok(Vec::new()) };
         // Nobody is displaced for a plan that would not fit even then.
-        self.without_lower(priority, now)
-            .ok_or(refusal.clone())?
-            .book(situation, claim, priority, &demands)?;
+        book(&mut self.without_outranked(&standing, now).ok_or(refusal.clone())?)?;
         let mut displaced = Vec::new();
-        for other in self.in_the_way(priority, &demands, now) {
+        for other in self.in_the_way(&standing, &demands, now) {
             if !displaced.contains(&other) {
                 self.withdraw(other, now);
                 displaced.push(other);
-                if self.book(situation, claim, priority, &demands).is_ok() {
+                if book(self).is_ok() {
                     return Ok(displaced);
                 }
             }
@@ -59,15 +116,15 @@ impl Ledger {
         self.version += 1;
     }
 
-    /// The claims that give way to `priority` on the nodes of `demands`. First come those that have the very
-    /// time and resource, then those that may have the last radio, and then those that only share a battery
-    /// or heat. Among equals, the lowest and the latest go first.
-    fn in_the_way(&self, priority: i32, demands: &[Demand], now: Time) -> Vec<Claim> {
+    /// The claims that give way to `standing` on the nodes of `demands`. First come those that have the very
+    /// time and resource, then those that may have the last radio, and then those that only share a battery,
+    /// heat or a store. Among equals, the lowest and the latest go first.
+    fn in_the_way(&self, standing: &Standing, demands: &[Demand], now: Time) -> Vec<Claim> {
         let mut ranked = Vec::new();
         for node in self.nodes.iter().filter(|node| demands.iter().any(|it| it.node == node.node()))
         {
             for (resource, calendar) in &node.calendars {
-                for booking in calendar.bookings().iter().filter(|it| it.gives_way(priority, now)) {
+                for booking in calendar.bookings().iter().filter(|it| it.gives_way(standing, now)) {
                     let is_then = |it: &&Demand| {
                         it.node == node.node() && it.interval.overlap(booking.planned).is_some()
                     };
@@ -75,7 +132,7 @@ impl Ledger {
                         demands.iter().filter(is_then).map(|it| it.resource == *resource).max();
                     ranked.push((
                         Reverse(clash),
-                        booking.priority,
+                        booking.standing.priority,
                         Reverse(booking.planned),
                         booking.claim,
                     ));
@@ -86,28 +143,34 @@ impl Ledger {
         ranked.into_iter().map(|(.., claim)| claim).collect()
     }
 
-    /// A copy without the bookings that give way to `priority`, if there are any.
-    fn without_lower(&self, priority: i32, now: Time) -> Option<Self> {
+    /// A copy without the bookings that give way to `standing`, if there are any.
+    fn without_outranked(&self, standing: &Standing, now: Time) -> Option<Self> {
         self.nodes
             .iter()
             .flat_map(|node| node.bookings())
-            .find(|it| it.gives_way(priority, now))?;
+            .find(|it| it.gives_way(standing, now))?;
         let mut copy = self.clone();
-        copy.nodes.iter_mut().for_each(|node| node.retain(|it| !it.gives_way(priority, now)));
+        copy.nodes.iter_mut().for_each(|node| node.retain(|it| !it.gives_way(standing, now)));
         Some(copy)
     }
 }
 
-impl Situation {
-    /// This situation as a task of `priority` meets it, without the bookings that would give way.
-    pub(crate) fn for_priority(&self, priority: i32) -> Self {
-        let mut seen = self.clone();
-        if priority > self.model().lowest_priority {
-            let own = |ledger: &Arc<Ledger>| {
-                ledger.without_lower(priority, self.now()).map_or_else(|| ledger.clone(), Arc::new)
-            };
-            seen.ledgers = self.ledgers.iter().map(own).collect();
-        }
-        seen
+/// The ledgers as a plan of one standing meets them. A decision reads only a few, so each is copied when
+/// it is first read.
+#[derive(Debug)]
+pub(crate) struct GivingWay {
+    standing: Standing,
+    ledgers: Vec<Cached<Option<Box<Ledger>>>>,
+}
+
+impl GivingWay {
+    pub(crate) fn new(standing: Standing, ledgers: usize) -> Arc<Self> {
+        Arc::new(Self { standing, ledgers: (0..ledgers).map(|_| Cached::default()).collect() })
+    }
+
+    /// What is left of the ledger with that `index`, which is `whole` otherwise.
+    pub(crate) fn ledger<'a>(&'a self, index: usize, whole: &'a Ledger, now: Time) -> &'a Ledger {
+        let copy = || whole.without_outranked(&self.standing, now).map(Box::new);
+        self.ledgers[index].get_or(copy).as_deref().unwrap_or(whole)
     }
 }

@@ -12,7 +12,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Action, Compression, ListedStage, ModelShape, PowerMode, Profile, Span, Stage, Variant,
+    Action, Compression, ListedStage, ModelShape, PowerMode, Profile, Span, Stage, Task, Variant,
 };
 
 /// The form in which images leave their source.
@@ -80,6 +80,31 @@ impl CostModel {
         let mut costs = Self { stages, ..Self::vit(shape, 1, input_bytes, Profile::default()) };
         costs.set_dense_work(1.0);
         costs
+    }
+
+    /// The size of `task` as it is captured.
+    pub fn captured_bytes(&self, task: &Task) -> u64 {
+        task.input_bytes.unwrap_or(self.input_bytes)
+    }
+
+    /// Whether a stage with an output of `bytes` hands on the scene itself, as a filter does.
+    pub(crate) fn is_scene(&self, bytes: u64) -> bool {
+        !self.is_vit() && bytes == self.input_bytes
+    }
+
+    /// This model for a task that is captured with `bytes`. Its times stay, and so does the size of
+    /// resized images.
+    pub(crate) fn for_capture_of(&self, bytes: u64) -> Self {
+        let mut own = self.clone();
+        if self.ingress == Ingress::Raw {
+            own.input_bytes = bytes;
+        }
+        for stage in &mut own.stages {
+            let Stage::Listed(stage) = stage else { continue };
+            let scenes = stage.variants.iter_mut().filter(|it| self.is_scene(it.output_bytes));
+            scenes.for_each(|variant| variant.output_bytes = bytes);
+        }
+        own
     }
 
     /// Says how much one dense task is, in the run's unit of work.

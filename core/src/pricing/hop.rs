@@ -14,8 +14,11 @@ pub struct Hop {
     pub interval: Interval,
     /// How much of that the transmitter is busy.
     pub airtime: Span,
-    /// When the receiver has the data.
+    /// When the receiver has the data, and a station has passed it over its backhaul.
     pub arrival: Time,
+    /// The same without the backhaul.
+    pub(super) landing: Time,
+    bytes: u64,
     /// What sending adds to the sender's load.
     pub power_w: f64,
     /// The battery draw charged to the task.
@@ -108,15 +111,21 @@ impl View {
         let parts =
             unbroken.is_long.then(|| in_parts(Interval::new(within.start, latest))).flatten();
         let parts = parts.unwrap_or_default();
-        let [first, .., last] = parts[..] else {
-            return unbroken.hop.map(|hop| (hop, Vec::new()));
-        };
+        let whole = unbroken.hop.map(|hop| (hop, Vec::new()));
+        let [first, .., last] = parts[..] else { return whole };
+        let bytes = parts.iter().map(|part| part.bytes).sum();
+        let arrival = self.past_backhaul(last.to, last.arrival, bytes);
+        if arrival > latest {
+            return whole;
+        }
         let power_w = self.transmitter(from, last.to).1;
         let hop = Hop {
             to: last.to,
             interval: Interval::new(first.interval.start, last.interval.end),
             airtime: parts.iter().map(|part| part.interval.length()).sum(),
-            arrival: last.arrival,
+            arrival,
+            landing: last.arrival,
+            bytes,
             power_w,
             battery_j: parts.iter().map(|part| self.sending_j(from, part.interval, power_w)).sum(),
         };
@@ -130,13 +139,16 @@ impl View {
         self.power_of(from).draw_w(mode, power_w) * during.length().secs()
     }
 
-    /// Whether the sender `from` is in service, and keeps its battery's reserve during `hop`. Of one in parts
-    /// that is an estimate, which spreads the energy evenly. [`Self::price`] has the last word.
+    /// Whether the receiver of `hop` has room for it, and the sender `from` is in service and keeps its
+    /// battery's reserve. Of one in parts that is an estimate, which spreads the energy evenly.
+    /// [`Self::price`] has the last word.
     #[inline]
     pub fn affords_hop(&self, from: NodeId, hop: &Hop) -> bool {
         let length = hop.interval.length();
         let busy = if hop.airtime == length { 1.0 } else { hop.airtime.secs() / length.secs() };
         self.affords(from, hop.interval, busy * hop.power_w)
+            && (self.storage_bytes(hop.to).is_none()
+                || self.site(hop.to).lacking_bytes(hop.interval, hop.bytes) == 0)
     }
 
     /// The time before which the scenario's rules let nothing start from `from` to `to`.
@@ -183,16 +195,26 @@ impl View {
             is_long |= airtime >= self.model().min_part * 2;
             let start = calendar.earliest(ready, airtime);
             let mut interval = Interval::lasting(start, airtime);
-            let mut arrival = interval.end + contact.delay;
+            let mut landing = interval.end + contact.delay;
             if interval.end > contact.interval.end || self.may_wait {
                 let starts = Interval::new(ready, latest.min(contact.interval.end));
                 let Some(found) = self.first_slot(contact, bytes, starts) else { continue };
-                (interval, arrival) = found;
+                (interval, landing) = found;
             }
+            let (to, arrival) = (contact.b, self.past_backhaul(contact.b, landing, bytes));
             if arrival <= latest {
                 let (airtime, battery_j) =
                     (interval.length(), self.sending_j(contact.a, interval, power_w));
-                best = Some(Hop { to: contact.b, interval, airtime, arrival, power_w, battery_j });
+                best = Some(Hop {
+                    to,
+                    interval,
+                    airtime,
+                    arrival,
+                    landing,
+                    bytes,
+                    power_w,
+                    battery_j,
+                });
             }
         }
         Unbroken { hop: best, is_long }

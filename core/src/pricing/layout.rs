@@ -9,8 +9,8 @@ impl View {
     /// Validates `plan` for the data at `from`, and gives each step the earliest time it can have.
     /// If results go to the ground, it adds the hops of [`Self::delivery`] after the last layer.
     pub fn price(&self, task: &Task, from: Cursor, plan: &Plan) -> Result<Trajectory, Refusal> {
-        if self.model().model_of(task) != self.model_number() {
-            return self.view(task).price(task, from, plan);
+        if let Some(view) = self.other_for(task, plan.overtakes) {
+            return view.price(task, from, plan);
         }
         // Form comes first, so that a policy's bug is never hidden behind a busy resource.
         let (extent, layers) = (self.check_form(from, plan)?, self.costs().stages().len());
@@ -28,8 +28,8 @@ impl View {
         from: Cursor,
         plan: &Plan,
     ) -> Result<(Cursor, Trajectory), Refusal> {
-        if self.model().model_of(task) != self.model_number() {
-            return self.view(task).after(task, from, plan);
+        if let Some(view) = self.other_for(task, plan.overtakes) {
+            return view.after(task, from, plan);
         }
         self.check_form(from, plan)?;
         Layout::of(self, task, from, plan)
@@ -57,6 +57,7 @@ impl<'a> Layout<'a> {
     ) -> Result<(Cursor, Trajectory), Refusal> {
         let steps = Vec::with_capacity(plan.steps.len());
         let mut layout = Self { view, task, cursor: from, steps, is_at_router: false };
+        layout.add_backhaul(1)?;
         layout.add_plan(plan)?;
         layout.add_delivery(plan.steps.len() + 1)?;
 
@@ -71,9 +72,12 @@ impl<'a> Layout<'a> {
                 limit.check(view.site(node), &demands)?;
             }
         }
+        let stays = view.stays(task, from, &steps);
+        stays.iter().try_for_each(|stay| view.site(stay.node).require_room(stay))?;
         let battery_j = steps.iter().map(|step| step.battery_j).sum();
+        let (finish, overtakes) = (cursor.ready, plan.overtakes);
         let mut trajectory =
-            Trajectory { steps, finish: cursor.ready, battery_j, rest, ends: Vec::new() };
+            Trajectory { steps, finish, battery_j, rest, ends: Vec::new(), stays, overtakes };
         if !view.costs().is_vit() || from.needs_filter {
             trajectory.ends = view.ends(task, from, &trajectory);
         }
@@ -291,7 +295,32 @@ impl<'a> Layout<'a> {
                 add(to, bytes, hop.interval, if sent > 0 { Portion::Last } else { Portion::Whole })
             }
         }
-        self.cursor = Cursor { holder: to, ready: hop.arrival, sent: None, ..self.cursor };
+        self.cursor = Cursor { holder: to, ready: hop.landing, sent: None, ..self.cursor };
+        self.add_backhaul(step)
+    }
+
+    /// Passes the data on, if it has just landed on a station whose backhaul is limited.
+    fn add_backhaul(&mut self, step: usize) -> Result<(), Refusal> {
+        let Self { view, task, cursor, .. } = *self;
+        let node = cursor.holder;
+        if cursor.is_past_backhaul || view.backhaul_bps(node).is_none() {
+            return Ok(());
+        }
+        let result = self.is_finished().then(|| view.result_bytes_at(&cursor)).flatten();
+        let bytes = result.unwrap_or_else(|| cursor.bytes(view.costs()));
+        let interval = view.backhaul(node, cursor.ready, bytes);
+        let interval =
+            interval.filter(|it| it.end <= task.deadline).ok_or(Refusal::Deadline { step })?;
+        let (resource, action) = (Resource::Backhaul, Action::Backhaul { bytes });
+        self.cursor = Cursor { ready: interval.end, ..cursor.after(&action) };
+        self.steps.push(Scheduled {
+            node,
+            resource,
+            action,
+            interval,
+            power_w: 0.0,
+            battery_j: 0.0,
+        });
         Ok(())
     }
 

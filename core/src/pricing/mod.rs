@@ -4,6 +4,7 @@
 //! through [`hop`] on a link, in [`parts`] if that is sooner. Both wait until the step's demands keep all [`limits`]. Where a stage's answer
 //! may cut the plan short, [`ends`] lists how, and a [`quote`] sums it all up.
 
+mod backhaul;
 mod ends;
 mod form;
 mod hop;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::trajectory::whole;
-use crate::{Action, Codec, Coding, CostModel, NodeId, Portion, Route, Time, Variant};
+use crate::{Action, Codec, Coding, CostModel, NodeId, Overtake, Portion, Route, Time, Variant};
 
 /// One instruction of a [`Plan`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -64,6 +64,9 @@ pub struct Plan {
     pub steps: Vec<Step>,
     /// The quality loss that the policy expects. It enters Ψ at selection, and never a result.
     pub expected_loss: f64,
+    /// The work of the task's own priority that gives way to it, if any does.
+    #[serde(default)]
+    pub overtakes: Option<Overtake>,
 }
 
 impl Plan {
@@ -113,6 +116,14 @@ impl Plan {
         self
     }
 
+    /// Lets the plan go ahead of some work that has not started. To find such a plan, look at
+    /// [`view.view_overtaking`](crate::Situation::view_overtaking).
+    #[must_use]
+    pub fn overtaking(mut self, work: Overtake) -> Self {
+        self.overtakes = Some(work);
+        self
+    }
+
     /// Declares the quality loss that the policy expects.
     #[must_use]
     pub fn expecting_loss(mut self, loss: f64) -> Self {
@@ -150,6 +161,9 @@ pub struct Cursor {
     /// that goes on to the same satellite, or to any station after one, sends only the rest.
     #[serde(default)]
     pub sent: Option<(NodeId, u64)>,
+    /// Whether it has crossed the backhaul of the station that holds it.
+    #[serde(default)]
+    pub is_past_backhaul: bool,
 }
 
 impl Cursor {
@@ -161,6 +175,7 @@ impl Cursor {
         let sent = self.sent.take();
         match action {
             Action::Resize => {}
+            Action::Backhaul { .. } => self.is_past_backhaul = true,
             Action::Filter => self.needs_filter = false,
             Action::Code(Coding::Encode(codec)) => self.codec = Some(*codec),
             Action::Code(Coding::Decode) => self.codec = None,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Coding, End, Interval, NodeId, Time};
+use crate::{Coding, End, Interval, NodeId, Overtake, Stay, Time};
 
 /// Something of a node's that can be booked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -16,6 +16,16 @@ pub enum Resource {
     Link(NodeId),
     /// One of a station's antennas, turned to that satellite. Only a station with a limit books these.
     Antenna(NodeId),
+    /// A station's line to where data is used. Only a station with a limit books it.
+    Backhaul,
+}
+
+impl Resource {
+    /// Whether it needs one of a satellite's terminals or of a station's antennas.
+    #[inline]
+    pub fn is_radio(self) -> bool {
+        !matches!(self, Self::Processor | Self::Backhaul)
+    }
 }
 
 /// What a [`Scheduled`] step does.
@@ -51,6 +61,12 @@ pub enum Action {
         /// Whether that is all of it.
         #[serde(default)]
         portion: Portion,
+    },
+    /// Pass the data on from the station that has received it.
+    #[non_exhaustive]
+    Backhaul {
+        /// Its size.
+        bytes: u64,
     },
 }
 
@@ -93,6 +109,7 @@ pub enum ActionKind<'a> {
     Code(Coding),
     Compute { tokens: &'a [u16] },
     Transfer { to: NodeId, bytes: u64, portion: Portion },
+    Backhaul { bytes: u64 },
 }
 
 impl Action {
@@ -112,6 +129,7 @@ impl Action {
             Self::Code(coding) => ActionKind::Code(*coding),
             Self::Compute { tokens, .. } => ActionKind::Compute { tokens },
             &Self::Transfer { to, bytes, portion } => ActionKind::Transfer { to, bytes, portion },
+            &Self::Backhaul { bytes } => ActionKind::Backhaul { bytes },
         }
     }
 }
@@ -159,4 +177,10 @@ pub struct Trajectory {
     /// comparing plans, so they are neither sent nor saved.
     #[serde(skip)]
     pub ends: Vec<End>,
+    /// The room that it needs in stores that are limited.
+    #[serde(default)]
+    pub stays: Vec<Stay>,
+    /// What its plan overtakes.
+    #[serde(default)]
+    pub overtakes: Option<Overtake>,
 }

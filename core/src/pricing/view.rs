@@ -1,8 +1,9 @@
 //! The situation as one task meets it.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
-use crate::{CostModel, Cursor, NodeId, Situation, Task};
+use crate::{CostModel, Cursor, NodeId, Overtake, Situation, Standing, Task};
 
 /// What a policy may read while it decides one task: the [`Situation`], and that task's model.
 ///
@@ -11,6 +12,10 @@ use crate::{CostModel, Cursor, NodeId, Situation, Task};
 pub struct View {
     situation: Situation,
     model: u16,
+    /// The task's own size, with its model for that size.
+    own_size: Option<(u64, Arc<CostModel>)>,
+    /// What the view takes a plan to overtake.
+    overtakes: Option<Overtake>,
     /// Every step that is priced asks this.
     pub(super) may_wait: bool,
 }
@@ -28,16 +33,42 @@ impl Situation {
     /// The view for deciding `task`. It shares its data with the situation, but leaves out the bookings that
     /// would give way to the task's priority.
     pub fn view(&self, task: &Task) -> View {
-        let may_wait = self.has_delaying_limits();
+        self.view_for(task, Some(Standing::of(task, None)))
+    }
+
+    /// The same for a plan that also goes ahead of the work which it `overtakes`.
+    pub fn view_overtaking(&self, task: &Task, overtakes: Overtake) -> View {
+        self.view_for(task, Some(Standing::of(task, Some(overtakes))))
+    }
+
+    /// The same with every booking, whatever would give way.
+    pub fn view_as_booked(&self, task: &Task) -> View {
+        self.view_for(task, None)
+    }
+
+    fn view_for(&self, task: &Task, standing: Option<Standing>) -> View {
+        let (may_wait, model) = (self.has_delaying_limits(), self.model().model_of(task));
+        let costs = self.model().costs_of_model(model);
         View {
-            situation: self.for_priority(task.priority),
-            model: self.model().model_of(task),
+            situation: self.as_met_by(standing),
+            model,
+            own_size: task.input_bytes.map(|bytes| (bytes, costs.for_capture_of(bytes).into())),
+            overtakes: standing.and_then(|it| it.overtakes),
             may_wait,
         }
     }
 }
 
 impl View {
+    /// The view on which a plan for `task` that `overtakes` some work is priced, unless that is this one.
+    #[inline]
+    pub(super) fn other_for(&self, task: &Task, overtakes: Option<Overtake>) -> Option<Self> {
+        let is_this = self.model().model_of(task) == self.model
+            && task.input_bytes == self.own_size.as_ref().map(|(bytes, _)| *bytes)
+            && (overtakes.is_none() || overtakes == self.overtakes);
+        (!is_this).then(|| self.view_for(task, Some(Standing::of(task, overtakes))))
+    }
+
     /// The number of the task's model.
     #[inline]
     pub fn model_number(&self) -> u16 {
@@ -48,7 +79,10 @@ impl View {
     /// [`Self::costs_on`] has the times on any node.
     #[inline]
     pub fn costs(&self) -> &CostModel {
-        self.model().costs_of_model(self.model)
+        match &self.own_size {
+            None => self.model().costs_of_model(self.model),
+            Some((_, own)) => own,
+        }
     }
 
     /// Whether `node` has a processor, and holds the task's model.

@@ -211,6 +211,7 @@ impl<'a> Scorer<'a> {
                 // Only a wait beyond the time of flight says that the next node is busy.
                 Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
             }
+            Action::Backhaul { .. } => Progress { ready: step.interval.end, ..progress },
             Action::Resize => self.resized(progress).unwrap_or(progress),
             _ => self.after_work(progress, step.demand(), step.battery_j),
         }

@@ -48,8 +48,8 @@ fn price(view: &View, plan: &Plan) -> Trajectory {
 /// The view once `count` tasks have each booked `plan`.
 fn booked(mut situation: Situation, count: u64, plan: &Plan) -> View {
     for id in 1..=count {
-        let steps = price(&situation.view(&task(id)), plan).steps;
-        situation.assume_booked(Claim { task: TaskId(id), attempt: 0 }, 0, &steps);
+        let priced = price(&situation.view(&task(id)), plan);
+        situation.assume_booked(Claim { task: TaskId(id), attempt: 0 }, &task(id), &priced);
     }
     situation.view(&task(0))
 }

@@ -36,7 +36,10 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
     let action = |action: &Action| match action.kind() {
         ActionKind::Compute { tokens: counts } => tokens(counts),
         ActionKind::Transfer { to, .. } => node(to),
-        ActionKind::Resize | ActionKind::Filter | ActionKind::Code(_) => true,
+        ActionKind::Resize
+        | ActionKind::Filter
+        | ActionKind::Code(_)
+        | ActionKind::Backhaul { .. } => true,
     };
     let cursor = |cursor: &Cursor, shape: ModelShape| {
         node(cursor.holder)
@@ -51,6 +54,7 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
         task(&order.task)
             && swarm(order.leader)
             && order.trajectory.rest.as_deref().is_none_or(tokens)
+            && order.trajectory.stays.iter().all(|stay| satellite(stay.node))
             && cursor_of(&order.from, &order.task)
             && steps.all(|step| node(step.node) && action(&step.action))
     };

@@ -242,7 +242,9 @@ impl Device {
                         state.so_far.unmetered_steps += u32::from(watts.is_none());
                     }
                 }
-                ActionKind::Resize | ActionKind::Filter => sleep(clock.wall(length)),
+                ActionKind::Resize | ActionKind::Filter | ActionKind::Backhaul { .. } => {
+                    sleep(clock.wall(length))
+                }
             }
             state.so_far.measured.battery_j +=
                 self.draw_j(step, watts.unwrap_or(step.power_w), length.secs());

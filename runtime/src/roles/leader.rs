@@ -259,11 +259,7 @@ fn with_commits<'a>(
 ) -> Cow<'a, Situation> {
     let mut situation = Cow::Borrowed(situation);
     for (&claim, commit) in commits {
-        situation.to_mut().assume_booked(
-            claim,
-            commit.order.task.priority,
-            &commit.order.trajectory.steps,
-        );
+        situation.to_mut().assume_booked(claim, &commit.order.task, &commit.order.trajectory);
     }
     situation
 }

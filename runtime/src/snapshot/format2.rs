@@ -119,7 +119,16 @@ impl OldPlatform {
     fn upgrade(self) -> Platform {
         let Self { name, power, thermal, has_processor, costs, holds, capacity } = self;
         let costs = costs.into_iter().map(OldCosts::upgrade).collect();
-        Platform { name, power, thermal, has_processor, costs, holds, capacity }
+        Platform {
+            name,
+            power,
+            thermal,
+            storage_bytes: None,
+            has_processor,
+            costs,
+            holds,
+            capacity,
+        }
     }
 }
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::rule::{Demand, Rule, Site, Stock};
 use crate::{
-    Interval, NodeId, NodeLedger, Power, PowerMode, Situation, Span, SystemModel, Time, World,
+    Interval, Ledger, NodeId, NodeLedger, Power, PowerMode, Situation, Span, SystemModel, Time,
+    World,
 };
 
 /// Extra power that a satellite uses for a time.
@@ -134,6 +135,14 @@ impl Situation {
             }
         }
         total
+    }
+}
+
+impl Ledger {
+    /// Takes the camera's energy for one capture from the battery of `satellite`, which is settled up to now.
+    pub fn pay_for_capture(&mut self, situation: &Situation, satellite: NodeId) {
+        let node = self.node_mut(situation, satellite);
+        node.level_j = (node.level_j - situation.power_of(satellite).capture_j).max(0.0);
     }
 }
 

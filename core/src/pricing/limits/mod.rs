@@ -9,6 +9,7 @@ mod heat;
 mod radios;
 mod resources;
 mod rule;
+mod storage;
 
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +19,8 @@ pub use self::radios::{PassShare, Radios};
 use self::rule::Rule;
 pub(crate) use self::rule::Site;
 pub use self::rule::{Demand, Stock};
+pub(crate) use self::storage::Store;
+pub use self::storage::{Stay, Stored};
 
 /// A kind of limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,11 +34,14 @@ pub enum Limit {
     Battery,
     /// A processor stays under its highest temperature.
     Heat,
+    /// A satellite stores only so many bytes.
+    Storage,
 }
 
 impl Limit {
     /// All of them, in the order in which they are asked.
-    pub const ALL: [Self; 4] = [Self::Resources, Self::Radios, Self::Battery, Self::Heat];
+    pub const ALL: [Self; 5] =
+        [Self::Resources, Self::Radios, Self::Battery, Self::Heat, Self::Storage];
 
     #[inline]
     pub(crate) fn rule(self) -> &'static dyn Rule {
@@ -44,6 +50,7 @@ impl Limit {
             Self::Radios => &radios::FewRadios,
             Self::Battery => &battery::Reserve,
             Self::Heat => &heat::HighestTemperature,
+            Self::Storage => &storage::Capacity,
         }
     }
 }

@@ -37,7 +37,7 @@ pub(super) struct FewRadios;
 /// The number of radios among which `demand` needs one, unless it needs none or there are enough.
 fn count(site: Site<'_>, demand: Demand) -> Option<usize> {
     let radios = site.model.limits.radios.of(site.node(), site.world.topology());
-    radios.filter(|_| demand.resource != Resource::Processor).map(|count| count as usize)
+    radios.filter(|_| demand.resource.is_radio()).map(|count| count as usize)
 }
 
 impl Rule for FewRadios {
@@ -53,8 +53,11 @@ impl Rule for FewRadios {
     /// Like a calendar, it goes by the planned times and ignores delays.
     fn admits(&self, site: Site<'_>, demands: &[Demand]) -> bool {
         demands.iter().all(|&demand| {
-            let planned = site.ledger.radios().flat_map(Calendar::bookings).map(|it| it.planned);
-            let busy = planned.filter(|it| it.overlap(demand.interval).is_some());
+            let near = site.ledger.radios().flat_map(|calendar| {
+                let bookings = calendar.after(demand.interval.start).iter().map(|it| it.planned);
+                bookings.take_while(|planned| planned.start < demand.interval.end)
+            });
+            let busy = near.filter(|it| it.overlap(demand.interval).is_some());
             count(site, demand).and_then(|count| full_until(busy, count, demand.interval)).is_none()
         })
     }
@@ -77,7 +80,7 @@ impl Rule for FewRadios {
     }
 
     fn is_in_use(&self, site: Site<'_>, wanted: Demand, running: &[Demand]) -> bool {
-        let sending = running.iter().filter(|other| other.resource != Resource::Processor);
+        let sending = running.iter().filter(|other| other.resource.is_radio());
         count(site, wanted).is_some_and(|count| sending.count() >= count)
     }
 }
@@ -99,7 +102,7 @@ fn full_until(
 impl NodeLedger {
     /// The calendars of its links, its downlink and its antennas.
     pub fn radios(&self) -> impl Iterator<Item = &Calendar> + Clone {
-        let radios = self.calendars.iter().filter(|entry| entry.0 != Resource::Processor);
+        let radios = self.calendars.iter().filter(|entry| entry.0.is_radio());
         radios.map(|entry| &entry.1)
     }
 }

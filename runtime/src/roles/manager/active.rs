@@ -71,6 +71,8 @@ impl ActiveTask {
             used.link += ready - data.accounted;
             used.link_j += battery_j;
             used.hops += u32::from(completed && portion.completes());
+        } else if let Action::Backhaul { .. } = action {
+            used.link += ready - data.accounted;
         } else {
             used.wait += interval.start - data.accounted;
             used.compute += ready - interval.start;

@@ -84,7 +84,12 @@ impl ResourceManager {
         // Data never leaves the ground, so there is no node to choose. Asking the source could also take
         // until its next pass.
         if context.topology().is_station(cursor.holder) {
-            let plan = Plan::new().compute(cursor.holder, tokens);
+            // A result only has the backhaul left, which pricing adds.
+            let mut plan = match tokens.is_empty() {
+                true => Plan::new(),
+                false => Plan::new().compute(cursor.holder, tokens),
+            };
+            plan.overtakes = order.trajectory.overtakes;
             match context.view(&order.task).price(&order.task, cursor, &plan) {
                 Ok(trajectory) => {
                     self.release(order.claim, context);

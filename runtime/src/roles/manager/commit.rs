@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Interval, Reason, Refusal, Resource, Scheduled, Situation};
+use iapetus_core::{Claim, Domain, Interval, Reason, Refusal, Scheduled, Situation, Trajectory};
 
 use super::{HeldPlan, ResourceManager, own_steps};
 use crate::key::Key;
@@ -42,21 +42,21 @@ impl ResourceManager {
         } else {
             self.settle(context);
             self.check_service(&order, context)?;
-            self.reserve(&order, &order.trajectory.steps, context)?;
+            self.reserve(&order, &order.trajectory, context)?;
             self.held.insert(claim, HeldPlan::new(order, CommitPhase::Prepared));
             context.wake(context.now() + self.config.protocol.lease(), Timer::Expiry(claim));
         }
         Ok(CommitPhase::Prepared)
     }
 
-    /// Books the `steps` of `order`, and tells all managers of the plans that have had to give way.
+    /// Books the steps of a `trajectory` for `order`, and tells all managers of the plans that have had to give way.
     fn reserve(
         &mut self,
         order: &Order,
-        steps: &[Scheduled],
+        trajectory: &Trajectory,
         context: &mut Context<'_>,
     ) -> Result<(), Refusal> {
-        for claim in self.ledger.reserve(context, order.claim, order.task.priority, steps)? {
+        for claim in self.ledger.reserve(context, order.claim, &order.task, trajectory)? {
             let managers = self.held.get(&claim).map(|held| held.order.managers(0, context));
             for other in managers.into_iter().flatten().filter(|&it| it != self.ledger.domain()) {
                 context.send(Key::Manager(other), Message::Displace(claim));
@@ -110,18 +110,20 @@ impl ResourceManager {
         self.release(claim, context);
         self.settle(context);
         let (mut order, domain) = (order.clone(), self.ledger.domain());
-        let processor = self.ledger.nodes()[0].calendar(Resource::Processor);
+        let station = &self.ledger.nodes()[0];
         let mut ready = context.now();
         let is_own = |step: &&mut Scheduled| context.topology().domain_of(step.node) == domain;
         for step in order.trajectory.steps.iter_mut().filter(is_own) {
             let length = step.interval.length();
-            let start = processor.earliest(ready.max(step.interval.start), length);
+            let start =
+                station.calendar(step.resource).earliest(ready.max(step.interval.start), length);
             step.interval = Interval::lasting(start, length);
             ready = step.interval.end;
         }
-        let steps: Vec<_> = own_steps(&order, domain, context).cloned().collect();
+        let mut own = order.trajectory.clone();
+        own.steps = own_steps(&order, domain, context).cloned().collect();
         // A station has no battery or heat, so only a malformed order could be refused.
-        if self.reserve(&order, &steps, context).is_err() {
+        if self.reserve(&order, &own, context).is_err() {
             return;
         }
         context.wake(self.config.protocol.end_of_life(&order.task), Timer::Expiry(claim));

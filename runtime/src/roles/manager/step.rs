@@ -193,6 +193,7 @@ pub(super) fn start_step(
                 transfer.end - now
             }
         }
+        ActionKind::Backhaul { .. } => step.interval.length(),
         kind @ (ActionKind::Resize | ActionKind::Filter) => {
             let is_filter = kind == ActionKind::Filter;
             let length =
