@@ -1,5 +1,6 @@
 //! A source's queue, as a policy meets it in [`Policy::review`](crate::Policy::review).
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -92,6 +93,10 @@ pub struct Queue {
 }
 
 impl Queue {
+    /// A step that would have this many bookings before it on its resource is not booked yet, unless its task
+    /// has less than ten minutes. The task waits in the queue, and is planned again when half of those have run.
+    pub const MOST_BOOKED: usize = 32;
+
     /// A queue of `tasks`, whose source's store lacks that much room.
     pub fn new(tasks: Vec<Queued>, lacking_bytes: u64) -> Self {
         Self { tasks: tasks.into(), lacking_bytes, requests: Requests::default() }
@@ -108,6 +113,39 @@ impl Queue {
         self.lacking_bytes
     }
 
+    /// The oldest task that waits for room in the store. Under [`Wake::StoreFull`], the room is for that.
+    pub fn arriving(&self) -> Option<Queued> {
+        self.tasks.iter().find(|it| it.state == QueuedState::Arriving).cloned()
+    }
+
+    /// The tasks that would have to go to make the room that is lacking for `task`, or none if all would not
+    /// be enough. Only those can go that have a `rank`, no higher priority, and no plan that has begun by `now`.
+    /// The lowest rank goes first, and among equals the newest.
+    pub fn enough_for(
+        &self,
+        task: &Task,
+        now: Time,
+        rank: impl Fn(&Queued) -> Option<f64>,
+    ) -> Vec<Queued> {
+        let can_go = |other: &&Queued| {
+            let is_idle = match other.state {
+                QueuedState::Booked(during) => during.start > now,
+                state => state != QueuedState::Arriving,
+            };
+            is_idle && other.task.priority <= task.priority && other.stored_bytes > 0
+        };
+        let mut ranked: Vec<_> =
+            self.tasks.iter().filter(can_go).filter_map(|it| Some((rank(it)?, it))).collect();
+        ranked.sort_by_key(|(_, it)| Reverse(it.task.id));
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut lacking_bytes = self.lacking_bytes;
+        let last = ranked.iter().position(|(_, it)| {
+            lacking_bytes = lacking_bytes.saturating_sub(it.stored_bytes);
+            lacking_bytes == 0
+        });
+        ranked.iter().take(last.map_or(0, |last| last + 1)).map(|&(_, it)| it.clone()).collect()
+    }
+
     /// Has `task` planned afresh. Tasks are planned in the order of these calls, and ahead of all others of
     /// their priority that wait, so calling this for each reorders the queue.
     pub fn plan(&mut self, task: TaskId) {
@@ -119,7 +157,7 @@ impl Queue {
         self.requests.verdicts.push((task, Verdict::Hold));
     }
 
-    /// Gives `task` up with the reason `dropped`, and frees its room.
+    /// Gives `task` up, and frees its room. Its reason is `dropped`, or `storage_full` if that is the cause.
     pub fn drop(&mut self, task: TaskId) {
         self.requests.verdicts.push((task, Verdict::Drop));
     }

@@ -63,7 +63,7 @@ impl ActorFactory {
     ) -> Result<Addr<RoleActor>, String> {
         let config = self.config.clone();
         let mut role: Box<dyn Role> = match key {
-            Key::Sensor(_) => Box::new(SensingSatellite::new((self.policy)(), config)),
+            Key::Sensor(node) => Box::new(SensingSatellite::new(node, (self.policy)(), config)),
             Key::Leader(swarm) => Box::new(SwarmLeader::new(swarm, (self.policy)(), config)),
             Key::Manager(domain) => {
                 let backend = self.backend.clone().map(Backends::new);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use iapetus_core::{
     Action, Assignment, Candidate, Capture, Claim, Cursor, Domain, Inference, Interval, Ledger,
     NodeId, Payload, Plan, PowerMode, Reason, Situation, Span, SwarmId, Task, TaskId, Time,
-    Trajectory, Truth,
+    Trajectory, Truth, Wake,
 };
 use serde::{Deserialize, Serialize};
 
@@ -16,13 +16,27 @@ use crate::record::{Breakdown, StepRecord, TaskRecord};
 pub(crate) enum Message {
     /// Camera to sensing satellite.
     Capture(Box<Capture>),
+    /// Source to its manager: its camera has drawn on the battery.
+    PayForCapture(NodeId),
+    /// Source to its manager: keep the scene of this task, if there is room.
+    Store(Arc<Task>),
+    /// That manager to a source whose store is limited: it has, unless some bytes are lacking.
+    Stored { task: TaskId, lacking_bytes: u64 },
     /// Source to leader: plan candidate number `index`. Under recovery the task may name the
     /// satellite that now holds its input, so the answer goes to `sensor`.
     Plan { task: Arc<Task>, sensor: NodeId, attempt: u32, index: usize, candidate: Candidate },
     /// Leader to source.
     Planned { claim: Claim, index: usize, plan: Result<Plan, Reason> },
     /// Source to the leader of the selected plan, which starts at the source unless `from` says otherwise.
-    Commit { task: Arc<Task>, attempt: u32, plan: Plan, from: Option<Cursor> },
+    Commit {
+        task: Arc<Task>,
+        attempt: u32,
+        plan: Plan,
+        from: Option<Cursor>,
+        /// Whether to book only the work in orbit, since the rest lies far ahead.
+        #[serde(default)]
+        leaves_out_way_down: bool,
+    },
     /// Leader to every manager that the plan touches: hold your part under a lease.
     Prepare(Arc<Order>),
     /// Manager to leader: how far it has come with the claim, or why it will not.
@@ -47,7 +61,7 @@ pub(crate) enum Message {
     OutOfTouch { claim: Claim, station: NodeId },
     /// To a manager: free whatever of the claim has not started.
     Abort(Claim),
-    /// Manager to the others of a plan: a higher priority has taken some of its time, so it goes no further.
+    /// To the managers of a plan: another has taken some of its time, or its source withdraws it.
     Displace(Claim),
     /// Leader to source: all of the plan is reserved, or none.
     Decided { claim: Claim, verdict: Result<CommittedPlan, Reason> },
@@ -81,6 +95,10 @@ pub(crate) enum Message {
     Report(Box<Report>),
     /// Source to that manager: stop repeating the report.
     Reported(Claim),
+    /// Source to its manager: the task has ended, so free its room.
+    Unstore(Arc<Task>),
+    /// Source to another manager: the data that it has kept of the task has no further use.
+    Discard(TaskId),
     /// Host to managers and leaders: the world's window is rolling, so let go of the past.
     Settle,
     /// Manager to every host.
@@ -99,6 +117,10 @@ impl Message {
         !matches!(
             self,
             Self::Capture(_)
+                | Self::PayForCapture(_)
+                | Self::Store(_)
+                | Self::Stored { .. }
+                | Self::Unstore(_)
                 | Self::Handoff(_)
                 | Self::Proceed(_)
                 | Self::OutOfTouch { .. }
@@ -157,8 +179,14 @@ pub(crate) enum Timer {
     Noticed(Claim),
     /// A node, or its link to another, is back in service.
     Restored(NodeId, Option<NodeId>),
-    /// Data that was kept for another attempt is past its deadline.
+    /// A task that waits, or data that was kept for another attempt, is past its deadline.
     Discard(TaskId),
+    /// The time until which a policy has held the task.
+    HoldOver(TaskId),
+    /// Others have been dropped to make room for the task.
+    AskForRoom(TaskId),
+    /// The policy is due to review its queue.
+    Wake(Wake),
 }
 
 /// How far a manager has come in the two-phase commit of a claim.
@@ -193,6 +221,11 @@ pub(crate) struct RouteTag(
 pub(crate) struct CommittedPlan {
     pub(crate) finish: Time,
     pub(crate) managers: Vec<Domain>,
+    #[serde(default)]
+    pub(crate) start: Time,
+    /// When the last of its steps starts that come before the data leaves the source.
+    #[serde(default)]
+    pub(crate) last_at_source: Time,
 }
 
 /// Data that has outlived its plan, and from which another attempt can go on. The plan has failed, or has
@@ -223,14 +256,32 @@ impl Order {
 
     /// The data as it is before step number `step`.
     pub(crate) fn recovery_point(&self, step: usize) -> RecoveryPoint {
-        let (done, left) = self.trajectory.steps.split_at(step);
-        let tokens = left.iter().flat_map(|step| match &step.action {
+        let tokens = self.trajectory.steps[step..].iter().flat_map(|step| match &step.action {
             Action::Compute { tokens, .. } => tokens.as_slice(),
             _ => &[],
         });
-        let cursor = done.iter().fold(self.from, |cursor, step| cursor.after(&step.action));
         let rest = self.trajectory.rest.iter().flatten();
-        RecoveryPoint { cursor, tokens: tokens.chain(rest).copied().collect() }
+        RecoveryPoint {
+            cursor: self.cursor_at(step),
+            tokens: tokens.chain(rest).copied().collect(),
+        }
+    }
+
+    /// The same without what the plan would do next.
+    pub(crate) fn cursor_at(&self, step: usize) -> Cursor {
+        self.trajectory.steps[..step].iter().fold(self.from, |it, step| it.after(&step.action))
+    }
+
+    /// What its source needs to know of it, once all `managers` have confirmed.
+    pub(crate) fn committed(&self, managers: Vec<Domain>) -> CommittedPlan {
+        let Trajectory { steps, finish, .. } = &self.trajectory;
+        let at_source = steps.iter().take_while(|step| step.node == self.task.source);
+        CommittedPlan {
+            finish: *finish,
+            managers,
+            start: steps.first().map_or(*finish, |step| step.interval.start),
+            last_at_source: at_source.last().map_or(Time::ZERO, |step| step.interval.start),
+        }
     }
 
     /// The managers of the steps from `first_step` on, each once.

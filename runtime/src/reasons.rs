@@ -12,8 +12,10 @@ pub(crate) const MISSED_CONTACT: &str = "missed_contact";
 pub(crate) const ANTENNA_TAKEN: &str = "antenna_taken";
 /// A part of a transfer ran late, so its contact ended before it had been sent.
 pub(crate) const PART_CUT_SHORT: &str = "part_cut_short";
-/// A task of a higher priority has taken time that the plan had booked.
+/// Another task has taken time that the plan had booked, or its policy has withdrawn it.
 pub(crate) const DISPLACED: &str = "displaced";
+/// The policy has given the task up in a review of its queue.
+pub(crate) const DROPPED: &str = "dropped";
 /// The plan has stopped at a stage's answer, and the task goes on. This is no failure, and ends no task.
 pub(crate) const REST_TO_PLAN: &str = "rest_to_plan";
 /// A filter has rightly dropped the task, which counts as accomplished.

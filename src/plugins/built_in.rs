@@ -1,6 +1,8 @@
 //! The policies that every registry starts with.
 
-use iapetus_baselines::{Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, SpsAo};
+use iapetus_baselines::{
+    DeadlineFirst, Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, Serval, SpsAo,
+};
 use iapetus_policies::IapetusSearch;
 
 use super::registry::Registry;
@@ -79,6 +81,8 @@ fn our_policies() -> Registry {
             "A pipeline along the plane, with coded activations",
             sps_ao,
         )
+        .with_policy("serval", "Filters run on board, and what passes goes down first", Serval::default())
+        .with_policy("deadline-first", "The quickest plan, ahead of all that is due later", DeadlineFirst::default())
 }
 
 fn sps_ao(mut policy: SpsAo, setup: &Setup<'_>) -> Result<SpsAo, Error> {

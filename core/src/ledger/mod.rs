@@ -188,6 +188,10 @@ impl Ledger {
         self.version = self.version.max(now.nanos().max(0) as u64);
     }
 
+    pub(crate) fn mark_changed(&mut self) {
+        self.version += 1;
+    }
+
     pub(crate) fn has_outage(&self) -> bool {
         self.nodes.iter().any(|node| node.is_down || !node.cut.is_empty())
     }

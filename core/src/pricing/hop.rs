@@ -18,7 +18,8 @@ pub struct Hop {
     pub arrival: Time,
     /// The same without the backhaul.
     pub(super) landing: Time,
-    bytes: u64,
+    /// The size of the data.
+    pub bytes: u64,
     /// What sending adds to the sender's load.
     pub power_w: f64,
     /// The battery draw charged to the task.

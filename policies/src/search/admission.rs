@@ -2,10 +2,10 @@
 
 use iapetus_core::{Candidate, Cursor, Interval, Plan, Reason, Span, Step, Time};
 
-use super::placement;
 use super::scoring::Scorer;
 use super::splits::SafeSplits;
 use super::stages::{self, Goal};
+use super::{giving_way, placement};
 
 /// A task that has this long does not prune to be in time, but only to save energy.
 const PATIENT: Span = Span::from_nanos(600_000_000_000);
@@ -78,10 +78,11 @@ fn admit(
     scorer: &mut Scorer<'_>,
     search: impl Fn(&Scorer<'_>) -> Option<Plan>,
 ) -> Result<Plan, Reason> {
-    // Turning a task away pays only if more than one other gains by it. A satellite without links has
+    // Turning a task away pays only if others of more value gain by it. A satellite without links has
     // no other place for any of its tasks, so it does not give up a certain one for some that may come.
     let is_alone = scorer.view.world().links(scorer.task.source).is_empty();
-    scorer.most_displaced = if is_alone { f64::INFINITY } else { 1.0 };
+    scorer.most_displaced =
+        if is_alone { f64::INFINITY } else { giving_way::worth(scorer.task, scorer.view) };
     scorer.has_given_way.set(false);
     if let Some(plan) = after_any_charging(scorer, &search) {
         return Ok(plan);
@@ -90,7 +91,7 @@ fn admit(
     // Only one more search can tell whether what was dropped would have led to a plan.
     scorer.most_displaced = f64::INFINITY;
     if scorer.has_given_way.get() && search(scorer).is_some() {
-        let detail = "every plan would take the place of more than one later task";
+        let detail = "every plan would take the place of later tasks that are worth more";
         return Err(Reason::new("room_for_others").with_detail(detail));
     }
     Err(Reason::new("no_plan"))

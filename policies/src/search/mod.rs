@@ -4,12 +4,14 @@
 //! finds the efficient token schedules once, and [`splits`] lists the ways to cut them. For each task, a
 //! leader asks the predictor which of those would meet its quality target, and [`placement`] searches
 //! them together with the nodes. Its score is the task's own cost, plus what [`scarcity`] says that the
-//! task takes from later ones. [`admission`] decides when that is too much.
+//! task takes from later ones. [`admission`] decides when that is too much, and [`giving_way`] when the task
+//! goes ahead of others.
 //!
 //! A stage table lists its own choices, and needs no predictor. [`stages`] searches those by the same score.
 
 mod admission;
 mod exposure;
+mod giving_way;
 mod lateness;
 mod placement;
 mod scarcity;
@@ -24,8 +26,8 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Codec, CostModel, Cursor, Ending, Mode, Offer, Plan, Policy, Reason, Span, Step,
-    Task, View,
+    Candidate, Codec, CostModel, Cursor, Ending, Mode, Offer, Plan, Policy, Queue, Reason, Span,
+    Step, Task, View, Wake,
 };
 use serde::{Deserialize, Serialize};
 
@@ -184,13 +186,16 @@ impl Policy for IapetusSearch {
 
     fn plan(&mut self, task: &Task, candidate: &Candidate, view: &View) -> Result<Plan, Reason> {
         let (origin, expansions) = (view.origin(task), self.settings.expansions);
-        self.with_scorer(task, candidate.margin, view, |scorer| {
+        let search = |scorer: &mut Scorer<'_>| {
             let Some(VitTables { quality, splits, .. }) = &self.vit else {
                 return admission::plan_stages(scorer, origin, expansions);
             };
             let splits = splits.safe_for(task, quality, &view.model().objective);
             let plan = admission::plan_vit(scorer, &splits, candidate, expansions);
             if origin.needs_filter { admission::filter_first(scorer, plan) } else { plan }
+        };
+        giving_way::plan(task, origin, view, |view| {
+            self.with_scorer(task, candidate.margin, view, search)
         })
     }
 
@@ -201,12 +206,23 @@ impl Policy for IapetusSearch {
         tokens: &[u16],
         view: &View,
     ) -> Result<Plan, Reason> {
-        if self.vit.is_some() {
-            return view.finish_nearby(task, from, tokens).ok_or(Reason::new("no_plan"));
-        }
-        self.with_scorer(task, self.lateness.margin(task), view, |scorer| {
-            admission::plan_stages(scorer, from, self.settings.expansions)
+        let (margin, expansions) = (self.lateness.margin(task), self.settings.expansions);
+        giving_way::plan(task, from, view, |view| match self.vit {
+            Some(_) => view.finish_nearby(task, from, tokens).ok_or(Reason::new("no_plan")),
+            None => self
+                .with_scorer(task, margin, view, |it| admission::plan_stages(it, from, expansions)),
         })
+    }
+
+    fn rank(&mut self, task: &Task, _: &View) -> f64 {
+        task.deadline.secs()
+    }
+
+    fn review(&mut self, wake: Wake, queue: &mut Queue, view: &View) {
+        match wake {
+            Wake::StoreFull => giving_way::make_room(queue, view),
+            _ => queue.ignore(wake),
+        }
     }
 
     fn select(&mut self, task: &Task, offers: &[Offer], view: &View) -> Result<usize, Reason> {

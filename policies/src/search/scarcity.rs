@@ -5,7 +5,7 @@
 use std::cell::RefCell;
 
 use iapetus_core::limits::PassShare;
-use iapetus_core::{Booking, Demand, Interval, Limit, NodeId, Resource, Span, Stock, Time};
+use iapetus_core::{Booking, Demand, Interval, Limit, NodeId, Resource, Span, Stock, Task, Time};
 use rustc_hash::FxHashMap;
 
 use crate::hardware::Hardware;
@@ -26,12 +26,17 @@ pub(super) const SHARE_OF_RESIZE: f64 = 0.4;
 const LATER_TASKS: f64 = 30.0;
 /// No more than this share of a stock counts as used, so that its price stays finite.
 const MOST_USED: f64 = 0.99;
+/// Data that waits this long for its link counts as having used its room in the store up.
+const LONG_STAY_S: f64 = 3600.0;
+const LONG_QUEUE: f64 = iapetus_core::Queue::MOST_BOOKED as f64;
 
 /// The prices that one task meets. Each is worked out when it is first needed.
 pub(super) struct Scarcity<'a> {
     hardware: Hardware<'a>,
     /// From now, for as long as the task has. A queue that fills this leaves it no time.
     window: Interval,
+    /// The source, and how many tasks wait there behind this one with nothing booked.
+    backlog: (NodeId, f64),
     /// A transfer that is no longer than this is taken for a result.
     longest_result: Span,
     /// The source, if it must resize every task, and the seconds that each takes it.
@@ -50,6 +55,8 @@ struct Queue {
     steps_per_s: f64,
     /// What is left of them, as a share of the time that the resource has until the task's deadline.
     fill: f64,
+    /// The same share for the tasks that have nothing booked yet, if they are like these.
+    backlog: f64,
 }
 
 /// What a second of a resource takes from later tasks.
@@ -64,11 +71,11 @@ pub(super) struct Price {
 impl<'a> Scarcity<'a> {
     pub(super) fn new(
         hardware: Hardware<'a>,
-        source: NodeId,
+        task: &Task,
         resizer: Option<(NodeId, f64)>,
         window: Span,
     ) -> Self {
-        let view = hardware.view;
+        let (view, source) = (hardware.view, task.source);
         let window = Interval::lasting(view.now(), window);
         let slowest =
             |bytes| view.world().passes(source, window).map(|pass| pass.airtime(bytes)).max();
@@ -76,6 +83,7 @@ impl<'a> Scarcity<'a> {
             hardware,
             resizer: resizer.filter(|&(_, length_s)| length_s > 0.0),
             window,
+            backlog: (source, task.queued_behind.into()),
             longest_result: view.model().result_bytes.and_then(slowest).unwrap_or(Span::ZERO),
             queues: RefCell::default(),
             stocks: RefCell::default(),
@@ -131,6 +139,12 @@ impl<'a> Scarcity<'a> {
         })
     }
 
+    /// The price of keeping `bytes` in the store of `node` for a while.
+    pub(super) fn of_stay(&self, node: NodeId, bytes: u64, wait: Span) -> f64 {
+        let unit_price = self.hardware.view.stock(Limit::Storage, node).map_or(0.0, stock_price);
+        unit_price * bytes as f64 * (wait.secs() / LONG_STAY_S).clamp(0.0, 1.0)
+    }
+
     fn window_s(&self) -> f64 {
         self.window.length().secs()
     }
@@ -154,11 +168,12 @@ impl<'a> Scarcity<'a> {
                 it.planned.start < self.window.end && it.planned.length() > shortest
             };
             let usable_s = self.usable_s(node, resource);
+            let behind = if node == self.backlog.0 { self.backlog.1 } else { 0.0 };
             match own {
-                Some(bookings) => Queue::of(bookings.iter().filter(counts), now, usable_s),
+                Some(bookings) => Queue::of(bookings.iter().filter(counts), behind, now, usable_s),
                 None => {
                     let bookings = ledger.radios().flat_map(|calendar| calendar.after(now));
-                    Queue::of(bookings.filter(counts), now, usable_s)
+                    Queue::of(bookings.filter(counts), behind, now, usable_s)
                 }
             }
         })
@@ -202,7 +217,12 @@ impl<'a> Scarcity<'a> {
 }
 
 impl Queue {
-    fn of<'a>(bookings: impl Iterator<Item = &'a Booking>, now: Time, usable_s: f64) -> Self {
+    fn of<'a>(
+        bookings: impl Iterator<Item = &'a Booking>,
+        behind: f64,
+        now: Time,
+        usable_s: f64,
+    ) -> Self {
         let (mut count, mut whole, mut left) = (0.0, Span::ZERO, Span::ZERO);
         for booking in bookings {
             let length = booking.planned.length();
@@ -210,14 +230,19 @@ impl Queue {
             whole += length;
             left += length.min(booking.until - now);
         }
-        Self { steps_per_s: count / whole.secs().max(1e-9), fill: left.secs() / usable_s }
+        let fill = left.secs() / usable_s;
+        // Those behind wait for whichever queue is long, so they count with the square of its length.
+        let backlog = fill * behind * count / (LONG_QUEUE * LONG_QUEUE).max(count * count);
+        Self { steps_per_s: count / whole.secs().max(1e-9), fill, backlog }
     }
 
     /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
     /// before. As the queue nears the deadline, it pushes one of them out altogether.
     fn price(self) -> Price {
         let displaced = self.steps_per_s * self.fill.powi(3);
-        Price { cost: self.steps_per_s * DELAY * self.fill + DISPLACEMENT * displaced, displaced }
+        // The backlog may yet go another way, so it steers the task but never turns it away.
+        let delay = self.steps_per_s * DELAY * (self.fill + self.backlog);
+        Price { cost: delay + DISPLACEMENT * displaced, displaced }
     }
 }
 

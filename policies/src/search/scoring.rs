@@ -67,7 +67,7 @@ impl<'a> Scorer<'a> {
             joule: cost(Span::ZERO, 1.0),
             margin,
             resize,
-            scarcity: Scarcity::new(hardware, task.source, resizer, window),
+            scarcity: Scarcity::new(hardware, task, resizer, window),
             most_displaced: f64::INFINITY,
             has_given_way: Cell::new(false),
             has_lacked_charge: Cell::new(false),
@@ -206,8 +206,8 @@ impl<'a> Scorer<'a> {
     fn after_step(&self, before: Progress, step: &Scheduled) -> Progress {
         let progress = Progress { node: step.node, ..before };
         match step.action {
-            Action::Transfer { to, .. } => {
-                let after = self.after_transfer(progress, to, step.demand(), step.battery_j);
+            Action::Transfer { to, bytes, .. } => {
+                let after = self.after_transfer(progress, to, bytes, step.demand(), step.battery_j);
                 // Only a wait beyond the time of flight says that the next node is busy.
                 Progress { ready: step.interval.end + LONGEST_FLIGHT, ..after }
             }
@@ -248,24 +248,27 @@ impl<'a> Scorer<'a> {
         Progress { ready: demand.interval.end, ..self.charged(from, queue, demand, battery_j) }
     }
 
-    /// After a transfer that makes `demand` and draws `battery_j`. It leaves the time as it is.
+    /// After a transfer of `bytes` that makes `demand` and draws `battery_j`. It leaves the time as it is.
     fn after_transfer(
         &self,
         from: Progress,
         to: NodeId,
+        bytes: u64,
         demand: Demand,
         battery_j: f64,
     ) -> Progress {
         let mut queue = self.scarcity.radio_second(demand, to);
         queue.cost += self.scarcity.shared_pass_second(demand, to);
-        Progress { node: to, ..self.charged(from, queue, demand, battery_j) }
+        let stay = self.scarcity.of_stay(demand.node, bytes, demand.interval.start - from.ready);
+        let after = self.charged(from, queue, demand, battery_j);
+        Progress { node: to, spent: after.spent + stay, ..after }
     }
 
     fn after_hop(&self, from: Progress, hop: Hop) -> Progress {
         let (resource, power_w) = self.view.transmitter(from.node, hop.to);
         let interval = Interval::lasting(hop.interval.start, hop.airtime);
         let demand = Demand { node: from.node, resource, interval, power_w };
-        self.after_transfer(from, hop.to, demand, hop.battery_j)
+        self.after_transfer(from, hop.to, hop.bytes, demand, hop.battery_j)
     }
 
     /// `from` with a step's draw, its place in a `queue`, and what it takes of the node's stocks.

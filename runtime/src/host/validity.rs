@@ -84,7 +84,10 @@ pub(super) fn is_valid(to: Key, message: &Message, situation: &Situation) -> boo
         (Key::Manager(id), Message::Abort(_) | Message::Displace(_) | Message::Proceed(_)) => {
             domain(id)
         }
-        (Key::Manager(id), Message::Reported(_) | Message::FreeAntenna(_)) => domain(id),
+        (
+            Key::Manager(id),
+            Message::Reported(_) | Message::FreeAntenna(_) | Message::Discard(_),
+        ) => domain(id),
         (Key::Manager(id), Message::AskAntenna { sender, .. }) => domain(id) && satellite(*sender),
         (Key::Manager(id), Message::GrantAntenna { station, .. }) => {
             domain(id) && domain(Domain::Station(*station))

@@ -10,7 +10,7 @@ use iapetus_core::{
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Context, Protocol, Role, RoleConfig};
+use super::{Context, Protocol, Role, RoleConfig, way_down};
 use crate::encoding::{decode, encode_named};
 use crate::hazards::through;
 use crate::key::Key;
@@ -67,8 +67,8 @@ impl Role for SwarmLeader {
                 let plan = self.policy.plan(&task, &candidate, &view);
                 context.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
-            Message::Commit { task, attempt, plan, from } => {
-                self.begin_commit(task, attempt, &plan, from, context)
+            Message::Commit { task, attempt, plan, from, leaves_out_way_down } => {
+                self.begin_commit(task, attempt, &plan, from, leaves_out_way_down, context)
             }
             Message::Vote { claim, voter, vote, route }
                 if self.commits.get(&claim).is_some_and(|commit| commit.order.takes(&route)) =>
@@ -140,6 +140,7 @@ impl SwarmLeader {
         attempt: u32,
         plan: &Plan,
         from: Option<Cursor>,
+        leaves_out_way_down: bool,
         context: &mut Context<'_>,
     ) {
         let claim = Claim { task: task.id, attempt };
@@ -156,7 +157,10 @@ impl SwarmLeader {
         from.ready = origin.ready;
         let priced = with_commits(&self.commits, context).view(&task).price(&task, from, plan);
         match priced {
-            Ok(trajectory) => {
+            Ok(mut trajectory) => {
+                if leaves_out_way_down {
+                    way_down::leave_out(&mut trajectory, context.topology());
+                }
                 let order = Arc::new(Order { claim, task, leader: self.swarm, from, trajectory });
                 let phase = CommitPhase::Prepared;
                 let mut commit =
@@ -225,7 +229,7 @@ impl SwarmLeader {
                 context.send(Key::Manager(domain), Message::Abort(claim));
             }
         }
-        let verdict = verdict.map(|()| CommittedPlan { finish: order.trajectory.finish, managers });
+        let verdict = verdict.map(|()| order.committed(managers));
         self.decide(claim, order.task.clone(), verdict, context);
     }
 

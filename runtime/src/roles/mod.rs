@@ -5,6 +5,7 @@ mod leader;
 mod manager;
 mod protocol;
 mod sensor;
+mod way_down;
 
 use std::rc::Rc;
 

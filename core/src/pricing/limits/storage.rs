@@ -132,6 +132,7 @@ impl Ledger {
         total_bytes: u64,
         own: Option<(Claim, u64)>,
     ) {
+        self.mark_changed();
         let store = &mut self.node_mut(situation, node).store;
         (store.bytes, store.peak_bytes) = (total_bytes, store.peak_bytes.max(total_bytes));
         for BookedStay { claim, stay, present } in &mut store.stays {

@@ -50,7 +50,6 @@ impl ActiveTask {
                     tokens,
                 });
             }
-            _ if is_last && order.trajectory.rest.is_some() => return Sequel::Unplanned(point()),
             _ => {}
         }
         if let Some(mut inference) = inference {
@@ -61,6 +60,8 @@ impl ActiveTask {
         }
         if !is_last {
             return Sequel::NextStep;
+        } else if order.trajectory.rest.is_some() {
+            return Sequel::Unplanned(order.recovery_point(data.step));
         }
         let no_result = || Reason::new(BACKEND).with_detail("the last layer gave no result");
         data.inference
@@ -104,6 +105,9 @@ impl ResourceManager {
         }
         // An order without steps says where the data is, as that of a failed plan does.
         let active = ActiveTask { order: with_steps(Trajectory::default()).into(), data };
+        if let Err(failure) = self.store(order.claim, &order.task, &cursor, context) {
+            return self.report(&active, Err(failure.reason), None, context);
+        }
         self.report(&active, Err(Reason::new(REST_TO_PLAN)), Some(point), context);
         context.wake(order.task.deadline, Timer::Discard(order.claim.task));
         self.kept.insert(order.claim.task, active);

@@ -143,7 +143,9 @@ impl ResourceManager {
 
     pub(super) fn release(&mut self, claim: Claim, context: &mut Context<'_>) {
         if self.held.remove(&claim).is_some() {
-            self.execution.cancel(claim, context);
+            for active in self.execution.cancel(claim, context) {
+                self.unstore(active.step().node, &active.order.task, None, context);
+            }
             self.unpublished |= self.ledger.release(claim);
         }
     }

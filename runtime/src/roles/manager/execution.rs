@@ -61,11 +61,15 @@ impl Execution {
         self.waiting.insert((start, active.order.claim), active);
     }
 
-    pub(super) fn cancel(&mut self, claim: Claim, context: &mut Context<'_>) {
-        self.waiting.retain(|&(_, waiting), _| waiting != claim);
+    /// Removes the data of `claim` unless its step is running, and gives it back.
+    pub(super) fn cancel(&mut self, claim: Claim, context: &mut Context<'_>) -> Vec<ActiveTask> {
+        let waiting = self.waiting.extract_if(.., |&(_, waiting), _| waiting == claim);
+        let mut cancelled: Vec<_> = waiting.map(|(_, active)| active).collect();
         for (active, _) in self.calling.extract_if(.., |(active, _)| active.order.claim == claim) {
             active.free_antenna(context);
+            cancelled.push(active);
         }
+        cancelled
     }
 
     /// `station` has turned an antenna to the downlink of `claim`, which may have `waited_until` now.

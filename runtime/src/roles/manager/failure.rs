@@ -124,7 +124,10 @@ impl ResourceManager {
             reason = Reason::new(ANTENNA_TAKEN);
         }
         let may_go_on = protocol.recovers() || has_lost_its_place(&reason.code);
-        let keeps = survives && may_go_on && context.now() < order.task.deadline;
+        let keeps = survives
+            && may_go_on
+            && context.now() < order.task.deadline
+            && self.store(claim, &order.task, &order.cursor_at(data.step), context).is_ok();
         self.report(&active, Err(reason), keeps.then(|| order.recovery_point(data.step)), context);
         if keeps {
             context.wake(order.task.deadline, Timer::Discard(claim.task));
@@ -139,7 +142,7 @@ impl ResourceManager {
         };
         // The source may have planned from the report of an earlier attempt than the one that left this
         // data. The plan is followed only if it starts from the data as it really is.
-        let mut kept_at = kept.order.recovery_point(kept.data.step).cursor;
+        let mut kept_at = kept.order.cursor_at(kept.data.step);
         kept_at.ready = held.order.from.ready;
         if kept_at == held.order.from
             && let Some(ActiveTask { mut data, .. }) = self.kept.remove(&claim.task)

@@ -7,6 +7,7 @@ mod commit;
 mod execution;
 mod failure;
 mod step;
+mod stores;
 mod transfer;
 
 use std::collections::BTreeMap;
@@ -19,6 +20,7 @@ use self::active::{ActiveTask, Sequel, StepExit};
 use self::antennas::Antennas;
 use self::execution::{Execution, Turn};
 use self::step::Failure;
+use self::stores::Stores;
 use super::{Context, Hardware, Role, RoleConfig};
 use crate::encoding::{decode, encode_named};
 use crate::key::Key;
@@ -37,6 +39,7 @@ pub(crate) struct ResourceManager {
     antennas: Antennas,
     /// The data of plans that have failed or stopped at an answer, until another attempt takes it on.
     kept: BTreeMap<TaskId, ActiveTask>,
+    stores: Stores,
     /// Whether the ledger now says something that views cannot work out from its last copy.
     unpublished: bool,
     /// Whether something has happened that may make the plan of a waiting task fail.
@@ -52,6 +55,8 @@ struct Saved {
     kept: BTreeMap<TaskId, ActiveTask>,
     #[serde(default)]
     antennas: Antennas,
+    #[serde(default)]
+    stores: Stores,
 }
 
 /// A plan of which this manager holds a part.
@@ -63,7 +68,7 @@ struct HeldPlan {
     /// Whether the plan's station knows nothing of it, so that it has to go down with the data.
     #[serde(default)]
     is_unannounced: bool,
-    /// Whether a higher priority has taken some of its time.
+    /// Whether another plan has taken some of its time, or its source has withdrawn it.
     #[serde(default)]
     is_displaced: bool,
     /// A failure that has happened, but that nobody knows of yet.
@@ -77,6 +82,15 @@ impl Role for ResourceManager {
         let first_reply = context.outbox.len();
         let voter = self.ledger.domain();
         match message {
+            Message::PayForCapture(satellite) => {
+                self.settle(context);
+                self.ledger.pay_for_capture(context, satellite);
+            }
+            Message::Store(task) => self.store_capture(&task, context),
+            Message::Unstore(task) => {
+                self.discard(task.id, context);
+                self.unstore(task.source, &task, None, context);
+            }
             Message::Prepare(order) => {
                 let (claim, leader, route) = (order.claim, order.leader, order.route());
                 let vote = self.prepare(order, context);
@@ -113,7 +127,9 @@ impl Role for ResourceManager {
                 self.ledger.mark(context, node, to, false);
                 self.unpublished = true;
             }
-            Message::Timer(Timer::Discard(task)) => drop(self.kept.remove(&task)),
+            Message::Discard(task) | Message::Timer(Timer::Discard(task)) => {
+                self.discard(task, context)
+            }
             Message::Timer(Timer::Expiry(claim)) => self.expire(claim, context),
             Message::Timer(Timer::Overdue(claim)) => self.send_report(claim, context),
             _ => {}
@@ -139,6 +155,7 @@ impl Role for ResourceManager {
             execution,
             kept,
             antennas,
+            stores,
             hardware: _,
             config: _,
             unpublished: _,
@@ -150,12 +167,13 @@ impl Role for ResourceManager {
             execution: execution.clone(),
             kept: kept.clone(),
             antennas: antennas.clone(),
+            stores: stores.clone(),
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { ledger, held, execution, kept, antennas } = decode(state)?;
-        self.antennas = antennas;
+        let Saved { ledger, held, execution, kept, antennas, stores } = decode(state)?;
+        (self.antennas, self.stores) = (antennas, stores);
         (self.ledger, self.held, self.execution, self.kept) = (ledger, held, execution, kept);
         Ok(())
     }
@@ -177,6 +195,7 @@ impl ResourceManager {
             execution: Execution::default(),
             antennas: Antennas::default(),
             kept: BTreeMap::new(),
+            stores: Stores::default(),
             unpublished: false,
             needs_review: false,
         }
@@ -207,6 +226,12 @@ impl ResourceManager {
         {
             let active = ActiveTask { order: order.clone(), data };
             self.needs_review |= is_displaced;
+            let cursor = active.order.cursor_at(active.data.step);
+            if let Err(failure) =
+                self.store(active.order.claim, &active.order.task, &cursor, context)
+            {
+                return self.fail(active, failure, context);
+            }
             self.watch_for_crash(&active, context);
             self.execution.enqueue(active, context);
         }
@@ -240,6 +265,13 @@ impl ResourceManager {
 
     /// Sends the data to its next step, or the result to the source.
     fn pass_on(&mut self, StepExit { active, sequel }: StepExit, context: &mut Context<'_>) {
+        // Data that stays is stored again below, with the size that it has now.
+        let left = active.data.step - usize::from(!matches!(sequel, Sequel::Failed(_)));
+        if let Some(step) =
+            active.order.trajectory.steps.get(left).or(active.order.trajectory.steps.last())
+        {
+            self.unstore(step.node, &active.order.task, Some(active.order.claim), context);
+        }
         match sequel {
             Sequel::NextStep => {}
             Sequel::Finished(inference) => {
@@ -300,7 +332,7 @@ impl ResourceManager {
         let finish = if result.is_ok() { accounted } else { context.now() };
         let reporter = self.ledger.domain();
         let has_result = result.as_ref().is_ok_and(|inference| inference.dropped.is_none());
-        let delivered_to = has_result.then(|| order.recovery_point(data.step).cursor.holder);
+        let delivered_to = has_result.then(|| order.cursor_at(data.step).holder);
         let may_go_on = recovery_point.is_some() || self.config.protocol.recovers();
         let is_final = result.is_ok() || !may_go_on || context.now() >= order.task.deadline;
         held.report = Some(Box::new(Report {

@@ -1,20 +1,27 @@
 //! The sensing satellite: releases tasks, screens, selects, and gives each task its one outcome.
 
+mod backlog;
+mod late_binding;
 mod open;
 mod recovery;
+mod review;
+mod storing;
 mod turns;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Claim, Ending, Offer, Plan, Policy, Reason, Refusal, Situation, Span, SwarmId,
-    TaskId, random,
+    Candidate, Claim, Ending, NodeId, Offer, Plan, Policy, Reason, Refusal, Situation, Span,
+    SwarmId, Task, TaskId, Time, random,
 };
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use self::backlog::Backlog;
 use self::open::{OpenTask, TaskPhase};
+use self::review::Reviews;
 use super::{Context, Role, RoleConfig};
 use crate::control::reconnection;
 use crate::encoding::{decode, encode_named};
@@ -24,11 +31,16 @@ use crate::reasons::{DEADLINE, REST_TO_PLAN};
 use crate::record::TaskRecord;
 
 pub(crate) struct SensingSatellite {
+    source: NodeId,
     policy: Box<dyn Policy>,
     config: RoleConfig,
     open: BTreeMap<TaskId, OpenTask>,
     /// Tasks that have been released, and wait for their turn to be planned.
     waiting: VecDeque<OpenTask>,
+    backlog: Backlog,
+    reviews: Reviews,
+    /// When the tasks that were last dropped to make room will have left the store.
+    room_due: Time,
 }
 
 /// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
@@ -38,12 +50,19 @@ struct Saved {
     open: BTreeMap<TaskId, OpenTask>,
     #[serde(default)]
     waiting: VecDeque<OpenTask>,
+    #[serde(default)]
+    backlog: Backlog,
+    #[serde(default)]
+    reviews: Reviews,
+    #[serde(default)]
+    room_due: Time,
 }
 
 impl Role for SensingSatellite {
     fn handle(&mut self, message: Message, context: &mut Context<'_>) {
         match message {
-            Message::Capture(capture) => self.release(OpenTask::new(*capture), context),
+            Message::Capture(capture) => self.captured(OpenTask::new(*capture), context),
+            Message::Stored { task, lacking_bytes } => self.stored(task, lacking_bytes, context),
             Message::Planned { claim, index, plan } => self.collect(claim, index, plan, context),
             Message::Decided { claim, verdict } => self.decided(claim, verdict, context),
             Message::Holding(claim) | Message::OutOfTouch { claim, .. } => {
@@ -56,31 +75,57 @@ impl Role for SensingSatellite {
                     self.screen(open, context);
                 }
             }
+            Message::Timer(Timer::Discard(task)) => {
+                if let Some(open) = self.backlog.remove(task) {
+                    self.expire(open, context);
+                }
+            }
+            Message::Timer(Timer::AskForRoom(task)) => {
+                if let Some(open) = self.backlog.get_mut(task) {
+                    open.ask_to_store(context);
+                }
+            }
+            Message::Timer(Timer::HoldOver(task)) => self.end_hold(task, context),
+            Message::Timer(Timer::Wake(wake)) => self.woken(wake, context),
             _ => {}
         }
         self.give_turns(context);
+        self.watch_for_reviews(context);
     }
 
     fn save(&self) -> Vec<u8> {
         // Every field is named here, so that a new one cannot be left out by oversight.
-        let Self { policy, open, waiting, config: _ } = self;
+        let Self { policy, open, waiting, backlog, reviews, room_due, source: _, config: _ } = self;
         encode_named(&Saved {
             policy: policy.save().into(),
             open: open.clone(),
             waiting: waiting.clone(),
+            backlog: backlog.clone(),
+            reviews: reviews.clone(),
+            room_due: *room_due,
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { policy, open, waiting } = decode(state)?;
+        let Saved { policy, open, waiting, backlog, reviews, room_due } = decode(state)?;
+        (self.backlog, self.reviews, self.room_due) = (backlog, reviews, room_due);
         (self.open, self.waiting) = (open, waiting);
         self.policy.restore(&policy)
     }
 }
 
 impl SensingSatellite {
-    pub(crate) fn new(policy: Box<dyn Policy>, config: RoleConfig) -> Self {
-        Self { policy, config, open: BTreeMap::new(), waiting: VecDeque::new() }
+    pub(crate) fn new(source: NodeId, policy: Box<dyn Policy>, config: RoleConfig) -> Self {
+        Self {
+            source,
+            policy,
+            config,
+            open: BTreeMap::new(),
+            waiting: VecDeque::new(),
+            backlog: Backlog::default(),
+            reviews: Reviews::default(),
+            room_due: Time::ZERO,
+        }
     }
 
     /// Takes out the task of `claim`, if that is its current attempt and it is in a `wanted` phase.
@@ -97,10 +142,20 @@ impl SensingSatellite {
         self.open.insert(open.task.id, open);
     }
 
+    /// `task` as its policy is to see it, which is that of `open` from wherever its data is.
+    fn presented(&self, mut task: Arc<Task>, open: &OpenTask, situation: &Situation) -> Arc<Task> {
+        if !self.backlog.is_empty() {
+            let behind = self.backlog.length_of(open.kind(situation));
+            Arc::make_mut(&mut task).queued_behind = behind as u32;
+        }
+        task
+    }
+
     /// Begins an attempt.
     fn screen(&mut self, mut open: OpenTask, context: &mut Context<'_>) {
         open.decision.attempts += 1;
         open.tries += 1;
+        open.leaves_out_way_down = false;
         if open.recovery_point().is_none() && !self.has_images(&open, context) {
             return self.give_up(open, Reason::new("source_down"), context);
         }
@@ -109,6 +164,7 @@ impl SensingSatellite {
         let Some(task) = open.unstarted(context) else {
             return self.resume(open, context);
         };
+        let task = self.presented(task, &open, context);
         let screened = self
             .policy
             .screen(&task, &context.view(&task))
@@ -154,12 +210,21 @@ impl SensingSatellite {
             return;
         };
         let view = context.view(&task);
-        let mut offers = Vec::new();
+        let (mut offers, mut trajectories) = (Vec::new(), Vec::new());
         let mut first_failure = None;
         for (candidate, answer) in asked {
             let Some(answer) = answer else { continue };
-            match answer.and_then(|plan| Ok(Offer::price(&task, candidate, plan, &view)?)) {
-                Ok(offer) => offers.push(offer),
+            let priced = answer.and_then(|mut plan| {
+                open.limit_overtaking(&mut plan);
+                Ok(Offer::with_trajectory(&task, candidate, plan, &view)?)
+            });
+            match priced {
+                Ok((offer, trajectory)) => {
+                    offers.push(offer);
+                    trajectories.push(trajectory);
+                }
+                // A leader that would wait has more to offer than one that has failed.
+                Err(reason) if reason.code == Reason::HELD => first_failure = Some(reason),
                 Err(reason) => {
                     open.note(&reason);
                     first_failure.get_or_insert(reason);
@@ -172,8 +237,8 @@ impl SensingSatellite {
                 None => self.retry(open, Reason::new("no_answer"), context),
             };
         }
-        let offer = match self.policy.select(&task, &offers, &view) {
-            Ok(index) if index < offers.len() => offers.swap_remove(index),
+        let (offer, trajectory) = match self.policy.select(&task, &offers, &view) {
+            Ok(index) if index < offers.len() => (offers.swap_remove(index), &trajectories[index]),
             Ok(index) => {
                 let detail =
                     format!("selected offer {index}, but they are numbered below {}", offers.len());
@@ -183,7 +248,14 @@ impl SensingSatellite {
             Err(reason) => return self.give_up(open, reason, context),
         };
         open.decision.selected = Some((offer.candidate.swarm, offer.quote));
-        self.commit(open, offer.candidate.swarm, offer.plan, context);
+        self.commit_what_is_near(
+            open,
+            offer.candidate.swarm,
+            offer.plan,
+            trajectory,
+            &view,
+            context,
+        );
     }
 
     fn commit(
@@ -214,6 +286,10 @@ impl SensingSatellite {
             Ok(committed) => {
                 open.promised.take_if(|_| is_at_answer);
                 open.promised.get_or_insert(committed.finish - open.task.release);
+                open.is_bound_for_ground = open.leaves_out_way_down;
+                if let TaskPhase::Committing(_, plan) = &open.phase {
+                    open.overtakes = plan.overtakes;
+                }
                 open.launch(context);
                 self.keep(open, TaskPhase::Running { committed, unanswered: 0 });
             }
@@ -276,6 +352,7 @@ impl SensingSatellite {
         context.send(Key::Manager(report.reporter), Message::Reported(report.claim));
         let is_running = |phase: &TaskPhase| matches!(phase, TaskPhase::Running { .. });
         let Some(mut open) = self.take(report.claim, is_running) else { return };
+        self.backlog.look_again(context.now());
         open.breakdown = report.breakdown;
         open.accounted = report.accounted;
         match report.result {
@@ -288,14 +365,16 @@ impl SensingSatellite {
                 self.plan_failed(open, Reason::new(DEADLINE), None, context);
             }
             Err(reason) if reason.code == REST_TO_PLAN => {
-                (open.last_failure, open.tries) = (Some((reason, report.recovery_point)), 0);
-                self.screen(open, context);
+                open.last_failure = Some((reason, report.recovery_point));
+                self.go_on(open, context);
             }
             Err(reason) => self.plan_failed(open, reason, report.recovery_point, context),
         }
     }
 
-    fn publish(&mut self, open: &OpenTask, record: TaskRecord, context: &mut Context<'_>) {
+    fn publish(&mut self, open: &OpenTask, mut record: TaskRecord, context: &mut Context<'_>) {
+        record.capture_j = open.capture_j(context);
+        self.free_room(open, context);
         if let Some(promised) = open.promised {
             let mut ending = Ending::new(promised, record.latency());
             (ending.outcome, ending.battery_j) = (record.outcome, record.breakdown.battery_j());

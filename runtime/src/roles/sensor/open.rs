@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Capture, Claim, Content, Dropped, Inference, Outcome, Payload, Plan, Reason,
-    Refusal, Situation, Span, SwarmId, Task, Time, Truth,
+    Candidate, Capture, Claim, Content, Cursor, Dropped, Inference, Outcome, Overtake, Payload,
+    Plan, Reason, Refusal, Situation, Span, SwarmId, Task, Time, Truth,
 };
 use serde::{Deserialize, Serialize};
 
+use super::backlog::{Kind, Place};
 use crate::key::Key;
 use crate::message::{CommittedPlan, Message, RecoveryPoint, TaskData};
 use crate::reasons::{BEHIND, DEADLINE, FILTERED, REST_TO_PLAN};
@@ -35,10 +36,51 @@ pub(super) struct OpenTask {
     /// What the task is known to have used, and up to when.
     pub(super) breakdown: Breakdown,
     pub(super) accounted: Time,
+    /// When it began to wait for its turn, if that was after its release.
+    #[serde(default)]
+    pub(super) ready: Time,
+    /// Whether its manager has been asked to store its scene.
+    #[serde(default)]
+    pub(super) is_stored: bool,
+    /// Whether it has ever been in the backlog.
+    #[serde(default)]
+    pub(super) has_waited: bool,
+    /// These two are for its [`Place`] there.
+    #[serde(default)]
+    pub(super) rank: Option<i64>,
+    #[serde(default)]
+    pub(super) turn: i64,
+    /// What a review has decided for it, until its plan has been withdrawn.
+    #[serde(default)]
+    pub(super) fate: Option<Fate>,
+    /// Whether its next commit is to book only the work in orbit.
+    #[serde(default)]
+    pub(super) leaves_out_way_down: bool,
+    /// Whether its last plan was committed like that, so that the runtime plans the rest.
+    #[serde(default)]
+    pub(super) is_bound_for_ground: bool,
+    /// What that plan overtook.
+    #[serde(default)]
+    pub(super) overtakes: Option<Overtake>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Fate {
+    Plan,
+    Hold,
+    Drop(Reason),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum TaskPhase {
+    /// Its source's store has yet to take it.
+    Arriving {
+        is_reviewed: bool,
+    },
+    /// It waits for its turn, behind work that is booked.
+    InLine(Kind, Place),
+    /// Its policy holds it, perhaps until a time.
+    Held(Option<Time>),
     /// Between two attempts.
     Pausing,
     /// The task as the policy sees it, and each candidate, with its leader's answer once that is in.
@@ -67,7 +109,24 @@ impl OpenTask {
             last_failure: None,
             breakdown: Breakdown::default(),
             accounted,
+            ready: Time::ZERO,
+            is_stored: false,
+            has_waited: false,
+            rank: None,
+            turn: 0,
+            fate: None,
+            leaves_out_way_down: false,
+            is_bound_for_ground: false,
+            overtakes: None,
         }
+    }
+
+    /// Where its next plan starts, or its present one did.
+    pub(super) fn cursor(&self, situation: &Situation) -> Cursor {
+        let origin = situation.origin(&self.task);
+        let mut cursor = self.recovery_point().map_or(origin, |point| point.cursor);
+        cursor.ready = origin.ready;
+        cursor
     }
 
     pub(super) fn claim(&self) -> Claim {
@@ -84,6 +143,11 @@ impl OpenTask {
         self.last_failure.as_ref().is_some_and(|(reason, _)| reason.code == REST_TO_PLAN)
     }
 
+    /// Whether all that is left is the way down of its last plan.
+    pub(super) fn goes_straight_down(&self) -> bool {
+        self.is_bound_for_ground && self.is_at_answer()
+    }
+
     /// The task to screen and plan afresh, with the satellite that holds its input as its source. There
     /// is none if a layer has run or the input is on the ground: such a task can only be resumed.
     pub(super) fn unstarted(&self, situation: &Situation) -> Option<Arc<Task>> {
@@ -91,7 +155,8 @@ impl OpenTask {
             return Some(self.task.clone());
         };
         let costs = situation.model().costs_of_model(situation.model().model_of(&self.task));
-        (cursor.layers_done == 0 && !situation.topology().is_station(cursor.holder)).then(|| {
+        let is_in_orbit = !situation.topology().is_station(cursor.holder);
+        (cursor.layers_done == 0 && is_in_orbit && !self.goes_straight_down()).then(|| {
             let mut task = Task::clone(&self.task);
             task.source = cursor.holder;
             task.has_passed_filter = costs.filter.is_some() && !cursor.needs_filter;
@@ -104,7 +169,9 @@ impl OpenTask {
         let attempt = self.claim().attempt;
         let plan = plan.clone();
         let from = self.recovery_point().map(|recovery_point| recovery_point.cursor);
-        context.send(Key::Leader(swarm), Message::Commit { task, attempt, plan, from });
+        let leaves_out_way_down = self.leaves_out_way_down;
+        let commit = Message::Commit { task, attempt, plan, from, leaves_out_way_down };
+        context.send(Key::Leader(swarm), commit);
     }
 
     /// Starts the data along the plan that has been committed.
@@ -128,6 +195,13 @@ impl OpenTask {
             truth: self.truth,
         };
         context.send(manager(self.task.source), Message::Handoff(data.into()));
+    }
+
+    /// Plans that overtake by different rules could displace each other for ever, so a task that has lost
+    /// its place very often overtakes no more.
+    pub(super) fn limit_overtaking(&self, plan: &mut Plan) {
+        const MOST_LOST_PLACES: u32 = 1000;
+        plan.overtakes.take_if(|_| self.lost_places > MOST_LOST_PLACES);
     }
 
     /// Remembers the policy's first mistake.
@@ -175,6 +249,14 @@ impl OpenTask {
         };
         let is_late = reason.code == DEADLINE || reason.code == BEHIND;
         self.record(if is_late { Outcome::Late } else { Outcome::Failed }, reason)
+    }
+
+    /// The record of a task that has been thrown away for `reason`.
+    pub(super) fn dropped(&self, reason: Reason) -> TaskRecord {
+        self.record(
+            if self.promised.is_some() { Outcome::Failed } else { Outcome::Rejected },
+            reason,
+        )
     }
 
     fn record(&self, outcome: Outcome, reason: impl Into<Option<Reason>>) -> TaskRecord {

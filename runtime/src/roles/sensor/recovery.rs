@@ -4,6 +4,7 @@
 use iapetus_core::{Claim, Plan, Reason, Situation};
 
 use super::SensingSatellite;
+use super::late_binding::{is_patient, plan_way_down};
 use super::open::{OpenTask, TaskPhase};
 use crate::hazards::through;
 use crate::key::Key;
@@ -37,31 +38,40 @@ impl SensingSatellite {
         let is_worth_it = may_go_on && context.now() < open.task.deadline && reason.code != BACKEND;
         open.last_failure = Some((reason.clone(), recovery_point));
         if !is_worth_it {
+            self.discard_kept(&open, context);
             return self.publish(&open, open.abandoned(reason), context);
         }
         open.decision.recoveries += 1;
         open.lost_places += u32::from(is_no_fault);
-        open.tries = 0;
-        self.screen(open, context);
+        self.go_on(open, context);
     }
 
     /// Plans the layers that are left after an answer, or after an activation that has survived.
     pub(super) fn resume(&mut self, open: OpenTask, context: &mut Context<'_>) {
-        let Some(RecoveryPoint { mut cursor, tokens }) = open.recovery_point().cloned() else {
-            return;
+        let Some(RecoveryPoint { tokens, .. }) = open.recovery_point() else { return };
+        let (task, cursor) =
+            (self.presented(open.task.clone(), &open, context), open.cursor(context));
+        let overtakes = open.overtakes.filter(|_| tokens.is_empty() || open.goes_straight_down());
+        let view = match overtakes {
+            Some(work) => context.view_overtaking(&task, work),
+            None => context.view(&task),
         };
-        cursor.ready = context.origin(&open.task).ready;
-        // With no layer left the data is the result, and pricing finds its way down.
         let plan = match tokens.is_empty() {
+            // With no layer left the data is the result, and pricing finds its way down.
             true => Ok(Plan::new()),
-            false => self.policy.resume(&open.task, cursor, &tokens, &context.view(&open.task)),
+            false if open.goes_straight_down() => plan_way_down(&task, cursor, tokens, &view),
+            false => self.policy.resume(&task, cursor, tokens, &view),
         };
-        match plan {
-            Ok(plan) => {
-                let swarm = context.topology().swarm_of(open.task.source);
-                self.commit(open, swarm, plan, context);
-            }
-            Err(reason) => self.give_up(open, reason, context),
+        let mut plan = match plan {
+            Ok(plan) => plan,
+            Err(reason) => return self.give_up(open, reason, context),
+        };
+        plan.overtakes = plan.overtakes.or(overtakes);
+        open.limit_overtaking(&mut plan);
+        let swarm = context.topology().swarm_of(task.source);
+        match is_patient(&task).then(|| view.price(&task, cursor, &plan).ok()).flatten() {
+            Some(priced) => self.commit_what_is_near(open, swarm, plan, &priced, &view, context),
+            None => self.commit(open, swarm, plan, context),
         }
     }
 
@@ -72,7 +82,11 @@ impl SensingSatellite {
         reason: Reason,
         context: &mut Context<'_>,
     ) {
+        if reason.code == Reason::HELD && context.now() < open.task.deadline {
+            return self.hold(open, &reason, context);
+        }
         open.note(&reason);
+        self.discard_kept(&open, context);
         let recovery_point =
             open.last_failure.as_mut().and_then(|(_, recovery_point)| recovery_point.take());
         let has_moved = |RecoveryPoint { cursor, .. }| {
@@ -85,7 +99,7 @@ impl SensingSatellite {
             && context.now() < open.task.deadline
         {
             open.tries = 0;
-            return self.screen(open, context);
+            return self.start_over(open, context);
         }
         self.publish(&open, open.abandoned(reason), context);
     }
