@@ -91,6 +91,9 @@ pub struct TaskRecord {
     /// How much it weighs in a run's figures.
     #[serde(default = "Task::usual_value")]
     pub value: f64,
+    /// The first task of its capture, if that is another.
+    #[serde(default)]
+    pub capture: Option<TaskId>,
     /// What the camera has used for it. Of the tasks of one capture, only the first has this.
     #[serde(default)]
     pub capture_j: f64,
@@ -115,6 +118,7 @@ impl TaskRecord {
             cost: None,
             event: task.event,
             value: task.value,
+            capture: task.capture,
             capture_j: 0.0,
         }
     }
