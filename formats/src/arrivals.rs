@@ -4,12 +4,13 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use iapetus_core::{NodeId, Satellite, Time};
+use iapetus_core::{NodeId, Satellite, Span, Time};
 
 use crate::document::{Document, FileError};
+use crate::limits::{DEADLINES_S, INPUT_BYTES, TASK_VALUES};
 use crate::quantity::Quantity;
 use crate::suggestion::suggest;
-use crate::table::{Column, Location, Table};
+use crate::table::{Column, Location, Row, Table};
 use crate::task_class::{CLASS_COLUMN, class_in};
 use crate::timestamp::Timestamp;
 
@@ -23,7 +24,10 @@ const TARGET: usize = 3;
 const CLOUD: usize = 4;
 const CLOUD_SHARE: usize = 5;
 const EVENT: usize = 6;
-const COLUMNS: [Column; 7] = [
+const DEADLINE: usize = 7;
+const INPUT: usize = 8;
+const VALUE: usize = 9;
+const COLUMNS: [Column; 10] = [
     Column::required(&["release", "arrival", "time", "timestamp"])
         .or(&[
             "releasetime",
@@ -51,9 +55,13 @@ const COLUMNS: [Column; 7] = [
     Column::optional(&["cloudshare"]).of(Quantity::Share),
     // Without a unit, a log's `event` says what happened, and not when.
     Column::optional(&[]).or(&["event"]).of(Quantity::Time).with_stated_unit(),
+    // A bare number under `deadline` could as well be a date.
+    Column::optional(&["deadline"]).of(Quantity::Time).with_stated_unit(),
+    Column::optional(&["input", "inputsize"]).or(&["size"]).of(Quantity::Size).with_stated_unit(),
+    Column::optional(&["value"]),
 ];
 
-/// The release of one task.
+/// One capture, which releases a task.
 #[derive(Clone)]
 pub struct Arrival {
     /// When it is released.
@@ -72,6 +80,19 @@ pub struct Arrival {
     pub cloud_share: Option<f64>,
     /// When the event that it shows happened, if it shows one.
     pub event: Option<Time>,
+    /// What it has in place of its class's.
+    pub terms: Terms,
+}
+
+/// What a row may give its task in place of the class's.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Terms {
+    /// The time from its release to its deadline.
+    pub deadline: Option<Span>,
+    /// Its size as it is captured.
+    pub input_bytes: Option<u64>,
+    /// How much it weighs in a run's figures.
+    pub value: Option<f64>,
 }
 
 impl Arrival {
@@ -86,6 +107,7 @@ impl Arrival {
             cloud: None,
             cloud_share: None,
             event: None,
+            terms: Terms::default(),
         }
     }
 }
@@ -111,7 +133,9 @@ pub fn read(
     let document = Document::read(path, MAX_FILE_MIB, notices)?;
     let table = Table::expect(&document, &COLUMNS)?;
     notices.extend(table.header.ignored_columns("arrivals").map(|notice| {
-        notice + ". Each row is one task, with the deadline, size and quality target of its class"
+        notice
+            + ". Each row is one task, with the deadline, size and value of its class unless the \
+               columns deadline_s, input_bytes and value give others"
     }));
     let names = || satellites.iter().map(|satellite| satellite.name.as_str());
     let nodes: HashMap<_, _> = names().zip((0..).map(NodeId)).collect();
@@ -139,13 +163,44 @@ pub fn read(
         if event > Some(release) {
             return Err(row.error_about(EVENT, "is later than the task's release"));
         }
-        Ok(Arrival { class, target, cloud, cloud_share, event, ..Arrival::new(release, origin) })
+        let terms = Terms {
+            deadline: deadline_in(row)?,
+            input_bytes: row.optional_number(INPUT, INPUT_BYTES)?.map(|bytes| bytes.round() as u64),
+            value: row.optional_number(VALUE, TASK_VALUES)?,
+        };
+        let plain = Arrival::new(release, origin);
+        Ok(Arrival { class, target, cloud, cloud_share, event, terms, ..plain })
     })
 }
 
-/// The release of each row of `path`. Unlike [`read`], this needs no world.
-pub fn read_releases(path: &Path, start: Timestamp) -> Result<Vec<Time>, FileError> {
+fn deadline_in(row: &Row<'_>) -> Result<Option<Span>, String> {
+    let seconds = row.optional_number(DEADLINE, DEADLINES_S);
+    Ok(seconds.map_err(|why| why + "; a deadline counts from its row's release")?.map(Span::from_secs))
+}
+
+/// What a row says that needs no world.
+pub struct Outline {
+    /// When it is released.
+    pub release: Time,
+    /// Its class, if it names one that is known.
+    pub class: Option<u16>,
+    /// Its own time from then to its deadline.
+    pub deadline: Option<Span>,
+}
+
+/// Enough of each row of `path` to count a run's tasks and find its end. Unlike [`read`], this needs no world.
+pub fn read_outline(
+    path: &Path,
+    start: Timestamp,
+    classes: &[&str],
+) -> Result<Vec<Outline>, FileError> {
     let document = Document::read(path, MAX_FILE_MIB, &mut Vec::new())?;
-    Table::expect(&document, &COLUMNS)?
-        .read(MAX_ARRIVALS, |row| Ok(row.moment(RELEASE, start)?.time))
+    Table::expect(&document, &COLUMNS)?.read(MAX_ARRIVALS, |row| {
+        let class = classes.iter().position(|&name| name == row.text(CLASS));
+        Ok(Outline {
+            release: row.moment(RELEASE, start)?.time,
+            class: class.map(|position| position as u16),
+            deadline: deadline_in(row)?,
+        })
+    })
 }

@@ -32,7 +32,7 @@ mod xml;
 pub use cloud_grid::CloudGrid;
 pub use document::{Document, FileError};
 pub use hub_name::hub_name;
-pub use limits::{AMBIENT_C, MAX_SATELLITES, MAX_STATIONS, MIN_TIME_CONSTANT_S};
+pub use limits::{AMBIENT_C, DEADLINES_S, MAX_SATELLITES, MAX_STATIONS, MIN_TIME_CONSTANT_S, STATION_RATES_BPS, TASK_VALUES};
 pub use meaning::conversion_hint;
 pub use stages::StageTable;
 pub use suggestion::{hint, nearest_key, nearest_name, suggest};

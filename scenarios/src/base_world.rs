@@ -18,8 +18,7 @@ pub(crate) struct BaseWorld {
     pub(crate) look_ahead: Span,
     /// By satellite, unless the world is imported.
     pub(crate) orbits: Vec<Orbit>,
-    /// By station, the antennas that its own row gives it.
-    pub(crate) antennas: Vec<Option<u32>>,
+    pub(crate) station_limits: StationLimits,
     pub(crate) records: Vec<CatalogueRecord>,
     /// The satellites that have no link to any other, in order.
     pub(crate) unlinked: Vec<NodeId>,
@@ -27,6 +26,13 @@ pub(crate) struct BaseWorld {
     pub(crate) source_schedule: Option<SourceSchedule>,
     /// The settings for which the user's files have values of their own throughout.
     pub(crate) unused: Unused,
+}
+
+/// By station, what its own row gives it in place of `[ground]`. A list may stop early.
+#[derive(Clone, Default)]
+pub(crate) struct StationLimits {
+    pub(crate) antennas: Vec<Option<u32>>,
+    pub(crate) backhaul_bps: Vec<Option<f64>>,
 }
 
 /// Which satellites release tasks in each phase of a run, as `world.json` stores it.

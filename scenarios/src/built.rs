@@ -7,7 +7,7 @@ use iapetus_core::{
     BatteryOutlook, Capture, Feed, FeedError, Segment, Span, SystemModel, Time, Topology,
 };
 
-use crate::base_world::BaseWorld;
+use crate::base_world::{BaseWorld, StationLimits};
 use crate::constellation::CatalogueRecord;
 use crate::contact_source::ContactSource;
 use crate::error::ScenarioError;
@@ -37,8 +37,11 @@ pub struct BuiltScenario {
     pub has_events: bool,
     /// How many events the run has, seen or not. A table of arrivals lists only those that were seen.
     pub event_count: Option<u64>,
-    /// By station, the antennas that its own row gives it.
-    pub(crate) antennas: Vec<Option<u32>>,
+    /// Whether any task may have a value other than 1.
+    pub has_values: bool,
+    /// Whether any row of its arrivals has a deadline, a size or a value of its own.
+    pub has_own_terms: bool,
+    pub(crate) station_limits: StationLimits,
     pub(crate) scenario: Arc<Scenario>,
     pub(crate) sources: Sources,
 }
@@ -69,9 +72,10 @@ impl Scenario {
         let sources = Sources::new(&scenario, &base, &mut notices)?;
         let workload = Workload::new(&scenario, &base, sources.clone(), &mut notices)?;
         let (has_targets, has_events) = (workload.has_targets(), workload.has_events());
-        let event_count = workload.event_count();
+        let (event_count, has_own_terms) = (workload.event_count(), workload.has_own_terms());
+        let has_values = workload.has_values();
         let BaseWorld {
-            topology, contact_source, look_ahead, records, antennas, mut unused, ..
+            topology, contact_source, look_ahead, records, station_limits, mut unused, ..
         } = base;
         self.find_unused(&mut unused);
         workload.find_unused(&mut unused);
@@ -87,12 +91,9 @@ impl Scenario {
         self.find_unused_by_stages(&model, &mut unused);
         self.find_unused_hardware(&fleet.node_groups(), &mut unused);
         let refusals = self.refusals(&unused, &mut notices);
-        let own = |station| antennas.get(station).copied().flatten();
-        let limits =
-            (0..topology.stations().len()).map(|station| own(station).or(self.ground.antennas));
-        if limits.clone().any(|limit| limit.is_some()) {
-            model.limits.radios.antennas = limits.collect();
-        }
+        let (stations, ground) = (topology.stations().len(), &self.ground);
+        model.limits.radios.antennas = by_station(stations, &station_limits.antennas, ground.antennas);
+        model.backhaul_bps = by_station(stations, &station_limits.backhaul_bps, ground.backhaul_bps);
         Ok(BuiltScenario {
             topology,
             model,
@@ -103,7 +104,9 @@ impl Scenario {
             has_targets,
             has_events,
             event_count,
-            antennas,
+            has_values,
+            has_own_terms,
+            station_limits,
             scenario,
             sources,
         })
@@ -125,6 +128,12 @@ impl Scenario {
             sunlight_ends: source.last_sunlight().filter(|&end| end >= Time::ZERO + self.horizon()),
         }
     }
+}
+
+/// For each of so many `stations`, its `own` limit or else the `usual` one. It is empty if none has any.
+fn by_station<T: Copy>(stations: usize, own: &[Option<T>], usual: Option<T>) -> Vec<Option<T>> {
+    let limits = (0..stations).map(|station| own.get(station).copied().flatten().or(usual));
+    if limits.clone().any(|limit| limit.is_some()) { limits.collect() } else { Vec::new() }
 }
 
 struct ScenarioFeed {

@@ -35,9 +35,7 @@ impl BuiltScenario {
         }
         let mut manifest = Manifest::new(&world, end, look_ahead, self.sources.schedule());
         manifest.horizon = Some(self.scenario.horizon());
-        if self.antennas.iter().any(Option::is_some) {
-            manifest.antennas.clone_from(&self.antennas);
-        }
+        manifest.set_station_limits(&self.station_limits);
         Ok(Export { world, manifest, scenario: Scenario::clone(&self.scenario) })
     }
 }

@@ -74,8 +74,8 @@ impl<'a> FleetBuilder<'a> {
                 platform.capacity = [0.0; 2];
             }
             let (name, has_processor) = (hardware.name.clone(), hardware.own.has_processor());
-            let thermal = hardware.thermal;
-            platforms.push(Platform { name, power, thermal, has_processor, holds, ..platform });
+            let Hardware { thermal, storage_bytes, .. } = *hardware;
+            platforms.push(Platform { name, power, thermal, storage_bytes, has_processor, holds, ..platform });
             first_unit.get_or_insert(unit);
         }
         let classes = self.scenario.workload.classes.len();

@@ -50,7 +50,7 @@ pub use settings::{
     GroundSettings, Hardware, HostSettings, LinkBudget, LinkSettings, MeasuredQuality,
     MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings,
     RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings,
-    SourceSettings, StageSource, SubsetFilter, SunlightSettings, TaskClass, TaskModel,
+    SourceSettings, StageSource, StorageSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel,
     ThermalSettings, TimeSettings, Unused, WorkloadSettings,
 };
 pub use workload::{LAND_SVG, draw_truth};

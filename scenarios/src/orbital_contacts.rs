@@ -8,7 +8,7 @@ use iapetus_core::{Contact, FeedError, Interval, NodeId, Segment, Span, Time, To
 use iapetus_formats::places::Station;
 use iapetus_formats::traces::union;
 
-use crate::base_world::BaseWorld;
+use crate::base_world::{BaseWorld, StationLimits};
 use crate::constellation::Constellation;
 use crate::contact_source::{ContactSource, SourceCandidate, clipped, interval, segment_s};
 use crate::error::ScenarioError;
@@ -27,7 +27,10 @@ pub(crate) fn base_world(
     let satellites = &constellation.satellites;
     let stations = stations::load(scenario.ground.stations.as_deref(), satellites, notices)?;
     let names = stations.iter().map(|station| station.name.clone()).collect();
-    let antennas = stations.iter().map(|station| station.antennas).collect();
+    let station_limits = StationLimits {
+        antennas: stations.iter().map(|station| station.antennas).collect(),
+        backhaul_bps: stations.iter().map(|station| station.backhaul_bps).collect(),
+    };
     let mut unused = hidden_by_rows(&stations);
     for table in &constellation.tables_with_ephemerides {
         let [keys @ .., file] =
@@ -70,7 +73,7 @@ pub(crate) fn base_world(
         contact_source: Arc::new(source),
         look_ahead,
         orbits,
-        antennas,
+        station_limits,
         records,
         unlinked,
         source_schedule: None,
@@ -90,6 +93,7 @@ fn hidden_by_rows(stations: &[Station]) -> Unused {
     hide(&["ground.rate_bps", "ground.budget"], |station| station.rate_bps.is_some());
     hide(&["ground.min_elevation_deg"], |station| station.min_elevation_deg.is_some());
     hide(&["ground.antennas"], |station| station.antennas.is_some());
+    hide(&["ground.backhaul_bps"], |station| station.backhaul_bps.is_some());
     unused
 }
 

@@ -101,16 +101,25 @@ pub(crate) fn write_world(
         let has_grid = scenario.workload.clouds_file.is_some();
         let mut titles = vec!["release_s", "source", "class", "target"];
         titles.extend(["cloud_share", "cloud"].into_iter().filter(|_| has_grid));
+        titles.extend(["deadline_s", "input_bytes", "value"].into_iter().filter(|_| built.has_own_terms));
         titles.extend(built.has_events.then_some("event_s"));
         let mut table = folder.table(Export::ARRIVALS, &titles)?;
         for index in 0.. {
             let Some(Capture { task, truth, .. }) = built.feed.capture(index)? else { break };
+            // A row is a capture, whose class releases its other tasks again.
+            if task.capture.is_some() {
+                continue;
+            }
+            let (deadline, input_bytes) = (task.allowance(), Blank(task.input_bytes));
             let (source, class) =
                 (topology.name(task.source), classes.get(usize::from(task.class)));
             let (class, target, event) = (Blank(class), Blank(task.target), Blank(task.event));
             let mut cells: Vec<&dyn Display> = vec![&task.release, &source, &class, &target];
             if has_grid {
                 cells.extend([&task.climate.cloud_share as &dyn Display, &truth.cloud]);
+            }
+            if built.has_own_terms {
+                cells.extend([&deadline as &dyn Display, &input_bytes, &task.value]);
             }
             if built.has_events {
                 cells.push(&event);

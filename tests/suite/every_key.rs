@@ -31,6 +31,7 @@ const VALUES: &[(&str, &str)] = &[
     ("faults.satellites_down", "0.9"),
     ("faults.stations_down", "0.9"),
     ("ground.antennas", "3"),
+    ("ground.backhaul_bps", "1e6"),
     ("ground.budget", "{frequency_ghz=8,bandwidth_hz=5e7,eirp_dbw=8,g_over_t_db_k=29}"),
     ("links.acquisition_s", "300"),
     ("links.clearance_km", "1000"),
@@ -68,6 +69,7 @@ const VALUES: &[(&str, &str)] = &[
     ("sources.names", "['ANOTHER']"),
     ("sources.phase_s", "10"),
     ("sources.regions", "[{lat_deg=-80,lon_deg=0}]"),
+    ("storage.capacity_bytes", "1e9"),
     ("sunlight.ends_early", "true"),
     ("sunlight.satellites", "['A']"),
     ("sunlight.sections", "['umbra']"),
@@ -145,6 +147,7 @@ fn constants(built: &BuiltScenario) -> impl PartialEq + use<> {
                 times(PowerMode::Sunlit),
                 times(PowerMode::Eclipse),
                 model.platform_of(node).power.clone(),
+                model.platform_of(node).storage_bytes,
                 thermal,
             )
         });
@@ -160,9 +163,10 @@ fn constants(built: &BuiltScenario) -> impl PartialEq + use<> {
         rules,
         relative_target,
         min_part,
+        backhaul_bps,
         ..
     } = model.clone();
-    (nodes, objective, lyapunov, result_bytes, limits, rules, relative_target, min_part)
+    (nodes, objective, lyapunov, result_bytes, limits, rules, relative_target, min_part, backhaul_bps)
 }
 
 fn tasks(built: &mut BuiltScenario) -> Vec<Capture> {

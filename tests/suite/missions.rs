@@ -1,5 +1,6 @@
 //! Shells, targets, link budgets and the `earth-observation` preset, as a user meets them.
 
+mod captures;
 mod entries;
 mod events;
 mod without_links;

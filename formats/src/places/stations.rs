@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::place::{Areas, Listing, Place};
 use super::reader::{merge_repeats, read};
 use crate::document::{Document, FileError};
-use crate::limits::MAX_STATIONS;
+use crate::limits::{MAX_STATIONS, STATION_RATES_BPS};
 use crate::quantity::Quantity;
 use crate::table::{Column, Location, Row};
 use crate::wording::{counted, first_few, letters_of, quote};
@@ -23,18 +23,20 @@ pub struct Station {
     pub rate_bps: Option<f64>,
     /// How many satellites it can receive at once.
     pub antennas: Option<u32>,
+    /// The rate at which it passes on what it has received.
+    pub backhaul_bps: Option<f64>,
 }
 
 const ALTITUDES_M: RangeInclusive<f64> = -500.0..=9000.0;
 const MASKS_DEG: RangeInclusive<f64> = 0.0..=90.0;
-const RATES_BPS: RangeInclusive<f64> = 1e3..=1e13;
 const ANTENNA_COUNTS: RangeInclusive<f64> = 1.0..=10_000.0;
 
 const ALTITUDE: usize = 1;
 const MASK: usize = 2;
 const RATE: usize = 3;
 const ANTENNAS: usize = 4;
-const COLUMNS: [Column; 5] = [
+const BACKHAUL: usize = 5;
+const COLUMNS: [Column; 6] = [
     Column::optional(&["name"]).or(&OTHER_NAMES),
     Column::optional(&["alt", "altitude", "height"])
         .or(&["elevation", "elev"])
@@ -56,6 +58,9 @@ const COLUMNS: [Column; 5] = [
         "antennae",
         "dishes",
     ]),
+    Column::optional(&["backhaul", "backhaulrate", "backhaulbandwidth", "backhaulcapacity"])
+        .of(Quantity::Rate)
+        .with_stated_unit(),
 ];
 
 /// The titles that may stand for a name, best first.
@@ -150,7 +155,8 @@ fn unnamed_station(location: Location, row: &Row<'_>) -> Result<Station, String>
         name: String::new(),
         location,
         min_elevation_deg: row.optional_number(MASK, MASKS_DEG)?,
-        rate_bps: row.optional_number(RATE, RATES_BPS)?,
+        rate_bps: row.optional_number(RATE, STATION_RATES_BPS)?,
+        backhaul_bps: row.optional_number(BACKHAUL, STATION_RATES_BPS)?,
         antennas: antennas.map(|count| count as u32),
     })
 }

@@ -20,6 +20,7 @@ pub struct Hardware {
     /// Its powers and battery.
     pub power: Power,
     pub(crate) thermal: Option<Thermal>,
+    pub(crate) storage_bytes: Option<u64>,
     /// Its measured times in sunlight.
     pub sunlit_table: Option<CostFile>,
     /// The same in eclipse.
@@ -85,9 +86,10 @@ impl Hardware {
             power: overlaid! {
                 scenario.power, own.power,
                 [base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, battery_wh,
-                 reserve, initial_charge]
+                 reserve, initial_charge, capture_j]
             },
             thermal: own.thermal.or(&scenario.thermal).model().filter(|_| own.has_processor()),
+            storage_bytes: own.storage.or(&scenario.storage).capacity_bytes.map(|it| it.round() as u64),
             sunlit_table: table(in_orbit, "costs_file", sunlit),
             eclipse_table: table(in_orbit, "eclipse_costs_file", eclipse),
             ground_table: table(on_ground, "ground_costs_file", ground),

@@ -53,6 +53,7 @@ impl Scenario {
     #[must_use]
     pub fn resumed(mut self) -> Self {
         self.provenance.resumes = true;
+        self.provenance.listed_deadline = Default::default();
         self
     }
 
@@ -95,6 +96,7 @@ impl Scenario {
         let mut provenance = self.provenance.clone();
         let layers = with_whole_lists(&Table::try_from(self).unwrap_or_default(), layers)?;
         let mut scenario = merge(self, "", &layers, &mut provenance)?;
+        provenance.listed_deadline = Default::default();
         scenario.provenance = provenance;
         // An empty path is how a stronger layer takes a file away again.
         let of_platforms = scenario.platforms.values_mut().flat_map(|it| it.cost_files_mut());

@@ -101,7 +101,7 @@ fn optional_keys() -> Vec<String> {
     let mut keys = null_keys(&serde_json::to_value(Scenario::default()).unwrap_or_default());
     keys.retain(|key| key != "ground.budget"); // It is a table.
     keys.extend(ThermalSettings::default().keys().map(|(key, _)| format!("thermal.{key}")));
-    keys.push("objective.profile".into());
+    keys.extend(["objective.profile", "storage.capacity_bytes"].map(String::from));
     keys.sort();
     keys
 }

@@ -65,6 +65,11 @@ impl Scenario {
         self.provenance.resumes && !self.provenance.is_given("workload.event_shift_days")
     }
 
+    /// The same for a release that ignored the arrivals' own deadlines, sizes and values.
+    pub(crate) fn resumes_without_terms(&self) -> bool {
+        self.provenance.resumes && !self.provenance.is_given("power.capture_j")
+    }
+
     pub(super) fn check_mission(&self) -> Result<(), ScenarioError> {
         let workload = &self.workload;
         let arrivals = [

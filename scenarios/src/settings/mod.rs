@@ -9,6 +9,7 @@ mod groups;
 mod hardware;
 mod imports;
 mod layers;
+mod listed_deadline;
 mod load;
 mod measured;
 mod merge;
@@ -48,7 +49,7 @@ pub use self::imports::{ContactSettings, SunlightSettings};
 pub use self::measured::{MeasuredQuality, MeasuredSettings};
 pub use self::missions::{Control, Delivery, LinkBudget};
 use self::objective::ObjectiveSettings;
-pub use self::platforms::{PlatformSettings, ThermalSettings};
+pub use self::platforms::{PlatformSettings, StorageSettings, ThermalSettings};
 use self::provenance::Provenance;
 use self::rules::RuleSettings;
 use self::sections::section;
@@ -121,6 +122,9 @@ section! {
         /// How processors heat up.
         #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
         thermal: ThermalSettings = ThermalSettings::default(),
+        /// What a satellite can store.
+        #[serde(skip_serializing_if = "StorageSettings::is_empty")]
+        storage: StorageSettings = StorageSettings::default(),
         /// The hardware of some nodes, by name.
         #[doc(hidden)]
         #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -204,6 +208,11 @@ impl Scenario {
     /// Whether tasks are released for ever, which `time.horizon_s = inf` asks for.
     pub fn is_endless(&self) -> bool {
         self.time.horizon_s == f64::INFINITY
+    }
+
+    /// Whether `time` lies in the stretch in which tasks are released.
+    pub(crate) fn releases_at(&self, time: Time) -> bool {
+        (Time::ZERO..Time::ZERO + self.horizon()).contains(&time)
     }
 
     /// The horizon plus the longest deadline, after which no task can use anything.

@@ -48,6 +48,11 @@ partial_section! {
 }
 
 partial_section! {
+    /// The `[storage]` table, at the top level or in a platform. With no key, storage is endless.
+    pub StorageSettings: f64 { capacity_bytes, }
+}
+
+partial_section! {
     /// The keys of `[compute]` that describe hardware.
     pub(super) PlatformTimes: f64 { sunlit_s, eclipse_s, ground_s, fixed_share, resize_s, }
 }
@@ -56,7 +61,7 @@ partial_section! {
     /// The keys of `[power]`.
     pub(super) PlatformPower: f64 {
         base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, battery_wh, reserve,
-        initial_charge,
+        initial_charge, capture_j,
     }
 }
 
@@ -87,6 +92,8 @@ pub struct PlatformSettings {
     pub(super) power: PlatformPower,
     #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
     pub(super) thermal: ThermalSettings,
+    #[serde(skip_serializing_if = "StorageSettings::is_empty")]
+    pub(super) storage: StorageSettings,
     #[serde(skip_serializing_if = "PlatformCostFiles::is_empty")]
     pub(super) measured: PlatformCostFiles,
 }
@@ -125,6 +132,7 @@ impl PlatformSettings {
             compute: self.compute.or(&base.compute),
             power: self.power.or(&base.power),
             thermal: self.thermal.or(&base.thermal),
+            storage: self.storage.or(&base.storage),
             measured: self.measured.or(&base.measured),
             ..self.clone()
         }
@@ -198,7 +206,8 @@ impl Scenario {
             let has_orbital_keys = [written.compute.sunlit_s, written.compute.eclipse_s]
                 != [None; 2]
                 || written.measured.costs_file.is_some()
-                || !(written.power.is_empty() && written.thermal.is_empty());
+                || !(written.power.is_empty() && written.thermal.is_empty())
+                || !written.storage.is_empty();
             if !has_satellites && has_orbital_keys {
                 let problem = "has settings for satellites, but lists none; a station's speed is \
                                compute.ground_s or measured.ground_costs_file";

@@ -9,6 +9,7 @@ use toml::{Table, Value};
 
 use super::dotted::{entries, find};
 use super::entry_names::{NAMED_LISTS, naming_entries};
+use super::listed_deadline::ListedDeadline;
 use super::partners::tied_keys;
 use super::saved::{Saved, is_of_a_preset};
 use crate::error::ScenarioError;
@@ -31,6 +32,7 @@ pub(super) struct Provenance {
     pub(super) resumes: bool,
     pub(super) file: Option<PathBuf>,
     pub(super) notices: Vec<String>,
+    pub(super) listed_deadline: ListedDeadline,
 }
 
 /// A layer that set a key.

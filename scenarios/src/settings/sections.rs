@@ -232,6 +232,8 @@ section! {
         pub rate_bps: f64 = 1e8,
         /// The most satellites that one station hears at once.
         pub antennas: Option<u32> = None,
+        /// The rate at which each station passes on what it has received.
+        pub backhaul_bps: Option<f64> = None,
         /// A link budget, which gives each downlink's rate by its range instead.
         pub budget: Option<LinkBudget> = None,
     }

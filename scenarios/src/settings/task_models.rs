@@ -145,7 +145,7 @@ impl TaskModel {
     }
 
     /// The size of a task as it is captured.
-    pub(crate) fn captured_bytes(&self) -> u64 {
+    pub fn captured_bytes(&self) -> u64 {
         self.input_bytes.unwrap_or(u64::from(self.batch.images) * self.batch.raw_pixels * 3)
     }
 

@@ -59,7 +59,8 @@ impl<'a> NodeGroup<'a> {
 
     /// The setting that keeps these nodes from reading `key`, and the words that say how it does.
     fn obstacle(&self, key: &str, scenario: &Scenario) -> Option<(String, String)> {
-        let is_of_processor = !key.starts_with("power.") || key.starts_with("power.compute_");
+        let is_of_processor = !(key.starts_with("power.") || key.starts_with("storage."))
+            || key.starts_with("power.compute_");
         if is_of_processor && !self.hardware.own.has_processor() {
             let cause = format!("{}processor", self.hardware.prefix());
             return Some((cause.clone(), format!("where {cause} is false")));

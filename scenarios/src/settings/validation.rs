@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use iapetus_core::Rules;
-use iapetus_formats::MAX_SATELLITES;
+use iapetus_formats::{DEADLINES_S, MAX_SATELLITES, STATION_RATES_BPS};
 use serde::Serialize;
 use toml::{Table, Value};
 
@@ -11,11 +11,9 @@ use super::dotted::{entries, find};
 use super::{FORMAT, Scenario};
 use crate::error::ScenarioError;
 
-/// A week.
-pub(super) const MAX_DEADLINE_S: f64 = 604_800.0;
 const MAX_REGIONS: usize = 1000;
 /// The least and the most of each key that the top level and a platform can both have.
-pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 19] = [
+pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 21] = [
     ("compute.sunlit_s", 1e-4, 1e4),
     ("compute.eclipse_s", 1e-4, 1e4),
     ("compute.ground_s", 1e-4, 1e4),
@@ -27,9 +25,11 @@ pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 19] = [
     ("power.compute_eclipse_w", 0.0, 1e6),
     ("power.isl_w", 0.0, 1e6),
     ("power.gsl_w", 0.0, 1e6),
+    ("power.capture_j", 0.0, 1e9),
     ("power.battery_wh", 0.001, 1e6),
     ("power.reserve", 0.0, 1.0),
     ("power.initial_charge", 0.0, 1.0),
+    ("storage.capacity_bytes", 1.0, 1e18),
     ("thermal.resistance_k_per_w", 0.001, 1e4),
     ("thermal.time_constant_s", 0.01, 1e6),
     ("thermal.ambient_c", -273.15, 1000.0),
@@ -136,7 +136,7 @@ impl Scenario {
             format: 1.0, FORMAT.into();
             workload.rate: 1e-6, 1e4;
             workload.burst_tasks: 1.0, 10_000.0;
-            workload.deadline_s: 0.001, MAX_DEADLINE_S;
+            workload.deadline_s: *DEADLINES_S.start(), *DEADLINES_S.end();
             workload.event_shift_days: -60_000.0, 60_000.0;
             workload.sources: 1.0, 1000.0;
             workload.quality_target: 0.0, 1.0;
@@ -165,7 +165,8 @@ impl Scenario {
             links.acquisition_s: 0.0, 3600.0;
             ground.antennas: 1.0, 1000.0;
             ground.min_elevation_deg: 0.0, 90.0;
-            ground.rate_bps: 1e3, 1e13;
+            ground.rate_bps: *STATION_RATES_BPS.start(), *STATION_RATES_BPS.end();
+            ground.backhaul_bps: *STATION_RATES_BPS.start(), *STATION_RATES_BPS.end();
             contacts.delay_s: 0.0, 86_400.0;
             contacts.look_ahead_s: 0.001, 1e6;
             rules.fixed_paths: 1.0, f64::from(Rules::MAX_FIXED_PATHS);

@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use iapetus_core::{Compression, Span};
-use iapetus_formats::tidy_name;
+use iapetus_formats::{DEADLINES_S, TASK_VALUES, suggest, tidy_name};
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
 use super::sections::{Backbone, Dataset};
-use super::validation::MAX_DEADLINE_S;
 use crate::error::ScenarioError;
 
 const MAX_CLASSES: usize = 1000;
@@ -41,6 +40,10 @@ pub struct TaskClass {
     pub share: f64,
     /// Work that has not started gives way to a higher one. By default it is 0.
     pub priority: Option<i32>,
+    /// How much each of its tasks weighs in a run's figures. By default it is 1.
+    pub value: Option<f64>,
+    /// The other classes of which each of its captures releases a task too.
+    pub also: Option<Vec<String>>,
     /// In place of `workload.deadline_s`.
     pub deadline_s: Option<f64>,
     /// In place of `workload.quality_target`.
@@ -82,7 +85,8 @@ impl Scenario {
     pub fn longest_deadline(&self) -> Span {
         let usual_s = self.workload.deadline_s;
         let deadlines = self.workload.classes.iter().map(|c| c.deadline_s.unwrap_or(usual_s));
-        Span::from_secs(deadlines.reduce(f64::max).unwrap_or(usual_s))
+        let of_classes = Span::from_secs(deadlines.reduce(f64::max).unwrap_or(usual_s));
+        of_classes.max(self.longest_listed_deadline().unwrap_or(Span::ZERO))
     }
 
     pub(super) fn check_workload(&self) -> Result<(), ScenarioError> {
@@ -104,7 +108,9 @@ impl Scenario {
             }
             self.within(&key("priority"), class.priority, -1000.0, 1000.0)?;
             self.within(&key("share"), class.share, 0.0, 1e9)?;
-            self.within(&key("deadline_s"), class.deadline_s, 0.001, MAX_DEADLINE_S)?;
+            self.within(&key("deadline_s"), class.deadline_s, *DEADLINES_S.start(), *DEADLINES_S.end())?;
+            self.within(&key("value"), class.value, *TASK_VALUES.start(), *TASK_VALUES.end())?;
+            self.check_also(&key("also"), class)?;
             self.within(&key("quality_target"), class.quality_target, 0.0, 1.0)?;
             self.within(&key("images"), class.images, 1.0, 10_000.0)?;
             self.check_file(&key("predictor_file"), class.predictor_file.as_deref())?;
@@ -132,6 +138,25 @@ impl Scenario {
         }
         if !classes.is_empty() && classes.iter().all(|class| class.share < 1e-9) {
             return Err(self.invalid("workload.classes", "one class must have a share above 0"));
+        }
+        Ok(())
+    }
+
+    /// Refuses the `also` of `class`, which is the setting `key`, unless it names other classes once each.
+    fn check_also(&self, key: &str, class: &TaskClass) -> Result<(), ScenarioError> {
+        let also = class.also.as_deref().unwrap_or_default();
+        let names = || self.workload.classes.iter().map(|it| it.name.as_str());
+        for (place, name) in also.iter().enumerate() {
+            let problem = if *name == class.name {
+                "is this class itself; list only the others that share its captures".into()
+            } else if also[..place].contains(name) {
+                "is listed twice".into()
+            } else if !names().any(|known| known == name) {
+                format!("is not in workload.classes{}", suggest(name, names()))
+            } else {
+                continue;
+            };
+            return Err(self.invalid(key, format!("{} {problem}", iapetus_formats::quote(name))));
         }
         Ok(())
     }

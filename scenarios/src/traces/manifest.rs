@@ -5,10 +5,10 @@ use std::path::Path;
 
 use iapetus_core::{Interval, NodeId, Satellite, Span, Swarm, Time, Topology, World};
 use iapetus_formats::traces::EarlyEnd;
-use iapetus_formats::{Document, FileError, quote};
+use iapetus_formats::{Document, FileError, STATION_RATES_BPS, quote};
 use serde::{Deserialize, Serialize};
 
-use crate::base_world::SourceSchedule;
+use crate::base_world::{SourceSchedule, StationLimits};
 use crate::contact_source::clipped;
 use crate::settings::Scenario;
 
@@ -33,7 +33,10 @@ pub(crate) struct Manifest {
     pub(super) stations: Vec<String>,
     /// By station, the antennas that its own row gave it. It is empty if none did.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) antennas: Vec<Option<u32>>,
+    antennas: Vec<Option<u32>>,
+    /// The same for its backhaul.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    backhaul_bps: Vec<Option<f64>>,
     /// Each with its leader first.
     swarms: Vec<Vec<NodeId>>,
     pub(super) sources: SourceSchedule,
@@ -56,6 +59,7 @@ impl Manifest {
             look_ahead,
             satellites: topology.satellites().to_vec(),
             antennas: Vec::new(),
+            backhaul_bps: Vec::new(),
             stations: topology.stations().map(|node| topology.name(node).into()).collect(),
             swarms: topology.swarms().iter().map(|swarm| swarm.members().to_vec()).collect(),
             sources,
@@ -96,6 +100,11 @@ impl Manifest {
         } else if self.antennas.contains(&Some(0)) || self.antennas.len() > self.stations.len() {
             Err("`antennas` must have at most one number for each station, and none may be 0"
                 .into())
+        } else if self.backhaul_bps.iter().flatten().any(|rate| !STATION_RATES_BPS.contains(rate))
+            || self.backhaul_bps.len() > self.stations.len()
+        {
+            let (least, most) = STATION_RATES_BPS.into_inner();
+            Err(format!("`backhaul_bps` must have at most one rate for each station, from {least} to {most}"))
         } else if !(0.0..=MAX_LOOK_AHEAD_S).contains(&self.look_ahead.secs()) {
             Err(format!("the look-ahead must be from 0 to {MAX_LOOK_AHEAD_S} s"))
         } else {
@@ -116,6 +125,19 @@ impl Manifest {
             horizon_s: horizon.secs(),
             sign: "the world was exported with that horizon".into(),
         })
+    }
+
+    pub(super) fn station_limits(&self) -> StationLimits {
+        StationLimits { antennas: self.antennas.clone(), backhaul_bps: self.backhaul_bps.clone() }
+    }
+
+    pub(crate) fn set_station_limits(&mut self, limits: &StationLimits) {
+        if limits.antennas.iter().any(Option::is_some) {
+            self.antennas.clone_from(&limits.antennas);
+        }
+        if limits.backhaul_bps.iter().any(Option::is_some) {
+            self.backhaul_bps.clone_from(&limits.backhaul_bps);
+        }
     }
 
     pub(super) fn swarms(&self) -> Vec<Swarm> {

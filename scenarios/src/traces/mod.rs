@@ -17,7 +17,7 @@ use iapetus_formats::traces::read_contacts;
 use self::imported_contacts::ImportedContacts;
 pub(crate) use self::manifest::Manifest;
 use self::nodes::Nodes;
-use crate::base_world::BaseWorld;
+use crate::base_world::{BaseWorld, StationLimits};
 use crate::error::ScenarioError;
 use crate::settings::Scenario;
 use crate::swarms;
@@ -84,10 +84,16 @@ pub(crate) fn base_world(
     let unlinked = contacts::unlinked(&contacts, topology.satellites().len());
     let imagers = scenario.imagers(topology.satellites());
     let source = ImportedContacts { contacts, sunlight, imagers, scenario: scenario.clone() };
-    let antennas = manifest.as_ref().map_or(Vec::new(), |manifest| manifest.antennas.clone());
-    if !antennas.is_empty() && antennas.iter().all(Option::is_some) {
-        let reason = "where contacts.world_file gives every station its own";
-        unused.add(&["ground.antennas"], &["contacts.file"], reason);
+    let station_limits = manifest.as_ref().map(Manifest::station_limits).unwrap_or_default();
+    let StationLimits { antennas, backhaul_bps } = &station_limits;
+    for (key, own_count) in [
+        ("ground.antennas", antennas.iter().flatten().count()),
+        ("ground.backhaul_bps", backhaul_bps.iter().flatten().count()),
+    ] {
+        if own_count > 0 && own_count == topology.stations().len() {
+            let reason = "where contacts.world_file gives every station its own";
+            unused.add(&[key], &["contacts.file"], reason);
+        }
     }
     let source_schedule = manifest.map(|manifest| manifest.sources);
     Ok(BaseWorld {
@@ -95,7 +101,7 @@ pub(crate) fn base_world(
         contact_source: Arc::new(source),
         look_ahead,
         orbits: Vec::new(),
-        antennas,
+        station_limits,
         records: Vec::new(),
         unlinked,
         source_schedule,

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use iapetus_core::{Time, Topology};
-use iapetus_formats::arrivals::{self, Arrival, Origin};
+use iapetus_core::Topology;
+use iapetus_formats::arrivals::{self, Arrival, Origin, Terms};
 use iapetus_formats::counted;
 
 use crate::error::ScenarioError;
@@ -21,7 +21,7 @@ pub(super) fn load(
         arrivals::read(path, scenario.time.start, topology.satellites(), &classes, notices)?;
     let listed = arrivals.len();
     let first = arrivals.iter().map(|arrival| arrival.release).min();
-    arrivals.retain(|arrival| is_in_run(arrival.release, scenario));
+    arrivals.retain(|arrival| scenario.releases_at(arrival.release));
     if arrivals.is_empty() {
         let first = first.map(|first| scenario.time.start.after(first));
         let hint = first.map_or(String::new(), |first| format!("; the first is at {first}"));
@@ -34,6 +34,9 @@ pub(super) fn load(
         notices.push(format!("arrivals: used {used} of {listed}; the rest lie outside the run"));
     }
     arrivals.sort_by_key(|arrival| arrival.release);
+    if scenario.resumes_without_terms() {
+        arrivals.iter_mut().for_each(|arrival| arrival.terms = Terms::default());
+    }
     // Rows that name no source go to the active sources in turn.
     let unnamed =
         arrivals.iter_mut().filter(|arrival| matches!(arrival.origin, Origin::ActiveSource(_)));
@@ -43,12 +46,11 @@ pub(super) fn load(
     Ok(arrivals)
 }
 
-/// How many [`load`] gives, which needs no world.
-pub(super) fn count(path: &Path, scenario: &Scenario) -> Result<u64, ScenarioError> {
-    let releases = arrivals::read_releases(path, scenario.time.start)?;
-    Ok(releases.into_iter().filter(|&release| is_in_run(release, scenario)).count() as u64)
-}
-
-fn is_in_run(release: Time, scenario: &Scenario) -> bool {
-    (Time::ZERO..Time::ZERO + scenario.horizon()).contains(&release)
+/// The class that each of the arrivals of [`load`] states. This needs no world.
+pub(super) fn classes(path: &Path, scenario: &Scenario) -> Result<Vec<Option<u16>>, ScenarioError> {
+    let classes: Vec<_> = scenario.workload.classes.iter().map(|it| &*it.name).collect();
+    let mut rows = arrivals::read_outline(path, scenario.time.start, &classes)?;
+    rows.retain(|row| scenario.releases_at(row.release));
+    rows.sort_by_key(|row| row.release);
+    Ok(rows.into_iter().map(|row| row.class).collect())
 }

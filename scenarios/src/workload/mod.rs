@@ -1,6 +1,7 @@
 //! The tasks of a run: when each is released, by whom, and of which class.
 
 mod arrivals;
+mod captures;
 mod clouds;
 mod events;
 mod land;
@@ -12,13 +13,11 @@ mod unlinked;
 
 use std::sync::Arc;
 
-use iapetus_core::random::stream;
-use iapetus_core::{Capture, Interval, Span, Task, TaskId};
-use iapetus_formats::arrivals::Origin;
-use rand::Rng;
-use rand::distr::weighted::WeightedIndex;
+use iapetus_core::{Capture, Ingress, Interval, Span, Task, TaskId};
+use iapetus_formats::arrivals::{Origin, Terms};
 
 use self::arrivals::Arrivals;
+use self::captures::{CaptureClasses, Position};
 use self::clouds::Clouds;
 pub use self::clouds::draw_truth;
 pub use self::land::LAND_SVG;
@@ -34,16 +33,17 @@ impl Scenario {
     /// How many tasks the run releases; for random arrivals, the mean. A trace is read to count it.
     /// Overflights are counted for two hours, and the rest of a longer run is taken to be like those.
     pub fn task_count(&self) -> u64 {
+        let classes = CaptureClasses::new(self);
         match &self.workload.arrivals_file {
             None if self.has_overflights() => {
                 let notices = &mut Vec::new();
                 let base = orbital_contacts::base_world(&Arc::new(self.clone()), notices);
                 let found = base.and_then(|base| overflights(self, &base, notices));
-                found.map_or(0, Overflights::expected_count)
+                found.map_or(0, |overflights| overflights.expected_count(&classes))
             }
             // A file that cannot be read counts as empty here. Building the scenario reports it.
-            Some(path) => listed::count(path, self).unwrap_or(0),
-            None => arrivals::ticks(self).saturating_mul(self.workload.sources.into()),
+            Some(path) => listed::classes(path, self).map_or(0, |it| classes.count(it.into_iter())),
+            None => classes.count_drawn(arrivals::ticks(self).saturating_mul(self.workload.sources.into())),
         }
     }
 }
@@ -53,8 +53,11 @@ pub(crate) struct Workload {
     arrivals: Arrivals,
     sources: Sources,
     clouds: Clouds,
-    /// The distribution of task classes, if the scenario has any.
-    shares: Option<WeightedIndex<f64>>,
+    classes: CaptureClasses,
+    /// The capture that was last asked for, where captures and tasks are numbered apart.
+    position: Position,
+    /// By class, the size as captured where its model knows only that of the resized images.
+    unresized_bytes: Vec<Option<u64>>,
 }
 
 impl Workload {
@@ -79,9 +82,15 @@ impl Workload {
             );
             return Err(scenario.invalid("workload.swath_km", problem));
         }
-        let shares = WeightedIndex::new(scenario.workload.classes.iter().map(|c| c.share)).ok();
-        let clouds = Clouds::new(scenario, base, notices)?;
-        Ok(Self { scenario: scenario.clone(), arrivals, sources, clouds, shares })
+        Ok(Self {
+            scenario: scenario.clone(),
+            arrivals,
+            sources,
+            clouds: Clouds::new(scenario, base, notices)?,
+            classes: CaptureClasses::new(scenario),
+            position: Position::default(),
+            unresized_bytes: unresized_bytes(scenario),
+        })
     }
 
     /// Whether any task names a target.
@@ -98,6 +107,20 @@ impl Workload {
             Arrivals::Listed(arrivals) => arrivals.iter().any(|arrival| arrival.event.is_some()),
             other => other.event_count().is_some(),
         }
+    }
+
+    /// Whether any task may have a value other than the usual one.
+    pub(crate) fn has_values(&self) -> bool {
+        let rows = if let Arrivals::Listed(rows) = &self.arrivals { &rows[..] } else { &[] };
+        let of_classes = self.scenario.workload.classes.iter().map(|class| class.value);
+        let values = of_classes.chain(rows.iter().map(|row| row.terms.value));
+        values.flatten().any(|value| value != Task::usual_value())
+    }
+
+    /// Whether any row of the arrivals has a deadline, a size or a value of its own.
+    pub(crate) fn has_own_terms(&self) -> bool {
+        let Arrivals::Listed(arrivals) = &self.arrivals else { return false };
+        arrivals.iter().any(|arrival| arrival.terms != Terms::default())
     }
 
     pub(crate) fn event_count(&self) -> Option<u64> {
@@ -117,34 +140,80 @@ impl Workload {
             let reason = "where every row of workload.arrivals_file names its source";
             unused.add(&["workload.sources", "sources"], &["workload.arrivals_file"], reason);
         }
+        // The other tasks of a shared capture keep their classes' deadlines and values.
+        if self.classes.are_shared() {
+            return;
+        }
+        let of_classes = |name: &str| -> Vec<_> {
+            let classes = 0..self.scenario.workload.classes.len();
+            classes.map(|class| format!("workload.classes.{class}.{name}")).collect()
+        };
+        let reason = "where every row of workload.arrivals_file has its own";
+        if arrivals.iter().all(|arrival| arrival.terms.deadline.is_some()) {
+            let keys = [of_classes("deadline_s"), vec!["workload.deadline_s".into()]].concat();
+            unused.add(&keys, &["workload.arrivals_file"], reason);
+        }
+        if arrivals.iter().all(|arrival| arrival.terms.value.is_some()) {
+            unused.add(&of_classes("value"), &["workload.arrivals_file"], reason);
+        }
+    }
+
+    /// The capture that task number `index` is of.
+    fn position_of(&mut self, index: u64) -> Option<Position> {
+        let Self { arrivals, classes, position, .. } = self;
+        if !classes.are_shared() {
+            return Some(Position { capture: index, first_task: index });
+        }
+        let tasks_of = |at| Some(classes.of(at, arrivals.get(at)?.class).len() as u64);
+        position.seek(index, tasks_of).map(|()| *position)
     }
 
     pub(crate) fn capture(&mut self, index: u64) -> Option<Capture> {
+        let Position { capture, first_task } = self.position_of(index)?;
         let Scenario { seed, workload, .. } = &*self.scenario;
-        let arrival = self.arrivals.get(index)?;
+        let arrival = self.arrivals.get(capture)?;
         let source = match arrival.origin {
             Origin::ActiveSource(source_index) => {
                 self.sources.at(arrival.release, source_index as usize)
             }
             Origin::Satellite(node) => node,
         };
-        let drawn = |shares| stream(*seed, "class", index).sample::<usize, _>(shares) as u16;
-        let class = arrival.class.or_else(|| self.shares.as_ref().map(drawn)).unwrap_or(0);
+        let class = self.classes.of(capture, arrival.class)[(index - first_task) as usize];
         let own = workload.classes.get(usize::from(class));
+        // A row's size is that of the scene. Its deadline and value are only those of its own class's task.
+        let is_first = index == first_task;
+        let Terms { deadline, value, .. } = if is_first { arrival.terms } else { Terms::default() };
         let deadline_s = own.and_then(|own| own.deadline_s).unwrap_or(workload.deadline_s);
         let target = own.and_then(|own| own.quality_target).unwrap_or(workload.quality_target);
 
-        let window = Interval::lasting(arrival.release, Span::from_secs(deadline_s));
-        let (content, descriptor) = draw_content(*seed, "content", index);
+        let window = Interval::lasting(arrival.release, deadline.unwrap_or(Span::from_secs(deadline_s)));
+        let (content, descriptor) = draw_content(*seed, "content", capture);
         let mut task = Task::new(TaskId(index), source, window, target, descriptor);
         task.class = class;
         task.priority = own.and_then(|own| own.priority).unwrap_or(0);
+        task.value = value.or(own.and_then(|own| own.value)).unwrap_or(task.value);
+        task.input_bytes = arrival.terms.input_bytes.or(self.unresized_bytes[usize::from(class)]);
+        task.capture = (!is_first).then_some(TaskId(first_task));
         task.climate = self.clouds.climate(&self.scenario, &arrival, source);
         task.event = arrival.event;
         task.target = arrival.target;
-        let truth = draw_truth(*seed, index, task.climate, arrival.cloud);
+        let truth = draw_truth(*seed, capture, task.climate, arrival.cloud);
         Some(Capture { task, content, truth })
     }
+}
+
+/// By class, the size of modelled images before they are resized. Real ones get theirs when they are loaded.
+fn unresized_bytes(scenario: &Scenario) -> Vec<Option<u64>> {
+    let mut sizes = vec![None; scenario.workload.classes.len().max(1)];
+    if scenario.workload.ingress == Ingress::Resized {
+        for model in scenario.task_models().iter().filter(|model| !model.has_real_content()) {
+            let classes = model.classes.iter().map(|&(_, class)| usize::from(class));
+            for class in classes.chain(model.classes.is_empty().then_some(0)) {
+                sizes[class] = Some(model.captured_bytes());
+            }
+        }
+    }
+    sizes
 }
 
 fn overflights(

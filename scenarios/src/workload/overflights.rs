@@ -11,6 +11,7 @@ use iapetus_formats::Timestamp;
 use iapetus_formats::arrivals::{Arrival, Origin};
 use iapetus_formats::places::Target;
 
+use super::captures::CaptureClasses;
 use crate::contact_source::segment_s;
 use crate::geometry::overflight::PlaceIndex;
 use crate::geometry::{Orbit, Site, Track};
@@ -105,13 +106,16 @@ impl Overflights {
 
     /// The number of tasks: exact for a run of one segment, and otherwise as if all were like the first,
     /// and every event were seen.
-    pub(super) fn expected_count(mut self) -> u64 {
+    pub(super) fn expected_count(mut self, classes: &CaptureClasses) -> u64 {
         let (first, segments) = (self.search(0), self.horizon_s / segment_s(0).end);
         if segments <= 1.0 {
-            return first.len() as u64;
+            return classes.count(first.iter().map(|arrival| arrival.class));
         }
-        let repeating = first.iter().filter(|arrival| arrival.event.is_none()).count();
-        ((repeating as f64 * segments) as u64).saturating_add(self.event_count())
+        let repeating = first.iter().filter(|arrival| arrival.event.is_none());
+        let repeating: f64 = repeating.map(|arrival| classes.mean_count(arrival.class)).sum();
+        let events = self.targets.iter().filter(|target| target.time.is_some());
+        let events: f64 = events.map(|target| classes.mean_count(target.class)).sum();
+        ((repeating * segments) as u64).saturating_add(events as u64)
     }
 
     /// The tasks of a segment. All earlier ones must have been searched, in their order.

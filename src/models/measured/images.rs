@@ -73,6 +73,8 @@ pub(super) struct RealFeed {
     pub(super) classes: Vec<u16>,
     pub(super) seed: u64,
     pub(super) images: u32,
+    /// Their size as captured, if they are resized before they are sent.
+    pub(super) unresized_bytes: Option<u64>,
 }
 
 impl Feed for RealFeed {
@@ -85,8 +87,11 @@ impl Feed for RealFeed {
             if !(self.classes.is_empty() || self.classes.contains(&task.class)) {
                 return Capture { task, content, truth };
             }
+            // The tasks of one capture show the same images.
+            let first = task.capture.map_or(index, |first| first.0);
             let (content, descriptor) =
-                (self.draw)(self.images as usize, &mut stream(self.seed, "images", index));
+                (self.draw)(self.images as usize, &mut stream(self.seed, "images", first));
+            task.input_bytes = task.input_bytes.or(self.unresized_bytes);
             task.descriptor = descriptor;
             Capture { task, content, truth }
         }))

@@ -11,7 +11,7 @@ mod recorded;
 use iapetus_backends::{
     Checkpoint, MeasuredCosts, Model, ModelIdentity, QualityMeasure, RealBackend, Rendering,
 };
-use iapetus_core::{Assignment, Backend, CostModel, ModelShape, Power, PowerMode, SystemModel};
+use iapetus_core::{Assignment, Backend, CostModel, Ingress, ModelShape, Power, PowerMode, SystemModel};
 use iapetus_scenarios::{
     BuiltScenario, FleetBuilder, MeasuredQuality, MeasuredSettings, StageSource, TaskModel, Unused,
 };
@@ -187,7 +187,9 @@ impl Measured {
         }
         if let Some(draw) = draw {
             let (world, seed, images) = (self.built.feed, scenario.seed, settings.batch.images);
-            self.built.feed = Box::new(RealFeed { world, draw, classes, seed, images });
+            let is_resized = scenario.workload.ingress == Ingress::Resized;
+            let unresized_bytes = is_resized.then(|| settings.captured_bytes());
+            self.built.feed = Box::new(RealFeed { world, draw, classes, seed, images, unresized_bytes });
         }
         self.models.push(LoadedModel { settings, real, quality_source });
         Ok(self)
@@ -209,6 +211,7 @@ impl Measured {
             unused.add(&["model.backbone"], &causes, reason);
         }
         let limits = std::mem::take(&mut built.model.limits);
+        let backhaul_bps = std::mem::take(&mut built.model.backhaul_bps);
         let fleet = FleetBuilder::new(scenario, &built.topology, &mut notices)?;
         built.model = fleet.with_costs(&unit, &models, |hardware, model| {
             let tables = CostTables::read(scenario, hardware)?;
@@ -220,7 +223,7 @@ impl Measured {
             }
             Ok::<_, Error>((costs, power))
         })?;
-        built.model.limits = limits;
+        (built.model.limits, built.model.backhaul_bps) = (limits, backhaul_bps);
         built.refusals.extend(scenario.refusals(&unused, &mut notices));
         for notice in notices {
             if !built.notices.contains(&notice) {
