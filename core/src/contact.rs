@@ -81,7 +81,7 @@ impl Sunlight {
     /// Whether the satellite is lit at `time`, and when that next changes.
     #[inline]
     pub fn at(&self, time: Time) -> (bool, Time) {
-        match self.lit.iter().find(|lit| lit.end > time) {
+        match self.lit.get(self.lit.partition_point(|lit| lit.end <= time)) {
             Some(lit) if lit.start <= time => (true, lit.end),
             Some(lit) => (false, lit.start),
             None => (false, Time::MAX),

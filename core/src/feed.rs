@@ -14,6 +14,9 @@ pub struct Segment {
     pub contacts: Vec<Contact>,
     /// The intervals in which each satellite is lit.
     pub sunlight: Vec<(NodeId, Interval)>,
+    /// The watts that panels give, for each satellite whose panels do not give one power whenever it is lit.
+    #[serde(default)]
+    pub supply: Vec<(NodeId, Interval, f64)>,
 }
 
 /// Why a [`Feed`] could not go on.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::hardware::supply::Supply;
 use crate::pricing::path::ShortestPaths;
 use crate::{Contact, Interval, Link, NodeId, PowerMode, Segment, Span, Sunlight, Time, Topology};
 
@@ -29,6 +30,9 @@ struct SatelliteTimetable {
     passes: Vec<Contact>,
     longest_pass: Span,
     sunlight: Sunlight,
+    /// What its panels give, unless they track the Sun.
+    #[serde(default)]
+    supply: Option<Supply>,
     /// From this satellite.
     #[serde(skip)]
     shortest_paths: ShortestPaths,
@@ -59,6 +63,10 @@ impl World {
         for (satellite, lit) in segment.sunlight {
             self.timetables[satellite.index()].sunlight.push(lit);
         }
+        segment.supply.sort_by_key(|&(satellite, during, _)| (satellite, during));
+        for (satellite, during, power_w) in segment.supply {
+            self.timetables[satellite.index()].supply.get_or_insert_default().push(during, power_w);
+        }
         self.window.end = segment.span.end;
         self.timetables
             .iter_mut()
@@ -78,6 +86,7 @@ impl World {
                 timetable.links.retain(|link| !link.contacts.is_empty());
             }
             timetable.sunlight.forget_before(time);
+            timetable.supply.iter_mut().for_each(|supply| supply.forget_before(time));
             timetable.shortest_paths = Default::default();
         }
     }
@@ -190,6 +199,11 @@ impl World {
         self.timetables.get(satellite.index()).map_or(Sunlight::NEVER, |it| &it.sunlight)
     }
 
+    #[inline]
+    pub(crate) fn supply(&self, satellite: NodeId) -> Option<&Supply> {
+        self.timetables.get(satellite.index())?.supply.as_ref()
+    }
+
     /// The power mode of `node` at `time`, and when that next changes.
     #[inline]
     pub fn mode(&self, node: NodeId, time: Time) -> (PowerMode, Time) {
@@ -250,11 +264,13 @@ mod tests {
                 contact(STATION, 5.0, 9.0),
             ],
             sunlight: vec![(A, Interval::from_secs(60.0, 100.0))],
+            supply: Vec::new(),
         });
         world.extend(Segment {
             span: Interval::from_secs(100.0, 200.0),
             contacts: vec![contact(B, 100.0, 150.0), contact(STATION, 100.0, 180.0)],
             sunlight: vec![(A, Interval::from_secs(100.0, 120.0))],
+            supply: Vec::new(),
         });
         world
     }

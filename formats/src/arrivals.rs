@@ -175,7 +175,9 @@ pub fn read(
 
 fn deadline_in(row: &Row<'_>) -> Result<Option<Span>, String> {
     let seconds = row.optional_number(DEADLINE, DEADLINES_S);
-    Ok(seconds.map_err(|why| why + "; a deadline counts from its row's release")?.map(Span::from_secs))
+    Ok(seconds
+        .map_err(|why| why + "; a deadline counts from its row's release")?
+        .map(Span::from_secs))
 }
 
 /// What a row says that needs no world.

@@ -14,6 +14,7 @@ mod limits;
 mod meaning;
 pub mod places;
 mod quantity;
+mod solar_table;
 mod stages;
 mod suggestion;
 mod table;
@@ -32,8 +33,12 @@ mod xml;
 pub use cloud_grid::CloudGrid;
 pub use document::{Document, FileError};
 pub use hub_name::hub_name;
-pub use limits::{AMBIENT_C, DEADLINES_S, MAX_SATELLITES, MAX_STATIONS, MIN_TIME_CONSTANT_S, STATION_RATES_BPS, TASK_VALUES};
+pub use limits::{
+    AMBIENT_C, DEADLINES_S, MAX_SATELLITES, MAX_STATIONS, MIN_TIME_CONSTANT_S, STATION_RATES_BPS,
+    TASK_VALUES,
+};
 pub use meaning::conversion_hint;
+pub use solar_table::{SolarSteps, read_solar_table};
 pub use stages::StageTable;
 pub use suggestion::{hint, nearest_key, nearest_name, suggest};
 pub use table::escape_formula;

@@ -19,7 +19,7 @@ pub const MIN_TIME_CONSTANT_S: f64 = 0.5;
 pub const DEADLINES_S: RangeInclusive<f64> = 0.001..=604_800.0;
 
 /// The size that a task may have as it is captured.
-pub const INPUT_BYTES: RangeInclusive<f64> = 1.0..=1e13;
+pub(crate) const INPUT_BYTES: RangeInclusive<f64> = 1.0..=1e13;
 
 /// The value that a task may have.
 pub const TASK_VALUES: RangeInclusive<f64> = 0.0..=1e9;

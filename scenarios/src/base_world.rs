@@ -19,6 +19,8 @@ pub(crate) struct BaseWorld {
     /// By satellite, unless the world is imported.
     pub(crate) orbits: Vec<Orbit>,
     pub(crate) station_limits: StationLimits,
+    /// What an exported world has in place of the orbits, for panels on a satellite's body.
+    pub(crate) facing: Facing,
     pub(crate) records: Vec<CatalogueRecord>,
     /// The satellites that have no link to any other, in order.
     pub(crate) unlinked: Vec<NodeId>,
@@ -27,6 +29,11 @@ pub(crate) struct BaseWorld {
     /// The settings for which the user's files have values of their own throughout.
     pub(crate) unused: Unused,
 }
+
+/// For some satellites, how squarely their top faces the Sun in each minute, out of [`FULL_FACING`].
+pub(crate) type Facing = Vec<(NodeId, Vec<u16>)>;
+
+pub(crate) const FULL_FACING: u16 = 10_000;
 
 /// By station, what its own row gives it in place of `[ground]`. A list may stop early.
 #[derive(Clone, Default)]

@@ -12,6 +12,7 @@ use crate::constellation::CatalogueRecord;
 use crate::contact_source::ContactSource;
 use crate::error::ScenarioError;
 use crate::fleet::FleetBuilder;
+use crate::panels::Supplies;
 use crate::settings::{Delivery, Scenario};
 use crate::workload::{Sources, Workload};
 use crate::{orbital_contacts, traces};
@@ -42,6 +43,7 @@ pub struct BuiltScenario {
     /// Whether any row of its arrivals has a deadline, a size or a value of its own.
     pub has_own_terms: bool,
     pub(crate) station_limits: StationLimits,
+    pub(crate) supplies: Arc<Supplies>,
     pub(crate) scenario: Arc<Scenario>,
     pub(crate) sources: Sources,
 }
@@ -75,7 +77,15 @@ impl Scenario {
         let (event_count, has_own_terms) = (workload.event_count(), workload.has_own_terms());
         let has_values = workload.has_values();
         let BaseWorld {
-            topology, contact_source, look_ahead, records, station_limits, mut unused, ..
+            topology,
+            contact_source,
+            look_ahead,
+            records,
+            station_limits,
+            orbits,
+            facing,
+            mut unused,
+            ..
         } = base;
         self.find_unused(&mut unused);
         workload.find_unused(&mut unused);
@@ -85,15 +95,24 @@ impl Scenario {
         // A planner must be able to see up to any deadline.
         let look_ahead = look_ahead.max(self.longest_deadline());
         let battery_outlook = self.battery_outlook(look_ahead, contact_source.as_ref());
-        let feed = Box::new(ScenarioFeed { contact_source, workload, look_ahead, battery_outlook });
         let fleet = FleetBuilder::new(self, &topology, &mut notices)?;
+        let supplies = Arc::new(Supplies::new(self, &topology, &fleet, &orbits, facing)?);
+        let feed = Box::new(ScenarioFeed {
+            contact_source,
+            supplies: supplies.clone(),
+            workload,
+            look_ahead,
+            battery_outlook,
+        });
         let mut model = fleet.modelled(&mut notices)?;
         self.find_unused_by_stages(&model, &mut unused);
         self.find_unused_hardware(&fleet.node_groups(), &mut unused);
         let refusals = self.refusals(&unused, &mut notices);
         let (stations, ground) = (topology.stations().len(), &self.ground);
-        model.limits.radios.antennas = by_station(stations, &station_limits.antennas, ground.antennas);
-        model.backhaul_bps = by_station(stations, &station_limits.backhaul_bps, ground.backhaul_bps);
+        model.limits.radios.antennas =
+            by_station(stations, &station_limits.antennas, ground.antennas);
+        model.backhaul_bps =
+            by_station(stations, &station_limits.backhaul_bps, ground.backhaul_bps);
         Ok(BuiltScenario {
             topology,
             model,
@@ -107,6 +126,7 @@ impl Scenario {
             has_values,
             has_own_terms,
             station_limits,
+            supplies,
             scenario,
             sources,
         })
@@ -138,6 +158,7 @@ fn by_station<T: Copy>(stations: usize, own: &[Option<T>], usual: Option<T>) -> 
 
 struct ScenarioFeed {
     contact_source: Arc<dyn ContactSource>,
+    supplies: Arc<Supplies>,
     workload: Workload,
     look_ahead: Span,
     battery_outlook: BatteryOutlook,
@@ -145,7 +166,9 @@ struct ScenarioFeed {
 
 impl Feed for ScenarioFeed {
     fn segment(&mut self, index: u64) -> Result<Segment, FeedError> {
-        self.contact_source.segment(index)
+        let mut segment = self.contact_source.segment(index)?;
+        self.supplies.add_to(&mut segment);
+        Ok(segment)
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {

@@ -36,6 +36,7 @@ impl BuiltScenario {
         let mut manifest = Manifest::new(&world, end, look_ahead, self.sources.schedule());
         manifest.horizon = Some(self.scenario.horizon());
         manifest.set_station_limits(&self.station_limits);
+        manifest.facing = self.supplies.facing(world.window().end);
         Ok(Export { world, manifest, scenario: Scenario::clone(&self.scenario) })
     }
 }

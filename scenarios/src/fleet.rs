@@ -1,10 +1,14 @@
 //! From a scenario's platforms and task classes to the hardware of each node and the model of each task.
 
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
 use iapetus_core::{CostModel, NodeId, Platform, Power, PowerMode, Span, SystemModel, Topology};
 use iapetus_formats::suggest;
 use wildmatch::WildMatch;
 
 use crate::error::ScenarioError;
+use crate::panels::SolarRecord;
 use crate::pipelines::Pipelines;
 use crate::settings::{Hardware, NodeGroup, Scenario, TaskModel};
 
@@ -17,6 +21,7 @@ pub struct FleetBuilder<'a> {
     /// Each node's place in that list.
     platform_of_node: Vec<u16>,
     pipelines: Pipelines,
+    solar_records: BTreeMap<PathBuf, SolarRecord>,
 }
 
 impl<'a> FleetBuilder<'a> {
@@ -26,10 +31,24 @@ impl<'a> FleetBuilder<'a> {
         topology: &'a Topology,
         notices: &mut Vec<String>,
     ) -> Result<Self, ScenarioError> {
-        let hardware = scenario.hardware();
+        let mut hardware = scenario.hardware();
         let platform_of_node = assign_nodes(scenario, topology, &hardware)?;
         let pipelines = Pipelines::read(scenario, &hardware, notices)?;
-        Ok(Self { scenario, topology, hardware, platform_of_node, pipelines })
+        let mut solar_records = BTreeMap::new();
+        for Hardware { solar_file, power, .. } in &mut hardware {
+            let Some(path) = solar_file else { continue };
+            if !solar_records.contains_key(path) {
+                solar_records.insert(path.clone(), SolarRecord::read(path, scenario, notices)?);
+            }
+            power.solar_w = solar_records[path].usual_w;
+        }
+        Ok(Self { scenario, topology, hardware, platform_of_node, pipelines, solar_records })
+    }
+
+    /// The hardware of `node`, with the record of its supply if it has one.
+    pub(crate) fn hardware_of(&self, node: NodeId) -> (&Hardware, Option<&SolarRecord>) {
+        let hardware = &self.hardware[usize::from(self.platform_of_node[node.index()])];
+        (hardware, hardware.solar_file.as_ref().map(|path| &self.solar_records[path]))
     }
 
     /// With the times of the `[compute]` tables.
@@ -75,7 +94,15 @@ impl<'a> FleetBuilder<'a> {
             }
             let (name, has_processor) = (hardware.name.clone(), hardware.own.has_processor());
             let Hardware { thermal, storage_bytes, .. } = *hardware;
-            platforms.push(Platform { name, power, thermal, storage_bytes, has_processor, holds, ..platform });
+            platforms.push(Platform {
+                name,
+                power,
+                thermal,
+                storage_bytes,
+                has_processor,
+                holds,
+                ..platform
+            });
             first_unit.get_or_insert(unit);
         }
         let classes = self.scenario.workload.classes.len();

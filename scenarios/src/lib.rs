@@ -30,6 +30,7 @@ mod ground_tracks;
 mod handovers;
 mod link_budget;
 mod orbital_contacts;
+mod panels;
 mod pipelines;
 mod settings;
 mod stations;
@@ -48,9 +49,10 @@ pub use settings::{
     ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
     Control, CostFile, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
     GroundSettings, Hardware, HostSettings, LinkBudget, LinkSettings, MeasuredQuality,
-    MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformSettings, PredictorSettings,
-    RecoverySettings, Region, RuntimeSettings, Scenario, ShellFilter, ShellSettings,
-    SourceSettings, StageSource, StorageSettings, SubsetFilter, SunlightSettings, TaskClass, TaskModel,
-    ThermalSettings, TimeSettings, Unused, WorkloadSettings,
+    MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformPower, PlatformSettings,
+    PowerSettings, PredictorSettings, RecoverySettings, Region, RuntimeSettings, Scenario,
+    ShellFilter, ShellSettings, SourceSettings, StageSource, StorageSettings, SubsetFilter,
+    SunlightSettings, TaskClass, TaskModel, ThermalSettings, TimeSettings, Unused,
+    WorkloadSettings,
 };
 pub use workload::{LAND_SVG, draw_truth};

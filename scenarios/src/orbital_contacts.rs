@@ -74,6 +74,7 @@ pub(crate) fn base_world(
         look_ahead,
         orbits,
         station_limits,
+        facing: Vec::new(),
         records,
         unlinked,
         source_schedule: None,

@@ -101,7 +101,9 @@ pub(crate) fn write_world(
         let has_grid = scenario.workload.clouds_file.is_some();
         let mut titles = vec!["release_s", "source", "class", "target"];
         titles.extend(["cloud_share", "cloud"].into_iter().filter(|_| has_grid));
-        titles.extend(["deadline_s", "input_bytes", "value"].into_iter().filter(|_| built.has_own_terms));
+        titles.extend(
+            ["deadline_s", "input_bytes", "value"].into_iter().filter(|_| built.has_own_terms),
+        );
         titles.extend(built.has_events.then_some("event_s"));
         let mut table = folder.table(Export::ARRIVALS, &titles)?;
         for index in 0.. {

@@ -59,6 +59,7 @@ const VALUES: &[(&str, &str)] = &[
     ("policies.maratd3.trained_on", "paper"),
     ("policies.phoenix.hold_for_sunlight", "true"),
     ("policy", "ground-only"),
+    ("power.panels", "body|tracking"),
     ("predictor.margin", "1"),
     ("predictor.margin_percentile", "100"),
     ("recovery.detection_s", "9"),
@@ -166,7 +167,17 @@ fn constants(built: &BuiltScenario) -> impl PartialEq + use<> {
         backhaul_bps,
         ..
     } = model.clone();
-    (nodes, objective, lyapunov, result_bytes, limits, rules, relative_target, min_part, backhaul_bps)
+    (
+        nodes,
+        objective,
+        lyapunov,
+        result_bytes,
+        limits,
+        rules,
+        relative_target,
+        min_part,
+        backhaul_bps,
+    )
 }
 
 fn tasks(built: &mut BuiltScenario) -> Vec<Capture> {
@@ -184,11 +195,11 @@ fn has_effect(base: &Scenario, before: &mut BuiltScenario, setting: &str) -> Res
     if let Some(refusal) = after.refusals.pop() {
         return Err(refusal.into());
     }
-    let contacts = |built: &mut BuiltScenario| built.feed.segment(0).unwrap().contacts;
+    let world = |built: &mut BuiltScenario| built.feed.segment(0).unwrap();
     Ok(constants(before) != constants(&after)
         || tasks(before) != tasks(&mut after)
         || results(&scenario)? != results(base)?
-        || contacts(before) != contacts(&mut after))
+        || world(before) != world(&mut after))
 }
 
 fn check(preset: &str) {

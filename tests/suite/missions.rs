@@ -3,6 +3,7 @@
 mod captures;
 mod entries;
 mod events;
+mod power;
 mod without_links;
 
 use std::f64::consts::PI;

@@ -258,7 +258,12 @@ impl Toy {
             .iter()
             .filter_map(|&(node, lit)| Some((node, lit.overlap(span)?)))
             .collect();
-        Segment { span, contacts: self.contacts.iter().filter_map(contact).collect(), sunlight }
+        Segment {
+            span,
+            contacts: self.contacts.iter().filter_map(contact).collect(),
+            sunlight,
+            supply: Vec::new(),
+        }
     }
 }
 

@@ -57,7 +57,7 @@ impl<T> Index<PowerMode> for PerMode<T> {
 pub struct Power {
     /// What the platform always uses.
     pub base_w: f64,
-    /// What the panels give in sunlight.
+    /// What the panels give in sunlight. Where that varies, [`solar_w`](crate::Situation::solar_w) follows it.
     pub solar_w: f64,
     /// What computing adds in sunlight.
     pub compute_sunlit_w: f64,
@@ -73,6 +73,8 @@ pub struct Power {
     pub battery_wh: f64,
     /// The share of the capacity that no plan may use (B_min / B_max).
     pub reserve: f64,
+    /// The share of the capacity under which the processor starts no work.
+    pub work_above: f64,
     /// The share of the capacity held at the start.
     pub initial_charge: f64,
     /// Whether a task's draw leaves out what spare sunlight covers. The battery is the same either way.
@@ -91,6 +93,7 @@ impl Default for Power {
             capture_j: 0.0,
             battery_wh: 60.0,
             reserve: 0.2,
+            work_above: 0.0,
             initial_charge: 1.0,
             sunlight_credit: true,
         }
@@ -135,8 +138,14 @@ impl Power {
             PowerMode::Eclipse => self.base_w,
             PowerMode::Ground => return 0.0,
         };
-        (shortfall_w + extra_w).max(0.0) - shortfall_w.max(0.0)
+        from_battery_w(shortfall_w, extra_w)
     }
+}
+
+/// The part of `extra_w` that the battery gives, if the panels fall short of the base load by `shortfall_w`.
+#[inline]
+pub(crate) fn from_battery_w(shortfall_w: f64, extra_w: f64) -> f64 {
+    (shortfall_w + extra_w).max(0.0) - shortfall_w.max(0.0)
 }
 
 #[cfg(test)]

@@ -137,7 +137,7 @@ impl View {
     #[inline]
     pub(super) fn sending_j(&self, from: NodeId, during: Interval, power_w: f64) -> f64 {
         let (mode, _) = self.world().mode(from, during.start);
-        self.power_of(from).draw_w(mode, power_w) * during.length().secs()
+        self.draw_w(from, during.start, mode, power_w) * during.length().secs()
     }
 
     /// Whether the receiver of `hop` has room for it, and the sender `from` is in service and keeps its

@@ -118,11 +118,11 @@ impl View {
             let (mode, changes) = self.world().mode(node, ready);
             let length = length(mode).max(Span::from_nanos(1));
             let power_w = power.working_w(mode, own_w);
-            let battery_j = power.draw_w(mode, power_w) * length.secs();
             // Waiting for a limit may lead into a booking, and waiting for that to the limit again.
             while let start = calendar.earliest(ready, length)
                 && start < changes
             {
+                let battery_j = self.draw_w(node, start, mode, power_w) * length.secs();
                 let run =
                     Run { interval: Interval::lasting(start, length), mode, power_w, battery_j };
                 match blocked_until(run.demand(node)) {

@@ -51,7 +51,7 @@ impl Feed for Pair {
     fn segment(&mut self, _: u64) -> Result<Segment, FeedError> {
         let span = Interval::new(Time::ZERO, Time::MAX);
         let contacts = vec![Contact::new(NodeId(0), NodeId(1), span, 1e6, Span::ZERO)];
-        Ok(Segment { span, contacts, sunlight: vec![(NodeId(0), span)] })
+        Ok(Segment { span, contacts, sunlight: vec![(NodeId(0), span)], supply: Vec::new() })
     }
 
     fn capture(&mut self, index: u64) -> Result<Option<Capture>, FeedError> {

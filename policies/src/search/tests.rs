@@ -29,7 +29,7 @@ fn situation(model: SystemModel, is_linked: bool) -> Situation {
     let mut contacts = vec![contact(A, STATION, 10.0), contact(B, STATION, 10.0)];
     contacts.extend(is_linked.then(|| contact(A, B, 100.0)));
     let mut world = World::new(topology.unwrap());
-    world.extend(Segment { span: Interval::from_secs(0.0, 100.0), contacts, sunlight: Vec::new() });
+    world.extend(Segment { span: Interval::from_secs(0.0, 100.0), contacts, ..Segment::default() });
     Situation::new(world, model, DEADLINE, Span::ZERO)
 }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use iapetus_core::{Power, Thermal};
 use iapetus_formats::{AMBIENT_C, MIN_TIME_CONSTANT_S};
 
-use super::{ComputeSettings, PlatformSettings, Scenario, StageSource, TaskModel};
+use super::{ComputeSettings, Panels, PlatformSettings, Scenario, StageSource, TaskModel};
 use crate::error::ScenarioError;
 
 /// The settings that the nodes of one platform end up with.
@@ -19,6 +19,9 @@ pub struct Hardware {
     pub compute: ComputeSettings,
     /// Its powers and battery.
     pub power: Power,
+    pub(crate) panels: Panels,
+    /// A record of its supply, in place of those.
+    pub(crate) solar_file: Option<PathBuf>,
     pub(crate) thermal: Option<Thermal>,
     pub(crate) storage_bytes: Option<u64>,
     /// Its measured times in sunlight.
@@ -83,13 +86,20 @@ impl Hardware {
             compute: overlaid! {
                 scenario.compute, times, [sunlit_s, eclipse_s, ground_s, fixed_share, resize_s]
             },
-            power: overlaid! {
-                scenario.power, own.power,
-                [base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, battery_wh,
-                 reserve, initial_charge, capture_j]
-            },
+            power: scenario.power.under(&own.power),
+            panels: own.power.panels.unwrap_or(scenario.power.panels),
+            // A platform that says how its panels are mounted does not mean the top level's record.
+            solar_file: (own.power.solar_file.clone()).or(scenario
+                .power
+                .solar_file
+                .clone()
+                .filter(|_| own.power.panels.is_none())),
             thermal: own.thermal.or(&scenario.thermal).model().filter(|_| own.has_processor()),
-            storage_bytes: own.storage.or(&scenario.storage).capacity_bytes.map(|it| it.round() as u64),
+            storage_bytes: own
+                .storage
+                .or(&scenario.storage)
+                .capacity_bytes
+                .map(|it| it.round() as u64),
             sunlit_table: table(in_orbit, "costs_file", sunlit),
             eclipse_table: table(in_orbit, "eclipse_costs_file", eclipse),
             ground_table: table(on_ground, "ground_costs_file", ground),
@@ -102,6 +112,17 @@ impl Hardware {
     /// What comes before its keys: nothing, or `platforms.NAME.`.
     pub fn prefix(&self) -> String {
         prefix(self.name.as_deref())
+    }
+
+    /// The setting that says how its panels are mounted.
+    pub(crate) fn panels_key(&self) -> String {
+        prefix(self.name.as_deref().filter(|_| self.own.power.panels.is_some())) + "power.panels"
+    }
+
+    /// The setting that names its record of supply, if it has one.
+    pub(super) fn solar_file_key(&self) -> Option<String> {
+        let platform = self.name.as_deref().filter(|_| self.own.power.solar_file.is_some());
+        self.solar_file.as_ref().map(|_| prefix(platform) + "power.solar_file")
     }
 
     /// Whether `model` can run on it.

@@ -99,11 +99,12 @@ impl Scenario {
         provenance.listed_deadline = Default::default();
         scenario.provenance = provenance;
         // An empty path is how a stronger layer takes a file away again.
-        let of_platforms = scenario.platforms.values_mut().flat_map(|it| it.cost_files_mut());
+        let of_platforms = scenario.platforms.values_mut().flat_map(|it| it.files_mut());
         let top_level = [
             &mut scenario.constellation.elements,
             &mut scenario.contacts.file,
             &mut scenario.sunlight.file,
+            &mut scenario.power.solar_file,
             &mut scenario.workload.arrivals_file,
             &mut scenario.workload.targets_file,
             &mut scenario.workload.clouds_file,

@@ -19,6 +19,7 @@ mod objective;
 mod partners;
 mod paths;
 mod platforms;
+mod power;
 mod presets;
 mod provenance;
 mod rules;
@@ -37,7 +38,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use iapetus_core::random::stream;
-use iapetus_core::{CostModel, Lyapunov, Power, Span, SystemModel, Time};
+use iapetus_core::{CostModel, Lyapunov, Span, SystemModel, Time};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 use toml::Table;
@@ -50,6 +51,8 @@ pub use self::measured::{MeasuredQuality, MeasuredSettings};
 pub use self::missions::{Control, Delivery, LinkBudget};
 use self::objective::ObjectiveSettings;
 pub use self::platforms::{PlatformSettings, StorageSettings, ThermalSettings};
+pub(crate) use self::power::Panels;
+pub use self::power::{PlatformPower, PowerSettings};
 use self::provenance::Provenance;
 use self::rules::RuleSettings;
 use self::sections::section;
@@ -117,8 +120,7 @@ section! {
         #[doc(hidden)]
         pub rules: RuleSettings = RuleSettings::default(),
         /// Powers and batteries.
-        #[doc(hidden)]
-        pub power: Power = Power::default(),
+        power: PowerSettings = PowerSettings::default(),
         /// How processors heat up.
         #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
         thermal: ThermalSettings = ThermalSettings::default(),
@@ -242,7 +244,7 @@ impl Scenario {
         let mut model = SystemModel::new(costs);
         model.rules.ready_times = self.rules.ready_times;
         model.rules.fixed_paths = self.rules.fixed_paths;
-        model.power = self.power.clone();
+        model.power = self.power.under(&PlatformPower::default());
         model.objective = objective;
         model.lyapunov = self.lyapunov.clone();
         model.relative_target = self.workload.relative_target;

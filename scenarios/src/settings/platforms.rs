@@ -9,6 +9,7 @@ use iapetus_formats::{suggest, tidy_name};
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
+use super::power::PlatformPower;
 use super::sections::Backbone;
 use crate::error::ScenarioError;
 
@@ -55,14 +56,6 @@ partial_section! {
 partial_section! {
     /// The keys of `[compute]` that describe hardware.
     pub(super) PlatformTimes: f64 { sunlit_s, eclipse_s, ground_s, fixed_share, resize_s, }
-}
-
-partial_section! {
-    /// The keys of `[power]`.
-    pub(super) PlatformPower: f64 {
-        base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, battery_wh, reserve,
-        initial_charge, capture_j,
-    }
 }
 
 partial_section! {
@@ -142,10 +135,10 @@ impl PlatformSettings {
         self.processor.unwrap_or(true)
     }
 
-    pub(super) fn cost_files_mut(&mut self) -> [&mut Option<PathBuf>; 3] {
+    pub(super) fn files_mut(&mut self) -> [&mut Option<PathBuf>; 4] {
         let PlatformCostFiles { costs_file, eclipse_costs_file, ground_costs_file } =
             &mut self.measured;
-        [costs_file, eclipse_costs_file, ground_costs_file]
+        [costs_file, eclipse_costs_file, ground_costs_file, &mut self.power.solar_file]
     }
 }
 
@@ -213,6 +206,10 @@ impl Scenario {
                                compute.ground_s or measured.ground_costs_file";
                 return refuse("", problem);
             }
+            self.check_file(
+                &format!("{table}.power.solar_file"),
+                written.power.solar_file.as_deref(),
+            )?;
             self.check_held_models(&format!("{table}.models"), &platform)?;
             self.check_thermal(&format!("{table}.thermal"), &platform.thermal.or(&self.thermal))?;
         }

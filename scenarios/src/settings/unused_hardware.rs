@@ -12,7 +12,10 @@ fn hardware_keys() -> impl Iterator<Item = &'static str> {
     let numbers = HARDWARE_RANGES.into_iter().map(|(key, ..)| key);
     let tables =
         ["measured.costs_file", "measured.eclipse_costs_file", "measured.ground_costs_file"];
-    numbers.filter(|key| !key.starts_with("thermal.")).chain(["thermal"]).chain(tables)
+    numbers
+        .filter(|key| !key.starts_with("thermal."))
+        .chain(["thermal", "power.panels", "power.solar_file"])
+        .chain(tables)
 }
 
 const THERMAL_KEYS: usize = 5;
@@ -53,6 +56,7 @@ impl<'a> NodeGroup<'a> {
                     .any(has)
             }
             "measured.ground_costs_file" => has(key) || has("compute.ground_s"),
+            "power.solar_file" => has(key) || has("power.panels"),
             _ => has(key),
         }
     }
@@ -60,10 +64,16 @@ impl<'a> NodeGroup<'a> {
     /// The setting that keeps these nodes from reading `key`, and the words that say how it does.
     fn obstacle(&self, key: &str, scenario: &Scenario) -> Option<(String, String)> {
         let is_of_processor = !(key.starts_with("power.") || key.starts_with("storage."))
-            || key.starts_with("power.compute_");
+            || key.starts_with("power.compute_")
+            || key == "power.work_above";
         if is_of_processor && !self.hardware.own.has_processor() {
             let cause = format!("{}processor", self.hardware.prefix());
             return Some((cause.clone(), format!("where {cause} is false")));
+        }
+        if let ("power.solar_w" | "power.panels", Some(cause)) =
+            (key, self.hardware.solar_file_key())
+        {
+            return Some((cause.clone(), format!("beside {cause}, which gives the supply")));
         }
         if key == "compute.resize_s" && scenario.workload.ingress != Ingress::Resized {
             let cause = "workload.ingress";

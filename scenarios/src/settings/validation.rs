@@ -13,7 +13,7 @@ use crate::error::ScenarioError;
 
 const MAX_REGIONS: usize = 1000;
 /// The least and the most of each key that the top level and a platform can both have.
-pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 21] = [
+pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 22] = [
     ("compute.sunlit_s", 1e-4, 1e4),
     ("compute.eclipse_s", 1e-4, 1e4),
     ("compute.ground_s", 1e-4, 1e4),
@@ -28,6 +28,7 @@ pub(super) const HARDWARE_RANGES: [(&str, f64, f64); 21] = [
     ("power.capture_j", 0.0, 1e9),
     ("power.battery_wh", 0.001, 1e6),
     ("power.reserve", 0.0, 1.0),
+    ("power.work_above", 0.0, 1.0),
     ("power.initial_charge", 0.0, 1.0),
     ("storage.capacity_bytes", 1.0, 1e18),
     ("thermal.resistance_k_per_w", 0.001, 1e4),
@@ -61,6 +62,7 @@ impl Scenario {
             ("contacts.file", self.contacts.file.as_deref()),
             ("contacts.world_file", self.contacts.world_path()),
             ("sunlight.file", self.sunlight.file.as_deref()),
+            ("power.solar_file", self.power.solar_file.as_deref()),
             ("workload.arrivals_file", self.workload.arrivals_file.as_deref()),
             ("ground.stations", self.ground.stations.as_deref()),
             ("predictor.file", self.predictor.file.as_deref()),

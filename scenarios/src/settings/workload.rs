@@ -108,7 +108,12 @@ impl Scenario {
             }
             self.within(&key("priority"), class.priority, -1000.0, 1000.0)?;
             self.within(&key("share"), class.share, 0.0, 1e9)?;
-            self.within(&key("deadline_s"), class.deadline_s, *DEADLINES_S.start(), *DEADLINES_S.end())?;
+            self.within(
+                &key("deadline_s"),
+                class.deadline_s,
+                *DEADLINES_S.start(),
+                *DEADLINES_S.end(),
+            )?;
             self.within(&key("value"), class.value, *TASK_VALUES.start(), *TASK_VALUES.end())?;
             self.check_also(&key("also"), class)?;
             self.within(&key("quality_target"), class.quality_target, 0.0, 1.0)?;

@@ -30,7 +30,12 @@ impl ContactSource for ImportedContacts {
         });
         let sunlight = ((0..).map(NodeId).zip(&self.sunlight))
             .flat_map(|(node, lit)| clipped(lit, span).map(move |lit| (node, lit)));
-        Ok(Segment { span, contacts: contacts.collect(), sunlight: sunlight.collect() })
+        Ok(Segment {
+            span,
+            contacts: contacts.collect(),
+            sunlight: sunlight.collect(),
+            supply: Vec::new(),
+        })
     }
 
     fn last_sunlight(&self) -> Option<Time> {

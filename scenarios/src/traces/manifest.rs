@@ -8,7 +8,7 @@ use iapetus_formats::traces::EarlyEnd;
 use iapetus_formats::{Document, FileError, STATION_RATES_BPS, quote};
 use serde::{Deserialize, Serialize};
 
-use crate::base_world::{SourceSchedule, StationLimits};
+use crate::base_world::{FULL_FACING, Facing, SourceSchedule, StationLimits};
 use crate::contact_source::clipped;
 use crate::settings::Scenario;
 
@@ -43,6 +43,8 @@ pub(crate) struct Manifest {
     /// What planners see when they look past the end.
     #[serde(rename = "later_sunlight_ns")]
     pub(super) later_sunlight: Vec<(NodeId, Interval)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) facing: Facing,
 }
 
 impl Manifest {
@@ -64,6 +66,7 @@ impl Manifest {
             swarms: topology.swarms().iter().map(|swarm| swarm.members().to_vec()).collect(),
             sources,
             later_sunlight: later_sunlight.collect(),
+            facing: Vec::new(),
         }
     }
 
@@ -104,7 +107,11 @@ impl Manifest {
             || self.backhaul_bps.len() > self.stations.len()
         {
             let (least, most) = STATION_RATES_BPS.into_inner();
-            Err(format!("`backhaul_bps` must have at most one rate for each station, from {least} to {most}"))
+            Err(format!(
+                "`backhaul_bps` must have at most one rate for each station, from {least} to {most}"
+            ))
+        } else if self.facing.iter().flat_map(|(_, steps)| steps).any(|&it| it > FULL_FACING) {
+            Err(format!("no step of `facing` may be above {FULL_FACING}"))
         } else if !(0.0..=MAX_LOOK_AHEAD_S).contains(&self.look_ahead.secs()) {
             Err(format!("the look-ahead must be from 0 to {MAX_LOOK_AHEAD_S} s"))
         } else {

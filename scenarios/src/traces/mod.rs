@@ -95,13 +95,14 @@ pub(crate) fn base_world(
             unused.add(&[key], &["contacts.file"], reason);
         }
     }
-    let source_schedule = manifest.map(|manifest| manifest.sources);
+    let (source_schedule, facing) = manifest.map(|it| (it.sources, it.facing)).unzip();
     Ok(BaseWorld {
         topology,
         contact_source: Arc::new(source),
         look_ahead,
         orbits: Vec::new(),
         station_limits,
+        facing: facing.unwrap_or_default(),
         records: Vec::new(),
         unlinked,
         source_schedule,

@@ -43,7 +43,8 @@ impl Scenario {
             }
             // A file that cannot be read counts as empty here. Building the scenario reports it.
             Some(path) => listed::classes(path, self).map_or(0, |it| classes.count(it.into_iter())),
-            None => classes.count_drawn(arrivals::ticks(self).saturating_mul(self.workload.sources.into())),
+            None => classes
+                .count_drawn(arrivals::ticks(self).saturating_mul(self.workload.sources.into())),
         }
     }
 }
@@ -186,7 +187,8 @@ impl Workload {
         let deadline_s = own.and_then(|own| own.deadline_s).unwrap_or(workload.deadline_s);
         let target = own.and_then(|own| own.quality_target).unwrap_or(workload.quality_target);
 
-        let window = Interval::lasting(arrival.release, deadline.unwrap_or(Span::from_secs(deadline_s)));
+        let window =
+            Interval::lasting(arrival.release, deadline.unwrap_or(Span::from_secs(deadline_s)));
         let (content, descriptor) = draw_content(*seed, "content", capture);
         let mut task = Task::new(TaskId(index), source, window, target, descriptor);
         task.class = class;

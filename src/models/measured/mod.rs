@@ -11,7 +11,9 @@ mod recorded;
 use iapetus_backends::{
     Checkpoint, MeasuredCosts, Model, ModelIdentity, QualityMeasure, RealBackend, Rendering,
 };
-use iapetus_core::{Assignment, Backend, CostModel, Ingress, ModelShape, Power, PowerMode, SystemModel};
+use iapetus_core::{
+    Assignment, Backend, CostModel, Ingress, ModelShape, Power, PowerMode, SystemModel,
+};
 use iapetus_scenarios::{
     BuiltScenario, FleetBuilder, MeasuredQuality, MeasuredSettings, StageSource, TaskModel, Unused,
 };
@@ -189,7 +191,8 @@ impl Measured {
             let (world, seed, images) = (self.built.feed, scenario.seed, settings.batch.images);
             let is_resized = scenario.workload.ingress == Ingress::Resized;
             let unresized_bytes = is_resized.then(|| settings.captured_bytes());
-            self.built.feed = Box::new(RealFeed { world, draw, classes, seed, images, unresized_bytes });
+            self.built.feed =
+                Box::new(RealFeed { world, draw, classes, seed, images, unresized_bytes });
         }
         self.models.push(LoadedModel { settings, real, quality_source });
         Ok(self)

@@ -53,7 +53,7 @@ fn two_satellites(context: &StudyContext<'_>) -> Result<Situation, Error> {
     let mut world = World::new(topology.expect("two satellites make one swarm"));
     let span = Interval::from_secs(0.0, 100.0);
     let contacts = vec![Contact::new(SOURCE, PEER, span, RATE_BPS, Span::ZERO)];
-    world.extend(Segment { span, contacts, sunlight: vec![(PEER, span)] });
+    world.extend(Segment { span, contacts, sunlight: vec![(PEER, span)], supply: Vec::new() });
     let model = context.base.with(&PROFILE)?.system_model();
     Ok(Situation::new(world, model, span.length(), Span::ZERO))
 }

@@ -32,7 +32,10 @@ fn captures(scenario: &Scenario) -> Vec<Capture> {
 fn a_capture_releases_a_task_of_each_listed_class_and_is_otherwise_as_it_was() {
     let shell = shell_with(&format!("workload.rate = 8\n{SHARED}"));
     let scenario = load(&shell, &[]);
-    let alone = captures(&load(&shell, &["workload.classes.alert.also=", "workload.classes.ships.also=[]"]));
+    let alone = captures(&load(
+        &shell,
+        &["workload.classes.alert.also=", "workload.classes.ships.also=[]"],
+    ));
     let mut expected = Vec::new();
     for own in &alone {
         let first = TaskId(expected.len() as u64);
@@ -125,12 +128,16 @@ fn an_exported_world_keeps_shared_captures_and_what_rows_have_of_their_own() {
                     model.filter = { time_s = 0.1, max_cloud = 0.5 }\n";
     for (settings, rows) in [
         (targets, format!("lat,lon,time_s\n{}", places.collect::<String>())),
-        (arrivals, "release_s,class,deadline_s,input_bytes,value\n1,alert,0.2,1e6,3\n9,,,,\n".into()),
+        (
+            arrivals,
+            "release_s,class,deadline_s,input_bytes,value\n1,alert,0.2,1e6,3\n9,,,,\n".into(),
+        ),
     ] {
         let shell = shell_with(&format!("{settings}{SHARED}"));
         shell.write("rows.csv", rows);
         let months: String = (1..=12).map(|month| format!(",m{month:02}")).collect();
-        let grid = ["-45,-90", "-45,90", "45,-90", "45,90"].map(|it| it.to_owned() + &",40".repeat(12));
+        let grid =
+            ["-45,-90", "-45,90", "45,-90", "45,90"].map(|it| it.to_owned() + &",40".repeat(12));
         shell.write("clouds.csv", format!("lat_deg,lon_deg{months}\n{}", grid.join("\n")));
         shell.succeed("run lab.toml --steps --out out");
         shell.succeed("run out/imported.toml --out again");

@@ -4,6 +4,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::rule::{Demand, Rule, Site, Stock};
+use crate::hardware::from_battery_w;
+use crate::hardware::supply::{Panels, Supply};
 use crate::{
     Interval, Ledger, NodeId, NodeLedger, Power, PowerMode, Situation, Span, SystemModel, Time,
     World,
@@ -73,8 +75,9 @@ impl Power {
     /// The most joules that tasks can have of `satellite` `during` an interval: what it can have stored
     /// above its reserve by then, and what its panels spare.
     pub fn most_joules(&self, world: &World, satellite: NodeId, during: Interval) -> f64 {
-        let surplus_w = (self.solar_w - self.base_w).max(0.0);
-        let charged_j = |during| surplus_w * world.sunlight(satellite).lit_during(during).secs();
+        let charged_j = |during: Interval| {
+            Panels::new(world, self, satellite, during.start).spare_j(self.base_w, during)
+        };
         let before_j = charged_j(Interval::new(world.window().start, during.start));
         let start_j = (self.initial_charge * self.capacity_j() + before_j).min(self.capacity_j());
         (start_j - self.reserve_j()).max(0.0) + charged_j(during)
@@ -93,6 +96,23 @@ impl Situation {
             return self.power_of(node).capacity_j();
         }
         self.node(node).level_at(self.world(), self.power_of(node), Basis::Expected, time)
+    }
+
+    /// What the panels of `node` give at `time`, less any load that their record includes.
+    pub fn solar_w(&self, node: NodeId, time: Time) -> f64 {
+        Panels::new(self.world(), self.power_of(node), node, time).at(time).0
+    }
+
+    /// [`Power::draw_w`] for a step that starts on `node` at `time`, in `mode`, by what the panels give then.
+    #[inline]
+    pub fn draw_w(&self, node: NodeId, time: Time, mode: PowerMode, extra_w: f64) -> f64 {
+        let power = self.power_of(node);
+        match self.world().supply(node) {
+            Some(_) if power.sunlight_credit => {
+                from_battery_w(power.base_w - self.solar_w(node, time), extra_w)
+            }
+            _ => power.draw_w(mode, extra_w),
+        }
     }
 
     /// Whether `node` is in service, and keeps its battery reserve if it also uses `power_w` `during` an interval.
@@ -204,7 +224,8 @@ impl NodeLedger {
         let known_until = world.window().end.min(world.sunlight_ends());
         let until = known_until.max(self.booked_until).max(extra_end);
         // A cheap bound that ignores the panels. Most plans pass it, and need no integration.
-        let base_j = power.base_w * (until - self.settled).secs();
+        let drain_w = world.supply(self.node()).map_or(0.0, Supply::deepest_drain_w);
+        let base_j = (power.base_w + drain_w) * (until - self.settled).secs();
         if world.topology().is_station(self.node())
             || self.level_j - self.booked_j - extra_j - base_j >= power.reserve_j()
         {
@@ -260,6 +281,7 @@ impl NodeLedger {
         switches.sort_by_key(|switch| switch.0);
         let mut switches = switches.into_iter().peekable();
 
+        let mut panels = Panels::new(world, power, self.node(), self.settled);
         let mut time = self.settled;
         let mut level_j = self.level_j;
         let mut load_w = power.base_w;
@@ -267,9 +289,9 @@ impl NodeLedger {
             while let Some((_, change_w)) = switches.next_if(|switch| switch.0 <= time) {
                 load_w += change_w;
             }
-            let (lit, changes) = world.sunlight(self.node()).at(time);
+            let (solar_w, changes) = panels.at(time);
             let next = changes.min(until).min(switches.peek().map_or(until, |switch| switch.0));
-            let net_w = if lit { power.solar_w } else { 0.0 } - load_w;
+            let net_w = solar_w - load_w;
             let unbounded_j = level_j + net_w * (next - time).secs();
             let bounded_j = unbounded_j.clamp(0.0, power.capacity_j());
             // The battery fills or empties on the way, and its level is flat from there.

@@ -5,6 +5,7 @@
 //! the commit and execution ask every limit in [`Limit::ALL`], and name none.
 
 mod battery;
+mod charge;
 mod heat;
 mod radios;
 mod resources;
@@ -36,12 +37,14 @@ pub enum Limit {
     Heat,
     /// A satellite stores only so many bytes.
     Storage,
+    /// A processor starts no work while its battery is low.
+    Charge,
 }
 
 impl Limit {
     /// All of them, in the order in which they are asked.
-    pub const ALL: [Self; 5] =
-        [Self::Resources, Self::Radios, Self::Battery, Self::Heat, Self::Storage];
+    pub const ALL: [Self; 6] =
+        [Self::Resources, Self::Radios, Self::Battery, Self::Heat, Self::Storage, Self::Charge];
 
     #[inline]
     pub(crate) fn rule(self) -> &'static dyn Rule {
@@ -51,6 +54,7 @@ impl Limit {
             Self::Battery => &battery::Reserve,
             Self::Heat => &heat::HighestTemperature,
             Self::Storage => &storage::Capacity,
+            Self::Charge => &charge::ChargeGate,
         }
     }
 }

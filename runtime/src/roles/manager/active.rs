@@ -60,7 +60,7 @@ impl ActiveTask {
         let step = &order.trajectory.steps[data.step];
         let completed = started.failure.is_none();
         let battery_j =
-            situation.power_of(step.node).draw_w(mode, power_w) * interval.length().secs();
+            situation.draw_w(step.node, interval.start, mode, power_w) * interval.length().secs();
         let delay = if completed { delay } else { Span::ZERO };
         let used = &mut data.breakdown;
         let ready = interval.end + delay;
