@@ -95,6 +95,12 @@ impl Task {
         1.0
     }
 
+    /// Whether it has ten minutes or more. Such a task may wait in its source's queue before it is booked.
+    #[inline]
+    pub fn is_patient(&self) -> bool {
+        self.allowance() >= Span::from_nanos(600_000_000_000)
+    }
+
     /// The time from release to deadline (D_max).
     #[inline]
     pub fn allowance(&self) -> Span {

@@ -32,7 +32,7 @@ pub(crate) enum Message {
         task: Arc<Task>,
         attempt: u32,
         plan: Plan,
-        from: Option<Cursor>,
+        from: Option<Box<Cursor>>,
         /// Whether to book only the work in orbit, since the rest lies far ahead.
         #[serde(default)]
         leaves_out_way_down: bool,
@@ -171,6 +171,8 @@ pub(crate) enum Timer {
     Dispatch,
     /// The claim's running step is over.
     StepEnd(Claim),
+    /// The life of a task that has much time may be over.
+    Alarm,
     /// The pause after a refused commit is over.
     Retry(Claim),
     /// A crash may have taken data that was waiting.

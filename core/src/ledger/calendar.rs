@@ -66,10 +66,10 @@ impl Calendar {
         self.bookings.last().map_or(Time::ZERO, |last| last.until)
     }
 
-    /// The end of the first booking that is in the way of `wanted`, if one is.
+    /// If a booking is in the way of `wanted`, the end of that and of all that follow it without a gap.
     pub(crate) fn blocks_until(&self, wanted: Interval) -> Option<Time> {
         let next = self.after(wanted.start).first()?;
-        (next.planned.start < wanted.end).then_some(next.until)
+        (next.planned.start < wanted.end).then(|| self.earliest(next.until, Span::from_nanos(1)))
     }
 
     /// The bookings expected to end after `time`.

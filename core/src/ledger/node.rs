@@ -129,6 +129,12 @@ impl NodeLedger {
             limit.rule().settle(self, world, model, time);
         }
         self.settled = time;
+        // A station is not told when a downlink runs, so its antennas go by the planned times.
+        let is_antenna =
+            |entry: &&mut (Resource, Calendar)| matches!(entry.0, Resource::Antenna(_));
+        for (_, calendar) in self.calendars.iter_mut().filter(is_antenna) {
+            calendar.retain(|booking| booking.until > time);
+        }
         self.retain(|booking| booking.actual.is_none_or(|actual| actual.end > time));
     }
 }

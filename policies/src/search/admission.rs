@@ -7,10 +7,8 @@ use super::splits::SafeSplits;
 use super::stages::{self, Goal};
 use super::{giving_way, placement};
 
-/// A task that has this long does not prune to be in time, but only to save energy.
-const PATIENT: Span = Span::from_nanos(600_000_000_000);
-/// Such a task risks its quality only if it would otherwise push out this share of a later one, as a
-/// usual step does in a queue that is half full.
+/// A patient task does not prune to be in time, but only to save energy. So it risks its quality only if it
+/// would otherwise push out this share of a later one, as a usual step does in a queue that is half full.
 const PRESSING: f64 = 0.125;
 
 /// The plan for a task of a Vision Transformer, or why it gets none.
@@ -20,7 +18,7 @@ pub(super) fn plan_vit(
     candidate: &Candidate,
     expansions: usize,
 ) -> Result<Plan, Reason> {
-    if scorer.task.allowance() >= PATIENT {
+    if scorer.task.is_patient() {
         scorer.most_displaced = PRESSING;
         if let Some(plan) = placement::best_plan(scorer, &splits.sure(), candidate, expansions) {
             return Ok(plan);

@@ -1,11 +1,11 @@
 //! The swarm leader: plans candidates, and commits the selected plan across managers.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use iapetus_core::{
-    Claim, Cursor, Domain, NodeId, Plan, Policy, Reason, Situation, SwarmId, Task, Time,
+    Claim, Cursor, Domain, NodeId, Plan, Policy, Reason, Situation, Span, SwarmId, Task, Time,
 };
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -16,6 +16,10 @@ use crate::hazards::through;
 use crate::key::Key;
 use crate::message::{CommitPhase, CommittedPlan, Message, Order, Timer};
 
+/// No request is repeated for this long unless its source is cut off. The leader then answers as it would
+/// after a crash, by committing the plan again.
+const LONGEST_MEMORY: Span = Span::from_nanos(600_000_000_000);
+
 pub(crate) struct SwarmLeader {
     swarm: SwarmId,
     policy: Box<dyn Policy>,
@@ -25,6 +29,8 @@ pub(crate) struct SwarmLeader {
     commits: BTreeMap<Claim, Commit>,
     /// Kept until the task's end of life, so that a repeated request gets the same answer.
     verdicts: BTreeMap<Claim, (Arc<Task>, Result<CommittedPlan, Reason>)>,
+    /// Those of patient tasks, with when they are forgotten. Such a life is too long to wait for.
+    fading: VecDeque<(Time, Claim)>,
 }
 
 /// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
@@ -34,6 +40,8 @@ struct Saved {
     last_heard: Time,
     commits: BTreeMap<Claim, Commit>,
     verdicts: BTreeMap<Claim, (Arc<Task>, Result<CommittedPlan, Reason>)>,
+    #[serde(default)]
+    fading: VecDeque<(Time, Claim)>,
 }
 
 /// A commit in progress. The source hears of success only once every manager has confirmed, so no
@@ -67,9 +75,15 @@ impl Role for SwarmLeader {
                 let plan = self.policy.plan(&task, &candidate, &view);
                 context.send(Key::Sensor(sensor), Message::Planned { claim, index, plan });
             }
-            Message::Commit { task, attempt, plan, from, leaves_out_way_down } => {
-                self.begin_commit(task, attempt, &plan, from, leaves_out_way_down, context)
-            }
+            Message::Commit { task, attempt, plan, from, leaves_out_way_down } => self
+                .begin_commit(
+                    task,
+                    attempt,
+                    &plan,
+                    from.map(|it| *it),
+                    leaves_out_way_down,
+                    context,
+                ),
             Message::Vote { claim, voter, vote, route }
                 if self.commits.get(&claim).is_some_and(|commit| commit.order.takes(&route)) =>
             {
@@ -83,17 +97,19 @@ impl Role for SwarmLeader {
 
     fn save(&self) -> Vec<u8> {
         // Every field is named here, so that a new one cannot be left out by oversight.
-        let Self { policy, last_heard, commits, verdicts, swarm: _, config: _ } = self;
+        let Self { policy, last_heard, commits, verdicts, fading, swarm: _, config: _ } = self;
         encode_named(&Saved {
             policy: policy.save().into(),
             last_heard: *last_heard,
             commits: commits.clone(),
             verdicts: verdicts.clone(),
+            fading: fading.clone(),
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { policy, last_heard, commits, verdicts } = decode(state)?;
+        let Saved { policy, last_heard, commits, verdicts, fading } = decode(state)?;
+        self.fading = fading;
         (self.last_heard, self.commits, self.verdicts) = (last_heard, commits, verdicts);
         self.policy.restore(&policy)
     }
@@ -108,6 +124,7 @@ impl SwarmLeader {
             last_heard: Time::ZERO,
             commits: BTreeMap::new(),
             verdicts: BTreeMap::new(),
+            fading: VecDeque::new(),
         }
     }
 
@@ -243,6 +260,9 @@ impl SwarmLeader {
         self.forget_old_verdicts(context);
         context
             .send(Key::Sensor(task.source), Message::Decided { claim, verdict: verdict.clone() });
+        if task.is_patient() {
+            self.fading.push_back((context.now() + LONGEST_MEMORY, claim));
+        }
         self.verdicts.insert(claim, (task, verdict));
     }
 
@@ -252,6 +272,9 @@ impl SwarmLeader {
             && self.config.protocol.end_of_life(&oldest.get().0) < situation.now()
         {
             drop(oldest.remove());
+        }
+        while let Some((_, claim)) = self.fading.pop_front_if(|(time, _)| *time < situation.now()) {
+            self.verdicts.remove(&claim);
         }
     }
 }

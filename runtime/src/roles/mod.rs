@@ -1,5 +1,6 @@
 //! The four roles as state machines: given a message and the situation, each yields messages and timers.
 
+mod alarm;
 mod context;
 mod leader;
 mod manager;

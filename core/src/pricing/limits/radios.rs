@@ -72,6 +72,9 @@ impl Rule for FewRadios {
 
     fn blocked_until(&self, site: Site<'_>, wanted: Demand, _: &[Scheduled]) -> Option<Time> {
         let (count, wanted) = (count(site, wanted)?, wanted.interval);
+        if count == 1 {
+            return site.ledger.radios().find_map(|calendar| calendar.blocks_until(wanted));
+        }
         let near = site.ledger.radios().flat_map(|calendar| {
             let bookings = calendar.after(wanted.start).iter();
             bookings.take_while(move |booking| booking.planned.start < wanted.end)

@@ -126,17 +126,43 @@ impl ResourceManager {
         if self.reserve(&order, &own, context).is_err() {
             return;
         }
-        context.wake(self.config.protocol.end_of_life(&order.task), Timer::Expiry(claim));
         self.held.insert(claim, HeldPlan::new(order.into(), CommitPhase::Confirmed));
+        context.wake(context.now() + self.config.protocol.lease(), Timer::Expiry(claim));
     }
 
     /// Ends the lease of a part that was never confirmed. A confirmed one lasts until its end of life.
     pub(super) fn expire(&mut self, claim: Claim, context: &mut Context<'_>) {
         let Some(held) = self.held.get(&claim) else { return };
         let end_of_life = self.config.protocol.end_of_life(&held.order.task);
-        if held.phase == CommitPhase::Confirmed && context.now() < end_of_life {
-            context.wake(end_of_life, Timer::Expiry(claim));
+        if held.phase != CommitPhase::Confirmed || context.now() >= end_of_life {
+            self.release(claim, context);
+        } else if held.order.task.is_patient() {
+            self.alarm.set(end_of_life, context);
         } else {
+            context.wake(end_of_life, Timer::Expiry(claim));
+        }
+    }
+
+    pub(super) fn alarm_rings(&mut self, context: &mut Context<'_>) {
+        let is_watched =
+            |held: &HeldPlan| held.phase == CommitPhase::Confirmed && held.order.task.is_patient();
+        let watched = self.held.iter().filter(|(_, held)| is_watched(held));
+        for claim in watched.map(|(&claim, _)| claim).collect::<Vec<_>>() {
+            self.expire(claim, context);
+        }
+    }
+
+    /// A station that only lends its antenna to a plan never hears how that has ended. It can forget the plan
+    /// once its time has passed, since a downlink that is late asks for an antenna anyway.
+    pub(super) fn forget_past_downlinks(&mut self, context: &mut Context<'_>) {
+        let domain = self.ledger.domain();
+        let is_past = |HeldPlan { order, phase, .. }: &HeldPlan| {
+            *phase == CommitPhase::Confirmed
+                && order.trajectory.finish < context.now()
+                && own_steps(order, domain, context).next().is_none()
+        };
+        let past = self.held.iter().filter(|(_, held)| is_past(held));
+        for claim in past.map(|(&claim, _)| claim).collect::<Vec<_>>() {
             self.release(claim, context);
         }
     }

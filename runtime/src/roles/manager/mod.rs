@@ -21,6 +21,7 @@ use self::antennas::Antennas;
 use self::execution::{Execution, Turn};
 use self::step::Failure;
 use self::stores::Stores;
+use super::alarm::Alarm;
 use super::{Context, Hardware, Role, RoleConfig};
 use crate::encoding::{decode, encode_named};
 use crate::key::Key;
@@ -40,6 +41,7 @@ pub(crate) struct ResourceManager {
     /// The data of plans that have failed or stopped at an answer, until another attempt takes it on.
     kept: BTreeMap<TaskId, ActiveTask>,
     stores: Stores,
+    alarm: Alarm,
     /// Whether the ledger now says something that views cannot work out from its last copy.
     unpublished: bool,
     /// Whether something has happened that may make the plan of a waiting task fail.
@@ -57,6 +59,8 @@ struct Saved {
     antennas: Antennas,
     #[serde(default)]
     stores: Stores,
+    #[serde(default)]
+    alarm: Alarm,
 }
 
 /// A plan of which this manager holds a part.
@@ -114,7 +118,10 @@ impl Role for ResourceManager {
                 self.execution.granted(claim, station, has_waited.then(|| context.now()), context)
             }
             Message::FreeAntenna(claim) => self.antennas.free(claim),
-            Message::Settle => self.settle(context),
+            Message::Settle => {
+                self.forget_past_downlinks(context);
+                self.settle(context)
+            }
             Message::Timer(Timer::StepEnd(claim)) => self.end_step(claim, context),
             Message::Computed(request, result) => {
                 let claim = request.claim;
@@ -131,6 +138,9 @@ impl Role for ResourceManager {
                 self.discard(task, context)
             }
             Message::Timer(Timer::Expiry(claim)) => self.expire(claim, context),
+            Message::Timer(Timer::Alarm) if self.alarm.rings(context.now()) => {
+                self.alarm_rings(context)
+            }
             Message::Timer(Timer::Overdue(claim)) => self.send_report(claim, context),
             _ => {}
         }
@@ -156,6 +166,7 @@ impl Role for ResourceManager {
             kept,
             antennas,
             stores,
+            alarm,
             hardware: _,
             config: _,
             unpublished: _,
@@ -168,12 +179,13 @@ impl Role for ResourceManager {
             kept: kept.clone(),
             antennas: antennas.clone(),
             stores: stores.clone(),
+            alarm: *alarm,
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { ledger, held, execution, kept, antennas, stores } = decode(state)?;
-        (self.antennas, self.stores) = (antennas, stores);
+        let Saved { ledger, held, execution, kept, antennas, stores, alarm } = decode(state)?;
+        (self.antennas, self.stores, self.alarm) = (antennas, stores, alarm);
         (self.ledger, self.held, self.execution, self.kept) = (ledger, held, execution, kept);
         Ok(())
     }
@@ -196,6 +208,7 @@ impl ResourceManager {
             antennas: Antennas::default(),
             kept: BTreeMap::new(),
             stores: Stores::default(),
+            alarm: Alarm::default(),
             unpublished: false,
             needs_review: false,
         }

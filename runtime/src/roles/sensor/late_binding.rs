@@ -6,8 +6,8 @@
 //! become short. If only its way down is so far ahead, its work in orbit is booked at once.
 
 use iapetus_core::{
-    Cursor, Interval, Plan, Queue, Reason, Refusal, Scheduled, Situation, Span, Step, SwarmId,
-    Task, TaskId, Trajectory, View,
+    Cursor, Interval, Plan, Queue, Reason, Refusal, Scheduled, Situation, Step, SwarmId, Task,
+    TaskId, Trajectory, View,
 };
 
 use super::SensingSatellite;
@@ -16,13 +16,6 @@ use super::open::{Fate, OpenTask, TaskPhase};
 use crate::message::Timer;
 use crate::reasons::DEADLINE;
 use crate::roles::{Context, way_down};
-
-/// A task with less time than this is booked at once. Its deadline keeps its queue short.
-const PATIENT: Span = Span::from_nanos(600_000_000_000);
-
-pub(super) fn is_patient(task: &Task) -> bool {
-    task.allowance() >= PATIENT
-}
 
 impl OpenTask {
     pub(super) fn kind(&self, situation: &Situation) -> Kind {
@@ -42,7 +35,8 @@ impl SensingSatellite {
         view: &View,
         context: &mut Context<'_>,
     ) {
-        if !is_patient(&open.task) {
+        // A short deadline keeps a queue short by itself.
+        if !open.task.is_patient() {
             return self.commit(open, swarm, plan, context);
         }
         let overtaking = plan.overtakes.map(|work| view.view_overtaking(&open.task, work));

@@ -22,6 +22,7 @@ use serde_bytes::ByteBuf;
 use self::backlog::Backlog;
 use self::open::{OpenTask, TaskPhase};
 use self::review::Reviews;
+use super::alarm::Alarm;
 use super::{Context, Role, RoleConfig};
 use crate::control::reconnection;
 use crate::encoding::{decode, encode_named};
@@ -41,6 +42,7 @@ pub(crate) struct SensingSatellite {
     reviews: Reviews,
     /// When the tasks that were last dropped to make room will have left the store.
     room_due: Time,
+    alarm: Alarm,
 }
 
 /// What a checkpoint keeps of it. [`crate::snapshot`] says how this may change.
@@ -56,6 +58,8 @@ struct Saved {
     reviews: Reviews,
     #[serde(default)]
     room_due: Time,
+    #[serde(default)]
+    alarm: Alarm,
 }
 
 impl Role for SensingSatellite {
@@ -85,6 +89,9 @@ impl Role for SensingSatellite {
                     open.ask_to_store(context);
                 }
             }
+            Message::Timer(Timer::Alarm) if self.alarm.rings(context.now()) => {
+                self.alarm_rings(context)
+            }
             Message::Timer(Timer::HoldOver(task)) => self.end_hold(task, context),
             Message::Timer(Timer::Wake(wake)) => self.woken(wake, context),
             _ => {}
@@ -95,7 +102,8 @@ impl Role for SensingSatellite {
 
     fn save(&self) -> Vec<u8> {
         // Every field is named here, so that a new one cannot be left out by oversight.
-        let Self { policy, open, waiting, backlog, reviews, room_due, source: _, config: _ } = self;
+        let Self { policy, open, waiting, backlog, reviews, room_due, alarm, source: _, config: _ } =
+            self;
         encode_named(&Saved {
             policy: policy.save().into(),
             open: open.clone(),
@@ -103,11 +111,13 @@ impl Role for SensingSatellite {
             backlog: backlog.clone(),
             reviews: reviews.clone(),
             room_due: *room_due,
+            alarm: *alarm,
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { policy, open, waiting, backlog, reviews, room_due } = decode(state)?;
+        let Saved { policy, open, waiting, backlog, reviews, room_due, alarm } = decode(state)?;
+        self.alarm = alarm;
         (self.backlog, self.reviews, self.room_due) = (backlog, reviews, room_due);
         (self.open, self.waiting) = (open, waiting);
         self.policy.restore(&policy)
@@ -125,6 +135,7 @@ impl SensingSatellite {
             backlog: Backlog::default(),
             reviews: Reviews::default(),
             room_due: Time::ZERO,
+            alarm: Alarm::default(),
         }
     }
 

@@ -168,7 +168,7 @@ impl OpenTask {
         let task = self.task.clone();
         let attempt = self.claim().attempt;
         let plan = plan.clone();
-        let from = self.recovery_point().map(|recovery_point| recovery_point.cursor);
+        let from = self.recovery_point().map(|recovery_point| recovery_point.cursor.into());
         let leaves_out_way_down = self.leaves_out_way_down;
         let commit = Message::Commit { task, attempt, plan, from, leaves_out_way_down };
         context.send(Key::Leader(swarm), commit);

@@ -4,7 +4,7 @@
 use iapetus_core::{Claim, Plan, Reason, Situation};
 
 use super::SensingSatellite;
-use super::late_binding::{is_patient, plan_way_down};
+use super::late_binding::plan_way_down;
 use super::open::{OpenTask, TaskPhase};
 use crate::hazards::through;
 use crate::key::Key;
@@ -69,7 +69,7 @@ impl SensingSatellite {
         plan.overtakes = plan.overtakes.or(overtakes);
         open.limit_overtaking(&mut plan);
         let swarm = context.topology().swarm_of(task.source);
-        match is_patient(&task).then(|| view.price(&task, cursor, &plan).ok()).flatten() {
+        match task.is_patient().then(|| view.price(&task, cursor, &plan).ok()).flatten() {
             Some(priced) => self.commit_what_is_near(open, swarm, plan, &priced, &view, context),
             None => self.commit(open, swarm, plan, context),
         }
@@ -132,8 +132,26 @@ impl SensingSatellite {
             tell_all(Message::Probe { claim, sensor });
             now + timeout.max(detection).min(end_of_life - now)
         };
-        context.wake(next, Timer::Overdue(claim));
+        match next == end_of_life && open.task.is_patient() {
+            true => self.alarm.set(next, context),
+            false => context.wake(next, Timer::Overdue(claim)),
+        }
         self.open.insert(claim.task, open);
+    }
+
+    /// Gives up the running tasks whose life is over.
+    pub(super) fn alarm_rings(&mut self, context: &mut Context<'_>) {
+        let is_running = |open: &&OpenTask| matches!(open.phase, TaskPhase::Running { .. });
+        let running = self.open.values().filter(is_running).filter(|open| open.task.is_patient());
+        let ends: Vec<_> = running
+            .map(|open| (open.claim(), self.config.protocol.end_of_life(&open.task)))
+            .collect();
+        for (claim, end_of_life) in ends {
+            match end_of_life <= context.now() {
+                true => self.overdue(claim, context),
+                false => self.alarm.set(end_of_life, context),
+            }
+        }
     }
 
     /// A manager has answered a probe, or is a station whose silence says nothing, since it is out of touch.
