@@ -12,6 +12,8 @@ trap 'rm -r "$scratch"' EXIT
 
 python3 scripts/bench_runs.py "$program" "$PWD/.deps/plugins/bin/python"
 echo
+python3 scripts/bench_backlog.py "$program"
+echo
 "$program" reproduce scaling --out "$scratch"
 scripts/bench-geometry.sh
 cargo bench --locked --bench paced_link

@@ -47,6 +47,7 @@ impl Audit<'_> {
                 self.last.node(node).bookings().all(|booking| booking.actual.is_some()),
                 "a booking leaked"
             );
+            assert_eq!(self.last.stored_bytes(node), 0, "data is left on {node}");
         }
     }
 
@@ -101,6 +102,7 @@ impl Audit<'_> {
                 _ => false,
             };
             if std::mem::replace(&mut attempt, step.attempt) != step.attempt
+                && record.decision.recoveries > 0
                 && (step.node, takes_input) == (record.source, true)
             {
                 (holder, ready, done, held, codec) =
@@ -186,6 +188,13 @@ impl Audit<'_> {
                         assert_eq!(Some(sent.1), data, "parts add up: {steps:#?}");
                         (holder, ready) = (to, ready + delay);
                     }
+                }
+                &Action::Backhaul { bytes, .. } => {
+                    let rate_bps = self.last.backhaul_bps(holder).unwrap();
+                    let length_s = step.interval.length().secs();
+                    assert!(
+                        bytes == sent.1 && (length_s - 8.0 * bytes as f64 / rate_bps).abs() < 1e-6
+                    );
                 }
                 other => panic!("no invariant is stated for {other:?}"),
             }
@@ -303,6 +312,7 @@ impl Audit<'_> {
                     ("downlink", None)
                 }
                 Action::Transfer { to, .. } => ("link", Some(to)),
+                Action::Backhaul { .. } => ("backhaul", None),
                 _ => ("processor", None),
             };
             busy.entry((step.node, resource)).or_default().push(step.interval);

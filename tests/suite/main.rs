@@ -50,6 +50,7 @@ mod prometheus;
 mod properties;
 #[cfg(feature = "zenoh")]
 mod python;
+mod queues;
 #[cfg(all(feature = "torch", feature = "zenoh"))]
 mod real_hosts;
 #[cfg(all(feature = "torch", feature = "wgpu"))]

@@ -34,6 +34,12 @@ fn an_alert_goes_before_bulk_that_has_not_begun_and_the_bulk_is_booked_again() {
     shell.succeed("run s.toml --out equal");
     assert_eq!(column(&shell, "equal/tasks.csv", "outcome")[6], "rejected");
 
+    // The default sees by itself that the bulk has time to spare.
+    for policy in ["iapetus-search --set compute.sunlit_s=1e4", "deadline-first"] {
+        shell.succeed(&format!("run s.toml --policy {policy} --out equal --force"));
+        assert_eq!(column(&shell, "equal/tasks.csv", "outcome"), ["accomplished"; 7], "{policy}");
+    }
+
     let shell = alert_behind_bulk(86_400.0, 1);
     for settings in [
         "",

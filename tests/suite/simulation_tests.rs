@@ -1,6 +1,7 @@
 //! Simulation testing. A seed picks a small world, a policy and faults. Invariants are checked as the
 //! run goes; then the faults stop, and everything must drain. `scripts/simulation-tests.sh` runs more seeds.
 
+mod backlogs;
 mod fleets;
 mod late_votes;
 
@@ -99,7 +100,7 @@ impl FaultyRun {
     }
 
     /// Runs and audits it, and counts what became of its tasks into `seen`.
-    fn run_and_check(self, policy: Rc<PolicyFactory>, seen: &mut BTreeMap<String, u64>) {
+    fn run_and_check(self, policy: Rc<PolicyFactory>, seen: &mut BTreeMap<String, u64>) -> Records {
         let Self { toy, faults, hazards, protocol, outages } = self;
         // Only these can take a task without its source hearing of it.
         let may_lose = !faults.partitions.is_empty()
@@ -149,6 +150,7 @@ impl FaultyRun {
                 record.decision.recoveries > 0 && record.outcome == Outcome::Accomplished;
             *seen.entry(if is_recovered { "recovered" } else { reason }.into()).or_default() += 1;
         }
+        finished.observer.records
     }
 }
 
@@ -212,9 +214,12 @@ fn nothing_is_lost_counted_twice_or_leaked() {
         // Every third seed has heat, platforms and two models.
         let hardware = if seed % 3 == 2 { 2 } else { 0 };
         let (policies, model) = &setups[hardware + usize::from(rng.random_bool(0.25))];
-        let (name, policy) = policies.choose(rng).unwrap();
-        let run = || FaultyRun::new(seed, model.clone()).run_and_check(policy.clone(), &mut seen);
-        replaying(seed, name, run);
+        let chosen = std::slice::from_ref(policies.choose(rng).unwrap());
+        // A new policy changes which one a seed chooses, so a rare case is run under all.
+        for (name, policy) in if REGRESSIONS.contains(&seed) { policies } else { chosen } {
+            let run = FaultyRun::new(seed, model.clone());
+            replaying(seed, name, || run.run_and_check(policy.clone(), &mut seen));
+        }
     }
     println!("{} seeds: {seen:?}", seeds.end - seeds.start);
     let wanted = [

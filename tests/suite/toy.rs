@@ -288,7 +288,7 @@ impl Feed for Toy {
     }
 
     fn look_ahead(&self) -> Span {
-        Span::from_secs(100.0)
+        self.captures.iter().map(|it| it.task.allowance()).fold(Span::from_secs(100.0), Span::max)
     }
 }
 

@@ -105,6 +105,7 @@ impl ResourceManager {
         }
         // An order without steps says where the data is, as that of a failed plan does.
         let active = ActiveTask { order: with_steps(Trajectory::default()).into(), data };
+        self.discard(order.claim.task, context);
         if let Err(failure) = self.store(order.claim, &order.task, &cursor, context) {
             return self.report(&active, Err(failure.reason), None, context);
         }

@@ -57,13 +57,18 @@ impl ResourceManager {
         context: &mut Context<'_>,
     ) -> Result<(), Refusal> {
         for claim in self.ledger.reserve(context, order.claim, &order.task, trajectory)? {
-            let managers = self.held.get(&claim).map(|held| held.order.managers(0, context));
-            for other in managers.into_iter().flatten().filter(|&it| it != self.ledger.domain()) {
-                context.send(Key::Manager(other), Message::Displace(claim));
-            }
-            self.displace(claim, context);
+            self.displace_everywhere(claim, context);
         }
+        self.may_move_up = true;
         Ok(())
+    }
+
+    pub(super) fn displace_everywhere(&mut self, claim: Claim, context: &mut Context<'_>) {
+        let managers = self.held.get(&claim).map(|held| held.order.managers(0, context));
+        for other in managers.into_iter().flatten().filter(|&it| it != self.ledger.domain()) {
+            context.send(Key::Manager(other), Message::Displace(claim));
+        }
+        self.displace(claim, context);
     }
 
     /// Frees what `claim` has ahead of it here. Whichever manager has its data, or next gets it, then hands

@@ -100,6 +100,10 @@ impl Execution {
             && waited_until.is_some_and(|&time| time + Radios::LONGEST_PASS >= step.interval.start)
     }
 
+    pub(super) fn waiting(&self) -> impl Iterator<Item = &ActiveTask> {
+        self.waiting.values()
+    }
+
     pub(super) fn holds(&self, claim: Claim) -> bool {
         self.waiting.keys().any(|key| key.1 == claim)
             || self.occupying().any(|active| active.order.claim == claim)

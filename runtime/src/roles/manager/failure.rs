@@ -124,9 +124,11 @@ impl ResourceManager {
             reason = Reason::new(ANTENNA_TAKEN);
         }
         let may_go_on = protocol.recovers() || has_lost_its_place(&reason.code);
-        let keeps = survives
-            && may_go_on
-            && context.now() < order.task.deadline
+        let may_keep = survives && may_go_on && context.now() < order.task.deadline;
+        if may_keep {
+            self.discard(claim.task, context);
+        }
+        let keeps = may_keep
             && self.store(claim, &order.task, &order.cursor_at(data.step), context).is_ok();
         self.report(&active, Err(reason), keeps.then(|| order.recovery_point(data.step)), context);
         if keeps {
@@ -145,8 +147,9 @@ impl ResourceManager {
         let mut kept_at = kept.order.cursor_at(kept.data.step);
         kept_at.ready = held.order.from.ready;
         if kept_at == held.order.from
-            && let Some(ActiveTask { mut data, .. }) = self.kept.remove(&claim.task)
+            && let Some(ActiveTask { order, mut data }) = self.kept.remove(&claim.task)
         {
+            self.unstore(kept_at.holder, &order.task, None, context);
             data.claim = claim;
             data.step = 0;
             self.receive(data, context);

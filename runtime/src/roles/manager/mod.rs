@@ -6,6 +6,7 @@ mod antennas;
 mod commit;
 mod execution;
 mod failure;
+mod moving_up;
 mod step;
 mod stores;
 mod transfer;
@@ -19,6 +20,7 @@ use serde::{Deserialize, Serialize};
 use self::active::{ActiveTask, Sequel, StepExit};
 use self::antennas::Antennas;
 use self::execution::{Execution, Turn};
+use self::moving_up::Offered;
 use self::step::Failure;
 use self::stores::Stores;
 use super::alarm::Alarm;
@@ -42,6 +44,9 @@ pub(crate) struct ResourceManager {
     kept: BTreeMap<TaskId, ActiveTask>,
     stores: Stores,
     alarm: Alarm,
+    offered: Offered,
+    /// Whether a booking or data has come since waiting tasks were last looked at for that.
+    may_move_up: bool,
     /// Whether the ledger now says something that views cannot work out from its last copy.
     unpublished: bool,
     /// Whether something has happened that may make the plan of a waiting task fail.
@@ -61,6 +66,8 @@ struct Saved {
     stores: Stores,
     #[serde(default)]
     alarm: Alarm,
+    #[serde(default)]
+    offered: Offered,
 }
 
 /// A plan of which this manager holds a part.
@@ -167,6 +174,8 @@ impl Role for ResourceManager {
             antennas,
             stores,
             alarm,
+            offered,
+            may_move_up: _,
             hardware: _,
             config: _,
             unpublished: _,
@@ -180,11 +189,14 @@ impl Role for ResourceManager {
             antennas: antennas.clone(),
             stores: stores.clone(),
             alarm: *alarm,
+            offered: offered.clone(),
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { ledger, held, execution, kept, antennas, stores, alarm } = decode(state)?;
+        let Saved { ledger, held, execution, kept, antennas, stores, alarm, offered } =
+            decode(state)?;
+        self.offered = offered;
         (self.antennas, self.stores, self.alarm) = (antennas, stores, alarm);
         (self.ledger, self.held, self.execution, self.kept) = (ledger, held, execution, kept);
         Ok(())
@@ -209,6 +221,8 @@ impl ResourceManager {
             kept: BTreeMap::new(),
             stores: Stores::default(),
             alarm: Alarm::default(),
+            offered: Offered::default(),
+            may_move_up: false,
             unpublished: false,
             needs_review: false,
         }
@@ -245,6 +259,7 @@ impl ResourceManager {
             {
                 return self.fail(active, failure, context);
             }
+            self.may_move_up = true;
             self.watch_for_crash(&active, context);
             self.execution.enqueue(active, context);
         }
@@ -256,6 +271,9 @@ impl ResourceManager {
             if std::mem::take(&mut self.execution.has_strayed) {
                 self.unpublished = true;
                 self.needs_review |= self.config.protocol.recovers();
+            }
+            if std::mem::take(&mut self.may_move_up) {
+                self.move_up(context);
             }
             if self.needs_review {
                 self.review(context);
