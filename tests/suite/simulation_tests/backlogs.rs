@@ -166,8 +166,9 @@ fn backlogs_keep_their_stores_their_priorities_and_every_byte() {
             let toy = run.toy.clone();
             let records = run.run_and_check(policy, &mut seen);
             check_stores(&toy, &records, is_calm);
-            // Faults delay a task's plan, and so does a policy that holds it.
-            if is_calm && !meddles {
+            // Faults delay a task's plan, and so does a policy that has it wait on purpose.
+            let waits = meddles || name == "random" || name.contains("hold_for_sunlight");
+            if is_calm && !waits {
                 *seen.entry("waited for a started step".into()).or_default() +=
                     check_priorities(&toy, &records);
             }

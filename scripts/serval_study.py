@@ -1,0 +1,127 @@
+"""Serval's comparison on a real fleet: how soon alerts come down in order, and if they go first.
+
+Usage: serval_study.py PROGRAM ELEMENTS STATIONS FIRES CLOUDS. The element sets are of the end of
+February 2025, and FIRES is a FIRMS list of 1 and 2 August 2023. docs/validation.md has the figures.
+"""
+
+import csv
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+POLICIES = ["ground-only", "serval", "iapetus-search"]
+# Detections that are this close are in one scene.
+SCENE_DEG = 0.2
+WORLD = """
+time = {{ start = 2025-02-28T14:00:00Z, horizon_s = 172800 }}
+shells = [{{ name = "dove", relays = false, elements = {elements} }}]
+ground = {{ stations = {stations}, min_elevation_deg = 15, rate_bps = 160e6, antennas = 1 }}
+"""
+IMAGING = """
+model.filter = {{ time_s = 1, max_cloud = 0.7 }}
+[workload]
+swath_km = 24
+min_sun_elevation_deg = 10
+clouds_file = {clouds}
+"""
+# A filter of EarthSight's takes 0.41 to 1.97 s at 30 W. As in Serval, an alert is the whole scene.
+MISSION = """
+[workload]
+arrivals_file = "scenes.csv"
+deliver = "ground"
+input_bytes = 300e6
+[[workload.classes]]
+name = "alert"
+deadline_s = 86400
+stages = [
+    { stage = "clouds", time_s = 1, power_w = 30, output_bytes = 300e6, max_cloud = 0.7 },
+    { stage = "fire", time_s = 1, power_w = 30, output_bytes = 300e6, pass_share = 1 },
+]
+[[workload.classes]]
+name = "bulk"
+backbone = "none"
+deadline_s = 604800
+"""
+Row = dict[str, str]
+
+
+def read(path: Path) -> list[Row]:
+    """The rows of a table."""
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def write(path: Path, rows: list[Row], columns: list[str]) -> None:
+    """Writes those `columns` of `rows`."""
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, columns, extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def first_of_each_scene(fires: list[Row]) -> list[Row]:
+    """One event for each scene that burns."""
+    first: dict[tuple[int, ...], Row] = {}
+    for fire in sorted(fires, key=lambda fire: (fire["acq_date"], fire["acq_time"])):
+        place = (float(fire["latitude"]), float(fire["longitude"]))
+        first.setdefault(tuple(round(deg / SCENE_DEG) for deg in place), fire)
+    return list(first.values())
+
+
+def overflights(program: str, folder: Path, name: str, settings: str) -> list[Row]:
+    """The scenes that a scenario of these `settings` captures, each of the class `name`."""
+    (folder / f"{name}.toml").write_text(settings)
+    command = [program, "contacts", f"{name}.toml", "--out", name]
+    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    return [{**row, "class": name} for row in read(folder / name / "overflights.csv")]
+
+
+def report(policy: str, tasks: list[Row]) -> None:
+    """Prints a row of the table. An alert that is rightly dropped for its cloud counts nowhere."""
+    alerts = [task for task in tasks if task["class"] == "alert"]
+    clear = [task for task in alerts if task["reason"] != "filtered"]
+    down = [task for task in clear if task["outcome"] == "accomplished"]
+    deciles = statistics.quantiles([float(it["latency_s"]) / 60 for it in down], n=10)
+    bulk = [it["outcome"] == "accomplished" for it in tasks if it["class"] == "bulk"]
+    print(
+        f"| `{policy}` | {len(alerts):,} | {len(down):,} | {deciles[4]:.0f} | {deciles[8]:.0f} "
+        f"| {100 * (len(clear) - len(down)) / len(alerts):.1f} "
+        f"| {100 * statistics.mean(bulk):.1f} |",
+        flush=True,
+    )
+
+
+def main(program: str, elements: str, stations: str, fires: str, clouds: str) -> None:
+    """Prints the table."""
+
+    def quoted(path: str) -> str:
+        return json.dumps(str(Path(path).resolve()))
+
+    program = str(Path(program).resolve())
+    world = WORLD.format(elements=quoted(elements), stations=quoted(stations))
+    imaging = world + IMAGING.format(clouds=quoted(clouds))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        events = first_of_each_scene(read(Path(fires)))
+        columns = ["latitude", "longitude", "acq_date", "acq_time"]
+        write(folder / "fires.csv", events, columns)
+        burning = 'targets_file = "fires.csv"\nevent_shift_days = 578'
+        scenes = overflights(program, folder, "alert", imaging + burning)
+        scenes += overflights(program, folder, "bulk", imaging + "land_spacing_km = 60")
+        columns = ["release_s", "source", "class", "cloud_share", "cloud"]
+        write(folder / "scenes.csv", scenes, columns)
+        (folder / "mission.toml").write_text(world + MISSION)
+
+        print("| Policy | Alerts | Down | Median min | P90 min | Never % | Bulk down % |")
+        print("|---|--:|--:|--:|--:|--:|--:|")
+        for policy in POLICIES:
+            run = [program, "run", "mission.toml", "--policy", policy, "--out", policy]
+            subprocess.run(run, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+            report(policy, read(folder / policy / "tasks.csv"))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:6])
