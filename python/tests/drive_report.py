@@ -129,6 +129,38 @@ def check_map(page):
     assert any(frame["backlogs"] for frame in frames) == is_recorded
 
 
+def check_classes(page, folder):
+    """Each class's table has the means of sweep.csv at the first setting, in the units of its headings."""
+    runs = list(csv.DictReader((folder / "sweep.csv").read_text().splitlines()))
+    key, units = list(runs[0])[1], set()
+    page.select_option("#setting-0", index=0)
+    for table in page.locator("#classes table").all():
+        name = table.locator("caption").text_content()
+        headings = table.locator("th").all_text_contents()
+        [(place, unit)] = [(n, it[14:-1]) for n, it in enumerate(headings) if it.startswith("Latency, P90")]
+        own = [run for run in runs if (run["policy"], run[key]) == (runs[0]["policy"], runs[0][key])]
+        mean_s = statistics.mean(float(run[f"classes.{name}.latency_p90_s"]) for run in own)
+        shown = table.locator("tr").nth(1).locator("td").nth(place).inner_text().split()[0]
+        assert shown == f"{mean_s / {'min': 60, 'h': 3600}[unit]:.2f}", (name, shown, mean_s)
+        units.add(unit)
+    assert units == {"min", "h"} and page.is_visible("#events")
+    assert {"Value delivered (%)", "Peak storage (MB)"} <= set(
+        page.locator("#comparison th").all_text_contents()
+    )
+    assert figure(page, "Distribution of latency").locator(".x-title").text_content() == "Latency (h)"
+    page.select_option("#class", "alert")
+    assert (
+        figure(page, "Class alert: distribution of latency").locator(".x-title").text_content()
+        == "Latency (min)"
+    )
+    for title in [
+        "Class alert: from event to result, P90",
+        "The fullest store",
+        "Backhaul of a station: the busiest",
+    ]:
+        assert figure(page, title).count() == 1, title
+
+
 def check_menus(page):
     for menu in page.locator("select").all():
         for index in reversed(range(menu.locator("option").count() * menu.is_visible())):
@@ -144,6 +176,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder", type=Path)
 parser.add_argument("--station", help="a name that the map must have")
 parser.add_argument("--x-title", help="the title of the first plot's x axis")
+parser.add_argument("--mission", action="store_true", help="it has classes and a store, and no orbits")
 arguments = parser.parse_args()
 report, problems, requests = (arguments.folder / "report.html").resolve().as_uri(), [], []
 with sync_playwright() as playwright:
@@ -169,7 +202,10 @@ with sync_playwright() as playwright:
 
     check_resources(page, arguments.folder)
     check_ranking(page, arguments.folder)
-    check_map(page)
+    if arguments.mission:
+        check_classes(page, arguments.folder)
+    else:
+        check_map(page)
     if (arguments.folder / "sweep.csv").exists():
         check_against_tables(page, arguments.folder)
     check_menus(page)

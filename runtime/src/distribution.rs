@@ -1,27 +1,24 @@
-//! The mean and percentiles of a stream of values, in constant memory.
+//! The mean and percentiles of a stream of values, in bounded memory.
 
-use hdrhistogram::Histogram;
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 /// Values are counted in millionths, which leaves 18 decades for them.
 const SCALE: f64 = 1e6;
+/// Values that agree in so many leading bits share a bucket, as in an HDR histogram of four digits.
+const BITS: u32 = 15;
 
 /// A stream of non-negative values. The mean is exact, and percentiles hold to four digits.
-#[derive(Clone, Debug, Deserialize)]
+///
+/// Only the buckets that were hit take memory, since each of up to a thousand classes has its own.
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(from = "Counts")]
 pub struct Distribution {
     sum: f64,
-    histogram: Histogram<u64>,
-}
-
-impl Default for Distribution {
-    fn default() -> Self {
-        // Sized for usual values at once, since each growth leaves a hole of megabytes in the heap.
-        let histogram = Histogram::new_with_max((100.0 * SCALE) as u64, 4);
-        let mut histogram = histogram.expect("four digits are within the supported five");
-        histogram.auto(true);
-        Self { sum: 0.0, histogram }
-    }
+    count: u64,
+    /// By the highest value of each.
+    buckets: BTreeMap<u64, u64>,
 }
 
 /// A distribution as it is saved: its sum, and how often each bucket was hit.
@@ -30,9 +27,7 @@ struct Counts(f64, Vec<(u64, u64)>);
 
 impl Serialize for Distribution {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let hits = self.histogram.iter_recorded();
-        let buckets = hits.map(|hit| (hit.value_iterated_to(), hit.count_at_value())).collect();
-        Counts(self.sum, buckets).serialize(serializer)
+        Counts(self.sum, self.buckets.clone().into_iter().collect()).serialize(serializer)
     }
 }
 
@@ -44,6 +39,11 @@ impl From<Counts> for Distribution {
     }
 }
 
+/// The bits of `scaled` that its bucket does not tell apart.
+fn low_bits(scaled: u64) -> u64 {
+    u64::MAX.unbounded_shr(scaled.leading_zeros() + BITS)
+}
+
 impl Distribution {
     pub(crate) fn add(&mut self, value: f64) {
         self.sum += value;
@@ -51,21 +51,23 @@ impl Distribution {
     }
 
     fn count(&mut self, scaled: u64, count: u64) {
-        if self.histogram.record_n(scaled, count).is_err() {
-            self.histogram.saturating_record_n(scaled, count);
-        }
+        self.count += count;
+        *self.buckets.entry(scaled | low_bits(scaled)).or_default() += count;
     }
 
     /// The mean, unless there are no values.
     pub fn mean(&self) -> Option<f64> {
-        (!self.histogram.is_empty()).then(|| self.sum / self.histogram.len() as f64)
+        (self.count > 0).then(|| self.sum / self.count as f64)
     }
 
     /// The value that a share `quantile` of all values do not exceed, unless there are none.
     pub fn quantile(&self, quantile: f64) -> Option<f64> {
-        let bucket =
-            || self.histogram.median_equivalent(self.histogram.value_at_quantile(quantile));
-        (!self.histogram.is_empty()).then(|| bucket() as f64 / SCALE)
+        let (wanted, mut seen) = ((quantile.min(1.0) * self.count as f64).ceil() as u64, 0);
+        let (&highest, _) = self.buckets.iter().find(|&(_, count)| {
+            seen += count;
+            seen >= wanted
+        })?;
+        Some((highest - low_bits(highest) / 2) as f64 / SCALE)
     }
 }
 
@@ -80,5 +82,22 @@ mod tests {
         (1..=1000).for_each(|step| values.add(f64::from(step) * 0.03));
         assert!((values.mean().unwrap() - 15.015).abs() < 1e-9);
         assert!((values.quantile(0.95).unwrap() / 28.5 - 1.0).abs() < 1e-4);
+    }
+
+    /// Earlier releases counted in one, and their checkpoints hold its buckets.
+    #[test]
+    fn it_agrees_with_an_hdr_histogram_from_microseconds_to_weeks() {
+        let (mut ours, mut theirs) =
+            (Distribution::default(), hdrhistogram::Histogram::<u64>::new(4).unwrap());
+        for value in (0..3000).map(|step| 1e-7 * 1.01_f64.powi(step)) {
+            ours.add(value);
+            theirs.record((value * SCALE).round() as u64).unwrap();
+        }
+        let hits = theirs.iter_recorded().map(|it| (it.value_iterated_to(), it.count_at_value()));
+        assert_eq!(ours.buckets, hits.collect());
+        for share in (0..=100).map(|percent| f64::from(percent) / 100.0) {
+            let expected = theirs.median_equivalent(theirs.value_at_quantile(share));
+            assert_eq!(ours.quantile(share), Some(expected as f64 / SCALE), "{share}");
+        }
     }
 }

@@ -61,6 +61,6 @@ pub use replay::{Device, Meter, ReplayPlan, Replayed, TimeAndEnergy};
 pub use roles::Protocol;
 pub use simulation::{Faults, Simulation};
 pub use snapshot::{Snapshot, name_fields};
-pub use statistics::{EventTasks, Share, Statistics};
+pub use statistics::{ClassResults, EventTasks, Share, Statistics, ValueTotals};
 pub use task_totals::TaskTotals;
 pub use telemetry::{Dropped, Telemetry};

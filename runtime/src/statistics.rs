@@ -1,12 +1,16 @@
 //! The paper's metrics, in constant memory.
 
+mod results;
+
 use std::collections::BTreeMap;
 use std::io;
 use std::time::Duration;
 
-use iapetus_core::{NodeId, Objective, Span};
+use iapetus_core::{NodeId, Span};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::results::latency_from_event_s;
+pub use self::results::{ClassResults, EventTasks, ValueTotals};
 use crate::{Breakdown, Distribution, Observer, Outcome, StepRecord, TaskRecord};
 
 /// A policy names its own reasons, so their number needs a bound.
@@ -69,7 +73,7 @@ pub struct Statistics {
     /// The sums of link, wait and compute time, then of link and compute draw. Checkpoints hold them as
     /// an array, in this order.
     parts: [f64; 5],
-    /// The sum of what accomplished tasks have cost beyond a miss.
+    /// That of [`ValueTotals`], in a checkpoint that has none of those.
     #[serde(default)]
     excess_cost: f64,
     #[serde(default = "Usage::of_earlier_release")]
@@ -77,21 +81,13 @@ pub struct Statistics {
     /// The accomplished tasks that a filter rightly dropped. They have no latency and no quality loss.
     #[serde(default)]
     pub filtered: u64,
-    /// The tasks that show events, once one has ended.
+    /// The tasks that show events, once one has ended. Of the tasks of one capture, only the first counts.
     #[serde(default)]
     pub events: Option<EventTasks>,
-}
-
-/// How the tasks that show events have fared.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct EventTasks {
-    /// Those that have ended.
-    pub released: u64,
-    /// Those that were accomplished with a result.
-    pub answered: u64,
-    /// For these, the time from the event to the result.
-    pub latency_s: Distribution,
+    #[serde(default)]
+    value: Option<ValueTotals>,
+    #[serde(default)]
+    class_results: BTreeMap<u16, ClassResults>,
 }
 
 /// What the tasks have used, and where their results are.
@@ -128,6 +124,8 @@ mod pairs {
 impl Statistics {
     /// Counts one task.
     pub fn add(&mut self, record: &TaskRecord, deciding: Duration) {
+        let so_far = self.value();
+        self.value.insert(so_far).add(record);
         self.released += 1;
         self.admitted += u64::from(record.outcome != Outcome::Rejected);
         self.invalid_plans += u64::from(record.decision.invalid.is_some());
@@ -143,14 +141,11 @@ impl Statistics {
             share.released += 1;
             share.accomplished += u64::from(is_done);
         }
-        if let Some(event) = record.event {
-            let events = self.events.get_or_insert_default();
-            events.released += 1;
-            if let Some(latency) = record.latency().filter(|_| is_done) {
-                events.answered += 1;
-                events.latency_s.add((record.release + latency - event).secs());
-            }
+        self.class_results.entry(record.class).or_default().add(record);
+        if record.capture.is_none() {
+            EventTasks::add(&mut self.events, record);
         }
+        self.usage.energy_j += record.capture_j;
         self.usage.assumed_codec_tasks += u64::from(record.breakdown.has_assumed_codec);
         self.decision_ms.add(deciding.as_secs_f64() * 1e3);
         if let Some(accuracy) = record.inference.as_ref().and_then(|inference| inference.accuracy) {
@@ -169,7 +164,6 @@ impl Statistics {
             self.accomplished += 1;
             self.battery_j.add(record.breakdown.battery_j());
             self.cost += cost;
-            self.excess_cost += (cost - Objective::MISSED).max(0.0);
             let mut parts = [0.0, 0.0, 0.0, link_j, compute_j];
             if let Some(latency) = record.latency() {
                 self.latency_s.add(latency.secs());
@@ -190,8 +184,8 @@ impl Statistics {
         self.usage.energy_j += step.power_w * step.interval.length().secs();
     }
 
-    /// All that the steps have used on satellites, from batteries and from sunlight, whatever became of
-    /// their tasks. Like the next two, it is `None` for a run that began before a release counted it.
+    /// All that steps and cameras have used on satellites, from batteries and from sunlight, whatever became
+    /// of the tasks. Like the next two, it is `None` for a run that began before a release counted it.
     pub fn energy_j(&self) -> Option<f64> {
         self.whole_usage().map(|usage| usage.energy_j)
     }
@@ -227,10 +221,28 @@ impl Statistics {
         self.mean(self.cost)
     }
 
-    /// The mean Φ over all tasks, where one that was not accomplished counts 1, and no other counts more.
+    /// The mean Φ over all tasks, each weighed by its value, where one that was not accomplished counts 1,
+    /// and no other counts more.
     pub fn penalised_cost(&self) -> Option<f64> {
-        let missed = (self.released - self.accomplished) as f64 * Objective::MISSED;
-        (self.released > 0).then(|| (self.cost - self.excess_cost + missed) / self.released as f64)
+        self.value().penalised_cost()
+    }
+
+    /// The value of the tasks that have ended.
+    pub fn value(&self) -> ValueTotals {
+        // Every task was worth 1 under the releases that did not count this.
+        self.value.unwrap_or(ValueTotals {
+            accomplished: self.accomplished as f64,
+            missed: (self.released - self.accomplished) as f64,
+            cost: self.cost,
+            excess_cost: self.excess_cost,
+        })
+    }
+
+    /// What the tasks of a `class` have delivered. It is `None` if none has ended, or if some did under a
+    /// release that did not count this.
+    pub fn class_results(&self, class: u16) -> Option<&ClassResults> {
+        let released = self.classes.get(&class)?.released;
+        self.class_results.get(&class).filter(|results| results.released == released)
     }
 
     /// The mean share of the dense quality that was lost.

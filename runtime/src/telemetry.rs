@@ -1,4 +1,6 @@
-//! A run as metrics, through the `metrics` facade. No label comes from a user's file.
+//! A run as metrics, through the `metrics` facade. Only a class's name is a label of the user's.
+
+mod classes;
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -6,6 +8,7 @@ use std::time::{Duration, Instant};
 use iapetus_core::{Action, Booking, Domain, Resource, Situation, Span, Topology};
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 
+use self::classes::ClassMetrics;
 use crate::statistics::MAX_REASONS;
 use crate::{Outcome, StepRecord, TaskRecord};
 
@@ -19,6 +22,8 @@ const SENT: &str = "iapetus_link_sent_bytes_total";
 const BACKLOG: &str = "iapetus_backlog_seconds";
 const CHARGE: &str = "iapetus_battery_charge_ratio";
 const TEMPERATURE: &str = "iapetus_processor_temperature_celsius";
+const STORED: &str = "iapetus_stored_bytes";
+const PEAK_STORED: &str = "iapetus_peak_stored_bytes";
 const QUEUE: &str = "iapetus_swarm_queue_tasks";
 const DEPLETION: &str = "iapetus_swarm_depletion_ratio";
 const TIME: &str = "iapetus_run_time_seconds";
@@ -27,8 +32,12 @@ const PULSES: &str = "iapetus_run_pulses_total";
 const LAG: &str = "iapetus_clock_lag_seconds";
 const DROPPED: &str = "iapetus_fabric_dropped_total";
 
-const SECONDS: &[f64] =
-    &[0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.5, 10.0, 15.0, 20.0, 30.0, 60.0, 300.0];
+/// Up to a week, which is the longest deadline.
+const SECONDS: &[f64] = &[
+    0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.5, 10.0, 15.0, 20.0, 30.0, 60.0, 120.0, 300.0,
+    600.0, 1200.0, 1800.0, 3600.0, 7200.0, 14_400.0, 28_800.0, 43_200.0, 86_400.0, 172_800.0,
+    345_600.0, 604_800.0,
+];
 const JOULES: &[f64] = &[0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0];
 const BRIEF_SECONDS: &[f64] =
     &[2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.03, 0.1, 0.3, 1.0];
@@ -101,6 +110,7 @@ pub struct Telemetry {
     topology: Topology,
     own: BTreeSet<Domain>,
     reasons: BTreeSet<(Outcome, String)>,
+    classes: ClassMetrics,
     sampled: Option<Instant>,
 }
 
@@ -108,14 +118,16 @@ impl Telemetry {
     /// The bucket bounds of each histogram, for the exporter.
     pub const BUCKETS: &[(&str, &[f64])] = &[
         (LATENCY, SECONDS),
+        (classes::LATENCY, SECONDS),
+        (classes::EVENT_LATENCY, SECONDS),
         (STEP, SECONDS),
         (TASK_DRAW, JOULES),
         (STEP_DRAW, JOULES),
         (DECISION, BRIEF_SECONDS),
     ];
 
-    /// For a process that runs the swarms and stations for which `is_own` holds.
-    pub fn new(topology: Topology, is_own: impl Fn(Domain) -> bool) -> Self {
+    /// For a process that runs the swarms and stations for which `is_own` holds, with these `classes` of tasks.
+    pub fn new(topology: Topology, classes: &[String], is_own: impl Fn(Domain) -> bool) -> Self {
         describe_counter!(TASKS, "Tasks that have ended.");
         describe_histogram!(LATENCY, "From release to the last layer, of accomplished tasks.");
         describe_histogram!(TASK_DRAW, "The battery draw of accomplished tasks.");
@@ -126,6 +138,8 @@ impl Telemetry {
         describe_gauge!(BACKLOG, "Time that is booked and still to come, over all nodes.");
         describe_gauge!(CHARGE, "Satellites' battery levels, as shares of the capacity.");
         describe_gauge!(TEMPERATURE, "Modelled temperatures of satellites' processors.");
+        describe_gauge!(STORED, "What satellites store.");
+        describe_gauge!(PEAK_STORED, "The most that one satellite has stored so far.");
         describe_gauge!(QUEUE, "Swarms' virtual workload queues (Q), in dense tasks.");
         describe_gauge!(DEPLETION, "Swarms' virtual battery deficits (Z).");
         describe_gauge!(TIME, "The time in the run.");
@@ -142,7 +156,13 @@ impl Telemetry {
             counter!(SENT, "resource" => resource).increment(0);
         }
         let own = topology.domains().filter(|&domain| is_own(domain)).collect();
-        Self { topology, own, reasons: BTreeSet::new(), sampled: None }
+        Self {
+            topology,
+            own,
+            reasons: BTreeSet::new(),
+            classes: ClassMetrics::new(classes),
+            sampled: None,
+        }
     }
 
     /// Says whether the process is in a run, and neither waits for one nor has seen one to its end.
@@ -168,6 +188,7 @@ impl Telemetry {
             histogram!(LATENCY).record(latency.secs());
             histogram!(TASK_DRAW).record(record.breakdown.battery_j());
         }
+        self.classes.task(record);
         histogram!(DECISION).record(deciding);
         counter!(TASKS, "outcome" => record.outcome.to_string(), "reason" => reason).increment(1);
     }
@@ -177,9 +198,15 @@ impl Telemetry {
         if !self.own.contains(&self.topology.domain_of(record.node)) {
             return;
         }
-        let mut resource = "processor";
-        if let Action::Transfer { to, bytes, .. } = record.action {
-            resource = if self.topology.is_station(to) { "gsl" } else { "isl" };
+        let (resource, sent) = match record.action {
+            Action::Transfer { to, bytes, .. } if self.topology.is_station(to) => {
+                ("gsl", Some(bytes))
+            }
+            Action::Transfer { bytes, .. } => ("isl", Some(bytes)),
+            Action::Backhaul { bytes, .. } => ("backhaul", Some(bytes)),
+            _ => ("processor", None),
+        };
+        if let Some(bytes) = sent {
             counter!(SENT, "resource" => resource).increment(bytes);
         }
         histogram!(STEP, "resource" => resource).record(record.interval.length().secs());
@@ -210,7 +237,9 @@ impl Telemetry {
         let temperatures = satellites.clone().filter_map(|&node| situation.temperature_c(node));
         set_spread(TEMPERATURE, temperatures);
         let charge = |&node| situation.battery_j(node) / situation.power_of(node).capacity_j();
-        set_spread(CHARGE, satellites.map(charge));
+        set_spread(CHARGE, satellites.clone().map(charge));
+        set_spread(STORED, satellites.map(|&node| situation.stored_bytes(node) as f64));
+        gauge!(PEAK_STORED).set(situation.peak_stored_bytes() as f64);
 
         let left = |Booking { planned, .. }: &Booking| {
             (planned.end - planned.start.max(situation.now())).max(Span::ZERO).secs()
@@ -218,16 +247,21 @@ impl Telemetry {
         let mut all_s = 0.0;
         let mut processor_s = 0.0;
         let mut downlink_s = 0.0;
+        let mut backhaul_s = 0.0;
         for node in self.own.iter().flat_map(|&domain| situation.ledger(domain).nodes()) {
             let booked = |resource| node.calendar(resource).bookings().iter();
             all_s += node.bookings().map(left).sum::<f64>();
             processor_s += booked(Resource::Processor).map(left).sum::<f64>();
             downlink_s += booked(Resource::Downlink).map(left).sum::<f64>();
+            backhaul_s += booked(Resource::Backhaul).map(left).sum::<f64>();
         }
-        let links_s = (all_s - processor_s - downlink_s).max(0.0);
-        for (resource, seconds) in
-            [("processor", processor_s), ("isl", links_s), ("gsl", downlink_s)]
-        {
+        let links_s = (all_s - processor_s - downlink_s - backhaul_s).max(0.0);
+        for (resource, seconds) in [
+            ("processor", processor_s),
+            ("isl", links_s),
+            ("gsl", downlink_s),
+            ("backhaul", backhaul_s),
+        ] {
             gauge!(BACKLOG, "resource" => resource).set(seconds);
         }
     }

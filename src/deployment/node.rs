@@ -9,7 +9,7 @@ use iapetus_scenarios::BuiltScenario;
 use super::compute;
 use super::joining::JoinRequest;
 use crate::experiment::{Disturbances, RecordedRun, Recorder};
-use crate::results::{ExtraTables, Folder, SavedJournal, Tables, TaskColumns, write_nodes};
+use crate::results::{ExtraTables, Folder, OptionalColumns, SavedJournal, Tables, write_nodes};
 use crate::{Error, Experiment, Registry, Scenario};
 
 /// A host that has built its part of the run, and has yet to join the others.
@@ -75,7 +75,7 @@ impl Node {
         };
 
         let Experiment { built, policy, disturbances, .. } = experiment;
-        let columns = TaskColumns::of(&built);
+        let columns = OptionalColumns::of(&built);
         let BuiltScenario { topology, model, feed, records, .. } = built;
         let Disturbances { hazards, mut protocol, .. } = disturbances;
         protocol.timeout =

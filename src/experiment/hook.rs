@@ -45,6 +45,12 @@ pub(crate) trait PolicyHook {
 
     /// `select` has chosen among `offers`.
     fn selected(&self, task: &Task, offers: &[Offer], choice: &Result<usize, Reason>) {}
+
+    /// `resume` has answered.
+    fn resumed(&self, task: &Task, view: &View, plan: &Result<Plan, Reason>) {}
+
+    /// `review` has said what it wants done with the `queue`.
+    fn reviewed(&self, wake: Wake, queue: &Queue, view: &View) {}
 }
 
 /// `policy`, with every call reported to `hook`.
@@ -91,7 +97,11 @@ impl Policy for HookedPolicy {
         tokens: &[u16],
         view: &View,
     ) -> Result<Plan, Reason> {
-        self.hook.around(Call::Resume, Some(task), || self.policy.resume(task, from, tokens, view))
+        let plan = self
+            .hook
+            .around(Call::Resume, Some(task), || self.policy.resume(task, from, tokens, view));
+        self.hook.resumed(task, view, &plan);
+        plan
     }
 
     fn rank(&mut self, task: &Task, view: &View) -> f64 {
@@ -100,6 +110,7 @@ impl Policy for HookedPolicy {
 
     fn review(&mut self, wake: Wake, queue: &mut Queue, view: &View) {
         self.hook.around(Call::Review, None, || self.policy.review(wake, queue, view));
+        self.hook.reviewed(wake, queue, view);
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {

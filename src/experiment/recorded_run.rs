@@ -12,7 +12,7 @@ use super::recorder::{Recorder, RunMonitor, RunReport};
 use super::saved_run::{ResumePoint, SavedRun};
 use super::watchdog::Watchdog;
 use crate::results::{
-    ExtraTables, Folder, Output, Tables, TaskColumns, require_an_end, write_nodes, write_world,
+    ExtraTables, Folder, OptionalColumns, Output, Tables, require_an_end, write_nodes, write_world,
 };
 use crate::{Error, Finished, Observer, Scenario, Situation, StepRecord, TaskRecord, Time};
 
@@ -76,7 +76,7 @@ impl RecordedRun {
             }
             let topology = built.topology.clone();
             let tables =
-                Tables::create(&folder, scenario, topology, TaskColumns::of(built), extra)?;
+                Tables::create(&folder, scenario, topology, OptionalColumns::of(built), extra)?;
             recorder.write_to(folder, tables);
             recorder.save_checkpoints(options.checkpoint_every);
         }

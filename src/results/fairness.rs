@@ -25,6 +25,6 @@ pub(crate) fn write_fairness(
     table.finish()
 }
 
-pub(super) fn class_names(scenario: &Scenario) -> Vec<String> {
+pub(crate) fn class_names(scenario: &Scenario) -> Vec<String> {
     scenario.workload.classes.iter().map(|class| class.name.clone()).collect()
 }

@@ -1,5 +1,6 @@
 //! Reading results back, each file by its own version.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::{fs, io};
 
@@ -36,4 +37,15 @@ pub(super) fn read_json<T: DeserializeOwned>(path: &Path, newest: u32) -> Result
         Some(_) => Err(Error::in_file(path, "a later release wrote this; upgrade Iapetus")),
         None => Err(Error::in_file(path, "this has no `format`, so it is not one of our results")),
     }
+}
+
+/// The names of the classes in any of these `summaries`, in alphabetical order.
+pub(crate) fn classes_in<'a>(summaries: impl Iterator<Item = &'a Value>) -> BTreeSet<&'a str> {
+    let classes = summaries.filter_map(|summary| summary["classes"].as_object());
+    classes.flat_map(|classes| classes.keys().map(String::as_str)).collect()
+}
+
+/// The JSON pointer to a figure of a `class` in a summary, given the pointer `within` that class.
+pub(crate) fn class_pointer(class: &str, within: &str) -> String {
+    format!("/classes/{}{within}", class.replace('~', "~0").replace('/', "~1"))
 }

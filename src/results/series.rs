@@ -1,4 +1,6 @@
-//! `nodes.csv`: every satellite's position, battery, temperature and backlog at even times.
+//! `nodes.csv`: every satellite's position, battery, temperature, backlog and store at even times.
+
+use std::fmt::Display;
 
 use iapetus_core::{NodeId, Resource, Situation, Span, Time};
 use iapetus_scenarios::Positions;
@@ -9,8 +11,18 @@ use super::table::{Blank, Position, Rounded, Table};
 use crate::{Error, Scenario};
 
 pub(super) const FILE: &str = "nodes.csv";
-const COLUMNS: [&str; 8] =
-    ["time_s", "node", "lat_deg", "lon_deg", "sunlit", "battery_j", "temperature_c", "backlog_s"];
+/// Only a run in which a store is limited has the last.
+const COLUMNS: [&str; 9] = [
+    "time_s",
+    "node",
+    "lat_deg",
+    "lon_deg",
+    "sunlit",
+    "battery_j",
+    "temperature_c",
+    "backlog_s",
+    "stored_bytes",
+];
 
 /// The time that is booked on the processor of `node` from `time` on.
 pub(crate) fn backlog(situation: &Situation, node: NodeId, time: Time) -> Span {
@@ -25,6 +37,7 @@ pub(super) struct Series {
     next: Time,
     /// No row is later than this: the horizon, and then the longest deadline.
     end: Time,
+    has_stores: bool,
 }
 
 /// Where the series was at a checkpoint.
@@ -33,25 +46,49 @@ pub(super) struct SeriesBookmark {
     pub(super) table: Position,
     every: Span,
     next: Time,
+    #[serde(default)]
+    pub(super) has_stores: bool,
+}
+
+fn column_count(has_stores: bool) -> usize {
+    COLUMNS.len() - usize::from(!has_stores)
 }
 
 impl Series {
-    pub(super) fn create(folder: &Folder, scenario: &Scenario, every: Span) -> Result<Self, Error> {
-        let start = SeriesBookmark { table: Position::default(), every, next: Time::ZERO };
-        Self::resume(folder.table(FILE, &COLUMNS)?, scenario, start)
+    pub(super) fn create(
+        folder: &Folder,
+        scenario: &Scenario,
+        every: Span,
+        has_stores: bool,
+    ) -> Result<Self, Error> {
+        let start =
+            SeriesBookmark { table: Position::default(), every, next: Time::ZERO, has_stores };
+        Self::resume(folder.table(FILE, &COLUMNS[..column_count(has_stores)])?, scenario, start)
     }
 
     /// Goes on in `table`, which has been cut back to `bookmark`.
     pub(super) fn resume(
         table: Table,
         scenario: &Scenario,
-        SeriesBookmark { every, next, .. }: SeriesBookmark,
+        SeriesBookmark { every, next, has_stores, .. }: SeriesBookmark,
     ) -> Result<Self, Error> {
-        Ok(Self { table, positions: scenario.positions()?, every, next, end: scenario.end() })
+        Ok(Self {
+            table,
+            positions: scenario.positions()?,
+            every,
+            next,
+            end: scenario.end(),
+            has_stores,
+        })
     }
 
     pub(super) fn bookmark(&mut self) -> Result<SeriesBookmark, Error> {
-        Ok(SeriesBookmark { table: self.table.sync()?, every: self.every, next: self.next })
+        Ok(SeriesBookmark {
+            table: self.table.sync()?,
+            every: self.every,
+            next: self.next,
+            has_stores: self.has_stores,
+        })
     }
 
     /// Writes the rows that are due by now, and says when the next are. Nothing may have happened in
@@ -69,7 +106,7 @@ impl Series {
     fn write_row(&mut self, satellite: NodeId, situation: &Situation) -> Result<(), Error> {
         let time = self.next;
         let place = self.positions.lat_lon_deg(satellite, time);
-        self.table.row(&[
+        let cells: [&dyn Display; COLUMNS.len()] = [
             &time,
             &situation.topology().name(satellite),
             &Blank(place.map(|[lat_deg, _]| format!("{lat_deg:.5}"))),
@@ -78,6 +115,8 @@ impl Series {
             &Rounded(situation.battery_at(satellite, time)),
             &Blank(situation.temperature_at(satellite, time).map(Rounded)),
             &backlog(situation, satellite, time),
-        ])
+            &situation.stored_bytes(satellite),
+        ];
+        self.table.row(&cells[..column_count(self.has_stores)])
     }
 }

@@ -50,6 +50,9 @@ struct Frame {
     /// The temperature of the hottest processor, if heat is modelled.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     hottest_c: Option<f32>,
+    /// What the fullest of the stores that are limited holds, if any is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stored_bytes: Option<u64>,
     /// A hexadecimal digit for each four satellites, the first in its lowest bit.
     lit: String,
     /// Sender, receiver and the share of the window for which the link was busy.
@@ -117,6 +120,7 @@ impl Sketch {
             .collect();
         let mean = charges.iter().sum::<f64>() / charges.len() as f64;
         let temperatures = satellites().filter_map(|node| situation.temperature_c(node));
+        let limited = satellites().filter(|&node| situation.storage_bytes(node).is_some());
         let lit: Vec<_> =
             satellites().map(|node| situation.world().sunlight(node).is_lit(now)).collect();
         let digit =
@@ -137,6 +141,7 @@ impl Sketch {
             time_s: now.secs(),
             charge: [charges.iter().copied().fold(1.0, f64::min) as f32, mean as f32],
             hottest_c: temperatures.reduce(f64::max).map(|hottest_c| hottest_c as f32),
+            stored_bytes: limited.map(|node| situation.stored_bytes(node)).max(),
             lit: lit.chunks(4).filter_map(|four| char::from_digit(digit(four), 16)).collect(),
             links: busy.into_iter().map(|((from, to), share)| (from, to, share as f32)).collect(),
         });
@@ -155,7 +160,11 @@ impl Sketch {
                     _ => (None, &[][..]),
                 };
                 let Interval { start, end } = step.interval;
-                json!({ "node": step.node, "to": to, "tokens": tokens, "start_s": start.secs(), "end_s": end.secs() })
+                let mut shown = json!({ "node": step.node, "to": to, "tokens": tokens, "start_s": start.secs(), "end_s": end.secs() });
+                if matches!(step.action, Action::Backhaul { .. }) {
+                    shown["backhaul"] = true.into();
+                }
+                shown
             };
             json!({
                 "task": record.task, "source": record.source, "release_s": record.release.secs(),

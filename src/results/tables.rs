@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::io;
 
-use iapetus_core::{Action, Situation, TaskId, Time, Topology};
+use iapetus_core::{Situation, TaskId, Time, Topology};
 use iapetus_scenarios::BuiltScenario;
 use serde::{Deserialize, Serialize};
 
@@ -14,11 +14,12 @@ use super::folder::Folder;
 use super::labels::{self, Labels};
 use super::provenance::ExtraTables;
 use super::series::{self, Series, SeriesBookmark};
+use super::step_cells::StepCells;
 use super::table::{Blank, Position, Rounded, Table};
 use crate::{Error, Scenario, StepRecord, TaskRecord};
 
-/// Not every run has the last two.
-const TASKS: [&str; 28] = [
+/// Not every run has the last three.
+const TASKS: [&str; 29] = [
     "task",
     "source",
     "release_s",
@@ -47,6 +48,7 @@ const TASKS: [&str; 28] = [
     "recoveries",
     "target",
     "event_s",
+    "value",
 ];
 const STEPS: [&str; 12] = [
     "task",
@@ -63,28 +65,34 @@ const STEPS: [&str; 12] = [
     "completed",
 ];
 
-/// Which of its optional columns `tasks.csv` has.
+/// Which of their optional columns the tables have.
 #[derive(Clone, Copy)]
-pub(crate) struct TaskColumns {
+pub(crate) struct OptionalColumns {
     has_targets: bool,
     has_events: bool,
+    has_values: bool,
+    /// For `nodes.csv`, whose bookmark keeps it.
+    has_stores: bool,
 }
 
-impl TaskColumns {
+impl OptionalColumns {
     pub(crate) fn of(built: &BuiltScenario) -> Self {
-        Self { has_targets: built.has_targets, has_events: built.has_events }
+        let BuiltScenario { has_targets, has_events, has_values, .. } = *built;
+        let has_stores = built.model.platforms.iter().any(|it| it.storage_bytes.is_some());
+        Self { has_targets, has_events, has_values, has_stores }
     }
 
-    /// Events bring the column of targets with them, so that each column has one place.
+    /// Each brings those before it along, so that a column has one place.
     fn count(self) -> usize {
-        TASKS.len() - if self.has_events { 0 } else { 1 + usize::from(!self.has_targets) }
+        let from_the_last = [self.has_values, self.has_events, self.has_targets];
+        TASKS.len() - from_the_last.into_iter().take_while(|is_wanted| !is_wanted).count()
     }
 }
 
 pub(crate) struct Tables {
     topology: Topology,
     classes: Vec<String>,
-    columns: TaskColumns,
+    columns: OptionalColumns,
     tasks: Table,
     steps: Option<Table>,
     labels: Option<Labels>,
@@ -108,6 +116,8 @@ pub(crate) struct Bookmark {
     has_targets: bool,
     #[serde(default)]
     has_events: bool,
+    #[serde(default)]
+    has_values: bool,
     ended: BTreeMap<TaskId, TaskRecord>,
     next: u64,
     #[serde(default)]
@@ -119,10 +129,10 @@ impl Tables {
         folder: &Folder,
         scenario: &Scenario,
         topology: Topology,
-        columns: TaskColumns,
+        columns: OptionalColumns,
         extra: ExtraTables,
     ) -> Result<Self, Error> {
-        let series = |every| Series::create(folder, scenario, every);
+        let series = |every| Series::create(folder, scenario, every, columns.has_stores);
         let steps = extra.steps.then(|| folder.table("steps.csv", &STEPS)).transpose()?;
         Ok(Self {
             topology,
@@ -152,6 +162,7 @@ impl Tables {
             series,
             has_targets,
             has_events,
+            has_values,
             ended,
             next,
             is_prompt,
@@ -170,7 +181,12 @@ impl Tables {
         Ok(Self {
             topology,
             classes: class_names(scenario),
-            columns: TaskColumns { has_targets, has_events },
+            columns: OptionalColumns {
+                has_targets,
+                has_events,
+                has_values,
+                has_stores: series.is_some_and(|it| it.has_stores),
+            },
             tasks: tasks()?,
             steps: steps.map(|cut| cut()).transpose()?,
             labels: labels.map(|cut| cut().map(Labels)).transpose()?,
@@ -205,6 +221,7 @@ impl Tables {
             series: self.series.as_mut().map(Series::bookmark).transpose()?,
             has_targets: self.columns.has_targets,
             has_events: self.columns.has_events,
+            has_values: self.columns.has_values,
             ended: self.ended.clone(),
             next: self.next,
             is_prompt: self.is_prompt,
@@ -237,17 +254,8 @@ impl Tables {
 
     pub(crate) fn step(&mut self, step: &StepRecord) -> io::Result<()> {
         let Some(table) = &mut self.steps else { return Ok(()) };
-        let (kind, to, bytes, first_layer, tokens) = match &step.action {
-            Action::Compute { first_layer, tokens, .. } => {
-                ("compute", "", 0, Some(first_layer + 1), &tokens[..])
-            }
-            Action::Transfer { to, bytes, .. } => {
-                ("transfer", self.topology.name(*to), *bytes, None, &[][..])
-            }
-            Action::Filter => ("filter", "", 0, None, &[][..]),
-            _ => ("compute", "", 0, None, &[][..]),
-        };
-        let tokens = space_separated(tokens);
+        let StepCells { kind, to, bytes, first_layer, tokens } = StepCells::of(&step.action);
+        let to = to.map_or("", |to| self.topology.name(to));
         let (node, start, end) =
             (self.topology.name(step.node), step.interval.start, step.interval.end);
         let (first_layer, battery_j) = (Blank(first_layer), Rounded(step.battery_j));
@@ -322,12 +330,8 @@ impl Tables {
             &record.decision.recoveries,
             &Blank(record.target.as_ref()),
             &Blank(record.event),
+            &record.value,
         ];
         self.tasks.row(&cells[..self.columns.count()])
     }
-}
-
-/// Several numbers in one cell.
-pub(crate) fn space_separated(items: &[impl ToString]) -> String {
-    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
 }

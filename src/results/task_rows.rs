@@ -31,9 +31,17 @@ pub(crate) struct TaskRow {
     pub(crate) compute_s: Option<f64>,
     pub(crate) link_j: Option<f64>,
     pub(crate) compute_j: Option<f64>,
+    pub(crate) event_s: Option<f64>,
+    /// Only a run in which they differ has the column.
+    pub(crate) value: Option<f64>,
 }
 
 impl TaskRow {
+    /// From its event to its result, if it has both.
+    pub(crate) fn latency_from_event_s(&self) -> Option<f64> {
+        Some(self.release_s + self.latency_s? - self.event_s?)
+    }
+
     /// From its release to its finish. One without a finish ends with the last step that it had.
     pub(crate) fn under_way(&self) -> Interval {
         let spent_s = || [self.link_s, self.wait_s, self.compute_s].into_iter().flatten().sum();

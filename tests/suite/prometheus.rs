@@ -2,14 +2,16 @@
 
 mod alerts;
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::process::Command;
 
 use serde_json::Value;
 
-use crate::command_line::Shell;
+use crate::command_line::{SMALL, Shell};
 use crate::deployment::{deploy, lab};
 use crate::process::{Process, eventually, free_addresses, get, json, shipped};
+use crate::report::classes::mission;
 
 /// The processes go on serving until the test drops them.
 const LINGER: &str = "--set metrics.linger_s=600 --set metrics.listen";
@@ -125,6 +127,43 @@ fn the_counts_of_a_simulated_run_are_its_summarys() {
     server.assert_counts(&summary);
     assert_well_named(&shell, &target);
     shell.refuse(&format!("run {LINGER}={target}"), &["metrics.listen", "in use"]);
+}
+
+#[test]
+fn each_class_has_its_figures_under_its_name_and_their_number_is_bounded() {
+    let (shell, [address, target]) = (mission(), free_addresses());
+    let odd = r#"a\"b"#;
+    for file in ["s.toml", "tasks.csv"] {
+        let name = if file == "s.toml" { odd } else { r#""a\""b""# };
+        shell.write(file, shell.read(file).replace("a/b", name));
+    }
+    let run = Process::iapetus(&shell, &format!("run s.toml {LINGER}={target}"));
+    run.await_log("TAR");
+    let server = Server::start(&shell, address, std::slice::from_ref(&target));
+    for (query, expected) in [
+        (format!("iapetus_class_tasks_total{{class={odd:?},outcome='accomplished'}}"), 8.0),
+        ("iapetus_class_value{class='alert',outcome='accomplished'}".into(), 40.0),
+        ("iapetus_class_events_total{class='alert'}".into(), 4.0),
+        ("iapetus_class_latency_seconds_bucket{class='alert',le=~'1200(.0)?'}".into(), 3.0),
+        ("iapetus_class_event_latency_seconds_bucket{class='alert',le=~'3600(.0)?'}".into(), 4.0),
+        ("iapetus_task_latency_seconds_bucket{le=~'604800(.0)?'}".into(), 12.0),
+        ("iapetus_link_sent_bytes_total{resource='backhaul'}".into(), 720e6),
+        ("iapetus_peak_stored_bytes".into(), 720e6),
+        ("iapetus_stored_bytes{statistic='max'}".into(), 0.0),
+    ] {
+        assert_eq!(eventually(|| server.values(&query)), [expected], "{query}");
+    }
+    assert_well_named(&shell, &target);
+
+    let [target] = free_addresses();
+    let classes: Vec<_> = (0..100).map(|number| format!("{{name='c{number}'}}")).collect();
+    let many = format!("--policy local-dense --set workload.classes=[{}]", classes.join(","));
+    let run = Process::iapetus(&shell, &format!("run {SMALL} {many} {LINGER}={target}"));
+    run.await_log("TAR");
+    let scraped = get(&target, "/metrics").unwrap();
+    let names: BTreeSet<_> =
+        scraped.split("class=\"").skip(1).map(|it| it.split('"').next()).collect();
+    assert!((10..=17).contains(&names.len()) && names.contains(&Some("other")), "{names:?}");
 }
 
 #[test]

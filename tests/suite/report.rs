@@ -1,5 +1,7 @@
 //! The report: what it makes of the runs' settings, and the page in a browser.
 
+pub(crate) mod classes;
+
 use std::process::Command;
 
 use serde_json::{Value, json};

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use crate::command_line::{SMALL, Shell};
 use crate::process::{column, json, numbers};
+use crate::report::classes::mission;
 
 /// Tasks queue for links and for the one antenna of a station.
 const BUSY: &str = "--seed 2 --set time.horizon_s=12 --set ground.antennas=1 --policy ground-relay";
@@ -262,4 +263,28 @@ fn a_task_that_a_filter_drops_lasts_until_then() {
         Vec::from_iter(slices.iter().filter(|it| it.name == "tasks accomplished: filtered"));
     assert!(!dropped.is_empty() && json(&shell, "plain/summary.json")["filtered"] == dropped.len());
     assert!(dropped.iter().all(|it| it.during[1] - it.during[0] == 50_000), "{dropped:?}");
+}
+
+#[test]
+fn a_backhaul_has_its_track_and_a_store_its_counter() {
+    let shell = mission();
+    shell.succeed("run s.toml --out plain");
+    shell.succeed("run s.toml --out full --steps --series 50");
+    let [kinds, nodes, bytes] =
+        ["kind", "node", "bytes"].map(|it| column(&shell, "full/steps.csv", it));
+    let rows: Vec<_> = (0..kinds.len()).filter(|&row| kinds[row] == "backhaul").collect();
+    assert!(
+        rows.len() == 12 && rows.iter().all(|&row| nodes[row] == "GS" && bytes[row] == "60000000")
+    );
+    for folder in ["plain", "full"] {
+        shell.succeed(&format!("trace {folder}"));
+        let file = format!("{folder}/trace.json");
+        let all = slices(&shell, &file);
+        let passed_on: Vec<_> = all.iter().filter(|it| it.track == "backhaul").collect();
+        assert_eq!(passed_on.len(), 12);
+        assert!(passed_on.iter().all(|it| it.node == "GS" && it.args["bytes"] == 60_000_000));
+        let stored = counter(&shell, &file, "SAT", ["storage", "B"]);
+        let at = |time_s: i64| stored.iter().rfind(|it| it.0 <= time_s * 1_000_000).unwrap().1;
+        assert_eq!([0, 900, 2000, 8000].map(at), [0.0, 720e6, 480e6, 240e6]);
+    }
 }

@@ -7,7 +7,7 @@ use iapetus_runtime::{ControlTraffic, TaskTotals, Telemetry};
 
 use super::hosts::DeployedHosts;
 use crate::experiment::prepared::Experiment;
-use crate::results::{Folder, Identity, Journal, Sketch, Sources, Tables, Tally};
+use crate::results::{Folder, Identity, Journal, Sketch, Sources, Tables, Tally, class_names};
 use crate::{Error, Scenario, Statistics};
 
 /// Shows a run's progress to the user, and passes on their wish to stop it.
@@ -97,7 +97,8 @@ impl Recorder {
             flushed: started,
             checkpoints: None,
             journalling: None,
-            telemetry: has_metrics.then(|| Telemetry::new(topology.clone(), is_own)),
+            telemetry: has_metrics
+                .then(|| Telemetry::new(topology.clone(), &class_names(scenario), is_own)),
             totals: has_metrics.then(TaskTotals::default),
             monitor: None,
             phase: Phase::Running,

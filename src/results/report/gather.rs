@@ -12,8 +12,9 @@ use super::ranking::{Overall, ranking};
 use super::runs::ReportedRun;
 use super::scene::read_scene;
 use crate::results::interval::student;
+use crate::results::reading::{class_pointer, classes_in};
 use crate::results::sketch::read_sketch;
-use crate::results::task_rows::read_tasks;
+use crate::results::task_rows::{read_tasks, unescaped};
 use crate::{Error, Outcome};
 
 /// With any of these, `workload.rate` has no effect.
@@ -22,8 +23,9 @@ const NOT_AT_A_RATE: [&str; 3] =
 /// The points of a CDF.
 const QUANTILES: usize = 100;
 /// Each figure's name on the page, and its place in `summary.json`.
-const FIGURES: [(&str, &str); 19] = [
+const FIGURES: [(&str, &str); 26] = [
     ("tar", "/tar"),
+    ("value", "/value_share"),
     ("cost", "/cost"),
     ("penalised", "/penalised_cost"),
     ("latency", "/latency_s/mean"),
@@ -37,6 +39,12 @@ const FIGURES: [(&str, &str); 19] = [
     ("flat", "/flat_s"),
     ("discharge", "/deepest_discharge"),
     ("temperature", "/highest_temperature_c"),
+    ("stored", "/peak_stored_bytes"),
+    ("seen", "/events/seen"),
+    ("unseen", "/events/unseen"),
+    ("answered", "/events/answered"),
+    ("event50", "/events/latency_s/p50"),
+    ("event90", "/events/latency_s/p90"),
     ("linkS", "/breakdown/link_s"),
     ("waitS", "/breakdown/wait_s"),
     ("computeS", "/breakdown/compute_s"),
@@ -44,16 +52,37 @@ const FIGURES: [(&str, &str); 19] = [
     ("computeJ", "/breakdown/compute_j"),
 ];
 
+/// The same within a class. On the page each is followed by a colon and the class's number.
+const OF_CLASS: [(&str, &str); 8] = [
+    ("released", "/released"),
+    ("tar", "/tar"),
+    ("delivered", "/value_delivered"),
+    ("latency50", "/latency_s/p50"),
+    ("latency90", "/latency_s/p90"),
+    ("latency95", "/latency_s/p95"),
+    ("event50", "/events/latency_s/p50"),
+    ("event90", "/events/latency_s/p90"),
+];
+/// The page grows with every class, so it has only the first so many.
+const MOST_CLASSES: usize = 24;
+
 /// The page's data, with one entry for each group of runs.
 pub(super) fn gather(comparison: &Comparison, notices: &mut Vec<String>) -> Result<Value, Error> {
     let Comparison { dimensions, groups } = comparison;
     let mut maps = Maps::default();
-    let entries = groups.iter().map(|group| entry(group, &mut maps));
+    let summaries = groups.iter().flat_map(|group| &group.runs).map(|run| &run.summary);
+    let mut classes = Vec::from_iter(classes_in(summaries));
+    if classes.len() > MOST_CLASSES {
+        notices
+            .push(format!("the report has the first {MOST_CLASSES} of {} classes", classes.len()));
+        classes.truncate(MOST_CLASSES);
+    }
+    let entries = groups.iter().map(|group| entry(group, &classes, &mut maps));
     let entries = entries.collect::<Result<Vec<_>, _>>()?;
     notices.append(&mut maps.notices);
     let most_seeds = groups.iter().map(|group| group.runs.len()).max().unwrap_or_default();
     Ok(json!({
-        "version": env!("CARGO_PKG_VERSION"), "entries": entries, "tracks": maps.tracks,
+        "version": env!("CARGO_PKG_VERSION"), "entries": entries, "tracks": maps.tracks, "classes": classes,
         "dimensions": dimensions.iter().map(Dimension::to_json).collect::<Vec<_>>(),
         "student": (1..most_seeds).map(student).collect::<Vec<_>>(),
         "ranking": ranking(comparison).iter().map(ranked_entry).collect::<Vec<_>>(),
@@ -70,12 +99,17 @@ fn ranked_entry(overall: &Overall<'_>) -> Value {
     })
 }
 
-fn entry(group: &Group, maps: &mut Maps) -> Result<Value, Error> {
+fn entry(group: &Group, classes: &[&str], maps: &mut Maps) -> Result<Value, Error> {
     let runs = &group.runs;
     // Seed by seed, so that the page can pair any two policies.
-    let figures = FIGURES.map(|(name, pointer)| {
-        (name, runs.iter().map(|run| run.figure(pointer)).collect::<Vec<_>>())
-    });
+    let by_seed = |pointer: &str| runs.iter().map(|run| run.figure(pointer)).collect::<Vec<_>>();
+    let mut figures =
+        BTreeMap::from(FIGURES.map(|(name, pointer)| (name.to_owned(), by_seed(pointer))));
+    for (number, class) in classes.iter().enumerate() {
+        figures.extend(OF_CLASS.map(|(name, within)| {
+            (format!("{name}:{number}"), by_seed(&class_pointer(class, within)))
+        }));
+    }
     let mut missed = BTreeMap::<String, u64>::new();
     for shortfall in runs.iter().flat_map(|run| run.summary["unaccomplished"].as_array()).flatten()
     {
@@ -86,7 +120,7 @@ fn entry(group: &Group, maps: &mut Maps) -> Result<Value, Error> {
     }
     let first = &runs[0];
     let sketch = read_scene(&first.folder)?;
-    let ([latency, battery], times) = read_rows(runs)?;
+    let (cdf, times) = read_rows(runs, classes)?;
     let mut usage = Vec::new();
     for run in runs {
         usage.push(read_sketch(&run.folder)?.unwrap_or_default()["usage"].take());
@@ -104,30 +138,45 @@ fn entry(group: &Group, maps: &mut Maps) -> Result<Value, Error> {
         "released": runs.iter().filter_map(|run| run.summary["released"].as_u64()).sum::<u64>(),
         "complete": runs.iter().all(|run| run.summary["complete"] == true),
         "world": (["satellites", "stations", "horizon_s"].map(|it| &first.summary[it])),
-        "sources": sources, "figures": BTreeMap::from(figures), "missed": missed,
-        "cdf": { "latency": latency, "battery": battery },
+        "sources": sources, "figures": figures, "missed": missed,
+        "cdf": cdf,
         "usage": usage, "overTime": times.to_json(runs.len()),
         "tracks": sketch.as_ref().map(|sketch| maps.find(&first.folder, sketch)),
         "scene": sketch,
     }))
 }
 
-/// The quantiles of the latency and the battery draw of all accomplished tasks, and the times of all.
-fn read_rows(runs: &[ReportedRun]) -> Result<([Vec<f32>; 2], TaskTimes), Error> {
-    let (mut values, mut times): ([Vec<f32>; 2], TaskTimes) = Default::default();
+/// The quantiles of the accomplished tasks' figures, by their names on the page, and the times of all tasks.
+fn read_rows(runs: &[ReportedRun], classes: &[&str]) -> Result<(Value, TaskTimes), Error> {
+    let (mut all, mut times): ([Vec<f32>; 2], TaskTimes) = Default::default();
+    let mut by_class = vec![<[Vec<f32>; 2]>::default(); classes.len()];
+    let add = |lists: &mut [Vec<f32>; 2], values: [Option<f64>; 2]| {
+        lists.iter_mut().zip(values).for_each(|(list, it)| list.extend(it.map(|it| it as f32)));
+    };
     for run in runs {
-        read_tasks(&run.folder, |task| {
+        read_tasks(&run.folder, |mut task| {
             times.add(task.under_way(), task.outcome != Outcome::Accomplished);
             if task.outcome == Outcome::Accomplished {
-                values[0].extend(task.latency_s.map(|value| value as f32));
-                values[1].extend(task.battery_j.map(|value| value as f32));
+                add(&mut all, [task.latency_s, task.battery_j]);
+                let class = task.class.take().map(unescaped);
+                if let Some(number) = classes.iter().position(|&it| Some(it) == class.as_deref()) {
+                    add(&mut by_class[number], [task.latency_s, task.latency_from_event_s()]);
+                }
             }
         })?;
     }
-    let quantiles = values.map(|mut all| {
-        all.sort_by(f32::total_cmp);
-        let at = |step: usize| all.get(all.len().saturating_sub(1) * step / QUANTILES).copied();
-        (0..=QUANTILES).filter_map(at).collect()
-    });
-    Ok((quantiles, times))
+    let [latency, battery] = all.map(quantiles);
+    let mut cdf = json!({ "latency": latency, "battery": battery });
+    for (number, lists) in by_class.into_iter().enumerate() {
+        for (name, values) in ["latency", "event"].into_iter().zip(lists) {
+            cdf[format!("{name}:{number}")] = json!(quantiles(values));
+        }
+    }
+    Ok((cdf, times))
+}
+
+fn quantiles(mut all: Vec<f32>) -> Vec<f32> {
+    all.sort_by(f32::total_cmp);
+    let at = |step: usize| all.get(all.len().saturating_sub(1) * step / QUANTILES).copied();
+    (0..=QUANTILES).filter_map(at).collect()
 }

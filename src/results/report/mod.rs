@@ -21,14 +21,16 @@ use crate::Error;
 
 const PAGE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/style.css");
-const SCRIPTS: [&str; 12] = [
+const SCRIPTS: [&str; 14] = [
     include_str!("page/figure.js"),
+    include_str!("page/units.js"),
     include_str!("page/axes.js"),
     include_str!("page/plot.js"),
     include_str!("page/intervals.js"),
     include_str!("page/dimensions.js"),
     include_str!("page/comparison.js"),
     include_str!("page/details.js"),
+    include_str!("page/classes.js"),
     include_str!("page/resources.js"),
     include_str!("page/ranking.js"),
     include_str!("page/map.js"),

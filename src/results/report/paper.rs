@@ -6,21 +6,22 @@ use super::comparison::{Comparison, Group};
 use super::ranking::{Overall, ranking};
 use crate::results::interval::{Limits, Mean};
 use crate::results::latex::{escaped, table};
+use crate::results::units::TimeUnit;
 
 /// A floating table cannot go over a page, so a longer one is split between two settings.
 const MOST_ROWS: usize = 36;
 
 /// A figure of `summary.json`.
 #[derive(Clone, Copy)]
-struct Column {
-    heading: &'static str,
+struct Column<'a> {
+    heading: &'a str,
     pointer: &'static str,
     limits: Limits,
     scale: f64,
     digits: usize,
 }
 
-impl Column {
+impl Column<'_> {
     const TAR: Self = Self {
         heading: r"TAR (\%)",
         pointer: "/tar",
@@ -35,12 +36,8 @@ impl Column {
         scale: 1.0,
         digits: 3,
     };
-    const ALL: [Self; 4] = [
-        Self::TAR,
-        Self::PENALISED,
-        Self::amount("Latency (s)", "/latency_s/mean"),
-        Self::amount("Battery draw (J)", "/battery_j/mean"),
-    ];
+    const LATENCY: Self = Self::amount("Latency", "/latency_s/mean");
+    const BATTERY: Self = Self::amount("Battery draw (J)", "/battery_j/mean");
 
     const fn amount(heading: &'static str, pointer: &'static str) -> Self {
         Self { heading, pointer, limits: Limits::NOT_NEGATIVE, scale: 1.0, digits: 2 }
@@ -75,7 +72,13 @@ pub(super) fn tables(comparison: &Comparison) -> String {
 
     let keys = dimensions.iter().map(|dimension| escaped(&dimension.keys[0]));
     let mut header: Vec<_> = keys.chain(["Policy".into()]).map(|key| (key, "l")).collect();
-    header.extend(Column::ALL.map(|it| Column::heading(it.heading, has_intervals)));
+    let latencies_s =
+        groups.iter().flat_map(|it| it.by_seed(Column::LATENCY.pointer).into_values());
+    let unit = TimeUnit::for_all(latencies_s);
+    let heading = &format!("{} ({})", Column::LATENCY.heading, unit.symbol);
+    let latency = Column { heading, scale: 1.0 / unit.seconds, ..Column::LATENCY };
+    let columns = [Column::TAR, Column::PENALISED, latency, Column::BATTERY];
+    header.extend(columns.map(|it| Column::heading(it.heading, has_intervals)));
     let mut settings = BTreeMap::<_, Vec<_>>::new();
     groups.iter().for_each(|group| settings.entry(&group.places).or_default().push(group));
     let mut parts: Vec<Vec<Vec<&Group>>> = vec![Vec::new()];
@@ -96,8 +99,8 @@ pub(super) fn tables(comparison: &Comparison) -> String {
         let mut cells: Vec<_> = group.places.iter().enumerate().map(value).collect();
         cells.push(escaped(&group.series));
         let figures =
-            |it: &Column| it.cells(group.by_seed(it.pointer).into_values(), has_intervals);
-        cells.extend(Column::ALL.iter().flat_map(figures));
+            |it: &Column<'_>| it.cells(group.by_seed(it.pointer).into_values(), has_intervals);
+        cells.extend(columns.iter().flat_map(figures));
         cells
     };
     for part in parts {
@@ -114,7 +117,7 @@ pub(super) fn tables(comparison: &Comparison) -> String {
 }
 
 fn ranking_table(ranked: &[Overall<'_>], has_intervals: bool) -> String {
-    const COLUMNS: [(Column, &str); 2] =
+    const COLUMNS: [(Column<'_>, &str); 2] =
         [(Column::PENALISED, r"$\Delta$"), (Column::TAR, r"$\Delta$ (points)")];
     let mut header = vec![("Policy".to_owned(), "l")];
     for (column, difference) in COLUMNS {

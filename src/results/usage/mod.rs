@@ -48,6 +48,7 @@ impl Usage {
                     Resource::Downlink(step.node)
                 }
             },
+            Action::Backhaul { .. } => Resource::Backhaul(step.node),
             _ if station(step.node).is_some() => Resource::StationProcessor(step.node),
             _ => Resource::Processor(step.node),
         };

@@ -13,6 +13,8 @@ pub(super) enum Resource {
     Downlink(NodeId),
     /// All those of a station that has this many.
     Antennas(NodeId, u32),
+    /// A station's.
+    Backhaul(NodeId),
 }
 
 impl Resource {
@@ -24,6 +26,7 @@ impl Resource {
             Self::Link(..) => "link",
             Self::Downlink(_) => "downlink",
             Self::Antennas(..) => "antennas",
+            Self::Backhaul(_) => "backhaul",
         }
     }
 
@@ -36,6 +39,7 @@ impl Resource {
             Self::Link(from, to) => format!("{} → {}", name(from), name(to)),
             Self::Downlink(node) => format!("{} downlink", name(node)),
             Self::Antennas(node, _) => format!("{} antennas", name(node)),
+            Self::Backhaul(node) => format!("{} backhaul", name(node)),
         }
     }
 

@@ -26,6 +26,9 @@ pub(super) struct Waiting {
     tasks: u64,
     /// Their waits for a processor, a link and a downlink, while that was busy and while it was idle.
     totals_s: [[f64; 2]; 3],
+    /// The same for a backhaul.
+    #[serde(default)]
+    backhaul_s: [f64; 2],
 }
 
 impl Waiting {
@@ -37,6 +40,7 @@ impl Waiting {
             recent: BTreeMap::new(),
             tasks: 0,
             totals_s: Default::default(),
+            backhaul_s: Default::default(),
         }
     }
 
@@ -73,11 +77,12 @@ impl Waiting {
             let recent = self.recent.get(&resource).map_or(&[][..], Vec::as_slice);
             let since = recent[recent.partition_point(|it| it.end <= wait.start)..].iter();
             let busy: Span = since.map_while(|it| it.overlap(wait)).map(Interval::length).sum();
-            let totals_s = &mut self.totals_s[match resource {
-                Resource::Processor(_) | Resource::StationProcessor(_) => 0,
-                Resource::Link(..) => 1,
-                Resource::Downlink(_) | Resource::Antennas(..) => 2,
-            }];
+            let totals_s = match resource {
+                Resource::Processor(_) | Resource::StationProcessor(_) => &mut self.totals_s[0],
+                Resource::Link(..) => &mut self.totals_s[1],
+                Resource::Downlink(_) | Resource::Antennas(..) => &mut self.totals_s[2],
+                Resource::Backhaul(_) => &mut self.backhaul_s,
+            };
             totals_s[0] += busy.secs();
             totals_s[1] += (wait.length() - busy).secs();
             ready = during.end + delay;
@@ -86,11 +91,14 @@ impl Waiting {
 
     /// The mean waits of a task, unless none has run a step.
     pub(super) fn to_json(&self) -> Value {
-        let [processor, link, downlink] = self.totals_s.map(|totals_s| {
+        let mean = |totals_s: [f64; 2]| {
             let [busy, idle] = totals_s.map(|total_s| total_s / self.tasks as f64);
             json!({ "busy": busy, "idle": idle })
+        };
+        let [processor, link, downlink] = self.totals_s.map(mean);
+        let means = json!({
+            "processor": processor, "link": link, "downlink": downlink, "backhaul": mean(self.backhaul_s),
         });
-        let means = json!({ "processor": processor, "link": link, "downlink": downlink });
         if self.tasks > 0 { means } else { Value::Null }
     }
 }

@@ -2,10 +2,12 @@
 
 mod cluster;
 mod due;
+mod figures;
 mod grid;
 mod job;
 mod merge;
 mod notices;
+mod printed;
 mod runner;
 mod tables;
 mod versions;

@@ -3,43 +3,38 @@
 use std::fmt::Display;
 use std::path::Path;
 
+use super::figures::{
+    COUNTS, METRICS, compared, difference, is_later_column, later_columns, limits, setting,
+};
+use super::printed::printed;
 use crate::Error;
-use crate::results::{Limits, Lock, Mean, SweepRun, Table, aligned, require_ours};
+use crate::results::{Lock, SweepRun, Table, require_ours};
 
 pub(super) const TABLES: [&str; 2] = ["sweep.csv", "differences.csv"];
-/// The last columns of the first, in the order in which releases have added them.
-const LAST_COLUMNS: [&str; 4] = ["quality_source", "error", "penalised_cost", "version"];
+/// The columns of the first that follow its metrics. Release 0.1.0 ended after two of them.
+const STATUS_COLUMNS: [&str; 4] = ["quality_source", "error", "penalised_cost", "version"];
 const DIFFERENCE_COLUMNS: [&str; 7] =
     ["policy", "against", "metric", "seeds", "difference", "low", "high"];
-/// Each figure's column, and its place in `summary.json`.
-const COUNTS: [(&str, &str); 3] =
-    [("released", "/released"), ("admitted", "/admitted"), ("accomplished", "/accomplished")];
-const METRICS: [(&str, &str); 8] = [
-    ("tar", "/tar"),
-    ("cost", "/cost"),
-    ("latency_mean_s", "/latency_s/mean"),
-    ("latency_p95_s", "/latency_s/p95"),
-    ("battery_mean_j", "/battery_j/mean"),
-    ("battery_p95_j", "/battery_j/p95"),
-    ("quality_loss", "/quality_loss"),
-    ("fairness", "/fairness"),
-];
-
-/// What the metric at `pointer` can be.
-fn limits(pointer: &str) -> Limits {
-    let is_share = ["/tar", "/quality_loss", "/fairness"].contains(&pointer);
-    if is_share { Limits::SHARE } else { Limits::NOT_NEGATIVE }
-}
-
 /// Refuses a file in `out` that has the name of a table, but that no sweep there has written.
 pub(super) fn require_own_tables(out: &Path, remedy: &str) -> Result<(), Error> {
     let is_ours = |start: &str| {
         let header: Vec<_> = start.lines().next().unwrap_or_default().split(',').collect();
-        let is_of_runs = header[0] == "policy"
-            && (2..=LAST_COLUMNS.len()).any(|count| header.ends_with(&LAST_COLUMNS[..count]));
+        let is_of_runs = header[0] == "policy" && is_header_of_runs(&header);
         out.join("runs").is_dir() && (is_of_runs || header.ends_with(&DIFFERENCE_COLUMNS))
     };
     TABLES.iter().try_for_each(|name| require_ours(&out.join(name), remedy, is_ours))
+}
+
+/// A column that the user has added at the end makes the file theirs.
+fn is_header_of_runs(header: &[&str]) -> bool {
+    let Some(place) = header.windows(2).position(|pair| pair == &STATUS_COLUMNS[..2]) else {
+        return false;
+    };
+    let (status, later) = header[place..].split_at(STATUS_COLUMNS.len().min(header.len() - place));
+    // The name of a class may hold a comma, so the columns from the first of a class on are not told apart.
+    let of_run =
+        later.iter().take_while(|name| !name.trim_start_matches('"').starts_with("classes."));
+    STATUS_COLUMNS.starts_with(status) && of_run.copied().all(is_later_column)
 }
 
 /// Writes the tables of every run in `out`, and gives a summary for the terminal.
@@ -51,13 +46,9 @@ pub(crate) fn write_tables(out: &Path) -> Result<String, Error> {
         keys.extend(Some(key.as_str()).filter(|key| !keys.contains(key)));
     }
     write_runs(out, &rows, &keys)?;
-    write_differences(out, &rows, &keys)
-}
-
-fn setting(row: &SweepRun, keys: &[&str]) -> Vec<String> {
-    let value =
-        |key: &&str| row.label.varied.iter().find(|pair| pair.0 == *key).map(|pair| pair.1.clone());
-    keys.iter().map(|key| value(key).unwrap_or_default()).collect()
+    write_differences(out, &rows, &keys)?;
+    let place = format!("sweep.csv and differences.csv are in {}.\n", out.display());
+    Ok(printed(&rows, &keys) + &place)
 }
 
 fn cell(figure: Option<f64>) -> String {
@@ -71,7 +62,9 @@ fn write(table: &mut Table, cells: &[String]) -> Result<(), Error> {
 fn write_runs(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error> {
     let figures = || COUNTS.iter().chain(&METRICS);
     let names: Vec<_> = figures().map(|figure| figure.0).collect();
-    let header = [&["policy"], keys, &["seed", "status"], &names, &LAST_COLUMNS];
+    let later = later_columns(rows);
+    let later_names: Vec<_> = later.iter().map(|figure| figure.0.as_str()).collect();
+    let header = [&["policy"], keys, &["seed", "status"], &names, &STATUS_COLUMNS, &later_names];
     let mut table = Table::replacing(&out.join("sweep.csv"), &header.concat())?;
     for row in rows {
         let (status, source, error) = match &row.summary {
@@ -85,69 +78,32 @@ fn write_runs(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error>
         cells.extend([source, error].map(String::from));
         cells.push(cell(row.figure("/penalised_cost")));
         cells.push(row.version().unwrap_or_default().into());
+        cells.extend(later.iter().map(|(_, pointer)| cell(row.figure(pointer))));
         write(&mut table, &cells)?;
     }
     table.finish()
 }
 
-/// The mean of `runs` less `others` at `pointer`, over the seeds that both have.
-fn difference(runs: &[SweepRun], others: &[SweepRun], pointer: &str) -> Option<Mean> {
-    Mean::of(runs.iter().filter_map(|run| {
-        let other = others.iter().find(|other| other.label.seed == run.label.seed)?;
-        Some(run.figure(pointer)? - other.figure(pointer)?)
-    }))
-}
-
-fn write_differences(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<String, Error> {
+fn write_differences(out: &Path, rows: &[SweepRun], keys: &[&str]) -> Result<(), Error> {
     let header = [keys, &DIFFERENCE_COLUMNS];
     let mut table = Table::replacing(&out.join("differences.csv"), &header.concat())?;
-    let columns = ["policy", "seeds", "TAR %", "cost", "latency s", "battery J", "Δ TAR", "Δ cost"];
-    let mut lines =
-        vec![[keys, &columns].concat().into_iter().map(String::from).collect::<Vec<_>>()];
+    let compared = compared(rows);
     for point in rows.chunk_by(|a, b| a.label.varied == b.label.varied) {
         let policies: Vec<_> = point.chunk_by(|a, b| a.label.policy == b.label.policy).collect();
         for (place, runs) in policies.iter().enumerate() {
-            for (others, (metric, pointer)) in
-                policies[..place].iter().flat_map(|others| METRICS.map(|metric| (others, metric)))
+            for (others, (metric, pointer)) in policies[..place]
+                .iter()
+                .flat_map(|others| compared.iter().map(move |metric| (others, metric)))
             {
                 let Some(mean) = difference(runs, others, pointer) else { continue };
                 let mut cells = setting(&runs[0], keys);
                 cells.extend([&runs[0], &others[0]].map(|row| row.label.policy.clone()));
-                cells.extend([metric.into(), mean.count.to_string(), mean.value.to_string()]);
+                cells.extend([metric.clone(), mean.count.to_string(), mean.value.to_string()]);
                 let ends = mean.interval(limits(pointer).of_difference());
                 cells.extend([0, 1].map(|side| cell(ends.map(|ends| ends[side]))));
                 write(&mut table, &cells)?;
             }
-            let mean = |pointer| Mean::of(runs.iter().filter_map(|run| run.figure(pointer)));
-            let shown = |pointer, scale, digits| {
-                mean(pointer).map_or("-".into(), |it| it.shown(limits(pointer), scale, digits))
-            };
-            let lead = |pointer, scale, digits| {
-                let lead = difference(runs, policies[0], pointer).filter(|_| place > 0);
-                lead.map_or("-".into(), |it| {
-                    it.shown(limits(pointer).of_difference(), scale, digits)
-                })
-            };
-            let mut line = setting(&runs[0], keys);
-            line.extend([
-                runs[0].label.policy.clone(),
-                mean("/tar").map_or(0, |mean| mean.count).to_string(),
-                shown("/tar", 100.0, 2),
-                shown("/cost", 1.0, 4),
-                shown("/latency_s/mean", 1.0, 2),
-                shown("/battery_j/mean", 1.0, 2),
-                lead("/tar", 100.0, 2),
-                lead("/cost", 1.0, 4),
-            ]);
-            lines.push(line);
         }
     }
-    table.finish()?;
-    Ok(format!(
-        "{}\nΔ is the paired difference from the first policy.\n{}\n\
-         sweep.csv and differences.csv are in {}.\n",
-        aligned(&lines, keys.len() + 1),
-        Mean::LEGEND,
-        out.display()
-    ))
+    table.finish()
 }

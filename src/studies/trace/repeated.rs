@@ -10,9 +10,9 @@ use iapetus_core::{Contact, Interval, NodeId, Span, Time};
 
 use super::timeline::{Opening, Sample, Sky, Step, Timeline, touches};
 use crate::experiment::{Purpose, ScenarioSource, run_error};
-use crate::results::{Endings, SCENARIO_FILE, backlog, read_summary, space_separated};
+use crate::results::{Endings, SCENARIO_FILE, StepCells, backlog, read_summary};
 use crate::studies::repeat::build_again;
-use crate::{Action, Error, Flow, Observer, Registry, Situation, StepRecord, TaskRecord, Topology};
+use crate::{Error, Flow, Observer, Registry, Situation, StepRecord, TaskRecord, Topology};
 
 /// How often batteries are read in the window. That is about one for every three pixels of a screen.
 const SAMPLES: i64 = 500;
@@ -171,22 +171,12 @@ impl Watcher {
 
 /// The step as `steps.csv` would have it.
 fn as_row(step: &StepRecord, topology: &Topology) -> Step {
-    let (kind, to, bytes) = match step.action {
-        Action::Transfer { to, bytes, .. } => ("transfer", Some(topology.name(to).into()), bytes),
-        Action::Filter => ("filter", None, 0),
-        _ => ("compute", None, 0),
-    };
-    let (first_layer, tokens) = match &step.action {
-        Action::Compute { first_layer, tokens, .. } => {
-            (Some(first_layer + 1), space_separated(tokens))
-        }
-        _ => (None, String::new()),
-    };
+    let StepCells { kind, to, bytes, first_layer, tokens } = StepCells::of(&step.action);
     Step {
         task: step.task.0,
         kind: kind.into(),
         node: topology.name(step.node).into(),
-        to,
+        to: to.map(|to| topology.name(to).into()),
         during: step.interval,
         bytes,
         first_layer,
@@ -228,6 +218,7 @@ impl Observer for Watcher {
         if situation.world().window().end != self.copied_until {
             self.copy_world(situation);
         }
+        let has_stores = situation.model().platforms.iter().any(|it| it.storage_bytes.is_some());
         while self.to_sample.start <= situation.now().min(self.to_sample.end) {
             let time = self.to_sample.start;
             for (satellite, samples) in (0..).map(NodeId).zip(&mut self.samples) {
@@ -236,6 +227,7 @@ impl Observer for Watcher {
                     battery_j: situation.battery_at(satellite, time),
                     temperature_c: situation.temperature_at(satellite, time),
                     backlog_s: backlog(situation, satellite, time).secs(),
+                    stored_bytes: has_stores.then(|| situation.stored_bytes(satellite)),
                 });
             }
             self.to_sample.start += self.every;

@@ -62,6 +62,7 @@ struct NodeRow {
     battery_j: f64,
     temperature_c: Option<f64>,
     backlog_s: f64,
+    stored_bytes: Option<u64>,
 }
 
 pub(super) fn read(folder: &Path, window: Interval) -> Result<Timeline, Error> {
@@ -177,7 +178,7 @@ fn samples(
 ) -> Result<BTreeMap<String, Vec<Sample>>, Error> {
     let mut samples = BTreeMap::<_, Vec<_>>::new();
     read_rows(folder, "nodes.csv", |row: NodeRow| {
-        let NodeRow { time_s, node, battery_j, temperature_c, backlog_s } = row;
+        let NodeRow { time_s, node, battery_j, temperature_c, backlog_s, stored_bytes } = row;
         let (node, time) = (unescaped(node), Time::from_secs(time_s));
         if shown.contains(&node) && time < window.end {
             let its = samples.entry(node).or_default();
@@ -185,7 +186,13 @@ fn samples(
             if time <= window.start {
                 its.clear();
             }
-            its.push(Sample { time: time.max(window.start), battery_j, temperature_c, backlog_s });
+            its.push(Sample {
+                time: time.max(window.start),
+                battery_j,
+                temperature_c,
+                backlog_s,
+                stored_bytes,
+            });
         }
     })?;
     Ok(samples)

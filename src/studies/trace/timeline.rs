@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use iapetus_core::{Interval, Span, Time};
 
-use crate::results::TaskRow;
+use crate::results::{StepCells, TaskRow};
 
 pub(super) struct Timeline {
     /// The time that the user has asked for.
@@ -39,6 +39,12 @@ pub(super) struct Step {
     pub(super) completed: bool,
 }
 
+impl Step {
+    pub(super) fn is_backhaul(&self) -> bool {
+        self.kind == StepCells::BACKHAUL
+    }
+}
+
 /// The contacts and sunlight of the satellites that are shown.
 #[derive(Default)]
 pub(super) struct Sky {
@@ -63,6 +69,8 @@ pub(super) struct Sample {
     pub(super) temperature_c: Option<f64>,
     /// The time that is booked on its processor.
     pub(super) backlog_s: f64,
+    /// If any store of the run is limited.
+    pub(super) stored_bytes: Option<u64>,
 }
 
 /// Whether any of `during` is in `window`. An instant counts too, since a rejected task is one.

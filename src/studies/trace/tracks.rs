@@ -18,6 +18,7 @@ enum Resource<'a> {
     Link { to: &'a str },
     Downlink,
     Antennas,
+    Backhaul,
 }
 
 /// All that happens at one node.
@@ -54,6 +55,7 @@ pub(super) fn lay_out(timeline: &Timeline, mut about: Map<String, Value>) -> Vec
                 Resource::Link { to } => numbered(&format!("link to {to}"), number),
                 Resource::Downlink => numbered("downlink", number),
                 Resource::Antennas => format!("antenna #{number}"),
+                Resource::Backhaul => numbered("backhaul", number),
             });
         }
         if let Some(sky) = timeline.sky.as_ref().filter(|_| timeline.satellites.contains(name)) {
@@ -97,6 +99,7 @@ fn by_node(timeline: &Timeline) -> BTreeMap<&str, Node<'_>> {
         let shown: Vec<_> = steps.iter().filter(|step| touches(step.during, window)).collect();
         for (place, step) in shown.iter().enumerate() {
             let resource = match &step.to {
+                None if step.is_backhaul() => Resource::Backhaul,
                 None => Resource::Processor,
                 Some(to) if timeline.satellites.contains(to) => Resource::Link { to },
                 Some(station) => {
@@ -129,19 +132,20 @@ fn task_slice(task: &TaskRow, window: Interval) -> Slice {
     let reason = task.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
     let args = without_nulls(json!({
         "task": task.task, "release_s": task.release_s, "latency_s": task.latency_s,
-        "battery_j": task.battery_j, "class": task.class, "detail": task.detail,
+        "battery_j": task.battery_j, "class": task.class, "value": task.value, "detail": task.detail,
     }));
     let during = task.under_way().overlap(window).unwrap_or(task.under_way());
     slice(format!("tasks {}{reason}", task.outcome), "task", during, args)
 }
 
 fn step_slice(step: &Step) -> Slice {
-    let category = if step.to.is_some() { "transfer" } else { "compute" };
+    let sends = step.to.is_some() || step.is_backhaul();
+    let category = if sends { "transfer" } else { "compute" };
     let args = without_nulls(json!({
         "task": step.task, "kind": step.kind, "attempt": step.attempt, "completed": step.completed,
         // As many decimals as `steps.csv` has.
         "battery_j": (step.battery_j * 1e9).round() / 1e9,
-        "to": step.to, "bytes": step.to.as_ref().map(|_| step.bytes),
+        "to": step.to, "bytes": sends.then_some(step.bytes),
         "first_layer": step.first_layer, "tokens": step.first_layer.map(|_| &step.tokens),
     }));
     slice(format!("task {}", step.task), category, step.during, args)
@@ -178,6 +182,7 @@ fn add_samples(events: &mut Events, process: Process, samples: &[Sample], time: 
     events.counter(process, ["battery", "J"], line(|it| Some(it.battery_j)));
     events.counter(process, ["temperature", "°C"], line(|it| it.temperature_c));
     events.counter(process, ["processor backlog", "s"], line(|it| Some(it.backlog_s)));
+    events.counter(process, ["storage", "B"], line(|it| Some(it.stored_bytes? as f64)));
 }
 
 /// How many tasks are under way, and how many of those released so far in the window are missed.

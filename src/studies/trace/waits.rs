@@ -23,6 +23,7 @@ pub(super) fn waits<'a>(steps: &[&'a Step], timeline: &Timeline) -> Vec<Wait<'a>
     for &next in steps {
         let start = next.during.start;
         let name = match &next.to {
+            None if next.is_backhaul() => "waits for the backhaul",
             None => "waits for the processor",
             Some(to) if timeline.satellites.contains(to) => "waits for a link",
             Some(_) => "waits for the downlink",

@@ -11,13 +11,16 @@ function pooledNote(entries, point) {
 
 const firstSeedNote = (entries, point) => `${provenance(entries)} Seed ${distinct(entries.map((entry) => entry.seeds[0])).join(" or ")}.${pointNote(point)}`;
 
+/** The distribution of that `key` for each of the `entries` that has one. */
+function distributionPlot(plots, entries, key, plot) {
+  const points = (values) => values.map((value, step) => [value, (100 * step) / (values.length - 1)]);
+  const series = entries.map((entry) => lineOf(entry, points(entry.cdf[key]))).filter((one) => one.points.length);
+  if (series.length) linePlot(plots, { ...plot, yName: "Accomplished tasks, cumulative (%)", series });
+}
+
 function showAccomplished(entries, point) {
   const [plots, caption] = [emptied("accomplished"), pooledNote(entries, point)];
-  const distribution = (title, key, xName) => {
-    const points = (values) => values.map((value, step) => [value, (100 * step) / (values.length - 1)]);
-    const series = entries.map((entry) => lineOf(entry, points(entry.cdf[key]))).filter((one) => one.points.length);
-    if (series.length) linePlot(plots, { title, caption, xName, yName: "Accomplished tasks, cumulative (%)", series });
-  };
+  const distribution = (title, key, xName) => distributionPlot(plots, entries, key, { title, caption, xName });
   const mean = (entry, key) => meanOf(entry, metric(key))?.mean ?? 0;
   const rows = (...keys) => entries.map((entry) => ({ name: entry.series, values: keys.map((key) => mean(entry, key)), isEmpty: !entry.cdf.latency.length }));
   distribution("Distribution of latency", "latency", "Latency (s)");
@@ -44,6 +47,7 @@ function showOverTime(plots, entries, point) {
   for (const [title, yName, value, limits] of [
     ["The emptiest battery", "Charge (%)", (frame) => 100 * frame.charge[0], [0, 100]],
     ["The hottest processor", "Temperature (°C)", (frame) => frame.hottest_c, METRICS.temperature.limits],
+    ["The fullest store", "Stored (B)", (frame) => frame.stored_bytes, [0, Infinity]],
   ]) {
     const known = entries.filter((entry) => entry.scene?.frames.length && entry.scene.frames.every((frame) => Number.isFinite(value(frame))));
     if (!known.length) continue;

@@ -14,10 +14,13 @@ const SETTING_NAMES = {
   "power.battery": "Battery capacity",
   "power.base": "Base power",
   "power.solar": "Solar power",
+  "storage.capacity": "Storage",
 };
 const PLAIN_TABLES = ["workload", "time", "constellation", "model", "policies", "plugins"];
 
 function settingName(key) {
+  const [, list, entry, own] = key.match(/^(shells|workload\.classes)\.(.+)\.([^.]+)$/) ?? [];
+  if (list) return `${settingName(`${list === "shells" ? "constellation" : "workload"}.${own}`)} of ${entry}`;
   const parts = key.split(".");
   const words = parts.slice(PLAIN_TABLES.includes(parts[0]) && parts.length > 1 ? 1 : 0).join(" ").replaceAll("_", " ");
   if (Object.hasOwn(SETTING_NAMES, key)) return SETTING_NAMES[key];
@@ -29,8 +32,11 @@ function described({ keys, name, unit, values }) {
   const isNumeric = values.every(([text]) => /^-?\d+(\.\d+)?$/.test(text));
   const largest = Math.max(...values.map(([text]) => Math.abs(text)));
   const power = isNumeric && ["bit/s", "Hz", "B"].includes(unit) ? Math.max(0, Math.min(4, Math.floor(Math.log10(largest / 2) / 3))) : 0;
-  const symbol = unit && `${["", "k", "M", "G", "T"][power]}${unit}`;
-  const numbers = isNumeric ? values.map(([text]) => tidy(text / 1000 ** power)) : undefined;
+  // A setting keeps its seconds unless each of its values is a round number of the larger unit.
+  const isRound = ([least, , size]) => largest >= least && values.every(([text]) => Number.isInteger(tidy((10 * text) / size)));
+  const longer = isNumeric && unit === "s" ? LARGER_UNITS.s.find(isRound)?.slice(1) : undefined;
+  const [symbol, size] = longer ?? [unit && `${["", "k", "M", "G", "T"][power]}${unit}`, 1000 ** power];
+  const numbers = isNumeric ? values.map(([text]) => tidy(text / size)) : undefined;
   const spaced = !symbol ? "" : symbol === "°" ? symbol : ` ${symbol}`;
   const texts = values.map(([text], place) => (numbers ? tickText(numbers[place]) + spaced : /^-?[\d.]+$/.test(text) ? text + spaced : text));
   const order = [...values.keys()].sort((a, b) => (numbers ? numbers[a] - numbers[b] : 0));

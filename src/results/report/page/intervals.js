@@ -9,6 +9,7 @@ const METRICS = {
   tar: metric("tar", "TAR", "%", 2, PERCENT),
   missed: metric("tar", "Missed", "%", 2, { ...PERCENT, scale: (share) => 100 * (1 - share) }),
   penalised: metric("penalised", "Penalised cost", "", 4, { limits: [0, 1] }),
+  value: metric("value", "Value delivered", "%", 2, PERCENT),
   cost: metric("cost", "Cost Φ", "", 4),
   latency: metric("latency", "Latency", "s", 2),
   latency95: metric("latency95", "Latency, P95", "s", 2),
@@ -17,11 +18,29 @@ const METRICS = {
   loss: metric("loss", "Quality loss", "%", 2, PERCENT),
   energy: metric("energy", "Energy in all", "kJ", 1, { scale: (joules) => joules / 1000 }),
   codec: metric("codec", "Assumed codec", "%", 1, PERCENT),
-  flat: metric("flat", "A battery flat", "s", 0),
+  flat: metric("flat", "A battery flat", "s", 2),
+  stored: metric("stored", "Peak storage", "B", 2),
+  seen: metric("seen", "Events seen", "", 1),
+  unseen: metric("unseen", "Seen by no imager", "", 1),
+  answered: metric("answered", "Answered", "", 1),
+  event50: metric("event50", "From event, P50", "s", 2),
+  event90: metric("event90", "From event, P90", "s", 2),
   discharge: metric("discharge", "Deepest discharge", "%", 1, PERCENT),
   temperature: metric("temperature", "Hottest", "°C", 1, { limits: [-273.15, Infinity] }),
   decision95: metric("decision95", "Decision, P95", "ms", 2),
 };
+
+/** A time or a size, in a unit that suits all of `entries`. Any other `metric` stays as it is. */
+function scaledFor(metric, entries, choose = unitFor) {
+  const [unit, size] = choose(metric.unit, entries.flatMap((entry) => entry.figures[metric.key]));
+  return { ...metric, unit, scale: (value) => metric.scale(value) / size };
+}
+
+const isInAny = (metric, entries) => entries.some((entry) => entry.figures[metric.key].some((value) => value !== null));
+// Where every task is worth 1, the share of the value is the TAR.
+const HAS_VALUES = DATA.entries.some(({ figures }) => figures.value.some((share, run) => share !== null && Math.abs(share - figures.tar[run]) > 1e-12));
+const HAS_STORES = DATA.entries.some((entry) => entry.figures.stored.some((bytes) => bytes >= 1e9) || entry.scene?.frames.some((frame) => "stored_bytes" in frame));
+
 const withUnit = (name, unit) => (unit ? `${name} (${unit})` : name);
 const differenceName = ({ name, unit }) => withUnit(`Δ ${name}`, unit === "%" ? "percentage points" : unit);
 const differenceLimits = ({ limits: [least, most] }) => [least - most, most - least];

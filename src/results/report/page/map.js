@@ -99,7 +99,7 @@ function drawMap(parent, title, caption, scene, tracks, index) {
   add(earth, "path", { d: spokes((leader, node) => leader !== node), ...MAP_STYLES.swarm, class: "swarms" });
   for (const [node, seconds] of (frame.backlog ?? []).filter(([node]) => places[node])) {
     const disc = add(earth, "circle", { cx: places[node][0], cy: places[node][1], r: backlogRadius(seconds, scale), ...MAP_STYLES.backlog });
-    titled(disc, "backlog", `${scene.names[node]}: a backlog of ${seconds} s`);
+    titled(disc, "backlog", `${scene.names[node]}: a backlog of ${timeText(seconds)}`);
   }
   const drawLink = (from, to, style, kind, what) => {
     titled(add(earth, "path", { d: between(from, to), ...style }), kind, `${scene.names[from]} to ${scene.names[to]}: ${what} the last 10 s`);
@@ -135,7 +135,7 @@ function mapKeys(svg, scene, tracks, scale) {
     ["A source's swarm", (x, y) => add(svg, "path", { d: `M${x - 5} ${y}h11`, ...MAP_STYLES.ownSwarm })],
     ["Station", (x, y) => drawStation(svg, x + 7, y)],
     ["Link in use in the last 10 s; thicker is busier", line({ ...MAP_STYLES.link, "stroke-width": 3.5 })],
-    scale && [`Processor backlog of ${scale} s, by area`, disc(scale)],
+    scale && [`Processor backlog of ${timeText(scale)}, by area`, disc(scale)],
     tracks.targets.length && ["Target", (x, y) => add(svg, "path", { d: `M${x + 8} ${y}h0`, ...MAP_STYLES.target, "stroke-width": 4 })],
     scene.frames.some((frame) => frame.results) && ["Result on its way down", line(MAP_STYLES.result)],
     ["Night", (x, y) => add(svg, "rect", { x: x - 7, y: y - 6, width: 18, height: 12, ...MAP_STYLES.night })],

@@ -62,10 +62,12 @@ function dotPlot(parent, { title, caption, name, axis, series, hasZero, rows, ro
 function linePlot(parent, { title, caption, xName, yName, series, limits, covers = [] }) {
   const { svg, top, close } = figure(parent, title);
   const points = series.flatMap((one) => one.points);
-  const { y, box } = drawYAxis(svg, top, linearAxis([...covers, ...points.map((point) => point[1])], limits), yName);
-  const { x, bottom } = drawXAxis(svg, box, linearAxis([0, ...points.map((point) => point[0])]), xName, { inset: 6 });
+  const [xs, ys] = [0, 1].map((side) => points.map((point) => point[side]));
+  const [[xTitle, xSize], [yTitle, ySize]] = [nameFor(xName, xs), nameFor(yName, ys)];
+  const { y, box } = drawYAxis(svg, top, linearAxis([...covers, ...ys].map((value) => value / ySize), limits), yTitle);
+  const { x, bottom } = drawXAxis(svg, box, linearAxis([0, ...xs].map((value) => value / xSize)), xTitle, { inset: 6 });
   for (const [rank, one] of [...series.entries()].reverse()) {
-    const places = one.points.map(([a, b]) => [x(a), y(b)]);
+    const places = one.points.map(([a, b]) => [x(a / xSize), y(b / ySize)]);
     polyline(svg, one.index, places);
     const marked = [0, 1, 2, 3].map((quarter) => Math.floor((places.length * (quarter + (rank + 0.5) / series.length)) / 4));
     for (const index of places.length ? marked : []) marker(svg, one.index, ...places[index]);
@@ -74,12 +76,14 @@ function linePlot(parent, { title, caption, xName, yName, series, limits, covers
 }
 
 /** `rows` are { name, values, start }, with a value for each of the `parts`, which are { name, index }. */
-function barPlot(parent, { title, caption, xName, parts, rows }) {
+function barPlot(parent, { title, caption, xName, parts, rows: plainRows }) {
   const { svg, top, close } = figure(parent, title);
   const total = (row) => row.values.reduce((sum, value) => sum + value, row.start ?? 0);
+  const [xTitle, size] = nameFor(xName, plainRows.map(total));
+  const rows = plainRows.map((row) => ({ ...row, start: (row.start ?? 0) / size, values: row.values.map((value) => value / size) }));
   const pitch = Math.max(22, Math.min(42, 210 / rows.length));
   const { middles, box } = drawRows(svg, top, rows.map((row) => row.name), pitch, WIDTH - 48);
-  const { x, bottom } = drawXAxis(svg, box, linearAxis([0, ...rows.map(total)]), xName, { hasGrid: true });
+  const { x, bottom } = drawXAxis(svg, box, linearAxis([0, ...rows.map(total)]), xTitle, { hasGrid: true });
   const styles = parts.map((part) => hatched(svg, part.index));
   rows.forEach((row, index) => {
     let sum = row.start ?? 0;

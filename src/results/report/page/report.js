@@ -30,13 +30,15 @@ function offer(id, names) {
   menu.parentElement.hidden = names.length < 2;
 }
 
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
 function showScope(entries) {
   const [{ world: [satellites, stations, horizon], rate }, seeds] = [entries[0], distinct(entries.flatMap((entry) => entry.seeds))];
   const partial = entries.every((entry) => entry.complete) ? "" : " Some runs were cut short.";
   const terms = [
-    `${satellites.toLocaleString("en")} satellites`,
-    stations !== null && `${stations} stations`,
-    horizon ? `${horizon.toLocaleString("en")} s` : "no horizon",
+    counted(satellites, "satellite"),
+    stations !== null && counted(stations, "station"),
+    horizon ? (horizon < 7200 ? `${horizon.toLocaleString("en")} s` : timeText(horizon)) : "no horizon",
     rate && `${rate} tasks/s from each source`,
   ];
   byId("scope").textContent = `${terms.filter(Boolean).join(", ")}. Seed${seeds.length > 1 ? "s" : ""} ${seeds.join(", ")}.${partial}`;
@@ -56,7 +58,7 @@ function showMap() {
     const activity = scene.frames.map((frame) => frame.links.length + (frame.backlog?.length ?? 0));
     slider.value = activity.lastIndexOf(Math.max(...activity));
   }
-  byId("clock").value = `${scene.frames[slider.value].time_s.toLocaleString("en", { maximumFractionDigits: 1 })} s`;
+  byId("clock").value = timeText(scene.frames[slider.value].time_s, 1);
   drawMap(emptied("map"), `The constellation at ${byId("clock").value}`, watchedNote(), scene, DATA.tracks[tracks], Number(slider.value));
 }
 
@@ -81,7 +83,7 @@ function showSeries() {
 }
 
 function showComparison() {
-  for (const show of [showRanking, showTables, showMeans, showDifferences]) show(choice());
+  for (const show of [showRanking, showTables, showClasses, showMeans, showDifferences]) show(choice());
   showResources(chosen(), choice());
 }
 
@@ -125,7 +127,8 @@ SERIES.forEach((name, index) => {
 byId("policies").hidden = SERIES.length < 2;
 offer("against", DIMENSIONS.map((dimension) => dimension.keys[0]));
 offer("reference", SERIES);
-for (const id of ["against", "scale", "bars", "reference"]) byId(id).oninput = showComparison;
+offer("class", DATA.classes);
+for (const id of ["against", "scale", "bars", "reference", "class"]) byId(id).oninput = showComparison;
 for (const [id, show] of Object.entries({ series: showSeries, time: showTime, example: showTask })) byId(id).oninput = show;
 document.querySelector("nav").hidden = DATA.entries.length < 2;
 byId("bars").parentElement.hidden = !DATA.student.length;

@@ -7,6 +7,7 @@ const KINDS = {
   downlink: "Downlink",
   antennas: "Antennas of a station",
   station: "Processor of a station",
+  backhaul: "Backhaul of a station",
 };
 // What a task waits for, by the resource of its next step and whether that is serving another task.
 const WAITS = [
@@ -16,6 +17,7 @@ const WAITS = [
   ["downlink", "idle", "A pass or an antenna"],
   ["link", "idle", "A contact or a terminal"],
   ["processor", "idle", "Cooling, or the plan's own choice"],
+  ["backhaul", "busy", "A busy backhaul"],
 ];
 
 const average = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
@@ -65,15 +67,17 @@ function showUtilisation(plots, entries, kinds, choice) {
 }
 
 function showWaits(plots, entries, point) {
+  const hasBackhaul = entries.some((entry) => entry.usage.some((usage) => usage.busiest.backhaul));
+  const causes = WAITS.filter(([kind]) => hasBackhaul || kind !== "backhaul");
   const rows = entries.map((entry) => {
     const waits = entry.usage.flatMap((usage) => usage.waits_s ?? []);
-    return { name: entry.series, isEmpty: !waits.length, values: WAITS.map(([kind, state]) => average(waits.map((it) => it[kind][state])) || 0) };
+    return { name: entry.series, isEmpty: !waits.length, values: causes.map(([kind, state]) => average(waits.map((it) => it[kind]?.[state] ?? 0)) || 0) };
   });
   barPlot(plots, {
     title: "What tasks waited for",
-    caption: `Of the tasks that ran a step. The time of a commit counts as a wait for the first. ${pooledNote(entries, point)}`,
+    caption: `Of the tasks that ran a step. The time of a commit, or in a queue, counts as a wait for the first. ${pooledNote(entries, point)}`,
     xName: "Mean wait (s)",
-    parts: WAITS.map(([, , name], index) => ({ name, index })),
+    parts: causes.map(([, , name], index) => ({ name, index })),
     rows,
   });
 }

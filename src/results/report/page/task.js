@@ -35,9 +35,9 @@ function drawLayers(plots, scene, task, caption) {
 function drawSteps(plots, scene, task, caption) {
   let last = task.release_s;
   const rows = task.steps.map((step) => {
-    const [start, waited, busy, sends] = [last - task.release_s, step.start_s - last, step.end_s - step.start_s, step.to !== null];
+    const [start, waited, busy, sends] = [last - task.release_s, step.start_s - last, step.end_s - step.start_s, step.to !== null || step.backhaul];
     last = step.end_s;
-    const name = sends ? `${scene.names[step.node]} → ${scene.names[step.to]}` : scene.names[step.node];
+    const name = sends ? `${scene.names[step.node]} → ${step.backhaul ? "backhaul" : scene.names[step.to]}` : scene.names[step.node];
     return { name, start, values: [waited, sends ? busy : 0, sends ? 0 : busy] };
   });
   barPlot(plots, { title: `Task ${task.task}: its steps`, caption, xName: "Time from release (s)", parts: [PARTS.wait, PARTS.link, PARTS.compute], rows });
