@@ -24,8 +24,10 @@ from typing import TYPE_CHECKING
 from ._builtin import builtin
 from ._errors import Error, InputError, RunError
 from ._inspecting import check_policy, diagnose, explain, trace
-from ._plan import Candidate, Dropped, Offer, Option, Options, Plan, Quote, Rejected
+from ._plan import Candidate, Dropped, Offer, Option, Options, Overtake, Plan, Quote
 from ._policy import Policy
+from ._queue import Queue, Queued, Wake
+from ._reasons import Hold, Rejected
 from ._results import Result, latex, load, report
 from ._running import bench, run, sweep
 from ._stages import Stage, Variant
@@ -55,16 +57,20 @@ __all__ = [
     "Ending",
     "Error",
     "Estimate",
+    "Hold",
     "InputError",
     "NodeState",
     "Offer",
     "Option",
     "Options",
+    "Overtake",
     "Plan",
     "Policy",
     "Position",
     "PowerMode",
     "Pressure",
+    "Queue",
+    "Queued",
     "Quote",
     "Rejected",
     "Result",
@@ -76,6 +82,7 @@ __all__ = [
     "Task",
     "Variant",
     "View",
+    "Wake",
     "World",
     "bench",
     "builtin",

@@ -14,13 +14,14 @@ from ._plan import (
     Candidate,
     Offer,
     Plan,
-    Rejected,
     candidate_from_message,
     candidate_to_message,
     offer_to_message,
     plan_from_message,
 )
 from ._policy import Policy
+from ._queue import Queue, Wake, checked_wake
+from ._reasons import reason_from_message
 from ._values import Ending, Task, from_message
 from ._view import View
 
@@ -44,8 +45,9 @@ def builtin(name: str) -> type[Policy]:
     `[policies.NAME]` under the built-in's name, and the runtime keeps what it learns in checkpoints.
 
     `super()` takes any candidate and any offers, and the task with an earlier `deadline_s` or another
-    `quality_target`. It raises `Rejected` where the built-in would turn the task down. A class that derives
-    from several inherits from the first, and calls another as `builtin("greedy").plan(self, ...)`.
+    `quality_target`. It raises `Rejected` where the built-in would turn the task down, and `Hold`
+    where it would hold it. A class that derives from several inherits from the first, and calls another as
+    `builtin("greedy").plan(self, ...)`.
     """
     # Without the engine, the program checks the name when the policy starts.
     if has_engine() and name not in engine().policies():
@@ -67,6 +69,16 @@ def builtin(name: str) -> type[Policy]:
 
         def resume(self, task: Task, tokens: Sequence[int], view: View) -> Plan:
             return plan_from_message(_ask(name, "resume", task, view, tokens=list(tokens)))
+
+        def rank(self, task: Task, view: View) -> float:
+            return float(_ask(name, "rank", task, view))
+
+        def review(self, wake: Wake, queue: Queue, view: View) -> None:
+            first = from_message(Task, view._request["task"])
+            asked = _ask(name, "review", first, view, wake=checked_wake(wake))
+            # A wake that the built-in ignores may matter to the subclass, so that is not passed on.
+            for key in ("verdicts", "timers_s"):
+                queue._requests[key] += asked[key]
 
         def ended(self, task: Task, ending: Ending) -> None:
             if (call := ending_call.get()) is None:
@@ -95,7 +107,7 @@ def _ask(name: str, stage: str, task: Task, view: View, **arguments: Any) -> Any
     base = _base_call(name, task, from_message(Task, view._request["task"]))
     answer = view._reply({"question": "built_in", "base": base, "stage": stage, **arguments})
     if isinstance(answer, dict) and "code" in answer:
-        raise Rejected(answer["code"], answer["detail"])
+        raise reason_from_message(answer)
     return answer
 
 

@@ -11,26 +11,43 @@ from typing import TYPE_CHECKING, Any, Literal
 import msgpack
 
 from ._messages import Message, new_packer
+from ._reasons import Rejected as Rejected  # noqa: PLC0414 (stored pickles look for it here)
+from ._reasons import checked_time
 from ._values import Route, from_message, with_later_fields
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-class Rejected(Exception):
-    """Raise it to turn a task, or one candidate, down. Results count tasks by `code`.
+@dataclass(frozen=True, slots=True)
+class Overtake:
+    """Which work of its own priority a plan may go ahead of, if that has not started. It is planned again.
 
-    `View.price` raises it for a plan that cannot be admitted.
+    Attributes:
+        kind: The name of the method that makes it.
+        time_s: That method's argument.
     """
 
-    def __init__(self, code: str, detail: str = "") -> None:
-        super().__init__(f"{code}: {detail}" if detail else code)
-        self.code, self.detail = code, detail
+    kind: Literal["ordinary", "due_after", "lesser"]
+    time_s: float | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.code, self.detail)
+    @classmethod
+    def ordinary(cls) -> Self:
+        """That of the plans which overtake nothing themselves."""
+        return cls("ordinary")
+
+    @classmethod
+    def due_after(cls, time_s: float) -> Self:
+        """That of the tasks which are due after `time_s`, and after the plan's own task."""
+        return cls("due_after", checked_time("time_s", time_s))
+
+    @classmethod
+    def lesser(cls, time_s: float) -> Self:
+        """The same if they are worth no more, and that of all tasks which are worth less."""
+        return cls("lesser", checked_time("time_s", time_s))
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True)
 class Plan:
     """Steps that run every layer once. The runtime gives each the earliest time it can have.
@@ -40,10 +57,12 @@ class Plan:
     Attributes:
         steps: In order, as `docs/protocol.md` has them.
         expected_loss: The quality loss that the policy expects.
+        overtakes: The work of the task's own priority that gives way to it, if any does.
     """
 
     steps: tuple[Mapping[str, Any], ...] = ()
     expected_loss: float = 0.0
+    overtakes: Overtake | None = None
 
     def compute(self, node: int, tokens: Iterable[int]) -> Self:
         """Runs the next layers on `node`, leaving `tokens` after each. Of a table, those are variants."""
@@ -71,10 +90,14 @@ class Plan:
 
     def expecting_loss(self, loss: float) -> Self:
         """Declares the quality loss that the policy expects. It enters Ψ, and never a result."""
-        return type(self)(self.steps, loss)
+        return type(self)(self.steps, loss, self.overtakes)
+
+    def overtaking(self, work: Overtake) -> Self:
+        """Lets the plan go ahead of that `work`. `View.overtaking` helps to find such a plan."""
+        return type(self)(self.steps, self.expected_loss, work)
 
     def _then(self, *steps: Mapping[str, Any]) -> Self:
-        return type(self)((*self.steps, *steps), self.expected_loss)
+        return type(self)((*self.steps, *steps), self.expected_loss, self.overtakes)
 
 
 @dataclass(frozen=True, slots=True)
@@ -207,12 +230,23 @@ def plan_to_message(plan: Plan) -> dict[str, Any]:
     """`plan` as the protocol has it."""
     if not isinstance(plan, Plan):
         raise TypeError(f"a Plan is needed, not {plan!r}")
-    return {"steps": plan.steps, "expected_loss": plan.expected_loss}
+    sent: dict[str, Any] = {"steps": plan.steps, "expected_loss": plan.expected_loss}
+    if plan.overtakes is not None:
+        sent["overtakes"] = overtake_to_message(plan.overtakes)
+    return sent
 
 
 def plan_from_message(sent: Message) -> Plan:
     """The reverse."""
-    return Plan(tuple(sent["steps"]), sent["expected_loss"])
+    work = sent.get("overtakes")
+    return Plan(tuple(sent["steps"]), sent["expected_loss"], from_message(Overtake, work) if work else None)
+
+
+def overtake_to_message(work: Overtake) -> Message:
+    """`work` as the protocol has it."""
+    if not isinstance(work, Overtake):
+        raise TypeError(f"an Overtake is needed, such as Overtake.ordinary(), not {work!r}")
+    return {"kind": work.kind} if work.time_s is None else {"kind": work.kind, "time_s": work.time_s}
 
 
 def candidate_to_message(candidate: Candidate) -> Message:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from types import MemberDescriptorType
 
 from ._plan import Candidate, Offer, Plan
+from ._queue import Queue, Wake
 from ._values import Ending, Task
 from ._view import View
 
@@ -13,8 +14,8 @@ from ._view import View
 class Policy(ABC):
     """A scheduler, in three stages: screen at the source, plan at each leader, select at the source.
 
-    Only `plan` is required. Raise `Rejected` to turn a task or a candidate down. Any other exception
-    ends the run.
+    Only `plan` is required. Raise `Rejected` to turn a task or a candidate down, and `Hold` to
+    keep the task for later. Any other exception ends the run.
 
     Every source has an instance of its own, and every leader another, even on the same satellite. `plan`
     runs on a leader's, and every other stage on the source's. So `plan` never sees what `ended` has
@@ -43,6 +44,21 @@ class Policy(ABC):
         """
         nearby = view.nearest(24, ground=True)
         return view.cheapest(Plan().follow(route).compute(node, tokens) for node, route in nearby)
+
+    def rank(self, task: Task, view: View) -> float:
+        """The place of `task` among those of its priority that wait at their source to be planned.
+
+        The lowest goes first, and among equals the oldest.
+        """
+        return 0.0
+
+    def review(self, wake: Wake, queue: Queue, view: View) -> None:
+        """Shows the source's instance its `queue`, which it may reorder, plan again, hold or drop from.
+
+        The `wake` is `pass` just before a pass over a station, `processor_free` when the processor has run out
+        of work, `store_full` when a new capture has no room, or `timer` after `Queue.wake_at`. The `view` has
+        every booking and the model of the queue's first task; `View.of` gives any task's own.
+        """
 
     def ended(self, task: Task, ending: Ending) -> None:
         """Tells the source's instance how an admitted task ended. No leader's instance is told."""

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 from ._builtin import bases_of, builtin, ending_call
 from ._loader import Prototype, instance_maker
 from ._messages import EngineRuntime, Message, Packer, Runtime, unpack
-from ._plan import Rejected, candidate_from_message, candidate_to_message, offer_from_message, plan_to_message
+from ._plan import candidate_from_message, candidate_to_message, offer_from_message, plan_to_message
 from ._policy import Policy
+from ._queue import Queue
+from ._reasons import Rejected, reason_to_message
 from ._values import Ending, Task, from_message
 from ._view import View
 from ._world import World
@@ -70,6 +72,14 @@ class Server:
             return [candidate_to_message(one) for one in policy.screen(task, view)]
         if call == "resume":
             return plan_to_message(policy.resume(task, request["tokens"], view))
+        if call == "rank":
+            rank = policy.rank(task, view)
+            if not hasattr(rank, "__float__"):
+                raise TypeError(f"a rank is one number, not {rank!r}")
+            return float(rank)
+        if call == "review":
+            policy.review(request["queue"]["wake"], queue := Queue(request["queue"]), view)
+            return queue._requests
         return policy.select(task, [offer_from_message(one) for one in request["offers"]], view)
 
     def _start(self, hello: Message) -> Message:
@@ -81,7 +91,7 @@ class Server:
         # The runtime skips the round trip for each stage that the policy leaves as it has inherited it.
         bases = bases_of(kind)
         parent = builtin(bases[0]) if bases else Policy
-        stages = ["screen", "plan", "select", "resume", "ended"]
+        stages = ["screen", "plan", "select", "resume", "rank", "review", "ended"]
         overridden = [name for name in stages if getattr(kind, name) is not getattr(parent, name)]
         return {"value": ["save", *overridden], "bases": bases}
 
@@ -95,11 +105,6 @@ def _tell_ending(policy: Policy, task: Task, ending: Ending) -> list[Message] | 
     finally:
         ending_call.reset(token)
     return passed_on or None
-
-
-def reason_to_message(reason: Rejected) -> Message:
-    """The message that turns a task or a candidate down."""
-    return {"type": "reject", "code": str(reason.code), "detail": str(reason.detail)}
 
 
 def _describe(error: Exception) -> str:

@@ -49,6 +49,10 @@ class Task:
         has_passed_filter: Whether it has passed the filter in front of its ViT, and is now planned from there.
         priority: That of its class. Its view leaves out the bookings of a lower one that have not started.
         event_s: When the event that it shows happened, if its target has a time.
+        value: How much it weighs in `value_share` and the penalised cost.
+        input_bytes: Its size as it was captured, if its model does not say that. `view.world` counts with it.
+        capture: The id of the first task of its capture, if that is another. Their scene is stored once.
+        queued_behind: While it is planned, how many tasks of its kind wait behind it with nothing booked.
     """
 
     id: int
@@ -63,6 +67,10 @@ class Task:
     has_passed_filter: bool = False
     priority: int = 0
     event_s: float | None = None
+    value: float = 1.0
+    input_bytes: int | None = None
+    capture: int | None = None
+    queued_behind: int = 0
 
 
 @with_later_fields
@@ -80,6 +88,7 @@ class Cursor:
         needs_filter: Whether the images have yet to pass the filter in front of their ViT.
         skipped: How many stages were left out since the last that ran.
         quality: The share of the quality that the stages of a table have kept so far.
+        is_past_backhaul: Whether it has crossed the backhaul of the station that holds it.
     """
 
     holder: int
@@ -91,6 +100,7 @@ class Cursor:
     needs_filter: bool = False
     skipped: int = 0
     quality: float = 1.0
+    is_past_backhaul: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -108,6 +118,7 @@ class Route:
     battery_j: float
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ScheduledStep:
     """When a step of a plan would run.
@@ -118,6 +129,7 @@ class ScheduledStep:
         start_s: When it starts.
         end_s: When it ends. A transfer ends with its last bit sent.
         battery_j: Its battery draw.
+        is_backhaul: Whether a station passes the data on in it, which the runtime adds to a plan.
     """
 
     node: int
@@ -125,6 +137,7 @@ class ScheduledStep:
     start_s: float
     end_s: float
     battery_j: float
+    is_backhaul: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -160,13 +173,14 @@ class Booking:
         end_s: Until when.
     """
 
-    resource: Literal["processor", "downlink", "link"]
+    resource: Literal["processor", "downlink", "link", "backhaul"]
     to: int | None
     task: int
     start_s: float
     end_s: float
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True, kw_only=True)
 class NodeState:
     """A satellite or station, as its manager last published it.
@@ -179,6 +193,7 @@ class NodeState:
         last_sensed_s: When it last released a task, if it has.
         bookings: What is promised on its processor and links from now on.
         temperature_c: That of its processor, if heat is modelled.
+        stored_bytes: What it stores, unless it is a station. `World.storage_bytes` is the most that it can.
     """
 
     mode: PowerMode
@@ -188,6 +203,7 @@ class NodeState:
     last_sensed_s: float | None
     bookings: Sequence[Booking]
     temperature_c: float | None
+    stored_bytes: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,11 +1,15 @@
 """What a policy may ask while it decides."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 from ._messages import Message, Runtime
-from ._plan import Option, Options, Plan, Quote, Rejected, plan_to_message
+from ._plan import Option, Options, Overtake, Plan, Quote, overtake_to_message, plan_to_message
+from ._queue import Queued, id_of
+from ._reasons import Rejected
 from ._values import (
     Booking,
     Contact,
@@ -16,6 +20,7 @@ from ._values import (
     Pressure,
     Route,
     ScheduledStep,
+    Task,
     from_message,
 )
 from ._world import World
@@ -29,19 +34,49 @@ class View:
     the data at `start`, unless given another cursor.
 
     Attributes:
-        world: What never changes in a run.
         now_s: The present.
     """
 
+    # What every plan that it finds is to overtake.
+    _overtakes: Overtake | None = None
+
     def __init__(self, link: Runtime, world: World, request: Message) -> None:
-        self.world = world
         self.now_s: float = request["now_s"]
-        self._link, self._request = link, request
+        self._link, self._world, self._request = link, world, request
+
+    @cached_property
+    def world(self) -> World:
+        """What never changes in a run, with the sizes of this task if it has its own."""
+        sizes = self._request.get("sizes")
+        return self._world if sizes is None else self._world._with_sizes(sizes)
 
     @cached_property
     def start(self) -> Cursor:
         """Where the task's data is, and the earliest time for its first step."""
         return from_message(Cursor, self._request["start"])
+
+    def overtaking(self, work: Overtake) -> View:
+        """This view without the bookings of that `work`, for a plan that is to go ahead of it.
+
+        What its `cheapest` and `options` give overtakes that work. Any other plan needs `Plan.overtaking`.
+        """
+        other = View(_OnView(self._link, overtakes=overtake_to_message(work)), self._world, self._request)
+        other._overtakes = work
+        return other
+
+    def of(self, task: Queued | Task | int) -> View:
+        """During `review`, the view that a `task` of the queue has, as though no layer of it had run."""
+        number, entries = id_of(task), self._request.get("queue", {}).get("entries", ())
+        link = _OnView(self._link, task=number)
+        terms = _value(link.ask({"question": "terms"}))
+        sent = next(entry["task"] for entry in entries if entry["task"]["id"] == number)
+        world = self._world
+        if (kind := sent["task_class"]) != self._request["task"]["task_class"]:
+            # It may have another model.
+            if kind not in world._of_class:
+                world._of_class[kind] = World(_value(link.ask({"question": "world"})), world.seed)
+            world = world._of_class[kind]
+        return View(link, world, {**self._request, "task": sent, "sizes": None, **terms})
 
     def price(self, plan: Plan, swarm: int | None = None, start: Cursor | None = None) -> Quote:
         """What `plan` would cost, with Ψ for `swarm` or the source's. Raises `Rejected`."""
@@ -60,7 +95,8 @@ class View:
         costs = [(quote["expected_cost"], place) for place, quote in enumerate(self._quotes(plans)) if quote]
         if not costs:
             raise Rejected("no_plan")
-        return plans[min(costs)[1]]
+        best = plans[min(costs)[1]]
+        return best.overtaking(self._overtakes) if self._overtakes and not best.overtakes else best
 
     def after(self, plan: Plan, start: Cursor | None = None) -> Cursor:
         """Where the data is once `plan`, which may stop at any layer, has run. Raises `Rejected`.
@@ -89,7 +125,8 @@ class View:
         limits = {"count": count, "among": among, "cut": cut, "ground": ground, "explain": True}
         found = admitted(self._ask("options", start, schedules=asked, **limits))
         holder, rates = found["start"]["holder"], self._request["cost_rates"]
-        heads = [Plan().compute(holder, tokens[:cut]) if cut else Plan() for tokens in asked]
+        empty = Plan(overtakes=self._overtakes)
+        heads = [empty.compute(holder, tokens[:cut]) if cut else empty for tokens in asked]
         routes = [from_message(Route, route) for route in found["routes"]]
         per_second, per_joule = rates["per_second"], rates["per_joule"]
         ways = [(route, number) for route in routes for number in range(len(asked))]
@@ -183,7 +220,7 @@ class View:
         return [(start_s, end_s) for start_s, end_s in self._ask("sunlight", node=satellite)]
 
     def node(self, node: int) -> NodeState:
-        """A node's power mode, battery, temperature and bookings."""
+        """A node's power mode, battery, temperature, store and bookings."""
         return _node_state(self._ask("node", node=node))
 
     def nodes(self, nodes: Iterable[int]) -> list[NodeState]:
@@ -235,10 +272,23 @@ class View:
 
     def _reply(self, question: dict[str, Any]) -> Any:
         question["type"] = "ask"
-        reply = self._link.ask(question)
-        if "error" in reply:
-            raise ValueError(reply["error"])
-        return reply["value"]
+        return _value(self._link.ask(question))
+
+
+class _OnView:
+    """Puts every question to the view that the keys of `which` describe."""
+
+    def __init__(self, link: Runtime, **which: Any) -> None:
+        self._link, self._which = link, which
+
+    def ask(self, question: Message) -> Message:
+        return self._link.ask({"type": "ask", "question": "on_view", **self._which, "asked": question})
+
+
+def _value(reply: Message) -> Any:
+    if "error" in reply:
+        raise ValueError(reply["error"])
+    return reply["value"]
 
 
 def admitted(reply: Any) -> Any:

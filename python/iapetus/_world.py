@@ -1,8 +1,10 @@
 """What never changes in a run."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ._stages import Stage, stage_from_message
@@ -31,8 +33,8 @@ class Satellite:
 class World:
     """The nodes, the model and the constants. Satellites count from 0, and stations follow.
 
-    The model is that of the task being decided. `power`, and `layer_s` without a node, are for the
-    nodes that are on no platform.
+    The model and its sizes are those of the task being decided. `power`, and `layer_s` without a node, are
+    for the nodes that are on no platform.
 
     Attributes:
         seed: For a policy's own generators, so that it stays repeatable. It is not the world's seed.
@@ -60,6 +62,10 @@ class World:
     is_vit: bool = True
     stages: Sequence[Stage] = ()
     filter: Stage | None = None
+    _backhaul_bps: Sequence[float | None] = ()
+    _storage_bytes: Sequence[int | None] = ()
+    # By stage and variant, for a task that has a size of its own.
+    _output_bytes: Sequence[Sequence[int]] = ()
 
     def __init__(self, sent: Mapping[str, Any], seed: int) -> None:
         if "stages" not in sent:
@@ -81,6 +87,7 @@ class World:
         self.terminals: int | None = sent["terminals"]
         self.rules: Mapping[str, bool | int | None] = sent["rules"]
         self._antennas: Mapping[int, int | None] = dict(enumerate(sent["antennas"], len(self.satellites)))
+        self._backhaul_bps, self._storage_bytes = sent.get("backhaul_bps", ()), sent.get("storage_bytes", ())
         as_sent: list[dict[str, Any]] = [{**sent, "name": None}, *sent["platforms"]]
         self._top_level, *platforms = (
             {**one, "stages": [stage_from_message(stage) for stage in one["stages"]]} for one in as_sent
@@ -93,6 +100,8 @@ class World:
         self._max_removal: Sequence[int] = sent["max_removal"]
         # Policies ask for the same few schedules for every task.
         self._steady_schedules: dict[int, list[int]] = {}
+        # Those that `View.of` has asked for.
+        self._of_class: dict[int, World] = {}
 
     def name(self, node: int) -> str:
         """The name of a satellite or station."""
@@ -108,6 +117,15 @@ class World:
         """The most satellites that `station` hears at once, if that is limited."""
         return self._antennas.get(station)
 
+    def backhaul_bps(self, station: int) -> float | None:
+        """The rate at which `station` passes on what it has received, if that is limited."""
+        number = station - len(self.satellites)
+        return self._backhaul_bps[number] if 0 <= number < len(self._backhaul_bps) else None
+
+    def storage_bytes(self, node: int) -> int | None:
+        """The most that `node` can store, if that is limited. A station's store never is."""
+        return self._storage_bytes[node] if 0 <= node < len(self._storage_bytes) else None
+
     def platform_of(self, node: int) -> str | None:
         """The name of the platform that `node` is on, unless it has the scenario's top-level tables."""
         name: str | None = self._hardware(node)["name"]
@@ -120,7 +138,7 @@ class World:
     def stages_on(self, node: int | None) -> Sequence[Stage]:
         """The stages of a table, with their times on `node`."""
         stages: Sequence[Stage] = self._hardware(node).get("stages", ())
-        return stages
+        return list(map(_resized, stages, self._output_bytes)) if self._output_bytes else stages
 
     def can_run_stage(self, node: int, stage: int, variant: int = 1) -> bool:
         """Whether `node` can also run that `variant` of a `stage` (from 0), which it may not hold."""
@@ -186,6 +204,14 @@ class World:
             self._activation_bytes = [2 * self.model["images"] * self.model["width"] * it for it in counts]
             self._max_removal, self._steady_schedules = [max(it - 1, 0) // 2 for it in counts], {}
 
+    def _with_sizes(self, sizes: Mapping[str, Any]) -> World:
+        own = object.__new__(World)
+        vars(own).update(vars(self))
+        own.model = {**self.model, "input_bytes": sizes["input_bytes"]}
+        own.result_bytes, own._output_bytes = sizes["result_bytes"], sizes["output_bytes"]
+        own.stages = own.stages_on(None)
+        return own
+
     def _hardware(self, node: int | None) -> Mapping[str, Any]:
         hardware: Mapping[str, Any] = self._platforms.get(node, self._top_level)
         return hardware
@@ -198,3 +224,10 @@ class World:
             held -= min(asked, self._max_removal[held])
             tokens.append(held)
         return tokens
+
+
+def _resized(stage: Stage, output_bytes: Sequence[int]) -> Stage:
+    if all(variant.output_bytes == size for variant, size in zip(stage.variants, output_bytes)):
+        return stage
+    variants = [replace(variant, output_bytes=size) for variant, size in zip(stage.variants, output_bytes)]
+    return replace(stage, variants=variants)

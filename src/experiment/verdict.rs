@@ -114,7 +114,7 @@ impl PolicyHook for Judge {
     fn planned(&self, task: &Task, _: &Candidate, view: &View, plan: &Result<Plan, Reason>) {
         let (outcome, cost) = self.verdict(task, plan.as_ref().ok(), view);
         // If the learner is gone, the next call to it ends the run.
-        let _ = self.link.send_verdict(task.id, outcome, cost);
+        let _ = self.link.send_verdict(task, outcome, cost);
     }
 }
 

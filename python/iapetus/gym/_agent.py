@@ -4,8 +4,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from .._plan import Candidate, Plan, Rejected
+from .._plan import Candidate, Plan
 from .._policy import Policy
+from .._reasons import Rejected
 from .._values import Task
 from .._view import View
 from ._decision import Decision, Mask, Observation

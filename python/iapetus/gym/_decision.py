@@ -7,7 +7,8 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from .._plan import Plan, Rejected
+from .._plan import Plan
+from .._reasons import Rejected
 from .._values import Task
 from .._view import View
 

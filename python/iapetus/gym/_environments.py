@@ -22,10 +22,10 @@ class DecisionEnv(EpisodeEnv):
     """An episode is a run of `scenario` under `settings`, which are as for `iapetus.run`.
 
     It is truncated at the horizon, which is cut to 300 s unless the settings give one. A task's
-    rewards add up to minus its penalised cost: Φ up to 1, or 1 if it is missed. That is judged when it is
-    planned, with its true quality and with the times and energy of its price, so a later fault is not
-    in it. `info["ended"]` has a `Record` of each task that has really ended since the last step, and
-    `info["task"]` is the id of the task that the step was about.
+    rewards add up to minus its penalised cost: Φ up to 1, or 1 if it is missed, times its value. That is
+    judged when it is planned, with its true quality and with the times and energy of its price, so a later
+    fault is not in it. `info["ended"]` has a `Record` of each task that has really ended since the last
+    step, and `info["task"]` is the id of the task that the step was about.
     """
 
     decision: type[Decision]
@@ -51,7 +51,7 @@ class DecisionEnv(EpisodeEnv):
         """Takes `action`. If that decides the task, it runs on to the next."""
         (episode, _), current = self._waiting(), self._current
         assert current is not None
-        task, cost = current.task.id, current.act(action)
+        task, cost = current.task.id, current.task.value * current.act(action)
         paid = self._paid.get(task, 0.0)
         if current.result is None:
             self._paid[task] = paid + cost

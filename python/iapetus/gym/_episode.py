@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from .._engine_module import engine
 from .._messages import EngineRuntime, Message, Runtime, new_packer, unpack
-from .._plan import Plan, Rejected, plan_to_message
-from .._server import reason_to_message
+from .._plan import Plan, plan_to_message
+from .._reasons import Rejected, reason_to_message
 from .._settings import PathLike
 from .._values import Task, from_message
 from .._view import View
@@ -26,13 +26,16 @@ class Record:
         task: Its id.
         outcome: As in `tasks.csv`.
         cost: Its Φ, if it finished.
-        penalised_cost: What it counts for in a run's penalised cost: its Φ up to 1, or 1 if it is missed.
+        penalised_cost: What it counts for in a run's penalised cost: its Φ up to 1, or 1 if it is missed,
+            times its value.
+        value: Its value.
     """
 
     task: int
     outcome: str
     cost: float | None
     penalised_cost: float
+    value: float = 1.0
 
 
 class Episode(ABC):
@@ -154,5 +157,4 @@ class ProgramEpisode(Episode):
 
 
 def _record(message: Message) -> Record:
-    task, outcome, cost = message["task"], message["outcome"], message["cost"]
-    return Record(task=task, outcome=outcome, cost=cost, penalised_cost=message["penalised_cost"])
+    return from_message(Record, message)

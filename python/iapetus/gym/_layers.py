@@ -5,7 +5,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from .._plan import Plan, Rejected
+from .._plan import Plan
+from .._reasons import Rejected
 from .._values import Task
 from .._view import View, admitted
 from ._decision import Decision, clipped

@@ -6,7 +6,8 @@ import gymnasium
 import numpy as np
 
 from .._engine_module import has_engine
-from .._plan import Plan, Rejected
+from .._plan import Plan
+from .._reasons import Rejected
 from .._settings import PathLike, Settings
 from .._values import Task
 from .._view import View
@@ -59,8 +60,8 @@ class Placement:
         return Plan().follow(route).compute(node, view.world.schedule(self.removals[action[1]]))
 
     def reward(self, record: Record) -> float:
-        """The reward for a task that has ended: 1 - Φ if it was accomplished, but no less than the 0 of a miss."""
-        return 1.0 - record.penalised_cost
+        """The reward for a task that has ended: its value times 1 - Φ, but no less than the 0 of a miss."""
+        return record.value - record.penalised_cost
 
 
 class SchedulingEnv(EpisodeEnv):

@@ -1,6 +1,6 @@
 //! The calls that a policy makes to the built-in policies that it derives from.
 
-use iapetus_core::{Candidate, Ending, Offer, Plan, Reason, Span, Task, Time};
+use iapetus_core::{Candidate, Ending, Offer, Plan, Span, Task, Time};
 
 use super::bases::Bases;
 use super::context::Context;
@@ -8,9 +8,11 @@ use super::protocol::{self as wire, BaseCall, BaseEnding, BaseQuestion, Reply, S
 
 /// Has a base run one of its stages on the view of the call that is under way.
 pub(super) fn ask_base(context: &Context<'_>, asked: BaseQuestion) -> Result<Reply, String> {
-    let BaseQuestion { base, stage, candidate, offers, tokens } = asked;
+    let BaseQuestion { base, stage, candidate, offers, tokens, wake } = asked;
     let Context { from, view, .. } = *context;
-    let bases = context.bases.ok_or("a built-in policy answers only on the thread of the call")?;
+    let bases = context
+        .bases
+        .ok_or("a built-in policy answers only on the thread of the call, and for its model")?;
     let mut policy = bases.named(&base.name)?.borrow_mut();
     let task = &as_presented(context.task, &base)?;
     let planned = |plan: Plan| Reply::Plan((&plan).into());
@@ -35,9 +37,16 @@ pub(super) fn ask_base(context: &Context<'_>, asked: BaseQuestion) -> Result<Rep
             context.check_schedule(from.layers_done, from.tokens, &tokens)?;
             policy.resume(task, from, &tokens, view).map(planned)
         }
+        Stage::Rank => Ok(Reply::Rank(policy.rank(task, view))),
+        Stage::Review => {
+            let queue =
+                context.queue.ok_or("a built-in policy can review a queue only during `review`")?;
+            let mut queue = queue.clone();
+            policy.review(wake.ok_or("`review` needs a wake")?, &mut queue, view);
+            Ok(Reply::Requests(queue.into_requests().into()))
+        }
     };
-    Ok(answer
-        .unwrap_or_else(|Reason { code, detail, .. }| Reply::Refused { code: code.into(), detail }))
+    Ok(answer.unwrap_or_else(Into::into))
 }
 
 /// Tells one of `bases` how `task` has ended, as the policy has put it.

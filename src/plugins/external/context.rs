@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
-use iapetus_core::{Codec, Cursor, ListedStage, NodeId, SwarmId, Task, Time, View};
+use iapetus_core::{Codec, Cursor, ListedStage, NodeId, Queue, SwarmId, Task, Time, View};
 use iapetus_policies::QualityModel;
 
 use super::bases::Bases;
@@ -15,6 +15,8 @@ use crate::{Error, Positions, Scenario};
 /// for a policy that asks for it.
 pub(super) struct Knowledge {
     quality: Result<QualityModel, Error>,
+    /// The number of the model that the predictor is for, once a call has shown it.
+    pub(super) model: OnceLock<u16>,
     scenario: Scenario,
     positions: OnceLock<Result<Positions, String>>,
 }
@@ -22,7 +24,12 @@ pub(super) struct Knowledge {
 impl Knowledge {
     pub(super) fn new(setup: &Setup<'_>) -> Self {
         let scenario = setup.scenario.clone();
-        Self { quality: setup.quality(), scenario, positions: OnceLock::new() }
+        Self {
+            quality: setup.quality(),
+            model: OnceLock::new(),
+            scenario,
+            positions: OnceLock::new(),
+        }
     }
 
     pub(super) fn quality(&self) -> Result<&QualityModel, String> {
@@ -44,6 +51,8 @@ pub(crate) struct Context<'a> {
     pub(super) knowledge: &'a Arc<Knowledge>,
     /// Those of the instance that is called. They are out of reach on any thread but the run's.
     pub(super) bases: Option<&'a Rc<Bases>>,
+    /// The one that is being reviewed, of which nothing has been asked yet.
+    pub(super) queue: Option<&'a Queue>,
 }
 
 impl Context<'_> {
@@ -93,6 +102,7 @@ impl Context<'_> {
         cursor.needs_resize = asked.needs_resize;
         cursor.needs_filter = asked.needs_filter && costs.filter.is_some();
         cursor.skipped = asked.skipped;
+        cursor.is_past_backhaul = asked.is_past_backhaul;
         cursor.quality = asked.quality.unwrap_or(1.0).clamp(0.0, 1.0);
         cursor.codec = asked.keep.map(Codec::try_from).transpose()?;
         Ok(cursor)

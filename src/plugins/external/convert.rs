@@ -1,8 +1,8 @@
 //! Between the runtime's types and those of the protocol.
 
 use iapetus_core::{
-    Action, Candidate, Codec, Cursor, NodeId, Objective, Offer, Plan, Quote, Refusal, Route,
-    Scheduled, Span, Step, SwarmId, Task, TaskId, Time,
+    Action, Candidate, Codec, Cursor, NodeId, Objective, Offer, Overtake, Plan, Quote, Reason,
+    Refusal, Route, Scheduled, Span, Step, SwarmId, Task, TaskId, Time, View,
 };
 use iapetus_runtime::Outcome;
 
@@ -12,14 +12,34 @@ pub(super) fn nodes(nodes: &[NodeId]) -> Vec<wire::Node> {
     nodes.iter().map(|node| node.0).collect()
 }
 
-pub(super) fn record(task: TaskId, outcome: Outcome, cost: Option<f64>) -> wire::Record {
+pub(super) fn record(
+    task: TaskId,
+    value: f64,
+    outcome: Outcome,
+    cost: Option<f64>,
+) -> wire::Record {
     let earned = cost.filter(|_| outcome == Outcome::Accomplished);
     let penalised_cost = earned.map_or(Objective::MISSED, |cost| cost.min(Objective::MISSED));
-    wire::Record { task: task.0, outcome, cost, penalised_cost }
+    wire::Record { task: task.0, outcome, cost, penalised_cost: value * penalised_cost, value }
+}
+
+/// Those of the `view` of `task`, whose data is at `from`.
+pub(super) fn terms(task: &Task, from: Cursor, view: &View) -> wire::Terms {
+    let sizes = task.input_bytes.map(|_| {
+        let stages = (0..).map_while(|number| view.costs().listed_stage(number));
+        wire::Sizes {
+            input_bytes: view.costs().input_bytes,
+            result_bytes: view.result_bytes(),
+            output_bytes: stages
+                .map(|it| it.variants.iter().map(|it| it.output_bytes).collect())
+                .collect(),
+        }
+    });
+    wire::Terms { start: from.into(), cost_rates: cost_rates(task, &view.model().objective), sizes }
 }
 
 /// Φ is a sum of three terms, each in proportion to one figure, so these rates give it for any plan.
-pub(super) fn cost_rates(task: &Task, objective: &Objective) -> wire::CostRates {
+fn cost_rates(task: &Task, objective: &Objective) -> wire::CostRates {
     wire::CostRates {
         // The allowance is taken from the times on the wire, which is how a policy sees it.
         per_second: objective.latency / (task.deadline.secs() - task.release.secs()),
@@ -43,6 +63,10 @@ impl From<&Task> for wire::Task {
             cloud_share: task.climate.cloud_share,
             has_passed_filter: task.has_passed_filter,
             event_s: task.event.map(|event| event.secs()),
+            value: task.value,
+            input_bytes: task.input_bytes,
+            capture: task.capture.map(|first| first.0),
+            queued_behind: task.queued_behind,
         }
     }
 }
@@ -84,6 +108,7 @@ impl From<&Scheduled> for wire::TimedStep {
             start_s: step.interval.start.secs(),
             end_s: step.interval.end.secs(),
             battery_j: step.battery_j,
+            is_backhaul: matches!(step.action, Action::Backhaul { .. }),
         }
     }
 }
@@ -122,15 +147,34 @@ impl From<&Plan> for wire::Plan {
             Step::Wait { until, .. } => Some(wire::Step::Wait { until_s: until.secs() }),
             _ => None,
         });
-        Self { steps: steps.collect(), expected_loss: plan.expected_loss }
+        let overtakes = plan.overtakes.and_then(|work| match work {
+            Overtake::Ordinary => Some(wire::Overtake::Ordinary {}),
+            Overtake::DueAfter(time) => Some(wire::Overtake::DueAfter { time_s: time.secs() }),
+            Overtake::Lesser(time) => Some(wire::Overtake::Lesser { time_s: time.secs() }),
+            _ => None,
+        });
+        Self { steps: steps.collect(), expected_loss: plan.expected_loss, overtakes }
+    }
+}
+
+impl From<wire::Overtake> for Overtake {
+    fn from(work: wire::Overtake) -> Self {
+        match work {
+            wire::Overtake::Ordinary {} => Self::Ordinary,
+            wire::Overtake::DueAfter { time_s } => Self::DueAfter(Time::from_secs(time_s)),
+            wire::Overtake::Lesser { time_s } => Self::Lesser(Time::from_secs(time_s)),
+        }
     }
 }
 
 impl TryFrom<wire::Plan> for Plan {
     type Error = String;
 
-    fn try_from(wire::Plan { steps, expected_loss }: wire::Plan) -> Result<Self, String> {
+    fn try_from(
+        wire::Plan { steps, expected_loss, overtakes }: wire::Plan,
+    ) -> Result<Self, String> {
         let mut plan = Self::new();
+        plan.overtakes = overtakes.map(Into::into);
         for step in steps {
             plan = match step {
                 wire::Step::Compute { node, tokens } => plan.compute(NodeId(node), tokens),
@@ -156,12 +200,19 @@ impl From<Cursor> for wire::Cursor {
             needs_filter: cursor.needs_filter,
             skipped: cursor.skipped,
             quality: Some(cursor.quality),
+            is_past_backhaul: cursor.is_past_backhaul,
         }
     }
 }
 
 impl From<Refusal> for wire::Reply {
     fn from(refusal: Refusal) -> Self {
-        Self::Refused { code: refusal.code().into(), detail: refusal.to_string() }
+        Reason::from(refusal).into()
+    }
+}
+
+impl From<Reason> for wire::Reply {
+    fn from(Reason { code, detail, until, .. }: Reason) -> Self {
+        Self::Refused { code: code.into(), detail, until_s: until.map(Time::secs) }
     }
 }

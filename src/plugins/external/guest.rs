@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::thread::{self, ThreadId};
 
-use iapetus_core::{Cursor, Task, View};
+use iapetus_core::{Cursor, Queue, Task, View};
 
 use super::bases::Bases;
 use super::context::{Context, Knowledge};
@@ -44,15 +44,17 @@ pub struct Questions {
     from: Cursor,
     view: View,
     knowledge: Arc<Knowledge>,
+    queue: Option<Queue>,
     caller: ThreadId,
 }
 
 impl Questions {
     /// The `reply` to an `ask` message.
     pub fn ask(&self, question: &[u8]) -> Vec<u8> {
-        let Self { task, from, view, knowledge, caller } = self;
+        let Self { task, from, view, knowledge, queue, caller } = self;
         let bases = CALLED.with_borrow(Clone::clone).filter(|_| *caller == thread::current().id());
-        reply(Some(Context { task, from: *from, view, knowledge, bases: bases.as_ref() }), question)
+        let (bases, queue) = (bases.as_ref(), queue.as_ref());
+        reply(Some(Context { task, from: *from, view, knowledge, bases, queue }), question)
     }
 }
 
@@ -66,13 +68,15 @@ impl Peer for Box<dyn Guest> {
     }
 
     fn call(&self, request: Vec<u8>, context: Option<Context<'_>>) -> Result<Vec<u8>, LinkError> {
-        let questions = context.map(|Context { task, from, view, knowledge, .. }| Questions {
-            task: task.clone(),
-            from,
-            view: view.clone(),
-            knowledge: knowledge.clone(),
-            caller: thread::current().id(),
-        });
+        let questions =
+            context.map(|Context { task, from, view, knowledge, queue, .. }| Questions {
+                task: task.clone(),
+                from,
+                view: view.clone(),
+                knowledge: knowledge.clone(),
+                queue: queue.cloned(),
+                caller: thread::current().id(),
+            });
         // A policy may start a run of its own while it decides.
         let outer = CALLED.replace(context.and_then(|context| context.bases.cloned()));
         let answer = self.as_ref().call(request, questions);

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use iapetus_core::{Cursor, Reason, Task, TaskId, View};
+use iapetus_core::{Cursor, Reason, Task, Time, View};
 use iapetus_runtime::{Outcome, TaskRecord};
 use serde::de::{DeserializeOwned, IntoDeserializer};
 use serde_json::Value;
@@ -88,18 +88,19 @@ impl Link {
 
     /// Tells a learner how a task has ended.
     pub(crate) fn send_record(&self, record: &TaskRecord) -> Result<(), LinkError> {
-        let record = convert::record(record.task, record.outcome, record.cost);
+        let record = convert::record(record.task, record.value, record.outcome, record.cost);
         self.peer.tell(ToPolicy::Record(record).encode())
     }
 
     /// Tells a learner how a task will end if the plan that it has just made runs as it was priced.
     pub(crate) fn send_verdict(
         &self,
-        task: TaskId,
+        task: &Task,
         outcome: Outcome,
         cost: Option<f64>,
     ) -> Result<(), LinkError> {
-        self.peer.tell(ToPolicy::Verdict(convert::record(task, outcome, cost)).encode())
+        self.peer
+            .tell(ToPolicy::Verdict(convert::record(task.id, task.value, outcome, cost)).encode())
     }
 
     /// What the policy may ask about while it decides `task`, whose data is at `from`.
@@ -112,7 +113,8 @@ impl Link {
     ) -> Context<'a> {
         let of_model = self.knowledge.get(usize::from(view.model_number()));
         let knowledge = of_model.unwrap_or(&self.knowledge[0]);
-        Context { task, from, view, knowledge, bases: Some(bases) }
+        knowledge.model.get_or_init(|| view.model_number());
+        Context { task, from, view, knowledge, bases: Some(bases), queue: None }
     }
 
     /// Makes a call during which the policy may ask about `context`.
@@ -123,7 +125,9 @@ impl Link {
     ) -> Result<Result<T, Reason>, LinkError> {
         let model = context.view.model_number();
         if self.world_model.replace(Some(model)) != Some(model) {
-            self.peer.tell(ToPolicy::World { world: &world::describe(context.view) }.encode())?;
+            self.peer.tell(
+                ToPolicy::World { world: &world::describe(context.task, context.view) }.encode(),
+            )?;
         }
         ending(&self.peer.call(request.encode(), Some(context))?, &self.code)
     }
@@ -156,6 +160,7 @@ fn ending<T: DeserializeOwned>(
         Kind::Reject => {
             let mut reason = Reason::new("").with_detail(sent.detail.unwrap_or_default());
             reason.code = sent.code.ok_or_else(|| missing("code"))?.into();
+            reason.until = sent.until_s.map(Time::from_secs);
             Ok(Err(reason))
         }
         Kind::Error => Err(sent.message.map_or_else(|| missing("message"), LinkError::Reported)),

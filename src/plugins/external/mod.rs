@@ -14,6 +14,7 @@ mod policy;
 mod process;
 mod protocol;
 mod questions;
+mod queue;
 mod world;
 
 use std::rc::Rc;

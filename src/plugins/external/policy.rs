@@ -3,16 +3,18 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use iapetus_core::{Candidate, Cursor, Ending, Offer, Plan, Policy, Reason, Span, Task, View};
+use iapetus_core::{
+    Candidate, Cursor, Ending, Offer, Plan, Policy, Queue, Reason, Span, Task, View, Wake,
+};
 use serde::de::DeserializeOwned;
 use serde_bytes::{ByteBuf, Bytes};
 
 use super::base_calls::tell_base;
 use super::bases::Bases;
 use super::context::Context;
-use super::convert;
 use super::link::{Link, LinkError};
 use super::protocol::{self as wire, BaseEnding, Decision, OptionalCall, ToPolicy};
+use super::{convert, queue};
 use crate::plugins::setup::PolicyFactory;
 
 /// Makes instances of the policy at the other end of `link`. They share the link, and differ by number.
@@ -43,11 +45,11 @@ impl Remote {
             instance: self.instance,
             task: task.into(),
             now_s: view.now().secs(),
-            start: from.into(),
-            cost_rates: convert::cost_rates(task, &view.model().objective),
+            terms: convert::terms(task, from, view),
             candidate: None,
             offers: None,
             tokens: None,
+            queue: None,
         }
     }
 
@@ -81,6 +83,13 @@ fn fail(problem: String) -> ! {
 
 fn fail_task(call: &str, task: &Task, error: LinkError) -> ! {
     fail(format!("`{call}` for task {}: {error}", task.id))
+}
+
+fn no_refusal(reason: &Reason) -> LinkError {
+    LinkError::Reported(format!(
+        "this call can neither reject nor hold, but it gave `{}`",
+        reason.code
+    ))
 }
 
 impl Policy for Remote {
@@ -126,6 +135,41 @@ impl Policy for Remote {
         let context = self.link.context(task, from, view, &self.bases);
         let decision = Decision { tokens: Some(tokens.to_vec()), ..self.decision(context) };
         self.decide_plan("resume", &ToPolicy::Resume(decision), context)
+    }
+
+    fn rank(&mut self, task: &Task, view: &View) -> f64 {
+        if !self.link.implements(OptionalCall::Rank) {
+            return self.bases.inherited(|base| base.rank(task, view));
+        }
+        let context = self.link.context(task, view.origin(task), view, &self.bases);
+        let problem =
+            match self.decide::<f64>("rank", &ToPolicy::Rank(self.decision(context)), context) {
+                Ok(rank) if !rank.is_nan() => return rank,
+                Ok(_) => LinkError::Unusable("a rank must be a number, and not NaN".into()),
+                Err(reason) => no_refusal(&reason),
+            };
+        fail_task("rank", task, problem)
+    }
+
+    fn review(&mut self, wake: Wake, queue: &mut Queue, view: &View) {
+        if !self.link.implements(OptionalCall::Review) {
+            return self.bases.inherited(|base| base.review(wake, queue, view));
+        }
+        let entries = queue.tasks();
+        let Some(first) = entries.first().map(|it| it.task.as_ref()) else { return };
+        let context = self.link.context(first, view.origin(first), view, &self.bases);
+        let context = Context { queue: Some(queue), ..context };
+        let decision =
+            Decision { queue: Some(queue::describe(wake, queue)), ..self.decision(context) };
+        let answer =
+            self.link.decide::<Option<wire::Requests>>(&ToPolicy::Review(decision), context);
+        let applied = answer.and_then(|answer| {
+            let requests = answer.map_err(|reason| no_refusal(&reason))?.unwrap_or_default();
+            queue::apply(requests, queue).map_err(LinkError::Unusable)
+        });
+        if let Err(error) = applied {
+            fail(format!("`review` at {}: {error}", view.topology().name(first.source)));
+        }
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {

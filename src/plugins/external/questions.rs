@@ -9,6 +9,7 @@ use super::base_calls::ask_base;
 use super::context::Context;
 use super::options::options;
 use super::protocol::{self as wire, Question, Reply, ToPolicy};
+use super::{convert, world};
 
 /// The encoded reply to an encoded `question`.
 pub(super) fn reply(context: Option<Context<'_>>, question: &[u8]) -> Vec<u8> {
@@ -39,6 +40,9 @@ impl Context<'_> {
                 }
             }
             Question::Options(asked) => options(self, asked)?,
+            Question::OnView { task, overtakes, asked } => self.on_view(task, overtakes, *asked)?,
+            Question::Terms {} => Reply::Terms(convert::terms(task, self.from, view)),
+            Question::World {} => Reply::World(world::describe(task, view).into()),
             Question::BuiltIn(asked) => ask_base(self, asked)?,
             Question::Positions { nodes, time_s } => {
                 let (positions, time) = (self.knowledge.positions()?, Time::from_secs(time_s));
@@ -103,6 +107,7 @@ impl Context<'_> {
                     start_s: interval.start.secs(),
                     end_s: interval.end.secs(),
                     battery_j,
+                    is_backhaul: false,
                 }))
             }
             Question::Quality { tokens } => {
@@ -115,11 +120,38 @@ impl Context<'_> {
                         loss: 1.0 - quality,
                     });
                 }
+                if self.knowledge.model.get() != Some(&view.model_number()) {
+                    return Err("this instance has no predictor for that task's model".into());
+                }
                 let Estimate { quality, conservative, loss, .. } =
                     self.knowledge.quality()?.estimate(&task.descriptor, &tokens);
                 Reply::Quality { quality, conservative, loss }
             }
         })
+    }
+
+    /// Answers for a `task` of the queue, whose data counts as just captured, or else for that of the call.
+    fn on_view(
+        &self,
+        task: Option<u64>,
+        overtakes: Option<wire::Overtake>,
+        asked: Question,
+    ) -> Result<Reply, String> {
+        let queued = |id| {
+            let entries = self.queue.ok_or("only `review` can ask about another task")?.tasks();
+            let found = entries.iter().find(|it| it.task.id.0 == id).map(|it| it.task.clone());
+            found.ok_or_else(|| format!("task {id} is not in the queue"))
+        };
+        let other = task.map(queued).transpose()?;
+        let task = other.as_deref().unwrap_or(self.task);
+        let view = &match overtakes {
+            Some(work) => self.view.view_overtaking(task, work.into()),
+            None => self.view.view(task),
+        };
+        let from = if other.is_some() { view.origin(task) } else { self.from };
+        // A base is built for one model.
+        let bases = self.bases.filter(|_| view.model_number() == self.view.model_number());
+        Context { task, from, view, bases, ..*self }.answer(asked)
     }
 
     fn price(&self, plan: &Plan, swarm: SwarmId, from: Cursor, brief: bool) -> Reply {
@@ -152,8 +184,11 @@ impl Context<'_> {
         let (view, ledger) = (self.view, self.view.node(node));
         let links = view.world().links(node).iter();
         let links = links.map(|link| ("link", Some(link.to.0), Resource::Link(link.to)));
-        let own =
-            [("processor", None, Resource::Processor), ("downlink", None, Resource::Downlink)];
+        let own = [
+            ("processor", None, Resource::Processor),
+            ("downlink", None, Resource::Downlink),
+            ("backhaul", None, Resource::Backhaul),
+        ];
         let bookings = own.into_iter().chain(links).flat_map(|(name, to, resource)| {
             ledger.calendar(resource).after(view.now()).iter().map(move |booking| wire::Booking {
                 resource: name,
@@ -173,6 +208,7 @@ impl Context<'_> {
             idle_s: idle.map_or(Time::MAX, |gap| gap.interval.start).secs(),
             last_sensed_s: ledger.last_sensed().map(Time::secs),
             bookings: bookings.collect(),
+            stored_bytes: (!view.topology().is_station(node)).then(|| view.stored_bytes(node)),
         }
     }
 }

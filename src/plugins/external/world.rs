@@ -2,13 +2,17 @@
 
 use iapetus_core::{
     Compression, CostModel, Filter, LayerTimes, ListedStage, NodeId, PerMode, Platform, PowerMode,
-    Span, SystemModel, Variant, View,
+    Span, SystemModel, Task, Variant, View,
 };
 
 use super::convert::nodes;
 use super::protocol as wire;
 
-pub(super) fn describe(view: &View) -> wire::World {
+/// The world as the model of `task` has it. Other tasks get the same, so it has not this one's own size.
+pub(super) fn describe(task: &Task, view: &View) -> wire::World {
+    let mut usual = task.clone();
+    usual.input_bytes = None;
+    let view = &view.view_as_booked(&usual);
     let (topology, costs) = (view.topology(), view.costs());
     let SystemModel { objective, lyapunov, rules, .. } = view.model();
     let Platform { power, thermal, .. } = &view.model().platforms[0];
@@ -64,6 +68,11 @@ pub(super) fn describe(view: &View) -> wire::World {
         result_bytes: view.result_bytes(),
         terminals: view.terminals(),
         antennas: topology.stations().map(|station| view.antennas(station)).collect(),
+        backhaul_bps: topology.stations().map(|station| view.backhaul_bps(station)).collect(),
+        storage_bytes: (0..)
+            .zip(topology.satellites())
+            .map(|(node, _)| view.storage_bytes(NodeId(node)))
+            .collect(),
         rules: wire::Rules {
             ready_times: rules.ready_times,
             fixed_paths: rules.fixed_paths,

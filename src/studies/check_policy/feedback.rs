@@ -9,7 +9,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use iapetus_core::{Candidate, Cursor, Ending, NodeId, Offer, Plan, Policy, Reason, Task, View};
+use iapetus_core::{
+    Candidate, Cursor, Ending, NodeId, Offer, Plan, Policy, Queue, Reason, Task, View, Wake,
+};
 
 use crate::Experiment;
 
@@ -61,6 +63,18 @@ impl Policy for WithTwins {
         view: &View,
     ) -> Result<Plan, Reason> {
         self.own.resume(task, from, tokens, view)
+    }
+
+    fn rank(&mut self, task: &Task, view: &View) -> f64 {
+        self.twins.call(task, |twin| twin.rank(task, view));
+        self.own.rank(task, view)
+    }
+
+    fn review(&mut self, wake: Wake, queue: &mut Queue, view: &View) {
+        if let Some(first) = queue.tasks().first() {
+            self.twins.call(&first.task, |twin| twin.review(wake, &mut queue.clone(), view));
+        }
+        self.own.review(wake, queue, view);
     }
 
     fn ended(&mut self, task: &Task, ending: Ending) {

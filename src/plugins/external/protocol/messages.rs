@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::Bytes;
 
 use super::questions::Reply;
-use super::values::{Candidate, CostRates, Cursor, Offer, Task};
+use super::queue::Queue;
+use super::values::{Candidate, Offer, Task, Terms};
 use super::world::World;
 
 pub(crate) const VERSION: u32 = 1;
@@ -26,6 +27,9 @@ pub(crate) enum ToPolicy<'a> {
     Plan(Decision),
     Select(Decision),
     Resume(Decision),
+    Rank(Decision),
+    /// Its task is the first of the queue.
+    Review(Decision),
     Ended {
         instance: u64,
         task: Task,
@@ -70,8 +74,9 @@ pub(crate) struct Record {
     pub(crate) task: u64,
     pub(crate) outcome: Outcome,
     pub(crate) cost: Option<f64>,
-    /// What the task counts for in the run's penalised cost.
+    /// What the task counts for in the run's penalised cost, times its value.
     pub(crate) penalised_cost: f64,
+    pub(crate) value: f64,
 }
 
 /// The kind of a message from the policy.
@@ -98,6 +103,8 @@ pub(crate) struct FromPolicy<Value, Code> {
     pub(crate) code: Option<String>,
     /// Of a rejection.
     pub(crate) detail: Option<String>,
+    /// Of a rejection that only holds the task.
+    pub(crate) until_s: Option<f64>,
     /// Of an error.
     pub(crate) message: Option<String>,
     /// The code that the policy has loaded since it last said so.
@@ -121,6 +128,8 @@ pub(crate) enum OptionalCall {
     Plan,
     Select,
     Resume,
+    Rank,
+    Review,
     Ended,
     /// Includes `restore`.
     Save,
@@ -135,8 +144,8 @@ pub(crate) struct Decision {
     pub(crate) instance: u64,
     pub(crate) task: Task,
     pub(crate) now_s: f64,
-    pub(crate) start: Cursor,
-    pub(crate) cost_rates: CostRates,
+    #[serde(flatten)]
+    pub(crate) terms: Terms,
     /// For `plan`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) candidate: Option<Candidate>,
@@ -146,4 +155,7 @@ pub(crate) struct Decision {
     /// For `resume`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) tokens: Option<Vec<u16>>,
+    /// For `review`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) queue: Option<Queue>,
 }

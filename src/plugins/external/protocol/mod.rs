@@ -6,10 +6,12 @@
 
 mod messages;
 mod questions;
+mod queue;
 mod values;
 mod world;
 
 pub(super) use self::messages::*;
 pub(super) use self::questions::*;
+pub(super) use self::queue::*;
 pub(super) use self::values::*;
 pub(super) use self::world::*;

@@ -1,11 +1,14 @@
 //! What a policy may ask during a call, and the replies.
 
-use iapetus_core::Outcome;
+use iapetus_core::{Outcome, Wake};
 use serde::{Deserialize, Serialize};
 
+use super::queue::Requests;
 use super::values::{
-    Candidate, Contact, Cursor, Node, NodeState, Offer, Plan, Quote, Route, Swarm, TimedStep,
+    Candidate, Contact, Cursor, Node, NodeState, Offer, Overtake, Plan, Quote, Route, Swarm, Terms,
+    TimedStep,
 };
+use super::world::World;
 
 #[derive(Deserialize)]
 #[serde(tag = "question", rename_all = "snake_case")]
@@ -74,6 +77,15 @@ pub(crate) enum Question {
     Quality {
         tokens: Vec<u16>,
     },
+    /// Puts the question that is `asked` to another view than that of the call.
+    OnView {
+        /// One of the queue that is being reviewed.
+        task: Option<u64>,
+        overtakes: Option<Overtake>,
+        asked: Box<Question>,
+    },
+    Terms {},
+    World {},
 }
 
 #[derive(Deserialize)]
@@ -117,6 +129,8 @@ pub(crate) enum Stage {
     Plan,
     Select,
     Resume,
+    Rank,
+    Review,
 }
 
 /// It has the keys that the runtime's own call of that `stage` would have.
@@ -129,6 +143,7 @@ pub(crate) struct BaseQuestion {
     pub(crate) offers: Vec<Offer>,
     #[serde(default)]
     pub(crate) tokens: Vec<u16>,
+    pub(crate) wake: Option<Wake>,
 }
 
 /// What a base is told of a task's end. The call `ended` has no questions, so its answer lists these.
@@ -164,12 +179,18 @@ pub(crate) enum Reply {
     Plan(Plan),
     /// The index of an offer.
     Choice(usize),
+    Rank(f64),
+    Requests(Requests),
+    Terms(Terms),
+    World(Box<World>),
     /// Latitudes and longitudes.
     Positions(Vec<Option<[f64; 2]>>),
     Batch(Vec<Reply>),
     Refused {
         code: String,
         detail: String,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        until_s: Option<f64>,
     },
     Routes(Vec<Route>),
     Route(Option<Route>),

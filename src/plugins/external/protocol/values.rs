@@ -23,6 +23,30 @@ pub(crate) struct Task {
     pub(crate) has_passed_filter: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) event_s: Option<f64>,
+    pub(crate) value: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) input_bytes: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) capture: Option<u64>,
+    pub(crate) queued_behind: u32,
+}
+
+/// What a view has that depends on its task.
+#[derive(Serialize)]
+pub(crate) struct Terms {
+    pub(crate) start: Cursor,
+    pub(crate) cost_rates: CostRates,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) sizes: Option<Sizes>,
+}
+
+/// What a task with a size of its own has in place of the world's sizes.
+#[derive(Serialize)]
+pub(crate) struct Sizes {
+    pub(crate) input_bytes: u64,
+    pub(crate) result_bytes: Option<u64>,
+    /// By stage and variant.
+    pub(crate) output_bytes: Vec<Vec<u64>>,
 }
 
 /// What a second of latency, a joule of battery draw and a unit of quality loss add to one task's Φ.
@@ -49,6 +73,8 @@ pub(crate) struct Cursor {
     pub(crate) skipped: usize,
     #[serde(default)]
     pub(crate) quality: Option<f64>,
+    #[serde(default)]
+    pub(crate) is_past_backhaul: bool,
 }
 
 /// An unknown key is refused here, in a plan and in a step, since it is most likely a misspelt one.
@@ -69,6 +95,16 @@ pub(crate) struct Plan {
     pub(crate) steps: Vec<Step>,
     #[serde(default)]
     pub(crate) expected_loss: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) overtakes: Option<Overtake>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+pub(crate) enum Overtake {
+    Ordinary {},
+    DueAfter { time_s: f64 },
+    Lesser { time_s: f64 },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -111,6 +147,7 @@ pub(crate) struct TimedStep {
     pub(crate) start_s: f64,
     pub(crate) end_s: f64,
     pub(crate) battery_j: f64,
+    pub(crate) is_backhaul: bool,
 }
 
 #[derive(Serialize)]
@@ -139,6 +176,7 @@ pub(crate) struct NodeState {
     pub(crate) idle_s: f64,
     pub(crate) last_sensed_s: Option<f64>,
     pub(crate) bookings: Vec<Booking>,
+    pub(crate) stored_bytes: Option<u64>,
 }
 
 #[derive(Serialize)]

@@ -34,6 +34,10 @@ pub(crate) struct World {
     pub(crate) terminals: Option<u32>,
     /// By station.
     pub(crate) antennas: Vec<Option<u32>>,
+    /// By station.
+    pub(crate) backhaul_bps: Vec<Option<f64>>,
+    /// By satellite.
+    pub(crate) storage_bytes: Vec<Option<u64>>,
     pub(crate) rules: Rules,
 }
 

@@ -69,14 +69,15 @@ impl Policy for ExploringPolicy {
             transitions[previous].next = Some(index);
         }
         let others = latest.values().map(|&(_, other)| other).take(OTHERS).collect();
-        transitions.push(Transition { choice, reward: -REJECTION_COST as f32, others, next: None });
+        let reward = -(task.value * REJECTION_COST) as f32;
+        transitions.push(Transition { choice, reward, others, next: None });
         latest.insert(task.source, (task.deadline, index));
         by_task.insert(task.id, index);
         plan.ok_or(Reason::new("no_plan"))
     }
 }
 
-/// Runs the episodes. A choice's reward is minus the cost with which its task really ended.
+/// Runs the episodes. A choice's reward is minus the cost with which its task really ended, times its value.
 pub(super) fn collect_transitions(
     runner: EpisodeRunner,
     agent: Maratd3,
@@ -95,7 +96,7 @@ pub(super) fn collect_transitions(
     let ExplorationLog { transitions, by_task, .. } = &mut *log.borrow_mut();
     for record in records.iter().filter(|record| record.outcome == Outcome::Accomplished) {
         if let Some((&index, cost)) = by_task.get(&record.task).zip(record.cost) {
-            transitions[index].reward = -cost.min(0.99 * REJECTION_COST) as f32;
+            transitions[index].reward = -(record.value * cost.min(0.99 * REJECTION_COST)) as f32;
         }
     }
     Ok(std::mem::take(transitions))
