@@ -68,8 +68,11 @@ fn a_link_keeps_its_rate_and_is_not_cut_between_segments() {
 
 #[test]
 fn sources_are_sunlit_60_to_70_percent_of_each_orbit_on_every_seed() {
-    // That preset's tasks come from targets, and not from sources that take turns.
-    for (preset, _) in Scenario::PRESETS.iter().filter(|(name, _)| *name != "earth-observation") {
+    // These presets' tasks come from targets, and not from sources that take turns.
+    for (preset, _) in Scenario::PRESETS
+        .iter()
+        .filter(|(name, _)| !["earth-observation", "wildfire"].contains(name))
+    {
         // Sunlight does not depend on the seed or the horizon.
         let world = world(&mut build(preset, &["time.horizon_s=1"]), 2);
         let mut first_sources = HashSet::new();

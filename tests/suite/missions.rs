@@ -4,6 +4,8 @@ mod captures;
 mod entries;
 mod events;
 mod power;
+mod trabant;
+mod wildfire;
 mod without_links;
 
 use std::f64::consts::PI;

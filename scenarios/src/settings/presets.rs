@@ -16,6 +16,10 @@ impl Scenario {
             "Sun-synchronous imagers over land, a relay shell, and results on the ground",
         ),
         (
+            "wildfire",
+            "Two days of imagers without links: alerts first, and whole scenes behind them",
+        ),
+        (
             "ucmerced",
             "The paper's constellation, with DINOv2-S's recorded quality on real aerial images",
         ),
@@ -39,6 +43,7 @@ impl Scenario {
             }),
             "paper-fitted" => include_str!("../../data/paper-fitted.toml").parse().ok(),
             "earth-observation" => include_str!("../../data/earth-observation.toml").parse().ok(),
+            "wildfire" => include_str!("../../data/wildfire.toml").parse().ok(),
             "ucmerced" => include_str!("../../data/ucmerced.toml").parse().ok(),
             _ => None,
         }

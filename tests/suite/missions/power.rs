@@ -51,6 +51,32 @@ fn work_waits_for_its_charge_under_every_policy() {
 }
 
 #[test]
+fn the_camera_is_paid_once_for_each_capture_and_delays_work_that_was_booked() {
+    // Three captures take 300 J, two of them after the first task has been given its time.
+    let shell = bench("solar_w = 12\ncapture_j = 100");
+    assert_starts(load(&shell, &[]), &[390.0, 420.0, 450.0]);
+    let shared = "workload.classes=[{name='a', also=['b']}, {name='b', share=0}]";
+    assert_starts(load(&shell, &[shared]), &[390.0, 420.0, 450.0, 480.0, 510.0, 540.0]);
+}
+
+#[test]
+fn an_urgent_task_gets_the_first_charge() {
+    let shell = bench("solar_w = 12");
+    shell.write("rows.csv", "release_s,class\n0,bulk\n1,bulk\n370,alert\n");
+    let (_, steps) = run(load(
+        &shell,
+        &[
+            "time.horizon_s=400",
+            &format!("workload.arrivals_file={}", shell.0.path().join("rows.csv").display()),
+            "workload.classes=[{name='alert', priority=1}, {name='bulk'}]",
+        ],
+    ));
+    let order: Vec<_> =
+        steps.iter().map(|it| (it.task.0, it.interval.start.secs().round())).collect();
+    assert_eq!(order, [(0, 360.0), (2, 390.0), (1, 420.0)]);
+}
+
+#[test]
 fn a_platform_has_its_own_gate_and_one_that_is_open_holds_nothing_back() {
     let shell = bench("solar_w = 12\n[platforms.bold]\nsatellites = ['Sat']");
     let scenario = load(&shell, &["platforms.bold.power.work_above=0.6"]);
