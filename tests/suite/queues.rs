@@ -106,6 +106,20 @@ fn a_backlog_goes_down_in_order_and_without_a_gap_though_little_of_it_is_booked(
 }
 
 #[test]
+fn sources_that_race_for_one_antenna_lose_no_task_that_has_time() {
+    let mut model = imager(vec![vec![]], &[]).model;
+    model.limits.radios.antennas = vec![Some(1)];
+    let mut toy = Toy::new(&[1; 6], 1, model);
+    for source in 0..6 {
+        toy = toy.link(source, 6, Interval::from_secs(500.0, 740.0), RATE_BPS);
+    }
+    for number in 0..240 {
+        toy = toy.scenes(1, 0.0, |task| task.source = NodeId(number % 6));
+    }
+    assert_eq!(reasons(&toy.audited(GroundOnly::default())), [""; 240]);
+}
+
+#[test]
 fn the_processor_works_on_while_results_wait_unbooked_for_their_pass() {
     let mut toy = imager(vec![vec![stage(2.0, 1000)]], &[(1000.0, 1001.0)]);
     for number in 0..400 {

@@ -168,7 +168,9 @@ impl Policy for IapetusSearch {
         let wanted = self.settings.candidates.get();
         let mut swarms = vec![view.topology().swarm_of(task.source)];
         // Screening estimates what a Vision Transformer would cost, and knows nothing of early ends.
-        let vit = self.vit.as_mut().filter(|_| wanted > 1 && !view.origin(task).needs_filter);
+        // No other swarm is of use to a source without links.
+        let has_others = wanted > 1 && !view.world().links(task.source).is_empty();
+        let vit = self.vit.as_mut().filter(|_| has_others && !view.origin(task).needs_filter);
         let screened = vit.and_then(|vit| vit.screening.screen(task, view).ok());
         for Candidate { swarm, .. } in screened.into_iter().flatten() {
             if swarms.len() < wanted && !swarms.contains(&swarm) {

@@ -59,7 +59,7 @@ impl ResourceManager {
         for claim in self.ledger.reserve(context, order.claim, &order.task, trajectory)? {
             self.displace_everywhere(claim, context);
         }
-        self.may_move_up = true;
+        self.gaps.has_news = true;
         Ok(())
     }
 
@@ -74,6 +74,7 @@ impl ResourceManager {
     /// Frees what `claim` has ahead of it here. Whichever manager has its data, or next gets it, then hands
     /// it back to be planned again. A step that is running ends first.
     pub(super) fn displace(&mut self, claim: Claim, situation: &Situation) {
+        self.note_gaps(claim, situation.now());
         if let Some(held) = self.held.get_mut(&claim) {
             held.is_displaced = true;
             self.ledger.withdraw(claim, situation.now());
@@ -173,6 +174,10 @@ impl ResourceManager {
     }
 
     pub(super) fn release(&mut self, claim: Claim, context: &mut Context<'_>) {
+        // A plan that has been reported has given up its steps already.
+        if self.held.get(&claim).is_some_and(|held| held.report.is_none()) {
+            self.note_gaps(claim, context.now());
+        }
         if self.held.remove(&claim).is_some() {
             for active in self.execution.cancel(claim, context) {
                 self.unstore(active.step().node, &active.order.task, None, context);

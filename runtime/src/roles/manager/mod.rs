@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use self::active::{ActiveTask, Sequel, StepExit};
 use self::antennas::Antennas;
 use self::execution::{Execution, Turn};
-use self::moving_up::Offered;
+use self::moving_up::Gaps;
 use self::step::Failure;
 use self::stores::Stores;
 use super::alarm::Alarm;
@@ -44,9 +44,7 @@ pub(crate) struct ResourceManager {
     kept: BTreeMap<TaskId, ActiveTask>,
     stores: Stores,
     alarm: Alarm,
-    offered: Offered,
-    /// Whether a booking or data has come since waiting tasks were last looked at for that.
-    may_move_up: bool,
+    gaps: Gaps,
     /// Whether the ledger now says something that views cannot work out from its last copy.
     unpublished: bool,
     /// Whether something has happened that may make the plan of a waiting task fail.
@@ -67,7 +65,7 @@ struct Saved {
     #[serde(default)]
     alarm: Alarm,
     #[serde(default)]
-    offered: Offered,
+    gaps: Gaps,
 }
 
 /// A plan of which this manager holds a part.
@@ -174,8 +172,7 @@ impl Role for ResourceManager {
             antennas,
             stores,
             alarm,
-            offered,
-            may_move_up: _,
+            gaps,
             hardware: _,
             config: _,
             unpublished: _,
@@ -189,14 +186,13 @@ impl Role for ResourceManager {
             antennas: antennas.clone(),
             stores: stores.clone(),
             alarm: *alarm,
-            offered: offered.clone(),
+            gaps: gaps.clone(),
         })
     }
 
     fn restore(&mut self, state: &[u8]) -> Result<(), String> {
-        let Saved { ledger, held, execution, kept, antennas, stores, alarm, offered } =
-            decode(state)?;
-        self.offered = offered;
+        let Saved { ledger, held, execution, kept, antennas, stores, alarm, gaps } = decode(state)?;
+        self.gaps = gaps;
         (self.antennas, self.stores, self.alarm) = (antennas, stores, alarm);
         (self.ledger, self.held, self.execution, self.kept) = (ledger, held, execution, kept);
         Ok(())
@@ -221,8 +217,7 @@ impl ResourceManager {
             kept: BTreeMap::new(),
             stores: Stores::default(),
             alarm: Alarm::default(),
-            offered: Offered::default(),
-            may_move_up: false,
+            gaps: Gaps::default(),
             unpublished: false,
             needs_review: false,
         }
@@ -259,7 +254,7 @@ impl ResourceManager {
             {
                 return self.fail(active, failure, context);
             }
-            self.may_move_up = true;
+            self.gaps.has_news = true;
             self.watch_for_crash(&active, context);
             self.execution.enqueue(active, context);
         }
@@ -272,9 +267,7 @@ impl ResourceManager {
                 self.unpublished = true;
                 self.needs_review |= self.config.protocol.recovers();
             }
-            if std::mem::take(&mut self.may_move_up) {
-                self.move_up(context);
-            }
+            self.move_up(context);
             if self.needs_review {
                 self.review(context);
             }
@@ -343,6 +336,7 @@ impl ResourceManager {
         if data.step == order.trajectory.steps.len() {
             return;
         }
+        self.note_gaps(order.claim, context.now());
         self.unpublished |= self.ledger.release(order.claim);
         for other in order.managers(data.step, context) {
             if other != self.ledger.domain() {

@@ -16,7 +16,7 @@ pub(super) struct Backlog {
     tasks: BTreeMap<TaskId, Box<OpenTask>>,
     /// None is empty.
     lines: BTreeMap<Kind, Line>,
-    /// No turn is given before this, while a review's withdrawals are under way.
+    /// No turn is given before this, as while a review's withdrawals are under way.
     pub(super) paused_until: Time,
 }
 

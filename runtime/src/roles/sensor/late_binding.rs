@@ -6,8 +6,8 @@
 //! become short. If only its way down is so far ahead, its work in orbit is booked at once.
 
 use iapetus_core::{
-    Cursor, Interval, Plan, Queue, Reason, Refusal, Scheduled, Situation, Step, SwarmId, Task,
-    TaskId, Trajectory, View,
+    Cursor, Interval, Plan, Queue, Reason, Refusal, Scheduled, Situation, Span, Step, SwarmId,
+    Task, TaskId, Trajectory, View,
 };
 
 use super::SensingSatellite;
@@ -112,6 +112,18 @@ impl SensingSatellite {
     pub(super) fn join_line(&mut self, mut open: OpenTask, context: &mut Context<'_>) {
         let phase = TaskPhase::InLine(open.kind(context), self.place(&mut open, context));
         self.park(open, phase, context);
+    }
+
+    /// Puts a task back in line that has lost every race for its time, and lets the winner finish. Two sources
+    /// that refill their queues at one instant race for the same antenna with each task. The pause differs by
+    /// source, so that they do not meet again.
+    pub(super) fn stand_back(&mut self, open: OpenTask, context: &mut Context<'_>) {
+        let pause = Span::from_secs(1.0 + 1e-3 * f64::from(self.source.0 % 1000));
+        self.backlog.paused_until = context.now() + pause;
+        context.wake(self.backlog.paused_until, Timer::Dispatch);
+        let kind = open.kind(context);
+        self.join_line(open, context);
+        self.backlog.set_jam(kind, None, context.now());
     }
 
     /// Keeps `open` for its policy, and plans it again at the time of the `reason`, if that has one.

@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, Claim, Ending, NodeId, Offer, Plan, Policy, Reason, Refusal, Situation, Span,
+    Candidate, Claim, Ending, Limit, NodeId, Offer, Plan, Policy, Reason, Refusal, Situation, Span,
     SwarmId, Task, TaskId, Time, random,
 };
 use rand::Rng;
@@ -323,7 +323,10 @@ impl SensingSatellite {
             context.wake(reconnected, Timer::Retry(open.claim()));
             return self.keep(open, TaskPhase::Pausing);
         }
-        if open.tries >= self.config.protocol.attempts || context.now() >= open.task.deadline {
+        let is_tried_out = open.tries >= self.config.protocol.attempts;
+        if is_tried_out && open.task.is_patient() && reason.code == Limit::Resources.code() {
+            return self.stand_back(open, context);
+        } else if is_tried_out || context.now() >= open.task.deadline {
             return self.give_up(open, reason, context);
         }
         let claim = open.claim();
