@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::cached::Cached;
 use crate::hardware::supply::Supply;
 use crate::pricing::path::ShortestPaths;
 use crate::{Contact, Interval, Link, NodeId, PowerMode, Segment, Span, Sunlight, Time, Topology};
@@ -20,6 +21,9 @@ pub struct World {
     /// When an imported record of sunlight stops, if there is one.
     #[serde(default)]
     pub(crate) sunlight_ends: Option<Time>,
+    /// By station, the times of all passes in order of start, and the longest of them.
+    #[serde(skip)]
+    in_sight: Cached<Vec<(Vec<Interval>, Span)>>,
 }
 
 /// The links, ground passes and sunlight of one satellite.
@@ -42,7 +46,13 @@ impl World {
     /// A world that knows nothing of any time yet.
     pub fn new(topology: Topology) -> Self {
         let timetables = vec![SatelliteTimetable::default(); topology.satellites().len()];
-        Self { topology, window: Interval::default(), timetables, sunlight_ends: None }
+        Self {
+            topology,
+            window: Interval::default(),
+            timetables,
+            sunlight_ends: None,
+            in_sight: Cached::default(),
+        }
     }
 
     /// Appends the next segment. A contact that spans both segments is joined, and keeps its first delay.
@@ -68,6 +78,7 @@ impl World {
             self.timetables[satellite.index()].supply.get_or_insert_default().push(during, power_w);
         }
         self.window.end = segment.span.end;
+        self.in_sight.clear();
         self.timetables
             .iter_mut()
             .for_each(|timetable| timetable.shortest_paths = Default::default());
@@ -76,6 +87,7 @@ impl World {
     /// Drops everything that ended by `time`.
     pub(crate) fn forget_before(&mut self, time: Time) {
         self.window.start = self.window.start.max(time);
+        self.in_sight.clear();
         for timetable in &mut self.timetables {
             timetable.passes.retain(|pass| pass.interval.end > time);
             for link in &mut timetable.links {
@@ -125,6 +137,25 @@ impl World {
         (recent.iter())
             .take_while(move |pass| pass.interval.start < during.end)
             .filter(move |pass| pass.interval.end > during.start)
+    }
+
+    /// When any satellite is in contact with `station`: every pass that is open at some time `during` an
+    /// interval, and perhaps some before.
+    pub(crate) fn in_sight_of(&self, station: NodeId, during: Interval) -> &[Interval] {
+        let number = |station: NodeId| station.index() - self.timetables.len();
+        let all = self.in_sight.get_or(|| {
+            let mut all = vec![(Vec::new(), Span::ZERO); self.topology.stations().len()];
+            for pass in self.timetables.iter().flat_map(|timetable| &timetable.passes) {
+                let (passes, longest) = &mut all[number(pass.b)];
+                passes.push(pass.interval);
+                *longest = pass.interval.length().max(*longest);
+            }
+            all.iter_mut().for_each(|(passes, _)| passes.sort_unstable());
+            all
+        });
+        let (passes, longest) = &all[number(station)];
+        let first_from = |time| passes.partition_point(|pass| pass.start < time);
+        &passes[first_from(during.start - *longest)..first_from(during.end)]
     }
 
     /// The contacts from `from` to `to` that are open at some time `during` an interval, by start.

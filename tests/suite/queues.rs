@@ -143,6 +143,19 @@ fn a_plan_that_finishes_on_the_ground_still_does_if_its_downlink_is_booked_late(
     assert_eq!(finishes(&records), expected);
 }
 
+#[test]
+fn a_queue_holds_no_time_for_the_tasks_that_a_filter_drops() {
+    let mut filter = stage(0.1, SCENE);
+    filter.filter = Some(Filter::Share(0.2));
+    let toy =
+        imager(vec![vec![filter, stage(1.0, 1000)]], &[(0.0, 900.0)]).scenes(200, 0.0, |_| {});
+    let records = toy.audited(LocalDense::default());
+    let passed = reasons(&records).iter().filter(|it| it.is_empty()).count() as f64;
+    let last_s = finishes(&records).into_iter().flatten().fold(0.0, f64::max);
+    // Only the first task finds the processor idle, and so books both its stages at once.
+    assert!(passed > 20.0 && last_s < 20.0 + passed + 1.01, "{passed} by {last_s} s");
+}
+
 type Review = dyn Fn(Wake, &mut Queue, &View);
 
 /// `ground-only`, with a rule for when it holds a task, and a review. It logs each review's cause and time.

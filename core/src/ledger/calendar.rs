@@ -1,5 +1,7 @@
 //! The bookings of a resource that does one thing at a time.
 
+use std::sync::{Arc, LazyLock};
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Claim, Interval, Span, Standing, Time};
@@ -34,13 +36,18 @@ impl Booking {
 /// Bookings in order of planned time. They never overlap, and a later task may use a gap between them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Calendar {
-    bookings: Vec<Booking>,
+    /// A ledger is published with every change, and shares the calendars that have not changed.
+    bookings: Arc<Vec<Booking>>,
     /// The end of the last step that has started.
     busy_until: Time,
 }
 
 impl Calendar {
-    pub(super) const EMPTY: &Self = &Self { bookings: Vec::new(), busy_until: Time::ZERO };
+    #[inline]
+    pub(super) fn empty() -> &'static Self {
+        static EMPTY: LazyLock<Calendar> = LazyLock::new(Calendar::default);
+        &EMPTY
+    }
 
     /// The bookings, earliest first.
     pub fn bookings(&self) -> &[Booking] {
@@ -88,7 +95,7 @@ impl Calendar {
     pub(super) fn insert(&mut self, booking: Booking) {
         let position = self.bookings.partition_point(|other| other.planned < booking.planned);
         let is_behind = position > 0 && self.bookings[position - 1].until > booking.planned.start;
-        self.bookings.insert(position, booking);
+        Arc::make_mut(&mut self.bookings).insert(position, booking);
         if is_behind {
             self.slide();
         }
@@ -102,7 +109,7 @@ impl Calendar {
     /// Records when the step that was `planned` runs, and moves those behind it back if it is late.
     pub(super) fn record(&mut self, planned: Interval, actual: Interval, power_w: f64) {
         let Some(position) = self.position(planned) else { return };
-        let booking = &mut self.bookings[position];
+        let booking = &mut Arc::make_mut(&mut self.bookings)[position];
         let earlier = booking.actual.replace(actual);
         booking.power_w = power_w;
         self.busy_until = actual.end;
@@ -111,12 +118,12 @@ impl Calendar {
         }
     }
 
-    pub(super) fn retain(&mut self, keep: impl FnMut(&Booking) -> bool) {
-        let count = self.bookings.len();
-        self.bookings.retain(keep);
-        if self.bookings.len() < count
-            && self.bookings.iter().any(|booking| booking.until > booking.planned.end)
-        {
+    pub(super) fn retain(&mut self, keep: impl Fn(&Booking) -> bool) {
+        if self.bookings.iter().all(&keep) {
+            return;
+        }
+        Arc::make_mut(&mut self.bookings).retain(keep);
+        if self.bookings.iter().any(|booking| booking.until > booking.planned.end) {
             self.slide();
         }
     }
@@ -129,7 +136,7 @@ impl Calendar {
     fn slide(&mut self) {
         let mut free = self.busy_until;
         let mut until = Time::ZERO;
-        for booking in &mut self.bookings {
+        for booking in Arc::make_mut(&mut self.bookings) {
             let Booking { planned, actual, .. } = *booking;
             if actual.is_none() {
                 free = free.max(planned.start) + planned.length();

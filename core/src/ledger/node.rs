@@ -81,7 +81,7 @@ impl NodeLedger {
         self.calendars
             .iter()
             .find(|entry| entry.0 == resource)
-            .map_or(Calendar::EMPTY, |entry| &entry.1)
+            .map_or_else(|| Calendar::empty(), |entry| &entry.1)
     }
 
     /// The bookings of every resource.
@@ -105,10 +105,10 @@ impl NodeLedger {
         self.calendar_mut(resource).insert(booking);
     }
 
-    pub(super) fn retain(&mut self, mut keep: impl FnMut(&Booking) -> bool) {
+    pub(super) fn retain(&mut self, keep: impl Fn(&Booking) -> bool) {
         self.heat.clear();
         for (_, calendar) in &mut self.calendars {
-            calendar.retain(&mut keep);
+            calendar.retain(&keep);
         }
         self.calendars.retain(|entry| !entry.1.bookings().is_empty());
         let bookings = || self.calendars.iter().flat_map(|entry| entry.1.bookings());

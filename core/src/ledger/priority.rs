@@ -144,7 +144,7 @@ impl Ledger {
     }
 
     /// A copy without the bookings that give way to `standing`, if there are any.
-    fn without_outranked(&self, standing: &Standing, now: Time) -> Option<Self> {
+    pub fn without_outranked(&self, standing: &Standing, now: Time) -> Option<Self> {
         self.nodes
             .iter()
             .flat_map(|node| node.bookings())

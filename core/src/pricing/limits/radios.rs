@@ -150,10 +150,7 @@ impl Situation {
         let whole = contacts.reduce(|a, b| Interval::new(a.start, a.end.max(b.end)))?;
         let during = whole.overlap(around)?.overlap(Interval::new(self.now(), Time::MAX))?;
 
-        let satellites = (0..self.topology().satellites().len() as u32).map(NodeId);
-        let passes = satellites.flat_map(|node| world.passes(node, during));
-        let in_sight_s =
-            seconds_in(during, passes.filter(|it| it.b == station).map(|it| it.interval));
+        let in_sight_s = seconds_in(during, world.in_sight_of(station, during).iter().copied());
         let length_s = during.length().secs();
         let fair_s = length_s * antennas * length_s / in_sight_s.max(length_s);
         if fair_s >= length_s {

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use iapetus_core::{Claim, Domain, Interval, Reason, Refusal, Scheduled, Situation, Trajectory};
+use iapetus_core::{
+    Claim, Domain, Interval, Reason, Refusal, Scheduled, Situation, Standing, Trajectory,
+};
 
 use super::{HeldPlan, ResourceManager, own_steps};
 use crate::key::Key;
@@ -106,7 +108,7 @@ impl ResourceManager {
     }
 
     /// Books a station's part of a plan that has come down with its data. The satellite could not know
-    /// what else is booked here, so the steps take the first time that is free.
+    /// what else is booked here, so the steps take the first time that is free for their priority.
     pub(super) fn adopt(&mut self, order: &Order, context: &mut Context<'_>) {
         let claim = order.claim;
         if self.held.get(&claim).is_some_and(|held| held.phase == CommitPhase::Confirmed) {
@@ -116,7 +118,9 @@ impl ResourceManager {
         self.release(claim, context);
         self.settle(context);
         let (mut order, domain) = (order.clone(), self.ledger.domain());
-        let station = &self.ledger.nodes()[0];
+        let standing = Standing::of(&order.task, order.trajectory.overtakes);
+        let without_lower = self.ledger.without_outranked(&standing, context.now());
+        let station = &without_lower.as_ref().unwrap_or(&self.ledger).nodes()[0];
         let mut ready = context.now();
         let is_own = |step: &&mut Scheduled| context.topology().domain_of(step.node) == domain;
         for step in order.trajectory.steps.iter_mut().filter(is_own) {

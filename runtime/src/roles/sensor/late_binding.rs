@@ -12,6 +12,7 @@ use iapetus_core::{
 
 use super::SensingSatellite;
 use super::backlog::{Jam, Kind, Place};
+use super::filter_first;
 use super::open::{Fate, OpenTask, TaskPhase};
 use crate::message::Timer;
 use crate::reasons::DEADLINE;
@@ -41,15 +42,18 @@ impl SensingSatellite {
         }
         let overtaking = plan.overtakes.map(|work| view.view_overtaking(&open.task, work));
         let view = overtaking.as_ref().unwrap_or(view);
-        let mut steps = trajectory.steps.iter().enumerate();
-        let jammed = steps.find_map(|(index, step)| {
-            // A later part of a transfer is behind the first anyway.
-            let before = &trajectory.steps[..index];
-            let is_alike = |it: &Scheduled| (it.node, it.resource) == (step.node, step.resource);
-            let jam =
-                (!before.iter().any(is_alike)).then(|| self.jam(&mut open, &plan, step, view));
-            Some((index, jam??))
-        });
+        let from = open.cursor(context);
+        let is_queued =
+            trajectory.steps.first().is_some_and(|step| step.interval.start > from.ready);
+        if is_queued
+            && let Some((head, rest)) = filter_first::split(&plan, from, view)
+            && let Ok(priced) = view.price(&open.task, from, &head)
+            && self.first_jam(&mut open, &head, &priced, view).is_none()
+        {
+            open.after_filter = Some(rest.into());
+            return self.commit(open, swarm, head, context);
+        }
+        let jammed = self.first_jam(&mut open, &plan, trajectory, view);
         let Some((index, jam)) = jammed else { return self.commit(open, swarm, plan, context) };
         // The runtime would not know when a plan that waits on purpose means its data to go.
         let waits = plan.steps.iter().any(|step| matches!(step, Step::Wait { .. }));
@@ -61,6 +65,24 @@ impl SensingSatellite {
         let kind = open.kind(context);
         self.join_line(open, context);
         self.backlog.set_jam(kind, Some(jam), context.now());
+    }
+
+    /// The first step of a `plan` for `open` that should wait, by its number in the `trajectory`.
+    fn first_jam(
+        &mut self,
+        open: &mut OpenTask,
+        plan: &Plan,
+        trajectory: &Trajectory,
+        view: &View,
+    ) -> Option<(usize, Jam)> {
+        let mut steps = trajectory.steps.iter().enumerate();
+        steps.find_map(|(index, step)| {
+            // A later part of a transfer is behind the first anyway.
+            let before = &trajectory.steps[..index];
+            let is_alike = |it: &Scheduled| (it.node, it.resource) == (step.node, step.resource);
+            let jam = (!before.iter().any(is_alike)).then(|| self.jam(open, plan, step, view));
+            Some((index, jam??))
+        })
     }
 
     /// What `step` of a `plan` for `open` should wait for, if anything.
@@ -179,7 +201,7 @@ impl SensingSatellite {
             }
             Some(Fate::Hold) => self.park(open, TaskPhase::Held(None), context),
             Some(Fate::Plan) => {
-                open.is_bound_for_ground = false;
+                (open.is_bound_for_ground, open.after_filter) = (false, None);
                 let kind = open.kind(context);
                 self.join_line(open, context);
                 self.backlog.set_jam(kind, None, context.now());

@@ -1,6 +1,7 @@
 //! The sensing satellite: releases tasks, screens, selects, and gives each task its one outcome.
 
 mod backlog;
+mod filter_first;
 mod late_binding;
 mod open;
 mod recovery;

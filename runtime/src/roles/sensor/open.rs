@@ -9,6 +9,7 @@ use iapetus_core::{
 use serde::{Deserialize, Serialize};
 
 use super::backlog::{Kind, Place};
+use super::filter_first::AfterFilter;
 use crate::key::Key;
 use crate::message::{CommittedPlan, Message, RecoveryPoint, TaskData};
 use crate::reasons::{BEHIND, DEADLINE, FILTERED, REST_TO_PLAN};
@@ -62,6 +63,9 @@ pub(super) struct OpenTask {
     /// What that plan overtook.
     #[serde(default)]
     pub(super) overtakes: Option<Overtake>,
+    /// What its policy has planned beyond a filter, if only that was committed.
+    #[serde(default)]
+    pub(super) after_filter: Option<Box<AfterFilter>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -118,6 +122,7 @@ impl OpenTask {
             leaves_out_way_down: false,
             is_bound_for_ground: false,
             overtakes: None,
+            after_filter: None,
         }
     }
 
@@ -148,6 +153,12 @@ impl OpenTask {
         self.is_bound_for_ground && self.is_at_answer()
     }
 
+    /// The rest of its policy's plan, if it has just passed the filter up to which that was committed.
+    pub(super) fn planned_rest(&self) -> Option<&Plan> {
+        let point = self.recovery_point().filter(|_| self.is_at_answer())?;
+        self.after_filter.as_ref()?.plan_from(&point.cursor)
+    }
+
     /// The task to screen and plan afresh, with the satellite that holds its input as its source. There
     /// is none if a layer has run or the input is on the ground: such a task can only be resumed.
     pub(super) fn unstarted(&self, situation: &Situation) -> Option<Arc<Task>> {
@@ -156,7 +167,11 @@ impl OpenTask {
         };
         let costs = situation.model().costs_of_model(situation.model().model_of(&self.task));
         let is_in_orbit = !situation.topology().is_station(cursor.holder);
-        (cursor.layers_done == 0 && is_in_orbit && !self.goes_straight_down()).then(|| {
+        (cursor.layers_done == 0
+            && is_in_orbit
+            && !self.goes_straight_down()
+            && self.planned_rest().is_none())
+        .then(|| {
             let mut task = Task::clone(&self.task);
             task.source = cursor.holder;
             task.has_passed_filter = costs.filter.is_some() && !cursor.needs_filter;

@@ -60,7 +60,10 @@ impl SensingSatellite {
             // With no layer left the data is the result, and pricing finds its way down.
             true => Ok(Plan::new()),
             false if open.goes_straight_down() => plan_way_down(&task, cursor, tokens, &view),
-            false => self.policy.resume(&task, cursor, tokens, &view),
+            false => match open.planned_rest().filter(|it| view.price(&task, cursor, it).is_ok()) {
+                Some(rest) => Ok(rest.clone()),
+                None => self.policy.resume(&task, cursor, tokens, &view),
+            },
         };
         let mut plan = match plan {
             Ok(plan) => plan,
