@@ -126,8 +126,9 @@ fn small(preset: &str) -> Scenario {
             "workload.land_spacing_km=500 workload.swath_km=5000 time.horizon_s=100"
         }
         "wildfire" => {
-            "workload.land_spacing_km=900 workload.swath_km=3000 time.horizon_s=100 \
-             workload.classes.alert.deadline_s=900 workload.classes.bulk.deadline_s=1800"
+            "workload.land_spacing_km=1500 workload.swath_km=5000 time.horizon_s=600 \
+             workload.min_sun_elevation_deg=-90 workload.classes.alert.deadline_s=900 \
+             workload.classes.bulk.deadline_s=1800"
         }
         _ => "constellation.planes=4 constellation.per_plane=12 time.horizon_s=15 workload.rate=2",
     };

@@ -10,7 +10,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use iapetus_formats::Timestamp;
-use iapetus_formats::arrivals::read_releases;
+use iapetus_formats::arrivals::read_outline;
 use iapetus_formats::places::{Target, read_targets};
 
 const SWATH_KM: f64 = 100.0;
@@ -39,8 +39,8 @@ fn targets(text: &str) -> Result<(Vec<Target>, String), String> {
 }
 
 fn releases_s(text: &str) -> Result<Vec<f64>, String> {
-    let releases = with_file(text, |path| read_releases(path, start()));
-    Ok(releases.map_err(|error| error.to_string())?.iter().map(|time| time.secs()).collect())
+    let releases = with_file(text, |path| read_outline(path, start(), &[]));
+    Ok(releases.map_err(|error| error.to_string())?.iter().map(|row| row.release.secs()).collect())
 }
 
 #[track_caller]
