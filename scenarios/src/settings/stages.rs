@@ -149,6 +149,10 @@ impl Scenario {
             unused.add(&keys, &causes[..2], "beside a stage table, which takes its place");
         }
         if !system.costs.iter().any(CostModel::is_vit) {
+            if self.top_level_model().stages.is_none() {
+                let reason = "where every class has a model of its own";
+                unused.add(&["model.backbone"], &["workload.classes"], reason);
+            }
             let boards = self
                 .platforms
                 .keys()
