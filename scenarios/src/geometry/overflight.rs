@@ -1,7 +1,9 @@
 //! When a satellite's ground track comes closest to each of many places.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::ops::Range;
+
+use rustc_hash::FxHashMap;
 
 use super::earth::{Site, place_below};
 use super::track::Track;
@@ -22,7 +24,7 @@ pub(crate) struct PlaceIndex {
     /// The straight distance that stands for half a swath along the ground.
     reach_km: f64,
     cell_km: f64,
-    cells: HashMap<[i32; 3], Vec<u32>>,
+    cells: FxHashMap<[i32; 3], Vec<u32>>,
 }
 
 /// The point on the ellipsoid below a satellite.
@@ -55,7 +57,7 @@ impl PlaceIndex {
     pub(crate) fn new(positions: Vec<Vector>, swath_km: f64) -> Self {
         let reach_km = 2.0 * MEAN_RADIUS_KM * (swath_km / 4.0 / MEAN_RADIUS_KM).sin();
         let cell_km = reach_km + FASTEST_KM_S * STEP_S / 2.0;
-        Self { positions, reach_km, cell_km, cells: HashMap::new() }
+        Self { positions, reach_km, cell_km, cells: FxHashMap::default() }
     }
 
     /// Begins to look for the place with this `number`.

@@ -272,7 +272,8 @@ impl NodeLedger {
         until: Time,
         mut corner: impl FnMut(Time, f64) -> ControlFlow<()>,
     ) -> f64 {
-        let mut switches = Vec::new();
+        let booked: usize = self.calendars.iter().map(|entry| entry.1.bookings().len()).sum();
+        let mut switches = Vec::with_capacity(2 * (booked + 2));
         for (during, power_w) in loads {
             if let Some(during) = during.overlap(Interval::new(self.settled, until)) {
                 switches.extend([(during.start, power_w), (during.end, -power_w)]);
