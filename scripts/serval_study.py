@@ -12,7 +12,16 @@ import sys
 import tempfile
 from pathlib import Path
 
-POLICIES = ["ground-only", "serval", "iapetus-search"]
+RUNS = {
+    "In order (`ground-only`)": ["--policy=ground-only"],
+    "The same, if alerts may take a week": [
+        "--policy=ground-only",
+        "--set=workload.classes.alert.deadline_s=604800",
+    ],
+    "`serval`": ["--policy=serval"],
+    "`iapetus-search`": ["--policy=iapetus-search"],
+}
+MAX_CLOUD = 0.7
 # Detections that are this close are in one scene.
 SCENE_DEG = 0.2
 WORLD = """
@@ -21,7 +30,7 @@ shells = [{{ name = "dove", relays = false, elements = {elements} }}]
 ground = {{ stations = {stations}, min_elevation_deg = 15, rate_bps = 160e6, antennas = 1 }}
 """
 IMAGING = """
-model.filter = {{ time_s = 1, max_cloud = 0.7 }}
+model.filter = {{ time_s = 1, max_cloud = {max_cloud} }}
 [workload]
 swath_km = 24
 min_sun_elevation_deg = 10
@@ -37,7 +46,7 @@ input_bytes = 300e6
 name = "alert"
 deadline_s = 86400
 stages = [
-    { stage = "clouds", time_s = 1, power_w = 30, output_bytes = 300e6, max_cloud = 0.7 },
+    { stage = "clouds", time_s = 1, power_w = 30, output_bytes = 300e6, max_cloud = %s },
     { stage = "fire", time_s = 1, power_w = 30, output_bytes = 300e6, pass_share = 1 },
 ]
 [[workload.classes]]
@@ -79,17 +88,15 @@ def overflights(program: str, folder: Path, name: str, settings: str) -> list[Ro
     return [{**row, "class": name} for row in read(folder / name / "overflights.csv")]
 
 
-def report(policy: str, tasks: list[Row]) -> None:
-    """Prints a row of the table. An alert that is rightly dropped for its cloud counts nowhere."""
+def report(name: str, tasks: list[Row], clear: int) -> None:
+    """Prints a row of the table, for a run in which so many alerts are `clear` of cloud."""
     alerts = [task for task in tasks if task["class"] == "alert"]
-    clear = [task for task in alerts if task["reason"] != "filtered"]
-    down = [task for task in clear if task["outcome"] == "accomplished"]
+    down = [it for it in alerts if it["outcome"] == "accomplished" and not it["reason"]]
     deciles = statistics.quantiles([float(it["latency_s"]) / 60 for it in down], n=10)
     bulk = [it["outcome"] == "accomplished" for it in tasks if it["class"] == "bulk"]
     print(
-        f"| `{policy}` | {len(alerts):,} | {len(down):,} | {deciles[4]:.0f} | {deciles[8]:.0f} "
-        f"| {100 * (len(clear) - len(down)) / len(alerts):.1f} "
-        f"| {100 * statistics.mean(bulk):.1f} |",
+        f"| {name} | {deciles[4]:,.0f} | {deciles[8]:,.0f} "
+        f"| {100 * (1 - len(down) / clear):.1f} | {100 * statistics.mean(bulk):.1f} |",
         flush=True,
     )
 
@@ -102,7 +109,7 @@ def main(program: str, elements: str, stations: str, fires: str, clouds: str) ->
 
     program = str(Path(program).resolve())
     world = WORLD.format(elements=quoted(elements), stations=quoted(stations))
-    imaging = world + IMAGING.format(clouds=quoted(clouds))
+    imaging = world + IMAGING.format(clouds=quoted(clouds), max_cloud=MAX_CLOUD)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         events = first_of_each_scene(read(Path(fires)))
@@ -110,17 +117,19 @@ def main(program: str, elements: str, stations: str, fires: str, clouds: str) ->
         write(folder / "fires.csv", events, columns)
         burning = 'targets_file = "fires.csv"\nevent_shift_days = 578'
         scenes = overflights(program, folder, "alert", imaging + burning)
+        clear = sum(float(scene["cloud"]) <= MAX_CLOUD for scene in scenes)
+        print(f"{len(scenes):,} of {len(events):,} fires are imaged, {clear:,} clear")
         scenes += overflights(program, folder, "bulk", imaging + "land_spacing_km = 60")
         columns = ["release_s", "source", "class", "cloud_share", "cloud"]
         write(folder / "scenes.csv", scenes, columns)
-        (folder / "mission.toml").write_text(world + MISSION)
+        (folder / "mission.toml").write_text(world + MISSION % MAX_CLOUD)
 
-        print("| Policy | Alerts | Down | Median min | P90 min | Never % | Bulk down % |")
-        print("|---|--:|--:|--:|--:|--:|--:|")
-        for policy in POLICIES:
-            run = [program, "run", "mission.toml", "--policy", policy, "--out", policy]
+        print("| Policy | Median min | P90 min | Never arrived % | Bulk down % |")
+        print("|---|--:|--:|--:|--:|")
+        for row, arguments in RUNS.items():
+            run = [program, "run", "mission.toml", "--out=out", "--force", *arguments]
             subprocess.run(run, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-            report(policy, read(folder / policy / "tasks.csv"))
+            report(row, read(folder / "out" / "tasks.csv"), clear)
 
 
 if __name__ == "__main__":

@@ -42,6 +42,8 @@ pub struct NodeLedger {
     pub(crate) store: Store,
     #[serde(skip)]
     pub(crate) heat: Cached<HeatForecast>,
+    #[serde(skip)]
+    pub(crate) radios_busy: Cached<Vec<Interval>>,
 }
 
 impl NodeLedger {
@@ -62,6 +64,7 @@ impl NodeLedger {
             flat: Vec::new(),
             store: Store::default(),
             heat: Cached::default(),
+            radios_busy: Cached::default(),
         }
     }
 
@@ -89,8 +92,13 @@ impl NodeLedger {
         self.calendars.iter().flat_map(|entry| entry.1.bookings())
     }
 
-    pub(super) fn calendar_mut(&mut self, resource: Resource) -> &mut Calendar {
+    fn clear_caches(&mut self) {
         self.heat.clear();
+        self.radios_busy.clear();
+    }
+
+    pub(super) fn calendar_mut(&mut self, resource: Resource) -> &mut Calendar {
+        self.clear_caches();
         let position =
             self.calendars.iter().position(|entry| entry.0 == resource).unwrap_or_else(|| {
                 self.calendars.push((resource, Calendar::default()));
@@ -106,7 +114,7 @@ impl NodeLedger {
     }
 
     pub(super) fn retain(&mut self, keep: impl Fn(&Booking) -> bool) {
-        self.heat.clear();
+        self.clear_caches();
         for (_, calendar) in &mut self.calendars {
             calendar.retain(&keep);
         }

@@ -9,6 +9,8 @@ use iapetus_core::{
 const SPARE: Span = Span::from_nanos(600_000_000_000);
 /// Planning others again is worth it if that saves the task this share of its time.
 const LEAST_GAIN: f64 = 0.1;
+/// Work that has time to spare loses next to nothing, so it gives way for less.
+const LEAST_GAIN_FROM_SPARE: Span = Span::from_nanos(60_000_000_000);
 
 /// The plan that `search` finds for the data at `from`, on the task's `view` or ahead of other work.
 pub(super) fn plan(
@@ -30,7 +32,11 @@ pub(super) fn plan(
         return in_turn;
     }
 
-    let least_gain = Span::from_secs(LEAST_GAIN * task.allowance().secs());
+    let mut least_gain = Span::from_secs(LEAST_GAIN * task.allowance().secs());
+    // No task is due beyond the look-ahead.
+    if spare_from < view.now() + view.look_ahead() {
+        least_gain = least_gain.min(LEAST_GAIN_FROM_SPARE);
+    }
     let priced = in_turn.as_ref().ok().and_then(|plan| view.price(task, from, plan).ok());
     let to_beat = priced.map_or(task.deadline, |it| it.finish - least_gain);
     // A station is looked at only now, since it has many bookings and most plans are quick enough.

@@ -72,8 +72,11 @@ impl Rule for FewRadios {
 
     fn blocked_until(&self, site: Site<'_>, wanted: Demand, _: &[Scheduled]) -> Option<Time> {
         let (count, wanted) = (count(site, wanted)?, wanted.interval);
-        if count == 1 {
-            return site.ledger.radios().find_map(|calendar| calendar.blocks_until(wanted));
+        // A station has a calendar for each satellite of a whole fleet, and most have one antenna.
+        if count == 1 && site.world.topology().is_station(site.node()) {
+            let busy = site.ledger.radios_busy();
+            let next = busy.get(busy.partition_point(|it| it.end <= wanted.start))?;
+            return (next.start < wanted.end).then_some(next.end);
         }
         let near = site.ledger.radios().flat_map(|calendar| {
             let bookings = calendar.after(wanted.start).iter();
@@ -107,6 +110,22 @@ impl NodeLedger {
     pub fn radios(&self) -> impl Iterator<Item = &Calendar> + Clone {
         let radios = self.calendars.iter().filter(|entry| entry.0.is_radio());
         radios.map(|entry| &entry.1)
+    }
+
+    /// When any of its radios is booked, in order and apart.
+    fn radios_busy(&self) -> &[Interval] {
+        self.radios_busy.get_or(|| {
+            let bookings = self.radios().flat_map(Calendar::bookings);
+            let mut busy: Vec<_> =
+                bookings.map(|it| Interval::new(it.planned.start, it.until)).collect();
+            busy.sort();
+            busy.dedup_by(|next, last| {
+                let adjoins = next.start <= last.end;
+                last.end = if adjoins { last.end.max(next.end) } else { last.end };
+                adjoins
+            });
+            busy
+        })
     }
 }
 
