@@ -8,6 +8,7 @@
 
 use std::borrow::Cow;
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
@@ -77,13 +78,15 @@ impl Checkpoint<'_> {
     /// Replaces the last one, which stays whole until this one is.
     pub(crate) fn write(&self, folder: &Folder) -> Result<(), Error> {
         folder.update_provenance()?;
-        let mut body = rmp_serde::to_vec_named(self).expect("plain data always encodes");
+        // A checkpoint is the peak of a large run's memory, so it is copied no more than need be.
+        let mut body = Vec::with_capacity(2 * self.snapshot.size());
+        rmp_serde::encode::write_named(&mut body, self).expect("plain data always encodes");
         if folder.is_sealed() {
             body.extend(seal(&body).unwrap_or_default().bytes());
         }
         let header = format!("{HEADER}{FORMAT}\n");
-        let file = [header.as_bytes(), &crc32fast::hash(&body).to_le_bytes(), &body].concat();
-        AtomicFile::claim(&folder.path(FILE), true)?.finish_with(&file)
+        let start = [header.as_bytes(), &crc32fast::hash(&body).to_le_bytes()].concat();
+        AtomicFile::claim(&folder.path(FILE), true)?.finish_from(start.as_slice().chain(&*body))
     }
 
     pub(crate) fn is_in(folder: &Path) -> bool {

@@ -55,7 +55,7 @@ fn booked(mut situation: Situation, count: u64, plan: &Plan) -> View {
 }
 
 fn scarcity(view: &View) -> Scarcity<'_> {
-    Scarcity::new(Hardware::of(view), A, None, DEADLINE)
+    Scarcity::new(Hardware::of(view), &task(0), None, DEADLINE)
 }
 
 /// What the first step of `plan` would ask.
@@ -108,7 +108,7 @@ fn an_idle_link_costs_what_its_busy_terminal_does() {
 #[test]
 fn a_source_that_must_resize_is_never_free() {
     let view = booked(situation(model(), true), 0, &on(A));
-    let scarcity = Scarcity::new(Hardware::of(&view), A, Some((A, 0.5)), DEADLINE);
+    let scarcity = Scarcity::new(Hardware::of(&view), &task(0), Some((A, 0.5)), DEADLINE);
     assert_near(scarcity.processor_second(A, Time::ZERO, Time::ZERO).cost, 0.02 / 0.5);
     assert_eq!(scarcity.processor_second(B, Time::ZERO, Time::ZERO).cost, 0.0);
 }
@@ -130,7 +130,7 @@ fn heat_has_a_price_only_where_it_can_bind_and_the_planner_sees_it() {
         model.power.battery_wh = 1e9;
         model.thermal = Some(Thermal::new(10.0, 60.0, 0.0, 0.0, limit_c));
         let view = booked(situation(model, true), 1, &on(A));
-        let scarcity = Scarcity::new(Hardware::seen_if(sees, &view), A, None, DEADLINE);
+        let scarcity = Scarcity::new(Hardware::seen_if(sees, &view), &task(0), None, DEADLINE);
         scarcity.of_stocks(first_demand(&view, &on(A)), 30.0)
     };
     // The booked 3 s at 10 W warm it towards 100 K. It can store 20 K × 60 s / 10 K/W.

@@ -29,7 +29,7 @@ pub use self::format1::name_fields;
 #[cfg(test)]
 pub(crate) use self::tests::assert_reads_format_1;
 use crate::RunError;
-use crate::encoding::{decode, encode_named};
+use crate::encoding::decode;
 use crate::key::Key;
 use crate::timeline::Timeline;
 
@@ -56,7 +56,16 @@ struct State<T = Timeline, R = SavedRoles> {
 
 impl Snapshot {
     pub(crate) fn new(timeline: &Timeline, roles: &SavedRoles) -> Self {
-        Self { format: FORMAT, state: encode_named(&State { timeline, roles }).into() }
+        // Room that is never written costs no memory, but a vector that grows is there twice for a moment.
+        let mut state = Vec::with_capacity(4 * roles.iter().map(|(_, it)| it.len()).sum::<usize>());
+        rmp_serde::encode::write_named(&mut state, &State { timeline, roles })
+            .expect("plain data always encodes");
+        Self { format: FORMAT, state: state.into() }
+    }
+
+    /// How many bytes it has.
+    pub fn size(&self) -> usize {
+        self.state.len()
     }
 
     pub(crate) fn open(&self) -> Result<(Timeline, SavedRoles), RunError> {

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use super::format1::{DEFINITIONS, read, write};
 use super::layout::Layout;
 use super::*;
+use crate::encoding::encode_named;
 
 /// Values as format 1 stored them. Between them they have every variant, and no option or list is empty.
 fn samples(layout: &Layout) -> Vec<Value> {
