@@ -194,6 +194,7 @@ class NodeState:
         bookings: What is promised on its processor and links from now on.
         temperature_c: That of its processor, if heat is modelled.
         stored_bytes: What it stores, unless it is a station. `World.storage_bytes` is the most that it can.
+        solar_w: What its panels give now, unless it is a station.
     """
 
     mode: PowerMode
@@ -204,6 +205,7 @@ class NodeState:
     bookings: Sequence[Booking]
     temperature_c: float | None
     stored_bytes: int | None = None
+    solar_w: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gymnasium
 import pytest
-from common import EXAMPLES, program
+from common import EXAMPLES, ROOT, program
 from test_run import Does, tasks
 
 import iapetus
@@ -161,6 +161,8 @@ def test_rank_orders_the_tasks_that_wait_for_their_turn():
     behind = []
     order = list(iapetus.run("paper", Newest, mission([(2, 1)] * 80), steps=True).steps.task)
     assert order[:32] == list(range(32)) and order[32:] == list(range(79, 31, -1)) and max(behind) > 40
+    story = iapetus.explain("paper", Newest, mission([(2, 1)] * 80), task=70)
+    assert "in its source's queue with nothing booked, and has 38 tasks of its kind behind it" in story
 
 
 def test_a_plan_overtakes_what_its_view_leaves_out():
@@ -213,6 +215,7 @@ def test_sizes_are_the_tasks_own_and_a_review_has_each_tasks_view():
 
 def test_a_policy_sees_a_stations_backhaul_and_a_shared_capture():
     def look(task, view):
+        assert [it.solar_w for it in view.nodes([0, 1])] == [view.world.power["solar_w"], None]
         _, backhaul = view.lay_out(down(view))
         landed = view.after(down(view))
         assert backhaul.is_backhaul and landed.is_past_backhaul and view.world.backhaul_bps(1) == 4e6
@@ -348,3 +351,36 @@ def test_a_learners_rewards_weigh_each_task_by_its_value():
 
     plain = total(1)
     assert total(4) == pytest.approx([4 * reward for reward in plain]) and sum(plain) < 0
+
+
+def test_check_policy_finds_a_review_whose_memory_is_not_saved():
+    class Counting(Policy):
+        passes = 0
+
+        def plan(self, task, candidate, view):
+            raise Hold()
+
+        def review(self, wake, queue, view):
+            self.passes += 1
+            if self.passes == 2 and view.now_s < 3000:
+                queue.drop(queue[0])
+
+    class Careless(Counting):
+        def restore(self, state):
+            pass
+
+    settings = mission([(1, 1)] * 3, time__horizon_s=2500)
+    for arrival, release_s in zip(settings["workload.arrivals_file"], [10, 1500, 2000]):
+        arrival["release_s"] = release_s
+    checks = iapetus.check_policy(Counting, settings=settings).set_index("check").verdict
+    assert list(checks[["valid plans", "repeatable", "resumable"]]) == ["ok"] * 3
+    with pytest.raises(RunError, match="resumable.*`save` and `restore`"):
+        iapetus.check_policy(Careless, settings=settings)
+
+
+def test_the_manuals_policy_sends_the_most_valuable_first():
+    page = (ROOT / "docs/python.md").read_text()
+    code = page.split("## Decisions that wait")[1].split("```python")[1].split("```")[0]
+    Path("manual.py").write_text(f"import iapetus\n{code}")
+    steps = iapetus.run("paper", "manual.py", mission([(20, 1), (20, 3), (20, 2)]), steps=True).steps
+    assert list(steps.task) == [1, 2, 0] and steps.start_s[0] == pytest.approx(1000)

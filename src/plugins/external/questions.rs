@@ -200,15 +200,17 @@ impl Context<'_> {
         });
         let (mode, _) = view.world().mode(node, view.now());
         let idle = view.earliest_gap(node, view.now(), |_| Span::ZERO);
+        let is_satellite = !view.topology().is_station(node);
         wire::NodeState {
             mode,
-            battery_j: (!view.topology().is_station(node)).then(|| view.battery_j(node)),
+            battery_j: is_satellite.then(|| view.battery_j(node)),
             temperature_c: view.temperature_c(node),
             is_down: view.is_down(node),
             idle_s: idle.map_or(Time::MAX, |gap| gap.interval.start).secs(),
             last_sensed_s: ledger.last_sensed().map(Time::secs),
             bookings: bookings.collect(),
-            stored_bytes: (!view.topology().is_station(node)).then(|| view.stored_bytes(node)),
+            stored_bytes: is_satellite.then(|| view.stored_bytes(node)),
+            solar_w: is_satellite.then(|| view.solar_w(node, view.now())),
         }
     }
 }

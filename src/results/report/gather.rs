@@ -23,9 +23,11 @@ const NOT_AT_A_RATE: [&str; 3] =
 /// The points of a CDF.
 const QUANTILES: usize = 100;
 /// Each figure's name on the page, and its place in `summary.json`.
-const FIGURES: [(&str, &str); 26] = [
+const FIGURES: [(&str, &str); 28] = [
     ("tar", "/tar"),
+    ("released", "/released"),
     ("value", "/value_share"),
+    ("delivered", "/value_delivered"),
     ("cost", "/cost"),
     ("penalised", "/penalised_cost"),
     ("latency", "/latency_s/mean"),

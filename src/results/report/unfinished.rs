@@ -54,7 +54,7 @@ pub(super) fn summarise(folder: &Path, scenario: &Scenario) -> Result<Value, Err
         "satellites": satellites.records().count(), "horizon_s": scenario.time.horizon_s,
         "released": released, "tar": accomplished / released as f64, "unaccomplished": missed,
         "penalised_cost": penalised / value, "value_share": all.value / value,
-        "classes": classes,
+        "value_delivered": all.value, "classes": classes,
         "cost": cost, "quality_loss": loss, "latency_s": spread(all.latencies_s), "battery_j": spread(draws_j),
         "breakdown": {
             "link_s": link_s, "wait_s": wait_s, "compute_s": compute_s, "link_j": link_j, "compute_j": compute_j,

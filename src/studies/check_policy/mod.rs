@@ -2,18 +2,16 @@
 //! decides in time.
 
 mod feedback;
+mod recording;
 
-use std::io;
 use std::time::Duration;
 
 use iapetus_formats::counted;
 use iapetus_runtime::Snapshot;
 
+use self::recording::Recording;
 use crate::experiment::run_error;
-use crate::{
-    Error, Experiment, Flow, Observer, Registry, Scenario, Situation, Statistics, TaskId,
-    TaskRecord, Time,
-};
+use crate::{Error, Experiment, Registry, Scenario, Statistics, TaskRecord, Time};
 
 /// Each is a name, and what it changes in the scenario. A policy may reject every task of one, but
 /// it must not fail, hang or propose a plan that could never be valid.
@@ -72,6 +70,11 @@ const EDGE_CASES: [(&str, &[&str]); 10] = [
 const SHORT_RUN: [&str; 2] = ["time.horizon_s=30", "sources.phase_s=10"];
 /// When the snapshot is taken from which a run must be able to go on.
 const SNAPSHOT_AT_S: f64 = 15.0;
+/// With a deadline this long, tasks wait for passes, and half a minute would show no queue at work.
+const MISSION_DEADLINE_S: f64 = 600.0;
+/// A mission's runs are cut by the number of their tasks instead, and at the latest after so long.
+const MISSION_TASKS: u64 = 200;
+const MISSION_HORIZON_S: f64 = 21_600.0;
 /// Enough for a learner to have tried its choices, and to begin to prefer one.
 const FEEDBACK_TASKS: u64 = 300;
 
@@ -87,25 +90,11 @@ pub(crate) struct PolicyChecker<'a> {
     /// The scenario with its own horizon and source phases. They are not shortened, because a
     /// mission's tasks may take hours to end.
     uncut: Scenario,
+    is_mission: bool,
     registry: &'a Registry,
     /// How long the policy may take over one call, and what to do if it takes longer.
     timeout: Duration,
     on_hang: fn(Error),
-}
-
-/// Keeps every record, and a snapshot from part of the way.
-#[derive(Default)]
-struct Recording {
-    records: Vec<TaskRecord>,
-    statistics: Statistics,
-    save_at: Option<Time>,
-    /// The snapshot, after the number of records that came before it.
-    saved: Option<(usize, Snapshot)>,
-    /// No more tasks than this are released.
-    most_tasks: Option<u64>,
-    released: u64,
-    /// Whether a task has been released after an admitted one had ended.
-    has_feedback: bool,
 }
 
 /// A run, or what the policy did to break it off.
@@ -120,14 +109,17 @@ impl<'a> PolicyChecker<'a> {
         on_hang: fn(Error),
     ) -> Result<Self, Error> {
         let mut uncut = scenario.clone();
-        let mut scenario = scenario.with_built_in("check-policy", &SHORT_RUN)?;
+        let is_mission = scenario.longest_deadline().secs() >= MISSION_DEADLINE_S;
+        let horizon = format!("time.horizon_s={}", scenario.time.horizon_s.min(MISSION_HORIZON_S));
+        let changes = if is_mission { &[horizon.as_str()][..] } else { &SHORT_RUN };
+        let mut scenario = scenario.with_built_in("check-policy", changes)?;
         // A file may cover no more than the scenario's own horizon.
         if uncut.contacts.file.is_some() || uncut.sunlight.file.is_some() {
             scenario.time.horizon_s = scenario.time.horizon_s.min(uncut.time.horizon_s);
         }
         registry.resolve(&mut scenario)?;
         registry.resolve(&mut uncut)?;
-        Ok(Self { scenario, uncut, registry, timeout, on_hang })
+        Ok(Self { scenario, uncut, is_mission, registry, timeout, on_hang })
     }
 
     pub(crate) fn policy(&self) -> &str {
@@ -144,25 +136,26 @@ impl<'a> PolicyChecker<'a> {
             failures += usize::from(matches!(verdict, Verdict::Failed(_)));
             report(name, verdict)
         };
-        let save_at = Some(Time::from_secs(SNAPSHOT_AT_S));
-        match self.run(
-            self.build(&self.scenario)?,
-            Recording { save_at, ..Recording::default() },
-            None,
-        )? {
+        match self.run(self.build(&self.scenario)?, self.recording(), None)? {
             Ok(first) => {
                 record("valid plans", has_valid_plans(&first))?;
-                let repeatable = self.is_repeatable(&first)?;
+                let again = self.repeat(&first)?;
+                let hint = "does it read a clock, or draw unseeded random numbers?";
+                let repeatable = match &again {
+                    Ok(again) => same(&first.records, &again.records, hint),
+                    Err(problem) => Verdict::Failed(problem.clone()),
+                };
                 let is_repeatable = matches!(repeatable, Verdict::Passed(_));
                 record("repeatable", repeatable)?;
-                record("resumable", self.is_resumable(&first)?)?;
+                record("resumable", self.is_resumable(again.as_ref().ok())?)?;
                 let feedback = match is_repeatable {
                     true => self.gets_its_feedback()?,
                     false => Verdict::NotRun("it compares two runs, so they must repeat".into()),
                 };
                 record("feedback", feedback)?;
-                let rate = self.scenario.workload.rate;
-                record("decision time", decides_in_time(&first.statistics, rate))?;
+                let seen_s = first.mean_gap_s().filter(|_| self.is_mission);
+                let gap_s = seen_s.unwrap_or(0.0).max(1.0 / self.scenario.workload.rate);
+                record("decision time", decides_in_time(&first.statistics, gap_s))?;
             }
             Err(problem) => record("valid plans", Verdict::Failed(problem))?,
         }
@@ -176,19 +169,27 @@ impl<'a> PolicyChecker<'a> {
         Err(Error::Failed(format!("policy `{}` failed {checks}", self.policy())))
     }
 
-    fn is_repeatable(&self, first: &Recording) -> Result<Verdict, Error> {
-        let again = self.run(self.build(&self.scenario)?, Recording::default(), None)?;
-        let hint = "does it read a clock, or draw unseeded random numbers?";
-        Ok(again.map_or_else(Verdict::Failed, |again| same(&first.records, &again.records, hint)))
+    fn recording(&self) -> Recording {
+        Recording { most_tasks: self.is_mission.then_some(MISSION_TASKS), ..Recording::default() }
     }
 
-    fn is_resumable(&self, first: &Recording) -> Result<Verdict, Error> {
-        let Some((done, snapshot)) = &first.saved else {
+    /// The same run as the `first`, with a snapshot from part of the way.
+    fn repeat(&self, first: &Recording) -> Result<Attempt, Error> {
+        let save_at =
+            if self.is_mission { first.halfway() } else { Some(Time::from_secs(SNAPSHOT_AT_S)) };
+        self.run(self.build(&self.scenario)?, Recording { save_at, ..self.recording() }, None)
+    }
+
+    fn is_resumable(&self, whole: Option<&Recording>) -> Result<Verdict, Error> {
+        let Some(whole) = whole else {
+            return Ok(Verdict::NotRun("the run that was to be saved broke off".into()));
+        };
+        let Some((done, snapshot)) = &whole.saved else {
             return Ok(Verdict::NotRun(format!("no task is released after {SNAPSHOT_AT_S} s")));
         };
-        let rest = self.run(self.build(&self.scenario)?, Recording::default(), Some(snapshot))?;
+        let rest = self.run(self.build(&self.scenario)?, self.recording(), Some(snapshot))?;
         let hint = "do `save` and `restore` cover all that it remembers?";
-        let expected = &first.records[*done..];
+        let expected = &whole.records[*done..];
         Ok(rest.map_or_else(Verdict::Failed, |rest| same(expected, &rest.records, hint)))
     }
 
@@ -220,12 +221,23 @@ impl<'a> PolicyChecker<'a> {
         // policy.
         let mut base = self.scenario.clone();
         base.accept_unused("");
-        let edge = base.with_built_in("check-policy", changes);
+        let is_kept = |change: &&str| !(self.is_mission && change.starts_with("time.horizon_s"));
+        let mut changes: Vec<_> =
+            changes.iter().copied().filter(is_kept).map(String::from).collect();
+        // A class's own deadline would keep it out of the case that has no time.
+        if let Some(change) = changes.iter().find_map(|it| it.strip_prefix("workload.deadline_s="))
+        {
+            let classes = 0..base.workload.classes.len();
+            let own: Vec<_> =
+                classes.map(|it| format!("workload.classes.{it}.deadline_s={change}")).collect();
+            changes.extend(own);
+        }
+        let edge = base.with_built_in("check-policy", &changes);
         let scenario = match edge.and_then(|edge| edge.build().map(|_| edge)) {
             Ok(scenario) => scenario,
             Err(error) => return Verdict::NotRun(error.to_string()),
         };
-        match self.build(&scenario).and_then(|it| self.run(it, Recording::default(), None)) {
+        match self.build(&scenario).and_then(|it| self.run(it, self.recording(), None)) {
             Ok(Ok(run)) => has_valid_plans(&run),
             Ok(Err(problem)) => Verdict::Failed(problem),
             Err(error) => Verdict::Failed(error.to_string()),
@@ -278,36 +290,10 @@ fn same(first: &[TaskRecord], second: &[TaskRecord], hint: &str) -> Verdict {
 }
 
 /// A source must decide a task before its next, or a deployment falls ever further behind.
-fn decides_in_time(statistics: &Statistics, rate: f64) -> Verdict {
-    let (times, gap_ms) = (&statistics.decision_ms, 1e3 / rate);
+fn decides_in_time(statistics: &Statistics, gap_s: f64) -> Verdict {
+    let (times, gap_ms) = (&statistics.decision_ms, 1e3 * gap_s);
     let [mean, p95] = [times.mean(), times.quantile(0.95)].map(Option::unwrap_or_default);
     let text =
         format!("{mean:.2} ms mean, {p95:.2} ms P95 (measured); tasks are {gap_ms:.0} ms apart");
     if mean <= gap_ms { Verdict::Passed(text) } else { Verdict::Failed(text) }
-}
-
-impl Observer for Recording {
-    fn task(&mut self, record: TaskRecord, deciding: Duration) -> io::Result<()> {
-        self.statistics.add(&record, deciding);
-        self.records.push(record);
-        Ok(())
-    }
-
-    fn released(&mut self, _: TaskId) {
-        self.released += 1;
-        self.has_feedback |= self.statistics.admitted > 0;
-    }
-
-    fn pulse(&mut self, situation: &Situation) -> io::Result<Flow> {
-        if self.most_tasks.is_some_and(|most| self.released >= most) {
-            return Ok(Flow::Close);
-        }
-        let is_due = self.save_at.take_if(|&mut time| situation.now() >= time).is_some();
-        Ok(if is_due { Flow::Save } else { Flow::Continue })
-    }
-
-    fn saved(&mut self, snapshot: Snapshot) -> io::Result<()> {
-        self.saved = Some((self.records.len(), snapshot));
-        Ok(())
-    }
 }

@@ -177,6 +177,7 @@ pub(crate) struct NodeState {
     pub(crate) last_sensed_s: Option<f64>,
     pub(crate) bookings: Vec<Booking>,
     pub(crate) stored_bytes: Option<u64>,
+    pub(crate) solar_w: Option<f64>,
 }
 
 #[derive(Serialize)]

@@ -37,8 +37,9 @@ function scaledFor(metric, entries, choose = unitFor) {
 }
 
 const isInAny = (metric, entries) => entries.some((entry) => entry.figures[metric.key].some((value) => value !== null));
-// Where every task is worth 1, the share of the value is the TAR.
-const HAS_VALUES = DATA.entries.some(({ figures }) => figures.value.some((share, run) => share !== null && Math.abs(share - figures.tar[run]) > 1e-12));
+// Where every task is worth 1, the value that is delivered is the count of accomplished tasks.
+const HAS_VALUES = DATA.entries.some(({ figures: { value, delivered, tar, released } }) =>
+  value.some((share, run) => share !== null && Math.abs(share - tar[run]) + Math.abs(delivered[run] - tar[run] * released[run]) > 1e-6));
 const HAS_STORES = DATA.entries.some((entry) => entry.figures.stored.some((bytes) => bytes >= 1e9) || entry.scene?.frames.some((frame) => "stored_bytes" in frame));
 
 const withUnit = (name, unit) => (unit ? `${name} (${unit})` : name);
