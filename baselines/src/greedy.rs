@@ -1,7 +1,9 @@
 //! Greedy: the simplest rule that prunes and looks at the queues, as a yardstick for cleverer ones.
 
-use iapetus_core::{Alternatives, Candidate, Plan, Policy, Reason, Router, Task, View};
+use iapetus_core::{Candidate, Codec, Plan, Policy, Reason, Task, View};
 use serde::{Deserialize, Serialize};
+
+use crate::cheapest;
 
 /// Removes the same number of tokens in every layer, and gives the whole task to the nearby
 /// satellite or station with the lowest cost Φ. It is also the `[policies.greedy]` table of a scenario.
@@ -13,40 +15,23 @@ pub struct Greedy {
     pub remove: u16,
     /// The most hops from the source that it considers.
     pub hops: u32,
+    /// If set, it may also run the first layer at the source, and send that on coded at this strength.
+    pub keep: Option<Codec>,
 }
 
 impl Default for Greedy {
     fn default() -> Self {
-        Self { remove: 8, hops: 3 }
+        Self { remove: 8, hops: 3, keep: None }
     }
 }
 
 impl Policy for Greedy {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
-        let costs = view.costs();
-        let objective = &view.model().objective;
-        let origin = view.origin(task);
-        let tokens = costs.shape.schedule(|_| self.remove);
-        let cost = |end, battery_j| objective.cost(task, end - task.release, battery_j, 0.0);
-        let mut router = Router::new(view, origin, task.deadline)
-            .with_alternatives(Alternatives::Frugal(2))
-            .weighing_battery(objective.seconds_per_joule(task))
-            .within_hops(self.hops)
-            .with_ground();
-        let mut best = None;
-        let mut least = f64::INFINITY;
-        // Nodes come in order of what reaching them costs, so none after a dear one can win.
-        while let Some(reach) = router.next()
-            && cost(reach.arrival, reach.battery_j) < least
-        {
-            let plan = Plan::new().follow(&router.route(reach)).compute(reach.node, &*tokens);
-            if let Ok(priced) = view.price(task, origin, &plan)
-                && cost(priced.finish, priced.battery_j) < least
-            {
-                best = Some(plan);
-                least = cost(priced.finish, priced.battery_j);
-            }
+        let tokens = view.costs().shape.schedule(|_| self.remove);
+        let mut best = cheapest::whole(None, task, &tokens, self.hops, view);
+        if let Some(codec) = self.keep.filter(|_| view.costs().is_vit()) {
+            best = cheapest::after_one_layer(best, task, &tokens, codec, self.hops, view);
         }
-        best.ok_or(Reason::new("no_plan"))
+        best.map(|(_, plan)| plan).ok_or(Reason::new("no_plan"))
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Candidate, ModelShape, Plan, Policy, Reason, Resource, Route, Router, Span, Task, Time,
+    Candidate, Codec, ModelShape, Plan, Policy, Reason, Resource, Route, Router, Span, Task, Time,
     Trajectory, View,
 };
 use serde::{Deserialize, Serialize};
@@ -22,16 +22,19 @@ pub struct JanusSettings {
     pub decline: f64,
     /// In choosing a split, each second of the source's processor counts as so much more latency.
     pub device_weight: f64,
+    /// If set, it may code the activation at this strength before it sends it.
+    pub keep: Option<Codec>,
 }
 
 impl Default for JanusSettings {
     fn default() -> Self {
-        Self { target: 0.1, decline: 0.02, device_weight: 10.0 }
+        Self { target: 0.1, decline: 0.02, device_weight: 10.0, keep: None }
     }
 }
 
-/// Gives the quality that a task is expected to lose under a schedule, unless it would miss its target.
-type SafeLoss = dyn Fn(&Task, &[u16]) -> Option<f64> + Send + Sync;
+/// Gives the quality that a task is expected to lose under a schedule, unless it would miss its target with
+/// only that share of its quality left by a codec.
+type SafeLoss = dyn Fn(&Task, &[u16], f64) -> Option<f64> + Send + Sync;
 
 /// Takes the least pruning whose best split meets the latency target, queues counted. If none
 /// does, it takes the most that quality allows, as long as that meets the deadline.
@@ -39,6 +42,7 @@ type SafeLoss = dyn Fn(&Task, &[u16]) -> Option<f64> + Send + Sync;
 pub struct Janus {
     target: f64,
     device_weight: f64,
+    codec: Option<Codec>,
     /// The schedules, from dense to harshest.
     levels: Arc<[Vec<u16>]>,
     /// The numbers of layers that the source may run. They are closest together where the data shrinks most.
@@ -51,7 +55,7 @@ impl Janus {
     pub fn new(
         settings: &JanusSettings,
         shape: ModelShape,
-        safe_loss: impl Fn(&Task, &[u16]) -> Option<f64> + Send + Sync + 'static,
+        safe_loss: impl Fn(&Task, &[u16], f64) -> Option<f64> + Send + Sync + 'static,
     ) -> Self {
         let layers = usize::from(shape.layers);
         let weight = |layer| settings.decline.powf(layer as f64 / (layers.max(2) - 1) as f64);
@@ -67,30 +71,41 @@ impl Janus {
         Self {
             target: settings.target,
             device_weight: settings.device_weight,
+            codec: settings.keep.filter(|_| shape.tokens > 1),
             levels: REMOVED_SHARES.map(level).into(),
             splits: (0..=layers).filter(is_split).collect(),
             safe_loss: Arc::new(safe_loss),
         }
     }
 
-    /// The best split under `tokens`, with its finish.
+    /// The best split under `tokens`, which lose that share of the quality, with its finish.
     fn best_split(
         &self,
-        tokens: &[u16],
+        (tokens, loss): (&[u16], f64),
         routes: &[Route],
         task: &Task,
         view: &View,
     ) -> Option<(Time, Plan)> {
-        let split_plan = |(done, route): (usize, &Route)| {
+        let keeps_target = |it: &Codec| (self.safe_loss)(task, tokens, 1.0 - it.loss()).is_some();
+        let codec = self.codec.filter(keeps_target);
+        let split_plans = |(done, route): (usize, &Route)| {
             let (head, tail) = tokens.split_at(done);
-            let plan =
-                if head.is_empty() { Plan::new() } else { Plan::new().compute(task.source, head) };
-            Some(plan.follow(route).compute(*route.hops.last()?, tail))
+            let start = Plan::new().expecting_loss(loss);
+            let plain = if head.is_empty() { start } else { start.compute(task.source, head) };
+            let coded = codec.filter(|_| done > 0).map(|codec| {
+                plain
+                    .clone()
+                    .encode(codec)
+                    .expecting_loss(1.0 - (1.0 - loss) * (1.0 - codec.loss()))
+            });
+            [Some(plain), coded]
+                .map(|it| Some(it?.follow(route).compute(*route.hops.last()?, tail)))
         };
         let before_end = &self.splits[..self.splits.len() - 1];
         let splits =
             before_end.iter().flat_map(|&done| routes.iter().map(move |route| (done, route)));
-        let plans = splits.filter_map(split_plan).chain([Plan::new().compute(task.source, tokens)]);
+        let on_board = Plan::new().compute(task.source, tokens).expecting_loss(loss);
+        let plans = splits.flat_map(split_plans).flatten().chain([on_board]);
         let priced = |plan| {
             let Trajectory { steps, finish, .. } =
                 view.price(task, view.origin(task), &plan).ok()?;
@@ -111,30 +126,38 @@ impl Policy for Janus {
     fn plan(&mut self, task: &Task, _: &Candidate, view: &View) -> Result<Plan, Reason> {
         let pruned = self.levels[1..]
             .iter()
-            .map_while(|tokens| Some((tokens, (self.safe_loss)(task, tokens)?)));
-        let safe: Vec<_> = std::iter::once((&self.levels[0], 0.0)).chain(pruned).collect();
-        let (harshest, harshest_loss) = safe[safe.len() - 1];
-        let routes = ways_down(harshest, task, view);
+            .map_while(|tokens| Some((&tokens[..], (self.safe_loss)(task, tokens, 1.0)?)));
+        let safe: Vec<_> = std::iter::once((&self.levels[0][..], 0.0)).chain(pruned).collect();
+        let harshest = safe[safe.len() - 1];
+        let routes = ways_down(harshest.0, self.codec, task, view);
 
         let target = task.release + Span::from_secs(self.target * task.allowance().secs());
-        let (finish, plan) =
-            self.best_split(harshest, &routes, task, view).ok_or(Reason::new("no_plan"))?;
-        let milder = &safe[..if finish <= target { safe.len() - 1 } else { 0 }];
-        let meets_target = |&(tokens, loss): &(&Vec<u16>, f64)| {
-            let found = self.best_split(tokens, &routes, task, view);
-            found.filter(|&(finish, _)| finish <= target).map(|(_, plan)| plan.expecting_loss(loss))
-        };
-        Ok(milder.iter().find_map(meets_target).unwrap_or(plan.expecting_loss(harshest_loss)))
+        let last_resort = self.best_split(harshest, &routes, task, view);
+        // The harshest level may leave no quality for the codec, and so fail where a milder one does not.
+        let may_be_in_time =
+            self.codec.is_some() || last_resort.as_ref().is_some_and(|it| it.0 <= target);
+        let milder = &safe[..if may_be_in_time { safe.len() - 1 } else { 0 }];
+        let mut soonest = last_resort;
+        for (finish, plan) in
+            milder.iter().filter_map(|&it| self.best_split(it, &routes, task, view))
+        {
+            if finish <= target {
+                return Ok(plan);
+            } else if soonest.as_ref().is_none_or(|(soonest, _)| finish < *soonest) {
+                soonest = Some((finish, plan));
+            }
+        }
+        soonest.map(|(_, plan)| plan).ok_or(Reason::new("no_plan"))
     }
 }
 
 /// The earliest routes to any station: for the input, and for the activation a third of the way through `tokens`.
-fn ways_down(tokens: &[u16], task: &Task, view: &View) -> Vec<Route> {
+fn ways_down(tokens: &[u16], codec: Option<Codec>, task: &Task, view: &View) -> Vec<Route> {
     let input = view.origin(task);
     let mut activation = input;
     activation.layers_done = tokens.len().div_ceil(3);
     activation.tokens = tokens[..activation.layers_done].last().copied().unwrap_or(input.tokens);
-    activation.needs_resize = false;
+    (activation.needs_resize, activation.codec) = (false, codec);
     let earliest = |from| {
         let router = Router::new(view, from, task.deadline).with_ground();
         router.routes(1, |node| view.topology().is_station(node))

@@ -1,6 +1,8 @@
 //! The schedulers that Iapetus is compared with. They use the same public trait as any plugin.
 
+mod cheapest;
 mod deadline_first;
+mod first_layer;
 mod greedy;
 mod ground_only;
 mod janus;
@@ -12,6 +14,7 @@ mod serval;
 mod sps_ao;
 
 pub use deadline_first::DeadlineFirst;
+pub use first_layer::FirstLayer;
 pub use greedy::Greedy;
 pub use ground_only::GroundOnly;
 pub use janus::{Janus, JanusSettings};

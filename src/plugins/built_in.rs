@@ -1,7 +1,8 @@
 //! The policies that every registry starts with.
 
 use iapetus_baselines::{
-    DeadlineFirst, Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix, Serval, SpsAo,
+    DeadlineFirst, FirstLayer, Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix,
+    Serval, SpsAo,
 };
 use iapetus_policies::IapetusSearch;
 
@@ -48,6 +49,11 @@ fn our_policies() -> Registry {
             "greedy",
             "Even pruning, on the cheapest node within three hops",
             |policy: Greedy, _| Ok(policy),
+        )
+        .with_configured_policy(
+            "first-layer",
+            "One layer at the source, then coded to the cheapest node",
+            |policy: FirstLayer, _| Ok(policy),
         )
         .with_configured_policy(
             "ground-only",
@@ -108,8 +114,8 @@ fn janus(settings: JanusSettings, setup: &Setup<'_>) -> Result<Janus, Error> {
         }
     }
     let quality = setup.costs.is_vit().then(|| setup.quality()).transpose()?;
-    Ok(Janus::new(&settings, setup.costs().shape, move |task, tokens| {
+    Ok(Janus::new(&settings, setup.costs().shape, move |task, tokens, kept| {
         let estimate = quality.as_ref()?.estimate(&task.descriptor, tokens);
-        (estimate.conservative >= task.quality_target).then_some(estimate.loss)
+        (estimate.conservative * kept >= task.quality_target).then_some(estimate.loss)
     }))
 }

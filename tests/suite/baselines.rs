@@ -61,3 +61,20 @@ fn phoenix_holds_a_job_for_sunrise_only_if_asked() {
         [(0, 12.0)]
     );
 }
+
+#[test]
+fn baselines_code_an_activation_only_if_asked_and_first_layer_always_may() {
+    let model = scenario(&[]).system_model();
+    let toy = Toy::new(&[1], 1, model).link(0, 1, ALWAYS, 5e7).task(0, 0.0);
+    let codes = |overrides: &[&str]| {
+        let policy = policy(overrides, &toy.model);
+        let steps = toy.run(move || policy(), Faults::default()).observer.1;
+        steps.iter().any(|step| matches!(step.action, Action::Code(Coding::Encode(_))))
+    };
+    assert!(codes(&["policy=first-layer"]));
+    assert_eq!(placements(&toy, &["policy=first-layer"]), [(0, 0.0), (1, 0.0)]);
+    for name in ["greedy", "janus"] {
+        let (chosen, coding) = (format!("policy={name}"), format!("policies.{name}.keep=0.119"));
+        assert!(!codes(&[&chosen]) && codes(&[&chosen, &coding]), "{name}");
+    }
+}

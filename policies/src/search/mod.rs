@@ -9,6 +9,7 @@
 //!
 //! A stage table lists its own choices, and needs no predictor. [`stages`] searches those by the same score.
 
+mod account;
 mod admission;
 mod exposure;
 mod giving_way;
@@ -246,7 +247,19 @@ impl Policy for IapetusSearch {
 
     fn explain(&mut self, task: &Task, view: &View) -> String {
         let choice = "It takes the plan of least Φ plus the prices of what that uses, which need not be the one of least Ψ.\n";
-        self.vit.as_mut().map(|vit| vit.screening.explain(task, view)).unwrap_or_default() + choice
+        let screened = self.vit.as_mut().map(|vit| vit.screening.explain(task, view));
+        let mut text = screened.unwrap_or_default() + choice;
+        for candidate in self.screen(task, view).into_iter().flatten() {
+            let Ok(plan) = self.plan(task, &candidate, view) else { continue };
+            let overtaking = plan.overtakes.map(|work| view.view_overtaking(task, work));
+            let view = overtaking.as_ref().unwrap_or(view);
+            let account =
+                self.with_scorer(task, candidate.margin, view, |it| account::of_plan(it, &plan));
+            text.extend(account.map(|it| {
+                format!("What `iapetus-search` plans for swarm {}:\n{it}", candidate.swarm)
+            }));
+        }
+        text
     }
 
     fn save(&self) -> Vec<u8> {

@@ -90,7 +90,7 @@ impl<'a> Scorer<'a> {
     }
 
     /// The price of ending at `finish`, if that is so near the deadline that the task may well be late.
-    fn risk(&self, finish: Time) -> f64 {
+    pub(super) fn risk(&self, finish: Time) -> f64 {
         let slack = self.task.deadline - finish;
         if slack < self.margin {
             Objective::MISSED * (1.0 - slack.secs() / self.margin.secs().max(1e-9))
@@ -203,7 +203,7 @@ impl<'a> Scorer<'a> {
         )
     }
 
-    fn after_step(&self, before: Progress, step: &Scheduled) -> Progress {
+    pub(super) fn after_step(&self, before: Progress, step: &Scheduled) -> Progress {
         let progress = Progress { node: step.node, ..before };
         match step.action {
             Action::Transfer { to, bytes, .. } => {

@@ -106,6 +106,16 @@ fn an_idle_link_costs_what_its_busy_terminal_does() {
 }
 
 #[test]
+fn the_account_of_a_plan_adds_up_to_its_score_and_shows_the_price_of_a_queue() {
+    let (view, task) = (booked(situation(model(), true), 3, &on(A)), task(0));
+    let scorer = super::scoring::Scorer::new(&task, Hardware::of(&view), Span::ZERO);
+    let score = scorer.of_trajectory(&price(&view, &on(A)), 0.0).unwrap();
+    let account = super::account::of_plan(&scorer, &on(A)).unwrap();
+    assert!(account.contains(&format!("Score {score:.5}:")), "{account}");
+    assert!(!account.contains("prices 0.00000"), "{account}");
+}
+
+#[test]
 fn a_source_that_must_resize_is_never_free() {
     let view = booked(situation(model(), true), 0, &on(A));
     let scarcity = Scarcity::new(Hardware::of(&view), &task(0), Some((A, 0.5)), DEADLINE);
