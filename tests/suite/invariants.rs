@@ -379,6 +379,11 @@ impl Audit<'_> {
         let mut level_j = power.initial_charge * power.battery_wh * 3600.0;
         for pair in edges.windows(2).filter(|pair| pair[1] - pair[0] > Span::ZERO) {
             let running = steps.iter().filter(|step| step.interval.contains(pair[0]));
+            let starts_work = running.clone().any(|step| {
+                step.interval.start == pair[0] && !matches!(step.action, Action::Transfer { .. })
+            });
+            let gate_j = power.work_above * power.battery_wh * 3600.0;
+            assert!(!starts_work || level_j > gate_j - 1e-3, "{node} starts work under its gate");
             let extra_w: f64 = running.map(|step| self.extra_w(step)).sum();
             let net_w =
                 if sunlight.is_lit(pair[0]) { power.solar_w } else { 0.0 } - power.base_w - extra_w;

@@ -1,4 +1,4 @@
-//! Stations, targets, arrivals, stage tables, cloud grids, scenarios and overrides, cost tables, quality records and logs of
+//! Stations, targets, arrivals, stage tables, cloud grids, solar records, scenarios and overrides, cost tables, quality records and logs of
 //! power and temperature.
 
 #![no_main]
@@ -41,6 +41,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             let mut scenario = imported();
             scenario.workload.arrivals_file = Some(input);
             scenario.build().into_iter().for_each(check_feed);
+        }
+        b'v' => {
+            let supply = format!("power.solar_file={}", input.display());
+            imported().with(&[supply]).and_then(|it| it.build()).into_iter().for_each(check_feed);
         }
         b'm' => {
             let mut scenario = imported();

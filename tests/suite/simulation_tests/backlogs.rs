@@ -45,12 +45,14 @@ impl Policy for Meddler {
     }
 }
 
-/// Gives nearly all tasks to one source, with minutes of time, and may limit stores and backhauls.
+/// Gives nearly all tasks to one source, with minutes of time, and may limit stores, backhauls and the
+/// charge at which work starts.
 fn add_backlog(toy: &mut Toy, seed: u64) {
     let rng = &mut random::stream(seed, "backlog", 0);
     let scene = toy.model.costs[0].input_bytes;
     for platform in &mut toy.model.platforms {
         platform.storage_bytes = [None, Some(3 * scene), Some(45 * scene)][rng.random_range(0..3)];
+        platform.power.work_above = if rng.random_bool(0.2) { 0.7 } else { 0.0 };
     }
     let rate = |_| [None, Some(5e7)][rng.random_range(0..2)];
     toy.model.backhaul_bps = toy.topology.stations().map(rate).collect();
