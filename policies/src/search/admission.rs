@@ -3,7 +3,7 @@
 use iapetus_core::{Candidate, Cursor, Interval, Plan, Reason, Span, Step, Time};
 
 use super::scoring::Scorer;
-use super::splits::SafeSplits;
+use super::splits::{SafeSplits, Safety};
 use super::stages::{self, Goal};
 use super::{giving_way, placement};
 
@@ -12,19 +12,22 @@ use super::{giving_way, placement};
 const PRESSING: f64 = 0.125;
 
 /// The plan for a task of a Vision Transformer, or why it gets none.
-pub(super) fn plan_vit(
+pub(super) fn plan_vit<'a>(
     scorer: &mut Scorer<'_>,
-    splits: &SafeSplits<'_>,
+    splits: impl Fn(Safety) -> SafeSplits<'a>,
     candidate: &Candidate,
     expansions: usize,
 ) -> Result<Plan, Reason> {
     if scorer.task.is_patient() {
         scorer.most_displaced = PRESSING;
-        if let Some(plan) = placement::best_plan(scorer, &splits.sure(), candidate, expansions) {
+        if let Some(plan) =
+            placement::best_plan(scorer, &splits(Safety::Sure), candidate, expansions)
+        {
             return Ok(plan);
         }
     }
-    admit(scorer, |scorer| placement::best_plan(scorer, splits, candidate, expansions))
+    let splits = splits(Safety::Predicted);
+    admit(scorer, |scorer| placement::best_plan(scorer, &splits, candidate, expansions))
 }
 
 /// The filter in front of a Vision Transformer alone, at the source, if that is the better start. Otherwise

@@ -193,8 +193,8 @@ impl Policy for IapetusSearch {
             let Some(VitTables { quality, splits, .. }) = &self.vit else {
                 return admission::plan_stages(scorer, origin, expansions);
             };
-            let splits = splits.safe_for(task, quality, &view.model().objective);
-            let plan = admission::plan_vit(scorer, &splits, candidate, expansions);
+            let splits = |safety| splits.safe_for(task, safety, quality, &view.model().objective);
+            let plan = admission::plan_vit(scorer, splits, candidate, expansions);
             if origin.needs_filter { admission::filter_first(scorer, plan) } else { plan }
         };
         giving_way::plan(task, origin, view, |view| {

@@ -37,8 +37,6 @@ pub(super) struct SafeSplit<'a> {
     loss: f64,
     /// What that loss adds to Φ, and the risk of missing the target after all.
     pub(super) quality_cost: f64,
-    /// Whether it would meet the target even if the content were far more sensitive than it looks.
-    is_sure: bool,
     tokens: &'a [u16],
 }
 
@@ -50,13 +48,13 @@ pub(super) struct SafeSplits<'a> {
     pub(super) cut: Vec<SafeSplit<'a>>,
 }
 
-impl SafeSplits<'_> {
-    /// Those that do not rely on the predictor telling robust content from sensitive.
-    pub(super) fn sure(&self) -> Self {
-        let [whole, cut] = [&self.whole, &self.cut]
-            .map(|splits| splits.iter().filter(|it| it.is_sure).copied().collect());
-        Self { whole, cut }
-    }
+/// How safe a split has to be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Safety {
+    /// It is predicted to meet the task's target.
+    Predicted,
+    /// It would also meet that if the content were far more sensitive than it looks.
+    Sure,
 }
 
 #[derive(Debug)]
@@ -109,6 +107,7 @@ impl Splits {
     pub(super) fn safe_for(
         &self,
         task: &Task,
+        safety: Safety,
         quality: &QualityModel,
         objective: &Objective,
     ) -> SafeSplits<'_> {
@@ -119,13 +118,21 @@ impl Splits {
             for splits in family {
                 let Schedule { tokens, prepared, typical_loss } =
                     &self.schedules[splits[0].schedule];
-                let estimate = content.estimate(prepared);
                 // Nothing does better than the dense model, so that is safe whatever the target.
                 let is_dense = splits[0].schedule == 0;
+                let is_sure_enough = |split: &&Split| {
+                    let worst = dense * (1.0 - WORST_LOSS * typical_loss) * split.retained;
+                    let is_lossless = is_dense && split.retained == 1.0;
+                    safety == Safety::Predicted || is_lossless || worst >= task.quality_target
+                };
+                if !splits.iter().any(|split| is_sure_enough(&split)) {
+                    continue;
+                }
+                let estimate = content.estimate(prepared);
                 if !is_dense && estimate.conservative < task.quality_target {
                     break;
                 }
-                for split in splits {
+                for split in splits.iter().filter(is_sure_enough) {
                     if split.retained == 1.0
                         || estimate.conservative * split.retained >= task.quality_target
                     {
@@ -136,10 +143,7 @@ impl Splits {
                         } else {
                             &mut safe.cut
                         };
-                        let worst = dense * (1.0 - WORST_LOSS * typical_loss) * split.retained;
-                        let is_lossless = is_dense && split.retained == 1.0;
-                        let is_sure = is_lossless || worst >= task.quality_target;
-                        list.push(SafeSplit { split, loss, quality_cost, is_sure, tokens });
+                        list.push(SafeSplit { split, loss, quality_cost, tokens });
                     }
                 }
             }

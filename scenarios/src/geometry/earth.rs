@@ -34,6 +34,23 @@ pub(super) fn fixed(inertial: State, since_j2000_s: f64) -> State {
     State { position_km, velocity_km_s }
 }
 
+/// The point of the ellipsoid at [`place_below`]. It needs no angles, which makes it many times quicker.
+pub(crate) fn point_below(position_km: Vector) -> Vector {
+    let Vector { x, y, z } = position_km;
+    let eccentricity_sq = FLATTENING * (2.0 - FLATTENING);
+    // The direction of the zenith, and the distance along it from the axis to the ellipsoid.
+    let zenith_of = |rise_km: f64| {
+        let direction = Vector::new(x, y, rise_km);
+        let zenith = direction * direction.length().recip();
+        (zenith, RADIUS_KM / (1.0 - eccentricity_sq * zenith.z * zenith.z).sqrt())
+    };
+    let (mut zenith, mut normal_km) = zenith_of(z);
+    for _ in 0..4 {
+        (zenith, normal_km) = zenith_of(z + eccentricity_sq * normal_km * zenith.z);
+    }
+    zenith * normal_km - Vector::new(0.0, 0.0, eccentricity_sq * normal_km * zenith.z)
+}
+
 /// The geodetic latitude and the longitude of the place under `position_km`, in degrees.
 pub(crate) fn place_below(position_km: Vector) -> [f64; 2] {
     let Vector { x, y, z } = position_km;
@@ -72,5 +89,20 @@ impl Site {
         let normal_km = RADIUS_KM / (1.0 - eccentricity_sq * sin_lat * sin_lat).sqrt();
         let below_centre = Vector::new(0.0, 0.0, eccentricity_sq * normal_km * sin_lat);
         Self { position_km: zenith * (normal_km + alt_m / 1000.0) - below_centre, zenith }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_point_below_is_the_site_at_the_place_below() {
+        for step in 0..=180 {
+            let above = Site::new(f64::from(step - 90), f64::from(step * 7), 5e5).position_km;
+            let [lat_deg, lon_deg] = place_below(above);
+            let apart = point_below(above) - Site::new(lat_deg, lon_deg, 0.0).position_km;
+            assert!(apart.length() < 1e-9, "{lat_deg}");
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::earth::{Site, place_below};
+use super::earth::point_below;
 use super::track::Track;
 use super::vector::Vector;
 
@@ -38,10 +38,7 @@ struct GroundPoint {
 
 impl GroundPoint {
     fn new(track: &Track, time_s: f64) -> Self {
-        let below = |time_s| {
-            let [lat_deg, lon_deg] = place_below(track.at(time_s));
-            Site::new(lat_deg, lon_deg, 0.0).position_km
-        };
+        let below = |time_s| point_below(track.at(time_s));
         let (before, after) = (below(time_s - 0.01), below(time_s + 0.01));
         Self { time_s, position_km: (before + after) * 0.5, heading: after - before }
     }

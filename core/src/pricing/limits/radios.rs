@@ -115,10 +115,14 @@ impl NodeLedger {
     /// When any of its radios is booked, in order and apart.
     fn radios_busy(&self) -> &[Interval] {
         self.radios_busy.get_or(|| {
-            let bookings = self.radios().flat_map(Calendar::bookings);
-            let mut busy: Vec<_> =
-                bookings.map(|it| Interval::new(it.planned.start, it.until)).collect();
-            busy.sort();
+            // Most bookings follow another at once, and a short list is quicker to sort.
+            let runs = self.radios().flat_map(|calendar| {
+                calendar.bookings().chunk_by(|a, b| a.until == b.planned.start)
+            });
+            let mut busy: Vec<_> = runs
+                .map(|run| Interval::new(run[0].planned.start, run[run.len() - 1].until))
+                .collect();
+            busy.sort_unstable();
             busy.dedup_by(|next, last| {
                 let adjoins = next.start <= last.end;
                 last.end = if adjoins { last.end.max(next.end) } else { last.end };
