@@ -4,8 +4,9 @@ use std::fmt;
 
 use iapetus_formats::counted;
 
+use super::classes;
 use super::events::Events;
-use super::{Breakdown, Deliveries, MeanAndP95, MissedTasks, Summary, classes, is_only_one};
+use super::figures::{Breakdown, Deliveries, MeanAndP95, MissedTasks, Summary, is_only_one};
 use crate::results::sources::Sources;
 use crate::results::units::{TimeUnit, duration, size};
 

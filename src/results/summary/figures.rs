@@ -1,10 +1,4 @@
-//! A run's headline figures, as `summary.json` has them.
-
-mod classes;
-mod events;
-mod hosts;
-mod latency;
-mod text;
+//! What `summary.json` holds.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -13,119 +7,119 @@ use iapetus_core::{NodeId, Situation, Topology};
 use iapetus_runtime::{ControlTraffic, Distribution, HostRecord, Share};
 use serde::Serialize;
 
-use self::classes::Classes;
-use self::events::Events;
-use self::hosts::Hosts;
-use self::latency::Latency;
-use super::folder::Folder;
-use super::identity::Identity;
-use super::provenance::VERSION;
-use super::reading::FORMAT;
-use super::sources::Sources;
+use super::classes::Classes;
+use super::events::Events;
+use super::hosts::Hosts;
+use super::latency::Latency;
+use crate::results::folder::Folder;
+use crate::results::identity::Identity;
+use crate::results::provenance::VERSION;
+use crate::results::reading::FORMAT;
+use crate::results::sources::Sources;
 use crate::{Error, Outcome, Scenario, Statistics};
 
 #[derive(Serialize)]
 pub(crate) struct Summary {
-    format: u32,
+    pub(super) format: u32,
     version: &'static str,
     /// Each release that has worked on the run, if a later one has resumed it.
     #[serde(skip_serializing_if = "is_only_one")]
     pub(crate) versions: Vec<String>,
-    policy: String,
-    seed: u64,
+    pub(super) policy: String,
+    pub(super) seed: u64,
     complete: bool,
     #[serde(flatten)]
-    sources: Sources,
+    pub(super) sources: Sources,
     /// If the run was deployed.
     #[serde(flatten)]
-    hosts: Option<Hosts>,
+    pub(super) hosts: Option<Hosts>,
     /// What each file that a setting names held, by that setting's key.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) files: Identity,
-    satellites: usize,
-    swarms: usize,
-    stations: usize,
-    horizon_s: f64,
+    pub(super) satellites: usize,
+    pub(super) swarms: usize,
+    pub(super) stations: usize,
+    pub(super) horizon_s: f64,
     pub(crate) released: u64,
     admitted: u64,
-    accomplished: u64,
+    pub(super) accomplished: u64,
     /// Those of them that a filter rightly dropped.
-    filtered: u64,
-    tar: f64,
+    pub(super) filtered: u64,
+    pub(super) tar: f64,
     /// The value of the accomplished tasks, and its share of that of all.
-    value_delivered: f64,
-    value_share: Option<f64>,
-    cost: Option<f64>,
-    penalised_cost: Option<f64>,
-    quality_loss: Option<f64>,
-    accuracy: Option<f64>,
-    latency_s: Latency,
-    battery_j: MeanAndP95,
-    decision_ms: MeanAndP95,
-    breakdown: Breakdown,
+    pub(super) value_delivered: f64,
+    pub(super) value_share: Option<f64>,
+    pub(super) cost: Option<f64>,
+    pub(super) penalised_cost: Option<f64>,
+    pub(super) quality_loss: Option<f64>,
+    pub(super) accuracy: Option<f64>,
+    pub(super) latency_s: Latency,
+    pub(super) battery_j: MeanAndP95,
+    pub(super) decision_ms: MeanAndP95,
+    pub(super) breakdown: Breakdown,
     /// All that steps and cameras have used on satellites, sunlight's part included. This and the next two
     /// are `None` for a run that began under a release which did not count them.
-    energy_j: Option<f64>,
-    delivered: Option<Deliveries>,
-    assumed_codec_share: Option<f64>,
+    pub(super) energy_j: Option<f64>,
+    pub(super) delivered: Option<Deliveries>,
+    pub(super) assumed_codec_share: Option<f64>,
     /// The largest share of its capacity that any battery has lacked.
-    deepest_discharge: Option<f64>,
+    pub(super) deepest_discharge: Option<f64>,
     /// For how long at least one battery was empty.
-    flat_s: Option<f64>,
+    pub(super) flat_s: Option<f64>,
     /// Of any processor whose heat is modelled.
-    highest_temperature_c: Option<f64>,
+    pub(super) highest_temperature_c: Option<f64>,
     /// The most that any one satellite has stored.
-    peak_stored_bytes: Option<u64>,
-    classes: Classes,
-    unaccomplished: Vec<MissedTasks>,
+    pub(super) peak_stored_bytes: Option<u64>,
+    pub(super) classes: Classes,
+    pub(super) unaccomplished: Vec<MissedTasks>,
     /// Jain's index over the sources' TARs, and the lowest of those.
-    fairness: Option<f64>,
-    worst_source_tar: Option<f64>,
-    commits: u64,
-    refusals: u64,
-    replanned: u64,
-    recovered: u64,
+    pub(super) fairness: Option<f64>,
+    pub(super) worst_source_tar: Option<f64>,
+    pub(super) commits: u64,
+    pub(super) refusals: u64,
+    pub(super) replanned: u64,
+    pub(super) recovered: u64,
     invalid_plans: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
-    control: Option<Control>,
+    pub(super) control: Option<Control>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    events: Option<Events>,
+    pub(super) events: Option<Events>,
     #[serde(skip)]
-    has_many_sources: bool,
+    pub(super) has_many_sources: bool,
     /// Whether the tasks were not all worth 1.
     #[serde(skip)]
-    has_values: bool,
+    pub(super) has_values: bool,
     /// Whether any store is limited.
     #[serde(skip)]
-    has_stores: bool,
-    wall_s: f64,
+    pub(super) has_stores: bool,
+    pub(super) wall_s: f64,
 }
 
-fn is_only_one(versions: &[String]) -> bool {
+pub(super) fn is_only_one(versions: &[String]) -> bool {
     versions.len() <= 1
 }
 
 #[derive(Serialize)]
-struct MeanAndP95 {
-    mean: Option<f64>,
-    p95: Option<f64>,
+pub(super) struct MeanAndP95 {
+    pub(super) mean: Option<f64>,
+    pub(super) p95: Option<f64>,
 }
 
 #[derive(Serialize)]
-struct Breakdown {
-    link_s: Option<f64>,
-    wait_s: Option<f64>,
-    compute_s: Option<f64>,
-    link_j: Option<f64>,
-    compute_j: Option<f64>,
+pub(super) struct Breakdown {
+    pub(super) link_s: Option<f64>,
+    pub(super) wait_s: Option<f64>,
+    pub(super) compute_s: Option<f64>,
+    pub(super) link_j: Option<f64>,
+    pub(super) compute_j: Option<f64>,
 }
 
 /// Where the results of the accomplished tasks are.
 #[derive(Default, Serialize)]
-struct Deliveries {
-    in_orbit: u64,
-    on_ground: u64,
-    stations: BTreeMap<String, u64>,
+pub(super) struct Deliveries {
+    pub(super) in_orbit: u64,
+    pub(super) on_ground: u64,
+    pub(super) stations: BTreeMap<String, u64>,
 }
 
 impl Deliveries {
@@ -145,20 +139,20 @@ impl Deliveries {
 
 /// The traffic of a routed control plane.
 #[derive(Serialize)]
-struct Control {
-    messages: u64,
-    message_link_bytes: u64,
-    mean_delay_s: f64,
+pub(super) struct Control {
+    pub(super) messages: u64,
+    pub(super) message_link_bytes: u64,
+    pub(super) mean_delay_s: f64,
     undeliverable: u64,
-    ledgers: u64,
-    ledger_link_bytes: u64,
+    pub(super) ledgers: u64,
+    pub(super) ledger_link_bytes: u64,
 }
 
 #[derive(Serialize)]
-struct MissedTasks {
-    outcome: Outcome,
-    reason: String,
-    tasks: u64,
+pub(super) struct MissedTasks {
+    pub(super) outcome: Outcome,
+    pub(super) reason: String,
+    pub(super) tasks: u64,
 }
 
 impl Summary {
