@@ -58,6 +58,13 @@ pub struct Task {
     /// While it is planned: how many tasks of its kind wait behind it at its source, with nothing booked yet.
     #[serde(default)]
     pub queued_behind: u32,
+    /// While it is planned: how many tasks of its priority or above have yet to book the way down from its
+    /// source, with data that a station is to finish. Its view does not show them.
+    #[serde(default)]
+    pub unbooked_transfers: u32,
+    /// What they will send, together.
+    #[serde(default)]
+    pub unbooked_bytes: u64,
 }
 
 impl Task {
@@ -87,6 +94,8 @@ impl Task {
             input_bytes: None,
             capture: None,
             queued_behind: 0,
+            unbooked_transfers: 0,
+            unbooked_bytes: 0,
         }
     }
 

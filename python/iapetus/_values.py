@@ -53,6 +53,9 @@ class Task:
         input_bytes: Its size as it was captured, if its model does not say that. `view.world` counts with it.
         capture: The id of the first task of its capture, if that is another. Their scene is stored once.
         queued_behind: While it is planned, how many tasks of its kind wait behind it with nothing booked.
+        unbooked_transfers: While it is planned, how many tasks of its priority or above have yet to book the
+            way down from its source, with data that a station is to finish.
+        unbooked_bytes: What they will send, together.
     """
 
     id: int
@@ -71,6 +74,8 @@ class Task:
     input_bytes: int | None = None
     capture: int | None = None
     queued_behind: int = 0
+    unbooked_transfers: int = 0
+    unbooked_bytes: int = 0
 
 
 @with_later_fields

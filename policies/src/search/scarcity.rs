@@ -37,6 +37,8 @@ pub(super) struct Scarcity<'a> {
     window: Interval,
     /// The source, and how many tasks wait there behind this one with nothing booked.
     backlog: (NodeId, f64),
+    /// The transfers that the source has yet to book on its downlink, and how long they take together.
+    unbooked: (f64, Span),
     /// A transfer that is no longer than this is taken for a result.
     longest_result: Span,
     /// The source, if it must resize every task, and the seconds that each takes it.
@@ -48,7 +50,7 @@ pub(super) struct Scarcity<'a> {
     shared_passes: RefCell<FxHashMap<(NodeId, NodeId, Time), Option<PassShare>>>,
 }
 
-/// The steps that are booked on a resource, and have yet to end.
+/// The steps that are bound to a resource, and have yet to end.
 #[derive(Clone, Copy, Default)]
 struct Queue {
     /// One over their mean length.
@@ -79,8 +81,13 @@ impl<'a> Scarcity<'a> {
         let window = Interval::lasting(view.now(), window);
         let slowest =
             |bytes| view.world().passes(source, window).map(|pass| pass.airtime(bytes)).max();
+        let unbooked_bytes = Some(task.unbooked_bytes).filter(|&bytes| bytes > 0);
         Self {
             hardware,
+            unbooked: (
+                task.unbooked_transfers.into(),
+                unbooked_bytes.and_then(slowest).unwrap_or(Span::ZERO),
+            ),
             resizer: resizer.filter(|&(_, length_s)| length_s > 0.0),
             window,
             backlog: (source, task.queued_behind.into()),
@@ -154,7 +161,9 @@ impl<'a> Scarcity<'a> {
         let view = self.hardware.view;
         let (ledger, now) = (view.node(node), view.now());
         let own = resource.map(|resource| ledger.calendar(resource).after(now));
-        if own.is_some_and(<[Booking]>::is_empty) {
+        let is_way_down = node == self.backlog.0 && resource == Some(Resource::Downlink);
+        let unbooked = if is_way_down { self.unbooked } else { (0.0, Span::ZERO) };
+        if own.is_some_and(<[Booking]>::is_empty) && unbooked.1 == Span::ZERO {
             return Queue::default();
         }
         *self.queues.borrow_mut().entry((node, resource)).or_insert_with(|| {
@@ -170,10 +179,12 @@ impl<'a> Scarcity<'a> {
             let usable_s = self.usable_s(node, resource);
             let behind = if node == self.backlog.0 { self.backlog.1 } else { 0.0 };
             match own {
-                Some(bookings) => Queue::of(bookings.iter().filter(counts), behind, now, usable_s),
+                Some(bookings) => {
+                    Queue::of(bookings.iter().filter(counts), unbooked, behind, now, usable_s)
+                }
                 None => {
                     let bookings = ledger.radios().flat_map(|calendar| calendar.after(now));
-                    Queue::of(bookings.filter(counts), behind, now, usable_s)
+                    Queue::of(bookings.filter(counts), unbooked, behind, now, usable_s)
                 }
             }
         })
@@ -219,11 +230,12 @@ impl<'a> Scarcity<'a> {
 impl Queue {
     fn of<'a>(
         bookings: impl Iterator<Item = &'a Booking>,
+        unbooked: (f64, Span),
         behind: f64,
         now: Time,
         usable_s: f64,
     ) -> Self {
-        let (mut count, mut whole, mut left) = (0.0, Span::ZERO, Span::ZERO);
+        let (mut count, mut whole, mut left) = (unbooked.0, unbooked.1, unbooked.1);
         for booking in bookings {
             let length = booking.planned.length();
             count += 1.0;

@@ -1,6 +1,6 @@
 //! The end of a plan that only takes its data to the ground, and that can therefore be booked later.
 
-use iapetus_core::{Action, Resource, Topology, Trajectory};
+use iapetus_core::{Action, NodeId, Resource, Topology, Trajectory};
 
 /// The first step after all work in orbit, if there is such work and the runtime can plan what follows
 /// by itself: a result's route, or a downlink from there with the remaining layers on its station.
@@ -11,6 +11,21 @@ pub(super) fn start(trajectory: &Trajectory, topology: &Topology) -> Option<usiz
     })?;
     let is_result = steps[start..].iter().all(|step| step.resource != Resource::Processor);
     (steps.get(start)?.resource == Resource::Downlink || is_result).then_some(start)
+}
+
+/// What `trajectory` sends down from `satellite` for a station to finish, if anything.
+pub(super) fn unfinished_bytes(
+    trajectory: &Trajectory,
+    satellite: NodeId,
+    topology: &Topology,
+) -> Option<u64> {
+    let steps = &trajectory.steps[start(trajectory, topology)?..];
+    let work = steps.iter().position(|step| step.resource == Resource::Processor)?;
+    let parts = steps[..work].iter().filter_map(|step| match step.action {
+        Action::Transfer { bytes, .. } if step.node == satellite => Some(bytes),
+        _ => None,
+    });
+    parts.reduce(|sum, bytes| sum + bytes)
 }
 
 /// Leaves the way down out of `trajectory`, if it has one.

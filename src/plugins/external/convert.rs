@@ -67,6 +67,8 @@ impl From<&Task> for wire::Task {
             input_bytes: task.input_bytes,
             capture: task.capture.map(|first| first.0),
             queued_behind: task.queued_behind,
+            unbooked_transfers: task.unbooked_transfers,
+            unbooked_bytes: task.unbooked_bytes,
         }
     }
 }

@@ -56,6 +56,8 @@ struct Line {
     /// What its last task to be tried has run into. Without one, its first task is due.
     jam: Option<Jam>,
     tried: Time,
+    /// How many of its tasks have [`OpenTask::unbooked_bytes`], and the sum of those.
+    unbooked: (u32, u64),
 }
 
 impl Backlog {
@@ -74,7 +76,11 @@ impl Backlog {
     /// Keeps `open`, in a line if its phase says so.
     pub(super) fn insert(&mut self, open: OpenTask) {
         if let TaskPhase::InLine(kind, place) = open.phase {
-            self.lines.entry(kind).or_default().places.insert(place);
+            let line = self.lines.entry(kind).or_default();
+            line.places.insert(place);
+            if let Some(bytes) = open.unbooked_bytes() {
+                line.unbooked = (line.unbooked.0 + 1, line.unbooked.1 + bytes);
+            }
         }
         self.tasks.insert(open.task.id, open.into());
     }
@@ -85,6 +91,9 @@ impl Backlog {
             && let Some(line) = self.lines.get_mut(&kind)
         {
             line.places.remove(&place);
+            if let Some(bytes) = open.unbooked_bytes() {
+                line.unbooked = (line.unbooked.0 - 1, line.unbooked.1 - bytes);
+            }
             if line.places.is_empty() {
                 self.lines.remove(&kind);
             }
@@ -94,6 +103,14 @@ impl Backlog {
 
     pub(super) fn length_of(&self, kind: Kind) -> usize {
         self.lines.get(&kind).map_or(0, |line| line.places.len())
+    }
+
+    /// For each line of `priority` or above, how many tasks have [`OpenTask::unbooked_bytes`], and their sum.
+    pub(super) fn unbooked(&self, priority: i32) -> impl Iterator<Item = (u32, u64)> {
+        let is_ahead = move |place: &Place| -place.minus_priority >= priority;
+        let lines =
+            self.lines.values().filter(move |line| line.places.first().is_some_and(is_ahead));
+        lines.map(|line| line.unbooked)
     }
 
     /// The first place in the line of that `kind`, and its last task.

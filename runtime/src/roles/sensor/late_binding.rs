@@ -59,6 +59,8 @@ impl SensingSatellite {
         let waits = plan.steps.iter().any(|step| matches!(step, Step::Wait { .. }));
         if !waits && way_down::start(trajectory, view.topology()).is_some_and(|it| it <= index) {
             open.leaves_out_way_down = true;
+            open.way_down_bytes =
+                way_down::unfinished_bytes(trajectory, self.source, view.topology());
             return self.commit(open, swarm, plan, context);
         }
         context.wake(jam.until, Timer::Dispatch);

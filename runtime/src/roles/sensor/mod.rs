@@ -160,6 +160,16 @@ impl SensingSatellite {
             let behind = self.backlog.length_of(open.kind(situation));
             Arc::make_mut(&mut task).queued_behind = behind as u32;
         }
+        if task.is_patient() && task.source == self.source {
+            let ahead = self.open.values().filter(|other| other.task.priority >= task.priority);
+            let running = ahead.filter_map(|other| Some((1, other.unbooked_bytes()?)));
+            let unbooked = running.chain(self.backlog.unbooked(task.priority));
+            let (transfers, bytes) = unbooked.fold((0, 0), |sum, it| (sum.0 + it.0, sum.1 + it.1));
+            if transfers > 0 {
+                let task = Arc::make_mut(&mut task);
+                (task.unbooked_transfers, task.unbooked_bytes) = (transfers, bytes);
+            }
+        }
         task
     }
 

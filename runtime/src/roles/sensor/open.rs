@@ -60,6 +60,9 @@ pub(super) struct OpenTask {
     /// Whether its last plan was committed like that, so that the runtime plans the rest.
     #[serde(default)]
     pub(super) is_bound_for_ground: bool,
+    /// What that way down carries from the source, unless it is a result.
+    #[serde(default)]
+    pub(super) way_down_bytes: Option<u64>,
     /// What that plan overtook.
     #[serde(default)]
     pub(super) overtakes: Option<Overtake>,
@@ -121,6 +124,7 @@ impl OpenTask {
             fate: None,
             leaves_out_way_down: false,
             is_bound_for_ground: false,
+            way_down_bytes: None,
             overtakes: None,
             after_filter: None,
         }
@@ -151,6 +155,11 @@ impl OpenTask {
     /// Whether all that is left is the way down of its last plan.
     pub(super) fn goes_straight_down(&self) -> bool {
         self.is_bound_for_ground && self.is_at_answer()
+    }
+
+    /// The bytes of unfinished work that it has yet to book a downlink from its source for.
+    pub(super) fn unbooked_bytes(&self) -> Option<u64> {
+        self.way_down_bytes.filter(|_| self.is_bound_for_ground)
     }
 
     /// The rest of its policy's plan, if it has just passed the filter up to which that was committed.

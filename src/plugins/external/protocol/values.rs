@@ -29,6 +29,8 @@ pub(crate) struct Task {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) capture: Option<u64>,
     pub(crate) queued_behind: u32,
+    pub(crate) unbooked_transfers: u32,
+    pub(crate) unbooked_bytes: u64,
 }
 
 /// What a view has that depends on its task.
