@@ -51,10 +51,14 @@ impl Audit<'_> {
         }
     }
 
-    /// What also holds when every step can run as it was planned.
-    pub(crate) fn promises(&self) {
+    /// What also holds when every step can run as it was planned, under the `policy` of that name.
+    pub(crate) fn promises(&self, policy: &str) {
+        // Its idea is to take the time of whatever is due later, even if that then has no other plan.
+        let may_displace = policy.ends_with("deadline-first");
         for record in &self.records.0 {
-            assert!(!matches!(record.outcome, Outcome::Late | Outcome::Failed), "{record:?}");
+            let is_broken = matches!(record.outcome, Outcome::Late | Outcome::Failed);
+            let is_displaced = record.reason.as_ref().is_some_and(|it| it.code == "displaced");
+            assert!(!is_broken || (may_displace && is_displaced), "{record:?}");
             assert_eq!(record.decision.invalid, None);
         }
         for step in &self.records.1 {

@@ -92,7 +92,7 @@ fn audit_worlds(
             let (last, records) = (&finished.result.unwrap(), &finished.observer);
             let audit = Audit { world: &toy.world(), model: &toy.model, records, last };
             audit.safety(toy.captures.len() as u64);
-            audit.promises();
+            audit.promises(&name);
             if seed % 8 == 0 {
                 let tasks: Vec<_> = toy.captures.iter().map(|it| it.task.clone()).collect();
                 let finished = records.0.iter().filter(|record| record.finish.is_some()).count();
@@ -196,7 +196,7 @@ fn they_hold_on_the_papers_constellation() {
         let (last, records) = (&finished.result.unwrap(), &finished.observer);
         let audit = Audit { world: &world, model: &stage.model, records, last };
         audit.safety(600);
-        audit.promises();
+        audit.promises(name);
         assert!(
             name == "ground-only"
                 || records.0.iter().any(|record| record.outcome == Outcome::Accomplished)

@@ -310,7 +310,7 @@ pub(crate) fn book(situation: &mut Situation, task: &Task, plan: &Plan) {
         let steps =
             trajectory.steps.iter().filter(|step| view.topology().domain_of(step.node) == domain);
         let mut ledger = view.ledger(domain).clone();
-        ledger.reserve(&view, Claim { task: task.id, attempt: 0 }, &task, &trajectory).unwrap();
+        ledger.reserve(&view, Claim { task: task.id, attempt: 0 }, task, &trajectory).unwrap();
         ledger.admit(&view, view.now(), task, steps.map(Scheduled::work).sum());
         situation.update(ledger.into());
     }
