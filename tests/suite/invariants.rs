@@ -387,7 +387,11 @@ impl Audit<'_> {
                 step.interval.start == pair[0] && !matches!(step.action, Action::Transfer { .. })
             });
             let gate_j = power.work_above * power.battery_wh * 3600.0;
-            assert!(!starts_work || level_j > gate_j - 1e-3, "{node} starts work under its gate");
+            assert!(
+                !starts_work || level_j > gate_j - 1e-3,
+                "{node} starts work at {} s with {level_j} J, under its gate of {gate_j} J",
+                pair[0]
+            );
             let extra_w: f64 = running.map(|step| self.extra_w(step)).sum();
             let net_w =
                 if sunlight.is_lit(pair[0]) { power.solar_w } else { 0.0 } - power.base_w - extra_w;

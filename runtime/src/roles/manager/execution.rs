@@ -147,6 +147,10 @@ impl Execution {
         };
         let ActiveTask { order, data } = &mut active;
         let step = &order.trajectory.steps[data.step];
+        // A transfer that runs late is still taking charge, which a gate must count.
+        if context.power_of(step.node).work_above > 0.0 {
+            self.note_overruns(ledger, context);
+        }
         let started = if context.now() > order.task.deadline {
             Err(Failure::recoverable(DEADLINE).into())
         } else {
