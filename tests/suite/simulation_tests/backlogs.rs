@@ -133,9 +133,18 @@ fn check_priorities(toy: &Toy, records: &Records) -> u64 {
         };
         for lower in records.1.iter().filter(is_in_front) {
             waits += 1;
+            let around = || {
+                let during = Interval::new(ready, higher.interval.end + Span::from_secs(1.0));
+                let near = records.1.iter().filter(|it| it.interval.overlap(during).is_some());
+                let on_node = near.filter(|it| it.node == higher.node);
+                on_node
+                    .map(|it| format!("\npriority {}: {it:?}", task(it).priority))
+                    .collect::<String>()
+            };
             assert!(
                 lower.interval.start <= ready + Span::from_nanos(10),
-                "{higher:?} was ready at {ready}, and waited for {lower:?}"
+                "{higher:?} was ready at {ready}, and waited for {lower:?}. Around then:{}",
+                around()
             );
         }
     }
