@@ -100,7 +100,11 @@ impl FaultyRun {
     }
 
     /// Runs and audits it, and counts what became of its tasks into `seen`.
-    fn run_and_check(self, policy: Rc<PolicyFactory>, seen: &mut BTreeMap<String, u64>) -> Records {
+    fn run_and_check(
+        self,
+        policy: Rc<PolicyFactory>,
+        seen: &mut BTreeMap<String, u64>,
+    ) -> InvariantChecker {
         let Self { toy, faults, hazards, protocol, outages } = self;
         // Only these can take a task without its source hearing of it.
         let may_lose = !faults.partitions.is_empty()
@@ -110,7 +114,7 @@ impl FaultyRun {
         let simulation = toy.simulation(move || policy());
         let simulation =
             simulation.with_faults(faults).with_hazards(hazards).with_protocol(protocol);
-        let finished = simulation.run(InvariantChecker { records: Records::default() });
+        let finished = simulation.run(InvariantChecker::default());
         let (last, records) = (&finished.result.unwrap(), &finished.observer.records);
         Audit { world: &toy.world(), model: &toy.model, records, last }
             .safety(toy.captures.len() as u64);
@@ -150,13 +154,16 @@ impl FaultyRun {
                 record.decision.recoveries > 0 && record.outcome == Outcome::Accomplished;
             *seen.entry(if is_recovered { "recovered" } else { reason }.into()).or_default() += 1;
         }
-        finished.observer.records
+        finished.observer
     }
 }
 
 /// Checks each record as it comes, and the published ledgers at every release.
+#[derive(Default)]
 struct InvariantChecker {
     records: Records,
+    /// At each release, the bookings of a raised priority that had yet to start.
+    urgent: BTreeMap<Time, Vec<(Claim, NodeId, Resource)>>,
 }
 
 impl Observer for InvariantChecker {
@@ -171,10 +178,14 @@ impl Observer for InvariantChecker {
 
     fn pulse(&mut self, situation: &Situation) -> io::Result<Flow> {
         let nodes = || (0..situation.topology().node_count() as u32).map(NodeId);
+        let urgent = self.urgent.entry(situation.now()).or_default();
         for ledger in nodes().map(|node| situation.node(node)) {
             for resource in
                 nodes().map(Resource::Link).chain([Resource::Processor, Resource::Downlink])
             {
+                let ahead = ledger.calendar(resource).after(situation.now()).iter();
+                let ahead = ahead.filter(|it| it.standing.priority > 0 && it.actual.is_none());
+                urgent.extend(ahead.map(|it| (it.claim, ledger.node(), resource)));
                 for pair in ledger.calendar(resource).bookings().windows(2) {
                     assert!(pair[0].planned.end <= pair[1].planned.start, "booked twice: {pair:?}");
                 }

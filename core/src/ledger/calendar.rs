@@ -38,7 +38,7 @@ impl Booking {
 pub struct Calendar {
     /// A ledger is published with every change, and shares the calendars that have not changed.
     bookings: Arc<Vec<Booking>>,
-    /// The end of the last step that has started.
+    /// The end of the last step that has started, or of a rest that has followed it.
     busy_until: Time,
 }
 
@@ -116,6 +116,12 @@ impl Calendar {
         if actual != planned || earlier.is_some() {
             self.slide();
         }
+    }
+
+    /// Moves the steps that have not started back to `time`.
+    pub(super) fn hold_up(&mut self, time: Time) {
+        self.busy_until = self.busy_until.max(time);
+        self.slide();
     }
 
     pub(super) fn retain(&mut self, keep: impl Fn(&Booking) -> bool) {

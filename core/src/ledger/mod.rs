@@ -14,8 +14,8 @@ pub(crate) use self::priority::GivingWay;
 pub use self::priority::{Overtake, Standing};
 use crate::limits::{Basis, Site};
 use crate::{
-    Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Scheduled, Situation,
-    Stay, SystemModel, Task, Time, World,
+    Claim, Demand, Domain, Interval, Limit, NodeId, Power, Pressure, Refusal, Resource, Scheduled,
+    Situation, Stay, SystemModel, Task, Time, World,
 };
 
 /// The bookings, batteries and pressures of one [`Domain`].
@@ -164,6 +164,13 @@ impl Ledger {
         let calendar = self.nodes[situation.topology().position_in_domain(step.node)]
             .calendar_mut(step.resource);
         calendar.record(step.interval, during, power_w);
+        self.version += 1;
+    }
+
+    /// Records that the processor of `node` starts nothing before `time`.
+    pub fn hold_up(&mut self, situation: &Situation, node: NodeId, time: Time) {
+        let node = &mut self.nodes[situation.topology().position_in_domain(node)];
+        node.calendar_mut(Resource::Processor).hold_up(time);
         self.version += 1;
     }
 

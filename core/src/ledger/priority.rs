@@ -64,9 +64,9 @@ impl Standing {
 
 impl Booking {
     /// Whether it can still be taken back `now`. A station is not told when a downlink begins, so one whose
-    /// time has come counts as started.
+    /// time has come counts as started. That time is later than planned if its queue has been held up.
     fn is_ahead(&self, now: Time) -> bool {
-        self.actual.is_none() && self.planned.start > now
+        self.actual.is_none() && self.until - self.planned.length() > now
     }
 
     /// Whether a plan of that `standing` could take its time `now`.

@@ -1,5 +1,5 @@
 //! Long queues with time to spare, in small stores, under policies that hold, reorder and drop at random.
-//! What must hold is checked from the steps and the releases alone.
+//! What must hold is checked from the steps, the releases, and what was booked at each of those.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -9,10 +9,14 @@ use iapetus_core::*;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
-use super::{FaultyRun, replaying, seeds};
+use super::{FaultyRun, InvariantChecker, replaying, seeds};
 use crate::properties::every_policy;
 use crate::stages::fleets_with_stages;
 use crate::toy::{Records, Toy, scenario};
+
+/// Rare cases that are always run. In the first, a gate meets a transfer that runs late. In the others, a
+/// higher priority meets a queue that a gate has held up.
+const REGRESSIONS: [u64; 4] = [337, 979, 4074, 8537];
 
 /// Another policy, which holds some of its tasks and meddles with its queue.
 struct Meddler(Box<dyn Policy>);
@@ -115,12 +119,23 @@ fn check_stores(toy: &Toy, records: &Records, is_calm: bool) {
 }
 
 /// A step that starts just as one of a lower priority ends, on the same processor or link, has waited for
-/// that. The other must then have started before this one's task was released.
-fn check_priorities(toy: &Toy, records: &Records) -> u64 {
+/// that. The other must then have started before this one's data was there, unless it was still booked to go another way.
+fn check_priorities(toy: &Toy, InvariantChecker { records, urgent }: &InvariantChecker) -> u64 {
     let task = |step: &StepRecord| &toy.captures[step.task.0 as usize].task;
     let receiver = |step: &StepRecord| match step.action {
         Action::Transfer { to, .. } => Some(to),
         _ => None,
+    };
+    let went_another_way = |step: &StepRecord, time: Time| {
+        let resource = match receiver(step) {
+            None => Resource::Processor,
+            Some(to) if toy.topology.is_station(to) => Resource::Downlink,
+            Some(to) => Resource::Link(to),
+        };
+        let booked = urgent.range(..=time).next_back().into_iter().flat_map(|it| it.1);
+        let mut own = booked.filter(|(claim, ..)| claim.task == step.task).peekable();
+        own.peek().is_some()
+            && own.all(|it| it.0.attempt < step.attempt && (it.1, it.2) != (step.node, resource))
     };
     let (later, mut waits) = (with_readiness(records), 0);
     for higher in &records.1 {
@@ -142,7 +157,8 @@ fn check_priorities(toy: &Toy, records: &Records) -> u64 {
                     .collect::<String>()
             };
             assert!(
-                lower.interval.start <= ready + Span::from_nanos(10),
+                lower.interval.start <= ready + Span::from_nanos(10)
+                    || went_another_way(higher, lower.interval.start),
                 "{higher:?} was ready at {ready}, and waited for {lower:?}. Around then:{}",
                 around()
             );
@@ -157,7 +173,7 @@ fn backlogs_keep_their_stores_their_priorities_and_every_byte() {
     let setups = [scenario(&[]).system_model(), with_stages, without_model];
     let setups = setups.map(|model| (every_policy(&model), model));
     let mut seen = BTreeMap::new();
-    for seed in seeds() {
+    for seed in seeds().chain(REGRESSIONS) {
         let rng = &mut random::stream(seed, "backlog's cast", 0);
         let (policies, model) = setups.choose(rng).unwrap();
         let (name, policy) = policies.choose(rng).unwrap().clone();
@@ -175,13 +191,14 @@ fn backlogs_keep_their_stores_their_priorities_and_every_byte() {
         let policy = if meddles { Rc::new(Box::new(meddler) as PolicyFactory) } else { policy };
         replaying(seed, &name, || {
             let toy = run.toy.clone();
-            let records = run.run_and_check(policy, &mut seen);
-            check_stores(&toy, &records, is_calm);
+            let checker = run.run_and_check(policy, &mut seen);
+            let records = &checker.records;
+            check_stores(&toy, records, is_calm);
             // Faults delay a task's plan, and so does a policy that has it wait on purpose.
             let waits = meddles || name == "random" || name.contains("hold_for_sunlight");
             if is_calm && !waits {
                 *seen.entry("waited for a started step".into()).or_default() +=
-                    check_priorities(&toy, &records);
+                    check_priorities(&toy, &checker);
             }
             let is_bound_late =
                 |it: &&iapetus::TaskRecord| it.decision.attempts > it.decision.commits + 1;

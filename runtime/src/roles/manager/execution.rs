@@ -148,7 +148,8 @@ impl Execution {
         let ActiveTask { order, data } = &mut active;
         let step = &order.trajectory.steps[data.step];
         // A transfer that runs late is still taking charge, which a gate must count.
-        if context.power_of(step.node).work_above > 0.0 {
+        let has_gate = context.power_of(step.node).work_above > 0.0;
+        if has_gate {
             self.note_overruns(ledger, context);
         }
         let started = if context.now() > order.task.deadline {
@@ -163,6 +164,11 @@ impl Execution {
                 return Turn::Failed(active.failing(failure));
             }
             Err(NotStarted::Resting(until)) => {
+                // A gate holds up every step alike, so planners are told. Heat depends on the step.
+                if has_gate {
+                    ledger.hold_up(context, step.node, until);
+                    self.has_strayed = true;
+                }
                 self.resting.insert(step.node, until);
                 self.waiting.insert((step.interval.start, order.claim), active);
                 context.wake(until, Timer::Dispatch);
@@ -274,7 +280,7 @@ impl Execution {
         self.running.iter().map(|it| &it.0).chain(self.calling.iter().map(|it| &it.0))
     }
 
-    /// The first waiting step that is due, and that no limit holds back.
+    /// Of the waiting steps that are due and that no limit holds back, the first of the highest priority.
     fn next_due(&self, ledger: &Ledger, situation: &Situation) -> Option<(Time, Claim)> {
         let mut running = Vec::new();
         let mut is_free = |wanted: Demand| {
@@ -286,8 +292,14 @@ impl Execution {
             );
             !is_resting && !ledger.is_in_use(situation, wanted, &running)
         };
-        let mut due = self.waiting.iter().take_while(|(key, _)| key.0 <= situation.now());
-        due.find(|(_, active)| is_free(active.step().demand())).map(|(&key, _)| key)
+        let mut best = None;
+        for (&key, active) in self.waiting.iter().take_while(|(key, _)| key.0 <= situation.now()) {
+            let priority = active.order.task.priority;
+            if best.is_none_or(|(other, _)| priority > other) && is_free(active.step().demand()) {
+                best = Some((priority, key));
+            }
+        }
+        best.map(|(_, key)| key)
     }
 }
 
