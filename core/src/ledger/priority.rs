@@ -66,7 +66,9 @@ impl Booking {
     /// Whether it can still be taken back `now`. A station is not told when a downlink begins, so one whose
     /// time has come counts as started. That time is later than planned if its queue has been held up.
     fn is_ahead(&self, now: Time) -> bool {
-        self.actual.is_none() && self.until - self.planned.length() > now
+        // An overdue step whose turn is just now may yet lose that to a higher priority.
+        let is_held_up = self.until > self.planned.end && self.until - self.planned.length() >= now;
+        self.actual.is_none() && (self.planned.start > now || is_held_up)
     }
 
     /// Whether a plan of that `standing` could take its time `now`.

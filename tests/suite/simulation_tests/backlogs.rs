@@ -132,10 +132,13 @@ fn check_priorities(toy: &Toy, InvariantChecker { records, urgent }: &InvariantC
             Some(to) if toy.topology.is_station(to) => Resource::Downlink,
             Some(to) => Resource::Link(to),
         };
-        let booked = urgent.range(..=time).next_back().into_iter().flat_map(|it| it.1);
-        let mut own = booked.filter(|(claim, ..)| claim.task == step.task).peekable();
-        own.peek().is_some()
-            && own.all(|it| it.0.attempt < step.attempt && (it.1, it.2) != (step.node, resource))
+        let around = [urgent.range(..=time).next_back(), urgent.range(time..).next()];
+        around.into_iter().flatten().any(|(_, booked)| {
+            let mut own = booked.iter().filter(|(claim, ..)| claim.task == step.task).peekable();
+            own.peek().is_some()
+                && own
+                    .all(|it| it.0.attempt < step.attempt && (it.1, it.2) != (step.node, resource))
+        })
     };
     let (later, mut waits) = (with_readiness(records), 0);
     for higher in &records.1 {
