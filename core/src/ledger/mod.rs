@@ -104,7 +104,7 @@ impl Ledger {
         stays().for_each(|&stay| self.node_mut(situation, stay.node).store.book(claim, stay));
         for &Demand { node, resource, interval, power_w } in demands {
             let booking = Booking { standing, ..Booking::new(claim, interval, power_w) };
-            self.nodes[topology.position_in_domain(node)].book(resource, booking);
+            self.node_mut(situation, node).book(resource, booking);
         }
         self.version += 1;
         Ok(())
@@ -161,22 +161,20 @@ impl Ledger {
         during: Interval,
         power_w: f64,
     ) {
-        let calendar = self.nodes[situation.topology().position_in_domain(step.node)]
-            .calendar_mut(step.resource);
+        let calendar = self.node_mut(situation, step.node).calendar_mut(step.resource);
         calendar.record(step.interval, during, power_w);
         self.version += 1;
     }
 
     /// Records that the processor of `node` starts nothing before `time`.
     pub fn hold_up(&mut self, situation: &Situation, node: NodeId, time: Time) {
-        let node = &mut self.nodes[situation.topology().position_in_domain(node)];
-        node.calendar_mut(Resource::Processor).hold_up(time);
+        self.node_mut(situation, node).calendar_mut(Resource::Processor).hold_up(time);
         self.version += 1;
     }
 
     /// Says whether `node`, or its link `to` another, is known to be out of service.
     pub fn mark(&mut self, situation: &Situation, node: NodeId, to: Option<NodeId>, is_out: bool) {
-        let node = &mut self.nodes[situation.topology().position_in_domain(node)];
+        let node = self.node_mut(situation, node);
         match to {
             None => node.is_down = is_out,
             Some(to) => {

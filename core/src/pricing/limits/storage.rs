@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::rule::{Demand, Rule, Site, Stock};
 use crate::{
     Claim, Cursor, Ingress, Interval, Ledger, Limit, NodeId, NodeLedger, Refusal, Scheduled,
-    Situation, SystemModel, Task, Time, World,
+    Situation, SystemModel, Task, Time, Topology, World,
 };
 
 /// Room that a plan needs on a satellite, beyond what its data has there already.
@@ -98,14 +98,18 @@ impl Rule for Capacity {
     }
 }
 
-impl Site<'_> {
-    fn storage_bytes(self) -> Option<u64> {
-        self.platform().storage_bytes.filter(|_| !self.world.topology().is_station(self.node()))
+impl SystemModel {
+    /// What `node` can store, if that is limited. A station's store never is.
+    #[inline]
+    fn storage_of(&self, node: NodeId, topology: &Topology) -> Option<u64> {
+        self.platform_of(node).storage_bytes.filter(|_| !topology.is_station(node))
     }
+}
 
+impl Site<'_> {
     /// The room that is missing for `bytes` more `during` an interval.
     pub(crate) fn lacking_bytes(self, during: Interval, bytes: u64) -> u64 {
-        self.storage_bytes().map_or(0, |capacity| {
+        self.model.storage_of(self.node(), self.world.topology()).map_or(0, |capacity| {
             (self.ledger.store.most_bytes(during) + bytes).saturating_sub(capacity)
         })
     }
@@ -149,7 +153,7 @@ impl Situation {
     /// The most that `node` can store, if that is limited. A station's store never is.
     #[inline]
     pub fn storage_bytes(&self, node: NodeId) -> Option<u64> {
-        self.model().platform_of(node).storage_bytes.filter(|_| !self.topology().is_station(node))
+        self.model().storage_of(node, self.topology())
     }
 
     /// What a satellite stores now.
