@@ -14,7 +14,7 @@ mod screening;
 mod search;
 mod swarm_context;
 
-pub use actor::{Iapetus, IapetusSettings};
+pub use actor::{Iapetus, IapetusForStages, IapetusSettings};
 pub use diagnosis::{ExhaustiveScores, Retention};
 pub use predictor::{
     Estimate, Forest, Margin, Predictor, PredictorError, Provenance, QualityModel, Tree, features,

@@ -53,7 +53,7 @@ pub(crate) fn is_untrained(scenario: &Scenario) -> Result<bool, Error> {
     // Building the world takes time, and only measurements make that necessary.
     let is_measured = scenario.measured != Default::default() || scenario.has_real_images();
     let measured = is_measured.then(|| Measured::build(scenario, Place::Table)).transpose()?;
-    // Nothing can be trained for a stage table. Building the policy says so.
+    // Nothing can be trained for a stage table, and nothing need be.
     for (number, model) in (0..).zip(&models).filter(|(_, model)| model.stages.is_none()) {
         let costs = match &measured {
             Some(measured) => measured.built.model.costs_of_model(number),

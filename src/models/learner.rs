@@ -15,7 +15,7 @@ use crate::results::fingerprint;
 use crate::shell::quoted;
 use crate::{Error, Scenario};
 
-/// The seed of every built-in or cached model.
+/// The seed of every cached model.
 pub(super) const SEED: u64 = 1000;
 
 pub(crate) const NO_TORCH: &str = "Training needs libtorch, which this build lacks: run scripts/setup-libtorch.sh, and then \

@@ -51,8 +51,7 @@ pub(crate) fn require_vit(scenario: &Scenario, model: &TaskModel, why: &str) -> 
         return Ok(());
     }
     let problem = format!(
-        "is not a Vision Transformer, and {why}. Of the built-in policies, all but `iapetus` and `maratd3` work \
-         on any model"
+        "is not a Vision Transformer, and {why}. Of the built-in policies, all but `maratd3` work on any model"
     );
     Err(scenario.invalid(&scenario.key_of_stages(model), problem).into())
 }

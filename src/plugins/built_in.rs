@@ -4,10 +4,10 @@ use iapetus_baselines::{
     DeadlineFirst, FirstLayer, Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix,
     Serval, SpsAo,
 };
-use iapetus_policies::IapetusSearch;
+use iapetus_policies::{IapetusForStages, IapetusSearch, IapetusSettings};
 
-use super::registry::Registry;
-use super::setup::Setup;
+use super::registry::{Registry, clones_of};
+use super::setup::{PolicyFactory, Setup};
 use crate::Error;
 use crate::models::{load_iapetus, load_maratd3, require_vit};
 
@@ -36,15 +36,7 @@ fn our_policies() -> Registry {
                 false => Ok(IapetusSearch::for_stages(&settings)),
             },
         )
-        .with_configured_policy(
-            "iapetus",
-            "The paper's system, with its learned actor",
-            |settings, setup| {
-                let Setup { scenario, model, costs, training, .. } = *setup;
-                require_vit(scenario, model, "policy `iapetus` has learnt to prune one")?;
-                load_iapetus(&settings, &setup.quality()?, scenario, model, costs, training)
-            },
-        )
+        .with_policy_factory("iapetus", "The paper's system, with its learned actor", iapetus)
         .with_configured_policy(
             "greedy",
             "Even pruning, on the cheapest node within three hops",
@@ -89,6 +81,17 @@ fn our_policies() -> Registry {
         )
         .with_policy("serval", "Filters run on board, and what passes goes down first", Serval::default())
         .with_policy("deadline-first", "The quickest plan, ahead of all that is due later", DeadlineFirst::default())
+}
+
+/// The paper's policy, which has an actor only where there are tokens to remove.
+fn iapetus(settings: IapetusSettings, setup: &Setup<'_>) -> Result<PolicyFactory, Error> {
+    let Setup { scenario, model, costs, training, .. } = *setup;
+    Ok(match costs.is_vit() {
+        true => {
+            clones_of(load_iapetus(&settings, &setup.quality()?, scenario, model, costs, training)?)
+        }
+        false => clones_of(IapetusForStages::new(&settings)),
+    })
 }
 
 fn sps_ao(mut policy: SpsAo, setup: &Setup<'_>) -> Result<SpsAo, Error> {

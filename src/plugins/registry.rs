@@ -58,6 +58,11 @@ pub struct Registry {
 #[serde(deny_unknown_fields)]
 struct NoSettings {}
 
+/// Gives each actor a clone of `policy`.
+pub(super) fn clones_of(policy: impl Policy + Clone + 'static) -> PolicyFactory {
+    Box::new(move || Box::new(policy.clone()))
+}
+
 impl Registry {
     pub(super) fn empty() -> Self {
         Self {
@@ -84,7 +89,7 @@ impl Registry {
     /// Adds a policy that `build` makes once per run from `[policies.NAME]`. Each actor gets a clone.
     #[must_use]
     pub fn with_configured_policy<S, P>(
-        mut self,
+        self,
         name: &'static str,
         about: &'static str,
         build: impl Fn(S, &Setup<'_>) -> Result<P, Error> + Send + Sync + 'static,
@@ -93,11 +98,20 @@ impl Registry {
         S: Serialize + DeserializeOwned + Default + 'static,
         P: Policy + Clone + 'static,
     {
+        self.with_policy_factory(name, about, move |settings, setup| {
+            build(settings, setup).map(clones_of)
+        })
+    }
+
+    /// The same for a policy whose type depends on the model that it is built for.
+    pub(super) fn with_policy_factory<S: Serialize + DeserializeOwned + Default + 'static>(
+        mut self,
+        name: &'static str,
+        about: &'static str,
+        build: impl Fn(S, &Setup<'_>) -> Result<PolicyFactory, Error> + Send + Sync + 'static,
+    ) -> Self {
         self.built_in.retain(|ours| *ours != name);
-        self.policies.add(name, about, Scenario::policy_settings, move |settings, setup| {
-            let policy = build(settings, setup)?;
-            Ok(Box::new(move || Box::new(policy.clone())))
-        });
+        self.policies.add(name, about, Scenario::policy_settings, build);
         self
     }
 

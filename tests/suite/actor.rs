@@ -272,3 +272,14 @@ fn every_model_of_the_papers_experiments_is_built_in() {
         }
     }
 }
+
+#[test]
+fn the_small_backbone_has_a_built_in_actor_on_recorded_and_on_modelled_content() {
+    let recorded = iapetus::Scenario::preset("ucmerced").unwrap();
+    for scenario in [recorded, scenario(&["model.backbone=dinov2-s14"])] {
+        let settings = ["policy=iapetus", "time.horizon_s=20"].map(String::from);
+        // A program never trains on demand, so this fails without a model.
+        let experiment = Experiment::new(scenario.with(&settings).unwrap(), &Registry::new());
+        assert!(experiment.unwrap().run(Statistics::default()).observer.tar() > 0.9);
+    }
+}

@@ -51,7 +51,7 @@ fn every_policy_goes_on_from_any_snapshot_as_if_it_had_never_stopped() {
     let models =
         [scenario(&[]).system_model(), mixed_fleet("compression='topk'", &[]), with_stages];
     for (name, _) in Registry::new().policies() {
-        let usable = &models[..if ["iapetus", "maratd3"].contains(&name) { 2 } else { 3 }];
+        let usable = &models[..if name == "maratd3" { 2 } else { 3 }];
         let policies: Vec<_> =
             usable.iter().map(|it| policy(&[&format!("policy={name}")], it)).collect();
         // The later seeds have heat, platforms, two models, a mission and routed control, and the last also

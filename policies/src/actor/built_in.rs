@@ -22,6 +22,7 @@ pub static BUILT_IN: BuiltInModels = BuiltInModels {
         "vit-l16-aid-tome-decoupled",
         "vit-l16-aid-tome-no-energy",
         "vit-l16-aid-tome-no-pressure",
+        "dinov2-s14-tome",
     ],
     paper_fitted: models![
         "vit-l16-aid-tome-fitted",

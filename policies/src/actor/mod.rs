@@ -8,6 +8,7 @@ mod built_in;
 mod decision;
 mod projection;
 mod rollout;
+mod stages;
 mod state;
 mod variant;
 
@@ -25,6 +26,7 @@ pub use self::decision::LayerDecision;
 use self::projection::{project, proposal_for_share, share_for_proposal};
 use self::rollout::Rollout;
 pub use self::rollout::SLOTS;
+pub use self::stages::IapetusForStages;
 use self::state::TaskConstants;
 pub use self::state::{STATE_LEN, State, decoupled_views};
 pub use self::variant::{IapetusSettings, Variant};
@@ -57,8 +59,8 @@ impl Iapetus {
         costs: &CostModel,
         model: TrainedModel,
     ) -> Result<Self, FileError> {
-        let IapetusSettings { variant, fixed_remove, swarms, candidates, .. } = *settings;
-        let candidates = if variant == Variant::CoarseTop1 { 1 } else { candidates.get() };
+        let IapetusSettings { variant, fixed_remove, swarms, .. } = *settings;
+        let candidates = settings.candidate_budget();
         let mut screening = Screening::new(quality.clone(), costs, swarms.get(), candidates);
         screening.terms = variant.terms();
         match variant {

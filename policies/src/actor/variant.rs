@@ -78,6 +78,11 @@ impl Default for IapetusSettings {
 }
 
 impl IapetusSettings {
+    /// How many candidates are planned in detail.
+    pub(super) fn candidate_budget(&self) -> usize {
+        if self.variant == Variant::CoarseTop1 { 1 } else { self.candidates.get() }
+    }
+
     /// The actor that these settings need for `costs`. A budget of candidates needs none of its own.
     pub fn fit(&self, costs: &CostModel) -> Fit {
         let mut fit = Fit::new("iapetus", costs);

@@ -48,9 +48,9 @@ struct ScoredSwarm {
 }
 
 /// A candidate with its coarse Ψ.
-struct ScoredCandidate {
-    candidate: Candidate,
-    score: f64,
+pub(crate) struct ScoredCandidate {
+    pub(crate) candidate: Candidate,
+    pub(crate) score: f64,
 }
 
 impl Screening {
@@ -89,10 +89,7 @@ impl Screening {
             add(Mode::Satellite, on_board);
             add(Mode::GroundAssisted, ground_assisted);
         }
-        if scored.is_empty() {
-            return Err(Reason::new("no_candidate"));
-        }
-        Ok(retain(scored, self.candidates))
+        retain(scored, self.candidates)
     }
 
     /// The size in MessagePack of what screening reads of the swarms that it keeps: for each, its
@@ -107,7 +104,8 @@ impl Screening {
             rmp_serde::to_vec(&(swarm, pressure, capacity, dense_j, queues))
                 .map_or(0, |it| it.len())
         };
-        self.best_swarms(task, view).0.into_iter().map(encoded).sum()
+        let hardware = Hardware::seen_if(self.sees_hardware, view);
+        best_swarms(task, hardware, self.terms, self.swarms).0.into_iter().map(encoded).sum()
     }
 
     /// A table of the swarms that it keeps, with their coarse scores.
@@ -137,7 +135,7 @@ impl Screening {
     fn score_swarms(&self, task: &Task, view: &View) -> impl Iterator<Item = ScoredSwarm> {
         let schedules = self.safe_schedules(task);
         let hardware = Hardware::seen_if(self.sees_hardware, view);
-        let (best, router) = self.best_swarms(task, view);
+        let (best, router) = best_swarms(task, hardware, self.terms, self.swarms);
         best.into_iter().map(move |summary| {
             let estimator = Estimator::new(task, hardware, &router, &summary);
             let (mut on_board, mut ground_assisted) = (None, None);
@@ -166,44 +164,49 @@ impl Screening {
         // Only an ablation's table lacks the dense schedule, which is always safe.
         [even.or_else(|| Some((&self.even[0], content.estimate(self.strongest()).loss))), early]
     }
+}
 
-    /// The swarms with the lowest rank, the best first, and the router that found them.
-    ///
-    /// Satellites come in order of what the ingress costs, which bounds their swarm's rank from below.
-    /// So the search can stop as soon as no later swarm could displace one that it holds.
-    fn best_swarms<'a>(&self, task: &Task, view: &'a View) -> (Vec<SwarmSummary>, Router<'a>) {
-        let idle = Prices::under(Pressure::default(), 1, self.terms, task, view);
-        let hardware = Hardware::seen_if(self.sees_hardware, view);
-        let idle_work = idle.work * layer_work(view);
-        let mut best = Vec::<SwarmSummary>::new();
-        let mut seen = FxHashSet::default();
-        let mut router = Router::new(view, view.origin(task), task.deadline)
-            .weighing_battery(idle.seconds_per_joule());
-        // No swarm of the top-level hardware is quicker than a whole one in the quicker mode.
-        let most =
-            Swarm::MAX_SIZE as f64 * view.model().capacity(true).max(view.model().capacity(false));
-        let quickest_s = if hardware.varies { 0.0 } else { view.costs().dense_work / most };
-        while let Some(reach) = router.next() {
-            let floor = idle_work
-                + idle.second * ((reach.arrival - task.release).secs() + quickest_s)
-                + idle.joule * reach.battery_j;
-            if best.len() == self.swarms && best.last().is_none_or(|worst| worst.rank <= floor) {
-                break;
-            }
-            let swarm = view.topology().swarm_of(reach.node);
-            if !seen.contains(&swarm) && reaches_leader(reach, swarm, task, view) {
-                seen.insert(swarm);
-                let summary = SwarmSummary::new(swarm, reach, self.terms, task, hardware);
-                let Some(summary) = summary else { continue };
-                best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
-                best.truncate(self.swarms);
-            }
-            if let Some(summary) = best.iter_mut().find(|summary| summary.swarm == swarm) {
-                summary.add_member(reach, &router, view);
-            }
+/// The `count` swarms with the lowest rank, the best first, and the router that found them.
+///
+/// Satellites come in order of what the ingress costs, which bounds their swarm's rank from below.
+/// So the search can stop as soon as no later swarm could displace one that it holds.
+pub(crate) fn best_swarms<'a>(
+    task: &Task,
+    hardware: Hardware<'a>,
+    terms: ScoreTerms,
+    count: usize,
+) -> (Vec<SwarmSummary>, Router<'a>) {
+    let view = hardware.view;
+    let idle = Prices::under(Pressure::default(), 1, terms, task, view);
+    let idle_work = idle.work * layer_work(view);
+    let mut best = Vec::<SwarmSummary>::new();
+    let mut seen = FxHashSet::default();
+    let mut router = Router::new(view, view.origin(task), task.deadline)
+        .weighing_battery(idle.seconds_per_joule());
+    // No swarm of the top-level hardware is quicker than a whole one in the quicker mode.
+    let most =
+        Swarm::MAX_SIZE as f64 * view.model().capacity(true).max(view.model().capacity(false));
+    let quickest_s = if hardware.varies { 0.0 } else { view.costs().dense_work / most };
+    while let Some(reach) = router.next() {
+        let floor = idle_work
+            + idle.second * ((reach.arrival - task.release).secs() + quickest_s)
+            + idle.joule * reach.battery_j;
+        if best.len() == count && best.last().is_none_or(|worst| worst.rank <= floor) {
+            break;
         }
-        (best, router)
+        let swarm = view.topology().swarm_of(reach.node);
+        if !seen.contains(&swarm) && reaches_leader(reach, swarm, task, view) {
+            seen.insert(swarm);
+            let summary = SwarmSummary::new(swarm, reach, terms, task, hardware);
+            let Some(summary) = summary else { continue };
+            best.insert(best.partition_point(|other| other.rank <= summary.rank), summary);
+            best.truncate(count);
+        }
+        if let Some(summary) = best.iter_mut().find(|summary| summary.swarm == swarm) {
+            summary.add_member(reach, &router, view);
+        }
     }
+    (best, router)
 }
 
 /// Whether data that enters `swarm` by `reach` can get to its leader. The source's own swarm always counts.
@@ -216,13 +219,19 @@ fn reaches_leader(reach: Reach, swarm: SwarmId, task: &Task, view: &View) -> boo
 }
 
 /// Coarse scores may misjudge a whole mode, so the best of each mode goes first, and then the rest by score.
-fn retain(mut scored: Vec<ScoredCandidate>, budget: usize) -> Vec<Candidate> {
+pub(crate) fn retain(
+    mut scored: Vec<ScoredCandidate>,
+    budget: usize,
+) -> Result<Vec<Candidate>, Reason> {
+    if scored.is_empty() {
+        return Err(Reason::new("no_candidate"));
+    }
     scored.sort_by(|a, b| a.score.total_cmp(&b.score));
     let other_mode = scored.iter().position(|it| it.candidate.mode != scored[0].candidate.mode);
     if let Some(position) = other_mode.filter(|&position| budget > 1 && position >= budget) {
         scored.swap(budget - 1, position);
     }
-    scored.into_iter().take(budget).map(|it| it.candidate).collect()
+    Ok(scored.into_iter().take(budget).map(|it| it.candidate).collect())
 }
 
 #[cfg(test)]
@@ -242,7 +251,11 @@ mod tests {
             candidate: Candidate::new(SwarmId(swarm), mode),
             score,
         });
-        retain(scored.collect(), budget).iter().map(|candidate| candidate.swarm.0).collect()
+        retain(scored.collect(), budget)
+            .unwrap()
+            .iter()
+            .map(|candidate| candidate.swarm.0)
+            .collect()
     }
 
     #[test]

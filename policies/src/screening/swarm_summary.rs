@@ -7,14 +7,14 @@ use crate::prices::{Prices, ScoreTerms};
 use crate::swarm_context::{IngressRoute, exits};
 
 /// A swarm that one task's input can reach.
-pub(super) struct SwarmSummary {
-    pub(super) swarm: SwarmId,
+pub(crate) struct SwarmSummary {
+    pub(crate) swarm: SwarmId,
     /// The first of its satellites that the input can reach.
-    pub(super) ingress: Reach,
+    pub(crate) ingress: Reach,
     pub(super) pressure: Pressure,
     /// The members to which the search for swarms has found a route.
-    pub(super) reached: Vec<IngressRoute>,
-    pub(super) prices: Prices,
+    pub(crate) reached: Vec<IngressRoute>,
+    pub(crate) prices: Prices,
     /// Work per second, over all members that can run the task (μ).
     pub(super) capacity: f64,
     /// The mean battery draw of a unit of work on those members.
@@ -84,5 +84,5 @@ impl SwarmSummary {
 
 /// The work of one dense layer, which is the least that a plan runs where it runs any.
 pub(super) fn layer_work(view: &View) -> f64 {
-    view.costs().dense_work / f64::from(view.costs().shape.layers)
+    view.costs().dense_work / f64::from(view.costs().shape.layers.max(1))
 }

@@ -1,6 +1,7 @@
 //! Models as stage tables: filters, exits and experts, as a user describes and runs them.
 
 mod closed_forms;
+mod paper_policy;
 mod runs;
 mod search;
 mod settings;

@@ -20,7 +20,6 @@ fn a_wrong_setting_is_refused_by_its_key() {
             "model.stages=[{stage='a',time_s=1,output_bytes=1},{stage='b',time_s=1}] --set workload.input_bytes=1",
             &["model.stages", "row 2", "no size"],
         ),
-        (&format!("{table} --policy iapetus"), &["not a Vision Transformer", "policy `iapetus`"]),
         (&format!("{table} --policy maratd3"), &["not a Vision Transformer", "policy `maratd3`"]),
         (&format!("{table} --set compute.sunlit_s=2"), &["compute.sunlit_s", "no effect"]),
         (&format!("{table} --set workload.ingress=resized"), &["workload.ingress", "no effect"]),
