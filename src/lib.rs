@@ -121,15 +121,15 @@ pub use experiment::Experiment;
 pub use iapetus_backends::CostTable;
 pub use iapetus_core::{
     Action, Alternatives, Backend, BackendError, Booking, Calendar, Candidate, Claim, Climate,
-    Codec, Coding, Compression, CompressionMethod, Computed, Contact, Content, CostModel, Cursor,
-    DESCRIPTOR_LEN, Demand, Descriptor, Domain, Dropped, End, EndKind, Ending, Expected, FeedError,
-    Filter, Hop, Inference, Ingress, Interval, Job, Ledger, Limit, Link, ListedStage, Lyapunov,
-    Mode, ModelShape, Next, NodeId, NodeLedger, Objective, Odds, Offer, Overtake, Path, Payload,
-    PerMode, Plan, Platform, Policy, Portion, Power, PowerMode, Pressure, Queue, Queued,
-    QueuedState, Quote, Reach, Reason, Refusal, Resource, Route, Router, Rules, Run, Satellite,
-    Scheduled, Score, Situation, Span, Stage, Standing, Stay, Step, Stock, Stored, Sunlight, Swarm,
-    SwarmId, SystemModel, Task, TaskId, Thermal, Time, Topology, Trajectory, Variant, View, Wake,
-    World, random,
+    Codec, Coding, CodingTable, Compression, CompressionMethod, Computed, Contact, Content,
+    CostModel, Cursor, DESCRIPTOR_LEN, Demand, Descriptor, Domain, Dropped, End, EndKind, Ending,
+    Expected, FeedError, Filter, Hop, Inference, Ingress, Interval, Job, Ledger, Limit, Link,
+    ListedStage, Lyapunov, Mode, ModelShape, Next, NodeId, NodeLedger, Objective, Odds, Offer,
+    Overtake, Path, Payload, PerMode, Plan, Platform, Policy, Portion, Power, PowerMode, Pressure,
+    Queue, Queued, QueuedState, Quote, Reach, Reason, Refusal, Resource, Route, Router, Rules, Run,
+    Satellite, Scheduled, Score, Situation, Span, Stage, Standing, Stay, Step, Stock, Stored,
+    Sunlight, Swarm, SwarmId, SystemModel, Task, TaskId, Thermal, Time, Topology, Trajectory,
+    Variant, View, Wake, World, random,
 };
 pub use iapetus_policies::{Estimate, QualityModel};
 pub use iapetus_runtime::{

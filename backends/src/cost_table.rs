@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use iapetus_core::{
-    Backend, BackendError, Coding, Computed, CostModel, Inference, Job, Payload, PowerMode, Span,
+    Backend, BackendError, Codec, Coding, Computed, Content, CostModel, Inference, Job, Payload,
+    PowerMode, Span,
 };
 
 use iapetus_formats::counted;
@@ -27,6 +28,26 @@ impl CostTable {
     #[must_use]
     pub fn with_harm(self, harm: Harm) -> Self {
         Self { harm, ..self }
+    }
+
+    /// The share of the quality that is left after each time that the data was coded on the way.
+    fn kept_by_coding(&self, payload: &Payload) -> f64 {
+        let costs = &self.costs;
+        let recorded = match &payload.content {
+            Content::Recorded { coding, .. } => coding.as_ref(),
+            _ => None,
+        };
+        let by_codec = |(codec, layers_done): (Codec, usize)| {
+            let own = recorded.zip(costs.fitted_codec.as_ref()).and_then(|(recorded, table)| {
+                let depths = table.depths.len();
+                let kept = recorded.codec.chunks_exact(depths).nth(codec.fitted_index())?;
+                Some(table.interpolate(kept, layers_done as f64 / f64::from(costs.shape.layers)))
+            });
+            own.unwrap_or_else(|| 1.0 - costs.codec_loss(codec, layers_done))
+        };
+        let by_jpeg = recorded.map_or(1.0 - costs.ingress_loss, |recorded| recorded.jpeg);
+        payload.codings().map(by_codec).product::<f64>()
+            * if payload.is_jpeg { by_jpeg } else { 1.0 }
     }
 }
 
@@ -62,12 +83,14 @@ impl Backend for CostTable {
         };
         let mut inference =
             (payload.tokens.len() == usize::from(shape.layers)).then(quality).transpose()?;
-        // Each time that an activation was coded on the way, it lost a share of the quality.
-        let kept: f64 = payload.codecs.iter().map(|codec| 1.0 - codec.loss()).product();
         if let Some(inference) = &mut inference {
-            inference.quality *= kept;
-            inference.accuracy = inference.accuracy.map(|accuracy| accuracy * kept);
+            let kept = self.kept_by_coding(payload);
+            let coded = |value: f64| (value * kept).min(value.max(1.0));
+            inference.quality = coded(inference.quality);
+            inference.accuracy = inference.accuracy.map(coded);
         }
+        // Any JPEGs that a real host made have been used.
+        payload.coded_bytes = None;
         Ok(Computed::new(elapsed, inference))
     }
 
@@ -78,13 +101,28 @@ impl Backend for CostTable {
         payload: &mut Payload,
     ) -> Result<Span, BackendError> {
         if let Coding::Encode(codec) = coding {
-            payload.codecs.push(codec);
+            payload.note_coding(codec);
         }
         // A table cannot carry a real activation on, so a later real backend works it out again.
         payload.activation = Vec::new();
         payload.coded_bytes = None;
-        Ok(self.costs.codec_time(mode))
+        let elapsed = coding_time(&self.costs, coding, mode, payload);
+        elapsed.ok_or_else(|| BackendError::new("nothing was encoded"))
     }
+}
+
+/// The time by `costs` of a pass over the activation of `payload`, unless there is nothing to decode.
+pub(crate) fn coding_time(
+    costs: &CostModel,
+    coding: Coding,
+    mode: PowerMode,
+    payload: &Payload,
+) -> Option<Span> {
+    let tokens = payload.tokens.last().copied().unwrap_or(costs.shape.tokens);
+    Some(match coding {
+        Coding::Encode(codec) => costs.encode_time(mode, codec, tokens),
+        Coding::Decode => costs.decode_time(mode, *payload.codecs.last()?, tokens),
+    })
 }
 
 #[cfg(test)]

@@ -44,6 +44,18 @@ pub fn link_or_copy(target: &Path, link: &Path) -> io::Result<()> {
     std::fs::copy(link.with_file_name("").join(target), link).map(drop)
 }
 
+/// Puts `bytes` at `path`, so that a reader finds either all of them or what was there before.
+pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    let partial = path.with_added_extension("partial");
+    let write = || {
+        let mut file = std::fs::File::create(&partial)?;
+        io::Write::write_all(&mut file, bytes)?;
+        file.sync_data()?;
+        std::fs::rename(&partial, path)
+    };
+    write().in_file(path)
+}
+
 pub(crate) fn create_parent(path: &Path) -> Result<()> {
     path.parent().map_or(Ok(()), |folder| std::fs::create_dir_all(folder).in_file(folder))
 }

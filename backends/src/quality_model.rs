@@ -43,7 +43,7 @@ pub fn modelled_quality(
     dense_tokens: u16,
     tokens: &[u16],
 ) -> Result<Inference, BackendError> {
-    if let Content::Recorded { schedules, layer_weights, quality, accuracy } = content {
+    if let Content::Recorded { schedules, layer_weights, quality, accuracy, .. } = content {
         let shares = Interpolation::new(schedules, layer_weights).shares(tokens, None);
         let dense = quality.first().copied().unwrap_or(0.0);
         let mut inference = Inference::new(blend(&shares, quality), dense);

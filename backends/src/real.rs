@@ -9,8 +9,10 @@ use iapetus_core::{
     Inference, Job, Payload, PowerMode, Span,
 };
 
+use crate::cost_table::coding_time;
 use crate::error::{Result, refuse};
-use crate::model::{Model, ReopeningModel, Tokens, codec};
+use crate::imagery::Picture;
+use crate::model::{Model, ReopeningModel, Tokens};
 use crate::score::{LabelledImage, QualityMeasure, top_class};
 
 /// What all clones of a backend share.
@@ -81,6 +83,26 @@ impl RealBackend {
         }
     }
 
+    /// How long `work` takes on the wall clock.
+    fn timed(&self, work: impl FnOnce(&Model) -> Result<()>) -> Result<Span, BackendError> {
+        let mut shared = self.lock();
+        let start = Instant::now();
+        shared.model.with(work).map_err(BackendError::fatal)?.map_err(BackendError::new)?;
+        Ok(Span::from_secs(start.elapsed().as_secs_f64()))
+    }
+
+    /// The activation of `pictures` after the layers and the codings that `payload` has been through.
+    fn catch_up(&self, model: &Model, pictures: &[Picture], payload: &Payload) -> Result<Vec<u8>> {
+        let mut tokens = model.embed(pictures)?;
+        for (codec, cut) in payload.codings() {
+            let Some(layers) = payload.tokens.get(tokens.layers_done()..cut) else { continue };
+            let activation = model.encode(&self.advance(model, tokens, layers)?)?;
+            tokens = model.decode(&model.expand(&model.compress(&activation, codec)?)?)?;
+        }
+        let rest = &payload.tokens[tokens.layers_done()..];
+        model.encode(&self.advance(model, tokens, rest)?)
+    }
+
     fn run(
         &self,
         model: &Model,
@@ -97,20 +119,25 @@ impl RealBackend {
         }
         let before = payload.tokens.last().copied().unwrap_or(model.shape().tokens);
 
-        // Where a cost table stood in for the earlier layers there is no activation. They are then
-        // run here, and that time is not counted.
         let mut activation = std::mem::take(&mut payload.activation);
-        if done > 0 && activation.is_empty() {
-            let embedded = model.embed(&model.load_pictures(images)?)?;
-            activation = model.encode(&self.advance(model, embedded, &payload.tokens)?)?;
-        }
         let files = std::mem::take(&mut payload.files);
+        let has_jpegs = payload.coded_bytes.take().is_some() && payload.is_jpeg;
         let preprocessing = model.checkpoint().preprocessing();
-        let pictures = match done {
-            0 if files.is_empty() => model.load_pictures(images)?,
-            0 => files.iter().map(|file| preprocessing.decode(file)).collect::<Result<_>>()?,
-            _ => Vec::new(),
-        };
+        let mut pictures = Vec::new();
+        if activation.is_empty() {
+            pictures = match files.is_empty() {
+                true => model.load_pictures(images)?,
+                false if has_jpegs => try_map(&files, |file| preprocessing.decode_prepared(file))?,
+                false => try_map(&files, |file| preprocessing.decode(file))?,
+            };
+            // What a cost table stood in for is done here, and that time is not counted.
+            if payload.is_jpeg && (files.is_empty() || !has_jpegs) {
+                pictures = try_map(&pictures, |it| preprocessing.decode_prepared(&it.to_jpeg()?))?;
+            }
+            if done > 0 {
+                activation = self.catch_up(model, &pictures, payload)?;
+            }
+        }
 
         let start = Instant::now();
         let tokens = if done == 0 { model.embed(&pictures)? } else { model.decode(&activation)? };
@@ -188,29 +215,48 @@ impl Backend for RealBackend {
         done.map_err(BackendError::fatal)?.map_err(BackendError::new)
     }
 
-    /// The codec's bytes and time are always the measured ones, since no cost table has them.
     fn code(
         &mut self,
         coding: Coding,
-        _: PowerMode,
+        mode: PowerMode,
         payload: &mut Payload,
     ) -> Result<Span, BackendError> {
-        let start = Instant::now();
-        match coding {
-            Coding::Encode(codec) => {
-                payload.codecs.push(codec);
-                payload.activation =
-                    codec::compress(&payload.activation, codec).map_err(BackendError::new)?;
-                payload.coded_bytes = Some(payload.activation.len() as u64);
-            }
-            // A cost table that stood in for the sender has left nothing to decode.
-            Coding::Decode if payload.coded_bytes.is_none() => return Ok(Span::ZERO),
-            Coding::Decode => {
-                payload.activation =
-                    codec::expand(&payload.activation).map_err(BackendError::new)?;
-                payload.coded_bytes = None;
-            }
+        if let Coding::Encode(codec) = coding {
+            payload.note_coding(codec);
         }
-        Ok(Span::from_secs(start.elapsed().as_secs_f64()))
+        let elapsed = self.timed(|model| {
+            match coding {
+                // A cost table that stood in for an earlier step has left nothing to work on.
+                _ if payload.activation.is_empty() => payload.coded_bytes = None,
+                Coding::Encode(codec) => {
+                    payload.activation = model.compress(&payload.activation, codec)?;
+                    payload.coded_bytes = Some(payload.activation.len() as u64);
+                }
+                Coding::Decode => {
+                    payload.activation = model.expand(&payload.activation)?;
+                    payload.coded_bytes = None;
+                }
+            }
+            Ok(())
+        })?;
+        let modelled =
+            self.costs.as_ref().and_then(|costs| coding_time(costs, coding, mode, payload));
+        Ok(modelled.unwrap_or(elapsed))
     }
+
+    fn make_jpegs(&mut self, payload: &mut Payload) -> Result<Span, BackendError> {
+        self.timed(|model| {
+            let Content::Images(images) = &payload.content else {
+                return refuse("a real backend needs tasks of real images");
+            };
+            let pictures = model.load_pictures(images)?;
+            payload.files = try_map(&pictures, |picture| Ok(picture.to_jpeg()?.into()))?;
+            payload.coded_bytes = Some(payload.files.iter().map(|file| file.len() as u64).sum());
+            Ok(())
+        })
+    }
+}
+
+fn try_map<T, U>(items: &[T], map: impl Fn(&T) -> Result<U>) -> Result<Vec<U>> {
+    items.iter().map(map).collect()
 }

@@ -27,7 +27,7 @@ pub(crate) fn after_one_layer(
         (_, true) => finishing(
             best,
             task,
-            start.encode(codec).expecting_loss(codec.loss()),
+            start.encode(codec).expecting_loss(view.costs().codec_loss(codec, 1)),
             rest,
             hops,
             view,

@@ -86,17 +86,15 @@ impl Janus {
         task: &Task,
         view: &View,
     ) -> Option<(Time, Plan)> {
-        let keeps_target = |it: &Codec| (self.safe_loss)(task, tokens, 1.0 - it.loss()).is_some();
-        let codec = self.codec.filter(keeps_target);
+        let kept = |codec, done| 1.0 - view.costs().codec_loss(codec, done);
         let split_plans = |(done, route): (usize, &Route)| {
             let (head, tail) = tokens.split_at(done);
             let start = Plan::new().expecting_loss(loss);
             let plain = if head.is_empty() { start } else { start.compute(task.source, head) };
-            let coded = codec.filter(|_| done > 0).map(|codec| {
-                plain
-                    .clone()
-                    .encode(codec)
-                    .expecting_loss(1.0 - (1.0 - loss) * (1.0 - codec.loss()))
+            let keeps_target =
+                |&it: &Codec| done > 0 && (self.safe_loss)(task, tokens, kept(it, done)).is_some();
+            let coded = self.codec.filter(keeps_target).map(|codec| {
+                plain.clone().encode(codec).expecting_loss(1.0 - (1.0 - loss) * kept(codec, done))
             });
             [Some(plain), coded]
                 .map(|it| Some(it?.follow(route).compute(*route.hops.last()?, tail)))

@@ -15,13 +15,19 @@ pub struct Payload {
     pub tokens: Vec<u16>,
     /// Every codec that the activation has been through.
     pub codecs: Vec<Codec>,
-    /// The size of the activation while a real codec has it compressed. Transfers are charged this.
+    /// How many layers had run at each of those. The published codec loses the same at any depth.
+    #[serde(default)]
+    pub coded_after: Vec<u16>,
+    /// Whether the images have left their source as JPEG.
+    #[serde(default)]
+    pub is_jpeg: bool,
+    /// The size of the data while a real codec or JPEG has it compressed. Transfers are charged this.
     pub coded_bytes: Option<u64>,
     /// The activation in the backend's encoding; empty before the first layer, and where none is computed.
     #[serde(with = "serde_bytes")]
     pub activation: Vec<u8>,
     /// The contents of the image files, if they came over a real link. The first layer takes these
-    /// in place of the files that `content` names.
+    /// in place of the files that `content` names. With `coded_bytes`, they are JPEGs of the model's input.
     pub files: Vec<serde_bytes::ByteBuf>,
 }
 
@@ -32,10 +38,25 @@ impl Payload {
             content,
             tokens: Vec::new(),
             codecs: Vec::new(),
+            coded_after: Vec::new(),
+            is_jpeg: false,
             coded_bytes: None,
             activation: Vec::new(),
             files: Vec::new(),
         }
+    }
+
+    /// Notes that the activation goes through `codec` now.
+    pub fn note_coding(&mut self, codec: Codec) {
+        self.coded_after.resize(self.codecs.len(), 0);
+        self.coded_after.push(self.tokens.len() as u16);
+        self.codecs.push(codec);
+    }
+
+    /// Each of [`Self::codecs`], with the layers that had run.
+    pub fn codings(&self) -> impl Iterator<Item = (Codec, usize)> {
+        let depths = self.coded_after.iter().map(|&layers| usize::from(layers));
+        self.codecs.iter().copied().zip(depths.chain(std::iter::repeat(0)))
     }
 }
 
@@ -152,7 +173,7 @@ pub trait Backend {
     fn compute(&mut self, job: Job<'_>, payload: &mut Payload) -> Result<Computed, BackendError>;
 
     /// Makes one pass of the activation codec, and says how long the processor is busy. Encoding
-    /// appends to `payload.codecs`. Only plans that encode need this.
+    /// calls [`Payload::note_coding`]. Only plans that encode need this.
     fn code(
         &mut self,
         _coding: Coding,
@@ -160,5 +181,11 @@ pub trait Backend {
         _payload: &mut Payload,
     ) -> Result<Span, BackendError> {
         Err(BackendError::new("this backend has no activation codec"))
+    }
+
+    /// Shrinks the images and puts JPEGs of them into `payload.files`, with their size in
+    /// `payload.coded_bytes`, and says how long that really took. A backend without real images does nothing.
+    fn make_jpegs(&mut self, _payload: &mut Payload) -> Result<Span, BackendError> {
+        Ok(Span::ZERO)
     }
 }

@@ -39,8 +39,9 @@ pub use hardware::{Assignment, PerMode, Platform, Power, PowerMode};
 pub use ids::{Claim, Domain, NodeId, SwarmId, TaskId};
 pub use ledger::{Booking, Calendar, Ledger, NodeLedger, Overtake, Standing};
 pub use model::{
-    Answer, Codec, Coding, Compression, CompressionMethod, CostModel, Filter, Ingress, LayerTimes,
-    ListedStage, ModelShape, Next, Odds, Profile, Stage, Truth, Variant,
+    Answer, Codec, Coding, CodingTable, Compression, CompressionMethod, CostModel, Filter, Ingress,
+    JpegCosts, LayerTimes, ListedStage, ModelShape, Next, Odds, Profile, Stage, Strength, Truth,
+    Variant,
 };
 pub use objective::{Lyapunov, Objective, Pressure, Score, WeightProfile};
 pub use per_model::PolicyPerModel;
@@ -53,7 +54,7 @@ pub use pricing::{
 pub use queue::{Queue, Queued, QueuedState, Requests, Verdict, Wake};
 pub use situation::Situation;
 pub use system::SystemModel;
-pub use task::{Capture, Content, DESCRIPTOR_LEN, Descriptor, Task};
+pub use task::{Capture, Content, DESCRIPTOR_LEN, Descriptor, RecordedCoding, Task};
 pub use time::{Interval, Span, Time};
 pub use topology::{Satellite, Swarm, Topology, TopologyError};
 pub use world::World;

@@ -8,9 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::cached::Cached;
 use crate::ledger::GivingWay;
 use crate::{
-    BatteryOutlook, Claim, Cursor, Domain, Ingress, Ledger, Limit, NodeId, NodeLedger, Power,
-    Pressure, Segment, Span, Standing, SwarmId, SystemModel, Task, Time, Topology, Trajectory,
-    World,
+    BatteryOutlook, Claim, Cursor, Domain, Ledger, Limit, NodeId, NodeLedger, Power, Pressure,
+    Segment, Span, Standing, SwarmId, SystemModel, Task, Time, Topology, Trajectory, World,
 };
 
 /// The world, and the latest ledger that each manager has published. A policy reads it through a
@@ -213,7 +212,7 @@ impl Situation {
             ready: task.release.max(self.now + self.lead),
             layers_done: 0,
             tokens: costs.shape.tokens,
-            needs_resize: costs.ingress == Ingress::Resized,
+            needs_resize: costs.ingress.is_resized(),
             needs_filter: costs.filter.is_some() && !task.has_passed_filter,
             codec: None,
             skipped: 0,

@@ -141,7 +141,19 @@ pub enum Content {
         quality: Vec<f64>,
         /// Its top-1 accuracy under each, if the images have labels.
         accuracy: Option<Vec<f64>>,
+        /// What the fitted codec and JPEG did to it, if that was measured.
+        #[serde(default)]
+        coding: Option<RecordedCoding>,
     },
+}
+
+/// The shares of a recorded task's dense quality that are kept when its data is coded. They can be above 1.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RecordedCoding {
+    /// If its images are sent as JPEG.
+    pub jpeg: f64,
+    /// For each strength of its model's [`CodingTable`](crate::CodingTable), at each of its depths.
+    pub codec: Vec<f64>,
 }
 
 impl Content {

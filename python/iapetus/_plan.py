@@ -81,7 +81,11 @@ class Plan:
         return self._then(*[{"kind": "transfer", "to": index(to)} for to in route.hops])
 
     def encode(self, keep: float) -> Self:
-        """Compresses the activation for the transfers that follow, keeping a share of it."""
+        """Compresses the activation for the transfers that follow.
+
+        The published codec keeps that share of it. The fitted one takes the one of `world.codecs` that is
+        nearest in size.
+        """
         return self._then({"kind": "encode", "keep": keep})
 
     def wait_until(self, time_s: float) -> Self:

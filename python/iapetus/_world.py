@@ -49,7 +49,9 @@ class World:
         filter: The filter in front of a Vision Transformer, if it has one.
         layers: The model's layers, or its stages.
         tokens: The tokens of an image that enter the first layer.
-        model: Those two, and `width`, `images`, `input_bytes`, `compression` and `ingress`.
+        model: Those two, and `width`, `images`, `input_bytes`, `compression`, `codec`, `ingress`, and
+            `ingress_loss`: the share of the quality that is lost if the images leave their source.
+        codecs: The strengths of the codec that differ, mildest first, as `Plan.encode` takes them.
         power: The scenario's `[power]`.
         objective: Its `[objective]`: the weights of the cost Φ.
         lyapunov: Its `[lyapunov]`: the constants of the score Ψ.
@@ -62,6 +64,8 @@ class World:
     is_vit: bool = True
     stages: Sequence[Stage] = ()
     filter: Stage | None = None
+    codecs: Sequence[float] = ()
+    _strengths: Sequence[Mapping[str, Any]] = ()
     _backhaul_bps: Sequence[float | None] = ()
     _storage_bytes: Sequence[int | None] = ()
     # By stage and variant, for a task that has a size of its own.
@@ -95,6 +99,8 @@ class World:
         self._platforms = {node: one for one in platforms for node in one["nodes"]}
         self.is_vit, self.stages = sent["model"]["is_vit"], self._top_level["stages"]
         self.filter = sent["filter"] and stage_from_message(sent["filter"])
+        self._strengths = sent.get("codecs", ())
+        self.codecs = [strength["keep"] for strength in self._strengths]
         # These two are tables by the count of tokens.
         self._activation_bytes: Sequence[int] = sent["activation_bytes"]
         self._max_removal: Sequence[int] = sent["max_removal"]
@@ -194,6 +200,38 @@ class World:
         kept_s: float = times["attention_s"][before] + times["mlp_s"][after]
         total_s: float = times["fixed_s"][layer] + compress_s + kept_s
         return total_s
+
+    def coded_bytes(self, keep: float, layers_done: int, tokens: int) -> int:
+        """The size of that activation under `keep`, which is one of `codecs`."""
+        bits: float = self._at_cut(keep, "bits", layers_done)
+        return math.ceil(self.payload_bytes(layers_done, tokens) * bits / 16)
+
+    def codec_loss(self, keep: float, layers_done: int) -> float:
+        """The share of the quality that one coding after `layers_done` loses."""
+        return self._at_cut(keep, "loss", layers_done)
+
+    def encode_s(self, mode: PowerMode, keep: float, tokens: int, node: int | None = None) -> float:
+        """The time of encoding an activation that has `tokens`."""
+        return self._pass_s(mode, self._strength(keep)["encode_layers"], tokens, node)
+
+    def decode_s(self, mode: PowerMode, keep: float, tokens: int, node: int | None = None) -> float:
+        """The time of decoding it."""
+        return self._pass_s(mode, self._strength(keep)["decode_layers"], tokens, node)
+
+    def _strength(self, keep: float) -> Mapping[str, Any]:
+        if keep not in self.codecs:
+            raise ValueError(f"{keep} is none of `codecs`, {list(self.codecs)}; `view.price` takes any other")
+        return self._strengths[self.codecs.index(keep)]
+
+    def _at_cut(self, keep: float, column: str, layers_done: int) -> float:
+        if not 1 <= layers_done <= self.layers:
+            raise ValueError(f"an activation follows 1 to {self.layers} layers, not {layers_done}")
+        value: float = self._strength(keep)[column][layers_done]
+        return value
+
+    def _pass_s(self, mode: PowerMode, layers: float, tokens: int, node: int | None) -> float:
+        share = tokens / self.tokens if self.model["codec"] == "fitted" else 1.0
+        return layers * share * self.layer_s(mode, self.layers // 2, self.tokens, self.tokens, node)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Reads a world that a policy has kept, and so saved in a checkpoint."""

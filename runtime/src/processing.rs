@@ -28,7 +28,8 @@ impl Backends {
     }
 }
 
-/// Runs the layers, or makes the pass of the codec, that `action` asks for.
+/// Runs the layers, makes the pass of the codec, or makes the JPEGs, that `action` asks for. A resize
+/// is a backend's only if the images leave as JPEG.
 pub fn process(
     backend: &mut dyn Backend,
     action: &Action,
@@ -38,9 +39,12 @@ pub fn process(
     match action.kind() {
         ActionKind::Compute { tokens } => backend.compute(Job::new(tokens, mode), payload),
         ActionKind::Code(coding) => Ok(Computed::new(backend.code(coding, mode, payload)?, None)),
-        ActionKind::Resize
-        | ActionKind::Filter
-        | ActionKind::Transfer { .. }
-        | ActionKind::Backhaul { .. } => Err(BackendError::new("this step is not a backend's")),
+        ActionKind::Resize => {
+            payload.is_jpeg = true;
+            Ok(Computed::new(backend.make_jpegs(payload)?, None))
+        }
+        ActionKind::Filter | ActionKind::Transfer { .. } | ActionKind::Backhaul { .. } => {
+            Err(BackendError::new("this step is not a backend's"))
+        }
     }
 }

@@ -46,13 +46,13 @@ pub use export::Export;
 pub use fleet::FleetBuilder;
 pub use ground_tracks::{GroundTracks, Positions};
 pub use settings::{
-    ArrivalProcess, Backbone, Batch, ComputeSettings, ConstellationSettings, ContactSettings,
-    Control, CostFile, Dataset, Delivery, DeploymentSettings, FaultEvent, FaultKind, FaultSettings,
-    GroundSettings, Hardware, HostSettings, LinkBudget, LinkSettings, MeasuredQuality,
-    MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformPower, PlatformSettings,
-    PowerSettings, PredictorSettings, RecoverySettings, Region, RuntimeSettings, Scenario,
-    ShellFilter, ShellSettings, SourceSettings, StageSource, StorageSettings, SubsetFilter,
-    SunlightSettings, TaskClass, TaskModel, ThermalSettings, TimeSettings, Unused,
+    ArrivalProcess, Backbone, Batch, CodecKind, ComputeSettings, ConstellationSettings,
+    ContactSettings, Control, CostFile, Dataset, Delivery, DeploymentSettings, FaultEvent,
+    FaultKind, FaultSettings, GroundSettings, Hardware, HostSettings, LinkBudget, LinkSettings,
+    MeasuredQuality, MeasuredSettings, MetricsSettings, ModelSettings, Pattern, PlatformPower,
+    PlatformSettings, PowerSettings, PredictorSettings, RecoverySettings, Region, RuntimeSettings,
+    Scenario, ShellFilter, ShellSettings, SourceSettings, StageSource, StorageSettings,
+    SubsetFilter, SunlightSettings, TaskClass, TaskModel, ThermalSettings, TimeSettings, Unused,
     WorkloadSettings,
 };
 pub use workload::{LAND_SVG, draw_truth};

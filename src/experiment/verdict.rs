@@ -11,8 +11,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use iapetus_core::{
     Action, Answer, BatteryOutlook, Candidate, Capture, Content, End, EndKind, Feed, FeedError,
-    Inference, Payload, Plan, Reason, Scheduled, Segment, Span, Task, TaskId, Trajectory, Truth,
-    View,
+    Inference, Ingress, Payload, Plan, Reason, Scheduled, Segment, Span, Task, TaskId, Trajectory,
+    Truth, View,
 };
 use iapetus_runtime::{Backends, Outcome, process};
 
@@ -99,6 +99,8 @@ impl Judge {
     fn infer(&self, task: &Task, priced: &Trajectory, view: &View) -> Option<Inference> {
         let mut payload = Payload::new(self.contents.lock().get(&task.id)?.0.clone());
         let (mut backends, mut inference) = (self.backends.borrow_mut(), None);
+        payload.is_jpeg = view.costs().ingress == Ingress::Jpeg
+            && priced.steps.iter().any(|step| step.action == Action::Resize);
         let is_backends =
             |step: &&Scheduled| matches!(step.action, Action::Compute { .. } | Action::Code(_));
         for step in priced.steps.iter().filter(is_backends) {

@@ -19,7 +19,8 @@ pub(crate) use self::learned::{is_untrained, load_iapetus, load_maratd3};
 pub(crate) use self::learner::{Learner, NO_TORCH, Request, TrainingProgress};
 pub(crate) use self::measured::{LoadedModel, Measured, Place, RealModel, simulated_backends};
 pub(crate) use self::measuring::{
-    ImageOptions, MeasuredPath, MeasuringProgress, record_costs, record_quality, train_head,
+    ImageOptions, MeasuredPath, MeasuringProgress, describe_coding, fit_codec, link_model,
+    measure_codec, record_costs, record_quality, train_head,
 };
 pub(crate) use self::predictor::{load_predictor, require_vit};
 pub(crate) use self::trainer::train;

@@ -72,9 +72,8 @@ impl Setup<'_> {
         mut settings: SearchSettings,
         quality: QualityModel,
     ) -> IapetusSearch {
-        // The search codes activations only where their loss is modelled. A plugin's backend may have
-        // no codec, and real images lose far more to it than the model says.
-        if self.model.has_real_content() || plugin_name(&self.scenario.model.backend).is_some() {
+        // The search codes activations only where it knows their loss. A plugin's backend may have no codec.
+        if !self.model.knows_codec_loss() || plugin_name(&self.scenario.model.backend).is_some() {
             settings.keep.clear();
         }
         IapetusSearch::new(&settings, quality, self.costs)

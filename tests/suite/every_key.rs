@@ -48,6 +48,7 @@ const VALUES: &[(&str, &str)] = &[
     ("measured.scale", "4095"),
     ("measured.threads", "2"),
     ("model.backbone", "vit-b16"),
+    ("model.codec", "fitted|published"),
     ("model.compression", "topk"),
     ("model.filter", "{time_s=0.1,pass_share=0.5}"),
     ("model.stages", "[{stage='a',time_s=1,output_bytes=1}]"),

@@ -165,8 +165,8 @@ impl Audit<'_> {
                     assert!(!topology.is_station(holder), "ground is absorbing");
                     let activation =
                         u64::from(costs.images * u32::from(held) * costs.shape.width * 2);
-                    let activation =
-                        codec.map_or(activation, |codec: Codec| codec.bytes(activation));
+                    let coded = |codec: Codec| costs.coded_bytes(codec, done, held);
+                    let activation = codec.map_or(activation, coded);
                     let layers = usize::from(costs.shape.layers);
                     let has_exited = step.carries_result && has_exit(last);
                     let is_result = done == layers || has_exited;

@@ -5,6 +5,7 @@ mod dataset;
 mod decode;
 mod descriptor;
 mod extent;
+mod jpeg;
 mod picture;
 mod preprocessing;
 mod rendering;

@@ -31,7 +31,7 @@ impl ModelIdentity {
 
 /// Checks the `format` key of a JSON object before the rest, which another version may lay out in
 /// another way.
-pub(super) fn check_format(
+pub(crate) fn check_format(
     json: &str,
     expected: &[&str],
     command: &str,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use iapetus_core::{Content, Descriptor, ModelShape};
+use iapetus_core::{Content, Descriptor, ModelShape, RecordedCoding};
 use rand::Rng;
 
 use super::records::Records;
@@ -17,6 +17,8 @@ struct ScoredImage {
     descriptor: Descriptor,
     /// Under each schedule.
     scores: Vec<ImageScore>,
+    /// Its quality without coding, as JPEG, and under each coding. It is empty if those were not recorded.
+    coded: Vec<f32>,
 }
 
 /// Real images that a run can use with no model at hand.
@@ -47,6 +49,7 @@ impl RecordedSet {
 
         let (mut classes, mut raw_pixels) =
             (BTreeMap::<_, BTreeMap<&Path, _>>::new(), BTreeMap::new());
+        let has_codings = records.coding().is_some();
         for task in records.tasks() {
             let tried = task.trials.iter().map(|trial| &trial.tokens);
             if !records.has_common_schedules() || schedules.len() < 2 || !tried.eq(&schedules[1..])
@@ -60,7 +63,9 @@ impl RecordedSet {
                 let pruned = task.trials.iter().map(|trial| trial.verdicts[index]);
                 let scores = [image.dense].into_iter().chain(pruned).collect();
                 let folder = image.path.parent().and_then(|parent| parent.components().next());
-                let scored = ScoredImage { descriptor: image.descriptor, scores };
+                let coded = task.coded.iter().filter(|_| has_codings).flat_map(|it| it.scores());
+                let coded = coded.map(|scores| scores[index].quality).collect();
+                let scored = ScoredImage { descriptor: image.descriptor, scores, coded };
                 classes.entry(folder).or_default().insert(&image.path, scored);
                 raw_pixels.insert(&image.path, image.raw_pixels.unwrap_or(0));
             }
@@ -105,7 +110,12 @@ impl RecordedSet {
     }
 
     fn task_of(&self, images: &[&ScoredImage]) -> (Content, Descriptor) {
+        let total = |form: usize| images.iter().map(|it| f64::from(it.coded[form])).sum::<f64>();
+        let kept = |form| if total(0) > 0.0 { total(form) / total(0) } else { 1.0 };
+        let forms = images[0].coded.len();
+        let coding = || RecordedCoding { jpeg: kept(1), codec: (2..forms).map(kept).collect() };
         let content = Content::Recorded {
+            coding: (forms > 0).then(coding),
             schedules: self.schedules.clone(),
             layer_weights: self.layer_weights.clone(),
             quality: means(images, |score| score.quality.into()),

@@ -166,6 +166,7 @@ impl<'a> QualityProfiler<'a> {
         let task = RecordedTask {
             images: checksums.into_iter().enumerate().map(image).collect(),
             trials: trials.collect::<Result<_>>()?,
+            coded: None,
         };
         self.append(&task)?;
         self.records.tasks.push(task);

@@ -1,24 +1,26 @@
 //! Paired dense and pruned results on real images, and the file that holds them.
 //!
-//! The file is JSON lines: a [`Header`], then a [`RecordedTask`] on each line. It is only ever
-//! appended to, so an interruption can spoil no more than its last line.
+//! The file is JSON lines: a [`Header`], then a [`RecordedTask`] on each line. Tasks are appended, so an
+//! interruption can spoil no more than the last line. Codings are added later, by replacing the file.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use iapetus_core::{Compression, Descriptor};
+use iapetus_core::{Codec, CodingTable, Compression, Descriptor};
 use iapetus_formats::counted;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::coding::{CodedTask, cuts};
 use super::header::{ModelIdentity, check_format};
 use super::schedules;
 use crate::error::{InFile, InferenceError, Result};
 use crate::files;
 use crate::score::{ImageScore, QualityMeasure};
 
-/// Files are written in the second. The first lacks `quality` and `common`, and is still read.
-const FORMATS: [&str; 2] = ["iapetus-records/1", "iapetus-records/2"];
+/// Files are begun in the second, and codings make them the third. The first lacks `quality` and `common`.
+pub(super) const FORMATS: [&str; 3] =
+    ["iapetus-records/1", "iapetus-records/2", "iapetus-records/3"];
 
 /// Which records to make. The same plan on the same data always asks for the same ones.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,12 +68,21 @@ pub(super) struct Header {
     /// The pixels of an image as the model takes it. Only common schedules have it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     input_pixels: Option<u32>,
+    /// What policies are to expect of the codec and of JPEG.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) coding: Option<CodingTable>,
 }
 
 impl Header {
     pub(super) fn new(model: ModelIdentity, plan: RecordingPlan, input_pixels: usize) -> Self {
         let format = FORMATS[1].into();
-        Self { format, model, input_pixels: plan.common.then_some(input_pixels as u32), plan }
+        Self {
+            format,
+            model,
+            coding: None,
+            input_pixels: plan.common.then_some(input_pixels as u32),
+            plan,
+        }
     }
 }
 
@@ -116,6 +127,9 @@ pub struct RecordedTask {
     pub images: Vec<RecordedImage>,
     /// The schedules, and what came of them.
     pub trials: Vec<Trial>,
+    /// What came of the codec and of JPEG, if `iapetus measure` has added that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coded: Option<CodedTask>,
 }
 
 /// A file of quality records.
@@ -145,7 +159,14 @@ impl Records {
         let lines = (1..).zip(text.split_inclusive('\n'));
         let mut lines = lines.filter(|(_, line)| !line.trim().is_empty());
         let (number, first) = lines.next().unwrap_or_default();
-        let header = parse(first, number).in_file(path)?;
+        let header: Header = parse(first, number).in_file(path)?;
+        let check = |table: &CodingTable| match table.depths.len() == cuts(header.model.shape).len()
+        {
+            true => table.check(),
+            false => Err("`depths` are not those at which this model is measured".into()),
+        };
+        let checked = header.coding.iter().try_for_each(check);
+        checked.map_err(|problem| format!("line {number}: coding: {problem}")).in_file(path)?;
         let mut records = Self { header, tasks: Vec::new(), torn: false };
         for (number, line) in lines {
             match parse(line, number) {
@@ -162,8 +183,9 @@ impl Records {
     fn push(&mut self, task: RecordedTask) -> Result<(), String> {
         let Header { model, plan, .. } = &self.header;
         let images = usize::from(plan.images);
-        let mut counts = task.trials.iter().map(|trial| trial.verdicts.len());
-        if images == 0 || task.images.len() != images || counts.any(|count| count != images) {
+        let coded = || task.coded.iter().flat_map(CodedTask::scores);
+        let verdicts = || task.trials.iter().map(|trial| &trial.verdicts).chain(coded());
+        if images == 0 || task.images.len() != images || verdicts().any(|it| it.len() != images) {
             return Err(format!(
                 "a task must have {}, and each trial as many verdicts",
                 counted(images, "image")
@@ -173,9 +195,14 @@ impl Records {
         if let Some(trial) = task.trials.iter().find(|trial| !possible(trial)) {
             return Err(format!("this model cannot leave the token counts {:?}", trial.tokens));
         }
-        let pruned = task.trials.iter().flat_map(|trial| &trial.verdicts);
-        let mut scores = pruned.chain(task.images.iter().map(|image| &image.dense));
-        if let Some(score) = scores.find(|score| !(0.0..=1.0).contains(&score.quality)) {
+        let codings = Codec::FITTED.len() * cuts(model.shape).len();
+        if task.coded.as_ref().is_some_and(|coded| coded.codings.len() != codings) {
+            return Err(format!("a task of this model must have {codings} codings"));
+        }
+        let dense = task.images.iter().map(|image| &image.dense);
+        if let Some(score) =
+            verdicts().flatten().chain(dense).find(|it| !(0.0..=1.0).contains(&it.quality))
+        {
             return Err(format!("a quality of {} is not a probability", score.quality));
         }
         self.tasks.push(task);
@@ -205,6 +232,11 @@ impl Records {
     /// The pixels of an image as the model takes it, if the file says.
     pub fn input_pixels(&self) -> Option<u32> {
         self.header.input_pixels
+    }
+
+    /// What policies are to expect of the codec and of JPEG, if every task was measured under them.
+    pub fn coding(&self) -> Option<&CodingTable> {
+        self.header.coding.as_ref().filter(|_| self.tasks.iter().all(|task| task.coded.is_some()))
     }
 
     /// The images in each task.

@@ -20,7 +20,7 @@ use crate::power::PowerSensor;
 /// to linear between them.
 const TOKEN_STEPS: u32 = 12;
 /// The side of the raw image whose resizing is timed: one of the AID data set's.
-const RAW_SIDE: usize = 600;
+const RAW_SIDE: usize = iapetus_core::JpegCosts::RESIZED_SIDE;
 
 /// Runs one part of a block.
 type Part<'a> = &'a dyn Fn(&Block) -> Result<()>;

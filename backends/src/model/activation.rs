@@ -6,6 +6,7 @@
 
 use half::f16;
 use half::slice::HalfFloatSliceExt;
+use iapetus_core::ModelShape;
 
 use super::tokens::Tokens;
 use super::vit::Model;
@@ -13,86 +14,58 @@ use crate::engine::Chunk;
 use crate::error::{InferenceError, Result, refuse};
 
 const MAGIC: &[u8; 4] = b"IAPA";
-const VERSION: u32 = 1;
+const VERSION: usize = 1;
 const FIELDS: usize = 7;
-pub(super) const HEADER_LEN: usize = MAGIC.len() + 4 * FIELDS;
+const HEADER_LEN: usize = MAGIC.len() + 4 * FIELDS;
 
 /// The numbers that follow the magic bytes, in their order.
-pub(super) struct Header {
-    version: u32,
-    layers_done: usize,
-    pub(super) images: usize,
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    version: usize,
+    pub(crate) layers_done: usize,
+    pub(crate) images: usize,
     /// The tokens of each image.
-    pub(super) count: usize,
-    pub(super) width: usize,
+    pub(crate) count: usize,
+    pub(crate) width: usize,
     /// The tokens of an unpruned image.
-    full: usize,
+    pub(crate) full: usize,
     /// 1 if sizes follow the values, and 0 if not.
-    sized: usize,
+    pub(crate) sized: usize,
+}
+
+/// Tokens in the host's memory.
+pub(crate) struct Activation {
+    pub(crate) header: Header,
+    pub(crate) values: Vec<f32>,
+    pub(crate) sizes: Option<Vec<f32>>,
 }
 
 impl Header {
-    /// The header at the start of an activation. The magic bytes are skipped, not checked.
-    pub(super) fn read(activation: &[u8]) -> Option<Self> {
-        let mut words = activation.get(MAGIC.len()..)?.as_chunks::<4>().0.iter();
-        let mut next = || words.next().copied().map(u32::from_le_bytes);
-        Some(Self {
-            version: next()?,
-            layers_done: next()? as usize,
-            images: next()? as usize,
-            count: next()? as usize,
-            width: next()? as usize,
-            full: next()? as usize,
-            sized: next()? as usize,
-        })
-    }
-}
-
-impl Model {
-    /// Packs tokens as FP16, with their sizes, for another model of the same checkpoint.
-    pub fn encode(&self, tokens: &Tokens) -> Result<Vec<u8>> {
-        self.check_owner(tokens)?;
-        let sizes: Vec<_> = tokens.chunks.iter().filter_map(|chunk| chunk.sizes.as_ref()).collect();
-        let header: [u32; FIELDS] = [
-            VERSION,
-            tokens.layers_done as u32,
-            tokens.images() as u32,
-            tokens.count.into(),
-            self.shape.width,
-            self.shape.tokens.into(),
-            (!sizes.is_empty()).into(),
-        ];
-        let mut bytes = MAGIC.to_vec();
-        bytes.extend(header.into_iter().flat_map(u32::to_le_bytes));
-        for chunk in &tokens.chunks {
-            let values = self.engine.download(&chunk.values)?;
-            let mut halves = vec![f16::ZERO; values.len()];
-            halves.convert_from_f32_slice(&values);
-            if halves.iter().any(|half| !half.is_finite()) {
-                let layer = tokens.layers_done;
-                let problem = format!("the activation after layer {layer} is too large for FP16");
-                return Err(InferenceError::Device(problem));
-            }
-            bytes.extend(halves.into_iter().flat_map(f16::to_le_bytes));
-        }
-        for sizes in sizes {
-            let sizes = self.engine.download(sizes)?;
-            bytes.extend(sizes.into_iter().flat_map(|size| (size as u16).to_le_bytes()));
-        }
-        Ok(bytes)
+    /// The header at the start of an activation, and what follows it.
+    pub(crate) fn read(activation: &[u8]) -> Option<(Self, &[u8])> {
+        let (header, rest) = activation.split_at_checked(HEADER_LEN)?;
+        let words = header.strip_prefix(MAGIC)?.as_chunks().0;
+        let [version, layers_done, images, count, width, full, sized] =
+            std::array::from_fn(|index| u32::from_le_bytes(words[index]) as usize);
+        Some((Self { version, layers_done, images, count, width, full, sized }, rest))
     }
 
-    /// Unpacks what [`encode`](Self::encode) made, on this model's device.
-    pub fn decode(&self, bytes: &[u8]) -> Result<Tokens> {
-        let Some(header) = Header::read(bytes).filter(|_| bytes.starts_with(MAGIC)) else {
-            return refuse("these bytes are not an activation");
-        };
-        let Header { version, layers_done, images, count, width, full, sized } = header;
+    pub(crate) fn to_bytes(self) -> Vec<u8> {
+        let Self { version, layers_done, images, count, width, full, sized } = self;
+        let words = [version, layers_done, images, count, width, full, sized];
+        MAGIC
+            .iter()
+            .copied()
+            .chain(words.iter().flat_map(|&it| (it as u32).to_le_bytes()))
+            .collect()
+    }
+
+    /// Refuses one that a model of `shape` cannot have made.
+    pub(crate) fn check(&self, shape: ModelShape) -> Result<()> {
+        let Self { version, layers_done, count, width, full, sized, .. } = *self;
         if version != VERSION {
             return refuse(format!("the activation has format {version}, not {VERSION}"));
         }
-        let body = &bytes[HEADER_LEN..];
-        let shape = self.shape;
         if (width, full) != (shape.width as usize, shape.tokens.into())
             || layers_done > shape.layers.into()
             || !(2..=full).contains(&count)
@@ -104,6 +77,62 @@ impl Model {
                 shape.tokens, shape.width, shape.layers
             ));
         }
+        Ok(())
+    }
+}
+
+impl Activation {
+    pub(crate) fn pack(&self) -> Result<Vec<u8>> {
+        let mut halves = vec![f16::ZERO; self.values.len()];
+        halves.convert_from_f32_slice(&self.values);
+        if halves.iter().any(|half| !half.is_finite()) {
+            let layer = self.header.layers_done;
+            let problem = format!("the activation after layer {layer} is too large for FP16");
+            return Err(InferenceError::Device(problem));
+        }
+        let mut bytes = self.header.to_bytes();
+        bytes.extend(halves.into_iter().flat_map(f16::to_le_bytes));
+        bytes.extend(self.sizes.iter().flatten().flat_map(|&size| (size as u16).to_le_bytes()));
+        Ok(bytes)
+    }
+}
+
+impl Model {
+    /// Packs tokens as FP16, with their sizes, for another model of the same checkpoint.
+    pub fn encode(&self, tokens: &Tokens) -> Result<Vec<u8>> {
+        self.check_owner(tokens)?;
+        let (mut values, mut sizes) = (Vec::new(), None);
+        for chunk in &tokens.chunks {
+            values.extend(self.engine.download(&chunk.values)?);
+            if let Some(more) = &chunk.sizes {
+                sizes.get_or_insert_with(Vec::new).extend(self.engine.download(more)?);
+            }
+        }
+        let header = Header {
+            version: VERSION,
+            layers_done: tokens.layers_done,
+            images: tokens.images(),
+            count: tokens.count.into(),
+            width: self.shape.width as usize,
+            full: self.shape.tokens.into(),
+            sized: sizes.is_some().into(),
+        };
+        Activation { header, values, sizes }.pack()
+    }
+
+    /// Unpacks what [`encode`](Self::encode) made, on this model's device.
+    pub fn decode(&self, bytes: &[u8]) -> Result<Tokens> {
+        let Activation { header, values, sizes } = self.unpack(bytes)?;
+        self.place(header.layers_done, header.count as u16, &values, sizes.as_deref())
+    }
+
+    /// The same, in the host's memory.
+    pub(crate) fn unpack(&self, bytes: &[u8]) -> Result<Activation> {
+        let Some((header, body)) = Header::read(bytes) else {
+            return refuse("these bytes are not an activation");
+        };
+        header.check(self.shape)?;
+        let Header { images, count, width, sized, .. } = header;
         let expected = 2 * images as u64 * count as u64 * (width + sized) as u64;
         if body.len() as u64 != expected {
             return refuse(format!("the activation has {} of its {expected} bytes", body.len()));
@@ -115,8 +144,7 @@ impl Model {
         if sizes.contains(&0.0) || halves.iter().any(|half| !half.is_finite()) {
             return refuse("the activation is damaged: a size is 0 or a value is not finite");
         }
-        let sizes = (sized == 1).then_some(sizes.as_slice());
-        self.place(layers_done, count as u16, &halves.to_f32_vec(), sizes)
+        Ok(Activation { header, values: halves.to_f32_vec(), sizes: (sized == 1).then_some(sizes) })
     }
 
     /// Puts whole images of `count` tokens on the device.

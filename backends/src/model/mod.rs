@@ -2,11 +2,11 @@
 
 mod activation;
 mod block;
-pub(crate) mod codec;
 mod reopening;
 mod tokens;
 mod vit;
 
+pub(crate) use self::activation::{Activation, Header};
 pub(crate) use self::block::Block;
 pub(crate) use self::reopening::ReopeningModel;
 pub use self::tokens::Tokens;

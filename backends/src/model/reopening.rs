@@ -2,6 +2,7 @@
 
 use super::vit::Model;
 use crate::checkpoint::Checkpoint;
+use crate::codec::FittedCodec;
 use crate::engine::EngineOptions;
 use crate::error::{InferenceError, Result};
 
@@ -9,6 +10,7 @@ pub(crate) struct ReopeningModel {
     /// Absent after work that the device failed, or that panicked.
     model: Option<Model>,
     checkpoint: Checkpoint,
+    codec: Option<FittedCodec>,
     options: EngineOptions,
     device: String,
 }
@@ -16,7 +18,8 @@ pub(crate) struct ReopeningModel {
 impl ReopeningModel {
     pub(crate) fn new(model: Model) -> Self {
         let (checkpoint, options) = (model.checkpoint().clone(), model.options.clone());
-        Self { device: model.device(), model: Some(model), checkpoint, options }
+        let codec = model.codec().cloned();
+        Self { device: model.device(), model: Some(model), checkpoint, codec, options }
     }
 
     /// Does `work`, after opening the device again if that has failed. The outer error says that it
@@ -40,8 +43,9 @@ impl ReopeningModel {
                 "{device} has failed, and cannot be opened again: {cause}"
             ))
         };
-        let model = Model::load(self.checkpoint.clone(), &self.options)
+        let mut model = Model::load(self.checkpoint.clone(), &self.options)
             .map_err(|error| failed(error.to_string()))?;
+        self.codec.clone().map_or(Ok(()), |codec| model.set_codec(codec))?;
         // With the GPU gone, the default is the CPU, on which no planned time would hold.
         match model.device() {
             device if device == self.device => Ok(model),

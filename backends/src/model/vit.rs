@@ -7,6 +7,7 @@ use iapetus_core::{Compression, CompressionMethod, ModelShape};
 use super::block::{Block, Loader};
 use super::tokens::Tokens;
 use crate::checkpoint::{Architecture, Checkpoint};
+use crate::codec::{FittedCodec, LoadedCodec};
 use crate::engine::{Affine, BatchShape, Chunk, Engine, EngineOptions, Epilogue, Matrix};
 use crate::error::{InferenceError, Result, refuse};
 use crate::imagery::Picture;
@@ -30,6 +31,7 @@ pub struct Model {
     pub(crate) blocks: Vec<Block>,
     last_norm: Affine,
     head: Option<Affine>,
+    pub(crate) codec: Option<LoadedCodec>,
 }
 
 impl Model {
@@ -65,9 +67,24 @@ impl Model {
             blocks: names.blocks.iter().map(|b| Block::load(&loader, b)).collect::<Result<_>>()?,
             last_norm: loader.norm(&names.last_norm)?,
             head: names.head.as_ref().map(|head| loader.linear(head)).transpose()?,
+            codec: None,
             engine,
             checkpoint,
         })
+    }
+
+    /// Codes activations with `codec` from now on, which must have been fitted for this checkpoint.
+    pub fn set_codec(&mut self, codec: FittedCodec) -> Result<()> {
+        if codec.model().shape != self.shape {
+            return refuse("the codec was fitted for a model of another shape");
+        }
+        self.codec = Some(LoadedCodec::new(codec));
+        Ok(())
+    }
+
+    /// The codec that it was given.
+    pub fn codec(&self) -> Option<&FittedCodec> {
+        self.codec.as_ref().map(LoadedCodec::fitted)
     }
 
     /// The labels and the preprocessing.

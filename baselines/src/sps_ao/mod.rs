@@ -2,7 +2,7 @@
 
 mod pipeline;
 
-use iapetus_core::{Candidate, Codec, Plan, Policy, Reason, Task, View};
+use iapetus_core::{Candidate, Codec, CostModel, Plan, Policy, Reason, Task, View};
 use serde::{Deserialize, Serialize};
 
 use self::pipeline::Pipeline;
@@ -43,11 +43,11 @@ impl Policy for SpsAo {
             let best = pipeline.best_cuts(&[]).ok_or(Reason::new("no_plan"))?;
             return Ok(pipeline.plan(&best.cuts, &[]));
         }
-        let choices = self.choices(pipeline.cut_count(), task);
+        let costs = view.costs();
+        let choices = self.choices(pipeline.cut_count(), task, costs);
         // It starts from the strongest compression, and then improves the codecs and the cuts in turn.
-        // Any large size serves to compare codecs.
-        let bytes =
-            |codecs: &&Vec<Codec>| codecs.iter().map(|codec| codec.bytes(1 << 30)).sum::<u64>();
+        let size = |&codec: &Codec| costs.coded_bytes(codec, 1, costs.shape.tokens);
+        let bytes = |codecs: &&Vec<Codec>| codecs.iter().map(size).sum::<u64>();
         let mut codecs = choices.iter().min_by_key(bytes).ok_or(Reason::new("no_codec"))?;
         let mut best = pipeline.best_cuts(codecs).ok_or(Reason::new("no_plan"))?;
         for _ in 0..MAX_ROUNDS {
@@ -61,13 +61,21 @@ impl Policy for SpsAo {
                 _ => break,
             }
         }
-        Ok(pipeline.plan(&best.cuts, codecs).expecting_loss(loss(codecs)))
+        let losses = codecs.iter().zip(&best.cuts).map(|(&it, &cut)| costs.codec_loss(it, cut));
+        Ok(pipeline.plan(&best.cuts, codecs).expecting_loss(together(losses)))
     }
 }
 
 impl SpsAo {
     /// Every choice of a codec per cut that meets the quality target, or else the mildest alone.
-    fn choices(&self, cuts: usize, task: &Task) -> Vec<Vec<Codec>> {
+    fn choices(&self, cuts: usize, task: &Task, costs: &CostModel) -> Vec<Vec<Codec>> {
+        // The cuts are not known yet, so each strength counts with its worst depth.
+        let worst = |&codec: &Codec| {
+            (1..costs.stages().len()).map(|cut| costs.codec_loss(codec, cut)).fold(0.0, f64::max)
+        };
+        let known: Vec<_> = self.keep.iter().map(|codec| (codec, worst(codec))).collect();
+        let of = |codec| known.iter().find(|it| *it.0 == codec).map_or(0.0, |it| it.1);
+        let loss = |codecs: &[Codec]| together(codecs.iter().copied().map(of));
         let mut choices: Vec<Vec<Codec>> = vec![Vec::new()];
         for _ in 0..cuts {
             let mut longer = Vec::new();
@@ -85,7 +93,7 @@ impl SpsAo {
     }
 }
 
-/// The share of quality that is lost by coding once with each of `codecs`.
-fn loss(codecs: &[Codec]) -> f64 {
-    1.0 - codecs.iter().map(|codec| 1.0 - codec.loss()).product::<f64>()
+/// The share of quality that is lost by codings that have these `losses`.
+fn together(losses: impl Iterator<Item = f64>) -> f64 {
+    1.0 - losses.map(|loss| 1.0 - loss).product::<f64>()
 }

@@ -145,14 +145,14 @@ impl<'a> Pipeline<'a> {
     ) -> Option<Time> {
         let costs = self.view.costs();
         let (from, to) = (&self.stages[stage], &self.stages[stage + 1]);
-        let plain = costs.payload_bytes(done, costs.shape.tokens);
-        let Some(codec) = codec else { return self.send(from.node, stage + 1, plain, ready) };
-        // Encoding and decoding take the same time.
-        let run_codec = |stage: &Worker<'_>, ready| {
-            stage.end(self.view, ready, |mode| stage.costs.codec_time(mode))
-        };
-        let bytes = codec.bytes(plain);
-        Some(run_codec(to, self.send(from.node, stage + 1, bytes, run_codec(from, ready))?))
+        let tokens = costs.shape.tokens;
+        let plain = costs.payload_bytes(done, tokens);
+        let Some(&codec) = codec else { return self.send(from.node, stage + 1, plain, ready) };
+        let encoded =
+            from.end(self.view, ready, |mode| from.costs.encode_time(mode, codec, tokens));
+        let bytes = costs.coded_bytes(codec, done, tokens);
+        let arrived = self.send(from.node, stage + 1, bytes, encoded)?;
+        Some(to.end(self.view, arrived, |mode| to.costs.decode_time(mode, codec, tokens)))
     }
 
     /// When the task ends under `cuts` and `codecs`. `None` if some hop has no contact in time.

@@ -2,6 +2,7 @@
 
 mod answer;
 mod codec;
+mod coding_table;
 mod compression;
 mod pipeline;
 mod stage;
@@ -9,6 +10,7 @@ mod vit;
 
 pub use self::answer::{Answer, Odds, Truth};
 pub use self::codec::{Codec, Coding};
+pub use self::coding_table::{CodingTable, JpegCosts, Strength};
 pub use self::compression::CompressionMethod;
 pub use self::pipeline::{CostModel, Ingress};
 pub use self::stage::{Filter, ListedStage, Next, Stage, Variant};

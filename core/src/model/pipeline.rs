@@ -12,7 +12,8 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Action, Compression, ListedStage, ModelShape, PowerMode, Profile, Span, Stage, Task, Variant,
+    Action, CodingTable, Compression, ListedStage, ModelShape, PowerMode, Profile, Span, Stage,
+    Task, Variant,
 };
 
 /// The form in which images leave their source.
@@ -25,6 +26,16 @@ pub enum Ingress {
     Raw,
     /// Shrunk to the model's input size first, on the source's processor.
     Resized,
+    /// Shrunk in the same way, and then compressed as JPEG.
+    Jpeg,
+}
+
+impl Ingress {
+    /// Whether the source's processor must work on the images before they leave.
+    #[inline]
+    pub fn is_resized(self) -> bool {
+        self != Self::Raw
+    }
 }
 
 /// A task's model as a pipeline of stages, with its sizes, and its times on one kind of hardware.
@@ -42,6 +53,12 @@ pub struct CostModel {
     pub ingress: Ingress,
     /// Their total size in that form.
     pub input_bytes: u64,
+    /// The share of the quality that a task loses if its images leave in that form.
+    #[serde(default)]
+    pub ingress_loss: f64,
+    /// What the fitted codec costs, if the model has that and not the published one.
+    #[serde(default)]
+    pub fitted_codec: Option<CodingTable>,
     /// The times of the blocks and of a resize, for that many images.
     pub profile: Profile,
     /// One dense task of this model and batch, in the run's unit of work.
@@ -64,6 +81,8 @@ impl CostModel {
             images,
             ingress: Ingress::default(),
             input_bytes,
+            ingress_loss: 0.0,
+            fitted_codec: None,
             profile,
             dense_work: 1.0,
             filter: None,
@@ -261,20 +280,13 @@ impl CostModel {
         self.time_of_rest(mode, 0, self.shape.tokens)
     }
 
-    /// The time of one pass of the activation codec in `mode`, which is assumed to be a dense layer's.
-    #[inline]
-    pub fn codec_time(&self, mode: PowerMode) -> Span {
-        let (middle, tokens) = (self.stages.len() / 2, self.shape.tokens);
-        if self.is_vit() { self.stage_time(mode, middle, tokens, tokens) } else { Span::ZERO }
-    }
-
     /// The time of the [`Self::filter`] in `mode`.
     #[inline]
     pub fn filter_time(&self, mode: PowerMode) -> Span {
         self.listed_in(&Action::Filter).map_or(Span::ZERO, |(.., variant)| variant.time[mode])
     }
 
-    /// The time in `mode` of shrinking the raw images to the model's input size.
+    /// The time in `mode` of shrinking the raw images to the model's input size, and of any JPEG.
     #[inline]
     pub fn resize_time(&self, mode: PowerMode) -> Span {
         self.profile[mode].resize

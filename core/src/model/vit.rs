@@ -98,7 +98,7 @@ pub struct LayerTimes {
     pub compress: Vec<Span>,
     /// The MLP, by the tokens that leave the layer.
     pub mlp: Vec<Span>,
-    /// Shrinking the raw images to the model's input size.
+    /// Shrinking the raw images to the model's input size, and making JPEGs of them if they leave as such.
     pub resize: Span,
 }
 

@@ -2,7 +2,7 @@
 
 use crate::{
     Action, Coding, Cursor, Interval, Limit, NodeId, Plan, Portion, Refusal, Resource, Run,
-    Scheduled, Step, Task, Trajectory, View,
+    Scheduled, Span, Step, Task, Trajectory, View,
 };
 
 impl View {
@@ -239,7 +239,10 @@ impl<'a> Layout<'a> {
             Action::Compute { first_layer, tokens, .. } => {
                 costs.time(mode, *first_layer, cursor.tokens, tokens)
             }
-            Action::Code(_) => costs.codec_time(mode),
+            Action::Code(Coding::Encode(codec)) => costs.encode_time(mode, *codec, cursor.tokens),
+            Action::Code(Coding::Decode) => {
+                cursor.codec.map_or(Span::ZERO, |it| costs.decode_time(mode, it, cursor.tokens))
+            }
             Action::Filter => costs.filter_time(mode),
             _ => costs.resize_time(mode),
         };

@@ -218,7 +218,10 @@ impl Cursor {
 
     /// The size of the data.
     pub fn bytes(&self, costs: &CostModel) -> u64 {
-        let plain = costs.payload_bytes(self.layers_done.saturating_sub(self.skipped), self.tokens);
-        self.codec.map_or(plain, |codec| codec.bytes(plain))
+        let layers_done = self.layers_done.saturating_sub(self.skipped);
+        match self.codec {
+            Some(codec) => costs.coded_bytes(codec, layers_done, self.tokens),
+            None => costs.payload_bytes(layers_done, self.tokens),
+        }
     }
 }

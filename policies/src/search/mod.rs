@@ -137,7 +137,9 @@ impl IapetusSearch {
         for step in &plan.steps {
             match step {
                 Step::Compute { tokens, .. } => schedule.extend(tokens),
-                Step::Encode { codec, .. } => retained *= 1.0 - codec.loss(),
+                Step::Encode { codec, .. } => {
+                    retained *= 1.0 - view.costs().codec_loss(*codec, schedule.len());
+                }
                 _ => {}
             }
         }

@@ -179,25 +179,26 @@ impl Split {
     ) -> Self {
         let (head, tail) = tokens.split_at(layers);
         let held = head[layers - 1];
-        let times = |first_layer, entering, tokens| {
-            PerMode::from_fn(|mode| {
-                costs.time(mode, first_layer, entering, tokens)
-                    + codec.map_or(Span::ZERO, |_| costs.codec_time(mode))
-            })
-        };
+        let head = PerMode::from_fn(|mode| {
+            costs.time(mode, 0, costs.shape.tokens, head)
+                + codec.map_or(Span::ZERO, |codec| costs.encode_time(mode, codec, held))
+        });
+        let tail = PerMode::from_fn(|mode| {
+            costs.time(mode, layers, held, tail)
+                + codec.map_or(Span::ZERO, |codec| costs.decode_time(mode, codec, held))
+        });
         let plain = costs.payload_bytes(layers, held);
-        let (head, tail) = (times(0, costs.shape.tokens, head), times(layers, held, tail));
         let seconds = |times: PerMode<Span>| PerMode::from_fn(|mode| times[mode].secs());
         Self {
             schedule,
             layers,
             codec,
             head,
-            bytes: codec.map_or(plain, |codec| codec.bytes(plain)),
+            bytes: codec.map_or(plain, |codec| costs.coded_bytes(codec, layers, held)),
             tail,
             head_s: seconds(head),
             tail_s: seconds(tail),
-            retained: 1.0 - codec.map_or(0.0, Codec::loss),
+            retained: 1.0 - codec.map_or(0.0, |codec| costs.codec_loss(codec, layers)),
         }
     }
 }

@@ -9,8 +9,8 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use iapetus_core::{
-    Action, ActionKind, Assignment, Backend, Content, Feed, Payload, PowerMode, SystemModel,
-    TaskId, Time,
+    Action, ActionKind, Assignment, Backend, Content, Feed, Ingress, Payload, PowerMode,
+    SystemModel, TaskId, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -241,6 +241,17 @@ impl Device {
                         state.so_far.metered_steps += u32::from(watts.is_some());
                         state.so_far.unmetered_steps += u32::from(watts.is_none());
                     }
+                }
+                ActionKind::Resize
+                    if self.model.costs_for(step.assignment).ingress == Ingress::Jpeg =>
+                {
+                    state.payload.is_jpeg = true;
+                    if let DeviceBackends::Real(by_model) = &mut self.backends {
+                        let backend = &mut by_model[usize::from(step.assignment.model)];
+                        length =
+                            backend.make_jpegs(&mut state.payload).map_err(|it| it.to_string())?;
+                    }
+                    sleep(clock.until(began + length));
                 }
                 ActionKind::Resize | ActionKind::Filter | ActionKind::Backhaul { .. } => {
                     sleep(clock.wall(length))

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::Scenario;
+use super::{CodecKind, Scenario};
 use crate::error::ScenarioError;
 
 /// The `[measured]` table: what `iapetus profile` found, and a real classifier with its images.
@@ -85,6 +85,11 @@ impl Scenario {
                 let problem = format!("needs measured.{other_key} as well");
                 return Err(self.invalid(&format!("measured.{key}"), problem));
             }
+        }
+        let has_checkpoint = || self.task_models().iter().any(|model| model.model_dir.is_some());
+        if self.model.codec == Some(CodecKind::Published) && has_checkpoint() {
+            let problem = "a checkpoint that really runs has only the `fitted` codec";
+            return Err(self.invalid("model.codec", problem));
         }
         let MeasuredSettings { records, records_file, bands, scale, black, .. } = &self.measured;
         if records.as_ref().is_some_and(|name| name != "ucmerced") {

@@ -1,5 +1,6 @@
 //! The settings of a run.
 
+mod coding;
 mod deployment;
 mod disturbance;
 mod dotted;
@@ -43,6 +44,7 @@ use rand::Rng;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
+pub use self::coding::CodecKind;
 pub use self::deployment::{DeploymentSettings, HostSettings, MetricsSettings};
 pub use self::disturbance::{FaultEvent, FaultKind, FaultSettings, RecoverySettings};
 pub use self::hardware::{CostFile, Hardware};

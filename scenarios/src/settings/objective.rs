@@ -52,7 +52,7 @@ fn size(model: &TaskModel, costs: &CostModel) -> f64 {
 
     // Images count as they are captured, so that resizing them first does not change the scale.
     let bytes = match costs.ingress {
-        Ingress::Resized if !model.has_real_content() => model.captured_bytes(),
+        Ingress::Resized | Ingress::Jpeg if !model.has_real_content() => model.captured_bytes(),
         _ => costs.input_bytes,
     };
     let work = match costs.is_vit() {

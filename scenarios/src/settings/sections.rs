@@ -7,7 +7,7 @@ use iapetus_formats::Timestamp;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
-use super::{ArrivalProcess, Control, Delivery, LinkBudget, TaskClass};
+use super::{ArrivalProcess, CodecKind, Control, Delivery, LinkBudget, TaskClass};
 
 /// Declares a table with each key's default beside it.
 macro_rules! section {
@@ -104,6 +104,8 @@ section! {
         pub filter: Option<Table> = None,
         /// How it sheds tokens.
         pub compression: Compression = Compression::ToMe,
+        /// Its activation codec. By default that is the published one, unless a checkpoint really runs.
+        pub codec: Option<CodecKind> = None,
         /// A plugin's compression method, which takes the place of that in the backend.
         pub method: Option<String> = None,
         /// A plugin's backend, in place of the cost table.

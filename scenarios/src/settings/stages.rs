@@ -24,7 +24,8 @@ const VIT_SPEEDS: [&str; 8] = [
     "measured.eclipse_costs_file",
     "measured.ground_costs_file",
 ];
-const VIT_KEYS: [&str; 6] = [
+const VIT_KEYS: [&str; 7] = [
+    "model.codec",
     "model.compression",
     "model.method",
     "predictor",

@@ -3,9 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use iapetus_core::{Compression, CostModel, Ingress, LayerTimes, ModelShape, Profile, Span};
+use iapetus_core::{
+    CodingTable, Compression, CostModel, Ingress, LayerTimes, ModelShape, Profile, Span,
+};
 use toml::{Table, Value};
 
+use super::coding::{BUILT_IN_TABLE, CodecKind};
 use super::sections::{Backbone, ComputeSettings, Dataset};
 use super::{Scenario, StageSource, TaskClass};
 
@@ -30,6 +33,10 @@ pub struct TaskModel {
     pub input_bytes: Option<u64>,
     /// How it sheds tokens.
     pub compression: Compression,
+    /// The codec that a setting names.
+    stated_codec: Option<CodecKind>,
+    /// What was measured of its own fitted codec. Loading a checkpoint or records gives it.
+    pub own_coding: Option<CodingTable>,
     /// A plugin's compression method, in place of that.
     pub method: Option<String>,
     /// Its predictor, in place of the built-in one.
@@ -149,14 +156,33 @@ impl TaskModel {
         self.input_bytes.unwrap_or(u64::from(self.batch.images) * self.batch.raw_pixels * 3)
     }
 
+    /// Its codec. A checkpoint that really runs has only the fitted one.
+    pub fn codec(&self) -> CodecKind {
+        let usual = if self.model_dir.is_some() { CodecKind::Fitted } else { CodecKind::Published };
+        self.stated_codec.unwrap_or(usual)
+    }
+
+    /// What its fitted codec and JPEG cost: its own measurements, or else the built-in ones.
+    pub fn coding(&self) -> &CodingTable {
+        self.own_coding.as_ref().unwrap_or(&BUILT_IN_TABLE)
+    }
+
+    /// Whether its tasks lose to its codec what its costs say. Real images and their records do only if
+    /// that was measured on their own model.
+    pub fn knows_codec_loss(&self) -> bool {
+        !self.has_real_content() || (self.codec() == CodecKind::Fitted && self.own_coding.is_some())
+    }
+
     /// The sizes of its Vision Transformer, and its times as scaled from those of `compute`.
     pub fn modelled_costs(&self, compute: &ComputeSettings, ingress: Ingress) -> CostModel {
         let Batch { shape, images, raw_pixels, resized_pixels } = self.batch;
         // The table's times are for ViT-L/16 on one AID task.
         let scale = shape.dense_macs() / ModelShape::VIT_L16.dense_macs() * f64::from(images)
             / f64::from(Dataset::Aid.images());
+        let jpeg = (ingress == Ingress::Jpeg).then_some(self.coding().jpeg);
         let times = |dense_s: f64| {
             let resize_s = compute.resize_s * f64::from(images) * dense_s / compute.sunlit_s;
+            let resize_s = resize_s * (1.0 + jpeg.map_or(0.0, |jpeg| jpeg.resizes));
             let dense = Span::from_secs(dense_s * scale);
             LayerTimes::from_dense(&shape, dense, compute.fixed_share, Span::from_secs(resize_s))
         };
@@ -165,8 +191,12 @@ impl TaskModel {
             eclipse: times(compute.eclipse_s),
             ground: times(compute.ground_s),
         };
-        let pixels = if ingress == Ingress::Resized { resized_pixels } else { raw_pixels };
-        let mut costs = CostModel::vit(shape, images, u64::from(images) * pixels * 3, profile);
+        let pixels = if ingress.is_resized() { resized_pixels } else { raw_pixels };
+        let image_bytes =
+            jpeg.map_or(pixels * 3, |it| (pixels as f64 * it.bits_per_pixel / 8.0).ceil() as u64);
+        let mut costs = CostModel::vit(shape, images, u64::from(images) * image_bytes, profile);
+        costs.ingress_loss = jpeg.map_or(0.0, |jpeg| jpeg.loss);
+        costs.fitted_codec = (self.codec() == CodecKind::Fitted).then(|| self.coding().clone());
         costs.compression = self.compression;
         costs.ingress = ingress;
         costs
@@ -251,7 +281,9 @@ impl Scenario {
     /// The top-level model. Its dense task is the unit of work, whether or not any task has it.
     #[doc(hidden)]
     pub fn top_level_model(&self) -> TaskModel {
-        let Self { model, workload, measured, .. } = self;
+        let Self { model, workload, measured, provenance, .. } = self;
+        // An earlier release planned with the published codec even for a checkpoint, and saved those costs.
+        let is_old_run = provenance.resumes && provenance.has_earlier_release();
         TaskModel {
             backbone: model.backbone,
             dataset: workload.dataset,
@@ -266,6 +298,8 @@ impl Scenario {
             filter: model.filter.clone(),
             input_bytes: workload.input_bytes.map(|bytes| bytes.round() as u64),
             compression: model.compression,
+            stated_codec: model.codec.or(is_old_run.then_some(CodecKind::Published)),
+            own_coding: None,
             method: model.method.clone(),
             predictor_file: self.predictor.file.clone(),
             model_dir: measured.model_dir.clone(),

@@ -1,6 +1,5 @@
 //! Settings of hardware that no node would have, because a platform or a cost table hides them.
 
-use iapetus_core::Ingress;
 use toml::Table;
 
 use super::dotted::{entries, find};
@@ -75,9 +74,9 @@ impl<'a> NodeGroup<'a> {
         {
             return Some((cause.clone(), format!("beside {cause}, which gives the supply")));
         }
-        if key == "compute.resize_s" && scenario.workload.ingress != Ingress::Resized {
+        if key == "compute.resize_s" && !scenario.workload.ingress.is_resized() {
             let cause = "workload.ingress";
-            return Some((cause.into(), format!("without {cause} = \"resized\"")));
+            return Some((cause.into(), format!("without {cause} = \"resized\" or \"jpeg\"")));
         }
         let Hardware { sunlit_table, eclipse_table, ground_table, .. } = self.hardware;
         let (table, replaces) = match key {

@@ -13,7 +13,7 @@ mod unlinked;
 
 use std::sync::Arc;
 
-use iapetus_core::{Capture, Ingress, Interval, Span, Task, TaskId};
+use iapetus_core::{Capture, Interval, Span, Task, TaskId};
 use iapetus_formats::arrivals::{Origin, Terms};
 
 use self::arrivals::Arrivals;
@@ -207,7 +207,7 @@ impl Workload {
 /// By class, the size of modelled images before they are resized. Real ones get theirs when they are loaded.
 fn unresized_bytes(scenario: &Scenario) -> Vec<Option<u64>> {
     let mut sizes = vec![None; scenario.workload.classes.len().max(1)];
-    if scenario.workload.ingress == Ingress::Resized {
+    if scenario.workload.ingress.is_resized() {
         for model in scenario.task_models().iter().filter(|model| !model.has_real_content()) {
             let classes = model.classes.iter().map(|&(_, class)| usize::from(class));
             for class in classes.chain(model.classes.is_empty().then_some(0)) {

@@ -21,6 +21,7 @@ mod model_args;
 pub(super) mod node;
 mod power_args;
 pub(super) mod profile;
+mod profile_codec;
 mod profile_onnx;
 mod profile_thermal;
 #[cfg(feature = "zenoh")]

@@ -12,6 +12,7 @@ use iapetus_policies::sample_history;
 
 use super::model_args::{ModelOnBackend, compression, quality_measure};
 use super::power_args::PowerArgs;
+use super::profile_codec::Codec;
 use super::profile_onnx::Onnx;
 use super::profile_thermal::Thermal;
 use crate::Error;
@@ -24,12 +25,14 @@ use crate::models::{record_costs, record_quality};
 #[command(
     after_help = "Examples:\n  iapetus profile cost --model my-vit --backend torch --batch 4 --out costs.json\n  \
     iapetus profile quality --model my-vit --backend torch --data scenes/train --out train.jsonl\n  \
+    iapetus profile codec --model my-vit --data scenes/train --test scenes/val --out my-vit\n  \
     iapetus profile onnx detector.onnx --out stages.csv\n  \
     iapetus profile thermal monday.log --test tuesday.log"
 )]
 pub(crate) enum Profile {
     Cost(Cost),
     Quality(Quality),
+    Codec(Codec),
     Onnx(Onnx),
     Thermal(Thermal),
 }
@@ -39,6 +42,7 @@ impl Profile {
         match self {
             Self::Cost(cost) => cost.execute(),
             Self::Quality(quality) => quality.execute(),
+            Self::Codec(codec) => codec.execute(),
             Self::Onnx(onnx) => onnx.execute(),
             Self::Thermal(thermal) => thermal.execute(),
         }

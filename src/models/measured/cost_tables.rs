@@ -1,7 +1,7 @@
 //! Measured times and powers in place of modelled ones.
 
 use iapetus_backends::MeasuredCosts;
-use iapetus_core::{CostModel, LayerTimes, ModelShape, Power, Span};
+use iapetus_core::{CostModel, Ingress, JpegCosts, LayerTimes, ModelShape, Power, Span};
 use iapetus_scenarios::{Batch, CostFile, Hardware, TaskModel};
 
 use crate::{Error, Scenario};
@@ -133,7 +133,13 @@ impl<'a> CostTables<'a> {
             })
         };
         if measured_shape == shape {
-            return times_of(images);
+            let mut times = times_of(images)?;
+            if self.scenario.workload.ingress == Ingress::Jpeg {
+                let megapixels = f64::from(images) * JpegCosts::RESIZED_SIDE.pow(2) as f64 / 1e6;
+                let resizes_s = file.costs.resize_s_per_megapixel * megapixels;
+                times.resize += Span::from_secs(resizes_s * model.coding().jpeg.resizes);
+            }
+            return Ok(times);
         }
         notices.push(format!(
             "{} is of one model; the times of the others are scaled from it by their multiply-accumulates",

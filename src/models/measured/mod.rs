@@ -9,11 +9,10 @@ mod real;
 mod recorded;
 
 use iapetus_backends::{
-    Checkpoint, MeasuredCosts, Model, ModelIdentity, QualityMeasure, RealBackend, Rendering,
+    Checkpoint, FittedCodec, MeasuredCosts, Model, ModelIdentity, QualityMeasure, RealBackend,
+    Rendering,
 };
-use iapetus_core::{
-    Assignment, Backend, CostModel, Ingress, ModelShape, Power, PowerMode, SystemModel,
-};
+use iapetus_core::{Assignment, Backend, CostModel, ModelShape, Power, PowerMode, SystemModel};
 use iapetus_scenarios::{
     BuiltScenario, FleetBuilder, MeasuredQuality, MeasuredSettings, StageSource, TaskModel, Unused,
 };
@@ -23,6 +22,7 @@ use self::images::{DrawContent, ImageSet, RealFeed};
 use self::network::LoadedNetwork;
 pub(crate) use self::place::Place;
 pub(crate) use self::real::RealModel;
+use self::real::own_codec;
 pub(super) use self::recorded::built_in_predictor;
 use crate::results::{Identity, Source, Sources};
 use crate::{Error, Scenario};
@@ -172,11 +172,16 @@ impl Measured {
                 notices,
             )?;
 
-            let weights = format!("a checkpoint with checksum {}", identity.fingerprint);
+            let codec = own_codec(&checkpoint, &identity, notices)?;
+            settings.own_coding = codec.as_ref().and_then(FittedCodec::table).cloned();
+
+            let mut weights = format!("a checkpoint with checksum {}", identity.fingerprint);
+            weights.extend(codec.iter().map(|it| format!(" and codec {:08x}", it.checksum())));
             self.fingerprints.insert(format!("{table}.model_dir"), weights);
             self.fingerprints.insert(format!("{table}.data_dir"), set.fingerprint());
             draw = Some(Box::new(move |images, random| set.draw(images, random)));
-            let model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
+            let mut model = engine.map(|options| Model::load(checkpoint, &options)).transpose()?;
+            model.as_mut().zip(codec).map_or(Ok(()), |(model, codec)| model.set_codec(codec))?;
             real = model
                 .map(|model| RealBackend::new(model, settings.compression).with_measure(measure))
                 .map(RealModel::Checkpoint);
@@ -189,7 +194,7 @@ impl Measured {
         }
         if let Some(draw) = draw {
             let (world, seed, images) = (self.built.feed, scenario.seed, settings.batch.images);
-            let is_resized = scenario.workload.ingress == Ingress::Resized;
+            let is_resized = scenario.workload.ingress.is_resized();
             let unresized_bytes = is_resized.then(|| settings.captured_bytes());
             self.built.feed =
                 Box::new(RealFeed { world, draw, classes, seed, images, unresized_bytes });

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use iapetus_backends::{OnnxBackend, RealBackend};
+use iapetus_backends::{Checkpoint, FittedCodec, ModelIdentity, OnnxBackend, RealBackend};
 use iapetus_core::{Backend, CompressionMethod, CostModel};
+
+use crate::Error;
 
 /// A model that this process has loaded. Clones share its weights.
 #[derive(Clone)]
@@ -39,4 +41,23 @@ impl RealModel {
             Self::Network(backend) => Box::new(backend),
         }
     }
+}
+
+/// The codec that was fitted for `checkpoint`, whose `identity` that is. A notice says if there is none.
+pub(super) fn own_codec(
+    checkpoint: &Checkpoint,
+    identity: &ModelIdentity,
+    notices: &mut Vec<String>,
+) -> Result<Option<FittedCodec>, Error> {
+    let problem = match FittedCodec::beside(checkpoint)? {
+        Some(codec) if codec.model() == identity => return Ok(Some(codec)),
+        Some(_) => "has a codec for other weights, or for another image size or rendering",
+        None => "has no fitted codec",
+    };
+    notices.push(format!(
+        "{} {problem}, so iapetus-search codes no activation, and another policy that does loses \
+         more than it expects; `iapetus profile codec` fits one",
+        checkpoint.folder().display()
+    ));
+    Ok(None)
 }

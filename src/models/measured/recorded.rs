@@ -35,7 +35,7 @@ pub(in crate::models) fn built_in_predictor(model: &TaskModel) -> Option<&'stati
     built_in(model).map(|it| it.predictor)
 }
 
-/// The records that `model` names, if any. They set the shape and the sizes of its batch.
+/// The records that `model` names, if any. They set the shape and the sizes of its batch, and what its codec costs.
 pub(super) fn read(
     scenario: &Scenario,
     model: &mut TaskModel,
@@ -57,6 +57,7 @@ pub(super) fn read(
         return Err(refuse("these records are of dinov2-s14, and model.backbone is not".into()));
     }
     let set = RecordedSet::new(&records).map_err(|error| refuse(error.to_string()))?;
+    model.own_coding = records.coding().cloned();
     let batch = &mut model.batch;
     batch.shape = set.shape();
     batch.raw_pixels = set.raw_pixels();

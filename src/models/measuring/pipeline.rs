@@ -4,24 +4,23 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use iapetus_backends::{
-    Dataset, EngineOptions, InferenceError, Model, QualityMeasure, RecordingPlan, TimingPlan,
+    Dataset, EngineOptions, InferenceError, Model, QualityMeasure, RecordedTask, RecordingPlan,
+    Records, TimingPlan, coding_table,
 };
-use iapetus_core::Compression;
+use iapetus_core::{CodingTable, Compression};
 use iapetus_policies::sample_history;
 use iapetus_training::MeasuredRecords;
 use serde::Serialize;
 use serde_json::Value;
 use toml::Table;
 
+use super::codec::{describe_coding, fit_codec, link_model};
 use super::head::train_head;
 use super::split::{CALIBRATION, FIT, HEAD, Splitter, TEST};
-use super::steps::{ImageOptions, MeasuringProgress, record_costs, record_quality};
+use super::steps::{BATCH, ImageOptions, MeasuringProgress, record_costs, record_quality};
 use crate::results::{AtomicFile, Lock};
 use crate::shell::quoted_path;
 use crate::{Error, Scenario};
-
-/// The images that are recorded together.
-const BATCH: u16 = 5;
 
 /// What to measure. The part that is serialised decides the files, so it must not change on a rerun.
 #[derive(Serialize)]
@@ -80,12 +79,12 @@ impl MeasuredPath {
             let report = train_head(&backbone, &images.join(HEAD), None, &with_head, progress)?;
             progress.note(report.trim_end());
         }
+        link_model(&given, &with_head)?;
         let checkpoint = if needs_head { self.image_options.open(&with_head)? } else { given };
-        let model = Model::load(checkpoint, &self.engine)?;
+        let mut model = Model::load(checkpoint, &self.engine)?;
 
         let record = |set: &str| {
-            let dataset =
-                Dataset::for_measure(&images.join(set), model.checkpoint().labels(), self.quality)?;
+            let dataset = self.dataset(set, &model)?;
             let mut plan = RecordingPlan::default();
             (plan.compression, plan.quality, plan.seed) = (self.compress, self.quality, self.seed);
             (plan.images, plan.common) = (BATCH, true);
@@ -93,7 +92,7 @@ impl MeasuredPath {
             let out = self.out.join(format!("{set}.jsonl"));
             record_quality(&model, &dataset, plan, usize::MAX, &out, progress)
         };
-        let (fit, calibration, test) = (record(FIT)?, record(CALIBRATION)?, record(TEST)?);
+        let (fit, calibration, mut test) = (record(FIT)?, record(CALIBRATION)?, record(TEST)?);
 
         let predictor = self.out.join("quality.predictor");
         if !predictor.exists() {
@@ -101,6 +100,12 @@ impl MeasuredPath {
             let fitted =
                 records.and_then(|it| it.fit(None)).map_err(|it| Error::Input(it.to_string()))?;
             AtomicFile::claim(&predictor, false)?.finish_with(&fitted.0.to_bytes())?;
+        }
+        let mut coding = String::new();
+        let layers = model.shape().layers;
+        if layers > 1 {
+            let table = self.add_codec(&mut model, calibration, &mut test, progress)?;
+            coding = describe_coding(&table, layers);
         }
         let dense_s =
             self.measures_costs.then(|| self.measure_costs(&model, progress)).transpose()?;
@@ -112,8 +117,7 @@ impl MeasuredPath {
                 scenario.display()
             ));
         } else {
-            let text =
-                self.scenario(if needs_head { Path::new("model") } else { &self.model }, dense_s);
+            let text = self.scenario(dense_s);
             AtomicFile::claim(&scenario, false)?.finish_with(text.as_bytes())?;
         }
         let measured = match self.quality {
@@ -125,9 +129,45 @@ impl MeasuredPath {
             _ => "Quality is agreement with the dense model.".into(),
         };
         Ok(format!(
-            "{measured} To run on those records:\n  iapetus run {}\n",
+            "{coding}{measured} To run on those records:\n  iapetus run {}\n",
             quoted_path(&scenario)
         ))
+    }
+
+    fn dataset(&self, set: &str, model: &Model) -> Result<Dataset, Error> {
+        let folder = self.out.join("images").join(set);
+        Ok(Dataset::for_measure(&folder, model.checkpoint().labels(), self.quality)?)
+    }
+
+    /// Fits the codec on one set. What policies expect of it is measured on the second, and what the tasks
+    /// of a run lose on the third.
+    fn add_codec(
+        &self,
+        model: &mut Model,
+        mut calibration: Records,
+        test: &mut Records,
+        progress: &dyn MeasuringProgress,
+    ) -> Result<CodingTable, Error> {
+        let (folder, fit) = (self.out.join("model"), self.dataset(FIT, model)?);
+        let codec = fit_codec(model, &fit, &folder, progress)?;
+        let path = |set: &str| self.out.join(format!("{set}.jsonl"));
+        let add_codings = |set: &str, records: &mut Records| {
+            let dataset = self.dataset(set, model)?;
+            let what = format!("coding the {set} set");
+            let report = progress.start(&what, 0, records.tasks().len() as u64);
+            records.add_codings(model, &dataset, &path(set), &report)?;
+            Ok::<_, Error>(dataset)
+        };
+        // A model that came with a table may have been measured on other images, or by another measure.
+        let is_new = |task: &RecordedTask| task.coded.is_none();
+        let known = codec.table().filter(|_| !calibration.tasks().iter().any(is_new)).cloned();
+        let dataset = add_codings(CALIBRATION, &mut calibration)?;
+        let tasks: Vec<_> = calibration.tasks().iter().filter_map(|it| it.coded.clone()).collect();
+        let table = known.map_or_else(|| coding_table(model, &dataset, &tasks), Ok)?;
+        codec.with_table(table.clone()).save(&folder)?;
+        add_codings(TEST, test)?;
+        test.set_coding(table.clone(), &path(TEST))?;
+        Ok(table)
     }
 
     /// Takes the folder for this process, unless it holds other work.
@@ -172,7 +212,7 @@ impl MeasuredPath {
         Ok(costs.dense_s(images, self.compress).unwrap_or_default())
     }
 
-    fn scenario(&self, model: &Path, dense_s: Option<f64>) -> String {
+    fn scenario(&self, dense_s: Option<f64>) -> String {
         let (images, target, compression) = (self.images, self.target, self.compress.to_string());
         let mut workload =
             toml::toml! { images = images quality_target = target relative_target = true };
@@ -196,13 +236,11 @@ impl MeasuredPath {
         for (key, value) in inference.as_object().into_iter().flatten() {
             measured.extend(toml::Value::try_from(value).ok().map(|value| (key.clone(), value)));
         }
-        let mut tables =
-            toml::toml! { model.compression = compression predictor.file = "quality.predictor" };
+        let mut tables = toml::toml! { model.codec = "fitted" model.compression = compression predictor.file = "quality.predictor" };
         tables.extend([("workload".into(), workload.into()), ("measured".into(), measured.into())]);
-        let model = toml::Value::from(model.to_string_lossy().as_ref());
         format!(
             "# Written by `iapetus measure`. To run the model itself in place of its records, add to [measured]:\n\
-             #   model_dir = {model}\n#   data_dir = \"images/{TEST}\"\n\n{}",
+             #   model_dir = \"model\"\n#   data_dir = \"images/{TEST}\"\n\n{}",
             Table::to_string(&tables)
         )
     }

@@ -12,6 +12,9 @@ use serde::Serialize;
 
 use crate::Error;
 
+/// The images that are recorded together.
+pub(super) const BATCH: u16 = 5;
+
 /// Is told how long work goes. The library itself prints nothing.
 pub(crate) trait MeasuringProgress {
     fn note(&self, text: &str);

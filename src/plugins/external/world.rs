@@ -1,8 +1,8 @@
 //! Describes the world to a policy: its nodes, and the tables of the cost model.
 
 use iapetus_core::{
-    Compression, CostModel, Filter, LayerTimes, ListedStage, NodeId, PerMode, Platform, PowerMode,
-    Span, SystemModel, Task, Variant, View,
+    Codec, Compression, CostModel, Filter, LayerTimes, ListedStage, NodeId, PerMode, Platform,
+    PowerMode, Span, SystemModel, Task, Variant, View,
 };
 
 use super::convert::nodes;
@@ -45,7 +45,10 @@ pub(super) fn describe(task: &Task, view: &View) -> wire::World {
             input_bytes: costs.input_bytes,
             compression: costs.compression,
             ingress: costs.ingress,
+            ingress_loss: costs.ingress_loss,
+            codec: if costs.fitted_codec.is_some() { "fitted" } else { "published" },
         },
+        codecs: costs.codecs().iter().map(|&codec| strength(costs, codec)).collect(),
         activation_bytes: token_counts.clone().map(activation_bytes).collect(),
         max_removal: token_counts.map(Compression::max_removal).collect(),
         times: costs.into(),
@@ -79,6 +82,20 @@ pub(super) fn describe(task: &Task, view: &View) -> wire::World {
             held_paths: false,
             sunlight_credit: power.sunlight_credit,
         },
+    }
+}
+
+fn strength(costs: &CostModel, codec: Codec) -> wire::CodecStrength {
+    let by_depth = |of: fn(&CostModel, Codec, usize) -> f64| {
+        (0..=costs.stages().len()).map(|done| of(costs, codec, done)).collect()
+    };
+    let fitted = costs.fitted_codec.as_ref().map(|table| table.strength(codec));
+    wire::CodecStrength {
+        keep: codec.keep(),
+        bits: by_depth(CostModel::coded_bits),
+        loss: by_depth(CostModel::codec_loss),
+        encode_layers: fitted.map_or(1.0, |it| it.encode_layers),
+        decode_layers: fitted.map_or(1.0, |it| it.decode_layers),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use iapetus_core::{Contact, CostModel, Ingress, NodeId, PowerMode, Task};
+use iapetus_core::{Contact, CostModel, NodeId, PowerMode, Task};
 use microlp::{ComparisonOp, Problem, Variable};
 
 use super::supply::{Scarce, Supply};
@@ -85,7 +85,7 @@ impl<'a> Flows<'a> {
     fn release(&mut self, source: NodeId, count: f64) {
         let costs = self.costs(source);
         let progress =
-            if costs.ingress == Ingress::Resized { Progress::Unresized } else { Progress::Input };
+            if costs.ingress.is_resized() { Progress::Unresized } else { Progress::Input };
         let admitted = self.problem.add_var(1.0, (0.0, count));
         self.balances.entry((source, progress)).or_default().push((admitted, 1.0));
         if progress == Progress::Unresized {
@@ -200,6 +200,7 @@ fn least_times(costs: &CostModel, mode: PowerMode) -> [f64; 3] {
     let up_to = |done: usize| {
         costs.time(mode, 0, costs.shape.tokens, &fewest[..done.min(fewest.len())]).secs()
     };
-    let second_s = (up_to(2) - up_to(1)).min(costs.codec_time(mode).secs());
+    let encode = fewest.first().map(|&tokens| costs.least_encode_time(mode, tokens));
+    let second_s = (up_to(2) - up_to(1)).min(encode.map_or(0.0, |time| time.secs()));
     [up_to(1), second_s, up_to(fewest.len()) - up_to(1) - second_s]
 }

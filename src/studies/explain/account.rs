@@ -19,6 +19,8 @@ pub(super) struct Account {
     pub(super) text: RefCell<String>,
     /// Steps that follow one another share a heading.
     pub(super) last_line_is_step: Cell<bool>,
+    /// The last layer that it has run.
+    pub(super) layers_done: Cell<usize>,
     pub(super) has_ended: Cell<bool>,
     /// The outcomes of the tasks that ended no later than this one. No task is released after that,
     /// so later ones may end otherwise than in the stored run.
@@ -37,6 +39,7 @@ impl Account {
             costs: system.costs_of_model(system.model_of(&task)).clone(),
             text: RefCell::default(),
             last_line_is_step: Cell::new(false),
+            layers_done: Cell::new(0),
             has_ended: Cell::new(false),
             endings: RefCell::default(),
             bookings: Bookings::new(&task).into(),

@@ -10,7 +10,8 @@ use iapetus_formats::printable_name;
 use super::account::{Account, describe, describe_store};
 use crate::results::{duration, is_long, size, space_separated};
 use crate::{
-    Action, Coding, CostModel, Flow, Observer, Portion, Situation, StepRecord, TaskRecord, Time,
+    Action, Codec, Coding, CostModel, Flow, Ingress, Observer, Portion, Situation, StepRecord,
+    TaskRecord, Time,
 };
 
 pub(super) const STEPS_HEADING: &str = "\nAs it ran:\n";
@@ -27,6 +28,17 @@ fn stage_names(costs: &CostModel, first: usize, variants: &[u16]) -> String {
     names.collect::<Vec<_>>().join(", ")
 }
 
+/// A coding after `layers_done` layers, with what plans expect of it.
+fn encoding(costs: &CostModel, codec: Codec, layers_done: usize) -> String {
+    format!(
+        "encodes the activation ({} codec at {}), expected to be {:.1} times smaller and to lose {:.2} %",
+        if costs.fitted_codec.is_some() { "fitted" } else { "published" },
+        costs.nearest_codec(codec).keep(),
+        16.0 / costs.coded_bits(codec, layers_done),
+        100.0 * costs.codec_loss(codec, layers_done),
+    )
+}
+
 impl Observer for AccountObserver {
     fn step(&mut self, step: StepRecord) -> io::Result<()> {
         let (account, follows_one) = (&self.0, self.0.last_line_is_step.get());
@@ -38,6 +50,7 @@ impl Observer for AccountObserver {
                 Action::Filter => "runs the filter".into(),
                 Action::Compute { first_layer, tokens, .. } => {
                     let (first, last) = (first_layer + 1, first_layer + tokens.len());
+                    account.layers_done.set(last);
                     let layers = if first == last {
                         format!("layer {last}")
                     } else {
@@ -59,8 +72,14 @@ impl Observer for AccountObserver {
                 &Action::Backhaul { bytes, .. } => {
                     format!("passes {} on over its backhaul", size(bytes))
                 }
+                Action::Resize if account.costs.ingress == Ingress::Jpeg => {
+                    let percent = 100.0 * account.costs.ingress_loss;
+                    format!("resizes the images and makes JPEGs, expected to lose {percent:.2} %")
+                }
                 Action::Resize => "resizes the images".into(),
-                Action::Code(Coding::Encode(_)) => "encodes the activation".into(),
+                &Action::Code(Coding::Encode(codec)) => {
+                    encoding(&account.costs, codec, account.layers_done.get())
+                }
                 Action::Code(Coding::Decode) => "decodes the activation".into(),
                 other => format!("{other:?}"),
             };

@@ -50,7 +50,7 @@ fn demands(costs: &CostModel) -> [Vec<Demand>; 2] {
         // A codec can shrink an activation to next to nothing.
         any.extend([
             [time_s, 8.0 * bytes as f64],
-            [time_s + costs.codec_time(PowerMode::Sunlit).secs(), 0.0],
+            [time_s + costs.least_encode_time(PowerMode::Sunlit, fewest[done - 1]).secs(), 0.0],
         ]);
     }
     [any, vec![raw, [costs.dense_time(PowerMode::Sunlit).secs(), 0.0]]]

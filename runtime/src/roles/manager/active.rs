@@ -77,9 +77,11 @@ impl ActiveTask {
             used.wait += interval.start - data.accounted;
             used.compute += ready - interval.start;
             used.compute_j += battery_j;
+            let model = situation.model().model_of(&order.task);
             // A backend that really codes says how many bytes that gave.
             used.has_assumed_codec |= matches!(action, Action::Code(Coding::Encode(_)))
-                && data.payload.coded_bytes.is_none();
+                && data.payload.coded_bytes.is_none()
+                && situation.model().costs_of_model(model).fitted_codec.is_none();
         }
         data.accounted = ready;
         let Claim { task, attempt } = order.claim;

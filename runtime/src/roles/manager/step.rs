@@ -1,8 +1,8 @@
 //! What one step really does, in the conditions of the instant at which it starts.
 
 use iapetus_core::{
-    Action, ActionKind, Demand, Inference, Interval, Ledger, NodeId, Payload, Portion, PowerMode,
-    Reason, Scheduled, Situation, Span, Time,
+    Action, ActionKind, Demand, Inference, Ingress, Interval, Ledger, NodeId, Payload, Portion,
+    PowerMode, Reason, Scheduled, Situation, Span, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -139,8 +139,19 @@ pub(super) fn start_step(
         _ => hazards.compute_time(claim.task, step.node, layers_done, nominal),
     };
     let mut closes = None;
+    let makes_jpegs = step.action == Action::Resize && costs.ingress == Ingress::Jpeg;
     let length = match step.action.kind() {
-        ActionKind::Compute { .. } | ActionKind::Code(_) => {
+        kind @ (ActionKind::Resize | ActionKind::Filter) if !makes_jpegs => {
+            let is_filter = kind == ActionKind::Filter;
+            let length =
+                slowed(if is_filter { costs.filter_time(mode) } else { costs.resize_time(mode) });
+            require_limits(length)?;
+            length
+        }
+        ActionKind::Compute { .. }
+        | ActionKind::Code(_)
+        | ActionKind::Resize
+        | ActionKind::Filter => {
             let Some(backends) = &mut hardware.backend else {
                 require_limits(step.interval.length())?;
                 // The payload goes to the real processor, and comes back with the true length.
@@ -158,7 +169,8 @@ pub(super) fn start_step(
             let payload = copy.as_mut().unwrap_or(&mut data.payload);
             let computed = process(backends.get(assignment), &step.action, mode, payload)
                 .map_err(|error| backend_failure(Reason::new(BACKEND).with_detail(error)))?;
-            let length = slowed(computed.elapsed);
+            let length =
+                slowed(if makes_jpegs { costs.resize_time(mode) } else { computed.elapsed });
             if let Some(processed) = copy {
                 require_limits(length)?;
                 data.payload = processed;
@@ -194,13 +206,6 @@ pub(super) fn start_step(
             }
         }
         ActionKind::Backhaul { .. } => step.interval.length(),
-        kind @ (ActionKind::Resize | ActionKind::Filter) => {
-            let is_filter = kind == ActionKind::Filter;
-            let length =
-                slowed(if is_filter { costs.filter_time(mode) } else { costs.resize_time(mode) });
-            require_limits(length)?;
-            length
-        }
     };
     started.interval = Interval::lasting(now, length.max(Span::from_nanos(1)));
     if let Some(outage) = blocking_outage(step, started.interval, hazards, context) {

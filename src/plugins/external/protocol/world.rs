@@ -18,6 +18,8 @@ pub(crate) struct World {
     pub(crate) activation_bytes: Vec<u64>,
     /// The most tokens that a layer may remove, by those that enter it.
     pub(crate) max_removal: Vec<u16>,
+    /// The strengths of the codec that differ, mildest first.
+    pub(crate) codecs: Vec<CodecStrength>,
     pub(crate) times: TimesByMode,
     /// Those of a stage table. A Vision Transformer has none.
     pub(crate) stages: Vec<TableStage>,
@@ -80,6 +82,21 @@ pub(crate) struct Model {
     pub(crate) input_bytes: u64,
     pub(crate) compression: Compression,
     pub(crate) ingress: Ingress,
+    pub(crate) ingress_loss: f64,
+    /// `published` or `fitted`.
+    pub(crate) codec: &'static str,
+}
+
+#[derive(Serialize)]
+pub(crate) struct CodecStrength {
+    pub(crate) keep: f64,
+    /// Bits a value, by the layers done from 0.
+    pub(crate) bits: Vec<f64>,
+    /// By the same.
+    pub(crate) loss: Vec<f64>,
+    /// The time of a pass over every token, in dense layers.
+    pub(crate) encode_layers: f64,
+    pub(crate) decode_layers: f64,
 }
 
 #[derive(Serialize)]
