@@ -21,7 +21,7 @@ pub struct FirstLayer {
 
 impl Default for FirstLayer {
     fn default() -> Self {
-        Self { keep: Codec::REFERENCE, remove: 0, hops: 8 }
+        Self { keep: Codec::REFERENCE, remove: 8, hops: 8 }
     }
 }
 
