@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes the records and the predictors of the `ucmerced` preset again, in about an hour of CPU time.
+# Makes the records and the predictors of the `ucmerced` preset again, in about an hour and a half of CPU time.
 #   scripts/record-ucmerced.sh IMAGES [WORK]
 # IMAGES has UC Merced Land Use in the folders train, val and test, with 70, 15 and 15 images of each class.
 # WORK keeps what is done, for a second call to go on from. BINARY names a program with a real backend.
@@ -15,7 +15,7 @@ if [ -z "${BINARY:-}" ]; then
     BINARY=${CARGO_TARGET_DIR:-target}/release/iapetus
 fi
 
-# The first method trains the head, and the second takes it over. The seed gives both the same sets.
+# The first method trains the head and fits the codec, and the second takes them over. The seed gives both the same sets.
 model=facebook/dinov2-small@ed25f3a31f01632728cabb09d1542f84ab7b0056
 for method in tome topk; do
     "$BINARY" measure --model "$model" --data "$images" --per-class 15 --compress $method --no-costs \

@@ -73,9 +73,13 @@ impl Writer {
     #[inline]
     pub(super) fn write(&mut self, context: &mut Context, number: i32) {
         let magnitude = number.unsigned_abs();
-        for (than, odds) in (0..=magnitude).zip(&mut context.0) {
-            self.decide(odds.no.into(), magnitude > than);
-            odds.learn(magnitude > than);
+        for (than, odds) in (0..).zip(&mut context.0) {
+            let is_more = magnitude > than;
+            self.decide(odds.no.into(), is_more);
+            odds.learn(is_more);
+            if !is_more {
+                break;
+            }
         }
         if let Some(rest) = magnitude.checked_sub(UNARY as u32).map(|rest| rest + 1) {
             let digits = rest.ilog2();

@@ -106,35 +106,67 @@ fn rounded(value: f64) -> f64 {
     (value * 1e5).round() / 1e5
 }
 
-/// The mean size and loss of `tasks`, which `model` made of `dataset`, with times that are measured now.
+/// What all tasks came to in one form. The changes of quality are shares of the total without coding.
+struct Total {
+    bits_per_image: f64,
+    loss: f64,
+    /// The sum of the squares of each image's change.
+    unrest: f64,
+}
+
+impl Total {
+    fn of<'a>(tasks: &'a [CodedTask], form: impl Fn(&'a CodedTask) -> &'a Sent) -> Self {
+        let plain = || tasks.iter().flat_map(|task| &task.plain).map(|it| f64::from(it.quality));
+        let coded = tasks.iter().flat_map(|task| &form(task).verdicts);
+        let drops: Vec<_> = plain().zip(coded).map(|(a, b)| a - f64::from(b.quality)).collect();
+        let bytes: u64 = tasks.iter().map(|task| form(task).bytes).sum();
+        let whole = plain().sum::<f64>().max(1e-9);
+        Self {
+            bits_per_image: 8.0 * bytes as f64 / drops.len() as f64,
+            loss: drops.iter().sum::<f64>() / whole,
+            unrest: drops.iter().map(|drop| drop * drop).sum::<f64>() / whole,
+        }
+    }
+}
+
+/// The loss to expect of each of the `totals`, which have so many `cuts` for each strength.
 ///
-/// A gain is noise, and so is a strength that loses less than a milder one. Both are levelled.
+/// Coding moves answers both ways, so over a few hundred images one may lose nothing by luck, and a planner
+/// would pick just that one. So none counts for less than a milder strength, nor for less than its share,
+/// by how far it moves the answers, of what all lose together.
+fn expected_losses(totals: &[Total], cuts: usize) -> Vec<f64> {
+    let sum = |of: fn(&Total) -> f64| totals.iter().map(of).sum::<f64>();
+    let harm = sum(|it| it.loss) / sum(|it| it.unrest).max(1e-12);
+    let mut losses: Vec<f64> = Vec::new();
+    for (index, total) in totals.iter().enumerate() {
+        let milder = index.checked_sub(cuts).map_or(0.0, |milder| losses[milder]);
+        losses.push(rounded(total.loss.max(harm * total.unrest).clamp(milder, 1.0)));
+    }
+    losses
+}
+
+/// The size and the loss of `tasks`, which `model` made of `dataset`, with times that are measured now.
 pub fn coding_table(model: &Model, dataset: &Dataset, tasks: &[CodedTask]) -> Result<CodingTable> {
     let (shape, cuts) = (model.shape(), cuts(model.shape()));
-    let total = |scores: &[ImageScore]| scores.iter().map(|it| f64::from(it.quality)).sum::<f64>();
-    let images = tasks.iter().map(|task| task.plain.len()).sum::<usize>() as f64;
-    let plain: f64 = tasks.iter().map(|task| total(&task.plain)).sum();
-    let bits_and_loss = |of: &dyn Fn(&CodedTask) -> &Sent, values: usize| {
-        let bytes: u64 = tasks.iter().map(|task| of(task).bytes).sum();
-        let kept: f64 = tasks.iter().map(|task| total(&of(task).verdicts)).sum();
-        let loss = if kept < plain { 1.0 - kept / plain } else { 0.0 };
-        (rounded(8.0 * bytes as f64 / images / values as f64), rounded(loss))
-    };
+    let coding = |index: usize| Total::of(tasks, |task| &task.codings[index]);
+    let totals: Vec<_> = (0..Codec::FITTED.len() * cuts.len()).map(coding).collect();
+    let losses = expected_losses(&totals, cuts.len());
+    let values = f64::from(shape.tokens) * f64::from(shape.width);
 
     let timed = dataset.images().cloned().choose_multiple(&mut stream(1, "timed", 0), TIMED_IMAGES);
     let times = Times::measure(model, &model.load_pictures(&timed)?)?;
-    let mut milder = vec![0.0; cuts.len()];
     let strengths = std::array::from_fn(|index| {
-        let values = usize::from(shape.tokens) * shape.width as usize;
-        let at_cut = |cut| bits_and_loss(&|task| &task.codings[index * cuts.len() + cut], values);
-        let (bits, loss): (Vec<_>, Vec<_>) = (0..cuts.len()).map(at_cut).unzip();
-        milder.iter_mut().zip(loss).for_each(|(milder, loss)| *milder = loss.max(*milder));
+        let own = index * cuts.len()..(index + 1) * cuts.len();
+        let bits =
+            totals[own.clone()].iter().map(|it| rounded(it.bits_per_image / values)).collect();
         let [encode_layers, decode_layers] = times.passes[index].map(|it| ratio(it, times.layer));
-        let (keep, loss) = (Codec::FITTED[index], milder.clone());
+        let (keep, loss) = (Codec::FITTED[index], losses[own].to_vec());
         Strength { keep, bits, loss, encode_layers, decode_layers }
     });
-    let pixels = model.checkpoint().preprocessing().input.area();
-    let (bits_per_pixel, loss) = bits_and_loss(&|task| &task.jpeg, pixels);
+    let pixels = model.checkpoint().preprocessing().input.area() as f64;
+    let jpeg = Total::of(tasks, |task| &task.jpeg);
+    let (bits_per_pixel, loss) =
+        (rounded(jpeg.bits_per_image / pixels), rounded(jpeg.loss.max(0.0)));
     Ok(CodingTable {
         depths: cuts.iter().map(|&cut| rounded(cut as f64 / f64::from(shape.layers))).collect(),
         strengths,
@@ -189,5 +221,26 @@ impl Times {
             }
         }
         Ok(Self { layer, passes, jpeg: jpegs.iter().sum::<f64>() / jpegs.len() as f64, resize })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_coding_is_expected_to_be_as_lucky_as_it_was() {
+        let totals = [(0.02, 0.01), (-0.01, 0.01), (0.01, 0.02), (0.02, 0.04)]
+            .map(|(loss, unrest)| Total { bits_per_image: 1.0, loss, unrest });
+        assert_eq!(expected_losses(&totals, 2), [0.02, 0.005, 0.02, 0.02]);
+    }
+
+    #[test]
+    fn cuts_span_a_model_of_any_depth() {
+        let of = |layers| cuts(ModelShape::new(layers, 17, 32, 64));
+        assert_eq!(
+            [of(1), of(2), of(4), of(12)],
+            [vec![], vec![1], vec![1, 2, 3], vec![1, 4, 8, 11]]
+        );
     }
 }

@@ -91,7 +91,8 @@ impl Activation {
             return Err(InferenceError::Device(problem));
         }
         let mut bytes = self.header.to_bytes();
-        bytes.extend(halves.into_iter().flat_map(f16::to_le_bytes));
+        let pairs: Vec<_> = halves.into_iter().map(f16::to_le_bytes).collect();
+        bytes.extend_from_slice(pairs.as_flattened());
         bytes.extend(self.sizes.iter().flatten().flat_map(|&size| (size as u16).to_le_bytes()));
         Ok(bytes)
     }
