@@ -210,6 +210,10 @@ class World:
         """The share of the quality that one coding after `layers_done` loses."""
         return self._at_cut(keep, "loss", layers_done)
 
+    def codec_spread(self, keep: float, layers_done: int) -> float:
+        """The standard deviation of that share between tasks. It is 0 where the loss is modelled."""
+        return self._at_cut(keep, "spread", layers_done)
+
     def encode_s(self, mode: PowerMode, keep: float, tokens: int, node: int | None = None) -> float:
         """The time of encoding an activation that has `tokens`."""
         return self._pass_s(mode, self._strength(keep)["encode_layers"], tokens, node)

@@ -112,6 +112,8 @@ struct Total {
     loss: f64,
     /// The sum of the squares of each image's change.
     unrest: f64,
+    /// Their root mean square, as a share of the mean quality.
+    spread: f64,
 }
 
 impl Total {
@@ -121,10 +123,12 @@ impl Total {
         let drops: Vec<_> = plain().zip(coded).map(|(a, b)| a - f64::from(b.quality)).collect();
         let bytes: u64 = tasks.iter().map(|task| form(task).bytes).sum();
         let whole = plain().sum::<f64>().max(1e-9);
+        let unrest = drops.iter().map(|drop| drop * drop).sum::<f64>() / whole;
         Self {
             bits_per_image: 8.0 * bytes as f64 / drops.len() as f64,
             loss: drops.iter().sum::<f64>() / whole,
-            unrest: drops.iter().map(|drop| drop * drop).sum::<f64>() / whole,
+            unrest,
+            spread: (unrest * drops.len() as f64 / whole).sqrt(),
         }
     }
 }
@@ -160,8 +164,9 @@ pub fn coding_table(model: &Model, dataset: &Dataset, tasks: &[CodedTask]) -> Re
         let bits =
             totals[own.clone()].iter().map(|it| rounded(it.bits_per_image / values)).collect();
         let [encode_layers, decode_layers] = times.passes[index].map(|it| ratio(it, times.layer));
+        let spread = totals[own.clone()].iter().map(|it| rounded(it.spread)).collect();
         let (keep, loss) = (Codec::FITTED[index], losses[own].to_vec());
-        Strength { keep, bits, loss, encode_layers, decode_layers }
+        Strength { keep, bits, loss, spread, encode_layers, decode_layers }
     });
     let pixels = model.checkpoint().preprocessing().input.area() as f64;
     let jpeg = Total::of(tasks, |task| &task.jpeg);
@@ -231,7 +236,7 @@ mod tests {
     #[test]
     fn no_coding_is_expected_to_be_as_lucky_as_it_was() {
         let totals = [(0.02, 0.01), (-0.01, 0.01), (0.01, 0.02), (0.02, 0.04)]
-            .map(|(loss, unrest)| Total { bits_per_image: 1.0, loss, unrest });
+            .map(|(loss, unrest)| Total { bits_per_image: 1.0, loss, unrest, spread: 0.0 });
         assert_eq!(expected_losses(&totals, 2), [0.02, 0.005, 0.02, 0.02]);
     }
 

@@ -103,6 +103,13 @@ impl CostModel {
         self.at_depth(codec, layers_done, |it| &it.loss).unwrap_or_else(|| codec.published_loss())
     }
 
+    /// The standard deviation of that share between tasks, if their images lose independently. It is 0
+    /// where the loss is modelled. Real losses have a long tail, as a few images change their class.
+    pub fn codec_spread(&self, codec: Codec, layers_done: usize) -> f64 {
+        let of_one = self.at_depth(codec, layers_done, |it| &it.spread).unwrap_or(0.0);
+        of_one / f64::from(self.images).sqrt()
+    }
+
     /// The time in `mode` of encoding an activation that has `tokens`.
     #[inline]
     pub fn encode_time(&self, mode: PowerMode, codec: Codec, tokens: u16) -> Span {
@@ -129,7 +136,8 @@ impl CostModel {
     ) -> Option<f64> {
         let table: &CodingTable = self.fitted_codec.as_ref()?;
         let depth = layers_done as f64 / self.stages().len() as f64;
-        Some(table.interpolate(column(table.strength(codec)), depth))
+        let values = column(table.strength(codec));
+        (!values.is_empty()).then(|| table.interpolate(values, depth))
     }
 
     /// A pass of the published codec is assumed to take as long as a dense layer, whatever the tokens.
@@ -209,6 +217,7 @@ mod tests {
             keep,
             bits: vec![2.0, 4.0],
             loss: vec![0.04, 0.02],
+            spread: vec![0.5, 0.5],
             encode_layers: 0.5,
             decode_layers: 0.25,
         };
@@ -223,6 +232,7 @@ mod tests {
         let bytes = [1, 2, 4, 7].map(|done| costs.coded_bytes(codec, done, 100));
         assert_eq!(bytes, [125_000, 125_000, 187_500, 250_000]);
         assert!((costs.codec_loss(codec, 4) - 0.03).abs() < 1e-12);
+        assert_eq!([&costs, &published()].map(|it| it.codec_spread(codec, 4)), [0.05, 0.0]);
         assert_eq!(costs.encode_time(SUNLIT, codec, 50), Span::from_secs(0.25));
         assert_eq!(costs.decode_time(SUNLIT, codec, 100), Span::from_secs(0.25));
     }

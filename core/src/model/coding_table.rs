@@ -26,6 +26,10 @@ pub struct Strength {
     pub bits: Vec<f64>,
     /// At each depth, the share of the quality that is lost.
     pub loss: Vec<f64>,
+    /// At each depth, the root mean square of the share that one image loses. It is empty in a table for
+    /// modelled tasks, which all lose the same.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spread: Vec<f64>,
     /// The time of encoding every token, in dense layers on the same processor.
     pub encode_layers: f64,
     /// The same for decoding.
@@ -76,11 +80,15 @@ impl CodingTable {
             return Err(format!("`depths` must be rising shares of the layers, not {depths:?}"));
         }
         for (strength, codec) in strengths.iter().zip(Codec::FITTED) {
-            let Strength { keep, bits, loss, encode_layers, decode_layers } = strength;
+            let Strength { keep, bits, loss, spread, encode_layers, decode_layers } = strength;
             let problem = if *keep != codec {
                 format!("`keep` is {}", keep.keep())
             } else if bits.len() != depths.len() || loss.len() != depths.len() {
                 "`bits` and `loss` need a value for each depth".into()
+            } else if ![0, depths.len()].contains(&spread.len())
+                || !spread.iter().all(|it| (0.0..1e6).contains(it))
+            {
+                "`spread` needs a value of 0 or more for each depth".into()
             } else if !bits.iter().chain([encode_layers, decode_layers]).all(is_amount) {
                 "sizes and times must be above 0 and under a million".into()
             } else if !loss.iter().all(is_share) {

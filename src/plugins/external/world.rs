@@ -94,6 +94,7 @@ fn strength(costs: &CostModel, codec: Codec) -> wire::CodecStrength {
         keep: codec.keep(),
         bits: by_depth(CostModel::coded_bits),
         loss: by_depth(CostModel::codec_loss),
+        spread: by_depth(CostModel::codec_spread),
         encode_layers: fitted.map_or(1.0, |it| it.encode_layers),
         decode_layers: fitted.map_or(1.0, |it| it.decode_layers),
     }

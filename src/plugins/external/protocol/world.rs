@@ -94,6 +94,7 @@ pub(crate) struct CodecStrength {
     pub(crate) bits: Vec<f64>,
     /// By the same.
     pub(crate) loss: Vec<f64>,
+    pub(crate) spread: Vec<f64>,
     /// The time of a pass over every token, in dense layers.
     pub(crate) encode_layers: f64,
     pub(crate) decode_layers: f64,
