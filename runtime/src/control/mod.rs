@@ -3,6 +3,7 @@
 //! A process keeps one situation, with the latest ledgers. While a source or a leader handles a message,
 //! each ledger that has not reached its satellite yet is swapped for the one that has.
 
+mod mesh;
 mod paths;
 mod publications;
 mod traffic;
@@ -62,14 +63,14 @@ impl ControlPlane {
             return Some(outgoing);
         };
         if matches!(message, Message::Ledger(_)) {
-            let paths = self.paths.from(from, situation);
-            let satellites = paths[..situation.topology().satellites().len()].iter().flatten();
-            let reached = satellites.filter(|path| path.hops > 0).count();
+            let topology = situation.topology();
+            let others = topology.satellites().len() - usize::from(!topology.is_station(from));
+            let reached = others - self.paths.mesh(situation).flood(from).missed.len();
             self.traffic.count_ledger(reached, encode(message).len());
         }
         let to = outgoing.to.and_then(|to| to.node(situation.topology())).filter(|&to| to != from);
         let Some(to) = to else { return Some(outgoing) };
-        let Some(path) = self.paths.from(from, situation)[to.index()] else {
+        let Some(path) = self.paths.mesh(situation).between(from, to) else {
             // A satellite's own processor and radios are its to book, even while its leader is out of reach.
             if situation.topology().domain_of(from) == situation.topology().domain_of(to) {
                 return Some(outgoing);
@@ -89,9 +90,9 @@ impl ControlPlane {
             return;
         }
         let previous = situation.replace(ledger.clone());
-        let paths = self.paths.from(manager_node(domain, situation.topology()), situation);
+        let origin = manager_node(domain, situation.topology());
         let copies = self.spreading.entry(domain).or_insert_with(|| Publications::new(previous));
-        copies.add(ledger, situation.now(), paths, situation.topology().satellites().len());
+        copies.add(ledger, situation.now(), origin, self.paths.mesh(situation));
         copies.prune(situation.now());
     }
 
@@ -103,7 +104,7 @@ impl ControlPlane {
         spreading.retain(|&domain, copies| {
             copies.catch_up(satellite, || {
                 let manager = manager_node(domain, situation.topology());
-                match paths.from(satellite, situation)[manager.index()] {
+                match paths.mesh(situation).between(satellite, manager) {
                     Some(path) => Some((paths.since(), path.delay)),
                     None => (situation.topology().domain_of(satellite) == domain)
                         .then_some((Time::ZERO, Span::ZERO)),

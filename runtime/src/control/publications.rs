@@ -1,12 +1,13 @@
 //! The copies of one manager's ledger that are spreading through the constellation.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use iapetus_core::{Ledger, NodeId, Span, Time};
 use serde::{Deserialize, Serialize};
 
-use super::paths::PathsFrom;
+use super::mesh::{Mesh, PathsFrom};
 
 /// Those that some satellite still has to plan on, the oldest first. The oldest has reached everyone
 /// who lacks the others.
@@ -18,18 +19,46 @@ struct Publication {
     ledger: Arc<Ledger>,
     sent: Time,
     /// Until it has come to the end of each.
-    paths: Option<PathsFrom>,
-    /// The delay of the longest of them.
+    paths: Option<Spread>,
+    /// None of them takes longer.
     longest: Span,
     /// The satellites that had no path, each with when it gets the ledger after all, or `Time::MAX`.
     missed: BTreeMap<NodeId, Time>,
 }
 
+/// The paths by which a ledger spreads. They are worked out when they are asked for, or saved.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "PathsFrom", into = "PathsFrom")]
+enum Spread {
+    From(NodeId, Rc<Mesh>),
+    Listed(PathsFrom),
+}
+
+impl From<PathsFrom> for Spread {
+    fn from(paths: PathsFrom) -> Self {
+        Self::Listed(paths)
+    }
+}
+
+impl From<Spread> for PathsFrom {
+    fn from(spread: Spread) -> Self {
+        match spread {
+            Spread::From(origin, mesh) => mesh.from(origin),
+            Spread::Listed(paths) => paths,
+        }
+    }
+}
+
 impl Publication {
     fn arrival(&self, satellite: NodeId) -> Time {
-        let path = self.paths.as_ref().and_then(|paths| paths[satellite.index()]);
-        let flooded = self.sent + path.map_or(Span::ZERO, |path| path.delay);
-        self.missed.get(&satellite).copied().unwrap_or(flooded)
+        if let Some(&arrival) = self.missed.get(&satellite) {
+            return arrival;
+        }
+        let path = self.paths.as_ref().and_then(|spread| match spread {
+            Spread::From(origin, mesh) => mesh.between(satellite, *origin),
+            Spread::Listed(paths) => paths[satellite.index()],
+        });
+        self.sent + path.map_or(Span::ZERO, |path| path.delay)
     }
 }
 
@@ -40,20 +69,11 @@ impl Publications {
         Self(vec![Publication { ledger, sent, paths: None, longest, missed: BTreeMap::new() }])
     }
 
-    /// Adds a ledger that sets out `now` to the first so many nodes, the `satellites`.
-    pub(super) fn add(
-        &mut self,
-        ledger: Arc<Ledger>,
-        now: Time,
-        paths: PathsFrom,
-        satellites: usize,
-    ) {
-        let reached = paths[..satellites].iter().flatten();
-        let longest = reached.map(|path| path.delay).max().unwrap_or(Span::ZERO);
-        let cut_off =
-            (0..).map(NodeId).zip(&paths[..satellites]).filter(|(_, path)| path.is_none());
-        let missed = cut_off.map(|(node, _)| (node, Time::MAX)).collect();
-        self.0.push(Publication { ledger, sent: now, paths: Some(paths), longest, missed });
+    /// Adds a ledger that sets out from `origin` `now`.
+    pub(super) fn add(&mut self, ledger: Arc<Ledger>, now: Time, origin: NodeId, mesh: &Rc<Mesh>) {
+        let (flood, paths) = (mesh.flood(origin), Some(Spread::From(origin, mesh.clone())));
+        let missed = flood.missed.iter().map(|&node| (node, Time::MAX)).collect();
+        self.0.push(Publication { ledger, sent: now, paths, longest: flood.within, missed });
     }
 
     /// Sends the latest ledger again if it has missed `satellite`. `path` says since when there has
@@ -91,7 +111,11 @@ impl Publications {
                     let missed = copy.missed.iter().filter(|&(_, &arrival)| arrival > now);
                     lacking = Some(missed.map(|(&node, _)| node).collect());
                 }
-                Some(nodes) if nodes.iter().any(|&node| copy.arrival(node) < Time::MAX) => {
+                Some(nodes)
+                    if nodes.iter().any(|node| copy.missed.get(node) != Some(&Time::MAX)) =>
+                {
+                    // One search from the origin serves all of them.
+                    copy.paths = copy.paths.take().map(|spread| Spread::Listed(spread.into()));
                     nodes.retain(|&node| copy.arrival(node) > now);
                 }
                 Some(_) => drop(self.0.remove(index)),

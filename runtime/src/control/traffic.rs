@@ -4,7 +4,7 @@ use iapetus_core::Span;
 use metrics::{counter, describe_counter};
 use serde::{Deserialize, Serialize};
 
-use super::paths::Path;
+use super::mesh::Path;
 
 const MESSAGES: &str = "iapetus_control_messages_total";
 const LINK_BYTES: &str = "iapetus_control_link_bytes_total";
