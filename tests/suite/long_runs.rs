@@ -211,3 +211,29 @@ fn a_paced_run_takes_its_time_and_says_so_when_it_cannot_keep_up() {
     let hopeless = Process::iapetus(&shell, &format!("{RUN} --set time.horizon_s=inf --pace 1e9"));
     hopeless.await_log("behind real time");
 }
+
+#[test]
+fn a_run_that_could_not_be_finished_is_refused_with_its_size() {
+    let shell = Shell::new();
+    let flood = "run --set workload.rate=10000 --set workload.sources=500";
+    shell.refuse(flood, &["workload.sources", "about 30 billion tasks", "the limit is 1 billion"]);
+    let wide = "run --set workload.land_spacing_km=20 --set workload.swath_km=2000";
+    shell.refuse(wide, &["528 imagers", "million captures in the first 6000 s", "is 10 million"]);
+    let long = "run --set workload.land_spacing_km=30 --set time.horizon_s=1e8";
+    shell.refuse(long, &["time.horizon_s", "billion tasks"]);
+
+    let notices = |settings| scenario(settings).build().unwrap().notices.concat();
+    assert!(notices(&["time.horizon_s=1e7"]).contains("about 50 million tasks"));
+    assert!(!notices(&["time.horizon_s=inf", "workload.rate=1000"]).contains("tasks"));
+}
+
+#[test]
+fn the_size_from_a_sample_of_overflights_is_near_their_count() {
+    let settings = ["workload.land_spacing_km=150", "time.horizon_s=7200"];
+    let counted = scenario(&settings).task_count() as f64 * 1000.0;
+    let notices =
+        scenario(&[settings[0], "time.horizon_s=7.2e6"]).build().unwrap().notices.concat();
+    let (_, after) = notices.split_once("mean about ").unwrap();
+    let millions: f64 = after.split_once(" million").unwrap().0.parse().unwrap();
+    assert!((millions * 1e6 / counted - 1.0).abs() < 0.35, "{notices} against {counted}");
+}

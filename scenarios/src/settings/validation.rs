@@ -79,6 +79,11 @@ impl Scenario {
         Ok(())
     }
 
+    /// Of `keys` that are wrong together, the one that the user set last.
+    pub(crate) fn last_set<'a>(&self, keys: &[&'a str]) -> &'a str {
+        self.provenance.latest(keys)
+    }
+
     /// The part of those checks that a change of `[constellation]` needs again.
     pub(super) fn check_constellation(&self) -> Result<(), ScenarioError> {
         self.check_ranges()?;

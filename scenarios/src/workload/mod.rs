@@ -7,13 +7,14 @@ mod events;
 mod land;
 mod listed;
 mod overflights;
+mod size;
 mod sources;
 pub(crate) mod targets;
 mod unlinked;
 
 use std::sync::Arc;
 
-use iapetus_core::{Capture, Interval, Span, Task, TaskId};
+use iapetus_core::{Capture, Interval, NodeId, Span, Task, TaskId};
 use iapetus_formats::arrivals::{Origin, Terms};
 
 use self::arrivals::Arrivals;
@@ -73,7 +74,10 @@ impl Workload {
             None if scenario.has_overflights() => {
                 Arrivals::Overflights(overflights(scenario, base, notices)?.into())
             }
-            None => Arrivals::generated(scenario),
+            None => {
+                size::check_generated(scenario, notices)?;
+                Arrivals::generated(scenario)
+            }
         };
         if scenario.has_overflights() && arrivals.get(0).is_none() {
             let after = if arrivals.event_count().is_some() { " after its event," } else { "" };
@@ -227,8 +231,10 @@ fn overflights(
     if imagers.is_empty() {
         imagers = scenario.imagers(base.topology.satellites());
     }
-    let with_orbit = imagers.into_iter().map(|node| (node, base.orbits[node.index()].clone()));
+    let with_orbit = |node: NodeId| (node, base.orbits[node.index()].clone());
+    let imagers: Vec<_> = imagers.into_iter().map(with_orbit).collect();
     let mut targets = targets::load(scenario, notices)?;
     events::keep_those_of_the_run(&mut targets, scenario, notices)?;
-    Ok(Overflights::new(scenario, with_orbit.collect(), targets))
+    size::check_overflights(scenario, &imagers, &targets, notices)?;
+    Ok(Overflights::new(scenario, imagers, targets))
 }

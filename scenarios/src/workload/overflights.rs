@@ -119,7 +119,7 @@ impl Overflights {
     }
 
     /// The tasks of a segment. All earlier ones must have been searched, in their order.
-    fn search(&mut self, segment: u64) -> Vec<Arrival> {
+    pub(super) fn search(&mut self, segment: u64) -> Vec<Arrival> {
         let whole_s = segment_s(segment);
         // The search ends on a whole minute, so that a short run is the beginning of a long one.
         let during_s = whole_s.start..whole_s.end.min(60.0 * (self.horizon_s / 60.0).ceil());
