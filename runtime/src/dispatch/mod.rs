@@ -250,8 +250,11 @@ impl Dispatcher {
                 Message::Ledger(ledger) => {
                     let situation = &mut timeline.situation.borrow_mut();
                     match &mut timeline.control {
-                        Some(control) => control.publish(ledger, situation),
-                        None => situation.update(ledger),
+                        // Nobody plans on the last ledgers, and by then no contact is left to carry them.
+                        Some(control) if !timeline.progress.draining => {
+                            control.publish(ledger, situation)
+                        }
+                        _ => situation.update(ledger),
                     }
                 }
                 Message::Ran(step) => observer.step(*step)?,
