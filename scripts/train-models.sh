@@ -27,6 +27,7 @@ models() {
     echo "actor paper policies/models/vit-l16-aid-topk.model 1000 model.compression=topk"
     echo "actor paper policies/models/vit-b16-aid-tome.model 1000 model.backbone=vit-b16"
     echo "actor ucmerced policies/models/dinov2-s14-tome.model 1000"
+    echo "actor bench/large-scenes policies/models/vit-l16-1000-images-tome.model 1000"
     for backbone in vit-l16 vit-h14 dinov2-l14; do
         for dataset in aid resisc45; do
             [ "$backbone-$dataset" != vit-l16-aid ] || continue

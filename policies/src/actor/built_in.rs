@@ -23,6 +23,8 @@ pub static BUILT_IN: BuiltInModels = BuiltInModels {
         "vit-l16-aid-tome-no-energy",
         "vit-l16-aid-tome-no-pressure",
         "dinov2-s14-tome",
+        "vit-b16-aid-tome",
+        "vit-l16-1000-images-tome",
     ],
     paper_fitted: models![
         "vit-l16-aid-tome-fitted",
