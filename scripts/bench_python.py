@@ -1,7 +1,9 @@
 """Times policies and environments in the Python engine, on one core. Run it with an interpreter that
-has the package, such as .deps/engine/bin/python after scripts/test-python.sh."""
+has the package, such as .deps/engine/bin/python after scripts/test-python.sh. With `Tasks` or `Layers` as
+its argument, it prints only that environment's steps per second."""
 
 import os
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -44,17 +46,24 @@ def steps(name: str) -> int:
     return count
 
 
+def rate(work: Callable[[str], int], argument: str) -> float:
+    """How many of what `work` counts it does in a second of CPU time."""
+    started = time.process_time()
+    return work(argument) / (time.process_time() - started)
+
+
 def main() -> None:
     """Prints the table."""
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    if len(sys.argv) > 1:
+        print(rate(steps, sys.argv[1]))
+        return
     print("| In process | Decisions or steps per second |\n|---|--:|")
     cases: list[tuple[str, Callable[[str], int], str]] = []
     cases += [(Path(file).name, decisions, file) for file in POLICIES]
     cases += [(f"{name}-v0", steps, name) for name in EPISODES]
     for title, work, argument in cases:
-        started = time.process_time()
-        rate = work(argument) / (time.process_time() - started)
-        print(f"| `{title}` | {rate:,.0f} |", flush=True)
+        print(f"| `{title}` | {rate(work, argument):,.0f} |", flush=True)
 
 
 if __name__ == "__main__":
