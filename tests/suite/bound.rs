@@ -1,5 +1,7 @@
 //! The benchmark's bound on TAR, against what can really be booked and against exact optima.
 
+mod missions;
+
 use iapetus::most_accomplished;
 use iapetus_core::*;
 use rand::Rng;
@@ -41,7 +43,7 @@ fn the_bound_is_never_under_brute_force_and_often_binds() {
         let tasks: Vec<_> = toy.captures.iter().map(|capture| capture.task.clone()).collect();
 
         let most = most_by_brute_force(&toy.situation(), &tasks) as f64;
-        let bound = most_accomplished(&toy.world(), &toy.model, &tasks).unwrap();
+        let bound = most_accomplished(&toy.world(), &toy.model, &toy.captures).unwrap();
         assert!(most <= bound + 1e-6, "seed {seed}: {most} against {bound}");
         (found, allowed, binding) =
             (found + most, allowed + bound, binding + usize::from(bound < 5.99));
@@ -57,9 +59,8 @@ fn the_bound_of_one_link_is_its_capacity() {
     let toy =
         Toy::new(&[1], 1, model).link(0, 1, Interval::from_secs(0.0, 20.0), 34_560_000.0 * 2.0);
     let toy = (0..9).fold(toy, |toy, _| toy.task(0, 0.0));
-    let tasks: Vec<_> = toy.captures.iter().map(|capture| capture.task.clone()).collect();
-    let bound = most_accomplished(&toy.world(), &toy.model, &tasks).unwrap();
-    assert!((5.0..5.1).contains(&bound), "{bound}");
+    let bound = most_accomplished(&toy.world(), &toy.model, &toy.captures).unwrap();
+    assert_eq!(bound, 5.0);
 }
 
 /// The deadline of a toy's tasks.
@@ -93,12 +94,11 @@ fn bound_beside(exact: f64, toy: Toy, sources: &[u32], others: &[u32]) -> f64 {
         }
     }
     assert_eq!(booked, exact, "the optimum was worked out wrongly");
-    most_accomplished(&toy.world(), &toy.model, &tasks).unwrap()
+    most_accomplished(&toy.world(), &toy.model, &toy.captures).unwrap()
 }
 
-/// A fluid may be any fraction of a task, so nothing is tighter than the same whole number.
 #[test]
-fn where_one_limit_binds_the_bound_rounds_down_to_the_exact_optimum() {
+fn where_one_limit_binds_the_bound_is_the_exact_optimum() {
     for seed in 0..10 {
         let rng = &mut random::stream(seed, "one limit", 0);
         let (time_s, airtime_s) = (rng.random_range(0.5..4.0), rng.random_range(0.5..4.0));
@@ -120,7 +120,7 @@ fn where_one_limit_binds_the_bound_rounds_down_to_the_exact_optimum() {
             [("processor", processor), ("battery", battery), ("antenna", antenna)]
         {
             let bound = bound_beside(room.floor(), toy, sources, others);
-            assert_eq!(bound.floor(), room.floor(), "seed {seed}: the {limit}");
+            assert_eq!(bound, room.floor(), "seed {seed}: the {limit}");
         }
     }
 }

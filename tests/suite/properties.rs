@@ -94,11 +94,11 @@ fn audit_worlds(
             audit.safety(toy.captures.len() as u64);
             audit.promises(&name);
             if seed % 8 == 0 {
-                let tasks: Vec<_> = toy.captures.iter().map(|it| it.task.clone()).collect();
-                let finished = records.0.iter().filter(|record| record.finish.is_some()).count();
+                let done =
+                    records.0.iter().filter(|it| it.outcome == Outcome::Accomplished).count();
                 assert!(
-                    finished as f64
-                        <= most_accomplished(audit.world, &toy.model, &tasks).unwrap() + 1e-6
+                    done as f64
+                        <= most_accomplished(audit.world, &toy.model, &toy.captures).unwrap()
                 );
             }
             for record in &records.0 {

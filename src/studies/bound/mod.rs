@@ -1,153 +1,111 @@
-//! An upper bound on the TAR of any policy, from a linear relaxation over time.
+//! An upper bound on the TAR of any policy, from a linear relaxation over time. `docs/bound.md` explains it.
 //!
-//! Tasks become a fluid, in groups by class and time of release. It flows from the sources through their
-//! neighbours to the rest of the constellation and the stations, and uses up processors, links,
-//! downlinks, antennas, batteries and thermal headroom. Any run of consecutive groups must fit into
-//! what those offer while its tasks live. Whatever is relaxed is in the tasks' favour: any pruning is
-//! allowed whatever the quality, a coded activation has no size, and nothing fails or fluctuates.
+//! Each task's [`way`] through its model is known in hindsight. Like tasks form a [`kind`], which has a few
+//! [`course`]s: how far it runs on its source, and how it leaves. The [`program`] shares tasks out among those,
+//! within the [`supply`] of every stretch of time. Whatever is relaxed is in the tasks' favour.
 
-mod flow;
+mod branch;
+mod course;
+mod curve;
+mod demand;
+mod kind;
+mod program;
+mod speeds;
+mod stage_costs;
 mod supply;
+mod way;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
-use iapetus_core::{
-    CostModel, Feed, Interval, ListedStage, Next, NodeId, Span, SystemModel, Task, Topology, World,
-};
-use microlp::{ComparisonOp, OptimizationDirection, Problem};
+use iapetus_core::{Capture, Feed, NodeId, SystemModel, Task, Topology, World};
 
-use self::flow::{Uses, add_group};
-use self::supply::Supply;
+use self::demand::{Demand, groups};
+use self::program::most_within;
+use self::supply::{Scarce, Shared, Supply};
 use crate::models::{Measured, Place};
 use crate::{Error, Scenario};
 
-/// Time is cut so that there are about this many pairs of a slice and a source in it. More take the
-/// solver longer, and tighten the bound little.
-const SOURCE_SLICES: usize = 48;
+/// About how many groups of tasks the programs of all sources have together, and the one of the whole fleet.
+/// More take the solver longer, and tighten the bound little.
+const GROUPS_OF_SOURCES: usize = 1200;
+const GROUPS_OF_FLEET: usize = 240;
 
 /// The highest share of the tasks of `scenario`, on its seed, that any policy could accomplish.
 pub(crate) fn tar_bound(scenario: &Scenario) -> Result<f64, Error> {
-    let built = Measured::build(scenario, Place::Table)?.built;
-    let (world, tasks) = unroll(scenario, built.topology, built.feed)?;
-    Ok(most_accomplished(&world, &built.model, &tasks)? / tasks.len().max(1) as f64)
+    let mut built = Measured::build(scenario, Place::Table)?.built;
+    // A task that starts again, or whose capture is reported late, takes no room for a while.
+    if scenario.recovery.enabled || scenario.faults != Default::default() {
+        built.model.platforms.iter_mut().for_each(|platform| platform.storage_bytes = None);
+    }
+    let (world, captures) = unroll_captures(scenario, built.topology, built.feed)?;
+    Ok(most_accomplished(&world, &built.model, &captures)? / captures.len().max(1) as f64)
 }
 
 /// The whole world of `scenario`, and all its tasks in order of release.
 pub(super) fn unroll(
     scenario: &Scenario,
     topology: Topology,
-    mut feed: Box<dyn Feed>,
+    feed: Box<dyn Feed>,
 ) -> Result<(World, Vec<Task>), Error> {
+    let (world, captures) = unroll_captures(scenario, topology, feed)?;
+    Ok((world, captures.into_iter().map(|capture| capture.task).collect()))
+}
+
+/// The same, with what is hidden of each task.
+pub(super) fn unroll_captures(
+    scenario: &Scenario,
+    topology: Topology,
+    mut feed: Box<dyn Feed>,
+) -> Result<(World, Vec<Capture>), Error> {
     let (mut world, mut segments) = (World::new(topology), 0);
     while world.window().end < scenario.end() {
         world.extend(feed.segment(segments)?);
         segments += 1;
     }
-    let mut tasks = Vec::new();
-    while let Some(capture) = feed.capture(tasks.len() as u64)? {
-        tasks.push(capture.task);
+    let mut captures = Vec::new();
+    while let Some(capture) = feed.capture(captures.len() as u64)? {
+        captures.push(capture);
     }
-    Ok((world, tasks))
+    Ok((world, captures))
 }
 
-/// The most of `tasks`, which are in order of release, that any policy could accomplish.
-pub fn most_accomplished(world: &World, model: &SystemModel, tasks: &[Task]) -> Result<f64, Error> {
-    // The flows take every task through every stage, in its first variant, where there are no tokens to remove.
-    let is_plain = |stage: &ListedStage| {
-        stage.next == Next::Following
-            && matches!(&stage.variants[..], [only] if !stage.decides(only) && only.power_w.is_none())
-    };
-    let is_covered = |costs: &CostModel| {
-        let mut listed = (0..costs.stages().len()).filter_map(|stage| costs.listed_stage(stage));
-        costs.filter.is_none() && !costs.stages().is_empty() && listed.all(is_plain)
-    };
-    if !model.costs.iter().all(is_covered) {
-        return Ok(tasks.len() as f64);
-    }
-    let mut problem = Problem::new(OptimizationDirection::Maximize);
-    let slices = slices(tasks);
-    let mut uses = Vec::new();
-    for slice in &slices {
-        let mut own = Uses::new();
-        for class in slice.iter().map(|task| task.class).collect::<BTreeSet<_>>() {
-            let group: Vec<_> = slice.iter().filter(|task| task.class == class).collect();
-            let supply = Supply::new(world, model, lifetimes(group.iter().copied()));
-            let of_group = add_group(&mut problem, &group, &supply);
-            // A class with a short deadline cannot use the time that others have.
-            if group.len() < slice.len() {
-                limit(&mut problem, [&of_group], &supply);
-            }
-            of_group
-                .into_iter()
-                .for_each(|(scarce, terms)| own.entry(scarce).or_default().extend(terms));
-        }
-        uses.push(own);
-    }
-    // Runs of 1, 2, 4 and more slices, up to all.
-    let lengths = (0..).map(|power| 1 << power).take_while(|length| length / 2 < slices.len());
-    for length in lengths {
-        for (run, uses) in slices.chunks(length).zip(uses.chunks(length)) {
-            let supply = Supply::new(world, model, lifetimes(run.iter().copied().flatten()));
-            limit(&mut problem, uses, &supply);
+/// The most of `captures`, which are in order of release, that any policy could accomplish.
+pub fn most_accomplished(
+    world: &World,
+    model: &SystemModel,
+    captures: &[Capture],
+) -> Result<f64, Error> {
+    let kinds = kind::sort(world.topology(), model, captures);
+    let shared = Shared::new(world, model, &kinds);
+    let mut by_source = BTreeMap::<NodeId, Vec<(usize, &[&Task])>>::new();
+    for (number, kind) in kinds.iter().enumerate() {
+        for (&source, tasks) in &kind.tasks {
+            by_source.entry(source).or_default().push((number, tasks));
         }
     }
-    let unsolved =
-        |problem: String| Error::Failed(format!("the bound's linear program failed: {problem}"));
-    let outcome = problem.solve().map_err(|error| unsolved(error.to_string()))?;
-    let solution = outcome.into_solution().map_err(|_| unsolved("it was interrupted".into()))?;
-    Ok(solution.objective().min(tasks.len() as f64))
-}
 
-/// Requires that all of `uses` together fit into `supply`.
-fn limit<'a>(problem: &mut Problem, uses: impl IntoIterator<Item = &'a Uses>, supply: &Supply<'_>) {
-    let mut all = Uses::new();
-    for (scarce, terms) in uses.into_iter().flatten() {
-        all.entry(*scarce).or_default().extend(terms);
-    }
-    for (scarce, terms) in all {
-        let amount = supply.amount(scarce);
-        // The solver is surest of its answer when every row has a like scale.
-        let scale = terms.iter().map(|&(_, each)| each).fold(0.0, f64::max);
-        if amount.is_finite() && scale > 0.0 {
-            let terms: Vec<_> =
-                terms.into_iter().map(|(flow, each)| (flow, each / scale)).collect();
-            problem.add_constraint(&terms[..], ComparisonOp::Le, amount / scale);
+    // Each source as though it had all that is shared to itself.
+    let count = (GROUPS_OF_SOURCES / by_source.len().max(1)).min(GROUPS_OF_FLEET);
+    let (mut apart, mut by_kind) = (0.0, BTreeMap::<usize, Vec<Demand>>::new());
+    for (&source, own) in &by_source {
+        let supply = Supply::new(&shared, source, own.iter().flat_map(|it| it.1.iter().copied()));
+        let demand = |&(number, tasks): &(usize, _)| Demand::new(&kinds[number], tasks, &supply);
+        let demands: Vec<_> = own.iter().map(demand).collect();
+        let marks = |scarce, times: &[_]| {
+            let per_byte = demands.iter().map(|it| it.per_stored_byte(scarce)).fold(0.0, f64::max);
+            supply.marks(scarce, times, per_byte)
+        };
+        apart += most_within(&groups(&demands, count), &Scarce::ALL, marks)?;
+        for (&(number, _), demand) in own.iter().zip(demands) {
+            by_kind.entry(number).or_default().push(demand);
         }
     }
-}
+    if by_source.len() == 1 {
+        return Ok(apart);
+    }
 
-/// `tasks` in slices of time, each at least two deadlines long.
-fn slices(tasks: &[Task]) -> Vec<&[Task]> {
-    let Some(last) = tasks.last() else { return Vec::new() };
-    let cut = |length: Span| {
-        let mut slices = Vec::new();
-        let mut rest = tasks;
-        while let Some(first) = rest.first() {
-            let count = rest.partition_point(|task| task.release < first.release + length);
-            slices.extend(rest.split_off(..count));
-        }
-        slices
-    };
-    let sources =
-        |slice: &&[Task]| slice.iter().map(|task| task.source).collect::<BTreeSet<NodeId>>().len();
-    let mut length = (last.allowance() * 2).max(Span::from_nanos(1));
-    loop {
-        let slices = cut(length);
-        if slices.len() == 1 || slices.iter().map(sources).sum::<usize>() <= SOURCE_SLICES {
-            return slices;
-        }
-        length = length * 2;
-    }
-}
-
-/// The times at which any of `tasks` is alive, in order and apart.
-fn lifetimes<'a>(tasks: impl Iterator<Item = &'a Task>) -> Vec<Interval> {
-    let mut alive: Vec<Interval> = Vec::new();
-    for task in tasks {
-        match alive.last_mut() {
-            Some(last) if last.end >= task.release => last.end = last.end.max(task.deadline),
-            _ => alive.push(Interval::new(task.release, task.deadline)),
-        }
-    }
-    alive
+    // All sources together, as though nothing of their own ran short.
+    let demands: Vec<_> = by_kind.into_values().map(Demand::joined).collect();
+    let marks = |scarce, times: &[_]| shared.marks(scarce, times);
+    Ok(most_within(&groups(&demands, GROUPS_OF_FLEET), &Scarce::SHARED, marks)?.min(apart))
 }

@@ -72,15 +72,9 @@ impl Rule for Reserve {
 }
 
 impl Power {
-    /// The most joules that tasks can have of `satellite` `during` an interval: what it can have stored
-    /// above its reserve by then, and what its panels spare.
-    pub fn most_joules(&self, world: &World, satellite: NodeId, during: Interval) -> f64 {
-        let charged_j = |during: Interval| {
-            Panels::new(world, self, satellite, during.start).spare_j(self.base_w, during)
-        };
-        let before_j = charged_j(Interval::new(world.window().start, during.start));
-        let start_j = (self.initial_charge * self.capacity_j() + before_j).min(self.capacity_j());
-        (start_j - self.reserve_j()).max(0.0) + charged_j(during)
+    /// What the panels of `satellite` give beyond its base load `during` an interval, while they give more.
+    pub fn spare_joules(&self, world: &World, satellite: NodeId, during: Interval) -> f64 {
+        Panels::new(world, self, satellite, during.start).spare_j(self.base_w, during)
     }
 }
 
