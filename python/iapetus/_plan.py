@@ -92,6 +92,10 @@ class Plan:
         """Holds the following steps back."""
         return self._then({"kind": "wait", "until_s": time_s})
 
+    def await_answer(self) -> Self:
+        """Ends the plan with the answer of its last stage, before any way down for a result is booked."""
+        return self._then({"kind": "await_answer"})
+
     def expecting_loss(self, loss: float) -> Self:
         """Declares the quality loss that the policy expects. It enters Ψ, and never a result."""
         return type(self)(self.steps, loss, self.overtakes)

@@ -37,6 +37,8 @@ impl View {
         let mut extent = Extent { listed: start, next: Some(start), stops_at_answer: false };
         for (step, instruction) in (1..).zip(&plan.steps) {
             match *instruction {
+                Step::AwaitAnswer if extent.stops_at_answer && step == plan.steps.len() => {}
+                Step::AwaitAnswer => return Err(Refusal::NoAnswer { step }),
                 // Data without a model has nothing but transfers in its plan.
                 _ if extent.listed == layers && layers > 0 => {
                     return Err(Refusal::PastLastLayer { step, layers });

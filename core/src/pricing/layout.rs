@@ -59,7 +59,9 @@ impl<'a> Layout<'a> {
         let mut layout = Self { view, task, cursor: from, steps, is_at_router: false };
         layout.add_backhaul(1)?;
         layout.add_plan(plan)?;
-        layout.add_delivery(plan.steps.len() + 1)?;
+        if !layout.awaits_answer(plan) {
+            layout.add_delivery(plan.steps.len() + 1)?;
+        }
 
         let rest = layout.rest(from, plan);
         let Self { cursor, steps, .. } = layout;
@@ -88,11 +90,19 @@ impl<'a> Layout<'a> {
         self.cursor.layers_done == self.view.costs().stages().len()
     }
 
+    /// Whether `plan` leaves a result in orbit for now, which has to reach the ground if its task goes on.
+    fn awaits_answer(&self, plan: &Plan) -> bool {
+        plan.steps.last() == Some(&Step::AwaitAnswer)
+            && self.view.result_bytes_at(&self.cursor).is_some()
+            && !self.view.topology().is_station(self.cursor.holder)
+    }
+
     /// The variants of the stages that remain, if the steps stop at an answer. Where `plan` has none for a
     /// stage, that is as in a dense task.
     fn rest(&self, from: Cursor, plan: &Plan) -> Option<Vec<u16>> {
         let costs = self.view.costs();
-        costs.deciding(&self.steps.last().filter(|_| !self.is_finished())?.action)?;
+        let goes_on = !self.is_finished() || self.awaits_answer(plan);
+        costs.deciding(&self.steps.last().filter(|_| goes_on)?.action)?;
         let given = plan.steps.iter().flat_map(|step| match step {
             Step::Compute { tokens, .. } => tokens.as_slice(),
             _ => &[],
@@ -152,6 +162,7 @@ impl<'a> Layout<'a> {
                     self.add_transfer(number, *to, self.cursor.bytes(costs))?;
                 }
                 Step::Wait { until } => self.cursor.ready = self.cursor.ready.max(*until),
+                Step::AwaitAnswer => {}
             }
             if self.cursor.ready > self.task.deadline {
                 return Err(Refusal::Deadline { step: number });

@@ -40,6 +40,9 @@ pub enum Step {
         /// That time.
         until: Time,
     },
+    /// End the plan with the answer of the stage before, also if that is the model's last. The result's way
+    /// down is then found only if the task goes on, so a task that has none may still be rightly dropped.
+    AwaitAnswer,
 }
 
 /// Any sequence of steps that runs every layer once.
@@ -113,6 +116,13 @@ impl Plan {
     #[must_use]
     pub fn wait_until(mut self, time: Time) -> Self {
         self.steps.push(Step::Wait { until: time });
+        self
+    }
+
+    /// Ends the plan with the answer of its last stage, before any way down for a result is booked.
+    #[must_use]
+    pub fn await_answer(mut self) -> Self {
+        self.steps.push(Step::AwaitAnswer);
         self
     }
 

@@ -44,6 +44,11 @@ pub enum Refusal {
     #[error("step {step} encodes, but only an activation that is not yet coded can be")]
     #[non_exhaustive]
     NothingToEncode { step: usize },
+    #[error(
+        "step {step} awaits an answer, so it must be the last, and follow a stage that gives one"
+    )]
+    #[non_exhaustive]
+    NoAnswer { step: usize },
     #[error("the plan has {steps} steps, and the limit is {MAX_STEPS}")]
     #[non_exhaustive]
     TooManySteps { steps: usize },

@@ -144,6 +144,7 @@ impl From<&Plan> for wire::Plan {
                 Some(wire::Step::Compute { node: node.0, tokens: tokens.clone() })
             }
             Step::Filter => Some(wire::Step::Filter {}),
+            Step::AwaitAnswer => Some(wire::Step::AwaitAnswer {}),
             Step::Transfer { to, .. } => Some(wire::Step::Transfer { to: to.0 }),
             Step::Encode { codec, .. } => Some(wire::Step::Encode { keep: codec.keep() }),
             Step::Wait { until, .. } => Some(wire::Step::Wait { until_s: until.secs() }),
@@ -181,6 +182,7 @@ impl TryFrom<wire::Plan> for Plan {
             plan = match step {
                 wire::Step::Compute { node, tokens } => plan.compute(NodeId(node), tokens),
                 wire::Step::Filter {} => plan.filter(),
+                wire::Step::AwaitAnswer {} => plan.await_answer(),
                 wire::Step::Transfer { to } => plan.send(NodeId(to)),
                 wire::Step::Encode { keep } => plan.encode(Codec::try_from(keep)?),
                 wire::Step::Wait { until_s } => plan.wait_until(Time::from_secs(until_s)),

@@ -55,8 +55,9 @@ impl SensingSatellite {
         }
         let jammed = self.first_jam(&mut open, &plan, trajectory, view);
         let Some((index, jam)) = jammed else { return self.commit(open, swarm, plan, context) };
-        // The runtime would not know when a plan that waits on purpose means its data to go.
-        let waits = plan.steps.iter().any(|step| matches!(step, Step::Wait { .. }));
+        // The runtime would not know when a plan that waits on its way means its data to go.
+        let is_wait = |step: &Step| matches!(step, Step::Wait { .. });
+        let waits = plan.steps.iter().skip_while(|step| is_wait(step)).any(is_wait);
         if !waits && way_down::start(trajectory, view.topology()).is_some_and(|it| it <= index) {
             open.leaves_out_way_down = true;
             open.way_down_bytes =

@@ -114,6 +114,7 @@ pub(crate) enum Overtake {
 pub(crate) enum Step {
     Compute { node: Node, tokens: Vec<u16> },
     Filter {},
+    AwaitAnswer {},
     Transfer { to: Node },
     Encode { keep: f64 },
     Wait { until_s: f64 },
