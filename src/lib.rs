@@ -141,4 +141,4 @@ pub use iapetus_scenarios::{Positions, Scenario, ScenarioError};
 pub use plugins::PolicyFactory;
 pub use plugins::{Registry, Setup, Staged};
 #[doc(hidden)]
-pub use studies::bound::most_accomplished;
+pub use studies::{bound::most_accomplished, hindsight::Problem as HindsightProblem};

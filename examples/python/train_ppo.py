@@ -1,4 +1,4 @@
-"""Trains MaskablePPO on a scenario of the benchmark, and compares it with `greedy` on unseen seeds.
+"""Trains MaskablePPO on a scenario of the benchmark's version 2, and compares it with `greedy` on unseen seeds.
 
 It needs `pip install sb3-contrib`.
 """
@@ -27,7 +27,7 @@ def main() -> None:
     torch.set_num_threads(1)
 
     def make() -> iapetus.gym.DecisionEnv:
-        env = gymnasium.make(options.environment, scenario=f"bench/{options.scenario}")
+        env = gymnasium.make(options.environment, scenario=f"bench/v2/{options.scenario}")
         assert isinstance(env, iapetus.gym.DecisionEnv)
         return env
 
@@ -53,7 +53,7 @@ def main() -> None:
         "untrained": make().policy(untrained),
         "greedy": "greedy",
     }
-    runs = iapetus.bench(policies, options.scenario, quick=options.quick)
+    runs = iapetus.bench(policies, options.scenario, quick=options.quick, suite=2)
     print(runs.groupby("policy")[["tar", "penalised_cost"]].mean())
 
 

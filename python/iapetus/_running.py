@@ -142,6 +142,8 @@ def bench(
     *,
     settings: Settings | None = None,
     quick: bool = False,
+    hindsight: bool = False,
+    suite: int | None = None,
     seed: int = 1,
     seeds: int | None = None,
     out: PathLike | None = None,
@@ -160,6 +162,8 @@ def bench(
         scenarios: Names of the benchmark's scenarios. By default all are run.
         settings: Changes to the policies' own settings.
         quick: Whether the runs are shorter.
+        hindsight: Whether a schedule is also found offline for each scenario and seed, as a reference.
+        suite: The version of the suite. By default it is that of the results in `out`, or else the latest.
         seed: The first seed. Tune on others than you report, such as those from 101.
         seeds: How many seeds. By default as many as `iapetus bench` takes, which is fewer if `quick`.
         out: As for `sweep`, and so are `force`, `trust`, `steps`, `executor`, `jobs`, `timeout` and `progress`.
@@ -175,6 +179,8 @@ def bench(
             "policies": names or None,
             "overrides": changes,
             "quick": bool(quick),
+            "hindsight": bool(hindsight),
+            "suite": None if suite is None else count("suite", suite),
             "first_seed": count("seed", seed, least=0, most=2**62),
             "seeds": None if seeds is None else count("seeds", seeds),
             "out": inputs.out,

@@ -14,7 +14,7 @@ use serde::Deserialize;
 use super::host::{Host, POLL_INTERVAL};
 use super::request::ScenarioRequest;
 use crate::results::{INPUTS, SweepLabel};
-use crate::studies::bench::{Benchmark, SUITE};
+use crate::studies::bench::Benchmark;
 use crate::studies::sweep::{
     Axis, Cluster, Files, Grid, Order, Shard, SweepHost, SweepRunner, write_tables,
 };
@@ -66,6 +66,8 @@ pub(super) struct BenchRequest {
     policies: Option<Vec<String>>,
     overrides: Vec<String>,
     quick: bool,
+    hindsight: bool,
+    suite: Option<u32>,
     first_seed: u64,
     seeds: Option<u64>,
     out: PathBuf,
@@ -74,13 +76,20 @@ pub(super) struct BenchRequest {
 
 impl BenchRequest {
     pub(super) fn execute(self, registry: &Registry, host: &dyn Host) -> Result<(), Error> {
-        let Self { names, policies, overrides: settings, quick, first_seed, seeds, out, workers } =
-            self;
-        names.iter().try_for_each(|name| SUITE.case(name).map(drop))?;
+        let Self { names, policies, overrides: settings, quick, seeds, out, workers, .. } = self;
         let policies =
             policies.unwrap_or_else(|| Benchmark::POLICIES.split(',').map(Into::into).collect());
-        let seeds = Benchmark::seeds(first_seed, seeds, quick);
-        let benchmark = Benchmark { names, policies, settings, is_quick: quick, seeds, out };
+        let seeds = Benchmark::seeds(self.first_seed, seeds, quick);
+        let benchmark = Benchmark {
+            version: self.suite,
+            names,
+            policies,
+            settings,
+            is_quick: quick,
+            wants_hindsight: self.hindsight,
+            seeds,
+            out,
+        };
         let mut notices = Vec::new();
         let ran = workers.oversee(registry, host, |runner| benchmark.run(runner, &mut notices)?.1);
         notices.iter().for_each(|notice| host.notice(notice));

@@ -14,7 +14,7 @@ mod unused;
 mod verdict;
 mod watchdog;
 
-pub(crate) use self::assembly::harm;
+pub(crate) use self::assembly::{SharedPolicy, harm};
 #[cfg(feature = "zenoh")]
 pub(crate) use self::disturbances::Disturbances;
 #[cfg(feature = "zenoh")]

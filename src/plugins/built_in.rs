@@ -4,7 +4,7 @@ use iapetus_baselines::{
     DeadlineFirst, FirstLayer, Greedy, GroundOnly, Janus, JanusSettings, LocalDense, Phoenix,
     Serval, SpsAo,
 };
-use iapetus_policies::{IapetusForStages, IapetusSearch, IapetusSettings};
+use iapetus_policies::{IapetusForStages, IapetusSearch, IapetusSettings, SearchSettings};
 
 use super::registry::{Registry, clones_of};
 use super::setup::{PolicyFactory, Setup};
@@ -31,10 +31,7 @@ fn our_policies() -> Registry {
         .with_configured_policy(
             "iapetus-search",
             "A search over token counts or variants, nodes and routes, with prices on what is scarce",
-            |settings, setup| match setup.costs.is_vit() {
-                true => Ok(setup.search_with(settings, setup.quality()?)),
-                false => Ok(IapetusSearch::for_stages(&settings)),
-            },
+            search,
         )
         .with_policy_factory("iapetus", "The paper's system, with its learned actor", iapetus)
         .with_configured_policy(
@@ -92,6 +89,17 @@ fn iapetus(settings: IapetusSettings, setup: &Setup<'_>) -> Result<PolicyFactory
         }
         false => clones_of(IapetusForStages::new(&settings)),
     })
+}
+
+fn search(settings: SearchSettings, setup: &Setup<'_>) -> Result<IapetusSearch, Error> {
+    if !(0.0..=1000.0).contains(&settings.price_scale) {
+        let key = "policies.iapetus-search.price_scale";
+        return Err(setup.scenario.invalid(key, "must be from 0 to 1000").into());
+    }
+    match setup.costs.is_vit() {
+        true => Ok(setup.search_with(settings, setup.quality()?)),
+        false => Ok(IapetusSearch::for_stages(&settings)),
+    }
 }
 
 fn sps_ao(mut policy: SpsAo, setup: &Setup<'_>) -> Result<SpsAo, Error> {

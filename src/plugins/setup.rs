@@ -74,7 +74,7 @@ impl Setup<'_> {
     ) -> IapetusSearch {
         // The search codes activations only where it knows their loss. A plugin's backend may have no codec.
         if !self.model.knows_codec_loss() || plugin_name(&self.scenario.model.backend).is_some() {
-            settings.keep.clear();
+            settings.keep = Some(Vec::new());
         }
         IapetusSearch::new(&settings, quality, self.costs)
     }

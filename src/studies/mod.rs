@@ -5,6 +5,7 @@ pub(crate) mod bound;
 pub(crate) mod check_policy;
 pub(crate) mod diagnose;
 pub(crate) mod explain;
+pub(crate) mod hindsight;
 pub(crate) mod repeat;
 pub(crate) mod reproduce;
 pub(crate) mod sweep;

@@ -90,11 +90,41 @@ fn a_scenario_of_the_suite_can_be_run_by_its_name() {
 }
 
 #[test]
+fn a_folder_stays_with_its_version_of_the_suite() {
+    let shell = Shell::new();
+    let bench = "bench deadlines --quick --seeds 1 --policy greedy";
+    let first = shell.succeed(&format!("{bench} --suite 2 --out old"));
+    assert!(first.starts_with("# Benchmark, version 2,"), "{first}");
+    shell.succeed("run bench/v2/deadlines --policy greedy --set time.horizon_s=80 --out one");
+    assert_eq!(json(&shell, "one/summary.json")["tar"], numbers(&shell, "old/bench.csv", "tar")[0]);
+
+    let (code, again, notes) = shell.run(&format!("{bench} --out old"));
+    assert!(code == 0 && again == first && notes.contains("keeps version 2"), "{notes}");
+    shell.refuse(&format!("{bench} --suite 3 --out old"), &["version 2", "another --out"]);
+    assert!(shell.succeed(&format!("{bench} --out new")).starts_with("# Benchmark, version 3,"));
+    shell.refuse("bench --suite 1", &["no version 1", "2 and 3"]);
+    shell.refuse("run bench/v2/wildfire", &["version 2", "no scenario `wildfire`"]);
+}
+
+#[test]
+fn a_scene_that_cannot_go_down_is_still_filtered() {
+    let shell = Shell::new();
+    let mission = "wildfire --set time.horizon_s=1500 --set ground.rate_bps=1e4";
+    shell.succeed(&format!("run {mission} --out out"));
+    let [classes, reasons] = ["class", "reason"].map(|name| column(&shell, "out/tasks.csv", name));
+    let filtered = |class: &str| {
+        classes.iter().zip(&reasons).filter(|&(own, why)| own == class && why == "filtered").count()
+    };
+    // The two tasks of a capture have the same cloud.
+    assert!(filtered("alert") > 10 && filtered("bulk") == filtered("alert"), "{reasons:?}");
+}
+
+#[test]
 fn every_scenario_of_the_suite_runs_and_has_a_bound() {
     let shell = Shell::new();
-    shell.succeed("bench --quick --seeds 1 --policy ground-only --out out");
+    shell.succeed("bench --quick --seeds 1 --policy deadline-first --out out");
     let names = column(&shell, "out/bench.csv", "scenario");
-    assert!(names.len() >= 12 && names.contains(&"earth-observation".into()));
+    assert!(names.len() >= 20 && names.contains(&"wildfire".into()));
     let [tars, bounds] = ["tar", "tar_bound"].map(|name| numbers(&shell, "out/bench.csv", name));
     assert!(tars.iter().zip(&bounds).all(|(tar, bound)| tar <= bound && *bound <= 1.0));
 }

@@ -156,7 +156,7 @@ fn the_search_is_within_its_stated_gap_of_brute_force() {
     );
     let quality = QualityModel::new(predictor.unwrap(), Margin::default(), &costs).unwrap();
     let mut settings = SearchSettings::default();
-    settings.keep.clear();
+    settings.keep = Some(Vec::new());
     let mut search = IapetusSearch::new(&settings, quality.clone(), &costs);
     let splits: Vec<_> = search.splits().map(|(tokens, cut)| (tokens.to_vec(), cut)).collect();
     let mut own: Vec<_> = splits.iter().map(|(tokens, _)| tokens.clone()).collect();

@@ -26,6 +26,7 @@ mod fixtures;
 mod folders;
 mod hardware;
 #[cfg(all(feature = "torch", feature = "wgpu"))]
+mod hindsight;
 mod hub;
 mod invariants;
 mod layers;

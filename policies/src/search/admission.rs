@@ -5,11 +5,21 @@ use iapetus_core::{Candidate, Cursor, Interval, Plan, Reason, Span, Step, Time};
 use super::scoring::Scorer;
 use super::splits::{SafeSplits, Safety};
 use super::stages::{self, Goal};
-use super::{giving_way, placement};
+use super::{placement, waiting};
 
 /// A patient task does not prune to be in time, but only to save energy. So it risks its quality only if it
 /// would otherwise push out this share of a later one, as a usual step does in a queue that is half full.
-const PRESSING: f64 = 0.125;
+const PRESSING: f64 = 0.25;
+/// Under steady arrivals, a task that is pushed out counts this many times. A short queue keeps a resource just
+/// as busy as a long one then, and every task in it ends sooner.
+const STEADY_CAUTION: f64 = 2.0;
+/// At this burstiness it counts half as much, since a long queue is what gets a burst through the lull after it.
+const HALVING_BURSTINESS: f64 = 12.0;
+
+/// The weight of a later task that a plan would push out, at a source whose arrivals have that `burstiness`.
+pub(super) fn caution(burstiness: f64) -> f64 {
+    STEADY_CAUTION / (1.0 + burstiness / HALVING_BURSTINESS)
+}
 
 /// The plan for a task of a Vision Transformer, or why it gets none.
 pub(super) fn plan_vit<'a>(
@@ -65,6 +75,10 @@ pub(super) fn plan_stages(
         // A task that is under way has been admitted already.
         _ => after_any_charging(scorer, to(Goal::Result)).ok_or(Reason::new("no_plan")),
     };
+    let whole = whole.map(|plan| {
+        let plan = waiting::for_sunlight(scorer, from, plan, to(Goal::Result));
+        waiting::for_later_filters(scorer, from, plan)
+    });
     let costs = scorer.view.costs();
     let mut remaining = (from.layers_done..).map_while(|stage| costs.listed_stage(stage));
     if whole.is_ok() || !remaining.any(|stage| stage.variants.iter().any(|it| stage.decides(it))) {
@@ -82,8 +96,7 @@ fn admit(
     // Turning a task away pays only if others of more value gain by it. A satellite without links has
     // no other place for any of its tasks, so it does not give up a certain one for some that may come.
     let is_alone = scorer.view.world().links(scorer.task.source).is_empty();
-    scorer.most_displaced =
-        if is_alone { f64::INFINITY } else { giving_way::worth(scorer.task, scorer.view) };
+    scorer.most_displaced = if is_alone { f64::INFINITY } else { scorer.worth / scorer.caution };
     scorer.has_given_way.set(false);
     if let Some(plan) = after_any_charging(scorer, &search) {
         return Ok(plan);

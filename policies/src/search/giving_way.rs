@@ -1,16 +1,23 @@
 //! When a task goes ahead of work that has time to spare or is worth less, and what leaves a full store.
 
 use iapetus_core::{
-    Cursor, Interval, NodeId, Overtake, Plan, Queue, Reason, Span, Standing, Task, Time,
+    Cursor, Interval, NodeId, Overtake, Plan, Queue, Reason, Resource, Span, Standing, Task, Time,
     Trajectory, View,
 };
 
-/// Work has time to spare if it is due this much later than the task, and half the task's time later.
+/// Tasks that wait get their turns by their deadline plus this many times the time that they were given. Those
+/// that were given much lose little by waiting, and get what the others leave.
+pub(super) const URGENCY: f64 = 10.0;
+/// Work has time to spare if it is due this much later than the task,
 const SPARE: Span = Span::from_nanos(600_000_000_000);
+/// and this share of the task's own time later.
+const SPARE_SHARE: f64 = 0.1;
 /// Planning others again is worth it if that saves the task this share of its time.
 const LEAST_GAIN: f64 = 0.1;
 /// Work that has time to spare loses next to nothing, so it gives way for less.
-const LEAST_GAIN_FROM_SPARE: Span = Span::from_nanos(60_000_000_000);
+const LEAST_GAIN_FROM_SPARE: Span = Span::from_nanos(5_000_000_000);
+/// A result is small if the input is this many times as large.
+const SMALL_RESULT: u64 = 20;
 
 /// The plan that `search` finds for the data at `from`, on the task's `view` or ahead of other work.
 pub(super) fn plan(
@@ -19,8 +26,9 @@ pub(super) fn plan(
     view: &View,
     search: impl Fn(&View) -> Result<Plan, Reason>,
 ) -> Result<Plan, Reason> {
-    let in_turn = search(view);
-    let spare_from = task.deadline + SPARE.max(Span::from_secs(task.allowance().secs() / 2.0));
+    let in_turn = search(view).map(|plan| with_claim_for_result(task, from, plan, view));
+    let spare_from =
+        task.deadline + SPARE.max(Span::from_secs(SPARE_SHARE * task.allowance().secs()));
     let work = Overtake::Lesser(spare_from);
     let standing = Standing::of(task, Some(work));
     let gives_way =
@@ -52,6 +60,21 @@ pub(super) fn plan(
     if ahead.price(task, from, &plan).is_ok_and(pays) { Ok(plan) } else { in_turn }
 }
 
+/// `plan`, ahead of work that is due later if it leaves a small result in orbit. That result's way down may be
+/// booked late, and must not find the passes filled with the scenes of later tasks.
+fn with_claim_for_result(task: &Task, from: Cursor, plan: Plan, view: &View) -> Plan {
+    let is_small = |bytes| bytes * SMALL_RESULT < view.costs().input_bytes;
+    let ends_in_orbit = |priced: Trajectory| {
+        let last_work = priced.steps.iter().rfind(|step| step.resource == Resource::Processor);
+        priced.rest.is_none()
+            && last_work.is_some_and(|step| !view.topology().is_station(step.node))
+    };
+    let has_claim = task.is_patient()
+        && view.result_bytes().is_some_and(is_small)
+        && view.price(task, from, &plan).is_ok_and(ends_in_orbit);
+    if has_claim { plan.overtaking(Overtake::DueAfter(task.deadline)) } else { plan }
+}
+
 /// The value of the tasks whose time `trajectory` would take, and that are due by `spare_from`.
 fn value_at_risk(trajectory: &Trajectory, spare_from: Time, view: &View) -> f64 {
     let mut at_risk = Vec::new();
@@ -64,13 +87,6 @@ fn value_at_risk(trajectory: &Trajectory, spare_from: Time, view: &View) -> f64 
     at_risk.sort_by_key(|&(claim, _)| claim);
     at_risk.dedup();
     at_risk.iter().map(|&(_, value)| value).sum()
-}
-
-/// How many of the tasks that its source has booked `task` is worth, on average.
-pub(super) fn worth(task: &Task, view: &View) -> f64 {
-    let values = view.node(task.source).bookings().map(|it| it.standing.value);
-    let (count, sum) = values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value));
-    if sum > 0.0 { task.value * count / sum } else { 1.0 }
 }
 
 /// Drops the tasks of the least value by the byte for the one that is arriving, if that is worth more.

@@ -12,27 +12,37 @@ use crate::hardware::Hardware;
 
 // These were chosen on validation seeds, under several kinds of overload.
 /// The price of a step of the usual length grows in proportion to its queue, to this at the deadline,
-const DELAY: f64 = 2.3;
+const DELAY: f64 = 1.5;
 /// and by this much more for each later task that it is expected to push out.
-const DISPLACEMENT: f64 = 2.0;
+const DISPLACEMENT: f64 = 1.5;
+/// A patient task pays this share of both. Its queues drain in passes, and its other ways cost much energy.
+const SHARE_IF_PATIENT: f64 = 0.5;
 /// Where the source must resize every task, the time of one resize costs at least this,
 const RESIZER_IDLE: f64 = 0.02;
 /// and this more in proportion to its queue.
 const RESIZER_DELAY: f64 = 8.3;
 /// The share of the tasks that a resize displaces which count against its own task. No plan can avoid
 /// the resize, so counting all would turn away tasks of a burst that the source has time for.
-pub(super) const SHARE_OF_RESIZE: f64 = 0.4;
+pub(super) const SHARE_OF_RESIZE: f64 = 0.2;
 /// The number of later tasks that are taken to want what is left of a stock.
 const LATER_TASKS: f64 = 30.0;
 /// No more than this share of a stock counts as used, so that its price stays finite.
 const MOST_USED: f64 = 0.99;
-/// Data that waits this long for its link counts as having used its room in the store up.
+/// Data that waits this long or longer counts as having used
 const LONG_STAY_S: f64 = 3600.0;
+/// this share of its room in the store up.
+const SHARE_OF_STAY: f64 = 0.3;
+/// No task counts for more than this many of another, so that one of no value still has finite prices.
+const MOST_VALUE_RATIO: f64 = 1000.0;
 const LONG_QUEUE: f64 = iapetus_core::Queue::MOST_BOOKED as f64;
 
 /// The prices that one task meets. Each is worked out when it is first needed.
 pub(super) struct Scarcity<'a> {
     hardware: Hardware<'a>,
+    /// The task's own.
+    value: f64,
+    /// The share of a queue's price that it pays.
+    share: f64,
     /// From now, for as long as the task has. A queue that fills this leaves it no time.
     window: Interval,
     /// The source, and how many tasks wait there behind this one with nothing booked.
@@ -59,6 +69,8 @@ struct Queue {
     fill: f64,
     /// The same share for the tasks that have nothing booked yet, if they are like these.
     backlog: f64,
+    /// That of the task which would lose its place first, if any is booked.
+    least_value: Option<f64>,
 }
 
 /// What a second of a resource takes from later tasks.
@@ -84,6 +96,8 @@ impl<'a> Scarcity<'a> {
         let unbooked_bytes = Some(task.unbooked_bytes).filter(|&bytes| bytes > 0);
         Self {
             hardware,
+            value: task.value,
+            share: if task.is_patient() { SHARE_IF_PATIENT } else { 1.0 },
             unbooked: (
                 task.unbooked_transfers.into(),
                 unbooked_bytes.and_then(slowest).unwrap_or(Span::ZERO),
@@ -104,7 +118,7 @@ impl<'a> Scarcity<'a> {
         let is_held_up = start > ready && self.hardware.varies;
         let waited_s = if is_held_up { (start - self.hardware.view.now()).secs() } else { 0.0 };
         let queue = self.queue(node, Some(Resource::Processor));
-        let price = Queue { fill: queue.fill.max(waited_s / self.window_s()), ..queue }.price();
+        let price = self.price(Queue { fill: queue.fill.max(waited_s / self.window_s()), ..queue });
         let Some((_, resize_s)) = self.resizer.filter(|&(source, _)| source == node) else {
             return price;
         };
@@ -119,10 +133,10 @@ impl<'a> Scarcity<'a> {
         let shared = |node, radios: Option<u32>| {
             radios.map_or(Price::default(), |radios| {
                 let queue = self.queue(node, None);
-                Queue { fill: queue.fill / f64::from(radios), ..queue }.price()
+                self.price(Queue { fill: queue.fill / f64::from(radios), ..queue })
             })
         };
-        let own = self.queue(from, Some(link)).price();
+        let own = self.price(self.queue(from, Some(link)));
         let others = [shared(from, view.terminals()), shared(to, view.antennas(to))];
         others.into_iter().fold(own, |a, b| if b.cost > a.cost { b } else { a })
     }
@@ -130,9 +144,12 @@ impl<'a> Scarcity<'a> {
     /// What a second of `sending` to `to` costs a satellite without links, beyond
     /// [`Self::radio_second`], if others need the same antenna. Its part of the pass is a stock. A long
     /// transfer is dear even if it is the first, since it may take all of another satellite's pass.
+    ///
+    /// Where commits take no time, a view has what the others have booked, and the queue's price says enough.
     pub(super) fn shared_pass_second(&self, sending: Demand, to: NodeId) -> f64 {
         let (view, Demand { node: from, interval: during, .. }) = (self.hardware.view, sending);
-        if view.antennas(to).is_none()
+        if view.lead() == Span::ZERO
+            || view.antennas(to).is_none()
             || !view.world().links(from).is_empty()
             || during.length() <= self.longest_result
         {
@@ -149,7 +166,17 @@ impl<'a> Scarcity<'a> {
     /// The price of keeping `bytes` in the store of `node` for a while.
     pub(super) fn of_stay(&self, node: NodeId, bytes: u64, wait: Span) -> f64 {
         let unit_price = self.hardware.view.stock(Limit::Storage, node).map_or(0.0, stock_price);
-        unit_price * bytes as f64 * (wait.secs() / LONG_STAY_S).clamp(0.0, 1.0)
+        SHARE_OF_STAY * unit_price * bytes as f64 * (wait.secs() / LONG_STAY_S).clamp(0.0, 1.0)
+    }
+
+    /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
+    /// before. As the queue nears the deadline, it pushes one of them out altogether.
+    fn price(&self, Queue { steps_per_s, fill, backlog, least_value }: Queue) -> Price {
+        let displaced = steps_per_s * fill * fill;
+        // The backlog may yet go another way, so it steers the task but never turns it away.
+        let delay = steps_per_s * DELAY * (fill + backlog);
+        let weight = self.share * least_value.map_or(1.0, |other| value_ratio(other, self.value));
+        Price { cost: weight * (delay + DISPLACEMENT * displaced), displaced }
     }
 
     fn window_s(&self) -> f64 {
@@ -236,7 +263,9 @@ impl Queue {
         usable_s: f64,
     ) -> Self {
         let (mut count, mut whole, mut left) = (unbooked.0, unbooked.1, unbooked.1);
+        let mut least_value = f64::INFINITY;
         for booking in bookings {
+            least_value = least_value.min(booking.standing.value);
             let length = booking.planned.length();
             count += 1.0;
             whole += length;
@@ -245,17 +274,14 @@ impl Queue {
         let fill = left.secs() / usable_s;
         // Those behind wait for whichever queue is long, so they count with the square of its length.
         let backlog = fill * behind * count / (LONG_QUEUE * LONG_QUEUE).max(count * count);
-        Self { steps_per_s: count / whole.secs().max(1e-9), fill, backlog }
+        let least_value = Some(least_value).filter(|it| it.is_finite());
+        Self { steps_per_s: count / whole.secs().max(1e-9), fill, backlog, least_value }
     }
+}
 
-    /// A step of the usual length delays as many tasks as are queued now, if those to come are like those
-    /// before. As the queue nears the deadline, it pushes one of them out altogether.
-    fn price(self) -> Price {
-        let displaced = self.steps_per_s * self.fill.powi(3);
-        // The backlog may yet go another way, so it steers the task but never turns it away.
-        let delay = self.steps_per_s * DELAY * (self.fill + self.backlog);
-        Price { cost: delay + DISPLACEMENT * displaced, displaced }
-    }
+/// How many tasks of one's `own` value a task of the `other` value is worth.
+pub(super) fn value_ratio(other: f64, own: f64) -> f64 {
+    if other == own { 1.0 } else { (other / own).min(MOST_VALUE_RATIO) }
 }
 
 /// The price of a unit of a stock. It goes by the share that the unit takes of what is left, so the last

@@ -8,7 +8,7 @@ use iapetus_core::{
 };
 use rustc_hash::FxHashMap;
 
-use super::scarcity::{Price, SHARE_OF_RESIZE, Scarcity};
+use super::scarcity::{Price, SHARE_OF_RESIZE, Scarcity, value_ratio};
 use crate::hardware::Hardware;
 
 /// More than light takes over any link in low orbit.
@@ -39,6 +39,12 @@ pub(super) struct Scorer<'a> {
     /// When the source can resize the images, if they need that and it can.
     resize: Option<Run>,
     scarcity: Scarcity<'a>,
+    /// A factor on all its prices.
+    scale: f64,
+    /// How many of the tasks that its source has booked the task is worth, on average.
+    pub(super) worth: f64,
+    /// The weight of each later task that a plan would push out, against that worth.
+    pub(super) caution: f64,
     /// A plan that would push out more later tasks than this is dropped.
     pub(super) most_displaced: f64,
     /// No step starts before this.
@@ -51,14 +57,20 @@ pub(super) struct Scorer<'a> {
 }
 
 impl<'a> Scorer<'a> {
-    pub(super) fn new(task: &'a Task, hardware: Hardware<'a>, margin: Span) -> Self {
+    pub(super) fn new(task: &'a Task, hardware: Hardware<'a>, margin: Span, scale: f64) -> Self {
         let view = hardware.view;
         let cost = |latency, battery_j| view.model().objective.cost(task, latency, battery_j, 0.0);
         let window = (task.allowance() - margin).max(Span::from_nanos(1));
         let origin = view.origin(task);
         let resize = origin.needs_resize.then(|| view.resize(&origin)).flatten();
         let resizer = resize.map(|run| (origin.holder, run.interval.length().secs()));
+        let values = view.node(task.source).bookings().map(|it| it.standing.value);
+        let (count, sum) =
+            values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value));
+        let worth = if sum > 0.0 { task.value * count / sum } else { 1.0 };
         Self {
+            worth,
+            caution: 1.0,
             task,
             view,
             hardware,
@@ -68,6 +80,7 @@ impl<'a> Scorer<'a> {
             margin,
             resize,
             scarcity: Scarcity::new(hardware, task, resizer, window),
+            scale,
             most_displaced: f64::INFINITY,
             has_given_way: Cell::new(false),
             has_lacked_charge: Cell::new(false),
@@ -116,7 +129,10 @@ impl<'a> Scorer<'a> {
     /// itself is never a reason to drop it.
     fn worthwhile(&self, progress: Progress) -> Option<Progress> {
         let is_in_time = progress.ready <= self.task.deadline;
-        let takes_too_much = is_in_time && progress.displaced > self.most_displaced;
+        // A plan that may well be late is not worth the place of any other.
+        let is_doubtful = self.most_displaced.is_finite() && self.risk(progress.ready) > 0.0;
+        let most_displaced = if is_doubtful { 0.0 } else { self.most_displaced };
+        let takes_too_much = is_in_time && progress.displaced > most_displaced;
         self.has_given_way.update(|before| before || takes_too_much);
         (is_in_time && !takes_too_much).then_some(progress)
     }
@@ -136,9 +152,22 @@ impl<'a> Scorer<'a> {
         self.after_run(from, self.hardware.run(from.node, from.ready, length)?)
     }
 
-    /// After a `variant` of a listed stage has run where the data is.
-    pub(super) fn stage(&self, from: Progress, variant: &Variant) -> Option<Progress> {
-        self.after_run(from, self.view.earliest_stage(from.node, from.ready, variant)?)
+    /// After a `variant` of a listed stage has run on data of that many `bytes`, where that is.
+    pub(super) fn stage(&self, from: Progress, bytes: u64, variant: &Variant) -> Option<Progress> {
+        let after =
+            self.after_run(from, self.view.earliest_stage(from.node, from.ready, variant)?)?;
+        Some(self.with_stay(after, after.node, bytes, after.ready - from.ready))
+    }
+
+    /// `progress` with the price of keeping `bytes` in the store of `node` `during` some time.
+    fn with_stay(&self, progress: Progress, node: NodeId, bytes: u64, during: Span) -> Progress {
+        let price = self.scarcity.of_stay(node, bytes, during);
+        Progress { spent: progress.spent + self.scale_of_stocks() * price, ..progress }
+    }
+
+    /// A stock is taken from tasks of the mean value.
+    fn scale_of_stocks(&self) -> f64 {
+        self.scale * value_ratio(1.0, self.worth)
     }
 
     fn after_run(&self, from: Progress, run: Run) -> Option<Progress> {
@@ -163,7 +192,8 @@ impl<'a> Scorer<'a> {
         }
         let after = self.after_work(from, run.demand(from.node), run.battery_j);
         let displaced = from.displaced + SHARE_OF_RESIZE * (after.displaced - from.displaced);
-        Some(Progress { displaced, ..after })
+        let loss = self.view.model().objective.quality * self.view.costs().ingress_loss;
+        Some(Progress { displaced, spent: after.spent + loss, ..after })
     }
 
     /// The time in which a transfer from `from` has to take place.
@@ -189,8 +219,15 @@ impl<'a> Scorer<'a> {
         let ready = from.ready.max(self.not_before.unwrap_or(Time::ZERO));
         let mut progress = Progress { node: from.holder, ready, spent: 0.0, displaced: 0.0 };
         let mut spent = vec![0.0];
+        let mut cursor = from;
         for step in &trajectory.steps {
+            let since = progress.ready;
             progress = self.after_step(progress, step);
+            if step.resource == Resource::Processor {
+                let bytes = cursor.bytes(self.view.costs());
+                progress = self.with_stay(progress, step.node, bytes, progress.ready - since);
+            }
+            cursor = cursor.after(&step.action);
             spent.push(progress.spent);
         }
         self.worthwhile(Progress { ready: trajectory.finish, ..progress })?;
@@ -259,9 +296,9 @@ impl<'a> Scorer<'a> {
     ) -> Progress {
         let mut queue = self.scarcity.radio_second(demand, to);
         queue.cost += self.scarcity.shared_pass_second(demand, to);
-        let stay = self.scarcity.of_stay(demand.node, bytes, demand.interval.start - from.ready);
         let after = self.charged(from, queue, demand, battery_j);
-        Progress { node: to, spent: after.spent + stay, ..after }
+        let wait = demand.interval.start - from.ready;
+        Progress { node: to, ..self.with_stay(after, demand.node, bytes, wait) }
     }
 
     fn after_hop(&self, from: Progress, hop: Hop) -> Progress {
@@ -277,8 +314,11 @@ impl<'a> Scorer<'a> {
         let length_s = demand.interval.length().secs();
         let stocks = self.scarcity.of_stocks(demand, battery_j);
         Progress {
-            spent: from.spent + queue.cost * length_s + self.joule * battery_j + stocks,
-            displaced: from.displaced + queue.displaced * length_s,
+            spent: from.spent
+                + self.scale * queue.cost * length_s
+                + self.joule * battery_j
+                + self.scale_of_stocks() * stocks,
+            displaced: from.displaced + self.scale * queue.displaced * length_s,
             ..from
         }
     }

@@ -1,9 +1,10 @@
 //! The ways to divide a task between two nodes: a token schedule, a cut, and perhaps a codec.
 
-use iapetus_core::{Codec, CostModel, NodeId, Objective, PerMode, Plan, Span, Task, Time};
+use iapetus_core::{Codec, CostModel, NodeId, PerMode, Plan, Span, Task, Time, View};
 
+use super::quality_price::{Coded, QualityPrice};
 use super::schedule_set::{Family, ScheduleSet};
-use crate::predictor::{Estimate, PreparedSchedule, QualityModel};
+use crate::predictor::{PreparedSchedule, QualityModel};
 
 /// How many times the typical loss of a schedule the most sensitive content is taken to lose. In the
 /// quality model the worst class loses about four times the mean, and its tasks vary by a third.
@@ -26,8 +27,7 @@ pub(super) struct Split {
     /// Those two times in seconds. The search weighs every split many times for each task.
     pub(super) head_s: PerMode<f64>,
     pub(super) tail_s: PerMode<f64>,
-    /// The share of the quality that the codec keeps.
-    retained: f64,
+    coded: Coded,
 }
 
 /// A split under which a task is expected to meet its quality target.
@@ -109,8 +109,9 @@ impl Splits {
         task: &Task,
         safety: Safety,
         quality: &QualityModel,
-        objective: &Objective,
+        view: &View,
     ) -> SafeSplits<'_> {
+        let price = QualityPrice::new(task, view);
         let content = quality.prepare_content(&task.descriptor);
         let dense = content.estimate(&self.schedules[0].prepared).conservative;
         let mut safe = SafeSplits::default();
@@ -121,23 +122,22 @@ impl Splits {
                 // Nothing does better than the dense model, so that is safe whatever the target.
                 let is_dense = splits[0].schedule == 0;
                 let is_sure_enough = |split: &&Split| {
-                    let worst = dense * (1.0 - WORST_LOSS * typical_loss) * split.retained;
-                    let is_lossless = is_dense && split.retained == 1.0;
-                    safety == Safety::Predicted || is_lossless || worst >= task.quality_target
+                    let worst = dense * (1.0 - WORST_LOSS * typical_loss) * split.coded.retained;
+                    let is_lossless = is_dense && split.coded.retained == 1.0;
+                    safety == Safety::Predicted || is_lossless || worst >= price.target
                 };
                 if !splits.iter().any(|split| is_sure_enough(&split)) {
                     continue;
                 }
                 let estimate = content.estimate(prepared);
-                if !is_dense && estimate.conservative < task.quality_target {
+                if !is_dense && estimate.conservative < price.target {
                     break;
                 }
                 for split in splits.iter().filter(is_sure_enough) {
-                    if split.retained == 1.0
-                        || estimate.conservative * split.retained >= task.quality_target
+                    if split.coded.retained == 1.0
+                        || estimate.conservative * split.coded.retained >= price.target
                     {
-                        let (loss, quality_cost) =
-                            quality_price(estimate, split.retained, task, objective);
+                        let (loss, quality_cost) = price.of(estimate, split.coded);
                         let list = if split.layers == tokens.len() {
                             &mut safe.whole
                         } else {
@@ -150,23 +150,6 @@ impl Splits {
         }
         safe
     }
-}
-
-/// The share of the quality that is lost if a codec has `retained` that much of the `estimate`, and its price.
-///
-/// The price is what the loss adds to Φ, and the risk that `task` misses its target after all. The
-/// predictor's errors have a heavy tail, so that falls slowly with the number of margins to spare.
-pub(super) fn quality_price(
-    estimate: Estimate,
-    retained: f64,
-    task: &Task,
-    objective: &Objective,
-) -> (f64, f64) {
-    let loss = 1.0 - (1.0 - estimate.loss) * retained;
-    let margin = (estimate.quality - estimate.conservative).max(1e-9);
-    let margins = (estimate.quality * retained - task.quality_target) / margin;
-    let risk = 0.03 / margins.max(1.0).powi(2);
-    (loss, objective.quality * loss + Objective::MISSED * risk)
 }
 
 impl Split {
@@ -198,7 +181,7 @@ impl Split {
             tail,
             head_s: seconds(head),
             tail_s: seconds(tail),
-            retained: 1.0 - codec.map_or(0.0, |codec| costs.codec_loss(codec, layers)),
+            coded: codec.map_or(Coded::PLAIN, |codec| Coded::PLAIN.and(codec, layers, costs)),
         }
     }
 }

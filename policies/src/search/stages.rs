@@ -202,7 +202,10 @@ impl Search<'_> {
             if quality < task.quality_target && variant.quality < best_quality {
                 continue;
             }
-            let Some(after) = scorer.stage(self.progress(&before), variant) else { continue };
+            let bytes = before.cursor.bytes(view.costs());
+            let Some(after) = scorer.stage(self.progress(&before), bytes, variant) else {
+                continue;
+            };
             let mut label = Label { path: None, ..self.following(index, after) };
             let cursor = &mut label.cursor;
             (cursor.layers_done, cursor.skipped) = (number + 1, 0);
@@ -285,13 +288,17 @@ impl Search<'_> {
             .and_then(|it| scorer.view.costs().listed_stage(it));
         let is_at_router = stage.is_some_and(|stage| matches!(stage.next, Next::OneOf(_)));
         let rest = is_at_router.then(|| variants_past_router(scorer, last).0);
+        let is_finished = last.layers_done == scorer.view.costs().stages().len();
+        let awaits_answer = self.goal == Goal::Answer && is_finished;
         // One step needs one gap for all its stages, so they may fit sooner as steps of their own.
         for is_joined in [true, false] {
             let plan = |part: &[Cursor]| {
                 let rest = rest.iter().filter(|_| part.len() == way.len());
-                rest.fold(plan_along(part, scorer.not_before, is_joined), |plan, rest| {
-                    plan.compute(last.holder, &**rest)
-                })
+                let plan = rest
+                    .fold(plan_along(part, scorer.not_before, is_joined), |plan, rest| {
+                        plan.compute(last.holder, &**rest)
+                    });
+                if awaits_answer && part.len() == way.len() { plan.await_answer() } else { plan }
             };
             let Ok(priced) = scorer.view.price(scorer.task, self.from, &plan(&way)) else {
                 continue;

@@ -22,6 +22,10 @@ fn model() -> SystemModel {
 
 /// Two dark satellites, each of which sees the station for the first 10 s.
 fn situation(model: SystemModel, is_linked: bool) -> Situation {
+    with_lead(model, is_linked, Span::ZERO)
+}
+
+fn with_lead(model: SystemModel, is_linked: bool, lead: Span) -> Situation {
     let satellites = vec![Satellite::new("a", 0, 0), Satellite::new("b", 0, 1)];
     let topology = Topology::new(satellites, vec!["station".into()], vec![Swarm::new(A, [B])]);
     let contact =
@@ -30,7 +34,7 @@ fn situation(model: SystemModel, is_linked: bool) -> Situation {
     contacts.extend(is_linked.then(|| contact(A, B, 100.0)));
     let mut world = World::new(topology.unwrap());
     world.extend(Segment { span: Interval::from_secs(0.0, 100.0), contacts, ..Segment::default() });
-    Situation::new(world, model, DEADLINE, Span::ZERO)
+    Situation::new(world, model, DEADLINE, lead)
 }
 
 fn task(id: u64) -> Task {
@@ -82,8 +86,8 @@ fn a_processor_is_priced_by_the_share_of_the_deadline_that_its_queue_fills() {
     let view = booked(situation(model(), true), 5, &on(A));
     let price = scarcity(&view).processor_second(A, Time::ZERO, Time::from_secs(15.0));
     // Half full, and a second is a third of a usual step.
-    assert_near(price.displaced, 0.125 / 3.0);
-    assert_near(price.cost, (2.3 * 0.5 + 2.0 * 0.125) / 3.0);
+    assert_near(price.displaced, 0.25 / 3.0);
+    assert_near(price.cost, (1.5 * 0.5 + 1.5 * 0.25) / 3.0);
     assert_eq!(scarcity(&view).processor_second(B, Time::ZERO, Time::ZERO).cost, 0.0);
 }
 
@@ -92,7 +96,7 @@ fn a_downlink_has_only_its_passes_and_a_link_the_whole_deadline() {
     for (to, fill) in [(STATION, 0.5), (B, 5.0 / 30.0)] {
         let view = booked(situation(model(), true), 5, &on(to));
         let price = scarcity(&view).radio_second(first_demand(&view, &on(to)), to);
-        assert_near(price.displaced, f64::powi(fill, 3));
+        assert_near(price.displaced, f64::powi(fill, 2));
     }
 }
 
@@ -102,13 +106,13 @@ fn an_idle_link_costs_what_its_busy_terminal_does() {
     model.limits.radios.terminals = Some(1);
     let view = booked(situation(model, true), 6, &on(STATION));
     let price = scarcity(&view).radio_second(first_demand(&view, &on(B)), B);
-    assert_near(price.displaced, 0.2_f64.powi(3));
+    assert_near(price.displaced, 0.2_f64.powi(2));
 }
 
 #[test]
 fn the_account_of_a_plan_adds_up_to_its_score_and_shows_the_price_of_a_queue() {
     let (view, task) = (booked(situation(model(), true), 3, &on(A)), task(0));
-    let scorer = super::scoring::Scorer::new(&task, Hardware::of(&view), Span::ZERO);
+    let scorer = super::scoring::Scorer::new(&task, Hardware::of(&view), Span::ZERO, 1.0);
     let score = scorer.of_trajectory(&price(&view, &on(A)), 0.0).unwrap();
     let account = super::account::of_plan(&scorer, &on(A)).unwrap();
     assert!(account.contains(&format!("Score {score:.5}:")), "{account}");
@@ -150,22 +154,36 @@ fn heat_has_a_price_only_where_it_can_bind_and_the_planner_sees_it() {
 }
 
 #[test]
-fn a_satellite_without_links_pays_for_its_share_of_a_shared_pass() {
-    let price_with = |antennas, is_linked| {
+fn a_task_pays_for_a_queue_by_the_value_of_the_others_against_its_own() {
+    let view = booked(situation(model(), true), 5, &on(A));
+    let cost_at = |value| {
+        let mut task = task(0);
+        task.value = value;
+        let scarcity = Scarcity::new(Hardware::of(&view), &task, None, DEADLINE);
+        scarcity.processor_second(A, Time::ZERO, Time::from_secs(15.0)).cost
+    };
+    assert_near(cost_at(10.0), cost_at(1.0) / 10.0);
+    assert_near(cost_at(0.0), cost_at(1.0) * 1000.0);
+}
+
+#[test]
+fn a_satellite_without_links_pays_for_its_share_of_a_shared_pass_if_its_view_may_be_stale() {
+    let price_with = |antennas, is_linked, lead_s| {
         let mut model = model();
         model.limits.radios.antennas = vec![Some(antennas)];
-        let view = booked(situation(model, is_linked), 0, &on(A));
+        let view = booked(with_lead(model, is_linked, Span::from_secs(lead_s)), 0, &on(A));
         scarcity(&view).shared_pass_second(first_demand(&view, &on(STATION)), STATION)
     };
     // It can count on 5 s, of which this transfer takes a fifth.
-    assert_near(price_with(1, false), 30.0 * 0.2 * 0.2 / (0.8 * 5.0));
-    assert_eq!((price_with(2, false), price_with(1, true)), (0.0, 0.0));
+    assert_near(price_with(1, false, 0.1), 30.0 * 0.2 * 0.2 / (0.8 * 5.0));
+    let others = [price_with(2, false, 0.1), price_with(1, true, 0.1), price_with(1, false, 0.0)];
+    assert_eq!(others, [0.0; 3]);
 }
 
 #[test]
 fn in_an_idle_world_the_score_is_the_cost_of_the_quote() {
     let (view, task) = (booked(situation(model(), true), 0, &on(A)), task(0));
-    let scorer = Scorer::new(&task, Hardware::of(&view), Span::ZERO);
+    let scorer = Scorer::new(&task, Hardware::of(&view), Span::ZERO, 1.0);
     for node in [A, B, STATION] {
         let trajectory = price(&view, &on(node));
         let quote = view.quote(&task, SwarmId(0), &trajectory, 0.0);
@@ -176,7 +194,7 @@ fn in_an_idle_world_the_score_is_the_cost_of_the_quote() {
 #[test]
 fn a_plan_scores_the_same_step_by_step_as_it_does_priced() {
     let (view, task) = (booked(situation(model(), true), 4, &on(B)), task(0));
-    let scorer = Scorer::new(&task, Hardware::of(&view), Span::ZERO);
+    let scorer = Scorer::new(&task, Hardware::of(&view), Span::ZERO, 1.0);
     let hop = view.hop(A, B, 1000, scorer.remaining(scorer.start())).unwrap();
     let sent = scorer.send(scorer.start(), hop).unwrap();
     let end = scorer.work(sent, &PerMode::from_fn(|_| Span::from_secs(3.0))).unwrap();
@@ -191,7 +209,7 @@ fn ending_within_the_margin_is_priced_up_to_a_miss() {
     let (view, task) = (booked(situation(model(), true), 0, &on(A)), task(0));
     let late = price(&view, &Plan::new().wait_until(Time::from_secs(25.0)).compute(A, [1]));
     let score = |margin_s| {
-        let scorer = Scorer::new(&task, Hardware::of(&view), Span::from_secs(margin_s));
+        let scorer = Scorer::new(&task, Hardware::of(&view), Span::from_secs(margin_s), 1.0);
         scorer.of_trajectory(&late, 0.0).unwrap()
     };
     assert_eq!(score(2.0), score(0.0));
@@ -202,9 +220,9 @@ fn ending_within_the_margin_is_priced_up_to_a_miss() {
 fn a_plan_that_pushes_out_too_many_gives_way() {
     let (view, task) = (booked(situation(model(), true), 8, &on(A)), task(0));
     let trajectory = price(&view, &on(A));
-    // The queue is 0.8 full, so this step pushes out 0.512 tasks.
-    for (most_displaced, is_kept) in [(0.52, true), (0.5, false)] {
-        let mut scorer = Scorer::new(&task, Hardware::of(&view), Span::ZERO);
+    // The queue is 0.8 full, so this step pushes out 0.64 tasks.
+    for (most_displaced, is_kept) in [(0.65, true), (0.63, false)] {
+        let mut scorer = Scorer::new(&task, Hardware::of(&view), Span::ZERO, 1.0);
         scorer.most_displaced = most_displaced;
         assert_eq!(scorer.of_trajectory(&trajectory, 0.0).is_some(), is_kept);
         assert_eq!(scorer.has_given_way.get(), !is_kept);

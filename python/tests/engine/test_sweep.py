@@ -107,6 +107,6 @@ def test_bad_input_starts_no_run(arguments, words):
 def test_the_benchmark_is_the_scenario_of_that_name():
     runs = iapetus.bench(["greedy", Local(8)], "deadlines", quick=True, seeds=1, steps=True, out="out")
     assert len(list(Path("out/runs").glob("*/steps.csv"))) == 2
-    alone = iapetus.run("bench/deadlines", "greedy", {"time.horizon_s": 80})
+    alone = iapetus.run("bench/deadlines", "greedy", {"time.horizon_s": 20})
     assert list(runs.policy) == ["greedy", "Local"] and (runs.tar <= runs.tar_bound).all()
     assert runs.penalised_cost[0] == pytest.approx(alone.summary["penalised_cost"], abs=1e-5)

@@ -37,7 +37,7 @@ pub(super) struct Delays {
 impl Faults {
     /// The time from a leader pricing a plan to the source hearing that it may start: prepare,
     /// vote, confirm, vote and the verdict.
-    pub(super) fn commit_lead(&self) -> Span {
+    pub fn commit_lead(&self) -> Span {
         (self.delay + self.jitter) * 5
     }
 

@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::builder::PossibleValuesParser;
 use clap::{Args, value_parser};
 
 use crate::cli::output::{print, tell, tell_notices};
 use crate::cli::sweeping::RunnerArgs;
-use crate::studies::bench::{Benchmark, SUITE};
+use crate::studies::bench::{Benchmark, Suite};
 use crate::{Error, Registry};
 
 /// Rank policies on a suite of scenarios, each of which is bound by one thing
@@ -17,7 +16,7 @@ use crate::{Error, Registry};
 #[command(after_help = after_help())]
 pub(crate) struct Bench {
     /// The scenarios [default: all]
-    #[arg(value_name = "NAME", value_parser = names(), hide_possible_values = true)]
+    #[arg(value_name = "NAME")]
     names: Vec<String>,
     /// Policies from `iapetus list`, or Python files
     #[arg(
@@ -33,6 +32,12 @@ pub(crate) struct Bench {
     /// Shorter runs, on two seeds
     #[arg(long)]
     quick: bool,
+    /// Also find a schedule offline for each scenario and seed, with every task known. It takes many minutes
+    #[arg(long)]
+    hindsight: bool,
+    /// The version of the suite [default: that of the results in the folder, or else the latest]
+    #[arg(long, value_name = "N")]
+    suite: Option<u32>,
     /// The first seed. Tune on others than you report, such as those from 101
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u64).range(..1 << 62))]
     seed: u64,
@@ -46,17 +51,14 @@ pub(crate) struct Bench {
     runner: RunnerArgs,
 }
 
-fn names() -> PossibleValuesParser {
-    PossibleValuesParser::new(SUITE.scenarios.iter().map(|case| case.name.as_str()))
-}
-
 fn after_help() -> String {
+    let suite = Suite::latest();
     let rows: String =
-        SUITE.scenarios.iter().map(|it| format!("  {:<18} {}\n", it.name, it.about)).collect();
+        suite.scenarios.iter().map(|it| format!("  {:<18} {}\n", it.name, it.about)).collect();
     format!(
         "Scenarios, version {}:\n{rows}\nExamples:\n  iapetus bench --quick\n  \
          iapetus bench heat bursts --policy mine.py,iapetus-search --out mine",
-        SUITE.version
+        suite.version
     )
 }
 
@@ -64,10 +66,12 @@ impl Bench {
     pub(crate) fn execute(self, registry: &Registry) -> Result<(), Error> {
         let out = if self.quick { "results/bench-quick" } else { "results/bench" };
         let benchmark = Benchmark {
+            version: self.suite,
             names: self.names,
             policies: self.policy,
             settings: self.settings,
             is_quick: self.quick,
+            wants_hindsight: self.hindsight,
             seeds: Benchmark::seeds(self.seed, self.seeds, self.quick),
             out: self.out.unwrap_or(out.into()),
         };

@@ -1,12 +1,14 @@
 //! The benchmark: a suite of scenarios that tell schedulers apart, and the ranking on it.
 
 mod ranking;
+mod references;
 mod suite;
 
 use std::path::PathBuf;
 
-use self::ranking::CaseResults;
-pub(crate) use self::suite::{SUITE, load_named};
+use self::ranking::{Bracket, CaseResults};
+use self::references::Wanted;
+pub(crate) use self::suite::{Suite, load_named};
 use super::bound::tar_bound;
 use super::sweep::{SweepJob, SweepJobBuilder, SweepRunner, check_settings, write_tables};
 use crate::models::is_untrained;
@@ -18,6 +20,8 @@ const FILES: [&str; 3] = ["bench.csv", "bench.md", "report.html"];
 
 /// Which part of the benchmark to run, and for whom.
 pub(crate) struct Benchmark {
+    /// Without one, it is that of the results in `out`, or else the latest.
+    pub(crate) version: Option<u32>,
     /// With none, all run.
     pub(crate) names: Vec<String>,
     /// Names or Python files. The others are compared with the first.
@@ -25,6 +29,8 @@ pub(crate) struct Benchmark {
     /// Overrides of the policies' own settings.
     pub(crate) settings: Vec<String>,
     pub(crate) is_quick: bool,
+    /// Whether the references in hindsight are found too. Those that `out` has are shown in any case.
+    pub(crate) wants_hindsight: bool,
     pub(crate) seeds: std::ops::Range<u64>,
     pub(crate) out: PathBuf,
 }
@@ -51,12 +57,14 @@ impl Benchmark {
                 "--set {setting} would change the benchmark; only keys under `policies.` may be set"
             )));
         }
+        let suite = self.suite(notices)?;
+        self.names.iter().try_for_each(|name| suite.case(name).map(drop))?;
         let is_wanted = |name| self.names.is_empty() || self.names.contains(name);
         let mut cases = Vec::new();
         for (place, case) in
-            SUITE.scenarios.iter().enumerate().filter(|(_, it)| is_wanted(&it.name))
+            suite.scenarios.iter().enumerate().filter(|(_, it)| is_wanted(&it.name))
         {
-            let scenario = case.scenario(self.is_quick)?;
+            let scenario = suite.scenario(case, self.is_quick)?;
             let jobs = self.jobs(&case.name, place, &scenario, runner, notices)?;
             cases.push((case, scenario, jobs));
         }
@@ -64,9 +72,7 @@ impl Benchmark {
         let files = FILES.map(|name| self.out.join(name));
         all.iter().try_for_each(|job| Inputs::of(&job.scenario).protect(files.clone()))?;
         let [table, ranks, page] = files;
-        runner.require_own(&table, |start| {
-            start.lines().next() == Some(&ranking::COLUMNS.join(","))
-        })?;
+        runner.require_own(&table, ranking::is_table)?;
         runner.require_own(&ranks, |start| start.starts_with(ranking::TITLE))?;
         runner.require_own(&page, is_report)?;
         check_settings(&all, &self.out)?;
@@ -75,31 +81,63 @@ impl Benchmark {
             outcome => outcome,
         };
 
+        let on_seed = |scenario: &Scenario, seed| {
+            let mut seeded = scenario.clone();
+            seeded.seed = seed;
+            seeded
+        };
+        let wanted = |name, scenario, seed| Wanted::new(name, on_seed(scenario, seed), &self.out);
+        if self.wants_hindsight {
+            let all = cases.iter().flat_map(|(case, scenario, _)| {
+                self.seeds.clone().map(move |seed| wanted(&case.name, scenario, seed))
+            });
+            references::find_missing(all.collect(), runner)?;
+        }
+
         let mut results = Vec::new();
         for (case, scenario, jobs) in &cases {
-            let bound = |seed| {
+            let bracket = |seed| {
                 runner.require_going()?;
-                let mut seeded = scenario.clone();
-                seeded.seed = seed;
-                Ok::<_, Error>((seed, tar_bound(&seeded)?))
+                let tar_bound = tar_bound(&on_seed(scenario, seed))?;
+                let reference = wanted(&case.name, scenario, seed).kept();
+                Ok::<_, Error>((seed, Bracket { tar_bound, reference }))
             };
-            let bounds = self.seeds.clone().map(bound).collect::<Result<_, _>>()?;
+            let brackets = self.seeds.clone().map(bracket).collect::<Result<_, _>>()?;
             let mut runs = Vec::new();
             for job in jobs {
                 runs.extend(job.find(&self.out)?.filter(ranking::is_ranked));
             }
-            results.push(CaseResults { case, bounds, runs });
+            results.push(CaseResults { case, brackets, runs });
         }
         write_tables(&self.out)?;
         let _turn = Lock::of_sweep(&self.out)?;
         ranking::write_table(&results, &table)?;
-        let text = ranking::markdown(&results, self.is_quick);
+        let text = ranking::markdown(&results, suite.version, self.is_quick);
         AtomicFile::claim(&ranks, true)?.finish_with(text.as_bytes())?;
         // Any file of this name was checked above: it is an earlier report, or --force allows
         // replacing it.
         let _ = std::fs::remove_file(page);
         let report = write_report(std::slice::from_ref(&self.out), notices);
         Ok((text, outcome.and(report.map(drop))))
+    }
+
+    /// A folder stays with the version that it began with, since its runs are compared with the new ones.
+    fn suite(&self, notices: &mut Vec<String>) -> Result<&'static Suite, Error> {
+        let ranks = std::fs::read_to_string(self.out.join("bench.md")).unwrap_or_default();
+        let (begun, latest) = (ranking::version_in(&ranks), Suite::latest().version);
+        match (self.version, begun) {
+            (Some(asked), Some(begun)) if asked != begun => {
+                let problem =
+                    format!("it has version {begun} of the benchmark; choose another --out");
+                return Err(Error::in_file(&self.out, problem));
+            }
+            (None, Some(begun)) if begun != latest => notices.push(format!(
+                "{} keeps version {begun} of the benchmark; another --out gives version {latest}",
+                self.out.display()
+            )),
+            _ => {}
+        }
+        Suite::of_version(self.version.or(begun).unwrap_or(latest))
     }
 
     /// The runs of the scenario `name`, which has that `place` in the suite.

@@ -1,4 +1,4 @@
-//! The benchmark's scenarios, which `suite.toml` lists.
+//! The benchmark's scenarios. Each version of the suite has a file beside this one.
 
 use std::path::Path;
 use std::sync::LazyLock;
@@ -8,8 +8,10 @@ use serde::Deserialize;
 use crate::experiment::{Purpose, ScenarioSource};
 use crate::{Error, Scenario};
 
-pub(crate) static SUITE: LazyLock<Suite> = LazyLock::new(|| {
-    toml::from_str(include_str!("suite.toml")).expect("the built-in file is valid")
+/// The latest is last.
+static SUITES: LazyLock<[Suite; 2]> = LazyLock::new(|| {
+    [include_str!("suite-2.toml"), include_str!("suite-3.toml")]
+        .map(|text| toml::from_str(text).expect("the built-in file is valid"))
 });
 
 #[derive(Deserialize)]
@@ -17,7 +19,7 @@ pub(crate) static SUITE: LazyLock<Suite> = LazyLock::new(|| {
 pub(crate) struct Suite {
     pub(crate) version: u32,
     common: Vec<String>,
-    /// The longest that a run of the quick mode releases tasks.
+    /// The longest that a run of the quick mode releases tasks, unless its scenario says otherwise.
     quick_horizon_s: f64,
     pub(crate) scenarios: Vec<Case>,
 }
@@ -30,39 +32,60 @@ pub(crate) struct Case {
     /// Which resource runs short in it.
     pub(crate) about: String,
     base: Option<String>,
+    quick_horizon_s: Option<f64>,
     settings: Vec<String>,
 }
 
 impl Suite {
-    pub(crate) fn case(&self, name: &str) -> Result<&Case, Error> {
-        self.scenarios.iter().find(|case| case.name == name).ok_or_else(|| {
-            let names: Vec<_> = self.scenarios.iter().map(|case| case.name.as_str()).collect();
-            let names = names.join(", ");
-            Error::Input(format!("the benchmark has no scenario `{name}`; it has {names}"))
+    pub(crate) fn latest() -> &'static Self {
+        &SUITES[SUITES.len() - 1]
+    }
+
+    pub(crate) fn of_version(version: u32) -> Result<&'static Self, Error> {
+        SUITES.iter().find(|suite| suite.version == version).ok_or_else(|| {
+            let versions: Vec<_> = SUITES.iter().map(|suite| suite.version.to_string()).collect();
+            let versions = versions.join(" and ");
+            Error::Input(format!("the benchmark has no version {version}; it has {versions}"))
         })
     }
-}
 
-impl Case {
-    pub(crate) fn scenario(&self, is_quick: bool) -> Result<Scenario, Error> {
-        let preset = Scenario::preset(self.base.as_deref().unwrap_or("paper"))?;
+    pub(super) fn case(&self, name: &str) -> Result<&Case, Error> {
+        self.scenarios.iter().find(|case| case.name == name).ok_or_else(|| {
+            let names: Vec<_> = self.scenarios.iter().map(|case| case.name.as_str()).collect();
+            let (version, names) = (self.version, names.join(", "));
+            Error::Input(format!(
+                "version {version} of the benchmark has no scenario `{name}`; it has {names}"
+            ))
+        })
+    }
+
+    pub(super) fn scenario(&self, case: &Case, is_quick: bool) -> Result<Scenario, Error> {
+        let mut preset = Scenario::preset(case.base.as_deref().unwrap_or("paper"))?;
+        // A suite names its own codec, or else has the published one.
+        preset.model.codec = None;
         let mut scenario =
-            preset.with_built_in("the benchmark", &[&SUITE.common[..], &self.settings].concat())?;
+            preset.with_built_in("the benchmark", &[&self.common[..], &case.settings].concat())?;
         if is_quick {
-            scenario.time.horizon_s = scenario.time.horizon_s.min(SUITE.quick_horizon_s);
+            let most_s = case.quick_horizon_s.unwrap_or(self.quick_horizon_s);
+            scenario.time.horizon_s = scenario.time.horizon_s.min(most_s);
         }
         Ok(scenario)
     }
 }
 
-/// Loads what a user names: `bench/` and a scenario of the suite, or else a preset, file or folder.
+/// Loads what a user names: a scenario of the suite, as `bench/links` or `bench/v2/links`, or else a preset,
+/// file or folder.
 pub(crate) fn load_named(
     source: &ScenarioSource<'_>,
     purpose: Purpose<'_>,
     notices: &mut Vec<String>,
 ) -> Result<Scenario, Error> {
-    match source.name.strip_prefix("bench/").filter(|_| !Path::new(source.name).exists()) {
-        Some(name) => Ok(SUITE.case(name)?.scenario(false)?.with(source.overrides)?),
-        None => source.load(purpose, notices),
-    }
+    let own = source.name.strip_prefix("bench/").filter(|_| !Path::new(source.name).exists());
+    let Some(name) = own else { return source.load(purpose, notices) };
+    let versioned = name.strip_prefix('v').and_then(|rest| rest.split_once('/'));
+    let (suite, name) = match versioned.and_then(|(it, name)| Some((it.parse().ok()?, name))) {
+        Some((version, name)) => (Suite::of_version(version)?, name),
+        None => (Suite::latest(), name),
+    };
+    Ok(suite.scenario(suite.case(name)?, false)?.with(source.overrides)?)
 }

@@ -91,6 +91,19 @@ fn a_stored_run_of_the_benchmark_comes_out_the_same() {
 }
 
 #[test]
+fn a_stored_benchmark_goes_on_in_its_own_version() {
+    let shell = shell_with("bench");
+    let before = shell.read("bench/bench.csv");
+    let (code, text, notes) =
+        shell.run("bench downlinks --quick --policy greedy,janus --out bench");
+    assert!(code == 0 && text.starts_with("# Benchmark, version 2,"), "{notes}");
+    let rows = |table: &str| -> Vec<String> {
+        table.lines().map(|row| row.rsplit_once(',').unwrap().0.into()).collect()
+    };
+    assert_eq!(rows(&shell.read("bench/bench.csv")), rows(&before));
+}
+
+#[test]
 fn the_scenario_of_a_deployment_runs() {
     let shell = Shell::new();
     shell.write("lab.toml", std::fs::read(shipped("tests/released/e6d7d52/lab.toml")).unwrap());
