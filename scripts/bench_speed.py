@@ -44,7 +44,8 @@ def in_turn(runs: list[tuple[str, Run]]) -> list[Usage]:
     """The least of each figure for each program and run. Noise only ever adds to them."""
     rounds: list[list[Usage]] = []
     while (
-        len(rounds) < ROUNDS and sum(it.cpu_s for one in rounds for it in one) < ENOUGH_S
+        len(rounds) < ROUNDS
+        and sum(it.cpu_s for one in rounds for it in one) < ENOUGH_S
     ):
         rounds.append([run_once(*run) for run in runs])
     return [
