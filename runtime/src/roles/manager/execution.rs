@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use iapetus_core::limits::Radios;
 use iapetus_core::{
-    Action, Claim, Demand, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource,
-    Scheduled, Situation, Span, Time,
+    Claim, Demand, Domain, Inference, Interval, Ledger, NodeId, Reason, Resource, Scheduled,
+    Situation, Span, Time,
 };
 use serde::{Deserialize, Serialize};
 
 use super::active::{ActiveTask, StepExit};
-use super::step::{Failure, NotStarted, StartedStep, backend_failure, start_step};
+use super::step::{Failure, NotStarted, StartedStep, backend_failure, is_for_backend, start_step};
 use crate::Hazards;
 use crate::key::Key;
 use crate::message::{ComputeRequest, Message, Timer};
@@ -180,17 +180,16 @@ impl Execution {
         ledger.begin(context, step, expected, started.power_w);
         self.has_strayed |= expected != step.interval;
         self.has_real_processor = hardware.backend.is_none();
-        if self.ends_on_timer(step) {
-            context.wake(started.interval.end, Timer::StepEnd(order.claim));
+        if self.ends_on_timer(&active, context) {
+            context.wake(started.interval.end, Timer::StepEnd(active.order.claim));
         }
         self.running.push((active, started));
         Turn::Taken
     }
 
     /// A real processor says itself when it is done. Every other step ends on a timer.
-    fn ends_on_timer(&self, step: &Scheduled) -> bool {
-        !(self.has_real_processor
-            && matches!(step.action, Action::Compute { .. } | Action::Code(_)))
+    fn ends_on_timer(&self, active: &ActiveTask, situation: &Situation) -> bool {
+        !(self.has_real_processor && is_for_backend(active.step(), &active.order.task, situation))
     }
 
     fn call(&mut self, station: Key, active: ActiveTask, context: &mut Context<'_>) {
@@ -204,7 +203,7 @@ impl Execution {
     /// are over and only wait for a host that lags.
     pub(super) fn note_overruns(&self, ledger: &mut Ledger, situation: &Situation) {
         for (active, StartedStep { interval, power_w, failure, .. }) in &self.running {
-            let knows_its_end = failure.is_some() || self.ends_on_timer(active.step());
+            let knows_its_end = failure.is_some() || self.ends_on_timer(active, situation);
             if knows_its_end && interval.end < situation.now() {
                 ledger.begin(situation, active.step(), *interval, *power_w);
             } else if interval.start + active.step().interval.length() <= situation.now() {
@@ -252,7 +251,7 @@ impl Execution {
             ledger.begin(context, step, *interval, *power_w);
             self.has_strayed |= *interval != step.interval;
         }
-        if self.ends_on_timer(step) {
+        if self.ends_on_timer(&active, context) {
             add_lag(&mut started, &active, context.now());
         }
         let is_cut = started.failure.as_ref().is_some_and(|it| it.reason.code == PART_CUT_SHORT);

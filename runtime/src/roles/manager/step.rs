@@ -2,7 +2,7 @@
 
 use iapetus_core::{
     Action, ActionKind, Demand, Inference, Ingress, Interval, Ledger, NodeId, Payload, Portion,
-    PowerMode, Reason, Scheduled, Situation, Span, Time,
+    PowerMode, Reason, Scheduled, Situation, Span, Task, Time,
 };
 use serde::{Deserialize, Serialize};
 
@@ -78,6 +78,16 @@ pub(super) fn blocking_outage(
     crash.into_iter().chain(link_outage).min_by_key(|outage| outage.during.start.max(during.start))
 }
 
+/// Whether a backend does `step` of `task`: its layers, a pass of the codec, or its JPEGs.
+pub(super) fn is_for_backend(step: &Scheduled, task: &Task, situation: &Situation) -> bool {
+    let model = situation.model();
+    match step.action {
+        Action::Compute { .. } | Action::Code(_) => true,
+        Action::Resize => model.costs_of_model(model.model_of(task)).ingress == Ingress::Jpeg,
+        _ => false,
+    }
+}
+
 /// Why a step whose data, time and resource are all there does not start.
 pub(super) enum NotStarted {
     /// The processor must first rest until then, as it does to cool. The data is as it was.
@@ -139,9 +149,9 @@ pub(super) fn start_step(
         _ => hazards.compute_time(claim.task, step.node, layers_done, nominal),
     };
     let mut closes = None;
-    let makes_jpegs = step.action == Action::Resize && costs.ingress == Ingress::Jpeg;
+    let is_for_backend = is_for_backend(step, &order.task, context);
     let length = match step.action.kind() {
-        kind @ (ActionKind::Resize | ActionKind::Filter) if !makes_jpegs => {
+        kind @ (ActionKind::Resize | ActionKind::Filter) if !is_for_backend => {
             let is_filter = kind == ActionKind::Filter;
             let length =
                 slowed(if is_filter { costs.filter_time(mode) } else { costs.resize_time(mode) });
@@ -169,8 +179,9 @@ pub(super) fn start_step(
             let payload = copy.as_mut().unwrap_or(&mut data.payload);
             let computed = process(backends.get(assignment), &step.action, mode, payload)
                 .map_err(|error| backend_failure(Reason::new(BACKEND).with_detail(error)))?;
-            let length =
-                slowed(if makes_jpegs { costs.resize_time(mode) } else { computed.elapsed });
+            // A backend has no times for a resize, and a simulation must not take the wall clock's.
+            let is_resize = step.action == Action::Resize;
+            let length = slowed(if is_resize { costs.resize_time(mode) } else { computed.elapsed });
             if let Some(processed) = copy {
                 require_limits(length)?;
                 data.payload = processed;
