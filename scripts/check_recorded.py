@@ -19,8 +19,8 @@ from pathlib import Path
 
 PROGRAM, WORK = sys.argv[1], Path(sys.argv[2]) / "tome"
 DENSE_TOKENS = 257
-# The benchmark's load, in tasks of half the size.
-LOAD = "workload.images=15 workload.rate=28 workload.deadline_s=5 time.horizon_s=120 sources.phase_s=40"
+# The benchmark's load, in tasks of half the size. With the published codec the search codes nothing.
+LOAD = "model.codec=published workload.images=15 workload.rate=28 workload.deadline_s=5 time.horizon_s=120 sources.phase_s=40"
 CASES = [
     ("iapetus-search", "tome", 70),
     ("iapetus-search", "topk", 50),

@@ -33,7 +33,9 @@ def main() -> None:
     if any(table["depths"] != tables[0]["depths"] for table in tables):
         sys.exit("these models were measured at different depths")
     table = mean(tables)
-    print("# What the fitted codec and JPEG cost a model that has no measurements of its own.")
+    print(
+        "# What the fitted codec and JPEG cost a model that has no measurements of its own."
+    )
     print("# scripts/measure-codec.sh makes this file, and docs/codec.md describes it.")
     print(f"\ndepths = {table['depths']}")
     sections = [("[jpeg]", table["jpeg"])]

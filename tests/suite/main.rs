@@ -8,6 +8,7 @@ mod bound;
 mod brute_force;
 #[cfg(all(feature = "torch", feature = "wgpu"))]
 mod check_device;
+mod coding;
 mod command_line;
 mod communication;
 #[cfg(feature = "zenoh")]

@@ -130,3 +130,70 @@ fn agreement_needs_no_labels() {
         assert!(quality("greedy").iter().any(|quality| *quality < 0.9999));
     }
 }
+
+#[test]
+fn measure_fits_a_codec_whose_records_are_what_the_model_does_and_adds_one_to_an_old_folder() {
+    let shell = shell(&["classifier"]);
+    let measure =
+        "measure --model classifier --threads 1 --data scenes --images 5 --no-costs --out mine";
+    assert!(shell.succeed(measure).contains("Measured for the codec"));
+    assert!(!fixture("classifier/iapetus.codec").exists());
+
+    // A folder of a release without the codec had no `model` here, and no codings in its records.
+    let with_codings = shell.read("mine/test.jsonl");
+    fs::remove_dir_all(shell.0.path().join("mine/model")).unwrap();
+    for set in ["calibration", "test"] {
+        let strip = |line: &str| {
+            let mut line: serde_json::Map<String, Value> = serde_json::from_str(line).unwrap();
+            line.retain(|key, _| !key.starts_with("cod"));
+            format!("{}\n", Value::Object(line)).replace("records/3", "records/2")
+        };
+        let file = format!("mine/{set}.jsonl");
+        shell.write(&file, shell.read(&file).lines().map(strip).collect::<String>());
+    }
+    let run = format!("run mine/scenario.toml {SHORT} --set constellation.per_plane=22");
+    shell.succeed(&run);
+    shell.succeed(measure);
+    assert!(shell.read("mine/test.jsonl").lines().skip(1).eq(with_codings.lines().skip(1)));
+
+    let run = format!("{run} --policy sps-ao --set policies.sps-ao.keep=[0.25] --steps");
+    let real = "--set measured.model_dir=mine/model --set measured.data_dir=mine/images/test";
+    shell.succeed(&format!("{run} --out recorded"));
+    let (_, _, notices) = shell.run(&format!("{run} {real} --out real"));
+    assert!(!notices.contains("codec"), "{notices}");
+    let mean = |run, name| figures(&shell, run, name).iter().sum::<f64>() / 20.0;
+    assert!((mean("recorded", "quality") - mean("real", "quality")).abs() < 0.02);
+    let sent = |run: &str| {
+        let sizes = column(&shell, &format!("{run}/steps.csv"), "bytes");
+        sizes.iter().filter_map(|cell| cell.parse::<f64>().ok()).sum::<f64>()
+    };
+    assert!((sent("real") / sent("recorded") - 1.0).abs() < 0.05);
+    shell.succeed("run real/scenario.toml --out again");
+    assert_eq!(shell.read("real/tasks.csv"), shell.read("again/tasks.csv"));
+
+    for (settings, words) in [
+        ("--set measured.model_dir=classifier", "has no fitted codec"),
+        ("--set measured.scale=200", "has a codec for other weights"),
+    ] {
+        let (code, _, notices) = shell.run(&format!("{run} {real} {settings} --out other --force"));
+        assert!(code == 0 && notices.contains(words), "{notices}");
+    }
+    shell.write("mine/model/iapetus.codec", "");
+    shell.refuse(&format!("{run} {real} --out other --force"), &["iapetus.codec", "delete it"]);
+}
+
+#[test]
+fn profile_codec_does_that_step_alone() {
+    let shell = shell(&["classifier", "dinov2", "vit-headless"]);
+    let profile = |model: &str, test: &str, out: &str| {
+        format!(
+            "profile codec --model {model} --threads 1 --data scenes/train --test scenes/{test} --out {out}"
+        )
+    };
+    assert!(shell.succeed(&profile("classifier", "test", "own")).contains("A JPEG is"));
+    shell.succeed("infer --model own images/square.png");
+    shell.succeed(&profile("own", "calibration", "own"));
+    shell.refuse(&profile("classifier", "train", "own"), &["--data has this image too"]);
+    shell.refuse(&profile("classifier", "test", "dinov2"), &["other files than the model's"]);
+    shell.refuse(&profile("vit-headless", "test", "new"), &["iapetus train head"]);
+}

@@ -113,6 +113,31 @@ fn split_tasks_have_the_labels_of_infer_whether_their_source_is_real_or_emulated
 }
 
 #[test]
+fn jpegs_and_coded_activations_cross_real_links_in_the_sizes_that_they_really_have() {
+    let (shell, settings) = bench();
+    shell.succeed(&format!(
+        "profile codec {MODEL} --data scenes/train --test scenes/calibration --out own"
+    ));
+    for options in [
+        "--set policy=ground-relay --set workload.ingress=jpeg",
+        "--set policy=first-layer --set policies.first-layer.keep=0.25",
+    ] {
+        let settings = format!("{settings} --set measured.model_dir=own {options}");
+        run(&shell, &format!("node {settings}"), &HOSTS);
+        assert_eq!(json(&shell, "out/summary.json")["accomplished"], 4);
+        shell.succeed(&format!("run {settings} --steps --out simulated --force"));
+        let [real, simulated] = ["out", "simulated"].map(|run| {
+            let mut sizes = column(&shell, &format!("{run}/steps.csv"), "bytes");
+            sizes.retain(|cell| cell != "0");
+            sizes.sort();
+            sizes.dedup();
+            (sizes, column(&shell, &format!("{run}/tasks.csv"), "quality"))
+        });
+        assert!(real.0.len() > 1 && real == simulated, "{real:?} {simulated:?}");
+    }
+}
+
+#[test]
 fn a_replay_has_the_labels_of_infer_and_charges_the_power_that_it_reads() {
     let (shell, settings) = bench();
     // A board whose draw never rises above idle.

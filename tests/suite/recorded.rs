@@ -20,8 +20,9 @@ fn number(summary: &Value, key: &str) -> f64 {
 fn the_search_prunes_real_images_within_their_target() {
     let shell = Shell::new();
     for method in ["tome", "topk"] {
-        let run =
-            summary(&shell, &format!("ucmerced {SMALL} {BUSY} --set model.compression={method}"));
+        let arguments = format!("ucmerced {SMALL} {BUSY} --set model.compression={method}");
+        // Under the published codec it codes nothing, so all that is lost is pruning's.
+        let run = summary(&shell, &format!("{arguments} --set model.codec=published"));
         assert_eq!(run["quality_source"], "recorded");
         assert!(
             number(&run, "accomplished") >= 0.98 * number(&run, "admitted")
@@ -29,6 +30,9 @@ fn the_search_prunes_real_images_within_their_target() {
             "{run}"
         );
         assert!(number(&run, "quality_loss") > 0.0, "{run}");
+        // With the fitted one it risks a few tasks' quality, to take on those that it had turned away.
+        let coding = summary(&shell, &arguments);
+        assert!(number(&coding, "tar") > 0.95 && number(&run, "tar") < 0.85, "{coding}");
     }
     shell.refuse("run ucmerced --set model.backbone=vit-l16", &["measured.records", "dinov2-s14"]);
     shell.refuse("run --set measured.records=aid", &["only `ucmerced`"]);

@@ -2,6 +2,7 @@
 
 mod cases;
 mod checkpoints;
+mod codec;
 mod cuts;
 mod fixtures;
 mod geotiffs;
