@@ -86,8 +86,8 @@ impl Backend for CostTable {
         if let Some(inference) = &mut inference {
             let kept = self.kept_by_coding(payload);
             let coded = |value: f64| (value * kept).min(value.max(1.0));
-            inference.quality = coded(inference.quality);
             inference.accuracy = inference.accuracy.map(coded);
+            inference.quality = coded(inference.quality);
         }
         // Any JPEGs that a real host made have been used.
         payload.coded_bytes = None;

@@ -27,7 +27,9 @@ def main() -> None:
     torch.set_num_threads(1)
 
     def make() -> iapetus.gym.DecisionEnv:
-        env = gymnasium.make(options.environment, scenario=f"bench/v2/{options.scenario}")
+        env = gymnasium.make(
+            options.environment, scenario=f"bench/v2/{options.scenario}"
+        )
         assert isinstance(env, iapetus.gym.DecisionEnv)
         return env
 

@@ -180,10 +180,10 @@ fn the_search_is_within_its_stated_gap_of_brute_force() {
             all.push(gap(&every_schedule(), &|_, _| true));
         }
     }
-    // The limits are just above what docs/policies.md states.
-    require("its own splits", &own_splits, 96, 0.007, 0.28);
-    require("its own schedules", &own_schedules, 71, 0.012, 0.28);
-    require("all schedules", &all, 6, 0.034, 0.28);
+    // The limits are just above what docs/search.md states.
+    require("its own splits", &own_splits, 95, 0.003, 0.21);
+    require("its own schedules", &own_schedules, 65, 0.015, 0.21);
+    require("all schedules", &all, 2, 0.054, 0.21);
 }
 
 /// Holds the `gaps` to brute force over `what` to a least number that are zero, and a highest mean and worst.

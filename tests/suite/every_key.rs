@@ -102,6 +102,7 @@ const OCCASIONS: &[(&str, &str)] = &[
     ("faults.stations_down", RELAYED),
     ("links.acquisition_s", "time.horizon_s=600 links.terminal_range_km=2000"),
     ("links.fluctuation", RELAYED),
+    ("model.codec", "policy=first-layer"),
     ("predictor.margin", PRUNING),
     ("predictor.margin_percentile", PRUNING),
     ("recovery.detection_s", CRASHES),

@@ -91,9 +91,12 @@ fn explain_agrees_with_the_run() {
     });
     let cost = format!("cost {:.4}", cell("cost").parse::<f64>().unwrap());
     let selected = format!("Selected: swarm {},", cell("swarm"));
-    for words in ["The best swarms by rank", "Ψ battery", &selected, "24, leaving", &cost] {
+    for words in ["pushes out", "Ψ battery", &selected, "24, leaving", &cost] {
         assert!(text.contains(words), "{words}: {text}");
     }
+    // The default screens only when it plans a task again.
+    let screened = shell.succeed("explain out --task 3 --policy iapetus");
+    assert!(screened.contains("The best swarms by rank"), "{screened}");
     let rejected =
         shell.succeed("explain out --task 3 --policy local-dense --set workload.deadline_s=0.1");
     assert!(rejected.contains("Outcome: rejected, deadline (step 1 cannot end by"), "{rejected}");

@@ -61,7 +61,8 @@ fn a_relative_target_judges_each_task_by_its_own_dense_quality() {
     let strict = format!("{SMALL} --set workload.rate=2 --set workload.quality_target=0.99");
     let relative = format!("{strict} --set workload.relative_target=true");
     assert!(number(&summary(&shell, &strict), "tar") < 0.05);
-    let search = summary(&shell, &relative);
+    // With the codec it would have no need to prune.
+    let search = summary(&shell, &format!("{relative} --set policies.iapetus-search.keep=[]"));
     assert!(number(&search, "tar") > 0.97 && number(&search, "quality_loss") > 0.0, "{search}");
 
     shell.succeed(&format!("run {relative} --policy greedy --out a"));

@@ -168,7 +168,9 @@ fn a_latex_table_has_the_means_of_the_sweep_and_any_name_as_text() {
 #[test]
 fn the_page_ranks_a_benchmark() {
     let shell = Shell::new();
-    shell.succeed("bench deadlines processors --quick --policy local-dense,ground-only --out out");
+    shell.succeed(
+        "bench deadlines processors --suite 2 --quick --policy local-dense,ground-only --out out",
+    );
     drive(&shell, &["out"]);
 }
 

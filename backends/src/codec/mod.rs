@@ -9,7 +9,8 @@ mod entropy;
 mod file;
 mod fitting;
 mod levels;
+mod loaded;
 mod passes;
 
 pub use self::file::FittedCodec;
-pub(crate) use self::passes::LoadedCodec;
+pub(crate) use self::loaded::LoadedCodec;

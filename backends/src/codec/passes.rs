@@ -5,13 +5,12 @@
 //! `f32`. A model without a fitted codec has 0 for that checksum, and next sends the task's own mean of each
 //! channel as FP16. Last come the [`Coefficients`].
 
-use std::cell::OnceCell;
-
 use half::f16;
 use iapetus_core::Codec;
 
 use super::file::{FittedCodec, Transform};
 use super::levels::Coefficients;
+use super::loaded::{LoadedCodec, LoadedTransform};
 use crate::engine::{Affine, Epilogue};
 use crate::error::{Result, refuse};
 use crate::model::{Activation, Header, Model};
@@ -23,32 +22,6 @@ const MAX_VALUES: usize = 1 << 30;
 const SCALE_STEPS: f32 = 4.0;
 /// The class token is rounded 8 times as finely. It is one of hundreds, and the head reads it.
 const CLASS_TOKEN_STEPS: i32 = 12;
-
-/// A model's codec. Each layer's transform goes to the device when it is first needed.
-pub(crate) struct LoadedCodec {
-    fitted: FittedCodec,
-    layers: Vec<OnceCell<LoadedTransform>>,
-}
-
-struct LoadedTransform {
-    means: Vec<f32>,
-    /// The length of each mean, and the map onto their directions.
-    lengths: Vec<f32>,
-    directions: Affine,
-    forward: Affine,
-    back: Affine,
-}
-
-impl LoadedCodec {
-    pub(crate) fn new(fitted: FittedCodec) -> Self {
-        let layers = (0..=fitted.model().shape.layers).map(|_| OnceCell::new()).collect();
-        Self { fitted, layers }
-    }
-
-    pub(crate) fn fitted(&self) -> &FittedCodec {
-        &self.fitted
-    }
-}
 
 /// The deviation of a token's values, by which the next layer's norm will divide it.
 pub(super) fn deviation(token: &[f32]) -> f32 {

@@ -305,7 +305,9 @@ impl Policy for IapetusSearch {
         let screening = self.vit.as_mut().filter(|_| self.asked.len() > 1);
         let screened = screening.map(|vit| vit.screening.explain(task, view));
         let mut text = screened.unwrap_or_default() + choice;
-        for candidate in self.asked.clone() {
+        // A policy that derives from this one may have a `screen` of its own.
+        let own = Candidate::new(view.topology().swarm_of(task.source), Mode::GroundAssisted);
+        for candidate in if self.asked.is_empty() { vec![own] } else { self.asked.clone() } {
             let Ok(plan) = self.plan(task, &candidate, view) else { continue };
             let overtaking = plan.overtakes.map(|work| view.view_overtaking(task, work));
             let view = overtaking.as_ref().unwrap_or(view);

@@ -15,6 +15,11 @@ use super::way::Way;
 const SIZES: [usize; 5] = [2, 6, 20, 80, 320];
 /// A choice that has gained nothing yet is still drawn this often, against one of the mean gain.
 const LEAST_WEIGHT: f64 = 0.15;
+/// After this many plans for each task without a gain, it gives a few tasks random plans whatever that costs,
+const PATIENCE: usize = 100;
+const MOST_SHAKEN: usize = 6;
+/// and goes on from there with less patience. Only small cases get so far.
+const PATIENCE_AFTER_SHAKE: usize = 15;
 
 /// The order in which freed tasks are booked again.
 #[derive(Clone, Copy)]
@@ -77,7 +82,20 @@ impl Problem {
                 best = built;
             }
         }
-        search.improved(best, effort * tasks)
+        let mut plans_left = effort * tasks;
+        best = search.improved(best, PATIENCE, &mut plans_left);
+        let (all, guess): (Vec<_>, _) = ((0..tasks).collect(), search.problem.policies.len() - 1);
+        while plans_left > 0 {
+            let count = search.rng.random_range(2..=MOST_SHAKEN);
+            let mut shaken = search.rivals(count);
+            search.sort(&mut shaken, Order::Random);
+            let start = search.rebuilt(&best, &shaken, |_| guess);
+            let other = search.improved(start, PATIENCE_AFTER_SHAKE, &mut plans_left);
+            if search.gain(&best, &other, &all) >= 0.0 {
+                best = other;
+            }
+        }
+        best
     }
 }
 
@@ -98,11 +116,18 @@ impl Search {
         self.way(empty, task, 0).map_or(f64::INFINITY, busy_s) / self.task(task).value.max(1e-12)
     }
 
-    fn improved(&mut self, mut best: Schedule, mut plans_left: usize) -> Schedule {
+    /// Changes `best` until no plans are left, or `patience` plans for each task have gained nothing.
+    fn improved(
+        &mut self,
+        mut best: Schedule,
+        patience: usize,
+        plans_left: &mut usize,
+    ) -> Schedule {
+        let mut in_vain = 0;
         let policies = self.problem.policies.len();
         // One more choice of policy is to draw another for every task.
         let mut records = [SIZES.len(), Order::ALL.len(), policies + 1].map(Record::new);
-        while plans_left > 0 {
+        while *plans_left > 0 && in_vain < patience * self.problem.captures.len() {
             let drawn = records.each_ref().map(|record| record.draw(&mut self.rng));
             let [size, order, policy] = drawn;
             let mut tasks = self.rivals(SIZES[size]);
@@ -119,7 +144,8 @@ impl Search {
             for (record, option) in records.iter_mut().zip(drawn) {
                 record.add(option, gain.max(0.0), tasks.len());
             }
-            plans_left = plans_left.saturating_sub(tasks.len());
+            *plans_left = plans_left.saturating_sub(tasks.len());
+            in_vain = if gain > 1e-12 { 0 } else { in_vain + tasks.len() };
         }
         best
     }

@@ -89,7 +89,7 @@ fn least(plan: &Plan, task: &Task, view: &View, score: &dyn Fn(&Plan) -> Option<
 
 #[test]
 fn on_small_tables_the_search_equals_brute_force() {
-    let cases = std::env::var("TABLE_CASES").map_or(40, |count| count.parse().unwrap());
+    let cases = std::env::var("TABLE_CASES").map_or(60, |count| count.parse().unwrap());
     let (mut cut, mut lesser, mut replanned) = (0, 0, 0);
     for seed in 0..cases {
         let (toy, situation) = case(seed);
