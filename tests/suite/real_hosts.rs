@@ -120,7 +120,8 @@ fn jpegs_and_coded_activations_cross_real_links_in_the_sizes_that_they_really_ha
     ));
     for options in [
         "--set policy=ground-relay --set workload.ingress=jpeg",
-        "--set policy=first-layer --set policies.first-layer.keep=0.25",
+        // This one always cuts, however long the codec has been measured to take.
+        "--set policy=sps-ao --set policies.sps-ao.keep=[0.25]",
     ] {
         let settings = format!("{settings} --set measured.model_dir=own {options}");
         run(&shell, &format!("node {settings}"), &HOSTS);

@@ -21,7 +21,7 @@ ROUGH = SMALL | {
     "links.fluctuation": True,
     "compute.fluctuation": True,
     "links.max_rate_bps": 2e8,
-    "faults.satellites_down": 0.4,
+    "faults.satellites_down": 0.6,
     "faults.outage_s": 1,
     "recovery.enabled": True,
 }
