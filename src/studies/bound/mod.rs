@@ -17,7 +17,7 @@ mod way;
 
 use std::collections::BTreeMap;
 
-use iapetus_core::{Capture, Feed, NodeId, SystemModel, Task, Topology, World};
+use iapetus_core::{Capture, Feed, NodeId, SystemModel, Task, Time, Topology, World};
 
 use self::demand::{Demand, groups};
 use self::program::most_within;
@@ -37,7 +37,7 @@ pub(crate) fn tar_bound(scenario: &Scenario) -> Result<f64, Error> {
     if scenario.recovery.enabled || scenario.faults != Default::default() {
         built.model.platforms.iter_mut().for_each(|platform| platform.storage_bytes = None);
     }
-    let (world, captures) = unroll_captures(scenario, built.topology, built.feed)?;
+    let (world, captures) = unroll_captures(scenario.end(), built.topology, built.feed)?;
     Ok(most_accomplished(&world, &built.model, &captures)? / captures.len().max(1) as f64)
 }
 
@@ -47,18 +47,18 @@ pub(super) fn unroll(
     topology: Topology,
     feed: Box<dyn Feed>,
 ) -> Result<(World, Vec<Task>), Error> {
-    let (world, captures) = unroll_captures(scenario, topology, feed)?;
+    let (world, captures) = unroll_captures(scenario.end(), topology, feed)?;
     Ok((world, captures.into_iter().map(|capture| capture.task).collect()))
 }
 
-/// The same, with what is hidden of each task.
+/// The world at least `until` a time, and all tasks with what is hidden of each.
 pub(super) fn unroll_captures(
-    scenario: &Scenario,
+    until: Time,
     topology: Topology,
     mut feed: Box<dyn Feed>,
 ) -> Result<(World, Vec<Capture>), Error> {
     let (mut world, mut segments) = (World::new(topology), 0);
-    while world.window().end < scenario.end() {
+    while world.window().end < until {
         world.extend(feed.segment(segments)?);
         segments += 1;
     }

@@ -15,12 +15,13 @@ mod way;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use iapetus_core::{Assignment, Situation, World};
+use iapetus_core::{Assignment, Situation, Span};
 
 pub use self::improve::Problem;
 use self::playback::Script;
 pub(crate) use self::trials::Reference;
 use self::trials::Trial;
+use super::bound::unroll_captures;
 use crate::experiment::SharedPolicy;
 use crate::{Error, Experiment, Registry, Scenario};
 
@@ -45,18 +46,21 @@ pub(crate) fn reference(scenario: &Scenario, effort: usize) -> Result<Reference,
     let search = policy(scenario, SEARCH, &[])?;
     let timed = Script { schedule: Some(Rc::new(schedule)), turned_away: turned_away.clone() };
     let mut best = Trial::run(scenario, timed, search.clone())?;
-    let on_the_spot = Trial::run(scenario, Script::default(), search.clone())?.reached;
-    if best.reached.penalised_cost < on_the_spot.penalised_cost.min(priced + KEPT_WITHIN) {
+    let on_the_spot = Trial::run(scenario, Script::default(), search.clone())?;
+    if best.reached.penalised_cost < on_the_spot.reached.penalised_cost.min(priced + KEPT_WITHIN) {
         return Ok(best.reached);
     }
     // Steps have run late or lost their places, so deciding on the spot may do better than fixed times.
     best = best.without_waste(scenario)?;
-    for stand_in in [search, policy(scenario, "deadline-first", &[])?] {
-        for turned_away in [turned_away.clone(), BTreeSet::new()] {
-            let trial =
-                Trial::run(scenario, Script { schedule: None, turned_away }, stand_in.clone())?;
-            best = best.or_better(trial.without_waste(scenario)?);
-        }
+    let chosen = Script { schedule: None, turned_away };
+    let deadline_first = policy(scenario, "deadline-first", &[])?;
+    for trial in [
+        Trial::run(scenario, chosen.clone(), search)?,
+        on_the_spot,
+        Trial::run(scenario, chosen, deadline_first.clone())?,
+        Trial::run(scenario, Script::default(), deadline_first)?,
+    ] {
+        best = best.or_better(trial.without_waste(scenario)?);
     }
     Ok(best.thinned(scenario, effort)?.reached)
 }
@@ -83,22 +87,14 @@ fn problem(scenario: &Scenario) -> Result<Problem, Error> {
     }
 
     let Experiment { built, emulated, disturbances, .. } = experiment(scenario, "greedy", &[])?;
-    let (mut feed, mut world) = (built.feed, World::new(built.topology));
-    let outlook = feed.battery_outlook();
-    for segment in 0.. {
-        world.extend(feed.segment(segment)?);
-        if world.window().end > scenario.end() + outlook.ahead {
-            break;
-        }
-    }
-    let mut captures = Vec::new();
-    while let Some(capture) = feed.capture(captures.len() as u64)? {
-        captures.push(capture);
-    }
+    let (outlook, look_ahead) = (built.feed.battery_outlook(), built.feed.look_ahead());
+    // As in a run, the world reaches past the last instant to which a battery is followed.
+    let until = scenario.end() + outlook.ahead + Span::from_nanos(1);
+    let (world, captures) = unroll_captures(until, built.topology, built.feed)?;
     let models = 0..built.model.model_count() as u16;
     let backends = models.map(|model| emulated(Assignment { platform: 0, model })).collect();
     let lead = disturbances.faults.commit_lead() + disturbances.protocol.routed_lead;
-    let mut situation = Situation::new(world, built.model, feed.look_ahead(), lead);
+    let mut situation = Situation::new(world, built.model, look_ahead, lead);
     situation.follow_batteries(outlook);
     Ok(Problem { situation, captures, policies, backends })
 }
