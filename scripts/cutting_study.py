@@ -1,4 +1,4 @@
-"""Prints the table in docs/evaluation.md of where cutting a model pays once images may be compressed.
+"""Prints the table in docs/explanation/evaluation.md of where cutting a model pays once images may be compressed.
 
 Usage: cutting_study.py PROGRAM
 """

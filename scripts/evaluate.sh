@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes the tables in docs/evaluation/ again, and the one that docs/evaluation.md opens with. It takes about two
+# Makes the tables in docs/explanation/evaluation/ again, and the one that docs/explanation/evaluation.md opens with. It takes about two
 # hours of CPU time. The argument is the folder for the runs, whose finished ones are kept. BINARY names the program.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -20,7 +20,7 @@ table() {
     {
         cat "$folder/$name.md"
         echo "From \`iapetus reproduce $*\`."
-    } >"docs/evaluation/$name${preset#paper}.md"
+    } >"docs/explanation/evaluation/$name${preset#paper}.md"
 }
 
 # The claims on both presets, side by side, replace the first table of the page.
@@ -32,8 +32,8 @@ claims() {
     awk -v table="$out/claims.md" '
         /^\|/ && !done { if (!seen++) while ((getline line < table) > 0) print line; next }
         seen { done = 1 }
-        { print }' docs/evaluation.md >"$out/evaluation.md"
-    cp "$out/evaluation.md" docs/evaluation.md
+        { print }' docs/explanation/evaluation.md >"$out/evaluation.md"
+    cp "$out/evaluation.md" docs/explanation/evaluation.md
 }
 
 claims

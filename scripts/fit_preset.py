@@ -1,4 +1,4 @@
-"""The search that chose the settings of `paper-fitted`. It prints each step; see docs/paper-fitted.md.
+"""The search that chose the settings of `paper-fitted`. It prints each step; see docs/explanation/paper-fitted.md.
 
 It sees only the paper's load experiment, on a validation seed, and with the learners of `paper`.
 Usage: python3 scripts/fit_preset.py BINARY

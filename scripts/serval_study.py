@@ -1,7 +1,7 @@
 """Serval's comparison on a real fleet: how soon alerts come down in order, and if they go first.
 
 Usage: serval_study.py PROGRAM ELEMENTS STATIONS FIRES CLOUDS. The element sets are of the end of
-February 2025, and FIRES is a FIRMS list of 1 and 2 August 2023. docs/validation.md has the figures.
+February 2025, and FIRES is a FIRMS list of 1 and 2 August 2023. docs/explanation/validation.md has the figures.
 """
 
 import csv

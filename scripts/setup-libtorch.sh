@@ -2,7 +2,7 @@
 # Unpacks the CPU part of libtorch into .deps/libtorch, where .cargo/config.toml looks for it.
 # Needs Linux, a C++ compiler and Python 3 with pip; the result needs no Python.
 # With the argument `aarch64`, it unpacks that processor's into .deps/libtorch-aarch64 instead.
-# docs/backends.md says how to use CUDA or another libtorch instead.
+# docs/how-to/backends.md says how to use CUDA or another libtorch instead.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 

@@ -1,7 +1,7 @@
 """Write the ephemerides that Skyfield gives for element sets, one file for each frame.
 
 The files also differ in their format and their time system, so that together they use
-all that Iapetus flies. Needs `pip install skyfield`; docs/validation.md says how to
+all that Iapetus flies. Needs `pip install skyfield`; docs/explanation/validation.md says how to
 compare them with the passes from skyfield_reference.py.
 """
 

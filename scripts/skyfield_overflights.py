@@ -1,6 +1,6 @@
 """Print each closest approach of a ground track to a target that Skyfield finds, as CSV.
 
-Needs `pip install skyfield skyfield-data`. docs/validation.md says how to compare the result with Iapetus.
+Needs `pip install skyfield skyfield-data`. docs/explanation/validation.md says how to compare the result with Iapetus.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Print the ground passes and sunlight that Skyfield finds, as CSV.
 
 Needs `pip install skyfield skyfield-data`; the second ships the DE421 ephemeris,
-so nothing is downloaded. docs/validation.md says how to compare the result with Iapetus.
+so nothing is downloaded. docs/explanation/validation.md says how to compare the result with Iapetus.
 """
 
 import argparse

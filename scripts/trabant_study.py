@@ -1,7 +1,7 @@
 """Repeat Trabant's study (arXiv:2504.08337) from its frames and its record of power.
 
 The folder has `frames.csv` (t_ms, lat, lon, alt, is_sunlit, cloud_fraction) and `power.csv`. Each frame
-is a task. docs/validation.md has the results, and says what is assumed.
+is a task. docs/explanation/validation.md has the results, and says what is assumed.
 """
 
 import argparse

@@ -36,7 +36,7 @@ impl From<Compression> for Harm {
 ///
 /// Removal does damage in proportion to the logarithm of the share removed, and to the square of
 /// the depth that is left. The constants are fixed so that no policy can be favoured;
-/// `docs/model.md` says what they reproduce. Recorded content has its own values, and no `harm` applies.
+/// `docs/explanation/model.md` says what they reproduce. Recorded content has its own values, and no `harm` applies.
 pub fn modelled_quality(
     content: &Content,
     harm: &Harm,

@@ -55,7 +55,7 @@ class Plan:
     Every method returns a new plan, so one beginning can be given several endings.
 
     Attributes:
-        steps: In order, as `docs/protocol.md` has them.
+        steps: In order, as `docs/reference/protocol.md` has them.
         expected_loss: The quality loss that the policy expects.
         overtakes: The work of the task's own priority that gives way to it, if any does.
     """

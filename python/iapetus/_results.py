@@ -23,7 +23,7 @@ _NAMES = ("source", "node", "to", "class", "target", "policy", "scenario", "reas
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """One run. `docs/results.md` describes every key and column.
+    """One run. `docs/reference/results.md` describes every key and column.
 
     Attributes:
         summary: `summary.json`, with `tar`, `cost` and `penalised_cost` among its keys.

@@ -114,7 +114,7 @@ fn host_names(scenario: &Scenario) -> Result<Vec<String>, Error> {
         scenario.hosts.keys().cloned().partition(|host| scenario.hosts[host].nodes.is_empty());
     let problem = match hosts.as_slice() {
         [] if others.is_empty() => {
-            "the scenario has no `[hosts.NAME]` tables; docs/deployment.md shows them".into()
+            "the scenario has no `[hosts.NAME]` tables; docs/how-to/deployment.md shows them".into()
         }
         [] => "every host lists `nodes`, but one must list none: it runs the rest, and coordinates"
             .into(),

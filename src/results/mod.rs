@@ -1,6 +1,6 @@
 //! The files that runs and sweeps leave, and the report that is made of them.
 //!
-//! `docs/results.md` describes each file.
+//! `docs/reference/results.md` describes each file.
 
 mod atomic_file;
 mod changes;

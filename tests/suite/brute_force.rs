@@ -180,7 +180,7 @@ fn the_search_is_within_its_stated_gap_of_brute_force() {
             all.push(gap(&every_schedule(), &|_, _| true));
         }
     }
-    // The limits are just above what docs/search.md states.
+    // The limits are just above what docs/explanation/search.md states.
     require("its own splits", &own_splits, 95, 0.003, 0.21);
     require("its own schedules", &own_schedules, 65, 0.015, 0.21);
     require("all schedules", &all, 2, 0.054, 0.21);

@@ -10,9 +10,12 @@ use crate::process::shipped;
 
 /// The pages that no script generates.
 fn pages() -> Vec<PathBuf> {
-    let docs = fs::read_dir(shipped("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let parts = ["tutorials", "how-to", "explanation", "reference"];
+    let docs = parts.map(|part| fs::read_dir(shipped("docs").join(part)).unwrap());
+    let docs = docs.into_iter().flatten().map(|entry| entry.unwrap().path());
     let docs = docs.filter(|path| path.extension().is_some_and(|it| it == "md"));
-    docs.chain(["README.md", "CHANGELOG.md", "CONTRIBUTING.md"].map(shipped)).collect()
+    docs.chain(["docs/speed.md", "README.md", "CHANGELOG.md", "CONTRIBUTING.md"].map(shipped))
+        .collect()
 }
 
 /// A page's text outside its code blocks.

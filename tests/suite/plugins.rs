@@ -129,8 +129,10 @@ fn explain_notices_a_changed_file_and_tasks_that_end_otherwise() {
 fn the_tutorials_show_the_examples_as_they_are() {
     let read = |path| std::fs::read_to_string(shipped(path)).unwrap();
     let rust = read("examples/careful.rs").split_once("\n\n").unwrap().1.to_owned();
-    assert!(rust.lines().count() < 50 && read("docs/plugins.md").contains(&rust));
-    assert!(read("docs/python.md").contains(&read("examples/python/careful.py")));
+    assert!(
+        rust.lines().count() < 50 && read("docs/tutorials/first-policy-in-rust.md").contains(&rust)
+    );
+    assert!(read("docs/reference/python.md").contains(&read("examples/python/careful.py")));
 }
 
 #[test]

@@ -85,7 +85,7 @@ fn infer_names_what_is_wrong_and_still_answers_for_the_good_images() {
     assert!(errors.contains("notes.png: this is not a JPEG, PNG or TIFF"), "{errors}");
 }
 
-/// The steps of docs/measured-path.md.
+/// The steps of docs/how-to/measured-path.md.
 #[test]
 fn the_measured_path_ends_in_a_repeatable_run_on_real_images() {
     let shell = shell();

@@ -58,7 +58,7 @@ fn choose_device(name: Option<&str>) -> Result<Device> {
         Some(index) if i64::from(index) < found => Ok(Device::Cuda(index.into())),
         Some(_) => refuse(format!(
             "cannot use device `{name}`: this libtorch sees {found} CUDA devices; \
-             docs/backends.md says how to build with CUDA"
+             docs/how-to/backends.md says how to build with CUDA"
         )),
         None => refuse(format!("libtorch has no device `{name}`; choose cpu, cuda or cuda:N")),
     }

@@ -16,7 +16,7 @@ const FIRST_SLOT: usize = COMMON + PRUNING + PLACEMENT;
 /// The number of inputs of the actor.
 pub const STATE_LEN: usize = FIRST_SLOT + SLOTS * PER_SLOT;
 
-/// The inputs of the actor. `docs/learning.md` lists them.
+/// The inputs of the actor. `docs/explanation/learning.md` lists them.
 pub type State = [f32; STATE_LEN];
 
 /// What stays the same for a whole trajectory.

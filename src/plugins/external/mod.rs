@@ -1,5 +1,5 @@
 //! Policies in other languages: in a process of their own, or in an interpreter that has loaded this
-//! library. `docs/protocol.md` describes what is said to either.
+//! library. `docs/reference/protocol.md` describes what is said to either.
 
 mod base_calls;
 mod bases;

@@ -1,4 +1,4 @@
-//! An upper bound on the TAR of any policy, from a linear relaxation over time. `docs/bound.md` explains it.
+//! An upper bound on the TAR of any policy, from a linear relaxation over time. `docs/explanation/bound.md` explains it.
 //!
 //! Each task's [`way`] through its model is known in hindsight. Like tasks form a [`kind`], which has a few
 //! [`course`]s: how far it runs on its source, and how it leaves. The [`program`] shares tasks out among those,
