@@ -54,6 +54,12 @@ fn change_entries(
         if MODEL_KEYS.iter().any(|model| changes.get(*model).is_some_and(|it| !is_empty(it))) {
             entry.retain(|own, _| !MODEL_KEYS.contains(&own));
         }
+        // A shell's own orbits replace its Walker pattern, and so the time at which that ascends.
+        if changes.get("elements").is_some_and(|it| !is_empty(it))
+            && !changes.contains_key("ascending_node_h")
+        {
+            entry.remove("ascending_node_h");
+        }
         overlay(entry, changes, &format!("{key}.{index}"));
         changed.extend(entries(changes).iter().map(|(own, _)| format!("{key}.{index}.{own}")));
     }

@@ -128,6 +128,11 @@ impl Scenario {
         if replaces("predictor.margin_percentile", "predictor.margin") {
             self.predictor.margin = None;
         }
+        if self.constellation.elements.is_some()
+            && replaces("constellation.elements", "constellation.ascending_node_h")
+        {
+            self.constellation.ascending_node_h = None;
+        }
         if !self.shells.is_empty() && replaces("shells", "constellation") {
             self.constellation = ConstellationSettings::default();
         }

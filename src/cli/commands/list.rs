@@ -4,7 +4,7 @@ use crate::cli::output::print;
 use crate::{Error, Registry, Scenario};
 
 pub(crate) fn execute(registry: &Registry) -> Result<(), Error> {
-    let row = |(name, about): (&str, &str)| format!("  {name:<16} {about}\n");
+    let row = |(name, about): (&str, &str)| format!("  {name:<18} {about}\n");
     let policies: String = registry.policies().map(row).collect();
     let scenarios: String = Scenario::PRESETS.iter().copied().map(row).collect();
     let platforms: String = Scenario::PLATFORMS.into_iter().map(row).collect();

@@ -81,3 +81,24 @@ fn it_runs_on_three_hosts() {
     assert!(sent.contains(&"4096".into()) && sent.contains(&"3000000".into()), "{sent:?}");
     assert_eq!(json(&shell, "out/summary.json")["complete"], true);
 }
+
+#[test]
+fn a_users_orbits_replace_a_presets_pattern_with_its_ascending_node() {
+    let shell = Shell::new();
+    shell.write(
+        "fleet.csv",
+        "OBJECT_NAME,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,RA_OF_ASC_NODE,ARG_OF_PERICENTER,\
+         MEAN_ANOMALY,BSTAR\nEMBER-1,2025-10-16T00:00:00,15.1,0.001,97.5,180,0,0,0\n",
+    );
+    for (preset, table) in [("wildfire", "constellation"), ("earth-observation", "shells.imager")] {
+        let own = format!(
+            "contacts {preset} --set time.horizon_s=6000 --set workload.land_spacing_km=200 \
+             --set {table}.elements=fleet.csv --out {preset}"
+        );
+        // Given together, one of the two would have no effect.
+        shell.refuse(&format!("{own} --set {table}.ascending_node_h=6"), &["Walker pattern"]);
+        shell.succeed(&own);
+        let sources = column(&shell, &format!("{preset}/overflights.csv"), "source");
+        assert!(!sources.is_empty() && sources.iter().all(|it| it == "EMBER-1"), "{sources:?}");
+    }
+}
