@@ -36,7 +36,9 @@ def main() -> None:
     print(
         "# What the fitted codec and JPEG cost a model that has no measurements of its own."
     )
-    print("# scripts/measure-codec.sh makes this file, and docs/explanation/codec.md describes it.")
+    print(
+        "# scripts/measure-codec.sh makes this file, and docs/explanation/codec.md describes it."
+    )
     print(f"\ndepths = {table['depths']}")
     sections = [("[jpeg]", table["jpeg"])]
     for title, keys in sections + [("[[strengths]]", it) for it in table["strengths"]]:

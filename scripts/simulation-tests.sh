@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the simulation tests with seeds FIRST..END (default 0..10000). docs/explanation/faults.md says
+# Runs the simulation tests with seeds FIRST..END (default 0..10000). docs/how-to/simulation-tests.md says
 # what each checks. Further arguments go to cargo.
 set -euo pipefail
 cd "$(dirname "$0")/.."

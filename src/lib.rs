@@ -115,7 +115,7 @@ mod studies;
 
 pub use cli::main;
 #[doc(hidden)]
-pub use cli::main_within;
+pub use cli::{main_within, usage_error};
 pub use error::Error;
 pub use experiment::Experiment;
 pub use iapetus_backends::CostTable;

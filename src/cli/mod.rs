@@ -9,6 +9,8 @@ mod monitoring;
 mod output;
 mod process;
 mod progress;
+#[cfg(all(test, feature = "zenoh"))]
+mod reference;
 mod refusals;
 mod running;
 mod stderr;
@@ -106,6 +108,12 @@ pub fn main_within(registry: &Registry, launcher: Vec<OsString>, arguments: Vec<
     status
 }
 
+/// Why the command line would refuse these `arguments` as it reads them, if it would. Nothing runs.
+pub fn usage_error(arguments: &[&str]) -> Option<String> {
+    let error = Cli::try_parse_from(std::iter::once(&"iapetus").chain(arguments)).err();
+    error.filter(clap::Error::use_stderr).map(|error| error.to_string())
+}
+
 fn execute(registry: &Registry, arguments: impl Iterator<Item = OsString>) -> u8 {
     process::exit_on_hidden_panics();
     process::survive_file_size_limit();
@@ -178,5 +186,18 @@ mod tests {
             assert!(help.contains("iapetus ") || command.is_hide_set(), "{}", command.get_name());
             commands.extend(command.get_subcommands().cloned());
         }
+    }
+
+    /// A build without zenoh lacks some commands.
+    #[cfg(feature = "zenoh")]
+    #[test]
+    fn the_generated_page_of_commands_is_up_to_date() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/reference/commands.md");
+        let page = reference::page(Cli::command());
+        if std::env::var_os("UPDATE_MANUAL").is_some() {
+            std::fs::write(path, &page).unwrap();
+        }
+        let is_current = std::fs::read_to_string(path).unwrap() == page;
+        assert!(is_current, "{path} is stale; run scripts/update-reference.sh");
     }
 }

@@ -1,21 +1,26 @@
 //! The manual's links, commands and scenarios, held against the product.
 
+mod declarations;
+mod settings;
+mod tables;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use iapetus::Scenario;
+use iapetus::{Scenario, usage_error};
 
 use crate::command_line::Shell;
 use crate::process::shipped;
 
-/// The pages that no script generates.
+fn pages_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let files = entries.flat_map(|path| if path.is_dir() { pages_in(&path) } else { vec![path] });
+    files.filter(|path| path.extension().is_some_and(|it| it == "md")).collect()
+}
+
 fn pages() -> Vec<PathBuf> {
-    let parts = ["tutorials", "how-to", "explanation", "reference"];
-    let docs = parts.map(|part| fs::read_dir(shipped("docs").join(part)).unwrap());
-    let docs = docs.into_iter().flatten().map(|entry| entry.unwrap().path());
-    let docs = docs.filter(|path| path.extension().is_some_and(|it| it == "md"));
-    docs.chain(["docs/speed.md", "README.md", "CHANGELOG.md", "CONTRIBUTING.md"].map(shipped))
-        .collect()
+    let others = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md"].map(shipped);
+    pages_in(&shipped("docs")).into_iter().chain(others).collect()
 }
 
 /// A page's text outside its code blocks.
@@ -35,13 +40,24 @@ fn blocks(language: &str) -> Vec<(PathBuf, String)> {
     found
 }
 
-/// The anchors that GitHub gives a page's headings.
-fn anchors(page: &Path) -> Vec<String> {
-    let anchor = |heading: &str| {
-        let kept = |it: char| it.is_alphanumeric() || " -_".contains(it);
-        heading.trim_start_matches('#').trim().replace(|it| !kept(it), "").replace(' ', "-")
-    };
-    prose(page).to_lowercase().lines().filter(|line| line.starts_with('#')).map(anchor).collect()
+fn headings(page: &Path) -> Vec<String> {
+    let text = prose(page);
+    let lines = text.lines().filter(|line| line.starts_with('#'));
+    lines.map(|line| line.trim_start_matches('#').trim().to_owned()).collect()
+}
+
+/// The anchor that GitHub gives a heading.
+fn anchor(heading: &str) -> String {
+    let kept = |it: char| it.is_alphanumeric() || " -_".contains(it);
+    heading.to_lowercase().replace(|it| !kept(it), "").replace(' ', "-")
+}
+
+/// Whether `link`, which is a path from `folder` and perhaps an anchor, leads somewhere.
+fn leads_somewhere(folder: &Path, link: &str) -> bool {
+    let (file, wanted) = link.split_once('#').unwrap_or((link, ""));
+    let target = folder.join(file);
+    target.exists()
+        && (wanted.is_empty() || headings(&target).iter().any(|it| anchor(it) == wanted))
 }
 
 /// Only the reader's own files may be missing, which is found after every key has been checked.
@@ -52,33 +68,41 @@ fn assert_loads(source: &str, settings: &[String], place: &str) {
 }
 
 #[test]
-fn every_link_leads_somewhere_and_the_readme_lists_every_page() {
-    let readme = prose(&shipped("README.md"));
+fn every_link_leads_somewhere() {
+    let mut broken = Vec::new();
     for page in pages() {
-        let name = page.file_name().unwrap().to_str().unwrap();
-        assert!(
-            name == "README.md" || readme.contains(&format!("{name})")),
-            "{name} is not listed"
-        );
-        let text = prose(&page);
+        let (name, text) = (page.file_name().unwrap().to_str().unwrap(), prose(&page));
         let links = text.split("](").skip(1).map(|rest| rest.split_once(')').unwrap().0);
         for link in links.filter(|link| !link.starts_with("https://")) {
-            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
-            let target = page.with_file_name(if file.is_empty() { name } else { file });
-            let is_there = target.exists()
-                && (anchor.is_empty() || anchors(&target).iter().any(|it| it == anchor));
-            assert!(is_there, "{name} links to {link}");
+            let whole = if link.starts_with('#') { format!("{name}{link}") } else { link.into() };
+            if !leads_somewhere(page.parent().unwrap(), &whole) {
+                broken.push(format!("{} links to {link}", page.display()));
+            }
         }
+    }
+    assert!(broken.is_empty(), "{broken:#?}");
+}
+
+#[test]
+fn the_summary_lists_every_page() {
+    let (docs, summary) = (shipped("docs"), prose(&shipped("docs/SUMMARY.md")));
+    let pages = pages_in(&docs);
+    assert!(pages.len() > 60, "only {} pages were found", pages.len());
+    for page in pages.iter().filter(|page| !page.ends_with("SUMMARY.md")) {
+        let path = page.strip_prefix(&docs).unwrap().display();
+        assert!(summary.contains(&format!("]({path})")), "docs/SUMMARY.md lacks {path}");
     }
 }
 
 #[test]
 fn every_command_has_real_options_settings_and_scripts() {
-    let (shell, mut commands) = (Shell::new(), 0);
+    let mut commands = 0;
     for (page, code) in blocks("sh") {
-        for line in code.replace("\\\n", " ").replace('\'', "").lines() {
+        let code = code.replace("\\\n", " ").replace("$SLURM_ARRAY_TASK_ID", "1");
+        for line in code.replace('\'', "").lines() {
             let place = format!("{}: {line}", page.display());
-            let words: Vec<_> = line.split_whitespace().take_while(|it| *it != "#").collect();
+            let is_argument = |word: &&str| !["#", "&", "&&", ">", "|"].contains(word);
+            let words: Vec<_> = line.split_whitespace().take_while(is_argument).collect();
             for script in words.iter().filter(|it| it.starts_with("scripts/")) {
                 assert!(shipped(script).exists(), "{place}");
             }
@@ -87,8 +111,7 @@ fn every_command_has_real_options_settings_and_scripts() {
                 ["cargo", "run", rest @ ..] => rest.rsplit(|it| *it == "--").next().unwrap(),
                 _ => continue,
             };
-            // Each argument is checked as it is read, and the last then stops the command.
-            shell.succeed(&format!("{} --help", arguments.join(" ")));
+            assert_eq!(usage_error(arguments), None, "{place}");
             let settings = arguments.windows(2).filter(|pair| pair[0] == "--set");
             let settings: Vec<_> = settings.map(|pair| pair[1].to_owned()).collect();
             let is_preset = |it: &&str| !it.contains(['.', '/']) && Scenario::load(it, &[]).is_ok();
@@ -97,8 +120,8 @@ fn every_command_has_real_options_settings_and_scripts() {
             commands += 1;
         }
     }
-    assert!(commands > 40, "only {commands} commands were found");
-    shell.refuse("sweep --no-such-option --help", &["--no-such-option"]);
+    assert!(commands > 140, "only {commands} commands were found");
+    assert!(usage_error(&["run", "--no-such-option"]).unwrap().contains("--no-such-option"));
 }
 
 #[test]

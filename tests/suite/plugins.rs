@@ -127,12 +127,17 @@ fn explain_notices_a_changed_file_and_tasks_that_end_otherwise() {
 
 #[test]
 fn the_tutorials_show_the_examples_as_they_are() {
-    let read = |path| std::fs::read_to_string(shipped(path)).unwrap();
+    let read = |path: &str| std::fs::read_to_string(shipped(path)).unwrap();
     let rust = read("examples/careful.rs").split_once("\n\n").unwrap().1.to_owned();
     assert!(
         rust.lines().count() < 50 && read("docs/tutorials/first-policy-in-rust.md").contains(&rust)
     );
-    assert!(read("docs/reference/python.md").contains(&read("examples/python/careful.py")));
+    for (page, example) in
+        [("first-policy-in-python", "careful"), ("policy-with-a-queue", "best_first")]
+    {
+        let code = read(&format!("examples/python/{example}.py"));
+        assert!(read(&format!("docs/tutorials/{page}.md")).contains(&code), "{page}");
+    }
 }
 
 #[test]

@@ -379,7 +379,7 @@ def test_check_policy_finds_a_review_whose_memory_is_not_saved():
 
 
 def test_the_manuals_policy_sends_the_most_valuable_first():
-    page = (ROOT / "docs/reference/python.md").read_text()
+    page = (ROOT / "docs/reference/python-policies.md").read_text()
     code = page.split("## Decisions that wait")[1].split("```python")[1].split("```")[0]
     Path("manual.py").write_text(f"import iapetus\n{code}")
     steps = iapetus.run("paper", "manual.py", mission([(20, 1), (20, 3), (20, 2)]), steps=True).steps

@@ -15,17 +15,19 @@ const MAX_HOSTS: usize = 64;
 section! {
     /// The `[deployment]` table.
     DeploymentSettings {
-        /// Keeps this run apart from others on the same network.
+        /// Runs with different names can share a network and a router.
         pub name: String = "default".into(),
         /// The `HOST:PORT` of a zenoh router. Without one, hosts connect to each other.
         pub router: Option<String> = None,
-        /// How far ahead a plan's first step is booked, to leave time for its commit.
+        /// No step is booked sooner than this. It should cover a commit, which is five one-way trips.
         pub lead_s: f64 = 0.05,
         /// How long a role waits for an answer before it asks again.
         pub patience_s: f64 = 0.5,
-        /// How long a host waits for the others at the start, and later for a silent coordinator.
+        /// How long a host waits for the others at the start, and later for a coordinator that is
+        /// silent or does not hear it.
         pub wait_s: f64 = 120.0,
-        /// The seconds of the run that pass in each real one. Real backends need 1.
+        /// The seconds of the run that pass in each real one. Link rates scale with it. Real backends
+        /// need 1.
         pub speed: f64 = 1.0,
     }
 }
@@ -33,19 +35,24 @@ section! {
 section! {
     /// A `[hosts.NAME]` table.
     HostSettings {
-        /// The `HOST:PORT` at which the other hosts reach it, unless there is a router.
+        /// The `HOST:PORT` at which it listens and the others dial it. The coordinator needs one, and
+        /// so does each other host but the last by name. With a router, none does. If the name leads to
+        /// loopback on the host itself, as a machine's own name does on Ubuntu, it listens on every
+        /// IPv4 interface.
         pub address: Option<String> = None,
-        /// Its satellites, each with its whole swarm, and its stations. The one host that lists
-        /// none is the coordinator, and runs all the rest.
+        /// Its satellites and stations, by name. A satellite brings its whole swarm. Exactly one host
+        /// lists none: the coordinator, which runs all the rest, keeps the time and writes the results.
         pub nodes: Vec<String> = Vec::new(),
-        /// `table`, `torch`, `wgpu` or `onnx`.
+        /// `table` emulates the model by waiting. `torch` and `wgpu` run a checkpoint, and `onnx` a
+        /// network, which `[measured]` names.
         pub backend: String = HostSettings::TABLE.into(),
-        /// For libtorch `cpu`, `cuda` or `cuda:N`; for ONNX Runtime also `tensorrt`; for wgpu a part of an
-        /// adapter's name.
+        /// For libtorch `cpu`, `cuda` or `cuda:N`; for ONNX Runtime also `tensorrt`; for wgpu a part of
+        /// an adapter's name. A host takes this and the next three keys from here, and never from
+        /// `[measured]`.
         pub device: Option<String> = None,
         /// Whether libtorch computes in FP16.
         pub f16: bool = false,
-        /// Whether it computes in bfloat16.
+        /// Whether libtorch computes in bfloat16.
         pub bf16: bool = false,
         /// The CPU threads that libtorch or ONNX Runtime uses.
         pub threads: Option<u16> = None,
@@ -65,11 +72,13 @@ impl HostSettings {
 section! {
     /// The `[metrics]` table.
     MetricsSettings {
-        /// The `IP:PORT` on which Prometheus can scrape this process.
+        /// The `IP:PORT` or `localhost:PORT` on which Prometheus can scrape this process. The port may
+        /// not be 0. In a deployment, give each host its own with `--set`.
         pub listen: Option<String> = None,
         /// Whether that may be other than a loopback address. It is plain HTTP, open to anyone.
         pub insecure: bool = false,
-        /// How long to go on serving after the run, so that a last scrape sees the final counts.
+        /// How long to go on serving after the run at least, so that a last scrape sees the final
+        /// counts.
         pub linger_s: f64 = 0.0,
     }
 }

@@ -11,13 +11,13 @@ const MAX_EVENTS: usize = 10_000;
 section! {
     /// The `[faults]` table. Nothing fails unless it says so.
     FaultSettings {
-        /// How long every control message takes.
+        /// How long every control message takes. Plans then start five such trips ahead.
         pub control_delay_s: f64 = 0.0,
-        /// Each takes up to this much longer, so that they overtake each other.
+        /// Each control message takes up to this much longer, so that they overtake each other.
         pub control_jitter_s: f64 = 0.0,
-        /// The probability that one is lost.
+        /// The probability that a control message is lost.
         pub control_loss: f64 = 0.0,
-        /// The probability that one arrives twice.
+        /// The probability that a control message arrives twice.
         pub control_repetition: f64 = 0.0,
         /// The share of the satellites that is down at any time.
         pub satellites_down: f64 = 0.0,
@@ -31,7 +31,7 @@ section! {
         pub outage_s: f64 = 60.0,
         /// Whether those outages spare a satellite while it has tasks of its own.
         pub spare_sources: bool = true,
-        /// Faults at stated times.
+        /// Up to 10,000 faults at stated times.
         pub events: Vec<FaultEvent> = Vec::new(),
     }
 }
@@ -69,11 +69,12 @@ pub enum FaultKind {
 section! {
     /// The `[recovery]` table.
     RecoverySettings {
-        /// Whether a task that fails or falls behind is planned again.
+        /// Whether a task that fails or falls behind is planned again, under any policy.
         pub enabled: bool = false,
         /// How often that may happen to one task.
         pub attempts: u32 = 8,
-        /// How long a crash or a cut goes unnoticed.
+        /// How long an outage goes unnoticed. With or without recovery, a manager then refuses plans
+        /// that need the part.
         pub detection_s: f64 = 0.5,
     }
 }

@@ -15,20 +15,23 @@ section! {
     ContactSettings {
         /// A report, a plan or a table of contacts, which replaces the orbits and the stations.
         pub file: Option<PathBuf> = None,
-        /// The nodes that are on the ground, where the file does not say.
+        /// The nodes that are on the ground, where the file does not say: `["Base"]`, `[1, 2]` or `[]`.
         #[serde(deserialize_with = "names_or_numbers")]
         pub stations: Option<Vec<String>> = None,
-        /// The two ends of each section that does not name them.
+        /// The two ends of each table that does not name them, in order: `[["Orbiter", "Base"]]`.
         pub pairs: Vec<[String; 2]> = Vec::new(),
-        /// The satellites of each plane, in the direction of flight.
+        /// The satellites of each plane in flying order: `[["A", "B"], ["C", "D"]]`. All others share
+        /// one plane. `phoenix` and `sps-ao` plan by planes.
         pub planes: Vec<Vec<String>> = Vec::new(),
         /// The delay of a contact for which the file has none, or only a light time of 0 or 1 s.
         pub delay_s: f64 = 0.005,
-        /// How far ahead planners see, in place of an orbit.
+        /// How far ahead planners see, in place of an orbit. By default it is 6,000 s.
         pub look_ahead_s: Option<f64> = None,
-        /// The rest of an exported world. It is found beside `contacts.csv`, unless this is empty.
+        /// The rest of an exported world. By default it is the `world.json` beside `contacts.csv`; an
+        /// empty path ignores that.
         pub world_file: Option<PathBuf> = None,
-        /// Whether the file is meant to stop before the run does.
+        /// Whether the file is meant to stop before the run does. See
+        /// `docs/reference/importing.md#files-that-stop-early`.
         pub ends_early: bool = false,
     }
 }
@@ -40,7 +43,8 @@ section! {
         pub file: Option<PathBuf> = None,
         /// The satellites that it is about, in its order, in place of any names that it has.
         pub satellites: Vec<String> = Vec::new(),
-        /// What each of a satellite's sections lists, where the file does not say.
+        /// How much sunlight each of a satellite's unlabelled tables lists. For STK's CSV export:
+        /// `["sunlight", "penumbra", "umbra"]`.
         pub sections: Vec<Lighting> = Vec::new(),
         /// Whether the file is meant to stop before the run does.
         pub ends_early: bool = false,

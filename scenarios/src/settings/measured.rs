@@ -13,31 +13,40 @@ use crate::error::ScenarioError;
 #[serde(default, deny_unknown_fields, expecting = "a table of settings")]
 #[non_exhaustive]
 pub struct MeasuredSettings {
-    /// The cost table of a satellite in sunlight.
+    /// The cost table of a satellite in sunlight, from `iapetus profile cost`. It sets the model's
+    /// shape, the times, and `power.compute_sunlit_w` if it has power.
     pub costs_file: Option<PathBuf>,
-    /// The cost table of a satellite in eclipse.
+    /// The cost table of a satellite in eclipse. By default it is `costs_file`, unless you give
+    /// `compute.eclipse_s` or set this to nothing. The times of `costs_file` are then scaled as
+    /// `compute.eclipse_s` is to `compute.sunlit_s`.
     pub eclipse_costs_file: Option<PathBuf>,
-    /// The cost table of a station.
+    /// The cost table of a station. Without one, the times of `costs_file` are scaled as
+    /// `compute.ground_s` is to `compute.sunlit_s`.
     pub ground_costs_file: Option<PathBuf>,
-    /// The checkpoint that gives each task its quality: a folder, or a name on Hugging Face.
+    /// The checkpoint that gives each task its quality: a folder, or a name on Hugging Face. See
+    /// `docs/reference/models-and-images.md`.
     pub model_dir: Option<PathBuf>,
-    /// The network that the stage table is of, if that is to run.
+    /// The ONNX network that the stage table is of, if that is really to run. See
+    /// `docs/reference/onnx.md`.
     pub onnx_file: Option<PathBuf>,
-    /// A task's size in each dimension that this file leaves open.
+    /// A task's size in each dimension that the network leaves open, as in `{ batch = 8 }`.
     pub onnx_dims: Option<BTreeMap<String, u32>>,
-    /// The images that tasks are drawn from, in a folder for each class.
+    /// The images that tasks are drawn from, in a folder for each class. Their mean pixel count sets a
+    /// task's input size. A network without them gets one seeded input.
     pub data_dir: Option<PathBuf>,
-    /// The library that runs the model; if unset, `torch` for a checkpoint and `onnx` for a network.
+    /// The library that runs the model. By default it is `torch` for a checkpoint, which may also have
+    /// `wgpu`, and `onnx` for a network.
     pub backend: Option<String>,
-    /// Its device.
+    /// For libtorch `cpu`, `cuda` or `cuda:N`; for ONNX Runtime also `tensorrt`; for wgpu a part of an
+    /// adapter's name.
     pub device: Option<String>,
-    /// Whether it computes in FP16.
+    /// Whether libtorch computes in FP16.
     pub f16: bool,
-    /// Whether it computes in bfloat16.
+    /// Whether libtorch computes in bfloat16.
     pub bf16: bool,
-    /// Its CPU threads.
+    /// The CPU threads that the backend uses.
     pub threads: Option<u16>,
-    /// The side that images are brought to, if not the checkpoint's own.
+    /// The side in pixels that images are brought to, if not the checkpoint's own.
     pub image_size: Option<u16>,
     /// The bands of each image that are red, green and blue, counted from 1.
     pub bands: Option<[u16; 3]>,
@@ -45,11 +54,13 @@ pub struct MeasuredSettings {
     pub scale: Option<f64>,
     /// The value in an image that is black.
     pub black: Option<f64>,
-    /// What the checkpoint's quality is; by labels if unset.
+    /// What a real image's quality is; by default `labels`. Records keep the one that they were made
+    /// with.
     pub quality: Option<MeasuredQuality>,
     /// The name of built-in records, which give each task its quality where there is no checkpoint.
+    /// There is only `ucmerced`. See `docs/explanation/recorded-quality.md`.
     pub records: Option<String>,
-    /// Records of `iapetus measure`, in place of those.
+    /// Records of `iapetus measure`, in place of built-in ones.
     pub records_file: Option<PathBuf>,
 }
 

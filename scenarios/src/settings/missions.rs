@@ -32,7 +32,7 @@ pub enum Control {
 #[serde(deny_unknown_fields, expecting = "a table of settings")]
 #[non_exhaustive]
 pub struct LinkBudget {
-    /// The carrier.
+    /// The frequency of the carrier.
     pub frequency_ghz: f64,
     /// The width of the channel.
     pub bandwidth_hz: f64,

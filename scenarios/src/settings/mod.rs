@@ -79,94 +79,115 @@ section! {
     ///
     /// Settings go by the keys of a scenario file: [`Self::with`] changes them, and [`Self::to_toml`] shows them.
     Scenario {
-        /// The version of the file format.
+        /// The version of the file format. A newer one is refused.
         format: u32 = FORMAT,
-        /// The seed of every random stream.
+        /// The seed of every random stream. It decides link rates, sources, arrivals, classes, content
+        /// and faults.
         pub seed: u64 = 1,
-        /// The name of the scheduling policy.
+        /// The name of the scheduling policy. See `docs/reference/policies.md`.
         pub policy: String = "iapetus-search".into(),
-        /// When the run starts, and for how long.
+        /// When the run starts, and for how long it goes on.
         #[doc(hidden)]
         pub time: TimeSettings = TimeSettings::default(),
-        /// The tasks.
+        /// The tasks: when they are released, how large they are, and what they must achieve.
         #[doc(hidden)]
         pub workload: WorkloadSettings = WorkloadSettings::default(),
-        /// What each task computes.
+        /// What each task computes: a Vision Transformer (ViT), the stages of another model, or
+        /// nothing.
         #[doc(hidden)]
         pub model: ModelSettings = ModelSettings::default(),
-        /// The cost table.
+        /// How long a ViT takes. The three times are those of ViT-L/16 on 32 images, with every token
+        /// kept. Other backbones scale them by their multiply-accumulates, and other tasks by their
+        /// images.
         #[doc(hidden)]
         pub compute: ComputeSettings = ComputeSettings::default(),
-        /// Measurements that replace the cost table and the modelled quality.
+        /// Measurements that replace the modelled times and quality, and real models to run. See
+        /// `docs/how-to/measured-path.md`.
         #[doc(hidden)]
         pub measured: MeasuredSettings = MeasuredSettings::default(),
-        /// The satellites.
+        /// The satellites: an ideal Walker pattern, or the orbits in the file `elements`. See
+        /// `docs/explanation/world.md`.
         #[doc(hidden)]
         pub constellation: ConstellationSettings = ConstellationSettings::default(),
-        /// Several constellations, in place of that one.
+        /// Up to 100 constellations side by side, in place of `[constellation]`. See
+        /// `docs/explanation/missions.md#shells`.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         pub(crate) shells: Vec<ShellSettings> = Vec::new(),
-        /// The links between them.
+        /// The links between satellites.
         #[doc(hidden)]
         pub links: LinkSettings = LinkSettings::default(),
-        /// The stations and downlinks.
+        /// The ground stations, and the downlinks to them.
         #[doc(hidden)]
         pub ground: GroundSettings = GroundSettings::default(),
-        /// Imported contacts, which replace the constellation and the stations.
+        /// Imported contacts, which replace the constellation and the stations. Most keys supply what
+        /// the file leaves unsaid. See `docs/reference/importing.md#contacts`.
         #[doc(hidden)]
         pub contacts: ContactSettings = ContactSettings::default(),
-        /// Imported sunlight.
+        /// Imported times of sunlight and eclipse. See `docs/reference/importing.md#sunlight`.
         #[doc(hidden)]
         pub sunlight: SunlightSettings = SunlightSettings::default(),
-        /// How plans may use processors and links.
+        /// Stricter rules for how plans may use processors and links. See
+        /// `docs/explanation/paper-fitted.md#the-rules`.
         #[doc(hidden)]
         pub rules: RuleSettings = RuleSettings::default(),
-        /// Powers and batteries.
+        /// The loads, the panels and the battery of a satellite. See `docs/explanation/power.md`.
         power: PowerSettings = PowerSettings::default(),
-        /// How processors heat up.
+        /// How processors heat up. Give all five keys, or none: heat is then not modelled. See
+        /// `docs/explanation/hardware.md#heat`.
         #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
         thermal: ThermalSettings = ThermalSettings::default(),
-        /// What a satellite can store.
+        /// What a satellite can store. See `docs/explanation/queues.md#storage`.
         #[serde(skip_serializing_if = "StorageSettings::is_empty")]
         storage: StorageSettings = StorageSettings::default(),
-        /// The hardware of some nodes, by name.
+        /// The hardware of some nodes, for up to 2,000 platforms. What a platform leaves out comes from
+        /// its `base`, and then from the top-level tables. See
+        /// `docs/explanation/hardware.md#platforms`.
         #[doc(hidden)]
         #[serde(skip_serializing_if = "BTreeMap::is_empty")]
         pub platforms: BTreeMap<String, PlatformSettings> = BTreeMap::new(),
-        /// The weights of the cost.
+        /// The weights of a task's cost Φ. Give all three, so that they sum to 1, or else a `profile`.
+        /// See `docs/explanation/model.md#scores`.
         #[doc(hidden)]
         pub objective: ObjectiveSettings = ObjectiveSettings::default(),
-        /// The constants of the Lyapunov score.
+        /// The constants of the score Ψ, by which the paper's policy compares plans. Backlog is counted
+        /// in dense tasks. See `docs/explanation/model.md#scores`.
         #[doc(hidden)]
         pub lyapunov: Lyapunov = Lyapunov::default(),
-        /// The quality predictor.
+        /// How policies estimate the quality that removing tokens will leave. See
+        /// `docs/explanation/predictor.md`.
         #[doc(hidden)]
         pub predictor: PredictorSettings = PredictorSettings::default(),
-        /// The commit protocol.
+        /// How plans are committed, and how the messages for that travel.
         #[doc(hidden)]
         pub runtime: RuntimeSettings = RuntimeSettings::default(),
-        /// What goes wrong.
+        /// What goes wrong. Nothing fails unless this table says so. See `docs/explanation/faults.md`.
         #[doc(hidden)]
         pub faults: FaultSettings = FaultSettings::default(),
-        /// What is done about it.
+        /// What is done about a task that fails or falls behind. See
+        /// `docs/explanation/faults.md#recovery`.
         #[doc(hidden)]
         pub recovery: RecoverySettings = RecoverySettings::default(),
-        /// Which satellites release tasks.
+        /// Which satellites release tasks. See `docs/explanation/world.md#sources-and-tasks`.
         #[doc(hidden)]
         pub sources: SourceSettings = SourceSettings::default(),
-        /// Where metrics are served.
+        /// Where a run serves its Prometheus metrics. See `docs/how-to/monitoring.md`.
         #[doc(hidden)]
         pub metrics: MetricsSettings = MetricsSettings::default(),
-        /// How the hosts of a deployment meet.
+        /// How the hosts of a deployment meet. See `docs/how-to/deployment.md`.
         #[doc(hidden)]
         pub deployment: DeploymentSettings = DeploymentSettings::default(),
-        /// Those hosts, by name.
+        /// The processes of a deployment, up to 64. A name has up to 64 ASCII letters, digits, `-` and
+        /// `_`.
         #[doc(hidden)]
         pub hosts: BTreeMap<String, HostSettings> = BTreeMap::new(),
-        /// Settings by policy name, which [`Self::policy_settings`] reads.
+        /// The settings of the policy `NAME`. Each built-in one has its own keys. For a policy of your
+        /// own, `file` names a Python file and `python` its interpreter, or `command` lists a program
+        /// and its arguments; every other key is handed to the policy. A key whose name ends in `_file`
+        /// is a path.
         #[doc(hidden)]
         pub policies: BTreeMap<String, Table> = BTreeMap::new(),
-        /// Settings by the name of a backend or compression method, which [`Self::plugin_settings`] reads.
+        /// The settings of the backend or compression method `NAME`, which a Rust plugin defines. See
+        /// `docs/reference/rust-policies.md#backends-and-compression-methods`.
         #[doc(hidden)]
         pub plugins: BTreeMap<String, Table> = BTreeMap::new(),
         /// Where each setting came from. It is never written. It takes the key `checksum` so that serde

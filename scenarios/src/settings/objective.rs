@@ -15,8 +15,9 @@ section! {
         pub energy: f64 = Objective::default().energy,
         /// The weight of quality loss (ω_A).
         pub quality: f64 = Objective::default().quality,
-        /// The battery draw that counts as much as a whole deadline of latency (E_ref), for every task.
-        /// Without it, each task has the paper's, times how much larger it is than the paper's tasks.
+        /// The battery draw that counts as much as a whole deadline of latency (E_ref). If it is set,
+        /// it holds for every task. Otherwise it is 40 J, and more for a task that is larger than the
+        /// paper's.
         pub energy_ref_j: Option<f64> = None,
     }
 }

@@ -22,12 +22,12 @@ static BUILT_IN: LazyLock<BTreeMap<String, PlatformSettings>> = LazyLock::new(||
 
 /// Declares a table whose keys are all optional, and stand in for those of another table.
 macro_rules! partial_section {
-    ($(#[$doc:meta])* $visibility:vis $name:ident: $type:ty { $($key:ident,)* }) => {
+    ($(#[$doc:meta])* $visibility:vis $name:ident: $type:ty { $($(#[$key_doc:meta])* $key:ident,)* }) => {
         $(#[$doc])*
         #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
         #[serde(default, deny_unknown_fields, expecting = "a table of settings")]
         $visibility struct $name {
-            $(pub(super) $key: Option<$type>,)*
+            $($(#[$key_doc])* pub(super) $key: Option<$type>,)*
         }
 
         impl $name {
@@ -45,12 +45,28 @@ macro_rules! partial_section {
 
 partial_section! {
     /// The `[thermal]` table, at the top level or in a platform. With no key, heat is not modelled.
-    pub ThermalSettings: f64 { resistance_k_per_w, time_constant_s, ambient_c, idle_w, limit_c, }
+    pub ThermalSettings: f64 {
+        /// How many kelvins each watt warms the chip in the end (R). `iapetus profile thermal` fits this
+        /// and the next three keys to a log.
+        resistance_k_per_w,
+        /// How slowly the temperature follows the power (τ).
+        time_constant_s,
+        /// The temperature at no power at all.
+        ambient_c,
+        /// What heats the chip while it does no work. The battery does not see it, so count it in
+        /// `power.base_w`.
+        idle_w,
+        /// No work takes the chip past this.
+        limit_c,
+    }
 }
 
 partial_section! {
     /// The `[storage]` table, at the top level or in a platform. With no key, storage is endless.
-    pub StorageSettings: f64 { capacity_bytes, }
+    pub StorageSettings: f64 {
+        /// The most that each satellite can store. By default there is no limit.
+        capacity_bytes,
+    }
 }
 
 partial_section! {
@@ -71,22 +87,32 @@ partial_section! {
 pub struct PlatformSettings {
     /// A built-in platform. By default, the one with this platform's name, if there is one.
     pub base: Option<String>,
-    /// The names of its satellites, in which `*` stands for any text and `?` for one character.
+    /// The names of its satellites, in which `*` stands for any text and `?` for one character. Each
+    /// must match a satellite. A shell can name the platform instead.
     pub satellites: Vec<String>,
-    /// The same for stations.
+    /// The names of its stations, likewise.
     pub stations: Vec<String>,
-    /// Whether it has a processor. Without one, a satellite only relays.
+    /// With `false`, a satellite only relays, and a plan that computes there is refused with
+    /// `no_processor`.
     pub processor: Option<bool>,
-    /// The backbones and task classes whose models it holds. By default, all.
+    /// The backbones and task classes whose models it holds; by default all. A plan that runs another
+    /// there is refused with `model_not_held`. A class's name stands for that class alone, even if
+    /// another has the same model.
     pub models: Option<Vec<String>>,
+    /// In place of those keys of `[compute]`.
     #[serde(skip_serializing_if = "PlatformTimes::is_empty")]
     pub(super) compute: PlatformTimes,
+    /// In place of those keys of `[power]`.
     #[serde(skip_serializing_if = "PlatformPower::is_empty")]
     pub(super) power: PlatformPower,
+    /// In place of those keys of `[thermal]`.
     #[serde(skip_serializing_if = "ThermalSettings::is_empty")]
     pub(super) thermal: ThermalSettings,
+    /// In place of that key of `[storage]`.
     #[serde(skip_serializing_if = "StorageSettings::is_empty")]
     pub(super) storage: StorageSettings,
+    /// Cost tables in place of its `compute`. A table is of one model, and other models are scaled from
+    /// it by their multiply-accumulates, with a notice.
     #[serde(skip_serializing_if = "PlatformCostFiles::is_empty")]
     pub(super) measured: PlatformCostFiles,
 }

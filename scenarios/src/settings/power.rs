@@ -17,16 +17,15 @@ pub(crate) enum Panels {
     Body,
 }
 
-/// Declares both tables from the numbers that they share with [`Power`], which explains each.
+/// Declares both tables from the numbers that they share with [`Power`]. The other keys of the top-level
+/// one follow a semicolon.
 macro_rules! power_tables {
-    ($($key:ident),*) => {
+    (PowerSettings { $($(#[$doc:meta])* $key:ident,)* ; $($other_keys:tt)* }) => {
         section! {
             /// The `[power]` table.
             PowerSettings {
-                $($key: f64 = Power::default().$key,)*
-                sunlight_credit: bool = Power::default().sunlight_credit,
-                pub(super) panels: Panels = Panels::Tracking,
-                pub(super) solar_file: Option<PathBuf> = None,
+                $($(#[$doc])* $key: f64 = Power::default().$key,)*
+                $($other_keys)*
             }
         }
 
@@ -63,8 +62,39 @@ macro_rules! power_tables {
 }
 
 power_tables! {
-    base_w, solar_w, compute_sunlit_w, compute_eclipse_w, isl_w, gsl_w, capture_j, battery_wh,
-    reserve, work_above, initial_charge
+    PowerSettings {
+        /// What the platform always uses.
+        base_w,
+        /// What the panels give when they face the Sun.
+        solar_w,
+        /// What computing adds in sunlight.
+        compute_sunlit_w,
+        /// What computing adds in eclipse.
+        compute_eclipse_w,
+        /// What each busy link to another satellite adds.
+        isl_w,
+        /// What the downlink adds.
+        gsl_w,
+        /// What the camera takes from the battery for each capture.
+        capture_j,
+        /// The battery's capacity.
+        battery_wh,
+        /// The share of that capacity which no plan may use.
+        reserve,
+        /// The share of that capacity under which the processor starts no work.
+        work_above,
+        /// The share of that capacity which is held at the start.
+        initial_charge,
+        ;
+        /// With `false`, a task is charged all that it adds to the load, even where spare sunlight
+        /// covers that. The battery is the same either way.
+        sunlight_credit: bool = Power::default().sunlight_credit,
+        /// How the panels are mounted.
+        pub(super) panels: Panels = Panels::Tracking,
+        /// A record of what the panels give, in place of `solar_w` and `panels`. See
+        /// `docs/reference/importing.md#a-recorded-supply`.
+        pub(super) solar_file: Option<PathBuf> = None,
+    }
 }
 
 impl PlatformPower {

@@ -11,12 +11,15 @@ const HELD_PATHS: &str = "rules.held_paths";
 section! {
     /// The `[rules]` table: how plans may use processors and links.
     RuleSettings {
-        /// Whether a step starts only after all that is booked on its processor or link.
+        /// Whether a step starts only after all that is booked on its processor or link, and never in a
+        /// gap.
         pub ready_times: bool = false,
-        /// If set, a path must be one of so many shortest paths.
+        /// If set, a path must be one of so many shortest paths in hops, whatever the queues and rates.
+        /// A downlink may follow from any satellite on it.
         pub fixed_paths: Option<u8> = None,
-        /// A rule that is gone, and that earlier releases saved in every scenario. `false` is dropped.
-        /// `true` is kept, so that a report still says how such results were made, but cannot run.
+        /// A rule that is gone, and that release 0.1.0 saved in every scenario. `false` is ignored.
+        /// Results that have `true` still open, but running or resuming them is refused: remove the
+        /// key, or use that release.
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         pub held_paths: bool = false,
     }

@@ -34,9 +34,11 @@ pub(super) use section;
 section! {
     /// The `[time]` table.
     TimeSettings {
-        /// The instant from which all times count.
+        /// The instant from which all times count, from 1957 to 2100. It is in RFC 3339 with a zone,
+        /// quoted or bare.
         pub start: Timestamp = "2025-10-16T10:00:00Z".parse().expect("the default start is RFC 3339"),
-        /// How long tasks are released.
+        /// How long tasks are released, or `inf` for ever. The run goes on until the last of them has
+        /// ended.
         pub horizon_s: f64 = 6000.0,
     }
 }
@@ -46,47 +48,56 @@ section! {
     WorkloadSettings {
         /// Tasks per second from each source (λ).
         pub rate: f64 = 5.0,
-        /// How those tasks are spaced.
+        /// How each source spaces its tasks, at that mean rate.
         pub arrivals: ArrivalProcess = ArrivalProcess::Periodic,
         /// The mean number of tasks in a burst, where they come in bursts.
         pub burst_tasks: f64 = 10.0,
-        /// A table of arrivals, in place of those three.
+        /// A table of arrivals, in place of `rate`, `arrivals` and `burst_tasks`. See
+        /// `docs/reference/importing.md#arrivals`.
         pub arrivals_file: Option<PathBuf> = None,
-        /// A table of places. A task is released whenever an imager passes over one in daylight.
+        /// A table, GeoJSON or KML file of places, in place of other arrivals and of `sources`. A task
+        /// is released whenever an imager passes over one in daylight. See
+        /// `docs/explanation/missions.md#targets`.
         pub targets_file: Option<PathBuf> = None,
-        /// How much later than that table says its events happen.
+        /// Is added to the time of every event in `targets_file`, to move it to the run's dates. See
+        /// `docs/explanation/missions.md#events`.
         pub event_shift_days: f64 = 0.0,
-        /// In place of that table, places this far apart on all land.
+        /// In place of `targets_file`, an even grid of places this far apart on all land, from Natural
+        /// Earth's outlines at 1:110 million.
         pub land_spacing_km: Option<f64> = None,
         /// The width of the strip that an imager sees, centred on its ground track.
         pub swath_km: f64 = 100.0,
-        /// How high the Sun must stand over a place for it to be imaged.
+        /// How high the Sun must stand over a place for it to be imaged, without refraction.
         pub min_sun_elevation_deg: f64 = 0.0,
         /// Where a task's result must be for the task to end.
         pub deliver: Delivery = Delivery::Orbit,
-        /// The size of a result that goes to the ground.
+        /// The size of a ViT's result that goes to the ground. That of a stage table is its last
+        /// output.
         pub result_bytes: u32 = 4096,
         /// The time from a task's release to its deadline (D_max).
         pub deadline_s: f64 = 30.0,
         /// How many satellites release tasks at once.
         pub sources: u32 = 1,
-        /// The lowest quality that counts (ρ_min).
+        /// The lowest quality with which a task counts as accomplished (ρ_min).
         pub quality_target: f64 = 0.87,
-        /// Whether every quality target is a share of the task's own dense quality.
+        /// Whether every quality target is a share of the task's own dense quality, which it has with
+        /// every token kept.
         pub relative_target: bool = false,
-        /// The shape of a task's batch.
+        /// The data set whose RGB images a task is shaped like.
         pub dataset: Dataset = Dataset::Aid,
         /// The images in a task, in place of the data set's count.
         pub images: Option<u32> = None,
-        /// The size of a task as it is captured, in place of that of its images.
+        /// The size of a task as it is captured, in place of that of its images. A model that is no ViT
+        /// needs this or `images`.
         pub input_bytes: Option<f64> = None,
         /// The mean cloud fraction of a task, where no grid gives one. By default it is 0.67.
         pub cloud_share: Option<f64> = None,
-        /// A grid of mean cloud cover by month.
+        /// A grid of mean cloud cover by month. See `docs/reference/stages.md#clouds`.
         pub clouds_file: Option<PathBuf> = None,
         /// The form in which images leave their source.
         pub ingress: Ingress = Ingress::Raw,
-        /// Kinds of task with deadlines, quality targets and models of their own.
+        /// Up to 1,000 kinds of task, with deadlines, priorities and models of their own. Each task
+        /// draws its class in proportion to the shares. See `docs/explanation/queues.md`.
         pub classes: Vec<TaskClass> = Vec::new(),
     }
 }
@@ -94,21 +105,24 @@ section! {
 section! {
     /// The `[model]` table.
     ModelSettings {
-        /// The Vision Transformer, or `none` for data that only has to reach the ground.
+        /// The ViT, at 224 px.
         pub backbone: Backbone = Backbone::VitL16,
-        /// A table of stages, in place of that.
+        /// A table of stages, in place of `backbone`. See `docs/reference/stages.md`.
         pub stages_file: Option<PathBuf> = None,
-        /// The rows of such a table, each with a key for each column.
+        /// The rows of such a table in the scenario itself, each with a key for each column.
         pub stages: Option<Vec<Table>> = None,
-        /// A filter in front of the Vision Transformer, with the keys of a stage.
+        /// A filter in front of the ViT, with the keys of a stage. See
+        /// `docs/reference/stages.md#a-filter-in-front-of-a-vit`.
         pub filter: Option<Table> = None,
-        /// How it sheds tokens.
+        /// How the ViT removes tokens.
         pub compression: Compression = Compression::ToMe,
-        /// Its activation codec. By default that is the published one, unless a checkpoint really runs.
+        /// The codec for activations. By default it is `published`, or `fitted` if a checkpoint really
+        /// runs. See `docs/explanation/codec.md`.
         pub codec: Option<CodecKind> = None,
-        /// A plugin's compression method, which takes the place of that in the backend.
+        /// The name of a plugin's compression method, which takes the place of `compression` in the
+        /// backend.
         pub method: Option<String> = None,
-        /// A plugin's backend, in place of the cost table.
+        /// The name of a plugin's backend, in place of the cost table.
         pub backend: Option<String> = None,
     }
 }
@@ -116,17 +130,19 @@ section! {
 section! {
     /// The `[compute]` table: times of dense ViT-L/16 on 32 images, from which the rest is scaled.
     ComputeSettings {
-        /// On a satellite in sunlight.
+        /// A dense task on a satellite in sunlight.
         pub sunlit_s: f64 = 0.659,
-        /// On a satellite in eclipse.
+        /// A dense task on a satellite in eclipse.
         pub eclipse_s: f64 = 1.784,
-        /// At a ground station.
+        /// A dense task at a ground station.
         pub ground_s: f64 = 0.02,
         /// The share of a layer's time that removing tokens does not save.
         pub fixed_share: f64 = 0.36,
-        /// Resizing one image in sunlight. It scales like the dense time elsewhere.
+        /// Resizing one image in sunlight. In eclipse it slows as the dense time does. The time to make
+        /// a JPEG is scaled from it.
         pub resize_s: f64 = 0.001,
-        /// Whether each step on a satellite runs at 1 + min(0, X) of its speed, for a normal X.
+        /// Whether each step on a satellite runs at 1 + min(0, X) of its speed, and at least 0.1, for a
+        /// normal X. See `docs/explanation/faults.md#fluctuations`.
         pub fluctuation: bool = false,
         /// The standard deviation of X.
         pub deviation: f64 = 0.3,
@@ -138,27 +154,30 @@ section! {
     ConstellationSettings {
         /// How a Walker pattern spreads its planes.
         pub pattern: Pattern = Pattern::Delta,
-        /// Its planes (P).
+        /// The number of its planes (P).
         pub planes: u32 = 24,
-        /// Its satellites in each plane.
+        /// The satellites in each plane, up to 100,000 in all.
         pub per_plane: u32 = 22,
-        /// Its phasing (F): each plane leads the one before by F × 360° / T, for T satellites.
+        /// Its phasing (F), modulo `planes`: each plane leads the one before by F × 360° / T, for T
+        /// satellites.
         pub phasing: u32 = 1,
-        /// Its height above the equator.
+        /// Its height above the equatorial radius, which must be over 20 km above `links.clearance_km`.
         pub altitude_km: f64 = 550.0,
         /// Its inclination.
         pub inclination_deg: f64 = 53.0,
         /// The local mean time, in hours, at which its first plane crosses the equator northwards.
+        /// Without it, the plane does so at the vernal equinox.
         pub ascending_node_h: Option<f64> = None,
-        /// A file of element sets or ephemerides, which replaces the Walker pattern.
+        /// A file of element sets (TLE or OMM) or of ephemerides. All of it flies, in place of the
+        /// Walker pattern. See `docs/reference/importing.md#element-sets`.
         pub elements: Option<PathBuf> = None,
-        /// How far from the start the epoch of a usable element set may be.
+        /// How far from `time.start` the epoch of an element set may be, either way.
         pub max_age_days: f64 = 14.0,
         /// Whether element sets with a wrong checksum fly too.
         pub ignore_checksums: bool = false,
-        /// Keeps one shell of the catalogue.
+        /// Keeps one shell of the file `elements`: the nearest to either key, or to both.
         pub shell: ShellFilter = ShellFilter::default(),
-        /// Keeps an even grid out of one shell of the catalogue.
+        /// Keeps an even grid out of that shell, or else out of the largest.
         pub subset: SubsetFilter = SubsetFilter::default(),
     }
 }
@@ -166,9 +185,9 @@ section! {
 section! {
     /// The `[constellation.shell]` table. Either key picks the nearest shell.
     ShellFilter {
-        /// The shell's inclination.
+        /// The shell's inclination, within 1°.
         pub inclination_deg: Option<f64> = None,
-        /// The shell's height above the equator.
+        /// The shell's height above the equator, within 40 km.
         pub altitude_km: Option<f64> = None,
     }
 }
@@ -178,7 +197,7 @@ section! {
     SubsetFilter {
         /// How many planes to keep.
         pub planes: Option<u32> = None,
-        /// How many satellites to keep in each.
+        /// How many satellites to keep in each. A plane that has fewer is dropped.
         pub per_plane: Option<u32> = None,
     }
 }
@@ -186,27 +205,31 @@ section! {
 section! {
     /// The `[links]` table: links between satellites.
     LinkSettings {
-        /// Whether there are any.
+        /// Whether there are any links between satellites. See
+        /// `docs/explanation/missions.md#fleets-without-links`.
         pub enabled: bool = true,
-        /// The least that a link's rate is drawn as.
+        /// Each link's rate is drawn once for the run, evenly from this to `max_rate_bps`.
         pub min_rate_bps: f64 = 1e8,
-        /// The most that a link's rate is drawn as.
+        /// The greatest such rate, which may not be under the least.
         pub max_rate_bps: f64 = 1e9,
         /// How far above the Earth a line of sight must stay.
         pub clearance_km: f64 = 80.0,
-        /// The most links that one satellite sends on at once, its downlink included.
+        /// The most links that one satellite sends on at once, its downlink included. Receiving is
+        /// free. By default there is no limit.
         pub terminals: Option<u32> = None,
-        /// The shortest part in which a transfer may be sent, to the ground too.
+        /// The shortest part in which a long transfer may be sent, to the ground too. See
+        /// `docs/explanation/missions.md#transfers-in-parts`.
         pub min_part_s: f64 = SystemModel::usual_min_part().secs(),
         /// How far an imager's terminal reaches to another shell.
         pub terminal_range_km: f64 = 5400.0,
         /// How long that terminal carries nothing after each handover.
         pub acquisition_s: f64 = 12.0,
-        /// Whether every link, to the ground too, moves between a good and a bad state.
+        /// Whether every link, to the ground too, moves between a good and a bad state. See
+        /// `docs/explanation/faults.md#fluctuations`.
         pub fluctuation: bool = false,
-        /// The probability in each slot that a good link turns bad.
+        /// The probability in each `lyapunov.slot_s` that a good link turns bad.
         pub good_to_bad: f64 = 0.15,
-        /// The probability in each slot that a bad link turns good.
+        /// The probability in each `lyapunov.slot_s` that a bad link turns good.
         pub bad_to_good: f64 = 0.25,
         /// The share of its rate that a bad link loses.
         pub bad_rate_loss: f64 = 0.8,
@@ -226,17 +249,21 @@ impl LinkSettings {
 section! {
     /// The `[ground]` table.
     GroundSettings {
-        /// A table, GeoJSON or KML file of stations, in place of the built-in ones.
+        /// A table, GeoJSON or KML file of stations, in place of the 60 built-in ones. A station's row
+        /// may give its own value for each of the next four keys. See
+        /// `docs/reference/importing.md#stations`.
         pub stations: Option<PathBuf> = None,
-        /// The elevation above which a station sees a satellite.
+        /// The mask: the elevation above which a station sees a satellite.
         pub min_elevation_deg: f64 = 25.0,
         /// The rate of every downlink.
         pub rate_bps: f64 = 1e8,
-        /// The most satellites that one station hears at once.
+        /// The most satellites that one station hears at once. By default there is no limit.
         pub antennas: Option<u32> = None,
-        /// The rate at which each station passes on what it has received.
+        /// The rate at which each station passes on what it has received. By default there is no limit.
+        /// See `docs/explanation/missions.md#backhaul`.
         pub backhaul_bps: Option<f64> = None,
-        /// A link budget, which gives each downlink's rate by its range instead.
+        /// A link budget, which gives each downlink's rate by its range, in place of `ground.rate_bps`.
+        /// See `docs/explanation/missions.md#rates-that-change`.
         pub budget: Option<LinkBudget> = None,
     }
 }
@@ -246,9 +273,11 @@ section! {
     SourceSettings {
         /// How long a satellite stays a source.
         pub phase_s: f64 = 600.0,
-        /// Satellites that take turns as sources. With none, sources are drawn near `regions`.
+        /// Satellites that take turns as sources, at least `workload.sources` of them. With none,
+        /// sources are drawn near `regions`.
         pub names: Vec<String> = Vec::new(),
-        /// The areas of interest.
+        /// From 1 to 1,000 places near which sources are drawn. By default they are 16 land areas
+        /// around the world.
         pub regions: Vec<Region> = LAND_AREAS
             .map(|(name, lat_deg, lon_deg)| Region { name: name.into(), lat_deg, lon_deg })
             .into(),
@@ -272,9 +301,10 @@ section! {
     RuntimeSettings {
         /// How often a task is planned before refused commits reject it.
         pub commit_attempts: u32 = 3,
-        /// How control messages and ledgers travel.
+        /// How control messages and ledgers travel. See `docs/explanation/missions.md#routed-control`.
         pub control: Control = Control::Instant,
-        /// Under routed control, the time that a plan leaves for its commit.
+        /// Under routed control, plans start this far ahead, to leave time for their commit. One that
+        /// is committed later starts late.
         pub control_lead_s: f64 = 0.15,
     }
 }
@@ -307,9 +337,9 @@ pub struct Region {
     /// A label for the reader.
     #[serde(default)]
     pub name: String,
-    /// North of the equator.
+    /// Its latitude, north of the equator.
     pub lat_deg: f64,
-    /// East of Greenwich.
+    /// Its longitude, east of Greenwich.
     pub lon_deg: f64,
 }
 

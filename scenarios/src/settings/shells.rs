@@ -21,7 +21,8 @@ const OWN_KEYS: [&str; 4] = ["name", "platform", "images", "relays"];
 #[serde(expecting = "a table with a name")]
 #[non_exhaustive]
 pub struct ShellSettings {
-    /// What results call it. The names of a Walker pattern's satellites start with it.
+    /// What results call it. A Walker pattern's satellite is called `NAME-P03S07`, and one from a file
+    /// keeps its name.
     pub name: String,
     /// The platform of its satellites: one of `[platforms]`, or a built-in one.
     pub platform: Option<String>,
@@ -31,7 +32,7 @@ pub struct ShellSettings {
     /// Whether its satellites are linked in a grid, and take other shells' terminals.
     #[serde(default = "yes")]
     pub relays: bool,
-    /// Any keys of `[constellation]`.
+    /// Any key of `[constellation]`, with the same default. That table itself must then stay unset.
     #[serde(flatten)]
     pub(crate) orbits: Table,
 }

@@ -33,16 +33,18 @@ pub enum ArrivalProcess {
 #[serde(deny_unknown_fields, expecting = "a table with a name")]
 #[non_exhaustive]
 pub struct TaskClass {
-    /// What results and traces call it.
+    /// What results and tables of arrivals call it.
     pub name: String,
     /// Its weight in the draw of each task's class.
     #[serde(default = "equal_share")]
     pub share: f64,
-    /// Work that has not started gives way to a higher one. By default it is 0.
+    /// Work that has not started gives way to a higher priority. By default it is 0.
     pub priority: Option<i32>,
-    /// How much each of its tasks weighs in a run's figures. By default it is 1.
+    /// How much each of its tasks weighs in `value_share` and in the penalised cost. By default it is
+    /// 1.
     pub value: Option<f64>,
-    /// The other classes of which each of its captures releases a task too.
+    /// The other classes of which each of its captures releases a task too. See
+    /// `docs/explanation/queues.md#one-capture-several-tasks`.
     pub also: Option<Vec<String>>,
     /// In place of `workload.deadline_s`.
     pub deadline_s: Option<f64>,
@@ -56,7 +58,8 @@ pub struct TaskClass {
     pub dataset: Option<Dataset>,
     /// In place of `workload.images`.
     pub images: Option<u32>,
-    /// In place of `predictor.file`.
+    /// In place of `predictor.file`. Without one, a class with a model of its own gets the built-in
+    /// predictor of that model.
     pub predictor_file: Option<PathBuf>,
     /// In place of `measured.model_dir`.
     pub model_dir: Option<PathBuf>,
@@ -64,9 +67,10 @@ pub struct TaskClass {
     pub data_dir: Option<PathBuf>,
     /// A table of stages, in place of the top-level model.
     pub stages_file: Option<PathBuf>,
-    /// The rows of such a table.
+    /// The rows of such a table in the scenario itself.
     pub stages: Option<Vec<toml::Table>>,
-    /// In place of `measured.onnx_file`.
+    /// In place of `measured.onnx_file`. A class with a stage table of its own inherits none of
+    /// `onnx_file`, `onnx_dims` and `data_dir`.
     pub onnx_file: Option<PathBuf>,
     /// In place of `measured.onnx_dims`.
     pub onnx_dims: Option<BTreeMap<String, u32>>,

@@ -60,7 +60,7 @@ pub(super) fn start(name: &str, table: Declaration, setup: &Setup<'_>) -> Result
     opened.map_err(|problem| {
         let hint = match problem {
             LinkError::Exited(_) if is_python => format!(
-                "; is the `iapetus` package installed for {program}? docs/reference/python.md says how"
+                "; is the `iapetus` package installed for {program}? docs/how-to/install.md says how"
             ),
             _ => String::new(),
         };
