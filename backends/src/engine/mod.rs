@@ -2,6 +2,8 @@
 
 #[cfg(feature = "torch")]
 mod cuda;
+#[cfg(feature = "torch")]
+mod glibc;
 #[cfg(feature = "wgpu")]
 mod gpu;
 mod operations;

@@ -3,14 +3,14 @@
 
 use tch::{Cuda, Device, Kind, TchError, Tensor};
 
-use super::cuda;
 use super::operations::{Affine, BatchShape, Chunk, Engine, Epilogue, Handle, Matrix, Pooling};
 use super::options::{EngineOptions, Precision};
 use super::torch_products::{Products, plain};
+use super::{cuda, glibc};
 use crate::error::{InferenceError, Result, refuse};
 
-/// 16 MB of FP32. glibc hands larger blocks straight back to the kernel, and faulting them in
-/// again at every layer costs more than a larger batch gains.
+/// 16 MB of FP32, so that a tensor stays within what [`glibc`] keeps. Faulting a larger one in again at
+/// every layer costs more than a larger batch gains.
 const CPU_CAPACITY: usize = 4 << 20;
 
 pub(super) struct Torch {
@@ -81,6 +81,9 @@ impl Torch {
             Precision::F16 => Kind::Half,
             Precision::Bf16 => Kind::BFloat16,
         };
+        if device == Device::Cpu {
+            glibc::keep_freed_memory();
+        }
         let products = Products::choose(device, kind);
         let hardware = match device {
             Device::Cuda(index) => cuda::card_name(cuda::DRIVER.as_ref(), index),
