@@ -52,7 +52,7 @@ pub use pricing::{
     Quote, Reach, Refusal, Resource, Route, Router, Rules, Run, Scheduled, Step, Trajectory, View,
 };
 pub use queue::{Queue, Queued, QueuedState, Requests, Verdict, Wake};
-pub use situation::Situation;
+pub use situation::{Ledgers, Situation};
 pub use system::SystemModel;
 pub use task::{Capture, Content, DESCRIPTOR_LEN, Descriptor, RecordedCoding, Task};
 pub use time::{Interval, Span, Time};

@@ -43,6 +43,33 @@ pub struct Situation {
     giving_way: Option<Arc<GivingWay>>,
 }
 
+/// A ledger of every manager, to be [swapped](Situation::swap_ledgers) for those of a situation.
+#[derive(Debug)]
+#[doc(hidden)]
+pub struct Ledgers {
+    all: Arc<[Arc<Ledger>]>,
+    with_outages: usize,
+}
+
+impl Ledgers {
+    /// As [`Situation::replace`].
+    pub fn replace(&mut self, topology: &Topology, ledger: Arc<Ledger>) {
+        replace(&mut self.all, &mut self.with_outages, topology, ledger);
+    }
+}
+
+fn replace(
+    all: &mut Arc<[Arc<Ledger>]>,
+    with_outages: &mut usize,
+    topology: &Topology,
+    ledger: Arc<Ledger>,
+) -> Arc<Ledger> {
+    let held = &mut Arc::make_mut(all)[topology.domain_index(ledger.domain())];
+    *with_outages += usize::from(ledger.has_outage());
+    *with_outages -= usize::from(held.has_outage());
+    std::mem::replace(held, ledger)
+}
+
 impl Situation {
     /// That at the start of a run. A commit takes `lead`, so no step is planned sooner than that.
     pub fn new(world: World, model: SystemModel, look_ahead: Span, lead: Span) -> Self {
@@ -80,12 +107,22 @@ impl Situation {
 
     /// Takes `ledger` whatever its version, and gives back the one that was here.
     pub fn replace(&mut self, ledger: Arc<Ledger>) -> Arc<Ledger> {
-        let place = self.world.topology().domain_index(ledger.domain());
         self.giving_way = None;
-        let held = &mut Arc::make_mut(&mut self.ledgers)[place];
-        self.ledgers_with_outages += usize::from(ledger.has_outage());
-        self.ledgers_with_outages -= usize::from(held.has_outage());
-        std::mem::replace(held, ledger)
+        replace(&mut self.ledgers, &mut self.ledgers_with_outages, self.world.topology(), ledger)
+    }
+
+    /// A copy of all its ledgers.
+    #[doc(hidden)]
+    pub fn all_ledgers(&self) -> Ledgers {
+        Ledgers { all: self.ledgers.clone(), with_outages: self.ledgers_with_outages }
+    }
+
+    /// Exchanges all its ledgers for the `others`, in a time that does not depend on their number.
+    #[doc(hidden)]
+    pub fn swap_ledgers(&mut self, others: &mut Ledgers) {
+        self.giving_way = None;
+        std::mem::swap(&mut self.ledgers, &mut others.all);
+        std::mem::swap(&mut self.ledgers_with_outages, &mut others.with_outages);
     }
 
     /// Takes all nodes of the `silent` domains out of service, and puts back those that were silent before.

@@ -4,7 +4,7 @@
 //! square of the satellites. So a flood is worked out once for each connected piece, and its time to one
 //! satellite is read from that satellite's own paths.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::rc::Rc;
@@ -25,14 +25,34 @@ pub(super) struct Path {
 }
 
 /// The path from one node to each other, by number, if there is one. It serves both directions.
-pub(super) type PathsFrom = Rc<[Option<Path>]>;
+pub(super) type AllPaths = Rc<[Option<Path>]>;
+
+#[derive(Clone)]
+enum PathsFrom {
+    All(AllPaths),
+    /// To the few nodes that have one, in order.
+    Few(Rc<[(NodeId, Path)]>),
+}
 
 /// How far a message gets that every satellite passes on.
-pub(super) struct Flood {
-    /// The satellites that it never reaches, in order.
-    pub(super) missed: Vec<NodeId>,
-    /// It has reached all others after this long, or sooner.
-    pub(super) within: Span,
+pub(super) enum Flood {
+    /// To these few satellites, each after that long.
+    Only(Vec<(NodeId, Span)>),
+    AllBut {
+        /// The satellites that it never reaches, in order.
+        missed: Vec<NodeId>,
+        /// It has reached all others after this long, or sooner.
+        within: Span,
+    },
+}
+
+impl PathsFrom {
+    fn to(&self, node: NodeId) -> Option<Path> {
+        match self {
+            Self::All(paths) => paths[node.index()],
+            Self::Few(paths) => Some(paths[paths.binary_search_by_key(&node, |it| it.0).ok()?].1),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -44,7 +64,11 @@ pub(super) struct Mesh {
     /// By satellite, whether it passes messages on, as one that has crashed does not. No station does.
     forwards: Vec<bool>,
     known: RefCell<FxHashMap<NodeId, PathsFrom>>,
-    /// By satellite that forwards, the flood from any in its piece.
+    /// How many paths those have together.
+    kept_paths: Cell<usize>,
+    /// By node, no path. A search borrows it, and so takes no time for the nodes that it does not come to.
+    unreached: RefCell<Vec<Option<Path>>>,
+    /// By satellite that forwards, the flood from any in its piece, if that is large.
     floods: RefCell<Vec<Option<Rc<Flood>>>>,
 }
 
@@ -61,23 +85,55 @@ impl Mesh {
             neighbours[firsts[from.index()]] = (to, delay);
         }
         let floods = vec![None; forwards.len()].into();
-        Self { neighbours, firsts, forwards, known: RefCell::default(), floods }
+        Self { neighbours, firsts, forwards, floods, ..Self::default() }
     }
 
     /// The path between two nodes. If the paths of neither are known, those of `busier` are worked out.
     pub(super) fn between(&self, busier: NodeId, other: NodeId) -> Option<Path> {
-        let known = self.known.borrow().get(&other).map(|paths| paths[busier.index()]);
-        known.unwrap_or_else(|| self.from(busier)[other.index()])
+        let known = self.known.borrow().get(&other).map(|paths| paths.to(busier));
+        known.unwrap_or_else(|| self.from(busier).to(other))
     }
 
-    pub(super) fn from(&self, origin: NodeId) -> PathsFrom {
-        let known = &mut *self.known.borrow_mut();
-        if known.len() >= KEPT_ORIGINS.max(KEPT_PATHS / self.firsts.len())
-            && !known.contains_key(&origin)
-        {
-            known.clear();
+    pub(super) fn to_all(&self, origin: NodeId) -> AllPaths {
+        let paths = self.from(origin);
+        (0..self.firsts.len() as u32 - 1).map(|node| paths.to(NodeId(node))).collect()
+    }
+
+    /// The nodes that have a path to `satellite`, if they are few.
+    pub(super) fn few_near(&self, satellite: NodeId) -> Option<Vec<NodeId>> {
+        // That flood may be another's of the same piece, which saves a search.
+        if matches!(*self.flood(satellite), Flood::AllBut { .. }) {
+            return None;
         }
-        known.entry(origin).or_insert_with(|| self.quickest(origin)).clone()
+        let PathsFrom::Few(paths) = self.from(satellite) else { return None };
+        Some(paths.iter().map(|&(node, _)| node).collect())
+    }
+
+    fn from(&self, origin: NodeId) -> PathsFrom {
+        let known = &mut *self.known.borrow_mut();
+        if let Some(paths) = known.get(&origin) {
+            return paths.clone();
+        } else if known.len() >= KEPT_ORIGINS && self.kept_paths.get() >= KEPT_PATHS {
+            known.clear();
+            self.kept_paths.set(0);
+        }
+        let paths = self.quickest(origin);
+        self.kept_paths.update(|kept| match &paths {
+            PathsFrom::All(paths) => kept + paths.len(),
+            PathsFrom::Few(paths) => kept + paths.len(),
+        });
+        known.insert(origin, paths.clone());
+        paths
+    }
+
+    /// How many satellites a flood from `origin` reaches, apart from that one.
+    pub(super) fn reach(&self, origin: NodeId) -> usize {
+        let satellites = self.forwards.len();
+        let reached = match &*self.flood(origin) {
+            Flood::Only(reached) => reached.len(),
+            Flood::AllBut { missed, .. } => satellites - missed.len(),
+        };
+        reached - usize::from(origin.index() < satellites)
     }
 
     pub(super) fn flood(&self, origin: NodeId) -> Rc<Flood> {
@@ -85,13 +141,20 @@ impl Mesh {
         if let Some(Some(flood)) = floods.get(origin.index()) {
             return flood.clone();
         }
-        let paths = self.from(origin);
+        let paths = match self.from(origin) {
+            PathsFrom::All(paths) => paths,
+            PathsFrom::Few(paths) => {
+                let satellites = paths.iter().filter(|(node, _)| node.index() < floods.len());
+                return Flood::Only(satellites.map(|(node, path)| (*node, path.delay)).collect())
+                    .into();
+            }
+        };
         let satellites = || (0..).map(NodeId).zip(&paths[..floods.len()]);
         let missed =
             satellites().filter(|(_, path)| path.is_none()).map(|(node, _)| node).collect();
         let longest = satellites().filter_map(|(_, path)| Some((*path)?.delay)).max();
         // From any other satellite of the piece, the way by `origin` is at most twice as long.
-        let flood = Rc::new(Flood { missed, within: longest.unwrap_or(Span::ZERO) * 2 });
+        let flood = Rc::new(Flood::AllBut { missed, within: longest.unwrap_or(Span::ZERO) * 2 });
         if self.is_forwarding(origin) {
             let reached = floods.iter_mut().zip(&self.forwards).zip(&*paths);
             for ((own, _), _) in
@@ -109,7 +172,9 @@ impl Mesh {
 
     /// Dijkstra's algorithm.
     fn quickest(&self, origin: NodeId) -> PathsFrom {
-        let mut paths = vec![None; self.firsts.len() - 1];
+        let paths = &mut *self.unreached.borrow_mut();
+        paths.resize(self.firsts.len() - 1, None);
+        let mut reached = vec![origin];
         let start = Path { delay: Span::ZERO, hops: 0 };
         paths[origin.index()] = Some(start);
         let mut frontier = BinaryHeap::from([Reverse((start, origin))]);
@@ -121,14 +186,23 @@ impl Mesh {
             for &(next, delay) in &self.neighbours[own] {
                 let longer = Path { delay: path.delay + delay, hops: path.hops + 1 };
                 if paths[next.index()].is_none_or(|known| longer < known) {
-                    paths[next.index()] = Some(longer);
+                    if paths[next.index()].replace(longer).is_none() {
+                        reached.push(next);
+                    }
                     if self.is_forwarding(next) {
                         frontier.push(Reverse((longer, next)));
                     }
                 }
             }
         }
-        paths.into()
+        if reached.iter().filter(|it| it.index() < self.forwards.len()).count()
+            > self.forwards.len() / 4
+        {
+            return PathsFrom::All(std::mem::take(paths).into());
+        }
+        reached.sort_unstable();
+        let few = reached.into_iter().filter_map(|node| Some((node, paths[node.index()].take()?)));
+        PathsFrom::Few(few.collect())
     }
 }
 
@@ -151,10 +225,18 @@ mod tests {
             let mesh = Mesh::new(13, &(0..14).map(&mut link).collect::<Vec<_>>(), forwards);
             for origin in (0..13).map(NodeId) {
                 let (flood, own) = (mesh.flood(origin), mesh.quickest(origin));
-                for (node, path) in (0..10).map(NodeId).zip(&*own) {
-                    assert_eq!(mesh.between(node, origin), *path);
-                    assert_eq!(flood.missed.contains(&node), path.is_none());
-                    assert!(path.is_none_or(|path| path.delay <= flood.within));
+                for (node, path) in (0..10).map(NodeId).map(|node| (node, own.to(node))) {
+                    assert_eq!(mesh.between(node, origin), path);
+                    match &*flood {
+                        Flood::Only(reached) => {
+                            let delay = reached.iter().find(|it| it.0 == node).map(|it| it.1);
+                            assert_eq!(delay, path.map(|path| path.delay));
+                        }
+                        Flood::AllBut { missed, within } => {
+                            assert_eq!(missed.contains(&node), path.is_none());
+                            assert!(path.is_none_or(|path| path.delay <= *within));
+                        }
+                    }
                 }
             }
         }

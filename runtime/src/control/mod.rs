@@ -3,8 +3,10 @@
 //! A process keeps one situation, with the latest ledgers. While a source or a leader handles a message,
 //! each ledger that has not reached its satellite yet is swapped for the one that has.
 
+mod audiences;
 mod mesh;
 mod paths;
+mod publication;
 mod publications;
 mod traffic;
 
@@ -15,8 +17,10 @@ use std::sync::Arc;
 use iapetus_core::{Domain, Ledger, Situation, Span, Time};
 use serde::{Deserialize, Serialize};
 
+use self::audiences::Audiences;
 use self::paths::Paths;
 pub(crate) use self::paths::reconnection;
+use self::publication::Publication;
 use self::publications::Publications;
 pub use self::traffic::ControlTraffic;
 use crate::Hazards;
@@ -33,9 +37,15 @@ pub(crate) struct ControlPlane {
     pub(crate) traffic: ControlTraffic,
     #[serde(skip)]
     paths: Paths,
-    /// The latest ledgers, while a planner is shown older ones.
+    /// It follows from `spreading`, and is made when it is first needed.
+    #[serde(skip)]
+    audiences: Option<Audiences>,
+    /// While a planner is shown its own ledgers, those that they have replaced,
     #[serde(skip)]
     hidden: Vec<Arc<Ledger>>,
+    /// and whether the rest are [`Audiences::unheard`].
+    #[serde(skip)]
+    shows_unheard: bool,
 }
 
 impl ControlPlane {
@@ -63,9 +73,7 @@ impl ControlPlane {
             return Some(outgoing);
         };
         if matches!(message, Message::Ledger(_)) {
-            let topology = situation.topology();
-            let others = topology.satellites().len() - usize::from(!topology.is_station(from));
-            let reached = others - self.paths.mesh(situation).flood(from).missed.len();
+            let reached = self.paths.mesh(situation).reach(from);
             self.traffic.count_ledger(reached, encode(message).len());
         }
         let to = outgoing.to.and_then(|to| to.node(situation.topology())).filter(|&to| to != from);
@@ -89,37 +97,71 @@ impl ControlPlane {
         if ledger.version() <= situation.ledger(domain).version() {
             return;
         }
+        let Self { spreading, paths, audiences, .. } = self;
+        let audiences = audiences.get_or_insert_with(|| Audiences::new(spreading, situation));
         let previous = situation.replace(ledger.clone());
-        let origin = manager_node(domain, situation.topology());
-        let copies = self.spreading.entry(domain).or_insert_with(|| Publications::new(previous));
-        copies.add(ledger, situation.now(), origin, self.paths.mesh(situation));
-        copies.prune(situation.now());
+        let (origin, now) = (manager_node(domain, situation.topology()), situation.now());
+        let copy = Publication::flooded(ledger, now, origin, paths.mesh(situation));
+        audiences.add(domain, &copy);
+        let copies = spreading.entry(domain).or_insert_with(|| Publications::new(previous));
+        copies.add(copy);
+        copies.settle(now);
     }
 
-    /// Makes `situation` what the actor at `key` knows, if that is a planner, until [`Self::show_latest`].
+    /// Makes `situation` what the actor at `key` knows, if that plans on a satellite, until [`Self::show_latest`].
     pub(crate) fn show_to(&mut self, key: Key, situation: &mut Situation) {
         let is_planner = matches!(key, Key::Sensor(_) | Key::Leader(_));
-        let Some(satellite) = key.node(situation.topology()).filter(|_| is_planner) else { return };
-        let Self { spreading, paths, hidden, .. } = self;
-        spreading.retain(|&domain, copies| {
-            copies.catch_up(satellite, || {
-                let manager = manager_node(domain, situation.topology());
-                match paths.mesh(situation).between(satellite, manager) {
-                    Some(path) => Some((paths.since(), path.delay)),
-                    None => (situation.topology().domain_of(satellite) == domain)
-                        .then_some((Time::ZERO, Span::ZERO)),
-                }
-            });
-            if let Some(older) = copies.older_one_at(satellite, situation.now()) {
-                hidden.push(situation.replace(older.clone()));
+        let (topology, now) = (situation.topology(), situation.now());
+        let node = key.node(topology).filter(|&node| is_planner && !topology.is_station(node));
+        let Some(satellite) = node.filter(|_| !self.spreading.is_empty()) else { return };
+        let Self { spreading, paths, audiences, hidden, shows_unheard, .. } = self;
+        let audiences = audiences.get_or_insert_with(|| Audiences::new(spreading, situation));
+        let mesh = paths.mesh(situation).clone();
+        let near = mesh.few_near(satellite);
+        *shows_unheard = near.is_some();
+        let mut domains: Vec<_> = match near {
+            Some(near) => {
+                let near = near.into_iter().map(|node| topology.domain_of(node));
+                near.chain(audiences.of(satellite)).collect()
             }
-            copies.prune(situation.now())
-        });
+            None => spreading.keys().copied().collect(),
+        };
+        domains.sort_unstable();
+        domains.dedup();
+
+        let mut own = Vec::new();
+        for domain in domains {
+            let Some(copies) = spreading.get_mut(&domain) else { continue };
+            if !copies.settle(now) {
+                audiences.finish(copies, situation);
+                spreading.remove(&domain);
+                continue;
+            }
+            let path = || match mesh.between(satellite, manager_node(domain, topology)) {
+                Some(path) => Some((paths.since(), path.delay)),
+                None => {
+                    (topology.domain_of(satellite) == domain).then_some((Time::ZERO, Span::ZERO))
+                }
+            };
+            if copies.catch_up(satellite, path) {
+                audiences.hear(satellite, domain);
+            }
+            own.push(copies.held_by(satellite, now).clone());
+        }
+        if *shows_unheard {
+            situation.swap_ledgers(&mut audiences.unheard);
+        }
+        hidden.extend(own.into_iter().map(|ledger| situation.replace(ledger)));
     }
 
     pub(crate) fn show_latest(&mut self, situation: &mut Situation) {
         for ledger in self.hidden.drain(..) {
             situation.replace(ledger);
+        }
+        if let Some(audiences) = &mut self.audiences
+            && std::mem::take(&mut self.shows_unheard)
+        {
+            situation.swap_ledgers(&mut audiences.unheard);
         }
     }
 }
