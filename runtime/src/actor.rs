@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use actix::{Actor, Addr, Handler, Recipient};
+use actix::{Actor, Addr, Handler};
 use iapetus_core::{Policy, Situation, TaskId};
 
 use crate::error::panic_text;
@@ -32,9 +32,8 @@ pub(crate) struct Handled {
     pub(crate) deciding: Option<(TaskId, Duration)>,
 }
 
-impl actix::Message for Handled {
-    type Result = ();
-}
+/// Hands that answer over. It is a call and not a message, since that would double the trips through mailboxes.
+pub(crate) type Reply = Rc<dyn Fn(Handled)>;
 
 /// Asks an actor for its role's state. If saving panics, the answer is the panic's text.
 pub(crate) struct Save;
@@ -59,7 +58,7 @@ impl ActorFactory {
         key: Key,
         state: Option<&[u8]>,
         situation: &Rc<RefCell<Situation>>,
-        fabric: Recipient<Handled>,
+        reply: Reply,
     ) -> Result<Addr<RoleActor>, String> {
         let config = self.config.clone();
         let mut role: Box<dyn Role> = match key {
@@ -77,7 +76,7 @@ impl ActorFactory {
         if let Some(state) = state {
             role.restore(state)?;
         }
-        Ok(RoleActor { role, key, situation: situation.clone(), fabric }.start())
+        Ok(RoleActor { role, key, situation: situation.clone(), reply }.start())
     }
 }
 
@@ -87,7 +86,7 @@ pub(crate) struct RoleActor {
     key: Key,
     /// The process's one situation. Only the host ever borrows it mutably.
     situation: Rc<RefCell<Situation>>,
-    fabric: Recipient<Handled>,
+    reply: Reply,
 }
 
 impl Actor for RoleActor {
@@ -103,7 +102,8 @@ impl Handler<Delivery> for RoleActor {
         let mut context = Context { situation: &situation, outbox: &mut outbox };
         // A panic in a plugin would only end this actor, and leave the fabric waiting for ever.
         let handled = catch_unwind(AssertUnwindSafe(|| self.role.handle(message, &mut context)));
-        self.fabric.do_send(Handled {
+        drop(situation);
+        (self.reply)(Handled {
             by: self.key,
             outbox: handled.map(|()| outbox).map_err(panic_text),
             deciding: timing.map(|(task, started)| (task, started.elapsed())),

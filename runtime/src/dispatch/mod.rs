@@ -1,13 +1,14 @@
-//! The actor that hands each message to its role, one at a time, whichever fabric carried it.
+//! Hands each message to the actor of its role, one at a time, whichever fabric carried it.
 
 mod fabric;
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::{Rc, Weak};
 use std::time::Duration;
 
-use actix::fut::{ActorFutureExt, wrap_future};
-use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, System};
+use actix::{Addr, System};
 use iapetus_core::{Feed, Situation, Time};
 use rustc_hash::FxHashMap;
 use serde_bytes::ByteBuf;
@@ -82,17 +83,19 @@ impl RunContext {
         };
         System::with_tokio_rt(runtime).block_on(async {
             let (done, finished) = oneshot::channel();
-            let dispatcher = Dispatcher {
-                run: self,
-                fabric,
-                subscribers: FxHashMap::default(),
-                pulse_due: false,
-                next_sample: Time::ZERO,
-                cut_short: false,
-                ending: Some((observer, done)),
-            };
-            // An actor stops once nothing holds its address.
-            let _address = dispatcher.start();
+            let dispatcher = Rc::new_cyclic(|this| {
+                RefCell::new(Dispatcher {
+                    this: this.clone(),
+                    run: self,
+                    fabric,
+                    subscribers: FxHashMap::default(),
+                    pulse_due: false,
+                    next_sample: Time::ZERO,
+                    cut_short: false,
+                    ending: Some((observer, done)),
+                })
+            });
+            dispatcher.borrow_mut().start();
             finished.await.expect("the dispatcher answers before it stops")
         })
     }
@@ -107,6 +110,8 @@ enum Status {
 }
 
 struct Dispatcher {
+    /// For the actors' answers.
+    this: Weak<RefCell<Self>>,
     run: RunContext,
     fabric: Box<dyn Fabric>,
     /// An actor starts with its first message, so that idle satellites cost nothing.
@@ -120,13 +125,11 @@ struct Dispatcher {
     ending: Option<(BoxedObserver, oneshot::Sender<Finished<BoxedObserver>>)>,
 }
 
-impl Actor for Dispatcher {
-    type Context = Context<Self>;
-
-    fn started(&mut self, context: &mut Context<Self>) {
-        self.proceed(context, |this, context| {
+impl Dispatcher {
+    fn start(&mut self) {
+        self.proceed(|this| {
             for (key, state) in std::mem::take(&mut this.run.saved) {
-                this.start_actor(key, Some(&state), context)?;
+                this.start_actor(key, Some(&state))?;
             }
             let RunContext { timeline, feed, factory, .. } = &mut this.run;
             if factory.config.protocol.is_routed {
@@ -141,18 +144,14 @@ impl Actor for Dispatcher {
             Ok(Outbox::default())
         });
     }
-}
 
-impl Handler<Handled> for Dispatcher {
-    type Result = ();
-
-    fn handle(&mut self, Handled { by, outbox, deciding }: Handled, context: &mut Context<Self>) {
+    fn take_answer(&mut self, Handled { by, outbox, deciding }: Handled) {
         if let Some((task, spent)) = deciding
             && let Some(total) = self.run.timeline.deciding.get_mut(&task)
         {
             *total += spent;
         }
-        self.proceed(context, |this, _| {
+        self.proceed(|this| {
             let now = this.run.timeline.queue.now();
             let mut outbox = outbox.map_err(|message| RunError::role_panicked(by, now, message))?;
             let timeline = &mut this.run.timeline;
@@ -173,18 +172,10 @@ impl Handler<Handled> for Dispatcher {
             Ok(outbox)
         });
     }
-}
 
-impl Dispatcher {
     /// Does `first`, and then makes the next delivery or ends the run.
-    fn proceed(
-        &mut self,
-        context: &mut Context<Self>,
-        first: impl FnOnce(&mut Self, &Context<Self>) -> Result<Outbox, RunError>,
-    ) {
-        let attempt = AssertUnwindSafe(|| {
-            first(self, context).and_then(|outbox| self.deliver_next(outbox, context))
-        });
+    fn proceed(&mut self, first: impl FnOnce(&mut Self) -> Result<Outbox, RunError>) {
+        let attempt = AssertUnwindSafe(|| first(self).and_then(|outbox| self.deliver_next(outbox)));
         let result = match catch_unwind(attempt) {
             Ok(Ok(Status::AwaitingActor)) => return,
             Ok(Ok(Status::Ended)) => Ok(self.run.timeline.situation.borrow().clone()),
@@ -198,22 +189,17 @@ impl Dispatcher {
             let control = self.run.timeline.control.as_ref().map(|control| control.traffic);
             let _ = done.send(Finished { observer, result, cut_short: self.cut_short, control });
         }
-        context.stop();
     }
 
     /// Works through the events up to the next that an actor must answer.
-    fn deliver_next(
-        &mut self,
-        outbox: Outbox,
-        context: &mut Context<Self>,
-    ) -> Result<Status, RunError> {
+    fn deliver_next(&mut self, outbox: Outbox) -> Result<Status, RunError> {
         loop {
             let Some((observer, _)) = &mut self.ending else { return Ok(Status::Ended) };
             let RunContext { timeline, feed, .. } = &mut self.run;
             if std::mem::take(&mut self.pulse_due) {
                 let flow = observer.pulse(&timeline.situation.borrow())?;
                 if flow == Flow::Save {
-                    self.save(context);
+                    self.save();
                     return Ok(Status::AwaitingActor);
                 } else if flow == Flow::Close && !self.cut_short {
                     self.cut_short = true;
@@ -270,7 +256,7 @@ impl Dispatcher {
                         self.pulse_due = true;
                     }
                     if !self.subscribers.contains_key(&key) {
-                        self.start_actor(key, None, context)?;
+                        self.start_actor(key, None)?;
                     }
                     if let Some(actor) = self.subscribers.get(&key) {
                         let Timeline { control, situation, .. } = &mut self.run.timeline;
@@ -286,16 +272,16 @@ impl Dispatcher {
     }
 
     /// Does nothing unless `key` is that of a role in this process.
-    fn start_actor(
-        &mut self,
-        key: Key,
-        state: Option<&[u8]>,
-        context: &Context<Self>,
-    ) -> Result<(), RunError> {
+    fn start_actor(&mut self, key: Key, state: Option<&[u8]>) -> Result<(), RunError> {
         let situation = &self.run.timeline.situation;
         if key.home(situation.borrow().topology()).is_some_and(|home| self.fabric.hosts(home)) {
-            let started =
-                self.run.factory.start(key, state, situation, context.address().recipient());
+            let this = self.this.clone();
+            let reply = move |handled| {
+                if let Some(this) = this.upgrade() {
+                    this.borrow_mut().take_answer(handled);
+                }
+            };
+            let started = self.run.factory.start(key, state, situation, Rc::new(reply));
             let address = started.map_err(|cause| RunError::Snapshot(format!("{key}: {cause}")))?;
             self.subscribers.insert(key, address);
         }
@@ -303,21 +289,23 @@ impl Dispatcher {
     }
 
     /// Asks every actor for its state. Nothing is delivered meanwhile, so the answers are of one instant.
-    fn save(&mut self, context: &mut Context<Self>) {
+    fn save(&mut self) {
         let asked: Vec<_> =
             self.subscribers.iter().map(|(&key, actor)| (key, actor.send(Save))).collect();
         let at = self.run.timeline.queue.now();
-        let gathered = wrap_future::<_, Self>(async move {
+        let gathered = async move {
             let mut roles = SavedRoles::new();
             for (key, answer) in asked {
                 let state = answer.await.unwrap_or_else(|error| Err(error.to_string()));
                 let state = state.map_err(|message| RunError::role_panicked(key, at, message))?;
                 roles.push((key, ByteBuf::from(state)));
             }
-            Ok(roles)
-        });
-        context.wait(gathered.map(|roles: Result<_, RunError>, this, context| {
-            this.proceed(context, |this, _| {
+            Ok::<_, RunError>(roles)
+        };
+        let this = self.this.clone();
+        actix::spawn(async move {
+            let (roles, Some(this)) = (gathered.await, this.upgrade()) else { return };
+            this.borrow_mut().proceed(|this| {
                 let snapshot = Snapshot::new(&this.run.timeline, &roles?);
                 if let Some((observer, _)) = &mut this.ending {
                     observer.saved(snapshot)?;
@@ -325,6 +313,6 @@ impl Dispatcher {
                 this.pulse_due = true;
                 Ok(Outbox::default())
             });
-        }));
+        });
     }
 }
