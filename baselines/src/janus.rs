@@ -87,21 +87,24 @@ impl Janus {
         view: &View,
     ) -> Option<(Time, Plan)> {
         let kept = |codec, done| 1.0 - view.costs().codec_loss(codec, done);
-        let split_plans = |(done, route): (usize, &Route)| {
+        let keeps_target = |done: usize, codec: Codec| {
+            done > 0 && (self.safe_loss)(task, tokens, kept(codec, done)).is_some()
+        };
+        let split_plans = |(done, codec, route): (usize, Option<Codec>, &Route)| {
             let (head, tail) = tokens.split_at(done);
             let start = Plan::new().expecting_loss(loss);
             let plain = if head.is_empty() { start } else { start.compute(task.source, head) };
-            let keeps_target =
-                |&it: &Codec| done > 0 && (self.safe_loss)(task, tokens, kept(it, done)).is_some();
-            let coded = self.codec.filter(keeps_target).map(|codec| {
+            let coded = codec.map(|codec| {
                 plain.clone().encode(codec).expecting_loss(1.0 - (1.0 - loss) * kept(codec, done))
             });
             [Some(plain), coded]
                 .map(|it| Some(it?.follow(route).compute(*route.hops.last()?, tail)))
         };
         let before_end = &self.splits[..self.splits.len() - 1];
-        let splits =
-            before_end.iter().flat_map(|&done| routes.iter().map(move |route| (done, route)));
+        let splits = before_end.iter().flat_map(|&done| {
+            let codec = self.codec.filter(|&codec| keeps_target(done, codec));
+            routes.iter().map(move |route| (done, codec, route))
+        });
         let on_board = Plan::new().compute(task.source, tokens).expecting_loss(loss);
         let plans = splits.flat_map(split_plans).flatten().chain([on_board]);
         let priced = |plan| {

@@ -4,6 +4,9 @@
 use iapetus_core::{DESCRIPTOR_LEN, Descriptor, ModelShape};
 use rand::Rng;
 
+/// The place among the [`features`] of the share that the first layer removes.
+pub(super) const FIRST_SHARE: usize = DESCRIPTOR_LEN + 1;
+
 /// The inputs of the paper's equation 7 for the last removal in `tokens`, the counts after each layer.
 ///
 /// In order: the descriptor; the depth of that removal from 0 to 1; the share removed in each layer

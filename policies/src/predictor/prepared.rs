@@ -3,20 +3,16 @@
 
 use iapetus_core::{DESCRIPTOR_LEN, Descriptor};
 
-use super::history::{depth, mean_log_ratios, share};
+use super::history::{FIRST_SHARE, depth, mean_log_ratios, share};
 use super::quick_scorer::LeafMasks;
 use super::{Estimate, QualityModel, features};
-
-/// The place among the [`features`] of the share that the first layer removes.
-const FIRST_SHARE: usize = DESCRIPTOR_LEN + 1;
 
 impl QualityModel {
     /// Prepares one task's content, for estimates under many schedules.
     pub(crate) fn prepare_content<'a>(&'a self, descriptor: &'a Descriptor) -> PreparedContent<'a> {
-        let mut leaves = LeafMasks::ALL;
-        if let Some(fast) = &self.fast_path {
-            fast.scorer.narrow(&mut leaves, 0, descriptor);
-        }
+        let features: [_; DESCRIPTOR_LEN] = std::array::from_fn(|it| (it, descriptor[it]));
+        let leaves =
+            self.fast_path.as_ref().map_or(LeafMasks::ALL, |it| it.scorer.reachable(features));
         PreparedContent { model: self, descriptor, leaves }
     }
 
@@ -82,8 +78,7 @@ impl<'a> PreparedContent<'a> {
         // Every layer's share starts at zero. A larger value only ever rules out more leaves, so
         // the real shares can be applied on top as they become known.
         if let Some(fast) = &self.model.fast_path {
-            let zeros = vec![0.0; self.model.predictor.provenance.shape.layers.into()];
-            fast.scorer.narrow(&mut self.leaves, FIRST_SHARE, &zeros);
+            self.leaves = self.leaves.and(&fast.without_removal);
         }
         IncrementalEstimator { content: self, layers_applied: 0 }
     }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use iapetus_core::{CostModel, Descriptor};
 
-use super::history::{feature_count, log_ratio};
+use super::history::{FIRST_SHARE, feature_count, log_ratio};
 use super::margin::interpolate;
-use super::quick_scorer::QuickScorer;
+use super::quick_scorer::{LeafMasks, QuickScorer};
 use super::{Margin, Predictor, PredictorError, Provenance, describe, features};
 
 /// The quality that a task is expected to have after some layers, if later ones remove no token.
@@ -58,6 +58,8 @@ pub(super) struct FastPath {
     pub(super) scorer: QuickScorer,
     /// The [`log_ratio`] of every token count.
     pub(super) log_ratios: Vec<f32>,
+    /// The leaves that can be reached if no layer before the last has removed a token.
+    pub(super) without_removal: LeafMasks,
 }
 
 impl fmt::Debug for QualityModel {
@@ -90,7 +92,11 @@ impl QualityModel {
         let shape = &predictor.provenance.shape;
         let log_ratios = (0..=shape.tokens).map(|kept| log_ratio(shape, kept)).collect();
         let scorer = QuickScorer::new(&predictor.forest, feature_count(shape));
-        let fast_path = scorer.map(|scorer| Arc::new(FastPath { scorer, log_ratios }));
+        let fast_path = scorer.map(|scorer| {
+            let mut without_removal = LeafMasks::ALL;
+            scorer.narrow(&mut without_removal, FIRST_SHARE, &vec![0.0; shape.layers.into()]);
+            Arc::new(FastPath { scorer, log_ratios, without_removal })
+        });
         let predictor = Arc::new(predictor);
         Self { predictor, margins, relative_to: None, replacement: None, fast_path }
     }

@@ -19,6 +19,11 @@ pub(super) struct LeafMasks([u64; TREES]);
 
 impl LeafMasks {
     pub(super) const ALL: Self = Self([u64::MAX; TREES]);
+
+    /// The leaves that are in both.
+    pub(super) fn and(&self, other: &Self) -> Self {
+        intersect([self, other])
+    }
 }
 
 /// A [`Forest`], indexed by feature and not by tree.

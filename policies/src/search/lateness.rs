@@ -35,6 +35,9 @@ impl Lateness {
     /// How long before its deadline a plan for `task` should end. Tasks count by their promised
     /// time, because a short one is often late by a large share and never by much.
     pub(super) fn margin(&self, task: &Task) -> Span {
+        if self.0.iter().all(|&(_, stretch)| stretch <= 1.0) {
+            return Span::ZERO;
+        }
         let mut recent = Vec::from(self.0.clone());
         recent.sort_by(|(_, a), (_, b)| a.total_cmp(b));
         let mut left_s = COVERED * recent.iter().map(|(promised_s, _)| promised_s).sum::<f64>();

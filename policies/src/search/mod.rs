@@ -20,6 +20,7 @@ mod quality_price;
 mod scarcity;
 mod schedule_set;
 mod scoring;
+mod split_table;
 mod splits;
 mod stages;
 #[cfg(test)]
@@ -176,7 +177,7 @@ impl IapetusSearch {
             }
         }
         let estimate = quality.estimate(&task.descriptor, &schedule);
-        let (_, quality_cost) = QualityPrice::new(task, view).of(estimate, coded);
+        let quality_cost = QualityPrice::new(task, view).of(estimate, coded);
         self.with_scorer(task, Span::ZERO, view, |it| it.of_trajectory(&trajectory, quality_cost))
     }
 

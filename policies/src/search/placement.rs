@@ -14,7 +14,8 @@ use iapetus_core::{
 use rustc_hash::FxHashMap;
 
 use super::scoring::{Progress, Scorer};
-use super::splits::{SafeSplit, SafeSplits};
+use super::split_table::UnitPrices;
+use super::splits::{Kind, SafeSplit, SafeSplits};
 
 /// A guess at where an activation will go. The best split depends on that, and must be chosen before the
 /// activation's way is known.
@@ -55,7 +56,7 @@ struct Label<'a> {
 }
 
 /// What to do with a label.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Move {
     /// Finish the task on its node.
     End,
@@ -63,13 +64,29 @@ enum Move {
     Spread,
 }
 
+/// A move with its label, in the order of its score, then of [`Move`], then of the label. It is one number,
+/// which the heap compares without a branch.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Queued(i128);
+
+impl Queued {
+    fn new(score: f64, next: Move, label: usize) -> Self {
+        Self(i128::from((score * 1e9) as i64) << 64 | (next as i128) << 32 | label as i128)
+    }
+
+    /// The score in billionths, the move and the label.
+    fn parts(self) -> (i64, Move, usize) {
+        let next = if self.0 >> 32 & 1 == Move::End as i128 { Move::End } else { Move::Spread };
+        ((self.0 >> 64) as i64, next, self.0 as u32 as usize)
+    }
+}
+
 struct Search<'a> {
     scorer: &'a Scorer<'a>,
     splits: &'a SafeSplits<'a>,
     candidate: &'a Candidate,
     labels: Vec<Label<'a>>,
-    /// By score in billionths, which unlike floats have an order.
-    open: BinaryHeap<Reverse<(i64, Move, usize)>>,
+    open: BinaryHeap<Reverse<Queued>>,
     /// For each payload and node, the earliest of the labels that have spread from there, and their number.
     visited: FxHashMap<(usize, NodeId), (Time, u8)>,
     /// By payload, how many labels have spread.
@@ -110,7 +127,7 @@ pub(super) fn best_plan(
         ahead: 0.0,
     });
     let (mut heads_left, mut ends_left) = (expansions.div_ceil(4), expansions.div_ceil(4).max(1));
-    while let Some(Reverse((score, next, index))) = search.open.pop()
+    while let Some((score, next, index)) = search.open.pop().map(|it| it.0.parts())
         && (score as f64) < search.best_score * 1e9
         && ends_left > 0
     {
@@ -120,16 +137,15 @@ pub(super) fn best_plan(
         } else if search.visit(index, expansions.max(1)) {
             let Label { progress, payload, .. } = search.labels[index];
             let may_work = search.may_work(progress.node);
-            if may_work {
-                search.offer_end(index);
-            }
-            if may_work
-                && payload == 0
-                && heads_left > 0
-                && !scorer.view.topology().is_station(progress.node)
-            {
-                heads_left -= 1;
-                search.run_heads(index);
+            if may_work && payload == 0 {
+                let second = scorer.work_second(progress);
+                search.offer_whole(index, second);
+                if heads_left > 0 && !scorer.view.topology().is_station(progress.node) {
+                    heads_left -= 1;
+                    search.run_heads(index, second);
+                }
+            } else if may_work {
+                search.offer_tail(index);
             }
             search.send_on(index);
         }
@@ -141,7 +157,7 @@ impl<'a> Search<'a> {
     fn push(&mut self, label: Label<'a>) {
         let score = self.scorer.total(label.progress) + label.ahead;
         if score < self.best_score {
-            self.open.push(Reverse(((score * 1e9) as i64, Move::Spread, self.labels.len())));
+            self.open.push(Reverse(Queued::new(score, Move::Spread, self.labels.len())));
             self.labels.push(label);
         }
     }
@@ -197,7 +213,7 @@ impl<'a> Search<'a> {
             let is_down = scorer.view.topology().is_station(hop.to);
             let ahead = if is_down { 0.0 } else { label.ahead };
             let byte_price =
-                label.byte_price + label.split.map_or(0.0, |_| scorer.byte(from, hop, bytes));
+                label.byte_price + label.split.map_or(0.0, |_| scorer.byte(from, progress, &hop));
             let (parent, path) = (Some(index), Some(path));
             search.push(Label { progress, parent, path, byte_price, ahead, ..label });
         };
@@ -217,8 +233,9 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Runs the head of each probe on the node of the input's label `index`.
-    fn run_heads(&mut self, index: usize) {
+    /// Runs the head of each probe on the node of the input's label `index`, where a `second` of work costs
+    /// that much.
+    fn run_heads(&mut self, index: usize, second: (f64, PowerMode)) {
         let (scorer, at) = (self.scorer, self.labels[index].progress);
         let (view, costs) = (scorer.view, scorer.view.costs());
         let small = costs.payload_bytes(1, 1);
@@ -228,27 +245,21 @@ impl<'a> Search<'a> {
             .iter()
             .filter_map(|link| view.hop_over(link, small, scorer.remaining(at)));
         let downlink = view.downlink(at.node, small, scorer.remaining(at));
-        let Some(byte) =
-            hops.chain(downlink).map(|hop| scorer.byte(at, hop, small)).reduce(f64::min)
-        else {
-            return;
-        };
-        let (head_second, mode) = scorer.work_second(at);
+        let price = |hop| scorer.byte(at, scorer.after_hop(at, hop), &hop);
+        let Some(byte) = hops.chain(downlink).map(price).reduce(f64::min) else { return };
+        let (_, mode) = second;
         let power = scorer.hardware.power(at.node);
         let tail_second = scorer.idle_second(at, power.compute_w(mode));
 
-        let mut tried: Vec<SafeSplit<'a>> = Vec::new();
+        let mut tried: [Option<SafeSplit<'a>>; PAYLOADS] = [None; PAYLOADS];
         for (payload, Probe { hops, ends_in_orbit }) in (1..).zip(PROBES) {
             let tail = (if ends_in_orbit { tail_second } else { 0.0 }, mode);
-            let Some(split) =
-                self.cheapest(&self.splits.cut, (head_second, mode), hops * byte, tail)
-            else {
-                return;
-            };
-            if tried.iter().any(|other| std::ptr::eq(other.split, split.split)) {
+            let prices = UnitPrices { head: second, byte: hops * byte, tail };
+            let Some(split) = self.splits.cheapest(Kind::Cut, prices) else { return };
+            if tried.iter().flatten().any(|other| std::ptr::eq(other.split, split.split)) {
                 continue;
             }
-            tried.push(split);
+            tried[payload] = Some(split);
             let Some(mut progress) = scorer.work(at, &split.split.head) else { continue };
             progress.spent += split.quality_cost;
             let ahead = self.least_ahead(at, split, tail_second, mode);
@@ -283,51 +294,40 @@ impl<'a> Search<'a> {
         if scorer.hardware.varies { 0.25 * in_orbit.min(down) } else { in_orbit.min(down) }
     }
 
-    /// The split that is cheapest at these prices for a second of its head, a byte, and a second of its tail.
-    fn cheapest(
+    /// The cheapest schedule for the whole model where a `second` of work costs that much, and then the quickest.
+    fn whole_schedules(
         &self,
-        splits: &[SafeSplit<'a>],
-        head: (f64, PowerMode),
-        byte: f64,
-        tail: (f64, PowerMode),
-    ) -> Option<SafeSplit<'a>> {
-        let cost = |SafeSplit { split, quality_cost, .. }: &SafeSplit<'_>| {
-            head.0 * split.head_s[head.1]
-                + byte * split.bytes as f64
-                + tail.0 * split.tail_s[tail.1]
-                + quality_cost
-        };
-        splits
-            .iter()
-            .map(|split| (cost(split), split))
-            .min_by(|a, b| a.0.total_cmp(&b.0))
-            .map(|it| *it.1)
+        (second, mode): (f64, PowerMode),
+    ) -> impl Iterator<Item = SafeSplit<'a>> + use<'a> {
+        let splits = self.splits;
+        [second, 1e9].into_iter().filter_map(move |second| {
+            let prices = UnitPrices { head: (second, mode), byte: 0.0, tail: (0.0, mode) };
+            splits.cheapest(Kind::Whole, prices)
+        })
     }
 
-    /// The cheapest schedule for the whole model where the input is, and the quickest.
-    fn whole_schedules(&self, at: Progress) -> [Option<SafeSplit<'a>>; 2] {
-        let price = self.scorer.work_second(at);
-        [price.0, 1e9]
-            .map(|second| self.cheapest(&self.splits.whole, (second, price.1), 0.0, (0.0, price.1)))
+    /// Queues the end of the task on the node of the input's label `index`, if it could run the whole model there.
+    fn offer_whole(&mut self, index: usize, second: (f64, PowerMode)) {
+        let (scorer, at) = (self.scorer, self.labels[index].progress);
+        let end = self.whole_schedules(second).find_map(|whole| {
+            let end = scorer.work(at, &whole.split.head)?;
+            Some(Progress { spent: end.spent + whole.quality_cost, ..end })
+        });
+        self.offer_end(index, end);
     }
 
-    /// Queues the end of the task on the node of the label `index`, if it could end there.
-    fn offer_end(&mut self, index: usize) {
-        let (scorer, label) = (self.scorer, self.labels[index]);
-        let end = match label.split {
-            None => self.whole_schedules(label.progress).into_iter().flatten().find_map(|whole| {
-                let end = scorer.work(label.progress, &whole.split.head)?;
-                Some(Progress { spent: end.spent + whole.quality_cost, ..end })
-            }),
-            // Right after its head, the activation has gone nowhere.
-            Some(_) if label.parent.is_some_and(|parent| self.labels[parent].split.is_none()) => {
-                None
-            }
-            Some(split) => scorer.work(label.progress, &split.split.tail),
-        };
+    /// The same for an activation's label, and its tail.
+    fn offer_tail(&mut self, index: usize) {
+        let Label { progress, split, path, .. } = self.labels[index];
+        // Right after its head, the activation has gone nowhere.
+        let end = path.and(split).and_then(|it| self.scorer.work(progress, &it.split.tail));
+        self.offer_end(index, end);
+    }
+
+    fn offer_end(&mut self, index: usize, end: Option<Progress>) {
         if let Some(end) = end {
             self.has_end = true;
-            self.open.push(Reverse(((scorer.total(end) * 1e9) as i64, Move::End, index)));
+            self.open.push(Reverse(Queued::new(self.scorer.total(end), Move::End, index)));
         }
     }
 
@@ -345,17 +345,27 @@ impl<'a> Search<'a> {
         let (before, after, worker) =
             (hops(input), hops(activation), input[input.len() - 1].progress);
         let splits = match last.split {
-            None => self.whole_schedules(worker),
+            None => {
+                let mut schedules = self.whole_schedules(scorer.work_second(worker));
+                [schedules.next(), schedules.next()]
+            }
             Some(probe) => {
                 let (head, tail) = (scorer.work_second(worker), scorer.work_second(last.progress));
-                [self.cheapest(&self.splits.cut, head, last.byte_price, tail), Some(probe)]
+                let prices = UnitPrices { head, byte: last.byte_price, tail };
+                [self.splits.cheapest(Kind::Cut, prices), Some(probe)]
             }
         };
         let [first, second] = splits;
         let is_new =
             |it: &SafeSplit<'_>| first.is_none_or(|first| !std::ptr::eq(first.split, it.split));
         for split in first.into_iter().chain(second.filter(is_new)) {
-            let plan = split.plan(scorer.task.source, scorer.not_before, &before, &after);
+            let plan = self.splits.plan(
+                split.split,
+                scorer.task.source,
+                scorer.not_before,
+                &before,
+                &after,
+            );
             let priced = scorer.view.price(scorer.task, scorer.view.origin(scorer.task), &plan);
             if matches!(priced, Err(Refusal::OverLimit { limit: Limit::Battery, .. })) {
                 scorer.has_lacked_charge.set(true);

@@ -23,6 +23,11 @@ pub(super) struct Coded {
 impl Coded {
     pub(super) const PLAIN: Self = Self { retained: 1.0, spread: 0.0 };
 
+    /// The share of the quality that is lost if pruning loses that of `pruning_loss`.
+    pub(super) fn loss_with(self, pruning_loss: f64) -> f64 {
+        1.0 - (1.0 - pruning_loss) * self.retained
+    }
+
     /// These and one more, after `layers_done`.
     pub(super) fn and(self, codec: Codec, layers_done: usize, costs: &CostModel) -> Self {
         Self {
@@ -51,15 +56,15 @@ impl QualityPrice {
         }
     }
 
-    /// The share of the quality that is lost under a schedule with this `estimate`, and its price.
+    /// The price of what is lost under a schedule with this `estimate`, and to the codec.
     #[inline]
-    pub(super) fn of(&self, estimate: Estimate, Coded { retained, spread }: Coded) -> (f64, f64) {
-        let loss = 1.0 - (1.0 - estimate.loss) * retained;
+    pub(super) fn of(&self, estimate: Estimate, coded: Coded) -> f64 {
+        let (loss, Coded { retained, spread }) = (coded.loss_with(estimate.loss), coded);
         let room = estimate.quality * retained - self.target;
         // Both errors have heavy tails, so their risks fall slowly with the room to spare.
         let margins = room / (estimate.quality - estimate.conservative).max(1e-9);
         let by_pruning = RISK_AT_MARGIN / margins.max(1.0).powi(2);
         let by_coding = (spread / room.max(spread).max(1e-9)).powi(2);
-        (loss, self.weight * loss + Objective::MISSED * self.care * (by_pruning + by_coding))
+        self.weight * loss + Objective::MISSED * self.care * (by_pruning + by_coding)
     }
 }

@@ -107,7 +107,7 @@ impl<'a> Scarcity<'a> {
             backlog: (source, task.queued_behind.into()),
             longest_result: view.model().result_bytes.and_then(slowest).unwrap_or(Span::ZERO),
             queues: RefCell::default(),
-            stocks: RefCell::default(),
+            stocks: FxHashMap::with_capacity_and_hasher(28, Default::default()).into(),
             shared_passes: RefCell::default(),
         }
     }
@@ -146,6 +146,7 @@ impl<'a> Scarcity<'a> {
     /// transfer is dear even if it is the first, since it may take all of another satellite's pass.
     ///
     /// Where commits take no time, a view has what the others have booked, and the queue's price says enough.
+    #[inline]
     pub(super) fn shared_pass_second(&self, sending: Demand, to: NodeId) -> f64 {
         let (view, Demand { node: from, interval: during, .. }) = (self.hardware.view, sending);
         if view.lead() == Span::ZERO
@@ -184,6 +185,7 @@ impl<'a> Scarcity<'a> {
     }
 
     /// The queue of one `resource` of `node`, or without one of all its radios together.
+    #[inline]
     fn queue(&self, node: NodeId, resource: Option<Resource>) -> Queue {
         let view = self.hardware.view;
         let (ledger, now) = (view.node(node), view.now());
@@ -193,6 +195,18 @@ impl<'a> Scarcity<'a> {
         if own.is_some_and(<[Booking]>::is_empty) && unbooked.1 == Span::ZERO {
             return Queue::default();
         }
+        self.busy_queue(node, resource, own, unbooked)
+    }
+
+    /// The same where that is not empty. One resource has its `own` bookings.
+    fn busy_queue(
+        &self,
+        node: NodeId,
+        resource: Option<Resource>,
+        own: Option<&[Booking]>,
+        unbooked: (f64, Span),
+    ) -> Queue {
+        let (ledger, now) = (self.hardware.view.node(node), self.hardware.view.now());
         *self.queues.borrow_mut().entry((node, resource)).or_insert_with(|| {
             // Results are many and tiny. Among them, any other transfer would count as thousands of steps.
             let shortest = match resource {
@@ -241,7 +255,7 @@ impl<'a> Scarcity<'a> {
 
     /// The price of what a step takes of its node's stocks, such as charge and thermal headroom. It never
     /// turns a task away.
-    #[inline]
+    #[inline(always)]
     pub(super) fn of_stocks(&self, demand: Demand, battery_j: f64) -> f64 {
         let taken = Limit::ALL.map(|limit| limit.taken_by(demand, battery_j));
         if taken.iter().all(|&amount| amount == 0.0) {

@@ -1,5 +1,7 @@
 //! The token schedules worth trying: the fastest for each amount of harm.
 
+use std::collections::VecDeque;
+
 use iapetus_core::{Compression, CostModel, PowerMode};
 
 use super::exposure::layer_weights;
@@ -96,18 +98,20 @@ fn cheapest_schedule(
                 onward + token_price * f64::from(after) + mlp - exposure(after)
             })
             .collect();
+        // The counts that a layer may leave and that no later one beats, the cheapest first.
+        let mut fewer = VecDeque::<u16>::new();
         (onward, choices[layer]) = (0..=shape.tokens)
             .map(|before| {
                 let index = usize::from(before);
                 let compress = times.compress[index].secs() / dense_s;
-                let mut least = leaving[index];
-                let mut choice = before;
-                for after in before - Compression::max_removal(before)..before {
-                    if leaving[usize::from(after)] + compress < least {
-                        least = leaving[usize::from(after)] + compress;
-                        choice = after;
-                    }
+                let fewest = before - Compression::max_removal(before);
+                while fewer.pop_front_if(|after| *after < fewest).is_some() {}
+                let pruned = fewer.front().map(|&it| (leaving[usize::from(it)] + compress, it));
+                let (least, choice) =
+                    pruned.filter(|it| it.0 < leaving[index]).unwrap_or((leaving[index], before));
+                while fewer.pop_back_if(|it| leaving[usize::from(*it)] > leaving[index]).is_some() {
                 }
+                fewer.push_back(before);
                 (least + times.attention[index].secs() / dense_s + exposure(before), choice)
             })
             .unzip();

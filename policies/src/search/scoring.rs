@@ -41,6 +41,8 @@ pub(super) struct Scorer<'a> {
     scarcity: Scarcity<'a>,
     /// A factor on all its prices.
     scale: f64,
+    /// The same for stocks, which are taken from tasks of the mean value.
+    scale_of_stocks: f64,
     /// How many of the tasks that its source has booked the task is worth, on average.
     pub(super) worth: f64,
     /// The weight of each later task that a plan would push out, against that worth.
@@ -81,6 +83,7 @@ impl<'a> Scorer<'a> {
             resize,
             scarcity: Scarcity::new(hardware, task, resizer, window),
             scale,
+            scale_of_stocks: scale * value_ratio(1.0, worth),
             most_displaced: f64::INFINITY,
             has_given_way: Cell::new(false),
             has_lacked_charge: Cell::new(false),
@@ -161,13 +164,11 @@ impl<'a> Scorer<'a> {
 
     /// `progress` with the price of keeping `bytes` in the store of `node` `during` some time.
     fn with_stay(&self, progress: Progress, node: NodeId, bytes: u64, during: Span) -> Progress {
+        if during <= Span::ZERO {
+            return progress;
+        }
         let price = self.scarcity.of_stay(node, bytes, during);
-        Progress { spent: progress.spent + self.scale_of_stocks() * price, ..progress }
-    }
-
-    /// A stock is taken from tasks of the mean value.
-    fn scale_of_stocks(&self) -> f64 {
-        self.scale * value_ratio(1.0, self.worth)
+        Progress { spent: progress.spent + self.scale_of_stocks * price, ..progress }
     }
 
     fn after_run(&self, from: Progress, run: Run) -> Option<Progress> {
@@ -266,11 +267,10 @@ impl<'a> Scorer<'a> {
         (self.slowness(at.node, mode) * (self.second + after.spent - at.spent), mode)
     }
 
-    /// About what each of the `bytes` of `hop` from `from` costs.
-    pub(super) fn byte(&self, from: Progress, hop: Hop, bytes: u64) -> f64 {
-        let after = self.after_hop(from, hop);
+    /// About what each byte of `hop` costs, which leads `from` some progress to that `after` it.
+    pub(super) fn byte(&self, from: Progress, after: Progress, hop: &Hop) -> f64 {
         let cost = self.second * hop.interval.length().secs() + after.spent - from.spent;
-        cost / bytes.max(1) as f64
+        cost / hop.bytes.max(1) as f64
     }
 
     /// What a second of sending at `power_w` from `at` would cost if nothing were scarce.
@@ -280,12 +280,14 @@ impl<'a> Scorer<'a> {
     }
 
     /// After work that makes `demand` and draws `battery_j`.
+    #[inline]
     fn after_work(&self, from: Progress, demand: Demand, battery_j: f64) -> Progress {
         let queue = self.scarcity.processor_second(from.node, from.ready, demand.interval.start);
         Progress { ready: demand.interval.end, ..self.charged(from, queue, demand, battery_j) }
     }
 
     /// After a transfer of `bytes` that makes `demand` and draws `battery_j`. It leaves the time as it is.
+    #[inline]
     fn after_transfer(
         &self,
         from: Progress,
@@ -301,7 +303,9 @@ impl<'a> Scorer<'a> {
         Progress { node: to, ..self.with_stay(after, demand.node, bytes, wait) }
     }
 
-    fn after_hop(&self, from: Progress, hop: Hop) -> Progress {
+    /// After `hop`, whatever it takes. It leaves the time as it is.
+    #[inline]
+    pub(super) fn after_hop(&self, from: Progress, hop: Hop) -> Progress {
         let (resource, power_w) = self.view.transmitter(from.node, hop.to);
         let interval = Interval::lasting(hop.interval.start, hop.airtime);
         let demand = Demand { node: from.node, resource, interval, power_w };
@@ -309,7 +313,7 @@ impl<'a> Scorer<'a> {
     }
 
     /// `from` with a step's draw, its place in a `queue`, and what it takes of the node's stocks.
-    #[inline]
+    #[inline(always)]
     fn charged(&self, from: Progress, queue: Price, demand: Demand, battery_j: f64) -> Progress {
         let length_s = demand.interval.length().secs();
         let stocks = self.scarcity.of_stocks(demand, battery_j);
@@ -317,7 +321,7 @@ impl<'a> Scorer<'a> {
             spent: from.spent
                 + self.scale * queue.cost * length_s
                 + self.joule * battery_j
-                + self.scale_of_stocks() * stocks,
+                + self.scale_of_stocks * stocks,
             displaced: from.displaced + self.scale * queue.displaced * length_s,
             ..from
         }

@@ -1,9 +1,12 @@
 //! The ways to divide a task between two nodes: a token schedule, a cut, and perhaps a codec.
 
+use std::ops::Range;
+
 use iapetus_core::{Codec, CostModel, NodeId, PerMode, Plan, Span, Task, Time, View};
 
 use super::quality_price::{Coded, QualityPrice};
 use super::schedule_set::{Family, ScheduleSet};
+use super::split_table::{Column, SplitTable, UnitPrices};
 use crate::predictor::{PreparedSchedule, QualityModel};
 
 /// How many times the typical loss of a schedule the most sensitive content is taken to lose. In the
@@ -24,9 +27,6 @@ pub(super) struct Split {
     pub(super) bytes: u64,
     /// With the decoding.
     pub(super) tail: PerMode<Span>,
-    /// Those two times in seconds. The search weighs every split many times for each task.
-    pub(super) head_s: PerMode<f64>,
-    pub(super) tail_s: PerMode<f64>,
     coded: Coded,
 }
 
@@ -34,18 +34,24 @@ pub(super) struct Split {
 #[derive(Clone, Copy)]
 pub(super) struct SafeSplit<'a> {
     pub(super) split: &'a Split,
-    loss: f64,
-    /// What that loss adds to Φ, and the risk of missing the target after all.
+    /// What its loss adds to Φ, and the risk of missing the target after all.
     pub(super) quality_cost: f64,
-    tokens: &'a [u16],
+}
+
+/// Whether a task stays on one node.
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    Whole,
+    Cut,
 }
 
 /// Those of one task.
-#[derive(Default)]
 pub(super) struct SafeSplits<'a> {
-    /// For one node alone. The first is the dense schedule.
-    pub(super) whole: Vec<SafeSplit<'a>>,
-    pub(super) cut: Vec<SafeSplit<'a>>,
+    splits: &'a Splits,
+    /// By [`Kind`]. The cost of a split that is not safe is infinite.
+    quality_costs: [Column; 2],
+    /// By schedule, the share of the quality that it is expected to lose, if it has a safe split.
+    losses: Vec<f64>,
 }
 
 /// How safe a split has to be.
@@ -63,45 +69,60 @@ struct Schedule {
     prepared: PreparedSchedule,
     /// The share of the quality that it loses, as a mean over all content.
     typical_loss: f64,
+    /// By [`Kind`], the numbers of its splits.
+    splits: [Range<usize>; 2],
 }
 
 /// Every split that is worth trying, with its times and sizes worked out once.
 #[derive(Debug)]
 pub(super) struct Splits {
+    /// The first is the dense one.
     schedules: Vec<Schedule>,
-    /// For each family of schedules, from mild to harsh, the splits of each.
-    families: Vec<Vec<Vec<Split>>>,
+    /// The numbers of each family's schedules, from mild to harsh.
+    families: Vec<Range<usize>>,
+    /// By [`Kind`].
+    tables: [SplitTable; 2],
 }
 
 impl Splits {
     pub(super) fn new(quality: &QualityModel, costs: &CostModel, codecs: &[Codec]) -> Self {
-        let mut splits = Self { schedules: Vec::new(), families: Vec::new() };
+        let (mut all, mut families) = (Vec::new(), Vec::new());
+        let (mut whole, mut cut) = (Vec::new(), Vec::new());
         let typical_loss = quality.typical_loss(32);
         for Family { cuts, schedules } in ScheduleSet::new(quality, costs).families {
-            let mut family = Vec::new();
+            families.push(all.len()..all.len() + schedules.len());
             for tokens in schedules {
-                let number = splits.schedules.len();
-                let codings = |layers| {
-                    let codecs = if layers < tokens.len() { codecs } else { &[] };
-                    [None]
-                        .into_iter()
-                        .chain(codecs.iter().copied().map(Some))
-                        .map(move |codec| (layers, codec))
-                };
-                let split = |(layers, codec)| Split::new(number, &tokens, layers, codec, costs);
-                family.push(cuts.iter().copied().flat_map(codings).map(split).collect());
-                let prepared = quality.prepare_schedule(&tokens);
-                let typical_loss = typical_loss(&tokens);
-                splits.schedules.push(Schedule { tokens, prepared, typical_loss });
+                let firsts = [whole.len(), cut.len()];
+                for &layers in &cuts {
+                    let split = |codec| Split::new(all.len(), &tokens, layers, codec, costs);
+                    if layers == tokens.len() {
+                        whole.push(split(None));
+                    } else {
+                        cut.push(split(None));
+                        cut.extend(codecs.iter().map(|&codec| split(Some(codec))));
+                    }
+                }
+                all.push(Schedule {
+                    prepared: quality.prepare_schedule(&tokens),
+                    typical_loss: typical_loss(&tokens),
+                    splits: [firsts[0]..whole.len(), firsts[1]..cut.len()],
+                    tokens,
+                });
             }
-            splits.families.push(family);
         }
-        splits
+        Self { schedules: all, families, tables: [whole, cut].map(SplitTable::new) }
     }
 
     pub(super) fn all(&self) -> impl Iterator<Item = (&[u16], usize)> {
-        let splits = self.families.iter().flatten().flatten();
-        splits.map(|split| (self.schedules[split.schedule].tokens.as_slice(), split.layers))
+        self.schedules.iter().flat_map(|schedule| {
+            let splits = self.of(schedule).into_iter().flatten();
+            splits.map(|split| (schedule.tokens.as_slice(), split.layers))
+        })
+    }
+
+    /// The splits of `schedule`, by [`Kind`].
+    fn of(&self, schedule: &Schedule) -> [&[Split]; 2] {
+        [0, 1].map(|kind| &self.tables[kind].splits[schedule.splits[kind].clone()])
     }
 
     pub(super) fn safe_for(
@@ -114,41 +135,43 @@ impl Splits {
         let price = QualityPrice::new(task, view);
         let content = quality.prepare_content(&task.descriptor);
         let dense = content.estimate(&self.schedules[0].prepared).conservative;
-        let mut safe = SafeSplits::default();
+        let mut quality_costs = self.tables.each_ref().map(SplitTable::none_allowed);
+        let mut losses = vec![0.0; self.schedules.len()];
         for family in &self.families {
-            for splits in family {
-                let Schedule { tokens, prepared, typical_loss } =
-                    &self.schedules[splits[0].schedule];
+            for number in family.clone() {
+                let schedule = &self.schedules[number];
                 // Nothing does better than the dense model, so that is safe whatever the target.
-                let is_dense = splits[0].schedule == 0;
-                let is_sure_enough = |split: &&Split| {
-                    let worst = dense * (1.0 - WORST_LOSS * typical_loss) * split.coded.retained;
-                    let is_lossless = is_dense && split.coded.retained == 1.0;
-                    safety == Safety::Predicted || is_lossless || worst >= price.target
+                let is_dense = number == 0;
+                let worst = dense * (1.0 - WORST_LOSS * schedule.typical_loss);
+                let is_sure_enough = |split: &Split| {
+                    safety == Safety::Predicted
+                        || (is_dense && split.coded.retained == 1.0)
+                        || worst * split.coded.retained >= price.target
                 };
-                if !splits.iter().any(|split| is_sure_enough(&split)) {
+                let splits = self.of(schedule);
+                if !splits.iter().any(|splits| splits.iter().any(is_sure_enough)) {
                     continue;
                 }
-                let estimate = content.estimate(prepared);
+                let estimate = content.estimate(&schedule.prepared);
                 if !is_dense && estimate.conservative < price.target {
                     break;
                 }
-                for split in splits.iter().filter(is_sure_enough) {
-                    if split.coded.retained == 1.0
-                        || estimate.conservative * split.coded.retained >= price.target
+                losses[number] = estimate.loss;
+                for (kind, splits) in splits.into_iter().enumerate() {
+                    let costs = quality_costs[kind].as_flattened_mut();
+                    for (cost, split) in costs[schedule.splits[kind].clone()].iter_mut().zip(splits)
                     {
-                        let (loss, quality_cost) = price.of(estimate, split.coded);
-                        let list = if split.layers == tokens.len() {
-                            &mut safe.whole
-                        } else {
-                            &mut safe.cut
-                        };
-                        list.push(SafeSplit { split, loss, quality_cost, tokens });
+                        let retained = split.coded.retained;
+                        if is_sure_enough(split)
+                            && (retained == 1.0 || estimate.conservative * retained >= price.target)
+                        {
+                            *cost = price.of(estimate, split.coded);
+                        }
                     }
                 }
             }
         }
-        safe
+        SafeSplits { splits: self, quality_costs, losses }
     }
 }
 
@@ -171,7 +194,6 @@ impl Split {
                 + codec.map_or(Span::ZERO, |codec| costs.decode_time(mode, codec, held))
         });
         let plain = costs.payload_bytes(layers, held);
-        let seconds = |times: PerMode<Span>| PerMode::from_fn(|mode| times[mode].secs());
         Self {
             schedule,
             layers,
@@ -179,28 +201,35 @@ impl Split {
             head,
             bytes: codec.map_or(plain, |codec| costs.coded_bytes(codec, layers, held)),
             tail,
-            head_s: seconds(head),
-            tail_s: seconds(tail),
             coded: codec.map_or(Coded::PLAIN, |codec| Coded::PLAIN.and(codec, layers, costs)),
         }
     }
 }
 
-impl SafeSplit<'_> {
+impl<'a> SafeSplits<'a> {
+    /// The one of that `kind` which costs least at these `prices`, with its quality.
+    pub(super) fn cheapest(&self, kind: Kind, prices: UnitPrices) -> Option<SafeSplit<'a>> {
+        let (table, costs) =
+            (&self.splits.tables[kind as usize], &self.quality_costs[kind as usize]);
+        let number = table.cheapest(prices, costs)?;
+        Some(SafeSplit { split: &table.splits[number], quality_cost: costs.as_flattened()[number] })
+    }
+
     /// The plan in which the input takes the hops `before`, and the activation those `after`.
     pub(super) fn plan(
         &self,
+        split: &Split,
         source: NodeId,
         not_before: Option<Time>,
         before: &[NodeId],
         after: &[NodeId],
     ) -> Plan {
-        let (head, tail) = self.tokens.split_at(self.split.layers);
+        let (head, tail) = self.splits.schedules[split.schedule].tokens.split_at(split.layers);
+        let loss = split.coded.loss_with(self.losses[split.schedule]);
         let along = |plan, hops: &[NodeId]| hops.iter().copied().fold(plan, Plan::send);
-        let start =
-            not_before.into_iter().fold(Plan::new(), Plan::wait_until).expecting_loss(self.loss);
+        let start = not_before.into_iter().fold(Plan::new(), Plan::wait_until).expecting_loss(loss);
         let plan = along(start, before).compute(before.last().copied().unwrap_or(source), head);
         let Some(&last) = after.last() else { return plan };
-        along(self.split.codec.into_iter().fold(plan, Plan::encode), after).compute(last, tail)
+        along(split.codec.into_iter().fold(plan, Plan::encode), after).compute(last, tail)
     }
 }
