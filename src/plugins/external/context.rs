@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
 use iapetus_core::{Codec, Cursor, ListedStage, NodeId, Queue, SwarmId, Task, Time, View};
-use iapetus_policies::QualityModel;
+use iapetus_policies::{Estimate, QualityModel};
 
 use super::bases::Bases;
 use super::protocol as wire;
@@ -32,7 +32,7 @@ impl Knowledge {
         }
     }
 
-    pub(super) fn quality(&self) -> Result<&QualityModel, String> {
+    fn quality(&self) -> Result<&QualityModel, String> {
         self.quality.as_ref().map_err(Error::to_string)
     }
 
@@ -79,6 +79,19 @@ impl Context<'_> {
             return Ok(());
         }
         Err("token counts must not rise, nor outnumber the layers".into())
+    }
+
+    /// What is expected of the task when its layers leave `tokens`.
+    pub(super) fn quality(&self, tokens: &[u16]) -> Result<Estimate, String> {
+        let costs = self.view.costs();
+        self.check_schedule(0, costs.shape.tokens, tokens)?;
+        if !costs.is_vit() {
+            return Ok(Estimate::new(costs.quality_of_way(tokens), 1.0, 0.0));
+        }
+        if self.knowledge.model.get() != Some(&self.view.model_number()) {
+            return Err("this instance has no predictor for that task's model".into());
+        }
+        Ok(self.knowledge.quality()?.estimate(&self.task.descriptor, tokens))
     }
 
     /// Where the question says that the data is, or else where the call does.

@@ -39,7 +39,7 @@ pub(super) fn terms(task: &Task, from: Cursor, view: &View) -> wire::Terms {
 }
 
 /// Φ is a sum of three terms, each in proportion to one figure, so these rates give it for any plan.
-fn cost_rates(task: &Task, objective: &Objective) -> wire::CostRates {
+pub(super) fn cost_rates(task: &Task, objective: &Objective) -> wire::CostRates {
     wire::CostRates {
         // The allowance is taken from the times on the wire, which is how a policy sees it.
         per_second: objective.latency / (task.deadline.secs() - task.release.secs()),

@@ -7,6 +7,7 @@ mod context;
 mod convert;
 mod declaration;
 mod guest;
+mod layer;
 mod link;
 mod options;
 mod policy;

@@ -7,6 +7,7 @@ use iapetus_policies::Estimate;
 
 use super::base_calls::ask_base;
 use super::context::Context;
+use super::layer::layer;
 use super::options::options;
 use super::protocol::{self as wire, Question, Reply, ToPolicy};
 use super::{convert, world};
@@ -40,6 +41,7 @@ impl Context<'_> {
                 }
             }
             Question::Options(asked) => options(self, asked)?,
+            Question::Layer(asked) => layer(self, asked)?,
             Question::OnView { task, overtakes, asked } => self.on_view(task, overtakes, *asked)?,
             Question::Terms {} => Reply::Terms(convert::terms(task, self.from, view)),
             Question::World {} => Reply::World(world::describe(task, view).into()),
@@ -111,20 +113,7 @@ impl Context<'_> {
                 }))
             }
             Question::Quality { tokens } => {
-                self.check_schedule(0, view.costs().shape.tokens, &tokens)?;
-                if !view.costs().is_vit() {
-                    let quality = view.costs().quality_of_way(&tokens);
-                    return Ok(Reply::Quality {
-                        quality,
-                        conservative: quality,
-                        loss: 1.0 - quality,
-                    });
-                }
-                if self.knowledge.model.get() != Some(&view.model_number()) {
-                    return Err("this instance has no predictor for that task's model".into());
-                }
-                let Estimate { quality, conservative, loss, .. } =
-                    self.knowledge.quality()?.estimate(&task.descriptor, &tokens);
+                let Estimate { quality, conservative, loss, .. } = self.quality(&tokens)?;
                 Reply::Quality { quality, conservative, loss }
             }
         })
