@@ -163,7 +163,7 @@ impl FaultyRun {
 struct InvariantChecker {
     records: Records,
     /// At each release, the bookings of a raised priority that had yet to start.
-    urgent: BTreeMap<Time, Vec<(Claim, NodeId, Resource)>>,
+    urgent: BTreeMap<Time, Vec<(NodeId, Resource, Booking)>>,
 }
 
 impl Observer for InvariantChecker {
@@ -180,12 +180,14 @@ impl Observer for InvariantChecker {
         let nodes = || (0..situation.topology().node_count() as u32).map(NodeId);
         let urgent = self.urgent.entry(situation.now()).or_default();
         for ledger in nodes().map(|node| situation.node(node)) {
-            for resource in
-                nodes().map(Resource::Link).chain([Resource::Processor, Resource::Downlink])
-            {
+            for resource in nodes().map(Resource::Link).chain([
+                Resource::Processor,
+                Resource::Downlink,
+                Resource::Backhaul,
+            ]) {
                 let ahead = ledger.calendar(resource).after(situation.now()).iter();
                 let ahead = ahead.filter(|it| it.standing.priority > 0 && it.actual.is_none());
-                urgent.extend(ahead.map(|it| (it.claim, ledger.node(), resource)));
+                urgent.extend(ahead.map(|it| (ledger.node(), resource, it.clone())));
                 for pair in ledger.calendar(resource).bookings().windows(2) {
                     assert!(pair[0].planned.end <= pair[1].planned.start, "booked twice: {pair:?}");
                 }

@@ -14,9 +14,9 @@ use crate::properties::every_policy;
 use crate::stages::fleets_with_stages;
 use crate::toy::{Records, Toy, scenario};
 
-/// Rare cases that are always run. In the first, a gate meets a transfer that runs late. In the others, a
-/// higher priority meets a queue that a gate has held up.
-const REGRESSIONS: [u64; 4] = [337, 979, 4074, 8537];
+/// Rare cases that are always run. In the first, a gate meets a transfer that runs late. In 2689, a
+/// lower priority fills a gap that later grows. In the others, a higher priority meets a queue that a gate has held up.
+const REGRESSIONS: [u64; 5] = [337, 979, 2689, 4074, 8537];
 
 /// Another policy, which holds some of its tasks and meddles with its queue.
 struct Meddler(Box<dyn Policy>);
@@ -119,25 +119,40 @@ fn check_stores(toy: &Toy, records: &Records, is_calm: bool) {
 }
 
 /// A step that starts just as one of a lower priority ends, on the same processor or link, has waited for
-/// that. The other must then have started before this one's data was there, unless it was still booked to go another way.
+/// that. The other must then have started before this one's data was there. The exceptions are a step that was still
+/// booked to go another way, and one for which the gap was too short, up to a booking that it did not outrank.
 fn check_priorities(toy: &Toy, InvariantChecker { records, urgent }: &InvariantChecker) -> u64 {
     let task = |step: &StepRecord| &toy.captures[step.task.0 as usize].task;
     let receiver = |step: &StepRecord| match step.action {
         Action::Transfer { to, .. } => Some(to),
         _ => None,
     };
-    let went_another_way = |step: &StepRecord, time: Time| {
-        let resource = match receiver(step) {
-            None => Resource::Processor,
-            Some(to) if toy.topology.is_station(to) => Resource::Downlink,
-            Some(to) => Resource::Link(to),
-        };
+    let place = |step: &StepRecord| match step.action {
+        Action::Transfer { to, .. } if toy.topology.is_station(to) => {
+            (step.node, Resource::Downlink)
+        }
+        Action::Transfer { to, .. } => (step.node, Resource::Link(to)),
+        Action::Backhaul { .. } => (step.node, Resource::Backhaul),
+        _ => (step.node, Resource::Processor),
+    };
+    let booked_around = |time: Time| {
         let around = [urgent.range(..=time).next_back(), urgent.range(time..).next()];
-        around.into_iter().flatten().any(|(_, booked)| {
-            let mut own = booked.iter().filter(|(claim, ..)| claim.task == step.task).peekable();
+        around.into_iter().flatten().map(|(_, booked)| booked)
+    };
+    let went_another_way = |step: &StepRecord, time: Time| {
+        booked_around(time).any(|booked| {
+            let mut own = booked.iter().filter(|it| it.2.claim.task == step.task).peekable();
             own.peek().is_some()
-                && own
-                    .all(|it| it.0.attempt < step.attempt && (it.1, it.2) != (step.node, resource))
+                && own.all(|it| it.2.claim.attempt < step.attempt && (it.0, it.1) != place(step))
+        })
+    };
+    let did_not_fit = |step: &StepRecord, time: Time| {
+        let wanted = Interval::lasting(time, step.interval.length());
+        booked_around(time).flatten().any(|(node, resource, other)| {
+            (*node, *resource) == place(step)
+                && other.claim.task != step.task
+                && other.standing.priority >= task(step).priority
+                && (step.interval.start..wanted.end).contains(&other.planned.start)
         })
     };
     let (later, mut waits) = (with_readiness(records), 0);
@@ -161,7 +176,8 @@ fn check_priorities(toy: &Toy, InvariantChecker { records, urgent }: &InvariantC
             };
             assert!(
                 lower.interval.start <= ready + Span::from_nanos(10)
-                    || went_another_way(higher, lower.interval.start),
+                    || went_another_way(higher, lower.interval.start)
+                    || did_not_fit(higher, lower.interval.start),
                 "{higher:?} was ready at {ready}, and waited for {lower:?}. Around then:{}",
                 around()
             );
