@@ -21,4 +21,4 @@ fi
 "${pip[@]}" --config-settings engine=yes './python[gym]'
 
 BINARY=$(realpath "${BINARY:-${CARGO_TARGET_DIR:-target}/debug/iapetus}") \
-    "$target/bin/python" -B -m pytest --quiet -p no:cacheprovider python/tests/engine "$@"
+    "$target/bin/python" -B -m pytest --quiet -p no:cacheprovider -n 2 python/tests/engine "$@"

@@ -5,11 +5,12 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 scripts/setup-libtorch.sh
-scripts/setup-vulkan.sh
-scripts/setup-references.sh
-scripts/setup-onnx.sh
-scripts/setup-prometheus.sh
-scripts/setup-python.sh
+# The build needs none of the rest, which mostly waits for downloads.
+for part in vulkan references onnx prometheus python; do "scripts/setup-$part.sh"; done <&0 &
+setup=$!
+# A build that fails is reported by the next command, once the set-up has ended.
+[ $# -gt 0 ] || cargo test --workspace --all-features --locked --no-run || true
+wait $setup
 
 cargo test --workspace --all-features --locked "$@"
 [ $# -gt 0 ] || scripts/test-python.sh
