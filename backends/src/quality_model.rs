@@ -57,6 +57,9 @@ pub fn modelled_quality(
     let mut before = dense_tokens;
     let mut damage = 0.0;
     for (layer, &after) in (1..).zip(tokens) {
+        if after == before {
+            continue;
+        }
         let depth_left = (layers - f64::from(layer) + 0.5) / layers;
         let factor = harm.by_layer.get(layer as usize - 1).unwrap_or(&1.0);
         damage += factor * depth_left * depth_left * (f64::from(before) / f64::from(after)).ln();

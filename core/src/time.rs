@@ -137,7 +137,9 @@ impl Mul<i64> for Span {
 
 impl Sum for Span {
     fn sum<I: Iterator<Item = Self>>(spans: I) -> Self {
-        spans.fold(Self::ZERO, Add::add)
+        // Saturating once is quicker than at every term.
+        let nanos: i128 = spans.map(|span| i128::from(span.0)).sum();
+        Self(nanos.clamp(i64::MIN.into(), i64::MAX.into()) as i64)
     }
 }
 

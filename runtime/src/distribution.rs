@@ -1,7 +1,6 @@
 //! The mean and percentiles of a stream of values, in bounded memory.
 
-use std::collections::BTreeMap;
-
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 /// Values are counted in millionths, which leaves 18 decades for them.
@@ -18,7 +17,7 @@ pub struct Distribution {
     sum: f64,
     count: u64,
     /// By the highest value of each.
-    buckets: BTreeMap<u64, u64>,
+    buckets: FxHashMap<u64, u64>,
 }
 
 /// A distribution as it is saved: its sum, and how often each bucket was hit.
@@ -27,7 +26,7 @@ struct Counts(f64, Vec<(u64, u64)>);
 
 impl Serialize for Distribution {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Counts(self.sum, self.buckets.clone().into_iter().collect()).serialize(serializer)
+        Counts(self.sum, self.buckets_in_order()).serialize(serializer)
     }
 }
 
@@ -55,6 +54,12 @@ impl Distribution {
         *self.buckets.entry(scaled | low_bits(scaled)).or_default() += count;
     }
 
+    fn buckets_in_order(&self) -> Vec<(u64, u64)> {
+        let mut buckets = Vec::from_iter(self.buckets.clone());
+        buckets.sort_unstable();
+        buckets
+    }
+
     /// The mean, unless there are no values.
     pub fn mean(&self) -> Option<f64> {
         (self.count > 0).then(|| self.sum / self.count as f64)
@@ -63,7 +68,7 @@ impl Distribution {
     /// The value that a share `quantile` of all values do not exceed, unless there are none.
     pub fn quantile(&self, quantile: f64) -> Option<f64> {
         let (wanted, mut seen) = ((quantile.min(1.0) * self.count as f64).ceil() as u64, 0);
-        let (&highest, _) = self.buckets.iter().find(|&(_, count)| {
+        let (highest, _) = self.buckets_in_order().into_iter().find(|&(_, count)| {
             seen += count;
             seen >= wanted
         })?;
@@ -94,7 +99,7 @@ mod tests {
             theirs.record((value * SCALE).round() as u64).unwrap();
         }
         let hits = theirs.iter_recorded().map(|it| (it.value_iterated_to(), it.count_at_value()));
-        assert_eq!(ours.buckets, hits.collect());
+        assert_eq!(ours.buckets_in_order(), hits.collect::<Vec<_>>());
         for share in (0..=100).map(|percent| f64::from(percent) / 100.0) {
             let expected = theirs.median_equivalent(theirs.value_at_quantile(share));
             assert_eq!(ours.quantile(share), Some(expected as f64 / SCALE), "{share}");

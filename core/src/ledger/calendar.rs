@@ -82,7 +82,11 @@ impl Calendar {
     /// The bookings expected to end after `time`.
     #[inline]
     pub fn after(&self, time: Time) -> &[Booking] {
-        &self.bookings[self.bookings.partition_point(|booking| booking.until <= time)..]
+        match self.bookings.as_slice() {
+            [] => &[],
+            [.., last] if last.until <= time => &[],
+            all => &all[all.partition_point(|booking| booking.until <= time)..],
+        }
     }
 
     /// Whether `interval` overlaps no planned booking. Delays are ignored on purpose: a plan made

@@ -162,17 +162,25 @@ impl Ledger {
 #[derive(Debug)]
 pub(crate) struct GivingWay {
     standing: Standing,
-    ledgers: Vec<Cached<Option<Box<Ledger>>>>,
+    /// In pages, so that making a view takes next to no time in a large fleet.
+    pages: Vec<Cached<Box<Page>>>,
 }
+
+type Page = [Cached<Option<Box<Ledger>>>; PAGE];
+const PAGE: usize = 32;
 
 impl GivingWay {
     pub(crate) fn new(standing: Standing, ledgers: usize) -> Arc<Self> {
-        Arc::new(Self { standing, ledgers: (0..ledgers).map(|_| Cached::default()).collect() })
+        Arc::new(Self {
+            standing,
+            pages: (0..ledgers.div_ceil(PAGE)).map(|_| Cached::default()).collect(),
+        })
     }
 
     /// What is left of the ledger with that `index`, which is `whole` otherwise.
     pub(crate) fn ledger<'a>(&'a self, index: usize, whole: &'a Ledger, now: Time) -> &'a Ledger {
         let copy = || whole.without_outranked(&self.standing, now).map(Box::new);
-        self.ledgers[index].get_or(copy).as_deref().unwrap_or(whole)
+        let page = self.pages[index / PAGE].get_or(Box::default);
+        page[index % PAGE].get_or(copy).as_deref().unwrap_or(whole)
     }
 }

@@ -247,6 +247,9 @@ impl CostModel {
     /// The time in `mode` of the stages from `first_layer` (from 0) that take `before` tokens and
     /// leave `tokens`.
     pub fn time(&self, mode: PowerMode, first_layer: usize, before: u16, tokens: &[u16]) -> Span {
+        if self.is_vit() {
+            return self.profile[mode].layers(first_layer, before, tokens);
+        }
         let stages = in_turn(first_layer, before, tokens);
         stages.map(|(stage, before, after)| self.stage_time(mode, stage, before, after)).sum()
     }
@@ -254,6 +257,17 @@ impl CostModel {
     /// The workload of the same stages.
     pub fn work(&self, first_layer: usize, before: u16, tokens: &[u16]) -> f64 {
         let stages = in_turn(first_layer, before, tokens);
+        if self.is_vit() {
+            // Most layers keep their tokens, and then do the same work as the one before.
+            let mut last = (None, 0.0);
+            let work = |(stage, before, after)| {
+                if last.0 != Some((before, after)) {
+                    last = (Some((before, after)), self.stage_work(stage, before, after));
+                }
+                last.1
+            };
+            return stages.map(work).sum();
+        }
         stages.map(|(stage, before, after)| self.stage_work(stage, before, after)).sum()
     }
 
@@ -295,7 +309,7 @@ impl CostModel {
 
 /// Each stage from `first` on, with the variant of the stage before it, and its own.
 #[inline]
-pub(super) fn in_turn(
+fn in_turn(
     first: usize,
     mut before: u16,
     variants: &[u16],

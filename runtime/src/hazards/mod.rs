@@ -56,7 +56,15 @@ impl Hazards {
         during: Interval,
         topology: &Topology,
     ) -> Option<Outage> {
-        earliest(self.outages(Part::Node(node), during, topology))
+        self.has_outages().then(|| earliest(self.outages(Part::Node(node), during, topology)))?
+    }
+
+    /// Whether any node or link can be out of service. Every step asks, and in most runs none can.
+    fn has_outages(&self) -> bool {
+        let Churn { satellites, stations, links, .. } = self.churn;
+        satellites + stations + links > 0.0
+            || !self.scripted.is_empty()
+            || !self.partitions.is_empty()
     }
 
     /// The first outage that keeps data from going from `from` to `to`, apart from the sender's own.
@@ -67,7 +75,7 @@ impl Hazards {
         during: Interval,
         topology: &Topology,
     ) -> Option<Outage> {
-        let cut = self.cut(from, to, during, topology);
+        let cut = self.has_outages().then(|| self.cut(from, to, during, topology))?;
         earliest(cut.into_iter().chain(self.crash(to, during, topology)))
     }
 

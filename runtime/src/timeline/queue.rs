@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 pub(crate) struct EventQueue<T> {
     now: Time,
     inserted: u64,
-    later: BTreeMap<(Time, u64), T>,
+    /// Boxed, since the tree shifts its entries at every change.
+    later: BTreeMap<(Time, u64), Box<T>>,
     /// Events for the instant in which they were inserted. They are most of all events, and
     /// come after anything in `later` for that instant, so they need no sorting.
     immediate: VecDeque<T>,
@@ -51,7 +52,7 @@ impl<T> EventQueue<T> {
             self.immediate.push_back(event);
         } else {
             self.inserted += 1;
-            self.later.insert((at, self.inserted), event);
+            self.later.insert((at, self.inserted), event.into());
         }
     }
 
@@ -73,7 +74,7 @@ impl<T> EventQueue<T> {
         match self.later.first_entry() {
             Some(first) if first.key().0 == self.now || self.immediate.is_empty() => {
                 self.now = first.key().0;
-                Some(first.remove())
+                Some(*first.remove())
             }
             _ => self.immediate.pop_front(),
         }

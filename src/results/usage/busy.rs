@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use iapetus_core::{Interval, Span, Time, Topology};
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -22,7 +23,7 @@ pub(super) struct Busy {
     /// The horizon, or the end of the last step if that is later.
     end: Time,
     /// By resource and the period's number.
-    times: BTreeMap<Resource, BTreeMap<i64, Span>>,
+    times: FxHashMap<Resource, BTreeMap<i64, Span>>,
 }
 
 impl Busy {
@@ -30,7 +31,7 @@ impl Busy {
         let horizon = if scenario.is_endless() { Span::ZERO } else { scenario.horizon() };
         // A period much shorter than a step would show each resource as either idle or full.
         let period = Span::from_nanos((horizon.nanos() / PERIODS).max(1_000_000_000));
-        Self { period, end: Time::ZERO + horizon, times: BTreeMap::new() }
+        Self { period, end: Time::ZERO + horizon, times: FxHashMap::default() }
     }
 
     fn period(&self, number: i64) -> Interval {
@@ -68,7 +69,7 @@ impl Busy {
         };
         let rounded = |share: f64| (share.min(1.0) * 1e4).round() / 1e4;
         let (mut busiest, mut totals) = (BTreeMap::new(), Vec::new());
-        for (resource, times) in &self.times {
+        for (resource, times) in BTreeMap::from_iter(&self.times) {
             let share = |time: Span, of_s: f64| rounded(time.secs() / of_s / resource.capacity());
             let shares = busiest.entry(resource.kind()).or_insert(vec![0.0; count as usize]);
             for (number, most) in (0..).zip(shares) {

@@ -3,7 +3,7 @@
 use iapetus_core::{NodeId, Topology};
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Resource {
     /// A satellite's.
     Processor(NodeId),

@@ -3,9 +3,8 @@
 //! A wait is split by whether the step's resource was serving another task. If not, something else was
 //! in the way: a contact, a limit, the commit, or the plan's own choice.
 
-use std::collections::BTreeMap;
-
 use iapetus_core::{Interval, Span, TaskId, Time};
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -19,9 +18,9 @@ pub(super) struct Waiting {
     /// When what is older than that was last forgotten.
     forgotten: Time,
     /// The steps so far of each open task: the resource, the time, and the delay until the data arrived.
-    open: BTreeMap<TaskId, Vec<(Resource, Interval, Span)>>,
+    open: FxHashMap<TaskId, Vec<(Resource, Interval, Span)>>,
     /// When each resource was busy lately, in order. Steps that follow at once are one interval.
-    recent: BTreeMap<Resource, Vec<Interval>>,
+    recent: FxHashMap<Resource, Vec<Interval>>,
     /// The tasks that have ended after at least one step.
     tasks: u64,
     /// Their waits for a processor, a link and a downlink, while that was busy and while it was idle.
@@ -36,8 +35,8 @@ impl Waiting {
         Self {
             memory: longest_deadline + longest_deadline,
             forgotten: Time::ZERO,
-            open: BTreeMap::new(),
-            recent: BTreeMap::new(),
+            open: FxHashMap::default(),
+            recent: FxHashMap::default(),
             tasks: 0,
             totals_s: Default::default(),
             backhaul_s: Default::default(),

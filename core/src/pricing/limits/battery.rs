@@ -225,11 +225,37 @@ impl NodeLedger {
         {
             return true;
         }
+        self.keeps_reserve_until(world, power, extra, until)
+    }
 
+    /// The same by integration, up to `until` at most.
+    #[inline(never)]
+    fn keeps_reserve_until(
+        &self,
+        world: &World,
+        power: &Power,
+        extra: impl Iterator<Item = Load> + Clone,
+        until: Time,
+    ) -> bool {
+        let loads = || self.loads(Basis::Expected).chain(extra.clone());
+        // Loads take the level down by no more than their energy. Without them there is nothing to sort.
+        let loads_j: f64 = loads().map(|(during, power_w)| power_w * during.length().secs()).sum();
+        let needed_j = power.reserve_j() + loads_j + 1e-6 * power.capacity_j();
+        let is_enough = |level_j| match level_j >= needed_j {
+            true => ControlFlow::Continue(()),
+            false => ControlFlow::Break(()),
+        };
+        let unloaded = || self.trace(world, power, [].into_iter(), until, |_, it| is_enough(it));
+        // A supply that varies has too many corners to be followed twice.
+        if self.level_j >= needed_j && world.supply(self.node()).is_none() && unloaded() >= needed_j
+        {
+            return true;
+        }
+
+        let extra_end = extra.clone().map(|(during, _)| during.end).fold(Time::ZERO, Time::max);
         let mut last_full = Time::ZERO;
         let mut holds = true;
-        let loads = self.loads(Basis::Expected).chain(extra.clone());
-        self.trace(world, power, loads, until, |time, level_j| {
+        self.trace(world, power, loads(), until, |time, level_j| {
             if level_j >= power.capacity_j() {
                 last_full = time;
             }
@@ -266,10 +292,13 @@ impl NodeLedger {
         until: Time,
         mut corner: impl FnMut(Time, f64) -> ControlFlow<()>,
     ) -> f64 {
-        let booked: usize = self.calendars.iter().map(|entry| entry.1.bookings().len()).sum();
-        let mut switches = Vec::with_capacity(2 * (booked + 2));
+        let mut switches = Vec::new();
         for (during, power_w) in loads {
             if let Some(during) = during.overlap(Interval::new(self.settled, until)) {
+                if switches.is_empty() {
+                    let booked = self.calendars.iter().map(|entry| entry.1.bookings().len());
+                    switches.reserve(2 * (booked.sum::<usize>() + 2));
+                }
                 switches.extend([(during.start, power_w), (during.end, -power_w)]);
             }
         }

@@ -53,12 +53,13 @@ impl Rule for FewRadios {
     /// Like a calendar, it goes by the planned times and ignores delays.
     fn admits(&self, site: Site<'_>, demands: &[Demand]) -> bool {
         demands.iter().all(|&demand| {
+            let Some(count) = count(site, demand) else { return true };
             let near = site.ledger.radios().flat_map(|calendar| {
                 let bookings = calendar.after(demand.interval.start).iter().map(|it| it.planned);
                 bookings.take_while(|planned| planned.start < demand.interval.end)
             });
             let busy = near.filter(|it| it.overlap(demand.interval).is_some());
-            count(site, demand).and_then(|count| full_until(busy, count, demand.interval)).is_none()
+            full_until(busy, count, demand.interval).is_none()
         })
     }
 
