@@ -27,6 +27,19 @@ def mesh_backlog(tasks: int) -> Run:
     ]
 
 
+def lone_satellites(count: int) -> Run:
+    """A fleet without links under routed control, in which a fifth of the satellites image."""
+    return [
+        *walker(count // 100, 100),
+        "--set=links.enabled=false",
+        "--set=runtime.control=routed",
+        f"--set=workload.sources={count // 5}",
+        "--set=workload.rate=0.02",
+        "--set=workload.deadline_s=6000",
+        SHORT,
+    ]
+
+
 class Cases:
     """Those that need files, which it writes into a folder."""
 
@@ -100,6 +113,7 @@ class Cases:
         """What can grow, each with a usual size and its run at any."""
         return {
             "Satellites": (528, lambda count: [*walker(count // 22, 22), SHORT]),
+            "Satellites without links, routed": (400, lone_satellites),
             "Stations": (60, self.stations),
             "Targets": (5000, self.targets),
             "Shells": (4, self.shells),
