@@ -9,7 +9,8 @@ use crate::cached::Cached;
 use crate::ledger::GivingWay;
 use crate::{
     BatteryOutlook, Claim, Cursor, Domain, Ledger, Limit, NodeId, NodeLedger, Power, Pressure,
-    Segment, Span, Standing, SwarmId, SystemModel, Task, Time, Topology, Trajectory, World,
+    Scheduled, Segment, Span, Standing, SwarmId, SystemModel, Task, Time, Topology, Trajectory,
+    World,
 };
 
 /// The world, and the latest ledger that each manager has published. A policy reads it through a
@@ -157,12 +158,20 @@ impl Situation {
         Self { giving_way: standing.filter(may_outrank).map(hide), ..self.clone() }
     }
 
+    /// The swarms and stations that book any part of these `steps`, in order.
+    #[doc(hidden)]
+    pub fn managers_of<'a>(&self, steps: impl IntoIterator<Item = &'a Scheduled>) -> Vec<Domain> {
+        let nodes = |step: &Scheduled| [Some(step.node), step.reception(self).map(|it| it.node)];
+        let nodes = steps.into_iter().flat_map(nodes).flatten();
+        let mut domains: Vec<_> = nodes.map(|node| self.topology().domain_of(node)).collect();
+        domains.sort_unstable();
+        domains.dedup();
+        domains
+    }
+
     /// Books a `trajectory` of `task` in this copy alone, wherever its managers would and have not yet.
     pub fn assume_booked(&mut self, claim: Claim, task: &Task, trajectory: &Trajectory) {
-        let steps = &trajectory.steps;
-        let receivers = steps.iter().filter_map(|step| Some(step.reception(self)?.node));
-        let nodes = steps.iter().map(|step| step.node).chain(receivers);
-        for domain in nodes.map(|node| self.topology().domain_of(node)).collect::<BTreeSet<_>>() {
+        for domain in self.managers_of(&trajectory.steps) {
             let mut ledger = self.ledger(domain).clone();
             // A refusal means that the ledger has them already, or that their commit will fail.
             if ledger.reserve(self, claim, task, trajectory).is_ok() {

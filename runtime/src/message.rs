@@ -288,13 +288,7 @@ impl Order {
 
     /// The managers of the steps from `first_step` on, each once.
     pub(crate) fn managers(&self, first_step: usize, situation: &Situation) -> Vec<Domain> {
-        let steps = &self.trajectory.steps[first_step..];
-        let listeners = steps.iter().filter_map(|step| Some(step.reception(situation)?.node));
-        let nodes = steps.iter().map(|step| step.node).chain(listeners);
-        let mut domains: Vec<_> = nodes.map(|node| situation.topology().domain_of(node)).collect();
-        domains.sort_unstable();
-        domains.dedup();
-        domains
+        situation.managers_of(&self.trajectory.steps[first_step..])
     }
 }
 

@@ -1,9 +1,8 @@
 //! The ways of all tasks of a run, booked side by side in the ledgers.
 
-use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use iapetus_core::{Claim, Domain, Objective, Situation, Task};
+use iapetus_core::{Claim, Objective, Situation, Task};
 
 use super::stores::Stores;
 use super::way::Way;
@@ -46,7 +45,7 @@ impl Schedule {
         // The stores have the stays.
         (all.steps, all.stays) = (way.steps().cloned().collect(), Vec::new());
         let mut ledgers = Vec::new();
-        for domain in self.domains(&way) {
+        for domain in self.situation.managers_of(way.steps()) {
             let mut ledger = self.situation.ledger(domain).clone();
             if ledger.reserve(&self.situation, claim(task), task, &all).is_err() {
                 return self.stores.remove(task.id, &way);
@@ -63,18 +62,12 @@ impl Schedule {
     pub(super) fn free(&mut self, task: &Task) -> Option<Rc<Way>> {
         let way = self.ways[task.id.0 as usize].take()?;
         self.stores.remove(task.id, &way);
-        for domain in self.domains(&way) {
+        for domain in self.situation.managers_of(way.steps()) {
             let mut ledger = self.situation.ledger(domain).clone();
             ledger.release(claim(task));
             self.situation.replace(ledger.into());
         }
         Some(way)
-    }
-
-    fn domains(&self, way: &Way) -> BTreeSet<Domain> {
-        let receivers = way.steps().filter_map(|step| Some(step.reception(&self.situation)?.node));
-        let nodes = way.steps().map(|step| step.node).chain(receivers);
-        nodes.map(|node| self.situation.topology().domain_of(node)).collect()
     }
 }
 
