@@ -83,6 +83,20 @@ fn check_policy_passes_a_sound_policy_and_finds_each_vice() {
 }
 
 #[test]
+fn the_check_without_a_station_has_none_even_if_one_has_its_own_mask() {
+    let shell = Shell::new();
+    let ring = (0..24).map(|it| format!("S{it},40,{},0\n", 15 * it - 175)).collect::<String>();
+    shell.write("stations.csv", &format!("name,lat_deg,lon_deg,min_elevation_deg\n{ring}"));
+    let checks = shell.succeed(&format!(
+        "check-policy {LIGHT} --set ground.stations=stations.csv --policy ground-relay"
+    ));
+    let accomplishes_none = |check: &str| {
+        checks.lines().find(|line| line.contains(check)).unwrap().ends_with(" 0 accomplished")
+    };
+    assert!(accomplishes_none("no station") && !accomplishes_none("valid plans"), "{checks}");
+}
+
+#[test]
 fn explain_agrees_with_the_run() {
     let shell = Shell::new();
     shell.succeed(&format!("run {SMALL} --set time.horizon_s=10 --out out"));

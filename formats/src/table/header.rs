@@ -116,7 +116,7 @@ impl Header {
         let defaults: Vec<_> = absent.filter_map(|(column, _)| column.default).collect();
         let instead = match &defaults[..] {
             [] => String::new(),
-            defaults => format!(". For want of their own columns, {}", defaults.join(", ")),
+            defaults => format!(". Some columns are missing, so {}", defaults.join(", and ")),
         };
         (!ignored.is_empty())
             .then(|| format!("{subject}: ignored the columns {}{instead}", first_few(&ignored)))

@@ -13,6 +13,7 @@ use self::recording::Recording;
 use crate::experiment::run_error;
 use crate::{Error, Experiment, Registry, Scenario, Statistics, TaskRecord, Time};
 
+const NO_STATION: &str = "no station in sight";
 /// Each is a name, and what it changes in the scenario. A policy may reject every task of one, but
 /// it must not fail, hang or propose a plan that could never be valid.
 const EDGE_CASES: [(&str, &[&str]); 10] = [
@@ -40,7 +41,8 @@ const EDGE_CASES: [(&str, &[&str]); 10] = [
             "workload.sources=1",
         ],
     ),
-    ("no station in sight", &["ground.min_elevation_deg=90"]),
+    // The stations of a file may have masks of their own.
+    (NO_STATION, &["ground.stations=", "ground.min_elevation_deg=90"]),
     ("no time at all", &["workload.deadline_s=0.01"]),
     ("empty batteries", &["power.initial_charge=0.2", "power.reserve=0.2"]),
     ("perfect quality", &["workload.quality_target=1"]),
@@ -160,7 +162,11 @@ impl<'a> PolicyChecker<'a> {
             Err(problem) => record("valid plans", Verdict::Failed(problem))?,
         }
         for (name, changes) in EDGE_CASES {
-            record(name, self.bears_edge_case(changes))?;
+            let verdict = match name == NO_STATION && self.scenario.contacts.file.is_some() {
+                true => Verdict::NotRun("the passes come from contacts.file".into()),
+                false => self.bears_edge_case(changes),
+            };
+            record(name, verdict)?;
         }
         if failures == 0 {
             return Ok(());

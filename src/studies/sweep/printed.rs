@@ -60,6 +60,7 @@ pub(super) fn printed(runs: &[SweepRun], keys: &[&str]) -> String {
     columns.extend(from_event("/events/latency_s/p90", runs));
     columns.push(Column::new("Δ TAR", "/tar", 100.0, 2).lead());
     columns.push(Column::new("Δ cost", "/cost", 1.0, 4).lead());
+    columns.push(Column::new("Δ penalised", "/penalised_cost", 1.0, 4).lead());
     let mut text = table(runs, keys, &columns);
 
     let classes = classes(runs);
@@ -73,7 +74,11 @@ pub(super) fn printed(runs: &[SweepRun], keys: &[&str]) -> String {
         columns.extend(from_event(&pointer("/events/latency_s/p90"), runs));
         text += &format!("\nClass {}:\n{}", printable_name(class), table(runs, keys, &columns));
     }
-    format!("{text}\nΔ is the paired difference from the first policy.\n{}\n", Mean::LEGEND)
+    format!(
+        "{text}\nCost, latency and battery are of the accomplished tasks. The penalised cost also counts each missed one.\n\
+         Δ is the paired difference from the first policy.\n{}\n",
+        Mean::LEGEND
+    )
 }
 
 fn from_event(pointer: &str, runs: &[SweepRun]) -> Option<Column> {
