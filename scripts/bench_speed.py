@@ -13,7 +13,7 @@ from pathlib import Path
 from bench_cases import Cases, Run, mesh_backlog, walker
 
 # Runs that are compared take turns for this many rounds, or until they have had this long together.
-ROUNDS, ENOUGH_S = 3, 15.0
+ROUNDS, ENOUGH_S = 5, 20.0
 MOST_GROWTH = 12
 
 
@@ -95,7 +95,11 @@ def compare(programs: list[str], pythons: list[str] | None, cases: Cases) -> Non
     figure("The same under `iapetus`", ["--policy=iapetus"], "A ratio of 0.5")
     figure("The same under `greedy`", ["--policy=greedy"], "")
     for name in ("Tasks", "Layers") if pythons else ():
-        now, before = (steps_per_second(python, name) for python in pythons or ())
+        rates = [
+            [steps_per_second(python, name) for python in pythons or ()]
+            for _ in range(ROUNDS)
+        ]
+        now, before = map(max, zip(*rates))
         print_pair(f"`{name}-v0`, steps a second", now, before, "A ratio of 2")
     quotient(
         "CPU time of 40 shells over that of 10",

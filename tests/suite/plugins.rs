@@ -86,7 +86,7 @@ fn check_policy_passes_a_sound_policy_and_finds_each_vice() {
 fn the_check_without_a_station_has_none_even_if_one_has_its_own_mask() {
     let shell = Shell::new();
     let ring = (0..24).map(|it| format!("S{it},40,{},0\n", 15 * it - 175)).collect::<String>();
-    shell.write("stations.csv", &format!("name,lat_deg,lon_deg,min_elevation_deg\n{ring}"));
+    shell.write("stations.csv", format!("name,lat_deg,lon_deg,min_elevation_deg\n{ring}"));
     let checks = shell.succeed(&format!(
         "check-policy {LIGHT} --set ground.stations=stations.csv --policy ground-relay"
     ));

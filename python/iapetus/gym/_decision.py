@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from .._plan import Plan
 from .._reasons import Rejected
 from .._values import Task
-from .._view import View
+from .._view import View, admitted
 
 Observation = NDArray[np.float32]
 Mask = NDArray[np.bool_]
+
+_FLOAT, _BOOL = np.dtype(np.float32), np.dtype(np.bool_)
 
 
 class Decision(ABC):
@@ -41,10 +43,6 @@ class Decision(ABC):
     def __init__(self, task: Task, view: View) -> None:
         self.task, self.view = task, view
         self.result: Plan | Rejected | None = None
-        self._allowed_s = task.deadline_s - task.release_s
-        rates = view._request["cost_rates"]
-        self._per_second, self._per_joule = rates["per_second"], rates["per_joule"]
-        self._per_loss = rates["per_loss"]
         layers = max(view.world.layers, 1)
         self._removed = [round(share * view.world.tokens / layers) for share in self.removals]
 
@@ -54,6 +52,14 @@ class Decision(ABC):
         if world.is_vit:
             return world.schedule(self._removed[removal])
         return [min(removal + 1, len(stage.variants)) for stage in world.stages]
+
+    def _see(self, question: dict[str, Any], nodes: int) -> Any:
+        """Has the runtime make the observation and the mask for so many `nodes`, and gives all its reply."""
+        question["count"], question["among"] = nodes, self.among
+        seen = admitted(self.view._reply(question))
+        self.observation = np.frombuffer(bytearray(seen["observation"]), _FLOAT)
+        self.mask = np.frombuffer(bytearray(seen["mask"]), _BOOL)
+        return seen
 
     @classmethod
     @abstractmethod
@@ -67,9 +73,3 @@ class Decision(ABC):
         It sets `result`, or else the next `observation` and `mask`. The environment itself works out
         the cost of the step that sets `result`.
         """
-
-
-def clipped(features: Any) -> Observation:
-    """`features` as an observation, within -1 and 1."""
-    observation: Observation = np.array(features, np.float32)
-    return np.minimum(np.maximum(observation, -1, out=observation), 1, out=observation)

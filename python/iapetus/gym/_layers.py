@@ -3,17 +3,15 @@
 from typing import Any
 
 import gymnasium
-import numpy as np
 
 from .._plan import Plan
 from .._reasons import Rejected
 from .._values import Task
-from .._view import View, admitted
+from .._view import View
 from ._decision import Decision
 
 _COMMON = 6
 _PER_NODE = 7
-_FLOAT, _BOOL = np.dtype(np.float32), np.dtype(np.bool_)
 
 
 class LayerDecision(Decision):
@@ -47,7 +45,6 @@ class LayerDecision(Decision):
         self._steps: list[dict[str, Any]] = []
         hardest = self.removals.index(max(self.removals))
         self._question: dict[str, Any] = {"question": "layer", "removed": self._removed, "hardest": hardest}
-        self._question |= {"count": self.nodes, "among": self.among}
         self._look(None, [], [])
 
     def act(self, action: Any) -> float:
@@ -83,9 +80,7 @@ class LayerDecision(Decision):
         """Follows the data from its `state`, and sets the observation and the mask for the next layer."""
         question = self._question
         question["state"], question["hops"], question["taken"] = state, hops, taken
-        self._seen: dict[str, Any] = admitted(self.view._reply(question))
-        self.observation = np.frombuffer(bytearray(self._seen["observation"]), _FLOAT)
-        self.mask = np.frombuffer(bytearray(self._seen["mask"]), _BOOL)
+        self._seen = self._see(question, self.nodes)
 
 
 def _joined(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:

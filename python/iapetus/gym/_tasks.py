@@ -4,13 +4,12 @@ from operator import index
 from typing import Any
 
 import gymnasium
-import numpy as np
 
 from .._plan import Plan
 from .._reasons import Rejected
 from .._values import Task
-from .._view import View, admitted
-from ._decision import Decision, clipped
+from .._view import View
+from ._decision import Decision
 
 _PER_WAY = 4
 
@@ -44,56 +43,18 @@ class TaskDecision(Decision):
     def __init__(self, task: Task, view: View) -> None:
         super().__init__(task, view)
         self._schedules = [self._schedule(removal) for removal in range(len(self.removals))]
-        estimates = view._batch([{"question": "quality", "tokens": it} for it in self._schedules])
-        self._losses = [estimate["loss"] for estimate in estimates]
-        rooms = [estimate["conservative"] - task.quality_target for estimate in estimates]
-        # Nothing does better than removing no token, so that is always allowed.
-        dense = view.world.schedule()
-        safe = [place for place, room in enumerate(rooms) if room >= 0 or self._schedules[place] == dense]
-        self._hops: dict[int, list[int]] = {}
-        costs, ways = self._price(sorted(safe, key=self._removed.__getitem__, reverse=True))
-
-        least = min(costs.values(), default=1.0)
-        extra = [1.0] * (2 * self.nodes * len(self.removals))
-        for action, cost in costs.items():
-            extra[action] = 5 * (cost - least)
-        self.observation = clipped([*extra, *ways, *[10 * it for it in self._losses + rooms], least])
-        self.mask = np.zeros(len(extra) + 1, bool)
-        self.mask[[*costs, -1]] = True
-
-    def _price(self, safe: list[int]) -> tuple[dict[int, float], list[float]]:
-        """The cost of each admissible action with one of the `safe` removals, and each way's features."""
-        schedules = [self._schedules[removal] for removal in safe]
-        asked: dict[str, Any] = {"question": "options", "schedules": schedules, "ground": True}
-        asked |= {"count": self.nodes, "among": self.among}
-        costs: dict[int, float] = {}
-        features = [0.0] * (2 * self.nodes * _PER_WAY)
-        halves = [asked, asked | {"cut": 1}] if self.view.world.layers > 1 else [asked]
-        for cut, found in enumerate(self.view._batch(halves)):
-            prices = zip(admitted(found)["latency_s"], found["battery_j"])
-            for way, route in enumerate(found["routes"], cut * self.nodes):
-                hops = self._hops[way] = route["hops"]
-                earlier = len(costs)
-                for removal, (latency_s, battery_j) in zip(safe, prices):
-                    if latency_s is not None:
-                        cost = self._per_second * latency_s + self._per_joule * battery_j
-                        costs[way * len(self.removals) + removal] = (
-                            cost + self._per_loss * self._losses[removal]
-                        )
-                features[way * _PER_WAY : (way + 1) * _PER_WAY] = (
-                    len(costs) > earlier,
-                    bool(hops) and self.view.world.is_station(hops[-1]),
-                    len(hops) / 4,
-                    (route["arrival_s"] - self.task.release_s) / self._allowed_s,
-                )
-        return costs, features
+        order = sorted(range(len(self.removals)), key=self._removed.__getitem__, reverse=True)
+        seen = self._see({"question": "task", "schedules": self._schedules, "order": order}, self.nodes)
+        self._hops: list[list[int] | None] = seen["hops"]
+        self._losses: list[float] = seen["losses"]
 
     def act(self, action: Any) -> float:
         """Makes the plan for `action`, even if it is masked."""
         way, removal = divmod(index(action), len(self.removals))
         if not 0 <= action < len(self.mask):
             raise ValueError(f"the action {action} is not in {self.spaces()[1]}")
-        if way not in self._hops:
+        hops = self._hops[way] if way < len(self._hops) else None
+        if hops is None:
             self.result = Rejected("declined" if way == 2 * self.nodes else "no_route")
             return 0.0
         cut, tokens, node = way // self.nodes, self._schedules[removal], self.task.source
@@ -101,7 +62,7 @@ class TaskDecision(Decision):
         plan = Plan(expected_loss=self._losses[removal] * self.view.world.is_vit)
         if cut:
             plan = plan.compute(node, tokens[:cut])
-        for node in self._hops[way]:
+        for node in hops:
             plan = plan.send(node)
         self.result = plan.compute(node, tokens[cut:])
         return 0.0

@@ -7,8 +7,8 @@ mod context;
 mod convert;
 mod declaration;
 mod guest;
-mod layer;
 mod link;
+mod observations;
 mod options;
 mod policy;
 #[cfg(feature = "zenoh")]

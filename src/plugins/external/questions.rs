@@ -7,10 +7,9 @@ use iapetus_policies::Estimate;
 
 use super::base_calls::ask_base;
 use super::context::Context;
-use super::layer::layer;
 use super::options::options;
 use super::protocol::{self as wire, Question, Reply, ToPolicy};
-use super::{convert, world};
+use super::{convert, observations, world};
 
 /// The encoded reply to an encoded `question`.
 pub(super) fn reply(context: Option<Context<'_>>, question: &[u8]) -> Vec<u8> {
@@ -41,7 +40,8 @@ impl Context<'_> {
                 }
             }
             Question::Options(asked) => options(self, asked)?,
-            Question::Layer(asked) => layer(self, asked)?,
+            Question::Task(asked) => observations::task(self, asked)?,
+            Question::Layer(asked) => observations::layer(self, asked)?,
             Question::OnView { task, overtakes, asked } => self.on_view(task, overtakes, *asked)?,
             Question::Terms {} => Reply::Terms(convert::terms(task, self.from, view)),
             Question::World {} => Reply::World(world::describe(task, view).into()),

@@ -5,12 +5,14 @@
 //! Keys may be added here. None may be renamed, removed or given another type.
 
 mod messages;
+mod observations;
 mod questions;
 mod queue;
 mod values;
 mod world;
 
 pub(super) use self::messages::*;
+pub(super) use self::observations::*;
 pub(super) use self::questions::*;
 pub(super) use self::queue::*;
 pub(super) use self::values::*;

@@ -2,8 +2,8 @@
 
 use iapetus_core::{Outcome, Wake};
 use serde::{Deserialize, Serialize};
-use serde_bytes::ByteBuf;
 
+use super::observations::{Layer, LayerQuestion, TaskQuestion, Ways};
 use super::queue::Requests;
 use super::values::{
     Candidate, Contact, Cursor, Node, NodeState, Offer, Overtake, Plan, Quote, Route, Swarm, Terms,
@@ -27,6 +27,7 @@ pub(crate) enum Question {
         start: Option<Cursor>,
     },
     Options(OptionsQuestion),
+    Task(TaskQuestion),
     Layer(LayerQuestion),
     BuiltIn(BaseQuestion),
     Positions {
@@ -106,38 +107,6 @@ pub(crate) struct OptionsQuestion {
     pub(crate) explain: bool,
 }
 
-#[derive(Deserialize)]
-pub(crate) struct LayerQuestion {
-    /// From the last reply, unless no layer has been planned.
-    pub(crate) state: Option<ByteBuf>,
-    /// Where the data has gone since, and what the layer there has added to the plan's tokens.
-    pub(crate) hops: Vec<Node>,
-    pub(crate) taken: Vec<u16>,
-    /// The numbers of tokens that a layer may remove, and the place of the largest.
-    pub(crate) removed: Vec<u16>,
-    pub(crate) hardest: usize,
-    /// As for `options`.
-    pub(crate) count: usize,
-    pub(crate) among: usize,
-}
-
-#[derive(Serialize)]
-pub(crate) struct Layer {
-    pub(crate) state: ByteBuf,
-    /// To each node that is offered.
-    pub(crate) hops: Vec<Vec<Node>>,
-    /// What each removal would add to the plan's tokens, and whether the plan would end there.
-    pub(crate) choices: Vec<Vec<u16>>,
-    pub(crate) is_last: bool,
-    /// Both are of the plan so far.
-    pub(crate) loss: f64,
-    pub(crate) cost: f64,
-    /// Little-endian floats of 32 bits.
-    pub(crate) observation: ByteBuf,
-    /// A byte for each removal, and then for each node.
-    pub(crate) mask: ByteBuf,
-}
-
 /// Why `options` has no price for a schedule, by its place among those that were asked about.
 #[derive(Serialize)]
 pub(crate) struct Dropped {
@@ -209,6 +178,7 @@ pub(crate) enum Reply {
         #[serde(skip_serializing_if = "Option::is_none")]
         dropped: Option<Vec<Dropped>>,
     },
+    Task(Ways),
     Layer(Layer),
     Candidates(Vec<Candidate>),
     Plan(Plan),

@@ -1,14 +1,16 @@
-//! The `layer` question: what an agent of `Layers-v0` sees before each layer. `LayerDecision` in the Python
-//! package describes the observation and the mask. They are made here because that is twice as quick.
+//! The `layer` question, for `Layers-v0`.
 
 use iapetus_core::{Compression, CostModel, NodeId, Plan};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::context::Context;
-use super::convert::cost_rates;
-use super::options::{Prices, prices};
-use super::protocol::{self as wire, CostRates, LayerQuestion, OptionsQuestion, Reply};
+use super::observation;
+use crate::plugins::external::context::Context;
+use crate::plugins::external::convert::cost_rates;
+use crate::plugins::external::options::{Prices, prices};
+use crate::plugins::external::protocol::{
+    self as wire, CostRates, LayerQuestion, OptionsQuestion, Reply,
+};
 
 const PER_NODE: usize = 7;
 
@@ -20,7 +22,10 @@ struct State {
     battery_j: f64,
 }
 
-pub(super) fn layer(context: &Context<'_>, asked: LayerQuestion) -> Result<Reply, String> {
+pub(in crate::plugins::external) fn layer(
+    context: &Context<'_>,
+    asked: LayerQuestion,
+) -> Result<Reply, String> {
     let Context { task, view, .. } = *context;
     let LayerQuestion { state, hops, taken, removed, hardest, count, among } = asked;
     let read = |state: ByteBuf| rmp_serde::from_slice(&state).map_err(|it| it.to_string());
@@ -83,7 +88,6 @@ pub(super) fn layer(context: &Context<'_>, asked: LayerQuestion) -> Result<Reply
 
     let battery_j = battery_j + found.head_j;
     let cost = rates.per_second * spent_s + rates.per_joule * battery_j + rates.per_loss * now.loss;
-    let observation = features.iter().flat_map(|&it| (it as f32).clamp(-1.0, 1.0).to_le_bytes());
     let state = State { cursor: Some(found.start.into()), tokens, battery_j };
     let hops = found.routes.iter().map(|route| route.hops.iter().map(|node| node.0).collect());
     Ok(Reply::Layer(wire::Layer {
@@ -93,7 +97,7 @@ pub(super) fn layer(context: &Context<'_>, asked: LayerQuestion) -> Result<Reply
         is_last,
         loss: now.loss,
         cost: if head.steps.is_empty() { 0.0 } else { cost },
-        observation: observation.collect::<Vec<_>>().into(),
+        observation: observation(features),
         mask: mask.into(),
     }))
 }
