@@ -90,19 +90,20 @@ nanoseconds! {
     Span
 }
 
+/// Result files have some twenty of these in a row, so it makes the digits itself.
 fn write_seconds(nanos: i64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let sign = if nanos < 0 { "-" } else { "" };
-    let whole = (nanos / NANOS_PER_SECOND).abs();
-    let mut fraction = (nanos % NANOS_PER_SECOND).abs();
-    let mut digits = 9;
-    if fraction == 0 {
-        return write!(f, "{sign}{whole}");
+    const POINT: usize = 11;
+    let (mut text, mut left) = (*b"00000000000.000000000", nanos.unsigned_abs());
+    let mut start = text.len();
+    while left > 0 || start >= POINT {
+        start -= 1;
+        if start != POINT {
+            (text[start], left) = (b'0' + (left % 10) as u8, left / 10);
+        }
     }
-    while fraction % 10 == 0 {
-        fraction /= 10;
-        digits -= 1;
-    }
-    write!(f, "{sign}{whole}.{fraction:0digits$}")
+    let text = str::from_utf8(&text[start..]).map_err(|_| fmt::Error)?;
+    f.write_str(if nanos < 0 { "-" } else { "" })?;
+    f.write_str(text.trim_end_matches('0').trim_end_matches('.'))
 }
 
 impl Time {

@@ -6,6 +6,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
+use iapetus_core::Span;
 use iapetus_formats::escape_formula;
 use serde::{Deserialize, Serialize};
 
@@ -185,7 +186,29 @@ pub(super) struct Rounded(pub(super) f64);
 
 impl Display for Rounded {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Adding zero turns a negative zero into a plain one.
-        ((self.0 * 1e9).round() / 1e9 + 0.0).fmt(f)
+        let billionths = (self.0 * 1e9).round();
+        // Up to fifteen digits, a float is shown just as that many nanoseconds are, which is quicker.
+        match billionths.abs() < 1e15 {
+            true => Span::from_nanos(billionths as i64).fmt(f),
+            false => (billionths / 1e9).fmt(f),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+
+    #[test]
+    fn a_rounded_number_reads_as_the_standard_library_shows_it() {
+        let rng = &mut iapetus_core::random::stream(1, "rounded", 0);
+        let drawn = (0..20_000).map(|it| rng.random_range(-1.0..1.0) * 10_f64.powi(it % 24 - 11));
+        for value in drawn.chain([0.0, -0.0, 10.0, -100.0, 0.5, f64::INFINITY, f64::NAN]) {
+            let plain = (value * 1e9).round() / 1e9 + 0.0;
+            assert_eq!(Rounded(value).to_string(), plain.to_string());
+        }
+        assert_eq!(Span::from_nanos(i64::MIN).to_string(), "-9223372036.854775808");
     }
 }
