@@ -4,7 +4,7 @@ use iapetus_core::{Compression, CostModel, NodeId, Plan};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::observation;
+use super::encoding::observation;
 use crate::plugins::external::context::Context;
 use crate::plugins::external::convert::cost_rates;
 use crate::plugins::external::options::{Prices, prices};

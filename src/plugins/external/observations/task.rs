@@ -2,7 +2,7 @@
 
 use iapetus_core::Plan;
 
-use super::observation;
+use super::encoding::observation;
 use crate::plugins::external::context::Context;
 use crate::plugins::external::convert::cost_rates;
 use crate::plugins::external::options::prices;
