@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 scripts/setup-libtorch.sh
 # The build needs none of the rest, which mostly waits for downloads.
-for part in vulkan references onnx prometheus python; do "scripts/setup-$part.sh"; done <&0 &
+for part in vulkan references onnx prometheus python; do "scripts/setup-$part.sh"; done &
 setup=$!
 # A build that fails is reported by the next command, once the set-up has ended.
 [ $# -gt 0 ] || cargo test --workspace --all-features --locked --no-run || true
