@@ -309,7 +309,7 @@ impl CostModel {
 
 /// Each stage from `first` on, with the variant of the stage before it, and its own.
 #[inline]
-fn in_turn(
+pub(super) fn in_turn(
     first: usize,
     mut before: u16,
     variants: &[u16],

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::pipeline::in_turn;
 use crate::{PerMode, Span};
 
 /// The dimensions that decide what a Vision Transformer costs.
@@ -131,15 +132,9 @@ impl LayerTimes {
     }
 
     /// The time of the layers from `first_layer` (from 0) that take `before` tokens and leave `tokens`.
-    pub fn layers(&self, first_layer: usize, mut before: u16, tokens: &[u16]) -> Span {
-        let fixed = &self.fixed[first_layer..][..tokens.len()];
-        let parts = |(&fixed, &after): (&Span, &u16)| {
-            let (entering, left) =
-                (usize::from(std::mem::replace(&mut before, after)), usize::from(after));
-            let compress = if left < entering { self.compress[entering] } else { Span::ZERO };
-            [fixed, self.attention[entering], compress, self.mlp[left]]
-        };
-        fixed.iter().zip(tokens).flat_map(parts).sum()
+    pub fn layers(&self, first_layer: usize, before: u16, tokens: &[u16]) -> Span {
+        let layers = in_turn(first_layer, before, tokens);
+        layers.map(|(layer, before, after)| self.layer(layer, before, after)).sum()
     }
 }
 

@@ -1,15 +1,63 @@
-//! The figures of many splits side by side, since the search weighs them all some twenty times for each task.
+//! One split, and the figures of many side by side, since the search weighs them all some twenty times for each task.
 
-use iapetus_core::{PerMode, PowerMode};
+use iapetus_core::{Codec, CostModel, PerMode, PowerMode, Span};
 use multiversion::multiversion;
 
-use super::splits::Split;
+use super::quality_price::Coded;
 
 /// So many splits are weighed at once.
 const LANES: usize = 16;
 
 /// One figure of every split, filled up to a whole number of [`LANES`].
 pub(super) type Column = Vec<[f64; LANES]>;
+
+/// The first node runs the *head*, and the second the *tail*.
+#[derive(Debug)]
+pub(super) struct Split {
+    /// Its number among the schedules.
+    pub(super) schedule: usize,
+    /// The layers of the head. If that is all of them, there is no tail.
+    pub(super) layers: usize,
+    pub(super) codec: Option<Codec>,
+    /// With the encoding.
+    pub(super) head: PerMode<Span>,
+    /// What goes from one node to the other.
+    pub(super) bytes: u64,
+    /// With the decoding.
+    pub(super) tail: PerMode<Span>,
+    pub(super) coded: Coded,
+}
+
+impl Split {
+    pub(super) fn new(
+        schedule: usize,
+        tokens: &[u16],
+        layers: usize,
+        codec: Option<Codec>,
+        costs: &CostModel,
+    ) -> Self {
+        let (head, tail) = tokens.split_at(layers);
+        let held = head[layers - 1];
+        let head = PerMode::from_fn(|mode| {
+            costs.time(mode, 0, costs.shape.tokens, head)
+                + codec.map_or(Span::ZERO, |codec| costs.encode_time(mode, codec, held))
+        });
+        let tail = PerMode::from_fn(|mode| {
+            costs.time(mode, layers, held, tail)
+                + codec.map_or(Span::ZERO, |codec| costs.decode_time(mode, codec, held))
+        });
+        let plain = costs.payload_bytes(layers, held);
+        Self {
+            schedule,
+            layers,
+            codec,
+            head,
+            bytes: codec.map_or(plain, |codec| costs.coded_bytes(codec, layers, held)),
+            tail,
+            coded: codec.map_or(Coded::PLAIN, |codec| Coded::PLAIN.and(codec, layers, costs)),
+        }
+    }
+}
 
 /// What a second of a head, a byte of an activation and a second of a tail cost, each in its power mode.
 #[derive(Clone, Copy)]

@@ -2,33 +2,16 @@
 
 use std::ops::Range;
 
-use iapetus_core::{Codec, CostModel, NodeId, PerMode, Plan, Span, Task, Time, View};
+use iapetus_core::{Codec, CostModel, NodeId, Plan, Task, Time, View};
 
-use super::quality_price::{Coded, QualityPrice};
+use super::quality_price::QualityPrice;
 use super::schedule_set::{Family, ScheduleSet};
-use super::split_table::{Column, SplitTable, UnitPrices};
+use super::split_table::{Column, Split, SplitTable, UnitPrices};
 use crate::predictor::{PreparedSchedule, QualityModel};
 
 /// How many times the typical loss of a schedule the most sensitive content is taken to lose. In the
 /// quality model the worst class loses about four times the mean, and its tasks vary by a third.
 const WORST_LOSS: f64 = 6.0;
-
-/// The first node runs the *head*, and the second the *tail*.
-#[derive(Debug)]
-pub(super) struct Split {
-    /// Its number among the schedules.
-    schedule: usize,
-    /// The layers of the head. If that is all of them, there is no tail.
-    layers: usize,
-    codec: Option<Codec>,
-    /// With the encoding.
-    pub(super) head: PerMode<Span>,
-    /// What goes from one node to the other.
-    pub(super) bytes: u64,
-    /// With the decoding.
-    pub(super) tail: PerMode<Span>,
-    coded: Coded,
-}
 
 /// A split under which a task is expected to meet its quality target.
 #[derive(Clone, Copy)]
@@ -172,37 +155,6 @@ impl Splits {
             }
         }
         SafeSplits { splits: self, quality_costs, losses }
-    }
-}
-
-impl Split {
-    fn new(
-        schedule: usize,
-        tokens: &[u16],
-        layers: usize,
-        codec: Option<Codec>,
-        costs: &CostModel,
-    ) -> Self {
-        let (head, tail) = tokens.split_at(layers);
-        let held = head[layers - 1];
-        let head = PerMode::from_fn(|mode| {
-            costs.time(mode, 0, costs.shape.tokens, head)
-                + codec.map_or(Span::ZERO, |codec| costs.encode_time(mode, codec, held))
-        });
-        let tail = PerMode::from_fn(|mode| {
-            costs.time(mode, layers, held, tail)
-                + codec.map_or(Span::ZERO, |codec| costs.decode_time(mode, codec, held))
-        });
-        let plain = costs.payload_bytes(layers, held);
-        Self {
-            schedule,
-            layers,
-            codec,
-            head,
-            bytes: codec.map_or(plain, |codec| costs.coded_bytes(codec, layers, held)),
-            tail,
-            coded: codec.map_or(Coded::PLAIN, |codec| Coded::PLAIN.and(codec, layers, costs)),
-        }
     }
 }
 

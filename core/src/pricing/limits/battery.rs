@@ -225,7 +225,7 @@ impl NodeLedger {
         {
             return true;
         }
-        self.keeps_reserve_until(world, power, extra, until)
+        self.keeps_reserve_until(world, power, extra, extra_end, until)
     }
 
     /// The same by integration, up to `until` at most.
@@ -235,6 +235,7 @@ impl NodeLedger {
         world: &World,
         power: &Power,
         extra: impl Iterator<Item = Load> + Clone,
+        extra_end: Time,
         until: Time,
     ) -> bool {
         let loads = || self.loads(Basis::Expected).chain(extra.clone());
@@ -252,7 +253,6 @@ impl NodeLedger {
             return true;
         }
 
-        let extra_end = extra.clone().map(|(during, _)| during.end).fold(Time::ZERO, Time::max);
         let mut last_full = Time::ZERO;
         let mut holds = true;
         self.trace(world, power, loads(), until, |time, level_j| {
